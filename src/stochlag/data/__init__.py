@@ -1,0 +1,1 @@
+"""Recordings: their layout, their stores, and the readers of users' files."""

@@ -1,0 +1,48 @@
+"""What every reader gives, and every stage takes."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Realizations that share a time axis. A batch is its own loader, for data that are in memory."""
+
+    first: int  # the number of its first realization in the whole recording
+    time: np.ndarray  # finite and strictly rising; in seconds where the unit is known
+    signals: Mapping[str, np.ndarray]  # float64 over (realization, time[, x]); NaN where nothing was measured
+
+    def __call__(self) -> Self:
+        return self
+
+    def __len__(self) -> int:
+        return len(next(iter(self.signals.values())))
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Realizations of one system, loaded a batch at a time so that they need not fit in memory.
+
+    The signals are each coordinate `q`, each input, and with `has_velocities` each `q_t`.
+    """
+
+    coordinates: tuple[str, ...]
+    loaders: tuple[Callable[[], Batch], ...]  # in the order of the realizations; picklable, for Dask's workers
+    realizations: int
+    samples: int  # time stamps, summed over the realizations
+    has_velocities: bool
+    inputs: tuple[str, ...] = ()
+    angles: tuple[str, ...] = ()
+    space: np.ndarray | None = None  # a field's sensor places, strictly rising
+    units: Mapping[str, str] = field(default_factory=dict)  # by signal, "time" and "x"
+    notes: tuple[str, ...] = ()  # how the files were read, a line each
+
+    @property
+    def is_field(self) -> bool:
+        return self.space is not None
+
+    def batches(self) -> Iterator[Batch]:
+        return (load() for load in self.loaders)

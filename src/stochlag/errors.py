@@ -1,0 +1,16 @@
+"""The one exception that users see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class StochlagError(ValueError):
+    """Input that cannot be used. The message is one line that names the cause and the remedy."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: its likely spelling, or else the choices."""
+    choices = list(known)
+    if close := get_close_matches(word, choices, n=1):
+        return f"did you mean {close[0]!r}?"
+    return f"choose from {', '.join(choices[:20])}{', …' * (len(choices) > 20)}"

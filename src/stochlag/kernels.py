@@ -1,0 +1,110 @@
+"""The one generator of compiled kernels: a loop written by hand, around formulas written by SymPy."""
+
+import hashlib
+import importlib.util
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+import sympy as sp
+from sympy.printing.pycode import PythonCodePrinter
+
+from stochlag.files import replacing
+
+_HEADER = """import math
+
+import numba
+
+jit = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+inline = numba.njit(inline="always", nogil=True, error_model="numpy", fastmath={"contract"})
+"""
+_LOADING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """Becomes `name(*arrays, out)`, which sets out[i] to expressions[i]; one array for each group of symbols."""
+
+    arguments: Sequence[Sequence[sp.Symbol]]
+    expressions: Sequence[sp.Expr]
+
+
+def kernel_source(loop: Path, formulas: Mapping[str, Formulas], constants: Mapping[str, int]) -> str:
+    """The generated functions and constants, followed by the text of `loop`.
+
+    A loop's file declares these names, `jit` and `inline` under `if TYPE_CHECKING:`, and is never imported
+    itself. Keep coefficients among the arguments, so that one kernel serves every model of the same form.
+    """
+    parts = [_HEADER, *(f"{name} = {int(value)}" for name, value in constants.items())]
+    parts += [_function(name, each) for name, each in formulas.items()]
+    return "\n".join([*parts, loop.read_text(encoding="utf-8")])
+
+
+@cache
+def compiled(source: str) -> ModuleType:
+    """The module of a kernel's source. Numba compiles it once, and keeps it on disk by the source's hash."""
+    name = f"stochlag_kernel_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
+    with _LOADING:
+        if name not in sys.modules:
+            path = _cache_folder() / f"{name}.py"
+            if not path.exists() or path.read_bytes() != source.encode():
+                with replacing(path) as scratch:
+                    scratch.write_bytes(source.encode())
+                    os.utime(scratch, (1e9, 1e9))  # Numba keys on the date: jobs that race must agree on it
+            spec = importlib.util.spec_from_file_location(name, path)
+            assert spec and spec.loader
+            sys.modules[name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(sys.modules[name])
+        return sys.modules[name]
+
+
+class _Printer(PythonCodePrinter):
+    def _print_Float(self, expr: sp.Float) -> str:
+        return repr(float(expr))
+
+    def _print_sign(self, expr: sp.sign) -> str:
+        inner = self._print(expr.args[0])
+        return f"(1.0 * ({inner} > 0) - 1.0 * ({inner} < 0))"
+
+
+def _function(name: str, formulas: Formulas) -> str:
+    # Users' names never reach the source: every symbol becomes an element of an array.
+    places = {
+        each: sp.Symbol(f"a{group}_{index}", real=True)
+        for group, symbols in enumerate(formulas.arguments)
+        for index, each in enumerate(symbols)
+    }
+    expressions = [sp.sympify(each, strict=True) for each in formulas.expressions]
+    used = set().union(*(each.free_symbols for each in expressions))
+    if unknown := used - set(places):
+        raise ValueError(f"{name} has no argument for {unknown}")
+    shared, results = sp.cse([each.xreplace(places) for each in expressions], sp.numbered_symbols("s"), order="none")
+    show = _Printer().doprint
+    arrays = "".join(f"a{group}, " for group in range(len(formulas.arguments)))
+    lines = [f"{place} = {place.name.replace('_', '[')}]" for each, place in places.items() if each in used]
+    lines += [f"{each} = {show(value)}" for each, value in shared]
+    lines += [f"out[{index}] = {show(value)}" for index, value in enumerate(results)]
+    return "\n    ".join([f"\n@inline\ndef {name}({arrays}out):", *(lines or ["pass"])]) + "\n"
+
+
+@cache
+def _cache_folder() -> Path:
+    from platformdirs import user_cache_path
+
+    folder = Path(os.environ.get("STOCHLAG_CACHE") or user_cache_path("stochlag"))
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        import atexit
+        import shutil
+
+        folder = Path(tempfile.mkdtemp(prefix="stochlag-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder

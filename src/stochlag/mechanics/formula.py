@@ -1,0 +1,123 @@
+"""Formulas as text: read as arithmetic on known names, never run as code."""
+
+import ast
+import math
+import operator
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import sympy as sp
+from sympy.printing.str import StrPrinter
+
+from stochlag.errors import StochlagError, suggestion
+
+FUNCTIONS: dict[str, Callable[[sp.Expr], sp.Expr]] = {
+    name: getattr(sp, name)
+    for name in ("sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "Abs", "sign")
+} | {"abs": sp.Abs}
+HIGHEST_POWER = 24
+LONGEST = 200_000  # characters
+_OPERATORS: dict[type, Callable[[Any, Any], sp.Expr]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+}
+
+
+class _RefusalError(Exception):
+    pass
+
+
+def symbol(name: str) -> sp.Symbol:
+    return sp.Symbol(name, real=True)
+
+
+def parse(text: str | float, names: Iterable[str], values: Mapping[str, Any] | None = None) -> sp.Expr:
+    """The expression in `text`. `names` become real symbols, and `values` are put in for theirs."""
+    known: dict[str, sp.Expr] = {"pi": sp.pi} | {name: symbol(name) for name in names}
+    known |= {name: sp.sympify(value, strict=True) for name, value in (values or {}).items()}
+    source = unicodedata.normalize("NFC", str(text)).strip().replace("^", "**")
+    try:
+        if len(source) > LONGEST:
+            raise _RefusalError(f"it is longer than {LONGEST} characters; shorten it")
+        return _checked(_build(ast.parse(" ".join(source.split()), mode="eval").body, known))
+    except _RefusalError as refusal:
+        reason = str(refusal)
+    except (SyntaxError, ValueError, TypeError):
+        reason = "it is not arithmetic; write it like 2*x**2 - cos(x)"
+    except (RecursionError, MemoryError, ArithmeticError):
+        reason = "it is too deeply nested or too large; simplify it"
+    raise StochlagError(f"cannot read the formula {source[:80]!r}: {reason}")
+
+
+def text_of(expression: sp.Expr) -> str:
+    """Text that `parse` and SymPy read back to the same numbers."""
+    return _ExactPrinter().doprint(expression)
+
+
+class _ExactPrinter(StrPrinter):
+    def _print_Float(self, expr: sp.Float) -> str:
+        return repr(float(expr))
+
+    def _print_Exp1(self, expr: sp.Expr) -> str:
+        return "exp(1)"  # E may be a coordinate
+
+
+def _build(node: ast.expr, known: Mapping[str, sp.Expr]) -> sp.Expr:
+    match node:
+        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+            return _bounded(sp.Integer(value) if isinstance(value, int) else sp.Float(value))
+        case ast.Name(id=name):
+            if name not in known:
+                raise _RefusalError(f"unknown name {name!r}; {suggestion(name, known)}")
+            return known[name]
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+            return (-1 if isinstance(sign, ast.USub) else 1) * _build(operand, known)
+        case ast.BinOp(left=left, op=ast.Pow(), right=right):
+            base, power = _build(left, known), _build(right, known)
+            if not (power.is_number and power.is_real and abs(power) <= HIGHEST_POWER):
+                raise _RefusalError(f"a power must be a number within ±{HIGHEST_POWER}; lower it")
+            return _bounded(base**power)
+        case ast.BinOp(op=op) if type(op) in _OPERATORS:
+            # A long sum leans left: walk down it, so that its length is not limited by the stack.
+            steps = []
+            while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
+                steps.append((_OPERATORS[type(node.op)], node.right))
+                node = node.left
+            total = _build(node, known)
+            for apply, right in reversed(steps):
+                total = _bounded(apply(total, _build(right, known)))
+            return total
+        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
+            if name not in FUNCTIONS:
+                raise _RefusalError(f"unknown function {name!r}; {suggestion(name, FUNCTIONS)}")
+            return _bounded(FUNCTIONS[name](_build(argument, known)))
+    raise _RefusalError("only numbers, names, + - * / ** and functions of one argument are allowed")
+
+
+def _bounded(expression: sp.Expr) -> sp.Expr:
+    """Checked at every step, because a tower of small powers is a huge number."""
+    number = expression if expression.is_number else expression.as_coeff_Mul()[0]
+    if not (number.is_real and math.isfinite(float(number))):
+        raise _RefusalError("a number in it is infinite or not real; check its divisions and roots")
+    if number.is_Rational and number.q.bit_length() > 1100:
+        raise _RefusalError("a number in it is too small to represent; rescale it")
+    return expression
+
+
+def _checked(expression: sp.Expr) -> sp.Expr:
+    if expression.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
+        raise _RefusalError("a number in it is infinite or not real; check its divisions and roots")
+    if _degree(expression) > 2 * HIGHEST_POWER:
+        raise _RefusalError(f"its powers multiply to more than {2 * HIGHEST_POWER}; lower them")
+    return expression
+
+
+def _degree(expression: sp.Expr) -> float:
+    if expression.is_Pow and expression.exp.is_number:
+        return abs(float(expression.exp)) * _degree(expression.base)
+    if expression.is_Mul:
+        return sum(map(_degree, expression.args))
+    return max(map(_degree, expression.args), default=float(expression.is_Symbol))

@@ -1,0 +1,147 @@
+"""The one model type, for a true system and for a discovered one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+
+from stochlag.mechanics import variation
+from stochlag.mechanics.formula import symbol
+
+PARTS = ("lagrangian", "dissipation", "forcing", "variance")
+
+
+@dataclass(frozen=True)
+class Term:
+    """One summand of a part of the model: `coefficient * expression`."""
+
+    part: str
+    expression: sp.Expr
+    coefficient: float
+    std_error: float = 0.0
+    coordinate: str | None = None  # whose forcing or variance it is
+    evidence: float | None = None  # the rise in χ² if the term is left out
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A reason to doubt a model. The message says what was seen, and what to try."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """d/dt ∂L/∂q_t − ∂L/∂q + ∂R/∂q_t = forcing + volatility · Ẇ, in Itô's sense."""
+
+    coordinates: tuple[str, ...]
+    terms: tuple[Term, ...]
+    inputs: tuple[str, ...] = ()
+    angles: tuple[str, ...] = ()
+    is_field: bool = False
+    noise_correlation: Sequence[Sequence[float]] | None = None  # None where the noises are independent
+    covariance: Sequence[Sequence[float]] | None = None  # of the terms' coefficients, in their order
+    sensor_noise: Mapping[str, float] = field(default_factory=dict)
+    warnings: tuple[Caution, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)  # how it was found, as plain JSON data
+
+    @cached_property
+    def lagrangian(self) -> sp.Expr:
+        return self._sum("lagrangian")
+
+    @cached_property
+    def dissipation(self) -> sp.Expr:
+        """Rayleigh's function R."""
+        return self._sum("dissipation")
+
+    @cached_property
+    def forcing(self) -> dict[str, sp.Expr]:
+        return {name: self._sum("forcing", name) for name in self.coordinates}
+
+    @cached_property
+    def variance(self) -> dict[str, sp.Expr]:
+        return {name: self._sum("variance", name) for name in self.coordinates}
+
+    @cached_property
+    def volatility(self) -> dict[str, sp.Expr]:
+        return {name: sp.sqrt(variance) for name, variance in self.variance.items()}
+
+    @cached_property
+    def mass_matrix(self) -> sp.Matrix:
+        return variation.mass_matrix(self.lagrangian, self.coordinates)
+
+    @cached_property
+    def force(self) -> sp.Matrix:
+        """The right-hand side of mass_matrix · acceleration = force, without the noise."""
+        applied = [
+            self.forcing[name] - variation.derivative(self.dissipation, variation.velocity(name))
+            for name in self.coordinates
+        ]
+        return variation.conservative_force(self.lagrangian, self.coordinates, self.is_field) + sp.Matrix(applied)
+
+    @cached_property
+    def acceleration(self) -> dict[str, sp.Expr]:
+        return dict(zip(self.coordinates, variation.inverse(self.mass_matrix) * self.force, strict=True))
+
+    @cached_property
+    def hamiltonian(self) -> sp.Expr | None:
+        """H in the momenta `p_q`, or None where L is not quadratic in the velocities."""
+        return variation.legendre_transform(self.lagrangian, self.coordinates)
+
+    def save(self, path: str | Path) -> None:
+        """Write the model as `model.json`."""
+        from stochlag.mechanics.storage import save
+
+        save(self, Path(path))
+
+    @staticmethod
+    def load(path: str | Path) -> Model:
+        """Read a `model.json`, or the one in a folder."""
+        from stochlag.mechanics.storage import load
+
+        return load(Path(path))
+
+    def _sum(self, part: str, coordinate: str | None = None) -> sp.Expr:
+        chosen = (term for term in self.terms if (term.part, term.coordinate) == (part, coordinate))
+        return sp.Add(*(sp.Float(term.coefficient) * term.expression for term in chosen))
+
+
+def terms_of(expression: sp.Expr, part: str, coordinate: str | None = None) -> list[Term]:
+    """The summands of a formula. Powers of sums, such as a spring's, stay whole."""
+    coefficients: dict[sp.Expr, float] = {}
+    for summand in sp.Add.make_args(expression):
+        number, shape = summand.as_independent(*summand.free_symbols, as_Add=False)
+        if summand.is_number:
+            number, shape = summand, sp.S.One
+        pieces = [(t.expression, t.coefficient) for t in terms_of(shape, part)] if shape.is_Add else [(shape, 1.0)]
+        for piece, share in pieces:
+            coefficients[piece] = coefficients.get(piece, 0.0) + float(number) * share
+    return [Term(part, shape, value, coordinate=coordinate) for shape, value in coefficients.items() if value]
+
+
+def normalized(model: Model) -> Model:
+    """The same motion, scaled as a discovery is: each coupled group's first kinetic term is q_t**2/2."""
+    owners = {each: name for name in model.coordinates for each in (symbol(name), variation.velocity(name))}
+
+    def touched(term: Term) -> set[str]:
+        if term.coordinate:
+            return {term.coordinate}
+        return {owners[each] for each in term.expression.free_symbols if each in owners} or {model.coordinates[0]}
+
+    groups = {name: {name} for name in model.coordinates}
+    for term in model.terms:
+        joined = set().union(*(groups[name] for name in touched(term)))
+        groups |= dict.fromkeys(joined, joined)
+    kinetic = {term.expression: term.coefficient for term in model.terms if term.part == "lagrangian"}
+    terms = []
+    for term in model.terms:
+        first = min(groups[touched(term).pop()], key=model.coordinates.index)
+        scale = (2 * kinetic.get(variation.velocity(first) ** 2, 0.5)) ** (2 if term.part == "variance" else 1)
+        terms.append(replace(term, coefficient=term.coefficient / scale, std_error=term.std_error / abs(scale)))
+    return replace(model, terms=tuple(terms), covariance=None)

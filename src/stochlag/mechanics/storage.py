@@ -1,0 +1,104 @@
+"""model.json: a model as text. Its terms are read back; the formulas are derived from them."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+
+from stochlag.errors import StochlagError
+from stochlag.files import replacing
+from stochlag.mechanics.formula import parse, text_of
+from stochlag.mechanics.model import PARTS, Caution, Model, Term
+from stochlag.mechanics.variation import state_names
+
+FORMAT = 1
+
+
+def save(model: Model, path: Path) -> None:
+    text = json.dumps(record_of(model), indent=1, ensure_ascii=False, allow_nan=False)
+    with replacing(path / "model.json" if path.is_dir() else path) as scratch:
+        scratch.write_text(text + "\n", encoding="utf-8")
+
+
+def load(path: Path) -> Model:
+    path = path / "model.json" if path.is_dir() else path
+    try:
+        return model_of(json.loads(path.read_text(encoding="utf-8-sig")))
+    except OSError as error:
+        raise StochlagError(f"cannot read {path}: {error.strerror}; check the path") from None
+    except StochlagError as error:
+        raise StochlagError(f"{path}: {error}") from None
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise StochlagError(f"{path} is not a whole model.json ({error!r:.80}); write it again") from None
+
+
+def record_of(model: Model) -> dict[str, Any]:
+    def texts(formulas: dict[str, sp.Expr]) -> dict[str, str]:
+        return {name: text_of(formula) for name, formula in formulas.items()}
+
+    size = range(len(model.coordinates))
+    return {
+        "format": FORMAT,
+        "coordinates": list(model.coordinates),
+        "inputs": list(model.inputs),
+        "angles": list(model.angles),
+        "is_field": model.is_field,
+        "lagrangian": text_of(model.lagrangian),
+        "dissipation": text_of(model.dissipation),
+        "forcing": texts(model.forcing),
+        "volatility": texts(model.volatility),
+        "noise_correlation": model.noise_correlation or [[float(i == j) for j in size] for i in size],
+        "acceleration": texts(model.acceleration),
+        "hamiltonian": None if model.hamiltonian is None else text_of(model.hamiltonian),
+        "sensor_noise": dict(model.sensor_noise),
+        "terms": [_entry(term) for term in model.terms],
+        "warnings": [asdict(each) for each in model.warnings],
+        "covariance": model.covariance,
+        "details": dict(model.details),
+    }
+
+
+def model_of(record: dict[str, Any]) -> Model:
+    if record["format"] != FORMAT:
+        raise StochlagError(f"its format is {record['format']!r:.20}, and this release reads {FORMAT}; upgrade")
+    coordinates, inputs = tuple(record["coordinates"]), tuple(record.get("inputs", ()))
+    if not coordinates or not all(name.isidentifier() for name in coordinates + inputs):
+        raise StochlagError("its coordinates and inputs must be plain names; write it again")
+    is_field = bool(record.get("is_field"))
+    names = [*state_names(coordinates, is_field), *inputs]
+    correlation = [[float(value) for value in row] for row in record.get("noise_correlation") or ()]
+    correlated = any(value for i, row in enumerate(correlation) for value in row[:i])
+    return Model(
+        coordinates,
+        tuple(_term(entry, names, coordinates) for entry in record["terms"]),
+        inputs,
+        tuple(record.get("angles", ())),
+        is_field,
+        correlation if correlated else None,
+        record.get("covariance"),
+        record.get("sensor_noise", {}),
+        tuple(Caution(each["code"], each["message"]) for each in record.get("warnings", ())),
+        record.get("details", {}),
+    )
+
+
+def _entry(term: Term) -> dict[str, Any]:
+    entry = {
+        "part": term.part,
+        "coordinate": term.coordinate,
+        "term": text_of(term.expression),
+        "coefficient": term.coefficient,
+        "std_error": term.std_error,
+        "evidence": term.evidence,
+    }
+    return {key: value for key, value in entry.items() if value is not None}
+
+
+def _term(entry: dict[str, Any], names: list[str], coordinates: tuple[str, ...]) -> Term:
+    part, coordinate = entry["part"], entry.get("coordinate")
+    if part not in PARTS or coordinate not in (coordinates if part in ("forcing", "variance") else (None,)):
+        raise StochlagError(f"the term {entry['term']!r:.60} has a wrong part or coordinate; write it again")
+    coefficient, std_error = float(entry["coefficient"]), float(entry.get("std_error", 0.0))
+    return Term(part, parse(entry["term"], names), coefficient, std_error, coordinate, entry.get("evidence"))

@@ -1,0 +1,1 @@
+"""From moments and residuals to terms, coefficients and error bars."""

@@ -1,0 +1,1 @@
+"""Printouts, figures, tables and the report."""

@@ -1,0 +1,128 @@
+"""The settings of discovery. Their defaults stand in config/discovery.yaml alone."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+import yaml
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from stochlag.errors import StochlagError, suggestion
+from stochlag.files import template_root
+
+Words = Annotated[
+    tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str | int) else value or ())
+]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Section(BaseModel):
+    """A group of settings that refuses unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+
+class LibrarySettings(Section):
+    degree: Annotated[int, Field(ge=2, le=12)]
+    derivatives: Literal["increments", "three_point"]
+    extra: Words
+    drop: Words
+    keep: Words
+    fixed: dict[str, float]
+    only: Words
+
+
+class SelectionSettings(Section):
+    method: Literal["subsets", "threshold"]
+    false_alarm: Annotated[float, Field(gt=0, lt=1)]
+    threshold: Positive | None
+
+    @model_validator(mode="after")
+    def _has_threshold(self) -> Self:
+        if (self.method == "threshold") != (self.threshold is not None):
+            raise ValueError("selection.method=threshold and selection.threshold=VALUE go together")
+        return self
+
+
+class Settings(Section):
+    time: str | None
+    rate: Positive | None
+    coordinates: Words
+    velocities: Words
+    inputs: Words
+    angles: Words
+    estimator: Literal["auto", "pooled", "ensemble_mean", "likelihood"]
+    library: LibrarySettings
+    selection: SelectionSettings
+    report: bool
+
+    @classmethod
+    def of(cls, changes: Mapping[str, Any] | None = None) -> Self:
+        """The defaults with some changes, whose keys may be nested or dotted."""
+        return validated(cls, merged(defaults(), changes or {}))
+
+
+S = TypeVar("S", bound=BaseModel)
+
+
+@cache
+def defaults() -> dict[str, Any]:
+    return yaml.safe_load((template_root() / "config" / "discovery.yaml").read_text(encoding="utf-8"))
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        head, dot, rest = str(key).partition(".")
+        if dot and isinstance(result.get(head), Mapping):
+            result[head] = merged(result[head], {rest: value})
+        elif isinstance(value, Mapping) and isinstance(result.get(key), Mapping):
+            result[key] = merged(result[key], value)
+        else:
+            result[key] = value
+    return result
+
+
+def validated(schema: type[S], values: Any, source: str = "") -> S:
+    """`values` as a `schema`, or one line that names the source and the wrong key."""
+    try:
+        return schema.model_validate(values)
+    except ValidationError as error:
+        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        key = ".".join(map(str, fault["loc"]))
+        if fault["type"] == "extra_forbidden":
+            problem = f"unknown key {key!r}; {suggestion(key, _keys(schema))}"
+        elif fault["type"] == "missing":
+            problem = f"the key {key!r} is missing; add it"
+        elif fault["type"] == "value_error":
+            problem = f"{key}: " * bool(key) + fault["msg"].removeprefix("Value error, ")
+        else:
+            problem = f"{key}={fault['input']!r:.80}: {fault['msg'][0].lower()}{fault['msg'][1:]}"
+        raise StochlagError(f"{source}: {problem}" if source else problem) from None
+
+
+def parse_overrides(words: Sequence[str]) -> dict[str, Any]:
+    """key=value words of a command line. Values stay text until a schema says what they are."""
+    changes: dict[str, Any] = {}
+    for word in words:
+        key, _, text = word.partition("=")
+        if text[:1] in ("[", "{", "'", '"'):
+            try:
+                # YAML wants a space after a key's colon, and Hydra's users write none.
+                changes[key] = yaml.load(text.replace(":", ": ") if text[0] == "{" else text, yaml.BaseLoader)
+            except (yaml.YAMLError, RecursionError):
+                raise StochlagError(
+                    f"cannot read {word!r:.80}; write a list as key=[a,b], and quote items that hold brackets"
+                ) from None
+        else:
+            changes[key] = None if text in ("", "null") else text
+    return changes
+
+
+def _keys(schema: type[BaseModel]) -> list[str]:
+    keys = []
+    for name, field in schema.model_fields.items():
+        inner = field.annotation
+        nested = isinstance(inner, type) and issubclass(inner, BaseModel)
+        keys += [f"{name}.{key}" for key in _keys(inner)] if nested else [name]  # type: ignore[arg-type]
+    return keys

@@ -1,0 +1,1 @@
+"""Integrators for particles and for fields."""
