@@ -7,6 +7,9 @@ coordinates: []
 velocities: []        # in the order of the coordinates
 inputs: []            # measured signals that drive the system
 angles: []            # coordinates that are periodic, and perhaps wrapped
+realization: null     # the column that tells one record from another
+sheet: null           # the sheet of a workbook, or the group or struct, that holds the data
+decimal: null         # point or comma, where a table's numbers could be read either way
 
 estimator: auto       # auto, pooled, ensemble_mean or likelihood
 

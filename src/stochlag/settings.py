@@ -51,6 +51,9 @@ class Settings(Section):
     velocities: Words
     inputs: Words
     angles: Words
+    realization: str | None
+    sheet: str | None
+    decimal: Literal["point", "comma"] | None
     estimator: Literal["auto", "pooled", "ensemble_mean", "likelihood"]
     library: LibrarySettings
     selection: SelectionSettings

@@ -1,0 +1,7 @@
+"""`python -m stochlag`."""
+
+import sys
+
+from stochlag.cli import main
+
+sys.exit(main())
