@@ -1,0 +1,263 @@
+"""A system file: a true model with its start and sampling, or else the data files that stand for one."""
+
+import keyword
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import sympy as sp
+import yaml
+from pydantic import BeforeValidator, Field, model_validator
+
+from stochlag.errors import StochlagError, suggestion
+from stochlag.mechanics.formula import parse, symbol
+from stochlag.mechanics.model import Model, terms_of
+from stochlag.mechanics.variation import SPACE, state_names, velocity
+from stochlag.settings import Positive, Section, Settings, Words, validated
+
+FORMAT = 1
+TIME = symbol("t")
+Count = Annotated[int, Field(ge=1)]
+Formula = str  # a number arrives as its text
+End = Literal["fixed", "pinned", "clamped", "sliding", "free"]
+Ends = Annotated[tuple[End, End], BeforeValidator(lambda value: both_ends(value))]
+
+
+def both_ends(value: Any) -> Any:
+    """One word stands for a pair of ends."""
+    if isinstance(value, str):
+        return ("clamped", "free") if value == "cantilever" else (value, value)
+    return value
+
+
+class Sampling(Section):
+    realizations: Count
+    duration: Positive
+    step: Positive
+
+    @model_validator(mode="after")
+    def _has_steps(self) -> Self:
+        if not 1 <= self.duration / self.step < 1e10:
+            raise ValueError("the duration must be between 1 and 1e10 steps; change the duration or the step")
+        return self
+
+    @property
+    def samples(self) -> int:
+        """Time stamps in a realization."""
+        return round(self.duration / self.step) + 1
+
+
+class Prediction(Section):
+    duration: Positive | None = None  # twice the training window if left out
+    realizations: Count | None = None  # 200 for particles, the training size for a field
+
+
+class Grid(Section):
+    length: Positive
+    intervals: Annotated[int, Field(ge=4, le=1000)]
+    ends: Ends
+
+
+class Paper(Section):
+    """What the paper reports, to set beside our result."""
+
+    parameters: dict[str, float] = Field(default_factory=dict)
+    error: float | None = None  # in percent, over all parameters at once
+    threshold: Positive | None = None
+
+
+class System(Section):
+    format: int
+    title: str = ""
+    coordinates: Words = ()
+    angles: Words = ()
+    parameters: dict[str, Formula] = Field(default_factory=dict)
+    lagrangian: Formula | None = None
+    dissipation: Formula = "0"
+    forcing: dict[str, Formula] = Field(default_factory=dict)
+    volatility: dict[str, Formula] = Field(default_factory=dict)
+    noise_correlation: list[list[Formula]] | None = None
+    inputs: dict[str, Formula] = Field(default_factory=dict)
+    field: Grid | None = None
+    start: dict[str, Formula] = Field(default_factory=dict)
+    spread: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
+    sampling: Sampling | None = None
+    prediction: Prediction = Prediction()
+    units: dict[str, str] = Field(default_factory=dict)
+    paper: Paper = Paper()
+    data: Words = ()
+    discovery: dict[str, Any] = Field(default_factory=dict)
+
+    @classmethod
+    def of(cls, values: Any, source: str = "") -> Self:
+        """The checked system, or one line that names the source and the wrong key."""
+        if not isinstance(values, Mapping):
+            raise StochlagError(f"{source}: a system is a mapping of keys to values; see docs/systems.md")
+        if values.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
+            found = f"{values['format']!r:.20}"
+            raise StochlagError(f"{source}: its format is {found}, and this release reads {FORMAT}; upgrade")
+        return validated(cls, values, source)
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        try:
+            return cls.of(yaml.safe_load(Path(path).read_text(encoding="utf-8-sig")), str(path))
+        except (OSError, UnicodeError, yaml.YAMLError) as error:
+            raise StochlagError(f"cannot read {path}: {' '.join(str(error).split()):.200}") from None
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """The parameters as numbers. Each may be a formula in the others."""
+        values: dict[str, float] = {}
+        waiting = {
+            name: self._read(f"parameters.{name}", text, self.parameters, {})
+            for name, text in self.parameters.items()
+        }
+        while waiting:
+            ready = [
+                name for name, each in waiting.items() if set(map(str, each.free_symbols)) <= set(values)
+            ]
+            if not ready:
+                raise StochlagError(
+                    f"parameters: {', '.join(waiting)} depend on each other; give one a number"
+                )
+            for name in ready:
+                values[name] = float(self._read(f"parameters.{name}", self.parameters[name], (), values))
+                del waiting[name]
+        return values
+
+    @cached_property
+    def model(self) -> Model:
+        """The true model, at the scale at which it is written."""
+        return self.model_at(self.values)
+
+    @cached_property
+    def signals(self) -> dict[str, sp.Expr]:
+        """The inputs, as formulas of the time t."""
+        return {name: self._read(f"inputs.{name}", text, [str(TIME)]) for name, text in self.inputs.items()}
+
+    @cached_property
+    def first_state(self) -> dict[str, sp.Expr]:
+        """The start of each position and velocity: a number, or for a field a formula of x."""
+        names = [str(SPACE)] if self.field else []
+        states = state_names(self.coordinates)
+        return {name: self._read(f"start.{name}", self.start.get(name, "0"), names) for name in states}
+
+    def formulas(self, values: Mapping[str, Any]) -> dict[tuple[str, str | None], sp.Expr]:
+        """Each part of the model, by its name and coordinate, with `values` for the parameters."""
+        if self.lagrangian is None:
+            raise StochlagError("a system with `data` has no true model; give it formulas in place of data")
+        states = state_names(self.coordinates, self.field is not None)
+        driven = [*states, *self.inputs]
+        parts: dict[tuple[str, str | None], sp.Expr] = {
+            ("lagrangian", None): self._read("lagrangian", self.lagrangian, states, values),
+            ("dissipation", None): self._read("dissipation", self.dissipation, driven, values),
+        }
+        for name, text in self.forcing.items():
+            parts["forcing", name] = self._read(f"forcing.{name}", text, driven, values)
+        for name, text in self.volatility.items():
+            parts["variance", name] = sp.expand_mul(
+                self._read(f"volatility.{name}", text, driven, values) ** 2
+            )
+        return parts
+
+    def model_at(self, values: Mapping[str, float]) -> Model:
+        return Model(
+            self.coordinates,
+            tuple(term for key, formula in self.formulas(values).items() for term in terms_of(formula, *key)),
+            tuple(self.inputs),
+            self.angles,
+            self.field is not None,
+            self._correlation(values),
+        )
+
+    def _read(
+        self, key: str, text: str, names: Iterable[str], values: Mapping[str, Any] | None = None
+    ) -> sp.Expr:
+        try:
+            return parse(text, names, self.values if values is None else values)
+        except StochlagError as error:
+            raise StochlagError(f"{key}: {error}") from None
+
+    def _correlation(self, values: Mapping[str, float]) -> list[list[float]] | None:
+        if self.noise_correlation is None:
+            return None
+        size = len(self.coordinates)
+        rows = [
+            [float(self._read("noise_correlation", text, (), values)) for text in row]
+            for row in self.noise_correlation
+        ]
+        if [len(row) for row in rows] != [size] * size:
+            raise StochlagError(
+                f"noise_correlation: give {size} rows of {size} numbers, one for each coordinate"
+            )
+        matrix = np.array(rows)
+        if (
+            (matrix != matrix.T).any()
+            or (matrix.diagonal() != 1).any()
+            or np.linalg.eigvalsh(matrix)[0] < -1e-12
+        ):
+            raise StochlagError(
+                "noise_correlation: make it symmetric and positive, with ones on its diagonal"
+            )
+        return rows if (matrix != np.eye(size)).any() else None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        try:
+            Settings.of(self.discovery)
+        except StochlagError as error:
+            raise StochlagError(f"discovery: {error}") from None
+        if not self.data:
+            self._check_names()
+            self._check_mechanics()
+            return self
+        allowed = ("format", "title", "data", "discovery", "prediction", "units", "paper")
+        for key, field in type(self).model_fields.items():
+            if key not in allowed and getattr(self, key) != field.get_default(call_default_factory=True):
+                raise StochlagError(
+                    f"{key}: a system with `data` has no true model; name its columns under `discovery`"
+                )
+        return self
+
+    def _check_names(self) -> None:
+        for key in ("coordinates", "lagrangian", "sampling"):
+            if not getattr(self, key):
+                raise StochlagError(f"the key {key!r} is missing; add it, or name files under `data`")
+        if self.field and (len(self.coordinates) > 1 or self.spread):
+            raise StochlagError("field: a field has one coordinate and no spread; remove the others")
+        taken = ["t", "time", "realization", "pi"]
+        for key, names in (
+            ("coordinates", state_names(self.coordinates, self.field is not None)),
+            ("inputs", list(self.inputs)),
+            ("parameters", list(self.parameters)),
+        ):
+            for name in names:
+                if not name.isidentifier() or keyword.iskeyword(name) or name in taken:
+                    raise StochlagError(f"{key}: {name!r} is taken, or is not a plain name; choose another")
+                taken.append(name)
+        states = state_names(self.coordinates)
+        for key, used, known in (
+            ("angles", self.angles, self.coordinates),
+            ("forcing", self.forcing, self.coordinates),
+            ("volatility", self.volatility, self.coordinates),
+            ("start", self.start, states),
+            ("spread", self.spread, states),
+            ("units", self.units, [*states, *self.inputs, "time", *[str(SPACE)] * bool(self.field)]),
+            ("paper.parameters", self.paper.parameters, self.parameters),
+        ):
+            for name in used:
+                if name not in known:
+                    raise StochlagError(f"{key}: unknown name {name!r}; {suggestion(name, known)}")
+
+    def _check_mechanics(self) -> None:
+        _ = self.signals, self.first_state  # reading them checks them
+        for name in self.coordinates:
+            if not self.model.lagrangian.has(velocity(name)):
+                raise StochlagError(f"lagrangian: {name} has no inertia; add a term such as {name}_t**2/2")
+        for term in self.model.terms:
+            if not math.isfinite(term.coefficient):
+                raise StochlagError(f"{term.part}: a coefficient is too large to represent; rescale it")
