@@ -70,7 +70,10 @@ def is_null(lagrangian: sp.Expr, coordinates: Sequence[str], is_field: bool = Fa
     """Whether a term is a total derivative, which has no equation of motion."""
     return all(
         sp.expand(entry) == 0
-        for matrix in (mass_matrix(lagrangian, coordinates), conservative_force(lagrangian, coordinates, is_field))
+        for matrix in (
+            mass_matrix(lagrangian, coordinates),
+            conservative_force(lagrangian, coordinates, is_field),
+        )
         for entry in matrix
     )
 
@@ -97,7 +100,11 @@ def legendre_transform(lagrangian: sp.Expr, coordinates: Sequence[str]) -> sp.Ex
     if mass.has(*speeds):
         return None
     at_rest = dict.fromkeys(speeds, sp.S.Zero)
-    kinetic = [momentum(name) - derivative(lagrangian, velocity(name)).xreplace(at_rest) for name in coordinates]
+    kinetic = [
+        momentum(name) - derivative(lagrangian, velocity(name)).xreplace(at_rest) for name in coordinates
+    ]
     mobility = inverse(mass)
-    energy = sp.Add(*(mobility[i, j] * a * b / 2 for i, a in enumerate(kinetic) for j, b in enumerate(kinetic)))
+    energy = sp.Add(
+        *(mobility[i, j] * a * b / 2 for i, a in enumerate(kinetic) for j, b in enumerate(kinetic))
+    )
     return energy - lagrangian.xreplace(at_rest)

@@ -1,0 +1,62 @@
+"""The noise in other words: as the paper's Wiener potential, and in Stratonovich's calculus."""
+
+import sympy as sp
+
+from stochlag.mechanics.formula import symbol, text_of
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.variation import derivative, inverse, velocity
+
+
+def wiener_potential(model: Model) -> dict[str, str | None]:
+    """Each volatility's integral over its coordinate, or None where the noise depends on a velocity."""
+    speeds = [velocity(name) for name in model.coordinates]
+    return {
+        name: None if variance.has(*speeds) else text_of(_integral_of_root(variance, symbol(name)))
+        for name, variance in model.variance.items()
+    }
+
+
+def stratonovich(model: Model) -> dict[str, dict[str, str]] | None:
+    """The `acceleration` in Stratonovich's sense and its `shift` from Itô's, or None where they agree.
+
+    The noise enters the velocities alone, so only its dependence on them gives a Wong–Zakai term.
+    """
+    names = model.coordinates
+    speeds = {velocity(name): index for index, name in enumerate(names)}
+    if not any(each.has(*speeds) for each in [*model.variance.values(), model.mass_matrix]):
+        return None
+    mobility, volatility = inverse(model.mass_matrix).todok(), list(model.volatility.values())
+    kicks = {(i, k): entry * volatility[k] for (i, k), entry in mobility.items()}
+    shifts = dict.fromkeys(names, sp.S.Zero)
+    for (i, k), kick in kicks.items():
+        for speed in kick.free_symbols & speeds.keys():
+            for other in range(len(names)):
+                share = model.noise_correlation[k][other] if model.noise_correlation else int(k == other)
+                if share and (speeds[speed], other) in kicks:
+                    shifts[names[i]] -= derivative(kick, speed) * kicks[speeds[speed], other] * share / 2
+    if not any(shift != 0 for shift in shifts.values()):
+        return None
+    return {
+        "shift": {name: text_of(shift) for name, shift in shifts.items()},
+        "acceleration": {name: text_of(model.acceleration[name] + shift) for name, shift in shifts.items()},
+    }
+
+
+def _integral_of_root(variance: sp.Expr, q: sp.Symbol) -> sp.Expr:
+    """∫ √variance dq. SymPy's own search takes seconds, and most of these integrals are elliptic anyway."""
+    root = sp.sqrt(variance)
+    if not variance.has(q):
+        return root * q
+    size, shape = variance.as_independent(q, as_Add=False)
+    base, power = shape.as_base_exp()
+    if not (base - q).has(q):
+        return sp.sqrt(size) * base * sp.Abs(base) ** (power / 2) / (power / 2 + 1)
+    if variance.is_polynomial(q) and variance.free_symbols == {q}:
+        curvature = variance.diff(q, 2) / 2
+        if curvature.is_positive and curvature.is_number:
+            offset = q + variance.diff(q).subs(q, 0) / (2 * curvature)
+            floor = variance.subs(q, q - offset)
+            if floor > 0:
+                angle = sp.log((sp.sqrt(curvature) * offset + root) / sp.sqrt(floor))
+                return offset * root / 2 + floor / (2 * sp.sqrt(curvature)) * angle
+    return sp.Integral(root, q)

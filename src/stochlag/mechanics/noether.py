@@ -1,0 +1,116 @@
+"""Noether's theorem: what each symmetry of the Lagrangian conserves, and what changes it all the same."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from stochlag.mechanics.formula import text_of
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.series import Series, symbols_in
+from stochlag.mechanics.symmetry import SHIFT, Action, Generator, rotations, translations
+from stochlag.mechanics.uncertain import Uncertain, uncertain
+from stochlag.mechanics.variation import inverse
+
+
+def conserved(model: Model) -> list[dict[str, Any]]:
+    """The energy's balance, then each translation's and rotation's momentum, with formulas as text.
+
+    The energy's mean changes at the rate `noise` − `friction` + `forcing`, and a momentum's at its `rate`.
+    A field's quantities are densities, and nothing is known of what crosses its ends.
+    """
+    parts = uncertain(model)
+    energy = {
+        "kind": "energy",
+        "quantity": text_of(parts.energy.expression),
+        "noise": text_of(_noise_power(parts)),
+        "friction": text_of(parts.power(parts.friction).expression),
+        "forcing": text_of(parts.power(parts.forcing).expression),
+    }
+    if model.is_field:
+        level = parts.positions[0] not in parts.lagrangian.symbols
+        return [energy, *[_law(parts, "translation", {(0, SHIFT): 1.0}, [0.0])] * level]
+    with np.errstate(all="ignore"):
+        action = Action(parts)
+    if not all(np.isfinite(change).all() for terms in action.changes for change, _ in terms.values()):
+        return [energy]  # a root or a logarithm left its domain
+    laws = [_law(parts, "translation", each, action.centre) for each in translations(action)]
+    return [energy, *laws, *(_law(parts, "rotation", each, action.centre) for each in rotations(action))]
+
+
+def _noise_power(parts: Uncertain) -> sp.Expr:
+    """Itô's term: half the energy's curvature in the velocities, times their covariance per unit time."""
+    model, size = parts.model, len(parts.velocities)
+    if any(entry.symbols for row in parts.mass for entry in row):
+        mobility = inverse(model.mass_matrix)
+        if model.mass_matrix.has(*parts.velocities):
+            mobility = mobility * sp.hessian(parts.energy.expression, parts.velocities) * mobility
+    else:
+        mobility = np.linalg.inv([[float(entry.value({})) for entry in row] for row in parts.mass])
+    correlation = np.array(model.noise_correlation or np.eye(size)).tolist()
+    variance = list(model.variance.values())
+    return sp.Add(
+        *(
+            (variance[i] if i == j else sp.sqrt(variance[i] * variance[j]) * correlation[i][j])
+            * mobility[i, j]
+            / 2
+            for i in range(size)
+            for j in range(size)
+            if correlation[i][j] and mobility[i, j] != 0
+        )
+    )
+
+
+def _law(parts: Uncertain, kind: str, generator: Generator, centre: list[float]) -> dict[str, Any]:
+    levers = [*(q - c if c else q for q, c in zip(parts.positions, centre, strict=True)), sp.S.One]
+    speeds = [*parts.velocities, sp.S.Zero]
+    gyroscopic = parts.lagrangian.where(lambda shape: _is_linear(shape, parts.velocities))
+    quantity, rate, change = Series(), Series(), Series()
+    for (i, j), amount in generator.items():
+        quantity += parts.momenta[i] * amount * levers[j]
+        rate += (parts.forcing[i] - parts.friction[i]) * amount * levers[j]
+        change += (
+            gyroscopic.diff(parts.positions[i]) * levers[j] + gyroscopic.diff(speeds[i]) * speeds[j]
+        ) * amount
+    quantity -= _primitive(parts, change, levers)
+    return {
+        "kind": kind,
+        "generator": {
+            parts.positions[i].name: text_of(amount * levers[j]) for (i, j), amount in generator.items()
+        },
+        "quantity": text_of(_significant(quantity).expression),
+        "rate": text_of(_significant(rate).expression),
+    }
+
+
+def _is_linear(shape: sp.Expr, velocities: list[sp.Symbol]) -> bool:
+    held = symbols_in(shape).intersection(velocities)
+    return len(held) == 1 and not (shape / next(iter(held))).has(*held)
+
+
+def _primitive(parts: Uncertain, change: Series, levers: list[sp.Expr]) -> Series:
+    """F, where `change` is dF/dt: its line integral outwards from the centre."""
+    share, total = sp.Dummy(positive=True), Series()
+    offsets = [sp.Dummy(real=True) for _ in parts.positions]
+    outwards = {
+        q: share * u + (q - lever) for q, u, lever in zip(parts.positions, offsets, levers, strict=False)
+    }
+    outwards |= dict(zip(parts.velocities, offsets, strict=True))
+    for shape, coefficient in change.summands.items():
+        for summand in sp.Add.make_args(sp.expand(shape.xreplace(outwards))):
+            size, power = summand.as_coeff_exponent(share)
+            integral = (
+                sp.integrate(summand, (share, 0, 1), conds="none") if size.has(share) else size / (power + 1)
+            )
+            number, rest = integral.as_coeff_Mul()
+            total += Series(
+                [(rest.xreplace(dict(zip(offsets, levers, strict=False))), coefficient * float(number))]
+            )
+    return total
+
+
+def _significant(series: Series) -> Series:
+    """Without what cancels within the error bars, as it does where the symmetry holds."""
+    return Series(
+        (shape, each) for shape, each in series.summands.items() if abs(each[0]) > np.linalg.norm(each[1:])
+    )

@@ -1,0 +1,140 @@
+"""Sums whose coefficients carry their errors through algebra, to first order.
+
+SymPy would multiply a spring's (b - a) out and forget the errors, and it is slow on long sums.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from stochlag.mechanics.variation import derivative
+
+Values = Mapping[sp.Symbol, Any]
+_UFUNCS = {"Abs": "abs", "atan": "arctan"}
+
+
+class Series:
+    """Σ coefficient · shape. A coefficient is its value, followed by its share of each independent error."""
+
+    def __init__(self, summands: Iterable[tuple[sp.Expr, np.ndarray]] = ()) -> None:
+        merged: dict[sp.Expr, np.ndarray] = {}
+        for shape, coefficient in summands:
+            merged[shape] = merged[shape] + coefficient if shape in merged else coefficient
+        self.summands = {shape: coefficient for shape, coefficient in merged.items() if coefficient.any()}
+
+    @staticmethod
+    def sum(parts: Iterable[Series]) -> Series:
+        return Series(summand for part in parts for summand in part.summands.items())
+
+    def __bool__(self) -> bool:
+        return bool(self.summands)
+
+    def __add__(self, other: Series) -> Series:
+        return Series.sum([self, other])
+
+    def __sub__(self, other: Series) -> Series:
+        return self + other * -1
+
+    def __mul__(self, other: Series | sp.Expr | float) -> Series:
+        if isinstance(other, Series):
+            return Series(
+                (a * b, np.r_[x[0] * y[0], x[0] * y[1:] + y[0] * x[1:]])
+                for a, x in self.summands.items()
+                for b, y in other.summands.items()
+            )
+        number, factor = other.as_coeff_Mul() if isinstance(other, sp.Expr) else (other, 1)
+        return Series((shape * factor, float(number) * each) for shape, each in self.summands.items())
+
+    def diff(self, variable: sp.Symbol) -> Series:
+        return Series(
+            (piece, number * coefficient)
+            for shape, coefficient in self.summands.items()
+            if variable in symbols_in(shape)
+            for number, piece in slope(shape, variable)
+        )
+
+    def where(self, wanted: Callable[[sp.Expr], Any]) -> Series:
+        return Series(summand for summand in self.summands.items() if wanted(summand[0]))
+
+    def without(self, variables: Iterable[sp.Symbol]) -> Series:
+        """The series where these variables are zero."""
+        zeros = dict.fromkeys(variables, sp.S.Zero)
+        left = ((shape.xreplace(zeros), each) for shape, each in self.summands.items())
+        return Series((shape, each) for shape, each in left if shape != 0)
+
+    @property
+    def symbols(self) -> set[sp.Symbol]:
+        return set().union(*map(symbols_in, self.summands))
+
+    @property
+    def expression(self) -> sp.Expr:
+        return sp.Add(*(sp.Float(each[0]) * shape for shape, each in self.summands.items()))
+
+    def at(self, values: Values) -> np.ndarray:
+        """Its value and its shares of the errors, along a last axis."""
+        products = (np.multiply.outer(evaluate(shape, values), each) for shape, each in self.summands.items())
+        return sum(products, np.zeros(1))
+
+    def value(self, values: Values) -> Any:
+        return sum(each[0] * evaluate(shape, values) for shape, each in self.summands.items())
+
+
+def error_of(coefficient: np.ndarray) -> Any:
+    """The standard error of a coefficient, or of what `Series.at` returns."""
+    return np.hypot.reduce(coefficient[..., 1:], axis=-1, initial=0.0)
+
+
+@lru_cache(maxsize=8192)
+def symbols_in(shape: sp.Expr) -> frozenset[sp.Symbol]:
+    return frozenset(shape.free_symbols)
+
+
+@lru_cache(maxsize=8192)
+def slope(shape: sp.Expr, variable: sp.Symbol) -> tuple[tuple[float, sp.Expr], ...]:
+    """The derivative of a product, as numbers and shapes, with each bracket left whole."""
+    factors, pieces = sp.Mul.make_args(shape), []
+    for index, factor in enumerate(factors):
+        if variable not in symbols_in(factor):
+            continue
+        base, power = factor.args if factor.is_Pow and factor.exp.is_number else (factor, 1)
+        for summand in sp.Add.make_args(base):
+            scale, inner = summand.as_coeff_Mul()
+            for each in sp.Add.make_args(sp.S.One if inner == variable else derivative(inner, variable)):
+                number, rest = each.as_coeff_Mul()
+                if number != 0:
+                    product = sp.Mul(base ** (power - 1), rest, *factors[:index], *factors[index + 1 :])
+                    pieces.append((float(power) * float(scale) * float(number), _without_sign(product)))
+    return tuple(pieces)
+
+
+def _without_sign(shape: sp.Expr) -> sp.Expr:
+    """v·sign(v) as |v|, so that the two summands of a drag force become one."""
+    powers = shape.as_powers_dict()
+    for factor in sp.Mul.make_args(shape):
+        if isinstance(factor, sp.sign) and powers.get(inner := factor.args[0], 0) >= 1:
+            return shape / factor / inner * sp.Abs(inner)
+    return shape
+
+
+def evaluate(shape: sp.Expr, values: Values) -> Any:
+    """An expression on arrays. For a few small ones, this is far quicker than generating code."""
+    if shape.is_Symbol:
+        return values[shape]
+    if shape.is_number:
+        return float(shape)
+    arguments = [evaluate(each, values) for each in shape.args]
+    if shape.is_Add:
+        return sum(arguments)
+    if shape.is_Mul:
+        return math.prod(arguments)
+    if shape.is_Pow:
+        whole = shape.exp.is_Integer and shape.exp > 0
+        return math.prod(arguments[:1] * int(shape.exp)) if whole else np.power(*arguments)
+    name = type(shape).__name__
+    return getattr(np, _UFUNCS.get(name, name))(*arguments)

@@ -1,0 +1,95 @@
+"""What follows from a model's terms, with the errors that follow from their covariance."""
+
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+import numpy as np
+import sympy as sp
+
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.series import Series
+from stochlag.mechanics.variation import HIGHEST_SLOPE, SPACE, slopes, velocity
+
+
+class Uncertain:
+    """A model's parts as series. Lists run over its coordinates."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.positions = [symbol(name) for name in model.coordinates]
+        self.velocities = [velocity(name) for name in model.coordinates]
+        self.coefficients = np.column_stack([[term.coefficient for term in model.terms], _shares(model)])
+        self.one = Series([(sp.S.One, np.eye(1, self.coefficients.shape[1])[0])])
+        self.lagrangian, self.dissipation = self._part("lagrangian"), self._part("dissipation")
+        self.forcing = [self._part("forcing", name) for name in model.coordinates]
+        self.variance = [self._part("variance", name) for name in model.coordinates]
+
+    def exact(self, expression: sp.Expr) -> Series:
+        return Series.sum(self.one * summand for summand in sp.Add.make_args(expression))
+
+    @cached_property
+    def momenta(self) -> list[Series]:
+        return [self.lagrangian.diff(v) for v in self.velocities]
+
+    @cached_property
+    def mass(self) -> list[list[Series]]:
+        return [[p.diff(v) for v in self.velocities] for p in self.momenta]
+
+    @cached_property
+    def potential(self) -> Series:
+        return self.lagrangian.without(self.velocities) * -1
+
+    @cached_property
+    def energy(self) -> Series:
+        return self.power(self.momenta) - self.lagrangian
+
+    @cached_property
+    def friction(self) -> list[Series]:
+        return [self.dissipation.diff(v) for v in self.velocities]
+
+    @cached_property
+    def force(self) -> list[Series]:
+        """The right-hand side of mass · acceleration = force, without the noise."""
+        rows = zip(self.positions, self.momenta, self.friction, self.forcing, strict=True)
+        return [
+            self._variation(q) - self.power([p.diff(other) for other in self.positions]) - friction + forcing
+            for q, p, friction, forcing in rows
+        ]
+
+    def power(self, forces: list[Series]) -> Series:
+        return Series.sum(force * v for force, v in zip(forces, self.velocities, strict=True))
+
+    def _variation(self, position: sp.Symbol) -> Series:
+        if not self.model.is_field:
+            return self.lagrangian.diff(position)
+        jet, total = slopes(position.name), Series()
+        for each in reversed(jet[: HIGHEST_SLOPE // 2 + 1]):  # ∂₀ − D(∂₁ − D ∂₂), from the inside out
+            along = Series.sum([total.diff(SPACE), *(total.diff(a) * b for a, b in pairwise(jet))])
+            total = self.lagrangian.diff(each) - along
+        return total
+
+    def _part(self, part: str, coordinate: str | None = None) -> Series:
+        pairs = zip(self.model.terms, self.coefficients, strict=True)
+        return Series(
+            (t.expression, each) for t, each in pairs if (t.part, t.coordinate) == (part, coordinate)
+        )
+
+
+@lru_cache(maxsize=2)
+def uncertain(model: Model) -> Uncertain:
+    return Uncertain(model)
+
+
+def _shares(model: Model) -> np.ndarray:
+    """A square root of the covariance, taken on the correlations because units differ by many powers."""
+    errors = np.array([term.std_error for term in model.terms])
+    if model.covariance is None:
+        return np.diag(errors)[:, errors > 0]
+    covariance = np.array(model.covariance, dtype=float)
+    spread = np.sqrt(np.diag(covariance).clip(0))
+    free = spread > 0
+    values, vectors = np.linalg.eigh(covariance[np.ix_(free, free)] / spread[free] / spread[free, None])
+    shares = np.zeros((len(errors), free.sum()))
+    shares[free] = errors[free, None] * vectors * np.sqrt(values.clip(0))
+    return shares

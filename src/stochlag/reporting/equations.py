@@ -1,0 +1,176 @@
+"""A model as the equations that a reader sees, for the terminal, the notebook and the report alike."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from stochlag.mechanics.formula import parse, symbol
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.series import Series
+from stochlag.mechanics.uncertain import Uncertain, uncertain
+from stochlag.mechanics.variation import momentum, state_names
+from stochlag.reporting.typeset import QUADRATIC_FORM, Equation, Rounded, measured
+
+LARGEST_WRITTEN_INVERSE = 3  # of a mass matrix that depends on the state
+
+
+def equations(model: Model) -> dict[str, list[Equation]]:
+    """Under their headings, in reading order. A heading with nothing to say is left out."""
+    parts = uncertain(model)
+    density = " density" * model.is_field
+    found = {
+        f"Lagrangian{density}": _given("L", parts.lagrangian),
+        "Dissipation": _given("R", parts.dissipation),
+        "Forcing": [
+            equation
+            for name, forcing in zip(model.coordinates, parts.forcing, strict=True)
+            for equation in _given(_indexed("F", name, model), forcing)
+        ],
+        f"Equation{'s' * (len(model.coordinates) > 1)} of motion": list(_motion(parts)),
+        "Stratonovich form": list(_stratonovich(parts)),
+        "Noise": [
+            Equation(symbol(_indexed("σ", name, model)), _volatility(variance, bars=True))
+            for name, variance in zip(model.coordinates, parts.variance, strict=True)
+            if variance
+        ],
+        "Correlation": list(_correlations(model)),
+        "Sensor noise": [
+            Equation(symbol(f"ε_{name}"), sp.Float(size)) for name, size in model.sensor_noise.items() if size
+        ],
+        f"Hamiltonian{density}": list(_hamiltonian(parts)),
+    }
+    return {heading: lines for heading, lines in found.items() if lines}
+
+
+def formula_of(text: str, model: Model) -> sp.Expr:
+    """A formula that the model's details hold as text."""
+    return parse(text, [*state_names(model.coordinates, model.is_field), *model.inputs])
+
+
+def conservation(model: Model) -> list[tuple[str, list[Equation]]]:
+    """Each symmetry in words, with what it conserves."""
+    found = []
+    for law in model.details.get("conserved", ()):
+        if law["kind"] == "energy":
+            flows = {"P_noise": law["noise"], "P_friction": law["friction"], "P_forcing": law["forcing"]}
+            lines = [Equation(symbol(name), formula_of(t, model)) for name, t in flows.items() if t != "0"]
+            changes = {
+                "noise": "grows with the noise",
+                "friction": "falls by friction",
+                "forcing": "takes the forcing's work",
+            }
+            words = ", ".join(change for key, change in changes.items() if law[key] != "0") or "is constant"
+            found.append((f"Energy, which on average {words}", lines))
+        else:
+            name, letter = ("Momentum", "P") if law["kind"] == "translation" else ("Angular momentum", "J")
+            lines = [Equation(symbol(letter), formula_of(law["quantity"], model))]
+            lost = "on average" if law["rate"] == "0" else "but for friction and forcing"
+            found.append(
+                (f"{name}, {lost}: L is unchanged by a {law['kind']} of {', '.join(law['generator'])}", lines)
+            )
+    if model.is_field:
+        return [(f"{words} (per length, apart from what crosses the ends)", lines) for words, lines in found]
+    return found
+
+
+def _given(name: str, series: Series) -> list[Equation]:
+    return [Equation(symbol(name), Rounded(series, bars=True))] if series else []
+
+
+def _indexed(letter: str, name: str, model: Model) -> str:
+    return letter if len(model.coordinates) == 1 else f"{letter}_{name}"
+
+
+def _volatility(variance: Series, bars: bool = False) -> sp.Expr:
+    constant = variance.summands.get(sp.S.One)
+    if constant is None or len(variance.summands) > 1 or constant[0] <= 0:
+        return sp.sqrt(Rounded(variance, bars))
+    root = np.sqrt(constant[0])
+    return Rounded(Series([(sp.S.One, np.r_[root, constant[1:] / (2 * root)])]), bars)
+
+
+def _motion(parts: Uncertain, shift: list[Series] | None = None) -> Iterator[Equation]:
+    model = parts.model
+    for row, name in enumerate(model.coordinates):
+        masses = list(zip(parts.mass[row], model.coordinates, strict=True))
+        inertia = Series.sum(mass * symbol(f"{other}_tt") for mass, other in masses)
+        force, noise = parts.force[row], symbol(_indexed("Ẇ", name, model))
+        if shift:
+            force += Series.sum(mass * each for mass, each in zip(parts.mass[row], shift, strict=True))
+        if parts.variance[row]:
+            volatility = _volatility(parts.variance[row])
+            force += (
+                volatility.series * noise
+                if isinstance(volatility, Rounded)
+                else parts.one * (volatility * noise)
+            )
+        yield Equation(Rounded(inertia), Rounded(force))
+
+
+def _stratonovich(parts: Uncertain) -> Iterator[Equation]:
+    model = parts.model
+    if form := model.details.get("stratonovich"):
+        shift = [parts.exact(formula_of(form["shift"][name], model)) for name in model.coordinates]
+        yield from _motion(parts, shift)
+
+
+def _correlations(model: Model) -> Iterator[Equation]:
+    errors = model.details.get("correlation_error")
+    for i, row in enumerate(model.noise_correlation or ()):
+        for j in range(i + 1, len(row)):
+            if row[j]:
+                pair = symbol(f"ρ_{model.coordinates[i]},{model.coordinates[j]}")
+                yield Equation(pair, measured(row[j], errors[i][j] if errors else 0.0))
+
+
+def _hamiltonian(parts: Uncertain) -> Iterator[Equation]:
+    if any(entry.symbols & set(parts.velocities) for row in parts.mass for entry in row):
+        return
+    kinetic = []
+    for name, p in zip(parts.model.coordinates, parts.momenta, strict=True):
+        carried = p.without(parts.velocities)
+        kinetic.append(Rounded(parts.one * momentum(name) - carried) if carried else momentum(name))
+    pattern = sp.Matrix([[int(bool(entry)) for entry in row] for row in parts.mass])
+    energies = [
+        _kinetic_energy(
+            parts, [[parts.mass[i][j] for j in block] for i in block], [kinetic[i] for i in block]
+        )
+        for block in map(sorted, pattern.connected_components())
+    ]
+    yield Equation(symbol("H"), Rounded(Series.sum([*energies, parts.potential])))
+
+
+def _kinetic_energy(parts: Uncertain, mass: list[list[Series]], p: list[sp.Expr]) -> Series:
+    """½ pᵀ M⁻¹ p, for coordinates that their masses couple."""
+    size = range(len(p))
+    pairs = [(i, j) for i in size for j in size]
+    if not any(entry.symbols for row in mass for entry in row):
+        matrix = np.array([[entry.at({}) + parts.one.at({}) * 0 for entry in row] for row in mass])
+        inverse = np.linalg.inv(matrix[..., 0])
+        shares = -np.einsum("ia,abk,bj->ijk", inverse, matrix[..., 1:], inverse, optimize=len(p) > 3)
+        return Series((p[i] * p[j], np.r_[inverse[i, j], shares[i, j]] / 2) for i, j in pairs)
+    if len(p) > LARGEST_WRITTEN_INVERSE:
+        return parts.one * (symbol(QUADRATIC_FORM) / 2)
+    above = Series.sum(_cofactor(parts, mass, i, j) * (p[i] * p[j]) for i, j in pairs)
+    return parts.one * (Rounded(above * 0.5) / Rounded(_determinant(parts, mass)))
+
+
+def _cofactor(parts: Uncertain, matrix: list[list[Series]], i: int, j: int) -> Series:
+    minor = [row[:j] + row[j + 1 :] for row in matrix[:i] + matrix[i + 1 :]]
+    return _determinant(parts, minor) * (-1) ** (i + j)
+
+
+def _determinant(parts: Uncertain, matrix: list[list[Series]]) -> Series:
+    if not matrix:
+        return parts.one
+    return Series.sum(entry * _cofactor(parts, matrix, 0, j) for j, entry in enumerate(matrix[0]))
+
+
+def rivals(model: Model) -> list[dict[str, Any]]:
+    """The nearest other terms, with `term` and `instead_of` as expressions."""
+    return [
+        rival | {key: formula_of(rival[key], model) for key in ("term", "instead_of") if rival.get(key)}
+        for rival in model.details.get("rivals", ())
+    ]

@@ -1,0 +1,175 @@
+"""The same few marks of mathematics in plain text, LaTeX and MathML."""
+
+import html
+import re
+import unicodedata
+
+_GREEK_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
+    "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
+_COMMANDS = {letter: f"\\{name} " for name, letter in GREEK.items()}
+_RAISED = str.maketrans("0123456789−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+
+
+class Text:
+    """Names stay as users type them."""
+
+    def name(self, name: str, stem: str, dots: int) -> str:
+        """`name` is `stem` with so many time derivatives."""
+        return name
+
+    def digits(self, digits: str) -> str:
+        return digits
+
+    def half(self) -> str:
+        return "½"
+
+    def operator(self, sign: str, spaced: bool = True) -> str:
+        return f" {sign} " if spaced else sign
+
+    def product(self, factors: list[str]) -> str:
+        return " ".join(factors)
+
+    def bracket(self, inner: str, marks: str = "()") -> str:
+        return marks[0] + inner + marks[1]
+
+    def power(self, base: str, exponent: str) -> str:
+        return base + (
+            exponent.translate(_RAISED) if re.fullmatch("−?[0-9]+", exponent) else f"^({exponent})"
+        )
+
+    def fraction(self, above: str, below: str) -> str:
+        return "/".join(f"({each})" if " " in each else each for each in (above, below))
+
+    def root(self, inner: str) -> str:
+        return f"√({inner})"
+
+    def function(self, name: str, argument: str) -> str:
+        return name + self.bracket(argument)
+
+
+class _Typeset(Text):
+    """Names become letters, with dots and subscripts."""
+
+    def name(self, name: str, stem: str, dots: int) -> str:
+        parts = re.fullmatch(r"([^_]+)_(.+)|(.*[^0-9_])([0-9]+)", stem)
+        head, index = filter(None, parts.groups()) if parts else (stem, "")
+        letters = self.dotted(self.letters(GREEK.get(head, head)), dots)
+        if not index:
+            return letters
+        indices = (
+            self.digits(each) if _is_count(each) else self.name(each, each, 0) for each in index.split(",")
+        )
+        return self.subscript(letters, self.operator(",", spaced=False).join(indices))
+
+    def letters(self, word: str) -> str:
+        raise NotImplementedError
+
+    def dotted(self, letters: str, dots: int) -> str:
+        raise NotImplementedError
+
+    def subscript(self, letters: str, index: str) -> str:
+        raise NotImplementedError
+
+
+class Latex(_Typeset):
+    """Needs no package."""
+
+    def letters(self, word: str) -> str:
+        spelled = "".join(map(_latex_letter, word)).strip()
+        return spelled if len(word) == 1 else rf"\mathit{{{spelled}}}"
+
+    def dotted(self, letters: str, dots: int) -> str:
+        return rf"\{'d' * dots}ot{{{letters}}}" if dots else letters
+
+    def subscript(self, letters: str, index: str) -> str:
+        return f"{letters}_{{{index}}}"
+
+    def digits(self, digits: str) -> str:
+        return digits.replace("−", "-")
+
+    def half(self) -> str:
+        return self.fraction("1", "2")
+
+    def operator(self, sign: str, spaced: bool = True) -> str:
+        command = {"−": "-", "±": r"\pm", "×": r"\times"}.get(sign, sign)
+        return super().operator(command, spaced or len(command) > 1)
+
+    def product(self, factors: list[str]) -> str:
+        return r"\,".join(factors)
+
+    def bracket(self, inner: str, marks: str = "()") -> str:
+        return (
+            super().bracket(inner, marks)
+            if r"\frac" not in inner
+            else rf"\left{marks[0]}{inner}\right{marks[1]}"
+        )
+
+    def power(self, base: str, exponent: str) -> str:
+        return f"{base}^{{{exponent}}}"
+
+    def fraction(self, above: str, below: str) -> str:
+        return rf"\frac{{{above}}}{{{below}}}"
+
+    def root(self, inner: str) -> str:
+        return rf"\sqrt{{{inner}}}"
+
+    def function(self, name: str, argument: str) -> str:
+        command = {"sign": r"\mathrm{sign}", "atan": r"\arctan"}.get(name, f"\\{name}")
+        return command + self.bracket(argument)
+
+
+class MathML(_Typeset):
+    """What goes inside a <math> element."""
+
+    def letters(self, word: str) -> str:
+        return f"<mi>{html.escape(word)}</mi>"
+
+    def dotted(self, letters: str, dots: int) -> str:
+        return f'<mover accent="true">{letters}<mo>{" ˙¨"[dots]}</mo></mover>' if dots else letters
+
+    def subscript(self, letters: str, index: str) -> str:
+        return f"<msub>{letters}<mrow>{index}</mrow></msub>"
+
+    def digits(self, digits: str) -> str:
+        return f"<mn>{digits}</mn>"
+
+    def half(self) -> str:
+        return '<mfrac displaystyle="false"><mn>1</mn><mn>2</mn></mfrac>'
+
+    def operator(self, sign: str, spaced: bool = True) -> str:
+        gap = "0.25em" if spaced else "0em"
+        return f'<mo lspace="{gap}" rspace="{gap}">{sign}</mo>'
+
+    def product(self, factors: list[str]) -> str:
+        return '<mspace width="0.17em"></mspace>'.join(factors)
+
+    def bracket(self, inner: str, marks: str = "()") -> str:
+        left, right = (f'<mo stretchy="false" lspace="0em" rspace="0em">{mark}</mo>' for mark in marks)
+        return f"<mrow>{left}{inner}{right}</mrow>"
+
+    def power(self, base: str, exponent: str) -> str:
+        return f"<msup><mrow>{base}</mrow><mrow>{exponent}</mrow></msup>"
+
+    def fraction(self, above: str, below: str) -> str:
+        return f'<mfrac displaystyle="true"><mrow>{above}</mrow><mrow>{below}</mrow></mfrac>'
+
+    def root(self, inner: str) -> str:
+        return f"<msqrt>{inner}</msqrt>"
+
+    def function(self, name: str, argument: str) -> str:
+        return self.letters(name) + self.bracket(argument)
+
+
+def _is_count(word: str) -> bool:
+    return word.isascii() and word.isdigit()
+
+
+def _latex_letter(letter: str) -> str:
+    if letter.isascii() and letter.isalnum():
+        return letter
+    if letter in _COMMANDS or letter == "_":
+        return _COMMANDS.get(letter, r"\_")
+    return rf"\textit{{{letter}}}" if unicodedata.category(letter)[0] in "LMN" else "?"
