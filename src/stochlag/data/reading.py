@@ -31,7 +31,14 @@ def read(source: Any, settings: Settings) -> Recording:
             batches.append(Batch(first + row, time, {k: v[row : row + size] for k, v in values.items()}))
         first, samples = first + shape[0], samples + shape[0] * shape[1]
     return Recording(
-        coordinates, tuple(batches), first, samples, has_velocities, settings.inputs, settings.angles, blocks[0][2]
+        coordinates,
+        tuple(batches),
+        first,
+        samples,
+        has_velocities,
+        settings.inputs,
+        settings.angles,
+        blocks[0][2],
     )
 
 
@@ -46,7 +53,10 @@ def _blocks(source: Any, settings: Settings) -> list[tuple[Any, dict[str, np.nda
             runs = [run for _, run in table.groupby("realization")] if "realization" in table else [table]
             time = settings.time or next((name for name in ("t", "time") if name in table), None)
             names = [name for name in table if name not in (time, "realization")]
-            return [(run[time].to_numpy() if time else None, {q: run[q].to_numpy()[None] for q in names}, None) for run in runs]
+            return [
+                (run[time].to_numpy() if time else None, {q: run[q].to_numpy()[None] for q in names}, None)
+                for run in runs
+            ]
         import xarray as xr
 
         options = {"engine": "zarr", "consolidated": False} if Path(source).is_dir() else {}

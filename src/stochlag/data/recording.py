@@ -30,7 +30,9 @@ class Recording:
     """
 
     coordinates: tuple[str, ...]
-    loaders: tuple[Callable[[], Batch], ...]  # in the order of the realizations; picklable, for Dask's workers
+    loaders: tuple[
+        Callable[[], Batch], ...
+    ]  # in the order of the realizations; picklable, for Dask's workers
     realizations: int
     samples: int  # time stamps, summed over the realizations
     has_velocities: bool

@@ -1,0 +1,62 @@
+"""When a simulation ran away, and why."""
+
+import numpy as np
+import sympy as sp
+
+from stochlag.errors import StochlagError
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.variation import SPACE, derivative, slopes, velocity
+from stochlag.simulation.experiment import Experiment, array_function
+
+
+def divergence(
+    experiment: Experiment,
+    numbers: range,
+    time: np.ndarray,
+    path: np.ndarray,
+    before: np.ndarray,
+    limit: float,
+) -> StochlagError:
+    """The error for a `path`, over (state, realization, time[, x]), that passed `limit` after the states `before`."""
+    lost = ~(np.abs(path) < limit).reshape(*path.shape[:3], -1).all(axis=(0, 3))
+    sample, row = np.argwhere(lost.T)[0]
+    last = path[:, row, sample - 1] if sample else before[:, row]
+    sizes = np.abs(last).reshape(len(last), -1).max(axis=1)
+    largest = int(sizes[: len(sizes) // 2].argmax())
+    return StochlagError(
+        f"the simulation diverged at t = {time[sample]:.6g} in realization {numbers[row]}, after "
+        f"|{experiment.states[largest]}| reached {sizes[largest]:.3g}: {_cause(experiment, last, time[sample])}"
+    )
+
+
+def _cause(experiment: Experiment, state: np.ndarray, time: float) -> str:
+    model = experiment.model
+    values = dict(zip(map(symbol, experiment.states), state, strict=True))
+    values |= dict(zip(map(symbol, model.inputs), experiment.inputs_at(np.array(time)), strict=True))
+    if experiment.space is not None:
+        jet = slopes(model.coordinates[0])
+        for lower, higher in zip(jet, jet[1:], strict=False):
+            values[higher] = np.gradient(values[lower], experiment.space)
+        values[SPACE] = experiment.space
+
+    def at_state(*formulas: sp.Expr) -> np.ndarray:
+        return (
+            array_function(list(values), list(formulas))(*values.values())
+            .reshape(-1, len(formulas))
+            .mean(axis=0)
+        )
+
+    speeds = [velocity(name) for name in model.coordinates]
+    potential = -model.lagrangian.xreplace(dict.fromkeys(speeds, sp.S.Zero))
+    # Euler's operator: negative where the potential falls along the ray from the origin.
+    outward = sum(each * derivative(potential, each) for each in values if each != SPACE)
+    friction = sum(each * derivative(model.dissipation, each) for each in speeds)
+    rise, loss = at_state(sp.S(outward), sp.S(friction))
+    mass = at_state(*model.mass_matrix).reshape(len(speeds), -1)
+    if not np.isfinite(mass).all() or np.linalg.eigvalsh(mass)[0] <= 0:
+        return "the mass matrix is not positive there; check the kinetic terms"
+    if loss < 0:
+        return "the dissipation feeds energy in there; check its signs, or simulate for a shorter time"
+    if rise < 0:
+        return "the potential falls without bound there; check its signs, or start nearer to rest with less noise"
+    return "a force has no value there, or grows faster than the step can follow; check the formulas, or shorten the step"

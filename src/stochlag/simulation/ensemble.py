@@ -1,0 +1,110 @@
+"""A system's ensemble: on disk, a chunk at a time, or in memory."""
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from stochlag import __version__
+from stochlag.data.recording import Recording
+from stochlag.errors import StochlagError
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.system import System
+from stochlag.simulation.experiment import Experiment
+from stochlag.simulation.simulator import Simulator
+
+FORMAT = 1
+_CHUNK = 2**19  # values of one variable
+_CHUNKS_AT_ONCE = 8  # with more variables than this the chunks shrink, so that memory does not grow
+
+
+def write_ensemble(
+    system: System, seed: int, path: str | Path, realizations: range | None = None, threads: int = 1
+) -> None:
+    """Simulate the ensemble, or the shard of it in `realizations`, into a zarr store."""
+    from stochlag.data.store import new_array, new_store, put
+
+    experiment = Experiment.of(system)
+    numbers = _numbers(system) if realizations is None else realizations
+    if not numbers or numbers.step != 1 or numbers.start < 0:
+        raise StochlagError(f"realizations={numbers}: a shard is a run of one or more numbers from 0 up")
+    units = units_of(system.model, system.units)
+    along = {} if experiment.space is None else {"x": len(experiment.space)}
+    stamps = _CHUNK * _CHUNKS_AT_ONCE // max(_CHUNKS_AT_ONCE, len(experiment.states)) // along.get("x", 1)
+    span = _even_share(experiment.samples, stamps)
+    rows = _even_share(len(numbers), stamps // span)
+
+    with threadpool_limits(1):
+        simulator = Simulator(experiment, seed)
+        settings = system.model_dump(
+            mode="json", exclude={"title", "prediction", "paper", "data", "discovery"}
+        )
+        made_by = {"system": settings, "seed": seed, "substeps": simulator.substeps}
+        with new_store(path, attributes_of(system.model) | made_by) as store:
+            put(store, "realization", ["realization"], np.array(numbers))
+            if experiment.space is not None:
+                put(store, "x", ["x"], experiment.space, units.get("x"))
+            sizes = {"realization": len(numbers), "time": experiment.samples}
+            time = new_array(store, "time", {"time": experiment.samples}, [span], units.get("time"))
+            arrays = {
+                name: new_array(store, name, sizes | extra, [rows, span, *extra.values()], units.get(name))
+                for names, extra in ((experiment.states, along), (system.inputs, {}))
+                for name in names
+            }
+
+            def write(row: int) -> None:
+                for index, batch in enumerate(simulator.spans(numbers[row : row + rows], span)):
+                    during = slice(index * span, (index + 1) * span)
+                    for name, array in arrays.items():
+                        array[row : row + rows, during] = batch.signals[name]
+                    if row == 0:
+                        time[during] = batch.time
+
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(write, range(0, len(numbers), rows)))
+
+
+def recording_of(system: System, seed: int) -> Recording:
+    """The same ensemble, in memory."""
+    experiment, numbers = Experiment.of(system), _numbers(system)
+    simulator = Simulator(experiment, seed)
+    rows = max(1, _CHUNK // (experiment.samples * experiment.start[0, 0].size))
+    return Recording(
+        system.coordinates,
+        tuple(simulator.batch(numbers[row : row + rows]) for row in range(0, len(numbers), rows)),
+        len(numbers),
+        len(numbers) * experiment.samples,
+        has_velocities=True,
+        inputs=tuple(system.inputs),
+        angles=system.angles,
+        space=experiment.space,
+        units=units_of(system.model, system.units),
+    )
+
+
+def attributes_of(model: Model) -> dict[str, Any]:
+    """What a reader needs to know of a simulated dataset, besides its arrays."""
+    return {
+        "stochlag_format": FORMAT,
+        "stochlag_version": __version__,
+        "coordinates_order": list(model.coordinates),
+        "inputs": list(model.inputs),
+        "angles": list(model.angles),
+    }
+
+
+def units_of(model: Model, given: dict[str, str]) -> dict[str, str]:
+    """The given units, and the velocities' where they follow."""
+    known = [name for name in model.coordinates if name in given and "time" in given]
+    return {f"{name}_t": f"{given[name]}/{given['time']}" for name in known} | given
+
+
+def _numbers(system: System) -> range:
+    return range(system.sampling.realizations if system.sampling else 0)
+
+
+def _even_share(total: int, most: int) -> int:
+    """A chunk's length: at most `most`, and even, because zarr pads the last chunk to full size."""
+    return -(-total // -(-total // max(most, 1)))

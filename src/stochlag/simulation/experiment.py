@@ -1,0 +1,93 @@
+"""What is to be simulated: a model, where it starts, what drives it, and when it is sampled."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+import sympy as sp
+
+from stochlag.errors import StochlagError
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.system import TIME, System
+from stochlag.mechanics.variation import SPACE, state_names
+
+Signal = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    model: Model
+    step: float
+    samples: int
+    start: np.ndarray  # over (state, choice[, x]); realizations take the choices in turn
+    spread: np.ndarray | None = None  # the half-width of a uniform scatter of each state's start
+    inputs: Mapping[str, Signal] = field(default_factory=dict)  # as functions of time
+    space: np.ndarray | None = None  # a field's nodes, from one end to the other
+    ends: tuple[str, str] = ("fixed", "fixed")
+
+    @classmethod
+    def of(cls, system: System) -> Self:
+        """The experiment that a system file describes."""
+        model = system.model
+        assert system.sampling, "a system with a model has its sampling"
+        grid = system.field
+        space = np.linspace(0, grid.length, grid.intervals + 1) if grid else None
+        places = np.zeros(()) if space is None else space
+        start = np.array([function_of(formula, SPACE)(places) for formula in system.first_state.values()])
+        if not np.isfinite(start).all():
+            raise StochlagError("start: the formula has no value at some node; check its divisions and roots")
+        return cls(
+            model,
+            system.sampling.step,
+            system.sampling.samples,
+            start[:, None],
+            np.array([system.spread.get(name, 0.0) for name in system.first_state])
+            if system.spread
+            else None,
+            {name: function_of(formula, TIME) for name, formula in system.signals.items()},
+            space,
+            grid.ends if grid else cls.ends,
+        )
+
+    @property
+    def states(self) -> list[str]:
+        """The positions' names, then the velocities'."""
+        return state_names(self.model.coordinates)
+
+    def inputs_at(self, time: np.ndarray) -> np.ndarray:
+        """The inputs over (*time.shape, input)."""
+        values = np.empty((*time.shape, len(self.model.inputs)))
+        for index, name in enumerate(self.model.inputs):
+            values[..., index] = np.reshape(self.inputs[name](time.ravel()) + np.zeros(time.size), time.shape)
+            if not np.isfinite(values[..., index]).all():
+                when = time[~np.isfinite(values[..., index])].min()
+                raise StochlagError(
+                    f"the input {name} has no value at t = {when:.6g}; give it one at all times"
+                )
+        return values
+
+
+def function_of(formula: sp.Expr, variable: sp.Symbol) -> Signal:
+    """A formula of one variable, for arrays. Where it has no value it gives NaN."""
+    if formula.is_number:
+        return lambda points: np.full(np.shape(points), float(formula))
+    function = array_function([variable], [formula])
+    return lambda points: function(points)[..., 0]
+
+
+def array_function(arguments: list[sp.Symbol], formulas: list[sp.Expr]) -> Callable[..., np.ndarray]:
+    """The formulas as one NumPy function, whose results are broadcast and stacked along a last axis."""
+    # Dummies keep users' names out of the generated code. The module, and not its name, spares a slow import.
+    from sympy.printing.numpy import NumPyPrinter
+
+    printer = NumPyPrinter({"fully_qualified_modules": False})
+    function = sp.lambdify(arguments, formulas, [vars(np)], printer, dummify=True, docstring_limit=0)
+
+    def evaluate(*values: np.ndarray) -> np.ndarray:
+        arrays = [np.asarray(each, dtype=float) for each in values]
+        with np.errstate(all="ignore"):
+            results = np.broadcast_arrays(*function(*arrays), *arrays)[: len(formulas)]
+        return np.stack(results, axis=-1).astype(float)
+
+    return evaluate

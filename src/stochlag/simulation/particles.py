@@ -1,0 +1,122 @@
+"""Particles, by the Itô–Taylor scheme of strong order 1.5 (Kloeden and Platen, section 10.4)."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import sympy as sp
+
+from stochlag.kernels import Formulas, compiled, kernel_source
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.variation import conservative_force, derivative, mass_matrix, velocity
+from stochlag.simulation.form import Form, form_of, placeholders
+
+
+class Particles:
+    """The terms free of noise are carried to fourth order, so that an undamped system keeps its energy.
+
+    The strong order is 1.5 for smooth forces, with noise that depends on positions and inputs, and with noise
+    that depends on its own velocity where the masses are diagonal and the noises independent. Other
+    velocity-dependent noise, or a mass that depends on velocity, has strong order 0.5 and weak order 1.
+    A force that jumps, as dry friction does, lowers the strong order to about 0.75.
+    """
+
+    lanes = 8  # realizations to a call
+    tolerance = 1e-7  # of a sampling step's noise-free motion, about 0.06 radian to a substep
+
+    def __init__(self, model: Model) -> None:
+        form, self._numbers = form_of(model, model.terms)
+        self._kernel = _kernel(form, model.noise_correlation is not None)
+        self._mixing = mixing_matrix(model)
+        self.normals = 2 * len(model.coordinates)
+
+    def fewest_substeps(self, step: float) -> int:
+        return 1
+
+    def advance(
+        self, states: np.ndarray, noise: np.ndarray, inputs: np.ndarray, h: float, samples: int
+    ) -> np.ndarray:
+        out = np.empty((*states.shape, samples))
+        self._kernel.advance(states.T.copy(), self._numbers, self._mixing, noise, inputs, h, out)
+        return out
+
+
+def mixing_matrix(model: Model) -> np.ndarray:
+    """The symmetric root of the noises' correlation, which exists even where two are the same noise."""
+    values, vectors = np.linalg.eigh(np.array(model.noise_correlation or np.eye(len(model.coordinates))))
+    return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+
+
+@lru_cache(maxsize=64)
+def _kernel(form: Form, correlated: bool) -> ModuleType:
+    names, size = form.coordinates, len(form.coordinates)
+    state = [*map(symbol, names), *map(velocity, names)]
+    driving = [
+        *map(symbol, form.inputs),
+        *placeholders("input's rate", len(form.inputs)),
+        *placeholders("step", 1),
+    ]
+    lagrangian, dissipation = form.sum("lagrangian"), form.sum("dissipation")
+    mass = mass_matrix(lagrangian, names)
+    force = [
+        conservative + form.sum("forcing", name) - derivative(dissipation, velocity(name))
+        for name, conservative in zip(names, conservative_force(lagrangian, names), strict=True)
+    ]
+    variance = [form.sum("variance", name) for name in names]
+    diagonal = all(mass[i, j] == 0 for i in range(size) for j in range(i))
+    packed = (
+        [1 / mass[i, i] for i in range(size)]
+        if diagonal
+        else [mass[i, j] for i in range(size) for j in range(i + 1)]
+    )
+    known = [state, driving, form.numbers]
+    formulas = {
+        "masses": Formulas([state, form.numbers], packed),
+        "forces": Formulas(known, force),
+        "variances": Formulas(known, variance),
+        "corrections": _corrections(known, mass, force, variance),
+    }
+    constants = {"N": size, "INPUTS": len(form.inputs), "DIAGONAL": diagonal, "CORRELATED": correlated}
+    return compiled(kernel_source(Path(__file__).with_name("particles_loop.py"), formulas, constants))
+
+
+def _corrections(known: list, mass: sp.Matrix, force: list[sp.Expr], variance: list[sp.Expr]) -> Formulas:
+    """The Taylor terms beyond Euler's that hold noise, as impulses: the loop divides them by the mass."""
+    size = len(force)
+    state, driving, _ = known
+    q, v, h, count = state[:size], state[size:], driving[-1], len(driving) // 2
+    acceleration = placeholders("acceleration", size)
+    sigma = placeholders("sigma", 2 * size)  # the volatilities, then their reciprocals
+    wiener = placeholders("wiener", 2 * size)  # ΔW, then ΔZ
+    kick = placeholders(
+        "kick", 2 * size
+    )  # what ΔW adds to the velocities, then what ΔZ adds to the positions
+    late = [h * kick[i] - kick[size + i] for i in range(size)]
+    impulses = []
+    for i in range(size):
+        dw, dz, own, reciprocal = wiener[i], wiener[size + i], sigma[i] / mass[i, i], sigma[size + i]
+        # The force's answer to the noise. The square of the kick stands for its mean, which keeps the order.
+        impulse = _along(force[i], v, kick[size:]) + h / 4 * _along(
+            _along(force[i], v, kick[:size]), v, kick[:size]
+        )
+        # The change of the mass and of the volatility during the step.
+        impulse -= sum(_along(mass[i, j], q, v) * late[j] for j in range(size))
+        slope = derivative(variance[i], v[i]) * reciprocal / 2
+        curvature = (derivative(derivative(variance[i], v[i]), v[i]) / 2 - slope**2) * reciprocal
+        drift = _along(variance[i], [*state, *driving[:count]], [*v, *acceleration, *driving[count:-1]])
+        impulse += (drift * reciprocal / 2 + own**2 * curvature / 2) * (h * dw - dz)
+        # Milstein's term and the triple integral.
+        impulse += own * slope * (dw**2 - h) / 2
+        impulse += own * (slope**2 / mass[i, i] + own * curvature) * (dw**2 / 3 - h) * dw / 2
+        impulses.append(impulse)
+    return Formulas([*known, acceleration, sigma, wiener, kick], impulses)
+
+
+def _along(expression: sp.Expr, variables: Sequence[sp.Symbol], direction: Sequence[sp.Expr]) -> sp.Expr:
+    present = expression.free_symbols
+    return sp.Add(
+        *(derivative(expression, x) * dx for x, dx in zip(variables, direction, strict=True) if x in present)
+    )

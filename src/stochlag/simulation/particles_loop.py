@@ -1,0 +1,111 @@
+"""The loop of the order 1.5 Taylor scheme. `kernels` compiles it beneath the formulas of `particles`."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    jit: Any = None
+    inline: Any = None
+    forces: Any = None
+    masses: Any = None
+    variances: Any = None
+    corrections: Any = None
+    N = INPUTS = DIAGONAL = CORRELATED = 0
+
+
+@inline
+def factorize(mass: np.ndarray) -> None:
+    """Cholesky's factor in place, in the packed lower triangle. A diagonal mass arrives inverted."""
+    if not DIAGONAL:
+        for i in range(N):
+            for j in range(i + 1):
+                row, column = i * (i + 1) // 2, j * (j + 1) // 2
+                rest = mass[row + j]
+                for k in range(j):
+                    rest -= mass[row + k] * mass[column + k]
+                mass[row + j] = 1 / math.sqrt(rest) if i == j else rest * mass[column + j]
+
+
+@jit
+def solve(mass: np.ndarray, vector: np.ndarray, first: int) -> None:
+    """Turn the N forces from `first` on into accelerations."""
+    if DIAGONAL:
+        for i in range(N):
+            vector[first + i] *= mass[i]
+    else:
+        for i in range(N):
+            for k in range(i):
+                vector[first + i] -= mass[i * (i + 1) // 2 + k] * vector[first + k]
+            vector[first + i] *= mass[i * (i + 3) // 2]
+        for i in range(N - 1, -1, -1):
+            for k in range(i + 1, N):
+                vector[first + i] -= mass[k * (k + 1) // 2 + i] * vector[first + k]
+            vector[first + i] *= mass[i * (i + 3) // 2]
+
+
+@jit
+def advance(
+    states: np.ndarray,
+    numbers: np.ndarray,
+    mixing: np.ndarray,
+    noise: np.ndarray,
+    inputs: np.ndarray,
+    h: float,
+    out: np.ndarray,
+) -> None:
+    """Step `states`, over (realization, state), and sample them into `out`, over (state, realization, time)."""
+    substeps = noise.shape[1] // out.shape[2]
+    y, probe, total = np.empty(2 * N), np.empty(2 * N), np.empty(2 * N)
+    wiener, kick, sigma = np.empty(2 * N), np.empty(2 * N), np.empty(2 * N)
+    acceleration, extra = np.empty(N), np.empty(N)
+    mass, driving = np.empty(N * (N + 1) // 2), np.empty(2 * INPUTS + 1)
+    root = math.sqrt(h)
+    for sample in range(out.shape[2]):
+        for step in range(sample * substeps, (sample + 1) * substeps):
+            # Realizations take turns, so that the processor overlaps their chains of dependent operations.
+            for row in range(len(states)):
+                own = min(row, len(inputs) - 1)
+                for i in range(2 * N):
+                    y[i] = probe[i] = states[row, i]
+                for i in range(N):  # ΔW, and ΔZ = ∫ W dt
+                    first, second = noise[row, step, i], noise[row, step, N + i]
+                    if CORRELATED:
+                        first = second = 0.0
+                        for j in range(N):
+                            first += mixing[i, j] * noise[row, step, j]
+                            second += mixing[i, j] * noise[row, step, N + j]
+                    wiener[i] = root * first
+                    wiener[N + i] = root * h / 2 * (first + second * (1 / math.sqrt(3.0)))
+
+                for stage in range(4):  # Runge–Kutta's stages sum the terms that are free of noise
+                    for i in range(INPUTS):
+                        driving[i] = inputs[own, 2 * step + (stage + 1) // 2, i]
+                    masses(probe, numbers, mass)
+                    factorize(mass)
+                    forces(probe, driving, numbers, acceleration)
+                    solve(mass, acceleration, 0)
+                    if stage == 0:
+                        for i in range(INPUTS):
+                            driving[INPUTS + i] = (inputs[own, 2 * step + 2, i] - driving[i]) / h
+                        driving[2 * INPUTS] = h
+                        variances(y, driving, numbers, sigma)
+                        for i in range(N):
+                            sigma[i] = math.sqrt(max(sigma[i], 0.0))
+                            sigma[N + i] = 1 / sigma[i] if sigma[i] > 0 else 0.0
+                            kick[i], kick[N + i] = sigma[i] * wiener[i], sigma[i] * wiener[N + i]
+                        solve(mass, kick, 0)
+                        solve(mass, kick, N)
+                        corrections(y, driving, numbers, acceleration, sigma, wiener, kick, extra)
+                        solve(mass, extra, 0)
+                        for i in range(N):
+                            total[i], total[N + i] = kick[N + i], kick[i] + extra[i]
+                    weight, reach = h / 6 if stage % 3 == 0 else h / 3, h / 2 if stage < 2 else h
+                    for i in range(N):
+                        total[i] += weight * probe[N + i]
+                        total[N + i] += weight * acceleration[i]
+                        probe[i] = y[i] + reach * probe[N + i]
+                        probe[N + i] = y[N + i] + reach * acceleration[i]
+                for i in range(2 * N):
+                    states[row, i] = out[i, row, sample] = y[i] + total[i]
