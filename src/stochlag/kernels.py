@@ -84,7 +84,9 @@ def _function(name: str, formulas: Formulas) -> str:
     used = set().union(*(each.free_symbols for each in expressions))
     if unknown := used - set(places):
         raise ValueError(f"{name} has no argument for {unknown}")
-    shared, results = sp.cse([each.xreplace(places) for each in expressions], sp.numbered_symbols("s"), order="none")
+    shared, results = sp.cse(
+        [each.xreplace(places) for each in expressions], sp.numbered_symbols("s"), order="none"
+    )
     show = _Printer().doprint
     arrays = "".join(f"a{group}, " for group in range(len(formulas.arguments)))
     lines = [f"{place} = {place.name.replace('_', '[')}]" for each, place in places.items() if each in used]

@@ -1,0 +1,32 @@
+"""From simulated or measured motion to its Lagrangian, with figures, tables and a report: docs/workflow.md."""
+
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/library.smk"
+include: "workflow/rules/lagrangian.smk"
+include: "workflow/rules/volatility.smk"
+include: "workflow/rules/derive.smk"
+include: "workflow/rules/predict.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/tables.smk"
+include: "workflow/rules/report.smk"
+include: "workflow/rules/studies.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        # Every stage's output is named, so that a deleted one is made again.
+        plan.stage_outputs(),
+        rules.figures.output,
+        rules.tables.output,
+        rules.report.output if plan.config.report else [],
+
+
+rule studies:
+    input:
+        expand("results/studies/{study}.png", study=plan.folder.names("study")),

@@ -1,0 +1,1 @@
+"""The edge that Snakemake sees: the config, the plan of the jobs, and the jobs."""

@@ -1,0 +1,71 @@
+"""One job of the workflow, as the rules start it. Its standard error is its log."""
+
+import argparse
+import gc
+import glob
+import json
+import os
+import resource
+import shutil
+import sys
+import time
+from pathlib import Path
+
+from stochlag.errors import StochlagError
+from stochlag.pipeline.locks import claim_output
+from stochlag.progress import progress
+
+_BLAS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def main() -> int:
+    began = time.monotonic()
+    # Dask brings the threads, and one BLAS thread also makes the sums the same on any number of cores.
+    os.environ.update(dict.fromkeys(_BLAS, "1"))
+    gc.set_threshold(100_000)  # importing makes many objects and no garbage
+    from stochlag.pipeline import jobs
+
+    arguments = vars(_parser().parse_args())
+    name = arguments.pop("name")
+    job = jobs.Job(**arguments)
+    try:
+        claim_output(job.out[0])
+        _remove_leftovers(job.out)
+        with progress(str(job.out[0]), sys.stdout):
+            getattr(jobs, name)(job)
+    except StochlagError as error:
+        print(f"stochlag: {job.out[0]}: {error}", file=sys.stderr)
+        return 1
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(
+        f"{name} took {time.monotonic() - began:.1f} s, {time.process_time():.1f} s of CPU and {peak / 1e6:.0f} MB",
+        file=sys.stderr,
+    )
+    gc.freeze()  # spares the last collection
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m stochlag.pipeline", description=__doc__)
+    parser.add_argument("name")
+    parser.add_argument("task", type=json.loads)
+    parser.add_argument("--scheduler", required=True)
+    for number in ("threads", "workers"):
+        parser.add_argument(f"--{number}", type=int, required=True)
+    for files in ("out", "data", "survey", "libraries", "models", "predictions", "trials"):
+        parser.add_argument(f"--{files}", type=Path, nargs="*", default=[])
+    return parser
+
+
+def _remove_leftovers(outputs: list[Path]) -> None:
+    """What a killed job had half written."""
+    for output in outputs:
+        for path in output.parent.glob(f".partial-{'?' * 8}-{glob.escape(output.name)}"):
+            if path.is_dir():
+                shutil.rmtree(path, ignore_errors=True)
+            else:
+                path.unlink(missing_ok=True)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,163 @@
+"""The config folder, composed by Hydra and checked before any job starts."""
+
+import re
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import yaml
+from hydra import compose, initialize_config_dir
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from pydantic import BeforeValidator, Field, field_validator
+
+from stochlag.errors import StochlagError, suggestion
+from stochlag.mechanics.system import Count, System
+from stochlag.settings import Section, Settings, Words, merged, validated
+
+GROUPS = ("system", "study")
+_RESERVED = ("figures", "tables", "studies")  # folders beside the systems' in results/
+Estimator = Literal["auto", "pooled", "ensemble_mean", "likelihood"]
+
+
+class Dask(Section):
+    scheduler: str
+    workers: Count
+
+    @field_validator("scheduler")
+    @classmethod
+    def _is_known(cls, value: str) -> str:
+        if not re.fullmatch(r"threads|local|slurm|(tcp|tls|ucx|wss?)://\S+", value):
+            raise ValueError(f"{value!r} is unknown; choose threads, local, slurm or tcp://HOST:PORT")
+        return value
+
+
+class Config(Settings):
+    """config.yaml: the settings of discovery, and the workflow's own."""
+
+    systems: Words
+    seed: Annotated[int, Field(ge=0, lt=2**63)]
+    estimators: Annotated[
+        tuple[Estimator, ...],
+        BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+        Field(min_length=1),
+    ]
+    shards: Count | None
+    dask: Dask
+
+
+class ConfigFolder:
+    """The files of config/, each with the overrides that name it."""
+
+    def __init__(self, path: Path, given: Mapping[str, Any]) -> None:
+        """`given` is what followed Snakemake's --config."""
+        self.path = path
+        for key in sorted(set(given) - {"systems", "overrides"}):
+            raise StochlagError(f'--config takes systems and overrides; write overrides="{key}={given[key]}"')
+        self._overrides: dict[str, list[str]] = {}
+        for word in _words(given.get("overrides") or ""):
+            file, override = self._addressed(word)
+            self._overrides.setdefault(file, []).append(override)
+        values = self.composed("config") | {key: given[key] for key in given if key == "systems"}
+        if isinstance(values.get("systems"), str):
+            values["systems"] = values["systems"].split(",")
+        own = {key: value for key, value in values.items() if key in Settings.model_fields}
+        validated(Settings, own, self.label("config").replace("config.yaml", "discovery.yaml"))
+        self.config = validated(Config, values, self.label("config"))
+        self.system = cache(self._system)
+
+    def names(self, group: str) -> list[str]:
+        return sorted(path.stem for path in (self.path / group).glob("[!.]*.yaml"))
+
+    def label(self, file: str) -> str:
+        """Where a fault in `file` may lie."""
+        return f"{self.path.name}/{file}.yaml" + " with its overrides" * (file in self._overrides)
+
+    def settings(self, name: str, changes: Mapping[str, Any] | None = None) -> Settings:
+        """For one system: discovery.yaml, then its own `discovery`, then the overrides, then `changes`."""
+        common = self.config.model_dump(mode="json", include=set(Settings.model_fields))
+        values = merged(common, self.system(name).discovery)
+        for override in self._overrides.get("config", []):
+            head, _, rest = override.lstrip("+~").partition("=")[0].partition(".")
+            if head in common:
+                inner = rest.partition(".")[0]
+                values = merged(values, {head: {inner: common[head][inner]} if inner else common[head]})
+        return validated(Settings, merged(values, changes or {}), self.label(f"system/{name}"))
+
+    def composed(self, file: str) -> dict[str, Any]:
+        """A file such as `system/duffing` as plain data."""
+        group, _, name = file.rpartition("/")
+        if group:
+            self._check_name(group, name)
+        try:
+            with initialize_config_dir(config_dir=str(self.path.absolute()), version_base="1.3"):
+                tree = compose(file, self._overrides.get(file, []))
+            values: Any = OmegaConf.to_container(tree[group] if group else tree, resolve=True)
+        except yaml.MarkedYAMLError as error:
+            mark = error.problem_mark
+            where = (
+                f"{Path(mark.name).relative_to(self.path.absolute().parent)}, line {mark.line + 1}"
+                if mark
+                else file
+            )
+            raise StochlagError(f"{where}: {error.problem}; mend the YAML") from None
+        except (HydraException, OmegaConfBaseException, yaml.YAMLError, OSError, ValueError) as error:
+            reason = " ".join(str(error).split("\n")[:2]).replace(
+                f"{group}.", f"{group}.{name}." if group else "."
+            )
+            raise StochlagError(f"{self.label(file)}: {' '.join(reason.split())}") from None
+        return values
+
+    def _system(self, name: str) -> System:
+        return System.of(self.composed(f"system/{name}"), self.label(f"system/{name}"))
+
+    def _check_name(self, group: str, name: str) -> None:
+        file = f"{self.path.name}/{group}/{name}.yaml"
+        if name not in self.names(group):
+            raise StochlagError(f"there is no {file}; {suggestion(name, self.names(group))}")
+        if not re.fullmatch(r"\w[\w-]*", name) or name in _RESERVED:
+            raise StochlagError(
+                f"{file}: rename it with letters, digits, _ and -, but not {', '.join(_RESERVED)}"
+            )
+
+    def _addressed(self, word: str) -> tuple[str, str]:
+        """The file that an override changes, and the override as Hydra takes it for that file."""
+        match = re.fullmatch(r"([+~]*)([^=]+)(=.*)?", word, re.DOTALL)
+        if not match or not (match[3] or match[1] == "~"):
+            raise StochlagError(f"cannot read the override {word!r:.80}; write it as key=value")
+        sign, keys, value = match[1], match[2].split("."), match[3] or ""
+        file = "config"
+        if keys[0] in GROUPS:
+            if len(keys) < 3:
+                raise StochlagError(
+                    f"cannot read the override {word!r:.80}; write {keys[0]}.NAME.KEY=VALUE, "
+                    "and pick systems with systems=[NAME]"
+                )
+            self._check_name(keys[0], keys[1])
+            file = f"{keys[0]}/{keys.pop(1)}"
+        # The schemas catch a misspelt key. They cannot catch a misspelt parameter, so Hydra must.
+        override = (sign or "++" * ("parameters" not in keys)) + ".".join(keys) + value
+        try:
+            OverridesParser.create().parse_override(override)
+        except HydraException:
+            raise StochlagError(
+                f"cannot read the override {word!r:.80}; quote formulas, as in library.extra=['cos(x)']"
+            ) from None
+        return file, override
+
+
+def _words(overrides: Any) -> list[str]:
+    """Split at the spaces that are outside quotes and brackets."""
+    if isinstance(overrides, list):
+        return [str(each) for each in overrides]
+    words, depth = [""], 0
+    for token in re.findall(r"""'[^']*'|"[^"]*"|.""", str(overrides), re.DOTALL):
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token.isspace() and depth <= 0:
+            words.append("")
+        else:
+            words[-1] += token
+    return [word for word in words if word]

@@ -1,0 +1,182 @@
+"""The jobs: each reads its files, calls a stage, and writes its files. Each imports only what it needs."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from stochlag.files import replacing
+from stochlag.mechanics.model import Model
+from stochlag.pipeline.schedulers import scheduling
+
+if TYPE_CHECKING:
+    from stochlag.data.recording import Recording
+    from stochlag.mechanics.system import System
+    from stochlag.reporting.comparison import Result
+    from stochlag.settings import Settings
+
+
+@dataclass(frozen=True)
+class Job:
+    task: dict[str, Any]
+    scheduler: str
+    workers: int
+    threads: int
+    out: list[Path]
+    data: list[Path]
+    survey: list[Path]
+    libraries: list[Path]
+    models: list[Path]
+    predictions: list[Path]
+    trials: list[Path]
+
+    @cached_property
+    def settings(self) -> Settings:
+        from stochlag.settings import Settings
+
+        return Settings.of(self.task["settings"])
+
+    @cached_property
+    def system(self) -> System:
+        from stochlag.mechanics.system import System
+
+        return System.of(self.task["system"])
+
+    @cached_property
+    def recording(self) -> Recording:
+        return _recording(self.task, self.data)
+
+    def dask(self) -> AbstractContextManager[None]:
+        return scheduling(self.scheduler, self.workers, self.threads)
+
+
+def simulate(job: Job) -> None:
+    from stochlag.simulation.ensemble import write_ensemble
+
+    write_ensemble(job.system, job.task["seed"], job.out[0], range(*job.task["realizations"]), job.threads)
+
+
+def survey(job: Job) -> None:
+    from stochlag import discovery
+
+    with scheduling("threads", job.workers, job.threads):
+        discovery.survey(job.recording, job.settings).save(job.out[0])
+
+
+def library(job: Job) -> None:
+    from stochlag import discovery
+
+    for note in job.recording.notes:
+        print(note, file=sys.stderr)
+    with job.dask():
+        found = (
+            discovery.Survey.load(job.survey[0])
+            if job.survey
+            else discovery.survey(job.recording, job.settings)
+        )
+        discovery.reduce_library(job.recording, found, job.settings).save(job.out[0])
+
+
+def lagrangian(job: Job) -> None:
+    from stochlag import discovery
+    from stochlag.library.statistics import Statistics
+
+    shards = map(Statistics.load, job.libraries)
+    statistics = sum(shards, start=next(shards))
+    with scheduling("threads", job.workers, job.threads):
+        discovery.find_lagrangian(statistics, job.recording, job.settings).save(job.out[0])
+
+
+def volatility(job: Job) -> None:
+    from stochlag import discovery
+
+    with job.dask():
+        discovery.find_volatility(Model.load(job.models[0]), job.recording, job.settings).save(job.out[0])
+
+
+def derive(job: Job) -> None:
+    from stochlag import discovery
+
+    model = discovery.derive(Model.load(job.models[0]))
+    model.save(job.out[0])
+    for caution in model.warnings:
+        print(f"{caution.code}: {caution.message}", file=sys.stderr)
+
+
+def predict(job: Job) -> None:
+    from stochlag.simulation.prediction import write_prediction
+
+    model = Model.load(job.models[0]) if job.models else job.system.model
+    write_prediction(
+        model, job.system, job.task["seed"], job.out[0], job.recording if job.data else None, job.threads
+    )
+
+
+def figures(job: Job) -> None:
+    from stochlag.reporting.figures import write_figures
+
+    write_figures(_results(job), job.out[0].parent)
+
+
+def tables(job: Job) -> None:
+    from stochlag.reporting.tables import write_tables
+
+    write_tables(_results(job), job.out[0].parent)
+
+
+def report(job: Job) -> None:
+    from stochlag.reporting.report import write_report
+
+    entries = [
+        (entry["title"], Model.load(model), _recording(entry, entry["data"]))
+        for entry, model in zip(job.task["entries"], job.models, strict=True)
+    ]
+    write_report(entries, job.out[0])
+
+
+def trials(job: Job) -> None:
+    from stochlag.pipeline.trials import run_trials
+
+    with scheduling("threads", job.workers, job.threads), replacing(job.out[0]) as scratch:
+        outcomes = run_trials(job.system, job.task, scratch)
+        scratch.write_text(json.dumps(outcomes), encoding="utf-8")
+
+
+def study(job: Job) -> None:
+    from stochlag.reporting.studies import write_study
+
+    outcomes = [each for path in job.trials for each in json.loads(path.read_text(encoding="utf-8"))]
+    write_study(job.task["summary"], outcomes, job.out[0].parent, job.out[0].stem)
+
+
+def _recording(task: Mapping[str, Any], paths: Sequence[str | Path]) -> Recording:
+    if task["measured"]:
+        from stochlag.data.reading import read
+        from stochlag.settings import Settings
+
+        return read([Path(each) for each in paths], Settings.of(task["settings"]))
+    from stochlag.data.store import open_stores
+
+    return open_stores([Path(each).absolute() for each in paths])  # workers may run elsewhere
+
+
+def _results(job: Job) -> list[Result]:
+    """Models and predictions lie at results/<system>/<estimator>/."""
+    from stochlag.mechanics.system import System
+    from stochlag.reporting.comparison import Result
+
+    return [
+        Result(
+            name,
+            System.of(values),
+            {path.parent.name: Model.load(path) for path in job.models if path.parts[-3] == name},
+            {path.parent.name: path for path in job.predictions if path.parts[-3] == name},
+        )
+        for name, values in job.task["systems"].items()
+    ]

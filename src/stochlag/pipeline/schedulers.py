@@ -1,0 +1,88 @@
+"""Where Dask's tasks run."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
+from typing import Any
+
+from stochlag.errors import StochlagError
+
+
+def check_installed(scheduler: str) -> None:
+    needed = {"threads": "dask", "slurm": "dask_jobqueue"}.get(scheduler, "distributed")
+    if not find_spec(needed):
+        raise StochlagError(
+            f"dask.scheduler={scheduler} needs {needed}; install stochlag with its `cluster` extra"
+        )
+
+
+@contextmanager
+def scheduling(scheduler: str, workers: int, threads: int) -> Iterator[None]:
+    """Make Dask's ambient scheduler the job's threads, a cluster of its own, or the one at an address."""
+    import dask
+
+    if scheduler == "threads":
+        with dask.config.set(scheduler="threads", num_workers=threads):
+            yield
+        return
+    from distributed import Client, KilledWorker
+
+    with ExitStack() as stack:
+        cluster = scheduler if "://" in scheduler else stack.enter_context(_cluster(scheduler, workers))
+        try:
+            client = stack.enter_context(Client(cluster))
+        except OSError:
+            raise StochlagError(
+                f"no Dask scheduler answers at {scheduler}; start it, or set dask.scheduler"
+            ) from None
+        client.register_plugin(_preparation())
+        try:
+            yield
+        except KilledWorker:
+            raise StochlagError("Dask's workers keep dying on one task; give them more memory") from None
+
+
+def _cluster(kind: str, workers: int) -> Any:
+    if kind == "local":
+        from distributed import LocalCluster
+
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            silence_logs=logging.ERROR,
+        )
+    import dask
+    from dask_jobqueue import SLURMCluster
+
+    # The account, the queue and the rest come from Dask's own config, under jobqueue.slurm.
+    given = dask.config.get("jobqueue.slurm")
+    cluster = SLURMCluster(
+        cores=given["cores"] or 1,
+        memory=given["memory"] or "2GB",
+        python=given["python"] or sys.executable,
+        log_directory=given["log-directory"] or "logs/dask",
+        scheduler_options={"dashboard_address": None} | given["scheduler-options"],
+    )
+    cluster.scale(jobs=workers)
+    return cluster
+
+
+def _preparation() -> Any:
+    from distributed import WorkerPlugin
+
+    class OneBlasThread(WorkerPlugin):
+        """For workers that were started with no limit on BLAS."""
+
+        name, idempotent = "stochlag-blas", True
+
+        def setup(self, worker: Any) -> None:
+            import scipy.linalg  # noqa: F401  (a limit reaches only the libraries that are loaded)
+            from threadpoolctl import threadpool_limits
+
+            threadpool_limits(1, "blas")
+
+    return OneBlasThread()
