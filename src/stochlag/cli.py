@@ -24,5 +24,7 @@ def main() -> int:
     except StochlagError as error:
         print(f"stochlag: {error}", file=sys.stderr)
         return 1
-    print(model.lagrangian, model.dissipation, model.volatility, *model.warnings, sep="\n")
+    from stochlag.reporting.printout import describe
+
+    print(describe(model))
     return 0

@@ -1,8 +1,9 @@
 """What every reader gives, and every stage takes."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,6 +21,10 @@ class Batch:
 
     def __len__(self) -> int:
         return len(next(iter(self.signals.values())))
+
+    def part(self, rows: slice = slice(None), during: slice = slice(None)) -> "Batch":
+        signals = {name: values[rows, during] for name, values in self.signals.items()}
+        return Batch(self.first + (rows.start or 0), self.time[during], signals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +53,25 @@ class Recording:
 
     def batches(self) -> Iterator[Batch]:
         return (load() for load in self.loaders)
+
+    def through(self, change: Callable[[Batch], Batch], **fields: Any) -> Self:
+        """The recording whose batches pass through `change` as they are loaded."""
+        return replace(
+            self, loaders=tuple(partial(_changed, change, load) for load in self.loaders), **fields
+        )
+
+    def leading(self, samples: int, realizations: int) -> Self:
+        """In memory: the first realizations that hold so many time stamps, and at least so many of them."""
+        batches: list[Batch] = []
+        count = stamps = 0
+        for batch in self.batches():
+            wanted = max(realizations - count, -(-(samples - stamps) // len(batch.time)))
+            batches.append(batch.part(slice(0, wanted)))
+            count, stamps = count + len(batches[-1]), stamps + len(batches[-1]) * len(batch.time)
+            if count >= realizations and stamps >= samples:
+                break
+        return replace(self, loaders=tuple(batches), realizations=count, samples=stamps)
+
+
+def _changed(change: Callable[[Batch], Batch], load: Callable[[], Batch]) -> Batch:
+    return change(load())

@@ -1,0 +1,180 @@
+"""The stages from a recording to a model. The rules, the command and the API all call these."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from importlib.metadata import version
+
+from threadpoolctl import threadpool_limits
+
+from stochlag import __version__
+from stochlag.data.recording import Recording
+from stochlag.errors import StochlagError
+from stochlag.library.rows import sampler_of
+from stochlag.library.statistics import Statistics, reduce
+from stochlag.library.survey import Survey
+from stochlag.mechanics import calculus
+from stochlag.mechanics.model import Caution, Model
+from stochlag.mechanics.noether import conserved
+from stochlag.mechanics.stability import unbounded
+from stochlag.regression.diagnostics import Tally
+from stochlag.regression.lagrangian import Problem, provisional_model, select
+from stochlag.regression.volatility import Noise, depends_on_state, variances_of
+from stochlag.settings import Settings
+
+_REASONS = {
+    "pooled": "positions and velocities are given, so every realization's own increments are used",
+    "ensemble_mean": "the library is averaged over the realizations, as in the paper",
+}
+
+
+def discover(recording: Recording, settings: Settings) -> Model:
+    # Dask brings the threads, and one BLAS thread also makes the sums the same on any number of cores.
+    with threadpool_limits(1, "blas"):
+        problem = pose(recording, settings)
+        statistics = reduce_library(problem, recording, with_mean=settings.estimator == "ensemble_mean")
+        return derive(find_volatility(problem, find_lagrangian(problem, statistics, recording), recording))
+
+
+def pose(recording: Recording, settings: Settings, doubt: str = "") -> Problem:
+    """Survey the recording, and make the candidates for it."""
+    asked = "estimator=likelihood was asked for" if settings.estimator == "likelihood" else ""
+    if asked and recording.is_field:
+        raise StochlagError("estimator=likelihood is for particles; use estimator=auto for a field")
+    survey = Survey.of(recording, doubt or asked)
+    if survey.doubt and not survey.is_field:
+        if settings.estimator in _REASONS:
+            raise StochlagError(
+                f"estimator={settings.estimator} needs good velocities, but {survey.doubt}; use estimator=auto"
+            )
+        if settings.selection.threshold or settings.library.derivatives == "three_point":
+            raise StochlagError(
+                f"the paper's threshold and three-point steps need good velocities, but {survey.doubt}; leave them out"
+            )
+    return Problem.of(survey, settings)
+
+
+def reduce_library(
+    problem: Problem, recording: Recording, with_mean: bool = False, weights: dict | None = None
+) -> Statistics:
+    survey = problem.operator.survey
+    sampler = sampler_of(
+        problem.features, survey.stride, problem.settings.library.derivatives == "three_point"
+    )
+    return reduce(survey.prepared(recording), sampler, with_mean, weights)
+
+
+def find_lagrangian(problem: Problem, statistics: Statistics, recording: Recording) -> Model:
+    """Algorithm 1. The likelihood gives the noise with it; otherwise the noise is provisional."""
+    survey = problem.operator.survey
+    if survey.doubt and not survey.is_field:
+        from stochlag.regression.positions import fit_positions
+
+        model, tallies = fit_positions(problem, statistics, survey.unwrapped(recording))
+        return _judged(_described(model, problem, recording), tallies)
+    return _pooled(problem, [statistics], recording)
+
+
+def find_volatility(problem: Problem, model: Model, recording: Recording) -> Model:
+    """Algorithm 2. What the residuals show may send the Lagrangian back, for weights or for another estimator."""
+    if "residuals" in model.details:
+        return model
+    survey, settings = problem.operator.survey, problem.settings
+    prepared = survey.prepared(recording)
+    noise = Noise(problem, model, prepared)
+    if depends_on_state(noise.model):  # the first pass had the wrong weights
+        noise = Noise(problem, Noise(problem, noise.model, prepared).model, prepared)
+    faults = (
+        []
+        if survey.doubt
+        else [
+            (name, each.sensor_fault()) for name, each in zip(model.coordinates, noise.tallies, strict=True)
+        ]
+    )
+    doubt = next((f"{name} or {name}_t {fault}" for name, fault in faults if fault), "")
+    is_paper = settings.selection.threshold or settings.library.derivatives == "three_point"
+    if doubt and settings.estimator == "auto" and not is_paper:
+        problem = pose(recording, settings, doubt)
+        return find_volatility(
+            problem, find_lagrangian(problem, reduce_library(problem, recording), recording), recording
+        )
+
+    first_lag = 3 if survey.is_filmed else 1  # windows in time overlap
+    imperfect = not all(each.is_white(first_lag) for each in noise.tallies)
+    if imperfect or depends_on_state(noise.model):
+        weights: Sequence[dict | None] = (
+            variances_of(noise.model, problem.operator) if depends_on_state(noise.model) else [None]
+        )
+        with_mean = settings.estimator == "ensemble_mean"
+        again = _pooled(
+            problem,
+            [reduce_library(problem, recording, with_mean, each) for each in weights],
+            recording,
+            imperfect,
+        )
+        terms = [
+            *(t for t in again.terms if t.part != "variance"),
+            *(t for t in noise.model.terms if t.part == "variance"),
+        ]
+        noise = Noise(problem, replace(again, terms=tuple(terms)), prepared)
+    model = noise.model
+    if doubt:
+        message = f"The residuals show that {doubt}, which biases this estimator. Use estimator=auto with its defaults."
+        model = replace(model, warnings=(Caution("doubtful_velocities", message), *model.warnings))
+    return _judged(model, noise.tallies, first_lag)
+
+
+def derive(model: Model) -> Model:
+    """What follows from the terms. The equations of motion and the Hamiltonian are the model's own properties."""
+    details = {key: value for key, value in model.details.items() if key != "survey"} | {
+        "conserved": conserved(model),
+        "wiener_potential": calculus.wiener_potential(model),
+        "stratonovich": calculus.stratonovich(model),
+    }
+    return replace(model, warnings=(*model.warnings, *unbounded(model)), details=details)
+
+
+def _pooled(
+    problem: Problem, statistics: Sequence[Statistics], recording: Recording, imperfect: bool = False
+) -> Model:
+    if problem.settings.estimator == "ensemble_mean":
+        statistics = [each.of_mean() for each in statistics]
+    return _described(provisional_model(select(problem, statistics, imperfect=imperfect)), problem, recording)
+
+
+def _described(model: Model, problem: Problem, recording: Recording) -> Model:
+    survey, settings = problem.operator.survey, problem.settings
+    name = "ensemble_mean" if settings.estimator == "ensemble_mean" else "pooled"
+    reason = _REASONS[name]
+    if survey.is_filmed:
+        reason = f"{survey.doubt}, so the field is averaged over short windows in time as well as in space"
+    elif survey.doubt:
+        name, reason = "likelihood", f"{survey.doubt}, so a Kalman filter follows the positions"
+    data = {
+        "notes": list(recording.notes),
+        "realizations": recording.realizations,
+        "samples": recording.samples,
+        "step": survey.step,
+        "duration": survey.step * (recording.samples / recording.realizations - 1),
+        "units": dict(recording.units),
+    } | {key: getattr(survey, key) for key in ("range", "mean", "spread", "start", "space")}
+    details = {
+        "estimator": {"name": name, "reason": reason},
+        "data": data,
+        "settings": settings.model_dump(mode="json"),
+        "versions": {"stochlag": __version__} | {each: version(each) for each in ("numpy", "sympy", "numba")},
+        "survey": asdict(survey),
+    }
+    return replace(model, details={**details, **model.details})
+
+
+def _judged(model: Model, tallies: Sequence[Tally], first_lag: int = 1) -> Model:
+    pairs = list(zip(model.coordinates, tallies, strict=True))
+    cautions = {
+        each.code: each for name, tally in reversed(pairs) for each in tally.cautions(name, first_lag)
+    }
+    residuals = {name: tally.record() for name, tally in pairs}
+    return replace(
+        model,
+        warnings=(*model.warnings, *cautions.values()),
+        details={**model.details, "residuals": residuals},
+    )

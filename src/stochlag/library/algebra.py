@@ -1,0 +1,140 @@
+"""Terms as polynomials in a few shared atoms, so that a thousand candidates cost a few hundred products."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import sympy as sp
+
+from stochlag.mechanics.series import evaluate
+from stochlag.mechanics.variation import derivative
+
+Monomial = tuple[int, ...]  # the atoms' numbers, sorted, each as often as its power
+Polynomial = dict[Monomial, float]
+Origin = Mapping[str, float]
+
+
+class Algebra:
+    """An atom is a variable, centred and scaled, or a function such as cos(a - b) of the raw variables."""
+
+    def __init__(self, centre: Mapping[str, float], scale: Mapping[str, float]) -> None:
+        self.centre, self.scale = centre, scale
+        self.atoms: list[sp.Expr] = []
+        self._numbers: dict[sp.Expr, int] = {}
+        self._slopes: dict[tuple[int, sp.Symbol], Polynomial] = {}
+
+    def polynomial(self, expression: sp.Expr, origin: Origin) -> Polynomial:
+        """`expression`, with its powers taken about `origin`. The arguments of functions do not move."""
+        if expression.is_Symbol:
+            shift = self.centre.get(expression.name, 0.0) - origin.get(expression.name, 0.0)
+            return {(self._number(expression),): self.scale.get(expression.name, 1.0)} | (
+                {(): shift} if shift else {}
+            )
+        if expression.is_number:
+            return {(): float(expression)} if expression != 0 else {}
+        if expression.is_Add:
+            return added(self.polynomial(each, origin) for each in expression.args)
+        if expression.is_Mul:
+            return multiplied(self.polynomial(each, origin) for each in expression.args)
+        if _is_whole_power(expression):
+            return multiplied([self.polynomial(expression.base, origin)] * int(expression.exp))
+        if isinstance(expression, sp.Abs):  # as z·sign(z), so that a drag force is one monomial
+            return multiplied(
+                [self.polynomial(expression.args[0], {}), {(self._number(sp.sign(expression.args[0])),): 1.0}]
+            )
+        return {(self._number(expression),): 1.0}
+
+    def derivative(self, polynomial: Polynomial, variable: sp.Symbol) -> Polynomial:
+        return added(
+            multiplied([{monomial[:place] + monomial[place + 1 :]: value}, slope])
+            for monomial, value in polynomial.items()
+            for place, atom in enumerate(monomial)
+            if (slope := self._slope(atom, variable))
+        )
+
+    def along(self, polynomial: Polynomial, rates: Mapping[sp.Symbol, sp.Expr]) -> Polynomial:
+        """The total derivative, where each variable changes at its rate."""
+        return added(
+            multiplied([slope, self.polynomial(rate, {})])
+            for variable, rate in rates.items()
+            if (slope := self.derivative(polynomial, variable))
+        )
+
+    def symbols(self, monomial: Monomial) -> set[sp.Symbol]:
+        return set().union(*(self.atoms[atom].free_symbols for atom in monomial))
+
+    def expression(self, monomial: Monomial) -> sp.Expr:
+        """In the centred and scaled variables, where they stand outside a function."""
+        return sp.Mul(*(self.atoms[atom] for atom in monomial))
+
+    def _number(self, atom: sp.Expr) -> int:
+        if atom not in self._numbers:
+            self._numbers[atom] = len(self.atoms)
+            self.atoms.append(atom)
+        return self._numbers[atom]
+
+    def _slope(self, atom: int, variable: sp.Symbol) -> Polynomial:
+        if (atom, variable) not in self._slopes:
+            shape = self.atoms[atom]
+            if shape.is_Symbol:
+                slope = {(): 1 / self.scale.get(shape.name, 1.0)} if shape == variable else {}
+            else:
+                slope = {} if isinstance(shape, sp.sign) else self.polynomial(derivative(shape, variable), {})
+            self._slopes[atom, variable] = slope
+        return self._slopes[atom, variable]
+
+
+class Products(dict[Monomial, np.ndarray]):
+    """The values of monomials at some states. Each is one multiplication more than a shorter one."""
+
+    def __init__(self, algebra: Algebra, state: Mapping[sp.Symbol, np.ndarray], shape: Sequence[int]) -> None:
+        self.algebra, self.state, self.shape = algebra, state, shape
+
+    def __missing__(self, monomial: Monomial) -> np.ndarray:
+        if not monomial:
+            values = np.ones(self.shape)
+        elif len(monomial) > 1:
+            values = self[monomial[:-1]] * self[monomial[-1:]]
+        elif (atom := self.algebra.atoms[monomial[0]]).is_Symbol:
+            centre, scale = self.algebra.centre.get(atom.name), self.algebra.scale.get(atom.name, 1.0)
+            values = (self.state[atom] - centre if centre else self.state[atom]) * (1 / scale)
+        else:
+            with np.errstate(all="ignore"):
+                values = evaluate(atom, self.state)
+        self[monomial] = values
+        return values
+
+    def of(self, polynomial: Polynomial) -> np.ndarray:
+        return sum((value * self[monomial] for monomial, value in polynomial.items()), np.zeros(self.shape))
+
+
+def added(polynomials: Iterable[Polynomial]) -> Polynomial:
+    total: Polynomial = {}
+    for polynomial in polynomials:
+        for monomial, value in polynomial.items():
+            before = total.get(monomial, 0.0)
+            total[monomial] = before + value if abs(before + value) > 1e-13 * abs(value) else 0.0
+    return {monomial: value for monomial, value in total.items() if value}
+
+
+def multiplied(polynomials: Iterable[Polynomial]) -> Polynomial:
+    product: Polynomial = {(): 1.0}
+    for factor in polynomials:
+        product = added({tuple(sorted(a + b)): x * y for b, y in factor.items()} for a, x in product.items())
+    return product
+
+
+def times(polynomial: Polynomial, factor: float) -> Polynomial:
+    return {monomial: value * factor for monomial, value in polynomial.items()}
+
+
+def moved(expression: sp.Expr, origin: Origin) -> sp.Expr:
+    """What `Algebra.polynomial` makes of an expression about `origin`, written out."""
+    if expression.is_Symbol:
+        return expression - sp.Float(origin[expression.name]) if origin.get(expression.name) else expression
+    if origin and (expression.is_Add or expression.is_Mul or _is_whole_power(expression)):
+        return expression.func(*(moved(each, origin) for each in expression.args))
+    return expression
+
+
+def _is_whole_power(expression: sp.Expr) -> bool:
+    return bool(expression.is_Pow and expression.exp.is_Integer and expression.exp > 0)

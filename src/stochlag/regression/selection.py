@@ -1,0 +1,240 @@
+"""The search for the shortest model: changes are proposed on a linear problem, and accepted on a true fit."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import permutations
+from typing import Self
+
+import numpy as np
+import sympy as sp
+
+from stochlag.library.candidates import Candidate, kinetic, origin_of
+from stochlag.library.choices import Choices
+from stochlag.library.equations import Values
+from stochlag.regression.fitting import Estimator, Fit, fitted
+from stochlag.regression.merging import detached, equations_in, one_sided
+from stochlag.regression.scatter import all_blocks
+from stochlag.regression.subsets import Regression
+
+SMALLEST_SHARE = 0.01  # of its part's force: where the model is known to be imperfect, less does not matter
+_SENSOR_COST = 6.0  # lower than a term's: a sensor's noise that is left out biases the volatility
+_MASS_FREEDOM = 0.3  # the change of a mass, in one round, that costs a χ² of 1
+_ROUNDS, _PROPOSALS = 12, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    """The linear problem about a fit. Its columns are `parameters`."""
+
+    parameters: list[Candidate]
+    regression: Regression
+    current: list[int]
+    kept: list[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    estimator: Estimator
+    choices: Choices
+    penalty: float
+    inflation: float = 1.0  # of χ², where the blocks scatter more than they should
+    slight: dict[str, float] = field(
+        default_factory=dict
+    )  # by part: the χ² of a term that is too small to matter
+    is_lagrangian: bool = True  # or else couplings are forces of one equation each
+    _explored: dict[Fit, Neighbourhood] = field(default_factory=dict, init=False)
+
+    def best(self, starts: Sequence[Values]) -> Fit:
+        return min((self.refined(self.fit(start)) for start in starts), key=self.cost)
+
+    def fit(self, values: Values) -> Fit:
+        missing = {
+            each: 0.0 for each in self.choices.motion if each in self.choices.kept and each not in values
+        }
+        fixed = {each: value for each, value in self.choices.fixed.items() if each.moves or each in values}
+        return fitted(self.estimator, values | missing, fixed)
+
+    def cost(self, fit: Fit) -> float:
+        return fit.misfit + sum(map(self.price, fit.values))
+
+    def price(self, candidate: Candidate) -> float:
+        if candidate.part == "sensor":
+            return _SENSOR_COST
+        if candidate in self.choices.kept:
+            return 0.0
+        dear = candidate.last_resort and (self.is_lagrangian or candidate.part != "forcing")
+        slight = self.slight.get(
+            "lagrangian" if candidate.part in ("origin", "forcing") else candidate.part, 0.0
+        )
+        price = max(self.penalty * self.inflation, slight) * (1 + candidate.surcharge / self.penalty)
+        return price * (1 + dear) - 1e-3 * price * (candidate.part == "origin")
+
+    def refined(self, fit: Fit) -> Fit:
+        refused: set[frozenset[Candidate]] = set()
+        for _ in range(_ROUNDS if np.isfinite(fit.misfit) else 0):
+            for proposal in self._proposals(fit, refused):
+                if self.cost(trial := self.fit(proposal)) < self.cost(fit) - 1e-2:
+                    fit = trial
+                    break
+                refused.add(frozenset(proposal))
+            else:
+                break
+        return fit
+
+    def doubting(self, fit: Fit, imperfect: bool) -> Self:
+        """The search for data that this fit does not describe within their noise; else the same search."""
+        split = all_blocks(fit)
+        if not (imperfect or split.differs):
+            return self
+        near = self.around(fit)
+        slight = {}
+        for part in ("lagrangian", "dissipation"):
+            rest = [
+                k for k in near.current if near.parameters[k].part not in (part, "origin") or k in near.kept
+            ]
+            whole = near.regression.moves(rest).misfit - near.regression.moves(near.current).misfit
+            slight[part] = SMALLEST_SHARE**2 * whole / len(self._masses)
+        inflation = np.mean(split.inflation[split.places]) if split.places else 1.0
+        return replace(self, inflation=float(inflation), slight=slight)
+
+    def around(self, fit: Fit) -> Neighbourhood:
+        if fit not in self._explored:
+            self._explored[fit] = self._explore(fit)
+        return self._explored[fit]
+
+    def with_coupled_masses(self, fit: Fit) -> Fit:
+        """A constant coupling of masses can look like correlated noise, or like couplings that no L has."""
+        operator = self.estimator.operator
+        if not any(each.part == "correlation" or is_one_sided(each) for each in fit.values):
+            return fit
+        speeds = [u * v for u in operator.velocities for v in operator.velocities if u != v]
+        couplings = [
+            each for each in self.choices.motion if each.part == "lagrangian" and each.expression in speeds
+        ]
+        own = [
+            each for each in self.choices.motion if len(operator.touched(each)) == 1 and not each.last_resort
+        ]
+        springs = [each for each in self.choices.motion if each.expression in self._products]
+        start = {
+            each: value
+            for each, value in fit.values.items()
+            if each.part != "correlation" and not is_one_sided(each)
+        }
+        rich = (
+            dict.fromkeys([*couplings, *springs, *(each for each in own if not each.surcharge)], 0.0) | start
+        )
+        return min(fit, self.best([rich]), key=self.cost) if couplings else fit
+
+    def or_detached(
+        self, fit: Fit, equations: Sequence[Values], origin: dict[str, float]
+    ) -> tuple[Self, Fit]:
+        """The fit; or, where no Lagrangian has its couplings or tells its masses, each equation on its own."""
+        operator = self.estimator.operator
+        vague = any(fit.error(each) > fit.values[each] / 2 for each in self._masses if each in fit.free)
+        if np.isfinite(fit.misfit) and not vague and not any(map(is_one_sided, fit.values)):
+            return self, fit
+        apart = [
+            each
+            for each in self.choices.candidates
+            if len(operator.touched(each)) == 1 or each.coordinate or each in self.choices.kept
+        ]
+        search = replace(self, choices=self.choices.among(apart), is_lagrangian=False)
+        noise = {
+            each: value for each, value in fit.values.items() if not each.moves and each.part != "origin"
+        }
+        starts = [detached(operator, equations, origin) | noise]
+        if np.isfinite(fit.misfit):
+            origins = {each: value for each, value in fit.values.items() if each.part == "origin"}
+            starts.append(detached(operator, equations_in(operator, fit.values), {}) | noise | origins)
+        other = search.best(starts)
+        return (search, other) if search.cost(other) < self.cost(fit) + 2 * self.penalty else (self, fit)
+
+    @cached_property
+    def _masses(self) -> list[Candidate]:
+        return [kinetic(name) for name in self.estimator.operator.survey.coordinates]
+
+    @cached_property
+    def _products(self) -> set[sp.Expr]:
+        operator = self.estimator.operator
+        return {a * b for each in (operator.positions, operator.velocities) for a, b in permutations(each, 2)}
+
+    def _offered(self, values: Values) -> Iterator[Candidate]:
+        operator, names = self.estimator.operator, self.estimator.operator.survey.coordinates
+        yield from values
+        yield from self.choices.motion
+        yield from self.estimator.noise_candidates(values)
+        if self.choices.is_free:
+            yield from (origin_of(name) for name in names if not operator.survey.rotates(name))
+            couplings = [each for each in values if each.moves and len(operator.touched(each)) > 1]
+            for i, j in sorted(
+                {pair for each in couplings for pair in permutations(operator.touched(each), 2)}
+            ):
+                shapes = [operator.positions[j]] * (not operator.survey.rotates(names[j])) + [
+                    operator.velocities[j]
+                ]
+                yield from (Candidate("forcing", shape, names[i], last_resort=True) for shape in shapes)
+            for each in couplings:
+                for i in operator.shares(each, {}):
+                    yield from (term for term, _ in one_sided(operator, each, i) if term.part == "forcing")
+
+    def _explore(self, fit: Fit) -> Neighbourhood:
+        held = [
+            each
+            for each in fit.values
+            if each not in fit.free and (each in self.choices.fixed or each == self._masses[0])
+        ]
+        parameters = [each for each in dict.fromkeys(self._offered(fit.values)) if each not in held]
+        linear = self.estimator.explore(fit.values, parameters)
+        here = np.array([fit.values.get(each, 0.0) for each in parameters])
+        # The linear problem would let a whole equation shrink to nothing.
+        masses = [k for k, each in enumerate(parameters) if each in self._masses]
+        design = np.vstack(
+            [
+                np.nan_to_num(linear.design),
+                np.eye(len(parameters))[masses] / (_MASS_FREEDOM * here[masses, None]),
+            ]
+        )
+        target = design @ here - np.r_[linear.residual, np.zeros(len(masses))]
+        regression = Regression(design, target)
+        kept = [k for k, each in enumerate(parameters) if each in self.choices.kept and each in fit.values]
+        current = regression.independent(
+            [*kept, *(k for k, each in enumerate(parameters) if each in fit.values)]
+        )
+        return Neighbourhood(parameters, regression, current, kept)
+
+    def _proposals(self, fit: Fit, refused: set[frozenset[Candidate]]) -> Iterator[Values]:
+        """First without the last resorts that the fit lacks, then with them."""
+        near = self.around(fit)
+        costs = np.array([self.price(each) for each in near.parameters])
+        present = [k for k, each in enumerate(near.parameters) if each in fit.values]
+        now = near.regression.moves(near.current).misfit + costs[present].sum()
+        held = {each: value for each, value in fit.values.items() if each not in near.parameters}
+        barred = np.array(
+            [
+                each.last_resort and each not in fit.values and self.price(each) > 0
+                for each in near.parameters
+            ],
+            dtype=bool,
+        )
+        for prices in [np.where(barred, np.inf, costs), costs][: 1 + barred.any()]:
+            tried = 0
+            for cost, subset in near.regression.best_subsets(prices, near.kept, near.current):
+                if cost > now - 0.1 or tried == _PROPOSALS:
+                    break
+                moves = near.regression.moves(subset)
+                found = {
+                    near.parameters[k]: float(value)
+                    for k, value in zip(moves.members, moves.coefficients, strict=True)
+                }
+                proposal = {each: fit.values[each] for each in self._masses} | held | found
+                if frozenset(proposal) not in refused and all(
+                    value > 0 for each, value in found.items() if each.part == "sensor"
+                ):
+                    tried += 1
+                    yield proposal
+
+
+def is_one_sided(candidate: Candidate) -> bool:
+    """Whether a term is a coupling that acts on one of its coordinates alone."""
+    return candidate.part == "forcing" and candidate.last_resort
