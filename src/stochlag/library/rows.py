@@ -176,7 +176,7 @@ class FilmSampler(Sampler):
     """For a field's displacement alone: averages under a bump in time too, with instruments from before it."""
 
     def __init__(self, features: Features, instruments: bool = True) -> None:
-        half = max(features.operator.survey.width * 2, 6)
+        half = features.operator.survey.width
         super().__init__(features, half, instruments=instruments)
         self.overlap = 2 * half + 1
 

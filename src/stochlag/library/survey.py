@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from stochlag.data.recording import Batch, Recording
 from stochlag.data.screening import TURN, Unwrapping, sensor_variance, without_faults, wraps
 from stochlag.data.smoothing import Smoothing, smoothing_width
 from stochlag.errors import StochlagError
 from stochlag.files import replacing
-from stochlag.library.weights import Bumps, stencil
+from stochlag.library.weights import Bumps, bump, stencil
 from stochlag.mechanics.variation import HIGHEST_SLOPE
 
 FEWEST_SAMPLES = 40
@@ -22,6 +23,7 @@ COARSE = 0.5  # radians a step, beyond which an integral between two samples is 
 _RADIANS_A_ROW = 0.12
 _LONGEST_STRIDE = 16
 _PROBES = 256
+_SENSOR_SHARE = 0.25
 _REALIZATIONS, _STAMPS = 8, {False: 200_000, True: 50_000}  # that a survey reads at least, by `is_field`
 
 
@@ -241,7 +243,28 @@ def _smoothed(leading: Recording) -> tuple[list[Batch], int, dict[str, float]]:
             signals | {name: batch.signals[name][:8, during] for name in leading.inputs},
         )
 
-    return list(map(by_sensor, batches[:2])), width, sensor
+    return list(map(by_sensor, batches[:2])), _film_window(leading, longest, sensor[names[0]]), sensor
+
+
+def _film_window(leading: Recording, batch: Batch, sensor: float) -> int:
+    """The shortest half-window in which the sensor's noise is small beside the residual of a simple equation."""
+    assert leading.space is not None
+    bumps, field = Bumps.along(tuple(leading.space)), batch.signals[leading.coordinates[0]][:4, :20_000]
+    field = field - np.nanmean(field)
+    smooth = bumps.project(field)
+    forces = [smooth, bumps.project(field, 2), bumps.project(field, 4), *(bumps.project(field**k) for k in (0, 2, 3))]
+    half = 6
+    while 12 * half < field.shape[1] and half < 200:
+        weights = bump(np.linspace(-1, 1, 2 * half + 1)[None], 4, 2, 6)[:, 0]
+        pairs = [*((each, 0) for each in forces), (smooth, 1), (smooth, 2)]
+        rows = np.array([(sliding_window_view(each, 2 * half + 1, axis=2)[:, :, ::half] @ weights[order]).ravel() for each, order in pairs]).T
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        design = rows[:, :-1] / np.linalg.norm(rows[:, :-1], axis=0)
+        left = rows[:, -1] - design @ np.linalg.lstsq(design, rows[:, -1], rcond=1e-9)[0]
+        if not len(left) or sensor * weights[2] @ weights[2] < _SENSOR_SHARE * np.mean(left**2):
+            break
+        half = int(np.ceil(1.2 * half))
+    return half
 
 
 def _pace(leading: Recording, batches: Sequence[Batch]) -> tuple[float, int]:

@@ -60,31 +60,33 @@ class Fit:
         return 0.0 if place is None else float(np.sqrt(self.covariance[place, place]))
 
 
-def fitted(estimator: Estimator, start: Values, fixed: Values) -> Fit:
-    """The best values for the terms of `start`. Its misfit is infinite where they make no model."""
+def fitted(estimator: Estimator, start: Values, fixed: Values, tolerance: float = 0.3, ceiling: float = np.inf) -> Fit:
+    """The best values for the terms of `start`. Its misfit is infinite where they make no model.
+
+    A step that gains less than `tolerance` is the last. A fit that will not get below `ceiling` ends early.
+    """
     values, anchors = normalized(estimator.operator, start, fixed)
     if not np.isfinite(estimator.misfit(values)):
         return Fit(values, np.inf)
     free = [each for each in values if each not in fixed and each not in anchors]
-    for _ in range(_ITERATIONS):
+    for iteration in range(_ITERATIONS):
         linear = estimator.linearize(values, free)
         if not np.isfinite(linear.design).all():
             return Fit(values, np.inf)
         step, misfit = _bounded_step(linear, values, free), linear.misfit
         gain = float(np.sum(linear.residual**2) - np.sum((linear.residual + linear.design @ step) ** 2))
-        if gain < 0.3:  # within half a standard error, the quadratic is as good as the real thing
+        if gain < tolerance:
             values, misfit = _stepped(values, free, step), misfit - gain
             break
-        for share in (1, 0.5, 0.2, 0.05, 0.01, 0.001):
+        for share in (1, 0.5, 0.2, 0.05, 0.01, 0.001)[: 2 if gain < 30 * tolerance else None]:
             if (lower := estimator.misfit(trial := _stepped(values, free, share * step))) < misfit:
                 values, misfit = trial, lower
                 break
-        if linear.misfit - misfit < 0.05:
+        if linear.misfit - misfit < tolerance / 3 or (iteration and misfit - 5 * (linear.misfit - misfit) > ceiling) or (iteration > 6 and misfit > ceiling):
             break
     if vanished := [each for each in free if each.part == "sensor" and values[each] <= 0]:
         return fitted(
-            estimator, {each: value for each, value in values.items() if each not in vanished}, fixed
-        )
+            estimator, {each: value for each, value in values.items() if each not in vanished}, fixed, tolerance)
     return Fit(values, misfit, free, inverse_information(linear.design), linear.blocks)
 
 

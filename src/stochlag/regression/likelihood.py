@@ -5,8 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from stochlag.library.candidates import FEW, Candidate, correlation, kinetic
+from stochlag.library.candidates import Candidate, correlation, kinetic
 from stochlag.library.equations import Values, origin_in
+from stochlag.regression.diagnostics import Tally, bins_of
 from stochlag.regression.fitting import Blocks, Linear
 from stochlag.regression.kalman import Dynamics, Entries, Stretch, sensor_of
 from stochlag.regression.pooled import has_inertia
@@ -20,8 +21,8 @@ _HINT = 3.3  # standard deviations, at which a term of the noise is worth a filt
 class Likelihood:
     """A slope is exact, from a second filter with a nudged value; or cheap, with the first one's gains."""
 
-    def __init__(self, dynamics: Dynamics, track: Track) -> None:
-        self.dynamics, self.operator, self.track = dynamics, dynamics.operator, track
+    def __init__(self, dynamics: Dynamics, track: Track, is_exact: bool) -> None:
+        self.dynamics, self.operator, self.track, self.is_exact = dynamics, dynamics.operator, track, is_exact
         self._blocks, self._shape = track.blocks()
         self._last: tuple[tuple, Stretch] | None = None
 
@@ -30,6 +31,12 @@ class Likelihood:
         if self._last is None or self._last[0] != key:
             self._last = key, next(self.dynamics.run(values, self.track, len(self.track), states=True))
         return self._last[1]
+
+    def tallies(self, values: Values) -> list[Tally]:
+        survey, stretch, size = self.operator.survey, self.whole(values), self.dynamics.size
+        states, z = stretch.states[:, 0] + self.dynamics.centre[: 2 * size], stretch.standard
+        bins = [bins_of(survey, each.name, states[:, k]) for k, each in enumerate(self.dynamics.variables[: 2 * size])]
+        return [Tally.of(z[None, :, i], stretch.variances[None, :, i] > 0, bins[i::size]) for i in range(size)]
 
     def misfit(self, values: Values) -> float:
         _, variances, masses = self.dynamics.at(self.dynamics.table(values), self.operator.probes)
@@ -41,9 +48,8 @@ class Likelihood:
         return self.whole(values).misfit
 
     def linearize(self, values: Values, parameters: Sequence[Candidate]) -> Linear:
-        few = self.dynamics.size < FEW
         return self._linear(
-            values, parameters, [each for each in parameters if not (few or _is_noise(each))], True
+            values, parameters, [each for each in parameters if not (self.is_exact or _is_noise(each))], True
         )
 
     def explore(self, values: Values, parameters: Sequence[Candidate]) -> Linear:
@@ -57,7 +63,9 @@ class Likelihood:
             if abs(z[:, i] @ z[:, j]) > _HINT * np.sqrt(len(z)):
                 found.append(correlation(names[i], names[j]))
         products = self.dynamics.products(np.column_stack([stretch.states[:, 0], self.track.inputs[:, 0]]))
-        for i, name in enumerate(names):
+        for i, (name, tally) in enumerate(zip(names, self.tallies(values), strict=True)):
+            if not tally.is_white():  # then a variance would only follow what the motion lacks
+                continue
             excess = z[counted[:, i], i] ** 2
             excess -= excess.mean()
             for each in (candidates := self.dynamics.choices.variance(name)):

@@ -53,7 +53,7 @@ def model_of(search: Search, fit: Fit) -> Model:
             if each.part == "origin"
             for name in [each.coordinate]
         },
-        "rivals": list(rivals(operator, near.parameters, moves, plain, near.kept, origin, search.inflation)),
+        "rivals": list(rivals(operator, near.parameters, moves, plain, near.kept, origin, max(search.inflation.values(), default=1.0))),
         "correlation_error": rho_error.tolist(),
     }
     return Model(

@@ -45,11 +45,15 @@ class Moments:
         return self.whitening @ self._total[: self.instruments, self.instruments :]
 
     @cached_property
-    def noise(self) -> np.ndarray:
+    def scatter(self) -> np.ndarray:
         """The columns' covariance in one row, after the instruments have taken their part."""
-        gram, explained = self._total[self.instruments :, self.instruments :], self.signal.T @ self.signal
-        rounding = 1e-14 * np.diag(gram) / self.rows
-        return (gram - explained) / self.freedom + np.diag(self.floor * np.diag(explained) + rounding)
+        gram = self._total[self.instruments :, self.instruments :]
+        return (gram - self.signal.T @ self.signal + 1e-14 * np.diag(np.diag(gram))) / self.freedom
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """The scatter, with the floor."""
+        return self.scatter + np.diag(self.floor * np.sum(self.signal**2, axis=0))
 
     @property
     def freedom(self) -> float:
@@ -107,7 +111,7 @@ class Pooled:
         """Of each equation's noise, on average."""
         residuals = self.features.residuals(values)
         return [
-            float(each @ moments.noise @ each) for each, moments in zip(residuals, self.moments, strict=True)
+            abs(float(each @ moments.scatter @ each)) for each, moments in zip(residuals, self.moments, strict=True)
         ]
 
     def misfit(self, values: Values) -> float:

@@ -15,8 +15,8 @@ from stochlag.library.statistics import Statistics
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Caution, Model
 from stochlag.mechanics.variation import velocity
-from stochlag.regression.diagnostics import Tally, bins_of
-from stochlag.regression.fitting import Fit
+from stochlag.regression.diagnostics import Tally
+from stochlag.regression.fitting import Fit, fitted
 from stochlag.regression.kalman import Dynamics, sensor_of
 from stochlag.regression.lagrangian import Found, Problem, select, settled
 from stochlag.regression.likelihood import Likelihood
@@ -43,27 +43,40 @@ def fit_positions(
     dynamics = Dynamics(problem.operator, choices)
 
     def search_on(track: Track) -> Search:
-        return Search(Likelihood(dynamics, track), choices, problem.penalty)
+        return Search(Likelihood(dynamics, track, is_exact=dynamics.size == 1), choices, problem.penalty)
 
     first = search_on(screened.middle(max(_FIRST_STAMPS, int(200 / (survey.pace * survey.step)))))
-    fit = min(map(first.fit, _starts(problem, choices, screened, rough)), key=first.cost)
+    # The noise settles first: while it is far off, the likelihood says little of the motion.
+    starts = [
+        fitted(first.estimator, start, {each: value for each, value in start.items() if each.part in ("lagrangian", "forcing")}).values
+        for start in _starts(problem, choices, screened, rough)
+    ]
+    fit = min(map(first.fit, starts), key=first.cost)
     if not np.isfinite(fit.misfit):
         raise _no_inertia(survey.coordinates)
-    size = None
-    for _ in range(3):  # a better model tells glitches and handling better
+    if _is_imperfect(first, fit) and not _is_imperfect(first, better := first.refined(fit, rounds=2)):
+        fit = better  # the rough start lacked a term that is small, but far above the noise
+    counts = None
+    for _ in range(2):  # a better model tells glitches and handling better
         rates = np.abs(dynamics.rates(fit.values)).max(axis=1)
         dynamics.rate = float(np.clip(np.quantile(rates, 0.8), survey.pace / 2, 4 / survey.step))
-        track, glitches, handled = _gated(dynamics, fit.values, screened)
-        if size is not None and abs(size - (glitches + handled)) <= 0.1 * size:
+        track, *now = _gated(dynamics, fit.values, screened)
+        if counts is not None and abs(sum(counts) - sum(now)) <= 0.1 * sum(counts):
             break
-        size, counts, search = glitches + handled, (glitches, handled), search_on(track)
+        counts, search = now, search_on(track)
         fit = search.fit(fit.values)
         if not np.isfinite(fit.misfit):
             raise _no_inertia(survey.coordinates)
-        fit = search.doubting(fit, False).refined(fit) if _is_imperfect(search, fit) else fit
-        fit = (search.doubting(fit, True) if _is_imperfect(search, fit) else search).refined(fit)
+        if _is_imperfect(search, fit):
+            fit = search.doubting(fit, imperfect=True, is_early=True).refined(fit)
+        if not _is_imperfect(search, fit):
+            fit = search.refined(fit)
+    assert counts is not None
     equations = rough.equations if rough else [{kinetic(name): 0.5} for name in survey.coordinates]
     found = settled(Found(search, fit, equations, rough.origin if rough else {}), _is_imperfect(search, fit))
+    if 1 < dynamics.size < FEW:  # cheap slopes did for the search, and exact ones finish it
+        search = replace(found.search, estimator=Likelihood(dynamics, search.estimator.track, is_exact=True))  # type: ignore[attr-defined]
+        found = replace(found, search=search, fit=search.fit(found.fit.values))
 
     left_out |= {"glitches": left_out["glitches"] + counts[0], "handled": counts[1]}
     model = model_of(found.search, found.fit)
@@ -197,19 +210,8 @@ def _gated(dynamics: Dynamics, values: Values, screened: Track) -> tuple[Track, 
 
 
 def _tallies(search: Search, fit: Fit) -> list[Tally]:
-    likelihood = search.estimator
-    assert isinstance(likelihood, Likelihood)
-    survey, stretch = likelihood.operator.survey, likelihood.whole(fit.values)
-    size = len(survey.coordinates)
-    states, z = stretch.states[:, 0] + likelihood.dynamics.centre[: 2 * size], stretch.standard
-    return [
-        Tally.of(
-            z[None, :, i],
-            stretch.variances[None, :, i] > 0,
-            [bins_of(survey, name, states[:, i]), bins_of(survey, f"{name}_t", states[:, size + i])],
-        )
-        for i, name in enumerate(survey.coordinates)
-    ]
+    assert isinstance(search.estimator, Likelihood)
+    return search.estimator.tallies(fit.values)
 
 
 def _is_imperfect(search: Search, fit: Fit) -> bool:

@@ -17,9 +17,10 @@ from stochlag.regression.merging import detached, equations_in, one_sided
 from stochlag.regression.scatter import all_blocks
 from stochlag.regression.subsets import Regression
 
-SMALLEST_SHARE = 0.01  # of its part's force: where the model is known to be imperfect, less does not matter
+SMALLEST_SHARE = 0.005  # of its part's force: where the model is known to be imperfect, less does not matter
 _SENSOR_COST = 6.0  # lower than a term's: a sensor's noise that is left out biases the volatility
 _MASS_FREEDOM = 0.3  # the change of a mass, in one round, that costs a χ² of 1
+_SCALED_AS = {"origin": "lagrangian", "forcing": "lagrangian"}
 _ROUNDS, _PROPOSALS = 12, 3
 
 
@@ -38,22 +39,20 @@ class Search:
     estimator: Estimator
     choices: Choices
     penalty: float
-    inflation: float = 1.0  # of χ², where the blocks scatter more than they should
-    slight: dict[str, float] = field(
-        default_factory=dict
-    )  # by part: the χ² of a term that is too small to matter
+    inflation: dict[str, float] = field(default_factory=dict)  # of χ² by part, where the blocks scatter too much
+    slight: dict[str, float] = field(default_factory=dict)  # by part: the χ² of a term too small to matter
     is_lagrangian: bool = True  # or else couplings are forces of one equation each
     _explored: dict[Fit, Neighbourhood] = field(default_factory=dict, init=False)
 
     def best(self, starts: Sequence[Values]) -> Fit:
         return min((self.refined(self.fit(start)) for start in starts), key=self.cost)
 
-    def fit(self, values: Values) -> Fit:
+    def fit(self, values: Values, ceiling: float = np.inf) -> Fit:
         missing = {
             each: 0.0 for each in self.choices.motion if each in self.choices.kept and each not in values
         }
         fixed = {each: value for each, value in self.choices.fixed.items() if each.moves or each in values}
-        return fitted(self.estimator, values | missing, fixed)
+        return fitted(self.estimator, values | missing, fixed, max([0.3, *(each / 50 for each in self.slight.values())]), ceiling)
 
     def cost(self, fit: Fit) -> float:
         return fit.misfit + sum(map(self.price, fit.values))
@@ -64,17 +63,20 @@ class Search:
         if candidate in self.choices.kept:
             return 0.0
         dear = candidate.last_resort and (self.is_lagrangian or candidate.part != "forcing")
-        slight = self.slight.get(
-            "lagrangian" if candidate.part in ("origin", "forcing") else candidate.part, 0.0
+        part = _SCALED_AS.get(candidate.part, candidate.part)
+        # In an imperfect model two terms never fit alike, so a preference has to be stronger there.
+        price = max(
+            (self.penalty + candidate.surcharge) * self.inflation.get(part, 1.0),
+            self.slight.get(part, 0.0) * (1 + candidate.surcharge / 4),
         )
-        price = max(self.penalty * self.inflation, slight) * (1 + candidate.surcharge / self.penalty)
         return price * (1 + dear) - 1e-3 * price * (candidate.part == "origin")
 
-    def refined(self, fit: Fit) -> Fit:
+    def refined(self, fit: Fit, rounds: int = _ROUNDS) -> Fit:
         refused: set[frozenset[Candidate]] = set()
-        for _ in range(_ROUNDS if np.isfinite(fit.misfit) else 0):
+        for _ in range(rounds if np.isfinite(fit.misfit) else 0):
             for proposal in self._proposals(fit, refused):
-                if self.cost(trial := self.fit(proposal)) < self.cost(fit) - 1e-2:
+                ceiling = self.cost(fit) - sum(map(self.price, proposal))
+                if self.cost(trial := self.fit(proposal, ceiling)) < self.cost(fit) - 1e-2:
                     fit = trial
                     break
                 refused.add(frozenset(proposal))
@@ -82,21 +84,25 @@ class Search:
                 break
         return fit
 
-    def doubting(self, fit: Fit, imperfect: bool) -> Self:
-        """The search for data that this fit does not describe within their noise; else the same search."""
+    def doubting(self, fit: Fit, imperfect: bool, is_early: bool = False) -> Self:
+        """The search for data that this fit does not describe within their noise; else the same search.
+
+        In an early fit the blocks may differ for want of a term of the Lagrangian, and must not hide that term.
+        """
         split = all_blocks(fit)
         if not (imperfect or split.differs):
             return self
-        near = self.around(fit)
-        slight = {}
+        near, inflation, slight = self.around(fit), {}, {}
+        parts = [_SCALED_AS.get(each.part, each.part) for each in near.parameters]
         for part in ("lagrangian", "dissipation"):
-            rest = [
-                k for k in near.current if near.parameters[k].part not in (part, "origin") or k in near.kept
-            ]
+            rest = [k for k in near.current if parts[k] != part or k in near.kept]
             whole = near.regression.moves(rest).misfit - near.regression.moves(near.current).misfit
             slight[part] = SMALLEST_SHARE**2 * whole / len(self._masses)
-        inflation = np.mean(split.inflation[split.places]) if split.places else 1.0
-        return replace(self, inflation=float(inflation), slight=slight)
+            own = [k for k in split.places if fit.free[k].part == part] or split.places
+            inflation[part] = float(np.median(split.inflation[own])) if own and not (is_early and part == "lagrangian") else 1.0
+        doubter = replace(self, inflation=inflation, slight=slight)
+        doubter._explored.update(self._explored)
+        return doubter
 
     def around(self, fit: Fit) -> Neighbourhood:
         if fit not in self._explored:
@@ -106,7 +112,8 @@ class Search:
     def with_coupled_masses(self, fit: Fit) -> Fit:
         """A constant coupling of masses can look like correlated noise, or like couplings that no L has."""
         operator = self.estimator.operator
-        if not any(each.part == "correlation" or is_one_sided(each) for each in fit.values):
+        hinted = any(each.part == "correlation" or is_one_sided(each) for each in fit.values)
+        if not hinted or (self.slight and not any(map(is_one_sided, fit.values))):
             return fit
         speeds = [u * v for u in operator.velocities for v in operator.velocities if u != v]
         couplings = [
@@ -204,35 +211,41 @@ class Search:
         return Neighbourhood(parameters, regression, current, kept)
 
     def _proposals(self, fit: Fit, refused: set[frozenset[Candidate]]) -> Iterator[Values]:
-        """First without the last resorts that the fit lacks, then with them."""
+        """Changes of the motion; of the variances; and last, of the motion with the last resorts.
+
+        The variances are far from linear, so they change alone.
+        """
         near = self.around(fit)
         costs = np.array([self.price(each) for each in near.parameters])
-        present = [k for k, each in enumerate(near.parameters) if each in fit.values]
+        present = np.array([each in fit.values for each in near.parameters], dtype=bool)
+        variance = np.array([each.part == "variance" for each in near.parameters], dtype=bool)
+        resort = np.array([each.last_resort for each in near.parameters], dtype=bool) & (costs > 0) & ~present
         now = near.regression.moves(near.current).misfit + costs[present].sum()
         held = {each: value for each, value in fit.values.items() if each not in near.parameters}
-        barred = np.array(
-            [
-                each.last_resort and each not in fit.values and self.price(each) > 0
-                for each in near.parameters
-            ],
-            dtype=bool,
-        )
-        for prices in [np.where(barred, np.inf, costs), costs][: 1 + barred.any()]:
+        for k, each in enumerate(near.parameters):
+            if each.part == "sensor" and not present[k] and near.regression.independent([*near.current, k])[-1] == k:
+                moves = near.regression.moves([*near.current, k])
+                costs[k] = costs[k] if moves.coefficients[moves.members.index(k)] > 0 else np.inf
+        rounds = [variance | resort] + [~variance] * bool(variance.any()) + [variance] * bool(resort.any())
+        for frozen in rounds:
+            kept = sorted({*near.kept, *(k for k in near.current if frozen[k])})
             tried = 0
-            for cost, subset in near.regression.best_subsets(prices, near.kept, near.current):
+            for cost, subset in near.regression.best_subsets(np.where(frozen & ~present, np.inf, costs), kept, near.current):
                 if cost > now - 0.1 or tried == _PROPOSALS:
                     break
                 moves = near.regression.moves(subset)
-                found = {
-                    near.parameters[k]: float(value)
-                    for k, value in zip(moves.members, moves.coefficients, strict=True)
-                }
+                found = {near.parameters[k]: float(value) for k, value in zip(moves.members, moves.coefficients, strict=True)}
                 proposal = {each: fit.values[each] for each in self._masses} | held | found
-                if frozenset(proposal) not in refused and all(
-                    value > 0 for each, value in found.items() if each.part == "sensor"
-                ):
-                    tried += 1
-                    yield proposal
+                if frozenset(proposal) in refused or any(value <= 0 for each, value in found.items() if each.part == "sensor"):
+                    continue
+                if origins := {each: fit.values.get(each, 0.0) for each in proposal if each.part == "origin"}:
+                    proposal = min(proposal, proposal | origins, key=self.estimator.misfit)  # it is not linear either
+                for _ in range(4):  # a variance that the linear problem made negative moves back towards the old one
+                    if np.isfinite(self.estimator.misfit(proposal)):
+                        tried += 1
+                        yield proposal
+                        break
+                    proposal |= {each: (value + 3 * fit.values.get(each, 0.0)) / 4 for each, value in proposal.items() if each.part == "variance"}
 
 
 def is_one_sided(candidate: Candidate) -> bool:
