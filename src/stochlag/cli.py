@@ -1,30 +1,100 @@
-"""The `stochlag` command."""
+"""The `stochlag` command. It imports what a subcommand needs only once the words are known to be right."""
 
 import argparse
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
+from stochlag import __version__
 from stochlag.errors import StochlagError
 
+_DISCOVER = """settings, as key=value (all of them: docs/settings.md):
+  time=NAME or rate=HZ          the time column, or the sampling rate where there is none
+  coordinates=[a,b]             columns, by header or by number from 1
+  velocities=[da,db]            in the order of the coordinates
+  inputs=[f]  angles=[a]        measured forces; coordinates that are periodic
+  library.extra=['x**6']        more candidates; also .drop, .keep, .only and .fixed
+  report=false                  write no report.html
 
-def main() -> int:
-    parser = argparse.ArgumentParser(prog="stochlag")
-    parser.add_argument("command", choices=["discover"])
-    parser.add_argument("words", nargs="+")
-    parser.add_argument("--out", type=Path, required=True)
-    arguments = parser.parse_intermixed_args()
-    from stochlag.data.reading import read
-    from stochlag.discovery import discover
-    from stochlag.settings import Settings, parse_overrides
+example: stochlag discover swing.csv --out swing"""
+_SIMULATE = """settings, as key=value:
+  duration=T  step=DT  realizations=N    by default, as in the data
+  seed=0                                 of the noise
+  start.x=0.5  start.x_t=0               by default, where the data started
+  inputs.f='sin(3*t)'                    each input, as a formula of t
+  uncertainty=true                       draw each realization's coefficients from their errors
+  ends=fixed                             a field's: fixed, pinned, clamped, sliding, free, or a pair
 
+example: stochlag simulate swing duration=60 --out swing.csv"""
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    arguments, more = parser.parse_known_args(words)
+    if flags := [word for word in more if word.startswith("-") or arguments.command == "init"]:
+        parser.error(f"unrecognized argument {flags[0]}; write a setting as key=value")
     try:
-        settings = Settings.of(parse_overrides([word for word in arguments.words if "=" in word]))
-        model = discover(read([word for word in arguments.words if "=" not in word], settings), settings)
-        model.save(arguments.out / "model.json")
+        from stochlag import commands
+
+        if arguments.command == "init":
+            commands.init(arguments.folder)
+        else:
+            getattr(commands, arguments.command)([*arguments.words, *more], arguments.out)
     except StochlagError as error:
         print(f"stochlag: {error}", file=sys.stderr)
         return 1
-    from stochlag.reporting.printout import describe
-
-    print(describe(model))
+    except MemoryError:
+        print(
+            "stochlag: out of memory; use fewer samples or coordinates, or a zarr store of several realizations",
+            file=sys.stderr,
+        )
+        return 1
+    except KeyboardInterrupt:
+        return 130
     return 0
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> None:  # type: ignore[override]
+        self.exit(2, f"stochlag: {message}; see {self.prog} --help\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="stochlag",
+        description="The Lagrangian and the noise of a randomly shaken system, from its recordings.",
+    )
+    parser.add_argument("--version", action="version", version=f"stochlag {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose, epilog, source, about, out, target in (
+        (
+            "discover",
+            "find the model of some recordings",
+            _DISCOVER,
+            "FILE",
+            "several are several realizations",
+            "DIR",
+            "for model.json and report.html",
+        ),
+        (
+            "simulate",
+            "simulate a model",
+            _SIMULATE,
+            "MODEL",
+            "a model.json, or its folder",
+            "FILE",
+            "a .csv, .nc or .zarr",
+        ),
+    ):
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose.capitalize()}.",
+            epilog=epilog,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        command.add_argument("words", nargs="+", metavar=source, help=f"{about}; then any key=value")
+        command.add_argument("--out", type=Path, required=True, metavar=out, help=target)
+    init = commands.add_parser("init", help="write a workflow folder, in which snakemake runs the paper")
+    init.add_argument("folder", type=Path, metavar="DIR")
+    return parser

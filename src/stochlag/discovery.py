@@ -25,6 +25,11 @@ _REASONS = {
     "pooled": "positions and velocities are given, so every realization's own increments are used",
     "ensemble_mean": "the library is averaged over the realizations, as in the paper",
 }
+_LOSSES = {
+    "glitches": "as glitches",
+    "held": "at the ends, held still",
+    "handled": "at the ends, being handled",
+}
 
 
 def discover(recording: Recording, settings: Settings) -> Model:
@@ -35,12 +40,13 @@ def discover(recording: Recording, settings: Settings) -> Model:
         return derive(find_volatility(problem, find_lagrangian(problem, statistics, recording), recording))
 
 
-def pose(recording: Recording, settings: Settings, doubt: str = "") -> Problem:
-    """Survey the recording, and make the candidates for it."""
+def pose(recording: Recording, settings: Settings, survey: Survey | None = None) -> Problem:
+    """Survey the recording, unless that has been done, and make the candidates for it."""
     asked = "estimator=likelihood was asked for" if settings.estimator == "likelihood" else ""
     if asked and recording.is_field:
         raise StochlagError("estimator=likelihood is for particles; use estimator=auto for a field")
-    survey = Survey.of(recording, doubt or asked)
+    if survey is None or (asked and not survey.doubt):
+        survey = Survey.of(recording, asked)
     if survey.doubt and not survey.is_field:
         if settings.estimator in _REASONS:
             raise StochlagError(
@@ -69,6 +75,8 @@ def find_lagrangian(problem: Problem, statistics: Statistics, recording: Recordi
     if survey.doubt and not survey.is_field:
         from stochlag.regression.positions import fit_positions
 
+        if statistics.survey != survey:  # they were made for another estimator
+            statistics = reduce_library(problem, recording)
         model, tallies = fit_positions(problem, statistics, survey.unwrapped(recording))
         return _judged(_described(model, problem, recording), tallies)
     return _pooled(problem, [statistics], recording)
@@ -93,7 +101,7 @@ def find_volatility(problem: Problem, model: Model, recording: Recording) -> Mod
     doubt = next((f"{name} or {name}_t {fault}" for name, fault in faults if fault), "")
     is_paper = settings.selection.threshold or settings.library.derivatives == "three_point"
     if doubt and settings.estimator == "auto" and not is_paper:
-        problem = pose(recording, settings, doubt)
+        problem = pose(recording, settings, Survey.of(recording, doubt))
         return find_volatility(
             problem, find_lagrangian(problem, reduce_library(problem, recording), recording), recording
         )
@@ -156,7 +164,12 @@ def _described(model: Model, problem: Problem, recording: Recording) -> Model:
         "step": survey.step,
         "duration": survey.step * (recording.samples / recording.realizations - 1),
         "units": dict(recording.units),
-    } | {key: getattr(survey, key) for key in ("range", "mean", "spread", "start", "space")}
+    } | {key: getattr(survey, key) for key in ("range", "mean", "spread", "start", "space", "ends")}
+    lost = model.details.get("left_out", {})
+    data["notes"] += [
+        f"left out: {count} sample{'s' * (count > 1)} {_LOSSES[why]}" for why, count in lost.items() if count
+    ]  # type: ignore[operator]
+    data["notes"] += [f"{name} wraps, so it is an angle" for name in survey.middles]  # type: ignore[operator]
     details = {
         "estimator": {"name": name, "reason": reason},
         "data": data,

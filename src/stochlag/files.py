@@ -16,6 +16,15 @@ def template_root() -> Path:
     return package / "template" if (package / "template").is_dir() else package.parents[1]
 
 
+def check_writable(folder: Path) -> None:
+    """Before the work, and without making the folder."""
+    nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise StochlagError(
+            f"cannot write in {folder}: {nearest} is no folder that may be written; choose another"
+        )
+
+
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
     """Yield a scratch path, for a file or a folder, that takes the place of `path` on success."""

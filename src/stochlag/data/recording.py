@@ -7,6 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
+FORMAT = 1  # of the datasets that stochlag writes
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:
@@ -46,6 +48,8 @@ class Recording:
     space: np.ndarray | None = None  # a field's sensor places, strictly rising
     units: Mapping[str, str] = field(default_factory=dict)  # by signal, "time" and "x"
     notes: tuple[str, ...] = ()  # how the files were read, a line each
+    rate: float = 0.0  # the usual one, for the notes
+    first: int = 0  # the number of the first realization: a shard's may be above 0
 
     @property
     def is_field(self) -> bool:

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
+from stochlag.data.clock import midpoints
 from stochlag.data.recording import Batch
 from stochlag.library.algebra import Monomial, Products
 from stochlag.library.equations import Features
@@ -256,17 +257,6 @@ def sampler_of(
     if features.operator.survey.is_filmed:
         return FilmSampler(features, instruments)
     return Sampler(features, stride, three_point, instruments)
-
-
-def midpoints(values: np.ndarray, h: np.ndarray) -> np.ndarray:
-    """Halfway between samples, along the second axis: on a cubic where the neighbours allow it."""
-    h = h.reshape(-1, *[1] * (values.ndim - 2))
-    middle = (values[:, :-1] + values[:, 1:]) / 2
-    if len(h) > 1:
-        bends = 2 * np.diff(np.diff(values, axis=1) / h, axis=1) / (h[:-1] + h[1:])
-        bends = np.concatenate([bends[:, :1], bends, bends[:, -1:]], axis=1)
-        middle -= np.nan_to_num(bends[:, :-1] + bends[:, 1:]) * h**2 / 16
-    return middle
 
 
 def noise_weighted(bumps: Bumps | None, values: np.ndarray) -> np.ndarray:

@@ -50,7 +50,8 @@ class Survey:
     spread: dict[str, float]
     range: dict[str, list[float]]
     states: dict[str, list[float]]  # a sample of them
-    start: dict[str, list]  # the first states
+    start: dict[str, list]  # the first states, and their times
+    ends: list[str] | None  # how a field seems to be held
 
     @classmethod
     def of(cls, recording: Recording, doubt: str = "") -> Self:
@@ -86,6 +87,7 @@ class Survey:
             {name: [float(values.min()), float(values.max())] for name, values in states.items()},
             _sample(states, recording.coordinates),
             _starts(batches, 8 if recording.is_field else 200),
+            _ends(batches[0].signals[recording.coordinates[0]]) if recording.is_field else None,
         )
 
     @property
@@ -252,12 +254,22 @@ def _film_window(leading: Recording, batch: Batch, sensor: float) -> int:
     bumps, field = Bumps.along(tuple(leading.space)), batch.signals[leading.coordinates[0]][:4, :20_000]
     field = field - np.nanmean(field)
     smooth = bumps.project(field)
-    forces = [smooth, bumps.project(field, 2), bumps.project(field, 4), *(bumps.project(field**k) for k in (0, 2, 3))]
+    forces = [
+        smooth,
+        bumps.project(field, 2),
+        bumps.project(field, 4),
+        *(bumps.project(field**k) for k in (0, 2, 3)),
+    ]
     half = 6
     while 12 * half < field.shape[1] and half < 200:
         weights = bump(np.linspace(-1, 1, 2 * half + 1)[None], 4, 2, 6)[:, 0]
         pairs = [*((each, 0) for each in forces), (smooth, 1), (smooth, 2)]
-        rows = np.array([(sliding_window_view(each, 2 * half + 1, axis=2)[:, :, ::half] @ weights[order]).ravel() for each, order in pairs]).T
+        rows = np.array(
+            [
+                (sliding_window_view(each, 2 * half + 1, axis=2)[:, :, ::half] @ weights[order]).ravel()
+                for each, order in pairs
+            ]
+        ).T
         rows = rows[np.isfinite(rows).all(axis=1)]
         design = rows[:, :-1] / np.linalg.norm(rows[:, :-1], axis=0)
         left = rows[:, -1] - design @ np.linalg.lstsq(design, rows[:, -1], rcond=1e-9)[0]
@@ -343,8 +355,9 @@ def _sample(states: dict[str, np.ndarray], coordinates: Sequence[str]) -> dict[s
 def _starts(batches: Sequence[Batch], most: int) -> dict[str, list]:
     """Each record's first whole state."""
     starts: dict[str, list] = {name: [] for name in batches[0].signals}
+    times: list[float] = []
     for batch in batches:
-        for row in range(min(len(batch), most - len(next(iter(starts.values()))))):
+        for row in range(min(len(batch), most - len(times))):
             seen = np.all(
                 [
                     np.isfinite(each[row]).reshape(len(batch.time), -1).all(axis=1)
@@ -354,4 +367,14 @@ def _starts(batches: Sequence[Batch], most: int) -> dict[str, list]:
             )
             for name, values in batch.signals.items() if seen.any() else ():
                 starts[name].append(values[row, seen.argmax()].tolist())
-    return starts
+            times += batch.time[seen][:1].tolist()
+    return starts | {"time": times}
+
+
+def _ends(field: np.ndarray) -> list[str]:
+    """From how the motion grows away from each end. Discovery does not use them, but a simulation needs them."""
+    spread = np.nanstd(field, axis=(0, 1))
+    return [
+        "free" if side[0] > side[2] / 2 else "clamped" if side[2] > 2.6 * side[1] else "pinned"
+        for side in (spread, spread[::-1])
+    ]

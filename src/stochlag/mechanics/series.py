@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from stochlag.mechanics.variation import derivative
+from stochlag.mechanics.variation import derivative, without_sign
 
 Values = Mapping[sp.Symbol, Any]
 _UFUNCS = {"Abs": "abs", "atan": "arctan"}
@@ -109,17 +109,8 @@ def slope(shape: sp.Expr, variable: sp.Symbol) -> tuple[tuple[float, sp.Expr], .
                 number, rest = each.as_coeff_Mul()
                 if number != 0:
                     product = sp.Mul(base ** (power - 1), rest, *factors[:index], *factors[index + 1 :])
-                    pieces.append((float(power) * float(scale) * float(number), _without_sign(product)))
+                    pieces.append((float(power) * float(scale) * float(number), without_sign(product)))
     return tuple(pieces)
-
-
-def _without_sign(shape: sp.Expr) -> sp.Expr:
-    """v·sign(v) as |v|, so that the two summands of a drag force become one."""
-    powers = shape.as_powers_dict()
-    for factor in sp.Mul.make_args(shape):
-        if isinstance(factor, sp.sign) and powers.get(inner := factor.args[0], 0) >= 1:
-            return shape / factor / inner * sp.Abs(inner)
-    return shape
 
 
 def evaluate(shape: sp.Expr, values: Values) -> Any:

@@ -34,7 +34,18 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     if not expression.has(variable):
         return sp.S.Zero
     result = expression.diff(variable)
-    return result.replace(sp.DiracDelta, lambda *_: sp.S.Zero) if result.has(sp.DiracDelta) else result
+    if result.has(sp.DiracDelta):
+        result = result.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+    return sp.Add(*map(without_sign, sp.Add.make_args(result))) if result.has(sp.sign) else result
+
+
+def without_sign(shape: sp.Expr) -> sp.Expr:
+    """v·sign(v) as |v|, so that the two summands of a drag force become one."""
+    powers = shape.as_powers_dict()
+    for factor in sp.Mul.make_args(shape):
+        if isinstance(factor, sp.sign) and powers.get(inner := factor.args[0], 0) >= 1:
+            return shape / factor / inner * sp.Abs(inner)
+    return shape
 
 
 def variation(lagrangian: sp.Expr, name: str, is_field: bool = False) -> sp.Expr:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import shutil
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -63,41 +64,44 @@ def simulate(job: Job) -> None:
 
 
 def survey(job: Job) -> None:
-    from stochlag import discovery
+    from stochlag.library.survey import Survey
 
-    with scheduling("threads", job.workers, job.threads):
-        discovery.survey(job.recording, job.settings).save(job.out[0])
+    Survey.of(job.recording).save(job.out[0])
 
 
 def library(job: Job) -> None:
     from stochlag import discovery
+    from stochlag.library.survey import Survey
 
     for note in job.recording.notes:
         print(note, file=sys.stderr)
+    problem = discovery.pose(job.recording, job.settings, Survey.load(job.survey[0]) if job.survey else None)
     with job.dask():
-        found = (
-            discovery.Survey.load(job.survey[0])
-            if job.survey
-            else discovery.survey(job.recording, job.settings)
-        )
-        discovery.reduce_library(job.recording, found, job.settings).save(job.out[0])
+        statistics = discovery.reduce_library(problem, job.recording, with_mean=True)
+    statistics.save(job.out[0], problem.features, problem.choices.motion)
 
 
 def lagrangian(job: Job) -> None:
     from stochlag import discovery
     from stochlag.library.statistics import Statistics
 
-    shards = map(Statistics.load, job.libraries)
+    shards = (
+        Statistics.load(each, with_mean=job.settings.estimator == "ensemble_mean") for each in job.libraries
+    )
     statistics = sum(shards, start=next(shards))
+    problem = discovery.pose(job.recording, job.settings, statistics.survey)
     with scheduling("threads", job.workers, job.threads):
-        discovery.find_lagrangian(statistics, job.recording, job.settings).save(job.out[0])
+        discovery.find_lagrangian(problem, statistics, job.recording).save(job.out[0])
 
 
 def volatility(job: Job) -> None:
     from stochlag import discovery
+    from stochlag.library.survey import Survey
 
+    model = Model.load(job.models[0])
+    problem = discovery.pose(job.recording, job.settings, Survey.from_record(model.details["survey"]))
     with job.dask():
-        discovery.find_volatility(Model.load(job.models[0]), job.recording, job.settings).save(job.out[0])
+        discovery.find_volatility(problem, model, job.recording).save(job.out[0])
 
 
 def derive(job: Job) -> None:
@@ -110,12 +114,13 @@ def derive(job: Job) -> None:
 
 
 def predict(job: Job) -> None:
-    from stochlag.simulation.prediction import write_prediction
+    from stochlag.simulation import prediction
 
     model = Model.load(job.models[0]) if job.models else job.system.model
-    write_prediction(
-        model, job.system, job.task["seed"], job.out[0], job.recording if job.data else None, job.threads
+    found = prediction.predict(
+        model, job.system, job.task["seed"], job.recording if job.data else None, job.threads
     )
+    prediction.save(found, model, model.details.get("data", {}).get("units", job.system.units), job.out[0])
 
 
 def figures(job: Job) -> None:
@@ -131,20 +136,24 @@ def tables(job: Job) -> None:
 
 
 def report(job: Job) -> None:
-    from stochlag.reporting.report import write_report
+    from stochlag.reporting.report import page
 
     entries = [
         (entry["title"], Model.load(model), _recording(entry, entry["data"]))
         for entry, model in zip(job.task["entries"], job.models, strict=True)
     ]
-    write_report(entries, job.out[0])
+    with replacing(job.out[0]) as scratch:
+        scratch.write_text(page(entries), encoding="utf-8")
 
 
 def trials(job: Job) -> None:
     from stochlag.pipeline.trials import run_trials
 
     with scheduling("threads", job.workers, job.threads), replacing(job.out[0]) as scratch:
-        outcomes = run_trials(job.system, job.task, scratch)
+        try:
+            outcomes = list(run_trials(job.system, job.task, scratch))
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
         scratch.write_text(json.dumps(outcomes), encoding="utf-8")
 
 
@@ -152,18 +161,14 @@ def study(job: Job) -> None:
     from stochlag.reporting.studies import write_study
 
     outcomes = [each for path in job.trials for each in json.loads(path.read_text(encoding="utf-8"))]
-    write_study(job.task["summary"], outcomes, job.out[0].parent, job.out[0].stem)
+    write_study(job.task["title"], outcomes, job.out[0])
 
 
 def _recording(task: Mapping[str, Any], paths: Sequence[str | Path]) -> Recording:
-    if task["measured"]:
-        from stochlag.data.reading import read
-        from stochlag.settings import Settings
+    from stochlag.data.reading import read
+    from stochlag.settings import Settings
 
-        return read([Path(each) for each in paths], Settings.of(task["settings"]))
-    from stochlag.data.store import open_stores
-
-    return open_stores([Path(each).absolute() for each in paths])  # workers may run elsewhere
+    return read([Path(each) for each in paths], Settings.of(task["settings"]))
 
 
 def _results(job: Job) -> list[Result]:

@@ -39,12 +39,10 @@ def check_terms(system: System, settings: Settings, label: str) -> None:
     """Refuse users' terms that a simulated system has no names for. Measured data's names are not known yet."""
     library = settings.library
     if not system.data and (library.extra or library.drop or library.keep or library.fixed or library.only):
-        from stochlag import discovery
+        from stochlag.library.choices import Wishes
 
         try:
-            discovery.check_terms(
-                settings, system.coordinates, tuple(system.inputs), system.field is not None
-            )
+            Wishes.of(library, system.coordinates, tuple(system.inputs), system.field is not None)
         except StochlagError as error:
             raise StochlagError(f"{label}: {error}") from None
 
@@ -100,7 +98,7 @@ class Plan:
         system, shards = self.folder.system(name), self.shards(name)
         if len(shards) == 1 or not system.sampling:
             return self.data(name)
-        from stochlag.discovery import surveyed
+        from stochlag.library.survey import surveyed
 
         count = surveyed(system.sampling.samples, system.field is not None)
         return [

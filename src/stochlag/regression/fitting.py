@@ -60,7 +60,9 @@ class Fit:
         return 0.0 if place is None else float(np.sqrt(self.covariance[place, place]))
 
 
-def fitted(estimator: Estimator, start: Values, fixed: Values, tolerance: float = 0.3, ceiling: float = np.inf) -> Fit:
+def fitted(
+    estimator: Estimator, start: Values, fixed: Values, tolerance: float = 0.3, ceiling: float = np.inf
+) -> Fit:
     """The best values for the terms of `start`. Its misfit is infinite where they make no model.
 
     A step that gains less than `tolerance` is the last. A fit that will not get below `ceiling` ends early.
@@ -82,11 +84,19 @@ def fitted(estimator: Estimator, start: Values, fixed: Values, tolerance: float 
             if (lower := estimator.misfit(trial := _stepped(values, free, share * step))) < misfit:
                 values, misfit = trial, lower
                 break
-        if linear.misfit - misfit < tolerance / 3 or (iteration and misfit - 5 * (linear.misfit - misfit) > ceiling) or (iteration > 6 and misfit > ceiling):
+        if (
+            linear.misfit - misfit < tolerance / 3
+            or (iteration and misfit - 5 * (linear.misfit - misfit) > ceiling)
+            or (iteration > 6 and misfit > ceiling)
+        ):
             break
     if vanished := [each for each in free if each.part == "sensor" and values[each] <= 0]:
         return fitted(
-            estimator, {each: value for each, value in values.items() if each not in vanished}, fixed, tolerance)
+            estimator,
+            {each: value for each, value in values.items() if each not in vanished},
+            fixed,
+            tolerance,
+        )
     return Fit(values, misfit, free, inverse_information(linear.design), linear.blocks)
 
 

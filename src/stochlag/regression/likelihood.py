@@ -35,8 +35,13 @@ class Likelihood:
     def tallies(self, values: Values) -> list[Tally]:
         survey, stretch, size = self.operator.survey, self.whole(values), self.dynamics.size
         states, z = stretch.states[:, 0] + self.dynamics.centre[: 2 * size], stretch.standard
-        bins = [bins_of(survey, each.name, states[:, k]) for k, each in enumerate(self.dynamics.variables[: 2 * size])]
-        return [Tally.of(z[None, :, i], stretch.variances[None, :, i] > 0, bins[i::size]) for i in range(size)]
+        bins = [
+            bins_of(survey, each.name, states[:, k])
+            for k, each in enumerate(self.dynamics.variables[: 2 * size])
+        ]
+        return [
+            Tally.of(z[None, :, i], stretch.variances[None, :, i] > 0, bins[i::size]) for i in range(size)
+        ]
 
     def misfit(self, values: Values) -> float:
         _, variances, masses = self.dynamics.at(self.dynamics.table(values), self.operator.probes)

@@ -53,7 +53,17 @@ def model_of(search: Search, fit: Fit) -> Model:
             if each.part == "origin"
             for name in [each.coordinate]
         },
-        "rivals": list(rivals(operator, near.parameters, moves, plain, near.kept, origin, max(search.inflation.values(), default=1.0))),
+        "rivals": list(
+            rivals(
+                operator,
+                near.parameters,
+                moves,
+                plain,
+                near.kept,
+                origin,
+                max(search.inflation.values(), default=1.0),
+            )
+        ),
         "correlation_error": rho_error.tolist(),
     }
     return Model(

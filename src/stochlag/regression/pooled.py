@@ -111,7 +111,8 @@ class Pooled:
         """Of each equation's noise, on average."""
         residuals = self.features.residuals(values)
         return [
-            abs(float(each @ moments.scatter @ each)) for each, moments in zip(residuals, self.moments, strict=True)
+            abs(float(each @ moments.scatter @ each))
+            for each, moments in zip(residuals, self.moments, strict=True)
         ]
 
     def misfit(self, values: Values) -> float:

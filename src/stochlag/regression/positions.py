@@ -48,7 +48,11 @@ def fit_positions(
     first = search_on(screened.middle(max(_FIRST_STAMPS, int(200 / (survey.pace * survey.step)))))
     # The noise settles first: while it is far off, the likelihood says little of the motion.
     starts = [
-        fitted(first.estimator, start, {each: value for each, value in start.items() if each.part in ("lagrangian", "forcing")}).values
+        fitted(
+            first.estimator,
+            start,
+            {each: value for each, value in start.items() if each.part in ("lagrangian", "forcing")},
+        ).values
         for start in _starts(problem, choices, screened, rough)
     ]
     fit = min(map(first.fit, starts), key=first.cost)

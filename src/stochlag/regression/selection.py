@@ -17,7 +17,10 @@ from stochlag.regression.merging import detached, equations_in, one_sided
 from stochlag.regression.scatter import all_blocks
 from stochlag.regression.subsets import Regression
 
-SMALLEST_SHARE = 0.005  # of its part's force: where the model is known to be imperfect, less does not matter
+# Where the model is known to be imperfect, a term that is less of its part's force than this does not matter.
+# Friction is far weaker than the other forces, whose errors leak into it.
+SMALLEST_SHARES = {"lagrangian": 0.005, "dissipation": 0.1}
+_LAST_RESORT = 30  # times that χ²
 _SENSOR_COST = 6.0  # lower than a term's: a sensor's noise that is left out biases the volatility
 _MASS_FREEDOM = 0.3  # the change of a mass, in one round, that costs a χ² of 1
 _SCALED_AS = {"origin": "lagrangian", "forcing": "lagrangian"}
@@ -39,7 +42,9 @@ class Search:
     estimator: Estimator
     choices: Choices
     penalty: float
-    inflation: dict[str, float] = field(default_factory=dict)  # of χ² by part, where the blocks scatter too much
+    inflation: dict[str, float] = field(
+        default_factory=dict
+    )  # of χ² by part, where the blocks scatter too much
     slight: dict[str, float] = field(default_factory=dict)  # by part: the χ² of a term too small to matter
     is_lagrangian: bool = True  # or else couplings are forces of one equation each
     _explored: dict[Fit, Neighbourhood] = field(default_factory=dict, init=False)
@@ -52,7 +57,13 @@ class Search:
             each: 0.0 for each in self.choices.motion if each in self.choices.kept and each not in values
         }
         fixed = {each: value for each, value in self.choices.fixed.items() if each.moves or each in values}
-        return fitted(self.estimator, values | missing, fixed, max([0.3, *(each / 50 for each in self.slight.values())]), ceiling)
+        return fitted(
+            self.estimator,
+            values | missing,
+            fixed,
+            max([0.3, *(each / 50 for each in self.slight.values())]),
+            ceiling,
+        )
 
     def cost(self, fit: Fit) -> float:
         return fit.misfit + sum(map(self.price, fit.values))
@@ -66,10 +77,10 @@ class Search:
         part = _SCALED_AS.get(candidate.part, candidate.part)
         # In an imperfect model two terms never fit alike, so a preference has to be stronger there.
         price = max(
-            (self.penalty + candidate.surcharge) * self.inflation.get(part, 1.0),
-            self.slight.get(part, 0.0) * (1 + candidate.surcharge / 4),
+            (self.penalty * (1 + dear) + candidate.surcharge) * self.inflation.get(part, 1.0),
+            self.slight.get(part, 0.0) * (1 + candidate.surcharge / 4 + _LAST_RESORT * dear),
         )
-        return price * (1 + dear) - 1e-3 * price * (candidate.part == "origin")
+        return price * (1 - 1e-3 * (candidate.part == "origin"))
 
     def refined(self, fit: Fit, rounds: int = _ROUNDS) -> Fit:
         refused: set[frozenset[Candidate]] = set()
@@ -94,12 +105,16 @@ class Search:
             return self
         near, inflation, slight = self.around(fit), {}, {}
         parts = [_SCALED_AS.get(each.part, each.part) for each in near.parameters]
-        for part in ("lagrangian", "dissipation"):
+        for part, share in SMALLEST_SHARES.items():
             rest = [k for k in near.current if parts[k] != part or k in near.kept]
             whole = near.regression.moves(rest).misfit - near.regression.moves(near.current).misfit
-            slight[part] = SMALLEST_SHARE**2 * whole / len(self._masses)
+            slight[part] = share**2 * whole / len(self._masses)
             own = [k for k in split.places if fit.free[k].part == part] or split.places
-            inflation[part] = float(np.median(split.inflation[own])) if own and not (is_early and part == "lagrangian") else 1.0
+            inflation[part] = (
+                float(np.median(split.inflation[own]))
+                if own and not (is_early and part == "lagrangian")
+                else 1.0
+            )
         doubter = replace(self, inflation=inflation, slight=slight)
         doubter._explored.update(self._explored)
         return doubter
@@ -223,29 +238,48 @@ class Search:
         now = near.regression.moves(near.current).misfit + costs[present].sum()
         held = {each: value for each, value in fit.values.items() if each not in near.parameters}
         for k, each in enumerate(near.parameters):
-            if each.part == "sensor" and not present[k] and near.regression.independent([*near.current, k])[-1] == k:
+            if (
+                each.part == "sensor"
+                and not present[k]
+                and near.regression.independent([*near.current, k])[-1] == k
+            ):
                 moves = near.regression.moves([*near.current, k])
                 costs[k] = costs[k] if moves.coefficients[moves.members.index(k)] > 0 else np.inf
         rounds = [variance | resort] + [~variance] * bool(variance.any()) + [variance] * bool(resort.any())
         for frozen in rounds:
             kept = sorted({*near.kept, *(k for k in near.current if frozen[k])})
             tried = 0
-            for cost, subset in near.regression.best_subsets(np.where(frozen & ~present, np.inf, costs), kept, near.current):
+            for cost, subset in near.regression.best_subsets(
+                np.where(frozen & ~present, np.inf, costs), kept, near.current
+            ):
                 if cost > now - 0.1 or tried == _PROPOSALS:
                     break
                 moves = near.regression.moves(subset)
-                found = {near.parameters[k]: float(value) for k, value in zip(moves.members, moves.coefficients, strict=True)}
+                found = {
+                    near.parameters[k]: float(value)
+                    for k, value in zip(moves.members, moves.coefficients, strict=True)
+                }
                 proposal = {each: fit.values[each] for each in self._masses} | held | found
-                if frozenset(proposal) in refused or any(value <= 0 for each, value in found.items() if each.part == "sensor"):
+                if frozenset(proposal) in refused or any(
+                    value <= 0 for each, value in found.items() if each.part == "sensor"
+                ):
                     continue
                 if origins := {each: fit.values.get(each, 0.0) for each in proposal if each.part == "origin"}:
-                    proposal = min(proposal, proposal | origins, key=self.estimator.misfit)  # it is not linear either
-                for _ in range(4):  # a variance that the linear problem made negative moves back towards the old one
+                    proposal = min(
+                        proposal, proposal | origins, key=self.estimator.misfit
+                    )  # it is not linear either
+                for _ in range(
+                    4
+                ):  # a variance that the linear problem made negative moves back towards the old one
                     if np.isfinite(self.estimator.misfit(proposal)):
                         tried += 1
                         yield proposal
                         break
-                    proposal |= {each: (value + 3 * fit.values.get(each, 0.0)) / 4 for each, value in proposal.items() if each.part == "variance"}
+                    proposal |= {
+                        each: (value + 3 * fit.values.get(each, 0.0)) / 4
+                        for each, value in proposal.items()
+                        if each.part == "variance"
+                    }
 
 
 def is_one_sided(candidate: Candidate) -> bool:

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from stochlag.data.clock import midpoints
 from stochlag.data.recording import Batch, Recording
 from stochlag.data.screening import held, without_faults
 from stochlag.data.smoothing import Smoothing
-from stochlag.library.rows import midpoints
 from stochlag.library.survey import Survey
 
 _LONGEST_GAP = 2.5  # radians of the fastest motion, beyond which the filter starts again

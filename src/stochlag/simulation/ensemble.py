@@ -8,14 +8,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from stochlag import __version__
-from stochlag.data.recording import Recording
+from stochlag.data.recording import FORMAT, Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.system import System
 from stochlag.simulation.experiment import Experiment
 from stochlag.simulation.simulator import Simulator
 
-FORMAT = 1
 _CHUNK = 2**19  # values of one variable
 _CHUNKS_AT_ONCE = 8  # with more variables than this the chunks shrink, so that memory does not grow
 

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import sympy as sp
 
+from stochlag.data.clock import midpoints
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.system import TIME, System
@@ -74,6 +75,18 @@ def function_of(formula: sp.Expr, variable: sp.Symbol) -> Signal:
         return lambda points: np.full(np.shape(points), float(formula))
     function = array_function([variable], [formula])
     return lambda points: function(points)[..., 0]
+
+
+def sampled_signal(time: np.ndarray, values: np.ndarray) -> Signal:
+    """Between samples, on cubics through their neighbours. Gaps are bridged."""
+    time, values = time[np.isfinite(values)], values[np.isfinite(values)]
+    for _ in range(2):
+        halves = np.interp(np.arange(2 * len(time) - 1) / 2, np.arange(len(time)), time)
+        time, values = (
+            halves,
+            np.insert(values, np.arange(1, len(values)), midpoints(values[None], np.diff(time))[0]),
+        )
+    return lambda points: np.interp(points, time, values)
 
 
 def array_function(arguments: list[sp.Symbol], formulas: list[sp.Expr]) -> Callable[..., np.ndarray]:

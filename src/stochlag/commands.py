@@ -1,0 +1,86 @@
+"""What the subcommands do."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from stochlag.errors import StochlagError
+from stochlag.files import check_writable, replacing
+from stochlag.progress import progress
+from stochlag.settings import Settings, merged, parse_overrides
+
+
+def discover(words: Sequence[str], out: Path) -> None:
+    files, changes = _split(words)
+    settings = Settings.of(changes)
+    if not files:
+        raise StochlagError("no file is named; give one before the settings")
+    check_writable(out)
+    from stochlag.data.reading import read
+
+    recording = read(files, settings)
+    _say("\n  ".join(["Data", *recording.notes]))
+    from stochlag import discovery
+    from stochlag.reporting.printout import describe
+
+    with progress("discovering"):
+        model = discovery.discover(recording, settings)
+    for note in model.details["data"]["notes"][len(recording.notes) :]:
+        _say(f"  {note}")
+    if settings.report:
+        from stochlag.reporting.report import page
+
+        with progress("writing the report"), replacing(out / "report.html") as scratch:
+            scratch.write_text(page([(Path(files[0]).name, model, recording)]), encoding="utf-8")
+            model.save(out / "model.json")
+    else:
+        model.save(out / "model.json")
+        (out / "report.html").unlink(missing_ok=True)  # it would describe another model
+    _say(f"{describe(model)}\nWrote {out / 'model.json'}" + f" and {out / 'report.html'}" * settings.report)
+
+
+def simulate(words: Sequence[str], out: Path) -> None:
+    import warnings
+
+    from stochlag.mechanics.model import Model
+    from stochlag.simulation.request import Request, write_dataset
+
+    files, changes = _split(words)
+    if len(files) != 1:
+        raise StochlagError("give one model.json, or its folder, and write settings as key=value")
+    request = Request.of(merged({"start": {}, "inputs": {}}, changes))
+    if out.suffix not in (".csv", ".nc", ".zarr"):
+        raise StochlagError(f"--out {out}: end its name in .csv, .nc or .zarr")
+    check_writable(out.parent)
+    with warnings.catch_warnings(record=True) as caught, progress("simulating"):
+        warnings.simplefilter("always", UserWarning)
+        dataset = request.run(Model.load(files[0]))
+    write_dataset(dataset, out)
+    for each in caught:
+        print(f"stochlag: {each.message}", file=sys.stderr)
+    _say(f"Wrote {dataset.sizes['realization']} × {dataset.sizes['time']} samples to {out}")
+
+
+def init(folder: Path) -> None:
+    from stochlag.scaffold import write_workflow
+
+    write_workflow(folder)
+    _say(f"Wrote the workflow to {folder}. In that folder, run: snakemake --cores 2")
+
+
+def _split(words: Sequence[str]) -> tuple[list[str], dict]:
+    """Files, and settings. A file's name may hold an equals sign."""
+    is_setting = [bool(re.match(r"[^/\\=]+=", word)) and not os.path.lexists(word) for word in words]
+    settings = [word for word, flag in zip(words, is_setting, strict=True) if flag]
+    return [word for word, flag in zip(words, is_setting, strict=True) if not flag], parse_overrides(settings)
+
+
+def _say(text: str) -> None:
+    """A terminal that lacks a letter gets its escape, and a reader that has left does not stop the work."""
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,163 @@
+"""A column's header as a safe symbol and a unit."""
+
+import keyword
+import math
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from stochlag.errors import StochlagError, suggestion
+from stochlag.mechanics.formula import FUNCTIONS
+
+SECONDS = {
+    word: factor
+    for words, factor in (
+        ("s sec secs second seconds sek sekunden", 1.0),
+        ("ms msec millis millisecond milliseconds", 1e-3),
+        ("us μs usec micros microsecond microseconds", 1e-6),
+        ("ns nsec nanosecond nanoseconds", 1e-9),
+        ("ps picoseconds", 1e-12),
+        ("fs femtoseconds", 1e-15),
+        ("min mins minute minutes", 60.0),
+        ("h hr hrs hour hours", 3600.0),
+        ("d day days", 86400.0),
+    )
+    for word in words.split()
+}
+RADIANS = dict.fromkeys(("deg", "degree", "degrees", "°", "o", "grad"), math.pi / 180) | {"mrad": 1e-3}
+_TAILS = {*SECONDS, *RADIANS, "rad", "mm", "cm", "um", "nm"} - {"h", "d", "o", "fs", "min"}  # as in t_ms
+_TIME = {
+    "t",
+    "time",
+    "times",
+    "timestamp",
+    "datetime",
+    "clock",
+    "elapsed",
+    "epoch",
+    "zeit",
+    "temps",
+    "tiempo",
+    "tempo",
+    "tijd",
+}
+_COUNTER = {"frame", "frames", "index", "idx", "sample", "samples", "row", "step", "no", "nr", "#"}
+_RECORD = {
+    "realization",
+    "realisation",
+    "run",
+    "trial",
+    "record",
+    "release",
+    "repeat",
+    "episode",
+    "track",
+    "particle",
+    "id",
+}
+_RESERVED = {
+    *FUNCTIONS,
+    "pi",
+    "time",
+    "realization",
+    "Symbol",
+    "Integer",
+    "Float",
+    "Rational",
+    "Function",
+    "Integral",
+}
+
+
+@dataclass(frozen=True)
+class Header:
+    text: str  # as the file has it
+    stem: str  # without its unit
+    unit: str
+
+    @classmethod
+    def of(cls, text: str, unit: str = "") -> Self:
+        """`Time (ms)`, `x [mm]`, `Winkel φ / rad`, `x in mm` and `t_ms` all give their unit."""
+        text = " ".join("".join(each if each.isprintable() else " " for each in str(text)[:200]).split())
+        plain, unit = (unicodedata.normalize("NFKC", each).strip() for each in (text, unit))
+        if match := re.fullmatch(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]", plain) or re.fullmatch(
+            r"(.+?) (?:/|in) ?(.+)", plain
+        ):
+            if match[2] != "t" or plain[-1] != ")":  # x(t) is a function of time
+                return cls(text, match[1].rstrip(" /"), match[2].strip() or unit)
+            return cls(text, match[1], unit)
+        if (match := re.fullmatch(r"(.+?)([_/ ,]+)([^_/ ,]+)", plain)) and match[3].lower() in _TAILS:
+            is_time = match[1].lower() in _TIME
+            if is_time or match[3].lower() not in SECONDS:
+                return cls(text, plain if match[2] == "_" and not is_time else match[1], match[3])
+        return cls(
+            text, plain, unit.strip("()[]") or (plain if len(plain) > 1 and plain.lower() in SECONDS else "")
+        )
+
+    @property
+    def words(self) -> list[str]:
+        return re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.stem).lower())
+
+    @property
+    def is_time(self) -> bool:
+        named = self.stem.lower() in _TIME or bool((_TIME - {"t"}).intersection(self.words))
+        return named or self.unit.lower() in SECONDS
+
+    @property
+    def is_counter(self) -> bool:
+        return bool(_COUNTER.intersection(self.words)) or self.stem.lower() in ("n", "i", "k")
+
+    @property
+    def is_record(self) -> bool:
+        return bool(self.words) and self.words[0] in _RECORD and set(self.words[1:]) <= {"id", "no", "number"}
+
+    def in_radians(self) -> tuple[float, str]:
+        """The factor that turns degrees into radians, and the unit after it."""
+        above, slash, below = self.unit.partition("/")
+        factor = RADIANS.get(above.strip().lower())
+        return (1.0, self.unit) if factor is None else (factor, f"rad{slash}{below}")
+
+
+def safe_name(stem: str, taken: Collection[str], fallback: str = "x") -> str:
+    """An identifier that no formula reads as anything else, and that no other signal's names collide with."""
+    letters = "".join(
+        each if f"a{each}".isidentifier() else " " for each in unicodedata.normalize("NFKC", stem)
+    )
+    name = unicodedata.normalize("NFKC", "_".join(letters.split()))[:60].strip("_") or fallback
+    name = name if name.isidentifier() else f"{fallback}{name}"
+    name += "_" * (keyword.iskeyword(name) or name in _RESERVED)
+
+    def family(each: str) -> set[str]:
+        return {each, f"{each}_t", f"{each}_tt", f"p_{each}"}
+
+    used = set().union(*map(family, taken))
+    spellings = (name if number == 1 else f"{name}_{number}" for number in range(1, len(used) + 2))
+    return next((each for each in spellings if not family(each) & used), f"{fallback}_{len(taken) + 1}")
+
+
+def find(key: str, word: str, headers: Sequence[Header]) -> int:
+    """The column that a setting names: by its header, with or without the unit, or by its number from 1."""
+    plain = unicodedata.normalize("NFKC", word).strip()
+    for spellings in (
+        [each.text for each in headers],
+        [each.stem for each in headers],
+        [safe_name(each.stem, ()) if each.stem else "" for each in headers],
+        [each.stem.casefold() for each in headers],
+    ):
+        places = [
+            k
+            for k, each in enumerate(spellings)
+            if each and each in (word, plain, plain.casefold() * (each == each.casefold()))
+        ]
+        if len(places) > 1:
+            raise StochlagError(
+                f"{key}: columns {places[0] + 1} and {places[1] + 1} are both {word!r:.60}; choose one by its number"
+            )
+        if places and not (plain.isdecimal() and 1 <= int(plain[:9]) <= len(headers)):
+            return places[0]
+    if plain.isdecimal() and 1 <= int(plain[:9]) <= len(headers):
+        return int(plain) - 1
+    known = [each.text or str(k + 1) for k, each in enumerate(headers)]
+    raise StochlagError(f"{key}: there is no column {word!r:.60}; {suggestion(word, known)}")

@@ -1,0 +1,19 @@
+"""Sizes beyond which a file is refused before it is read. They are far above real use."""
+
+from stochlag.errors import StochlagError
+
+MOST_COLUMNS = 1000
+MOST_CELLS = 200_000_000  # of a table, or of one realization in a store
+MOST_BYTES = 4_000_000_000  # once unpacked
+
+
+def check_size(columns: int = 0, cells: int = 0, unpacked: int = 0) -> None:
+    if columns > MOST_COLUMNS:
+        raise StochlagError(
+            f"it has {columns} columns, and the limit is {MOST_COLUMNS}; put time down the rows, and keep only the signals"
+        )
+    for size, most, unit in ((cells, MOST_CELLS, "cells"), (unpacked, MOST_BYTES, "bytes once unpacked")):
+        if size > most:
+            raise StochlagError(
+                f"it holds {size:.3g} {unit}, and the limit is {most:.0e}; split it into realizations of a zarr store"
+            )

@@ -1,0 +1,217 @@
+"""A study's trials: the ordinary stages, on one ensemble after another, with the outcome alone kept."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from stochlag import discovery
+from stochlag.data.reading import read
+from stochlag.data.recording import Batch, Recording
+from stochlag.errors import StochlagError
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.model import Model, normalized
+from stochlag.mechanics.system import System
+from stochlag.mechanics.uncertain import uncertain
+from stochlag.mechanics.variation import state_names
+from stochlag.reporting.comparison import compare
+from stochlag.reporting.equations import equations
+from stochlag.reporting.typeset import text
+from stochlag.settings import Settings
+from stochlag.simulation.ensemble import write_ensemble
+from stochlag.simulation.functions import drift_and_noise
+from stochlag.simulation.prediction import predict
+
+_ASTRAY = 0.1  # of the largest mean displacement: where a prediction has failed
+_HORIZON = 20  # training windows
+
+
+def run_trials(system: System, task: Mapping[str, Any], store: Path) -> Iterator[dict[str, Any]]:
+    """Each ensemble is written to `store`, in place of the one before."""
+    points = [(axis, value) for axis, values in task["sweeps"].items() for value in values] or [("", 0.0)]
+    for seed in task["seeds"]:
+        for axis, value in points:
+            varied = _varied(
+                system,
+                int(value) if axis == "realizations" else task["realizations"],
+                value if axis == "volatility" else 1.0,
+            )
+            write_ensemble(varied, seed, store)
+            recording = read(store, Settings.of())
+            if axis in ("sensor_noise", "every"):
+                spread = {
+                    name: float(recording.loaders[0]().signals[name].std()) for name in recording.coordinates
+                }
+                camera = _Camera(
+                    spread,
+                    value if axis == "sensor_noise" else 0.0,
+                    int(value) if axis == "every" else 1,
+                    seed,
+                )
+                recording = recording.through(
+                    camera, has_velocities=False, samples=recording.samples // camera.every
+                )
+            limits = _limits(varied, recording) if axis == "realizations" else {}
+            libraries: dict[str, Any] = {}
+            for method, settings in task["methods"].items():
+                outcome = {
+                    "system": task["name"],
+                    "method": method,
+                    "axis": axis,
+                    "value": value,
+                    "seed": seed,
+                    "limits": limits,
+                }
+                try:
+                    model = _discovered(recording, Settings.of(settings), libraries)
+                except StochlagError as error:
+                    yield outcome | {
+                        "refusal": str(error),
+                        "is_exact": False,
+                        "warnings": [],
+                        "estimates": {},
+                    }
+                    continue
+                comparison = compare(varied, model)
+                estimates = {
+                    name: [varied.values[name], *each] for name, each in comparison.estimates.items()
+                }
+                ties = ["tie"] * any(each["tie"] for each in model.details["rivals"])
+                outcome |= {
+                    "refusal": "",
+                    "is_exact": comparison.is_exact,
+                    "warnings": [each.code for each in model.warnings] + ties,
+                    "estimates": estimates,
+                }
+                yield outcome | ({"series": _series(varied, model, seed)} if task["series"] else {})
+
+
+def _discovered(recording: Recording, settings: Settings, libraries: dict[str, Any]) -> Model:
+    """Methods with the same library share its pass, as they do in the workflow."""
+    if (key := settings.library.model_dump_json()) not in libraries:
+        first = discovery.pose(recording, Settings.of({"library": settings.library.model_dump()}))
+        libraries[key] = discovery.reduce_library(first, recording, with_mean=True)
+    problem = discovery.pose(recording, settings, libraries[key].survey)
+    return discovery.derive(
+        discovery.find_volatility(
+            problem, discovery.find_lagrangian(problem, libraries[key], recording), recording
+        )
+    )
+
+
+def _varied(system: System, realizations: int | None, volatility: float) -> System:
+    values = system.model_dump(mode="json", exclude_defaults=True)
+    values["sampling"]["realizations"] = realizations or values["sampling"]["realizations"]
+    for name in {each for formula in system.volatility.values() for each in system.values if each == formula}:
+        values["parameters"][name] = system.values[name] * volatility
+    values["volatility"] = {
+        q: formula if formula in system.values else f"{volatility}*({formula})"
+        for q, formula in system.volatility.items()
+    }
+    return System.of(values)
+
+
+@dataclass(frozen=True)
+class _Camera:
+    """Keeps the positions alone, at every so many samples, with noise as a share of their spread."""
+
+    spread: dict[str, float]
+    noise: float
+    every: int
+    seed: int
+
+    def __call__(self, batch: Batch) -> Batch:
+        batch, random = (
+            batch.part(during=slice(None, None, self.every)),
+            np.random.default_rng([self.seed, batch.first]),
+        )
+        signals = {
+            name: each
+            for name, each in batch.signals.items()
+            if name.removesuffix("_t") == name or name[:-2] not in self.spread
+        }
+        noisy = {
+            name: signals[name] + self.noise * size * random.standard_normal(signals[name].shape)
+            for name, size in self.spread.items()
+        }
+        return replace(batch, signals=signals | noisy)
+
+
+def _limits(system: System, recording: Recording) -> dict[str, float]:
+    """The Cramér–Rao limit of each parameter, from Fisher's information of the true model on these states."""
+    if system.field or system.inputs or system.sampling is None:
+        return {}
+    names, size = list(compare(system, normalized(system.model)).estimates), len(system.coordinates)
+    batch = recording.loaders[0]().part(slice(0, 20), slice(None, -1, 7))
+    states = np.stack([batch.signals[name].ravel() for name in state_names(system.coordinates)], axis=-1)
+
+    def moments(values: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        drift, noise = (
+            each(0, states)[:, size:] for each in drift_and_noise(system.model_at(system.values | values), {})
+        )
+        return drift, noise @ noise.swapaxes(1, 2)
+
+    drift, diffusion = moments({})
+    nudged = [moments({name: system.values[name] * (1 + 1e-6)}) for name in names]
+    pulls, spreads = (
+        np.array([a - drift for a, _ in nudged]),
+        np.array([np.linalg.solve(diffusion, b - diffusion) for _, b in nudged]),
+    )
+    information = (
+        system.sampling.step * np.einsum("asi,sij,bsj->ab", pulls, np.linalg.inv(diffusion), pulls)
+        + np.einsum("asij,bsji->ab", spreads, spreads) / 2
+    )
+    errors = 1e-6 * np.sqrt(np.diag(np.linalg.inv(information * recording.samples / len(states))))
+    return dict(zip(names, errors.tolist(), strict=True))
+
+
+def _series(system: System, model: Model, seed: int) -> dict[str, Any]:
+    """For the first coordinate: the potentials' Taylor coefficients and curves, and how long the mean is right."""
+    assert system.sampling
+    truth, name = normalized(system.model), model.coordinates[0]
+    q, grid = (
+        symbol(name),
+        np.linspace(-np.pi, np.pi, 121) * max(map(abs, model.details["data"]["range"][name])) / 1.2,
+    )
+    still = dict.fromkeys(map(symbol, state_names(model.coordinates)), 0.0)
+    true, found = (uncertain(each).potential for each in (truth, model))
+    terms = {
+        int(sp.degree(t.expression, q)): t
+        for t in model.terms
+        if t.part == "lagrangian" and t.expression.free_symbols == {q} and t.expression.is_polynomial(q)
+    }
+    taylor = {
+        power: float((truth.lagrangian.diff(q, power) / sp.factorial(power)).xreplace(still))
+        for power in terms
+    }
+    longer = system.model_copy(
+        update={
+            "prediction": system.prediction.model_copy(
+                update={"duration": _HORIZON * system.sampling.duration}
+            )
+        }
+    )
+    real = predict(truth, longer, seed)
+    try:
+        miss = (
+            np.abs(predict(model, longer, seed).mean[name] - real.mean[name]) / np.abs(real.mean[name]).max()
+        )
+    except StochlagError:
+        miss = np.ones(len(real.time))
+    return {
+        "hamiltonian": text(equations(model)["Hamiltonian"][0], model),
+        "coefficients": [
+            [power, taylor[power], term.coefficient, term.std_error] for power, term in sorted(terms.items())
+        ],
+        "grid": grid.tolist(),
+        "range": model.details["data"]["range"][name],
+        "potentials": [
+            (each.value(still | {q: grid}) - each.value(still) + 0 * grid).tolist() for each in (true, found)
+        ],
+        "time": real.time.tolist(),
+        "miss": np.maximum.accumulate(miss).tolist(),
+        "horizon": float(real.time[(miss > _ASTRAY).argmax()]) if (miss > _ASTRAY).any() else None,
+    }

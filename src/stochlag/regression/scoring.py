@@ -1,0 +1,52 @@
+"""A given model on other data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stochlag.data.recording import Recording
+from stochlag.library.candidates import Candidate, correlation
+from stochlag.library.choices import Choices
+from stochlag.library.equations import Operator
+from stochlag.library.reduction import summed
+from stochlag.library.rows import FilmSampler
+from stochlag.library.survey import Survey
+from stochlag.mechanics.model import Model
+from stochlag.regression.diagnostics import Tally
+from stochlag.regression.kalman import Dynamics, sensor_of
+from stochlag.regression.likelihood import Likelihood
+from stochlag.regression.track import Track
+from stochlag.regression.volatility import Residuals
+
+
+def residual_tallies(model: Model, recording: Recording) -> list[Tally]:
+    """In units of the model's own noise, by the estimator that the data would get."""
+    survey = Survey.of(recording, "the model has sensor noise" * bool(model.sensor_noise))
+    operator = Operator(survey)
+    if survey.doubt and not survey.is_field:
+        values = {
+            Candidate(term.part, term.expression, term.coordinate): term.coefficient for term in model.terms
+        }
+        dynamics = Dynamics(operator, Choices(list(values), frozenset(), dict(values), is_free=False))
+        values |= {sensor_of(name): size**2 for name, size in model.sensor_noise.items()}
+        for i, row in enumerate(model.noise_correlation or ()):
+            values |= {
+                correlation(model.coordinates[j], model.coordinates[i]): float(np.arctanh(row[j]))
+                for j in range(i)
+            }
+        return Likelihood(dynamics, Track.of(survey.unwrapped(recording), survey)[0], is_exact=True).tallies(
+            values
+        )
+    residuals = Residuals(model, operator, [[{(): 1.0}]] * len(model.coordinates))
+    if isinstance(residuals.sampler, FilmSampler):
+        extra = (
+            residuals.sampler.sensor_gain(residuals.equations[0])
+            * model.sensor_noise.get(model.coordinates[0], 0.0) ** 2
+        )
+        noise = replace(
+            next(term for term in model.terms if term.part == "variance"),
+            expression=model.terms[0].expression ** 0,
+            coefficient=extra,
+        )
+        residuals = Residuals(replace(model, terms=(*model.terms, noise)), operator, residuals.candidates)
+    return summed(residuals, survey.prepared(recording)).tallies

@@ -1,0 +1,112 @@
+"""Small line charts as inline SVG. Importing matplotlib alone would take longer than the whole report."""
+
+import math
+from dataclasses import dataclass, field
+from html import escape
+
+import numpy as np
+
+WIDTH, HEIGHT = 360, 220
+_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 12, 10, 38
+_MOST_POINTS = 1500
+_RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A line, or with `upper` a band. `kind` is its class in the style sheet: data, model or guide."""
+
+    kind: str
+    x: np.ndarray
+    y: np.ndarray
+    upper: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x_label: str
+    y_label: str
+    curves: list[Curve] = field(default_factory=list)
+    logarithmic: bool = False  # on both axes
+
+    def svg(self) -> str:
+        with np.errstate(all="ignore"):
+            scale = np.log10 if self.logarithmic else np.asarray
+            curves = [
+                (each, scale(each.x), scale(each.y), None if each.upper is None else scale(each.upper))
+                for each in self.curves
+            ]
+        across = _Axis(
+            np.concatenate([x for _, x, _, _ in curves]), _LEFT, WIDTH - _RIGHT, self.logarithmic, 0.0
+        )
+        up = _Axis(
+            np.concatenate([each for _, _, *ys in curves for each in ys if each is not None]),
+            HEIGHT - _BOTTOM,
+            _TOP,
+            self.logarithmic,
+            0.05,
+        )
+        parts = [f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{escape(self.title)}">']
+        for value, label in up.ticks:
+            y = up.place(value)
+            parts.append(
+                f'<path class="grid" d="M{_LEFT} {y:.1f}H{WIDTH - _RIGHT}"/><text x="{_LEFT - 5}" y="{y + 4:.1f}" text-anchor="end">{label}</text>'
+            )
+        for value, label in across.ticks:
+            x = across.place(value)
+            parts.append(
+                f'<path class="grid" d="M{x:.1f} {_TOP}V{HEIGHT - _BOTTOM}"/><text x="{x:.1f}" y="{HEIGHT - _BOTTOM + 14}" text-anchor="middle">{label}</text>'
+            )
+        for curve, x, y, upper in curves:
+            every = slice(None, None, 1 + len(x) // _MOST_POINTS)
+            x, y = x[every], y[every]
+            if upper is not None:
+                x, y = np.r_[x, x[::-1]], np.r_[y, upper[every][::-1]]
+            seen = np.isfinite(x + y)
+            moves = np.where(
+                np.r_[False, seen[:-1]] | ((upper is not None) & (np.cumsum(seen) > 1)), "L", "M"
+            )[seen]
+            path = "".join(
+                f"{move}{a:.1f} {b:.1f}"
+                for move, a, b in zip(moves, across.place(x[seen]), up.place(y[seen]), strict=True)
+            )
+            parts.append(f'<path class="{curve.kind} {"line" if upper is None else "band"}" d="{path}"/>')
+        parts.append(
+            f'<text x="{(_LEFT + WIDTH - _RIGHT) / 2}" y="{HEIGHT - 6}" text-anchor="middle">{escape(self.x_label)}{across.factor}</text>'
+        )
+        parts.append(
+            f'<text transform="translate(11 {(HEIGHT - _BOTTOM + _TOP) / 2}) rotate(-90)" text-anchor="middle">{escape(self.y_label)}{up.factor}</text>'
+        )
+        return "".join([*parts, "</svg>"])
+
+
+class _Axis:
+    def __init__(
+        self, values: np.ndarray, start: float, end: float, logarithmic: bool, margin: float
+    ) -> None:
+        values = values[np.isfinite(values)]
+        low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
+        spare = margin * (high - low) if high - low > 1e-9 * abs(high) else (abs(high) or 1.0) / 10
+        self.low, self.high, self.start, self.end = low - spare, high + spare, start, end
+        rough = (self.high - self.low) / 5
+        power = 10.0 ** math.floor(math.log10(rough))
+        step = (
+            math.ceil(rough)
+            if logarithmic
+            else next(each * power for each in (1, 2, 5, 10) if each * power >= rough)
+        )
+        marks = step * np.arange(math.ceil(self.low / step), math.floor(self.high / step) + 1)
+        exponent = math.floor(math.log10(max(abs(self.low), abs(self.high))))
+        exponent = 0 if logarithmic or -3 < exponent < 4 else exponent
+        self.factor = f" / 10{str(exponent).translate(_RAISED)}" * bool(exponent)
+        labels = [
+            f"10{str(round(each)).translate(_RAISED)}"
+            if logarithmic
+            else f"{each / 10.0**exponent + 0:.7g}".replace("-", "−")
+            for each in marks
+        ]
+        self.ticks = list(zip(marks, labels, strict=True))
+
+    def place(self, values: np.ndarray) -> np.ndarray:
+        return self.start + (values - self.low) / (self.high - self.low) * (self.end - self.start)

@@ -1,0 +1,48 @@
+"""What the printed figures share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from stochlag.files import replacing
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, RED, GREEN, ORANGE, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#9a9a9a"
+COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, GREY)
+WIDTH = 7.2  # inches: two columns of a journal
+_STYLE = {
+    "font.size": 7,
+    "axes.titlesize": 7.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.linewidth": 0.9,
+    "lines.markersize": 3,
+    "legend.frameon": False,
+    "text.parse_math": False,  # users' titles stay text
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def figure(stem: Path, height: float) -> Iterator[Figure]:
+    """Saved as PNG and PDF."""
+    with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
+        drawing = Figure((WIDTH, height), layout="constrained")
+        yield drawing
+        for kind in ("png", "pdf"):
+            with replacing(stem.with_suffix(f".{kind}")) as scratch:
+                drawing.savefig(
+                    scratch, format=kind, dpi=200, metadata={"CreationDate": None} if kind == "pdf" else None
+                )
+            drawing.set_layout_engine("none")  # it is laid out once
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name

@@ -1,0 +1,85 @@
+"""report.html: one file, with no script, that asks nothing of the network."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
+
+from stochlag.data.recording import Recording
+from stochlag.errors import StochlagError
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.modes import modes, rest_position
+from stochlag.reporting import views
+from stochlag.reporting.equations import conservation, equations, rivals
+from stochlag.reporting.printout import estimator, ties
+from stochlag.reporting.typeset import latex, mathml, measured
+
+
+def page(entries: Sequence[tuple[str, Model, Recording]]) -> str:
+    """Each entry is a title, a model, and the recording that it came from."""
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {
+        "math": lambda formula, model: Markup(mathml(formula, model)),
+        "latex": latex,
+        "svg": lambda chart: Markup(chart.svg()),
+    }
+    environment.globals["measured"] = measured
+    template = environment.from_string(Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8"))
+    return template.render(systems=[_system(*entry) for entry in entries])
+
+
+def _system(title: str, model: Model, recording: Recording) -> dict[str, Any]:
+    try:
+        beside, remark = views.beside_simulations(model, recording)
+    except StochlagError as error:
+        beside, remark = [], str(error)
+    rest = None if model.is_field else rest_position(model)
+    near = rivals(model)
+    return {
+        "title": title.encode(errors="replace").decode(),
+        "model": model,
+        "estimator": estimator(model),
+        "equations": equations(model),
+        "ties": list(ties(model)),
+        "beside": beside,
+        "remark": remark,
+        "forces": [*views.forces(model, rest), *views.profiles(model)],
+        "rest": rest,
+        "modes": [(mode, ", ".join(_shape(mode.shape))) for mode in modes(model, rest)] if rest else [],
+        "in_seconds": model.details["data"]["units"].get("time") == "s",
+        "conserved": conservation(model),
+        "terms": [
+            (
+                term,
+                [each for each in near if (each["part"], each["instead_of"]) == (term.part, term.expression)][
+                    :2
+                ],
+            )
+            for term in model.terms
+        ],
+        "residuals": list(views.residuals(model)),
+        "settings": dict(_flat(model.details["settings"])),
+    }
+
+
+def _shape(shape: np.ndarray) -> Iterator[str]:
+    """Real where a coordinate moves in or against the phase, and otherwise with its angle."""
+    for each in shape:
+        yield (
+            f"{each.real:.2f}".replace("-", "−")
+            if abs(each.imag) < 0.05
+            else f"{abs(each):.2f} ∠ {np.degrees(np.angle(each)):.0f}°"
+        )
+
+
+def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{key}.")
+        elif value not in (None, []):
+            yield prefix + key, value

@@ -1,0 +1,235 @@
+"""A study's figure and table."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from stochlag.reporting.grids import Cell, write_table
+from stochlag.reporting.plotting import COLOURS, GREY, figure
+
+Outcome = dict[str, Any]
+_AXES = {
+    "realizations": "realizations",
+    "volatility": "volatility, times the paper's",
+    "sensor_noise": "sensor noise, share of the spread",
+    "every": "samples to each one kept",
+}
+
+
+def write_study(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
+    if any("series" in each for each in outcomes):
+        _series(title, [each for each in outcomes if "series" in each], stem)
+        return
+    keys = ["system", "method"] + ["axis", "value"] * bool(outcomes[0]["axis"])
+    groups = _grouped(outcomes, *keys)
+    if not outcomes[0]["axis"]:
+        groups |= {("all", method): runs for (method,), runs in _grouped(outcomes, "method").items()}
+    has_limits = any(each["limits"] for each in outcomes)
+    header = [
+        *(key.capitalize() for key in keys),
+        "Exact",
+        "Wrong, and said so",
+        "Wrong in silence",
+        "Error, %",
+        "Coverage, %",
+        *["Error / limit"] * has_limits,
+    ]
+    rows: list[list[Cell]] = []
+    for key, runs in groups.items():
+        exact, told, silent = _verdicts(runs)
+        figures = [
+            _shown(100 * _error(runs), ".2g"),
+            _shown(100 * _coverage(runs), ".1f"),
+            *[_shown(_efficiency(runs), ".2f")] * has_limits,
+        ]
+        rows.append(
+            [
+                *(each if isinstance(each, str) else f"{each:g}" for each in key),
+                f"{exact} of {len(runs)}",
+                str(told),
+                str(silent),
+                *figures,
+            ]
+        )
+    write_table(header, rows, stem)
+    (_sweeps if outcomes[0]["axis"] else _methods)(title, outcomes, stem)
+
+
+def _grouped(outcomes: Sequence[Outcome], *keys: str) -> dict[tuple, list[Outcome]]:
+    """In the order in which each key's values first appear."""
+    order = {key: list(dict.fromkeys(each[key] for each in outcomes)) for key in keys if key != "value"}
+    groups: dict[tuple, list[Outcome]] = {}
+    for each in sorted(
+        outcomes, key=lambda run: [order[key].index(run[key]) if key in order else run[key] for key in keys]
+    ):
+        groups.setdefault(tuple(each[key] for key in keys), []).append(each)
+    return groups
+
+
+def _verdicts(runs: Sequence[Outcome]) -> tuple[int, int, int]:
+    """Exact; wrong, with a warning, a tie or a refusal; and wrong in silence."""
+    exact = sum(each["is_exact"] for each in runs)
+    told = sum(not each["is_exact"] and bool(each["warnings"] or each["refusal"]) for each in runs)
+    return exact, told, len(runs) - exact - told
+
+
+def _estimates(runs: Sequence[Outcome]) -> np.ndarray:
+    """Of the runs with the true terms: the relative error, standard error and limit of each parameter."""
+    rows = [
+        [found / true - 1, error / abs(true), each["limits"].get(name, np.nan)]
+        for each in runs
+        for name, (true, found, error) in each["estimates"].items()
+        if each["is_exact"] and true
+    ]
+    return np.array(rows or [[np.nan] * 3]).T
+
+
+def _error(runs: Sequence[Outcome]) -> float:
+    return float(np.sqrt(np.mean(_estimates(runs)[0] ** 2)))
+
+
+def _coverage(runs: Sequence[Outcome]) -> float:
+    miss, error, _ = _estimates(runs)
+    return float(np.mean(np.abs(miss) <= 1.96 * error)) if np.isfinite(miss).all() else np.nan
+
+
+def _efficiency(runs: Sequence[Outcome]) -> float:
+    miss, _, limit = _estimates(runs)
+    return float(np.sqrt(np.mean((miss / limit) ** 2)))
+
+
+def _shown(value: float, style: str) -> str:
+    return format(value, style) if np.isfinite(value) else ""
+
+
+def _logarithmic(axes: Axes, *which: str) -> None:
+    for name in which:
+        axes.set(**{f"{name}scale": "log"})
+        getattr(axes, f"{name}axis").set(
+            major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter()
+        )
+
+
+def _methods(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
+    systems = [name for (name,) in _grouped(outcomes, "system")]
+    measures = {
+        "exactly the true terms, %": lambda runs: 100 * _verdicts(runs)[0] / len(runs),
+        "error of a parameter, %": lambda runs: 100 * _error(runs),
+        "95 % intervals that hold, %": lambda runs: 100 * _coverage(runs),
+    }
+    with figure(stem, 2.4) as drawing:
+        panels = drawing.subplots(1, 3, sharey=True)
+        methods = _grouped(outcomes, "method")
+        for k, ((method,), runs) in enumerate(methods.items()):
+            places = np.arange(len(systems)) + 0.22 * (k - (len(methods) - 1) / 2)
+            for axes, (label, measure) in zip(panels, measures.items(), strict=True):
+                axes.plot(
+                    [measure(each) for each in _grouped(runs, "system").values()],
+                    places,
+                    "osD^v"[k % 5],
+                    color=COLOURS[k % 6],
+                    label=method,
+                )
+                axes.set(
+                    xlabel=label,
+                    yticks=range(len(systems)),
+                    yticklabels=systems,
+                    ylim=(len(systems) - 0.5, -0.5),
+                )
+        _logarithmic(panels[1], "x")
+        panels[0].set(title=title, xlim=(-5, 105))
+        panels[2].axvline(95, color=GREY, linewidth=0.7)
+        drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=len(methods))
+
+
+def _sweeps(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
+    by_axis = _grouped(outcomes, "axis")
+    # A lone sweep gets a column for each system; several get one each.
+    columns = _grouped(outcomes, "axis", "system") if len(by_axis) == 1 else by_axis
+    with figure(stem, 3.8) as drawing:
+        panels = drawing.subplots(2, len(columns), sharex="col", squeeze=False)
+        for (top, bottom), ((axis, *system), runs) in zip(panels.T, columns.items(), strict=True):
+            for k, (key, line) in enumerate(_grouped(runs, *["system"] * (not system), "method").items()):
+                points = _grouped(line, "value")
+                x, style = [value for (value,) in points], {"color": COLOURS[k % 6], "marker": "osD^v"[k % 5]}
+                top.plot(x, [100 * _error(each) for each in points.values()], label=", ".join(key), **style)
+                limits = [
+                    100
+                    * np.sqrt(
+                        np.mean([limit**2 for run in each for limit in run["limits"].values()] or [np.nan])
+                    )
+                    for each in points.values()
+                ]
+                if not k and np.isfinite(limits).any():
+                    top.plot(x, limits, color="black", linestyle="--", label="Cramér–Rao limit")
+                shares = 100 * np.array([np.array(_verdicts(each)) / len(each) for each in points.values()])
+                bottom.plot(x, shares[:, 0], **style)
+                bottom.plot(x, shares[:, 2], linestyle=":", markerfacecolor="none", **style)
+            top.set(title=", ".join(system))
+            bottom.set(xlabel=_AXES[axis], ylim=(-5, 105))
+            _logarithmic(top, "x", "y")
+        panels[0, 0].set(ylabel="error of a parameter, %")
+        panels[1, 0].set(ylabel="runs, %: exact (solid),\nwrong in silence (dotted)")
+        drawing.legend(
+            *panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4, title=title
+        )
+
+
+def _series(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
+    rows: list[list[Cell]] = []
+    with figure(stem, 2.5) as drawing:
+        terms, curves, misses = drawing.subplots(1, 3)
+        for k, ((system, method), runs) in enumerate(_grouped(outcomes, "system", "method").items()):
+            first, colour = runs[0]["series"], COLOURS[k % 6]
+            horizon = np.median([each["series"]["horizon"] or np.inf for each in runs])
+            coefficients = "; ".join(
+                f"power {power}: {found:.4g} ± {error:.1g} ({true:.4g})"
+                for power, true, found, error in first["coefficients"]
+            )
+            warned = sum(bool(each["warnings"]) for each in runs)
+            until = f"{horizon:.3g}" if np.isfinite(horizon) else f"over {first['time'][-1]:.3g}"
+            rows.append(
+                [system, method, coefficients, first["hamiltonian"], until, f"{warned} of {len(runs)}"]
+            )
+            power, true, found, error = np.array(first["coefficients"] or [[np.nan] * 4]).T
+            true = np.where(true == 0, np.nan, true)
+            terms.errorbar(
+                power + 0.1 * k,
+                found / true,
+                2 * np.abs(error / true),
+                fmt="osD^v"[k % 5],
+                color=colour,
+                label=method,
+            )
+            curves.plot(first["grid"], first["potentials"][1], color=colour)
+            misses.plot(first["time"][1:], 100 * np.array(first["miss"][1:]), color=colour)
+        truth = np.array(first["potentials"][0])
+        curves.plot(first["grid"], truth, color="black", linestyle="--", label="truth")
+        curves.axvspan(*first["range"], color=GREY, alpha=0.2, linewidth=0, label="the data")
+        curves.set(
+            xlabel="position",
+            ylabel="potential in H",
+            ylim=(truth.min() - 0.05 * np.ptp(truth), truth.max() + 0.5 * np.ptp(truth)),
+        )
+        curves.legend(loc="upper center")
+        terms.axhline(1, color=GREY, linewidth=0.7)
+        terms.set(title=title, xlabel="power", ylabel="coefficient / Taylor's")
+        terms.legend()
+        misses.set(xlabel="time", ylabel="largest error of the mean so far, %")
+        _logarithmic(misses, "y")
+    write_table(
+        [
+            "System",
+            "Method",
+            "Coefficients in L, first seed (Taylor's)",
+            "Hamiltonian, first seed",
+            "Mean within 10 % until",
+            "Warned",
+        ],
+        rows,
+        stem,
+    )

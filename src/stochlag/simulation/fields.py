@@ -1,0 +1,86 @@
+"""Fields, in the modes of the continuum, with Euler–Maruyama noise at each node."""
+
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import sympy as sp
+
+from stochlag.errors import StochlagError
+from stochlag.kernels import Formulas, compiled, kernel_source
+from stochlag.mechanics.formula import symbol, text_of
+from stochlag.mechanics.variation import SPACE, derivative, slopes, velocity
+from stochlag.simulation.continuum import modes
+from stochlag.simulation.experiment import Experiment, function_of
+from stochlag.simulation.form import Form, form_of
+
+_RESOLVED = 0.35  # radians a substep, of the smoothest quarter of the modes
+
+
+class Field:
+    """The linear part is exact at any step, so a beam is stable. The rest is of second order, by Strang's splitting."""
+
+    lanes = 10
+    tolerance = 1e-4
+
+    def __init__(self, experiment: Experiment) -> None:
+        model, space = experiment.model, experiment.space
+        assert space is not None
+        jet, speed = slopes(model.coordinates[0]), velocity(model.coordinates[0])
+        linear, local = dict.fromkeys([speed**2, *(each**2 for each in jet[:3])], sp.S.Zero), []
+        for term in model.terms:
+            profile, shape = term.expression.as_independent(speed, *jet, as_Add=False)
+            if term.part == "lagrangian" and shape in linear:
+                linear[shape] += 2 * term.coefficient * profile * (1 if shape == speed**2 else -1)
+            elif term.expression.has(*([speed, *jet[1:]] if term.part == "lagrangian" else jet[2:])):
+                raise StochlagError(
+                    f"cannot simulate a field whose {term.part} holds {text_of(term.expression)}; "
+                    "keep the Lagrangian quadratic in the velocity and the slopes"
+                )
+            else:
+                local.append(term)
+        mass, *stiffness = (function_of(each, SPACE) for each in linear.values())
+        highest = next((each(space) for each in stiffness[:0:-1] if each(space).any()), np.ones(1))
+        if not (mass(space) > 0).all() or not (highest > 0).all():
+            raise StochlagError(
+                "the field's mass and its stiffness against the highest slope must be positive; check their signs"
+            )
+        free, self._squares, shapes = modes(space, experiment.ends, mass, stiffness)
+        if np.linalg.cond(shapes[free]) > 1e6:
+            raise StochlagError(
+                "the field's nodes are too uneven to carry its modes; simulate a system file with an even grid"
+            )
+        self._free, self._to_nodes, self._to_modes = (
+            free,
+            shapes.T.copy(),
+            np.linalg.inv(shapes[free]).T.copy(),
+        )
+        self._grid = np.array(space), free, 1 / mass(space)[free]
+        form, self._numbers = form_of(model, local)
+        self._kernel, self.normals = _kernel(form), len(free)
+
+    def fewest_substeps(self, step: float) -> int:
+        return max(int(np.ceil(step * np.sqrt(abs(self._squares[len(self._squares) // 4])) / _RESOLVED)), 1)
+
+    def advance(
+        self, states: np.ndarray, noise: np.ndarray, inputs: np.ndarray, h: float, samples: int
+    ) -> np.ndarray:
+        angle = np.sqrt(self._squares + 0j) * h / 2
+        reach = (np.sinc(angle / np.pi) * h / 2).real
+        modal = np.array([np.cos(angle).real, reach, -self._squares * reach]), self._to_nodes, self._to_modes
+        a, b = states[..., self._free] @ self._to_modes
+        out = np.empty((2, len(a), samples, self.normals))
+        self._kernel.advance(a, b, modal, self._grid, self._numbers, noise, inputs, h, out)
+        return (out.reshape(-1, self.normals) @ self._to_nodes).reshape(*out.shape[:3], -1)
+
+
+@lru_cache(maxsize=16)
+def _kernel(form: Form) -> ModuleType:
+    (name,) = form.coordinates
+    state = [symbol(name), velocity(name), slopes(name)[1], SPACE]
+    force = derivative(form.sum("lagrangian"), state[0]) - derivative(form.sum("dissipation"), state[1])
+    results = [force + form.sum("forcing", name), form.sum("variance", name)]
+    formulas = {"local": Formulas([state, list(map(symbol, form.inputs)), form.numbers], results)}
+    constants = {"INPUTS": len(form.inputs), "FOLLOWS_STATE": any(each.has(*state[:3]) for each in results)}
+    return compiled(kernel_source(Path(__file__).with_name("fields_loop.py"), formulas, constants))

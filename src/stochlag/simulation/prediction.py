@@ -1,0 +1,135 @@
+"""The mean and the spread of a model's motion and energy, past the training window."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from stochlag.data.recording import Batch, Recording
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.model import Model, normalized
+from stochlag.mechanics.system import System
+from stochlag.mechanics.uncertain import uncertain
+from stochlag.mechanics.variation import SPACE, slopes
+from stochlag.simulation.ensemble import attributes_of, units_of
+from stochlag.simulation.experiment import Experiment, sampled_signal
+from stochlag.simulation.request import Request
+from stochlag.simulation.simulator import PREDICTION, Simulator
+
+ENERGY = "total energy"  # no coordinate can have this name
+TIMES = 1200  # that are kept, at most
+_PARTICLES = 200
+_AT_ONCE = 50  # realizations
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Each array is over (time[, x]), by the name of a state or `energy`."""
+
+    time: np.ndarray
+    space: np.ndarray | None
+    mean: dict[str, np.ndarray]
+    std: dict[str, np.ndarray]
+    training: float  # when the training window ends
+
+
+def predict(
+    model: Model, system: System, seed: int, recording: Recording | None = None, threads: int = 1
+) -> Prediction:
+    """The true and a discovered model get the same noise, so their difference is the models' own."""
+    model = normalized(model)
+    experiment = (
+        replace(Experiment.of(system), model=model)
+        if recording is None
+        else as_recorded(model, recording.loaders[0]())
+    )
+    training = experiment.step * (experiment.samples - 1)
+    duration = system.prediction.duration or 2 * training
+    if recording is not None and model.inputs:  # nothing is known of them past the record
+        duration = min(duration, training)
+    usual = system.sampling.realizations if system.sampling else 20
+    count = system.prediction.realizations or (usual if model.is_field else _PARTICLES)
+    steps = max(round(duration / experiment.step), 1)
+    # One kept time may stand for many steps; the simulator then makes its own substeps.
+    every = min(-(-steps // TIMES), 100)
+    simulator = Simulator(
+        replace(experiment, step=experiment.step * every, samples=steps // every + 1), seed, PREDICTION
+    )
+    thinning = -(-(steps // every) // TIMES)
+
+    def sums(first: int) -> dict[str, np.ndarray]:
+        spans = [
+            each.part(during=slice(None, None, thinning))
+            for each in simulator.spans(range(first, min(first + _AT_ONCE, count)), 200 * thinning)
+        ]
+        signals = {
+            name: np.concatenate([each.signals[name] for each in spans], axis=1) for name in experiment.states
+        }
+        signals[ENERGY] = energy(model, signals, experiment.space)
+        return {
+            name: np.array([each.mean(axis=0), each.var(axis=0), np.full(each.shape[1:], len(each))])
+            for name, each in signals.items()
+        }
+
+    with ThreadPoolExecutor(threads) as pool:
+        pieces = list(pool.map(sums, range(0, count, _AT_ONCE)))
+    mean, std = {}, {}
+    for name in pieces[0]:
+        means, variances, counts = np.array([each[name] for each in pieces]).swapaxes(0, 1)
+        mean[name] = np.average(means, axis=0, weights=counts)
+        std[name] = np.sqrt(np.average(variances + (means - mean[name]) ** 2, axis=0, weights=counts))
+    return Prediction(
+        np.arange(len(mean[ENERGY])) * experiment.step * every * thinning,
+        experiment.space,
+        mean,
+        std,
+        training,
+    )
+
+
+def energy(model: Model, signals: dict[str, np.ndarray], space: np.ndarray | None) -> np.ndarray:
+    state = {symbol(name): values for name, values in signals.items()}
+    if space is None:
+        return uncertain(model).energy.value(state)
+    u, *jet = slopes(model.coordinates[0])
+    state |= {SPACE: space, jet[0]: np.gradient(state[u], space, axis=-1, edge_order=2)}
+    state[jet[1]] = np.gradient(state[jet[0]], space, axis=-1, edge_order=2)
+    return np.trapezoid(uncertain(model).energy.value(state), space)
+
+
+def as_recorded(model: Model, batch: Batch) -> Experiment:
+    """The experiment of a batch's first record: its start, its length and its inputs."""
+    starts = model.details["data"]["start"]
+    time = batch.time - starts["time"][0]
+    inputs = {
+        name: sampled_signal(time, batch.signals[name][0].reshape(len(time), -1).mean(axis=1))
+        for name in model.inputs
+    }
+    experiment = Request(duration=float(time[-1]), inputs=inputs).experiment(model)
+    return replace(experiment, start=experiment.start[:, :1])
+
+
+def save(prediction: Prediction, model: Model, units: dict[str, str], path: Path) -> None:
+    from stochlag.data.store import new_store, put
+
+    units = units_of(model, units)
+    with new_store(path, attributes_of(model) | {"training": prediction.training}) as store:
+        put(store, "time", ["time"], prediction.time, units.get("time"))
+        if prediction.space is not None:
+            put(store, "x", ["x"], prediction.space, units.get("x"))
+        for kind, arrays in (("mean", prediction.mean), ("std", prediction.std)):
+            for name, values in arrays.items():
+                put(store, f"{name} {kind}", ["time", "x"][: values.ndim], values, units.get(name))
+
+
+def load(path: Path) -> Prediction:
+    from stochlag.data.store import open_whole
+
+    store = open_whole(path)
+    arrays = {name: np.asarray(each[...]) for name, each in store.arrays()}
+    mean, std = (
+        {name.removesuffix(kind): each for name, each in arrays.items() if name.endswith(kind)}
+        for kind in (" mean", " std")
+    )
+    return Prediction(arrays["time"], arrays.get("x"), mean, std, float(store.attrs["training"]))  # type: ignore[arg-type]

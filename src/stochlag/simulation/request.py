@@ -1,0 +1,189 @@
+"""A user's simulation of a model: what is asked for, with the data's own start and sampling as the defaults."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from stochlag.data.recording import Batch
+from stochlag.errors import StochlagError, suggestion
+from stochlag.files import replacing
+from stochlag.mechanics.formula import parse
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.system import TIME, Count, Ends
+from stochlag.mechanics.uncertain import uncertain
+from stochlag.mechanics.variation import SPACE, state_names
+from stochlag.settings import Positive, Section, validated
+from stochlag.simulation.ensemble import attributes_of, units_of
+from stochlag.simulation.experiment import Experiment, Signal, function_of, sampled_signal
+from stochlag.simulation.simulator import COEFFICIENTS, PREDICTION, Simulator, generator
+
+MOST_VALUES = 5e8
+_MARGIN = 0.25  # of the data's range, by which a simulation may leave it unremarked
+
+
+class Request(Section):
+    duration: Positive | None = None
+    step: Positive | None = None
+    realizations: Count | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    start: dict[str, Any] | None = None
+    inputs: dict[str, Any] | None = None
+    uncertainty: bool = False
+    ends: Ends | None = None
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> Self:
+        return validated(cls, values)
+
+    def experiment(self, model: Model) -> Experiment:
+        data = model.details.get("data", {})
+        step, duration = self.step or data.get("step"), self.duration or data.get("duration")
+        if not (step and duration and duration >= step):
+            raise StochlagError("give a duration and a step, the duration the longer")
+        if model.is_field and not data.get("space"):
+            raise StochlagError(
+                "this field's model has no sensors; simulate its system file with the workflow"
+            )
+        space = np.array(data["space"]) if model.is_field else None
+        samples = round(min(duration / step, MOST_VALUES + 1)) + 1
+        for key, given, known in (
+            ("start", self.start, state_names(model.coordinates)),
+            ("inputs", self.inputs, model.inputs),
+        ):
+            for name in set(given or ()) - set(known):
+                raise StochlagError(
+                    f"{key}: the model has no {name!r:.40}; "
+                    + (suggestion(name, known) if known else "leave it out")
+                )
+        inputs = {name: self._signal(name, step, samples) for name in model.inputs}
+        return Experiment(
+            model,
+            step,
+            samples,
+            self._start(model, space),
+            None,
+            inputs,
+            space,
+            self.ends or data.get("ends") or Experiment.ends,
+        )
+
+    def run(self, model: Model) -> Any:
+        """An xarray Dataset, in the layout of an ensemble's store."""
+        import xarray as xr
+
+        experiment, data = self.experiment(model), model.details.get("data", {})
+        count = self.realizations or min(data.get("realizations", 1), 200)
+        if count * experiment.samples * experiment.start[:, 0].size > MOST_VALUES:
+            raise StochlagError(
+                f"the simulation would hold more than {MOST_VALUES:.0e} values; shorten it, or use the workflow"
+            )
+        if self.uncertainty:
+            runs = [
+                Simulator(replace(experiment, model=self._drawn(model, k)), self.seed, PREDICTION).batch(
+                    range(k, k + 1)
+                )
+                for k in range(count)
+            ]
+            batch = Batch(
+                0,
+                runs[0].time,
+                {name: np.concatenate([each.signals[name] for each in runs]) for name in runs[0].signals},
+            )
+        else:
+            batch = Simulator(experiment, self.seed, PREDICTION).batch(range(count))
+        if message := beyond_the_data(model, batch):
+            warnings.warn(message, stacklevel=3)
+        units = units_of(model, data.get("units", {}))
+        labelled = {
+            name: (("realization", "time", "x")[: values.ndim], values)
+            for name, values in batch.signals.items()
+        }
+        axes = {"realization": np.arange(count), "time": batch.time} | (
+            {"x": experiment.space} if model.is_field else {}
+        )
+        dataset = xr.Dataset(labelled, axes, attributes_of(model) | {"seed": self.seed})
+        for name in set(units) & set(dataset.variables):
+            dataset[name].attrs["units"] = units[name]
+        return dataset
+
+    def _start(self, model: Model, space: np.ndarray | None) -> np.ndarray:
+        """Over (state, choice[, x]). With a new start, what it does not name is at rest."""
+        data, places = model.details.get("data", {}), np.zeros(()) if space is None else space
+        states = []
+        for name in state_names(model.coordinates):
+            rest = data.get("mean", {}).get(name, 0.0) if name in model.coordinates and space is None else 0.0
+            value = self.start.get(name, rest) if self.start else data.get("start", {}).get(name, rest)
+            if isinstance(value, str):
+                value = function_of(parse(value, [str(SPACE)] * (space is not None)), SPACE)(places)
+            try:
+                states.append(
+                    (np.asarray(value, dtype=float) + np.zeros(places.shape)).reshape(-1, *places.shape)
+                )
+                start = np.array(np.broadcast_arrays(*states))
+            except (TypeError, ValueError):
+                start = np.array(np.nan)
+            if not (start.size and np.isfinite(start).all()):
+                raise StochlagError(
+                    f"start.{name}: give a number, or one for each realization; for a field, a formula of x"
+                )
+        return start
+
+    def _signal(self, name: str, step: float, samples: int) -> Signal:
+        given = (self.inputs or {}).get(name)
+        if callable(given):
+            return given
+        if isinstance(given, str | int | float):
+            return function_of(parse(given, [str(TIME)]), TIME)
+        if given is None or np.shape(given) != (samples,):
+            raise StochlagError(
+                f"inputs.{name}: the model needs this input; give a formula of t, or {samples} values, one a step"
+            )
+        return sampled_signal(np.arange(samples) * step, np.asarray(given, dtype=float))
+
+    def _drawn(self, model: Model, number: int) -> Model:
+        coefficients = uncertain(model).coefficients
+        values = (
+            coefficients
+            @ np.r_[1, generator(self.seed, COEFFICIENTS, number).standard_normal(coefficients.shape[1] - 1)]
+        )
+        return replace(
+            model,
+            terms=tuple(
+                replace(term, coefficient=float(value))
+                for term, value in zip(model.terms, values, strict=True)
+            ),
+        )
+
+
+def beyond_the_data(model: Model, batch: Batch) -> str:
+    """A warning where a simulation leaves the range in which the model was seen to hold."""
+    ranges = model.details.get("data", {}).get("range", {})
+    for name in state_names(model.coordinates):
+        if name in ranges and not (name in model.angles and np.ptp(ranges[name]) > 2 * np.pi):
+            low, high = ranges[name]
+            outside = np.abs(batch.signals[name] - (low + high) / 2) > (0.5 + _MARGIN) * (high - low)
+            if outside.any():
+                when = batch.time[outside.swapaxes(0, 1).reshape(len(batch.time), -1).any(axis=1).argmax()]
+                return f"at t = {when:.4g} the simulation leaves the data's range, {low:.4g} ≤ {name} ≤ {high:.4g}; beyond it the model is a guess"
+    return ""
+
+
+def write_dataset(dataset: Any, path: Path) -> None:
+    if path.suffix == ".csv" and "x" in dataset.dims:
+        raise StochlagError(f"--out {path}: a field is no table; end the name in .nc or .zarr")
+    if path.is_dir() and not (path / "zarr.json").is_file():
+        raise StochlagError(
+            f"--out {path}: a folder of that name exists, and is no store; choose another name"
+        )
+    with replacing(path) as scratch:
+        if path.suffix == ".csv":
+            dataset.to_dataframe().to_csv(scratch)
+        elif path.suffix == ".nc":
+            dataset.to_netcdf(scratch, engine="netcdf4")
+        else:
+            dataset.to_zarr(scratch, consolidated=False, write_empty_chunks=True)
