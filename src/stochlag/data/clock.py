@@ -5,6 +5,7 @@ import numpy as np
 from stochlag.data.headers import SECONDS, Header
 from stochlag.errors import StochlagError
 
+_REACH = 12  # samples on each side of a midpoint
 _EPOCHS = {1e18: "ns", 1e15: "μs", 1e12: "ms"}  # the size of today's date, by the unit that it is counted in
 
 
@@ -86,11 +87,20 @@ def _are_multiples(time: np.ndarray, grain: float) -> bool:
 
 
 def midpoints(values: np.ndarray, h: np.ndarray) -> np.ndarray:
-    """Halfway between samples, along the second axis: on a cubic where the neighbours allow it."""
+    """Halfway between samples, along the second axis: on the highest polynomial that the neighbours allow.
+
+    An input may reach a third of the sampling rate, where a cubic would lose a fifth of it.
+    """
+    is_even = len(h) > 2 * _REACH and np.ptp(h) < 1e-3 * h[0]
     h = h.reshape(-1, *[1] * (values.ndim - 2))
     middle = (values[:, :-1] + values[:, 1:]) / 2
     if len(h) > 1:
         bends = 2 * np.diff(np.diff(values, axis=1) / h, axis=1) / (h[:-1] + h[1:])
         bends = np.concatenate([bends[:, :1], bends, bends[:, -1:]], axis=1)
         middle -= np.nan_to_num(bends[:, :-1] + bends[:, 1:]) * h**2 / 16
+    if is_even:
+        offsets = np.arange(-_REACH, _REACH) + 0.5
+        weights = [np.prod(others / (others - each)) for each in offsets for others in [offsets[offsets != each]]]
+        fine = np.lib.stride_tricks.sliding_window_view(values, 2 * _REACH, axis=1) @ np.array(weights)
+        np.copyto(middle[:, _REACH - 1 : 1 - _REACH], fine, where=np.isfinite(fine))
     return middle

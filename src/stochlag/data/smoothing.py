@@ -10,11 +10,10 @@ from stochlag.data.screening import sensor_variance, without_faults
 
 DEGREE = 4
 _WIDTHS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
-_NOISE_SHARE = 0.1  # of the smoothed acceleration's variance
 
 
-def smoothing_width(time: np.ndarray, values: np.ndarray) -> int:
-    """The fewest neighbours on each side at which the acceleration stands out of the sensor's noise."""
+def smoothing_width(time: np.ndarray, values: np.ndarray, noise_share: float) -> int:
+    """The fewest neighbours on each side at which the sensor's noise is this share of the acceleration's variance."""
     noise = sensor_variance(time, values)
     seen = values[:, :50_000]
     seen = seen[np.isfinite(seen)][:50_000]
@@ -25,7 +24,7 @@ def smoothing_width(time: np.ndarray, values: np.ndarray) -> int:
         curvature = 2 * _kernel(width)[2] / (width + 1) ** 2
         signal = np.var(np.convolve(seen - seen.mean(), curvature, "valid"))
         shares[width] = noise * (curvature @ curvature) / max(signal, np.finfo(float).tiny)
-        if shares[width] <= _NOISE_SHARE:
+        if shares[width] <= noise_share:
             break
     return min(shares, key=shares.__getitem__)
 

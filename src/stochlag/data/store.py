@@ -16,7 +16,7 @@ from stochlag.errors import StochlagError
 from stochlag.files import replacing
 
 
-def open_whole(path: Path) -> zarr.Group:
+def open_whole(path: Path) -> Any:
     """zarr itself would read a missing chunk as its fill value."""
     if not ((path / "zarr.json").is_file() or (path / ".zgroup").is_file()):
         raise StochlagError("it is a folder, but no zarr store; name the files in it")

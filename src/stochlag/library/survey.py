@@ -225,7 +225,9 @@ def _smoothed(leading: Recording) -> tuple[list[Batch], int, dict[str, float]]:
     batches = [_Positions(names)(batch) for batch in leading.batches()]
     longest = max(batches, key=lambda batch: np.isfinite(batch.signals[names[0]]).sum())
     series = {name: without_faults(longest.time, _series(leading, longest, name)[:32]) for name in names}
-    width = max(smoothing_width(longest.time, rows) for rows in series.values())
+    # Where masses may turn, an acceleration is a regressor too, and its noise would bias the fit.
+    share = 0.003 if leading.angles and len(names) > 1 else 0.1
+    width = max(smoothing_width(longest.time, rows, share) for rows in series.values())
     sensor = {name: sensor_variance(longest.time, rows) for name, rows in series.items()}
     smooth = Smoothing(names, width)
     if not leading.is_field:

@@ -61,7 +61,7 @@ class Bumps:
             raise StochlagError(
                 f"a field needs {FEWEST_SENSORS} sensors or more, not {len(x)}; give each as a coordinate of its own"
             )
-        half = min(_HALF_WIDTH, max((len(x) - 1) // 3, 4))
+        half = min(_HALF_WIDTH, max((len(x) - 1) // 2 - 1, 4))
         count = round((len(x) - 1 - 2 * half) / (half / 3)) + 1
         middles = np.linspace(half, len(x) - 1 - half, count)
         left, right = (np.interp(middles + side * half, np.arange(len(x)), x) for side in (-1, 1))

@@ -68,9 +68,7 @@ class Likelihood:
             if abs(z[:, i] @ z[:, j]) > _HINT * np.sqrt(len(z)):
                 found.append(correlation(names[i], names[j]))
         products = self.dynamics.products(np.column_stack([stretch.states[:, 0], self.track.inputs[:, 0]]))
-        for i, (name, tally) in enumerate(zip(names, self.tallies(values), strict=True)):
-            if not tally.is_white():  # then a variance would only follow what the motion lacks
-                continue
+        for i, name in enumerate(names):
             excess = z[counted[:, i], i] ** 2
             excess -= excess.mean()
             for each in (candidates := self.dynamics.choices.variance(name)):
@@ -78,10 +76,8 @@ class Likelihood:
                     counted[:, i]
                 ]
                 shape -= shape.mean()
-                if (
-                    each.expression != 1
-                    and abs(shape @ excess) > _HINT * np.linalg.norm(shape) * excess.std()
-                ):
+                is_hinted = abs(shape @ excess) > _HINT * np.linalg.norm(shape) * excess.std()
+                if each.expression != 1 and (is_hinted or each in values):
                     found += candidates
                     break
         return found

@@ -27,6 +27,7 @@ from stochlag.regression.track import Track
 
 GATE = 5.5  # standard deviations of an innovation
 _FIRST_STAMPS = 4000
+_FAINT = 0.06  # an autocorrelation that so few stamps would not show
 _COARSE, _TOO_COARSE = 4.5, 2.8  # samples a period
 
 
@@ -46,20 +47,17 @@ def fit_positions(
         return Search(Likelihood(dynamics, track, is_exact=dynamics.size == 1), choices, problem.penalty)
 
     first = search_on(screened.middle(max(_FIRST_STAMPS, int(200 / (survey.pace * survey.step)))))
-    # The noise settles first: while it is far off, the likelihood says little of the motion.
-    starts = [
-        fitted(
-            first.estimator,
-            start,
-            {each: value for each, value in start.items() if each.part in ("lagrangian", "forcing")},
-        ).values
-        for start in _starts(problem, choices, screened, rough)
-    ]
-    fit = min(map(first.fit, starts), key=first.cost)
+    fit = Fit({}, np.inf)
+    is_clear = all(survey.sensor[name] < 0.05 * survey.spread[name] ** 2 for name in survey.coordinates)
+    for start in _starts(problem, choices, screened, rough):
+        # The noise settles first: while it is far off, the likelihood says little of the motion.
+        motion = {each: value for each, value in start.items() if each.part in ("lagrangian", "forcing")}
+        fit = min(first.fit(fitted(first.estimator, start, motion).values), fit, key=first.cost)
+        if is_clear and np.isfinite(fit.misfit):
+            break
     if not np.isfinite(fit.misfit):
         raise _no_inertia(survey.coordinates)
-    if _is_imperfect(first, fit) and not _is_imperfect(first, better := first.refined(fit, rounds=2)):
-        fit = better  # the rough start lacked a term that is small, but far above the noise
+    fit = _mended(first, fit) if _is_imperfect(first, fit) else fit
     counts = None
     for _ in range(2):  # a better model tells glitches and handling better
         rates = np.abs(dynamics.rates(fit.values)).max(axis=1)
@@ -75,6 +73,8 @@ def fit_positions(
             fit = search.doubting(fit, imperfect=True, is_early=True).refined(fit)
         if not _is_imperfect(search, fit):
             fit = search.refined(fit)
+        elif max(np.abs(each.autocorrelation).max() for each in _tallies(search, fit)) < _FAINT:
+            fit = _mended(search, fit)
     assert counts is not None
     equations = rough.equations if rough else [{kinetic(name): 0.5} for name in survey.coordinates]
     found = settled(Found(search, fit, equations, rough.origin if rough else {}), _is_imperfect(search, fit))
@@ -89,6 +89,12 @@ def fit_positions(
         model, warnings=(*cautions, *model.warnings), details={**model.details, "left_out": left_out}
     )
     return model, _tallies(found.search, found.fit)
+
+
+def _mended(search: Search, fit: Fit) -> Fit:
+    """A small term, or one of the noise, may be all that is missing. It stays only if it makes the residuals white."""
+    better = search.refined(fit, rounds=3)
+    return fit if _is_imperfect(search, better) else better
 
 
 def _workable(problem: Problem, rough: Found | None) -> Choices:
@@ -123,7 +129,7 @@ def _workable(problem: Problem, rough: Found | None) -> Choices:
 
 
 def _starts(problem: Problem, choices: Choices, track: Track, rough: Found | None) -> Iterator[Values]:
-    """The rough fit, whose damping means nothing; and where the sensor's noise is strong, each strongest mode."""
+    """The rough fit, whose damping means nothing; then, for strong sensor noise, each strongest mode."""
     survey = problem.operator.survey
 
     def completed(motion: Values, noises: list[float], sensors: list[float], dampings: list[float]) -> Values:
@@ -156,8 +162,6 @@ def _starts(problem: Problem, choices: Choices, track: Track, rough: Found | Non
         noises = (np.array(pooled.variances(rough.fit.values)) / masses**2).tolist()
         sensors = [survey.sensor[name] / 2 for name in survey.coordinates]
         yield completed(motion, noises, sensors, [0.02 * survey.pace] * len(masses))
-        if all(survey.sensor[name] < 0.05 * survey.spread[name] ** 2 for name in survey.coordinates):
-            return
     span = max(track.spans(), key=lambda each: each.stop - each.start)
     motion, noises, sensors, dampings = {}, [], [], []
     for i, name in enumerate(survey.coordinates):

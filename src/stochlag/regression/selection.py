@@ -12,7 +12,7 @@ import sympy as sp
 from stochlag.library.candidates import Candidate, kinetic, origin_of
 from stochlag.library.choices import Choices
 from stochlag.library.equations import Values
-from stochlag.regression.fitting import Estimator, Fit, fitted
+from stochlag.regression.fitting import Estimator, Fit, Linear, fitted
 from stochlag.regression.merging import detached, equations_in, one_sided
 from stochlag.regression.scatter import all_blocks
 from stochlag.regression.subsets import Regression
@@ -22,7 +22,6 @@ from stochlag.regression.subsets import Regression
 SMALLEST_SHARES = {"lagrangian": 0.005, "dissipation": 0.1}
 _LAST_RESORT = 30  # times that χ²
 _SENSOR_COST = 6.0  # lower than a term's: a sensor's noise that is left out biases the volatility
-_MASS_FREEDOM = 0.3  # the change of a mass, in one round, that costs a χ² of 1
 _SCALED_AS = {"origin": "lagrangian", "forcing": "lagrangian"}
 _ROUNDS, _PROPOSALS = 12, 3
 
@@ -46,8 +45,10 @@ class Search:
         default_factory=dict
     )  # of χ² by part, where the blocks scatter too much
     slight: dict[str, float] = field(default_factory=dict)  # by part: the χ² of a term too small to matter
+    is_white: bool = True  # or else a new term of the noise would only follow what the motion lacks
     is_lagrangian: bool = True  # or else couplings are forces of one equation each
-    _explored: dict[Fit, Neighbourhood] = field(default_factory=dict, init=False)
+    _explored: dict[Fit, tuple[list[Candidate], Linear]] = field(default_factory=dict, init=False)
+    _near: dict[Fit, Neighbourhood] = field(default_factory=dict, init=False)
 
     def best(self, starts: Sequence[Values]) -> Fit:
         return min((self.refined(self.fit(start)) for start in starts), key=self.cost)
@@ -115,14 +116,14 @@ class Search:
                 if own and not (is_early and part == "lagrangian")
                 else 1.0
             )
-        doubter = replace(self, inflation=inflation, slight=slight)
+        doubter = replace(self, inflation=inflation, slight=slight, is_white=not imperfect)
         doubter._explored.update(self._explored)
         return doubter
 
     def around(self, fit: Fit) -> Neighbourhood:
-        if fit not in self._explored:
-            self._explored[fit] = self._explore(fit)
-        return self._explored[fit]
+        if fit not in self._near:
+            self._near[fit] = self._neighbourhood(fit)
+        return self._near[fit]
 
     def with_coupled_masses(self, fit: Fit) -> Fit:
         """A constant coupling of masses can look like correlated noise, or like couplings that no L has."""
@@ -200,23 +201,19 @@ class Search:
                 for i in operator.shares(each, {}):
                     yield from (term for term, _ in one_sided(operator, each, i) if term.part == "forcing")
 
-    def _explore(self, fit: Fit) -> Neighbourhood:
-        held = [
-            each
-            for each in fit.values
-            if each not in fit.free and (each in self.choices.fixed or each == self._masses[0])
-        ]
-        parameters = [each for each in dict.fromkeys(self._offered(fit.values)) if each not in held]
-        linear = self.estimator.explore(fit.values, parameters)
+    def _neighbourhood(self, fit: Fit) -> Neighbourhood:
+        if fit not in self._explored:
+            held = [each for each in fit.values if each in self.choices.fixed or each == self._masses[0]]
+            parameters = [each for each in dict.fromkeys(self._offered(fit.values)) if each not in held]
+            self._explored[fit] = parameters, self.estimator.explore(fit.values, parameters)
+        parameters, linear = self._explored[fit]
         here = np.array([fit.values.get(each, 0.0) for each in parameters])
-        # The linear problem would let a whole equation shrink to nothing.
+        # The linear problem would let a mass vanish, and its whole equation with it. That must cost more than it saves.
         masses = [k for k, each in enumerate(parameters) if each in self._masses]
-        design = np.vstack(
-            [
-                np.nan_to_num(linear.design),
-                np.eye(len(parameters))[masses] / (_MASS_FREEDOM * here[masses, None]),
-            ]
-        )
+        touched = self.estimator.operator.touched
+        savings = [self.penalty + sum(self.price(each) for each in fit.values if touched(parameters[k])[0] in touched(each)) for k in masses]
+        priors = np.eye(len(parameters))[masses] * (np.sqrt(2 * np.array(savings)) / here[masses])[:, None]
+        design = np.vstack([np.nan_to_num(linear.design), priors])
         target = design @ here - np.r_[linear.residual, np.zeros(len(masses))]
         regression = Regression(design, target)
         kept = [k for k, each in enumerate(parameters) if each in self.choices.kept and each in fit.values]
@@ -238,6 +235,8 @@ class Search:
         now = near.regression.moves(near.current).misfit + costs[present].sum()
         held = {each: value for each, value in fit.values.items() if each not in near.parameters}
         for k, each in enumerate(near.parameters):
+            if each.part in ("variance", "correlation") and not (present[k] or self.is_white):
+                costs[k] = np.inf
             if (
                 each.part == "sensor"
                 and not present[k]

@@ -111,29 +111,25 @@ def _stems(axes: Axes, model: Model, part: str, title: str) -> None:
         place = library.index(text_of(term.expression)) + 1
         axes.plot([place, place], [0, term.coefficient], "-o", color=RED, markevery=[1])
         labels.setdefault(place, []).append(term)
-    last, level = -np.inf, 0
+    small = []  # their labels would lie on each other, so they share a line
     for place, terms in sorted(labels.items())[:12]:
         value = max((term.coefficient for term in terms), key=abs)
-        numbers = ", ".join(f"{term.coefficient:.4g}".replace("-", "−") for term in terms[:3])
-        # Labels of small neighbours would lie on each other.
-        is_small = abs(value) < 0.2 * largest
-        level, last = (
-            (level + 1 if is_small and place - last < len(library) / 7 else 0),
-            place if is_small else last,
-        )
-        offset = (1, 5 + 7.5 * level) if is_small else (4, -2)
-        axes.annotate(
-            f"{text(terms[0].expression, model)}: {numbers}",
-            (place, value),
-            offset,
-            textcoords="offset points",
-            fontsize=6.5,
-        )
+        numbers = ", ".join(dict.fromkeys(f"{term.coefficient:.4g}".replace("-", "−") for term in terms[:3]))
+        label = f"{'constant' if terms[0].expression == 1 else text(terms[0].expression, model)}: {numbers}"
+        if abs(value) < 0.2 * largest:
+            small.append((place, value, label))
+        else:
+            side = -1 if place > 0.9 * len(library) else 1
+            wrapped = label.replace(", ", ",\n")
+            axes.annotate(wrapped, (place, value), (4 * side, 3), textcoords="offset points", fontsize=6.5, va="top", ha="left" if side > 0 else "right")
+    if small:
+        line = ";  ".join(label for _, _, label in small[:5])
+        axes.annotate(line, small[0][:2], (-2, 5), textcoords="offset points", fontsize=6.5, annotation_clip=True).set_in_layout(False)
     low, high = min(0, *(term.coefficient for term in chosen)), max(0, *(term.coefficient for term in chosen))
     axes.set(
         title=title,
         xlabel="candidate",
-        ylim=(low - 0.15 * largest, max(high + 0.15 * largest, (0.3 + 0.25 * level) * largest)),
+        ylim=(low - 0.15 * largest, max(high + 0.15 * largest, 0.35 * largest)),
         xlim=(0, len(library) + 1),
     )
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
@@ -163,7 +159,8 @@ def _profile(axes: Axes, model: Model) -> None:
         ylabel="change, %",
     )
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(handletextpad=0, borderaxespad=0)
+        axes.set_ylim(top=1.8 * axes.get_ylim()[1])
+        axes.legend(handletextpad=0, borderaxespad=0, borderpad=0, loc="upper left", ncols=3)
 
 
 def _history(axes: Axes, run: dict[str, Prediction], name: str, model: Model, title: str) -> None:

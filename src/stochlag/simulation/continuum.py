@@ -12,8 +12,8 @@ _SHAPES = np.array([[1, 0, -3, 2], [0, 1, -2, 1], [0, 0, 3, -2], [0, 0, -1, 1]],
 
 def modes(
     space: np.ndarray, ends: Sequence[str], mass: Profile, stiffness: Sequence[Profile]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The nodes that can move; as many squared frequencies; and the shapes, over (node, mode).
+) -> tuple[np.ndarray, ...]:
+    """The nodes that can move; and for as many modes, the squared frequencies, the masses, and the shapes over (node, mode).
 
     The density is mass·u_t²/2 − Σ stiffness[k]·(∂ᵏu/∂xᵏ)²/2.
     """
@@ -47,10 +47,11 @@ def modes(
     nodes = 2 * finer * np.arange(len(space))
     free = np.flatnonzero(~np.isin(nodes, held))
     if not (springs[1].any() or bends):  # nothing ties the nodes together
-        return free, (stiffness[0](space) / mass(space))[free], np.eye(len(space))[:, free]
+        return free, (stiffness[0](space) / mass(space))[free], (mass(space) * np.gradient(space))[free], np.eye(len(space))[:, free]
     shapes = np.zeros((2 * len(mesh), len(free)))
     shapes[loose] = root.T @ vectors[:, ::-1][:, : len(free)]
-    return free, 1 / values[::-1][: len(free)] - shift, shapes[nodes] / np.abs(shapes[::2]).max(axis=0)
+    values, peaks = values[::-1][: len(free)], np.abs(shapes[::2]).max(axis=0)
+    return free, 1 / values - shift, values / peaks**2, shapes[nodes] / peaks
 
 
 def _assembled(mesh: np.ndarray, profile: Profile, order: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from stochlag.kernels import Formulas, compiled, kernel_source
 from stochlag.mechanics.formula import symbol, text_of
 from stochlag.mechanics.variation import SPACE, derivative, slopes, velocity
 from stochlag.simulation.continuum import modes
-from stochlag.simulation.experiment import Experiment, function_of
+from stochlag.simulation.experiment import Experiment, array_function, function_of
 from stochlag.simulation.form import Form, form_of
 
 _RESOLVED = 0.35  # radians a substep, of the smoothest quarter of the modes
@@ -46,7 +46,7 @@ class Field:
             raise StochlagError(
                 "the field's mass and its stiffness against the highest slope must be positive; check their signs"
             )
-        free, self._squares, shapes = modes(space, experiment.ends, mass, stiffness)
+        free, self._squares, self._masses, shapes = modes(space, experiment.ends, mass, stiffness)
         if np.linalg.cond(shapes[free]) > 1e6:
             raise StochlagError(
                 "the field's nodes are too uneven to carry its modes; simulate a system file with an even grid"
@@ -57,8 +57,17 @@ class Field:
             np.linalg.inv(shapes[free]).T.copy(),
         )
         self._grid = np.array(space), free, 1 / mass(space)[free]
+        potential = sp.Add(*(-term.coefficient * term.expression for term in local if term.part == "lagrangian"))
+        self._potential = array_function([jet[0], SPACE], [potential])
         form, self._numbers = form_of(model, local)
         self._kernel, self.normals = _kernel(form), len(free)
+
+    def energy(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """Mode by mode, because differences between nodes would miss much of the short waves'."""
+        a, b = (each[..., self._free] @ self._to_modes for each in (u, v))
+        space = self._grid[0]
+        local = self._potential(u, space)[..., 0]
+        return (b**2 + self._squares * a**2) @ self._masses / 2 + np.trapezoid(local, space)
 
     def fewest_substeps(self, step: float) -> int:
         return max(int(np.ceil(step * np.sqrt(abs(self._squares[len(self._squares) // 4])) / _RESOLVED)), 1)

@@ -11,9 +11,9 @@ from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, normalized
 from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
-from stochlag.mechanics.variation import SPACE, slopes
 from stochlag.simulation.ensemble import attributes_of, units_of
 from stochlag.simulation.experiment import Experiment, sampled_signal
+from stochlag.simulation.fields import Field
 from stochlag.simulation.request import Request
 from stochlag.simulation.simulator import PREDICTION, Simulator
 
@@ -66,7 +66,10 @@ def predict(
         signals = {
             name: np.concatenate([each.signals[name] for each in spans], axis=1) for name in experiment.states
         }
-        signals[ENERGY] = energy(model, signals, experiment.space)
+        if isinstance(simulator.scheme, Field):
+            signals[ENERGY] = simulator.scheme.energy(*signals.values())
+        else:
+            signals[ENERGY] = uncertain(model).energy.value({symbol(name): each for name, each in signals.items()})
         return {
             name: np.array([each.mean(axis=0), each.var(axis=0), np.full(each.shape[1:], len(each))])
             for name, each in signals.items()
@@ -86,16 +89,6 @@ def predict(
         std,
         training,
     )
-
-
-def energy(model: Model, signals: dict[str, np.ndarray], space: np.ndarray | None) -> np.ndarray:
-    state = {symbol(name): values for name, values in signals.items()}
-    if space is None:
-        return uncertain(model).energy.value(state)
-    u, *jet = slopes(model.coordinates[0])
-    state |= {SPACE: space, jet[0]: np.gradient(state[u], space, axis=-1, edge_order=2)}
-    state[jet[1]] = np.gradient(state[jet[0]], space, axis=-1, edge_order=2)
-    return np.trapezoid(uncertain(model).energy.value(state), space)
 
 
 def as_recorded(model: Model, batch: Batch) -> Experiment:
@@ -127,7 +120,7 @@ def load(path: Path) -> Prediction:
     from stochlag.data.store import open_whole
 
     store = open_whole(path)
-    arrays = {name: np.asarray(each[...]) for name, each in store.arrays()}
+    arrays = {each.name: store[each.name][...] for each in path.iterdir() if each.is_dir()}
     mean, std = (
         {name.removesuffix(kind): each for name, each in arrays.items() if name.endswith(kind)}
         for kind in (" mean", " std")
