@@ -100,7 +100,9 @@ def midpoints(values: np.ndarray, h: np.ndarray) -> np.ndarray:
         middle -= np.nan_to_num(bends[:, :-1] + bends[:, 1:]) * h**2 / 16
     if is_even:
         offsets = np.arange(-_REACH, _REACH) + 0.5
-        weights = [np.prod(others / (others - each)) for each in offsets for others in [offsets[offsets != each]]]
+        weights = [
+            np.prod(others / (others - each)) for each in offsets for others in [offsets[offsets != each]]
+        ]
         fine = np.lib.stride_tricks.sliding_window_view(values, 2 * _REACH, axis=1) @ np.array(weights)
         np.copyto(middle[:, _REACH - 1 : 1 - _REACH], fine, where=np.isfinite(fine))
     return middle

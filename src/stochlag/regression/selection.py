@@ -211,7 +211,11 @@ class Search:
         # The linear problem would let a mass vanish, and its whole equation with it. That must cost more than it saves.
         masses = [k for k, each in enumerate(parameters) if each in self._masses]
         touched = self.estimator.operator.touched
-        savings = [self.penalty + sum(self.price(each) for each in fit.values if touched(parameters[k])[0] in touched(each)) for k in masses]
+        savings = [
+            self.penalty
+            + sum(self.price(each) for each in fit.values if touched(parameters[k])[0] in touched(each))
+            for k in masses
+        ]
         priors = np.eye(len(parameters))[masses] * (np.sqrt(2 * np.array(savings)) / here[masses])[:, None]
         design = np.vstack([np.nan_to_num(linear.design), priors])
         target = design @ here - np.r_[linear.residual, np.zeros(len(masses))]

@@ -92,7 +92,8 @@ def compare(system: System, model: Model) -> Comparison:
     )
     names = [
         name
-        for name in system.parameters if symbol(name) in used or any(name in row for row in system.noise_correlation or ())
+        for name in system.parameters
+        if symbol(name) in used or any(name in row for row in system.noise_correlation or ())
     ]
     values = {name: system.values[name] for name in names}
     here = coefficients(values)

@@ -121,10 +121,20 @@ def _stems(axes: Axes, model: Model, part: str, title: str) -> None:
         else:
             side = -1 if place > 0.9 * len(library) else 1
             wrapped = label.replace(", ", ",\n")
-            axes.annotate(wrapped, (place, value), (4 * side, 3), textcoords="offset points", fontsize=6.5, va="top", ha="left" if side > 0 else "right")
+            axes.annotate(
+                wrapped,
+                (place, value),
+                (4 * side, 3),
+                textcoords="offset points",
+                fontsize=6.5,
+                va="top",
+                ha="left" if side > 0 else "right",
+            )
     if small:
         line = ";  ".join(label for _, _, label in small[:5])
-        axes.annotate(line, small[0][:2], (-2, 5), textcoords="offset points", fontsize=6.5, annotation_clip=True).set_in_layout(False)
+        axes.annotate(
+            line, small[0][:2], (-2, 5), textcoords="offset points", fontsize=6.5, annotation_clip=True
+        ).set_in_layout(False)
     low, high = min(0, *(term.coefficient for term in chosen)), max(0, *(term.coefficient for term in chosen))
     axes.set(
         title=title,

@@ -128,7 +128,7 @@ class MathML(_Typeset):
         return f"<mi>{html.escape(word)}</mi>"
 
     def dotted(self, letters: str, dots: int) -> str:
-        return f'<mover accent="true">{letters}<mo>{" ˙¨"[dots]}</mo></mover>' if dots else letters
+        return f'<mover accent="true">{letters}<mtext>{"." * dots}</mtext></mover>' if dots else letters
 
     def subscript(self, letters: str, index: str) -> str:
         return f"<msub>{letters}<mrow>{index}</mrow></msub>"

@@ -52,7 +52,7 @@ def beside_simulations(model: Model, recording: Recording) -> tuple[list[Chart],
         curves = [
             Curve("model", many.time, mean - 2 * spread, mean + 2 * spread),
             Curve("data", time[early], data[early]),
-            Curve("model", many.time, mean),
+            Curve("model mean", many.time, mean),
         ]
         charts.append(Chart(f"Response of {name}", _label("t", {"t": units.get("time")}), label, curves))
         simulated = simulated + model.sensor_noise.get(name, 0.0) * random.standard_normal(simulated.shape)

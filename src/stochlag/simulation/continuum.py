@@ -47,7 +47,12 @@ def modes(
     nodes = 2 * finer * np.arange(len(space))
     free = np.flatnonzero(~np.isin(nodes, held))
     if not (springs[1].any() or bends):  # nothing ties the nodes together
-        return free, (stiffness[0](space) / mass(space))[free], (mass(space) * np.gradient(space))[free], np.eye(len(space))[:, free]
+        return (
+            free,
+            (stiffness[0](space) / mass(space))[free],
+            (mass(space) * np.gradient(space))[free],
+            np.eye(len(space))[:, free],
+        )
     shapes = np.zeros((2 * len(mesh), len(free)))
     shapes[loose] = root.T @ vectors[:, ::-1][:, : len(free)]
     values, peaks = values[::-1][: len(free)], np.abs(shapes[::2]).max(axis=0)

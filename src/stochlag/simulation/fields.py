@@ -57,7 +57,9 @@ class Field:
             np.linalg.inv(shapes[free]).T.copy(),
         )
         self._grid = np.array(space), free, 1 / mass(space)[free]
-        potential = sp.Add(*(-term.coefficient * term.expression for term in local if term.part == "lagrangian"))
+        potential = sp.Add(
+            *(-term.coefficient * term.expression for term in local if term.part == "lagrangian")
+        )
         self._potential = array_function([jet[0], SPACE], [potential])
         form, self._numbers = form_of(model, local)
         self._kernel, self.normals = _kernel(form), len(free)

@@ -69,7 +69,9 @@ def predict(
         if isinstance(simulator.scheme, Field):
             signals[ENERGY] = simulator.scheme.energy(*signals.values())
         else:
-            signals[ENERGY] = uncertain(model).energy.value({symbol(name): each for name, each in signals.items()})
+            signals[ENERGY] = uncertain(model).energy.value(
+                {symbol(name): each for name, each in signals.items()}
+            )
         return {
             name: np.array([each.mean(axis=0), each.var(axis=0), np.full(each.shape[1:], len(each))])
             for name, each in signals.items()

@@ -1,0 +1,244 @@
+"""Prints each group's figures as a Markdown table. Every run of ours is checked against the true model."""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+
+from benchmarks import cases
+from stochlag import Model
+from stochlag.reporting.comparison import compare
+from stochlag.reporting.grids import markdown
+from stochlag.scaffold import write_workflow
+from stochlag.simulation.ensemble import write_ensemble
+
+# A child's peak memory starts from its parent's, so a small process stands between us and each job.
+_WATCHER = """
+import json, os, subprocess, sys
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)
+print(json.dumps([usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6]))
+sys.exit(bool(status))
+"""
+
+
+@dataclass(frozen=True)
+class Run:
+    wall: float
+    cpu: float
+    megabytes: float
+    last_line: str
+
+
+def run(*words, folder=None):
+    began = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", _WATCHER, sys.executable, "-m", *map(str, words)],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    if done.returncode:
+        sys.exit(f"{' '.join(map(str, words))} failed:\n{done.stderr[-2000:]}")
+    lines = ["", *done.stdout.splitlines()]
+    return Run(time.perf_counter() - began, *json.loads(lines[-1]), lines[-2])
+
+
+def contest(name, repeats, *arguments):
+    """The first call, the best of the later ones, and the process."""
+    process = run("benchmarks.contestants", name, repeats, *arguments)
+    first, *later = json.loads(process.last_line)
+    return first, min(later or [first], key=lambda each: each["cpu"]), process
+
+
+def stored(system, folder, camera=None, suffix=".nc"):
+    write_ensemble(system, 0, folder / "data.zarr", threads=2)
+    if not suffix:
+        return folder / "data.zarr"
+    dataset = xr.open_zarr(folder / "data.zarr", consolidated=False, chunks=None)
+    dataset = (camera(dataset, system.coordinates) if camera else dataset).drop_encoding()
+    dataset.attrs = {}
+    if suffix == ".csv":
+        dataset.to_dataframe().to_csv(folder / "data.csv")
+    else:
+        dataset.to_netcdf(folder / "data.nc")
+    return folder / f"data{suffix}"
+
+
+def discovered(system, path, *settings, twice=True):
+    """The whole command, report included, once its kernels are compiled; and whether its answer is right."""
+    roles = [
+        f"{key}=[{','.join(getattr(system, key))}]" for key in ("inputs", "angles") if getattr(system, key)
+    ]
+    runs = [
+        run("stochlag", "discover", path, *roles, *settings, "--out", path.parent / "out")
+        for _ in range(1 + twice)
+    ]
+    return runs, verdict(system, Model.load(path.parent / "out"))
+
+
+def verdict(system, model):
+    found = compare(system, model)
+    is_near = all(
+        abs(value - system.values[name]) < 5 * error for name, (value, error) in found.estimates.items()
+    )
+    return "right" if found.is_exact and is_near else "WRONG"
+
+
+def peers(folder):
+    yield [
+        "Job",
+        "Ours, first call",
+        "Ours, CPU",
+        "Peer, first call",
+        "Peer, CPU",
+        "Ratio",
+        "Our MB",
+        "Peer's MB",
+        "Our answer",
+        "Peer's answer",
+    ]
+    positions, camera = cases.measured()["positions_only"]
+    for job, system, seen, ours, theirs in (
+        ("simulate duffing: diffrax", None, None, "simulate_stochlag", "simulate_diffrax"),
+        ("discover duffing: PySINDy", cases.paper("duffing"), None, "discover_stochlag", "discover_pysindy"),
+        ("positions_only: SFI", positions, camera, "discover_stochlag", "discover_sfi"),
+    ):
+        path = stored(system, folder, seen) if system else folder
+        (first, warm, process), (its_first, its_warm, its_process) = (
+            contest(ours, 6, path),
+            contest(theirs, 2, path),
+        )
+        answer = discovered(system, path, "report=false", twice=False)[1] if system else warm["answer"]
+        times = [f"{each['cpu']:.3g} s" for each in (first, warm, its_first, its_warm)]
+        yield [
+            job,
+            *times,
+            f"{its_warm['cpu'] / warm['cpu']:.0f}",
+            f"{process.megabytes:.0f}",
+            f"{its_process.megabytes:.0f}",
+            answer,
+            its_warm["answer"],
+        ]
+    (first, second), answer = discovered(positions, stored(positions, folder, camera, ".csv"))
+    whole = its_process.cpu - its_warm["cpu"]
+    yield [
+        "the same, whole command",
+        f"{first.cpu:.3g} s",
+        f"{second.cpu:.3g} s",
+        "",
+        f"{whole:.3g} s",
+        f"{whole / second.cpu:.1f}",
+        f"{second.megabytes:.0f}",
+        "",
+        answer,
+        "",
+    ]
+
+
+def ensembles(folder):
+    yield ["Job", "Wall, s", "CPU, s", "MB", "Answer"]
+    for factor in (1, 10, 100):
+        system = cases.paper("duffing", 200 * factor)
+        began = time.perf_counter(), time.process_time()
+        path = stored(system, folder, suffix="")
+        yield [
+            f"simulate and store {200 * factor} × 10,001",
+            f"{time.perf_counter() - began[0]:.1f}",
+            f"{time.process_time() - began[1]:.1f}",
+            "",
+            "",
+        ]
+        (*_, last), answer = discovered(system, path, "report=false", twice=False)
+        yield ["discover them", f"{last.wall:.1f}", f"{last.cpu:.1f}", f"{last.megabytes:.0f}", answer]
+    for threads in (1, 2):
+        _, call, process = contest("library_stage", 2, path, threads)
+        yield [
+            f"their library stage on {threads} of 2 cores",
+            f"{call['wall']:.2f}",
+            f"{call['cpu']:.1f}",
+            f"{process.megabytes:.0f}",
+            "",
+        ]
+
+
+def paper(folder):
+    yield ["Job", "Wall, s", "CPU, s", "Largest job, MB", "results/, MB", "Answer"]
+    write_workflow(folder / "paper")
+    for label in ("the paper, compiling", "the paper, kernels cached"):
+        shutil.rmtree(folder / "paper" / "results", ignore_errors=True)
+        whole = run("snakemake", "--cores", 2, folder=folder / "paper")
+        models = list((folder / "paper" / "results").glob("*/*/model.json"))
+        answers = {verdict(cases.paper(each.parts[-3]), Model.load(each)) for each in models}
+        size = sum(each.stat().st_size for each in (folder / "paper" / "results").rglob("*")) / 1e6
+        yield [
+            label,
+            f"{whole.wall:.0f}",
+            f"{whole.cpu:.0f}",
+            f"{whole.megabytes:.0f}",
+            f"{size:.0f}",
+            ", ".join(answers),
+        ]
+    yield ["stochlag --help", f"{min(run('stochlag', '--help').wall for _ in range(3)):.2f}", "", "", "", ""]
+
+
+def _commands(folder, jobs, *settings):
+    yield ["Case", "First call, s", "Wall, s", "CPU, s", "MB", "Answer"]
+    for name, (system, camera) in jobs.items():
+        suffix = ".csv" if camera and not system.field else ".nc"
+        runs, answer = discovered(
+            system, stored(system, folder, camera, suffix), *settings, twice=not settings
+        )
+        yield [
+            name,
+            f"{runs[0].wall:.1f}" * (not settings),
+            f"{runs[-1].wall:.1f}",
+            f"{runs[-1].cpu:.1f}",
+            f"{runs[-1].megabytes:.0f}",
+            answer,
+        ]
+
+
+def mechanics(folder):
+    return _commands(folder, {name: (system, None) for name, system in cases.mechanics().items()})
+
+
+def measured(folder):
+    return _commands(
+        folder,
+        cases.measured()
+        | {"positions_only, ten times as long": (cases.damped_duffing(30_000, 0.1), cases.Camera())},
+    )
+
+
+def coordinates(folder):
+    return _commands(
+        folder,
+        {f"a chain of {size}": (cases.chain(size, 10), None) for size in (2, 5, 10, 20, 30)},
+        "report=false",
+    )
+
+
+def main():
+    groups = {each.__name__: each for each in (peers, ensembles, paper, mechanics, measured, coordinates)}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("groups", nargs="*", help=f"of {', '.join(groups)}; all by default")
+    is_wrong = False
+    for name in parser.parse_args().groups or groups:
+        with tempfile.TemporaryDirectory() as folder:
+            os.environ["STOCHLAG_CACHE"] = f"{folder}/kernels"  # so that a first call compiles
+            header, *rows = groups[name](Path(folder))
+        print(f"## {name}\n\n{markdown(header, rows)}", flush=True)
+        is_wrong |= any("WRONG" in cell for row in rows for cell in row)
+    return int(is_wrong)
+
+
+sys.exit(main())

@@ -1,0 +1,125 @@
+"""One timed job to a process: `python -m benchmarks.contestants NAME PATH`. It prints each call's costs as JSON."""
+
+import json
+import sys
+import time
+
+import numpy as np
+
+
+def simulate_stochlag(_):
+    from benchmarks.cases import paper
+    from stochlag.simulation.ensemble import recording_of
+
+    system = paper("duffing")
+    return lambda: _energy_gain(
+        *(
+            np.concatenate([each.signals[name][:, -1] for each in recording.batches()])
+            for recording in [recording_of(system, 0)]
+            for name in ("x", "x_t")
+        )
+    )
+
+
+def simulate_diffrax(_):
+    import diffrax
+    import jax
+    import jax.numpy as jnp
+
+    jax.config.update("jax_enable_x64", True)
+
+    def path(key):
+        wiener = diffrax.UnsafeBrownianPath((1,), key, levy_area=diffrax.SpaceTimeLevyArea)
+        drift = diffrax.ODETerm(lambda t, y, _: jnp.array([y[1], -1000 * y[0] - 5000 * y[0] ** 3]))
+        terms = diffrax.MultiTerm(
+            drift, diffrax.ControlTerm(lambda t, y, _: jnp.array([[0.0], [1.0]]), wiener)
+        )
+        saved = diffrax.SaveAt(ts=jnp.linspace(0, 1, 10_001))
+        return diffrax.diffeqsolve(
+            terms,
+            diffrax.SRA1(),
+            0,
+            1,
+            1e-4,
+            jnp.array([0.4, 0.0]),
+            saveat=saved,
+            max_steps=10_010,
+            adjoint=diffrax.ForwardMode(),
+        ).ys
+
+    ensemble = jax.jit(jax.vmap(path))
+    return lambda: _energy_gain(*np.asarray(ensemble(jax.random.split(jax.random.key(0), 200)))[:, -1].T)
+
+
+def discover_stochlag(path):
+    import xarray as xr
+
+    import stochlag
+
+    dataset = xr.load_dataset(path)
+    return lambda: str(stochlag.discover(dataset).lagrangian)
+
+
+def discover_pysindy(path):
+    import pysindy
+    import xarray as xr
+
+    dataset = xr.load_dataset(path)
+    paths = list(np.stack([dataset["x"].values, dataset["x_t"].values], axis=-1))
+
+    def fit():
+        library = pysindy.PolynomialLibrary(4) + pysindy.FourierLibrary(1)  # 15 and 4 candidates
+        return pysindy.SINDy(pysindy.STLSQ(threshold=200), library).fit(paths, t=1e-4).equations()[1]
+
+    return fit
+
+
+def discover_sfi(path):
+    import SFI
+    import xarray as xr
+    from SFI.bases import monomials_up_to
+
+    dataset = xr.load_dataset(path)
+
+    def fit():
+        paths = SFI.TrajectoryCollection.from_arrays(
+            X=dataset["x"].values[0][:, None], dt=float(dataset["time"][1])
+        )
+        inference = SFI.UnderdampedLangevinInference(paths)
+        inference.infer_force(monomials_up_to(order=3, dim=1, include_v=True, rank="vector"))
+        inference.sparsify_force(criterion="PASTIS")
+        return str(np.round(np.asarray(inference.force_coefficients), 3))
+
+    return fit
+
+
+def library_stage(path, threads):
+    import dask
+    from threadpoolctl import threadpool_limits
+
+    from stochlag import discovery
+    from stochlag.data.reading import read
+    from stochlag.settings import Settings
+
+    recording = read(path, Settings.of())
+    problem = discovery.pose(recording, Settings.of())
+
+    def reduce():
+        with dask.config.set(num_workers=int(threads)), threadpool_limits(1, "blas"):
+            return int(discovery.reduce_library(problem, recording, with_mean=True).rows.sum())
+
+    return reduce
+
+
+def _energy_gain(x, v):
+    return f"mean energy gain {np.mean(v**2 / 2 + 500 * x**2 + 1250 * x**4) - 112:.2f}"
+
+
+if __name__ == "__main__":
+    name, repeats, *arguments = sys.argv[1:]
+    job, calls = globals()[name](*arguments), []
+    for _ in range(int(repeats)):
+        cpu, wall = time.process_time(), time.perf_counter()
+        answer = job()
+        calls.append({"cpu": time.process_time() - cpu, "wall": time.perf_counter() - wall, "answer": answer})
+    print(json.dumps(calls))

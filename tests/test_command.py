@@ -1,0 +1,113 @@
+"""The command, the examples and the README's commands, as a user runs them."""
+
+import os
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from simulated import dataset, duffing
+
+from stochlag import Model
+from stochlag.cli import main
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    dataset(duffing(duration=200)).isel(realization=0).to_dataframe().to_csv("data.csv")
+    return "data.csv"
+
+
+def test_discover_prints_how_it_read_and_then_the_model(table, capsys):
+    assert main(["discover", table, "--out", "out", "library.extra=['x**6']"]) == 0
+    printed = capsys.readouterr().out
+    assert printed.index("velocity x_t: column 3") < printed.index("pooled") < printed.index("L = ½ x_t²")
+    assert sorted(os.listdir("out")) == ["model.json", "report.html"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["absent.csv"], "no such file"),
+        (["data.csv", "coordinates=[y]"], "no column 'y'"),
+        (["data.csv", "libary.extra=[x]"], "unknown key"),
+        (["data.csv", "rate=-1"], "greater than 0"),
+        (["still.csv"], "never moves"),
+        (["short.csv"], "too few samples"),
+    ],
+)
+def test_a_fault_is_one_line_and_the_earlier_result_survives(table, words, message, capsys):
+    Path("out").mkdir()
+    Path("out/model.json").write_text("earlier")
+    pd.read_csv(table).assign(x=1.0, x_t=0.0).to_csv("still.csv", index=False)
+    pd.read_csv(table)[:9].to_csv("short.csv", index=False)
+    assert main(["discover", *words, "--out", "out"]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert [each.read_text() for each in Path("out").iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize("name", ["runs.csv", "runs.nc", "runs.zarr"])
+def test_simulate_writes_what_discover_reads(table, name):
+    assert main(["discover", table, "report=false", "--out", "first"]) == 0
+    assert main(["simulate", "first", "realizations=3", "start.x=1", "seed=2", "--out", name]) == 0
+    assert main(["discover", name, "report=false", "--out", "second"]) == 0
+    assert Model.load("second").details["data"]["start"]["x"] == [1, 1, 1]
+
+
+def test_help_imports_no_heavy_library():
+    code = "import sys, stochlag.cli; print({'numpy', 'sympy', 'pydantic'} & set(sys.modules))"
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+        == "set()\n"
+    )
+
+
+def test_init_leaves_a_users_changes_alone(tmp_path, capsys):
+    assert main(["init", str(tmp_path)]) == 0
+    (tmp_path / "Snakefile").write_text("mine")
+    assert main(["init", str(tmp_path)]) == 1
+    assert (tmp_path / "Snakefile").read_text() == "mine"
+
+
+@pytest.mark.xdist_group("kalman")
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_the_manuals_commands(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
+    commands = re.findall(
+        r"^(?:\$ )?((?:stochlag (?:discover|simulate)|python examples/)[^#\n]*)",
+        (ROOT / page).read_text(),
+        re.MULTILINE,
+    )
+    for program, *words in map(shlex.split, commands):
+        assert (main(words) if program == "stochlag" else subprocess.call([sys.executable, *words])) == 0
+    assert Model.load("swing").table().set_index("term").loc["cos(theta)", "coefficient"] == pytest.approx(
+        19.6, abs=0.07
+    )
+
+
+def test_the_double_well_example():
+    names = runpy.run_path(ROOT / "examples/double_well.py")
+    assert [term.coefficient for term in names["model"].terms] == pytest.approx(
+        [0.5, 1, -0.25, 0.25, 0.64], rel=0.15
+    )
+    assert 0 < names["crossed"] < 1
+
+
+def test_the_driven_example():
+    terms = (
+        runpy.run_path(ROOT / "examples/driven_oscillator.py")["model"]
+        .table()
+        .set_index("term")["coefficient"]
+    )
+    assert np.array(terms[["x**6", "f"]]) == pytest.approx([-0.1, 2.5], rel=0.02)

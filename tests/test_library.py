@@ -1,0 +1,99 @@
+import dask
+import numpy as np
+import pytest
+import xarray as xr
+from simulated import dataset, duffing, string, system
+
+from stochlag import StochlagError, discovery
+from stochlag.data.clock import midpoints
+from stochlag.data.reading import read
+from stochlag.library.candidates import Candidate
+from stochlag.library.rows import Sampler
+from stochlag.library.statistics import Statistics
+from stochlag.library.weights import Bumps
+from stochlag.mechanics.formula import parse
+from stochlag.mechanics.variation import is_null
+from stochlag.settings import Settings
+
+
+def posed(data, **settings):
+    recording = read(data, Settings.of(settings))
+    return discovery.pose(recording, Settings.of(settings)), recording
+
+
+def test_the_candidates_cover_the_papers_and_hold_no_null_lagrangian():
+    problem, _ = posed(dataset(duffing(duration=50)))
+    offered = {each.expression for each in problem.choices.motion if each.part == "lagrangian"}
+    powers = [f"x**{a}*x_t**{b}" for a in range(6) for b in range(6 - a)]
+    papers = [parse(text, ["x", "x_t"]) for text in [*powers, "sin(x)", "cos(x)", "sin(x_t)", "cos(x_t)"]]
+    assert offered == {each for each in papers if not is_null(each, ["x"])}
+
+
+@pytest.mark.parametrize(("three_point", "order"), [(False, 4), (True, 2)])
+def test_a_true_equations_rows_vanish_at_the_rules_order_on_an_uneven_grid(three_point, order):
+    errors = []
+    for samples in (200, 400):
+        even = np.linspace(0, 6, samples + 1)
+        time = even + 0.3 * (even[1] * (np.arange(samples + 1) % 2))
+        problem, recording = posed({"time": time, "x": np.cos(2 * time), "x_t": -2 * np.sin(2 * time)})
+        truth = {
+            Candidate("lagrangian", parse(text, ["x", "x_t"])): value
+            for text, value in (("x_t**2", 0.5), ("x**2", -2))
+        }
+        rows = Sampler(problem.features, 1, three_point, instruments=False).rows(recording.loaders[0]())
+        errors.append(
+            np.abs(problem.features.residuals(truth) @ rows.values[:, 0, 0] / np.sqrt(rows.steps)).max()
+        )
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.15)
+
+
+@pytest.mark.parametrize("jitter", [0, 0.2])
+def test_bumps_are_orthonormal_and_give_derivatives(jitter):
+    x = (np.arange(61) + jitter * np.random.default_rng(0).uniform(-1, 1, 61)) / 60
+    weights = Bumps.along(tuple(x)).weights
+    assert weights[0] @ weights[0].T == pytest.approx(np.eye(len(weights[0])), abs=1e-10)
+    for order in (2, 4):
+        assert weights[order] @ np.sin(9 * x) == pytest.approx(
+            (9j) ** order * weights[0] @ np.sin(9 * x), abs=1e-5 * 9**order
+        )
+
+
+def test_an_input_at_a_quarter_of_the_rate_is_interpolated():
+    time = np.arange(100.0)
+    assert midpoints(np.sin(1.6 * time)[None], np.diff(time))[0, 12:-12] == pytest.approx(
+        np.sin(1.6 * (time + 0.5))[12:-13], abs=1e-3
+    )
+
+
+def test_one_core_and_two_give_the_same_sums():
+    problem, recording = posed(dataset(duffing(realizations=60)))
+    sums = []
+    for workers in (1, 2):
+        with dask.config.set(num_workers=workers):
+            sums.append(discovery.reduce_library(problem, recording).products)
+    assert len(recording.loaders) > 2
+    assert np.array_equal(*sums)
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [duffing(realizations=8, duration=20, start={"x": 1}), string(duration=1)],
+    ids=["particle", "field"],
+)
+def test_the_stored_library_is_labelled_and_reads_back(truth, tmp_path):
+    problem, recording = posed(dataset(truth))
+    statistics = discovery.reduce_library(problem, recording, with_mean=True)
+    statistics.save(tmp_path / "library.zarr", problem.features, problem.choices.motion)
+    stored = xr.open_zarr(tmp_path / "library.zarr", consolidated=False)
+    assert stored["library"].dims == ("equation", "candidate", "place", "time")
+    assert f"lagrangian: {truth.coordinates[0]}_t**2" in stored["candidate"]
+    assert np.array_equal(
+        Statistics.load(tmp_path / "library.zarr").of_mean().products, statistics.of_mean().products
+    )
+
+
+def test_a_library_beyond_memory_is_refused_with_the_remedy():
+    one = dataset(system("x_t**2/2 - 2*x**2", {"x": "1"}, {}, 60, 4))
+    many = {f"q{k}{tail}": one[f"x{tail}"].values[k] for k in range(60) for tail in ("", "_t")}
+    with pytest.raises(StochlagError, match=r"too large for memory.*library.degree=2"):
+        posed(many | {"time": one["time"].values})

@@ -1,0 +1,189 @@
+"""Discovery from data as a laboratory records them."""
+
+import numpy as np
+import pytest
+from simulated import (
+    VISCOUS,
+    assert_recovers,
+    codes,
+    dataset,
+    duffing,
+    filmed,
+    pendulum,
+    scores,
+    string,
+    system,
+)
+
+import stochlag
+from stochlag.data.reading import read
+from stochlag.library.candidates import Candidate, additive_noise, kinetic
+from stochlag.mechanics.formula import parse
+from stochlag.regression.kalman import Dynamics, sensor_of
+from stochlag.regression.likelihood import Likelihood
+from stochlag.regression.track import Track
+from stochlag.settings import Settings
+
+pytestmark = pytest.mark.xdist_group("kalman")  # one worker compiles the filter
+
+
+def test_the_filter_gives_the_exact_likelihood_of_a_linear_oscillator():
+    from scipy.linalg import expm
+
+    from stochlag.discovery import pose
+
+    seen = filmed(duffing({"alpha": 0}, duration=60, step=0.1), 0.05)
+    recording = read(seen, Settings.of())
+    problem = pose(recording, Settings.of())
+    spring, damper = (
+        Candidate("lagrangian", parse("x**2", ["x"])),
+        Candidate("dissipation", parse("x_t**2", ["x_t"])),
+    )
+    values = {kinetic("x"): 0.5, spring: -2, damper: 0.15, additive_noise("x"): 1, sensor_of("x"): 0.05**2}
+    choices = problem.choices.among([each for each in problem.choices.candidates if not each.last_resort])
+    ours = Likelihood(
+        Dynamics(problem.operator, choices), Track.of(recording, problem.operator.survey)[0], True
+    ).whole(values)
+
+    # The stationary covariance of all samples, whitened at once.
+    flow = np.array([[0, 1], [-4, -0.3]])
+    lags = np.array([expm(flow * 0.1 * k)[0, 0] for k in range(601)]) / (2 * 0.3 * 4)
+    root = np.linalg.cholesky(lags[np.abs(np.subtract.outer(range(601), range(601)))] + 0.05**2 * np.eye(601))
+    assert ours.standard[50:, 0] == pytest.approx(np.linalg.solve(root, seen["x"].values[0])[50:], abs=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("step", "noise"), [(0.1, 0), (0.35, 0), (0.05, 0.1)], ids=["clean", "coarse", "noisy"]
+)
+def test_positions_alone(step, noise):
+    truth = duffing(duration=15_000 * step, step=step)
+    model = stochlag.discover(filmed(truth, noise))
+    assert_recovers(truth, model)
+    assert model.details["estimator"]["name"] == "likelihood"
+    assert model.sensor_noise.get("x", 0) == pytest.approx(noise, rel=0.03, abs=2e-3)
+
+
+def test_error_bars_match_the_scatter_over_seeds():
+    truth = pendulum()
+    misses = [
+        each for seed in range(20) for each in scores(truth, stochlag.discover(filmed(truth, 0.002, seed)))
+    ]
+    assert 0.75 < np.sqrt(np.mean(np.square(misses))) < 1.25
+
+
+def test_uneven_stamps_empty_cells_and_a_long_gap():
+    truth, random = duffing(duration=1000, step=0.01), np.random.default_rng(0)
+    seen = filmed(truth, 0.01).isel(time=np.sort(random.choice(100_000, 20_000, replace=False)))
+    seen["x"].values[0, random.random(20_000) < 0.1] = np.nan
+    assert_recovers(truth, stochlag.discover(seen.drop_isel(time=range(5000, 7000))))
+
+
+def test_a_thousand_scraps_of_different_lengths():
+    truth = duffing(realizations=1000, duration=2, step=0.05, spread={"x": 1, "x_t": 2})
+    rows = filmed(truth, 0.003)["x"].values
+    assert_recovers(truth, stochlag.discover([row[: 15 + k % 26] for k, row in enumerate(rows)], rate=20))
+
+
+def test_glitches_are_left_out_and_counted():
+    truth = pendulum()
+    seen = filmed(truth, 0.002)
+    seen["x"].values[0, [0, 300, 700, 701, 702, 1500, 2999]] += 0.5
+    model = stochlag.discover(seen)
+    assert_recovers(truth, model)
+    assert 7 <= model.details["left_out"]["glitches"] <= 20
+
+
+def test_many_glitches_get_a_warning():
+    seen = filmed(pendulum(), 0.002)
+    seen["x"].values[0, 5::25] += 0.5
+    assert "many_glitches" in codes(stochlag.discover(seen))
+
+
+def test_a_mass_that_is_lifted_held_and_caught():
+    truth = pendulum()
+    swing = dataset(truth)["x"].values[0]
+    lift = 0.7 * (1 - np.cos(np.linspace(0, np.pi, 150)))
+    angle = np.r_[np.zeros(100), lift, np.full(100, 1.4), swing, np.full(200, swing[-1])]
+    model = stochlag.discover(angle + 0.002 * np.random.default_rng(0).standard_normal(len(angle)), rate=50)
+    assert_recovers(truth, model)
+    assert sum(model.details["left_out"].values()) == pytest.approx(550, abs=30)
+
+
+def test_an_angle_that_wraps():
+    truth = pendulum({"g": 4, "c": 0.25, "s": 1.5}, duration=600, step=0.04)
+    model = stochlag.discover(filmed(truth, 0.002).map(lambda each: each % (2 * np.pi)))
+    assert_recovers(truth, model)
+    assert model.angles == ("x",)
+
+
+def test_noise_that_depends_on_the_state():
+    truth = system(
+        "x_t**2/2 - k*x**2/2",
+        {"x": "sqrt(a + b*x**2)"},
+        {"k": 9, "c": 0.8, "a": 0.5, "b": 2},
+        1,
+        1000,
+        0.05,
+        dissipation=VISCOUS,
+    )
+    assert_recovers(truth, stochlag.discover(filmed(truth)))
+
+
+def test_a_weak_coupling_gives_the_masses():
+    lagrangian = "(x_t**2 + m*y_t**2)/2 - 5*x**2 - 7*y**2 - k*(x - y)**2/2"
+    truth = system(
+        lagrangian,
+        {"x": "0.05", "y": "0.05"},
+        {"m": 1.2, "k": 0.2},
+        4,
+        100,
+        0.04,
+        dissipation="0.03*(x_t**2 + y_t**2)",
+        spread={"x": 1.5, "y": 1.5},
+    )
+    assert_recovers(truth, stochlag.discover(filmed(truth, 1e-3)))
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda v, noise: v + 0.05 * noise,
+        lambda v, _: np.convolve(v, np.ones(5) / 5, "same"),
+        lambda v, _: 57.3 * v,
+    ],
+    ids=["noisy", "filtered", "other units"],
+)
+def test_bad_velocities_are_set_aside(spoil):
+    truth = duffing()
+    data = dataset(truth)
+    data["x_t"].values[0] = spoil(
+        data["x_t"].values[0], np.random.default_rng(0).standard_normal(data.sizes["time"])
+    )
+    model = stochlag.discover(data)
+    assert_recovers(truth, model)
+    assert "x_t" in model.details["estimator"]["reason"]
+
+
+def test_a_filmed_string():
+    truth = string(duration=16)
+    model = stochlag.discover(filmed(truth, 0.002))
+    assert_recovers(truth, model)
+    assert model.sensor_noise["u"] == pytest.approx(0.002, rel=0.02)
+
+
+@pytest.mark.parametrize("memory", [0, 0.95, 1], ids=["white noise", "overdamped", "random walk"])
+def test_no_sign_of_inertia(memory):
+    from scipy.signal import lfilter
+
+    with pytest.raises(stochlag.StochlagError, match="no sign of inertia"):
+        stochlag.discover(
+            lfilter([1], [1, -memory], np.random.default_rng(0).standard_normal(5000)), rate=100
+        )
+
+
+def test_coarse_data_say_so():
+    assert "coarse_sampling" in codes(
+        stochlag.discover(filmed(duffing({"alpha": 0}, duration=3000, step=0.8)))
+    )
+    with pytest.raises(stochlag.StochlagError, match="too coarse"):
+        stochlag.discover(filmed(duffing({"alpha": 0}, duration=3000, step=1.35)))

@@ -1,0 +1,314 @@
+import gzip
+import pickle
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+import xarray as xr
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from stochlag import StochlagError
+from stochlag.data import limits
+from stochlag.data.reading import read
+from stochlag.data.records import recording_of
+from stochlag.data.text import read_text
+from stochlag.settings import Settings
+
+T = np.arange(120) / 50
+X = np.round(np.cos(3 * T) + 0.01 * np.random.default_rng(0).standard_normal(120), 5)
+V = -3 * np.sin(3 * T)
+
+
+def opened(source, **settings):
+    return read(source, Settings.of(settings))
+
+
+def assert_is_the_swing(recording, name=None, tolerance=1e-12):
+    (batch,) = recording.batches()
+    (found,) = recording.coordinates
+    assert found == (name or found)
+    assert batch.time == pytest.approx(T, abs=1e-9)
+    assert batch.signals[found][0] == pytest.approx(X, abs=tolerance)
+
+
+def written(tmp_path, head, row, encoding="utf-8", end="\n", tail=""):
+    path = tmp_path / "data.txt"
+    path.write_bytes(end.join([*head.splitlines(), *map(row, T, X), *tail.split("\n")]).encode(encoding))
+    return path
+
+
+def clock(seconds, style):
+    return (pd.Timestamp("2025-03-30 23:59:59") + pd.Timedelta(round(seconds * 1000), "ms")).strftime(style)[
+        :-3
+    ]
+
+
+FORMS = {
+    "plain": ("t,x", lambda t, x: f"{t},{x}"),
+    "time last": ("x,time", lambda t, x: f"{x},{t}"),
+    "no header": ("", lambda t, x: f"{t} {x}"),
+    "title": ("mass A\n\nt\tx", lambda t, x: f"{t:.6E}\t{x:.6E}"),
+    "comment as header": ("% run 3, 2025\n% time x", lambda t, x: f"  {t:7.2f}  {x: .5f}"),
+    "decimal commas": ("Zeit / s;x;", lambda t, x: f"{t};{x};".replace(".", ",")),
+    "commas and spaces": ("t x", lambda t, x: f"{t:.2f} {x:.5f}".replace(".", ",")),
+    "quoted commas": ('"t","x"', lambda t, x: f'"{t:.2f}","{x:.5f}"'.replace(".", ",")),
+    "sep line": ("sep=|\nt|x", lambda t, x: f"{t}|{x}"),
+    "row of units": ("time,x\nms,mm", lambda t, x: f"{1000 * t:.0f},{x}"),
+    "thousands": ("time (ms);x", lambda t, x: f"{1000 * t + 5000:,.0f};{x}"),
+    "empty rows and columns": (",,,\n,t,,x", lambda t, x: f",{t},,{x}\n,,,"),
+    "row numbers": (",t,x", lambda t, x: f"{50 * t:.0f},{t},{x}"),
+    "text column": ("t,state,x", lambda t, x: f"{t},ok,{x}"),
+    "metadata": ("Rate,50\nChannels,1\nt,x", lambda t, x: f"{t},{x}"),
+    "epoch seconds": ("time,x", lambda t, x: f"{1743379170 + t:.2f},{x}"),
+    "epoch milliseconds": ("timestamp,x", lambda t, x: f"{1743379170000 + round(1000 * t)},{x}"),
+    "epoch nanoseconds": (
+        "timestamp,x",
+        lambda t, x: f"{1743379170 * 10**9 + round(50 * t) * 2 * 10**7},{x}",
+    ),
+    "dates": ("when,x", lambda t, x: f"{clock(t, '%Y-%m-%dT%H:%M:%S.%f')},{x}"),
+    "clock past midnight": ("when;x", lambda t, x: f"{clock(t, '%d.%m.%Y %H:%M:%S,%f')};{x}"),
+    "date and clock apart": ("date,time,x", lambda t, x: f"{clock(t, '%Y-%m-%d,%H:%M:%S.%f')},{x}"),
+    "typographic minus": ("t,x", lambda t, x: f"{t},{x}".replace("-", "−")),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_tables_as_they_are_saved(form, tmp_path):
+    assert_is_the_swing(opened(written(tmp_path, *FORMS[form])), "x")
+
+
+@settings(derandomize=True, max_examples=150, deadline=None, suppress_health_check=list(HealthCheck))
+@given(
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252", "utf-32"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.sampled_from(
+        [
+            (",", "."),
+            (", ", "."),
+            (";", "."),
+            (";", ","),
+            ("\t", "."),
+            ("\t", ","),
+            ("   ", "."),
+            ("   ", ","),
+        ]
+    ),
+    st.sampled_from(["", "Run 12", "# 50 Hz\n# größe", "Logger\n"]),
+    st.sampled_from([[], [["t", "x"]], [["Time (s)", "x [µm]"]], [["t", "x"], ["[s]", "[mm]"]]]),
+    st.sampled_from(["", "\n\n", "End of data"]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_a_random_mix_of_forms(tmp_path, encoding, end, marks, title, header, tail, is_reversed, trails):
+    separator, decimal = marks
+
+    def line(cells):
+        return separator.join(cells[:: -1 if is_reversed else 1]) + separator * trails
+
+    head = "\n".join([title, *map(line, header)])
+    path = written(
+        tmp_path,
+        head,
+        lambda t, x: line([f"{each:.5f}".replace(".", decimal) for each in (t, x)]),
+        encoding,
+        end,
+        tail,
+    )
+    assert_is_the_swing(opened(path), "x")
+
+
+@settings(derandomize=True, max_examples=500, deadline=None)
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(0, 400),
+            st.integers(0, 30),
+            st.sampled_from(
+                [
+                    b"",
+                    b",",
+                    b";",
+                    b"\t",
+                    b" ",
+                    b"\n",
+                    b'"',
+                    b"#",
+                    b"e",
+                    b"-",
+                    b":",
+                    b"\0",
+                    b"\xff",
+                    b"sep=",
+                    b"1e999",
+                    b"9" * 30,
+                    b"12:30:01",
+                ]
+            ),
+        ),
+        max_size=8,
+    ),
+    st.sampled_from(list(FORMS)),
+)
+def test_fuzzed_tables_are_read_or_clearly_refused(edits, form):
+    head, row = FORMS[form]
+    raw = "\n".join([head, *map(row, T[:14], X[:14])]).encode()
+    for place, length, insert in edits:
+        raw = raw[:place] + insert + raw[place + length :]
+    try:
+        recording = recording_of(read_text(raw, None), Settings.of())
+    except StochlagError as error:
+        assert "\n" not in str(error)
+    else:
+        assert all((np.diff(batch.time) > 0).all() for batch in recording.batches())
+
+
+def workbook(path):
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"notes": ["run 3"]}).to_excel(book, sheet_name="About")
+        pd.DataFrame({"Time (s)": T, "x": X}).to_excel(book, startrow=2, startcol=1, index=False)
+
+
+def hdf5(path):
+    with h5py.File(path, "w") as file:
+        file["run/t"], file["run/x"] = 1000 * T, X
+        file["run/t"].attrs["units"] = "ms"
+
+
+DATASET = xr.Dataset({"x": ("time", X)}, {"time": T})
+FILES = {
+    "a.xlsx": workbook,
+    "a.h5": hdf5,
+    "a.mat": lambda path: scipy.io.savemat(path, {"t": T[:, None], "x": X[None]}),
+    "struct.mat": lambda path: scipy.io.savemat(path, {"run": {"x": X, "fs": 50}}),
+    "a.npz": lambda path: np.savez(path, t=T, x=X),
+    "a.npy": lambda path: np.save(path, np.column_stack([T, X])),
+    "a.parquet": lambda path: pd.DataFrame({"x": X}, pd.Index(T, name="t")).to_parquet(path),
+    "a.nc": DATASET.to_netcdf,
+    "a.zarr": lambda path: DATASET.to_zarr(path, consolidated=False),
+    "a.csv.gz": lambda path: path.write_bytes(gzip.compress(DATASET.to_dataframe().to_csv().encode())),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_formats(name, tmp_path):
+    FILES[name](tmp_path / name)
+    assert_is_the_swing(opened(tmp_path / name), "x")
+
+
+@pytest.mark.parametrize(
+    "source",
+    [DATASET, DATASET["x"], DATASET.to_dataframe(), {"t": T, "x": X}, np.column_stack([T, X])],
+    ids=lambda each: type(each).__name__,
+)
+def test_objects(source):
+    assert_is_the_swing(opened(source), "x")
+
+
+@pytest.mark.parametrize(
+    ("header", "name"),
+    [
+        ("E", "E"),
+        ("I", "I"),
+        ("lambda", "lambda_"),
+        ("Winkel φ / rad", "Winkel_φ"),
+        ("2nd mass", "x2nd_mass"),
+        ("cos", "cos_"),
+        ("ｘ²", "x2"),
+        ("<b>", "b"),
+    ],
+)
+def test_headers_become_safe_symbols(header, name):
+    assert_is_the_swing(opened(pd.DataFrame({"t": T, header: X})), name)
+
+
+def test_degrees_become_radians_and_other_units_stay():
+    recording = opened(pd.DataFrame({"t [ms]": 1000 * T, "a (deg)": np.degrees(X), "f / N": V}), inputs=["f"])
+    assert_is_the_swing(recording, "a")
+    assert recording.units == {"a": "rad", "f": "N", "time": "s"}
+
+
+def test_columns_by_number():
+    assert_is_the_swing(opened(np.column_stack([V, T, V**2, X]), time=2, coordinates=[4]))
+
+
+@pytest.mark.parametrize("name", ["x_t", "dx", "vx", "speed", "b"])
+def test_a_velocity_is_told_by_its_name_or_its_values(name):
+    recording = opened(pd.DataFrame({"t": T, "x": np.cos(3 * T), name: V}))
+    assert (recording.coordinates, recording.has_velocities) == (("x",), True)
+
+
+def test_a_rounded_clock_is_evened_and_a_jittered_one_is_not():
+    time = np.arange(3000) / 30
+    assert np.ptp(np.diff(opened({"t": time.round(3), "x": np.sin(time)}).loaders[0]().time)) < 1e-9
+    time += np.random.default_rng(0).uniform(-0.004, 0.004, 3000)
+    assert opened({"t": time.round(3), "x": np.sin(time)}).loaders[0]().time == pytest.approx(
+        time - time[0], abs=1e-3
+    )
+
+
+def test_records_by_label_by_a_restarted_clock_and_by_item():
+    twice = pd.concat([pd.DataFrame({"t": T, "x": X, "run": k}) for k in "ab"])
+    for source in (twice.sort_values("t"), twice[["t", "x"]], [DATASET, DATASET]):
+        assert [row.tolist() for batch in opened(source).batches() for row in batch.signals["x"]] == [
+            X.tolist()
+        ] * 2
+
+
+def test_dropped_frames_keep_their_place():
+    frames = np.r_[0:50, 60:130]
+    assert opened(pd.DataFrame({"frame": frames, "x": X}), rate=10).loaders[0]().time == pytest.approx(
+        frames / 10
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "empty"),
+        ("a,b\nc,d\n", "no numbers"),
+        ("x\n1.5\n0.2\n0.7\n", "rate=HZ"),
+        ("t,x\n0,1\n1,2\n1,3\n2,1\n", "time does not advance at line 4"),
+        ("1,250\n3,500\n2,125\n", "decimal=comma"),
+        ("t,x\n" + "".join(f"{k},{'oops' if k == 20 else k % 3}\n" for k in range(30)), "line 22, column 2"),
+        (
+            "t x y\n" + "".join(f"{k} {'' if k == 20 else k % 3} {k % 4}\n" for k in range(30)),
+            "line 22 has too few cells",
+        ),
+        (
+            "t,x\n" + "".join(f"{k},{k % 3}{',5' * (k == 800)}\n" for k in range(900)),
+            "line 802 has more cells",
+        ),
+        (",".join(["1"] * 2000), "limit is 1000"),
+    ],
+    ids=lambda each: each[:20],
+)
+def test_refusals_name_the_cause(text, message, tmp_path):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(StochlagError, match=message):
+        opened(tmp_path / "a.csv")
+
+
+def test_nothing_is_unpickled(tmp_path):
+    np.save(tmp_path / "a.npy", np.array([{"x": 1}]), allow_pickle=True)
+    np.savez(tmp_path / "a.npz", x=np.array([{"x": 1}]))
+    (tmp_path / "a.pkl").write_bytes(pickle.dumps(X))
+    for name in ("a.npy", "a.npz", "a.pkl"):
+        with pytest.raises(StochlagError, match="runs code"):
+            opened(tmp_path / name)
+
+
+def test_the_unpacked_size_is_limited(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_BYTES", 10_000)
+    np.savez_compressed(tmp_path / "a.npz", x=np.zeros(10_000))
+    with pytest.raises(StochlagError, match="once unpacked"):
+        opened(tmp_path / "a.npz")
+
+
+def test_a_store_with_a_missing_chunk_is_refused(tmp_path):
+    DATASET.chunk(40).to_zarr(tmp_path / "a.zarr", consolidated=False)
+    (tmp_path / "a.zarr/x/c/1").unlink()
+    with pytest.raises(StochlagError, match="lacks 1 of the 3 chunks of x"):
+        opened(tmp_path / "a.zarr")
