@@ -175,7 +175,7 @@ def test_data_free_of_noise_give_no_false_terms():
 
 
 class TestWhatUsersKnow:
-    @pytest.fixture(scope="class")
+    @pytest.fixture
     def data(self):
         return dataset(duffing())
 

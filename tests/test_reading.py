@@ -30,7 +30,7 @@ def assert_is_the_swing(recording, name=None, tolerance=1e-12):
     (batch,) = recording.batches()
     (found,) = recording.coordinates
     assert found == (name or found)
-    assert batch.time == pytest.approx(T, abs=1e-9)
+    assert batch.time == pytest.approx(T, abs=1e-7)  # a double holds an epoch time to 2e-7 s
     assert batch.signals[found][0] == pytest.approx(X, abs=tolerance)
 
 

@@ -19,7 +19,8 @@ VALUES_A_BATCH = 2**19
 
 
 def recording_of(table: Table, settings: Settings) -> Recording:
-    headers, columns = table.headers, table.columns
+    headers = table.headers
+    columns = [np.where(np.isinf(each), np.nan, each) if each.dtype.kind == "f" else each for each in table.columns]
     filled = [k for k, each in enumerate(columns) if pd.notna(each).any()]
     if not filled:
         raise StochlagError("it holds no numbers; give a table with a column for each signal")
@@ -140,7 +141,7 @@ def finite(values: np.ndarray, factor: float = 1.0) -> np.ndarray:
 
 
 def _counts(values: np.ndarray) -> bool:
-    return values.dtype.kind in "iuf" and bool(np.all(values % 1 == 0)) and advances(values)
+    return values.dtype.kind in "iuf" and bool(np.all(np.round(values) == values)) and advances(values)
 
 
 def _groups(labels: np.ndarray) -> list[np.ndarray]:

@@ -40,12 +40,13 @@ def without_faults(time: np.ndarray, values: np.ndarray) -> np.ndarray:
     for row in values:
         for _ in range(4):
             seen = np.flatnonzero(np.isfinite(row))
-            size = np.abs(roughness(time[seen], row[seen], 4))
-            if size.size < 8:
+            rough = roughness(time[seen], row[seen], 4)
+            if (size := np.abs(rough)).size < 8:
                 break
-            padded = np.pad(size, 2)
-            highest = np.max([padded[k : k + size.size] for k in range(5)], axis=0)
-            spikes = np.flatnonzero((size == highest) & (size > SPIKE * _scale(size)))
+            near = [np.pad(rough, 2)[k : k + size.size] for k in range(5)]
+            # A spike's differences alternate. Those of a large, smooth swing do not.
+            alternates = np.minimum(near[1] * rough, near[3] * rough) < -0.2 * size**2
+            spikes = np.flatnonzero((size == np.abs(near).max(axis=0)) & alternates & (size > SPIKE * _scale(size)))
             if not spikes.size:
                 break
             row[seen[spikes + 2]] = np.nan
@@ -108,5 +109,6 @@ class Unwrapping:
 
 
 def _scale(sizes: np.ndarray) -> float:
-    """A standard deviation that ignores the largest tenth, unless a coarse sensor leaves nothing else."""
-    return float(np.quantile(sizes, 0.9) / 1.645 or np.sqrt(np.mean(sizes**2)))
+    """A standard deviation that ignores the largest values, unless a coarse sensor leaves nothing else."""
+    half, most = np.quantile(sizes, [0.5, 0.9]) / [0.674, 1.645]
+    return float((min(most, 2 * half) if half > 1e-6 * most else most) or np.sqrt(np.mean(sizes**2)))

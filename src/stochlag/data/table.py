@@ -94,6 +94,8 @@ def headers_above(rows: Sequence[Sequence[Any]], used: Sequence[int], width: int
         and not any(row[width:])
         and sum(k < len(row) and bool(row[k]) for k in used) >= max(len(used) - 1, min(len(used), 2))
     ]
+    if len(used) <= 2:  # such as "Run 12"
+        named = [row for row in named if not any(cell.isdecimal() for cell in row)]
     last = [[*row, *[""] * width][:width] for row in texts if any(row)][-1:]
     units = [""] * width
     if named and last and named[: -1 if named[-1] == last[0] else None] and _are_units(last[0]):

@@ -13,7 +13,7 @@ from stochlag.data.limits import check_size
 from stochlag.data.table import Table, first_row_of_data, is_empty, is_value, number_pattern, table_of
 from stochlag.errors import StochlagError
 
-_HEAD = 600  # lines that are sniffed
+_HEAD, _FOOTER = 600, 30  # lines that are sniffed
 _SPACES = " "
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", _SPACES: "spaces"}
 _MARKS = {"point": ".", "comma": ",", None: None}
@@ -47,7 +47,7 @@ def read_text(raw: bytes, decimal: str | None) -> Table:
     separator, mark = _dialect(body, declared[1] if declared else None, _MARKS[decimal])
     rows = [_cells(line, separator) for line in body]
     first = first_row_of_data(rows, mark)
-    width = max(map(len, rows[first:]))
+    width = max(len(row) for row in rows[first:] if row is rows[first] or any(is_value(cell, mark) for cell in row[:2]))
     check_size(width, width * text.count("\n"))
     above = [
         _cells(line[match.end() :] if (match := _COMMENT.match(line)) else line, separator, width)
@@ -157,7 +157,13 @@ def _ambiguous(cell: str) -> StochlagError:
 
 
 def _frame(text: str, first: int, separator: str, mark: str, width: int) -> pd.DataFrame:
-    body = text.split("\n", first)[-1]
+    body = text.split("\n", first)[-1].rstrip()
+    for _ in range(_FOOTER):  # its words may be more than the table has columns
+        rest, _, last = body.rpartition("\n")
+        cells = [cell for cell in _cells(last, separator) if not is_empty(cell)]
+        if not rest or (cells and is_value(cells[0], mark)) or 2 * sum(is_value(cell, mark) for cell in cells) > len(cells) - 1 >= 0:
+            break
+        body = rest
     if re.search(r"[#%!*]|//", body):
         body = re.sub(r"(?m)^[ \t]*(?:#(?!N/?A|NV)|%|//|!|\*).*|[ \t]+#(?!N/?A|NV).*", "", body)
     if separator not in (_SPACES, "\t"):

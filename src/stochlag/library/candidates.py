@@ -12,7 +12,9 @@ from stochlag.mechanics.variation import slopes, velocity
 
 # Added to a term's cost in χ², so that of two terms that fit alike the plainer one wins.
 PLAIN, DIFFERENCE, PRODUCT, UNUSUAL, LOOK_ALIKE = 0.0, 0.5, 1.0, 2.0, 8.0
-REDUNDANT = 12.0  # a·b is also in (a − b)², and the two together could stand for a² + b²
+# Given a² and b², either of a·b and (a − b)² says what the other does. Both together would pass for a² + b².
+REDUNDANT = 40.0
+_COMMENSURATE = 30  # the ratio of two spreads, beyond which their difference is hardly more than the larger
 FEW = 4  # coordinates, up to which the rarer couplings are candidates too
 _SINE_SPANS = (0.05, 100)  # of a coordinate that could be an angle in radians
 
@@ -123,13 +125,14 @@ def _own(survey: Survey, name: str, degree: int) -> Iterator[Candidate]:
 def _couplings(survey: Survey, first: str, second: str, degree: int) -> Iterator[Candidate]:
     a, b, u, v = symbol(first), symbol(second), velocity(first), velocity(second)
     few, angles = len(survey.coordinates) <= FEW, first in survey.angles and second in survey.angles
+    are_alike = 1 / _COMMENSURATE < survey.spread[u.name] / survey.spread[v.name] < _COMMENSURATE
     shapes = {}
     if not (survey.rotates(first) or survey.rotates(second)):
         for power in range(2, degree + 1):
             surcharge = UNUSUAL * (power % 2) + UNUSUAL * angles
             shapes[(a - b) ** power] = DIFFERENCE + surcharge
             shapes |= {a**k * b ** (power - k): PRODUCT + surcharge for k in range(1, power)}
-        shapes[a * b] = REDUNDANT
+        shapes[a * b if are_alike else (a - b) ** 2] = REDUNDANT
     elif angles:
         shapes[(a - b) ** 2] = UNUSUAL  # a shaft between two rotors
     shapes[a * v - b * u] = PRODUCT
@@ -137,7 +140,7 @@ def _couplings(survey: Survey, first: str, second: str, degree: int) -> Iterator
         shapes |= {sp.cos(a - b): DIFFERENCE, u * v * sp.cos(a - b): PLAIN}
         shapes |= dict.fromkeys([sp.sin(a - b), sp.cos(a + b), u * v * sp.sin(a - b)], UNUSUAL)
     yield from (Candidate("lagrangian", shape, surcharge=surcharge) for shape, surcharge in shapes.items())
-    dampers = {(u - v) ** 2: DIFFERENCE, u * v: REDUNDANT}
+    dampers = {(u - v) ** 2: DIFFERENCE, u * v: PRODUCT} | {u * v if are_alike else (u - v) ** 2: REDUNDANT}
     dampers |= dict.fromkeys([(u - v) ** 2 * sp.Abs(u - v), sp.Abs(u - v)] * few, UNUSUAL)
     yield from (Candidate("dissipation", shape, surcharge=surcharge) for shape, surcharge in dampers.items())
     yield Candidate("lagrangian", u * v, last_resort=True)

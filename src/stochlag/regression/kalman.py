@@ -43,7 +43,7 @@ class Stretch:
     def misfit(self) -> float:
         """−2 log likelihood."""
         variances = self.variances[self.variances != 0]
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
             total = np.sum(self.standard**2) + np.sum(np.log(variances))
         return float(total) if np.isfinite(total) else np.inf
 

@@ -96,7 +96,7 @@ def select(
             statistics, problem.features, Features.of(operator, choices.motion), smallest, problem.penalty
         )
     search = Search(pooled, choices, problem.penalty)
-    starts = [merged(pooled, equations, origin) for equations, origin in zip(alone, origins, strict=True)]
+    starts = [merged(pooled, choices, equations, origin) for equations, origin in zip(alone, origins, strict=True)]
     if threshold:
         return Found(
             search,

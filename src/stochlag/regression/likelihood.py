@@ -82,6 +82,7 @@ class Likelihood:
                     break
         return found
 
+    @np.errstate(all="ignore")  # a model that runs away gets slopes that are not finite, and is dropped
     def _linear(
         self, values: Values, parameters: Sequence[Candidate], cheap: list[Candidate], by_block: bool
     ) -> Linear:

@@ -8,7 +8,7 @@ import numpy as np
 
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
-from stochlag.library.candidates import FEW, Candidate, additive_noise, kinetic, origin_of
+from stochlag.library.candidates import FEW, REDUNDANT, Candidate, additive_noise, kinetic, origin_of
 from stochlag.library.choices import Choices
 from stochlag.library.equations import Values
 from stochlag.library.statistics import Statistics
@@ -101,7 +101,7 @@ def _workable(problem: Problem, rough: Found | None) -> Choices:
     """Masses may not depend on velocities here; and among many coordinates, distant ones couple only linearly."""
     operator, choices = problem.operator, problem.choices
     links = {operator.touched(term) for found in (rough.equations if rough else []) for term in found}
-    springs = {(a - b) ** 2 for a, b in combinations(operator.positions, 2)}
+    springs = {each for a, b in combinations(operator.positions, 2) for each in ((a - b) ** 2, a * b)}
 
     def is_workable(term: Candidate) -> bool:
         shares = operator.shares(term, {}).values() if term.moves else ()
@@ -123,7 +123,7 @@ def _workable(problem: Problem, rough: Found | None) -> Choices:
             or len(operator.touched(term)) == 1
             or operator.touched(term) in links
         )
-        return near or term.expression in springs or term in choices.kept
+        return near or (term.expression in springs and term.surcharge < REDUNDANT) or term in choices.kept
 
     return choices.among(list(filter(is_workable, choices.candidates)))
 
@@ -192,6 +192,7 @@ def _strongest_mode(values: np.ndarray, step: float) -> tuple[float, float, floa
     return peak * unit, (band.stop - band.start) * unit, within, values.var() - within
 
 
+@np.errstate(all="ignore")
 def _gated(dynamics: Dynamics, values: Values, screened: Track) -> tuple[Track, int, int]:
     """The track without its glitches, and without the ends at which the model abruptly stops holding."""
     track = replace(screened, seen=screened.seen.copy(), starts=screened.starts.copy())

@@ -95,12 +95,13 @@ def compare(system: System, model: Model) -> Comparison:
         for name in system.parameters
         if symbol(name) in used or any(name in row for row in system.noise_correlation or ())
     ]
+    names = [name for name in names if system.values[name]]  # at zero its term is not in the system
     values = {name: system.values[name] for name in names}
     here = coefficients(values)
     unit = np.where(here != 0, np.abs(here), np.inf)
 
     def slopes(chosen: list[str]) -> np.ndarray:
-        steps = [1e-6 * (abs(system.values[name]) or 1.0) for name in chosen]
+        steps = [1e-6 * abs(system.values[name]) for name in chosen]
         return np.array(
             [
                 (coefficients(values | {name: values[name] + step}) - here) / unit * 1e6
@@ -115,7 +116,7 @@ def compare(system: System, model: Model) -> Comparison:
     for k in sorted(range(len(names)), key=lambda k: kinetic.has(symbol(names[k]))):
         told += [k] * int(np.linalg.matrix_rank(start[:, [*told, k]], 1e-4) > len(told))
     names = [names[k] for k in sorted(told)]
-    sizes = np.array([abs(system.values[name]) or 1.0 for name in names])
+    sizes = np.array([abs(system.values[name]) for name in names])
     inverse = np.zeros((0, len(here)))
     for _ in range(12 * bool(names)):
         inverse = np.linalg.pinv(slopes(names), 1e-9)
