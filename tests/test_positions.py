@@ -181,6 +181,15 @@ def test_no_sign_of_inertia(memory):
         )
 
 
+def test_a_sensor_that_drowns_the_motion_says_so():
+    assert "noisy_sensor" in codes(stochlag.discover(filmed(duffing(), 0.5)))
+
+
+def test_short_coarse_records_from_one_start_get_no_false_friction():
+    truth = duffing({"k": 1000, "alpha": 5000, "c": 0}, realizations=10, duration=1, step=0.02, start={"x": 0.4})
+    assert_recovers(truth, stochlag.discover(filmed(truth)))
+
+
 def test_coarse_data_say_so():
     assert "coarse_sampling" in codes(
         stochlag.discover(filmed(duffing({"alpha": 0}, duration=3000, step=0.8)))

@@ -23,3 +23,4 @@ paper:
   parameters: {b: 0.2048, sigma: 20.01}  # it prints b/2 = 0.1024, the coefficient in the Lagrangian
   error: 0.0503
   threshold: 0.025
+  library: {degree: 2, drop: [dissipation, sin, cos]}

@@ -16,3 +16,4 @@ paper:
   parameters: {k: 999.35, alpha: 5004.6, sigma: 1.03}
   error: 0.0891
   threshold: 200
+  library: {degree: 4, drop: [dissipation, sin, cos]}

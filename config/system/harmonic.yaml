@@ -15,3 +15,4 @@ paper:
   parameters: {k: 1000.12, sigma: 1.03}
   error: 0.0116
   threshold: 200
+  library: {drop: [dissipation]}

@@ -17,3 +17,5 @@ paper:
   parameters: {g: 9.80, sigma: 0.11}
   error: 0.1441
   threshold: 7.5
+  library:
+    drop: [dissipation, sin(2*theta), cos(2*theta), theta_t**2*cos(theta), theta_t**2*cos(2*theta)]

@@ -19,3 +19,4 @@ paper:
   parameters: {k1: 9999.9, k2: 10000.4, k3: 9999.6, sigma1: 0.97, sigma2: 1.04, sigma3: 1.01}
   error: 0.0048
   threshold: 250
+  library: {degree: 2, drop: [dissipation]}

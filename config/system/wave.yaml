@@ -16,3 +16,4 @@ paper:
   parameters: {c: 2.000325, sigma: 2.13}  # it prints c**2 = 4.0013
   error: 2.9069
   threshold: 0.25
+  library: {degree: 2, drop: [dissipation, sin, cos]}

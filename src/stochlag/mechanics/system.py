@@ -67,6 +67,7 @@ class Paper(Section):
     parameters: dict[str, float] = Field(default_factory=dict)
     error: float | None = None  # in percent, over all parameters at once
     threshold: Positive | None = None
+    library: dict[str, Any] = Field(default_factory=dict)  # the `library` settings nearest to its candidates
 
 
 class System(Section):

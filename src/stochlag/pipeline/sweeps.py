@@ -50,7 +50,8 @@ class Sweeps:
         for method, changes in study.methods.items():
             selection = merged({"selection": {}}, changes)["selection"]
             if selection.get("method") == "threshold" and not selection.get("threshold"):
-                changes = {**changes, "selection.threshold": folder.system(system).paper.threshold}
+                paper = folder.system(system).paper
+                changes = {"library": paper.library, **changes, "selection.threshold": paper.threshold}
             methods[method] = folder.settings(system, changes).model_dump(mode="json")
         first = self.plan.config.seed
         seeds = list(range(first, first + study.seeds))[part * _SEEDS_A_JOB :][:_SEEDS_A_JOB]

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     N = INPUTS = FUNCTIONS = 0
 
 S = 2 * N  # the state: positions, then velocities
-WARM = 2  # samples that fix the state after a start, and tell nothing of the model
 LOST = 4  # refused samples in a row, after which the filter starts again
 
 
@@ -61,7 +60,7 @@ def run(
     With a `gate`, samples beyond it are erased from `data`, and new starts are marked there.
     """
     steps, seen, inputs, starts, guesses = data
-    centre, scale, reach, periodic, widths, rate = frame
+    centre, scale, reach, periodic, widths, rate, warm = frame  # `warm` samples fix the state after a start
     slot_of, first, factors, coefficients, wanted, resting, turning, coupled = table
     sensor, correlation = noise
     x, P, counts = memory
@@ -80,6 +79,11 @@ def run(
             P[:], counts[:] = 0.0, 0
             for i in range(S):
                 x[i], P[i, i] = guesses[t, i], (10 * reach[i]) ** 2
+        elif warm > 2 and counts[0] == 2 and not math.isnan(seen[t, 0]):
+            # Across long steps the rough state was too far off to linearize about. This one is near enough.
+            P[:] = 0.0
+            for i in range(S):
+                P[i, i] = (10 * reach[i]) ** 2
         if len(states):
             states[t, 0] = x
         if traced:
@@ -109,7 +113,7 @@ def run(
                             spread += diffusion[axis - N, axis - N] * h / 2
                         spread = min(max(spread, 0.0), 0.1 * reach[axis] ** 2)
                         width = max(math.sqrt(3 * spread), 0.003 * reach[axis])
-                        weight = spread / (2 * width * width) if counts[axis % N] >= WARM else 0.0
+                        weight = spread / (2 * width * width) if counts[axis % N] >= warm else 0.0
                     probe[axis] += width if stage % 2 == 0 else -width
                 for i in range(S):
                     atoms[i] = probe[i] * scale[i]
@@ -204,7 +208,7 @@ def run(
             miss, variance = seen[t, j] - x[j], P[j, j] + sensor[j]
             if periodic[j]:
                 miss -= 2 * math.pi * np.rint(miss / (2 * math.pi))
-            if counts[j] >= WARM:
+            if counts[j] >= warm:
                 innovations[t, j], variances[t, j] = miss, variance
                 if gate and not miss * miss < gate * gate * variance:
                     seen[t, j] = np.nan

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from stochlag.errors import StochlagError
-from stochlag.library.candidates import additive_noise
+from stochlag.library.candidates import REDUNDANT, additive_noise
 from stochlag.library.choices import Choices
 from stochlag.library.equations import Features, Operator, Values
 from stochlag.library.statistics import Statistics
@@ -66,11 +66,9 @@ def select(
     pooled = Pooled(statistics, problem.features, problem.features, smallest, problem.penalty)
     far = {name: centre for name, centre in survey.centre.items() if centre and not survey.rotates(name)}
     origins = [{}, far] if far and choices.is_free and not threshold else [{}]
-    first = (
-        choices
-        if threshold
-        else choices.among([each for each in choices.motion if not each.last_resort or each in choices.kept])
-    )
+    # Least squares on all candidates at once cannot have two that say the same.
+    unfit = {each for each in choices.motion if (each.surcharge >= REDUNDANT if threshold else each.last_resort)}
+    first = choices.among([each for each in choices.motion if each not in unfit or each in choices.kept])
     size = range(len(survey.coordinates))
     alone = [
         [solve_equation(pooled, i, first, origin, problem.penalty, threshold) for i in size]

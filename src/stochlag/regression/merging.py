@@ -32,7 +32,7 @@ def solve_equation(
     target, columns = matrix[:, 0] / 2, matrix[:, 1:]
     kept = [k for k, each in enumerate(terms) if each in choices.kept]
     if threshold:
-        found = Regression(moments.signal @ columns, -moments.signal @ target).thresholded(threshold, kept)
+        found = Regression(moments.root @ columns, -moments.root @ target).thresholded(threshold, kept)
         return {own: 0.5} | {terms[k]: value for k, value in found.items()}
     # Each column gives up its mean mass, so that none can cancel the target.
     rows = [operator.masses(operator.shares(each, origin)[index]) for each in terms]

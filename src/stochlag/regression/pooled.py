@@ -55,6 +55,14 @@ class Moments:
         """The scatter, with the floor."""
         return self.scatter + np.diag(self.floor * np.sum(self.signal**2, axis=0))
 
+    @cached_property
+    def root(self) -> np.ndarray:
+        """A square root of the columns' own cross products, for ordinary least squares."""
+        gram = self._total[self.instruments :, self.instruments :]
+        lengths = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
+        values, vectors = np.linalg.eigh(gram / lengths / lengths[:, None])
+        return (vectors * np.sqrt(values.clip(0))).T * lengths
+
     @property
     def freedom(self) -> float:
         return self.rows - len(self.whitening)

@@ -27,6 +27,7 @@ from stochlag.regression.track import Track
 
 GATE = 5.5  # standard deviations of an innovation
 _FIRST_STAMPS = 4000
+_NOISY = 0.4  # of the motion's spread
 _FAINT = 0.06  # an autocorrelation that so few stamps would not show
 _COARSE, _TOO_COARSE = 4.5, 2.8  # samples a period
 
@@ -248,6 +249,15 @@ def _sampling(search: Search, fit: Fit) -> Iterator[Caution]:
         raise StochlagError(
             f"the data are too coarse for their oscillation, at {samples:.1f} samples a period; record six or more"
         )
+    for i, name in enumerate(survey.coordinates):
+        total, sensor = np.nanvar(seen[:, i]), fit.values.get(sensor_of(name), 0.0)
+        if sensor > _NOISY**2 * (total - sensor):
+            yield Caution(
+                "noisy_sensor",
+                f"The sensor's noise is {np.sqrt(sensor / total):.0%} of the spread of {name}, so nonlinear terms may be "
+                "missed or biased, beyond their error bars. Record larger motions, or use a better sensor.",
+            )
+            break
     if samples < _COARSE:
         yield Caution(
             "coarse_sampling",

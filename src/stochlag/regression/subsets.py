@@ -114,7 +114,7 @@ class Regression:
         active, kept = list(range(len(self.lengths))), set(kept)
         while True:
             values = (
-                np.linalg.lstsq(self.design[:, active], self.target, rcond=_COLLINEAR)[0]
+                np.linalg.lstsq(self.design[:, active], self.target)[0]
                 / self.lengths[active]
             )
             large = [

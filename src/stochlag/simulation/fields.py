@@ -15,7 +15,7 @@ from stochlag.simulation.continuum import modes
 from stochlag.simulation.experiment import Experiment, array_function, function_of
 from stochlag.simulation.form import Form, form_of
 
-_RESOLVED = 0.35  # radians a substep, of the smoothest quarter of the modes
+_RESOLVED = 0.15  # radians a substep, of the smoothest quarter of the modes: a lumped kick adds its square / 12 to σ²
 
 
 class Field:
