@@ -75,21 +75,16 @@ def stored(system, folder, camera=None, suffix=".nc"):
 
 def discovered(system, path, *settings, twice=True):
     """The whole command, report included, once its kernels are compiled; and whether its answer is right."""
-    roles = [
-        f"{key}=[{','.join(getattr(system, key))}]" for key in ("inputs", "angles") if getattr(system, key)
-    ]
+    roles = [f"{key}=[{','.join(getattr(system, key))}]" for key in ("inputs", "angles") if getattr(system, key)]
     runs = [
-        run("stochlag", "discover", path, *roles, *settings, "--out", path.parent / "out")
-        for _ in range(1 + twice)
+        run("stochlag", "discover", path, *roles, *settings, "--out", path.parent / "out") for _ in range(1 + twice)
     ]
     return runs, verdict(system, Model.load(path.parent / "out"))
 
 
 def verdict(system, model):
     found = compare(system, model)
-    is_near = all(
-        abs(value - system.values[name]) < 5 * error for name, (value, error) in found.estimates.items()
-    )
+    is_near = all(abs(value - system.values[name]) < 5 * error for name, (value, error) in found.estimates.items())
     return "right" if found.is_exact and is_near else "WRONG"
 
 
@@ -113,10 +108,7 @@ def peers(folder):
         ("positions_only: SFI", positions, camera, "discover_stochlag", "discover_sfi"),
     ):
         path = stored(system, folder, seen) if system else folder
-        (first, warm, process), (its_first, its_warm, its_process) = (
-            contest(ours, 6, path),
-            contest(theirs, 2, path),
-        )
+        (first, warm, process), (its_first, its_warm, its_process) = (contest(ours, 6, path), contest(theirs, 2, path))
         answer = discovered(system, path, "report=false", twice=False)[1] if system else warm["answer"]
         times = [f"{each['cpu']:.3g} s" for each in (first, warm, its_first, its_warm)]
         yield [
@@ -194,9 +186,7 @@ def _commands(folder, jobs, *settings):
     yield ["Case", "First call, s", "Wall, s", "CPU, s", "MB", "Answer"]
     for name, (system, camera) in jobs.items():
         suffix = ".csv" if camera and not system.field else ".nc"
-        runs, answer = discovered(
-            system, stored(system, folder, camera, suffix), *settings, twice=not settings
-        )
+        runs, answer = discovered(system, stored(system, folder, camera, suffix), *settings, twice=not settings)
         yield [
             name,
             f"{runs[0].wall:.1f}" * (not settings),
@@ -214,16 +204,13 @@ def mechanics(folder):
 def measured(folder):
     return _commands(
         folder,
-        cases.measured()
-        | {"positions_only, ten times as long": (cases.damped_duffing(30_000, 0.1), cases.Camera())},
+        cases.measured() | {"positions_only, ten times as long": (cases.damped_duffing(30_000, 0.1), cases.Camera())},
     )
 
 
 def coordinates(folder):
     return _commands(
-        folder,
-        {f"a chain of {size}": (cases.chain(size, 10), None) for size in (2, 5, 10, 20, 30)},
-        "report=false",
+        folder, {f"a chain of {size}": (cases.chain(size, 10), None) for size in (2, 5, 10, 20, 30)}, "report=false"
     )
 
 

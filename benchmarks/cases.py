@@ -1,5 +1,6 @@
 """The systems that are timed, and how each is recorded."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,24 +39,17 @@ class Camera:
 
 def system(lagrangian, volatility, parameters, realizations, duration, step, **more):
     sampling = {"realizations": realizations, "duration": duration, "step": step}
-    values = {
-        "format": 1,
-        "coordinates": list(volatility),
-        "lagrangian": lagrangian,
-        "volatility": volatility,
-    }
+    values = {"format": 1, "coordinates": list(volatility), "lagrangian": lagrangian, "volatility": volatility}
     return System.of(values | {"parameters": parameters, "sampling": sampling} | more)
 
 
 def damped_duffing(duration, step):
-    return system(
-        DUFFING, {"x": "s"}, {"k": 4, "alpha": 3, "c": 0.3, "s": 1}, 1, duration, step, dissipation=VISCOUS
-    )
+    return system(DUFFING, {"x": "s"}, {"k": 4, "alpha": 3, "c": 0.3, "s": 1}, 1, duration, step, dissipation=VISCOUS)
 
 
 def chain(size, realizations=20):
     names = [f"q{i + 1:02}" for i in range(size)]
-    stretches = [names[0], *(f"({b} - {a})" for a, b in zip(names, names[1:], strict=False))]
+    stretches = [names[0], *(f"({b} - {a})" for a, b in itertools.pairwise(names))]
     kinetic = " + ".join(f"{name}_t**2/2" for name in names)
     springs = " + ".join(f"k*{each}**2/2 + a*{each}**4/4" for each in stretches)
     parameters = {"k": 25, "a": 60, "c": 0.4, "s": 2}
@@ -203,14 +197,7 @@ def measured():
         ),
         "offset_origin": (
             system(
-                far,
-                one,
-                {"k": 4, "alpha": 3, "c": 0.3, "s": 1},
-                1,
-                3000,
-                0.05,
-                dissipation=VISCOUS,
-                start={"x": 250},
+                far, one, {"k": 4, "alpha": 3, "c": 0.3, "s": 1}, 1, 3000, 0.05, dissipation=VISCOUS, start={"x": 250}
             ),
             Camera(0.01),
         ),

@@ -31,9 +31,7 @@ def simulate_diffrax(_):
     def path(key):
         wiener = diffrax.UnsafeBrownianPath((1,), key, levy_area=diffrax.SpaceTimeLevyArea)
         drift = diffrax.ODETerm(lambda t, y, _: jnp.array([y[1], -1000 * y[0] - 5000 * y[0] ** 3]))
-        terms = diffrax.MultiTerm(
-            drift, diffrax.ControlTerm(lambda t, y, _: jnp.array([[0.0], [1.0]]), wiener)
-        )
+        terms = diffrax.MultiTerm(drift, diffrax.ControlTerm(lambda t, y, _: jnp.array([[0.0], [1.0]]), wiener))
         saved = diffrax.SaveAt(ts=jnp.linspace(0, 1, 10_001))
         return diffrax.diffeqsolve(
             terms,
@@ -82,9 +80,7 @@ def discover_sfi(path):
     dataset = xr.load_dataset(path)
 
     def fit():
-        paths = SFI.TrajectoryCollection.from_arrays(
-            X=dataset["x"].values[0][:, None], dt=float(dataset["time"][1])
-        )
+        paths = SFI.TrajectoryCollection.from_arrays(X=dataset["x"].values[0][:, None], dt=float(dataset["time"][1]))
         inference = SFI.UnderdampedLangevinInference(paths)
         inference.infer_force(monomials_up_to(order=3, dim=1, include_v=True, rank="vector"))
         inference.sparsify_force(criterion="PASTIS")

@@ -21,7 +21,7 @@ dissipation: c*x_t**2/2
 volatility: {x: sigma}
 parameters: {k: 4, alpha: 3, c: 0.3, sigma: 1}
 start: {x: 1}
-sampling: {realizations: 48, duration: 100, step: 0.01}
+sampling: {realizations: 110, duration: 100, step: 0.01}
 """
 MODEL = "results/spring/pooled/model.json"
 SNAKEMAKE = [sys.executable, "-m", "snakemake"]

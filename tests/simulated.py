@@ -13,33 +13,20 @@ VISCOUS = "c*x_t**2/2"
 
 def system(lagrangian, volatility, parameters, realizations=1, duration=500, step=0.02, **more):
     sampling = {"realizations": realizations, "duration": duration, "step": step}
-    values = {
-        "format": 1,
-        "coordinates": list(volatility),
-        "lagrangian": lagrangian,
-        "volatility": volatility,
-    }
+    values = {"format": 1, "coordinates": list(volatility), "lagrangian": lagrangian, "volatility": volatility}
     return System.of(values | {"parameters": parameters, "sampling": sampling} | more)
 
 
 def duffing(parameters=(), **more):
     return system(
-        DUFFING,
-        {"x": "s"},
-        {"k": 4, "alpha": 3, "c": 0.3, "s": 1} | dict(parameters),
-        dissipation=VISCOUS,
-        **more,
+        DUFFING, {"x": "s"}, {"k": 4, "alpha": 3, "c": 0.3, "s": 1} | dict(parameters), dissipation=VISCOUS, **more
     )
 
 
 def pendulum(parameters=(), **more):
     values = {"g": 19.6, "c": 0.08, "s": 0.05} | dict(parameters)
     return system(
-        "x_t**2/2 + g*cos(x)",
-        {"x": "s"},
-        values,
-        dissipation=VISCOUS,
-        **{"duration": 60, "start": {"x": 1.4}} | more,
+        "x_t**2/2 + g*cos(x)", {"x": "s"}, values, dissipation=VISCOUS, **{"duration": 60, "start": {"x": 1.4}} | more
     )
 
 
@@ -61,9 +48,7 @@ def dataset(truth, seed=0):
     batches = list(recording.batches())
     signals = {name: np.concatenate([each.signals[name] for each in batches]) for name in batches[0].signals}
     axes = {"time": batches[0].time} | ({"x": recording.space} if recording.is_field else {})
-    return xr.Dataset(
-        {name: (("realization", "time", "x")[: each.ndim], each) for name, each in signals.items()}, axes
-    )
+    return xr.Dataset({name: (("realization", "time", "x")[: each.ndim], each) for name, each in signals.items()}, axes)
 
 
 def filmed(truth, noise=0.0, seed=0):
@@ -73,10 +58,7 @@ def filmed(truth, noise=0.0, seed=0):
 
 
 def scores(truth, model):
-    return [
-        (value - truth.values[name]) / error
-        for name, (value, error) in compare(truth, model).estimates.items()
-    ]
+    return [(value - truth.values[name]) / error for name, (value, error) in compare(truth, model).estimates.items()]
 
 
 def assert_recovers(truth, model, warnings=()):

@@ -66,10 +66,7 @@ def test_simulate_writes_what_discover_reads(table, name):
 
 def test_help_imports_no_heavy_library():
     code = "import sys, stochlag.cli; print({'numpy', 'sympy', 'pydantic'} & set(sys.modules))"
-    assert (
-        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-        == "set()\n"
-    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
 
 
 def test_init_leaves_a_users_changes_alone(tmp_path, capsys):
@@ -98,16 +95,10 @@ def test_the_manuals_commands(page, tmp_path, monkeypatch):
 
 def test_the_double_well_example():
     names = runpy.run_path(ROOT / "examples/double_well.py")
-    assert [term.coefficient for term in names["model"].terms] == pytest.approx(
-        [0.5, 1, -0.25, 0.25, 0.64], rel=0.15
-    )
+    assert [term.coefficient for term in names["model"].terms] == pytest.approx([0.5, 1, -0.25, 0.25, 0.64], rel=0.15)
     assert 0 < names["crossed"] < 1
 
 
 def test_the_driven_example():
-    terms = (
-        runpy.run_path(ROOT / "examples/driven_oscillator.py")["model"]
-        .table()
-        .set_index("term")["coefficient"]
-    )
+    terms = runpy.run_path(ROOT / "examples/driven_oscillator.py")["model"].table().set_index("term")["coefficient"]
     assert np.array(terms[["x**6", "f"]]) == pytest.approx([-0.1, 2.5], rel=0.02)

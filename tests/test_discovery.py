@@ -25,10 +25,7 @@ SYSTEMS = {
     "double well": duffing({"k": -2, "alpha": 1}),
     "free particle": system("x_t**2/2", {"x": "s"}, {"s": 0.7}, 50, 5),
     "van der Pol": system(
-        "x_t**2/2 - 2*x**2",
-        {"x": "s"},
-        {"c": -1, "d": 1, "s": 0.5},
-        dissipation=f"{VISCOUS} + d*x**2*x_t**2/2",
+        "x_t**2/2 - 2*x**2", {"x": "s"}, {"c": -1, "d": 1, "s": 0.5}, dissipation=f"{VISCOUS} + d*x**2*x_t**2/2"
     ),
     "dry friction": system(
         "x_t**2/2 - 4*x**2", {"x": "s"}, {"f": 0.3, "s": 1}, 1, 1500, 0.01, dissipation="f*Abs(x_t)"
@@ -42,10 +39,7 @@ SYSTEMS = {
         inputs={"f": "sin(1.3*t) + sin(t/37)*sin(2.9*t)"},
     ),
     "noise in the position": system(
-        "x_t**2/2 - k*x**2/2",
-        {"x": "sqrt(a + b*x**2)"},
-        {"k": 9, "c": 0.8, "a": 0.5, "b": 2},
-        dissipation=VISCOUS,
+        "x_t**2/2 - k*x**2/2", {"x": "sqrt(a + b*x**2)"}, {"k": 9, "c": 0.8, "a": 0.5, "b": 2}, dissipation=VISCOUS
     ),
     "correlated noise": system(
         "(x_t**2 + m*y_t**2)/2 - kx*x**2/2 - ky*(x - y)**2/2",
@@ -100,9 +94,7 @@ def test_finds_exactly_the_true_terms(name):
     ids=["mean", "three points", "threshold"],
 )
 def test_the_papers_own_steps(settings):
-    truth = duffing(
-        {"k": 1000, "alpha": 5000, "c": 0}, realizations=40, duration=1, step=1e-4, start={"x": 0.4}
-    )
+    truth = duffing({"k": 1000, "alpha": 5000, "c": 0}, realizations=40, duration=1, step=1e-4, start={"x": 0.4})
     assert_recovers(truth, stochlag.discover(dataset(truth), **settings))
 
 
@@ -143,14 +135,10 @@ def test_a_random_sparse_system_comes_back_in_any_units_and_order(seed):
     }
     other = stochlag.discover(scaled | {"time": data["time"].values * second}, coordinates=["y", "x"])
     state = {"x": 0.7, "y": -0.4, "x_t": 0.5, "y_t": 1.1}
-    here = {
-        symbol(name): value * lengths[name[0]] / second ** (len(name) > 1) for name, value in state.items()
-    }
+    here = {symbol(name): value * lengths[name[0]] / second ** (len(name) > 1) for name, value in state.items()}
     for name, size in lengths.items():
         expected = model.acceleration[name].subs({symbol(key): value for key, value in state.items()})
-        assert float(other.acceleration[name].subs(here)) * second**2 / size == pytest.approx(
-            float(expected), rel=1e-3
-        )
+        assert float(other.acceleration[name].subs(here)) * second**2 / size == pytest.approx(float(expected), rel=1e-3)
     assert len(other.terms) == len(model.terms)
 
 
@@ -169,9 +157,7 @@ def test_data_free_of_noise_give_no_false_terms():
     assert {key[2]: value for key, value in found.items() if key[0] == "lagrangian"} == pytest.approx(
         {"x_t**2": 0.5, "cos(x)": 19.6}, rel=1e-5
     )
-    assert [value for key, value in found.items() if key[0] == "dissipation"] == pytest.approx(
-        [0.04], rel=1e-3
-    )
+    assert [value for key, value in found.items() if key[0] == "dissipation"] == pytest.approx([0.04], rel=1e-3)
 
 
 class TestWhatUsersKnow:
@@ -180,9 +166,7 @@ class TestWhatUsersKnow:
         return dataset(duffing())
 
     def test_extra(self):
-        truth = system(
-            "x_t**2/2 - 2*x**2 - a*x**6", {"x": "s"}, {"a": 2, "c": 0.3, "s": 1}, 4, dissipation=VISCOUS
-        )
+        truth = system("x_t**2/2 - 2*x**2 - a*x**6", {"x": "s"}, {"a": 2, "c": 0.3, "s": 1}, 4, dissipation=VISCOUS)
         assert_recovers(truth, stochlag.discover(dataset(truth), library={"extra": ["x**6"]}))
 
     def test_drop(self, data):

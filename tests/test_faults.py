@@ -31,10 +31,7 @@ def unbroken(tmp_path_factory):
 def test_kill_9_in_each_stage(unbroken, tmp_path):
     new_project(tmp_path)
     stores = [f"results/spring/.partial-*-{name}.zarr" for name in ("ensemble", "library")]
-    for sign in [
-        *stores,
-        *(f"logs/spring/pooled/{name}.log" for name in ("lagrangian", "volatility", "model")),
-    ]:
+    for sign in [*stores, *(f"logs/spring/pooled/{name}.log" for name in ("lagrangian", "volatility", "model"))]:
         run = subprocess.Popen(
             [*SNAKEMAKE, MODEL, "--cores", "1"],
             cwd=tmp_path,
@@ -66,11 +63,9 @@ def test_a_full_disk(unbroken, tmp_path):
 
 
 def test_a_lost_dask_worker(unbroken, tmp_path):
-    recording = read([unbroken / "ensemble.zarr"] * 2, Settings.of())
+    recording = read(unbroken / "ensemble.zarr", Settings.of())
     with scheduling("local", 2, 1):
-        model = discovery.discover(
-            recording.through(DyingOnce(tmp_path / "died", os.getpid())), Settings.of()
-        )
+        model = discovery.discover(recording.through(DyingOnce(tmp_path / "died", os.getpid())), Settings.of())
     assert (tmp_path / "died").exists()
     assert model.lagrangian == discovery.discover(recording, Settings.of()).lagrangian
 
@@ -86,9 +81,7 @@ def test_a_system_that_diverges_leaves_the_others_to_finish(tmp_path):
     assert (tmp_path / "results/spring/ensemble.zarr").exists()
 
 
-SIMULATE = (
-    "import stochlag, sys; print(float(stochlag.Model.load(sys.argv[1]).simulate(1, 0.1, 1)['x'][0, -1]))"
-)
+SIMULATE = "import stochlag, sys; print(float(stochlag.Model.load(sys.argv[1]).simulate(1, 0.1, 1)['x'][0, -1]))"
 
 
 def simulating(folder, cache):

@@ -37,13 +37,10 @@ def test_a_true_equations_rows_vanish_at_the_rules_order_on_an_uneven_grid(three
         time = even + 0.3 * (even[1] * (np.arange(samples + 1) % 2))
         problem, recording = posed({"time": time, "x": np.cos(2 * time), "x_t": -2 * np.sin(2 * time)})
         truth = {
-            Candidate("lagrangian", parse(text, ["x", "x_t"])): value
-            for text, value in (("x_t**2", 0.5), ("x**2", -2))
+            Candidate("lagrangian", parse(text, ["x", "x_t"])): value for text, value in (("x_t**2", 0.5), ("x**2", -2))
         }
         rows = Sampler(problem.features, 1, three_point, instruments=False).rows(recording.loaders[0]())
-        errors.append(
-            np.abs(problem.features.residuals(truth) @ rows.values[:, 0, 0] / np.sqrt(rows.steps)).max()
-        )
+        errors.append(np.abs(problem.features.residuals(truth) @ rows.values[:, 0, 0] / np.sqrt(rows.steps)).max())
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.15)
 
 
@@ -76,9 +73,7 @@ def test_one_core_and_two_give_the_same_sums():
 
 
 @pytest.mark.parametrize(
-    "truth",
-    [duffing(realizations=8, duration=20, start={"x": 1}), string(duration=1)],
-    ids=["particle", "field"],
+    "truth", [duffing(realizations=8, duration=20, start={"x": 1}), string(duration=1)], ids=["particle", "field"]
 )
 def test_the_stored_library_is_labelled_and_reads_back(truth, tmp_path):
     problem, recording = posed(dataset(truth))
@@ -87,9 +82,7 @@ def test_the_stored_library_is_labelled_and_reads_back(truth, tmp_path):
     stored = xr.open_zarr(tmp_path / "library.zarr", consolidated=False)
     assert stored["library"].dims == ("equation", "candidate", "place", "time")
     assert f"lagrangian: {truth.coordinates[0]}_t**2" in stored["candidate"]
-    assert np.array_equal(
-        Statistics.load(tmp_path / "library.zarr").of_mean().products, statistics.of_mean().products
-    )
+    assert np.array_equal(Statistics.load(tmp_path / "library.zarr").of_mean().products, statistics.of_mean().products)
 
 
 def test_a_library_beyond_memory_is_refused_with_the_remedy():

@@ -53,10 +53,7 @@ def test_hamiltons_equations_give_the_velocities(name):
 
 def test_a_fields_equation():
     model = model_of("u_t**2/2 - 2*u_x**2 - 3*u_xx**2 + cos(u)", {"u": "1"}, is_field=True)
-    assert (
-        sp.simplify(model.acceleration["u"] - parse("4*u_xx - 6*u_xxxx - sin(u)", ["u", "u_xx", "u_xxxx"]))
-        == 0
-    )
+    assert sp.simplify(model.acceleration["u"] - parse("4*u_xx - 6*u_xxxx - sin(u)", ["u", "u_xx", "u_xxxx"])) == 0
 
 
 @pytest.mark.parametrize(
@@ -90,10 +87,7 @@ def test_noether_finds_a_free_chains_momentum_and_not_a_tied_ones():
 
 @pytest.mark.parametrize(("error", "expected"), [(0.02, ["energy", "rotation"]), (1e-4, ["energy"])])
 def test_a_rotation_counts_within_the_error_bars(error, expected):
-    assert (
-        kinds(model_of("x_t**2/2 + y_t**2/2 - 2*x**2 - 2.02*y**2", {"x": "1", "y": "1"}, error=error))
-        == expected
-    )
+    assert kinds(model_of("x_t**2/2 + y_t**2/2 - 2*x**2 - 2.02*y**2", {"x": "1", "y": "1"}, error=error)) == expected
 
 
 def test_the_noise_feeds_half_its_variance_over_the_mass():
@@ -110,19 +104,7 @@ def test_modes_of_a_double_well():
 
 @pytest.mark.parametrize(
     "text",
-    [
-        "__import__('os')",
-        "x.real",
-        "x**x",
-        "9**9**9",
-        "x**1000",
-        "lambda: 1",
-        "y",
-        "1/0",
-        "[x]",
-        "open(x)",
-        "(" * 500,
-    ],
+    ["__import__('os')", "x.real", "x**x", "9**9**9", "x**1000", "lambda: 1", "y", "1/0", "[x]", "open(x)", "(" * 500],
 )
 def test_a_formula_is_arithmetic_on_known_names(text):
     with pytest.raises(StochlagError):

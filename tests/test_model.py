@@ -52,9 +52,7 @@ def test_save_and_load_keep_everything(model, tmp_path):
     ],
 )
 def test_a_bad_model_file_is_refused(change, message, tmp_path):
-    (tmp_path / "model.json").write_text(
-        json.dumps(json.loads((SAMPLES / "1/model.json").read_text()) | change)
-    )
+    (tmp_path / "model.json").write_text(json.dumps(json.loads((SAMPLES / "1/model.json").read_text()) | change))
     with pytest.raises(StochlagError, match=message):
         Model.load(tmp_path)
 
@@ -66,9 +64,7 @@ def test_samples_of_format_1_open():
     assert [term.coefficient for term in model.terms] == [each["coefficient"] for each in stored["terms"]]
     assert model.simulate(duration=1).sizes == {"realization": 2, "time": 51}
     assert truth.values == {"k": 4, "sigma": 0.05}
-    assert coefficients(stochlag.discover(folder / "ensemble.zarr")) == pytest.approx(
-        coefficients(model), rel=0.02
-    )
+    assert coefficients(stochlag.discover(folder / "ensemble.zarr")) == pytest.approx(coefficients(model), rel=0.02)
     assert read(folder / "ensemble.zarr", Settings.of()).units["x"] == "m"
     assert Statistics.load(folder / "library.zarr").survey.coordinates == ("x",)
     assert prediction.load(folder / "prediction.zarr").mean["x"][0] == 1
@@ -129,11 +125,7 @@ def test_it_prints_in_a_terminal_and_a_notebook(model):
 
 @pytest.mark.parametrize(
     ("value", "error", "expected"),
-    [
-        (1000.1234, 0.21, "1000.12 ± 0.21"),
-        (3.14159, 0.05, "3.14 ± 0.05"),
-        (7.547e10, 1e8, "(7.547 ± 0.010)×10¹⁰"),
-    ],
+    [(1000.1234, 0.21, "1000.12 ± 0.21"), (3.14159, 0.05, "3.14 ± 0.05"), (7.547e10, 1e8, "(7.547 ± 0.010)×10¹⁰")],
 )
 def test_numbers_are_rounded_to_their_errors(value, error, expected):
     assert text(measured(value, error)) == expected

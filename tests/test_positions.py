@@ -2,18 +2,7 @@
 
 import numpy as np
 import pytest
-from simulated import (
-    VISCOUS,
-    assert_recovers,
-    codes,
-    dataset,
-    duffing,
-    filmed,
-    pendulum,
-    scores,
-    string,
-    system,
-)
+from simulated import VISCOUS, assert_recovers, codes, dataset, duffing, filmed, pendulum, scores, string, system
 
 import stochlag
 from stochlag.data.reading import read
@@ -35,15 +24,12 @@ def test_the_filter_gives_the_exact_likelihood_of_a_linear_oscillator():
     seen = filmed(duffing({"alpha": 0}, duration=60, step=0.1), 0.05)
     recording = read(seen, Settings.of())
     problem = pose(recording, Settings.of())
-    spring, damper = (
-        Candidate("lagrangian", parse("x**2", ["x"])),
-        Candidate("dissipation", parse("x_t**2", ["x_t"])),
-    )
+    spring, damper = (Candidate("lagrangian", parse("x**2", ["x"])), Candidate("dissipation", parse("x_t**2", ["x_t"])))
     values = {kinetic("x"): 0.5, spring: -2, damper: 0.15, additive_noise("x"): 1, sensor_of("x"): 0.05**2}
     choices = problem.choices.among([each for each in problem.choices.candidates if not each.last_resort])
-    ours = Likelihood(
-        Dynamics(problem.operator, choices), Track.of(recording, problem.operator.survey)[0], True
-    ).whole(values)
+    ours = Likelihood(Dynamics(problem.operator, choices), Track.of(recording, problem.operator.survey)[0], True).whole(
+        values
+    )
 
     # The stationary covariance of all samples, whitened at once.
     flow = np.array([[0, 1], [-4, -0.3]])
@@ -52,9 +38,7 @@ def test_the_filter_gives_the_exact_likelihood_of_a_linear_oscillator():
     assert ours.standard[50:, 0] == pytest.approx(np.linalg.solve(root, seen["x"].values[0])[50:], abs=5e-3)
 
 
-@pytest.mark.parametrize(
-    ("step", "noise"), [(0.1, 0), (0.35, 0), (0.05, 0.1)], ids=["clean", "coarse", "noisy"]
-)
+@pytest.mark.parametrize(("step", "noise"), [(0.1, 0), (0.35, 0), (0.05, 0.1)], ids=["clean", "coarse", "noisy"])
 def test_positions_alone(step, noise):
     truth = duffing(duration=15_000 * step, step=step)
     model = stochlag.discover(filmed(truth, noise))
@@ -65,9 +49,7 @@ def test_positions_alone(step, noise):
 
 def test_error_bars_match_the_scatter_over_seeds():
     truth = pendulum()
-    misses = [
-        each for seed in range(20) for each in scores(truth, stochlag.discover(filmed(truth, 0.002, seed)))
-    ]
+    misses = [each for seed in range(20) for each in scores(truth, stochlag.discover(filmed(truth, 0.002, seed)))]
     assert 0.75 < np.sqrt(np.mean(np.square(misses))) < 1.25
 
 
@@ -146,19 +128,13 @@ def test_a_weak_coupling_gives_the_masses():
 
 @pytest.mark.parametrize(
     "spoil",
-    [
-        lambda v, noise: v + 0.05 * noise,
-        lambda v, _: np.convolve(v, np.ones(5) / 5, "same"),
-        lambda v, _: 57.3 * v,
-    ],
+    [lambda v, noise: v + 0.05 * noise, lambda v, _: np.convolve(v, np.ones(5) / 5, "same"), lambda v, _: 57.3 * v],
     ids=["noisy", "filtered", "other units"],
 )
 def test_bad_velocities_are_set_aside(spoil):
     truth = duffing()
     data = dataset(truth)
-    data["x_t"].values[0] = spoil(
-        data["x_t"].values[0], np.random.default_rng(0).standard_normal(data.sizes["time"])
-    )
+    data["x_t"].values[0] = spoil(data["x_t"].values[0], np.random.default_rng(0).standard_normal(data.sizes["time"]))
     model = stochlag.discover(data)
     assert_recovers(truth, model)
     assert "x_t" in model.details["estimator"]["reason"]
@@ -176,9 +152,7 @@ def test_no_sign_of_inertia(memory):
     from scipy.signal import lfilter
 
     with pytest.raises(stochlag.StochlagError, match="no sign of inertia"):
-        stochlag.discover(
-            lfilter([1], [1, -memory], np.random.default_rng(0).standard_normal(5000)), rate=100
-        )
+        stochlag.discover(lfilter([1], [1, -memory], np.random.default_rng(0).standard_normal(5000)), rate=100)
 
 
 def test_a_sensor_that_drowns_the_motion_says_so():
@@ -191,8 +165,6 @@ def test_short_coarse_records_from_one_start_get_no_false_friction():
 
 
 def test_coarse_data_say_so():
-    assert "coarse_sampling" in codes(
-        stochlag.discover(filmed(duffing({"alpha": 0}, duration=3000, step=0.8)))
-    )
+    assert "coarse_sampling" in codes(stochlag.discover(filmed(duffing({"alpha": 0}, duration=3000, step=0.8))))
     with pytest.raises(stochlag.StochlagError, match="too coarse"):
         stochlag.discover(filmed(duffing({"alpha": 0}, duration=3000, step=1.35)))

@@ -41,9 +41,7 @@ def written(tmp_path, head, row, encoding="utf-8", end="\n", tail=""):
 
 
 def clock(seconds, style):
-    return (pd.Timestamp("2025-03-30 23:59:59") + pd.Timedelta(round(seconds * 1000), "ms")).strftime(style)[
-        :-3
-    ]
+    return (pd.Timestamp("2025-03-30 23:59:59") + pd.Timedelta(round(seconds * 1000), "ms")).strftime(style)[:-3]
 
 
 FORMS = {
@@ -64,13 +62,12 @@ FORMS = {
     "metadata": ("Rate,50\nChannels,1\nt,x", lambda t, x: f"{t},{x}"),
     "epoch seconds": ("time,x", lambda t, x: f"{1743379170 + t:.2f},{x}"),
     "epoch milliseconds": ("timestamp,x", lambda t, x: f"{1743379170000 + round(1000 * t)},{x}"),
-    "epoch nanoseconds": (
-        "timestamp,x",
-        lambda t, x: f"{1743379170 * 10**9 + round(50 * t) * 2 * 10**7},{x}",
-    ),
+    "epoch nanoseconds": ("timestamp,x", lambda t, x: f"{1743379170 * 10**9 + round(50 * t) * 2 * 10**7},{x}"),
     "dates": ("when,x", lambda t, x: f"{clock(t, '%Y-%m-%dT%H:%M:%S.%f')},{x}"),
     "clock past midnight": ("when;x", lambda t, x: f"{clock(t, '%d.%m.%Y %H:%M:%S,%f')};{x}"),
     "date and clock apart": ("date,time,x", lambda t, x: f"{clock(t, '%Y-%m-%d,%H:%M:%S.%f')},{x}"),
+    "tabs and text": ("when\tstate\tx", lambda t, x: f"{clock(t, '%Y-%m-%d %H:%M:%S.%f')}\tok\t{x}"),
+    "spreadsheet errors": ("t,x,y", lambda t, x: f"{t},{x},#DIV/0!"),
     "typographic minus": ("t,x", lambda t, x: f"{t},{x}".replace("-", "−")),
 }
 
@@ -85,16 +82,7 @@ def test_tables_as_they_are_saved(form, tmp_path):
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252", "utf-32"]),
     st.sampled_from(["\n", "\r\n", "\r"]),
     st.sampled_from(
-        [
-            (",", "."),
-            (", ", "."),
-            (";", "."),
-            (";", ","),
-            ("\t", "."),
-            ("\t", ","),
-            ("   ", "."),
-            ("   ", ","),
-        ]
+        [(",", "."), (", ", "."), (";", "."), (";", ","), ("\t", "."), ("\t", ","), ("   ", "."), ("   ", ",")]
     ),
     st.sampled_from(["", "Run 12", "# 50 Hz\n# größe", "Logger\n"]),
     st.sampled_from([[], [["t", "x"]], [["Time (s)", "x [µm]"]], [["t", "x"], ["[s]", "[mm]"]]]),
@@ -110,12 +98,7 @@ def test_a_random_mix_of_forms(tmp_path, encoding, end, marks, title, header, ta
 
     head = "\n".join([title, *map(line, header)])
     path = written(
-        tmp_path,
-        head,
-        lambda t, x: line([f"{each:.5f}".replace(".", decimal) for each in (t, x)]),
-        encoding,
-        end,
-        tail,
+        tmp_path, head, lambda t, x: line([f"{each:.5f}".replace(".", decimal) for each in (t, x)]), encoding, end, tail
     )
     assert_is_the_swing(opened(path), "x")
 
@@ -244,24 +227,18 @@ def test_a_rounded_clock_is_evened_and_a_jittered_one_is_not():
     time = np.arange(3000) / 30
     assert np.ptp(np.diff(opened({"t": time.round(3), "x": np.sin(time)}).loaders[0]().time)) < 1e-9
     time += np.random.default_rng(0).uniform(-0.004, 0.004, 3000)
-    assert opened({"t": time.round(3), "x": np.sin(time)}).loaders[0]().time == pytest.approx(
-        time - time[0], abs=1e-3
-    )
+    assert opened({"t": time.round(3), "x": np.sin(time)}).loaders[0]().time == pytest.approx(time - time[0], abs=1e-3)
 
 
 def test_records_by_label_by_a_restarted_clock_and_by_item():
     twice = pd.concat([pd.DataFrame({"t": T, "x": X, "run": k}) for k in "ab"])
     for source in (twice.sort_values("t"), twice[["t", "x"]], [DATASET, DATASET]):
-        assert [row.tolist() for batch in opened(source).batches() for row in batch.signals["x"]] == [
-            X.tolist()
-        ] * 2
+        assert [row.tolist() for batch in opened(source).batches() for row in batch.signals["x"]] == [X.tolist()] * 2
 
 
 def test_dropped_frames_keep_their_place():
     frames = np.r_[0:50, 60:130]
-    assert opened(pd.DataFrame({"frame": frames, "x": X}), rate=10).loaders[0]().time == pytest.approx(
-        frames / 10
-    )
+    assert opened(pd.DataFrame({"frame": frames, "x": X}), rate=10).loaders[0]().time == pytest.approx(frames / 10)
 
 
 @pytest.mark.parametrize(
@@ -277,10 +254,9 @@ def test_dropped_frames_keep_their_place():
             "t x y\n" + "".join(f"{k} {'' if k == 20 else k % 3} {k % 4}\n" for k in range(30)),
             "line 22 has too few cells",
         ),
-        (
-            "t,x\n" + "".join(f"{k},{k % 3}{',5' * (k == 800)}\n" for k in range(900)),
-            "line 802 has more cells",
-        ),
+        ("t,x\n" + "".join(f"{k},{k % 3}{',5' * (k == 800)}\n" for k in range(900)), "line 802 has more cells"),
+        ("t,x\nabout 0,1.5\n" + "".join(f"{k},{k % 3}\n" for k in range(1, 30)), "line 2, column 1"),
+        ("t,x\n" + "".join(f"{45720 + k / 86400},{k % 3}\n" for k in range(30)), "spreadsheet's days"),
         (",".join(["1"] * 2000), "limit is 1000"),
     ],
     ids=lambda each: each[:20],

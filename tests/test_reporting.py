@@ -65,15 +65,14 @@ def test_a_comparison_is_in_the_systems_parameters_and_sees_a_wrong_term():
 
     found = compare(spring(), normalized(spring(w=3.3, s=1.5).model))
     assert found.is_exact
-    assert {name: value for name, (value, _) in found.estimates.items()} == pytest.approx(
-        {"w": 3.3, "s": 1.5}
-    )
+    assert {name: value for name, (value, _) in found.estimates.items()} == pytest.approx({"w": 3.3, "s": 1.5})
     assert not compare(spring(), normalized(spring(" - x**4").model)).is_exact
 
 
 def browse(path):
     """The page once it has loaded, and what it logged. No name resolves, so nothing leaves the machine."""
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
     words = [
         "chromium",
         *flags.split(),
@@ -104,7 +103,5 @@ def test_the_page_logs_no_error_and_asks_for_nothing(report):
 def test_the_page_fits_a_phone_and_a_laptop(report, width):
     probe = f"<style>html {{ width: {width}px }}</style><script>document.title = document.body.scrollWidth</script>"
     measuring = report.with_name("measuring.html")
-    measuring.write_text(
-        re.sub("<meta http-equiv[^>]*>", "", report.read_text()).replace("</body>", f"{probe}</body>")
-    )
+    measuring.write_text(re.sub("<meta http-equiv[^>]*>", "", report.read_text()).replace("</body>", f"{probe}</body>"))
     assert int(re.search(r"<title>(\d+)</title>", browse(measuring)[0])[1]) <= width

@@ -18,19 +18,13 @@ def coarsened(noise):
     return np.stack([first, 3**0.5 * (2 * area / 2**1.5 - first)], axis=-1)
 
 
-@pytest.mark.parametrize(
-    ("volatility", "lowest", "highest"), [("sqrt(1 + x_t**2)/2", 1.35, 1.7), ("1", 1.4, 2.3)]
-)
+@pytest.mark.parametrize(("volatility", "lowest", "highest"), [("sqrt(1 + x_t**2)/2", 1.35, 1.7), ("1", 1.4, 2.3)])
 def test_strong_order(volatility, lowest, highest):
-    scheme = Particles(
-        system("x_t**2/2 - 2*x**2 - x**4", {"x": volatility}, {}, dissipation="0.2*x_t**2").model
-    )
+    scheme = Particles(system("x_t**2/2 - 2*x**2 - x**4", {"x": volatility}, {}, dissipation="0.2*x_t**2").model)
     noise, start = np.random.default_rng(0).standard_normal((400, 4096, 2)), np.ones((2, 400))
     ends = []
     while noise.shape[1] >= 32:
-        ends.append(
-            scheme.advance(start, noise, np.zeros((1, 2 * noise.shape[1] + 1, 0)), 1 / noise.shape[1], 1)
-        )
+        ends.append(scheme.advance(start, noise, np.zeros((1, 2 * noise.shape[1] + 1, 0)), 1 / noise.shape[1], 1))
         noise = coarsened(noise)
     errors = [np.abs(each - ends[0]).mean() for each in ends[3:]]
     assert lowest < np.polyfit(range(len(errors)), np.log2(errors), 1)[0] < highest
@@ -40,9 +34,7 @@ def test_the_mean_energy_grows_at_half_the_variances_over_the_masses():
     truth = system("x_t**2/2 + y_t**2 - 5*x**2 - 3*(x - y)**2", {"x": "1", "y": "2"}, {}, 4000, 4, 0.05)
     end = dataset(truth).isel(time=-1)
     energy = end.x_t**2 / 2 + end.y_t**2 + 5 * end.x**2 + 3 * (end.x - end.y) ** 2
-    assert float(energy.mean()) == pytest.approx(
-        4 * (1 / 1 + 4 / 2) / 2, abs=4 * float(energy.std()) / 4000**0.5
-    )
+    assert float(energy.mean()) == pytest.approx(4 * (1 / 1 + 4 / 2) / 2, abs=4 * float(energy.std()) / 4000**0.5)
 
 
 def test_the_stationary_spread_is_boltzmanns():

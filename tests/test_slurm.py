@@ -5,7 +5,20 @@ from project import MODEL, assert_same_model, new_project, snakemake
 
 pytestmark = pytest.mark.slurm
 # The test's Slurm has no accounting, and is quick to answer.
-ON_SLURM = "--profile workflow/profiles/slurm --slurm-status-command squeue --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 1 --retries 0 --latency-wait 3".split()
+ON_SLURM = [
+    "--profile",
+    "workflow/profiles/slurm",
+    "--slurm-status-command",
+    "squeue",
+    "--slurm-init-seconds-before-status-checks",
+    "2",
+    "--seconds-between-status-checks",
+    "1",
+    "--retries",
+    "0",
+    "--latency-wait",
+    "3",
+]
 
 
 @pytest.fixture(scope="module")
@@ -31,9 +44,7 @@ def test_a_rerun_submits_only_what_is_missing(local, tmp_path):
 
     failed = snakemake(tmp_path, MODEL, *ON_SLURM, "--keep-going", overrides="shards=2", check=False)
     assert failed.returncode
-    assert [each.name for each in tmp_path.glob("results/spring/library*")] == ["library-0.zarr"], (
-        failed.stdout
-    )
+    assert [each.name for each in tmp_path.glob("results/spring/library*")] == ["library-0.zarr"], failed.stdout
 
     (tmp_path / "broken-1").unlink()
     before = submitted()

@@ -16,9 +16,7 @@ def test_the_search_finds_the_optimum_of_an_exhaustive_one(seed):
     random = np.random.default_rng(seed)
     x = random.uniform(-1.5, 1.5, 200)
     design = np.column_stack([*(x**k for k in range(7)), np.sin(x), np.cos(x)])
-    target = design[:, random.choice(9, 3, replace=False)] @ random.uniform(
-        5, 300, 3
-    ) + random.standard_normal(200)
+    target = design[:, random.choice(9, 3, replace=False)] @ random.uniform(5, 300, 3) + random.standard_normal(200)
     costs = random.uniform(18, 26, 9)
     best = min(
         misfit(design, target, each) + costs[list(each)].sum()

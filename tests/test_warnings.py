@@ -39,9 +39,7 @@ def test_a_force_that_is_not_gaussian():
 
 
 def test_a_term_that_is_no_candidate():
-    truth = system(
-        "x_t**2/2 - 2*x**2 + 0.1*cos(9*x)", {"x": "1"}, {"c": 0.3}, 4, step=0.01, dissipation=VISCOUS
-    )
+    truth = system("x_t**2/2 - 2*x**2 + 0.1*cos(9*x)", {"x": "1"}, {"c": 0.3}, 4, step=0.01, dissipation=VISCOUS)
     assert "residuals_depend_on_state" in codes(stochlag.discover(dataset(truth)))
 
 

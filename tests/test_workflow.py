@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from project import MODEL, SPRING, assert_same_model, new_project, planned, snakemake
-from simulated import assert_recovers, dataset, duffing
+from simulated import assert_recovers, coefficients, dataset, duffing
 
 import stochlag
 from stochlag import Model, StochlagError
@@ -18,9 +18,9 @@ SUMMARIES = {"figures", "tables", "report"}
 
 
 def fit(system, *estimators):
-    return {
-        f"{system}/{each}/{stage}" for each in estimators for stage in ("lagrangian", "volatility", "model")
-    } | {f"{system}/{estimators[0]}/prediction"}
+    return {f"{system}/{each}/{stage}" for each in estimators for stage in ("lagrangian", "volatility", "model")} | {
+        f"{system}/{estimators[0]}/prediction"
+    }
 
 
 @pytest.fixture(scope="module")
@@ -39,14 +39,14 @@ def copy(done, tmp_path):
 def test_a_run_makes_everything_with_clean_logs(done):
     truth = System.load(done / "config/system/spring.yaml")
     assert_recovers(truth, Model.load(done / MODEL))
-    assert Model.load(done / "results/lab/auto").lagrangian == stochlag.discover(done / "lab.csv").lagrangian
+    assert coefficients(Model.load(done / "results/lab/auto")) == pytest.approx(
+        coefficients(stochlag.discover(done / "lab.csv"))
+    )
     assert len(list((done / "results/figures").iterdir())) == 8
     assert "| spring | k | 4 |" in (done / "results/tables/parameters.md").read_text()
     assert (done / "results/report.html").read_text().count("<article") == 2
     assert not [
-        log
-        for log in (done / "logs").rglob("*.log")
-        if "Warning" in log.read_text() or "\x1b" in log.read_text()
+        log for log in (done / "logs").rglob("*.log") if "Warning" in log.read_text() or "\x1b" in log.read_text()
     ]
 
 
@@ -95,9 +95,7 @@ def test_shards_on_a_distributed_cluster_give_the_same_model(done, tmp_path):
 
 
 def test_a_study_ends_in_a_figure_and_a_table_and_keeps_no_ensemble(tmp_path):
-    study = (
-        "title: Sizes\nsystems: [spring]\nseeds: 2\nmethods: {pooled: {}}\nsweeps: {realizations: [4, 16]}\n"
-    )
+    study = "title: Sizes\nsystems: [spring]\nseeds: 2\nmethods: {pooled: {}}\nsweeps: {realizations: [4, 16]}\n"
     (new_project(tmp_path) / "config/study/sizes.yaml").write_text(study)
     snakemake(tmp_path, "results/studies/sizes.png")
     assert (tmp_path / "results/studies/sizes.md").read_text().count("2 of 2") == 2

@@ -1,5 +1,6 @@
 """Small models written as formulas, with error bars, for the tests of what is derived from a model."""
 
+import itertools
 from dataclasses import replace
 
 from stochlag.mechanics.formula import parse
@@ -11,9 +12,7 @@ def model_of(lagrangian, variance, dissipation="0", forcing=None, error=0.0, **f
     """`variance` names the coordinates. Every coefficient but the first has the relative `error`."""
     names = [*state_names(list(variance), fields.get("is_field", False)), *fields.get("inputs", ())]
     terms = terms_of(parse(lagrangian, names), "lagrangian")
-    terms.sort(
-        key=lambda term: (str(term.expression) != f"{next(iter(variance))}_t**2", term.coefficient < 0)
-    )
+    terms.sort(key=lambda term: (str(term.expression) != f"{next(iter(variance))}_t**2", term.coefficient < 0))
     terms += terms_of(parse(dissipation, names), "dissipation")
     for part, formulas in (("forcing", forcing or {}), ("variance", variance)):
         for name, formula in formulas.items():
@@ -24,7 +23,7 @@ def model_of(lagrangian, variance, dissipation="0", forcing=None, error=0.0, **f
 
 def chain(size, tied=True, **fields):
     names = [f"q{i + 1}" for i in range(size)]
-    stretches = names[:tied] + [f"({b} - {a})" for a, b in zip(names, names[1:], strict=False)]
+    stretches = names[:tied] + [f"({b} - {a})" for a, b in itertools.pairwise(names)]
     kinetic = " + ".join(f"{name}_t**2/2" for name in names)
     springs = " + ".join(f"{10 + i / 2}*{each}**2 + 15*{each}**4" for i, each in enumerate(stretches))
     return model_of(f"{kinetic} - ({springs})", dict.fromkeys(names, "4"), f"0.4*({kinetic})", **fields)

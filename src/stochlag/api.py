@@ -37,7 +37,8 @@ def score(model: Model, data: Any, **settings: Any) -> pd.DataFrame:
         model.is_field,
     ):
         raise StochlagError(
-            f"the data hold {', '.join(recording.coordinates + recording.inputs)}, and the model {', '.join(model.coordinates + model.inputs)}; give the columns the model's names"
+            f"the data hold {', '.join(recording.coordinates + recording.inputs)}, and the model "
+            f"{', '.join(model.coordinates + model.inputs)}; give the columns the model's names"
         )
     tallies = residual_tallies(model, replace(recording, coordinates=model.coordinates, angles=model.angles))
     rows = [
@@ -45,7 +46,5 @@ def score(model: Model, data: Any, **settings: Any) -> pd.DataFrame:
         for each in tallies
     ]
     return pd.DataFrame(
-        rows,
-        pd.Index(model.coordinates, name="coordinate"),
-        ["samples", "rms", "autocorrelation", "kurtosis"],
+        rows, pd.Index(model.coordinates, name="coordinate"), ["samples", "rms", "autocorrelation", "kurtosis"]
     )

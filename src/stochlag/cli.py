@@ -61,8 +61,7 @@ class _Parser(argparse.ArgumentParser):
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
-        prog="stochlag",
-        description="The Lagrangian and the noise of a randomly shaken system, from its recordings.",
+        prog="stochlag", description="The Lagrangian and the noise of a randomly shaken system, from its recordings."
     )
     parser.add_argument("--version", action="version", version=f"stochlag {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

@@ -25,11 +25,7 @@ _REASONS = {
     "pooled": "positions and velocities are given, so every realization's own increments are used",
     "ensemble_mean": "the library is averaged over the realizations, as in the paper",
 }
-_LOSSES = {
-    "glitches": "as glitches",
-    "held": "at the ends, held still",
-    "handled": "at the ends, being handled",
-}
+_LOSSES = {"glitches": "as glitches", "held": "at the ends, held still", "handled": "at the ends, being handled"}
 
 
 def discover(recording: Recording, settings: Settings) -> Model:
@@ -63,9 +59,7 @@ def reduce_library(
     problem: Problem, recording: Recording, with_mean: bool = False, weights: dict | None = None
 ) -> Statistics:
     survey = problem.operator.survey
-    sampler = sampler_of(
-        problem.features, survey.stride, problem.settings.library.derivatives == "three_point"
-    )
+    sampler = sampler_of(problem.features, survey.stride, problem.settings.library.derivatives == "three_point")
     return reduce(survey.prepared(recording), sampler, with_mean, weights)
 
 
@@ -94,9 +88,7 @@ def find_volatility(problem: Problem, model: Model, recording: Recording) -> Mod
     faults = (
         []
         if survey.doubt
-        else [
-            (name, each.sensor_fault()) for name, each in zip(model.coordinates, noise.tallies, strict=True)
-        ]
+        else [(name, each.sensor_fault()) for name, each in zip(model.coordinates, noise.tallies, strict=True)]
     )
     doubt = next((f"{name} or {name}_t {fault}" for name, fault in faults if fault), "")
     is_paper = settings.selection.threshold or settings.library.derivatives == "three_point"
@@ -114,10 +106,7 @@ def find_volatility(problem: Problem, model: Model, recording: Recording) -> Mod
         )
         with_mean = settings.estimator == "ensemble_mean"
         again = _pooled(
-            problem,
-            [reduce_library(problem, recording, with_mean, each) for each in weights],
-            recording,
-            imperfect,
+            problem, [reduce_library(problem, recording, with_mean, each) for each in weights], recording, imperfect
         )
         terms = [
             *(t for t in again.terms if t.part != "variance"),
@@ -141,9 +130,7 @@ def derive(model: Model) -> Model:
     return replace(model, warnings=(*model.warnings, *unbounded(model)), details=details)
 
 
-def _pooled(
-    problem: Problem, statistics: Sequence[Statistics], recording: Recording, imperfect: bool = False
-) -> Model:
+def _pooled(problem: Problem, statistics: Sequence[Statistics], recording: Recording, imperfect: bool = False) -> Model:
     if problem.settings.estimator == "ensemble_mean":
         statistics = [each.of_mean() for each in statistics]
     return _described(provisional_model(select(problem, statistics, imperfect=imperfect)), problem, recording)
@@ -182,12 +169,8 @@ def _described(model: Model, problem: Problem, recording: Recording) -> Model:
 
 def _judged(model: Model, tallies: Sequence[Tally], first_lag: int = 1) -> Model:
     pairs = list(zip(model.coordinates, tallies, strict=True))
-    cautions = {
-        each.code: each for name, tally in reversed(pairs) for each in tally.cautions(name, first_lag)
-    }
+    cautions = {each.code: each for name, tally in reversed(pairs) for each in tally.cautions(name, first_lag)}
     residuals = {name: tally.record() for name, tally in pairs}
     return replace(
-        model,
-        warnings=(*model.warnings, *cautions.values()),
-        details={**model.details, "residuals": residuals},
+        model, warnings=(*model.warnings, *cautions.values()), details={**model.details, "residuals": residuals}
     )

@@ -20,9 +20,7 @@ def check_writable(folder: Path) -> None:
     """Before the work, and without making the folder."""
     nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
     if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
-        raise StochlagError(
-            f"cannot write in {folder}: {nearest} is no folder that may be written; choose another"
-        )
+        raise StochlagError(f"cannot write in {folder}: {nearest} is no folder that may be written; choose another")
 
 
 @contextmanager

@@ -89,15 +89,10 @@ def _function(name: str, formulas: Formulas) -> str:
     if not formulas.optional:
         shared, results = sp.cse(results, sp.numbered_symbols("s"), order="none")
     show = _Printer().doprint
-    arrays = (
-        "".join(f"a{group}, " for group in range(len(formulas.arguments))) + "wanted, " * formulas.optional
-    )
+    arrays = "".join(f"a{group}, " for group in range(len(formulas.arguments))) + "wanted, " * formulas.optional
     lines = [f"{place} = {place.name.replace('_', '[')}]" for each, place in places.items() if each in used]
     lines += [f"{each} = {show(value)}" for each, value in shared]
-    lines += [
-        f"if wanted[{k}]: " * formulas.optional + f"out[{k}] = {show(value)}"
-        for k, value in enumerate(results)
-    ]
+    lines += [f"if wanted[{k}]: " * formulas.optional + f"out[{k}] = {show(value)}" for k, value in enumerate(results)]
     return "\n    ".join([f"\n@inline\ndef {name}({arrays}out):", *(lines or ["pass"])]) + "\n"
 
 

@@ -32,12 +32,7 @@ def progress(label: str, stream: TextIO | None = None) -> Iterator[None]:
             return
         while not done.is_set():
             # The cursor goes back to the margin, so that another writer's line replaces this one.
-            print(
-                f"{_CLEAR}{label}: {time.monotonic() - began:.0f} s{share}",
-                end="\r",
-                file=terminal,
-                flush=True,
-            )
+            print(f"{_CLEAR}{label}: {time.monotonic() - began:.0f} s{share}", end="\r", file=terminal, flush=True)
             done.wait(0.5)
         print(_CLEAR, end="", file=terminal, flush=True)
 

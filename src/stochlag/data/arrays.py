@@ -19,7 +19,7 @@ def arranged(arrays: Mapping[str, Any], settings: Settings, units: Mapping[str, 
     """Vectors, and matrices with time down their rows, make a table. Rows over time are realizations."""
     units = units or {}
     found = _of_one_group({str(path): np.asarray(each) for path, each in arrays.items()}, settings.sheet)
-    flat = {}
+    flat: dict[str, tuple[np.ndarray, str]] = {}
     for path, values in found.items():
         if values.dtype.names:
             flat |= {name: (values[name], "") for name in values.dtype.names}
@@ -37,34 +37,24 @@ def arranged(arrays: Mapping[str, Any], settings: Settings, units: Mapping[str, 
         for name, (values, _) in numbers.items()
         if not values.ndim and values.dtype.kind in "iuf" and values > 0
     }
-    rate = next(
-        (scalars[name] for name in _RATES if name in scalars), 1 / scalars["dt"] if "dt" in scalars else None
-    )
+    rate = next((scalars[name] for name in _RATES if name in scalars), 1 / scalars["dt"] if "dt" in scalars else None)
     signals = {name: values for name, (values, _) in numbers.items() if values.ndim}
     if not signals:
         raise StochlagError("it holds no arrays of numbers; save a vector for each signal")
     check_size(cells=sum(each.size for each in signals.values()))
     headers = {name: Header.of(name, numbers[name][1]) for name in signals}
     clock = next(
-        (
-            name
-            for name, each in signals.items()
-            if each.ndim == 1 and (name == settings.time or headers[name].is_time)
-        ),
+        (name for name, each in signals.items() if each.ndim == 1 and (name == settings.time or headers[name].is_time)),
         None,
     )
     length = len(signals[clock]) if clock else max(max(each.shape) for each in signals.values())
     timed = {name: each for name, each in signals.items() if length in each.shape}
     if clock and len(timed) == 1 and len(signals) > 1:
-        raise StochlagError(
-            f"no array has as many values as {clock}, which has {length}; save them at the same length"
-        )
+        raise StochlagError(f"no array has as many values as {clock}, which has {length}; save them at the same length")
     places = signals.get("x") if "x" not in timed else None
     blocks = [each for each in timed.values() if each.ndim > 1]
     is_field = places is not None and places.ndim == 1 and any(len(places) in each.shape for each in blocks)
-    are_rows = [
-        each.ndim > 2 or (len(each) != length and not any(map(advances, each[:20]))) for each in blocks
-    ]
+    are_rows = [each.ndim > 2 or (len(each) != length and not any(map(advances, each[:20]))) for each in blocks]
     if is_field or any(are_rows):
         return _dataset(timed, headers, clock, length, places if is_field else None, rate)
     titles, columns = [], []
@@ -82,9 +72,7 @@ def _of_one_group(arrays: dict[str, np.ndarray], wanted: str | None) -> dict[str
     groups = list(dict.fromkeys(path.rpartition("/")[0] for path, each in arrays.items() if each.size > 1))
     if wanted is not None:
         if (wanted := wanted.strip("/")) not in groups:
-            raise StochlagError(
-                f"sheet: there is no group {wanted!r:.60}; {suggestion(wanted, filter(None, groups))}"
-            )
+            raise StochlagError(f"sheet: there is no group {wanted!r:.60}; {suggestion(wanted, filter(None, groups))}")
         return {
             path: each
             for path, each in arrays.items()
@@ -110,9 +98,7 @@ def _dataset(
     for name, values in timed.items():
         dimensions = ["realization"] * values.ndim
         dimensions[
-            len(dimensions) - 1 - values.shape[::-1].index(length)
-            if places is None
-            else values.shape.index(length)
+            len(dimensions) - 1 - values.shape[::-1].index(length) if places is None else values.shape.index(length)
         ] = "time"
         for axis in reversed(range(values.ndim)):
             if (
@@ -124,13 +110,10 @@ def _dataset(
                 dimensions[axis] = "x"
         if len(set(dimensions)) < len(dimensions):
             raise StochlagError(
-                f"the axes of {name or 'the array'}, {values.shape}, are not known; for a field, save its sensors' places as x"
+                f"the axes of {name or 'the array'}, {values.shape}, are not known; "
+                "for a field, save its sensors' places as x"
             )
-        variables["time" if name == clock else name or "x"] = (
-            dimensions,
-            values,
-            {"units": headers[name].unit},
-        )
+        variables["time" if name == clock else name or "x"] = (dimensions, values, {"units": headers[name].unit})
     if clock is None and rate:
         variables["time"] = (["time"], np.arange(length) / rate, {"units": "s"})
     if places is not None:
@@ -138,6 +121,4 @@ def _dataset(
     try:
         return xr.Dataset(variables)
     except ValueError:
-        raise StochlagError(
-            "its arrays hold different numbers of realizations; save them at the same size"
-        ) from None
+        raise StochlagError("its arrays hold different numbers of realizations; save them at the same size") from None

@@ -13,14 +13,14 @@ def seconds_of(values: np.ndarray, header: Header) -> tuple[np.ndarray, str]:
     """From the first stamp, and the unit that they had. Without a unit they stay as they are."""
     known = ~np.isnan(values)
     if not known.any():
-        raise StochlagError(
-            f"the time {header.text!r} is empty; choose another column with time=, or give rate=HZ"
-        )
+        raise StochlagError(f"the time {header.text!r} is empty; choose another column with time=, or give rate=HZ")
     if values.dtype.kind in "mM":
         return (values - values[known][0]) / np.timedelta64(1, "s"), "clock times"
     first = values[known][0]
     unit = header.unit.lower().partition(" since ")[0]
     unit = unit or next((name for size, name in _EPOCHS.items() if 0.5 * size < first < 5 * size), "")
+    if not unit and 2e4 < first < 8e4 and np.ptp(values[known]) < 1 and len(values) > 10:
+        raise StochlagError(f"the time {header.text!r} may be a spreadsheet's days; write (d) or (s) in its header")
     if unit and unit not in SECONDS:
         unit = ""
     whole = values.astype(np.int64) if values.dtype.kind == "u" else values
@@ -38,12 +38,7 @@ def evened(time: np.ndarray, raw: np.ndarray) -> np.ndarray:
     step = middle @ (time - time.mean()) / (middle @ middle)
     slip = np.abs(time - time.mean() - step * middle)
     grain = next(
-        (
-            each
-            for each in 10.0 ** np.arange(np.ceil(np.log10(step)), -13, -1)
-            if _are_multiples(time[:2000], each)
-        ),
-        0.0,
+        (each for each in 10.0 ** np.arange(np.ceil(np.log10(step)), -13, -1) if _are_multiples(time[:2000], each)), 0.0
     )
     # Stamps are rounded to so many places, or to so many digits, or by the size of a date.
     digits = 0.0
@@ -100,9 +95,7 @@ def midpoints(values: np.ndarray, h: np.ndarray) -> np.ndarray:
         middle -= np.nan_to_num(bends[:, :-1] + bends[:, 1:]) * h**2 / 16
     if is_even:
         offsets = np.arange(-_REACH, _REACH) + 0.5
-        weights = [
-            np.prod(others / (others - each)) for each in offsets for others in [offsets[offsets != each]]
-        ]
+        weights = [np.prod(others / (others - each)) for each in offsets for others in [offsets[offsets != each]]]
         fine = np.lib.stride_tricks.sliding_window_view(values, 2 * _REACH, axis=1) @ np.array(weights)
         np.copyto(middle[:, _REACH - 1 : 1 - _REACH], fine, where=np.isfinite(fine))
     return middle

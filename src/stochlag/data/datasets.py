@@ -42,8 +42,7 @@ class _Layout:
 
     def batch(self, rows: range, first: int) -> Batch:
         signals = {
-            name: finite(self.values(variable, rows), factor)
-            for name, (variable, factor) in self.sources.items()
+            name: finite(self.values(variable, rows), factor) for name, (variable, factor) in self.sources.items()
         }
         return Batch(first + rows.start, self.time, signals)
 
@@ -54,16 +53,14 @@ def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
         settings = _as_written(dataset, settings)
     across, along, space = _dimensions(dataset, settings)
     names = sorted(
-        (name for name, each in dataset.data_vars.items() if along in each.dims and each.dtype.kind in "iuf"),
-        key=str,
+        (name for name, each in dataset.data_vars.items() if along in each.dims and each.dtype.kind in "iuf"), key=str
     )
     clocks = [name for name in dataset.variables if dataset[name].dims == (along,)]
     clock = next(
         (
             name
             for name in clocks
-            if str(name) == settings.time
-            or (not settings.time and (name == along or _header(dataset, name).is_time))
+            if str(name) == settings.time or (not settings.time and (name == along or _header(dataset, name).is_time))
         ),
         None,
     )
@@ -101,8 +98,7 @@ def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
     together = together if chunk > 1 else -(-count // -(-count // together))
     first = int(dataset["realization"][0]) if ours and "realization" in dataset.coords else 0
     loaders = tuple(
-        partial(layout.batch, range(row, min(row + together, count)), first)
-        for row in range(0, count, together)
+        partial(layout.batch, range(row, min(row + together, count)), first) for row in range(0, count, together)
     )
     notes = [
         f"time: {'from the rate' if settings.rate else f'the dimension {along}' + f', in {unit}' * bool(unit)}",
@@ -139,12 +135,8 @@ def _as_written(dataset: xr.Dataset, settings: Settings) -> Settings:
         for key, name in (("inputs", "inputs"), ("coordinates", "coordinates_order"), ("angles", "angles"))
     }
     stated["coordinates"] = [each for each in stated["coordinates"] if each not in settings.inputs]
-    stated["angles"] = [
-        each for each in stated["angles"] if each in (settings.coordinates or stated["coordinates"])
-    ]
-    return settings.model_copy(
-        update={key: getattr(settings, key) or tuple(names) for key, names in stated.items()}
-    )
+    stated["angles"] = [each for each in stated["angles"] if each in (settings.coordinates or stated["coordinates"])]
+    return settings.model_copy(update={key: getattr(settings, key) or tuple(names) for key, names in stated.items()})
 
 
 def _header(dataset: xr.Dataset, name: Hashable) -> Header:
@@ -157,14 +149,16 @@ def _dimensions(dataset: xr.Dataset, settings: Settings) -> tuple[Hashable | Non
     for key in ("time", "realization"):
         if (word := getattr(settings, key)) and word not in known:
             raise StochlagError(f"{key}: there is no {word!r:.60}; {suggestion(word, known)}")
-    chosen = [name for name in settings.coordinates if name in dataset.data_vars] or list(dataset.data_vars)
-    dimensions = list(max((dataset[name].dims for name in chosen), key=len, default=()))
+    chosen = [name for name in dataset.data_vars if name in settings.coordinates or not settings.coordinates]
+    chosen = chosen or list[Hashable](dataset.data_vars)
+    dimensions = max([[], *(list(dataset[name].dims) for name in chosen)], key=len)
     timed = [each for each in dimensions if Header.of(str(each)).is_time]
     if settings.time:
         timed = list(dataset[settings.time].dims)
     if len(timed := timed or dimensions) != 1 or timed[0] not in dimensions or len(dimensions) > 3:
         raise StochlagError(
-            f"its variables are over ({', '.join(map(str, dimensions))}); put them over (realization, time[, x]), or set time="
+            f"its variables are over ({', '.join(map(str, dimensions))}); "
+            "put them over (realization, time[, x]), or set time="
         )
     others = [each for each in dimensions if each != timed[0]]
     across = next(
@@ -175,7 +169,8 @@ def _dimensions(dataset: xr.Dataset, settings: Settings) -> tuple[Hashable | Non
         if each not in (across, space):
             if across is not None and each not in dataset.coords:
                 raise StochlagError(
-                    f"the dimension {each} has no coordinate; give a field its sensors' places, and each particle a variable"
+                    f"the dimension {each} has no coordinate; give a field its sensors' places, and each particle "
+                    "a variable"
                 )
             across, space = (each, space) if across is None else (across, each)
     if not all(dataset.sizes[each] for each in dimensions):
@@ -183,9 +178,7 @@ def _dimensions(dataset: xr.Dataset, settings: Settings) -> tuple[Hashable | Non
     return across, timed[0], space
 
 
-def _time(
-    dataset: xr.Dataset, clock: Hashable | None, along: Hashable, settings: Settings
-) -> tuple[np.ndarray, str]:
+def _time(dataset: xr.Dataset, clock: Hashable | None, along: Hashable, settings: Settings) -> tuple[np.ndarray, str]:
     if settings.rate:
         return np.arange(dataset.sizes[along]) / settings.rate, "s"
     if clock is None or dataset[clock].dtype.kind not in "iufmM":
@@ -199,9 +192,7 @@ def _time(
     return evened(time, raw), unit
 
 
-def _sensors(
-    dataset: xr.Dataset, space: Hashable, start: np.ndarray
-) -> tuple[np.ndarray, np.ndarray | slice]:
+def _sensors(dataset: xr.Dataset, space: Hashable, start: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
     """The places in rising order, without the sensors that gave nothing."""
     if space not in dataset.coords or dataset[space].dtype.kind not in "iuf":
         raise StochlagError(f"the dimension {space} has no coordinate; give it the sensors' places")
@@ -209,7 +200,5 @@ def _sensors(
     order = np.argsort(places)
     order = order[np.isfinite(start).any(axis=0)[order]] if start.ndim > 1 else order
     if not (np.diff(places[order]) > 0).all():
-        raise StochlagError(
-            f"two sensors have the same place along {space}, or one has none; mend the coordinate"
-        )
+        raise StochlagError(f"two sensors have the same place along {space}, or one has none; mend the coordinate")
     return places[order], slice(None) if np.array_equal(order, np.arange(len(places))) else order

@@ -66,9 +66,7 @@ def _load(path: Path, settings: Settings) -> Any:
     if start.startswith(b"MATLAB 5") or (path.suffix == ".mat" and b"\0" in start):
         return _matlab(path, settings)
     if start.startswith(b"\x80") and path.suffix in (".pkl", ".pickle", ".p"):
-        raise StochlagError(
-            "it is a pickle, and opening one runs code; save the data as CSV, Parquet or .npz"
-        )
+        raise StochlagError("it is a pickle, and opening one runs code; save the data as CSV, Parquet or .npz")
     check_size(unpacked=path.stat().st_size)
     if not start.startswith(b"\x1f\x8b"):
         return read_text(path.read_bytes(), settings.decimal)
@@ -101,8 +99,7 @@ def _archive(path: Path, settings: Settings) -> Any:
         )
     with np.load(path) as arrays:
         return arranged(
-            {"" if name == "arr_0" else name: _npy(lambda name=name: arrays[name]) for name in arrays},
-            settings,
+            {"" if name == "arr_0" else name: _npy(lambda name=name: arrays[name]) for name in arrays}, settings
         )
 
 
@@ -121,9 +118,7 @@ def _workbook(path: Path, engine: Any, settings: Settings) -> Table:
             }
             chosen = [name for name in names if counts[name] >= 40] or [max(names, key=counts.__getitem__)]
             if len(chosen) > 1:
-                raise StochlagError(
-                    f"several sheets hold data ({', '.join(chosen)[:200]}); choose one with sheet="
-                )
+                raise StochlagError(f"several sheets hold data ({', '.join(chosen)[:200]}); choose one with sheet=")
         else:
             chosen = [
                 name
@@ -131,9 +126,7 @@ def _workbook(path: Path, engine: Any, settings: Settings) -> Table:
                 if settings.sheet == name or (settings.sheet == str(k) and settings.sheet not in names)
             ]
             if not chosen:
-                raise StochlagError(
-                    f"sheet: there is no {settings.sheet!r:.60}; {suggestion(settings.sheet, names)}"
-                )
+                raise StochlagError(f"sheet: there is no {settings.sheet!r:.60}; {suggestion(settings.sheet, names)}")
         cells = book.parse(chosen[0], header=None, dtype=object)
     rows = cells.iloc[:600].to_numpy().tolist()
     typed = [cell for row in rows for cell in row if isinstance(cell, str)]
@@ -143,11 +136,7 @@ def _workbook(path: Path, engine: Any, settings: Settings) -> Table:
     mark = "," if settings.decimal == "comma" or (commas and not settings.decimal) else "."
     first = first_row_of_data(rows, mark)
     return table_of(
-        cells.iloc[first:].infer_objects(),
-        rows[:first],
-        np.arange(first, len(cells)) + 1,
-        mark,
-        [f"sheet {chosen[0]}"],
+        cells.iloc[first:].infer_objects(), rows[:first], np.arange(first, len(cells)) + 1, mark, [f"sheet {chosen[0]}"]
     )
 
 
@@ -182,33 +171,22 @@ def _hdf5(path: Path, is_matlab: bool, settings: Settings) -> Any:
 
     with h5py.File(path, "r") as file:
         found: dict[str, h5py.Dataset] = {}
-        file.visititems(
-            lambda name, item: found.update({name: item}) if isinstance(item, h5py.Dataset) else None
-        )
+        file.visititems(lambda name, item: found.update({name: item}) if isinstance(item, h5py.Dataset) else None)
         if any(each.external or each.is_virtual for each in found.values()):
             raise StochlagError("it points to data in other files; copy them into it")
         if any("pandas_type" in each.parent.attrs for each in found.values()):
-            raise StochlagError(
-                "pandas wrote it, with pickled labels; save the frame with to_parquet or to_csv"
-            )
+            raise StochlagError("pandas wrote it, with pickled labels; save the frame with to_parquet or to_csv")
         if not any("DIMENSION_LIST" in each.attrs for each in found.values()):
             found = {
                 name: each
                 for name, each in found.items()
-                if each.shape is not None
-                and (each.dtype.kind in "iuf" or each.dtype.names)
-                and name[0] != "#"
+                if each.shape is not None and (each.dtype.kind in "iuf" or each.dtype.names) and name[0] != "#"
             }
             check_size(cells=sum(each.size for each in found.values()))
-            units = {
-                name: _text(each.attrs.get("units", each.attrs.get("unit", "")))
-                for name, each in found.items()
-            }
+            units = {name: _text(each.attrs.get("units", each.attrs.get("unit", ""))) for name, each in found.items()}
             arrays = {name: np.transpose(each[()]) if is_matlab else each[()] for name, each in found.items()}
             return arranged(
-                {name: value for name, value in file.attrs.items() if np.ndim(value) == 0} | arrays,
-                settings,
-                units,
+                {name: value for name, value in file.attrs.items() if np.ndim(value) == 0} | arrays, settings, units
             )
     return _netcdf(path, settings)
 
@@ -221,12 +199,7 @@ def _netcdf(path: Path, settings: Settings) -> Any:
     import xarray as xr
 
     return xr.open_dataset(
-        path.absolute(),
-        engine="netcdf4",
-        group=settings.sheet,
-        decode_times=False,
-        decode_timedelta=False,
-        cache=False,
+        path.absolute(), engine="netcdf4", group=settings.sheet, decode_times=False, decode_timedelta=False, cache=False
     )
 
 

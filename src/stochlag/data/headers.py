@@ -57,18 +57,7 @@ _RECORD = {
     "particle",
     "id",
 }
-_RESERVED = {
-    *FUNCTIONS,
-    "pi",
-    "time",
-    "realization",
-    "Symbol",
-    "Integer",
-    "Float",
-    "Rational",
-    "Function",
-    "Integral",
-}
+_RESERVED = {*FUNCTIONS, "pi", "time", "realization", "Symbol", "Integer", "Float", "Rational", "Function", "Integral"}
 
 
 @dataclass(frozen=True)
@@ -92,9 +81,7 @@ class Header:
             is_time = match[1].lower() in _TIME
             if is_time or match[3].lower() not in SECONDS:
                 return cls(text, plain if match[2] == "_" and not is_time else match[1], match[3])
-        return cls(
-            text, plain, unit.strip("()[]") or (plain if len(plain) > 1 and plain.lower() in SECONDS else "")
-        )
+        return cls(text, plain, unit.strip("()[]") or (plain if len(plain) > 1 and plain.lower() in SECONDS else ""))
 
     @property
     def words(self) -> list[str]:
@@ -122,9 +109,7 @@ class Header:
 
 def safe_name(stem: str, taken: Collection[str], fallback: str = "x") -> str:
     """An identifier that no formula reads as anything else, and that no other signal's names collide with."""
-    letters = "".join(
-        each if f"a{each}".isidentifier() else " " for each in unicodedata.normalize("NFKC", stem)
-    )
+    letters = "".join(each if f"a{each}".isidentifier() else " " for each in unicodedata.normalize("NFKC", stem))
     name = unicodedata.normalize("NFKC", "_".join(letters.split()))[:60].strip("_") or fallback
     name = name if name.isidentifier() else f"{fallback}{name}"
     name += "_" * (keyword.iskeyword(name) or name in _RESERVED)

@@ -10,7 +10,8 @@ MOST_BYTES = 4_000_000_000  # once unpacked
 def check_size(columns: int = 0, cells: int = 0, unpacked: int = 0) -> None:
     if columns > MOST_COLUMNS:
         raise StochlagError(
-            f"it has {columns} columns, and the limit is {MOST_COLUMNS}; put time down the rows, and keep only the signals"
+            f"it has {columns} columns, and the limit is {MOST_COLUMNS}; "
+            "put time down the rows, and keep only the signals"
         )
     for size, most, unit in ((cells, MOST_CELLS, "cells"), (unpacked, MOST_BYTES, "bytes once unpacked")):
         if size > most:

@@ -26,9 +26,8 @@ def read(source: Any, settings: Settings) -> Recording:
         [_one(each, settings) for each in (source if is_list else [source])], source if is_list else [source]
     )
     mean = whole.samples / whole.realizations
-    summary = (
-        f"{whole.realizations} record{'s' * (whole.realizations > 1)} of {mean:.0f} samples"
-        + " on average" * (mean % 1 > 0)
+    summary = f"{whole.realizations} record{'s' * (whole.realizations > 1)} of {mean:.0f} samples" + " on average" * (
+        mean % 1 > 0
     )
     return replace(
         whole,
@@ -55,8 +54,7 @@ def _one(source: Any, settings: Settings) -> Recording:
         return _of(source, settings)
     try:
         arrays = {
-            name: np.asarray(each)
-            for name, each in (source if isinstance(source, Mapping) else {"": source}).items()
+            name: np.asarray(each) for name, each in (source if isinstance(source, Mapping) else {"": source}).items()
         }
     except ValueError:
         raise StochlagError(
@@ -79,14 +77,16 @@ def _joined(parts: list[Recording], sources: Any) -> Recording:
         label, against = _label(source, number), _label(sources[0], 0)
         if sorted(part.coordinates + part.inputs) != sorted(first.coordinates + first.inputs):
             raise StochlagError(
-                f"{label} has the signals {', '.join(part.coordinates)}, and {against} has {', '.join(first.coordinates)}; give them the same headers"
+                f"{label} has the signals {', '.join(part.coordinates)}, and {against} has "
+                f"{', '.join(first.coordinates)}; give them the same headers"
             )
         if not np.array_equal(part.space, first.space):  # type: ignore[arg-type]
             raise StochlagError(f"{label} has other sensors than {against}; fit them apart")
         for name in set(part.units) & set(first.units):
             if part.units[name] != first.units[name]:
                 raise StochlagError(
-                    f"{label} has {name} in {part.units[name]}, and {against} in {first.units[name]}; save them in one unit"
+                    f"{label} has {name} in {part.units[name]}, and {against} in {first.units[name]}; "
+                    "save them in one unit"
                 )
         loaders += part.through(_Numbering(first.first + count - part.first)).loaders
         count += part.realizations

@@ -37,9 +37,7 @@ class Recording:
     """
 
     coordinates: tuple[str, ...]
-    loaders: tuple[
-        Callable[[], Batch], ...
-    ]  # in the order of the realizations; picklable, for Dask's workers
+    loaders: tuple[Callable[[], Batch], ...]  # in the order of the realizations; picklable, for Dask's workers
     realizations: int
     samples: int  # time stamps, summed over the realizations
     has_velocities: bool
@@ -60,9 +58,7 @@ class Recording:
 
     def through(self, change: Callable[[Batch], Batch], **fields: Any) -> Self:
         """The recording whose batches pass through `change` as they are loaded."""
-        return replace(
-            self, loaders=tuple(partial(_changed, change, load) for load in self.loaders), **fields
-        )
+        return replace(self, loaders=tuple(partial(_changed, change, load) for load in self.loaders), **fields)
 
     def leading(self, samples: int, realizations: int) -> Self:
         """In memory: the first realizations that hold so many time stamps, and at least so many of them."""

@@ -25,16 +25,13 @@ def recording_of(table: Table, settings: Settings) -> Recording:
     if not filled:
         raise StochlagError("it holds no numbers; give a table with a column for each signal")
     named = {
-        find(key, word, headers)
-        for key in ("coordinates", "velocities", "inputs")
-        for word in getattr(settings, key)
+        find(key, word, headers) for key in ("coordinates", "velocities", "inputs") for word in getattr(settings, key)
     }
     free = [k for k in filled if k not in named]
     label = find("realization", settings.realization, headers) if settings.realization else None
     if label is None:
         label = next(
-            (k for k in free if headers[k].is_record and 3 * len(pd.unique(columns[k])) <= len(columns[k])),
-            None,
+            (k for k in free if headers[k].is_record and 3 * len(pd.unique(columns[k])) <= len(columns[k])), None
         )
     groups = [np.arange(len(columns[0]))] if label is None else _groups(columns[label])
     longest = max(groups, key=len)
@@ -45,9 +42,7 @@ def recording_of(table: Table, settings: Settings) -> Recording:
         if _counts(columns[k][longest])
         and (headers[k].is_counter or (not headers[k].text and any(each.text for each in headers)))
     ]
-    clocks = [
-        k for k in timely if k not in counters and (headers[k].is_time or columns[k].dtype.kind in "mM")
-    ]
+    clocks = [k for k in timely if k not in counters and (headers[k].is_time or columns[k].dtype.kind in "mM")]
     running = [k for k in clocks if advances(columns[k][longest])]
     if settings.time:
         clock: int | None = find("time", settings.time, headers)
@@ -57,9 +52,7 @@ def recording_of(table: Table, settings: Settings) -> Recording:
             )
     else:
         unnamed = (
-            k
-            for k in timely
-            if k not in counters and len(timely) + len(named) > 1 and advances(columns[k][longest])
+            k for k in timely if k not in counters and len(timely) + len(named) > 1 and advances(columns[k][longest])
         )
         clock = next(iter(running or clocks), None)
         clock = next(unnamed, None) if clock is None else clock
@@ -75,9 +68,7 @@ def recording_of(table: Table, settings: Settings) -> Recording:
             "from the rate" + (f" and the count in column {counters[0] + 1}" if counters else ""),
         )
     elif clock is None:
-        raise StochlagError(
-            "no column is the time; name one with time=, or give the sampling rate as rate=HZ"
-        )
+        raise StochlagError("no column is the time; name one with time=, or give the sampling rate as rate=HZ")
     else:
         raw = columns[clock]
         time, unit = seconds_of(raw, headers[clock])
@@ -94,10 +85,7 @@ def recording_of(table: Table, settings: Settings) -> Recording:
     roles = assign(headers, usable, lambda k: columns[k][first].astype(float), time[first], settings)
 
     batches: list[Batch] = []
-    stamps = [
-        time[rows] - time[rows[0]] if rate else evened(time[rows] - time[rows[0]], raw[rows])
-        for rows in records
-    ]
+    stamps = [time[rows] - time[rows[0]] if rate else evened(time[rows] - time[rows[0]], raw[rows]) for rows in records]
     for _, alike in groupby(range(len(records)), key=lambda k: stamps[k].tobytes()):
         numbers = list(alike)
         together = max(VALUES_A_BATCH // len(stamps[numbers[0]]), 1)

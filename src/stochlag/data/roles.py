@@ -49,20 +49,18 @@ def assign(
         twice = next(each for each in named if named.count(each) > 1)
         raise StochlagError(f"column {_label(headers, twice)} is named twice; give it one role")
     free = [each for each in usable if each not in named]
-    pairs = (
-        {}
-        if speeds
-        else _velocities(headers, coordinates or free, free, sample, time, is_asked=bool(coordinates))
-    )
+    pairs = {} if speeds else _velocities(headers, coordinates or free, free, sample, time, is_asked=bool(coordinates))
     rates = set(pairs.values())
     coordinates = coordinates or [each for each in free if each not in rates]
     if not coordinates:
         raise StochlagError(
-            "no column of numbers is left for a coordinate; name one with coordinates=[…], and give rate=HZ if it is the only one"
+            "no column of numbers is left for a coordinate; name one with coordinates=[…], and give rate=HZ if it "
+            "is the only one"
         )
     if speeds and len(speeds) != len(coordinates):
         raise StochlagError(
-            f"{len(speeds)} velocities for {len(coordinates)} coordinates; give coordinates=[…] and velocities=[…] in matching order"
+            f"{len(speeds)} velocities for {len(coordinates)} coordinates; "
+            "give coordinates=[…] and velocities=[…] in matching order"
         )
     if is_field and len(coordinates) > 1:
         raise StochlagError("a field has one displacement; choose it with coordinates=[…]")
@@ -72,16 +70,12 @@ def assign(
     for places, letter in ((coordinates, "u" if is_field else "x"), (inputs, "f")):
         for number, place in enumerate(places, 1):
             fallback = letter + str(number) * (len(places) > 1)
-            names[place] = safe_name(
-                headers[place].stem, [*names.values(), *_NOT_FIELD_NAMES * is_field], fallback
-            )
+            names[place] = safe_name(headers[place].stem, [*names.values(), *_NOT_FIELD_NAMES * is_field], fallback)
     has_velocities = all(each in pairs for each in coordinates)
     columns = {name: place for place, name in names.items()}
     columns |= {f"{names[each]}_t": pairs[each] for each in coordinates if has_velocities}
     own = [names[each] for each in coordinates]
-    angles = [
-        word if word in own else names.get(find("angles", word, headers), "") for word in settings.angles
-    ]
+    angles = [word if word in own else names.get(find("angles", word, headers), "") for word in settings.angles]
     if strangers := [word for word, name in zip(settings.angles, angles, strict=True) if name not in own]:
         raise StochlagError(f"angles: {strangers[0]!r:.60} is no coordinate; choose from {', '.join(own)}")
     converted = {name: headers[place].in_radians() for name, place in columns.items()}
@@ -148,7 +142,8 @@ def _velocities(
             pairs[q] = v
         elif fit > 0.97 and abs(gain - 1) < 0.1 and not is_asked and q not in pairs.values():
             raise StochlagError(
-                f"column {_label(headers, v)} may be the velocity of column {_label(headers, q)}; say which with coordinates=[…] and velocities=[…]"
+                f"column {_label(headers, v)} may be the velocity of column {_label(headers, q)}; "
+                "say which with coordinates=[…] and velocities=[…]"
             )
     return pairs
 
@@ -161,18 +156,14 @@ def _likenesses(
     time: np.ndarray,
 ) -> Iterator[tuple[float, float, int, int]]:
     """How well each other column's integral gives each position's changes, by Simpson's rule, and with what gain."""
-    values = {
-        each: sample(each)[: len(time)] * headers[each].in_radians()[0] for each in {*positions, *others}
-    }
+    values = {each: sample(each)[: len(time)] * headers[each].in_radians()[0] for each in {*positions, *others}}
     for v in others:
         integral = (time[2:] - time[:-2]) * (values[v][2:] + 4 * values[v][1:-1] + values[v][:-2]) / 6
         for q in positions:
             change = values[q][2:] - values[q][:-2]
             seen = np.isfinite(integral + change)
             if q != v and seen.sum() > 5:
-                seen &= np.abs(change) <= np.quantile(
-                    np.abs(change[seen]), 0.97
-                )  # not glitches, and not wraps
+                seen &= np.abs(change) <= np.quantile(np.abs(change[seen]), 0.97)  # not glitches, and not wraps
                 a, b = change[seen], integral[seen]
                 if a.any() and b.any():
                     yield float(a @ b / np.linalg.norm(a) / np.linalg.norm(b)), float(a @ b / (b @ b)), q, v

@@ -20,17 +20,13 @@ def roughness(time: np.ndarray, values: np.ndarray, order: int) -> np.ndarray:
         return np.diff(values, order) / np.linalg.norm(np.diff(np.eye(order + 1), order))
     stamps = [time[k : k + count] / np.median(steps) for k in range(order + 1)]
     weights = [1 / np.prod([a - b for b in stamps if b is not a], axis=0) for a in stamps]
-    total = sum(
-        weight * (values[..., k : k + count] - values[..., :count]) for k, weight in enumerate(weights)
-    )
+    total = sum(weight * (values[..., k : k + count] - values[..., :count]) for k, weight in enumerate(weights))
     return total / np.linalg.norm(weights, axis=0)
 
 
 def sensor_variance(time: np.ndarray, values: np.ndarray) -> float:
     """An upper estimate, from rows over time: the motion's own roughness adds to it."""
-    rough = np.concatenate(
-        [roughness(time[seen], row[seen], 6) for row in values[:200] for seen in [np.isfinite(row)]]
-    )
+    rough = np.concatenate([roughness(time[seen], row[seen], 6) for row in values[:200] for seen in [np.isfinite(row)]])
     return float(np.mean(rough**2)) if rough.size else 0.0
 
 
@@ -68,7 +64,7 @@ def held(time: np.ndarray, values: np.ndarray) -> np.ndarray:
             continue
         middle = np.median(position)
         sides = np.sign(position - middle)[np.abs(position - middle) > band]
-        swings = np.count_nonzero(np.diff(sides))
+        swings = int(np.count_nonzero(np.diff(sides)))
         shortest = max(_SHORTEST_HOLD, min(seen.size / max(swings, 1), seen.size / 20))
         for way, ordered in ((1, position), (-1, position[::-1])):
             away = np.abs(ordered - np.median(ordered[:_SHORTEST_HOLD])) > band

@@ -17,7 +17,7 @@ def smoothing_width(time: np.ndarray, values: np.ndarray, noise_share: float) ->
     noise = sensor_variance(time, values)
     seen = values[:, :50_000]
     seen = seen[np.isfinite(seen)][:50_000]
-    shares = {}
+    shares: dict[int, float] = {}
     for width in _WIDTHS:
         if 8 * width > values.shape[1] and shares:
             break
@@ -40,14 +40,10 @@ class Smoothing:
         width, every = self.width, max(1, self.width // 4)
         if len(batch.time) <= 2 * width:
             names = [*batch.signals, *(f"{name}_t" for name in self.coordinates)]
-            return Batch(
-                batch.first, batch.time, dict.fromkeys(names, np.full((len(batch), len(batch.time)), np.nan))
-            )
+            return Batch(batch.first, batch.time, dict.fromkeys(names, np.full((len(batch), len(batch.time)), np.nan)))
         centres = slice(width, len(batch.time) - width, every)
         reach = (width + 1) * np.median(np.diff(batch.time))
-        offsets = (
-            sliding_window_view(batch.time, 2 * width + 1)[::every] - batch.time[centres, None]
-        ) / reach
+        offsets = (sliding_window_view(batch.time, 2 * width + 1)[::every] - batch.time[centres, None]) / reach
         even = np.abs(offsets - _offsets(width)).max(axis=1) < 1e-3 / width
         signals = {}
         for name, values in batch.signals.items():

@@ -22,21 +22,16 @@ def open_whole(path: Path) -> Any:
         raise StochlagError("it is a folder, but no zarr store; name the files in it")
     for about in (*path.glob("*/zarr.json"), *path.glob("*/.zarray")):
         if re.search(r'"(id|name)":\s*"[^"]*pickle', about.read_text(encoding="utf-8")):
-            raise StochlagError(
-                f"{about.parent.name} holds pickles, and opening those runs code; save plain numbers"
-            )
+            raise StochlagError(f"{about.parent.name} holds pickles, and opening those runs code; save plain numbers")
     store = zarr.open_group(path, mode="r", use_consolidated=False)
     for about in sorted((*path.glob("*/zarr.json"), *path.glob("*/.zarray"))):
         array = store[about.parent.name]
         if isinstance(array, zarr.Array) and array.size > 1:
             wanted = math.prod(
-                -(-size // chunk)
-                for size, chunk in zip(array.shape, array.shards or array.chunks, strict=True)
+                -(-size // chunk) for size, chunk in zip(array.shape, array.shards or array.chunks, strict=True)
             )
             found = sum(
-                name[0].isdigit() or name[:2] == "c."
-                for _, _, names in os.walk(about.parent)
-                for name in names
+                name[0].isdigit() or name[:2] == "c." for _, _, names in os.walk(about.parent) for name in names
             )
             if found < wanted:
                 raise StochlagError(
@@ -54,12 +49,7 @@ def new_store(path: str | Path, attributes: Mapping[str, Any]) -> Iterator[zarr.
 
 
 def new_array(
-    store: zarr.Group,
-    name: str,
-    sizes: Mapping[str, int],
-    chunks: Sequence[int],
-    units: str | None,
-    dtype: Any = float,
+    store: zarr.Group, name: str, sizes: Mapping[str, int], chunks: Sequence[int], units: str | None, dtype: Any = float
 ) -> zarr.Array:
     """Noisy doubles hardly compress, so a chunk is raw bytes and a checksum. Every chunk is written."""
     return store.create_array(
@@ -74,9 +64,7 @@ def new_array(
     )
 
 
-def put(
-    store: zarr.Group, name: str, dimensions: Sequence[str], values: np.ndarray, units: str | None = None
-) -> None:
+def put(store: zarr.Group, name: str, dimensions: Sequence[str], values: np.ndarray, units: str | None = None) -> None:
     """A small array, as one chunk."""
     sizes = dict(zip(dimensions, values.shape, strict=True))
     new_array(store, name, sizes, values.shape, units, values.dtype)[...] = values

@@ -12,7 +12,7 @@ from stochlag.data.headers import RADIANS, SECONDS, Header
 from stochlag.data.limits import check_size
 from stochlag.errors import StochlagError
 
-MISSING = (
+MISSING: tuple[str, ...] = (
     "",
     "-",
     "--",
@@ -30,9 +30,9 @@ MISSING = (
     "-inf",
     "nat",
 )
+MISSING += ("#div/0!", "#value!", "#ref!", "#num!", "#name?")  # a spreadsheet's errors
 CLOCK = re.compile(
-    r"(?:\S.*[ T])?\d{1,3}:\d\d(?::\d\d)?(?:[.,]\d+)? ?(?:[AP]M|Z|UTC|[+-]\d\d:?\d\d)?|\d{4}-\d\d-\d\d",
-    re.IGNORECASE,
+    r"(?:\S.*[ T])?\d{1,3}:\d\d(?::\d\d)?(?:[.,]\d+)? ?(?:[AP]M|Z|UTC|[+-]\d\d:?\d\d)?|\d{4}-\d\d-\d\d", re.IGNORECASE
 )
 _GROUPS = {".": r"[,' ]", ",": r"[.' ]"}  # what may stand between thousands, by the decimal mark
 
@@ -57,9 +57,7 @@ def number_pattern(decimal: str) -> str:
 def is_value(cell: Any, decimal: str) -> bool:
     if not isinstance(cell, str):
         return cell is not None and cell == cell
-    return len(cell) < 60 and bool(
-        re.fullmatch(number_pattern(decimal), cell.strip()) or CLOCK.fullmatch(cell.strip())
-    )
+    return len(cell) < 60 and bool(re.fullmatch(number_pattern(decimal), cell.strip()) or CLOCK.fullmatch(cell.strip()))
 
 
 def is_empty(cell: Any) -> bool:
@@ -70,8 +68,7 @@ def first_row_of_data(rows: Sequence[Sequence[Any]], decimal: str) -> int:
     """Below the titles and the headers: the first row from which on the same columns hold values, and no words."""
     values = [{k for k, cell in enumerate(row) if is_value(cell, decimal)} for row in rows]
     words = [
-        {k for k, cell in enumerate(row) if not is_empty(cell)} - each
-        for row, each in zip(rows, values, strict=True)
+        {k for k, cell in enumerate(row) if not is_empty(cell)} - each for row, each in zip(rows, values, strict=True)
     ]
     late = [each for each in values if each]
     late = late[len(late) // 2 :]
@@ -80,7 +77,10 @@ def first_row_of_data(rows: Sequence[Sequence[Any]], decimal: str) -> int:
         raise StochlagError("it holds no columns of numbers; give a table with a column for each signal")
     filled = [k for k, (a, b) in enumerate(zip(values, words, strict=True)) if a or b]
     is_data = [bool(values[k] & usual) and not words[k] & usual for k in filled]
-    return next((k for place, k in enumerate(filled) if all(is_data[place : place + 5])), filled[-1])
+    first = next((k for place, k in enumerate(filled) if all(is_data[place : place + 5])), filled[-1])
+    # A spoiled cell among the first rows must not make its row pass for the header.
+    header = max((k for k in filled if k < first and usual <= words[k]), default=first)
+    return next((k for k in filled if header < k < first and values[k] & usual and len(rows[k]) >= max(usual)), first)
 
 
 def headers_above(rows: Sequence[Sequence[Any]], used: Sequence[int], width: int) -> list[Header]:
@@ -100,9 +100,7 @@ def headers_above(rows: Sequence[Sequence[Any]], used: Sequence[int], width: int
     units = [""] * width
     if named and last and named[: -1 if named[-1] == last[0] else None] and _are_units(last[0]):
         units, named = last[0], named[: -1 if named[-1] == last[0] else None]
-    return [
-        Header.of(text, unit) for text, unit in zip(named[-1] if named else [""] * width, units, strict=True)
-    ]
+    return [Header.of(text, unit) for text, unit in zip(named[-1] if named else [""] * width, units, strict=True)]
 
 
 def table_of(
@@ -114,7 +112,7 @@ def table_of(
     parsed = {k: _parsed(frame[k], decimal) for k in frame}
     values = np.column_stack([pd.notna(each) & (each.dtype != object) for each, _ in parsed.values()])
     faults = np.column_stack([each for _, each in parsed.values()])
-    kept = values.any(axis=1)
+    kept = np.asarray(values.any(axis=1))
     if kept.any():  # what follows the last whole row is a footer
         whole = np.flatnonzero(kept & ~faults.any(axis=1))
         kept[whole[-1] + 1 if len(whole) else None :] &= not len(whole)
@@ -128,10 +126,7 @@ def table_of(
         notes = [*notes, f"left out: {worded} row{'s' * (worded > 1)} of text among or after the data"]
     used = np.flatnonzero(values[kept].any(axis=0)).tolist()
     return Table(
-        headers_above(above, used, frame.shape[1]),
-        [each[kept] for each, _ in parsed.values()],
-        lines[kept],
-        notes,
+        headers_above(above, used, frame.shape[1]), [each[kept] for each, _ in parsed.values()], lines[kept], notes
     )
 
 
@@ -173,12 +168,8 @@ def _parsed(cells: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
     filled = ~text.str.lower().isin(MISSING).to_numpy()
     numbers = text.str.fullmatch(number_pattern(decimal)).to_numpy(dtype=bool)
     if 2 * numbers.sum() >= filled.sum():
-        plain = (
-            text.where(numbers, "nan").str.replace(_GROUPS[decimal], "", regex=True).str.replace(decimal, ".")
-        )
-        return plain.str.replace("[dD]", "e", regex=True).to_numpy(dtype=object).astype(
-            float
-        ), filled & ~numbers
+        plain = text.where(numbers, "nan").str.replace(_GROUPS[decimal], "", regex=True).str.replace(decimal, ".")
+        return plain.str.replace("[dD]", "e", regex=True).to_numpy(dtype=object).astype(float), filled & ~numbers
     if 2 * sum(bool(CLOCK.fullmatch(each[:60])) for each in text[filled][:50]) > min(filled.sum(), 50):
         times = _times(text.where(filled))
         return times, filled & np.isnat(times)
@@ -198,9 +189,7 @@ def _times(text: pd.Series) -> np.ndarray:
     """Clock times. Only their differences matter, so a date counts by where it changes, however it is spelled."""
     text = text.str.replace(r"(?<=:\d\d),", ".", regex=True)
     if re.match(r"\d{4}-\d\d-\d\d", text.dropna().iloc[0]):
-        return (
-            pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").dt.tz_convert(None).to_numpy()
-        )
+        return pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").dt.tz_convert(None).to_numpy()
     parts = text.str.extract(r"(?i)^(?:(.*)[ T])??(\d+):(\d\d)(?::(\d\d))?(\.\d+)? ?([AP]M)?(?:Z|UTC)?$")
     first, second, third, fraction = (parts[k].astype(float).to_numpy() for k in range(1, 5))
     half = parts[5].str.upper().to_numpy(dtype=object, na_value="")

@@ -17,19 +17,10 @@ _HEAD, _FOOTER = 600, 30  # lines that are sniffed
 _SPACES = " "
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", _SPACES: "spaces"}
 _MARKS = {"point": ".", "comma": ",", None: None}
-_COMMENT = re.compile(r"\s*(?:#(?!N/?A|NV)|%|//|!|\*)+\s*")
-_ORDINARY = str.maketrans(
-    {
-        "−": "-",
-        "\xa0": " ",
-        "\u202f": " ",
-        "\u2009": " ",
-        "\ufeff": None,
-        "\u200b": None,
-        "\x1a": None,
-        "\0": None,
-    }
-)
+_HASH = r"#(?!N/?A|NV|DIV/0!|VALUE!|REF!|NUM!|NAME\?)"  # but for a spreadsheet's errors
+_COMMENT = re.compile(rf"\s*(?:{_HASH}|%|//|!|\*)+\s*")
+_ORDINARY = {ord(each): " " for each in "\xa0\u202f\u2009"} | dict.fromkeys(map(ord, "\ufeff\u200b\x1a\0"))
+_ORDINARY |= {ord("−"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1B)}  # full-width numbers
 
 
 def read_text(raw: bytes, decimal: str | None) -> Table:
@@ -54,7 +45,8 @@ def read_text(raw: bytes, decimal: str | None) -> Table:
         for line in lines[:first]
     ]
     frame = _frame(text, first, separator, mark, width)
-    how = f"{encoding} text, {_NAMES.get(separator, repr(separator))} between cells, decimal {'point' if mark == '.' else 'comma'}"
+    how = f"{encoding} text, {_NAMES.get(separator, repr(separator))} between cells, "
+    how += "decimal point" if mark == "." else "decimal comma"
     return table_of(frame, above, first + 1 + np.arange(len(frame)), mark, [how])
 
 
@@ -78,7 +70,8 @@ def _decoded(raw: bytes) -> tuple[str, str]:
         if sum(each < " " and each not in "\t\r\n\f\x1a" for each in text[:2000]) <= len(text[:2000]) / 50:
             return text, encoding
     raise StochlagError(
-        "it is neither text nor a format that is known here; save it as CSV, Excel, MATLAB, NumPy, HDF5, Parquet or NetCDF"
+        "it is neither text nor a format that is known here; save it as CSV, Excel, MATLAB, NumPy, HDF5, Parquet "
+        "or NetCDF"
     )
 
 
@@ -93,8 +86,7 @@ def _cells(line: str, separator: str, width: int = 0) -> list[str]:
     line = " ".join(line.split()) if separator == _SPACES else line
     try:
         return [
-            cell.strip().strip("'")
-            for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+            cell.strip().strip("'") for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
         ]
     except (csv.Error, ValueError):
         return [line]
@@ -109,26 +101,22 @@ def _dialect(lines: Sequence[str], separator: str | None, mark: str | None) -> t
         (each for each in ";|\t" if sum(each in line.strip() for line in sample) > len(sample) / 2), None
     )
     options = [separator] if separator else [",", _SPACES]
-    if separator == "\t":  # tabs may only be padding, beside spaces or after commas
+    if separator == "\t" and sum(is_value(cell, each) for cell in _cells(sample[0], "\t") for each in ".,") < 2:
+        # The tabs are only padding, beside spaces or after commas.
         options += [",", _SPACES]
 
     def share(pair: tuple[str, str]) -> float:
         cells = [cell for line in sample for cell in _cells(line, pair[0]) if not is_empty(cell)]
         return sum(
-            is_value(cell, pair[1])
-            and (pair[0] != "," or separator is not None or " " not in cell or ":" in cell)
+            is_value(cell, pair[1]) and (pair[0] != "," or separator is not None or " " not in cell or ":" in cell)
             for cell in cells
         ) / max(len(cells), 1)
 
-    shares = {
-        (each, decimal): share((each, decimal)) for each in options for decimal in ([mark] if mark else ".,")
-    }
+    shares = {(each, decimal): share((each, decimal)) for each in options for decimal in ([mark] if mark else ".,")}
     best = [pair for pair, value in shares.items() if value == max(shares.values())]
     if (_SPACES, ",") in best and best[0][0] == "," and any("," in line for line in sample):
         # Each line is one number with a decimal comma, or two whole numbers.
-        titles = [
-            line for line in lines[: lines.index(sample[0])] if line.strip() and not is_value(line, ",")
-        ]
+        titles = [line for line in lines[: lines.index(sample[0])] if line.strip() and not is_value(line, ",")]
         if mark == "," or (titles and "," not in titles[-1]):
             return _SPACES, ","
         if not titles and not all(
@@ -161,11 +149,15 @@ def _frame(text: str, first: int, separator: str, mark: str, width: int) -> pd.D
     for _ in range(_FOOTER):  # its words may be more than the table has columns
         rest, _, last = body.rpartition("\n")
         cells = [cell for cell in _cells(last, separator) if not is_empty(cell)]
-        if not rest or (cells and is_value(cells[0], mark)) or 2 * sum(is_value(cell, mark) for cell in cells) > len(cells) - 1 >= 0:
+        if (
+            not rest
+            or (cells and is_value(cells[0], mark))
+            or 2 * sum(is_value(cell, mark) for cell in cells) > len(cells) - 1 >= 0
+        ):
             break
         body = rest
     if re.search(r"[#%!*]|//", body):
-        body = re.sub(r"(?m)^[ \t]*(?:#(?!N/?A|NV)|%|//|!|\*).*|[ \t]+#(?!N/?A|NV).*", "", body)
+        body = re.sub(rf"(?m)^[ \t]*(?:{_HASH}|%|//|!|\*).*|[ \t]+{_HASH}.*", "", body)
     if separator not in (_SPACES, "\t"):
         body = re.sub(rf"(?m)[{re.escape(separator)} ]+$", "", body) if f"{separator}\n" in body else body
     try:
@@ -202,7 +194,8 @@ def _frame(text: str, first: int, separator: str, mark: str, width: int) -> pd.D
     )
     if numeric is not None and numeric.all(axis=0).any():
         raise StochlagError(
-            f"line {first + 1 + numeric.all(axis=0).argmax()} has more cells than those before it; mend the file, or save it again"
+            f"line {first + 1 + numeric.all(axis=0).argmax()} has more cells than those before it; "
+            "mend the file, or save it again"
         )
     if separator == _SPACES and width > 1:
         short = np.flatnonzero(filled[:, 0] & ~filled[:, width - 1])
@@ -211,6 +204,7 @@ def _frame(text: str, first: int, separator: str, mark: str, width: int) -> pd.D
             cells = lines[row].split()
             if len(cells) < width and is_value(cells[0], mark) and (len(cells) > 1 or width > 2):
                 raise StochlagError(
-                    f"line {first + 1 + row} has too few cells, and spaces do not show which is missing; write NaN for it"
+                    f"line {first + 1 + row} has too few cells, and spaces do not show which is missing; "
+                    "write NaN for it"
                 )
     return frame.iloc[:, :width]

@@ -26,9 +26,7 @@ class Algebra:
         """`expression`, with its powers taken about `origin`. The arguments of functions do not move."""
         if expression.is_Symbol:
             shift = self.centre.get(expression.name, 0.0) - origin.get(expression.name, 0.0)
-            return {(self._number(expression),): self.scale.get(expression.name, 1.0)} | (
-                {(): shift} if shift else {}
-            )
+            return {(self._number(expression),): self.scale.get(expression.name, 1.0)} | ({(): shift} if shift else {})
         if expression.is_number:
             return {(): float(expression)} if expression != 0 else {}
         if expression.is_Add:
@@ -74,7 +72,7 @@ class Algebra:
 
     def _slope(self, atom: int, variable: sp.Symbol) -> Polynomial:
         if (atom, variable) not in self._slopes:
-            shape = self.atoms[atom]
+            shape, slope = self.atoms[atom], Polynomial()
             if shape.is_Symbol:
                 slope = {(): 1 / self.scale.get(shape.name, 1.0)} if shape == variable else {}
             else:

@@ -94,22 +94,16 @@ def variance_candidates(survey: Survey, name: str) -> Iterator[Candidate]:
 def _own(survey: Survey, name: str, degree: int) -> Iterator[Candidate]:
     q, v, is_angle = symbol(name), velocity(name), name in survey.angles
     for power in range(1, 2 if survey.rotates(name) else degree + 1):
-        yield Candidate(
-            "lagrangian", q**power, surcharge=UNUSUAL * (power not in (2, 4)) + LOOK_ALIKE * is_angle
-        )
+        yield Candidate("lagrangian", q**power, surcharge=UNUSUAL * (power not in (2, 4)) + LOOK_ALIKE * is_angle)
     if is_angle or _could_be_angle(survey, name):
         yield Candidate("lagrangian", sp.cos(q), surcharge=LOOK_ALIKE * (not is_angle))
         yield Candidate("lagrangian", sp.sin(q), surcharge=PRODUCT + LOOK_ALIKE * (not is_angle))
     if is_angle:
-        yield from (
-            Candidate("lagrangian", wave(2 * q), surcharge=UNUSUAL + PRODUCT) for wave in (sp.cos, sp.sin)
-        )
+        yield from (Candidate("lagrangian", wave(2 * q), surcharge=UNUSUAL + PRODUCT) for wave in (sp.cos, sp.sin))
     frictions = {v**2: PLAIN, v**2 * sp.Abs(v): PRODUCT, sp.Abs(v): PRODUCT, v**4: UNUSUAL}
     if not survey.rotates(name):
         frictions |= {q**2 * v**2: UNUSUAL, q * v**2: LOOK_ALIKE}
-    yield from (
-        Candidate("dissipation", shape, surcharge=surcharge) for shape, surcharge in frictions.items()
-    )
+    yield from (Candidate("dissipation", shape, surcharge=surcharge) for shape, surcharge in frictions.items())
     for signal in map(symbol, survey.inputs):
         yield Candidate("forcing", signal, name)
         for lever in (sp.sin(q), sp.cos(q)) if is_angle else (q,):
@@ -146,9 +140,7 @@ def _couplings(survey: Survey, first: str, second: str, degree: int) -> Iterator
     yield Candidate("lagrangian", u * v, last_resort=True)
     for name, speed in ((first, v), (second, u)) * few:
         if name not in survey.angles:
-            yield from (
-                Candidate("lagrangian", symbol(name) ** k * speed**2, last_resort=True) for k in (1, 2)
-            )
+            yield from (Candidate("lagrangian", symbol(name) ** k * speed**2, last_resort=True) for k in (1, 2))
 
 
 def _turning_masses(survey: Survey, name: str, angle: str) -> Iterator[Candidate]:
@@ -157,9 +149,7 @@ def _turning_masses(survey: Survey, name: str, angle: str) -> Iterator[Candidate
         q, u, v = symbol(angle), velocity(name), velocity(angle)
         shapes = {u * v * sp.cos(q): PRODUCT, u * v * sp.sin(q): UNUSUAL}
         shapes |= {u**2 * sp.cos(q): UNUSUAL, u**2 * sp.cos(2 * q): UNUSUAL}
-        yield from (
-            Candidate("lagrangian", shape, surcharge=surcharge) for shape, surcharge in shapes.items()
-        )
+        yield from (Candidate("lagrangian", shape, surcharge=surcharge) for shape, surcharge in shapes.items())
 
 
 def _could_be_angle(survey: Survey, name: str) -> bool:

@@ -8,13 +8,7 @@ import sympy as sp
 
 from stochlag.errors import StochlagError, suggestion
 from stochlag.library.algebra import Algebra
-from stochlag.library.candidates import (
-    Candidate,
-    additive_noise,
-    kinetic,
-    motion_candidates,
-    variance_candidates,
-)
+from stochlag.library.candidates import Candidate, additive_noise, kinetic, motion_candidates, variance_candidates
 from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import FUNCTIONS, parse, symbol, text_of
 from stochlag.mechanics.model import PARTS
@@ -35,9 +29,7 @@ class Wishes:
     only: list[Candidate]
 
     @classmethod
-    def of(
-        cls, settings: LibrarySettings, coordinates: Sequence[str], inputs: Sequence[str], is_field: bool
-    ) -> Self:
+    def of(cls, settings: LibrarySettings, coordinates: Sequence[str], inputs: Sequence[str], is_field: bool) -> Self:
         def read(key: str, text: str) -> Candidate:
             try:
                 return _term(text, coordinates, inputs, is_field)
@@ -52,9 +44,7 @@ class Wishes:
             [read("only", text) for text in settings.only],
         )
         if wishes.fixed.get(kinetic(coordinates[0]), 0.5) != 0.5:
-            raise StochlagError(
-                f"library.fixed: {coordinates[0]}_t**2 sets the scale and is always 0.5; leave it out"
-            )
+            raise StochlagError(f"library.fixed: {coordinates[0]}_t**2 sets the scale and is always 0.5; leave it out")
         if any(kinetic(name) in wishes.drop for name in coordinates):
             raise StochlagError("library.drop: every coordinate needs its kinetic term; leave it in")
         return wishes
@@ -90,16 +80,12 @@ class Choices:
                 gone = [key for key, each in chosen.items() if _holds(each, unwanted) and each not in named]
             elif (key := _identity(algebra, unwanted)) in chosen:
                 if chosen[key] in kept:
-                    raise StochlagError(
-                        f"library.drop: {text_of(unwanted.expression)} is also to be kept; choose one"
-                    )
+                    raise StochlagError(f"library.drop: {text_of(unwanted.expression)} is also to be kept; choose one")
                 gone = [key]
             else:
                 known = [text_of(each.expression) for each in chosen.values() if each.part == unwanted.part]
                 text = text_of(unwanted.expression)
-                raise StochlagError(
-                    f"library.drop: {text} is no {unwanted.part} candidate; {suggestion(text, known)}"
-                )
+                raise StochlagError(f"library.drop: {text} is no {unwanted.part} candidate; {suggestion(text, known)}")
             for key in gone:
                 del chosen[key]
         for name in names:
@@ -142,16 +128,12 @@ def _term(text: str, coordinates: Sequence[str], inputs: Sequence[str], is_field
                 f"say whose {part} {text!r:.80} is, as in '{part} {coordinates[0]}: {formula.strip():.60}'"
             )
     elif owner:
-        raise StochlagError(
-            f"{text!r:.80}: a term of the {part} belongs to no one coordinate; write '{part}: …'"
-        )
+        raise StochlagError(f"{text!r:.80}: a term of the {part} belongs to no one coordinate; write '{part}: …'")
     if part == "lagrangian" and driven:
         raise StochlagError(f"{text!r:.80} holds an input; write its force as a term of the forcing")
     if is_field and part != "variance":
         jet, speed = slopes(coordinates[0]), symbol(f"{coordinates[0]}_t")
-        if part == "lagrangian" and (
-            expression.has(*jet[3:]) or (expression.has(speed) and expression != speed**2)
-        ):
+        if part == "lagrangian" and (expression.has(*jet[3:]) or (expression.has(speed) and expression != speed**2)):
             raise StochlagError(
                 f"{text!r:.80}: a field's potential may hold {jet[0]}, {jet[1]}, {jet[2]} and x; change it"
             )
@@ -173,6 +155,4 @@ def _identity(algebra: Algebra, candidate: Candidate) -> tuple:
 
 def _holds(candidate: Candidate, word: str) -> bool:
     function = FUNCTIONS.get(word)
-    return candidate.part == word or (
-        isinstance(function, sp.FunctionClass) and candidate.expression.has(function)
-    )
+    return candidate.part == word or (isinstance(function, sp.FunctionClass) and candidate.expression.has(function))

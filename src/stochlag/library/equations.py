@@ -53,9 +53,7 @@ class Operator:
     def masses(self, share: Share) -> dict[int, Polynomial]:
         """A share's row of the mass matrix."""
         held = set().union(*map(self.algebra.symbols, share.momentum))
-        return {
-            j: self.algebra.derivative(share.momentum, v) for j, v in enumerate(self.velocities) if v in held
-        }
+        return {j: self.algebra.derivative(share.momentum, v) for j, v in enumerate(self.velocities) if v in held}
 
     def net_force(self, share: Share) -> Polynomial:
         """A share's part of the right side of mass · acceleration = force."""
@@ -87,9 +85,7 @@ class Operator:
             if candidate.part == "dissipation":
                 share = Share({}, times(along_velocity, -1))
             else:
-                share = Share(
-                    {key: value for key, value in along_velocity.items() if key}, self._variation(term, i)
-                )
+                share = Share({key: value for key, value in along_velocity.items() if key}, self._variation(term, i))
             if share.momentum or share.force:
                 shares[i] = share
         return shares
@@ -140,9 +136,7 @@ class Features:
     @cached_property
     def labels(self) -> list[str]:
         shapes = [text_of(self.operator.algebra.expression(each)) for each in self.momenta + self.forces]
-        return [
-            f"{'change' if k < len(self.momenta) else 'integral'} of {text}" for k, text in enumerate(shapes)
-        ]
+        return [f"{'change' if k < len(self.momenta) else 'integral'} of {text}" for k, text in enumerate(shapes)]
 
     def holds(self, candidate: Candidate, origin: Origin) -> bool:
         shares = self.operator.shares(candidate, origin).values()

@@ -16,20 +16,14 @@ def summed(measure: Callable[[Batch], T], recording: Recording) -> T:
     loaders = recording.loaders
     size = len(recording.space) if recording.space is not None else 1
     together = max(1, _SAMPLES_A_TASK * len(loaders) // (recording.samples * size))
-    tasks = [
-        partial(_sum, measure, loaders[first : first + together])
-        for first in range(0, len(loaders), together)
-    ]
+    tasks = [partial(_sum, measure, loaders[first : first + together]) for first in range(0, len(loaders), together)]
     if len(tasks) == 1:
         return tasks[0]()
     import dask
 
     level = [dask.delayed(_Task(task), pure=False, traverse=False)() for task in tasks]
     while len(level) > 1:
-        pairs = [
-            dask.delayed(operator.add, pure=False)(a, b)
-            for a, b in zip(level[::2], level[1::2], strict=False)
-        ]
+        pairs = [dask.delayed(operator.add, pure=False)(a, b) for a, b in zip(level[::2], level[1::2], strict=False)]
         level = pairs + level[2 * len(pairs) :]
     return level[0].compute()
 

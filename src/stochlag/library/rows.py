@@ -38,9 +38,7 @@ class State(dict[sp.Symbol, np.ndarray]):
         self.survey, self.field = survey, signals[survey.coordinates[0]]
         for name, values in signals.items():
             self[symbol(name)] = (
-                np.broadcast_to(values[..., None], self.field.shape)
-                if values.ndim < self.field.ndim
-                else values
+                np.broadcast_to(values[..., None], self.field.shape) if values.ndim < self.field.ndim else values
             )
 
     def __missing__(self, variable: sp.Symbol) -> np.ndarray:
@@ -54,9 +52,7 @@ class State(dict[sp.Symbol, np.ndarray]):
 class Sampler:
     """For data with velocities. `three_point` takes the paper's central derivative, at every other sample."""
 
-    def __init__(
-        self, features: Features, stride: int, three_point: bool = False, instruments: bool = True
-    ) -> None:
+    def __init__(self, features: Features, stride: int, three_point: bool = False, instruments: bool = True) -> None:
         self.features, self.survey = features, features.operator.survey
         self.stride, self.three_point = 2 if three_point else stride, three_point
         self.instruments = features.instruments * instruments
@@ -88,9 +84,7 @@ class Sampler:
     def rows(self, tile: Batch) -> Rows:
         time = tile.time[:: self.stride]
         h = np.diff(time)
-        state = {
-            name: np.ascontiguousarray(values[:, :: self.stride]) for name, values in tile.signals.items()
-        }
+        state = {name: np.ascontiguousarray(values[:, :: self.stride]) for name, values in tile.signals.items()}
         if self.three_point:
             middle = {name: values[:, 1::2] for name, values in tile.signals.items()}
             before = tile.time[1::2] - time[:-1]
@@ -105,16 +99,12 @@ class Sampler:
             p = self.averaged(ends, monomial)
             if self.three_point:
                 out[:] = (
-                    changes[0] * p[..., :-1]
-                    + changes[1] * self.averaged(middles, monomial)
-                    + changes[2] * p[..., 1:]
+                    changes[0] * p[..., :-1] + changes[1] * self.averaged(middles, monomial) + changes[2] * p[..., 1:]
                 )
             else:
                 np.subtract(p[..., 1:], p[..., :-1], out=out)
             out /= root
-        for k, (out, monomial) in enumerate(
-            zip(columns[len(features.momenta) :], features.forces, strict=True)
-        ):
+        for k, (out, monomial) in enumerate(zip(columns[len(features.momenta) :], features.forces, strict=True)):
             force = self.averaged(ends, monomial)
             if self.three_point:
                 np.multiply(self.averaged(middles, monomial), root, out=out)
@@ -142,10 +132,7 @@ class Sampler:
             return products[monomial][None]
         if order := self._orders.get(monomial):
             name = self.survey.coordinates[0]
-            return (
-                self.bumps.project(products.state[symbol(name)], order)
-                / self.survey.scale[f"{name}_{'x' * order}"]
-            )
+            return self.bumps.project(products.state[symbol(name)], order) / self.survey.scale[f"{name}_{'x' * order}"]
         return self.bumps.project(products[monomial])
 
     @cached_property
@@ -192,9 +179,7 @@ class FilmSampler(Sampler):
         latest = tile.time[past] - tile.time[past[:, -1:]]
         fit = np.linalg.pinv((latest / h[:, None])[..., None] ** np.arange(3))
         state = {key: each[:, past[:, -1]] for key, each in tile.signals.items()}
-        state[name], state[f"{name}_t"] = np.einsum(
-            "tdk,rtkx->drtx", fit[:, :2], field[:, past], optimize=True
-        )
+        state[name], state[f"{name}_t"] = np.einsum("tdk,rtkx->drtx", fit[:, :2], field[:, past], optimize=True)
         state[f"{name}_t"] /= h[:, None]
         before = self.products(state)
         within = self.products({**tile.signals, f"{name}_t": _rates(tile.time, field, half // 2)})
@@ -209,14 +194,10 @@ class FilmSampler(Sampler):
         columns[0] = windowed(smooth, 2) / scale
         for k, monomial in enumerate(features.forces):
             exact = monomial == speed
-            columns[1 + k] = (
-                windowed(smooth, 1) / scale if exact else windowed(self.averaged(within, monomial), 0)
-            )
+            columns[1 + k] = windowed(smooth, 1) / scale if exact else windowed(self.averaged(within, monomial), 0)
             if self.instruments:
                 values[k] = self.averaged(before, monomial)
-        for k, order in enumerate(
-            (2, 4) if self.instruments else ()
-        ):  # they carry the slopes on to the window
+        for k, order in enumerate((2, 4) if self.instruments else ()):  # they carry the slopes on to the window
             values[len(features.forces) + k] = self.bumps.project(state[f"{name}_t"], order)
         steps = np.diff(tile.time)
         gaps = np.maximum(steps[past[:, :-1]].max(axis=1), steps[window[:, :-1]].max(axis=1))
@@ -226,9 +207,7 @@ class FilmSampler(Sampler):
     def time_weights(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For windows over (row, time stamp): the weights of each derivative, and the half-widths."""
         h = (times[:, -1] - times[:, 0]) / 2
-        weights = bump((times - times[:, :1]) / h[:, None] - 1, 4, 2, 6) / (
-            h[:, None] ** np.arange(3)[:, None, None]
-        )
+        weights = bump((times - times[:, :1]) / h[:, None] - 1, 4, 2, 6) / (h[:, None] ** np.arange(3)[:, None, None])
         noise = np.sum(weights[0] ** 2 / np.gradient(times, axis=1), axis=1, keepdims=True)
         return weights / np.sqrt(noise), h
 
@@ -251,9 +230,7 @@ class FilmSampler(Sampler):
         return self.features.momenta[0]
 
 
-def sampler_of(
-    features: Features, stride: int, three_point: bool = False, instruments: bool = True
-) -> Sampler:
+def sampler_of(features: Features, stride: int, three_point: bool = False, instruments: bool = True) -> Sampler:
     if features.operator.survey.is_filmed:
         return FilmSampler(features, instruments)
     return Sampler(features, stride, three_point, instruments)

@@ -32,9 +32,7 @@ class Statistics:
     survey: Survey
     products: np.ndarray  # of instruments and columns with each other, for each block
     rows: np.ndarray  # in each block
-    totals: (
-        np.ndarray | None
-    )  # over (instrument or column, place, row), where all realizations share their times
+    totals: np.ndarray | None  # over (instrument or column, place, row), where all realizations share their times
     counts: np.ndarray | None  # the realizations in each of those sums
     time: np.ndarray | None
 
@@ -81,15 +79,8 @@ class Statistics:
                 store.attrs["end"] = float(self.time[-1])
                 labels = [f"{each.part}: {text_of(each.expression)}" for each in candidates]
                 put(store, "candidate", ["candidate"], np.array(labels, dtype=np.dtypes.StringDType()))
-                put(
-                    store,
-                    "equation",
-                    ["equation"],
-                    np.array(self.survey.coordinates, dtype=np.dtypes.StringDType()),
-                )
-                mean = self.totals[features.instruments :] / (
-                    self.counts.clip(1) * np.sqrt(np.diff(self.time))
-                )
+                put(store, "equation", ["equation"], np.array(self.survey.coordinates, dtype=np.dtypes.StringDType()))
+                mean = self.totals[features.instruments :] / (self.counts.clip(1) * np.sqrt(np.diff(self.time)))
                 library = np.tensordot(features.matrix(candidates, {}), mean, (1, 0))
                 put(store, "library", ["equation", "candidate", "place", "time"], library.astype(np.float32))
 
@@ -108,12 +99,7 @@ class Statistics:
                 np.r_[store["time"][...], store.attrs["end"]],
             )
         return cls(
-            Survey.from_record(store.attrs["survey"]),
-            store["products"][...],
-            store["rows"][...],
-            totals,
-            counts,
-            time,
+            Survey.from_record(store.attrs["survey"]), store["products"][...], store["rows"][...], totals, counts, time
         )
 
 
@@ -157,9 +143,7 @@ def _measure(
         rows = sampler.rows(tile)
         values = rows.values
         if variance:
-            values /= np.sqrt(
-                expected_variance(sampler, rows, variance, variance_floor(sampler, variance))[..., :-1]
-            )
+            values /= np.sqrt(expected_variance(sampler, rows, variance, variance_floor(sampler, variance))[..., :-1])
         for row in range(min(len(tile), shape[1])):
             group = (tile.first + row) % shape[1]
             pieces = values[:, :, row :: shape[1]].reshape(width, sampler.places, -1)

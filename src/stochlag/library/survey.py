@@ -2,28 +2,25 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from stochlag.data.recording import Batch, Recording
-from stochlag.data.screening import TURN, Unwrapping, sensor_variance, without_faults, wraps
-from stochlag.data.smoothing import Smoothing, smoothing_width
+from stochlag.data.screening import TURN, Unwrapping, wraps
+from stochlag.data.smoothing import Smoothing
 from stochlag.errors import StochlagError
 from stochlag.files import replacing
-from stochlag.library.weights import Bumps, bump, stencil
+from stochlag.library.pacing import Positions, pace_and_stride, rough_states, velocity_doubt
+from stochlag.library.weights import stencil
 from stochlag.mechanics.variation import HIGHEST_SLOPE
 
 FEWEST_SAMPLES = 40
 COARSE = 0.5  # radians a step, beyond which an integral between two samples is not accurate
-_RADIANS_A_ROW = 0.12
-_LONGEST_STRIDE = 16
 _PROBES = 256
-_SENSOR_SHARE = 0.25
 _REALIZATIONS, _STAMPS = 8, {False: 200_000, True: 50_000}  # that a survey reads at least, by `is_field`
 
 
@@ -61,11 +58,11 @@ class Survey:
         middles = _wrapped(leading)
         leading = leading.through(Unwrapping(middles)).leading(leading.samples, 1) if middles else leading
         step = float(np.median(np.concatenate([np.diff(batch.time) for batch in leading.batches()])))
-        doubt = doubt or ("the data hold positions only" if not recording.has_velocities else _doubt(leading))
-        batches, width, sensor = list(leading.batches()), 0, {}
+        doubt = doubt or ("the data hold positions only" if not recording.has_velocities else velocity_doubt(leading))
+        batches, width, sensor = list(leading.batches()), 0, dict[str, float]()
         if doubt:
-            batches, width, sensor = _smoothed(leading)
-        pace, stride = _pace(leading, batches)
+            batches, width, sensor = rough_states(leading)
+        pace, stride = pace_and_stride(leading, batches)
         if not doubt and pace * step > COARSE and not recording.is_field:
             return cls.of(recording, f"a step of {pace * step:.1f} radians is too long for increments")
         states = _states(leading, batches)
@@ -119,9 +116,7 @@ class Survey:
         """What the library is formed on: for particles without good velocities, rough states."""
         recording = self.unwrapped(recording)
         if self.doubt and not self.is_field:
-            return recording.through(_Positions(self.coordinates)).through(
-                Smoothing(self.coordinates, self.width)
-            )
+            return recording.through(Positions(self.coordinates)).through(Smoothing(self.coordinates, self.width))
         return recording
 
     def save(self, path: Path) -> None:
@@ -134,36 +129,14 @@ class Survey:
 
     @classmethod
     def from_record(cls, record: dict) -> Self:
-        return cls(**record | {key: tuple(record[key]) for key in ("coordinates", "inputs", "angles")})
-
-
-@dataclass(frozen=True)
-class _Positions:
-    """Leaves a batch's velocities out."""
-
-    coordinates: tuple[str, ...]
-
-    def __call__(self, batch: Batch) -> Batch:
-        speeds = [f"{name}_t" for name in self.coordinates]
-        return replace(
-            batch, signals={name: each for name, each in batch.signals.items() if name not in speeds}
-        )
-
-
-def _series(recording: Recording, batch: Batch, name: str) -> np.ndarray:
-    """Rows over time. A field's are its smooth part, which is all that the library sees."""
-    values = batch.signals[name]
-    if values.ndim == 2:
-        return values
-    assert recording.space is not None
-    return Bumps.along(tuple(recording.space)).project(values[:2]).reshape(-1, len(batch.time))
+        names: dict[str, Any] = {key: tuple(record[key]) for key in ("coordinates", "inputs", "angles")}
+        return cls(**record | names)
 
 
 def _check_length(leading: Recording) -> None:
     for name in leading.coordinates:
         seen = [
-            np.isfinite(batch.signals[name]).reshape(len(batch), len(batch.time), -1)
-            for batch in leading.batches()
+            np.isfinite(batch.signals[name]).reshape(len(batch), len(batch.time), -1) for batch in leading.batches()
         ]
         counts = np.concatenate([each.all(axis=2).sum(axis=1) for each in seen])
         if (counts - 4).clip(0).sum() < FEWEST_SAMPLES:
@@ -181,135 +154,15 @@ def _wrapped(leading: Recording) -> dict[str, float]:
     middles = {}
     for name in () if leading.is_field else leading.coordinates:
         rows = np.concatenate(
-            [
-                np.pad(b.signals[name], ((0, 0), (0, 1)), constant_values=np.nan).ravel()
-                for b in leading.batches()
-            ]
+            [np.pad(b.signals[name], ((0, 0), (0, 1)), constant_values=np.nan).ravel() for b in leading.batches()]
         )[None]
         with np.errstate(invalid="ignore"):
             if wraps(rows) or (name in leading.angles and np.any(np.abs(np.diff(rows)) > 0.8 * TURN)):
                 middle = float(np.angle(np.nanmean(np.exp(1j * rows))))
                 middles[name] = middle + TURN * (middle < -np.pi / 2)
             elif wraps(rows, 360):
-                raise StochlagError(
-                    f"{name} wraps at 360; write its unit in the header, as in '{name} (deg)'"
-                )
+                raise StochlagError(f"{name} wraps at 360; write its unit in the header, as in '{name} (deg)'")
     return middles
-
-
-def _doubt(leading: Recording) -> str:
-    """Whether each velocity is the rate of its position, within what the noise of one step allows."""
-    for name in leading.coordinates:
-        sums = np.zeros(5)
-        for batch in leading.batches():
-            q, v, h = _series(leading, batch, name), _series(leading, batch, f"{name}_t"), np.diff(batch.time)
-            moves, kicks = np.diff(q), h * np.diff(v)
-            slips = moves - h * (v[:, 1:] + v[:, :-1]) / 2
-            seen = np.isfinite(slips) & (h < 3 * np.median(h))
-            sums += [
-                *(each[seen] @ each[seen] for each in (slips, kicks, moves)),
-                seen.sum(),
-                np.isfinite(moves).sum(),
-            ]
-        slip, kick, move, both, positions = sums
-        if both < 0.8 * positions:
-            return f"{name}_t has more gaps than {name}"
-        if slip > 0.6**2 * kick + 0.02**2 * move:
-            return f"{name}_t does not match the changes of {name}, so one of them is noisy or in other units"
-    return ""
-
-
-def _smoothed(leading: Recording) -> tuple[list[Batch], int, dict[str, float]]:
-    """Rough states, the window that gave them, and the sensors' variances."""
-    names = leading.coordinates
-    batches = [_Positions(names)(batch) for batch in leading.batches()]
-    longest = max(batches, key=lambda batch: np.isfinite(batch.signals[names[0]]).sum())
-    series = {name: without_faults(longest.time, _series(leading, longest, name)[:32]) for name in names}
-    # Where masses may turn, an acceleration is a regressor too, and its noise would bias the fit.
-    share = 0.003 if leading.angles and len(names) > 1 else 0.1
-    width = max(smoothing_width(longest.time, rows, share) for rows in series.values())
-    sensor = {name: sensor_variance(longest.time, rows) for name, rows in series.items()}
-    smooth = Smoothing(names, width)
-    if not leading.is_field:
-        return list(map(smooth, batches)), width, sensor
-
-    def by_sensor(batch: Batch) -> Batch:
-        values = batch.signals[names[0]][:8]
-        rows = smooth(
-            Batch(0, batch.time, {names[0]: values.transpose(0, 2, 1).reshape(-1, len(batch.time))})
-        )
-        shape = len(values), values.shape[2], -1
-        signals = {name: each.reshape(shape).transpose(0, 2, 1) for name, each in rows.signals.items()}
-        during = np.searchsorted(batch.time, rows.time)
-        return Batch(
-            batch.first,
-            rows.time,
-            signals | {name: batch.signals[name][:8, during] for name in leading.inputs},
-        )
-
-    return list(map(by_sensor, batches[:2])), _film_window(leading, longest, sensor[names[0]]), sensor
-
-
-def _film_window(leading: Recording, batch: Batch, sensor: float) -> int:
-    """The shortest half-window in which the sensor's noise is small beside the residual of a simple equation."""
-    assert leading.space is not None
-    bumps, field = Bumps.along(tuple(leading.space)), batch.signals[leading.coordinates[0]][:4, :20_000]
-    field = field - np.nanmean(field)
-    smooth = bumps.project(field)
-    forces = [
-        smooth,
-        bumps.project(field, 2),
-        bumps.project(field, 4),
-        *(bumps.project(field**k) for k in (0, 2, 3)),
-    ]
-    half = 6
-    while 12 * half < field.shape[1] and half < 200:
-        weights = bump(np.linspace(-1, 1, 2 * half + 1)[None], 4, 2, 6)[:, 0]
-        pairs = [*((each, 0) for each in forces), (smooth, 1), (smooth, 2)]
-        rows = np.array(
-            [
-                (sliding_window_view(each, 2 * half + 1, axis=2)[:, :, ::half] @ weights[order]).ravel()
-                for each, order in pairs
-            ]
-        ).T
-        rows = rows[np.isfinite(rows).all(axis=1)]
-        design = rows[:, :-1] / np.linalg.norm(rows[:, :-1], axis=0)
-        left = rows[:, -1] - design @ np.linalg.lstsq(design, rows[:, -1], rcond=1e-9)[0]
-        if not len(left) or sensor * weights[2] @ weights[2] < _SENSOR_SHARE * np.mean(left**2):
-            break
-        half = int(np.ceil(1.2 * half))
-    return half
-
-
-def _pace(leading: Recording, batches: Sequence[Batch]) -> tuple[float, int]:
-    """The fastest motion's rate, and the longest stride over which no signal changes much."""
-
-    def change(name: str, lag: int) -> float:
-        """Over `lag` samples, as a share of the signal's spread."""
-        rows = [_series(leading, batch, name) for batch in batches]
-        values = _finite([each[:, ::lag] for each in rows])
-        steps = _finite([np.diff(each[:, ::lag]) for each in rows])
-        return (
-            float(np.sqrt(np.mean(steps**2)) / values.std()) if steps.size > 20 and values.std() else np.inf
-        )
-
-    step = float(np.median(np.concatenate([np.diff(batch.time) for batch in batches])))
-    speeds = [f"{name}_t" for name in leading.coordinates]
-    once, twice = (np.array([change(name, lag) for name in speeds]) for lag in (1, 2))
-    if not np.isfinite(once).all():
-        raise StochlagError("too few samples follow each other without a gap; give longer or fuller records")
-    # The noise adds to a squared change in proportion to the lag, and the motion as its square.
-    motion = np.sqrt(np.clip(np.where(np.isfinite(twice), twice, 0) ** 2 / 2 - once**2, 0, None))
-    angle = max(*motion, *(change(name, 1) for name in leading.coordinates))
-    stride, fast = 1, [*leading.coordinates, *speeds, *leading.inputs]
-    while stride < _LONGEST_STRIDE and max(change(name, 2 * stride) for name in fast) <= _RADIANS_A_ROW:
-        stride *= 2
-    return 2 * float(np.arcsin(min(angle / 2, 1))) / step, stride
-
-
-def _finite(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    values = np.concatenate([each.ravel() for each in arrays])
-    return values[np.isfinite(values)]
 
 
 def _states(leading: Recording, batches: Sequence[Batch]) -> dict[str, np.ndarray]:
@@ -324,8 +177,7 @@ def _states(leading: Recording, batches: Sequence[Batch]) -> dict[str, np.ndarra
         name = leading.coordinates[0]
         field = signals[name]
         yield from (
-            (key, np.broadcast_to(each.reshape(*field.shape[:2], -1), field.shape))
-            for key, each in signals.items()
+            (key, np.broadcast_to(each.reshape(*field.shape[:2], -1), field.shape)) for key, each in signals.items()
         )
         yield "x", np.broadcast_to(leading.space, field.shape)
         for order in range(1, HIGHEST_SLOPE + 1):
@@ -335,9 +187,7 @@ def _states(leading: Recording, batches: Sequence[Batch]) -> dict[str, np.ndarra
     states = {name: np.concatenate([each[name].ravel() for each in pieces]) for name in pieces[0]}
     seen = np.all([np.isfinite(each) for each in states.values()], axis=0)
     if seen.sum() < 10:
-        raise StochlagError(
-            "too few samples hold all signals at once; leave out a column that is mostly empty"
-        )
+        raise StochlagError("too few samples hold all signals at once; leave out a column that is mostly empty")
     return {name: values[seen] for name, values in states.items()}
 
 
@@ -345,12 +195,7 @@ def _sample(states: dict[str, np.ndarray], coordinates: Sequence[str]) -> dict[s
     """Spread over the data, with the extremes of each position and velocity."""
     count = len(states[coordinates[0]])
     picks = (np.arange(_PROBES) * (5**0.5 - 1) / 2 % 1 * count).astype(int).tolist()
-    picks += [
-        int(end(states[q + tail]))
-        for q in coordinates
-        for tail in ("", "_t")
-        for end in (np.argmin, np.argmax)
-    ]
+    picks += [int(end(states[q + tail])) for q in coordinates for tail in ("", "_t") for end in (np.argmin, np.argmax)]
     return {name: values[picks].tolist() for name, values in states.items()}
 
 
@@ -361,10 +206,7 @@ def _starts(batches: Sequence[Batch], most: int) -> dict[str, list]:
     for batch in batches:
         for row in range(min(len(batch), most - len(times))):
             seen = np.all(
-                [
-                    np.isfinite(each[row]).reshape(len(batch.time), -1).all(axis=1)
-                    for each in batch.signals.values()
-                ],
+                [np.isfinite(each[row]).reshape(len(batch.time), -1).all(axis=1) for each in batch.signals.values()],
                 axis=0,
             )
             for name, values in batch.signals.items() if seen.any() else ():

@@ -66,9 +66,7 @@ class Bumps:
         middles = np.linspace(half, len(x) - 1 - half, count)
         left, right = (np.interp(middles + side * half, np.arange(len(x)), x) for side in (-1, 1))
         reach = (right - left)[:, None] / 2
-        weights = bump(
-            (x - (left + right)[:, None] / 2) / reach, min(10, half), HIGHEST_SLOPE, min(10, 2 * half - 2)
-        )
+        weights = bump((x - (left + right)[:, None] / 2) / reach, min(10, half), HIGHEST_SLOPE, min(10, 2 * half - 2))
         weights /= reach ** np.arange(HIGHEST_SLOPE + 1)[:, None, None]
         values, vectors = np.linalg.eigh(weights[0] @ weights[0].T)  # Löwdin's basis stays the most local
         return Bumps((vectors / np.sqrt(values)) @ vectors.T @ weights, middles.round().astype(int))
@@ -77,9 +75,7 @@ class Bumps:
     @lru_cache(maxsize=8)
     def at_nodes(points: tuple[float, ...]) -> "Bumps":
         """The paper's: each inner node alone, with the shortest central stencils."""
-        weights = [
-            stencil(points, order, 1 + 2 * ((order + 1) // 2) or 1) for order in range(1, HIGHEST_SLOPE + 1)
-        ]
+        weights = [stencil(points, order, 1 + 2 * ((order + 1) // 2) or 1) for order in range(1, HIGHEST_SLOPE + 1)]
         return Bumps(np.array([np.eye(len(points)), *weights])[:, 2:-2], np.arange(2, len(points) - 2))
 
     def project(self, values: np.ndarray, order: int = 0) -> np.ndarray:

@@ -83,9 +83,7 @@ class Model:
             self.forcing[name] - variation.derivative(self.dissipation, variation.velocity(name))
             for name in self.coordinates
         ]
-        return variation.conservative_force(self.lagrangian, self.coordinates, self.is_field) + sp.Matrix(
-            applied
-        )
+        return variation.conservative_force(self.lagrangian, self.coordinates, self.is_field) + sp.Matrix(applied)
 
     @cached_property
     def acceleration(self) -> dict[str, sp.Expr]:
@@ -103,12 +101,9 @@ class Model:
         import pandas as pd
 
         rows = [
-            (t.part, t.coordinate, text_of(t.expression), t.coefficient, t.std_error, t.evidence)
-            for t in self.terms
+            (t.part, t.coordinate, text_of(t.expression), t.coefficient, t.std_error, t.evidence) for t in self.terms
         ]
-        return pd.DataFrame(
-            rows, columns=["part", "coordinate", "term", "coefficient", "std_error", "evidence"]
-        )
+        return pd.DataFrame(rows, columns=["part", "coordinate", "term", "coefficient", "std_error", "evidence"])
 
     def simulate(
         self,
@@ -184,9 +179,7 @@ def terms_of(expression: sp.Expr, part: str, coordinate: str | None = None) -> l
         number, shape = summand.as_independent(*summand.free_symbols, as_Add=False)
         if summand.is_number:
             number, shape = summand, sp.S.One
-        pieces = (
-            [(t.expression, t.coefficient) for t in terms_of(shape, part)] if shape.is_Add else [(shape, 1.0)]
-        )
+        pieces = [(t.expression, t.coefficient) for t in terms_of(shape, part)] if shape.is_Add else [(shape, 1.0)]
         for piece, share in pieces:
             coefficients[piece] = coefficients.get(piece, 0.0) + float(number) * share
     return [Term(part, shape, value, coordinate=coordinate) for shape, value in coefficients.items() if value]
@@ -199,9 +192,7 @@ def normalized(model: Model) -> Model:
     def touched(term: Term) -> set[str]:
         if term.coordinate:
             return {term.coordinate}
-        return {owners[each] for each in term.expression.free_symbols if each in owners} or {
-            model.coordinates[0]
-        }
+        return {owners[each] for each in term.expression.free_symbols if each in owners} or {model.coordinates[0]}
 
     groups = {name: {name} for name in model.coordinates}
     for term in model.terms:
@@ -211,10 +202,6 @@ def normalized(model: Model) -> Model:
     terms = []
     for term in model.terms:
         first = min(groups[touched(term).pop()], key=model.coordinates.index)
-        scale = (2 * kinetic.get(variation.velocity(first) ** 2, 0.5)) ** (
-            2 if term.part == "variance" else 1
-        )
-        terms.append(
-            replace(term, coefficient=term.coefficient / scale, std_error=term.std_error / abs(scale))
-        )
+        scale = (2 * kinetic.get(variation.velocity(first) ** 2, 0.5)) ** (2 if term.part == "variance" else 1)
+        terms.append(replace(term, coefficient=term.coefficient / scale, std_error=term.std_error / abs(scale)))
     return replace(model, terms=tuple(terms), covariance=None)

@@ -40,9 +40,7 @@ def rest_position(model: Model) -> dict[str, float] | None:
         for _ in range(STEPS):
             state = _at_rest(parts, place)
             slope = np.array([each.value(state) for each in slopes]) * reach
-            curvature = np.array([[each.value(state) for each in row] for row in curvatures]) * np.outer(
-                reach, reach
-            )
+            curvature = np.array([[each.value(state) for each in row] for row in curvatures]) * np.outer(reach, reach)
             if not np.isfinite(curvature).all():
                 return None
             # Newton's step, turned downhill where the potential curves the wrong way.
@@ -64,9 +62,7 @@ def rest_position(model: Model) -> dict[str, float] | None:
     # The first is nearest to the data, and stays unless another is lower by more than rounding.
     margin = 1e-6 * abs(height(found[0] + reach) - height(found[0]))
     best = next(place for place in found if height(place) <= min(map(height, found)) + margin)
-    return dict(
-        zip(model.coordinates, np.where(np.abs(best) < 1e-9 * reach, 0.0, best).tolist(), strict=True)
-    )
+    return dict(zip(model.coordinates, np.where(np.abs(best) < 1e-9 * reach, 0.0, best).tolist(), strict=True))
 
 
 def modes(model: Model, rest: dict[str, float]) -> list[Mode]:

@@ -51,9 +51,7 @@ def _noise_power(parts: Uncertain) -> sp.Expr:
     variance = list(model.variance.values())
     return sp.Add(
         *(
-            (variance[i] if i == j else sp.sqrt(variance[i] * variance[j]) * correlation[i][j])
-            * mobility[i, j]
-            / 2
+            (variance[i] if i == j else sp.sqrt(variance[i] * variance[j]) * correlation[i][j]) * mobility[i, j] / 2
             for i in range(size)
             for j in range(size)
             if correlation[i][j] and mobility[i, j] != 0
@@ -69,15 +67,11 @@ def _law(parts: Uncertain, kind: str, generator: Generator, centre: list[float])
     for (i, j), amount in generator.items():
         quantity += parts.momenta[i] * amount * levers[j]
         rate += (parts.forcing[i] - parts.friction[i]) * amount * levers[j]
-        change += (
-            gyroscopic.diff(parts.positions[i]) * levers[j] + gyroscopic.diff(speeds[i]) * speeds[j]
-        ) * amount
+        change += (gyroscopic.diff(parts.positions[i]) * levers[j] + gyroscopic.diff(speeds[i]) * speeds[j]) * amount
     quantity -= _primitive(parts, change, levers)
     return {
         "kind": kind,
-        "generator": {
-            parts.positions[i].name: text_of(amount * levers[j]) for (i, j), amount in generator.items()
-        },
+        "generator": {parts.positions[i].name: text_of(amount * levers[j]) for (i, j), amount in generator.items()},
         "quantity": text_of(_significant(quantity).expression),
         "rate": text_of(_significant(rate).expression),
     }
@@ -92,25 +86,17 @@ def _primitive(parts: Uncertain, change: Series, levers: list[sp.Expr]) -> Serie
     """F, where `change` is dF/dt: its line integral outwards from the centre."""
     share, total = sp.Dummy(positive=True), Series()
     offsets = [sp.Dummy(real=True) for _ in parts.positions]
-    outwards = {
-        q: share * u + (q - lever) for q, u, lever in zip(parts.positions, offsets, levers, strict=False)
-    }
+    outwards = {q: share * u + (q - lever) for q, u, lever in zip(parts.positions, offsets, levers, strict=False)}
     outwards |= dict(zip(parts.velocities, offsets, strict=True))
     for shape, coefficient in change.summands.items():
         for summand in sp.Add.make_args(sp.expand(shape.xreplace(outwards))):
             size, power = summand.as_coeff_exponent(share)
-            integral = (
-                sp.integrate(summand, (share, 0, 1), conds="none") if size.has(share) else size / (power + 1)
-            )
+            integral = sp.integrate(summand, (share, 0, 1), conds="none") if size.has(share) else size / (power + 1)
             number, rest = integral.as_coeff_Mul()
-            total += Series(
-                [(rest.xreplace(dict(zip(offsets, levers, strict=False))), coefficient * float(number))]
-            )
+            total += Series([(rest.xreplace(dict(zip(offsets, levers, strict=False))), coefficient * float(number))])
     return total
 
 
 def _significant(series: Series) -> Series:
     """Without what cancels within the error bars, as it does where the symmetry holds."""
-    return Series(
-        (shape, each) for shape, each in series.summands.items() if abs(each[0]) > np.linalg.norm(each[1:])
-    )
+    return Series((shape, each) for shape, each in series.summands.items() if abs(each[0]) > np.linalg.norm(each[1:]))

@@ -18,9 +18,7 @@ def unbounded(model: Model) -> Iterator[Caution]:
     axes = parts.positions
     if model.is_field:
         axes = [*axes, *[each for each in slopes(model.coordinates[0])[1:] if each in held][-1:]]
-    rays = np.vstack(
-        [np.eye(len(axes)), np.random.default_rng(0).standard_normal((100 * (len(axes) > 1), len(axes)))]
-    )
+    rays = np.vstack([np.eye(len(axes)), np.random.default_rng(0).standard_normal((100 * (len(axes) > 1), len(axes)))])
     rays = np.vstack([rays, -rays])
 
     def heights(distance: float) -> np.ndarray:

@@ -62,9 +62,7 @@ def record_of(model: Model) -> dict[str, Any]:
 
 def model_of(record: dict[str, Any]) -> Model:
     if record["format"] != FORMAT:
-        raise StochlagError(
-            f"its format is {record['format']!r:.20}, and this release reads {FORMAT}; upgrade"
-        )
+        raise StochlagError(f"its format is {record['format']!r:.20}, and this release reads {FORMAT}; upgrade")
     coordinates, inputs = tuple(record["coordinates"]), tuple(record.get("inputs", ()))
     if not coordinates or not all(name.isidentifier() for name in coordinates + inputs):
         raise StochlagError("its coordinates and inputs must be plain names; write it again")

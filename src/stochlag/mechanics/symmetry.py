@@ -32,18 +32,14 @@ class Action:
         self.reach = np.array([spread.get(q.name) or 1.0 for q in parts.positions])
         self.reach[[q.name in parts.model.angles for q in parts.positions]] = 1.0
         pace = np.median([spread.get(v.name) or 1.0 for v in parts.velocities] / self.reach)
-        middle = np.array(
-            [mean.get(q.name, c) - c for q, c in zip(parts.positions, self.centre, strict=True)]
-        )
+        middle = np.array([mean.get(q.name, c) - c for q, c in zip(parts.positions, self.centre, strict=True)])
 
         random, paths = np.random.default_rng(0), len(parts.lagrangian.summands) + 8
         a, b, c = random.uniform(-1, 1, (3, count, paths, 1)) * self.reach[:, None, None]
         phase = np.linspace(0, 2 * np.pi, POINTS, endpoint=False)
         q = middle[:, None, None] + c + a * np.cos(phase) + b * np.sin(phase)
         v = (b * np.cos(phase) - a * np.sin(phase)) * pace * random.uniform(0.5, 2, (paths, 1))
-        state = dict(
-            zip(parts.positions + parts.velocities, [*(q + np.c_[self.centre][..., None]), *v], strict=True)
-        )
+        state = dict(zip(parts.positions + parts.velocities, [*(q + np.c_[self.centre][..., None]), *v], strict=True))
         levers = np.concatenate([q, np.ones_like(q[:1])]), np.concatenate([v, np.zeros_like(v[:1])])
 
         self.coefficients = np.array(list(parts.lagrangian.summands.values()))
@@ -53,9 +49,7 @@ class Action:
             alone = Series([(shape, np.ones(1))])
             for i, pair in enumerate(zip(parts.positions, parts.velocities, strict=True)):
                 if not symbols_in(shape).isdisjoint(pair):
-                    change = sum(
-                        alone.diff(x).value(state) * lever for x, lever in zip(pair, levers, strict=True)
-                    )
+                    change = sum(alone.diff(x).value(state) * lever for x, lever in zip(pair, levers, strict=True))
                     self.changes[i][term] = np.mean(change, axis=-1), np.abs(change).max(axis=(1, 2))
 
     def change(self, generator: Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -102,7 +96,7 @@ def translations(action: Action) -> Iterator[Generator]:
         amounts /= action.reach[pivot]
         whole = np.where(np.abs(amounts - amounts.round()) < 0.1 * np.abs(amounts), amounts.round(), amounts)
         for each in (whole, amounts):
-            if action.allows(generator := {(i, SHIFT): float(each[i]) for i in np.flatnonzero(each)}):
+            if action.allows(generator := {(int(i), SHIFT): float(each[i]) for i in np.flatnonzero(each)}):
                 yield generator
                 break
 
@@ -132,7 +126,7 @@ def _echelon(rows: np.ndarray) -> list[tuple[int, np.ndarray]]:
     for index in range(len(rows)):
         weights = np.abs(rows[index:]).max(axis=0)
         pivots.append(pivot := int(np.argmax(weights > 0.1 * weights.max())))
-        best = index + np.argmax(np.abs(rows[index:, pivot]))
+        best = index + int(np.argmax(np.abs(rows[index:, pivot])))
         rows[[index, best]] = rows[[best, index]]
         row = rows[index] / rows[index, pivot]
         rows -= np.outer(rows[:, pivot], row)

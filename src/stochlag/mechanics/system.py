@@ -114,17 +114,12 @@ class System(Section):
         """The parameters as numbers. Each may be a formula in the others."""
         values: dict[str, float] = {}
         waiting = {
-            name: self._read(f"parameters.{name}", text, self.parameters, {})
-            for name, text in self.parameters.items()
+            name: self._read(f"parameters.{name}", text, self.parameters, {}) for name, text in self.parameters.items()
         }
         while waiting:
-            ready = [
-                name for name, each in waiting.items() if set(map(str, each.free_symbols)) <= set(values)
-            ]
+            ready = [name for name, each in waiting.items() if set(map(str, each.free_symbols)) <= set(values)]
             if not ready:
-                raise StochlagError(
-                    f"parameters: {', '.join(waiting)} depend on each other; give one a number"
-                )
+                raise StochlagError(f"parameters: {', '.join(waiting)} depend on each other; give one a number")
             for name in ready:
                 values[name] = float(self._read(f"parameters.{name}", self.parameters[name], (), values))
                 del waiting[name]
@@ -160,9 +155,7 @@ class System(Section):
         for name, text in self.forcing.items():
             parts["forcing", name] = self._read(f"forcing.{name}", text, driven, values)
         for name, text in self.volatility.items():
-            parts["variance", name] = sp.expand_mul(
-                self._read(f"volatility.{name}", text, driven, values) ** 2
-            )
+            parts["variance", name] = sp.expand_mul(self._read(f"volatility.{name}", text, driven, values) ** 2)
         return parts
 
     def model_at(self, values: Mapping[str, float]) -> Model:
@@ -175,9 +168,7 @@ class System(Section):
             self._correlation(values),
         )
 
-    def _read(
-        self, key: str, text: str, names: Iterable[str], values: Mapping[str, Any] | None = None
-    ) -> sp.Expr:
+    def _read(self, key: str, text: str, names: Iterable[str], values: Mapping[str, Any] | None = None) -> sp.Expr:
         try:
             return parse(text, names, self.values if values is None else values)
         except StochlagError as error:
@@ -188,22 +179,13 @@ class System(Section):
             return None
         size = len(self.coordinates)
         rows = [
-            [float(self._read("noise_correlation", text, (), values)) for text in row]
-            for row in self.noise_correlation
+            [float(self._read("noise_correlation", text, (), values)) for text in row] for row in self.noise_correlation
         ]
         if [len(row) for row in rows] != [size] * size:
-            raise StochlagError(
-                f"noise_correlation: give {size} rows of {size} numbers, one for each coordinate"
-            )
+            raise StochlagError(f"noise_correlation: give {size} rows of {size} numbers, one for each coordinate")
         matrix = np.array(rows)
-        if (
-            (matrix != matrix.T).any()
-            or (matrix.diagonal() != 1).any()
-            or np.linalg.eigvalsh(matrix)[0] < -1e-12
-        ):
-            raise StochlagError(
-                "noise_correlation: make it symmetric and positive, with ones on its diagonal"
-            )
+        if (matrix != matrix.T).any() or (matrix.diagonal() != 1).any() or np.linalg.eigvalsh(matrix)[0] < -1e-12:
+            raise StochlagError("noise_correlation: make it symmetric and positive, with ones on its diagonal")
         return rows if (matrix != np.eye(size)).any() else None
 
     @model_validator(mode="after")

@@ -71,9 +71,7 @@ class Uncertain:
 
     def _part(self, part: str, coordinate: str | None = None) -> Series:
         pairs = zip(self.model.terms, self.coefficients, strict=True)
-        return Series(
-            (t.expression, each) for t, each in pairs if (t.part, t.coordinate) == (part, coordinate)
-        )
+        return Series((t.expression, each) for t, each in pairs if (t.part, t.coordinate) == (part, coordinate))
 
 
 @lru_cache(maxsize=2)

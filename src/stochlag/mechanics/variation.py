@@ -1,5 +1,6 @@
 """The Euler–Lagrange operator and the Legendre transform."""
 
+import itertools
 from collections.abc import Sequence
 
 import sympy as sp
@@ -56,7 +57,7 @@ def variation(lagrangian: sp.Expr, name: str, is_field: bool = False) -> sp.Expr
     for order in range(HIGHEST_SLOPE // 2 + 1):
         term = derivative(lagrangian, jet[order])
         for _ in range(order):
-            carried = sum(derivative(term, a) * b for a, b in zip(jet, jet[1:], strict=False))
+            carried = sum(derivative(term, a) * b for a, b in itertools.pairwise(jet))
             term = -derivative(term, SPACE) - carried
         total += term
     return total
@@ -81,10 +82,7 @@ def is_null(lagrangian: sp.Expr, coordinates: Sequence[str], is_field: bool = Fa
     """Whether a term is a total derivative, which has no equation of motion."""
     return all(
         sp.expand(entry) == 0
-        for matrix in (
-            mass_matrix(lagrangian, coordinates),
-            conservative_force(lagrangian, coordinates, is_field),
-        )
+        for matrix in (mass_matrix(lagrangian, coordinates), conservative_force(lagrangian, coordinates, is_field))
         for entry in matrix
     )
 
@@ -111,11 +109,7 @@ def legendre_transform(lagrangian: sp.Expr, coordinates: Sequence[str]) -> sp.Ex
     if mass.has(*speeds):
         return None
     at_rest = dict.fromkeys(speeds, sp.S.Zero)
-    kinetic = [
-        momentum(name) - derivative(lagrangian, velocity(name)).xreplace(at_rest) for name in coordinates
-    ]
+    kinetic = [momentum(name) - derivative(lagrangian, velocity(name)).xreplace(at_rest) for name in coordinates]
     mobility = inverse(mass)
-    energy = sp.Add(
-        *(mobility[i, j] * a * b / 2 for i, a in enumerate(kinetic) for j, b in enumerate(kinetic))
-    )
+    energy = sp.Add(*(mobility[i, j] * a * b / 2 for i, a in enumerate(kinetic) for j, b in enumerate(kinetic)))
     return energy - lagrangian.xreplace(at_rest)

@@ -99,15 +99,11 @@ class ConfigFolder:
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark
             where = (
-                f"{Path(mark.name).relative_to(self.path.absolute().parent)}, line {mark.line + 1}"
-                if mark
-                else file
+                f"{Path(mark.name).relative_to(self.path.absolute().parent)}, line {mark.line + 1}" if mark else file
             )
             raise StochlagError(f"{where}: {error.problem}; mend the YAML") from None
         except (HydraException, OmegaConfBaseException, yaml.YAMLError, OSError, ValueError) as error:
-            reason = " ".join(str(error).split("\n")[:2]).replace(
-                f"{group}.", f"{group}.{name}." if group else "."
-            )
+            reason = " ".join(str(error).split("\n")[:2]).replace(f"{group}.", f"{group}.{name}." if group else ".")
             raise StochlagError(f"{self.label(file)}: {' '.join(reason.split())}") from None
         return values
 
@@ -119,9 +115,7 @@ class ConfigFolder:
         if name not in self.names(group):
             raise StochlagError(f"there is no {file}; {suggestion(name, self.names(group))}")
         if not re.fullmatch(r"\w[\w-]*", name) or name in _RESERVED:
-            raise StochlagError(
-                f"{file}: rename it with letters, digits, _ and -, but not {', '.join(_RESERVED)}"
-            )
+            raise StochlagError(f"{file}: rename it with letters, digits, _ and -, but not {', '.join(_RESERVED)}")
 
     def _addressed(self, word: str) -> tuple[str, str]:
         """The file that an override changes, and the override as Hydra takes it for that file."""

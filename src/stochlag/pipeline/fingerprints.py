@@ -6,11 +6,7 @@ from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
-_COMMON = (
-    "settings.py",
-    "pipeline/jobs.py",
-    *(f"mechanics/{each}.py" for each in ("formula", "model", "variation")),
-)
+_COMMON = ("settings.py", "pipeline/jobs.py", *(f"mechanics/{each}.py" for each in ("formula", "model", "variation")))
 _SIMULATION = ("kernels.py", "mechanics/system.py", "data/store.py", "simulation")
 _LIBRARY = ("kernels.py", "data", "library", "discovery.py")
 _REGRESSION = (*_LIBRARY, "mechanics/storage.py", "regression")
@@ -35,14 +31,10 @@ def source_hash(stage: str) -> str:
 
 def data_stamp(paths: Iterable[str]) -> tuple[int, str]:
     """The size of files and folders, and a hash that changes when any is replaced, even by an older one."""
-    states = [
-        (str(path), (state := path.stat()).st_size, state.st_mtime_ns) for path in _files(map(Path, paths))
-    ]
+    states = [(str(path), (state := path.stat()).st_size, state.st_mtime_ns) for path in _files(map(Path, paths))]
     return sum(size for _, size, _ in states), hashlib.sha256(repr(states).encode()).hexdigest()[:12]
 
 
 def _files(paths: Iterable[Path]) -> list[Path]:
     found = [each for path in paths for each in (path, *sorted(path.rglob("*")))]
-    return [
-        path for path in found if path.is_file() and not path.name.startswith(".") and path.name[-1] != "~"
-    ]
+    return [path for path in found if path.is_file() and not path.name.startswith(".") and path.name[-1] != "~"]

@@ -85,9 +85,7 @@ def lagrangian(job: Job) -> None:
     from stochlag import discovery
     from stochlag.library.statistics import Statistics
 
-    shards = (
-        Statistics.load(each, with_mean=job.settings.estimator == "ensemble_mean") for each in job.libraries
-    )
+    shards = (Statistics.load(each, with_mean=job.settings.estimator == "ensemble_mean") for each in job.libraries)
     statistics = sum(shards, start=next(shards))
     problem = discovery.pose(job.recording, job.settings, statistics.survey)
     with scheduling("threads", job.workers, job.threads):
@@ -117,9 +115,7 @@ def predict(job: Job) -> None:
     from stochlag.simulation import prediction
 
     model = Model.load(job.models[0]) if job.models else job.system.model
-    found = prediction.predict(
-        model, job.system, job.task["seed"], job.recording if job.data else None, job.threads
-    )
+    found = prediction.predict(model, job.system, job.task["seed"], job.recording if job.data else None, job.threads)
     prediction.save(found, model, model.details.get("data", {}).get("units", job.system.units), job.out[0])
 
 

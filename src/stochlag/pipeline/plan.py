@@ -101,9 +101,7 @@ class Plan:
         from stochlag.library.survey import surveyed
 
         count = surveyed(system.sampling.samples, system.field is not None)
-        return [
-            path for shard, rows in shards.items() if rows.start < count for path in self.data(name, shard)
-        ]
+        return [path for shard, rows in shards.items() if rows.start < count for path in self.data(name, shard)]
 
     def libraries(self, name: str) -> list[str]:
         return [f"results/{name}/library{shard}.zarr" for shard in self.shards(name)]
@@ -157,11 +155,7 @@ class Plan:
 
     def report_task(self) -> str:
         entries = [
-            {
-                "title": self.folder.system(name).title or name,
-                "data": self.leading_data(name),
-                **self._reading(name),
-            }
+            {"title": self.folder.system(name).title or name, "data": self.leading_data(name), **self._reading(name)}
             for name in self.systems
         ]
         return task("reporting", entries=entries)
@@ -188,17 +182,11 @@ class Plan:
         for pattern in map(os.path.expanduser, self.folder.system(name).data):
             if not (paths := [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern))):
                 label = self.folder.label(f"system/{name}")
-                raise StochlagError(
-                    f"{label}: data: there is no {pattern!r}; give its path from {Path.cwd()}"
-                )
+                raise StochlagError(f"{label}: data: there is no {pattern!r}; give its path from {Path.cwd()}")
             found += [os.path.join(".", path) if path[0] == "-" else os.path.normpath(path) for path in paths]
         return list(dict.fromkeys(found))
 
     def _complexity(self, name: str) -> tuple[float, ...]:
         """Figures and tables go from the simplest system to fields, and end with measured ones."""
         system = self.folder.system(name)
-        return (
-            (math.inf,)
-            if system.data
-            else (system.field.intervals if system.field else 0, len(system.model.terms))
-        )
+        return (math.inf,) if system.data else (system.field.intervals if system.field else 0, len(system.model.terms))

@@ -13,9 +13,7 @@ from stochlag.errors import StochlagError
 def check_installed(scheduler: str) -> None:
     needed = {"threads": "dask", "slurm": "dask_jobqueue"}.get(scheduler, "distributed")
     if not find_spec(needed):
-        raise StochlagError(
-            f"dask.scheduler={scheduler} needs {needed}; install stochlag with its `cluster` extra"
-        )
+        raise StochlagError(f"dask.scheduler={scheduler} needs {needed}; install stochlag with its `cluster` extra")
 
 
 @contextmanager
@@ -34,9 +32,7 @@ def scheduling(scheduler: str, workers: int, threads: int) -> Iterator[None]:
         try:
             client = stack.enter_context(Client(cluster))
         except OSError:
-            raise StochlagError(
-                f"no Dask scheduler answers at {scheduler}; start it, or set dask.scheduler"
-            ) from None
+            raise StochlagError(f"no Dask scheduler answers at {scheduler}; start it, or set dask.scheduler") from None
         client.register_plugin(_preparation())
         try:
             yield
@@ -59,13 +55,15 @@ def _cluster(kind: str, workers: int) -> Any:
     from dask_jobqueue import SLURMCluster
 
     # The account, the queue and the rest come from Dask's own config, under jobqueue.slurm.
-    given = dask.config.get("jobqueue.slurm")
+    def given(key: str) -> Any:
+        return dask.config.get(f"jobqueue.slurm.{key}", None)
+
     cluster = SLURMCluster(
-        cores=given["cores"] or 1,
-        memory=given["memory"] or "2GB",
-        python=given["python"] or sys.executable,
-        log_directory=given["log-directory"] or "logs/dask",
-        scheduler_options={"dashboard_address": None} | given["scheduler-options"],
+        cores=given("cores") or 1,
+        memory=given("memory") or "2GB",
+        python=given("python") or sys.executable,
+        log_directory=given("log-directory") or "logs/dask",
+        scheduler_options={"dashboard_address": None} | (given("scheduler-options") or {}),
     )
     cluster.scale(jobs=workers)
     return cluster

@@ -57,12 +57,7 @@ class Sweeps:
         seeds = list(range(first, first + study.seeds))[part * _SEEDS_A_JOB :][:_SEEDS_A_JOB]
         design = study.model_dump(mode="json", include={"realizations", "sweeps", "series"})
         return task(
-            "trials",
-            name=system,
-            system=described(folder.system(system)),
-            seeds=seeds,
-            methods=methods,
-            **design,
+            "trials", name=system, system=described(folder.system(system)), seeds=seeds, methods=methods, **design
         )
 
     def study_task(self, name: str) -> str:

@@ -42,18 +42,11 @@ def run_trials(system: System, task: Mapping[str, Any], store: Path) -> Iterator
             write_ensemble(varied, seed, store)
             recording = read(store, Settings.of())
             if axis in ("sensor_noise", "every"):
-                spread = {
-                    name: float(recording.loaders[0]().signals[name].std()) for name in recording.coordinates
-                }
+                spread = {name: float(recording.loaders[0]().signals[name].std()) for name in recording.coordinates}
                 camera = _Camera(
-                    spread,
-                    value if axis == "sensor_noise" else 0.0,
-                    int(value) if axis == "every" else 1,
-                    seed,
+                    spread, value if axis == "sensor_noise" else 0.0, int(value) if axis == "every" else 1, seed
                 )
-                recording = recording.through(
-                    camera, has_velocities=False, samples=recording.samples // camera.every
-                )
+                recording = recording.through(camera, has_velocities=False, samples=recording.samples // camera.every)
             limits = _limits(varied, recording) if axis == "realizations" else {}
             libraries: dict[str, Any] = {}
             for method, settings in task["methods"].items():
@@ -68,17 +61,10 @@ def run_trials(system: System, task: Mapping[str, Any], store: Path) -> Iterator
                 try:
                     model = _discovered(recording, Settings.of(settings), libraries)
                 except StochlagError as error:
-                    yield outcome | {
-                        "refusal": str(error),
-                        "is_exact": False,
-                        "warnings": [],
-                        "estimates": {},
-                    }
+                    yield outcome | {"refusal": str(error), "is_exact": False, "warnings": [], "estimates": {}}
                     continue
                 comparison = compare(varied, model)
-                estimates = {
-                    name: [varied.values[name], *each] for name, each in comparison.estimates.items()
-                }
+                estimates = {name: [varied.values[name], *each] for name, each in comparison.estimates.items()}
                 ties = ["tie"] * any(each["tie"] for each in model.details["rivals"])
                 outcome |= {
                     "refusal": "",
@@ -96,9 +82,7 @@ def _discovered(recording: Recording, settings: Settings, libraries: dict[str, A
         libraries[key] = discovery.reduce_library(first, recording, with_mean=True)
     problem = discovery.pose(recording, settings, libraries[key].survey)
     return discovery.derive(
-        discovery.find_volatility(
-            problem, discovery.find_lagrangian(problem, libraries[key], recording), recording
-        )
+        discovery.find_volatility(problem, discovery.find_lagrangian(problem, libraries[key], recording), recording)
     )
 
 
@@ -183,22 +167,13 @@ def _series(system: System, model: Model, seed: int) -> dict[str, Any]:
         for t in model.terms
         if t.part == "lagrangian" and t.expression.free_symbols == {q} and t.expression.is_polynomial(q)
     }
-    taylor = {
-        power: float((truth.lagrangian.diff(q, power) / sp.factorial(power)).xreplace(still))
-        for power in terms
-    }
+    taylor = {power: float((truth.lagrangian.diff(q, power) / sp.factorial(power)).xreplace(still)) for power in terms}
     longer = system.model_copy(
-        update={
-            "prediction": system.prediction.model_copy(
-                update={"duration": _HORIZON * system.sampling.duration}
-            )
-        }
+        update={"prediction": system.prediction.model_copy(update={"duration": _HORIZON * system.sampling.duration})}
     )
     real = predict(truth, longer, seed)
     try:
-        miss = (
-            np.abs(predict(model, longer, seed).mean[name] - real.mean[name]) / np.abs(real.mean[name]).max()
-        )
+        miss = np.abs(predict(model, longer, seed).mean[name] - real.mean[name]) / np.abs(real.mean[name]).max()
     except StochlagError:
         miss = np.ones(len(real.time))
     return {

@@ -61,8 +61,7 @@ class Tally:
     def is_white(self, first_lag: int = 1) -> bool:
         rho = self.autocorrelation[first_lag - 1 :]
         return not (
-            is_beyond_chance(self.count * rho @ rho * 3 / max(self.kurtosis, 3), len(rho))
-            and np.abs(rho).max() > 0.01
+            is_beyond_chance(self.count * rho @ rho * 3 / max(self.kurtosis, 3), len(rho)) and np.abs(rho).max() > 0.01
         )
 
     def sensor_fault(self) -> str:
@@ -79,7 +78,8 @@ class Tally:
             rho = self.autocorrelation[first_lag - 1 :]
             yield Caution(
                 "residuals_not_white",
-                f"The residuals of {name} are not white: their autocorrelation reaches {rho[np.abs(rho).argmax()]:.2f}. "
+                f"The residuals of {name} are not white: their autocorrelation reaches "
+                f"{rho[np.abs(rho).argmax()]:.2f}. "
                 "The force may be coloured, the sensor filtered, or a mode or a term missing, and then the damping "
                 "and the volatility are biased. Record the missing coordinate or input, or try library.extra.",
             )
@@ -93,9 +93,7 @@ class Tally:
         for variable, (counts, sums, squares) in zip((name, f"{name}_t"), self.binned, strict=True):
             full = counts >= 30
             means, spreads = sums[full] / counts[full], squares[full] / counts[full] / variance - 1
-            in_mean = is_beyond_chance(
-                counts[full] @ (means**2 / (variance * (spreads + 1).clip(1))), full.sum()
-            )
+            in_mean = is_beyond_chance(counts[full] @ (means**2 / (variance * (spreads + 1).clip(1))), full.sum())
             in_spread = is_beyond_chance(counts[full] @ spreads**2 / max(self.kurtosis - 1, 2), full.sum())
             if in_mean or (in_spread and np.abs(spreads).max() > 0.1):
                 yield Caution(

@@ -60,9 +60,7 @@ class Fit:
         return 0.0 if place is None else float(np.sqrt(self.covariance[place, place]))
 
 
-def fitted(
-    estimator: Estimator, start: Values, fixed: Values, tolerance: float = 0.3, ceiling: float = np.inf
-) -> Fit:
+def fitted(estimator: Estimator, start: Values, fixed: Values, tolerance: float = 0.3, ceiling: float = np.inf) -> Fit:
     """The best values for the terms of `start`. Its misfit is infinite where they make no model.
 
     A step that gains less than `tolerance` is the last. A fit that will not get below `ceiling` ends early.
@@ -92,10 +90,7 @@ def fitted(
             break
     if vanished := [each for each in free if each.part == "sensor" and values[each] <= 0]:
         return fitted(
-            estimator,
-            {each: value for each, value in values.items() if each not in vanished},
-            fixed,
-            tolerance,
+            estimator, {each: value for each, value in values.items() if each not in vanished}, fixed, tolerance
         )
     return Fit(values, misfit, free, inverse_information(linear.design), linear.blocks)
 
@@ -121,16 +116,12 @@ def coupled_groups(operator: Operator, terms: Collection[Candidate]) -> list[int
 def normalized(operator: Operator, values: Values, fixed: Values) -> tuple[Values, list[Candidate]]:
     """The same motion, with the kinetic term of each group's first coordinate at ½; and those terms."""
     names, first = operator.survey.coordinates, coupled_groups(operator, values)
-    pinned = {
-        first[names.index(str(each.expression.base)[:-2])] for each in fixed if each in map(kinetic, names)
-    }
+    pinned = {first[names.index(str(each.expression.base)[:-2])] for each in fixed if each in map(kinetic, names)}
     pinned -= {0}  # a mass that the user gave sets the scale of its group
     scaled = {}
     for term, value in values.items():
         group = first[next(iter(operator.shares(term, {})), 0)] if term.moves else None
-        scaled[term] = (
-            value if group is None or group in pinned else value / (2 * values[kinetic(names[group])])
-        )
+        scaled[term] = value if group is None or group in pinned else value / (2 * values[kinetic(names[group])])
     return scaled | fixed, [kinetic(names[group]) for group in set(first) - pinned]
 
 
@@ -151,9 +142,7 @@ def _bounded_step(linear: Linear, values: Values, free: list[Candidate]) -> np.n
     lengths, step, loose = _lengths(linear.design), np.zeros(len(free)), np.ones(len(free), dtype=bool)
     while True:
         target = -linear.residual - linear.design[:, ~loose] @ step[~loose]
-        step[loose] = (
-            np.linalg.lstsq((linear.design / lengths)[:, loose], target, rcond=_ROUNDING)[0] / lengths[loose]
-        )
+        step[loose] = np.linalg.lstsq((linear.design / lengths)[:, loose], target, rcond=_ROUNDING)[0] / lengths[loose]
         if not (beyond := step < lowest).any():
             return step
         step[beyond], loose = lowest[beyond], loose & ~beyond

@@ -57,26 +57,20 @@ class Dynamics:
         self.variables = [*operator.positions, *operator.velocities, *map(symbol, survey.inputs)]
         self._entries: dict[tuple, Entries] = {}
         atoms = operator.algebra.atoms
-        used = {
-            atom for each in choices.candidates for _, monomial in self.entries(each, {}) for atom in monomial
-        }
+        used = {atom for each in choices.candidates for _, monomial in self.entries(each, {}) for atom in monomial}
         numbered = {each: sp.Symbol(f"variable {k}", real=True) for k, each in enumerate(self.variables)}
         functions = sorted(
             (atoms[k] for k in used if not atoms[k].is_Symbol), key=lambda each: str(each.xreplace(numbered))
         )
         self._places = {each: place for place, each in enumerate([*self.variables, *functions])}
-        self.kernel = _kernel(
-            tuple(numbered.values()), tuple(each.xreplace(numbered) for each in functions), self.size
-        )
+        self.kernel = _kernel(tuple(numbered.values()), tuple(each.xreplace(numbered) for each in functions), self.size)
         scale = np.array([survey.scale[each.name] for each in self.variables])
         periodic = np.array([name in survey.angles for name in survey.coordinates])
         self.centre = np.array([survey.centre.get(each.name, 0.0) for each in self.variables])
         self.reach = scale[: 2 * self.size].copy()
         self.reach[: self.size][periodic] = self.reach[: self.size][periodic].clip(max=1)
         widths = [
-            _SOFTNESS * np.std(evaluate(each.args[0], operator.probes.state))
-            if isinstance(each, sp.sign)
-            else 0.0
+            _SOFTNESS * np.std(evaluate(each.args[0], operator.probes.state)) if isinstance(each, sp.sign) else 0.0
             for each in functions
         ]
         self._frame = (self.centre, 1 / scale, self.reach, periodic, np.array(widths, dtype=float))
@@ -87,9 +81,7 @@ class Dynamics:
         key = candidate, *origin.items()
         if key not in self._entries:
             found = self._polynomials(candidate, origin)
-            self._entries[key] = {
-                (slot, monomial): value for slot, each in found for monomial, value in each.items()
-            }
+            self._entries[key] = {(slot, monomial): value for slot, each in found for monomial, value in each.items()}
         return self._entries[key]
 
     def table(self, values: Values) -> Entries:
@@ -120,9 +112,7 @@ class Dynamics:
     def products(self, states: np.ndarray) -> Products:
         """At centred states and inputs, over (point, variable)."""
         return Products(
-            self.operator.algebra,
-            dict(zip(self.variables, (states + self.centre).T, strict=True)),
-            [len(states)],
+            self.operator.algebra, dict(zip(self.variables, (states + self.centre).T, strict=True)), [len(states)]
         )
 
     def rates(self, values: Values) -> np.ndarray:
@@ -142,17 +132,11 @@ class Dynamics:
         return np.linalg.eigvals(np.nan_to_num(slopes))
 
     def run(
-        self,
-        values: Values,
-        track: Track,
-        length: int,
-        states: bool = False,
-        traced: bool = False,
-        gate: float = 0.0,
+        self, values: Values, track: Track, length: int, states: bool = False, traced: bool = False, gate: float = 0.0
     ) -> Iterator[Stretch]:
         """The track in stretches of `length` stamps. With a `gate` it erases glitches from the track."""
         size, names = self.size, self.operator.survey.coordinates
-        table, frame = self._arrays(self.table(values)), (*self._frame, self.rate / RADIANS_A_STEP, self._warm)
+        table, frame = (self._arrays(self.table(values)), (*self._frame, self.rate / RADIANS_A_STEP, self._warm))
         sensor = (_FINEST * self.reach[:size]) ** 2 + [values.get(sensor_of(name), 0.0) for name in names]
         noise = sensor, self.correlation(values)
         memory = np.zeros(2 * size), np.zeros((2 * size, 2 * size)), np.zeros(2 * size, dtype=np.int64)
@@ -164,10 +148,7 @@ class Dynamics:
             count = len(data[0])
             shapes = [(count, size)] * 2 + [(count * (states or traced), 2, 2 * size)]
             out = tuple(
-                map(
-                    np.empty,
-                    [*shapes, (count * traced, 2 * size, 2 * size), (count * traced, size, 2 * size)],
-                )
+                map(np.empty, [*shapes, (count * traced, 2 * size, 2 * size), (count * traced, size, 2 * size)])
             )
             self.kernel.run(data, frame, table, noise, memory, float(gate), out)
             yield Stretch(*out)

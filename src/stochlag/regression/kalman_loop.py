@@ -52,9 +52,7 @@ def factorize(slots: np.ndarray) -> None:
 
 
 @jit
-def run(
-    data: tuple, frame: tuple, table: tuple, noise: tuple, memory: tuple, gate: float, out: tuple
-) -> None:
+def run(data: tuple, frame: tuple, table: tuple, noise: tuple, memory: tuple, gate: float, out: tuple) -> None:
     """Filter one stretch. Each coordinate is measured in turn, so each innovation is a scalar.
 
     With a `gate`, samples beyond it are erased from `data`, and new starts are marked there.
@@ -182,9 +180,7 @@ def run(
             for node in range(3):
                 for i in range(N):
                     for j in range(N):
-                        P[N + i, N + j] += (
-                            diffusion[i, j] * column[i] * column[j] * h * (4 / 6 if node == 1 else 1 / 6)
-                        )
+                        P[N + i, N + j] += diffusion[i, j] * column[i] * column[j] * h * (4 / 6 if node == 1 else 1 / 6)
                 if node < 2:
                     multiply(half, P, work)
                     for i in range(S):
@@ -230,12 +226,7 @@ def run(
 
 @jit
 def respond(
-    steps: np.ndarray,
-    flows: np.ndarray,
-    gains: np.ndarray,
-    pushes: np.ndarray,
-    shift: np.ndarray,
-    out: np.ndarray,
+    steps: np.ndarray, flows: np.ndarray, gains: np.ndarray, pushes: np.ndarray, shift: np.ndarray, out: np.ndarray
 ) -> None:
     """How the innovations change with each candidate, if the gains stay as they are.
 
@@ -250,9 +241,7 @@ def respond(
             for k in range(S):
                 for m in range(size):
                     ahead[i, m] += flows[t, i, k] * shift[k, m]
-            for k in range(
-                N if h else 0
-            ):  # Simpson's rule, with the flow over half the step on Hermite's cubic
+            for k in range(N if h else 0):  # Simpson's rule, with the flow over half the step on Hermite's cubic
                 own = 1.0 if i % N == k else 0.0
                 to_position, to_velocity = flows[t, i % N, N + k], flows[t, N + i % N, N + k]
                 if i < N:
@@ -263,11 +252,7 @@ def respond(
                     ahead[i, m] += (
                         h
                         / 6
-                        * (
-                            whole * pushes[t, 0, k, m]
-                            + 4 * middle * pushes[t, 1, k, m]
-                            + none * pushes[t, 2, k, m]
-                        )
+                        * (whole * pushes[t, 0, k, m] + 4 * middle * pushes[t, 1, k, m] + none * pushes[t, 2, k, m])
                     )
         for j in range(N):
             for m in range(size):

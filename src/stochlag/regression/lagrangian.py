@@ -70,10 +70,7 @@ def select(
     unfit = {each for each in choices.motion if (each.surcharge >= REDUNDANT if threshold else each.last_resort)}
     first = choices.among([each for each in choices.motion if each not in unfit or each in choices.kept])
     size = range(len(survey.coordinates))
-    alone = [
-        [solve_equation(pooled, i, first, origin, problem.penalty, threshold) for i in size]
-        for origin in origins
-    ]
+    alone = [[solve_equation(pooled, i, first, origin, problem.penalty, threshold) for i in size] for origin in origins]
 
     links = {
         pair
@@ -90,9 +87,7 @@ def select(
                 if set(combinations(operator.touched(each), 2)) <= links or each in choices.kept
             ]
         )
-        pooled = Pooled(
-            statistics, problem.features, Features.of(operator, choices.motion), smallest, problem.penalty
-        )
+        pooled = Pooled(statistics, problem.features, Features.of(operator, choices.motion), smallest, problem.penalty)
     search = Search(pooled, choices, problem.penalty)
     starts = [merged(pooled, choices, equations, origin) for equations, origin in zip(alone, origins, strict=True)]
     if threshold:
@@ -105,19 +100,13 @@ def select(
     fits = [search.best([start]) for start in starts]
     best = int(np.argmin([search.cost(each) for each in fits]))
     found = settled(Found(search, fits[best], alone[best], origins[best]), imperfect, trusting=is_rough)
-    return replace(
-        found, fit=_usable(found.fit, "check the columns' roles, and name periodic coordinates in angles")
-    )
+    return replace(found, fit=_usable(found.fit, "check the columns' roles, and name periodic coordinates in angles"))
 
 
 def settled(found: Found, imperfect: bool, trusting: bool = False) -> Found:
     """After the rarer hypotheses have had their turn, and doubt has thinned the terms."""
     search, fit = found.search, found.fit
-    if (
-        np.isfinite(fit.misfit)
-        and not trusting
-        and (doubter := search.doubting(fit, imperfect)) is not search
-    ):
+    if np.isfinite(fit.misfit) and not trusting and (doubter := search.doubting(fit, imperfect)) is not search:
         search, fit = doubter, doubter.refined(fit)
     if len(found.equations) > 1:
         search, fit = search.or_detached(search.with_coupled_masses(fit), found.equations, found.origin)
@@ -129,9 +118,7 @@ def provisional_model(found: Found) -> Model:
     model, pooled = model_of(found.search, found.fit), found.search.estimator
     assert isinstance(pooled, Pooled)
     variances = zip(model.coordinates, pooled.variances(found.fit.values), strict=True)
-    noise = [
-        Term("variance", additive_noise(name).expression, value, coordinate=name) for name, value in variances
-    ]
+    noise = [Term("variance", additive_noise(name).expression, value, coordinate=name) for name, value in variances]
     covariance = np.pad(np.array(model.covariance), (0, len(noise)))
     return replace(model, terms=(*model.terms, *noise), covariance=covariance.tolist())
 

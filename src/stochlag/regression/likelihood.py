@@ -1,7 +1,7 @@
 """The estimator on positions alone: the likelihood of a Kalman filter's innovations."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -35,20 +35,13 @@ class Likelihood:
     def tallies(self, values: Values) -> list[Tally]:
         survey, stretch, size = self.operator.survey, self.whole(values), self.dynamics.size
         states, z = stretch.states[:, 0] + self.dynamics.centre[: 2 * size], stretch.standard
-        bins = [
-            bins_of(survey, each.name, states[:, k])
-            for k, each in enumerate(self.dynamics.variables[: 2 * size])
-        ]
-        return [
-            Tally.of(z[None, :, i], stretch.variances[None, :, i] > 0, bins[i::size]) for i in range(size)
-        ]
+        bins = [bins_of(survey, each.name, states[:, k]) for k, each in enumerate(self.dynamics.variables[: 2 * size])]
+        return [Tally.of(z[None, :, i], stretch.variances[None, :, i] > 0, bins[i::size]) for i in range(size)]
 
     def misfit(self, values: Values) -> float:
         _, variances, masses = self.dynamics.at(self.dynamics.table(values), self.operator.probes)
         is_noise = (variances >= 0).all() and (variances.max(axis=0) > 0).all()
-        if not (
-            is_noise and has_inertia(masses) and np.linalg.eigvalsh(self.dynamics.correlation(values))[0] > 0
-        ):
+        if not (is_noise and has_inertia(masses) and np.linalg.eigvalsh(self.dynamics.correlation(values))[0] > 0):
             return np.inf
         return self.whole(values).misfit
 
@@ -72,9 +65,7 @@ class Likelihood:
             excess = z[counted[:, i], i] ** 2
             excess -= excess.mean()
             for each in (candidates := self.dynamics.choices.variance(name)):
-                shape = products.of(self.operator.algebra.polynomial(each.expression, origin_in(values)))[
-                    counted[:, i]
-                ]
+                shape = products.of(self.operator.algebra.polynomial(each.expression, origin_in(values)))[counted[:, i]]
                 shape -= shape.mean()
                 is_hinted = abs(shape @ excess) > _HINT * np.linalg.norm(shape) * excess.std()
                 if each.expression != 1 and (is_hinted or each in values):
@@ -208,8 +199,7 @@ class _Responses:
             return self.dynamics.entries(candidate, origin_in(values))
         step = 1e-4 * self.dynamics.operator.survey.scale[str(candidate.coordinate)]
         ahead, behind = (
-            self.dynamics.table(values | {candidate: values.get(candidate, 0.0) + side * step})
-            for side in (1, -1)
+            self.dynamics.table(values | {candidate: values.get(candidate, 0.0) + side * step}) for side in (1, -1)
         )
         return {key: (ahead.get(key, 0.0) - behind.get(key, 0.0)) / (2 * step) for key in ahead | behind}
 
@@ -220,7 +210,7 @@ def _is_noise(candidate: Candidate) -> bool:
 
 def _runs(numbers: np.ndarray) -> Iterator[tuple[int, slice]]:
     edges = [0, *(np.flatnonzero(np.diff(numbers)) + 1).tolist(), len(numbers)]
-    return ((int(numbers[a]), slice(a, b)) for a, b in zip(edges, edges[1:], strict=False))
+    return ((int(numbers[a]), slice(a, b)) for a, b in pairwise(edges))
 
 
 def _root(information: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -16,12 +17,7 @@ from stochlag.regression.subsets import Regression
 
 
 def solve_equation(
-    pooled: Pooled,
-    index: int,
-    choices: Choices,
-    origin: Origin,
-    penalty: float,
-    threshold: float | None = None,
+    pooled: Pooled, index: int, choices: Choices, origin: Origin, penalty: float, threshold: float | None = None
 ) -> Values:
     """The terms of one equation, for a unit mass."""
     operator, moments = pooled.operator, pooled.moments[index]
@@ -70,12 +66,10 @@ def merged(pooled: Pooled, choices: Choices, equations: Sequence[Values], origin
             terms += [each for each in choices.motion if each in needed and each not in terms]
             twins[i, j] = sorted(map(terms.index, alike))
     matrix = pooled.features.matrix(terms, origin)
-    designs = []
+    designs: list[Any] = []
     for i, (moments, found) in enumerate(zip(pooled.moments, equations, strict=True)):
         residual = matrix[i] @ np.array([found.get(term, 0.0) for term in terms])
-        designs.append(
-            np.linalg.qr(moments.signal @ matrix[i] / np.sqrt(residual @ moments.noise @ residual), "r")
-        )
+        designs.append(np.linalg.qr(moments.signal @ matrix[i] / np.sqrt(residual @ moments.noise @ residual), "r"))
     own = [terms.index(kinetic(name)) for name in names]
 
     def solve(masses: dict[int, float], unused: Sequence[int]) -> tuple[float, np.ndarray]:
@@ -92,7 +86,9 @@ def merged(pooled: Pooled, choices: Choices, equations: Sequence[Values], origin
         speeds = operator.survey.spread
         misfit, best = 0.0, 2 * np.log(speeds[f"{names[i]}_t"] / speeds[f"{names[j]}_t"])
         for reach in (12, 1.5, 0.2, 0.025):
-            misfit, best = min((solve({i: 1.0, j: np.exp(each)}, unused)[0], each) for each in best + np.linspace(-reach, reach, 17))
+            misfit, best = min(
+                (solve({i: 1.0, j: np.exp(each)}, unused)[0], each) for each in best + np.linspace(-reach, reach, 17)
+            )
         return misfit, float(np.exp(best))
 
     unused = [min(pair, key=lambda k: scan(i, j, [k])[0]) for (i, j), pair in twins.items()]
@@ -148,9 +144,7 @@ def one_sided(operator: Operator, term: Candidate, index: int) -> Iterator[tuple
     elif momentum.has(*operator.velocities):
         return
     else:
-        carried = sum(
-            derivative(momentum, a) * b for a, b in zip(operator.positions, operator.velocities, strict=True)
-        )
+        carried = sum(derivative(momentum, a) * b for a, b in zip(operator.positions, operator.velocities, strict=True))
         force = derivative(term.expression, q) - carried
     for summand in sp.Add.make_args(force):
         factor, shape = summand.as_coeff_Mul()

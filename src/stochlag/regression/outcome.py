@@ -55,13 +55,7 @@ def model_of(search: Search, fit: Fit) -> Model:
         },
         "rivals": list(
             rivals(
-                operator,
-                near.parameters,
-                moves,
-                plain,
-                near.kept,
-                origin,
-                max(search.inflation.values(), default=1.0),
+                operator, near.parameters, moves, plain, near.kept, origin, max(search.inflation.values(), default=1.0)
             )
         ),
         "correlation_error": rho_error.tolist(),
@@ -84,11 +78,7 @@ def model_of(search: Search, fit: Fit) -> Model:
         survey.is_field,
         rho.tolist() if pairs else None,
         covariance.tolist(),
-        {
-            str(each.coordinate): float(np.sqrt(value))
-            for each, value in fit.values.items()
-            if each.part == "sensor"
-        },
+        {str(each.coordinate): float(np.sqrt(value)) for each, value in fit.values.items() if each.part == "sensor"},
         (*_couplings(search, fit), *_disagreements(search, fit)),
         details | (_profile(search, fit) if survey.is_field else {}),
     )
@@ -114,9 +104,7 @@ def rivals(
             key=excess.__getitem__,
         )
         others = (
-            k
-            for k in nearest
-            if not (abs(excess[k]) < 1 and _is_spanned(operator, candidates[k], chosen, origin))
+            k for k in nearest if not (abs(excess[k]) < 1 and _is_spanned(operator, candidates[k], chosen, origin))
         )
         for k, _ in zip(others, range(2), strict=False):
             yield {
@@ -128,9 +116,7 @@ def rivals(
             }
 
 
-def _is_spanned(
-    operator: Operator, term: Candidate, chosen: list[Candidate], origin: dict[str, float]
-) -> bool:
+def _is_spanned(operator: Operator, term: Candidate, chosen: list[Candidate], origin: dict[str, float]) -> bool:
     if not term.moves:
         return False
     near = [each for each in chosen if set(operator.touched(each)) & set(operator.touched(term))]
@@ -141,9 +127,7 @@ def _is_spanned(
 
 
 def _labels(candidates: Sequence[Candidate], part: str, origin: dict[str, float]) -> list[str]:
-    return list(
-        dict.fromkeys(text_of(moved(each.expression, origin)) for each in candidates if each.part == part)
-    )
+    return list(dict.fromkeys(text_of(moved(each.expression, origin)) for each in candidates if each.part == part))
 
 
 def _in_units_of_force(search: Search, fit: Fit, terms: list[Candidate]) -> tuple[list[float], np.ndarray]:
@@ -179,18 +163,8 @@ def _couplings(search: Search, fit: Fit) -> Iterator[Caution]:
 def _disagreements(search: Search, fit: Fit) -> Iterator[Caution]:
     space = search.estimator.operator.survey.space
     for axis, code, among, remedy in (
-        (
-            0,
-            "varies_along_length",
-            "along the length",
-            "Fit each stretch alone, or add terms in x with library.extra.",
-        ),
-        (
-            1,
-            "realizations_differ",
-            "between the realizations",
-            "Check that they record one system, or fit them apart.",
-        ),
+        (0, "varies_along_length", "along the length", "Fit each stretch alone, or add terms in x with library.extra."),
+        (1, "realizations_differ", "between the realizations", "Check that they record one system, or fit them apart."),
         (
             2,
             "parts_differ",
@@ -212,7 +186,8 @@ def _disagreements(search: Search, fit: Fit) -> Iterator[Caution]:
             where = f", most near x = {x[np.abs(scores[:, worst]).argmax()]:.3g}"
         yield Caution(
             code,
-            f"The coefficients differ {among}: that of {text_of(term.expression)} in the {term.part.replace('lagr', 'Lagr')} "
+            f"The coefficients differ {among}: that of {text_of(term.expression)} in the "
+            f"{term.part.replace('lagr', 'Lagr')} "
             f"runs from {values[told, worst].min():.4g} to {values[told, worst].max():.4g}{where}. The error bars "
             f"are widened to this scatter. {remedy}",
         )
@@ -233,10 +208,7 @@ def _profile(search: Search, fit: Fit) -> dict[str, Any]:
         for k, each in enumerate(fit.free[place] for place in split.places)
     ]
     return {
-        "profile": {
-            "x": _section_places(search.estimator.operator.survey.space or [], len(values)),
-            "terms": terms,
-        }
+        "profile": {"x": _section_places(search.estimator.operator.survey.space or [], len(values)), "terms": terms}
     }
 
 

@@ -79,21 +79,14 @@ class Pooled:
     """
 
     def __init__(
-        self,
-        statistics: Sequence[Statistics],
-        whole: Features,
-        features: Features,
-        smallest: float,
-        penalty: float,
+        self, statistics: Sequence[Statistics], whole: Features, features: Features, smallest: float, penalty: float
     ) -> None:
         self.features, self.operator = features, features.operator
         instruments, columns = features.places_in(whole)
         places = np.array([*instruments, *(whole.instruments + each for each in columns)])
         rows = float(statistics[0].rows.sum())
         if rows < 12:
-            raise StochlagError(
-                "too few samples follow each other without a gap; give longer or fuller records"
-            )
+            raise StochlagError("too few samples follow each other without a gap; give longer or fuller records")
         floor = smallest**2 / penalty * (np.arange(features.columns) < len(features.momenta))
         distinct = {id(each): each for each in statistics}
         moments = {
@@ -102,14 +95,10 @@ class Pooled:
         }
         size = len(self.operator.positions)
         self.moments = [moments[id(statistics[i % len(statistics)])] for i in range(size)]
-        self._sets = [
-            (each, [i for i in range(size) if self.moments[i] is each]) for each in moments.values()
-        ]
+        self._sets = [(each, [i for i in range(size) if self.moments[i] is each]) for each in moments.values()]
         names = self.operator.survey.coordinates
         self._pairs = {
-            correlation(names[i], names[j]): (i, j)
-            for _, rows in self._sets
-            for i, j in combinations(rows, 2)
+            correlation(names[i], names[j]): (i, j) for _, rows in self._sets for i, j in combinations(rows, 2)
         }
 
     def noise_candidates(self, values: Values) -> list[Candidate]:
@@ -119,8 +108,7 @@ class Pooled:
         """Of each equation's noise, on average."""
         residuals = self.features.residuals(values)
         return [
-            abs(float(each @ moments.scatter @ each))
-            for each, moments in zip(residuals, self.moments, strict=True)
+            abs(float(each @ moments.scatter @ each)) for each, moments in zip(residuals, self.moments, strict=True)
         ]
 
     def misfit(self, values: Values) -> float:
@@ -155,9 +143,7 @@ class Pooled:
                 gradients.append(gradient)
                 informations.append(information)
             if len(own) > 1:
-                design, miss = self._correlations(
-                    values, parameters, equations, covariance, weighted @ change
-                )
+                design, miss = self._correlations(values, parameters, equations, covariance, weighted @ change)
                 designs.append(design * np.sqrt(moments.freedom))
                 misses.append(miss * np.sqrt(moments.freedom))
         miss = np.concatenate(misses)
@@ -172,9 +158,7 @@ class Pooled:
         for k, each in enumerate(parameters):
             if each.part == "origin":
                 step, here = 1e-4 * self.operator.survey.scale[str(each.coordinate)], values.get(each, 0.0)
-                ahead, behind = (
-                    self.features.residuals(values | {each: here + side * step}) for side in (1, -1)
-                )
+                ahead, behind = (self.features.residuals(values | {each: here + side * step}) for side in (1, -1))
                 slopes[..., k] = (ahead - behind) / (2 * step)
         return slopes
 
@@ -188,9 +172,7 @@ class Pooled:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each correlation that a model does not admit is a misfit too, on Fisher's scale."""
         pairs = {
-            each: (equations.index(i), equations.index(j))
-            for each, (i, j) in self._pairs.items()
-            if i in equations
+            each: (equations.index(i), equations.index(j)) for each, (i, j) in self._pairs.items() if i in equations
         }
         i, j = np.transpose(list(pairs.values()))
         spread = np.sqrt(np.diag(covariance))
@@ -214,9 +196,7 @@ def has_inertia(mass: np.ndarray) -> bool:
     return bool(np.linalg.eigvalsh(mass / np.sqrt(diagonal[:, None] * diagonal[..., None])).min() > 1e-3)
 
 
-def _by_block(
-    moments: Moments, instruments: np.ndarray, residuals: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _by_block(moments: Moments, instruments: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`instruments` are each parameter's best, over (equation, instrument, parameter)."""
     count = moments.instruments
     misses = moments.products[..., :count, count:] @ residuals.T

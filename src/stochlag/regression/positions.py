@@ -32,9 +32,7 @@ _FAINT = 0.06  # an autocorrelation that so few stamps would not show
 _COARSE, _TOO_COARSE = 4.5, 2.8  # samples a period
 
 
-def fit_positions(
-    problem: Problem, statistics: Statistics, recording: Recording
-) -> tuple[Model, list[Tally]]:
+def fit_positions(problem: Problem, statistics: Statistics, recording: Recording) -> tuple[Model, list[Tally]]:
     survey = problem.operator.survey
     screened, left_out = Track.of(recording, survey)
     try:
@@ -86,9 +84,7 @@ def fit_positions(
     left_out |= {"glitches": left_out["glitches"] + counts[0], "handled": counts[1]}
     model = model_of(found.search, found.fit)
     cautions = [*_sampling(found.search, found.fit), *_losses(left_out, screened)]
-    model = replace(
-        model, warnings=(*cautions, *model.warnings), details={**model.details, "left_out": left_out}
-    )
+    model = replace(model, warnings=(*cautions, *model.warnings), details={**model.details, "left_out": left_out})
     return model, _tallies(found.search, found.fit)
 
 
@@ -119,11 +115,7 @@ def _workable(problem: Problem, rough: Found | None) -> Choices:
                     f"from positions alone a mass cannot depend on a velocity, as in {term.expression}; leave it out"
                 )
             return False
-        near = (
-            len(operator.positions) <= FEW
-            or len(operator.touched(term)) == 1
-            or operator.touched(term) in links
-        )
+        near = len(operator.positions) <= FEW or len(operator.touched(term)) == 1 or operator.touched(term) in links
         return near or (term.expression in springs and term.surcharge < REDUNDANT) or term in choices.kept
 
     return choices.among(list(filter(is_workable, choices.candidates)))
@@ -139,9 +131,9 @@ def _starts(problem: Problem, choices: Choices, track: Track, rough: Found | Non
             if (viscous := Candidate("dissipation", velocity(name) ** 2)) in choices.candidates:
                 values[viscous] = damping * motion[kinetic(name)]
             terms = [each for each in choices.variance(name) if each in choices.kept]
-            terms += [
-                each for each in choices.variance(name) if each == additive_noise(name)
-            ] or choices.variance(name)[:1]
+            terms += [each for each in choices.variance(name) if each == additive_noise(name)] or choices.variance(
+                name
+            )[:1]
             for each in terms:
                 level = problem.operator.probes.of(problem.operator.algebra.polynomial(each.expression, {}))
                 values[each] = noise / len(terms) / level.mean() if level.min() >= 0 else 0.0
@@ -150,14 +142,10 @@ def _starts(problem: Problem, choices: Choices, track: Track, rough: Found | Non
 
     if rough and isinstance(pooled := rough.search.estimator, Pooled):
         motion = {
-            each: value
-            for each, value in rough.fit.values.items()
-            if each.part in ("lagrangian", "forcing", "origin")
+            each: value for each, value in rough.fit.values.items() if each.part in ("lagrangian", "forcing", "origin")
         }
         motion = {
-            each: value
-            for each, value in motion.items()
-            if each in choices.candidates or each.part != "lagrangian"
+            each: value for each, value in motion.items() if each in choices.candidates or each.part != "lagrangian"
         }
         masses = np.array([2 * motion[kinetic(name)] for name in survey.coordinates])
         noises = (np.array(pooled.variances(rough.fit.values)) / masses**2).tolist()
@@ -169,9 +157,7 @@ def _starts(problem: Problem, choices: Choices, track: Track, rough: Found | Non
         frequency, damping, power, rest = _strongest_mode(track.guesses[span, i], survey.step)
         motion[kinetic(name)] = 0.5
         if (spring := Candidate("lagrangian", symbol(name) ** 2)) in choices.candidates:
-            motion |= {spring: -(frequency**2) / 2} | (
-                {origin_of(name): survey.mean[name]} if choices.is_free else {}
-            )
+            motion |= {spring: -(frequency**2) / 2} | ({origin_of(name): survey.mean[name]} if choices.is_free else {})
         noises.append(2 * damping * frequency**2 * power)
         sensors.append(rest)
         dampings.append(damping)
@@ -208,13 +194,8 @@ def _gated(dynamics: Dynamics, values: Values, screened: Track) -> tuple[Track, 
             if len(excess) and excess.max() > 100:
                 end = int(excess.argmax()) + 1
                 reach = min(end, 100)
-                if (
-                    surprise[stamps[end - reach : end]].mean()
-                    > 4 * surprise[stamps[end : end + reach]].mean()
-                ):
-                    kept[
-                        slice(span.start, stamps[end]) if way == 1 else slice(stamps[end] + 1, span.stop)
-                    ] = False
+                if surprise[stamps[end - reach : end]].mean() > 4 * surprise[stamps[end : end + reach]].mean():
+                    kept[slice(span.start, stamps[end]) if way == 1 else slice(stamps[end] + 1, span.stop)] = False
     glitches = np.isnan(track.seen) & np.isfinite(screened.seen)
     return track.where(kept), int(glitches[kept].sum()), int((~kept).sum())
 
@@ -254,7 +235,8 @@ def _sampling(search: Search, fit: Fit) -> Iterator[Caution]:
         if sensor > _NOISY**2 * (total - sensor):
             yield Caution(
                 "noisy_sensor",
-                f"The sensor's noise is {np.sqrt(sensor / total):.0%} of the spread of {name}, so nonlinear terms may be "
+                f"The sensor's noise is {np.sqrt(sensor / total):.0%} of the spread of {name}, so nonlinear terms "
+                "may be "
                 "missed or biased, beyond their error bars. Record larger motions, or use a better sensor.",
             )
             break
@@ -277,6 +259,7 @@ def _losses(left_out: dict[str, int], track: Track) -> Iterator[Caution]:
 
 def _no_inertia(names: tuple[str, ...]) -> StochlagError:
     return StochlagError(
-        f"the motion of {', '.join(names)} shows no sign of inertia: it is overdamped, too coarsely sampled, or noise alone; "
+        f"the motion of {', '.join(names)} shows no sign of inertia: it is overdamped, too coarsely sampled, or "
+        "noise alone; "
         "record faster, or fit a first-order model with another tool"
     )

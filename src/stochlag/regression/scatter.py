@@ -61,12 +61,8 @@ class Split:
         ratios = np.ones(len(self.fit.free))
         if self.differs:
             gradient, information, covariance, _ = self._blocks
-            expected = (
-                covariance @ (information - information @ covariance @ information).sum(axis=0) @ covariance
-            )
-            ratios[self.places] = np.sum((gradient @ covariance) ** 2, axis=0) / np.diag(expected).clip(
-                1e-300
-            )
+            expected = covariance @ (information - information @ covariance @ information).sum(axis=0) @ covariance
+            ratios[self.places] = np.sum((gradient @ covariance) ** 2, axis=0) / np.diag(expected).clip(1e-300)
         return ratios.clip(1)
 
     def estimates(self) -> tuple[np.ndarray, np.ndarray]:

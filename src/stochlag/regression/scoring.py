@@ -24,19 +24,14 @@ def residual_tallies(model: Model, recording: Recording) -> list[Tally]:
     survey = Survey.of(recording, "the model has sensor noise" * bool(model.sensor_noise))
     operator = Operator(survey)
     if survey.doubt and not survey.is_field:
-        values = {
-            Candidate(term.part, term.expression, term.coordinate): term.coefficient for term in model.terms
-        }
+        values = {Candidate(term.part, term.expression, term.coordinate): term.coefficient for term in model.terms}
         dynamics = Dynamics(operator, Choices(list(values), frozenset(), dict(values), is_free=False))
         values |= {sensor_of(name): size**2 for name, size in model.sensor_noise.items()}
         for i, row in enumerate(model.noise_correlation or ()):
             values |= {
-                correlation(model.coordinates[j], model.coordinates[i]): float(np.arctanh(row[j]))
-                for j in range(i)
+                correlation(model.coordinates[j], model.coordinates[i]): float(np.arctanh(row[j])) for j in range(i)
             }
-        return Likelihood(dynamics, Track.of(survey.unwrapped(recording), survey)[0], is_exact=True).tallies(
-            values
-        )
+        return Likelihood(dynamics, Track.of(survey.unwrapped(recording), survey)[0], is_exact=True).tallies(values)
     residuals = Residuals(model, operator, [[{(): 1.0}]] * len(model.coordinates))
     if isinstance(residuals.sampler, FilmSampler):
         extra = (

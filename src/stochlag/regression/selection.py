@@ -41,9 +41,7 @@ class Search:
     estimator: Estimator
     choices: Choices
     penalty: float
-    inflation: dict[str, float] = field(
-        default_factory=dict
-    )  # of χ² by part, where the blocks scatter too much
+    inflation: dict[str, float] = field(default_factory=dict)  # of χ² by part, where the blocks scatter too much
     slight: dict[str, float] = field(default_factory=dict)  # by part: the χ² of a term too small to matter
     is_white: bool = True  # or else a new term of the noise would only follow what the motion lacks
     is_lagrangian: bool = True  # or else couplings are forces of one equation each
@@ -54,16 +52,10 @@ class Search:
         return min((self.refined(self.fit(start)) for start in starts), key=self.cost)
 
     def fit(self, values: Values, ceiling: float = np.inf) -> Fit:
-        missing = {
-            each: 0.0 for each in self.choices.motion if each in self.choices.kept and each not in values
-        }
+        missing = {each: 0.0 for each in self.choices.motion if each in self.choices.kept and each not in values}
         fixed = {each: value for each, value in self.choices.fixed.items() if each.moves or each in values}
         return fitted(
-            self.estimator,
-            values | missing,
-            fixed,
-            max([0.3, *(each / 50 for each in self.slight.values())]),
-            ceiling,
+            self.estimator, values | missing, fixed, max([0.3, *(each / 50 for each in self.slight.values())]), ceiling
         )
 
     def cost(self, fit: Fit) -> float:
@@ -112,9 +104,7 @@ class Search:
             slight[part] = share**2 * whole / len(self._masses)
             own = [k for k in split.places if fit.free[k].part == part] or split.places
             inflation[part] = (
-                float(np.median(split.inflation[own]))
-                if own and not (is_early and part == "lagrangian")
-                else 1.0
+                float(np.median(split.inflation[own])) if own and not (is_early and part == "lagrangian") else 1.0
             )
         doubter = replace(self, inflation=inflation, slight=slight, is_white=not imperfect)
         doubter._explored.update(self._explored)
@@ -132,26 +122,16 @@ class Search:
         if not hinted or (self.slight and not any(map(is_one_sided, fit.values))):
             return fit
         speeds = [u * v for u in operator.velocities for v in operator.velocities if u != v]
-        couplings = [
-            each for each in self.choices.motion if each.part == "lagrangian" and each.expression in speeds
-        ]
-        own = [
-            each for each in self.choices.motion if len(operator.touched(each)) == 1 and not each.last_resort
-        ]
+        couplings = [each for each in self.choices.motion if each.part == "lagrangian" and each.expression in speeds]
+        own = [each for each in self.choices.motion if len(operator.touched(each)) == 1 and not each.last_resort]
         springs = [each for each in self.choices.motion if each.expression in self._products]
         start = {
-            each: value
-            for each, value in fit.values.items()
-            if each.part != "correlation" and not is_one_sided(each)
+            each: value for each, value in fit.values.items() if each.part != "correlation" and not is_one_sided(each)
         }
-        rich = (
-            dict.fromkeys([*couplings, *springs, *(each for each in own if not each.surcharge)], 0.0) | start
-        )
+        rich = dict.fromkeys([*couplings, *springs, *(each for each in own if not each.surcharge)], 0.0) | start
         return min(fit, self.best([rich]), key=self.cost) if couplings else fit
 
-    def or_detached(
-        self, fit: Fit, equations: Sequence[Values], origin: dict[str, float]
-    ) -> tuple[Self, Fit]:
+    def or_detached(self, fit: Fit, equations: Sequence[Values], origin: dict[str, float]) -> tuple[Self, Fit]:
         """The fit; or, where no Lagrangian has its couplings or tells its masses, each equation on its own."""
         operator = self.estimator.operator
         vague = any(fit.error(each) > fit.values[each] / 2 for each in self._masses if each in fit.free)
@@ -163,9 +143,7 @@ class Search:
             if len(operator.touched(each)) == 1 or each.coordinate or each in self.choices.kept
         ]
         search = replace(self, choices=self.choices.among(apart), is_lagrangian=False)
-        noise = {
-            each: value for each, value in fit.values.items() if not each.moves and each.part != "origin"
-        }
+        noise = {each: value for each, value in fit.values.items() if not each.moves and each.part != "origin"}
         starts = [detached(operator, equations, origin) | noise]
         if np.isfinite(fit.misfit):
             origins = {each: value for each, value in fit.values.items() if each.part == "origin"}
@@ -190,12 +168,8 @@ class Search:
         if self.choices.is_free:
             yield from (origin_of(name) for name in names if not operator.survey.rotates(name))
             couplings = [each for each in values if each.moves and len(operator.touched(each)) > 1]
-            for i, j in sorted(
-                {pair for each in couplings for pair in permutations(operator.touched(each), 2)}
-            ):
-                shapes = [operator.positions[j]] * (not operator.survey.rotates(names[j])) + [
-                    operator.velocities[j]
-                ]
+            for i, j in sorted({pair for each in couplings for pair in permutations(operator.touched(each), 2)}):
+                shapes = [operator.positions[j]] * (not operator.survey.rotates(names[j])) + [operator.velocities[j]]
                 yield from (Candidate("forcing", shape, names[i], last_resort=True) for shape in shapes)
             for each in couplings:
                 for i in operator.shares(each, {}):
@@ -212,8 +186,7 @@ class Search:
         masses = [k for k, each in enumerate(parameters) if each in self._masses]
         touched = self.estimator.operator.touched
         savings = [
-            self.penalty
-            + sum(self.price(each) for each in fit.values if touched(parameters[k])[0] in touched(each))
+            self.penalty + sum(self.price(each) for each in fit.values if touched(parameters[k])[0] in touched(each))
             for k in masses
         ]
         priors = np.eye(len(parameters))[masses] * (np.sqrt(2 * np.array(savings)) / here[masses])[:, None]
@@ -221,9 +194,7 @@ class Search:
         target = design @ here - np.r_[linear.residual, np.zeros(len(masses))]
         regression = Regression(design, target)
         kept = [k for k, each in enumerate(parameters) if each in self.choices.kept and each in fit.values]
-        current = regression.independent(
-            [*kept, *(k for k, each in enumerate(parameters) if each in fit.values)]
-        )
+        current = regression.independent([*kept, *(k for k, each in enumerate(parameters) if each in fit.values)])
         return Neighbourhood(parameters, regression, current, kept)
 
     def _proposals(self, fit: Fit, refused: set[frozenset[Candidate]]) -> Iterator[Values]:
@@ -241,11 +212,7 @@ class Search:
         for k, each in enumerate(near.parameters):
             if each.part in ("variance", "correlation") and not (present[k] or self.is_white):
                 costs[k] = np.inf
-            if (
-                each.part == "sensor"
-                and not present[k]
-                and near.regression.independent([*near.current, k])[-1] == k
-            ):
+            if each.part == "sensor" and not present[k] and near.regression.independent([*near.current, k])[-1] == k:
                 moves = near.regression.moves([*near.current, k])
                 costs[k] = costs[k] if moves.coefficients[moves.members.index(k)] > 0 else np.inf
         rounds = [variance | resort] + [~variance] * bool(variance.any()) + [variance] * bool(resort.any())
@@ -259,8 +226,7 @@ class Search:
                     break
                 moves = near.regression.moves(subset)
                 found = {
-                    near.parameters[k]: float(value)
-                    for k, value in zip(moves.members, moves.coefficients, strict=True)
+                    near.parameters[k]: float(value) for k, value in zip(moves.members, moves.coefficients, strict=True)
                 }
                 proposal = {each: fit.values[each] for each in self._masses} | held | found
                 if frozenset(proposal) in refused or any(
@@ -268,12 +234,8 @@ class Search:
                 ):
                     continue
                 if origins := {each: fit.values.get(each, 0.0) for each in proposal if each.part == "origin"}:
-                    proposal = min(
-                        proposal, proposal | origins, key=self.estimator.misfit
-                    )  # it is not linear either
-                for _ in range(
-                    4
-                ):  # a variance that the linear problem made negative moves back towards the old one
+                    proposal = min(proposal, proposal | origins, key=self.estimator.misfit)  # it is not linear either
+                for _ in range(4):  # a variance that the linear problem made negative moves back towards the old one
                     if np.isfinite(self.estimator.misfit(proposal)):
                         tried += 1
                         yield proposal

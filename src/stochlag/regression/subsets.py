@@ -30,7 +30,7 @@ class Regression:
         self.lengths = np.linalg.norm(design, axis=0)
         self.lengths[self.lengths == 0] = 1
         both = np.column_stack([design / self.lengths, target])
-        both = np.linalg.qr(both, "r") if len(both) > both.shape[1] else both
+        both = np.asarray(np.linalg.qr(both, "r")) if len(both) > both.shape[1] else both
         self.design, self.target = both[:, :-1], both[:, -1]
 
     def independent(self, columns: Iterable[int]) -> list[int]:
@@ -57,21 +57,14 @@ class Regression:
         held, freed = alone @ explained, alone @ inside
 
         def gain(overlap: np.ndarray, length: np.ndarray) -> np.ndarray:
-            gains = np.divide(
-                overlap**2, length, out=np.full(length.shape, -np.inf), where=length > _COLLINEAR**2
-            )
+            gains = np.divide(overlap**2, length, out=np.full(length.shape, -np.inf), where=length > _COLLINEAR**2)
             gains[..., members] = -np.inf
             return gains
 
         dropped = misfit + held**2
         swapped = dropped[:, None] - gain(pull + freed * held[:, None], own + freed**2)
         return Moves(
-            members,
-            inverse @ explained / self.lengths[members],
-            misfit,
-            misfit - gain(pull, own),
-            dropped,
-            swapped,
+            members, inverse @ explained / self.lengths[members], misfit, misfit - gain(pull, own), dropped, swapped
         )
 
     def best_subsets(
@@ -85,21 +78,17 @@ class Regression:
         first = frozenset(self.independent([*kept, *(each for each in start if np.isfinite(costs[each]))]))
         waiting: list[tuple[float, list[int]]] = [(0.0, sorted(first))]
         seen, tried, best, idle = {first}, [], np.inf, 0
-        while waiting and idle < 30 + 2 * len(first):
+        while waiting and idle < 12 + 2 * len(first) + min(len(costs) // 4, 20):
             moves = self.moves(heapq.heappop(waiting)[1])
             subset, members = frozenset(moves.members), moves.members
             price = costs[members].sum()
             tried.append((moves.misfit + price, subset))
             best, idle = (tried[-1][0], 0) if tried[-1][0] < best - 1e-6 else (best, idle + 1)
             refund = np.where(np.isin(members, kept), -np.inf, costs[members])
-            table = np.full(
-                (len(members) + 1, len(costs) + 1), np.inf
-            )  # the last row and column stand for "none"
+            table = np.full((len(members) + 1, len(costs) + 1), np.inf)  # the last row and column stand for "none"
             table[:-1, :-1] = moves.swapped + costs - refund[:, None]
             table[-1, :-1], table[:-1, -1] = moves.added + costs, moves.dropped - refund
-            nearest = np.argpartition(table, min(3 * _NEIGHBOURS, table.size - 1), axis=None)[
-                : 3 * _NEIGHBOURS
-            ]
+            nearest = np.argpartition(table, min(3 * _NEIGHBOURS, table.size - 1), axis=None)[: 3 * _NEIGHBOURS]
             changes = [divmod(int(each), table.shape[1]) for each in nearest]
             changes += [(len(members), int(each)) for each in np.argsort(table[-1])[:_NEIGHBOURS]]
             for out, into in changes:
@@ -113,14 +102,9 @@ class Regression:
         """The paper's Algorithm 3: fit, drop the coefficients below the threshold, and repeat."""
         active, kept = list(range(len(self.lengths))), set(kept)
         while True:
-            values = (
-                np.linalg.lstsq(self.design[:, active], self.target)[0]
-                / self.lengths[active]
-            )
+            values = np.linalg.lstsq(self.design[:, active], self.target)[0] / self.lengths[active]
             large = [
-                each
-                for each, value in zip(active, values, strict=True)
-                if abs(value) >= threshold or each in kept
+                each for each, value in zip(active, values, strict=True) if abs(value) >= threshold or each in kept
             ]
             if large == active:
                 return dict(zip(active, values.tolist(), strict=True))

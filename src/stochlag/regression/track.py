@@ -37,17 +37,14 @@ class Track:
             still = [held(batch.time, each) for each in raw]
             resting = np.all(still, axis=0)
             clean = [
-                np.where(own & ~resting, values, each)
-                for own, values, each in zip(still, raw, clean, strict=True)
+                np.where(own & ~resting, values, each) for own, values, each in zip(still, raw, clean, strict=True)
             ]
             left_out["held"] += int(resting.sum())
             left_out["glitches"] += int(np.sum(np.isfinite(raw) & np.isnan(clean) & ~resting))
             positions = Batch(batch.first, batch.time, dict(zip(survey.coordinates, clean, strict=True)))
             rough = Smoothing(survey.coordinates, survey.width)(positions)
             pieces += [cls._record(survey, batch, positions, rough, row) for row in range(len(batch))]
-        return cls(
-            *(np.concatenate([getattr(each, key.name) for each in pieces]) for key in fields(cls))
-        ), left_out
+        return cls(*(np.concatenate([getattr(each, key.name) for each in pieces]) for key in fields(cls))), left_out
 
     @classmethod
     def _record(cls, survey: Survey, batch: Batch, positions: Batch, rough: Batch, row: int) -> Self:

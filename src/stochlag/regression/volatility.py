@@ -53,9 +53,7 @@ class Residuals:
     def __init__(self, model: Model, operator: Operator, candidates: Sequence[Sequence[Polynomial]]) -> None:
         self.survey, self.candidates = operator.survey, candidates
         self.motion: Values = {
-            Candidate(t.part, t.expression, t.coordinate): t.coefficient
-            for t in model.terms
-            if t.part != "variance"
+            Candidate(t.part, t.expression, t.coordinate): t.coefficient for t in model.terms if t.part != "variance"
         }
         self.features = Features.of(operator, self.motion, movable=False)
         self.sampler = sampler_of(self.features, 1, instruments=False)
@@ -68,16 +66,13 @@ class Residuals:
     def __call__(self, batch: Batch) -> Sums:
         size = range(len(self.equations))
         total = Sums(
-            [Tally.of(np.zeros((1, 1)), np.zeros((1, 1), dtype=bool), [np.zeros(1, dtype=int)] * 2)]
-            * len(size),
+            [Tally.of(np.zeros((1, 1)), np.zeros((1, 1), dtype=bool), [np.zeros(1, dtype=int)] * 2)] * len(size),
             [np.zeros((2 * len(each) + 1,) * 2) for each in self.candidates],
             np.zeros(len(size)),
             np.zeros((len(size),) * 2),
             np.zeros(self.equations.shape),
         )
-        return sum(
-            (self._sums(self.sampler.rows(tile)) for _, _, tile in self.sampler.tiles(batch, 1)), total
-        )
+        return sum((self._sums(self.sampler.rows(tile)) for _, _, tile in self.sampler.tiles(batch, 1)), total)
 
     def _sums(self, rows: Rows) -> Sums:
         sampler, count = self.sampler, len(rows.steps)
@@ -86,24 +81,17 @@ class Residuals:
         slopes = residuals.reshape(len(residuals), -1) @ columns.T
         nodes = np.r_[0 : count : self.every, count]
         state = {name: values[:, nodes] for name, values in rows.state.items()}
-        products, steps = (
-            sampler.products(state),
-            np.add.reduceat(rows.valid, nodes[:-1], axis=-1, dtype=float),
-        )
+        products, steps = (sampler.products(state), np.add.reduceat(rows.valid, nodes[:-1], axis=-1, dtype=float))
         tallies, grams, numbers = [], [], []
         for i, name in enumerate(self.survey.coordinates):
             expected = np.fmax(noise_weighted(sampler.bumps, products.of(self.variances[i])), self._floors[i])
-            shapes = np.array(
-                [noise_weighted(sampler.bumps, products.of(each)) for each in self.candidates[i]]
-            )
+            shapes = np.array([noise_weighted(sampler.bumps, products.of(each)) for each in self.candidates[i]])
             squares, weight = (
                 np.add.reduceat(residuals[i] ** 2, nodes[:-1], axis=-1),
                 np.sqrt(steps) / expected[..., :-1],
             )
             stack = (
-                np.concatenate(
-                    [shapes[..., :-1], (shapes[..., :-1] + shapes[..., 1:]) / 2, [squares / steps.clip(1)]]
-                )
+                np.concatenate([shapes[..., :-1], (shapes[..., :-1] + shapes[..., 1:]) / 2, [squares / steps.clip(1)]])
                 * weight
             )
             stack = stack.reshape(len(stack), -1)
@@ -115,15 +103,9 @@ class Residuals:
                 residuals[i] /= np.sqrt(self.variances[i][()])
             else:
                 along = sampler.products(rows.state).of(self.variances[i])
-                residuals[i] /= np.sqrt(np.fmax(noise_weighted(sampler.bumps, along), self._floors[i]))[
-                    ..., :-1
-                ]
-            bins = [
-                bins_of(self.survey, key, self._at_places(state[key][:, :-1])) for key in (name, f"{name}_t")
-            ]
-            tallies.append(
-                Tally.of(residuals[i].reshape(-1, count), rows.valid.reshape(-1, count), bins, self.every)
-            )
+                residuals[i] /= np.sqrt(np.fmax(noise_weighted(sampler.bumps, along), self._floors[i]))[..., :-1]
+            bins = [bins_of(self.survey, key, self._at_places(state[key][:, :-1])) for key in (name, f"{name}_t")]
+            tallies.append(Tally.of(residuals[i].reshape(-1, count), rows.valid.reshape(-1, count), bins, self.every))
         standard = residuals.reshape(len(residuals), -1)
         return Sums(tallies, grams, np.array(numbers), standard @ standard.T, slopes)
 
@@ -160,13 +142,12 @@ class Noise:
         motion = [term for term in self.before.terms if term.part != "variance"]
         drift = np.array(self.before.covariance)[: len(motion), : len(motion)]
         columns = self._residuals.features.matrix(list(self._residuals.motion), {})
-        terms, blocks, pulls, others, sensor = [], [], [], [], {}
+        terms, others = list[Term](), list[dict[str, Any]]()
+        blocks, pulls, sensor = [], [], {}
         for i, name in enumerate(self.before.coordinates):
             found, covariance, near = self._variance(i, name)
             if isinstance(self._residuals.sampler, FilmSampler):
-                found, covariance, sensor[name] = self._without_sensor(
-                    self._residuals.sampler, found, covariance
-                )
+                found, covariance, sensor[name] = self._without_sensor(self._residuals.sampler, found, covariance)
             # The noise is a force, so an error of a mass is an error of the variance too.
             slope = self._sums.slopes[i]
             growth = 2 * slope @ columns[i] / (slope @ self._residuals.equations[i] or 1)
@@ -232,9 +213,7 @@ class Noise:
         costs = np.array([np.inf if each in choices.fixed else cost + each.surcharge for each in candidates])
         kept = [k for k, each in enumerate(candidates) if each in choices.kept and each not in choices.fixed]
         at_states = np.array([operator.probes.of(each) for each in self._residuals.candidates[index]])
-        constant = [
-            k for k, each in enumerate(candidates) if each == additive_noise(name) and np.isfinite(costs[k])
-        ]
+        constant = [k for k, each in enumerate(candidates) if each == additive_noise(name) and np.isfinite(costs[k])]
         kept += constant * (operator.survey.is_filmed and not set(constant) & set(kept))
         for _, subset in [*regression.best_subsets(costs, kept, constant), (0, frozenset(constant))]:
             moves = regression.moves(subset)
@@ -265,8 +244,7 @@ class Noise:
         rough, count = summed(_Roughness(sampler), self.recording)
         rough, probes = rough / count, self.problem.operator.probes
         total = sum(
-            t.coefficient * probes.of(self.problem.operator.algebra.polynomial(t.expression, {})).mean()
-            for t in terms
+            t.coefficient * probes.of(self.problem.operator.algebra.polynomial(t.expression, {})).mean() for t in terms
         )
         sensor, error = (rough - share * total) / (1 - share * gain), rough * np.sqrt(6.3 / count)
         constant = [k for k, term in enumerate(terms) if term.expression == 1]
@@ -286,9 +264,7 @@ class Noise:
         spread = np.sqrt(np.diag(shared).clip(1e-300))
         rho, apart = (shared / spread / spread[:, None]).clip(-1, 1), ~np.eye(len(shared), dtype=bool)
         count /= 1 + 2 * max(np.sum(each.autocorrelation**2) for each in self.tallies)
-        chosen = apart & (
-            count * rho**2 > penalty(apart.sum() // 2, self.problem.settings.selection.false_alarm)
-        )
+        chosen = apart & (count * rho**2 > penalty(apart.sum() // 2, self.problem.settings.selection.false_alarm))
         if np.linalg.eigvalsh(np.where(chosen, rho, ~apart))[0] < -1e-12:
             chosen = apart
         return np.where(chosen, (rho + rho.T) / 2, ~apart), chosen * (1 - rho**2).clip(1e-12) / np.sqrt(count)
@@ -303,7 +279,5 @@ class _Roughness:
         rough = roughness(
             batch.time, self.sampler.bumps.project(batch.signals[self.sampler.survey.coordinates[0]]), _ORDER
         )
-        rough = rough[
-            ..., batch.time[_ORDER:] - batch.time[:-_ORDER] < 1.5 * _ORDER * self.sampler.survey.step
-        ]
+        rough = rough[..., batch.time[_ORDER:] - batch.time[:-_ORDER] < 1.5 * _ORDER * self.sampler.survey.step]
         return np.array([np.nansum(rough**2), np.isfinite(rough).sum()])

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from html import escape
+from typing import Any
 
 import numpy as np
 
@@ -37,9 +38,7 @@ class Chart:
                 (each, scale(each.x), scale(each.y), None if each.upper is None else scale(each.upper))
                 for each in self.curves
             ]
-        across = _Axis(
-            np.concatenate([x for _, x, _, _ in curves]), _LEFT, WIDTH - _RIGHT, self.logarithmic, 0.0
-        )
+        across = _Axis(np.concatenate([x for _, x, _, _ in curves]), _LEFT, WIDTH - _RIGHT, self.logarithmic, 0.0)
         up = _Axis(
             np.concatenate([each for _, _, *ys in curves for each in ys if each is not None]),
             HEIGHT - _BOTTOM,
@@ -50,41 +49,36 @@ class Chart:
         parts = [f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{escape(self.title)}">']
         for value, label in up.ticks:
             y = up.place(value)
-            parts.append(
-                f'<path class="grid" d="M{_LEFT} {y:.1f}H{WIDTH - _RIGHT}"/><text x="{_LEFT - 5}" y="{y + 4:.1f}" text-anchor="end">{label}</text>'
-            )
+            parts.append(f'<path class="grid" d="M{_LEFT} {y:.1f}H{WIDTH - _RIGHT}"/>')
+            parts.append(_text(label, _LEFT - 5, y + 4, anchor="end"))
         for value, label in across.ticks:
             x = across.place(value)
-            parts.append(
-                f'<path class="grid" d="M{x:.1f} {_TOP}V{HEIGHT - _BOTTOM}"/><text x="{x:.1f}" y="{HEIGHT - _BOTTOM + 14}" text-anchor="middle">{label}</text>'
-            )
+            parts.append(f'<path class="grid" d="M{x:.1f} {_TOP}V{HEIGHT - _BOTTOM}"/>')
+            parts.append(_text(label, x, HEIGHT - _BOTTOM + 14))
         for curve, x, y, upper in curves:
             every = slice(None, None, 1 + len(x) // _MOST_POINTS)
             x, y = x[every], y[every]
             if upper is not None:
                 x, y = np.r_[x, x[::-1]], np.r_[y, upper[every][::-1]]
             seen = np.isfinite(x + y)
-            moves = np.where(
-                np.r_[False, seen[:-1]] | ((upper is not None) & (np.cumsum(seen) > 1)), "L", "M"
-            )[seen]
+            moves = np.where(np.r_[False, seen[:-1]] | ((upper is not None) & (np.cumsum(seen) > 1)), "L", "M")[seen]
             path = "".join(
                 f"{move}{a:.1f} {b:.1f}"
                 for move, a, b in zip(moves, across.place(x[seen]), up.place(y[seen]), strict=True)
             )
             parts.append(f'<path class="{curve.kind} {"line" if upper is None else "band"}" d="{path}"/>')
-        parts.append(
-            f'<text x="{(_LEFT + WIDTH - _RIGHT) / 2}" y="{HEIGHT - 6}" text-anchor="middle">{escape(self.x_label)}{across.factor}</text>'
-        )
-        parts.append(
-            f'<text transform="translate(11 {(HEIGHT - _BOTTOM + _TOP) / 2}) rotate(-90)" text-anchor="middle">{escape(self.y_label)}{up.factor}</text>'
-        )
+        parts.append(_text(self.x_label + across.factor, (_LEFT + WIDTH - _RIGHT) / 2, HEIGHT - 6))
+        parts.append(_text(self.y_label + up.factor, 11, (HEIGHT - _BOTTOM + _TOP) / 2, turn=-90))
         return "".join([*parts, "</svg>"])
 
 
+def _text(words: str, x: float, y: float, anchor: str = "middle", turn: int = 0) -> str:
+    place = f"translate({x:.1f} {y:.1f}) rotate({turn})"
+    return f'<text transform="{place}" text-anchor="{anchor}">{escape(words)}</text>'
+
+
 class _Axis:
-    def __init__(
-        self, values: np.ndarray, start: float, end: float, logarithmic: bool, margin: float
-    ) -> None:
+    def __init__(self, values: np.ndarray, start: float, end: float, logarithmic: bool, margin: float) -> None:
         values = values[np.isfinite(values)]
         low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
         spare = margin * (high - low) if high - low > 1e-9 * abs(high) else (abs(high) or 1.0) / 10
@@ -92,9 +86,7 @@ class _Axis:
         rough = (self.high - self.low) / 5
         power = 10.0 ** math.floor(math.log10(rough))
         step = (
-            math.ceil(rough)
-            if logarithmic
-            else next(each * power for each in (1, 2, 5, 10) if each * power >= rough)
+            math.ceil(rough) if logarithmic else next(each * power for each in (1, 2, 5, 10) if each * power >= rough)
         )
         marks = step * np.arange(math.ceil(self.low / step), math.floor(self.high / step) + 1)
         exponent = math.floor(math.log10(max(abs(self.low), abs(self.high))))
@@ -108,5 +100,5 @@ class _Axis:
         ]
         self.ticks = list(zip(marks, labels, strict=True))
 
-    def place(self, values: np.ndarray) -> np.ndarray:
+    def place(self, values: Any) -> Any:
         return self.start + (values - self.low) / (self.high - self.low) * (self.end - self.start)

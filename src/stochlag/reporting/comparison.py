@@ -32,11 +32,7 @@ class Result:
     @property
     def paper(self) -> Model | None:
         given = self.system.paper.parameters
-        return (
-            normalized(self.system.model_at(self.system.values | given))
-            if given and not self.system.data
-            else None
-        )
+        return normalized(self.system.model_at(self.system.values | given)) if given and not self.system.data else None
 
 
 @dataclass(frozen=True)
@@ -85,10 +81,7 @@ def compare(system: System, model: Model) -> Comparison:
     )
 
     used = set().union(
-        *(
-            each.free_symbols
-            for each in system.formulas({name: symbol(name) for name in system.values}).values()
-        )
+        *(each.free_symbols for each in system.formulas({name: symbol(name) for name in system.values}).values())
     )
     names = [
         name
@@ -122,18 +115,11 @@ def compare(system: System, model: Model) -> Comparison:
         inverse = np.linalg.pinv(slopes(names), 1e-9)
         step = inverse @ ((found[:, 0] - here) / unit)
         step /= max(
-            1,
-            2
-            * np.abs(step).max()
-            / (1 + np.abs(np.array([values[name] for name in names]) / sizes - 1).max()),
+            1, 2 * np.abs(step).max() / (1 + np.abs(np.array([values[name] for name in names]) / sizes - 1).max())
         )
-        values |= {
-            name: values[name] + float(change) for name, change in zip(names, step * sizes, strict=True)
-        }
+        values |= {name: values[name] + float(change) for name, change in zip(names, step * sizes, strict=True)}
         here = coefficients(values)
         if np.abs(step).max() < 1e-5:
             break
     errors = np.linalg.norm(inverse @ (found[:, 1:] / unit[:, None]), axis=1) * sizes
-    return Comparison(
-        is_exact, {name: (values[name], float(error)) for name, error in zip(names, errors, strict=True)}
-    )
+    return Comparison(is_exact, {name: (values[name], float(error)) for name, error in zip(names, errors, strict=True)})

@@ -67,9 +67,7 @@ def conservation(model: Model) -> list[tuple[str, list[Equation]]]:
             name, letter = ("Momentum", "P") if law["kind"] == "translation" else ("Angular momentum", "J")
             lines = [Equation(symbol(letter), formula_of(law["quantity"], model))]
             lost = "on average" if law["rate"] == "0" else "but for friction and forcing"
-            found.append(
-                (f"{name}, {lost}: L is unchanged by a {law['kind']} of {', '.join(law['generator'])}", lines)
-            )
+            found.append((f"{name}, {lost}: L is unchanged by a {law['kind']} of {', '.join(law['generator'])}", lines))
     if model.is_field:
         return [(f"{words} (per length, apart from what crosses the ends)", lines) for words, lines in found]
     return found
@@ -101,11 +99,7 @@ def _motion(parts: Uncertain, shift: list[Series] | None = None) -> Iterator[Equ
             force += Series.sum(mass * each for mass, each in zip(parts.mass[row], shift, strict=True))
         if parts.variance[row]:
             volatility = _volatility(parts.variance[row])
-            force += (
-                volatility.series * noise
-                if isinstance(volatility, Rounded)
-                else parts.one * (volatility * noise)
-            )
+            force += volatility.series * noise if isinstance(volatility, Rounded) else parts.one * (volatility * noise)
         yield Equation(Rounded(inertia), Rounded(force))
 
 
@@ -134,9 +128,7 @@ def _hamiltonian(parts: Uncertain) -> Iterator[Equation]:
         kinetic.append(Rounded(parts.one * momentum(name) - carried) if carried else momentum(name))
     pattern = sp.Matrix([[int(bool(entry)) for entry in row] for row in parts.mass])
     energies = [
-        _kinetic_energy(
-            parts, [[parts.mass[i][j] for j in block] for i in block], [kinetic[i] for i in block]
-        )
+        _kinetic_energy(parts, [[parts.mass[i][j] for j in block] for i in block], [kinetic[i] for i in block])
         for block in map(sorted, pattern.connected_components())
     ]
     yield Equation(symbol("H"), Rounded(Series.sum([*energies, parts.potential])))

@@ -22,10 +22,7 @@ _LINES = {"truth": {"color": BLUE}, "discovered": {"color": RED, "linestyle": (0
 def write_figures(results: Sequence[Result], folder: Path) -> None:
     models = [next(iter(each.models.values())) for each in results]
     runs = [
-        {
-            "truth" if origin == "truth" else "discovered": load(path)
-            for origin, path in each.predictions.items()
-        }
+        {"truth" if origin == "truth" else "discovered": load(path) for origin, path in each.predictions.items()}
         for each in results
     ]
     cases = list(zip(results, models, runs, strict=True))
@@ -43,43 +40,22 @@ def write_figures(results: Sequence[Result], folder: Path) -> None:
             if model.is_field:
                 _profile(drawing.add_subplot(grid[row, 1]), model)
 
-    rows = [
-        (*case, name)
-        for case in cases
-        if not case[1].is_field
-        for name in case[1].coordinates[:_MOST_COORDINATES]
-    ]
+    rows = [(*case, name) for case in cases if not case[1].is_field for name in case[1].coordinates[:_MOST_COORDINATES]]
     with figure(folder / "response_sde", 1.2 * len(rows) + 0.4) as drawing:
-        for pair, (result, model, run, name) in zip(
-            _panels(drawing, len(rows), 2, "particles"), rows, strict=True
-        ):
+        for pair, (result, model, run, name) in zip(_panels(drawing, len(rows), 2, "particles"), rows, strict=True):
             for axes, state in zip(pair, (name, f"{name}_t"), strict=True):
-                _history(
-                    axes,
-                    run,
-                    state,
-                    model,
-                    f"{result.title}: {'displacement' if state == name else 'velocity'}",
-                )
+                _history(axes, run, state, model, f"{result.title}: {'displacement' if state == name else 'velocity'}")
         _legend(drawing)
 
     fields = [case for case in cases if case[1].is_field]
     with figure(folder / "response_spde", 1.9 * len(fields) + 0.3) as drawing:
-        for four, (result, model, run) in zip(
-            _panels(drawing, len(fields), 4, "fields"), fields, strict=True
-        ):
+        for four, (result, model, run) in zip(_panels(drawing, len(fields), 4, "fields"), fields, strict=True):
             _maps(drawing, four, run, model, result.title)
 
     columns = min(len(cases), 3)
     with figure(folder / "hamiltonian", 1.7 * -(-len(cases) // columns) + 0.3) as drawing:
         for k, (result, model, run) in enumerate(cases):
-            _history(
-                drawing.add_subplot(-(-len(cases) // columns), columns, k + 1),
-                run,
-                ENERGY,
-                model,
-                result.title,
-            )
+            _history(drawing.add_subplot(-(-len(cases) // columns), columns, k + 1), run, ENERGY, model, result.title)
         _legend(drawing)
 
 
@@ -92,9 +68,7 @@ def _panels(drawing: Figure, rows: int, columns: int, kind: str) -> list[list[Ax
 
 def _legend(drawing: Figure) -> None:
     handles = {
-        label: handle
-        for axes in drawing.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        label: handle for axes in drawing.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if handles:
         drawing.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=len(handles))
@@ -102,9 +76,7 @@ def _legend(drawing: Figure) -> None:
 
 def _stems(axes: Axes, model: Model, part: str, title: str) -> None:
     chosen = [term for term in model.terms if term.part == part]
-    library = list(
-        dict.fromkeys([*model.details["candidates"][part], *(text_of(term.expression) for term in chosen)])
-    )
+    library = list(dict.fromkeys([*model.details["candidates"][part], *(text_of(term.expression) for term in chosen)]))
     axes.plot(range(1, len(library) + 1), np.zeros(len(library)), "o", color=GREY, markersize=1.8)
     largest, labels = max(abs(term.coefficient) for term in chosen), dict[int, list]()
     for term in chosen:
@@ -155,12 +127,7 @@ def _profile(axes: Axes, model: Model) -> None:
                 200 * np.abs(np.array(term["std_error"]) / size),
             )
             axes.errorbar(
-                profile["x"],
-                change,
-                error,
-                fmt="o",
-                color=colour,
-                label=text(formula_of(term["term"], model), model),
+                profile["x"], change, error, fmt="o", color=colour, label=text(formula_of(term["term"], model), model)
             )
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.set(
@@ -204,18 +171,12 @@ def _maps(drawing: Figure, panels: list[Axes], run: dict[str, Prediction], model
     reach = np.abs(found.mean[name]).max()
     for k, (axes, (heading, values)) in enumerate(zip(panels, maps.items(), strict=True)):
         axes.set(
-            title=heading,
-            xlabel=with_unit("x", units.get("x")),
-            ylabel=with_unit("t", units.get("time")) * (not k),
+            title=heading, xlabel=with_unit("x", units.get("x")), ylabel=with_unit("t", units.get("time")) * (not k)
         )
         if values is None:
             axes.set_axis_off()
             axes.text(0.5, 0.5, "no truth is known", ha="center", transform=axes.transAxes)
             continue
-        colours = (
-            {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if k < 2 else {"cmap": "viridis", "vmin": 0}
-        )
-        drawing.colorbar(
-            axes.pcolormesh(found.space, found.time, values, rasterized=True, **colours), aspect=25
-        )  # type: ignore[arg-type]
+        colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if k < 2 else {"cmap": "viridis", "vmin": 0}
+        drawing.colorbar(axes.pcolormesh(found.space, found.time, values, rasterized=True, **colours), aspect=25)  # type: ignore[arg-type]
         axes.axhline(found.training, color="black" if k < 2 else "white", linewidth=0.8, linestyle=":")

@@ -44,9 +44,7 @@ def markdown(header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> str:
     def line(cells: Sequence[Cell]) -> str:
         return (
             "| "
-            + " | ".join(
-                re.sub(r"([\\`*\[\]<>|$&~]|(?<!\w)_|_(?!\w))", r"\\\1", _plain(cell)) for cell in cells
-            )
+            + " | ".join(re.sub(r"([\\`*\[\]<>|$&~]|(?<!\w)_|_(?!\w))", r"\\\1", _plain(cell)) for cell in cells)
             + " |\n"
         )
 
@@ -63,9 +61,7 @@ def _csv(header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> str:
         return "'" + cell if cell[:1] in tuple("=+-@") and not re.fullmatch(r"[+-][\d.e+-]+", cell) else cell
 
     out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(
-        [safe(_plain(cell)) for cell in row] for row in [header, *rows]
-    )
+    csv.writer(out, lineterminator="\n").writerows([safe(_plain(cell)) for cell in row] for row in [header, *rows])
     return out.getvalue()
 
 

@@ -36,9 +36,7 @@ class Text:
         return marks[0] + inner + marks[1]
 
     def power(self, base: str, exponent: str) -> str:
-        return base + (
-            exponent.translate(_RAISED) if re.fullmatch("−?[0-9]+", exponent) else f"^({exponent})"
-        )
+        return base + (exponent.translate(_RAISED) if re.fullmatch("−?[0-9]+", exponent) else f"^({exponent})")
 
     def fraction(self, above: str, below: str) -> str:
         return "/".join(f"({each})" if " " in each else each for each in (above, below))
@@ -59,9 +57,7 @@ class _Typeset(Text):
         letters = self.dotted(self.letters(GREEK.get(head, head)), dots)
         if not index:
             return letters
-        indices = (
-            self.digits(each) if _is_count(each) else self.name(each, each, 0) for each in index.split(",")
-        )
+        indices = (self.digits(each) if _is_count(each) else self.name(each, each, 0) for each in index.split(","))
         return self.subscript(letters, self.operator(",", spaced=False).join(indices))
 
     def letters(self, word: str) -> str:
@@ -101,11 +97,7 @@ class Latex(_Typeset):
         return r"\,".join(factors)
 
     def bracket(self, inner: str, marks: str = "()") -> str:
-        return (
-            super().bracket(inner, marks)
-            if r"\frac" not in inner
-            else rf"\left{marks[0]}{inner}\right{marks[1]}"
-        )
+        return super().bracket(inner, marks) if r"\frac" not in inner else rf"\left{marks[0]}{inner}\right{marks[1]}"
 
     def power(self, base: str, exponent: str) -> str:
         return f"{base}^{{{exponent}}}"

@@ -18,9 +18,7 @@ def as_html(model: Model) -> str:
 
     rows = {"Estimator": [escape(estimator(model))]}
     rows |= {heading: typeset(formulas) for heading, formulas in equations(model).items()}
-    rows["Conserved"] = [
-        line for words, each in conservation(model) for line in (escape(words), *typeset(each))
-    ]
+    rows["Conserved"] = [line for words, each in conservation(model) for line in (escape(words), *typeset(each))]
     rows["Fit as well"] = [escape(tie) for tie in ties(model)]
     rows["Warnings"] = [escape(each.message) for each in model.warnings]
     cells = (

@@ -41,9 +41,7 @@ def ties(model: Model) -> Iterator[str]:
 
 
 def _prose(words: str, mark: str = "") -> list[str]:
-    shown = "".join(
-        letter if letter.isprintable() else " " for letter in words
-    )  # no escape codes from a file
+    shown = "".join(letter if letter.isprintable() else " " for letter in words)  # no escape codes from a file
     return textwrap.wrap(shown, WIDTH - len(INDENT), initial_indent=mark, subsequent_indent=" " * len(mark))
 
 

@@ -20,9 +20,7 @@ from stochlag.reporting.typeset import latex, mathml, measured
 
 def page(entries: Sequence[tuple[str, Model, Recording]]) -> str:
     """Each entry is a title, a model, and the recording that it came from."""
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {
         "math": lambda formula, model: Markup(mathml(formula, model)),
         "latex": latex,
@@ -54,12 +52,7 @@ def _system(title: str, model: Model, recording: Recording) -> dict[str, Any]:
         "in_seconds": model.details["data"]["units"].get("time") == "s",
         "conserved": conservation(model),
         "terms": [
-            (
-                term,
-                [each for each in near if (each["part"], each["instead_of"]) == (term.part, term.expression)][
-                    :2
-                ],
-            )
+            (term, [each for each in near if (each["part"], each["instead_of"]) == (term.part, term.expression)][:2])
             for term in model.terms
         ],
         "residuals": list(views.residuals(model)),

@@ -134,12 +134,7 @@ def _methods(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
                     color=COLOURS[k % 6],
                     label=method,
                 )
-                axes.set(
-                    xlabel=label,
-                    yticks=range(len(systems)),
-                    yticklabels=systems,
-                    ylim=(len(systems) - 0.5, -0.5),
-                )
+                axes.set(xlabel=label, yticks=range(len(systems)), yticklabels=systems, ylim=(len(systems) - 0.5, -0.5))
         _logarithmic(panels[1], "x")
         panels[0].set(title=title, xlim=(-5, 105))
         panels[2].axvline(95, color=GREY, linewidth=0.7)
@@ -158,10 +153,7 @@ def _sweeps(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
                 x, style = [value for (value,) in points], {"color": COLOURS[k % 6], "marker": "osD^v"[k % 5]}
                 top.plot(x, [100 * _error(each) for each in points.values()], label=", ".join(key), **style)
                 limits = [
-                    100
-                    * np.sqrt(
-                        np.mean([limit**2 for run in each for limit in run["limits"].values()] or [np.nan])
-                    )
+                    100 * np.sqrt(np.mean([limit**2 for run in each for limit in run["limits"].values()] or [np.nan]))
                     for each in points.values()
                 ]
                 if not k and np.isfinite(limits).any():
@@ -174,9 +166,7 @@ def _sweeps(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
             _logarithmic(top, "x", "y")
         panels[0, 0].set(ylabel="error of a parameter, %")
         panels[1, 0].set(ylabel="runs, %: exact (solid),\nwrong in silence (dotted)")
-        drawing.legend(
-            *panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4, title=title
-        )
+        drawing.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4, title=title)
 
 
 def _series(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
@@ -192,18 +182,11 @@ def _series(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
             )
             warned = sum(bool(each["warnings"]) for each in runs)
             until = f"{horizon:.3g}" if np.isfinite(horizon) else f"over {first['time'][-1]:.3g}"
-            rows.append(
-                [system, method, coefficients, first["hamiltonian"], until, f"{warned} of {len(runs)}"]
-            )
+            rows.append([system, method, coefficients, first["hamiltonian"], until, f"{warned} of {len(runs)}"])
             power, true, found, error = np.array(first["coefficients"] or [[np.nan] * 4]).T
             true = np.where(true == 0, np.nan, true)
             terms.errorbar(
-                power + 0.1 * k,
-                found / true,
-                2 * np.abs(error / true),
-                fmt="osD^v"[k % 5],
-                color=colour,
-                label=method,
+                power + 0.1 * k, found / true, 2 * np.abs(error / true), fmt="osD^v"[k % 5], color=colour, label=method
             )
             curves.plot(first["grid"], first["potentials"][1], color=colour)
             misses.plot(first["time"][1:], 100 * np.array(first["miss"][1:]), color=colour)

@@ -19,8 +19,7 @@ _HEADINGS = {
 
 def write_tables(results: Sequence[Result], folder: Path) -> None:
     compared = [
-        {name: compare(each.system, model) for name, model in each.models.items() if each.truth}
-        for each in results
+        {name: compare(each.system, model) for name, model in each.models.items() if each.truth} for each in results
     ]
     for table, headings in _HEADINGS.items():
         rows = [
@@ -34,12 +33,7 @@ def write_tables(results: Sequence[Result], folder: Path) -> None:
             folder / table,
         )
     estimators = list(dict.fromkeys(name for each in compared for name in each))
-    header = [
-        "System",
-        "Parameter",
-        "Truth",
-        *(word for name in ("Paper", *estimators) for word in (name, "Error, %")),
-    ]
+    header = ["System", "Parameter", "Truth", *(word for name in ("Paper", *estimators) for word in (name, "Error, %"))]
     rows = [
         row
         for each, comparisons in zip(results, compared, strict=True)
@@ -48,24 +42,16 @@ def write_tables(results: Sequence[Result], folder: Path) -> None:
     write_table(header, rows, folder / "parameters")
 
 
-def _formulas(
-    result: Result, comparisons: dict[str, Comparison], headings: tuple[str, ...]
-) -> Iterator[list[Cell]]:
+def _formulas(result: Result, comparisons: dict[str, Comparison], headings: tuple[str, ...]) -> Iterator[list[Cell]]:
     title, truth = result.title, result.system.values
     for source, model in {"truth": result.truth, "paper": result.paper, **result.models}.items():
         if model is None:
             continue
         values = (
-            {name: value for name, (value, _) in comparisons[source].estimates.items()}
-            if source in comparisons
-            else {}
+            {name: value for name, (value, _) in comparisons[source].estimates.items()} if source in comparisons else {}
         )
         values = result.system.paper.parameters if source == "paper" else values
-        verdict = [
-            "",
-            "",
-            ", ".join(f"{name} {_percent(value, truth[name])}" for name, value in values.items()),
-        ]
+        verdict = ["", "", ", ".join(f"{name} {_percent(value, truth[name])}" for name, value in values.items())]
         if source in comparisons and values:
             found, true = np.array([[value, truth[name]] for name, value in values.items()]).T
             verdict[:2] = [
@@ -75,18 +61,13 @@ def _formulas(
         elif source == "paper" and result.system.paper.error is not None:
             verdict[1] = f"{result.system.paper.error:g}"
         for line in (
-            line
-            for heading, lines in equations(model).items()
-            if heading.startswith(headings)
-            for line in lines
+            line for heading, lines in equations(model).items() if heading.startswith(headings) for line in lines
         ):
             yield [title, source, Math(line, model), *verdict]
             title, source, verdict = "", "", ["", "", ""]
 
 
-def _parameters(
-    result: Result, comparisons: dict[str, Comparison], estimators: Sequence[str]
-) -> Iterator[list[Cell]]:
+def _parameters(result: Result, comparisons: dict[str, Comparison], estimators: Sequence[str]) -> Iterator[list[Cell]]:
     names = dict.fromkeys(name for each in comparisons.values() for name in each.estimates)
     for k, name in enumerate(names):
         truth, paper = result.system.values[name], result.system.paper.parameters.get(name)
@@ -103,8 +84,4 @@ def _parameters(
 
 
 def _percent(value: float, truth: float) -> str:
-    return (
-        np.format_float_positional(100 * abs(value / truth - 1), 2, fractional=False, trim="-")
-        if truth
-        else ""
-    )
+    return np.format_float_positional(100 * abs(value / truth - 1), 2, fractional=False, trim="-") if truth else ""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from decimal import Context, Decimal
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -40,7 +40,7 @@ class Equation:
     right: sp.Expr
 
 
-Formula = sp.Expr | Equation
+Formula: TypeAlias = sp.Expr | Equation
 
 
 def measured(value: float, error: float = 0.0) -> Rounded:
@@ -121,9 +121,7 @@ class _Setter:
         digits = 4 + math.floor(math.log10(max(abs(value) / spread, 1))) if spread else MOST_DIGITS - 2
         return value < 0, self.number(*rounded(value, 0.0, digits))
 
-    def summand(
-        self, value: float, error: float, shape: sp.Expr, bars: bool, digits: int
-    ) -> tuple[bool, str]:
+    def summand(self, value: float, error: float, shape: sp.Expr, bars: bool, digits: int) -> tuple[bool, str]:
         size, bar, power = rounded(value, error, digits)
         if shape == 1:
             return value < 0, self.number(size, bar * bars, power, bracketed=value < 0)
@@ -177,9 +175,7 @@ class _Setter:
             return self.marks.product([p, inverse, p])
         stem, _, order = name.rpartition("_")
         model = self.model
-        moves = model is None or (
-            stem in model.coordinates and not model.is_field and name not in model.inputs
-        )
+        moves = model is None or (stem in model.coordinates and not model.is_field and name not in model.inputs)
         if order in ("t", "tt") and stem and moves:
             return self.marks.name(name, stem, len(order))
         if name[:1] == "Ẇ":

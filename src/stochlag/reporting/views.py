@@ -32,10 +32,8 @@ def beside_simulations(model: Model, recording: Recording) -> tuple[list[Chart],
     )
     runs = simulator.batch(range(4 if model.is_field else 8))
     seen = {name: _at_one_sensor(batch, runs, name, model) for name in model.coordinates[:MOST_COORDINATES]}
-    swings = max(np.count_nonzero(np.diff(np.sign(np.diff(each[0])))) for _, each, _ in seen.values())
-    shown = int(
-        np.clip(len(runs.time) * 2 * _PERIODS / max(swings, 1), min(60, len(runs.time)), len(runs.time))
-    )
+    swings = max(int(np.count_nonzero(np.diff(np.sign(np.diff(each[0]))))) for _, each, _ in seen.values())
+    shown = int(np.clip(len(runs.time) * 2 * _PERIODS / max(swings, 1), min(60, len(runs.time)), len(runs.time)))
     many = runs.part(during=slice(shown)) if model.is_field else next(simulator.spans(range(64), shown))
 
     charts, units, random = [], model.details["data"]["units"], np.random.default_rng(0)
@@ -44,10 +42,7 @@ def beside_simulations(model: Model, recording: Recording) -> tuple[list[Chart],
             f" at x = {experiment.space[sensor]:.3g}" if experiment.space is not None else ""
         )
         band = many.signals[name][..., sensor] if model.is_field else many.signals[name]
-        mean, spread = (
-            band.mean(axis=0),
-            np.hypot(band.std(axis=0, ddof=1), model.sensor_noise.get(name, 0.0)),
-        )
+        mean, spread = (band.mean(axis=0), np.hypot(band.std(axis=0, ddof=1), model.sensor_noise.get(name, 0.0)))
         early = time <= many.time[-1]
         curves = [
             Curve("model", many.time, mean - 2 * spread, mean + 2 * spread),
@@ -72,13 +67,9 @@ def beside_simulations(model: Model, recording: Recording) -> tuple[list[Chart],
             )
         )
         values = [data[known], simulated.ravel()]
-        values = (
-            [each % TURN for each in values] if name in model.angles and np.ptp(values[0]) > TURN else values
-        )
-        edges = np.linspace(
-            *np.quantile(np.concatenate(values), [0.0005, 0.9995]),
-            min(40, len(np.unique(values[0])) // 2 + 2),
-        )
+        values = [each % TURN for each in values] if name in model.angles and np.ptp(values[0]) > TURN else values
+        low, high = np.quantile(np.concatenate(values), [0.0005, 0.9995])
+        edges = np.linspace(low, high, min(40, len(np.unique(values[0])) // 2 + 2))
         shares = [np.histogram(each, edges)[0] / len(each) / np.diff(edges) for each in values]
         steps = [
             Curve(kind, np.repeat(edges, 2)[1:-1], np.repeat(each, 2))
@@ -91,17 +82,13 @@ def beside_simulations(model: Model, recording: Recording) -> tuple[list[Chart],
 def forces(model: Model, rest: dict[str, float] | None) -> Iterator[Chart]:
     """Each along one variable, with the others at rest, and a band of two standard errors."""
     parts, data = uncertain(model), model.details["data"]
-    still = {
-        symbol(name): mean if name in (*model.coordinates, "x") else 0.0
-        for name, mean in data["mean"].items()
-    }
+    still = {symbol(name): mean if name in (*model.coordinates, "x") else 0.0 for name, mean in data["mean"].items()}
     still |= {symbol(name): value for name, value in (rest or {}).items()}
 
     def along(series: Series, name: str) -> tuple[np.ndarray, np.ndarray]:
         low, high = data["range"][name]
-        grid = np.linspace(
-            *((-np.pi, np.pi) if name in model.angles and high - low > TURN else (low, high)), 120
-        )
+        low, high = (-np.pi, np.pi) if name in model.angles and high - low > TURN else (low, high)
+        grid = np.linspace(low, high, 120)
         return grid, series.at(still | {symbol(name): grid}) + np.zeros((len(grid), 1))
 
     def chart(title: str, name: str, label: str, grid: np.ndarray, values: np.ndarray) -> Chart:
@@ -185,8 +172,7 @@ def _spectrum(rows: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
     )
     edges = np.unique(np.geomspace(1, len(power), 160).astype(int))
     frequency, power = (
-        np.add.reduceat(each, edges[:-1]) / np.diff(edges)
-        for each in (np.fft.rfftfreq(rows.shape[1], step), power)
+        np.add.reduceat(each, edges[:-1]) / np.diff(edges) for each in (np.fft.rfftfreq(rows.shape[1], step), power)
     )
     return frequency, power
 

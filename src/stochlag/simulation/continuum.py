@@ -13,7 +13,7 @@ _SHAPES = np.array([[1, 0, -3, 2], [0, 1, -2, 1], [0, 0, 3, -2], [0, 0, -1, 1]],
 def modes(
     space: np.ndarray, ends: Sequence[str], mass: Profile, stiffness: Sequence[Profile]
 ) -> tuple[np.ndarray, ...]:
-    """The nodes that can move; and for as many modes, the squared frequencies, the masses, and the shapes over (node, mode).
+    """The nodes that can move; and of as many modes, the squared frequencies, masses, and shapes over (node, mode).
 
     The density is mass·u_t²/2 − Σ stiffness[k]·(∂ᵏu/∂xᵏ)²/2.
     """
@@ -26,14 +26,11 @@ def modes(
         held += [first] * (end in ("fixed", "pinned", "clamped"))
         held += [first + 1] * bool(bends and end in ("fixed", "clamped", "sliding"))
     loose = np.setdiff1d(np.arange(2 * len(mesh)), held)
-    inertia, elastic = (each[np.ix_(loose, loose)] for each in (inertia, sum(springs)))
+    inertia, elastic = (each[np.ix_(loose, loose)] for each in (inertia, np.sum(springs, axis=0)))
     # The inverse problem keeps the digits of the slow modes. The shift makes it positive.
     length, density = np.ptp(space), mass(mesh).mean()
     shift = (
-        sum(
-            np.abs(profile(mesh)).max() * (8 / length) ** (2 * order)
-            for order, profile in enumerate(stiffness)
-        )
+        sum(np.abs(profile(mesh)).max() * (8 / length) ** (2 * order) for order, profile in enumerate(stiffness))
         / density
         or 1.0
     )

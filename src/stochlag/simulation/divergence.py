@@ -1,5 +1,7 @@
 """When a simulation ran away, and why."""
 
+import itertools
+
 import numpy as np
 import sympy as sp
 
@@ -10,12 +12,7 @@ from stochlag.simulation.experiment import Experiment, array_function
 
 
 def divergence(
-    experiment: Experiment,
-    numbers: range,
-    time: np.ndarray,
-    path: np.ndarray,
-    before: np.ndarray,
-    limit: float,
+    experiment: Experiment, numbers: range, time: np.ndarray, path: np.ndarray, before: np.ndarray, limit: float
 ) -> StochlagError:
     """The error for a `path`, over (state, realization, time[, x]), that passed `limit` after the states `before`."""
     lost = ~(np.abs(path) < limit).reshape(*path.shape[:3], -1).all(axis=(0, 3))
@@ -35,16 +32,12 @@ def _cause(experiment: Experiment, state: np.ndarray, time: float) -> str:
     values |= dict(zip(map(symbol, model.inputs), experiment.inputs_at(np.array(time)), strict=True))
     if experiment.space is not None:
         jet = slopes(model.coordinates[0])
-        for lower, higher in zip(jet, jet[1:], strict=False):
+        for lower, higher in itertools.pairwise(jet):
             values[higher] = np.gradient(values[lower], experiment.space)
         values[SPACE] = experiment.space
 
     def at_state(*formulas: sp.Expr) -> np.ndarray:
-        return (
-            array_function(list(values), list(formulas))(*values.values())
-            .reshape(-1, len(formulas))
-            .mean(axis=0)
-        )
+        return array_function(list(values), list(formulas))(*values.values()).reshape(-1, len(formulas)).mean(axis=0)
 
     speeds = [velocity(name) for name in model.coordinates]
     potential = -model.lagrangian.xreplace(dict.fromkeys(speeds, sp.S.Zero))
@@ -59,4 +52,6 @@ def _cause(experiment: Experiment, state: np.ndarray, time: float) -> str:
         return "the dissipation feeds energy in there; check its signs, or simulate for a shorter time"
     if rise < 0:
         return "the potential falls without bound there; check its signs, or start nearer to rest with less noise"
-    return "a force has no value there, or grows faster than the step can follow; check the formulas, or shorten the step"
+    return (
+        "a force has no value there, or grows faster than the step can follow; check the formulas, or shorten the step"
+    )

@@ -37,9 +37,7 @@ def write_ensemble(
 
     with threadpool_limits(1):
         simulator = Simulator(experiment, seed)
-        settings = system.model_dump(
-            mode="json", exclude={"title", "prediction", "paper", "data", "discovery"}
-        )
+        settings = system.model_dump(mode="json", exclude={"title", "prediction", "paper", "data", "discovery"})
         made_by = {"system": settings, "seed": seed, "substeps": simulator.substeps}
         with new_store(path, attributes_of(system.model) | made_by) as store:
             put(store, "realization", ["realization"], np.array(numbers))

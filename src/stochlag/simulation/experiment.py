@@ -43,9 +43,7 @@ class Experiment:
             system.sampling.step,
             system.sampling.samples,
             start[:, None],
-            np.array([system.spread.get(name, 0.0) for name in system.first_state])
-            if system.spread
-            else None,
+            np.array([system.spread.get(name, 0.0) for name in system.first_state]) if system.spread else None,
             {name: function_of(formula, TIME) for name, formula in system.signals.items()},
             space,
             grid.ends if grid else cls.ends,
@@ -63,9 +61,7 @@ class Experiment:
             values[..., index] = np.reshape(self.inputs[name](time.ravel()) + np.zeros(time.size), time.shape)
             if not np.isfinite(values[..., index]).all():
                 when = time[~np.isfinite(values[..., index])].min()
-                raise StochlagError(
-                    f"the input {name} has no value at t = {when:.6g}; give it one at all times"
-                )
+                raise StochlagError(f"the input {name} has no value at t = {when:.6g}; give it one at all times")
         return values
 
 
@@ -82,10 +78,7 @@ def sampled_signal(time: np.ndarray, values: np.ndarray) -> Signal:
     time, values = time[np.isfinite(values)], values[np.isfinite(values)]
     for _ in range(2):
         halves = np.interp(np.arange(2 * len(time) - 1) / 2, np.arange(len(time)), time)
-        time, values = (
-            halves,
-            np.insert(values, np.arange(1, len(values)), midpoints(values[None], np.diff(time))[0]),
-        )
+        time, values = (halves, np.insert(values, np.arange(1, len(values)), midpoints(values[None], np.diff(time))[0]))
     return lambda points: np.interp(points, time, values)
 
 

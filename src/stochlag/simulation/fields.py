@@ -51,15 +51,9 @@ class Field:
             raise StochlagError(
                 "the field's nodes are too uneven to carry its modes; simulate a system file with an even grid"
             )
-        self._free, self._to_nodes, self._to_modes = (
-            free,
-            shapes.T.copy(),
-            np.linalg.inv(shapes[free]).T.copy(),
-        )
+        self._free, self._to_nodes, self._to_modes = (free, shapes.T.copy(), np.linalg.inv(shapes[free]).T.copy())
         self._grid = np.array(space), free, 1 / mass(space)[free]
-        potential = sp.Add(
-            *(-term.coefficient * term.expression for term in local if term.part == "lagrangian")
-        )
+        potential = sp.Add(*(-term.coefficient * term.expression for term in local if term.part == "lagrangian"))
         self._potential = array_function([jet[0], SPACE], [potential])
         form, self._numbers = form_of(model, local)
         self._kernel, self.normals = _kernel(form), len(free)
@@ -74,9 +68,7 @@ class Field:
     def fewest_substeps(self, step: float) -> int:
         return max(int(np.ceil(step * np.sqrt(abs(self._squares[len(self._squares) // 4])) / _RESOLVED)), 1)
 
-    def advance(
-        self, states: np.ndarray, noise: np.ndarray, inputs: np.ndarray, h: float, samples: int
-    ) -> np.ndarray:
+    def advance(self, states: np.ndarray, noise: np.ndarray, inputs: np.ndarray, h: float, samples: int) -> np.ndarray:
         angle = np.sqrt(self._squares + 0j) * h / 2
         reach = (np.sinc(angle / np.pi) * h / 2).real
         modal = np.array([np.cos(angle).real, reach, -self._squares * reach]), self._to_nodes, self._to_modes

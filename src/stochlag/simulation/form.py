@@ -33,9 +33,9 @@ def form_of(model: Model, terms: Iterable[Term]) -> tuple[Form, np.ndarray]:
         exponents = {power.exp for power in term.expression.atoms(sp.Pow)}
         inner = {each: named(each) for each in sorted(term.expression.atoms(sp.Float) - exponents)}
         shapes.append((term.part, term.coordinate, named(term.coefficient) * term.expression.xreplace(inner)))
-    return Form(
-        model.coordinates, model.inputs, tuple(map(_number, range(len(values)))), tuple(shapes)
-    ), np.array(values)
+    return Form(model.coordinates, model.inputs, tuple(map(_number, range(len(values)))), tuple(shapes)), np.array(
+        values
+    )
 
 
 def placeholders(name: str, count: int) -> list[sp.Symbol]:

@@ -14,13 +14,9 @@ from stochlag.simulation.particles import mixing_matrix
 Function = Callable[[float, np.ndarray], np.ndarray]
 
 
-def drift_and_noise(
-    model: Model, inputs: Mapping[str, Callable[[float], float]]
-) -> tuple[Function, Function]:
+def drift_and_noise(model: Model, inputs: Mapping[str, Callable[[float], float]]) -> tuple[Function, Function]:
     if model.is_field:
-        raise StochlagError(
-            "a field has no finite state; use its acceleration and volatility, or simulate it"
-        )
+        raise StochlagError("a field has no finite state; use its acceleration and volatility, or simulate it")
     if missing := [name for name in model.inputs if not callable(inputs.get(name))]:
         raise StochlagError(f"inputs: the model needs {missing[0]}; give it as a function of time")
     size, mixing = len(model.coordinates), mixing_matrix(model)
@@ -28,9 +24,7 @@ def drift_and_noise(
     parts = array_function(variables, [*model.force, *model.variance.values(), *model.mass_matrix])
 
     def at(t: float, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        values = parts(
-            *np.moveaxis(np.asarray(y, dtype=float), -1, 0), *(inputs[name](t) for name in model.inputs)
-        )
+        values = parts(*np.moveaxis(np.asarray(y, dtype=float), -1, 0), *(inputs[name](t) for name in model.inputs))
         return (
             values[..., :size],
             values[..., size : 2 * size],
@@ -39,9 +33,7 @@ def drift_and_noise(
 
     def drift(t: float, y: np.ndarray) -> np.ndarray:
         force, _, mass = at(t, y)
-        return np.concatenate(
-            [np.asarray(y)[..., size:], np.linalg.solve(mass, force[..., None])[..., 0]], axis=-1
-        )
+        return np.concatenate([np.asarray(y)[..., size:], np.linalg.solve(mass, force[..., None])[..., 0]], axis=-1)
 
     def noise(t: float, y: np.ndarray) -> np.ndarray:
         _, variance, mass = at(t, y)

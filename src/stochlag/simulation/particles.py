@@ -36,9 +36,7 @@ class Particles:
     def fewest_substeps(self, step: float) -> int:
         return 1
 
-    def advance(
-        self, states: np.ndarray, noise: np.ndarray, inputs: np.ndarray, h: float, samples: int
-    ) -> np.ndarray:
+    def advance(self, states: np.ndarray, noise: np.ndarray, inputs: np.ndarray, h: float, samples: int) -> np.ndarray:
         out = np.empty((*states.shape, samples))
         self._kernel.advance(states.T.copy(), self._numbers, self._mixing, noise, inputs, h, out)
         return out
@@ -54,11 +52,7 @@ def mixing_matrix(model: Model) -> np.ndarray:
 def _kernel(form: Form, correlated: bool) -> ModuleType:
     names, size = form.coordinates, len(form.coordinates)
     state = [*map(symbol, names), *map(velocity, names)]
-    driving = [
-        *map(symbol, form.inputs),
-        *placeholders("input's rate", len(form.inputs)),
-        *placeholders("step", 1),
-    ]
+    driving = [*map(symbol, form.inputs), *placeholders("input's rate", len(form.inputs)), *placeholders("step", 1)]
     lagrangian, dissipation = form.sum("lagrangian"), form.sum("dissipation")
     mass = mass_matrix(lagrangian, names)
     force = [
@@ -68,9 +62,7 @@ def _kernel(form: Form, correlated: bool) -> ModuleType:
     variance = [form.sum("variance", name) for name in names]
     diagonal = all(mass[i, j] == 0 for i in range(size) for j in range(i))
     packed = (
-        [1 / mass[i, i] for i in range(size)]
-        if diagonal
-        else [mass[i, j] for i in range(size) for j in range(i + 1)]
+        [1 / mass[i, i] for i in range(size)] if diagonal else [mass[i, j] for i in range(size) for j in range(i + 1)]
     )
     known = [state, driving, form.numbers]
     formulas = {
@@ -91,17 +83,13 @@ def _corrections(known: list, mass: sp.Matrix, force: list[sp.Expr], variance: l
     acceleration = placeholders("acceleration", size)
     sigma = placeholders("sigma", 2 * size)  # the volatilities, then their reciprocals
     wiener = placeholders("wiener", 2 * size)  # ΔW, then ΔZ
-    kick = placeholders(
-        "kick", 2 * size
-    )  # what ΔW adds to the velocities, then what ΔZ adds to the positions
+    kick = placeholders("kick", 2 * size)  # what ΔW adds to the velocities, then what ΔZ adds to the positions
     late = [h * kick[i] - kick[size + i] for i in range(size)]
     impulses = []
     for i in range(size):
         dw, dz, own, reciprocal = wiener[i], wiener[size + i], sigma[i] / mass[i, i], sigma[size + i]
         # The force's answer to the noise. The square of the kick stands for its mean, which keeps the order.
-        impulse = _along(force[i], v, kick[size:]) + h / 4 * _along(
-            _along(force[i], v, kick[:size]), v, kick[:size]
-        )
+        impulse = _along(force[i], v, kick[size:]) + h / 4 * _along(_along(force[i], v, kick[:size]), v, kick[:size])
         # The change of the mass and of the volatility during the step.
         impulse -= sum(_along(mass[i, j], q, v) * late[j] for j in range(size))
         slope = derivative(variance[i], v[i]) * reciprocal / 2
@@ -117,6 +105,4 @@ def _corrections(known: list, mass: sp.Matrix, force: list[sp.Expr], variance: l
 
 def _along(expression: sp.Expr, variables: Sequence[sp.Symbol], direction: Sequence[sp.Expr]) -> sp.Expr:
     present = expression.free_symbols
-    return sp.Add(
-        *(derivative(expression, x) * dx for x, dx in zip(variables, direction, strict=True) if x in present)
-    )
+    return sp.Add(*(derivative(expression, x) * dx for x, dx in zip(variables, direction, strict=True) if x in present))

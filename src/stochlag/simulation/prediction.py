@@ -40,9 +40,7 @@ def predict(
     """The true and a discovered model get the same noise, so their difference is the models' own."""
     model = normalized(model)
     experiment = (
-        replace(Experiment.of(system), model=model)
-        if recording is None
-        else as_recorded(model, recording.loaders[0]())
+        replace(Experiment.of(system), model=model) if recording is None else as_recorded(model, recording.loaders[0]())
     )
     training = experiment.step * (experiment.samples - 1)
     duration = system.prediction.duration or 2 * training
@@ -63,15 +61,11 @@ def predict(
             each.part(during=slice(None, None, thinning))
             for each in simulator.spans(range(first, min(first + _AT_ONCE, count)), 200 * thinning)
         ]
-        signals = {
-            name: np.concatenate([each.signals[name] for each in spans], axis=1) for name in experiment.states
-        }
+        signals = {name: np.concatenate([each.signals[name] for each in spans], axis=1) for name in experiment.states}
         if isinstance(simulator.scheme, Field):
             signals[ENERGY] = simulator.scheme.energy(*signals.values())
         else:
-            signals[ENERGY] = uncertain(model).energy.value(
-                {symbol(name): each for name, each in signals.items()}
-            )
+            signals[ENERGY] = uncertain(model).energy.value({symbol(name): each for name, each in signals.items()})
         return {
             name: np.array([each.mean(axis=0), each.var(axis=0), np.full(each.shape[1:], len(each))])
             for name, each in signals.items()
@@ -85,11 +79,7 @@ def predict(
         mean[name] = np.average(means, axis=0, weights=counts)
         std[name] = np.sqrt(np.average(variances + (means - mean[name]) ** 2, axis=0, weights=counts))
     return Prediction(
-        np.arange(len(mean[ENERGY])) * experiment.step * every * thinning,
-        experiment.space,
-        mean,
-        std,
-        training,
+        np.arange(len(mean[ENERGY])) * experiment.step * every * thinning, experiment.space, mean, std, training
     )
 
 
@@ -98,8 +88,7 @@ def as_recorded(model: Model, batch: Batch) -> Experiment:
     starts = model.details["data"]["start"]
     time = batch.time - starts["time"][0]
     inputs = {
-        name: sampled_signal(time, batch.signals[name][0].reshape(len(time), -1).mean(axis=1))
-        for name in model.inputs
+        name: sampled_signal(time, batch.signals[name][0].reshape(len(time), -1).mean(axis=1)) for name in model.inputs
     }
     experiment = Request(duration=float(time[-1]), inputs=inputs).experiment(model)
     return replace(experiment, start=experiment.start[:, :1])

@@ -46,9 +46,7 @@ class Request(Section):
         if not (step and duration and duration >= step):
             raise StochlagError("give a duration and a step, the duration the longer")
         if model.is_field and not data.get("space"):
-            raise StochlagError(
-                "this field's model has no sensors; simulate its system file with the workflow"
-            )
+            raise StochlagError("this field's model has no sensors; simulate its system file with the workflow")
         space = np.array(data["space"]) if model.is_field else None
         samples = round(min(duration / step, MOST_VALUES + 1)) + 1
         for key, given, known in (
@@ -57,8 +55,7 @@ class Request(Section):
         ):
             for name in set(given or ()) - set(known):
                 raise StochlagError(
-                    f"{key}: the model has no {name!r:.40}; "
-                    + (suggestion(name, known) if known else "leave it out")
+                    f"{key}: the model has no {name!r:.40}; " + (suggestion(name, known) if known else "leave it out")
                 )
         inputs = {name: self._signal(name, step, samples) for name in model.inputs}
         return Experiment(
@@ -100,8 +97,7 @@ class Request(Section):
             warnings.warn(message, stacklevel=3)
         units = units_of(model, data.get("units", {}))
         labelled = {
-            name: (("realization", "time", "x")[: values.ndim], values)
-            for name, values in batch.signals.items()
+            name: (("realization", "time", "x")[: values.ndim], values) for name, values in batch.signals.items()
         }
         axes = {"realization": np.arange(count), "time": batch.time} | (
             {"x": experiment.space} if model.is_field else {}
@@ -121,9 +117,7 @@ class Request(Section):
             if isinstance(value, str):
                 value = function_of(parse(value, [str(SPACE)] * (space is not None)), SPACE)(places)
             try:
-                states.append(
-                    (np.asarray(value, dtype=float) + np.zeros(places.shape)).reshape(-1, *places.shape)
-                )
+                states.append((np.asarray(value, dtype=float) + np.zeros(places.shape)).reshape(-1, *places.shape))
                 start = np.array(np.broadcast_arrays(*states))
             except (TypeError, ValueError):
                 start = np.array(np.nan)
@@ -154,8 +148,7 @@ class Request(Section):
         return replace(
             model,
             terms=tuple(
-                replace(term, coefficient=float(value))
-                for term, value in zip(model.terms, values, strict=True)
+                replace(term, coefficient=float(value)) for term, value in zip(model.terms, values, strict=True)
             ),
         )
 
@@ -169,7 +162,10 @@ def beyond_the_data(model: Model, batch: Batch) -> str:
             outside = np.abs(batch.signals[name] - (low + high) / 2) > (0.5 + _MARGIN) * (high - low)
             if outside.any():
                 when = batch.time[outside.swapaxes(0, 1).reshape(len(batch.time), -1).any(axis=1).argmax()]
-                return f"at t = {when:.4g} the simulation leaves the data's range, {low:.4g} ≤ {name} ≤ {high:.4g}; beyond it the model is a guess"
+                return (
+                    f"at t = {when:.4g} the simulation leaves the data's range, {low:.4g} ≤ {name} ≤ {high:.4g}; "
+                    "beyond it the model is a guess"
+                )
     return ""
 
 
@@ -177,9 +173,7 @@ def write_dataset(dataset: Any, path: Path) -> None:
     if path.suffix == ".csv" and "x" in dataset.dims:
         raise StochlagError(f"--out {path}: a field is no table; end the name in .nc or .zarr")
     if path.is_dir() and not (path / "zarr.json").is_file():
-        raise StochlagError(
-            f"--out {path}: a folder of that name exists, and is no store; choose another name"
-        )
+        raise StochlagError(f"--out {path}: a folder of that name exists, and is no store; choose another name")
     with replacing(path) as scratch:
         if path.suffix == ".csv":
             dataset.to_dataframe().to_csv(scratch)

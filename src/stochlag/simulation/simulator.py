@@ -23,9 +23,7 @@ class Scheme(Protocol):
 
     def fewest_substeps(self, step: float) -> int: ...
 
-    def advance(
-        self, states: np.ndarray, noise: np.ndarray, inputs: np.ndarray, h: float, samples: int
-    ) -> np.ndarray:
+    def advance(self, states: np.ndarray, noise: np.ndarray, inputs: np.ndarray, h: float, samples: int) -> np.ndarray:
         """The samples that follow `states`, over (state, realization, time[, x]).
 
         `states` are over (state, realization[, x]), `noise` over (realization, substep, normal), and `inputs`
