@@ -23,6 +23,20 @@ import numba
 
 jit = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 inline = numba.njit(inline="always", nogil=True, error_model="numpy", fastmath={"contract"})
+
+
+@numba.extending.intrinsic
+def _on_stack(_, size):
+    def allocate(context, builder, signature, arguments):
+        return numba.core.cgutils.alloca_once(builder, context.get_data_type(numba.float64), size.literal_value)
+
+    if isinstance(size, numba.types.IntegerLiteral):
+        return numba.types.CPointer(numba.float64)(size), allocate
+
+
+@inline
+def scratch(size, shape):
+    return numba.carray(_on_stack(size), shape)
 """
 _LOADING = threading.Lock()
 
@@ -39,8 +53,9 @@ class Formulas:
 def kernel_source(loop: Path, formulas: Mapping[str, Formulas], constants: Mapping[str, int]) -> str:
     """The generated functions and constants, followed by the text of `loop`.
 
-    A loop's file declares these names, `jit` and `inline` under `if TYPE_CHECKING:`, and is never imported
+    A loop's file declares these names, `jit`, `inline` and `scratch` under `if TYPE_CHECKING:`, and is never imported
     itself. Keep coefficients among the arguments, so that one kernel serves every model of the same form.
+    `scratch(size, shape)` is an array on the stack, which the compiler can keep in registers; `size` is a constant.
     """
     parts = [_HEADER, *(f"{name} = {int(value)}" for name, value in constants.items())]
     parts += [_function(name, each) for name, each in formulas.items()]

@@ -12,25 +12,8 @@ from stochlag.data.headers import RADIANS, SECONDS, Header
 from stochlag.data.limits import check_size
 from stochlag.errors import StochlagError
 
-MISSING: tuple[str, ...] = (
-    "",
-    "-",
-    "--",
-    "?",
-    "na",
-    "n/a",
-    "nan",
-    "-nan",
-    "null",
-    "none",
-    "#n/a",
-    "#nv",
-    "<na>",
-    "inf",
-    "-inf",
-    "nat",
-)
-MISSING += ("#div/0!", "#value!", "#ref!", "#num!", "#name?")  # a spreadsheet's errors
+MISSING = {"", "-", "--", "?", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "#nv", "<na>", "inf", "-inf", "nat"}
+MISSING |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}  # a spreadsheet's errors
 CLOCK = re.compile(
     r"(?:\S.*[ T])?\d{1,3}:\d\d(?::\d\d)?(?:[.,]\d+)? ?(?:[AP]M|Z|UTC|[+-]\d\d:?\d\d)?|\d{4}-\d\d-\d\d", re.IGNORECASE
 )
@@ -190,7 +173,7 @@ def _times(text: pd.Series) -> np.ndarray:
     text = text.str.replace(r"(?<=:\d\d),", ".", regex=True)
     if re.match(r"\d{4}-\d\d-\d\d", text.dropna().iloc[0]):
         return pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").dt.tz_convert(None).to_numpy()
-    parts = text.str.extract(r"(?i)^(?:(.*)[ T])??(\d+):(\d\d)(?::(\d\d))?(\.\d+)? ?([AP]M)?(?:Z|UTC)?$")
+    parts = text.str.extract(r"(?i)^(?:(.*)[ T])??(\d{1,3}):(\d\d)(?::(\d\d))?(\.\d+)? ?([AP]M)?(?:Z|UTC)?$")
     first, second, third, fraction = (parts[k].astype(float).to_numpy() for k in range(1, 5))
     half = parts[5].str.upper().to_numpy(dtype=object, na_value="")
     first = np.where(half == "", first, first % 12 + 12 * (half == "PM"))

@@ -11,6 +11,7 @@ from stochlag.library.equations import Operator, Values
 
 _ROUNDING = 1e-9  # of the largest singular value
 _ITERATIONS = 40
+TOLERANCE = 2.0  # in χ²: so near its minimum, the quadratic is as good as the real thing
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ class Fit:
         return 0.0 if place is None else float(np.sqrt(self.covariance[place, place]))
 
 
-def fitted(estimator: Estimator, start: Values, fixed: Values, tolerance: float = 0.3, ceiling: float = np.inf) -> Fit:
+def fitted(
+    estimator: Estimator, start: Values, fixed: Values, tolerance: float = TOLERANCE, ceiling: float = np.inf
+) -> Fit:
     """The best values for the terms of `start`. Its misfit is infinite where they make no model.
 
     A step that gains less than `tolerance` is the last. A fit that will not get below `ceiling` ends early.
@@ -78,12 +81,12 @@ def fitted(estimator: Estimator, start: Values, fixed: Values, tolerance: float 
         if gain < tolerance:
             values, misfit = _stepped(values, free, step), misfit - gain
             break
-        for share in (1, 0.5, 0.2, 0.05, 0.01, 0.001)[: 2 if gain < 30 * tolerance else None]:
+        for share in (1, 0.5, 0.2, 0.05, 0.01, 0.001)[: 2 if gain < 10 * tolerance else None]:
             if (lower := estimator.misfit(trial := _stepped(values, free, share * step))) < misfit:
                 values, misfit = trial, lower
                 break
         if (
-            linear.misfit - misfit < tolerance / 3
+            linear.misfit - misfit < tolerance / 10
             or (iteration and misfit - 5 * (linear.misfit - misfit) > ceiling)
             or (iteration > 6 and misfit > ceiling)
         ):

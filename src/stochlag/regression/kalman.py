@@ -1,8 +1,8 @@
 """A model's values as a running extended Kalman filter."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
 from pathlib import Path
 from types import ModuleType
 
@@ -35,11 +35,15 @@ class Stretch:
     flows: np.ndarray  # these two, if traced
     gains: np.ndarray
 
-    @property
+    def cut(self, length: int) -> Iterator["Stretch"]:
+        for first in range(0, len(self.variances), length):
+            yield Stretch(*(getattr(self, each.name)[first : first + length] for each in fields(self)))
+
+    @cached_property
     def standard(self) -> np.ndarray:
         return self.innovations / np.sqrt(np.where(self.variances > 0, self.variances, np.inf))
 
-    @property
+    @cached_property
     def misfit(self) -> float:
         """−2 log likelihood."""
         variances = self.variances[self.variances != 0]

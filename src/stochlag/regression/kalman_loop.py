@@ -11,10 +11,12 @@ import numpy as np
 if TYPE_CHECKING:
     jit: Any = None
     inline: Any = None
+    scratch: Any = None
     functions: Any = None
     N = INPUTS = FUNCTIONS = 0
 
 S = 2 * N  # the state: positions, then velocities
+SQUARE, SLOTS, ATOMS = S * S, S + N * N, S + INPUTS + FUNCTIONS
 LOST = 4  # refused samples in a row, after which the filter starts again
 
 
@@ -61,33 +63,40 @@ def run(data: tuple, frame: tuple, table: tuple, noise: tuple, memory: tuple, ga
     centre, scale, reach, periodic, widths, rate, warm = frame  # `warm` samples fix the state after a start
     slot_of, first, factors, coefficients, wanted, resting, turning, coupled = table
     sensor, correlation = noise
-    x, P, counts = memory
+    counts = memory[2]
     innovations, variances, states, flows, gains = out
-    atoms, values = np.empty(S + INPUTS + FUNCTIONS), np.zeros(FUNCTIONS + 1)
-    raw, probe, middle, total = np.empty(S + INPUTS), np.empty(S), np.empty(S), np.empty(S)
-    slots, level, bend, gain = resting.copy(), np.empty(S), np.empty(S), np.empty(S)
-    slope, half, work, other = np.zeros((S, S)), np.empty((S, S)), np.empty((S, S)), np.empty((S, S))
-    kick, column, diffusion = np.empty((N, N)), np.empty(N), np.empty((N, N))
+    atoms, values = scratch(ATOMS, ATOMS), scratch(ATOMS, ATOMS)
+    raw, probe, middle, total = scratch(ATOMS, ATOMS), scratch(S, S), scratch(S, S), scratch(S, S)
+    slots, level, bend, gain = scratch(SLOTS, SLOTS), scratch(S, S), scratch(S, S), scratch(S, S)
+    slope, half, work = scratch(SQUARE, (S, S)), scratch(SQUARE, (S, S)), scratch(SQUARE, (S, S))
+    other, kick, diffusion = scratch(SQUARE, (S, S)), scratch(SQUARE, (N, N)), scratch(SQUARE, (N, N))
+    x, P, column = scratch(S, S), scratch(SQUARE, (S, S)), scratch(N, N)
+    for i in range(SLOTS):
+        slots[i] = resting[i]
+    for i in range(ATOMS):
+        values[i] = 0.0
+    for i in range(S):
+        x[i] = memory[0][i]
+        for j in range(S):
+            P[i, j], slope[i, j] = memory[1][i, j], 0.0
     traced, has_functions, width, weight = len(flows) > 0, wanted.any(), 0.0, 0.0
     factorize(slots)
     for t in range(len(steps)):
         if gate and (counts[N:].max() >= LOST or not np.isfinite(x[0])):
             starts[t] = True
         if starts[t]:
-            P[:], counts[:] = 0.0, 0
             for i in range(S):
-                x[i], P[i, i] = guesses[t, i], (10 * reach[i]) ** 2
-        elif warm > 2 and counts[0] == 2 and not math.isnan(seen[t, 0]):
-            # Across long steps the rough state was too far off to linearize about. This one is near enough.
-            P[:] = 0.0
+                x[i], counts[i] = guesses[t, i], 0
+        # Across long steps the rough state is too far off to linearize about, so the filter starts twice.
+        if starts[t] or (warm > 2 and counts[0] == 2 and not math.isnan(seen[t, 0])):
             for i in range(S):
-                P[i, i] = (10 * reach[i]) ** 2
-        if len(states):
-            states[t, 0] = x
-        if traced:
-            flows[t] = 0.0
-            for i in range(S):
-                flows[t, i, i] = 0.0 if starts[t] else 1.0
+                for j in range(S):
+                    P[i, j] = (10 * reach[i]) ** 2 if i == j else 0.0
+        for i in range(S if len(states) else 0):
+            states[t, 0, i] = x[i]
+        for i in range(S if traced else 0):
+            for j in range(S):
+                flows[t, i, j] = 1.0 if i == j and not starts[t] else 0.0
         parts = 0 if starts[t] else max(math.ceil(steps[t] * rate), 1)
         for part in range(parts):
             h = steps[t] / parts
@@ -191,14 +200,16 @@ def run(data: tuple, frame: tuple, table: tuple, noise: tuple, memory: tuple, ga
                             P[i, j] = P[j, i] = product
                     if traced:
                         multiply(half, flows[t], work)
-                        flows[t] = work
-        if len(states):
-            states[t, 1] = x
+                        for i in range(S):
+                            for j in range(S):
+                                flows[t, i, j] = work[i, j]
+        for i in range(S if len(states) else 0):
+            states[t, 1, i] = x[i]
 
         for j in range(N):
             innovations[t, j], variances[t, j] = 0.0, 0.0
-            if traced:
-                gains[t, j] = 0.0
+            for i in range(S if traced else 0):
+                gains[t, j, i] = 0.0
             if math.isnan(seen[t, j]):
                 continue
             miss, variance = seen[t, j] - x[j], P[j, j] + sensor[j]
@@ -221,7 +232,12 @@ def run(data: tuple, frame: tuple, table: tuple, noise: tuple, memory: tuple, ga
             for i in range(S):  # this form keeps the digits that the subtraction loses
                 P[i, j] = P[j, i] = gain[i] * sensor[j]
             if traced:
-                gains[t, j] = gain
+                for i in range(S):
+                    gains[t, j, i] = gain[i]
+    for i in range(S):
+        memory[0][i] = x[i]
+        for j in range(S):
+            memory[1][i, j] = P[i, j]
 
 
 @jit

@@ -89,7 +89,8 @@ class Likelihood:
         respond = _Responses(self.dynamics, values, cheap)
         count = int(np.prod(self._shape)) if by_block else 1
         sums, misfit = np.zeros((count, len(parameters) + 1, len(parameters) + 1)), 0.0
-        for index, base in enumerate(self.dynamics.run(values, self.track, length, traced=bool(cheap))):
+        bases = self.dynamics.run(values, self.track, length, traced=True) if cheap else self.whole(values).cut(length)
+        for index, base in enumerate(bases):
             during = slice(index * length, (index + 1) * length)
             inverse = 1 / np.where(base.variances > 0, base.variances, np.inf)
             z = base.standard

@@ -12,7 +12,7 @@ import sympy as sp
 from stochlag.library.candidates import Candidate, kinetic, origin_of
 from stochlag.library.choices import Choices
 from stochlag.library.equations import Values
-from stochlag.regression.fitting import Estimator, Fit, Linear, fitted
+from stochlag.regression.fitting import TOLERANCE, Estimator, Fit, Linear, fitted
 from stochlag.regression.merging import detached, equations_in, one_sided
 from stochlag.regression.scatter import all_blocks
 from stochlag.regression.subsets import Regression
@@ -55,7 +55,11 @@ class Search:
         missing = {each: 0.0 for each in self.choices.motion if each in self.choices.kept and each not in values}
         fixed = {each: value for each, value in self.choices.fixed.items() if each.moves or each in values}
         return fitted(
-            self.estimator, values | missing, fixed, max([0.3, *(each / 50 for each in self.slight.values())]), ceiling
+            self.estimator,
+            values | missing,
+            fixed,
+            max([TOLERANCE, *(each / 50 for each in self.slight.values())]),
+            ceiling,
         )
 
     def cost(self, fit: Fit) -> float:

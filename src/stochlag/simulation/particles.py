@@ -71,7 +71,13 @@ def _kernel(form: Form, correlated: bool) -> ModuleType:
         "variances": Formulas(known, variance),
         "corrections": _corrections(known, mass, force, variance),
     }
-    constants = {"N": size, "INPUTS": len(form.inputs), "DIAGONAL": diagonal, "CORRELATED": correlated}
+    constants = {
+        "N": size,
+        "NUMBERS": len(form.numbers),
+        "INPUTS": len(form.inputs),
+        "DIAGONAL": diagonal,
+        "CORRELATED": correlated,
+    }
     return compiled(kernel_source(Path(__file__).with_name("particles_loop.py"), formulas, constants))
 
 

@@ -8,11 +8,14 @@ import numpy as np
 if TYPE_CHECKING:
     jit: Any = None
     inline: Any = None
+    scratch: Any = None
     forces: Any = None
     masses: Any = None
     variances: Any = None
     corrections: Any = None
-    N = INPUTS = DIAGONAL = CORRELATED = 0
+    N = NUMBERS = INPUTS = DIAGONAL = CORRELATED = 0
+
+S, MASSES, DRIVING = 2 * N, N * (N + 1) // 2, 2 * INPUTS + 1
 
 
 @inline
@@ -48,7 +51,7 @@ def solve(mass: np.ndarray, vector: np.ndarray, first: int) -> None:
 @jit
 def advance(
     states: np.ndarray,
-    numbers: np.ndarray,
+    given: np.ndarray,
     mixing: np.ndarray,
     noise: np.ndarray,
     inputs: np.ndarray,
@@ -57,10 +60,13 @@ def advance(
 ) -> None:
     """Step `states`, over (realization, state), and sample them into `out`, over (state, realization, time)."""
     substeps = noise.shape[1] // out.shape[2]
-    y, probe, total = np.empty(2 * N), np.empty(2 * N), np.empty(2 * N)
-    wiener, kick, sigma = np.empty(2 * N), np.empty(2 * N), np.empty(2 * N)
-    acceleration, extra = np.empty(N), np.empty(N)
-    mass, driving = np.empty(N * (N + 1) // 2), np.empty(2 * INPUTS + 1)
+    y, probe, total = scratch(S, S), scratch(S, S), scratch(S, S)
+    wiener, kick, sigma = scratch(S, S), scratch(S, S), scratch(S, S)
+    acceleration, extra = scratch(N, N), scratch(N, N)
+    mass, driving = scratch(MASSES, MASSES), scratch(DRIVING, DRIVING)
+    numbers = scratch(NUMBERS, NUMBERS)  # there nothing can change them, so their roots are taken once
+    for i in range(NUMBERS):
+        numbers[i] = given[i]
     root = math.sqrt(h)
     for sample in range(out.shape[2]):
         for step in range(sample * substeps, (sample + 1) * substeps):

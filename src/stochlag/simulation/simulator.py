@@ -1,12 +1,14 @@
 """Runs an experiment: each realization's own noise, the choice of substeps, and blocks of bounded size."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
 from stochlag.data.recording import Batch
 from stochlag.errors import StochlagError
+from stochlag.kernels import compiled, kernel_source
 from stochlag.simulation.divergence import divergence
 from stochlag.simulation.experiment import Experiment
 
@@ -40,6 +42,7 @@ def generator(seed: int, stream: int, number: int) -> np.random.Generator:
 class Simulator:
     def __init__(self, experiment: Experiment, seed: int, stream: int = TRAINING) -> None:
         self.experiment, self._seed, self._stream = experiment, seed, stream
+        self._draw = compiled(kernel_source(Path(__file__).with_name("normals_loop.py"), {}, {})).draw
         self.scheme: Scheme
         if experiment.model.is_field:
             from stochlag.simulation.fields import Field
@@ -93,7 +96,7 @@ class Simulator:
                 samples = min(block, count - begin)
                 noise = np.empty((now.shape[1], samples * substeps, scheme.normals))
                 for each, normals in zip(generators[rows], noise, strict=True):
-                    each.standard_normal(out=normals)
+                    self._draw(each, normals.ravel())
                 halves = 2 * substeps * (first + begin - 1) + np.arange(2 * samples * substeps + 1)
                 inputs = self.experiment.inputs_at(halves[None] * (h / 2))
                 path[:, rows, begin : begin + samples] = scheme.advance(now, noise, inputs, h, samples)
