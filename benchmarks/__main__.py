@@ -56,7 +56,7 @@ def contest(name, repeats, *arguments):
     """The first call, the best of the later ones, and the process."""
     process = run("benchmarks.contestants", name, repeats, *arguments)
     first, *later = json.loads(process.last_line)
-    return first, min(later or [first], key=lambda each: each["cpu"]), process
+    return first, min(later or [first], key=lambda each: each["wall"]), process
 
 
 def stored(system, folder, camera=None, suffix=".nc"):
@@ -152,7 +152,7 @@ def ensembles(folder):
         (*_, last), answer = discovered(system, path, "report=false", twice=False)
         yield ["discover them", f"{last.wall:.1f}", f"{last.cpu:.1f}", f"{last.megabytes:.0f}", answer]
     for threads in (1, 2):
-        _, call, process = contest("library_stage", 2, path, threads)
+        _, call, process = contest("library_stage", 4, path, threads)
         yield [
             f"their library stage on {threads} of 2 cores",
             f"{call['wall']:.2f}",

@@ -4,6 +4,8 @@ import xarray as xr
 from simulated import dataset, duffing, string, system
 
 from stochlag import StochlagError
+from stochlag.data.reading import read
+from stochlag.settings import Settings
 from stochlag.simulation.continuum import modes
 from stochlag.simulation.ensemble import write_ensemble
 from stochlag.simulation.particles import Particles
@@ -49,6 +51,17 @@ def test_noise_depends_on_the_seed_and_the_number_alone(tmp_path):
     assert np.array_equal(shard["x"], dataset(truth, 5)["x"][9:20])
     assert not np.allclose(shard["x"], dataset(truth, 6)["x"][9:20])
     assert shard.attrs["system"]["parameters"]["k"] == "4"
+
+
+def test_a_store_reads_back_and_a_damaged_chunk_is_refused(tmp_path):
+    truth, path = duffing(realizations=50), tmp_path / "ensemble.zarr"
+    write_ensemble(truth, 0, path)
+    batches = list(read(path, Settings.of()).batches())
+    assert np.array_equal(np.concatenate([each.signals["x"] for each in batches]), dataset(truth)["x"])
+    with (path / "x/c/1/0").open("r+b") as chunk:
+        chunk.write(b"damage")
+    with pytest.raises(StochlagError, match="checksum"):
+        list(read(path, Settings.of()).batches())
 
 
 def test_divergence_says_when_and_why():

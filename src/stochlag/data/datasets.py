@@ -32,7 +32,9 @@ class _Layout:
         across, along, space = self.dimensions
         try:
             part = variable.isel({across: slice(rows.start, rows.stop), along: during}, missing_dims="ignore")
-            values = part.transpose(*(each for each in self.dimensions if each in part.dims)).values
+            shortcut = variable.encoding.get("shortcut") if during == slice(None) else None
+            if (values := shortcut(rows) if shortcut else None) is None:
+                values = part.transpose(*(each for each in self.dimensions if each in part.dims)).values
         except Exception as error:  # each format's library has faults of its own
             raise StochlagError(
                 f"a part of the data cannot be read ({str(error) or type(error).__name__!s:.100}); write them again"

@@ -206,8 +206,12 @@ def _netcdf(path: Path, settings: Settings) -> Any:
 def _store(path: Path, settings: Settings) -> Any:
     import xarray as xr
 
-    from stochlag.data.store import open_whole
+    from stochlag.data.store import WholeChunks, open_whole
 
     path = path.absolute() / (settings.sheet or "")  # Dask's workers may run elsewhere
-    open_whole(path)
-    return xr.open_zarr(path, consolidated=False, chunks=None, decode_times=False, decode_timedelta=False)
+    store = open_whole(path)
+    dataset = xr.open_zarr(path, consolidated=False, chunks=None, decode_times=False, decode_timedelta=False)
+    for name, variable in dataset.data_vars.items() if "stochlag_format" in dataset.attrs else ():
+        if variable.dims[:2] == ("realization", "time"):
+            variable.encoding["shortcut"] = WholeChunks.of(path / str(name), store[name])
+    return dataset

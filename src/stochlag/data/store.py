@@ -5,9 +5,11 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+import google_crc32c
 import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec
@@ -68,3 +70,29 @@ def put(store: zarr.Group, name: str, dimensions: Sequence[str], values: np.ndar
     """A small array, as one chunk."""
     sizes = dict(zip(dimensions, values.shape, strict=True))
     new_array(store, name, sizes, values.shape, units, values.dtype)[...] = values
+
+
+@dataclass(frozen=True)
+class WholeChunks:
+    """Reads realizations that fill one chunk of a `new_array`. zarr decodes on one thread, which the others wait for."""
+
+    folder: Path
+    shape: tuple[int, ...]  # of a chunk
+
+    @classmethod
+    def of(cls, folder: Path, array: zarr.Array) -> Self | None:
+        about = array.metadata.to_dict()
+        codecs = [(each["name"], each.get("configuration", {}).get("endian")) for each in about.get("codecs", ())]  # type: ignore
+        is_raw = codecs == [("bytes", "little"), ("crc32c", None)] and array.dtype == "<f8"
+        is_whole = array.chunks[1:] == array.shape[1:] and (folder / "c").is_dir()
+        return cls(folder, array.chunks) if is_raw and is_whole and array.ndim > 1 else None
+
+    def __call__(self, rows: range) -> np.ndarray | None:
+        number, first = divmod(rows.start, self.shape[0])
+        if first + len(rows) > self.shape[0]:
+            return None
+        with self.folder.joinpath("c", str(number), *"0" * (len(self.shape) - 1)).open("rb") as file:
+            raw, checksum = file.read(8 * math.prod(self.shape)), file.read()
+        if google_crc32c.value(raw).to_bytes(4, "little") != checksum:
+            raise ValueError(f"chunk {number} of {self.folder.name} fails its checksum")
+        return np.frombuffer(raw, "<f8").reshape(self.shape)[first : first + len(rows)]

@@ -5,14 +5,19 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
+import numpy as np
+
 from stochlag.data.recording import Batch, Recording
 
 T = TypeVar("T")
 _SAMPLES_A_TASK = 100_000
+_LARGEST_KEPT = 31 * 2**20
 
 
 def summed(measure: Callable[[Batch], T], recording: Recording) -> T:
     """The tree has a fixed shape, so the sum is the same on any number of cores. Memory grows as its depth."""
+    # Once it has freed so large a block, glibc keeps smaller ones for reuse. Else each tile would fault its pages in.
+    np.empty(_LARGEST_KEPT, dtype=np.uint8)
     loaders = recording.loaders
     size = len(recording.space) if recording.space is not None else 1
     together = max(1, _SAMPLES_A_TASK * len(loaders) // (recording.samples * size))

@@ -20,7 +20,7 @@ from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.variation import SPACE, slopes
 
 LONGEST_STEP = 2.5  # usual steps; a longer one is a gap
-_NUMBERS_A_TILE = 600_000
+_NUMBERS_A_TILE, _LONGEST_TILE = 1_500_000, 100_000
 
 
 @dataclass(frozen=True)
@@ -66,20 +66,17 @@ class Sampler:
         """The rows of a realization."""
         return max((samples - self.overlap) // self.stride, 0)
 
-    def tiles(self, batch: Batch, parts: int) -> Iterator[tuple[int, slice, Batch]]:
-        """Pieces that fit the processor's cache: each with its part of the record, and its rows."""
+    def tiles(self, batch: Batch) -> Iterator[tuple[slice, Batch]]:
+        """Pieces of bounded size, each with its rows. They are large, so that threads seldom wait for each other."""
         width = (self.instruments + self.features.columns) * len(self.survey.space or [0])
-        most, count = max(_NUMBERS_A_TILE // width, 256 if self.bumps else 2048), self.count(len(batch.time))
-        for part in range(parts):
-            begin, end = count * part // parts, count * (part + 1) // parts
-            for first in range(begin, end, most):
-                last = min(first + most, end)
-                during, together = (
-                    slice(first * self.stride, last * self.stride + self.overlap),
-                    most // (last - first),
-                )
-                for row in range(0, len(batch), together):
-                    yield part, slice(first, last), batch.part(slice(row, row + together), during)
+        most = min(max(_NUMBERS_A_TILE // width, 256 if self.bumps else 2048), _LONGEST_TILE)
+        count = self.count(len(batch.time))
+        for first in range(0, count, most):
+            last = min(first + most, count)
+            during = slice(first * self.stride, last * self.stride + self.overlap)
+            together = min(most // (last - first), 256)
+            for row in range(0, len(batch), together):
+                yield slice(first, last), batch.part(slice(row, row + together), during)
 
     def rows(self, tile: Batch) -> Rows:
         time = tile.time[:: self.stride]
@@ -95,26 +92,22 @@ class Sampler:
         ends, middles, features = self.products(state), self.products(middle), self.features
         values = np.empty((self.instruments + features.columns, self.places, len(tile), len(h)))
         columns, root = values[self.instruments :], np.sqrt(h)
-        for out, monomial in zip(columns, features.momenta, strict=False):
-            p = self.averaged(ends, monomial)
-            if self.three_point:
-                out[:] = (
-                    changes[0] * p[..., :-1] + changes[1] * self.averaged(middles, monomial) + changes[2] * p[..., 1:]
-                )
-            else:
-                np.subtract(p[..., 1:], p[..., :-1], out=out)
-            out /= root
-        for k, (out, monomial) in enumerate(zip(columns[len(features.momenta) :], features.forces, strict=True)):
-            force = self.averaged(ends, monomial)
-            if self.three_point:
-                np.multiply(self.averaged(middles, monomial), root, out=out)
-            else:  # Simpson's rule
-                np.multiply(self.averaged(middles, monomial), 4, out=out)
-                out += force[..., :-1]
-                out += force[..., 1:]
-                out *= root / 6
-            if self.instruments:
-                np.multiply(force[..., :-1], root, out=values[k])
+        momenta, forces = columns[: len(features.momenta)], columns[len(features.momenta) :]
+        p, force = self._stacked(ends, features.momenta), self._stacked(ends, features.forces)
+        self._stacked(middles, features.forces, out=forces)
+        if self.three_point:
+            between = self._stacked(middles, features.momenta)
+            momenta[:] = changes[0] * p[..., :-1] + changes[1] * between + changes[2] * p[..., 1:]
+            forces *= root
+        else:  # Simpson's rule
+            np.subtract(p[..., 1:], p[..., :-1], out=momenta)
+            forces *= 4
+            forces += force[..., :-1]
+            forces += force[..., 1:]
+            forces *= root / 6
+        momenta /= root
+        if self.instruments:
+            np.multiply(force[..., :-1], root, out=values[: len(force)])
         lags = values[len(features.forces) : self.instruments]
         lags[:] = 0
         usual = self.stride * self.survey.step * max(1, self.survey.width // 4)
@@ -125,6 +118,9 @@ class Sampler:
     def products(self, signals: Mapping[str, np.ndarray]) -> Products:
         state = State(self.survey, signals)
         return Products(self.features.operator.algebra, state, state.field.shape)
+
+    def _stacked(self, products: Products, monomials: list[Monomial], out: np.ndarray | None = None) -> np.ndarray:
+        return np.stack([self.averaged(products, each) for each in monomials], out=out)
 
     def averaged(self, products: Products, monomial: Monomial) -> np.ndarray:
         """Over (place, realization, time)."""

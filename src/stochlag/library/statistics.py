@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Self
 
@@ -138,18 +139,23 @@ def _measure(
     if with_mean and sampler.survey.realizations > 1 and width * sampler.places * count <= _MOST_MEAN_VALUES:
         totals, counts = np.zeros((width, sampler.places, count)), np.zeros((sampler.places, count))
         time = batch.time[sampler.overlap // 2 :: sampler.stride][: count + 1]
-    sections = _sections(sampler.places, shape[0])
-    for part, during, tile in sampler.tiles(batch, shape[2]):
+    sections, edges = np.eye(shape[0])[_sections(sampler.places, shape[0])], count * np.arange(shape[2] + 1) // shape[2]
+    for during, tile in sampler.tiles(batch):
         rows = sampler.rows(tile)
         values = rows.values
         if variance:
             values /= np.sqrt(expected_variance(sampler, rows, variance, variance_floor(sampler, variance))[..., :-1])
-        for row in range(min(len(tile), shape[1])):
-            group = (tile.first + row) % shape[1]
-            pieces = values[:, :, row :: shape[1]].reshape(width, sampler.places, -1)
-            for place, section in enumerate(sections):
-                products[section, group, part] += pieces[:, place] @ pieces[:, place].T
-            np.add.at(numbers[:, group, part], sections, rows.valid[:, row :: shape[1]].sum(axis=(1, 2)))
+        groups = np.eye(shape[1])[(tile.first + np.arange(len(tile))) % shape[1]]
+        blocks = np.kron(sections, groups).T  # the block of each place and realization
+        for part, (begin, end) in enumerate(pairwise(edges - during.start)):
+            if (piece := values[..., max(begin, 0) : max(end, 0)].transpose(1, 2, 0, 3)).size:
+                grams = (piece @ piece.swapaxes(2, 3)).reshape(-1, width**2)
+                products[:, :, part] += (blocks @ grams if len(grams) > 1 else blocks * grams).reshape(
+                    *shape[:2], width, width
+                )
+                numbers[:, :, part] += (blocks @ rows.valid[..., max(begin, 0) : end].sum(axis=2).ravel()).reshape(
+                    shape[:2]
+                )
         if totals is not None and counts is not None:
             totals[..., during] += values.sum(axis=2)
             counts[..., during] += rows.valid.sum(axis=1)

@@ -72,7 +72,7 @@ class Residuals:
             np.zeros((len(size),) * 2),
             np.zeros(self.equations.shape),
         )
-        return sum((self._sums(self.sampler.rows(tile)) for _, _, tile in self.sampler.tiles(batch, 1)), total)
+        return sum((self._sums(self.sampler.rows(tile)) for _, tile in self.sampler.tiles(batch)), total)
 
     def _sums(self, rows: Rows) -> Sums:
         sampler, count = self.sampler, len(rows.steps)
