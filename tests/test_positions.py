@@ -60,6 +60,19 @@ def test_uneven_stamps_empty_cells_and_a_long_gap():
     assert_recovers(truth, stochlag.discover(seen.drop_isel(time=range(5000, 7000))))
 
 
+def test_every_other_cell_empty():
+    truth = duffing(duration=1000, step=0.05)
+    seen = filmed(truth, 0.003)
+    seen["x"].values[0, ::2] = np.nan
+    assert_recovers(truth, stochlag.discover(seen))
+
+
+def test_a_decay_that_is_free_of_noise():
+    time = np.arange(3000) / 50
+    model = stochlag.discover(np.exp(-0.1 * time) * np.sin(2 * time), rate=50)
+    assert [term.coefficient for term in model.terms[:-1]] == pytest.approx([0.5, -2.005, 0.1], rel=1e-4)
+
+
 def test_a_thousand_scraps_of_different_lengths():
     truth = duffing(realizations=1000, duration=2, step=0.05, spread={"x": 1, "x_t": 2})
     rows = filmed(truth, 0.003)["x"].values
@@ -140,9 +153,12 @@ def test_bad_velocities_are_set_aside(spoil):
     assert "x_t" in model.details["estimator"]["reason"]
 
 
-def test_a_filmed_string():
+@pytest.mark.parametrize("fault", [0, 0.3, np.nan], ids=["clean", "glitches", "empty cells"])
+def test_a_filmed_string(fault):
     truth = string(duration=16)
-    model = stochlag.discover(filmed(truth, 0.002))
+    seen = filmed(truth, 0.002)
+    seen["u"].values[np.random.default_rng(0).random(seen["u"].shape) < 0.003] += fault
+    model = stochlag.discover(seen)
     assert_recovers(truth, model)
     assert model.sensor_noise["u"] == pytest.approx(0.002, rel=0.02)
 

@@ -43,6 +43,19 @@ def test_a_term_that_is_no_candidate():
     assert "residuals_depend_on_state" in codes(stochlag.discover(dataset(truth)))
 
 
+def test_a_record_that_is_too_short_to_tell():
+    assert "short_record" in codes(stochlag.discover(dataset(duffing(duration=2))))
+
+
+@pytest.mark.parametrize(("columns", "message"), [({"y": 2}, "copies or sums"), ({"x": 1e90}, "other units")])
+def test_degenerate_columns_are_refused(columns, message):
+    data = dataset(duffing(duration=50))
+    with pytest.raises(stochlag.StochlagError, match=message):
+        stochlag.discover(
+            data.assign({q + tail: size * data[f"x{tail}"] for q, size in columns.items() for tail in ("", "_t")})
+        )
+
+
 def test_parts_that_differ_and_the_errors_that_follow():
     first, second = (dataset(duffing({"k": k}), seed) for seed, k in enumerate((3, 6)))
     second = second.assign_coords(time=second["time"] + 600)

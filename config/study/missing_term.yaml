@@ -5,4 +5,3 @@ series: true
 methods:
   degree 2: {library: {drop: [sin, cos], degree: 2}}
   degree 5: {library: {drop: [sin, cos]}}
-  degree 8: {library: {drop: [sin, cos], degree: 8}}

@@ -1,14 +1,17 @@
 """The stages from a recording to a model. The rules, the command and the API all call these."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from importlib.metadata import version
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from stochlag import __version__
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
+from stochlag.library.algebra import Polynomial
 from stochlag.library.rows import sampler_of
 from stochlag.library.statistics import Statistics, reduce
 from stochlag.library.survey import Survey
@@ -25,15 +28,27 @@ _REASONS = {
     "pooled": "positions and velocities are given, so every realization's own increments are used",
     "ensemble_mean": "the library is averaged over the realizations, as in the paper",
 }
+_FEWEST_PERIODS = 3
 _LOSSES = {"glitches": "as glitches", "held": "at the ends, held still", "handled": "at the ends, being handled"}
 
 
 def discover(recording: Recording, settings: Settings) -> Model:
     # Dask brings the threads, and one BLAS thread also makes the sums the same on any number of cores.
-    with threadpool_limits(1, "blas"):
-        problem = pose(recording, settings)
-        statistics = reduce_library(problem, recording, with_mean=settings.estimator == "ensemble_mean")
-        return derive(find_volatility(problem, find_lagrangian(problem, statistics, recording), recording))
+    with threadpool_limits(1, "blas"), refusing_degeneracy():
+        return derive(_stages(pose(recording, settings), recording))
+
+
+@contextmanager
+def refusing_degeneracy() -> Iterator[None]:
+    """Data with no dynamics in them, such as a straight line, leave a matrix singular at one place or another."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError:
+        raise StochlagError(
+            "the data are too regular or too degenerate to fit; check the columns, and give a longer record of "
+            "the motion"
+        ) from None
 
 
 def pose(recording: Recording, settings: Settings, survey: Survey | None = None) -> Problem:
@@ -48,7 +63,7 @@ def pose(recording: Recording, settings: Settings, survey: Survey | None = None)
             raise StochlagError(
                 f"estimator={settings.estimator} needs good velocities, but {survey.doubt}; use estimator=auto"
             )
-        if settings.selection.threshold or settings.library.derivatives == "three_point":
+        if _takes_the_papers_steps(settings):
             raise StochlagError(
                 f"the paper's threshold and three-point steps need good velocities, but {survey.doubt}; leave them out"
             )
@@ -56,11 +71,13 @@ def pose(recording: Recording, settings: Settings, survey: Survey | None = None)
 
 
 def reduce_library(
-    problem: Problem, recording: Recording, with_mean: bool = False, weights: dict | None = None
+    problem: Problem, recording: Recording, with_mean: bool = False, weights: Polynomial | None = None
 ) -> Statistics:
     survey = problem.operator.survey
     sampler = sampler_of(problem.features, survey.stride, problem.settings.library.derivatives == "three_point")
-    return reduce(survey.prepared(recording), sampler, with_mean, weights)
+    return reduce(
+        survey.prepared(recording), sampler, with_mean or problem.settings.estimator == "ensemble_mean", weights
+    )
 
 
 def find_lagrangian(problem: Problem, statistics: Statistics, recording: Recording) -> Model:
@@ -81,38 +98,22 @@ def find_volatility(problem: Problem, model: Model, recording: Recording) -> Mod
     if "residuals" in model.details:
         return model
     survey, settings = problem.operator.survey, problem.settings
-    prepared = survey.prepared(recording)
-    noise = Noise(problem, model, prepared)
-    if depends_on_state(noise.model):  # the first pass had the wrong weights
-        noise = Noise(problem, Noise(problem, noise.model, prepared).model, prepared)
+    noise = Noise(problem, model, survey.prepared(recording))
+    for _ in range(2 * depends_on_state(noise.model)):  # the first pass had the wrong weights
+        noise = replace(noise, before=noise.model)
     faults = (
-        []
-        if survey.doubt
-        else [(name, each.sensor_fault()) for name, each in zip(model.coordinates, noise.tallies, strict=True)]
+        f"{q} or {q}_t {fault}"
+        for q, each in zip(model.coordinates, noise.tallies, strict=True)
+        if (fault := each.sensor_fault())
     )
-    doubt = next((f"{name} or {name}_t {fault}" for name, fault in faults if fault), "")
-    is_paper = settings.selection.threshold or settings.library.derivatives == "three_point"
-    if doubt and settings.estimator == "auto" and not is_paper:
-        problem = pose(recording, settings, Survey.of(recording, doubt))
-        return find_volatility(
-            problem, find_lagrangian(problem, reduce_library(problem, recording), recording), recording
-        )
+    doubt = "" if survey.doubt else next(faults, "")
+    if doubt and settings.estimator == "auto" and not _takes_the_papers_steps(settings):
+        return _stages(pose(recording, settings, Survey.of(recording, doubt)), recording)
 
     first_lag = 3 if survey.is_filmed else 1  # windows in time overlap
     imperfect = not all(each.is_white(first_lag) for each in noise.tallies)
     if imperfect or depends_on_state(noise.model):
-        weights: Sequence[dict | None] = (
-            variances_of(noise.model, problem.operator) if depends_on_state(noise.model) else [None]
-        )
-        with_mean = settings.estimator == "ensemble_mean"
-        again = _pooled(
-            problem, [reduce_library(problem, recording, with_mean, each) for each in weights], recording, imperfect
-        )
-        terms = [
-            *(t for t in again.terms if t.part != "variance"),
-            *(t for t in noise.model.terms if t.part == "variance"),
-        ]
-        noise = Noise(problem, replace(again, terms=tuple(terms)), prepared)
+        noise = replace(noise, before=_selected_again(problem, noise.model, recording, imperfect))
     model = noise.model
     if doubt:
         message = f"The residuals show that {doubt}, which biases this estimator. Use estimator=auto with its defaults."
@@ -130,6 +131,24 @@ def derive(model: Model) -> Model:
     return replace(model, warnings=(*model.warnings, *unbounded(model)), details=details)
 
 
+def _stages(problem: Problem, recording: Recording) -> Model:
+    return find_volatility(problem, find_lagrangian(problem, reduce_library(problem, recording), recording), recording)
+
+
+def _takes_the_papers_steps(settings: Settings) -> bool:
+    return bool(settings.selection.threshold) or settings.library.derivatives == "three_point"
+
+
+def _selected_again(problem: Problem, model: Model, recording: Recording, imperfect: bool) -> Model:
+    """The terms of the motion, now that the noise is known."""
+    weights: Sequence[Polynomial | None] = variances_of(model, problem.operator) if depends_on_state(model) else [None]
+    again = _pooled(
+        problem, [reduce_library(problem, recording, weights=each) for each in weights], recording, imperfect
+    )
+    motion = [term for term in again.terms if term.part != "variance"]
+    return replace(again, terms=(*motion, *(term for term in model.terms if term.part == "variance")))
+
+
 def _pooled(problem: Problem, statistics: Sequence[Statistics], recording: Recording, imperfect: bool = False) -> Model:
     if problem.settings.estimator == "ensemble_mean":
         statistics = [each.of_mean() for each in statistics]
@@ -144,19 +163,19 @@ def _described(model: Model, problem: Problem, recording: Recording) -> Model:
         reason = f"{survey.doubt}, so the field is averaged over short windows in time as well as in space"
     elif survey.doubt:
         name, reason = "likelihood", f"{survey.doubt}, so a Kalman filter follows the positions"
+    lost = model.details.get("left_out", {}).items()
+    notes = [*recording.notes, *(f"{each} wraps, so it is an angle" for each in survey.middles)]
+    notes += [f"left out: {count} sample{'s' * (count > 1)} {_LOSSES[why]}" for why, count in lost if count]
+    if survey.lost_frames:
+        notes.append(f"left out: about {100 * survey.lost_frames:.2g} % of the frames, for a glitch or an empty cell")
     data = {
-        "notes": list(recording.notes),
+        "notes": notes,
         "realizations": recording.realizations,
         "samples": recording.samples,
         "step": survey.step,
         "duration": survey.step * (recording.samples / recording.realizations - 1),
         "units": dict(recording.units),
     } | {key: getattr(survey, key) for key in ("range", "mean", "spread", "start", "space", "ends")}
-    lost = model.details.get("left_out", {})
-    data["notes"] += [
-        f"left out: {count} sample{'s' * (count > 1)} {_LOSSES[why]}" for why, count in lost.items() if count
-    ]  # type: ignore[operator]
-    data["notes"] += [f"{name} wraps, so it is an angle" for name in survey.middles]  # type: ignore[operator]
     details = {
         "estimator": {"name": name, "reason": reason},
         "data": data,
@@ -164,7 +183,13 @@ def _described(model: Model, problem: Problem, recording: Recording) -> Model:
         "versions": {"stochlag": __version__} | {each: version(each) for each in ("numpy", "sympy", "numba")},
         "survey": asdict(survey),
     }
-    return replace(model, details={**details, **model.details})
+    if not np.isfinite(model.covariance).all():  # type: ignore[arg-type]
+        raise np.linalg.LinAlgError
+    cautions = list(model.warnings)
+    if (periods := recording.samples * survey.step * survey.pace / (2 * np.pi)) < _FEWEST_PERIODS:
+        message = f"The data hold only about {periods:.1g} periods of their motion, so terms may well be missing. Record for longer."
+        cautions.insert(0, Caution("short_record", message))
+    return replace(model, warnings=tuple(cautions), details={**details, **model.details})
 
 
 def _judged(model: Model, tallies: Sequence[Tally], first_lag: int = 1) -> Model:

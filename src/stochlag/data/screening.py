@@ -32,7 +32,11 @@ def sensor_variance(time: np.ndarray, values: np.ndarray) -> float:
 
 def without_faults(time: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Rows over time, with NaN for their spikes and their still ends."""
-    values = np.where(held(time, values), np.nan, values)
+    return despiked(time, np.where(held(time, values), np.nan, values))
+
+
+def despiked(time: np.ndarray, values: np.ndarray) -> np.ndarray:
+    values = values.copy()
     for row in values:
         for _ in range(4):
             seen = np.flatnonzero(np.isfinite(row))
@@ -102,6 +106,24 @@ class Unwrapping:
                     guide -= TURN * np.round((np.median(guide) - middle) / TURN)
                     row[seen] += TURN * np.round((guide - row[seen]) / TURN)
         return replace(batch, signals=signals)
+
+
+@dataclass(frozen=True)
+class WholeFrames:
+    """Leaves out each frame of a filmed field that has a glitch or an empty cell.
+
+    The realizations then have different times, so they follow each other in one record, far apart.
+    """
+
+    name: str
+
+    def __call__(self, batch: Batch) -> Batch:
+        kept = self.kept(batch)
+        time = batch.time + 2 * np.ptp(batch.time) * np.arange(len(batch))[:, None]
+        return Batch(batch.first, time[kept], {name: values[kept][None] for name, values in batch.signals.items()})
+
+    def kept(self, batch: Batch) -> np.ndarray:
+        return np.array([np.isfinite(despiked(batch.time, each.T)).all(axis=0) for each in batch.signals[self.name]])
 
 
 def _scale(sizes: np.ndarray) -> float:

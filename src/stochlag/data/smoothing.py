@@ -15,18 +15,22 @@ _WIDTHS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 def smoothing_width(time: np.ndarray, values: np.ndarray, noise_share: float) -> int:
     """The fewest neighbours on each side at which the sensor's noise is this share of the acceleration's variance."""
     noise = sensor_variance(time, values)
-    seen = values[:, :50_000]
-    seen = seen[np.isfinite(seen)][:50_000]
+    known = np.isfinite(values)
+    seen = values[known][:50_000]
+    if len(seen) < 2 * _WIDTHS[0] + 1:
+        return _WIDTHS[0]
+    # Where most cells are empty, as between the rows of a faster signal, the windows must reach further.
+    apart = int(np.median(np.diff(np.flatnonzero(known)[:50_000])))
     shares: dict[int, float] = {}
     for width in _WIDTHS:
-        if 8 * width > values.shape[1] and shares:
+        if 8 * width > min(values.shape[1] / apart, len(seen)) and shares:
             break
         curvature = 2 * _kernel(width)[2] / (width + 1) ** 2
         signal = np.var(np.convolve(seen - seen.mean(), curvature, "valid"))
         shares[width] = noise * (curvature @ curvature) / max(signal, np.finfo(float).tiny)
         if shares[width] <= noise_share:
             break
-    return min(shares, key=shares.__getitem__)
+    return apart * min(shares, key=shares.__getitem__)
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class Smoothing:
             windows = sliding_window_view(values, 2 * width + 1, axis=1)[:, ::every]
             fits = np.einsum("rtk,dk->rtd", windows, _kernel(width)[:2])
             for row, odd in enumerate(np.isnan(fits[..., 0]) | ~even):
-                odd &= np.isfinite(values[row, centres])
+                odd &= np.isfinite(values[row, centres]) | (np.isfinite(windows[row]).sum(axis=1) > max(width - 1, 3))
                 fits[row, odd] = _local_fits(offsets[odd], windows[row, odd])
             signals[name] = fits[..., 0]
             if name in self.coordinates:
@@ -73,7 +77,7 @@ def _kernel(width: int) -> np.ndarray:
 def _local_fits(offsets: np.ndarray, windows: np.ndarray) -> np.ndarray:
     """The value and the slope in windows that are uneven or have holes."""
     weights = np.where(np.isfinite(windows), 1 - offsets**2, 0).clip(0) ** 2
-    level = windows[:, windows.shape[1] // 2, None]
+    level = np.nanmean(windows, axis=1, keepdims=True)
     values, power = np.nan_to_num(windows - level), weights.copy()
     moments, targets = [], []
     for order in range(2 * DEGREE + 1):
@@ -82,7 +86,7 @@ def _local_fits(offsets: np.ndarray, windows: np.ndarray) -> np.ndarray:
             targets.append(np.einsum("tk,tk->t", power, values))
         power *= offsets
     # A window with few points falls back on a lower degree.
-    ridge = np.diag([0, 1e-12, 1e-9, 1e-5, 1e-5])
+    ridge = np.diag([1e-300, 1e-12, 1e-9, 1e-5, 1e-5])
     normal = np.transpose(moments)[:, np.add.outer(range(DEGREE + 1), range(DEGREE + 1))] + ridge
     fits = np.linalg.solve(normal, np.transpose(targets)[..., None])[:, :2, 0]
     fits[:, :1] += level

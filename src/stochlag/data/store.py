@@ -74,7 +74,7 @@ def put(store: zarr.Group, name: str, dimensions: Sequence[str], values: np.ndar
 
 @dataclass(frozen=True)
 class WholeChunks:
-    """Reads realizations that fill one chunk of a `new_array`. zarr decodes on one thread, which the others wait for."""
+    """Reads realizations that fill one chunk of a `new_array`. zarr would decode them all on one thread."""
 
     folder: Path
     shape: tuple[int, ...]  # of a chunk

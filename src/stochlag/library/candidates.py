@@ -100,10 +100,15 @@ def _own(survey: Survey, name: str, degree: int) -> Iterator[Candidate]:
         yield Candidate("lagrangian", sp.sin(q), surcharge=PRODUCT + LOOK_ALIKE * (not is_angle))
     if is_angle:
         yield from (Candidate("lagrangian", wave(2 * q), surcharge=UNUSUAL + PRODUCT) for wave in (sp.cos, sp.sin))
-    frictions = {v**2: PLAIN, v**2 * sp.Abs(v): PRODUCT, sp.Abs(v): PRODUCT, v**4: UNUSUAL}
+    frictions = {v**2: PLAIN, v**2 * sp.Abs(v): PRODUCT, v**4: UNUSUAL}
+    if survey.range[v.name][0] < 0 < survey.range[v.name][1]:  # else dry friction is a constant force
+        frictions[sp.Abs(v)] = PRODUCT
     if not survey.rotates(name):
         frictions |= {q**2 * v**2: UNUSUAL, q * v**2: LOOK_ALIKE}
-    yield from (Candidate("dissipation", shape, surcharge=surcharge) for shape, surcharge in frictions.items())
+    for shape, surcharge in frictions.items():
+        # The short waves make any friction look viscous to the long ones, and a film does not show their speed.
+        is_rare = survey.is_field and shape != v**2
+        yield Candidate("dissipation", shape, None, surcharge + LOOK_ALIKE * is_rare, is_rare and survey.is_filmed)
     for signal in map(symbol, survey.inputs):
         yield Candidate("forcing", signal, name)
         for lever in (sp.sin(q), sp.cos(q)) if is_angle else (q,):

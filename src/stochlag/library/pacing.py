@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stochlag.data.recording import Batch, Recording
-from stochlag.data.screening import sensor_variance, without_faults
+from stochlag.data.screening import WholeFrames, despiked, sensor_variance, without_faults
 from stochlag.data.smoothing import Smoothing, smoothing_width
 from stochlag.errors import StochlagError
 from stochlag.library.weights import Bumps, bump
@@ -28,7 +28,7 @@ def velocity_doubt(leading: Recording) -> str:
             seen = np.isfinite(slips) & (h < 3 * np.median(h))
             sums += [*(each[seen] @ each[seen] for each in (slips, kicks, moves)), seen.sum(), np.isfinite(moves).sum()]
         slip, kick, move, both, positions = sums
-        if both < 0.8 * positions:
+        if both < (0.2 if leading.is_field else 0.8) * positions:
             return f"{name}_t has more gaps than {name}"
         if slip > 0.6**2 * kick + 0.02**2 * move:
             return f"{name}_t does not match the changes of {name}, so one of them is noisy or in other units"
@@ -40,6 +40,8 @@ def rough_states(leading: Recording) -> tuple[list[Batch], int, dict[str, float]
     names = leading.coordinates
     batches = [Positions(names)(batch) for batch in leading.batches()]
     longest = max(batches, key=lambda batch: np.isfinite(batch.signals[names[0]]).sum())
+    if leading.is_field:
+        longest = WholeFrames(names[0])(whole := longest.part(slice(0, 4)))
     series = {name: without_faults(longest.time, _series(leading, longest, name)[:32]) for name in names}
     # Where masses may turn, an acceleration is a regressor too, and its noise would bias the fit.
     share = 0.003 if leading.angles and len(names) > 1 else 0.1
@@ -59,14 +61,24 @@ def rough_states(leading: Recording) -> tuple[list[Batch], int, dict[str, float]
             batch.first, rows.time, signals | {name: batch.signals[name][:8, during] for name in leading.inputs}
         )
 
-    return list(map(by_sensor, batches[:2])), _film_window(leading, longest, sensor[names[0]]), sensor
+    return list(map(by_sensor, batches[:2])), _film_window(leading, whole, sensor[names[0]]), sensor
 
 
 def _film_window(leading: Recording, batch: Batch, sensor: float) -> int:
     """The shortest half-window in which the sensor's noise is small beside the residual of a simple equation."""
     assert leading.space is not None
     bumps, field = Bumps.along(tuple(leading.space)), batch.signals[leading.coordinates[0]][:4, :20_000]
-    field = field - np.nanmean(field)
+    # Holes are bridged here, where only a window's length is at stake.
+    rows = despiked(batch.time[: field.shape[1]], field.transpose(0, 2, 1).reshape(-1, field.shape[1]))
+    stamps = np.arange(field.shape[1])
+    rows = np.array(
+        [
+            np.interp(stamps, stamps[seen], row[seen]) if seen.any() else row
+            for row in rows
+            for seen in [np.isfinite(row)]
+        ]
+    )
+    field = rows.reshape(len(field), -1, len(stamps)).transpose(0, 2, 1) - np.nanmean(rows)
     smooth = bumps.project(field)
     forces = [smooth, bumps.project(field, 2), bumps.project(field, 4), *(bumps.project(field**k) for k in (0, 2, 3))]
     half = 6

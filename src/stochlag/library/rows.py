@@ -197,7 +197,7 @@ class FilmSampler(Sampler):
             values[len(features.forces) + k] = self.bumps.project(state[f"{name}_t"], order)
         steps = np.diff(tile.time)
         gaps = np.maximum(steps[past[:, :-1]].max(axis=1), steps[window[:, :-1]].max(axis=1))
-        valid = self._masked(values, gaps <= max(LONGEST_STEP, half / 3) * self.survey.step)
+        valid = self._masked(values, gaps <= self._longest_gap)
         return Rows(values, valid, {key: each[:, [*range(count), -1]] for key, each in state.items()}, h)
 
     def time_weights(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -207,19 +207,29 @@ class FilmSampler(Sampler):
         noise = np.sum(weights[0] ** 2 / np.gradient(times, axis=1), axis=1, keepdims=True)
         return weights / np.sqrt(noise), h
 
-    def sensor_gain(self, residual: np.ndarray) -> float:
+    def sensor_gain(self, residual: np.ndarray, time: np.ndarray) -> float:
         """The variance that unit noise in each sensor gives a row, through the linear terms of an equation."""
         assert self.bumps
         name, scale = self.survey.coordinates[0], self.survey.scale
-        time = self.time_weights(self.survey.step * np.arange(2 * self.stride + 1.0)[None])[0][:, 0]
-        kernel = residual[0] / scale[f"{name}_t"] * np.multiply.outer(self.bumps.weights[0], time[2])
+        windows = time[self.stride * np.arange(min(self.count(len(time)), 500))[:, None] + np.arange(self.overlap)]
+        along = self.time_weights(windows[np.diff(windows).max(axis=1) <= self._longest_gap])[0]
+        factors = [(residual[0] / scale[f"{name}_t"], 0, 2)]  # each with its orders in space and in time
         for value, monomial in zip(residual[1:], self.features.forces, strict=True):
             if monomial == self._speed:
-                kernel += value / scale[f"{name}_t"] * np.multiply.outer(self.bumps.weights[0], time[1])
+                factors.append((value / scale[f"{name}_t"], 0, 1))
             elif (order := self._orders.get(monomial)) is not None:
-                size = scale[str(slopes(name)[order])]
-                kernel += value / size * np.multiply.outer(self.bumps.weights[order], time[0])
-        return float(np.sum(kernel**2) / self.places)
+                factors.append((value / scale[str(slopes(name)[order])], order, 0))
+        across = self.bumps.weights
+        total = sum(
+            a * b * np.vdot(across[i], across[j]) * np.vdot(along[k], along[m])
+            for a, i, k in factors
+            for b, j, m in factors
+        )
+        return float(total / self.places / along.shape[1])
+
+    @property
+    def _longest_gap(self) -> float:
+        return max(LONGEST_STEP, self.stride / 3) * self.survey.step
 
     @property
     def _speed(self) -> Monomial:

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from stochlag.data.recording import Batch, Recording
-from stochlag.data.screening import TURN, Unwrapping, wraps
+from stochlag.data.screening import TURN, Unwrapping, WholeFrames, wraps
 from stochlag.data.smoothing import Smoothing
 from stochlag.errors import StochlagError
 from stochlag.files import replacing
@@ -21,6 +21,7 @@ from stochlag.mechanics.variation import HIGHEST_SLOPE
 FEWEST_SAMPLES = 40
 COARSE = 0.5  # radians a step, beyond which an integral between two samples is not accurate
 _PROBES = 256
+_EXTREME = 1e24
 _REALIZATIONS, _STAMPS = 8, {False: 200_000, True: 50_000}  # that a survey reads at least, by `is_field`
 
 
@@ -39,6 +40,7 @@ class Survey:
     doubt: str  # why velocities are not used; empty where they are
     width: int  # samples on each side of a window in time, where they are not
     sensor: dict[str, float]  # a first, high estimate of each sensor's variance
+    lost_frames: float  # the share of a filmed field's frames that have a glitch or an empty cell
     step: float
     pace: float  # of the fastest motion, in radians per unit of time
     stride: int  # time stamps to a row of the library
@@ -66,6 +68,10 @@ class Survey:
         if not doubt and pace * step > COARSE and not recording.is_field:
             return cls.of(recording, f"a step of {pace * step:.1f} radians is too long for increments")
         states = _states(leading, batches)
+        lost = 0.0
+        if doubt and recording.is_field:
+            lost = 1 - float(WholeFrames(recording.coordinates[0]).kept(leading.loaders[0]().part(slice(0, 4))).mean())
+        _check_independent(states, recording.coordinates)
         return cls(
             recording.coordinates,
             recording.inputs,
@@ -75,6 +81,7 @@ class Survey:
             doubt,
             width,
             sensor,
+            lost,
             step,
             pace,
             stride,
@@ -117,7 +124,7 @@ class Survey:
         recording = self.unwrapped(recording)
         if self.doubt and not self.is_field:
             return recording.through(Positions(self.coordinates)).through(Smoothing(self.coordinates, self.width))
-        return recording
+        return recording.through(WholeFrames(self.coordinates[0])) if self.lost_frames else recording
 
     def save(self, path: Path) -> None:
         with replacing(path) as scratch:
@@ -145,8 +152,23 @@ def _check_length(leading: Recording) -> None:
                 f"give at least {FEWEST_SAMPLES + 4} in a row, and several periods of the motion"
             )
     for name in (*leading.coordinates, *leading.inputs):
-        if not any(np.any(np.abs(np.diff(batch.signals[name], axis=1)) > 0) for batch in leading.batches()):
+        rows = [
+            np.fmax.reduce(each, axis=1) - np.fmin.reduce(each, axis=1)
+            for batch in leading.batches()
+            for each in [batch.signals[name]]
+        ]
+        if not (span := max(np.fmax.reduce(each, axis=None, initial=0) for each in rows)):
             raise StochlagError(f"{name} never moves; choose the columns that do with coordinates=[…]")
+        if not 1 / _EXTREME < span < _EXTREME:
+            raise StochlagError(f"{name} spans {span:.1e}, and its powers would overflow; give it in other units")
+
+
+def _check_independent(states: dict[str, np.ndarray], coordinates: Sequence[str]) -> None:
+    if len(coordinates) > 1 and len(states[coordinates[0]]) > 2 * len(coordinates):
+        values, vectors = np.linalg.eigh(np.corrcoef([states[name] for name in coordinates]))
+        if values[0] < 1e-12:
+            tied = ", ".join(name for name, share in zip(coordinates, vectors[:, 0], strict=True) if abs(share) > 0.01)
+            raise StochlagError(f"{tied} are copies or sums of each other; leave one out with coordinates=[…]")
 
 
 def _wrapped(leading: Recording) -> dict[str, float]:

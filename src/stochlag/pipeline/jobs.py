@@ -88,7 +88,7 @@ def lagrangian(job: Job) -> None:
     shards = (Statistics.load(each, with_mean=job.settings.estimator == "ensemble_mean") for each in job.libraries)
     statistics = sum(shards, start=next(shards))
     problem = discovery.pose(job.recording, job.settings, statistics.survey)
-    with scheduling("threads", job.workers, job.threads):
+    with scheduling("threads", job.workers, job.threads), discovery.refusing_degeneracy():
         discovery.find_lagrangian(problem, statistics, job.recording).save(job.out[0])
 
 
@@ -98,7 +98,7 @@ def volatility(job: Job) -> None:
 
     model = Model.load(job.models[0])
     problem = discovery.pose(job.recording, job.settings, Survey.from_record(model.details["survey"]))
-    with job.dask():
+    with job.dask(), discovery.refusing_degeneracy():
         discovery.find_volatility(problem, model, job.recording).save(job.out[0])
 
 

@@ -59,17 +59,17 @@ def run_trials(system: System, task: Mapping[str, Any], store: Path) -> Iterator
                     "limits": limits,
                 }
                 try:
-                    model = _discovered(recording, Settings.of(settings), libraries)
+                    with discovery.refusing_degeneracy():
+                        model = _discovered(recording, Settings.of(settings), libraries)
                 except StochlagError as error:
                     yield outcome | {"refusal": str(error), "is_exact": False, "warnings": [], "estimates": {}}
                     continue
                 comparison = compare(varied, model)
                 estimates = {name: [varied.values[name], *each] for name, each in comparison.estimates.items()}
-                ties = ["tie"] * any(each["tie"] for each in model.details["rivals"])
                 outcome |= {
                     "refusal": "",
                     "is_exact": comparison.is_exact,
-                    "warnings": [each.code for each in model.warnings] + ties,
+                    "warnings": [each.code for each in model.warnings],
                     "estimates": estimates,
                 }
                 yield outcome | ({"series": _series(varied, model, seed)} if task["series"] else {})

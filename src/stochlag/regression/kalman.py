@@ -20,7 +20,7 @@ from stochlag.regression.track import Track
 
 RADIANS_A_STEP = 0.3
 _SOFTNESS = 0.01  # of a sign's argument: a jump in the force would be a jump in the likelihood
-_FINEST = 1e-11  # of a position: what rounding leaves of the best sensor
+_FINEST = 1e-9  # of a position: what rounding leaves of the best sensor
 
 Entries = dict[tuple[int, Monomial], float]  # by slot: the forces, then the variances, then the masses
 
@@ -134,6 +134,10 @@ class Dynamics:
         for k, shift in enumerate(np.eye(2 * size, len(self.variables)) * steps[:, None]):
             slopes[:, size:, k] = (acceleration(shift) - acceleration(-shift)) / (2 * steps[size:])
         return np.linalg.eigvals(np.nan_to_num(slopes))
+
+    def keep_pace_with(self, values: Values) -> None:
+        survey, rates = self.operator.survey, np.abs(self.rates(values)).max(axis=1)
+        self.rate = float(np.clip(np.quantile(rates, 0.8), survey.pace / 2, 4 / survey.step))
 
     def run(
         self, values: Values, track: Track, length: int, states: bool = False, traced: bool = False, gate: float = 0.0

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from stochlag.errors import StochlagError
-from stochlag.library.candidates import REDUNDANT, additive_noise
+from stochlag.library.candidates import PRODUCT, REDUNDANT, additive_noise
 from stochlag.library.choices import Choices
 from stochlag.library.equations import Features, Operator, Values
 from stochlag.library.statistics import Statistics
@@ -60,6 +60,14 @@ def select(
 ) -> Found:
     """Each equation alone; then, among the coordinates that those couple, all of them together."""
     operator, choices, survey = problem.operator, problem.choices, problem.operator.survey
+    if is_rough:  # smoothing all but hides friction, so its rarer forms could only stand in for other terms
+        choices = choices.among(
+            [
+                each
+                for each in choices.candidates
+                if each.part != "dissipation" or each.surcharge < PRODUCT or each in choices.kept
+            ]
+        )
     # What the quadrature gets wrong must not be taken for a term, however weak the noise.
     smallest = ROUGH_SHARE if is_rough else max(1e-6, (survey.pace * survey.step * survey.stride) ** 4 / 100)
     threshold = None if is_rough else problem.settings.selection.threshold

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import sympy as sp
 
 from stochlag.data.recording import Recording
 from stochlag.library.candidates import Candidate, correlation
@@ -35,13 +36,11 @@ def residual_tallies(model: Model, recording: Recording) -> list[Tally]:
     residuals = Residuals(model, operator, [[{(): 1.0}]] * len(model.coordinates))
     if isinstance(residuals.sampler, FilmSampler):
         extra = (
-            residuals.sampler.sensor_gain(residuals.equations[0])
+            residuals.sampler.sensor_gain(residuals.equations[0], survey.prepared(recording).loaders[0]().time)
             * model.sensor_noise.get(model.coordinates[0], 0.0) ** 2
         )
         noise = replace(
-            next(term for term in model.terms if term.part == "variance"),
-            expression=model.terms[0].expression ** 0,
-            coefficient=extra,
+            next(term for term in model.terms if term.part == "variance"), expression=sp.S.One, coefficient=extra
         )
         residuals = Residuals(replace(model, terms=(*model.terms, noise)), operator, residuals.candidates)
     return summed(residuals, survey.prepared(recording)).tallies

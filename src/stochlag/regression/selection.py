@@ -182,6 +182,12 @@ class Search:
     def _neighbourhood(self, fit: Fit) -> Neighbourhood:
         if fit not in self._explored:
             held = [each for each in fit.values if each in self.choices.fixed or each == self._masses[0]]
+            # A variance that is pressed against zero would go below it in the linear problem.
+            held += [
+                each
+                for each, value in fit.values.items()
+                if each.part == "variance" and 0 < 3 * value < fit.error(each) and each.expression == 1
+            ]
             parameters = [each for each in dict.fromkeys(self._offered(fit.values)) if each not in held]
             self._explored[fit] = parameters, self.estimator.explore(fit.values, parameters)
         parameters, linear = self._explored[fit]
@@ -216,7 +222,7 @@ class Search:
         for k, each in enumerate(near.parameters):
             if each.part in ("variance", "correlation") and not (present[k] or self.is_white):
                 costs[k] = np.inf
-            if each.part == "sensor" and not present[k] and near.regression.independent([*near.current, k])[-1] == k:
+            if each.part == "sensor" and not present[k] and k in near.regression.independent([*near.current, k]):
                 moves = near.regression.moves([*near.current, k])
                 costs[k] = costs[k] if moves.coefficients[moves.members.index(k)] > 0 else np.inf
         rounds = [variance | resort] + [~variance] * bool(variance.any()) + [variance] * bool(resort.any())

@@ -240,7 +240,8 @@ class Noise:
         self, sampler: FilmSampler, terms: list[Term], covariance: np.ndarray
     ) -> tuple[list[Term], np.ndarray, float]:
         """The rows hold σ² and some of the sensor's variance; high differences hold the reverse."""
-        gain, share = sampler.sensor_gain(self._residuals.equations[0]), _ROUGHNESS * sampler.survey.step**3
+        gain = sampler.sensor_gain(self._residuals.equations[0], self.recording.loaders[0]().time)
+        share = _ROUGHNESS * sampler.survey.step**3
         rough, count = summed(_Roughness(sampler), self.recording)
         rough, probes = rough / count, self.problem.operator.probes
         total = sum(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from stochlag.reporting.grids import Cell, write_table
 from stochlag.reporting.plotting import COLOURS, GREY, figure
@@ -71,7 +71,7 @@ def _grouped(outcomes: Sequence[Outcome], *keys: str) -> dict[tuple, list[Outcom
 
 
 def _verdicts(runs: Sequence[Outcome]) -> tuple[int, int, int]:
-    """Exact; wrong, with a warning, a tie or a refusal; and wrong in silence."""
+    """Exact; wrong, with a warning or a refusal; and wrong in silence."""
     exact = sum(each["is_exact"] for each in runs)
     told = sum(not each["is_exact"] and bool(each["warnings"] or each["refusal"]) for each in runs)
     return exact, told, len(runs) - exact - told
@@ -110,7 +110,9 @@ def _logarithmic(axes: Axes, *which: str) -> None:
     for name in which:
         axes.set(**{f"{name}scale": "log"})
         getattr(axes, f"{name}axis").set(
-            major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter()
+            major_locator=LogLocator(subs=(1, 3) if name == "y" else (1,)),
+            major_formatter=FuncFormatter(lambda value, _: f"{value:g}"),
+            minor_formatter=NullFormatter(),
         )
 
 
@@ -135,7 +137,7 @@ def _methods(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
                     label=method,
                 )
                 axes.set(xlabel=label, yticks=range(len(systems)), yticklabels=systems, ylim=(len(systems) - 0.5, -0.5))
-        _logarithmic(panels[1], "x")
+        panels[1].set_xlim(left=0)
         panels[0].set(title=title, xlim=(-5, 105))
         panels[2].axvline(95, color=GREY, linewidth=0.7)
         drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=len(methods))
@@ -201,7 +203,7 @@ def _series(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
         curves.legend(loc="upper center")
         terms.axhline(1, color=GREY, linewidth=0.7)
         terms.set(title=title, xlabel="power", ylabel="coefficient / Taylor's")
-        terms.legend()
+        terms.legend(loc="center left")
         misses.set(xlabel="time", ylabel="largest error of the mean so far, %")
         _logarithmic(misses, "y")
     write_table(

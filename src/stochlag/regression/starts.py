@@ -1,0 +1,73 @@
+"""Where the likelihood's fit begins."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stochlag.library.candidates import Candidate, additive_noise, kinetic, origin_of
+from stochlag.library.choices import Choices
+from stochlag.library.equations import Values
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.variation import velocity
+from stochlag.regression.kalman import sensor_of
+from stochlag.regression.lagrangian import Found, Problem
+from stochlag.regression.pooled import Pooled
+from stochlag.regression.track import Track
+
+
+def starts(problem: Problem, choices: Choices, track: Track, rough: Found | None) -> Iterator[Values]:
+    """The rough fit, whose damping means nothing; then, for strong sensor noise, each strongest mode."""
+    survey = problem.operator.survey
+
+    def completed(motion: Values, noises: list[float], sensors: list[float], dampings: list[float]) -> Values:
+        values = dict(motion)
+        for name, noise, sensor, damping in zip(survey.coordinates, noises, sensors, dampings, strict=True):
+            if (viscous := Candidate("dissipation", velocity(name) ** 2)) in choices.candidates:
+                values[viscous] = damping * motion[kinetic(name)]
+            terms = [each for each in choices.variance(name) if each in choices.kept]
+            terms += [each for each in choices.variance(name) if each == additive_noise(name)] or choices.variance(
+                name
+            )[:1]
+            for each in terms:
+                level = problem.operator.probes.of(problem.operator.algebra.polynomial(each.expression, {}))
+                values[each] = noise / len(terms) / level.mean() if level.min() >= 0 else 0.0
+            values[sensor_of(name)] = sensor
+        return values
+
+    if rough and isinstance(pooled := rough.search.estimator, Pooled):
+        motion = {
+            each: value for each, value in rough.fit.values.items() if each.part in ("lagrangian", "forcing", "origin")
+        }
+        motion = {
+            each: value for each, value in motion.items() if each in choices.candidates or each.part != "lagrangian"
+        }
+        masses = np.array([2 * motion[kinetic(name)] for name in survey.coordinates])
+        noises = (np.array(pooled.variances(rough.fit.values)) / masses**2).tolist()
+        sensors = [survey.sensor[name] / 2 for name in survey.coordinates]
+        yield completed(motion, noises, sensors, [0.02 * survey.pace] * len(masses))
+    span = max(track.spans(), key=lambda each: each.stop - each.start)
+    motion, noises, sensors, dampings = {}, [], [], []
+    for i, name in enumerate(survey.coordinates):
+        frequency, damping, power, rest = _strongest_mode(track.guesses[span, i], survey.step)
+        motion[kinetic(name)] = 0.5
+        if (spring := Candidate("lagrangian", symbol(name) ** 2)) in choices.candidates:
+            motion |= {spring: -(frequency**2) / 2} | ({origin_of(name): survey.mean[name]} if choices.is_free else {})
+        noises.append(2 * damping * frequency**2 * power)
+        sensors.append(rest)
+        dampings.append(damping)
+    yield completed(motion, noises, sensors, dampings)
+
+
+def _strongest_mode(values: np.ndarray, step: float) -> tuple[float, float, float, float]:
+    """Its frequency, damping and variance, and the variance of the rest, from an averaged periodogram."""
+    length = max(min(len(values) // 8, 4096), min(len(values), 32))
+    pieces = values[: len(values) // length * length].reshape(-1, length)
+    power = np.mean(
+        np.abs(np.fft.rfft((pieces - pieces.mean(axis=1, keepdims=True)) * np.hanning(length))) ** 2, axis=0
+    )
+    power *= values.var() / power.sum()
+    peak = 2 + int(power[2:].argmax())
+    low = np.flatnonzero(power < power[peak] / 2)
+    band = slice(low[low < peak].max(initial=0) + 1, low[low > peak].min(initial=len(power)))
+    unit, within = 2 * np.pi / (length * step), min(2 * power[band].sum(), 0.9 * values.var())
+    return peak * unit, (band.stop - band.start) * unit, within, values.var() - within
