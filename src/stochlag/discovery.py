@@ -187,7 +187,7 @@ def _described(model: Model, problem: Problem, recording: Recording) -> Model:
         raise np.linalg.LinAlgError
     cautions = list(model.warnings)
     if (periods := recording.samples * survey.step * survey.pace / (2 * np.pi)) < _FEWEST_PERIODS:
-        message = f"The data hold only about {periods:.1g} periods of their motion, so terms may well be missing. Record for longer."
+        message = f"The data hold only {periods:.1f} periods of motion, so terms may be missing. Record for longer."
         cautions.insert(0, Caution("short_record", message))
     return replace(model, warnings=tuple(cautions), details={**details, **model.details})
 

@@ -228,7 +228,7 @@ def run(data: tuple, frame: tuple, table: tuple, noise: tuple, memory: tuple, ga
                 x[i] += gain[i] * miss
             for i in range(S):
                 for k in range(S):
-                    P[i, k] -= gain[i] * total[k]
+                    P[i, k] -= gain[i] * total[k] * (1 - 1e-14)  # so that rounding leaves it positive
             for i in range(S):  # this form keeps the digits that the subtraction loses
                 P[i, j] = P[j, i] = gain[i] * sensor[j]
             if traced:

@@ -100,7 +100,9 @@ class Search:
         split = all_blocks(fit)
         if not (imperfect or split.differs):
             return self
-        near, inflation, slight = self.around(fit), {}, {}
+        explorer = replace(self, is_white=not imperfect)
+        explorer._explored.update(self._explored)
+        near, inflation, slight = explorer.around(fit), {}, {}
         parts = [_SCALED_AS.get(each.part, each.part) for each in near.parameters]
         for part, share in SMALLEST_SHARES.items():
             rest = [k for k in near.current if parts[k] != part or k in near.kept]
@@ -110,8 +112,8 @@ class Search:
             inflation[part] = (
                 float(np.median(split.inflation[own])) if own and not (is_early and part == "lagrangian") else 1.0
             )
-        doubter = replace(self, inflation=inflation, slight=slight, is_white=not imperfect)
-        doubter._explored.update(self._explored)
+        doubter = replace(explorer, inflation=inflation, slight=slight)
+        doubter._explored.update(explorer._explored)
         return doubter
 
     def around(self, fit: Fit) -> Neighbourhood:
@@ -168,7 +170,7 @@ class Search:
         operator, names = self.estimator.operator, self.estimator.operator.survey.coordinates
         yield from values
         yield from self.choices.motion
-        yield from self.estimator.noise_candidates(values)
+        yield from (each for each in self.estimator.noise_candidates(values) if self.is_white or each.part == "sensor")
         if self.choices.is_free:
             yield from (origin_of(name) for name in names if not operator.survey.rotates(name))
             couplings = [each for each in values if each.moves and len(operator.touched(each)) > 1]
