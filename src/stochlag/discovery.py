@@ -12,6 +12,7 @@ from stochlag import __version__
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.library.algebra import Polynomial
+from stochlag.library.problem import Problem
 from stochlag.library.rows import sampler_of
 from stochlag.library.statistics import Statistics, reduce
 from stochlag.library.survey import Survey
@@ -20,7 +21,7 @@ from stochlag.mechanics.model import Caution, Model
 from stochlag.mechanics.noether import conserved
 from stochlag.mechanics.stability import unbounded
 from stochlag.regression.diagnostics import Tally
-from stochlag.regression.lagrangian import Problem, provisional_model, select
+from stochlag.regression.lagrangian import provisional_model, select
 from stochlag.regression.volatility import Noise, depends_on_state, variances_of
 from stochlag.settings import Settings
 

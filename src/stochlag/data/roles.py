@@ -11,7 +11,6 @@ from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
 _SPEED = re.compile(r"vel|speed|geschw|vitesse|omega|ω|rate|dot|^[dv]|_t$|'$", re.IGNORECASE)
-_NOT_FIELD_NAMES = ("x",)
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ def assign(
     for places, letter in ((coordinates, "u" if is_field else "x"), (inputs, "f")):
         for number, place in enumerate(places, 1):
             fallback = letter + str(number) * (len(places) > 1)
-            names[place] = safe_name(headers[place].stem, [*names.values(), *_NOT_FIELD_NAMES * is_field], fallback)
+            names[place] = safe_name(headers[place].stem, [*names.values(), *["x"] * is_field], fallback)
     has_velocities = all(each in pairs for each in coordinates)
     columns = {name: place for place, name in names.items()}
     columns |= {f"{names[each]}_t": pairs[each] for each in coordinates if has_velocities}

@@ -180,23 +180,9 @@ def _frame(text: str, first: int, separator: str, mark: str, width: int) -> pd.D
         )
         raise StochlagError(f"{where}; mend the file, or save it again") from None
     filled = frame.notna().to_numpy()
-    numeric = (
-        np.array(
-            [
-                pd.to_numeric(frame[k].astype(str).str.replace(",", "."), errors="coerce").notna()
-                if frame[k].dtype.kind not in "iuf"
-                else filled[:, k]
-                for k in (0, width)
-            ]
-        )
-        if filled[:, width].any()
-        else None
-    )
-    if numeric is not None and numeric.all(axis=0).any():
-        raise StochlagError(
-            f"line {first + 1 + numeric.all(axis=0).argmax()} has more cells than those before it; "
-            "mend the file, or save it again"
-        )
+    for row in np.flatnonzero(filled[:, width])[:1000]:
+        if is_value(frame.iat[row, 0], mark):
+            raise StochlagError(f"line {first + 1 + row} has more cells than those before it; mend the file")
     if separator == _SPACES and width > 1:
         short = np.flatnonzero(filled[:, 0] & ~filled[:, width - 1])
         lines = body.split("\n") if len(short) else []

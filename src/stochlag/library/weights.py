@@ -75,7 +75,7 @@ class Bumps:
     @lru_cache(maxsize=8)
     def at_nodes(points: tuple[float, ...]) -> "Bumps":
         """The paper's: each inner node alone, with the shortest central stencils."""
-        weights = [stencil(points, order, 1 + 2 * ((order + 1) // 2) or 1) for order in range(1, HIGHEST_SLOPE + 1)]
+        weights = [stencil(points, order, 1 + 2 * ((order + 1) // 2)) for order in range(1, HIGHEST_SLOPE + 1)]
         return Bumps(np.array([np.eye(len(points)), *weights])[:, 2:-2], np.arange(2, len(points) - 2))
 
     def project(self, values: np.ndarray, order: int = 0) -> np.ndarray:

@@ -7,16 +7,17 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
 _COMMON = ("settings.py", "pipeline/jobs.py", *(f"mechanics/{each}.py" for each in ("formula", "model", "variation")))
-_SIMULATION = ("kernels.py", "mechanics/system.py", "data/store.py", "simulation")
-_LIBRARY = ("kernels.py", "data", "library", "discovery.py")
-_REGRESSION = (*_LIBRARY, "mechanics/storage.py", "regression")
+_SIMULATION = ("kernels.py", "mechanics/system.py", "data/store.py", "data/clock.py", "simulation")
+_LIBRARY = ("mechanics/series.py", "data", "library", "discovery.py")
+_REGRESSION = (*_LIBRARY, "kernels.py", "mechanics/storage.py", "regression")
 SOURCES = {
     "simulation": _SIMULATION,
     "library": _LIBRARY,
     "regression": _REGRESSION,
     "derivation": ("mechanics", "discovery.py"),
-    "reporting": ("mechanics", "simulation", "reporting"),
-    "trials": (*_SIMULATION, *_REGRESSION, "reporting/comparison.py", "pipeline/trials.py"),
+    "prediction": (*_SIMULATION, "mechanics", "data"),
+    "reporting": ("mechanics", "data", "simulation", "library/algebra.py", "reporting"),
+    "trials": (*_SIMULATION, *_REGRESSION, "mechanics", "reporting/comparison.py", "pipeline/trials.py"),
 }
 
 

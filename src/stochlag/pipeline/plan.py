@@ -148,7 +148,7 @@ class Plan:
     def predict_task(self, name: str) -> str:
         system = described(self.folder.system(name), "title", "paper")
         reading = self._reading(name, "estimator", "selection", "library") if self.files(name) else {}
-        return task("simulation", system=system, seed=self.config.seed, **reading)
+        return task("prediction", system=system, seed=self.config.seed, **reading)
 
     def summary_task(self) -> str:
         return task("reporting", systems={name: described(self.folder.system(name)) for name in self.systems})

@@ -3,48 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Self
 
 import numpy as np
 
 from stochlag.errors import StochlagError
 from stochlag.library.candidates import PRODUCT, REDUNDANT, additive_noise
-from stochlag.library.choices import Choices
-from stochlag.library.equations import Features, Operator, Values
+from stochlag.library.equations import Features, Values
+from stochlag.library.problem import Problem
 from stochlag.library.statistics import Statistics
-from stochlag.library.survey import Survey
 from stochlag.mechanics.model import Model, Term
 from stochlag.regression.fitting import Fit
 from stochlag.regression.merging import merged, solve_equation
 from stochlag.regression.outcome import model_of
 from stochlag.regression.pooled import Pooled
 from stochlag.regression.selection import Search
-from stochlag.regression.subsets import penalty
-from stochlag.settings import Settings
 
 ROUGH_SHARE = 0.03  # of the acceleration: what smoothed states can tell
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """What a survey and the settings make of the library."""
-
-    settings: Settings
-    choices: Choices
-    features: Features
-
-    @classmethod
-    def of(cls, survey: Survey, settings: Settings) -> Self:
-        choices = Choices.of(survey, settings.library)
-        return cls(settings, choices, Features.of(Operator(survey), choices.motion))
-
-    @property
-    def operator(self) -> Operator:
-        return self.features.operator
-
-    @property
-    def penalty(self) -> float:
-        return penalty(len(self.choices.motion), self.settings.selection.false_alarm)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,13 +11,14 @@ from stochlag.errors import StochlagError
 from stochlag.library.candidates import FEW, REDUNDANT, Candidate, kinetic
 from stochlag.library.choices import Choices
 from stochlag.library.equations import Values
+from stochlag.library.problem import Problem
 from stochlag.library.statistics import Statistics
 from stochlag.mechanics.model import Caution, Model
 from stochlag.regression.diagnostics import Tally
 from stochlag.regression.fitting import Fit, fitted
 from stochlag.regression.gating import Gated
 from stochlag.regression.kalman import Dynamics, sensor_of
-from stochlag.regression.lagrangian import Found, Problem, select, settled
+from stochlag.regression.lagrangian import Found, select, settled
 from stochlag.regression.likelihood import Likelihood
 from stochlag.regression.outcome import model_of
 from stochlag.regression.selection import Search

@@ -7,10 +7,11 @@ import numpy as np
 from stochlag.library.candidates import Candidate, additive_noise, kinetic, origin_of
 from stochlag.library.choices import Choices
 from stochlag.library.equations import Values
+from stochlag.library.problem import Problem
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.variation import velocity
 from stochlag.regression.kalman import sensor_of
-from stochlag.regression.lagrangian import Found, Problem
+from stochlag.regression.lagrangian import Found
 from stochlag.regression.pooled import Pooled
 from stochlag.regression.track import Track
 

@@ -109,8 +109,3 @@ class Regression:
             if large == active:
                 return dict(zip(active, values.tolist(), strict=True))
             active = large
-
-
-def penalty(candidates: int, false_alarm: float) -> float:
-    """A term's cost in χ²: the PASTIS criterion of Gerardos and Ronceray."""
-    return 2 * float(np.log(max(candidates, 1) / false_alarm))

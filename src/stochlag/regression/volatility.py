@@ -12,16 +12,16 @@ from stochlag.data.screening import roughness
 from stochlag.library.algebra import Polynomial, added, moved, times
 from stochlag.library.candidates import Candidate, additive_noise
 from stochlag.library.equations import Features, Operator, Values
+from stochlag.library.problem import Problem, penalty
 from stochlag.library.reduction import summed
 from stochlag.library.rows import FilmSampler, Rows, noise_weighted, sampler_of
 from stochlag.library.statistics import variance_floor
 from stochlag.mechanics.model import Model, Term
 from stochlag.regression.diagnostics import Tally, bins_of
 from stochlag.regression.fitting import inverse_information
-from stochlag.regression.lagrangian import Problem
 from stochlag.regression.outcome import rivals
 from stochlag.regression.pooled import Moments
-from stochlag.regression.subsets import Regression, penalty
+from stochlag.regression.subsets import Regression
 
 _ORDER = 6  # of the differences that show a field's sensor noise
 _ROUGHNESS = 28 / 924  # their share of σ² step³
