@@ -1,5 +1,6 @@
 """The command, the examples and the README's commands, as a user runs them."""
 
+import io
 import os
 import re
 import runpy
@@ -7,6 +8,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,7 @@ import pandas as pd
 import pytest
 from simulated import dataset, duffing
 
-from stochlag import Model
+from stochlag import Model, progress
 from stochlag.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -67,6 +69,16 @@ def test_simulate_writes_what_discover_reads(table, name):
 def test_help_imports_no_heavy_library():
     code = "import sys, stochlag.cli; print({'numpy', 'sympy', 'pydantic'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_progress_shows_on_a_terminal_alone(is_terminal, monkeypatch):
+    stream = io.StringIO()
+    monkeypatch.setattr(stream, "isatty", lambda: is_terminal)
+    monkeypatch.setattr(progress, "PATIENCE", 0)
+    with progress.progress("working", stream):
+        time.sleep(0.3)
+    assert ("working" in stream.getvalue()) is is_terminal
 
 
 def test_init_leaves_a_users_changes_alone(tmp_path, capsys):

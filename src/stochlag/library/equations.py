@@ -138,12 +138,6 @@ class Features:
         shapes = [text_of(self.operator.algebra.expression(each)) for each in self.momenta + self.forces]
         return [f"{'change' if k < len(self.momenta) else 'integral'} of {text}" for k, text in enumerate(shapes)]
 
-    def holds(self, candidate: Candidate, origin: Origin) -> bool:
-        shares = self.operator.shares(candidate, origin).values()
-        return all((True, key) in self._places for each in shares for key in each.momentum) and all(
-            (False, key) in self._places for each in shares for key in each.force
-        )
-
     def matrix(self, candidates: Sequence[Candidate], origin: Origin) -> np.ndarray:
         """The candidates' equations as sums of columns, over (equation, column, candidate)."""
         matrix = np.zeros((len(self.operator.positions), self.columns, len(candidates)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from stochlag.data.recording import Batch, Recording
 from stochlag.data.screening import TURN
+from stochlag.errors import StochlagError
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.series import Series, error_of
@@ -17,7 +18,7 @@ from stochlag.simulation.request import beyond_the_data
 from stochlag.simulation.simulator import PREDICTION, Simulator
 
 MOST_COORDINATES = 3
-_PERIODS, _LONGEST = 12, 20_000  # of the response, and samples of a record
+_PERIODS, _SHORTEST, _LONGEST = 12, 10, 20_000  # of the response, and samples of a record
 
 
 def beside_simulations(model: Model, recording: Recording) -> tuple[list[Chart], str]:
@@ -26,6 +27,8 @@ def beside_simulations(model: Model, recording: Recording) -> tuple[list[Chart],
     experiment = as_recorded(model, batch)
     first = int(np.searchsorted(batch.time, model.details["data"]["start"]["time"][0]))
     batch = batch.part(during=slice(first, first + _LONGEST // (1 + 3 * model.is_field)))
+    if min(np.isfinite(batch.signals[name]).sum() for name in model.coordinates) < _SHORTEST:
+        raise StochlagError("the first record is too short to compare with")
     time = batch.time - batch.time[0]
     simulator = Simulator(
         replace(experiment, samples=min(round(time[-1] / experiment.step) + 1, 2 * _LONGEST)), 0, PREDICTION
