@@ -20,7 +20,7 @@ from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.variation import SPACE, slopes
 
 LONGEST_STEP = 2.5  # usual steps; a longer one is a gap
-_NUMBERS_A_TILE, _LONGEST_TILE = 1_500_000, 100_000
+_NUMBERS_A_TILE, _LONGEST_TILE = 3_000_000, 100_000
 
 
 @dataclass(frozen=True)
