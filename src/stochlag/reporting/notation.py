@@ -120,7 +120,9 @@ class MathML(_Typeset):
         return f"<mi>{html.escape(word)}</mi>"
 
     def dotted(self, letters: str, dots: int) -> str:
-        return f'<mover accent="true">{letters}<mtext>{"." * dots}</mtext></mover>' if dots else letters
+        # Full stops, raised: without a font for mathematics, a browser lays a true accent on its letter.
+        marks = f'<mpadded depth="0.15em"><mtext>{"." * dots}</mtext></mpadded>'
+        return f'<mover accent="true">{letters}{marks}</mover>' if dots else letters
 
     def subscript(self, letters: str, index: str) -> str:
         return f"<msub>{letters}<mrow>{index}</mrow></msub>"
