@@ -91,17 +91,17 @@ def discover_sfi(path):
 
 def library_stage(path, threads):
     import dask
-    from threadpoolctl import threadpool_limits
 
     from stochlag import discovery
     from stochlag.data.reading import read
+    from stochlag.kernels import one_blas_thread
     from stochlag.settings import Settings
 
     recording = read(path, Settings.of())
     problem = discovery.pose(recording, Settings.of())
 
     def reduce():
-        with dask.config.set(num_workers=int(threads)), threadpool_limits(1, "blas"):
+        with dask.config.set(num_workers=int(threads)), one_blas_thread():
             return int(discovery.reduce_library(problem, recording, with_mean=True).rows.sum())
 
     return reduce

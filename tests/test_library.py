@@ -8,7 +8,8 @@ from stochlag import StochlagError, discovery
 from stochlag.data.clock import midpoints
 from stochlag.data.reading import read
 from stochlag.library.candidates import Candidate
-from stochlag.library.rows import Sampler
+from stochlag.library.rows import BEFORE, CHANGE, INTEGRAL, LAG, Recipe, Rows, mirror
+from stochlag.library.sampling import Sampler
 from stochlag.library.statistics import Statistics
 from stochlag.library.weights import Bumps
 from stochlag.mechanics.formula import parse
@@ -40,7 +41,7 @@ def test_a_true_equations_rows_vanish_at_the_rules_order_on_an_uneven_grid(three
             Candidate("lagrangian", parse(text, ["x", "x_t"])): value for text, value in (("x_t**2", 0.5), ("x**2", -2))
         }
         rows = Sampler(problem.features, 1, three_point, instruments=False).rows(recording.loaders[0]())
-        errors.append(np.abs(problem.features.residuals(truth) @ rows.values[:, 0, 0] / np.sqrt(rows.steps)).max())
+        errors.append(np.abs(problem.features.residuals(truth) @ rows.formed()[0][:, 0, 0] / np.sqrt(rows.steps)).max())
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.15)
 
 
@@ -60,6 +61,40 @@ def test_an_input_at_a_quarter_of_the_rate_is_interpolated():
     assert midpoints(np.sin(1.6 * time)[None], np.diff(time))[0, 12:-12] == pytest.approx(
         np.sin(1.6 * (time + 0.5))[12:-13], abs=1e-3
     )
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_compiled_sums_equal_the_rows_written_out(weighted):
+    random = np.random.default_rng(0)
+    count, sources = 700, [(), (0,), (1,)]
+    ends, middles = (random.normal(size=(3, 2, 3, count + more)) for more in (1, 0))
+    ends[1, 0, 1, 256] = middles[2, 1, 2, 400] = np.nan
+    weights, usable = random.normal(size=(3, 3, count)), np.arange(count) != 511
+    features = [((0, 1, 1), BEFORE), ((0, 0), LAG), ((0, 0), CHANGE), ((1,), INTEGRAL)]
+    rows = Rows(Recipe.of(features, sources), ends, middles, weights, usable, {}, np.ones(count))
+
+    def written_out(monomial, rule):
+        outer, inner = (each[np.add(monomial, 1)].prod(axis=0) for each in (ends, middles))
+        return weights[rule, 0] * outer[..., :-1] + weights[rule, 1] * inner + weights[rule, 2] * outer[..., 1:]
+
+    values = np.array([written_out(each, CHANGE if rule == LAG else rule) for each, rule in features])
+    valid = np.isfinite(values).all(axis=0) & usable
+    values = np.where(valid, values, 0)
+    values[1] = np.pad(values[2], [(0, 0), (0, 0), (1, 0)])[..., :-1] * valid
+    assert rows.formed()[0] == pytest.approx(values)
+    assert np.array_equal(rows.formed()[1], valid)
+
+    scale = random.uniform(1, 2, valid.shape) if weighted else None
+    values *= scale if weighted else 1
+    sums = np.zeros((2, 1, 2, 4, 4)), np.zeros((2, 1, 2)), np.zeros((4, 2, count + 5)), np.zeros((2, count + 5))
+    rows.add_to(sums, np.repeat([[0, 0, 0], [1, 1, 0]], 3, axis=0), np.array([0, 305, count + 5]), 5, scale)
+    mirror(sums[0])
+    for part, during in enumerate((slice(300), slice(300, None))):
+        piece = values[..., during]
+        assert sums[0][:, 0, part] == pytest.approx(np.einsum("iprt,jprt->pij", piece, piece))
+        assert np.array_equal(sums[1][:, 0, part], valid[..., during].sum(axis=(1, 2)))
+    assert sums[2][..., 5:] == pytest.approx(values.sum(axis=2))
+    assert np.array_equal(sums[3][:, 5:], valid.sum(axis=1))
 
 
 def test_one_core_and_two_give_the_same_sums():

@@ -6,14 +6,14 @@ from dataclasses import asdict, replace
 from importlib.metadata import version
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from stochlag import __version__
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
+from stochlag.kernels import one_blas_thread
 from stochlag.library.algebra import Polynomial
 from stochlag.library.problem import Problem
-from stochlag.library.rows import sampler_of
+from stochlag.library.sampling import sampler_of
 from stochlag.library.statistics import Statistics, reduce
 from stochlag.library.survey import Survey
 from stochlag.mechanics import calculus
@@ -34,8 +34,7 @@ _LOSSES = {"glitches": "as glitches", "held": "at the ends, held still", "handle
 
 
 def discover(recording: Recording, settings: Settings) -> Model:
-    # Dask brings the threads, and one BLAS thread also makes the sums the same on any number of cores.
-    with threadpool_limits(1, "blas"), refusing_degeneracy():
+    with one_blas_thread(), refusing_degeneracy():
         return derive(_stages(pose(recording, settings), recording))
 
 

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -78,6 +79,14 @@ def compiled(source: str) -> ModuleType:
             sys.modules[name] = importlib.util.module_from_spec(spec)
             spec.loader.exec_module(sys.modules[name])
         return sys.modules[name]
+
+
+def one_blas_thread() -> AbstractContextManager:
+    """Holds from the call on. Dask brings the threads, and the sums stay the same on any number of cores."""
+    import scipy.linalg  # noqa: F401  (the kernels call SciPy's BLAS, and a limit reaches only what is loaded)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
 
 
 class _Printer(PythonCodePrinter):

@@ -30,17 +30,17 @@ class _Layout:
 
     def values(self, variable: xr.Variable, rows: range, during: slice = slice(None)) -> np.ndarray:
         across, along, space = self.dimensions
+        shortcut = variable.encoding.get("shortcut") if during == slice(None) else None
         try:
-            part = variable.isel({across: slice(rows.start, rows.stop), along: during}, missing_dims="ignore")
-            shortcut = variable.encoding.get("shortcut") if during == slice(None) else None
             if (values := shortcut(rows) if shortcut else None) is None:
+                part = variable.isel({across: slice(rows.start, rows.stop), along: during}, missing_dims="ignore")
                 values = part.transpose(*(each for each in self.dimensions if each in part.dims)).values
         except Exception as error:  # each format's library has faults of its own
             raise StochlagError(
                 f"a part of the data cannot be read ({str(error) or type(error).__name__!s:.100}); write them again"
             ) from None
-        values = values if across in part.dims else np.broadcast_to(values, (len(rows), *values.shape))
-        return values[..., self.sensors] if space in part.dims else values
+        values = values if across in variable.dims else np.broadcast_to(values, (len(rows), *values.shape))
+        return values[..., self.sensors] if space in variable.dims else values
 
     def batch(self, rows: range, first: int) -> Batch:
         signals = {

@@ -1,9 +1,8 @@
 """One pass over the data: the pooled cross products of the library, and its ensemble mean."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 from typing import Self
 
@@ -15,7 +14,8 @@ from stochlag.library.algebra import Polynomial
 from stochlag.library.choices import too_large
 from stochlag.library.equations import Features
 from stochlag.library.reduction import summed
-from stochlag.library.rows import Rows, Sampler, noise_weighted
+from stochlag.library.rows import mirror
+from stochlag.library.sampling import Sampler, noise_weighted
 from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import text_of
 
@@ -121,9 +121,11 @@ def reduce(
     return summed(partial(_measure, sampler, block_shape(sampler), with_mean, variance), recording)
 
 
-def expected_variance(sampler: Sampler, rows: Rows, variance: Polynomial, floor: float) -> np.ndarray:
-    """Before each row, and after the last."""
-    return np.fmax(noise_weighted(sampler.bumps, sampler.products(rows.state).of(variance)), floor)
+def expected_variance(
+    sampler: Sampler, state: Mapping[str, np.ndarray], variance: Polynomial, floor: float
+) -> np.ndarray:
+    """At states over (realization, time[, x]), the variance of each place's noise."""
+    return np.fmax(noise_weighted(sampler.bumps, sampler.products(state).of(variance)), floor)
 
 
 def variance_floor(sampler: Sampler, variance: Polynomial) -> float:
@@ -135,30 +137,23 @@ def _measure(
 ) -> Statistics:
     width, count = sampler.instruments + sampler.features.columns, sampler.count(len(batch.time))
     products, numbers = np.zeros((*shape, width, width)), np.zeros(shape)
-    totals = counts = time = None
-    if with_mean and sampler.survey.realizations > 1 and width * sampler.places * count <= _MOST_MEAN_VALUES:
-        totals, counts = np.zeros((width, sampler.places, count)), np.zeros((sampler.places, count))
-        time = batch.time[sampler.overlap // 2 :: sampler.stride][: count + 1]
-    sections, edges = np.eye(shape[0])[_sections(sampler.places, shape[0])], count * np.arange(shape[2] + 1) // shape[2]
+    with_mean &= sampler.survey.realizations > 1 and width * sampler.places * count <= _MOST_MEAN_VALUES
+    totals, counts = np.zeros((width, sampler.places, count * with_mean)), np.zeros((sampler.places, count * with_mean))
+    places, edges = np.arange(sampler.places)[:, None], count * np.arange(shape[2] + 1) // shape[2]
+    sections = _sections(sampler.places, shape[0])[:, None]
     for during, tile in sampler.tiles(batch):
-        rows = sampler.rows(tile)
-        values = rows.values
+        rows, scale = sampler.rows(tile), None
         if variance:
-            values /= np.sqrt(expected_variance(sampler, rows, variance, variance_floor(sampler, variance))[..., :-1])
-        groups = np.eye(shape[1])[(tile.first + np.arange(len(tile))) % shape[1]]
-        blocks = np.kron(sections, groups).T  # the block of each place and realization
-        for part, (begin, end) in enumerate(pairwise(edges - during.start)):
-            if (piece := values[..., max(begin, 0) : max(end, 0)].transpose(1, 2, 0, 3)).size:
-                grams = (piece @ piece.swapaxes(2, 3)).reshape(-1, width**2)
-                products[:, :, part] += (blocks @ grams if len(grams) > 1 else blocks * grams).reshape(
-                    *shape[:2], width, width
-                )
-                numbers[:, :, part] += (blocks @ rows.valid[..., max(begin, 0) : end].sum(axis=2).ravel()).reshape(
-                    shape[:2]
-                )
-        if totals is not None and counts is not None:
-            totals[..., during] += values.sum(axis=2)
-            counts[..., during] += rows.valid.sum(axis=1)
+            scale = (
+                expected_variance(sampler, rows.state, variance, variance_floor(sampler, variance))[..., :-1] ** -0.5
+            )
+        groups = (tile.first + np.arange(len(tile))) % shape[1]
+        blocks = np.stack(np.broadcast_arrays(places, sections, groups), axis=-1)
+        rows.add_to((products, numbers, totals, counts), np.ascontiguousarray(blocks), edges, during.start, scale)
+    mirror(products)
+    if not with_mean:
+        return Statistics(sampler.survey, products, numbers, None, None, None)
+    time = batch.time[sampler.overlap // 2 :: sampler.stride][: count + 1]
     return Statistics(sampler.survey, products, numbers, totals, counts, time)
 
 

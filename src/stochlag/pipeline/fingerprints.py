@@ -8,8 +8,8 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 _COMMON = ("settings.py", "pipeline/jobs.py", *(f"mechanics/{each}.py" for each in ("formula", "model", "variation")))
 _SIMULATION = ("kernels.py", "mechanics/system.py", "data/store.py", "data/clock.py", "simulation")
-_LIBRARY = ("mechanics/series.py", "data", "library", "discovery.py")
-_REGRESSION = (*_LIBRARY, "kernels.py", "mechanics/storage.py", "regression")
+_LIBRARY = ("kernels.py", "mechanics/series.py", "data", "library", "discovery.py")
+_REGRESSION = (*_LIBRARY, "mechanics/storage.py", "regression")
 SOURCES = {
     "simulation": _SIMULATION,
     "library": _LIBRARY,

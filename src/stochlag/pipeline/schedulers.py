@@ -78,9 +78,8 @@ def _preparation() -> Any:
         name, idempotent = "stochlag-blas", True
 
         def setup(self, worker: Any) -> None:
-            import scipy.linalg  # noqa: F401  (a limit reaches only the libraries that are loaded)
-            from threadpoolctl import threadpool_limits
+            from stochlag.kernels import one_blas_thread
 
-            threadpool_limits(1, "blas")
+            one_blas_thread()
 
     return OneBlasThread()

@@ -10,7 +10,7 @@ from stochlag.library.candidates import Candidate, correlation
 from stochlag.library.choices import Choices
 from stochlag.library.equations import Operator
 from stochlag.library.reduction import summed
-from stochlag.library.rows import FilmSampler
+from stochlag.library.sampling import FilmSampler
 from stochlag.library.survey import Survey
 from stochlag.mechanics.model import Model
 from stochlag.regression.diagnostics import Tally

@@ -14,8 +14,9 @@ from stochlag.library.candidates import Candidate, additive_noise
 from stochlag.library.equations import Features, Operator, Values
 from stochlag.library.problem import Problem, penalty
 from stochlag.library.reduction import summed
-from stochlag.library.rows import FilmSampler, Rows, noise_weighted, sampler_of
-from stochlag.library.statistics import variance_floor
+from stochlag.library.rows import Rows
+from stochlag.library.sampling import FilmSampler, noise_weighted, sampler_of
+from stochlag.library.statistics import expected_variance, variance_floor
 from stochlag.mechanics.model import Model, Term
 from stochlag.regression.diagnostics import Tally, bins_of
 from stochlag.regression.fitting import inverse_information
@@ -76,12 +77,13 @@ class Residuals:
 
     def _sums(self, rows: Rows) -> Sums:
         sampler, count = self.sampler, len(rows.steps)
-        columns = rows.values.reshape(len(rows.values), -1)
-        residuals = (self.equations @ columns).reshape(-1, *rows.valid.shape)
+        values, valid = rows.formed()
+        columns = values.reshape(len(values), -1)
+        residuals = (self.equations @ columns).reshape(-1, *valid.shape)
         slopes = residuals.reshape(len(residuals), -1) @ columns.T
         nodes = np.r_[0 : count : self.every, count]
         state = {name: values[:, nodes] for name, values in rows.state.items()}
-        products, steps = (sampler.products(state), np.add.reduceat(rows.valid, nodes[:-1], axis=-1, dtype=float))
+        products, steps = (sampler.products(state), np.add.reduceat(valid, nodes[:-1], axis=-1, dtype=float))
         tallies, grams, numbers = [], [], []
         for i, name in enumerate(self.survey.coordinates):
             expected = np.fmax(noise_weighted(sampler.bumps, products.of(self.variances[i])), self._floors[i])
@@ -102,10 +104,10 @@ class Residuals:
             if set(self.variances[i]) == {()}:
                 residuals[i] /= np.sqrt(self.variances[i][()])
             else:
-                along = sampler.products(rows.state).of(self.variances[i])
-                residuals[i] /= np.sqrt(np.fmax(noise_weighted(sampler.bumps, along), self._floors[i]))[..., :-1]
+                along = expected_variance(sampler, rows.state, self.variances[i], self._floors[i])
+                residuals[i] /= np.sqrt(along[..., :-1])
             bins = [bins_of(self.survey, key, self._at_places(state[key][:, :-1])) for key in (name, f"{name}_t")]
-            tallies.append(Tally.of(residuals[i].reshape(-1, count), rows.valid.reshape(-1, count), bins, self.every))
+            tallies.append(Tally.of(residuals[i].reshape(-1, count), valid.reshape(-1, count), bins, self.every))
         standard = residuals.reshape(len(residuals), -1)
         return Sums(tallies, grams, np.array(numbers), standard @ standard.T, slopes)
 

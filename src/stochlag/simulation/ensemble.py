@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from stochlag import __version__
 from stochlag.data.recording import FORMAT, Recording
 from stochlag.errors import StochlagError
+from stochlag.kernels import one_blas_thread
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.system import System
 from stochlag.simulation.experiment import Experiment
@@ -35,7 +35,7 @@ def write_ensemble(
     span = _even_share(experiment.samples, stamps)
     rows = _even_share(len(numbers), stamps // span)
 
-    with threadpool_limits(1):
+    with one_blas_thread():
         simulator = Simulator(experiment, seed)
         settings = system.model_dump(mode="json", exclude={"title", "prediction", "paper", "data", "discovery"})
         made_by = {"system": settings, "seed": seed, "substeps": simulator.substeps}
