@@ -3,16 +3,19 @@
 import os
 import resource
 import signal
+import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import dask
 import pytest
+from distributed import LocalCluster
 from project import MODEL, SNAKEMAKE, SPRING, DyingOnce, assert_same_model, new_project, snakemake
 
 import stochlag
-from stochlag import discovery
+from stochlag import Model, StochlagError, discovery
 from stochlag.data.reading import read
 from stochlag.mechanics.system import System
 from stochlag.pipeline.schedulers import scheduling
@@ -68,6 +71,23 @@ def test_a_lost_dask_worker(unbroken, tmp_path):
         model = discovery.discover(recording.through(DyingOnce(tmp_path / "died", os.getpid())), Settings.of())
     assert (tmp_path / "died").exists()
     assert model.lagrangian == discovery.discover(recording, Settings.of()).lagrangian
+
+
+def test_a_scheduler_at_an_address(unbroken):
+    recording = read(unbroken / "ensemble.zarr", Settings.of())
+    options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, scheduling(cluster.scheduler_address, 1, 1):
+        model = discovery.discover(recording, Settings.of())
+        assert cluster.scheduler.n_tasks > 0
+    assert model.lagrangian == Model.load(unbroken).lagrangian
+
+
+def test_an_address_where_no_scheduler_answers():
+    with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": "1s"}):
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(StochlagError, match="no Dask scheduler answers"), scheduling(address, 1, 1):
+            pass
 
 
 def test_a_system_that_diverges_leaves_the_others_to_finish(tmp_path):

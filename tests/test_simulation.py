@@ -8,8 +8,21 @@ from stochlag.data.reading import read
 from stochlag.settings import Settings
 from stochlag.simulation.continuum import modes
 from stochlag.simulation.ensemble import write_ensemble
+from stochlag.simulation.normals import Normals, generator
 from stochlag.simulation.particles import Particles
 from stochlag.simulation.prediction import ENERGY, predict
+
+
+def test_the_compiled_normals_continue_numpys_streams():
+    ours, theirs = ([generator(5, 0, number) for number in range(3)] for _ in range(2))
+    for each in (*ours, *theirs):
+        each.uniform()
+    normals = Normals(ours)
+    drawn = np.hstack([normals.draw(slice(1, 3), count) for count in (1, 77, 300_000)])
+    expected = np.array([each.standard_normal(drawn.shape[1]) for each in theirs[1:]])
+    assert expected.min() < -4 < 4 < expected.max()  # both tails were visited
+    np.testing.assert_allclose(drawn, expected, rtol=1e-12)
+    assert normals.draw(slice(1), 1)[0, 0] == pytest.approx(theirs[0].standard_normal())
 
 
 def coarsened(noise):

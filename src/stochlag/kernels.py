@@ -51,14 +51,14 @@ class Formulas:
     optional: bool = False  # then the array before `out` says which of them are wanted
 
 
-def kernel_source(loop: Path, formulas: Mapping[str, Formulas], constants: Mapping[str, int]) -> str:
+def kernel_source(loop: Path, formulas: Mapping[str, Formulas], constants: Mapping[str, float]) -> str:
     """The generated functions and constants, followed by the text of `loop`.
 
     A loop's file declares these names, `jit`, `inline` and `scratch` under `if TYPE_CHECKING:`, and is never imported
     itself. Keep coefficients among the arguments, so that one kernel serves every model of the same form.
     `scratch(size, shape)` is an array on the stack, which the compiler can keep in registers; `size` is a constant.
     """
-    parts = [_HEADER, *(f"{name} = {int(value)}" for name, value in constants.items())]
+    parts = [_HEADER, *(f"{name} = {value!r}" for name, value in constants.items())]
     parts += [_function(name, each) for name, each in formulas.items()]
     return "\n".join([*parts, loop.read_text(encoding="utf-8")])
 

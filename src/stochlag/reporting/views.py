@@ -13,9 +13,10 @@ from stochlag.mechanics.model import Model
 from stochlag.mechanics.series import Series, error_of
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.reporting.charts import Chart, Curve
+from stochlag.simulation.normals import PREDICTION
 from stochlag.simulation.prediction import as_recorded
 from stochlag.simulation.request import beyond_the_data
-from stochlag.simulation.simulator import PREDICTION, Simulator
+from stochlag.simulation.simulator import Simulator
 
 MOST_COORDINATES = 3
 _PERIODS, _SHORTEST, _LONGEST = 12, 10, 20_000  # of the response, and samples of a record

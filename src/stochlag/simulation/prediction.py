@@ -14,8 +14,9 @@ from stochlag.mechanics.uncertain import uncertain
 from stochlag.simulation.ensemble import attributes_of, units_of
 from stochlag.simulation.experiment import Experiment, sampled_signal
 from stochlag.simulation.fields import Field
+from stochlag.simulation.normals import PREDICTION
 from stochlag.simulation.request import Request
-from stochlag.simulation.simulator import PREDICTION, Simulator
+from stochlag.simulation.simulator import Simulator
 
 ENERGY = "total energy"  # no coordinate can have this name
 TIMES = 1200  # that are kept, at most

@@ -20,7 +20,8 @@ from stochlag.mechanics.variation import SPACE, state_names
 from stochlag.settings import Positive, Section, validated
 from stochlag.simulation.ensemble import attributes_of, units_of
 from stochlag.simulation.experiment import Experiment, Signal, function_of, sampled_signal
-from stochlag.simulation.simulator import COEFFICIENTS, PREDICTION, Simulator, generator
+from stochlag.simulation.normals import COEFFICIENTS, PREDICTION, generator
+from stochlag.simulation.simulator import Simulator
 
 MOST_VALUES = 5e8
 _MARGIN = 0.25  # of the data's range, by which a simulation may leave it unremarked

@@ -1,21 +1,19 @@
 """Runs an experiment: each realization's own noise, the choice of substeps, and blocks of bounded size."""
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
 
 from stochlag.data.recording import Batch
 from stochlag.errors import StochlagError
-from stochlag.kernels import compiled, kernel_source
 from stochlag.simulation.divergence import divergence
 from stochlag.simulation.experiment import Experiment
+from stochlag.simulation.normals import PILOT, TRAINING, Normals, generator
 
-TRAINING, PREDICTION, PILOT, COEFFICIENTS = range(4)  # streams of random numbers that never overlap
 HUGE = 1e100  # a state beyond this has diverged; its square still fits in a float
 MOST_SUBSTEPS = 4096
-_NORMALS_AT_ONCE = 2**17  # they stay in the processor's cache
+_NORMALS_AT_ONCE = 60_000  # they stay in the cache; with a power of two, all lanes would share its lines
 
 
 class Scheme(Protocol):
@@ -33,16 +31,9 @@ class Scheme(Protocol):
         """
 
 
-def generator(seed: int, stream: int, number: int) -> np.random.Generator:
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise StochlagError(f"seed={seed!r:.40}: give a whole number, 0 or more")
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(stream, number))))
-
-
 class Simulator:
     def __init__(self, experiment: Experiment, seed: int, stream: int = TRAINING) -> None:
         self.experiment, self._seed, self._stream = experiment, seed, stream
-        self._draw = compiled(kernel_source(Path(__file__).with_name("normals_loop.py"), {}, {})).draw
         self.scheme: Scheme
         if experiment.model.is_field:
             from stochlag.simulation.fields import Field
@@ -61,11 +52,10 @@ class Simulator:
     def spans(self, numbers: range, length: int) -> Iterator[Batch]:
         """Realizations in spans of `length` samples, one after another in time."""
         experiment = self.experiment
-        generators = [generator(self._seed, self._stream, number) for number in numbers]
-        states = self._start(numbers, generators)
+        states, normals = self._start(self._seed, self._stream, numbers)
         for first in range(0, experiment.samples, length):
             time = np.arange(first, min(first + length, experiment.samples)) * experiment.step
-            path = self._path(states, generators, first, len(time), self.substeps)
+            path = self._path(states, normals, first, len(time), self.substeps)
             if not (np.abs(path[:, :, -1]) < HUGE).all():
                 raise divergence(experiment, numbers, time, path, states, HUGE)
             states = path[:, :, -1].copy()
@@ -74,29 +64,26 @@ class Simulator:
                 signals[name] = np.tile(values, (len(numbers), 1))
             yield Batch(numbers.start, time, signals)
 
-    def _start(self, numbers: Sequence[int], generators: list[np.random.Generator]) -> np.ndarray:
+    def _start(self, seed: int, stream: int, numbers: range) -> tuple[np.ndarray, Normals]:
+        generators = [generator(seed, stream, number) for number in numbers]
         start, spread = self.experiment.start, self.experiment.spread
         states = start[:, np.array(numbers) % start.shape[1]]
         if spread is not None:
             states += np.transpose([each.uniform(-spread, spread) for each in generators])
-        return states
+        return states, Normals(generators)
 
-    def _path(
-        self, states: np.ndarray, generators: list[np.random.Generator], first: int, count: int, substeps: int
-    ) -> np.ndarray:
+    def _path(self, states: np.ndarray, normals: Normals, first: int, count: int, substeps: int) -> np.ndarray:
         """`count` samples from number `first` on. `states` are the sample before, or else the start."""
         scheme, h = self.scheme, self.experiment.step / substeps
         path = np.empty((*states.shape[:2], count, *states.shape[2:]))
         path[:, :, 0] = states
-        lanes = min(scheme.lanes, len(generators))
+        lanes = min(scheme.lanes, states.shape[1])
         block = max(1, _NORMALS_AT_ONCE // (lanes * substeps * scheme.normals))
-        for row in range(0, len(generators), lanes):
+        for row in range(0, states.shape[1], lanes):
             rows, now = slice(row, row + lanes), states[:, row : row + lanes]
             for begin in range(int(first == 0), count, block):
                 samples = min(block, count - begin)
-                noise = np.empty((now.shape[1], samples * substeps, scheme.normals))
-                for each, normals in zip(generators[rows], noise, strict=True):
-                    self._draw(each, normals.ravel())
+                noise = normals.draw(rows, samples * substeps, scheme.normals)
                 halves = 2 * substeps * (first + begin - 1) + np.arange(2 * samples * substeps + 1)
                 inputs = self.experiment.inputs_at(halves[None] * (h / 2))
                 path[:, rows, begin : begin + samples] = scheme.advance(now, noise, inputs, h, samples)
@@ -114,9 +101,8 @@ class Simulator:
         experiment, scheme = self.experiment, self.scheme
         substeps, before = scheme.fewest_substeps(experiment.step), np.inf
         while substeps <= MOST_SUBSTEPS and scheme.tolerance < np.inf:
-            generators = [generator(0, PILOT, number) for number in range(scheme.lanes)]
             count = min(experiment.samples, max(16, 2**17 // (scheme.lanes * scheme.normals * substeps)))
-            pilot = self._path(self._start(range(scheme.lanes), generators), generators, 0, count, substeps)
+            pilot = self._path(*self._start(0, PILOT, range(scheme.lanes)), 0, count, substeps)
             alive = int((np.abs(pilot) < HUGE).swapaxes(0, 2).reshape(count, -1).all(axis=1).sum())
             error = np.inf
             if alive >= min(count, 4):  # the states just before a blow-up would ask for endless substeps
