@@ -10,6 +10,7 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import xarray as xr
 
@@ -20,6 +21,7 @@ from stochlag.reporting.grids import markdown
 from stochlag.scaffold import write_workflow
 from stochlag.simulation.ensemble import write_ensemble
 
+_PAIRS = 9
 # A child's peak memory starts from its parent's, so a small process stands between us and each job.
 _WATCHER = """
 import json, os, subprocess, sys
@@ -151,15 +153,14 @@ def ensembles(folder):
         ]
         (*_, last), answer = discovered(system, path, "report=false", twice=False)
         yield ["discover them", f"{last.wall:.1f}", f"{last.cpu:.1f}", f"{last.megabytes:.0f}", answer]
+    # One core and two take turns, so that a change in the machine's speed falls on both.
+    calls = json.loads(run("benchmarks.contestants", "library_stage", 2 * (1 + _PAIRS), path, 1, 2).last_line)[2:]
+    answer = "the same" if len({each["answer"] for each in calls}) == 1 else "WRONG"
     for threads in (1, 2):
-        _, call, process = contest("library_stage", 4, path, threads)
-        yield [
-            f"their library stage on {threads} of 2 cores",
-            f"{call['wall']:.2f}",
-            f"{call['cpu']:.1f}",
-            f"{process.megabytes:.0f}",
-            "",
-        ]
+        costs = (median(each[key] for each in calls[threads - 1 :: 2]) for key in ("wall", "cpu"))
+        yield [f"their library stage on {threads} of 2 cores", *(f"{each:.2f}" for each in costs), "", answer]
+    gains = [one["wall"] / two["wall"] for one, two in zip(calls[::2], calls[1::2], strict=True)]
+    yield [f"the gain, in {_PAIRS} pairs", f"{median(gains):.2f} ({min(gains):.2f} to {max(gains):.2f})", "", "", ""]
 
 
 def paper(folder):

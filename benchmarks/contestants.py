@@ -1,5 +1,6 @@
 """One timed job to a process: `python -m benchmarks.contestants NAME PATH`. It prints each call's costs as JSON."""
 
+import itertools
 import json
 import sys
 import time
@@ -89,7 +90,8 @@ def discover_sfi(path):
     return fit
 
 
-def library_stage(path, threads):
+def library_stage(path, *threads):
+    """Each call takes the next number of threads."""
     import dask
 
     from stochlag import discovery
@@ -98,11 +100,11 @@ def library_stage(path, threads):
     from stochlag.settings import Settings
 
     recording = read(path, Settings.of())
-    problem = discovery.pose(recording, Settings.of())
+    problem, turns = discovery.pose(recording, Settings.of()), itertools.cycle(map(int, threads))
 
     def reduce():
-        with dask.config.set(num_workers=int(threads)), one_blas_thread():
-            return int(discovery.reduce_library(problem, recording, with_mean=True).rows.sum())
+        with dask.config.set(num_workers=next(turns)), one_blas_thread():
+            return float(discovery.reduce_library(problem, recording, with_mean=True).products.sum())
 
     return reduce
 

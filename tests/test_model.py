@@ -14,9 +14,9 @@ from stochlag import Model, StochlagError
 from stochlag.data.reading import read
 from stochlag.library.statistics import Statistics
 from stochlag.mechanics.system import System
+from stochlag.prediction import moments
 from stochlag.reporting.typeset import latex, measured, text
 from stochlag.settings import Settings
-from stochlag.simulation import prediction
 
 SAMPLES = Path(__file__).with_name("samples")
 
@@ -67,7 +67,7 @@ def test_samples_of_format_1_open():
     assert coefficients(stochlag.discover(folder / "ensemble.zarr")) == pytest.approx(coefficients(model), rel=0.02)
     assert read(folder / "ensemble.zarr", Settings.of()).units["x"] == "m"
     assert Statistics.load(folder / "library.zarr").survey.coordinates == ("x",)
-    assert prediction.load(folder / "prediction.zarr").mean["x"][0] == 1
+    assert moments.load(folder / "prediction.zarr").mean["x"][0] == 1
 
 
 def test_a_simulation_starts_where_the_data_did_and_can_be_discovered(model, data):

@@ -5,12 +5,12 @@ from simulated import dataset, duffing, string, system
 
 from stochlag import StochlagError
 from stochlag.data.reading import read
+from stochlag.prediction.moments import ENERGY, predict
 from stochlag.settings import Settings
 from stochlag.simulation.continuum import modes
 from stochlag.simulation.ensemble import write_ensemble
 from stochlag.simulation.normals import Normals, generator
 from stochlag.simulation.particles import Particles
-from stochlag.simulation.prediction import ENERGY, predict
 
 
 def test_the_compiled_normals_continue_numpys_streams():

@@ -79,13 +79,22 @@ def test_a_changed_data_file_redoes_that_system(copy):
     assert planned(copy) == {"lab/library"} | fit("lab", "auto") | SUMMARIES
 
 
-def test_a_changed_stage_redoes_what_depends_on_it(done, tmp_path):
+@pytest.mark.parametrize(
+    ("changed", "redone"),
+    [
+        ("regression/subsets.py", fit("spring", "pooled", "ensemble_mean") | fit("lab", "auto")),
+        ("prediction/moments.py", {f"{each}/prediction" for each in ("spring/pooled", "spring/truth", "lab/auto")}),
+    ],
+    ids=["regression", "prediction"],
+)
+def test_a_changed_stage_redoes_what_depends_on_it(done, tmp_path, changed, redone):
     package = shutil.copytree(Path(stochlag.__file__).parent, tmp_path / "src/stochlag")
     shutil.copytree(done / "config", tmp_path / "config")
-    with (package / "regression/subsets.py").open("a") as source:
+    with (package / changed).open("a") as source:
         source.write("# changed\n")
     jobs = planned(done, env=os.environ | {"PYTHONPATH": str(tmp_path / "src")})
-    assert jobs == fit("spring", "pooled", "ensemble_mean") | fit("lab", "auto") | SUMMARIES
+    assert jobs - SUMMARIES == redone
+    assert "figures" in jobs
 
 
 def test_shards_on_a_distributed_cluster_give_the_same_model(done, tmp_path):

@@ -45,7 +45,7 @@ def simulate(words: Sequence[str], out: Path) -> None:
     import warnings
 
     from stochlag.mechanics.model import Model
-    from stochlag.simulation.request import Request, write_dataset
+    from stochlag.prediction.request import Request, write_dataset
 
     files, changes = _split(words)
     if len(files) != 1:

@@ -123,7 +123,7 @@ class Model:
         array with a value a step. With `uncertainty`, each realization draws its coefficients from their errors.
         Leaving the data's range gives a warning, and diverging raises StochlagError.
         """
-        from stochlag.simulation.request import Request
+        from stochlag.prediction.request import Request
 
         return Request.of(
             {"duration": duration, "step": step, "realizations": realizations, "seed": seed}
@@ -140,7 +140,7 @@ class Model:
         self, inputs: Mapping[str, Callable[[float], float]] | None = None
     ) -> tuple[Callable, Callable]:
         """NumPy functions of (t, y) for dy = drift dt + noise @ dW. y holds the positions, then the velocities."""
-        from stochlag.simulation.functions import drift_and_noise
+        from stochlag.prediction.functions import drift_and_noise
 
         return drift_and_noise(self, inputs or {})
 

@@ -15,9 +15,9 @@ SOURCES = {
     "library": _LIBRARY,
     "regression": _REGRESSION,
     "derivation": ("mechanics", "discovery.py"),
-    "prediction": (*_SIMULATION, "mechanics", "data"),
-    "reporting": ("mechanics", "data", "simulation", "library/algebra.py", "reporting"),
-    "trials": (*_SIMULATION, *_REGRESSION, "mechanics", "reporting/comparison.py", "pipeline/trials.py"),
+    "prediction": (*_SIMULATION, "mechanics", "data", "prediction"),
+    "reporting": ("mechanics", "data", "simulation", "prediction", "library/algebra.py", "reporting"),
+    "trials": (*_SIMULATION, *_REGRESSION, "mechanics", "prediction", "reporting/comparison.py", "pipeline/trials.py"),
 }
 
 

@@ -112,11 +112,11 @@ def derive(job: Job) -> None:
 
 
 def predict(job: Job) -> None:
-    from stochlag.simulation import prediction
+    from stochlag.prediction import moments
 
     model = Model.load(job.models[0]) if job.models else job.system.model
-    found = prediction.predict(model, job.system, job.task["seed"], job.recording if job.data else None, job.threads)
-    prediction.save(found, model, model.details.get("data", {}).get("units", job.system.units), job.out[0])
+    found = moments.predict(model, job.system, job.task["seed"], job.recording if job.data else None, job.threads)
+    moments.save(found, model, model.details.get("data", {}).get("units", job.system.units), job.out[0])
 
 
 def figures(job: Job) -> None:

@@ -17,13 +17,13 @@ from stochlag.mechanics.model import Model, normalized
 from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import state_names
+from stochlag.prediction.functions import drift_and_noise
+from stochlag.prediction.moments import predict
 from stochlag.reporting.comparison import compare
 from stochlag.reporting.equations import equations
 from stochlag.reporting.typeset import text
 from stochlag.settings import Settings
 from stochlag.simulation.ensemble import write_ensemble
-from stochlag.simulation.functions import drift_and_noise
-from stochlag.simulation.prediction import predict
 
 _ASTRAY = 0.1  # of the largest mean displacement: where a prediction has failed
 _HORIZON = 20  # training windows
@@ -108,20 +108,13 @@ class _Camera:
     seed: int
 
     def __call__(self, batch: Batch) -> Batch:
-        batch, random = (
-            batch.part(during=slice(None, None, self.every)),
-            np.random.default_rng([self.seed, batch.first]),
-        )
-        signals = {
-            name: each
-            for name, each in batch.signals.items()
-            if name.removesuffix("_t") == name or name[:-2] not in self.spread
-        }
-        noisy = {
-            name: signals[name] + self.noise * size * random.standard_normal(signals[name].shape)
-            for name, size in self.spread.items()
-        }
-        return replace(batch, signals=signals | noisy)
+        batch = batch.part(during=slice(None, None, self.every))
+        random = np.random.default_rng([self.seed, batch.first])
+        velocities = {f"{name}_t" for name in self.spread}
+        signals = {name: each for name, each in batch.signals.items() if name not in velocities}
+        for name, size in self.spread.items():
+            signals[name] = signals[name] + self.noise * size * random.standard_normal(signals[name].shape)
+        return replace(batch, signals=signals)
 
 
 def _limits(system: System, recording: Recording) -> dict[str, float]:

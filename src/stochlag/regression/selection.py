@@ -223,7 +223,7 @@ class Search:
         held = {each: value for each, value in fit.values.items() if each not in near.parameters}
         for k, each in enumerate(near.parameters):
             if each.part in ("variance", "correlation") and not (present[k] or self.is_white):
-                costs[k] = np.inf
+                costs[k] = np.inf  # `_offered` has left them out, unless this fit was explored before the doubt
             if each.part == "sensor" and not present[k] and k in near.regression.independent([*near.current, k]):
                 moves = near.regression.moves([*near.current, k])
                 costs[k] = costs[k] if moves.coefficients[moves.members.index(k)] > 0 else np.inf

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Model
+from stochlag.prediction.moments import ENERGY, Prediction, load
 from stochlag.reporting.comparison import Result
 from stochlag.reporting.equations import formula_of
 from stochlag.reporting.plotting import BLUE, COLOURS, GREY, RED, figure, with_unit
 from stochlag.reporting.typeset import text
-from stochlag.simulation.prediction import ENERGY, Prediction, load
 
 _MOST_COORDINATES = 3  # of one system, in the responses
 _LINES = {"truth": {"color": BLUE}, "discovered": {"color": RED, "linestyle": (0, (3, 2))}}

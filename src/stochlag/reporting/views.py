@@ -12,10 +12,10 @@ from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.series import Series, error_of
 from stochlag.mechanics.uncertain import uncertain
+from stochlag.prediction.moments import as_recorded
+from stochlag.prediction.request import beyond_the_data
 from stochlag.reporting.charts import Chart, Curve
 from stochlag.simulation.normals import PREDICTION
-from stochlag.simulation.prediction import as_recorded
-from stochlag.simulation.request import beyond_the_data
 from stochlag.simulation.simulator import Simulator
 
 MOST_COORDINATES = 3

@@ -11,11 +11,11 @@ from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, normalized
 from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
+from stochlag.prediction.request import Request
 from stochlag.simulation.ensemble import attributes_of, units_of
 from stochlag.simulation.experiment import Experiment, sampled_signal
 from stochlag.simulation.fields import Field
 from stochlag.simulation.normals import PREDICTION
-from stochlag.simulation.request import Request
 from stochlag.simulation.simulator import Simulator
 
 ENERGY = "total energy"  # no coordinate can have this name
