@@ -151,7 +151,7 @@ def ensembles(folder):
             "",
             "",
         ]
-        (*_, last), answer = discovered(system, path, "report=false", twice=False)
+        (*_, last), answer = discovered(system, path, "report=false", twice=factor == 1)
         yield ["discover them", f"{last.wall:.1f}", f"{last.cpu:.1f}", f"{last.megabytes:.0f}", answer]
     # One core and two take turns, so that a change in the machine's speed falls on both.
     calls = json.loads(run("benchmarks.contestants", "library_stage", 2 * (1 + _PAIRS), path, 1, 2).last_line)[2:]

@@ -2,7 +2,19 @@
 
 import numpy as np
 import pytest
-from simulated import VISCOUS, assert_recovers, codes, dataset, duffing, filmed, pendulum, scores, string, system
+from simulated import (
+    DUFFING,
+    VISCOUS,
+    assert_recovers,
+    codes,
+    dataset,
+    duffing,
+    filmed,
+    pendulum,
+    scores,
+    string,
+    system,
+)
 
 import stochlag
 from stochlag.data.reading import read
@@ -71,6 +83,32 @@ def test_a_decay_that_is_free_of_noise():
     time = np.arange(3000) / 50
     model = stochlag.discover(np.exp(-0.1 * time) * np.sin(2 * time), rate=50)
     assert [term.coefficient for term in model.terms[:-1]] == pytest.approx([0.5, -2.005, 0.1], rel=1e-4)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_the_filters_own_error_is_not_taken_for_friction(noise):
+    truth = system(DUFFING, {"x": "s"}, {"k": 4, "alpha": 3, "s": 1e-5}, duration=1500, step=0.3, start={"x": 1})
+    model = stochlag.discover(filmed(truth, noise))
+    assert_recovers(truth, model)
+    assert model.score(filmed(truth, noise, seed=1)).rms["x"] == pytest.approx(1, abs=0.1)
+    assert model.score(filmed(duffing(step=0.3), noise)).rms["x"] > 10
+
+
+@pytest.mark.parametrize(("step", "friction"), [(0.001, 0.05), (0.01, 0), (0.1, 0), (0.1, 0.05)])
+def test_a_pendulum_from_a_solver_keeps_its_cosine(step, friction):
+    from scipy.integrate import solve_ivp
+
+    def swing(_, y):
+        return y[1], -9.81 * np.sin(y[0]) - friction * y[1]
+
+    time = np.arange(0, 30, step)
+    x, x_t = solve_ivp(swing, (0, 30), [1, 0], "DOP853", time, rtol=1e-12, atol=1e-13).y
+    motion = {
+        str(term.expression): term.coefficient
+        for term in stochlag.discover({"t": time, "x": x, "x_t": x_t}).terms[1:]
+        if term.part != "variance"
+    }
+    assert motion == pytest.approx({"cos(x)": 9.81} | ({"x_t**2": friction / 2} if friction else {}), rel=1e-5)
 
 
 def test_a_thousand_scraps_of_different_lengths():
@@ -172,7 +210,7 @@ def test_no_sign_of_inertia(memory):
 
 
 def test_a_sensor_that_drowns_the_motion_says_so():
-    assert "noisy_sensor" in codes(stochlag.discover(filmed(duffing(), 0.5)))
+    assert "noisy_sensor" in codes(stochlag.discover(filmed(duffing(), 0.2)))
 
 
 def test_short_coarse_records_from_one_start_get_no_false_friction():

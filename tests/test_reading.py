@@ -160,12 +160,21 @@ def hdf5(path):
         file["run/t"].attrs["units"] = "ms"
 
 
+def matlab_hdf5(path):
+    """Version 7.3: HDF5 behind a header, with the axes reversed and text as integers."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["data"], file["note"] = np.array([T, X]), np.array([[ord(each)] for each in "run 3"], np.uint16)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+
+
 DATASET = xr.Dataset({"x": ("time", X)}, {"time": T})
 FILES = {
     "a.xlsx": workbook,
     "a.h5": hdf5,
     "a.mat": lambda path: scipy.io.savemat(path, {"t": T[:, None], "x": X[None]}),
     "struct.mat": lambda path: scipy.io.savemat(path, {"run": {"x": X, "fs": 50}}),
+    "hdf5.mat": matlab_hdf5,
     "a.npz": lambda path: np.savez(path, t=T, x=X),
     "a.npy": lambda path: np.save(path, np.column_stack([T, X])),
     "a.parquet": lambda path: pd.DataFrame({"x": X}, pd.Index(T, name="t")).to_parquet(path),

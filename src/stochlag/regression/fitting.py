@@ -11,6 +11,7 @@ from stochlag.library.equations import Operator, Values
 
 _ROUNDING = 1e-9  # of the largest singular value
 _ITERATIONS = 40
+FINEST_SHARE = 1e-6  # of the acceleration: a smaller term may be an error of the arithmetic, ours or a simulator's
 TOLERANCE = 2.0  # in χ²: so near its minimum, the quadratic is as good as the real thing
 
 
@@ -34,6 +35,7 @@ class Linear:
 
 class Estimator(Protocol):
     operator: Operator
+    rows: float  # residuals to an equation: the χ² of its noise
 
     def misfit(self, values: Values) -> float:
         """χ², or −2 log likelihood. It is infinite where the values make no model."""

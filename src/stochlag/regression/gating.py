@@ -10,6 +10,7 @@ from stochlag.regression.kalman import Dynamics
 from stochlag.regression.track import Track
 
 GATE = 5.5  # standard deviations of an innovation
+MANY = 0.03  # of the samples: more are not left out in silence
 
 
 @dataclass(frozen=True)

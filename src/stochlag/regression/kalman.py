@@ -80,6 +80,7 @@ class Dynamics:
         self._frame = (self.centre, 1 / scale, self.reach, periodic, np.array(widths, dtype=float))
         self._warm = 2 if survey.pace * survey.step < RADIANS_A_STEP else 4
         self.rate = 1.3 * survey.pace  # of the fastest motion, which sets the substeps
+        self.division = 1  # of each of those, for data that are more precise than they are
 
     def entries(self, candidate: Candidate, origin: Origin) -> Entries:
         key = candidate, *origin.items()
@@ -144,7 +145,8 @@ class Dynamics:
     ) -> Iterator[Stretch]:
         """The track in stretches of `length` stamps. With a `gate` it erases glitches from the track."""
         size, names = self.size, self.operator.survey.coordinates
-        table, frame = (self._arrays(self.table(values)), (*self._frame, self.rate / RADIANS_A_STEP, self._warm))
+        table = self._arrays(self.table(values))
+        frame = (*self._frame, self.rate / RADIANS_A_STEP, self.division, self._warm)
         sensor = (_FINEST * self.reach[:size]) ** 2 + [values.get(sensor_of(name), 0.0) for name in names]
         noise = sensor, self.correlation(values)
         memory = np.zeros(2 * size), np.zeros((2 * size, 2 * size)), np.zeros(2 * size, dtype=np.int64)

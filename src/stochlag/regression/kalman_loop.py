@@ -60,7 +60,7 @@ def run(data: tuple, frame: tuple, table: tuple, noise: tuple, memory: tuple, ga
     With a `gate`, samples beyond it are erased from `data`, and new starts are marked there.
     """
     steps, seen, inputs, starts, guesses = data
-    centre, scale, reach, periodic, widths, rate, warm = frame  # `warm` samples fix the state after a start
+    centre, scale, reach, periodic, widths, rate, division, warm = frame  # `warm` samples fix the state after a start
     slot_of, first, factors, coefficients, wanted, resting, turning, coupled = table
     sensor, correlation = noise
     counts = memory[2]
@@ -97,7 +97,7 @@ def run(data: tuple, frame: tuple, table: tuple, noise: tuple, memory: tuple, ga
         for i in range(S if traced else 0):
             for j in range(S):
                 flows[t, i, j] = 1.0 if i == j and not starts[t] else 0.0
-        parts = 0 if starts[t] else max(math.ceil(steps[t] * rate), 1)
+        parts = 0 if starts[t] else division * max(math.ceil(steps[t] * rate), 1)
         for part in range(parts):
             h = steps[t] / parts
             for i in range(S):

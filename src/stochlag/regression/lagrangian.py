@@ -12,7 +12,7 @@ from stochlag.library.equations import Features, Values
 from stochlag.library.problem import Problem
 from stochlag.library.statistics import Statistics
 from stochlag.mechanics.model import Model, Term
-from stochlag.regression.fitting import Fit
+from stochlag.regression.fitting import FINEST_SHARE, Fit
 from stochlag.regression.merging import merged, solve_equation
 from stochlag.regression.outcome import model_of
 from stochlag.regression.pooled import Pooled
@@ -43,7 +43,7 @@ def select(
             ]
         )
     # What the quadrature gets wrong must not be taken for a term, however weak the noise.
-    smallest = ROUGH_SHARE if is_rough else max(1e-6, (survey.pace * survey.step * survey.stride) ** 4 / 100)
+    smallest = ROUGH_SHARE if is_rough else max(FINEST_SHARE, (survey.pace * survey.step * survey.stride) ** 4 / 100)
     threshold = None if is_rough else problem.settings.selection.threshold
     pooled = Pooled(statistics, problem.features, problem.features, smallest, problem.penalty)
     far = {name: centre for name, centre in survey.centre.items() if centre and not survey.rotates(name)}

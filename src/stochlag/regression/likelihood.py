@@ -1,6 +1,8 @@
 """The estimator on positions alone: the likelihood of a Kalman filter's innovations."""
 
+import math
 from collections.abc import Iterator, Sequence
+from copy import copy
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -9,13 +11,15 @@ from stochlag.library.candidates import Candidate, correlation, kinetic
 from stochlag.library.equations import Values, origin_in
 from stochlag.regression.diagnostics import Tally, bins_of
 from stochlag.regression.fitting import Blocks, Linear
-from stochlag.regression.kalman import Dynamics, Entries, Stretch, sensor_of
+from stochlag.regression.kalman import RADIANS_A_STEP, Dynamics, Entries, Stretch, sensor_of
 from stochlag.regression.pooled import has_inertia
 from stochlag.regression.track import Track
 
 _NUDGE = 1e-6  # of a parameter's natural size
 _NUMBERS_AT_ONCE = 400_000
 _HINT = 3.3  # standard deviations, at which a term of the noise is worth a filter of its own
+_FINEST_TURN = 0.02  # radians a substep, at which the integration errs by less than 1e-8
+_UNNOTICED = 4.0  # in χ²; only the part of it that looks like a term biases the fit
 
 
 class Likelihood:
@@ -23,14 +27,32 @@ class Likelihood:
 
     def __init__(self, dynamics: Dynamics, track: Track, is_exact: bool) -> None:
         self.dynamics, self.operator, self.track, self.is_exact = dynamics, dynamics.operator, track, is_exact
+        self.rows = float(len(track))
         self._blocks, self._shape = track.blocks()
         self._last: tuple[tuple, Stretch] | None = None
 
     def whole(self, values: Values) -> Stretch:
-        key = self.dynamics.rate, *values.items()
+        key = self.dynamics.rate, self.dynamics.division, *values.items()
         if self._last is None or self._last[0] != key:
             self._last = key, next(self.dynamics.run(values, self.track, len(self.track), states=True))
         return self._last[1]
+
+    @np.errstate(all="ignore")
+    def sharpen(self, values: Values) -> bool:
+        """Divide the substeps if the data can see their error, which would pass for a friction or a stiffness."""
+        dynamics, finer = self.dynamics, copy(self.dynamics)
+        room = min(dynamics.rate * self.operator.survey.step, RADIANS_A_STEP) / dynamics.division / _FINEST_TURN
+        if room < 1:
+            return False
+        finer.division *= 2
+        coarse, fine = self.whole(values), next(finer.run(values, self.track, len(self.track)))
+        counted = coarse.variances > 0
+        change = np.sum((fine.innovations - coarse.innovations)[counted] ** 2 / coarse.variances[counted])
+        if not _UNNOTICED < change < np.inf:
+            return False
+        # The error is of fourth order in the substep, so its χ² is of eighth.
+        dynamics.division *= math.ceil(min(1.3 * (change / _UNNOTICED) ** (1 / 8), room + 1))
+        return True
 
     def tallies(self, values: Values) -> list[Tally]:
         survey, stretch, size = self.operator.survey, self.whole(values), self.dynamics.size

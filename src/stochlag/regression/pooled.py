@@ -84,7 +84,7 @@ class Pooled:
         self.features, self.operator = features, features.operator
         instruments, columns = features.places_in(whole)
         places = np.array([*instruments, *(whole.instruments + each for each in columns)])
-        rows = float(statistics[0].rows.sum())
+        self.rows = rows = float(statistics[0].rows.sum())
         if rows < 12:
             raise StochlagError("too few samples follow each other without a gap; give longer or fuller records")
         floor = smallest**2 / penalty * (np.arange(features.columns) < len(features.momenta))

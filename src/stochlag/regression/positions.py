@@ -16,7 +16,7 @@ from stochlag.library.statistics import Statistics
 from stochlag.mechanics.model import Caution, Model
 from stochlag.regression.diagnostics import Tally
 from stochlag.regression.fitting import Fit, fitted
-from stochlag.regression.gating import Gated
+from stochlag.regression.gating import MANY, Gated
 from stochlag.regression.kalman import Dynamics, sensor_of
 from stochlag.regression.lagrangian import Found, select, settled
 from stochlag.regression.likelihood import Likelihood
@@ -26,7 +26,7 @@ from stochlag.regression.starts import starts
 from stochlag.regression.track import Track
 
 _FIRST_STAMPS = 4000
-_NOISY = 0.4  # of the motion's spread
+_NOISY = 0.25  # of the motion's spread
 _FAINT = 0.06  # an autocorrelation that so few stamps would not show
 _COARSE, _TOO_COARSE = 4.5, 2.8  # samples a period
 
@@ -48,6 +48,7 @@ def fit_positions(problem: Problem, statistics: Statistics, recording: Recording
     fit = _first_fit(middle, starts(problem, choices, screened, rough))
     dynamics.keep_pace_with(fit.values)
     fit = _first_fit(middle, [fit.values])  # again, because the substeps have changed
+    fit = _sharpened(middle, fit)
     fit, gated = _mended(middle, fit) if _is_imperfect(middle, fit) else fit, None
     for _ in range(2):  # a better model tells glitches and handling better
         again = Gated.of(dynamics, fit.values, screened)
@@ -56,6 +57,8 @@ def fit_positions(problem: Problem, statistics: Statistics, recording: Recording
         gated, search = again, search_on(again.track)
         fit = _selected(search, search.fit(fit.values))
     assert gated
+    if (sharper := _sharpened(search, fit)) is not fit:  # the whole track and the right terms see more
+        fit = _selected(search, sharper)
     equations = rough.equations if rough else [{kinetic(name): 0.5} for name in survey.coordinates]
     found = settled(Found(search, fit, equations, rough.origin if rough else {}), _is_imperfect(search, fit))
     likelihood = Likelihood(dynamics, gated.track, is_exact=True)
@@ -95,6 +98,12 @@ def _first_fit(search: Search, candidates: Iterable[Values]) -> Fit:
             break
     if not np.isfinite(fit.misfit):
         raise _no_inertia(survey.coordinates)
+    return fit
+
+
+def _sharpened(search: Search, fit: Fit) -> Fit:
+    while _likelihood(search).sharpen(fit.values):
+        fit = search.fit(fit.values)
     return fit
 
 
@@ -142,9 +151,13 @@ def _workable(problem: Problem, rough: Found | None) -> Choices:
     return choices.among(list(filter(is_workable, choices.candidates)))
 
 
-def _tallies(search: Search, fit: Fit) -> list[Tally]:
+def _likelihood(search: Search) -> Likelihood:
     assert isinstance(search.estimator, Likelihood)
-    return search.estimator.tallies(fit.values)
+    return search.estimator
+
+
+def _tallies(search: Search, fit: Fit) -> list[Tally]:
+    return _likelihood(search).tallies(fit.values)
 
 
 def _is_imperfect(search: Search, fit: Fit) -> bool:
@@ -175,8 +188,7 @@ def _sampling(likelihood: Likelihood, fit: Fit, penalty: float) -> Iterator[Caut
             yield Caution(
                 "noisy_sensor",
                 f"The sensor's noise is {np.sqrt(sensor / total):.0%} of the spread of {name}, so nonlinear terms "
-                "may be "
-                "missed or biased, beyond their error bars. Record larger motions, or use a better sensor.",
+                "may be missed or biased, beyond their error bars. Record larger motions, or use a better sensor.",
             )
             break
     if samples < _COARSE:
@@ -188,7 +200,7 @@ def _sampling(likelihood: Likelihood, fit: Fit, penalty: float) -> Iterator[Caut
 
 
 def _losses(left_out: dict[str, int], track: Track) -> Iterator[Caution]:
-    if left_out["glitches"] > 0.03 * track.seen.size:
+    if left_out["glitches"] > MANY * track.seen.size:
         yield Caution(
             "many_glitches",
             f"{left_out['glitches'] / track.seen.size:.0%} of the samples were left out as glitches. If they are real "
@@ -199,6 +211,5 @@ def _losses(left_out: dict[str, int], track: Track) -> Iterator[Caution]:
 def _no_inertia(names: tuple[str, ...]) -> StochlagError:
     return StochlagError(
         f"the motion of {', '.join(names)} shows no sign of inertia: it is overdamped, too coarsely sampled, or "
-        "noise alone; "
-        "record faster, or fit a first-order model with another tool"
+        "noise alone; record faster, or fit a first-order model with another tool"
     )

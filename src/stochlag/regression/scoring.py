@@ -14,6 +14,7 @@ from stochlag.library.sampling import FilmSampler
 from stochlag.library.survey import Survey
 from stochlag.mechanics.model import Model
 from stochlag.regression.diagnostics import Tally
+from stochlag.regression.gating import MANY, Gated
 from stochlag.regression.kalman import Dynamics, sensor_of
 from stochlag.regression.likelihood import Likelihood
 from stochlag.regression.track import Track
@@ -32,7 +33,12 @@ def residual_tallies(model: Model, recording: Recording) -> list[Tally]:
             values |= {
                 correlation(model.coordinates[j], model.coordinates[i]): float(np.arctanh(row[j])) for j in range(i)
             }
-        return Likelihood(dynamics, Track.of(survey.unwrapped(recording), survey)[0], is_exact=True).tallies(values)
+        track = Track.of(survey.unwrapped(recording), survey)[0]
+        Likelihood(dynamics, track, is_exact=True).sharpen(values)
+        # A wrong model takes much of the motion for glitches, and must not gain by that.
+        if (gated := Gated.of(dynamics, values, track)).lost <= MANY * track.seen.size:
+            track = gated.track
+        return Likelihood(dynamics, track, is_exact=True).tallies(values)
     residuals = Residuals(model, operator, [[{(): 1.0}]] * len(model.coordinates))
     if isinstance(residuals.sampler, FilmSampler):
         extra = (

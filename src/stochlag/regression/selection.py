@@ -12,7 +12,7 @@ import sympy as sp
 from stochlag.library.candidates import Candidate, kinetic, origin_of
 from stochlag.library.choices import Choices
 from stochlag.library.equations import Values
-from stochlag.regression.fitting import TOLERANCE, Estimator, Fit, Linear, fitted
+from stochlag.regression.fitting import FINEST_SHARE, TOLERANCE, Estimator, Fit, Linear, fitted
 from stochlag.regression.merging import detached, equations_in, one_sided
 from stochlag.regression.scatter import all_blocks
 from stochlag.regression.subsets import Regression
@@ -21,6 +21,7 @@ from stochlag.regression.subsets import Regression
 # Friction is far weaker than the other forces, whose errors leak into it.
 SMALLEST_SHARES = {"lagrangian": 0.005, "dissipation": 0.1}
 _LAST_RESORT = 30  # times that χ²
+_PLAIN = 10  # times the noise's χ²: a term so far above all that is unexplained matters, whatever its share
 _SENSOR_COST = 6.0  # lower than a term's: a sensor's noise that is left out biases the volatility
 _SCALED_AS = {"origin": "lagrangian", "forcing": "lagrangian"}
 _ROUNDS, _PROPOSALS = 12, 3
@@ -54,13 +55,8 @@ class Search:
     def fit(self, values: Values, ceiling: float = np.inf) -> Fit:
         missing = {each: 0.0 for each in self.choices.motion if each in self.choices.kept and each not in values}
         fixed = {each: value for each, value in self.choices.fixed.items() if each.moves or each in values}
-        return fitted(
-            self.estimator,
-            values | missing,
-            fixed,
-            max([TOLERANCE, *(each / 50 for each in self.slight.values())]),
-            ceiling,
-        )
+        slight = min(max(self.slight.values(), default=0.0), self.estimator.rows)
+        return fitted(self.estimator, values | missing, fixed, max(TOLERANCE, slight / 50), ceiling)
 
     def cost(self, fit: Fit) -> float:
         return fit.misfit + sum(map(self.price, fit.values))
@@ -102,12 +98,15 @@ class Search:
             return self
         explorer = replace(self, is_white=not imperfect)
         explorer._explored.update(self._explored)
-        near, inflation, slight = explorer.around(fit), {}, {}
+        near, inflation, slight, whole = explorer.around(fit), {}, {}, {}
         parts = [_SCALED_AS.get(each.part, each.part) for each in near.parameters]
         for part, share in SMALLEST_SHARES.items():
             rest = [k for k in near.current if parts[k] != part or k in near.kept]
-            whole = near.regression.moves(rest).misfit - near.regression.moves(near.current).misfit
-            slight[part] = share**2 * whole / len(self._masses)
+            rise = near.regression.moves(rest).misfit - near.regression.moves(near.current).misfit
+            whole[part] = rise / len(self._masses)
+            slight[part] = max(
+                min(share**2 * whole[part], _PLAIN * self.estimator.rows), FINEST_SHARE**2 * whole["lagrangian"]
+            )
             own = [k for k in split.places if fit.free[k].part == part] or split.places
             inflation[part] = (
                 float(np.median(split.inflation[own])) if own and not (is_early and part == "lagrangian") else 1.0
