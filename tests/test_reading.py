@@ -184,6 +184,18 @@ FILES = {
 }
 
 
+@pytest.mark.parametrize("form", ["({})", "{}-"])
+def test_a_signal_with_odd_negatives_does_not_pass_for_text(form, tmp_path):
+    path = written(tmp_path, "t,x,y", lambda t, x: f"{t},{x}," + (form.format(0.5 - x) if x < 0.5 else f"{x - 0.5}"))
+    with pytest.raises(StochlagError, match=r"line \d+, column 3: .* is not a number"):
+        opened(path)
+
+
+def test_a_typographic_minus_in_a_sheet(tmp_path):
+    pd.DataFrame({"t": T, "x": [str(x).replace("-", "−") for x in X]}).to_excel(tmp_path / "a.xlsx", index=False)
+    assert_is_the_swing(opened(tmp_path / "a.xlsx"), "x")
+
+
 @pytest.mark.parametrize("name", FILES)
 def test_formats(name, tmp_path):
     FILES[name](tmp_path / name)

@@ -40,7 +40,9 @@ def number_pattern(decimal: str) -> str:
 def is_value(cell: Any, decimal: str) -> bool:
     if not isinstance(cell, str):
         return cell is not None and cell == cell
-    return len(cell) < 60 and bool(re.fullmatch(number_pattern(decimal), cell.strip()) or CLOCK.fullmatch(cell.strip()))
+    return len(cell) < 60 and bool(
+        re.fullmatch(number_pattern(decimal), cell.strip().replace("−", "-")) or CLOCK.fullmatch(cell.strip())
+    )
 
 
 def is_empty(cell: Any) -> bool:
@@ -147,10 +149,12 @@ def _parsed(cells: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
         return column_of(cells), sound
     if cells.dtype == object and decimal == ",":  # a sheet's own numbers, among those that were typed as text
         cells = cells.map(lambda cell: repr(cell).replace(".", ",") if isinstance(cell, float) else cell)
-    text = cells.astype(object).where(cells.notna(), "").astype(str).str.strip()
+    text = cells.astype(object).where(cells.notna(), "").astype(str).str.strip().str.replace("−", "-")
     filled = ~text.str.lower().isin(MISSING).to_numpy()
     numbers = text.str.fullmatch(number_pattern(decimal)).to_numpy(dtype=bool)
-    if 2 * numbers.sum() >= filled.sum():
+    # Negative numbers in a form of their own, as (1.5) or 1.5-, must not make a signal pass for text.
+    odd = text[filled & ~numbers].str.strip("()-–").str.fullmatch(number_pattern(decimal)).sum() if numbers.any() else 0
+    if 2 * (numbers.sum() + odd) >= filled.sum():
         plain = text.where(numbers, "nan").str.replace(_GROUPS[decimal], "", regex=True).str.replace(decimal, ".")
         return plain.str.replace("[dD]", "e", regex=True).to_numpy(dtype=object).astype(float), filled & ~numbers
     if 2 * sum(bool(CLOCK.fullmatch(each[:60])) for each in text[filled][:50]) > min(filled.sum(), 50):
