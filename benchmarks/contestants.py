@@ -110,7 +110,9 @@ def library_stage(path, *threads):
 
 
 def _energy_gain(x, v):
-    return f"mean energy gain {np.mean(v**2 / 2 + 500 * x**2 + 1250 * x**4) - 112:.2f}"
+    """By Itô's rule the mean energy rises by σ² t / 2. Euler's method would add about 25."""
+    gains = v**2 / 2 + 500 * x**2 + 1250 * x**4 - 112
+    return "right" if abs(gains.mean() - 0.5) < 5 * gains.std() / np.sqrt(len(gains)) else "WRONG"
 
 
 if __name__ == "__main__":

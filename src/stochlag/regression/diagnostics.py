@@ -79,9 +79,9 @@ class Tally:
             yield Caution(
                 "residuals_not_white",
                 f"The residuals of {name} are not white: their autocorrelation reaches "
-                f"{rho[np.abs(rho).argmax()]:.2f}. "
-                "The force may be coloured, the sensor filtered, or a mode or a term missing, and then the damping "
-                "and the volatility are biased. Record the missing coordinate or input, or try library.extra.",
+                f"{rho[np.abs(rho).argmax()]:.2f}. The force may be coloured, the sensor filtered, or a mode or a term "
+                "missing, and then the damping and the volatility are biased. Record the missing coordinate or input, "
+                "or try library.extra.",
             )
         if abs(self.kurtosis - 3) > max(0.2, 6 * np.sqrt(24 / self.count)):
             yield Caution(

@@ -187,9 +187,8 @@ def _disagreements(search: Search, fit: Fit) -> Iterator[Caution]:
         yield Caution(
             code,
             f"The coefficients differ {among}: that of {text_of(term.expression)} in the "
-            f"{term.part.replace('lagr', 'Lagr')} "
-            f"runs from {values[told, worst].min():.4g} to {values[told, worst].max():.4g}{where}. The error bars "
-            f"are widened to this scatter. {remedy}",
+            f"{term.part.replace('lagr', 'Lagr')} runs from {values[told, worst].min():.4g} to "
+            f"{values[told, worst].max():.4g}{where}. The error bars are widened to this scatter. {remedy}",
         )
 
 
