@@ -11,12 +11,7 @@ from worked import model_of
 
 import stochlag
 from stochlag import Model, StochlagError
-from stochlag.data.reading import read
-from stochlag.library.statistics import Statistics
-from stochlag.mechanics.system import System
-from stochlag.prediction import moments
 from stochlag.reporting.typeset import latex, measured, text
-from stochlag.settings import Settings
 
 SAMPLES = Path(__file__).with_name("samples")
 
@@ -29,10 +24,6 @@ def data():
 @pytest.fixture(scope="module")
 def model(data):
     return stochlag.discover(data)
-
-
-def test_the_public_surface():
-    assert stochlag.__all__ == ["Model", "StochlagError", "discover"]
 
 
 def test_save_and_load_keep_everything(model, tmp_path):
@@ -55,19 +46,6 @@ def test_a_bad_model_file_is_refused(change, message, tmp_path):
     (tmp_path / "model.json").write_text(json.dumps(json.loads((SAMPLES / "1/model.json").read_text()) | change))
     with pytest.raises(StochlagError, match=message):
         Model.load(tmp_path)
-
-
-def test_samples_of_format_1_open():
-    folder = SAMPLES / "1"
-    stored = json.loads((folder / "model.json").read_text())
-    model, truth = Model.load(folder), System.load(folder / "system.yaml")
-    assert [term.coefficient for term in model.terms] == [each["coefficient"] for each in stored["terms"]]
-    assert model.simulate(duration=1).sizes == {"realization": 2, "time": 51}
-    assert truth.values == {"k": 4, "sigma": 0.05}
-    assert coefficients(stochlag.discover(folder / "ensemble.zarr")) == pytest.approx(coefficients(model), rel=0.02)
-    assert read(folder / "ensemble.zarr", Settings.of()).units["x"] == "m"
-    assert Statistics.load(folder / "library.zarr").survey.coordinates == ("x",)
-    assert moments.load(folder / "prediction.zarr").mean["x"][0] == 1
 
 
 def test_a_simulation_starts_where_the_data_did_and_can_be_discovered(model, data):

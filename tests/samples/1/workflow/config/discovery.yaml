@@ -1,0 +1,30 @@
+# The defaults of discovery, for the workflow, the command and the Python API alike.
+
+# Which columns of a user's file to use, each by its header or its number from 1. Found if left empty.
+time: null
+rate: null            # samples a second, where there is no time column
+coordinates: []
+velocities: []        # in the order of the coordinates
+inputs: []            # measured signals that drive the system
+angles: []            # coordinates that are periodic, and perhaps wrapped
+realization: null     # the column that tells one record from another
+sheet: null           # the sheet of a workbook, or the group or struct, that holds the data
+decimal: null         # point or comma, where a table's numbers could be read either way
+
+estimator: auto       # auto, pooled, ensemble_mean or likelihood
+
+library:
+  degree: 5           # the highest power of one coordinate
+  derivatives: increments   # or three_point, as in the paper
+  extra: []           # more candidates
+  drop: []            # candidates to leave out
+  keep: []            # terms to force in
+  fixed: {}           # terms with known coefficients
+  only: []            # refit just these, with no selection
+
+selection:
+  method: subsets     # or threshold: the paper's sequential threshold least squares
+  false_alarm: 0.001  # the accepted chance of a false term
+  threshold: null     # on the coefficients of a Lagrangian that begins q_t**2/2
+
+report: true          # write report.html

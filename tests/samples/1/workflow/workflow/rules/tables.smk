@@ -1,0 +1,24 @@
+rule tables:
+    """The paper's three tables, and each parameter's own error."""
+    localrule: True
+    input:
+        models=plan.models(),
+    output:
+        expand(
+            "results/tables/{name}.{kind}",
+            name=["lagrangians", "equations", "hamiltonians", "parameters"],
+            kind=["md", "csv", "tex"],
+        ),
+    log:
+        "logs/tables.log",
+    params:
+        job=plan.job("tables"),
+        task=lambda w: plan.summary_task(),
+    threads: 1
+    resources:
+        mem_mb=lambda w, attempt: Load().megabytes(attempt),
+        runtime=lambda w, attempt: Load().minutes(attempt),
+    conda:
+        ENVIRONMENT
+    shell:
+        "{params.job} {params.task:q} --models {input.models:q} --out {output:q} 2> {log:q}"
