@@ -95,8 +95,8 @@ def library_stage(path, *threads):
     import dask
 
     from stochlag import discovery
-    from stochlag.data.reading import read
-    from stochlag.kernels import one_blas_thread
+    from stochlag.compute.kernels import one_blas_thread
+    from stochlag.data.readers.reading import read
     from stochlag.settings import Settings
 
     recording = read(path, Settings.of())

@@ -16,7 +16,7 @@ from project import MODEL, SNAKEMAKE, SPRING, DyingOnce, assert_same_model, new_
 
 import stochlag
 from stochlag import Model, StochlagError, discovery
-from stochlag.data.reading import read
+from stochlag.data.readers.reading import read
 from stochlag.mechanics.system import System
 from stochlag.pipeline.schedulers import scheduling
 from stochlag.settings import Settings

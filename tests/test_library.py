@@ -5,8 +5,8 @@ import xarray as xr
 from simulated import dataset, duffing, string, system
 
 from stochlag import StochlagError, discovery
-from stochlag.data.clock import midpoints
-from stochlag.data.reading import read
+from stochlag.data.interpolation import midpoints
+from stochlag.data.readers.reading import read
 from stochlag.library.candidates import Candidate
 from stochlag.library.rows import BEFORE, CHANGE, INTEGRAL, LAG, Recipe, Rows, mirror
 from stochlag.library.sampling import Sampler
@@ -24,7 +24,7 @@ def posed(data, **settings):
 
 def test_the_candidates_cover_the_papers_and_hold_no_null_lagrangian():
     problem, _ = posed(dataset(duffing(duration=50)))
-    offered = {each.expression for each in problem.choices.motion if each.part == "lagrangian"}
+    offered = {each.expression for each in problem.library.motion if each.part == "lagrangian"}
     powers = [f"x**{a}*x_t**{b}" for a in range(6) for b in range(6 - a)]
     papers = [parse(text, ["x", "x_t"]) for text in [*powers, "sin(x)", "cos(x)", "sin(x_t)", "cos(x_t)"]]
     assert offered == {each for each in papers if not is_null(each, ["x"])}
@@ -113,7 +113,7 @@ def test_one_core_and_two_give_the_same_sums():
 def test_the_stored_library_is_labelled_and_reads_back(truth, tmp_path):
     problem, recording = posed(dataset(truth))
     statistics = discovery.reduce_library(problem, recording, with_mean=True)
-    statistics.save(tmp_path / "library.zarr", problem.features, problem.choices.motion)
+    statistics.save(tmp_path / "library.zarr", problem.features, problem.library.motion)
     stored = xr.open_zarr(tmp_path / "library.zarr", consolidated=False)
     assert stored["library"].dims == ("equation", "candidate", "place", "time")
     assert f"lagrangian: {truth.coordinates[0]}_t**2" in stored["candidate"]

@@ -17,12 +17,12 @@ from simulated import (
 )
 
 import stochlag
-from stochlag.data.reading import read
+from stochlag.data.readers.reading import read
+from stochlag.estimation.likelihood.kalman import Dynamics, sensor_of
+from stochlag.estimation.likelihood.objective import Likelihood
+from stochlag.estimation.likelihood.track import Track
 from stochlag.library.candidates import Candidate, additive_noise, kinetic
 from stochlag.mechanics.formula import parse
-from stochlag.regression.kalman import Dynamics, sensor_of
-from stochlag.regression.likelihood import Likelihood
-from stochlag.regression.track import Track
 from stochlag.settings import Settings
 
 pytestmark = pytest.mark.xdist_group("kalman")  # one worker compiles the filter
@@ -38,8 +38,8 @@ def test_the_filter_gives_the_exact_likelihood_of_a_linear_oscillator():
     problem = pose(recording, Settings.of())
     spring, damper = (Candidate("lagrangian", parse("x**2", ["x"])), Candidate("dissipation", parse("x_t**2", ["x_t"])))
     values = {kinetic("x"): 0.5, spring: -2, damper: 0.15, additive_noise("x"): 1, sensor_of("x"): 0.05**2}
-    choices = problem.choices.among([each for each in problem.choices.candidates if not each.last_resort])
-    ours = Likelihood(Dynamics(problem.operator, choices), Track.of(recording, problem.operator.survey)[0], True).whole(
+    library = problem.library.among([each for each in problem.library.candidates if not each.last_resort])
+    ours = Likelihood(Dynamics(problem.operator, library), Track.of(recording, problem.operator.survey)[0], True).whole(
         values
     )
 

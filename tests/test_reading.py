@@ -11,10 +11,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from stochlag import StochlagError
-from stochlag.data import limits
-from stochlag.data.reading import read
-from stochlag.data.records import recording_of
-from stochlag.data.text import read_text
+from stochlag.data.readers import limits
+from stochlag.data.readers.reading import read
+from stochlag.data.readers.records import recording_of
+from stochlag.data.readers.text import read_text
 from stochlag.settings import Settings
 
 T = np.arange(120) / 50

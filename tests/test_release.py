@@ -19,7 +19,7 @@ from simulated import assert_recovers, coefficients, filmed, pendulum
 import stochlag
 from stochlag import Model, StochlagError
 from stochlag.cli import main
-from stochlag.data.reading import read
+from stochlag.data.readers.reading import read
 from stochlag.library.statistics import Statistics
 from stochlag.mechanics.system import System
 from stochlag.prediction import moments

@@ -8,7 +8,7 @@ from simulated import dataset, duffing, string, system
 
 import stochlag
 from stochlag.cli import main
-from stochlag.data.reading import read
+from stochlag.data.readers.reading import read
 from stochlag.mechanics.model import normalized
 from stochlag.reporting.comparison import compare
 from stochlag.reporting.grids import write_table

@@ -4,7 +4,7 @@ import xarray as xr
 from simulated import dataset, duffing, string, system
 
 from stochlag import StochlagError
-from stochlag.data.reading import read
+from stochlag.data.readers.reading import read
 from stochlag.prediction.moments import ENERGY, predict
 from stochlag.settings import Settings
 from stochlag.simulation.continuum import modes

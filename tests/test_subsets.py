@@ -3,7 +3,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from stochlag.regression.subsets import Regression
+from stochlag.estimation.selection.subsets import Regression
 
 
 def misfit(design, target, subset):

@@ -82,7 +82,7 @@ def test_a_changed_data_file_redoes_that_system(copy):
 @pytest.mark.parametrize(
     ("changed", "redone"),
     [
-        ("regression/subsets.py", fit("spring", "pooled", "ensemble_mean") | fit("lab", "auto")),
+        ("estimation/selection/subsets.py", fit("spring", "pooled", "ensemble_mean") | fit("lab", "auto")),
         ("prediction/moments.py", {f"{each}/prediction" for each in ("spring/pooled", "spring/truth", "lab/auto")}),
     ],
     ids=["regression", "prediction"],

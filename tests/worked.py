@@ -3,8 +3,9 @@
 import itertools
 from dataclasses import replace
 
+from stochlag import Model
 from stochlag.mechanics.formula import parse
-from stochlag.mechanics.model import Model, terms_of
+from stochlag.mechanics.model import terms_of
 from stochlag.mechanics.variation import state_names
 
 

@@ -1,18 +1,21 @@
-"""Discovery from Python."""
+"""What users call from Python. Each method imports its own stage, so that loading a model stays quick."""
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
-import pandas as pd
-
-from stochlag import discovery
-from stochlag.data.reading import read
 from stochlag.errors import StochlagError
-from stochlag.mechanics.model import Model
-from stochlag.settings import Settings
+from stochlag.mechanics import model as mechanics
+from stochlag.mechanics import storage
+from stochlag.mechanics.formula import text_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
 
 
-def discover(data: Any, **settings: Any) -> Model:
+def discover(data: Any, **settings: Any) -> "Model":
     """The Lagrangian, the dissipation and the noise of the system that `data` record.
 
     `data` is a path, an xarray Dataset, a pandas DataFrame, an array, a dict of arrays, or a list of
@@ -22,29 +25,105 @@ def discover(data: Any, **settings: Any) -> Model:
 
     Input that cannot be used raises `StochlagError`, whose message names the cause and the remedy.
     """
+    from stochlag import discovery
+    from stochlag.data.readers.reading import read
+    from stochlag.settings import Settings
+
     chosen = Settings.of(settings)
-    return discovery.discover(read(data, chosen), chosen)
+    return Model._of(discovery.discover(read(data, chosen), chosen))
 
 
-def score(model: Model, data: Any, **settings: Any) -> pd.DataFrame:
-    from stochlag.regression.scoring import residual_tallies
+class Model(mechanics.Model):
+    """d/dt ∂L/∂q_t − ∂L/∂q + ∂R/∂q_t = forcing + volatility · Ẇ, in Itô's sense.
 
-    chosen = Settings.of({"inputs": model.inputs} | settings)
-    recording = read(data, chosen)
-    if (set(recording.coordinates), recording.inputs, recording.is_field) != (
-        set(model.coordinates),
-        model.inputs,
-        model.is_field,
-    ):
-        raise StochlagError(
-            f"the data hold {', '.join(recording.coordinates + recording.inputs)}, and the model "
-            f"{', '.join(model.coordinates + model.inputs)}; give the columns the model's names"
-        )
-    tallies = residual_tallies(model, replace(recording, coordinates=model.coordinates, angles=model.angles))
-    rows = [
-        (int(each.count), (each.moments[1] / each.count) ** 0.5, each.autocorrelation[0], each.kurtosis)
-        for each in tallies
-    ]
-    return pd.DataFrame(
-        rows, pd.Index(model.coordinates, name="coordinate"), ["samples", "rms", "autocorrelation", "kurtosis"]
-    )
+    The formulas are those of its base class. This class adds what needs the later stages: it prints, saves,
+    simulates, and scores other data.
+    """
+
+    @classmethod
+    def _of(cls, model: mechanics.Model) -> Self:
+        return cls(**{field.name: getattr(model, field.name) for field in fields(model)})
+
+    @staticmethod
+    def load(path: str | Path) -> "Model":
+        """Read a `model.json`, or the one in a folder."""
+        return Model._of(storage.load(Path(path)))
+
+    def save(self, path: str | Path) -> None:
+        """Write the model as `model.json`."""
+        storage.save(self, Path(path))
+
+    def table(self) -> "pd.DataFrame":
+        """The terms, as a pandas DataFrame."""
+        import pandas as pd
+
+        rows = [
+            (term.part, term.coordinate, text_of(term.expression), term.coefficient, term.std_error, term.evidence)
+            for term in self.terms
+        ]
+        return pd.DataFrame(rows, columns=["part", "coordinate", "term", "coefficient", "std_error", "evidence"])
+
+    def simulate(
+        self,
+        duration: float | None = None,
+        step: float | None = None,
+        realizations: int | None = None,
+        seed: int = 0,
+        *,
+        start: Mapping[str, Any] | None = None,
+        inputs: Mapping[str, Any] | None = None,
+        uncertainty: bool = False,
+        ends: str | Sequence[str] | None = None,
+    ) -> "xr.Dataset":
+        """An xarray Dataset over (realization, time[, x]), by default sampled and started as the data were.
+
+        `start` gives positions and velocities by name. Each of the `inputs` is a function or a formula of t, or an
+        array with a value a step. With `uncertainty`, each realization draws its coefficients from their errors.
+        Leaving the data's range gives a warning, and diverging raises StochlagError.
+        """
+        from stochlag.prediction.request import Request
+
+        sampling = {"duration": duration, "step": step, "realizations": realizations, "seed": seed}
+        conditions = {"start": start, "inputs": inputs, "uncertainty": uncertainty, "ends": ends}
+        return Request.of(sampling | conditions).run(self)
+
+    def score(self, data: Any, **settings: Any) -> "pd.DataFrame":
+        """A DataFrame of the residuals on other data. Where the model holds: rms 1, autocorrelation 0, kurtosis 3."""
+        import pandas as pd
+
+        from stochlag.data.readers.reading import read
+        from stochlag.estimation.scoring import residuals_on
+        from stochlag.settings import Settings
+
+        recording = read(data, Settings.of({"inputs": self.inputs} | settings))
+        has_same_signals = set(recording.coordinates) == set(self.coordinates) and recording.inputs == self.inputs
+        if not has_same_signals or recording.is_field != self.is_field:
+            raise StochlagError(
+                f"the data hold {', '.join(recording.coordinates + recording.inputs)}, and the model "
+                f"{', '.join(self.coordinates + self.inputs)}; give the columns the model's names"
+            )
+        recording = replace(recording, coordinates=self.coordinates, angles=self.angles)
+        rows = [
+            (int(residuals.count), residuals.mean_square**0.5, residuals.autocorrelation[0], residuals.kurtosis)
+            for residuals in residuals_on(self, recording)
+        ]
+        index = pd.Index(self.coordinates, name="coordinate")
+        return pd.DataFrame(rows, index, ["samples", "rms", "autocorrelation", "kurtosis"])
+
+    def drift_and_noise(
+        self, inputs: Mapping[str, Callable[[float], float]] | None = None
+    ) -> tuple[Callable, Callable]:
+        """NumPy functions of (t, y) for dy = drift dt + noise @ dW. y holds the positions, then the velocities."""
+        from stochlag.prediction.functions import drift_and_noise
+
+        return drift_and_noise(self, inputs or {})
+
+    def __repr__(self) -> str:
+        from stochlag.reporting.printout import describe
+
+        return describe(self)
+
+    def _repr_html_(self) -> str:
+        from stochlag.reporting.notebook import as_html
+
+        return as_html(self)

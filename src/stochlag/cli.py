@@ -5,8 +5,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from stochlag import __version__
 from stochlag.errors import StochlagError
+from stochlag.version import __version__
 
 _DISCOVER = """settings, as key=value (all of them: docs/settings.md):
   time=NAME or rate=HZ          the time column, or the sampling rate where there is none

@@ -18,11 +18,12 @@ def discover(words: Sequence[str], out: Path) -> None:
     if not files:
         raise StochlagError("no file is named; give one before the settings")
     check_writable(out)
-    from stochlag.data.reading import read
+    from stochlag.data.readers.reading import read
 
     recording = read(files, settings)
     _say("\n  ".join(["Data", *recording.notes]))
     from stochlag import discovery
+    from stochlag.mechanics import storage
     from stochlag.reporting.printout import describe
 
     with progress("discovering"):
@@ -34,9 +35,9 @@ def discover(words: Sequence[str], out: Path) -> None:
 
         with progress("writing the report"), replacing(out / "report.html") as scratch:
             scratch.write_text(page([(Path(files[0]).name, model, recording)]), encoding="utf-8")
-            model.save(out / "model.json")
+            storage.save(model, out / "model.json")
     else:
-        model.save(out / "model.json")
+        storage.save(model, out / "model.json")
         (out / "report.html").unlink(missing_ok=True)  # it would describe another model
     _say(f"{describe(model)}\nWrote {out / 'model.json'}" + f" and {out / 'report.html'}" * settings.report)
 
@@ -44,7 +45,7 @@ def discover(words: Sequence[str], out: Path) -> None:
 def simulate(words: Sequence[str], out: Path) -> None:
     import warnings
 
-    from stochlag.mechanics.model import Model
+    from stochlag.mechanics import storage
     from stochlag.prediction.request import Request, write_dataset
 
     files, changes = _split(words)
@@ -56,7 +57,7 @@ def simulate(words: Sequence[str], out: Path) -> None:
     check_writable(out.parent)
     with warnings.catch_warnings(record=True) as caught, progress("simulating"):
         warnings.simplefilter("always", UserWarning)
-        dataset = request.run(Model.load(files[0]))
+        dataset = request.run(storage.load(Path(files[0])))
     write_dataset(dataset, out)
     for each in caught:
         print(f"stochlag: {each.message}", file=sys.stderr)

@@ -2,28 +2,28 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import replace
 from importlib.metadata import version
 
 import numpy as np
 
-from stochlag import __version__
+from stochlag.compute.kernels import one_blas_thread
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
-from stochlag.kernels import one_blas_thread
-from stochlag.library.algebra import Polynomial
-from stochlag.library.problem import Problem
+from stochlag.estimation.diagnostics import ResidualStatistics
+from stochlag.estimation.problem import Problem
+from stochlag.estimation.regression.algorithm1_lagrangian import provisional_model, select
+from stochlag.estimation.regression.algorithm2_volatility import Noise, depends_on_state, variances_of
 from stochlag.library.sampling import sampler_of
 from stochlag.library.statistics import Statistics, reduce
 from stochlag.library.survey import Survey
 from stochlag.mechanics import calculus
 from stochlag.mechanics.model import Caution, Model
 from stochlag.mechanics.noether import conserved
+from stochlag.mechanics.polynomials import Polynomial
 from stochlag.mechanics.stability import unbounded
-from stochlag.regression.diagnostics import Tally
-from stochlag.regression.lagrangian import provisional_model, select
-from stochlag.regression.volatility import Noise, depends_on_state, variances_of
 from stochlag.settings import Settings
+from stochlag.version import __version__
 
 _REASONS = {
     "pooled": "positions and velocities are given, so every realization's own increments are used",
@@ -84,7 +84,7 @@ def find_lagrangian(problem: Problem, statistics: Statistics, recording: Recordi
     """Algorithm 1. The likelihood gives the noise with it; otherwise the noise is provisional."""
     survey = problem.operator.survey
     if survey.doubt and not survey.is_field:
-        from stochlag.regression.positions import fit_positions
+        from stochlag.estimation.likelihood.positions import fit_positions
 
         if statistics.survey != survey:  # they were made for another estimator
             statistics = reduce_library(problem, recording)
@@ -181,18 +181,18 @@ def _described(model: Model, problem: Problem, recording: Recording) -> Model:
         "data": data,
         "settings": settings.model_dump(mode="json"),
         "versions": {"stochlag": __version__} | {each: version(each) for each in ("numpy", "sympy", "numba")},
-        "survey": asdict(survey),
+        "survey": survey.record(),
     }
     if not np.isfinite(model.covariance).all():  # type: ignore[arg-type]
         raise np.linalg.LinAlgError
     cautions = list(model.warnings)
-    if (periods := recording.samples * survey.step * survey.pace / (2 * np.pi)) < _FEWEST_PERIODS:
+    if (periods := recording.samples * survey.step * survey.highest_frequency / (2 * np.pi)) < _FEWEST_PERIODS:
         message = f"The data hold only {periods:.1f} periods of motion, so terms may be missing. Record for longer."
         cautions.insert(0, Caution("short_record", message))
     return replace(model, warnings=tuple(cautions), details={**details, **model.details})
 
 
-def _judged(model: Model, tallies: Sequence[Tally], first_lag: int = 1) -> Model:
+def _judged(model: Model, tallies: Sequence[ResidualStatistics], first_lag: int = 1) -> Model:
     pairs = list(zip(model.coordinates, tallies, strict=True))
     cautions = {each.code: each for name, tally in reversed(pairs) for each in tally.cautions(name, first_lag)}
     residuals = {name: tally.record() for name, tally in pairs}

@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from stochlag.kernels import compiled, kernel_source
-from stochlag.library.algebra import Monomial
+from stochlag.compute.kernels import compiled, kernel_source
+from stochlag.mechanics.polynomials import Monomial
 
 BEFORE, CHANGE, INTEGRAL, LAG = range(4)  # the rules that make a feature of a monomial; a lag repeats another feature
 

@@ -9,14 +9,14 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from stochlag.data.clock import midpoints
+from stochlag.data.interpolation import midpoints
 from stochlag.data.recording import Batch
-from stochlag.library.algebra import Monomial, Products
-from stochlag.library.equations import Features
+from stochlag.library.features import Features
 from stochlag.library.rows import BEFORE, CHANGE, INTEGRAL, LAG, Recipe, Rows
 from stochlag.library.survey import Survey
 from stochlag.library.weights import Bumps, bump, projected, stencil
 from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.polynomials import Monomial, Products
 from stochlag.mechanics.variation import SPACE, slopes
 
 LONGEST_STEP = 2.5  # usual steps; a longer one is a gap

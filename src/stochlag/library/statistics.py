@@ -1,23 +1,23 @@
 """One pass over the data: the pooled cross products of the library, and its ensemble mean."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
+from stochlag.compute.reduction import summed
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
-from stochlag.library.algebra import Polynomial
-from stochlag.library.choices import too_large
-from stochlag.library.equations import Features
-from stochlag.library.reduction import summed
+from stochlag.library.features import Features
+from stochlag.library.library import too_large
 from stochlag.library.rows import mirror
 from stochlag.library.sampling import Sampler, noise_weighted
 from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import text_of
+from stochlag.mechanics.polynomials import Polynomial
 
 FORMAT = 1
 LOWEST_VARIANCE = 0.02  # of its mean, in the weights
@@ -67,7 +67,7 @@ class Statistics:
         """As a store that xarray opens. `library` is the mean Euler–Lagrange residual of each candidate."""
         from stochlag.data.store import new_store, put
 
-        attributes = {"stochlag_format": FORMAT, "survey": asdict(self.survey)}
+        attributes = {"stochlag_format": FORMAT, "survey": self.survey.record()}
         names = [f"instrument {k}" for k in range(features.instruments)] + features.labels
         with new_store(path, attributes) as store:
             put(store, "feature", ["feature"], np.array(names, dtype=np.dtypes.StringDType()))

@@ -42,7 +42,7 @@ class Survey:
     sensor: dict[str, float]  # a first, high estimate of each sensor's variance
     lost_frames: float  # the share of a filmed field's frames that have a glitch or an empty cell
     step: float
-    pace: float  # of the fastest motion, in radians per unit of time
+    highest_frequency: float  # of the fastest motion, in radians per unit of time
     stride: int  # time stamps to a row of the library
     realizations: int  # that were read
     mean: dict[str, float]
@@ -128,7 +128,7 @@ class Survey:
 
     def save(self, path: Path) -> None:
         with replacing(path) as scratch:
-            scratch.write_text(json.dumps(asdict(self)), encoding="utf-8")
+            scratch.write_text(json.dumps(self.record()), encoding="utf-8")
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -137,7 +137,15 @@ class Survey:
     @classmethod
     def from_record(cls, record: dict) -> Self:
         names: dict[str, Any] = {key: tuple(record[key]) for key in ("coordinates", "inputs", "angles")}
+        record = dict(record)
+        record["highest_frequency"] = record.pop("pace")
         return cls(**record | names)
+
+    def record(self) -> dict[str, Any]:
+        """As plain data, under the keys that a library's store has."""
+        record = asdict(self)
+        record["pace"] = record.pop("highest_frequency")
+        return record
 
 
 def _check_length(leading: Recording) -> None:

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import sympy as sp
 
 from stochlag.mechanics import variation
-from stochlag.mechanics.formula import symbol, text_of
+from stochlag.mechanics.formula import symbol
 
 PARTS = ("lagrangian", "dissipation", "forcing", "variance")
 
@@ -93,79 +92,6 @@ class Model:
     def hamiltonian(self) -> sp.Expr | None:
         """H in the momenta `p_q`, or None where L is not quadratic in the velocities."""
         return variation.legendre_transform(self.lagrangian, self.coordinates)
-
-    # What follows belongs to later stages, so each method imports its own.
-
-    def table(self) -> Any:
-        """The terms, as a pandas DataFrame."""
-        import pandas as pd
-
-        rows = [
-            (t.part, t.coordinate, text_of(t.expression), t.coefficient, t.std_error, t.evidence) for t in self.terms
-        ]
-        return pd.DataFrame(rows, columns=["part", "coordinate", "term", "coefficient", "std_error", "evidence"])
-
-    def simulate(
-        self,
-        duration: float | None = None,
-        step: float | None = None,
-        realizations: int | None = None,
-        seed: int = 0,
-        *,
-        start: Mapping[str, Any] | None = None,
-        inputs: Mapping[str, Any] | None = None,
-        uncertainty: bool = False,
-        ends: str | Sequence[str] | None = None,
-    ) -> Any:
-        """An xarray Dataset over (realization, time[, x]), by default sampled and started as the data were.
-
-        `start` gives positions and velocities by name. Each of the `inputs` is a function or a formula of t, or an
-        array with a value a step. With `uncertainty`, each realization draws its coefficients from their errors.
-        Leaving the data's range gives a warning, and diverging raises StochlagError.
-        """
-        from stochlag.prediction.request import Request
-
-        return Request.of(
-            {"duration": duration, "step": step, "realizations": realizations, "seed": seed}
-            | {"start": start, "inputs": inputs, "uncertainty": uncertainty, "ends": ends}
-        ).run(self)
-
-    def score(self, data: Any, **settings: Any) -> Any:
-        """A DataFrame of the residuals on other data. Where the model holds: rms 1, autocorrelation 0, kurtosis 3."""
-        from stochlag.api import score
-
-        return score(self, data, **settings)
-
-    def drift_and_noise(
-        self, inputs: Mapping[str, Callable[[float], float]] | None = None
-    ) -> tuple[Callable, Callable]:
-        """NumPy functions of (t, y) for dy = drift dt + noise @ dW. y holds the positions, then the velocities."""
-        from stochlag.prediction.functions import drift_and_noise
-
-        return drift_and_noise(self, inputs or {})
-
-    def __repr__(self) -> str:
-        from stochlag.reporting.printout import describe
-
-        return describe(self)
-
-    def _repr_html_(self) -> str:
-        from stochlag.reporting.notebook import as_html
-
-        return as_html(self)
-
-    def save(self, path: str | Path) -> None:
-        """Write the model as `model.json`."""
-        from stochlag.mechanics.storage import save
-
-        save(self, Path(path))
-
-    @staticmethod
-    def load(path: str | Path) -> Model:
-        """Read a `model.json`, or the one in a folder."""
-        from stochlag.mechanics.storage import load
-
-        return load(Path(path))
 
     def _sum(self, part: str, coordinate: str | None = None) -> sp.Expr:
         chosen = (term for term in self.terms if (term.part, term.coordinate) == (part, coordinate))

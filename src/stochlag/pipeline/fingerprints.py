@@ -7,17 +7,20 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
 _COMMON = ("settings.py", "pipeline/jobs.py", *(f"mechanics/{each}.py" for each in ("formula", "model", "variation")))
-_SIMULATION = ("kernels.py", "mechanics/system.py", "data/store.py", "data/clock.py", "simulation")
-_LIBRARY = ("kernels.py", "mechanics/series.py", "data", "library", "discovery.py")
-_REGRESSION = (*_LIBRARY, "mechanics/storage.py", "regression")
+_KERNELS = tuple(f"compute/{name}.py" for name in ("kernels", "jit", "linear_algebra"))
+_STATE_SPACE = ("measurement", "statespace/system.py", "statespace/assembly.py")
+_SIMULATION = (*_KERNELS, *_STATE_SPACE, "mechanics/system.py", "data/store.py", "data/interpolation.py", "simulation")
+_POLYNOMIALS = tuple(f"mechanics/{name}.py" for name in ("series", "polynomials", "euler_lagrange"))
+_LIBRARY = ("compute", *_POLYNOMIALS, "data", "library", "estimation/problem.py", "discovery.py")
+_ESTIMATION = (*_LIBRARY, "mechanics/storage.py", "measurement", "statespace", "estimation")
 SOURCES = {
     "simulation": _SIMULATION,
     "library": _LIBRARY,
-    "regression": _REGRESSION,
+    "regression": _ESTIMATION,
     "derivation": ("mechanics", "discovery.py"),
     "prediction": (*_SIMULATION, "mechanics", "data", "prediction"),
-    "reporting": ("mechanics", "data", "simulation", "prediction", "library/algebra.py", "reporting"),
-    "trials": (*_SIMULATION, *_REGRESSION, "mechanics", "prediction", "reporting/comparison.py", "pipeline/trials.py"),
+    "reporting": (*_SIMULATION, "mechanics", "data", "prediction", "reporting"),
+    "trials": (*_SIMULATION, *_ESTIMATION, "mechanics", "prediction", "reporting/comparison.py", "pipeline/trials.py"),
 }
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stochlag.files import replacing
-from stochlag.mechanics.model import Model
+from stochlag.mechanics import storage
 from stochlag.pipeline.schedulers import scheduling
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def library(job: Job) -> None:
     problem = discovery.pose(job.recording, job.settings, Survey.load(job.survey[0]) if job.survey else None)
     with job.dask():
         statistics = discovery.reduce_library(problem, job.recording, with_mean=True)
-    statistics.save(job.out[0], problem.features, problem.choices.motion)
+    statistics.save(job.out[0], problem.features, problem.library.motion)
 
 
 def lagrangian(job: Job) -> None:
@@ -89,24 +89,24 @@ def lagrangian(job: Job) -> None:
     statistics = sum(shards, start=next(shards))
     problem = discovery.pose(job.recording, job.settings, statistics.survey)
     with scheduling("threads", job.workers, job.threads), discovery.refusing_degeneracy():
-        discovery.find_lagrangian(problem, statistics, job.recording).save(job.out[0])
+        storage.save(discovery.find_lagrangian(problem, statistics, job.recording), job.out[0])
 
 
 def volatility(job: Job) -> None:
     from stochlag import discovery
     from stochlag.library.survey import Survey
 
-    model = Model.load(job.models[0])
+    model = storage.load(job.models[0])
     problem = discovery.pose(job.recording, job.settings, Survey.from_record(model.details["survey"]))
     with job.dask(), discovery.refusing_degeneracy():
-        discovery.find_volatility(problem, model, job.recording).save(job.out[0])
+        storage.save(discovery.find_volatility(problem, model, job.recording), job.out[0])
 
 
 def derive(job: Job) -> None:
     from stochlag import discovery
 
-    model = discovery.derive(Model.load(job.models[0]))
-    model.save(job.out[0])
+    model = discovery.derive(storage.load(job.models[0]))
+    storage.save(model, job.out[0])
     for caution in model.warnings:
         print(f"{caution.code}: {caution.message}", file=sys.stderr)
 
@@ -114,7 +114,7 @@ def derive(job: Job) -> None:
 def predict(job: Job) -> None:
     from stochlag.prediction import moments
 
-    model = Model.load(job.models[0]) if job.models else job.system.model
+    model = storage.load(job.models[0]) if job.models else job.system.model
     found = moments.predict(model, job.system, job.task["seed"], job.recording if job.data else None, job.threads)
     moments.save(found, model, model.details.get("data", {}).get("units", job.system.units), job.out[0])
 
@@ -135,7 +135,7 @@ def report(job: Job) -> None:
     from stochlag.reporting.report import page
 
     entries = [
-        (entry["title"], Model.load(model), _recording(entry, entry["data"]))
+        (entry["title"], storage.load(model), _recording(entry, entry["data"]))
         for entry, model in zip(job.task["entries"], job.models, strict=True)
     ]
     with replacing(job.out[0]) as scratch:
@@ -161,7 +161,7 @@ def study(job: Job) -> None:
 
 
 def _recording(task: Mapping[str, Any], paths: Sequence[str | Path]) -> Recording:
-    from stochlag.data.reading import read
+    from stochlag.data.readers.reading import read
     from stochlag.settings import Settings
 
     return read([Path(each) for each in paths], Settings.of(task["settings"]))
@@ -176,7 +176,7 @@ def _results(job: Job) -> list[Result]:
         Result(
             name,
             System.of(values),
-            {path.parent.name: Model.load(path) for path in job.models if path.parts[-3] == name},
+            {path.parent.name: storage.load(path) for path in job.models if path.parts[-3] == name},
             {path.parent.name: path for path in job.predictions if path.parts[-3] == name},
         )
         for name, values in job.task["systems"].items()

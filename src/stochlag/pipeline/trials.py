@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from stochlag import discovery
-from stochlag.data.reading import read
+from stochlag.data.readers.reading import read
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.formula import symbol

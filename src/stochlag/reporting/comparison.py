@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from stochlag.library.algebra import Algebra
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, normalized
+from stochlag.mechanics.polynomials import Algebra
 from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from stochlag import __version__
+from stochlag.compute.kernels import one_blas_thread
 from stochlag.data.recording import FORMAT, Recording
 from stochlag.errors import StochlagError
-from stochlag.kernels import one_blas_thread
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.system import System
 from stochlag.simulation.experiment import Experiment
 from stochlag.simulation.simulator import Simulator
+from stochlag.version import __version__
 
 _CHUNK = 2**19  # values of one variable
 _CHUNKS_AT_ONCE = 8  # with more variables than this the chunks shrink, so that memory does not grow

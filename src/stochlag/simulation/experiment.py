@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import sympy as sp
 
-from stochlag.data.clock import midpoints
+from stochlag.data.interpolation import midpoints
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.system import TIME, System

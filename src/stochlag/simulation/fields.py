@@ -7,8 +7,8 @@ from types import ModuleType
 import numpy as np
 import sympy as sp
 
+from stochlag.compute.kernels import Formulas, compiled, kernel_source
 from stochlag.errors import StochlagError
-from stochlag.kernels import Formulas, compiled, kernel_source
 from stochlag.mechanics.formula import symbol, text_of
 from stochlag.mechanics.variation import SPACE, derivative, slopes, velocity
 from stochlag.simulation.continuum import modes

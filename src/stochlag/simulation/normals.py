@@ -8,8 +8,8 @@ from types import ModuleType
 
 import numpy as np
 
+from stochlag.compute.kernels import compiled, kernel_source
 from stochlag.errors import StochlagError
-from stochlag.kernels import compiled, kernel_source
 
 TRAINING, PREDICTION, PILOT, COEFFICIENTS = range(4)  # streams that never overlap
 _LAYERS, _TAIL = 256, 3.6541528853610088  # the ziggurat's tail begins where its layers' areas come out equal

@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 import sympy as sp
 
-from stochlag.kernels import Formulas, compiled, kernel_source
+from stochlag.compute.kernels import Formulas, compiled, kernel_source
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import conservative_force, derivative, mass_matrix, velocity

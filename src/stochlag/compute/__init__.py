@@ -1,0 +1,1 @@
+"""Compiled kernels, and sums on Dask's schedulers."""

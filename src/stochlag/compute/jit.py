@@ -1,0 +1,49 @@
+"""Loops that Numba compiles once, whatever the model: `@kernel` is called from Python, and `@routine` from kernels.
+
+Neither may make an array. Numba then counts no references, so they compile sooner and run faster.
+"""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+from stochlag.compute.cache import cache_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_CONFIG: Any = numba.config  # its settings are made at run time, where mypy cannot see them
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function at its first call, and keep it on disk. It runs without Python's lock."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    # Numba would write beside the source, and would not notice an edit to a routine in another file.
+    usual_folder = _CONFIG.CACHE_DIR
+    _CONFIG.CACHE_DIR = str(_folder_for(Path(inspect.getfile(function)).parent))
+    try:
+        compiled.enable_caching()
+    finally:
+        _CONFIG.CACHE_DIR = usual_folder
+    return compiled
+
+
+def routine(function: Function) -> Function:
+    """Compile a function into the kernels that call it. From Python it runs as it is written."""
+    return numba.extending.register_jitable(**_OPTIONS)(function)
+
+
+@cache
+def _folder_for(package: Path) -> Path:
+    """A folder that is named by the source of a package's kernels and of this package's routines."""
+    digest = hashlib.sha256()
+    for path in sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
+        source = path.read_bytes()
+        if b"@kernel" in source or b"@routine" in source:
+            digest.update(source)
+    return cache_folder() / f"{package.name}-{digest.hexdigest()[:16]}"

@@ -1,0 +1,120 @@
+"""The one generator of compiled kernels: a loop written by hand, around formulas written by SymPy."""
+
+import hashlib
+import importlib.util
+import os
+import sys
+import threading
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+import sympy as sp
+from sympy.printing.pycode import PythonCodePrinter
+
+from stochlag.compute.cache import cache_folder
+from stochlag.files import replacing
+
+_HEADER = """import math
+
+import numba
+
+jit = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+inline = numba.njit(inline="always", nogil=True, error_model="numpy", fastmath={"contract"})
+
+
+@numba.extending.intrinsic
+def _on_stack(_, size):
+    def allocate(context, builder, signature, arguments):
+        return numba.core.cgutils.alloca_once(builder, context.get_data_type(numba.float64), size.literal_value)
+
+    if isinstance(size, numba.types.IntegerLiteral):
+        return numba.types.CPointer(numba.float64)(size), allocate
+
+
+@inline
+def scratch(size, shape):
+    return numba.carray(_on_stack(size), shape)
+"""
+_LOADING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """Becomes `name(*arrays, out)`, which sets out[i] to expressions[i]; one array for each group of symbols."""
+
+    arguments: Sequence[Sequence[sp.Symbol]]
+    expressions: Sequence[sp.Expr]
+    optional: bool = False  # then the array before `out` says which of them are wanted
+
+
+def kernel_source(loop: Path, formulas: Mapping[str, Formulas], constants: Mapping[str, float]) -> str:
+    """The generated functions and constants, followed by the text of `loop`.
+
+    A loop's file declares these names, `jit`, `inline` and `scratch` under `if TYPE_CHECKING:`, and is never imported
+    itself. Keep coefficients among the arguments, so that one kernel serves every model of the same form.
+    `scratch(size, shape)` is an array on the stack, which the compiler can keep in registers; `size` is a constant.
+    """
+    parts = [_HEADER, *(f"{name} = {value!r}" for name, value in constants.items())]
+    parts += [_function(name, each) for name, each in formulas.items()]
+    return "\n".join([*parts, loop.read_text(encoding="utf-8")])
+
+
+@cache
+def compiled(source: str) -> ModuleType:
+    """The module of a kernel's source. Numba compiles it once, and keeps it on disk by the source's hash."""
+    name = f"stochlag_kernel_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
+    with _LOADING:
+        if name not in sys.modules:
+            path = cache_folder() / f"{name}.py"
+            if not path.exists() or path.read_bytes() != source.encode():
+                with replacing(path) as scratch:
+                    scratch.write_bytes(source.encode())
+                    os.utime(scratch, (1e9, 1e9))  # Numba keys on the date: jobs that race must agree on it
+            spec = importlib.util.spec_from_file_location(name, path)
+            assert spec and spec.loader
+            sys.modules[name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(sys.modules[name])
+        return sys.modules[name]
+
+
+def one_blas_thread() -> AbstractContextManager:
+    """Holds from the call on. Dask brings the threads, and the sums stay the same on any number of cores."""
+    import scipy.linalg  # noqa: F401  (the kernels call SciPy's BLAS, and a limit reaches only what is loaded)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
+
+
+class _Printer(PythonCodePrinter):
+    def _print_Float(self, expr: sp.Float) -> str:
+        return repr(float(expr))
+
+    def _print_sign(self, expr: sp.sign) -> str:
+        inner = self._print(expr.args[0])
+        return f"(1.0 * ({inner} > 0) - 1.0 * ({inner} < 0))"
+
+
+def _function(name: str, formulas: Formulas) -> str:
+    # Users' names never reach the source: every symbol becomes an element of an array.
+    places = {
+        each: sp.Symbol(f"a{group}_{index}", real=True)
+        for group, symbols in enumerate(formulas.arguments)
+        for index, each in enumerate(symbols)
+    }
+    expressions = [sp.sympify(each, strict=True) for each in formulas.expressions]
+    used = set().union(*(each.free_symbols for each in expressions))
+    if unknown := used - set(places):
+        raise ValueError(f"{name} has no argument for {unknown}")
+    shared, results = [], [each.xreplace(places) for each in expressions]
+    if not formulas.optional:
+        shared, results = sp.cse(results, sp.numbered_symbols("s"), order="none")
+    show = _Printer().doprint
+    arrays = "".join(f"a{group}, " for group in range(len(formulas.arguments))) + "wanted, " * formulas.optional
+    lines = [f"{place} = {place.name.replace('_', '[')}]" for each, place in places.items() if each in used]
+    lines += [f"{each} = {show(value)}" for each, value in shared]
+    lines += [f"if wanted[{k}]: " * formulas.optional + f"out[{k}] = {show(value)}" for k, value in enumerate(results)]
+    return "\n    ".join([f"\n@inline\ndef {name}({arrays}out):", *(lines or ["pass"])]) + "\n"

@@ -1,0 +1,80 @@
+"""Time stamps: as seconds, and as an even clock."""
+
+import numpy as np
+
+from stochlag.data.readers.headers import SECONDS, Header
+from stochlag.errors import StochlagError
+
+_EPOCHS = {1e18: "ns", 1e15: "μs", 1e12: "ms"}  # the size of today's date, by the unit that it is counted in
+
+
+def seconds_of(values: np.ndarray, header: Header) -> tuple[np.ndarray, str]:
+    """From the first stamp, and the unit that they had. Without a unit they stay as they are."""
+    known = ~np.isnan(values)
+    if not known.any():
+        raise StochlagError(f"the time {header.text!r} is empty; choose another column with time=, or give rate=HZ")
+    if values.dtype.kind in "mM":
+        return (values - values[known][0]) / np.timedelta64(1, "s"), "clock times"
+    first = values[known][0]
+    unit = header.unit.lower().partition(" since ")[0]
+    unit = unit or next((name for size, name in _EPOCHS.items() if 0.5 * size < first < 5 * size), "")
+    if not unit and 2e4 < first < 8e4 and np.ptp(values[known]) < 1 and len(values) > 10:
+        raise StochlagError(f"the time {header.text!r} may be a spreadsheet's days; write (d) or (s) in its header")
+    if unit and unit not in SECONDS:
+        unit = ""
+    whole = values.astype(np.int64) if values.dtype.kind == "u" else values
+    return (whole - whole[known][0]).astype(float) * SECONDS.get(unit, 1.0), unit
+
+
+def evened(time: np.ndarray, raw: np.ndarray) -> np.ndarray:
+    """An even clock whose stamps were rounded, as it ran. Rounding would otherwise pass for the sensor's noise."""
+    if len(time) < 3:
+        return time
+    steps = np.diff(time)
+    usual = np.mean(steps[steps < 1.6 * np.median(steps)])
+    ticks = np.r_[0, np.cumsum(np.round(steps / usual))]
+    middle = ticks - ticks.mean()
+    step = middle @ (time - time.mean()) / (middle @ middle)
+    slip = np.abs(time - time.mean() - step * middle)
+    grain = next(
+        (each for each in 10.0 ** np.arange(np.ceil(np.log10(step)), -13, -1) if _are_multiples(time[:2000], each)), 0.0
+    )
+    # Stamps are rounded to so many places, or to so many digits, or by the size of a date.
+    digits = 0.0
+    if raw.dtype.kind == "f":
+        digits = np.spacing(np.abs(raw)) * 2 + 6e-6 * np.abs(raw) * (np.abs(raw[0]) < 1e8)
+        digits *= (time[-1] - time[0]) / abs(float(raw[-1]) - float(raw[0]))
+    slack = np.maximum(0.55 * grain + 2 * slip.mean() / len(time) ** 0.5, digits) + 1e-9 * step
+    return (
+        time[0] + step * ticks
+        if (slip <= np.minimum(slack, 0.35 * step)).all() and (np.diff(ticks) > 0).all()
+        else time
+    )
+
+
+def rate_of(time: np.ndarray) -> float:
+    return 1 / float(np.median(np.diff(time))) if len(time) > 1 else 0.0
+
+
+def advances(values: np.ndarray) -> bool:
+    """Whether a column runs one way at a fairly even pace, but for a few restarts."""
+    known = values[~np.isnan(values)][:100_000]
+    steps = np.diff(known.astype(np.int64) if values.dtype.kind in "mMu" else known).astype(float)
+    if len(steps) < 1 or not (usual := np.median(steps)):
+        return False
+    return bool(
+        np.mean(steps / usual > 0) > 0.9
+        and np.mean(np.abs(steps / usual - 1) < 0.5) > 0.6
+        and _is_straight(steps / usual)
+    )
+
+
+def _is_straight(steps: np.ndarray) -> bool:
+    """A rotor's angle rises too, but its steps change smoothly."""
+    plain = steps[np.abs(steps - 1) < 0.5] - 1
+    plain -= plain.mean()
+    return bool(np.std(plain) < 1e-3 or plain[1:] @ plain[:-1] < 0.5 * plain @ plain)
+
+
+def _are_multiples(time: np.ndarray, grain: float) -> bool:
+    return bool(np.abs(time / grain - np.round(time / grain)).max() < 1e-3)

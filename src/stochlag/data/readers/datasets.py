@@ -1,0 +1,206 @@
+"""An xarray Dataset as a recording, read a few realizations at a time."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from stochlag.data.readers.clock import evened, rate_of, seconds_of
+from stochlag.data.readers.headers import Header
+from stochlag.data.readers.limits import check_size
+from stochlag.data.readers.records import SAMPLED, VALUES_A_BATCH, finite
+from stochlag.data.readers.roles import assign
+from stochlag.data.recording import FORMAT, Batch, Recording
+from stochlag.errors import StochlagError, suggestion
+from stochlag.settings import Settings
+
+_SPACE = ("x", "y", "z", "s", "space", "position", "length", "sensor", "node")
+
+
+@dataclass(frozen=True, eq=False)
+class _Layout:
+    """How the variables become the signals of a batch."""
+
+    sources: dict[str, tuple[xr.Variable, float]]
+    dimensions: tuple[Hashable | None, Hashable, Hashable | None]  # realization, time and space
+    time: np.ndarray
+    sensors: np.ndarray | slice
+
+    def values(self, variable: xr.Variable, rows: range, during: slice = slice(None)) -> np.ndarray:
+        across, along, space = self.dimensions
+        shortcut = variable.encoding.get("shortcut") if during == slice(None) else None
+        try:
+            if (values := shortcut(rows) if shortcut else None) is None:
+                part = variable.isel({across: slice(rows.start, rows.stop), along: during}, missing_dims="ignore")
+                values = part.transpose(*(each for each in self.dimensions if each in part.dims)).values
+        except Exception as error:  # each format's library has faults of its own
+            raise StochlagError(
+                f"a part of the data cannot be read ({str(error) or type(error).__name__!s:.100}); write them again"
+            ) from None
+        values = values if across in variable.dims else np.broadcast_to(values, (len(rows), *values.shape))
+        return values[..., self.sensors] if space in variable.dims else values
+
+    def batch(self, rows: range, first: int) -> Batch:
+        signals = {
+            name: finite(self.values(variable, rows), factor) for name, (variable, factor) in self.sources.items()
+        }
+        return Batch(first + rows.start, self.time, signals)
+
+
+def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
+    ours = "stochlag_format" in dataset.attrs
+    if ours:
+        settings = _as_written(dataset, settings)
+    across, along, space = _dimensions(dataset, settings)
+    names = sorted(
+        (name for name, each in dataset.data_vars.items() if along in each.dims and each.dtype.kind in "iuf"), key=str
+    )
+    clocks = [name for name in dataset.variables if dataset[name].dims == (along,)]
+    clock = next(
+        (
+            name
+            for name in clocks
+            if str(name) == settings.time or (not settings.time and (name == along or _header(dataset, name).is_time))
+        ),
+        None,
+    )
+    names = [name for name in names if name != clock]
+    width = dataset.sizes[space] if space else 1
+    check_size(len(names), dataset.sizes[along] * width * len(names))
+    time, unit = _time(dataset, clock, along, settings)
+
+    places, sensors = None, slice(None)
+    headers = [_header(dataset, name) for name in names]
+    variables = [dataset[name].variable for name in names]
+    layout = _Layout({}, (across, along, space), time, sensors)
+    if space is not None:
+        field = next((each for each in variables if space in each.dims), variables[0])
+        places, sensors = _sensors(dataset, space, layout.values(field, range(1), slice(2000))[0])  # type: ignore[assignment]
+
+    def sample(k: int) -> np.ndarray:
+        values = layout.values(variables[k], range(1), slice(SAMPLED))[0].astype(float)
+        return values if values.ndim == 1 else values[:, width // 2]
+
+    roles = assign(headers, range(len(names)), sample, time[:SAMPLED], settings, space is not None)
+    sources = {name: (variables[k], factor) for name, (k, factor) in roles.sources.items()}
+    for name, (variable, _) in sources.items():
+        if name not in roles.inputs and len(variable.dims) < 1 + (across is not None) + (space is not None):
+            raise StochlagError(
+                f"{name} lacks a dimension that the others have; name it in inputs=[…], or choose coordinates=[…]"
+            )
+    layout = _Layout(sources, (across, along, space), time, sensors)
+
+    count = dataset.sizes[across] if across else 1
+    chunk = sources[roles.coordinates[0]][0].encoding.get("preferred_chunks", {}).get(across, 1)
+    fitting = max(VALUES_A_BATCH * 8 // max(len(sources), 8) // (len(time) * width), 1)
+    # Whole chunks, unless they are so large that reading each several times is the lesser harm.
+    together = max(fitting // chunk, 1) * chunk if chunk <= 8 * fitting else fitting
+    together = together if chunk > 1 else -(-count // -(-count // together))
+    first = int(dataset["realization"][0]) if ours and "realization" in dataset.coords else 0
+    loaders = tuple(
+        partial(layout.batch, range(row, min(row + together, count)), first) for row in range(0, count, together)
+    )
+    notes = [
+        f"time: {'from the rate' if settings.rate else f'the dimension {along}' + f', in {unit}' * bool(unit)}",
+        *roles.notes,
+    ]
+    if places is not None:
+        notes.append(f"field: {len(places)} of {width} sensors along {space}")
+    units = roles.units | ({"time": "s"} if unit else {})
+    if space is not None and (length := _header(dataset, space).unit):
+        units["x"] = length
+    notes = [note.replace("column", "variable") for note in notes]
+    return Recording(
+        roles.coordinates,
+        loaders,
+        count,
+        count * len(time),
+        roles.has_velocities,
+        roles.inputs,
+        roles.angles,
+        places,
+        units,
+        tuple(notes),
+        rate_of(time),
+        first,
+    )
+
+
+def _as_written(dataset: xr.Dataset, settings: Settings) -> Settings:
+    """A simulated dataset states its own roles."""
+    if (found := dataset.attrs["stochlag_format"]) != FORMAT:
+        raise StochlagError(f"its format is {found!r:.20}, and this release reads {FORMAT}; upgrade")
+    stated = {
+        key: [str(each) for each in np.atleast_1d(dataset.attrs.get(name, [])) if each in dataset]
+        for key, name in (("inputs", "inputs"), ("coordinates", "coordinates_order"), ("angles", "angles"))
+    }
+    stated["coordinates"] = [each for each in stated["coordinates"] if each not in settings.inputs]
+    stated["angles"] = [each for each in stated["angles"] if each in (settings.coordinates or stated["coordinates"])]
+    return settings.model_copy(update={key: getattr(settings, key) or tuple(names) for key, names in stated.items()})
+
+
+def _header(dataset: xr.Dataset, name: Hashable) -> Header:
+    return Header.of(str(name), str(dataset[name].attrs.get("units", "")))
+
+
+def _dimensions(dataset: xr.Dataset, settings: Settings) -> tuple[Hashable | None, Hashable, Hashable | None]:
+    """Those of the realizations, of time, and of space."""
+    known = [str(each) for each in (*dataset.dims, *dataset.variables)]
+    for key in ("time", "realization"):
+        if (word := getattr(settings, key)) and word not in known:
+            raise StochlagError(f"{key}: there is no {word!r:.60}; {suggestion(word, known)}")
+    chosen = [name for name in dataset.data_vars if name in settings.coordinates or not settings.coordinates]
+    chosen = chosen or list[Hashable](dataset.data_vars)
+    dimensions = max([[], *(list(dataset[name].dims) for name in chosen)], key=len)
+    timed = [each for each in dimensions if Header.of(str(each)).is_time]
+    if settings.time:
+        timed = list(dataset[settings.time].dims)
+    if len(timed := timed or dimensions) != 1 or timed[0] not in dimensions or len(dimensions) > 3:
+        raise StochlagError(
+            f"its variables are over ({', '.join(map(str, dimensions))}); "
+            "put them over (realization, time[, x]), or set time="
+        )
+    others = [each for each in dimensions if each != timed[0]]
+    across = next(
+        (each for each in others if str(each) == settings.realization or Header.of(str(each)).is_record), None
+    )
+    space = next((each for each in others if each != across and str(each).lower() in _SPACE), None)
+    for each in others:
+        if each not in (across, space):
+            if across is not None and each not in dataset.coords:
+                raise StochlagError(
+                    f"the dimension {each} has no coordinate; give a field its sensors' places, and each particle "
+                    "a variable"
+                )
+            across, space = (each, space) if across is None else (across, each)
+    if not all(dataset.sizes[each] for each in dimensions):
+        raise StochlagError("it is empty; give at least one realization")
+    return across, timed[0], space
+
+
+def _time(dataset: xr.Dataset, clock: Hashable | None, along: Hashable, settings: Settings) -> tuple[np.ndarray, str]:
+    if settings.rate:
+        return np.arange(dataset.sizes[along]) / settings.rate, "s"
+    if clock is None or dataset[clock].dtype.kind not in "iufmM":
+        raise StochlagError(f"the dimension {along} has no times; give the sampling rate as rate=HZ")
+    raw = dataset[clock].values
+    time, unit = seconds_of(raw, _header(dataset, clock))
+    if (stuck := ~(np.diff(time) > 0)).any():
+        raise StochlagError(
+            f"time does not advance at its value number {stuck.argmax() + 2}; sort or mend it, or give rate=HZ"
+        )
+    return evened(time, raw), unit
+
+
+def _sensors(dataset: xr.Dataset, space: Hashable, start: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
+    """The places in rising order, without the sensors that gave nothing."""
+    if space not in dataset.coords or dataset[space].dtype.kind not in "iuf":
+        raise StochlagError(f"the dimension {space} has no coordinate; give it the sensors' places")
+    places = dataset[space].values.astype(float)
+    order = np.argsort(places)
+    order = order[np.isfinite(start).any(axis=0)[order]] if start.ndim > 1 else order
+    if not (np.diff(places[order]) > 0).all():
+        raise StochlagError(f"two sensors have the same place along {space}, or one has none; mend the coordinate")
+    return places[order], slice(None) if np.array_equal(order, np.arange(len(places))) else order

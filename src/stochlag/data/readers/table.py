@@ -1,0 +1,191 @@
+"""Columns under their headers, from cells as a text file or a sheet holds them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stochlag.data.readers.headers import RADIANS, SECONDS, Header
+from stochlag.data.readers.limits import check_size
+from stochlag.errors import StochlagError
+
+MISSING = {"", "-", "--", "?", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "#nv", "<na>", "inf", "-inf", "nat"}
+MISSING |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}  # a spreadsheet's errors
+CLOCK = re.compile(
+    r"(?:\S.*[ T])?\d{1,3}:\d\d(?::\d\d)?(?:[.,]\d+)? ?(?:[AP]M|Z|UTC|[+-]\d\d:?\d\d)?|\d{4}-\d\d-\d\d", re.IGNORECASE
+)
+_GROUPS = {".": r"[,' ]", ",": r"[.' ]"}  # what may stand between thousands, by the decimal mark
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    headers: list[Header]
+    columns: list[np.ndarray]  # of numbers, of datetime64 or timedelta64, or of text
+    lines: np.ndarray | None = None  # each row's number in the file
+    notes: list[str] = field(default_factory=list)
+    rate: float | None = None  # where the file states one
+
+    def line(self, row: int) -> str:
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+
+
+def number_pattern(decimal: str) -> str:
+    mark = re.escape(decimal)
+    return rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{_GROUPS[decimal]}\d{{3}})+)(?:{mark}\d*)?|{mark}\d+)(?:[eEdD][+-]?\d+)?"
+
+
+def is_value(cell: Any, decimal: str) -> bool:
+    if not isinstance(cell, str):
+        return cell is not None and cell == cell
+    return len(cell) < 60 and bool(
+        re.fullmatch(number_pattern(decimal), cell.strip().replace("−", "-")) or CLOCK.fullmatch(cell.strip())
+    )
+
+
+def is_empty(cell: Any) -> bool:
+    return cell is None or cell != cell or (isinstance(cell, str) and cell.strip().lower() in MISSING)
+
+
+def first_row_of_data(rows: Sequence[Sequence[Any]], decimal: str) -> int:
+    """Below the titles and the headers: the first row from which on the same columns hold values, and no words."""
+    values = [{k for k, cell in enumerate(row) if is_value(cell, decimal)} for row in rows]
+    words = [
+        {k for k, cell in enumerate(row) if not is_empty(cell)} - each for row, each in zip(rows, values, strict=True)
+    ]
+    late = [each for each in values if each]
+    late = late[len(late) // 2 :]
+    usual = {k for k in set().union(*late) if sum(k in each for each in late) > 0.3 * len(late)}
+    if not usual:
+        raise StochlagError("it holds no columns of numbers; give a table with a column for each signal")
+    filled = [k for k, (a, b) in enumerate(zip(values, words, strict=True)) if a or b]
+    is_data = [bool(values[k] & usual) and not words[k] & usual for k in filled]
+    first = next((k for place, k in enumerate(filled) if all(is_data[place : place + 5])), filled[-1])
+    # A spoiled cell among the first rows must not make its row pass for the header.
+    header = max((k for k in filled if k < first and usual <= words[k]), default=first)
+    return next((k for k in filled if header < k < first and values[k] & usual and len(rows[k]) >= max(usual)), first)
+
+
+def headers_above(rows: Sequence[Sequence[Any]], used: Sequence[int], width: int) -> list[Header]:
+    """The last row that names the columns in use, and the row of units under it if there is one."""
+    texts = [["" if cell is None or cell != cell else str(cell).strip() for cell in row] for row in rows]
+    # A lone name above several columns is a title. A table's own row numbers may have no name.
+    named = [
+        [*row, *[""] * width][:width]
+        for row in texts
+        if any(row)
+        and not any(row[width:])
+        and sum(k < len(row) and bool(row[k]) for k in used) >= max(len(used) - 1, min(len(used), 2))
+    ]
+    if len(used) <= 2:  # such as "Run 12"
+        named = [row for row in named if not any(cell.isdecimal() for cell in row)]
+    last = [[*row, *[""] * width][:width] for row in texts if any(row)][-1:]
+    units = [""] * width
+    if named and last and named[: -1 if named[-1] == last[0] else None] and _are_units(last[0]):
+        units, named = last[0], named[: -1 if named[-1] == last[0] else None]
+    return [Header.of(text, unit) for text, unit in zip(named[-1] if named else [""] * width, units, strict=True)]
+
+
+def table_of(
+    frame: pd.DataFrame, above: Sequence[Sequence[Any]], lines: np.ndarray, decimal: str, notes: list[str]
+) -> Table:
+    """`frame` holds the rows of data, and `above` those before them."""
+    check_size(frame.shape[1], frame.size)
+    frame = frame.set_axis(range(frame.shape[1]), axis=1)
+    parsed = {k: _parsed(frame[k], decimal) for k in frame}
+    values = np.column_stack([pd.notna(each) & (each.dtype != object) for each, _ in parsed.values()])
+    faults = np.column_stack([each for _, each in parsed.values()])
+    kept = np.asarray(values.any(axis=1))
+    if kept.any():  # what follows the last whole row is a footer
+        whole = np.flatnonzero(kept & ~faults.any(axis=1))
+        kept[whole[-1] + 1 if len(whole) else None :] &= not len(whole)
+    if (wrong := faults & kept[:, None]).any():
+        row, column = np.argwhere(wrong)[0]
+        raise StochlagError(
+            f"line {lines[row]}, column {column + 1}: {frame.iat[row, column]!r:.40} is not a number; "
+            "mend or empty the cell, or set decimal=point or decimal=comma"
+        )
+    if worded := int(faults[~kept].any(axis=1).sum()):
+        notes = [*notes, f"left out: {worded} row{'s' * (worded > 1)} of text among or after the data"]
+    used = np.flatnonzero(values[kept].any(axis=0)).tolist()
+    return Table(
+        headers_above(above, used, frame.shape[1]), [each[kept] for each, _ in parsed.values()], lines[kept], notes
+    )
+
+
+def _are_units(row: list[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    known = {
+        *SECONDS,
+        *RADIANS,
+        "rad",
+        "m",
+        "mm",
+        "cm",
+        "μm",
+        "µm",
+        "um",
+        "nm",
+        "v",
+        "mv",
+        "volt",
+        "volts",
+        "px",
+        "n",
+        "-",
+    }
+    bracketed = all(re.fullmatch(r"\(.*\)|\[.*\]", cell) for cell in cells)
+    return bracketed or 2 * sum(cell.lower().partition("/")[0] in known for cell in cells) >= len(cells) + (
+        len(cells) > 2
+    )
+
+
+def _parsed(cells: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
+    """A column as numbers, as times, or as text; and the cells that spoil a column of numbers or times."""
+    sound = np.zeros(len(cells), dtype=bool)
+    if cells.dtype.kind in "iufmM":
+        return column_of(cells), sound
+    if cells.dtype == object and decimal == ",":  # a sheet's own numbers, among those that were typed as text
+        cells = cells.map(lambda cell: repr(cell).replace(".", ",") if isinstance(cell, float) else cell)
+    text = cells.astype(object).where(cells.notna(), "").astype(str).str.strip().str.replace("−", "-")
+    filled = ~text.str.lower().isin(MISSING).to_numpy()
+    numbers = text.str.fullmatch(number_pattern(decimal)).to_numpy(dtype=bool)
+    # Negative numbers in a form of their own, as (1.5) or 1.5-, must not make a signal pass for text.
+    odd = text[filled & ~numbers].str.strip("()-–").str.fullmatch(number_pattern(decimal)).sum() if numbers.any() else 0
+    if 2 * (numbers.sum() + odd) >= filled.sum():
+        plain = text.where(numbers, "nan").str.replace(_GROUPS[decimal], "", regex=True).str.replace(decimal, ".")
+        return plain.str.replace("[dD]", "e", regex=True).to_numpy(dtype=object).astype(float), filled & ~numbers
+    if 2 * sum(bool(CLOCK.fullmatch(each[:60])) for each in text[filled][:50]) > min(filled.sum(), 50):
+        times = _times(text.where(filled))
+        return times, filled & np.isnat(times)
+    return text.where(filled, None).to_numpy(dtype=object), sound
+
+
+def column_of(cells: pd.Series) -> np.ndarray:
+    """Whole numbers stay whole, because nanoseconds since 1970 do not fit a float."""
+    if isinstance(cells.dtype, pd.DatetimeTZDtype):
+        return cells.dt.tz_convert(None).to_numpy()
+    if cells.dtype.kind in "iuf":
+        return cells.to_numpy(dtype=float, na_value=np.nan) if cells.hasnans else np.asarray(cells)
+    return cells.to_numpy() if cells.dtype.kind in "mM" else _parsed(cells, ".")[0]
+
+
+def _times(text: pd.Series) -> np.ndarray:
+    """Clock times. Only their differences matter, so a date counts by where it changes, however it is spelled."""
+    text = text.str.replace(r"(?<=:\d\d),", ".", regex=True)
+    if re.match(r"\d{4}-\d\d-\d\d", text.dropna().iloc[0]):
+        return pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").dt.tz_convert(None).to_numpy()
+    parts = text.str.extract(r"(?i)^(?:(.*)[ T])??(\d{1,3}):(\d\d)(?::(\d\d))?(\.\d+)? ?([AP]M)?(?:Z|UTC)?$")
+    first, second, third, fraction = (parts[k].astype(float).to_numpy() for k in range(1, 5))
+    half = parts[5].str.upper().to_numpy(dtype=object, na_value="")
+    first = np.where(half == "", first, first % 12 + 12 * (half == "PM"))
+    are_minutes = np.isnan(third) & (np.isfinite(fraction).any() and np.isnan(third).all())
+    seconds = np.where(
+        are_minutes, 60 * first + second, 3600 * first + 60 * second + np.nan_to_num(third)
+    ) + np.nan_to_num(fraction)
+    known = np.isfinite(seconds)
+    lap = 3600 if are_minutes.any() else 86400
+    seconds[known] += lap * np.cumsum(np.diff(seconds[known], prepend=seconds[known][:1]) < -lap / 2)
+    return pd.to_timedelta(np.round(seconds * 1e9), unit="ns").to_numpy()

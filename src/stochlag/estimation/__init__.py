@@ -1,0 +1,1 @@
+"""From a library and data to a model: two estimators, and the selection of terms that serves both."""

@@ -1,0 +1,1 @@
+"""Which terms to keep. It knows an estimator only as an `Objective`."""

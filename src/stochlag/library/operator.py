@@ -1,0 +1,104 @@
+"""The Euler–Lagrange operator on a candidate, and the features that its equations are made of."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import sympy as sp
+
+from stochlag.library.candidates import Candidate
+from stochlag.library.survey import Survey
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.polynomials import Algebra, Origin, Polynomial, Products, added, times
+from stochlag.mechanics.variation import SPACE, slopes, velocity
+
+Values = dict[Candidate, float]
+
+
+@dataclass(frozen=True)
+class Share:
+    """What a term adds to one equation, d(momentum)/dt − force = noise."""
+
+    momentum: Polynomial
+    force: Polynomial
+
+
+class Operator:
+    def __init__(self, survey: Survey) -> None:
+        self.survey, self.algebra = survey, Algebra(survey.centre, survey.scale)
+        self.positions = [symbol(name) for name in survey.coordinates]
+        self.velocities = [velocity(name) for name in survey.coordinates]
+        self._owners = {x: i for each in (self.positions, self.velocities) for i, x in enumerate(each)}
+        self._shares: dict[tuple[Candidate, tuple[float, ...]], dict[int, Share]] = {}
+        self._touched: dict[Candidate, tuple[int, ...]] = {}
+
+    def touched(self, candidate: Candidate) -> tuple[int, ...]:
+        """The coordinates that a term holds or acts on."""
+        if candidate not in self._touched:
+            held = {self._owners[each] for each in candidate.expression.free_symbols if each in self._owners}
+            owner = [self.survey.coordinates.index(candidate.coordinate)] if candidate.coordinate else []
+            self._touched[candidate] = tuple(sorted({*held, *owner})) or (0,)
+        return self._touched[candidate]
+
+    def shares(self, candidate: Candidate, origin: Origin) -> dict[int, Share]:
+        """By the number of the equation."""
+        key = candidate, tuple(origin.get(self.survey.coordinates[i], 0.0) for i in self.touched(candidate))
+        if key not in self._shares:
+            self._shares[key] = self._apply(candidate, self.algebra.polynomial(candidate.expression, origin))
+        return self._shares[key]
+
+    def masses(self, share: Share) -> dict[int, Polynomial]:
+        """A share's row of the mass matrix."""
+        held = set().union(*map(self.algebra.symbols, share.momentum))
+        return {j: self.algebra.derivative(share.momentum, v) for j, v in enumerate(self.velocities) if v in held}
+
+    def net_force(self, share: Share) -> Polynomial:
+        """A share's part of the right side of mass · acceleration = force."""
+        rates = dict(zip(self.positions, self.velocities, strict=True))
+        return added([share.force, times(self.algebra.along(share.momentum, rates), -1)])
+
+    @cached_property
+    def probes(self) -> Products:
+        """The monomials at the survey's sample of states."""
+        states = {symbol(name): np.array(values) for name, values in self.survey.states.items()}
+        return Products(self.algebra, states, states[self.positions[0]].shape)
+
+    def mass_matrices(self, values: Values) -> np.ndarray:
+        """At the sample of states."""
+        size, origin = len(self.positions), origin_in(values)
+        mass = np.zeros((*self.probes.shape, size, size))
+        for candidate, value in values.items():
+            for i, share in self.shares(candidate, origin).items() if candidate.part == "lagrangian" else ():
+                for j, entry in self.masses(share).items():
+                    mass[:, i, j] += value * self.probes.of(entry)
+        return mass
+
+    def _apply(self, candidate: Candidate, term: Polynomial) -> dict[int, Share]:
+        if candidate.part == "forcing":
+            return {self.survey.coordinates.index(str(candidate.coordinate)): Share({}, term)}
+        shares = {}
+        for i in self.touched(candidate):
+            along_velocity = self.algebra.derivative(term, self.velocities[i])
+            if candidate.part == "dissipation":
+                share = Share({}, times(along_velocity, -1))
+            else:
+                share = Share({key: value for key, value in along_velocity.items() if key}, self._variation(term, i))
+            if share.momentum or share.force:
+                shares[i] = share
+        return shares
+
+    def _variation(self, term: Polynomial, index: int) -> Polynomial:
+        if not self.survey.is_field:
+            return self.algebra.derivative(term, self.positions[index])
+        jet = slopes(self.survey.coordinates[0])
+        rates: dict[sp.Symbol, sp.Expr] = {SPACE: sp.S.One, **dict(pairwise(jet))}
+        total: Polynomial = {}
+        for each in reversed(jet[:3]):  # ∂₀ − D(∂₁ − D ∂₂), from the inside out
+            total = added([self.algebra.derivative(term, each), times(self.algebra.along(total, rates), -1)])
+        return total
+
+
+def origin_in(values: Mapping[Candidate, float]) -> dict[str, float]:
+    return {str(each.coordinate): value for each, value in values.items() if each.part == "origin"}

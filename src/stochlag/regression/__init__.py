@@ -1,1 +1,0 @@
-"""From moments and residuals to terms, coefficients and error bars."""
