@@ -1,136 +1,193 @@
-"""The loops over the library's rows. They form a few at a time, in the processor's cache and without Python's lock."""
+"""The compiled loop that forms the library's rows and sums them.
+
+It takes a chunk of rows at a time, which stays in the processor's cache. A series is one
+realization at one place; `rows.py` explains the other words.
+
+There is one kernel, and it takes no slices, because each of those would lengthen the compilation.
+An index such as `begin + t` is made unsigned: Numba then leaves out its check for a negative
+index, which would prevent vector instructions.
+"""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from llvmlite.binding import add_symbol
 
-if TYPE_CHECKING:
-    jit: Any = None
-    inline: Any = None
-    LAG = 0
+from stochlag.compute.jit import kernel, routine
 
-AT_ONCE = 256  # rows
+CHUNK = 256  # rows
+_PADDED_CHUNK = CHUNK + 8  # holds the chunk's last end; a power of two would make cache lines collide
 
-# BLAS's symmetric product, which is half the work of Numba's `dot`. Called by name, it can be cached.
+# BLAS's symmetric product, C += Aᵀ A, is half the work of Numba's `dot`. A kernel that calls it by
+# name can be kept on disk, and each process binds the name as it imports this file. Its ten
+# arguments are addresses.
 add_symbol("stochlag_dsyrk", numba.extending.get_cython_function_address("scipy.linalg.cython_blas", "dsyrk"))
-dsyrk: Any = numba.types.ExternalFunction("stochlag_dsyrk", numba.void(*[numba.types.voidptr] * 10))
+_dsyrk: Any = numba.types.ExternalFunction("stochlag_dsyrk", numba.void(*[numba.uintp] * 10))
 
 
-@inline
-def copy(source: np.ndarray, out: np.ndarray) -> None:
-    """Numba's assignment to a slice is slower, to compile and to run."""
-    for t in range(len(out)):
-        out[t] = source[t]
+class Ingredients(NamedTuple):
+    """The arrays of a `Rows` and of its `Recipe`, with places and realizations merged into series."""
+
+    factors: np.ndarray
+    weighted: np.ndarray
+    lagged: np.ndarray
+    ends: np.ndarray  # over (source, series, end of a row)
+    middles: np.ndarray  # over (source, series, row)
+    weights: np.ndarray
+    usable: np.ndarray
 
 
-@inline
-def add_onto(source: np.ndarray, out: np.ndarray) -> None:
-    for t in range(len(out)):
-        out[t] += source[t]
+class Workspace(NamedTuple):
+    """One chunk of one series."""
+
+    at_ends: np.ndarray  # over (monomial, end of a row)
+    at_middles: np.ndarray  # over (monomial, row)
+    values: np.ndarray  # over (feature, row)
+    valid: np.ndarray  # 1.0 or 0.0 for each row
+    carried: np.ndarray  # for each lagged feature, what the previous chunk's last row hands on
+    feature_count: np.ndarray  # of one C integer, for BLAS
+    row_count: np.ndarray  # likewise
+
+    @classmethod
+    def of(cls, ingredients: Ingredients) -> "Workspace":
+        monomials = len(ingredients.ends) + len(ingredients.factors)
+        features = len(ingredients.weighted) + len(ingredients.lagged)
+        return cls(
+            at_ends=np.empty((monomials, _PADDED_CHUNK)),
+            at_middles=np.empty((monomials, _PADDED_CHUNK)),
+            values=np.empty((features, _PADDED_CHUNK)),
+            valid=np.empty(CHUNK),
+            carried=np.zeros(len(ingredients.lagged)),
+            feature_count=np.array([features], np.intc),
+            row_count=np.zeros(1, np.intc),
+        )
 
 
-@jit
-def multiply_out(factors: np.ndarray, sources: np.ndarray, series: int, begin: int, end: int, out: np.ndarray) -> None:
+_UPPER = np.array(ord("U"), np.uint8)  # Fortran's upper triangle is NumPy's lower one
+_TRANSPOSED = np.array(ord("T"), np.uint8)
+_ONE = np.array(1.0)
+_ROW_CAPACITY = np.array(_PADDED_CHUNK, np.intc)
+
+
+class BlasConstants(NamedTuple):
+    """Addresses differ between processes, so they are passed to the kernel and not compiled into it."""
+
+    upper: int = _UPPER.ctypes.data
+    transposed: int = _TRANSPOSED.ctypes.data
+    one: int = _ONE.ctypes.data
+    row_capacity: int = _ROW_CAPACITY.ctypes.data
+
+
+@routine
+def _form_monomials(
+    factors: np.ndarray, sources: np.ndarray, series: int, begin: int, count: int, out: np.ndarray
+) -> None:
+    """Fill `out`, over (monomial, time), with the sources and then with their products."""
     for k in range(len(sources)):
-        copy(sources[k, series, begin:end], out[k, : end - begin])
+        for t in range(count):
+            out[k, t] = sources[k, series, np.uintp(begin + t)]
     for k in range(len(factors)):
-        a, b, product = out[factors[k, 0]], out[factors[k, 1]], out[len(sources) + k]
-        for t in range(end - begin):
-            product[t] = a[t] * b[t]
+        left, right, product = factors[k, 0], factors[k, 1], len(sources) + k
+        for t in range(count):
+            out[product, t] = out[left, t] * out[right, t]
 
 
-@jit
-def workspace(parts: tuple) -> tuple:
-    factors, features, ends = parts[:3]
-    monomials = np.empty((2, len(ends) + len(factors), AT_ONCE + 8))
-    return np.empty((len(features), AT_ONCE + 8)), np.empty(AT_ONCE), monomials, np.zeros(len(features))
-
-
-@jit
-def form(parts: tuple, series: int, begin: int, end: int, space: tuple) -> None:
-    """Fill a workspace with rows' values, and with 1 or 0 for whether they are valid. Go through a series in order."""
-    factors, features, ends, middles, weights, usable = parts
-    values, valid, monomials, latest = space
-    count = end - begin
-    multiply_out(factors, ends, series, begin, end + 1, monomials[0])
-    multiply_out(factors, middles, series, begin, end, monomials[1])
+@routine
+def _form_features(
+    weighted: np.ndarray,
+    weights: np.ndarray,
+    at_ends: np.ndarray,
+    at_middles: np.ndarray,
+    begin: int,
+    count: int,
+    values: np.ndarray,
+    row_sums: np.ndarray,
+) -> None:
+    """Fill `values` with all features but the lagged ones, and `row_sums` with each row's sum of those."""
     for t in range(count):
-        valid[t] = 0
-    for k in range(len(features)):
-        source, rule = features[k, 0], features[k, 1]
-        if rule != LAG:
-            outer, inner = monomials[0, source], monomials[1, source]
-            a, b, c = weights[rule, 0, begin:end], weights[rule, 1, begin:end], weights[rule, 2, begin:end]
-            for t in range(count):
-                values[k, t] = value = a[t] * outer[t] + b[t] * inner[t] + c[t] * outer[t + 1]
-                valid[t] += value
-    for t in range(count):
-        valid[t] = math.isfinite(valid[t]) and usable[begin + t]
-        if not valid[t]:
-            for k in range(len(features)):
-                values[k, t] = 0
-    for k in range(len(features)):
-        if features[k, 1] == LAG:
-            before = latest[k] if begin else 0.0
-            for t in range(count):
-                values[k, t], before = before * valid[t], values[features[k, 0], t]
-            latest[k] = before
+        row_sums[t] = 0.0
+    for k in range(len(weighted)):
+        feature, monomial, rule = weighted[k, 0], weighted[k, 1], weighted[k, 2]
+        for t in range(count):
+            row = np.uintp(begin + t)
+            # feature = w₀ m(start) + w₁ m(middle) + w₂ m(end)
+            value = (
+                weights[rule, 0, row] * at_ends[monomial, t]
+                + weights[rule, 1, row] * at_middles[monomial, t]
+                + weights[rule, 2, row] * at_ends[monomial, t + 1]
+            )
+            values[feature, t] = value
+            row_sums[t] += value
 
 
-@jit
-def write(parts: tuple, all_values: np.ndarray, all_valid: np.ndarray) -> None:
-    """All the rows, over (feature, series, row)."""
-    space = workspace(parts)
-    values, valid = space[:2]
-    for series in range(len(all_valid)):
-        for begin in range(0, all_valid.shape[1], AT_ONCE):
-            end = min(begin + AT_ONCE, all_valid.shape[1])
-            form(parts, series, begin, end, space)
-            for k in range(len(values)):
-                copy(values[k], all_values[k, series, begin:end])
-            copy(valid, all_valid[series, begin:end])
-
-
-@jit
-def add(parts: tuple, scale: np.ndarray, blocks: np.ndarray, edges: np.ndarray, first: int, sums: tuple) -> None:
-    """Add the rows to `sums`, of whose products only the lower triangles change. `Rows.add_to` has the rest."""
-    products, numbers, totals, counts = sums
-    space = workspace(parts)
-    values, valid = space[:2]
-    letters, one, sizes = np.full(2, ord("U"), np.uint8), np.ones(1), np.full(3, len(values), np.intc)
-    letters[1], sizes[2] = ord("T"), values.shape[1]
-    upper, transposed, width, depth, stride = letters[:1], letters[1:], sizes[:1], sizes[1:2], sizes[2:]
+@kernel
+def add_rows(
+    given: Ingredients,
+    work: Workspace,
+    blas: BlasConstants,
+    scale: np.ndarray,
+    blocks: np.ndarray,
+    edges: np.ndarray,
+    first: int,
+    products: np.ndarray,
+    rows: np.ndarray,
+    totals: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """Add the rows to the last four arrays, which are those of a `RowSums`. See `Rows.add_to`."""
+    at_ends, at_middles, values, valid, carried, feature_count, row_count = work
+    factors, weighted, lagged, ends, middles, weights, usable = given
     for series in range(len(blocks)):
         place, section, group = blocks[series, 0], blocks[series, 1], blocks[series, 2]
         for part in range(len(edges) - 1):
-            for begin in range(edges[part], edges[part + 1], AT_ONCE):
-                end = min(begin + AT_ONCE, edges[part + 1])
-                form(parts, series, begin, end, space)
-                if scale.size:
-                    factor = scale[series, begin:end]
-                    for k in range(len(values)):
-                        for t in range(end - begin):
-                            values[k, t] *= factor[t]
-                depth[0] = end - begin
-                gram = products[section, group, part]
-                dsyrk(
-                    upper.ctypes, transposed.ctypes, width.ctypes, depth.ctypes,
-                    one.ctypes, values.ctypes, stride.ctypes, one.ctypes, gram.ctypes, width.ctypes,
-                )  # fmt: skip
-                numbers[section, group, part] += valid[: end - begin].sum()
+            end = edges[part + 1]
+            for begin in range(edges[part], end, CHUNK):
+                count = CHUNK if begin + CHUNK < end else end - begin
+                _form_monomials(factors, ends, series, begin, count + 1, at_ends)
+                _form_monomials(factors, middles, series, begin, count, at_middles)
+                _form_features(weighted, weights, at_ends, at_middles, begin, count, values, valid)
+
+                # So far `valid` holds each row's sum, which is finite only if all its features are.
+                valid_rows = 0
+                for t in range(count):
+                    if math.isfinite(valid[t]) and usable[begin + t]:
+                        valid[t] = 1.0
+                        valid_rows += 1
+                    else:
+                        valid[t] = 0.0
+                        for feature in range(len(values)):
+                            values[feature, t] = 0.0
+
+                # A lagged feature is another one, a row later.
+                for k in range(len(lagged)):
+                    feature, original = lagged[k, 0], lagged[k, 1]
+                    previous = carried[k] if begin > 0 else 0.0
+                    for t in range(count):
+                        values[feature, t] = previous * valid[t]
+                        previous = values[original, t]
+                    carried[k] = previous
+
+                if len(scale):
+                    for feature in range(len(values)):
+                        for t in range(count):
+                            values[feature, t] *= scale[series, np.uintp(begin + t)]
+
+                if len(products):
+                    # products += values · valuesᵀ
+                    row_count[0] = count
+                    size = feature_count.ctypes.data
+                    _dsyrk(
+                        blas.upper, blas.transposed, size, row_count.ctypes.data,
+                        blas.one, values.ctypes.data, blas.row_capacity,
+                        blas.one, products[section, group, part].ctypes.data, size,
+                    )  # fmt: skip
+                    rows[section, group, part] += valid_rows
+
                 if totals.size:
-                    for k in range(len(values)):
-                        add_onto(values[k], totals[k, place, first + begin : first + end])
-                    add_onto(valid, counts[place, first + begin : first + end])
-
-
-@jit
-def mirror(matrices: np.ndarray) -> None:
-    """Copy each lower triangle onto the upper one."""
-    for k in range(len(matrices)):
-        for i in range(matrices.shape[1]):
-            for j in range(i):
-                matrices[k, j, i] = matrices[k, i, j]
+                    for feature in range(len(values)):
+                        for t in range(count):
+                            totals[feature, place, np.uintp(first + begin + t)] += values[feature, t]
+                    for t in range(count):
+                        counts[place, np.uintp(first + begin + t)] += valid[t]

@@ -13,7 +13,7 @@ from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.library.features import Features
 from stochlag.library.library import too_large
-from stochlag.library.rows import mirror
+from stochlag.library.rows import RowSums, mirror
 from stochlag.library.sampling import Sampler, noise_weighted
 from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import text_of
@@ -149,7 +149,7 @@ def _measure(
             )
         groups = (tile.first + np.arange(len(tile))) % shape[1]
         blocks = np.stack(np.broadcast_arrays(places, sections, groups), axis=-1)
-        rows.add_to((products, numbers, totals, counts), np.ascontiguousarray(blocks), edges, during.start, scale)
+        rows.add_to(RowSums(products, numbers, totals, counts), blocks, edges, during.start, scale)
     mirror(products)
     if not with_mean:
         return Statistics(sampler.survey, products, numbers, None, None, None)
