@@ -8,9 +8,9 @@ from stochlag import StochlagError, discovery
 from stochlag.data.interpolation import midpoints
 from stochlag.data.readers.reading import read
 from stochlag.library.candidates import Candidate
-from stochlag.library.rows import BEFORE, CHANGE, INTEGRAL, LAG, Recipe, Rows, mirror
-from stochlag.library.sampling import Sampler
+from stochlag.library.rows import BEFORE, CHANGE, INTEGRAL, LAG, Recipe, Rows, RowSums, mirror
 from stochlag.library.statistics import Statistics
+from stochlag.library.steps import Sampler
 from stochlag.library.weights import Bumps
 from stochlag.mechanics.formula import parse
 from stochlag.mechanics.variation import is_null
@@ -24,10 +24,10 @@ def posed(data, **settings):
 
 def test_the_candidates_cover_the_papers_and_hold_no_null_lagrangian():
     problem, _ = posed(dataset(duffing(duration=50)))
-    offered = {each.expression for each in problem.library.motion if each.part == "lagrangian"}
+    offered = {term.expression for term in problem.library.motion if term.part == "lagrangian"}
     powers = [f"x**{a}*x_t**{b}" for a in range(6) for b in range(6 - a)]
     papers = [parse(text, ["x", "x_t"]) for text in [*powers, "sin(x)", "cos(x)", "sin(x_t)", "cos(x_t)"]]
-    assert offered == {each for each in papers if not is_null(each, ["x"])}
+    assert offered == {term for term in papers if not is_null(term, ["x"])}
 
 
 @pytest.mark.parametrize(("three_point", "order"), [(False, 4), (True, 2)])
@@ -74,10 +74,10 @@ def test_the_compiled_sums_equal_the_rows_written_out(weighted):
     rows = Rows(Recipe.of(features, sources), ends, middles, weights, usable, {}, np.ones(count))
 
     def written_out(monomial, rule):
-        outer, inner = (each[np.add(monomial, 1)].prod(axis=0) for each in (ends, middles))
+        outer, inner = (given[np.add(monomial, 1)].prod(axis=0) for given in (ends, middles))
         return weights[rule, 0] * outer[..., :-1] + weights[rule, 1] * inner + weights[rule, 2] * outer[..., 1:]
 
-    values = np.array([written_out(each, CHANGE if rule == LAG else rule) for each, rule in features])
+    values = np.array([written_out(monomial, CHANGE if rule == LAG else rule) for monomial, rule in features])
     valid = np.isfinite(values).all(axis=0) & usable
     values = np.where(valid, values, 0)
     values[1] = np.pad(values[2], [(0, 0), (0, 0), (1, 0)])[..., :-1] * valid
@@ -86,15 +86,20 @@ def test_the_compiled_sums_equal_the_rows_written_out(weighted):
 
     scale = random.uniform(1, 2, valid.shape) if weighted else None
     values *= scale if weighted else 1
-    sums = np.zeros((2, 1, 2, 4, 4)), np.zeros((2, 1, 2)), np.zeros((4, 2, count + 5)), np.zeros((2, count + 5))
+    sums = RowSums(
+        products=np.zeros((2, 1, 2, 4, 4)),
+        rows=np.zeros((2, 1, 2)),
+        totals=np.zeros((4, 2, count + 5)),
+        counts=np.zeros((2, count + 5)),
+    )
     rows.add_to(sums, np.repeat([[0, 0, 0], [1, 1, 0]], 3, axis=0), np.array([0, 305, count + 5]), 5, scale)
-    mirror(sums[0])
+    mirror(sums.products)
     for part, during in enumerate((slice(300), slice(300, None))):
         piece = values[..., during]
-        assert sums[0][:, 0, part] == pytest.approx(np.einsum("iprt,jprt->pij", piece, piece))
-        assert np.array_equal(sums[1][:, 0, part], valid[..., during].sum(axis=(1, 2)))
-    assert sums[2][..., 5:] == pytest.approx(values.sum(axis=2))
-    assert np.array_equal(sums[3][:, 5:], valid.sum(axis=1))
+        assert sums.products[:, 0, part] == pytest.approx(np.einsum("iprt,jprt->pij", piece, piece))
+        assert np.array_equal(sums.rows[:, 0, part], valid[..., during].sum(axis=(1, 2)))
+    assert sums.totals[..., 5:] == pytest.approx(values.sum(axis=2))
+    assert np.array_equal(sums.counts[:, 5:], valid.sum(axis=1))
 
 
 def test_one_core_and_two_give_the_same_sums():

@@ -1,4 +1,12 @@
-"""The features that the candidates' equations are made of."""
+"""The features that the candidates' equations are made of.
+
+Over one step, the equation of motion of each coordinate reads
+
+    Δ(momentum) − ∫ force dt = noise.
+
+A candidate's momentum and force are sums of monomials of the state. Many candidates share them,
+so the data are reduced to the changes and integrals of the monomials alone.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -12,12 +20,22 @@ from stochlag.library.operator import Operator, Values, origin_in
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.polynomials import Monomial, Origin
 
+FILM_SLOPES = (2, 4)  # the orders of the velocity's slopes that are instruments for a filmed field
+
+# An origin at which no monomial vanishes by chance, in units of each coordinate's scale. The numbers
+# are arbitrary. The shift grows from one coordinate to the next, so that it cancels in no difference.
+_GENERIC_SHIFT, _GENERIC_SHIFT_STEP = 0.37, 0.011
+
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """The columns that are formed from the data: increments of `momenta`, then integrals of `forces`.
+    """The instruments and the columns that are formed from the data, in that order.
 
-    The instruments are the forces before each step, then with `lagged` the increments of the step before.
+    The columns are the changes of `momenta`, then the integrals of `forces`.
+
+    An instrument is known before a step, and so is independent of that step's noise. The instruments
+    are the `forces` before the step; then, if `lagged`, the changes of `momenta` over the previous
+    step; then, for a filmed field, the slopes of its velocity.
     """
 
     operator: Operator
@@ -27,54 +45,81 @@ class Features:
 
     @classmethod
     def of(cls, operator: Operator, candidates: Iterable[Candidate], movable: bool = True) -> Self:
-        """Enough for the candidates; if they are `movable`, about any origin."""
+        """Enough features for the candidates; if they are `movable`, about any origin."""
         survey = operator.survey
-        shifts = {name: (0.37 + 0.011 * i) * survey.scale[name] for i, name in enumerate(survey.coordinates)}
-        anywhere = {name: survey.centre[name] + shift for name, shift in shifts.items()} if movable else {}
-        shares = [share for each in candidates for share in operator.shares(each, anywhere).values()]
-        momenta = list(dict.fromkeys(monomial for share in shares for monomial in share.momentum))
-        forces = list(dict.fromkeys([(), *(monomial for share in shares for monomial in share.force)]))
+        origin = {}
+        if movable:
+            for i, name in enumerate(survey.coordinates):
+                shift = _GENERIC_SHIFT + _GENERIC_SHIFT_STEP * i
+                origin[name] = survey.centre[name] + shift * survey.scale[name]
+
+        momenta: list[Monomial] = []
+        forces: list[Monomial] = [()]  # the constant is always an instrument
+        for candidate in candidates:
+            for share in operator.shares(candidate, origin).values():
+                momenta.extend(share.momentum)
+                forces.extend(share.force)
+
         # Where a mass depends on an angle, no polynomial of the state predicts the accelerations.
-        return cls(operator, momenta, forces, bool(survey.angles) and len(survey.coordinates) > 1)
+        lagged = bool(survey.angles) and len(survey.coordinates) > 1
+        return cls(operator, list(dict.fromkeys(momenta)), list(dict.fromkeys(forces)), lagged)
 
     @property
     def columns(self) -> int:
+        """The number of columns."""
         return len(self.momenta) + len(self.forces)
 
     @property
     def instruments(self) -> int:
-        return len(self.forces) + len(self.momenta) * self.lagged + 2 * self.operator.survey.is_filmed
+        """The number of instruments."""
+        count = len(self.forces)
+        if self.lagged:
+            count += len(self.momenta)
+        if self.operator.survey.is_filmed:
+            count += len(FILM_SLOPES)
+        return count
 
     @cached_property
     def labels(self) -> list[str]:
-        shapes = [text_of(self.operator.algebra.expression(each)) for each in self.momenta + self.forces]
-        return [f"{'change' if k < len(self.momenta) else 'integral'} of {text}" for k, text in enumerate(shapes)]
+        """A name for each column."""
+        expression = self.operator.algebra.expression
+        changes = [f"change of {text_of(expression(monomial))}" for monomial in self.momenta]
+        integrals = [f"integral of {text_of(expression(monomial))}" for monomial in self.forces]
+        return changes + integrals
 
     def matrix(self, candidates: Sequence[Candidate], origin: Origin) -> np.ndarray:
-        """The candidates' equations as sums of columns, over (equation, column, candidate)."""
+        """Each candidate's Δ(momentum) − ∫ force dt as a sum of columns, over (equation, column, candidate)."""
         matrix = np.zeros((len(self.operator.positions), self.columns, len(candidates)))
         for k, candidate in enumerate(candidates):
-            for i, share in self.operator.shares(candidate, origin).items():
+            for equation, share in self.operator.shares(candidate, origin).items():
                 for monomial, value in share.momentum.items():
-                    matrix[i, self._places[True, monomial], k] = value
+                    matrix[equation, self._momentum_columns[monomial], k] = value
                 for monomial, value in share.force.items():
-                    matrix[i, self._places[False, monomial], k] = -value
+                    matrix[equation, self._force_columns[monomial], k] = -value
         return matrix
 
     def residuals(self, values: Values) -> np.ndarray:
-        """A model's equations as sums of columns, over (equation, column)."""
-        terms = [each for each in values if each.moves]
-        return self.matrix(terms, origin_in(values)) @ np.array([values[each] for each in terms])
+        """A model's residuals as sums of columns, over (equation, column)."""
+        terms = [term for term in values if term.moves]
+        coefficients = np.array([values[term] for term in terms])
+        return self.matrix(terms, origin_in(values)) @ coefficients
 
-    def places_in(self, whole: "Features") -> tuple[list[int], list[int]]:
-        """Where these instruments and these columns are among those of a larger set."""
-        momenta = [whole._places[True, each] for each in self.momenta]
-        forces = [whole._places[False, each] for each in self.forces]
-        lags = [len(whole.forces) + each for each in momenta if self.lagged]
-        more = range(whole.instruments - 2 * self.operator.survey.is_filmed, whole.instruments)
-        return [*(each - len(whole.momenta) for each in forces), *lags, *more], momenta + forces
+    def indices_in(self, whole: "Features") -> tuple[list[int], list[int]]:
+        """Where these instruments are among those of a larger set, and these columns among its columns."""
+        momenta = [whole._momentum_columns[monomial] for monomial in self.momenta]
+        forces = [whole._force_columns[monomial] for monomial in self.forces]
+
+        instruments = [column - len(whole.momenta) for column in forces]
+        if self.lagged:
+            instruments += [len(whole.forces) + column for column in momenta]
+        if self.operator.survey.is_filmed:
+            instruments += range(whole.instruments - len(FILM_SLOPES), whole.instruments)
+        return instruments, momenta + forces
 
     @cached_property
-    def _places(self) -> dict[tuple[bool, Monomial], int]:
-        keys = [*((True, each) for each in self.momenta), *((False, each) for each in self.forces)]
-        return {key: place for place, key in enumerate(keys)}
+    def _momentum_columns(self) -> dict[Monomial, int]:
+        return {monomial: column for column, monomial in enumerate(self.momenta)}
+
+    @cached_property
+    def _force_columns(self) -> dict[Monomial, int]:
+        return {monomial: column for column, monomial in enumerate(self.forces, start=len(self.momenta))}

@@ -1,5 +1,6 @@
 """Weights for derivatives and for smooth local averages, on even and uneven grids."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -10,39 +11,55 @@ from stochlag.errors import StochlagError
 from stochlag.mechanics.variation import HIGHEST_SLOPE
 
 FEWEST_SENSORS = 9
-_HALF_WIDTH = 12  # sensors
+
+# A field's bumps, where it has sensors enough. With fewer they are narrower, blunter and less exact.
+_HALF_WIDTH, _LEAST_HALF_WIDTH = 12, 4  # in sensors
+_POWER = 10  # the bump is (1 − s²)¹⁰
+_EXACT_DEGREE = 10  # of the polynomials whose slopes it gives exactly
+_BUMPS_A_HALF_WIDTH = 3  # closer bumps would be nearly dependent
+
+_ROUNDING = 1e-14  # as a share of the largest eigenvalue
+_END_NODES = 2  # at each end, which the central stencil of a fourth derivative cannot reach
 
 
 @lru_cache(maxsize=32)
 def stencil(points: tuple[float, ...], order: int, size: int = 7) -> np.ndarray:
-    """The matrix that gives a derivative at each point from the `size` nearest ones."""
-    x, matrix = np.array(points), np.zeros((len(points), len(points)))
+    """The matrix that gives a derivative at each point, from the polynomial through the `size` nearest ones."""
+    x = np.array(points)
+    matrix = np.zeros((len(x), len(x)))
     for row in range(len(x)):
         first = min(max(row - size // 2, 0), len(x) - size)
         near = slice(first, first + size)
-        reach = np.ptp(x[near])
-        powers = np.vander((x[near] - x[row]) / reach, increasing=True)
-        matrix[row, near] = np.linalg.inv(powers)[order] * np.prod(range(1, order + 1)) / reach**order
+        span = np.ptp(x[near])
+        # For f = Σ cₖ ((x − x₀)/span)ᵏ, the k-th derivative at x₀ is cₖ k!/spanᵏ.
+        to_coefficients = np.linalg.inv(np.vander((x[near] - x[row]) / span, increasing=True))
+        matrix[row, near] = to_coefficients[order] * math.factorial(order) / span**order
     return matrix
 
 
 def bump(offsets: np.ndarray, power: int, orders: int, exact_to: int) -> np.ndarray:
-    """Weights for the average of each derivative under (1 − s²)^power, over (order, window, point).
+    """Weights for the average of each derivative under φ(s) = (1 − s²)^power.
 
-    `offsets` are s, over (window, point). Integration by parts moves the derivative onto the bump, and the least
-    correction then makes the sums exact for polynomials: what is left of them is amplified as the step's power.
+    `offsets` are s, over (window, point). The weights are over (order, window, point), for the
+    derivatives from 0 to `orders`. They are exact for polynomials up to the degree `exact_to`.
     """
-    inside = np.abs(offsets) < 1
-    shape, cells = Polynomial([1, 0, -1]) ** power, np.gradient(offsets, axis=1) * inside
-    weights = np.array([(-1) ** order * shape.deriv(order)(offsets) * cells for order in range(orders + 1)])
-    clipped = offsets.clip(-1, 1)
-    basis, room = legendre.legvander(clipped, exact_to), (1 - clipped**2) ** 2
-    spread = basis * room[..., None]
-    inverse = np.linalg.pinv(basis.transpose(0, 2, 1) @ spread, 1e-14, hermitian=True)
+    # By parts, ∫ φ f⁽ᵏ⁾ ds = (−1)ᵏ ∫ φ⁽ᵏ⁾ f ds.
+    phi = Polynomial([1, 0, -1]) ** power
+    ds = np.where(np.abs(offsets) < 1, np.gradient(offsets, axis=1), 0)
+    weights = np.array([(-1) ** order * phi.deriv(order)(offsets) * ds for order in range(orders + 1)])
+
+    # Sums obey that only roughly, and the error is amplified by 1/stepᵏ. So each order gets the least
+    # correction for which Σ wₖ P = Σ w₀ P⁽ᵏ⁾, for every Legendre polynomial P. It fades at the edges.
+    s = offsets.clip(-1, 1)
+    basis = legendre.legvander(s, exact_to)  # over (window, point, polynomial)
+    tapered = basis * ((1 - s**2) ** 2)[..., None]
+    inverse_gram = np.linalg.pinv(basis.transpose(0, 2, 1) @ tapered, _ROUNDING, hermitian=True)
     for order in range(1, orders + 1):
-        slopes = legendre.legvander(clipped, exact_to - order) @ legendre.legder(np.eye(exact_to + 1), order)
-        lack = np.einsum("wp,wpk->wk", weights[0], slopes) - np.einsum("wp,wpk->wk", weights[order], basis)
-        weights[order] += (spread @ (inverse @ lack[..., None]))[..., 0]
+        derivatives = legendre.legvander(s, exact_to - order) @ legendre.legder(np.eye(exact_to + 1), order)
+        wanted = np.einsum("wp,wpk->wk", weights[0], derivatives)
+        actual = np.einsum("wp,wpk->wk", weights[order], basis)
+        correction = tapered @ (inverse_gram @ (wanted - actual)[..., None])
+        weights[order] += correction[..., 0]
     return weights
 
 
@@ -56,32 +73,50 @@ class Bumps:
     @staticmethod
     @lru_cache(maxsize=8)
     def along(points: tuple[float, ...]) -> "Bumps":
+        """Overlapping bumps from the first sensor to the last, each over the same number of sensors."""
         x = np.array(points)
         if len(x) < FEWEST_SENSORS:
             raise StochlagError(
                 f"a field needs {FEWEST_SENSORS} sensors or more, not {len(x)}; give each as a coordinate of its own"
             )
-        half = min(_HALF_WIDTH, max((len(x) - 1) // 2 - 1, 4))
-        count = round((len(x) - 1 - 2 * half) / (half / 3)) + 1
-        middles = np.linspace(half, len(x) - 1 - half, count)
-        left, right = (np.interp(middles + side * half, np.arange(len(x)), x) for side in (-1, 1))
-        reach = (right - left)[:, None] / 2
-        weights = bump((x - (left + right)[:, None] / 2) / reach, min(10, half), HIGHEST_SLOPE, min(10, 2 * half - 2))
-        weights /= reach ** np.arange(HIGHEST_SLOPE + 1)[:, None, None]
-        values, vectors = np.linalg.eigh(weights[0] @ weights[0].T)  # Löwdin's basis stays the most local
-        return Bumps((vectors / np.sqrt(values)) @ vectors.T @ weights, middles.round().astype(int))
+        # Where the bumps lie, counted in sensors
+        last = len(x) - 1
+        half = min(_HALF_WIDTH, max(last // 2 - 1, _LEAST_HALF_WIDTH))
+        count = round((last - 2 * half) / (half / _BUMPS_A_HALF_WIDTH)) + 1
+        middles = np.linspace(half, last - half, count)
+
+        # The same in units of length
+        left = np.interp(middles - half, np.arange(len(x)), x)
+        right = np.interp(middles + half, np.arange(len(x)), x)
+        centres = (left + right)[:, None] / 2
+        radii = (right - left)[:, None] / 2
+
+        exact_to = min(_EXACT_DEGREE, 2 * half - 2)  # a bump has 2·half − 1 sensors inside it
+        weights = bump((x - centres) / radii, min(_POWER, half), HIGHEST_SLOPE, exact_to)
+        weights /= radii ** np.arange(HIGHEST_SLOPE + 1)[:, None, None]
+
+        # Löwdin's orthonormal basis, (W Wᵀ)^(−½) W, is the one nearest to the bumps, so it stays local.
+        eigenvalues, eigenvectors = np.linalg.eigh(weights[0] @ weights[0].T)
+        inverse_root = (eigenvectors / np.sqrt(eigenvalues)) @ eigenvectors.T
+        return Bumps(inverse_root @ weights, middles.round().astype(int))
 
     @staticmethod
     @lru_cache(maxsize=8)
     def at_nodes(points: tuple[float, ...]) -> "Bumps":
-        """The paper's: each inner node alone, with the shortest central stencils."""
-        weights = [stencil(points, order, 1 + 2 * ((order + 1) // 2)) for order in range(1, HIGHEST_SLOPE + 1)]
-        return Bumps(np.array([np.eye(len(points)), *weights])[:, 2:-2], np.arange(2, len(points) - 2))
+        """The paper's choice: each inner node alone, with the shortest central stencils."""
+        weights = [np.eye(len(points))]
+        for order in range(1, HIGHEST_SLOPE + 1):
+            neighbours = (order + 1) // 2  # on each side
+            weights.append(stencil(points, order, 2 * neighbours + 1))
+        inner = slice(_END_NODES, -_END_NODES)
+        return Bumps(np.array(weights)[:, inner], np.arange(len(points))[inner])
 
     def project(self, values: np.ndarray, order: int = 0) -> np.ndarray:
-        """From (realization, time, sensor) to (bump, realization, time)."""
+        """The average of a derivative: from (realization, time, sensor) to (bump, realization, time)."""
         return projected(self.weights[order], values)
 
 
 def projected(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return (weights @ values.reshape(-1, values.shape[-1]).T).reshape(len(weights), *values.shape[:-1])
+    """Weights over (bump, sensor) on values over (…, sensor), which gives sums over (bump, …)."""
+    sums = weights @ values.reshape(-1, values.shape[-1]).T
+    return sums.reshape(len(weights), *values.shape[:-1])

@@ -1,207 +1,220 @@
 """The estimator on increments: limited-information maximum likelihood, from the library's cross products.
 
-The misfit is the part of the residuals that the instruments predict, in units of the part that they do not.
-It stays the same when an equation is scaled, so no term gains by shrinking the mass.
+A model's residuals are sums of columns, with coefficients A over (equation, column). The misfit is
+the part of the residuals that the instruments predict, in units of the part that they do not:
+
+    χ² = |C⁻¹ A Sᵀ|²,    where C Cᵀ = A N Aᵀ.
+
+S and N are the columns' signal and noise, from `Moments`. The misfit stays the same when an equation
+is scaled, so no term gains by shrinking the mass.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from stochlag.errors import StochlagError
 from stochlag.estimation.fitting import Blocks, Linear
+from stochlag.estimation.regression.moments import Moments
 from stochlag.library.candidates import Candidate, correlation
 from stochlag.library.features import Features
 from stochlag.library.operator import Values, origin_in
 from stochlag.library.statistics import Statistics
 
-_INDEPENDENT = 1e-13  # of the instruments' largest eigenvalue
-_SHRINKAGE = 1e-3  # keeps two equations that share one noise apart
-_HIGHEST_CORRELATION = 0.9999
+_FEWEST_ROWS = 12
+_SHRINKAGE = 1e-3  # added to the residuals' variances, as a share; keeps equations with one noise apart
+_HIGHEST_CORRELATION = 0.9999  # keeps Fisher's transform finite
+_ORIGIN_STEP = 1e-4  # for a central difference, as a share of the coordinate's scale
+_LEAST_MASS = 1e-3  # as a share of the largest; a mass matrix with less counts as singular
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
-    """Cross products, with the instruments made orthonormal."""
+class _Group:
+    """Equations whose rows have the same weights, so that their residuals can be compared."""
 
-    products: np.ndarray  # over (place, group, part, instrument or column, instrument or column)
-    instruments: int
-    rows: float
-    floor: np.ndarray  # added to the columns' noise, as a share of their signal
-
-    @cached_property
-    def whitening(self) -> np.ndarray:
-        gram = self._total[: self.instruments, : self.instruments]
-        lengths = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
-        values, vectors = np.linalg.eigh(gram / lengths / lengths[:, None])
-        kept = np.flatnonzero(values > _INDEPENDENT * values[-1])[-int(self.rows // 3) :]
-        return (vectors[:, kept] / np.sqrt(values[kept])).T / lengths
-
-    @cached_property
-    def signal(self) -> np.ndarray:
-        """Over (instrument, column)."""
-        return self.whitening @ self._total[: self.instruments, self.instruments :]
-
-    @cached_property
-    def scatter(self) -> np.ndarray:
-        """The columns' covariance in one row, after the instruments have taken their part."""
-        gram = self._total[self.instruments :, self.instruments :]
-        return (gram - self.signal.T @ self.signal + 1e-14 * np.diag(np.diag(gram))) / self.freedom
-
-    @cached_property
-    def noise(self) -> np.ndarray:
-        """The scatter, with the floor."""
-        return self.scatter + np.diag(self.floor * np.sum(self.signal**2, axis=0))
-
-    @cached_property
-    def root(self) -> np.ndarray:
-        """A square root of the columns' own cross products, for ordinary least squares."""
-        gram = self._total[self.instruments :, self.instruments :]
-        lengths = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
-        values, vectors = np.linalg.eigh(gram / lengths / lengths[:, None])
-        return (vectors * np.sqrt(values.clip(0))).T * lengths
-
-    @property
-    def freedom(self) -> float:
-        return self.rows - len(self.whitening)
-
-    @cached_property
-    def _total(self) -> np.ndarray:
-        return self.products.sum(axis=(0, 1, 2))
+    moments: Moments
+    equations: list[int]
+    pairs: dict[Candidate, tuple[int, int]]  # for each correlation, its two places in `equations`
 
 
 class Pooled:
-    """`statistics` are one for all equations, or one for each where their noises ask for other weights.
+    """The objective for a fit and a search among `features`, which are some or all of `whole`.
 
-    `smallest` is the share of the acceleration at which a term is just worth the cost `penalty`.
+    `statistics` are those of `whole`: one for all equations, or one for each where their noises ask
+    for different weights. `smallest` is the share of the acceleration at which a term is just worth
+    the cost `penalty`.
     """
 
     def __init__(
         self, statistics: Sequence[Statistics], whole: Features, features: Features, smallest: float, penalty: float
     ) -> None:
-        self.features, self.operator = features, features.operator
-        instruments, columns = features.places_in(whole)
-        places = np.array([*instruments, *(whole.instruments + each for each in columns)])
-        self.rows = rows = float(statistics[0].rows.sum())
-        if rows < 12:
+        self.features = features
+        self.operator = features.operator
+        self.rows = float(statistics[0].rows.sum())
+        if self.rows < _FEWEST_ROWS:
             raise StochlagError("too few samples follow each other without a gap; give longer or fuller records")
-        floor = smallest**2 / penalty * (np.arange(features.columns) < len(features.momenta))
-        distinct = {id(each): each for each in statistics}
-        moments = {
-            key: Moments(each.products[..., places[:, None], places], len(instruments), rows, floor)
-            for key, each in distinct.items()
-        }
-        size = len(self.operator.positions)
-        self.moments = [moments[id(statistics[i % len(statistics)])] for i in range(size)]
-        self._sets = [(each, [i for i in range(size) if self.moments[i] is each]) for each in moments.values()]
+
+        instruments, columns = features.indices_in(whole)
+        chosen = np.array(instruments + [whole.instruments + column for column in columns])
+        # With this much noise in the momenta, a term of the share `smallest` gains at most `penalty`.
+        floor = np.zeros(features.columns)
+        floor[: len(features.momenta)] = smallest**2 / penalty
+
         names = self.operator.survey.coordinates
-        self._pairs = {
-            correlation(names[i], names[j]): (i, j) for _, rows in self._sets for i, j in combinations(rows, 2)
-        }
+        equations_of: dict[Statistics, list[int]] = {}
+        for i in range(len(names)):
+            equations_of.setdefault(statistics[i % len(statistics)], []).append(i)
+
+        self._groups: list[_Group] = []
+        for sums, equations in equations_of.items():
+            moments = Moments(sums.products[..., chosen[:, None], chosen], len(instruments), self.rows, floor)
+            pairs = {
+                correlation(names[equations[a]], names[equations[b]]): (a, b)
+                for a, b in combinations(range(len(equations)), 2)
+            }
+            self._groups.append(_Group(moments, equations, pairs))
+        moments_of = {i: group.moments for group in self._groups for i in group.equations}
+        self.moments = [moments_of[i] for i in range(len(names))]
 
     def noise_candidates(self, values: Values) -> list[Candidate]:
-        return list(self._pairs)
+        """The correlations between the equations' noises. The variances are left to Algorithm 2."""
+        return [candidate for group in self._groups for candidate in group.pairs]
 
     def variances(self, values: Values) -> list[float]:
-        """Of each equation's noise, on average."""
+        """The mean variance of each equation's noise."""
         residuals = self.features.residuals(values)
         return [
-            abs(float(each @ moments.scatter @ each)) for each, moments in zip(residuals, self.moments, strict=True)
+            abs(float(residual @ moments.scatter @ residual))
+            for residual, moments in zip(residuals, self.moments, strict=True)
         ]
 
     def misfit(self, values: Values) -> float:
+        """χ², or infinity where the mass matrix is not positive on the data."""
         if not has_inertia(self.operator.mass_matrices(values)):
             return np.inf
-        return self._linear(values, [], blocks=False).misfit
+        return self._linear(values, [], by_block=False).misfit
 
     def linearize(self, values: Values, parameters: Sequence[Candidate]) -> Linear:
-        return self._linear(values, parameters, blocks=True)
+        """The linear problem for a fit, with each block's share of it."""
+        return self._linear(values, parameters, by_block=True)
 
     def explore(self, values: Values, parameters: Sequence[Candidate]) -> Linear:
-        return self._linear(values, parameters, blocks=False)
+        """The linear problem for a search."""
+        return self._linear(values, parameters, by_block=False)
 
-    def _linear(self, values: Values, parameters: Sequence[Candidate], blocks: bool) -> Linear:
-        residuals, slopes = self.features.residuals(values), self._slopes(values, parameters)
-        designs, misses, gradients, informations = [], [], [], []
-        for moments, equations in self._sets:
-            own, change = residuals[equations], slopes[equations]
-            weighted = own @ moments.noise
-            covariance = weighted @ own.T
-            white = np.linalg.inv(
-                np.linalg.cholesky(covariance + _SHRINKAGE * np.diag(np.diag(covariance)) * (len(own) > 1))
+    def _linear(self, values: Values, parameters: Sequence[Candidate], by_block: bool) -> Linear:
+        """The errors whose squares sum to χ², and their Jacobian in the parameters."""
+        all_residuals = self.features.residuals(values)
+        all_jacobians = self._jacobian(values, parameters)
+        designs, errors, blocks = [], [], []
+        for group in self._groups:
+            moments = group.moments
+            residuals = all_residuals[group.equations]  # A
+            jacobian = all_jacobians[group.equations]
+            with_columns = residuals @ moments.noise  # A N, the residuals' covariance with the columns
+            covariance = with_columns @ residuals.T
+            whitening = _inverse_root(covariance)  # C⁻¹
+
+            # E = C⁻¹ A Sᵀ, over (equation, orthonormal instrument)
+            error = whitening @ residuals @ moments.signal.T
+            # What a column shares with the noise changes the unit C, and not the misfit. So the
+            # Jacobian takes the signal without it: S − Eᵀ C⁻¹ A N.
+            signal = moments.signal - error.T @ whitening @ with_columns
+            design = np.tensordot(whitening, signal @ jacobian, 1)
+            designs.append(design.reshape(error.size, -1))
+            errors.append(error.ravel())
+
+            if by_block:
+                blocks.append(_by_block(moments, moments.whitening.T @ design, whitening @ residuals))
+            if group.pairs:
+                design, error = _correlation_errors(group, values, parameters, covariance, with_columns @ jacobian)
+                designs.append(design)
+                errors.append(error)
+
+        summed_blocks = None
+        if by_block:
+            summed_blocks = Blocks(
+                gradient=np.sum([block.gradient for block in blocks], axis=0),
+                information=np.sum([block.information for block in blocks], axis=0),
             )
-            miss = white @ own @ moments.signal.T
-            # What a column shares with the noise changes the unit of the misfit, and not the misfit.
-            signal = moments.signal - miss.T @ white @ weighted
-            design = np.tensordot(white, signal @ change, 1)
-            designs.append(design.reshape(miss.size, -1))
-            misses.append(miss.ravel())
-            if blocks:
-                gradient, information = _by_block(moments, moments.whitening.T @ design, white @ own)
-                gradients.append(gradient)
-                informations.append(information)
-            if len(own) > 1:
-                design, miss = self._correlations(values, parameters, equations, covariance, weighted @ change)
-                designs.append(design * np.sqrt(moments.freedom))
-                misses.append(miss * np.sqrt(moments.freedom))
-        miss = np.concatenate(misses)
-        scatter = Blocks(np.sum(gradients, axis=0), np.sum(informations, axis=0)) if blocks else None
-        return Linear(float(miss @ miss), np.vstack(designs), miss, scatter)
+        error = np.concatenate(errors)
+        return Linear(float(error @ error), np.vstack(designs), error, summed_blocks)
 
-    def _slopes(self, values: Values, parameters: Sequence[Candidate]) -> np.ndarray:
-        """How the equations change with each parameter, over (equation, column, parameter)."""
-        origin, terms = origin_in(values), [k for k, each in enumerate(parameters) if each.moves]
-        slopes = np.zeros((len(self.moments), self.features.columns, len(parameters)))
-        slopes[..., terms] = self.features.matrix([parameters[k] for k in terms], origin)
-        for k, each in enumerate(parameters):
-            if each.part == "origin":
-                step, here = 1e-4 * self.operator.survey.scale[str(each.coordinate)], values.get(each, 0.0)
-                ahead, behind = (self.features.residuals(values | {each: here + side * step}) for side in (1, -1))
-                slopes[..., k] = (ahead - behind) / (2 * step)
-        return slopes
+    def _jacobian(self, values: Values, parameters: Sequence[Candidate]) -> np.ndarray:
+        """How A changes with each parameter, over (equation, column, parameter)."""
+        jacobian = np.zeros((len(self.moments), self.features.columns, len(parameters)))
+        terms = [k for k, parameter in enumerate(parameters) if parameter.moves]
+        jacobian[..., terms] = self.features.matrix([parameters[k] for k in terms], origin_in(values))
 
-    def _correlations(
-        self,
-        values: Values,
-        parameters: Sequence[Candidate],
-        equations: list[int],
-        covariance: np.ndarray,
-        change: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each correlation that a model does not admit is a misfit too, on Fisher's scale."""
-        pairs = {
-            each: (equations.index(i), equations.index(j)) for each, (i, j) in self._pairs.items() if i in equations
-        }
-        i, j = np.transpose(list(pairs.values()))
-        spread = np.sqrt(np.diag(covariance))
-        rho = (covariance[i, j] / spread[i] / spread[j]).clip(-_HIGHEST_CORRELATION, _HIGHEST_CORRELATION)
-        growth = np.einsum("iik->ik", change) / spread[:, None] ** 2
-        slope = (change[i, j] + change[j, i]) / (spread[i] * spread[j])[:, None] - rho[:, None] * (
-            growth[i] + growth[j]
-        )
-        design, rows = slope / (1 - rho**2)[:, None], {each: row for row, each in enumerate(pairs)}
-        for k, each in enumerate(parameters):
-            if each in rows:
-                design[rows[each], k] = -1
-        return design, np.arctanh(rho) - [values.get(each, 0.0) for each in pairs]
+        # A is linear in the terms' coefficients, but not in an origin.
+        for k, parameter in enumerate(parameters):
+            if parameter.part == "origin":
+                step = _ORIGIN_STEP * self.operator.survey.scale[str(parameter.coordinate)]
+                here = values.get(parameter, 0.0)
+                ahead = self.features.residuals(values | {parameter: here + step})
+                behind = self.features.residuals(values | {parameter: here - step})
+                jacobian[..., k] = (ahead - behind) / (2 * step)
+        return jacobian
 
 
 def has_inertia(mass: np.ndarray) -> bool:
-    """Whether every one of some mass matrices is positive definite."""
-    diagonal = np.einsum("sii->si", mass)
-    if not (np.isfinite(mass).all() and (diagonal > 1e-3 * np.abs(diagonal).max(axis=0)).all()):
+    """Whether all mass matrices, over (state, coordinate, coordinate), are safely positive definite."""
+    if not np.isfinite(mass).all():
         return False
-    return bool(np.linalg.eigvalsh(mass / np.sqrt(diagonal[:, None] * diagonal[..., None])).min() > 1e-3)
+    diagonal = np.einsum("sii->si", mass)
+    if not (diagonal > _LEAST_MASS * np.abs(diagonal).max(axis=0)).all():
+        return False
+    without_units = mass / np.sqrt(diagonal[:, None] * diagonal[..., None])
+    return bool(np.linalg.eigvalsh(without_units).min() > _LEAST_MASS)
 
 
-def _by_block(moments: Moments, instruments: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`instruments` are each parameter's best, over (equation, instrument, parameter)."""
+def _inverse_root(covariance: np.ndarray) -> np.ndarray:
+    """The inverse of the Cholesky factor of the residuals' covariance."""
+    if len(covariance) > 1:
+        covariance = covariance + _SHRINKAGE * np.diag(np.diag(covariance))
+    return np.linalg.inv(np.linalg.cholesky(covariance))
+
+
+def _correlation_errors(
+    group: _Group, values: Values, parameters: Sequence[Candidate], covariance: np.ndarray, change: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A correlation that the model does not admit is a misfit too: its Jacobian, and its error.
+
+    `covariance` is the residuals', V = A N Aᵀ. `change` is A N dAᵀ, over (equation, equation,
+    parameter), so that dV is that plus its transpose. A model holds Fisher's z = artanh ρ, whose
+    estimate has the variance 1/freedom.
+    """
+    i, j = np.transpose(list(group.pairs.values()))
+    sigma = np.sqrt(np.diag(covariance))
+    rho = (covariance[i, j] / sigma[i] / sigma[j]).clip(-_HIGHEST_CORRELATION, _HIGHEST_CORRELATION)
+    error = np.arctanh(rho) - [values.get(candidate, 0.0) for candidate in group.pairs]
+
+    # dρ = dVᵢⱼ/(σᵢ σⱼ) − ρ (dσᵢ/σᵢ + dσⱼ/σⱼ),  and  dz = dρ/(1 − ρ²)
+    d_log_sigma = np.einsum("iik->ik", change) / sigma[:, None] ** 2
+    d_covariance = change[i, j] + change[j, i]
+    d_rho = d_covariance / (sigma[i] * sigma[j])[:, None] - rho[:, None] * (d_log_sigma[i] + d_log_sigma[j])
+    design = d_rho / (1 - rho**2)[:, None]
+
+    rows = {candidate: row for row, candidate in enumerate(group.pairs)}
+    for k, parameter in enumerate(parameters):
+        if parameter in rows:
+            design[rows[parameter], k] = -1
+    weight = np.sqrt(group.moments.freedom)
+    return design * weight, error * weight
+
+
+def _by_block(moments: Moments, best_instruments: np.ndarray, residuals: np.ndarray) -> Blocks:
+    """Each block's own gradient and information.
+
+    `best_instruments` B are the sums of instruments that predict each parameter's column, over
+    (equation, instrument, parameter). `residuals` are the whitened ones, C⁻¹ A.
+    """
     count = moments.instruments
-    misses = moments.products[..., :count, count:] @ residuals.T
+    # gradient = Σ Bᵀ ZᵀX (C⁻¹ A)ᵀ  and  information = Σ Bᵀ ZᵀZ B,  summed over the equations
+    errors = moments.products[..., :count, count:] @ residuals.T
+    gradient = np.einsum("...zi,izk->...k", errors, best_instruments)
     gram = moments.products[..., :count, :count]
-    return np.einsum("...zi,izk->...k", misses, instruments), np.sum(
-        [each.T @ gram @ each for each in instruments], axis=0
-    )
+    information = np.sum([best.T @ gram @ best for best in best_instruments], axis=0)
+    return Blocks(gradient, information)
