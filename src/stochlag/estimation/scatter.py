@@ -1,22 +1,45 @@
-"""How far the blocks of a recording agree on a fit."""
+"""How far the blocks of a recording agree on a fit.
+
+Each block has a gradient g and an information matrix J at the common optimum. On its own it would
+move the coefficients by −J⁻¹ g. If one model holds in all blocks, Σ gᵀ J⁻¹ g follows a χ² law.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from stochlag.estimation.fitting import Fit
 
 CHANCE = 1e-4  # of each test's false alarm
+_BLOCK_AXES = (0, 1, 2)  # the section of a field, the group of realizations, and the part of the time
+
+# In units that give the information of the whole recording a unit diagonal:
+_ROUNDING = 1e-12  # as a share of its largest eigenvalue
+_LEAST_INFORMATION = 1e-9  # with less, a block says nothing about a combination of terms
+_RIDGE = 1e-10  # gives such a combination a huge error, and not an infinite one
+_TINY = 1e-300  # keeps a divisor above zero
 
 
 def is_beyond_chance(chi2: float, freedom: float) -> bool:
-    """By Wilson and Hilferty's cube root, which is close enough for a warning."""
-    if freedom < 0.5:
+    """Whether chance would hardly give so large a χ², with so many degrees of freedom."""
+    if freedom < 0.5:  # that is, none
         return False
-    score = ((max(chi2, 0) / freedom) ** (1 / 3) - 1 + 2 / (9 * freedom)) / math.sqrt(2 / (9 * freedom))
+    # Wilson and Hilferty: (χ²/ν)^⅓ is nearly normal, with the mean 1 − 2/9ν and the variance 2/9ν.
+    variance = 2 / (9 * freedom)
+    score = ((max(chi2, 0) / freedom) ** (1 / 3) - 1 + variance) / math.sqrt(variance)
     return math.erfc(score / math.sqrt(2)) / 2 < CHANCE
+
+
+class _ScaledBlocks(NamedTuple):
+    """In units that give the information of the whole a unit diagonal."""
+
+    gradient: np.ndarray  # at the common optimum, over (block, term)
+    information: np.ndarray  # over (block, term, term)
+    covariance: np.ndarray  # of the common fit, over (term, term)
+    scale: np.ndarray  # for each term, what multiplies its coefficient to give these units
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,36 +47,24 @@ class Split:
     """The terms of the motion, fitted to each of some blocks on its own, to first order."""
 
     fit: Fit
-    axes: tuple[int, ...]  # that are kept apart, of (place, group of realizations, part)
+    axes: tuple[int, ...]  # that are kept apart, of (section, group of realizations, part)
 
     @cached_property
     def places(self) -> list[int]:
-        return [k for k, each in enumerate(self.fit.free) if each.moves or each.part == "origin"]
-
-    @cached_property
-    def _blocks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Gradients about the common optimum and informations, in units that give the whole a unit diagonal."""
-        assert self.fit.blocks
-        others, size = tuple({0, 1, 2} - set(self.axes)), len(self.places)
-        gradient = self.fit.blocks.gradient.sum(axis=others)[..., self.places]
-        gradient = gradient.reshape(math.prod(gradient.shape[:-1]), size)
-        information = self.fit.blocks.information.sum(axis=others)[..., self.places, :][..., self.places]
-        information = information.reshape(len(gradient), size, size)
-        unit = np.sqrt(np.diag(information.sum(axis=0)))
-        unit[unit == 0] = 1
-        gradient, information = gradient / unit, information / unit / unit[:, None]
-        covariance = np.linalg.pinv(information.sum(axis=0), 1e-12, hermitian=True)
-        return gradient - information @ covariance @ gradient.sum(axis=0), information, covariance, unit
+        """Where the terms of the motion, and the moved origins, are among the fit's free parameters."""
+        return [k for k, parameter in enumerate(self.fit.free) if parameter.moves or parameter.part == "origin"]
 
     @cached_property
     def differs(self) -> bool:
+        """Whether the blocks disagree by more than their errors allow."""
         if not self.places or self.fit.blocks is None:
             return False
-        gradient, information, _, _ = self._blocks
-        values, vectors = np.linalg.eigh(information)
-        seen = values > 1e-9
-        chi2 = np.sum(np.einsum("bkj,bk->bj", vectors, gradient)[seen] ** 2 / values[seen])
-        return is_beyond_chance(chi2, seen.sum() - len(self.places))
+        # χ² = Σ gᵀ J⁻¹ g, along the eigenvectors of each J about which its block knows something
+        eigenvalues, eigenvectors = np.linalg.eigh(self._blocks.information)
+        components = np.einsum("bkj,bk->bj", eigenvectors, self._blocks.gradient)
+        is_known = eigenvalues > _LEAST_INFORMATION
+        chi2 = np.sum(components[is_known] ** 2 / eigenvalues[is_known])
+        return is_beyond_chance(chi2, is_known.sum() - len(self.places))
 
     @cached_property
     def inflation(self) -> np.ndarray:
@@ -61,19 +72,43 @@ class Split:
         ratios = np.ones(len(self.fit.free))
         if self.differs:
             gradient, information, covariance, _ = self._blocks
-            expected = covariance @ (information - information @ covariance @ information).sum(axis=0) @ covariance
-            ratios[self.places] = np.sum((gradient @ covariance) ** 2, axis=0) / np.diag(expected).clip(1e-300)
+            # The sandwich estimate is C (Σ g gᵀ) C. Where the blocks agree, E[g gᵀ] = J − J C J.
+            observed = np.sum((gradient @ covariance) ** 2, axis=0)
+            gradient_covariance = information - information @ covariance @ information
+            expected = np.diag(covariance @ gradient_covariance.sum(axis=0) @ covariance)
+            ratios[self.places] = observed / expected.clip(_TINY)
         return ratios.clip(1)
 
     def estimates(self) -> tuple[np.ndarray, np.ndarray]:
-        """Over (block, term of `places`): each block's coefficients, and their errors."""
-        gradient, information, _, unit = self._blocks
-        covariance = np.linalg.inv(information + 1e-10 * np.eye(len(unit)))
-        centre = [self.fit.values[self.fit.free[k]] for k in self.places]
-        return centre - (covariance @ gradient[..., None])[..., 0] / unit, np.sqrt(
-            np.einsum("bkk->bk", covariance)
-        ) / unit
+        """Each block's own coefficients, and their errors; both over (block, term of `places`)."""
+        gradient, information, _, scale = self._blocks
+        covariances = np.linalg.inv(information + _RIDGE * np.eye(len(scale)))
+        common = np.array([self.fit.values[self.fit.free[k]] for k in self.places])
+        steps = -(covariances @ gradient[..., None])[..., 0]
+        errors = np.sqrt(np.einsum("bkk->bk", covariances))
+        return common + steps / scale, errors / scale
+
+    @cached_property
+    def _blocks(self) -> _ScaledBlocks:
+        assert self.fit.blocks
+        merged_axes = tuple(axis for axis in _BLOCK_AXES if axis not in self.axes)
+        gradient = self.fit.blocks.gradient.sum(axis=merged_axes)
+        information = self.fit.blocks.information.sum(axis=merged_axes)
+        blocks, terms = math.prod(gradient.shape[:-1]), len(self.places)
+        gradient = gradient[..., self.places].reshape(blocks, terms)
+        information = information[..., self.places, :][..., self.places].reshape(blocks, terms, terms)
+
+        scale = np.sqrt(np.diag(information.sum(axis=0)))
+        scale[scale == 0] = 1
+        gradient = gradient / scale
+        information = information / scale / scale[:, None]
+
+        # The fit stopped a little short of its optimum, where the gradients would sum to zero.
+        covariance = np.linalg.pinv(information.sum(axis=0), _ROUNDING, hermitian=True)
+        gradient = gradient - information @ covariance @ gradient.sum(axis=0)
+        return _ScaledBlocks(gradient, information, covariance, scale)
 
 
 def all_blocks(fit: Fit) -> Split:
-    return Split(fit, (0, 1, 2))
+    """The split that keeps every block apart."""
+    return Split(fit, _BLOCK_AXES)

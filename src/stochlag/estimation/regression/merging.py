@@ -1,8 +1,12 @@
-"""The last step of Algorithm 1: the equations' terms in one Lagrangian."""
+"""The last step of Algorithm 1: the equations' terms in one Lagrangian.
 
-from collections.abc import Sequence
+The paper adds the particles' Lagrangians. But each equation was found for a unit mass, and a spring
+between two particles was found in both. So here each term is taken once, with one coefficient c.
+Equation i then holds it as c/mᵢ, and a term that two equations share gives the ratio of their masses.
+"""
+
+from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -10,64 +14,127 @@ from stochlag.estimation.regression.pooled import Pooled
 from stochlag.estimation.selection.couplings import moved_origins
 from stochlag.library.candidates import REDUNDANT, Candidate, kinetic
 from stochlag.library.library import Library
-from stochlag.library.operator import Values
+from stochlag.library.operator import Operator, Values
 from stochlag.mechanics.polynomials import Origin
+
+Pair = tuple[int, int]
+
+# The logarithm of a mass ratio is sought on ever finer grids. Each spans about two cells of the one before.
+_GRID_HALF_WIDTHS = (12, 1.5, 0.2, 0.025)
+_GRID_POINTS = 17
+_ROUNDING = 1e-9  # of the largest singular value
 
 
 def merged(pooled: Pooled, library: Library, equations: Sequence[Values], origin: Origin) -> Values:
-    """One model with every equation's terms, each once. The ratios of the couplings give the masses."""
+    """One model from `equations`, which hold the terms of each equation for a unit mass, about `origin`."""
     operator = pooled.operator
-    terms = list(dict.fromkeys(term for each in equations for term in each))
-    names = operator.survey.coordinates
-    # In one equation a damper and a gyroscopic term look alike. Only the two equations together tell them apart.
-    twins, offered = {}, {(each.part, each.expression): each for each in library.motion}
-    for i, j in combinations(range(len(names)), 2):
-        (a, b), (u, v) = ([each[i], each[j]] for each in (operator.positions, operator.velocities))
-        shapes = {("dissipation", (u - v) ** 2), ("dissipation", u * v), ("lagrangian", a * v - b * u)}
-        alike = [offered[key] for key in shapes if key in offered and offered[key].surcharge < REDUNDANT]
-        if len(alike) == 2 and set(alike) & set(terms) and not set(alike) & library.kept:
-            needed = {*alike, Candidate("dissipation", u**2), Candidate("dissipation", v**2)}
-            terms += [each for each in library.motion if each in needed and each not in terms]
-            twins[i, j] = sorted(map(terms.index, alike))
-    matrix = pooled.features.matrix(terms, origin)
-    designs: list[Any] = []
-    for i, (moments, found) in enumerate(zip(pooled.moments, equations, strict=True)):
-        residual = matrix[i] @ np.array([found.get(term, 0.0) for term in terms])
-        designs.append(np.linalg.qr(moments.signal @ matrix[i] / np.sqrt(residual @ moments.noise @ residual), "r"))
-    own = [terms.index(kinetic(name)) for name in names]
+    found = list(dict.fromkeys(term for equation in equations for term in equation))
+    terms, look_alikes = _with_look_alikes(operator, library, found)
+    joint = _JointFit(pooled, terms, equations, origin)
 
-    def solve(masses: dict[int, float], unused: Sequence[int]) -> tuple[float, np.ndarray]:
-        design = np.vstack([designs[i] / mass for i, mass in masses.items()])
-        target = -np.concatenate([designs[i][:, own[i]] / 2 for i in masses])
+    # Of two terms that look alike, drop the one without which the two equations fit better.
+    dropped = []
+    for (i, j), indices in look_alikes.items():
+        misfits = [joint.mass_ratio(i, j, dropped=[k])[1] for k in indices]
+        dropped.append(indices[misfits.index(min(misfits))])
+
+    masses = _masses(joint, _links(operator, equations), dropped)
+    coefficients, _ = joint.solve(masses, dropped)
+    values = {term: float(coefficients[k]) for k, term in enumerate(terms) if k not in dropped}
+    for i, mass in masses.items():
+        values[kinetic(operator.survey.coordinates[i])] = mass / 2
+    return values | moved_origins(origin)
+
+
+class _JointFit:
+    """Least squares for coefficients that several equations share, where their masses are given."""
+
+    def __init__(self, pooled: Pooled, terms: list[Candidate], equations: Sequence[Values], origin: Origin) -> None:
+        self.survey = pooled.operator.survey
+        self.size = len(terms)
+        self.kinetic_terms = [terms.index(kinetic(name)) for name in self.survey.coordinates]
+
+        # Each equation's design, over (row, term), in units of the noise that it had on its own
+        self.designs: list[np.ndarray] = []
+        matrices = pooled.features.matrix(terms, origin)
+        for matrix, moments, equation in zip(matrices, pooled.moments, equations, strict=True):
+            residual = matrix @ np.array([equation.get(term, 0.0) for term in terms])
+            noise = np.sqrt(residual @ moments.noise @ residual)
+            # The triangle of a QR decomposition poses the same problem in fewer rows.
+            self.designs.append(np.asarray(np.linalg.qr(moments.signal @ matrix / noise, "r")))
+
+    def solve(self, masses: Mapping[int, float], dropped: Sequence[int]) -> tuple[np.ndarray, float]:
+        """The terms' coefficients and the misfit, for the equations in `masses`. Kinetic terms get zero."""
+        # Equation i, over its mass: Σ c · column/mᵢ = −(its kinetic term's column)/2
+        design = np.vstack([self.designs[i] / mass for i, mass in masses.items()])
+        target = -np.concatenate([self.designs[i][:, self.kinetic_terms[i]] / 2 for i in masses])
+
         lengths = np.linalg.norm(design, axis=0)
-        free = np.flatnonzero((lengths > 0) & ~np.isin(range(len(terms)), [*own, *unused]))
-        values = np.zeros(len(terms))
-        values[free] = np.linalg.lstsq(design[:, free] / lengths[free], target, rcond=1e-9)[0] / lengths[free]
-        return float(np.sum((design @ values - target) ** 2)), values
+        is_free = lengths > 0
+        is_free[[*self.kinetic_terms, *dropped]] = False
+        scaled = np.linalg.lstsq(design[:, is_free] / lengths[is_free], target, rcond=_ROUNDING)[0]
+        coefficients = np.zeros(self.size)
+        coefficients[is_free] = scaled / lengths[is_free]
+        return coefficients, float(np.sum((design @ coefficients - target) ** 2))
 
-    def scan(i: int, j: int, unused: Sequence[int]) -> tuple[float, float]:
-        """The misfit and the ratio of two masses, from those that would share the kinetic energy equally."""
-        speeds = operator.survey.spread
-        misfit, best = 0.0, 2 * np.log(speeds[f"{names[i]}_t"] / speeds[f"{names[j]}_t"])
-        for reach in (12, 1.5, 0.2, 0.025):
-            misfit, best = min(
-                (solve({i: 1.0, j: np.exp(each)}, unused)[0], each) for each in best + np.linspace(-reach, reach, 17)
-            )
-        return misfit, float(np.exp(best))
+    def mass_ratio(self, i: int, j: int, dropped: Sequence[int]) -> tuple[float, float]:
+        """The ratio mⱼ/mᵢ at which two equations agree best, and their misfit there."""
+        # The first guess gives both the same kinetic energy.
+        names, spread = self.survey.coordinates, self.survey.spread
+        log_ratio = 2 * np.log(spread[f"{names[i]}_t"] / spread[f"{names[j]}_t"])
+        for half_width in _GRID_HALF_WIDTHS:
+            grid = log_ratio + np.linspace(-half_width, half_width, _GRID_POINTS)
+            misfits = [self.solve({i: 1.0, j: np.exp(trial)}, dropped)[1] for trial in grid]
+            misfit, log_ratio = min(zip(misfits, grid, strict=True))
+        return float(np.exp(log_ratio)), misfit
 
-    unused = [min(pair, key=lambda k: scan(i, j, [k])[0]) for (i, j), pair in twins.items()]
 
-    # A coupling that both equations found gives the surest ratio.
-    sides = [{j for term in each for j in operator.touched(term)} for each in equations]
-    links = {(i, j): (j in sides[i]) + (i in sides[j]) for i, j in combinations(range(len(names)), 2)}
-    links |= {(j, i): strength for (i, j), strength in links.items()}
+def _with_look_alikes(
+    operator: Operator, library: Library, found: list[Candidate]
+) -> tuple[list[Candidate], dict[Pair, list[int]]]:
+    """In one equation a damper and a gyroscopic term look alike. Only two equations tell them apart.
+
+    So where either was found, both are tried. This gives the terms with those additions, and for
+    each such pair of coordinates the indices of the two terms.
+    """
+    terms = list(found)
+    look_alikes = {}
+    offered = {(term.part, term.expression): term for term in library.motion if term.surcharge < REDUNDANT}
+    for i, j in combinations(range(len(operator.positions)), 2):
+        x, y = operator.positions[i], operator.positions[j]
+        u, v = operator.velocities[i], operator.velocities[j]
+        shapes = [("dissipation", (u - v) ** 2), ("dissipation", u * v), ("lagrangian", x * v - y * u)]
+        alike = {offered[shape] for shape in shapes if shape in offered}
+        if len(alike) != 2 or alike.isdisjoint(terms) or alike & library.kept:
+            continue
+        # A damper between two masses also damps each, so each needs a damper of its own to undo that.
+        needed = {*alike, Candidate("dissipation", u**2), Candidate("dissipation", v**2)}
+        terms += [term for term in library.motion if term in needed and term not in terms]
+        look_alikes[i, j] = sorted(terms.index(term) for term in alike)
+    return terms, look_alikes
+
+
+def _links(operator: Operator, equations: Sequence[Values]) -> dict[Pair, int]:
+    """For each ordered pair of coupled coordinates, how many of their two equations found the coupling."""
+    neighbours = [{j for term in equation for j in operator.touched(term)} for equation in equations]
+    links = {}
+    for i, j in combinations(range(len(equations)), 2):
+        if witnesses := [j in neighbours[i], i in neighbours[j]].count(True):
+            links[i, j] = witnesses
+    return links | {(j, i): witnesses for (i, j), witnesses in links.items()}
+
+
+def _masses(joint: _JointFit, links: Mapping[Pair, int], dropped: Sequence[int]) -> dict[int, float]:
+    """Each coordinate's mass, passed on along the couplings. The first of each coupled group has a unit mass."""
+    coordinates = range(len(joint.designs))
     masses: dict[int, float] = {}
-    while len(masses) < len(names):
-        reach = [(i, j) for (i, j), strength in links.items() if strength and i in masses and j not in masses]
-        if reach:
-            i, j = max(reach, key=links.__getitem__)
-            masses[j] = masses[i] * scan(i, j, unused)[1]
+    while len(masses) < len(coordinates):
+        onward = [(i, j) for i, j in links if i in masses and j not in masses]
+        if onward:
+            i, j = max(onward, key=links.__getitem__)  # a coupling that both found gives the surest ratio
+            ratio, _ = joint.mass_ratio(i, j, dropped)
+            masses[j] = masses[i] * ratio
         else:
-            masses[min(set(range(len(names))) - set(masses))] = 1.0
-    values = {terms[k]: float(value) for k, value in enumerate(solve(masses, unused)[1]) if k not in unused}
-    return values | {kinetic(names[i]): mass / 2 for i, mass in masses.items()} | moved_origins(origin)
+            first = next(i for i in coordinates if i not in masses)
+            masses[first] = 1.0
+    return masses
