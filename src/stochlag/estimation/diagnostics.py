@@ -1,4 +1,7 @@
-"""Whether standardized residuals are the white Gaussian noise that the model takes them for."""
+"""Whether standardized residuals z are the white Gaussian noise that the model takes them for.
+
+With enough data any flaw is significant. So most tests here also ask that it be large enough to matter.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -10,74 +13,114 @@ from stochlag.estimation.scatter import is_beyond_chance
 from stochlag.library.survey import Survey
 from stochlag.mechanics.model import Caution
 
-LAGS, BINS = 12, 16
-EDGES = np.linspace(-6, 6, 49)
-WILD = 7  # standard deviations
+LAGS = 12  # of the autocorrelation
+BINS = 16  # into which the range of a position or a velocity is cut
+EDGES = np.linspace(-6, 6, 49)  # of the histogram of z
+GLITCH = 7  # a Gaussian z passes this size about once in 4·10¹¹ samples
+
+_GAUSSIAN_KURTOSIS = 3
+_KURTOSIS_VARIANCE = 24  # over the count, for Gaussian z
+_FEWEST_IN_A_BIN = 30  # residuals, for its mean and spread to be tested
+
+# How many standard errors make a flaw significant
+_SENSOR_FAULT_ERRORS = 4.5
+_KURTOSIS_ERRORS = 6
+
+# The least flaws that matter
+_LEAST_AUTOCORRELATION = 0.01
+_LEAST_SENSOR_AUTOCORRELATION = 0.004
+_LEAST_EXCESS_KURTOSIS = 0.2
+_LEAST_VARIANCE_CHANGE = 0.1  # between a bin and the whole, as a share
 
 
 @dataclass(frozen=True)
 class ResidualStatistics:
-    """Sums over one equation's residuals. Tallies add."""
+    """Sums over one equation's residuals z. Those of two stretches of data add up to those of both."""
 
-    moments: np.ndarray  # the count, Σz², Σz⁴, and the count of wild ones
-    lagged: np.ndarray  # Σ z z at each lag
+    count: float
+    sum_of_squares: float
+    sum_of_fourth_powers: float
+    glitches: int
+    lagged_products: np.ndarray  # Σ z(t) z(t + lag), for the lags from 1 on
     histogram: np.ndarray
-    binned: np.ndarray  # over (position or velocity; the count, Σz or Σz²; bin)
+    # The count, Σ z and Σ z² by the state, each over (position or velocity, bin)
+    bin_counts: np.ndarray
+    bin_sums: np.ndarray
+    bin_squares: np.ndarray
 
     @classmethod
     def of(cls, z: np.ndarray, valid: np.ndarray, bins: Sequence[np.ndarray], every: int = 1) -> Self:
-        """`z` is over (row, time), and zero where not valid. `bins` are the state's, at `every` so many times."""
+        """`z` and `valid` are over (series, time), and `z` is zero where it is not valid.
+
+        `bins` are those of the position and of the velocity, at one of `every` so many times. The
+        residuals up to the next such time go into the same bin.
+        """
         squares = z * z
-        moments = [
-            np.count_nonzero(valid),
-            squares.sum(),
-            np.vdot(squares, squares),
-            np.count_nonzero(squares > WILD**2),
-        ]
-        lagged = [np.vecdot(z[:, :-lag], z[:, lag:]).sum() for lag in range(1, LAGS + 1)]
-        firsts = np.arange(0, z.shape[1], every)
-        sums = [np.add.reduceat(each, firsts, axis=1, dtype=float).ravel() for each in (valid, z, squares)]
-        binned = [[np.bincount(places.ravel(), each, BINS) for each in sums] for places in bins]
-        some = z[:, ::every][valid[:, ::every]]
-        places = ((some[np.abs(some) < EDGES[-1]] - EDGES[0]) / (EDGES[1] - EDGES[0])).astype(int)
-        histogram = np.bincount(places, minlength=len(EDGES))[:-1]
-        return cls(np.array(moments, dtype=float), np.array(lagged), histogram, np.array(binned))
+        run_starts = np.arange(0, z.shape[1], every)
+
+        def by_bin(values: np.ndarray) -> np.ndarray:
+            run_sums = np.add.reduceat(values, run_starts, axis=1, dtype=float).ravel()
+            return np.array([np.bincount(numbers.ravel(), run_sums, BINS) for numbers in bins])
+
+        return cls(
+            count=float(np.count_nonzero(valid)),
+            sum_of_squares=squares.sum(),
+            sum_of_fourth_powers=np.vdot(squares, squares),
+            glitches=int(np.count_nonzero(squares > GLITCH**2)),
+            lagged_products=np.array([np.vecdot(z[:, :-lag], z[:, lag:]).sum() for lag in range(1, LAGS + 1)]),
+            histogram=_histogram(z[:, ::every][valid[:, ::every]]),
+            bin_counts=by_bin(valid),
+            bin_sums=by_bin(z),
+            bin_squares=by_bin(squares),
+        )
+
+    @classmethod
+    def empty(cls) -> Self:
+        """The statistics of no residuals: those of one that is not valid."""
+        first_bin = np.zeros(1, dtype=int)
+        return cls.of(np.zeros((1, 1)), np.zeros((1, 1), dtype=bool), [first_bin, first_bin])
 
     def __add__(self, other: Self) -> Self:
-        return type(self)(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
-
-    @property
-    def count(self) -> float:
-        return float(self.moments[0])
+        return type(self)(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
 
     @property
     def mean_square(self) -> float:
-        return float(self.moments[1] / max(self.count, 1))
+        return float(self.sum_of_squares / max(self.count, 1))
 
     @property
     def autocorrelation(self) -> np.ndarray:
-        return self.lagged / (self.moments[1] or 1)
+        """For the lags from 1 to `LAGS`."""
+        return self.lagged_products / (self.sum_of_squares or 1)
 
     @property
     def kurtosis(self) -> float:
-        return float(self.moments[2] * self.count / (self.moments[1] ** 2 or 1))
+        return float(self.sum_of_fourth_powers * self.count / (self.sum_of_squares**2 or 1))
+
+    @property
+    def variance_of_squares(self) -> float:
+        """Var(z²)/E[z²]², which is the kurtosis less one; and no less than for Gaussian z."""
+        return max(self.kurtosis, _GAUSSIAN_KURTOSIS) - 1
 
     def is_white(self, first_lag: int = 1) -> bool:
+        """By Box and Pierce's test, χ² = n Σ ρ², from `first_lag` on."""
         rho = self.autocorrelation[first_lag - 1 :]
-        return not (
-            is_beyond_chance(self.count * rho @ rho * 3 / max(self.kurtosis, 3), len(rho)) and np.abs(rho).max() > 0.01
-        )
+        chi2 = self.count * rho @ rho / self._tail_widening
+        return not (is_beyond_chance(chi2, len(rho)) and np.abs(rho).max() > _LEAST_AUTOCORRELATION)
 
     def sensor_fault(self) -> str:
-        """What is wrong with the signals themselves, if anything. A sensor's fault fades within a few lags."""
-        near = self.autocorrelation[0] - self.autocorrelation[LAGS // 2 :].mean()
-        if self.moments[3]:
+        """What is wrong with the signals themselves, as the end of a sentence; or nothing."""
+        if self.glitches:
             return "hold glitches"
-        if abs(near) > max(4.5 * np.sqrt(max(self.kurtosis / 3, 1) / self.count), 0.004):
-            return "are noisy" if near < 0 else "are smoothed"
+        # A sensor's fault fades within a few lags, and a fault of the model does not. Noise enters two
+        # successive increments with opposite signs, and smoothing makes them alike.
+        excess = self.autocorrelation[0] - self.autocorrelation[LAGS // 2 :].mean()
+        error = np.sqrt(self._tail_widening / self.count)
+        if abs(excess) > max(_SENSOR_FAULT_ERRORS * error, _LEAST_SENSOR_AUTOCORRELATION):
+            return "are noisy" if excess < 0 else "are smoothed"
         return ""
 
     def cautions(self, name: str, first_lag: int = 1) -> Iterator[Caution]:
+        """A caution for each test that the residuals of the coordinate `name` fail."""
         if not self.is_white(first_lag):
             rho = self.autocorrelation[first_lag - 1 :]
             yield Caution(
@@ -87,28 +130,26 @@ class ResidualStatistics:
                 "missing, and then the damping and the volatility are biased. Record the missing coordinate or input, "
                 "or try library.extra.",
             )
-        if abs(self.kurtosis - 3) > max(0.2, 6 * np.sqrt(24 / self.count)):
+        if not self._is_gaussian():
             yield Caution(
                 "residuals_not_gaussian",
                 f"The residuals of {name} are not Gaussian: their kurtosis is {self.kurtosis:.1f}, not 3. There may be "
                 "impacts, or a noise whose strength changes. Look at the record, and cut it where it changes.",
             )
-        variance = self.moments[1] / self.count
-        for variable, (counts, sums, squares) in zip((name, f"{name}_t"), self.binned, strict=True):
-            full = counts >= 30
-            means, spreads = sums[full] / counts[full], squares[full] / counts[full] / variance - 1
-            in_mean = is_beyond_chance(counts[full] @ (means**2 / (variance * (spreads + 1).clip(1))), full.sum())
-            in_spread = is_beyond_chance(counts[full] @ spreads**2 / max(self.kurtosis - 1, 2), full.sum())
-            if in_mean or (in_spread and np.abs(spreads).max() > 0.1):
+        for index, variable in enumerate((name, f"{name}_t")):
+            in_mean, in_spread = self._dependence_on(index)
+            if in_mean or in_spread:
+                moment, part = ("mean", "force") if in_mean else ("spread", "noise")
                 yield Caution(
                     "residuals_depend_on_state",
-                    f"The {'mean' if in_mean else 'spread'} of the residuals of {name} still depends on {variable}, so "
-                    f"a term of the {'force' if in_mean else 'noise'} is missing. Add candidates with library.extra, "
+                    f"The {moment} of the residuals of {name} still depends on {variable}, so "
+                    f"a term of the {part} is missing. Add candidates with library.extra, "
                     "raise library.degree, or name periodic coordinates in angles.",
                 )
                 break
 
     def record(self) -> dict[str, Any]:
+        """What a report shows, as plain data."""
         density = self.histogram / (self.histogram.sum() or 1) / np.diff(EDGES)
         return {
             "count": int(self.count),
@@ -118,9 +159,46 @@ class ResidualStatistics:
             "density": density.round(6).tolist(),
         }
 
+    @property
+    def _tail_widening(self) -> float:
+        """The factor by which heavy tails may raise the variance of an autocorrelation."""
+        return max(self.kurtosis / _GAUSSIAN_KURTOSIS, 1)
+
+    def _is_gaussian(self) -> bool:
+        error = np.sqrt(_KURTOSIS_VARIANCE / self.count)
+        allowed = max(_LEAST_EXCESS_KURTOSIS, _KURTOSIS_ERRORS * error)
+        return not abs(self.kurtosis - _GAUSSIAN_KURTOSIS) > allowed
+
+    def _dependence_on(self, variable: int) -> tuple[bool, bool]:
+        """Whether the mean of z, and whether its variance, depend on the position (0) or the velocity (1)."""
+        is_full = self.bin_counts[variable] >= _FEWEST_IN_A_BIN
+        counts = self.bin_counts[variable, is_full]
+        means = self.bin_sums[variable, is_full] / counts
+        variance_ratios = self.bin_squares[variable, is_full] / counts / self.mean_square
+
+        # χ² = Σ n mean²/variance, with a bin's own variance where that is the larger
+        variances = self.mean_square * variance_ratios.clip(1)
+        in_mean = is_beyond_chance(counts @ (means**2 / variances), len(counts))
+
+        # χ² = Σ n (ratio − 1)²/Var(z²)
+        changes = variance_ratios - 1
+        is_significant = is_beyond_chance(counts @ changes**2 / self.variance_of_squares, len(counts))
+        return in_mean, bool(is_significant and np.abs(changes).max() > _LEAST_VARIANCE_CHANGE)
+
 
 def bins_of(survey: Survey, name: str, values: np.ndarray) -> np.ndarray:
-    low, high = survey.range[name]
-    places = np.nan_to_num(values)
-    places = places / (2 * np.pi) % 1 if survey.rotates(name) else (places - low) / (high - low)
-    return (places * BINS).clip(0, BINS - 1).astype(int)
+    """The bin of each value of a signal. The bins span its range, or one turn of an angle that rotates."""
+    values = np.nan_to_num(values)
+    if survey.rotates(name):
+        shares = values / (2 * np.pi) % 1
+    else:
+        low, high = survey.range[name]
+        shares = (values - low) / (high - low)
+    return (shares * BINS).clip(0, BINS - 1).astype(int)
+
+
+def _histogram(z: np.ndarray) -> np.ndarray:
+    """The counts between `EDGES`. They are evenly spaced, so a division finds each value's place."""
+    inside = z[np.abs(z) < EDGES[-1]]
+    places = ((inside - EDGES[0]) / (EDGES[1] - EDGES[0])).astype(int)
+    return np.bincount(places, minlength=len(EDGES))[:-1]

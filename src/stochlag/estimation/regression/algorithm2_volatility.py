@@ -1,138 +1,63 @@
-"""Algorithm 2: the noise, by regression on the squared residuals of the increments."""
+"""Algorithm 2 of the paper: the volatility, by sparse regression on the squared residuals.
+
+Once the Lagrangian is known, what is left of the equation of motion is the noise. Over a step h,
+
+    r = (Δ(momentum) − ∫ force dt) / √h,    E[r² | state] = σ²(state) = G(state) · β,
+
+where G holds the candidates for the variance. The paper's steps, for each coordinate, are these:
+
+    1. Choose the candidates G.                          `Noise._residuals`
+    2. Evaluate the residual r, and G, on the data.      `Residuals`, in residuals.py
+    3. Take r² as the target, and pose the regression.   `Noise._regression`
+    4. Find a sparse β.                                  `Noise._sparse_fit`
+    5. Take the square root, σ = √(G · β).               `Model.volatility`
+
+The paper averages r² and G over the realizations, and thresholds β. Here every realization keeps its
+own rows, so that noise which depends on the state can be seen, and a term must be worth its cost in χ².
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from stochlag.compute.reduction import summed
-from stochlag.data.recording import Batch, Recording
-from stochlag.data.screening import roughness
-from stochlag.estimation.diagnostics import ResidualStatistics, bins_of
+from stochlag.data.recording import Recording
+from stochlag.estimation.diagnostics import ResidualStatistics
 from stochlag.estimation.fitting import inverse_information
 from stochlag.estimation.problem import Problem, penalty
-from stochlag.estimation.regression.pooled import Moments
+from stochlag.estimation.regression.moments import Moments
+from stochlag.estimation.regression.residuals import Residuals, Sums, variances_of
+from stochlag.estimation.regression.sensor_noise import sensor_noise
 from stochlag.estimation.selection.outcome import rivals
-from stochlag.estimation.selection.subsets import Regression
+from stochlag.estimation.selection.subsets import Moves, Regression
 from stochlag.library.candidates import Candidate, additive_noise
-from stochlag.library.features import Features
-from stochlag.library.operator import Operator, Values
-from stochlag.library.rows import Rows
-from stochlag.library.sampling import FilmSampler, noise_weighted, sampler_of
-from stochlag.library.statistics import expected_variance, variance_floor
+from stochlag.library.film import FilmSampler
 from stochlag.mechanics.model import Model, Term
-from stochlag.mechanics.polynomials import Polynomial, added, moved, times
+from stochlag.mechanics.polynomials import moved
 
-_ORDER = 6  # of the differences that show a field's sensor noise
-_ROUGHNESS = 28 / 924  # their share of σ² step³
+__all__ = ["Noise", "Residuals", "Sums", "depends_on_state", "variances_of"]
 
-
-@dataclass(frozen=True)
-class Sums:
-    """Lists run over the equations."""
-
-    tallies: list[ResidualStatistics]
-    products: list[np.ndarray]  # of the candidates before each step, over it, and the squared residual
-    rows: np.ndarray
-    shared: np.ndarray  # of the standardized residuals with each other
-    slopes: np.ndarray  # of the residuals with the columns
-
-    def __add__(self, other: Self) -> Self:
-        return type(self)(
-            [a + b for a, b in zip(self.tallies, other.tallies, strict=True)],
-            [a + b for a, b in zip(self.products, other.products, strict=True)],
-            self.rows + other.rows,
-            self.shared + other.shared,
-            self.slopes + other.slopes,
-        )
-
-
-class Residuals:
-    """A model's residuals at every step, in units of its own noise."""
-
-    def __init__(self, model: Model, operator: Operator, candidates: Sequence[Sequence[Polynomial]]) -> None:
-        self.survey, self.candidates = operator.survey, candidates
-        self.motion: Values = {
-            Candidate(t.part, t.expression, t.coordinate): t.coefficient for t in model.terms if t.part != "variance"
-        }
-        self.features = Features.of(operator, self.motion, movable=False)
-        self.sampler = sampler_of(self.features, 1, instruments=False)
-        self.equations = self.features.residuals(self.motion)
-        self.variances = variances_of(model, operator)
-        self._floors = [variance_floor(self.sampler, each) for each in self.variances]
-        # The candidates change slowly, so their rows are sums over several steps.
-        self.every = 1 if self.survey.is_filmed else max(self.survey.stride, 4 * self.survey.is_field)
-
-    def __call__(self, batch: Batch) -> Sums:
-        size = range(len(self.equations))
-        total = Sums(
-            [ResidualStatistics.of(np.zeros((1, 1)), np.zeros((1, 1), dtype=bool), [np.zeros(1, dtype=int)] * 2)]
-            * len(size),
-            [np.zeros((2 * len(each) + 1,) * 2) for each in self.candidates],
-            np.zeros(len(size)),
-            np.zeros((len(size),) * 2),
-            np.zeros(self.equations.shape),
-        )
-        return sum((self._sums(self.sampler.rows(tile)) for _, tile in self.sampler.tiles(batch)), total)
-
-    def _sums(self, rows: Rows) -> Sums:
-        sampler, count = self.sampler, len(rows.steps)
-        values, valid = rows.formed()
-        columns = values.reshape(len(values), -1)
-        residuals = (self.equations @ columns).reshape(-1, *valid.shape)
-        slopes = residuals.reshape(len(residuals), -1) @ columns.T
-        nodes = np.r_[0 : count : self.every, count]
-        state = {name: values[:, nodes] for name, values in rows.state.items()}
-        products, steps = (sampler.products(state), np.add.reduceat(valid, nodes[:-1], axis=-1, dtype=float))
-        tallies, grams, numbers = [], [], []
-        for i, name in enumerate(self.survey.coordinates):
-            expected = np.fmax(noise_weighted(sampler.bumps, products.of(self.variances[i])), self._floors[i])
-            shapes = np.array([noise_weighted(sampler.bumps, products.of(each)) for each in self.candidates[i]])
-            squares, weight = (
-                np.add.reduceat(residuals[i] ** 2, nodes[:-1], axis=-1),
-                np.sqrt(steps) / expected[..., :-1],
-            )
-            stack = (
-                np.concatenate([shapes[..., :-1], (shapes[..., :-1] + shapes[..., 1:]) / 2, [squares / steps.clip(1)]])
-                * weight
-            )
-            stack = stack.reshape(len(stack), -1)
-            whole = np.isfinite(stack.sum(axis=0)) & (steps.ravel() > 0)
-            stack = stack if whole.all() else stack[:, whole]
-            grams.append(stack @ stack.T)
-            numbers.append(whole.sum())
-            if set(self.variances[i]) == {()}:
-                residuals[i] /= np.sqrt(self.variances[i][()])
-            else:
-                along = expected_variance(sampler, rows.state, self.variances[i], self._floors[i])
-                residuals[i] /= np.sqrt(along[..., :-1])
-            bins = [bins_of(self.survey, key, self._at_places(state[key][:, :-1])) for key in (name, f"{name}_t")]
-            tallies.append(
-                ResidualStatistics.of(residuals[i].reshape(-1, count), valid.reshape(-1, count), bins, self.every)
-            )
-        standard = residuals.reshape(len(residuals), -1)
-        return Sums(tallies, grams, np.array(numbers), standard @ standard.T, slopes)
-
-    def _at_places(self, values: np.ndarray) -> np.ndarray:
-        bumps = self.sampler.bumps
-        return values if bumps is None else values[..., bumps.sensors].transpose(2, 0, 1)
-
-
-def variances_of(model: Model, operator: Operator) -> list[Polynomial]:
-    return [
-        added(
-            times(operator.algebra.polynomial(t.expression, {}), t.coefficient)
-            for t in model.terms
-            if (t.part, t.coordinate) == ("variance", name)
-        )
-        for name in model.coordinates
-    ]
+_SENSOR_ERRORS = 3  # the standard errors by which a sensor's variance must exceed zero
+_ROUNDING = 1e-12  # of a correlation
+_TINY = 1e-300  # keeps a divisor above zero
 
 
 def depends_on_state(model: Model) -> bool:
+    """Whether any of a model's variances is more than a constant."""
     return any(term.part == "variance" and term.expression != 1 for term in model.terms)
+
+
+@dataclass(frozen=True, eq=False)
+class _Variance:
+    """σ² of one equation."""
+
+    terms: list[Term]
+    covariance: np.ndarray  # of their coefficients, if the motion were known exactly
+    rivals: list[dict[str, Any]]  # the candidates that would fit nearly as well
+    sensor_noise: float = 0.0  # a standard deviation, for a filmed field
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,49 +65,37 @@ class Noise:
     """One pass over the data, and the noise that it shows."""
 
     problem: Problem
-    before: Model  # whose noise gives the weights
+    before: Model  # its motion gives the residuals, and its noise gives their weights
     recording: Recording
 
     @cached_property
     def model(self) -> Model:
-        motion = [term for term in self.before.terms if term.part != "variance"]
-        drift = np.array(self.before.covariance)[: len(motion), : len(motion)]
-        columns = self._residuals.features.matrix(list(self._residuals.motion), {})
-        terms, others = list[Term](), list[dict[str, Any]]()
-        blocks, pulls, sensor = [], [], {}
-        for i, name in enumerate(self.before.coordinates):
-            found, covariance, near = self._variance(i, name)
-            if isinstance(self._residuals.sampler, FilmSampler):
-                found, covariance, sensor[name] = self._without_sensor(self._residuals.sampler, found, covariance)
-            # The noise is a force, so an error of a mass is an error of the variance too.
-            slope = self._sums.slopes[i]
-            growth = 2 * slope @ columns[i] / (slope @ self._residuals.equations[i] or 1)
-            pulls += [growth * term.coefficient * bool(covariance[k, k]) for k, term in enumerate(found)]
-            terms, others = terms + found, others + near
-            blocks.append(covariance)
-        spread = np.vstack([np.eye(len(motion)), pulls])
-        covariance, first = spread @ drift @ spread.T, len(motion)
-        for block in blocks:
-            covariance[first : first + len(block), first : first + len(block)] += block
-            first += len(block)
-        errors = np.sqrt(np.diag(covariance))[len(motion) :]
+        """`before`, with the noise that was found in place of its own."""
+        names = self.before.coordinates
+        variances = [self._variance(i) for i in range(len(names))]
+        terms = [term for term in self.before.terms if term.part != "variance"]
+        covariance = self._joint_covariance(variances)
+        for variance in variances:
+            for term in variance.terms:
+                k = len(terms)
+                terms.append(replace(term, std_error=float(np.sqrt(covariance[k, k]))))
+
+        all_rivals = [rival for rival in self.before.details["rivals"] if rival["part"] != "variance"]
+        all_rivals += [rival for variance in variances for rival in variance.rivals]
+        sensors = zip(names, (variance.sensor_noise for variance in variances), strict=True)
         rho, rho_error = self._correlations()
-        details = dict(self.before.details)
-        details["rivals"] = [each for each in details["rivals"] if each["part"] != "variance"] + others
         return replace(
             self.before,
-            terms=(
-                *motion,
-                *(replace(term, std_error=float(error)) for term, error in zip(terms, errors, strict=True)),
-            ),
+            terms=tuple(terms),
             covariance=covariance.tolist(),
             noise_correlation=rho.tolist() if rho_error.any() else None,
-            sensor_noise={name: size for name, size in sensor.items() if size},
-            details=details | {"correlation_error": rho_error.tolist()},
+            sensor_noise={name: size for name, size in sensors if size},
+            details={**self.before.details, "rivals": all_rivals, "correlation_error": rho_error.tolist()},
         )
 
     @property
     def tallies(self) -> list[ResidualStatistics]:
+        """The statistics of each equation's residuals, in units of the noise of `before`."""
         return self._sums.tallies
 
     @cached_property
@@ -191,100 +104,155 @@ class Noise:
 
     @cached_property
     def _residuals(self) -> Residuals:
-        algebra, library = self.problem.operator.algebra, self.problem.library
-        shapes = [
-            [algebra.polynomial(each.expression, self._origin) for each in library.variance(name)]
+        """Step 1: each equation's candidates, about the same origin as the motion."""
+        operator, library = self.problem.operator, self.problem.library
+        candidates = [
+            [operator.algebra.polynomial(candidate.expression, self._origin) for candidate in library.variance(name)]
             for name in self.before.coordinates
         ]
-        return Residuals(self.before, self.problem.operator, shapes)
+        return Residuals(self.before, operator, candidates)
 
     @cached_property
     def _sums(self) -> Sums:
+        """Step 2: the pass over the data."""
         return summed(self._residuals, self.recording)
 
-    def _variance(self, index: int, name: str) -> tuple[list[Term], np.ndarray, list[dict[str, Any]]]:
-        library, operator, tally = self.problem.library, self.problem.operator, self.tallies[index]
+    def _variance(self, equation: int) -> _Variance:
+        """Steps 3 and 4, for one equation."""
+        name, library = self.before.coordinates[equation], self.problem.library
         candidates = library.variance(name)
-        size = len(candidates)
-        moments = Moments(
-            self._sums.products[index][None, None, None], size, self._sums.rows[index], np.zeros(size + 1)
-        )
-        known = np.array([library.fixed.get(each, 0.0) for each in candidates])
-        design, target = moments.signal[:, :size], moments.signal[:, size] - moments.signal[:, :size] @ known
-        # The scatter of a squared residual: as measured, and more where neighbours are alike.
-        level = (tally.moments[1] / tally.count) ** 2 * max(tally.kurtosis - 1, 2)
-        scatter = np.sqrt(max(level * (1 + 2 * np.sum(tally.autocorrelation**2)), 1e-300))
-        regression = Regression(design / scatter, target / scatter)
-        cost = penalty(size, self.problem.settings.selection.false_alarm)
-        costs = np.array([np.inf if each in library.fixed else cost + each.surcharge for each in candidates])
-        kept = [k for k, each in enumerate(candidates) if each in library.kept and each not in library.fixed]
-        at_states = np.array([operator.probes.of(each) for each in self._residuals.candidates[index]])
-        constant = [k for k, each in enumerate(candidates) if each == additive_noise(name) and np.isfinite(costs[k])]
-        kept += constant * (operator.survey.is_filmed and not set(constant) & set(kept))
-        for _, subset in [*regression.best_subsets(costs, kept, constant), (0, frozenset(constant))]:
-            moves = regression.moves(subset)
-            variance = moves.coefficients @ at_states[moves.members] + known @ at_states
-            if variance.min() >= 0 and variance.max() > 0:
-                break
-        evidence = (moves.dropped - moves.misfit).tolist()
-        terms = [
-            Term("variance", moved(candidates[k].expression, self._origin), float(value), 0.0, name, rise)
-            for k, value, rise in zip(moves.members, moves.coefficients, evidence, strict=True)
-        ]
-        terms += [
-            Term("variance", each.expression, library.fixed[each], coordinate=name)
-            for each in candidates
-            if each in library.fixed
-        ]
-        covariance = np.pad(
-            inverse_information(design[:, moves.members] / scatter), (0, len(terms) - len(moves.members))
-        )
-        offered = np.flatnonzero(np.isfinite(costs)).tolist()
-        return terms, covariance, list(rivals(operator, candidates, moves, offered, kept, self._origin))
+        fixed = np.array([library.fixed.get(candidate, 0.0) for candidate in candidates])
+        free = [k for k, candidate in enumerate(candidates) if candidate not in library.fixed]
+        constant = [k for k in free if candidates[k] == additive_noise(name)]
+        kept = [k for k in free if candidates[k] in library.kept]
+        if self.problem.operator.survey.is_filmed:  # the sensors' noise is taken from the constant
+            kept += [k for k in constant if k not in kept]
 
-    def _without_sensor(
-        self, sampler: FilmSampler, terms: list[Term], covariance: np.ndarray
-    ) -> tuple[list[Term], np.ndarray, float]:
-        """The rows hold σ² and some of the sensor's variance; high differences hold the reverse."""
-        gain = sampler.sensor_gain(self._residuals.equations[0], self.recording.loaders[0]().time)
-        share = _ROUGHNESS * sampler.survey.step**3
-        rough, count = summed(_Roughness(sampler), self.recording)
-        rough, probes = rough / count, self.problem.operator.probes
-        total = sum(
-            t.coefficient * probes.of(self.problem.operator.algebra.polynomial(t.expression, {})).mean() for t in terms
+        design, target = self._regression(equation, fixed)
+        fit = self._sparse_fit(equation, Regression(design, target), fixed, kept, constant)
+
+        terms = []
+        for k, coefficient, misfit_without in zip(fit.members, fit.coefficients, fit.dropped, strict=True):
+            expression = moved(candidates[k].expression, self._origin)
+            evidence = float(misfit_without - fit.misfit)
+            terms.append(Term("variance", expression, float(coefficient), coordinate=name, evidence=evidence))
+        for candidate in candidates:
+            if candidate in library.fixed:
+                terms.append(Term("variance", candidate.expression, library.fixed[candidate], coordinate=name))
+        covariance = np.pad(inverse_information(design[:, fit.members]), (0, len(terms) - len(fit.members)))
+        others = rivals(self.problem.operator, candidates, fit, free, kept, self._origin)
+
+        variance = _Variance(terms, covariance, list(others))
+        if isinstance(self._residuals.sampler, FilmSampler):
+            return self._without_sensor_noise(variance, self._residuals.sampler)
+        return variance
+
+    def _regression(self, equation: int, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Step 3: the design and the target for which χ² = |target − design · β|².
+
+        G over a step holds some of that step's noise, so G before the step serves as its instrument.
+        The `fixed` coefficients, which the user gave, are taken off the target.
+        """
+        size = len(fixed)
+        one_block = self._sums.products[equation][None, None, None]
+        moments = Moments(one_block, instruments=size, rows=self._sums.rows[equation], floor=np.zeros(size + 1))
+        design = moments.signal[:, :size]
+        target = moments.signal[:, size] - design @ fixed
+
+        # The scatter of a squared residual: as measured, and more where neighbours are alike
+        statistics = self.tallies[equation]
+        variance = statistics.mean_square**2 * statistics.variance_of_squares * _correlation_time(statistics)
+        scatter = np.sqrt(max(variance, _TINY))
+        return design / scatter, target / scatter
+
+    def _sparse_fit(
+        self, equation: int, regression: Regression, fixed: np.ndarray, kept: list[int], constant: list[int]
+    ) -> Moves:
+        """Step 4: the best subset of the candidates whose variance is nowhere negative, or else the constant."""
+        library = self.problem.library
+        candidates = library.variance(self.before.coordinates[equation])
+        cost = penalty(len(candidates), self.problem.settings.selection.false_alarm)
+
+        def cost_of(candidate: Candidate) -> float:
+            return np.inf if candidate in library.fixed else cost + candidate.surcharge
+
+        ranking = regression.best_subsets(np.array([cost_of(candidate) for candidate in candidates]), kept, constant)
+        probes = self.problem.operator.probes
+        at_states = np.array([probes.of(shape) for shape in self._residuals.candidates[equation]])
+        for _, subset in ranking:
+            fit = regression.moves(subset)
+            variance = fit.coefficients @ at_states[fit.members] + fixed @ at_states
+            if variance.min() >= 0 and variance.max() > 0:
+                return fit
+        return regression.moves(constant)
+
+    def _without_sensor_noise(self, variance: _Variance, sampler: FilmSampler) -> _Variance:
+        """A filmed field's rows hold some of the sensors' noise too. Take it from the constant term."""
+        operator = self.problem.operator
+        row_variance = sum(
+            term.coefficient * operator.probes.of(operator.algebra.polynomial(term.expression, {})).mean()
+            for term in variance.terms
         )
-        sensor, error = (rough - share * total) / (1 - share * gain), rough * np.sqrt(6.3 / count)
-        constant = [k for k, term in enumerate(terms) if term.expression == 1]
-        if sensor < 3 * error or not constant:
-            return terms, covariance, 0.0
+        sensor = sensor_noise(sampler, self.recording, self._residuals.equations[0], row_variance)
+        constant = [k for k, term in enumerate(variance.terms) if term.expression == 1]
+        if sensor.variance < _SENSOR_ERRORS * sensor.error or not constant:
+            return variance
+
         (k,) = constant
-        covariance[k, k] += (gain * error) ** 2
-        left = max(terms[k].coefficient - gain * sensor, np.sqrt(covariance[k, k]))
-        return (
-            [*terms[:k], replace(terms[k], coefficient=float(left)), *terms[k + 1 :]],
-            covariance,
-            float(np.sqrt(sensor)),
-        )
+        terms, covariance = list(variance.terms), variance.covariance.copy()
+        covariance[k, k] += (sensor.gain * sensor.error) ** 2
+        # What is left must be positive, so it is at least its own error.
+        left = max(terms[k].coefficient - sensor.gain * sensor.variance, np.sqrt(covariance[k, k]))
+        terms[k] = replace(terms[k], coefficient=float(left))
+        return _Variance(terms, covariance, variance.rivals, float(np.sqrt(sensor.variance)))
+
+    def _joint_covariance(self, variances: Sequence[_Variance]) -> np.ndarray:
+        """The covariance of the motion's coefficients c, followed by the variances' β.
+
+        The noise is a force, so an error of a mass is an error of the variance too.
+        """
+        motion = [term for term in self.before.terms if term.part != "variance"]
+        size = len(motion)
+        columns = self._residuals.features.matrix(list(self._residuals.motion), {})
+
+        # β grows as Σ r² does: ∂β/∂c = β · 2 Σ r (∂r/∂c) / Σ r²
+        sensitivities = []
+        for i, variance in enumerate(variances):
+            with_columns = self._sums.with_columns[i]
+            sum_of_squares = with_columns @ self._residuals.equations[i]
+            growth = 2 * with_columns @ columns[i] / (sum_of_squares or 1)
+            for term, own_variance in zip(variance.terms, np.diag(variance.covariance), strict=True):
+                is_fixed = own_variance == 0
+                sensitivities.append(np.zeros(size) if is_fixed else growth * term.coefficient)
+        jacobian = np.vstack([np.eye(size), sensitivities])
+        covariance = jacobian @ np.array(self.before.covariance)[:size, :size] @ jacobian.T
+
+        first = size
+        for variance in variances:
+            own = slice(first, first + len(variance.terms))
+            covariance[own, own] += variance.covariance
+            first = own.stop
+        return covariance
 
     def _correlations(self) -> tuple[np.ndarray, np.ndarray]:
-        shared, count = self._sums.shared, self.tallies[0].count
-        spread = np.sqrt(np.diag(shared).clip(1e-300))
-        rho, apart = (shared / spread / spread[:, None]).clip(-1, 1), ~np.eye(len(shared), dtype=bool)
-        count /= 1 + 2 * max(np.sum(each.autocorrelation**2) for each in self.tallies)
-        chosen = apart & (count * rho**2 > penalty(apart.sum() // 2, self.problem.settings.selection.false_alarm))
-        if np.linalg.eigvalsh(np.where(chosen, rho, ~apart))[0] < -1e-12:
-            chosen = apart
-        return np.where(chosen, (rho + rho.T) / 2, ~apart), chosen * (1 - rho**2).clip(1e-12) / np.sqrt(count)
+        """The noises' correlations and their errors, over (equation, equation); zero where not significant."""
+        products = self._sums.with_each_other
+        lengths = np.sqrt(np.diag(products).clip(_TINY))
+        rho = (products / lengths / lengths[:, None]).clip(-1, 1)
+        count = self.tallies[0].count / max(_correlation_time(statistics) for statistics in self.tallies)
+
+        # Without a correlation, n ρ² follows a χ² law. So a pair is selected as a term is.
+        identity = np.eye(len(rho))
+        is_pair = identity == 0
+        cost = penalty(is_pair.sum() // 2, self.problem.settings.selection.false_alarm)
+        chosen = is_pair & (count * rho**2 > cost)
+        if np.linalg.eigvalsh(np.where(chosen, rho, identity))[0] < -_ROUNDING:
+            chosen = is_pair  # with zeros for the others it would be no correlation matrix
+
+        errors = (1 - rho**2).clip(_ROUNDING) / np.sqrt(count)
+        return np.where(chosen, (rho + rho.T) / 2, identity), np.where(chosen, errors, 0.0)
 
 
-@dataclass(frozen=True)
-class _Roughness:
-    sampler: FilmSampler
-
-    def __call__(self, batch: Batch) -> np.ndarray:
-        assert self.sampler.bumps
-        rough = roughness(
-            batch.time, self.sampler.bumps.project(batch.signals[self.sampler.survey.coordinates[0]]), _ORDER
-        )
-        rough = rough[..., batch.time[_ORDER:] - batch.time[:-_ORDER] < 1.5 * _ORDER * self.sampler.survey.step]
-        return np.array([np.nansum(rough**2), np.isfinite(rough).sum()])
+def _correlation_time(statistics: ResidualStatistics) -> float:
+    """How many products of residuals count as one independent one: 1 + 2 Σ ρ², by Bartlett's formula."""
+    return float(1 + 2 * np.sum(statistics.autocorrelation**2))
