@@ -84,7 +84,7 @@ def _first_fit(search: Search, candidates: Iterable[Values]) -> Fit:
         # The noise settles first: while it is far off, the likelihood says little of the motion.
         for _ in range(6):
             levels = {
-                q: each.moments[1] / max(each.count, 1)
+                q: each.mean_square
                 for q, each in zip(survey.coordinates, _tallies(search, Fit(start, 0.0)), strict=True)
             }
             if not 4 < max(levels.values()) < np.inf:
