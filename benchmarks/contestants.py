@@ -104,7 +104,7 @@ def library_stage(path, *threads):
 
     def reduce():
         with dask.config.set(num_workers=next(turns)), one_blas_thread():
-            return float(discovery.reduce_library(problem, recording, with_mean=True).products.sum())
+            return float(problem.statistics(recording, with_mean=True).products.sum())
 
     return reduce
 

@@ -9,6 +9,7 @@ from stochlag.errors import StochlagError
 from stochlag.mechanics import model as mechanics
 from stochlag.mechanics import storage
 from stochlag.mechanics.formula import text_of
+from stochlag.mechanics.modes import Mode, modes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +44,11 @@ class Model(mechanics.Model):
     @classmethod
     def _of(cls, model: mechanics.Model) -> Self:
         return cls(**{field.name: getattr(model, field.name) for field in fields(model)})
+
+    @property
+    def modes(self) -> tuple[Mode, ...]:
+        """The small oscillations about the rest position, slowest first. A field has none listed."""
+        return modes(self)
 
     @staticmethod
     def load(path: str | Path) -> "Model":

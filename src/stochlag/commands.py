@@ -26,7 +26,7 @@ def discover(words: Sequence[str], out: Path) -> None:
     from stochlag.mechanics import storage
     from stochlag.reporting.printout import describe
 
-    with progress("discovering"):
+    with progress("starting"):
         model = discovery.discover(recording, settings)
     for note in model.details["data"]["notes"][len(recording.notes) :]:
         _say(f"  {note}")

@@ -1,41 +1,132 @@
-"""The stages from a recording to a model. The rules, the command and the API all call these."""
+"""From a recording to a model. The command, the API and the workflow's rules all call these stages."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from importlib.metadata import version
 
 import numpy as np
 
 from stochlag.compute.kernels import one_blas_thread
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
-from stochlag.estimation.diagnostics import ResidualStatistics
+from stochlag.estimation.account import described, result_of
+from stochlag.estimation.estimate import Estimate, Proposal, Proposals
 from stochlag.estimation.problem import Problem
-from stochlag.estimation.regression.algorithm1_lagrangian import provisional_model, select
-from stochlag.estimation.regression.algorithm2_volatility import Noise, depends_on_state, variances_of
-from stochlag.library.sampling import sampler_of
-from stochlag.library.statistics import Statistics, reduce
-from stochlag.library.survey import Survey
+from stochlag.estimation.regression import estimate as regression
+from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
+from stochlag.library.statistics import Statistics
+from stochlag.library.survey import Source, Survey
 from stochlag.mechanics import calculus
-from stochlag.mechanics.model import Caution, Model
+from stochlag.mechanics.model import Model
 from stochlag.mechanics.noether import conserved
-from stochlag.mechanics.polynomials import Polynomial
 from stochlag.mechanics.stability import unbounded
+from stochlag.progress import stage
 from stochlag.settings import Settings
-from stochlag.version import __version__
 
-_REASONS = {
-    "pooled": "positions and velocities are given, so every realization's own increments are used",
-    "ensemble_mean": "the library is averaged over the realizations, as in the paper",
-}
-_FEWEST_PERIODS = 3
-_LOSSES = {"glitches": "as glitches", "held": "at the ends, held still", "handled": "at the ends, being handled"}
+_MOST_TIMES = 2  # that one proposal is accepted, so that two cannot undo each other for ever
 
 
 def discover(recording: Recording, settings: Settings) -> Model:
     with one_blas_thread(), refusing_degeneracy():
-        return derive(_stages(pose(recording, settings), recording))
+        stage("surveying the data")
+        problem = pose(recording, settings)
+        estimate = start(problem, recording)
+        estimate = improve(estimate)
+        return derive(result_of(estimate))
+
+
+def start(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Estimate:
+    """The first fit, by the estimator that suits the data. `statistics` are the library's, if they are at hand."""
+    if statistics is None or statistics.survey != problem.survey:
+        stage("forming the library")
+        statistics = problem.statistics(recording)
+    stage("first fit")
+    if problem.survey.source is Source.POSITIONS:
+        from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
+
+        return LikelihoodEstimate.started(problem, statistics, recording)
+    lagrangian = lagrangian_of(problem, [statistics])  # Algorithm 1
+    return regression.RegressionEstimate.of(problem, recording, lagrangian)  # Algorithm 2
+
+
+def improve(estimate: Estimate) -> Estimate:
+    """The loop of discovery: diagnose the fit, propose a change, and refit, until no proposal is accepted."""
+    accepted: Counter[Proposal] = Counter()
+    untried = list(_proposals_for(estimate))
+    while untried:
+        propose = untried.pop(0)
+        stage(f"trying {propose.__name__.replace('_', ' ')}")
+        refitted = propose(estimate)  # it reads `estimate.diagnosis`, and refits with its change
+        if refitted is not None:
+            estimate = refitted
+            accepted[propose] += 1
+            # After any change, the others get another turn.
+            others = (other for other in _proposals_for(estimate) if other is not propose)
+            untried = [other for other in others if accepted[other] < _MOST_TIMES]
+    return estimate
+
+
+def positions_alone(estimate: regression.RegressionEstimate) -> Estimate | None:
+    """Start again without the velocities, where the residuals show that the signals are noisy or smoothed."""
+    settings, fault = estimate.problem.settings, estimate.sensor_fault()
+    if not fault or settings.estimator != "auto" or _takes_the_papers_steps(settings):
+        return None
+    return start(pose(estimate.recording, settings, Survey.of(estimate.recording, fault)), estimate.recording)
+
+
+def _proposals_for(estimate: Estimate) -> Proposals:
+    if isinstance(estimate, regression.RegressionEstimate):
+        return positions_alone, *regression.PROPOSALS
+    from stochlag.estimation.likelihood import proposals
+
+    return proposals.PROPOSALS
+
+
+def pose(recording: Recording, settings: Settings, survey: Survey | None = None) -> Problem:
+    """Survey the recording, unless that has been done, and make the candidates for it."""
+    if settings.estimator == "likelihood":
+        if recording.is_field:
+            raise StochlagError("estimator=likelihood is for particles; use estimator=auto for a field")
+        if survey is None or survey.source is Source.STATES:
+            survey = Survey.of(recording, "estimator=likelihood was asked for")
+    survey = survey or Survey.of(recording)
+    if survey.source is Source.POSITIONS:
+        if settings.estimator in ("pooled", "ensemble_mean"):
+            raise StochlagError(
+                f"estimator={settings.estimator} needs good velocities, but {survey.reason}; use estimator=auto"
+            )
+        if _takes_the_papers_steps(settings):
+            raise StochlagError(
+                f"the paper's threshold and three-point steps need good velocities, but {survey.reason}; leave them out"
+            )
+    return Problem.of(survey, settings)
+
+
+def derive(model: Model) -> Model:
+    """What follows from the terms. The equations of motion and the Hamiltonian are the model's own properties."""
+    details = {key: value for key, value in model.details.items() if key != "survey"}
+    details["conserved"] = conserved(model)
+    details["wiener_potential"] = calculus.wiener_potential(model)
+    details["stratonovich"] = calculus.stratonovich(model)
+    return replace(model, warnings=(*model.warnings, *unbounded(model)), details=details)
+
+
+# The workflow runs the same discovery as two jobs, so that each of the paper's algorithms has its own rule.
+
+
+def find_lagrangian(problem: Problem, statistics: Statistics, recording: Recording) -> Model:
+    """Algorithm 1, with a provisional noise. The likelihood fits the motion and the noise together, so it does all."""
+    if problem.survey.source is Source.POSITIONS:
+        return result_of(improve(start(problem, recording, statistics)))
+    return described(lagrangian_of(problem, [statistics]), problem, recording)
+
+
+def find_volatility(problem: Problem, lagrangian: Model, recording: Recording) -> Model:
+    """Algorithm 2, and what its residuals then call for."""
+    if problem.survey.source is Source.POSITIONS:
+        return lagrangian
+    return result_of(improve(regression.RegressionEstimate.of(problem, recording, lagrangian)))
 
 
 @contextmanager
@@ -51,151 +142,5 @@ def refusing_degeneracy() -> Iterator[None]:
         ) from None
 
 
-def pose(recording: Recording, settings: Settings, survey: Survey | None = None) -> Problem:
-    """Survey the recording, unless that has been done, and make the candidates for it."""
-    asked = "estimator=likelihood was asked for" if settings.estimator == "likelihood" else ""
-    if asked and recording.is_field:
-        raise StochlagError("estimator=likelihood is for particles; use estimator=auto for a field")
-    if survey is None or (asked and not survey.doubt):
-        survey = Survey.of(recording, asked)
-    if survey.doubt and not survey.is_field:
-        if settings.estimator in _REASONS:
-            raise StochlagError(
-                f"estimator={settings.estimator} needs good velocities, but {survey.doubt}; use estimator=auto"
-            )
-        if _takes_the_papers_steps(settings):
-            raise StochlagError(
-                f"the paper's threshold and three-point steps need good velocities, but {survey.doubt}; leave them out"
-            )
-    return Problem.of(survey, settings)
-
-
-def reduce_library(
-    problem: Problem, recording: Recording, with_mean: bool = False, weights: Polynomial | None = None
-) -> Statistics:
-    survey = problem.operator.survey
-    sampler = sampler_of(problem.features, survey.stride, problem.settings.library.derivatives == "three_point")
-    return reduce(
-        survey.prepared(recording), sampler, with_mean or problem.settings.estimator == "ensemble_mean", weights
-    )
-
-
-def find_lagrangian(problem: Problem, statistics: Statistics, recording: Recording) -> Model:
-    """Algorithm 1. The likelihood gives the noise with it; otherwise the noise is provisional."""
-    survey = problem.operator.survey
-    if survey.doubt and not survey.is_field:
-        from stochlag.estimation.likelihood.positions import fit_positions
-
-        if statistics.survey != survey:  # they were made for another estimator
-            statistics = reduce_library(problem, recording)
-        model, tallies = fit_positions(problem, statistics, survey.unwrapped(recording))
-        return _judged(_described(model, problem, recording), tallies)
-    return _pooled(problem, [statistics], recording)
-
-
-def find_volatility(problem: Problem, model: Model, recording: Recording) -> Model:
-    """Algorithm 2. What the residuals show may send the Lagrangian back, for weights or for another estimator."""
-    if "residuals" in model.details:
-        return model
-    survey, settings = problem.operator.survey, problem.settings
-    noise = Noise(problem, model, survey.prepared(recording))
-    for _ in range(2 * depends_on_state(noise.model)):  # the first pass had the wrong weights
-        noise = replace(noise, before=noise.model)
-    faults = (
-        f"{q} or {q}_t {fault}"
-        for q, each in zip(model.coordinates, noise.tallies, strict=True)
-        if (fault := each.sensor_fault())
-    )
-    doubt = "" if survey.doubt else next(faults, "")
-    if doubt and settings.estimator == "auto" and not _takes_the_papers_steps(settings):
-        return _stages(pose(recording, settings, Survey.of(recording, doubt)), recording)
-
-    first_lag = 3 if survey.is_filmed else 1  # windows in time overlap
-    imperfect = not all(each.is_white(first_lag) for each in noise.tallies)
-    if imperfect or depends_on_state(noise.model):
-        noise = replace(noise, before=_selected_again(problem, noise.model, recording, imperfect))
-    model = noise.model
-    if doubt:
-        message = f"The residuals show that {doubt}, which biases this estimator. Use estimator=auto with its defaults."
-        model = replace(model, warnings=(Caution("doubtful_velocities", message), *model.warnings))
-    return _judged(model, noise.tallies, first_lag)
-
-
-def derive(model: Model) -> Model:
-    """What follows from the terms. The equations of motion and the Hamiltonian are the model's own properties."""
-    details = {key: value for key, value in model.details.items() if key != "survey"} | {
-        "conserved": conserved(model),
-        "wiener_potential": calculus.wiener_potential(model),
-        "stratonovich": calculus.stratonovich(model),
-    }
-    return replace(model, warnings=(*model.warnings, *unbounded(model)), details=details)
-
-
-def _stages(problem: Problem, recording: Recording) -> Model:
-    return find_volatility(problem, find_lagrangian(problem, reduce_library(problem, recording), recording), recording)
-
-
 def _takes_the_papers_steps(settings: Settings) -> bool:
     return bool(settings.selection.threshold) or settings.library.derivatives == "three_point"
-
-
-def _selected_again(problem: Problem, model: Model, recording: Recording, imperfect: bool) -> Model:
-    """The terms of the motion, now that the noise is known."""
-    weights: Sequence[Polynomial | None] = variances_of(model, problem.operator) if depends_on_state(model) else [None]
-    again = _pooled(
-        problem, [reduce_library(problem, recording, weights=each) for each in weights], recording, imperfect
-    )
-    motion = [term for term in again.terms if term.part != "variance"]
-    return replace(again, terms=(*motion, *(term for term in model.terms if term.part == "variance")))
-
-
-def _pooled(problem: Problem, statistics: Sequence[Statistics], recording: Recording, imperfect: bool = False) -> Model:
-    if problem.settings.estimator == "ensemble_mean":
-        statistics = [each.of_mean() for each in statistics]
-    return _described(provisional_model(select(problem, statistics, imperfect=imperfect)), problem, recording)
-
-
-def _described(model: Model, problem: Problem, recording: Recording) -> Model:
-    survey, settings = problem.operator.survey, problem.settings
-    name = "ensemble_mean" if settings.estimator == "ensemble_mean" else "pooled"
-    reason = _REASONS[name]
-    if survey.is_filmed:
-        reason = f"{survey.doubt}, so the field is averaged over short windows in time as well as in space"
-    elif survey.doubt:
-        name, reason = "likelihood", f"{survey.doubt}, so a Kalman filter follows the positions"
-    lost = model.details.get("left_out", {}).items()
-    notes = [*recording.notes, *(f"{each} wraps, so it is an angle" for each in survey.middles)]
-    notes += [f"left out: {count} sample{'s' * (count > 1)} {_LOSSES[why]}" for why, count in lost if count]
-    if survey.lost_frames:
-        notes.append(f"left out: about {100 * survey.lost_frames:.2g} % of the frames, for a glitch or an empty cell")
-    data = {
-        "notes": notes,
-        "realizations": recording.realizations,
-        "samples": recording.samples,
-        "step": survey.step,
-        "duration": survey.step * (recording.samples / recording.realizations - 1),
-        "units": dict(recording.units),
-    } | {key: getattr(survey, key) for key in ("range", "mean", "spread", "start", "space", "ends")}
-    details = {
-        "estimator": {"name": name, "reason": reason},
-        "data": data,
-        "settings": settings.model_dump(mode="json"),
-        "versions": {"stochlag": __version__} | {each: version(each) for each in ("numpy", "sympy", "numba")},
-        "survey": survey.record(),
-    }
-    if not np.isfinite(model.covariance).all():  # type: ignore[arg-type]
-        raise np.linalg.LinAlgError
-    cautions = list(model.warnings)
-    if (periods := recording.samples * survey.step * survey.highest_frequency / (2 * np.pi)) < _FEWEST_PERIODS:
-        message = f"The data hold only {periods:.1f} periods of motion, so terms may be missing. Record for longer."
-        cautions.insert(0, Caution("short_record", message))
-    return replace(model, warnings=tuple(cautions), details={**details, **model.details})
-
-
-def _judged(model: Model, tallies: Sequence[ResidualStatistics], first_lag: int = 1) -> Model:
-    pairs = list(zip(model.coordinates, tallies, strict=True))
-    cautions = {each.code: each for name, tally in reversed(pairs) for each in tally.cautions(name, first_lag)}
-    residuals = {name: tally.record() for name, tally in pairs}
-    return replace(
-        model, warnings=(*model.warnings, *cautions.values()), details={**model.details, "residuals": residuals}
-    )

@@ -1,46 +1,54 @@
-"""A line on a terminal that shows how far long work has come."""
+"""A line on a terminal that names the stage of long work, with its time and the share of Dask's tasks done."""
 
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TextIO
 
 PATIENCE = 2.0  # seconds: quicker work shows nothing
-_CLEAR = "\r\x1b[K"
+_TICK = 0.2  # seconds between two redrawings
+
+_line: ContextVar[Any] = ContextVar("line", default=None)
+
+
+def stage(name: str) -> None:
+    """Say what the work is doing now. Outside `progress` it does nothing."""
+    if (line := _line.get()) is not None:
+        line.set_description_str(name, refresh=False)
 
 
 @contextmanager
-def progress(label: str, stream: TextIO | None = None) -> Iterator[None]:
-    """Show the time taken, and the share of Dask's tasks done. Anything but a terminal gets nothing."""
+def progress(first_stage: str, stream: TextIO | None = None) -> Iterator[None]:
+    """Anything but a terminal gets nothing."""
     terminal = stream or sys.stderr
     if not terminal.isatty():
         yield
         return
     from dask.callbacks import Callback
+    from tqdm import tqdm
 
-    began, done, share = time.monotonic(), threading.Event(), ""
+    layout = "{desc}: {elapsed}{postfix}"
+    line = tqdm(desc=first_stage, file=terminal, bar_format=layout, delay=PATIENCE, miniters=0, leave=False)
+    is_done = threading.Event()
 
     def count(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
-        nonlocal share
-        left = sum(len(state[each]) for each in ("ready", "waiting", "running"))
-        share = f", {len(state['finished']) / (len(state['finished']) + left):.0%}" if left else ""
+        done, left = len(state["finished"]), sum(len(state[kind]) for kind in ("ready", "waiting", "running"))
+        line.set_postfix_str(f"{done / (done + left):.0%}" if left else "", refresh=False)
 
-    def show() -> None:
-        if done.wait(PATIENCE):
-            return
-        while not done.is_set():
-            # The cursor goes back to the margin, so that another writer's line replaces this one.
-            print(f"{_CLEAR}{label}: {time.monotonic() - began:.0f} s{share}", end="\r", file=terminal, flush=True)
-            done.wait(0.5)
-        print(_CLEAR, end="", file=terminal, flush=True)
+    def tick() -> None:
+        while not is_done.wait(_TICK):
+            line.update(0)
 
-    ticker = threading.Thread(target=show, daemon=True)
+    ticker = threading.Thread(target=tick, daemon=True)
+    token = _line.set(line)
     ticker.start()
     try:
         with Callback(posttask=count):
             yield
     finally:
-        done.set()
+        is_done.set()
         ticker.join()
+        line.close()
+        _line.reset(token)

@@ -1,4 +1,4 @@
-"""The one generator of compiled kernels: a loop written by hand, around formulas written by SymPy."""
+"""The simulator's kernels: a loop written by hand, around formulas written by SymPy."""
 
 import hashlib
 import importlib.util
@@ -48,7 +48,6 @@ class Formulas:
 
     arguments: Sequence[Sequence[sp.Symbol]]
     expressions: Sequence[sp.Expr]
-    optional: bool = False  # then the array before `out` says which of them are wanted
 
 
 def kernel_source(loop: Path, formulas: Mapping[str, Formulas], constants: Mapping[str, float]) -> str:
@@ -109,12 +108,10 @@ def _function(name: str, formulas: Formulas) -> str:
     used = set().union(*(each.free_symbols for each in expressions))
     if unknown := used - set(places):
         raise ValueError(f"{name} has no argument for {unknown}")
-    shared, results = [], [each.xreplace(places) for each in expressions]
-    if not formulas.optional:
-        shared, results = sp.cse(results, sp.numbered_symbols("s"), order="none")
+    shared, results = sp.cse([each.xreplace(places) for each in expressions], sp.numbered_symbols("s"), order="none")
     show = _Printer().doprint
-    arrays = "".join(f"a{group}, " for group in range(len(formulas.arguments))) + "wanted, " * formulas.optional
+    arrays = "".join(f"a{group}, " for group in range(len(formulas.arguments)))
     lines = [f"{place} = {place.name.replace('_', '[')}]" for each, place in places.items() if each in used]
     lines += [f"{each} = {show(value)}" for each, value in shared]
-    lines += [f"if wanted[{k}]: " * formulas.optional + f"out[{k}] = {show(value)}" for k, value in enumerate(results)]
+    lines += [f"out[{k}] = {show(value)}" for k, value in enumerate(results)]
     return "\n    ".join([f"\n@inline\ndef {name}({arrays}out):", *(lines or ["pass"])]) + "\n"

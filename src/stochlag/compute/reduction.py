@@ -1,4 +1,4 @@
-"""Sums over a recording's batches, on whichever scheduler Dask has been given."""
+"""Sums over a recording's batches or a filter's segments, on whichever scheduler Dask has been given."""
 
 import operator
 import uuid
@@ -19,18 +19,24 @@ _LARGEST_KEPT_BYTES = 31 * 2**20  # just under the most that glibc will keep for
 
 def summed(measure: Callable[[Batch], Sum], recording: Recording) -> Sum:
     """The sum of `measure` over all batches. It is the same to the last digit on any number of cores."""
-    # Once it has freed so large a block, glibc keeps smaller ones for reuse. Otherwise each tile
+    tasks = [partial(_measured, measure, load) for load in recording.loaders]
+    return sum_of(tasks, together=_batches_in_a_task(recording))
+
+
+def sum_of(tasks: Sequence[Callable[[], Sum]], together: int) -> Sum:
+    """The sum of the tasks' results, in their order. Dask gets them so many `together`, if that leaves several."""
+    # Once it has freed so large a block, glibc keeps smaller ones for reuse. Otherwise each task
     # would have to get its memory from the system afresh.
     np.empty(_LARGEST_KEPT_BYTES, dtype=np.uint8)
 
-    loaders = recording.loaders
-    together = _batches_in_a_task(recording)
-    tasks = [
-        partial(_sum_in_order, measure, loaders[first : first + together]) for first in range(0, len(loaders), together)
-    ]
-    if len(tasks) == 1:
-        return tasks[0]()
-    return _sum_in_pairs(tasks)
+    groups = [partial(_sum_in_order, tasks[first : first + together]) for first in range(0, len(tasks), together)]
+    if len(groups) == 1:
+        return groups[0]()
+    return _sum_in_pairs(groups)
+
+
+def _measured(measure: Callable[[Batch], Sum], load: Callable[[], Batch]) -> Sum:
+    return measure(load())
 
 
 def _batches_in_a_task(recording: Recording) -> int:
@@ -41,10 +47,10 @@ def _batches_in_a_task(recording: Recording) -> int:
     return max(1, task_samples * len(recording.loaders) // samples)
 
 
-def _sum_in_order(measure: Callable[[Batch], Sum], loaders: Sequence[Callable[[], Batch]]) -> Sum:
-    total = measure(loaders[0]())
-    for load in loaders[1:]:
-        total = operator.add(total, measure(load()))
+def _sum_in_order(tasks: Sequence[Callable[[], Sum]]) -> Sum:
+    total = tasks[0]()
+    for task in tasks[1:]:
+        total = operator.add(total, task())
     return total
 
 

@@ -1,4 +1,4 @@
-"""Gauss–Newton for a given set of terms, on whichever estimator."""
+"""Gauss–Newton for a given set of terms, on whichever objective."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -8,16 +8,18 @@ import numpy as np
 
 from stochlag.library.candidates import Candidate, kinetic
 from stochlag.library.operator import Operator, Values
+from stochlag.mechanics.model import Part
 
-_ROUNDING = 1e-9  # of the largest singular value
-_ITERATIONS = 40
 FINEST_SHARE = 1e-6  # of the acceleration: a smaller term may be an error of the arithmetic, ours or a simulator's
 TOLERANCE = 2.0  # in χ²: so near its minimum, the quadratic is as good as the real thing
+_ROUNDING = 1e-9  # of the largest singular value
+_MOST_ITERATIONS = 40
+_STEP_SHARES = (1, 0.5, 0.2, 0.05, 0.01, 0.001)  # that the line search tries in turn
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """Each block's own gradient and information. Their leading axes are (place, group of realizations, part)."""
+    """The gradient and the information of each block of the data, over (place, group of realizations, part)."""
 
     gradient: np.ndarray
     information: np.ndarray
@@ -32,10 +34,22 @@ class Linear:
     residual: np.ndarray
     blocks: Blocks | None = None
 
+    def gain(self, step: np.ndarray) -> float:
+        return float(np.sum(self.residual**2) - np.sum((self.residual + self.design @ step) ** 2))
+
 
 class Objective(Protocol):
-    operator: Operator
-    rows: float  # residuals to an equation: the χ² of its noise
+    """All that the fit and the search know of an estimator."""
+
+    @property
+    def operator(self) -> Operator: ...
+
+    @property
+    def rows(self) -> float:
+        """Residuals to an equation: the χ² of its noise."""
+
+    def is_model(self, values: Values) -> bool:
+        """Whether masses and variances are positive on the data."""
 
     def misfit(self, values: Values) -> float:
         """χ², or −2 log likelihood. It is infinite where the values make no model."""
@@ -55,79 +69,125 @@ class Fit:
     values: Values
     misfit: float
     free: list[Candidate] = field(default_factory=list)
-    covariance: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    covariance: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # of the free values
     blocks: Blocks | None = None
 
+    @property
+    def is_usable(self) -> bool:
+        return bool(np.isfinite(self.misfit))
+
     def error(self, candidate: Candidate) -> float:
-        place = self.free.index(candidate) if candidate in self.free else None
-        return 0.0 if place is None else float(np.sqrt(self.covariance[place, place]))
+        if candidate not in self.free:
+            return 0.0
+        place = self.free.index(candidate)
+        return float(np.sqrt(self.covariance[place, place]))
 
 
 def fitted(
-    estimator: Objective, start: Values, fixed: Values, tolerance: float = TOLERANCE, ceiling: float = np.inf
+    objective: Objective, start: Values, fixed: Values, tolerance: float = TOLERANCE, ceiling: float = np.inf
 ) -> Fit:
     """The best values for the terms of `start`. Its misfit is infinite where they make no model.
 
     A step that gains less than `tolerance` is the last. A fit that will not get below `ceiling` ends early.
     """
-    values, anchors = normalized(estimator.operator, start, fixed)
-    if not np.isfinite(estimator.misfit(values)):
+    values, anchors = normalized(objective.operator, start, fixed)
+    if not objective.is_model(values):
         return Fit(values, np.inf)
-    free = [each for each in values if each not in fixed and each not in anchors]
-    for iteration in range(_ITERATIONS):
-        linear = estimator.linearize(values, free)
-        if not np.isfinite(linear.design).all():
+    free = [term for term in values if term not in fixed and term not in anchors]
+    for iteration in range(_MOST_ITERATIONS):
+        linear = objective.linearize(values, free)
+        if not (np.isfinite(linear.misfit) and np.isfinite(linear.design).all()):
             return Fit(values, np.inf)
-        step, misfit = _bounded_step(linear, values, free), linear.misfit
-        gain = float(np.sum(linear.residual**2) - np.sum((linear.residual + linear.design @ step) ** 2))
-        if gain < tolerance:
-            values, misfit = _stepped(values, free, step), misfit - gain
+        step = _bounded_step(linear, values, free)
+        promised = linear.gain(step)
+        if promised < tolerance:
+            last = _stepped(values, free, step)
+            values, misfit = (last, linear.misfit - promised) if objective.is_model(last) else (values, linear.misfit)
             break
-        for share in (1, 0.5, 0.2, 0.05, 0.01, 0.001)[: 2 if gain < 10 * tolerance else None]:
-            if (lower := estimator.misfit(trial := _stepped(values, free, share * step))) < misfit:
-                values, misfit = trial, lower
-                break
-        if (
-            linear.misfit - misfit < tolerance / 10
-            or (iteration and misfit - 5 * (linear.misfit - misfit) > ceiling)
-            or (iteration > 6 and misfit > ceiling)
-        ):
+        # Near the minimum, a step that fails has met the error of the linearization, and shorter ones would too.
+        shares = _STEP_SHARES[:2] if promised < 10 * tolerance else _STEP_SHARES
+        values, misfit = _line_search(objective, values, free, [share * step for share in shares], linear.misfit)
+        gained = linear.misfit - misfit
+        if gained < tolerance / 10 or _is_hopeless(misfit - ceiling, gained, iteration):
             break
-    if vanished := [each for each in free if each.part == "sensor" and values[each] <= 0]:
-        return fitted(
-            estimator, {each: value for each, value in values.items() if each not in vanished}, fixed, tolerance
-        )
+
+    vanished = [term for term in free if term.part == Part.SENSOR and values[term] <= 0]
+    if vanished:
+        remaining = {term: value for term, value in values.items() if term not in vanished}
+        return fitted(objective, remaining, fixed, tolerance)
     return Fit(values, misfit, free, inverse_information(linear.design), linear.blocks)
 
 
 def inverse_information(design: np.ndarray) -> np.ndarray:
-    """What the data do not determine gets a huge variance, not none."""
+    """(designᵀ design)⁻¹. What the data do not determine gets a huge variance, not none."""
     lengths = _lengths(design)
     padded = np.vstack([design / lengths, _ROUNDING * np.eye(len(lengths))])
     root = np.linalg.inv(np.linalg.qr(padded, "r")) / lengths[:, None]
     return root @ root.T
 
 
-def coupled_groups(operator: Operator, terms: Collection[Candidate]) -> list[int]:
+def normalized(operator: Operator, values: Values, fixed: Values) -> tuple[Values, list[Candidate]]:
+    """The same motion, with the kinetic term of each coupled group's first coordinate at ½; and those terms."""
+    masses = [kinetic(name) for name in operator.survey.coordinates]
+    group_of = _coupled_groups(operator, values)
+    # A mass that the user gave sets the scale of its group.
+    pinned = {group for mass, group in zip(masses, group_of, strict=True) if mass in fixed} - {0}
+    scaled = dict(values)
+    for term, value in values.items():
+        if term.moves:
+            group = group_of[next(iter(operator.shares(term, {})), 0)]
+            if group not in pinned:
+                scaled[term] = value / (2 * values[masses[group]])
+    return scaled | fixed, [masses[group] for group in set(group_of) - pinned]
+
+
+def _coupled_groups(operator: Operator, terms: Collection[Candidate]) -> list[int]:
     """For each coordinate, the first of those to which shared terms tie its mass."""
     first = list(range(len(operator.positions)))
     for term in terms:
         if term.moves and len(operator.touched(term)) > 1:
             joined = {first[i] for i in operator.shares(term, {})}
-            first = [min(joined) if each in joined else each for each in first]
+            first = [min(joined) if group in joined else group for group in first]
     return first
 
 
-def normalized(operator: Operator, values: Values, fixed: Values) -> tuple[Values, list[Candidate]]:
-    """The same motion, with the kinetic term of each group's first coordinate at ½; and those terms."""
-    names, first = operator.survey.coordinates, coupled_groups(operator, values)
-    pinned = {first[names.index(str(each.expression.base)[:-2])] for each in fixed if each in map(kinetic, names)}
-    pinned -= {0}  # a mass that the user gave sets the scale of its group
-    scaled = {}
-    for term, value in values.items():
-        group = first[next(iter(operator.shares(term, {})), 0)] if term.moves else None
-        scaled[term] = value if group is None or group in pinned else value / (2 * values[kinetic(names[group])])
-    return scaled | fixed, [kinetic(names[group]) for group in set(first) - pinned]
+def _line_search(
+    objective: Objective, values: Values, free: list[Candidate], steps: list[np.ndarray], misfit: float
+) -> tuple[Values, float]:
+    """The first of some steps that lowers the misfit; or none."""
+    for step in steps:
+        trial = _stepped(values, free, step)
+        lower = objective.misfit(trial)
+        if lower < misfit:
+            return trial, lower
+    return values, misfit
+
+
+def _is_hopeless(excess: float, gained: float, iteration: int) -> bool:
+    """Gauss–Newton's gains fall quickly, so an excess of five more like the last will not be made up."""
+    return (iteration > 0 and excess > 5 * gained) or (iteration > 6 and excess > 0)
+
+
+def _bounded_step(linear: Linear, values: Values, free: list[Candidate]) -> np.ndarray:
+    """The least-squares step. A sensor's variance may fall to zero, and a lone term of a variance to a tenth."""
+    owners = [term.coordinate for term in values if term.part == Part.VARIANCE]
+    lowest = np.full(len(free), -np.inf)
+    for k, term in enumerate(free):
+        if term.part == Part.SENSOR:
+            lowest[k] = -values[term]
+        elif term.part == Part.VARIANCE and owners.count(term.coordinate) == 1:
+            lowest[k] = -0.9 * values[term]
+
+    lengths = _lengths(linear.design)
+    step, loose = np.zeros(len(free)), np.ones(len(free), dtype=bool)
+    while True:
+        target = -linear.residual - linear.design[:, ~loose] @ step[~loose]
+        step[loose] = np.linalg.lstsq((linear.design / lengths)[:, loose], target, rcond=_ROUNDING)[0] / lengths[loose]
+        beyond = step < lowest
+        if not beyond.any():
+            return step
+        step[beyond] = lowest[beyond]
+        loose &= ~beyond
 
 
 def _lengths(design: np.ndarray) -> np.ndarray:
@@ -135,23 +195,5 @@ def _lengths(design: np.ndarray) -> np.ndarray:
     return np.where(lengths > 0, lengths, 1.0)
 
 
-def _bounded_step(linear: Linear, values: Values, free: list[Candidate]) -> np.ndarray:
-    """A sensor's variance may fall to zero, and a lone term of a variance to a tenth."""
-    noises = [each.coordinate for each in values if each.part == "variance"]
-    lowest = np.full(len(free), -np.inf)
-    for k, each in enumerate(free):
-        if each.part == "sensor":
-            lowest[k] = -values[each]
-        elif each.part == "variance" and noises.count(each.coordinate) == 1:
-            lowest[k] = -0.9 * values[each]
-    lengths, step, loose = _lengths(linear.design), np.zeros(len(free)), np.ones(len(free), dtype=bool)
-    while True:
-        target = -linear.residual - linear.design[:, ~loose] @ step[~loose]
-        step[loose] = np.linalg.lstsq((linear.design / lengths)[:, loose], target, rcond=_ROUNDING)[0] / lengths[loose]
-        if not (beyond := step < lowest).any():
-            return step
-        step[beyond], loose = lowest[beyond], loose & ~beyond
-
-
 def _stepped(values: Values, free: list[Candidate], step: np.ndarray) -> Values:
-    return values | {each: values[each] + float(change) for each, change in zip(free, step, strict=True)}
+    return values | {term: values[term] + float(change) for term, change in zip(free, step, strict=True)}

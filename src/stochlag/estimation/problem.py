@@ -1,13 +1,17 @@
-"""The regression that a survey and the settings pose."""
+"""The problem that a survey and the settings pose."""
 
 import math
 from dataclasses import dataclass
 from typing import Self
 
+from stochlag.data.recording import Recording
 from stochlag.library.features import Features
 from stochlag.library.library import Library
 from stochlag.library.operator import Operator
+from stochlag.library.sampling import sampler_of
+from stochlag.library.statistics import Statistics, reduce
 from stochlag.library.survey import Survey
+from stochlag.mechanics.polynomials import Polynomial
 from stochlag.settings import Settings
 
 
@@ -27,10 +31,23 @@ class Problem:
         return self.features.operator
 
     @property
+    def survey(self) -> Survey:
+        return self.operator.survey
+
+    @property
     def penalty(self) -> float:
         return penalty(len(self.library.motion), self.settings.selection.false_alarm)
 
+    def statistics(
+        self, recording: Recording, with_mean: bool = False, variance: Polynomial | None = None
+    ) -> Statistics:
+        """One pass over the data: the cross products of the library's columns, weighted by a `variance` if given."""
+        is_three_point = self.settings.library.derivatives == "three_point"
+        sampler = sampler_of(self.features, self.survey.stride, is_three_point)
+        with_mean = with_mean or self.settings.estimator == "ensemble_mean"
+        return reduce(self.survey.prepared(recording), sampler, with_mean, variance)
+
 
 def penalty(candidates: int, false_alarm: float) -> float:
-    """A term's cost in χ²: the PASTIS criterion of Gerardos and Ronceray."""
+    """The price in χ² of one of so many candidates: the PASTIS criterion of Gerardos and Ronceray."""
     return 2 * math.log(max(candidates, 1) / false_alarm)

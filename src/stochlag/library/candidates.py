@@ -1,6 +1,6 @@
 """The candidate terms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import combinations, permutations
 
@@ -8,22 +8,25 @@ import sympy as sp
 
 from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.model import Part
 from stochlag.mechanics.variation import slopes, velocity
 
-# Added to a term's cost in χ², so that of two terms that fit alike the plainer one wins.
+# Surcharges: added to a term's price in χ², so that of two terms that fit alike the plainer one wins.
 PLAIN, DIFFERENCE, PRODUCT, UNUSUAL, LOOK_ALIKE = 0.0, 0.5, 1.0, 2.0, 8.0
 # Given a² and b², either of a·b and (a − b)² says what the other does. Both together would pass for a² + b².
 REDUNDANT = 40.0
-_COMMENSURATE = 30  # the ratio of two spreads, beyond which their difference is hardly more than the larger
 FEW = 4  # coordinates, up to which the rarer couplings are candidates too
+_COMMENSURATE = 30  # the ratio of two spreads, beyond which their difference is hardly more than the larger
 _SINE_SPANS = (0.05, 100)  # of a coordinate that could be an angle in radians
+
+Shapes = dict[sp.Expr, float]  # each with its surcharge
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A term of one part of the model; or a `correlation`, a `sensor` variance or a moved `origin`."""
+    """Anything that a fit may give a value: a term of the model, a correlation, a sensor's variance or an origin."""
 
-    part: str
+    part: str  # a `Part`
     expression: sp.Expr
     coordinate: str | None = None
     surcharge: float = field(default=PLAIN, compare=False)
@@ -32,129 +35,199 @@ class Candidate:
     @property
     def moves(self) -> bool:
         """Whether it is a term of the equations of motion, noise aside."""
-        return self.part in ("lagrangian", "dissipation", "forcing")
+        return self.part in (Part.LAGRANGIAN, Part.DISSIPATION, Part.FORCING)
 
 
 def kinetic(name: str) -> Candidate:
-    return Candidate("lagrangian", velocity(name) ** 2)
+    return Candidate(Part.LAGRANGIAN, velocity(name) ** 2)
+
+
+def spring(name: str) -> Candidate:
+    return Candidate(Part.LAGRANGIAN, symbol(name) ** 2)
+
+
+def viscous_friction(name: str) -> Candidate:
+    return Candidate(Part.DISSIPATION, velocity(name) ** 2)
 
 
 def additive_noise(name: str) -> Candidate:
-    return Candidate("variance", sp.S.One, name)
+    return Candidate(Part.VARIANCE, sp.S.One, name)
+
+
+def sensor_of(name: str) -> Candidate:
+    return Candidate(Part.SENSOR, symbol(name), name)
 
 
 def origin_of(name: str) -> Candidate:
-    return Candidate("origin", symbol(name), name)
+    return Candidate(Part.ORIGIN, symbol(name), name)
 
 
 def correlation(first: str, second: str) -> Candidate:
-    return Candidate("correlation", symbol(first) * symbol(second))
+    """Its value is atanh ρ, which has no bounds."""
+    return Candidate(Part.CORRELATION, symbol(first) * symbol(second))
 
 
 def motion_candidates(survey: Survey, degree: int) -> Iterator[Candidate]:
     """None is a null Lagrangian: constants and total derivatives, such as x_t·x², are never made."""
     names = survey.coordinates
+    are_few = len(names) <= FEW
     yield from map(kinetic, names)
     for name in names:
-        yield from _own(survey, name, degree)
+        yield from _candidates(Part.LAGRANGIAN, _potentials(survey, name, degree))
+        yield from _frictions(survey, name)
+        yield from _candidates(Part.FORCING, _drives(survey, name), name)
+        if are_few and not survey.is_field:
+            yield from _last_resorts(_varying_masses(survey, name, degree))
     if survey.is_field:
-        yield from (Candidate("lagrangian", each**2) for each in slopes(names[0])[1:3])
+        yield from (Candidate(Part.LAGRANGIAN, slope**2) for slope in slopes(names[0])[1:3])
     for first, second in combinations(names, 2):
-        yield from _couplings(survey, first, second, min(degree, 4))
-    if len(names) <= FEW:
-        for trio in combinations([symbol(name) for name in names if not survey.rotates(name)], 3):
-            shapes = [sp.Mul(*trio)] * (degree >= 3) + [sp.Mul(*trio, each) for each in trio if degree >= 4]
-            yield from (Candidate("lagrangian", shape, surcharge=UNUSUAL + PRODUCT) for shape in shapes)
+        yield from _candidates(Part.LAGRANGIAN, _couplings(survey, first, second, min(degree, 4)))
+        yield from _candidates(Part.DISSIPATION, _dampers(survey, first, second))
+        yield from _last_resorts(_coupled_masses(survey, first, second))
+    if are_few:
+        yield from _candidates(Part.LAGRANGIAN, _products_of_three(survey, degree))
     for name, angle in permutations(names, 2):
-        if angle in survey.angles:
-            yield from _turning_masses(survey, name, angle)
+        if angle in survey.angles and (are_few or name not in survey.angles):
+            yield from _candidates(Part.LAGRANGIAN, _masses_that_vary_with(angle, name))
 
 
 def variance_candidates(survey: Survey, name: str) -> Iterator[Candidate]:
     """The paper's, with a constant, and the squares of the other signals."""
     q, v = symbol(name), velocity(name)
-    variables = [q] * (not survey.rotates(name)) + [v] + slopes(name)[1 : 1 + survey.is_field]
-    others = [each for each in survey.coordinates if each != name and len(survey.coordinates) <= FEW]
-    foreign = [*(symbol(each) for each in others if not survey.rotates(each)), *map(velocity, others)]
+    own = [v] if survey.rotates(name) else [q, v]
+    if survey.is_field:
+        own.append(slopes(name)[1])
+    others = [other for other in survey.coordinates if other != name and len(survey.coordinates) <= FEW]
+    foreign = [*(symbol(other) for other in others if not survey.rotates(other)), *map(velocity, others)]
     inputs = list(map(symbol, survey.inputs))
-    shapes = {each**2: DIFFERENCE for each in variables}
-    shapes |= dict.fromkeys([*variables, *(a * b for a, b in combinations(variables, 2)), *inputs], UNUSUAL)
-    shapes |= {each**2: UNUSUAL for each in foreign + inputs}
+
+    shapes = {variable**2: DIFFERENCE for variable in own}
+    shapes |= dict.fromkeys([*own, *(a * b for a, b in combinations(own, 2)), *inputs], UNUSUAL)
+    shapes |= {variable**2: UNUSUAL for variable in foreign + inputs}
     if not survey.rotates(name):
         shapes[q * sp.Abs(q)] = LOOK_ALIKE
     if name in survey.angles:
         shapes |= dict.fromkeys([sp.sin(q), sp.cos(q), sp.cos(2 * q)], UNUSUAL + PRODUCT)
-    else:
-        shapes |= {sp.sin(q): LOOK_ALIKE} if _could_be_angle(survey, name) else {}
-    shapes |= {sp.cos(v): LOOK_ALIKE} if _could_be_angle(survey, v.name) else {}
+    elif _could_be_angle(survey, name):
+        shapes[sp.sin(q)] = LOOK_ALIKE
+    if _could_be_angle(survey, v.name):
+        shapes[sp.cos(v)] = LOOK_ALIKE
     yield additive_noise(name)
-    yield from (Candidate("variance", shape, name, surcharge) for shape, surcharge in shapes.items())
+    yield from _candidates(Part.VARIANCE, shapes, name)
 
 
-def _own(survey: Survey, name: str, degree: int) -> Iterator[Candidate]:
-    q, v, is_angle = symbol(name), velocity(name), name in survey.angles
-    for power in range(1, 2 if survey.rotates(name) else degree + 1):
-        yield Candidate("lagrangian", q**power, surcharge=UNUSUAL * (power not in (2, 4)) + LOOK_ALIKE * is_angle)
+def _candidates(part: Part, shapes: Mapping[sp.Expr, float], owner: str | None = None) -> Iterator[Candidate]:
+    return (Candidate(part, shape, owner, surcharge) for shape, surcharge in shapes.items())
+
+
+def _last_resorts(shapes: list[sp.Expr]) -> Iterator[Candidate]:
+    return (Candidate(Part.LAGRANGIAN, shape, last_resort=True) for shape in shapes)
+
+
+def _potentials(survey: Survey, name: str, degree: int) -> Shapes:
+    """Powers are the plain choice for a length, and sines for an angle."""
+    q, is_angle = symbol(name), name in survey.angles
+    of_powers, of_sines = (LOOK_ALIKE, PLAIN) if is_angle else (PLAIN, LOOK_ALIKE)
+    powers = [1] if survey.rotates(name) else range(1, degree + 1)
+    shapes = {q**power: of_powers + (PLAIN if power in (2, 4) else UNUSUAL) for power in powers}
     if is_angle or _could_be_angle(survey, name):
-        yield Candidate("lagrangian", sp.cos(q), surcharge=LOOK_ALIKE * (not is_angle))
-        yield Candidate("lagrangian", sp.sin(q), surcharge=PRODUCT + LOOK_ALIKE * (not is_angle))
+        shapes |= {sp.cos(q): of_sines, sp.sin(q): of_sines + PRODUCT}
     if is_angle:
-        yield from (Candidate("lagrangian", wave(2 * q), surcharge=UNUSUAL + PRODUCT) for wave in (sp.cos, sp.sin))
-    frictions = {v**2: PLAIN, v**2 * sp.Abs(v): PRODUCT, v**4: UNUSUAL}
+        shapes |= dict.fromkeys([sp.cos(2 * q), sp.sin(2 * q)], UNUSUAL + PRODUCT)
+    return shapes
+
+
+def _frictions(survey: Survey, name: str) -> Iterator[Candidate]:
+    q, v = symbol(name), velocity(name)
+    rarer = {v**2 * sp.Abs(v): PRODUCT, v**4: UNUSUAL}
     if survey.range[v.name][0] < 0 < survey.range[v.name][1]:  # else dry friction is a constant force
-        frictions[sp.Abs(v)] = PRODUCT
+        rarer[sp.Abs(v)] = PRODUCT
     if not survey.rotates(name):
-        frictions |= {q**2 * v**2: UNUSUAL, q * v**2: LOOK_ALIKE}
-    for shape, surcharge in frictions.items():
-        # The short waves make any friction look viscous to the long ones, and a film does not show their speed.
-        is_rare = survey.is_field and shape != v**2
-        yield Candidate("dissipation", shape, None, surcharge + LOOK_ALIKE * is_rare, is_rare and survey.is_filmed)
+        rarer |= {q**2 * v**2: UNUSUAL, q * v**2: LOOK_ALIKE}
+    yield viscous_friction(name)
+    # A field's short waves make any friction look viscous to the long ones, and a film does not show their speed.
+    in_a_field = LOOK_ALIKE if survey.is_field else PLAIN
+    for shape, surcharge in rarer.items():
+        yield Candidate(Part.DISSIPATION, shape, None, surcharge + in_a_field, last_resort=survey.is_filmed)
+
+
+def _drives(survey: Survey, name: str) -> Shapes:
+    """Each input as a force, and as a parametric one."""
+    q = symbol(name)
+    levers = [sp.sin(q), sp.cos(q)] if name in survey.angles else [q]
+    shapes: Shapes = {}
     for signal in map(symbol, survey.inputs):
-        yield Candidate("forcing", signal, name)
-        for lever in (sp.sin(q), sp.cos(q)) if is_angle else (q,):
-            yield Candidate("forcing", signal * lever, name, UNUSUAL)
-    if len(survey.coordinates) <= FEW and not survey.is_field:
-        levers = [0] if survey.rotates(name) else range(degree - 1)
-        masses = [q**a * v**b for a in levers for b in range(2, degree + 1 - a) if (a, b) != (0, 2)]
-        masses += [sp.cos(q) * v**2, sp.cos(2 * q) * v**2] if is_angle else []
-        masses += [sp.cos(v), sp.sin(v)] if _could_be_angle(survey, v.name) else []
-        yield from (Candidate("lagrangian", shape, last_resort=True) for shape in masses)
+        shapes |= {signal: PLAIN} | {signal * lever: UNUSUAL for lever in levers}
+    return shapes
 
 
-def _couplings(survey: Survey, first: str, second: str, degree: int) -> Iterator[Candidate]:
+def _varying_masses(survey: Survey, name: str, degree: int) -> list[sp.Expr]:
+    q, v = symbol(name), velocity(name)
+    powers = [0] if survey.rotates(name) else range(degree - 1)
+    shapes = [q**a * v**b for a in powers for b in range(2, degree + 1 - a) if (a, b) != (0, 2)]
+    if name in survey.angles:
+        shapes += [sp.cos(q) * v**2, sp.cos(2 * q) * v**2]
+    if _could_be_angle(survey, v.name):
+        shapes += [sp.cos(v), sp.sin(v)]
+    return shapes
+
+
+def _couplings(survey: Survey, first: str, second: str, degree: int) -> Shapes:
     a, b, u, v = symbol(first), symbol(second), velocity(first), velocity(second)
-    few, angles = len(survey.coordinates) <= FEW, first in survey.angles and second in survey.angles
-    are_alike = 1 / _COMMENSURATE < survey.spread[u.name] / survey.spread[v.name] < _COMMENSURATE
+    are_angles = first in survey.angles and second in survey.angles
     shapes = {}
     if not (survey.rotates(first) or survey.rotates(second)):
         for power in range(2, degree + 1):
-            surcharge = UNUSUAL * (power % 2) + UNUSUAL * angles
+            surcharge = (UNUSUAL if power % 2 else PLAIN) + (UNUSUAL if are_angles else PLAIN)
             shapes[(a - b) ** power] = DIFFERENCE + surcharge
             shapes |= {a**k * b ** (power - k): PRODUCT + surcharge for k in range(1, power)}
-        shapes[a * b if are_alike else (a - b) ** 2] = REDUNDANT
-    elif angles:
+        shapes[a * b if _are_commensurate(survey, first, second) else (a - b) ** 2] = REDUNDANT
+    elif are_angles:
         shapes[(a - b) ** 2] = UNUSUAL  # a shaft between two rotors
-    shapes[a * v - b * u] = PRODUCT
-    if angles:
+    shapes[a * v - b * u] = PRODUCT  # gyroscopic
+    if are_angles:
         shapes |= {sp.cos(a - b): DIFFERENCE, u * v * sp.cos(a - b): PLAIN}
         shapes |= dict.fromkeys([sp.sin(a - b), sp.cos(a + b), u * v * sp.sin(a - b)], UNUSUAL)
-    yield from (Candidate("lagrangian", shape, surcharge=surcharge) for shape, surcharge in shapes.items())
-    dampers = {(u - v) ** 2: DIFFERENCE, u * v: PRODUCT} | {u * v if are_alike else (u - v) ** 2: REDUNDANT}
-    dampers |= dict.fromkeys([(u - v) ** 2 * sp.Abs(u - v), sp.Abs(u - v)] * few, UNUSUAL)
-    yield from (Candidate("dissipation", shape, surcharge=surcharge) for shape, surcharge in dampers.items())
-    yield Candidate("lagrangian", u * v, last_resort=True)
-    for name, speed in ((first, v), (second, u)) * few:
-        if name not in survey.angles:
-            yield from (Candidate("lagrangian", symbol(name) ** k * speed**2, last_resort=True) for k in (1, 2))
+    return shapes
 
 
-def _turning_masses(survey: Survey, name: str, angle: str) -> Iterator[Candidate]:
+def _dampers(survey: Survey, first: str, second: str) -> Shapes:
+    u, v = velocity(first), velocity(second)
+    shapes = {(u - v) ** 2: DIFFERENCE, u * v: PRODUCT}
+    shapes[u * v if _are_commensurate(survey, first, second) else (u - v) ** 2] = REDUNDANT
+    if len(survey.coordinates) <= FEW:
+        shapes |= dict.fromkeys([(u - v) ** 2 * sp.Abs(u - v), sp.Abs(u - v)], UNUSUAL)
+    return shapes
+
+
+def _coupled_masses(survey: Survey, first: str, second: str) -> list[sp.Expr]:
+    shapes = [velocity(first) * velocity(second)]
+    if len(survey.coordinates) <= FEW:
+        for radius, other in ((first, second), (second, first)):
+            if radius not in survey.angles:
+                shapes += [symbol(radius) ** power * velocity(other) ** 2 for power in (1, 2)]
+    return shapes
+
+
+def _products_of_three(survey: Survey, degree: int) -> Shapes:
+    shapes = []
+    for trio in combinations([symbol(name) for name in survey.coordinates if not survey.rotates(name)], 3):
+        if degree >= 3:
+            shapes.append(sp.Mul(*trio))
+        if degree >= 4:
+            shapes += [sp.Mul(*trio, again) for again in trio]
+    return dict.fromkeys(shapes, UNUSUAL + PRODUCT)
+
+
+def _masses_that_vary_with(angle: str, name: str) -> Shapes:
     """As in a cart and pole, a double pendulum in relative angles, and a spherical pendulum."""
-    if len(survey.coordinates) <= FEW or name not in survey.angles:
-        q, u, v = symbol(angle), velocity(name), velocity(angle)
-        shapes = {u * v * sp.cos(q): PRODUCT, u * v * sp.sin(q): UNUSUAL}
-        shapes |= {u**2 * sp.cos(q): UNUSUAL, u**2 * sp.cos(2 * q): UNUSUAL}
-        yield from (Candidate("lagrangian", shape, surcharge=surcharge) for shape, surcharge in shapes.items())
+    q, u, v = symbol(angle), velocity(name), velocity(angle)
+    rarer = [u * v * sp.sin(q), u**2 * sp.cos(q), u**2 * sp.cos(2 * q)]
+    return {u * v * sp.cos(q): PRODUCT} | dict.fromkeys(rarer, UNUSUAL)
+
+
+def _are_commensurate(survey: Survey, first: str, second: str) -> bool:
+    return 1 / _COMMENSURATE < survey.spread[f"{first}_t"] / survey.spread[f"{second}_t"] < _COMMENSURATE
 
 
 def _could_be_angle(survey: Survey, name: str) -> bool:

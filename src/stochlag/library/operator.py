@@ -1,4 +1,7 @@
-"""The Euler–Lagrange operator on a candidate, and the features that its equations are made of."""
+"""The Euler–Lagrange operator on a candidate, in the paper's form: d(momentum)/dt − force.
+
+The regression needs that form, because it takes the momentum's change from the data and never an acceleration.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,10 +14,11 @@ import sympy as sp
 from stochlag.library.candidates import Candidate
 from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import Algebra, Origin, Polynomial, Products, added, times
 from stochlag.mechanics.variation import SPACE, slopes, velocity
 
-Values = dict[Candidate, float]
+Values = dict[Candidate, float]  # a model, as the fit sees it
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Share:
 
 
 class Operator:
+    """Terms as polynomials in the survey's centred and scaled variables, and their values at its sample of states."""
+
     def __init__(self, survey: Survey) -> None:
         self.survey, self.algebra = survey, Algebra(survey.centre, survey.scale)
         self.positions = [symbol(name) for name in survey.coordinates]
@@ -56,6 +62,8 @@ class Operator:
 
     def net_force(self, share: Share) -> Polynomial:
         """A share's part of the right side of mass · acceleration = force."""
+        if not share.momentum:
+            return share.force
         rates = dict(zip(self.positions, self.velocities, strict=True))
         return added([share.force, times(self.algebra.along(share.momentum, rates), -1)])
 
@@ -66,22 +74,41 @@ class Operator:
         return Products(self.algebra, states, states[self.positions[0]].shape)
 
     def mass_matrices(self, values: Values) -> np.ndarray:
-        """At the sample of states."""
+        """Over (sampled state, coordinate, coordinate)."""
         size, origin = len(self.positions), origin_in(values)
         mass = np.zeros((*self.probes.shape, size, size))
         for candidate, value in values.items():
-            for i, share in self.shares(candidate, origin).items() if candidate.part == "lagrangian" else ():
-                for j, entry in self.masses(share).items():
-                    mass[:, i, j] += value * self.probes.of(entry)
+            if candidate.part == Part.LAGRANGIAN:
+                for i, share in self.shares(candidate, origin).items():
+                    for j, entry in self.masses(share).items():
+                        mass[:, i, j] += value * self.probes.of(entry)
         return mass
 
+    def jacobians(self, values: Values) -> np.ndarray:
+        """Of the motion (q_t, M⁻¹ F) in (q, q_t), at each sampled state. The masses are held as they are there."""
+        size, origin = len(self.positions), origin_in(values)
+        summands: list[list[Polynomial]] = [[] for _ in range(size)]
+        for candidate, value in values.items():
+            if candidate.moves:
+                for i, share in self.shares(candidate, origin).items():
+                    summands[i].append(times(self.net_force(share), value))
+        jacobians = np.zeros((*self.probes.shape, 2 * size, 2 * size))
+        jacobians[:, :size, size:] = np.eye(size)
+        for i, force in enumerate(map(added, summands)):
+            held = set().union(*map(self.algebra.symbols, force))
+            for j, variable in enumerate(self.positions + self.velocities):
+                if variable in held:
+                    jacobians[:, size + i, j] = self.probes.of(self.algebra.derivative(force, variable))
+        jacobians[:, size:] = np.linalg.solve(self.mass_matrices(values), jacobians[:, size:])
+        return np.nan_to_num(jacobians)
+
     def _apply(self, candidate: Candidate, term: Polynomial) -> dict[int, Share]:
-        if candidate.part == "forcing":
+        if candidate.part == Part.FORCING:
             return {self.survey.coordinates.index(str(candidate.coordinate)): Share({}, term)}
         shares = {}
         for i in self.touched(candidate):
             along_velocity = self.algebra.derivative(term, self.velocities[i])
-            if candidate.part == "dissipation":
+            if candidate.part == Part.DISSIPATION:
                 share = Share({}, times(along_velocity, -1))
             else:
                 share = Share({key: value for key, value in along_velocity.items() if key}, self._variation(term, i))
@@ -101,4 +128,4 @@ class Operator:
 
 
 def origin_in(values: Mapping[Candidate, float]) -> dict[str, float]:
-    return {str(each.coordinate): value for each, value in values.items() if each.part == "origin"}
+    return {str(each.coordinate): value for each, value in values.items() if each.part == Part.ORIGIN}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,21 @@ import sympy as sp
 
 from stochlag.mechanics import variation
 from stochlag.mechanics.formula import symbol
+
+
+class Part(StrEnum):
+    """What a term belongs to. A `Model` has the first four; the others are parts of a state space or of a fit."""
+
+    LAGRANGIAN = "lagrangian"
+    DISSIPATION = "dissipation"
+    FORCING = "forcing"
+    VARIANCE = "variance"
+    CORRELATION = "correlation"
+    READING = "reading"
+    SENSOR = "sensor"
+    RESET = "reset"
+    ORIGIN = "origin"
+
 
 PARTS = ("lagrangian", "dissipation", "forcing", "variance")
 
@@ -78,11 +94,8 @@ class Model:
     @cached_property
     def force(self) -> sp.Matrix:
         """The right-hand side of mass_matrix · acceleration = force, without the noise."""
-        applied = [
-            self.forcing[name] - variation.derivative(self.dissipation, variation.velocity(name))
-            for name in self.coordinates
-        ]
-        return variation.conservative_force(self.lagrangian, self.coordinates, self.is_field) + sp.Matrix(applied)
+        forces = variation.forces(self.lagrangian, self.dissipation, self.coordinates, is_field=self.is_field)
+        return sp.Matrix(forces) + sp.Matrix(list(self.forcing.values()))
 
     @cached_property
     def acceleration(self) -> dict[str, sp.Expr]:

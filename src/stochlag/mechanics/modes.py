@@ -1,6 +1,7 @@
-"""Small oscillations: the rest position, and the natural frequencies, damping and shapes about it."""
+"""Small oscillations: the rest position, and the natural frequencies, damping ratios and shapes about it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -10,96 +11,141 @@ from stochlag.mechanics.model import Model
 from stochlag.mechanics.series import Series, Values, error_of
 from stochlag.mechanics.uncertain import Uncertain, uncertain
 
-STEPS = 200
+_MOST_STEPS = 200
+_CLOSE = 1e-9  # of the data's spread
+_FLAT = 1e-9  # of the largest stiffness: less is a free direction
 
 
 @dataclass(frozen=True)
 class Mode:
-    """A motion ∝ exp(λ t), with frequency |λ| and damping ratio −Re λ / |λ|."""
+    """A motion ∝ shape · exp(λ t). Its frequency is the undamped one, |λ| / 2π, and its damping ratio −Re λ / |λ|."""
 
-    frequency: float  # in radians per unit of time
+    frequency: float  # in Hz, or in cycles per unit of time where that is no second
     frequency_error: float
     damping_ratio: float
-    damping_error: float
-    shape: np.ndarray  # complex, over the coordinates; its largest entry is 1
+    damping_ratio_error: float
+    shape: dict[str, float]  # by channel: the part in phase with the largest, which is 1
+    quadrature: dict[str, float]  # the part a quarter period ahead. Gyroscopic forces and uneven friction give one
 
 
+@lru_cache(maxsize=2)
+@np.errstate(all="ignore")
+def modes(model: Model) -> tuple[Mode, ...]:
+    """The oscillations about the rest position, slowest first. A free drift or an overdamped creep is none.
+
+    With q = rest + x, small motions obey M x_tt + C x_t + K x = 0, so each λ solves (λ² M + λ C + K) shape = 0.
+    """
+    rest = rest_position(model)
+    if rest is None:
+        return ()
+    mass, damping, stiffness = _linearized(uncertain(model), np.array(list(rest.values())))
+    if not all(np.isfinite(matrix).all() for matrix in (mass, damping, stiffness)):
+        return ()
+
+    # As a system of first order, with the time in units of the fastest motion's.
+    size, inverse_mass = len(rest), np.linalg.pinv(mass[..., 0])
+    unit = np.sqrt(np.abs(np.diag(inverse_mass @ stiffness[..., 0])).max()) or 1.0
+    accelerations = [-inverse_mass @ stiffness[..., 0] / unit**2, -inverse_mass @ damping[..., 0] / unit]
+    rates, right = np.linalg.eig(np.block([[np.zeros((size, size)), np.eye(size)], accelerations]))
+    left = np.linalg.pinv(right)[:, size:] @ inverse_mass / unit
+
+    found = []
+    for index in np.flatnonzero(rates.imag > 1e-6):
+        rate, shape = rates[index] * unit, right[:size, index]
+        # To first order, δλ = −left · (λ² δM + λ δC + δK) · shape, for each independent error.
+        change = -np.einsum("i,ijk,j->k", left[index], rate**2 * mass + rate * damping + stiffness, shape) / rate
+        frequency, ratio = abs(rate) / (2 * np.pi), -rate.real / abs(rate)
+        shape = shape / shape[np.argmax(np.abs(shape))]
+        found.append(
+            Mode(
+                frequency=float(frequency),
+                frequency_error=float(frequency * error_of(change.real)),
+                damping_ratio=float(ratio) if abs(ratio) > 1e-12 else 0.0,
+                damping_ratio_error=float(rate.imag / abs(rate) * error_of(change.imag)),
+                shape=dict(zip(model.coordinates, shape.real.tolist(), strict=True)),
+                quadrature=dict(zip(model.coordinates, shape.imag.tolist(), strict=True)),
+            )
+        )
+    return tuple(sorted(found, key=lambda mode: mode.frequency))
+
+
+@lru_cache(maxsize=2)
+@np.errstate(all="ignore")
 def rest_position(model: Model) -> dict[str, float] | None:
-    """The lowest minimum of the potential that lies downhill of the data's middle, if there is one."""
-    parts = uncertain(model)
-    data = model.details.get("data", {})
-    middle = np.array([data.get("mean", {}).get(name, 0.0) for name in model.coordinates])
-    reach = np.array([data.get("spread", {}).get(name) or 1.0 for name in model.coordinates])
-    slopes = [parts.potential.diff(q) for q in parts.positions]
-    curvatures = [[each.diff(q) for q in parts.positions] for each in slopes]
+    """The equilibrium nearest the data's mean. If that is a hilltop, as between two wells, the nearest well's floor."""
+    if model.is_field:
+        return None
+    parts, data = uncertain(model), model.details.get("data", {})
+    mean = np.array([data.get("mean", {}).get(name, 0.0) for name in model.coordinates])
+    scale = np.array([data.get("spread", {}).get(name) or 1.0 for name in model.coordinates])
+    scale = np.where([name in model.angles for name in model.coordinates], scale.clip(max=1), scale)
+    statics = _Statics(parts, scale)
 
-    def height(place: np.ndarray) -> float:
-        return parts.potential.value(_at_rest(parts, place))
+    place = statics.equilibrium(mean, is_downhill=False)
+    if place is None or not statics.is_stable(place):
+        starts = (mean, mean + scale, mean - scale)
+        wells = [well for start in starts if (well := statics.equilibrium(start, is_downhill=True)) is not None]
+        wells = list(filter(statics.is_stable, wells))
+        # With no well, a gyroscopic force may still hold the motion about a hilltop.
+        place = min(wells, key=lambda well: np.linalg.norm((well - mean) / scale).round(6), default=place)
+    if place is None:
+        return None
+    place = np.where(np.abs(place) < _CLOSE * scale, 0.0, place)
+    return dict(zip(model.coordinates, place.tolist(), strict=True))
 
-    def descend(place: np.ndarray) -> np.ndarray | None:
-        for _ in range(STEPS):
-            state = _at_rest(parts, place)
-            slope = np.array([each.value(state) for each in slopes]) * reach
-            curvature = np.array([[each.value(state) for each in row] for row in curvatures]) * np.outer(reach, reach)
-            if not np.isfinite(curvature).all():
+
+class _Statics:
+    """The forces at rest, with each coordinate in units of its `scale`."""
+
+    def __init__(self, parts: Uncertain, scale: np.ndarray) -> None:
+        self.parts, self.scale = parts, scale
+        self.jacobian = [[force.diff(q) for q in parts.positions] for force in parts.force]
+
+    def stiffness(self, place: np.ndarray) -> np.ndarray:
+        state = _at_rest(self.parts, place)
+        return -np.array([[entry.value(state) for entry in row] for row in self.jacobian]) * np.outer(*[self.scale] * 2)
+
+    def is_stable(self, place: np.ndarray) -> bool:
+        stiffnesses = np.linalg.eigvals(self.stiffness(place)).real
+        return bool(stiffnesses.min() >= -_FLAT * np.abs(stiffnesses).max())
+
+    def equilibrium(self, place: np.ndarray, is_downhill: bool) -> np.ndarray | None:
+        """By Newton's steps of at most one scale. `is_downhill` turns them round where a stiffness is negative."""
+        for _ in range(_MOST_STEPS):
+            state = _at_rest(self.parts, place)
+            force = np.array([each.value(state) for each in self.parts.force]) * self.scale
+            stiffness = self.stiffness(place)
+            if not (np.isfinite(stiffness).all() and np.isfinite(force).all()):
                 return None
-            # Newton's step, turned downhill where the potential curves the wrong way.
-            values, vectors = np.linalg.eigh(curvature)
-            flat = 1e-9 * max(np.abs(values).max(), np.abs(slope).max(), 1e-300)
-            step = -vectors @ (vectors.T @ slope / np.maximum(np.abs(values), flat))
-            step /= max(1.0, np.abs(step).max())
-            if np.abs(step).max() < 1e-6:
-                return place + step * reach if values.min() > -flat else None
-            while height(place + step * reach) > height(place) and np.abs(step).max() > 1e-6:
-                step /= 2
-            place = place + step * reach
+            if is_downhill:
+                values, vectors = np.linalg.eigh((stiffness + stiffness.T) / 2)
+                stiffness = (vectors * np.abs(values)) @ vectors.T
+            step = np.linalg.lstsq(stiffness, force, rcond=_FLAT)[0]
+            place = place + self.scale * step / max(1.0, 2 * np.abs(step).max() if is_downhill else np.abs(step).max())
+            if np.abs(step).max() < _CLOSE:
+                return place
         return None
 
-    with np.errstate(all="ignore"):
-        found = [place for side in (0, 1, -1) if (place := descend(middle + side * reach)) is not None]
-    if not found:
-        return None
-    # The first is nearest to the data, and stays unless another is lower by more than rounding.
-    margin = 1e-6 * abs(height(found[0] + reach) - height(found[0]))
-    best = next(place for place in found if height(place) <= min(map(height, found)) + margin)
-    return dict(zip(model.coordinates, np.where(np.abs(best) < 1e-9 * reach, 0.0, best).tolist(), strict=True))
 
-
-def modes(model: Model, rest: dict[str, float]) -> list[Mode]:
-    """The oscillating modes about `rest`, slowest first. A free drift or an overdamped creep is none."""
-    parts, size = uncertain(model), len(model.coordinates)
-    state = _at_rest(parts, np.array([rest[name] for name in model.coordinates]))
+def _linearized(parts: Uncertain, rest: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """M, C and K, each over (row, column; its value, then its share of each independent error)."""
+    state = _at_rest(parts, rest)
     zero = 0 * parts.one.at({})
 
     def matrix(rows: list[list[Series]]) -> np.ndarray:
         return np.array([[zero + entry.at(state) for entry in row] for row in rows])
 
-    mass = matrix(parts.mass)
+    jacobian = [[force.diff(q) for q in parts.positions] for force in parts.force]
+    stiffness = -matrix(jacobian)
     damping = -matrix([[force.diff(v) for v in parts.velocities] for force in parts.force])
-    slopes = [[force.diff(q) for q in parts.positions] for force in parts.force]
-    stiffness = -matrix(slopes)
     # The rest position moves with the coefficients, and takes a nonlinear spring's stiffness along.
-    drift = np.linalg.pinv(stiffness[..., 0], rcond=1e-9) @ matrix([parts.force])[0, :, 1:]
-    for i, j in np.argwhere([[bool(entry.symbols) for entry in row] for row in slopes]):
-        stiffness[i, j, 1:] -= np.array([slopes[i][j].diff(q).value(state) for q in parts.positions]) @ drift
-
-    mobility = np.linalg.inv(mass[..., 0])
-    pace = np.sqrt(np.abs(np.diag(mobility @ stiffness[..., 0])).max()) or 1.0
-    lower = [-mobility @ stiffness[..., 0] / pace**2, -mobility @ damping[..., 0] / pace]
-    rates, right = np.linalg.eig(np.block([[np.zeros((size, size)), np.eye(size)], lower]))
-    left = np.linalg.pinv(right)[:, size:] @ mobility / pace
-    found = []
-    for index in np.flatnonzero(rates.imag > 1e-6):
-        rate, shape = rates[index] * pace, right[:size, index]
-        pencil = rate**2 * mass + rate * damping + stiffness
-        relative = -np.einsum("i,ijk,j->k", left[index], pencil, shape) / rate  # the change of log λ
-        ratio, spin = -rate.real / abs(rate), rate.imag / abs(rate)
-        errors = abs(rate) * error_of(relative.real), spin * error_of(relative.imag)
-        ratio = 0.0 if abs(ratio) < 1e-12 else ratio
-        found.append(Mode(abs(rate), errors[0], ratio, errors[1], shape / shape[np.argmax(np.abs(shape))]))
-    return sorted(found, key=lambda mode: mode.frequency)
+    shift = np.linalg.pinv(np.nan_to_num(stiffness[..., 0]), rcond=_FLAT) @ matrix([parts.force])[0, :, 1:]
+    for i, j in np.argwhere([[bool(entry.symbols) for entry in row] for row in jacobian]):
+        stiffness[i, j, 1:] -= np.array([jacobian[i][j].diff(q).value(state) for q in parts.positions]) @ shift
+    return matrix(parts.mass), damping, stiffness
 
 
 def _at_rest(parts: Uncertain, place: np.ndarray) -> Values:
-    still: dict[sp.Symbol, float] = dict.fromkeys([*parts.velocities, *map(symbol, parts.model.inputs)], 0.0)
+    """With no velocity and no input."""
+    still: dict[sp.Symbol, float] = dict.fromkeys([*parts.velocities, *map(symbol, parts.model.inputs)], np.float64(0))
     return still | dict(zip(parts.positions, place, strict=True))

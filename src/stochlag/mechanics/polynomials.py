@@ -125,10 +125,10 @@ def times(polynomial: Polynomial, factor: float) -> Polynomial:
     return {monomial: value * factor for monomial, value in polynomial.items()}
 
 
-def moved(expression: sp.Expr, origin: Origin) -> sp.Expr:
+def moved(expression: sp.Expr, origin: Mapping[str, float | sp.Symbol]) -> sp.Expr:
     """What `Algebra.polynomial` makes of an expression about `origin`, written out."""
     if expression.is_Symbol:
-        return expression - sp.Float(origin[expression.name]) if origin.get(expression.name) else expression
+        return expression - origin[expression.name] if origin.get(expression.name) else expression
     if origin and (expression.is_Add or expression.is_Mul or _is_whole_power(expression)):
         return expression.func(*(moved(each, origin) for each in expression.args))
     return expression

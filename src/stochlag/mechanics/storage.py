@@ -11,6 +11,7 @@ from stochlag.errors import StochlagError
 from stochlag.files import replacing
 from stochlag.mechanics.formula import parse, text_of
 from stochlag.mechanics.model import PARTS, Caution, Model, Term
+from stochlag.mechanics.modes import modes
 from stochlag.mechanics.variation import state_names
 
 FORMAT = 1
@@ -52,6 +53,7 @@ def record_of(model: Model) -> dict[str, Any]:
         "noise_correlation": model.noise_correlation or [[float(i == j) for j in size] for i in size],
         "acceleration": texts(model.acceleration),
         "hamiltonian": None if model.hamiltonian is None else text_of(model.hamiltonian),
+        "modes": [asdict(mode) for mode in modes(model)],
         "sensor_noise": dict(model.sensor_noise),
         "terms": [_entry(term) for term in model.terms],
         "warnings": [asdict(each) for each in model.warnings],

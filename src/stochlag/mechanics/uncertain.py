@@ -1,15 +1,15 @@
 """What follows from a model's terms, with the errors that follow from their covariance."""
 
 from functools import cached_property, lru_cache
-from itertools import pairwise
 
 import numpy as np
 import sympy as sp
 
+from stochlag.mechanics import variation
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.series import Series
-from stochlag.mechanics.variation import HIGHEST_SLOPE, SPACE, slopes, velocity
+from stochlag.mechanics.variation import velocity
 
 
 class Uncertain:
@@ -34,7 +34,7 @@ class Uncertain:
 
     @cached_property
     def mass(self) -> list[list[Series]]:
-        return [[p.diff(v) for v in self.velocities] for p in self.momenta]
+        return variation.mass_entries(self.lagrangian, self.model.coordinates, Series.diff)
 
     @cached_property
     def potential(self) -> Series:
@@ -51,23 +51,12 @@ class Uncertain:
     @cached_property
     def force(self) -> list[Series]:
         """The right-hand side of mass · acceleration = force, without the noise."""
-        rows = zip(self.positions, self.momenta, self.friction, self.forcing, strict=True)
-        return [
-            self._variation(q) - self.power([p.diff(other) for other in self.positions]) - friction + forcing
-            for q, p, friction, forcing in rows
-        ]
+        names, is_field = self.model.coordinates, self.model.is_field
+        own = variation.forces(self.lagrangian, self.dissipation, names, Series.diff, is_field)
+        return [force + forcing for force, forcing in zip(own, self.forcing, strict=True)]
 
     def power(self, forces: list[Series]) -> Series:
         return Series.sum(force * v for force, v in zip(forces, self.velocities, strict=True))
-
-    def _variation(self, position: sp.Symbol) -> Series:
-        if not self.model.is_field:
-            return self.lagrangian.diff(position)
-        jet, total = slopes(position.name), Series()
-        for each in reversed(jet[: HIGHEST_SLOPE // 2 + 1]):  # ∂₀ − D(∂₁ − D ∂₂), from the inside out
-            along = Series.sum([total.diff(SPACE), *(total.diff(a) * b for a, b in pairwise(jet))])
-            total = self.lagrangian.diff(each) - along
-        return total
 
     def _part(self, part: str, coordinate: str | None = None) -> Series:
         pairs = zip(self.model.terms, self.coefficients, strict=True)

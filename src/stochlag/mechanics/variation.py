@@ -1,7 +1,8 @@
 """The Euler–Lagrange operator and the Legendre transform."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import sympy as sp
 
@@ -9,6 +10,7 @@ from stochlag.mechanics.formula import symbol
 
 SPACE = symbol("x")
 HIGHEST_SLOPE = 4  # a density in u_xx has an equation in u_xxxx
+Derivative = Callable[[Any, sp.Symbol], Any]
 
 
 def velocity(name: str) -> sp.Symbol:
@@ -49,42 +51,53 @@ def without_sign(shape: sp.Expr) -> sp.Expr:
     return shape
 
 
-def variation(lagrangian: sp.Expr, name: str, is_field: bool = False) -> sp.Expr:
-    """∂L/∂q, or for a field's density the variational derivative δL/δu."""
-    if not is_field:
-        return derivative(lagrangian, symbol(name))
-    jet, total = slopes(name), sp.S.Zero
-    for order in range(HIGHEST_SLOPE // 2 + 1):
-        term = derivative(lagrangian, jet[order])
-        for _ in range(order):
-            carried = sum(derivative(term, a) * b for a, b in itertools.pairwise(jet))
-            term = -derivative(term, SPACE) - carried
-        total += term
+# The Euler–Lagrange equations,
+#
+#     d/dt ∂L/∂q_t − ∂L/∂q + ∂R/∂q_t = 0,    are    M q_tt = F,
+#
+# with the M and F below. They serve any kind of formula that adds and multiplies, given its derivative `d`.
+
+
+def mass_entries(lagrangian: Any, coordinates: Sequence[str], d: Derivative = derivative) -> list[list[Any]]:
+    """Mᵢⱼ = ∂²L / ∂vᵢ ∂vⱼ, where v = q_t."""
+    momenta = [d(lagrangian, velocity(name)) for name in coordinates]
+    return [[d(p, velocity(name)) for name in coordinates] for p in momenta]
+
+
+def forces(
+    lagrangian: Any, dissipation: Any, coordinates: Sequence[str], d: Derivative = derivative, is_field: bool = False
+) -> list[Any]:
+    """Fᵢ = ∂L/∂qᵢ − Σⱼ vⱼ ∂²L / ∂vᵢ ∂qⱼ − ∂R/∂vᵢ."""
+    rows = []
+    for name in coordinates:
+        force = _field_variation(lagrangian, name, d) if is_field else d(lagrangian, symbol(name))
+        p = d(lagrangian, velocity(name))
+        for other in coordinates:
+            force = force - d(p, symbol(other)) * velocity(other)
+        rows.append(force - d(dissipation, velocity(name)))
+    return rows
+
+
+def _field_variation(density: Any, name: str, d: Derivative) -> Any:
+    """δL/δu = ∂L/∂u − D(∂L/∂u_x − D ∂L/∂u_xx), where D is the total derivative in x."""
+    jet = slopes(name)
+    total = d(density, jet[2])
+    for slope in (jet[1], jet[0]):
+        along = d(total, SPACE)
+        for lower, higher in itertools.pairwise(jet):
+            along = along + d(total, lower) * higher
+        total = d(density, slope) - along
     return total
 
 
 def mass_matrix(lagrangian: sp.Expr, coordinates: Sequence[str]) -> sp.Matrix:
-    momenta = [derivative(lagrangian, velocity(name)) for name in coordinates]
-    return sp.Matrix([[derivative(p, velocity(name)) for name in coordinates] for p in momenta])
-
-
-def conservative_force(lagrangian: sp.Expr, coordinates: Sequence[str], is_field: bool = False) -> sp.Matrix:
-    """What L puts on the right of mass_matrix · acceleration = force."""
-    rows = []
-    for name in coordinates:
-        p = derivative(lagrangian, velocity(name))
-        carried = sum(derivative(p, symbol(other)) * velocity(other) for other in coordinates)
-        rows.append(variation(lagrangian, name, is_field) - carried)
-    return sp.Matrix(rows)
+    return sp.Matrix(mass_entries(lagrangian, coordinates))
 
 
 def is_null(lagrangian: sp.Expr, coordinates: Sequence[str], is_field: bool = False) -> bool:
     """Whether a term is a total derivative, which has no equation of motion."""
-    return all(
-        sp.expand(entry) == 0
-        for matrix in (mass_matrix(lagrangian, coordinates), conservative_force(lagrangian, coordinates, is_field))
-        for entry in matrix
-    )
+    entries = [*mass_matrix(lagrangian, coordinates), *forces(lagrangian, sp.S.Zero, coordinates, is_field=is_field)]
+    return all(sp.expand(entry) == 0 for entry in entries)
 
 
 def inverse(matrix: sp.Matrix) -> sp.Matrix:

@@ -16,7 +16,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from stochlag.errors import StochlagError, suggestion
 from stochlag.mechanics.system import Count, System
-from stochlag.settings import Section, Settings, Words, merged, validated
+from stochlag.settings import Section, Settings, Words, defaults, merged, validated
 
 GROUPS = ("system", "study")
 _RESERVED = ("figures", "tables", "studies")  # folders beside the systems' in results/
@@ -61,7 +61,8 @@ class ConfigFolder:
         for word in _words(given.get("overrides") or ""):
             file, override = self._addressed(word)
             self._overrides.setdefault(file, []).append(override)
-        values = self.composed("config") | {key: given[key] for key in given if key == "systems"}
+        # A folder from an earlier release lacks the settings that came later.
+        values = merged(defaults(), self.composed("config")) | {key: given[key] for key in given if key == "systems"}
         if isinstance(values.get("systems"), str):
             values["systems"] = values["systems"].split(",")
         own = {key: value for key, value in values.items() if key in Settings.model_fields}

@@ -7,12 +7,12 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
 _COMMON = ("settings.py", "pipeline/jobs.py", *(f"mechanics/{each}.py" for each in ("formula", "model", "variation")))
-_KERNELS = tuple(f"compute/{name}.py" for name in ("kernels", "jit", "linear_algebra"))
+_KERNELS = tuple(f"compute/{name}.py" for name in ("kernels", "jit"))
 _STATE_SPACE = ("measurement", "statespace/system.py", "statespace/assembly.py")
 _SIMULATION = (*_KERNELS, *_STATE_SPACE, "mechanics/system.py", "data/store.py", "data/interpolation.py", "simulation")
-_POLYNOMIALS = tuple(f"mechanics/{name}.py" for name in ("series", "polynomials", "euler_lagrange"))
+_POLYNOMIALS = tuple(f"mechanics/{name}.py" for name in ("series", "polynomials"))
 _LIBRARY = ("compute", *_POLYNOMIALS, "data", "library", "estimation/problem.py", "discovery.py")
-_ESTIMATION = (*_LIBRARY, "mechanics/storage.py", "measurement", "statespace", "estimation")
+_ESTIMATION = (*_LIBRARY, "mechanics", "measurement", "statespace", "estimation")
 SOURCES = {
     "simulation": _SIMULATION,
     "library": _LIBRARY,

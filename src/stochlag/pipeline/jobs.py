@@ -77,7 +77,7 @@ def library(job: Job) -> None:
         print(note, file=sys.stderr)
     problem = discovery.pose(job.recording, job.settings, Survey.load(job.survey[0]) if job.survey else None)
     with job.dask():
-        statistics = discovery.reduce_library(problem, job.recording, with_mean=True)
+        statistics = problem.statistics(job.recording, with_mean=True)
     statistics.save(job.out[0], problem.features, problem.library.motion)
 
 

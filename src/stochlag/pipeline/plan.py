@@ -39,7 +39,7 @@ def check_terms(system: System, settings: Settings, label: str) -> None:
     """Refuse users' terms that a simulated system has no names for. Measured data's names are not known yet."""
     library = settings.library
     if not system.data and (library.extra or library.drop or library.keep or library.fixed or library.only):
-        from stochlag.library.library import Overrides
+        from stochlag.library.overrides import Overrides
 
         try:
             Overrides.of(library, system.coordinates, tuple(system.inputs), system.field is not None)

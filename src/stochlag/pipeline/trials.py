@@ -79,11 +79,10 @@ def _discovered(recording: Recording, settings: Settings, libraries: dict[str, A
     """Methods with the same library share its pass, as they do in the workflow."""
     if (key := settings.library.model_dump_json()) not in libraries:
         first = discovery.pose(recording, Settings.of({"library": settings.library.model_dump()}))
-        libraries[key] = discovery.reduce_library(first, recording, with_mean=True)
+        libraries[key] = first.statistics(recording, with_mean=True)
     problem = discovery.pose(recording, settings, libraries[key].survey)
-    return discovery.derive(
-        discovery.find_volatility(problem, discovery.find_lagrangian(problem, libraries[key], recording), recording)
-    )
+    lagrangian = discovery.find_lagrangian(problem, libraries[key], recording)
+    return discovery.derive(discovery.find_volatility(problem, lagrangian, recording))
 
 
 def _varied(system: System, realizations: int | None, volatility: float) -> System:

@@ -10,6 +10,7 @@ from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
 from stochlag.simulation.experiment import array_function
 from stochlag.simulation.particles import mixing_matrix
+from stochlag.statespace.assembly import state_space_of
 
 Function = Callable[[float, np.ndarray], np.ndarray]
 
@@ -19,7 +20,7 @@ def drift_and_noise(model: Model, inputs: Mapping[str, Callable[[float], float]]
         raise StochlagError("a field has no finite state; use its acceleration and volatility, or simulate it")
     if missing := [name for name in model.inputs if not callable(inputs.get(name))]:
         raise StochlagError(f"inputs: the model needs {missing[0]}; give it as a function of time")
-    size, mixing = len(model.coordinates), mixing_matrix(model)
+    size, mixing = len(model.coordinates), mixing_matrix(state_space_of(model).correlation())
     variables = list(map(symbol, [*state_names(model.coordinates), *model.inputs]))
     parts = array_function(variables, [*model.force, *model.variance.values(), *model.mass_matrix])
 

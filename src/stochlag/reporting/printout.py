@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from stochlag.mechanics.model import Model
 from stochlag.reporting.equations import conservation, equations, rivals
+from stochlag.reporting.modes import mode_lines
 from stochlag.reporting.notation import Text
 from stochlag.reporting.typeset import Equation, pieces, text
 
@@ -16,6 +17,7 @@ def describe(model: Model) -> str:
     """How the model was found, its formulas rounded to their error bars, and the reasons for doubt."""
     blocks = {"Estimator": _prose(estimator(model))}
     blocks |= {heading: _packed(lines, model) for heading, lines in equations(model).items()}
+    blocks["Modes"] = [line for words in mode_lines(model) for line in _prose(words, hanging=INDENT)]
     blocks["Conserved"] = [
         line
         for words, formulas in conservation(model)
@@ -40,9 +42,9 @@ def ties(model: Model) -> Iterator[str]:
             yield f"{text(rival['term'], model)}{instead} in the {rival['part'].replace('lagr', 'Lagr')}"
 
 
-def _prose(words: str, mark: str = "") -> list[str]:
+def _prose(words: str, mark: str = "", hanging: str = "") -> list[str]:
     shown = "".join(letter if letter.isprintable() else " " for letter in words)  # no escape codes from a file
-    return textwrap.wrap(shown, WIDTH - len(INDENT), initial_indent=mark, subsequent_indent=" " * len(mark))
+    return textwrap.wrap(shown, WIDTH - len(INDENT), initial_indent=mark, subsequent_indent=hanging or " " * len(mark))
 
 
 def _packed(formulas: list[Equation], model: Model) -> list[str]:

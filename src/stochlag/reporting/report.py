@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
@@ -14,6 +13,7 @@ from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes, rest_position
 from stochlag.reporting import views
 from stochlag.reporting.equations import conservation, equations, rivals
+from stochlag.reporting.modes import frequency_unit, scope_of_modes, shape_of
 from stochlag.reporting.printout import estimator, ties
 from stochlag.reporting.typeset import latex, mathml, measured
 
@@ -36,7 +36,6 @@ def _system(title: str, model: Model, recording: Recording) -> dict[str, Any]:
         beside, remark = views.beside_simulations(model, recording)
     except StochlagError as error:
         beside, remark = [], str(error)
-    rest = None if model.is_field else rest_position(model)
     near = rivals(model)
     return {
         "title": title.encode(errors="replace").decode(),
@@ -46,10 +45,10 @@ def _system(title: str, model: Model, recording: Recording) -> dict[str, Any]:
         "ties": list(ties(model)),
         "beside": beside,
         "remark": remark,
-        "forces": [*views.forces(model, rest), *views.profiles(model)],
-        "rest": rest,
-        "modes": [(mode, ", ".join(_shape(mode.shape))) for mode in modes(model, rest)] if rest else [],
-        "in_seconds": model.details["data"]["units"].get("time") == "s",
+        "forces": [*views.forces(model, rest_position(model)), *views.profiles(model)],
+        "modes": [(mode, shape_of(mode)) for mode in modes(model)],
+        "scope_of_modes": scope_of_modes(model),
+        "frequency_unit": frequency_unit(model),
         "conserved": conservation(model),
         "terms": [
             (term, [each for each in near if (each["part"], each["instead_of"]) == (term.part, term.expression)][:2])
@@ -58,16 +57,6 @@ def _system(title: str, model: Model, recording: Recording) -> dict[str, Any]:
         "residuals": list(views.residuals(model)),
         "settings": dict(_flat(model.details["settings"])),
     }
-
-
-def _shape(shape: np.ndarray) -> Iterator[str]:
-    """Real where a coordinate moves in or against the phase, and otherwise with its angle."""
-    for each in shape:
-        yield (
-            f"{each.real:.2f}".replace("-", "−")
-            if abs(each.imag) < 0.05
-            else f"{abs(each):.2f} ∠ {np.degrees(np.angle(each)):.0f}°"
-        )
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -16,6 +16,7 @@ from stochlag.prediction.moments import as_recorded
 from stochlag.prediction.request import beyond_the_data
 from stochlag.reporting.charts import Chart, Curve
 from stochlag.simulation.normals import PREDICTION
+from stochlag.simulation.readings import readings_of
 from stochlag.simulation.simulator import Simulator
 
 MOST_COORDINATES = 3
@@ -40,8 +41,9 @@ def beside_simulations(model: Model, recording: Recording) -> tuple[list[Chart],
     shown = int(np.clip(len(runs.time) * 2 * _PERIODS / max(swings, 1), min(60, len(runs.time)), len(runs.time)))
     many = runs.part(during=slice(shown)) if model.is_field else next(simulator.spans(range(64), shown))
 
-    charts, units, random = [], model.details["data"]["units"], np.random.default_rng(0)
-    for name, (data, simulated, sensor) in seen.items():
+    charts, units = [], model.details["data"]["units"]
+    readings = readings_of(experiment.state_space, runs, np.random.default_rng(0))
+    for name, (data, _, sensor) in seen.items():
         label = _label(name, units) + (
             f" at x = {experiment.space[sensor]:.3g}" if experiment.space is not None else ""
         )
@@ -54,7 +56,7 @@ def beside_simulations(model: Model, recording: Recording) -> tuple[list[Chart],
             Curve("model mean", many.time, mean),
         ]
         charts.append(Chart(f"Response of {name}", _label("t", {"t": units.get("time")}), label, curves))
-        simulated = simulated + model.sensor_noise.get(name, 0.0) * random.standard_normal(simulated.shape)
+        simulated = readings.signals[name][..., sensor] if model.is_field else readings.signals[name]
         known = np.isfinite(data)
         even = np.interp(runs.time, time[known], data[known])
         spectra = [

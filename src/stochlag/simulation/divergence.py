@@ -19,7 +19,7 @@ def divergence(
     sample, row = np.argwhere(lost.T)[0]
     last = path[:, row, sample - 1] if sample else before[:, row]
     sizes = np.abs(last).reshape(len(last), -1).max(axis=1)
-    largest = int(sizes[: len(sizes) // 2].argmax())
+    largest = int(sizes[: len(experiment.model.coordinates)].argmax())
     return StochlagError(
         f"the simulation diverged at t = {time[sample]:.6g} in realization {numbers[row]}, after "
         f"|{experiment.states[largest]}| reached {sizes[largest]:.3g}: {_cause(experiment, last, time[sample])}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,9 @@ from stochlag.data.interpolation import midpoints
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.system import TIME, System
-from stochlag.mechanics.variation import SPACE, state_names
+from stochlag.mechanics.variation import SPACE
+from stochlag.statespace.assembly import state_space_of
+from stochlag.statespace.system import StateSpace
 
 Signal = Callable[[np.ndarray], np.ndarray]
 
@@ -26,6 +29,7 @@ class Experiment:
     inputs: Mapping[str, Signal] = field(default_factory=dict)  # as functions of time
     space: np.ndarray | None = None  # a field's nodes, from one end to the other
     ends: tuple[str, str] = ("fixed", "fixed")
+    assembled: StateSpace | None = None  # in place of the model's own, to give it another force or other sensors
 
     @classmethod
     def of(cls, system: System) -> Self:
@@ -49,10 +53,14 @@ class Experiment:
             grid.ends if grid else cls.ends,
         )
 
+    @cached_property
+    def state_space(self) -> StateSpace:
+        return self.assembled or state_space_of(self.model)
+
     @property
     def states(self) -> list[str]:
-        """The positions' names, then the velocities'."""
-        return state_names(self.model.coordinates)
+        """The positions' names, the velocities', and those of the states that blocks have added."""
+        return self.state_space.equations.states
 
     def inputs_at(self, time: np.ndarray) -> np.ndarray:
         """The inputs over (*time.shape, input)."""

@@ -10,10 +10,12 @@ import sympy as sp
 from stochlag.compute.kernels import Formulas, compiled, kernel_source
 from stochlag.errors import StochlagError
 from stochlag.mechanics.formula import symbol, text_of
-from stochlag.mechanics.variation import SPACE, derivative, slopes, velocity
+from stochlag.mechanics.model import Part
+from stochlag.mechanics.variation import SPACE, forces, slopes, velocity
 from stochlag.simulation.continuum import modes
 from stochlag.simulation.experiment import Experiment, array_function, function_of
-from stochlag.simulation.form import Form, form_of
+from stochlag.statespace.assembly import state_space_of
+from stochlag.statespace.system import Equations
 
 _RESOLVED = 0.15  # radians a substep, of the smoothest quarter of the modes: a lumped kick adds its square / 12 to σ²
 
@@ -55,8 +57,10 @@ class Field:
         self._grid = np.array(space), free, 1 / mass(space)[free]
         potential = sp.Add(*(-term.coefficient * term.expression for term in local if term.part == "lagrangian"))
         self._potential = array_function([jet[0], SPACE], [potential])
-        form, self._numbers = form_of(model, local)
-        self._kernel, self.normals = _kernel(form), len(free)
+        at_a_node = state_space_of(model, local)
+        self._kernel = _kernel(at_a_node.equations, tuple(at_a_node.values))
+        self._numbers = np.array(list(at_a_node.values.values()))
+        self.normals = len(free)
 
     def energy(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """Mode by mode, because differences between nodes would miss much of the short waves'."""
@@ -79,11 +83,11 @@ class Field:
 
 
 @lru_cache(maxsize=16)
-def _kernel(form: Form) -> ModuleType:
-    (name,) = form.coordinates
+def _kernel(equations: Equations, parameters: tuple[sp.Symbol, ...]) -> ModuleType:
+    (name,) = equations.coordinates
     state = [symbol(name), velocity(name), slopes(name)[1], SPACE]
-    force = derivative(form.sum("lagrangian"), state[0]) - derivative(form.sum("dissipation"), state[1])
-    results = [force + form.sum("forcing", name), form.sum("variance", name)]
-    formulas = {"local": Formulas([state, list(map(symbol, form.inputs)), form.numbers], results)}
-    constants = {"INPUTS": len(form.inputs), "FOLLOWS_STATE": any(each.has(*state[:3]) for each in results)}
+    (force,) = forces(equations.total(Part.LAGRANGIAN), equations.total(Part.DISSIPATION), [name])
+    results = [force + equations.total(Part.FORCING, name), equations.total(Part.VARIANCE, name)]
+    formulas = {"local": Formulas([state, list(map(symbol, equations.inputs)), parameters], results)}
+    constants = {"INPUTS": len(equations.inputs), "FOLLOWS_STATE": any(each.has(*state[:3]) for each in results)}
     return compiled(kernel_source(Path(__file__).with_name("fields_loop.py"), formulas, constants))

@@ -9,10 +9,11 @@ import numpy as np
 import sympy as sp
 
 from stochlag.compute.kernels import Formulas, compiled, kernel_source
+from stochlag.mechanics import variation
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Model
-from stochlag.mechanics.variation import conservative_force, derivative, mass_matrix, velocity
-from stochlag.simulation.form import Form, form_of, placeholders
+from stochlag.mechanics.model import Part
+from stochlag.mechanics.variation import derivative
+from stochlag.statespace.system import Equations, StateSpace, placeholder
 
 
 class Particles:
@@ -27,11 +28,11 @@ class Particles:
     lanes = 8  # realizations to a call
     tolerance = 1e-7  # of a sampling step's noise-free motion, about 0.06 radian to a substep
 
-    def __init__(self, model: Model) -> None:
-        form, self._numbers = form_of(model, model.terms)
-        self._kernel = _kernel(form, model.noise_correlation is not None)
-        self._mixing = mixing_matrix(model)
-        self.normals = 2 * len(model.coordinates)
+    def __init__(self, state_space: StateSpace) -> None:
+        self._kernel = _kernel(state_space.equations, tuple(state_space.values))
+        self._numbers = np.array(list(state_space.values.values()), dtype=float)
+        self._mixing = mixing_matrix(state_space.correlation())
+        self.normals = 2 * len(state_space.equations.forced)
 
     def fewest_substeps(self, step: float) -> int:
         return 1
@@ -42,41 +43,49 @@ class Particles:
         return out
 
 
-def mixing_matrix(model: Model) -> np.ndarray:
+def mixing_matrix(correlation: np.ndarray) -> np.ndarray:
     """The symmetric root of the noises' correlation, which exists even where two are the same noise."""
-    values, vectors = np.linalg.eigh(np.array(model.noise_correlation or np.eye(len(model.coordinates))))
+    values, vectors = np.linalg.eigh(correlation)
     return (vectors * np.sqrt(values.clip(0))) @ vectors.T
 
 
 @lru_cache(maxsize=64)
-def _kernel(form: Form, correlated: bool) -> ModuleType:
-    names, size = form.coordinates, len(form.coordinates)
-    state = [*map(symbol, names), *map(velocity, names)]
-    driving = [*map(symbol, form.inputs), *placeholders("input's rate", len(form.inputs)), *placeholders("step", 1)]
-    lagrangian, dissipation = form.sum("lagrangian"), form.sum("dissipation")
-    mass = mass_matrix(lagrangian, names)
-    force = [
-        conservative + form.sum("forcing", name) - derivative(dissipation, velocity(name))
-        for name, conservative in zip(names, conservative_force(lagrangian, names), strict=True)
-    ]
-    variance = [form.sum("variance", name) for name in names]
-    diagonal = all(mass[i, j] == 0 for i in range(size) for j in range(i))
-    packed = (
-        [1 / mass[i, i] for i in range(size)] if diagonal else [mass[i, j] for i in range(size) for j in range(i + 1)]
-    )
-    known = [state, driving, form.numbers]
+def _kernel(equations: Equations, parameters: tuple[sp.Symbol, ...]) -> ModuleType:
+    names, size = equations.coordinates, len(equations.forced)
+    state = list(map(symbol, equations.states))
+    rates = _placeholders("input's rate", len(equations.inputs))
+    driving = [*map(symbol, equations.inputs), *rates, placeholder("step")]
+
+    # An added state is like a velocity of unit mass that moves no position.
+    lagrangian, dissipation = equations.total(Part.LAGRANGIAN), equations.total(Part.DISSIPATION)
+    mass = sp.diag(variation.mass_matrix(lagrangian, names), sp.eye(len(equations.added_states)))
+    force = [equations.total(Part.FORCING, name) for name in equations.forced]
+    for i, own in enumerate(variation.forces(lagrangian, dissipation, names)):
+        force[i] += own
+    variance = [equations.total(Part.VARIANCE, name) for name in equations.forced]
+    resets = {owners[0]: equations.total(Part.RESET, *owners) for owners in equations.owners(Part.RESET)}
+
+    is_diagonal = all(mass[i, j] == 0 for i in range(size) for j in range(i))
+    if is_diagonal:
+        packed = [1 / mass[i, i] for i in range(size)]
+    else:
+        packed = [mass[i, j] for i in range(size) for j in range(i + 1)]
+    known = [state, driving, parameters]
     formulas = {
-        "masses": Formulas([state, form.numbers], packed),
+        "masses": Formulas([state, parameters], packed),
         "forces": Formulas(known, force),
         "variances": Formulas(known, variance),
         "corrections": _corrections(known, mass, force, variance),
+        "reset": Formulas([state, parameters], [resets.get(z.name, z) for z in state]),
     }
     constants = {
+        "POSITIONS": len(names),
         "N": size,
-        "NUMBERS": len(form.numbers),
-        "INPUTS": len(form.inputs),
-        "DIAGONAL": diagonal,
-        "CORRELATED": correlated,
+        "NUMBERS": len(parameters),
+        "INPUTS": len(equations.inputs),
+        "DIAGONAL": is_diagonal,
+        "CORRELATED": bool(equations.owners(Part.CORRELATION)),
+        "RESETS": bool(resets),
     }
     return compiled(kernel_source(Path(__file__).with_name("particles_loop.py"), formulas, constants))
 
@@ -85,11 +94,13 @@ def _corrections(known: list, mass: sp.Matrix, force: list[sp.Expr], variance: l
     """The Taylor terms beyond Euler's that hold noise, as impulses: the loop divides them by the mass."""
     size = len(force)
     state, driving, _ = known
-    q, v, h, count = state[:size], state[size:], driving[-1], len(driving) // 2
-    acceleration = placeholders("acceleration", size)
-    sigma = placeholders("sigma", 2 * size)  # the volatilities, then their reciprocals
-    wiener = placeholders("wiener", 2 * size)  # ΔW, then ΔZ
-    kick = placeholders("kick", 2 * size)  # what ΔW adds to the velocities, then what ΔZ adds to the positions
+    q, v = state[:-size], state[-size:]  # v holds the added states too
+    h, count = driving[-1], len(driving) // 2
+    inputs, input_rates = driving[:count], driving[count:-1]
+    acceleration = _placeholders("acceleration", size)
+    sigma = _placeholders("sigma", 2 * size)  # the volatilities, then their reciprocals
+    wiener = _placeholders("wiener", 2 * size)  # ΔW, then ΔZ = ∫ W dt
+    kick = _placeholders("kick", 2 * size)  # what ΔW adds to the velocities, then what ΔZ adds to the positions
     late = [h * kick[i] - kick[size + i] for i in range(size)]
     impulses = []
     for i in range(size):
@@ -97,16 +108,20 @@ def _corrections(known: list, mass: sp.Matrix, force: list[sp.Expr], variance: l
         # The force's answer to the noise. The square of the kick stands for its mean, which keeps the order.
         impulse = _along(force[i], v, kick[size:]) + h / 4 * _along(_along(force[i], v, kick[:size]), v, kick[:size])
         # The change of the mass and of the volatility during the step.
-        impulse -= sum(_along(mass[i, j], q, v) * late[j] for j in range(size))
+        impulse -= sum(_along(mass[i, j], q, v[: len(q)]) * late[j] for j in range(size))
         slope = derivative(variance[i], v[i]) * reciprocal / 2
         curvature = (derivative(derivative(variance[i], v[i]), v[i]) / 2 - slope**2) * reciprocal
-        drift = _along(variance[i], [*state, *driving[:count]], [*v, *acceleration, *driving[count:-1]])
+        drift = _along(variance[i], [*state, *inputs], [*v[: len(q)], *acceleration, *input_rates])
         impulse += (drift * reciprocal / 2 + own**2 * curvature / 2) * (h * dw - dz)
         # Milstein's term and the triple integral.
         impulse += own * slope * (dw**2 - h) / 2
         impulse += own * (slope**2 / mass[i, i] + own * curvature) * (dw**2 / 3 - h) * dw / 2
         impulses.append(impulse)
     return Formulas([*known, acceleration, sigma, wiener, kick], impulses)
+
+
+def _placeholders(name: str, count: int) -> list[sp.Symbol]:
+    return [placeholder(name, index) for index in range(count)]
 
 
 def _along(expression: sp.Expr, variables: Sequence[sp.Symbol], direction: Sequence[sp.Expr]) -> sp.Expr:

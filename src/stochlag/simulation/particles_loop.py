@@ -13,9 +13,11 @@ if TYPE_CHECKING:
     masses: Any = None
     variances: Any = None
     corrections: Any = None
-    N = NUMBERS = INPUTS = DIAGONAL = CORRELATED = 0
+    reset: Any = None
+    POSITIONS = N = NUMBERS = INPUTS = DIAGONAL = CORRELATED = RESETS = 0
 
-S, MASSES, DRIVING = 2 * N, N * (N + 1) // 2, 2 * INPUTS + 1
+# The state is the positions, then the N states that forces act on: the velocities, and any that blocks have added.
+S, PAIRS, MASSES, DRIVING = POSITIONS + N, 2 * N, N * (N + 1) // 2, 2 * INPUTS + 1
 
 
 @inline
@@ -61,7 +63,7 @@ def advance(
     """Step `states`, over (realization, state), and sample them into `out`, over (state, realization, time)."""
     substeps = noise.shape[1] // out.shape[2]
     y, probe, total = scratch(S, S), scratch(S, S), scratch(S, S)
-    wiener, kick, sigma = scratch(S, S), scratch(S, S), scratch(S, S)
+    wiener, kick, sigma = scratch(PAIRS, PAIRS), scratch(PAIRS, PAIRS), scratch(PAIRS, PAIRS)
     acceleration, extra = scratch(N, N), scratch(N, N)
     mass, driving = scratch(MASSES, MASSES), scratch(DRIVING, DRIVING)
     numbers = scratch(NUMBERS, NUMBERS)  # there nothing can change them, so their roots are taken once
@@ -73,8 +75,12 @@ def advance(
             # Realizations take turns, so that the processor overlaps their chains of dependent operations.
             for row in range(len(states)):
                 own = min(row, len(inputs) - 1)
-                for i in range(2 * N):
+                for i in range(S):
                     y[i] = probe[i] = states[row, i]
+                if RESETS and step == sample * substeps:
+                    reset(probe, numbers, y)
+                    for i in range(S):
+                        probe[i] = y[i]
                 for i in range(N):  # ΔW, and ΔZ = ∫ W dt
                     first, second = noise[row, step, i], noise[row, step, N + i]
                     if CORRELATED:
@@ -105,13 +111,17 @@ def advance(
                         solve(mass, kick, N)
                         corrections(y, driving, numbers, acceleration, sigma, wiener, kick, extra)
                         solve(mass, extra, 0)
+                        for i in range(POSITIONS):
+                            total[i] = kick[N + i]
                         for i in range(N):
-                            total[i], total[N + i] = kick[N + i], kick[i] + extra[i]
-                    weight, reach = h / 6 if stage % 3 == 0 else h / 3, h / 2 if stage < 2 else h
+                            total[POSITIONS + i] = kick[i] + extra[i]
+                    weight = h / 6 if stage % 3 == 0 else h / 3
+                    ahead = h / 2 if stage < 2 else h
+                    for i in range(POSITIONS):
+                        total[i] += weight * probe[POSITIONS + i]
+                        probe[i] = y[i] + ahead * probe[POSITIONS + i]
                     for i in range(N):
-                        total[i] += weight * probe[N + i]
-                        total[N + i] += weight * acceleration[i]
-                        probe[i] = y[i] + reach * probe[N + i]
-                        probe[N + i] = y[N + i] + reach * acceleration[i]
-                for i in range(2 * N):
+                        total[POSITIONS + i] += weight * acceleration[i]
+                        probe[POSITIONS + i] = y[POSITIONS + i] + ahead * acceleration[i]
+                for i in range(S):
                     states[row, i] = out[i, row, sample] = y[i] + total[i]

@@ -42,7 +42,7 @@ class Simulator:
         else:
             from stochlag.simulation.particles import Particles
 
-            self.scheme = Particles(experiment.model)
+            self.scheme = Particles(experiment.state_space)
         self.substeps = self._choose_substeps()
 
     def batch(self, numbers: range) -> Batch:
@@ -70,7 +70,8 @@ class Simulator:
         states = start[:, np.array(numbers) % start.shape[1]]
         if spread is not None:
             states += np.transpose([each.uniform(-spread, spread) for each in generators])
-        return states, Normals(generators)
+        added = np.zeros((len(self.experiment.states) - len(states), *states.shape[1:]))
+        return np.concatenate([states, added]), Normals(generators)
 
     def _path(self, states: np.ndarray, normals: Normals, first: int, count: int, substeps: int) -> np.ndarray:
         """`count` samples from number `first` on. `states` are the sample before, or else the start."""

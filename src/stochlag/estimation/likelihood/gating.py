@@ -1,46 +1,59 @@
-"""The samples that a fitted model shows to be no part of the motion."""
+"""The samples that a fitted model shows to be no part of the motion: glitches, and ends at which hands were at work."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
-from stochlag.estimation.likelihood.kalman import Dynamics
-from stochlag.estimation.likelihood.track import Track
-from stochlag.library.operator import Values
+from stochlag.statespace.filter import run_filter
+from stochlag.statespace.observations import Observations
+from stochlag.statespace.tables import Tables
 
-GATE = 5.5  # standard deviations of an innovation
 MANY = 0.03  # of the samples: more are not left out in silence
+_GATE = 5.5  # standard deviations of an innovation. A Gaussian passes it once in 26 million samples
+_MEDIAN_OF_CHI2 = 0.455  # with one degree of freedom
+_HANDLED = 4.0  # times the usual variance of the innovations
+_CUSUM_THRESHOLD = 100.0  # four samples at the gate, so that a glitch or two is not taken for handling
+_LONGEST_END = 0.45  # of a record: the median must still be that of the free motion
+_ABRUPT_WITHIN = 100  # samples
 
 
-@dataclass(frozen=True)
-class Gated:
-    """A track without its glitches, and without the ends at which the model abruptly stops holding."""
+@np.errstate(all="ignore")
+def gated(tables: Tables, grid: Observations, samples: Observations) -> tuple[Observations, Counter[str]]:
+    """The samples that remain, and the counts of `glitches` and of those `handled`. `grid` divides their steps."""
+    marked = grid.stamps.copy()
+    output = run_filter(tables, marked, gate=_GATE).where(marked["is_sample"])
+    stamps = samples.stamps.copy()
+    for mark in ("readings", "is_start"):
+        stamps[mark] = marked[mark][marked["is_sample"]]
 
-    track: Track
-    glitches: int
-    handled: int
+    squares = np.nan_to_num(output.standardized**2, nan=_GATE**2).clip(max=_GATE**2).max(axis=1)
+    counts = output.counted.sum(axis=1)
+    kept = np.ones(len(samples), dtype=bool)
+    for record in samples.records():
+        places = record.start + np.flatnonzero(counts[record])
+        if head := cusum_change_point(squares[places]):
+            kept[record.start : places[head]] = False
+        if tail := cusum_change_point(squares[places[::-1]]):
+            kept[places[-tail] : record.stop] = False
 
-    @property
-    def lost(self) -> int:
-        return self.glitches + self.handled
+    is_glitch = np.isnan(stamps["readings"]) & np.isfinite(samples.stamps["readings"])
+    lost = Counter(glitches=int(is_glitch[kept].sum()), handled=int((~kept).sum()))
+    return replace(samples, stamps=stamps).where(kept), lost
 
-    @classmethod
-    @np.errstate(all="ignore")
-    def of(cls, dynamics: Dynamics, values: Values, screened: Track) -> Self:
-        track = replace(screened, seen=screened.seen.copy(), starts=screened.starts.copy())
-        stretch = next(dynamics.run(values, track, len(track), gate=GATE))
-        surprise = np.nan_to_num(stretch.standard**2, nan=GATE**2).clip(max=GATE**2).max(axis=1)
-        counted, kept = (stretch.variances != 0).any(axis=1), np.ones(len(track), dtype=bool)
-        for span in track.spans():
-            for way in (1, -1):
-                stamps = (span.start + np.flatnonzero(counted[span]))[::way]
-                level = max(np.median(surprise[stamps]) / 0.455, 1) if len(stamps) else 1
-                excess = np.cumsum(surprise[stamps[: int(0.45 * len(stamps))]] / level - 4)
-                if len(excess) and excess.max() > 100:
-                    end = int(excess.argmax()) + 1
-                    reach = min(end, 100)
-                    if surprise[stamps[end - reach : end]].mean() > 4 * surprise[stamps[end : end + reach]].mean():
-                        kept[slice(span.start, stamps[end]) if way == 1 else slice(stamps[end] + 1, span.stop)] = False
-        glitches = np.isnan(track.seen) & np.isfinite(screened.seen)
-        return cls(track.where(kept), int(glitches[kept].sum()), int((~kept).sum()))
+
+def cusum_change_point(squares: np.ndarray) -> int:
+    """How many squared innovations at the beginning are far larger than the rest, and end abruptly; or zero.
+
+    This is Page's (1954) cumulative sum: Σ (z² / level − _HANDLED) rises while the variance is above that.
+    """
+    early = squares[: int(_LONGEST_END * len(squares))]
+    if not len(early):
+        return 0
+    level = max(np.median(squares) / _MEDIAN_OF_CHI2, 1.0)
+    sums = np.cumsum(early / level - _HANDLED)
+    end = int(sums.argmax()) + 1
+    near = min(end, _ABRUPT_WITHIN)
+    # The misfit of a large swing fades with the swing. Handling stops at once.
+    is_abrupt = squares[end - near : end].mean() > _HANDLED * squares[end : end + near].mean()
+    return end if sums.max() > _CUSUM_THRESHOLD and is_abrupt else 0

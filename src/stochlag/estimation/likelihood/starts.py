@@ -1,74 +1,84 @@
-"""Where the likelihood's fit begins."""
+"""Values from which the likelihood's fit can begin."""
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.estimation.likelihood.kalman import sensor_of
-from stochlag.estimation.likelihood.track import Track
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import Found
-from stochlag.estimation.regression.pooled import Pooled
-from stochlag.library.candidates import Candidate, additive_noise, kinetic, origin_of
+from stochlag.library.candidates import additive_noise, kinetic, origin_of, sensor_of, spring, viscous_friction
 from stochlag.library.library import Library
 from stochlag.library.operator import Values
-from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.variation import velocity
+from stochlag.mechanics.model import Part
+from stochlag.statespace.observations import Observations
+
+_FIRST_DAMPING = 0.02  # of the highest frequency. Smoothing hides the true damping
 
 
-def starts(problem: Problem, library: Library, track: Track, rough: Found | None) -> Iterator[Values]:
-    """The rough fit, whose damping means nothing; then, for strong sensor noise, each strongest mode."""
-    survey = problem.operator.survey
+class _Peak(NamedTuple):
+    frequency: float  # in radians per unit of time
+    width: float  # at half its height, which is the damping c
+    variance: float
+    rest: float  # the variance outside it
 
-    def completed(motion: Values, noises: list[float], sensors: list[float], dampings: list[float]) -> Values:
-        values = dict(motion)
-        for name, noise, sensor, damping in zip(survey.coordinates, noises, sensors, dampings, strict=True):
-            if (viscous := Candidate("dissipation", velocity(name) ** 2)) in library.candidates:
-                values[viscous] = damping * motion[kinetic(name)]
-            terms = [each for each in library.variance(name) if each in library.kept]
-            terms += [each for each in library.variance(name) if each == additive_noise(name)] or library.variance(
-                name
-            )[:1]
-            for each in terms:
-                level = problem.operator.probes.of(problem.operator.algebra.polynomial(each.expression, {}))
-                values[each] = noise / len(terms) / level.mean() if level.min() >= 0 else 0.0
-            values[sensor_of(name)] = sensor
-        return values
 
-    if rough and isinstance(pooled := rough.search.objective, Pooled):
-        motion = {
-            each: value for each, value in rough.fit.values.items() if each.part in ("lagrangian", "forcing", "origin")
-        }
-        motion = {
-            each: value for each, value in motion.items() if each in library.candidates or each.part != "lagrangian"
-        }
-        masses = np.array([2 * motion[kinetic(name)] for name in survey.coordinates])
-        noises = (np.array(pooled.variances(rough.fit.values)) / masses**2).tolist()
-        sensors = [survey.sensor[name] / 2 for name in survey.coordinates]
-        yield completed(motion, noises, sensors, [0.02 * survey.highest_frequency] * len(masses))
-    span = max(track.spans(), key=lambda each: each.stop - each.start)
-    motion, noises, sensors, dampings = {}, [], [], []
+def from_smoothed_states(problem: Problem, library: Library, rough: Found) -> Values:
+    """The terms that the regression found on smoothed states."""
+    survey = problem.survey
+    values = {
+        term: value
+        for term, value in rough.fit.values.items()
+        if term.part in (Part.FORCING, Part.ORIGIN) or (term.part == Part.LAGRANGIAN and term in library.candidates)
+    }
+    for name, variance in zip(survey.coordinates, rough.variances, strict=True):
+        mass = 2 * values[kinetic(name)]
+        values |= _friction(library, name, _FIRST_DAMPING * survey.highest_frequency * mass)
+        values |= _noise(problem, library, name, variance / mass**2, survey.sensor[name] / 2)
+    return values
+
+
+def plain_oscillators(problem: Problem, library: Library, samples: Observations) -> Values:
+    """For each coordinate, q_tt = −ω² q − c q_t + σ Ẇ with the highest peak of its spectrum, where σ² = 2 c ω² ⟨q²⟩."""
+    survey, values = problem.survey, {}
+    longest = max(samples.records(), key=lambda record: record.stop - record.start)
     for i, name in enumerate(survey.coordinates):
-        frequency, damping, power, rest = _strongest_mode(track.guesses[span, i], survey.step)
-        motion[kinetic(name)] = 0.5
-        if (spring := Candidate("lagrangian", symbol(name) ** 2)) in library.candidates:
-            motion |= {spring: -(frequency**2) / 2} | ({origin_of(name): survey.mean[name]} if library.is_free else {})
-        noises.append(2 * damping * frequency**2 * power)
-        sensors.append(rest)
-        dampings.append(damping)
-    yield completed(motion, noises, sensors, dampings)
+        peak = _highest_peak(samples.stamps["guess"][longest, i], samples.sampling_step)
+        values[kinetic(name)] = 0.5
+        if spring(name) in library.candidates:
+            values[spring(name)] = -(peak.frequency**2) / 2
+            if library.is_free:
+                values[origin_of(name)] = survey.mean[name]
+        values |= _friction(library, name, peak.width)
+        values |= _noise(problem, library, name, 2 * peak.width * peak.frequency**2 * peak.variance, peak.rest)
+    return values
 
 
-def _strongest_mode(values: np.ndarray, step: float) -> tuple[float, float, float, float]:
-    """Its frequency, damping and variance, and the variance of the rest, from an averaged periodogram."""
+def _friction(library: Library, name: str, damping: float) -> Values:
+    return {viscous_friction(name): damping / 2} if viscous_friction(name) in library.candidates else {}
+
+
+def _noise(problem: Problem, library: Library, name: str, variance: float, reading_variance: float) -> Values:
+    """A force with this mean variance, shared among the terms that the user wants and a constant; and the sensor."""
+    candidates, operator = library.variance(name), problem.operator
+    plainest = additive_noise(name) if additive_noise(name) in candidates else candidates[0]
+    terms = list(dict.fromkeys([*(term for term in candidates if term in library.kept), plainest]))
+    values = {}
+    for term in terms:
+        shape = operator.probes.of(operator.algebra.polynomial(term.expression, {}))
+        values[term] = variance / len(terms) / shape.mean() if shape.min() >= 0 else 0.0
+    return values | {sensor_of(name): reading_variance * problem.survey.averaged}
+
+
+def _highest_peak(values: np.ndarray, step: float) -> _Peak:
+    """Of a periodogram that is averaged over eight pieces or more."""
     length = max(min(len(values) // 8, 4096), min(len(values), 32))
     pieces = values[: len(values) // length * length].reshape(-1, length)
-    power = np.mean(
-        np.abs(np.fft.rfft((pieces - pieces.mean(axis=1, keepdims=True)) * np.hanning(length))) ** 2, axis=0
-    )
+    tapered = (pieces - pieces.mean(axis=1, keepdims=True)) * np.hanning(length)
+    power = np.mean(np.abs(np.fft.rfft(tapered)) ** 2, axis=0)
     power *= values.var() / power.sum()
-    peak = 2 + int(power[2:].argmax())
-    low = np.flatnonzero(power < power[peak] / 2)
-    band = slice(low[low < peak].max(initial=0) + 1, low[low > peak].min(initial=len(power)))
-    unit, within = 2 * np.pi / (length * step), min(2 * power[band].sum(), 0.9 * values.var())
-    return peak * unit, (band.stop - band.start) * unit, within, values.var() - within
+    top = 2 + int(power[2:].argmax())  # the taper spreads a trend over the first two lines
+    low = np.flatnonzero(power < power[top] / 2)
+    band = slice(low[low < top].max(initial=0) + 1, low[low > top].min(initial=len(power)))
+    line = 2 * np.pi / (length * step)
+    variance = min(2 * power[band].sum(), 0.9 * values.var())  # half of a resonance's lies within its width
+    return _Peak(top * line, (band.stop - band.start) * line, variance, values.var() - variance)

@@ -29,16 +29,14 @@ from stochlag.estimation.diagnostics import ResidualStatistics
 from stochlag.estimation.fitting import inverse_information
 from stochlag.estimation.problem import Problem, penalty
 from stochlag.estimation.regression.moments import Moments
-from stochlag.estimation.regression.residuals import Residuals, Sums, variances_of
+from stochlag.estimation.regression.residuals import Residuals, Sums
 from stochlag.estimation.regression.sensor_noise import sensor_noise
-from stochlag.estimation.selection.outcome import rivals
+from stochlag.estimation.selection.rivals import rivals
 from stochlag.estimation.selection.subsets import Moves, Regression
 from stochlag.library.candidates import Candidate, additive_noise
 from stochlag.library.film import FilmSampler
 from stochlag.mechanics.model import Model, Term
 from stochlag.mechanics.polynomials import moved
-
-__all__ = ["Noise", "Residuals", "Sums", "depends_on_state", "variances_of"]
 
 _SENSOR_ERRORS = 3  # the standard errors by which a sensor's variance must exceed zero
 _ROUNDING = 1e-12  # of a correlation
@@ -94,9 +92,9 @@ class Noise:
         )
 
     @property
-    def tallies(self) -> list[ResidualStatistics]:
+    def statistics(self) -> list[ResidualStatistics]:
         """The statistics of each equation's residuals, in units of the noise of `before`."""
-        return self._sums.tallies
+        return self._sums.statistics
 
     @cached_property
     def _origin(self) -> dict[str, float]:
@@ -160,7 +158,7 @@ class Noise:
         target = moments.signal[:, size] - design @ fixed
 
         # The scatter of a squared residual: as measured, and more where neighbours are alike
-        statistics = self.tallies[equation]
+        statistics = self.statistics[equation]
         variance = statistics.mean_square**2 * statistics.variance_of_squares * _correlation_time(statistics)
         scatter = np.sqrt(max(variance, _TINY))
         return design / scatter, target / scatter
@@ -239,7 +237,7 @@ class Noise:
         products = self._sums.with_each_other
         lengths = np.sqrt(np.diag(products).clip(_TINY))
         rho = (products / lengths / lengths[:, None]).clip(-1, 1)
-        count = self.tallies[0].count / max(_correlation_time(statistics) for statistics in self.tallies)
+        count = self.statistics[0].count / max(_correlation_time(statistics) for statistics in self.statistics)
 
         # Without a correlation, n ρ² follows a χ² law. So a pair is selected as a term is.
         identity = np.eye(len(rho))

@@ -90,9 +90,12 @@ class Pooled:
             for residual, moments in zip(residuals, self.moments, strict=True)
         ]
 
+    def is_model(self, values: Values) -> bool:
+        return has_inertia(self.operator.mass_matrices(values))
+
     def misfit(self, values: Values) -> float:
         """χ², or infinity where the mass matrix is not positive on the data."""
-        if not has_inertia(self.operator.mass_matrices(values)):
+        if not self.is_model(values):
             return np.inf
         return self._linear(values, [], by_block=False).misfit
 

@@ -30,7 +30,7 @@ _SHORTEST_FIELD_RUN = 4  # steps; a field's candidates are costly to form at eve
 class Sums:
     """Sums over a stretch of data. The lists run over the equations."""
 
-    tallies: list[ResidualStatistics]
+    statistics: list[ResidualStatistics]
     # Cross products of the variance's candidates before a run of steps, their means over it, and r²
     products: list[np.ndarray]
     rows: np.ndarray  # for each equation, the runs in those products
@@ -39,7 +39,7 @@ class Sums:
 
     def __add__(self, other: Self) -> Self:
         return type(self)(
-            [mine + theirs for mine, theirs in zip(self.tallies, other.tallies, strict=True)],
+            [mine + theirs for mine, theirs in zip(self.statistics, other.statistics, strict=True)],
             [mine + theirs for mine, theirs in zip(self.products, other.products, strict=True)],
             self.rows + other.rows,
             self.with_each_other + other.with_each_other,
@@ -85,7 +85,7 @@ class Residuals:
         size = len(self.equations)
         widths = [2 * len(candidates) + 1 for candidates in self.candidates]
         return Sums(
-            tallies=[ResidualStatistics.empty()] * size,
+            statistics=[ResidualStatistics.empty()] * size,
             products=[np.zeros((width, width)) for width in widths],
             rows=np.zeros(size),
             with_each_other=np.zeros((size, size)),

@@ -1,62 +1,87 @@
-"""Couplings that no Lagrangian holds."""
+"""Two accounts of the couplings that lie too far from a fit for the search to reach them term by term."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
 
-import sympy as sp
-
+from stochlag.estimation.fitting import Fit
+from stochlag.estimation.selection.one_sided import is_one_sided, one_side_of
+from stochlag.estimation.selection.search import Search
 from stochlag.library.candidates import Candidate, kinetic, origin_of
 from stochlag.library.operator import Operator, Values, origin_in
+from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import Origin
-from stochlag.mechanics.variation import derivative
 
 
-def detached(operator: Operator, equations: Sequence[Values], origin: Origin) -> Values:
+def reconsidered(search: Search, fit: Fit, equations: Sequence[Values], origin: Origin) -> tuple[Search, Fit]:
+    """The best of the fit and the two accounts. `equations` are each coordinate's, as it was fitted alone."""
+    if len(equations) == 1:
+        return search, fit
+    return _or_detached(search, _or_coupled_masses(search, fit), equations, origin)
+
+
+def moved_origins(origin: Origin) -> Values:
+    return {origin_of(name): value for name, value in origin.items()}
+
+
+def _or_coupled_masses(search: Search, fit: Fit) -> Fit:
+    """A constant coupling of masses can look like correlated noise, or like couplings that no Lagrangian has."""
+    operator = search.operator
+    suspects = [term for term in fit.values if is_one_sided(term)]
+    correlations = [term for term in fit.values if term.part == Part.CORRELATION]
+    if not suspects and (not correlations or search.prices.is_misspecified):
+        return fit
+    speeds = {u * v for u, v in combinations(operator.velocities, 2)}
+    if not any(term.part == Part.LAGRANGIAN and term.expression in speeds for term in search.library.motion):
+        return fit
+    products = speeds | {a * b for a, b in combinations(operator.positions, 2)}
+
+    def is_linear(term: Candidate) -> bool:
+        is_plain = len(operator.touched(term)) == 1 and not term.last_resort and not term.surcharge
+        return is_plain or term.expression in products
+
+    start = dict.fromkeys(filter(is_linear, search.library.motion), 0.0)
+    start |= {term: value for term, value in fit.values.items() if term not in suspects + correlations}
+    return min(fit, search.best([start]), key=search.cost)
+
+
+def _or_detached(search: Search, fit: Fit, equations: Sequence[Values], origin: Origin) -> tuple[Search, Fit]:
+    """Each equation on its own, where no Lagrangian has the couplings, or the couplings do not tell the masses."""
+    operator = search.operator
+    masses = [kinetic(name) for name in operator.survey.coordinates]
+    are_masses_vague = any(fit.error(mass) > fit.values[mass] / 2 for mass in masses if mass in fit.free)
+    if fit.is_usable and not are_masses_vague and not any(map(is_one_sided, fit.values)):
+        return search, fit
+
+    library = search.library.where(lambda term: len(operator.touched(term)) == 1 or bool(term.coordinate))
+    apart = replace(search, library=library, prices=replace(search.prices, is_lagrangian=False))
+    noise = {term: value for term, value in fit.values.items() if not term.moves and term.part != Part.ORIGIN}
+    starts = [_detached(operator, equations, origin) | noise]
+    if fit.is_usable:
+        starts.append(_detached(operator, _equations_in(operator, fit.values), origin_in(fit.values)) | noise)
+    other = apart.best(starts)
+    # A spring is one term in a Lagrangian, and may take three when it is written equation by equation.
+    if apart.cost(other) < search.cost(fit) + 2 * search.prices.penalty:
+        return apart, other
+    return search, fit
+
+
+def _detached(operator: Operator, equations: Sequence[Values], origin: Origin) -> Values:
     """The equations as they are, with each coupling as a force of its own."""
     values: Values = {}
-    for index, found in enumerate(equations):
-        for term, value in found.items():
-            pieces = one_sided(operator, term, index) if len(operator.touched(term)) > 1 else [(term, 1.0)]
+    for index, equation in enumerate(equations):
+        for term, value in equation.items():
+            is_coupling = len(operator.touched(term)) > 1
+            pieces = one_side_of(term, operator.survey.coordinates, index) if is_coupling else [(term, 1.0)]
             for piece, factor in pieces:
                 values[piece] = values.get(piece, 0.0) + value * factor
     return values | moved_origins(origin)
 
 
-def equations_in(operator: Operator, values: Values) -> list[Values]:
+def _equations_in(operator: Operator, values: Values) -> list[Values]:
     """A model's equations, each for a unit mass."""
-    origin = origin_in(values)
-    return [
-        {
-            term: value / (2 * values[kinetic(name)])
-            for term, value in values.items()
-            if term.moves and i in operator.shares(term, origin)
-        }
-        for i, name in enumerate(operator.survey.coordinates)
-    ]
-
-
-def one_sided(operator: Operator, term: Candidate, index: int) -> Iterator[tuple[Candidate, float]]:
-    """A coupling's force in one equation, as terms of the forcing. A coupling of masses has none."""
-    q, v, name = operator.positions[index], operator.velocities[index], operator.survey.coordinates[index]
-    momentum = derivative(term.expression, v)
-    if term.part == "forcing":
-        force = term.expression
-    elif term.part == "dissipation":
-        force = -momentum
-    elif momentum.has(*operator.velocities):
-        return
-    else:
-        carried = sum(derivative(momentum, a) * b for a, b in zip(operator.positions, operator.velocities, strict=True))
-        force = derivative(term.expression, q) - carried
-    for summand in sp.Add.make_args(force):
-        factor, shape = summand.as_coeff_Mul()
-        if shape in (q, v):  # its own spring or damper is no coupling
-            yield (
-                Candidate("lagrangian" if shape == q else "dissipation", shape**2),
-                float(factor) / (2 if shape == q else -2),
-            )
-        elif factor:
-            yield Candidate("forcing", shape, name, last_resort=True), float(factor)
-
-
-def moved_origins(origin: Origin) -> Values:
-    return {origin_of(name): value for name, value in origin.items()}
+    origin, equations = origin_in(values), []
+    for i, name in enumerate(operator.survey.coordinates):
+        terms = [term for term in values if term.moves and i in operator.shares(term, origin)]
+        equations.append({term: values[term] / (2 * values[kinetic(name)]) for term in terms})
+    return equations

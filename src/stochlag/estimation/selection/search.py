@@ -1,86 +1,71 @@
-"""The search for the shortest model: changes are proposed on a linear problem, and accepted on a true fit."""
+"""The search for the shortest model. Changes are proposed on a linear problem, and accepted on a true fit.
+
+A model's cost is its misfit plus the prices of its terms. This search serves every estimator.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from itertools import permutations
+from itertools import islice
 from typing import Self
 
 import numpy as np
-import sympy as sp
 
-from stochlag.estimation.fitting import FINEST_SHARE, TOLERANCE, Fit, Linear, Objective, fitted
+from stochlag.estimation.fitting import FINEST_SHARE, TOLERANCE, Fit, Objective, fitted
 from stochlag.estimation.scatter import all_blocks
-from stochlag.estimation.selection.couplings import detached, equations_in, one_sided
-from stochlag.estimation.selection.subsets import Regression
-from stochlag.library.candidates import Candidate, kinetic, origin_of
+from stochlag.estimation.selection.cancellation import Cancellation
+from stochlag.estimation.selection.damping import leaves_a_mode_undamped
+from stochlag.estimation.selection.neighbourhood import Exploration, Neighbourhood, is_noise_term
+from stochlag.estimation.selection.prices import MINIMUM_SHARES, TIE, Prices, priced_as
+from stochlag.estimation.selection.subsets import Moves
+from stochlag.library.candidates import Candidate, kinetic
 from stochlag.library.library import Library
-from stochlag.library.operator import Values
+from stochlag.library.operator import Operator, Values, origin_in
+from stochlag.mechanics.model import Part
 
-# Where the model is known to be imperfect, a term that is less of its part's force than this does not matter.
-# Friction is far weaker than the other forces, whose errors leak into it.
-SMALLEST_SHARES = {"lagrangian": 0.005, "dissipation": 0.1}
-_LAST_RESORT = 30  # times that χ²
-_PLAIN = 10  # times the noise's χ²: a term so far above all that is unexplained matters, whatever its share
-_SENSOR_COST = 6.0  # lower than a term's: a sensor's noise that is left out biases the volatility
-_SCALED_AS = {"origin": "lagrangian", "forcing": "lagrangian"}
-_ROUNDS, _PROPOSALS = 12, 3
-
-
-@dataclass(frozen=True, eq=False)
-class Neighbourhood:
-    """The linear problem about a fit. Its columns are `parameters`."""
-
-    parameters: list[Candidate]
-    regression: Regression
-    current: list[int]
-    kept: list[int]
+_MOST_ROUNDS = 12
+_TRIALS_A_KIND = 3  # of the linear problem's best subsets, in a round
+_WORTH_A_TRIAL = 0.1  # in χ²
+_UNMISTAKABLE = 10  # times the χ² of all residuals: a term that explains so much matters, whatever its share
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
     objective: Objective
     library: Library
-    penalty: float
-    inflation: dict[str, float] = field(default_factory=dict)  # of χ² by part, where the blocks scatter too much
-    slight: dict[str, float] = field(default_factory=dict)  # by part: the χ² of a term too small to matter
-    is_white: bool = True  # or else a new term of the noise would only follow what the motion lacks
-    is_lagrangian: bool = True  # or else couplings are forces of one equation each
-    _explored: dict[Fit, tuple[list[Candidate], Linear]] = field(default_factory=dict, init=False)
-    _near: dict[Fit, Neighbourhood] = field(default_factory=dict, init=False)
+    prices: Prices
+    _explorations: dict[tuple[Fit, Library], Exploration] = field(default_factory=dict)  # kept by `replace`
+
+    @property
+    def operator(self) -> Operator:
+        return self.objective.operator
+
+    def fit(self, values: Values, ceiling: float = np.inf) -> Fit:
+        """The best values for these terms, and for those that the user wants in every model."""
+        missing = {term: 0.0 for term in self.library.motion if term in self.library.kept and term not in values}
+        fixed = {term: value for term, value in self.library.fixed.items() if term.moves or term in values}
+        # Where terms are told apart only by a large χ², the last digits of the minimum are not needed.
+        coarsest = min(max(self.prices.minimum_effect.values(), default=0.0), self.objective.rows)
+        return fitted(self.objective, values | missing, fixed, max(TOLERANCE, coarsest / 50), ceiling)
+
+    def cost(self, fit: Fit) -> float:
+        """Infinite for a fit that cannot be a result."""
+        if not fit.is_usable or self.cancels(fit.values):
+            return np.inf
+        return fit.misfit + sum(map(self.prices.of, fit.values)) + self._undamped_surcharge(fit.values)
 
     def best(self, starts: Sequence[Values]) -> Fit:
         return min((self.refined(self.fit(start)) for start in starts), key=self.cost)
 
-    def fit(self, values: Values, ceiling: float = np.inf) -> Fit:
-        missing = {each: 0.0 for each in self.library.motion if each in self.library.kept and each not in values}
-        fixed = {each: value for each, value in self.library.fixed.items() if each.moves or each in values}
-        slight = min(max(self.slight.values(), default=0.0), self.objective.rows)
-        return fitted(self.objective, values | missing, fixed, max(TOLERANCE, slight / 50), ceiling)
-
-    def cost(self, fit: Fit) -> float:
-        return fit.misfit + sum(map(self.price, fit.values))
-
-    def price(self, candidate: Candidate) -> float:
-        if candidate.part == "sensor":
-            return _SENSOR_COST
-        if candidate in self.library.kept:
-            return 0.0
-        dear = candidate.last_resort and (self.is_lagrangian or candidate.part != "forcing")
-        part = _SCALED_AS.get(candidate.part, candidate.part)
-        # In an imperfect model two terms never fit alike, so a preference has to be stronger there.
-        price = max(
-            (self.penalty * (1 + dear) + candidate.surcharge) * self.inflation.get(part, 1.0),
-            self.slight.get(part, 0.0) * (1 + candidate.surcharge / 4 + _LAST_RESORT * dear),
-        )
-        return price * (1 - 1e-3 * (candidate.part == "origin"))
-
-    def refined(self, fit: Fit, rounds: int = _ROUNDS) -> Fit:
+    def refined(self, fit: Fit, rounds: int = _MOST_ROUNDS) -> Fit:
+        """Take the first proposal whose true fit lowers the cost, and again from there, until none does."""
+        if not fit.is_usable:
+            return fit
         refused: set[frozenset[Candidate]] = set()
-        for _ in range(rounds if np.isfinite(fit.misfit) else 0):
+        for _ in range(rounds):
+            cost = self.cost(fit)
             for proposal in self._proposals(fit, refused):
-                ceiling = self.cost(fit) - sum(map(self.price, proposal))
-                if self.cost(trial := self.fit(proposal, ceiling)) < self.cost(fit) - 1e-2:
+                trial = self.fit(proposal, ceiling=cost - sum(map(self.prices.of, proposal)))
+                if self.cost(trial) < cost - _WORTH_A_TRIAL / 10:
                     fit = trial
                     break
                 refused.add(frozenset(proposal))
@@ -88,125 +73,55 @@ class Search:
                 break
         return fit
 
-    def doubting(self, fit: Fit, imperfect: bool, is_early: bool = False) -> Self:
-        """The search for data that this fit does not describe within their noise; else the same search.
+    def around(self, fit: Fit) -> Neighbourhood:
+        if (fit, self.library) not in self._explorations:
+            self._explorations[fit, self.library] = Exploration.of(self.objective, self.library, fit)
+        return Neighbourhood.of(self.operator, fit, self._explorations[fit, self.library], self.prices)
 
-        In an early fit the blocks may differ for want of a term of the Lagrangian, and must not hide that term.
+    def cancels(self, values: Values) -> bool:
+        """Terms that the user has named, and the origin that goes with them, are the user's affair."""
+        return self.library.is_free and Cancellation.of(self.operator).occurs_in(values, self._is_trusted)
+
+    def allowing_for_misfit(self, fit: Fit, is_white: bool, is_early: bool = False) -> Self:
+        """The search at the prices of a misspecified model; or this same search, if nothing says that the fit is one.
+
+        The signs are residuals that are not white, and blocks of the data that disagree. Significance then means
+        little, so prices rise with the blocks' scatter, and a term must be a real share of its part's force.
+        In an early fit the blocks may disagree for want of a term of the Lagrangian, and must not hide that term.
         """
         split = all_blocks(fit)
-        if not (imperfect or split.differs):
+        if is_white and not split.differs:
             return self
-        explorer = replace(self, is_white=not imperfect)
-        explorer._explored.update(self._explored)
-        near, inflation, slight, whole = explorer.around(fit), {}, {}, {}
-        parts = [_SCALED_AS.get(each.part, each.part) for each in near.parameters]
-        for part, share in SMALLEST_SHARES.items():
-            rest = [k for k in near.current if parts[k] != part or k in near.kept]
-            rise = near.regression.moves(rest).misfit - near.regression.moves(near.current).misfit
-            whole[part] = rise / len(self._masses)
-            slight[part] = max(
-                min(share**2 * whole[part], _PLAIN * self.objective.rows), FINEST_SHARE**2 * whole["lagrangian"]
-            )
+        wholes = self.whole_effects(fit)
+        inflation, minimum_effect = dict[str, float](), dict[str, float]()
+        for part, share in MINIMUM_SHARES.items():
+            effect = min(share**2 * wholes[part], _UNMISTAKABLE * self.objective.rows)
+            minimum_effect[part] = max(effect, FINEST_SHARE**2 * wholes[Part.LAGRANGIAN])
             own = [k for k in split.places if fit.free[k].part == part] or split.places
-            inflation[part] = (
-                float(np.median(split.inflation[own])) if own and not (is_early and part == "lagrangian") else 1.0
-            )
-        doubter = replace(explorer, inflation=inflation, slight=slight)
-        doubter._explored.update(explorer._explored)
-        return doubter
+            if own and not (is_early and part == Part.LAGRANGIAN):
+                inflation[part] = float(np.median(split.inflation[own]))
+        prices = replace(self.prices, inflation=inflation, minimum_effect=minimum_effect, is_white=is_white)
+        return replace(self, prices=prices)
 
-    def around(self, fit: Fit) -> Neighbourhood:
-        if fit not in self._near:
-            self._near[fit] = self._neighbourhood(fit)
-        return self._near[fit]
+    def whole_effects(self, fit: Fit) -> dict[str, float]:
+        """For the conservative force and for the friction: the rise in an equation's χ² without any of it."""
+        near = self.around(fit)
+        lowest = near.regression.moves(near.current).misfit
+        effects = {}
+        for part in MINIMUM_SHARES:
+            rest = [k for k in near.current if priced_as(near.parameters[k]) != part or k in near.kept]
+            effects[str(part)] = (near.regression.moves(rest).misfit - lowest) / len(self.operator.positions)
+        return effects
 
-    def with_coupled_masses(self, fit: Fit) -> Fit:
-        """A constant coupling of masses can look like correlated noise, or like couplings that no L has."""
-        operator = self.objective.operator
-        hinted = any(each.part == "correlation" or is_one_sided(each) for each in fit.values)
-        if not hinted or (self.slight and not any(map(is_one_sided, fit.values))):
-            return fit
-        speeds = [u * v for u in operator.velocities for v in operator.velocities if u != v]
-        couplings = [each for each in self.library.motion if each.part == "lagrangian" and each.expression in speeds]
-        own = [each for each in self.library.motion if len(operator.touched(each)) == 1 and not each.last_resort]
-        springs = [each for each in self.library.motion if each.expression in self._products]
-        start = {
-            each: value for each, value in fit.values.items() if each.part != "correlation" and not is_one_sided(each)
-        }
-        rich = dict.fromkeys([*couplings, *springs, *(each for each in own if not each.surcharge)], 0.0) | start
-        return min(fit, self.best([rich]), key=self.cost) if couplings else fit
+    @property
+    def _is_trusted(self) -> bool:
+        return not self.prices.is_misspecified
 
-    def or_detached(self, fit: Fit, equations: Sequence[Values], origin: dict[str, float]) -> tuple[Self, Fit]:
-        """The fit; or, where no Lagrangian has its couplings or tells its masses, each equation on its own."""
-        operator = self.objective.operator
-        vague = any(fit.error(each) > fit.values[each] / 2 for each in self._masses if each in fit.free)
-        if np.isfinite(fit.misfit) and not vague and not any(map(is_one_sided, fit.values)):
-            return self, fit
-        apart = [
-            each
-            for each in self.library.candidates
-            if len(operator.touched(each)) == 1 or each.coordinate or each in self.library.kept
-        ]
-        search = replace(self, library=self.library.among(apart), is_lagrangian=False)
-        noise = {each: value for each, value in fit.values.items() if not each.moves and each.part != "origin"}
-        starts = [detached(operator, equations, origin) | noise]
-        if np.isfinite(fit.misfit):
-            origins = {each: value for each, value in fit.values.items() if each.part == "origin"}
-            starts.append(detached(operator, equations_in(operator, fit.values), {}) | noise | origins)
-        other = search.best(starts)
-        return (search, other) if search.cost(other) < self.cost(fit) + 2 * self.penalty else (self, fit)
-
-    @cached_property
-    def _masses(self) -> list[Candidate]:
-        return [kinetic(name) for name in self.objective.operator.survey.coordinates]
-
-    @cached_property
-    def _products(self) -> set[sp.Expr]:
-        operator = self.objective.operator
-        return {a * b for each in (operator.positions, operator.velocities) for a, b in permutations(each, 2)}
-
-    def _offered(self, values: Values) -> Iterator[Candidate]:
-        operator, names = self.objective.operator, self.objective.operator.survey.coordinates
-        yield from values
-        yield from self.library.motion
-        yield from (each for each in self.objective.noise_candidates(values) if self.is_white or each.part == "sensor")
-        if self.library.is_free:
-            yield from (origin_of(name) for name in names if not operator.survey.rotates(name))
-            couplings = [each for each in values if each.moves and len(operator.touched(each)) > 1]
-            for i, j in sorted({pair for each in couplings for pair in permutations(operator.touched(each), 2)}):
-                shapes = [operator.positions[j]] * (not operator.survey.rotates(names[j])) + [operator.velocities[j]]
-                yield from (Candidate("forcing", shape, names[i], last_resort=True) for shape in shapes)
-            for each in couplings:
-                for i in operator.shares(each, {}):
-                    yield from (term for term, _ in one_sided(operator, each, i) if term.part == "forcing")
-
-    def _neighbourhood(self, fit: Fit) -> Neighbourhood:
-        if fit not in self._explored:
-            held = [each for each in fit.values if each in self.library.fixed or each == self._masses[0]]
-            # A variance that is pressed against zero would go below it in the linear problem.
-            held += [
-                each
-                for each, value in fit.values.items()
-                if each.part == "variance" and 0 < 3 * value < fit.error(each) and each.expression == 1
-            ]
-            parameters = [each for each in dict.fromkeys(self._offered(fit.values)) if each not in held]
-            self._explored[fit] = parameters, self.objective.explore(fit.values, parameters)
-        parameters, linear = self._explored[fit]
-        here = np.array([fit.values.get(each, 0.0) for each in parameters])
-        # The linear problem would let a mass vanish, and its whole equation with it. That must cost more than it saves.
-        masses = [k for k, each in enumerate(parameters) if each in self._masses]
-        touched = self.objective.operator.touched
-        savings = [
-            self.penalty + sum(self.price(each) for each in fit.values if touched(parameters[k])[0] in touched(each))
-            for k in masses
-        ]
-        priors = np.eye(len(parameters))[masses] * (np.sqrt(2 * np.array(savings)) / here[masses])[:, None]
-        design = np.vstack([np.nan_to_num(linear.design), priors])
-        target = design @ here - np.r_[linear.residual, np.zeros(len(masses))]
-        regression = Regression(design, target)
-        kept = [k for k, each in enumerate(parameters) if each in self.library.kept and each in fit.values]
-        current = regression.independent([*kept, *(k for k, each in enumerate(parameters) if each in fit.values)])
-        return Neighbourhood(parameters, regression, current, kept)
+    def _undamped_surcharge(self, values: Values) -> float:
+        """With it, a viscous term that damps the mode needs only to be better than a tie."""
+        if leaves_a_mode_undamped(self.operator, values):
+            return max(self.prices.viscous_penalty - TIE, 0.0)
+        return 0.0
 
     def _proposals(self, fit: Fit, refused: set[frozenset[Candidate]]) -> Iterator[Values]:
         """Changes of the motion; of the variances; and last, of the motion with the last resorts.
@@ -214,50 +129,60 @@ class Search:
         The variances are far from linear, so they change alone.
         """
         near = self.around(fit)
-        costs = np.array([self.price(each) for each in near.parameters])
-        present = np.array([each in fit.values for each in near.parameters], dtype=bool)
-        variance = np.array([each.part == "variance" for each in near.parameters], dtype=bool)
-        resort = np.array([each.last_resort for each in near.parameters], dtype=bool) & (costs > 0) & ~present
-        now = near.regression.moves(near.current).misfit + costs[present].sum()
-        held = {each: value for each, value in fit.values.items() if each not in near.parameters}
-        for k, each in enumerate(near.parameters):
-            if each.part in ("variance", "correlation") and not (present[k] or self.is_white):
-                costs[k] = np.inf  # `_offered` has left them out, unless this fit was explored before the doubt
-            if each.part == "sensor" and not present[k] and k in near.regression.independent([*near.current, k]):
-                moves = near.regression.moves([*near.current, k])
-                costs[k] = costs[k] if moves.coefficients[moves.members.index(k)] > 0 else np.inf
-        rounds = [variance | resort] + [~variance] * bool(variance.any()) + [variance] * bool(resort.any())
-        for frozen in rounds:
-            kept = sorted({*near.kept, *(k for k in near.current if frozen[k])})
-            tried = 0
-            for cost, subset in near.regression.best_subsets(
-                np.where(frozen & ~present, np.inf, costs), kept, near.current
-            ):
-                if cost > now - 0.1 or tried == _PROPOSALS:
-                    break
-                moves = near.regression.moves(subset)
-                found = {
-                    near.parameters[k]: float(value) for k, value in zip(moves.members, moves.coefficients, strict=True)
-                }
-                proposal = {each: fit.values[each] for each in self._masses} | held | found
-                if frozenset(proposal) in refused or any(
-                    value <= 0 for each, value in found.items() if each.part == "sensor"
-                ):
-                    continue
-                if origins := {each: fit.values.get(each, 0.0) for each in proposal if each.part == "origin"}:
-                    proposal = min(proposal, proposal | origins, key=self.objective.misfit)  # it is not linear either
-                for _ in range(4):  # a variance that the linear problem made negative moves back towards the old one
-                    if np.isfinite(self.objective.misfit(proposal)):
-                        tried += 1
-                        yield proposal
-                        break
-                    proposal |= {
-                        each: (value + 3 * fit.values.get(each, 0.0)) / 4
-                        for each, value in proposal.items()
-                        if each.part == "variance"
-                    }
+        is_variance = np.array([term.part == Part.VARIANCE for term in near.parameters], dtype=bool)
+        is_last_resort = np.array([term.last_resort and term not in fit.values for term in near.parameters], dtype=bool)
+        frozen_in_turn = [is_variance | is_last_resort]
+        if is_variance.any():
+            frozen_in_turn.append(~is_variance)
+        if is_last_resort.any():
+            frozen_in_turn.append(is_variance)
+        for frozen in frozen_in_turn:
+            subsets = self._better_subsets(fit, near, frozen)
+            models = (self._as_model(fit, near, moves, refused) for moves in subsets)
+            yield from islice(filter(None, models), _TRIALS_A_KIND)
 
+    def _better_subsets(self, fit: Fit, near: Neighbourhood, frozen: np.ndarray) -> Iterator[Moves]:
+        """Those that the linear problem prefers to the fit, best first. Frozen columns stay in, or stay out."""
+        is_present = np.array([term in fit.values for term in near.parameters], dtype=bool)
+        prices = np.array([self.prices.of(term) for term in near.parameters])
+        now = near.regression.moves(near.current).misfit + prices[is_present].sum()
+        now = np.inf if self.cancels(fit.values) else now + self._undamped_surcharge(fit.values)
+        for k in np.flatnonzero(~is_present).tolist():
+            if frozen[k] or self._is_barred(near, k):
+                prices[k] = np.inf
+        kept = sorted({*near.kept, *(k for k in near.current if frozen[k])})
+        is_forbidden = None
+        if self.library.is_free:
+            test = Cancellation.of(self.operator).among(near.parameters, origin_in(fit.values), self._is_trusted)
+            is_forbidden = test.fails
+        for cost, subset in near.regression.best_subsets(prices, kept, near.current, is_forbidden):
+            if cost > now - _WORTH_A_TRIAL:
+                return
+            yield near.regression.moves(subset)
 
-def is_one_sided(candidate: Candidate) -> bool:
-    """Whether a term is a coupling that acts on one of its coordinates alone."""
-    return candidate.part == "forcing" and candidate.last_resort
+    def _is_barred(self, near: Neighbourhood, column: int) -> bool:
+        """Whether a term that the fit lacks may not join it."""
+        term = near.parameters[column]
+        if term.part == Part.SENSOR and column in near.regression.independent([*near.current, column]):
+            moves = near.regression.moves([*near.current, column])
+            return bool(moves.coefficients[moves.members.index(column)] <= 0)
+        return is_noise_term(term) and not self.prices.is_white
+
+    def _as_model(self, fit: Fit, near: Neighbourhood, moves: Moves, refused: set[frozenset]) -> Values | None:
+        """The values from which a subset's true fit starts; or None where it is not worth one."""
+        masses = {term: fit.values[term] for term in map(kinetic, self.operator.survey.coordinates)}
+        held = {term: value for term, value in fit.values.items() if term not in near.parameters}
+        found = {near.parameters[k]: float(value) for k, value in zip(moves.members, moves.coefficients, strict=True)}
+        values = masses | held | found
+        if frozenset(values) in refused or any(found[term] <= 0 for term in found if term.part == Part.SENSOR):
+            return None
+        # An origin is not linear either: where it stands now may be the better start.
+        unmoved = {term: fit.values.get(term, 0.0) for term in values if term.part == Part.ORIGIN}
+        if unmoved:
+            values = min(values, values | unmoved, key=self.objective.misfit)
+        for _ in range(4):  # a variance that the linear problem made negative moves back towards the old one
+            if self.objective.is_model(values):
+                return values
+            variances = [term for term in values if term.part == Part.VARIANCE]
+            values |= {term: (values[term] + 3 * fit.values.get(term, 0.0)) / 4 for term in variances}
+        return None

@@ -1,19 +1,19 @@
 """Which columns of a linear problem to keep."""
 
 import heapq
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 Subset = frozenset[int]
 _COLLINEAR = 1e-7  # the share of a column's length that must be its own
-_NEIGHBOURS = 6
+_ADDITIONS, _CHANGES = 6, 18  # the best of each that a subset passes on to the queue
 
 
 @dataclass(frozen=True)
 class Moves:
-    """A subset's least squares, and the misfit after each single change to it."""
+    """A subset's least squares, and the misfit after each single change to it, once the others have adjusted."""
 
     members: list[int]
     coefficients: np.ndarray
@@ -30,7 +30,8 @@ class Regression:
         self.lengths = np.linalg.norm(design, axis=0)
         self.lengths[self.lengths == 0] = 1
         both = np.column_stack([design / self.lengths, target])
-        both = np.asarray(np.linalg.qr(both, "r")) if len(both) > both.shape[1] else both
+        if len(both) > both.shape[1]:
+            both = np.asarray(np.linalg.qr(both, "r"))  # the same cross products, in fewer rows
         self.design, self.target = both[:, :-1], both[:, -1]
 
     def independent(self, columns: Iterable[int]) -> list[int]:
@@ -39,73 +40,101 @@ class Regression:
         basis = np.zeros((len(self.target), 0))
         for column in columns:
             own = self.design[:, column]
-            for _ in range(2):
+            for _ in range(2):  # once more, for what rounding left
                 own = own - basis @ (basis.T @ own)
-            if (size := np.linalg.norm(own)) > _COLLINEAR:
+            length = np.linalg.norm(own)
+            if length > _COLLINEAR:
                 kept.append(column)
-                basis = np.column_stack([basis, own / size])
+                basis = np.column_stack([basis, own / length])
         return kept
 
     def moves(self, subset: Iterable[int]) -> Moves:
+        """A column x lowers the misfit by (x⊥ · residual)² / |x⊥|², where x⊥ is the part of it outside the subset."""
         members = sorted(subset)
         basis, triangle = np.linalg.qr(self.design[:, members])
         inside, explained = basis.T @ self.design, basis.T @ self.target
-        outside, left = self.design - basis @ inside, self.target - basis @ explained
-        own, pull, misfit = np.einsum("ij,ij->j", outside, outside), left @ outside, float(left @ left)
-        inverse = np.linalg.inv(triangle)
-        alone = inverse / np.linalg.norm(inverse, axis=1, keepdims=True)  # what only each member spans
-        held, freed = alone @ explained, alone @ inside
+        outside, residual = self.design - basis @ inside, self.target - basis @ explained
+        squares, overlaps = np.einsum("ij,ij->j", outside, outside), residual @ outside
+        misfit = float(residual @ residual)
 
-        def gain(overlap: np.ndarray, length: np.ndarray) -> np.ndarray:
-            gains = np.divide(overlap**2, length, out=np.full(length.shape, -np.inf), where=length > _COLLINEAR**2)
+        # Dropping a member frees the direction that it alone spans, in the target and in every column.
+        inverse = np.linalg.inv(triangle)
+        alone = inverse / np.linalg.norm(inverse, axis=1, keepdims=True)
+        freed_target, freed_columns = alone @ explained, alone @ inside
+
+        def gain(overlap: np.ndarray, square: np.ndarray) -> np.ndarray:
+            gains = np.divide(overlap**2, square, out=np.full(square.shape, -np.inf), where=square > _COLLINEAR**2)
             gains[..., members] = -np.inf
             return gains
 
-        dropped = misfit + held**2
-        swapped = dropped[:, None] - gain(pull + freed * held[:, None], own + freed**2)
-        return Moves(
-            members, inverse @ explained / self.lengths[members], misfit, misfit - gain(pull, own), dropped, swapped
-        )
+        added = misfit - gain(overlaps, squares)
+        dropped = misfit + freed_target**2
+        swapped = dropped[:, None] - gain(overlaps + freed_columns * freed_target[:, None], squares + freed_columns**2)
+        return Moves(members, inverse @ explained / self.lengths[members], misfit, added, dropped, swapped)
 
     def best_subsets(
-        self, costs: np.ndarray, kept: Iterable[int], start: Iterable[int] = ()
+        self,
+        prices: np.ndarray,
+        kept: Iterable[int],
+        start: Iterable[int] = (),
+        is_forbidden: Callable[[list[int], np.ndarray], bool] | None = None,
     ) -> list[tuple[float, Subset]]:
-        """Subsets by their misfit plus their columns' costs, best first. An infinite cost bars a column.
+        """Subsets by their misfit plus their columns' prices, best first. An infinite price bars a column.
 
         The search always tries the best subset that it has not yet tried, so it climbs out of local minima.
+        `is_forbidden` takes a subset's members and coefficients. From such a subset the search only goes back.
         """
         kept = self.independent(kept)
-        first = frozenset(self.independent([*kept, *(each for each in start if np.isfinite(costs[each]))]))
+        first = frozenset(self.independent([*kept, *(column for column in start if np.isfinite(prices[column]))]))
+        patience = 12 + 2 * len(first) + min(len(prices) // 4, 20)  # subsets in a row that may bring nothing
         waiting: list[tuple[float, list[int]]] = [(0.0, sorted(first))]
-        seen, tried, best, idle = {first}, [], np.inf, 0
-        while waiting and idle < 12 + 2 * len(first) + min(len(costs) // 4, 20):
+        tried: list[tuple[float, Subset]] = []
+        seen = {first}
+        lowest, idle = np.inf, 0
+        while waiting and idle < patience:
             moves = self.moves(heapq.heappop(waiting)[1])
-            subset, members = frozenset(moves.members), moves.members
-            price = costs[members].sum()
-            tried.append((moves.misfit + price, subset))
-            best, idle = (tried[-1][0], 0) if tried[-1][0] < best - 1e-6 else (best, idle + 1)
-            refund = np.where(np.isin(members, kept), -np.inf, costs[members])
-            table = np.full((len(members) + 1, len(costs) + 1), np.inf)  # the last row and column stand for "none"
-            table[:-1, :-1] = moves.swapped + costs - refund[:, None]
-            table[-1, :-1], table[:-1, -1] = moves.added + costs, moves.dropped - refund
-            nearest = np.argpartition(table, min(3 * _NEIGHBOURS, table.size - 1), axis=None)[: 3 * _NEIGHBOURS]
-            changes = [divmod(int(each), table.shape[1]) for each in nearest]
-            changes += [(len(members), int(each)) for each in np.argsort(table[-1])[:_NEIGHBOURS]]
-            for out, into in changes:
-                other = subset.difference(members[out : out + 1]) | ({into} - {len(costs)})
-                if np.isfinite(table[out, into]) and other not in seen:
-                    seen.add(other)
-                    heapq.heappush(waiting, (table[out, into] + price, sorted(other)))
-        return sorted(tried, key=lambda each: (each[0], sorted(each[1])))
+            if is_forbidden and is_forbidden(moves.members, moves.coefficients):
+                neighbours = _smaller(moves, prices, kept)
+                if tried:
+                    idle += 1
+                else:  # the start is forbidden: go back by the least harmful removals, and by no other way
+                    waiting = []
+            else:
+                cost = moves.misfit + prices[moves.members].sum()
+                tried.append((cost, frozenset(moves.members)))
+                idle = 0 if cost < lowest - 1e-6 else idle + 1
+                lowest = min(cost, lowest)
+                neighbours = _neighbours(moves, prices, kept)
+            for cost, subset in neighbours:
+                if subset not in seen:
+                    seen.add(subset)
+                    heapq.heappush(waiting, (cost, sorted(subset)))
+        return sorted(tried, key=lambda entry: (entry[0], sorted(entry[1])))
 
-    def thresholded(self, threshold: float, kept: Iterable[int]) -> dict[int, float]:
-        """The paper's Algorithm 3: fit, drop the coefficients below the threshold, and repeat."""
-        active, kept = list(range(len(self.lengths))), set(kept)
-        while True:
-            values = np.linalg.lstsq(self.design[:, active], self.target)[0] / self.lengths[active]
-            large = [
-                each for each, value in zip(active, values, strict=True) if abs(value) >= threshold or each in kept
-            ]
-            if large == active:
-                return dict(zip(active, values.tolist(), strict=True))
-            active = large
+
+def _neighbours(moves: Moves, prices: np.ndarray, kept: list[int]) -> Iterator[tuple[float, Subset]]:
+    """The best subsets that are one addition, removal or swap away, with their costs."""
+    members = moves.members
+    refunds = np.where(np.isin(members, kept), -np.inf, prices[members])
+    # Over (member that goes, column that comes). The last row and the last column stand for none.
+    costs = np.full((len(members) + 1, len(prices) + 1), np.inf)
+    costs[:-1, :-1] = moves.swapped + prices - refunds[:, None]
+    costs[-1, :-1] = moves.added + prices
+    costs[:-1, -1] = moves.dropped - refunds
+    costs += prices[members].sum()
+
+    best = np.argpartition(costs, min(_CHANGES, costs.size - 1), axis=None)[:_CHANGES]
+    changes = [divmod(int(place), costs.shape[1]) for place in best]
+    changes += [(len(members), int(column)) for column in np.argsort(costs[-1])[:_ADDITIONS]]
+    for goes, comes in changes:
+        if np.isfinite(costs[goes, comes]):
+            subset = {*members[:goes], *members[goes + 1 :], comes} - {len(prices)}
+            yield costs[goes, comes], frozenset(subset)
+
+
+def _smaller(moves: Moves, prices: np.ndarray, kept: list[int]) -> Iterator[tuple[float, Subset]]:
+    """The subsets without one member, with their costs."""
+    total = prices[moves.members].sum()
+    for member, misfit in zip(moves.members, moves.dropped, strict=True):
+        if member not in kept:
+            yield misfit + total - prices[member], frozenset(moves.members) - {member}

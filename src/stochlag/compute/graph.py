@@ -1,0 +1,188 @@
+"""Formulas as polynomials in shared atoms, with exact derivatives.
+
+An atom is a variable, or a function of an earlier polynomial. A bracket such as (b − a) is an atom too, so its
+powers are never multiplied out. SymPy could take the same derivatives, but a search needs thousands of them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeAlias
+
+import sympy as sp
+
+from stochlag.compute.table import ATAN, COS, ERF, EXP, IDENTITY, LOG, RECIPROCAL, SIN, SQRT, TANH
+
+Monomial = tuple[int, ...]  # the atoms' numbers, sorted, each as often as its power
+_OPERATIONS = {sp.sin: SIN, sp.cos: COS, sp.exp: EXP, sp.log: LOG, sp.atan: ATAN, sp.tanh: TANH}
+
+
+class Node:
+    """Σ coefficient · monomial. It adds and multiplies with nodes, numbers and SymPy expressions."""
+
+    __slots__ = ("graph", "summands")
+
+    def __init__(self, graph: Graph, summands: dict[Monomial, float]) -> None:
+        self.graph = graph
+        self.summands = summands
+
+    def __bool__(self) -> bool:
+        return bool(self.summands)
+
+    def __add__(self, other: Operand) -> Node:
+        return self.graph.sum([self, self.graph.node(other)])
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Operand) -> Node:
+        return self + self.graph.node(other) * -1.0
+
+    def __mul__(self, other: Operand) -> Node:
+        product: dict[Monomial, float] = defaultdict(float)
+        for second, y in self.graph.node(other).summands.items():
+            for first, x in self.summands.items():
+                product[tuple(sorted(first + second))] += x * y
+        return Node(self.graph, dict(product))
+
+    def without(self, variables: Iterable[sp.Symbol]) -> Node:
+        """The summands that have none of these variables as a factor."""
+        atoms = {self.graph.atom_of(variable) for variable in variables}
+        kept = {monomial: value for monomial, value in self.summands.items() if atoms.isdisjoint(monomial)}
+        return Node(self.graph, kept)
+
+
+Operand: TypeAlias = Node | sp.Expr | float
+Gradient = dict[sp.Symbol, Node]  # without the derivatives that are zero
+
+
+class Function(NamedTuple):
+    operation: int
+    argument: Node
+
+
+class Graph:
+    """`jump_variance` says how far to smooth sign(x): it gives the variance of a Gaussian blur of x."""
+
+    def __init__(self, jump_variance: Callable[[Node], Node]) -> None:
+        self.atoms: list[sp.Symbol | Function] = []
+        self.zero = Node(self, {})
+        self._jump_variance = jump_variance
+        self._numbers: dict[object, int] = {}
+        self._nodes: dict[sp.Expr, Node] = {}
+        self._gradients: dict[tuple[frozenset[sp.Symbol], bool], dict[int, Gradient]] = defaultdict(dict)
+
+    def node(self, operand: Operand) -> Node:
+        if isinstance(operand, Node):
+            return operand
+        if not isinstance(operand, sp.Expr) or operand.is_number:
+            return Node(self, {(): float(operand)}) if operand != 0 else self.zero
+        if operand not in self._nodes:
+            self._nodes[operand] = self._translated(operand)
+        return self._nodes[operand]
+
+    def sum(self, nodes: Iterable[Node]) -> Node:
+        total: dict[Monomial, float] = defaultdict(float)
+        for node in nodes:
+            for monomial, value in node.summands.items():
+                total[monomial] += value
+        return Node(self, {monomial: value for monomial, value in total.items() if value})
+
+    def function(self, operation: int, argument: Node) -> Node:
+        key = operation, frozenset(argument.summands.items())
+        return Node(self, {(self._number(key, Function(operation, argument)),): 1.0})
+
+    def bracket(self, node: Node) -> Node:
+        """The same value as one factor, which is computed once however often it is used."""
+        return self.function(IDENTITY, node) if len(node.summands) > 1 else node
+
+    def atom_of(self, variable: sp.Symbol) -> int:
+        return self._number(variable, variable)
+
+    def derivative(self, node: Node, variable: sp.Symbol) -> Node:
+        """Almost everywhere: a jump gives no impulse."""
+        return self.gradient(node, frozenset([variable])).get(variable, self.zero)
+
+    def gradient(self, node: Node, variables: frozenset[sp.Symbol], across_jumps: bool = False) -> Gradient:
+        """The derivatives in all these variables, by the product rule. `across_jumps` counts a smoothed sign's."""
+        known = self._gradients[variables, across_jumps]
+        pieces = defaultdict(list)
+        for monomial, value in node.summands.items():
+            for place, atom in enumerate(monomial):
+                if atom not in known:
+                    known[atom] = self._chain_rule(atom, variables, across_jumps)
+                for variable, slope in known[atom].items():
+                    others = Node(self, {monomial[:place] + monomial[place + 1 :]: value})
+                    pieces[variable].append(others * slope)
+        return {variable: total for variable, each in pieces.items() if (total := self.sum(each))}
+
+    def _chain_rule(self, atom: int, variables: frozenset[sp.Symbol], across_jumps: bool) -> Gradient:
+        """∂g(x)/∂z = g′(x) ∂x/∂z."""
+        function = self.atoms[atom]
+        if not isinstance(function, Function):
+            return {function: self.node(1.0)} if function in variables else {}
+        if function.operation == ERF and not across_jumps:
+            return {}
+        inner = self.gradient(function.argument, variables, across_jumps)
+        if not inner:
+            return {}
+        outer = self._outer_derivative(function, Node(self, {(atom,): 1.0}))
+        return {variable: outer * self.bracket(slope) for variable, slope in inner.items()}
+
+    def _outer_derivative(self, function: Function, value: Node) -> Node:
+        x = function.argument
+        derivatives: dict[int, Callable[[], Node]] = {
+            IDENTITY: lambda: self.node(1.0),
+            RECIPROCAL: lambda: value * value * -1.0,
+            SQRT: lambda: self.function(RECIPROCAL, value) * 0.5,
+            SIN: lambda: self.function(COS, x),
+            COS: lambda: self.function(SIN, x) * -1.0,
+            EXP: lambda: value,
+            LOG: lambda: self.function(RECIPROCAL, x),
+            ATAN: lambda: self.function(RECIPROCAL, x * x + 1.0),
+            TANH: lambda: self.bracket(value * value * -1.0 + 1.0),
+            ERF: lambda: self.function(EXP, x * x * -1.0) * (2 / math.sqrt(math.pi)),
+        }
+        return derivatives[function.operation]()
+
+    def _translated(self, expression: sp.Expr) -> Node:
+        if expression.is_Symbol:
+            return Node(self, {(self.atom_of(expression),): 1.0})
+        arguments = [self.node(argument) for argument in expression.args]
+        if expression.is_Add:
+            return self.sum(arguments)
+        if expression.is_Mul:
+            return math.prod(map(self.bracket, arguments), start=self.node(1.0))
+        x = self.bracket(arguments[0])
+        if expression.is_Pow:
+            return self._power(x, float(expression.exp))
+        if expression.func == sp.sign:
+            return self._smoothed_sign(x)
+        if expression.func == sp.Abs:
+            return x * self._smoothed_sign(x)
+        if expression.func == sp.tan:
+            return self.function(SIN, x) * self.function(RECIPROCAL, self.function(COS, x))
+        if expression.func in (sp.sinh, sp.cosh):
+            return self.node(expression.rewrite(sp.exp))
+        return self.function(_OPERATIONS[expression.func], x)
+
+    def _power(self, base: Node, exponent: float) -> Node:
+        if not (2 * exponent).is_integer():
+            return self.function(EXP, self.function(LOG, base) * exponent)
+        if not exponent.is_integer():
+            return self._power(self.function(SQRT, base), 2 * exponent)
+        if exponent < 0:
+            base = self.function(RECIPROCAL, base)
+        return math.prod([base] * int(abs(exponent)), start=self.node(1.0))
+
+    def _smoothed_sign(self, x: Node) -> Node:
+        """The mean of sign(x + e) over a Gaussian e of variance s² is erf(x / √(2 s²))."""
+        width = self.function(SQRT, self._jump_variance(x) * 2.0)
+        return self.function(ERF, x * self.function(RECIPROCAL, width))
+
+    def _number(self, key: object, atom: sp.Symbol | Function) -> int:
+        if key not in self._numbers:
+            self._numbers[key] = len(self.atoms)
+            self.atoms.append(atom)
+        return self._numbers[key]

@@ -1,0 +1,82 @@
+"""What a result says of how it was found: the `details` of a model, and the warnings that every estimator shares."""
+
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from stochlag.data.recording import Recording
+from stochlag.estimation.estimate import Estimate
+from stochlag.estimation.problem import Problem
+from stochlag.library.survey import Source
+from stochlag.mechanics.model import Caution, Model
+from stochlag.version import __version__
+
+_FEWEST_PERIODS = 3
+_LOSSES = {"glitches": "as glitches", "held": "at the ends, held still", "handled": "at the ends, being handled"}
+
+
+def result_of(estimate: Estimate) -> Model:
+    """An estimate's model, with how it was found and what its residuals show."""
+    model = described(estimate.model(), estimate.problem, estimate.recording)
+    survey = estimate.problem.survey
+    cautions = [*model.warnings, *estimate.diagnosis.cautions()]
+    periods = estimate.recording.samples * survey.sampling_step * survey.highest_frequency / (2 * np.pi)
+    if periods < _FEWEST_PERIODS:
+        message = f"The data hold only {periods:.1f} periods of motion, so terms may be missing. Record for longer."
+        cautions.insert(0, Caution("short_record", message))
+    residuals = {name: statistics.record() for name, statistics in estimate.diagnosis.residuals.items()}
+    return replace(model, warnings=tuple(cautions), details={**model.details, "residuals": residuals})
+
+
+def described(model: Model, problem: Problem, recording: Recording) -> Model:
+    """With the estimator, the data and the settings in its details."""
+    if not np.isfinite(np.array(model.covariance)).all():
+        raise np.linalg.LinAlgError
+    survey = problem.survey
+    data = {
+        "notes": _notes(model, problem, recording),
+        "realizations": recording.realizations,
+        "samples": recording.samples,
+        "step": survey.sampling_step,
+        "duration": survey.sampling_step * (recording.samples / recording.realizations - 1),
+        "units": dict(recording.units),
+    }
+    data |= {key: getattr(survey, key) for key in ("range", "mean", "spread", "start", "space", "ends")}
+    details = {
+        "estimator": _estimator(problem),
+        "data": data,
+        "settings": problem.settings.model_dump(mode="json"),
+        "versions": {"stochlag": __version__} | {name: version(name) for name in ("numpy", "sympy", "numba")},
+        "survey": survey.record(),  # for the next rule of the workflow
+    }
+    return replace(model, details={**details, **model.details})
+
+
+def _estimator(problem: Problem) -> dict[str, Any]:
+    survey = problem.survey
+    name = "ensemble_mean" if problem.settings.estimator == "ensemble_mean" else "pooled"
+    if survey.source is Source.POSITIONS:
+        name, reason = "likelihood", f"{survey.reason}, so a Kalman filter follows the positions"
+    elif survey.source is Source.FILM:
+        reason = f"{survey.reason}, so the field is averaged over short windows in time as well as in space"
+    elif name == "ensemble_mean":
+        reason = "the library is averaged over the realizations, as in the paper"
+    else:
+        reason = "positions and velocities are given, so every realization's own increments are used"
+    return {"name": name, "reason": reason}
+
+
+def _notes(model: Model, problem: Problem, recording: Recording) -> list[str]:
+    survey = problem.survey
+    notes = [*recording.notes, *(f"{name} wraps, so it is an angle" for name in survey.middles)]
+    averaged = model.details.get("samples_to_a_mean", 1)
+    if averaged > 1:
+        notes.append(f"fitted to means of {averaged} samples, a rate that suits the motion")
+    for reason, count in model.details.get("left_out", {}).items():
+        if count:
+            notes.append(f"left out: {count} {'sample' if count == 1 else 'samples'} {_LOSSES[reason]}")
+    if survey.lost_frames:
+        notes.append(f"left out: about {100 * survey.lost_frames:.2g} % of the frames, for a glitch or an empty cell")
+    return notes

@@ -1,0 +1,44 @@
+"""How well a model predicts one period ahead.
+
+The likelihood looks one step ahead. Where the model is misspecified, it can gain there by following the sensor,
+and lose the motion. A longer look shows that.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stochlag.statespace.filter import run_filter
+from stochlag.statespace.observations import Observations
+from stochlag.statespace.tables import Tables
+
+_FEWEST_STAMPS = 4  # of a period
+_WORSE = 1.25  # in squared error: less is no reason to give up the better likelihood
+
+
+def forecast_errors(tables: Tables, grid: Observations) -> np.ndarray:
+    """The filter reads for a period, and is blind for the next. For each such pair: its squared error at the end."""
+    period = max(round(2 * np.pi / (grid.frequency * grid.usual_step)), _FEWEST_STAMPS)
+    stamps = grid.stamps.copy()
+    number = np.arange(len(stamps))
+    since_start = number - np.maximum.accumulate(np.where(stamps["is_start"], number, 0))
+    phase = since_start % (2 * period)
+    stamps["readings"][phase >= period] = np.nan
+    # A filter that never settles follows the most likely path. A mean over so wide a Gaussian would not hold.
+    output = run_filter(replace(tables, settling=len(stamps) + 1, second_start=-1), stamps)
+
+    judged = (phase >= 1.75 * period) & np.isfinite(grid.stamps["readings"]).all(axis=1)
+    readings = grid.stamps["readings"][judged]
+    with np.errstate(all="ignore"):
+        misses = (readings - output.predictions[judged]) / np.nanstd(grid.stamps["readings"], axis=0)
+        squares = np.nan_to_num(np.sum(misses**2, axis=1), nan=1e6).clip(1e-30, 1e6)
+    _, pairs = np.unique((number - phase)[judged], return_inverse=True)
+    return np.bincount(pairs, squares) / np.bincount(pairs)
+
+
+def is_worse(errors: np.ndarray, rival: np.ndarray) -> bool:
+    """Whether some forecasts' errors are larger than a rival's, by two standard errors of their mean log ratio."""
+    if len(errors) < 2:
+        return False
+    ratios = np.log(errors / rival)
+    return bool(ratios.mean() - 2 * ratios.std(ddof=1) / np.sqrt(len(ratios)) > np.log(_WORSE))

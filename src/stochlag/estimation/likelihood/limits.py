@@ -1,0 +1,83 @@
+"""What a fit to positions shows about the data: those it must refuse, and those it warns of."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from stochlag.errors import StochlagError
+from stochlag.estimation.fitting import Fit
+from stochlag.estimation.likelihood.gating import MANY
+from stochlag.estimation.likelihood.objective import Likelihood
+from stochlag.library.candidates import sensor_of
+from stochlag.mechanics.model import Caution, Part
+
+# docs/studies.md has the sweeps from which these three come.
+_NOISY = 0.25  # of the motion's spread
+_COARSE, _TOO_COARSE = 4.5, 2.8  # samples a period
+# The decay in a step at which the velocity is forgotten; and the same where the friction is too vague to tell.
+_FORGOTTEN, _PERHAPS_FORGOTTEN = 1.5, 0.05
+
+
+class NoInertiaError(StochlagError):
+    def __init__(self, names: tuple[str, ...]) -> None:
+        super().__init__(
+            f"the motion of {', '.join(names)} shows no sign of inertia: it is overdamped, too coarsely sampled, or "
+            "noise alone; record faster, or fit a first-order model with another tool"
+        )
+
+
+def check_inertia(likelihood: Likelihood, fit: Fit, penalty: float) -> None:
+    """Refuse a velocity that is forgotten within a step or so, and readings that white noise explains as well."""
+    turn, decay = _fastest_mode(likelihood, fit)
+    frictions = [term for term in fit.free if term.part == Part.DISSIPATION]
+    is_vague = bool(frictions) and all(fit.error(term) > abs(fit.values[term]) / 4 for term in frictions)
+    is_creep = decay > max(turn, _PERHAPS_FORGOTTEN if is_vague else _FORGOTTEN)
+
+    output = likelihood.output(fit.values)
+    readings = np.where(output.counted, likelihood.samples.stamps["readings"], np.nan)
+    misfit_as_noise = np.sum(output.counted.sum(axis=0) * (1 + np.log(np.nanvar(readings, axis=0))))
+    if is_creep or misfit_as_noise - output.misfit < 3 * penalty:  # a spring, a damper and a force
+        raise NoInertiaError(likelihood.operator.survey.coordinates)
+
+
+def sampling_cautions(likelihood: Likelihood, fit: Fit) -> Iterator[Caution]:
+    turn, _ = _fastest_mode(likelihood, fit)
+    samples = 2 * np.pi / max(turn, 1e-9)
+    if samples < _TOO_COARSE:
+        raise StochlagError(
+            f"the data are too coarse for their oscillation, at {samples:.1f} samples a period; record six or more"
+        )
+    totals = np.nanvar(likelihood.samples.stamps["readings"], axis=0)
+    for name, total in zip(likelihood.operator.survey.coordinates, totals, strict=True):
+        sensor = fit.values.get(sensor_of(name), 0.0)
+        motion = max(total - sensor / likelihood.assembly.averaged, 0.0)
+        if sensor > _NOISY**2 * motion:
+            share = np.sqrt(sensor / (sensor + motion))
+            yield Caution(
+                "noisy_sensor",
+                f"The sensor's noise is {share:.0%} of the spread of {name}, so nonlinear terms may be missed or "
+                "biased, beyond their error bars. Record larger motions, or use a better sensor.",
+            )
+            break
+    if samples < _COARSE:
+        yield Caution(
+            "coarse_sampling",
+            f"The data are coarse for their oscillation, at {samples:.1f} samples a period, so nonlinear terms may be "
+            "wrong or missed, and the frequency may be an alias. Record six samples a period or more.",
+        )
+
+
+def glitch_cautions(left_out: Mapping[str, int], readings: int) -> Iterator[Caution]:
+    if left_out["glitches"] > MANY * readings:
+        yield Caution(
+            "many_glitches",
+            f"{left_out['glitches'] / readings:.0%} of the samples were left out as glitches. If they are real "
+            "motion, such as impacts, the model does not describe it. Look at the record.",
+        )
+
+
+def _fastest_mode(likelihood: Likelihood, fit: Fit) -> tuple[float, float]:
+    """Its angle and its decay in one step, at the usual state."""
+    rates = np.linalg.eigvals(likelihood.operator.jacobians(fit.values)) * likelihood.samples.sampling_step
+    fastest = rates[np.arange(len(rates)), np.abs(rates).argmax(axis=1)]
+    return float(np.median(np.abs(fastest.imag))), float(np.median(-fastest.real))

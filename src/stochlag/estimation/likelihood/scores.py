@@ -1,0 +1,87 @@
+"""One segment's share of the likelihood, its score and its information. Shares add, so Dask can sum them.
+
+With z = ν / √S, the score and Fisher's information of a filter's innovations are
+
+    score = Σ z · (−∂ν/√S) + ½ (z² − 1) ∂S/S
+    information = Σ ∂ν ∂ν / S + ½ ∂S ∂S / S²
+
+`frozen_gain_scores` finds them for any number of parameters in three passes. It leaves out how the gains depend on
+the motion's parameters, which is slight while the filter knows the state well. `exact_scores` needs a pass for each.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from stochlag.statespace.filter import run_filter
+from stochlag.statespace.sensitivities import Sources, sensitivities
+from stochlag.statespace.smoother import both_passes
+from stochlag.statespace.tables import Tables
+
+
+@dataclass(frozen=True)
+class Scores:
+    misfit: float
+    score: np.ndarray  # ∂ log likelihood / ∂θ, over (block of the data, parameter)
+    information: np.ndarray  # over (block, parameter, parameter)
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.misfit + other.misfit, self.score + other.score, self.information + other.information)
+
+
+@np.errstate(all="ignore")  # a model that runs away gets scores that are not finite, and is dropped
+def frozen_gain_scores(
+    tables: Tables, sources: Sources, shape: tuple[int, int], stamps: np.ndarray, blocks: np.ndarray
+) -> Scores:
+    """`shape` is the number of blocks and of parameters, and `blocks` has each stamp's."""
+    output, trace = both_passes(tables, stamps)
+    z, columns = output.standardized, len(sources.parameter_of)
+    overlaps, products = np.zeros((shape[0], columns)), np.zeros((shape[0], columns, columns))
+    for stretch, b, expectations in sensitivities(sources, tables, stamps, output, trace):
+        b *= output.inverse_deviations[stretch, :, None]
+        overlaps[blocks[stretch.start]] -= expectations  # only the motion's scores are ever compared between blocks
+        _add_by_block(b, z[stretch], blocks[stretch], overlaps, products)
+
+    # A spread column counts half. It also grows with the residuals, which Fisher's information does not.
+    level = np.vdot(z, z) / max(output.counted.sum(), 1) or 1.0
+    overlaps *= np.where(sources.is_spread, 0.5, 1.0)
+    factors = np.where(sources.is_spread, np.sqrt(0.5 / level), 1.0)
+    products *= np.outer(factors, factors)
+    owners = np.eye(shape[1])[sources.parameter_of]
+    return Scores(output.misfit, overlaps @ owners, owners.T @ products @ owners)
+
+
+@np.errstate(all="ignore")
+def exact_scores(
+    tables: Tables,
+    nudged: Sequence[tuple[Tables, float]],
+    shape: tuple[int, int],
+    stamps: np.ndarray,
+    blocks: np.ndarray,
+) -> Scores:
+    """By finite differences. `nudged` has, for each parameter, the model with it changed, and the change."""
+    output = run_filter(tables, stamps)
+    z, inverse = output.standardized, output.inverse_deviations
+    of_means, of_spreads = np.empty((2, *z.shape, len(nudged)))
+    for k, (other_tables, nudge) in enumerate(nudged):
+        other = run_filter(other_tables, stamps)
+        of_means[..., k] = (output.innovations - other.innovations) * inverse / nudge
+        of_spreads[..., k] = (other.variances - output.variances) * inverse**2 / (nudge * np.sqrt(2))
+    score, information = np.zeros(shape), np.zeros((*shape, shape[1]))
+    _add_by_block(of_means, z, blocks, score, information)
+    _add_by_block(of_spreads, (z**2 - 1) / np.sqrt(2), blocks, score, information)
+    return Scores(output.misfit, score, information)
+
+
+def _add_by_block(
+    columns: np.ndarray, residuals: np.ndarray, blocks: np.ndarray, overlaps: np.ndarray, products: np.ndarray
+) -> None:
+    """Add Σ column · residual and Σ column · column, for columns over (stamp, channel, column)."""
+    present = np.unique(blocks)
+    for block in present:
+        inside = blocks == block if len(present) > 1 else slice(None)
+        rows = columns[inside].reshape(residuals[inside].size, -1)
+        overlaps[block] += residuals[inside].ravel() @ rows
+        products[block] += rows.T @ rows

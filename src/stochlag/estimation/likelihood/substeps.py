@@ -1,0 +1,43 @@
+"""How finely the filter divides its steps. Its own error would pass for a friction or a stiffness."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from stochlag.estimation.likelihood.objective import Likelihood
+from stochlag.library.operator import Operator, Values
+
+RADIANS_A_SUBSTEP = 0.5  # at most
+_FINEST_SUBSTEP = 0.02  # radians, at which the integration errs by less than 1e-8
+_UNNOTICED = 4.0  # in χ²; only the part of it that looks like a term biases the fit
+_USUAL_STATES = 0.8  # the share of the states whose motion the substeps follow
+_MOST_RADIANS_A_STEP = 4.0  # a model that is faster than this is wrong, and is not worth more substeps
+
+
+def longest_step_for(operator: Operator, values: Values, sampling_step: float) -> float:
+    rates = np.abs(np.linalg.eigvals(operator.jacobians(values))).max(axis=1)
+    rate = np.quantile(rates, _USUAL_STATES)
+    rate = np.clip(rate, operator.survey.highest_frequency / 2, _MOST_RADIANS_A_STEP / sampling_step)
+    return RADIANS_A_SUBSTEP / float(rate)
+
+
+@np.errstate(all="ignore")
+def with_shorter_substeps(likelihood: Likelihood, values: Values) -> Likelihood | None:
+    """If halving the substeps changes the innovations by more than the data can overlook."""
+    substep = likelihood.grid.usual_step
+    room = substep * likelihood.samples.frequency / _FINEST_SUBSTEP
+    if room < 1:
+        return None
+
+    def divided(parts: int) -> Likelihood:
+        return replace(likelihood, longest_step=1.001 * substep / parts)  # rounding must not add a part
+
+    coarse, fine = likelihood.output(values), divided(2).output(values)
+    # The two cut the data into other segments, and the first innovations of a segment differ for that alone.
+    is_alike = coarse.counted & (np.abs(fine.variances - coarse.variances) < 0.01 * coarse.variances)
+    change = np.sum(((fine.innovations - coarse.innovations) * coarse.inverse_deviations)[is_alike] ** 2)
+    if not _UNNOTICED < change < np.inf:
+        return None
+    # The error is of fourth order in the substep, so its χ² is of eighth.
+    return divided(math.ceil(min(1.3 * (change / _UNNOTICED) ** (1 / 8), room + 1)))

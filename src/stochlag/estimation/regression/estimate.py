@@ -1,0 +1,73 @@
+"""The regression's estimate, and what may improve it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from stochlag.data.recording import Recording
+from stochlag.estimation.estimate import Diagnosis, Proposals
+from stochlag.estimation.problem import Problem
+from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
+from stochlag.estimation.regression.algorithm2_volatility import Noise, depends_on_state
+from stochlag.estimation.regression.residuals import variances_of
+from stochlag.mechanics.model import Caution, Model, Part
+
+_REWEIGHTINGS = 2  # a noise that depends on the state was first fitted with the weights of a constant one
+_FIRST_LAG_OF_A_FILM = 3  # its windows in time overlap
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionEstimate:
+    problem: Problem
+    recording: Recording
+    noise: Noise
+
+    @classmethod
+    def of(cls, problem: Problem, recording: Recording, lagrangian: Model) -> Self:
+        """Algorithm 2, on the result of Algorithm 1."""
+        noise = Noise(problem, lagrangian, problem.survey.prepared(recording))
+        if depends_on_state(noise.model):
+            for _ in range(_REWEIGHTINGS):
+                noise = replace(noise, before=noise.model)
+        return cls(problem, recording, noise)
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        residuals = dict(zip(self.problem.survey.coordinates, self.noise.statistics, strict=True))
+        return Diagnosis(residuals, _FIRST_LAG_OF_A_FILM if self.problem.survey.is_filmed else 1)
+
+    def sensor_fault(self) -> str:
+        """What the residuals show to be wrong with the positions or velocities themselves, if anything."""
+        if not self.problem.survey.is_filmed:
+            for name, residuals in self.diagnosis.residuals.items():
+                if fault := residuals.sensor_fault():
+                    return f"{name} or {name}_t {fault}"
+        return ""
+
+    def model(self) -> Model:
+        model = self.noise.model
+        if fault := self.sensor_fault():
+            message = (
+                f"The residuals show that {fault}, which biases this estimator. Use estimator=auto with its defaults."
+            )
+            return replace(model, warnings=(Caution("doubtful_velocities", message), *model.warnings))
+        return model
+
+
+def terms_given_the_noise(estimate: RegressionEstimate) -> RegressionEstimate | None:
+    """Algorithm 1 again: with the weights of a noise that depends on the state, or at a misspecified model's prices."""
+    problem, model, is_white = estimate.problem, estimate.noise.model, estimate.diagnosis.is_white
+    if is_white and not depends_on_state(model):
+        return None
+    if depends_on_state(model):
+        variances = variances_of(model, problem.operator)
+        statistics = [problem.statistics(estimate.recording, variance=variance) for variance in variances]
+    else:
+        statistics = [problem.statistics(estimate.recording)]
+    again = lagrangian_of(problem, statistics, is_white)
+    motion = [term for term in again.terms if term.part != Part.VARIANCE]
+    noise = [term for term in model.terms if term.part == Part.VARIANCE]
+    return replace(estimate, noise=replace(estimate.noise, before=replace(again, terms=(*motion, *noise))))
+
+
+PROPOSALS: Proposals = (terms_given_the_noise,)

@@ -1,0 +1,83 @@
+"""The linear problem about a fit, in every candidate that might join it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from stochlag.estimation.fitting import Fit, Linear, Objective
+from stochlag.estimation.selection.one_sided import one_sided_candidates
+from stochlag.estimation.selection.prices import Prices
+from stochlag.estimation.selection.subsets import Regression
+from stochlag.library.candidates import Candidate, additive_noise, kinetic, origin_of
+from stochlag.library.library import Library
+from stochlag.library.operator import Operator, Values
+from stochlag.mechanics.model import Part
+
+
+@dataclass(frozen=True, eq=False)
+class Exploration:
+    """One pass over the data. It does not depend on the prices, so searches at other prices share it."""
+
+    parameters: list[Candidate]
+    linear: Linear
+
+    @classmethod
+    def of(cls, objective: Objective, library: Library, fit: Fit) -> Self:
+        names = objective.operator.survey.coordinates
+        held = {kinetic(names[0]), *library.fixed}
+        for noise in map(additive_noise, names):
+            # A variance that is pressed against zero would go below it in the linear problem.
+            if 0 < 3 * fit.values.get(noise, 0.0) < fit.error(noise):
+                held.add(noise)
+        offered = dict.fromkeys(_offered(objective, library, fit.values))
+        parameters = [term for term in offered if not (term in held and term in fit.values)]
+        return cls(parameters, objective.explore(fit.values, parameters))
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    """χ² as a regression whose columns are `parameters`, and whose coefficients are their values."""
+
+    parameters: list[Candidate]
+    regression: Regression
+    current: list[int]  # the columns of the fit
+    kept: list[int]
+
+    @classmethod
+    def of(cls, operator: Operator, fit: Fit, exploration: Exploration, prices: Prices) -> Self:
+        parameters, linear = exploration.parameters, exploration.linear
+        here = np.array([fit.values.get(term, 0.0) for term in parameters])
+        priors = _mass_priors(operator, fit, parameters, prices)
+        design = np.vstack([np.nan_to_num(linear.design), priors])
+        regression = Regression(design, design @ here - np.r_[linear.residual, np.zeros(len(priors))])
+        present = [k for k, term in enumerate(parameters) if term in fit.values]
+        kept = [k for k in present if parameters[k] in prices.kept]
+        return cls(parameters, regression, regression.independent([*kept, *present]), kept)
+
+
+def _offered(objective: Objective, library: Library, values: Values) -> Iterator[Candidate]:
+    survey = objective.operator.survey
+    yield from values
+    yield from library.motion
+    yield from objective.noise_candidates(values)
+    if library.is_free:
+        yield from (origin_of(name) for name in survey.coordinates if not survey.rotates(name))
+        yield from one_sided_candidates(objective.operator, values)
+
+
+def _mass_priors(operator: Operator, fit: Fit, parameters: list[Candidate], prices: Prices) -> np.ndarray:
+    """The linear problem would let a mass vanish, and its equation with it. That must cost more than it saves."""
+    rows = []
+    for i, name in enumerate(operator.survey.coordinates):
+        mass = kinetic(name)
+        if mass in parameters:
+            saving = prices.penalty + sum(prices.of(term) for term in fit.values if i in operator.touched(term))
+            rows.append(np.zeros(len(parameters)))
+            rows[-1][parameters.index(mass)] = np.sqrt(2 * saving) / fit.values[mass]
+    return np.reshape(rows, (len(rows), len(parameters)))
+
+
+def is_noise_term(candidate: Candidate) -> bool:
+    return candidate.part in (Part.VARIANCE, Part.CORRELATION)

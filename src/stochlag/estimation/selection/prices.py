@@ -1,0 +1,63 @@
+"""What a term must lower χ² by to be kept."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+from stochlag.estimation.problem import Problem, penalty
+from stochlag.library.candidates import Candidate, viscous_friction
+from stochlag.mechanics.model import Part
+
+TIE = 9.0  # in χ²: models that differ by less than three standard deviations fit alike
+
+# In a misspecified model, a term that adds less than this share of its part's force is left out. Friction is far
+# weaker than the other forces, whose errors leak into it. `python -m benchmarks.cutoffs` gives the two shares.
+MINIMUM_SHARES = {Part.LAGRANGIAN: 0.005, Part.DISSIPATION: 0.1}
+
+_SENSOR_PRICE = 6.0  # lower than a term's: a sensor's noise that is left out biases the volatility
+_SURCHARGE_TO_DOUBLE = 4.0  # the minimum effect. Two terms of a misspecified model never fit alike within χ²
+_LAST_RESORT_EFFECT = 30.0  # times the minimum effect
+_ORIGIN_DISCOUNT = 0.999  # a moved origin fits exactly as well as a constant force, and is easier to read
+
+
+@dataclass(frozen=True)
+class Prices:
+    penalty: float  # for one among all candidates
+    viscous_penalty: float  # for one among the coordinates: every oscillator is expected to have viscous friction
+    viscous: frozenset[Candidate]
+    kept: frozenset[Candidate]
+    is_lagrangian: bool = True  # or else a coupling that acts on one side alone is an ordinary term
+    # Where the model is misspecified, by part:
+    inflation: Mapping[str, float] = field(default_factory=dict)  # of χ², as the blocks of the data scatter
+    minimum_effect: Mapping[str, float] = field(default_factory=dict)  # the χ² of a term too small to matter
+    is_white: bool = True  # or else a new term of the noise would only follow what the motion lacks
+
+    @classmethod
+    def nominal(cls, problem: Problem) -> Self:
+        """For a model that holds, whose χ² means what it says."""
+        names = problem.survey.coordinates
+        viscous_penalty = penalty(len(names), problem.settings.selection.false_alarm)
+        return cls(problem.penalty, viscous_penalty, frozenset(map(viscous_friction, names)), problem.library.kept)
+
+    @property
+    def is_misspecified(self) -> bool:
+        return bool(self.minimum_effect)
+
+    def of(self, candidate: Candidate) -> float:
+        if candidate.part == Part.SENSOR:
+            return _SENSOR_PRICE
+        if candidate in self.kept:
+            return 0.0
+        by_chance = (self.viscous_penalty if candidate in self.viscous else self.penalty) + candidate.surcharge
+        effects = 1 + candidate.surcharge / _SURCHARGE_TO_DOUBLE
+        if candidate.last_resort and (self.is_lagrangian or candidate.part != Part.FORCING):
+            by_chance += self.penalty
+            effects += _LAST_RESORT_EFFECT
+        part = priced_as(candidate)
+        price = max(by_chance * self.inflation.get(part, 1.0), effects * self.minimum_effect.get(part, 0.0))
+        return price * _ORIGIN_DISCOUNT if candidate.part == Part.ORIGIN else price
+
+
+def priced_as(candidate: Candidate) -> str:
+    """Origins and inputs count among the forces of the Lagrangian."""
+    return Part.LAGRANGIAN if candidate.part in (Part.ORIGIN, Part.FORCING) else candidate.part

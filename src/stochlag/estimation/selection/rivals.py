@@ -1,0 +1,60 @@
+"""For each term of a result, the others that could stand in its place."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from stochlag.estimation.selection.prices import TIE
+from stochlag.estimation.selection.subsets import Moves
+from stochlag.library.candidates import Candidate
+from stochlag.library.features import Features
+from stochlag.library.operator import Operator
+from stochlag.mechanics.formula import text_of
+from stochlag.mechanics.model import PARTS
+from stochlag.mechanics.polynomials import Origin, moved
+
+_RIVALS_A_TERM = 2
+
+
+def rivals(
+    operator: Operator,
+    candidates: Sequence[Candidate],
+    moves: Moves,
+    offered: Sequence[int],
+    kept: Sequence[int],
+    origin: Origin,
+    inflation: float = 1.0,
+) -> Iterator[dict[str, Any]]:
+    """The nearest of the `offered` columns, with their excess in χ². The same model in other words is no rival."""
+    chosen = [candidates[k] for k in moves.members if candidates[k].moves]
+    for member, swapped in zip(moves.members, moves.swapped, strict=True):
+        term = candidates[member]
+        if member in kept or term.part not in PARTS:
+            continue
+        excess = (swapped - moves.misfit) / inflation
+        alike = [k for k in offered if np.isfinite(excess[k]) and candidates[k].part == term.part]
+        nearest = sorted(alike, key=excess.__getitem__)
+        distinct = (
+            k for k in nearest if abs(excess[k]) >= 1 or not _is_spanned(operator, candidates[k], chosen, origin)
+        )
+        for k in islice(distinct, _RIVALS_A_TERM):
+            yield {
+                "part": str(term.part),
+                "term": text_of(moved(candidates[k].expression, origin)),
+                "instead_of": text_of(moved(term.expression, origin)),
+                "excess": float(excess[k]),
+                "tie": bool(excess[k] < TIE),
+            }
+
+
+def _is_spanned(operator: Operator, term: Candidate, chosen: list[Candidate], origin: Origin) -> bool:
+    """Whether a term's equations are a combination of those of the chosen terms."""
+    if not term.moves:
+        return False
+    terms = [term, *(other for other in chosen if set(operator.touched(other)) & set(operator.touched(term)))]
+    matrix = Features.of(operator, terms).matrix(terms, origin).reshape(-1, len(terms))
+    matrix = matrix[matrix.any(axis=1)]
+    matrix /= np.abs(matrix).max(axis=0)
+    return bool(np.linalg.matrix_rank(matrix, 1e-12) == np.linalg.matrix_rank(matrix[:, 1:], 1e-12))

@@ -1,0 +1,65 @@
+"""What a recording must have before any model is tried, and which of its angles wrap."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from stochlag.data.recording import Recording
+from stochlag.data.screening import TURN, wraps
+from stochlag.errors import StochlagError
+
+_FEWEST_SAMPLES = 40  # beyond those that each record spends on its start
+_SPENT_ON_A_START = 4
+_EXTREME = 1e24  # the twelfth power of more would overflow
+
+
+def check_length(leading: Recording) -> None:
+    for name in leading.coordinates:
+        counts = []
+        for batch in leading.batches():
+            seen = np.isfinite(batch.signals[name]).reshape(len(batch), len(batch.time), -1)
+            counts += seen.all(axis=2).sum(axis=1).tolist()
+        if sum(max(count - _SPENT_ON_A_START, 0) for count in counts) < _FEWEST_SAMPLES:
+            records = "1 record" if len(counts) == 1 else f"{len(counts)} records"
+            raise StochlagError(
+                f"too few samples: {name} has {sum(counts)} in {records}; give at least "
+                f"{_FEWEST_SAMPLES + _SPENT_ON_A_START} in a row, and several periods of the motion"
+            )
+
+
+def check_spans(leading: Recording) -> None:
+    for name in (*leading.coordinates, *leading.inputs):
+        span = 0.0
+        for batch in leading.batches():
+            rows = batch.signals[name]
+            span = np.fmax.reduce(np.fmax.reduce(rows, axis=1) - np.fmin.reduce(rows, axis=1), axis=None, initial=span)
+        if not span:
+            raise StochlagError(f"{name} never moves; choose the columns that do with coordinates=[…]")
+        if not 1 / _EXTREME < span < _EXTREME:
+            raise StochlagError(f"{name} spans {span:.1e}, and its powers would overflow; give it in other units")
+
+
+def check_independent(states: Mapping[str, np.ndarray], coordinates: Sequence[str]) -> None:
+    if len(coordinates) > 1 and len(states[coordinates[0]]) > 2 * len(coordinates):
+        values, vectors = np.linalg.eigh(np.corrcoef([states[name] for name in coordinates]))
+        if values[0] < 1e-12:
+            tied = ", ".join(name for name, share in zip(coordinates, vectors[:, 0], strict=True) if abs(share) > 0.01)
+            raise StochlagError(f"{tied} are copies or sums of each other; leave one out with coordinates=[…]")
+
+
+@np.errstate(invalid="ignore")
+def wrapped_angles(leading: Recording) -> dict[str, float]:
+    """The coordinates that jump by a turn, each with its circular mean."""
+    if leading.is_field:
+        return {}
+    middles = {}
+    for name in leading.coordinates:
+        # All records in one row, with a NaN between each two.
+        records = [np.pad(batch.signals[name], ((0, 0), (0, 1)), constant_values=np.nan) for batch in leading.batches()]
+        row = np.concatenate([each.ravel() for each in records])[None]
+        if wraps(row) or (name in leading.angles and np.any(np.abs(np.diff(row)) > 0.8 * TURN)):
+            middle = float(np.angle(np.nanmean(np.exp(1j * row))))
+            middles[name] = middle + TURN if middle < -np.pi / 2 else middle  # a swing about ±π is one about π
+        elif wraps(row, 360):
+            raise StochlagError(f"{name} wraps at 360; write its unit in the header, as in '{name} (deg)'")
+    return middles

@@ -1,0 +1,85 @@
+"""A user's changes to the library, read as terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import sympy as sp
+
+from stochlag.errors import StochlagError, suggestion
+from stochlag.library.candidates import Candidate, kinetic
+from stochlag.mechanics.formula import FUNCTIONS, parse, symbol
+from stochlag.mechanics.model import PARTS, Part
+from stochlag.mechanics.variation import is_null, slopes, state_names, velocity
+from stochlag.settings import LibrarySettings
+
+_GROUPS = (*FUNCTIONS, Part.DISSIPATION, Part.FORCING)  # words that drop all terms of a kind
+
+
+@dataclass(frozen=True)
+class Overrides:
+    extra: list[Candidate]
+    drop: list[Candidate | str]  # a term, or the name of a part or a function
+    keep: list[Candidate]
+    fixed: dict[Candidate, float]
+    only: list[Candidate]
+
+    @classmethod
+    def of(cls, settings: LibrarySettings, coordinates: Sequence[str], inputs: Sequence[str], is_field: bool) -> Self:
+        def read(key: str, text: str) -> Candidate:
+            try:
+                return _term(text, coordinates, inputs, is_field)
+            except StochlagError as error:
+                raise StochlagError(f"library.{key}: {error}") from None
+
+        overrides = cls(
+            extra=[read("extra", text) for text in settings.extra],
+            drop=[text if text in _GROUPS else read("drop", text) for text in settings.drop],
+            keep=[read("keep", text) for text in settings.keep],
+            fixed={read("fixed", text): value for text, value in settings.fixed.items()},
+            only=[read("only", text) for text in settings.only],
+        )
+        if overrides.fixed.get(kinetic(coordinates[0]), 0.5) != 0.5:
+            raise StochlagError(f"library.fixed: {coordinates[0]}_t**2 sets the scale and is always 0.5; leave it out")
+        if any(kinetic(name) in overrides.drop for name in coordinates):
+            raise StochlagError("library.drop: every coordinate needs its kinetic term; leave it in")
+        return overrides
+
+
+def _term(text: str, coordinates: Sequence[str], inputs: Sequence[str], is_field: bool) -> Candidate:
+    """`x**6`, `dissipation: x_t**4`, `forcing x: f**2` or `variance x: x**4`."""
+    label, _, formula = text.rpartition(":")
+    expression = parse(formula, [*state_names(coordinates, is_field), *inputs])
+    is_driven = expression.has(*map(symbol, inputs))
+    part, *owners = label.split() or [Part.FORCING if is_driven else Part.LAGRANGIAN]
+    if part not in PARTS:
+        raise StochlagError(f"unknown part {part!r:.40} in {text!r:.80}; {suggestion(part, PARTS)}")
+    if part in (Part.FORCING, Part.VARIANCE):
+        owners = owners or list(coordinates)
+        if len(owners) != 1 or owners[0] not in coordinates:
+            example = f"{part} {coordinates[0]}: {formula.strip():.60}"
+            raise StochlagError(f"say whose {part} {text!r:.80} is, as in '{example}'")
+    elif owners:
+        raise StochlagError(f"{text!r:.80}: a term of the {part} belongs to no one coordinate; write '{part}: …'")
+    if part == Part.LAGRANGIAN and is_driven:
+        raise StochlagError(f"{text!r:.80} holds an input; write its force as a term of the forcing")
+    if part == Part.LAGRANGIAN and is_field:
+        _check_density(text, expression, coordinates[0])
+    if _has_no_effect(part, expression, coordinates, is_field):
+        raise StochlagError(f"{text!r:.80} has no effect on the motion as a term of the {part}; leave it out")
+    return Candidate(Part(part), expression, owners[0] if owners else None)
+
+
+def _check_density(text: str, expression: sp.Expr, name: str) -> None:
+    u, u_x, u_xx, *higher = slopes(name)
+    changes_the_mass = expression.has(velocity(name)) and expression != velocity(name) ** 2
+    if expression.has(*higher) or changes_the_mass:
+        raise StochlagError(f"{text!r:.80}: a field's potential may hold {u}, {u_x}, {u_xx} and x; change it")
+
+
+def _has_no_effect(part: str, expression: sp.Expr, coordinates: Sequence[str], is_field: bool) -> bool:
+    if part == Part.LAGRANGIAN:
+        return is_null(expression, coordinates, is_field)
+    if part == Part.DISSIPATION:
+        return not expression.has(*map(velocity, coordinates))
+    return bool(expression == 0)

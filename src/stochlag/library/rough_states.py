@@ -1,0 +1,138 @@
+"""Rough positions and velocities from positions alone. They give the survey its scales, and a fit its start."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from stochlag.data.averaging import SAMPLES_A_PERIOD, Averaging, most_samples_to_a_mean
+from stochlag.data.recording import Batch, Recording
+from stochlag.data.screening import WholeFrames, despiked, sensor_variance, without_faults
+from stochlag.data.smoothing import Smoothing, smoothing_width
+from stochlag.library.time_scales import highest_frequency, series, usual_step
+from stochlag.library.weights import Bumps, bump
+
+FEWEST_TO_A_MEAN = 3  # samples; fewer gain too little for the state that a mean adds
+_FEWEST_MEANS = 60, 150  # that a record keeps, and that all keep together
+# The share of the acceleration's variance that the smoothing leaves to the sensor's noise. Where masses may vary,
+# an acceleration is a regressor too, and its noise would bias the fit.
+_NOISE_SHARE, _NOISE_SHARE_WITH_VARYING_MASS = 0.1, 0.003
+_FILM_NOISE_SHARE = 0.25  # of a simple equation's residual
+_FILM_WINDOWS = 6, 200  # the shortest and the longest half-window, in frames
+
+
+@dataclass(frozen=True)
+class RoughStates:
+    batches: list[Batch]
+    width: int  # of the smoothing window, in samples on each side
+    sensor: dict[str, float]  # a first, high estimate of each sensor's variance
+    averaged: int = 1  # samples to a mean. The other fields describe the means
+
+
+@dataclass(frozen=True)
+class Positions:
+    """Leaves a batch's velocities out."""
+
+    coordinates: tuple[str, ...]
+
+    def __call__(self, batch: Batch) -> Batch:
+        velocities = [f"{name}_t" for name in self.coordinates]
+        return replace(batch, signals={name: rows for name, rows in batch.signals.items() if name not in velocities})
+
+
+def rough_particles(leading: Recording, may_average: bool) -> RoughStates:
+    """At a rate that suits the motion, if it `may_average`."""
+    batches = [Positions(leading.coordinates)(batch) for batch in leading.batches()]
+    step, averaged = usual_step(batches), 1
+    if may_average:
+        longest = _longest(leading, batches)
+        room = min(len(longest.time) // _FEWEST_MEANS[0], leading.samples // _FEWEST_MEANS[1])
+        averaged = min(most_samples_to_a_mean(list(longest.signals.values())), room)
+    while averaged >= FEWEST_TO_A_MEAN:
+        means = list(map(Averaging(averaged, step, leading.coordinates), batches))
+        if np.isfinite(_longest(leading, means).signals[leading.coordinates[0]]).sum() < _FEWEST_MEANS[0] / 2:
+            break
+        rough = _smoothed(leading, means)
+        # The velocities may change faster than the positions let on, as they do in a rotor or a double well.
+        samples_a_period = 2 * np.pi / (highest_frequency(leading, rough.batches) * averaged * step)
+        if samples_a_period > SAMPLES_A_PERIOD / 1.5:
+            return replace(rough, averaged=averaged)
+        averaged = int(averaged * samples_a_period / SAMPLES_A_PERIOD)
+    return _smoothed(leading, batches)
+
+
+def rough_field(leading: Recording) -> RoughStates:
+    """The `width` is that of the bumps in time under which the library averages a film."""
+    (name,) = leading.coordinates
+    batches = [Positions(leading.coordinates)(batch) for batch in leading.batches()]
+    first_records = _longest(leading, batches).part(slice(0, 4))
+    width, sensor = _width_and_noise(leading, WholeFrames(name)(first_records))
+    smooth = Smoothing(leading.coordinates, width)
+
+    def by_sensor(batch: Batch) -> Batch:
+        field = batch.signals[name][:8]
+        records, frames, sensors = field.shape
+        rows = smooth(Batch(0, batch.time, {name: field.transpose(0, 2, 1).reshape(-1, frames)}))
+        signals = {key: each.reshape(records, sensors, -1).transpose(0, 2, 1) for key, each in rows.signals.items()}
+        during = np.searchsorted(batch.time, rows.time)
+        signals |= {key: batch.signals[key][:8, during] for key in leading.inputs}
+        return Batch(batch.first, rows.time, signals)
+
+    return RoughStates(list(map(by_sensor, batches[:2])), _film_window(leading, first_records, sensor[name]), sensor)
+
+
+def _longest(leading: Recording, batches: list[Batch]) -> Batch:
+    return max(batches, key=lambda batch: np.isfinite(batch.signals[leading.coordinates[0]]).sum())
+
+
+def _smoothed(leading: Recording, batches: list[Batch]) -> RoughStates:
+    width, sensor = _width_and_noise(leading, _longest(leading, batches))
+    return RoughStates(list(map(Smoothing(leading.coordinates, width), batches)), width, sensor)
+
+
+def _width_and_noise(leading: Recording, batch: Batch) -> tuple[int, dict[str, float]]:
+    names = leading.coordinates
+    clean = {name: without_faults(batch.time, series(leading, batch, name)[:32]) for name in names}
+    share = _NOISE_SHARE_WITH_VARYING_MASS if leading.angles and len(names) > 1 else _NOISE_SHARE
+    width = max(smoothing_width(batch.time, rows, share) for rows in clean.values())
+    return width, {name: sensor_variance(batch.time, rows) for name, rows in clean.items()}
+
+
+def _film_window(leading: Recording, batch: Batch, sensor: float) -> int:
+    """The shortest half-window in which the sensor's noise is small beside the residual of a simple equation.
+
+    That equation gives u_tt from u, u_xx, u_xxxx, 1, u², u³ and u_t, each averaged under the bumps.
+    """
+    assert leading.space is not None
+    bumps = Bumps.along(tuple(leading.space))
+    field = _bridged(batch.time[:20_000], batch.signals[leading.coordinates[0]][:, :20_000])
+    smooth = bumps.project(field)
+    forces = [smooth, bumps.project(field, 2), bumps.project(field, 4), *(bumps.project(field**k) for k in (0, 2, 3))]
+    regressors = [*((force, 0) for force in forces), (smooth, 1)]  # each with its order of derivative in time
+
+    half, longest = _FILM_WINDOWS
+    while 12 * half < field.shape[1] and half < longest:
+        weights = bump(np.linspace(-1, 1, 2 * half + 1)[None], 4, 2, 6)[:, 0]
+        columns = [
+            (sliding_window_view(values, 2 * half + 1, axis=2)[:, :, ::half] @ weights[order]).ravel()
+            for values, order in [*regressors, (smooth, 2)]
+        ]
+        rows = np.transpose(columns)
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        design, target = rows[:, :-1] / np.linalg.norm(rows[:, :-1], axis=0), rows[:, -1]
+        residual = target - design @ np.linalg.lstsq(design, target, rcond=1e-9)[0]
+        if not len(residual) or sensor * weights[2] @ weights[2] < _FILM_NOISE_SHARE * np.mean(residual**2):
+            break
+        half = int(np.ceil(1.2 * half))
+    return half
+
+
+def _bridged(time: np.ndarray, field: np.ndarray) -> np.ndarray:
+    """A field about its mean, with straight lines across its glitches and holes. Only a window's length is at stake."""
+    records, frames, sensors = field.shape
+    rows = despiked(time, field.transpose(0, 2, 1).reshape(-1, frames))
+    for row in rows:
+        seen = np.isfinite(row)
+        if seen.any():
+            row[:] = np.interp(np.arange(frames), np.flatnonzero(seen), row[seen])
+    return rows.reshape(records, sensors, frames).transpose(0, 2, 1) - np.nanmean(rows)

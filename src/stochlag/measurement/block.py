@@ -1,0 +1,42 @@
+"""What a block may add to a state-space model."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
+
+import sympy as sp
+
+from stochlag.mechanics.model import Part
+
+
+class Contribution(NamedTuple):
+    """One summand of an equation. It may hold states, inputs, and symbols that stand for parameters.
+
+    part                      owners      the summands add up to
+    LAGRANGIAN, DISSIPATION   none        L and R
+    FORCING                   a state     the force on a coordinate, or the rate of an added state
+    VARIANCE                  a state     σ² of the white noise in that force or rate
+    CORRELATION               two states  the correlation of their noises
+    READING                   a channel   what it reads, noise aside
+    SENSOR                    a channel   the variance of the noise in a reading
+    RESET                     a state     its new value after each sample, linear in the states
+    """
+
+    part: Part
+    owners: tuple[str, ...]
+    expression: sp.Expr
+
+
+class AddedState(NamedTuple):
+    """A state that a block needs beside the positions and velocities, with what is known of it at a start."""
+
+    name: str
+    resembles: str | None = None  # a position or velocity whose value and spread it roughly has,
+    spread: float = 0.0  # or else its own spread about zero
+
+
+class Block(Protocol):
+    """A piece of a model: the mechanics, a random force, or the sensor of one channel."""
+
+    def added_states(self) -> Iterable[AddedState]: ...
+
+    def contributions(self) -> Iterable[Contribution]: ...

@@ -1,0 +1,26 @@
+"""A random force with no memory."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+
+from stochlag.measurement.block import AddedState, Contribution
+from stochlag.mechanics.model import Part
+
+
+@dataclass(frozen=True)
+class WhiteForce:
+    """The force σᵢ Ẇᵢ on each coordinate i, where ⟨Ẇᵢ(t) Ẇⱼ(s)⟩ = ρᵢⱼ δ(t − s)."""
+
+    variances: Mapping[str, sp.Expr]  # σᵢ², which may depend on the state
+    correlations: Mapping[tuple[str, str], sp.Expr]  # ρᵢⱼ, for the pairs that have one
+
+    def added_states(self) -> list[AddedState]:
+        return []
+
+    def contributions(self) -> Iterator[Contribution]:
+        for coordinate, variance in self.variances.items():
+            yield Contribution(Part.VARIANCE, (coordinate,), variance)
+        for pair, correlation in self.correlations.items():
+            yield Contribution(Part.CORRELATION, pair, correlation)

@@ -1,0 +1,47 @@
+"""A model's small oscillations in words, for the terminal, the notebook and the report alike."""
+
+import cmath
+import math
+
+from stochlag.mechanics.model import Model, Part
+from stochlag.mechanics.modes import Mode, modes, rest_position
+from stochlag.reporting.typeset import measured, text
+
+_IN_PHASE = 0.05  # of the largest amplitude: a smaller quadrature is not shown
+
+
+def mode_lines(model: Model) -> list[str]:
+    """A line for each mode, then what they are taken about."""
+    lines = []
+    for mode in modes(model):
+        frequency = text(measured(mode.frequency, mode.frequency_error))
+        ratio = text(measured(mode.damping_ratio, mode.damping_ratio_error))
+        shape = f", shape ({shape_of(mode)})" if len(mode.shape) > 1 else ""
+        lines.append(f"{frequency} {frequency_unit(model)}, damping ratio {ratio}{shape}")
+    return [*lines, scope_of_modes(model)] if lines else []
+
+
+def frequency_unit(model: Model) -> str:
+    is_in_seconds = model.details.get("data", {}).get("units", {}).get("time") == "s"
+    return "Hz" if is_in_seconds else "cycles per unit of time"
+
+
+def scope_of_modes(model: Model) -> str:
+    rest = rest_position(model) or {}
+    place = ", ".join(f"{name} = {value:.6g}".replace("-", "−") for name, value in rest.items())
+    if len(rest) > 1 and not any(rest.values()):
+        place = "zero"
+    frictions = [term.expression for term in model.terms if term.part == Part.DISSIPATION]
+    if all(friction.is_polynomial() for friction in frictions):
+        return f"for small motions about {place}"
+    return f"for small motions about {place}; the damping ratio leaves out dry and quadratic friction"
+
+
+def shape_of(mode: Mode) -> str:
+    """A real number where a coordinate moves in or against the phase, and otherwise a size and an angle."""
+    entries = []
+    for name, real in mode.shape.items():
+        size, angle = cmath.polar(complex(real, mode.quadrature[name]))
+        is_real = abs(mode.quadrature[name]) < _IN_PHASE
+        entries.append(f"{real:z.2f}" if is_real else f"{size:.2f} ∠ {math.degrees(angle):.0f}°")
+    return ", ".join(entries).replace("-", "−")

@@ -1,0 +1,204 @@
+"""The drift f, the diffusion D = G Gᵀ and the readings h of a model's equations, and their derivatives."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from itertools import product
+
+import sympy as sp
+
+from stochlag.compute.graph import Graph, Node
+from stochlag.compute.table import POSITIVE_PART, RECIPROCAL, SQRT
+from stochlag.mechanics import variation
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.model import Part
+from stochlag.statespace.system import Equations, placeholder
+
+Matrix = dict[tuple[int, int], Node]  # without its zeros; a vector is a matrix of one column
+
+
+class Dynamics:
+    """All are nodes of one graph, in the state z, the inputs u, the state's covariance P, and the parameters.
+
+    `absent` are parameters that are known to be zero: candidates, whose effect is asked for.
+    """
+
+    def __init__(self, equations: Equations, absent: frozenset[sp.Symbol]) -> None:
+        self.equations, self.absent = equations, absent
+        self.states = [symbol(name) for name in equations.states]
+        self.inputs = [symbol(name) for name in equations.inputs]
+        size = range(len(self.states))
+        self.covariance = {(a, b): placeholder("covariance", a, b) for a, b in product(size, size)}
+        # Parameters: the variance by which a jump in each variable is smoothed, even where P is zero.
+        self.blur = {name: placeholder("blur", k) for k, name in enumerate(equations.states + list(equations.inputs))}
+        self.graph = Graph(self._jump_variance)
+        self._first_forced = len(equations.coordinates)  # the row of z at which the velocities begin
+
+    # The equations as the blocks give them: M dz = F dt + noise of covariance C dt, in the rows of v and w.
+
+    @cached_property
+    def mass(self) -> Matrix:
+        rows = variation.mass_entries(self._total(Part.LAGRANGIAN), self.equations.coordinates, self.graph.derivative)
+        first = self._first_forced
+        mass = {(first + i, first + j): entry for i, row in enumerate(rows) for j, entry in enumerate(row) if entry}
+        return mass | {(i, i): self.graph.node(1.0) for i in range(2 * first, len(self.states))}
+
+    @cached_property
+    def force(self) -> Matrix:
+        names, derivative = self.equations.coordinates, self.graph.derivative
+        forces = [self._total(Part.FORCING, name) for name in self.equations.forced]
+        lagrangian, dissipation = self._total(Part.LAGRANGIAN), self._total(Part.DISSIPATION)
+        for i, force in enumerate(variation.forces(lagrangian, dissipation, names, derivative)):
+            forces[i] += force
+        return {(self._first_forced + i, 0): force for i, force in enumerate(forces)}
+
+    @cached_property
+    def noise(self) -> Matrix:
+        """Cᵢⱼ = ρᵢⱼ σᵢ σⱼ."""
+        rows = {name: self._first_forced + i for i, name in enumerate(self.equations.forced)}
+        noise = {(row, row): self._total(Part.VARIANCE, name) for name, row in rows.items()}
+        for first, second in self.equations.owners(Part.CORRELATION):
+            i, j = rows[first], rows[second]
+            both = self.graph.function(SQRT, self.graph.bracket(noise[i, i]) * self.graph.bracket(noise[j, j]))
+            noise[i, j] = noise[j, i] = self._total(Part.CORRELATION, first, second) * both
+        return noise
+
+    @cached_property
+    def readings(self) -> Matrix:
+        return {(c, 0): self._total(Part.READING, name) for c, name in enumerate(self.equations.channels)}
+
+    @cached_property
+    def reading_gradients(self) -> Matrix:
+        return self.jacobian_of(self.readings)
+
+    @cached_property
+    def sensor_variances(self) -> Matrix:
+        return {(c, 0): self._total(Part.SENSOR, name) for c, name in enumerate(self.equations.channels)}
+
+    @cached_property
+    def reset(self) -> Matrix:
+        """J, where the state becomes J z after each sample."""
+        new = {(i, 0): self.graph.node(state) for i, state in enumerate(self.states)}
+        for (name,) in self.equations.owners(Part.RESET):
+            new[self.equations.states.index(name), 0] = self._total(Part.RESET, name)
+        return self.jacobian_of(new)
+
+    # The same, solved for dz.
+
+    @cached_property
+    def inverse_mass(self) -> Matrix:
+        """By Gauss and Jordan's elimination in place. A mass matrix is positive, so it needs no pivoting."""
+        graph, matrix = self.graph, self._present(self.mass)
+        for k in range(self._first_forced, len(self.states)):
+            pivot = graph.function(RECIPROCAL, matrix.pop((k, k), graph.zero))
+            row = {j: matrix.pop((i, j)) * pivot for i, j in list(matrix) if i == k} | {k: pivot}
+            column = {i: matrix.pop((i, j)) for i, j in list(matrix) if j == k}
+            for i, j in product(column, row):
+                matrix[i, j] = graph.bracket(matrix.get((i, j), graph.zero) - column[i] * row[j])
+            matrix |= {(k, j): entry for j, entry in row.items()}
+        return matrix
+
+    @cached_property
+    def drift(self) -> Matrix:
+        """f = (v, M⁻¹ F)."""
+        first = self._first_forced
+        velocities = {(i, 0): self.graph.node(self.states[first + i]) for i in range(first)}
+        return velocities | self.times(self.inverse_mass, self._present(self.force))
+
+    @cached_property
+    def diffusion(self) -> Matrix:
+        """D = M⁻¹ C M⁻¹, with each variance averaged over the state's uncertainty."""
+        noise = self._present(self.noise)
+        for (i, j), variance in noise.items():
+            if i == j:
+                noise[i, i] = self.graph.function(POSITIVE_PART, variance + self._second_order(variance))
+        return self.times(self.inverse_mass, noise, self.inverse_mass)
+
+    @cached_property
+    def drift_correction(self) -> Matrix:
+        """What the state's uncertainty adds to the mean of f: ½ M⁻¹ Σ Pₐᵦ ∂²F/∂zₐ∂zᵦ."""
+        return self.times(self.inverse_mass, self._force_correction)
+
+    @cached_property
+    def jacobian(self) -> Matrix:
+        """A = ∂f/∂z, averaged over the state's uncertainty. From M f = F follows A = M⁻¹ (∂F/∂z − ∂M/∂z f)."""
+        first = self._first_forced
+        jacobian = {(i, first + i): self.graph.node(1.0) for i in range(first)}
+        mean_force = self.plus(self.force, self._force_correction)
+        of_force, of_mass = self.changes(mean_force, self.states), self.changes(self.mass, self.states)
+        for a, state in enumerate(self.states):
+            column = self.drift_change(of_force[state], of_mass[state])
+            jacobian |= {(i, a): entry for (i, _), entry in column.items()}
+        return jacobian
+
+    def drift_change(self, force_change: Matrix, mass_change: Matrix) -> Matrix:
+        """δf = M⁻¹ (δF − δM f)."""
+        return self.times(self.inverse_mass, self.plus(force_change, self.times(mass_change, self.drift), -1.0))
+
+    def diffusion_change(self, noise_change: Matrix, mass_change: Matrix) -> Matrix:
+        """δD = M⁻¹ δC M⁻¹ − M⁻¹ δM D − D δM M⁻¹."""
+        change = self.times(self.inverse_mass, noise_change, self.inverse_mass)
+        through_mass = self.times(self.inverse_mass, mass_change, self.diffusion)
+        transposed = {(j, i): entry for (i, j), entry in through_mass.items()}
+        return self.plus(change, self.plus(through_mass, transposed), -1.0)
+
+    # Sparse matrices of nodes.
+
+    def changes(self, matrix: Matrix, variables: Sequence[sp.Symbol]) -> dict[sp.Symbol, Matrix]:
+        """A matrix's derivative in each variable."""
+        changes: dict[sp.Symbol, Matrix] = defaultdict(dict)
+        wanted = frozenset(variables)
+        for place, entry in matrix.items():
+            for variable, slope in self.graph.gradient(entry, wanted, across_jumps=True).items():
+                changes[variable][place] = slope
+        return changes
+
+    def jacobian_of(self, vector: Matrix) -> Matrix:
+        changes = self.changes(vector, self.states)
+        return {(i, a): slope for a, state in enumerate(self.states) for (i, _), slope in changes[state].items()}
+
+    def plus(self, first: Matrix, second: Matrix, factor: float = 1.0) -> Matrix:
+        """first + factor · second."""
+        return first | {place: first.get(place, self.graph.zero) + entry * factor for place, entry in second.items()}
+
+    def times(self, first: Matrix, *others: Matrix) -> Matrix:
+        for second in others:
+            pieces = defaultdict(list)
+            for ((i, k), left), ((row, j), right) in product(first.items(), second.items()):
+                if k == row:
+                    pieces[i, j].append(self.graph.bracket(left) * self.graph.bracket(right))
+            first = {place: total for place, each in pieces.items() if (total := self.graph.sum(each))}
+        return first
+
+    @cached_property
+    def _force_correction(self) -> Matrix:
+        return {place: self._second_order(force) for place, force in self.force.items()}
+
+    def _second_order(self, node: Node) -> Node:
+        """⟨g(z)⟩ − g(⟨z⟩) ≈ ½ Σ Pₐᵦ ∂²g/∂zₐ∂zᵦ. It is exact for a cubic. A sign is smoothed already."""
+        states, pieces = frozenset(self.states), []
+        for first, slope in self.graph.gradient(node, states).items():
+            for second, curvature in self.graph.gradient(slope, states).items():
+                a, b = sorted([self.states.index(first), self.states.index(second)])
+                pieces.append(self.graph.bracket(curvature) * self.covariance[a, b] * 0.5)
+        return self.graph.sum(pieces)
+
+    def _jump_variance(self, argument: Node) -> Node:
+        """The variance of x in sign(x), to first order: Σ Pₐᵦ ∂x/∂zₐ ∂x/∂zᵦ, and the blur."""
+        slopes = self.graph.gradient(argument, frozenset(self.states + self.inputs))
+        pieces = [slope * slope * self.blur[variable.name] for variable, slope in slopes.items()]
+        held = [(a, slopes[state]) for a, state in enumerate(self.states) if state in slopes]
+        pieces += [left * right * self.covariance[a, b] for (a, left), (b, right) in product(held, held)]
+        return self.graph.sum(pieces)
+
+    def _total(self, part: Part, *owners: str) -> Node:
+        return self.graph.sum(map(self.graph.node, self.equations.summands(part, *owners)))
+
+    def _present(self, matrix: Matrix) -> Matrix:
+        entries = {place: entry.without(self.absent) for place, entry in matrix.items()}
+        return {place: self.graph.bracket(entry) for place, entry in entries.items() if entry}
+
+
+@lru_cache(maxsize=16)
+def dynamics_of(equations: Equations, absent: frozenset[sp.Symbol] = frozenset()) -> Dynamics:
+    return Dynamics(equations, absent)

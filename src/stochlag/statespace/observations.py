@@ -1,0 +1,65 @@
+"""Readings in one long row, as the filter takes them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    stamps: np.ndarray  # of `stamp_layout`: the time stamps of one record after another
+    scales: Mapping[str, float]  # the usual size of each position, velocity and input
+    angles: tuple[str, ...]  # the channels that are periodic
+    frequency: float  # of the fastest motion, in radians per unit of time
+    sampling_step: float  # the usual time between two samples
+
+    def __len__(self) -> int:
+        return len(self.stamps)
+
+    @cached_property
+    def usual_step(self) -> float:
+        """Between two stamps. It is shorter than the sampling step where that has been divided."""
+        steps = self.stamps["step"][:10_000]
+        return float(np.median(steps[steps > 0])) if steps.any() else self.sampling_step
+
+    def where(self, kept: np.ndarray) -> Self:
+        """A copy of some stamps, with a new start after each that is left out."""
+        stamps = self.stamps[kept]
+        stamps["is_start"] |= np.r_[True, ~kept[:-1]][kept]
+        stamps["step"][stamps["is_start"]] = 0.0
+        return replace(self, stamps=stamps)
+
+    def records(self) -> list[slice]:
+        edges = [0, *(np.flatnonzero(np.diff(self.stamps["record"])) + 1).tolist(), len(self)]
+        return [slice(first, last) for first, last in pairwise(edges)]
+
+    def subdivided(self, parts: np.ndarray) -> Self:
+        """With each step cut into so many equal parts. The stamps that this adds have no readings."""
+        if (parts == 1).all():
+            return self
+        whole = np.repeat(np.arange(len(self)), parts)
+        number = np.arange(len(whole)) - (np.cumsum(parts) - parts)[whole]  # of each part within its step
+        parts = parts[whole]
+        stamps = self.stamps[whole]
+        stamps["step"] /= parts
+        stamps["is_sample"] = number == parts - 1
+        stamps["readings"][~stamps["is_sample"]] = np.nan
+        # The inputs follow the parabola through the whole step's three values.
+        s = ((number[:, None] + [0, 0.5, 1]) / parts[:, None])[..., None]
+        start, middle, end = (stamps["inputs"][:, [k]] for k in range(3))
+        stamps["inputs"] = start * (1 - s) * (1 - 2 * s) + middle * 4 * s * (1 - s) + end * s * (2 * s - 1)
+        return replace(self, stamps=stamps)
+
+    def segments(self, longest: int) -> list[np.ndarray]:
+        """The stamps in pieces of about `longest` at most. The filter starts anew on each."""
+        count = -(-len(self) // longest)
+        starts, samples = np.flatnonzero(self.stamps["is_start"]), np.flatnonzero(self.stamps["is_sample"])
+        edges = {0, len(self)}
+        for wanted in np.arange(1, count) * len(self) // count:
+            nearest = starts[np.abs(starts - wanted).argmin()]  # a cut there loses nothing
+            edges.add(nearest if abs(nearest - wanted) < longest / 4 else samples[np.searchsorted(samples, wanted)])
+        return [self.stamps[first:last] for first, last in pairwise(sorted(edges))]

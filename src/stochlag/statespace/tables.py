@@ -1,0 +1,130 @@
+"""A state-space model as the numbers that the compiled filter reads."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import sympy as sp
+
+from stochlag.compute.graph import Node
+from stochlag.compute.tabulation import Section, tabulate
+from stochlag.statespace.dynamics import Dynamics, Matrix, dynamics_of
+from stochlag.statespace.layouts import Record, Sizes, filter_layout
+from stochlag.statespace.observations import Observations
+from stochlag.statespace.system import Equations, StateSpace
+
+DRIFT, LINEARIZATION, CORRECTION, READINGS = np.arange(4)  # the table's sections. Numba would compile anew for each int
+
+# The noise of a step is an integral, taken on equal panels. It grows as s² in a position and as s⁴ in an
+# added state that integrates one, so these two rules are exact to leading order.
+_SIMPSON = np.array([1, 4, 1]) / 6
+_BOOLE = np.array([7, 32, 12, 32, 7]) / 90
+
+_BLUR = 1 / 6  # of a step's travel. Runge–Kutta's points are half a step apart, and would miss a sharper jump
+_FINEST_READING = 1e-9  # of its scale: what rounding leaves of the best sensor
+_FIRST_WIDTH = 3.0  # scales: the standard deviation of a state at a start
+_LONG_STEP = 0.3  # radians
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    sizes: Sizes
+    table: np.ndarray
+    first_cells: np.ndarray
+    has_reset: bool
+    settling: int  # after a start, so many readings of each channel only fix the state, and do not count
+    second_start: int  # the number of those after which P is made wide again; −1 for never
+
+    def workspace(self) -> tuple[np.ndarray, np.ndarray]:
+        """Fresh cells, so that threads share none; and their beginning, as an array of one `filter_layout`."""
+        cells = self.first_cells.copy()
+        return cells, named(cells, self.sizes)
+
+
+def named(cells: np.ndarray, sizes: Sizes) -> np.ndarray:
+    layout = filter_layout(sizes)
+    return cells[: layout.itemsize // cells.itemsize].view(layout)
+
+
+def sizes_of(equations: Equations) -> Sizes:
+    weights = _BOOLE if equations.added_states else _SIMPSON
+    return Sizes(len(equations.states), len(equations.channels), max(len(equations.inputs), 1), len(weights))
+
+
+def reserved_cells(sizes: Sizes) -> int:
+    return filter_layout(sizes).itemsize // np.dtype(float).itemsize
+
+
+def tables_of(state_space: StateSpace, observations: Observations) -> Tables:
+    equations = state_space.equations
+    dynamics, sizes = dynamics_of(equations), sizes_of(equations)
+    floors = {
+        (c, 0): dynamics.graph.node((_FINEST_READING * observations.scales[name]) ** 2)
+        for c, name in enumerate(equations.channels)
+    }
+    sections = {
+        DRIFT: _placed(sizes, drift=dynamics.drift),
+        LINEARIZATION: _placed(sizes, jacobian=dynamics.jacobian, diffusion=dynamics.diffusion),
+        CORRECTION: _placed(sizes, correction=dynamics.drift_correction),
+        READINGS: _placed(
+            sizes,
+            readings=dynamics.readings,
+            gradients=dynamics.reading_gradients,
+            sensor_variances=dynamics.plus(dynamics.sensor_variances, floors),
+            reset=dynamics.reset,
+        ),
+    }
+    table, cells = table_of(dynamics, list(sections.values()), state_space.values, observations, reserved_cells(sizes))
+    _set_constants(named(cells, sizes)[0], equations, observations)
+
+    needed = math.ceil(sizes.states / sizes.channels)
+    settling, second_start = needed, -1
+    if observations.frequency * observations.sampling_step >= _LONG_STEP:
+        # Across long steps a guess is too far off to linearize about, so the first readings only improve it.
+        settling, second_start = 2 * needed, needed
+    has_reset = not np.array_equal(named(cells, sizes)[0]["reset"], np.eye(sizes.states))
+    return Tables(sizes, table, cells, has_reset, settling, second_start)
+
+
+def table_of(
+    dynamics: Dynamics,
+    sections: Sequence[Section],
+    values: Mapping[sp.Symbol, float],
+    observations: Observations,
+    reserved: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Some of a model's formulas as a table, with the cells that it starts from."""
+    sizes = sizes_of(dynamics.equations)
+    variables = dict(zip(dynamics.states, _places(sizes, "point")[:, 0].tolist(), strict=True))
+    variables |= dict(zip(dynamics.inputs, _places(sizes, "inputs")[:, 0].tolist(), strict=False))
+    uncertainty = _places(sizes, "uncertainty").tolist()
+    variables |= {entry: uncertainty[a][b] for (a, b), entry in dynamics.covariance.items()}
+    travel = observations.frequency * observations.usual_step  # in a step, as a share of a variable's scale
+    blur = {each: (_BLUR * travel * observations.scales.get(name, 0.0)) ** 2 for name, each in dynamics.blur.items()}
+    return tabulate(dynamics.graph, sections, variables, {**values, **blur}, reserved)
+
+
+def _set_constants(work: Record, equations: Equations, observations: Observations) -> None:
+    guessed = equations.states[: 2 * len(equations.coordinates)]
+    guess_of = list(range(len(guessed)))
+    scales = [observations.scales[name] for name in guessed]
+    for state in equations.added_states:
+        guess_of.append(guessed.index(state.resembles) if state.resembles else -1)
+        scales.append(observations.scales[state.resembles] if state.resembles else state.spread)
+    work["guess_of"] = guess_of
+    work["first_variances"] = (_FIRST_WIDTH * np.array(scales)) ** 2
+    work["weights"] = _BOOLE if equations.added_states else _SIMPSON
+    work["periods"] = [2 * np.pi if name in observations.angles else 0.0 for name in equations.channels]
+
+
+@cache
+def _places(sizes: Sizes, field: str) -> np.ndarray:
+    """The cells of a field of the filter's record, as a matrix."""
+    places = named(np.arange(float(reserved_cells(sizes))), sizes)[0][field]
+    return places.astype(int).reshape(len(places), -1)
+
+
+def _placed(sizes: Sizes, **fields: Matrix) -> dict[int, Node]:
+    return {int(_places(sizes, name)[place]): node for name, matrix in fields.items() for place, node in matrix.items()}
