@@ -102,7 +102,7 @@ class LikelihoodEstimate:
 
     def model(self) -> Model:
         likelihood, fit = self.likelihood, self.fit
-        if self._unknown_share() > _WELL_KNOWN:
+        if self.diagnosis.is_white and self._unknown_share() > _WELL_KNOWN:
             exact = replace(self.search, objective=replace(likelihood, is_exact=True)).fit(fit.values)
             fit = exact if exact.is_usable and exact.values.keys() == fit.values.keys() else fit
         limits.check_inertia(likelihood, fit, self.problem.penalty)

@@ -17,7 +17,7 @@ from stochlag.estimation.likelihood.estimate import LikelihoodEstimate, first_fi
 from stochlag.estimation.likelihood.forecast import forecast_errors, is_worse
 from stochlag.estimation.likelihood.gating import gated
 from stochlag.estimation.likelihood.objective import Likelihood
-from stochlag.estimation.likelihood.observing import observe
+from stochlag.estimation.likelihood.observing import middle_of, observe
 from stochlag.estimation.likelihood.substeps import with_shorter_substeps
 from stochlag.estimation.selection.couplings import reconsidered
 from stochlag.estimation.selection.prices import Prices
@@ -27,6 +27,7 @@ from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Caution
 
 _FAINT = 0.06  # an autocorrelation that the first fit's few thousand samples would not show
+_FORECAST_SAMPLES = 10_000
 _SAME_LOSSES = 0.1  # the change in the number of samples left out that is not worth a refit
 _SENSOR_BOUND = 0.5  # the sensor's share of an innovation's variance, from which finer samples say no more
 
@@ -34,7 +35,7 @@ _SENSOR_BOUND = 0.5  # the sensor's share of an innovation's variance, from whic
 def shorter_substeps(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     """Divide the filter's steps for as long as the data can see their error."""
     better = estimate
-    while finer := with_shorter_substeps(better.likelihood, better.fit.values):
+    while finer := with_shorter_substeps(better.likelihood, better.fit.values, better.diagnosis.is_white):
         better = better.refitted(finer)
     return None if better is estimate else better
 
@@ -110,7 +111,8 @@ def plain_oscillators(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None
     """Fall back on a damped oscillator for each coordinate, if that predicts one period ahead better."""
     if estimate.diagnosis.is_white or estimate.cautions:
         return None
-    problem, likelihood = estimate.problem, estimate.likelihood
+    problem = estimate.problem
+    likelihood = replace(estimate.likelihood, samples=middle_of(estimate.likelihood.samples, _FORECAST_SAMPLES))
     names = problem.survey.coordinates
     plain = {make(name) for name in names for make in (spring, viscous_friction, additive_noise)}
     inputs = set(map(symbol, problem.survey.inputs))
@@ -138,7 +140,8 @@ def plain_oscillators(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None
         "oscillator does, so that oscillator is given. It is a summary of the motion, and not its law. Look for "
         "impacts, a drive or a filter."
     )
-    return replace(estimate, search=search, fit=fit, cautions=(Caution("plain_oscillator", message),))
+    summary = replace(estimate, search=search, fit=fit, cautions=(Caution("plain_oscillator", message),))
+    return summary.refitted(estimate.likelihood)
 
 
 def _is_sensor_bound(estimate: LikelihoodEstimate) -> bool:

@@ -44,11 +44,12 @@ def frozen_gain_scores(
         overlaps[blocks[stretch.start]] -= expectations  # only the motion's scores are ever compared between blocks
         _add_by_block(b, z[stretch], blocks[stretch], overlaps, products)
 
-    # A spread column counts half. It also grows with the residuals, which Fisher's information does not.
+    # A spread column counts half. It is made of the residuals, and Fisher's information is not: so it is divided by
+    # their level, and its products with the mean columns, which would only show what the model lacks, are left out.
     level = np.vdot(z, z) / max(output.counted.sum(), 1) or 1.0
-    overlaps *= np.where(sources.is_spread, 0.5, 1.0)
-    factors = np.where(sources.is_spread, np.sqrt(0.5 / level), 1.0)
-    products *= np.outer(factors, factors)
+    is_spread = sources.is_spread
+    overlaps *= np.where(is_spread, 0.5, 1.0)
+    products *= np.outer(~is_spread, ~is_spread) + np.outer(is_spread, is_spread) * 0.5 / level
     owners = np.eye(shape[1])[sources.parameter_of]
     return Scores(output.misfit, overlaps @ owners, owners.T @ products @ owners)
 

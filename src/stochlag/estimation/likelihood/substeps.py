@@ -11,6 +11,7 @@ from stochlag.library.operator import Operator, Values
 RADIANS_A_SUBSTEP = 0.5  # at most
 _FINEST_SUBSTEP = 0.02  # radians, at which the integration errs by less than 1e-8
 _UNNOTICED = 4.0  # in χ²; only the part of it that looks like a term biases the fit
+_SHARE_OF_A_MISFIT = 0.01  # of the residuals' χ²: a smaller error is not why they fail to be white
 _USUAL_STATES = 0.8  # the share of the states whose motion the substeps follow
 _MOST_RADIANS_A_STEP = 4.0  # a model that is faster than this is wrong, and is not worth more substeps
 
@@ -23,7 +24,7 @@ def longest_step_for(operator: Operator, values: Values, sampling_step: float) -
 
 
 @np.errstate(all="ignore")
-def with_shorter_substeps(likelihood: Likelihood, values: Values) -> Likelihood | None:
+def with_shorter_substeps(likelihood: Likelihood, values: Values, is_white: bool = True) -> Likelihood | None:
     """If halving the substeps changes the innovations by more than the data can overlook."""
     substep = likelihood.grid.usual_step
     room = substep * likelihood.samples.frequency / _FINEST_SUBSTEP
@@ -37,7 +38,8 @@ def with_shorter_substeps(likelihood: Likelihood, values: Values) -> Likelihood 
     # The two cut the data into other segments, and the first innovations of a segment differ for that alone.
     is_alike = coarse.counted & (np.abs(fine.variances - coarse.variances) < 0.01 * coarse.variances)
     change = np.sum(((fine.innovations - coarse.innovations) * coarse.inverse_deviations)[is_alike] ** 2)
-    if not _UNNOTICED < change < np.inf:
+    unnoticed = _UNNOTICED if is_white else max(_UNNOTICED, _SHARE_OF_A_MISFIT * likelihood.rows)
+    if not unnoticed < change < np.inf:
         return None
     # The error is of fourth order in the substep, so its χ² is of eighth.
-    return divided(math.ceil(min(1.3 * (change / _UNNOTICED) ** (1 / 8), room + 1)))
+    return divided(math.ceil(min(1.3 * (change / unnoticed) ** (1 / 8), room + 1)))

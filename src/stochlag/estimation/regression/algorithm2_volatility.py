@@ -31,6 +31,7 @@ from stochlag.estimation.problem import Problem, penalty
 from stochlag.estimation.regression.moments import Moments
 from stochlag.estimation.regression.residuals import Residuals, Sums
 from stochlag.estimation.regression.sensor_noise import sensor_noise
+from stochlag.estimation.selection.cancellation import Cancellation
 from stochlag.estimation.selection.rivals import rivals
 from stochlag.estimation.selection.subsets import Moves, Regression
 from stochlag.library.candidates import Candidate, additive_noise
@@ -174,7 +175,9 @@ class Noise:
         def cost_of(candidate: Candidate) -> float:
             return np.inf if candidate in library.fixed else cost + candidate.surcharge
 
-        ranking = regression.best_subsets(np.array([cost_of(candidate) for candidate in candidates]), kept, constant)
+        cancels = Cancellation.of(self.problem.operator).among(candidates, self._origin, is_trusted=True).fails
+        costs = np.array([cost_of(candidate) for candidate in candidates])
+        ranking = regression.best_subsets(costs, kept, constant, cancels if library.is_free else None)
         probes = self.problem.operator.probes
         at_states = np.array([probes.of(shape) for shape in self._residuals.candidates[equation]])
         for _, subset in ranking:

@@ -54,19 +54,24 @@ class Cancellation:
         return Products(self.operator.algebra, points, [_POINTS])
 
     def _part(self, candidate: Candidate) -> str:
-        """Potentials are compared with each other, and so are frictions."""
+        """Potentials are compared with each other; so are frictions, and the terms of each variance."""
+        if candidate.part == Part.VARIANCE:
+            return f"{candidate.part} {candidate.coordinate}"
         is_potential = candidate.part == Part.LAGRANGIAN and not candidate.expression.has(*self.operator.velocities)
-        return candidate.part if is_potential or candidate.part == Part.DISSIPATION else ""
+        return str(candidate.part) if is_potential or candidate.part == Part.DISSIPATION else ""
 
     def _force(self, candidate: Candidate, origin: Origin) -> np.ndarray:
-        """On every coordinate at every point, in one row. Its mean is left out: it only moves the rest position."""
+        """On every coordinate at every point, in one row. For a variance, its values."""
         key = candidate, *origin.items()
         if key not in self._forces:
             force = np.zeros((len(self.operator.positions), _POINTS))
-            if self._part(candidate):
+            if candidate.part == Part.VARIANCE:
+                force[0] = self._box.of(self.operator.algebra.polynomial(candidate.expression, origin))
+            elif self._part(candidate):
                 for i, share in self.operator.shares(candidate, origin).items():
                     force[i] = self._box.of(share.force)
-            self._forces[key] = np.nan_to_num(force - force.mean(axis=1, keepdims=True)).ravel()
+                force -= force.mean(axis=1, keepdims=True)  # a constant force only moves the rest position
+            self._forces[key] = np.nan_to_num(force).ravel()
         return self._forces[key]
 
     def _polynomial_degree(self, candidate: Candidate) -> int:
@@ -83,8 +88,9 @@ class CancellationTest:
         self.sizes = np.linalg.norm(forces, axis=1)
 
     def fails(self, members: list[int], coefficients: np.ndarray) -> bool:
-        for part in (Part.LAGRANGIAN, Part.DISSIPATION):
-            inside = (self.parts[members] == part) & (self.sizes[members] > 0)
+        parts = self.parts[members]
+        for part in set(parts.tolist()) - {""}:
+            inside = (parts == part) & (self.sizes[members] > 0)
             terms, values = np.array(members, dtype=int)[inside], coefficients[inside]
             if len(terms) > 1:
                 largest = np.max(np.abs(values) * self.sizes[terms])

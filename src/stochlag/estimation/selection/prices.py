@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from stochlag.estimation.problem import Problem, penalty
-from stochlag.library.candidates import Candidate, viscous_friction
+from stochlag.library.candidates import UNUSUAL, Candidate, viscous_friction
 from stochlag.mechanics.model import Part
 
 TIE = 9.0  # in χ²: models that differ by less than three standard deviations fit alike
@@ -49,7 +49,9 @@ class Prices:
         if candidate in self.kept:
             return 0.0
         by_chance = (self.viscous_penalty if candidate in self.viscous else self.penalty) + candidate.surcharge
-        effects = 1 + candidate.surcharge / _SURCHARGE_TO_DOUBLE
+        # A moved origin and a constant force both say that the rest position is not zero, and matter alike.
+        surcharge = UNUSUAL if candidate.part == Part.ORIGIN else candidate.surcharge
+        effects = 1 + surcharge / _SURCHARGE_TO_DOUBLE
         if candidate.last_resort and (self.is_lagrangian or candidate.part != Part.FORCING):
             by_chance += self.penalty
             effects += _LAST_RESORT_EFFECT

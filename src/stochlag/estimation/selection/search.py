@@ -3,7 +3,7 @@
 A model's cost is its misfit plus the prices of its terms. This search serves every estimator.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Self
@@ -151,14 +151,26 @@ class Search:
             if frozen[k] or self._is_barred(near, k):
                 prices[k] = np.inf
         kept = sorted({*near.kept, *(k for k in near.current if frozen[k])})
-        is_forbidden = None
-        if self.library.is_free:
-            test = Cancellation.of(self.operator).among(near.parameters, origin_in(fit.values), self._is_trusted)
-            is_forbidden = test.fails
-        for cost, subset in near.regression.best_subsets(prices, kept, near.current, is_forbidden):
+        for cost, subset in near.regression.best_subsets(prices, kept, near.current, self._forbidden(fit, near)):
             if cost > now - _WORTH_A_TRIAL:
                 return
             yield near.regression.moves(subset)
+
+    def _forbidden(self, fit: Fit, near: Neighbourhood) -> Callable[[list[int], np.ndarray], bool] | None:
+        """The test for a subset whose terms cancel, or whose origin moves further than a linear problem can tell."""
+        if not self.library.is_free:
+            return None
+        cancellation = Cancellation.of(self.operator).among(near.parameters, origin_in(fit.values), self._is_trusted)
+        here = np.array([fit.values.get(term, 0.0) for term in near.parameters])
+        furthest = np.full(len(here), np.inf)
+        for k, term in enumerate(near.parameters):
+            if term.part == Part.ORIGIN:
+                furthest[k] = np.ptp(self.operator.survey.range[str(term.coordinate)])
+
+        def is_forbidden(members: list[int], values: np.ndarray) -> bool:
+            return (np.abs(values - here[members]) > furthest[members]).any() or cancellation.fails(members, values)
+
+        return is_forbidden
 
     def _is_barred(self, near: Neighbourhood, column: int) -> bool:
         """Whether a term that the fit lacks may not join it."""
