@@ -107,7 +107,7 @@ def test_one_core_and_two_give_the_same_sums():
     sums = []
     for workers in (1, 2):
         with dask.config.set(num_workers=workers):
-            sums.append(discovery.reduce_library(problem, recording).products)
+            sums.append(problem.statistics(recording).products)
     assert len(recording.loaders) > 2
     assert np.array_equal(*sums)
 
@@ -117,7 +117,7 @@ def test_one_core_and_two_give_the_same_sums():
 )
 def test_the_stored_library_is_labelled_and_reads_back(truth, tmp_path):
     problem, recording = posed(dataset(truth))
-    statistics = discovery.reduce_library(problem, recording, with_mean=True)
+    statistics = problem.statistics(recording, with_mean=True)
     statistics.save(tmp_path / "library.zarr", problem.features, problem.library.motion)
     stored = xr.open_zarr(tmp_path / "library.zarr", consolidated=False)
     assert stored["library"].dims == ("equation", "candidate", "place", "time")

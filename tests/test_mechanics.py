@@ -9,7 +9,7 @@ from worked import chain, model_of
 from stochlag import StochlagError
 from stochlag.mechanics.calculus import stratonovich, wiener_potential
 from stochlag.mechanics.formula import parse, symbol, text_of
-from stochlag.mechanics.modes import modes, rest_position
+from stochlag.mechanics.modes import rest_position
 from stochlag.mechanics.noether import conserved
 from stochlag.mechanics.variation import is_null, momentum, velocity
 
@@ -97,9 +97,9 @@ def test_the_noise_feeds_half_its_variance_over_the_mass():
 
 def test_modes_of_a_double_well():
     model = model_of("x_t**2/2 + x**2 - x**4/4", {"x": "1"}, "0.25*x_t**2")
-    rest = rest_position(model)
-    (mode,) = modes(model, rest)
-    assert (abs(rest["x"]), mode.frequency, mode.damping_ratio) == pytest.approx((2**0.5, 2, 0.125))
+    (mode,) = model.modes
+    assert abs(rest_position(model)["x"]) == pytest.approx(2**0.5)
+    assert (mode.frequency, mode.damping_ratio) == pytest.approx((2 / (2 * np.pi), 0.125))
 
 
 @pytest.mark.parametrize(

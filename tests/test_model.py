@@ -97,7 +97,7 @@ def test_numpy_functions_serve_another_solver():
 
 
 def test_it_prints_in_a_terminal_and_a_notebook(model):
-    assert repr(model).count("±") == 4
+    assert repr(model).count("±") == 6  # four coefficients, a frequency and a damping ratio
     assert model._repr_html_().count("<math>") > 8
 
 

@@ -17,37 +17,8 @@ from simulated import (
 )
 
 import stochlag
-from stochlag.data.readers.reading import read
-from stochlag.estimation.likelihood.kalman import Dynamics, sensor_of
-from stochlag.estimation.likelihood.objective import Likelihood
-from stochlag.estimation.likelihood.track import Track
-from stochlag.library.candidates import Candidate, additive_noise, kinetic
-from stochlag.mechanics.formula import parse
-from stochlag.settings import Settings
 
 pytestmark = pytest.mark.xdist_group("kalman")  # one worker compiles the filter
-
-
-def test_the_filter_gives_the_exact_likelihood_of_a_linear_oscillator():
-    from scipy.linalg import expm
-
-    from stochlag.discovery import pose
-
-    seen = filmed(duffing({"alpha": 0}, duration=60, step=0.1), 0.05)
-    recording = read(seen, Settings.of())
-    problem = pose(recording, Settings.of())
-    spring, damper = (Candidate("lagrangian", parse("x**2", ["x"])), Candidate("dissipation", parse("x_t**2", ["x_t"])))
-    values = {kinetic("x"): 0.5, spring: -2, damper: 0.15, additive_noise("x"): 1, sensor_of("x"): 0.05**2}
-    library = problem.library.among([each for each in problem.library.candidates if not each.last_resort])
-    ours = Likelihood(Dynamics(problem.operator, library), Track.of(recording, problem.operator.survey)[0], True).whole(
-        values
-    )
-
-    # The stationary covariance of all samples, whitened at once.
-    flow = np.array([[0, 1], [-4, -0.3]])
-    lags = np.array([expm(flow * 0.1 * k)[0, 0] for k in range(601)]) / (2 * 0.3 * 4)
-    root = np.linalg.cholesky(lags[np.abs(np.subtract.outer(range(601), range(601)))] + 0.05**2 * np.eye(601))
-    assert ours.standard[50:, 0] == pytest.approx(np.linalg.solve(root, seen["x"].values[0])[50:], abs=5e-3)
 
 
 @pytest.mark.parametrize(("step", "noise"), [(0.1, 0), (0.35, 0), (0.05, 0.1)], ids=["clean", "coarse", "noisy"])

@@ -11,6 +11,7 @@ from stochlag.simulation.continuum import modes
 from stochlag.simulation.ensemble import write_ensemble
 from stochlag.simulation.normals import Normals, generator
 from stochlag.simulation.particles import Particles
+from stochlag.statespace.assembly import state_space_of
 
 
 def test_the_compiled_normals_continue_numpys_streams():
@@ -35,7 +36,7 @@ def coarsened(noise):
 
 @pytest.mark.parametrize(("volatility", "lowest", "highest"), [("sqrt(1 + x_t**2)/2", 1.35, 1.7), ("1", 1.4, 2.3)])
 def test_strong_order(volatility, lowest, highest):
-    scheme = Particles(system("x_t**2/2 - 2*x**2 - x**4", {"x": volatility}, {}, dissipation="0.2*x_t**2").model)
+    scheme = Particles(state_space_of(system("x_t**2/2 - 2*x**2 - x**4", {"x": volatility}, {}, dissipation="0.2*x_t**2").model))
     noise, start = np.random.default_rng(0).standard_normal((400, 4096, 2)), np.ones((2, 400))
     ends = []
     while noise.shape[1] >= 32:

@@ -3,6 +3,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from stochlag.estimation.regression.algorithm3_threshold import sequential_threshold_least_squares
 from stochlag.estimation.selection.subsets import Regression
 
 
@@ -37,5 +38,5 @@ def test_single_changes_match_a_refit():
 
 def test_the_threshold_drops_small_coefficients_and_refits():
     design = np.random.default_rng(0).standard_normal((50, 4))
-    found = Regression(design, design @ [5, 0.1, -3, 0]).thresholded(1, [])
+    found = sequential_threshold_least_squares(Regression(design, design @ [5, 0.1, -3, 0]), 1, [])
     assert found == pytest.approx({0: 5, 2: -3}, abs=0.1)

@@ -43,9 +43,7 @@ def start(problem: Problem, recording: Recording, statistics: Statistics | None 
         statistics = problem.statistics(recording)
     stage("first fit")
     if problem.survey.source is Source.POSITIONS:
-        from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
-
-        return LikelihoodEstimate.started(problem, statistics, recording)
+        return _start_from_positions(problem, recording, statistics)
     lagrangian = lagrangian_of(problem, [statistics])  # Algorithm 1
     return regression.RegressionEstimate.of(problem, recording, lagrangian)  # Algorithm 2
 
@@ -73,6 +71,20 @@ def positions_alone(estimate: regression.RegressionEstimate) -> Estimate | None:
     if not fault or settings.estimator != "auto" or _takes_the_papers_steps(settings):
         return None
     return start(pose(estimate.recording, settings, Survey.of(estimate.recording, fault)), estimate.recording)
+
+
+def _start_from_positions(problem: Problem, recording: Recording, statistics: Statistics) -> Estimate:
+    from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
+    from stochlag.estimation.likelihood.limits import NoInertiaError
+
+    try:
+        return LikelihoodEstimate.started(problem, statistics, recording)
+    except NoInertiaError:
+        if problem.survey.averaged == 1:
+            raise
+    # Strong friction may hide the inertia from means, and still show it to single samples.
+    survey = Survey.of(recording, problem.survey.reason, may_average=False)
+    return start(Problem.of(survey, problem.settings), recording)
 
 
 def _proposals_for(estimate: Estimate) -> Proposals:

@@ -48,6 +48,14 @@ def transpose(source: np.ndarray, out: np.ndarray) -> None:
 
 
 @inlined
+def symmetrize(matrix: np.ndarray) -> None:
+    """Make a matrix that is symmetric but for rounding exactly so."""
+    for i in range(len(matrix)):
+        for j in range(i):
+            matrix[j, i] = matrix[i, j]
+
+
+@inlined
 def dot(a: np.ndarray, b: np.ndarray) -> float:
     total = 0.0
     for i in range(len(a)):

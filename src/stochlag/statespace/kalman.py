@@ -4,15 +4,27 @@ What is known of the state z is a Gaussian, with mean m and covariance P. `predi
 stamp, and `update` takes in one reading. Both change `work`, a record of `filter_layout`, in place.
 """
 
+import math
+
 import numpy as np
 
 from stochlag.compute.jit import inlined
-from stochlag.compute.linear_algebra import add, combine_rows, copy, dot, multiply, scale, subtract_outer, transpose
+from stochlag.compute.linear_algebra import (
+    add,
+    combine_rows,
+    copy,
+    dot,
+    multiply,
+    scale,
+    subtract_outer,
+    symmetrize,
+    transpose,
+)
 from stochlag.compute.table import evaluate
 from stochlag.statespace.layouts import Record
 from stochlag.statespace.tables import CORRECTION, DRIFT, LINEARIZATION
 
-_ALMOST_ONE = 1 - 1e-14  # subtracts a little too little, so that rounding leaves P positive
+_ROUNDING = 1e-13  # of what an update takes from P, and gives back so that rounding leaves P positive
 
 
 @inlined
@@ -42,6 +54,7 @@ def predict(work: Record, stamp: Record, is_settled: bool, table: np.ndarray, ce
             scale(averaging, work.covariance, work.uncertainty)
             add(averaging * work.weights[node] * step / 2, work.diffusion, work.uncertainty)
         add(work.weights[node] * step, work.diffusion, work.covariance)
+    symmetrize(work.covariance)
 
     # With P at the middle of the step, c = ⟨f⟩ − f moves the mean by (step + step² A / 2) c.
     evaluate(table, CORRECTION, cells)
@@ -62,22 +75,19 @@ def update(work: Record, channel: int, innovation: float, variance: float, gain:
 
         K = P Hᵀ / S
         m ← m + K ν
-        P ← (I − K H) P (I − K H)ᵀ + K R Kᵀ
+        P ← P − K S Kᵀ
 
     The gain K is left in `gain`.
     """
-    gradient, row = work.gradients[channel], work.row
-    combine_rows(gradient, work.covariance, row)  # H P
-    for i in range(len(row)):
-        gain[i] = row[i] / variance
+    combine_rows(work.gradients[channel], work.covariance, gain)  # H P
+    precision = 1 / variance
+    for i in range(len(gain)):
+        work.row[i] = gain[i] * math.sqrt(precision)  # K √S, whose square is symmetric to the last digit
+        gain[i] *= precision
         work.mean[i] += gain[i] * innovation
-        row[i] *= _ALMOST_ONE
-    # Joseph's form, in two steps. The second would change nothing in exact arithmetic, and restores the digits
-    # that the first loses where the sensor is far more precise than the prediction.
-    subtract_outer(gain, row, work.covariance)
-    for i in range(len(row)):
-        row[i] = dot(work.covariance[i], gradient) - gain[i] * work.sensor_variances[channel]
-    subtract_outer(row, gain, work.covariance)
+    subtract_outer(work.row, work.row, work.covariance)
+    for i in range(len(gain)):
+        work.covariance[i, i] += _ROUNDING * work.row[i] * work.row[i]
 
 
 @inlined

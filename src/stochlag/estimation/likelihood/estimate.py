@@ -74,7 +74,9 @@ class LikelihoodEstimate:
 
         estimate = cls(problem, recording, rough, screened, screened_out, search, fit)
         longest_step = longest_step_for(problem.operator, fit.values, screened.sampling_step)
-        return estimate.refitted(replace(likelihood, longest_step=longest_step)).completed()
+        estimate = estimate.refitted(replace(likelihood, longest_step=longest_step))
+        limits.check_not_overdamped(estimate.likelihood, estimate.fit)
+        return estimate.completed()
 
     @property
     def likelihood(self) -> Likelihood:

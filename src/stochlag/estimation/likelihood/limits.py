@@ -26,12 +26,20 @@ class NoInertiaError(StochlagError):
         )
 
 
+def check_not_overdamped(likelihood: Likelihood, fit: Fit) -> None:
+    """Refuse a velocity that is plainly forgotten within a step. The filter's substeps could not follow it."""
+    turn, decay = _fastest_mode(likelihood, fit)
+    if decay > max(turn, _FORGOTTEN):
+        raise NoInertiaError(likelihood.operator.survey.coordinates)
+
+
 def check_inertia(likelihood: Likelihood, fit: Fit, penalty: float) -> None:
-    """Refuse a velocity that is forgotten within a step or so, and readings that white noise explains as well."""
+    """Refuse also a velocity that may be forgotten, and readings that white noise explains as well."""
+    check_not_overdamped(likelihood, fit)
     turn, decay = _fastest_mode(likelihood, fit)
     frictions = [term for term in fit.free if term.part == Part.DISSIPATION]
     is_vague = bool(frictions) and all(fit.error(term) > abs(fit.values[term]) / 4 for term in frictions)
-    is_creep = decay > max(turn, _PERHAPS_FORGOTTEN if is_vague else _FORGOTTEN)
+    is_creep = is_vague and decay > max(turn, _PERHAPS_FORGOTTEN)
 
     output = likelihood.output(fit.values)
     readings = np.where(output.counted, likelihood.samples.stamps["readings"], np.nan)
