@@ -88,7 +88,7 @@ def run_filter(tables: Tables, stamps: np.ndarray, trace: np.ndarray | None = No
     if trace is None:
         trace = new_trace(tables, 1)  # each stamp overwrites the one before
     cells, work = tables.workspace()
-    settings = tables.has_reset, tables.settling, tables.second_start, float(gate)
+    settings = tables.has_reset, tables.settling, tables.uncounted, tables.second_start, float(gate)
     _filter(work, stamps, tables.table, cells, *settings, output, trace)
     return FilterOutput(output)
 
@@ -105,6 +105,7 @@ def _filter(
     cells: np.ndarray,
     has_reset: bool,
     settling: int,
+    uncounted: int,
     second_start: int,
     gate: float,
     outputs: np.ndarray,
@@ -135,7 +136,7 @@ def _filter(
                 continue
             innovation = _innovation(work, channel, stamp.readings[channel])
             variance = innovation_variance(work, channel)
-            if work.taken[channel] >= settling:
+            if work.taken[channel] >= uncounted:
                 output.innovations[channel] = innovation
                 output.variances[channel] = variance
                 if gate > 0.0 and not innovation * innovation < gate * gate * variance:

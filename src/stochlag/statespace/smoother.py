@@ -4,6 +4,8 @@ It carries two things back in time. The adjoint r is the gradient of the later r
 and N is the variance of r. They give the smoothed states, and the score of every parameter of the noise at once.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from stochlag.compute.jit import inlined, kernel
@@ -18,7 +20,8 @@ from stochlag.statespace.tables import Tables, tables_of
 
 def smoothed(state_space: StateSpace, observations: Observations) -> np.ndarray:
     """The mean of the state given all readings, over (stamp, state): m + P r."""
-    _, trace = both_passes(tables_of(state_space, observations), observations.stamps)
+    tables = replace(tables_of(state_space, observations), uncounted=0, second_start=-1)
+    _, trace = both_passes(tables, observations.stamps)
     return trace["mean"] + np.einsum("tij,tj->ti", trace["covariance"], trace["adjoint"])
 
 

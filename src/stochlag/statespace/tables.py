@@ -34,8 +34,10 @@ class Tables:
     table: np.ndarray
     first_cells: np.ndarray
     has_reset: bool
-    settling: int  # after a start, so many readings of each channel only fix the state, and do not count
-    second_start: int  # the number of those after which P is made wide again; −1 for never
+    # Numbers of a channel's readings since a start:
+    settling: int  # until which P is the width of a guess, and not of the motion
+    uncounted: int  # that only fix the state, and are no part of the likelihood
+    second_start: int  # after which P is made wide again; −1 for never
 
     def workspace(self) -> tuple[np.ndarray, np.ndarray]:
         """Fresh cells, so that threads share none; and their beginning, as an array of one `filter_layout`."""
@@ -85,7 +87,7 @@ def tables_of(state_space: StateSpace, observations: Observations) -> Tables:
         # Across long steps a guess is too far off to linearize about, so the first readings only improve it.
         settling, second_start = 2 * needed, needed
     has_reset = not np.array_equal(named(cells, sizes)[0]["reset"], np.eye(sizes.states))
-    return Tables(sizes, table, cells, has_reset, settling, second_start)
+    return Tables(sizes, table, cells, has_reset, settling, settling, second_start)
 
 
 def table_of(

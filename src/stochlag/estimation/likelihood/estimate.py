@@ -13,6 +13,7 @@ from stochlag.errors import StochlagError
 from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.fitting import Fit, fitted
 from stochlag.estimation.likelihood import limits, starts
+from stochlag.estimation.likelihood.bias import without_bias
 from stochlag.estimation.likelihood.blocks import Assembly
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.estimation.likelihood.observing import middle_of, observe
@@ -103,10 +104,7 @@ class LikelihoodEstimate:
         return better if better.diagnosis.is_white else self
 
     def model(self) -> Model:
-        likelihood, fit = self.likelihood, self.fit
-        if self.diagnosis.is_white and self._unknown_share() > _WELL_KNOWN:
-            exact = replace(self.search, objective=replace(likelihood, is_exact=True)).fit(fit.values)
-            fit = exact if exact.is_usable and exact.values.keys() == fit.values.keys() else fit
+        likelihood, fit = self.likelihood, self._last_fit()
         limits.check_inertia(likelihood, fit, self.problem.penalty)
 
         averaged, gated_out = likelihood.assembly.averaged, self.gated_out or Counter()
@@ -117,6 +115,18 @@ class LikelihoodEstimate:
         model = model_of(self.search, fit, explored=self.fit)
         details = {**model.details, "left_out": left_out, "samples_to_a_mean": averaged}
         return replace(model, warnings=(*self.cautions, *cautions, *model.warnings), details=details)
+
+    def _last_fit(self) -> Fit:
+        """The fit without the shortcuts that a noisy sensor makes felt. They matter only where the model holds."""
+        likelihood, fit = self.likelihood, self.fit
+        if not self.diagnosis.is_white:
+            return fit
+        if self._unknown_share() > _WELL_KNOWN:
+            exact_likelihood = replace(likelihood, is_exact=True)
+            exact = replace(self.search, objective=exact_likelihood).fit(fit.values)
+            if exact.is_usable and exact.values.keys() == fit.values.keys():
+                likelihood, fit = exact_likelihood, exact
+        return without_bias(likelihood, fit)
 
     def _unknown_share(self) -> float:
         """The largest share of a position's or velocity's variance that remains after the readings."""
