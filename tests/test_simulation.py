@@ -36,7 +36,9 @@ def coarsened(noise):
 
 @pytest.mark.parametrize(("volatility", "lowest", "highest"), [("sqrt(1 + x_t**2)/2", 1.35, 1.7), ("1", 1.4, 2.3)])
 def test_strong_order(volatility, lowest, highest):
-    scheme = Particles(state_space_of(system("x_t**2/2 - 2*x**2 - x**4", {"x": volatility}, {}, dissipation="0.2*x_t**2").model))
+    scheme = Particles(
+        state_space_of(system("x_t**2/2 - 2*x**2 - x**4", {"x": volatility}, {}, dissipation="0.2*x_t**2").model)
+    )
     noise, start = np.random.default_rng(0).standard_normal((400, 4096, 2)), np.ones((2, 400))
     ends = []
     while noise.shape[1] >= 32:

@@ -84,21 +84,25 @@ def library(job: Job) -> None:
 def lagrangian(job: Job) -> None:
     from stochlag import discovery
     from stochlag.library.statistics import Statistics
+    from stochlag.library.survey import Source
 
     shards = (Statistics.load(each, with_mean=job.settings.estimator == "ensemble_mean") for each in job.libraries)
     statistics = sum(shards, start=next(shards))
     problem = discovery.pose(job.recording, job.settings, statistics.survey)
-    with scheduling("threads", job.workers, job.threads), discovery.refusing_degeneracy():
+    # The regression has its sums by now, and needs no cluster. The likelihood has many still to take.
+    scheduler = job.scheduler if problem.survey.source is Source.POSITIONS else "threads"
+    with scheduling(scheduler, job.workers, job.threads), discovery.refusing_degeneracy():
         storage.save(discovery.find_lagrangian(problem, statistics, job.recording), job.out[0])
 
 
 def volatility(job: Job) -> None:
     from stochlag import discovery
-    from stochlag.library.survey import Survey
+    from stochlag.library.survey import Source, Survey
 
     model = storage.load(job.models[0])
     problem = discovery.pose(job.recording, job.settings, Survey.from_record(model.details["survey"]))
-    with job.dask(), discovery.refusing_degeneracy():
+    scheduler = "threads" if problem.survey.source is Source.POSITIONS else job.scheduler
+    with scheduling(scheduler, job.workers, job.threads), discovery.refusing_degeneracy():
         storage.save(discovery.find_volatility(problem, model, job.recording), job.out[0])
 
 
