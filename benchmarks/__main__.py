@@ -184,13 +184,13 @@ def paper(folder):
 
 
 def _commands(folder, jobs, *settings):
-    yield ["Case", "First call, s", "Wall, s", "CPU, s", "MB", "Answer"]
+    yield ["Case", "First call, CPU, s", "Wall, s", "CPU, s", "MB", "Answer"]
     for name, (system, camera) in jobs.items():
         suffix = ".csv" if camera and not system.field else ".nc"
         runs, answer = discovered(system, stored(system, folder, camera, suffix), *settings, twice=not settings)
         yield [
             name,
-            f"{runs[0].wall:.1f}" * (not settings),
+            "" if settings else f"{runs[0].cpu:.1f}",
             f"{runs[-1].wall:.1f}",
             f"{runs[-1].cpu:.1f}",
             f"{runs[-1].megabytes:.0f}",
@@ -203,10 +203,11 @@ def mechanics(folder):
 
 
 def measured(folder):
-    return _commands(
-        folder,
-        cases.measured() | {"positions_only, ten times as long": (cases.damped_duffing(30_000, 0.1), cases.Camera())},
-    )
+    return _commands(folder, cases.measured())
+
+
+def large(folder):
+    return _commands(folder, {"positions_only": cases.measured()["positions_only"]} | cases.large())
 
 
 def coordinates(folder):
@@ -216,7 +217,7 @@ def coordinates(folder):
 
 
 def main():
-    groups = {each.__name__: each for each in (peers, ensembles, paper, mechanics, measured, coordinates)}
+    groups = {each.__name__: each for each in (peers, ensembles, paper, mechanics, measured, large, coordinates)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(groups)}; all by default")
     is_wrong = False

@@ -47,7 +47,7 @@ def damped_duffing(duration, step):
     return system(DUFFING, {"x": "s"}, {"k": 4, "alpha": 3, "c": 0.3, "s": 1}, 1, duration, step, dissipation=VISCOUS)
 
 
-def chain(size, realizations=20):
+def chain(size, realizations=20, duration=100, step=0.005):
     names = [f"q{i + 1:02}" for i in range(size)]
     stretches = [names[0], *(f"({b} - {a})" for a, b in itertools.pairwise(names))]
     kinetic = " + ".join(f"{name}_t**2/2" for name in names)
@@ -58,8 +58,8 @@ def chain(size, realizations=20):
         dict.fromkeys(names, "s"),
         parameters,
         realizations,
-        100,
-        0.005,
+        duration,
+        step,
         dissipation=f"c*({kinetic})",
     )
 
@@ -164,6 +164,16 @@ def mechanics():
             128,
             "2.8*sin(pi*x)**3",
         ),
+    }
+
+
+def large():
+    """From positions: many coordinates, and many samples."""
+    return {
+        "filmed_chain_5": (chain(5, 1, 1000, 0.025), Camera(0.002)),
+        "filmed_chain_10": (chain(10, 1, 1000, 0.025), Camera(0.002)),
+        "a million samples, 25 a period": (damped_duffing(100_000, 0.1), Camera(0.01)),
+        "a million samples, 500 a period": (damped_duffing(5000, 0.005), Camera(0.01)),
     }
 
 
