@@ -15,20 +15,30 @@ from stochlag.estimation.selection.prices import MINIMUM_SHARES
 from stochlag.reporting.grids import markdown
 from stochlag.simulation.ensemble import recording_of
 
+PARTS = ("lagrangian", "dissipation")
 SPRING = "x_t**2/2 - k*x**2/2"
 DRAG = f"{VISCOUS} + d*x_t**2*Abs(x_t)/3"
-# The Lagrangian, the dissipation, the parameters and the first position. Each swings about once a second.
-MOTIONS = [
-    (SPRING, VISCOUS, {"k": 40, "c": 0.06, "s": 0.003}, 1.0),
-    (PENDULUM, VISCOUS, {"g": 40, "c": 0.06, "s": 0.003}, 1.2),
-    (DUFFING, VISCOUS, {"k": 40, "alpha": 8, "c": 0.06, "s": 0.003}, 1.0),
-    (SPRING, DRAG, {"k": 40, "c": 0.03, "d": 0.02, "s": 0.003}, 1.0),
-    (SPRING, f"{VISCOUS} + d*Abs(x_t)", {"k": 40, "c": 0.03, "d": 0.04, "s": 0.003}, 1.0),
+DRY = f"{VISCOUS} + d*Abs(x_t)"
+# The Lagrangian, the dissipation and the parameters. Each moves by about 1, and about once a second.
+RELEASED = [
+    (SPRING, VISCOUS, {"k": 40, "c": 0.06}),
+    (PENDULUM, VISCOUS, {"g": 40, "c": 0.06}),
+    (DUFFING, VISCOUS, {"k": 40, "alpha": 8, "c": 0.06}),
+    (SPRING, DRAG, {"k": 40, "c": 0.03, "d": 0.02}),
+    (SPRING, DRY, {"k": 40, "c": 0.03, "d": 0.04}),
 ]
-# Faults of a per cent or less, which no candidate describes: a force on x, and what the sensor makes of x and t.
+DRIVEN = [
+    (SPRING, VISCOUS, {"k": 40, "c": 3}),
+    (DUFFING, DRY, {"k": 40, "alpha": 8, "c": 2, "d": 4}),
+    ("x_t**2/2", VISCOUS, {"c": 3}),
+    ("x_t**2/2", DRY, {"c": 3, "d": 4}),
+]
+# Faults of a few per cent or less, which no candidate describes: a force on x, and what the sensor makes of x and t.
 FAULTS = {
     "the spring warms": ("0.4*x*warmth", lambda x, t: x),
-    "the friction warms": ("0.006*x_t*warmth", lambda x, t: x),
+    "the friction warms": ("0.1*c*x_t*warmth", lambda x, t: x),
+    "the friction varies with the place": ("0.1*c*x_t*sin(4*x + 1)", lambda x, t: x),
+    "a motor cogs": ("0.4*sin(7*x + 1)", lambda x, t: x),
     "the gain wanders": ("0", lambda x, t: x * (1 + 0.01 * np.sin(0.21 * t))),
     "the scale is uneven": ("0", lambda x, t: x + 0.002 * np.sin(9 * x + 1)),
     "another mode is heard": ("0", lambda x, t: x + 0.01 * np.exp(-0.05 * t) * np.sin(17 * t + 0.02 * t**2)),
@@ -36,14 +46,24 @@ FAULTS = {
 }
 
 
-def recorded(motion, force="0", duration=60, step=0.02, seed=0):
-    lagrangian, dissipation, parameters, start = motion
-    more = {"dissipation": dissipation, "start": {"x": start}}
-    truth = system(lagrangian, {"x": "s"}, parameters, 1, duration, step, **more)
-    if force != "0":
-        more |= {"forcing": {"x": force}, "inputs": {"warmth": "sin(t/20)"}}
-    batch = next(recording_of(system(lagrangian, {"x": "s"}, parameters, 1, duration, step, **more), seed).batches())
-    return truth.model, batch.time, batch.signals["x"][0]
+def recorded(motion, fault="0", duration=40, step=0.02, seed=0):
+    """The true model, and the columns."""
+    lagrangian, dissipation, parameters = motion
+    is_driven = motion in DRIVEN
+    truth = system(
+        lagrangian,
+        {"x": "0.003"},
+        parameters,
+        1,
+        duration,
+        step,
+        dissipation=dissipation,
+        start={"x": 0 if is_driven else 1.1},
+        forcing={"x": f"{fault} + f" if is_driven else fault},
+        inputs={"warmth": "sin(t/13)", "f": "16*cos(4*t) + 12*cos(7*t)"},
+    )
+    batch = next(recording_of(truth, seed).batches())
+    return truth.model, {"t": batch.time} | {name: batch.signals[name][0] for name in ["x", "f"][: 1 + is_driven]}
 
 
 def terms(model, part):
@@ -53,30 +73,32 @@ def terms(model, part):
 
 
 def shares():
-    records = []
-    for motion, (force, sensor), seed in itertools.product(MOTIONS, FAULTS.values(), range(2)):
-        truth, time, x = recorded(motion, force, seed=seed)
-        noise = 3e-4 * np.random.default_rng(seed).standard_normal(len(x))
-        records.append((truth, {"t": time, "x": sensor(x, time) + noise}))
+    records, random = [], np.random.default_rng(0)
+    for motion, (force, sensor) in itertools.product(RELEASED + DRIVEN, FAULTS.values()):
+        truth, data = recorded(motion, force)
+        noise = 3e-4 * random.standard_normal(len(data["t"]))
+        records.append((truth, data | {"x": sensor(data["x"], data["t"]) + noise}))
 
-    yield ["Part", "Share", "Records", "With a false term", "Lacking a true one"]
-    grids = {"lagrangian": (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02), "dissipation": (0.01, 0.02, 0.05, 0.1, 0.2, 0.4)}
-    for part, grid in grids.items():
-        for share in grid:
-            with mock.patch.dict(MINIMUM_SHARES, {part: share}):
-                pairs = [(terms(truth, part), terms(stochlag.discover(data), part)) for truth, data in records]
-            false, lacking = sum(bool(b - a) for a, b in pairs), sum(bool(a - b) for a, b in pairs)
-            yield [part, f"{share:.2%}", *map(str, (len(pairs), false, lacking))]
+    yield ["Part", "Share", "Records", "With a false term", "Lacking a true one", "Wrong"]
+    rows = []
+    # The two parts hardly affect each other, so one run serves a value of each.
+    for pair in zip((0.002, 0.005, 0.01, 0.02, 0.05, 0.1), (0.01, 0.02, 0.05, 0.1, 0.2, 0.4), strict=True):
+        with mock.patch.dict(MINIMUM_SHARES, zip(PARTS, pair, strict=True)):
+            models = [(truth, stochlag.discover(data, inputs=list(data)[2:])) for truth, data in records]
+        for part, share in zip(PARTS, pair, strict=True):
+            sets = [(terms(truth, part), terms(found, part)) for truth, found in models]
+            faults = np.array([[bool(found - true), bool(true - found), found != true] for true, found in sets])
+            rows.append([part, f"{share:.1%}", *map(str, (len(sets), *faults.sum(axis=0)))])
+    yield from sorted(rows, key=lambda row: PARTS.index(row[0]))
 
 
 def rates():
     """A thousand samples a period, with a sensor's noise that is correlated over 2, 5 and 10 of them."""
     records = []
-    for motion, memory, seed in itertools.product(MOTIONS[:3], (2, 5, 10), range(3)):
-        truth, time, x = recorded(motion, duration=20, step=0.001, seed=seed)
-        pole = np.exp(-1 / memory)
-        noise = lfilter([0.01 * np.sqrt(1 - pole**2)], [1, -pole], np.random.default_rng(seed).standard_normal(len(x)))
-        records.append((truth, {"t": time, "x": x + noise}))
+    for motion, memory, seed in itertools.product(RELEASED[:3], (2, 5, 10), range(3)):
+        truth, data = recorded(motion, duration=20, step=0.001, seed=seed)
+        pole, white = np.exp(-1 / memory), np.random.default_rng(seed).standard_normal(len(data["t"]))
+        records.append((truth, data | {"x": data["x"] + lfilter([0.01 * np.sqrt(1 - pole**2)], [1, -pole], white)}))
 
     yield ["Means a period", "Records", "The true terms", "And no warning"]
     for count in (8, 16, 32, 64, 128, 256, 1000):
@@ -87,7 +109,7 @@ def rates():
                     model = stochlag.discover(data)
             except stochlag.StochlagError:
                 continue
-            is_exact = all(terms(truth, part) == terms(model, part) for part in ("lagrangian", "dissipation"))
+            is_exact = all(terms(truth, part) == terms(model, part) for part in PARTS)
             exact += is_exact
             silent += is_exact and not model.warnings
         yield list(map(str, (count, len(records), exact, silent)))
