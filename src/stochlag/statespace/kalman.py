@@ -64,7 +64,7 @@ def predict(work: Record, stamp: Record, is_settled: bool, table: np.ndarray, ce
 
 @inlined
 def innovation_variance(work: Record, channel: int) -> float:
-    """S = H P Hᵀ + R, where H is the gradient of a channel's reading in the state, and R its sensor's variance."""
+    """S = H P Hᵀ + R_y, where H is the gradient of a channel's reading in the state, and R_y its sensor's variance."""
     combine_rows(work.gradients[channel], work.covariance, work.row)
     return dot(work.row, work.gradients[channel]) + work.sensor_variances[channel]
 

@@ -1,6 +1,6 @@
 """One segment's share of the likelihood, its score and its information. Shares add, so Dask can sum them.
 
-With z = ν / √S, the score and Fisher's information of a filter's innovations are
+Here z = ν / √S is the standardized innovation, and not the state. The score and Fisher's information are
 
     score = Σ z · (−∂ν/√S) + ½ (z² − 1) ∂S/S
     information = Σ ∂ν ∂ν / S + ½ ∂S ∂S / S²

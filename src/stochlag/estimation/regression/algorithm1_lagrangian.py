@@ -1,8 +1,8 @@
 """The paper's Algorithm 1: the Lagrangian, from the Euler–Lagrange library.
 
-The Euler–Lagrange operator is linear in L. With L = ½ q_t² + Σ cₖ Dₖ, the equation of each coordinate is
+The Euler–Lagrange operator is linear in L. With L = ½ q_t² + Σ θₖ Dₖ, the equation of each coordinate is
 
-    EL[½ q_t²] + Σ cₖ EL[Dₖ] = noise,
+    EL[½ q_t²] + Σ θₖ EL[Dₖ] = noise,
 
 a regression whose target is the kinetic term's column. `library.statistics` has formed the columns' cross products.
 The steps here are to solve each equation alone, to merge their terms, and to fit all equations together.

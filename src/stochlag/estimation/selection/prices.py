@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from stochlag.estimation.problem import Problem, penalty
-from stochlag.library.candidates import UNUSUAL, Candidate, viscous_friction
+from stochlag.library.candidates import Candidate, viscous_friction
 from stochlag.mechanics.model import Part
 
 TIE = 9.0  # in χ²: models that differ by less than three standard deviations fit alike
 
 # In a misspecified model, a term that adds less than this share of its part's force is left out. Friction is far
-# weaker than the other forces, whose errors leak into it. `python -m benchmarks.cutoffs` gives the two shares.
-MINIMUM_SHARES = {Part.LAGRANGIAN: 0.005, Part.DISSIPATION: 0.1}
+# weaker than the other forces, whose errors leak into it. docs/studies.md has the sweep that gives the shares.
+MINIMUM_SHARES = {Part.LAGRANGIAN: 0.02, Part.DISSIPATION: 0.1}
 
 _SENSOR_PRICE = 6.0  # lower than a term's: a sensor's noise that is left out biases the volatility
 _SURCHARGE_TO_DOUBLE = 4.0  # the minimum effect. Two terms of a misspecified model never fit alike within χ²
@@ -49,15 +49,14 @@ class Prices:
         if candidate in self.kept:
             return 0.0
         by_chance = (self.viscous_penalty if candidate in self.viscous else self.penalty) + candidate.surcharge
-        # A moved origin and a constant force both say that the rest position is not zero, and matter alike.
-        surcharge = UNUSUAL if candidate.part == Part.ORIGIN else candidate.surcharge
-        effects = 1 + surcharge / _SURCHARGE_TO_DOUBLE
+        if candidate.part == Part.ORIGIN:  # it adds no law, so it need not be large
+            return by_chance * self.inflation.get(priced_as(candidate), 1.0) * _ORIGIN_DISCOUNT
+        effects = 1 + candidate.surcharge / _SURCHARGE_TO_DOUBLE
         if candidate.last_resort and (self.is_lagrangian or candidate.part != Part.FORCING):
             by_chance += self.penalty
             effects += _LAST_RESORT_EFFECT
         part = priced_as(candidate)
-        price = max(by_chance * self.inflation.get(part, 1.0), effects * self.minimum_effect.get(part, 0.0))
-        return price * _ORIGIN_DISCOUNT if candidate.part == Part.ORIGIN else price
+        return max(by_chance * self.inflation.get(part, 1.0), effects * self.minimum_effect.get(part, 0.0))
 
 
 def priced_as(candidate: Candidate) -> str:
