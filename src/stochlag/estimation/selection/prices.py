@@ -49,13 +49,15 @@ class Prices:
         if candidate in self.kept:
             return 0.0
         by_chance = (self.viscous_penalty if candidate in self.viscous else self.penalty) + candidate.surcharge
-        if candidate.part == Part.ORIGIN:  # it adds no law, so it need not be large
-            return by_chance * self.inflation.get(priced_as(candidate), 1.0) * _ORIGIN_DISCOUNT
+        part = priced_as(candidate)
+        # An origin and a constant force only say where the rest position is, so they need not be large.
+        if part == Part.LAGRANGIAN and candidate.part != Part.FORCING and candidate.expression.is_Symbol:
+            discount = _ORIGIN_DISCOUNT if candidate.part == Part.ORIGIN else 1.0
+            return by_chance * self.inflation.get(part, 1.0) * discount
         effects = 1 + candidate.surcharge / _SURCHARGE_TO_DOUBLE
         if candidate.last_resort and (self.is_lagrangian or candidate.part != Part.FORCING):
             by_chance += self.penalty
             effects += _LAST_RESORT_EFFECT
-        part = priced_as(candidate)
         return max(by_chance * self.inflation.get(part, 1.0), effects * self.minimum_effect.get(part, 0.0))
 
 
