@@ -4,7 +4,8 @@
 time: null
 rate: null            # samples a second, where there is no time column
 coordinates: []
-velocities: []        # in the order of the coordinates
+velocities: []        # in the order of the coordinates; or alone, where no column has the position
+accelerations: []     # likewise
 inputs: []            # measured signals that drive the system
 angles: []            # coordinates that are periodic, and perhaps wrapped
 realization: null     # the column that tells one record from another
@@ -12,6 +13,8 @@ sheet: null           # the sheet of a workbook, or the group or struct, that ho
 decimal: null         # point or comma, where a table's numbers could be read either way
 
 estimator: auto       # auto, pooled, ensemble_mean or likelihood
+
+blocks: {}            # what the instruments and the force do is found. To say so: {lag: 0.15, hum: on, x.drift: off}
 
 library:
   degree: 5           # the highest power of one coordinate

@@ -73,3 +73,12 @@ def codes(model):
 
 def coefficients(model):
     return {(term.part, term.coordinate, str(term.expression)): term.coefficient for term in model.terms}
+
+
+def kinds(model):
+    return {each.kind for each in model.blocks}
+
+
+def block(model, kind, signal="x"):
+    (found,) = (each for each in model.blocks if (each.kind, each.signal) == (kind, signal))
+    return found

@@ -11,15 +11,16 @@ from worked import model_of
 
 from stochlag.compute.table import evaluate
 from stochlag.estimation.likelihood.scores import frozen_gain_scores
-from stochlag.measurement.averaging_sensor import AveragingSensor
+from stochlag.measurement.averaging_sensor import AveragingSensor, Window
 from stochlag.measurement.block import AddedState, Contribution
-from stochlag.measurement.position_sensor import PositionSensor
+from stochlag.measurement.instant_sensor import InstantSensor
+from stochlag.measurement.signal import signal_of
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Part
 from stochlag.simulation.experiment import Experiment
-from stochlag.simulation.readings import readings_of
-from stochlag.simulation.simulator import Simulator
+from stochlag.simulation.readings import Recorder
 from stochlag.statespace import kalman
 from stochlag.statespace.assembly import state_space_of
 from stochlag.statespace.draws import drawn
@@ -45,7 +46,7 @@ def oscillator(reader=None, values=VALUES):
         Contribution(Part.LAGRANGIAN, (), v**2 / 2 - k * x**2 / 2),
         Contribution(Part.DISSIPATION, (), c * v**2 / 2),
     ]
-    reader = reader or PositionSensor("x", sensor)
+    reader = reader or InstantSensor("x", x, sensor)
     return StateSpace.assembled(Mechanics(("x",), (), motion), WhiteForce({"x": force}, {}), [reader], values)
 
 
@@ -88,8 +89,7 @@ def joint_covariance(count, first):
 def simulated_readings(state_space, samples, step=STEP, seed=0):
     stand_in = model_of("x_t**2/2 - 2*x**2", {"x": "1"})
     experiment = Experiment(stand_in, step, samples, np.zeros((2, 1)), assembled=state_space)
-    motion = Simulator(experiment, seed).batch(range(1))
-    return readings_of(state_space, motion, np.random.default_rng(seed)).signals["x"][0]
+    return Recorder(experiment, seed).record(range(1)).readings.signals["x"][0]
 
 
 def test_predict_converges_on_the_exact_step_of_a_linear_system():
@@ -202,7 +202,9 @@ def test_means_of_samples_are_white_under_the_averaging_sensor_alone():
     quiet = VALUES | {sensor: 1e-6}
     means = simulated_readings(oscillator(values=quiet), 200_000, STEP / 4).reshape(-1, 8).mean(axis=1)
     seen = observations(means, 2 * STEP)
-    assert_white(filtered(oscillator(AveragingSensor("x", sensor, 8, STEP / 4), quiet), seen))
+    seen.stamps["resets"] = True
+    averaging = AveragingSensor(Channel("x"), signal_of(Channel("x")), sensor, Window(2 * STEP, 8, STEP / 4))
+    assert_white(filtered(oscillator(averaging, quiet), seen))
     assert filtered(oscillator(values=quiet), seen).standardized.var() < 0.9
 
 

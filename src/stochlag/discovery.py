@@ -12,12 +12,15 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.account import described, result_of
 from stochlag.estimation.estimate import Estimate, Proposal, Proposals
+from stochlag.estimation.likelihood.wishes import Wishes
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression import estimate as regression
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
 from stochlag.library.statistics import Statistics
 from stochlag.library.survey import Source, Survey
 from stochlag.mechanics import calculus
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import rate_name
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.noether import conserved
 from stochlag.mechanics.stability import unbounded
@@ -25,6 +28,7 @@ from stochlag.progress import stage
 from stochlag.settings import Settings
 
 _MOST_TIMES = 2  # that one proposal is accepted, so that two cannot undo each other for ever
+_TRIAL_SAMPLES = 200_000
 
 
 def discover(recording: Recording, settings: Settings) -> Model:
@@ -55,9 +59,9 @@ def improve(estimate: Estimate) -> Estimate:
     while untried:
         propose = untried.pop(0)
         stage(f"trying {propose.__name__.replace('_', ' ')}")
-        refitted = propose(estimate)  # it reads `estimate.diagnosis`, and refits with its change
-        if refitted is not None:
-            estimate = refitted
+        before = estimate
+        estimate = propose(estimate) or estimate  # it reads `estimate.diagnosis`, and refits with its change
+        if estimate.fit is not before.fit:
             accepted[propose] += 1
             # After any change, the others get another turn.
             others = (other for other in _proposals_for(estimate) if other is not propose)
@@ -68,9 +72,59 @@ def improve(estimate: Estimate) -> Estimate:
 def positions_alone(estimate: regression.RegressionEstimate) -> Estimate | None:
     """Start again without the velocities, where the residuals show that the signals are noisy or smoothed."""
     settings, fault = estimate.problem.settings, estimate.sensor_fault()
-    if not fault or settings.estimator != "auto" or _takes_the_papers_steps(settings):
+    if not fault or not _may_change_estimator(settings):
         return None
     return start(pose(estimate.recording, settings, Survey.of(estimate.recording, fault)), estimate.recording)
+
+
+def blocks_for_the_residuals(estimate: regression.RegressionEstimate) -> Estimate | None:
+    """Only the likelihood knows of drives, coloured forces and late inputs. It takes over if these are at fault."""
+    settings, recording = estimate.problem.settings, estimate.recording
+    if recording.is_field or not _may_change_estimator(settings) or not (reason := estimate.fault_of_the_force()):
+        return None
+    leading = recording.leading(_TRIAL_SAMPLES, 1)
+    try:
+        trial = improve(start(pose(leading, settings, Survey.of(leading, reason)), leading))
+        if not (trial.diagnosis.is_white and _needs_the_filter(trial.model())):
+            return None
+    except StochlagError:
+        return None
+    if leading.samples == recording.samples:
+        return trial
+    return start(pose(recording, settings, Survey.of(recording, reason)), recording)
+
+
+def _needs_the_filter(model: Model) -> bool:
+    rates = [symbol(rate_name(name)) for name in model.inputs]
+    has_blocks = any(block.kind not in ("offset", "gain") for block in model.blocks)
+    return has_blocks or any(term.expression in rates for term in model.terms)
+
+
+def without_a_filter(estimate: Estimate) -> Estimate | None:
+    """The fall of the spectrum beyond a harmonic can pass for an anti-alias filter.
+
+    Then the residuals object, or false terms and blocks make up for it. Without the filter the model is shorter.
+    """
+    survey, recording = estimate.problem.survey, estimate.recording
+    others = tuple(block for block in survey.blocks if block.kind != "anti_alias")
+    if others == survey.blocks or (estimate.diagnosis.is_white and not _has_oddities(estimate.model())):
+        return None
+    try:
+        trial = improve(start(Problem.of(replace(survey, blocks=others), estimate.problem.settings), recording))
+    except StochlagError:
+        return None
+    if not trial.diagnosis.is_white:
+        return None
+    return trial if not estimate.diagnosis.is_white or _length(trial.model()) < _length(estimate.model()) else None
+
+
+def _has_oddities(model: Model) -> bool:
+    """Whether anything beside the filter shapes the top of the spectrum."""
+    return any(block.kind in ("lag", "exposure", "coloured_force", "band_force") for block in model.blocks)
+
+
+def _length(model: Model) -> int:
+    return len(model.terms) + len(model.blocks)
 
 
 def _start_from_positions(problem: Problem, recording: Recording, statistics: Statistics) -> Estimate:
@@ -89,19 +143,21 @@ def _start_from_positions(problem: Problem, recording: Recording, statistics: St
 
 def _proposals_for(estimate: Estimate) -> Proposals:
     if isinstance(estimate, regression.RegressionEstimate):
-        return positions_alone, *regression.PROPOSALS
+        return positions_alone, *regression.PROPOSALS, blocks_for_the_residuals
     from stochlag.estimation.likelihood import proposals
 
-    return proposals.PROPOSALS
+    return *proposals.PROPOSALS, without_a_filter
 
 
 def pose(recording: Recording, settings: Settings, survey: Survey | None = None) -> Problem:
     """Survey the recording, unless that has been done, and make the candidates for it."""
-    if settings.estimator == "likelihood":
+    demanded = sorted(Wishes.of(settings, recording).demanded_kinds)
+    if settings.estimator == "likelihood" or demanded:
+        wish = f"blocks.{demanded[0]}" if demanded else "estimator=likelihood"
         if recording.is_field:
-            raise StochlagError("estimator=likelihood is for particles; use estimator=auto for a field")
+            raise StochlagError(f"{wish} is for particles; leave it out for a field")
         if survey is None or survey.source is Source.STATES:
-            survey = Survey.of(recording, "estimator=likelihood was asked for")
+            survey = Survey.of(recording, f"{wish} was asked for")
     survey = survey or Survey.of(recording)
     if survey.source is Source.POSITIONS:
         if settings.estimator in ("pooled", "ensemble_mean"):
@@ -152,6 +208,10 @@ def refusing_degeneracy() -> Iterator[None]:
             "the data are too regular or too degenerate to fit; check the columns, and give a longer record of "
             "the motion"
         ) from None
+
+
+def _may_change_estimator(settings: Settings) -> bool:
+    return settings.estimator == "auto" and not _takes_the_papers_steps(settings)
 
 
 def _takes_the_papers_steps(settings: Settings) -> bool:

@@ -49,12 +49,14 @@ class Settings(Section):
     rate: Positive | None
     coordinates: Words
     velocities: Words
+    accelerations: Words
     inputs: Words
     angles: Words
     realization: str | None
     sheet: str | None
     decimal: Literal["point", "comma"] | None
     estimator: Literal["auto", "pooled", "ensemble_mean", "likelihood"]
+    blocks: Annotated[dict[str, Literal["on", "off"] | float], BeforeValidator(lambda value: _switches(value))]
     library: LibrarySettings
     selection: SelectionSettings
     report: bool
@@ -120,6 +122,19 @@ def parse_overrides(words: Sequence[str]) -> dict[str, Any]:
         else:
             changes[key] = None if text in ("", "null") else text
     return changes
+
+
+def _switches(wishes: Any, prefix: str = "") -> Any:
+    """The wishes about blocks by their dotted keys, with true and false as on and off."""
+    if not isinstance(wishes, Mapping):
+        return wishes or {}
+    flat: dict[str, Any] = {}
+    for key, value in wishes.items():
+        if isinstance(value, Mapping):
+            flat |= _switches(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = {"true": "on", "false": "off"}.get(str(value).lower(), value)
+    return flat
 
 
 def _keys(schema: type[BaseModel]) -> list[str]:

@@ -26,13 +26,14 @@ class Averaging:
     mean, and it serves uneven clocks and empty cells too.
     """
 
-    samples: int
+    samples: float
     spacing: float
     screened: tuple[str, ...] = ()  # the signals whose spikes and still ends are left out first
+    beginning: float | None = None  # of some interval; by default half a sample before the first
 
     def __call__(self, batch: Batch) -> Batch:
         length = self.samples * self.spacing
-        origin = batch.time[0] - self.spacing / 2
+        origin = batch.time[0] - self.spacing / 2 if self.beginning is None else self.beginning
         filled = np.unique((batch.time - origin) // length)
         # After a gap comes an empty interval, at whose end the filter can begin the next mean.
         numbers = np.union1d(filled, filled[1:] - 1)

@@ -33,14 +33,14 @@ class Batch:
 class Recording:
     """Realizations of one system, loaded a batch at a time so that they need not fit in memory.
 
-    The signals are each coordinate `q`, each input, and with `has_velocities` each `q_t`.
+    The signals are the channels and the inputs.
     """
 
     coordinates: tuple[str, ...]
     loaders: tuple[Callable[[], Batch], ...]  # in the order of the realizations; picklable, for Dask's workers
     realizations: int
     samples: int  # time stamps, summed over the realizations
-    has_velocities: bool
+    channels: tuple[str, ...]  # each reads a coordinate q, and is named q, q_t or q_tt
     inputs: tuple[str, ...] = ()
     angles: tuple[str, ...] = ()
     space: np.ndarray | None = None  # a field's sensor places, strictly rising
@@ -48,6 +48,12 @@ class Recording:
     notes: tuple[str, ...] = ()  # how the files were read, a line each
     rate: float = 0.0  # the usual one, for the notes
     first: int = 0  # the number of the first realization: a shard's may be above 0
+    epoch: float = 0.0  # what the file's clock showed at the time 0 of its first record
+
+    @property
+    def has_velocities(self) -> bool:
+        """Beside the positions, for every coordinate."""
+        return all(name in self.channels and f"{name}_t" in self.channels for name in self.coordinates)
 
     @property
     def is_field(self) -> bool:

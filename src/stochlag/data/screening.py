@@ -99,7 +99,7 @@ def _spikes(time: np.ndarray, record: np.ndarray) -> list[int]:
     padded = np.pad(differences, half)
     nearby = [padded[k : k + sizes.size] for k in range(_SPIKE_ORDER + 1)]
 
-    is_large = sizes > _SPIKE * _robust_deviation(sizes)
+    is_large = sizes > _SPIKE * robust_deviation(sizes)
     is_peak = sizes == np.abs(nearby).max(axis=0)
     # A spike's differences alternate. Those of a large, smooth swing do not.
     previous, following = nearby[half - 1], nearby[half + 1]
@@ -123,7 +123,7 @@ def held(time: np.ndarray, values: np.ndarray) -> np.ndarray:
         if seen.size < _SHORTEST_RECORD:
             continue
         position = record[seen]
-        band = _STILL_BAND * _robust_deviation(np.abs(roughness(time[seen], position, _NOISE_ORDER)))
+        band = _STILL_BAND * robust_deviation(np.abs(roughness(time[seen], position, _NOISE_ORDER)))
         if band > _WIDEST_BAND * position.std():
             continue
 
@@ -214,7 +214,7 @@ class WholeFrames:
         return np.array(kept)
 
 
-def _robust_deviation(sizes: np.ndarray) -> float:
+def robust_deviation(sizes: np.ndarray) -> float:
     """The standard deviation behind some absolute values, without regard to the largest of them."""
     from_median, from_most = np.quantile(sizes, list(_NORMAL_QUANTILES)) / list(_NORMAL_QUANTILES.values())
     if from_median > _NEGLIGIBLE * from_most:

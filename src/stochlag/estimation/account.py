@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Recording
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.problem import Problem
@@ -35,15 +36,19 @@ def described(model: Model, problem: Problem, recording: Recording) -> Model:
     if not np.isfinite(np.array(model.covariance)).all():
         raise np.linalg.LinAlgError
     survey = problem.survey
-    data = {
+    data: dict[str, Any] = {
         "notes": _notes(model, problem, recording),
         "realizations": recording.realizations,
         "samples": recording.samples,
         "step": survey.sampling_step,
         "duration": survey.sampling_step * (recording.samples / recording.realizations - 1),
+        "epoch": clock_of(recording),
         "units": dict(recording.units),
     }
     data |= {key: getattr(survey, key) for key in ("range", "mean", "spread", "start", "space", "ends")}
+    found = dict(model.details)
+    for key, by_name in found.pop("states", {}).items():  # a fit may know them better than the survey did
+        data[key] = {**data[key], **by_name}
     details = {
         "estimator": _estimator(problem),
         "data": data,
@@ -51,14 +56,14 @@ def described(model: Model, problem: Problem, recording: Recording) -> Model:
         "versions": {"stochlag": __version__} | {name: version(name) for name in ("numpy", "sympy", "numba")},
         "survey": survey.record(),  # for the next rule of the workflow
     }
-    return replace(model, details={**details, **model.details})
+    return replace(model, details={**details, **found})
 
 
 def _estimator(problem: Problem) -> dict[str, Any]:
     survey = problem.survey
     name = "ensemble_mean" if problem.settings.estimator == "ensemble_mean" else "pooled"
     if survey.source is Source.POSITIONS:
-        name, reason = "likelihood", f"{survey.reason}, so a Kalman filter follows the positions"
+        name, reason = "likelihood", f"{survey.reason}, so a Kalman filter follows the readings"
     elif survey.source is Source.FILM:
         reason = f"{survey.reason}, so the field is averaged over short windows in time as well as in space"
     elif name == "ensemble_mean":

@@ -119,8 +119,8 @@ class ResidualStatistics:
             return "are noisy" if excess < 0 else "are smoothed"
         return ""
 
-    def cautions(self, name: str, first_lag: int = 1) -> Iterator[Caution]:
-        """A caution for each test that the residuals of the coordinate `name` fail."""
+    def cautions(self, name: str, first_lag: int = 1, is_rounded: bool = False) -> Iterator[Caution]:
+        """A caution for each test that the residuals of the channel `name` fail."""
         if not self.is_white(first_lag):
             rho = self.autocorrelation[first_lag - 1 :]
             yield Caution(
@@ -130,19 +130,19 @@ class ResidualStatistics:
                 "missing, and then the damping and the volatility are biased. Record the missing coordinate or input, "
                 "or try library.extra.",
             )
-        if not self._is_gaussian():
+        if not (self._is_gaussian() or (is_rounded and self.kurtosis < _GAUSSIAN_KURTOSIS)):
             yield Caution(
                 "residuals_not_gaussian",
                 f"The residuals of {name} are not Gaussian: their kurtosis is {self.kurtosis:.1f}, not 3. There may be "
                 "impacts, or a noise whose strength changes. Look at the record, and cut it where it changes.",
             )
-        for index, variable in enumerate((name, f"{name}_t")):
+        for index, variable in enumerate(("position", "velocity")):
             in_mean, in_spread = self._dependence_on(index)
             if in_mean or in_spread:
                 moment, part = ("mean", "force") if in_mean else ("spread", "noise")
                 yield Caution(
                     "residuals_depend_on_state",
-                    f"The {moment} of the residuals of {name} still depends on {variable}, so "
+                    f"The {moment} of the residuals of {name} still depends on the {variable}, so "
                     f"a term of the {part} is missing. Add candidates with library.extra, "
                     "raise library.degree, or name periodic coordinates in angles.",
                 )

@@ -14,18 +14,24 @@ from stochlag.mechanics.model import Caution, Model
 class Diagnosis:
     """What a fit's residuals look like."""
 
-    residuals: dict[str, ResidualStatistics]  # by coordinate
+    residuals: dict[str, ResidualStatistics]  # by channel
     first_lag: int = 1  # at which the residuals of a true model are uncorrelated
+    excused: frozenset[str] = frozenset()  # the channels whose residuals are only an encoder's rounding
+    rounded: frozenset[str] = frozenset()  # those of which it is a part. It makes their tails short
+
+    @property
+    def judged(self) -> dict[str, ResidualStatistics]:
+        return {name: residuals for name, residuals in self.residuals.items() if name not in self.excused}
 
     @property
     def is_white(self) -> bool:
-        return all(residuals.is_white(self.first_lag) for residuals in self.residuals.values())
+        return all(residuals.is_white(self.first_lag) for residuals in self.judged.values())
 
     def cautions(self) -> list[Caution]:
-        """Of each kind, that of the first coordinate which has it."""
+        """Of each kind, that of the first channel which has it."""
         found: dict[str, Caution] = {}
-        for name, residuals in self.residuals.items():
-            for caution in residuals.cautions(name, self.first_lag):
+        for name, residuals in self.judged.items():
+            for caution in residuals.cautions(name, self.first_lag, name in self.rounded):
                 found.setdefault(caution.code, caution)
         return list(found.values())
 
@@ -38,6 +44,10 @@ class Estimate(Protocol):
 
     @property
     def recording(self) -> Recording: ...
+
+    @property
+    def fit(self) -> object:
+        """It stays the same object where a proposal has only noted its trial, or a warning."""
 
     @property
     def diagnosis(self) -> Diagnosis: ...

@@ -1,5 +1,6 @@
 """Gauss–Newton for a given set of terms, on whichever objective."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -13,7 +14,9 @@ from stochlag.mechanics.model import Part
 FINEST_SHARE = 1e-6  # of the acceleration: a smaller term may be an error of the arithmetic, ours or a simulator's
 TOLERANCE = 2.0  # in χ²: so near its minimum, the quadratic is as good as the real thing
 _ROUNDING = 1e-9  # of the largest singular value
+_FULL_CORRELATION = 4.5  # atanh ρ, for ρ = 0.9998. Beyond it the misfit is flat, and a fit would stall
 _MOST_ITERATIONS = 40
+_LONGEST_LOG_STEP = 0.8
 _STEP_SHARES = (1, 0.5, 0.2, 0.05, 0.01, 0.001)  # that the line search tries in turn
 
 
@@ -90,6 +93,7 @@ def fitted(
 
     A step that gains less than `tolerance` is the last. A fit that will not get below `ceiling` ends early.
     """
+    start = start | {term: _within_bounds(value) for term, value in start.items() if term.part == Part.CORRELATION}
     values, anchors = normalized(objective.operator, start, fixed)
     if not objective.is_model(values):
         return Fit(values, np.inf)
@@ -114,7 +118,7 @@ def fitted(
     vanished = [term for term in free if term.part == Part.SENSOR and values[term] <= 0]
     if vanished:
         remaining = {term: value for term, value in values.items() if term not in vanished}
-        return fitted(objective, remaining, fixed, tolerance)
+        return fitted(objective, remaining, fixed, tolerance, ceiling)
     return Fit(values, misfit, free, inverse_information(linear.design), linear.blocks)
 
 
@@ -170,24 +174,33 @@ def _is_hopeless(excess: float, gained: float, iteration: int) -> bool:
 
 def _bounded_step(linear: Linear, values: Values, free: list[Candidate]) -> np.ndarray:
     """The least-squares step. A sensor's variance may fall to zero, and a lone term of a variance to a tenth."""
-    owners = [term.coordinate for term in values if term.part == Part.VARIANCE]
-    lowest = np.full(len(free), -np.inf)
+    logarithmic, lone_variances = _logarithmic(values, free), _lone_variances(values)
+    lowest, highest = np.full(len(free), -np.inf), np.full(len(free), np.inf)
     for k, term in enumerate(free):
         if term.part == Part.SENSOR:
             lowest[k] = -values[term]
-        elif term.part == Part.VARIANCE and owners.count(term.coordinate) == 1:
+        elif term in logarithmic:
+            highest[k] = values[term] * (_LONGEST_LOG_STEP if term.is_positive else 3 * _LONGEST_LOG_STEP)
+            lowest[k] = -highest[k]
+        elif term in lone_variances:
             lowest[k] = -0.9 * values[term]
+        elif term.part == Part.CORRELATION:
+            lowest[k], highest[k] = -_FULL_CORRELATION - values[term], _FULL_CORRELATION - values[term]
 
     lengths = _lengths(linear.design)
     step, loose = np.zeros(len(free)), np.ones(len(free), dtype=bool)
     while True:
         target = -linear.residual - linear.design[:, ~loose] @ step[~loose]
         step[loose] = np.linalg.lstsq((linear.design / lengths)[:, loose], target, rcond=_ROUNDING)[0] / lengths[loose]
-        beyond = step < lowest
+        beyond = (step < lowest) | (step > highest)
         if not beyond.any():
             return step
-        step[beyond] = lowest[beyond]
+        step = step.clip(lowest, highest)
         loose &= ~beyond
+
+
+def _within_bounds(correlation: float) -> float:
+    return min(max(correlation, -_FULL_CORRELATION), _FULL_CORRELATION)
 
 
 def _lengths(design: np.ndarray) -> np.ndarray:
@@ -196,4 +209,23 @@ def _lengths(design: np.ndarray) -> np.ndarray:
 
 
 def _stepped(values: Values, free: list[Candidate], step: np.ndarray) -> Values:
-    return values | {term: values[term] + float(change) for term, change in zip(free, step, strict=True)}
+    logarithmic = _logarithmic(values, free)
+    stepped = dict(values)
+    for term, change in zip(free, step.tolist(), strict=True):
+        stepped[term] = values[term] * math.exp(change / values[term]) if term in logarithmic else values[term] + change
+    return stepped
+
+
+def _logarithmic(values: Values, free: list[Candidate]) -> list[Candidate]:
+    """The blocks' times and strengths, which step in their logarithms; and with them the variances.
+
+    The data tell a ratio such as σ² / τ² far better than either, and only in logarithms is that valley straight.
+    """
+    positive = [term for term in free if term.is_positive]
+    return [*positive, *(term for term in _lone_variances(values) if term in free)] if positive else []
+
+
+def _lone_variances(values: Values) -> list[Candidate]:
+    variances = [term for term in values if term.part == Part.VARIANCE]
+    owners = [term.coordinate for term in variances]
+    return [term for term in variances if owners.count(term.coordinate) == 1]

@@ -24,13 +24,16 @@ Shapes = dict[sp.Expr, float]  # each with its surcharge
 
 @dataclass(frozen=True)
 class Candidate:
-    """Anything that a fit may give a value: a term of the model, a correlation, a sensor's variance or an origin."""
+    """Anything that a fit may give a value: a term of the model, a correlation, a sensor's variance, an origin,
+    or a value of a block.
+    """
 
     part: str  # a `Part`
     expression: sp.Expr
     coordinate: str | None = None
     surcharge: float = field(default=PLAIN, compare=False)
     last_resort: bool = field(default=False, compare=False)  # admitted only where the others leave a misfit
+    is_positive: bool = field(default=False, compare=False)  # a time or a strength, which is fitted by its logarithm
 
     @property
     def moves(self) -> bool:
@@ -54,8 +57,12 @@ def additive_noise(name: str) -> Candidate:
     return Candidate(Part.VARIANCE, sp.S.One, name)
 
 
-def sensor_of(name: str) -> Candidate:
-    return Candidate(Part.SENSOR, symbol(name), name)
+def sensor_of(channel: str) -> Candidate:
+    return Candidate(Part.SENSOR, symbol(channel))
+
+
+def block_value(label: str, is_positive: bool = False) -> Candidate:
+    return Candidate(Part.BLOCK, symbol(label), is_positive=is_positive)
 
 
 def origin_of(name: str) -> Candidate:

@@ -1,12 +1,14 @@
 """What a recording must have before any model is tried, and which of its angles wrap."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
 from stochlag.data.recording import Recording
 from stochlag.data.screening import TURN, wraps
 from stochlag.errors import StochlagError
+from stochlag.mechanics.instruments import Channel
 
 _FEWEST_SAMPLES = 40  # beyond those that each record spends on its start
 _SPENT_ON_A_START = 4
@@ -14,7 +16,8 @@ _EXTREME = 1e24  # the twelfth power of more would overflow
 
 
 def check_length(leading: Recording) -> None:
-    for name in leading.coordinates:
+    for coordinate in leading.coordinates:
+        name = next(channel.name for channel in Channel.all_of([coordinate]) if channel.name in leading.channels)
         counts = []
         for batch in leading.batches():
             seen = np.isfinite(batch.signals[name]).reshape(len(batch), len(batch.time), -1)
@@ -28,7 +31,10 @@ def check_length(leading: Recording) -> None:
 
 
 def check_spans(leading: Recording) -> None:
-    for name in (*leading.coordinates, *leading.inputs):
+    is_main = [
+        name in leading.coordinates or name.rpartition("_")[0] not in leading.channels for name in leading.channels
+    ]
+    for name in (*compress(leading.channels, is_main), *leading.inputs):
         span = 0.0
         for batch in leading.batches():
             rows = batch.signals[name]
@@ -53,7 +59,7 @@ def wrapped_angles(leading: Recording) -> dict[str, float]:
     if leading.is_field:
         return {}
     middles = {}
-    for name in leading.coordinates:
+    for name in filter(leading.channels.__contains__, leading.coordinates):
         # All records in one row, with a NaN between each two.
         records = [np.pad(batch.signals[name], ((0, 0), (0, 1)), constant_values=np.nan) for batch in leading.batches()]
         row = np.concatenate([each.ravel() for each in records])[None]

@@ -26,6 +26,7 @@ class Library:
     kept: frozenset[Candidate]  # in every model
     fixed: dict[Candidate, float]
     is_free: bool  # whether the origin may move, and terms may be added that the user did not name
+    anchored: frozenset[str] = frozenset()  # the coordinates whose origin does not move even so
 
     @classmethod
     def of(cls, survey: Survey, settings: LibrarySettings) -> Self:

@@ -9,6 +9,7 @@ from stochlag.data.averaging import SAMPLES_A_PERIOD, Averaging, most_samples_to
 from stochlag.data.recording import Batch, Recording
 from stochlag.data.screening import WholeFrames, despiked, sensor_variance, without_faults
 from stochlag.data.smoothing import Smoothing, smoothing_width
+from stochlag.library.short_swing import AsSwing, swing_through
 from stochlag.library.time_scales import highest_frequency, series, usual_step
 from stochlag.library.weights import Bumps, bump
 
@@ -29,24 +30,16 @@ class RoughStates:
     averaged: int = 1  # samples to a mean. The other fields describe the means
 
 
-@dataclass(frozen=True)
-class Positions:
-    """Leaves a batch's velocities out."""
-
-    coordinates: tuple[str, ...]
-
-    def __call__(self, batch: Batch) -> Batch:
-        velocities = [f"{name}_t" for name in self.coordinates]
-        return replace(batch, signals={name: rows for name, rows in batch.signals.items() if name not in velocities})
-
-
 def rough_particles(leading: Recording, may_average: bool) -> RoughStates:
-    """At a rate that suits the motion, if it `may_average`."""
-    batches = [Positions(leading.coordinates)(batch) for batch in leading.batches()]
+    """At a rate that suits the motion, if it `may_average`. `leading` holds positions and inputs alone."""
+    batches = list(leading.batches())
     step, averaged = usual_step(batches), 1
     if may_average:
         longest = _longest(leading, batches)
-        room = min(len(longest.time) // _FEWEST_MEANS[0], leading.samples // _FEWEST_MEANS[1])
+        room = min(
+            len(longest.time) // _FEWEST_MEANS[0],
+            sum(len(batch) * len(batch.time) for batch in batches) // _FEWEST_MEANS[1],
+        )
         averaged = min(most_samples_to_a_mean(list(longest.signals.values())), room)
     while averaged >= FEWEST_TO_A_MEAN:
         means = list(map(Averaging(averaged, step, leading.coordinates), batches))
@@ -61,10 +54,17 @@ def rough_particles(leading: Recording, may_average: bool) -> RoughStates:
     return _smoothed(leading, batches)
 
 
+def rough_swing(leading: Recording) -> RoughStates:
+    (name,), (batch,) = leading.coordinates, leading.batches()
+    return RoughStates(
+        [AsSwing(name)(batch)], 0, {name: 2 * swing_through(batch.time, batch.signals[name][0]).variance}
+    )
+
+
 def rough_field(leading: Recording) -> RoughStates:
     """The `width` is that of the bumps in time under which the library averages a film."""
     (name,) = leading.coordinates
-    batches = [Positions(leading.coordinates)(batch) for batch in leading.batches()]
+    batches = list(leading.batches())
     first_records = _longest(leading, batches).part(slice(0, 4))
     width, sensor = _width_and_noise(leading, WholeFrames(name)(first_records))
     smooth = Smoothing(leading.coordinates, width)

@@ -1,8 +1,8 @@
 """A first look at a recording: the scales and steps that all its shards must share."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 from pathlib import Path
@@ -11,15 +11,20 @@ from typing import Any, Self
 import numpy as np
 
 from stochlag.data.averaging import Averaging
+from stochlag.data.clocks import own_step
+from stochlag.data.mending import Mending, plain_blocks
 from stochlag.data.recording import Batch, Recording
 from stochlag.data.screening import TURN, Unwrapping, WholeFrames
 from stochlag.data.smoothing import Smoothing
 from stochlag.errors import StochlagError
 from stochlag.files import replacing
 from stochlag.library import checks, time_scales
-from stochlag.library.rough_states import Positions, RoughStates, rough_field, rough_particles
+from stochlag.library.rough_positions import RoughPositions
+from stochlag.library.rough_states import RoughStates, rough_field, rough_particles, rough_swing
+from stochlag.library.short_swing import AsSwing, is_short
 from stochlag.library.weights import stencil
-from stochlag.mechanics.variation import HIGHEST_SLOPE
+from stochlag.mechanics.instruments import BlockRecord, Channel
+from stochlag.mechanics.variation import HIGHEST_SLOPE, state_names
 
 _COARSE = 0.5  # radians a step, beyond which an integral between two samples is not accurate
 _PROBES = 256
@@ -67,30 +72,42 @@ class Survey:
     states: dict[str, list[float]]  # a sample of them
     start: dict[str, list]  # the first states, and their times
     ends: list[str] | None  # how a field seems to be held
+    rough_positions: RoughPositions
+    steps: dict[str, float]  # for the filter: the usual time between two samples of each signal
+    blocks: tuple[BlockRecord, ...]  # that show without a model
+    is_short: bool  # whether it is only a few dozen readings
 
     @classmethod
     def of(cls, recording: Recording, reason: str = "", may_average: bool = True) -> Self:
         """`reason` is one, known beforehand, to leave the velocities aside."""
         leading = recording.leading(_fewest_stamps(recording.is_field), _FEWEST_REALIZATIONS)
-        checks.check_length(leading)
+        if not is_short(recording):
+            checks.check_length(leading)
         checks.check_spans(leading)
         middles = checks.wrapped_angles(leading)
         if middles:
-            leading = leading.through(Unwrapping(middles)).leading(leading.samples, 1)
-        step = time_scales.usual_step(list(leading.batches()))
+            leading = _in_memory(leading, Unwrapping(middles))
+        reason = reason or _reason_against_velocities(leading)
 
-        if not reason:
-            reason = time_scales.velocity_fault(leading) if recording.has_velocities else "the data hold positions only"
-        lost_frames = 0.0
+        blocks: tuple[BlockRecord, ...] = ()
+        steps, lost_frames = {}, 0.0
+        rough_positions = RoughPositions(tuple(map(Channel, recording.coordinates)), recording.inputs)
         if not reason:
             source, rough = Source.STATES, RoughStates(list(leading.batches()), 0, {})
         elif recording.is_field:
+            leading = _in_memory(leading, rough_positions)
             source, rough = Source.FILM, rough_field(leading)
             first_records = leading.loaders[0]().part(slice(0, 4))
             lost_frames = 1 - float(WholeFrames(recording.coordinates[0]).kept(first_records).mean())
         else:
-            source, rough = Source.POSITIONS, rough_particles(leading, may_average)
+            source, blocks = Source.POSITIONS, tuple(plain_blocks(leading))
+            steps = {name: own_step(list(leading.batches()), name) for name in (*leading.channels, *leading.inputs)}
+            leading = _in_memory(leading, Mending(blocks))
+            rough_positions = RoughPositions.of(leading)
+            leading = _in_memory(leading, rough_positions)
+            rough = rough_swing(leading) if is_short(recording) else rough_particles(leading, may_average)
 
+        step = time_scales.usual_step(list(leading.batches()))
         frequency = time_scales.highest_frequency(leading, rough.batches)
         if source is Source.STATES and frequency * step > _COARSE and not recording.is_field:
             return cls.of(recording, f"a step of {frequency * step:.1f} radians is too long for increments")
@@ -118,6 +135,10 @@ class Survey:
             states=_sample(states, recording.coordinates),
             start=_starts(rough.batches, 8 if recording.is_field else 200),
             ends=_ends(rough.batches[0].signals[recording.coordinates[0]]) if recording.is_field else None,
+            rough_positions=rough_positions,
+            steps=steps,
+            blocks=blocks,
+            is_short=is_short(recording),
         )
 
     @property
@@ -154,7 +175,9 @@ class Survey:
         """What the library is formed on: for particles without good velocities, rough states."""
         recording = self.unwrapped(recording)
         if self.source is Source.POSITIONS:
-            recording = recording.through(Positions(self.coordinates))
+            recording = recording.through(Mending(self.blocks)).through(self.rough_positions)
+            if self.is_short:
+                return recording.through(AsSwing(*self.coordinates))
             if self.averaged > 1:
                 recording = recording.through(Averaging(self.averaged, self.sampling_step, self.coordinates))
             return recording.through(Smoothing(self.coordinates, self.width))
@@ -178,7 +201,11 @@ class Survey:
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
-        fields = {"averaged": 1, **record}
+        fields = {"averaged": 1, "steps": {}, "is_short": False, **record}
+        fields["blocks"] = tuple(BlockRecord(**block) for block in record.get("blocks", ()))
+        rough = record.get("rough_positions", {"channels": [[name] for name in record["coordinates"]]})
+        channels = tuple(Channel(*channel) for channel in rough["channels"])
+        fields["rough_positions"] = RoughPositions(**rough | {"channels": channels, "inputs": tuple(record["inputs"])})
         fields |= {key: tuple(record[key]) for key in ("coordinates", "inputs", "angles")}
         fields["reason"] = fields.pop("doubt")
         fields["highest_frequency"] = fields.pop("pace")
@@ -186,6 +213,18 @@ class Survey:
         if fields["reason"]:
             fields["source"] = Source.FILM if record["space"] else Source.POSITIONS
         return cls(**fields)
+
+
+def _in_memory(leading: Recording, change: Callable[[Batch], Batch]) -> Recording:
+    return replace(leading, loaders=tuple(map(change, leading.batches())))
+
+
+def _reason_against_velocities(leading: Recording) -> str:
+    if leading.has_velocities:
+        return time_scales.velocity_fault(leading)
+    if set(leading.channels) == set(leading.coordinates):
+        return "the data hold positions only"
+    return f"the data hold only {', '.join(leading.channels)}"
 
 
 def _states(leading: Recording, batches: Sequence[Batch]) -> dict[str, np.ndarray]:
@@ -203,7 +242,7 @@ def _states(leading: Recording, batches: Sequence[Batch]) -> dict[str, np.ndarra
 def _variables(leading: Recording, batch: Batch) -> dict[str, np.ndarray]:
     """A batch's signals. A field's are spread over its sensors, and joined by x and the slopes."""
     if leading.space is None:
-        return dict(batch.signals)
+        return {name: batch.signals[name] for name in (*state_names(leading.coordinates), *leading.inputs)}
     name = leading.coordinates[0]
     field = batch.signals[name]
     variables = {

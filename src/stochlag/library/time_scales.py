@@ -14,12 +14,15 @@ _FEWEST_CHANGES = 20
 # How far a position's step may miss the trapezoid rule on its velocities. White noise gives 0.29 of the step
 # times the velocity's change, and a step of half a radian gives 0.02 of the position's change.
 _SLIP_BY_NOISE, _SLIP_BY_CURVATURE = 0.6, 0.02
+_LEAST_GAIN_ERROR = 0.002
+_RULES_ERROR = 6  # the trapezoid rule loses (ω step)² / 12 of a swing, and another solver's steps as much again
 
 
 def velocity_fault(leading: Recording) -> str:
     """Why the velocities cannot be used, in words; or nothing if they can."""
     for name in leading.coordinates:
         slip = kick = move = 0.0  # sums of squares
+        slip_with_move = 0.0
         with_both = with_positions = 0
         for batch in leading.batches():
             q, v, h = series(leading, batch, name), series(leading, batch, f"{name}_t"), np.diff(batch.time)
@@ -29,6 +32,7 @@ def velocity_fault(leading: Recording) -> str:
             slip += slips[seen] @ slips[seen]
             kick += kicks[seen] @ kicks[seen]
             move += moves[seen] @ moves[seen]
+            slip_with_move += slips[seen] @ moves[seen]
             with_both += seen.sum()
             with_positions += np.isfinite(moves).sum()
         # A field has no filter to fall back on, so it keeps its velocities for longer.
@@ -36,6 +40,10 @@ def velocity_fault(leading: Recording) -> str:
             return f"{name}_t has more gaps than {name}"
         if slip > _SLIP_BY_NOISE**2 * kick + _SLIP_BY_CURVATURE**2 * move:
             return f"{name}_t does not match the changes of {name}, so one of them is noisy or in other units"
+        # A slip in step with the move is a wrong gain, beyond what the rule's own error and chance explain.
+        allowed = _LEAST_GAIN_ERROR + kick / move / _RULES_ERROR + 5 * np.sqrt(slip / move / with_both)
+        if abs(slip_with_move / move) > allowed and not leading.is_field:
+            return f"{name}_t reads {1 - slip_with_move / move:.3f} times the changes of {name}"
     return ""
 
 

@@ -1,45 +1,64 @@
-"""A position sensor whose samples have been averaged, several at a time."""
+"""A sensor whose readings are means over time: an accelerometer, a camera's exposure, or several samples together."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import sympy as sp
 
 from stochlag.measurement.block import AddedState, Contribution
+from stochlag.measurement.signal import Signal, integrated_state
 from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.variation import velocity
+
+
+class Window(NamedTuple):
+    """Over which a mean is taken."""
+
+    duration: float  # Δ
+    samples: float = 1.0  # m: so many readings' noises are averaged in it
+    spacing: float = 0.0  # δ, of those samples; zero for a mean over all instants
 
 
 @dataclass(frozen=True)
 class AveragingSensor:
-    """Each reading is the mean of m samples, δ apart, that fill the time Δ = m δ since the reading before.
+    """The mean of a signal s over the window that ends at the reading. By the midpoint rule and its first correction,
 
-    By the midpoint rule and its first correction,
+        mean = ([∫ s dt] − δ²/24 · [s_t]) / Δ,
 
-        mean = (∫ q dt − δ²/24 · [q_t]) / Δ,
-
-    where [q_t] is the velocity's change over that time. An added state w carries the part that lies in the past:
-    it restarts at δ² q_t / (24 Δ), and then grows as w_t = q / Δ.
+    where [·] is a change over the window. An added state w is reset at its beginning, and carries the past.
     """
 
-    coordinate: str
+    channel: Channel
+    signal: Signal
     variance: sp.Expr  # of the noise in one sample
-    samples: int  # m
-    spacing: float  # δ
+    window: Window
+    gain: sp.Expr = sp.S.One
 
     @property
-    def _integral(self) -> str:
-        return f"mean of {self.coordinate}"  # no coordinate can have this name
+    def _memory(self) -> str:
+        return f"mean of {self.channel.name}"  # no coordinate can have this name
 
     def added_states(self) -> list[AddedState]:
-        return [AddedState(self._integral, resembles=self.coordinate)]
+        return [AddedState(self._memory, resembles=integrated_state(self.channel))]
 
     def contributions(self) -> Iterator[Contribution]:
-        channel, integral = (self.coordinate,), (self._integral,)
-        duration = self.samples * self.spacing
-        correction = self.spacing**2 / (24 * duration) * velocity(self.coordinate)
-        yield Contribution(Part.RESET, integral, correction)
-        yield Contribution(Part.FORCING, integral, symbol(self.coordinate) / duration)
-        yield Contribution(Part.READING, channel, symbol(self._integral) - correction)
-        yield Contribution(Part.SENSOR, channel, self.variance / self.samples)
+        duration, samples, spacing = self.window
+        w, (integral, value, rate) = symbol(self._memory), self.signal
+        if integral is None:  # w takes the integral
+            assert value is not None and rate is not None, "only an acceleration lacks them, and it has an integral"
+            correction = spacing**2 / (24 * duration) * rate
+            yield Contribution(Part.FORCING, (self._memory,), value / duration)
+            yield Contribution(Part.RESET, (self._memory,), correction)
+            mean = w - correction
+        else:
+            # A parabola gives [s_t] from the values at the two ends and the mean between them.
+            share, correction = 0.0, sp.S.Zero
+            if value is not None and spacing:
+                share = spacing**2 / (2 * duration**2)
+                correction = share * duration / (2 + 2 * share) * value
+            yield Contribution(Part.RESET, (self._memory,), integral + correction)
+            mean = (1 + share) / duration * (integral - correction - w)
+        yield Contribution(Part.READING, (self.channel.name,), self.gain * mean)
+        yield Contribution(Part.SENSOR, (self.channel.name,), self.variance / samples)

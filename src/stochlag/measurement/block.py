@@ -18,7 +18,7 @@ class Contribution(NamedTuple):
     CORRELATION               two states  the correlation of their noises
     READING                   a channel   what it reads, noise aside
     SENSOR                    a channel   the variance of the noise in a reading
-    RESET                     a state     its new value after each sample, linear in the states
+    RESET                     a state     its new value where a mean begins, linear in the states
     """
 
     part: Part
@@ -31,7 +31,8 @@ class AddedState(NamedTuple):
 
     name: str
     resembles: str | None = None  # a position or velocity whose value and spread it roughly has,
-    spread: float = 0.0  # or else its own spread about zero
+    scale_of: str | None = None  # or a channel whose spread it may have, about zero,
+    spread: sp.Expr = sp.S.Zero  # or else its own spread about zero. States and inputs in it stand for their scales
 
 
 class Block(Protocol):

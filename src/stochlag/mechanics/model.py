@@ -12,6 +12,7 @@ import sympy as sp
 
 from stochlag.mechanics import variation
 from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import BlockRecord, driving_names, time_name
 
 
 class Part(StrEnum):
@@ -26,6 +27,7 @@ class Part(StrEnum):
     SENSOR = "sensor"
     RESET = "reset"
     ORIGIN = "origin"
+    BLOCK = "block"
 
 
 PARTS = ("lagrangian", "dissipation", "forcing", "variance")
@@ -65,6 +67,21 @@ class Model:
     sensor_noise: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[Caution, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)  # how it was found, as plain JSON data
+    channels: tuple[str, ...] = ()  # that were read, each q, q_t or q_tt; empty for the positions alone
+    blocks: tuple[BlockRecord, ...] = ()  # what the sensors, the inputs and the random force were found to do
+
+    @cached_property
+    def driving(self) -> tuple[str, ...]:
+        """What the terms hold beside the state: the inputs, and perhaps their rates and the time."""
+        held = {variable.name for term in self.terms for variable in term.expression.free_symbols}
+        others = driving_names(self.coordinates, self.inputs)[len(self.inputs) :]
+        return *self.inputs, *(name for name in others if name in held)
+
+    @property
+    def has_instruments(self) -> bool:
+        """Whether its readings are more than its positions with white noise."""
+        is_plain = set(self.channels) <= set(self.coordinates)
+        return not is_plain or any(block.signal and block.kind != "drive" for block in self.blocks)
 
     @cached_property
     def lagrangian(self) -> sp.Expr:
@@ -144,3 +161,13 @@ def normalized(model: Model) -> Model:
         scale = (2 * kinetic.get(variation.velocity(first) ** 2, 0.5)) ** (2 if term.part == "variance" else 1)
         terms.append(replace(term, coefficient=term.coefficient / scale, std_error=term.std_error / abs(scale)))
     return replace(model, terms=tuple(terms), covariance=None)
+
+
+def without_drives(model: Model) -> Model:
+    """Without the terms that hold the time."""
+    time = symbol(time_name(model.coordinates, model.inputs))
+    kept = [k for k, term in enumerate(model.terms) if not term.expression.has(time)]
+    if len(kept) == len(model.terms):
+        return model
+    covariance = model.covariance and tuple(tuple(model.covariance[i][j] for j in kept) for i in kept)
+    return replace(model, terms=tuple(model.terms[k] for k in kept), covariance=covariance)

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Model
+from stochlag.mechanics.model import Model, without_drives
 from stochlag.mechanics.series import Series, Values, error_of
 from stochlag.mechanics.uncertain import Uncertain, uncertain
 
@@ -38,7 +38,7 @@ def modes(model: Model) -> tuple[Mode, ...]:
     rest = rest_position(model)
     if rest is None:
         return ()
-    mass, damping, stiffness = _linearized(uncertain(model), np.array(list(rest.values())))
+    mass, damping, stiffness = _linearized(uncertain(without_drives(model)), np.array(list(rest.values())))
     if not all(np.isfinite(matrix).all() for matrix in (mass, damping, stiffness)):
         return ()
 
@@ -75,7 +75,7 @@ def rest_position(model: Model) -> dict[str, float] | None:
     """The equilibrium nearest the data's mean. If that is a hilltop, as between two wells, the nearest well's floor."""
     if model.is_field:
         return None
-    parts, data = uncertain(model), model.details.get("data", {})
+    parts, data = uncertain(without_drives(model)), model.details.get("data", {})
     mean = np.array([data.get("mean", {}).get(name, 0.0) for name in model.coordinates])
     scale = np.array([data.get("spread", {}).get(name) or 1.0 for name in model.coordinates])
     scale = np.where([name in model.angles for name in model.coordinates], scale.clip(max=1), scale)
@@ -147,5 +147,5 @@ def _linearized(parts: Uncertain, rest: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 def _at_rest(parts: Uncertain, place: np.ndarray) -> Values:
     """With no velocity and no input."""
-    still: dict[sp.Symbol, float] = dict.fromkeys([*parts.velocities, *map(symbol, parts.model.inputs)], np.float64(0))
+    still: dict[sp.Symbol, float] = dict.fromkeys([*parts.velocities, *map(symbol, parts.model.driving)], np.float64(0))
     return still | dict(zip(parts.positions, place, strict=True))

@@ -10,6 +10,7 @@ import sympy as sp
 from stochlag.errors import StochlagError
 from stochlag.files import replacing
 from stochlag.mechanics.formula import parse, text_of
+from stochlag.mechanics.instruments import KINDS, BlockRecord, Channel, driving_names
 from stochlag.mechanics.model import PARTS, Caution, Model, Term
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.variation import state_names
@@ -31,7 +32,7 @@ def load(path: Path) -> Model:
         raise StochlagError(f"cannot read {path}: {error.strerror}; check the path") from None
     except StochlagError as error:
         raise StochlagError(f"{path}: {error}") from None
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError, StopIteration) as error:
         raise StochlagError(f"{path} is not a whole model.json ({error!r:.80}); write it again") from None
 
 
@@ -55,6 +56,8 @@ def record_of(model: Model) -> dict[str, Any]:
         "hamiltonian": None if model.hamiltonian is None else text_of(model.hamiltonian),
         "modes": [asdict(mode) for mode in modes(model)],
         "sensor_noise": dict(model.sensor_noise),
+        "channels": list(model.channels),
+        "blocks": [asdict(block) for block in model.blocks],
         "terms": [_entry(term) for term in model.terms],
         "warnings": [asdict(each) for each in model.warnings],
         "covariance": model.covariance,
@@ -69,7 +72,7 @@ def model_of(record: dict[str, Any]) -> Model:
     if not coordinates or not all(name.isidentifier() for name in coordinates + inputs):
         raise StochlagError("its coordinates and inputs must be plain names; write it again")
     is_field = bool(record.get("is_field"))
-    names = [*state_names(coordinates, is_field), *inputs]
+    names = [*state_names(coordinates, is_field), *driving_names(coordinates, inputs)]
     correlation = [[float(value) for value in row] for row in record.get("noise_correlation") or ()]
     correlated = any(value for i, row in enumerate(correlation) for value in row[:i])
     return Model(
@@ -83,7 +86,17 @@ def model_of(record: dict[str, Any]) -> Model:
         record.get("sensor_noise", {}),
         tuple(Caution(each["code"], each["message"]) for each in record.get("warnings", ())),
         record.get("details", {}),
+        tuple(Channel.named(name, coordinates).name for name in record.get("channels", ())),
+        tuple(map(_block, record.get("blocks", ()))),
     )
+
+
+def _block(entry: dict[str, Any]) -> BlockRecord:
+    if entry["kind"] not in KINDS:
+        raise StochlagError(f"this release knows no block {entry['kind']!r:.40}; upgrade")
+    values = {name: float(entry["values"][name]) for name in KINDS[entry["kind"]].values}
+    errors = {name: float(error) for name, error in entry.get("errors", {}).items()}
+    return BlockRecord(entry["kind"], str(entry.get("signal", "")), values, errors)
 
 
 def _entry(term: Term) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import keyword
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -13,7 +13,9 @@ import yaml
 from pydantic import BeforeValidator, Field, model_validator
 
 from stochlag.errors import StochlagError, suggestion
+from stochlag.mechanics.declared_blocks import declared_block
 from stochlag.mechanics.formula import parse, symbol
+from stochlag.mechanics.instruments import BlockRecord, Channel, driving_names
 from stochlag.mechanics.model import Model, terms_of
 from stochlag.mechanics.variation import SPACE, state_names, velocity
 from stochlag.settings import Positive, Section, Settings, Words, validated
@@ -82,6 +84,8 @@ class System(Section):
     volatility: dict[str, Formula] = Field(default_factory=dict)
     noise_correlation: list[list[Formula]] | None = None
     inputs: dict[str, Formula] = Field(default_factory=dict)
+    sensors: dict[str, Formula] = Field(default_factory=dict)  # the channels that are recorded, each with its noise
+    blocks: dict[str, Formula | dict[str, Formula]] = Field(default_factory=dict)
     field: Grid | None = None
     start: dict[str, Formula] = Field(default_factory=dict)
     spread: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
@@ -148,6 +152,9 @@ class System(Section):
             raise StochlagError("a system with `data` has no true model; give it formulas in place of data")
         states = state_names(self.coordinates, self.field is not None)
         driven = [*states, *self.inputs]
+        if not self.field:
+            driven = [*states, *driving_names(self.coordinates, list(self.inputs))]
+        driven = [name for name in driven if name not in self.parameters]
         parts: dict[tuple[str, str | None], sp.Expr] = {
             ("lagrangian", None): self._read("lagrangian", self.lagrangian, states, values),
             ("dissipation", None): self._read("dissipation", self.dissipation, driven, values),
@@ -166,7 +173,22 @@ class System(Section):
             self.angles,
             self.field is not None,
             self._correlation(values),
+            sensor_noise={name: self._number(f"sensors.{name}", text, values) for name, text in self.sensors.items()},
+            channels=tuple(self.sensors),
+            blocks=tuple(self._blocks(values)),
         )
+
+    def _blocks(self, values: Mapping[str, float]) -> Iterator[BlockRecord]:
+        for key, given in self.blocks.items():
+            texts = given if isinstance(given, dict) else {"": given}
+            numbers = {name: self._number(f"blocks.{key}", text, values) for name, text in texts.items()}
+            try:
+                yield from declared_block(key, numbers, list(self.sensors or self.coordinates), list(self.inputs))
+            except StochlagError as error:
+                raise StochlagError(f"blocks.{key}: {error}") from None
+
+    def _number(self, key: str, text: str, values: Mapping[str, float]) -> float:
+        return float(self._read(key, text, (), values))
 
     def _read(self, key: str, text: str, names: Iterable[str], values: Mapping[str, Any] | None = None) -> sp.Expr:
         try:
@@ -178,9 +200,7 @@ class System(Section):
         if self.noise_correlation is None:
             return None
         size = len(self.coordinates)
-        rows = [
-            [float(self._read("noise_correlation", text, (), values)) for text in row] for row in self.noise_correlation
-        ]
+        rows = [[self._number("noise_correlation", text, values) for text in row] for row in self.noise_correlation]
         if [len(row) for row in rows] != [size] * size:
             raise StochlagError(f"noise_correlation: give {size} rows of {size} numbers, one for each coordinate")
         matrix = np.array(rows)
@@ -212,6 +232,8 @@ class System(Section):
                 raise StochlagError(f"the key {key!r} is missing; add it, or name files under `data`")
         if self.field and (len(self.coordinates) > 1 or self.spread):
             raise StochlagError("field: a field has one coordinate and no spread; remove the others")
+        if self.field and (self.sensors or self.blocks):
+            raise StochlagError("field: sensors and blocks are for particles; remove them")
         taken = ["t", "time", "realization", "pi"]
         for key, names in (
             ("coordinates", state_names(self.coordinates, self.field is not None)),
@@ -223,13 +245,15 @@ class System(Section):
                     raise StochlagError(f"{key}: {name!r} is taken, or is not a plain name; choose another")
                 taken.append(name)
         states = state_names(self.coordinates)
+        channels = [channel.name for channel in Channel.all_of(self.coordinates)]
         for key, used, known in (
             ("angles", self.angles, self.coordinates),
             ("forcing", self.forcing, self.coordinates),
             ("volatility", self.volatility, self.coordinates),
+            ("sensors", self.sensors, channels),
             ("start", self.start, states),
             ("spread", self.spread, states),
-            ("units", self.units, [*states, *self.inputs, "time", *[str(SPACE)] * bool(self.field)]),
+            ("units", self.units, [*channels, *self.inputs, "time", *[str(SPACE)] * bool(self.field)]),
             ("paper.parameters", self.paper.parameters, self.parameters),
         ):
             for name in used:
@@ -241,6 +265,8 @@ class System(Section):
         for name in self.coordinates:
             if not self.model.lagrangian.has(velocity(name)):
                 raise StochlagError(f"lagrangian: {name} has no inertia; add a term such as {name}_t**2/2")
+        if len({block.kind for block in self.model.blocks} & {"coloured_force", "band_force"}) > 1:
+            raise StochlagError("blocks: the force has one colour; choose coloured_force or band_force")
         for term in self.model.terms:
             if not math.isfinite(term.coefficient):
                 raise StochlagError(f"{term.part}: a coefficient is too large to represent; rescale it")

@@ -8,9 +8,8 @@ from stochlag.errors import StochlagError
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
-from stochlag.simulation.experiment import array_function
+from stochlag.simulation.experiment import Experiment, array_function
 from stochlag.simulation.particles import mixing_matrix
-from stochlag.statespace.assembly import state_space_of
 
 Function = Callable[[float, np.ndarray], np.ndarray]
 
@@ -20,12 +19,20 @@ def drift_and_noise(model: Model, inputs: Mapping[str, Callable[[float], float]]
         raise StochlagError("a field has no finite state; use its acceleration and volatility, or simulate it")
     if missing := [name for name in model.inputs if not callable(inputs.get(name))]:
         raise StochlagError(f"inputs: the model needs {missing[0]}; give it as a function of time")
-    size, mixing = len(model.coordinates), mixing_matrix(state_space_of(model).correlation())
-    variables = list(map(symbol, [*state_names(model.coordinates), *model.inputs]))
+    if any(block.kind in ("coloured_force", "band_force") for block in model.blocks):
+        raise StochlagError(
+            "its random force is coloured, so positions and velocities are not its whole state; simulate it"
+        )
+    signals = {name: np.vectorize(inputs[name], otypes=[float]) for name in model.inputs}
+    step = model.details.get("data", {}).get("step", 1.0)  # the scale on which an input's rate is taken
+    experiment = Experiment(model, step, 1, np.zeros(0), inputs=signals)
+    size, mixing = len(model.coordinates), mixing_matrix(experiment.state_space.correlation())
+    variables = list(map(symbol, [*state_names(model.coordinates), *model.driving]))
     parts = array_function(variables, [*model.force, *model.variance.values(), *model.mass_matrix])
 
     def at(t: float, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        values = parts(*np.moveaxis(np.asarray(y, dtype=float), -1, 0), *(inputs[name](t) for name in model.inputs))
+        driving = experiment.inputs_at(np.asarray(t, dtype=float))
+        values = parts(*np.moveaxis(np.asarray(y, dtype=float), -1, 0), *np.moveaxis(driving, -1, 0))
         return (
             values[..., :size],
             values[..., size : 2 * size],

@@ -11,6 +11,7 @@ from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, normalized
 from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
+from stochlag.mechanics.variation import state_names
 from stochlag.prediction.request import Request
 from stochlag.simulation.ensemble import attributes_of, units_of
 from stochlag.simulation.experiment import Experiment, sampled_signal
@@ -62,7 +63,8 @@ def predict(
             each.part(during=slice(None, None, thinning))
             for each in simulator.spans(range(first, min(first + _AT_ONCE, count)), 200 * thinning)
         ]
-        signals = {name: np.concatenate([each.signals[name] for each in spans], axis=1) for name in experiment.states}
+        states = state_names(model.coordinates)
+        signals = {name: np.concatenate([each.signals[name] for each in spans], axis=1) for name in states}
         if isinstance(simulator.scheme, Field):
             signals[ENERGY] = simulator.scheme.energy(*signals.values())
         else:

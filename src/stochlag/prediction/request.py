@@ -21,6 +21,7 @@ from stochlag.settings import Positive, Section, validated
 from stochlag.simulation.ensemble import attributes_of, units_of
 from stochlag.simulation.experiment import Experiment, Signal, function_of, sampled_signal
 from stochlag.simulation.normals import COEFFICIENTS, PREDICTION, generator
+from stochlag.simulation.readings import Recorder
 from stochlag.simulation.simulator import Simulator
 
 MOST_VALUES = 5e8
@@ -68,6 +69,7 @@ class Request(Section):
             inputs,
             space,
             self.ends or data.get("ends") or Experiment.ends,
+            epoch=data.get("epoch", 0.0) + data.get("start", {}).get("time", [0.0])[0],
         )
 
     def run(self, model: Model) -> Any:
@@ -82,10 +84,7 @@ class Request(Section):
             )
         if self.uncertainty:
             runs = [
-                Simulator(replace(experiment, model=self._drawn(model, k)), self.seed, PREDICTION).batch(
-                    range(k, k + 1)
-                )
-                for k in range(count)
+                self._batch(replace(experiment, model=self._drawn(model, k)), range(k, k + 1)) for k in range(count)
             ]
             batch = Batch(
                 0,
@@ -93,7 +92,7 @@ class Request(Section):
                 {name: np.concatenate([each.signals[name] for each in runs]) for name in runs[0].signals},
             )
         else:
-            batch = Simulator(experiment, self.seed, PREDICTION).batch(range(count))
+            batch = self._batch(experiment, range(count))
         if message := beyond_the_data(model, batch):
             warnings.warn(message, stacklevel=3)
         units = units_of(model, data.get("units", {}))
@@ -107,6 +106,17 @@ class Request(Section):
         for name in set(units) & set(dataset.variables):
             dataset[name].attrs["units"] = units[name]
         return dataset
+
+    def _batch(self, experiment: Experiment, numbers: range) -> Batch:
+        """The true motion; and beside it what the instruments read, where they do more than add white noise."""
+        model = experiment.model
+        if not model.has_instruments:
+            batch = Simulator(experiment, self.seed, PREDICTION).batch(numbers)
+            wanted = (*state_names(model.coordinates), *model.inputs)
+            return replace(batch, signals={name: batch.signals[name] for name in wanted})
+        motion, readings = Recorder(experiment, self.seed, PREDICTION).record(numbers)
+        channels = {f"{name}_reading": readings.signals[name] for name in model.channels or model.coordinates}
+        return replace(motion, signals={**motion.signals, **channels})
 
     def _start(self, model: Model, space: np.ndarray | None) -> np.ndarray:
         """Over (state, choice[, x]). With a new start, what it does not name is at rest."""

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Model, normalized
+from stochlag.mechanics.model import Model, normalized, without_drives
 from stochlag.mechanics.polynomials import Algebra
 from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
@@ -44,8 +44,10 @@ class Comparison:
 def compare(system: System, model: Model) -> Comparison:
     """The parameters that bring the true formulas nearest to the model, monomial by monomial.
 
-    Those that only set the scale, such as the first mass, keep their true values and are left out.
+    Those that only set the scale, such as the first mass, keep their true values and are left out. So are drives,
+    whose frequency stands inside their terms.
     """
+    model = without_drives(model)
     algebra, rows = Algebra({}, {}), dict[tuple, int]()
 
     def expanded(each: Model) -> list[dict[int, float]]:
@@ -63,13 +65,13 @@ def compare(system: System, model: Model) -> Comparison:
         return np.array([[column.get(row, 0.0) for column in columns] for row in range(len(rows))])
 
     def coefficients(values: dict[str, float]) -> np.ndarray:
-        truth = normalized(system.model_at(system.values | values))
+        truth = without_drives(normalized(system.model_at(system.values | values)))
         return np.r_[
             matrix(truth) @ [term.coefficient for term in truth.terms],
             np.ravel(truth.noise_correlation or np.eye(size)),
         ]
 
-    size, truth = len(model.coordinates), normalized(system.model)
+    size, truth = len(model.coordinates), without_drives(normalized(system.model))
     supports = [{row for column in expanded(each) for row in column} for each in (truth, model)]
     correlations = [np.array(each.noise_correlation or np.eye(size)) for each in (truth, model)]
     is_exact = supports[0] == supports[1] and sum(map(bool, expanded(truth))) >= len(model.terms)

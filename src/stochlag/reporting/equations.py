@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from stochlag.mechanics.formula import parse, symbol
+from stochlag.mechanics.instruments import driving_names
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.series import Series
 from stochlag.mechanics.uncertain import Uncertain, uncertain
@@ -46,7 +47,9 @@ def equations(model: Model) -> dict[str, list[Equation]]:
 
 def formula_of(text: str, model: Model) -> sp.Expr:
     """A formula that the model's details hold as text."""
-    return parse(text, [*state_names(model.coordinates, model.is_field), *model.inputs])
+    return parse(
+        text, [*state_names(model.coordinates, model.is_field), *driving_names(model.coordinates, model.inputs)]
+    )
 
 
 def conservation(model: Model) -> list[tuple[str, list[Equation]]]:

@@ -21,9 +21,12 @@ def mode_lines(model: Model) -> list[str]:
     return [*lines, scope_of_modes(model)] if lines else []
 
 
+def is_in_seconds(model: Model) -> bool:
+    return model.details.get("data", {}).get("units", {}).get("time") == "s"
+
+
 def frequency_unit(model: Model) -> str:
-    is_in_seconds = model.details.get("data", {}).get("units", {}).get("time") == "s"
-    return "Hz" if is_in_seconds else "cycles per unit of time"
+    return "Hz" if is_in_seconds(model) else "cycles per unit of time"
 
 
 def scope_of_modes(model: Model) -> str:

@@ -4,6 +4,7 @@ from html import escape
 
 from stochlag.mechanics.model import Model
 from stochlag.reporting.equations import conservation, equations
+from stochlag.reporting.instruments import block_lines
 from stochlag.reporting.modes import mode_lines
 from stochlag.reporting.printout import estimator, ties
 from stochlag.reporting.typeset import Equation, mathml
@@ -20,6 +21,7 @@ def as_html(model: Model) -> str:
     rows = {"Estimator": [escape(estimator(model))]}
     rows |= {heading: typeset(formulas) for heading, formulas in equations(model).items()}
     rows["Modes"] = [escape(line) for line in mode_lines(model)]
+    rows["Instruments and forces"] = [escape(line) for line in block_lines(model)]
     rows["Conserved"] = [line for words, each in conservation(model) for line in (escape(words), *typeset(each))]
     rows["Fit as well"] = [escape(tie) for tie in ties(model)]
     rows["Warnings"] = [escape(each.message) for each in model.warnings]

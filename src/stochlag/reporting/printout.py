@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from stochlag.mechanics.model import Model
 from stochlag.reporting.equations import conservation, equations, rivals
+from stochlag.reporting.instruments import block_lines
 from stochlag.reporting.modes import mode_lines
 from stochlag.reporting.notation import Text
 from stochlag.reporting.typeset import Equation, pieces, text
@@ -18,6 +19,7 @@ def describe(model: Model) -> str:
     blocks = {"Estimator": _prose(estimator(model))}
     blocks |= {heading: _packed(lines, model) for heading, lines in equations(model).items()}
     blocks["Modes"] = [line for words in mode_lines(model) for line in _prose(words, hanging=INDENT)]
+    blocks["Instruments and forces"] = [line for words in block_lines(model) for line in _prose(words, hanging=INDENT)]
     blocks["Conserved"] = [
         line
         for words, formulas in conservation(model)

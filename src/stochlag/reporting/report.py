@@ -12,7 +12,9 @@ from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes, rest_position
 from stochlag.reporting import views
+from stochlag.reporting.beside import beside_simulations
 from stochlag.reporting.equations import conservation, equations, rivals
+from stochlag.reporting.instruments import block_lines
 from stochlag.reporting.modes import frequency_unit, scope_of_modes, shape_of
 from stochlag.reporting.printout import estimator, ties
 from stochlag.reporting.typeset import latex, mathml, measured
@@ -33,7 +35,7 @@ def page(entries: Sequence[tuple[str, Model, Recording]]) -> str:
 
 def _system(title: str, model: Model, recording: Recording) -> dict[str, Any]:
     try:
-        beside, remark = views.beside_simulations(model, recording)
+        beside, remark = beside_simulations(model, recording)
     except StochlagError as error:
         beside, remark = [], str(error)
     near = rivals(model)
@@ -42,6 +44,7 @@ def _system(title: str, model: Model, recording: Recording) -> dict[str, Any]:
         "model": model,
         "estimator": estimator(model),
         "equations": equations(model),
+        "blocks": block_lines(model),
         "ties": list(ties(model)),
         "beside": beside,
         "remark": remark,

@@ -29,7 +29,8 @@ def divergence(
 def _cause(experiment: Experiment, state: np.ndarray, time: float) -> str:
     model = experiment.model
     values = dict(zip(map(symbol, experiment.states), state, strict=True))
-    values |= dict(zip(map(symbol, model.inputs), experiment.inputs_at(np.array(time)), strict=True))
+    driving = map(symbol, experiment.state_space.equations.inputs)
+    values |= dict(zip(driving, experiment.inputs_at(np.array(time)), strict=True))
     if experiment.space is not None:
         jet = slopes(model.coordinates[0])
         for lower, higher in itertools.pairwise(jet):

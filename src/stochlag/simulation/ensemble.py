@@ -1,17 +1,21 @@
 """A system's ensemble: on disk, a chunk at a time, or in memory."""
 
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stochlag.compute.kernels import one_blas_thread
-from stochlag.data.recording import FORMAT, Recording
+from stochlag.data.recording import FORMAT, Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.system import System
+from stochlag.mechanics.variation import state_names
 from stochlag.simulation.experiment import Experiment
+from stochlag.simulation.readings import Recorder
 from stochlag.simulation.simulator import Simulator
 from stochlag.version import __version__
 
@@ -32,11 +36,12 @@ def write_ensemble(
     units = units_of(system.model, system.units)
     along = {} if experiment.space is None else {"x": len(experiment.space)}
     stamps = _CHUNK * _CHUNKS_AT_ONCE // max(_CHUNKS_AT_ONCE, len(experiment.states)) // along.get("x", 1)
-    span = _even_share(experiment.samples, stamps)
+    is_recorded = _is_recorded(system)  # a digitizer's filter needs whole records
+    span = experiment.samples if is_recorded else _even_share(experiment.samples, stamps)
     rows = _even_share(len(numbers), stamps // span)
 
     with one_blas_thread():
-        simulator = Simulator(experiment, seed)
+        simulator, spans = _source(system, experiment, seed, span)
         settings = system.model_dump(mode="json", exclude={"title", "prediction", "paper", "data", "discovery"})
         made_by = {"system": settings, "seed": seed, "substeps": simulator.substeps}
         with new_store(path, attributes_of(system.model) | made_by) as store:
@@ -47,12 +52,12 @@ def write_ensemble(
             time = new_array(store, "time", {"time": experiment.samples}, [span], units.get("time"))
             arrays = {
                 name: new_array(store, name, sizes | extra, [rows, span, *extra.values()], units.get(name))
-                for names, extra in ((experiment.states, along), (system.inputs, {}))
+                for names, extra in ((_channels(system), along), (system.inputs, {}))
                 for name in names
             }
 
             def write(row: int) -> None:
-                for index, batch in enumerate(simulator.spans(numbers[row : row + rows], span)):
+                for index, batch in enumerate(spans(numbers[row : row + rows])):
                     during = slice(index * span, (index + 1) * span)
                     for name, array in arrays.items():
                         array[row : row + rows, during] = batch.signals[name]
@@ -66,14 +71,14 @@ def write_ensemble(
 def recording_of(system: System, seed: int) -> Recording:
     """The same ensemble, in memory."""
     experiment, numbers = Experiment.of(system), _numbers(system)
-    simulator = Simulator(experiment, seed)
+    _, spans = _source(system, experiment, seed, experiment.samples)
     rows = max(1, _CHUNK // (experiment.samples * experiment.start[0, 0].size))
     return Recording(
         system.coordinates,
-        tuple(simulator.batch(numbers[row : row + rows]) for row in range(0, len(numbers), rows)),
+        tuple(next(spans(numbers[row : row + rows])) for row in range(0, len(numbers), rows)),
         len(numbers),
         len(numbers) * experiment.samples,
-        has_velocities=True,
+        channels=_channels(system),
         inputs=tuple(system.inputs),
         angles=system.angles,
         space=experiment.space,
@@ -96,6 +101,31 @@ def units_of(model: Model, given: dict[str, str]) -> dict[str, str]:
     """The given units, and the velocities' where they follow."""
     known = [name for name in model.coordinates if name in given and "time" in given]
     return {f"{name}_t": f"{given[name]}/{given['time']}" for name in known} | given
+
+
+def _is_recorded(system: System) -> bool:
+    """Whether its ensemble holds what instruments read, and not the true motion."""
+    return bool(system.sensors) or system.model.has_instruments
+
+
+def _channels(system: System) -> tuple[str, ...]:
+    return tuple((system.sensors or system.coordinates) if _is_recorded(system) else state_names(system.coordinates))
+
+
+def _source(
+    system: System, experiment: Experiment, seed: int, span: int
+) -> tuple[Simulator, Callable[[range], Iterator[Batch]]]:
+    """The simulator, and a function that gives some realizations in spans of time."""
+    if _is_recorded(system):
+        recorder = Recorder(experiment, seed)
+        return recorder.simulator, lambda numbers: iter([recorder.record(numbers).readings])
+    simulator, wanted = Simulator(experiment, seed), (*_channels(system), *system.inputs)
+
+    def spans(numbers: range) -> Iterator[Batch]:
+        for batch in simulator.spans(numbers, span):
+            yield replace(batch, signals={name: batch.signals[name] for name in wanted})
+
+    return simulator, spans
 
 
 def _numbers(system: System) -> range:

@@ -10,6 +10,7 @@ import sympy as sp
 
 from stochlag.data.interpolation import midpoints
 from stochlag.errors import StochlagError
+from stochlag.mechanics.instruments import driving_names, find
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.system import TIME, System
 from stochlag.mechanics.variation import SPACE
@@ -17,6 +18,9 @@ from stochlag.statespace.assembly import state_space_of
 from stochlag.statespace.system import StateSpace
 
 Signal = Callable[[np.ndarray], np.ndarray]
+
+_INSTANT = 1e-6  # of a step
+_DIFFERENCE = 0.01  # of a step: the reach of the difference that gives an input's rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,7 @@ class Experiment:
     space: np.ndarray | None = None  # a field's nodes, from one end to the other
     ends: tuple[str, str] = ("fixed", "fixed")
     assembled: StateSpace | None = None  # in place of the model's own, to give it another force or other sensors
+    epoch: float = 0.0  # the model's time t at the first sample
 
     @classmethod
     def of(cls, system: System) -> Self:
@@ -63,14 +68,37 @@ class Experiment:
         return self.state_space.equations.states
 
     def inputs_at(self, time: np.ndarray) -> np.ndarray:
-        """The inputs over (*time.shape, input)."""
-        values = np.empty((*time.shape, len(self.model.inputs)))
-        for index, name in enumerate(self.model.inputs):
-            values[..., index] = np.reshape(self.inputs[name](time.ravel()) + np.zeros(time.size), time.shape)
-            if not np.isfinite(values[..., index]).all():
-                when = time[~np.isfinite(values[..., index])].min()
-                raise StochlagError(f"the input {name} has no value at t = {when:.6g}; give it one at all times")
+        """What drives the state space, over (*time.shape, input): inputs as they act, their rates, and the time."""
+        inputs, wanted = self.model.inputs, self.state_space.equations.inputs
+        names = driving_names(self.model.coordinates, inputs)
+        values = np.empty((*time.shape, len(wanted)))
+        for column, place in enumerate(map(names.index, wanted)):
+            if place < len(inputs):
+                values[..., column] = self._acting(inputs[place], time)
+            elif place < 2 * len(inputs):
+                name, reach = inputs[place - len(inputs)], _DIFFERENCE * self.step
+                earlier, later = (time - reach).clip(0), time + reach
+                values[..., column] = (self._acting(name, later) - self._acting(name, earlier)) / (later - earlier)
+            else:
+                values[..., column] = self.epoch + time
         return values
+
+    def logged_input(self, name: str, time: np.ndarray) -> np.ndarray:
+        values = np.reshape(self.inputs[name](time.ravel()) + np.zeros(time.size), time.shape)
+        if not np.isfinite(values).all():
+            when = time[~np.isfinite(values)].min()
+            raise StochlagError(f"the input {name} has no value at t = {when:.6g}; give it one at all times")
+        return values
+
+    def _acting(self, name: str, time: np.ndarray) -> np.ndarray:
+        if delay := find(self.model.blocks, "delay", name):
+            time = (time - delay.values["time"]).clip(0)
+        if hold := find(self.model.blocks, "hold", name):
+            # A jump belongs to the steps on both sides, whose errors cancel if it has the mean of its two values.
+            period = hold.values["time"]
+            ticks = (np.floor(time / period + side).clip(0) for side in (-_INSTANT, _INSTANT))
+            return np.mean([self.logged_input(name, tick * period) for tick in ticks], axis=0)
+        return self.logged_input(name, time)
 
 
 def function_of(formula: sp.Expr, variable: sp.Symbol) -> Signal:

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochlag.errors import StochlagError
 
-TRAINING, PREDICTION, PILOT, COEFFICIENTS = range(4)  # streams that never overlap
+TRAINING, PREDICTION, PILOT, COEFFICIENTS, SENSORS = range(5)  # streams that never overlap
 
 
 def generator(seed: int, stream: int, number: int) -> np.random.Generator:

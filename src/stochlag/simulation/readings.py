@@ -1,24 +1,78 @@
-"""What a model's sensors make of a simulated motion."""
+"""What a model's instruments make of a simulated motion."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from stochlag.data.recording import Batch
+from stochlag.measurement.averaging_sensor import Window
 from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import Channel, find
 from stochlag.mechanics.model import Part
-from stochlag.simulation.experiment import array_function
-from stochlag.statespace.system import StateSpace
+from stochlag.mechanics.variation import state_names
+from stochlag.simulation import digitizer
+from stochlag.simulation.experiment import Experiment, array_function
+from stochlag.simulation.normals import SENSORS, TRAINING, generator
+from stochlag.simulation.simulator import Simulator
+from stochlag.statespace.assembly import state_space_of
 
 
-def readings_of(state_space: StateSpace, motion: Batch, random: np.random.Generator) -> Batch:
-    """y = h(z, u) + noise for each channel, beside the inputs. `motion` is the simulator's, and holds every state."""
-    equations = state_space.equations
-    variables = [*equations.states, *equations.inputs]
-    shape = motion.signals[variables[0]].shape
-    # A field's inputs are the same at each of its sensors.
-    arguments = [motion.signals[name].reshape(*shape[:2], *[-1] * (len(shape) - 2)) for name in variables]
-    signals = {name: motion.signals[name] for name in equations.inputs}
-    for channel in equations.channels:
-        formulas = [equations.total(part, channel).xreplace(state_space.values) for part in (Part.READING, Part.SENSOR)]
-        reading, variance = np.moveaxis(array_function(list(map(symbol, variables)), formulas)(*arguments), -1, 0)
-        signals[channel] = reading + np.sqrt(variance) * random.standard_normal(shape)
-    return Batch(motion.first, motion.time, signals)
+class Recorded(NamedTuple):
+    motion: Batch  # the true positions and velocities, and the inputs
+    readings: Batch  # the channels and the inputs, as a file would hold them
+
+
+class Recorder:
+    """Runs an experiment, and reads it through the model's sensors."""
+
+    def __init__(self, experiment: Experiment, seed: int, stream: int = TRAINING) -> None:
+        model = experiment.model
+        self.channels = [Channel.named(name, model.coordinates) for name in model.channels or model.coordinates]
+        self._fine = digitizer.FINE if digitizer.needs_fine_steps(self.channels, model.blocks) else 1
+        step = experiment.step / self._fine
+        windows = {channel: Window(step) if channel.order == 2 else None for channel in self.channels}
+        state_space = experiment.assembled or state_space_of(model, windows=windows if model.has_instruments else None)
+        samples = (experiment.samples - 1) * self._fine + 1
+        self._experiment = replace(experiment, step=step, samples=samples, assembled=state_space)
+        self.simulator, self._seed = Simulator(self._experiment, seed, stream), seed
+
+    def record(self, numbers: range) -> Recorded:
+        """Whole realizations. Each has its own random numbers, whichever others are made with it."""
+        model, fine = self._experiment.model, self.simulator.batch(numbers)
+        coarse = fine.part(during=slice(None, None, self._fine))
+        generators = [generator(self._seed, SENSORS, number) for number in numbers]
+
+        def noise(like: np.ndarray) -> np.ndarray:
+            return np.array([random.standard_normal(like.shape[1:]) for random in generators])
+
+        readings = {}
+        for channel in self.channels:
+            of_the_motion, *disturbances = self._summands(Part.READING, channel)
+            signal = self._evaluated(of_the_motion, fine)
+            if self._fine > 1:
+                signal = digitizer.sampled(signal, self._experiment.step, channel, model.blocks)
+            signal += self._evaluated(sp.Add(*disturbances), coarse)
+            signal += np.sqrt(self._evaluated(sp.Add(*self._summands(Part.SENSOR, channel)), coarse)) * noise(signal)
+            clock = self._experiment.epoch + coarse.time
+            readings[channel.name] = digitizer.logged(signal, clock, numbers, channel.name, model.blocks)
+        for name in model.inputs:
+            readings[name] = coarse.signals[name]
+            if block := find(model.blocks, "input_noise", name):
+                readings[name] = readings[name] + block.values["spread"] * noise(readings[name])
+        motion = {name: coarse.signals[name] for name in (*state_names(model.coordinates), *model.inputs)}
+        return Recorded(replace(coarse, signals=motion), replace(coarse, signals=readings))
+
+    def _summands(self, part: Part, channel: Channel) -> list[sp.Expr]:
+        state_space = self._experiment.state_space
+        return [each.xreplace(state_space.values) for each in state_space.equations.summands(part, channel.name)]
+
+    def _evaluated(self, formula: sp.Expr, batch: Batch) -> np.ndarray:
+        """h(z, u), at each sample."""
+        experiment = self._experiment
+        values = {symbol(name): batch.signals[name] for name in experiment.states}
+        if not experiment.model.is_field:
+            driving = map(symbol, experiment.state_space.equations.inputs)
+            values |= dict(zip(driving, experiment.inputs_at(batch.time).T, strict=True))
+        return array_function(list(values), [formula])(*values.values())[..., 0]

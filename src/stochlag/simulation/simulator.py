@@ -60,8 +60,8 @@ class Simulator:
                 raise divergence(experiment, numbers, time, path, states, HUGE)
             states = path[:, :, -1].copy()
             signals = dict(zip(experiment.states, path, strict=True))
-            for name, values in zip(experiment.model.inputs, experiment.inputs_at(time).T, strict=True):
-                signals[name] = np.tile(values, (len(numbers), 1))
+            for name in experiment.model.inputs:
+                signals[name] = np.tile(experiment.logged_input(name, time), (len(numbers), 1))
             yield Batch(numbers.start, time, signals)
 
     def _start(self, seed: int, stream: int, numbers: range) -> tuple[np.ndarray, Normals]:
@@ -70,8 +70,10 @@ class Simulator:
         states = start[:, np.array(numbers) % start.shape[1]]
         if spread is not None:
             states += np.transpose([each.uniform(-spread, spread) for each in generators])
-        added = np.zeros((len(self.experiment.states) - len(states), *states.shape[1:]))
-        return np.concatenate([states, added]), Normals(generators)
+        by_name = dict(zip(self.experiment.states, states, strict=False))
+        for state in self.experiment.state_space.equations.added_states:
+            by_name[state.name] = by_name[state.resembles] if state.resembles else np.zeros(states.shape[1:])
+        return np.array(list(by_name.values())), Normals(generators)
 
     def _path(self, states: np.ndarray, normals: Normals, first: int, count: int, substeps: int) -> np.ndarray:
         """`count` samples from number `first` on. `states` are the sample before, or else the start."""

@@ -1,19 +1,29 @@
 """The state-space model of a `Model`, true or discovered."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import combinations
 
 import sympy as sp
 
-from stochlag.measurement.block import Contribution
-from stochlag.measurement.position_sensor import PositionSensor
+from stochlag.measurement.averaging_sensor import Window
+from stochlag.measurement.block import Block, Contribution
+from stochlag.measurement.chains import force_of, sensor_chain
 from stochlag.measurement.white_force import WhiteForce
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import Channel, time_name
 from stochlag.mechanics.model import Model, Part, Term
 from stochlag.statespace.system import Mechanics, StateSpace, placeholder
 
 
-def state_space_of(model: Model, terms: Iterable[Term] | None = None) -> StateSpace:
-    """With all of the model's terms, or with some. Every number becomes a parameter, so like models share a form."""
+def state_space_of(
+    model: Model, terms: Iterable[Term] | None = None, windows: Mapping[Channel, Window | None] | None = None
+) -> StateSpace:
+    """With all of the model's terms, or with some. Every number becomes a parameter, so like models share a form.
+
+    It has a sensor for each channel in `windows`, which says over what time that one takes its means.
+    Without them it reads the positions as they are, through the sensors' noise alone.
+    """
     values: dict[sp.Symbol, float] = {}
 
     def parameter(value: float) -> sp.Symbol:
@@ -38,9 +48,19 @@ def state_space_of(model: Model, terms: Iterable[Term] | None = None) -> StateSp
         for (i, first), (j, second) in combinations(enumerate(model.coordinates), 2):
             correlations[first, second] = parameter(model.noise_correlation[i][j])
 
-    sensors = [PositionSensor(name, parameter(model.sensor_noise.get(name, 0.0) ** 2)) for name in model.coordinates]
-    mechanics = Mechanics(model.coordinates, model.inputs, motion)
-    return StateSpace.assembled(mechanics, WhiteForce(variances, correlations), sensors, values)
+    records = [
+        replace(block, values={name: parameter(value) for name, value in block.values.items()})
+        for block in model.blocks
+    ]
+    time, driving = time_name(model.coordinates, model.inputs), model.driving
+    if windows and time not in driving:  # a sensor may hum
+        driving = (*driving, time)
+    sensors: list[Block] = []
+    for channel, window in (windows or dict.fromkeys(map(Channel, model.coordinates))).items():
+        variance = parameter(model.sensor_noise.get(channel.name, 0.0) ** 2)
+        sensors += sensor_chain(channel, records if windows else (), variance, window, symbol(time))
+    force = force_of(WhiteForce(variances, correlations), records)
+    return StateSpace.assembled(Mechanics(model.coordinates, driving, motion), force, sensors, values)
 
 
 def _order(term: Term) -> tuple[str, str, str]:

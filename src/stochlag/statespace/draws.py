@@ -17,19 +17,13 @@ def drawn(tables: Tables, stamps: np.ndarray, states: np.ndarray, random: np.ran
     stamps = stamps.copy()
     normals = random.standard_normal((len(stamps), tables.sizes.states + tables.sizes.channels))
     cells, work = tables.workspace()
-    _draw(work, stamps, tables.table, cells, tables.has_reset, states, normals)
+    _draw(work, stamps, tables.table, cells, states, normals)
     return stamps
 
 
 @kernel
 def _draw(
-    works: np.ndarray,
-    stamps: np.ndarray,
-    table: np.ndarray,
-    cells: np.ndarray,
-    has_reset: bool,
-    states: np.ndarray,
-    normals: np.ndarray,
+    works: np.ndarray, stamps: np.ndarray, table: np.ndarray, cells: np.ndarray, states: np.ndarray, normals: np.ndarray
 ) -> None:
     work = works[0]
     for t in range(len(stamps)):
@@ -38,7 +32,7 @@ def _draw(
         if t == 0 or stamp.is_start:
             copy(states[t], work.mean)
         else:
-            if has_reset and stamps[t - 1].is_sample:
+            if stamps[t - 1].resets:
                 map_linearly(work, work.reset)
             predict(work, stamp, True, table, cells)
             _draw_state(work, normals[t])

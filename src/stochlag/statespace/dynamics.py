@@ -77,7 +77,7 @@ class Dynamics:
 
     @cached_property
     def reset(self) -> Matrix:
-        """J, where the state becomes J z after each sample."""
+        """J, where the state becomes J z at the beginning of a mean."""
         new = {(i, 0): self.graph.node(state) for i, state in enumerate(self.states)}
         for (name,) in self.equations.owners(Part.RESET):
             new[self.equations.states.index(name), 0] = self._total(Part.RESET, name)

@@ -88,7 +88,7 @@ def run_filter(tables: Tables, stamps: np.ndarray, trace: np.ndarray | None = No
     if trace is None:
         trace = new_trace(tables, 1)  # each stamp overwrites the one before
     cells, work = tables.workspace()
-    settings = tables.has_reset, tables.settling, tables.uncounted, tables.second_start, float(gate)
+    settings = tables.settling, tables.uncounted, tables.second_start, float(gate)
     _filter(work, stamps, tables.table, cells, *settings, output, trace)
     return FilterOutput(output)
 
@@ -103,7 +103,6 @@ def _filter(
     stamps: np.ndarray,
     table: np.ndarray,
     cells: np.ndarray,
-    has_reset: bool,
     settling: int,
     uncounted: int,
     second_start: int,
@@ -121,7 +120,7 @@ def _filter(
             _start(work, stamp)
             is_lost = is_settled = False
         else:
-            if has_reset and stamps[t - 1].is_sample:
+            if stamps[t - 1].resets:
                 map_linearly(work, work.reset)
             predict(work, stamp, is_settled, table, cells)
             scale(1.0, work.transition, trace.transition)

@@ -27,6 +27,7 @@ def stamp_layout(coordinates: int, channels: int, inputs: int) -> np.dtype:
         ("record", np.int32),  # the number of the realization
         ("is_start", bool),  # here the filter forgets what it knew
         ("is_sample", bool),  # False at a stamp that only divides a step
+        ("resets", bool),  # after its readings, the sensors that take means begin the next
     ]
     return np.dtype(fields, align=True)
 
@@ -51,7 +52,7 @@ def filter_layout(sizes: Sizes) -> np.dtype:
         readings=channels,  # h
         gradients=(sizes.channels, sizes.states),  # H = ∂h/∂z
         sensor_variances=channels,  # R
-        reset=square,  # J: after each sample z becomes J z
+        reset=square,  # J: where a mean begins, z becomes J z
         # Constants.
         weights=(sizes.nodes,),  # of the rule for a step's noise
         periods=channels,  # zero for a channel that is no angle

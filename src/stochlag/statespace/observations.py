@@ -12,7 +12,7 @@ import numpy as np
 @dataclass(frozen=True, eq=False)
 class Observations:
     stamps: np.ndarray  # of `stamp_layout`: the time stamps of one record after another
-    scales: Mapping[str, float]  # the usual size of each position, velocity and input
+    scales: Mapping[str, float]  # the usual size of each position, velocity, channel and input
     angles: tuple[str, ...]  # the channels that are periodic
     frequency: float  # of the fastest motion, in radians per unit of time
     sampling_step: float  # the usual time between two samples
@@ -33,6 +33,11 @@ class Observations:
         stamps["step"][stamps["is_start"]] = 0.0
         return replace(self, stamps=stamps)
 
+    @property
+    def time(self) -> np.ndarray:
+        """It is the last of the inputs."""
+        return self.stamps["inputs"][:, 2, -1]
+
     def records(self) -> list[slice]:
         edges = [0, *(np.flatnonzero(np.diff(self.stamps["record"])) + 1).tolist(), len(self)]
         return [slice(first, last) for first, last in pairwise(edges)]
@@ -47,6 +52,7 @@ class Observations:
         stamps = self.stamps[whole]
         stamps["step"] /= parts
         stamps["is_sample"] = number == parts - 1
+        stamps["resets"] &= stamps["is_sample"]
         stamps["readings"][~stamps["is_sample"]] = np.nan
         # The inputs follow the parabola through the whole step's three values.
         s = ((number[:, None] + [0, 0.5, 1]) / parts[:, None])[..., None]

@@ -108,7 +108,7 @@ def sensitivities(
         b = np.empty((min(length, len(stamps) - first), sizes.channels, columns))
         expectations = np.zeros(columns)
         formulas = sources.table, cells, sources.within_step, sources.at_reading
-        _propagate(work, stamps, *formulas, tables.has_reset, output.rows, trace, s, first, b, expectations)
+        _propagate(work, stamps, *formulas, output.rows, trace, s, first, b, expectations)
         yield slice(first, first + len(b)), b, expectations
 
 
@@ -120,7 +120,6 @@ def _propagate(
     cells: np.ndarray,
     within_step: np.ndarray,
     at_reading: np.ndarray,
-    has_reset: bool,
     outputs: np.ndarray,
     traces: np.ndarray,
     room: np.ndarray,
@@ -151,7 +150,10 @@ def _propagate(
                         source *= trace.node_adjoints[node, entry.other_row]
                     s[entry.row, entry.column] += work.weights[node] * stamp.step * source
 
-        copy(trace.mean, work.point)
+        # δh is taken at the mean before the readings, which does not hold their noise.
+        combine_rows(outputs[t].innovations, trace.gains, work.row)
+        for i in range(len(work.point)):
+            work.point[i] = trace.mean[i] - work.row[i]
         copy(stamp.inputs[2], work.inputs)
         evaluate(table, _AT_READING, cells)
         for channel in range(len(work.readings)):
@@ -166,6 +168,6 @@ def _propagate(
                         source *= trace.reading_adjoints[channel]
                     b[entry.column] += source
             subtract_outer(trace.gains[channel], b, s)
-        if has_reset and stamp.is_sample:
+        if stamp.resets:
             multiply(work.reset, s, product)
             scale(1.0, product, s)

@@ -30,18 +30,18 @@ def both_passes(tables: Tables, stamps: np.ndarray) -> tuple[FilterOutput, np.nd
     trace = new_trace(tables, len(stamps))
     output = run_filter(tables, stamps, trace)
     _, work = tables.workspace()
-    _backward(work, stamps, tables.has_reset, output.rows, trace)
+    _backward(work, stamps, output.rows, trace)
     return output, trace
 
 
 @kernel
-def _backward(works: np.ndarray, stamps: np.ndarray, has_reset: bool, outputs: np.ndarray, traces: np.ndarray) -> None:
+def _backward(works: np.ndarray, stamps: np.ndarray, outputs: np.ndarray, traces: np.ndarray) -> None:
     """r and N take the places of the filter's mean and covariance."""
     work = works[0]
     r = work.mean
     for t in range(len(stamps) - 1, -1, -1):
         stamp, output, trace = stamps[t], outputs[t], traces[t]
-        if has_reset and stamp.is_sample:
+        if stamp.resets:
             _pull_back(work, work.reset)
         copy(r, trace.adjoint)
         for channel in range(len(work.readings) - 1, -1, -1):

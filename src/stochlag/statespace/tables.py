@@ -10,6 +10,7 @@ import sympy as sp
 
 from stochlag.compute.graph import Node
 from stochlag.compute.tabulation import Section, tabulate
+from stochlag.mechanics.formula import symbol
 from stochlag.statespace.dynamics import Dynamics, Matrix, dynamics_of
 from stochlag.statespace.layouts import Record, Sizes, filter_layout
 from stochlag.statespace.observations import Observations
@@ -33,7 +34,6 @@ class Tables:
     sizes: Sizes
     table: np.ndarray
     first_cells: np.ndarray
-    has_reset: bool
     # Numbers of a channel's readings since a start:
     settling: int  # until which P is the width of a guess, and not of the motion
     uncounted: int  # that only fix the state, and are no part of the likelihood
@@ -79,15 +79,16 @@ def tables_of(state_space: StateSpace, observations: Observations) -> Tables:
         ),
     }
     table, cells = table_of(dynamics, list(sections.values()), state_space.values, observations, reserved_cells(sizes))
-    _set_constants(named(cells, sizes)[0], equations, observations)
+    _set_constants(named(cells, sizes)[0], state_space, observations)
 
     needed = math.ceil(sizes.states / sizes.channels)
     settling, second_start = needed, -1
-    if observations.frequency * observations.sampling_step >= _LONG_STEP:
-        # Across long steps a guess is too far off to linearize about, so the first readings only improve it.
+    is_unseen = not set(equations.coordinates) <= set(equations.channels)
+    if is_unseen or observations.frequency * observations.sampling_step >= _LONG_STEP:
+        # Across long steps, or with no position read, a guess is too far off to linearize about.
+        # So the first readings only improve it.
         settling, second_start = 2 * needed, needed
-    has_reset = not np.array_equal(named(cells, sizes)[0]["reset"], np.eye(sizes.states))
-    return Tables(sizes, table, cells, has_reset, settling, settling, second_start)
+    return Tables(sizes, table, cells, settling, settling, second_start)
 
 
 def table_of(
@@ -108,13 +109,18 @@ def table_of(
     return tabulate(dynamics.graph, sections, variables, {**values, **blur}, reserved)
 
 
-def _set_constants(work: Record, equations: Equations, observations: Observations) -> None:
+def _set_constants(work: Record, state_space: StateSpace, observations: Observations) -> None:
+    equations = state_space.equations
     guessed = equations.states[: 2 * len(equations.coordinates)]
     guess_of = list(range(len(guessed)))
     scales = [observations.scales[name] for name in guessed]
     for state in equations.added_states:
         guess_of.append(guessed.index(state.resembles) if state.resembles else -1)
-        scales.append(observations.scales[state.resembles] if state.resembles else state.spread)
+        if like := state.resembles or state.scale_of:
+            scales.append(observations.scales[like])
+        else:
+            usual = {symbol(name): scale for name, scale in observations.scales.items()}
+            scales.append(abs(complex(state.spread.xreplace({**usual, **state_space.values}))))
     work["guess_of"] = guess_of
     work["first_variances"] = (_FIRST_WIDTH * np.array(scales)) ** 2
     work["weights"] = _BOOLE if equations.added_states else _SIMPSON

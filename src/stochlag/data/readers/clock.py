@@ -6,6 +6,8 @@ from stochlag.data.readers.headers import SECONDS, Header
 from stochlag.errors import StochlagError
 
 _EPOCHS = {1e18: "ns", 1e15: "μs", 1e12: "ms"}  # the size of today's date, by the unit that it is counted in
+_FEWEST_ROUNDED = 50  # rows, to tell a rounded clock from an uneven one
+_LIMP = 0.5  # of the mean step: steps that differ by less are left to `evened`
 
 
 def seconds_of(values: np.ndarray, header: Header) -> tuple[np.ndarray, str]:
@@ -24,6 +26,46 @@ def seconds_of(values: np.ndarray, header: Header) -> tuple[np.ndarray, str]:
         unit = ""
     whole = values.astype(np.int64) if values.dtype.kind == "u" else values
     return (whole - whole[known][0]).astype(float) * SECONDS.get(unit, 1.0), unit
+
+
+def epoch_of(values: np.ndarray, unit: str) -> float:
+    """The first stamp, in seconds."""
+    first = values[~np.isnan(values)][0]
+    if values.dtype.kind in "mM":
+        return float((first - np.zeros((), values.dtype)) / np.timedelta64(1, "s"))
+    return float(first) * SECONDS.get(unit, 1.0)
+
+
+def unrounded(time: np.ndarray, raw: np.ndarray) -> np.ndarray:
+    """An even clock that was printed with so few digits that its stamps repeat or limp; any other as it is.
+
+    Row k must be within half of its last digit from a straight line in k.
+    """
+    steps = np.diff(time)
+    if raw.dtype.kind not in "iuf" or len(time) < _FEWEST_ROUNDED or not (steps >= 0).all() or not steps.any():
+        return time
+    if np.ptp(steps) < _LIMP * steps.mean():
+        return time
+    rows, printed = np.arange(len(raw)), raw.astype(float)
+    digit = _last_digits(printed)
+    slope, intercept = np.polyfit(rows, printed - printed[0], 1, w=1 / digit)
+    if (np.abs(printed - printed[0] - intercept - slope * rows) > 0.55 * digit + 0.02 * slope).any():
+        return time
+    return time[0] + slope * rows * (time[-1] - time[0]) / (printed[-1] - printed[0])
+
+
+def _last_digits(values: np.ndarray) -> np.ndarray:
+    """The worth of each number's last digit, whether they have so many places or so many digits."""
+    decades = np.floor(np.log10(np.abs(values).clip(1e-300)))
+    digits = np.empty(len(values))
+    for decade in np.unique(decades):
+        inside = decades == decade
+        grains = 10.0 ** (decade - np.arange(12))
+        digits[inside] = next((grain for grain in grains if _are_multiples(values[inside], grain)), grains[-1])
+    # A decade with few numbers in it may have only round ones. No smaller number is printed more coarsely.
+    order = np.argsort(-np.abs(values))
+    digits[order] = np.minimum.accumulate(digits[order])
+    return np.maximum(digits, digits.max() * 1e-3)
 
 
 def evened(time: np.ndarray, raw: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from stochlag.data.readers.clock import evened, rate_of, seconds_of
+from stochlag.data.readers.clock import epoch_of, evened, rate_of, seconds_of
 from stochlag.data.readers.headers import Header
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.records import SAMPLED, VALUES_A_BATCH, finite
@@ -93,7 +93,7 @@ def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
     layout = _Layout(sources, (across, along, space), time, sensors)
 
     count = dataset.sizes[across] if across else 1
-    chunk = sources[roles.coordinates[0]][0].encoding.get("preferred_chunks", {}).get(across, 1)
+    chunk = next(iter(sources.values()))[0].encoding.get("preferred_chunks", {}).get(across, 1)
     fitting = max(VALUES_A_BATCH * 8 // max(len(sources), 8) // (len(time) * width), 1)
     # Whole chunks, unless they are so large that reading each several times is the lesser harm.
     together = max(fitting // chunk, 1) * chunk if chunk <= 8 * fitting else fitting
@@ -117,7 +117,7 @@ def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
         loaders,
         count,
         count * len(time),
-        roles.has_velocities,
+        roles.channels,
         roles.inputs,
         roles.angles,
         places,
@@ -125,6 +125,7 @@ def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
         tuple(notes),
         rate_of(time),
         first,
+        0.0 if settings.rate or clock is None else epoch_of(dataset[clock].values, unit),
     )
 
 
@@ -137,6 +138,8 @@ def _as_written(dataset: xr.Dataset, settings: Settings) -> Settings:
         for key, name in (("inputs", "inputs"), ("coordinates", "coordinates_order"), ("angles", "angles"))
     }
     stated["coordinates"] = [each for each in stated["coordinates"] if each not in settings.inputs]
+    if not all(name in dataset for name in np.atleast_1d(dataset.attrs.get("coordinates_order", []))):
+        stated["coordinates"] = []  # some are read by their rates alone, and the names say which
     stated["angles"] = [each for each in stated["angles"] if each in (settings.coordinates or stated["coordinates"])]
     return settings.model_copy(update={key: getattr(settings, key) or tuple(names) for key, names in stated.items()})
 

@@ -60,6 +60,14 @@ _RECORD = {
 _RESERVED = {*FUNCTIONS, "pi", "time", "realization", "Symbol", "Integer", "Float", "Rational", "Function", "Integral"}
 
 
+class MissingColumnError(StochlagError):
+    """Another file may hold it."""
+
+    def __init__(self, message: str, key: str = "", word: str = "") -> None:
+        super().__init__(message)
+        self.key, self.word = key, word
+
+
 @dataclass(frozen=True)
 class Header:
     text: str  # as the file has it
@@ -145,4 +153,8 @@ def find(key: str, word: str, headers: Sequence[Header]) -> int:
     if plain.isdecimal() and 1 <= int(plain[:9]) <= len(headers):
         return int(plain) - 1
     known = [each.text or str(k + 1) for k, each in enumerate(headers)]
-    raise StochlagError(f"{key}: there is no column {word!r:.60}; {suggestion(word, known)}")
+    raise MissingColumnError(f"{key}: there is no column {word!r:.60}; {suggestion(word, known)}", key, word)
+
+
+def label_of(headers: Sequence[Header], column: int) -> str:
+    return f"{column + 1} ({headers[column].text})" if headers[column].text else str(column + 1)

@@ -1,8 +1,9 @@
 """From whatever holds a user's data to a Recording."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,33 +12,60 @@ import pandas as pd
 
 from stochlag.data.readers import formats, records
 from stochlag.data.readers.arrays import arranged
+from stochlag.data.readers.headers import MissingColumnError
+from stochlag.data.readers.joining import joined
+from stochlag.data.readers.roles import NO_COORDINATE
 from stochlag.data.readers.table import Table
-from stochlag.data.recording import Batch, Recording
+from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
+_LISTS = ("coordinates", "velocities", "accelerations", "inputs", "angles")
+
 
 def read(source: Any, settings: Settings) -> Recording:
-    """A list holds further realizations of the same system."""
+    """A list holds further realizations of the same system, or further channels of one record."""
     is_list = isinstance(source, list | tuple) and not (source and isinstance(source[0], int | float))
-    if is_list and not source:
+    sources = source if is_list else [source]
+    if not sources:
         raise StochlagError("there are no data; give at least one file or array")
-    whole = _joined(
-        [_one(each, settings) for each in (source if is_list else [source])], source if is_list else [source]
-    )
-    mean = whole.samples / whole.realizations
-    summary = f"{whole.realizations} record{'s' * (whole.realizations > 1)} of {mean:.0f} samples" + " on average" * (
-        mean % 1 > 0
-    )
-    return replace(
-        whole,
-        notes=(
-            *whole.notes,
-            summary
-            + f", {whole.rate:.6g} {'a second' if whole.units.get('time') == 's' else 'a unit of time'}"
-            * bool(whole.rate),
-        ),
-    )
+    labels = [_label(each, number) for number, each in enumerate(sources)]
+    whole = joined(_each_with_its_columns(sources, settings), labels)
+    if not whole.coordinates:
+        raise StochlagError(NO_COORDINATE)
+    files = [label for label, each in zip(labels, sources, strict=True) if isinstance(each, str | os.PathLike)]
+    title = files[:1]
+    if len(files) > 1:
+        title = [f"{files[0]} and {len(files) - 1} more, read alike"] if whole.realizations > 1 else []
+    return replace(whole, notes=(*title, *whole.notes, _summary(whole)))
+
+
+def _summary(recording: Recording) -> str:
+    mean = recording.samples / recording.realizations
+    summary = f"{recording.realizations} {'records' if recording.realizations > 1 else 'record'} of {mean:.0f} samples"
+    if mean % 1:
+        summary += " on average"
+    if recording.rate:
+        summary += f", {recording.rate:.6g} a {'second' if recording.units.get('time') == 's' else 'unit of time'}"
+    return summary
+
+
+def _each_with_its_columns(sources: Sequence[Any], settings: Settings) -> list[Recording]:
+    """A column that the settings name need only be in one of the sources."""
+    parts, missed = [], Counter[tuple[str, str]]()
+    for source in sources:
+        own = settings
+        while True:
+            try:
+                parts.append(_one(source, own))
+                break
+            except MissingColumnError as error:
+                missed[error.key, error.word] += 1
+                if error.key not in _LISTS or missed[error.key, error.word] == len(sources):
+                    raise StochlagError(str(error)) from None
+                words = tuple(word for word in getattr(own, error.key) if word != error.word)
+                own = own.model_copy(update={error.key: words})
+    return parts
 
 
 def _one(source: Any, settings: Settings) -> Recording:
@@ -45,7 +73,8 @@ def _one(source: Any, settings: Settings) -> Recording:
         try:
             return _of(formats.load(Path(source), settings), settings)
         except StochlagError as error:
-            raise StochlagError(f"{_label(source, 0)}: {error}") from None
+            error.args = (f"{_label(source, 0)}: {error}",)
+            raise error from None
     if isinstance(source, pd.DataFrame | pd.Series):
         return _of(formats.table_of_frame(pd.DataFrame(source)), settings)
     if type(source).__name__ == "DataArray":
@@ -69,45 +98,6 @@ def _of(content: Any, settings: Settings) -> Recording:
     from stochlag.data.readers import datasets
 
     return datasets.recording_of(content, settings)
-
-
-def _joined(parts: list[Recording], sources: Any) -> Recording:
-    first, loaders, count = parts[0], list(parts[0].loaders), parts[0].realizations
-    for number, (part, source) in enumerate(zip(parts[1:], sources[1:], strict=True), 1):
-        label, against = _label(source, number), _label(sources[0], 0)
-        if sorted(part.coordinates + part.inputs) != sorted(first.coordinates + first.inputs):
-            raise StochlagError(
-                f"{label} has the signals {', '.join(part.coordinates)}, and {against} has "
-                f"{', '.join(first.coordinates)}; give them the same headers"
-            )
-        if not np.array_equal(part.space, first.space):  # type: ignore[arg-type]
-            raise StochlagError(f"{label} has other sensors than {against}; fit them apart")
-        for name in set(part.units) & set(first.units):
-            if part.units[name] != first.units[name]:
-                raise StochlagError(
-                    f"{label} has {name} in {part.units[name]}, and {against} in {first.units[name]}; "
-                    "save them in one unit"
-                )
-        loaders += part.through(_Numbering(first.first + count - part.first)).loaders
-        count += part.realizations
-    named = [_label(each, k) for k, each in enumerate(sources) if isinstance(each, str | os.PathLike)]
-    title = [named[0] + f" and {len(named) - 1} more, read alike" * (len(named) > 1)] if named else []
-    return replace(
-        first,
-        loaders=tuple(loaders),
-        realizations=count,
-        samples=sum(each.samples for each in parts),
-        has_velocities=all(each.has_velocities for each in parts),
-        notes=(*title, *first.notes),
-    )
-
-
-@dataclass(frozen=True)
-class _Numbering:
-    offset: int
-
-    def __call__(self, batch: Batch) -> Batch:
-        return replace(batch, first=batch.first + self.offset)
 
 
 def _label(source: Any, number: int) -> str:

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from stochlag.data.readers.clock import advances, evened, rate_of, seconds_of
+from stochlag.data.readers.clock import advances, epoch_of, evened, rate_of, seconds_of, unrounded
 from stochlag.data.readers.headers import find
 from stochlag.data.readers.roles import assign
 from stochlag.data.readers.table import Table
@@ -25,7 +25,9 @@ def recording_of(table: Table, settings: Settings) -> Recording:
     if not filled:
         raise StochlagError("it holds no numbers; give a table with a column for each signal")
     named = {
-        find(key, word, headers) for key in ("coordinates", "velocities", "inputs") for word in getattr(settings, key)
+        find(key, word, headers)
+        for key in ("coordinates", "velocities", "accelerations", "inputs")
+        for word in getattr(settings, key)
     }
     free = [k for k in filled if k not in named]
     label = find("realization", settings.realization, headers) if settings.realization else None
@@ -78,6 +80,9 @@ def recording_of(table: Table, settings: Settings) -> Recording:
             + f", in {unit}" * bool(unit)
         )
 
+    for rows in () if rate else groups:
+        time[rows] = unrounded(time[rows], raw[rows])
+
     aside = {label, clock, *counters, *running, *(k for k in clocks if columns[k].dtype.kind in "mM")}
     usable = [k for k in filled if k not in aside and columns[k].dtype.kind in "iuf"]
     records = [rows for group in groups for rows in _runs(table, time, group)]
@@ -109,13 +114,14 @@ def recording_of(table: Table, settings: Settings) -> Recording:
         tuple(batches),
         len(records),
         sum(map(len, records)),
-        roles.has_velocities,
+        roles.channels,
         roles.inputs,
         roles.angles,
         None,
         units,
         tuple(notes),
         rate_of(max(stamps, key=len)),
+        epoch=0.0 if rate else epoch_of(raw, unit),
     )
 
 

@@ -25,11 +25,9 @@ _MOST_NUMBERS = 1_000_000  # in the covariances of one pass. More would take min
 
 def without_bias(likelihood: Likelihood, fit: Fit) -> Fit:
     """The corrected fit; or the same one where the sensors are quiet, or the drawn records run away."""
-    survey, grid = likelihood.operator.survey, likelihood.grid
-    state_space = likelihood.assembly.state_space(fit.values)
-    is_noisy = any(
-        fit.values.get(sensor_of(name), 0.0) > (_NOISY * survey.spread[name]) ** 2 for name in survey.coordinates
-    )
+    grid, state_space = likelihood.grid, likelihood.assembly.state_space(fit.values)
+    sensors = [fit.values.get(sensor_of(channel.name), 0.0) for channel in likelihood.setup.channels]
+    is_noisy = (sensors > _NOISY**2 * np.nanvar(likelihood.samples.stamps["readings"], axis=0)).any()
     if not is_noisy or len(grid) * len(state_space.equations.states) ** 2 > _MOST_NUMBERS:
         return fit
 

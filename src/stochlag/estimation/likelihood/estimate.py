@@ -1,42 +1,44 @@
-"""The likelihood's estimate: how it starts, and how it becomes a model."""
+"""The likelihood's estimate: how it starts, how it is refitted, and how it becomes a model."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
 
+from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.fitting import Fit, fitted
-from stochlag.estimation.likelihood import limits, starts
-from stochlag.estimation.likelihood.bias import without_bias
-from stochlag.estimation.likelihood.blocks import Assembly
+from stochlag.estimation.likelihood import libraries, limits, starts
+from stochlag.estimation.likelihood.assembly import Assembly
+from stochlag.estimation.likelihood.findings import Timing, model_with_blocks
+from stochlag.estimation.likelihood.gating import gated
+from stochlag.estimation.likelihood.last_fit import last_fit
 from stochlag.estimation.likelihood.objective import Likelihood
-from stochlag.estimation.likelihood.observing import middle_of, observe
+from stochlag.estimation.likelihood.observing import Observer, middle_of
+from stochlag.estimation.likelihood.setup import Setup, first_setup
 from stochlag.estimation.likelihood.substeps import RADIANS_A_SUBSTEP, longest_step_for
+from stochlag.estimation.likelihood.wishes import Wishes
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import Found, rough_lagrangian
-from stochlag.estimation.selection.outcome import model_of
 from stochlag.estimation.selection.prices import Prices
-from stochlag.estimation.selection.search import Search
-from stochlag.library.candidates import FEW, REDUNDANT, Candidate
+from stochlag.estimation.selection.search import MOST_ROUNDS, Search
+from stochlag.library.candidates import Candidate
 from stochlag.library.library import Library
 from stochlag.library.operator import Values
 from stochlag.library.statistics import Statistics
 from stochlag.mechanics.model import Caution, Model, Part
-from stochlag.statespace.filter import new_trace, run_filter
 from stochlag.statespace.observations import Observations
 
 _FIRST_STAMPS, _FIRST_RADIANS = 4000, 200  # the first fit takes the more of these two
 _CLEAR = 0.05  # of the motion's variance: with less sensor noise, smoothed states are a safe start
 _FAR_OFF = 4.0  # the innovations' mean square at which a start's noise is raised before any fit
-# The share of a state's variance that the filter may leave unknown, for frozen gains to give the error bars.
-# The information errs by about that share, and an error bar by half of it.
-_WELL_KNOWN = 0.03
+_MODEST = 1.75  # times the values of a fit: nearly as many again are no small addition
+_LOOSE = 2.0  # atanh ρ. Under a tighter correlation, a start that is a little off fits very badly
+_FINEST_TIME = 0.25  # of a step: a block that is quicker than this is not worth the substeps that it needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +46,15 @@ class LikelihoodEstimate:
     problem: Problem
     recording: Recording
     rough: Found | None  # what the regression made of smoothed states
-    screened: Observations  # all samples but for the faults that show without a model
-    screened_out: Counter[str]  # the counts of those
+    library: Library  # before a setup has narrowed it
+    observer: Observer
+    screened: Observations  # all of the observer's samples, under the present setup
     search: Search
     fit: Fit
     gated_out: Counter[str] | None = None  # what a model has left out; None while it is fitted to the middle alone
     cautions: tuple[Caution, ...] = ()
+    timings: tuple[Timing, ...] = ()  # the errors of delays and exposures, which are fitted apart
+    tried: frozenset[str] = field(default_factory=frozenset)  # the costly proposals that need no second turn
 
     @classmethod
     def started(cls, problem: Problem, statistics: Statistics, recording: Recording) -> Self:
@@ -59,21 +64,23 @@ class LikelihoodEstimate:
             rough = rough_lagrangian(problem, statistics)
         except StochlagError:
             rough = None
-        library = _workable(problem, rough)
-        screened, screened_out = observe(recording, survey, survey.averaged)
-        assembly = Assembly(problem.operator, library, survey.averaged)
+        setup = first_setup(survey, Wishes.of(problem.settings, recording))
+        observer, whole_library = Observer.of(recording, setup), libraries.workable(problem, rough)
+        screened, library = observer.observations(setup), libraries.under(setup, whole_library, {})
+        assembly = Assembly(problem.operator, library, setup)
         likelihood = Likelihood(assembly, first_samples(screened), RADIANS_A_SUBSTEP / (1.3 * survey.highest_frequency))
         search = Search(likelihood, library, Prices.nominal(problem))
 
-        fits = [first_fit(search, starts.from_smoothed_states(problem, library, rough))] if rough else []
+        instruments = starts.instruments(observer, setup)
+        fits = [first_fit(search, instruments | starts.from_smoothed_states(problem, library, rough))] if rough else []
         is_clear = all(survey.sensor[name] < _CLEAR * survey.spread[name] ** 2 for name in survey.coordinates)
-        if not (is_clear and fits and fits[0].is_usable):
-            fits.append(first_fit(search, starts.plain_oscillators(problem, library, screened)))
+        if not (is_clear and fits and fits[0].is_usable and not setup.anchored):
+            fits.append(first_fit(search, instruments | starts.plain_oscillators(problem, library, screened)))
         fit = min(fits, key=lambda fit: fit.misfit + sum(map(search.prices.of, fit.values)))
         if not fit.is_usable:
             raise limits.NoInertiaError(survey.coordinates)
 
-        estimate = cls(problem, recording, rough, screened, screened_out, search, fit)
+        estimate = cls(problem, recording, rough, whole_library, observer, screened, search, fit)
         longest_step = longest_step_for(problem.operator, fit.values, screened.sampling_step)
         estimate = estimate.refitted(replace(likelihood, longest_step=longest_step))
         limits.check_not_overdamped(estimate.likelihood, estimate.fit)
@@ -83,6 +90,14 @@ class LikelihoodEstimate:
     def likelihood(self) -> Likelihood:
         assert isinstance(self.search.objective, Likelihood)
         return self.search.objective
+
+    @property
+    def setup(self) -> Setup:
+        return self.likelihood.setup
+
+    @cached_property
+    def wishes(self) -> Wishes:
+        return Wishes.of(self.problem.settings, self.recording)
 
     @cached_property
     def diagnosis(self) -> Diagnosis:
@@ -96,87 +111,115 @@ class LikelihoodEstimate:
             raise limits.NoInertiaError(self.problem.survey.coordinates)
         return replace(self, search=search, fit=fit, **changes)
 
+    def under(self, setup: Setup, start: Values, observer: Observer | None = None) -> Self:
+        """On all of an observer's samples, under another setup, and not yet fitted: its fit only holds the start."""
+        observer, library = observer or self.observer, libraries.under(setup, self.library, start)
+        is_same = observer is self.observer and setup.reads_like(self.setup)
+        screened = self.screened if is_same else observer.observations(setup)
+        offered, fitted_values = set(library.candidates), set(setup.fitted)
+
+        def belongs(term: Candidate) -> bool:
+            if term.part == Part.BLOCK:
+                return term in fitted_values
+            if term.part == Part.ORIGIN:
+                return term.coordinate not in library.anchored
+            return term in offered or term not in self.library.candidates
+
+        values = {term: value for term, value in start.items() if belongs(term)}
+        values |= {term: value for term, value in library.fixed.items() if term not in self.library.fixed}
+        times = [max(values[time], _FINEST_TIME * setup.step) for time in setup.fitted_times]
+        longest_step = min([self.likelihood.longest_step, *(1.001 * time for time in times)])
+        likelihood = Likelihood(Assembly(self.problem.operator, library, setup), screened, longest_step)
+        prices = replace(
+            Prices.nominal(self.problem), kept=library.kept, is_lagrangian=self.search.prices.is_lagrangian
+        )
+        search = Search(likelihood, library, prices)
+        return replace(
+            self, observer=observer, screened=screened, search=search, fit=Fit(values, np.inf), gated_out=None
+        )
+
+    def settled(self) -> Self:
+        """Fitted, from a start that is near."""
+        return replace(self, fit=self.search.fit(self.fit.values))
+
+    def first_fitted(self) -> Self:
+        """Fitted to the middle of the records, from a start whose noise may be far off."""
+        search = replace(self.search, objective=replace(self.likelihood, samples=first_samples(self.screened)))
+        return replace(self, search=search, fit=first_fit(search, self.fit.values))
+
+    def without_outliers(self) -> Self:
+        """Fitted to all samples, but for those that the model shows to be glitches or handling."""
+        whole = replace(self.likelihood, samples=self.screened)
+        samples, lost = gated(whole.tables(self.fit.values), whole.grid, whole.samples)
+        before = self.gated_out
+        if before is not None and abs(lost.total() - before.total()) <= 0.1 * before.total():
+            return self  # so small a change is not worth a refit
+        return self.refitted(replace(whole, samples=samples), gated_out=lost)
+
     def completed(self) -> Self:
-        """A small term, or one of the noise, may be all that is missing. It stays if it makes the residuals white."""
+        """A small term, or one of the noise, may be all that is missing. It stays if it makes the residuals white.
+
+        Many terms can whiten any residuals. They stay only if no other flaw is left either.
+        """
         if self.diagnosis.is_white:
             return self
         better = replace(self, fit=self.search.refined(self.fit, rounds=3))
-        return better if better.diagnosis.is_white else self
+        is_modest = len(better.fit.values) <= _MODEST * len(self.fit.values)
+        return better if better.diagnosis.is_white and (is_modest or not better.diagnosis.cautions()) else self
+
+    def with_best_terms(self, rounds: int = MOST_ROUNDS) -> Self:
+        """At the nominal prices. While the residuals are not white, only terms that matter may join."""
+        present = self.search.prices
+        prices = replace(
+            Prices.nominal(self.problem), kept=self.search.library.kept, is_lagrangian=present.is_lagrangian
+        )
+        better = replace(self, search=replace(self.search, prices=prices))
+        if not better.fit.is_usable:
+            return better
+        if not self.diagnosis.is_white:
+            wary = better.search.allowing_for_misfit(better.fit, is_white=False, is_early=True)
+            better = replace(better, fit=wary.refined(better.fit, rounds))
+        return replace(better, fit=better.search.refined(better.fit, rounds)) if better.diagnosis.is_white else better
 
     def model(self) -> Model:
-        likelihood, fit = self.likelihood, self._last_fit()
+        likelihood = self.likelihood
+        fit = last_fit(self.search, self.fit) if self.diagnosis.is_white else self.fit
         limits.check_inertia(likelihood, fit, self.problem.penalty)
 
-        averaged, gated_out = likelihood.assembly.averaged, self.gated_out or Counter()
+        averaged, gated_out = self.setup.averaged, self.gated_out or Counter()
         reasons = ("held", "glitches", "handled")
-        left_out = {reason: self.screened_out[reason] + averaged * gated_out[reason] for reason in reasons}
-        readings = averaged * self.screened.stamps["readings"].size
-        cautions = [*limits.sampling_cautions(likelihood, fit), *limits.glitch_cautions(left_out, readings)]
-        model = model_of(self.search, fit, explored=self.fit)
+        left_out = {reason: self.observer.left_out[reason] + averaged * gated_out[reason] for reason in reasons}
+        readings = averaged * int(np.isfinite(self.screened.stamps["readings"]).sum()) + left_out["glitches"]
+        cautions = [*limits.inertia_cautions(likelihood, fit), *limits.sampling_cautions(likelihood, fit)]
+        cautions += limits.glitch_cautions(left_out, readings)
+        model = model_with_blocks(self.search, fit, self.fit, self.timings, clock_of(self.recording))
         details = {**model.details, "left_out": left_out, "samples_to_a_mean": averaged}
         return replace(model, warnings=(*self.cautions, *cautions, *model.warnings), details=details)
-
-    def _last_fit(self) -> Fit:
-        """The fit without the shortcuts that a noisy sensor makes felt. They matter only where the model holds."""
-        likelihood, fit = self.likelihood, self.fit
-        if not self.diagnosis.is_white:
-            return fit
-        if self._unknown_share() > _WELL_KNOWN:
-            exact_likelihood = replace(likelihood, is_exact=True)
-            exact = replace(self.search, objective=exact_likelihood).fit(fit.values)
-            if exact.is_usable and exact.values.keys() == fit.values.keys():
-                likelihood, fit = exact_likelihood, exact
-        return without_bias(likelihood, fit)
-
-    def _unknown_share(self) -> float:
-        """The largest share of a position's or velocity's variance that remains after the readings."""
-        tables, stamps = self.likelihood.tables(self.fit.values), self.likelihood.grid.stamps[:500]
-        trace = new_trace(tables, len(stamps))
-        run_filter(tables, stamps, trace)
-        size = stamps["guess"].shape[1]
-        remaining = np.median(np.einsum("tii->ti", trace["covariance"][stamps["is_sample"]]), axis=0)[:size]
-        names = self.likelihood.assembly.state_space(self.fit.values).equations.states[:size]
-        return float(np.max(remaining / np.square([self.screened.scales[name] for name in names])))
 
 
 def first_samples(samples: Observations) -> Observations:
     """Enough from the middle of the records for a first fit."""
-    return middle_of(samples, max(_FIRST_STAMPS, int(_FIRST_RADIANS / (samples.frequency * samples.sampling_step))))
+    stamps_a_step = round(samples.sampling_step / samples.usual_step) or 1
+    steps = max(_FIRST_STAMPS, int(_FIRST_RADIANS / (samples.frequency * samples.sampling_step)))
+    return middle_of(samples, stamps_a_step * steps)
 
 
-def first_fit(search: Search, start: Values) -> Fit:
+def first_fit(search: Search, start: Values, ceiling: float = np.inf) -> Fit:
     """The noise and the friction settle first: while they are far off, the likelihood says little of the rest."""
     likelihood = search.objective
     assert isinstance(likelihood, Likelihood)
+    mains = {channel.coordinate: channel.name for channel in reversed(likelihood.setup.channels)}
+    correlations = [term for term in start if term.part == Part.CORRELATION]
+    start = start | {term: float(np.clip(start[term], -_LOOSE, _LOOSE)) for term in correlations}
     for _ in range(6):
-        levels = {name: residuals.mean_square for name, residuals in likelihood.diagnosis(start).residuals.items()}
+        residuals = likelihood.diagnosis(start).residuals
+        levels = {coordinate: residuals[name].mean_square for coordinate, name in mains.items()}
+        if correlations:  # then the ratios of the variances are well told, and must stay
+            levels = dict.fromkeys(levels, min(levels.values()))
         if not _FAR_OFF < max(levels.values()) < np.inf:
             break
         variances = [term for term in start if term.part == Part.VARIANCE]
         start = start | {term: start[term] * max(levels[str(term.coordinate)], 1) for term in variances}
     forces = {term: value for term, value in start.items() if term.part in (Part.LAGRANGIAN, Part.FORCING)}
-    return search.fit(fitted(likelihood, start, fixed=forces).values)
-
-
-def _workable(problem: Problem, rough: Found | None) -> Library:
-    """Masses may not depend on velocities here; and among many coordinates, distant ones couple only linearly."""
-    operator, library = problem.operator, problem.library
-
-    def has_mass_of_velocity(term: Candidate) -> bool:
-        shares = operator.shares(term, {}).values() if term.moves else ()
-        monomials = [monomial for share in shares for entry in operator.masses(share).values() for monomial in entry]
-        return any(not operator.algebra.symbols(monomial).isdisjoint(operator.velocities) for monomial in monomials)
-
-    for term in filter(has_mass_of_velocity, library.kept):
-        raise StochlagError(
-            f"from positions alone a mass cannot depend on a velocity, as in {term.expression}; leave it out"
-        )
-    links = {operator.touched(term) for equation in (rough.equations if rough else []) for term in equation}
-    springs = {shape for a, b in combinations(operator.positions, 2) for shape in ((a - b) ** 2, a * b)}
-
-    def is_near(term: Candidate) -> bool:
-        if len(operator.positions) <= FEW or len(operator.touched(term)) == 1 or operator.touched(term) in links:
-            return True
-        return term.expression in springs and term.surcharge < REDUNDANT
-
-    return library.where(lambda term: is_near(term) and not has_mass_of_velocity(term))
+    settled = {term: value for term, value in search.library.fixed.items() if term in start}
+    return search.fit(fitted(likelihood, start, fixed=forces | settled, ceiling=ceiling).values, ceiling)

@@ -27,11 +27,11 @@ def forecast_errors(tables: Tables, grid: Observations) -> np.ndarray:
     # A filter that never settles follows the most likely path. A mean over so wide a Gaussian would not hold.
     output = run_filter(replace(tables, settling=len(stamps) + 1, second_start=-1), stamps)
 
-    judged = (phase >= 1.75 * period) & np.isfinite(grid.stamps["readings"]).all(axis=1)
+    judged = (phase >= 1.75 * period) & np.isfinite(grid.stamps["readings"]).any(axis=1)
     readings = grid.stamps["readings"][judged]
     with np.errstate(all="ignore"):
         misses = (readings - output.predictions[judged]) / np.nanstd(grid.stamps["readings"], axis=0)
-        squares = np.nan_to_num(np.sum(misses**2, axis=1), nan=1e6).clip(1e-30, 1e6)
+        squares = np.nan_to_num(np.sum(misses**2, axis=1, where=np.isfinite(readings)), nan=1e6).clip(1e-30, 1e6)
     _, pairs = np.unique((number - phase)[judged], return_inverse=True)
     return np.bincount(pairs, squares) / np.bincount(pairs)
 

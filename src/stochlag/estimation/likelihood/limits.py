@@ -16,6 +16,8 @@ _NOISY = 0.25  # of the motion's spread
 _COARSE, _TOO_COARSE = 4.5, 2.8  # samples a period
 # The decay in a step at which the velocity is forgotten; and the same where the friction is too vague to tell.
 _FORGOTTEN, _PERHAPS_FORGOTTEN = 1.5, 0.05
+_FILTER_LIKE = 0.6  # a damping ratio. Butterworth's filter has 0.71, and Bessel's 0.87
+_LEAST_DECAY = 1e-3  # in a step; a free mass has none
 
 
 class NoInertiaError(StochlagError):
@@ -48,6 +50,25 @@ def check_inertia(likelihood: Likelihood, fit: Fit, penalty: float) -> None:
         raise NoInertiaError(likelihood.operator.survey.coordinates)
 
 
+def lacks_resonance(likelihood: Likelihood, fit: Fit) -> bool:
+    turn, decay = _fastest_mode(likelihood, fit)
+    # On a hilltop a mode decays too, but not by friction.
+    friction = -np.median(np.trace(likelihood.operator.jacobians(fit.values), axis1=1, axis2=2))
+    decay = min(decay, friction * likelihood.samples.sampling_step)
+    return bool(decay > max(_FILTER_LIKE * np.hypot(turn, decay), _LEAST_DECAY))
+
+
+def inertia_cautions(likelihood: Likelihood, fit: Fit) -> Iterator[Caution]:
+    """A motion without a resonance has the spectrum of a massless one behind a low-pass filter."""
+    if lacks_resonance(likelihood, fit) and not likelihood.operator.survey.inputs:
+        yield Caution(
+            "doubtful_inertia",
+            "The motion has no resonance, so what looks like its inertia may be a filter in the sensor or the "
+            "digitizer. Then there is no mass, and only the ratio of the stiffness to the friction is real. Record "
+            "with a wider bandwidth: a true mass stays as it is.",
+        )
+
+
 def sampling_cautions(likelihood: Likelihood, fit: Fit) -> Iterator[Caution]:
     turn, _ = _fastest_mode(likelihood, fit)
     samples = 2 * np.pi / max(turn, 1e-9)
@@ -56,10 +77,10 @@ def sampling_cautions(likelihood: Likelihood, fit: Fit) -> Iterator[Caution]:
             f"the data are too coarse for their oscillation, at {samples:.1f} samples a period; record six or more"
         )
     totals = np.nanvar(likelihood.samples.stamps["readings"], axis=0)
-    for name, total in zip(likelihood.operator.survey.coordinates, totals, strict=True):
-        sensor = fit.values.get(sensor_of(name), 0.0)
-        motion = max(total - sensor / likelihood.assembly.averaged, 0.0)
-        if sensor > _NOISY**2 * motion:
+    for (channel, window), total in zip(likelihood.setup.windows.items(), totals, strict=True):
+        name, sensor = channel.name, fit.values.get(sensor_of(channel.name), 0.0)
+        motion = max(total - sensor / (window.samples if window else 1), 0.0)
+        if sensor > _NOISY**2 * motion and channel in likelihood.operator.survey.rough_positions.channels:
             share = np.sqrt(sensor / (sensor + motion))
             yield Caution(
                 "noisy_sensor",
@@ -82,6 +103,11 @@ def glitch_cautions(left_out: Mapping[str, int], readings: int) -> Iterator[Caut
             f"{left_out['glitches'] / readings:.0%} of the samples were left out as glitches. If they are real "
             "motion, such as impacts, the model does not describe it. Look at the record.",
         )
+
+
+def fastest_rate(likelihood: Likelihood, fit: Fit) -> float:
+    """In radians per unit of time."""
+    return float(np.hypot(*_fastest_mode(likelihood, fit))) / likelihood.samples.sampling_step
 
 
 def _fastest_mode(likelihood: Likelihood, fit: Fit) -> tuple[float, float]:

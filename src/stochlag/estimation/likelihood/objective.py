@@ -1,6 +1,6 @@
 """The likelihood of a Kalman filter's innovations, as an objective for the fit and the search."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import combinations
@@ -12,12 +12,14 @@ from stochlag.compute.reduction import sum_of
 from stochlag.estimation.diagnostics import ResidualStatistics, bins_of
 from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.fitting import Blocks, Linear
-from stochlag.estimation.likelihood.blocks import Assembly
+from stochlag.estimation.likelihood.assembly import Assembly
 from stochlag.estimation.likelihood.scores import Scores, exact_scores, frozen_gain_scores
+from stochlag.estimation.likelihood.setup import Setup
 from stochlag.estimation.regression.pooled import has_inertia
 from stochlag.library.candidates import Candidate, correlation, sensor_of
 from stochlag.library.operator import Operator, Values, origin_in
 from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import find
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import Products
 from stochlag.mechanics.variation import state_names
@@ -33,6 +35,9 @@ _HINT = 3.3  # standard deviations, at which a term of the noise is worth a plac
 _TRACE_NUMBERS = 3_500_000  # of one segment. The allocator keeps so small a trace's memory for the next
 _FEWEST_STAMPS_A_SEGMENT = 1500  # each segment spends a few readings on its start
 _FEW_STAMPS = 3000  # on so few the average information is too noisy, and exact scores cost little
+_FEW_VALUES = 20
+_SHORTEST_TIME = 0.5  # substeps. Runge and Kutta's steps become unstable at 0.36
+_ROUNDED = 1.3  # times the variance of an encoder's rounding
 _STAMPS_A_TASK = 100_000  # fewer are done before Dask would have started
 
 
@@ -49,8 +54,12 @@ class Likelihood:
         return self.assembly.operator
 
     @property
+    def setup(self) -> Setup:
+        return self.assembly.setup
+
+    @cached_property
     def rows(self) -> float:
-        return float(len(self.samples))
+        return float(np.isfinite(self.samples.stamps["readings"]).sum(axis=0).max())
 
     @cached_property
     def grid(self) -> Observations:
@@ -74,10 +83,23 @@ class Likelihood:
         survey, output = self.operator.survey, self.output(values)
         states = dict(zip(state_names(survey.coordinates), output.states.T, strict=False))
         residuals = {}
-        for i, name in enumerate(survey.coordinates):
-            bins = [bins_of(survey, state, states[state]) for state in (name, f"{name}_t")]
-            residuals[name] = ResidualStatistics.of(output.standardized[None, :, i], output.counted[None, :, i], bins)
-        return Diagnosis(residuals)
+        for c, (name, _) in enumerate(self.setup.channels):
+            is_counted = output.counted[:, c]
+            bins = [bins_of(survey, state, states[state][is_counted]) for state in (name, f"{name}_t")]
+            z = output.standardized[None, is_counted, c]
+            residuals[self.setup.channels[c].name] = (
+                ResidualStatistics.of(z, np.ones(z.shape, dtype=bool), bins) if z.size else ResidualStatistics.empty()
+            )
+        rounded = frozenset(block.signal for block in self.setup.blocks if block.kind == "steps")
+        return Diagnosis(residuals, excused=frozenset(self._within_their_steps(values)), rounded=rounded)
+
+    def _within_their_steps(self, values: Values) -> Iterator[str]:
+        """The encoders that the model follows to within their rounding. What remains of them need not be white."""
+        output = self.output(values)
+        for c, channel in enumerate(self.setup.channels):
+            rounding = self.setup.value("steps", channel.name, "size") ** 2 / 12
+            if rounding and np.mean(output.innovations[output.counted[:, c], c] ** 2) < _ROUNDED * rounding:
+                yield channel.name
 
     def is_model(self, values: Values) -> bool:
         operator, origin = self.operator, origin_in(values)
@@ -90,7 +112,10 @@ class Likelihood:
             elif term.part == Part.CORRELATION:
                 i, j = operator.touched(term)
                 rho[i, j] = rho[j, i] = np.tanh(value)
-        is_noise = (variances >= 0).all() and (variances.max(axis=1) > 0).all() and np.linalg.eigvalsh(rho)[0] > 0
+        if any(values[term] < _SHORTEST_TIME * self.grid.usual_step for term in self.setup.fitted_times):
+            return False
+        lowest = -1e-9 if find(self.setup.blocks, "common_force") else 0.0
+        is_noise = (variances >= 0).all() and (variances.max(axis=1) > 0).all() and np.linalg.eigvalsh(rho)[0] > lowest
         return bool(is_noise) and has_inertia(operator.mass_matrices(values))
 
     def misfit(self, values: Values) -> float:
@@ -99,7 +124,9 @@ class Likelihood:
     def linearize(self, values: Values, parameters: Sequence[Candidate]) -> Linear:
         shape, numbers = self._blocks
         scores = self._frozen_gain_scores(values, parameters, numbers)
-        if (self.is_exact or self._work <= _FEW_STAMPS) and np.isfinite(scores.information).all():
+        # A lag hides the state, so the gains matter. But exact scores take a pass for each parameter.
+        has_lag = any(block.kind == "lag" for block in self.setup.blocks) and len(values) <= _FEW_VALUES
+        if (self.is_exact or has_lag or self._work <= _FEW_STAMPS) and np.isfinite(scores.information).all():
             scores = self._exact_scores(values, parameters, numbers, scores.information.sum(axis=0))
         size = len(parameters)
         blocks = Blocks(-scores.score.reshape(*shape, size), scores.information.reshape(*shape, size, size))
@@ -113,7 +140,7 @@ class Likelihood:
         """Every sensor's variance; and those correlations and variances of which the innovations give a hint."""
         survey, output = self.operator.survey, self.output(values)
         names, z = survey.coordinates, output.standardized
-        found = list(map(sensor_of, names))
+        found = [sensor_of(channel.name) for channel in self.setup.channels]
         for i, j in combinations(range(len(names)), 2):
             if abs(z[:, i] @ z[:, j]) > _HINT * np.sqrt(len(z)):
                 found.append(correlation(names[i], names[j]))
@@ -162,7 +189,7 @@ class Likelihood:
     @cached_property
     def _segments(self) -> list[np.ndarray]:
         """They depend on the data and the state's size alone, so any number of cores gives the same sums."""
-        states = len(self.operator.positions) * (3 if self.assembly.averaged > 1 else 2)
+        states = len(self.operator.positions) * (3 if any(self.setup.windows.values()) else 2)
         numbers_a_stamp = 4 * states**2 + 6 * states
         return self.grid.segments(max(_TRACE_NUMBERS // numbers_a_stamp, _FEWEST_STAMPS_A_SEGMENT))
 

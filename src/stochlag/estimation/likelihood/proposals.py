@@ -1,34 +1,34 @@
 """What may improve the likelihood's estimate. Each returns the refitted estimate, or None to leave it as it is.
 
-A block that the data may call for is proposed here, and assembled in `blocks.py`.
+The proposals of blocks are in `blocks/`.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from stochlag.data.screening import despiked, sensor_variance
 from stochlag.errors import StochlagError
 from stochlag.estimation.diagnostics import ResidualStatistics
 from stochlag.estimation.estimate import Proposals
 from stochlag.estimation.likelihood import starts
-from stochlag.estimation.likelihood.blocks import Assembly
-from stochlag.estimation.likelihood.estimate import LikelihoodEstimate, first_fit, first_samples
+from stochlag.estimation.likelihood.blocks.channels import needless_offsets, other_channels
+from stochlag.estimation.likelihood.blocks.feedback import controlled_inputs
+from stochlag.estimation.likelihood.blocks.search import other_blocks
+from stochlag.estimation.likelihood.correlations import correlated_forces
+from stochlag.estimation.likelihood.estimate import LikelihoodEstimate, first_fit
 from stochlag.estimation.likelihood.forecast import forecast_errors, is_worse
-from stochlag.estimation.likelihood.gating import gated
-from stochlag.estimation.likelihood.objective import Likelihood
-from stochlag.estimation.likelihood.observing import middle_of, observe
+from stochlag.estimation.likelihood.observing import middle_of
 from stochlag.estimation.likelihood.substeps import with_shorter_substeps
 from stochlag.estimation.selection.couplings import reconsidered
 from stochlag.estimation.selection.prices import Prices
 from stochlag.estimation.selection.search import Search
 from stochlag.library.candidates import additive_noise, kinetic, sensor_of, spring, viscous_friction
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Caution
+from stochlag.mechanics.instruments import BlockRecord
+from stochlag.mechanics.model import Caution, Part
 
 _FAINT = 0.06  # an autocorrelation that the first fit's few thousand samples would not show
 _FORECAST_SAMPLES = 10_000
-_SAME_LOSSES = 0.1  # the change in the number of samples left out that is not worth a refit
 _SENSOR_BOUND = 0.5  # the sensor's share of an innovation's variance, from which finer samples say no more
 
 
@@ -42,25 +42,15 @@ def shorter_substeps(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
 
 def all_but_outliers(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     """Fit all samples, but for those that the model shows to be glitches or handling."""
-    whole = replace(estimate.likelihood, samples=estimate.screened)
-    samples, lost = gated(whole.tables(estimate.fit.values), whole.grid, whole.samples)
-    before = estimate.gated_out
-    if before is not None and abs(lost.total() - before.total()) <= _SAME_LOSSES * before.total():
-        return None
-    return estimate.refitted(replace(whole, samples=samples), gated_out=lost)
+    better = estimate.without_outliers()
+    return None if better is estimate else better
 
 
 def other_terms(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     """Search the library. While the residuals are not white, only terms that matter may join."""
-    prices = replace(Prices.nominal(estimate.problem), is_lagrangian=estimate.search.prices.is_lagrangian)
-    nominal = replace(estimate.search, prices=prices)
-    better = replace(estimate, search=nominal)
-    if not estimate.diagnosis.is_white:
-        wary = nominal.allowing_for_misfit(better.fit, is_white=False, is_early=True)
-        better = replace(better, fit=wary.refined(better.fit))
-    if better.diagnosis.is_white:
-        better = replace(better, fit=nominal.refined(better.fit))
-    elif max(np.abs(each.autocorrelation).max() for each in better.diagnosis.residuals.values()) < _FAINT:
+    better = estimate.with_best_terms()
+    nominal = better.search
+    if not better.diagnosis.is_white and _largest_autocorrelation(better) < _FAINT:
         better = better.completed()
 
     final = nominal.allowing_for_misfit(better.fit, better.diagnosis.is_white)
@@ -83,33 +73,32 @@ def other_couplings(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
 
 def every_sample(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     """Read the samples one by one in place of their means, if they say more and the model holds for them too."""
-    problem, averaged = estimate.problem, estimate.likelihood.assembly.averaged
-    if averaged == 1 or (estimate.diagnosis.is_white and _is_sensor_bound(estimate)):
+    setup, inputs = estimate.setup, estimate.problem.survey.inputs
+    finest = replace(setup, averaged=1)
+    if finest.step > setup.step / 1.99 or (estimate.diagnosis.is_white and _is_sensor_bound(estimate) and not inputs):
         return None
-    screened, screened_out = observe(estimate.recording, problem.survey, 1)
-    assembly = Assembly(problem.operator, estimate.search.library, 1)
-    likelihood = Likelihood(assembly, first_samples(screened), estimate.likelihood.longest_step)
-    search = Search(likelihood, estimate.search.library, Prices.nominal(problem))
     # The means may have hidden a sensor's noise that single samples show.
-    batch = estimate.recording.loaders[0]().part(slice(0, 1), slice(0, 10_000))
-    sensors = {
-        sensor_of(name): sensor_variance(batch.time, despiked(batch.time, batch.signals[name]))
-        for name in problem.survey.coordinates
-    }
-    fit = first_fit(search, sensors | estimate.fit.values)
-    if not fit.is_usable:
+    start = starts.sensors(estimate.observer, setup.channels) | estimate.fit.values
+    options = [finest]
+    if inputs:  # means cannot tell a hold from a delay of half a sample
+        unheld = finest.without(
+            block for block in setup.blocks if block.signal in inputs and block.kind != "input_noise"
+        )
+        holds = [BlockRecord("hold", name, {"time": setup.survey.steps[name]}) for name in inputs]
+        options.append(unheld.adding(hold for hold in holds if not estimate.wishes.forbids(hold)))
+    finer = min((estimate.under(option, start).first_fitted() for option in options), key=lambda each: each.fit.misfit)
+    if not finer.fit.is_usable:
         return None
-    finer = LikelihoodEstimate(problem, estimate.recording, estimate.rough, screened, screened_out, search, fit)
     finer = finer.completed()
     if not finer.diagnosis.is_white:
         return None
-    finer = all_but_outliers(finer) or finer
-    return finer if finer.diagnosis.is_white and _is_white_in_sums(finer, averaged) else None
+    finer = finer.without_outliers()
+    return finer if finer.diagnosis.is_white and _is_white_in_sums(finer, setup.averaged) else None
 
 
 def plain_oscillators(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     """Fall back on a damped oscillator for each coordinate, if that predicts one period ahead better."""
-    if estimate.diagnosis.is_white or estimate.cautions:
+    if estimate.diagnosis.is_white or "plain oscillators" in estimate.tried:
         return None
     problem = estimate.problem
     likelihood = replace(estimate.likelihood, samples=middle_of(estimate.likelihood.samples, _FORECAST_SAMPLES))
@@ -121,7 +110,9 @@ def plain_oscillators(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None
     if not (library.is_free and plain <= set(library.candidates)):
         return None  # the user has chosen the terms
     search = Search(likelihood, library, Prices.nominal(problem))
-    from_spectrum = starts.plain_oscillators(problem, library, estimate.screened)
+    instruments = {term: value for term, value in estimate.fit.values.items() if term.part in (Part.BLOCK, Part.SENSOR)}
+    settled = {term: value for term, value in library.fixed.items() if term.part == Part.ORIGIN}
+    from_spectrum = instruments | starts.plain_oscillators(problem, library, estimate.screened) | settled
     fit = first_fit(search, from_spectrum | dict.fromkeys(plain_drives, 0.0))
 
     ours, spectral, fitted = (
@@ -140,33 +131,44 @@ def plain_oscillators(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None
         "oscillator does, so that oscillator is given. It is a summary of the motion, and not its law. Look for "
         "impacts, a drive or a filter."
     )
-    summary = replace(estimate, search=search, fit=fit, cautions=(Caution("plain_oscillator", message),))
-    return summary.refitted(estimate.likelihood)
+    summary = replace(estimate, search=search, fit=fit, library=library, tried=estimate.tried | {"plain oscillators"})
+    return summary.refitted(estimate.likelihood, cautions=(*estimate.cautions, Caution("plain_oscillator", message)))
 
 
 def _is_sensor_bound(estimate: LikelihoodEstimate) -> bool:
     """Whether the sensors' noise outweighs the force's even in the means, which then hold all that samples do."""
-    output, averaged = estimate.likelihood.output(estimate.fit.values), estimate.likelihood.assembly.averaged
-    for i, name in enumerate(estimate.problem.survey.coordinates):
-        usual = np.median(output.variances[output.counted[:, i], i])
-        if estimate.fit.values.get(sensor_of(name), 0.0) / averaged < _SENSOR_BOUND * usual:
+    output = estimate.likelihood.output(estimate.fit.values)
+    for c, (channel, window) in enumerate(estimate.setup.windows.items()):
+        usual = np.median(output.variances[output.counted[:, c], c])
+        if window and estimate.fit.values.get(sensor_of(channel.name), 0.0) / window.samples < _SENSOR_BOUND * usual:
             return False
     return True
 
 
+def _largest_autocorrelation(estimate: LikelihoodEstimate) -> float:
+    return max(np.abs(residuals.autocorrelation).max() for residuals in estimate.diagnosis.judged.values())
+
+
 def _is_white_in_sums(estimate: LikelihoodEstimate, length: int) -> bool:
     """A few lags of single samples span too little of a period to show a slow misfit. Their sums show it."""
-    z = estimate.likelihood.output(estimate.fit.values).standardized
-    sums = np.add.reduceat(z, np.arange(0, len(z), length)).T / np.sqrt(length)
-    no_bins = [np.zeros(sums.shape[1], dtype=int)] * 2
-    return all(ResidualStatistics.of(row[None], row[None] != 0, no_bins).is_white() for row in sums)
+    output = estimate.likelihood.output(estimate.fit.values)
+    for z, is_counted in zip(output.standardized.T, output.counted.T, strict=True):
+        sums = np.add.reduceat(z[is_counted], np.arange(0, is_counted.sum(), length))[None] / np.sqrt(length)
+        if not ResidualStatistics.of(sums, sums != 0, [np.zeros(sums.size, dtype=int)] * 2).is_white():
+            return False
+    return True
 
 
 PROPOSALS: Proposals = (
+    controlled_inputs,
+    correlated_forces,
     shorter_substeps,
     all_but_outliers,
+    other_blocks,
     other_terms,
     every_sample,
     other_couplings,
+    other_channels,
+    needless_offsets,
     plain_oscillators,
 )

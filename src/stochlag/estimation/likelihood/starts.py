@@ -1,14 +1,27 @@
 """Values from which the likelihood's fit can begin."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from stochlag.data.screening import sensor_variance
+from stochlag.estimation.likelihood.observing import Observer
+from stochlag.estimation.likelihood.setup import Setup
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import Found
-from stochlag.library.candidates import additive_noise, kinetic, origin_of, sensor_of, spring, viscous_friction
+from stochlag.library.candidates import (
+    Candidate,
+    additive_noise,
+    kinetic,
+    origin_of,
+    sensor_of,
+    spring,
+    viscous_friction,
+)
 from stochlag.library.library import Library
 from stochlag.library.operator import Values
+from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Part
 from stochlag.statespace.observations import Observations
 
@@ -28,13 +41,14 @@ def from_smoothed_states(problem: Problem, library: Library, rough: Found) -> Va
     values = {
         term: value
         for term, value in rough.fit.values.items()
-        if term.part in (Part.FORCING, Part.ORIGIN) or (term.part == Part.LAGRANGIAN and term in library.candidates)
+        if term.part == Part.FORCING
+        or (term.part == Part.ORIGIN and term.coordinate not in library.anchored)
+        or (term.part == Part.LAGRANGIAN and term in library.candidates)
     }
     for name, variance in zip(survey.coordinates, rough.variances, strict=True):
         mass = 2 * values[kinetic(name)]
-        values |= _friction(library, name, _FIRST_DAMPING * survey.highest_frequency * mass)
         values |= _noise(problem, library, name, variance / mass**2, survey.sensor[name] / 2)
-    return values
+    return values | weak_friction(problem, library, values)
 
 
 def plain_oscillators(problem: Problem, library: Library, samples: Observations) -> Values:
@@ -46,10 +60,20 @@ def plain_oscillators(problem: Problem, library: Library, samples: Observations)
         values[kinetic(name)] = 0.5
         if spring(name) in library.candidates:
             values[spring(name)] = -(peak.frequency**2) / 2
-            if library.is_free:
+            if library.is_free and name not in library.anchored:
                 values[origin_of(name)] = survey.mean[name]
         values |= _friction(library, name, peak.width)
         values |= _noise(problem, library, name, 2 * peak.width * peak.frequency**2 * peak.variance, peak.rest)
+    return values
+
+
+def weak_friction(problem: Problem, library: Library, masses: Values) -> Values:
+    """A little for each coordinate, in proportion to its mass."""
+    values: Values = {}
+    for name in problem.survey.coordinates:
+        values |= _friction(
+            library, name, _FIRST_DAMPING * problem.survey.highest_frequency * 2 * masses[kinetic(name)]
+        )
     return values
 
 
@@ -66,7 +90,25 @@ def _noise(problem: Problem, library: Library, name: str, variance: float, readi
     for term in terms:
         shape = operator.probes.of(operator.algebra.polynomial(term.expression, {}))
         values[term] = variance / len(terms) / shape.mean() if shape.min() >= 0 else 0.0
-    return values | {sensor_of(name): reading_variance * problem.survey.averaged}
+    if Channel(name) in problem.survey.rough_positions.channels:
+        values[sensor_of(name)] = reading_variance * problem.survey.averaged
+    return values
+
+
+def instruments(observer: Observer, setup: Setup) -> Values:
+    """For the channels that read a rate: their noise, and their mean as their offset."""
+    values = sensors(observer, [channel for channel in setup.channels if channel.order])
+    for block in setup.blocks:
+        if block.kind == "offset" and isinstance(offset := block.values["value"], Candidate):
+            values[offset] = float(np.nanmean(observer.pieces[0].batch.signals[block.signal]))
+    return values
+
+
+def sensors(observer: Observer, channels: Iterable[Channel]) -> Values:
+    """Half of the white noise that each channel shows. The motion's own roughness may be the rest."""
+    batch = max((piece.batch for piece in observer.pieces), key=lambda batch: len(batch.time))
+    batch = batch.part(slice(0, 4), slice(0, 20_000))
+    return {sensor_of(each.name): sensor_variance(batch.time, batch.signals[each.name]) / 2 for each in channels}
 
 
 def _highest_peak(values: np.ndarray, step: float) -> _Peak:

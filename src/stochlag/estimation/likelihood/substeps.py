@@ -7,11 +7,13 @@ import numpy as np
 
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.library.operator import Operator, Values
+from stochlag.statespace.filter import FilterOutput, run_filter
 
 RADIANS_A_SUBSTEP = 0.5  # at most
 _FINEST_SUBSTEP = 0.02  # radians, at which the integration errs by less than 1e-8
 _UNNOTICED = 4.0  # in χ²; only the part of it that looks like a term biases the fit
 _SHARE_OF_A_MISFIT = 0.01  # of the residuals' χ²: a smaller error is not why they fail to be white
+_STAMPS_AT_ONCE = 100_000
 _USUAL_STATES = 0.8  # the share of the states whose motion the substeps follow
 _MOST_RADIANS_A_STEP = 4.0  # a model that is faster than this is wrong, and is not worth more substeps
 
@@ -34,12 +36,19 @@ def with_shorter_substeps(likelihood: Likelihood, values: Values, is_white: bool
     def divided(parts: int) -> Likelihood:
         return replace(likelihood, longest_step=1.001 * substep / parts)  # rounding must not add a part
 
-    coarse, fine = likelihood.output(values), divided(2).output(values)
-    # The two cut the data into other segments, and the first innovations of a segment differ for that alone.
-    is_alike = coarse.counted & (np.abs(fine.variances - coarse.variances) < 0.01 * coarse.variances)
-    change = np.sum(((fine.innovations - coarse.innovations) * coarse.inverse_deviations)[is_alike] ** 2)
+    change = 0.0
+    for stamps in likelihood.samples.segments(_STAMPS_AT_ONCE):
+        piece = replace(likelihood.samples, stamps=stamps)
+        coarse, fine = (_in_one_pass(replace(each, samples=piece), values) for each in (likelihood, divided(2)))
+        change += np.sum(((fine.innovations - coarse.innovations) * coarse.inverse_deviations) ** 2)
     unnoticed = _UNNOTICED if is_white else max(_UNNOTICED, _SHARE_OF_A_MISFIT * likelihood.rows)
     if not unnoticed < change < np.inf:
         return None
     # The error is of fourth order in the substep, so its χ² is of eighth.
     return divided(math.ceil(min(1.3 * (change / unnoticed) ** (1 / 8), room + 1)))
+
+
+def _in_one_pass(likelihood: Likelihood, values: Values) -> FilterOutput:
+    """The likelihood's own segments depend on its substeps, and their new starts would pass for an error."""
+    stamps = likelihood.grid.stamps
+    return run_filter(likelihood.tables(values), stamps).where(stamps["is_sample"])

@@ -9,10 +9,12 @@ from stochlag.estimation.estimate import Diagnosis, Proposals
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
 from stochlag.estimation.regression.algorithm2_volatility import Noise, depends_on_state
+from stochlag.estimation.regression.input_timing import evidence_of_input_rates
 from stochlag.estimation.regression.residuals import variances_of
 from stochlag.mechanics.model import Caution, Model, Part
 
 _REWEIGHTINGS = 2  # a noise that depends on the state was first fitted with the weights of a constant one
+_ENOUGH = 200_000  # samples
 _FIRST_LAG_OF_A_FILM = 3  # its windows in time overlap
 
 
@@ -31,6 +33,10 @@ class RegressionEstimate:
                 noise = replace(noise, before=noise.model)
         return cls(problem, recording, noise)
 
+    @property
+    def fit(self) -> Noise:
+        return self.noise
+
     @cached_property
     def diagnosis(self) -> Diagnosis:
         residuals = dict(zip(self.problem.survey.coordinates, self.noise.statistics, strict=True))
@@ -42,6 +48,16 @@ class RegressionEstimate:
             for name, residuals in self.diagnosis.residuals.items():
                 if fault := residuals.sensor_fault():
                     return f"{name} or {name}_t {fault}"
+        return ""
+
+    def fault_of_the_force(self) -> str:
+        """What the residuals show to be wrong with the random force or the inputs, if anything."""
+        if not self.diagnosis.is_white:
+            return "the increments' residuals are not white"
+        if self.problem.survey.inputs:
+            batch = next(iter(self.problem.survey.prepared(self.recording).batches()))
+            if evidence_of_input_rates(self.noise.model, batch.part(during=slice(_ENOUGH))) > self.problem.penalty:
+                return "the increments' residuals follow an input's changes"
         return ""
 
     def model(self) -> Model:

@@ -28,7 +28,7 @@ def _or_coupled_masses(search: Search, fit: Fit) -> Fit:
     """A constant coupling of masses can look like correlated noise, or like couplings that no Lagrangian has."""
     operator = search.operator
     suspects = [term for term in fit.values if is_one_sided(term)]
-    correlations = [term for term in fit.values if term.part == Part.CORRELATION]
+    correlations = [term for term in fit.values if term.part == Part.CORRELATION and term in fit.free]
     if not suspects and (not correlations or search.prices.is_misspecified):
         return fit
     speeds = {u * v for u, v in combinations(operator.velocities, 2)}

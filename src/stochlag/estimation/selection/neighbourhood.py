@@ -53,7 +53,7 @@ class Neighbourhood:
         design = np.vstack([np.nan_to_num(linear.design), priors])
         regression = Regression(design, design @ here - np.r_[linear.residual, np.zeros(len(priors))])
         present = [k for k, term in enumerate(parameters) if term in fit.values]
-        kept = [k for k in present if parameters[k] in prices.kept]
+        kept = [k for k in present if parameters[k] in prices.kept or parameters[k].part == Part.BLOCK]
         return cls(parameters, regression, regression.independent([*kept, *present]), kept)
 
 
@@ -63,7 +63,8 @@ def _offered(objective: Objective, library: Library, values: Values) -> Iterator
     yield from library.motion
     yield from objective.noise_candidates(values)
     if library.is_free:
-        yield from (origin_of(name) for name in survey.coordinates if not survey.rotates(name))
+        movable = (name for name in survey.coordinates if not (survey.rotates(name) or name in library.anchored))
+        yield from map(origin_of, movable)
         yield from one_sided_candidates(objective.operator, values)
 
 

@@ -58,9 +58,9 @@ def model_of(search: Search, fit: Fit, explored: Fit | None = None) -> Model:
         inputs=survey.inputs,
         angles=survey.angles,
         is_field=survey.is_field,
-        noise_correlation=correlation.tolist() if correlation_error.any() else None,
+        noise_correlation=correlation.tolist() if np.triu(correlation, 1).any() else None,
         covariance=covariance.tolist(),
-        sensor_noise={str(term.coordinate): float(np.sqrt(fit.values[term])) for term in sensors},
+        sensor_noise={str(term.expression): float(np.sqrt(fit.values[term])) for term in sensors},
         warnings=(*_one_sided_couplings(fit), *disagreements(survey, fit)),
         details=details | profile(survey, fit),
     )

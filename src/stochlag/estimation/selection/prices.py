@@ -46,7 +46,7 @@ class Prices:
     def of(self, candidate: Candidate) -> float:
         if candidate.part == Part.SENSOR:
             return _SENSOR_PRICE
-        if candidate in self.kept:
+        if candidate in self.kept or candidate.part == Part.BLOCK:  # a block is paid for where it is proposed
             return 0.0
         by_chance = (self.viscous_penalty if candidate in self.viscous else self.penalty) + candidate.surcharge
         part = priced_as(candidate)

@@ -22,7 +22,7 @@ from stochlag.library.library import Library
 from stochlag.library.operator import Operator, Values, origin_in
 from stochlag.mechanics.model import Part
 
-_MOST_ROUNDS = 12
+MOST_ROUNDS = 12
 _TRIALS_A_KIND = 3  # of the linear problem's best subsets, in a round
 _WORTH_A_TRIAL = 0.1  # in χ²
 _UNMISTAKABLE = 10  # times the χ² of all residuals: a term that explains so much matters, whatever its share
@@ -56,7 +56,7 @@ class Search:
     def best(self, starts: Sequence[Values]) -> Fit:
         return min((self.refined(self.fit(start)) for start in starts), key=self.cost)
 
-    def refined(self, fit: Fit, rounds: int = _MOST_ROUNDS) -> Fit:
+    def refined(self, fit: Fit, rounds: int = MOST_ROUNDS) -> Fit:
         """Take the first proposal whose true fit lowers the cost, and again from there, until none does."""
         if not fit.is_usable:
             return fit
@@ -183,9 +183,17 @@ class Search:
     def _as_model(self, fit: Fit, near: Neighbourhood, moves: Moves, refused: set[frozenset]) -> Values | None:
         """The values from which a subset's true fit starts; or None where it is not worth one."""
         masses = {term: fit.values[term] for term in map(kinetic, self.operator.survey.coordinates)}
-        held = {term: value for term, value in fit.values.items() if term not in near.parameters}
+        held = {
+            term: value for term, value in fit.values.items() if term not in near.parameters or term.part == Part.BLOCK
+        }
         found = {near.parameters[k]: float(value) for k, value in zip(moves.members, moves.coefficients, strict=True)}
         values = masses | held | found
+        if any(term.is_positive for term in values):  # a step in such a value may overshoot, and the fit will redo it
+            values |= {
+                term: fit.values[term]
+                for term in values
+                if term.is_positive and not 0.5 < values[term] / fit.values[term] < 2
+            }
         if frozenset(values) in refused or any(found[term] <= 0 for term in found if term.part == Part.SENSOR):
             return None
         # An origin is not linear either: where it stands now may be the better start.

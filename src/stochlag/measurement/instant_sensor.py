@@ -1,4 +1,4 @@
-"""A sensor that reads a position at an instant."""
+"""A sensor that reads a position or a velocity at an instant."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,21 +6,20 @@ from dataclasses import dataclass
 import sympy as sp
 
 from stochlag.measurement.block import AddedState, Contribution
-from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
 
 
 @dataclass(frozen=True)
-class PositionSensor:
-    """y = q + white noise, in the channel that has the coordinate's name."""
+class InstantSensor:
+    """y = reading + white noise."""
 
-    coordinate: str
+    channel: str
+    reading: sp.Expr
     variance: sp.Expr  # of the noise in one sample
 
     def added_states(self) -> list[AddedState]:
         return []
 
     def contributions(self) -> Iterator[Contribution]:
-        channel = (self.coordinate,)
-        yield Contribution(Part.READING, channel, symbol(self.coordinate))
-        yield Contribution(Part.SENSOR, channel, self.variance)
+        yield Contribution(Part.READING, (self.channel,), self.reading)
+        yield Contribution(Part.SENSOR, (self.channel,), self.variance)

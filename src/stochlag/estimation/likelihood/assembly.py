@@ -1,14 +1,19 @@
-"""From a fit's values to the state-space model that they describe. This is where each block is chosen."""
+"""From a fit's values to the state-space model that they describe."""
+
+from dataclasses import replace
 
 import sympy as sp
 
+from stochlag.estimation.likelihood.setup import Setup
 from stochlag.library.candidates import Candidate, kinetic, sensor_of
 from stochlag.library.library import Library
 from stochlag.library.operator import Operator, Values
-from stochlag.measurement.averaging_sensor import AveragingSensor
 from stochlag.measurement.block import Block, Contribution
-from stochlag.measurement.position_sensor import PositionSensor
+from stochlag.measurement.chains import force_of, sensor_chain
+from stochlag.measurement.disturbances import sinusoid
 from stochlag.measurement.white_force import WhiteForce
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import BlockRecord, driving_names
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import moved
 from stochlag.statespace.system import Equations, Mechanics, StateSpace, placeholder
@@ -17,10 +22,12 @@ Symbols = dict[Candidate, sp.Symbol]
 
 
 class Assembly:
-    """Each value becomes a parameter of one block. The readings are means of `averaged` samples."""
+    """Each value becomes a parameter of one block."""
 
-    def __init__(self, operator: Operator, library: Library, averaged: int) -> None:
-        self.operator, self.library, self.averaged = operator, library, averaged
+    def __init__(self, operator: Operator, library: Library, setup: Setup) -> None:
+        self.operator, self.library, self.setup = operator, library, setup
+        self._driving = driving_names(operator.survey.coordinates, operator.survey.inputs)
+        self._time = symbol(self._driving[-1])
         self._numbers: dict[Candidate, int] = {}
         self._equations: dict[frozenset[Candidate], Equations] = {}
 
@@ -32,38 +39,59 @@ class Assembly:
         terms = frozenset(values)
         if terms not in self._equations:
             symbols = {candidate: self.symbol(candidate) for candidate in sorted(terms, key=self._numbers.__getitem__)}
-            sensors = [self._sensor(name, symbols) for name in self.operator.survey.coordinates]
-            assembled = StateSpace.assembled(self._mechanics(symbols), self._excitation(symbols), sensors, numbers)
+            records = [_with_symbols(block, symbols) for block in self.setup.blocks]
+            force = force_of(self._white_force(symbols), records)
+            assembled = StateSpace.assembled(
+                self._mechanics(symbols, records), force, self._sensors(symbols, records), numbers
+            )
             self._equations[terms] = assembled.equations
         return StateSpace(self._equations[terms], numbers)
 
-    def _mechanics(self, symbols: Symbols) -> Mechanics:
+    def _mechanics(self, symbols: Symbols, records: list[BlockRecord]) -> Mechanics:
         survey, terms = self.operator.survey, []
         for candidate, summand in _summands(symbols).items():
             if candidate.moves:
                 owners = (candidate.coordinate,) if candidate.coordinate else ()
                 terms.append(Contribution(Part(candidate.part), owners, summand))
-        return Mechanics(survey.coordinates, survey.inputs, terms)
+        for drive in records:
+            if drive.kind == "drive":  # it is fitted for a unit mass, as the variance is
+                force = self._mass(drive.signal, symbols) * sinusoid(**drive.values, time=self._time)
+                terms.append(Contribution(Part.FORCING, (drive.signal,), force))
+        return Mechanics(survey.coordinates, self._driving, terms)
 
-    def _excitation(self, symbols: Symbols) -> Block:
+    def _white_force(self, symbols: Symbols) -> WhiteForce:
         names = self.operator.survey.coordinates
         variances, correlations = dict.fromkeys(names, sp.S.Zero), {}
         for candidate, summand in _summands(symbols).items():
             if candidate.part == Part.VARIANCE:
                 # A fitted variance is for a unit mass, so that the data tell it and the mass apart.
                 name = str(candidate.coordinate)
-                mass = 1 if candidate in self.library.fixed else 2 * symbols[kinetic(name)]
+                mass = 1 if candidate in self.library.fixed else self._mass(name, symbols)
                 variances[name] += mass**2 * summand
             elif candidate.part == Part.CORRELATION:
                 i, j = self.operator.touched(candidate)
                 correlations[names[i], names[j]] = sp.tanh(symbols[candidate])
         return WhiteForce(variances, correlations)
 
-    def _sensor(self, name: str, symbols: Symbols) -> Block:
-        variance = symbols.get(sensor_of(name), sp.S.Zero)
-        if self.averaged > 1:
-            return AveragingSensor(name, variance, self.averaged, self.operator.survey.sampling_step)
-        return PositionSensor(name, variance)
+    def _sensors(self, symbols: Symbols, records: list[BlockRecord]) -> list[Block]:
+        sensors: list[Block] = []
+        for channel, window in self.setup.windows.items():
+            variance = symbols.get(sensor_of(channel.name), sp.S.Zero)
+            sensors += sensor_chain(channel, records, variance, window, self._time)
+        return sensors
+
+    def _mass(self, name: str, symbols: Symbols) -> sp.Expr:
+        return 2 * symbols[kinetic(name)]
+
+
+def _with_symbols(block: BlockRecord, symbols: Symbols) -> BlockRecord:
+    values = {
+        name: symbols[value] if isinstance(value, Candidate) else sp.Float(value)
+        for name, value in block.values.items()
+    }
+    if "harmonic" in values:
+        values["frequency"] *= values.pop("harmonic")
+    return replace(block, values=values)
 
 
 def _summands(symbols: Symbols) -> dict[Candidate, sp.Expr]:

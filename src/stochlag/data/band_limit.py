@@ -1,0 +1,100 @@
+"""A digitizer's anti-alias filter: finding its edge, and resampling below it.
+
+Above its edge such a record holds no trace of the motion, which no few states could mimic. Below it, it is exact. So
+the spectrum is cut there, and shaped into that of means over the longer step, which the filter knows how to read.
+"""
+
+import numpy as np
+
+from stochlag.data.spectra import bands_of, bridged, periodogram, without_lines
+
+_STRETCHES = (4.0, 3.0, 2.5, 2.0, 1.5, 1.25)  # of the step. Most digitizers are flat to 0.8 of the Nyquist frequency
+_FEWEST_SAMPLES = 1000
+_SLOPES = (-4.6, 1.0)  # of a spectrum's logarithm, beyond its peaks: a position's falls as the fourth power
+_ABOVE_THE_PEAK = 3.0  # times its frequency, where a spectrum has become a power law
+_DROPS = (0.6, 0.2)  # of the density, below that law: at the Nyquist frequency, where aliases add; and elsewhere
+_PADDING = 64  # new samples
+_SPOILED = 4  # new samples beside an end or a hole
+
+
+def filter_edge(rows: np.ndarray) -> float | None:
+    """In cycles a sample: the frequency up to which a spectrum follows a power law, and then drops far below it."""
+    if rows[:32].size < _FEWEST_SAMPLES or rows.shape[1] < 200:
+        return None
+    power = without_lines(periodogram(rows))
+    frequency = np.linspace(0, 0.5, len(power))
+    bands = bands_of(rows)
+    peak = bands.frequency[np.argmax(bands.density)]
+    for stretch in _STRETCHES:
+        edge = 0.5 / stretch
+        pieces = np.array_split(np.flatnonzero((frequency > edge / 1.6) & (frequency <= edge)), 6)
+        beyond = (frequency > 1.16 * edge) & (frequency <= 1.25 * edge)
+        places = np.log([frequency[piece].mean() for piece in pieces])
+        levels = np.log([power[piece].mean() for piece in pieces])
+        slope, intercept = np.polyfit(places, levels, 1)
+        scatter = np.sqrt(2 / (len(pieces[0]) * min(len(rows), 32)))  # of a level: the taper halves the lines
+        is_law = _SLOPES[0] < slope < _SLOPES[1] and np.std(levels - slope * places) < 0.1 + 2 * scatter
+        drop = np.mean(power[beyond] / np.exp(intercept + slope * np.log(frequency[beyond])))
+        most = min(_DROPS[stretch > _STRETCHES[-1]], np.exp(-6 * scatter))
+        stays_down = power[frequency > 1.16 * edge].mean() < 1.5 * power[beyond].mean()
+        if is_law and drop < most and stays_down and (edge > _ABOVE_THE_PEAK * peak or slope > -1):
+            return edge
+    return None
+
+
+def resampled(rows: np.ndarray, stretch: float) -> np.ndarray:
+    """Means about every `stretch`-th sample, from the first on. `stretch` is a multiple of ¼."""
+    count = int((rows.shape[1] - 1) / stretch) + 1
+    level = np.nanmean(rows)
+    padded, margin = _padded(bridged(rows) - level, round(4 * stretch), _PADDING // 4)
+    length = round(padded.shape[1] / stretch)
+    spectrum = np.fft.rfft(padded)[:, : length // 2 + 1] * _gain_of_a_mean(rows, stretch, length)
+    means = level + np.fft.irfft(spectrum, length)[:, round(margin / stretch) :][:, :count] / stretch
+
+    holes = np.cumsum(np.pad(np.isnan(rows), ((0, 0), (1, 1)), constant_values=True), axis=1)
+    places = np.arange(count) * stretch + 1
+    after, before = ((places + sign * _SPOILED * stretch).astype(int) for sign in (1, -1))
+    is_spoiled = holes[:, after.clip(max=holes.shape[1] - 1)] > np.where(before > 0, holes[:, before.clip(0)], 0)
+    return np.where(is_spoiled, np.nan, means)
+
+
+def shifted(rows: np.ndarray, samples: float) -> np.ndarray:
+    """The values so many samples later. Unlike an interpolation, it leaves white noise as it is."""
+    level = np.nanmean(rows)
+    padded, margin = _padded(bridged(rows) - level, 2, _PADDING)
+    turns = np.exp(2j * np.pi * np.fft.rfftfreq(padded.shape[1]) * samples)
+    later = level + np.fft.irfft(np.fft.rfft(padded) * turns)[:, margin:][:, : rows.shape[1]]
+    return np.where(np.isnan(rows), np.nan, later)
+
+
+def _padded(rows: np.ndarray, unit: int, units: int) -> tuple[np.ndarray, int]:
+    """Continued smoothly beyond both ends, and faded out, to a length that is an even number of units."""
+    from scipy.fft import next_fast_len
+
+    margin = units * unit
+    length = 2 * unit * next_fast_len(-(-(rows.shape[1] + 2 * margin) // (2 * unit)))
+    padded = np.pad(rows, ((0, 0), (margin, margin)), mode="reflect", reflect_type="odd")
+    fade = np.sin(np.linspace(0, np.pi / 2, margin)) ** 2
+    padded *= np.r_[fade, np.ones(rows.shape[1]), fade[::-1]]
+    return np.pad(padded, ((0, 0), (0, length - padded.shape[1]))), margin
+
+
+def _gain_of_a_mean(rows: np.ndarray, stretch: float, length: int) -> np.ndarray:
+    """At the frequency f, in cycles a new step, true means would have the spectrum
+
+        S(f) sinc²(f) + Σₖ S(f + k) sinc²(f + k),    k = ±1, ±2, …
+
+    The aliases in the sum have been filtered away. They are put back from the power law that S has at the cut.
+    """
+    f = np.fft.rfftfreq(length)
+    bands = bands_of(rows, per_octave=3, with_lines=False)
+    density = np.exp(np.interp(f, bands.frequency * stretch, np.log(bands.density.clip(1e-300))))
+    power = without_lines(periodogram(rows))
+    lines = np.linspace(0, stretch / 2, len(power))
+    low, high = (power[(lines > a) & (lines <= b)].mean() for a, b in ((0.25, 0.35), (0.35, 0.5)))
+    exponent = np.clip(np.log(low / high) / np.log(0.425 / 0.3), 0, 6)
+
+    aliases = np.abs(f + np.r_[-3:0, 1:4][:, None])
+    folded = np.sum(np.sinc(aliases) ** 2 * (aliases / 0.425) ** -exponent, axis=0)
+    folded *= (1 - np.sinc(f) ** 2) / np.sum(np.sinc(aliases) ** 2, axis=0).clip(1e-30)  # for those beyond ±3
+    return np.sqrt(np.sinc(f) ** 2 + np.minimum(high * folded / density, 1 - np.sinc(f) ** 2))

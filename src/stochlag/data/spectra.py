@@ -1,0 +1,57 @@
+"""Spectra of signals that may have holes, and what stands out in them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_FEWEST_LINES = 8  # of a band; they calm a periodogram's scatter
+_LONGEST_ROW = 200_000
+_BESIDE = 61  # lines, of which the floor is the median
+_LINE = 15.0  # times the floor. Noise alone is as high once in 30,000
+
+
+class Bands(NamedTuple):
+    """A spectrum in bands. Frequencies are in cycles a sample, up to ½."""
+
+    frequency: np.ndarray
+    density: np.ndarray  # white noise has its variance here
+    lines: np.ndarray  # of the periodograms, in each band
+
+
+def bridged(rows: np.ndarray) -> np.ndarray:
+    """With straight lines across the holes. A row that is all hole becomes zero."""
+    if np.isfinite(rows).all():
+        return rows
+    stamps, whole = np.arange(rows.shape[1]), np.zeros(rows.shape)
+    for row, filled in zip(rows, whole, strict=True):
+        if (seen := np.isfinite(row)).any():
+            filled[:] = np.interp(stamps, stamps[seen], row[seen])
+    return whole
+
+
+def periodogram(rows: np.ndarray) -> np.ndarray:
+    """The mean over some rows, each under Hann's taper."""
+    rows = bridged(rows[:32, :_LONGEST_ROW])
+    taper = np.hanning(rows.shape[1])
+    transforms = np.fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * taper)
+    return np.mean(np.abs(transforms) ** 2, axis=0) / (taper @ taper)
+
+
+def without_lines(power: np.ndarray) -> np.ndarray:
+    """A periodogram in which hums and drives are cut down to the floor beside them."""
+    from scipy.ndimage import median_filter
+
+    floor = median_filter(power, _BESIDE, mode="mirror")
+    return np.where(power > _LINE * floor, floor, power)
+
+
+def bands_of(rows: np.ndarray, per_octave: float = 6, with_lines: bool = True) -> Bands:
+    power = periodogram(rows) if with_lines else without_lines(periodogram(rows))
+    records = min(len(rows), 32)
+    edges = [1]
+    while edges[-1] < len(power):
+        edges.append(max(edges[-1] + -(-_FEWEST_LINES // records), int(edges[-1] * 2 ** (1 / per_octave))))
+    edges[-1] = len(power)
+    widths = np.diff(edges)
+    middles = (np.array(edges[:-1]) + (widths - 1) / 2) / min(rows.shape[1], _LONGEST_ROW)
+    return Bands(middles, np.add.reduceat(power, edges[:-1]) / widths, widths * records)

@@ -1,0 +1,52 @@
+"""An input that a controller computes from the readings.
+
+Its next sample holds the next reading's noise. A curve through that sample, or a mean over it, would let the filter
+see ahead, which fits better than the truth does. So such an input is held, and the samples are read one by one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from stochlag.data.feedback import controller_gains
+from stochlag.estimation.likelihood import starts
+from stochlag.estimation.likelihood.blocks import verdicts
+from stochlag.estimation.likelihood.blocks.search import other_blocks
+from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import BlockRecord
+from stochlag.mechanics.model import Part
+
+
+def controlled_inputs(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
+    if "feedback" in estimate.tried or not (names := list(_controlled(estimate))):
+        return None
+    setup, tried = estimate.setup, estimate.tried | {"feedback"}
+    blocks = [BlockRecord("feedback", name) for name in names]
+    blocks += [BlockRecord("hold", name, {"time": setup.survey.steps[name]}) for name in names]
+    causal = replace(setup.without(block for block in setup.blocks if block.signal in names), averaged=1).adding(blocks)
+    start = starts.sensors(estimate.observer, setup.channels) | estimate.fit.values
+    held = replace(estimate.under(causal, start).first_fitted(), tried=tried)
+    if held.fit.is_usable and not (held := held.completed()).diagnosis.is_white:
+        held = other_blocks(held) or held
+    if held.fit.is_usable and (held.diagnosis.is_white or "feedback" in estimate.wishes.demanded_kinds):
+        return held
+    return replace(estimate, tried=tried, cautions=(*estimate.cautions, verdicts.feedback(names[0])))
+
+
+def _controlled(estimate: LikelihoodEstimate) -> Iterator[str]:
+    """An input that drives the motion also shows in the readings, but with it, and a controller's acts against it."""
+    survey, signals = estimate.problem.survey, estimate.observer.pieces[0].batch.signals
+    channels = survey.rough_positions.channels
+    readings = np.array([signals[channel.name][0] for channel in channels])
+    for name in survey.inputs:
+        wish = estimate.wishes.about("feedback", name)
+        gains = None if wish else controller_gains(signals[name][0], readings)
+        drives = {
+            term.coordinate: value
+            for term, value in estimate.fit.values.items()
+            if term.part == Part.FORCING and term.expression == symbol(name)
+        }
+        if wish == "on" or (gains is not None and gains @ [drives.get(each.coordinate, 0.0) for each in channels] < 0):
+            yield name

@@ -1,0 +1,116 @@
+"""A line in the spectrum is a hum in the sensors, or a drive on the motion. Both are offered."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stochlag.data.clocks import is_even, on_own_clock
+from stochlag.data.spectra import periodogram
+from stochlag.estimation.likelihood import starts
+from stochlag.estimation.likelihood.blocks.options import Option
+from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
+from stochlag.estimation.likelihood.limits import fastest_rate
+from stochlag.estimation.likelihood.signs import Line, Signs
+from stochlag.library.candidates import block_value
+from stochlag.library.operator import Values
+from stochlag.mechanics.instruments import BlockRecord
+from stochlag.mechanics.model import Part
+
+LINE_KINDS = ("hum", "drive")
+_HIGHEST_HARMONIC = 9
+_OVERWHELMING = 0.3  # of the innovations' power: such a line has spoiled the terms, so they start afresh too
+_MAINS = (50.0, 60.0)  # Hz
+_FAR_ABOVE = 5.0  # times the fastest mode's frequency: only a huge force could move the mass there
+
+
+def line_options(estimate: LikelihoodEstimate, signs: Signs) -> Iterator[Option]:
+    setup = estimate.setup
+    owners = {"hum": [channel.name for channel in setup.channels], "drive": setup.survey.coordinates}
+    for kind, signals in owners.items():
+        known = [estimate.wishes.value(kind, signal) for signal in signals]
+        is_demanded = kind in estimate.wishes.demanded_kinds and not any(block.kind == kind for block in setup.blocks)
+        line = signs.line_near(max(filter(None, known), default=None)) if is_demanded else signs.line
+        if line:
+            yield (option := _option(estimate, kind, signals, line))
+            if line.strength > _OVERWHELMING * estimate.likelihood.rows and not _has_lines(estimate):
+                yield option._replace(start=option.start | _oscillators_beside(estimate, line))
+    if (steady := signs.steady_line) and not _has_lines(estimate):
+        # The fit has taken the line for the mode, and the true mode must be found beside it.
+        for kind, signals in owners.items():
+            option = _option(estimate, kind, signals, steady)
+            yield option._replace(start=option.start | _oscillators_beside(estimate, steady))
+
+
+def is_likely_hum(estimate: LikelihoodEstimate, frequency: float) -> bool:
+    """It settles a tie: under a linear system, the two cannot be told apart."""
+    multiples = frequency / np.array(_MAINS)
+    is_mains = (np.abs(multiples / np.round(multiples).clip(1) - 1) < 0.005).any()
+    return bool(is_mains) or 2 * np.pi * frequency > _FAR_ABOVE * fastest_rate(estimate.likelihood, estimate.fit)
+
+
+def _has_lines(estimate: LikelihoodEstimate) -> bool:
+    return any(block.kind in LINE_KINDS for block in estimate.setup.blocks)
+
+
+def _option(estimate: LikelihoodEstimate, kind: str, signals: Sequence[str], line: Line) -> Option:
+    setup, values = estimate.setup, estimate.fit.values
+    number = sum(block.kind in LINE_KINDS for block in setup.blocks)
+    frequency, harmonic = block_value(f"{kind} {number} frequency"), 1
+    start: Values = {frequency: _unfolded(estimate, line) if kind == "hum" else line.frequency}
+    # A line within the resolution of a multiple of an earlier one, or of its alias, is its harmonic.
+    resolution, rate = 1 / np.ptp(estimate.screened.time), 1 / setup.step
+    for earlier in (block.values["frequency"] for block in setup.blocks if block.kind == kind):
+        for multiple in range(2, _HIGHEST_HARMONIC + 1):
+            alias = abs((multiple * values.get(earlier, earlier) + rate / 2) % rate - rate / 2)
+            if abs(alias - line.frequency) < resolution and harmonic == 1:
+                frequency, harmonic, start = earlier, multiple, {}
+
+    blocks = []
+    for signal in signals:
+        amplitudes = {name: block_value(f"{kind} {number} {signal} {name}") for name in ("sine", "cosine")}
+        start |= dict.fromkeys(amplitudes.values(), 0.0)
+        blocks.append(BlockRecord(kind, signal, {"frequency": frequency, **amplitudes, "harmonic": harmonic}))
+    shifts = () if number else _clock_shifts(estimate, line, start.get(frequency, line.frequency))
+    return Option(blocks, start, clock_shifts=shifts)
+
+
+def _clock_shifts(estimate: LikelihoodEstimate, line: Line, frequency: float) -> tuple[float, ...]:
+    """What to add to each record's time, so that the line has the first record's phase in all."""
+    records = estimate.recording.realizations
+    if records == 1:
+        return ()
+    rate = 1 / estimate.setup.step
+    sense = 1 if frequency % rate < rate / 2 else -1  # an alias may turn the other way
+    shifts = np.zeros(records)
+    shifts[: len(line.phases)] = sense * np.angle(line.phases / line.phases[0]) / (2 * np.pi * frequency)
+    return tuple(shifts.tolist())
+
+
+def _unfolded(estimate: LikelihoodEstimate, line: Line) -> float:
+    """Means fold a fast hum down to a slow one. The samples themselves show which of its aliases it is."""
+    setup = estimate.setup
+    name = setup.channels[line.channel].name
+    time, rows = on_own_clock(estimate.observer.pieces[0].batch, name)
+    if setup.averaged == 1 or setup.stretch or not is_even(time):
+        return line.frequency
+    power, spacing = periodogram(rows), setup.survey.steps[name]
+    aliases = np.abs(line.frequency + np.arange(-setup.averaged, setup.averaged + 1) / setup.step)
+    aliases = aliases[aliases < 0.5 / spacing]
+    places = np.round(aliases * spacing * 2 * (len(power) - 1)).astype(int)
+    heights = [power[max(k - 1, 0) : k + 2].max() / np.median(power[max(k - 40, 0) : k + 40]) for k in places]
+    return float(aliases[np.argmax(heights)])
+
+
+def _oscillators_beside(estimate: LikelihoodEstimate, line: Line) -> Values:
+    """Plain oscillators at the peaks of what the line leaves of the rough positions, and no other terms."""
+    samples = estimate.screened
+    stamps = samples.stamps.copy()
+    for record in samples.records():
+        angle = 2 * np.pi * line.frequency * samples.time[record]
+        design = np.column_stack([np.sin(angle), np.cos(angle)])
+        guess = stamps["guess"][record]
+        guess -= design @ np.linalg.lstsq(design, guess - guess.mean(axis=0))[0]
+    others = [term for term in estimate.fit.values if term.part in (Part.LAGRANGIAN, Part.DISSIPATION)]
+    plain = starts.plain_oscillators(estimate.problem, estimate.search.library, replace(samples, stamps=stamps))
+    return dict.fromkeys(others, 0.0) | plain

@@ -1,0 +1,216 @@
+"""For each kind of block: where it may be, and values from which its fit can start."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag.data.clocks import is_even, on_own_clock
+from stochlag.data.screening import sensor_variance
+from stochlag.estimation.likelihood import libraries, starts
+from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
+from stochlag.estimation.likelihood.setup import Setup, fitted_block
+from stochlag.estimation.selection.one_sided import is_one_sided
+from stochlag.library.candidates import FEW, Candidate, correlation, spring, viscous_friction
+from stochlag.library.operator import Values
+from stochlag.mechanics.instruments import BlockRecord, find, rate_name
+from stochlag.mechanics.model import Part
+
+_COLOURS = ("coloured_force", "band_force")
+_NOISY_INPUT = 0.02  # of its spread
+_NEARLY_ONE = 0.9  # of a correlation
+_LEAST_DAMPING = 0.01  # of the highest frequency, at a start
+
+
+class Option(NamedTuple):
+    """A change of the blocks, and the values that change with it."""
+
+    added: list[BlockRecord]
+    start: Values
+    removed: tuple[BlockRecord, ...] = ()
+    is_afresh: bool = False  # whether its terms start again from the peaks of the spectrum
+    clock_shifts: tuple[float, ...] = ()
+
+    @property
+    def kind(self) -> str:
+        return self.added[0].kind
+
+    def setup(self, before: Setup) -> Setup:
+        after = before.without(self.removed).adding(self.added)
+        return replace(after, clock_shifts=self.clock_shifts or before.clock_shifts)
+
+
+def coloured_forces(estimate: LikelihoodEstimate) -> Iterator[Option]:
+    """A filter changes the force at the motion's frequency ω, so the variance starts by that much otherwise."""
+    setup, omega = estimate.setup, estimate.problem.survey.highest_frequency
+    present = tuple(block for block in setup.blocks if block.kind in _COLOURS)
+    if not present:
+        for time in _times(estimate):
+            block = fitted_block("coloured_force", "", "time")
+            yield Option([block], _values(block, time) | _variances(estimate, 1 + (omega * time) ** 2))
+    if find(present, "band_force"):
+        yield from _exchanged_band(estimate, present[0])
+    elif present or len(setup.survey.coordinates) == 1 or "band_force" in estimate.wishes.demanded_kinds:
+        before = 1 + (omega * _value(estimate, present[0], "time")) ** 2 if present else 1.0
+        for ratio in (0.7, 1.4, 3.0):
+            block = fitted_block("band_force", "", "frequency", "damping_ratio")
+            loss = abs(1 - ratio**-2 + 0.6j / ratio) ** 2
+            start = _values(block, ratio * omega / (2 * np.pi), 0.3) | _variances(estimate, loss / before)
+            yield Option([block], start, present)
+
+
+def _exchanged_band(estimate: LikelihoodEstimate, band: BlockRecord) -> Iterator[Option]:
+    """Two resonances in a row look the same in either order, but for the nonlinear terms."""
+    (name, *others), values = estimate.problem.survey.coordinates, estimate.fit.values
+    stiffness, friction = -2 * values.get(spring(name), 0.0), 2 * values.get(viscous_friction(name), 0.0)
+    if others or stiffness <= 0 or not isinstance(band.values["frequency"], Candidate):
+        return
+    omega, ratio = 2 * np.pi * values[band.values["frequency"]], values[band.values["damping_ratio"]]
+    start = dict.fromkeys((term for term in values if term.moves and term not in estimate.search.library.kept), 0.0)
+    start |= {spring(name): -(omega**2) / 2, viscous_friction(name): ratio * omega}
+    start |= _values(band, np.sqrt(stiffness) / (2 * np.pi), max(friction / (2 * np.sqrt(stiffness)), 0.02))
+    yield Option([band], start | _variances(estimate, (omega**2 / stiffness) ** 2), (band,))
+
+
+def common_force(estimate: LikelihoodEstimate) -> Iterator[Option]:
+    pairs = [correlation(*pair) for pair in combinations(estimate.problem.survey.coordinates, 2)]
+    rho = [np.tanh(estimate.fit.values.get(pair, 0.0)) for pair in pairs]
+    is_likely = all(abs(each) > _NEARLY_ONE for each in rho) or "common_force" in estimate.wishes.demanded_kinds
+    if pairs and is_likely and not find(estimate.setup.blocks, "common_force"):
+        yield Option([BlockRecord("common_force")], {pair: each or 1.0 for pair, each in zip(pairs, rho, strict=True)})
+
+
+def lags(estimate: LikelihoodEstimate) -> Iterator[Option]:
+    omega = estimate.problem.survey.highest_frequency
+    for time in _times(estimate):
+        blocks = _for_channels(estimate, "lag", "time")
+        start = {block.values["time"]: time for block in blocks}
+        yield Option(blocks, start | _variances(estimate, 1 + (omega * time) ** 2))
+
+
+def drifts(estimate: LikelihoodEstimate) -> Iterator[Option]:
+    """A large drift has spoiled the terms, so they start afresh too."""
+    blocks, scales = _for_channels(estimate, "drift", "strength"), estimate.screened.scales
+    pace = np.sqrt(estimate.problem.survey.highest_frequency)
+    start = {block.values["strength"]: 0.02 * scales[block.signal] * pace for block in blocks}
+    yield Option(blocks, start)
+    yield Option(blocks, start, is_afresh=True)
+
+
+def coloured_noises(estimate: LikelihoodEstimate) -> Iterator[Option]:
+    blocks, output = (
+        _for_channels(estimate, "coloured_noise", "time", "spread"),
+        estimate.likelihood.output(estimate.fit.values),
+    )
+    columns = {channel.name: c for c, channel in enumerate(estimate.setup.channels)}
+    for steps in (1.5, 8.0):
+        start: Values = {}
+        for block in blocks:
+            usual = np.median(output.variances[output.counted[:, columns[block.signal]], columns[block.signal]])
+            start |= _values(block, steps * estimate.setup.step, np.sqrt(usual * steps / 3))
+        yield Option(blocks, start | _variances(estimate, 0.5))
+
+
+def exposures(estimate: LikelihoodEstimate) -> Iterator[Option]:
+    """One camera films all positions."""
+    setup, batch = estimate.setup, estimate.observer.pieces[0].batch
+    has_delay = any(find(setup.blocks, "delay", channel.name) for channel in setup.channels)
+    if not (any(setup.windows.values()) or has_delay) and is_even(batch.time):
+        names = [channel.name for channel in setup.channels if not channel.order]
+        yield Option([BlockRecord("exposure", name, {"time": setup.step}) for name in names], {})
+
+
+def delays(estimate: LikelihoodEstimate) -> Iterator[Option]:
+    """Of each input and each channel, against the first channel. Terms that could stand in for one are set to zero."""
+    setup, values = estimate.setup, estimate.fit.values
+    signals = list(setup.survey.inputs)
+    if not any(block.kind == "exposure" for block in setup.blocks):
+        signals += [channel.name for channel in setup.channels[1 : 2 * FEW]]
+    for signal in signals:
+        if not find(setup.blocks, "delay", signal):
+            yield Option([BlockRecord("delay", signal, {"time": 0.0})], dict.fromkeys(stand_ins(estimate), 0.0))
+    for signal in setup.survey.inputs:
+        if not find(setup.blocks, "hold", signal):
+            hold = BlockRecord("hold", signal, {"time": setup.survey.steps[signal]})
+            yield Option([hold], dict.fromkeys(set(values) & set(stand_ins(estimate)), 0.0))
+
+
+def stand_ins(estimate: LikelihoodEstimate) -> list[Candidate]:
+    """The terms of a fit that a delay would also explain: an input's rate, and couplings through a velocity."""
+    operator, rates = estimate.problem.operator, libraries.rate_terms(estimate.problem)
+
+    def is_gyroscopic(term: Candidate) -> bool:
+        is_linear = len(term.expression.free_symbols & set(operator.velocities)) == 2 and term.expression.is_Add
+        return term.part == Part.LAGRANGIAN and is_linear
+
+    terms = [term for term in estimate.fit.values if term not in estimate.search.library.kept]
+    return [term for term in terms if term in rates or is_one_sided(term) or is_gyroscopic(term)]
+
+
+def unlikely_stand_ins(estimate: LikelihoodEstimate) -> list[Candidate]:
+    """All but an input's rate that acts with the input, as it does through a damper beside a spring."""
+    values, inputs = estimate.fit.values, estimate.problem.survey.inputs
+    drives = {(str(term.expression), term.coordinate): values[term] for term in values if term.part == Part.FORCING}
+    through_dampers = {
+        (rate_name(name), coordinate)
+        for (name, coordinate), value in drives.items()
+        if name in inputs and value * drives.get((rate_name(name), coordinate), 0.0) > 0
+    }
+    return [term for term in stand_ins(estimate) if (str(term.expression), term.coordinate) not in through_dampers]
+
+
+def noisy_inputs(estimate: LikelihoodEstimate) -> Iterator[Option]:
+    survey = estimate.problem.survey
+    for name in survey.inputs:
+        time, rows = on_own_clock(estimate.observer.pieces[0].batch, name)
+        noise = float(np.sqrt(sensor_variance(time, rows)))
+        is_noisy = noise > _NOISY_INPUT * np.nanstd(rows) or "input_noise" in estimate.wishes.demanded_kinds
+        # Only a smooth input can be told from its noise.
+        if is_noisy and not any(find(estimate.setup.blocks, kind, name) for kind in ("input_noise", "hold")):
+            yield Option([BlockRecord("input_noise", name, {"spread": noise})], {})
+
+
+def first_values(estimate: LikelihoodEstimate, option: Option, unfitted: LikelihoodEstimate) -> Values:
+    """The whole start of an option. `unfitted` is the estimate under its setup."""
+    values, library = dict(unfitted.fit.values), unfitted.search.library
+    if option.is_afresh:
+        kept = {term: value for term, value in values.items() if term.part in (Part.BLOCK, Part.SENSOR, Part.FORCING)}
+        settled = {term: value for term, value in library.fixed.items() if term in values}
+        return starts.plain_oscillators(estimate.problem, library, unfitted.screened) | kept | settled
+    # The wrong model may have given up its friction or its sensor's noise, and the new one needs both to start.
+    least = _LEAST_DAMPING * estimate.problem.survey.highest_frequency
+    for friction in map(viscous_friction, estimate.problem.survey.coordinates):
+        if friction in library.candidates and values.get(friction, 0.0) < 0 and friction not in library.fixed:
+            values[friction] = least
+    sensors = {term: value / 10 for term, value in starts.sensors(estimate.observer, estimate.setup.channels).items()}
+    is_dropped = {term for term, value in option.start.items() if value == 0 and term.moves}
+    return {term: value for term, value in (sensors | values).items() if term not in is_dropped}
+
+
+def _times(estimate: LikelihoodEstimate) -> list[float]:
+    """A short one, and one as slow as the motion."""
+    slow = 1 / estimate.problem.survey.highest_frequency
+    return [estimate.setup.step, *([slow] if slow > 2 * estimate.setup.step else [])]
+
+
+def _for_channels(estimate: LikelihoodEstimate, kind: str, *names: str) -> list[BlockRecord]:
+    setup = estimate.setup
+    return [fitted_block(kind, each.name, *names) for each in setup.channels if not find(setup.blocks, kind, each.name)]
+
+
+def _values(block: BlockRecord, *numbers: float) -> Values:
+    return dict(zip(block.values.values(), map(float, numbers), strict=True))
+
+
+def _value(estimate: LikelihoodEstimate, block: BlockRecord, name: str) -> float:
+    return estimate.fit.values.get(block.values[name], block.values[name])
+
+
+def _variances(estimate: LikelihoodEstimate, factor: float) -> Values:
+    variances = [term for term in estimate.fit.values if term.part == Part.VARIANCE]
+    return {term: factor * estimate.fit.values[term] for term in variances if term not in estimate.library.fixed}
+
+
+KINDS_OF_OPTION = (coloured_forces, common_force, lags, drifts, coloured_noises, exposures, delays, noisy_inputs)

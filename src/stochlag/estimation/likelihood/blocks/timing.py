@@ -1,0 +1,87 @@
+"""The fit of a delay or an exposure. It moves the stamps, so the rest is fitted anew at each trial of its value."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
+from stochlag.estimation.likelihood.findings import Timing
+from stochlag.mechanics.instruments import BlockRecord, find
+
+TIMED_KINDS = ("delay", "exposure")
+_SHORTEST_EXPOSURE = 0.1  # of a step
+_LONGEST_DELAY = 2.0  # radians of the fastest motion
+_MOST_TRIALS = 14
+_REACH = 3.0  # standard errors, at which the outer points of the last parabola are sought
+
+
+def timed(
+    estimate: LikelihoodEstimate, block: BlockRecord, cost: Callable[[LikelihoodEstimate], float]
+) -> LikelihoodEstimate:
+    """With the best time for that block. All exposures are one camera's."""
+    setup = estimate.setup
+    together = [each for each in setup.blocks if each == block or each.kind == block.kind == "exposure"]
+    step = min(setup.step, setup.survey.steps[block.signal] * 4)
+    longest = _LONGEST_DELAY / setup.survey.highest_frequency
+    low, high = (_SHORTEST_EXPOSURE * step, step) if block.kind == "exposure" else (-longest, longest)
+    if find(setup.blocks, "feedback", block.signal):  # a controller cannot act before it has read
+        low = 0.0
+    fits: dict[float, LikelihoodEstimate] = {}
+    costs: dict[float, float] = {}
+
+    def fit_at(time: float) -> None:
+        nearby = fits[min(costs, key=costs.__getitem__)] if costs else estimate
+        blocks = tuple(replace(each, values={"time": time}) if each in together else each for each in setup.blocks)
+        fits[time] = nearby.under(replace(setup, blocks=blocks), nearby.fit.values).settled()
+        costs[time] = min(cost(fits[time]), 1e30)
+
+    errors = {(each.kind, each.signal): each.error for each in estimate.timings}
+    reach = min(_REACH * errors.get((block.kind, block.signal), np.inf), step / 4)
+    middle = float(np.clip(block.values["time"], low + reach, high - reach))
+    for first in (middle, middle - reach, middle + reach):
+        fit_at(first)
+    while len(costs) < _MOST_TRIALS and (time := _next_trial(costs, low, high)) is not None:
+        fit_at(time)
+
+    best, (earlier, _, later) = min(costs, key=costs.__getitem__), _nearest_three(costs)
+    error = min(_parabola(costs)[1], high - low)
+    before, after = fits[earlier].fit.values, fits[later].fit.values
+    shares = {term: (after[term] - before[term]) * error / (later - earlier) for term in before if term in after}
+    own = [Timing(each.kind, each.signal, error, shares if each == block else {}) for each in together]
+    others = [each for each in estimate.timings if not find(together, each.kind, each.signal)]
+    return replace(fits[best], timings=(*others, *own))
+
+
+def _next_trial(costs: dict[float, float], low: float, high: float) -> float | None:
+    """Downhill in growing steps until the lowest cost lies between two others, and then by parabolas."""
+    best, (earlier, middle, later) = min(costs, key=costs.__getitem__), _nearest_three(costs)
+    outward = float(np.clip(best + 2 * (best - middle), low, high))
+    if abs(outward - best) > 1e-9 * (high - low):
+        return outward
+    lowest, error = _parabola(costs)
+    lowest = float(np.clip(lowest, earlier, later))
+    if abs(lowest - best) > error / 2 and lowest not in costs:
+        return lowest
+    furthest = max(earlier, later, key=lambda time: abs(time - best))
+    if abs(furthest - best) > 4 * _REACH * error and best == middle:  # so far out, the cost is no parabola
+        closer = best + float(np.copysign(_REACH * error, furthest - best))
+        return None if closer in costs else closer
+    return None
+
+
+def _nearest_three(costs: dict[float, float]) -> list[float]:
+    """The time of the lowest cost, and its neighbours."""
+    times = sorted(costs)
+    k = int(np.clip(np.argmin([costs[time] for time in times]), 1, len(times) - 2))
+    return times[k - 1 : k + 2]
+
+
+def _parabola(costs: dict[float, float]) -> tuple[float, float]:
+    """Its lowest point, and the distance at which χ² has risen by 1."""
+    a, b, c = _nearest_three(costs)
+    left, right = (costs[b] - costs[a]) / (b - a), (costs[c] - costs[b]) / (c - b)
+    bend = (right - left) / (c - a)
+    if not bend > 0:
+        return b, c - a
+    return (a + b) / 2 - left / (2 * bend), bend**-0.5

@@ -1,0 +1,152 @@
+"""A fit of the likelihood as a Model: with its blocks, their values and errors, and the warnings that go with them."""
+
+import cmath
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from stochlag.estimation.fitting import Fit
+from stochlag.estimation.likelihood.objective import Likelihood
+from stochlag.estimation.selection.outcome import model_of
+from stochlag.estimation.selection.search import Search
+from stochlag.library.candidates import Candidate, kinetic, origin_of
+from stochlag.library.operator import Values
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import BlockRecord, find, time_name
+from stochlag.mechanics.model import Caution, Model, Part, Term
+from stochlag.mechanics.variation import state_names
+from stochlag.statespace.smoother import smoothed
+
+_MOST_STAMPS = 100_000  # that are smoothed for the ranges of unseen states
+_MOST_STARTS = 200
+
+
+class Timing(NamedTuple):
+    """A delay or an exposure. It changes the stamps themselves, so the other values are fitted at each trial of it."""
+
+    kind: str
+    signal: str
+    error: float
+    shares: Values  # how far one error of it moves each other value
+
+
+def model_with_blocks(search: Search, fit: Fit, explored: Fit, timings: Sequence[Timing], epoch: float) -> Model:
+    """The fit counts time from the first sample, where the model's time t is `epoch`."""
+    likelihood = search.objective
+    assert isinstance(likelihood, Likelihood)
+    setup = likelihood.setup
+    timings = [timing for timing in timings if find(setup.blocks, timing.kind, timing.signal)]
+    for timing in timings:
+        shares = np.array([timing.shares.get(term, 0.0) for term in fit.free])
+        fit = replace(fit, covariance=fit.covariance + np.outer(shares, shares))
+
+    # A coordinate whose zero drifts is measured from its rest position.
+    zeros = {name: fit.values.get(origin_of(name), 0.0) for name in setup.anchored}
+    about_rest = {term: value for term, value in fit.values.items() if term not in map(origin_of, zeros)}
+    model = model_of(search, replace(fit, values=about_rest), explored)
+
+    blocks = [_on_the_clock(_with_numbers(block, fit, timings), epoch) for block in setup.blocks]
+    blocks += [BlockRecord("offset", name, {"value": zero}) for name, zero in zeros.items() if zero]
+    model = replace(model, channels=tuple(channel.name for channel in setup.channels), blocks=tuple(blocks))
+    details = {**model.details, **({"states": _states(likelihood, fit, zeros)} if zeros else {})}
+    return replace(_with_drives(model), warnings=(*_cautions(blocks), *model.warnings), details=details)
+
+
+def _with_numbers(block: BlockRecord, fit: Fit, timings: Sequence[Timing]) -> BlockRecord:
+    factors = {"frequency": block.values.get("harmonic", 1.0)}
+    if block.kind == "drive":  # it was fitted for a unit mass
+        factors |= dict.fromkeys(("sine", "cosine"), 2 * fit.values[kinetic(block.signal)])
+    values, errors = {}, {}
+    for name, value in block.values.items():
+        if isinstance(value, Candidate):
+            errors[name], value = fit.error(value) * factors.get(name, 1.0), fit.values[value]
+        if name != "harmonic":
+            values[name] = float(value * factors.get(name, 1.0))
+    for timing in timings:
+        if (timing.kind, timing.signal) == (block.kind, block.signal):
+            errors["time"] = timing.error
+    return BlockRecord(block.kind, block.signal, values, errors)
+
+
+def _on_the_clock(block: BlockRecord, epoch: float) -> BlockRecord:
+    """a sin ω(t − t₀) + b cos ω(t − t₀) is the real part of (b − i a) exp(−i ω t₀) exp(i ω t)."""
+    values = dict(block.values)
+    if block.kind == "jump":
+        values["time"] += epoch
+    elif "sine" in values:
+        turned = complex(values["cosine"], -values["sine"]) * cmath.exp(-2j * np.pi * values["frequency"] * epoch)
+        values |= {"sine": -turned.imag, "cosine": turned.real}
+    return replace(block, values=values)
+
+
+def _with_drives(model: Model) -> Model:
+    """Each drive as two terms of the forcing. They are taken as independent of the other coefficients."""
+    time, drives = symbol(time_name(model.coordinates, model.inputs)), []
+    for block in model.blocks:
+        if block.kind == "drive":
+            angle = sp.Float(2 * np.pi * block.values["frequency"]) * time
+            for name, shape in (("sine", sp.sin(angle)), ("cosine", sp.cos(angle))):
+                drives.append(Term(str(Part.FORCING), shape, block.values[name], block.errors[name], block.signal))
+    if not drives:
+        return model
+    covariance = np.pad(np.array(model.covariance), (0, len(drives)))
+    covariance[-len(drives) :, -len(drives) :] = np.diag([term.std_error**2 for term in drives])
+    return replace(model, terms=(*model.terms, *drives), covariance=covariance.tolist())
+
+
+def _states(likelihood: Likelihood, fit: Fit, zeros: dict[str, float]) -> dict[str, dict[str, Any]]:
+    """The ranges and the starts of the smoothed motion, for coordinates of which the survey had only a rough idea."""
+    survey, grid = likelihood.operator.survey, likelihood.grid
+    grid = replace(grid, stamps=grid.stamps[:_MOST_STAMPS])
+    names = state_names(survey.coordinates)
+    path = smoothed(likelihood.assembly.state_space(fit.values), grid)[:, : len(names)]
+    path -= [zeros.get(name, 0.0) for name in names]
+    since_start = np.cumsum(grid.stamps["step"])
+    since_start -= np.maximum.accumulate(np.where(grid.stamps["is_start"], since_start, 0))
+    is_settled = (since_start > 4 * grid.sampling_step) & np.isfinite(path).all(axis=1)
+    if not is_settled.any():
+        return {}
+    firsts = [record.start + int(is_settled[record].argmax()) for record in grid.records() if is_settled[record].any()]
+    firsts = firsts[:_MOST_STARTS]
+    columns = dict(zip(names, path[is_settled].T, strict=True))
+    start = {name: path[firsts, k].tolist() for k, name in enumerate(names)} | {"time": grid.time[firsts].tolist()}
+    start |= {name: grid.stamps["inputs"][firsts, 2, k].tolist() for k, name in enumerate(survey.inputs)}
+    return {
+        "mean": {name: float(column.mean()) for name, column in columns.items()},
+        "spread": {name: float(column.std()) for name, column in columns.items()},
+        "range": {name: [float(column.min()), float(column.max())] for name, column in columns.items()},
+        "start": start,
+    }
+
+
+_CAUTIONS = {
+    "clipping": (
+        "clipped",
+        "The sensor {signal} is clipped at {level:.4g}. Those samples are left out, so the model is a guess beyond "
+        "that level. Widen the sensor's range, or record smaller motions.",
+    ),
+    "stop": (
+        "impacts",
+        "{signal} strikes a stop near {level:.4g}. The model describes only the motion between the impacts, and its "
+        "simulations pass through the stop. Record smaller motions, or move the stop away.",
+    ),
+    "jump": (
+        "offset_jump",
+        "The zero of {signal} jumps by {size:.3g} at the time {time:.6g}. The jump was taken out, and the rest "
+        "position is that before it. Check the sensor's mounting, or cut the record there.",
+    ),
+    "input_noise": (
+        "noisy_input",
+        "The input {signal} is logged with a noise of {spread:.3g}, which was filtered out as far as it can be. What "
+        "remains adds to the volatility, and may bias the input's gain. Use a quieter sensor for the input.",
+    ),
+}
+
+
+def _cautions(blocks: Sequence[BlockRecord]) -> Iterator[Caution]:
+    for kind, (code, message) in _CAUTIONS.items():
+        for block in [block for block in blocks if block.kind == kind][:1]:
+            yield Caution(code, message.format(signal=block.signal, **block.values))

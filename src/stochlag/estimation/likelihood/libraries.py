@@ -1,0 +1,86 @@
+"""The candidates that the likelihood can use, under a given setup."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import sympy as sp
+
+from stochlag.errors import StochlagError
+from stochlag.estimation.likelihood.setup import Setup
+from stochlag.estimation.problem import Problem
+from stochlag.estimation.regression.algorithm1_lagrangian import Found
+from stochlag.library.candidates import (
+    FEW,
+    REDUNDANT,
+    UNUSUAL,
+    Candidate,
+    additive_noise,
+    origin_of,
+    spring,
+    viscous_friction,
+)
+from stochlag.library.library import Library
+from stochlag.library.operator import Values
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import find, rate_name
+from stochlag.mechanics.model import Part
+
+_ONE_FORCE = 20.0  # atanh ρ, for a correlation of 1 to the last digit
+
+
+def workable(problem: Problem, rough: Found | None) -> Library:
+    """Masses may not depend on velocities here; and among many coordinates, distant ones couple only linearly."""
+    operator, library = problem.operator, problem.library
+
+    def has_mass_of_velocity(term: Candidate) -> bool:
+        shares = operator.shares(term, {}).values() if term.moves else ()
+        monomials = [monomial for share in shares for entry in operator.masses(share).values() for monomial in entry]
+        return any(not operator.algebra.symbols(monomial).isdisjoint(operator.velocities) for monomial in monomials)
+
+    for term in filter(has_mass_of_velocity, library.kept):
+        raise StochlagError(
+            f"from positions alone a mass cannot depend on a velocity, as in {term.expression}; leave it out"
+        )
+    links = {operator.touched(term) for equation in (rough.equations if rough else []) for term in equation}
+    springs = {shape for a, b in combinations(operator.positions, 2) for shape in ((a - b) ** 2, a * b)}
+
+    def is_near(term: Candidate) -> bool:
+        if len(operator.positions) <= FEW or len(operator.touched(term)) == 1 or operator.touched(term) in links:
+            return True
+        return term.expression in springs and term.surcharge < REDUNDANT
+
+    library = library.where(lambda term: is_near(term) and not has_mass_of_velocity(term))
+    if problem.survey.is_short and library.is_free:  # so few readings tell a frequency and a decay, and no more
+        (name,) = problem.survey.coordinates
+        plain = {spring(name), viscous_friction(name)}
+        library = library.where(lambda term: term in plain or term == additive_noise(name))
+        return replace(library, kept=library.kept | (plain & set(library.candidates)))
+    return replace(library, candidates=[*library.candidates, *rate_terms(problem)])
+
+
+def rate_terms(problem: Problem) -> list[Candidate]:
+    """An input that may push may also pull through a damper, by its rate."""
+    drives = [term for term in problem.library.motion if str(term.expression) in problem.survey.inputs]
+    return [
+        Candidate(Part.FORCING, symbol(rate_name(str(drive.expression))), drive.coordinate, UNUSUAL)
+        for drive in drives
+        if problem.library.is_free
+    ]
+
+
+def under(setup: Setup, library: Library, values: Values) -> Library:
+    """Without what the setup leaves undetermined, and with what it settles."""
+    anchored, fixed = setup.anchored, dict(library.fixed)
+    rest_forces = {shape for name in anchored for shape in (symbol(name), sp.sin(symbol(name)))}
+    held_rates = {symbol(rate_name(block.signal)) for block in setup.blocks if block.kind == "hold"}
+
+    def is_told(term: Candidate) -> bool:
+        return term.expression not in (rest_forces if term.part == Part.LAGRANGIAN else held_rates)
+
+    # The survey measured a drifting coordinate about its mean, so its terms stay written about that.
+    fixed |= {origin_of(name): setup.survey.mean[name] for name in anchored if find(setup.blocks, "drift", name)}
+    if find(setup.blocks, "common_force"):
+        correlations = {term: value for term, value in values.items() if term.part == Part.CORRELATION}
+        fixed |= {term: _ONE_FORCE if value > 0 else -_ONE_FORCE for term, value in correlations.items()}
+    settled = frozenset(fixed.keys() - library.fixed.keys())
+    return replace(library.where(is_told), fixed=fixed, kept=library.kept | settled, anchored=anchored)

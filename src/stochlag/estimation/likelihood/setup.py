@@ -1,0 +1,115 @@
+"""How a recording is read: through which channels, at what rate, and with which blocks."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from stochlag.estimation.likelihood.wishes import Wishes
+from stochlag.library.candidates import Candidate, block_value
+from stochlag.library.survey import Survey
+from stochlag.measurement.averaging_sensor import Window
+from stochlag.mechanics.instruments import BlockRecord, Channel, find
+
+_IN_THE_EQUATIONS = ("offset", "gain", "lag", "coloured_noise", "hum", "drive", "coloured_force", "band_force")
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    survey: Survey
+    channels: tuple[Channel, ...]  # the main one of each coordinate, and then any others
+    averaged: int  # samples to a mean
+    blocks: tuple[BlockRecord, ...]  # each of their values is a number, or a `Candidate` that is being fitted
+    clock_shifts: tuple[float, ...] = ()  # by record: they bring a hum or a drive to one phase in all records
+
+    @property
+    def fitted(self) -> list[Candidate]:
+        values = (value for block in self.blocks for value in block.values.values())
+        return list(dict.fromkeys(value for value in values if isinstance(value, Candidate)))
+
+    @property
+    def fitted_times(self) -> list[Candidate]:
+        """A substep cannot follow one that is much shorter than itself."""
+        times = (block.values.get("time") for block in self.blocks)
+        return [time for time in times if isinstance(time, Candidate)]
+
+    @property
+    def anchored(self) -> frozenset[str]:
+        """The coordinates whose zero the data cannot tell. They are measured from their rest positions."""
+        mains = self.channels[: len(self.survey.coordinates)]
+        return frozenset(each.coordinate for each in mains if each.order or find(self.blocks, "drift", each.name))
+
+    def value(self, kind: str, signal: str, name: str) -> float:
+        """A block's value where it is a number; zero without that block."""
+        block = find(self.blocks, kind, signal)
+        return float(block.values[name]) if block else 0.0
+
+    def reads_like(self, other: Self) -> bool:
+        """Whether both make the same observations of a recording."""
+
+        def reading(setup: Self) -> tuple:
+            blocks = [block for block in setup.blocks if block.kind not in _IN_THE_EQUATIONS]
+            return setup.channels, setup.averaged, setup.clock_shifts, blocks
+
+        return reading(self) == reading(other)
+
+    def adding(self, blocks: Iterable[BlockRecord]) -> Self:
+        return replace(self, blocks=(*self.blocks, *blocks))
+
+    def without(self, blocks: Iterable[BlockRecord]) -> Self:
+        unwanted = list(blocks)
+        return replace(self, blocks=tuple(block for block in self.blocks if block not in unwanted))
+
+    @cached_property
+    def stretch(self) -> float:
+        """For records that an anti-alias filter has cut off: how many samples make one of the new ones. Else zero."""
+        filters = (find(self.blocks, "anti_alias", channel.name) for channel in self.channels)
+        edges = [block.values["frequency"] for block in filters if block]
+        if not edges:
+            return 0.0
+        return max(math.ceil(2 / (min(edges) * self.survey.sampling_step) - 1e-6) / 4, self.averaged)
+
+    @cached_property
+    def step(self) -> float:
+        """Between two readings. An accelerometer's are always means, and the means of all channels end together."""
+        own_steps = [self.survey.steps[channel.name] for channel in self.channels if channel.order == 2]
+        return max([self.survey.sampling_step * (self.stretch or self.averaged), *own_steps])
+
+    @cached_property
+    def windows(self) -> dict[Channel, Window | None]:
+        """Over what time each channel's readings are means; None where they are of an instant."""
+        windows: dict[Channel, Window | None] = {}
+        for channel in self.channels:
+            spacing = self.survey.steps[channel.name]
+            samples = self.step / spacing
+            if self.is_resampled(channel.name):
+                windows[channel] = Window(self.step, samples)
+            elif channel.order == 2 or (self.averaged > 1 and samples > 1.99):
+                windows[channel] = Window(self.step, samples, spacing)
+            elif exposure := self.value("exposure", channel.name, "time"):
+                windows[channel] = Window(exposure)
+            else:
+                windows[channel] = None
+        return windows
+
+    def is_resampled(self, signal: str) -> bool:
+        return bool(self.stretch) and math.isclose(self.survey.steps[signal], self.survey.sampling_step, rel_tol=1e-3)
+
+
+def first_setup(survey: Survey, wishes: Wishes) -> Setup:
+    """The main channels, with the blocks that show without a model. One that reads a rate may have an offset."""
+    channels = survey.rough_positions.channels
+    blocks = [*survey.blocks, *(fitted_block("offset", channel.name, "value") for channel in channels if channel.order)]
+    for kind in ("anti_alias", "steps", "offset", "gain"):
+        for channel in channels:
+            if wishes.value(kind, channel.name) is not None and not find(blocks, kind, channel.name):
+                blocks.append(BlockRecord(kind, channel.name))
+    return Setup(
+        survey, channels, survey.averaged, tuple(wishes.granted(block) for block in blocks if not wishes.forbids(block))
+    )
+
+
+def fitted_block(kind: str, signal: str, *names: str) -> BlockRecord:
+    """A block with these values to be fitted. All but the `value` of an offset or a gain are positive."""
+    return BlockRecord(kind, signal, {name: block_value(f"{kind} {signal} {name}", name != "value") for name in names})

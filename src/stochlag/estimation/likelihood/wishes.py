@@ -1,0 +1,83 @@
+"""What the user has said of the blocks: `blocks.lag=off`, `blocks.x.hum=on`, or a known value, `blocks.lag=0.15`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from stochlag.data.recording import Recording
+from stochlag.errors import StochlagError, suggestion
+from stochlag.mechanics.instruments import KINDS, BlockRecord, Place
+from stochlag.settings import Settings
+
+_ALL = "all"
+_ONLY_FOUND = ("jump", "clipping", "stop")  # where they lie is more than one value can say
+_NEED_A_VALUE = ("anti_alias", "steps")
+_SIGNED = ("offset", "gain", "delay")
+
+
+@dataclass(frozen=True)
+class Wishes:
+    by_key: Mapping[tuple[str, str], str | float]  # by kind and signal; an empty signal stands for any
+
+    @classmethod
+    def of(cls, settings: Settings, recording: Recording) -> Self:
+        signals = {
+            Place.CHANNEL: recording.channels,
+            Place.INPUT: recording.inputs,
+            Place.COORDINATE: recording.coordinates,
+            Place.NONE: (),
+        }
+        by_key: dict[tuple[str, str], str | float] = {}
+        for key, wish in settings.blocks.items():
+            signal, _, kind = key.rpartition(".")
+            if key == _ALL and wish == "off":
+                by_key[_ALL, ""] = wish
+                continue
+            if kind not in KINDS:
+                raise StochlagError(f"blocks: there is no block {kind!r:.40}; {suggestion(kind, KINDS)}")
+            known = [name for place in KINDS[kind].places for name in signals[place]]
+            if signal and signal not in known:
+                remedy = suggestion(signal, known) if known else f"write blocks.{kind}"
+                raise StochlagError(f"blocks: {signal!r:.40} can have no {kind}; {remedy}")
+            if wish != "off":
+                _check_wish(key, kind, wish, bool(known))
+            by_key[kind, signal] = wish
+        return cls(by_key)
+
+    def about(self, kind: str, signal: str) -> str | float | None:
+        keys = ((kind, signal), (kind, ""), (_ALL, ""))
+        return next((self.by_key[key] for key in keys if key in self.by_key), None)
+
+    def forbids(self, block: BlockRecord) -> bool:
+        return self.about(block.kind, block.signal) == "off"
+
+    def demands(self, block: BlockRecord) -> bool:
+        return self.about(block.kind, block.signal) not in (None, "off")
+
+    def value(self, kind: str, signal: str) -> float | None:
+        wish = self.about(kind, signal)
+        return wish if isinstance(wish, float) else None
+
+    def granted(self, block: BlockRecord) -> BlockRecord:
+        """The block with its known value, if it has one."""
+        value = self.value(block.kind, block.signal)
+        if value is None:
+            return block
+        return BlockRecord(block.kind, block.signal, {**block.values, KINDS[block.kind].values[0]: value})
+
+    @property
+    def demanded_kinds(self) -> set[str]:
+        return {kind for (kind, _), wish in self.by_key.items() if wish != "off"}
+
+
+def _check_wish(key: str, kind: str, wish: str | float, has_a_signal: bool) -> None:
+    if not has_a_signal and Place.NONE not in KINDS[kind].places:
+        raise StochlagError(f"blocks.{key}: only an input can have it; name one with inputs=[…]")
+    if kind in _ONLY_FOUND:
+        raise StochlagError(f"blocks.{key}: it is found from the data; it can only be set to off")
+    if wish == "on" and kind in _NEED_A_VALUE:
+        raise StochlagError(f"blocks.{key}: give its {KINDS[kind].values[0]} as a number, or off")
+    if isinstance(wish, float) and (not KINDS[kind].values or kind == "hold"):
+        raise StochlagError(f"blocks.{key}: it has no value to give; set it to on or off")
+    if isinstance(wish, float) and wish <= 0 and kind not in _SIGNED:
+        raise StochlagError(f"blocks.{key}: its {KINDS[kind].values[0]} must be positive; to have none, set it to off")

@@ -1,0 +1,62 @@
+"""A record of a few dozen readings. It is too short to smooth, so a damped cosine through it gives the rough states."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag.data.recording import Batch, Recording
+
+FEWEST_READINGS, MOST_READINGS = 12, 60
+_POINTS = 200  # at which the cosine is drawn
+_FEWEST_A_PERIOD = 3  # readings, on average
+
+
+class Swing(NamedTuple):
+    """x = rest + exp(−decay t) (a cos ω t + b sin ω t)."""
+
+    frequency: float  # ω
+    decay: float
+    weights: np.ndarray  # the rest, a and b
+    variance: float  # of the readings about it
+
+
+def is_short(recording: Recording) -> bool:
+    """One position, in one record, with too few readings for anything but a plain oscillator."""
+    if recording.channels != recording.coordinates[:1] or recording.inputs or recording.is_field:
+        return False
+    return recording.realizations == 1 and FEWEST_READINGS <= recording.samples < MOST_READINGS
+
+
+def swing_through(time: np.ndarray, record: np.ndarray) -> Swing:
+    """By least squares in the weights, on a grid of frequencies and decays."""
+    time, values = (time - time[0])[np.isfinite(record)], record[np.isfinite(record)]
+    duration, best = np.ptp(time), None
+    for frequency in np.arange(2.0, 2 * np.pi * len(time) / _FEWEST_A_PERIOD, 0.1) / duration:
+        for decay in np.array([0, 0.3, 0.7, 1.2, 2, 3]) / duration:
+            design = _design(time, frequency, decay)
+            weights = np.linalg.lstsq(design, values)[0]
+            variance = float(np.mean((values - design @ weights) ** 2))
+            if best is None or variance < best.variance:
+                best = Swing(float(frequency), float(decay), weights, variance)
+    assert best is not None
+    return best
+
+
+@dataclass(frozen=True)
+class AsSwing:
+    """Turns the batch into the positions and velocities of its damped cosine."""
+
+    name: str
+
+    def __call__(self, batch: Batch) -> Batch:
+        swing = swing_through(batch.time, batch.signals[self.name][0])
+        time = np.linspace(batch.time[0], batch.time[-1], _POINTS)
+        position = _design(time - time[0], swing.frequency, swing.decay) @ swing.weights
+        signals = {self.name: position[None], f"{self.name}_t": np.gradient(position, time, edge_order=2)[None]}
+        return Batch(batch.first, time, signals)
+
+
+def _design(time: np.ndarray, frequency: float, decay: float) -> np.ndarray:
+    fading = np.exp(-decay * time)
+    return np.column_stack([np.ones(len(time)), fading * np.cos(frequency * time), fading * np.sin(frequency * time)])

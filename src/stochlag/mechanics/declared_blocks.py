@@ -1,0 +1,54 @@
+"""The blocks that a system file declares, checked."""
+
+from collections.abc import Mapping, Sequence
+
+from stochlag.errors import StochlagError, suggestion
+from stochlag.mechanics.instruments import KINDS, BlockRecord, Place
+
+_WRITTEN_OTHERWISE = {
+    "drive": "write it in the forcing, as a formula of t",
+    "common_force": "give a noise_correlation of ones",
+    "feedback": "write the controller's force into the forcing",
+    "stop": "write a steep wall into the lagrangian",
+}
+_DEFAULTS = {"sine": 0.0, "cosine": 0.0, "record": 0.0}
+_POSITIVE = {
+    "lag": ("time",),
+    "exposure": ("time",),
+    "hold": ("time",),
+    "anti_alias": ("frequency",),
+    "steps": ("size",),
+    "coloured_noise": ("time",),
+    "coloured_force": ("time",),
+    "band_force": ("frequency", "damping_ratio"),
+}
+
+
+def declared_block(
+    key: str, given: Mapping[str, float], channels: Sequence[str], inputs: Sequence[str]
+) -> list[BlockRecord]:
+    """`key` is KIND or SIGNAL.KIND, as in the settings. Without a signal, each channel or else each input has one."""
+    signal, _, kind = key.rpartition(".")
+    if kind not in KINDS:
+        raise StochlagError(f"there is no block {kind!r:.40}; {suggestion(kind, KINDS)}")
+    if kind in _WRITTEN_OTHERWISE:
+        raise StochlagError(_WRITTEN_OTHERWISE[kind])
+    places = {Place.CHANNEL: channels, Place.INPUT: inputs, Place.NONE: [""]}
+    known = [name for place in KINDS[kind].places for name in places[place]]
+    if not known:
+        raise StochlagError("only an input can have it; declare one under inputs")
+    if signal and signal not in known:
+        raise StochlagError(f"{signal!r:.40} can have no {kind}; {suggestion(signal, known)}")
+    if kind == "delay" and not signal:
+        raise StochlagError(f"say whose it is, as in {known[-1]}.delay")
+
+    names = KINDS[kind].values
+    values = _DEFAULTS | {name or names[0]: value for name, value in given.items()}
+    if kind == "clipping":
+        values.setdefault("side", 1.0 if values.get("level", 0.0) > 0 else -1.0)
+    if not set(given) - {""} <= set(names) <= set(values):
+        raise StochlagError(f"its values are {{{', '.join(names)}}}; give just these")
+    for name in _POSITIVE.get(kind, ()):
+        if not values[name] > 0:
+            raise StochlagError(f"its {name} must be positive; to have none, leave the block out")
+    return [BlockRecord(kind, each, {name: values[name] for name in names}) for each in ([signal] if signal else known)]
