@@ -9,10 +9,12 @@ _PACKAGE = Path(__file__).parents[1]
 _COMMON = ("settings.py", "pipeline/jobs.py", *(f"mechanics/{each}.py" for each in ("formula", "model", "variation")))
 _KERNELS = tuple(f"compute/{name}.py" for name in ("kernels", "jit"))
 _STATE_SPACE = ("measurement", "statespace/system.py", "statespace/assembly.py")
-_SIMULATION = (*_KERNELS, *_STATE_SPACE, "mechanics/system.py", "data/store.py", "data/interpolation.py", "simulation")
+_SYSTEM = tuple(f"mechanics/{name}.py" for name in ("system", "instruments", "declared_blocks"))
+_SIMULATION = (*_KERNELS, *_STATE_SPACE, *_SYSTEM, "data/store.py", "data/interpolation.py", "simulation")
 _POLYNOMIALS = tuple(f"mechanics/{name}.py" for name in ("series", "polynomials"))
 _LIBRARY = ("compute", *_POLYNOMIALS, "data", "library", "estimation/problem.py", "discovery.py")
 _ESTIMATION = (*_LIBRARY, "mechanics", "measurement", "statespace", "estimation")
+_TRIALS = ("reporting/comparison.py", "pipeline/trials.py", "pipeline/faults.py")
 SOURCES = {
     "simulation": _SIMULATION,
     "library": _LIBRARY,
@@ -20,7 +22,7 @@ SOURCES = {
     "derivation": ("mechanics", "discovery.py"),
     "prediction": (*_SIMULATION, "mechanics", "data", "prediction"),
     "reporting": (*_SIMULATION, "mechanics", "data", "prediction", "reporting"),
-    "trials": (*_SIMULATION, *_ESTIMATION, "mechanics", "prediction", "reporting/comparison.py", "pipeline/trials.py"),
+    "trials": (*_SIMULATION, *_ESTIMATION, "mechanics", "prediction", *_TRIALS),
 }
 
 

@@ -5,13 +5,21 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from stochlag.errors import StochlagError
-from stochlag.mechanics.system import Count
+from stochlag.mechanics.system import Count, System
+from stochlag.pipeline.faults import with_fault
 from stochlag.pipeline.load import Load
 from stochlag.pipeline.plan import Plan, described, task
 from stochlag.settings import Positive, Section, Words, merged, validated
 
 _SEEDS_A_JOB = 5
+_FAULTS_A_JOB = 100
+_NUMBERS_A_FAULT = 1e7  # that a regression goes through while blocks are sought
 Axis = Literal["realizations", "volatility", "sensor_noise", "every"]
+
+
+class Fault(Section):
+    sizes: Annotated[list[Positive], Field(min_length=1)]  # each in turn is the system's parameter `size`
+    changes: dict[str, Any]  # keys of a system file, which replace the system's own
 
 
 class Study(Section):
@@ -22,6 +30,16 @@ class Study(Section):
     realizations: Count | None = None  # in place of each system's own
     sweeps: dict[Axis, list[Positive]] = Field(default_factory=dict)  # one at a time
     series: bool = False  # compare Taylor series and predictions, where the true terms are no candidates
+    changes: dict[str, Any] = Field(default_factory=dict)  # keys of a system file, which replace each system's own
+    faults: dict[str, Fault] = Field(default_factory=dict)  # one at a time, by their labels
+
+    @property
+    def seeds_a_job(self) -> int:
+        return max(1, min(_SEEDS_A_JOB, _FAULTS_A_JOB // (self.sizes_of_faults or 1)))
+
+    @property
+    def sizes_of_faults(self) -> int:
+        return sum(len(fault.sizes) for fault in self.faults.values())
 
 
 class Sweeps:
@@ -37,15 +55,14 @@ class Sweeps:
         return [
             f"results/studies/{name}/{system}-{part}.json"
             for system in study.systems
-            for part in range(-(-study.seeds // _SEEDS_A_JOB))
+            for part in range(-(-study.seeds // study.seeds_a_job))
         ]
 
     def trials_task(self, name: str, system: str, part: int) -> str:
         study, folder = self.studies[name], self.plan.folder
+        label = folder.label(f"study/{name}")
         if folder.system(system).data:
-            raise StochlagError(
-                f"{folder.label(f'study/{name}')}: {system} has no true model to compare with; leave it out"
-            )
+            raise StochlagError(f"{label}: {system} has no true model to compare with; leave it out")
         methods = {}
         for method, changes in study.methods.items():
             selection = merged({"selection": {}}, changes)["selection"]
@@ -54,15 +71,17 @@ class Sweeps:
                 changes = {"library": paper.library, **changes, "selection.threshold": paper.threshold}
             methods[method] = folder.settings(system, changes).model_dump(mode="json")
         first = self.plan.config.seed
-        seeds = list(range(first, first + study.seeds))[part * _SEEDS_A_JOB :][:_SEEDS_A_JOB]
-        design = study.model_dump(mode="json", include={"realizations", "sweeps", "series"})
-        return task(
-            "trials", name=system, system=described(folder.system(system)), seeds=seeds, methods=methods, **design
-        )
+        seeds = list(range(first, first + study.seeds))[part * study.seeds_a_job :][: study.seeds_a_job]
+        design = study.model_dump(mode="json", include={"realizations", "sweeps", "series", "faults"})
+        changed = System.of(described(folder.system(system)) | study.changes, label)
+        for fault, each in study.faults.items():  # so that a wrong key stops the plan, and not a job
+            with_fault(changed, each.changes, each.sizes[0], f"{label}: faults.{fault}")
+        return task("trials", name=system, system=described(changed), seeds=seeds, methods=methods, **design)
 
     def study_task(self, name: str) -> str:
         return task("reporting", title=self.studies[name].title)
 
     def load(self, name: str, system: str) -> Load:
         study = self.studies[name]
-        return Load(_SEEDS_A_JOB * len(study.methods) * self.plan.whole_load(system).numbers, most_threads=1)
+        numbers = study.sizes_of_faults * _NUMBERS_A_FAULT or self.plan.whole_load(system).numbers
+        return Load(study.seeds_a_job * len(study.methods) * numbers, most_threads=1)

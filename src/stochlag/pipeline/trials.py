@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from stochlag.mechanics.model import Model, normalized
 from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import state_names
+from stochlag.pipeline.faults import kinds_of_blocks, with_fault
 from stochlag.prediction.functions import drift_and_noise
 from stochlag.prediction.moments import predict
 from stochlag.reporting.comparison import compare
@@ -27,52 +29,56 @@ from stochlag.simulation.ensemble import write_ensemble
 
 _ASTRAY = 0.1  # of the largest mean displacement: where a prediction has failed
 _HORIZON = 20  # training windows
+_REFUSED = {"is_exact": False, "warnings": [], "estimates": {}, "true_blocks": [], "false_blocks": []}
 
 
 def run_trials(system: System, task: Mapping[str, Any], store: Path) -> Iterator[dict[str, Any]]:
     """Each ensemble is written to `store`, in place of the one before."""
-    points = [(axis, value) for axis, values in task["sweeps"].items() for value in values] or [("", 0.0)]
-    for seed in task["seeds"]:
-        for axis, value in points:
-            varied = _varied(
-                system,
-                int(value) if axis == "realizations" else task["realizations"],
-                value if axis == "volatility" else 1.0,
-            )
-            write_ensemble(varied, seed, store)
-            recording = read(store, Settings.of())
-            if axis in ("sensor_noise", "every"):
-                spread = {name: float(recording.loaders[0]().signals[name].std()) for name in recording.coordinates}
-                camera = _Camera(
-                    spread, value if axis == "sensor_noise" else 0.0, int(value) if axis == "every" else 1, seed
-                )
-                recording = recording.through(camera, has_velocities=False, samples=recording.samples // camera.every)
-            limits = _limits(varied, recording) if axis == "realizations" else {}
-            libraries: dict[str, Any] = {}
-            for method, settings in task["methods"].items():
-                outcome = {
-                    "system": task["name"],
-                    "method": method,
-                    "axis": axis,
-                    "value": value,
-                    "seed": seed,
-                    "limits": limits,
-                }
-                try:
-                    with discovery.refusing_degeneracy():
-                        model = _discovered(recording, Settings.of(settings), libraries)
-                except StochlagError as error:
-                    yield outcome | {"refusal": str(error), "is_exact": False, "warnings": [], "estimates": {}}
-                    continue
-                comparison = compare(varied, model)
-                estimates = {name: [varied.values[name], *each] for name, each in comparison.estimates.items()}
-                outcome |= {
-                    "refusal": "",
-                    "is_exact": comparison.is_exact,
-                    "warnings": [each.code for each in model.warnings],
-                    "estimates": estimates,
-                }
-                yield outcome | ({"series": _series(varied, model, seed)} if task["series"] else {})
+    faults = task["faults"]
+    sweeps = task["sweeps"] | {label: fault["sizes"] for label, fault in faults.items()}
+    points = [(axis, value) for axis, values in sweeps.items() for value in values] or [("", 0.0)]
+    for seed, (axis, value) in product(task["seeds"], points):
+        realizations = int(value) if axis == "realizations" else task["realizations"]
+        varied = _varied(system, realizations, value if axis == "volatility" else 1.0)
+        if axis in faults:
+            varied = with_fault(varied, faults[axis]["changes"], value)
+        write_ensemble(varied, seed, store)
+        recording = _as_filmed(read(store, Settings.of()), axis, value, seed)
+
+        limits = _limits(varied, recording) if axis == "realizations" else {}
+        trial = {"system": task["name"], "axis": axis, "value": value, "seed": seed, "limits": limits}
+        libraries: dict[str, Any] = {}
+        for method, settings in task["methods"].items():
+            outcome = trial | {"method": method, "is_fault": axis in faults}
+            try:
+                with discovery.refusing_degeneracy():
+                    model = _discovered(recording, Settings.of(settings), libraries)
+            except StochlagError as error:
+                yield outcome | _REFUSED | {"refusal": str(error)}
+                continue
+            series = {"series": _series(varied, model, seed)} if task["series"] else {}
+            yield outcome | _judged(varied, model) | series
+
+
+def _judged(system: System, model: Model) -> dict[str, Any]:
+    comparison = compare(system, model)
+    true_kinds, found_kinds = kinds_of_blocks(system.model), kinds_of_blocks(model)
+    return {
+        "refusal": "",
+        "is_exact": comparison.is_exact,
+        "warnings": [each.code for each in model.warnings],
+        "estimates": {name: [system.values[name], *each] for name, each in comparison.estimates.items()},
+        "true_blocks": sorted(found_kinds & true_kinds),
+        "false_blocks": sorted(found_kinds - true_kinds),
+    }
+
+
+def _as_filmed(recording: Recording, axis: str, value: float, seed: int) -> Recording:
+    if axis not in ("sensor_noise", "every"):
+        return recording
+    spread = {name: float(recording.loaders[0]().signals[name].std()) for name in recording.coordinates}
+    camera = _Camera(spread, value if axis == "sensor_noise" else 0.0, int(value) if axis == "every" else 1, seed)
+    return recording.through(camera, channels=recording.coordinates, samples=recording.samples // camera.every)
 
 
 def _discovered(recording: Recording, settings: Settings, libraries: dict[str, Any]) -> Model:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from stochlag.reporting.fault_study import write_faults
 from stochlag.reporting.grids import Cell, write_table
 from stochlag.reporting.plotting import COLOURS, GREY, figure
 
@@ -23,6 +24,9 @@ _AXES = {
 def write_study(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
     if any("series" in each for each in outcomes):
         _series(title, [each for each in outcomes if "series" in each], stem)
+        return
+    if any(each["is_fault"] for each in outcomes):
+        write_faults(title, outcomes, stem)
         return
     keys = ["system", "method"] + ["axis", "value"] * bool(outcomes[0]["axis"])
     groups = _grouped(outcomes, *keys)
