@@ -18,6 +18,7 @@ def frictions(model):
     return {str(term.expression) for term in model.terms if term.part == "dissipation"}
 
 
+@pytest.mark.slow
 def test_a_sliding_drive_gets_two_frictions_and_no_spring():
     """Its friction has a peak at low speeds that no candidate has, and its encoder is coarse."""
     truth = system(
