@@ -1,6 +1,7 @@
 """A system with a fault of its instruments or its force, and what a discovery made of that fault."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from stochlag.mechanics.formula import symbol
@@ -18,4 +19,20 @@ def kinds_of_blocks(model: Model) -> set[str]:
     """A system file writes a drive into the forcing, and a discovery has it among the blocks too."""
     time = symbol(time_name(model.coordinates, model.inputs))
     drives = {"drive" for term in model.terms if term.expression.has(time)}
-    return drives | {block.kind for block in model.blocks}
+    kinds = drives | {block.kind for block in model.blocks}
+    return kinds - {"offset"} if "drift" in kinds else kinds  # a zero that drifts has an offset on average
+
+
+def about_rest(model: Model, system: System) -> Model:
+    """Where a sensor's zero moves, the rest position in its readings does too, and that is no false term."""
+    if kinds_of_blocks(system.model).isdisjoint({"drift", "jump"}):
+        return model
+    back = {symbol(name): symbol(name) + origin for name, (origin, _) in model.details["origin"].items()}
+    return replace(model, terms=tuple(replace(term, expression=term.expression.xreplace(back)) for term in model.terms))
+
+
+def incomparable(model: Model, system: System) -> set[str]:
+    """The volatility enters the force's filter. With another filter, or none, it is another quantity."""
+    colours = {"coloured_force", "band_force"}
+    true_colour, found_colour = (kinds_of_blocks(each) & colours for each in (system.model, model))
+    return set(system.volatility.values()) if true_colour and true_colour != found_colour else set()

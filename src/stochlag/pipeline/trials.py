@@ -18,7 +18,7 @@ from stochlag.mechanics.model import Model, normalized
 from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import state_names
-from stochlag.pipeline.faults import kinds_of_blocks, with_fault
+from stochlag.pipeline.faults import about_rest, incomparable, kinds_of_blocks, with_fault
 from stochlag.prediction.functions import drift_and_noise
 from stochlag.prediction.moments import predict
 from stochlag.reporting.comparison import compare
@@ -61,13 +61,15 @@ def run_trials(system: System, task: Mapping[str, Any], store: Path) -> Iterator
 
 
 def _judged(system: System, model: Model) -> dict[str, Any]:
-    comparison = compare(system, model)
+    comparison, others = compare(system, about_rest(model, system)), incomparable(model, system)
     true_kinds, found_kinds = kinds_of_blocks(system.model), kinds_of_blocks(model)
     return {
         "refusal": "",
         "is_exact": comparison.is_exact,
         "warnings": [each.code for each in model.warnings],
-        "estimates": {name: [system.values[name], *each] for name, each in comparison.estimates.items()},
+        "estimates": {
+            name: [system.values[name], *each] for name, each in comparison.estimates.items() if name not in others
+        },
         "true_blocks": sorted(found_kinds & true_kinds),
         "false_blocks": sorted(found_kinds - true_kinds),
     }

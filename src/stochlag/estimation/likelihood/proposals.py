@@ -53,11 +53,15 @@ def other_terms(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     if not better.diagnosis.is_white and _largest_autocorrelation(better) < _FAINT:
         better = better.completed()
 
-    final = nominal.allowing_for_misfit(better.fit, better.diagnosis.is_white)
-    if final.prices.is_misspecified:
-        better = replace(better, search=final, fit=final.refined(better.fit))
+    for _ in range(2):  # the prices are in units of the noise, which new terms may lower
+        final = nominal.allowing_for_misfit(better.fit, better.diagnosis.is_white)
+        if not final.prices.is_misspecified:
+            break
+        before, better = better, replace(better, search=final, fit=final.refined(better.fit))
+        if better.fit.values.keys() <= before.fit.values.keys():
+            break
     has_same_terms = better.fit.values.keys() == estimate.fit.values.keys()
-    is_same_search = final.prices.is_misspecified == estimate.search.prices.is_misspecified
+    is_same_search = better.search.prices.is_misspecified == estimate.search.prices.is_misspecified
     return None if has_same_terms and is_same_search else better
 
 

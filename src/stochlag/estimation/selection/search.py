@@ -136,12 +136,15 @@ class Search:
             frozen_in_turn.append(~is_variance)
         if is_last_resort.any():
             frozen_in_turn.append(is_variance)
-        for frozen in frozen_in_turn:
-            subsets = self._better_subsets(fit, near, frozen)
+        turns = [(frozen, False) for frozen in frozen_in_turn]
+        if self.prices.is_misspecified:  # its prices are so high that the linear problem understates the gains
+            turns.append((frozen_in_turn[0], True))
+        for frozen, is_hopeful in turns:
+            subsets = self._better_subsets(fit, near, frozen, is_hopeful)
             models = (self._as_model(fit, near, moves, refused) for moves in subsets)
             yield from islice(filter(None, models), _TRIALS_A_KIND)
 
-    def _better_subsets(self, fit: Fit, near: Neighbourhood, frozen: np.ndarray) -> Iterator[Moves]:
+    def _better_subsets(self, fit: Fit, near: Neighbourhood, frozen: np.ndarray, is_hopeful: bool) -> Iterator[Moves]:
         """Those that the linear problem prefers to the fit, best first. Frozen columns stay in, or stay out."""
         is_present = np.array([term in fit.values for term in near.parameters], dtype=bool)
         prices = np.array([self.prices.of(term) for term in near.parameters])
@@ -150,11 +153,18 @@ class Search:
         for k in np.flatnonzero(~is_present).tolist():
             if frozen[k] or self._is_barred(near, k):
                 prices[k] = np.inf
+            elif is_hopeful:
+                prices[k] = self._in_linear_terms(prices[k])
         kept = sorted({*near.kept, *(k for k in near.current if frozen[k])})
         for cost, subset in near.regression.best_subsets(prices, kept, near.current, self._forbidden(fit, near)):
             if cost > now - _WORTH_A_TRIAL:
                 return
             yield near.regression.moves(subset)
+
+    def _in_linear_terms(self, price: float) -> float:
+        """A term that gains E in the linear problem gains −n ln(1 − E/n) in a true fit, where the noise falls too."""
+        rows = self.objective.rows * len(self.operator.positions)
+        return float(-rows * np.expm1(-price / rows))
 
     def _forbidden(self, fit: Fit, near: Neighbourhood) -> Callable[[list[int], np.ndarray], bool] | None:
         """The test for a subset whose terms cancel, or whose origin moves further than a linear problem can tell."""

@@ -20,6 +20,7 @@ from stochlag.mechanics.model import Part
 LINE_KINDS = ("hum", "drive")
 _HIGHEST_HARMONIC = 9
 _OVERWHELMING = 0.3  # of the innovations' power: such a line has spoiled the terms, so they start afresh too
+_SHARE_OF_AN_INPUT = 0.01  # of its power. Noise of ten thousand samples has a tenth of this in its highest line
 _MAINS = (50.0, 60.0)  # Hz
 _FAR_ABOVE = 5.0  # times the fastest mode's frequency: only a huge force could move the mass there
 
@@ -31,7 +32,7 @@ def line_options(estimate: LikelihoodEstimate, signs: Signs) -> Iterator[Option]
         known = [estimate.wishes.value(kind, signal) for signal in signals]
         is_demanded = kind in estimate.wishes.demanded_kinds and not any(block.kind == kind for block in setup.blocks)
         line = signs.line_near(max(filter(None, known), default=None)) if is_demanded else signs.line
-        if line:
+        if line and (is_demanded or not _is_recorded(estimate, line.frequency)):
             yield (option := _option(estimate, kind, signals, line))
             if line.strength > _OVERWHELMING * estimate.likelihood.rows and not _has_lines(estimate):
                 yield option._replace(start=option.start | _oscillators_beside(estimate, line))
@@ -47,6 +48,17 @@ def is_likely_hum(estimate: LikelihoodEstimate, frequency: float) -> bool:
     multiples = frequency / np.array(_MAINS)
     is_mains = (np.abs(multiples / np.round(multiples).clip(1) - 1) < 0.005).any()
     return bool(is_mains) or 2 * np.pi * frequency > _FAR_ABOVE * fastest_rate(estimate.likelihood, estimate.fit)
+
+
+def _is_recorded(estimate: LikelihoodEstimate, frequency: float) -> bool:
+    """Whether an input holds that line. It then points to a fault of the input, or of the terms."""
+    for name in () if is_likely_hum(estimate, frequency) else estimate.problem.survey.inputs:
+        time, rows = on_own_clock(estimate.observer.pieces[0].batch, name)
+        values = np.nan_to_num(rows[0] - np.nanmean(rows[0]))
+        line_power = 2 * abs(np.mean(values * np.exp(-2j * np.pi * frequency * time))) ** 2
+        if line_power > _SHARE_OF_AN_INPUT * values.var():
+            return True
+    return False
 
 
 def _has_lines(estimate: LikelihoodEstimate) -> bool:

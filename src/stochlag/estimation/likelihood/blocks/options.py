@@ -68,10 +68,13 @@ def _exchanged_band(estimate: LikelihoodEstimate, band: BlockRecord) -> Iterator
     if others or stiffness <= 0 or not isinstance(band.values["frequency"], Candidate):
         return
     omega, ratio = 2 * np.pi * values[band.values["frequency"]], values[band.values["damping_ratio"]]
-    start = dict.fromkeys((term for term in values if term.moves and term not in estimate.search.library.kept), 0.0)
-    start |= {spring(name): -(omega**2) / 2, viscous_friction(name): ratio * omega}
+    start = {spring(name): -(omega**2) / 2, viscous_friction(name): ratio * omega}
     start |= _values(band, np.sqrt(stiffness) / (2 * np.pi), max(friction / (2 * np.sqrt(stiffness)), 0.02))
-    yield Option([band], start | _variances(estimate, (omega**2 / stiffness) ** 2), (band,))
+    start |= _variances(estimate, (omega**2 / stiffness) ** 2)
+    nonlinear = [term for term in values if term.moves and term not in {*estimate.search.library.kept, *start}]
+    yield Option([band], start | dict.fromkeys(nonlinear, 0.0), (band,))
+    if nonlinear:  # they may be right all the same
+        yield Option([band], start, (band,))
 
 
 def common_force(estimate: LikelihoodEstimate) -> Iterator[Option]:
