@@ -7,6 +7,8 @@ from scipy import signal
 from simulated import VISCOUS, assert_recovers, block, codes, dataset, duffing, filmed, kinds, pendulum, system
 
 import stochlag
+from stochlag.data.readers.reading import read
+from stochlag.settings import Settings
 
 FINE, STEP = 8, 0.05
 
@@ -222,3 +224,22 @@ def test_a_declared_instrument_has_its_transfer_function():
     assert amplitude() == pytest.approx(-0.75, rel=1e-4)
     assert amplitude(lag=0.3) / amplitude() == pytest.approx(1 / (1 + 0.6j), rel=1e-3)
     assert amplitude(exposure=0.1) / amplitude() == pytest.approx(np.sinc(0.1 / np.pi) * np.exp(-0.1j), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("header", "settings", "channel", "factor"),
+    [
+        ("x_tt", {}, "x_tt", 1),
+        ("Acceleration z (m/s^2)", {}, "z_tt", 1),
+        ("ay [g]", {}, "y_tt", 9.80665),
+        ("gyro x (deg/s)", {}, "x_t", np.pi / 180),
+        ("phi (rad/s)", {}, "phi_t", 1),
+        ("volts", {"accelerations": ["volts"]}, "volts_tt", 1),
+        ("volts", {"velocities": ["volts"]}, "volts_t", 1),
+    ],
+)
+def test_a_header_or_a_setting_says_what_a_column_reads(header, settings, channel, factor):
+    values = noisy(np.zeros(200), 1)
+    recording = read(pd.DataFrame({"t": STEP * np.arange(200), header: values}), Settings.of(settings))
+    assert recording.channels == (channel,)
+    assert recording.loaders[0]().signals[channel][0] == pytest.approx(factor * values)

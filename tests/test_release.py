@@ -143,6 +143,16 @@ def test_a_stored_model_opens_whole(stored, tmp_path):
     assert model.simulate(duration=1).sizes == {"realization": 2, "time": 51}
 
 
+def test_a_stored_model_with_blocks_opens_whole(tmp_path):
+    folder = SAMPLES.with_name("1-blocks")
+    model, stored = Model.load(folder), json.loads((folder / "model.json").read_text())
+    model.save(tmp_path)
+    again = json.loads((tmp_path / "model.json").read_text())
+    assert {key: again[key] for key in stored} == stored
+    assert float(model.simulate()["x_t_reading"].mean()) == pytest.approx(0.2, abs=0.02)
+    assert System.load(folder / "system.yaml").model.blocks[0].values == {"value": 0.2}
+
+
 def test_stored_systems_and_stores_open():
     assert System.load(SAMPLES / "system.yaml").values == {"k": 4, "sigma": 0.05}
     assert len([System.load(path).model for path in (SAMPLES / "workflow/config/system").iterdir()]) == 6

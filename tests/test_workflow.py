@@ -103,6 +103,21 @@ def test_shards_on_a_distributed_cluster_give_the_same_model(done, tmp_path):
     assert_same_model(tmp_path / MODEL, done / MODEL)
 
 
+@pytest.mark.slow
+def test_a_study_of_faults_counts_what_was_found(tmp_path):
+    study = """title: Rails
+systems: [spring]
+seeds: 1
+methods: {auto: {}}
+changes: {sensors: {x: 0.003}, sampling: {realizations: 1, duration: 400, step: 0.05}}
+faults: {rail: {sizes: [0.8, 9], changes: {blocks: {clipping: size}}}}
+"""
+    (new_project(tmp_path) / "config/study/rails.yaml").write_text(study)
+    snakemake(tmp_path, "results/studies/rails.png")
+    _, clipped, whole, _ = (tmp_path / "results/studies/rails.csv").read_text(encoding="utf-8-sig").splitlines()
+    assert (clipped, whole) == ("rail,0.8,0,1,0,0,0,clipped", "rail,9,1,0,0,0,0,")
+
+
 def test_a_study_ends_in_a_figure_and_a_table_and_keeps_no_ensemble(tmp_path):
     study = "title: Sizes\nsystems: [spring]\nseeds: 2\nmethods: {pooled: {}}\nsweeps: {realizations: [4, 16]}\n"
     (new_project(tmp_path) / "config/study/sizes.yaml").write_text(study)
