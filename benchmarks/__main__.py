@@ -206,6 +206,10 @@ def measured(folder):
     return _commands(folder, cases.measured())
 
 
+def instruments(folder):
+    return _commands(folder, {name: (system, None) for name, system in cases.instruments().items()})
+
+
 def large(folder):
     return _commands(folder, {"positions_only": cases.measured()["positions_only"]} | cases.large())
 
@@ -217,7 +221,9 @@ def coordinates(folder):
 
 
 def main():
-    groups = {each.__name__: each for each in (peers, ensembles, paper, mechanics, measured, large, coordinates)}
+    groups = {
+        each.__name__: each for each in (peers, ensembles, paper, mechanics, measured, instruments, large, coordinates)
+    }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(groups)}; all by default")
     is_wrong = False

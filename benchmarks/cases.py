@@ -177,6 +177,60 @@ def large():
     }
 
 
+def instruments():
+    """Systems that declare their sensors and blocks."""
+    one = {"k": 4, "alpha": 3, "c": 0.3, "s": 1}
+
+    def duffing(sensors, blocks, step=0.05, **more):
+        return system(
+            DUFFING, {"x": "s"}, one, 1, 3000, step, dissipation=VISCOUS, sensors=sensors, blocks=blocks, **more
+        )
+
+    def frame(duration, volatility, **more):
+        return system(
+            "(a_t**2 + m*b_t**2 + n*c_t**2)/2 - (ka*a**2 + kb*(b - a)**2 + kc*(c - b)**2)/2",
+            dict(zip("abc", volatility, strict=True)),
+            {"m": 0.7, "n": 0.4, "ka": 400, "kb": 300, "kc": 150},
+            1,
+            duration,
+            0.01,
+            dissipation="0.6*a_t**2 + 0.4*(b_t - a_t)**2 + 0.25*(c_t - b_t)**2",
+            **more,
+        )
+
+    fine = {"x": 0.003}
+    return {
+        "vibrometer": duffing({"x_t": 0.05}, {"offset": 0.2}),
+        "accelerometer": duffing({"x_tt": 0.05}, {"offset": 9.81, "anti_alias": 8}),
+        "lag": duffing(fine, {"lag": 0.15}),
+        "exposure": duffing(fine, {"exposure": 0.2}, step=0.2),
+        "drift": duffing({"x": 0.01}, {"drift": 0.015}),
+        "hum": duffing({"x": 0.01}, {"hum": {"frequency": 3.1, "sine": 0.1}}),
+        "coloured force": duffing(fine, {"coloured_force": 0.5}),
+        "unrecorded drive": duffing(fine, {}, forcing={"x": "3*sin(4.3*t)"}),
+        "waves": system(
+            DUFFING,
+            {"x": "s"},
+            {"k": 0.36, "alpha": 0.5, "c": 0.03, "d": 0.25, "s": 0.04},
+            1,
+            40_000,
+            0.4,
+            dissipation=f"{VISCOUS} + d*x_t**2*Abs(x_t)/3",
+            sensors={"x": 0.001},
+            blocks={"band_force": {"frequency": 0.127, "damping_ratio": 0.25}},
+        ),
+        "three storeys, accelerometers": frame(
+            1000,
+            ("1", "0.8", "0.6"),
+            sensors=dict.fromkeys(["a_tt", "b_tt", "c_tt"], 0.3),
+            blocks={"offset": 0.2, "anti_alias": 40},
+        ),
+        "three storeys, shaking ground": frame(
+            600, ("1", "0.7", "0.4"), sensors=dict.fromkeys("abc", 3e-4), noise_correlation=[[1] * 3] * 3
+        ),
+    }
+
+
 def measured():
     """Each with its camera."""
     one = {"x": "s"}
