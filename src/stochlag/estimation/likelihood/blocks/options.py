@@ -37,6 +37,11 @@ class Option(NamedTuple):
     def kind(self) -> str:
         return self.added[0].kind
 
+    @property
+    def is_exchange(self) -> bool:
+        """Whether it keeps the blocks, and only gives a band's resonance to the mode and the mode's to the band."""
+        return self.removed == tuple(self.added)
+
     def setup(self, before: Setup) -> Setup:
         after = before.without(self.removed).adding(self.added)
         return replace(after, clock_shifts=self.clock_shifts or before.clock_shifts)

@@ -44,10 +44,12 @@ _MOST_ROUNDS = 8
 _MOST_KINDS = 4  # more of them are seldom faults, but stand in for something that no block describes
 _MENDED = 0.1  # of the flaw in the residuals: the most that all blocks together may leave
 
+_Doubts = dict[str, Caution | None]  # by the kind of block that they are about; "" for one that was not taken
+
 
 class _Outcome(NamedTuple):
     estimate: LikelihoodEstimate
-    doubts: dict[str, Caution | None]  # by the kind of block that they are about; "" for one that was not taken
+    doubts: _Doubts
 
 
 def other_blocks(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
@@ -113,37 +115,46 @@ def _in_rounds(
     plain: LikelihoodEstimate, best: LikelihoodEstimate, judge: Judge, kinds: Collection[str] = KINDS
 ) -> _Outcome:
     """Add the best block of these kinds, and again, until none pays."""
-    short, doubts = stretch_of(best, RACE), dict[str, Caution | None]()
+    short, doubts = stretch_of(best, RACE), _Doubts()
     for _ in range(_MOST_ROUNDS):
         signs, unmet = Signs(best.likelihood, best.fit.values), _unmet_wishes(best)
         options = [option for option in offered(plain, best, signs) if option.kind in (unmet or kinds)]
         if not (unmet or is_flawed(best, signs)):  # then only a cheaper account of the same data can win
             options = [option for option in options if _is_rephrasing(best, option)]
-        ranked = sorted(
-            (finished(plain, entrant, judge) for entrant in raced(plain, short, options, bool(unmet))),
-            key=Entrant.by_cost,
-        )
+        finalists = raced(plain, short, options, is_demanded=bool(unmet))
+        ranked = sorted((finished(plain, entrant, judge) for entrant in finalists), key=Entrant.by_cost)
         if not ranked or ranked[0].cost == np.inf:
             break
-        (winner, *rivals), gain = ranked, judge.cost(best) - ranked[0].cost
-        kind = winner.option.kind
-        least_gain = 1.0 if winner.estimate.diagnosis.is_white else max(WORTHWHILE * signs.flaw, 1.0)
-        if gain <= least_gain and not unmet:
-            if winner.option.removed == tuple(winner.option.added):
-                doubts |= {kind: verdicts.TWO_RESONANCES} if gain > -TIE else {}
-            elif gain > -TIE and signs.flaw and not winner.option.removed:
-                doubts[""] = verdicts.near_miss(kind)
-            break
-        close = [rival.option.kind for rival in rivals if rival.cost < winner.cost + TIE]
-        close = [rival for rival in close if (kind, rival) != ("drift", "coloured_noise")]  # two names for one thing
-        if gain < 2 * TIE and kind == "delay" and unlikely_stand_ins(best):
-            close.append("term")
-        if close and not unmet:
-            doubts.setdefault(kind, verdicts.tie(kind, close[0]))
+
+        winner = ranked[0]
+        if not unmet:  # a block that the user demands need not pay
+            gain = judge.cost(best) - winner.cost
+            least_gain = 1.0 if winner.estimate.diagnosis.is_white else max(WORTHWHILE * signs.flaw, 1.0)
+            if gain <= least_gain:
+                return _Outcome(best, doubts | _doubts_of_a_loser(winner.option, gain, signs))
+            doubts = _doubts_of_a_winner(ranked, gain, best) | doubts
         plain = best = pruned(winner.estimate, judge)
         if len({block.kind for block in best.setup.blocks} - set(NOT_SEARCHED)) >= _MOST_KINDS:
             break
     return _Outcome(best, doubts)
+
+
+def _doubts_of_a_loser(option: Option, gain: float, signs: Signs) -> _Doubts:
+    if gain <= -TIE:
+        return {}
+    if option.is_exchange:
+        return {option.kind: verdicts.TWO_RESONANCES}
+    return {"": verdicts.near_miss(option.kind)} if signs.flaw and not option.removed else {}
+
+
+def _doubts_of_a_winner(ranked: list[Entrant], gain: float, before: LikelihoodEstimate) -> _Doubts:
+    winner, *rivals = ranked
+    kind = winner.option.kind
+    close = [rival.option.kind for rival in rivals if rival.cost < winner.cost + TIE]
+    close = [rival for rival in close if (kind, rival) != ("drift", "coloured_noise")]  # two names for one thing
+    if gain < 2 * TIE and kind == "delay" and unlikely_stand_ins(before):
+        close.append("term")
+    return {kind: verdicts.tie(kind, close[0])} if close else {}
 
 
 def offered(plain: LikelihoodEstimate, best: LikelihoodEstimate, signs: Signs) -> Iterator[Option]:
@@ -164,7 +175,7 @@ def _is_rephrasing(estimate: LikelihoodEstimate, option: Option) -> bool:
         return bool(stand_ins(estimate))
     if option.kind in LINE_KINDS:  # a steady line that the model's own free motion follows
         return bool(estimate.diagnosis.judged) and not estimate.problem.survey.inputs
-    return option.kind in ("common_force", "input_noise") or option.removed == tuple(option.added)
+    return option.kind in ("common_force", "input_noise") or option.is_exchange
 
 
 def _unmet_wishes(estimate: LikelihoodEstimate) -> set[str]:
