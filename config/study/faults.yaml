@@ -1,6 +1,6 @@
 title: Faults of instruments and forces
 systems: [duffing]
-seeds: 4
+seeds: 2
 methods:
   auto: {estimator: auto}
 changes:   # a damped oscillator in steady random motion. Its period is about 2 s, and its spread 0.5

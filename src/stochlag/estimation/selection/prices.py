@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from stochlag.estimation.problem import Problem, penalty
-from stochlag.library.candidates import Candidate, viscous_friction
+from stochlag.library.candidates import Candidate, sensor_of, viscous_friction
+from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Part
 
 TIE = 9.0  # in χ²: models that differ by less than three standard deviations fit alike
@@ -26,6 +27,7 @@ class Prices:
     viscous_penalty: float  # for one among the coordinates: every oscillator is expected to have viscous friction
     viscous: frozenset[Candidate]
     kept: frozenset[Candidate]
+    rate_sensors: frozenset[Candidate]  # their noise is so like the force's that it stays in, however faint
     is_lagrangian: bool = True  # or else a coupling that acts on one side alone is an ordinary term
     # Where the model is misspecified, by part:
     inflation: Mapping[str, float] = field(default_factory=dict)  # of χ², as the blocks of the data scatter
@@ -37,7 +39,9 @@ class Prices:
         """For a model that holds, whose χ² means what it says."""
         names = problem.survey.coordinates
         viscous_penalty = penalty(len(names), problem.settings.selection.false_alarm)
-        return cls(problem.penalty, viscous_penalty, frozenset(map(viscous_friction, names)), problem.library.kept)
+        viscous = frozenset(map(viscous_friction, names))
+        rate_sensors = frozenset(sensor_of(channel.name) for channel in Channel.all_of(names) if channel.order)
+        return cls(problem.penalty, viscous_penalty, viscous, problem.library.kept, rate_sensors)
 
     @property
     def is_misspecified(self) -> bool:
@@ -45,7 +49,7 @@ class Prices:
 
     def of(self, candidate: Candidate) -> float:
         if candidate.part == Part.SENSOR:
-            return _SENSOR_PRICE
+            return 0.0 if candidate in self.rate_sensors else _SENSOR_PRICE
         if candidate in self.kept or candidate.part == Part.BLOCK:  # a block is paid for where it is proposed
             return 0.0
         by_chance = (self.viscous_penalty if candidate in self.viscous else self.penalty) + candidate.surcharge
