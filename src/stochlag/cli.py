@@ -1,6 +1,8 @@
 """The `stochlag` command. It imports what a subcommand needs only once the words are known to be right."""
 
 import argparse
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,6 +10,7 @@ from pathlib import Path
 from stochlag.errors import StochlagError
 from stochlag.version import __version__
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _DISCOVER = """settings, as key=value (all of them: docs/settings.md):
   time=NAME or rate=HZ          the time column, or the sampling rate where there is none
   coordinates=[a,b]             columns, by header or by number from 1
@@ -33,6 +36,9 @@ def main(words: Sequence[str] | None = None) -> int:
     arguments, more = parser.parse_known_args(words)
     if flags := [word for word in more if word.startswith("-") or arguments.command == "init"]:
         parser.error(f"unrecognized argument {flags[0]}; write a setting as key=value")
+    # The imports make many objects that live to the end. Searching them for cycles takes a tenth of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         from stochlag import commands
 

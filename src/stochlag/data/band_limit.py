@@ -6,7 +6,7 @@ the spectrum is cut there, and shaped into that of means over the longer step, w
 
 import numpy as np
 
-from stochlag.data.spectra import bands_of, bridged, periodogram, without_lines
+from stochlag.data.spectra import bands_of, bridged, fast_length, periodogram, without_lines
 
 _STRETCHES = (4.0, 3.0, 2.5, 2.0, 1.5, 1.25)  # of the step. Most digitizers are flat to 0.8 of the Nyquist frequency
 _FEWEST_SAMPLES = 1000
@@ -69,10 +69,8 @@ def shifted(rows: np.ndarray, samples: float) -> np.ndarray:
 
 def _padded(rows: np.ndarray, unit: int, units: int) -> tuple[np.ndarray, int]:
     """Continued smoothly beyond both ends, and faded out, to a length that is an even number of units."""
-    from scipy.fft import next_fast_len
-
     margin = units * unit
-    length = 2 * unit * next_fast_len(-(-(rows.shape[1] + 2 * margin) // (2 * unit)))
+    length = 2 * unit * fast_length(-(-(rows.shape[1] + 2 * margin) // (2 * unit)))
     padded = np.pad(rows, ((0, 0), (margin, margin)), mode="reflect", reflect_type="odd")
     fade = np.sin(np.linspace(0, np.pi / 2, margin)) ** 2
     padded *= np.r_[fade, np.ones(rows.shape[1]), fade[::-1]]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 _FEWEST_LINES = 8  # of a band; they calm a periodogram's scatter
 _LONGEST_ROW = 200_000
@@ -39,9 +40,7 @@ def periodogram(rows: np.ndarray) -> np.ndarray:
 
 def without_lines(power: np.ndarray) -> np.ndarray:
     """A periodogram in which hums and drives are cut down to the floor beside them."""
-    from scipy.ndimage import median_filter
-
-    floor = median_filter(power, _BESIDE, mode="mirror")
+    floor = _running_median(power, _BESIDE)
     return np.where(power > _LINE * floor, floor, power)
 
 
@@ -55,3 +54,12 @@ def bands_of(rows: np.ndarray, per_octave: float = 6, with_lines: bool = True) -
     widths = np.diff(edges)
     middles = (np.array(edges[:-1]) + (widths - 1) / 2) / min(rows.shape[1], _LONGEST_ROW)
     return Bands(middles, np.add.reduceat(power, edges[:-1]) / widths, widths * records)
+
+
+def fast_length(least: int) -> int:
+    """The next length that the FFT is quick at. Importing SciPy's own search would take longer than the transforms."""
+    return min(odd << max(-(-least // odd) - 1, 0).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27, 45))
+
+
+def _running_median(values: np.ndarray, width: int) -> np.ndarray:
+    return np.median(sliding_window_view(np.pad(values, width // 2, mode="symmetric"), width), axis=1)[: len(values)]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochlag.data.spectra import fast_length
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.library.operator import Values
 
@@ -120,9 +121,7 @@ def _in_lags(lags: int, z: np.ndarray) -> tuple[float, int]:
 
 def _in_bands(z: np.ndarray) -> tuple[float, int]:
     """χ² = −2 Σ log(a band's density / the mean density), over the lines of the periodogram. Bands are half octaves."""
-    from scipy.fft import prev_fast_len
-
-    power = np.abs(np.fft.rfft(z[: prev_fast_len(len(z), real=True)])[1:]) ** 2 + 1e-300
+    power = np.abs(np.fft.rfft(z[: len(z) - len(z) % 64 or None])[1:]) ** 2 + 1e-300
     edges = np.unique(np.r_[0, np.geomspace(8, len(power), int(2 * np.log2(len(power) / 8)) + 1).round().astype(int)])
     widths = np.diff(edges)
     return -2 * float(widths @ np.log(np.add.reduceat(power, edges[:-1]) / widths / power.mean())), len(widths) - 1
@@ -130,15 +129,13 @@ def _in_bands(z: np.ndarray) -> tuple[float, int]:
 
 def _periodogram(traces: Sequence[Trace]) -> tuple[np.ndarray, np.ndarray]:
     """The frequencies, and the mean over the records of |Σ z exp(−2πi f t)|² / n, at half the resolution."""
-    from scipy.fft import next_fast_len, rfft
-
     longest = max(traces, key=lambda trace: len(trace.time))
     step = float(np.median(np.diff(longest.time)))
-    length = next_fast_len(2 * min(int(np.ptp(longest.time) / step) + 2, 4 * len(longest.time)), real=True)
+    length = 2 * fast_length(min(int(np.ptp(longest.time) / step) + 2, 4 * len(longest.time)))
     power = np.zeros(length // 2 + 1)
     for time, values in traces:
         ticks = np.round((time - time[0]) / step).astype(int) % length
-        power += np.abs(rfft(np.bincount(ticks, values, length))) ** 2 / len(time) / len(traces)
+        power += np.abs(np.fft.rfft(np.bincount(ticks, values, length))) ** 2 / len(time) / len(traces)
     return np.fft.rfftfreq(length, step), power
 
 

@@ -25,6 +25,7 @@ _FEWEST_READINGS = 3_000
 _MOST_FINALISTS = 3
 _DOUBT = 60.0  # in χ²: about the price of two blocks
 _CLOSE = 0.25  # of the best gain in the race: what other terms may yet make up
+_CLOSE_TO_WHITE = 0.1  # the same, where the best has left nothing to explain
 
 
 class Entrant(NamedTuple):
@@ -63,7 +64,7 @@ def _finalists(ranked: list[Entrant], cost_before: float) -> list[Entrant]:
     gain = cost_before - ranked[0].cost
     is_weak = gain < 2 * TIE
     # In the final, gains grow with the readings, and a block that just missed its price here may pay.
-    reach = _CLOSE * max(gain, 0.0) + 2 * TIE
+    reach = (_CLOSE_TO_WHITE if ranked[0].estimate.diagnosis.is_white else _CLOSE) * max(gain, 0.0) + 2 * TIE
     close = [entrant for entrant in ranked if entrant.cost < ranked[0].cost + reach][:_MOST_FINALISTS]
     lines = [entrant for entrant in ranked if entrant.option.kind in LINE_KINDS]
     if is_weak:  # a faint line may well be the best in the end
