@@ -31,6 +31,7 @@ def unbroken(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_kill_9_in_each_stage(unbroken, tmp_path):
     new_project(tmp_path)
     stores = [f"results/spring/.partial-*-{name}.zarr" for name in ("ensemble", "library")]
@@ -53,6 +54,7 @@ def test_kill_9_in_each_stage(unbroken, tmp_path):
     assert not list(tmp_path.rglob(".partial-*"))
 
 
+@pytest.mark.slow
 def test_a_full_disk(unbroken, tmp_path):
     def refuse_large_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000,) * 2)
@@ -111,6 +113,7 @@ def simulating(folder, cache):
     )
 
 
+@pytest.mark.slow
 def test_jobs_share_a_cache_of_kernels(unbroken, tmp_path):
     racing = [each.communicate()[0] for each in [simulating(unbroken, tmp_path) for _ in range(2)]]
     assert float(simulating(unbroken, tmp_path).communicate()[0]) == float(racing[0]) == float(racing[1])

@@ -97,6 +97,7 @@ def test_a_changed_stage_redoes_what_depends_on_it(done, tmp_path, changed, redo
     assert "figures" in jobs
 
 
+@pytest.mark.slow
 def test_shards_on_a_distributed_cluster_give_the_same_model(done, tmp_path):
     snakemake(new_project(tmp_path), MODEL, overrides="shards=2 dask.scheduler=local dask.workers=1")
     assert len(list(tmp_path.glob("results/spring/library-*.zarr"))) == 2
