@@ -9,6 +9,7 @@ import numpy as np
 
 from stochlag.data.spectra import fast_length
 from stochlag.estimation.likelihood.objective import Likelihood
+from stochlag.estimation.scatter import standard_deviations
 from stochlag.library.operator import Values
 
 # A block must gain about 20 in χ², and no test sees all of that gain. So blocks are tried on a milder sign.
@@ -105,11 +106,10 @@ class Signs:
 
 
 def _beyond_chance(chi2: float, freedom: float, readings: int) -> float:
-    """Wilson and Hilferty: (χ²/ν)^⅓ is nearly normal, with the mean 1 − 2/9ν and the variance 2/9ν."""
+    """The excess of χ² over its degrees of freedom; or zero, where that is no sign."""
     if not freedom:
         return 0.0
-    variance = 2 / (9 * freedom)
-    is_significant = (max(chi2, 0) / freedom) ** (1 / 3) > 1 - variance + _SIGN * np.sqrt(variance)
+    is_significant = standard_deviations(chi2, freedom) > _SIGN
     return float(chi2 - freedom) if is_significant and chi2 - freedom > _FAINT * readings else 0.0
 
 
