@@ -12,7 +12,8 @@ realization: null     # the column that tells one record from another
 sheet: null           # the sheet of a workbook, or the group or struct, that holds the data
 decimal: null         # point or comma, where a table's numbers could be read either way
 
-estimator: auto       # auto, pooled, ensemble_mean or likelihood
+estimator: auto       # auto, pooled, ensemble_mean, likelihood, or spectral for the modes of a structure
+band: null            # [low, high] in Hz: seek the modes of a structure there alone
 
 blocks: {}            # what the instruments and the force do is found. To say so: {lag: 0.15, hum: on, x.drift: off}
 

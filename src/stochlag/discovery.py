@@ -16,6 +16,8 @@ from stochlag.estimation.likelihood.wishes import Wishes
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression import estimate as regression
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
+from stochlag.estimation.spectral import decision as modal
+from stochlag.estimation.spectral.result import model_of
 from stochlag.library.statistics import Statistics
 from stochlag.library.survey import Source, Survey
 from stochlag.mechanics import calculus
@@ -33,11 +35,30 @@ _TRIAL_SAMPLES = 200_000
 
 def discover(recording: Recording, settings: Settings) -> Model:
     with one_blas_thread(), refusing_degeneracy():
-        stage("surveying the data")
-        problem = pose(recording, settings)
-        estimate = start(problem, recording)
-        estimate = improve(estimate)
-        return derive(result_of(estimate))
+        return derive(find_model(recording, settings))
+
+
+def find_model(recording: Recording, settings: Settings) -> Model:
+    stage("surveying the data")
+    if decision := modal.beforehand(recording, settings):
+        return in_normal_coordinates(decision.on_all_of(recording))
+    problem = pose(recording, settings)
+    estimate = start(problem, recording)
+    estimate = improve(estimate)
+    return concluded(estimate)
+
+
+def concluded(estimate: Estimate) -> Model:
+    """The estimate's model, unless what is wrong with it is that its columns are not the coordinates."""
+    recording, settings = estimate.recording, estimate.problem.settings
+    if not estimate.diagnosis.is_white and (decision := modal.afterwards(recording, settings)):
+        return in_normal_coordinates(decision.on_all_of(recording))
+    return result_of(estimate)
+
+
+def in_normal_coordinates(decision: modal.Decision) -> Model:
+    stage("fitting the modes")
+    return model_of(decision.analysis.finished(), decision.reason)
 
 
 def start(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Estimate:
@@ -183,10 +204,16 @@ def derive(model: Model) -> Model:
 # The workflow runs the same discovery as two jobs, so that each of the paper's algorithms has its own rule.
 
 
+def needs_no_library(recording: Recording, settings: Settings) -> bool:
+    """Whether its columns are not the coordinates. Then `find_model` does all."""
+    with one_blas_thread(), refusing_degeneracy():
+        return modal.is_asked_for(settings) or modal.beforehand(recording, settings) is not None
+
+
 def find_lagrangian(problem: Problem, statistics: Statistics, recording: Recording) -> Model:
     """Algorithm 1, with a provisional noise. The likelihood fits the motion and the noise together, so it does all."""
     if problem.survey.source is Source.POSITIONS:
-        return result_of(improve(start(problem, recording, statistics)))
+        return concluded(improve(start(problem, recording, statistics)))
     return described(lagrangian_of(problem, [statistics]), problem, recording)
 
 
@@ -194,7 +221,7 @@ def find_volatility(problem: Problem, lagrangian: Model, recording: Recording) -
     """Algorithm 2, and what its residuals then call for."""
     if problem.survey.source is Source.POSITIONS:
         return lagrangian
-    return result_of(improve(regression.RegressionEstimate.of(problem, recording, lagrangian)))
+    return concluded(improve(regression.RegressionEstimate.of(problem, recording, lagrangian)))
 
 
 @contextmanager

@@ -55,11 +55,20 @@ class Settings(Section):
     realization: str | None
     sheet: str | None
     decimal: Literal["point", "comma"] | None
-    estimator: Literal["auto", "pooled", "ensemble_mean", "likelihood"]
+    estimator: Literal["auto", "pooled", "ensemble_mean", "likelihood", "spectral"]
+    band: tuple[Annotated[float, Field(ge=0)], Positive] | None
     blocks: Annotated[dict[str, Literal["on", "off"] | float], BeforeValidator(lambda value: _switches(value))]
     library: LibrarySettings
     selection: SelectionSettings
     report: bool
+
+    @model_validator(mode="after")
+    def _has_a_usable_band(self) -> Self:
+        if self.band and self.band[0] >= self.band[1]:
+            raise ValueError("band: write the lower frequency first, as in band=[0.5,20]")
+        if self.band and self.estimator not in ("auto", "spectral"):
+            raise ValueError(f"band is for a modal analysis; leave out either it or estimator={self.estimator}")
+        return self
 
     @classmethod
     def of(cls, changes: Mapping[str, Any] | None = None) -> Self:

@@ -18,7 +18,7 @@ except StochlagError as error:
 
 wildcard_constraints:
     system=r"(?!studies/)[\w-]+",
-    estimator="auto|pooled|ensemble_mean|likelihood",
+    estimator="auto|pooled|ensemble_mean|likelihood|spectral",
     shard=r"(-\d+)?",
     study=r"[\w-]+",
 

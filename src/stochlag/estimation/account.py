@@ -12,6 +12,7 @@ from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.problem import Problem
 from stochlag.library.survey import Source
 from stochlag.mechanics.model import Caution, Model
+from stochlag.settings import Settings
 from stochlag.version import __version__
 
 _FEWEST_PERIODS = 3
@@ -36,15 +37,7 @@ def described(model: Model, problem: Problem, recording: Recording) -> Model:
     if not np.isfinite(np.array(model.covariance)).all():
         raise np.linalg.LinAlgError
     survey = problem.survey
-    data: dict[str, Any] = {
-        "notes": _notes(model, problem, recording),
-        "realizations": recording.realizations,
-        "samples": recording.samples,
-        "step": survey.sampling_step,
-        "duration": survey.sampling_step * (recording.samples / recording.realizations - 1),
-        "epoch": clock_of(recording),
-        "units": dict(recording.units),
-    }
+    data = data_account(recording, survey.sampling_step, _notes(model, problem, recording))
     data |= {key: getattr(survey, key) for key in ("range", "mean", "spread", "start", "space", "ends")}
     found = dict(model.details)
     for key, by_name in found.pop("states", {}).items():  # a fit may know them better than the survey did
@@ -52,11 +45,29 @@ def described(model: Model, problem: Problem, recording: Recording) -> Model:
     details = {
         "estimator": _estimator(problem),
         "data": data,
-        "settings": problem.settings.model_dump(mode="json"),
-        "versions": {"stochlag": __version__} | {name: version(name) for name in ("numpy", "sympy", "numba")},
+        **provenance(problem.settings),
         "survey": survey.record(),  # for the next rule of the workflow
     }
     return replace(model, details={**details, **found})
+
+
+def data_account(recording: Recording, step: float, notes: list[str]) -> dict[str, Any]:
+    return {
+        "notes": notes,
+        "realizations": recording.realizations,
+        "samples": recording.samples,
+        "step": step,
+        "duration": step * (recording.samples / recording.realizations - 1),
+        "epoch": clock_of(recording),
+        "units": dict(recording.units),
+    }
+
+
+def provenance(settings: Settings) -> dict[str, Any]:
+    return {
+        "settings": settings.model_dump(mode="json"),
+        "versions": {"stochlag": __version__} | {name: version(name) for name in ("numpy", "sympy", "numba")},
+    }
 
 
 def _estimator(problem: Problem) -> dict[str, Any]:

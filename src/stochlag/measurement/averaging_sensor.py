@@ -9,7 +9,7 @@ import sympy as sp
 from stochlag.measurement.block import AddedState, Contribution
 from stochlag.measurement.signal import Signal, integrated_state
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import Channel
+from stochlag.mechanics.instruments import Sensor
 from stochlag.mechanics.model import Part
 
 
@@ -30,7 +30,7 @@ class AveragingSensor:
     where [·] is a change over the window. An added state w is reset at its beginning, and carries the past.
     """
 
-    channel: Channel
+    channel: Sensor
     signal: Signal
     variance: sp.Expr  # of the noise in one sample
     window: Window

@@ -13,7 +13,7 @@ from stochlag.measurement.instant_sensor import InstantSensor
 from stochlag.measurement.lag import Lag
 from stochlag.measurement.signal import signal_of
 from stochlag.measurement.white_force import WhiteForce
-from stochlag.mechanics.instruments import BlockRecord, Channel, find
+from stochlag.mechanics.instruments import BlockRecord, Sensor, find
 
 
 def force_of(source: WhiteForce, records: Sequence[BlockRecord]) -> Block:
@@ -25,7 +25,7 @@ def force_of(source: WhiteForce, records: Sequence[BlockRecord]) -> Block:
 
 
 def sensor_chain(
-    channel: Channel, records: Sequence[BlockRecord], variance: sp.Expr, window: Window | None, time: sp.Symbol
+    channel: Sensor, records: Sequence[BlockRecord], variance: sp.Expr, window: Window | None, time: sp.Symbol
 ) -> Iterator[Block]:
     """The blocks of one channel, from the motion to the reading. With a `window` it reads means."""
     name, signal = channel.name, signal_of(channel)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import sympy as sp
 
 from stochlag.measurement.block import AddedState, Contribution
-from stochlag.measurement.signal import Signal, integrated_state
+from stochlag.measurement.signal import Signal, integrated_state, signal_of
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import Channel
+from stochlag.mechanics.instruments import Sensor
 from stochlag.mechanics.model import Part
 
 
@@ -16,7 +16,7 @@ from stochlag.mechanics.model import Part
 class Lag:
     """τ w_t = z − w, for a position or a velocity z. A channel that reads the rate of z then reads the rate of w."""
 
-    channel: Channel
+    channel: Sensor
     time: sp.Expr  # τ
 
     @property
@@ -31,7 +31,9 @@ class Lag:
 
     @property
     def _rate(self) -> sp.Expr:
-        return (symbol(integrated_state(self.channel)) - symbol(self._name)) / self.time
+        arriving = signal_of(self.channel)
+        followed = arriving.integral if self.channel.order else arriving.value
+        return (followed - symbol(self._name)) / self.time
 
     def added_states(self) -> list[AddedState]:
         return [AddedState(self._name, resembles=integrated_state(self.channel))]

@@ -19,12 +19,42 @@ class Channel(NamedTuple):
         return next(channel for channel in cls.all_of(coordinates) if channel.name == name)
 
     @classmethod
+    def of_name(cls, name: str) -> Self:
+        order = 2 if name.endswith("_tt") else int(name.endswith("_t"))
+        return cls(name.rpartition("_")[0] if order else name, order)
+
+    @classmethod
     def all_of(cls, coordinates: Sequence[str]) -> list[Self]:
         return [cls(name, order) for order in range(len(QUANTITIES)) for name in coordinates]
 
     @property
     def name(self) -> str:
         return f"{self.coordinate}_{'t' * self.order}" if self.order else self.coordinate
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A channel that hears several coordinates: it reads Σ weight · (q, q_t or q_tt)."""
+
+    name: str  # it ends in _t for a velocity, and in _tt for an acceleration
+    order: int
+    weights: Mapping[str, Any]  # by the name of what is read. In a state space, each stands for a number
+    errors: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def named(cls, name: str, weights: Mapping[str, float], errors: Mapping[str, float] | None = None) -> Self:
+        return cls(name, Channel.of_name(name).order, weights, errors or {})
+
+    @property
+    def coordinate(self) -> str:
+        """The first that it hears."""
+        return self.parts()[0][0].coordinate
+
+    def parts(self) -> list[tuple[Channel, float]]:
+        return [(Channel.of_name(name), weight) for name, weight in self.weights.items()]
+
+
+Sensor = Channel | Mixture
 
 
 @dataclass(frozen=True)

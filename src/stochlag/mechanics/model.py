@@ -12,7 +12,7 @@ import sympy as sp
 
 from stochlag.mechanics import variation
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import BlockRecord, driving_names, time_name
+from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, Sensor, driving_names, time_name
 
 
 class Part(StrEnum):
@@ -69,6 +69,7 @@ class Model:
     details: Mapping[str, Any] = field(default_factory=dict)  # how it was found, as plain JSON data
     channels: tuple[str, ...] = ()  # that were read, each q, q_t or q_tt; empty for the positions alone
     blocks: tuple[BlockRecord, ...] = ()  # what the sensors, the inputs and the random force were found to do
+    mixtures: tuple[Mixture, ...] = ()  # the channels that hear several coordinates
 
     @cached_property
     def driving(self) -> tuple[str, ...]:
@@ -80,8 +81,23 @@ class Model:
     @property
     def has_instruments(self) -> bool:
         """Whether its readings are more than its positions with white noise."""
-        is_plain = set(self.channels) <= set(self.coordinates)
+        is_plain = set(self.channels) <= set(self.coordinates) and not self.mixtures
         return not is_plain or any(block.signal and block.kind != "drive" for block in self.blocks)
+
+    @cached_property
+    def sensors(self) -> tuple[Sensor, ...]:
+        """What each channel reads."""
+        mixtures = {mixture.name: mixture for mixture in self.mixtures}
+        names = self.channels or self.coordinates
+        return tuple(mixtures.get(name) or Channel.named(name, self.coordinates) for name in names)
+
+    @cached_property
+    def sensor_equations(self) -> dict[str, sp.Expr]:
+        """For each channel that hears several coordinates: what it reads, but for its noise and its offset."""
+        return {
+            mixture.name: sp.Add(*(weight * symbol(name) for name, weight in mixture.weights.items()))
+            for mixture in self.mixtures
+        }
 
     @cached_property
     def lagrangian(self) -> sp.Expr:

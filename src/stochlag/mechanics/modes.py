@@ -1,12 +1,13 @@
 """Small oscillations: the rest position, and the natural frequencies, damping ratios and shapes about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
 from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import Mixture
 from stochlag.mechanics.model import Model, without_drives
 from stochlag.mechanics.series import Series, Values, error_of
 from stochlag.mechanics.uncertain import Uncertain, uncertain
@@ -26,6 +27,8 @@ class Mode:
     damping_ratio_error: float
     shape: dict[str, float]  # by channel: the part in phase with the largest, which is 1
     quadrature: dict[str, float]  # the part a quarter period ahead. Gyroscopic forces and uneven friction give one
+    shape_error: dict[str, float] = field(default_factory=dict)  # of a shape that was fitted as such
+    doubt: str = ""  # why the data do not settle it, and what would
 
 
 @lru_cache(maxsize=2)
@@ -55,18 +58,41 @@ def modes(model: Model) -> tuple[Mode, ...]:
         # To first order, δλ = −left · (λ² δM + λ δC + δK) · shape, for each independent error.
         change = -np.einsum("i,ijk,j->k", left[index], rate**2 * mass + rate * damping + stiffness, shape) / rate
         frequency, ratio = abs(rate) / (2 * np.pi), -rate.real / abs(rate)
-        shape = shape / shape[np.argmax(np.abs(shape))]
+        main = int(np.argmax(np.abs(shape)))
+        names, seen, errors = _as_the_sensors_see(model, shape / shape[main], rate)
         found.append(
             Mode(
                 frequency=float(frequency),
                 frequency_error=float(frequency * error_of(change.real)),
                 damping_ratio=float(ratio) if abs(ratio) > 1e-12 else 0.0,
                 damping_ratio_error=float(rate.imag / abs(rate) * error_of(change.imag)),
-                shape=dict(zip(model.coordinates, shape.real.tolist(), strict=True)),
-                quadrature=dict(zip(model.coordinates, shape.imag.tolist(), strict=True)),
+                shape=dict(zip(names, seen.real.tolist(), strict=True)),
+                quadrature=dict(zip(names, seen.imag.tolist(), strict=True)),
+                shape_error=dict(zip(names, errors, strict=False)),
+                doubt=model.details.get("doubts", {}).get(model.coordinates[main], ""),
             )
         )
     return tuple(sorted(found, key=lambda mode: mode.frequency))
+
+
+def _as_the_sensors_see(model: Model, shape: np.ndarray, rate: complex) -> tuple[list[str], np.ndarray, list[float]]:
+    """A shape over the coordinates as displacements at the channels that mix them: names, values and errors."""
+    if not model.mixtures:
+        return list(model.coordinates), shape, []
+    amplitudes = dict(zip(model.coordinates, shape, strict=True))
+    values, variances = [], []
+    for sensor in model.sensors:
+        mixture = sensor if isinstance(sensor, Mixture) else Mixture.named(sensor.name, {sensor.name: 1.0})
+        # Each derivative in time is a factor iω.
+        factors = {
+            read.name: amplitudes[read.coordinate] * (1j * abs(rate)) ** (read.order - mixture.order)
+            for read, _ in mixture.parts()
+        }
+        values.append(sum(factor * mixture.weights[name] for name, factor in factors.items()))
+        variances.append(sum((factor.real * mixture.errors.get(name, 0.0)) ** 2 for name, factor in factors.items()))
+    largest = max(values, key=abs) or 1.0
+    errors = np.sqrt(variances) / abs(largest)
+    return [sensor.name for sensor in model.sensors], np.array(values) / largest, errors.tolist()
 
 
 @lru_cache(maxsize=2)

@@ -10,7 +10,7 @@ import sympy as sp
 from stochlag.errors import StochlagError
 from stochlag.files import replacing
 from stochlag.mechanics.formula import parse, text_of
-from stochlag.mechanics.instruments import KINDS, BlockRecord, Channel, driving_names
+from stochlag.mechanics.instruments import KINDS, BlockRecord, Channel, Mixture, driving_names
 from stochlag.mechanics.model import PARTS, Caution, Model, Term
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.variation import state_names
@@ -57,6 +57,8 @@ def record_of(model: Model) -> dict[str, Any]:
         "modes": [asdict(mode) for mode in modes(model)],
         "sensor_noise": dict(model.sensor_noise),
         "channels": list(model.channels),
+        "sensor_equations": texts(model.sensor_equations),
+        "mixtures": [asdict(mixture) for mixture in model.mixtures],
         "blocks": [asdict(block) for block in model.blocks],
         "terms": [_entry(term) for term in model.terms],
         "warnings": [asdict(each) for each in model.warnings],
@@ -75,6 +77,8 @@ def model_of(record: dict[str, Any]) -> Model:
     names = [*state_names(coordinates, is_field), *driving_names(coordinates, inputs)]
     correlation = [[float(value) for value in row] for row in record.get("noise_correlation") or ()]
     correlated = any(value for i, row in enumerate(correlation) for value in row[:i])
+    mixtures = tuple(_mixture(entry, coordinates) for entry in record.get("mixtures", ()))
+    mixed = [mixture.name for mixture in mixtures]
     return Model(
         coordinates,
         tuple(_term(entry, names, coordinates) for entry in record["terms"]),
@@ -86,9 +90,17 @@ def model_of(record: dict[str, Any]) -> Model:
         record.get("sensor_noise", {}),
         tuple(Caution(each["code"], each["message"]) for each in record.get("warnings", ())),
         record.get("details", {}),
-        tuple(Channel.named(name, coordinates).name for name in record.get("channels", ())),
+        tuple(name if name in mixed else Channel.named(name, coordinates).name for name in record.get("channels", ())),
         tuple(map(_block, record.get("blocks", ()))),
+        mixtures,
     )
+
+
+def _mixture(entry: dict[str, Any], coordinates: tuple[str, ...]) -> Mixture:
+    if not entry["name"].isidentifier() or not entry["weights"]:
+        raise StochlagError("a channel must have a plain name, and read something; write it again")
+    weights = {Channel.named(name, coordinates).name: float(weight) for name, weight in entry["weights"].items()}
+    return Mixture.named(entry["name"], weights, {name: float(error) for name, error in entry["errors"].items()})
 
 
 def _block(entry: dict[str, Any]) -> BlockRecord:

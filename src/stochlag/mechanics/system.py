@@ -15,7 +15,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from stochlag.errors import StochlagError, suggestion
 from stochlag.mechanics.declared_blocks import declared_block
 from stochlag.mechanics.formula import parse, symbol
-from stochlag.mechanics.instruments import BlockRecord, Channel, driving_names
+from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, driving_names
 from stochlag.mechanics.model import Model, terms_of
 from stochlag.mechanics.variation import SPACE, state_names, velocity
 from stochlag.settings import Positive, Section, Settings, Words, validated
@@ -85,6 +85,7 @@ class System(Section):
     noise_correlation: list[list[Formula]] | None = None
     inputs: dict[str, Formula] = Field(default_factory=dict)
     sensors: dict[str, Formula] = Field(default_factory=dict)  # the channels that are recorded, each with its noise
+    sensor_equations: dict[str, Formula] = Field(default_factory=dict)  # for those that hear several coordinates
     blocks: dict[str, Formula | dict[str, Formula]] = Field(default_factory=dict)
     field: Grid | None = None
     start: dict[str, Formula] = Field(default_factory=dict)
@@ -176,7 +177,22 @@ class System(Section):
             sensor_noise={name: self._number(f"sensors.{name}", text, values) for name, text in self.sensors.items()},
             channels=tuple(self.sensors),
             blocks=tuple(self._blocks(values)),
+            mixtures=tuple(self._mixture(name, text, values) for name, text in self.sensor_equations.items()),
         )
+
+    def _mixture(self, name: str, text: str, values: Mapping[str, float]) -> Mixture:
+        """The channel's name says whether it is a position, a velocity or an acceleration."""
+        key, order = f"sensor_equations.{name}", Channel.of_name(name).order
+        known = [channel.name for channel in Channel.all_of(self.coordinates)]
+        read = [Channel(coordinate, order).name for coordinate in self.coordinates]
+        terms = terms_of(self._read(key, text, known, values), "reading")
+        weights = {str(term.expression): term.coefficient for term in terms}
+        if not weights or not set(weights) <= set(read):
+            raise StochlagError(
+                f"{key}: write it as a sum of {', '.join(read[:3])} and the like, each times a number; a channel's "
+                "name ends in _t if it reads velocities, and in _tt if accelerations"
+            )
+        return Mixture.named(name, {state: weights[state] for state in read if state in weights})
 
     def _blocks(self, values: Mapping[str, float]) -> Iterator[BlockRecord]:
         for key, given in self.blocks.items():
@@ -246,6 +262,12 @@ class System(Section):
                 taken.append(name)
         states = state_names(self.coordinates)
         channels = [channel.name for channel in Channel.all_of(self.coordinates)]
+        for name in self.sensor_equations:
+            if not name.isidentifier() or name in (*taken, *channels):
+                raise StochlagError(f"sensor_equations: {name!r} is taken, or is not a plain name; choose another")
+            if name not in self.sensors:
+                raise StochlagError(f"sensor_equations: {name!r} is not among the sensors; give its noise there")
+            channels.append(name)
         for key, used, known in (
             ("angles", self.angles, self.coordinates),
             ("forcing", self.forcing, self.coordinates),

@@ -20,7 +20,7 @@ from stochlag.settings import Section, Settings, Words, defaults, merged, valida
 
 GROUPS = ("system", "study")
 _RESERVED = ("figures", "tables", "studies")  # folders beside the systems' in results/
-Estimator = Literal["auto", "pooled", "ensemble_mean", "likelihood"]
+Estimator = Literal["auto", "pooled", "ensemble_mean", "likelihood", "spectral"]
 
 
 class Dask(Section):

@@ -7,7 +7,7 @@ import shutil
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from stochlag.mechanics.system import System
     from stochlag.reporting.comparison import Result
     from stochlag.settings import Settings
+
+# What stands for a survey or a library where the columns are not the coordinates. A modal analysis needs neither.
+_MODAL = {"stochlag_format": 1, "modal": True}
 
 
 @dataclass(frozen=True)
@@ -64,17 +67,30 @@ def simulate(job: Job) -> None:
 
 
 def survey(job: Job) -> None:
+    from stochlag import discovery
     from stochlag.library.survey import Survey
 
-    Survey.of(job.recording).save(job.out[0])
+    if discovery.needs_no_library(job.recording, job.settings):
+        with replacing(job.out[0]) as scratch:
+            scratch.write_text(json.dumps(_MODAL), encoding="utf-8")
+    else:
+        Survey.of(job.recording).save(job.out[0])
 
 
 def library(job: Job) -> None:
     from stochlag import discovery
+    from stochlag.data.store import new_store
     from stochlag.library.survey import Survey
 
     for note in job.recording.notes:
         print(note, file=sys.stderr)
+    if job.survey:
+        is_modal = json.loads(job.survey[0].read_text(encoding="utf-8")) == _MODAL
+    else:
+        is_modal = discovery.needs_no_library(job.recording, job.settings)
+    if is_modal:
+        with new_store(job.out[0], _MODAL):
+            return
     problem = discovery.pose(job.recording, job.settings, Survey.load(job.survey[0]) if job.survey else None)
     with job.dask():
         statistics = problem.statistics(job.recording, with_mean=True)
@@ -83,9 +99,16 @@ def library(job: Job) -> None:
 
 def lagrangian(job: Job) -> None:
     from stochlag import discovery
+    from stochlag.compute.kernels import one_blas_thread
+    from stochlag.data.store import open_whole
     from stochlag.library.statistics import Statistics
     from stochlag.library.survey import Source
 
+    if job.settings.estimator == "spectral" or dict(open_whole(job.libraries[0]).attrs) == _MODAL:
+        with job.dask(), one_blas_thread(), discovery.refusing_degeneracy():
+            model = discovery.find_model(job.recording, job.settings)
+        storage.save(replace(model, details={**model.details, "survey": None}), job.out[0])
+        return
     shards = (Statistics.load(each, with_mean=job.settings.estimator == "ensemble_mean") for each in job.libraries)
     statistics = sum(shards, start=next(shards))
     problem = discovery.pose(job.recording, job.settings, statistics.survey)
@@ -100,6 +123,9 @@ def volatility(job: Job) -> None:
     from stochlag.library.survey import Source, Survey
 
     model = storage.load(job.models[0])
+    if not model.details.get("survey"):  # the rule before has done all
+        storage.save(model, job.out[0])
+        return
     problem = discovery.pose(job.recording, job.settings, Survey.from_record(model.details["survey"]))
     scheduler = "threads" if problem.survey.source is Source.POSITIONS else job.scheduler
     with scheduling(scheduler, job.workers, job.threads), discovery.refusing_degeneracy():

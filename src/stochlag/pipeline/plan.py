@@ -73,7 +73,8 @@ class Plan:
 
     def estimators(self, name: str) -> list[str]:
         chosen = self.folder.settings(name).estimator
-        if chosen != "auto" or self.folder.system(name).data:
+        system = self.folder.system(name)
+        if chosen != "auto" or system.data or system.sensor_equations or self.folder.settings(name).band:
             return [chosen]
         return list(dict.fromkeys(self.config.estimators))
 
@@ -135,7 +136,8 @@ class Plan:
         return task("simulation", system=system, seed=self.config.seed, realizations=[rows.start, rows.stop])
 
     def library_task(self, name: str) -> str:
-        return task("library", **self._reading(name, "estimator", "selection"))
+        is_modal = self.folder.settings(name).estimator == "spectral"
+        return task("library", **self._reading(name, "selection", *(() if is_modal else ("estimator",))))
 
     def regression_task(self, name: str, estimator: str) -> str:
         values = self._reading(name)

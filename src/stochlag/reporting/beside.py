@@ -85,7 +85,7 @@ def _response(seen: Curve, time: np.ndarray, runs: np.ndarray) -> list[Curve]:
 def _spectra(name: str, model: Model, data: np.ndarray, runs: np.ndarray, step: float) -> Chart:
     curves = [Curve("data", *_spectrum(data[None], step)), Curve("model", *_spectrum(runs, step))]
     label = "frequency (Hz)" if is_in_seconds(model) else "frequency"
-    return Chart(f"Spectrum of {name}", label, "power density", curves, logarithmic=True)
+    return Chart(f"Spectrum of {name}", label, "power density", curves, logarithmic="xy")
 
 
 def _spectrum(rows: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """Small line charts as inline SVG. Importing matplotlib alone would take longer than the whole report."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 
 WIDTH, HEIGHT = 360, 220
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 12, 10, 38
+_WIDE = 900
+_LETTER = 6.5  # its width
 _MOST_POINTS = 1500
 _RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
@@ -29,32 +32,41 @@ class Chart:
     x_label: str
     y_label: str
     curves: list[Curve] = field(default_factory=list)
-    logarithmic: bool = False  # on both axes
+    logarithmic: str = ""  # the axes that are: "y" or "xy"
+    marks: Sequence[tuple[float, str]] = ()  # places along x, each with its label
+    is_wide: bool = False  # it takes a whole row
+    is_counted: bool = False  # x counts things, so its ticks are whole numbers
 
     def svg(self) -> str:
+        width = _WIDE if self.is_wide else WIDTH
+        along, scale = (np.log10 if axis in self.logarithmic else np.asarray for axis in "xy")
         with np.errstate(all="ignore"):
-            scale = np.log10 if self.logarithmic else np.asarray
             curves = [
-                (each, scale(each.x), scale(each.y), None if each.upper is None else scale(each.upper))
-                for each in self.curves
+                (curve, along(curve.x), scale(curve.y), None if curve.upper is None else scale(curve.upper))
+                for curve in self.curves
             ]
-        across = _Axis(np.concatenate([x for _, x, _, _ in curves]), _LEFT, WIDTH - _RIGHT, self.logarithmic, 0.0)
+        across = _Axis(
+            np.concatenate([x for _, x, _, _ in curves]), _LEFT, width - _RIGHT, "x" in self.logarithmic, 0.0
+        )
+        if self.is_counted:
+            across.ticks = [(value, label) for value, label in across.ticks if label.isdigit()]
         up = _Axis(
             np.concatenate([each for _, _, *ys in curves for each in ys if each is not None]),
             HEIGHT - _BOTTOM,
             _TOP,
-            self.logarithmic,
-            0.05,
+            "y" in self.logarithmic,
+            0.12 if self.marks else 0.05,
         )
-        parts = [f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{escape(self.title)}">']
+        parts = [f'<svg viewBox="0 0 {width} {HEIGHT}" role="img" aria-label="{escape(self.title)}">']
         for value, label in up.ticks:
             y = up.place(value)
-            parts.append(f'<path class="grid" d="M{_LEFT} {y:.1f}H{WIDTH - _RIGHT}"/>')
+            parts.append(f'<path class="grid" d="M{_LEFT} {y:.1f}H{width - _RIGHT}"/>')
             parts.append(_text(label, _LEFT - 5, y + 4, anchor="end"))
         for value, label in across.ticks:
             x = across.place(value)
             parts.append(f'<path class="grid" d="M{x:.1f} {_TOP}V{HEIGHT - _BOTTOM}"/>')
             parts.append(_text(label, x, HEIGHT - _BOTTOM + 14))
+        parts += _marked([(across.place(along(value)), label) for value, label in self.marks], width)
         for curve, x, y, upper in curves:
             every = slice(None, None, 1 + len(x) // _MOST_POINTS)
             x, y = x[every], y[every]
@@ -67,9 +79,23 @@ class Chart:
                 for move, a, b in zip(moves, across.place(x[seen]), up.place(y[seen]), strict=True)
             )
             parts.append(f'<path class="{curve.kind} {"line" if upper is None else "band"}" d="{path}"/>')
-        parts.append(_text(self.x_label + across.factor, (_LEFT + WIDTH - _RIGHT) / 2, HEIGHT - 6))
+            if "dotted" in curve.kind:
+                dots = "".join(f"M{a:.1f} {b:.1f}h0" for a, b in zip(across.place(x), up.place(y), strict=True))
+                parts.append(f'<path class="{curve.kind} dots" d="{dots}"/>')
+        parts.append(_text(self.x_label + across.factor, (_LEFT + width - _RIGHT) / 2, HEIGHT - 6))
         parts.append(_text(self.y_label + up.factor, 11, (HEIGHT - _BOTTOM + _TOP) / 2, turn=-90))
         return "".join([*parts, "</svg>"])
+
+
+def _marked(marks: list[tuple[float, str]], width: int) -> Iterator[str]:
+    """A rule at each place. A label moves to the right where it would cover the one before."""
+    taken = 0.0
+    for x, label in sorted(mark for mark in marks if _LEFT <= mark[0] <= width - _RIGHT):
+        half = _LETTER * len(label) / 2
+        middle = max(x, taken + half)
+        taken = middle + half + _LETTER / 2
+        yield f'<path class="guide mark" d="M{x:.1f} {_TOP + 3}V{HEIGHT - _BOTTOM}"/>'
+        yield _text(label, middle, _TOP)
 
 
 def _text(words: str, x: float, y: float, anchor: str = "middle", turn: int = 0) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from stochlag.mechanics.formula import parse, symbol
-from stochlag.mechanics.instruments import driving_names
+from stochlag.mechanics.instruments import Mixture, driving_names
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.series import Series
 from stochlag.mechanics.uncertain import Uncertain, uncertain
@@ -37,6 +37,7 @@ def equations(model: Model) -> dict[str, list[Equation]]:
             if variance
         ],
         "Correlation": list(_correlations(model)),
+        "Sensor equations": [_sensor_equation(mixture) for mixture in model.mixtures],
         "Sensor noise": [
             Equation(symbol(f"ε_{name}"), sp.Float(size)) for name, size in model.sensor_noise.items() if size
         ],
@@ -78,6 +79,14 @@ def conservation(model: Model) -> list[tuple[str, list[Equation]]]:
 
 def _given(name: str, series: Series) -> list[Equation]:
     return [Equation(symbol(name), Rounded(series, bars=True))] if series else []
+
+
+def _sensor_equation(mixture: Mixture) -> Equation:
+    """Each weight is rounded to its error. The modes list the errors themselves."""
+    summands = [
+        (symbol(name), np.array([weight, mixture.errors.get(name, 0.0)])) for name, weight in mixture.weights.items()
+    ]
+    return Equation(symbol(mixture.name), Rounded(Series(summands)))
 
 
 def _indexed(letter: str, name: str, model: Model) -> str:

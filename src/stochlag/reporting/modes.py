@@ -17,8 +17,23 @@ def mode_lines(model: Model) -> list[str]:
         frequency = text(measured(mode.frequency, mode.frequency_error))
         ratio = text(measured(mode.damping_ratio, mode.damping_ratio_error))
         shape = f", shape ({shape_of(mode)})" if len(mode.shape) > 1 else ""
-        lines.append(f"{frequency} {frequency_unit(model)}, damping ratio {ratio}{shape}")
-    return [*lines, scope_of_modes(model)] if lines else []
+        doubt = " (doubtful)" if mode.doubt else ""
+        lines.append(f"{frequency} {frequency_unit(model)}{doubt}, damping ratio {ratio}{shape}")
+    return [*lines, scope_of_modes(model), *other_peaks(model)] if lines else []
+
+
+def other_peaks(model: Model) -> list[str]:
+    """What stands out in the spectra of a modal analysis, and is no mode."""
+    lines = [line["frequency"] for line in model.details.get("lines", ())]
+    kinds = {
+        "steady lines, as of a machine or the mains": lines,
+        "harmonics of nonlinear modes": model.details.get("harmonics", ()),
+    }
+    return [
+        f"no modes, but {kind}: {', '.join(f'{frequency:.5g}' for frequency in frequencies)} {frequency_unit(model)}"
+        for kind, frequencies in kinds.items()
+        if frequencies
+    ]
 
 
 def is_in_seconds(model: Model) -> bool:
@@ -34,6 +49,8 @@ def scope_of_modes(model: Model) -> str:
     place = ", ".join(f"{name} = {value:.6g}".replace("-", "−") for name, value in rest.items())
     if len(rest) > 1 and not any(rest.values()):
         place = "zero"
+    if model.mixtures:
+        place += f"; the shapes are displacements at {', '.join(model.channels)}"
     frictions = [term.expression for term in model.terms if term.part == Part.DISSIPATION]
     if all(friction.is_polynomial() for friction in frictions):
         return f"for small motions about {place}"
@@ -47,4 +64,6 @@ def shape_of(mode: Mode) -> str:
         size, angle = cmath.polar(complex(real, mode.quadrature[name]))
         is_real = abs(mode.quadrature[name]) < _IN_PHASE
         entries.append(f"{real:z.2f}" if is_real else f"{size:.2f} ∠ {math.degrees(angle):.0f}°")
-    return ", ".join(entries).replace("-", "−")
+    largest_error = max(mode.shape_error.values(), default=0.0)
+    within = f"; each ± {largest_error:.1g} at most" if largest_error else ""
+    return ", ".join(entries).replace("-", "−") + within

@@ -11,11 +11,11 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes, rest_position
-from stochlag.reporting import views
+from stochlag.reporting import modal_charts, views
 from stochlag.reporting.beside import beside_simulations
 from stochlag.reporting.equations import conservation, equations, rivals
 from stochlag.reporting.instruments import block_lines
-from stochlag.reporting.modes import frequency_unit, scope_of_modes, shape_of
+from stochlag.reporting.modes import frequency_unit, other_peaks, scope_of_modes, shape_of
 from stochlag.reporting.printout import estimator, ties
 from stochlag.reporting.typeset import latex, mathml, measured
 
@@ -50,6 +50,9 @@ def _system(title: str, model: Model, recording: Recording) -> dict[str, Any]:
         "remark": remark,
         "forces": [*views.forces(model, rest_position(model)), *views.profiles(model)],
         "modes": [(mode, shape_of(mode)) for mode in modes(model)],
+        "other_peaks": other_peaks(model),
+        "spectra": list(modal_charts.spectra(model)),
+        "shapes": list(modal_charts.shapes(model)),
         "scope_of_modes": scope_of_modes(model),
         "frequency_unit": frequency_unit(model),
         "conserved": conservation(model),

@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stochlag.mechanics.instruments import BlockRecord, Channel, find
+from stochlag.mechanics.instruments import BlockRecord, Sensor, find
 
 FINE = 8  # simulated steps to a sample, where a reading depends on the motion between the samples
 _FILTER_SAMPLES = 80  # the length of the anti-alias filter
 _TRANSITION = 1.125  # its half height, over the edge to which it is flat
 
 
-def needs_fine_steps(channels: Sequence[Channel], blocks: Sequence[BlockRecord]) -> bool:
+def needs_fine_steps(channels: Sequence[Sensor], blocks: Sequence[BlockRecord]) -> bool:
     kinds = ("exposure", "delay", "anti_alias")
     return any(channel.order == 2 or any(find(blocks, kind, channel.name) for kind in kinds) for channel in channels)
 
 
-def sampled(signal: np.ndarray, fine_step: float, channel: Channel, blocks: Sequence[BlockRecord]) -> np.ndarray:
+def sampled(signal: np.ndarray, fine_step: float, channel: Sensor, blocks: Sequence[BlockRecord]) -> np.ndarray:
     """Every `FINE`-th value, after the filter, the exposure and the delay.
 
     An acceleration arrives as its mean over the fine step before, and without a filter leaves as that about the sample.

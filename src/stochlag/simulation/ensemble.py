@@ -11,6 +11,7 @@ import numpy as np
 from stochlag.compute.kernels import one_blas_thread
 from stochlag.data.recording import FORMAT, Batch, Recording
 from stochlag.errors import StochlagError
+from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.system import System
 from stochlag.mechanics.variation import state_names
@@ -73,8 +74,9 @@ def recording_of(system: System, seed: int) -> Recording:
     experiment, numbers = Experiment.of(system), _numbers(system)
     _, spans = _source(system, experiment, seed, experiment.samples)
     rows = max(1, _CHUNK // (experiment.samples * experiment.start[0, 0].size))
+    heard = dict.fromkeys(Channel.of_name(name).coordinate for name in _channels(system))
     return Recording(
-        system.coordinates,
+        tuple(heard) if system.sensor_equations else system.coordinates,
         tuple(next(spans(numbers[row : row + rows])) for row in range(0, len(numbers), rows)),
         len(numbers),
         len(numbers) * experiment.samples,

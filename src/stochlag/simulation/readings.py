@@ -9,7 +9,7 @@ import sympy as sp
 from stochlag.data.recording import Batch
 from stochlag.measurement.averaging_sensor import Window
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import Channel, find
+from stochlag.mechanics.instruments import Sensor, find
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.variation import state_names
 from stochlag.simulation import digitizer
@@ -29,7 +29,7 @@ class Recorder:
 
     def __init__(self, experiment: Experiment, seed: int, stream: int = TRAINING) -> None:
         model = experiment.model
-        self.channels = [Channel.named(name, model.coordinates) for name in model.channels or model.coordinates]
+        self.channels = model.sensors
         self._fine = digitizer.FINE if digitizer.needs_fine_steps(self.channels, model.blocks) else 1
         step = experiment.step / self._fine
         windows = {channel: Window(step) if channel.order == 2 else None for channel in self.channels}
@@ -64,7 +64,7 @@ class Recorder:
         motion = {name: coarse.signals[name] for name in (*state_names(model.coordinates), *model.inputs)}
         return Recorded(replace(coarse, signals=motion), replace(coarse, signals=readings))
 
-    def _summands(self, part: Part, channel: Channel) -> list[sp.Expr]:
+    def _summands(self, part: Part, channel: Sensor) -> list[sp.Expr]:
         state_space = self._experiment.state_space
         return [each.xreplace(state_space.values) for each in state_space.equations.summands(part, channel.name)]
 

@@ -11,13 +11,13 @@ from stochlag.measurement.block import Block, Contribution
 from stochlag.measurement.chains import force_of, sensor_chain
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import Channel, time_name
+from stochlag.mechanics.instruments import Channel, Mixture, Sensor, time_name
 from stochlag.mechanics.model import Model, Part, Term
 from stochlag.statespace.system import Mechanics, StateSpace, placeholder
 
 
 def state_space_of(
-    model: Model, terms: Iterable[Term] | None = None, windows: Mapping[Channel, Window | None] | None = None
+    model: Model, terms: Iterable[Term] | None = None, windows: Mapping[Sensor, Window | None] | None = None
 ) -> StateSpace:
     """With all of the model's terms, or with some. Every number becomes a parameter, so like models share a form.
 
@@ -58,6 +58,8 @@ def state_space_of(
     sensors: list[Block] = []
     for channel, window in (windows or dict.fromkeys(map(Channel, model.coordinates))).items():
         variance = parameter(model.sensor_noise.get(channel.name, 0.0) ** 2)
+        if isinstance(channel, Mixture):
+            channel = replace(channel, weights={name: parameter(weight) for name, weight in channel.weights.items()})
         sensors += sensor_chain(channel, records if windows else (), variance, window, symbol(time))
     force = force_of(WhiteForce(variances, correlations), records)
     return StateSpace.assembled(Mechanics(model.coordinates, driving, motion), force, sensors, values)

@@ -1,0 +1,45 @@
+"""Where a record rings down freely: from its start, or after each blow."""
+
+from itertools import pairwise
+
+import numpy as np
+
+_BLOCKS = 256  # in which a record is searched for blows
+_BEFORE = 6  # blocks that must be quiet before one
+_LOUDER = 9.0  # in energy: a blow triples the amplitude at least. Gaussian noise all but never does
+_PARTS = 8  # of a record that fades: independent energies fall all the way once in 8! = 40,320
+_FADED = 10.0  # the first part's energy over the last's, from which the fall need not be steady
+
+
+def free_decays(record: np.ndarray) -> list[slice]:
+    """The stretches of a record over (sample, channel) that ring down. There are none if it is shaken throughout."""
+    centred = record - np.median(record, axis=0)
+    energy = np.sum(centred**2 / np.mean(centred**2, axis=0).clip(1e-300), axis=1)
+    blows = _blows(energy)
+    bounds = [(0, 0), *blows, (len(record), len(record))]
+    stretches = [slice(after, onset) for (_, after), (onset, _) in pairwise(bounds)]
+    return [stretch for stretch in stretches if _fades(energy[stretch])]
+
+
+def _blows(energy: np.ndarray) -> list[tuple[int, int]]:
+    """The sample at which each blow sets in, and the one by which it is over."""
+    size = max(len(energy) // _BLOCKS, 8)
+    highest = np.maximum.reduceat(energy, np.arange(0, len(energy), size))
+    blows: list[tuple[int, int]] = []
+    for block in range(1, len(highest) - 3):
+        quiet = highest[max(block - _BEFORE, 0) : block].max()
+        # A glitch is as loud as a blow, but nothing rings after it.
+        is_blow = highest[block] > _LOUDER * quiet and highest[block + 2] > np.sqrt(_LOUDER) * quiet
+        if is_blow and not (blows and block * size < blows[-1][1] + 2 * size):
+            around = energy[block * size : (block + 2) * size]
+            onset, peak = int(np.argmax(around > _LOUDER * quiet)), int(np.argmax(around > around.max() / 2))
+            # A pulse takes as long to fall as to rise.
+            blows.append((max(block * size + onset - size // 4, 0), block * size + peak + 2 * (peak - onset) + 3))
+    return blows
+
+
+def _fades(energy: np.ndarray) -> bool:
+    if len(energy) < 8 * _PARTS:
+        return False
+    parts = np.array([part.mean() for part in np.array_split(energy, _PARTS)])
+    return bool((np.diff(parts) < 0).all() or (parts.argmax() == 0 and parts[0] > _FADED * parts[-1]))

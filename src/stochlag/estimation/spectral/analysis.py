@@ -1,0 +1,54 @@
+"""A modal analysis from end to end: the poles of a recording, and a verdict on each."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from stochlag.data.recording import Recording
+from stochlag.estimation.spectral.evidence import Evidence
+from stochlag.estimation.spectral.fitting import ModalFit
+from stochlag.estimation.spectral.search import Poles, find_poles
+from stochlag.estimation.spectral.simplifying import simplified
+from stochlag.estimation.spectral.verdicts import Role, Verdict, verdicts_on
+from stochlag.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class ModalAnalysis:
+    poles: Poles
+    recording: Recording
+    settings: Settings
+
+    @classmethod
+    def of(cls, recording: Recording, settings: Settings, evidence: Evidence | None = None) -> Self:
+        evidence = evidence or Evidence.of(recording, settings.band)
+        return cls(find_poles(Poles.none(evidence, settings.selection.false_alarm)), recording, settings)
+
+    @property
+    def fit(self) -> ModalFit:
+        return self.poles.fit
+
+    @cached_property
+    def verdicts(self) -> list[Verdict]:
+        return verdicts_on(self.poles) if len(self.fit.structure) else []
+
+    @property
+    def modes(self) -> list[int]:
+        return self.poles_that_are(Role.MODE)
+
+    def poles_that_are(self, *roles: Role) -> list[int]:
+        """Their numbers, slowest first."""
+        return [int(pole) for pole in np.argsort(self.fit.structure.frequency) if self.verdicts[pole].role in roles]
+
+    def finished(self) -> Self:
+        """With one pole for each nonlinear mode, and as few other numbers as the data allow."""
+        poles = self.poles
+        if shoulders := self.poles_that_are(Role.SHOULDER):
+            kept = np.delete(np.arange(len(self.verdicts)), shoulders)
+            margins = tuple(np.take(poles.margins, kept))
+            poles = replace(poles, fit=self.fit.refitted(self.fit.structure.of_modes(kept)), margins=margins)
+        if len(poles.fit.structure):
+            poles = replace(poles, fit=simplified(poles.fit, poles.false_alarm))
+        return replace(self, poles=poles)

@@ -1,0 +1,115 @@
+"""Cross-spectral matrices: all that a linear system's records say, in a size that does not grow with their length.
+
+A segment of the signals y, under the taper w and with the step Δ, has the transform and the cross-spectral matrix
+
+    Y(ω) = √(Δ / Σ w²) Σₙ wₙ yₙ exp(−iωnΔ),        S(ω) = mean of Y Yᴴ over the segments.
+
+In this scale a white noise σ Ẇ has the density σ², and a sensor's noise of the spread s has s² Δ.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from stochlag.compute.reduction import summed
+from stochlag.data.recording import Batch, Recording
+from stochlag.data.segments import Segmentation
+
+_MOST_ENTRIES = 4_000_000  # of all matrices together: 64 MB
+_LINES_AT_ONCE = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class CrossSpectra:
+    """Means over bins of neighbouring spectral lines."""
+
+    frequency: np.ndarray  # ω at the middle of each bin, rising
+    count: np.ndarray  # how many independent values of Y a bin's mean is worth
+    matrices: np.ndarray  # S, over (bin, signal, signal)
+
+    def __len__(self) -> int:
+        return len(self.frequency)
+
+    def __add__(self, other: Self) -> Self:
+        count = self.count + other.count
+        share = (other.count / count.clip(1e-300))[:, None, None]
+        return replace(self, count=count, matrices=(1 - share) * self.matrices + share * other.matrices)
+
+    @cached_property
+    def power(self) -> np.ndarray:
+        """Each signal's own density, over (bin, signal)."""
+        return np.einsum("kii->ki", self.matrices).real
+
+    @cached_property
+    def _sums(self) -> np.ndarray:
+        return self.count[:, None, None] * self.matrices
+
+    def where(self, is_kept: np.ndarray) -> Self:
+        return type(self)(self.frequency[is_kept], self.count[is_kept], self.matrices[is_kept])
+
+    def merged(self, firsts: np.ndarray) -> Self:
+        """In wider bins, which begin at these of the present ones."""
+        count = np.add.reduceat(self.count, firsts)
+        frequency = np.add.reduceat(self.count * self.frequency, firsts) / count
+        return type(self)(frequency, count, np.add.reduceat(self._sums, firsts) / count[:, None, None])
+
+    def in_bins_of(self, widths: np.ndarray) -> Self:
+        """In bins of about these widths, of which there is one for each present bin."""
+        passed = np.floor(np.cumsum(np.diff(self.frequency, prepend=self.frequency[0]) / widths))
+        return self.merged(np.flatnonzero(np.diff(passed, prepend=-1)))
+
+
+def cross_spectra(recording: Recording, segmentation: Segmentation) -> CrossSpectra:
+    """One pass over the data, on whichever scheduler Dask has been given."""
+    return summed(_Measure(segmentation), recording)
+
+
+def of_transforms(
+    transforms: Iterator[tuple[np.ndarray, float]], segmentation: Segmentation, size: int
+) -> CrossSpectra:
+    """From each segment's Y over (line, signal), and the share of an independent value that one line is worth."""
+    firsts = _first_lines(segmentation.lines, _MOST_ENTRIES // size**2)
+    widths = np.diff(firsts, append=segmentation.lines)
+    sums, worth = np.zeros((len(firsts), size, size), dtype=complex), 0.0
+    for transform, share in transforms:
+        for bins, products in _products(transform, firsts):
+            sums[bins] += share * products
+        worth += share
+    count = worth * widths
+    sums /= count.clip(1e-300)[:, None, None]
+    return CrossSpectra((firsts + (widths - 1) / 2) * segmentation.resolution, count, sums)
+
+
+@dataclass(frozen=True)
+class _Measure:
+    segmentation: Segmentation
+
+    def __call__(self, batch: Batch) -> CrossSpectra:
+        segmentation = self.segmentation
+        transforms = map(segmentation.transformed, segmentation.segments(batch))
+        return of_transforms(transforms, segmentation, len(segmentation.signals))
+
+
+def _products(transform: np.ndarray, firsts: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Σ Y Yᴴ over each bin's lines, a few bins at a time: the products of all lines would not fit in memory."""
+    edges = np.append(firsts, len(transform))
+    cuts: Sequence[int] = np.flatnonzero(np.diff(firsts // _LINES_AT_ONCE, prepend=-1)).tolist()
+    for first, last in zip(cuts, [*cuts[1:], len(firsts)], strict=True):
+        lines = transform[edges[first] : edges[last]]
+        products = lines[:, :, None] * lines[:, None, :].conj()
+        yield slice(first, last), np.add.reduceat(products, firsts[first:last] - edges[first])
+
+
+def _first_lines(lines: int, most_bins: int) -> np.ndarray:
+    """Each line is a bin if there is room. Else a bin's width is in proportion to its frequency, as a peak's is."""
+    if lines <= most_bins:
+        return np.arange(lines)
+    # With the relative width ε, the first 1/ε lines are bins of their own, and the rest fill ln(ε lines) / ε bins.
+    single = most_bins
+    for _ in range(20):
+        single = max(int(most_bins / (1 + np.log(lines / single))), 1)
+    rest = np.geomspace(single, lines, most_bins - single, endpoint=False)
+    return np.unique(np.r_[np.arange(single), rest.astype(int)])

@@ -1,0 +1,75 @@
+"""When a recording gets a modal analysis in place of the search in its own columns."""
+
+from typing import NamedTuple
+
+from stochlag.data.recording import Recording
+from stochlag.errors import StochlagError
+from stochlag.estimation.spectral.analysis import ModalAnalysis
+from stochlag.estimation.spectral.choice import has_several_peaks, reason_for_modes
+from stochlag.estimation.spectral.evidence import Evidence, NoSpectrumError
+from stochlag.settings import Settings
+
+_TRIAL_VALUES = 2**22  # from which it is decided. A larger recording is then analysed again, whole
+
+
+class Decision(NamedTuple):
+    analysis: ModalAnalysis
+    reason: str
+
+    def on_all_of(self, recording: Recording) -> "Decision":
+        if self.analysis.recording.samples == recording.samples:
+            return self
+        return Decision(ModalAnalysis.of(recording, self.analysis.settings), self.reason)
+
+
+def is_asked_for(settings: Settings) -> bool:
+    return settings.estimator == "spectral" or settings.band is not None
+
+
+def beforehand(recording: Recording, settings: Settings) -> Decision | None:
+    """Before any other fit, which would take long and go wrong."""
+    if is_asked_for(settings):
+        wish = "band" if settings.band else "estimator=spectral"
+        if recording.is_field:
+            raise StochlagError(f"{wish} is for separate sensors; leave it out for a field")
+        if settings.blocks:
+            raise StochlagError(f"{wish} fits floors and a colour in place of blocks; leave out either it or blocks")
+        return Decision(ModalAnalysis.of(_trial(recording), settings), f"{wish} was asked for")
+    if recording.has_velocities or not (evidence := _evidence(recording, settings)) or _can_wait(recording, evidence):
+        return None
+    return _decided(ModalAnalysis.of(_trial(recording), settings, evidence))
+
+
+def afterwards(recording: Recording, settings: Settings) -> Decision | None:
+    """After a fit in the columns whose residuals are not white, if `beforehand` has not looked already."""
+    evidence = _evidence(recording, settings)
+    if not evidence or not (recording.has_velocities or _can_wait(recording, evidence)):
+        return None
+    decision = _decided(ModalAnalysis.of(_trial(recording), settings, evidence))
+    return decision if decision and decision.analysis.fit.is_white else None
+
+
+def _can_wait(recording: Recording, evidence: Evidence) -> bool:
+    """With known causes the analysis is slow, and the residuals of one oscillator would show a hidden second."""
+    return bool(evidence.causes) and len(recording.coordinates) == 1 and not has_several_peaks(evidence)
+
+
+def _decided(analysis: ModalAnalysis) -> Decision | None:
+    reason = reason_for_modes(analysis)
+    return Decision(analysis, reason) if reason else None
+
+
+def _evidence(recording: Recording, settings: Settings) -> Evidence | None:
+    """None where the settings speak of the columns as coordinates, or the data have no useful spectrum."""
+    library = settings.library
+    names_terms = library.extra or library.keep or library.fixed or library.only or settings.selection.threshold
+    if recording.is_field or settings.estimator != "auto" or names_terms or settings.blocks or settings.angles:
+        return None
+    try:
+        return Evidence.of(_trial(recording))
+    except NoSpectrumError:
+        return None
+
+
+def _trial(recording: Recording) -> Recording:
+    return recording.leading(_TRIAL_VALUES // (len(recording.channels) + len(recording.inputs)), 1)

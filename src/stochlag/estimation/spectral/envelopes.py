@@ -1,0 +1,93 @@
+"""What the signal within a narrow band shows and its spectrum does not. Near ω it is Re(z(t) exp(iωt)).
+
+Under random forces the envelope z of a linear mode is Gaussian, and independent of every other peak's. A machine's is
+steady. A harmonic's is a product of other envelopes. A nonlinear spring ties the rate of z's phase to its size.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag.data.spectra import fast_length
+from stochlag.estimation.spectral.evidence import Evidence
+
+_STEADY = 0.1  # var |z|² / (mean |z|²)². It is 0 for a sinusoid, and 1 for a Gaussian envelope
+_FEWEST_LINES = 8  # on each side of a band's middle
+_RIPPLE = 1.2  # times its net fall: the most that a smooth amplitude moves in all
+_PIECES = 24  # of the data, whose scatter gives an error
+
+
+class Band(NamedTuple):
+    frequency: float
+    reach: float  # on each side
+    weights: np.ndarray  # the channels' sum in which it is heard best is weightsᴴ y
+
+
+def is_steady(evidence: Evidence, band: Band) -> bool:
+    power = np.abs(_envelope(evidence, band, _middle(evidence, band), _samples(evidence, [band]))) ** 2
+    return bool(np.mean(power.var(axis=1) / power.mean(axis=1) ** 2) < _STEADY)
+
+
+def rings_down_smoothly(evidence: Evidence, band: Band) -> bool:
+    """Whether the amplitude only falls. Two modes in one band would beat."""
+    size = np.abs(_envelope(evidence, band, _middle(evidence, band), _samples(evidence, [band])))
+    parts = np.array([part.mean(axis=1) for part in np.array_split(size, min(_PIECES, size.shape[1]), axis=1)])
+    return bool(np.abs(np.diff(parts, axis=0)).sum() < _RIPPLE * np.sum(parts[0] - parts[-1]))
+
+
+def coherence(evidence: Evidence, band: Band, parents: Sequence[tuple[Band, int]]) -> float:
+    """The share of a band's power that the product of its parents' envelopes explains. Each has a sign, for ± its ω."""
+    middle = sum(sign * _middle(evidence, parent) for parent, sign in parents)
+    samples = _samples(evidence, [band, *(parent for parent, _ in parents)])
+    own = _envelope(evidence, band, middle, samples)
+    product = np.ones_like(own)
+    for parent, sign in parents:
+        envelope = _envelope(evidence, parent, _middle(evidence, parent), samples)
+        product *= envelope if sign > 0 else envelope.conj()
+    return float(abs(np.vdot(product, own)) ** 2 / (np.vdot(own, own).real * np.vdot(product, product).real))
+
+
+def frequency_shift(evidence: Evidence, band: Band) -> tuple[float, float]:
+    """By how much ω rises as |z|² grows by its mean, and the error of that.
+
+    Im(z̄ z_t) is |z|² times the momentary ω. In any Gaussian signal, two close modes too, its mean at a given |z|
+    is in proportion to |z|². So the fit Im(z̄ z_t) = (a + b |z|²) |z|² has b = 0 unless a spring is nonlinear.
+    """
+    middle, samples = _middle(evidence, band), _samples(evidence, [band])
+    envelope, rate = (_envelope(evidence, band, middle, samples, order).ravel() for order in (0, 1))
+    size = np.abs(envelope) / np.sqrt(np.mean(np.abs(envelope) ** 2))
+    momentary = (rate / envelope).imag
+    # Its scatter falls as 1 / |z|, so these rows have equal errors.
+    columns, target = np.column_stack([size, size**3]), size * momentary
+    influence = np.linalg.pinv(columns)
+    coefficients = influence @ target
+    shares = [part.sum() for part in np.array_split(influence[1] * (target - columns @ coefficients), _PIECES)]
+    return float(coefficients[1]), float(np.linalg.norm(shares))
+
+
+def _middle(evidence: Evidence, band: Band) -> int:
+    return round(band.frequency / evidence.resolution)
+
+
+def _reach(evidence: Evidence, band: Band) -> int:
+    return max(round(band.reach / evidence.resolution), _FEWEST_LINES)
+
+
+def _samples(evidence: Evidence, bands: Sequence[Band]) -> int:
+    """So many that no product of the envelopes is aliased."""
+    return fast_length(4 * sum(_reach(evidence, band) for band in bands))
+
+
+def _envelope(evidence: Evidence, band: Band, middle: int, samples: int, order: int = 0) -> np.ndarray:
+    """z or its rate over (segment, time), about the spectral line `middle`, and without the segments' ends."""
+    own, reach = _middle(evidence, band), _reach(evidence, band)
+    lines = np.arange(max(own - reach, 1), min(own + reach + 1, evidence.segmentation.lines))
+    heard = evidence.transforms[:, lines, : len(evidence.channels)] @ band.weights.conj()
+    shifted = np.zeros((len(heard), samples), dtype=complex)
+    shifted[:, (lines - middle) % samples] = heard * (1j * evidence.resolution * (lines - middle)) ** order
+    envelope = np.fft.ifft(shifted, axis=1)
+
+    filled = int(samples * np.median([len(segment) for segment in evidence.segments]) / evidence.segmentation.length)
+    margin = int(filled * (evidence.segmentation.taper + 1 / _FEWEST_LINES / 2) / 2)
+    return envelope[:, margin : max(filled - margin, margin + 2)]

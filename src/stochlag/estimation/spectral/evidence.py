@@ -1,0 +1,183 @@
+"""What a modal analysis is fitted to: a recording's spectra within a band."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from stochlag.data.clocks import own_step
+from stochlag.data.decays import free_decays
+from stochlag.data.recording import Recording
+from stochlag.data.segments import Segmentation
+from stochlag.errors import StochlagError
+from stochlag.estimation.spectral.cross_spectra import CrossSpectra, cross_spectra, of_transforms
+from stochlag.mechanics.instruments import Channel
+
+LEADING_VALUES = 2**22  # that are held in memory, for what spectra cannot show
+_MOST_STARTS = 16  # segments whose first states are fitted
+_FLAT = 0.8  # of the Nyquist frequency: most digitizers pass all below it, and let no alias in
+_FIRST_LINE = 3  # the lines below hold the mean and the trend
+_FEWEST_LINES = 30
+_LOUDER = 3.0  # in power
+_QUIETEST = 1e-7  # of a channel's spread: the noise that even exact numbers are taken to have
+
+
+class NoSpectrumError(StochlagError):
+    """The records are too short, or the band too narrow, for a modal analysis."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The signals of the spectra are the channels, then the inputs, then a 1 for each segment whose start is fitted."""
+
+    channels: tuple[str, ...]
+    orders: np.ndarray  # of each channel: 0 for a position, 1 for a velocity, 2 for an acceleration
+    inputs: tuple[str, ...]
+    segmentation: Segmentation
+    segments: list[np.ndarray]  # the leading ones, each over (sample, signal)
+    transforms: np.ndarray  # theirs, over (segment, line, signal)
+    first_time: float  # of the first segment's first sample
+    whole_spectra: CrossSpectra  # within the band
+    spectra: CrossSpectra  # the same, without the sinusoids that have been found
+    is_decay: bool
+    is_loud_above: bool  # whether the spectra rise beyond the band
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, recording: Recording, band: Sequence[float] | None = None) -> Self:
+        """`band` is in cycles per unit of time."""
+        channels, signals = len(recording.channels), len(recording.channels) + len(recording.inputs)
+        leading = recording.leading(LEADING_VALUES // signals, 1)
+        cut = _Cut.of(recording, leading)
+        segmentation = cut.segmentation
+        transformed = [segmentation.transformed(segment) for segment in cut.segments]
+        transforms = np.array([transform for transform, _ in transformed])
+        if not segmentation.taper:
+            spectra = of_transforms(_with_starts(transforms), segmentation, signals + len(transforms))
+        elif cut.is_all:
+            spectra = of_transforms(iter(transformed), segmentation, signals)
+        else:
+            spectra = cross_spectra(recording, segmentation)
+
+        slowest_step = max(own_step(list(leading.batches()), name) for name in segmentation.signals)
+        inside = _within(spectra, band, segmentation.resolution, np.pi / max(slowest_step, segmentation.step))
+        quietest = _QUIETEST**2 * segmentation.step * cut.segments[0].var(axis=0)[:channels]
+        inside.matrices[:, range(channels), range(channels)] += quietest
+        for name, power in zip(segmentation.signals, inside.power.sum(axis=0), strict=False):
+            if not 0 < power < np.inf:
+                raise NoSpectrumError(f"{name} never moves; choose the columns that do with coordinates=[…]")
+        return cls(
+            channels=recording.channels,
+            orders=np.array([Channel.named(name, recording.coordinates).order for name in recording.channels]),
+            inputs=recording.inputs,
+            segmentation=segmentation,
+            segments=cut.segments,
+            transforms=transforms,
+            first_time=float(leading.loaders[0]().time[0]) + cut.first_sample * segmentation.step,
+            whole_spectra=inside,
+            spectra=inside,
+            is_decay=cut.is_decay,
+            is_loud_above=_is_loud_above(spectra, inside.frequency[-1], channels),
+            notes=cut.notes,
+        )
+
+    @property
+    def starts(self) -> int:
+        return 0 if self.segmentation.taper else len(self.segments)
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The lowest and the highest ω."""
+        return float(self.whole_spectra.frequency[0]), float(self.whole_spectra.frequency[-1])
+
+    @property
+    def resolution(self) -> float:
+        return self.segmentation.resolution
+
+    @property
+    def causes(self) -> int:
+        """How many known signals drive the modes: the inputs and the starts."""
+        return len(self.inputs) + self.starts
+
+    def without(self, low: float, high: float) -> Self:
+        """Without the frequencies ω between these two, and the bins that reach into them."""
+        frequency = self.spectra.frequency
+        reach = np.minimum(np.diff(frequency, prepend=-np.inf), np.diff(frequency, append=np.inf)) / 2
+        return replace(self, spectra=self.spectra.where((frequency + reach < low) | (frequency - reach > high)))
+
+
+class _Cut(NamedTuple):
+    """A recording's leading segments.
+
+    One that is not tapered holds a ring-down from its first state, whose form is known exactly. So free decays are
+    not tapered, and neither are a few records with a measured input.
+    """
+
+    segmentation: Segmentation
+    segments: list[np.ndarray]
+    is_all: bool  # whether they are the whole recording
+    is_decay: bool = False
+    first_sample: int = 0
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, recording: Recording, leading: Recording) -> Self:
+        segmentation = Segmentation.of(recording, leading)
+        every = (segment for batch in leading.batches() for segment in segmentation.segments(batch))
+        most = max(LEADING_VALUES // (segmentation.length * len(segmentation.signals)), 1)
+        segments = list(islice(every, most))
+        if not segments:
+            raise NoSpectrumError("no stretch of the data is long enough for a spectrum; give longer records")
+        is_all = leading.samples == recording.samples and next(every, None) is None
+
+        tried = [] if recording.inputs else segments[: 2 * _MOST_STARTS]
+        stretches = [(segment, during) for segment in tried for during in free_decays(segment)]
+        decays = [segment[during] for segment, during in stretches]
+        if sum(map(len, decays)) > sum(map(len, tried)) / 2:
+            kept = _of_one_length(decays[:_MOST_STARTS])
+            untapered = replace(segmentation, length=len(kept[0]), taper=0.0)
+            notes = () if is_all and len(kept) == len(decays) else (f"only {len(kept)} of the decays are used",)
+            return cls(untapered, kept, is_all, True, stretches[0][1].start, notes)
+        lengths = [len(segment) for segment in segments]
+        if recording.inputs and is_all and len(segments) <= _MOST_STARTS and min(lengths) > 0.8 * max(lengths):
+            return cls(replace(segmentation, length=min(lengths), taper=0.0), _of_one_length(segments), is_all)
+        return cls(segmentation, segments, is_all)
+
+
+def _of_one_length(segments: list[np.ndarray]) -> list[np.ndarray]:
+    """Cut to the shortest, without those that are far shorter than the rest."""
+    usual = np.median([len(segment) for segment in segments])
+    long = [segment for segment in segments if len(segment) >= usual / 2]
+    return [segment[: min(map(len, long))] for segment in long]
+
+
+def _with_starts(transforms: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
+    for transform, start in zip(transforms, np.eye(len(transforms)), strict=True):
+        yield np.column_stack([transform, np.tile(start, (len(transform), 1))]), 1.0
+
+
+def _is_loud_above(spectra: CrossSpectra, top: float, channels: int) -> bool:
+    """Whether some tenth of what lies above the band is much louder than the band's own last part."""
+    above = spectra.power[spectra.frequency > top, :channels]
+    last = spectra.power[(spectra.frequency > 0.8 * top) & (spectra.frequency <= top), :channels]
+    if len(above) < 10:
+        return False
+    parts = np.array_split(above, min(10, len(above) // 10))
+    return bool((np.max([np.median(part, axis=0) for part in parts], axis=0) > _LOUDER * last.mean(axis=0)).any())
+
+
+def _within(spectra: CrossSpectra, band: Sequence[float] | None, resolution: float, nyquist: float) -> CrossSpectra:
+    low, high = 2 * np.pi * np.array(band) if band else (0.0, _FLAT * nyquist)
+    is_inside = (spectra.frequency >= max(low, (_FIRST_LINE - 0.5) * resolution)) & (
+        spectra.frequency <= min(high, nyquist - resolution)
+    )
+    if is_inside.sum() >= _FEWEST_LINES:
+        return spectra.where(is_inside)
+    if not band:
+        raise NoSpectrumError("the records are too short for a spectrum; give at least 100 samples in a row")
+    raise NoSpectrumError(
+        f"band=[{band[0]:g},{band[1]:g}] holds {is_inside.sum()} spectral lines, and {_FEWEST_LINES} are needed; the "
+        f"lines are {resolution / (2 * np.pi):.3g} apart and end at {nyquist / (2 * np.pi):.4g}, so widen or move it"
+    )

@@ -1,0 +1,122 @@
+"""What a modal analysis has to say beside its modes: notes, warnings, and the spectra for a report."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from stochlag.estimation.spectral.analysis import ModalAnalysis
+from stochlag.estimation.spectral.fitting import distance_from_poles
+from stochlag.estimation.spectral.lines import Line, line_at
+from stochlag.estimation.spectral.responses import Responses
+from stochlag.estimation.spectral.structure import Spectrum
+from stochlag.estimation.spectral.verdicts import Role, strength
+from stochlag.mechanics.model import Caution
+
+_TURN = 2 * np.pi
+_MOST_CHANNELS = 6  # whose spectra are kept
+_POINTS = 300  # of a kept spectrum, beside those at its peaks
+_NOTABLE = 0.01  # of a channel's variance
+
+
+def notes(analysis: ModalAnalysis) -> Iterator[str]:
+    evidence = analysis.fit.evidence
+    low, high = (frequency / _TURN for frequency in evidence.band)
+    yield f"the columns are not the coordinates: modes were sought from {low:.3g} to {_in_hertz(analysis, high)}"
+    if evidence.is_decay:
+        yield "the record rings down freely" if evidence.starts == 1 else f"{evidence.starts} free decays were found"
+    yield from evidence.notes
+    if len(analysis.fit.structure.colour) > 1:
+        yield "the random force is not white: each mode has the volatility that it feels at its own frequency"
+
+
+def cautions(analysis: ModalAnalysis, names: Sequence[str]) -> Iterator[Caution]:
+    fit, evidence = analysis.fit, analysis.fit.evidence
+
+    def place(pole: int) -> str:
+        return _in_hertz(analysis, fit.structure.frequency[pole] / _TURN)
+
+    for name, mode in zip(names, analysis.modes, strict=True):
+        verdict = analysis.verdicts[mode]
+        if verdict.doubt:
+            yield Caution("doubtful_mode", f"The mode {name} at {place(mode)} is doubtful: {verdict.doubt}.")
+        if verdict.is_nonlinear:
+            message = (
+                f"The mode {name} at {place(mode)} is nonlinear, and is given as the linear mode with the same peak: "
+                "its frequency is a mean, and its damping may be too high. Record a gentler motion."
+            )
+            yield Caution("nonlinear_mode", message)
+    low, high = evidence.band
+    for pole in analysis.poles_that_are(Role.BACKGROUND):
+        if low < fit.structure.frequency[pole] < high and strength(fit)[pole] > _NOTABLE:
+            message = (
+                f"A broad rise about {place(pole)} was taken for background, and is not in the model. It may be a "
+                "band of the force, or a heavily damped mode. A record of the force would tell."
+            )
+            yield Caution("broad_peak", message)
+    for frequency in analysis.poles.near_misses:
+        message = f"A faint peak at {_in_hertz(analysis, frequency / _TURN)} may be another mode. Record for longer."
+        yield Caution("faint_peak", message)
+    if evidence.is_loud_above and not analysis.settings.band:
+        message = (
+            f"The spectrum rises above {_in_hertz(analysis, high / _TURN)}, where the analysis ends and aliases are "
+            "common, so a mode may be missing. Sample faster, or set band=[low,high] to reach further."
+        )
+        yield Caution("peak_above_band", message)
+    if not analysis.poles.is_complete:
+        message = "The search ended with peaks still unexplained. Analyse a part at a time, with band=[low,high]."
+        yield Caution("too_many_peaks", message)
+    if not fit.is_white:
+        message = (
+            "The measured spectra depart from the model's by more than chance, so modes may be missing and the errors "
+            "may be too small. Compare them in the report; a narrower band=[low,high] may fit better."
+        )
+        yield Caution("residuals_spectrum", message)
+
+
+def unlisted_record(analysis: ModalAnalysis) -> dict[str, Any]:
+    """The peaks that are no modes, in cycles per unit of time."""
+    fit = analysis.fit
+    unresolved = (line_at(fit.evidence, fit.band_of(pole)) for pole in analysis.poles_that_are(Role.LINE))
+    lines: list[Line] = sorted([*analysis.poles.lines, *unresolved], key=lambda line: line.frequency)
+    return {
+        "lines": [
+            {
+                "frequency": line.frequency / _TURN,
+                "amplitude": dict(zip(fit.evidence.channels, line.amplitudes.tolist(), strict=True)),
+            }
+            for line in lines
+        ],
+        "harmonics": (fit.structure.frequency[analysis.poles_that_are(Role.HARMONIC)] / _TURN).tolist(),
+    }
+
+
+def spectra_record(analysis: ModalAnalysis) -> dict[str, Any]:
+    """One-sided densities per cycle, measured and fitted, of the channels that hear the modes best."""
+    fit, evidence = analysis.fit, analysis.fit.evidence
+    spectra = evidence.whole_spectra
+    widths = np.minimum(distance_from_poles(spectra.frequency, [fit.structure]) / 3, np.ptp(evidence.band) / _POINTS)
+    bins = spectra.in_bins_of(widths)
+    channels = len(evidence.channels)
+    fitted = np.einsum("kii->ki", Spectrum(fit.structure, evidence, bins.frequency).matrices).real
+    if evidence.causes:
+        response = Responses(fit.structure, evidence, bins.frequency).total()
+        causes = bins.matrices[:, channels:, channels:]
+        fitted = fitted + np.einsum("kci,kij,kcj->kc", response, causes, response.conj()).real
+
+    def rounded(values: np.ndarray, digits: int = 3) -> list[float]:
+        return [float(f"{value:.{digits}g}") for value in values]
+
+    # First the channel that hears each mode best, then the others.
+    heard = fit.powers[:, analysis.modes] / fit.powers.sum(axis=1, keepdims=True)
+    shown = sorted(list(dict.fromkeys([*heard.argmax(axis=0), *range(channels)]))[:_MOST_CHANNELS])
+    return {
+        "frequency": rounded(bins.frequency / _TURN, 7),
+        "measured": {evidence.channels[k]: rounded(2 * bins.power[:, k]) for k in shown},
+        "model": {evidence.channels[k]: rounded(2 * fitted[:, k]) for k in shown},
+    }
+
+
+def _in_hertz(analysis: ModalAnalysis, frequency: float) -> str:
+    unit = "Hz" if analysis.recording.units.get("time") == "s" else "cycles per unit of time"
+    return f"{float(f'{frequency:.4g}'):g} {unit}"

@@ -1,0 +1,255 @@
+"""The structure that fits the spectra best, by Fisher's scoring within a trust region."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from stochlag.estimation.spectral.cross_spectra import CrossSpectra
+from stochlag.estimation.spectral.envelopes import Band
+from stochlag.estimation.spectral.evidence import Evidence
+from stochlag.estimation.spectral.responses import Responses
+from stochlag.estimation.spectral.structure import Spectrum, Structure
+from stochlag.estimation.spectral.whittle import Slope, Whittle
+
+# A bin's width, over its distance from the nearest pole. Taking S at its middle errs by a quarter of the square.
+ROUGH, FINE = 0.25, 0.08
+_USUAL_LINES = 1e5  # with more data the same error would show, so the bins shrink as the fourth root
+_MOST_RESPONSE_ENTRIES = 12_000  # bins × channels × causes. A response is exact only where each line is a bin
+_MOST_STEPS = 60
+_STRIDE = 3  # bins, of which one serves a step's information. Only the score must be exact
+_REACH = 4.0  # half widths. So far on each side lie 84 % of a peak's power
+_HOPE = 15  # steps like the last one, which must be enough to reach a goal
+_TOLERATED = 1.25  # times the variance of chance. Errors that are 12 % too small mislead nobody
+_HEAVIEST = 0.9  # damping ratio
+_WIDEST_ERROR = 3.0  # in natural sizes: what the data do not tell at all gets this error
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """Which of a structure's entries may differ from zero."""
+
+    complex_shapes: bool = True
+    correlated_forces: bool = True
+    random_forces: bool = True
+
+    def mask(self, structure: Structure, evidence: Evidence) -> np.ndarray:
+        """Over the real and the imaginary parts of the structure's vector."""
+        real = structure.like(np.ones(len(structure.vector()), dtype=bool))
+        imaginary = structure.like(np.zeros(len(structure.vector()), dtype=bool))
+        below = np.tri(len(structure), k=-1, dtype=bool) & self.correlated_forces & self.random_forces
+        real.forces[:] = below | (np.eye(len(structure), dtype=bool) & self.random_forces)
+        imaginary.forces[:] = below & self.complex_shapes
+        imaginary.shapes[:] = imaginary.gains[:] = self.complex_shapes
+        imaginary.gains[:, len(evidence.inputs) :] = True  # a start has a phase
+        real.colour[:] = len(structure.colour) > 1  # a constant is the forces' own scale
+        return np.column_stack([real.vector(), imaginary.vector()]).ravel() != 0
+
+
+@dataclass(frozen=True, eq=False)
+class ModalFit:
+    structure: Structure
+    evidence: Evidence
+    freedom: Freedom = Freedom()
+    fineness: float = ROUGH
+
+    @cached_property
+    def whittle(self) -> Whittle:
+        return Whittle(self.structure, self.evidence, bins_for(self.evidence, [self.structure], self.fineness))
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        return self.freedom.mask(self.structure, self.evidence)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """Of the real and imaginary parts. A shape and its force share one scale, which only their product fixes."""
+        sizes = natural_sizes(self.structure, self.evidence)[self.free]
+        information = self.whittle.slope().information[np.ix_(self.free, self.free)] * np.outer(sizes, sizes)
+        values, vectors = np.linalg.eigh(information)
+        covariance = np.zeros((len(self.free), len(self.free)))
+        scaled = sizes[:, None] * vectors
+        covariance[np.ix_(self.free, self.free)] = scaled / (values.clip(0) + _WIDEST_ERROR**-2) @ scaled.T
+        return covariance
+
+    @cached_property
+    def errors(self) -> Structure:
+        """Of the real parts."""
+        return self.structure.like(np.sqrt(self.covariance.diagonal()[::2]))
+
+    @cached_property
+    def scatter(self) -> np.ndarray:
+        """n ‖whitened − 1‖² in each of the rough bins. Under a true model it is a χ² of as many degrees as entries."""
+        whittle = self.whittle
+        whitened = replace(whittle.bins, matrices=whittle.whitened)
+        whitened = whitened.in_bins_of(ROUGH * distance_from_poles(whitened.frequency, [self.structure]))
+        excess = whitened.matrices - np.eye(len(self.evidence.channels))
+        return whitened.count * np.sum(np.abs(excess) ** 2, axis=(1, 2))
+
+    @cached_property
+    def dispersion(self) -> float:
+        """How many times wider than chance the spectra scatter about the fit, in variance. It is at least 1."""
+        degrees = len(self.evidence.channels) ** 2
+        ratio = np.median(self.scatter) / (degrees * (1 - 2 / (9 * degrees)) ** 3)  # over the median of that χ²
+        by_chance = 1 + 2 * np.sqrt(np.pi * 2 / (degrees * len(self.scatter)))
+        return max(float(ratio / by_chance), 1.0)
+
+    @cached_property
+    def is_white(self) -> bool:
+        """Whether the spectra scatter about the fit as chance would have them, or by too little more to matter."""
+        degrees = len(self.evidence.channels) ** 2 * len(self.scatter)
+        return bool(self.scatter.sum() < _TOLERATED * degrees + 4 * np.sqrt(2 * degrees))
+
+    @cached_property
+    def powers(self) -> np.ndarray:
+        """Over (channel, pole): what a pole alone gives a channel, summed over the lines."""
+        bins, channels = self.whittle.bins, len(self.evidence.channels)
+        power = np.abs(self.whittle.spectrum.transfer) ** 2 * self.structure.force_covariance.diagonal().real
+        if self.evidence.causes:
+            responses = Responses(self.structure, self.evidence, bins.frequency)
+            caused = np.abs(responses.by_mode(self.structure.shapes, self.structure.gains)) ** 2
+            power += np.einsum("kcjm,kj->kcm", caused, bins.power[:, channels:])
+        return np.einsum("k,kcm->cm", bins.count, power)
+
+    def band_of(self, mode: int) -> Band:
+        """A mode is heard best in the sum with the weights S⁻¹ H_m."""
+        frequency = self.structure.frequency[mode : mode + 1]
+        spectrum = Spectrum(self.structure, self.evidence, frequency)
+        weights = np.linalg.solve(spectrum.matrices[0], spectrum.transfer[0, :, mode])
+        return Band(float(frequency[0]), _REACH * float(self.structure.half_width[mode]), weights)
+
+    def gain_over(self, other: Self) -> float:
+        """How much lower the misfit is than the other's, in bins that suit both."""
+        bins = bins_for(self.evidence, [self.structure, other.structure], min(self.fineness, other.fineness))
+        ours, theirs = (Whittle(fit.structure, self.evidence, bins).misfit for fit in (self, other))
+        return theirs - ours
+
+    def refitted(
+        self, structure: Structure | None = None, tolerance: float = 1.0, hopeless: tuple[Self, float] | None = None
+    ) -> Self:
+        """From a start, until a step gains less than the tolerance. The bins follow the poles as these move.
+
+        With `hopeless`, it gives up once it cannot come within so much of that fit's misfit.
+        """
+        structure = self.structure if structure is None else structure
+        for _ in range(4):
+            fit = replace(self, structure=structure)
+            goal = fit.whittle.misfit - hopeless[0].gain_over(fit) + hopeless[1] if hopeless else np.inf
+            structure = _scored(fit.whittle, fit.free, tolerance, goal)
+            shift = np.abs(structure.frequency - fit.structure.frequency) + fit.structure.half_width
+            if (shift < 2 * structure.half_width + self.evidence.resolution).all():
+                break
+        return replace(self, structure=structure)
+
+
+def bins_for(evidence: Evidence, structures: list[Structure], fineness: float) -> CrossSpectra:
+    """Narrow at the peaks, and wide between them."""
+    spectra = evidence.spectra
+    distance = distance_from_poles(spectra.frequency, structures)
+    fineness *= min(1.0, (_USUAL_LINES / spectra.count.sum()) ** 0.25)
+    if evidence.causes:
+        most_bins = _MOST_RESPONSE_ENTRIES / (len(evidence.channels) * evidence.causes)
+        fineness = min(fineness, np.sum(np.gradient(spectra.frequency) / distance) / most_bins)
+    return spectra.in_bins_of(fineness * distance)
+
+
+def distance_from_poles(omega: np.ndarray, structures: list[Structure]) -> np.ndarray:
+    """The powers of ω, which S follows away from the peaks, count as a pole at the distance ω / 2."""
+    squared = omega**2 / 4
+    for structure in structures:
+        for frequency, half_width in zip(structure.frequency, structure.half_width, strict=True):
+            np.minimum(squared, (omega - frequency) ** 2 + half_width**2, out=squared)
+    return np.sqrt(squared)
+
+
+def natural_sizes(structure: Structure, evidence: Evidence) -> np.ndarray:
+    """For each real parameter, a change that would alter the spectrum by about itself."""
+    sizes = structure.like(np.ones(len(structure.vector())))
+    width = np.maximum(structure.half_width, evidence.resolution / 2)
+    sizes.log_frequency[:] = width / structure.frequency
+    reach = loudness(structure, evidence)
+    sizes.shapes[:] = reach * np.max(np.abs(structure.shapes) / reach, axis=0)
+    sizes.forces[:] = np.linalg.norm(structure.forces, axis=1)[:, None]
+    inputs = len(evidence.inputs)
+    for causes in (slice(0, inputs), slice(inputs, None)):
+        sizes.gains[:, causes] = np.abs(structure.gains[:, causes]).max(axis=1, keepdims=True, initial=0)
+    sizes.delays[:] = evidence.segmentation.step
+    return np.repeat(sizes.vector().real, 2)
+
+
+def loudness(structure: Structure, evidence: Evidence) -> np.ndarray:
+    """Over (channel, mode): the displacement that all of a channel's signal at the mode's peak would stand for."""
+    spectra, channels = evidence.spectra, len(evidence.channels)
+    width = np.maximum(structure.half_width, evidence.resolution)
+    firsts, lasts = (np.searchsorted(spectra.frequency, structure.frequency + sign * width) for sign in (-1, 1))
+    peaks = [
+        spectra.power[max(first - 1, 0) : last + 1, :channels].mean(axis=0)
+        for first, last in zip(firsts, lasts, strict=True)
+    ]
+    return np.sqrt(np.reshape(peaks, (-1, channels)).T) / structure.frequency ** evidence.orders[:, None]
+
+
+def with_best_gains(structure: Structure, evidence: Evidence) -> Structure:
+    """The response is linear in the gains, so one step of Gauss and Newton finds them."""
+    if not evidence.causes or not len(structure):
+        return structure
+    size = 2 * len(structure.vector())
+    slope = Slope(np.zeros(size), np.zeros((size, size)))
+    Whittle(structure, evidence, bins_for(evidence, [structure], ROUGH)).add_known_causes(slope)
+    places = (2 * structure.places.gains[..., None] + [0, 1]).ravel()
+    scale = slope.information.diagonal()[places].clip(1e-300) ** -0.5
+    information = slope.information[np.ix_(places, places)] * np.outer(scale, scale)
+    step = scale * np.linalg.solve(information + 1e-9 * np.eye(len(places)), scale * slope.score[places])
+    return replace(structure, gains=structure.gains + step.view(complex).reshape(structure.gains.shape))
+
+
+def _scored(whittle: Whittle, free: np.ndarray, tolerance: float, goal: float) -> Structure:
+    """Levenberg and Marquardt's steps, (information + λ) δ = score, with each parameter in its natural size."""
+    evidence, bins, restraint = whittle.evidence, whittle.bins, 1.0
+    for _ in range(_MOST_STEPS):
+        structure, slope = whittle.structure, whittle.slope(stride=_STRIDE)
+        moving = free & ~_at_a_bound(structure, evidence, slope.score)
+        sizes = natural_sizes(structure, evidence)[moving]
+        score = slope.score[moving] * sizes
+        information = slope.information[np.ix_(moving, moving)] * np.outer(sizes, sizes)
+        for _ in range(12):
+            step = np.linalg.solve(information + restraint * np.eye(len(score)), score)
+            if np.abs(step).max() <= 2:
+                vector = structure.vector()
+                vector.view(float)[moving] += step * sizes
+                trial = Whittle(_bounded(structure.like(vector), evidence), evidence, bins)
+                if trial.misfit < whittle.misfit:
+                    break
+                if step @ score < tolerance / 10:
+                    return structure
+            restraint *= 5
+        else:
+            return structure
+        gain, expected = whittle.misfit - trial.misfit, 2 * step @ score - step @ information @ step
+        restraint = max(restraint / 4, 0.05) if gain > expected / 2 else 2 * restraint
+        whittle = trial
+        if max(gain, expected / 4) < max(tolerance, (whittle.misfit - goal) / _HOPE):
+            break
+    return whittle.structure
+
+
+def least_damping(structure: Structure, evidence: Evidence) -> np.ndarray:
+    """A spectrum cannot show a peak that is narrower than its lines, but a ring-down shows any decay."""
+    if evidence.starts:
+        return 1e-4 * evidence.resolution / structure.frequency
+    frequency = evidence.spectra.frequency
+    spacing = np.minimum(np.diff(frequency, prepend=-np.inf), np.diff(frequency, append=np.inf))
+    return np.interp(structure.frequency, frequency, spacing) / (4 * structure.frequency)
+
+
+def _bounded(structure: Structure, evidence: Evidence) -> Structure:
+    log_damping = structure.log_damping.clip(np.log(least_damping(structure, evidence)), np.log(_HEAVIEST))
+    return replace(structure, log_damping=log_damping)
+
+
+def _at_a_bound(structure: Structure, evidence: Evidence, score: np.ndarray) -> np.ndarray:
+    places, is_held = 2 * structure.places.log_damping, np.zeros(len(score), dtype=bool)
+    is_lightest = structure.damping < 1.01 * least_damping(structure, evidence)
+    is_held[places] = np.where(score[places] > 0, structure.damping > 0.99 * _HEAVIEST, is_lightest)
+    return is_held

@@ -1,0 +1,60 @@
+"""The lines of a running machine and of mains hum: sinusoids, which are left out of the spectra."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag.estimation.spectral.envelopes import Band, is_steady
+from stochlag.estimation.spectral.evidence import Evidence
+
+_BESIDE = 200  # spectral lines on each side, whose median is the ground
+_LEAKED = 0.03  # of the ground: the most of a sinusoid's leakage that may stay
+
+
+class Line(NamedTuple):
+    frequency: float  # ω
+    amplitudes: np.ndarray  # in each channel
+    reach: float = 0.0  # what is left out on each side
+
+
+def line_in(evidence: Evidence, band: Band) -> Line | None:
+    """The sinusoid that fills the band, if one does. Known causes may be sinusoids themselves, and then none is."""
+    if evidence.causes or not is_steady(evidence, band):
+        return None
+    line = line_at(evidence, band)
+    lines, power, ground = _around(evidence, band)
+    inside = np.abs(lines * evidence.resolution - band.frequency) <= band.reach + 2 * evidence.resolution
+    excess = (power[inside] - ground).clip(0)
+    if not excess.any():
+        return None
+    wander = np.sqrt(np.cov(lines[inside], aweights=excess, ddof=0))
+
+    # At d lines from a sinusoid of the power P, Tukey's taper α leaves at most P / (π d (1 − α² d²))².
+    distance = np.arange(2.0, evidence.segmentation.lines)
+    falling = np.maximum(np.abs(1 - (evidence.segmentation.taper * distance) ** 2), 1)
+    is_leaked = excess.sum() / (np.pi * distance * falling) ** 2 > _LEAKED * ground
+    return line._replace(reach=evidence.resolution * float(2 + is_leaked.sum() + 3 * wander))
+
+
+def line_at(evidence: Evidence, band: Band) -> Line:
+    """A sinusoid of the amplitude A has the variance A² / 2 = Σ S δω / π, summed over its lines."""
+    lines, power, ground = _around(evidence, band)
+    inside = np.abs(lines * evidence.resolution - band.frequency) <= band.reach + 2 * evidence.resolution
+    frequency = np.average(lines[inside], weights=(power[inside] - ground).clip(1e-300) ** 2) * evidence.resolution
+    powers = np.mean(np.abs(evidence.transforms[:, lines, : len(evidence.channels)]) ** 2, axis=0)
+    excess = np.sum(powers[inside] - _mean_from_median(powers, len(evidence.transforms)), axis=0).clip(0)
+    return Line(float(frequency), np.sqrt(2 * excess * evidence.resolution / np.pi))
+
+
+def _around(evidence: Evidence, band: Band) -> tuple[np.ndarray, np.ndarray, float]:
+    """The spectral lines about a band, the power in them, and the ground on which a sinusoid would stand."""
+    middle, reach = round(band.frequency / evidence.resolution), _BESIDE + round(3 * band.reach / evidence.resolution)
+    lines = np.arange(max(middle - reach, 1), min(middle + reach + 1, evidence.segmentation.lines))
+    heard = evidence.transforms[:, lines, : len(evidence.channels)] @ band.weights.conj()
+    power = np.mean(np.abs(heard) ** 2, axis=0)
+    return lines, power, float(_mean_from_median(power, len(heard)))
+
+
+def _mean_from_median(power: np.ndarray, segments: int) -> np.ndarray:
+    """A mean of n exponential values has its median near 1 − 1 / 3n of its mean."""
+    return np.median(power, axis=0) / (1 - 1 / (3 * segments))

@@ -1,0 +1,102 @@
+"""A fitted structure in the numbers that a model states, with their covariance.
+
+The fit leaves the scale of each normal coordinate open. Here q_m is the displacement that mode m gives the channel
+which it moves most, and has unit mass.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from stochlag.estimation.spectral.fitting import ModalFit, natural_sizes
+from stochlag.estimation.spectral.structure import Structure, spline
+
+_NUDGE = 1e-5  # of a parameter's natural size
+_TOLD = 5.0  # standard errors: only a channel that clearly hears a mode may set its scale
+
+
+class Numbers(NamedTuple):
+    """The last axis of each is the mode."""
+
+    stiffness: np.ndarray  # ω²
+    friction: np.ndarray  # 2 ζ ω
+    variance: np.ndarray  # of the white force that equals the random one at the mode's own frequency
+    correlation: np.ndarray  # of those forces
+    in_phase: np.ndarray  # Re Φ, over (channel, mode)
+    quadrature: np.ndarray  # Im Φ
+    push: np.ndarray  # Re b, over (input, mode)
+    push_ahead: np.ndarray  # Im b
+
+    def vector(self) -> np.ndarray:
+        return np.concatenate([part.ravel() for part in self])
+
+    def like(self, vector: np.ndarray) -> Self:
+        pieces = np.split(vector, np.cumsum([part.size for part in self])[:-1])
+        return type(self)(*(piece.reshape(part.shape) for piece, part in zip(pieces, self, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class NormalForm:
+    values: Numbers
+    covariance: np.ndarray  # of their vector
+    scales: np.ndarray  # complex: a mode's q here, over its q in the fit
+
+    @classmethod
+    def of(cls, fit: ModalFit, modes: list[int]) -> Self:
+        structure = fit.structure
+        sizes = np.abs(structure.shapes[:, modes])
+        pivots = np.argmax(sizes * np.where(_is_told(fit)[:, modes], 1, 1e-30), axis=0)
+        values = _numbers(structure, fit, modes, pivots)
+
+        vector, free = structure.vector(), np.flatnonzero(fit.free)
+        columns = []
+        for place, nudge in zip(free, _NUDGE * natural_sizes(structure, fit.evidence)[free] + 1e-300, strict=True):
+            nudged = vector.copy()
+            nudged.view(float)[place] += nudge
+            columns.append((_numbers(structure.like(nudged), fit, modes, pivots).vector() - values.vector()) / nudge)
+        jacobian = np.column_stack(columns)
+        covariance = fit.dispersion * jacobian @ fit.covariance[np.ix_(free, free)] @ jacobian.T
+        return cls(values, covariance, structure.shapes[pivots, modes])
+
+    @property
+    def errors(self) -> Numbers:
+        return self.values.like(np.sqrt(self.covariance.diagonal().clip(0)))
+
+    @property
+    def places(self) -> Numbers:
+        return self.values.like(np.arange(len(self.covariance)))
+
+
+def _is_told(fit: ModalFit) -> np.ndarray:
+    """Over (channel, pole). A sum of n values of signal against noise has the error 1 / √(2 n signal / noise)."""
+    whittle = fit.whittle
+    noise = np.einsum("k,kc,km->cm", whittle.bins.count, whittle.spectrum.floors, _at_peaks(fit))
+    lines = whittle.bins.count @ _at_peaks(fit)
+    return 2 * lines * fit.powers / noise > _TOLD**2
+
+
+def _at_peaks(fit: ModalFit) -> np.ndarray:
+    """Over (bin, pole): 1 at a pole's peak, and falling with it."""
+    power = np.abs(fit.whittle.spectrum.receptance) ** 2
+    return power / power.max(axis=0)
+
+
+def _numbers(structure: Structure, fit: ModalFit, modes: list[int], pivots: np.ndarray) -> Numbers:
+    frequency, scales = structure.frequency[modes], structure.shapes[pivots, modes]
+    colour = np.exp(spline(fit.evidence, frequency, len(structure.colour)) @ structure.colour)
+    forces = structure.forces[modes] * (scales * np.sqrt(colour))[:, None]
+    covariance = (forces @ forces.conj().T).real
+    volatility = np.sqrt(covariance.diagonal()).clip(1e-150)
+    shapes = structure.shapes[:, modes] / scales
+    gains = structure.gains[modes, : len(fit.evidence.inputs)].T * scales
+    return Numbers(
+        stiffness=frequency**2,
+        friction=2 * structure.half_width[modes],
+        variance=covariance.diagonal(),
+        correlation=covariance / np.outer(volatility, volatility),
+        in_phase=shapes.real,
+        quadrature=shapes.imag,
+        push=gains.real,
+        push_ahead=gains.imag,
+    )

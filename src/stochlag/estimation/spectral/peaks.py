@@ -1,0 +1,110 @@
+"""Where the spectra stand above a fit: the places at which a mode may be missing."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag.estimation.spectral.fitting import ModalFit
+from stochlag.estimation.spectral.structure import Structure
+from stochlag.estimation.spectral.whittle import Whittle
+
+_FINEST = 0.002  # of the frequency: the width of a bin in the search
+_FEWEST_LINES = 2  # in a bin
+_WIDEST, _WIDEST_SHARP = 0.4, 0.12  # of the frequency: a window, and one that is taken for a single peak
+_MOST_PEAKS = 40
+
+
+class Peak(NamedTuple):
+    frequency: float
+    half_width: float
+    readings: np.ndarray  # the excess at the peak is readings · readingsᴴ, over the channels
+    weights: np.ndarray  # it is heard best in the sum weightsᴴ y
+    gain: float  # a χ²: by how much the excess stands out
+    is_sharp: bool  # whether it stands above the spectra on both sides, and not only above the fit
+
+    def overlaps(self, other: "Peak") -> bool:
+        return abs(self.frequency - other.frequency) < 3 * (self.half_width + other.half_width)
+
+    def added_to(self, structure: Structure, fit: ModalFit) -> Structure:
+        """At its own frequency, a mode has S = g |(iω)^o Φ L / (2 ζ ω²)|²."""
+        colour = np.interp(self.frequency, fit.whittle.bins.frequency, fit.whittle.spectrum.colour)
+        shape = self.readings / (1j * self.frequency) ** fit.evidence.orders
+        size = np.linalg.norm(shape)
+        force = size * 2 * self.half_width * self.frequency / np.sqrt(colour)
+        return structure.with_mode(self.frequency, self.half_width / self.frequency, shape / size, force)
+
+
+def peaks_above(fit: ModalFit, least_gain: float) -> list[Peak]:
+    """Windows of every width in which the whitened spectra have an eigenvalue far above 1. Sharp ones come first."""
+    evidence, spectra = fit.evidence, fit.evidence.spectra
+    widths = _FINEST * spectra.frequency
+    for frequency, half_width in zip(fit.structure.frequency, fit.structure.half_width, strict=True):
+        widths = np.minimum(widths, np.hypot(spectra.frequency - frequency, half_width) / 4)
+    widths = np.maximum(widths, _FEWEST_LINES * evidence.resolution)
+    whittle = Whittle(fit.structure, evidence, fit.whittle.bins if evidence.causes else spectra.in_bins_of(widths))
+
+    found: list[Peak] = []
+    for peak in sorted(_windows(whittle, least_gain), key=lambda peak: (not peak.is_sharp, -peak.gain)):
+        if not any(peak.overlaps(other) for other in found):
+            found.append(peak)
+    return found[:_MOST_PEAKS]
+
+
+def _windows(whittle: Whittle, least_gain: float) -> Iterator[Peak]:
+    """Each window is two neighbouring cells, and the cells double in width from one pass to the next."""
+    bins, channels = whittle.bins, len(whittle.evidence.channels)
+    sums, counts = bins.count[:, None, None] * whittle.whitened, bins.count
+    edges = np.arange(len(bins) + 1)
+    while len(counts) >= 6:
+        count = counts[:-1] + counts[1:]
+        means = (sums[:-1] + sums[1:]) / count[:, None, None]
+        first, last = edges[:-2], edges[2:] - 1
+        low, high = bins.frequency[first], bins.frequency[last]
+        # In noise alone, the largest of C eigenvalues gains about 4 (C − 1): the edge of Marchenko and Pastur's law.
+        hurdle = least_gain + 5 * (channels - 1)
+        upper_bound = 1 + np.linalg.norm(means - np.eye(channels), axis=(1, 2))
+        tried = np.flatnonzero((_excess(upper_bound, count) > hurdle) & (high - low < _WIDEST * high))
+        values, vectors = np.linalg.eigh(means[tried])
+        level, direction = values[:, -1].clip(1), vectors[:, :, -1]
+
+        flanks = [(tried + shift).clip(0, len(means) - 1) for shift in (-3, 3)]
+        beside = [np.einsum("ki,kij,kj->k", direction.conj(), means[flank], direction).real for flank in flanks]
+        ground = np.maximum(*beside).clip(1, level)
+        flank_count = np.minimum(*(count[flank] for flank in flanks))
+        contrast = _contrast(level, count[tried], ground, flank_count)
+        is_sharp = (contrast > hurdle) & (high - low < _WIDEST_SHARP * high)[tried]
+        gain = np.where(is_sharp, contrast, _excess(level, count[tried]))
+
+        best = [k for k in np.lexsort((-gain, ~is_sharp))[: 2 * _MOST_PEAKS] if gain[k] > hurdle]
+        for k in best:
+            window = slice(first[tried[k]], last[tried[k]] + 1)
+            yield _peak(whittle, window, direction[k], level[k] - 1, float(gain[k]), bool(is_sharp[k]))
+
+        pairs = np.arange(0, len(counts), 2)
+        sums, counts = np.add.reduceat(sums, pairs), np.add.reduceat(counts, pairs)
+        edges = np.append(edges[pairs], len(bins))
+
+
+def _peak(whittle: Whittle, window: slice, direction: np.ndarray, excess: float, gain: float, is_sharp: bool) -> Peak:
+    frequency = whittle.bins.frequency[window]
+    power = whittle.bins.count[window] * (direction.conj() @ whittle.whitened[window] @ direction).real
+    # The quartiles of a Lorentzian lie at its half heights.
+    low, middle, high = np.interp([0.25, 0.5, 0.75], (np.cumsum(power) - power / 2) / power.sum(), frequency)
+    half_width = max((high - low) / 2, whittle.evidence.resolution / 2)
+    height = excess * max(np.ptp(frequency) / (np.pi * half_width), 1)
+    nearest = np.abs(whittle.bins.frequency - middle).argmin()
+    readings = np.sqrt(height) * np.linalg.solve(whittle.whitener[nearest], direction)
+    weights = whittle.whitener[nearest].conj().T @ direction
+    return Peak(float(middle), float(half_width), readings, weights, gain, is_sharp)
+
+
+def _excess(level: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Twice the log-likelihood ratio for so many lines to have this level, and not 1."""
+    return 2 * count * (level - 1 - np.log(level))
+
+
+def _contrast(level: np.ndarray, count: np.ndarray, ground: np.ndarray, ground_count: np.ndarray) -> np.ndarray:
+    """The same, for two sets of lines to have a level each, and not one in common."""
+    common = (count * level + ground_count * ground) / (count + ground_count)
+    return 2 * (count * np.log(common / level) + ground_count * np.log(common / ground))

@@ -1,0 +1,166 @@
+"""A modal analysis as a model: L = Σ ½ q_t² − ½ ω² q² in normal coordinates, and an equation for each sensor."""
+
+from collections.abc import Iterator, Sequence
+from itertools import count
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from stochlag.errors import StochlagError
+from stochlag.estimation.account import data_account, provenance
+from stochlag.estimation.spectral.analysis import ModalAnalysis
+from stochlag.estimation.spectral.findings import cautions, notes, spectra_record, unlisted_record
+from stochlag.estimation.spectral.motion import modal_motion
+from stochlag.estimation.spectral.normal_form import NormalForm
+from stochlag.estimation.spectral.simplifying import usual_floors
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, rate_name
+from stochlag.mechanics.model import Model, Term
+from stochlag.mechanics.variation import velocity
+
+_SIGNIFICANT = 3.3  # standard errors: chance exceeds them once in a thousand
+_MOST_SEGMENTS = 8  # from which the range of the motion is taken
+
+
+def model_of(analysis: ModalAnalysis, reason: str) -> Model:
+    fit, recording, modes = analysis.fit, analysis.recording, analysis.modes
+    if not modes:
+        raise StochlagError(
+            "the spectra show no resonance; check the columns and the band, record for longer, or use estimator=auto"
+        )
+    names = coordinate_names(len(modes), (*recording.coordinates, *recording.inputs))
+    form = NormalForm.of(fit, modes)
+    terms, covariance = _terms_and_covariance(form, names, recording.inputs)
+    correlation = _correlation(form)
+
+    # A shape lists the channels in the order of the file's columns.
+    in_order = [channel.name for name in recording.coordinates for channel in Channel.all_of([name])]
+    channels = sorted(range(len(recording.channels)), key=lambda k: in_order.index(recording.channels[k]))
+    noises = np.sqrt(usual_floors(fit) / fit.evidence.segmentation.step)
+
+    data = data_account(recording, fit.evidence.segmentation.step, [*recording.notes, *notes(analysis)])
+    details = {
+        "estimator": {"name": "spectral", "reason": f"{reason}; the modes are fitted to the channels' spectra"},
+        "data": data | _states(analysis, names, form),
+        **provenance(analysis.settings),
+        "correlation_error": form.errors.correlation.tolist(),
+        "doubts": {name: analysis.verdicts[mode].doubt for name, mode in zip(names, modes, strict=True)},
+        **unlisted_record(analysis),
+        "spectra": spectra_record(analysis),
+    }
+    return Model(
+        coordinates=names,
+        terms=terms,
+        inputs=recording.inputs,
+        noise_correlation=correlation,
+        covariance=covariance.tolist(),
+        sensor_noise={recording.channels[k]: float(noises[k]) for k in channels},
+        warnings=tuple(cautions(analysis, names)),
+        details=details,
+        channels=tuple(recording.channels[k] for k in channels),
+        blocks=tuple(_blocks(analysis, channels)),
+        mixtures=tuple(_mixture(analysis, form, names, k) for k in channels),
+    )
+
+
+def coordinate_names(modes: int, taken: Sequence[str]) -> tuple[str, ...]:
+    """q1, q2, …, unless a column has such a name."""
+    letters = ("q" * length for length in count(1))
+    return next(
+        names for letter in letters if set(names := tuple(f"{letter}{k + 1}" for k in range(modes))).isdisjoint(taken)
+    )
+
+
+def _terms_and_covariance(
+    form: NormalForm, names: Sequence[str], inputs: Sequence[str]
+) -> tuple[tuple[Term, ...], np.ndarray]:
+    values, errors, places = form.values.vector(), form.errors.vector(), form.places
+    # Each term's coefficient is a factor times one of the numbers.
+    rows: list[tuple[str, sp.Expr, str | None, float, int]] = []
+    for m, name in enumerate(names):
+        rows.append(("lagrangian", symbol(name) ** 2, None, -0.5, places.stiffness[m]))
+        rows.append(("dissipation", velocity(name) ** 2, None, 0.5, places.friction[m]))
+        omega = np.sqrt(form.values.stiffness[m])
+        for j, signal in enumerate(inputs):  # near the resonance, i f is f_t / ω
+            pushes = ((signal, 1.0, places.push[j, m]), (rate_name(signal), 1 / omega, places.push_ahead[j, m]))
+            for acting, factor, place in pushes:
+                if abs(values[place]) > _SIGNIFICANT * errors[place]:
+                    rows.append(("forcing", symbol(acting), name, factor, place))
+        if values[places.variance[m]] > errors[places.variance[m]]:
+            rows.append(("variance", sp.S.One, name, 1.0, places.variance[m]))
+
+    masses = [Term("lagrangian", velocity(name) ** 2, 0.5) for name in names]
+    fitted = [
+        Term(part, expression, float(factor * values[place]), float(abs(factor) * errors[place]), coordinate)
+        for part, expression, coordinate, factor, place in rows
+    ]
+    factors, chosen = np.array([row[3] for row in rows]), [row[4] for row in rows]
+    covariance = form.covariance[np.ix_(chosen, chosen)] * np.outer(factors, factors)
+    return (*masses, *fitted), np.pad(covariance, (len(masses), 0))
+
+
+def _correlation(form: NormalForm) -> list[list[float]] | None:
+    """Those that are not significant are zero, as long as what remains is a correlation matrix."""
+    full = form.values.correlation.clip(-1, 1)
+    np.fill_diagonal(full, 1.0)
+    thinned = np.where(np.abs(full) > _SIGNIFICANT * form.errors.correlation, full, 0.0)
+    if np.count_nonzero(thinned) == len(full):
+        return None
+    return (thinned if np.linalg.eigvalsh(thinned)[0] >= 0 else full).tolist()
+
+
+def _mixture(analysis: ModalAnalysis, form: NormalForm, names: Sequence[str], k: int) -> Mixture:
+    """Near a resonance, the part of a shape that is a quarter period ahead reads q_t / ω, −ω q or −ω q_t."""
+    order, values, errors = int(analysis.fit.evidence.orders[k]), form.values, form.errors
+    weights, spreads = {}, {}
+    for m, name in enumerate(names):
+        own = Channel(name, order).name
+        weights[own], spreads[own] = float(values.in_phase[k, m]), float(errors.in_phase[k, m])
+        if abs(values.quadrature[k, m]) > _SIGNIFICANT * errors.quadrature[k, m] + 1e-12:
+            omega = np.sqrt(values.stiffness[m])
+            ahead, factor = (Channel(name, order - 1).name, -omega) if order else (Channel(name, 1).name, 1 / omega)
+            weights[ahead] = float(factor * values.quadrature[k, m])
+            spreads[ahead] = float(abs(factor) * errors.quadrature[k, m])
+    return Mixture(analysis.recording.channels[k], order, weights, spreads)
+
+
+def _blocks(analysis: ModalAnalysis, channels: Sequence[int]) -> Iterator[BlockRecord]:
+    """The offsets that stand out, and the inputs' delays."""
+    fit, evidence = analysis.fit, analysis.fit.evidence
+    readings = np.concatenate(evidence.segments)
+    slowest = fit.whittle.spectrum.matrices[0].diagonal().real
+    for k in channels:
+        # The mean over the time T has the variance S(0) / T.
+        offset, error = readings[:, k].mean(), np.sqrt(slowest[k] / (len(readings) * evidence.segmentation.step))
+        if abs(offset) > _SIGNIFICANT * error + np.ptp(readings[:, k]) * 1e-3:
+            yield BlockRecord("offset", evidence.channels[k], {"value": float(offset)}, {"value": float(error)})
+    for name, delay, error in zip(evidence.inputs, fit.structure.delays, fit.errors.delays, strict=True):
+        if abs(delay) > _SIGNIFICANT * error * np.sqrt(fit.dispersion):
+            yield BlockRecord("delay", name, {"time": float(delay)}, {"time": float(error)})
+
+
+def _states(analysis: ModalAnalysis, names: Sequence[str], form: NormalForm) -> dict[str, Any]:
+    """The range, the mean and the spread of each position, velocity and input, and each segment's first state."""
+    fit, evidence, modes = analysis.fit, analysis.fit.evidence, analysis.modes
+    omega, pieces = fit.structure.frequency[modes], []
+    for number, segment in enumerate(evidence.segments[:_MOST_SEGMENTS]):
+        q, v = (state[:, modes] for state in modal_motion(fit, number))
+        # A complex scale turns the phase: i q is q_t / ω.
+        positions = form.scales.real * q + form.scales.imag * v / omega
+        velocities = form.scales.real * v - form.scales.imag * q * omega
+        pieces.append(np.column_stack([positions, velocities, segment[:, len(evidence.channels) :]]))
+    states = [*names, *map(rate_name, names), *evidence.inputs]
+    every = dict(zip(states, np.concatenate(pieces).T, strict=True))
+
+    faded = int(len(pieces[0]) * evidence.segmentation.taper / 2)
+    firsts = np.array([piece[min(faded, len(piece) - 1)] for piece in pieces])
+    start = dict(zip(states, firsts.T.tolist(), strict=True))
+    return {
+        "range": {name: [float(values.min()), float(values.max())] for name, values in every.items()},
+        "mean": {name: float(values.mean()) if name in evidence.inputs else 0.0 for name, values in every.items()},
+        "spread": {name: float(values.std()) for name, values in every.items()},
+        "start": start | {"time": [evidence.first_time + faded * evidence.segmentation.step] * len(pieces)},
+        "space": None,
+        "ends": None,
+    }

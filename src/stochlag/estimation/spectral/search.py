@@ -1,0 +1,138 @@
+"""The poles that pay their cost: add those that the spectra call for, refit, and drop those that are not needed."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from stochlag.estimation.problem import penalty
+from stochlag.estimation.spectral.envelopes import Band
+from stochlag.estimation.spectral.evidence import Evidence
+from stochlag.estimation.spectral.fitting import ModalFit, with_best_gains
+from stochlag.estimation.spectral.lines import Line, line_in
+from stochlag.estimation.spectral.peaks import Peak, peaks_above
+from stochlag.estimation.spectral.structure import Structure
+from stochlag.progress import stage
+
+MOST_POLES = 40
+_MOST_ROUNDS = 16
+_MOST_FAILURES = 2  # rounds in a row that find nothing
+_LEAST_GAIN = 16.0  # of a peak that is tried. A window's gain falls short of the fitted pole's
+_LESSER = 0.05  # of the best peak's gain. A lesser one waits a round: it may be only the best one's shadow
+FOR_A_NUMBER = 1.5  # χ². Noise alone gains 1 for each number that is fitted
+_NEARLY = 0.6  # of the cost: a peak that gains more is worth a word
+_PLAIN_DAMPING, _PLAIN_ERROR = 0.06, 0.15  # a pole with less damping, known so well, is plainly needed
+
+
+@dataclass(frozen=True, eq=False)
+class Poles:
+    """The search so far. Not every pole is a mode: `verdicts` tells them apart."""
+
+    fit: ModalFit
+    false_alarm: float
+    lines: tuple[Line, ...] = ()  # that were left out
+    refused: tuple[Peak, ...] = ()  # that were tried and did not pay
+    margins: tuple[float, ...] = ()  # each pole's gain over its cost; infinite where it is plainly needed
+    near_misses: tuple[float, ...] = ()  # ω of the peaks that nearly paid
+    is_complete: bool = False
+
+    @classmethod
+    def none(cls, evidence: Evidence, false_alarm: float) -> Self:
+        return cls(ModalFit(Structure.without_modes(evidence), evidence), false_alarm)
+
+    @property
+    def cost(self) -> float:
+        """Of one pole, in χ²: the search over all lines, and its shape, forces and gains. Misfit raises it."""
+        evidence = self.fit.evidence
+        numbers = 2 * (len(evidence.channels) + max(len(self.fit.structure) - 1, 0) + evidence.causes)
+        return (penalty(len(evidence.spectra), self.false_alarm) + FOR_A_NUMBER * numbers) * self.fit.dispersion
+
+    @property
+    def tolerance(self) -> float:
+        """To which the search fits. It only compares gains with the cost."""
+        return self.cost / 30
+
+    def without_line(self, line: Line, structure: Structure) -> Self:
+        evidence = self.fit.evidence.without(line.frequency - line.reach, line.frequency + line.reach)
+        return replace(self, fit=replace(self.fit, evidence=evidence, structure=structure), lines=(*self.lines, line))
+
+
+def find_poles(poles: Poles) -> Poles:
+    failures = 0
+    for _ in range(_MOST_ROUNDS):
+        stage(f"looking for modes: {len(poles.fit.structure)} so far")
+        poles, peaks = next_peaks(poles)
+        peaks = peaks[: MOST_POLES - len(poles.fit.structure)]
+        if not peaks or failures == _MOST_FAILURES:
+            return replace(_without_needless(poles), is_complete=len(poles.fit.structure) < MOST_POLES)
+        richer = _with_peaks(poles, peaks)
+        margin = richer.fit.gain_over(poles.fit) / richer.cost
+        if margin > 1:
+            poles, failures = _without_steady(richer), 0
+        else:
+            poles = _noting(replace(poles, refused=(*poles.refused, peaks[0])), richer.fit, -1, margin)
+            failures += 1
+    return _without_needless(poles)
+
+
+def next_peaks(poles: Poles) -> tuple[Poles, list[Peak]]:
+    """The peaks to try next. Those that are sinusoids are left out of the spectra on the way."""
+    peaks = []
+    for peak in peaks_above(poles.fit, _LEAST_GAIN):
+        band = Band(peak.frequency, 3 * peak.half_width, peak.weights)
+        if line := line_in(poles.fit.evidence, band):
+            poles = poles.without_line(line, poles.fit.structure)
+        elif not any(peak.overlaps(other) for other in poles.refused):
+            peaks.append(peak)
+    peaks = [peak for peak in peaks if peak.is_sharp] or peaks
+    return poles, [peak for peak in peaks if peak is peaks[0] or peak.gain > max(_LESSER * peaks[0].gain, poles.cost)]
+
+
+def _with_peaks(poles: Poles, peaks: list[Peak]) -> Poles:
+    structure = poles.fit.structure
+    for peak in peaks:
+        structure = peak.added_to(structure, poles.fit)
+    return replace(poles, fit=poles.fit.refitted(with_best_gains(structure, poles.fit.evidence), poles.tolerance))
+
+
+def _noting(poles: Poles, fit: ModalFit, pole: int, margin: float) -> Poles:
+    """With a note of a pole of that fit which did not pay, if it came near and looks like a mode."""
+    if margin < _NEARLY or fit.structure.damping[pole] > _PLAIN_DAMPING:
+        return poles
+    return replace(poles, near_misses=(*poles.near_misses, float(fit.structure.frequency[pole])))
+
+
+def _without_steady(poles: Poles) -> Poles:
+    """A machine whose speed wanders makes a peak of some width, but its amplitude gives it away."""
+    before = poles
+    for mode in reversed(range(len(poles.fit.structure))):
+        if line := line_in(poles.fit.evidence, before.fit.band_of(mode)):
+            poles = poles.without_line(line, poles.fit.structure.without_mode(mode))
+    return poles if poles is before else replace(poles, fit=poles.fit.refitted())
+
+
+def _without_needless(poles: Poles) -> Poles:
+    """Refit without each pole that is not plainly needed, the worst known first, and drop it if it does not pay."""
+    untested = _suspects(poles.fit)
+    margins = np.full(len(poles.fit.structure), np.inf)
+    while untested:
+        mode, cost = untested.pop(0), poles.cost
+        poorer = poles.fit.refitted(
+            poles.fit.structure.without_mode(mode), poles.tolerance, hopeless=(poles.fit, 2 * cost)
+        )
+        margins[mode] = poles.fit.gain_over(poorer) / cost
+        if margins[mode] < 1:
+            poles = _noting(replace(poles, fit=poorer), poles.fit, mode, margins[mode])
+            margins = np.delete(margins, mode)
+            untested = [other for other in _suspects(poorer) if not margins[other] < np.inf]
+    return replace(poles, margins=tuple(margins))
+
+
+def _suspects(fit: ModalFit) -> list[int]:
+    structure = fit.structure
+    if not len(structure):
+        return []
+    doubt = np.maximum(
+        fit.errors.log_damping * np.sqrt(fit.dispersion) / _PLAIN_ERROR, structure.damping / _PLAIN_DAMPING
+    )
+    return [int(mode) for mode in np.argsort(-doubt) if doubt[mode] > 1]

@@ -1,0 +1,83 @@
+"""The search allows a structure much that few need. What the data do not ask for is taken away, for smaller errors."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stochlag.estimation.problem import penalty
+from stochlag.estimation.spectral.fitting import FINE, ModalFit, loudness
+from stochlag.estimation.spectral.search import FOR_A_NUMBER
+from stochlag.estimation.spectral.structure import Structure, spline
+
+_CLOSE = 0.05  # χ²: the last fit ends within about a fifth of a standard error
+
+
+def simplified(fit: ModalFit, false_alarm: float) -> ModalFit:
+    """The same poles, in the same order, fitted closely."""
+    for simplify in (
+        _without_random_forces,
+        _with_real_shapes,
+        _with_a_white_force,
+        _with_independent_forces,
+        _with_flat_floors,
+    ):
+        simpler = simplify(fit)
+        numbers = fit.free.sum() - simpler.free.sum()
+        if numbers > 0:
+            cost = (penalty(1, false_alarm) + FOR_A_NUMBER * numbers) * fit.dispersion
+            simpler = simpler.refitted(hopeless=(fit, cost))
+            if fit.gain_over(simpler) < cost:
+                fit = simpler
+    return replace(fit, fineness=FINE).refitted(tolerance=_CLOSE)
+
+
+def _without_random_forces(fit: ModalFit) -> ModalFit:
+    if not fit.evidence.causes:
+        return fit
+    structure = replace(fit.structure, forces=0 * fit.structure.forces, colour=np.zeros(1))
+    return replace(fit, structure=structure, freedom=replace(fit.freedom, random_forces=False))
+
+
+def _with_real_shapes(fit: ModalFit) -> ModalFit:
+    """Each shape is turned to lie closest to the real axis, and its force is turned back."""
+    structure, inputs = fit.structure, len(fit.evidence.inputs)
+    heard = structure.shapes / loudness(structure, fit.evidence)
+    turn = np.exp(0.5j * np.angle(np.sum(heard**2, axis=0)))
+    forces, gains = structure.forces * turn[:, None], structure.gains * turn[:, None]
+    gains[:, :inputs] = gains[:, :inputs].real
+    real = replace(structure, shapes=(structure.shapes / turn).real + 0j, gains=gains)
+    real = _with_forces(real, np.hstack([forces.real, forces.imag]))
+    return replace(fit, structure=real, freedom=replace(fit.freedom, complex_shapes=False))
+
+
+def _with_a_white_force(fit: ModalFit) -> ModalFit:
+    structure = fit.structure
+    forces = structure.forces * np.sqrt(colour_at_poles(fit))[:, None]
+    return replace(fit, structure=replace(structure, forces=forces, colour=np.zeros(1)))
+
+
+def _with_independent_forces(fit: ModalFit) -> ModalFit:
+    structure = _with_forces(fit.structure, np.diag(np.linalg.norm(fit.structure.forces, axis=1)))
+    return replace(fit, structure=structure, freedom=replace(fit.freedom, correlated_forces=False))
+
+
+def _with_flat_floors(fit: ModalFit) -> ModalFit:
+    return replace(fit, structure=replace(fit.structure, floors=np.log(usual_floors(fit))[:, None]))
+
+
+def colour_at_poles(fit: ModalFit) -> np.ndarray:
+    colour = fit.structure.colour
+    return np.exp(spline(fit.evidence, fit.structure.frequency, len(colour)) @ colour)
+
+
+def usual_floors(fit: ModalFit) -> np.ndarray:
+    """Each channel's floor, as a geometric mean over the lines that tell of it: those where the modes are quiet."""
+    spectrum = fit.whittle.spectrum
+    showing = spectrum.floors / np.einsum("kii->ki", spectrum.matrices).real
+    weights = fit.whittle.bins.count[:, None] * showing**2 + 1e-300
+    return np.exp(np.average(np.log(spectrum.floors), axis=0, weights=weights))
+
+
+def _with_forces(structure: Structure, factor: np.ndarray) -> Structure:
+    """With the covariance factor · factorᴴ. Choosing all modes makes the factor triangular again."""
+    return replace(structure, forces=factor + 0j).of_modes(np.arange(len(structure)))

@@ -1,0 +1,189 @@
+"""Which poles are modes. The others are lines, harmonics, or a background that the floors could not follow."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+from itertools import combinations, combinations_with_replacement, product
+
+import numpy as np
+
+from stochlag.estimation.spectral.envelopes import Band, coherence, frequency_shift, rings_down_smoothly
+from stochlag.estimation.spectral.fitting import ModalFit, least_damping, loudness
+from stochlag.estimation.spectral.search import Poles
+from stochlag.estimation.spectral.structure import Spectrum
+
+_BACKGROUND = 0.2  # damping ratio. Such a peak is half an octave wide, as the knots of the splines are apart
+_BROAD = 0.1  # damping ratio, from which a band of the force looks like a mode
+_UNDAMPED = 0.02  # ζ ω T. A ring-down that loses less is a sinusoid
+_ALIKE = 0.9  # the modal assurance criterion of two shapes that the sensors cannot tell apart
+_TOUCHING = 3.0  # times the sum of their half widths: nearer peaks are one cluster
+_SIGNIFICANT = 4.5  # standard errors of a frequency's shift with the amplitude
+_LEAST_SHIFT = 0.1  # of the half width
+_COHERENT = 0.4  # of a peak's own power. A mode that another only feeds has less
+_MOST_PARENTS = 6  # the strongest peaks, whose harmonics are looked for
+_VAGUE = 0.4  # the relative error of a damping ratio
+_RESOLVED = 1.5  # spectral lines in a half width
+
+
+class Role(Enum):
+    MODE = auto()
+    LINE = auto()
+    HARMONIC = auto()
+    BACKGROUND = auto()
+    SHOULDER = auto()  # of a nonlinear mode's peak, which is lopsided
+
+
+@dataclass(frozen=True)
+class Verdict:
+    role: Role
+    is_nonlinear: bool = False
+    doubt: str = ""
+
+
+def verdicts_on(poles: Poles) -> list[Verdict]:
+    """One for each pole."""
+    fit = poles.fit
+    roles = [_role_by_width(fit, pole) for pole in range(len(fit.structure))]
+    groups = sorted(clusters(fit, _with(roles, Role.MODE)), key=lambda group: -strength(fit)[group].sum())
+    nonlinear: set[int] = set()
+
+    # A sinusoid has harmonics too, and drives them in a nonlinear mode.
+    parents = [[pole] for pole in _with(roles, Role.LINE)]
+    for group in groups:
+        if family := _parents_of(fit, group, parents[:_MOST_PARENTS]):
+            nonlinear.update(*family)
+            roles = [Role.HARMONIC if pole in group else role for pole, role in enumerate(roles)]
+            continue
+        parents.insert(len(parents) - roles.count(Role.LINE), group)
+        if _shifts_with_amplitude(fit, group):
+            nonlinear.update(group)
+            main = max(group, key=strength(fit).__getitem__)
+            roles = [Role.SHOULDER if pole in group and pole != main else role for pole, role in enumerate(roles)]
+
+    modes = _with(roles, Role.MODE)
+    return [
+        Verdict(role, pole in nonlinear, next(_doubts(poles, pole, modes), "") if role is Role.MODE else "")
+        for pole, role in enumerate(roles)
+    ]
+
+
+def strength(fit: ModalFit) -> np.ndarray:
+    """Each pole's share of the variance within the band, in the channel where that is largest."""
+    return shares(fit).max(axis=0)
+
+
+def shares(fit: ModalFit) -> np.ndarray:
+    """Over (channel, pole): the variance that a pole alone gives a channel, over the channel's own."""
+    return fit.powers / (fit.whittle.bins.count @ fit.whittle.bins.power[:, : len(fit.powers)])[:, None]
+
+
+def assurance(fit: ModalFit, first: int, second: int) -> float:
+    """The modal assurance criterion |aᴴ b|² / (|a|² |b|²), with each channel in units of its loudness."""
+    pair = [first, second]
+    a, b = fit.structure.shapes[:, pair].T / loudness(fit.structure, fit.evidence)[:, pair].mean(axis=1)
+    return float(abs(np.vdot(a, b)) ** 2 / (np.vdot(a, a).real * np.vdot(b, b).real))
+
+
+def clusters(fit: ModalFit, poles: list[int]) -> list[list[int]]:
+    """Poles whose peaks touch and whose shapes are alike may be parts of one peak."""
+    groups = {pole: [pole] for pole in poles}
+    for first, second in combinations(poles, 2):
+        if _separation(fit, first, second) < _TOUCHING and assurance(fit, first, second) > _ALIKE:
+            joined = sorted({*groups[first], *groups[second]})
+            groups |= dict.fromkeys(joined, joined)
+    return [group for pole, group in groups.items() if pole == group[0]]
+
+
+def _with(roles: list[Role], wanted: Role) -> list[int]:
+    return [pole for pole, role in enumerate(roles) if role is wanted]
+
+
+def _role_by_width(fit: ModalFit, pole: int) -> Role:
+    structure, evidence = fit.structure, fit.evidence
+    low, high = evidence.band
+    if structure.damping[pole] > _BACKGROUND or not low < structure.frequency[pole] < high:
+        return Role.BACKGROUND
+    if not evidence.starts:
+        is_line = structure.damping[pole] < 2 * least_damping(structure, evidence)[pole]
+    else:
+        decay = structure.half_width[pole] * 2 * np.pi / evidence.resolution
+        is_line = decay < _UNDAMPED or (decay < 1 and fit.errors.log_damping[pole] > _VAGUE)
+    return Role.LINE if is_line else Role.MODE
+
+
+def _separation(fit: ModalFit, first: int, second: int) -> float:
+    """The distance of two peaks, over the sum of their half widths."""
+    pair = [first, second]
+    widths = np.maximum(fit.structure.half_width[pair], fit.evidence.resolution / 2)
+    return float(np.ptp(fit.structure.frequency[pair]) / widths.sum())
+
+
+def _band_of(fit: ModalFit, group: list[int]) -> Band:
+    bands = [fit.band_of(pole) for pole in group]
+    low = min(band.frequency - band.reach for band in bands)
+    high = max(band.frequency + band.reach for band in bands)
+    main = bands[int(np.argmax(strength(fit)[group]))]
+    return Band((low + high) / 2, min((high - low) / 2, (low + high) / 4), main.weights)
+
+
+def _shifts_with_amplitude(fit: ModalFit, group: list[int]) -> bool:
+    """The test needs a Gaussian signal, or a ring-down without beats. A measured input may be neither."""
+    evidence, band = fit.evidence, _band_of(fit, group)
+    if evidence.inputs or (evidence.is_decay and not rings_down_smoothly(evidence, band)):
+        return False
+    shift, error = frequency_shift(evidence, band)
+    return abs(shift) > max(_SIGNIFICANT * error, _LEAST_SHIFT * fit.structure.half_width[group].min())
+
+
+def _parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> list[list[int]]:
+    """The peaks whose product this one is: ω = ±ω₁ ± ω₂ ± …, with the phases locked. Empty if there are none."""
+    band, bands = _band_of(fit, group), [_band_of(fit, parent) for parent in stronger]
+    # Independent envelopes of n values are coherent beyond c with the chance exp(−n c).
+    values = fit.structure.half_width[group].sum() * 2 * np.pi / fit.evidence.resolution * len(fit.evidence.segments)
+    needed = np.clip(7 / values, _COHERENT * _own_share(fit, group, band), 0.8)
+    # Bands that overlap hold the same signal, and are coherent whatever it is.
+    apart = [k for k, other in enumerate(bands) if abs(other.frequency - band.frequency) > other.reach + band.reach]
+    for factors in _products(apart):
+        frequency = sum(sign * bands[parent].frequency for parent, sign in factors)
+        reach = band.reach + sum(bands[parent].reach for parent, _ in factors)
+        is_near = abs(frequency - band.frequency) < reach / 2 + fit.evidence.resolution
+        if is_near and coherence(fit.evidence, band, [(bands[parent], sign) for parent, sign in factors]) > needed:
+            return [stronger[parent] for parent, _ in factors]
+    return []
+
+
+def _products(parents: list[int]) -> Iterator[tuple[tuple[int, int], ...]]:
+    """Of two or three factors, each a parent and a sign; and the higher powers of one parent."""
+    for order in (2, 3):
+        yield from combinations_with_replacement(product(parents, (1, -1)), order)
+    for parent, order in product(parents, range(4, 10)):
+        yield ((parent, 1),) * order
+
+
+def _own_share(fit: ModalFit, group: list[int], band: Band) -> float:
+    """Of what is heard in a band, the share that these poles make. The rest is the floor and the neighbours."""
+    omega = band.frequency + band.reach * np.linspace(-1, 1, 41)
+    others = fit.structure.of_modes(np.delete(np.arange(len(fit.structure)), group))
+    with_them, without = (
+        np.sum(band.weights.conj() @ Spectrum(structure, fit.evidence, omega).matrices @ band.weights).real
+        for structure in (fit.structure, others)
+    )
+    return 1.0 if fit.evidence.causes else float(np.clip(1 - without / with_them, 0, 1))
+
+
+def _doubts(poles: Poles, mode: int, modes: list[int]) -> Iterator[str]:
+    fit, structure, evidence = poles.fit, poles.fit.structure, poles.fit.evidence
+    frequency, half_width = structure.frequency[mode], structure.half_width[mode]
+    if poles.margins[mode] < 2:
+        yield "it stands only a little above the noise; record for longer"
+    if structure.damping[mode] > _BROAD:
+        yield "it is so broad that it may be a band of the force; record the force, or try another one"
+    for other in modes:
+        if other != mode and _separation(fit, mode, other) < 0.75 and assurance(fit, mode, other) > _ALIKE:
+            yield "it overlaps a peak of the same shape, and both may be one mode that drifts; add a sensor elsewhere"
+    if min(frequency - evidence.band[0], evidence.band[1] - frequency) < 2 * half_width:
+        yield "it lies at the edge of the band; widen the band"
+    if not evidence.starts and half_width < _RESOLVED * evidence.resolution:
+        yield "its peak is hardly wider than a spectral line, so its damping may be less; record for longer"
+    if fit.errors.log_damping[mode] * np.sqrt(fit.dispersion) > _VAGUE:
+        yield "the data hardly tell its damping; record for longer"

@@ -1,0 +1,181 @@
+"""Whittle's likelihood of a structure, with its gradient and its Fisher information.
+
+The transforms at different frequencies are nearly independent and Gaussian (Whittle, 1953). For bins of n lines,
+
+    misfit = −2 ln likelihood = 2 Σ n [ln det S + tr(S⁻¹ R)],
+
+where R is the measured matrix of what the known causes leave unexplained, Y − T z. A difference in it is a χ².
+Derivatives are by the real and the imaginary part of each entry of `Structure.vector`, in turn.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag.estimation.spectral.cross_spectra import CrossSpectra
+from stochlag.estimation.spectral.evidence import Evidence
+from stochlag.estimation.spectral.responses import Responses
+from stochlag.estimation.spectral.structure import Spectrum, Structure, adjoint, second_differences
+
+_BEND = 1.0  # the prior's spread of a spline's second differences: from knot to knot a slope may change by about 1
+_JACOBIAN_ENTRIES = 2_000_000  # that are formed at once
+
+
+class Slope(NamedTuple):
+    """misfit(θ + δ) ≈ misfit(θ) − 2 score · δ + δ · information · δ."""
+
+    score: np.ndarray
+    information: np.ndarray
+
+
+class _Changes(NamedTuple):
+    """A change z of a parameter changes S by z weight u vᴴ and its adjoint. A parameter may own several such."""
+
+    owner: np.ndarray
+    left: np.ndarray  # the number of u among the vectors
+    right: np.ndarray  # that of v
+    weights: np.ndarray  # over (bin, change)
+
+
+class Whittle:
+    def __init__(self, structure: Structure, evidence: Evidence, bins: CrossSpectra) -> None:
+        self.structure, self.evidence, self.bins = structure, evidence, bins
+        self.spectrum = Spectrum(structure, evidence, bins.frequency)
+
+    @cached_property
+    def whitener(self) -> np.ndarray:
+        """C⁻¹, where S = C Cᴴ."""
+        return np.linalg.inv(np.linalg.cholesky(self.spectrum.matrices))
+
+    @cached_property
+    def unexplained(self) -> np.ndarray:
+        """The rows [1, −T], which take the signals to Y − T z."""
+        channels = len(self.evidence.channels)
+        identity = np.broadcast_to(np.eye(channels), (len(self.bins), channels, channels))
+        if not self.evidence.causes:
+            return identity
+        return np.concatenate(
+            [identity, -Responses(self.structure, self.evidence, self.bins.frequency).total()], axis=2
+        )
+
+    @cached_property
+    def whitened(self) -> np.ndarray:
+        """C⁻¹ R C⁻ᴴ. Under a true model its mean is the identity."""
+        rows = self.whitener @ self.unexplained if self.evidence.causes else self.whitener
+        return rows @ self.bins.matrices @ adjoint(rows)
+
+    @cached_property
+    def misfit(self) -> float:
+        """With the splines' prior. It is infinite where S is not positive."""
+        try:
+            log_determinant = -2 * np.log(np.einsum("kii->ki", self.whitener).real).sum(axis=1)
+        except np.linalg.LinAlgError:
+            return np.inf
+        of_data = 2 * self.bins.count @ (log_determinant + np.einsum("kii->k", self.whitened).real)
+        splines = (self.structure.colour, self.structure.floors)
+        of_prior = sum(np.sum((curve @ second_differences(curve.shape[-1]).T / _BEND) ** 2) for curve in splines)
+        return float(of_data + of_prior) if np.isfinite(of_data) else np.inf
+
+    def slope(self, stride: int = 1) -> Slope:
+        """With a stride, one bin stands for so many in the information of the random part."""
+        slope = self._of_the_random_part(stride)
+        self._add_prior(slope)
+        if self.evidence.causes and len(self.structure):
+            self.add_known_causes(slope)
+        return slope
+
+    def add_known_causes(self, slope: Slope) -> None:
+        """score = 2 Re Σ n tr(∂Tᴴ W (S_yz − T S_zz)) and information = 2 Re Σ n tr(∂Tᴴ W ∂T S_zz), with W = S⁻¹."""
+        bins, channels, causes = self.bins, len(self.evidence.channels), self.evidence.causes
+        whitener = np.sqrt(2 * bins.count)[:, None, None] * self.whitener
+        left_over = np.sqrt(2 * bins.count)[:, None, None] * (
+            self.whitener @ self.unexplained @ bins.matrices[:, :, channels:]
+        )
+        at_once = max(_JACOBIAN_ENTRIES // (channels * causes * len(slope.score)), 1)
+        for first in range(0, len(bins), at_once):
+            part = slice(first, first + at_once)
+            jacobian, places = Responses(self.structure, self.evidence, bins.frequency[part]).jacobian()
+            whitened = (whitener[part] @ jacobian.reshape(len(jacobian), channels, -1)).reshape(jacobian.shape)
+            weighted = bins.matrices[part, None, channels:, channels:].swapaxes(-1, -2) @ whitened
+            rows = whitened.reshape(-1, len(places)).conj().T
+            slope.score[places] += (rows @ left_over[part].ravel()).real
+            slope.information[np.ix_(places, places)] += (rows @ weighted.reshape(-1, len(places))).real
+
+    def _of_the_random_part(self, stride: int) -> Slope:
+        """score = Σ n tr((W R W − W) ∂S) and information = Σ n tr(W ∂S W ∂S), with W = S⁻¹."""
+        from stochlag.estimation.spectral.information_loop import sum_traces
+
+        spectrum, count = self.spectrum, self.bins.count
+        channels = len(self.evidence.channels)
+        unit_vectors = np.broadcast_to(np.eye(channels), spectrum.matrices.shape)
+        shaken = spectrum.factor @ adjoint(self.structure.forces)
+        vectors = self.whitener @ np.concatenate([unit_vectors, spectrum.transfer, spectrum.factor, shaken], axis=2)
+        excess = adjoint(vectors) @ (self.whitened - np.eye(channels)) @ vectors
+
+        owner, left, right, weights = self._changes()
+        pull = 2 * count @ (weights * excess[:, right, left])
+        alike, crossed = np.zeros((2, len(owner), len(owner)), dtype=complex)
+        firsts = np.arange(0, len(count), stride)
+        middles = np.minimum(firsts + stride // 2, len(count) - 1)
+        gram = adjoint(vectors[middles]) @ vectors[middles]
+        weights = weights[middles] * np.sqrt(np.add.reduceat(count, firsts))[:, None]
+        sum_traces(gram, left, right, weights, alike, crossed, np.zeros_like(owner))
+        alike += np.triu(alike, 1).T
+        crossed += adjoint(np.triu(crossed, 1))
+
+        # From the changes to the parameters that own them, and then to their real and imaginary parts.
+        size = len(self.structure.vector())
+        ownership = np.eye(size)[owner]
+        pull = pull @ ownership
+        total, difference = (_owned(matrix, ownership) for matrix in (alike + crossed, alike - crossed))
+        information = np.empty((size, 2, size, 2))
+        information[:, 0, :, 0], information[:, 0, :, 1] = 2 * total.real, -2 * difference.imag
+        information[:, 1, :, 0], information[:, 1, :, 1] = -2 * total.imag, -2 * difference.real
+        return Slope(pull.conj().view(float), information.reshape(2 * size, 2 * size))
+
+    def _changes(self) -> _Changes:
+        """The vectors are the unit vectors e_c, then the columns H_m of √g H, F_m of F, and V_m of F Lᴴ."""
+        structure, spectrum, places = self.structure, self.spectrum, self.structure.places
+        channels, modes = structure.shapes.shape
+        unit = np.arange(channels)
+        transfer, factor, shaken = (channels + k * modes + np.arange(modes) for k in range(3))
+
+        # ∂ ln(receptance), by ln ζ and by ln ω_m.
+        by_damping = -2j * structure.half_width * self.bins.frequency[:, None] * spectrum.receptance
+        by_frequency = by_damping - 2 * structure.frequency**2 * spectrum.receptance
+        coloured = np.sqrt(spectrum.colour)[:, None] * spectrum.receptance
+        by_shape = spectrum.derivatives[:, :, None] * coloured[:, None, :]
+        rows, columns = np.tril_indices(modes)
+        families = [
+            (places.log_frequency, transfer, shaken, by_frequency),
+            (places.log_damping, transfer, shaken, by_damping),
+            (places.shapes, unit[:, None], shaken, by_shape),
+            (places.forces[rows, columns], transfer[rows], factor[columns], np.ones((len(self.bins), 1))),
+            (places.colour, factor[:, None], factor[:, None], spectrum.colour_basis[:, None, :] / 2),
+            (
+                places.floors,
+                unit[:, None],
+                unit[:, None],
+                spectrum.floors[..., None] * spectrum.floor_basis[:, None] / 2,
+            ),
+        ]
+        numbers, weights = [], []
+        for *indices, weight in families:
+            spread = np.broadcast_arrays(*indices)
+            numbers.append([index.ravel() for index in spread])
+            weights.append(np.broadcast_to(weight, (len(weight), *spread[0].shape)).reshape(len(weight), -1))
+        owner, left, right = np.concatenate(numbers, axis=1)
+        return _Changes(owner, left, right, np.concatenate(weights, axis=1))
+
+    def _add_prior(self, slope: Slope) -> None:
+        places = self.structure.places
+        curves = [(places.colour, self.structure.colour), *zip(places.floors, self.structure.floors, strict=True)]
+        for place, curve in curves:
+            bends = second_differences(len(curve)) / _BEND
+            slope.score[2 * place] -= bends.T @ bends @ curve
+            slope.information[np.ix_(2 * place, 2 * place)] += bends.T @ bends
+
+
+def _owned(matrix: np.ndarray, ownership: np.ndarray) -> np.ndarray:
+    return ownership.T @ matrix.real @ ownership + 1j * (ownership.T @ matrix.imag @ ownership)
