@@ -42,10 +42,13 @@ def find_model(recording: Recording, settings: Settings) -> Model:
     stage("surveying the data")
     if decision := modal.beforehand(recording, settings):
         return in_normal_coordinates(decision.on_all_of(recording))
+    return concluded(in_own_columns(recording, settings))
+
+
+def in_own_columns(recording: Recording, settings: Settings) -> Estimate:
     problem = pose(recording, settings)
     estimate = start(problem, recording)
-    estimate = improve(estimate)
-    return concluded(estimate)
+    return improve(estimate)
 
 
 def concluded(estimate: Estimate) -> Model:
@@ -58,7 +61,9 @@ def concluded(estimate: Estimate) -> Model:
 
 def in_normal_coordinates(decision: modal.Decision) -> Model:
     stage("fitting the modes")
-    return model_of(decision.analysis.finished(), decision.reason)
+    settings = modal.for_isolated_modes(decision.analysis.settings)
+    analysis = decision.analysis.finished()
+    return model_of(analysis, decision.reason, lambda isolated: result_of(in_own_columns(isolated, settings)))
 
 
 def start(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Estimate:

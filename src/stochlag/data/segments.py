@@ -60,10 +60,14 @@ class Segmentation:
     def transformed(self, segment: np.ndarray) -> tuple[np.ndarray, float]:
         """Y over (line, signal), and the share of an independent value that one line is worth."""
         taper = _tukey(len(segment), self.taper)
-        energy = taper @ taper
+        energy = self.energy(len(segment))
         tapered = (segment - segment.mean(axis=0)) * taper[:, None]
         transform = np.sqrt(self.step / energy) * np.fft.rfft(tapered, self.length, axis=0)
         return transform, float(energy**2 / np.sum(taper**4) / self.length)
+
+    def energy(self, samples: int) -> float:
+        """Σ w², for the taper w of a segment of so many samples."""
+        return float(np.sum(_tukey(samples, self.taper) ** 2))
 
     def _unbroken(self, time: np.ndarray, is_read: np.ndarray) -> Iterator[slice]:
         read = np.flatnonzero(is_read)

@@ -11,6 +11,7 @@ from stochlag.estimation.spectral.evidence import Evidence
 from stochlag.estimation.spectral.fitting import ModalFit
 from stochlag.estimation.spectral.search import Poles, find_poles
 from stochlag.estimation.spectral.simplifying import simplified
+from stochlag.estimation.spectral.splitting import with_split_peaks
 from stochlag.estimation.spectral.verdicts import Role, Verdict, verdicts_on
 from stochlag.settings import Settings
 
@@ -44,11 +45,11 @@ class ModalAnalysis:
 
     def finished(self) -> Self:
         """With one pole for each nonlinear mode, and as few other numbers as the data allow."""
-        poles = self.poles
+        poles = with_split_peaks(self.poles, [mode for mode in self.modes if not self.verdicts[mode].is_nonlinear])
         if shoulders := self.poles_that_are(Role.SHOULDER):
-            kept = np.delete(np.arange(len(self.verdicts)), shoulders)
+            kept = np.delete(np.arange(len(poles.margins)), shoulders)
             margins = tuple(np.take(poles.margins, kept))
-            poles = replace(poles, fit=self.fit.refitted(self.fit.structure.of_modes(kept)), margins=margins)
+            poles = replace(poles, fit=poles.fit.refitted(poles.fit.structure.of_modes(kept)), margins=margins)
         if len(poles.fit.structure):
             poles = replace(poles, fit=simplified(poles.fit, poles.false_alarm))
         return replace(self, poles=poles)

@@ -1,25 +1,39 @@
-"""Whether a recording's columns are its coordinates. They are not if it has more modes than columns, or fewer."""
+"""Whether a recording's columns are its coordinates.
+
+They are not if it has more modes than columns, or fewer, or if the shapes show that each column mixes several masses.
+"""
 
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
+from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.evidence import Evidence
 from stochlag.estimation.spectral.fitting import ModalFit
+from stochlag.estimation.spectral.normal_form import NormalForm
 from stochlag.estimation.spectral.search import Poles, next_peaks
 from stochlag.estimation.spectral.verdicts import Role, clusters, shares, strength
 
 _MATTERS = 0.01  # of a channel's variance: a pole with less may be a flaw of a nonlinear system's spectrum
 _INDEPENDENT = 0.05  # the least singular value of shapes of unit length that span a direction
+_ASKEW = 0.03  # the cosine between two shapes that uneven friction, or a bracket's mass, may leave
+_WHIRLING = 0.3  # the share of a shape that is out of phase, from which it is no standing wave
 _MOSTLY = 0.5  # of a position's or a velocity's variance, which the modes must explain unless the rest is white
 _LEVEL = 10.0  # a floor that varies by a smaller factor is a sensor's own noise
+
+
+class _Peak(NamedTuple):
+    frequency: float
+    half_width: float
+    may_be_nonlinear: bool = True
 
 
 def has_several_peaks(evidence: Evidence) -> bool:
     """A glance, with no fit: whether there are sharp peaks that are not all harmonics of one."""
     _, peaks = next_peaks(Poles.none(evidence, false_alarm=1.0))
-    sharp = [(peak.frequency, peak.half_width) for peak in peaks if peak.is_sharp]
+    sharp = [_Peak(peak.frequency, peak.half_width) for peak in peaks if peak.is_sharp]
     return len(_unrelated(sorted(sharp))) > 1
 
 
@@ -31,6 +45,8 @@ def reason_for_modes(analysis: ModalAnalysis) -> str:
         return f"the data have {heard}, so each channel hears several"
     if _are_dependent(analysis):
         return f"the data have {heard}, and some channels repeat what others hear"
+    if columns == modes and _are_not_on_masses(analysis):
+        return f"the data have {heard}, but the shapes are not those of one mass at each channel"
     return ""
 
 
@@ -50,20 +66,63 @@ def _distinct_modes(analysis: ModalAnalysis) -> int:
         return len(groups)
     frequency, half_width = fit.structure.frequency, fit.structure.half_width
     groups.sort(key=lambda group: -strength(fit)[group].sum())
-    peaks = [(frequency[group].mean(), np.ptp(frequency[group]) / 2 + half_width[group].max()) for group in groups]
+    peaks = [
+        _Peak(
+            frequency[group].mean(),
+            np.ptp(frequency[group]) / 2 + half_width[group].max(),
+            bool(fit.evidence.causes) or any(verdicts[pole].is_nonlinear for pole in group),
+        )
+        for group in groups
+    ]
     return len(_unrelated(peaks))
 
 
-def _unrelated(peaks: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    """Of peaks with a frequency and a half width, those that lie at no multiple, sum or difference of earlier ones."""
-    kept: list[tuple[float, float]] = []
-    for frequency, half_width in peaks:
-        related = [(order * own, order * width) for own, width in kept for order in range(2, 8)]
-        for (first, first_width), (second, second_width) in combinations_with_replacement(kept, 2):
-            related += [(abs(first + sign * second), first_width + second_width) for sign in (1, -1)]
-        if all(abs(frequency - other) > half_width + width for other, width in related):
-            kept.append((frequency, half_width))
+def _unrelated(peaks: list[_Peak]) -> list[_Peak]:
+    """Those that lie at no multiple, sum or difference of earlier ones that may be nonlinear."""
+    kept: list[_Peak] = []
+    for peak in peaks:
+        parents = [other for other in kept if other.may_be_nonlinear]
+        related = [(order * own, order * width) for own, width, _ in parents for order in range(2, 8)]
+        for first, second in combinations_with_replacement(parents, 2):
+            width = first.half_width + second.half_width
+            related += [(abs(first.frequency + sign * second.frequency), width) for sign in (1, -1)]
+        if all(abs(peak.frequency - other) > peak.half_width + width for other, width in related):
+            kept.append(peak)
     return kept
+
+
+def _main_channels(recording: Recording) -> list[int]:
+    """One channel for each column."""
+    return [
+        next(k for k, channel in enumerate(recording.channels) if channel in (name, f"{name}_t", f"{name}_tt"))
+        for name in recording.coordinates
+    ]
+
+
+def _are_not_on_masses(analysis: ModalAnalysis) -> bool:
+    """With a mass m_c at each channel, the shapes of a linear structure are orthogonal: Σ_c m_c Φ_ca Φ_cb = 0."""
+    fit, verdicts = analysis.fit, [analysis.verdicts[mode] for mode in analysis.modes]
+    if len(verdicts) == 1 or not fit.is_white or any(verdict.is_nonlinear or verdict.doubt for verdict in verdicts):
+        return False
+    from scipy.optimize import least_squares
+
+    form, mains = NormalForm.of(fit, analysis.modes), _main_channels(analysis.recording)
+    sizes = np.linalg.norm(form.values.in_phase[mains], axis=1, keepdims=True)
+    shapes, errors, quadrature = (
+        part[mains] / sizes for part in (form.values.in_phase, form.errors.in_phase, form.values.quadrature)
+    )
+    if (np.linalg.norm(quadrature, axis=0) > _WHIRLING * np.linalg.norm(shapes, axis=0)).any():
+        return False
+
+    def cosines(log_masses: np.ndarray) -> np.ndarray:
+        """Between each two shapes, in units of their errors."""
+        roots = np.exp(log_masses / 2)[:, None]
+        norms = np.linalg.norm(roots * shapes, axis=0)
+        units, spreads = roots * shapes / norms, roots * errors / norms
+        variances = (units**2).T @ spreads**2
+        return (units.T @ units / (_ASKEW + np.sqrt(variances + variances.T)))[np.triu_indices(len(mains), 1)]
+
+    return bool(np.abs(least_squares(cosines, np.zeros(len(mains)), bounds=(-10, 10)).fun).max() > 4)
 
 
 def _are_dependent(analysis: ModalAnalysis) -> bool:
@@ -77,11 +136,8 @@ def _are_dependent(analysis: ModalAnalysis) -> bool:
         for pole, verdict in enumerate(analysis.verdicts)
         if verdict.role is Role.MODE or strength(fit)[pole] > _MATTERS
     ]
-    # One channel for each column, in units in which its largest entry is 1.
-    mains = [
-        next(k for k, channel in enumerate(recording.channels) if channel in (name, f"{name}_t", f"{name}_tt"))
-        for name in recording.coordinates
-    ]
+    # Each channel is taken in units of its own motion.
+    mains = _main_channels(recording)
     shapes = fit.structure.shapes[np.ix_(mains, moving)]
     sizes = np.sqrt(fit.powers[np.ix_(mains, moving)].sum(axis=0) / np.sum(np.abs(shapes) ** 2, axis=0))
     shapes = shapes / np.linalg.norm(shapes * sizes, axis=1, keepdims=True)

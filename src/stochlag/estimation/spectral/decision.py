@@ -7,6 +7,7 @@ from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.choice import has_several_peaks, reason_for_modes
 from stochlag.estimation.spectral.evidence import Evidence, NoSpectrumError
+from stochlag.mechanics.instruments import KINDS
 from stochlag.settings import Settings
 
 _TRIAL_VALUES = 2**22  # from which it is decided. A larger recording is then analysed again, whole
@@ -24,6 +25,12 @@ class Decision(NamedTuple):
 
 def is_asked_for(settings: Settings) -> bool:
     return settings.estimator == "spectral" or settings.band is not None
+
+
+def for_isolated_modes(settings: Settings) -> Settings:
+    """The modal analysis has dealt with the sensors and the force, and what names the columns no longer applies."""
+    blocks = {kind: "off" for kind in KINDS if kind not in ("offset", "anti_alias", "delay", "hold")}
+    return Settings.of({"blocks": blocks, "selection": {"false_alarm": settings.selection.false_alarm}})
 
 
 def beforehand(recording: Recording, settings: Settings) -> Decision | None:

@@ -29,6 +29,12 @@ def is_steady(evidence: Evidence, band: Band) -> bool:
     return bool(np.mean(power.var(axis=1) / power.mean(axis=1) ** 2) < _STEADY)
 
 
+def burstiness(evidence: Evidence, band: Band) -> float:
+    """mean |z|⁴ / 2 (mean |z|²)², which is 1 under a steady random force."""
+    power = np.abs(_envelope(evidence, band, _middle(evidence, band), _samples(evidence, [band]))) ** 2
+    return float(np.mean(power**2) / (2 * power.mean() ** 2))
+
+
 def rings_down_smoothly(evidence: Evidence, band: Band) -> bool:
     """Whether the amplitude only falls. Two modes in one band would beat."""
     size = np.abs(_envelope(evidence, band, _middle(evidence, band), _samples(evidence, [band])))
@@ -48,18 +54,20 @@ def coherence(evidence: Evidence, band: Band, parents: Sequence[tuple[Band, int]
     return float(abs(np.vdot(product, own)) ** 2 / (np.vdot(own, own).real * np.vdot(product, product).real))
 
 
-def frequency_shift(evidence: Evidence, band: Band) -> tuple[float, float]:
-    """By how much ω rises as |z|² grows by its mean, and the error of that.
+def frequency_shift(evidence: Evidence, band: Band, other: Band) -> tuple[float, float]:
+    """By how much a band's ω rises as |u|² grows by its usual size, and the error. u is the other's envelope, or z.
 
     Im(z̄ z_t) is |z|² times the momentary ω. In any Gaussian signal, two close modes too, its mean at a given |z|
-    is in proportion to |z|². So the fit Im(z̄ z_t) = (a + b |z|²) |z|² has b = 0 unless a spring is nonlinear.
+    is in proportion to |z|². So the fit Im(z̄ z_t) = (a + b |u|²) |z|² has b = 0 unless a spring is nonlinear.
     """
-    middle, samples = _middle(evidence, band), _samples(evidence, [band])
+    middle, samples = _middle(evidence, band), _samples(evidence, [max(band, other, key=lambda one: one.reach)])
     envelope, rate = (_envelope(evidence, band, middle, samples, order).ravel() for order in (0, 1))
     size = np.abs(envelope) / np.sqrt(np.mean(np.abs(envelope) ** 2))
+    power = np.abs(_envelope(evidence, other, _middle(evidence, other), samples).ravel()) ** 2
     momentary = (rate / envelope).imag
     # Its scatter falls as 1 / |z|, so these rows have equal errors.
-    columns, target = np.column_stack([size, size**3]), size * momentary
+    usual = np.average(power, weights=power) / 2  # the mean of a Gaussian one; more, if it comes in bursts
+    columns, target = np.column_stack([size, size * power / usual]), size * momentary
     influence = np.linalg.pinv(columns)
     coefficients = influence @ target
     shares = [part.sum() for part in np.array_split(influence[1] * (target - columns @ coefficients), _PIECES)]

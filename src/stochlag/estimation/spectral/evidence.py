@@ -20,6 +20,7 @@ _MOST_STARTS = 16  # segments whose first states are fitted
 _FLAT = 0.8  # of the Nyquist frequency: most digitizers pass all below it, and let no alias in
 _FIRST_LINE = 3  # the lines below hold the mean and the trend
 _FEWEST_LINES = 30
+_NEARLY_ALL = 0.9
 _LOUDER = 3.0  # in power
 _QUIETEST = 1e-7  # of a channel's spread: the noise that even exact numbers are taken to have
 
@@ -101,6 +102,17 @@ class Evidence:
         """How many known signals drive the modes: the inputs and the starts."""
         return len(self.inputs) + self.starts
 
+    def causes_in(self, segment: int, lines: np.ndarray) -> np.ndarray:
+        """The transforms z of the known causes in a leading segment, over (line, cause)."""
+        start = np.arange(self.starts) == segment
+        return np.column_stack([self.transforms[segment, lines, len(self.channels) :], np.tile(start, (len(lines), 1))])
+
+    def signals_of(self, transforms: np.ndarray, segment: int) -> np.ndarray:
+        """Back from transforms over (line, signal) to a leading segment's samples. Its ends stay faded."""
+        samples = len(self.segments[segment])
+        scale = np.sqrt(self.segmentation.energy(samples) / self.segmentation.step)
+        return scale * np.fft.irfft(transforms, self.segmentation.length, axis=0)[:samples]
+
     def without(self, low: float, high: float) -> Self:
         """Without the frequencies ω between these two, and the bins that reach into them."""
         frequency = self.spectra.frequency
@@ -135,7 +147,7 @@ class _Cut(NamedTuple):
         tried = [] if recording.inputs else segments[: 2 * _MOST_STARTS]
         stretches = [(segment, during) for segment in tried for during in free_decays(segment)]
         decays = [segment[during] for segment, during in stretches]
-        if sum(map(len, decays)) > sum(map(len, tried)) / 2:
+        if decays and _are_most_of(_of_one_length(decays), tried):
             kept = _of_one_length(decays[:_MOST_STARTS])
             untapered = replace(segmentation, length=len(kept[0]), taper=0.0)
             notes = () if is_all and len(kept) == len(decays) else (f"only {len(kept)} of the decays are used",)
@@ -144,6 +156,12 @@ class _Cut(NamedTuple):
         if recording.inputs and is_all and len(segments) <= _MOST_STARTS and min(lengths) > 0.8 * max(lengths):
             return cls(replace(segmentation, length=min(lengths), taper=0.0), _of_one_length(segments), is_all)
         return cls(segmentation, segments, is_all)
+
+
+def _are_most_of(parts: list[np.ndarray], segments: list[np.ndarray]) -> bool:
+    """In length, or in every channel's energy. Else the rest holds evidence, and blows count as a random force."""
+    energy, whole_energy = (sum(len(piece) * piece.var(axis=0) for piece in pieces) for pieces in (parts, segments))
+    return sum(map(len, parts)) > sum(map(len, segments)) / 2 or bool(np.all(energy > _NEARLY_ALL * whole_energy))
 
 
 def _of_one_length(segments: list[np.ndarray]) -> list[np.ndarray]:

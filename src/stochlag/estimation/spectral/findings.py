@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stochlag.estimation.spectral.analysis import ModalAnalysis
+from stochlag.estimation.spectral.envelopes import burstiness
 from stochlag.estimation.spectral.fitting import distance_from_poles
 from stochlag.estimation.spectral.lines import Line, line_at
 from stochlag.estimation.spectral.responses import Responses
@@ -16,6 +17,7 @@ from stochlag.mechanics.model import Caution
 _TURN = 2 * np.pi
 _MOST_CHANNELS = 6  # whose spectra are kept
 _POINTS = 300  # of a kept spectrum, beside those at its peaks
+_BURSTS = 3.0  # times the fourth moment of a Gaussian envelope
 _NOTABLE = 0.01  # of a channel's variance
 
 
@@ -30,7 +32,8 @@ def notes(analysis: ModalAnalysis) -> Iterator[str]:
         yield "the random force is not white: each mode has the volatility that it feels at its own frequency"
 
 
-def cautions(analysis: ModalAnalysis, names: Sequence[str]) -> Iterator[Caution]:
+def cautions(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequence[str]) -> Iterator[Caution]:
+    """`with_terms` are the modes whose nonlinear terms were found."""
     fit, evidence = analysis.fit, analysis.fit.evidence
 
     def place(pole: int) -> str:
@@ -40,7 +43,7 @@ def cautions(analysis: ModalAnalysis, names: Sequence[str]) -> Iterator[Caution]
         verdict = analysis.verdicts[mode]
         if verdict.doubt:
             yield Caution("doubtful_mode", f"The mode {name} at {place(mode)} is doubtful: {verdict.doubt}.")
-        if verdict.is_nonlinear:
+        if verdict.is_nonlinear and name not in with_terms:
             message = (
                 f"The mode {name} at {place(mode)} is nonlinear, and is given as the linear mode with the same peak: "
                 "its frequency is a mean, and its damping may be too high. Record a gentler motion."
@@ -66,6 +69,12 @@ def cautions(analysis: ModalAnalysis, names: Sequence[str]) -> Iterator[Caution]
     if not analysis.poles.is_complete:
         message = "The search ended with peaks still unexplained. Analyse a part at a time, with band=[low,high]."
         yield Caution("too_many_peaks", message)
+    if not evidence.causes and max(burstiness(evidence, fit.band_of(mode)) for mode in analysis.modes) > _BURSTS:
+        message = (
+            "The shaking comes in bursts, so a few moments decide the fit, and the errors may be too small. Record "
+            "for longer, or analyse a steady part."
+        )
+        yield Caution("unsteady_force", message)
     if not fit.is_white:
         message = (
             "The measured spectra depart from the model's by more than chance, so modes may be missing and the errors "

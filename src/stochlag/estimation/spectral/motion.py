@@ -32,12 +32,9 @@ def modal_motion(fit: ModalFit, segment: int) -> tuple[np.ndarray, np.ndarray]:
         for order in (0, 1):  # as a sensor on each normal coordinate would read them
             on_modes = Responses(structure, replace(evidence, orders=np.array([order])), omega[lines])
             by_mode = on_modes.by_mode(np.ones((1, len(structure))), structure.gains)[:, 0]
-            transforms[order, lines] += np.einsum("kjm,kj->km", by_mode, _causes(fit, segment, lines))
+            transforms[order, lines] += np.einsum("kjm,kj->km", by_mode, evidence.causes_in(segment, lines))
 
-    samples = len(evidence.segments[segment])
-    scale = np.sqrt(segmentation.step / (samples * (1 - 5 / 8 * segmentation.taper)))
-    positions, velocities = np.fft.irfft(transforms, segmentation.length, axis=1)[:, :samples] / scale
-    return positions, velocities
+    return evidence.signals_of(transforms[0], segment), evidence.signals_of(transforms[1], segment)
 
 
 def _of_the_random_part(fit: ModalFit, segment: int, lines: np.ndarray) -> np.ndarray:
@@ -46,7 +43,7 @@ def _of_the_random_part(fit: ModalFit, segment: int, lines: np.ndarray) -> np.nd
     readings = evidence.transforms[segment, lines, :channels]
     if evidence.causes:
         caused = Responses(structure, evidence, omega).total()
-        readings = readings - np.einsum("kcj,kj->kc", caused, _causes(fit, segment, lines))
+        readings = readings - np.einsum("kcj,kj->kc", caused, evidence.causes_in(segment, lines))
 
     run = _SAME_FILTER if channels > _SAME_FILTER else 1
     spectrum = Spectrum(structure, evidence, omega[::run])
@@ -54,12 +51,3 @@ def _of_the_random_part(fit: ModalFit, segment: int, lines: np.ndarray) -> np.nd
     filters = coloured[:, :, None] * (structure.forces @ adjoint(np.linalg.solve(spectrum.matrices, spectrum.factor)))
     positions = np.einsum("kmc,kc->km", filters[np.arange(len(lines)) // run], readings)
     return np.array([positions, 1j * omega[:, None] * positions])
-
-
-def _causes(fit: ModalFit, segment: int, lines: np.ndarray) -> np.ndarray:
-    """z, over (line, cause)."""
-    evidence = fit.evidence
-    start = np.arange(evidence.starts) == segment
-    return np.column_stack(
-        [evidence.transforms[segment, lines, len(evidence.channels) :], np.tile(start, (len(lines), 1))]
-    )

@@ -1,16 +1,19 @@
 """A modal analysis as a model: L = Σ ½ q_t² − ½ ω² q² in normal coordinates, and an equation for each sensor."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.account import data_account, provenance
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.findings import cautions, notes, spectra_record, unlisted_record
+from stochlag.estimation.spectral.isolation import isolated, nonlinear_modes
+from stochlag.estimation.spectral.merging import is_nonlinear, merged
 from stochlag.estimation.spectral.motion import modal_motion
 from stochlag.estimation.spectral.normal_form import NormalForm
 from stochlag.estimation.spectral.simplifying import usual_floors
@@ -23,7 +26,8 @@ _SIGNIFICANT = 3.3  # standard errors: chance exceeds them once in a thousand
 _MOST_SEGMENTS = 8  # from which the range of the motion is taken
 
 
-def model_of(analysis: ModalAnalysis, reason: str) -> Model:
+def model_of(analysis: ModalAnalysis, reason: str, search: Callable[[Recording], Model]) -> Model:
+    """`search` is the ordinary one, for a recording whose columns are its coordinates."""
     fit, recording, modes = analysis.fit, analysis.recording, analysis.modes
     if not modes:
         raise StochlagError(
@@ -32,7 +36,7 @@ def model_of(analysis: ModalAnalysis, reason: str) -> Model:
     names = coordinate_names(len(modes), (*recording.coordinates, *recording.inputs))
     form = NormalForm.of(fit, modes)
     terms, covariance = _terms_and_covariance(form, names, recording.inputs)
-    correlation = _correlation(form)
+    nonlinear = _nonlinear_part(analysis, names, form, search)
 
     # A shape lists the channels in the order of the file's columns.
     in_order = [channel.name for name in recording.coordinates for channel in Channel.all_of([name])]
@@ -49,19 +53,36 @@ def model_of(analysis: ModalAnalysis, reason: str) -> Model:
         **unlisted_record(analysis),
         "spectra": spectra_record(analysis),
     }
-    return Model(
+    linear = Model(
         coordinates=names,
         terms=terms,
         inputs=recording.inputs,
-        noise_correlation=correlation,
+        noise_correlation=_correlation(form),
         covariance=covariance.tolist(),
         sensor_noise={recording.channels[k]: float(noises[k]) for k in channels},
-        warnings=tuple(cautions(analysis, names)),
+        warnings=tuple(cautions(analysis, names, nonlinear.coordinates if nonlinear else ())),
         details=details,
         channels=tuple(recording.channels[k] for k in channels),
         blocks=tuple(_blocks(analysis, channels)),
         mixtures=tuple(_mixture(analysis, form, names, k) for k in channels),
     )
+    return merged(linear, nonlinear) if nonlinear else linear
+
+
+def _nonlinear_part(
+    analysis: ModalAnalysis, names: Sequence[str], form: NormalForm, search: Callable[[Recording], Model]
+) -> Model | None:
+    """The model of the modes that look nonlinear, if the search finds terms that make them so."""
+    places = {mode: analysis.modes.index(mode) for mode in nonlinear_modes(analysis)}
+    if not places:
+        return None
+    own_names = {mode: names[place] for mode, place in places.items()}
+    scales = {mode: complex(form.scales[place]) for mode, place in places.items()}
+    try:
+        found = search(isolated(analysis, own_names, scales))
+    except (StochlagError, np.linalg.LinAlgError):
+        return None
+    return found if is_nonlinear(found) else None
 
 
 def coordinate_names(modes: int, taken: Sequence[str]) -> tuple[str, ...]:

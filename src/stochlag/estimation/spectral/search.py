@@ -20,7 +20,7 @@ _MOST_FAILURES = 2  # rounds in a row that find nothing
 _LEAST_GAIN = 16.0  # of a peak that is tried. A window's gain falls short of the fitted pole's
 _LESSER = 0.05  # of the best peak's gain. A lesser one waits a round: it may be only the best one's shadow
 FOR_A_NUMBER = 1.5  # χ². Noise alone gains 1 for each number that is fitted
-_NEARLY = 0.6  # of the cost: a peak that gains more is worth a word
+NEARLY = 0.6  # of the cost: a peak that gains more is worth a word
 _PLAIN_DAMPING, _PLAIN_ERROR = 0.06, 0.15  # a pole with less damping, known so well, is plainly needed
 
 
@@ -97,7 +97,7 @@ def _with_peaks(poles: Poles, peaks: list[Peak]) -> Poles:
 
 def _noting(poles: Poles, fit: ModalFit, pole: int, margin: float) -> Poles:
     """With a note of a pole of that fit which did not pay, if it came near and looks like a mode."""
-    if margin < _NEARLY or fit.structure.damping[pole] > _PLAIN_DAMPING:
+    if margin < NEARLY or fit.structure.damping[pole] > _PLAIN_DAMPING:
         return poles
     return replace(poles, near_misses=(*poles.near_misses, float(fit.structure.frequency[pole])))
 

@@ -20,9 +20,13 @@ _TOUCHING = 3.0  # times the sum of their half widths: nearer peaks are one clus
 _SIGNIFICANT = 4.5  # standard errors of a frequency's shift with the amplitude
 _LEAST_SHIFT = 0.1  # of the half width
 _COHERENT = 0.4  # of a peak's own power. A mode that another only feeds has less
+_BEYOND_CHANCE = 14.0  # n c: once in a million, since hundreds of products are tried
 _MOST_PARENTS = 6  # the strongest peaks, whose harmonics are looked for
 _VAGUE = 0.4  # the relative error of a damping ratio
 _RESOLVED = 1.5  # spectral lines in a half width
+_MAY_BE_A_HARMONIC = (
+    "its phase follows that of stronger modes in part, so it may be a harmonic; record a gentler motion"
+)
 
 
 class Role(Enum):
@@ -46,25 +50,28 @@ def verdicts_on(poles: Poles) -> list[Verdict]:
     roles = [_role_by_width(fit, pole) for pole in range(len(fit.structure))]
     groups = sorted(clusters(fit, _with(roles, Role.MODE)), key=lambda group: -strength(fit)[group].sum())
     nonlinear: set[int] = set()
+    partly_locked: set[int] = set()
 
     # A sinusoid has harmonics too, and drives them in a nonlinear mode.
     parents = [[pole] for pole in _with(roles, Role.LINE)]
     for group in groups:
-        if family := _parents_of(fit, group, parents[:_MOST_PARENTS]):
-            nonlinear.update(*family)
+        family, is_wholly_locked = _parents_of(fit, group, parents[:_MOST_PARENTS])
+        nonlinear.update(*family)
+        if is_wholly_locked:
             roles = [Role.HARMONIC if pole in group else role for pole, role in enumerate(roles)]
             continue
+        if family:
+            partly_locked.update(group)
         parents.insert(len(parents) - roles.count(Role.LINE), group)
-        if _shifts_with_amplitude(fit, group):
+        if _is_nonlinear(fit, group):
             nonlinear.update(group)
             main = max(group, key=strength(fit).__getitem__)
             roles = [Role.SHOULDER if pole in group and pole != main else role for pole, role in enumerate(roles)]
 
     modes = _with(roles, Role.MODE)
-    return [
-        Verdict(role, pole in nonlinear, next(_doubts(poles, pole, modes), "") if role is Role.MODE else "")
-        for pole, role in enumerate(roles)
-    ]
+    doubts = {mode: next(_doubts(poles, mode, modes), "") for mode in modes}
+    doubts |= dict.fromkeys(partly_locked.intersection(modes), _MAY_BE_A_HARMONIC)
+    return [Verdict(role, pole in nonlinear, doubts.get(pole, "")) for pole, role in enumerate(roles)]
 
 
 def strength(fit: ModalFit) -> np.ndarray:
@@ -126,30 +133,41 @@ def _band_of(fit: ModalFit, group: list[int]) -> Band:
     return Band((low + high) / 2, min((high - low) / 2, (low + high) / 4), main.weights)
 
 
-def _shifts_with_amplitude(fit: ModalFit, group: list[int]) -> bool:
-    """The test needs a Gaussian signal, or a ring-down without beats. A measured input may be neither."""
-    evidence, band = fit.evidence, _band_of(fit, group)
-    if evidence.inputs or (evidence.is_decay and not rings_down_smoothly(evidence, band)):
-        return False
-    shift, error = frequency_shift(evidence, band)
+def shifts_with_amplitude(fit: ModalFit, group: list[int], other: list[int]) -> bool:
+    """Whether one peak's frequency depends on the amplitude of another, or of itself."""
+    shift, error = frequency_shift(fit.evidence, _band_of(fit, group), _band_of(fit, other))
     return abs(shift) > max(_SIGNIFICANT * error, _LEAST_SHIFT * fit.structure.half_width[group].min())
 
 
-def _parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> list[list[int]]:
-    """The peaks whose product this one is: ω = ±ω₁ ± ω₂ ± …, with the phases locked. Empty if there are none."""
+def _is_nonlinear(fit: ModalFit, group: list[int]) -> bool:
+    """The test needs a Gaussian signal, or a ring-down without beats. A measured input may be neither."""
+    evidence = fit.evidence
+    if evidence.inputs or (evidence.is_decay and not rings_down_smoothly(evidence, _band_of(fit, group))):
+        return False
+    is_not_exponential = evidence.is_decay and len(group) > 1
+    return is_not_exponential or shifts_with_amplitude(fit, group, group)
+
+
+def _parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> tuple[list[list[int]], bool]:
+    """The peaks to whose product this one is locked, with ω = ±ω₁ ± ω₂ ± …, and whether that is most of it."""
     band, bands = _band_of(fit, group), [_band_of(fit, parent) for parent in stronger]
     # Independent envelopes of n values are coherent beyond c with the chance exp(−n c).
     values = fit.structure.half_width[group].sum() * 2 * np.pi / fit.evidence.resolution * len(fit.evidence.segments)
     needed = np.clip(7 / values, _COHERENT * _own_share(fit, group, band), 0.8)
     # Bands that overlap hold the same signal, and are coherent whatever it is.
     apart = [k for k, other in enumerate(bands) if abs(other.frequency - band.frequency) > other.reach + band.reach]
+    partly: list[list[int]] = []
     for factors in _products(apart):
         frequency = sum(sign * bands[parent].frequency for parent, sign in factors)
         reach = band.reach + sum(bands[parent].reach for parent, _ in factors)
-        is_near = abs(frequency - band.frequency) < reach / 2 + fit.evidence.resolution
-        if is_near and coherence(fit.evidence, band, [(bands[parent], sign) for parent, sign in factors]) > needed:
-            return [stronger[parent] for parent, _ in factors]
-    return []
+        if abs(frequency - band.frequency) < reach / 2 + fit.evidence.resolution:
+            share = coherence(fit.evidence, band, [(bands[parent], sign) for parent, sign in factors])
+            family = [stronger[parent] for parent, _ in factors]
+            if share > needed:
+                return family, True
+            if values * share > _BEYOND_CHANCE and not fit.evidence.causes:
+                partly = partly or family
+    return partly, False
 
 
 def _products(parents: list[int]) -> Iterator[tuple[tuple[int, int], ...]]:

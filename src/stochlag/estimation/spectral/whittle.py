@@ -32,7 +32,7 @@ class Slope(NamedTuple):
 class _Changes(NamedTuple):
     """A change z of a parameter changes S by z weight u vᴴ and its adjoint. A parameter may own several such."""
 
-    owner: np.ndarray
+    owner: np.ndarray  # rising
     left: np.ndarray  # the number of u among the vectors
     right: np.ndarray  # that of v
     weights: np.ndarray  # over (bin, change)
@@ -125,14 +125,19 @@ class Whittle:
         crossed += adjoint(np.triu(crossed, 1))
 
         # From the changes to the parameters that own them, and then to their real and imaginary parts.
-        size = len(self.structure.vector())
-        ownership = np.eye(size)[owner]
-        pull = pull @ ownership
-        total, difference = (_owned(matrix, ownership) for matrix in (alike + crossed, alike - crossed))
-        information = np.empty((size, 2, size, 2))
-        information[:, 0, :, 0], information[:, 0, :, 1] = 2 * total.real, -2 * difference.imag
-        information[:, 1, :, 0], information[:, 1, :, 1] = -2 * total.imag, -2 * difference.real
-        return Slope(pull.conj().view(float), information.reshape(2 * size, 2 * size))
+        owners, owned_from = np.unique(owner, return_index=True)
+        pull = np.add.reduceat(pull, owned_from)
+        alike, crossed = (_in_blocks(matrix, owned_from) for matrix in (alike, crossed))
+        total, difference = alike + crossed, alike - crossed
+        size = 2 * len(self.structure.vector())
+        slope = Slope(np.zeros(size), np.zeros((size, size)))
+        real, imaginary = 2 * owners, 2 * owners + 1
+        slope.score[real], slope.score[imaginary] = pull.real, -pull.imag
+        slope.information[np.ix_(real, real)] = 2 * total.real
+        slope.information[np.ix_(real, imaginary)] = -2 * difference.imag
+        slope.information[np.ix_(imaginary, real)] = -2 * total.imag
+        slope.information[np.ix_(imaginary, imaginary)] = -2 * difference.real
+        return slope
 
     def _changes(self) -> _Changes:
         """The vectors are the unit vectors e_c, then the columns H_m of √g H, F_m of F, and V_m of F Lᴴ."""
@@ -152,7 +157,7 @@ class Whittle:
             (places.log_damping, transfer, shaken, by_damping),
             (places.shapes, unit[:, None], shaken, by_shape),
             (places.forces[rows, columns], transfer[rows], factor[columns], np.ones((len(self.bins), 1))),
-            (places.colour, factor[:, None], factor[:, None], spectrum.colour_basis[:, None, :] / 2),
+            (places.colour[:, None], factor, factor, spectrum.colour_basis[:, :, None] / 2),
             (
                 places.floors,
                 unit[:, None],
@@ -177,5 +182,6 @@ class Whittle:
             slope.information[np.ix_(2 * place, 2 * place)] += bends.T @ bends
 
 
-def _owned(matrix: np.ndarray, ownership: np.ndarray) -> np.ndarray:
-    return ownership.T @ matrix.real @ ownership + 1j * (ownership.T @ matrix.imag @ ownership)
+def _in_blocks(matrix: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """The sums over the blocks whose rows and columns begin at these."""
+    return np.add.reduceat(np.add.reduceat(matrix, firsts, axis=1), firsts, axis=0)

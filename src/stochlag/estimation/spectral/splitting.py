@@ -1,0 +1,47 @@
+"""Two modes that overlap, and that the sensors hear alike, look like one peak of slightly the wrong form."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stochlag.estimation.problem import penalty
+from stochlag.estimation.spectral.fitting import ModalFit, with_best_gains
+from stochlag.estimation.spectral.search import NEARLY, Poles
+
+_SUSPECT = 2.0  # standard deviations of the scatter about a peak. A false alarm only costs two fits
+
+
+def with_split_peaks(poles: Poles, modes: list[int]) -> Poles:
+    """Try a second pole on either flank of each of these whose peak fits badly."""
+    for mode in modes:
+        if not _fits_badly(poles.fit, mode):
+            continue
+        fit = poles.fit
+        gain, split = max(((trial.gain_over(fit), trial) for trial in _splits(poles, mode)), key=lambda pair: pair[0])
+        # A warning pays only for the search over the modes, and not for one over all spectral lines.
+        spared = penalty(len(fit.evidence.spectra), poles.false_alarm) - penalty(len(modes), poles.false_alarm)
+        if gain > poles.cost:
+            poles = replace(poles, fit=split, margins=(*poles.margins, gain / poles.cost))
+        elif gain > NEARLY * (poles.cost - spared * fit.dispersion):
+            poles = replace(poles, near_misses=(*poles.near_misses, float(split.structure.frequency[-1])))
+    return poles
+
+
+def _fits_badly(fit: ModalFit, mode: int) -> bool:
+    """In the sum of the channels that hears it best, n (measured / fitted − 1)² is a χ² of one degree in each bin."""
+    band, whittle = fit.band_of(mode), fit.whittle
+    near = np.abs(whittle.bins.frequency - band.frequency) < band.reach
+    directions = np.linalg.solve(whittle.whitener[near].conj().swapaxes(1, 2), band.weights[:, None])[:, :, 0]
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    ratio = np.einsum("ki,kij,kj->k", directions.conj(), whittle.whitened[near], directions).real
+    return bool(whittle.bins.count[near] @ (ratio - 1) ** 2 > near.sum() + _SUSPECT * np.sqrt(2 * near.sum()))
+
+
+def _splits(poles: Poles, mode: int) -> list[ModalFit]:
+    fit, structure = poles.fit, poles.fit.structure
+    force = float(np.linalg.norm(structure.forces[mode])) / 4
+    flanks = structure.frequency[mode] + structure.half_width[mode] * np.array([-1, 1])
+    starts = [
+        structure.with_mode(flank, structure.damping[mode] / 2, structure.shapes[:, mode], force) for flank in flanks
+    ]
+    return [fit.refitted(with_best_gains(start, fit.evidence), poles.tolerance) for start in starts]
