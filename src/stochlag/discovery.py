@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression import estimate as regression
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
 from stochlag.estimation.spectral import decision as modal
+from stochlag.estimation.spectral.isolation import may_be_a_term
 from stochlag.estimation.spectral.result import model_of
 from stochlag.library.statistics import Statistics
 from stochlag.library.survey import Source, Survey
@@ -42,13 +44,10 @@ def find_model(recording: Recording, settings: Settings) -> Model:
     stage("surveying the data")
     if decision := modal.beforehand(recording, settings):
         return in_normal_coordinates(decision.on_all_of(recording))
-    return concluded(in_own_columns(recording, settings))
-
-
-def in_own_columns(recording: Recording, settings: Settings) -> Estimate:
     problem = pose(recording, settings)
     estimate = start(problem, recording)
-    return improve(estimate)
+    estimate = improve(estimate)
+    return concluded(estimate)
 
 
 def concluded(estimate: Estimate) -> Model:
@@ -61,9 +60,14 @@ def concluded(estimate: Estimate) -> Model:
 
 def in_normal_coordinates(decision: modal.Decision) -> Model:
     stage("fitting the modes")
-    settings = modal.for_isolated_modes(decision.analysis.settings)
-    analysis = decision.analysis.finished()
-    return model_of(analysis, decision.reason, lambda isolated: result_of(in_own_columns(isolated, settings)))
+    settings = modal.for_isolated_modes(decision.analysis)
+    return model_of(decision.analysis.finished(), decision.reason, partial(_terms_of_modes, settings))
+
+
+def _terms_of_modes(settings: Settings, isolated: Recording) -> Model:
+    problem = pose(isolated, settings)
+    problem = replace(problem, library=problem.library.where(may_be_a_term))
+    return result_of(improve(start(problem, isolated)))
 
 
 def start(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Estimate:

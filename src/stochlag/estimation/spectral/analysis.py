@@ -44,12 +44,17 @@ class ModalAnalysis:
         return [int(pole) for pole in np.argsort(self.fit.structure.frequency) if self.verdicts[pole].role in roles]
 
     def finished(self) -> Self:
-        """With one pole for each nonlinear mode, and as few other numbers as the data allow."""
+        """With the modes that hide in another's peak, and as few other numbers as the data allow."""
+        if not self.modes:
+            return self
         poles = with_split_peaks(self.poles, [mode for mode in self.modes if not self.verdicts[mode].is_nonlinear])
-        if shoulders := self.poles_that_are(Role.SHOULDER):
-            kept = np.delete(np.arange(len(poles.margins)), shoulders)
-            margins = tuple(np.take(poles.margins, kept))
-            poles = replace(poles, fit=poles.fit.refitted(poles.fit.structure.of_modes(kept)), margins=margins)
-        if len(poles.fit.structure):
-            poles = replace(poles, fit=simplified(poles.fit, poles.false_alarm))
-        return replace(self, poles=poles)
+        return replace(self, poles=replace(poles, fit=simplified(poles.fit, poles.false_alarm)))
+
+    def with_one_pole_for(self, modes: list[int]) -> Self:
+        """Each of these becomes the linear mode whose peak is most like its own."""
+        shoulders = [pole for mode in modes for pole in self.verdicts[mode].shoulders]
+        if not shoulders:
+            return self
+        kept = np.delete(np.arange(len(self.verdicts)), shoulders)
+        fit = self.fit.refitted(self.fit.structure.of_modes(kept))
+        return replace(self, poles=replace(self.poles, fit=fit, margins=tuple(np.take(self.poles.margins, kept))))

@@ -13,7 +13,9 @@ from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.evidence import Evidence
 from stochlag.estimation.spectral.fitting import ModalFit
 from stochlag.estimation.spectral.normal_form import NormalForm
-from stochlag.estimation.spectral.search import Poles, next_peaks
+from stochlag.estimation.spectral.peaks import peaks_above
+from stochlag.estimation.spectral.search import LEAST_GAIN
+from stochlag.estimation.spectral.structure import Structure
 from stochlag.estimation.spectral.verdicts import Role, clusters, shares, strength
 
 _MATTERS = 0.01  # of a channel's variance: a pole with less may be a flaw of a nonlinear system's spectrum
@@ -31,10 +33,11 @@ class _Peak(NamedTuple):
 
 
 def has_several_peaks(evidence: Evidence) -> bool:
-    """A glance, with no fit: whether there are sharp peaks that are not all harmonics of one."""
-    _, peaks = next_peaks(Poles.none(evidence, false_alarm=1.0))
-    sharp = [_Peak(peak.frequency, peak.half_width) for peak in peaks if peak.is_sharp]
-    return len(_unrelated(sorted(sharp))) > 1
+    """A glance, with no fit: whether the highest peak and the sharp ones are not all harmonics of one."""
+    peaks = peaks_above(ModalFit(Structure.without_modes(evidence), evidence), LEAST_GAIN)
+    highest = max((peak.gain for peak in peaks), default=0)
+    notable = [_Peak(peak.frequency, peak.half_width) for peak in peaks if peak.is_sharp or peak.gain == highest]
+    return len(_unrelated(sorted(notable))) > 1
 
 
 def reason_for_modes(analysis: ModalAnalysis) -> str:
@@ -62,17 +65,18 @@ def _distinct_modes(analysis: ModalAnalysis) -> int:
     if not sure or (fit.is_white and not is_nonlinear):
         return len(sure)
     groups = [group for group in clusters(fit, sure) if strength(fit)[group].sum() > _MATTERS]
-    if not is_nonlinear and not fit.evidence.causes:
+    if len(analysis.recording.coordinates) == 1:
         return len(groups)
+
+    # One coordinate can shake another at a multiple of its frequency, and the resonance then unlocks the phase.
     frequency, half_width = fit.structure.frequency, fit.structure.half_width
-    groups.sort(key=lambda group: -strength(fit)[group].sum())
     peaks = [
         _Peak(
             frequency[group].mean(),
             np.ptp(frequency[group]) / 2 + half_width[group].max(),
-            bool(fit.evidence.causes) or any(verdicts[pole].is_nonlinear for pole in group),
+            any(verdicts[pole].is_nonlinear for pole in group),
         )
-        for group in groups
+        for group in sorted(groups, key=lambda group: -strength(fit)[group].sum())
     ]
     return len(_unrelated(peaks))
 

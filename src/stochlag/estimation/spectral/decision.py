@@ -27,10 +27,11 @@ def is_asked_for(settings: Settings) -> bool:
     return settings.estimator == "spectral" or settings.band is not None
 
 
-def for_isolated_modes(settings: Settings) -> Settings:
-    """The modal analysis has dealt with the sensors and the force, and what names the columns no longer applies."""
-    blocks = {kind: "off" for kind in KINDS if kind not in ("offset", "anti_alias", "delay", "hold")}
-    return Settings.of({"blocks": blocks, "selection": {"false_alarm": settings.selection.false_alarm}})
+def for_isolated_modes(analysis: ModalAnalysis) -> Settings:
+    """The analysis has dealt with the force and with most of the sensors. What names the columns no longer applies."""
+    left_in = ("offset", "anti_alias", "delay", "hold") if analysis.fit.evidence.causes else ()
+    blocks = {kind: "off" for kind in KINDS if kind not in left_in}
+    return Settings.of({"blocks": blocks, "selection.false_alarm": analysis.settings.selection.false_alarm})
 
 
 def beforehand(recording: Recording, settings: Settings) -> Decision | None:

@@ -13,6 +13,7 @@ from stochlag.data.spectra import fast_length
 from stochlag.estimation.spectral.evidence import Evidence
 
 _STEADY = 0.1  # var |z|² / (mean |z|²)². It is 0 for a sinusoid, and 1 for a Gaussian envelope
+_BURSTS = 6.0  # mean |z|⁴ / (mean |z|²)². It is 2 for a Gaussian envelope, and 6 if the force acts a third of the time
 _FEWEST_LINES = 8  # on each side of a band's middle
 _RIPPLE = 1.2  # times its net fall: the most that a smooth amplitude moves in all
 _PIECES = 24  # of the data, whose scatter gives an error
@@ -24,15 +25,24 @@ class Band(NamedTuple):
     weights: np.ndarray  # the channels' sum in which it is heard best is weightsᴴ y
 
 
+class Backbone(NamedTuple):
+    """How a mode's ω depends on an amplitude."""
+
+    at_rest: float
+    at_rest_error: float
+    shift: float  # as the square of the amplitude grows by its usual size
+    shift_error: float
+
+
 def is_steady(evidence: Evidence, band: Band) -> bool:
     power = np.abs(_envelope(evidence, band, _middle(evidence, band), _samples(evidence, [band]))) ** 2
     return bool(np.mean(power.var(axis=1) / power.mean(axis=1) ** 2) < _STEADY)
 
 
-def burstiness(evidence: Evidence, band: Band) -> float:
-    """mean |z|⁴ / 2 (mean |z|²)², which is 1 under a steady random force."""
+def comes_in_bursts(evidence: Evidence, band: Band) -> bool:
+    """Whether the random force is far from steady. Known causes may be as they like."""
     power = np.abs(_envelope(evidence, band, _middle(evidence, band), _samples(evidence, [band]))) ** 2
-    return float(np.mean(power**2) / (2 * power.mean() ** 2))
+    return not evidence.causes and bool(np.mean(power**2) > _BURSTS * power.mean() ** 2)
 
 
 def rings_down_smoothly(evidence: Evidence, band: Band) -> bool:
@@ -54,8 +64,8 @@ def coherence(evidence: Evidence, band: Band, parents: Sequence[tuple[Band, int]
     return float(abs(np.vdot(product, own)) ** 2 / (np.vdot(own, own).real * np.vdot(product, product).real))
 
 
-def frequency_shift(evidence: Evidence, band: Band, other: Band) -> tuple[float, float]:
-    """By how much a band's ω rises as |u|² grows by its usual size, and the error. u is the other's envelope, or z.
+def backbone(evidence: Evidence, band: Band, other: Band) -> Backbone:
+    """Of a band's envelope z, against the envelope u of another band, or of the same.
 
     Im(z̄ z_t) is |z|² times the momentary ω. In any Gaussian signal, two close modes too, its mean at a given |z|
     is in proportion to |z|². So the fit Im(z̄ z_t) = (a + b |u|²) |z|² has b = 0 unless a spring is nonlinear.
@@ -70,8 +80,9 @@ def frequency_shift(evidence: Evidence, band: Band, other: Band) -> tuple[float,
     columns, target = np.column_stack([size, size * power / usual]), size * momentary
     influence = np.linalg.pinv(columns)
     coefficients = influence @ target
-    shares = [part.sum() for part in np.array_split(influence[1] * (target - columns @ coefficients), _PIECES)]
-    return float(coefficients[1]), float(np.linalg.norm(shares))
+    pulls = influence * (target - columns @ coefficients)
+    errors = np.linalg.norm([part.sum(axis=1) for part in np.array_split(pulls, _PIECES, axis=1)], axis=0)
+    return Backbone(middle * evidence.resolution + coefficients[0], errors[0], coefficients[1], errors[1])
 
 
 def _middle(evidence: Evidence, band: Band) -> int:

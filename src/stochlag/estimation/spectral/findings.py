@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stochlag.estimation.spectral.analysis import ModalAnalysis
-from stochlag.estimation.spectral.envelopes import burstiness
+from stochlag.estimation.spectral.envelopes import comes_in_bursts
 from stochlag.estimation.spectral.fitting import distance_from_poles
 from stochlag.estimation.spectral.lines import Line, line_at
 from stochlag.estimation.spectral.responses import Responses
@@ -17,7 +17,6 @@ from stochlag.mechanics.model import Caution
 _TURN = 2 * np.pi
 _MOST_CHANNELS = 6  # whose spectra are kept
 _POINTS = 300  # of a kept spectrum, beside those at its peaks
-_BURSTS = 3.0  # times the fourth moment of a Gaussian envelope
 _NOTABLE = 0.01  # of a channel's variance
 
 
@@ -45,8 +44,8 @@ def cautions(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequence
             yield Caution("doubtful_mode", f"The mode {name} at {place(mode)} is doubtful: {verdict.doubt}.")
         if verdict.is_nonlinear and name not in with_terms:
             message = (
-                f"The mode {name} at {place(mode)} is nonlinear, and is given as the linear mode with the same peak: "
-                "its frequency is a mean, and its damping may be too high. Record a gentler motion."
+                f"The mode {name}, whose peak is at {place(mode)}, is nonlinear, but the search found no terms "
+                "for that. It is given as linear, and its damping may be too high. Record a gentler motion."
             )
             yield Caution("nonlinear_mode", message)
     low, high = evidence.band
@@ -69,7 +68,7 @@ def cautions(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequence
     if not analysis.poles.is_complete:
         message = "The search ended with peaks still unexplained. Analyse a part at a time, with band=[low,high]."
         yield Caution("too_many_peaks", message)
-    if not evidence.causes and max(burstiness(evidence, fit.band_of(mode)) for mode in analysis.modes) > _BURSTS:
+    if any(comes_in_bursts(evidence, fit.band_of(mode)) for mode in analysis.modes if strength(fit)[mode] > _NOTABLE):
         message = (
             "The shaking comes in bursts, so a few moments decide the fit, and the errors may be too small. Record "
             "for longer, or analyse a steady part."

@@ -8,29 +8,52 @@ import numpy as np
 from stochlag.data.recording import Batch, Recording
 from stochlag.data.spectra import fast_length
 from stochlag.estimation.spectral.analysis import ModalAnalysis
+from stochlag.estimation.spectral.envelopes import comes_in_bursts
+from stochlag.estimation.spectral.merging import is_quadratic
+from stochlag.estimation.spectral.motion import random_motion
 from stochlag.estimation.spectral.responses import Responses
 from stochlag.estimation.spectral.simplifying import usual_floors
-from stochlag.estimation.spectral.structure import Spectrum, Structure
+from stochlag.estimation.spectral.structure import Spectrum
 from stochlag.estimation.spectral.verdicts import Role, shifts_with_amplitude, strength
+from stochlag.library.candidates import Candidate
 from stochlag.mechanics.instruments import Channel
+from stochlag.mechanics.model import Part
 
-_MOST_MODES = 3  # the strongest. The ordinary search grows as the fourth power of their number
+_MOST_FAMILIES, _LARGEST_FAMILY = 4, 3  # the ordinary search grows as the fourth power of a family's size
+_MATTERS = 0.01  # of a channel's variance
 _MOST_SAMPLES = 200_000
 _SAMPLES_A_PERIOD = 12  # of the fastest mode: its fifth harmonic is kept
 _LINES_AT_ONCE = 2000
 _CLEARANCE = 100.0  # the least by which a mode's peak stays above the noise that is added
 
 
-def nonlinear_modes(analysis: ModalAnalysis) -> list[int]:
-    """Those that show it themselves, and those whose frequencies follow each other's amplitudes. Slowest first."""
-    fit, modes = analysis.fit, analysis.modes
-    found = {mode for mode in modes if analysis.verdicts[mode].is_nonlinear}
-    if not fit.evidence.causes:
-        found.update(*(pair for pair in permutations(modes, 2) if shifts_with_amplitude(fit, [pair[0]], [pair[1]])))
-    if len(modes) == 1 and fit.evidence.causes:  # no envelope tells, and one column is quickly searched
-        found = set(modes)
-    strongest = sorted(found, key=lambda mode: -strength(fit)[mode])[:_MOST_MODES]
-    return [mode for mode in modes if mode in strongest]
+def nonlinear_families(analysis: ModalAnalysis) -> list[list[int]]:
+    """The modes that look nonlinear. Those whose frequencies follow each other's amplitudes are searched together."""
+    fit, verdicts = analysis.fit, analysis.verdicts
+    if len(analysis.modes) == 1 and fit.evidence.causes:  # no envelope tells, and one column is quickly searched
+        return [analysis.modes]
+    strong = sorted(analysis.modes, key=lambda mode: -strength(fit)[mode])
+    strong = [mode for mode in strong if strength(fit)[mode] > _MATTERS]
+    # The search would explain bursts by the state, as a friction that fails at large amplitudes.
+    strong = [mode for mode in strong if not comes_in_bursts(fit.evidence, fit.band_of(mode))]
+    families = {mode: [mode] for mode in strong}
+    for first, second in permutations([] if fit.evidence.causes else strong, 2):
+        joined = sorted({*families[first], *families[second]}, key=analysis.modes.index)
+        if len(joined) <= _LARGEST_FAMILY and shifts_with_amplitude(fit, [first], [second]):
+            families |= dict.fromkeys(joined, joined)
+    found = [families[mode] for mode in strong if mode == families[mode][0]]
+    return [family for family in found if len(family) > 1 or verdicts[family[0]].is_nonlinear][:_MOST_FAMILIES]
+
+
+def may_be_a_term(candidate: Candidate) -> bool:
+    """In normal coordinates, only a nonlinear potential couples two modes. The random force is steady."""
+    states = candidate.expression.free_symbols
+    if candidate.part == Part.VARIANCE:
+        return not states
+    if len({str(state).removesuffix("_t") for state in states}) == 1 or candidate.part == Part.FORCING:
+        return True
+    is_potential = not any(str(state).endswith("_t") for state in states)
+    return is_potential and not is_quadratic(candidate.expression)
 
 
 def isolated(analysis: ModalAnalysis, names: dict[int, str], scales: dict[int, complex]) -> Recording:
@@ -63,7 +86,7 @@ def _as_noisy_positions(
 
     signals = {}
     for mode, name in names.items():
-        transform, missing = _heard_alone(analysis, mode, segment, length // 2 + 1)
+        transform, missing = _heard_alone(analysis, mode, list(names), segment, length // 2 + 1)
         # The same numbers every time, so that a discovery can be repeated.
         white = np.fft.rfft(np.random.default_rng([mode, segment]).standard_normal(length))
         heard = transform * np.sqrt(segmentation.energy(len(evidence.segments[segment])) * segmentation.step) / step
@@ -72,19 +95,19 @@ def _as_noisy_positions(
     return Batch(0, step * np.arange(length)[steady], signals)
 
 
-def _heard_alone(analysis: ModalAnalysis, mode: int, segment: int, lines: int) -> tuple[np.ndarray, np.ndarray]:
+def _heard_alone(
+    analysis: ModalAnalysis, mode: int, family: list[int], segment: int, lines: int
+) -> tuple[np.ndarray, np.ndarray]:
     """The transform of a mode's position plus white noise, in two parts: what is heard, and a density to be drawn.
 
     With the mode's shape φ, and the spectra N of all else, the sum z = φᴴ N⁻¹ Y / φᴴ N⁻¹ φ is q plus a disturbance
-    of the density n = 1 / φᴴ N⁻¹ φ (Capon, 1969). The search expects a white noise, of the level n₀ that n has about
-    the peak. Where n is less, noise is added. Where it is more, as at another mode, a z plus noise is a draw of
-    q plus the white noise, given z; a = (s + n₀) / (s + n), and s is the mode's own density.
+    of the density n = 1 / φᴴ N⁻¹ φ (Capon, 1969). The search expects a white noise, of the level n₀ that n has from
+    the peak to its third harmonic. Where n is less, noise is added. Where it is more, as at another mode,
+    a z plus noise is a draw of q plus the white noise, given z; a = (s + n₀) / (s + n), and s is q's density.
     """
-    fit, structure, evidence = analysis.fit, analysis.fit.structure, analysis.fit.evidence
+    structure, evidence = analysis.fit.structure, analysis.fit.evidence
     omega = evidence.resolution * np.arange(lines).clip(0.5)
-    colour = np.interp(omega, fit.whittle.bins.frequency, fit.whittle.spectrum.colour)
-    receptance = structure.of_modes(np.array([mode])).receptance(omega)[:, 0]
-    own = colour * structure.force_covariance[mode, mode].real * np.abs(receptance) ** 2
+    own = _own_density(analysis, mode, omega)
 
     low, high = evidence.band
     is_heard = (omega >= low) & (omega <= high)
@@ -92,6 +115,9 @@ def _heard_alone(analysis: ModalAnalysis, mode: int, segment: int, lines: int) -
         is_heard &= np.abs(omega - line.frequency) > line.reach
     heard = np.flatnonzero(is_heard)
     others = [pole for pole in analysis.poles_that_are(Role.MODE, Role.LINE, Role.BACKGROUND) if pole != mode]
+    # Where a line is mostly another searched mode's, it is left to that one. Else the two columns would seem coupled.
+    densities = {sibling: _own_density(analysis, sibling, omega) for sibling in family if sibling != mode}
+    is_taken = np.zeros(lines, dtype=bool)
     sums, disturbance = np.zeros(lines, dtype=complex), np.full(lines, np.inf)
     for part in np.array_split(heard, -(-len(heard) // _LINES_AT_ONCE)):
         rest = Spectrum(structure.of_modes(np.array(others, dtype=int)), evidence, omega[part])
@@ -100,12 +126,26 @@ def _heard_alone(analysis: ModalAnalysis, mode: int, segment: int, lines: int) -
         disturbance[part] = 1 / np.sum(weights * shape, axis=1).real
         readings = evidence.transforms[segment, part, : len(evidence.channels)]
         sums[part] = disturbance[part] * np.sum(weights * readings, axis=1)
+        for sibling, density in densities.items():
+            gain = disturbance[part] * np.abs(np.sum(weights * rest.derivatives * structure.shapes[:, sibling], axis=1))
+            is_taken[part] |= gain**2 * density[part] > own[part]
 
-    about_the_peak = is_heard & (np.abs(np.log(omega / structure.frequency[mode])) < np.log(1.5))
-    level = min(np.quantile(disturbance[about_the_peak], 0.9), own.max() / _CLEARANCE)
+    about_the_harmonics = (
+        is_heard & (omega > 0.7 * structure.frequency[mode]) & (omega < 3.3 * structure.frequency[mode])
+    )
+    level = min(np.quantile(disturbance[about_the_harmonics], 0.9), own.max() / _CLEARANCE)
     level = max(level, 10 * own[-1])  # so that it does not matter that the tail has no aliases
-    kept = np.minimum((own + level) / (own + disturbance), 1)
+    kept = np.where(is_taken, 0, np.minimum((own + level) / (own + disturbance), 1))
     return kept * sums, own + level - kept * (own + np.minimum(disturbance, level))
+
+
+def _own_density(analysis: ModalAnalysis, mode: int, omega: np.ndarray) -> np.ndarray:
+    """s, with the poles that make the shoulders of the mode's peak."""
+    whittle = analysis.fit.whittle
+    peak = analysis.fit.structure.of_modes(np.array([mode, *analysis.verdicts[mode].shoulders]))
+    shares = np.linalg.lstsq(peak.shapes[:, :1], peak.shapes)[0]
+    colour = np.interp(omega, whittle.bins.frequency, whittle.spectrum.colour)
+    return colour * np.sum(np.abs((shares * peak.receptance(omega)) @ peak.forces) ** 2, axis=1)
 
 
 def _without_known_responses(
@@ -120,7 +160,7 @@ def _without_known_responses(
     signals = {name: recorded[None, :, channels + k] for k, name in enumerate(evidence.inputs)}
     for mode, name in names.items():
         others = [pole for pole in analysis.poles_that_are(Role.MODE, Role.LINE) if pole != mode]
-        left = recorded[:, :channels] - _response(analysis, structure.of_modes(np.array(others, dtype=int)), segment)
+        left = recorded[:, :channels] - _response(analysis, others, segment)
         # Least squares, over the channels of the kind that hears it best.
         order = evidence.orders[np.argmax(fit.powers[:, mode] * weights**2)]
         shape = (structure.shapes[:, mode] / scales[mode]).real * weights * (evidence.orders == order)
@@ -128,9 +168,11 @@ def _without_known_responses(
     return Batch(0, evidence.segmentation.step * np.arange(len(recorded)), signals)
 
 
-def _response(analysis: ModalAnalysis, structure: Structure, segment: int) -> np.ndarray:
-    """What the known causes make these poles give the channels, over (sample, channel)."""
-    evidence, segmentation = analysis.fit.evidence, analysis.fit.evidence.segmentation
-    lines = np.arange(segmentation.lines)
-    response = Responses(structure, evidence, lines * evidence.resolution).total()
-    return evidence.signals_of(np.einsum("kcj,kj->kc", response, evidence.causes_in(segment, lines)), segment)
+def _response(analysis: ModalAnalysis, poles: list[int], segment: int) -> np.ndarray:
+    """What these poles give the channels, under the known causes and the random ones. It is over (sample, channel)."""
+    fit, evidence = analysis.fit, analysis.fit.evidence
+    lines = np.arange(evidence.segmentation.lines)
+    omega, structure = lines * evidence.resolution, fit.structure.of_modes(np.array(poles, dtype=int))
+    caused = np.einsum("kcj,kj->kc", Responses(structure, evidence, omega).total(), evidence.causes_in(segment, lines))
+    random = (1j * omega[:, None]) ** evidence.orders * (random_motion(fit, segment)[:, poles] @ structure.shapes.T)
+    return evidence.signals_of(caused + random, segment)

@@ -3,39 +3,54 @@
 from dataclasses import replace
 
 import numpy as np
+import sympy as sp
 from scipy.linalg import block_diag
 
-from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import rate_name
-from stochlag.mechanics.model import Caution, Model, Part, Term
+from stochlag.mechanics.model import PARTS, Caution, Model, Part, Term
+from stochlag.mechanics.variation import velocity
+
+
+def is_quadratic(term: sp.Expr) -> bool:
+    """Or of a lower degree: it then gives a linear force."""
+    return bool(term.is_polynomial() and sp.total_degree(term) <= 2)
 
 
 def is_nonlinear(model: Model) -> bool:
-    """Whether some term of its Lagrangian or of its dissipation is more than quadratic."""
-    states = [symbol(name) for coordinate in model.coordinates for name in (coordinate, rate_name(coordinate))]
-    motion = [term.expression for term in model.terms if term.part in (Part.LAGRANGIAN, Part.DISSIPATION)]
-    return any(not term.is_polynomial(*states) or term.as_poly(*states).total_degree() > 2 for term in motion)
+    motion = (term for term in model.terms if term.part in (Part.LAGRANGIAN, Part.DISSIPATION))
+    return not all(is_quadratic(term.expression) for term in motion)
 
 
 def merged(linear: Model, nonlinear: Model) -> Model:
     """`nonlinear` has some of the other's coordinates. The two were fitted apart, so their errors are independent."""
-    kept = [k for k, term in enumerate(linear.terms) if _owner(term) not in nonlinear.coordinates]
+    kept = [k for k, term in enumerate(linear.terms) if _holders(term).isdisjoint(nonlinear.coordinates)]
     covariance = block_diag(np.array(linear.covariance)[np.ix_(kept, kept)], nonlinear.covariance)
     terms = [*(linear.terms[k] for k in kept), *nonlinear.terms]
-    order = sorted(range(len(terms)), key=lambda k: (list(Part).index(Part(terms[k].part)), terms[k].std_error > 0))
+    order = sorted(range(len(terms)), key=lambda k: _place(terms[k], linear))
 
     about = ", ".join(nonlinear.coordinates)
     cautions = [
-        Caution(caution.code, f"In the fit of {about} alone: {caution.message}") for caution in nonlinear.warnings
+        Caution(caution.code, f"In the fit of {about} alone: {caution.message}")
+        for caution in nonlinear.warnings
+        if caution.code != "noisy_sensor"  # most of that noise stands for the other modes
     ]
+    data = dict(linear.details["data"])
+    for key in ("range", "mean", "spread"):
+        data[key] = data[key] | nonlinear.details["data"][key]
     return replace(
         linear,
         terms=tuple(terms[k] for k in order),
         covariance=covariance[np.ix_(order, order)].tolist(),
         warnings=(*linear.warnings, *cautions),
+        details={**linear.details, "data": data},
     )
 
 
-def _owner(term: Term) -> str:
-    """A linear mode's terms hold no other coordinate."""
-    return term.coordinate or str(next(iter(term.expression.free_symbols))).removesuffix("_t")
+def _place(term: Term, model: Model) -> tuple[int, bool, int]:
+    """By part, the masses first, and then by the slowest coordinate."""
+    slowest = min(k for k, name in enumerate(model.coordinates) if name in _holders(term))
+    is_mass = term.part == Part.LAGRANGIAN and term.expression == velocity(model.coordinates[slowest]) ** 2
+    return PARTS.index(term.part), not is_mass, slowest
+
+
+def _holders(term: Term) -> set[str | None]:
+    return {term.coordinate, *(str(state).removesuffix("_t") for state in term.expression.free_symbols)}

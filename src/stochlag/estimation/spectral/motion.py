@@ -17,16 +17,10 @@ _SAME_FILTER = 8  # lines in a row share it where channels are many. Its matrix 
 
 def modal_motion(fit: ModalFit, segment: int) -> tuple[np.ndarray, np.ndarray]:
     """The positions and the velocities in a leading segment, over (sample, pole). Its ends are faded as it was."""
-    structure, evidence, segmentation = fit.structure, fit.evidence, fit.evidence.segmentation
-    omega = np.arange(segmentation.lines) * evidence.resolution
-    low, high = evidence.band
-    inside = np.flatnonzero((omega >= low) & (omega <= high))
-    transforms = np.zeros((2, len(omega), len(structure)), dtype=complex)
-    at_once = max(_ENTRIES // structure.shapes.size // max(evidence.causes, 1), 1)
-    for first in range(0, len(inside), at_once):
-        lines = inside[first : first + at_once]
-        transforms[:, lines] = _of_the_random_part(fit, segment, lines)
-
+    structure, evidence = fit.structure, fit.evidence
+    omega, at_once = np.arange(evidence.segmentation.lines) * evidence.resolution, _lines_at_once(fit)
+    random = random_motion(fit, segment)
+    transforms = np.array([random, 1j * omega[:, None] * random])
     for first in range(0, len(omega) if evidence.causes else 0, at_once):
         lines = np.arange(first, min(first + at_once, len(omega)))
         for order in (0, 1):  # as a sensor on each normal coordinate would read them
@@ -37,7 +31,23 @@ def modal_motion(fit: ModalFit, segment: int) -> tuple[np.ndarray, np.ndarray]:
     return evidence.signals_of(transforms[0], segment), evidence.signals_of(transforms[1], segment)
 
 
-def _of_the_random_part(fit: ModalFit, segment: int, lines: np.ndarray) -> np.ndarray:
+def random_motion(fit: ModalFit, segment: int) -> np.ndarray:
+    """The transforms of what the random forces add to the positions, over (line, pole). They are 0 outside the band."""
+    omega = np.arange(fit.evidence.segmentation.lines) * fit.evidence.resolution
+    low, high = fit.evidence.band
+    inside, at_once = np.flatnonzero((omega >= low) & (omega <= high)), _lines_at_once(fit)
+    transforms = np.zeros((len(omega), len(fit.structure)), dtype=complex)
+    for first in range(0, len(inside), at_once):
+        lines = inside[first : first + at_once]
+        transforms[lines] = _filtered(fit, segment, lines)
+    return transforms
+
+
+def _lines_at_once(fit: ModalFit) -> int:
+    return max(_ENTRIES // fit.structure.shapes.size // max(fit.evidence.causes, 1), 1)
+
+
+def _filtered(fit: ModalFit, segment: int, lines: np.ndarray) -> np.ndarray:
     structure, evidence = fit.structure, fit.evidence
     omega, channels = lines * evidence.resolution, len(evidence.channels)
     readings = evidence.transforms[segment, lines, :channels]
@@ -49,5 +59,4 @@ def _of_the_random_part(fit: ModalFit, segment: int, lines: np.ndarray) -> np.nd
     spectrum = Spectrum(structure, evidence, omega[::run])
     coloured = np.sqrt(spectrum.colour)[:, None] * spectrum.receptance
     filters = coloured[:, :, None] * (structure.forces @ adjoint(np.linalg.solve(spectrum.matrices, spectrum.factor)))
-    positions = np.einsum("kmc,kc->km", filters[np.arange(len(lines)) // run], readings)
-    return np.array([positions, 1j * omega[:, None] * positions])
+    return np.einsum("kmc,kc->km", filters[np.arange(len(lines)) // run], readings)

@@ -4,7 +4,7 @@ The fit leaves the scale of each normal coordinate open. Here q_m is the displac
 which it moves most, and has unit mass.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -59,6 +59,14 @@ class NormalForm:
         covariance = fit.dispersion * jacobian @ fit.covariance[np.ix_(free, free)] @ jacobian.T
         return cls(values, covariance, structure.shapes[pivots, modes])
 
+    def with_frequency(self, place: int, frequency: float, error: float) -> Self:
+        """With one mode's ω from another estimate."""
+        values, covariance, entry = self.values.vector(), self.covariance.copy(), self.places.stiffness[place]
+        values[entry] = frequency**2
+        covariance[entry, :] = covariance[:, entry] = 0
+        covariance[entry, entry] = (2 * frequency * error) ** 2
+        return replace(self, values=self.values.like(values), covariance=covariance)
+
     @property
     def errors(self) -> Numbers:
         return self.values.like(np.sqrt(self.covariance.diagonal().clip(0)))
@@ -89,6 +97,7 @@ def _numbers(structure: Structure, fit: ModalFit, modes: list[int], pivots: np.n
     covariance = (forces @ forces.conj().T).real
     volatility = np.sqrt(covariance.diagonal()).clip(1e-150)
     shapes = structure.shapes[:, modes] / scales
+    shapes[pivots, range(len(modes))] = 1  # without a trace of rounding
     gains = structure.gains[modes, : len(fit.evidence.inputs)].T * scales
     return Numbers(
         stiffness=frequency**2,

@@ -1,7 +1,7 @@
 """A modal analysis as a model: L = Σ ½ q_t² − ½ ω² q² in normal coordinates, and an equation for each sensor."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import count
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,14 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.account import data_account, provenance
 from stochlag.estimation.spectral.analysis import ModalAnalysis
+from stochlag.estimation.spectral.envelopes import backbone
 from stochlag.estimation.spectral.findings import cautions, notes, spectra_record, unlisted_record
-from stochlag.estimation.spectral.isolation import isolated, nonlinear_modes
+from stochlag.estimation.spectral.isolation import isolated, nonlinear_families
 from stochlag.estimation.spectral.merging import is_nonlinear, merged
 from stochlag.estimation.spectral.motion import modal_motion
 from stochlag.estimation.spectral.normal_form import NormalForm
 from stochlag.estimation.spectral.simplifying import usual_floors
+from stochlag.estimation.spectral.verdicts import shifts_with_amplitude
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, rate_name
 from stochlag.mechanics.model import Model, Term
@@ -28,15 +30,44 @@ _MOST_SEGMENTS = 8  # from which the range of the motion is taken
 
 def model_of(analysis: ModalAnalysis, reason: str, search: Callable[[Recording], Model]) -> Model:
     """`search` is the ordinary one, for a recording whose columns are its coordinates."""
-    fit, recording, modes = analysis.fit, analysis.recording, analysis.modes
-    if not modes:
+    if not analysis.modes:
         raise StochlagError(
             "the spectra show no resonance; check the columns and the band, record for longer, or use estimator=auto"
         )
-    names = coordinate_names(len(modes), (*recording.coordinates, *recording.inputs))
+    searched = (_nonlinear_part(analysis, family, search) for family in nonlinear_families(analysis))
+    parts = [part for part in searched if part]
+    with_terms = [name for part in parts for name in part.coordinates]
+    named = dict(zip(analysis.modes, _names(analysis), strict=True))
+    simpler = analysis.with_one_pole_for([mode for mode, name in named.items() if name not in with_terms])
+    if len(simpler.modes) == len(named):
+        analysis = simpler
+    return reduce(merged, parts, _linear_model(analysis, reason, with_terms))
+
+
+def _nonlinear_part(analysis: ModalAnalysis, modes: list[int], search: Callable[[Recording], Model]) -> Model | None:
+    """The model of these modes alone, if the search finds terms that make them nonlinear."""
+    names = {mode: name for mode, name in zip(analysis.modes, _names(analysis), strict=True) if mode in modes}
+    scales = dict(zip(modes, NormalForm.of(analysis.fit, modes).scales, strict=True))
+    try:
+        found = search(isolated(analysis, names, scales))
+    except (StochlagError, np.linalg.LinAlgError):
+        return None
+    return found if is_nonlinear(found) else None
+
+
+def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str]) -> Model:
+    fit, recording, modes, names = analysis.fit, analysis.recording, analysis.modes, _names(analysis)
     form = NormalForm.of(fit, modes)
+    for place, mode in enumerate(modes):
+        # A model's modes are its small oscillations, and a nonlinear mode's peak lies where its larger ones are.
+        if (
+            not fit.evidence.inputs
+            and analysis.verdicts[mode].is_nonlinear
+            and shifts_with_amplitude(fit, [mode], [mode])
+        ):
+            curve = backbone(fit.evidence, fit.band_of(mode), fit.band_of(mode))
+            form = form.with_frequency(place, curve.at_rest, curve.at_rest_error)
     terms, covariance = _terms_and_covariance(form, names, recording.inputs)
-    nonlinear = _nonlinear_part(analysis, names, form, search)
 
     # A shape lists the channels in the order of the file's columns.
     in_order = [channel.name for name in recording.coordinates for channel in Channel.all_of([name])]
@@ -53,44 +84,27 @@ def model_of(analysis: ModalAnalysis, reason: str, search: Callable[[Recording],
         **unlisted_record(analysis),
         "spectra": spectra_record(analysis),
     }
-    linear = Model(
+    return Model(
         coordinates=names,
         terms=terms,
         inputs=recording.inputs,
         noise_correlation=_correlation(form),
         covariance=covariance.tolist(),
         sensor_noise={recording.channels[k]: float(noises[k]) for k in channels},
-        warnings=tuple(cautions(analysis, names, nonlinear.coordinates if nonlinear else ())),
+        warnings=tuple(cautions(analysis, names, with_terms)),
         details=details,
         channels=tuple(recording.channels[k] for k in channels),
         blocks=tuple(_blocks(analysis, channels)),
         mixtures=tuple(_mixture(analysis, form, names, k) for k in channels),
     )
-    return merged(linear, nonlinear) if nonlinear else linear
 
 
-def _nonlinear_part(
-    analysis: ModalAnalysis, names: Sequence[str], form: NormalForm, search: Callable[[Recording], Model]
-) -> Model | None:
-    """The model of the modes that look nonlinear, if the search finds terms that make them so."""
-    places = {mode: analysis.modes.index(mode) for mode in nonlinear_modes(analysis)}
-    if not places:
-        return None
-    own_names = {mode: names[place] for mode, place in places.items()}
-    scales = {mode: complex(form.scales[place]) for mode, place in places.items()}
-    try:
-        found = search(isolated(analysis, own_names, scales))
-    except (StochlagError, np.linalg.LinAlgError):
-        return None
-    return found if is_nonlinear(found) else None
-
-
-def coordinate_names(modes: int, taken: Sequence[str]) -> tuple[str, ...]:
+def _names(analysis: ModalAnalysis) -> tuple[str, ...]:
     """q1, q2, …, unless a column has such a name."""
-    letters = ("q" * length for length in count(1))
-    return next(
-        names for letter in letters if set(names := tuple(f"{letter}{k + 1}" for k in range(modes))).isdisjoint(taken)
-    )
+    taken, letter = {*analysis.recording.coordinates, *analysis.recording.inputs}, "q"
+    while taken.intersection(names := tuple(f"{letter}{k + 1}" for k in range(len(analysis.modes)))):
+        letter += "q"
+    return names
 
 
 def _terms_and_covariance(

@@ -17,7 +17,7 @@ from stochlag.progress import stage
 MOST_POLES = 40
 _MOST_ROUNDS = 16
 _MOST_FAILURES = 2  # rounds in a row that find nothing
-_LEAST_GAIN = 16.0  # of a peak that is tried. A window's gain falls short of the fitted pole's
+LEAST_GAIN = 16.0  # of a peak that is tried. A window's gain falls short of the fitted pole's
 _LESSER = 0.05  # of the best peak's gain. A lesser one waits a round: it may be only the best one's shadow
 FOR_A_NUMBER = 1.5  # χ². Noise alone gains 1 for each number that is fitted
 NEARLY = 0.6  # of the cost: a peak that gains more is worth a word
@@ -61,7 +61,7 @@ def find_poles(poles: Poles) -> Poles:
     failures = 0
     for _ in range(_MOST_ROUNDS):
         stage(f"looking for modes: {len(poles.fit.structure)} so far")
-        poles, peaks = next_peaks(poles)
+        poles, peaks = _next_peaks(poles)
         peaks = peaks[: MOST_POLES - len(poles.fit.structure)]
         if not peaks or failures == _MOST_FAILURES:
             return replace(_without_needless(poles), is_complete=len(poles.fit.structure) < MOST_POLES)
@@ -75,10 +75,10 @@ def find_poles(poles: Poles) -> Poles:
     return _without_needless(poles)
 
 
-def next_peaks(poles: Poles) -> tuple[Poles, list[Peak]]:
+def _next_peaks(poles: Poles) -> tuple[Poles, list[Peak]]:
     """The peaks to try next. Those that are sinusoids are left out of the spectra on the way."""
     peaks = []
-    for peak in peaks_above(poles.fit, _LEAST_GAIN):
+    for peak in peaks_above(poles.fit, LEAST_GAIN):
         band = Band(peak.frequency, 3 * peak.half_width, peak.weights)
         if line := line_in(poles.fit.evidence, band):
             poles = poles.without_line(line, poles.fit.structure)

@@ -7,7 +7,7 @@ from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
 
-from stochlag.estimation.spectral.envelopes import Band, coherence, frequency_shift, rings_down_smoothly
+from stochlag.estimation.spectral.envelopes import Band, backbone, coherence, comes_in_bursts, rings_down_smoothly
 from stochlag.estimation.spectral.fitting import ModalFit, least_damping, loudness
 from stochlag.estimation.spectral.search import Poles
 from stochlag.estimation.spectral.structure import Spectrum
@@ -17,6 +17,7 @@ _BROAD = 0.1  # damping ratio, from which a band of the force looks like a mode
 _UNDAMPED = 0.02  # ζ ω T. A ring-down that loses less is a sinusoid
 _ALIKE = 0.9  # the modal assurance criterion of two shapes that the sensors cannot tell apart
 _TOUCHING = 3.0  # times the sum of their half widths: nearer peaks are one cluster
+_OVERLAPPING = 0.75  # the same, for peaks with no dip between them
 _SIGNIFICANT = 4.5  # standard errors of a frequency's shift with the amplitude
 _LEAST_SHIFT = 0.1  # of the half width
 _COHERENT = 0.4  # of a peak's own power. A mode that another only feeds has less
@@ -24,9 +25,7 @@ _BEYOND_CHANCE = 14.0  # n c: once in a million, since hundreds of products are 
 _MOST_PARENTS = 6  # the strongest peaks, whose harmonics are looked for
 _VAGUE = 0.4  # the relative error of a damping ratio
 _RESOLVED = 1.5  # spectral lines in a half width
-_MAY_BE_A_HARMONIC = (
-    "its phase follows that of stronger modes in part, so it may be a harmonic; record a gentler motion"
-)
+_MAY_BE_A_HARMONIC = "its phase partly follows stronger modes, so it may be a harmonic; record a gentler motion"
 
 
 class Role(Enum):
@@ -42,36 +41,43 @@ class Verdict:
     role: Role
     is_nonlinear: bool = False
     doubt: str = ""
+    shoulders: tuple[int, ...] = ()  # the other poles that make up its peak
 
 
 def verdicts_on(poles: Poles) -> list[Verdict]:
     """One for each pole."""
     fit = poles.fit
-    roles = [_role_by_width(fit, pole) for pole in range(len(fit.structure))]
+    roles = {pole: _role_by_width(fit, pole) for pole in range(len(fit.structure))}
     groups = sorted(clusters(fit, _with(roles, Role.MODE)), key=lambda group: -strength(fit)[group].sum())
+    lines = [[pole] for pole in _with(roles, Role.LINE)]  # a sinusoid drives its harmonics in a nonlinear mode
+    own: list[list[int]] = []  # the peaks that are no harmonics
     nonlinear: set[int] = set()
     partly_locked: set[int] = set()
-
-    # A sinusoid has harmonics too, and drives them in a nonlinear mode.
-    parents = [[pole] for pole in _with(roles, Role.LINE)]
     for group in groups:
-        family, is_wholly_locked = _parents_of(fit, group, parents[:_MOST_PARENTS])
+        family, is_wholly_locked = _parents_of(fit, group, [*own, *lines][:_MOST_PARENTS])
         nonlinear.update(*family)
-        if is_wholly_locked:
-            roles = [Role.HARMONIC if pole in group else role for pole, role in enumerate(roles)]
+        if is_wholly_locked or any(_rings_with(fit, group, parent) for parent in own if parent[0] in nonlinear):
+            roles |= dict.fromkeys(group, Role.HARMONIC)
             continue
+        own.append(group)
         if family:
             partly_locked.update(group)
-        parents.insert(len(parents) - roles.count(Role.LINE), group)
         if _is_nonlinear(fit, group):
             nonlinear.update(group)
-            main = max(group, key=strength(fit).__getitem__)
-            roles = [Role.SHOULDER if pole in group and pole != main else role for pole, role in enumerate(roles)]
+
+    shoulders = {}
+    for group in own:
+        if group[0] in nonlinear:
+            main, *others = sorted(group, key=lambda pole: -strength(fit)[pole])
+            shoulders[main] = tuple(others)
+            roles |= dict.fromkeys(others, Role.SHOULDER)
 
     modes = _with(roles, Role.MODE)
-    doubts = {mode: next(_doubts(poles, mode, modes), "") for mode in modes}
+    doubts = {mode: next(_doubts(poles, mode, modes), "") for mode in modes if not shoulders.get(mode)}
     doubts |= dict.fromkeys(partly_locked.intersection(modes), _MAY_BE_A_HARMONIC)
-    return [Verdict(role, pole in nonlinear, doubts.get(pole, "")) for pole, role in enumerate(roles)]
+    return [
+        Verdict(role, pole in nonlinear, doubts.get(pole, ""), shoulders.get(pole, ())) for pole, role in roles.items()
+    ]
 
 
 def strength(fit: ModalFit) -> np.ndarray:
@@ -101,8 +107,8 @@ def clusters(fit: ModalFit, poles: list[int]) -> list[list[int]]:
     return [group for pole, group in groups.items() if pole == group[0]]
 
 
-def _with(roles: list[Role], wanted: Role) -> list[int]:
-    return [pole for pole, role in enumerate(roles) if role is wanted]
+def _with(roles: dict[int, Role], wanted: Role) -> list[int]:
+    return [pole for pole, role in roles.items() if role is wanted]
 
 
 def _role_by_width(fit: ModalFit, pole: int) -> Role:
@@ -125,6 +131,10 @@ def _separation(fit: ModalFit, first: int, second: int) -> float:
     return float(np.ptp(fit.structure.frequency[pair]) / widths.sum())
 
 
+def _overlap(fit: ModalFit, first: int, second: int) -> bool:
+    return _separation(fit, first, second) < _OVERLAPPING and assurance(fit, first, second) > _ALIKE
+
+
 def _band_of(fit: ModalFit, group: list[int]) -> Band:
     bands = [fit.band_of(pole) for pole in group]
     low = min(band.frequency - band.reach for band in bands)
@@ -135,17 +145,31 @@ def _band_of(fit: ModalFit, group: list[int]) -> Band:
 
 def shifts_with_amplitude(fit: ModalFit, group: list[int], other: list[int]) -> bool:
     """Whether one peak's frequency depends on the amplitude of another, or of itself."""
-    shift, error = frequency_shift(fit.evidence, _band_of(fit, group), _band_of(fit, other))
-    return abs(shift) > max(_SIGNIFICANT * error, _LEAST_SHIFT * fit.structure.half_width[group].min())
+    curve = backbone(fit.evidence, _band_of(fit, group), _band_of(fit, other))
+    return abs(curve.shift) > max(
+        _SIGNIFICANT * curve.shift_error, _LEAST_SHIFT * fit.structure.half_width[group].min()
+    )
 
 
 def _is_nonlinear(fit: ModalFit, group: list[int]) -> bool:
-    """The test needs a Gaussian signal, or a ring-down without beats. A measured input may be neither."""
     evidence = fit.evidence
+    # Known causes make a linear mode ring as one exponential. Another decay needs several that overlap.
+    if evidence.causes and any(_overlap(fit, *pair) for pair in combinations(group, 2)):
+        return True
+    # The test of the shift needs a Gaussian signal, or a ring-down without beats. A measured input may be neither.
     if evidence.inputs or (evidence.is_decay and not rings_down_smoothly(evidence, _band_of(fit, group))):
         return False
-    is_not_exponential = evidence.is_decay and len(group) > 1
-    return is_not_exponential or shifts_with_amplitude(fit, group, group)
+    return shifts_with_amplitude(fit, group, group)
+
+
+def _rings_with(fit: ModalFit, group: list[int], parent: list[int]) -> bool:
+    """In a ring-down the other poles drown a harmonic's envelope. It lies at a multiple, and dies sooner."""
+    frequency, half_width = fit.structure.frequency, fit.structure.half_width
+    if not fit.evidence.is_decay or half_width[group].min() < 1.5 * half_width[parent].min():
+        return False
+    orders = np.arange(2, 8)[:, None, None]
+    distances = np.abs(frequency[group] - orders * frequency[parent, None])
+    return bool((distances < half_width[group] + orders * half_width[parent, None]).any())
 
 
 def _parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> tuple[list[list[int]], bool]:
@@ -167,6 +191,9 @@ def _parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> t
                 return family, True
             if values * share > _BEYOND_CHANCE and not fit.evidence.causes:
                 partly = partly or family
+    # A blow starts all modes in step, whatever their frequencies.
+    if any(comes_in_bursts(fit.evidence, _band_of(fit, parent)) for parent in partly):
+        return [], False
     return partly, False
 
 
@@ -197,7 +224,7 @@ def _doubts(poles: Poles, mode: int, modes: list[int]) -> Iterator[str]:
     if structure.damping[mode] > _BROAD:
         yield "it is so broad that it may be a band of the force; record the force, or try another one"
     for other in modes:
-        if other != mode and _separation(fit, mode, other) < 0.75 and assurance(fit, mode, other) > _ALIKE:
+        if other != mode and _overlap(fit, mode, other):
             yield "it overlaps a peak of the same shape, and both may be one mode that drifts; add a sensor elsewhere"
     if min(frequency - evidence.band[0], evidence.band[1] - frequency) < 2 * half_width:
         yield "it lies at the edge of the band; widen the band"
