@@ -101,6 +101,10 @@ class Model(mechanics.Model):
         from stochlag.estimation.scoring import residuals_on
         from stochlag.settings import Settings
 
+        if self.mixtures:
+            raise StochlagError(
+                "a model in normal coordinates has no score; discover the other data, and compare modes"
+            )
         recording = read(data, Settings.of({"inputs": self.inputs} | settings))
         has_same_signals = set(recording.coordinates) == set(self.coordinates) and recording.inputs == self.inputs
         if not has_same_signals or recording.is_field != self.is_field:

@@ -1,8 +1,9 @@
 """An xarray Dataset as a recording, read a few realizations at a time."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise, product
 
 import numpy as np
 import xarray as xr
@@ -17,6 +18,7 @@ from stochlag.errors import StochlagError, suggestion
 from stochlag.settings import Settings
 
 _SPACE = ("x", "y", "z", "s", "space", "position", "length", "sensor", "node")
+_LONGEST_WHOLE, _LONGEST_PIECE = 2**23, 2**21  # values of a realization that is read at once, and of a piece of one
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,7 @@ class _Layout:
 
     sources: dict[str, tuple[xr.Variable, float]]
     dimensions: tuple[Hashable | None, Hashable, Hashable | None]  # realization, time and space
-    time: np.ndarray
+    time: np.ndarray  # of a whole realization, or of its first piece
     sensors: np.ndarray | slice
 
     def values(self, variable: xr.Variable, rows: range, during: slice = slice(None)) -> np.ndarray:
@@ -49,6 +51,43 @@ class _Layout:
         return Batch(first + rows.start, self.time, signals)
 
 
+@dataclass(frozen=True, eq=False)
+class _Piece:
+    """A stretch of a realization that is too long for memory. It counts as a record of its own."""
+
+    layout: _Layout
+    clock: "_Clock"
+    row: int
+    during: slice
+    number: int
+
+    def __call__(self) -> Batch:
+        rows = range(self.row, self.row + 1)
+        signals = {
+            name: finite(self.layout.values(variable, rows, self.during), factor)
+            for name, (variable, factor) in self.layout.sources.items()
+        }
+        return Batch(self.number, self.clock.time(self.during)[0], signals)
+
+
+@dataclass(frozen=True, eq=False)
+class _Clock:
+    stamps: xr.Variable | None
+    header: Header
+    rate: float = 0.0  # where there are no stamps
+
+    def time(self, during: slice) -> tuple[np.ndarray, str]:
+        """From the first stamp of all, and the unit that the stamps had."""
+        if self.stamps is None:
+            return np.arange(during.start, during.stop) / self.rate, "s"
+        raw = self.stamps[during].values
+        time, unit = seconds_of(np.concatenate([self.stamps[:1].values, raw]), self.header)
+        if (stuck := ~(np.diff(time[1:]) > 0)).any():
+            number = during.start + stuck.argmax() + 2
+            raise StochlagError(f"time does not advance at its value number {number}; sort or mend it, or give rate=HZ")
+        return evened(time[1:], raw), unit
+
+
 def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
     ours = "stochlag_format" in dataset.attrs
     if ours:
@@ -68,8 +107,11 @@ def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
     )
     names = [name for name in names if name != clock]
     width = dataset.sizes[space] if space else 1
-    check_size(len(names), dataset.sizes[along] * width * len(names))
-    time, unit = _time(dataset, clock, along, settings)
+    pieces = _pieces(dataset.sizes[along], len(names), is_field=space is not None)
+    chunks = [dataset[name].encoding.get("preferred_chunks", {}).get(along, 0) for name in names]
+    check_size(len(names), max([pieces[0].stop, *chunks]) * width * len(names))
+    stamps = _clock(dataset, clock, along, settings)
+    time, unit = stamps.time(pieces[0])
 
     places, sensors = None, slice(None)
     headers = [_header(dataset, name) for name in names]
@@ -99,13 +141,17 @@ def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
     together = max(fitting // chunk, 1) * chunk if chunk <= 8 * fitting else fitting
     together = together if chunk > 1 else -(-count // -(-count // together))
     first = int(dataset["realization"][0]) if ours and "realization" in dataset.coords else 0
-    loaders = tuple(
+    loaders: tuple[Callable[[], Batch], ...] = tuple(
         partial(layout.batch, range(row, min(row + together, count)), first) for row in range(0, count, together)
     )
     notes = [
         f"time: {'from the rate' if settings.rate else f'the dimension {along}' + f', in {unit}' * bool(unit)}",
         *roles.notes,
     ]
+    if len(pieces) > 1:
+        stretches = enumerate(product(range(count), pieces), first * len(pieces))
+        loaders = tuple(_Piece(layout, stamps, row, during, number) for number, (row, during) in stretches)
+        notes.append(f"each realization is read as {len(pieces)} records, to spare memory")
     if places is not None:
         notes.append(f"field: {len(places)} of {width} sensors along {space}")
     units = roles.units | ({"time": "s"} if unit else {})
@@ -115,8 +161,8 @@ def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
     return Recording(
         roles.coordinates,
         loaders,
-        count,
-        count * len(time),
+        count * len(pieces),
+        count * dataset.sizes[along],
         roles.channels,
         roles.inputs,
         roles.angles,
@@ -124,8 +170,8 @@ def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
         units,
         tuple(notes),
         rate_of(time),
-        first,
-        0.0 if settings.rate or clock is None else epoch_of(dataset[clock].values, unit),
+        first * len(pieces),
+        0.0 if settings.rate or clock is None else epoch_of(dataset[clock].variable[pieces[0]].values, unit),
     )
 
 
@@ -183,18 +229,20 @@ def _dimensions(dataset: xr.Dataset, settings: Settings) -> tuple[Hashable | Non
     return across, timed[0], space
 
 
-def _time(dataset: xr.Dataset, clock: Hashable | None, along: Hashable, settings: Settings) -> tuple[np.ndarray, str]:
+def _clock(dataset: xr.Dataset, name: Hashable | None, along: Hashable, settings: Settings) -> _Clock:
     if settings.rate:
-        return np.arange(dataset.sizes[along]) / settings.rate, "s"
-    if clock is None or dataset[clock].dtype.kind not in "iufmM":
+        return _Clock(None, Header.of(str(along)), settings.rate)
+    if name is None or dataset[name].dtype.kind not in "iufmM":
         raise StochlagError(f"the dimension {along} has no times; give the sampling rate as rate=HZ")
-    raw = dataset[clock].values
-    time, unit = seconds_of(raw, _header(dataset, clock))
-    if (stuck := ~(np.diff(time) > 0)).any():
-        raise StochlagError(
-            f"time does not advance at its value number {stuck.argmax() + 2}; sort or mend it, or give rate=HZ"
-        )
-    return evened(time, raw), unit
+    return _Clock(dataset[name].variable, _header(dataset, name))
+
+
+def _pieces(samples: int, signals: int, is_field: bool) -> list[slice]:
+    """The stretches in which a realization is read."""
+    if is_field or samples * signals <= _LONGEST_WHOLE:
+        return [slice(0, samples)]
+    count = -(-samples * signals // _LONGEST_PIECE)
+    return [slice(first, last) for first, last in pairwise(k * samples // count for k in range(count + 1))]
 
 
 def _sensors(dataset: xr.Dataset, space: Hashable, start: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:

@@ -195,12 +195,14 @@ def _text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
+# An index would hold all time stamps in memory.
+_AS_STORED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "create_default_indexes": False}
+
+
 def _netcdf(path: Path, settings: Settings) -> Any:
     import xarray as xr
 
-    return xr.open_dataset(
-        path.absolute(), engine="netcdf4", group=settings.sheet, decode_times=False, decode_timedelta=False, cache=False
-    )
+    return xr.open_dataset(path.absolute(), engine="netcdf4", group=settings.sheet, cache=False, **_AS_STORED)
 
 
 def _store(path: Path, settings: Settings) -> Any:
@@ -210,7 +212,7 @@ def _store(path: Path, settings: Settings) -> Any:
 
     path = path.absolute() / (settings.sheet or "")  # Dask's workers may run elsewhere
     store = open_whole(path)
-    dataset = xr.open_zarr(path, consolidated=False, chunks=None, decode_times=False, decode_timedelta=False)
+    dataset = xr.open_zarr(path, consolidated=False, chunks=None, **_AS_STORED)
     for name, variable in dataset.data_vars.items() if "stochlag_format" in dataset.attrs else ():
         if variable.dims[:2] == ("realization", "time"):
             variable.encoding["shortcut"] = WholeChunks.of(path / str(name), store[name])
