@@ -86,7 +86,7 @@ def discovered(system, path, *settings, twice=True):
 
 def verdict(system, model):
     found = compare(system, model)
-    is_near = all(abs(value - system.values[name]) < 5 * error for name, (value, error) in found.estimates.items())
+    is_near = all(abs(value - found.truth[name]) < 5 * error for name, (value, error) in found.estimates.items())
     return "right" if found.is_exact and is_near else "WRONG"
 
 

@@ -58,7 +58,8 @@ def filmed(truth, noise=0.0, seed=0):
 
 
 def scores(truth, model):
-    return [(value - truth.values[name]) / error for name, (value, error) in compare(truth, model).estimates.items()]
+    found = compare(truth, model)
+    return [(value - found.truth[name]) / error for name, (value, error) in found.estimates.items()]
 
 
 def assert_recovers(truth, model, warnings=()):

@@ -101,7 +101,7 @@ class Model(mechanics.Model):
         from stochlag.estimation.scoring import residuals_on
         from stochlag.settings import Settings
 
-        if self.mixtures:
+        if mechanics.is_modal(self):
             raise StochlagError(
                 "a model in normal coordinates has no score; discover the other data, and compare modes"
             )

@@ -187,3 +187,8 @@ def without_drives(model: Model) -> Model:
         return model
     covariance = model.covariance and tuple(tuple(model.covariance[i][j] for j in kept) for i in kept)
     return replace(model, terms=tuple(model.terms[k] for k in kept), covariance=covariance)
+
+
+def is_modal(model: Model) -> bool:
+    """Whether it was discovered in normal coordinates, which are neither the columns nor a system file's own."""
+    return bool(model.details.get("estimator", {}).get("name") == "spectral")

@@ -17,6 +17,7 @@ from typing import Any
 
 from stochlag.errors import StochlagError
 from stochlag.mechanics.system import System
+from stochlag.mechanics.variation import state_names
 from stochlag.pipeline.config import ConfigFolder
 from stochlag.pipeline.fingerprints import data_stamp, source_hash
 from stochlag.pipeline.load import Load, numbers_in
@@ -74,7 +75,8 @@ class Plan:
     def estimators(self, name: str) -> list[str]:
         chosen = self.folder.settings(name).estimator
         system = self.folder.system(name)
-        if chosen != "auto" or system.data or system.sensor_equations or self.folder.settings(name).band:
+        lacks_states = system.sensors and not set(state_names(system.coordinates)) <= set(system.sensors)
+        if chosen != "auto" or system.data or lacks_states or self.folder.settings(name).band:
             return [chosen]
         return list(dict.fromkeys(self.config.estimators))
 

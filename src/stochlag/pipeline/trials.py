@@ -14,7 +14,7 @@ from stochlag.data.readers.reading import read
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Model, normalized
+from stochlag.mechanics.model import Model, is_modal, normalized
 from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import state_names
@@ -61,14 +61,15 @@ def run_trials(system: System, task: Mapping[str, Any], store: Path) -> Iterator
 
 
 def _judged(system: System, model: Model) -> dict[str, Any]:
-    comparison, others = compare(system, about_rest(model, system)), incomparable(model, system)
+    comparison = compare(system, model if is_modal(model) else about_rest(model, system))
+    others = incomparable(model, system)
     true_kinds, found_kinds = kinds_of_blocks(system.model), kinds_of_blocks(model)
     return {
         "refusal": "",
         "is_exact": comparison.is_exact,
         "warnings": [each.code for each in model.warnings],
         "estimates": {
-            name: [system.values[name], *each] for name, each in comparison.estimates.items() if name not in others
+            name: [comparison.truth[name], *each] for name, each in comparison.estimates.items() if name not in others
         },
         "true_blocks": sorted(found_kinds & true_kinds),
         "false_blocks": sorted(found_kinds - true_kinds),
@@ -85,6 +86,8 @@ def _as_filmed(recording: Recording, axis: str, value: float, seed: int) -> Reco
 
 def _discovered(recording: Recording, settings: Settings, libraries: dict[str, Any]) -> Model:
     """Methods with the same library share its pass, as they do in the workflow."""
+    if discovery.needs_no_library(recording, settings):
+        return discovery.discover(recording, settings)
     if (key := settings.library.model_dump_json()) not in libraries:
         first = discovery.pose(recording, Settings.of({"library": settings.library.model_dump()}))
         libraries[key] = first.statistics(recording, with_mean=True)

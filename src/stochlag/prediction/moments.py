@@ -8,7 +8,7 @@ import numpy as np
 
 from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Model, normalized
+from stochlag.mechanics.model import Model, is_modal, normalized
 from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import state_names
@@ -41,9 +41,12 @@ def predict(
 ) -> Prediction:
     """The true and a discovered model get the same noise, so their difference is the models' own."""
     model = normalized(model)
-    experiment = (
-        replace(Experiment.of(system), model=model) if recording is None else as_recorded(model, recording.loaders[0]())
-    )
+    if recording is not None:
+        experiment = as_recorded(model, recording.loaders[0]())
+    elif is_modal(model):  # the system's own start is in other coordinates
+        experiment = replace(Experiment.of(system), model=model, start=_start_of(model), spread=None)
+    else:
+        experiment = replace(Experiment.of(system), model=model)
     training = experiment.step * (experiment.samples - 1)
     duration = system.prediction.duration or 2 * training
     if recording is not None and model.inputs:  # nothing is known of them past the record
@@ -84,6 +87,10 @@ def predict(
     return Prediction(
         np.arange(len(mean[ENERGY])) * experiment.step * every * thinning, experiment.space, mean, std, training
     )
+
+
+def _start_of(model: Model) -> np.ndarray:
+    return Request(inputs=dict.fromkeys(model.inputs, "0")).experiment(model).start[:, :1]
 
 
 def as_recorded(model: Model, batch: Batch) -> Experiment:

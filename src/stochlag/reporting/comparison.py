@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Model, normalized, without_drives
+from stochlag.mechanics.model import Model, is_modal, normalized, without_drives
+from stochlag.mechanics.modes import modes
 from stochlag.mechanics.polynomials import Algebra
 from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
@@ -39,6 +40,7 @@ class Result:
 class Comparison:
     is_exact: bool  # whether it has just the true terms
     estimates: dict[str, tuple[float, float]]  # each parameter, and its standard error
+    truth: dict[str, float]  # each parameter's true value
 
 
 def compare(system: System, model: Model) -> Comparison:
@@ -47,6 +49,8 @@ def compare(system: System, model: Model) -> Comparison:
     Those that only set the scale, such as the first mass, keep their true values and are left out. So are drives,
     whose frequency stands inside their terms.
     """
+    if is_modal(model):
+        return _by_modes(system, model)
     model = without_drives(model)
     algebra, rows = Algebra({}, {}), dict[tuple, int]()
 
@@ -124,4 +128,18 @@ def compare(system: System, model: Model) -> Comparison:
         if np.abs(step).max() < 1e-5:
             break
     errors = np.linalg.norm(inverse @ (found[:, 1:] / unit[:, None]), axis=1) * sizes
-    return Comparison(is_exact, {name: (values[name], float(error)) for name, error in zip(names, errors, strict=True)})
+    estimates = {name: (values[name], float(error)) for name, error in zip(names, errors, strict=True)}
+    return Comparison(is_exact, estimates, system.values)
+
+
+def _by_modes(system: System, model: Model) -> Comparison:
+    """Each true frequency and damping ratio, beside those of the nearest mode that was found."""
+    true_modes, found_modes = modes(system.model), modes(model)
+    estimates, truth, matched = {}, dict[str, float](), set()
+    for number, mode in enumerate(true_modes if found_modes else (), 1):
+        nearest = min(found_modes, key=lambda found: abs(found.frequency - mode.frequency))
+        matched.add(nearest.frequency)
+        estimates[f"frequency {number}"] = nearest.frequency, nearest.frequency_error
+        estimates[f"damping ratio {number}"] = nearest.damping_ratio, nearest.damping_ratio_error
+        truth |= {f"frequency {number}": mode.frequency, f"damping ratio {number}": mode.damping_ratio}
+    return Comparison(len(true_modes) == len(found_modes) == len(matched), estimates, truth)

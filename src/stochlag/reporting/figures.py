@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stochlag.mechanics.formula import text_of
-from stochlag.mechanics.model import Model
+from stochlag.mechanics.model import Model, is_modal
 from stochlag.prediction.moments import ENERGY, Prediction, load
 from stochlag.reporting.comparison import Result
 from stochlag.reporting.equations import formula_of
@@ -25,6 +25,9 @@ def write_figures(results: Sequence[Result], folder: Path) -> None:
         {"truth" if origin == "truth" else "discovered": load(path) for origin, path in each.predictions.items()}
         for each in results
     ]
+    for model, run in zip(models, runs, strict=True):
+        if is_modal(model):  # the true motion is in other coordinates
+            run.pop("truth", None)
     cases = list(zip(results, models, runs, strict=True))
 
     with figure(folder / "basis", 1.35 * len(cases) + 0.1) as drawing:
@@ -76,7 +79,11 @@ def _legend(drawing: Figure) -> None:
 
 def _stems(axes: Axes, model: Model, part: str, title: str) -> None:
     chosen = [term for term in model.terms if term.part == part]
-    library = list(dict.fromkeys([*model.details["candidates"][part], *(text_of(term.expression) for term in chosen)]))
+    if not chosen:
+        axes.set_axis_off()
+        return
+    candidates = model.details.get("candidates", {}).get(part, ())
+    library = list(dict.fromkeys([*candidates, *(text_of(term.expression) for term in chosen)]))
     axes.plot(range(1, len(library) + 1), np.zeros(len(library)), "o", color=GREY, markersize=1.8)
     largest, labels = max(abs(term.coefficient) for term in chosen), dict[int, list]()
     for term in chosen:

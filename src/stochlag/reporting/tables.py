@@ -43,13 +43,14 @@ def write_tables(results: Sequence[Result], folder: Path) -> None:
 
 
 def _formulas(result: Result, comparisons: dict[str, Comparison], headings: tuple[str, ...]) -> Iterator[list[Cell]]:
-    title, truth = result.title, result.system.values
+    title = result.title
     for source, model in {"truth": result.truth, "paper": result.paper, **result.models}.items():
         if model is None:
             continue
         values = (
             {name: value for name, (value, _) in comparisons[source].estimates.items()} if source in comparisons else {}
         )
+        truth = comparisons[source].truth if source in comparisons else result.system.values
         values = result.system.paper.parameters if source == "paper" else values
         verdict = ["", "", ", ".join(f"{name} {_percent(value, truth[name])}" for name, value in values.items())]
         if source in comparisons and values:
@@ -68,9 +69,9 @@ def _formulas(result: Result, comparisons: dict[str, Comparison], headings: tupl
 
 
 def _parameters(result: Result, comparisons: dict[str, Comparison], estimators: Sequence[str]) -> Iterator[list[Cell]]:
-    names = dict.fromkeys(name for each in comparisons.values() for name in each.estimates)
-    for k, name in enumerate(names):
-        truth, paper = result.system.values[name], result.system.paper.parameters.get(name)
+    truths = {name: comparison.truth[name] for comparison in comparisons.values() for name in comparison.estimates}
+    for k, (name, truth) in enumerate(truths.items()):
+        paper = result.system.paper.parameters.get(name)
         row: list[Cell] = [
             result.title * (not k),
             name,
