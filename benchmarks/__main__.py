@@ -12,9 +12,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
+import pandas as pd
 import xarray as xr
 
-from benchmarks import cases
+from benchmarks import cases, structures
 from stochlag import Model
 from stochlag.reporting.comparison import compare
 from stochlag.reporting.grids import markdown
@@ -138,6 +139,23 @@ def peers(folder):
     ]
 
 
+def modes(folder):
+    yield ["Job", "Ours, CPU", "pyOMA2, CPU", "Ratio", "Our MB", "Its MB", "Our answer", "Its answer"]
+    for name in structures.TIMED:
+        (_, warm, process), (_, its_warm, its_process) = (
+            contest("modes_stochlag", 4, name),
+            contest("modes_pyoma", 2, name),
+        )
+        times = [f"{call['cpu']:.3g} s" for call in (warm, its_warm)]
+        memory = [f"{whole.megabytes:.0f}" for whole in (process, its_process)]
+        yield [name, *times, f"{its_warm['cpu'] / warm['cpu']:.0f}", *memory, warm["answer"], its_warm["answer"]]
+    pd.DataFrame(structures.FOOTBRIDGE.record()).to_csv(folder / "bridge.csv", index=False, float_format="%.7g")
+    *_, whole = (run("stochlag", "discover", folder / "bridge.csv", "--out", folder) for _ in range(2))
+    is_right = structures.FOOTBRIDGE.is_given_by([mode.frequency for mode in Model.load(folder).modes])
+    job = "24 channels, 12 modes, 120,000 samples: whole command"
+    yield [job, f"{whole.cpu:.3g} s", "", "", f"{whole.megabytes:.0f}", "", "right" if is_right else "WRONG", ""]
+
+
 def ensembles(folder):
     yield ["Job", "Wall, s", "CPU, s", "MB", "Answer"]
     for factor in (1, 10, 100):
@@ -222,7 +240,8 @@ def coordinates(folder):
 
 def main():
     groups = {
-        each.__name__: each for each in (peers, ensembles, paper, mechanics, measured, instruments, large, coordinates)
+        each.__name__: each
+        for each in (peers, modes, ensembles, paper, mechanics, measured, instruments, large, coordinates)
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(groups)}; all by default")

@@ -90,6 +90,31 @@ def discover_sfi(path):
     return fit
 
 
+def modes_stochlag(name):
+    import stochlag
+    from benchmarks.structures import TIMED
+
+    structure = TIMED[name]
+    record = structure.record()
+    return lambda: _verdict(structure, [mode.frequency for mode in stochlag.discover(record).modes])
+
+
+def modes_pyoma(name):
+    from benchmarks.modal import pyoma_frequencies
+    from benchmarks.structures import TIMED
+
+    structure = TIMED[name]
+    record = structure.record()
+    readings = np.column_stack([record[name] for name in structure.channels])
+    return lambda: _verdict(
+        structure, pyoma_frequencies(readings, structure.rate, ["Neu"], with_errors=True)["Neu"]
+    ).lower()
+
+
+def _verdict(structure, hertz):
+    return "right" if structure.is_given_by(hertz) else f"WRONG: {len(hertz)} modes"
+
+
 def library_stage(path, *threads):
     """Each call takes the next number of threads."""
     import dask

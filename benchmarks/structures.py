@@ -99,3 +99,18 @@ def random_structure(seed):
         corner=random.choice([np.inf, np.inf, 3]),
         lines=tuple(12 ** random.random(random.choice([0, 0, 0, 1, 2]))),
     )
+
+
+def beam(modes, channels, **more):
+    """Pinned at both ends, with accelerometers along it. Its stiffness is partly that of a cable."""
+    numbers, places = np.arange(1, modes + 1), (np.arange(channels) + 0.63) / (channels + 0.5)
+    shapes = np.sin(np.pi * np.outer(places, numbers))
+    return Structure.of(1.3 * numbers**1.15, np.linspace(0.007, 0.02, modes), shapes, **more)
+
+
+TIMED = {
+    "3 channels, 5 modes, 60,000 samples": beam(5, 3),
+    "4 channels, 6 modes, 60,000 samples": beam(6, 4, corner=4.0),
+    "6 channels, 8 modes, 120,000 samples": beam(8, 6, rate=50.0, samples=120_000),
+}
+FOOTBRIDGE = beam(12, 24, rate=80.0, samples=120_000)

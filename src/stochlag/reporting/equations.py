@@ -126,9 +126,10 @@ def _correlations(model: Model) -> Iterator[Equation]:
     errors = model.details.get("correlation_error")
     for i, row in enumerate(model.noise_correlation or ()):
         for j in range(i + 1, len(row)):
-            if row[j]:
+            error = errors[i][j] if errors else 0.0
+            if abs(row[j]) > 2 * error:  # the others only keep the matrix positive
                 pair = symbol(f"ρ_{model.coordinates[i]},{model.coordinates[j]}")
-                yield Equation(pair, measured(row[j], errors[i][j] if errors else 0.0))
+                yield Equation(pair, measured(row[j], error))
 
 
 def _hamiltonian(parts: Uncertain) -> Iterator[Equation]:

@@ -99,7 +99,7 @@ def unlisted_record(analysis: ModalAnalysis) -> dict[str, Any]:
     }
 
 
-def spectra_record(analysis: ModalAnalysis) -> dict[str, Any]:
+def spectra_record(analysis: ModalAnalysis, in_order: Sequence[int]) -> dict[str, Any]:
     """One-sided densities per cycle, measured and fitted, of the channels that hear the modes best."""
     fit, evidence = analysis.fit, analysis.fit.evidence
     spectra = evidence.whole_spectra
@@ -117,7 +117,7 @@ def spectra_record(analysis: ModalAnalysis) -> dict[str, Any]:
 
     # First the channel that hears each mode best, then the others.
     heard = fit.powers[:, analysis.modes] / fit.powers.sum(axis=1, keepdims=True)
-    shown = sorted(list(dict.fromkeys([*heard.argmax(axis=0), *range(channels)]))[:_MOST_CHANNELS])
+    shown = sorted(list(dict.fromkeys([*heard.argmax(axis=0), *range(channels)]))[:_MOST_CHANNELS], key=in_order.index)
     return {
         "frequency": rounded(bins.frequency / _TURN, 7),
         "measured": {evidence.channels[k]: rounded(2 * bins.power[:, k]) for k in shown},

@@ -67,7 +67,7 @@ def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str
         ):
             curve = backbone(fit.evidence, fit.band_of(mode), fit.band_of(mode))
             form = form.with_frequency(place, curve.at_rest, curve.at_rest_error)
-    terms, covariance = _terms_and_covariance(form, names, recording.inputs)
+    terms, covariance = _terms_and_covariance(form, names, recording.inputs, is_shaken=not fit.evidence.causes)
 
     # A shape lists the channels in the order of the file's columns.
     in_order = [channel.name for name in recording.coordinates for channel in Channel.all_of([name])]
@@ -82,7 +82,7 @@ def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str
         "correlation_error": form.errors.correlation.tolist(),
         "doubts": {name: analysis.verdicts[mode].doubt for name, mode in zip(names, modes, strict=True)},
         **unlisted_record(analysis),
-        "spectra": spectra_record(analysis),
+        "spectra": spectra_record(analysis, channels),
     }
     return Model(
         coordinates=names,
@@ -108,7 +108,7 @@ def _names(analysis: ModalAnalysis) -> tuple[str, ...]:
 
 
 def _terms_and_covariance(
-    form: NormalForm, names: Sequence[str], inputs: Sequence[str]
+    form: NormalForm, names: Sequence[str], inputs: Sequence[str], is_shaken: bool
 ) -> tuple[tuple[Term, ...], np.ndarray]:
     values, errors, places = form.values.vector(), form.errors.vector(), form.places
     # Each term's coefficient is a factor times one of the numbers.
@@ -122,7 +122,7 @@ def _terms_and_covariance(
             for acting, factor, place in pushes:
                 if abs(values[place]) > _SIGNIFICANT * errors[place]:
                     rows.append(("forcing", symbol(acting), name, factor, place))
-        if values[places.variance[m]] > errors[places.variance[m]]:
+        if is_shaken or values[places.variance[m]] > errors[places.variance[m]]:
             rows.append(("variance", sp.S.One, name, 1.0, places.variance[m]))
 
     masses = [Term("lagrangian", velocity(name) ** 2, 0.5) for name in names]
