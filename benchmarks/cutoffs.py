@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -10,8 +11,10 @@ from scipy.signal import lfilter
 
 import stochlag
 from benchmarks.cases import DUFFING, PENDULUM, VISCOUS, system
+from benchmarks.structures import random_structure
 from stochlag.data import averaging
 from stochlag.estimation.selection.prices import MINIMUM_SHARES
+from stochlag.estimation.spectral import search
 from stochlag.reporting.grids import markdown
 from stochlag.simulation.ensemble import recording_of
 
@@ -115,8 +118,24 @@ def rates():
         yield list(map(str, (count, len(records), exact, silent)))
 
 
+def poles():
+    """Short records of random structures, none of them in the study, whose faintest mode barely clears the noise."""
+    structures = [replace(random_structure(seed), samples=15_000, clearance=2.0) for seed in range(1000, 1060)]
+    yield ["Cost of a number", "Structures", "False modes", "Missing modes", "Exact"]
+    for cost in (0.5, 1.0, 1.5, 2.0, 3.0):
+        faults = []
+        for seed, structure in enumerate(structures):
+            with mock.patch.object(search, "FOR_A_NUMBER", cost):
+                modes = stochlag.discover(structure.record(seed), estimator="spectral").modes
+            found = np.array([mode.frequency for mode in modes])
+            is_near = np.abs(found[:, None] / structure.hertz - 1) < 2 * np.maximum(structure.damping, 0.01)
+            matched = min(is_near.any(axis=0).sum(), is_near.any(axis=1).sum())
+            faults.append([len(found) - matched, len(structure.hertz) - matched])
+        yield list(map(str, (cost, len(faults), *np.sum(faults, axis=0), np.sum(~np.any(faults, axis=1)))))
+
+
 if __name__ == "__main__":
-    sweeps = {sweep.__name__: sweep for sweep in (shares, rates)}
+    sweeps = {sweep.__name__: sweep for sweep in (shares, rates, poles)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.cutoffs", description=__doc__)
     parser.add_argument("sweeps", nargs="*", help=f"of {', '.join(sweeps)}; all by default")
     for name in parser.parse_args().sweeps or sweeps:

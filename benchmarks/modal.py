@@ -38,7 +38,16 @@ def pyoma_frequencies(readings, rate, presets=PRESETS, with_errors=False):
     return found
 
 
-def study(count):
+def _successes_of_pyoma(structure, record):
+    readings, successes = np.column_stack([record[name] for name in structure.channels]), {}
+    for preset, hertz in pyoma_frequencies(readings, structure.rate).items():
+        # Its poles at a machine's lines are forgiven, since it does not claim to tell them from modes.
+        others = [pole for pole in hertz if not np.isclose(pole, structure.lines, rtol=0.002).any()]
+        successes[f"pyOMA2, {preset}"] = int(structure.is_given_by(others))
+    return successes | {"pyOMA2, the best preset for each structure": max(successes.values())}
+
+
+def study(count, has_peer):
     exact, scores, silent = Counter(), [], 0
     for seed in range(count):
         structure = random_structure(seed)
@@ -53,15 +62,9 @@ def study(count):
             frequency_score = (mode.frequency - hertz) / mode.frequency_error
             scores.append([frequency_score, (mode.damping_ratio - damping) / mode.damping_ratio_error])
 
-        readings = np.column_stack([record[name] for name in structure.channels])
-        successes = []
-        for preset, hertz in pyoma_frequencies(readings, structure.rate).items():
-            # Its poles at a machine's lines are forgiven, since it does not claim to tell them from modes.
-            others = [pole for pole in hertz if not np.isclose(pole, structure.lines, rtol=0.002).any()]
-            successes.append(structure.is_given_by(others))
-            exact[f"pyOMA2, {preset}"] += successes[-1]
-        exact["pyOMA2, the best preset for each structure"] += any(successes)
-        print(seed, is_exact, [warning.code for warning in model.warnings], successes, flush=True)
+        if has_peer:
+            exact.update(_successes_of_pyoma(structure, record))
+        print(seed, is_exact, [warning.code for warning in model.warnings], flush=True)
 
     print(markdown(["Method", f"Exactly the true modes, of {count}"], [[name, str(n)] for name, n in exact.items()]))
     frequency, damping = np.sqrt(np.mean(np.square(scores), axis=0))
@@ -71,5 +74,7 @@ def study(count):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.modal", description=__doc__)
-    parser.add_argument("count", nargs="?", type=int, default=60)
-    study(parser.parse_args().count)
+    parser.add_argument("count", nargs="?", type=int, default=40)
+    parser.add_argument("--alone", action="store_true", help="without pyOMA2, which takes a minute for each")
+    arguments = parser.parse_args()
+    study(arguments.count, has_peer=not arguments.alone)

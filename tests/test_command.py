@@ -92,6 +92,23 @@ def test_init_leaves_a_users_changes_alone(tmp_path, capsys):
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_the_manuals_commands(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    run_the_commands_of(page)
+    coefficient = Model.load("swing").table().set_index("term").loc["cos(theta)", "coefficient"]
+    assert coefficient == pytest.approx(19.6, abs=0.07)
+
+
+def test_the_commands_of_the_page_on_modes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_the_commands_of("docs/modes.md")
+    assert [mode.frequency for mode in Model.load("tower").modes] == pytest.approx(
+        [1.748, 5.033, 7.711, 9.459], rel=0.003
+    )
+    page = Path("tower/report.html").read_text()
+    assert "Spectrum of roof_tt" in page
+    assert "Mode 4, at 9.4" in page
+
+
+def run_the_commands_of(page):
     shutil.copytree(ROOT / "examples", "examples")
     commands = re.findall(
         r"^(?:\$ )?((?:stochlag (?:discover|simulate)|python examples/)[^#\n]*)",
@@ -100,9 +117,6 @@ def test_the_manuals_commands(page, tmp_path, monkeypatch):
     )
     for program, *words in map(shlex.split, commands):
         assert (main(words) if program == "stochlag" else subprocess.call([sys.executable, *words])) == 0
-    assert Model.load("swing").table().set_index("term").loc["cos(theta)", "coefficient"] == pytest.approx(
-        19.6, abs=0.07
-    )
 
 
 def test_the_double_well_example():

@@ -153,6 +153,17 @@ def test_a_stored_model_with_blocks_opens_whole(tmp_path):
     assert System.load(folder / "system.yaml").model.blocks[0].values == {"value": 0.2}
 
 
+def test_a_stored_model_in_normal_coordinates_opens_whole(tmp_path):
+    folder = SAMPLES.with_name("1-modes")
+    model, stored = Model.load(folder), json.loads((folder / "model.json").read_text())
+    model.save(tmp_path)
+    again = json.loads((tmp_path / "model.json").read_text())
+    assert all(again[key] == stored[key] for key in stored.keys() - {"modes"})
+    assert [mode.frequency for mode in model.modes] == pytest.approx([mode["frequency"] for mode in stored["modes"]])
+    assert "y_reading" in model.simulate(duration=1)
+    assert System.load(folder / "system.yaml").model.mixtures[0].weights == {"a": 1, "b": 0.7}
+
+
 def test_stored_systems_and_stores_open():
     assert System.load(SAMPLES / "system.yaml").values == {"k": 4, "sigma": 0.05}
     assert len([System.load(path).model for path in (SAMPLES / "workflow/config/system").iterdir()]) == 6

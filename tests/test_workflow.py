@@ -142,3 +142,13 @@ def test_a_study_ends_in_a_figure_and_a_table_and_keeps_no_ensemble(tmp_path):
 def test_a_wrong_config_names_the_file_and_the_key(text, overrides, message, tmp_path):
     with pytest.raises(StochlagError, match=message):
         Plan(new_project(tmp_path, spring=text) / "config", {"overrides": overrides})
+
+
+@pytest.mark.slow
+def test_a_system_with_fewer_sensors_than_modes_runs_through_the_rules(tmp_path):
+    mixed = (Path(__file__).parent / "samples/1-modes/system.yaml").read_text()
+    folder = new_project(tmp_path, spring=mixed)
+    snakemake(folder, overrides="shards=2")
+    assert_recovers(System.load(folder / "config/system/spring.yaml"), Model.load(folder / "results/spring/auto"))
+    assert "| spring | frequency 1 | 1.00658 |" in (folder / "results/tables/parameters.md").read_text()
+    assert "Spectrum of y" in (folder / "results/report.html").read_text()

@@ -8,17 +8,24 @@ _BLOCKS = 256  # in which a record is searched for blows
 _BEFORE = 6  # blocks that must be quiet before one
 _LOUDER = 9.0  # in energy: a blow triples the amplitude at least. Gaussian noise all but never does
 _PARTS = 8  # of a record that fades: independent energies fall all the way once in 8! = 40,320
+_SHORTEST = 8 * _PARTS
+_FIRST_PERIODS = 3
 _FADED = 10.0  # the first part's energy over the last's, from which the fall need not be steady
 
 
 def free_decays(record: np.ndarray) -> list[slice]:
     """The stretches of a record over (sample, channel) that ring down. There are none if it is shaken throughout."""
-    centred = record - np.median(record, axis=0)
-    energy = np.sum(centred**2 / np.mean(centred**2, axis=0).clip(1e-300), axis=1)
-    blows = _blows(energy)
-    bounds = [(0, 0), *blows, (len(record), len(record))]
+    energy = _energy(record)
+    bounds = [(0, 0), *_blows(energy), (len(record), len(record))]
     stretches = [slice(after, onset) for (_, after), (onset, _) in pairwise(bounds)]
-    return [stretch for stretch in stretches if _fades(energy[stretch])]
+    fading = [during for during in stretches if _fades(energy[during])]
+    return [during for during in fading if _starts_at_once(record[during], energy[during])]
+
+
+def _energy(record: np.ndarray) -> np.ndarray:
+    """At each sample, with all channels equally loud."""
+    centred = record - np.median(record, axis=0)
+    return np.sum(centred**2 / np.mean(centred**2, axis=0).clip(1e-300), axis=1)
 
 
 def _blows(energy: np.ndarray) -> list[tuple[int, int]]:
@@ -38,8 +45,16 @@ def _blows(energy: np.ndarray) -> list[tuple[int, int]]:
     return blows
 
 
+def _starts_at_once(stretch: np.ndarray, energy: np.ndarray) -> bool:
+    """Whether its first periods are about its loudest. A force that lasts builds the motion up."""
+    power = np.abs(np.fft.rfft(stretch - stretch.mean(axis=0), axis=0)) ** 2
+    periods = 1 + int(np.argmax(np.sum(power[1:] / power.sum(axis=0).clip(1e-300), axis=1)))
+    levels = [part.mean() for part in np.array_split(energy, max(periods // _FIRST_PERIODS, 1))]
+    return bool(levels[0] > 0.8 * max(levels))
+
+
 def _fades(energy: np.ndarray) -> bool:
-    if len(energy) < 8 * _PARTS:
+    if len(energy) < _SHORTEST:
         return False
     parts = np.array([part.mean() for part in np.array_split(energy, _PARTS)])
     return bool((np.diff(parts) < 0).all() or (parts.argmax() == 0 and parts[0] > _FADED * parts[-1]))

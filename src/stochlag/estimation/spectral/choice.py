@@ -11,14 +11,13 @@ import numpy as np
 from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.evidence import Evidence
-from stochlag.estimation.spectral.fitting import ModalFit
+from stochlag.estimation.spectral.fitting import MATTERS, ModalFit
 from stochlag.estimation.spectral.normal_form import NormalForm
 from stochlag.estimation.spectral.peaks import peaks_above
 from stochlag.estimation.spectral.search import LEAST_GAIN
 from stochlag.estimation.spectral.structure import Structure
-from stochlag.estimation.spectral.verdicts import Role, clusters, shares, strength
+from stochlag.estimation.spectral.verdicts import Role, clusters
 
-_MATTERS = 0.01  # of a channel's variance: a pole with less may be a flaw of a nonlinear system's spectrum
 _INDEPENDENT = 0.05  # the least singular value of shapes of unit length that span a direction
 _ASKEW = 0.03  # the cosine between two shapes that uneven friction, or a bracket's mass, may leave
 _WHIRLING = 0.3  # the share of a shape that is out of phase, from which it is no standing wave
@@ -64,7 +63,7 @@ def _distinct_modes(analysis: ModalAnalysis) -> int:
     is_nonlinear = any(verdict.is_nonlinear for verdict in verdicts)
     if not sure or (fit.is_white and not is_nonlinear):
         return len(sure)
-    groups = [group for group in clusters(fit, sure) if strength(fit)[group].sum() > _MATTERS]
+    groups = [group for group in clusters(fit, sure) if fit.strengths[group].sum() > MATTERS]
     if len(analysis.recording.coordinates) == 1:
         return len(groups)
 
@@ -76,7 +75,7 @@ def _distinct_modes(analysis: ModalAnalysis) -> int:
             np.ptp(frequency[group]) / 2 + half_width[group].max(),
             any(verdicts[pole].is_nonlinear for pole in group),
         )
-        for group in sorted(groups, key=lambda group: -strength(fit)[group].sum())
+        for group in sorted(groups, key=lambda group: -fit.strengths[group].sum())
     ]
     return len(_unrelated(peaks))
 
@@ -138,7 +137,7 @@ def _are_dependent(analysis: ModalAnalysis) -> bool:
     moving = [
         pole
         for pole, verdict in enumerate(analysis.verdicts)
-        if verdict.role is Role.MODE or strength(fit)[pole] > _MATTERS
+        if verdict.role is Role.MODE or fit.strengths[pole] > MATTERS
     ]
     # Each channel is taken in units of its own motion.
     mains = _main_channels(recording)
@@ -155,5 +154,5 @@ def _floors_are_noise(fit: ModalFit, modes: list[int]) -> bool:
     floors, count = fit.whittle.spectrum.floors, fit.whittle.bins.count
     usual = np.exp(np.average(np.log(floors), axis=0, weights=count))
     is_level = np.average(floors, axis=0, weights=count) < np.sqrt(_LEVEL) * usual
-    is_explained = shares(fit)[:, modes].sum(axis=1) > _MOSTLY
+    is_explained = fit.shares[:, modes].sum(axis=1) > _MOSTLY
     return bool(np.all(is_level | is_explained | (fit.evidence.orders == 2)))

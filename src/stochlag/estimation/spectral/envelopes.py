@@ -13,7 +13,7 @@ from stochlag.data.spectra import fast_length
 from stochlag.estimation.spectral.evidence import Evidence
 
 _STEADY = 0.1  # var |z|² / (mean |z|²)². It is 0 for a sinusoid, and 1 for a Gaussian envelope
-_BURSTS = 6.0  # mean |z|⁴ / (mean |z|²)². It is 2 for a Gaussian envelope, and 6 if the force acts a third of the time
+_BURSTS = 3.0  # the least `unsteadiness`. Twenty independent values of a Gaussian envelope reach it once in 30,000
 _FEWEST_LINES = 8  # on each side of a band's middle
 _RIPPLE = 1.2  # times its net fall: the most that a smooth amplitude moves in all
 _PIECES = 24  # of the data, whose scatter gives an error
@@ -39,10 +39,18 @@ def is_steady(evidence: Evidence, band: Band) -> bool:
     return bool(np.mean(power.var(axis=1) / power.mean(axis=1) ** 2) < _STEADY)
 
 
-def comes_in_bursts(evidence: Evidence, band: Band) -> bool:
-    """Whether the random force is far from steady. Known causes may be as they like."""
+def unsteadiness(evidence: Evidence, band: Band) -> float:
+    """n, for a random force that acts only one part in n of the time: then mean |z|⁴ = 2 n (mean |z|²)².
+
+    It is 1 for a force that may be steady, and where the causes are known.
+    """
     power = np.abs(_envelope(evidence, band, _middle(evidence, band), _samples(evidence, [band]))) ** 2
-    return not evidence.causes and bool(np.mean(power**2) > _BURSTS * power.mean() ** 2)
+    ratio = float(np.mean(power**2) / (2 * power.mean() ** 2))
+    return ratio if ratio > _BURSTS and not evidence.causes else 1.0
+
+
+def comes_in_bursts(evidence: Evidence, band: Band) -> bool:
+    return unsteadiness(evidence, band) > 1
 
 
 def rings_down_smoothly(evidence: Evidence, band: Band) -> bool:

@@ -7,17 +7,16 @@ import numpy as np
 
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.envelopes import comes_in_bursts
-from stochlag.estimation.spectral.fitting import distance_from_poles
+from stochlag.estimation.spectral.fitting import MATTERS, distance_from_poles
 from stochlag.estimation.spectral.lines import Line, line_at
 from stochlag.estimation.spectral.responses import Responses
 from stochlag.estimation.spectral.structure import Spectrum
-from stochlag.estimation.spectral.verdicts import Role, strength
+from stochlag.estimation.spectral.verdicts import Role
 from stochlag.mechanics.model import Caution
 
 _TURN = 2 * np.pi
 _MOST_CHANNELS = 6  # whose spectra are kept
 _POINTS = 300  # of a kept spectrum, beside those at its peaks
-_NOTABLE = 0.01  # of a channel's variance
 
 
 def notes(analysis: ModalAnalysis) -> Iterator[str]:
@@ -48,9 +47,16 @@ def cautions(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequence
                 "for that. It is given as linear, and its damping may be too high. Record a gentler motion."
             )
             yield Caution("nonlinear_mode", message)
+    for pole in analysis.poles_that_are(Role.LINE):
+        if fit.strengths[pole] > MATTERS:
+            message = (
+                f"The peak at {place(pole)} is too narrow for the record to show a damping, and is listed as a line. "
+                "It may be a mode with very little damping. Record for longer."
+            )
+            yield Caution("narrow_peak", message)
     low, high = evidence.band
     for pole in analysis.poles_that_are(Role.BACKGROUND):
-        if low < fit.structure.frequency[pole] < high and strength(fit)[pole] > _NOTABLE:
+        if low < fit.structure.frequency[pole] < high and fit.strengths[pole] > MATTERS:
             message = (
                 f"A broad rise about {place(pole)} was taken for background, and is not in the model. It may be a "
                 "band of the force, or a heavily damped mode. A record of the force would tell."
@@ -68,10 +74,10 @@ def cautions(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequence
     if not analysis.poles.is_complete:
         message = "The search ended with peaks still unexplained. Analyse a part at a time, with band=[low,high]."
         yield Caution("too_many_peaks", message)
-    if any(comes_in_bursts(evidence, fit.band_of(mode)) for mode in analysis.modes if strength(fit)[mode] > _NOTABLE):
+    if any(comes_in_bursts(evidence, fit.band_of(mode)) for mode in analysis.modes if fit.strengths[mode] > MATTERS):
         message = (
-            "The shaking comes in bursts, so a few moments decide the fit, and the errors may be too small. Record "
-            "for longer, or analyse a steady part."
+            "The shaking comes in bursts, so a few moments decide the fit. The errors are widened for that. "
+            "Record for longer, or analyse a steady part."
         )
         yield Caution("unsteady_force", message)
     if not fit.is_white:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from stochlag.estimation.spectral.cross_spectra import CrossSpectra
-from stochlag.estimation.spectral.envelopes import Band
+from stochlag.estimation.spectral.envelopes import Band, unsteadiness
 from stochlag.estimation.spectral.evidence import Evidence
 from stochlag.estimation.spectral.responses import Responses
 from stochlag.estimation.spectral.structure import Spectrum, Structure
@@ -15,6 +15,7 @@ from stochlag.estimation.spectral.whittle import Slope, Whittle
 
 # A bin's width, over its distance from the nearest pole. Taking S at its middle errs by a quarter of the square.
 ROUGH, FINE = 0.25, 0.08
+MATTERS = 0.01  # of a channel's variance: a pole with less may be a flaw of a nonlinear system's spectrum
 _USUAL_LINES = 1e5  # with more data the same error would show, so the bins shrink as the fourth root
 _MOST_RESPONSE_ENTRIES = 12_000  # bins × channels × causes. A response is exact only where each line is a bin
 _MOST_STEPS = 60
@@ -96,6 +97,13 @@ class ModalFit:
         return max(float(ratio / by_chance), 1.0)
 
     @cached_property
+    def inflation(self) -> float:
+        """Of the variances. A force that acts one part in n of the time ties n neighbouring lines together."""
+        if not len(self.structure):
+            return self.dispersion
+        return max(self.dispersion, unsteadiness(self.evidence, self.band_of(int(np.argmax(self.strengths)))))
+
+    @cached_property
     def is_white(self) -> bool:
         """Whether the spectra scatter about the fit as chance would have them, or by too little more to matter."""
         degrees = len(self.evidence.channels) ** 2 * len(self.scatter)
@@ -111,6 +119,17 @@ class ModalFit:
             caused = np.abs(responses.by_mode(self.structure.shapes, self.structure.gains)) ** 2
             power += np.einsum("kcjm,kj->kcm", caused, bins.power[:, channels:])
         return np.einsum("k,kcm->cm", bins.count, power)
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """Over (channel, pole): the variance that a pole alone gives a channel, over the channel's own in the band."""
+        bins = self.whittle.bins
+        return self.powers / (bins.count @ bins.power[:, : len(self.powers)])[:, None]
+
+    @cached_property
+    def strengths(self) -> np.ndarray:
+        """Each pole's share in the channel where that is largest."""
+        return self.shares.max(axis=0)
 
     def band_of(self, mode: int) -> Band:
         """A mode is heard best in the sum with the weights S⁻¹ H_m."""

@@ -9,18 +9,18 @@ from stochlag.data.recording import Batch, Recording
 from stochlag.data.spectra import fast_length
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.envelopes import comes_in_bursts
+from stochlag.estimation.spectral.fitting import MATTERS
 from stochlag.estimation.spectral.merging import is_quadratic
 from stochlag.estimation.spectral.motion import random_motion
 from stochlag.estimation.spectral.responses import Responses
 from stochlag.estimation.spectral.simplifying import usual_floors
 from stochlag.estimation.spectral.structure import Spectrum
-from stochlag.estimation.spectral.verdicts import Role, shifts_with_amplitude, strength
+from stochlag.estimation.spectral.verdicts import Role, shifts_with_amplitude
 from stochlag.library.candidates import Candidate
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Part
 
 _MOST_FAMILIES, _LARGEST_FAMILY = 4, 3  # the ordinary search grows as the fourth power of a family's size
-_MATTERS = 0.01  # of a channel's variance
 _MOST_SAMPLES = 200_000
 _SAMPLES_A_PERIOD = 12  # of the fastest mode: its fifth harmonic is kept
 _LINES_AT_ONCE = 2000
@@ -32,8 +32,8 @@ def nonlinear_families(analysis: ModalAnalysis) -> list[list[int]]:
     fit, verdicts = analysis.fit, analysis.verdicts
     if len(analysis.modes) == 1 and fit.evidence.causes:  # no envelope tells, and one column is quickly searched
         return [analysis.modes]
-    strong = sorted(analysis.modes, key=lambda mode: -strength(fit)[mode])
-    strong = [mode for mode in strong if strength(fit)[mode] > _MATTERS]
+    strong = sorted(analysis.modes, key=lambda mode: -fit.strengths[mode])
+    strong = [mode for mode in strong if fit.strengths[mode] > MATTERS]
     # The search would explain bursts by the state, as a friction that fails at large amplitudes.
     strong = [mode for mode in strong if not comes_in_bursts(fit.evidence, fit.band_of(mode))]
     families = {mode: [mode] for mode in strong}

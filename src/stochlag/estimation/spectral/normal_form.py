@@ -56,7 +56,7 @@ class NormalForm:
             nudged.view(float)[place] += nudge
             columns.append((_numbers(structure.like(nudged), fit, modes, pivots).vector() - values.vector()) / nudge)
         jacobian = np.column_stack(columns)
-        covariance = fit.dispersion * jacobian @ fit.covariance[np.ix_(free, free)] @ jacobian.T
+        covariance = fit.inflation * jacobian @ fit.covariance[np.ix_(free, free)] @ jacobian.T
         return cls(values, covariance, structure.shapes[pivots, modes])
 
     def with_frequency(self, place: int, frequency: float, error: float) -> Self:

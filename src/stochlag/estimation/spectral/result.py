@@ -171,7 +171,7 @@ def _blocks(analysis: ModalAnalysis, channels: Sequence[int]) -> Iterator[BlockR
         if abs(offset) > _SIGNIFICANT * error + np.ptp(readings[:, k]) * 1e-3:
             yield BlockRecord("offset", evidence.channels[k], {"value": float(offset)}, {"value": float(error)})
     for name, delay, error in zip(evidence.inputs, fit.structure.delays, fit.errors.delays, strict=True):
-        if abs(delay) > _SIGNIFICANT * error * np.sqrt(fit.dispersion):
+        if abs(delay) > _SIGNIFICANT * error * np.sqrt(fit.inflation):
             yield BlockRecord("delay", name, {"time": float(delay)}, {"time": float(error)})
 
 

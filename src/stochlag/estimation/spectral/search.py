@@ -8,7 +8,7 @@ import numpy as np
 from stochlag.estimation.problem import penalty
 from stochlag.estimation.spectral.envelopes import Band
 from stochlag.estimation.spectral.evidence import Evidence
-from stochlag.estimation.spectral.fitting import ModalFit, with_best_gains
+from stochlag.estimation.spectral.fitting import MATTERS, ModalFit, with_best_gains
 from stochlag.estimation.spectral.lines import Line, line_in
 from stochlag.estimation.spectral.peaks import Peak, peaks_above
 from stochlag.estimation.spectral.structure import Structure
@@ -117,9 +117,10 @@ def _without_needless(poles: Poles) -> Poles:
     margins = np.full(len(poles.fit.structure), np.inf)
     while untested:
         mode, cost = untested.pop(0), poles.cost
-        poorer = poles.fit.refitted(
-            poles.fit.structure.without_mode(mode), poles.tolerance, hopeless=(poles.fit, 2 * cost)
-        )
+        if poles.fit.strengths[mode] < MATTERS:  # bursts make faint peaks by chance
+            cost *= poles.fit.inflation / poles.fit.dispersion
+        start = with_best_gains(poles.fit.structure.without_mode(mode), poles.fit.evidence)
+        poorer = poles.fit.refitted(start, poles.tolerance, hopeless=(poles.fit, 2 * cost))
         margins[mode] = poles.fit.gain_over(poorer) / cost
         if margins[mode] < 1:
             poles = _noting(replace(poles, fit=poorer), poles.fit, mode, margins[mode])
@@ -133,6 +134,10 @@ def _suspects(fit: ModalFit) -> list[int]:
     if not len(structure):
         return []
     doubt = np.maximum(
-        fit.errors.log_damping * np.sqrt(fit.dispersion) / _PLAIN_ERROR, structure.damping / _PLAIN_DAMPING
+        fit.errors.log_damping * np.sqrt(fit.inflation) / _PLAIN_ERROR, structure.damping / _PLAIN_DAMPING
     )
+    # Two poles at one place can share a response between them, and each then seems well known.
+    distances = np.abs(np.subtract.outer(structure.frequency, structure.frequency))
+    is_twin = (distances < structure.half_width).sum(axis=0) > 1
+    doubt[is_twin] += 1
     return [int(mode) for mode in np.argsort(-doubt) if doubt[mode] > 1]

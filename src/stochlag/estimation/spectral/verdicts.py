@@ -8,7 +8,7 @@ from itertools import combinations, combinations_with_replacement, product
 import numpy as np
 
 from stochlag.estimation.spectral.envelopes import Band, backbone, coherence, comes_in_bursts, rings_down_smoothly
-from stochlag.estimation.spectral.fitting import ModalFit, least_damping, loudness
+from stochlag.estimation.spectral.fitting import MATTERS, ModalFit, least_damping, loudness
 from stochlag.estimation.spectral.search import Poles
 from stochlag.estimation.spectral.structure import Spectrum
 
@@ -48,13 +48,17 @@ def verdicts_on(poles: Poles) -> list[Verdict]:
     """One for each pole."""
     fit = poles.fit
     roles = {pole: _role_by_width(fit, pole) for pole in range(len(fit.structure))}
-    groups = sorted(clusters(fit, _with(roles, Role.MODE)), key=lambda group: -strength(fit)[group].sum())
+    groups = sorted(clusters(fit, _with(roles, Role.MODE)), key=lambda group: -fit.strengths[group].sum())
     lines = [[pole] for pole in _with(roles, Role.LINE)]  # a sinusoid drives its harmonics in a nonlinear mode
     own: list[list[int]] = []  # the peaks that are no harmonics
     nonlinear: set[int] = set()
     partly_locked: set[int] = set()
     for group in groups:
         family, is_wholly_locked = _parents_of(fit, group, [*own, *lines][:_MOST_PARENTS])
+        # Known causes set all modes going in step, so there a lock may be a coincidence of the frequencies.
+        is_likely = any(parent[0] in nonlinear for parent in family) or _is_faint_overtone(fit, group, family)
+        if fit.evidence.causes and not is_likely:
+            family, is_wholly_locked = [], False
         nonlinear.update(*family)
         if is_wholly_locked or any(_rings_with(fit, group, parent) for parent in own if parent[0] in nonlinear):
             roles |= dict.fromkeys(group, Role.HARMONIC)
@@ -68,7 +72,7 @@ def verdicts_on(poles: Poles) -> list[Verdict]:
     shoulders = {}
     for group in own:
         if group[0] in nonlinear:
-            main, *others = sorted(group, key=lambda pole: -strength(fit)[pole])
+            main, *others = sorted(group, key=lambda pole: -fit.strengths[pole])
             shoulders[main] = tuple(others)
             roles |= dict.fromkeys(others, Role.SHOULDER)
 
@@ -78,16 +82,6 @@ def verdicts_on(poles: Poles) -> list[Verdict]:
     return [
         Verdict(role, pole in nonlinear, doubts.get(pole, ""), shoulders.get(pole, ())) for pole, role in roles.items()
     ]
-
-
-def strength(fit: ModalFit) -> np.ndarray:
-    """Each pole's share of the variance within the band, in the channel where that is largest."""
-    return shares(fit).max(axis=0)
-
-
-def shares(fit: ModalFit) -> np.ndarray:
-    """Over (channel, pole): the variance that a pole alone gives a channel, over the channel's own."""
-    return fit.powers / (fit.whittle.bins.count @ fit.whittle.bins.power[:, : len(fit.powers)])[:, None]
 
 
 def assurance(fit: ModalFit, first: int, second: int) -> float:
@@ -139,7 +133,7 @@ def _band_of(fit: ModalFit, group: list[int]) -> Band:
     bands = [fit.band_of(pole) for pole in group]
     low = min(band.frequency - band.reach for band in bands)
     high = max(band.frequency + band.reach for band in bands)
-    main = bands[int(np.argmax(strength(fit)[group]))]
+    main = bands[int(np.argmax(fit.strengths[group]))]
     return Band((low + high) / 2, min((high - low) / 2, (low + high) / 4), main.weights)
 
 
@@ -160,6 +154,10 @@ def _is_nonlinear(fit: ModalFit, group: list[int]) -> bool:
     if evidence.inputs or (evidence.is_decay and not rings_down_smoothly(evidence, _band_of(fit, group))):
         return False
     return shifts_with_amplitude(fit, group, group)
+
+
+def _is_faint_overtone(fit: ModalFit, group: list[int], family: list[list[int]]) -> bool:
+    return len({parent[0] for parent in family}) == 1 and fit.strengths[group].sum() < MATTERS
 
 
 def _rings_with(fit: ModalFit, group: list[int], parent: list[int]) -> bool:
@@ -230,5 +228,5 @@ def _doubts(poles: Poles, mode: int, modes: list[int]) -> Iterator[str]:
         yield "it lies at the edge of the band; widen the band"
     if not evidence.starts and half_width < _RESOLVED * evidence.resolution:
         yield "its peak is hardly wider than a spectral line, so its damping may be less; record for longer"
-    if fit.errors.log_damping[mode] * np.sqrt(fit.dispersion) > _VAGUE:
+    if fit.errors.log_damping[mode] * np.sqrt(fit.inflation) > _VAGUE:
         yield "the data hardly tell its damping; record for longer"
