@@ -100,9 +100,9 @@ def test_the_manuals_commands(page, tmp_path, monkeypatch):
 def test_the_commands_of_the_page_on_modes(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_the_commands_of("docs/modes.md")
-    assert [mode.frequency for mode in Model.load("tower").modes] == pytest.approx(
-        [1.748, 5.033, 7.711, 9.459], rel=0.003
-    )
+    model = Model.load("tower")
+    assert [mode.frequency for mode in model.modes] == pytest.approx([1.748, 5.033, 7.711, 9.459], rel=0.003)
+    assert not model.warnings
     page = Path("tower/report.html").read_text()
     assert "Spectrum of roof_tt" in page
     assert "Mode 4, at 9.4" in page

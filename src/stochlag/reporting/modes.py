@@ -3,6 +3,8 @@
 import cmath
 import math
 
+import numpy as np
+
 from stochlag.mechanics.model import Model, Part
 from stochlag.mechanics.modes import Mode, modes, rest_position
 from stochlag.reporting.typeset import measured, text
@@ -30,10 +32,14 @@ def other_peaks(model: Model) -> list[str]:
         "harmonics of nonlinear modes": model.details.get("harmonics", ()),
     }
     return [
-        f"no modes, but {kind}: {', '.join(f'{frequency:.5g}' for frequency in frequencies)} {frequency_unit(model)}"
+        f"no modes, but {kind}: {', '.join(_rounded(frequency) for frequency in frequencies)} {frequency_unit(model)}"
         for kind, frequencies in kinds.items()
         if frequencies
     ]
+
+
+def _rounded(frequency: float) -> str:
+    return np.format_float_positional(frequency, 5, fractional=False, trim="-")
 
 
 def is_in_seconds(model: Model) -> bool:
@@ -65,5 +71,5 @@ def shape_of(mode: Mode) -> str:
         is_real = abs(mode.quadrature[name]) < _IN_PHASE
         entries.append(f"{real:z.2f}" if is_real else f"{size:.2f} ∠ {math.degrees(angle):.0f}°")
     largest_error = max(mode.shape_error.values(), default=0.0)
-    within = f"; each ± {largest_error:.1g} at most" if largest_error else ""
+    within = f"; each ± {max(largest_error, 0.01):.1g} at most" if largest_error else ""
     return ", ".join(entries).replace("-", "−") + within

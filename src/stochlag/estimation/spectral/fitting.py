@@ -132,10 +132,10 @@ class ModalFit:
         return self.shares.max(axis=0)
 
     def band_of(self, mode: int) -> Band:
-        """A mode is heard best in the sum with the weights S⁻¹ H_m."""
+        """A mode with the shape φ is heard best in the sum with the weights N⁻¹ φ. N is the spectra without it."""
         frequency = self.structure.frequency[mode : mode + 1]
-        spectrum = Spectrum(self.structure, self.evidence, frequency)
-        weights = np.linalg.solve(spectrum.matrices[0], spectrum.transfer[0, :, mode])
+        others = Spectrum(self.structure.without_mode(mode), self.evidence, frequency)
+        weights = np.linalg.solve(others.matrices[0], others.derivatives[0] * self.structure.shapes[:, mode])
         return Band(float(frequency[0]), _REACH * float(self.structure.half_width[mode]), weights)
 
     def gain_over(self, other: Self) -> float:
