@@ -3,6 +3,7 @@
 They are not if it has more modes than columns, or fewer, or if the shapes show that each column mixes several masses.
 """
 
+from collections.abc import Callable
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.analysis import ModalAnalysis
+from stochlag.estimation.spectral.envelopes import swell_together
 from stochlag.estimation.spectral.evidence import Evidence
 from stochlag.estimation.spectral.fitting import MATTERS, ModalFit
 from stochlag.estimation.spectral.normal_form import NormalForm
@@ -18,6 +20,8 @@ from stochlag.estimation.spectral.search import LEAST_GAIN
 from stochlag.estimation.spectral.structure import Structure
 from stochlag.estimation.spectral.verdicts import Role, clusters
 
+_MOST_PEAKS = 2  # times one more than the columns. So many sure peaks are beyond the search in those columns
+_BLURRED = 0.04  # damping ratio, from which the envelope of a peak holds too much of its neighbours to clear it
 _INDEPENDENT = 0.05  # the least singular value of shapes of unit length that span a direction
 _ASKEW = 0.03  # the cosine between two shapes that uneven friction, or a bracket's mass, may leave
 _WHIRLING = 0.3  # the share of a shape that is out of phase, from which it is no standing wave
@@ -28,7 +32,7 @@ _LEVEL = 10.0  # a floor that varies by a smaller factor is a sensor's own noise
 class _Peak(NamedTuple):
     frequency: float
     half_width: float
-    may_be_nonlinear: bool = True
+    poles: tuple[int, ...] = ()
 
 
 def has_several_peaks(evidence: Evidence) -> bool:
@@ -57,34 +61,38 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _distinct_modes(analysis: ModalAnalysis) -> int:
-    """How many modes are sure. A nonlinear system's spectrum has many peaks that no test exposes."""
-    fit, verdicts = analysis.fit, analysis.verdicts
-    sure = [mode for mode in analysis.modes if not verdicts[mode].doubt]
-    is_nonlinear = any(verdict.is_nonlinear for verdict in verdicts)
-    if not sure or (fit.is_white and not is_nonlinear):
+    """How many modes are sure. A nonlinear system in its own coordinates has further peaks, which must not count."""
+    fit, verdicts, columns = analysis.fit, analysis.verdicts, len(analysis.recording.coordinates)
+    sure = [mode for mode in analysis.modes if verdicts[mode].is_sure]
+    is_linear = fit.is_white and not any(verdict.is_nonlinear for verdict in verdicts)
+    if len(sure) <= columns or len(sure) > _MOST_PEAKS * (columns + 1) or (is_linear and fit.evidence.causes):
         return len(sure)
-    groups = [group for group in clusters(fit, sure) if fit.strengths[group].sum() > MATTERS]
-    if len(analysis.recording.coordinates) == 1:
-        return len(groups)
 
-    # One coordinate can shake another at a multiple of its frequency, and the resonance then unlocks the phase.
-    frequency, half_width = fit.structure.frequency, fit.structure.half_width
-    peaks = [
-        _Peak(
-            frequency[group].mean(),
-            np.ptp(frequency[group]) / 2 + half_width[group].max(),
-            any(verdicts[pole].is_nonlinear for pole in group),
-        )
-        for group in sorted(groups, key=lambda group: -fit.strengths[group].sum())
-    ]
-    return len(_unrelated(peaks))
+    groups = [[mode] for mode in sure] if is_linear else clusters(fit, sure)
+    groups.sort(key=lambda group: -fit.strengths[group].sum())
+    strong = [_peak_of(fit, group) for group in groups if fit.strengths[group].sum() > MATTERS]
+    faint = [_peak_of(fit, group) for group in groups[len(strong) :] if is_linear]
+
+    def may_feed(parent: _Peak, peak: _Peak) -> bool:
+        if fit.evidence.causes or parent.half_width > _BLURRED * parent.frequency:
+            return True
+        return swell_together(fit.evidence, fit.band_of(parent.poles[0]), fit.band_of(peak.poles[0]))
+
+    # A strong harmonic is known by its phase, unless it shakes another coordinate near that one's resonance.
+    own = strong if columns == 1 else _unrelated(strong, may_feed)
+    return len(own) + sum(not any(may_feed(parent, peak) for parent in strong) for peak in faint)
 
 
-def _unrelated(peaks: list[_Peak]) -> list[_Peak]:
-    """Those that lie at no multiple, sum or difference of earlier ones that may be nonlinear."""
+def _peak_of(fit: ModalFit, group: list[int]) -> _Peak:
+    frequency, half_width = fit.structure.frequency[group], fit.structure.half_width[group]
+    return _Peak(frequency.mean(), np.ptp(frequency) / 2 + half_width.max(), tuple(group))
+
+
+def _unrelated(peaks: list[_Peak], may_feed: Callable[[_Peak, _Peak], bool] = lambda *_: True) -> list[_Peak]:
+    """Those that lie at no multiple, sum or difference of earlier ones that may feed them."""
     kept: list[_Peak] = []
     for peak in peaks:
-        parents = [other for other in kept if other.may_be_nonlinear]
+        parents = [other for other in kept if may_feed(other, peak)]
         related = [(order * own, order * width) for own, width, _ in parents for order in range(2, 8)]
         for first, second in combinations_with_replacement(parents, 2):
             width = first.half_width + second.half_width
@@ -105,7 +113,11 @@ def _main_channels(recording: Recording) -> list[int]:
 def _are_not_on_masses(analysis: ModalAnalysis) -> bool:
     """With a mass m_c at each channel, the shapes of a linear structure are orthogonal: Σ_c m_c Φ_ca Φ_cb = 0."""
     fit, verdicts = analysis.fit, [analysis.verdicts[mode] for mode in analysis.modes]
-    if len(verdicts) == 1 or not fit.is_white or any(verdict.is_nonlinear or verdict.doubt for verdict in verdicts):
+    if (
+        len(verdicts) == 1
+        or not fit.is_white
+        or any(verdict.is_nonlinear or not verdict.is_sure for verdict in verdicts)
+    ):
         return False
     from scipy.optimize import least_squares
 
@@ -131,7 +143,7 @@ def _are_not_on_masses(analysis: ModalAnalysis) -> bool:
 def _are_dependent(analysis: ModalAnalysis) -> bool:
     """Whether all the motion lies in fewer directions than there are columns."""
     fit, recording = analysis.fit, analysis.recording
-    is_sure = any(not analysis.verdicts[mode].doubt or len(analysis.verdicts) == 1 for mode in analysis.modes)
+    is_sure = any(analysis.verdicts[mode].is_sure or len(analysis.verdicts) == 1 for mode in analysis.modes)
     if len(recording.coordinates) == 1 or not is_sure or fit.evidence.is_loud_above:
         return False
     moving = [

@@ -16,6 +16,7 @@ _STEADY = 0.1  # var |z|² / (mean |z|²)². It is 0 for a sinusoid, and 1 for a
 _BURSTS = 3.0  # the least `unsteadiness`. Twenty independent values of a Gaussian envelope reach it once in 30,000
 _FEWEST_LINES = 8  # on each side of a band's middle
 _RIPPLE = 1.2  # times its net fall: the most that a smooth amplitude moves in all
+_CORRELATED = 3.0  # standard errors
 _PIECES = 24  # of the data, whose scatter gives an error
 
 
@@ -70,6 +71,15 @@ def coherence(evidence: Evidence, band: Band, parents: Sequence[tuple[Band, int]
         envelope = _envelope(evidence, parent, _middle(evidence, parent), samples)
         product *= envelope if sign > 0 else envelope.conj()
     return float(abs(np.vdot(product, own)) ** 2 / (np.vdot(own, own).real * np.vdot(product, product).real))
+
+
+def swell_together(evidence: Evidence, first: Band, second: Band) -> bool:
+    """Whether two amplitudes are correlated, as they are when a nonlinear force feeds one peak from the other."""
+    samples = _samples(evidence, [max(first, second, key=lambda band: band.reach)])
+    sizes = [np.abs(_envelope(evidence, band, _middle(evidence, band), samples).ravel()) for band in (first, second)]
+    products = (sizes[0] - sizes[0].mean()) * (sizes[1] - sizes[1].mean())
+    means = [part.mean() for part in np.array_split(products, _PIECES)]
+    return bool(abs(np.mean(means)) > _CORRELATED * np.std(means) / np.sqrt(_PIECES - 1))
 
 
 def backbone(evidence: Evidence, band: Band, other: Band) -> Backbone:

@@ -41,6 +41,7 @@ class Verdict:
     role: Role
     is_nonlinear: bool = False
     doubt: str = ""
+    is_sure: bool = True  # that it is a mode, though its numbers may be in doubt
     shoulders: tuple[int, ...] = ()  # the other poles that make up its peak
 
 
@@ -55,16 +56,15 @@ def verdicts_on(poles: Poles) -> list[Verdict]:
     partly_locked: set[int] = set()
     for group in groups:
         family, is_wholly_locked = _parents_of(fit, group, [*own, *lines][:_MOST_PARENTS])
-        # Known causes set all modes going in step, so there a lock may be a coincidence of the frequencies.
-        is_likely = any(parent[0] in nonlinear for parent in family) or _is_faint_overtone(fit, group, family)
-        if fit.evidence.causes and not is_likely:
+        if _may_be_a_coincidence(fit, group, family, nonlinear):
             family, is_wholly_locked = [], False
-        nonlinear.update(*family)
+        if is_wholly_locked:
+            nonlinear.update(*family)
         if is_wholly_locked or any(_rings_with(fit, group, parent) for parent in own if parent[0] in nonlinear):
             roles |= dict.fromkeys(group, Role.HARMONIC)
             continue
         own.append(group)
-        if family:
+        if family and fit.strengths[group].sum() < MATTERS:  # a stronger one is a mode that others feed
             partly_locked.update(group)
         if _is_nonlinear(fit, group):
             nonlinear.update(group)
@@ -77,10 +77,12 @@ def verdicts_on(poles: Poles) -> list[Verdict]:
             roles |= dict.fromkeys(others, Role.SHOULDER)
 
     modes = _with(roles, Role.MODE)
-    doubts = {mode: next(_doubts(poles, mode, modes), "") for mode in modes if not shoulders.get(mode)}
-    doubts |= dict.fromkeys(partly_locked.intersection(modes), _MAY_BE_A_HARMONIC)
+    unsure = {mode: next(_doubts_of_its_being(poles, mode, modes), "") for mode in modes if not shoulders.get(mode)}
+    unsure |= dict.fromkeys(partly_locked.intersection(modes), _MAY_BE_A_HARMONIC)
+    doubts = {mode: unsure[mode] or next(_doubts_of_its_numbers(fit, mode), "") for mode in unsure}
     return [
-        Verdict(role, pole in nonlinear, doubts.get(pole, ""), shoulders.get(pole, ())) for pole, role in roles.items()
+        Verdict(role, pole in nonlinear, doubts.get(pole, ""), not unsure.get(pole), shoulders.get(pole, ()))
+        for pole, role in roles.items()
     ]
 
 
@@ -156,8 +158,14 @@ def _is_nonlinear(fit: ModalFit, group: list[int]) -> bool:
     return shifts_with_amplitude(fit, group, group)
 
 
-def _is_faint_overtone(fit: ModalFit, group: list[int], family: list[list[int]]) -> bool:
-    return len({parent[0] for parent in family}) == 1 and fit.strengths[group].sum() < MATTERS
+def _may_be_a_coincidence(fit: ModalFit, group: list[int], family: list[list[int]], nonlinear: set[int]) -> bool:
+    """A blow sets all modes going in step, so any whose frequencies happen to add up seem locked."""
+    if not fit.evidence.causes and not any(comes_in_bursts(fit.evidence, _band_of(fit, parent)) for parent in family):
+        return False
+    is_faint = fit.strengths[group].sum() < MATTERS
+    is_overtone = len({parent[0] for parent in family}) == 1
+    has_a_nonlinear_parent = bool(fit.evidence.causes) and any(parent[0] in nonlinear for parent in family)
+    return not (has_a_nonlinear_parent or (is_faint and is_overtone))
 
 
 def _rings_with(fit: ModalFit, group: list[int], parent: list[int]) -> bool:
@@ -189,9 +197,6 @@ def _parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> t
                 return family, True
             if values * share > _BEYOND_CHANCE and not fit.evidence.causes:
                 partly = partly or family
-    # A blow starts all modes in step, whatever their frequencies.
-    if any(comes_in_bursts(fit.evidence, _band_of(fit, parent)) for parent in partly):
-        return [], False
     return partly, False
 
 
@@ -214,7 +219,7 @@ def _own_share(fit: ModalFit, group: list[int], band: Band) -> float:
     return 1.0 if fit.evidence.causes else float(np.clip(1 - without / with_them, 0, 1))
 
 
-def _doubts(poles: Poles, mode: int, modes: list[int]) -> Iterator[str]:
+def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[str]:
     fit, structure, evidence = poles.fit, poles.fit.structure, poles.fit.evidence
     frequency, half_width = structure.frequency[mode], structure.half_width[mode]
     if poles.margins[mode] < 2:
@@ -226,7 +231,10 @@ def _doubts(poles: Poles, mode: int, modes: list[int]) -> Iterator[str]:
             yield "it overlaps a peak of the same shape, and both may be one mode that drifts; add a sensor elsewhere"
     if min(frequency - evidence.band[0], evidence.band[1] - frequency) < 2 * half_width:
         yield "it lies at the edge of the band; widen the band"
-    if not evidence.starts and half_width < _RESOLVED * evidence.resolution:
+
+
+def _doubts_of_its_numbers(fit: ModalFit, mode: int) -> Iterator[str]:
+    if not fit.evidence.starts and fit.structure.half_width[mode] < _RESOLVED * fit.evidence.resolution:
         yield "its peak is hardly wider than a spectral line, so its damping may be less; record for longer"
     if fit.errors.log_damping[mode] * np.sqrt(fit.inflation) > _VAGUE:
         yield "the data hardly tell its damping; record for longer"
