@@ -74,7 +74,7 @@ def study(count, has_peer):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.modal", description=__doc__)
-    parser.add_argument("count", nargs="?", type=int, default=40)
+    parser.add_argument("count", nargs="?", type=int, default=50)
     parser.add_argument("--alone", action="store_true", help="without pyOMA2, which takes a minute for each")
     arguments = parser.parse_args()
     study(arguments.count, has_peer=not arguments.alone)
