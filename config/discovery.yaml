@@ -11,6 +11,8 @@ angles: []            # coordinates that are periodic, and perhaps wrapped
 realization: null     # the column that tells one record from another
 sheet: null           # the sheet of a workbook, or the group or struct, that holds the data
 decimal: null         # point or comma, where a table's numbers could be read either way
+units: {}             # of columns whose headers give none: {theta: deg, t: ms}
+scale: 1              # multiplies the signals; or some of them: {V1: 0.02}
 
 estimator: auto       # auto, pooled, ensemble_mean, likelihood, or spectral for the modes of a structure
 band: null            # [low, high] in Hz: seek the modes of a structure there alone

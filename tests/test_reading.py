@@ -44,6 +44,7 @@ def clock(seconds, style):
     return (pd.Timestamp("2025-03-30 23:59:59") + pd.Timedelta(round(seconds * 1000), "ms")).strftime(style)[:-3]
 
 
+NOTES = {0: "Record Length,120", 1: "Sample Interval,0.02", 2: "Source,CH1", 4: "Vertical Units,Volts"}
 FORMS = {
     "plain": ("t,x", lambda t, x: f"{t},{x}"),
     "time last": ("x,time", lambda t, x: f"{x},{t}"),
@@ -68,6 +69,19 @@ FORMS = {
     "date and clock apart": ("date,time,x", lambda t, x: f"{clock(t, '%Y-%m-%d,%H:%M:%S.%f')},{x}"),
     "tabs and text": ("when\tstate\tx", lambda t, x: f"{clock(t, '%Y-%m-%d %H:%M:%S.%f')}\tok\t{x}"),
     "spreadsheet errors": ("t,x,y", lambda t, x: f"{t},{x},#DIV/0!"),
+    "sample time": ("Sample Time (ms),x", lambda t, x: f"{1000 * t:.0f},{x}"),
+    "minutes and seconds": ("time (mm:ss),x", lambda t, x: f"{(t + 59) // 60:02.0f}:{(t + 59) % 60:05.2f},{x}"),
+    "start and increment": ("X,x,Start,Increment,\nSequence,Volt,-1.2e+00,2.0e-02,", lambda t, x: f"{50 * t:.0f},{x},"),
+    "a stated rate": ("Sample rate: 0.05 kHz\nx", lambda t, x: f"{x}"),
+    "a stated interval": ("Sample Interval (ms);20\nindex;x", lambda t, x: f"{50 * t:.0f};{x}"),
+    "notes beside": ("", lambda t, x: f"{NOTES.get(round(50 * t), ',')},,{t},{x},"),
+    "long preamble": ("".join(f"Setting {k},{k / 7}\n" for k in range(900)) + "t,x", lambda t, x: f"{t},{x}"),
+    "xvg": (
+        '# by a program\n@ title "A"\n@ xaxis label "Time (ms)"\n@ s0 legend "x"',
+        lambda t, x: f"{1000 * t:9.1f} {x}",
+    ),
+    "a clock that wraps": ("time (ms),x", lambda t, x: f"{(round(1000 * t) + 64_536) % 65_536},{x}"),
+    "a temperature": ("t,x,T (°C)", lambda t, x: f"{t},{x},{21 + t / 50:.2f}"),
     "typographic minus": ("t,x", lambda t, x: f"{t},{x}".replace("-", "−")),
 }
 
@@ -77,30 +91,36 @@ def test_tables_as_they_are_saved(form, tmp_path):
     assert_is_the_swing(opened(written(tmp_path, *FORMS[form])), "x")
 
 
-@settings(derandomize=True, max_examples=150, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(derandomize=True, max_examples=200, deadline=None, suppress_health_check=list(HealthCheck))
 @given(
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252", "utf-32"]),
     st.sampled_from(["\n", "\r\n", "\r"]),
     st.sampled_from(
         [(",", "."), (", ", "."), (";", "."), (";", ","), ("\t", "."), ("\t", ","), ("   ", "."), ("   ", ",")]
     ),
-    st.sampled_from(["", "Run 12", "# 50 Hz\n# größe", "Logger\n"]),
+    st.sampled_from(["", "Run 12", "# 50 Hz\n# größe", "Logger\n", "Gain of channel A: high\n" * 700]),
     st.sampled_from([[], [["t", "x"]], [["Time (s)", "x [µm]"]], [["t", "x"], ["[s]", "[mm]"]]]),
     st.sampled_from(["", "\n\n", "End of data"]),
+    st.sampled_from([np.arange(120), np.r_[0:30, 70:120, 30:70], np.random.default_rng(0).permutation(120)]),
+    st.sampled_from([None, "likelihood", "temp"]),
     st.booleans(),
     st.booleans(),
 )
-def test_a_random_mix_of_forms(tmp_path, encoding, end, marks, title, header, tail, is_reversed, trails):
+def test_a_random_mix_of_forms(
+    tmp_path, encoding, end, marks, title, header, tail, order, bystander, is_reversed, trails
+):
     separator, decimal = marks
-
-    def line(cells):
-        return separator.join(cells[:: -1 if is_reversed else 1]) + separator * trails
-
-    head = "\n".join([title, *map(line, header)])
-    path = written(
-        tmp_path, head, lambda t, x: line([f"{each:.5f}".replace(".", decimal) for each in (t, x)]), encoding, end, tail
-    )
-    assert_is_the_swing(opened(path), "x")
+    rows = np.column_stack([T, X])[order]
+    if header and bystander:
+        header = [[*header[0], bystander], *([*units, "[-]"] for units in header[1:])]
+        rows = np.column_stack([rows, 0.9 + 0.1 * np.sin(np.arange(120) ** 2)])
+    cells = [*header, *([f"{value:.5f}".replace(".", decimal) for value in row] for row in rows)]
+    lines = [separator.join(row[:: -1 if is_reversed else 1]) + (separator if trails else "") for row in cells]
+    (tmp_path / "a.txt").write_bytes(end.join([*title.splitlines(), *lines, *tail.split("\n")]).encode(encoding))
+    if header or order[-1] == 119:
+        assert_is_the_swing(opened(tmp_path / "a.txt"), "x")
+    else:  # nothing tells which column is the time
+        assert_is_the_swing(opened(tmp_path / "a.txt", time=2 if is_reversed else 1), "x")
 
 
 @settings(derandomize=True, max_examples=500, deadline=None)

@@ -55,12 +55,20 @@ class Settings(Section):
     realization: str | None
     sheet: str | None
     decimal: Literal["point", "comma"] | None
+    units: dict[str, str]
+    scale: float | dict[str, float]
     estimator: Literal["auto", "pooled", "ensemble_mean", "likelihood", "spectral"]
     band: tuple[Annotated[float, Field(ge=0)], Positive] | None
     blocks: Annotated[dict[str, Literal["on", "off"] | float], BeforeValidator(lambda value: _switches(value))]
     library: LibrarySettings
     selection: SelectionSettings
     report: bool
+
+    @model_validator(mode="after")
+    def _has_a_usable_scale(self) -> Self:
+        if 0 in (self.scale.values() if isinstance(self.scale, dict) else [self.scale]):
+            raise ValueError("scale: 0 would leave nothing of a signal; give another factor")
+        return self
 
     @model_validator(mode="after")
     def _has_a_usable_band(self) -> Self:

@@ -1,8 +1,11 @@
 """Time stamps: as seconds, and as an even clock."""
 
+import re
+
 import numpy as np
 
-from stochlag.data.readers.headers import SECONDS, Header
+from stochlag.data.readers.headers import Header
+from stochlag.data.readers.units import seconds_in
 from stochlag.errors import StochlagError
 
 _EPOCHS = {1e18: "ns", 1e15: "μs", 1e12: "ms"}  # the size of today's date, by the unit that it is counted in
@@ -16,16 +19,18 @@ def seconds_of(values: np.ndarray, header: Header) -> tuple[np.ndarray, str]:
     if not known.any():
         raise StochlagError(f"the time {header.text!r} is empty; choose another column with time=, or give rate=HZ")
     if values.dtype.kind in "mM":
-        return (values - values[known][0]) / np.timedelta64(1, "s"), "clock times"
+        time = (values - values[known][0]) / np.timedelta64(1, "s")
+        # Only the header tells 01:30 as minutes and seconds from hours and minutes.
+        is_misread = re.fullmatch(r"m+:s+|min:s(ec)?", header.unit.lower()) and not (time[known] % 60).any()
+        return time / 60 if is_misread else time, "clock times"
     first = values[known][0]
     unit = header.unit.lower().partition(" since ")[0]
     unit = unit or next((name for size, name in _EPOCHS.items() if 0.5 * size < first < 5 * size), "")
     if not unit and 2e4 < first < 8e4 and np.ptp(values[known]) < 1 and len(values) > 10:
         raise StochlagError(f"the time {header.text!r} may be a spreadsheet's days; write (d) or (s) in its header")
-    if unit and unit not in SECONDS:
-        unit = ""
-    whole = values.astype(np.int64) if values.dtype.kind == "u" else values
-    return (whole - whole[known][0]).astype(float) * SECONDS.get(unit, 1.0), unit
+    seconds = seconds_in(unit)
+    wide = values.astype(np.int64 if values.dtype.kind in "iu" else float)  # a narrow type would overflow
+    return (wide - wide[known][0]).astype(float) * (seconds or 1.0), unit if seconds else ""
 
 
 def epoch_of(values: np.ndarray, unit: str) -> float:
@@ -33,7 +38,7 @@ def epoch_of(values: np.ndarray, unit: str) -> float:
     first = values[~np.isnan(values)][0]
     if values.dtype.kind in "mM":
         return float((first - np.zeros((), values.dtype)) / np.timedelta64(1, "s"))
-    return float(first) * SECONDS.get(unit, 1.0)
+    return float(first) * (seconds_in(unit) or 1.0)
 
 
 def unrounded(time: np.ndarray, raw: np.ndarray) -> np.ndarray:
@@ -101,8 +106,8 @@ def rate_of(time: np.ndarray) -> float:
 def advances(values: np.ndarray) -> bool:
     """Whether a column runs one way at a fairly even pace, but for a few restarts."""
     known = values[~np.isnan(values)][:100_000]
-    steps = np.diff(known.astype(np.int64) if values.dtype.kind in "mMu" else known).astype(float)
-    if len(steps) < 1 or not (usual := np.median(steps)):
+    steps = np.diff(known.astype(np.int64) if values.dtype.kind in "mMiu" else known).astype(float)
+    if len(steps) < 1 or not np.isfinite(steps).all() or not (usual := np.median(steps)):
         return False
     return bool(
         np.mean(steps / usual > 0) > 0.9

@@ -1,33 +1,56 @@
 """A column's header as a safe symbol and a unit."""
 
 import keyword
-import math
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
+from stochlag.data.readers.units import seconds_in
 from stochlag.errors import StochlagError, suggestion
 from stochlag.mechanics.formula import FUNCTIONS
 
-SECONDS = {
-    word: factor
-    for words, factor in (
-        ("s sec secs second seconds sek sekunden", 1.0),
-        ("ms msec millis millisecond milliseconds", 1e-3),
-        ("us μs usec micros microsecond microseconds", 1e-6),
-        ("ns nsec nanosecond nanoseconds", 1e-9),
-        ("ps picoseconds", 1e-12),
-        ("fs femtoseconds", 1e-15),
-        ("min mins minute minutes", 60.0),
-        ("h hr hrs hour hours", 3600.0),
-        ("d day days", 86400.0),
-    )
-    for word in words.split()
-}
-RADIANS = dict.fromkeys(("deg", "degree", "degrees", "°", "o", "grad"), math.pi / 180) | {"mrad": 1e-3}
-_TAILS = {*SECONDS, *RADIANS, "rad", "mm", "cm", "um", "nm"} - {"h", "d", "o", "fs", "min"}  # as in t_ms
+# Nearly any short word is some unit. So only these count as one without brackets, as in t_ms or in a row of units.
+TIME_WORDS = frozenset(
+    [
+        "s",
+        "sec",
+        "secs",
+        "second",
+        "seconds",
+        "sek",
+        "sekunden",
+        "ms",
+        "msec",
+        "millis",
+        "millisecond",
+        "milliseconds",
+        "us",
+        "μs",
+        "usec",
+        "micros",
+        "microsecond",
+        "microseconds",
+        "ns",
+        "nsec",
+        "nanosecond",
+        "nanoseconds",
+        "ps",
+        "picoseconds",
+        "femtoseconds",
+        "mins",
+        "minute",
+        "minutes",
+        "hr",
+        "hrs",
+        "hour",
+        "hours",
+        "day",
+        "days",
+    ]
+)
+UNIT_WORDS = TIME_WORDS | frozenset(["deg", "degree", "degrees", "°", "grad", "rad", "mrad", "mm", "cm", "um", "nm"])
 _TIME = {
     "t",
     "time",
@@ -43,7 +66,22 @@ _TIME = {
     "tempo",
     "tijd",
 }
-_COUNTER = {"frame", "frames", "index", "idx", "sample", "samples", "row", "step", "no", "nr", "#"}
+_COUNTER = {
+    "frame",
+    "frames",
+    "index",
+    "idx",
+    "sample",
+    "samples",
+    "row",
+    "step",
+    "no",
+    "nr",
+    "#",
+    "counter",
+    "sequence",
+    "seq",
+}
 _RECORD = {
     "realization",
     "realisation",
@@ -85,11 +123,11 @@ class Header:
             if match[2] != "t" or plain[-1] != ")":  # x(t) is a function of time
                 return cls(text, match[1].rstrip(" /"), match[2].strip() or unit)
             return cls(text, match[1], unit)
-        if (match := re.fullmatch(r"(.+?)([_/ ,]+)([^_/ ,]+)", plain)) and match[3].lower() in _TAILS:
+        if (match := re.fullmatch(r"(.+?)([_/ ,]+)([^_/ ,]+)", plain)) and match[3].lower() in UNIT_WORDS:
             is_time = match[1].lower() in _TIME
-            if is_time or match[3].lower() not in SECONDS:
+            if is_time or match[3].lower() not in TIME_WORDS:
                 return cls(text, plain if match[2] == "_" and not is_time else match[1], match[3])
-        return cls(text, plain, unit.strip("()[]") or (plain if len(plain) > 1 and plain.lower() in SECONDS else ""))
+        return cls(text, plain, unit.strip("()[]") or (plain if len(plain) > 1 and plain.lower() in TIME_WORDS else ""))
 
     @property
     def words(self) -> list[str]:
@@ -98,7 +136,7 @@ class Header:
     @property
     def is_time(self) -> bool:
         named = self.stem.lower() in _TIME or bool((_TIME - {"t"}).intersection(self.words))
-        return named or self.unit.lower() in SECONDS
+        return named or seconds_in(self.unit) is not None
 
     @property
     def is_counter(self) -> bool:
@@ -107,12 +145,6 @@ class Header:
     @property
     def is_record(self) -> bool:
         return bool(self.words) and self.words[0] in _RECORD and set(self.words[1:]) <= {"id", "no", "number"}
-
-    def in_radians(self) -> tuple[float, str]:
-        """The factor that turns degrees into radians, and the unit after it."""
-        above, slash, below = self.unit.partition("/")
-        factor = RADIANS.get(above.strip().lower())
-        return (1.0, self.unit) if factor is None else (factor, f"rad{slash}{below}")
 
 
 def safe_name(stem: str, taken: Collection[str], fallback: str = "x") -> str:
@@ -154,6 +186,12 @@ def find(key: str, word: str, headers: Sequence[Header]) -> int:
         return int(plain) - 1
     known = [each.text or str(k + 1) for k, each in enumerate(headers)]
     raise MissingColumnError(f"{key}: there is no column {word!r:.60}; {suggestion(word, known)}", key, word)
+
+
+def with_units(headers: Sequence[Header], units: Mapping[str, str]) -> list[Header]:
+    """With the units that the settings give to some of them."""
+    given = {find("units", word, headers): unicodedata.normalize("NFKC", unit) for word, unit in units.items()}
+    return [replace(header, unit=given.get(column, header.unit)) for column, header in enumerate(headers)]
 
 
 def label_of(headers: Sequence[Header], column: int) -> str:

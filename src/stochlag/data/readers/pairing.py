@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochlag.data.readers.headers import Header, label_of
+from stochlag.data.readers.quantities import in_radians
 from stochlag.errors import StochlagError
 
 _SPEED = re.compile(r"vel|speed|geschw|vitesse|omega|ω|rate|dot|^[dv]|_t$|'$", re.IGNORECASE)
@@ -70,7 +71,7 @@ class Pairing:
         time = self.time
         if not others or len(time) < 10 or len(positions) * len(others) > _MOST_PAIRS:
             return
-        values = {k: self.sample(k)[: len(time)] * self.headers[k].in_radians()[0] for k in {*positions, *others}}
+        values = {k: self.sample(k)[: len(time)] * in_radians(self.headers[k].unit)[0] for k in {*positions, *others}}
         for v in others:
             integral = (time[2:] - time[:-2]) * (values[v][2:] + 4 * values[v][1:-1] + values[v][:-2]) / 6
             for q in positions:

@@ -3,10 +3,10 @@
 import re
 
 from stochlag.data.readers.headers import Header
+from stochlag.data.readers.units import factor
 
-_GRAVITY = 9.80665  # m/s² in a g
 _PER_SECOND = {1: r"\s*(/\s*s(ec)?|s\^?[-−]1)", 2: r"\s*(/\s*s(ec)?\s*(\^|\*\*)?2|/s/s|s\^?[-−]2)"}
-_UNITS = {"g": (2, _GRAVITY, "m"), "gal": (2, 1.0, "cm"), "dps": (1, 0.017453292519943295, "rad")}
+_ENDINGS = ("", "/s", "/s2")  # by the order of the derivative
 _WORDS = {
     1: r"vel(ocity)?|speed|gyr(o(scope)?)?|geschwindigkeit|vitesse",
     2: r"acc(el(eration|erometer)?)?|beschleunigung|accélération",
@@ -17,14 +17,20 @@ _FILLERS = r"linear|angular|axis"
 def order_of(header: Header) -> int:
     """Of the derivative in time: by the ending of a name such as x_tt, by the unit, or by a word."""
     for order in (2, 1):
-        if re.fullmatch(rf".+_{'t' * order}", header.stem) or re.fullmatch(rf".+?{_PER_SECOND[order]}", header.unit):
+        if re.fullmatch(rf".+_{'t' * order}", header.stem) or _is_per_second(header.unit, order):
             return order
-    if header.unit.lower() in _UNITS:
-        return _UNITS[header.unit.lower()][0]
+    for order in (2, 1):
+        if is_mechanical(header.unit, order):
+            return order
     for order in (2, 1):
         if any(re.fullmatch(rf"({_WORDS[order]})[xyz\d]*", word) for word in header.words):
             return order
     return 0
+
+
+def is_mechanical(unit: str, order: int) -> bool:
+    """Whether it measures a length or an angle, or that derivative of one."""
+    return any(factor(unit, base + _ENDINGS[order]) for base in ("m", "rad"))
 
 
 def position_name(header: Header) -> str:
@@ -38,14 +44,38 @@ def position_name(header: Header) -> str:
     return header.stem if rest == header.words else "_".join(rest)
 
 
-def converted(header: Header, order: int) -> tuple[float, str]:
-    """The factor that turns degrees into radians and g into m/s², and the unit after it."""
-    if order and _UNITS.get(header.unit.lower(), (0,))[0] == order:
-        _, factor, length = _UNITS[header.unit.lower()]
-        return factor, f"{length}/s" + "²" * (order - 1)
-    return header.in_radians()
+def in_radians(unit: str) -> tuple[float, str]:
+    """The factor that turns any angle, or its rate, into radians; and the unit after it."""
+    for ending in _ENDINGS:
+        if (size := factor(unit, f"rad{ending}")) not in (None, 1.0):
+            return size or 1.0, f"rad{ending}".replace("2", "²")
+    return 1.0, unit
+
+
+def converted(unit: str, order: int, position: str = "") -> tuple[float, str]:
+    """The factor to the unit in which a signal is fitted, and that unit.
+
+    Angles are in radians, and rates are per second. A rate has the unit of length of its `position`, if it has one.
+    """
+    if (angular := in_radians(unit))[0] != 1 or not order:
+        return angular
+    if factor(position, "m"):
+        length = position
+    elif _is_per_second(unit, order):
+        return 1.0, unit
+    else:
+        length = "cm" if unit.lower() == "gal" else "m"
+    wanted = length + _ENDINGS[order]
+    size = factor(unit, wanted)
+    if size is None or (size == 1 and _is_per_second(unit, order)):
+        return 1.0, unit
+    return size, wanted.replace("2", "²")
 
 
 def position_unit(unit: str, order: int) -> str:
     match = re.fullmatch(rf"(.+?){_PER_SECOND[order]}", unit.replace("²", "2"))
     return match[1] if match else ""
+
+
+def _is_per_second(unit: str, order: int) -> bool:
+    return bool(position_unit(unit, order))

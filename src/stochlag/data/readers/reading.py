@@ -20,7 +20,7 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
-_LISTS = ("coordinates", "velocities", "accelerations", "inputs", "angles")
+_OF_COLUMNS = ("coordinates", "velocities", "accelerations", "inputs", "angles", "units", "scale")
 
 
 def read(source: Any, settings: Settings) -> Recording:
@@ -61,11 +61,16 @@ def _each_with_its_columns(sources: Sequence[Any], settings: Settings) -> list[R
                 break
             except MissingColumnError as error:
                 missed[error.key, error.word] += 1
-                if error.key not in _LISTS or missed[error.key, error.word] == len(sources):
+                if error.key not in _OF_COLUMNS or missed[error.key, error.word] == len(sources):
                     raise StochlagError(str(error)) from None
-                words = tuple(word for word in getattr(own, error.key) if word != error.word)
-                own = own.model_copy(update={error.key: words})
+                own = own.model_copy(update={error.key: _without(getattr(own, error.key), error.word)})
     return parts
+
+
+def _without(words: tuple[str, ...] | dict[str, Any], missing: str) -> tuple[str, ...] | dict[str, Any]:
+    if isinstance(words, dict):
+        return {word: value for word, value in words.items() if word != missing}
+    return tuple(word for word in words if word != missing)
 
 
 def _one(source: Any, settings: Settings) -> Recording:

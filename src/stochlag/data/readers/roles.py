@@ -1,11 +1,15 @@
 """Which columns read which coordinate, which are inputs, and what each is called."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.data.readers.headers import Header, find, label_of, safe_name
+from stochlag.data.readers.angles import check_not_in_degrees
+from stochlag.data.readers.bystanders import bystanders, check_all_move
+from stochlag.data.readers.headers import Header, find, label_of, safe_name, with_units
 from stochlag.data.readers.pairing import Pairing
 from stochlag.data.readers.quantities import converted, order_of, position_name, position_unit
 from stochlag.errors import StochlagError
@@ -14,6 +18,7 @@ from stochlag.settings import Settings
 
 Columns = dict[int, int]  # that read one coordinate, by the order of the derivative
 _KEYS = ("coordinates", "velocities", "accelerations")
+_MOST_LISTED = 12
 NO_COORDINATE = (
     "no column of numbers is left for a coordinate; name one with coordinates=[…], and give rate=HZ if it is the "
     "only one"
@@ -31,6 +36,14 @@ class Roles:
     notes: list[str]
 
 
+class _Signal(NamedTuple):
+    name: str
+    role: str
+    column: int
+    order: int = 0
+    coordinate: str = ""
+
+
 def assign(
     headers: Sequence[Header],
     usable: Sequence[int],
@@ -38,11 +51,22 @@ def assign(
     time: np.ndarray,
     settings: Settings,
     is_field: bool = False,
+    aside: Mapping[int, str] | None = None,
 ) -> Roles:
-    """`usable` are the columns of numbers that have no other role. `sample` gives one's values at `time`."""
+    """`usable` are the columns of numbers that have no other role. `sample` gives one's values at `time`.
+
+    `aside` are those that have been left out already, with their reasons.
+    """
+    headers, sample = with_units(headers, settings.units), cache(sample)
     *named, inputs = _named_columns(headers, usable, settings)
     free = [column for column in usable if all(column not in columns for columns in (*named, inputs))]
+    is_guessed = not any(named) and not is_field
+    reasons = bystanders(headers, free, sample) if is_guessed else {}
+    free = [column for column in free if column not in reasons]
     groups = _by_coordinate(Pairing(headers, sample, time), named, free, is_field)
+    if is_guessed:
+        lone = [group[0] for group in groups if set(group) == {0}]
+        check_all_move(headers, lone, [group[min(group)] for group in groups if set(group) != {0}], sample)
     if not (groups or inputs):
         raise StochlagError(NO_COORDINATE)
     if is_field and (len(groups) != 1 or 0 not in groups[0]):
@@ -66,28 +90,62 @@ def assign(
     }
     angles = [_angle(word, headers, columns) for word in settings.angles]
 
-    sources, units, notes = {}, {}, []
-    signals = [(channel.name, channel.order, column) for channel, column in columns.items()]
-    for name, order, column in [
-        *signals,
-        *((name, 0, column) for name, column in zip(input_names, inputs, strict=True)),
-    ]:
-        factor, units[name] = converted(headers[column], order)
-        sources[name] = column, factor
-        role = (
-            "input" if column in inputs else "angle" if name in angles else QUANTITIES[order] if order else "coordinate"
-        )
-        conversion = f", {headers[column].unit} turned into {units[name]}" if factor != 1 else ""
-        notes.append(f"{role} {name}: column {label_of(headers, column)}{conversion}")
+    signals = [
+        _Signal(channel.name, _role(channel, angles), column, channel.order, channel.coordinate)
+        for channel, column in columns.items()
+    ]
+    signals += [_Signal(name, "input", column) for name, column in zip(input_names, inputs, strict=True)]
+    sources, units, notes = _converted(signals, headers, settings.scale)
+    for signal in signals:
+        if signal.role in ("angle", "coordinate"):
+            values = sources[signal.name][1] * sample(signal.column)
+            check_not_in_degrees(headers[signal.column], signal.name, values, signal.role == "angle")
     for channel in columns:
         if channel.coordinate not in units:
             units[channel.coordinate] = position_unit(units[channel.name], channel.order)
-    if unused := [column for column in usable if column not in {column for column, _ in sources.values()}]:
-        labels = ", ".join(label_of(headers, column) for column in unused[:12])
-        notes.append(f"left out: {'columns' if len(unused) > 1 else 'column'} {labels}")
+
+    unused = set(usable) - {signal.column for signal in signals}
+    notes += _left_out(headers, dict.fromkeys(unused, "not asked for") | reasons | dict(aside or {}))
     channels = tuple(channel.name for channel in columns)
     units = {name: unit for name, unit in units.items() if unit}
     return Roles(tuple(coordinates), channels, tuple(input_names), tuple(angles), sources, units, notes)
+
+
+def _role(channel: Channel, angles: Sequence[str]) -> str:
+    if channel.order:
+        return QUANTITIES[channel.order]
+    return "angle" if channel.name in angles else "coordinate"
+
+
+def _converted(
+    signals: Sequence[_Signal], headers: Sequence[Header], scale: float | Mapping[str, float]
+) -> tuple[dict[str, tuple[int, float]], dict[str, str], list[str]]:
+    """Each signal's column and factor, its unit after that, and a note. Positions come before their rates."""
+    if isinstance(scale, Mapping):
+        scales = {find("scale", word, headers): value for word, value in scale.items()}
+    else:
+        scales = {signal.column: scale for signal in signals}
+    sources, units, notes = {}, dict[str, str](), []
+    for name, role, column, order, coordinate in signals:
+        given, own_scale = headers[column].unit, scales.get(column, 1.0)
+        factor, units[name] = converted(given, order, units.get(coordinate, ""))
+        sources[name] = column, factor * own_scale
+        note = f"{role} {name}: column {label_of(headers, column)}"
+        if own_scale != 1:
+            note += f", times {own_scale:g}"
+        if factor != 1:
+            note += f", {given} turned into {units[name]}"
+        notes.append(note)
+    return sources, units, notes
+
+
+def _left_out(headers: Sequence[Header], reasons: Mapping[int, str]) -> Iterator[str]:
+    for reason in filter(None, dict.fromkeys(reasons.values())):
+        columns = sorted(column for column, own in reasons.items() if own == reason)
+        labels = ", ".join(label_of(headers, column) for column in columns[:_MOST_LISTED])
+        if len(columns) > _MOST_LISTED:
+            labels += f" and {len(columns) - _MOST_LISTED} more"
+        yield f"left out as {reason}: {'columns' if len(columns) > 1 else 'column'} {labels}"
 
 
 def _named_columns(headers: Sequence[Header], usable: Sequence[int], settings: Settings) -> list[list[int]]:

@@ -3,13 +3,15 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stochlag.data.readers.headers import RADIANS, SECONDS, Header
+from stochlag.data.readers.headers import UNIT_WORDS, Header
 from stochlag.data.readers.limits import check_size
+from stochlag.data.readers.preamble import stated_rate
 from stochlag.errors import StochlagError
 
 MISSING = {"", "-", "--", "?", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "#nv", "<na>", "inf", "-inf", "nat"}
@@ -17,6 +19,10 @@ MISSING |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}  # a spreadsheet's
 CLOCK = re.compile(
     r"(?:\S.*[ T])?\d{1,3}:\d\d(?::\d\d)?(?:[.,]\d+)? ?(?:[AP]M|Z|UTC|[+-]\d\d:?\d\d)?|\d{4}-\d\d-\d\d", re.IGNORECASE
 )
+_UNITS = UNIT_WORDS | frozenset(
+    ["h", "d", "min", "fs", "o", "m", "μm", "µm", "v", "mv", "volt", "volts", "px", "n", "g", "-", "sequence"]
+)  # in a row of them
+_LONGEST_NOTE = 40  # rows
 _GROUPS = {".": r"[,' ]", ",": r"[.' ]"}  # what may stand between thousands, by the decimal mark
 
 
@@ -49,13 +55,16 @@ def is_empty(cell: Any) -> bool:
     return cell is None or cell != cell or (isinstance(cell, str) and cell.strip().lower() in MISSING)
 
 
-def first_row_of_data(rows: Sequence[Sequence[Any]], decimal: str) -> int:
-    """Below the titles and the headers: the first row from which on the same columns hold values, and no words."""
+def first_row_of_data(rows: Sequence[Sequence[Any]], decimal: str, preamble: int = 0) -> int:
+    """Below the titles and the headers: the first row from which on the same columns hold values, and no words.
+
+    The rows after the `preamble` say which columns those are.
+    """
     values = [{k for k, cell in enumerate(row) if is_value(cell, decimal)} for row in rows]
     words = [
         {k for k, cell in enumerate(row) if not is_empty(cell)} - each for row, each in zip(rows, values, strict=True)
     ]
-    late = [each for each in values if each]
+    late = [columns for columns in values[preamble:] if columns]
     late = late[len(late) // 2 :]
     usual = {k for k in set().union(*late) if sum(k in each for each in late) > 0.3 * len(late)}
     if not usual:
@@ -71,6 +80,7 @@ def first_row_of_data(rows: Sequence[Sequence[Any]], decimal: str) -> int:
 def headers_above(rows: Sequence[Sequence[Any]], used: Sequence[int], width: int) -> list[Header]:
     """The last row that names the columns in use, and the row of units under it if there is one."""
     texts = [["" if cell is None or cell != cell else str(cell).strip() for cell in row] for row in rows]
+    texts = _without_settings(texts, used)
     # A lone name above several columns is a title. A table's own row numbers may have no name.
     named = [
         [*row, *[""] * width][:width]
@@ -85,7 +95,18 @@ def headers_above(rows: Sequence[Sequence[Any]], used: Sequence[int], width: int
     units = [""] * width
     if named and last and named[: -1 if named[-1] == last[0] else None] and _are_units(last[0]):
         units, named = last[0], named[: -1 if named[-1] == last[0] else None]
-    return [Header.of(text, unit) for text, unit in zip(named[-1] if named else [""] * width, units, strict=True)]
+    names = named[-1] if named else [""] * width
+    full = [[*row, *[""] * width][:width] for row in texts if any(row)]
+    upper_rows = full[: full.index(names)][-3:] if named else []
+    return [Header.of(text, unit) for text, unit in zip(_told_apart(names, upper_rows), units, strict=True)]
+
+
+def _without_settings(rows: list[list[str]], used: Sequence[int]) -> list[list[str]]:
+    """To the right of its headers, an oscilloscope may state its start and its increment, as names above numbers."""
+    end = max(used, default=0) + 1
+    if len(rows) < 2 or not any(is_value(cell, ".") for cell in rows[-1][end:]) or not any(rows[-2][end:]):
+        return rows
+    return [*rows[:-2], rows[-2][:end], rows[-1][:end]]
 
 
 def table_of(
@@ -94,6 +115,12 @@ def table_of(
     """`frame` holds the rows of data, and `above` those before them."""
     check_size(frame.shape[1], frame.size)
     frame = frame.set_axis(range(frame.shape[1]), axis=1)
+    beside = _notes_beside(frame, decimal)
+    rate = stated_rate([*above, *frame[beside].iloc[:_LONGEST_NOTE].to_numpy().tolist()])
+    if beside:
+        frame = frame.copy()
+        frame[beside] = np.nan
+        notes = [*notes, f"left out: the notes in columns {', '.join(str(k + 1) for k in beside)}"]
     parsed = {k: _parsed(frame[k], decimal) for k in frame}
     values = np.column_stack([pd.notna(each) & (each.dtype != object) for each, _ in parsed.values()])
     faults = np.column_stack([each for _, each in parsed.values()])
@@ -110,36 +137,40 @@ def table_of(
     if worded := int(faults[~kept].any(axis=1).sum()):
         notes = [*notes, f"left out: {worded} row{'s' * (worded > 1)} of text among or after the data"]
     used = np.flatnonzero(values[kept].any(axis=0)).tolist()
-    return Table(
-        headers_above(above, used, frame.shape[1]), [each[kept] for each, _ in parsed.values()], lines[kept], notes
-    )
+    columns = [column[kept] for column, _ in parsed.values()]
+    return Table(headers_above(above, used, frame.shape[1]), columns, lines[kept], notes, rate)
 
 
 def _are_units(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
-    known = {
-        *SECONDS,
-        *RADIANS,
-        "rad",
-        "m",
-        "mm",
-        "cm",
-        "μm",
-        "µm",
-        "um",
-        "nm",
-        "v",
-        "mv",
-        "volt",
-        "volts",
-        "px",
-        "n",
-        "-",
-    }
-    bracketed = all(re.fullmatch(r"\(.*\)|\[.*\]", cell) for cell in cells)
-    return bracketed or 2 * sum(cell.lower().partition("/")[0] in known for cell in cells) >= len(cells) + (
-        len(cells) > 2
-    )
+    if all(re.fullmatch(r"\(.*\)|\[.*\]", cell) for cell in cells):
+        return True
+    units = sum(cell.lower().partition("/")[0] in _UNITS for cell in cells)
+    return 2 * units > len(cells) or (units == 1 and len(cells) == 2)
+
+
+def _told_apart(names: list[str], upper_rows: list[list[str]]) -> list[str]:
+    """Names that repeat get what stands above them, such as the body part that a tracker follows."""
+    repeated = [k for k, name in enumerate(names) if name and names.count(name) > 1]
+    for row in reversed(upper_rows if repeated else []):
+        above = list(accumulate(row, _filled))
+        if len({(above[k], names[k]) for k in repeated}) == len(repeated) and all(above[k] for k in repeated):
+            return [f"{above[k]} {name}" if k in repeated else name for k, name in enumerate(names)]
+    return names
+
+
+def _filled(left: str, cell: str) -> str:
+    """The text of merged cells stands in the first of them."""
+    return cell or left
+
+
+def _notes_beside(frame: pd.DataFrame, decimal: str) -> list[int]:
+    """The columns in which an oscilloscope lists its settings: they end within the first rows, and hold words."""
+    if len(frame) < 3 * _LONGEST_NOTE:
+        return []
+    short = [k for k in frame if frame[k].iloc[_LONGEST_NOTE:].isna().all() and frame[k].notna().any()]
+    cells = frame[short].iloc[:_LONGEST_NOTE].to_numpy().ravel()
+    return short if any(not is_empty(cell) and not is_value(cell, decimal) for cell in cells) else []
 
 
 def _parsed(cells: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:

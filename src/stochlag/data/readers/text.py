@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from stochlag.data.readers import preamble
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.table import Table, first_row_of_data, is_empty, is_value, number_pattern, table_of
 from stochlag.errors import StochlagError
@@ -28,16 +29,19 @@ def read_text(raw: bytes, decimal: str | None) -> Table:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii() or "\x1a" in text or "\0" in text:
         text = text.translate(_ORDINARY)
-    lines = text.split("\n", _HEAD)[:_HEAD]
+    text = preamble.without_xvg_commands(text)
+    skipped = max(preamble.length_of(text) - _FOOTER, 0)
+    lines = text.split("\n", skipped + _HEAD)[: skipped + _HEAD]
     if not text.strip():
         raise StochlagError("it is empty; give a table with a column for each signal")
     declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
-    lines[0] *= not declared
+    if declared:
+        lines[0] = ""
     check_size(max(line.count(each) for line in lines for each in "\t;,|"))
     body = ["" if _COMMENT.match(line) else line for line in lines]
-    separator, mark = _dialect(body, declared[1] if declared else None, _MARKS[decimal])
+    separator, mark = _dialect(body[skipped:], declared[1] if declared else None, _MARKS[decimal])
     rows = [_cells(line, separator) for line in body]
-    first = first_row_of_data(rows, mark)
+    first = first_row_of_data(rows, mark, skipped)
     width = max(len(row) for row in rows[first:] if row is rows[first] or any(is_value(cell, mark) for cell in row[:2]))
     check_size(width, width * text.count("\n"))
     above = [

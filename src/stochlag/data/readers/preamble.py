@@ -1,0 +1,77 @@
+"""What stands above or beside a table's data: how long that is, and the sampling rate that it may state."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from stochlag.data.readers.units import factor, seconds_in
+
+_NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?"
+_STEP = r"(?:x ?)?increment|xincr|(?:sampl(?:e|ing)|time) (?:interval|period|step)|delta ?[xt]|dt"
+_RATE = r"(?:sampl(?:e|ing)|frame|scan|data) ?(?:rate|frequency)|rate|fs|fps"
+_STATEMENT = re.compile(
+    rf"(?:(?P<step>{_STEP})|{_RATE}) ?(?:[(\[](?P<before>[^)\]]*)[)\]])?[\s:=]+(?P<value>{_NUMBER}) ?(?P<after>\S*)",
+    re.IGNORECASE,
+)
+_LONGEST = 50_000  # lines of a preamble
+_ALIKE = 20  # lines in a row, with which the data begin
+
+
+def length_of(text: str) -> int:
+    """Roughly, in lines: up to where the lines look like those late in the file."""
+    late = {_outline(line) for line in text[-100_000:].rstrip().split("\n")[-3 * _ALIKE : -_ALIKE]}  # above a footer
+    alike = 0
+    for number, line in enumerate(text.split("\n", _LONGEST)[:_LONGEST]):
+        alike = alike + 1 if _outline(line) in late else 0
+        if alike == _ALIKE:
+            return number + 1 - _ALIKE
+    return 0
+
+
+def _outline(line: str) -> tuple[int, bool]:
+    """How many numbers it has, and whether it begins with a word."""
+    return len(re.findall(r"\d+(?:\.\d+)?(?:[eE][+-]?\d+)?", line[:2000])), line.lstrip(' \t"')[:1].isalpha()
+
+
+def stated_rate(rows: Sequence[Sequence[Any]]) -> float | None:
+    """From `Sample Interval, 2e-3` or `fs = 1 kHz`, or from a value beneath `Increment`. Two that differ give none."""
+    rates = {rate for phrase in _phrases(rows) if (rate := _rate_in(phrase))}
+    return min(rates) if rates and max(rates) < 1.001 * min(rates) else None
+
+
+def _phrases(rows: Sequence[Sequence[Any]]) -> Iterator[str]:
+    cells = [["" if cell is None or cell != cell else str(cell).strip()[:100] for cell in row[:50]] for row in rows]
+    for row, below in zip(cells, [*cells[1:], []], strict=False):
+        for k, cell in enumerate(row):
+            if cell[:1].isalpha():
+                yield " ".join(row[k : k + 4])
+                yield " ".join([cell, *below[k : k + 1]])
+
+
+def _rate_in(phrase: str) -> float | None:
+    match = _STATEMENT.match(phrase.replace("_", " "))
+    if not match or not 0 < (value := float(match["value"].replace(",", "."))) < float("inf"):
+        return None
+    unit = match["before"] or match["after"]
+    if match["step"]:
+        seconds = seconds_in(unit) if unit else 1.0
+        return 1 / (value * seconds) if seconds else None
+    unit = re.sub(r"(?i)(sa?|samples?)/s$|^fps$|sps$", "Hz", unit)
+    hertz = factor(unit, "Hz") if unit else 1.0
+    return value * hertz if hertz else None
+
+
+def without_xvg_commands(text: str) -> str:
+    """A file for the plotting program Grace, as GROMACS writes it: its legends become a header."""
+    if not re.search(r"(?m)^@", text[:100_000]):
+        return text
+    labels = dict(re.findall(r'(?m)^@\s*([xy])axis\s+label\s+"(.*)"', text))
+    legends = re.findall(r'(?m)^@\s*s\d+\s+legend\s+"(.*)"', text) or [labels.get("y", "")]
+    unit = re.search(r"\([^()]*\)$", labels.get("y", ""))
+    names = [f"{name} {unit[0]}" if unit and not name.endswith(")") else name for name in legends]
+    commands = list(re.finditer(r"(?m)^@.*", text[:100_000]))
+    last = commands[-1]
+    # Every line keeps its number, for the messages.
+    above = re.sub(r"(?m)^[@#].*", "", text[: last.start()])
+    header = "\t".join([labels.get("x", "time"), *names]) if all(names) else ""
+    return above + header + re.sub(r"(?m)^[@&].*", "", text[last.end() :])

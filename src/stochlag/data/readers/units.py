@@ -1,0 +1,67 @@
+"""Units as people write them, converted by Pint."""
+
+import re
+from functools import cache, lru_cache
+from typing import Any
+
+# Spellings that Pint lacks, or that mean something else to it: its g is a gram, and its grad a hundredth of 90°.
+_SPELLINGS = {
+    spelling: unit
+    for spellings, unit in (
+        ("sek sekunden", "s"),
+        ("millis", "ms"),
+        ("micros", "us"),
+        ("° o grad", "deg"),
+        ("dps", "deg/s"),
+        ("g", "g_0"),
+        ("mg", "millig_0"),
+        ("gal", "Gal"),
+        ("ips", "inch/s"),
+    )
+    for spelling in spellings.split()
+}
+# Pint computes what it reads, so it gets only names, with powers of one digit.
+_FACTOR = r"([^\W\d]{1,20}|°)(?:(?:\^|\*\*)?([-−]?\d))?"
+_UNIT = re.compile(rf"{_FACTOR}(?:(?: ?[/*·.] ?| ){_FACTOR}){{0,3}}")
+_DAY = 86_400.0  # a longer unit of time is something else: an "a" is no year
+
+
+def factor(unit: str, wanted: str) -> float | None:
+    """By what a number in the unit is multiplied to be in the wanted one. None if it is unknown, or of another kind."""
+    if unit == wanted:
+        return 1.0
+    given, goal = _in_base_units(unit), _in_base_units(wanted)
+    if given is None or goal is None or given[1] != goal[1]:
+        return None
+    return float(f"{given[0] / goal[0]:.15g}")
+
+
+def seconds_in(unit: str) -> float | None:
+    seconds = factor(unit.lower(), "s")
+    return seconds if seconds and seconds <= _DAY else None
+
+
+@lru_cache(maxsize=256)
+def _in_base_units(unit: str) -> tuple[float, str] | None:
+    """Its size, and its base units. Those keep the radian, so that rad/s is not Hz."""
+    if not _UNIT.fullmatch(unit):
+        return None
+    for spelled in (unit, unit.lower()):
+        try:
+            size, base = _registry().get_root_units(re.sub(_FACTOR, _for_pint, spelled).replace(".", "*"))
+        except Exception:  # Pint raises many kinds
+            continue
+        return float(size), str(base)
+    return None
+
+
+def _for_pint(match: re.Match[str]) -> str:
+    name, power = match.groups()
+    return f"({_SPELLINGS.get(name.lower(), name)})**({(power or '1').replace('−', '-')})"
+
+
+@cache
+def _registry() -> Any:
+    import pint  # late, since it takes half a second
+
+    return pint.UnitRegistry()
