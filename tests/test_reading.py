@@ -82,6 +82,7 @@ FORMS = {
     ),
     "a clock that wraps": ("time (ms),x", lambda t, x: f"{(round(1000 * t) + 64_536) % 65_536},{x}"),
     "a temperature": ("t,x,T (°C)", lambda t, x: f"{t},{x},{21 + t / 50:.2f}"),
+    "units in the cells": ("t,x,k", lambda t, x: f"{t},{x} mm,7"),
     "typographic minus": ("t,x", lambda t, x: f"{t},{x}".replace("-", "−")),
 }
 
@@ -209,6 +210,12 @@ def test_a_signal_with_odd_negatives_does_not_pass_for_text(form, tmp_path):
     path = written(tmp_path, "t,x,y", lambda t, x: f"{t},{x}," + (form.format(0.5 - x) if x < 0.5 else f"{x - 0.5}"))
     with pytest.raises(StochlagError, match=r"line \d+, column 3: .* is not a number"):
         opened(path)
+
+
+def test_thousands_with_unbreakable_spaces_in_a_sheet(tmp_path):
+    cells = [f"{1e5 * x:,.1f}".replace(",", "\xa0").replace(".", ",") for x in X]
+    pd.DataFrame({"t": T, "x": cells}).to_excel(tmp_path / "a.xlsx", index=False)
+    assert_is_the_swing(opened(tmp_path / "a.xlsx", scale=1e-5), "x")
 
 
 def test_a_typographic_minus_in_a_sheet(tmp_path):

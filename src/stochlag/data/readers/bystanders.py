@@ -51,7 +51,7 @@ def check_all_move(
 
 
 def oscillates(values: np.ndarray) -> bool:
-    """Whether its spectrum has a peak, or it swings smoothly. A series that is too short to tell is given the benefit of the doubt."""
+    """Whether its spectrum has a peak, or it swings smoothly. One too short to tell may do so."""
     values = values[np.isfinite(values)]
     if len(values) < _FEWEST_SAMPLES:
         return True

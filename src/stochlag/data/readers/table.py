@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from typing import Any
 
@@ -23,6 +23,9 @@ _UNITS = UNIT_WORDS | frozenset(
     ["h", "d", "min", "fs", "o", "m", "μm", "µm", "v", "mv", "volt", "volts", "px", "n", "g", "-", "sequence"]
 )  # in a row of them
 _LONGEST_NOTE = 40  # rows
+# Typographic spaces and minus signs, full-width numbers, and marks that do not show
+ORDINARY = dict.fromkeys(map(ord, "\xa0\u202f\u2009"), " ") | dict.fromkeys(map(ord, "\ufeff\u200b\x1a\0"), "")
+ORDINARY |= {ord("−"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1B)}
 _GROUPS = {".": r"[,' ]", ",": r"[.' ]"}  # what may stand between thousands, by the decimal mark
 
 
@@ -46,9 +49,7 @@ def number_pattern(decimal: str) -> str:
 def is_value(cell: Any, decimal: str) -> bool:
     if not isinstance(cell, str):
         return cell is not None and cell == cell
-    return len(cell) < 60 and bool(
-        re.fullmatch(number_pattern(decimal), cell.strip().replace("−", "-")) or CLOCK.fullmatch(cell.strip())
-    )
+    return len(cell) < 60 and bool(re.fullmatch(number_pattern(decimal), _plain(cell)) or CLOCK.fullmatch(cell.strip()))
 
 
 def is_empty(cell: Any) -> bool:
@@ -121,7 +122,9 @@ def table_of(
         frame = frame.copy()
         frame[beside] = np.nan
         notes = [*notes, f"left out: the notes in columns {', '.join(str(k + 1) for k in beside)}"]
-    parsed = {k: _parsed(frame[k], decimal) for k in frame}
+    units = {k: unit for k in frame if (unit := _unit_in_cells(frame[k], decimal))}
+    cells = {k: frame[k].str.strip().str.removesuffix(units[k]) if k in units else frame[k] for k in frame}
+    parsed = {k: _parsed(cells[k], decimal) for k in frame}
     values = np.column_stack([pd.notna(each) & (each.dtype != object) for each, _ in parsed.values()])
     faults = np.column_stack([each for _, each in parsed.values()])
     kept = np.asarray(values.any(axis=1))
@@ -138,7 +141,9 @@ def table_of(
         notes = [*notes, f"left out: {worded} row{'s' * (worded > 1)} of text among or after the data"]
     used = np.flatnonzero(values[kept].any(axis=0)).tolist()
     columns = [column[kept] for column, _ in parsed.values()]
-    return Table(headers_above(above, used, frame.shape[1]), columns, lines[kept], notes, rate)
+    headers = headers_above(above, used, frame.shape[1])
+    headers = [replace(header, unit=units.get(k, header.unit)) for k, header in enumerate(headers)]
+    return Table(headers, columns, lines[kept], notes, rate)
 
 
 def _are_units(row: list[str]) -> bool:
@@ -173,6 +178,21 @@ def _notes_beside(frame: pd.DataFrame, decimal: str) -> list[int]:
     return short if any(not is_empty(cell) and not is_value(cell, decimal) for cell in cells) else []
 
 
+def _unit_in_cells(cells: pd.Series, decimal: str) -> str:
+    """As in `12.5 mm`, if the first cells all have the same."""
+    first = [] if cells.dtype.kind in "iufmMb" else cells.dropna().iloc[:50].tolist()
+    matches = [
+        re.fullmatch(rf"{number_pattern(decimal)} ?([^\d\s.,:+-]\S{{0,9}})", _plain(str(cell))) for cell in first
+    ]
+    units = {match[1] if match else "" for match in matches}
+    is_text = all(isinstance(cell, str) for cell in first) and not any(is_value(cell, decimal) for cell in first)
+    return units.pop() if len(units) == 1 and is_text and len(set(first)) > 2 else ""
+
+
+def _plain(cell: str) -> str:
+    return cell.translate(ORDINARY).strip()
+
+
 def _parsed(cells: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
     """A column as numbers, as times, or as text; and the cells that spoil a column of numbers or times."""
     sound = np.zeros(len(cells), dtype=bool)
@@ -180,7 +200,7 @@ def _parsed(cells: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
         return column_of(cells), sound
     if cells.dtype == object and decimal == ",":  # a sheet's own numbers, among those that were typed as text
         cells = cells.map(lambda cell: repr(cell).replace(".", ",") if isinstance(cell, float) else cell)
-    text = cells.astype(object).where(cells.notna(), "").astype(str).str.strip().str.replace("−", "-")
+    text = cells.astype(object).where(cells.notna(), "").astype(str).str.translate(ORDINARY).str.strip()
     filled = ~text.str.lower().isin(MISSING).to_numpy()
     numbers = text.str.fullmatch(number_pattern(decimal)).to_numpy(dtype=bool)
     # Negative numbers in a form of their own, as (1.5) or 1.5-, must not make a signal pass for text.

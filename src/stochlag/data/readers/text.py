@@ -11,7 +11,7 @@ import pandas as pd
 
 from stochlag.data.readers import preamble
 from stochlag.data.readers.limits import check_size
-from stochlag.data.readers.table import Table, first_row_of_data, is_empty, is_value, number_pattern, table_of
+from stochlag.data.readers.table import ORDINARY, Table, first_row_of_data, is_empty, is_value, number_pattern, table_of
 from stochlag.errors import StochlagError
 
 _HEAD, _FOOTER = 600, 30  # lines that are sniffed
@@ -20,15 +20,13 @@ _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", _SPACES: 
 _MARKS = {"point": ".", "comma": ",", None: None}
 _HASH = r"#(?!N/?A|NV|DIV/0!|VALUE!|REF!|NUM!|NAME\?)"  # but for a spreadsheet's errors
 _COMMENT = re.compile(rf"\s*(?:{_HASH}|%|//|!|\*)+\s*")
-_ORDINARY = {ord(each): " " for each in "\xa0\u202f\u2009"} | dict.fromkeys(map(ord, "\ufeff\u200b\x1a\0"))
-_ORDINARY |= {ord("−"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1B)}  # full-width numbers
 
 
 def read_text(raw: bytes, decimal: str | None) -> Table:
     text, encoding = _decoded(raw)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii() or "\x1a" in text or "\0" in text:
-        text = text.translate(_ORDINARY)
+        text = text.translate(ORDINARY)
     text = preamble.without_xvg_commands(text)
     skipped = max(preamble.length_of(text) - _FOOTER, 0)
     lines = text.split("\n", skipped + _HEAD)[: skipped + _HEAD]
