@@ -11,6 +11,7 @@ import numpy as np
 
 from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.analysis import ModalAnalysis
+from stochlag.estimation.spectral.clusters import clusters
 from stochlag.estimation.spectral.envelopes import swell_together
 from stochlag.estimation.spectral.evidence import Evidence
 from stochlag.estimation.spectral.fitting import MATTERS, ModalFit
@@ -18,7 +19,7 @@ from stochlag.estimation.spectral.normal_form import NormalForm
 from stochlag.estimation.spectral.peaks import peaks_above
 from stochlag.estimation.spectral.search import LEAST_GAIN
 from stochlag.estimation.spectral.structure import Structure
-from stochlag.estimation.spectral.verdicts import Role, clusters
+from stochlag.estimation.spectral.verdicts import Role
 
 _MOST_PEAKS = 2  # times one more than the columns. So many sure peaks are beyond the search in those columns
 _BLURRED = 0.04  # damping ratio, from which the envelope of a peak holds too much of its neighbours to clear it

@@ -12,10 +12,11 @@ from stochlag.estimation.spectral.envelopes import comes_in_bursts
 from stochlag.estimation.spectral.fitting import MATTERS
 from stochlag.estimation.spectral.merging import is_quadratic
 from stochlag.estimation.spectral.motion import random_motion
+from stochlag.estimation.spectral.nonlinearity import shifts_with_amplitude
 from stochlag.estimation.spectral.responses import Responses
 from stochlag.estimation.spectral.simplifying import usual_floors
 from stochlag.estimation.spectral.structure import Spectrum
-from stochlag.estimation.spectral.verdicts import Role, shifts_with_amplitude
+from stochlag.estimation.spectral.verdicts import Role
 from stochlag.library.candidates import Candidate
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Part

@@ -16,9 +16,9 @@ from stochlag.estimation.spectral.findings import cautions, notes, spectra_recor
 from stochlag.estimation.spectral.isolation import isolated, nonlinear_families
 from stochlag.estimation.spectral.merging import is_nonlinear, merged
 from stochlag.estimation.spectral.motion import modal_motion
+from stochlag.estimation.spectral.nonlinearity import shifts_with_amplitude
 from stochlag.estimation.spectral.normal_form import NormalForm
 from stochlag.estimation.spectral.simplifying import usual_floors
-from stochlag.estimation.spectral.verdicts import shifts_with_amplitude
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, rate_name
 from stochlag.mechanics.model import Model, Term
@@ -57,16 +57,7 @@ def _nonlinear_part(analysis: ModalAnalysis, modes: list[int], search: Callable[
 
 def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str]) -> Model:
     fit, recording, modes, names = analysis.fit, analysis.recording, analysis.modes, _names(analysis)
-    form = NormalForm.of(fit, modes)
-    for place, mode in enumerate(modes):
-        # A model's modes are its small oscillations, and a nonlinear mode's peak lies where its larger ones are.
-        if (
-            not fit.evidence.inputs
-            and analysis.verdicts[mode].is_nonlinear
-            and shifts_with_amplitude(fit, [mode], [mode])
-        ):
-            curve = backbone(fit.evidence, fit.band_of(mode), fit.band_of(mode))
-            form = form.with_frequency(place, curve.at_rest, curve.at_rest_error)
+    form = _for_small_motions(NormalForm.of(fit, modes), analysis)
     terms, covariance = _terms_and_covariance(form, names, recording.inputs, is_shaken=not fit.evidence.causes)
 
     # A shape lists the channels in the order of the file's columns.
@@ -97,6 +88,16 @@ def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str
         blocks=tuple(_blocks(analysis, channels)),
         mixtures=tuple(_mixture(analysis, form, names, k) for k in channels),
     )
+
+
+def _for_small_motions(form: NormalForm, analysis: ModalAnalysis) -> NormalForm:
+    """A model's modes are its small oscillations, and a nonlinear mode's peak lies where its larger ones are."""
+    fit = analysis.fit
+    for place, mode in enumerate([] if fit.evidence.inputs else analysis.modes):
+        if analysis.verdicts[mode].is_nonlinear and shifts_with_amplitude(fit, [mode], [mode]):
+            curve = backbone(fit.evidence, fit.band_of(mode), fit.band_of(mode))
+            form = form.with_frequency(place, curve.at_rest, curve.at_rest_error)
+    return form
 
 
 def _names(analysis: ModalAnalysis) -> tuple[str, ...]:

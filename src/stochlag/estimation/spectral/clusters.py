@@ -1,0 +1,48 @@
+"""Poles that lie so close, with shapes so alike, that they may be parts of one peak."""
+
+from itertools import combinations
+
+import numpy as np
+
+from stochlag.estimation.spectral.envelopes import Band
+from stochlag.estimation.spectral.fitting import ModalFit, loudness
+
+_ALIKE = 0.9  # the modal assurance criterion of two shapes that the sensors cannot tell apart
+_TOUCHING = 3.0  # times the sum of their half widths: nearer peaks are one cluster
+_OVERLAPPING = 0.75  # the same, for peaks with no dip between them
+
+
+def clusters(fit: ModalFit, poles: list[int]) -> list[list[int]]:
+    """Poles whose peaks touch and whose shapes are alike may be parts of one peak."""
+    groups = {pole: [pole] for pole in poles}
+    for first, second in combinations(poles, 2):
+        if separation(fit, first, second) < _TOUCHING and assurance(fit, first, second) > _ALIKE:
+            joined = sorted({*groups[first], *groups[second]})
+            groups |= dict.fromkeys(joined, joined)
+    return [group for pole, group in groups.items() if pole == group[0]]
+
+
+def overlap(fit: ModalFit, first: int, second: int) -> bool:
+    return separation(fit, first, second) < _OVERLAPPING and assurance(fit, first, second) > _ALIKE
+
+
+def assurance(fit: ModalFit, first: int, second: int) -> float:
+    """The modal assurance criterion |aᴴ b|² / (|a|² |b|²), with each channel in units of its loudness."""
+    pair = [first, second]
+    a, b = fit.structure.shapes[:, pair].T / loudness(fit.structure, fit.evidence)[:, pair].mean(axis=1)
+    return float(abs(np.vdot(a, b)) ** 2 / (np.vdot(a, a).real * np.vdot(b, b).real))
+
+
+def separation(fit: ModalFit, first: int, second: int) -> float:
+    """The distance of two peaks, over the sum of their half widths."""
+    pair = [first, second]
+    widths = np.maximum(fit.structure.half_width[pair], fit.evidence.resolution / 2)
+    return float(np.ptp(fit.structure.frequency[pair]) / widths.sum())
+
+
+def band_of(fit: ModalFit, group: list[int]) -> Band:
+    bands = [fit.band_of(pole) for pole in group]
+    low = min(band.frequency - band.reach for band in bands)
+    high = max(band.frequency + band.reach for band in bands)
+    main = bands[int(np.argmax(fit.strengths[group]))]
+    return Band((low + high) / 2, min((high - low) / 2, (low + high) / 4), main.weights)

@@ -1,0 +1,96 @@
+"""The marks of a nonlinear force: a frequency that follows an amplitude, and harmonics."""
+
+from collections.abc import Iterator
+from itertools import combinations, combinations_with_replacement, product
+
+import numpy as np
+
+from stochlag.estimation.spectral.clusters import band_of, overlap
+from stochlag.estimation.spectral.envelopes import Band, backbone, coherence, comes_in_bursts, rings_down_smoothly
+from stochlag.estimation.spectral.fitting import MATTERS, ModalFit
+from stochlag.estimation.spectral.structure import Spectrum
+
+_SIGNIFICANT = 4.5  # standard errors of a frequency's shift with the amplitude
+_LEAST_SHIFT = 0.1  # of the half width
+_COHERENT = 0.4  # of a peak's own power. A mode that another only feeds has less
+_BEYOND_CHANCE = 14.0  # n c: once in a million, since hundreds of products are tried
+
+
+def looks_nonlinear(fit: ModalFit, group: list[int]) -> bool:
+    evidence = fit.evidence
+    # Known causes make a linear mode ring as one exponential. Another decay needs several that overlap.
+    if evidence.causes and any(overlap(fit, *pair) for pair in combinations(group, 2)):
+        return True
+    # The test of the shift needs a Gaussian signal, or a ring-down without beats. A measured input may be neither.
+    if evidence.inputs or (evidence.is_decay and not rings_down_smoothly(evidence, band_of(fit, group))):
+        return False
+    return shifts_with_amplitude(fit, group, group)
+
+
+def shifts_with_amplitude(fit: ModalFit, group: list[int], other: list[int]) -> bool:
+    """Whether one peak's frequency depends on the amplitude of another, or of itself."""
+    curve = backbone(fit.evidence, band_of(fit, group), band_of(fit, other))
+    return abs(curve.shift) > max(
+        _SIGNIFICANT * curve.shift_error, _LEAST_SHIFT * fit.structure.half_width[group].min()
+    )
+
+
+def parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> tuple[list[list[int]], bool]:
+    """The peaks to whose product this one is locked, with ω = ±ω₁ ± ω₂ ± …, and whether that is most of it."""
+    band, bands = band_of(fit, group), [band_of(fit, parent) for parent in stronger]
+    # Independent envelopes of n values are coherent beyond c with the chance exp(−n c).
+    values = fit.structure.half_width[group].sum() * 2 * np.pi / fit.evidence.resolution * len(fit.evidence.segments)
+    needed = np.clip(7 / values, _COHERENT * _own_share(fit, group, band), 0.8)
+    # Bands that overlap hold the same signal, and are coherent whatever it is.
+    apart = [k for k, other in enumerate(bands) if abs(other.frequency - band.frequency) > other.reach + band.reach]
+    partly: list[list[int]] = []
+    for factors in _products(apart):
+        frequency = sum(sign * bands[parent].frequency for parent, sign in factors)
+        reach = band.reach + sum(bands[parent].reach for parent, _ in factors)
+        if abs(frequency - band.frequency) < reach / 2 + fit.evidence.resolution:
+            share = coherence(fit.evidence, band, [(bands[parent], sign) for parent, sign in factors])
+            family = [stronger[parent] for parent, _ in factors]
+            if share > needed:
+                return family, True
+            if values * share > _BEYOND_CHANCE and not fit.evidence.causes:
+                partly = partly or family
+    return partly, False
+
+
+def may_be_a_coincidence(fit: ModalFit, group: list[int], family: list[list[int]], nonlinear: set[int]) -> bool:
+    """A blow sets all modes going in step, so any whose frequencies happen to add up seem locked."""
+    if not fit.evidence.causes and not any(comes_in_bursts(fit.evidence, band_of(fit, parent)) for parent in family):
+        return False
+    is_faint = fit.strengths[group].sum() < MATTERS
+    is_overtone = len({parent[0] for parent in family}) == 1
+    has_a_nonlinear_parent = bool(fit.evidence.causes) and any(parent[0] in nonlinear for parent in family)
+    return not (has_a_nonlinear_parent or (is_faint and is_overtone))
+
+
+def rings_with(fit: ModalFit, group: list[int], parent: list[int]) -> bool:
+    """In a ring-down the other poles drown a harmonic's envelope. It lies at a multiple, and dies sooner."""
+    frequency, half_width = fit.structure.frequency, fit.structure.half_width
+    if not fit.evidence.is_decay or half_width[group].min() < 1.5 * half_width[parent].min():
+        return False
+    orders = np.arange(2, 8)[:, None, None]
+    distances = np.abs(frequency[group] - orders * frequency[parent, None])
+    return bool((distances < half_width[group] + orders * half_width[parent, None]).any())
+
+
+def _products(parents: list[int]) -> Iterator[tuple[tuple[int, int], ...]]:
+    """Of two or three factors, each a parent and a sign; and the higher powers of one parent."""
+    for order in (2, 3):
+        yield from combinations_with_replacement(product(parents, (1, -1)), order)
+    for parent, order in product(parents, range(4, 10)):
+        yield ((parent, 1),) * order
+
+
+def _own_share(fit: ModalFit, group: list[int], band: Band) -> float:
+    """Of what is heard in a band, the share that these poles make. The rest is the floor and the neighbours."""
+    omega = band.frequency + band.reach * np.linspace(-1, 1, 41)
+    others = fit.structure.of_modes(np.delete(np.arange(len(fit.structure)), group))
+    with_them, without = (
+        np.sum(band.weights.conj() @ Spectrum(structure, fit.evidence, omega).matrices @ band.weights).real
+        for structure in (fit.structure, others)
+    )
+    return 1.0 if fit.evidence.causes else float(np.clip(1 - without / with_them, 0, 1))
