@@ -82,6 +82,8 @@ def evened(time: np.ndarray, raw: np.ndarray) -> np.ndarray:
     ticks = np.r_[0, np.cumsum(np.round(steps / usual))]
     middle = ticks - ticks.mean()
     step = middle @ (time - time.mean()) / (middle @ middle)
+    if not 0 < step < np.inf:
+        return time
     slip = np.abs(time - time.mean() - step * middle)
     grain = next(
         (each for each in 10.0 ** np.arange(np.ceil(np.log10(step)), -13, -1) if _are_multiples(time[:2000], each)), 0.0

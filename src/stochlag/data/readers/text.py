@@ -189,8 +189,8 @@ def _frame(text: str, first: int, separator: str, mark: str, width: int) -> pd.D
         short = np.flatnonzero(filled[:, 0] & ~filled[:, width - 1])
         lines = body.split("\n") if len(short) else []
         for row in short[:-1] if len(short) and not filled[short[-1] + 1 :].any() else short:
-            cells = lines[row].split()
-            if len(cells) < width and is_value(cells[0], mark) and (len(cells) > 1 or width > 2):
+            cells = lines[row].split() if row < len(lines) else []
+            if 0 < len(cells) < width and is_value(cells[0], mark) and (len(cells) > 1 or width > 2):
                 raise StochlagError(
                     f"line {first + 1 + row} has too few cells, and spaces do not show which is missing; "
                     "write NaN for it"

@@ -30,8 +30,9 @@ def factor(unit: str, wanted: str) -> float | None:
     """By what a number in the unit is multiplied to be in the wanted one. None if it is unknown, or of another kind."""
     if unit == wanted:
         return 1.0
-    given, goal = _in_base_units(unit), _in_base_units(wanted)
-    if given is None or goal is None or given[1] != goal[1]:
+    given = _in_base_units(unit)
+    goal = given and _in_base_units(wanted)  # a file with no units needs no Pint
+    if not given or not goal or given[1] != goal[1]:
         return None
     return float(f"{given[0] / goal[0]:.15g}")
 
