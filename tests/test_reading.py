@@ -305,7 +305,7 @@ def test_the_unpacked_size_is_limited(tmp_path, monkeypatch):
 
 
 def test_a_store_with_a_missing_chunk_is_refused(tmp_path):
-    DATASET.chunk(40).to_zarr(tmp_path / "a.zarr", consolidated=False)
+    DATASET.assign_attrs(stochlag_format=1).chunk(40).to_zarr(tmp_path / "a.zarr", consolidated=False)
     (tmp_path / "a.zarr/x/c/1").unlink()
     with pytest.raises(StochlagError, match="lacks 1 of the 3 chunks of x"):
         opened(tmp_path / "a.zarr")

@@ -1,10 +1,11 @@
 """Labelled zarr stores that xarray opens. They are written, and read, whole or not at all."""
 
+import json
 import math
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -13,34 +14,51 @@ import google_crc32c
 import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec
+from zarr.errors import ContainsGroupError, NodeTypeValidationError
 
 from stochlag.errors import StochlagError
 from stochlag.files import replacing
 
 
 def open_whole(path: Path) -> Any:
-    """zarr itself would read a missing chunk as its fill value."""
-    if not ((path / "zarr.json").is_file() or (path / ".zgroup").is_file()):
-        raise StochlagError("it is a folder, but no zarr store; name the files in it")
-    for about in (*path.glob("*/zarr.json"), *path.glob("*/.zarray")):
-        if re.search(r'"(id|name)":\s*"[^"]*pickle', about.read_text(encoding="utf-8")):
-            raise StochlagError(f"{about.parent.name} holds pickles, and opening those runs code; save plain numbers")
-    store = zarr.open_group(path, mode="r", use_consolidated=False)
+    """One of the workflow's stores. They have every chunk, and zarr would read a lost one as its fill value."""
+    store = open_store(path)
     for about in sorted((*path.glob("*/zarr.json"), *path.glob("*/.zarray"))):
-        array = store[about.parent.name]
-        if isinstance(array, zarr.Array) and array.size > 1:
-            wanted = math.prod(
-                -(-size // chunk) for size, chunk in zip(array.shape, array.shards or array.chunks, strict=True)
+        name, array = about.parent.name, store[about.parent.name]
+        if isinstance(array, zarr.Array) and (lost := absent_chunks(about.parent, array)):
+            raise StochlagError(
+                f"{path.name} lacks {lost} of the {_chunk_count(array)} chunks of {name}; delete it and make it again"
             )
-            found = sum(
-                name[0].isdigit() or name[:2] == "c." for _, _, names in os.walk(about.parent) for name in names
-            )
-            if found < wanted:
-                raise StochlagError(
-                    f"{path.name} lacks {wanted - found} of the {wanted} chunks of {about.parent.name}; delete it and "
-                    "make it again, with write_empty_chunks=True if another program writes it"
-                )
     return store
+
+
+def open_store(path: Path) -> Any:
+    """Any zarr group or array, once it is known that reading it and its members runs no code."""
+    if not any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray")):
+        raise StochlagError("it is a folder, but no zarr store; name the files in it")
+    for pattern in ("zarr.json", ".zarray", "*/zarr.json", "*/.zarray"):
+        for about in path.glob(pattern):
+            # Written out again, because JSON has several spellings for each letter.
+            text = json.dumps(json.loads(about.read_bytes()))
+            if re.search(r'"(id|name)": "[^"]*pickle', text):
+                raise StochlagError(
+                    f"{about.parent.name} holds pickles, and opening those runs code; save plain numbers"
+                )
+    with suppress(NodeTypeValidationError, ContainsGroupError, FileNotFoundError):  # raised for a group
+        return zarr.open_array(path, mode="r")
+    return zarr.open_group(path, mode="r", use_consolidated=False)
+
+
+def absent_chunks(folder: Path, array: zarr.Array) -> int:
+    """How many of an array's files are not there. Each holds a chunk, or a shard of several."""
+    if array.size <= 1:
+        return 0
+    found = sum(name[0].isdigit() or name[:2] == "c." for _, _, names in os.walk(folder) for name in names)
+    return max(_chunk_count(array) - found, 0)
+
+
+def _chunk_count(array: zarr.Array) -> int:
+    return math.prod(-(-size // chunk) for size, chunk in zip(array.shape, array.shards or array.chunks, strict=True))
 
 
 @contextmanager

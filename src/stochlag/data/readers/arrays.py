@@ -1,6 +1,6 @@
 """Named arrays, as NumPy, MATLAB and HDF5 files hold them, as a table or a dataset."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,116 +9,153 @@ from stochlag.data.readers.clock import advances
 from stochlag.data.readers.headers import Header
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.table import Table
-from stochlag.errors import StochlagError, suggestion
+from stochlag.data.readers.variables import (
+    Variable,
+    arrays_to_read,
+    is_named,
+    listed,
+    path_of,
+    rate_of_variable,
+    variables_of,
+)
+from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
-_RATES = ("fs", "rate", "sample_rate", "sampling_rate", "samplerate")
+
+def arranged(arrays: Mapping[str, Any], settings: Settings) -> Any:
+    """Arrays by name, which may be masked. A name such as "run/x" puts one in a group."""
+    variables = []
+    for key, values in arrays.items():
+        group, _, name = str(key).rpartition("/")
+        if group.endswith(" ") or name.endswith((")", "]")):  # the slash of "x / mm" or "v (m/s)"
+            group, name = "", str(key)
+        variables += variables_of(group, name, np.asanyarray(values), {})
+    return content_of(variables, settings)
 
 
-def arranged(arrays: Mapping[str, Any], settings: Settings, units: Mapping[str, str] | None = None) -> Any:
+def content_of(variables: Sequence[Variable], settings: Settings) -> Any:
     """Vectors, and matrices with time down their rows, make a table. Rows over time are realizations."""
-    units = units or {}
-    found = _of_one_group({str(path): np.asarray(each) for path, each in arrays.items()}, settings.sheet)
-    flat: dict[str, tuple[np.ndarray, str]] = {}
-    for path, values in found.items():
-        if values.dtype.names:
-            flat |= {name: (values[name], "") for name in values.dtype.names}
-        else:
-            flat[path.rpartition("/")[2]] = values, units.get(path, "")
-    if any(values.dtype.kind == "c" for values, _ in flat.values()):
-        raise StochlagError("it holds complex numbers; save the real signals")
-    numbers = {
-        name: (np.squeeze(values), unit)
-        for name, (values, unit) in flat.items()
-        if values.dtype.kind in "iufmM" and values.size
-    }
-    scalars = {
-        name.lower(): float(values)
-        for name, (values, _) in numbers.items()
-        if not values.ndim and values.dtype.kind in "iuf" and values > 0
-    }
-    rate = next((scalars[name] for name in _RATES if name in scalars), 1 / scalars["dt"] if "dt" in scalars else None)
-    signals = {name: values for name, (values, _) in numbers.items() if values.ndim}
-    if not signals:
+    check_size(cells=sum(variable.values.size for variable in variables))
+    arrays = arrays_to_read(variables, settings)
+    if not arrays:
         raise StochlagError("it holds no arrays of numbers; save a vector for each signal")
-    check_size(cells=sum(each.size for each in signals.values()))
-    headers = {name: Header.of(name, numbers[name][1]) for name in signals}
-    clock = next(
-        (name for name, each in signals.items() if each.ndim == 1 and (name == settings.time or headers[name].is_time)),
-        None,
-    )
-    length = len(signals[clock]) if clock else max(max(each.shape) for each in signals.values())
-    timed = {name: each for name, each in signals.items() if length in each.shape}
-    if clock and len(timed) == 1 and len(signals) > 1:
-        raise StochlagError(f"no array has as many values as {clock}, which has {length}; save them at the same length")
-    places = signals.get("x") if "x" not in timed else None
-    blocks = [each for each in timed.values() if each.ndim > 1]
-    is_field = places is not None and places.ndim == 1 and any(len(places) in each.shape for each in blocks)
-    are_rows = [each.ndim > 2 or (len(each) != length and not any(map(advances, each[:20]))) for each in blocks]
-    if is_field or any(are_rows):
-        return _dataset(timed, headers, clock, length, places if is_field else None, rate)
-    titles, columns = [], []
-    for name, values in timed.items():
-        block = values.reshape(length, -1) if len(values) == length else values.T
-        check_size(block.shape[1])
-        several = block.shape[1] > 1
-        stems = [f"{name}{k + 1}" * (len(timed) > 1) if several else name for k in range(block.shape[1])]
-        titles += [Header.of(stem, headers[name].unit) for stem in stems]
+    clock, length = _clock_and_length(arrays, settings)
+    timed = _real([array for array in arrays if length in array.values.shape], settings)
+    if clock and len(timed) == 1 and len(arrays) > 1:
+        _real(arrays, settings)  # the likelier cause
+        raise StochlagError(
+            f"no array has as many values as {clock.header.text}, which has {length}; save them at the same length"
+        )
+    rate = None if clock or settings.rate else _common_rate(timed, variables, settings)
+
+    places = next((array for array in arrays if array.name == "x" and array not in timed), None)
+    blocks = [array.values for array in timed if array.values.ndim > 1]
+    if places and not (places.values.ndim == 1 and any(len(places.values) in block.shape for block in blocks)):
+        places = None
+    unused = [
+        path_of(other.group, other.name) for other in variables if other.values.ndim and other not in (*timed, places)
+    ]
+    notes = [f"left out: the arrays {listed(unused)}"] if unused else []
+
+    if places or any(_has_time_along_rows(block, length) for block in blocks):
+        dataset = _dataset(timed, clock, length, places, rate)
+        dataset.encoding["notes"] = notes
+        return dataset
+    headers, columns = _columns(timed, length)
+    return Table(headers, columns, notes=notes, rate=rate)
+
+
+def _clock_and_length(arrays: Sequence[Variable], settings: Settings) -> tuple[Variable | None, int]:
+    """The array that is the time, if there is one, and the number of samples."""
+    clocks = [array for array in arrays if array.values.ndim == 1 and array.name == settings.time]
+    clocks = clocks or [array for array in arrays if array.is_clock]
+    named = [array for array in arrays if is_named(array.header, settings)]
+    if clocks:
+        fitting = [clock for clock in clocks if any(len(clock.values) in array.values.shape for array in named)]
+        clock = max(fitting or clocks, key=lambda clock: len(clock.values))
+        return clock, len(clock.values)
+    return None, max(max(array.values.shape) for array in named or arrays)
+
+
+def _real(arrays: Sequence[Variable], settings: Settings) -> list[Variable]:
+    """A complex array is left out only if the settings have chosen other signals."""
+    real = [array for array in arrays if array.values.dtype.kind != "c"]
+    has_choice = any(is_named(array.header, settings) for array in real)
+    for array in arrays:
+        if array not in real and (is_named(array.header, settings) or not has_choice):
+            raise StochlagError(
+                f"{array.header.text or 'the array'} holds complex numbers; save the real signals, "
+                "or choose them with coordinates=[…]"
+            )
+    return real
+
+
+def _common_rate(arrays: Sequence[Variable], variables: Sequence[Variable], settings: Settings) -> float | None:
+    check_size(len(arrays))
+    named = [array for array in arrays if is_named(array.header, settings)]
+    rates = {rate_of_variable(array, variables) for array in named or arrays} - {None}
+    if len(rates) > 1:
+        raise StochlagError("its arrays state different sampling rates; choose those of one rate with coordinates=[…]")
+    return rates.pop() if rates else None
+
+
+def _has_time_along_rows(block: np.ndarray, length: int) -> bool:
+    """A matrix with a clock among its rows is a table on its side, and its rows are no realizations."""
+    return block.ndim > 2 or (len(block) != length and not any(map(advances, block[:20])))
+
+
+def _columns(arrays: Sequence[Variable], length: int) -> tuple[list[Header], list[np.ndarray]]:
+    headers: list[Header] = []
+    columns: list[np.ndarray] = []
+    for array in arrays:
+        block = array.values.reshape(length, -1) if len(array.values) == length else array.values.T
+        width = block.shape[1]
+        check_size(len(columns) + width)
+        if width == 1:
+            names = [array.name]
+        elif len(arrays) == 1:
+            names = [""] * width
+        else:
+            names = [f"{array.name}{k + 1}" for k in range(width)]
+        headers += [Header.of(name, array.header.unit) for name in names]
         columns += list(block.T)
-    return Table(titles, columns, rate=rate)
-
-
-def _of_one_group(arrays: dict[str, np.ndarray], wanted: str | None) -> dict[str, np.ndarray]:
-    groups = list(dict.fromkeys(path.rpartition("/")[0] for path, each in arrays.items() if each.size > 1))
-    if wanted is not None:
-        if (wanted := wanted.strip("/")) not in groups:
-            raise StochlagError(f"sheet: there is no group {wanted!r:.60}; {suggestion(wanted, filter(None, groups))}")
-        return {
-            path: each
-            for path, each in arrays.items()
-            if path.rpartition("/")[0] == wanted or ("/" not in path and each.size == 1)
-        }
-    names = [path.rpartition("/")[2] for path, each in arrays.items() if each.size > 1]
-    if len(set(names)) < len(names):
-        raise StochlagError(f"several groups hold data ({', '.join(groups)[:200]}); choose one with sheet=")
-    return arrays
+    return headers, columns
 
 
 def _dataset(
-    timed: dict[str, np.ndarray],
-    headers: dict[str, Header],
-    clock: str | None,
-    length: int,
-    places: np.ndarray | None,
-    rate: float | None,
+    arrays: Sequence[Variable], clock: Variable | None, length: int, places: Variable | None, rate: float | None
 ) -> Any:
     import xarray as xr
 
-    variables = {}
-    for name, values in timed.items():
-        dimensions = ["realization"] * values.ndim
-        dimensions[
-            len(dimensions) - 1 - values.shape[::-1].index(length) if places is None else values.shape.index(length)
-        ] = "time"
-        for axis in reversed(range(values.ndim)):
-            if (
-                places is not None
-                and dimensions[axis] != "time"
-                and values.shape[axis] == len(places)
-                and "x" not in dimensions
-            ):
-                dimensions[axis] = "x"
-        if len(set(dimensions)) < len(dimensions):
-            raise StochlagError(
-                f"the axes of {name or 'the array'}, {values.shape}, are not known; "
-                "for a field, save its sensors' places as x"
-            )
-        variables["time" if name == clock else name or "x"] = (dimensions, values, {"units": headers[name].unit})
-    if clock is None and rate:
-        variables["time"] = (["time"], np.arange(length) / rate, {"units": "s"})
-    if places is not None:
-        variables["x"] = (["x"], places, {})
+    labelled = {}
+    for array in arrays:
+        name = "time" if array is clock else array.name or "x"
+        labelled[name] = (_dimensions(array, length, places), array.values, {"units": array.header.unit})
+    if rate:
+        labelled["time"] = (["time"], np.arange(length) / rate, {"units": "s"})
+    if places:
+        labelled["x"] = (["x"], places.values, {"units": places.unit})
     try:
-        return xr.Dataset(variables)
+        return xr.Dataset(labelled)
     except ValueError:
         raise StochlagError("its arrays hold different numbers of realizations; save them at the same size") from None
+
+
+def _dimensions(array: Variable, length: int, places: Variable | None) -> list[str]:
+    """Each axis is told by its length. Of two that are equally long, the order is (realization, time, x)."""
+    shape = array.values.shape
+    dimensions = ["realization"] * len(shape)
+    along = [axis for axis, size in enumerate(shape) if size == length]
+    if places is None:
+        dimensions[along[-1]] = "time"
+    else:
+        dimensions[along[0]] = "time"
+        across = [axis for axis, size in enumerate(shape) if size == len(places.values) and axis != along[0]]
+        if across:
+            dimensions[across[-1]] = "x"
+    if len(set(dimensions)) < len(dimensions):
+        raise StochlagError(
+            f"the axes of {array.header.text or 'the array'}, {shape}, are not known; "
+            "for a field, save its sensors' places as x"
+        )
+    return dimensions

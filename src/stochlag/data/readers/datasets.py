@@ -1,7 +1,9 @@
 """An xarray Dataset as a recording, read a few realizations at a time."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise, product
 
@@ -10,9 +12,11 @@ import xarray as xr
 
 from stochlag.data.readers.clock import epoch_of, evened, rate_of, seconds_of
 from stochlag.data.readers.headers import Header
-from stochlag.data.readers.limits import check_size
+from stochlag.data.readers.limits import MOST_STORED, check_size
+from stochlag.data.readers.packing import Packing, plain, text_of, units_in
 from stochlag.data.readers.records import SAMPLED, VALUES_A_BATCH, finite
 from stochlag.data.readers.roles import assign
+from stochlag.data.readers.variables import Variable, scalars_of, stated_rate
 from stochlag.data.recording import FORMAT, Batch, Recording
 from stochlag.errors import StochlagError, suggestion
 from stochlag.settings import Settings
@@ -33,14 +37,11 @@ class _Layout:
     def values(self, variable: xr.Variable, rows: range, during: slice = slice(None)) -> np.ndarray:
         across, along, space = self.dimensions
         shortcut = variable.encoding.get("shortcut") if during == slice(None) else None
-        try:
+        with _reading():
             if (values := shortcut(rows) if shortcut else None) is None:
                 part = variable.isel({across: slice(rows.start, rows.stop), along: during}, missing_dims="ignore")
                 values = part.transpose(*(each for each in self.dimensions if each in part.dims)).values
-        except Exception as error:  # each format's library has faults of its own
-            raise StochlagError(
-                f"a part of the data cannot be read ({str(error) or type(error).__name__!s:.100}); write them again"
-            ) from None
+        values = _packing(variable).unpacked(values)
         values = values if across in variable.dims else np.broadcast_to(values, (len(rows), *values.shape))
         return values[..., self.sensors] if space in variable.dims else values
 
@@ -80,8 +81,8 @@ class _Clock:
         """From the first stamp of all, and the unit that the stamps had."""
         if self.stamps is None:
             return np.arange(during.start, during.stop) / self.rate, "s"
-        raw = self.stamps[during].values
-        time, unit = seconds_of(np.concatenate([self.stamps[:1].values, raw]), self.header)
+        raw = _loaded(self.stamps[during])
+        time, unit = seconds_of(np.concatenate([_loaded(self.stamps[:1]), raw]), self.header)
         if (stuck := ~(np.diff(time[1:]) > 0)).any():
             number = during.start + stuck.argmax() + 2
             raise StochlagError(f"time does not advance at its value number {number}; sort or mend it, or give rate=HZ")
@@ -106,10 +107,17 @@ def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
         None,
     )
     names = [name for name in names if name != clock]
+    if not names:
+        raise StochlagError(f"no variable of real numbers is over {along}; save one for each signal")
+    chunks = [_chunk_length(dataset[name].variable, along) for name in (*names, clock) if name is not None]
     width = dataset.sizes[space] if space else 1
+    check_size(len(names), max(chunks) * width * len(names))
+    stated_notes = dataset.encoding.get("notes", [])
+    if clock is not None and not settings.rate:
+        dataset = _without_unwritten_end(dataset, clock, along)
+    _check_count(dataset, across, along, len(names))
     pieces = _pieces(dataset.sizes[along], len(names), is_field=space is not None)
-    chunks = [dataset[name].encoding.get("preferred_chunks", {}).get(along, 0) for name in names]
-    check_size(len(names), max([pieces[0].stop, *chunks]) * width * len(names))
+    check_size(cells=pieces[0].stop * width * len(names))
     stamps = _clock(dataset, clock, along, settings)
     time, unit = stamps.time(pieces[0])
 
@@ -140,14 +148,16 @@ def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
     # Whole chunks, unless they are so large that reading each several times is the lesser harm.
     together = max(fitting // chunk, 1) * chunk if chunk <= 8 * fitting else fitting
     together = together if chunk > 1 else -(-count // -(-count // together))
-    first = int(dataset["realization"][0]) if ours and "realization" in dataset.coords else 0
+    first = int(_loaded(dataset["realization"].variable[:1])[0]) if ours and "realization" in dataset.coords else 0
     loaders: tuple[Callable[[], Batch], ...] = tuple(
         partial(layout.batch, range(row, min(row + together, count)), first) for row in range(0, count, together)
     )
-    notes = [
-        f"time: {'from the rate' if settings.rate else f'the dimension {along}' + f', in {unit}' * bool(unit)}",
-        *roles.notes,
-    ]
+    if stamps.stamps is None:
+        source, epoch = "from the rate", 0.0
+    else:
+        source = f"the dimension {along}, in {unit}" if unit else f"the dimension {along}"
+        epoch = epoch_of(_loaded(stamps.stamps[:1]), unit)
+    notes = [*stated_notes, f"time: {source}", *roles.notes]
     if len(pieces) > 1:
         stretches = enumerate(product(range(count), pieces), first * len(pieces))
         loaders = tuple(_Piece(layout, stamps, row, during, number) for number, (row, during) in stretches)
@@ -171,7 +181,7 @@ def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
         tuple(notes),
         rate_of(time),
         first * len(pieces),
-        0.0 if settings.rate or clock is None else epoch_of(dataset[clock].variable[pieces[0]].values, unit),
+        epoch,
     )
 
 
@@ -191,7 +201,52 @@ def _as_written(dataset: xr.Dataset, settings: Settings) -> Settings:
 
 
 def _header(dataset: xr.Dataset, name: Hashable) -> Header:
-    return Header.of(str(name), str(dataset[name].attrs.get("units", "")))
+    return Header.of(str(name), text_of(units_in(dataset[name].attrs)))
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    """A dataset is read long after it was opened, and only then does a damaged chunk show."""
+    try:
+        yield
+    except Exception as error:  # each format's library has faults of its own
+        reason = " ".join(str(error).split()) or type(error).__name__
+        raise StochlagError(f"a part of the data cannot be read ({reason:.100}); write them again") from None
+
+
+def _loaded(variable: xr.Variable) -> np.ndarray:
+    with _reading():
+        stored = variable.values
+    return plain(_packing(variable).unpacked(stored))
+
+
+def _packing(variable: xr.Variable) -> Packing:
+    """What is left to unpack. Where xarray has scaled a variable, it has left the valid range in stored numbers."""
+    packing, done = Packing.of(variable.attrs), Packing.of(variable.encoding)
+    if done.scale == 1 and done.offset == 0:
+        return packing
+    lowest = -np.inf if packing.lowest is None else packing.lowest
+    highest = np.inf if packing.highest is None else packing.highest
+    # Half a count wider, so that rounding does not put the limits themselves outside.
+    ends = [done.scale * end + done.offset for end in (lowest - 0.5, highest + 0.5)]
+    return replace(packing, lowest=min(ends), highest=max(ends))
+
+
+def _chunk_length(variable: xr.Variable, along: Hashable) -> int:
+    return variable.encoding.get("preferred_chunks", {}).get(along, 0)
+
+
+def _without_unwritten_end(dataset: xr.Dataset, clock: Hashable, along: Hashable) -> xr.Dataset:
+    """A logger that stops early leaves the last stamps missing."""
+    stamps = dataset[clock].variable
+    if stamps.dtype.kind not in "iufmM" or not np.isnan(_loaded(stamps[-1:])[0]):
+        return dataset
+    # The search reads single stamps, because all of them may not fit in memory.
+    written = bisect_left(range(len(stamps)), True, key=lambda k: bool(np.isnan(_loaded(stamps[k : k + 1])[0])))
+    later = _loaded(stamps[written : written + _LONGEST_PIECE])
+    if not written or not np.isnan(later).all():
+        return dataset  # stamps are missing elsewhere too, and the clock will say where
+    return dataset.isel({along: slice(written)})
 
 
 def _dimensions(dataset: xr.Dataset, settings: Settings) -> tuple[Hashable | None, Hashable, Hashable | None]:
@@ -233,8 +288,25 @@ def _clock(dataset: xr.Dataset, name: Hashable | None, along: Hashable, settings
     if settings.rate:
         return _Clock(None, Header.of(str(along)), settings.rate)
     if name is None or dataset[name].dtype.kind not in "iufmM":
+        if rate := stated_rate(scalars_of("", dataset.attrs) + _single_numbers(dataset)):
+            return _Clock(None, Header.of(str(along)), rate)
         raise StochlagError(f"the dimension {along} has no times; give the sampling rate as rate=HZ")
     return _Clock(dataset[name].variable, _header(dataset, name))
+
+
+def _check_count(dataset: xr.Dataset, across: Hashable | None, along: Hashable, signals: int) -> None:
+    """A store without chunks can claim any size, and even the list of its batches would not fit in memory."""
+    values = (dataset.sizes[across] if across else 1) * dataset.sizes[along] * signals
+    if values > MOST_STORED:
+        raise StochlagError(f"it claims {values:.3g} values, and the limit is {MOST_STORED:.0e}; read a part of it")
+
+
+def _single_numbers(dataset: xr.Dataset) -> list[Variable]:
+    return [
+        Variable("", str(name), _loaded(variable), text_of(units_in(variable.attrs)))
+        for name, variable in dataset.variables.items()
+        if not variable.dims and variable.dtype.kind in "iuf"
+    ]
 
 
 def _pieces(samples: int, signals: int, is_field: bool) -> list[slice]:
@@ -249,7 +321,7 @@ def _sensors(dataset: xr.Dataset, space: Hashable, start: np.ndarray) -> tuple[n
     """The places in rising order, without the sensors that gave nothing."""
     if space not in dataset.coords or dataset[space].dtype.kind not in "iuf":
         raise StochlagError(f"the dimension {space} has no coordinate; give it the sensors' places")
-    places = dataset[space].values.astype(float)
+    places = _loaded(dataset[space].variable).astype(float)
     order = np.argsort(places)
     order = order[np.isfinite(start).any(axis=0)[order]] if start.ndim > 1 else order
     if not (np.diff(places[order]) > 0).all():

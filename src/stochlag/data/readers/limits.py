@@ -5,6 +5,8 @@ from stochlag.errors import StochlagError
 MOST_COLUMNS = 1000
 MOST_CELLS = 200_000_000  # of a table, or of one realization in a store
 MOST_BYTES = 4_000_000_000  # once unpacked
+MOST_STORED = 10**12  # values in a whole store, which is read a part at a time
+MOST_ITEMS = 20_000  # arrays and groups in one file. Links can make a small file endless
 
 
 def check_size(columns: int = 0, cells: int = 0, unpacked: int = 0) -> None:
@@ -18,3 +20,8 @@ def check_size(columns: int = 0, cells: int = 0, unpacked: int = 0) -> None:
             raise StochlagError(
                 f"it holds {size:.3g} {unit}, and the limit is {most:.0e}; split it into realizations of a zarr store"
             )
+
+
+def check_items(count: int) -> None:
+    if count > MOST_ITEMS:
+        raise StochlagError(f"it holds more than {MOST_ITEMS} arrays and groups; save only the signals")

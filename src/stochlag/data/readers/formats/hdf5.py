@@ -1,0 +1,142 @@
+"""HDF5 files, through h5py."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from stochlag.data.readers.arrays import content_of
+from stochlag.data.readers.formats.netcdf import read_netcdf
+from stochlag.data.readers.headers import Header
+from stochlag.data.readers.limits import check_items, check_size
+from stochlag.data.readers.variables import group_named, is_inside, may_state_rate, path_of, scalars_of, variables_of
+from stochlag.errors import StochlagError
+from stochlag.settings import Settings
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_ELSEWHERE = "it points to data in other files; copy them into it"
+
+
+def is_hdf5(path: Path) -> bool:
+    """The signature stands at the start, or behind a user's block of 512, 1024, 2048, … bytes."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        place = 0
+        while place < size:
+            file.seek(place)
+            if file.read(len(_SIGNATURE)) == _SIGNATURE:
+                return True
+            place = max(2 * place, 512)
+    return False
+
+
+def read_hdf5(path: Path, settings: Settings) -> Any:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        check_links(file, settings.sheet)
+        groups, datasets, linked = _members(file)
+        if any("pandas_type" in group.attrs for group in groups.values()):
+            raise StochlagError("pandas wrote it, with pickled labels; save the frame with to_parquet or to_csv")
+        is_netcdf = "_NCProperties" in file.attrs or any("DIMENSION_LIST" in item.attrs for item in datasets.values())
+        if not is_netcdf:
+            return _content(groups, datasets, linked, settings)
+    return read_netcdf(path, settings)
+
+
+def check_links(file: Any, sheet: str | None) -> None:
+    """No other file is ever opened. A soft link could lead to one by way of an external link."""
+    import h5py
+
+    links: dict[str, Any] = {}
+    file.visititems_links(links.__setitem__)
+    check_items(len(links))
+    external = [name for name, link in links.items() if isinstance(link, h5py.ExternalLink)]
+    has_soft_links = any(isinstance(link, h5py.SoftLink) for link in links.values())
+    wanted = (sheet or "").strip("/")
+    if any(has_soft_links or is_inside(name, wanted) or is_inside(wanted, name) for name in external):
+        raise StochlagError(_ELSEWHERE)
+
+
+def check_storage(dataset: Any) -> None:
+    if dataset.external or dataset.is_virtual:
+        raise StochlagError(_ELSEWHERE)
+
+
+def attributes_of(item: Any) -> dict[str, Any]:
+    attributes = {}
+    for name in item.attrs:
+        try:
+            attributes[name] = item.attrs[name]
+        except TypeError:  # of a type that NumPy lacks, so no unit, scale or rate
+            continue
+    return attributes
+
+
+def _members(file: Any) -> tuple[dict[str, Any], dict[str, Any], set[str]]:
+    """The groups and the datasets under each of their paths, and the paths that are soft links."""
+    import h5py
+
+    groups, datasets, linked = {}, {}, set()
+    pending = [("", file, [file])]
+    while pending:
+        path, group, above = pending.pop(0)
+        groups[path] = group
+        for name in group:
+            link = group.get(name, getlink=True)
+            if isinstance(link, h5py.ExternalLink):
+                continue
+            member, member_path = group.get(name), path_of(path, name)
+            if member is None and not isinstance(link, h5py.SoftLink):
+                raise OSError(f"{member_path} cannot be opened")
+            if member is None:
+                raise StochlagError(f"the link {member_path!r:.60} leads nowhere; mend or delete it")
+            if isinstance(link, h5py.SoftLink) or path in linked:
+                linked.add(member_path)
+            if isinstance(member, h5py.Dataset):
+                check_storage(member)
+                datasets[member_path] = member
+            elif isinstance(member, h5py.Group) and member not in above:  # a link may lead back up
+                pending.append((member_path, member, [*above, member]))
+            check_items(len(groups) + len(datasets) + len(pending))
+    return groups, datasets, linked
+
+
+def _content(groups: Mapping[str, Any], datasets: Mapping[str, Any], linked: set[str], settings: Settings) -> Any:
+    numeric = {path: item for path, item in datasets.items() if item.size and item.dtype.kind in "iufcV"}
+    single = {path: item for path, item in numeric.items() if item.size == 1 and not item.dtype.shape}
+    arrays = {path: item for path, item in numeric.items() if path not in single}
+    if settings.sheet is not None:
+        homes = [path if item.dtype.names else path.rpartition("/")[0] for path, item in arrays.items()]
+        wanted = group_named(settings.sheet, homes)
+        arrays = {path: item for path, item in arrays.items() if is_inside(path, wanted)}
+        groups = {path: item for path, item in groups.items() if may_state_rate(path, wanted, homes)}
+        single = {path: item for path, item in single.items() if path.rpartition("/")[0] in groups}
+    chosen = _named_once(arrays, linked) | single
+
+    cells = sum(item.size * len(item.dtype.names or [""]) for item in chosen.values())
+    check_size(cells=cells, unpacked=sum(item.nbytes for item in chosen.values()))
+    variables = []
+    for path, item in chosen.items():
+        attributes = attributes_of(item)
+        # What was never written reads as the fill value. Its default, 0, is a reading like any other.
+        if item.dtype.kind in "iuf" and item.fillvalue != 0:
+            attributes.setdefault("fill_value", item.fillvalue)
+        group, _, name = path.rpartition("/")
+        variables += variables_of(group, name, item[...], attributes)
+    for path, item in groups.items():
+        variables += scalars_of(path, attributes_of(item))
+    return content_of(variables, settings)
+
+
+def _named_once(arrays: Mapping[str, Any], linked: set[str]) -> dict[str, Any]:
+    """Links give an array several paths. The best is beside a clock, and then the one that someone chose to add."""
+    parts = [path.rpartition("/") for path in arrays]
+    clocked = {group for group, _, name in parts if Header.of(name).is_time}
+
+    def preference(path: str) -> tuple[bool, bool]:
+        return path.rpartition("/")[0] in clocked, path in linked
+
+    best: dict[Any, str] = {}
+    for path in sorted(arrays, key=preference, reverse=True):
+        best.setdefault(arrays[path], path)
+    return {path: item for path, item in arrays.items() if best[item] == path}

@@ -1,0 +1,238 @@
+"""A file's named arrays: the groups that they are in, and the sampling rate that belongs to each."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stochlag.data.readers.clock import seconds_of
+from stochlag.data.readers.headers import Header, safe_name
+from stochlag.data.readers.packing import Packing, plain, text_of, units_in
+from stochlag.errors import StochlagError, suggestion
+from stochlag.settings import Settings
+
+_RATE = r"fs|s?rate|sampl(?:e|ing)_?(?:rate|freq(?:uency)?)|frame_?rate|fps"
+_STEP = r"dt|delta_?t|time_?step|sampl(?:e|ing)_?(?:interval|period)"
+_HERTZ = dict.fromkeys(("", "Hz", "hz", "HZ", "hertz", "1/s", "s-1", "s^-1", "S/s", "samples/s", "sps", "fps"), 1.0)
+_HERTZ |= {"mHz": 1e-3, "kHz": 1e3, "khz": 1e3, "KHz": 1e3, "kS/s": 1e3, "MHz": 1e6, "MS/s": 1e6, "GHz": 1e9}
+_MINOR = 0.1  # a group with at most this share of the longest one's samples is housekeeping, such as a thermometer
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    group: str  # a path such as "run 1/swing"; empty at the top of the file
+    name: str
+    values: np.ndarray
+    unit: str = ""
+    rate: float | None = None  # where its own attributes state one
+
+    @property
+    def header(self) -> Header:
+        return Header.of(self.name, self.unit)
+
+    @property
+    def is_clock(self) -> bool:
+        return self.values.ndim == 1 and (self.header.is_time or self.values.dtype.kind in "mM")
+
+
+def variables_of(group: str, name: str, stored: np.ndarray, attributes: Mapping[str, Any]) -> list[Variable]:
+    """An array as a variable, unpacked as its attributes say. A table with named fields is a group of them."""
+    units = units_in(attributes)
+    rate = stated_rate(scalars_of("", attributes))
+    packing = Packing.of(attributes)
+    if not stored.dtype.names:
+        if stored.dtype.kind not in "iufcmM" or not stored.size:
+            return []
+        values = np.squeeze(plain(packing.unpacked(stored)))
+        if len(units) > 1 and values.ndim == 2 and len(units) in values.shape:
+            columns = values.T if values.shape[1] == len(units) else values
+            return [Variable(group, f"{name}{k + 1}", columns[k], units[k], rate) for k in range(len(units))]
+        return [Variable(group, name, values, units[0] if len(units) == 1 else "", rate)]
+
+    variables = []
+    for k, field in enumerate(stored.dtype.names):
+        own = dict(attributes)
+        own_unit = units[k] if len(units) == len(stored.dtype.names) else ""
+        if Header.of(field).is_time:  # one scale for a whole table is that of its readings
+            own = {key: value for key, value in own.items() if key in ("_FillValue", "missing_value")}
+        elif len(units) == 1:
+            own_unit = units[0]
+        own_unit = _unit_of(field, attributes) or _unit_of(f"FIELD_{k}", attributes) or own_unit
+        own = {key: value for key, value in own.items() if not units_in({key: value})}
+        variables += variables_of(path_of(group, name), field, stored[field], own | {"units": own_unit})
+    return variables
+
+
+def scalars_of(group: str, attributes: Mapping[Any, Any]) -> list[Variable]:
+    """The attributes that are single numbers. One of them may be the rate."""
+    scalars = []
+    for name, value in attributes.items():
+        if not isinstance(value, int | float | np.number | np.ndarray):
+            continue
+        number = np.squeeze(value)
+        if number.ndim == 0 and number.dtype.kind in "iuf":
+            scalars.append(Variable(group, str(name), number, _unit_of(str(name), attributes)))
+    return scalars
+
+
+def stated_rate(scalars: Iterable[Variable]) -> float | None:
+    """In Hz, from a number with a name such as fs, sample_rate_kHz or dt. None if its unit is not known."""
+    for scalar in scalars:
+        if scalar.values.dtype.kind not in "iuf" or not 0 < scalar.values < math.inf:
+            continue
+        if match := re.fullmatch(rf"(?i)(?:{_RATE})(?:_?\W*(\w?hz)\W*)?", scalar.name.replace(" ", "_")):
+            if (unit := scalar.unit or match[1] or "") in _HERTZ:
+                return float(scalar.values) * _HERTZ[unit]
+        elif match := re.fullmatch(rf"(?i)(?:{_STEP})(?:[_\W]+(\w+)\W*)?", scalar.name.replace(" ", "_")):
+            second = seconds_in(scalar.unit or match[1] or "s")
+            if second:
+                return 1 / (float(scalar.values) * second)
+    return None
+
+
+def seconds_in(unit: str) -> float | None:
+    """The length of a unit of time, or None for any other unit."""
+    time, known = seconds_of(np.array([0.0, 1.0]), Header.of("time", unit))
+    return float(time[1]) if known else None
+
+
+def rate_of_variable(variable: Variable, variables: Sequence[Variable]) -> float | None:
+    """Its own rate, or its group's, or that of a group around it. A rate beside other signals is theirs alone."""
+    if variable.rate:
+        return variable.rate
+    scalars: dict[str, list[Variable]] = {}
+    for scalar in variables:
+        if scalar.values.ndim == 0:
+            scalars.setdefault(scalar.group, []).append(scalar)
+    for group in sorted(scalars, key=len, reverse=True):
+        if is_inside(variable.group, group) and (rate := stated_rate(scalars[group])):
+            return rate
+
+    # A group that holds only settings, such as config/fs, speaks for the signals near it.
+    rates = set()
+    homes = {other.group for other in variables if other.values.ndim}
+    for group in scalars:
+        is_near = is_inside(variable.group, group.rpartition("/")[0])
+        if is_near and not any(is_inside(home, group) for home in homes):
+            rates.add(stated_rate(scalars[group]))
+    rates.discard(None)
+    return rates.pop() if len(rates) == 1 else None
+
+
+def arrays_to_read(variables: Sequence[Variable], settings: Settings) -> list[Variable]:
+    """Those of the group that `sheet` names, or of the groups that share the main clock."""
+    arrays = [variable for variable in variables if variable.values.ndim]
+    if settings.sheet is not None:
+        wanted = group_named(settings.sheet, [array.group for array in arrays])
+        direct = [array for array in arrays if array.group == wanted]
+        if all(array.is_clock for array in direct):
+            arrays = [array for array in arrays if is_inside(array.group, wanted)]
+        else:
+            arrays = direct
+
+    groups: dict[str, list[Variable]] = {}
+    for array in arrays:
+        groups.setdefault(array.group, []).append(array)
+    for group in _off_the_main_clock(groups, variables, settings):
+        del groups[group]
+    arrays = [array for members in groups.values() for array in members]
+    if len({array.name for array in arrays}) < len(arrays):
+        raise _several_groups(groups)
+    return arrays
+
+
+def main_group(lengths: Mapping[str, int]) -> str:
+    """The one group that is not far shorter than the longest."""
+    longest = max(lengths.values())
+    rivals = [group for group, length in lengths.items() if length > _MINOR * longest]
+    if "" in rivals:
+        return ""
+    if len(rivals) > 1:
+        raise _several_groups(rivals)
+    return rivals[0]
+
+
+def group_named(sheet: str, groups: Sequence[str]) -> str:
+    wanted = sheet.strip("/")
+    if not any(is_inside(group, wanted) for group in groups):
+        choices = [group or "/" for group in dict.fromkeys(groups)] or ["/"]
+        raise StochlagError(f"sheet: there is no group {wanted!r:.60}; {suggestion(wanted, choices)}")
+    return wanted
+
+
+def may_state_rate(group: str, wanted: str, homes: Sequence[str]) -> bool:
+    """Whether a group's numbers bear on the wanted group. `homes` are the groups that hold arrays."""
+    if is_inside(group, wanted) or is_inside(wanted, group):
+        return True
+    return not any(is_inside(home, group) for home in homes)
+
+
+def is_named(header: Header, settings: Settings) -> bool:
+    """Whether the settings give this signal a role."""
+    words = (*settings.coordinates, *settings.velocities, *settings.accelerations, *settings.inputs)
+    spellings = (header.text, header.stem, safe_name(header.stem, ()))
+    return bool({word.casefold() for word in words} & {spelling.casefold() for spelling in spellings})
+
+
+def is_inside(path: str, group: str) -> bool:
+    return not group or path == group or path.startswith(f"{group}/")
+
+
+def path_of(group: str, name: str) -> str:
+    return f"{group}/{name}" if group and name else group or name
+
+
+def listed(names: Iterable[str]) -> str:
+    """For a message or a note, which is one short line whatever the file's names are."""
+    text = ", ".join(names)[:200]
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def _off_the_main_clock(
+    groups: Mapping[str, list[Variable]], variables: Sequence[Variable], settings: Settings
+) -> list[str]:
+    """The groups that were sampled apart from the main one. If one could as well be the main one, the user chooses."""
+    lengths, rates, clocked = {}, {}, set()
+    for group, members in groups.items():
+        clocks = [member for member in members if member.is_clock]
+        longest = max(clocks or members, key=lambda member: max(member.values.shape))
+        rates[group] = rate_of_variable(longest, variables)
+        if clocks:
+            clocked.add(group)
+        if clocks or rates[group] or settings.rate:
+            lengths[group] = max(longest.values.shape)
+    if not lengths:
+        return []
+
+    named = [group for group in lengths if any(is_named(member.header, settings) for member in groups[group])]
+    main = max(named or lengths, key=lengths.__getitem__)
+    apart = []
+    for group in lengths:
+        is_same_rate = not (rates[group] and rates[main]) or rates[group] == rates[main]
+        is_same_length = any(lengths[main] in member.values.shape for member in groups[group])
+        if group != main and ({group, main} <= clocked or not (is_same_rate and is_same_length)):
+            apart.append(group)
+
+    if named:
+        rivals = [group for group in apart if group in named]
+    else:
+        rivals = [group for group in apart if lengths[group] > _MINOR * lengths[main]]
+    if rivals:
+        raise _several_groups([main, *rivals])
+    return apart
+
+
+def _several_groups(groups: Iterable[str]) -> StochlagError:
+    names = listed(group or "/" for group in groups)
+    return StochlagError(f"several groups hold data ({names}); choose one with sheet=")
+
+
+def _unit_of(name: str, attributes: Mapping[Any, Any]) -> str:
+    """From an attribute beside it, as dt_units is beside dt."""
+    for ending in ("_units", "_unit", "_UNIT"):
+        if name + ending in attributes:
+            return text_of(attributes[name + ending])
+    return ""
