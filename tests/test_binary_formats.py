@@ -265,6 +265,13 @@ def test_complex_numbers_and_objects_are_named(path, save):
     assert_refused(path, r"MATLAB objects \(log\).*table2array")
 
 
+def test_a_wrong_type_code_does_not_crash_scipy(path):
+    scipy.io.savemat(path, {"t": T, "x": X}, appendmat=False)
+    doubles = struct.pack("<II", 9, X.nbytes)
+    path.write_bytes(path.read_bytes().replace(doubles, struct.pack("<II", 200, X.nbytes)))
+    assert_refused(path, "damaged: an array's values are of no known type")
+
+
 # NetCDF
 
 CLASSIC = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"]

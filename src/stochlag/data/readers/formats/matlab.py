@@ -2,18 +2,16 @@
 arrays of structs, and arrays, texts and objects as the leaves."""
 
 import math
-import struct
-import zlib
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, BinaryIO, Literal
+from typing import Any
 
 import numpy as np
 
 from stochlag.data.readers.arrays import content_of
-from stochlag.data.readers.formats.damage import check_length
 from stochlag.data.readers.formats.hdf5 import check_links, check_storage
+from stochlag.data.readers.formats.matlab_elements import check_elements
 from stochlag.data.readers.formats.waveforms import stacked
 from stochlag.data.readers.limits import check_items, check_size
 from stochlag.data.readers.packing import text_of
@@ -23,8 +21,6 @@ from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
 _NUMBERS = ("double", "single", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64", "")
-_COMPRESSED = 15  # the type of a data element in versions 5 to 7
-_HEADER_BYTES = 128
 
 
 class _Object:
@@ -34,13 +30,13 @@ class _Object:
 def read_earlier_version(path: Path, settings: Settings) -> Any:
     import scipy.io
 
+    check_size(unpacked=path.stat().st_size)
+    check_elements(path.read_bytes())
     with path.open("rb") as file:
-        _check_elements(file, path.stat().st_size)
-        file.seek(0)
         listing = []
         with suppress(TypeError):  # scipy cannot list a file that holds an object
             listing = scipy.io.whosmat(file)
-        check_size(cells=sum(math.prod(shape) for _, shape, _ in listing))
+        check_size(cells=sum(math.prod(shape) for _, shape, kind in listing if kind != "sparse"))
         file.seek(0)
         loaded = scipy.io.loadmat(file, struct_as_record=False)
     flags = {name for name, _, kind in listing if kind == "logical"}  # scipy reads them as bytes
@@ -56,28 +52,6 @@ def read_version_7_3(path: Path, settings: Settings) -> Any:
         reader = _Hdf5Tree(file)
         tree = {name: reader.tree_of(file[name]) for name in file if not name.startswith("#")}
     return _content(tree, settings)
-
-
-def _check_elements(file: BinaryIO, size: int) -> None:
-    """Each variable starts with its type and its length. A compressed one has them again inside."""
-    header = file.read(_HEADER_BYTES)
-    if 0 in header[:4]:  # version 4 has no header and no compression
-        check_size(unpacked=size)
-        return
-    check_length(size, _HEADER_BYTES)
-    order: Literal["<", ">"] = "<" if header[-2:] == b"IM" else ">"
-    place, unpacked = _HEADER_BYTES, 0
-    while place < size:
-        check_length(size, place + 8)
-        file.seek(place)
-        kind, length = struct.unpack(f"{order}II", file.read(8))
-        place += 8 + length
-        check_length(size, place)
-        if kind == _COMPRESSED:
-            inside = zlib.decompressobj().decompress(file.read(min(length, 4096)), 8)
-            _, length = struct.unpack(f"{order}II", inside)
-        unpacked += length
-        check_size(unpacked=unpacked)
 
 
 def _tree_of(value: Any) -> Any:
