@@ -13,6 +13,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import pyuff
 import scipy.io
 import scipy.io.wavfile
 import xarray as xr
@@ -169,6 +170,12 @@ def test_another_groups_rate_is_never_borrowed(path):
     assert_refused(path, "rate=")
 
 
+def test_a_group_uses_the_clock_around_it(path):
+    with h5py.File(path, "w") as file:
+        file["t"], file["first/x"], file["second/x"] = T, X, Y
+    assert_holds(opened(path, sheet="second"), x=Y)
+
+
 def test_groups_at_different_rates_are_not_mixed(path):
     with h5py.File(path, "w") as file:
         file["swing/x"], file["swing/fs"], file["sound/y"], file["sound/fs"] = X, 50, Y, 8000
@@ -294,11 +301,13 @@ def test_cells_that_were_never_written_are_missing(path, form, kind):
     assert_holds(opened(path), tolerance=6e-5, x=np.r_[X[:100], np.full(20, np.nan)])
 
 
-@pytest.mark.parametrize("limits", [{"valid_range": [-9500, 9500]}, {"valid_min": -9500, "valid_max": 9500}])
-def test_what_is_outside_the_valid_range_is_missing(path, limits):
+@pytest.mark.parametrize(
+    "valid", [{"valid_range": [-9500, 9500]}, {"valid_min": -9500, "valid_max": 9500}, {"valid_range": [-0.95, 0.95]}]
+)
+def test_what_is_outside_the_valid_range_is_missing(path, valid):
     counts = np.round(1e4 * X).astype("i2")
     counts[30:32] = 20_000, -20_000
-    xr.Dataset({"x": ("time", counts, {"scale_factor": 1e-4, **limits})}, {"time": T}).to_netcdf(path)
+    xr.Dataset({"x": ("time", counts, {"scale_factor": 1e-4, **valid})}, {"time": T}).to_netcdf(path)
     for source in (path, xr.load_dataset(path, engine="netcdf4")):
         assert_holds(opened(source), tolerance=6e-5, x=GAPPED)
 
@@ -471,6 +480,14 @@ def test_lvm_segments_that_start_again_are_records(path, x_columns):
     assert_holds(opened(path), time=T[:60], x=X.reshape(2, 60), y=Y.reshape(2, 60))
 
 
+def test_lvm_may_lack_its_last_line_end_but_no_digit(path):
+    save_lvm(path)
+    path.write_bytes(path.read_bytes().rsplit(b"\r\n", 3)[0] + b"\r\n\t0.25\t45.000\r\n\t0.50\t90.000")
+    assert_holds(opened(path), x=np.r_[X[:-2], 0.25, 0.5], y=np.r_[Y[:-2], np.pi / 4, np.pi / 2])
+    os.truncate(path, path.stat().st_size - 1)
+    assert_refused(path, "truncated")
+
+
 def test_lvm_neither_loads_nor_writes_a_pickle(path):
     save_lvm(path)
     assert_holds(opened(path), x=X, y=Y)
@@ -576,6 +593,15 @@ def test_uff_gives_its_clock_names_and_units(path, is_binary):
     assert_holds(recording, tolerance=1e-7, x=X, y=Y)
     assert recording.units == {"x": "mm", "y": "mm", "time": "s"}
     assert (list(path.parent.iterdir()), path.read_bytes()) == ([path], before)
+
+
+@pytest.mark.parametrize("binary", [0, 1])
+def test_uff_as_pyuff_writes_it(path, binary):
+    place = {"rsp_node": 1, "rsp_dir": 3, "ref_node": 1, "ref_dir": 3}
+    kinds = {"abscissa_spec_data_type": 17, "ordinate_spec_data_type": 8, "orddenom_spec_data_type": 0}
+    dataset = {"type": 58, "binary": binary, "func_type": 1, "id1": "x", "abscissa_spacing": 1, **place, **kinds}
+    pyuff.UFF(str(path)).write_sets({**dataset, "x": T[:119], "data": X[:119]})
+    assert_holds(opened(path), time=T[:119], tolerance=1e-7, x=X[:119])
 
 
 def test_uff_nodes_name_channels_and_a_spectrum_is_left_out(path):

@@ -109,11 +109,12 @@ def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
     names = [name for name in names if name != clock]
     if not names:
         raise StochlagError(f"no variable of real numbers is over {along}; save one for each signal")
-    chunks = [_chunk_length(dataset[name].variable, along) for name in (*names, clock) if name is not None]
+    chunks = [_chunk_length(dataset[name].variable, along) for name in names]
     width = dataset.sizes[space] if space else 1
     check_size(len(names), max(chunks) * width * len(names))
     stated_notes = dataset.encoding.get("notes", [])
     if clock is not None and not settings.rate:
+        check_size(cells=_chunk_length(dataset[clock].variable, along))
         dataset = _without_unwritten_end(dataset, clock, along)
     _check_count(dataset, across, along, len(names))
     pieces = _pieces(dataset.sizes[along], len(names), is_field=space is not None)
@@ -223,12 +224,12 @@ def _loaded(variable: xr.Variable) -> np.ndarray:
 def _packing(variable: xr.Variable) -> Packing:
     """What is left to unpack. Where xarray has scaled a variable, it has left the valid range in stored numbers."""
     packing, done = Packing.of(variable.attrs), Packing.of(variable.encoding)
-    if done.scale == 1 and done.offset == 0:
+    if not done.is_scaled or not packing.limits_stored(np.dtype(variable.encoding.get("dtype", float))):
         return packing
     lowest = -np.inf if packing.lowest is None else packing.lowest
     highest = np.inf if packing.highest is None else packing.highest
-    # Half a count wider, so that rounding does not put the limits themselves outside.
-    ends = [done.scale * end + done.offset for end in (lowest - 0.5, highest + 0.5)]
+    # A little wider, so that rounding does not put the limits themselves outside.
+    ends = [done.scale * end + done.offset for end in (lowest - 1e-6 * abs(lowest), highest + 1e-6 * abs(highest))]
     return replace(packing, lowest=min(ends), highest=max(ends))
 
 

@@ -48,6 +48,14 @@ class Packing:
             scale[0], offset[0], tuple(fills), min(lowest, default=None), max(highest, default=None), is_unsigned
         )
 
+    @property
+    def is_scaled(self) -> bool:
+        return self.scale != 1 or self.offset != 0
+
+    def limits_stored(self, stored: np.dtype) -> bool:
+        """Whether the valid range is of the stored numbers. Floats as the limits of integers are of the values."""
+        return stored.kind == "f" or not any(isinstance(end, float) for end in (self.lowest, self.highest))
+
     def unpacked(self, stored: np.ndarray) -> np.ndarray:
         """With NaN for what is missing. An array that needs no change is not copied."""
         if stored.dtype.kind not in "iuf" or self == Packing():
@@ -60,14 +68,15 @@ class Packing:
         if self.is_unsigned and stored.dtype.kind == "i":
             wrap = 2 ** (8 * stored.itemsize)
             stored = stored.astype(f"u{stored.itemsize}")
-        if self.lowest is not None:
-            missing |= stored < (self.lowest % wrap if wrap else self.lowest)
-        if self.highest is not None:
-            missing |= stored > (self.highest % wrap if wrap else self.highest)
+        values = self.scale * stored.astype(float) + self.offset if self.is_scaled else stored
 
-        values = stored
-        if self.scale != 1 or self.offset != 0:
-            values = self.scale * stored.astype(float) + self.offset
+        limited = stored
+        if not self.limits_stored(stored.dtype):
+            limited, wrap = values, 0
+        if self.lowest is not None:
+            missing |= limited < (self.lowest % wrap if wrap else self.lowest)
+        if self.highest is not None:
+            missing |= limited > (self.highest % wrap if wrap else self.highest)
         return np.where(missing, np.nan, values) if missing.any() else values
 
 

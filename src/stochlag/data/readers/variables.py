@@ -132,6 +132,7 @@ def arrays_to_read(variables: Sequence[Variable], settings: Settings) -> list[Va
             arrays = [array for array in arrays if is_inside(array.group, wanted)]
         else:
             arrays = direct
+        arrays += _clock_around(wanted, arrays, variables)
 
     groups: dict[str, list[Variable]] = {}
     for array in arrays:
@@ -163,6 +164,12 @@ def group_named(sheet: str, groups: Sequence[str]) -> str:
     return wanted
 
 
+def is_needed(path: str, wanted: str) -> bool:
+    """Whether an array is in the wanted group, or may be the clock of a group around it."""
+    group, _, name = path.rpartition("/")
+    return is_inside(path, wanted) or (is_inside(wanted, group) and Header.of(name).is_time)
+
+
 def may_state_rate(group: str, wanted: str, homes: Sequence[str]) -> bool:
     """Whether a group's numbers bear on the wanted group. `homes` are the groups that hold arrays."""
     if is_inside(group, wanted) or is_inside(wanted, group):
@@ -189,6 +196,16 @@ def listed(names: Iterable[str]) -> str:
     """For a message or a note, which is one short line whatever the file's names are."""
     text = ", ".join(names)[:200]
     return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def _clock_around(wanted: str, arrays: Sequence[Variable], variables: Sequence[Variable]) -> list[Variable]:
+    """For a group with no time of its own, the nearest clock of its length in a group around it."""
+    longest = max(arrays, key=lambda array: max(array.values.shape))
+    if any(array.is_clock for array in arrays) or rate_of_variable(longest, variables):
+        return []
+    around = [other for other in variables if is_inside(wanted, other.group) and other.is_clock]
+    fitting = [clock for clock in around if len(clock.values) in longest.values.shape]
+    return sorted(fitting, key=lambda clock: len(clock.group), reverse=True)[:1]
 
 
 def _off_the_main_clock(

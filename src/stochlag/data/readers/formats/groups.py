@@ -18,7 +18,9 @@ AS_STORED: dict[str, Any] = {
 
 
 def is_signal(name: str, dimensions: Sequence[str | None]) -> bool:
-    return bool(dimensions) and name not in dimensions and not Header.of(name).is_time
+    if len(dimensions) == 1:
+        return name not in dimensions and not Header.of(name).is_time
+    return bool(dimensions)
 
 
 def chosen_group(signals: Mapping[str, Mapping[str, int]], settings: Settings) -> tuple[str, list[str]]:

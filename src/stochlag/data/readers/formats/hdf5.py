@@ -8,7 +8,15 @@ from stochlag.data.readers.arrays import content_of
 from stochlag.data.readers.formats.netcdf import read_netcdf
 from stochlag.data.readers.headers import Header
 from stochlag.data.readers.limits import check_items, check_size
-from stochlag.data.readers.variables import group_named, is_inside, may_state_rate, path_of, scalars_of, variables_of
+from stochlag.data.readers.variables import (
+    group_named,
+    is_inside,
+    is_needed,
+    may_state_rate,
+    path_of,
+    scalars_of,
+    variables_of,
+)
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
@@ -108,7 +116,7 @@ def _content(groups: Mapping[str, Any], datasets: Mapping[str, Any], linked: set
     if settings.sheet is not None:
         homes = [path if item.dtype.names else path.rpartition("/")[0] for path, item in arrays.items()]
         wanted = group_named(settings.sheet, homes)
-        arrays = {path: item for path, item in arrays.items() if is_inside(path, wanted)}
+        arrays = {path: item for path, item in arrays.items() if is_needed(path, wanted)}
         groups = {path: item for path, item in groups.items() if may_state_rate(path, wanted, homes)}
         single = {path: item for path, item in single.items() if path.rpartition("/")[0] in groups}
     chosen = _named_once(arrays, linked) | single

@@ -49,7 +49,7 @@ def read_lvm(path: Path, settings: Settings) -> Table:
 def _lines(text: str) -> tuple[list[str], str, str]:
     """The lines as the library needs them, the separator, and the decimal mark."""
     text = re.sub(r"\r\n?", "\n", text)
-    if not text.endswith("\n"):
+    if not text.endswith("\n") and not _is_last_row_whole(text):
         raise truncated("its last line is not complete")
     separator = "," if re.search(r"(?m)^Separator.Comma", text[:2000]) else "\t"
     # Early versions do not state their decimal mark.
@@ -62,6 +62,15 @@ def _lines(text: str) -> tuple[list[str], str, str]:
         elif not is_special:
             lines.append(line + "\n")
     return lines, separator, "," if has_commas else "."
+
+
+def _is_last_row_whole(text: str) -> bool:
+    """An editor may drop the last line end. A row that was cut has fewer cells or decimals than the one above."""
+    forms = []
+    for row in text.rsplit("\n", 2)[-2:]:
+        cells = re.split(r"[\t,.]", row)
+        forms.append((len(cells), len(cells[-1])))
+    return len(forms) == 2 and forms[0] == forms[1]
 
 
 def _check_rows(lines: Sequence[str], separator: str, decimal: str) -> None:

@@ -13,7 +13,7 @@ from stochlag.data.readers.arrays import content_of
 from stochlag.data.readers.formats.hdf5 import check_links, check_storage
 from stochlag.data.readers.formats.matlab_elements import check_elements
 from stochlag.data.readers.formats.waveforms import stacked
-from stochlag.data.readers.limits import check_items, check_size
+from stochlag.data.readers.limits import MOST_ITEMS, check_items, check_size
 from stochlag.data.readers.packing import text_of
 from stochlag.data.readers.table import Table
 from stochlag.data.readers.variables import Variable, is_inside, listed, path_of, stated_rate, variables_of
@@ -95,6 +95,8 @@ class _Hdf5Tree:
         check_size(cells=self._cells, unpacked=item.nbytes)
         values = item[...]
         if h5py.check_ref_dtype(item.dtype):
+            if values.size > MOST_ITEMS:  # a label for each sample, and no list of runs
+                return None
             return [self.tree_of(self._file[reference]) for reference in values.ravel()]
         if kind == "char":  # stored as 16-bit numbers
             return values.T.astype("<u2").tobytes().decode("utf-16-le", errors="replace")
@@ -132,7 +134,6 @@ class _Contents:
         elif isinstance(node, list) and len(node) == 1:
             self.add(group, name, node[0], run)
         elif isinstance(node, list):
-            check_items(len(node))
             for number, member in enumerate(node, 1):
                 if run is None:
                     self.add(group, name, member, number)

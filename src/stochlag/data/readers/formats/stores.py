@@ -12,7 +12,7 @@ from stochlag.data.readers.formats.groups import AS_STORED, chosen_group, groups
 from stochlag.data.readers.limits import check_items, check_size
 from stochlag.data.readers.variables import (
     group_named,
-    is_inside,
+    is_needed,
     listed,
     may_state_rate,
     path_of,
@@ -127,7 +127,7 @@ def _read_unlabelled(groups: Mapping[str, Any], arrays: Mapping[str, Any], setti
         arrays = {
             path: array
             for path, array in arrays.items()
-            if is_inside(path, wanted) or (array.size == 1 and path.rpartition("/")[0] in groups)
+            if is_needed(path, wanted) or (array.size == 1 and path.rpartition("/")[0] in groups)
         }
     check_size(cells=sum(max(array.size, math.prod(array.chunks)) for array in arrays.values()))
     check_size(unpacked=sum(array.nbytes for array in arrays.values()))
