@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import signal
 
 from stochlag import StochlagError
@@ -172,6 +173,23 @@ def test_an_unknown_column_that_does_not_oscillate_needs_a_word(values):
         opened({"t": T, "signal": X, "aux": values})
     assert opened({"t": T, "signal": X, "aux": values}, "coordinates=[signal,aux]").coordinates == ("signal", "aux")
     assert opened({"t": T, "signal": X, "cart (m)": values}).coordinates == ("signal", "cart")
+
+
+def test_a_force_is_never_taken_for_a_coordinate():
+    table = {"t": T, "x": X, "hammer (kN)": Y}
+    with pytest.raises(StochlagError, match=r"is a force; give inputs=\[3\]"):
+        opened(table)
+    assert opened(table, "inputs=[3]").coordinates == ("x",)
+
+
+def test_a_masked_value_is_missing():
+    (batch,) = read({"t": T, "x": np.ma.masked_array(X, np.arange(2000) == 7)}, Settings.of()).batches()
+    assert np.flatnonzero(np.isnan(batch.signals["x"][0])).tolist() == [7]
+
+
+def test_units_for_the_variables_of_a_dataset():
+    dataset = xr.Dataset({"x": ("time", np.degrees(X))}, {"time": 1000 * T})
+    assert_holds(opened(dataset, "units={x:deg,time:ms}"), X)
 
 
 def test_columns_that_oscillate_are_coordinates_whatever_their_names():

@@ -39,6 +39,12 @@ def check_all_move(
     suspects = [column for column in lone if not _is_vouched_for(headers[column])]
     if not suspects or len(lone) + len(others) == 1:
         return
+    forces = [column for column in suspects if _is_a_force(headers[column])]
+    if forces and len(forces) < len(lone) + len(others):
+        raise StochlagError(
+            f"column {label_of(headers, forces[0])} is a force; give inputs=[{forces[0] + 1}] if it drives the "
+            "system, or name the coordinates with coordinates=[…]"
+        )
     moving = [column for column in (*lone, *others) if oscillates(sample(column))]
     families = {_family(headers[column]) for column in moving}
     for column in suspects:
@@ -112,6 +118,11 @@ def _is_vouched_for(header: Header) -> bool:
     """By its name or its unit. A column with no name at all may be anything."""
     is_named = bool(header.words) and any(_COORDINATE.fullmatch(word) for word in (header.words[0], header.words[-1]))
     return is_named or order_of(header) > 0 or is_mechanical(header.unit, 0)
+
+
+def _is_a_force(header: Header) -> bool:
+    is_named = bool({"force", "torque", "kraft"}.intersection(header.words))
+    return is_named or any(factor(header.unit, unit) for unit in ("N", "N*m"))
 
 
 def _family(header: Header) -> str | None:

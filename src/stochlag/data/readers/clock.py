@@ -10,6 +10,7 @@ from stochlag.errors import StochlagError
 
 _EPOCHS = {1e18: "ns", 1e15: "μs", 1e12: "ms"}  # the size of today's date, by the unit that it is counted in
 _FEWEST_ROUNDED = 50  # rows, to tell a rounded clock from an uneven one
+_LATEST = 1e30  # in any unit: a larger stamp is damage
 _LIMP = 0.5  # of the mean step: steps that differ by less are left to `evened`
 
 
@@ -30,6 +31,8 @@ def seconds_of(values: np.ndarray, header: Header) -> tuple[np.ndarray, str]:
         raise StochlagError(f"the time {header.text!r} may be a spreadsheet's days; write (d) or (s) in its header")
     seconds = seconds_in(unit)
     wide = values.astype(np.int64 if values.dtype.kind in "iu" else float)  # a narrow type would overflow
+    if np.abs(wide[known]).max() > _LATEST:
+        raise StochlagError(f"the time {header.text!r} holds a number beyond {_LATEST:g}; mend it, or give rate=HZ")
     return (wide - wide[known][0]).astype(float) * (seconds or 1.0), unit if seconds else ""
 
 

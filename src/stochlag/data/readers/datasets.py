@@ -93,6 +93,7 @@ def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
     ours = "stochlag_format" in dataset.attrs
     if ours:
         settings = _as_written(dataset, settings)
+    dataset, settings = _with_units(dataset, settings)
     across, along, space = _dimensions(dataset, settings)
     names = sorted(
         (name for name, each in dataset.data_vars.items() if along in each.dims and each.dtype.kind in "iuf"), key=str
@@ -199,6 +200,15 @@ def _as_written(dataset: xr.Dataset, settings: Settings) -> Settings:
         stated["coordinates"] = []  # some are read by their rates alone, and the names say which
     stated["angles"] = [each for each in stated["angles"] if each in (settings.coordinates or stated["coordinates"])]
     return settings.model_copy(update={key: getattr(settings, key) or tuple(names) for key, names in stated.items()})
+
+
+def _with_units(dataset: xr.Dataset, settings: Settings) -> tuple[xr.Dataset, Settings]:
+    """The units that the settings give by a variable's own name become attributes, so that a clock may have one."""
+    dataset = dataset.copy()
+    for name in settings.units.keys() & dataset.variables.keys():
+        dataset[name].attrs["units"] = settings.units[name]
+    others = {word: unit for word, unit in settings.units.items() if word not in dataset.variables}
+    return dataset, settings.model_copy(update={"units": others})
 
 
 def _header(dataset: xr.Dataset, name: Hashable) -> Header:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from stochlag.data.readers.units import factor, seconds_in
+from stochlag.data.readers.units import rate_from
 
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?"
 _STEP = r"(?:x ?)?increment|xincr|(?:sampl(?:e|ing)|time) (?:interval|period|step)|delta ?[xt]|dt"
@@ -52,13 +52,7 @@ def _rate_in(phrase: str) -> float | None:
     match = _STATEMENT.match(phrase.replace("_", " "))
     if not match or not 0 < (value := float(match["value"].replace(",", "."))) < float("inf"):
         return None
-    unit = match["before"] or match["after"]
-    if match["step"]:
-        seconds = seconds_in(unit) if unit else 1.0
-        return 1 / (value * seconds) if seconds else None
-    unit = re.sub(r"(?i)(sa?|samples?)/s$|^fps$|sps$", "Hz", unit)
-    hertz = factor(unit, "Hz") if unit else 1.0
-    return value * hertz if hertz else None
+    return rate_from(value, match["before"] or match["after"], is_step=bool(match["step"]))
 
 
 def without_xvg_commands(text: str) -> str:

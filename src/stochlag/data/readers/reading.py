@@ -86,10 +86,9 @@ def _one(source: Any, settings: Settings) -> Recording:
         return _of(source.to_dataset(name=source.name or ("u" if "x" in source.dims else "x")), settings)
     if hasattr(source, "data_vars"):
         return _of(source, settings)
+    named = source if isinstance(source, Mapping) else {"": source}
     try:
-        arrays = {
-            name: np.asarray(each) for name, each in (source if isinstance(source, Mapping) else {"": source}).items()
-        }
+        arrays = {name: np.asanyarray(values) for name, values in named.items()}  # a mask is kept
     except ValueError:
         raise StochlagError(
             "the rows of an array differ in length; give a list with one array for each record"

@@ -42,6 +42,21 @@ def seconds_in(unit: str) -> float | None:
     return seconds if seconds and seconds <= _DAY else None
 
 
+def rate_from(value: float, unit: str | None, is_step: bool) -> float | None:
+    """A step with no unit is in seconds, and a rate in Hz. One in a unit of something else is no sampling rate."""
+    if is_step:
+        seconds = seconds_in(unit or "s")
+        return 1 / (value * seconds) if seconds and value * seconds else None
+    hertz = _hertz_in(unit or "Hz")
+    return value * hertz if hertz else None
+
+
+def _hertz_in(unit: str) -> float | None:
+    """A sampling rate's unit may count samples or frames."""
+    spelled = re.sub(r"(?i)(?:sa?|samples?)/s$|[fs]ps$|^1/s$|hz$", "Hz", unit)
+    return factor(re.sub("^K", "k", spelled), "Hz")
+
+
 @lru_cache(maxsize=256)
 def _in_base_units(unit: str) -> tuple[float, str] | None:
     """Its size, and its base units. Those keep the radian, so that rad/s is not Hz."""

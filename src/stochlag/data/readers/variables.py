@@ -8,16 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.data.readers.clock import seconds_of
 from stochlag.data.readers.headers import Header, safe_name
 from stochlag.data.readers.packing import Packing, plain, text_of, units_in
+from stochlag.data.readers.units import rate_from
 from stochlag.errors import StochlagError, suggestion
 from stochlag.settings import Settings
 
 _RATE = r"fs|s?rate|sampl(?:e|ing)_?(?:rate|freq(?:uency)?)|frame_?rate|fps"
 _STEP = r"dt|delta_?t|time_?step|sampl(?:e|ing)_?(?:interval|period)"
-_HERTZ = dict.fromkeys(("", "Hz", "hz", "HZ", "hertz", "1/s", "s-1", "s^-1", "S/s", "samples/s", "sps", "fps"), 1.0)
-_HERTZ |= {"mHz": 1e-3, "kHz": 1e3, "khz": 1e3, "KHz": 1e3, "kS/s": 1e3, "MHz": 1e6, "MS/s": 1e6, "GHz": 1e9}
 _MINOR = 0.1  # a group with at most this share of the longest one's samples is housekeeping, such as a thermometer
 
 
@@ -83,20 +81,12 @@ def stated_rate(scalars: Iterable[Variable]) -> float | None:
     for scalar in scalars:
         if scalar.values.dtype.kind not in "iuf" or not 0 < scalar.values < math.inf:
             continue
-        if match := re.fullmatch(rf"(?i)(?:{_RATE})(?:_?\W*(\w?hz)\W*)?", scalar.name.replace(" ", "_")):
-            if (unit := scalar.unit or match[1] or "") in _HERTZ:
-                return float(scalar.values) * _HERTZ[unit]
-        elif match := re.fullmatch(rf"(?i)(?:{_STEP})(?:[_\W]+(\w+)\W*)?", scalar.name.replace(" ", "_")):
-            second = seconds_in(scalar.unit or match[1] or "s")
-            if second:
-                return 1 / (float(scalar.values) * second)
+        name = scalar.name.replace(" ", "_")
+        as_rate = re.fullmatch(rf"(?i)(?:{_RATE})(?:_?\W*(\w?hz)\W*)?", name)
+        match = as_rate or re.fullmatch(rf"(?i)(?:{_STEP})(?:[_\W]+(\w+)\W*)?", name)
+        if match and (rate := rate_from(float(scalar.values), scalar.unit or match[1], is_step=not as_rate)):
+            return rate
     return None
-
-
-def seconds_in(unit: str) -> float | None:
-    """The length of a unit of time, or None for any other unit."""
-    time, known = seconds_of(np.array([0.0, 1.0]), Header.of("time", unit))
-    return float(time[1]) if known else None
 
 
 def rate_of_variable(variable: Variable, variables: Sequence[Variable]) -> float | None:

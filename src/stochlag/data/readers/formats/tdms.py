@@ -17,7 +17,8 @@ from stochlag.data.readers.formats.waveforms import Waveform, table_of_waveforms
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.packing import plain, text_of, units_in
 from stochlag.data.readers.table import Table
-from stochlag.data.readers.variables import Variable, listed, scalars_of, seconds_in
+from stochlag.data.readers.units import seconds_in
+from stochlag.data.readers.variables import Variable, listed, scalars_of
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
