@@ -7,6 +7,7 @@ import xarray as xr
 from scipy import signal
 
 from stochlag import StochlagError
+from stochlag.data.readers.headers import Header
 from stochlag.data.readers.reading import read
 from stochlag.data.readers.units import factor
 from stochlag.settings import Settings, parse_overrides
@@ -97,6 +98,16 @@ def test_runs_side_by_side(mark, tmp_path):
     assert_holds(picked := opened(path, "coordinates=[4]"), Y[:1200], name=picked.coordinates[0])
 
 
+@pytest.mark.parametrize(("head", "names"), [("A,,B,\nt,x,t,x", ("A_x", "B_x")), ("t1,x1,t2,x2", ("x1", "x2"))])
+def test_a_second_time_is_no_coordinate(head, names, tmp_path):
+    np.savetxt(tmp_path / "a.csv", np.column_stack([T, X, T, Y]), delimiter=",", header=head, comments="")
+    assert opened(tmp_path / "a.csv").coordinates == names
+
+
+def test_a_signal_whose_name_holds_the_word_time_is_no_clock():
+    assert opened({"Time response": X}, "rate=50").coordinates == ("Time_response",)
+
+
 def test_channels_side_by_side_keep_their_own_clocks():
     blocks = [pd.DataFrame({"t (s)": T, "x": X}), pd.DataFrame({"time (ms)": 1000 * T[5::2], "y": Y[5::2]})]
     (batch,) = opened(pd.concat(blocks, axis=1)).batches()
@@ -144,10 +155,13 @@ def test_dropouts_are_no_wraps():
 @pytest.mark.parametrize(
     ("header", "values", "reason"),
     [
-        ("temp (C)", 21 + T / 100, "a temperature"),
+        ("temp (C)", 21 + np.sin(T / 9), "a temperature"),
         ("sensor 2 (°C)", 21 + T / 100 + RANDOM.normal(0, 0.02, 2000), "a temperature"),
         ("Quality", RANDOM.random(2000), "a tracker's confidence"),
         ("FFT x", np.abs(np.fft.fft(X)), "part of a spectrum"),
+        ("trigger", 5 * (T // 2 % 2), "a switch"),
+        ("ramp", 2.5 * T, "rising evenly, like a clock"),
+        ("Spot ID", RANDOM.permutation(2000) ** 2, "a label"),
         ("z", np.zeros(2000), "constant"),
         ("ID", np.arange(2000) + 7000, "a counter"),
     ],
@@ -250,9 +264,15 @@ def test_a_rotor_in_radians_is_not_taken_for_degrees():
         ("x (mrad)", "x", 1e-3),
         ("x (px)", "x", 1),
         ("x (A)", "x", 1),
+        ("x (mil)", "x", 1),
+        ("x (mA)", "x", 1),
+        ("x (Pa)", "x", 1),
+        ("x (Grad)", "x", np.pi / 180),
+        ("x (DEG/S)", "x_t", np.pi / 180),
     ],
 )
 def test_units_give_the_quantity_and_its_factor(header, channel, size):
+    assert not Header.of(header).is_time
     assert_holds(opened({"t": T, header: X}), size * X, name=channel)
 
 

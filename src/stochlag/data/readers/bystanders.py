@@ -48,7 +48,8 @@ def check_all_move(
     moving = [column for column in (*lone, *others) if oscillates(sample(column))]
     families = {_family(headers[column]) for column in moving}
     for column in suspects:
-        if moving and column not in moving and _family(headers[column]) not in families:
+        is_a_quiet_sensor = _family(headers[column]) in families and not _drifts(sample(column))
+        if moving and column not in moving and not is_a_quiet_sensor:
             example = ",".join(str(number + 1) for number in moving[:6])
             raise StochlagError(
                 f"column {label_of(headers, column)} does not oscillate as others do, so it may be no coordinate; "
@@ -104,6 +105,10 @@ def _reason(header: Header, values: np.ndarray) -> str:
     known = values[np.isfinite(values)]
     if len(known) > 1 and np.ptp(known) == 0:
         return "constant"
+    if len(known) >= _FEWEST_SAMPLES and len(np.unique(known)) == 2:
+        return "a switch"
+    if "id" in header.words and np.array_equal(known, np.round(known)):
+        return "a label"
     if _TEMPERATURES.fullmatch(header.unit):
         return "a temperature"
     for kind, words in _KINDS.items():
@@ -118,6 +123,14 @@ def _is_vouched_for(header: Header) -> bool:
     """By its name or its unit. A column with no name at all may be anything."""
     is_named = bool(header.words) and any(_COORDINATE.fullmatch(word) for word in (header.words[0], header.words[-1]))
     return is_named or order_of(header) > 0 or is_mechanical(header.unit, 0)
+
+
+def _drifts(values: np.ndarray) -> bool:
+    """Whether a good part of its variance is slower than a tenth of the record."""
+    known = values[np.isfinite(values)]
+    if len(known) < _FEWEST_SAMPLES:
+        return False
+    return bool(np.var([part.mean() for part in np.array_split(known, 10)]) > known.var() / 4)
 
 
 def _is_a_force(header: Header) -> bool:

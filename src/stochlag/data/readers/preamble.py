@@ -7,7 +7,7 @@ from typing import Any
 from stochlag.data.readers.units import rate_from
 
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?"
-_STEP = r"(?:x ?)?increment|xincr|(?:sampl(?:e|ing)|time) (?:interval|period|step)|delta ?[xt]|dt"
+_STEP = r"(?:x ?)?increment|xincr|tinc|(?:sampl(?:e|ing)|time) (?:interval|period|step)|delta ?[xt]|dt"
 _RATE = r"(?:sampl(?:e|ing)|frame|scan|data) ?(?:rate|frequency)|rate|fs|fps"
 _STATEMENT = re.compile(
     rf"(?:(?P<step>{_STEP})|{_RATE}) ?(?:[(\[](?P<before>[^)\]]*)[)\]])?[\s:=]+(?P<value>{_NUMBER}) ?(?P<after>\S*)",

@@ -11,14 +11,14 @@ from stochlag.data.readers.headers import Header, label_of
 from stochlag.data.readers.table import Table
 
 _RUN = re.compile(
-    r"[ _,:-]*(?:(?:run|trial|test|record|release|data set|versuch|messung|lauf)[ _]*#?|#) ?\d+[ _:-]*|\.\d+$",
+    r"[ _,:-]*(?:(?:run|trial|test|record|release|data set|versuch|messung|lauf)[ _]*#?|#) ?\d+[ _:-]*|\.\d+$|^latest:",
     re.IGNORECASE,
 )
 
 
 def as_one(table: Table) -> Table:
     """With runs one below the other, under a column `run`; or with channels on all their clocks' stamps."""
-    headers = [Header.of(_RUN.sub(" ", header.text).strip(), header.unit) for header in table.headers]
+    headers = _without_runs(table)
     blocks = _blocks(table, headers)
     if len(blocks) < 2:
         return table
@@ -32,8 +32,7 @@ def as_one(table: Table) -> Table:
 
 def own_clock(table: Table, column: int) -> int | None:
     """The time of the block that holds a column, if there are several blocks."""
-    headers = [Header.of(_RUN.sub(" ", header.text).strip(), header.unit) for header in table.headers]
-    blocks = _blocks(table, headers)
+    blocks = _blocks(table, _without_runs(table))
     return next((block[0] for block in blocks if column in block and len(blocks) > 1), None)
 
 
@@ -50,6 +49,11 @@ def shorter_blocks(table: Table, clock: int | None) -> dict[int, str]:
     }
 
 
+def _without_runs(table: Table) -> list[Header]:
+    """The headers without what numbers the runs."""
+    return [Header.of(_RUN.sub(" ", header.text).strip(), header.unit) for header in table.headers]
+
+
 def _end(column: np.ndarray) -> int:
     filled = np.flatnonzero(pd.notna(column))
     return int(filled[-1]) + 1 if len(filled) else 0
@@ -61,7 +65,8 @@ def _blocks(table: Table, headers: list[Header]) -> list[list[int]]:
     for k, (header, column) in enumerate(zip(headers, table.columns, strict=True)):
         if column.dtype == object or not _end(column):
             continue
-        if (header.is_time or column.dtype.kind in "mM") and advances(column):
+        is_named_so = header.is_time or re.fullmatch(r"(?i)t(ime)?_?\d+", header.stem)
+        if (is_named_so or column.dtype.kind in "mM") and advances(column):
             blocks.append([k])
         elif blocks:
             blocks[-1].append(k)

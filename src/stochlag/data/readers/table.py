@@ -156,7 +156,7 @@ def _are_units(row: list[str]) -> bool:
 
 def _told_apart(names: list[str], upper_rows: list[list[str]]) -> list[str]:
     """Names that repeat get what stands above them, such as the body part that a tracker follows."""
-    repeated = [k for k, name in enumerate(names) if name and names.count(name) > 1]
+    repeated = [k for k, name in enumerate(names) if names.count(name) > 1 and name and not Header.of(name).is_time]
     for row in reversed(upper_rows if repeated else []):
         above = list(accumulate(row, _filled))
         if len({(above[k], names[k]) for k in repeated}) == len(repeated) and all(above[k] for k in repeated):

@@ -37,10 +37,14 @@ class Timing:
             clock: int | None = _named_clock(table, settings.time)
         else:
             unnamed = rising if len(numeric) + signals > 1 else []
-            clock = next(iter(running or clocks or unnamed), None)
+            # A signal may be called "Time response". Where a rate is known, only a clock that runs is one.
+            unsteady = [] if settings.rate or table.rate else clocks
+            clock = next(iter(running or unsteady or unnamed), None)
 
         aside = dict.fromkeys(counters, "a counter")
         aside |= {k: "another clock" for k in clocks if k in running or columns[k].dtype.kind in "mM"}
+        if len(numeric) + signals > len({*aside, *rising}):
+            aside = dict.fromkeys(rising, "rising evenly, like a clock") | aside
         aside.pop(-1 if clock is None else clock, None)
 
         if rate := settings.rate or (table.rate if clock is None else None):

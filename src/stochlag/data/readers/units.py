@@ -4,16 +4,20 @@ import re
 from functools import cache, lru_cache
 from typing import Any
 
-# Spellings that Pint lacks, or that mean something else to it: its g is a gram, and its grad a hundredth of 90°.
+# Spellings that Pint lacks, or that mean something else to it: its g is a gram, and its c the speed of light.
 _SPELLINGS = {
     spelling: unit
     for spellings, unit in (
         ("sek sekunden", "s"),
         ("millis", "ms"),
         ("micros", "us"),
-        ("° o grad", "deg"),
+        ("° o grad Grad", "deg"),
+        ("rev", "turn"),
+        ("mil mils", "thou"),
+        ("kn", "kN"),
+        ("c", "kelvin"),
         ("dps", "deg/s"),
-        ("g", "g_0"),
+        ("g G", "g_0"),
         ("mg", "millig_0"),
         ("gal", "Gal"),
         ("ips", "inch/s"),
@@ -23,7 +27,7 @@ _SPELLINGS = {
 # Pint computes what it reads, so it gets only names, with powers of one digit.
 _FACTOR = r"([^\W\d]{1,20}|°)(?:(?:\^|\*\*)?([-−]?\d))?"
 _UNIT = re.compile(rf"{_FACTOR}(?:(?: ?[/*·.] ?| ){_FACTOR}){{0,3}}")
-_DAY = 86_400.0  # a longer unit of time is something else: an "a" is no year
+_DAY = 86_400.0  # no record is timed in a longer unit
 
 
 def factor(unit: str, wanted: str) -> float | None:
@@ -38,6 +42,9 @@ def factor(unit: str, wanted: str) -> float | None:
 
 
 def seconds_in(unit: str) -> float | None:
+    """Whatever its case. Pint would take a pascal for a picoyear then, so short names must be those of clocks."""
+    if not re.fullmatch(r"[fpnuμµm]?s|hr?|d|\w{3,}", unit.lower()):
+        return None
     seconds = factor(unit.lower(), "s")
     return seconds if seconds and seconds <= _DAY else None
 
@@ -73,7 +80,7 @@ def _in_base_units(unit: str) -> tuple[float, str] | None:
 
 def _for_pint(match: re.Match[str]) -> str:
     name, power = match.groups()
-    return f"({_SPELLINGS.get(name.lower(), name)})**({(power or '1').replace('−', '-')})"
+    return f"({_SPELLINGS.get(name, name)})**({(power or '1').replace('−', '-')})"
 
 
 @cache
