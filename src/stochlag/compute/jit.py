@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import numba
 
 from stochlag.compute.cache import cache_folder
+from stochlag.compute.checked_cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,7 +31,7 @@ def kernel(function: Function) -> Function:
         usual_folder = _CONFIG.CACHE_DIR
         _CONFIG.CACHE_DIR = str(_folder_for(Path(inspect.getfile(function)).parent))
         try:
-            compiled.enable_caching()
+            keep_on_disk(compiled)
         finally:
             _CONFIG.CACHE_DIR = usual_folder
     return compiled

@@ -1,7 +1,6 @@
 """The simulator's kernels: a loop written by hand, around formulas written by SymPy."""
 
 import hashlib
-import importlib.util
 import os
 import sys
 import threading
@@ -22,8 +21,13 @@ _HEADER = """import math
 
 import numba
 
-jit = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+from stochlag.compute.checked_cache import keep_on_disk
+
 inline = numba.njit(inline="always", nogil=True, error_model="numpy", fastmath={"contract"})
+
+
+def jit(function):
+    return keep_on_disk(numba.njit(function, nogil=True, error_model="numpy", fastmath={"contract"}))
 
 
 @numba.extending.intrinsic
@@ -73,10 +77,11 @@ def compiled(source: str) -> ModuleType:
                 with replacing(path) as scratch:
                     scratch.write_bytes(source.encode())
                     os.utime(scratch, (1e9, 1e9))  # Numba keys on the date: jobs that race must agree on it
-            spec = importlib.util.spec_from_file_location(name, path)
-            assert spec and spec.loader
-            sys.modules[name] = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(sys.modules[name])
+            module = ModuleType(name)
+            module.__file__ = str(path)
+            sys.modules[name] = module
+            # An import would also keep a .pyc file, and would trust it when it is damaged.
+            exec(compile(source, path, "exec"), vars(module))
         return sys.modules[name]
 
 

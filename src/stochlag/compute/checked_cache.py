@@ -1,0 +1,63 @@
+"""Numba's cache on disk, with a checksum at the end of each file. A file that fails it counts as absent.
+
+Numba itself trusts its files: an empty one raises an error, and damaged machine code would be run.
+"""
+
+import hashlib
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def keep_on_disk(compiled: Any) -> Any:
+    """What `cache=True` does for a function that Numba compiles, but with checksums."""
+    if hasattr(compiled, "py_func"):  # under NUMBA_DISABLE_JIT it is a plain function
+        compiled._cache = _CheckedCache(compiled.py_func)
+    return compiled
+
+
+class _CheckedCache(FunctionCache):
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        source_stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, source_stamp)
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """A function has an index (.nbi), which names a file of machine code (.nbc) for each key, or set of types."""
+
+    def save(self, key: Any, data: Any) -> None:
+        # A new index uses the old files' names again, so each file says which key it is for.
+        super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        saved_key, data = super().load(key) or (None, None)
+        return data if saved_key == key else None
+
+    def _load_index(self) -> dict:
+        return super()._load_index() if _is_whole(self._index_path) else {}
+
+    def _load_data(self, name: str) -> Any:
+        return super()._load_data(name) if _is_whole(self._data_path(name)) else None
+
+    @contextmanager
+    def _open_for_write(self, filepath: str) -> Iterator[io.BytesIO]:
+        buffer = io.BytesIO()
+        yield buffer
+        content = buffer.getvalue()
+        with super()._open_for_write(filepath) as file:
+            file.write(content + hashlib.sha256(content).digest())  # Numba's reader stops before the checksum
+
+
+def _is_whole(path: str) -> bool:
+    try:
+        content = Path(path).read_bytes()
+    except OSError:
+        return False
+    return hashlib.sha256(content[:-_CHECKSUM_BYTES]).digest() == content[-_CHECKSUM_BYTES:]
