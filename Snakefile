@@ -2,7 +2,7 @@
 
 from snakemake.utils import min_version
 
-min_version("9.0")
+min_version("9.16.3")
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/simulate.smk"
@@ -30,3 +30,7 @@ rule all:
 rule studies:
     input:
         expand("results/studies/{study}.png", study=plan.folder.names("study")),
+
+
+# This stays last, so that it reaches every rule.
+keep_slurm_names(workflow)

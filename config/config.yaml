@@ -6,6 +6,7 @@ defaults:
 systems: []           # names of files in system/; all of them if left empty
 seed: 0
 estimators: [pooled, ensemble_mean]   # what `estimator: auto` runs on a simulated system
+allowed_variables: [] # environment variables that system and study files may read, as ${oc.env:NAME}
 
 shards: null          # jobs that share an ensemble; one for each 2 GB if left empty
 dask:

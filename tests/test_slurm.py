@@ -1,6 +1,7 @@
 import subprocess
 
 import pytest
+import xarray as xr
 from project import MODEL, assert_same_model, new_project, snakemake
 
 pytestmark = pytest.mark.slurm
@@ -52,6 +53,15 @@ def test_a_rerun_submits_only_what_is_missing(local, tmp_path):
     assert submitted() - before == 2  # that shard's library, and the group that fits
     assert "rule simulate" not in rerun.stdout
     assert_same_model(tmp_path / MODEL, local / MODEL)
+
+
+def test_an_account_and_an_override_reach_the_job_as_typed(tmp_path):
+    profile = new_project(tmp_path) / "workflow/profiles/slurm/config.yaml"
+    profile.write_text(profile.read_text().replace('account: ""', 'account: "2024-117"'))
+    overrides = "system.spring.units.x='in: \"$5\"'"
+    snakemake(tmp_path, "results/spring/ensemble.zarr", *ON_SLURM, overrides=overrides)
+    assert xr.open_zarr(tmp_path / "results/spring/ensemble.zarr", consolidated=False)["x"].units == 'in: "$5"'
+    assert "2024-117" in subprocess.check_output(["squeue", "--states", "all", "--format", "%a"], text=True).split()
 
 
 def test_dask_jobqueue_starts_the_workers(local, tmp_path, monkeypatch):

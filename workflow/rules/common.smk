@@ -2,6 +2,7 @@ import sys
 from pathlib import Path
 
 from stochlag import StochlagError
+from stochlag.pipeline.as_typed import keep_slurm_names, typed_config
 from stochlag.pipeline.load import Load
 from stochlag.pipeline.locks import claim_run
 from stochlag.pipeline.plan import Plan
@@ -10,7 +11,7 @@ from stochlag.pipeline.sweeps import Sweeps
 ENVIRONMENT = str(Path(workflow.basedir) / "environment.yml")
 
 try:
-    plan = Plan(Path(workflow.basedir) / "config", config)
+    plan = Plan(Path(workflow.basedir) / "config", typed_config(workflow, config))
     sweeps = Sweeps(plan)
 except StochlagError as error:
     sys.exit(f"stochlag: {error}")

@@ -11,8 +11,8 @@ rule derive:
         task=plan.derive_task(),
     threads: 1
     resources:
-        mem_mb=lambda w, attempt: Load().megabytes(attempt),
-        runtime=lambda w, attempt: Load().minutes(attempt),
+        mem_mb=lambda w, attempt: plan.derive_load(w.system).megabytes(attempt),
+        runtime=lambda w, attempt: plan.derive_load(w.system).minutes(attempt),
     conda:
         ENVIRONMENT
     shell:

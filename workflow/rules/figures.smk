@@ -17,8 +17,8 @@ rule figures:
         task=lambda w: plan.summary_task(),
     threads: 1
     resources:
-        mem_mb=lambda w, attempt: Load().megabytes(attempt),
-        runtime=lambda w, attempt: Load().minutes(attempt),
+        mem_mb=lambda w, attempt: plan.figures_load().megabytes(attempt),
+        runtime=lambda w, attempt: plan.figures_load().minutes(attempt),
     conda:
         ENVIRONMENT
     shell:

@@ -11,8 +11,8 @@ rule survey:
         task=lambda w: plan.library_task(w.system),
     threads: 1
     resources:
-        mem_mb=lambda w, attempt: Load().megabytes(attempt),
-        runtime=lambda w, attempt: Load().minutes(attempt),
+        mem_mb=lambda w, attempt: plan.survey_load(w.system).megabytes(attempt),
+        runtime=lambda w, attempt: plan.survey_load(w.system).minutes(attempt),
     conda:
         ENVIRONMENT
     shell:

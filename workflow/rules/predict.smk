@@ -12,8 +12,8 @@ rule predict:
         task=lambda w: plan.predict_task(w.system),
     threads: 1
     resources:
-        mem_mb=lambda w, attempt: Load().megabytes(attempt),
-        runtime=lambda w, attempt: Load().minutes(attempt),
+        mem_mb=lambda w, attempt: plan.predict_load(w.system).megabytes(attempt),
+        runtime=lambda w, attempt: plan.predict_load(w.system).minutes(attempt),
     conda:
         ENVIRONMENT
     shell:

@@ -12,8 +12,8 @@ rule report:
         task=lambda w: plan.report_task(),
     threads: 1
     resources:
-        mem_mb=lambda w, attempt: Load().megabytes(attempt),
-        runtime=lambda w, attempt: Load().minutes(attempt),
+        mem_mb=lambda w, attempt: plan.report_load().megabytes(attempt),
+        runtime=lambda w, attempt: plan.report_load().minutes(attempt),
     conda:
         ENVIRONMENT
     shell:

@@ -110,9 +110,10 @@ class System(Section):
     @classmethod
     def load(cls, path: str | Path) -> Self:
         try:
-            return cls.of(yaml.safe_load(Path(path).read_text(encoding="utf-8-sig")), str(path))
-        except (OSError, UnicodeError, yaml.YAMLError) as error:
+            values = yaml.safe_load(Path(path).read_text(encoding="utf-8-sig"))
+        except (OSError, ValueError, RecursionError, yaml.YAMLError) as error:
             raise StochlagError(f"cannot read {path}: {' '.join(str(error).split()):.200}") from None
+        return cls.of(values, str(path))
 
     @cached_property
     def values(self) -> dict[str, float]:

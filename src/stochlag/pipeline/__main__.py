@@ -3,7 +3,6 @@
 import argparse
 import gc
 import glob
-import json
 import os
 import resource
 import shutil
@@ -13,6 +12,7 @@ from pathlib import Path
 
 from stochlag.errors import StochlagError
 from stochlag.pipeline.locks import claim_output
+from stochlag.pipeline.tasks import read_task
 from stochlag.progress import progress
 
 _BLAS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -48,7 +48,7 @@ def main() -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m stochlag.pipeline", description=__doc__)
     parser.add_argument("name")
-    parser.add_argument("task", type=json.loads)
+    parser.add_argument("task", type=read_task)
     parser.add_argument("--scheduler", required=True)
     for number in ("threads", "workers"):
         parser.add_argument(f"--{number}", type=int, required=True)

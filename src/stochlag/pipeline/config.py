@@ -1,5 +1,6 @@
 """The config folder, composed by Hydra and checked before any job starts."""
 
+import os
 import re
 from collections.abc import Mapping
 from functools import cache
@@ -16,6 +17,8 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from stochlag.errors import StochlagError, suggestion
 from stochlag.mechanics.system import Count, System
+from stochlag.pipeline.as_typed import spelled
+from stochlag.pipeline.untrusted import check_is_data
 from stochlag.settings import Section, Settings, Words, defaults, merged, validated
 
 GROUPS = ("system", "study")
@@ -47,6 +50,7 @@ class Config(Settings):
     ]
     shards: Count | None
     dask: Dask
+    allowed_variables: Words = ()
 
 
 class ConfigFolder:
@@ -63,8 +67,8 @@ class ConfigFolder:
             self._overrides.setdefault(file, []).append(override)
         # A folder from an earlier release lacks the settings that came later.
         values = merged(defaults(), self.composed("config")) | {key: given[key] for key in given if key == "systems"}
-        if isinstance(values.get("systems"), str):
-            values["systems"] = values["systems"].split(",")
+        if isinstance(values.get("systems"), str | float):
+            values["systems"] = [name for name in str(values["systems"]).split(",") if name]
         own = {key: value for key, value in values.items() if key in Settings.model_fields}
         validated(Settings, own, self.label("config").replace("config.yaml", "discovery.yaml"))
         self.config = validated(Config, values, self.label("config"))
@@ -72,6 +76,10 @@ class ConfigFolder:
 
     def names(self, group: str) -> list[str]:
         return sorted(path.stem for path in (self.path / group).glob("[!.]*.yaml"))
+
+    def system_name(self, word: str) -> str:
+        """A system's name, though YAML or Hydra has read it as a number."""
+        return spelled(word, self.names("system"))
 
     def label(self, file: str) -> str:
         """Where a fault in `file` may lie."""
@@ -94,19 +102,34 @@ class ConfigFolder:
         if group:
             self._check_name(group, name)
         try:
+            if group:
+                check_is_data(self.path / f"{file}.yaml", self.config.allowed_variables)
             with initialize_config_dir(config_dir=str(self.path.absolute()), version_base="1.3"):
                 tree = compose(file, self._overrides.get(file, []))
             values: Any = OmegaConf.to_container(tree[group] if group else tree, resolve=True)
+        except StochlagError:
+            raise
         except yaml.MarkedYAMLError as error:
-            mark = error.problem_mark
-            where = (
-                f"{Path(mark.name).relative_to(self.path.absolute().parent)}, line {mark.line + 1}" if mark else file
-            )
-            raise StochlagError(f"{where}: {error.problem}; mend the YAML") from None
+            raise StochlagError(f"{self._place(error, file)}: {error.problem}; mend the YAML") from None
+        except UnicodeError:
+            raise StochlagError(f"{self.label(file)}: it is not UTF-8 text; save it as that") from None
+        except RecursionError:
+            raise StochlagError(f"{self.label(file)}: it nests too deeply, or includes itself; simplify it") from None
         except (HydraException, OmegaConfBaseException, yaml.YAMLError, OSError, ValueError) as error:
             reason = " ".join(str(error).split("\n")[:2]).replace(f"{group}.", f"{group}.{name}." if group else ".")
             raise StochlagError(f"{self.label(file)}: {' '.join(reason.split())}") from None
         return values
+
+    def _place(self, error: yaml.MarkedYAMLError, file: str) -> str:
+        """The file and the line of a mistake. Hydra follows links, so the file may lie outside the workflow."""
+        mark = error.problem_mark
+        if mark is None:
+            return self.label(file)
+        root = self.path.absolute().parent
+        path = Path(mark.name)
+        if path.is_relative_to(root):
+            path = path.relative_to(root)
+        return f"{path}, line {mark.line + 1}"
 
     def _system(self, name: str) -> System:
         return System.of(self.composed(f"system/{name}"), self.label(f"system/{name}"))
@@ -115,6 +138,8 @@ class ConfigFolder:
         file = f"{self.path.name}/{group}/{name}.yaml"
         if name not in self.names(group):
             raise StochlagError(f"there is no {file}; {suggestion(name, self.names(group))}")
+        if not os.path.isfile(self.path / group / f"{name}.yaml"):
+            raise StochlagError(f"{file} is a folder, or a link that leads to no file; mend it, or remove it")
         if not re.fullmatch(r"\w[\w-]*", name) or name in _RESERVED:
             raise StochlagError(f"{file}: rename it with letters, digits, _ and -, but not {', '.join(_RESERVED)}")
 
@@ -134,7 +159,7 @@ class ConfigFolder:
             self._check_name(keys[0], keys[1])
             file = f"{keys[0]}/{keys.pop(1)}"
         # The schemas catch a misspelt key. They cannot catch a misspelt parameter, so Hydra must.
-        override = (sign or "++" * ("parameters" not in keys)) + ".".join(keys) + value
+        override = (sign or "++" * ("parameters" not in keys)) + ".".join(keys) + _escaped_keys(value)
         try:
             OverridesParser.create().parse_override(override)
         except HydraException:
@@ -147,12 +172,31 @@ class ConfigFolder:
 def _words(overrides: Any) -> list[str]:
     """Split at the spaces that are outside quotes and brackets."""
     if isinstance(overrides, list):
-        return [str(each) for each in overrides]
+        return [_as_text(item) for item in overrides]
     words, depth = [""], 0
-    for token in re.findall(r"""'[^']*'|"[^"]*"|.""", str(overrides), re.DOTALL):
+    for token in re.findall(r"""'[^']*'|"[^"]*"|.""", _as_text(overrides), re.DOTALL):
         depth += (token in ("[", "{")) - (token in ("]", "}"))
         if token.isspace() and depth <= 0:
             words.append("")
         else:
             words[-1] += token
     return [word for word in words if word]
+
+
+def _as_text(override: Any) -> str:
+    """YAML takes text with a colon and a space for a mapping."""
+    if isinstance(override, Mapping):
+        return " ".join(f"{key}: {value}" for key, value in override.items())
+    return str(override)
+
+
+def _escaped_keys(value: str) -> str:
+    """Hydra takes no quotes around a mapping's key, as in {'dissipation: x_t**2': 0.1}. It takes backslashes."""
+
+    def escaped(match: re.Match[str]) -> str:
+        quoted, colon = match.groups()
+        if not colon:
+            return quoted
+        return re.sub(r"[\\()\[\]{}:=, ]", r"\\\g<0>", quoted[1:-1]) + colon
+
+    return re.sub(r"""('[^']*'|"[^"]*")(\s*:)?""", escaped, value)

@@ -1,13 +1,14 @@
 """Short hashes of what Snakemake does not watch: imported source, and the inside of users' stores."""
 
 import hashlib
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
 _COMMON = ("settings.py", "pipeline/jobs.py", *(f"mechanics/{each}.py" for each in ("formula", "model", "variation")))
-_KERNELS = tuple(f"compute/{name}.py" for name in ("kernels", "jit"))
+_KERNELS = tuple(f"compute/{name}.py" for name in ("kernels", "jit", "checked_cache"))
 _STATE_SPACE = ("measurement", "statespace/system.py", "statespace/assembly.py")
 _SYSTEM = tuple(f"mechanics/{name}.py" for name in ("system", "instruments", "declared_blocks"))
 _SIMULATION = (*_KERNELS, *_STATE_SPACE, *_SYSTEM, "data/store.py", "data/interpolation.py", "simulation")
@@ -24,23 +25,46 @@ SOURCES = {
     "reporting": (*_SIMULATION, "mechanics", "data", "prediction", "reporting"),
     "trials": (*_SIMULATION, *_ESTIMATION, "mechanics", "prediction", *_TRIALS),
 }
+_ZARR_METADATA = ("zarr.json", ".zattrs", ".zarray", ".zgroup", ".zmetadata")  # units stand in these
 
 
 @cache
 def source_hash(stage: str) -> str:
     digest = hashlib.sha256()
-    for path in _files(_PACKAGE / each for each in (*_COMMON, *SOURCES[stage])):
-        if "__pycache__" not in path.parts:
+    for part in (*_COMMON, *SOURCES[stage]):
+        for path in _files(_PACKAGE / part):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 
 
-def data_stamp(paths: Iterable[str]) -> tuple[int, str]:
-    """The size of files and folders, and a hash that changes when any is replaced, even by an older one."""
-    states = [(str(path), (state := path.stat()).st_size, state.st_mtime_ns) for path in _files(map(Path, paths))]
-    return sum(size for _, size, _ in states), hashlib.sha256(repr(states).encode()).hexdigest()[:12]
+def data_stamp(paths: Iterable[str]) -> tuple[list[int], str]:
+    """The size of each file or folder, and a hash that changes when any is replaced, even by an older one."""
+    sizes = []
+    digest = hashlib.sha256()
+    for given in paths:
+        sizes.append(0)
+        for path in _files(Path(given)):
+            state = path.stat()
+            sizes[-1] += state.st_size
+            digest.update(repr((str(path), state.st_size, state.st_mtime_ns)).encode())
+            if path.name in _ZARR_METADATA and os.access(path, os.R_OK):
+                digest.update(path.read_bytes())  # from mm to cm, neither the size nor a coarse clock need change
+    return sizes, digest.hexdigest()[:12]
 
 
-def _files(paths: Iterable[Path]) -> list[Path]:
-    found = [each for path in paths for each in (path, *sorted(path.rglob("*")))]
-    return [path for path in found if path.is_file() and not path.name.startswith(".") and path.name[-1] != "~"]
+def _files(path: Path, parents: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """A file itself, or the files below a folder. Links are followed, unless they lead in a circle."""
+    if os.path.isfile(path):
+        yield path
+    elif os.path.isdir(path) and os.access(path, os.R_OK) and path.resolve() not in parents:
+        chain = (*parents, path.resolve())
+        for child in sorted(path.iterdir()):
+            if not _is_litter(child.name):
+                yield from _files(child, chain)
+
+
+def _is_litter(name: str) -> bool:
+    """What editors, file managers and Python leave in a folder."""
+    if name in _ZARR_METADATA:
+        return False
+    return name.startswith(".") or name.endswith("~") or name == "__pycache__"

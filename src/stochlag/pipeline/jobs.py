@@ -145,7 +145,9 @@ def predict(job: Job) -> None:
     from stochlag.prediction import moments
 
     model = storage.load(job.models[0]) if job.models else job.system.model
-    found = moments.predict(model, job.system, job.task["seed"], job.recording if job.data else None, job.threads)
+    found = moments.predict(
+        model, job.system, job.task["seed"], job.recording if job.system.data else None, job.threads
+    )
     moments.save(found, model, model.details.get("data", {}).get("units", job.system.units), job.out[0])
 
 
@@ -194,7 +196,9 @@ def _recording(task: Mapping[str, Any], paths: Sequence[str | Path]) -> Recordin
     from stochlag.data.readers.reading import read
     from stochlag.settings import Settings
 
-    return read([Path(each) for each in paths], Settings.of(task["settings"]))
+    # A user's files come in the task, since Snakemake cannot pass on every name, or any number of them.
+    files = task["files"] or paths
+    return read([Path(file) for file in files], Settings.of(task["settings"]))
 
 
 def _results(job: Job) -> list[Result]:

@@ -1,13 +1,9 @@
-"""What the rules need to know: each job's inputs, its task and its size.
-
-A task is JSON text with just the settings that its stage uses and a hash of its source, so Snakemake
-runs a job again exactly when its task changes.
-"""
+"""What the rules need to know: each job's inputs, its task and its size."""
 
 import glob
-import json
 import math
 import os
+import re
 import shlex
 import sys
 from collections.abc import Callable, Mapping
@@ -18,18 +14,16 @@ from typing import Any
 from stochlag.errors import StochlagError
 from stochlag.mechanics.system import System
 from stochlag.mechanics.variation import state_names
+from stochlag.pipeline import memory
 from stochlag.pipeline.config import ConfigFolder
-from stochlag.pipeline.fingerprints import data_stamp, source_hash
+from stochlag.pipeline.fingerprints import data_stamp
 from stochlag.pipeline.load import Load, numbers_in
 from stochlag.pipeline.schedulers import check_installed
+from stochlag.pipeline.tasks import task
 from stochlag.settings import Settings
 
 SHARD_NUMBERS = 250_000_000  # 2 GB
-_UNPACKED = 10  # bytes of memory for a byte of a user's file, while it is read
-
-
-def task(stage: str, **values: Any) -> str:
-    return json.dumps({**values, "source": source_hash(stage)})
+_MOST_INPUTS = 200  # of a system's files, that Snakemake is told of
 
 
 def described(system: System, *left_out: str) -> dict[str, Any]:
@@ -53,15 +47,15 @@ class Plan:
         self.folder = ConfigFolder(folder, given)
         self.config = self.folder.config
         check_installed(self.config.dask.scheduler)
-        self.files, self._stamp = cache(self._files), cache(lambda name: data_stamp(self.files(name)))
-        self.systems = list(dict.fromkeys(self.config.systems)) or sorted(
-            self.folder.names("system"), key=self._complexity
-        )
+        self.measured = cache(self._measured)
+        self._stamp = cache(lambda name: data_stamp(self.measured(name)))
+        chosen = dict.fromkeys(map(self.folder.system_name, self.config.systems))
+        self.systems = list(chosen) or sorted(self.folder.names("system"), key=self._complexity)
         if not self.systems:
             raise StochlagError(f"{folder.name}/system/ has no .yaml file; add one")
         for name in self.systems:
             check_terms(self.folder.system(name), self.folder.settings(name), f"the library of {name}")
-            self.files(name)
+            self.measured(name)
 
     def job(self, name: str) -> Callable[[Any, int], str]:
         """A job's command. Snakemake does not track a parameter that takes `threads`, and here it must not."""
@@ -92,9 +86,17 @@ class Plan:
             for index in range(count)
         }
 
+    def files(self, name: str) -> list[str]:
+        """The measured files that are a rule's inputs. The task names them all, and has a stamp of them all."""
+        # Snakemake takes {this} for a wildcard and <this> for a variable, and has no way to escape them.
+        plain = [path for path in self.measured(name) if path.isprintable() and not re.search("[{}<>]", path)]
+        return plain[:_MOST_INPUTS]
+
     def data(self, name: str, shard: str | None = None) -> list[str]:
+        if self.measured(name):
+            return self.files(name)
         shards = self.shards(name) if shard is None else [shard]
-        return self.files(name) or [f"results/{name}/ensemble{each}.zarr" for each in shards]
+        return [f"results/{name}/ensemble{suffix}.zarr" for suffix in shards]
 
     def leading_data(self, name: str) -> list[str]:
         """The shards that hold the realizations which the survey reads."""
@@ -121,7 +123,7 @@ class Plan:
         return [
             f"results/{name}/{origin}/prediction.zarr"
             for name in self.systems
-            for origin in ["truth"] * (not self.files(name)) + self.estimators(name)[:1]
+            for origin in ["truth"] * (not self.measured(name)) + self.estimators(name)[:1]
         ]
 
     def stage_outputs(self) -> list[str]:
@@ -151,7 +153,7 @@ class Plan:
 
     def predict_task(self, name: str) -> str:
         system = described(self.folder.system(name), "title", "paper")
-        reading = self._reading(name, "estimator", "selection", "library") if self.files(name) else {}
+        reading = self._reading(name, "estimator", "selection", "library") if self.measured(name) else {}
         return task("prediction", system=system, seed=self.config.seed, **reading)
 
     def summary_task(self) -> str:
@@ -167,20 +169,49 @@ class Plan:
     # Sizes
 
     def whole_load(self, name: str) -> Load:
-        if self.files(name):
-            size = self._stamp(name)[0]
-            return Load(size / 8, size * _UNPACKED)
-        return Load(numbers_in(self.folder.system(name)))
+        if self.measured(name):
+            return Load(sum(self._sizes(name)) / 8, self._read_bytes(name))
+        system = self.folder.system(name)
+        return Load(numbers_in(system), memory.for_products(system))
 
     def shard_load(self, name: str) -> Load:
         whole = self.whole_load(name)
         return Load(whole.numbers / len(self.shards(name)), whole.held_bytes)
 
+    def survey_load(self, name: str) -> Load:
+        return Load(held_bytes=self.whole_load(name).held_bytes)
+
+    def derive_load(self, name: str) -> Load:
+        return Load(held_bytes=memory.for_derivation(self.folder.system(name)))
+
+    def predict_load(self, name: str) -> Load:
+        simulating = memory.for_prediction(self.folder.system(name), self._largest_file(name))
+        return Load(held_bytes=self._read_bytes(name) + simulating)
+
+    def figures_load(self) -> Load:
+        drawing = [memory.for_figures(self.folder.system(name), self._largest_file(name)) for name in self.systems]
+        return Load(held_bytes=sum(drawing))
+
+    def report_load(self) -> Load:
+        """It holds all systems' data at once, and simulates one system after another."""
+        simulating = [memory.for_report(self.folder.system(name), self._largest_file(name)) for name in self.systems]
+        return Load(held_bytes=sum(map(self._read_bytes, self.systems)) + max(simulating))
+
+    def _sizes(self, name: str) -> list[int]:
+        return self._stamp(name)[0]
+
+    def _largest_file(self, name: str) -> int:
+        return max(self._sizes(name), default=0)
+
+    def _read_bytes(self, name: str) -> float:
+        return sum(map(memory.for_reading, self.measured(name), self._sizes(name)))
+
     def _reading(self, name: str, *unused: str) -> dict[str, Any]:
         settings = self.folder.settings(name).model_dump(mode="json", exclude={"report", *unused})
-        return {"settings": settings, "measured": self._stamp(name)[1] if self.files(name) else None}
+        files = self.measured(name)
+        return {"settings": settings, "files": files, "measured": self._stamp(name)[1] if files else None}
 
-    def _files(self, name: str) -> list[str]:
+    def _measured(self, name: str) -> list[str]:
         """A measured system's files. A name may hold *, ? or ~."""
         found = []
         for pattern in map(os.path.expanduser, self.folder.system(name).data):

@@ -8,7 +8,8 @@ from stochlag.errors import StochlagError
 from stochlag.mechanics.system import Count, System
 from stochlag.pipeline.faults import with_fault
 from stochlag.pipeline.load import Load
-from stochlag.pipeline.plan import Plan, described, task
+from stochlag.pipeline.plan import Plan, described
+from stochlag.pipeline.tasks import task
 from stochlag.settings import Positive, Section, Words, merged, validated
 
 _SEEDS_A_JOB = 5
@@ -54,7 +55,7 @@ class Sweeps:
         study = self.studies[name]
         return [
             f"results/studies/{name}/{system}-{part}.json"
-            for system in study.systems
+            for system in map(self.plan.folder.system_name, study.systems)
             for part in range(-(-study.seeds // study.seeds_a_job))
         ]
 
@@ -83,5 +84,6 @@ class Sweeps:
 
     def load(self, name: str, system: str) -> Load:
         study = self.studies[name]
-        numbers = study.sizes_of_faults * _NUMBERS_A_FAULT or self.plan.whole_load(system).numbers
-        return Load(study.seeds_a_job * len(study.methods) * numbers, most_threads=1)
+        whole = self.plan.whole_load(system)
+        numbers = study.sizes_of_faults * _NUMBERS_A_FAULT or whole.numbers
+        return Load(study.seeds_a_job * len(study.methods) * numbers, whole.held_bytes, most_threads=1)

@@ -1,6 +1,6 @@
 # snakemake --profile workflow/profiles/slurm
 default-resources:
-  # Set these two. Left empty, they are your cluster's defaults.
+  # Set these two, inside the quotes. Left empty, they are your cluster's defaults.
   slurm_account: ""
   slurm_partition: ""
 

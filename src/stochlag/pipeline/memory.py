@@ -1,0 +1,76 @@
+"""The bytes that a stage holds, beyond what any job needs. docs/cluster.md has the measurements behind the factors."""
+
+import math
+from pathlib import Path
+
+from stochlag.mechanics.system import System
+
+_NUMBER = 8  # bytes
+_KEPT_TIMES = 1201  # of a prediction, at most
+_MOST_STEPS_A_TIME = 100  # that the prediction's simulator makes between two stored times
+_RUNS_AT_ONCE = 50
+_WIDEST_FILM = 2002  # numbers at one time: the positions and the velocities of 1,001 sensors
+_UNPACKED = 12  # bytes of memory for a byte of a user's file, while it is read
+_UNPACKED_BY_SUFFIX = {".gz": 40, ".wav": 40, ".xlsx": 40, ".parquet": 20}
+
+
+def for_reading(path: str, size: int) -> float:
+    """A user's file, which may be held whole."""
+    return size * _UNPACKED_BY_SUFFIX.get(Path(path).suffix.lower(), _UNPACKED)
+
+
+def for_products(system: System) -> float:
+    """The features grow as the square of the coordinates, and their cross products as the fourth power."""
+    return 2000 * len(system.coordinates) ** 4
+
+
+def for_derivation(system: System) -> float:
+    """Mostly the covariance of the terms, which may couple each coordinate to every other."""
+    return 100 * len(system.coordinates) ** 4
+
+
+def for_prediction(system: System, file_bytes: int) -> float:
+    """The runs that are simulated at once, the work on their energy, and the sums of the runs before."""
+    if not system.sampling:
+        runs = min(system.prediction.realizations or 20, _RUNS_AT_ONCE)
+        return 6 * runs * _kept_bytes(system, file_bytes)
+
+    usual_runs = system.sampling.realizations if system.field else 200
+    runs = system.prediction.realizations or usual_runs
+    steps = (system.prediction.duration or 2 * system.sampling.duration) / system.sampling.step
+    simulated = _NUMBER * _width(system) * max(steps / _MOST_STEPS_A_TIME, _KEPT_TIMES)
+    kept = _kept_bytes(system, file_bytes)
+    at_once = min(runs, _RUNS_AT_ONCE) * (1.5 * simulated + 4.5 * kept)
+    sums = 10 * kept * math.ceil(runs / _RUNS_AT_ONCE)
+    return at_once + sums
+
+
+def for_figures(system: System, file_bytes: int) -> float:
+    """One system's panels, and its true and discovered predictions as pictures."""
+    return 10e6 + 30 * _kept_bytes(system, file_bytes)
+
+
+def for_report(system: System, file_bytes: int) -> float:
+    """The simulations that stand beside one system's first record."""
+    if not system.sampling:
+        return 16 * min(_measured_bytes(file_bytes), _NUMBER * _WIDEST_FILM * 5_000)
+    runs, longest = (4, 5_000) if system.field else (64, 20_000)
+    return 4 * runs * _NUMBER * _width(system) * min(system.sampling.samples, longest)
+
+
+def _width(system: System) -> int:
+    """The numbers of a simulated state at one time."""
+    points = system.field.intervals + 1 if system.field else 1
+    return (2 * len(system.coordinates) + len(system.inputs)) * points
+
+
+def _kept_bytes(system: System, file_bytes: int) -> float:
+    """Of one predicted run. Measured data have not been read yet, so they are taken for the widest film that fits."""
+    if system.sampling:
+        return _NUMBER * _width(system) * _KEPT_TIMES
+    return min(2 * _measured_bytes(file_bytes), _NUMBER * _WIDEST_FILM * _KEPT_TIMES)
+
+
+def _measured_bytes(file_bytes: int) -> float:
+    """A file may give a position in four bytes, and a simulation adds its velocity."""
+    return 2 * _NUMBER * file_bytes / 4
