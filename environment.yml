@@ -1,4 +1,4 @@
-# conda env create --file environment.yml
+# conda env create --file environment.yml, or micromamba create --file environment.yml
 # The dependencies stand in pyproject.toml, and their versions in constraints.txt.
 name: stochlag
 channels:
