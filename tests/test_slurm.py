@@ -1,8 +1,9 @@
 import subprocess
 
 import pytest
-import xarray as xr
 from project import MODEL, assert_same_model, new_project, snakemake
+
+from stochlag import Model
 
 pytestmark = pytest.mark.slurm
 # The test's Slurm has no accounting, and is quick to answer.
@@ -37,31 +38,27 @@ def submitted():
     )
 
 
-def test_a_rerun_submits_only_what_is_missing(local, tmp_path):
+def test_names_arrive_as_typed_and_a_rerun_submits_only_what_is_missing(local, tmp_path):
     rules = new_project(tmp_path) / "workflow/rules/library.smk"
     head, _, command = rules.read_text().rpartition('"{params.job}')
     rules.write_text(head + '"test ! -e broken{wildcards.shard} && {params.job}' + command)
     (tmp_path / "broken-1").touch()
+    profile = tmp_path / "workflow/profiles/slurm/config.yaml"
+    profile.write_text(profile.read_text().replace('account: ""', 'account: "2024-117"'))
+    overrides = """shards=2 library.keep=['dissipation: x_t**2',"x**2"]"""
 
-    failed = snakemake(tmp_path, MODEL, *ON_SLURM, "--keep-going", overrides="shards=2", check=False)
+    failed = snakemake(tmp_path, MODEL, *ON_SLURM, "--keep-going", overrides=overrides, check=False)
     assert failed.returncode
     assert [each.name for each in tmp_path.glob("results/spring/library*")] == ["library-0.zarr"], failed.stdout
 
     (tmp_path / "broken-1").unlink()
     before = submitted()
-    rerun = snakemake(tmp_path, MODEL, *ON_SLURM, overrides="shards=2")
+    rerun = snakemake(tmp_path, MODEL, *ON_SLURM, overrides=overrides)
     assert submitted() - before == 2  # that shard's library, and the group that fits
     assert "rule simulate" not in rerun.stdout
-    assert_same_model(tmp_path / MODEL, local / MODEL)
-
-
-def test_an_account_and_an_override_reach_the_job_as_typed(tmp_path):
-    profile = new_project(tmp_path) / "workflow/profiles/slurm/config.yaml"
-    profile.write_text(profile.read_text().replace('account: ""', 'account: "2024-117"'))
-    overrides = "system.spring.units.x='in: \"$5\"'"
-    snakemake(tmp_path, "results/spring/ensemble.zarr", *ON_SLURM, overrides=overrides)
-    assert xr.open_zarr(tmp_path / "results/spring/ensemble.zarr", consolidated=False)["x"].units == 'in: "$5"'
     assert "2024-117" in subprocess.check_output(["squeue", "--states", "all", "--format", "%a"], text=True).split()
+    assert Model.load(tmp_path / MODEL).details["settings"]["library"]["keep"] == ["dissipation: x_t**2", "x**2"]
+    assert_same_model(tmp_path / MODEL, local / MODEL)
 
 
 def test_dask_jobqueue_starts_the_workers(local, tmp_path, monkeypatch):
