@@ -65,6 +65,8 @@ def _distinct_modes(analysis: ModalAnalysis) -> int:
     """How many modes are sure. A nonlinear system in its own coordinates has further peaks, which must not count."""
     fit, verdicts, columns = analysis.fit, analysis.verdicts, len(analysis.recording.coordinates)
     sure = [mode for mode in analysis.modes if verdicts[mode].is_sure]
+    if fit.evidence.inputs:  # a faint, broad pole may only make up for the way in which an input acts
+        sure = [mode for mode in sure if fit.strengths[mode] > MATTERS or fit.structure.damping[mode] < _BLURRED]
     is_linear = fit.is_white and not any(verdict.is_nonlinear for verdict in verdicts)
     if len(sure) <= columns or len(sure) > _MOST_PEAKS * (columns + 1) or (is_linear and fit.evidence.causes):
         return len(sure)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.analysis import ModalAnalysis
@@ -45,7 +47,7 @@ def beforehand(recording: Recording, settings: Settings) -> Decision | None:
         return Decision(ModalAnalysis.of(_trial(recording), settings), f"{wish} was asked for")
     if recording.has_velocities or not (evidence := _evidence(recording, settings)) or _can_wait(recording, evidence):
         return None
-    return _decided(ModalAnalysis.of(_trial(recording), settings, evidence))
+    return _decided(recording, settings, evidence)
 
 
 def afterwards(recording: Recording, settings: Settings) -> Decision | None:
@@ -53,7 +55,7 @@ def afterwards(recording: Recording, settings: Settings) -> Decision | None:
     evidence = _evidence(recording, settings)
     if not evidence or not (recording.has_velocities or _can_wait(recording, evidence)):
         return None
-    decision = _decided(ModalAnalysis.of(_trial(recording), settings, evidence))
+    decision = _decided(recording, settings, evidence)
     return decision if decision and decision.analysis.fit.is_white else None
 
 
@@ -62,8 +64,13 @@ def _can_wait(recording: Recording, evidence: Evidence) -> bool:
     return bool(evidence.causes) and len(recording.coordinates) == 1 and not has_several_peaks(evidence)
 
 
-def _decided(analysis: ModalAnalysis) -> Decision | None:
-    reason = reason_for_modes(analysis)
+def _decided(recording: Recording, settings: Settings, evidence: Evidence) -> Decision | None:
+    """Where the spectra cannot be analysed, they say nothing against the columns."""
+    try:
+        analysis = ModalAnalysis.of(_trial(recording), settings, evidence)
+        reason = reason_for_modes(analysis)
+    except (NoSpectrumError, np.linalg.LinAlgError):
+        return None
     return Decision(analysis, reason) if reason else None
 
 

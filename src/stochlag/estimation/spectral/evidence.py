@@ -117,7 +117,10 @@ class Evidence:
         """Without the frequencies ω between these two, and the bins that reach into them."""
         frequency = self.spectra.frequency
         reach = np.minimum(np.diff(frequency, prepend=-np.inf), np.diff(frequency, append=np.inf)) / 2
-        return replace(self, spectra=self.spectra.where((frequency + reach < low) | (frequency - reach > high)))
+        is_kept = (frequency + reach < low) | (frequency - reach > high)
+        if is_kept.sum() < _FEWEST_LINES / 2:
+            raise NoSpectrumError("the data are steady sinusoids and little else; record the motion that noise causes")
+        return replace(self, spectra=self.spectra.where(is_kept))
 
 
 class _Cut(NamedTuple):
