@@ -36,12 +36,12 @@ class _Peak(NamedTuple):
     poles: tuple[int, ...] = ()
 
 
-def has_several_peaks(evidence: Evidence) -> bool:
-    """A glance, with no fit: whether the highest peak and the sharp ones are not all harmonics of one."""
+def peaks_at_a_glance(evidence: Evidence) -> int:
+    """With no fit: how many of the highest peak and the sharp ones are no harmonics of others."""
     peaks = peaks_above(ModalFit(Structure.without_modes(evidence), evidence), LEAST_GAIN)
     highest = max((peak.gain for peak in peaks), default=0)
     notable = [_Peak(peak.frequency, peak.half_width) for peak in peaks if peak.is_sharp or peak.gain == highest]
-    return len(_unrelated(sorted(notable))) > 1
+    return len(_unrelated(sorted(notable)))
 
 
 def reason_for_modes(analysis: ModalAnalysis) -> str:
@@ -65,8 +65,8 @@ def _distinct_modes(analysis: ModalAnalysis) -> int:
     """How many modes are sure. A nonlinear system in its own coordinates has further peaks, which must not count."""
     fit, verdicts, columns = analysis.fit, analysis.verdicts, len(analysis.recording.coordinates)
     sure = [mode for mode in analysis.modes if verdicts[mode].is_sure]
-    if fit.evidence.inputs:  # a faint, broad pole may only make up for the way in which an input acts
-        sure = [mode for mode in sure if fit.strengths[mode] > MATTERS or fit.structure.damping[mode] < _BLURRED]
+    if fit.evidence.inputs:  # a faint pole may only make up for the way in which an input acts
+        sure = [mode for mode in sure if fit.strengths[mode] > MATTERS]
     is_linear = fit.is_white and not any(verdict.is_nonlinear for verdict in verdicts)
     if len(sure) <= columns or len(sure) > _MOST_PEAKS * (columns + 1) or (is_linear and fit.evidence.causes):
         return len(sure)

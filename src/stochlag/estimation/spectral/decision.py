@@ -7,7 +7,7 @@ import numpy as np
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.analysis import ModalAnalysis
-from stochlag.estimation.spectral.choice import has_several_peaks, reason_for_modes
+from stochlag.estimation.spectral.choice import peaks_at_a_glance, reason_for_modes
 from stochlag.estimation.spectral.evidence import Evidence, NoSpectrumError
 from stochlag.mechanics.instruments import KINDS
 from stochlag.settings import Settings
@@ -45,23 +45,27 @@ def beforehand(recording: Recording, settings: Settings) -> Decision | None:
         if settings.blocks:
             raise StochlagError(f"{wish} fits floors and a colour in place of blocks; leave out either it or blocks")
         return Decision(ModalAnalysis.of(_trial(recording), settings), f"{wish} was asked for")
-    if recording.has_velocities or not (evidence := _evidence(recording, settings)) or _can_wait(recording, evidence):
+    if (
+        recording.has_velocities
+        or not (evidence := _evidence(recording, settings))
+        or _is_one_oscillator(recording, evidence)
+    ):
         return None
     return _decided(recording, settings, evidence)
 
 
 def afterwards(recording: Recording, settings: Settings) -> Decision | None:
-    """After a fit in the columns whose residuals are not white, if `beforehand` has not looked already."""
-    evidence = _evidence(recording, settings)
-    if not evidence or not (recording.has_velocities or _can_wait(recording, evidence)):
+    """After a fit whose residuals are not white, for the data with velocities that `beforehand` has passed over."""
+    evidence = _evidence(recording, settings) if recording.has_velocities else None
+    if not evidence or peaks_at_a_glance(evidence) <= len(recording.coordinates):
         return None
     decision = _decided(recording, settings, evidence)
     return decision if decision and decision.analysis.fit.is_white else None
 
 
-def _can_wait(recording: Recording, evidence: Evidence) -> bool:
-    """With known causes the analysis is slow, and the residuals of one oscillator would show a hidden second."""
-    return bool(evidence.causes) and len(recording.coordinates) == 1 and not has_several_peaks(evidence)
+def _is_one_oscillator(recording: Recording, evidence: Evidence) -> bool:
+    """With known causes the analysis is slow, and a second mode would show at a glance, or in the residuals."""
+    return bool(evidence.causes) and len(recording.coordinates) == 1 and peaks_at_a_glance(evidence) <= 1
 
 
 def _decided(recording: Recording, settings: Settings, evidence: Evidence) -> Decision | None:
