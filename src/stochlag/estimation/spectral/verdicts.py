@@ -16,6 +16,7 @@ _BROAD = 0.1  # damping ratio, from which a band of the force looks like a mode
 _UNDAMPED = 0.02  # ζ ω T. A ring-down that loses less is a sinusoid
 _MOST_PARENTS = 6  # the strongest peaks, whose harmonics are looked for
 _VAGUE = 0.4  # the relative error of a damping ratio
+_TONE, _TONE_LINES = 20.0, 3  # a random input exceeds twenty times its median at one line in a million
 _RESOLVED = 1.5  # spectral lines in a half width
 _MAY_BE_A_HARMONIC = "its phase partly follows stronger modes, so it may be a harmonic; record a gentler motion"
 
@@ -102,11 +103,25 @@ def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[
         yield "it stands only a little above the noise; record for longer"
     if structure.damping[mode] > _BROAD:
         yield "it is so broad that it may be a band of the force; record the force, or try another one"
+    if _lies_on_a_tone(fit, mode):
+        yield "it lies on a tone of an input, and may only make up for a flaw in that; try a sweep or a random input"
     for other in modes:
         if other != mode and overlap(fit, mode, other):
             yield "it overlaps a peak of the same shape, and both may be one mode that drifts; add a sensor elsewhere"
     if min(frequency - evidence.band[0], evidence.band[1] - frequency) < 2 * half_width:
         yield "it lies at the edge of the band; widen the band"
+
+
+def _lies_on_a_tone(fit: ModalFit, mode: int) -> bool:
+    """Whether its peak is only a few lines wide, and an input is far louder there than beside it."""
+    spectra, channels = fit.evidence.spectra, len(fit.evidence.channels)
+    if not fit.evidence.inputs or fit.structure.half_width[mode] > _TONE_LINES * fit.evidence.resolution:
+        return False
+    power = spectra.power[:, channels : channels + len(fit.evidence.inputs)]
+    nearest = np.argsort(np.abs(spectra.frequency - fit.structure.frequency[mode]))
+    at_the_peak = power[nearest[: 2 * _TONE_LINES]].max(axis=0)
+    beside = np.median(power[nearest[: 20 * _TONE_LINES]], axis=0)
+    return bool((at_the_peak > _TONE * beside).any())
 
 
 def _doubts_of_its_numbers(fit: ModalFit, mode: int) -> Iterator[str]:
