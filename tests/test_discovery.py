@@ -151,6 +151,7 @@ def test_a_far_rest_position_is_written_into_the_terms():
     )
 
 
+@pytest.mark.slow
 def test_data_free_of_noise_give_no_false_terms():
     truth = pendulum({"s": 0})
     found = coefficients(stochlag.discover(dataset(truth)))

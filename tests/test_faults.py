@@ -67,6 +67,7 @@ def test_a_full_disk(unbroken, tmp_path):
     assert_same_model(tmp_path / MODEL, unbroken)
 
 
+@pytest.mark.slow
 def test_a_lost_dask_worker(unbroken, tmp_path):
     recording = read(unbroken / "ensemble.zarr", Settings.of())
     with scheduling("local", 2, 1):

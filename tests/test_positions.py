@@ -30,6 +30,7 @@ def test_positions_alone(step, noise):
     assert model.sensor_noise.get("x", 0) == pytest.approx(noise, rel=0.03, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_error_bars_match_the_scatter_over_seeds():
     truth = pendulum()
     misses = [each for seed in range(20) for each in scores(truth, stochlag.discover(filmed(truth, 0.002, seed)))]
@@ -50,6 +51,7 @@ def test_every_other_cell_empty():
     assert_recovers(truth, stochlag.discover(seen))
 
 
+@pytest.mark.slow
 def test_a_decay_that_is_free_of_noise():
     time = np.arange(3000) / 50
     model = stochlag.discover(np.exp(-0.1 * time) * np.sin(2 * time), rate=50)
@@ -66,6 +68,7 @@ def test_the_filters_own_error_is_not_taken_for_friction(noise):
 
 
 @pytest.mark.parametrize(("step", "friction"), [(0.001, 0.05), (0.01, 0), (0.1, 0), (0.1, 0.05)])
+@pytest.mark.slow
 def test_a_pendulum_from_a_solver_keeps_its_cosine(step, friction):
     from scipy.integrate import solve_ivp
 
@@ -97,6 +100,7 @@ def test_glitches_are_left_out_and_counted():
     assert 7 <= model.details["left_out"]["glitches"] <= 20
 
 
+@pytest.mark.slow
 def test_many_glitches_get_a_warning():
     seen = filmed(pendulum(), 0.002)
     seen["x"].values[0, 5::25] += 0.5

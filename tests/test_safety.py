@@ -73,6 +73,7 @@ def test_a_model_that_loses_the_motion_is_not_returned():
         assert 2 * np.pi * model.modes[0].frequency == pytest.approx(40**0.5, rel=0.05)
 
 
+@pytest.mark.slow
 def test_error_bars_hold_through_a_sensor_as_noisy_as_the_motion():
     """Short records from one start: without the correction, α is low by more than its error."""
     truth = duffing({"k": 1000, "alpha": 5000, "c": 0}, realizations=10, duration=1, step=1e-3, start={"x": 0.4})
