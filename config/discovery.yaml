@@ -8,6 +8,7 @@ velocities: []        # in the order of the coordinates; or alone, where no colu
 accelerations: []     # likewise
 inputs: []            # measured signals that drive the system
 angles: []            # coordinates that are periodic, and perhaps wrapped
+conditions: []        # constant within each run, as a load or a temperature is. Coefficients may depend on them
 realization: null     # the column that tells one record from another
 sheet: null           # the sheet of a workbook, or the group or struct, that holds the data
 decimal: null         # point or comma, where a table's numbers could be read either way
@@ -23,6 +24,7 @@ library:
   degree: 5           # the highest power of one coordinate
   derivatives: increments   # or three_point, as in the paper
   extra: []           # more candidates
+  parameters: {}      # names inside them that are to be fitted, each with a first guess: {a: 1}
   drop: []            # candidates to leave out
   keep: []            # terms to force in
   fixed: {}           # terms with known coefficients

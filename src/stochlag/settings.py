@@ -26,6 +26,7 @@ class LibrarySettings(Section):
     degree: Annotated[int, Field(ge=2, le=12)]
     derivatives: Literal["increments", "three_point"]
     extra: Words
+    parameters: dict[str, float]
     drop: Words
     keep: Words
     fixed: dict[str, float]
@@ -52,6 +53,7 @@ class Settings(Section):
     accelerations: Words
     inputs: Words
     angles: Words
+    conditions: Words
     realization: str | None
     sheet: str | None
     decimal: Literal["point", "comma"] | None

@@ -33,7 +33,7 @@ class Batch:
 class Recording:
     """Realizations of one system, loaded a batch at a time so that they need not fit in memory.
 
-    The signals are the channels and the inputs.
+    The signals are the channels, the inputs and the conditions.
     """
 
     coordinates: tuple[str, ...]
@@ -49,6 +49,7 @@ class Recording:
     rate: float = 0.0  # the usual one, for the notes
     first: int = 0  # the number of the first realization: a shard's may be above 0
     epoch: float = 0.0  # what the file's clock showed at the time 0 of its first record
+    conditions: tuple[str, ...] = ()  # signals that are constant within each realization, and differ between them
 
     @property
     def has_velocities(self) -> bool:
