@@ -17,6 +17,7 @@ scale: 1              # multiplies the signals; or some of them: {V1: 0.02}
 
 estimator: auto       # auto, pooled, ensemble_mean, likelihood, or spectral for the modes of a structure
 band: null            # [low, high] in Hz: seek the modes of a structure there alone
+constraints: true     # where two columns lie on a circle, fit the angle on it
 
 blocks: {}            # what the instruments and the force do is found. To say so: {lag: 0.15, hum: on, x.drift: off}
 
@@ -29,6 +30,7 @@ library:
   keep: []            # terms to force in
   fixed: {}           # terms with known coefficients
   only: []            # refit just these, with no selection
+  laws: true          # offer central potentials, stops and backlash too
 
 selection:
   method: subsets     # or threshold: the paper's sequential threshold least squares

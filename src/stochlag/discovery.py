@@ -1,7 +1,7 @@
 """From a recording to a model. The command, the API and the workflow's rules all call these stages."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -13,6 +13,7 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.account import described, result_of
 from stochlag.estimation.estimate import Estimate, Proposal, Proposals
+from stochlag.estimation.laws.screen import promising_laws
 from stochlag.estimation.likelihood.wishes import Wishes
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression import estimate as regression
@@ -107,15 +108,35 @@ def positions_alone(estimate: regression.RegressionEstimate) -> Estimate | None:
     return start(pose(estimate.recording, settings, Survey.of(estimate.recording, fault)), estimate.recording)
 
 
+def textbook_laws(estimate: regression.RegressionEstimate) -> Estimate | None:
+    """Only the likelihood fits parameters inside a term. It takes over if such a term wins there."""
+    settings, recording = estimate.problem.settings, estimate.recording
+    if not _may_change_estimator(settings) or not any(promising_laws(estimate.problem, recording)):
+        return None
+    return _by_the_likelihood(estimate, "a term holds parameters", _has_a_law)
+
+
+def _has_a_law(estimate: Estimate) -> bool:
+    return any(law in getattr(estimate.fit, "values", ()) for law in estimate.problem.library.laws.terms)
+
+
 def blocks_for_the_residuals(estimate: regression.RegressionEstimate) -> Estimate | None:
     """Only the likelihood knows of drives, coloured forces and late inputs. It takes over if these are at fault."""
     settings, recording = estimate.problem.settings, estimate.recording
     if recording.is_field or not _may_change_estimator(settings) or not (reason := estimate.fault_of_the_force()):
         return None
-    leading = recording.leading(_TRIAL_SAMPLES, 1)
+    return _by_the_likelihood(
+        estimate, reason, lambda trial: trial.diagnosis.is_white and _needs_the_filter(trial.model())
+    )
+
+
+def _by_the_likelihood(estimate: Estimate, reason: str, is_better: Callable[[Estimate], bool]) -> Estimate | None:
+    """A new start on all of the data, if a whole discovery on some of them turns out better."""
+    settings, recording = estimate.problem.settings, estimate.recording
+    leading = recording.sample(_TRIAL_SAMPLES, 1)
     try:
         trial = improve(start(pose(leading, settings, Survey.of(leading, reason)), leading))
-        if not (trial.diagnosis.is_white and _needs_the_filter(trial.model())):
+        if not is_better(trial):
             return None
     except StochlagError:
         return None
@@ -158,11 +179,11 @@ def _length(model: Model) -> int:
 
 
 def _start_from_positions(problem: Problem, recording: Recording, statistics: Statistics) -> Estimate:
-    from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
+    from stochlag.estimation.laws.race import best_start
     from stochlag.estimation.likelihood.limits import NoInertiaError
 
     try:
-        return LikelihoodEstimate.started(problem, statistics, recording)
+        return best_start(promising_laws(problem, recording), problem, statistics, recording)
     except NoInertiaError:
         if problem.survey.averaged == 1:
             raise
@@ -173,7 +194,7 @@ def _start_from_positions(problem: Problem, recording: Recording, statistics: St
 
 def _proposals_for(estimate: Estimate) -> Proposals:
     if isinstance(estimate, regression.RegressionEstimate):
-        return positions_alone, *regression.PROPOSALS, blocks_for_the_residuals
+        return positions_alone, textbook_laws, *regression.PROPOSALS, blocks_for_the_residuals
     from stochlag.estimation.likelihood import proposals
 
     return *proposals.PROPOSALS, without_a_filter
@@ -181,9 +202,7 @@ def _proposals_for(estimate: Estimate) -> Proposals:
 
 def pose(recording: Recording, settings: Settings, survey: Survey | None = None) -> Problem:
     """Survey the recording, unless that has been done, and make the candidates for it."""
-    demanded = sorted(Wishes.of(settings, recording).demanded_kinds)
-    if settings.estimator == "likelihood" or demanded:
-        wish = f"blocks.{demanded[0]}" if demanded else "estimator=likelihood"
+    if wish := _wish_for_the_likelihood(recording, settings):
         if recording.is_field:
             raise StochlagError(f"{wish} is for particles; leave it out for a field")
         if survey is None or survey.source is Source.STATES:
@@ -199,6 +218,15 @@ def pose(recording: Recording, settings: Settings, survey: Survey | None = None)
                 f"the paper's threshold and three-point steps need good velocities, but {survey.reason}; leave them out"
             )
     return Problem.of(survey, settings)
+
+
+def _wish_for_the_likelihood(recording: Recording, settings: Settings) -> str:
+    """The setting that only that estimator can follow, if there is one."""
+    if demanded := sorted(Wishes.of(settings, recording).demanded_kinds):
+        return f"blocks.{demanded[0]}"
+    if settings.library.parameters:
+        return "library.parameters"
+    return "estimator=likelihood" if settings.estimator == "likelihood" else ""
 
 
 def derive(model: Model) -> Model:

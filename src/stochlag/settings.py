@@ -31,6 +31,7 @@ class LibrarySettings(Section):
     keep: Words
     fixed: dict[str, float]
     only: Words
+    laws: bool
 
 
 class SelectionSettings(Section):
@@ -60,6 +61,7 @@ class Settings(Section):
     units: dict[str, str]
     scale: float | dict[str, float]
     estimator: Literal["auto", "pooled", "ensemble_mean", "likelihood", "spectral"]
+    constraints: bool
     band: tuple[Annotated[float, Field(ge=0)], Positive] | None
     blocks: Annotated[dict[str, Literal["on", "off"] | float], BeforeValidator(lambda value: _switches(value))]
     library: LibrarySettings

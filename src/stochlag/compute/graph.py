@@ -155,6 +155,8 @@ class Graph:
         if expression.is_Mul:
             return math.prod(map(self.bracket, arguments), start=self.node(1.0))
         x = self.bracket(arguments[0])
+        if expression.is_Pow and not expression.exp.is_number:
+            return self.function(EXP, self.function(LOG, x) * arguments[1])
         if expression.is_Pow:
             return self._power(x, float(expression.exp))
         if expression.func == sp.sign:

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 FORMAT = 1  # of the datasets that stochlag writes
+_FEWEST_STAMPS = 2000  # of a run in a sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,10 @@ class Batch:
     def part(self, rows: slice = slice(None), during: slice = slice(None)) -> "Batch":
         signals = {name: values[rows, during] for name, values in self.signals.items()}
         return Batch(self.first + (rows.start or 0), self.time[during], signals)
+
+    def copy(self) -> "Batch":
+        """One that does not keep a larger batch in memory."""
+        return Batch(self.first, self.time.copy(), {name: values.copy() for name, values in self.signals.items()})
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +62,11 @@ class Recording:
         return all(name in self.channels and f"{name}_t" in self.channels for name in self.coordinates)
 
     @property
+    def given(self) -> tuple[str, ...]:
+        """The signals that the motion does not decide."""
+        return *self.inputs, *self.conditions
+
+    @property
     def is_field(self) -> bool:
         return self.space is not None
 
@@ -78,6 +88,14 @@ class Recording:
             if count >= realizations and stamps >= samples:
                 break
         return replace(self, loaders=tuple(batches), realizations=count, samples=stamps)
+
+    def sample(self, samples: int, realizations: int) -> Self:
+        """As `leading`. But runs differ in their conditions, so then it is an equal share of the time of each."""
+        if not self.conditions:
+            return self.leading(samples, realizations)
+        length = max(samples // self.realizations, _FEWEST_STAMPS)
+        batches = tuple(batch.part(during=slice(length)).copy() for batch in self.batches())
+        return replace(self, loaders=batches, samples=sum(len(batch) * len(batch.time) for batch in batches))
 
 
 def _changed(change: Callable[[Batch], Batch], load: Callable[[], Batch]) -> Batch:

@@ -8,6 +8,7 @@ from stochlag.data.recording import Recording
 from stochlag.library.features import Features
 from stochlag.library.library import Library
 from stochlag.library.operator import Operator
+from stochlag.library.parameters import Laws
 from stochlag.library.sampling import sampler_of
 from stochlag.library.statistics import Statistics, reduce
 from stochlag.library.survey import Survey
@@ -22,9 +23,9 @@ class Problem:
     features: Features
 
     @classmethod
-    def of(cls, survey: Survey, settings: Settings) -> Self:
-        library = Library.of(survey, settings.library)
-        return cls(settings, library, Features.of(Operator(survey), library.motion))
+    def of(cls, survey: Survey, settings: Settings, laws: Laws | None = None) -> Self:
+        library = Library.of(survey, settings.library, laws)
+        return cls(settings, library, Features.of(Operator(survey, library.laws), library.motion))
 
     @property
     def operator(self) -> Operator:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochlag.estimation.fitting import Fit
+from stochlag.mechanics.model import Part
 
 CHANCE = 1e-4  # of each test's false alarm
 _BLOCK_AXES = (0, 1, 2)  # the section of a field, the group of realizations, and the part of the time
@@ -54,8 +55,8 @@ class Split:
 
     @cached_property
     def places(self) -> list[int]:
-        """Where the terms of the motion, and the moved origins, are among the fit's free parameters."""
-        return [k for k, parameter in enumerate(self.fit.free) if parameter.moves or parameter.part == "origin"]
+        """Where the terms of the motion, and the numbers inside them, are among the fit's free values."""
+        return [k for k, term in enumerate(self.fit.free) if term.moves or term.part in (Part.ORIGIN, Part.PARAMETER)]
 
     @cached_property
     def differs(self) -> bool:

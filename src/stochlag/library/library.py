@@ -1,7 +1,7 @@
 """The candidates after a user's changes: terms to add, drop, keep, pin, or use alone."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from typing import Self
@@ -10,7 +10,9 @@ import sympy as sp
 
 from stochlag.errors import StochlagError, suggestion
 from stochlag.library.candidates import Candidate, additive_noise, kinetic, motion_candidates, variance_candidates
+from stochlag.library.conditions import under_conditions
 from stochlag.library.overrides import Overrides
+from stochlag.library.parameters import Laws
 from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import FUNCTIONS, text_of
 from stochlag.mechanics.model import Part
@@ -27,18 +29,23 @@ class Library:
     fixed: dict[Candidate, float]
     is_free: bool  # whether the origin may move, and terms may be added that the user did not name
     anchored: frozenset[str] = frozenset()  # the coordinates whose origin does not move even so
+    laws: Laws = field(default_factory=Laws)  # the candidates that hold parameters
 
     @classmethod
-    def of(cls, survey: Survey, settings: LibrarySettings) -> Self:
+    def of(cls, survey: Survey, settings: LibrarySettings, laws: Laws | None = None) -> Self:
+        """`laws` take the place of the user's, to add the textbook's or to give better first guesses."""
         names = survey.coordinates
-        overrides = Overrides.of(settings, names, survey.inputs, survey.is_field)
+        overrides = Overrides.of(settings, names, survey.inputs, survey.is_field, survey.conditions)
+        laws = laws or overrides.laws
         if overrides.only:
             noisy = {term.coordinate for term in overrides.only if term.part == Part.VARIANCE}
             standard = [additive_noise(name) for name in names if name not in noisy]
         else:
             standard = _standard(survey, settings.degree)
         kept = [*map(kinetic, names), *overrides.keep, *overrides.fixed, *overrides.only]
-        named = [*overrides.extra, *kept]
+        named = [*overrides.extra, *laws.terms, *kept]
+        if not overrides.only:
+            standard += under_conditions(survey, [*standard, *named])
 
         # A user's spelling of a term takes the place of ours.
         algebra = Algebra({}, {})
@@ -51,7 +58,7 @@ class Library:
 
         candidates = list(chosen.values())
         is_free = not (overrides.keep or overrides.fixed or overrides.only)
-        library = cls(candidates, frozenset(kept) & frozenset(candidates), overrides.fixed, is_free)
+        library = cls(candidates, frozenset(kept) & frozenset(candidates), overrides.fixed, is_free, laws=laws)
         for name in names:
             if not library.variance(name):
                 raise StochlagError(f"library.drop: no term is left for the noise of {name}; keep one")

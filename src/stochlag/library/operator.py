@@ -7,15 +7,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from stochlag.library.candidates import Candidate
+from stochlag.library.parameters import Laws
 from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.polynomials import Algebra, Origin, Polynomial, Products, added, times
+from stochlag.mechanics.polynomials import Algebra, Origin, Polynomial, Products, added, moved, times
 from stochlag.mechanics.variation import SPACE, slopes, velocity
 
 Values = dict[Candidate, float]  # a model, as the fit sees it
@@ -32,7 +34,8 @@ class Share:
 class Operator:
     """Terms as polynomials in the survey's centred and scaled variables, and their values at its sample of states."""
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: Survey, laws: Laws | None = None) -> None:
+        self.laws = laws or Laws()
         self.survey, self.algebra = survey, Algebra(survey.centre, survey.scale)
         self.positions = [symbol(name) for name in survey.coordinates]
         self.velocities = [velocity(name) for name in survey.coordinates]
@@ -48,11 +51,23 @@ class Operator:
             self._touched[candidate] = tuple(sorted({*held, *owner})) or (0,)
         return self._touched[candidate]
 
+    def written(self, candidate: Candidate, values: Mapping[Candidate, Any]) -> sp.Expr:
+        """A term with the numbers inside it put in: its own parameters if it has any, and else the origins."""
+        if self.laws.held_by([candidate]):
+            return self.laws.put_in(candidate.expression, values)
+        return moved(candidate.expression, origin_in(values))
+
+    def polynomial(self, candidate: Candidate, origin: Origin) -> Polynomial:
+        """A term's parameters stay at their first guesses here. Only the likelihood follows them further."""
+        if self.laws.held_by([candidate]):
+            return self.algebra.polynomial(self.written(candidate, self.laws.first_values()), {})
+        return self.algebra.polynomial(candidate.expression, origin)
+
     def shares(self, candidate: Candidate, origin: Origin) -> dict[int, Share]:
         """By the number of the equation."""
         key = candidate, tuple(origin.get(self.survey.coordinates[i], 0.0) for i in self.touched(candidate))
         if key not in self._shares:
-            self._shares[key] = self._apply(candidate, self.algebra.polynomial(candidate.expression, origin))
+            self._shares[key] = self._apply(candidate, self.polynomial(candidate, origin))
         return self._shares[key]
 
     def masses(self, share: Share) -> dict[int, Polynomial]:

@@ -1,14 +1,17 @@
 """A user's changes to the library, read as terms."""
 
+import keyword
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import sympy as sp
 
 from stochlag.errors import StochlagError, suggestion
 from stochlag.library.candidates import Candidate, kinetic
-from stochlag.mechanics.formula import FUNCTIONS, parse, symbol
+from stochlag.library.parameters import Laws, Parameter
+from stochlag.mechanics.formula import FUNCTIONS, parse, symbol, text_of
+from stochlag.mechanics.instruments import driving_names
 from stochlag.mechanics.model import PARTS, Part
 from stochlag.mechanics.variation import is_null, slopes, state_names, velocity
 from stochlag.settings import LibrarySettings
@@ -23,12 +26,24 @@ class Overrides:
     keep: list[Candidate]
     fixed: dict[Candidate, float]
     only: list[Candidate]
+    laws: Laws  # those of these terms that hold parameters
 
     @classmethod
-    def of(cls, settings: LibrarySettings, coordinates: Sequence[str], inputs: Sequence[str], is_field: bool) -> Self:
+    def of(
+        cls,
+        settings: LibrarySettings,
+        coordinates: Sequence[str],
+        inputs: Sequence[str],
+        is_field: bool,
+        conditions: Sequence[str] = (),
+    ) -> Self:
+        names = [*state_names(coordinates, is_field), *inputs, *conditions]
+        _check_parameters(settings, [*names, *driving_names(coordinates, [*inputs, *conditions])], is_field)
+
         def read(key: str, text: str) -> Candidate:
             try:
-                return _term(text, coordinates, inputs, is_field)
+                expression = parse(text.rpartition(":")[2], names, parameters=settings.parameters)
+                return _term(text, expression, coordinates, inputs, is_field)
             except StochlagError as error:
                 raise StochlagError(f"library.{key}: {error}") from None
 
@@ -38,18 +53,45 @@ class Overrides:
             keep=[read("keep", text) for text in settings.keep],
             fixed={read("fixed", text): value for text, value in settings.fixed.items()},
             only=[read("only", text) for text in settings.only],
+            laws=Laws(),
         )
         if overrides.fixed.get(kinetic(coordinates[0]), 0.5) != 0.5:
             raise StochlagError(f"library.fixed: {coordinates[0]}_t**2 sets the scale and is always 0.5; leave it out")
         if any(kinetic(name) in overrides.drop for name in coordinates):
             raise StochlagError("library.drop: every coordinate needs its kinetic term; leave it in")
-        return overrides
+        named = [*overrides.extra, *overrides.keep, *overrides.fixed, *overrides.only]
+        return replace(overrides, laws=_laws(settings, named))
 
 
-def _term(text: str, coordinates: Sequence[str], inputs: Sequence[str], is_field: bool) -> Candidate:
+def _check_parameters(settings: LibrarySettings, taken: Sequence[str], is_field: bool) -> None:
+    for name in settings.parameters:
+        if is_field:
+            raise StochlagError("library.parameters is for particles; write numbers into a field's terms")
+        if not name.isidentifier() or keyword.iskeyword(name) or name in (*taken, *FUNCTIONS, "pi"):
+            raise StochlagError(f"library.parameters: {name!r:.40} is no plain name, or is in use; choose another")
+
+
+def _laws(settings: LibrarySettings, terms: Sequence[Candidate]) -> Laws:
+    for name in settings.parameters:
+        if not any(term.expression.has(symbol(name)) for term in terms):
+            raise StochlagError(f"library.parameters: no term holds {name}; use it in library.extra, or leave it out")
+        for term in terms:
+            factor, _ = term.expression.as_independent(*term.expression.free_symbols - {symbol(name)}, as_Add=False)
+            if factor.has(symbol(name)) and not (term.expression / factor).has(symbol(name)):
+                raise StochlagError(
+                    f"library.parameters: {name} only multiplies {text_of(term.expression / factor)}, and every term "
+                    "gets a coefficient anyway; leave it out"
+                )
+    held = list(map(symbol, settings.parameters))
+    parameters = tuple(Parameter(name, guess) for name, guess in settings.parameters.items())
+    return Laws(tuple(dict.fromkeys(term for term in terms if term.expression.has(*held))), parameters)
+
+
+def _term(
+    text: str, expression: sp.Expr, coordinates: Sequence[str], inputs: Sequence[str], is_field: bool
+) -> Candidate:
     """`x**6`, `dissipation: x_t**4`, `forcing x: f**2` or `variance x: x**4`."""
     label, _, formula = text.rpartition(":")
-    expression = parse(formula, [*state_names(coordinates, is_field), *inputs])
     is_driven = expression.has(*map(symbol, inputs))
     part, *owners = label.split() or [Part.FORCING if is_driven else Part.LAGRANGIAN]
     if part not in PARTS:

@@ -28,8 +28,8 @@ class RoughPositions:
     def of(cls, leading: Recording) -> Self:
         batches = list(leading.batches())
         if leading.is_field:
-            return cls(tuple(map(Channel, leading.coordinates)), leading.inputs)
-        steps = {name: own_step(batches, name) for name in (*leading.channels, *leading.inputs)}
+            return cls(tuple(map(Channel, leading.coordinates)), leading.given)
+        steps = {name: own_step(batches, name) for name in (*leading.channels, *leading.given)}
         channels = []
         for coordinate in leading.coordinates:
             own = [channel for channel in Channel.all_of([coordinate]) if channel.name in steps]
@@ -40,9 +40,9 @@ class RoughPositions:
         peaks = [
             slowest_peak(on_own_clock(longest, each.name)[1]) / steps[each.name] for each in channels if each.order
         ]
-        used = [steps[name] for name in (*(channel.name for channel in channels), *leading.inputs)]
+        used = [steps[name] for name in (*(channel.name for channel in channels), *leading.given)]
         has_own_clocks = len(steps) > 1 and max(used) > _SLOWER * np.median(np.diff(longest.time))
-        return cls(tuple(channels), leading.inputs, min(peaks, default=0.0), min(used) if has_own_clocks else 0.0)
+        return cls(tuple(channels), leading.given, min(peaks, default=0.0), min(used) if has_own_clocks else 0.0)
 
     def __call__(self, batch: Batch) -> Batch:
         time = batch.time

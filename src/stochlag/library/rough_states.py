@@ -75,7 +75,7 @@ def rough_field(leading: Recording) -> RoughStates:
         rows = smooth(Batch(0, batch.time, {name: field.transpose(0, 2, 1).reshape(-1, frames)}))
         signals = {key: each.reshape(records, sensors, -1).transpose(0, 2, 1) for key, each in rows.signals.items()}
         during = np.searchsorted(batch.time, rows.time)
-        signals |= {key: batch.signals[key][:8, during] for key in leading.inputs}
+        signals |= {key: batch.signals[key][:8, during] for key in leading.given}
         return Batch(batch.first, rows.time, signals)
 
     return RoughStates(list(map(by_sensor, batches[:2])), _film_window(leading, first_records, sensor[name]), sensor)

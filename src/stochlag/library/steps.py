@@ -157,7 +157,7 @@ class Sampler:
 
     def _midpoints(self, ends: Mapping[str, np.ndarray], h: np.ndarray) -> dict[str, np.ndarray]:
         """The state halfway through each step. It is on Hermite's cubic, so Simpson's rule is of fourth order."""
-        middles = {name: midpoints(ends[name], h) for name in self.survey.inputs}
+        middles = {name: midpoints(ends[name], h) for name in self.survey.given}
         if self.bumps:
             h = h[:, None]
         for name in self.survey.coordinates:

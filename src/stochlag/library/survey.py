@@ -76,11 +76,12 @@ class Survey:
     steps: dict[str, float]  # for the filter: the usual time between two samples of each signal
     blocks: tuple[BlockRecord, ...]  # that show without a model
     is_short: bool  # whether it is only a few dozen readings
+    conditions: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, recording: Recording, reason: str = "", may_average: bool = True) -> Self:
         """`reason` is one, known beforehand, to leave the velocities aside."""
-        leading = recording.leading(_fewest_stamps(recording.is_field), _FEWEST_REALIZATIONS)
+        leading = recording.sample(_fewest_stamps(recording.is_field), _FEWEST_REALIZATIONS)
         if not is_short(recording):
             checks.check_length(leading)
         checks.check_spans(leading)
@@ -91,7 +92,7 @@ class Survey:
 
         blocks: tuple[BlockRecord, ...] = ()
         steps, lost_frames = {}, 0.0
-        rough_positions = RoughPositions(tuple(map(Channel, recording.coordinates)), recording.inputs)
+        rough_positions = RoughPositions(tuple(map(Channel, recording.coordinates)), recording.given)
         if not reason:
             source, rough = Source.STATES, RoughStates(list(leading.batches()), 0, {})
         elif recording.is_field:
@@ -101,7 +102,7 @@ class Survey:
             lost_frames = 1 - float(WholeFrames(recording.coordinates[0]).kept(first_records).mean())
         else:
             source, blocks = Source.POSITIONS, tuple(plain_blocks(leading))
-            steps = {name: own_step(list(leading.batches()), name) for name in (*leading.channels, *leading.inputs)}
+            steps = {name: own_step(list(leading.batches()), name) for name in (*leading.channels, *leading.given)}
             leading = _in_memory(leading, Mending(blocks))
             rough_positions = RoughPositions.of(leading)
             leading = _in_memory(leading, rough_positions)
@@ -139,7 +140,13 @@ class Survey:
             steps=steps,
             blocks=blocks,
             is_short=is_short(recording),
+            conditions=recording.conditions,
         )
+
+    @property
+    def given(self) -> tuple[str, ...]:
+        """The signals that the motion does not decide."""
+        return *self.inputs, *self.conditions
 
     @property
     def is_field(self) -> bool:
@@ -201,12 +208,13 @@ class Survey:
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
-        fields = {"averaged": 1, "steps": {}, "is_short": False, **record}
+        fields = {"averaged": 1, "steps": {}, "is_short": False, "conditions": (), **record}
         fields["blocks"] = tuple(BlockRecord(**block) for block in record.get("blocks", ()))
         rough = record.get("rough_positions", {"channels": [[name] for name in record["coordinates"]]})
         channels = tuple(Channel(*channel) for channel in rough["channels"])
-        fields["rough_positions"] = RoughPositions(**rough | {"channels": channels, "inputs": tuple(record["inputs"])})
-        fields |= {key: tuple(record[key]) for key in ("coordinates", "inputs", "angles")}
+        fields |= {key: tuple(fields[key]) for key in ("coordinates", "inputs", "angles", "conditions")}
+        given = fields["inputs"] + fields["conditions"]
+        fields["rough_positions"] = RoughPositions(**rough | {"channels": channels, "inputs": given})
         fields["reason"] = fields.pop("doubt")
         fields["highest_frequency"] = fields.pop("pace")
         fields["source"] = Source.STATES
@@ -242,7 +250,7 @@ def _states(leading: Recording, batches: Sequence[Batch]) -> dict[str, np.ndarra
 def _variables(leading: Recording, batch: Batch) -> dict[str, np.ndarray]:
     """A batch's signals. A field's are spread over its sensors, and joined by x and the slopes."""
     if leading.space is None:
-        return {name: batch.signals[name] for name in (*state_names(leading.coordinates), *leading.inputs)}
+        return {name: batch.signals[name] for name in (*state_names(leading.coordinates), *leading.given)}
     name = leading.coordinates[0]
     field = batch.signals[name]
     variables = {

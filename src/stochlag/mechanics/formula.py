@@ -4,7 +4,7 @@ import ast
 import math
 import operator
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import sympy as sp
@@ -18,6 +18,7 @@ FUNCTIONS: dict[str, Callable[[sp.Expr], sp.Expr]] = {
 } | {"abs": sp.Abs}
 HIGHEST_POWER = 24
 LONGEST = 200_000  # characters
+_NO_POWER = f"a power must be a number within ±{HIGHEST_POWER}; lower it"
 _OPERATORS: dict[type, Callable[[Any, Any], sp.Expr]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -34,15 +35,25 @@ def symbol(name: str) -> sp.Symbol:
     return sp.Symbol(name, real=True)
 
 
-def parse(text: str | float, names: Iterable[str], values: Mapping[str, Any] | None = None) -> sp.Expr:
-    """The expression in `text`. `names` become real symbols, and `values` are put in for theirs."""
-    known: dict[str, sp.Expr] = {"pi": sp.pi} | {name: symbol(name) for name in names}
+def unused(name: str, taken: Collection[str]) -> str:
+    """The name itself, or else with a number after it."""
+    return next(choice for choice in (name, *(f"{name}{k}" for k in range(2, len(taken) + 3))) if choice not in taken)
+
+
+def parse(
+    text: str | float, names: Iterable[str], values: Mapping[str, Any] | None = None, parameters: Collection[str] = ()
+) -> sp.Expr:
+    """The expression in `text`. `names` become real symbols, and `values` are put in for theirs.
+
+    `parameters` become symbols too. They stand for numbers, so a power may hold them.
+    """
+    known: dict[str, sp.Expr] = {"pi": sp.pi} | {name: symbol(name) for name in (*names, *parameters)}
     known |= {name: sp.sympify(value, strict=True) for name, value in (values or {}).items()}
     source = unicodedata.normalize("NFC", str(text)).strip().replace("^", "**")
     try:
         if len(source) > LONGEST:
             raise _RefusalError(f"it is longer than {LONGEST} characters; shorten it")
-        return _checked(_build(ast.parse(" ".join(source.split()), mode="eval").body, known))
+        return _checked(_build(ast.parse(" ".join(source.split()), mode="eval").body, known), parameters)
     except _RefusalError as refusal:
         reason = str(refusal)
     except (SyntaxError, ValueError, TypeError):
@@ -77,8 +88,9 @@ def _build(node: ast.expr, known: Mapping[str, sp.Expr]) -> sp.Expr:
             return (-1 if isinstance(sign, ast.USub) else 1) * _build(operand, known)
         case ast.BinOp(left=left, op=ast.Pow(), right=right):
             base, power = _build(left, known), _build(right, known)
-            if not (power.is_number and power.is_real and abs(power) <= HIGHEST_POWER):
-                raise _RefusalError(f"a power must be a number within ±{HIGHEST_POWER}; lower it")
+            numbers = [power] if power.is_number else power.atoms(sp.Number)  # 2**(n + 9e9) would be multiplied out
+            if not all(number.is_real and abs(number) <= HIGHEST_POWER for number in numbers):
+                raise _RefusalError(_NO_POWER)
             return _bounded(base**power)
         case ast.BinOp(op=op) if type(op) in _OPERATORS:
             # A long sum leans left: walk down it, so that its length is not limited by the stack.
@@ -107,7 +119,9 @@ def _bounded(expression: sp.Expr) -> sp.Expr:
     return expression
 
 
-def _checked(expression: sp.Expr) -> sp.Expr:
+def _checked(expression: sp.Expr, parameters: Collection[str]) -> sp.Expr:
+    if any(name.name not in parameters for power in expression.atoms(sp.Pow) for name in power.exp.free_symbols):
+        raise _RefusalError(_NO_POWER)
     if expression.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
         raise _RefusalError("a number in it is infinite or not real; check its divisions and roots")
     if _degree(expression) > 2 * HIGHEST_POWER:

@@ -28,6 +28,7 @@ class Part(StrEnum):
     RESET = "reset"
     ORIGIN = "origin"
     BLOCK = "block"
+    PARAMETER = "parameter"
 
 
 PARTS = ("lagrangian", "dissipation", "forcing", "variance")
@@ -43,6 +44,16 @@ class Term:
     std_error: float = 0.0
     coordinate: str | None = None  # whose forcing or variance it is
     evidence: float | None = None  # the rise in χ² if the term is left out
+    formula: sp.Expr | None = None  # where it holds parameters: the expression with their names in place of the numbers
+
+
+@dataclass(frozen=True)
+class FittedParameter:
+    """A number inside a term, such as a centre, a gap or an exponent."""
+
+    value: float
+    std_error: float
+    meaning: str = ""
 
 
 @dataclass(frozen=True)
@@ -63,20 +74,27 @@ class Model:
     angles: tuple[str, ...] = ()
     is_field: bool = False
     noise_correlation: Sequence[Sequence[float]] | None = None  # None where the noises are independent
-    covariance: Sequence[Sequence[float]] | None = None  # of the terms' coefficients, in their order
+    covariance: Sequence[Sequence[float]] | None = None  # of the terms' coefficients, and then of the parameters
     sensor_noise: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[Caution, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)  # how it was found, as plain JSON data
     channels: tuple[str, ...] = ()  # that were read, each q, q_t or q_tt; empty for the positions alone
     blocks: tuple[BlockRecord, ...] = ()  # what the sensors, the inputs and the random force were found to do
     mixtures: tuple[Mixture, ...] = ()  # the channels that hear several coordinates
+    parameters: Mapping[str, FittedParameter] = field(default_factory=dict)
+    conditions: tuple[str, ...] = ()  # that are constant within a run, and that the terms may hold
+
+    @property
+    def given(self) -> tuple[str, ...]:
+        """The signals that the motion does not decide."""
+        return *self.inputs, *self.conditions
 
     @cached_property
     def driving(self) -> tuple[str, ...]:
-        """What the terms hold beside the state: the inputs, and perhaps their rates and the time."""
+        """What the terms hold beside the state: the given signals, and perhaps their rates and the time."""
         held = {variable.name for term in self.terms for variable in term.expression.free_symbols}
-        others = driving_names(self.coordinates, self.inputs)[len(self.inputs) :]
-        return *self.inputs, *(name for name in others if name in held)
+        others = driving_names(self.coordinates, self.given)[len(self.given) :]
+        return *self.given, *(name for name in others if name in held)
 
     @property
     def has_instruments(self) -> bool:
@@ -181,12 +199,31 @@ def normalized(model: Model) -> Model:
 
 def without_drives(model: Model) -> Model:
     """Without the terms that hold the time."""
-    time = symbol(time_name(model.coordinates, model.inputs))
+    time = symbol(time_name(model.coordinates, model.given))
     kept = [k for k, term in enumerate(model.terms) if not term.expression.has(time)]
     if len(kept) == len(model.terms):
         return model
-    covariance = model.covariance and tuple(tuple(model.covariance[i][j] for j in kept) for i in kept)
+    rows = [*kept, *range(len(model.terms), len(model.terms) + len(model.parameters))]
+    covariance = model.covariance and tuple(tuple(model.covariance[i][j] for j in rows) for i in rows)
     return replace(model, terms=tuple(model.terms[k] for k in kept), covariance=covariance)
+
+
+def with_values(model: Model, values: Sequence[float]) -> Model:
+    """With other coefficients and parameters, in the order of the covariance."""
+    pairs = zip(model.parameters.items(), values[len(model.terms) :], strict=True)
+    parameters = {name: replace(parameter, value=float(value)) for (name, parameter), value in pairs}
+    numbers = {symbol(name): sp.Float(parameter.value) for name, parameter in parameters.items()}
+    terms = []
+    for term, coefficient in zip(model.terms, values, strict=False):
+        expression = term.expression if term.formula is None else term.formula.xreplace(numbers)
+        terms.append(replace(term, expression=expression, coefficient=float(coefficient)))
+    return replace(model, terms=tuple(terms), parameters=parameters)
+
+
+def usual_conditions(model: Model) -> dict[sp.Symbol, float]:
+    """Each condition's mean over the data."""
+    means = model.details.get("data", {}).get("mean", {})
+    return {symbol(name): means.get(name, 0.0) for name in model.conditions}
 
 
 def is_modal(model: Model) -> bool:

@@ -8,7 +8,7 @@ import sympy as sp
 
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import Mixture
-from stochlag.mechanics.model import Model, without_drives
+from stochlag.mechanics.model import Model, usual_conditions, without_drives
 from stochlag.mechanics.series import Series, Values, error_of
 from stochlag.mechanics.uncertain import Uncertain, uncertain
 
@@ -172,6 +172,6 @@ def _linearized(parts: Uncertain, rest: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _at_rest(parts: Uncertain, place: np.ndarray) -> Values:
-    """With no velocity and no input."""
+    """With no velocity and no input, under the usual conditions."""
     still: dict[sp.Symbol, float] = dict.fromkeys([*parts.velocities, *map(symbol, parts.model.driving)], np.float64(0))
-    return still | dict(zip(parts.positions, place, strict=True))
+    return still | usual_conditions(parts.model) | dict(zip(parts.positions, place, strict=True))

@@ -82,7 +82,7 @@ class Series:
         return sum(products, np.zeros(1))
 
     def value(self, values: Values) -> Any:
-        return sum(each[0] * evaluate(shape, values) for shape, each in self.summands.items())
+        return sum(each[0] * evaluate(shape, values) for shape, each in self.summands.items() if each[0])
 
 
 def error_of(coefficient: np.ndarray) -> Any:

@@ -11,7 +11,7 @@ from stochlag.errors import StochlagError
 from stochlag.files import replacing
 from stochlag.mechanics.formula import parse, text_of
 from stochlag.mechanics.instruments import KINDS, BlockRecord, Channel, Mixture, driving_names
-from stochlag.mechanics.model import PARTS, Caution, Model, Term
+from stochlag.mechanics.model import PARTS, Caution, FittedParameter, Model, Term
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.variation import state_names
 
@@ -45,6 +45,7 @@ def record_of(model: Model) -> dict[str, Any]:
         "format": FORMAT,
         "coordinates": list(model.coordinates),
         "inputs": list(model.inputs),
+        "conditions": list(model.conditions),
         "angles": list(model.angles),
         "is_field": model.is_field,
         "lagrangian": text_of(model.lagrangian),
@@ -61,6 +62,7 @@ def record_of(model: Model) -> dict[str, Any]:
         "mixtures": [asdict(mixture) for mixture in model.mixtures],
         "blocks": [asdict(block) for block in model.blocks],
         "terms": [_entry(term) for term in model.terms],
+        "parameters": {name: asdict(parameter) for name, parameter in model.parameters.items()},
         "warnings": [asdict(each) for each in model.warnings],
         "covariance": model.covariance,
         "details": dict(model.details),
@@ -71,17 +73,19 @@ def model_of(record: dict[str, Any]) -> Model:
     if record["format"] != FORMAT:
         raise StochlagError(f"its format is {record['format']!r:.20}, and this release reads {FORMAT}; upgrade")
     coordinates, inputs = tuple(record["coordinates"]), tuple(record.get("inputs", ()))
-    if not coordinates or not all(name.isidentifier() for name in coordinates + inputs):
-        raise StochlagError("its coordinates and inputs must be plain names; write it again")
+    conditions = tuple(record.get("conditions", ()))
+    parameters = {name: _parameter(entry) for name, entry in record.get("parameters", {}).items()}
+    if not coordinates or not all(name.isidentifier() for name in (*coordinates, *inputs, *conditions, *parameters)):
+        raise StochlagError("its coordinates, inputs, conditions and parameters must be plain names; write it again")
     is_field = bool(record.get("is_field"))
-    names = [*state_names(coordinates, is_field), *driving_names(coordinates, inputs)]
+    names = [*state_names(coordinates, is_field), *driving_names(coordinates, inputs + conditions)]
     correlation = [[float(value) for value in row] for row in record.get("noise_correlation") or ()]
     correlated = any(value for i, row in enumerate(correlation) for value in row[:i])
     mixtures = tuple(_mixture(entry, coordinates) for entry in record.get("mixtures", ()))
     mixed = [mixture.name for mixture in mixtures]
     return Model(
         coordinates,
-        tuple(_term(entry, names, coordinates) for entry in record["terms"]),
+        tuple(_term(entry, names, coordinates, list(parameters)) for entry in record["terms"]),
         inputs,
         tuple(record.get("angles", ())),
         is_field,
@@ -93,7 +97,13 @@ def model_of(record: dict[str, Any]) -> Model:
         tuple(name if name in mixed else Channel.named(name, coordinates).name for name in record.get("channels", ())),
         tuple(map(_block, record.get("blocks", ()))),
         mixtures,
+        parameters,
+        conditions,
     )
+
+
+def _parameter(entry: dict[str, Any]) -> FittedParameter:
+    return FittedParameter(float(entry["value"]), float(entry["std_error"]), str(entry.get("meaning", "")))
 
 
 def _mixture(entry: dict[str, Any], coordinates: tuple[str, ...]) -> Mixture:
@@ -119,13 +129,15 @@ def _entry(term: Term) -> dict[str, Any]:
         "coefficient": term.coefficient,
         "std_error": term.std_error,
         "evidence": term.evidence,
+        "formula": None if term.formula is None else text_of(term.formula),
     }
     return {key: value for key, value in entry.items() if value is not None}
 
 
-def _term(entry: dict[str, Any], names: list[str], coordinates: tuple[str, ...]) -> Term:
+def _term(entry: dict[str, Any], names: list[str], coordinates: tuple[str, ...], parameters: list[str]) -> Term:
     part, coordinate = entry["part"], entry.get("coordinate")
     if part not in PARTS or coordinate not in (coordinates if part in ("forcing", "variance") else (None,)):
         raise StochlagError(f"the term {entry['term']!r:.60} has a wrong part or coordinate; write it again")
     coefficient, std_error = float(entry["coefficient"]), float(entry.get("std_error", 0.0))
-    return Term(part, parse(entry["term"], names), coefficient, std_error, coordinate, entry.get("evidence"))
+    formula = parse(entry["formula"], names, parameters=parameters) if "formula" in entry else None
+    return Term(part, parse(entry["term"], names), coefficient, std_error, coordinate, entry.get("evidence"), formula)

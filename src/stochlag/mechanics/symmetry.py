@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 import sympy as sp
 
+from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.series import Series, symbols_in
 from stochlag.mechanics.uncertain import Uncertain
 
@@ -40,6 +41,8 @@ class Action:
         q = middle[:, None, None] + c + a * np.cos(phase) + b * np.sin(phase)
         v = (b * np.cos(phase) - a * np.sin(phase)) * pace * random.uniform(0.5, 2, (paths, 1))
         state = dict(zip(parts.positions + parts.velocities, [*(q + np.c_[self.centre][..., None]), *v], strict=True))
+        for name in parts.model.conditions:  # a symmetry must hold under all of them
+            state[symbol(name)] = random.uniform(*data.get("range", {}).get(name, (0, 1)), (paths, 1))
         levers = np.concatenate([q, np.ones_like(q[:1])]), np.concatenate([v, np.zeros_like(v[:1])])
 
         self.coefficients = np.array(list(parts.lagrangian.summands.values()))
@@ -135,8 +138,10 @@ def _echelon(rows: np.ndarray) -> list[tuple[int, np.ndarray]]:
 
 
 def _centre(lagrangian: Series, q: sp.Symbol) -> float:
-    """The origin that the terms give a coordinate, or else the vertex of its own parabola."""
-    for shape in lagrangian.where(lambda shape: q in symbols_in(shape)).summands:
+    """A central potential's centre; or the origin that the terms give a coordinate; or the vertex of its parabola."""
+    shapes = lagrangian.where(lambda shape: q in symbols_in(shape)).summands
+    central = [shape for shape in shapes if len(symbols_in(shape)) > 1 and not shape.is_polynomial()]
+    for shape in [*central, *shapes]:
         for bracket in shape.atoms(sp.Add):
             number, rest = bracket.as_coeff_Add()
             if rest == q:

@@ -1,5 +1,6 @@
 """What follows from a model's terms, with the errors that follow from their covariance."""
 
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -7,8 +8,8 @@ import sympy as sp
 
 from stochlag.mechanics import variation
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Model
-from stochlag.mechanics.series import Series
+from stochlag.mechanics.model import Model, Term
+from stochlag.mechanics.series import Series, slope
 from stochlag.mechanics.variation import velocity
 
 
@@ -19,7 +20,9 @@ class Uncertain:
         self.model = model
         self.positions = [symbol(name) for name in model.coordinates]
         self.velocities = [velocity(name) for name in model.coordinates]
-        self.coefficients = np.column_stack([[term.coefficient for term in model.terms], _shares(model)])
+        values = [term.coefficient for term in model.terms] + [fitted.value for fitted in model.parameters.values()]
+        # Over (term or parameter; its value, then its share of each independent error)
+        self.coefficients = np.column_stack([values, _shares(model)])
         self.one = Series([(sp.S.One, np.eye(1, self.coefficients.shape[1])[0])])
         self.lagrangian, self.dissipation = self._part("lagrangian"), self._part("dissipation")
         self.forcing = [self._part("forcing", name) for name in model.coordinates]
@@ -59,8 +62,21 @@ class Uncertain:
         return Series.sum(force * v for force, v in zip(forces, self.velocities, strict=True))
 
     def _part(self, part: str, coordinate: str | None = None) -> Series:
-        pairs = zip(self.model.terms, self.coefficients, strict=True)
-        return Series((t.expression, each) for t, each in pairs if (t.part, t.coordinate) == (part, coordinate))
+        summands = []
+        for term, coefficient in zip(self.model.terms, self.coefficients, strict=False):
+            if (term.part, term.coordinate) == (part, coordinate):
+                summands += [(term.expression, coefficient), *self._through_parameters(term)]
+        return Series(summands)
+
+    def _through_parameters(self, term: Term) -> Iterator[tuple[sp.Expr, np.ndarray]]:
+        """δ(c f) = f δc + c Σ ∂f/∂θ δθ. The summands of the second part have an error, and the value zero."""
+        if term.formula is None:
+            return
+        parameters = self.model.parameters
+        numbers = {symbol(name): sp.Float(fitted.value) for name, fitted in parameters.items()}
+        for name, row in zip(parameters, self.coefficients[len(self.model.terms) :], strict=True):
+            for number, shape in slope(term.formula, symbol(name)):
+                yield shape.xreplace(numbers), np.r_[0.0, term.coefficient * number * row[1:]]
 
 
 @lru_cache(maxsize=2)
@@ -70,7 +86,7 @@ def uncertain(model: Model) -> Uncertain:
 
 def _shares(model: Model) -> np.ndarray:
     """A square root of the covariance, taken on the correlations because units differ by many powers."""
-    errors = np.array([term.std_error for term in model.terms])
+    errors = np.array([fitted.std_error for fitted in (*model.terms, *model.parameters.values())])
     if model.covariance is None:
         return np.diag(errors)[:, errors > 0]
     covariance = np.array(model.covariance, dtype=float)

@@ -69,7 +69,7 @@ class Experiment:
 
     def inputs_at(self, time: np.ndarray) -> np.ndarray:
         """What drives the state space, over (*time.shape, input): inputs as they act, their rates, and the time."""
-        inputs, wanted = self.model.inputs, self.state_space.equations.inputs
+        inputs, wanted = self.model.given, self.state_space.equations.inputs
         names = driving_names(self.model.coordinates, inputs)
         values = np.empty((*time.shape, len(wanted)))
         for column, place in enumerate(map(names.index, wanted)):

@@ -57,11 +57,11 @@ class Recorder:
             signal += np.sqrt(self._evaluated(sp.Add(*self._summands(Part.SENSOR, channel)), coarse)) * noise(signal)
             clock = self._experiment.epoch + coarse.time
             readings[channel.name] = digitizer.logged(signal, clock, numbers, channel.name, model.blocks)
-        for name in model.inputs:
+        for name in model.given:
             readings[name] = coarse.signals[name]
             if block := find(model.blocks, "input_noise", name):
                 readings[name] = readings[name] + block.values["spread"] * noise(readings[name])
-        motion = {name: coarse.signals[name] for name in (*state_names(model.coordinates), *model.inputs)}
+        motion = {name: coarse.signals[name] for name in (*state_names(model.coordinates), *model.given)}
         return Recorded(replace(coarse, signals=motion), replace(coarse, signals=readings))
 
     def _summands(self, part: Part, channel: Sensor) -> list[sp.Expr]:

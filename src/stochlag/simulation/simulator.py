@@ -60,7 +60,7 @@ class Simulator:
                 raise divergence(experiment, numbers, time, path, states, HUGE)
             states = path[:, :, -1].copy()
             signals = dict(zip(experiment.states, path, strict=True))
-            for name in experiment.model.inputs:
+            for name in experiment.model.given:
                 signals[name] = np.tile(experiment.logged_input(name, time), (len(numbers), 1))
             yield Batch(numbers.start, time, signals)
 

@@ -52,7 +52,7 @@ def state_space_of(
         replace(block, values={name: parameter(value) for name, value in block.values.items()})
         for block in model.blocks
     ]
-    time, driving = time_name(model.coordinates, model.inputs), model.driving
+    time, driving = time_name(model.coordinates, model.given), model.driving
     if windows and time not in driving:  # a sensor may hum
         driving = (*driving, time)
     sensors: list[Block] = []

@@ -15,7 +15,6 @@ from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, driving_names
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.polynomials import moved
 from stochlag.statespace.system import Equations, Mechanics, StateSpace, placeholder
 
 Symbols = dict[Candidate, sp.Symbol]
@@ -26,7 +25,7 @@ class Assembly:
 
     def __init__(self, operator: Operator, library: Library, setup: Setup) -> None:
         self.operator, self.library, self.setup = operator, library, setup
-        self._driving = driving_names(operator.survey.coordinates, operator.survey.inputs)
+        self._driving = driving_names(operator.survey.coordinates, operator.survey.given)
         self._time = symbol(self._driving[-1])
         self._numbers: dict[Candidate, int] = {}
         self._equations: dict[frozenset[Candidate], Equations] = {}
@@ -49,7 +48,7 @@ class Assembly:
 
     def _mechanics(self, symbols: Symbols, records: list[BlockRecord]) -> Mechanics:
         survey, terms = self.operator.survey, []
-        for candidate, summand in _summands(symbols).items():
+        for candidate, summand in self._summands(symbols).items():
             if candidate.moves:
                 owners = (candidate.coordinate,) if candidate.coordinate else ()
                 terms.append(Contribution(Part(candidate.part), owners, summand))
@@ -62,7 +61,7 @@ class Assembly:
     def _white_force(self, symbols: Symbols) -> WhiteForce:
         names = self.operator.survey.coordinates
         variances, correlations = dict.fromkeys(names, sp.S.Zero), {}
-        for candidate, summand in _summands(symbols).items():
+        for candidate, summand in self._summands(symbols).items():
             if candidate.part == Part.VARIANCE:
                 # A fitted variance is for a unit mass, so that the data tell it and the mass apart.
                 name = str(candidate.coordinate)
@@ -80,6 +79,10 @@ class Assembly:
             sensors += sensor_chain(channel, records, variance, window, self._time)
         return sensors
 
+    def _summands(self, symbols: Symbols) -> dict[Candidate, sp.Expr]:
+        """Each term times its coefficient."""
+        return {candidate: name * self.operator.written(candidate, symbols) for candidate, name in symbols.items()}
+
     def _mass(self, name: str, symbols: Symbols) -> sp.Expr:
         return 2 * symbols[kinetic(name)]
 
@@ -92,9 +95,3 @@ def _with_symbols(block: BlockRecord, symbols: Symbols) -> BlockRecord:
     if "harmonic" in values:
         values["frequency"] *= values.pop("harmonic")
     return replace(block, values=values)
-
-
-def _summands(symbols: Symbols) -> dict[Candidate, sp.Expr]:
-    """Each term times its coefficient, written about the origins."""
-    origin = {str(candidate.coordinate): name for candidate, name in symbols.items() if candidate.part == Part.ORIGIN}
-    return {candidate: name * moved(candidate.expression, origin) for candidate, name in symbols.items()}

@@ -71,11 +71,11 @@ class LikelihoodEstimate:
         likelihood = Likelihood(assembly, first_samples(screened), RADIANS_A_SUBSTEP / (1.3 * survey.highest_frequency))
         search = Search(likelihood, library, Prices.nominal(problem))
 
-        instruments = starts.instruments(observer, setup)
-        fits = [first_fit(search, instruments | starts.from_smoothed_states(problem, library, rough))] if rough else []
+        common = starts.instruments(observer, setup) | starts.laws(library)
+        fits = [first_fit(search, common | starts.from_smoothed_states(problem, library, rough))] if rough else []
         is_clear = all(survey.sensor[name] < _CLEAR * survey.spread[name] ** 2 for name in survey.coordinates)
         if not (is_clear and fits and fits[0].is_usable and not setup.anchored):
-            fits.append(first_fit(search, instruments | starts.plain_oscillators(problem, library, screened)))
+            fits.append(first_fit(search, common | starts.plain_oscillators(problem, library, screened)))
         fit = min(fits, key=lambda fit: fit.misfit + sum(map(search.prices.of, fit.values)))
         if not fit.is_usable:
             raise limits.NoInertiaError(survey.coordinates)
@@ -220,6 +220,7 @@ def first_fit(search: Search, start: Values, ceiling: float = np.inf) -> Fit:
             break
         variances = [term for term in start if term.part == Part.VARIANCE]
         start = start | {term: start[term] * max(levels[str(term.coordinate)], 1) for term in variances}
-    forces = {term: value for term, value in start.items() if term.part in (Part.LAGRANGIAN, Part.FORCING)}
+    of_forces = (Part.LAGRANGIAN, Part.FORCING, Part.PARAMETER)
+    forces = {term: value for term, value in start.items() if term.part in of_forces}
     settled = {term: value for term, value in search.library.fixed.items() if term in start}
     return search.fit(fitted(likelihood, start, fixed=forces | settled, ceiling=ceiling).values, ceiling)

@@ -84,7 +84,7 @@ def _on_the_clock(block: BlockRecord, epoch: float) -> BlockRecord:
 
 def _with_drives(model: Model) -> Model:
     """Each drive as two terms of the forcing. They are taken as independent of the other coefficients."""
-    time, drives = symbol(time_name(model.coordinates, model.inputs)), []
+    time, drives = symbol(time_name(model.coordinates, model.given)), []
     for block in model.blocks:
         if block.kind == "drive":
             angle = sp.Float(2 * np.pi * block.values["frequency"]) * time
@@ -92,8 +92,10 @@ def _with_drives(model: Model) -> Model:
                 drives.append(Term(str(Part.FORCING), shape, block.values[name], block.errors[name], block.signal))
     if not drives:
         return model
-    covariance = np.pad(np.array(model.covariance), (0, len(drives)))
-    covariance[-len(drives) :, -len(drives) :] = np.diag([term.std_error**2 for term in drives])
+    places = [len(model.terms)] * len(drives)  # before the parameters
+    covariance = np.insert(np.insert(np.array(model.covariance), places, 0.0, axis=0), places, 0.0, axis=1)
+    for place, term in enumerate(drives, len(model.terms)):
+        covariance[place, place] = term.std_error**2
     return replace(model, terms=(*model.terms, *drives), covariance=covariance.tolist())
 
 
@@ -113,7 +115,7 @@ def _states(likelihood: Likelihood, fit: Fit, zeros: dict[str, float]) -> dict[s
     firsts = firsts[:_MOST_STARTS]
     columns = dict(zip(names, path[is_settled].T, strict=True))
     start = {name: path[firsts, k].tolist() for k, name in enumerate(names)} | {"time": grid.time[firsts].tolist()}
-    start |= {name: grid.stamps["inputs"][firsts, 2, k].tolist() for k, name in enumerate(survey.inputs)}
+    start |= {name: grid.stamps["inputs"][firsts, 2, k].tolist() for k, name in enumerate(survey.given)}
     return {
         "mean": {name: float(column.mean()) for name, column in columns.items()},
         "spread": {name: float(column.std()) for name, column in columns.items()},

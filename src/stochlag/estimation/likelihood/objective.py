@@ -108,7 +108,7 @@ class Likelihood:
         for term, value in values.items():
             if term.part == Part.VARIANCE:
                 i = operator.survey.coordinates.index(str(term.coordinate))
-                variances[i] += value * operator.probes.of(operator.algebra.polynomial(term.expression, origin))
+                variances[i] += value * operator.probes.of(operator.polynomial(term, origin))
             elif term.part == Part.CORRELATION:
                 i, j = operator.touched(term)
                 rho[i, j] = rho[j, i] = np.tanh(value)
@@ -146,12 +146,12 @@ class Likelihood:
                 found.append(correlation(names[i], names[j]))
 
         variables = dict(zip(map(symbol, state_names(names)), output.states.T, strict=False))
-        variables |= dict(zip(map(symbol, survey.inputs), self.samples.stamps["inputs"][:, 1].T, strict=False))
+        variables |= dict(zip(map(symbol, survey.given), self.samples.stamps["inputs"][:, 1].T, strict=False))
         products = Products(self.operator.algebra, variables, [len(z)])
         for i, name in enumerate(names):
             candidates, counted = self.assembly.library.variance(name), output.counted[:, i]
             varying = [term for term in candidates if term.expression != 1]
-            polynomials = (self.operator.algebra.polynomial(term.expression, origin_in(values)) for term in varying)
+            polynomials = (self.operator.polynomial(term, origin_in(values)) for term in varying)
             hints = (_are_correlated(products.of(each)[counted], z[counted, i] ** 2) for each in polynomials)
             if any(term in values for term in varying) or any(hints):
                 found += candidates

@@ -99,7 +99,7 @@ class Observer:
         survey, records = self.survey, []
         for piece in self.pieces:
             readings = [readings_of(piece.batch, setup, channel) for channel in setup.channels]
-            curves = [curves_of(piece.batch, setup, name) for name in survey.inputs]
+            curves = [curves_of(piece.batch, setup, name) for name in survey.given]
             for row in range(len(piece.batch)):
                 stamps = _stamps(
                     setup, [Series(time, rows[row]) for time, rows in readings], [each[row] for each in curves]
@@ -137,8 +137,8 @@ def _lost_readings(whole: Observations, kept: Observations) -> np.ndarray:
 def _scales(survey: Survey) -> dict[str, float]:
     # An angle that turns many times has a large spread, but its forces change within a radian.
     scales = survey.scale | {name: min(survey.scale[name], 1.0) for name in survey.angles}
-    for name in (*(f"{name}_t" for name in survey.coordinates), *survey.inputs):
-        scales[f"{name}t" if name not in survey.inputs else rate_name(name)] = scales[name] * survey.highest_frequency
+    for name in (*(f"{name}_t" for name in survey.coordinates), *survey.given):
+        scales[f"{name}t" if name not in survey.given else rate_name(name)] = scales[name] * survey.highest_frequency
     return scales
 
 
@@ -149,7 +149,7 @@ def _screened(batch: Batch, survey: Survey, channels: tuple[str, ...], left_out:
     all_still = np.all([still[name] | np.isnan(batch.signals[name]) for name in mains], axis=0)
     all_still &= np.any(list(still.values()), axis=0)
     left_out["held"] += int(all_still.sum())
-    signals = {name: batch.signals[name] for name in survey.inputs}
+    signals = {name: batch.signals[name] for name in survey.given}
     for name in channels:
         raw = batch.signals[name]
         if name not in mains:

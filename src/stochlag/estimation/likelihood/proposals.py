@@ -65,6 +65,19 @@ def other_terms(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     return None if has_same_terms and is_same_search else better
 
 
+def without_a_law(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
+    """Take out a term that holds parameters, together with them, if plainer terms do as well at a lower price."""
+    search, fit, laws = estimate.search, estimate.fit, estimate.library.laws
+    for law in laws.terms:
+        if law in fit.values and law not in search.library.kept:
+            others = [term for term in laws.terms if term in fit.values and term != law]
+            orphans = [inner for inner in laws.held_by([law]) if inner not in laws.held_by(others)]
+            held = [symbol(inner.name) for inner in orphans]
+            unwanted = {law, *(term for term in search.around(fit).parameters if term.expression.has(*held))}
+            fit = min(fit, search.without(fit, unwanted), key=search.cost)
+    return None if fit is estimate.fit else replace(estimate, fit=fit)
+
+
 def other_couplings(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     """Try coupled masses, and couplings that no Lagrangian has."""
     if not estimate.search.prices.is_lagrangian:
@@ -170,6 +183,7 @@ PROPOSALS: Proposals = (
     all_but_outliers,
     other_blocks,
     other_terms,
+    without_a_law,
     every_sample,
     other_couplings,
     other_channels,

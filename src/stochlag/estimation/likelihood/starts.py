@@ -88,11 +88,16 @@ def _noise(problem: Problem, library: Library, name: str, variance: float, readi
     terms = list(dict.fromkeys([*(term for term in candidates if term in library.kept), plainest]))
     values = {}
     for term in terms:
-        shape = operator.probes.of(operator.algebra.polynomial(term.expression, {}))
+        shape = operator.probes.of(operator.polynomial(term, {}))
         values[term] = variance / len(terms) / shape.mean() if shape.min() >= 0 else 0.0
     if Channel(name) in problem.survey.rough_positions.channels:
         values[sensor_of(name)] = reading_variance * problem.survey.averaged
     return values
+
+
+def laws(library: Library) -> Values:
+    """The parameters at their first guesses. The terms that hold them are in the fit, even if of no size yet."""
+    return dict.fromkeys(library.laws.terms, 0.0) | library.laws.first_values()
 
 
 def instruments(observer: Observer, setup: Setup) -> Values:

@@ -68,6 +68,7 @@ def rough_lagrangian(problem: Problem, statistics: Statistics) -> Found:
     """From smoothed positions, as the likelihood's start."""
     # Smoothing all but hides friction, so its rarer forms could only stand in for other terms.
     library = problem.library.where(lambda term: term.part != Part.DISSIPATION or term.surcharge < PRODUCT)
+    library = replace(library, kept=library.kept | {law for law in library.laws.terms if law.moves})
     return _selected(problem, library, [statistics], _ROUGH_SHARE, is_white=None)
 
 

@@ -66,7 +66,7 @@ class Cancellation:
         if key not in self._forces:
             force = np.zeros((len(self.operator.positions), _POINTS))
             if candidate.part == Part.VARIANCE:
-                force[0] = self._box.of(self.operator.algebra.polynomial(candidate.expression, origin))
+                force[0] = self._box.of(self.operator.polynomial(candidate, origin))
             elif self._part(candidate):
                 for i, share in self.operator.shares(candidate, origin).items():
                     force[i] = self._box.of(share.force)

@@ -53,15 +53,21 @@ class Neighbourhood:
         design = np.vstack([np.nan_to_num(linear.design), priors])
         regression = Regression(design, design @ here - np.r_[linear.residual, np.zeros(len(priors))])
         present = [k for k, term in enumerate(parameters) if term in fit.values]
-        kept = [k for k in present if parameters[k] in prices.kept or parameters[k].part == Part.BLOCK]
+        # A law goes only together with its parameters, which is no single change. `Search.without` tries that.
+        laws = operator.laws
+        bound = {*prices.kept, *laws.terms, *(inner.candidate for inner in laws.parameters if inner.is_required)}
+        kept = [k for k in present if parameters[k] in bound or parameters[k].part == Part.BLOCK]
         return cls(parameters, regression, regression.independent([*kept, *present]), kept)
 
 
 def _offered(objective: Objective, library: Library, values: Values) -> Iterator[Candidate]:
-    survey = objective.operator.survey
+    survey, laws = objective.operator.survey, objective.operator.laws
     yield from values
-    yield from library.motion
-    yield from objective.noise_candidates(values)
+    in_use = laws.held_by(values)
+    yield from (parameter.candidate for parameter in in_use)
+    for term in [*library.motion, *objective.noise_candidates(values)]:
+        if all(parameter in in_use for parameter in laws.held_by([term])):
+            yield term
     if library.is_free:
         movable = (name for name in survey.coordinates if not (survey.rotates(name) or name in library.anchored))
         yield from map(origin_of, movable)

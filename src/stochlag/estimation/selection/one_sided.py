@@ -21,6 +21,7 @@ def one_sided_candidates(operator: Operator, values: Values) -> Iterator[Candida
     """Between coordinates that a model couples: linear forces, and each side of its own couplings."""
     names = operator.survey.coordinates
     couplings = [term for term in values if term.moves and len(operator.touched(term)) > 1]
+    couplings = [term for term in couplings if not operator.laws.held_by([term])]
     for i, j in sorted({pair for term in couplings for pair in permutations(operator.touched(term), 2)}):
         if not operator.survey.rotates(names[j]):
             yield _force_on(names[i], operator.positions[j])

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import sympy as sp
 
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.scatter import all_blocks
@@ -12,34 +13,41 @@ from stochlag.estimation.selection.one_sided import is_one_sided
 from stochlag.estimation.selection.rivals import rivals
 from stochlag.estimation.selection.search import Search
 from stochlag.library.candidates import Candidate, kinetic
-from stochlag.library.operator import origin_in
-from stochlag.mechanics.formula import text_of
-from stochlag.mechanics.model import PARTS, Caution, Model, Part, Term
-from stochlag.mechanics.polynomials import Origin, moved
+from stochlag.library.operator import Operator, Values, origin_in
+from stochlag.library.parameters import Parameter
+from stochlag.mechanics.formula import symbol, text_of
+from stochlag.mechanics.model import PARTS, Caution, FittedParameter, Model, Part, Term
+from stochlag.mechanics.polynomials import moved
 
 _MOST_SHOWN = 8  # terms in a message
 
 
 def model_of(search: Search, fit: Fit, explored: Fit | None = None) -> Model:
     """The evidence and the rivals are taken about `explored`, where that is a nearby fit of the same terms."""
-    operator, origin = search.operator, origin_in(fit.values)
+    operator = search.operator
     survey = operator.survey
     near = search.around(explored or fit)
     moves = near.regression.moves(near.current)
     rises = zip(moves.members, moves.dropped - moves.misfit, strict=True)
-    evidence = {near.parameters[k]: float(rise) for k, rise in rises if k not in near.kept}
+    evidence = {near.parameters[k]: float(rise) for k, rise in rises if near.parameters[k] not in search.prices.kept}
 
     # Where the blocks of the data scatter more than their errors allow, the errors are widened to that scatter.
     widening = np.sqrt(all_blocks(fit).inflation)
     widened = replace(fit, covariance=fit.covariance * widening * widening[:, None])
 
     chosen = _in_reading_order(search, fit)
-    coefficients, jacobian = _in_units_of_force(search, fit, chosen)
+    inner = [parameter for parameter in operator.laws.parameters if parameter.candidate in fit.values]
+    coefficients, jacobian = _in_units_of_force(search, fit, [*chosen, *(parameter.candidate for parameter in inner)])
     covariance = jacobian @ widened.covariance @ jacobian.T
-    terms = [
-        Term(str(term.part), moved(term.expression, origin), value, float(error), term.coordinate, evidence.get(term))
-        for term, value, error in zip(chosen, coefficients, np.sqrt(np.diag(covariance)), strict=True)
-    ]
+    errors = np.sqrt(np.diag(covariance)).tolist()
+    terms = []
+    for term, value, error in zip(chosen, coefficients, errors, strict=False):
+        expression, formula = operator.written(term, fit.values), _formula(operator, term, inner)
+        terms.append(Term(str(term.part), expression, value, error, term.coordinate, evidence.get(term), formula))
+    parameters = {
+        parameter.name: FittedParameter(float(parameter.value_in(fit.values)), error, parameter.meaning)
+        for parameter, error in zip(inner, errors[len(chosen) :], strict=True)
+    }
     correlation, correlation_error = _correlations(search, widened)
 
     offered = [k for k, term in enumerate(near.parameters) if term.part in PARTS and not is_one_sided(term)]
@@ -47,9 +55,9 @@ def model_of(search: Search, fit: Fit, explored: Fit | None = None) -> Model:
     origins = [term for term in fit.values if term.part == Part.ORIGIN]
     sensors = [term for term in fit.values if term.part == Part.SENSOR]
     details = {
-        "candidates": {part: _labels(search.library.candidates, part, origin) for part in PARTS},
+        "candidates": {part: _labels(search, part, fit.values) for part in PARTS},
         "origin": {term.coordinate: [fit.values[term], widened.error(term)] for term in origins},
-        "rivals": list(rivals(operator, near.parameters, moves, offered, near.kept, origin, inflation)),
+        "rivals": list(rivals(operator, near.parameters, moves, offered, near.kept, fit.values, inflation)),
         "correlation_error": correlation_error.tolist(),
     }
     return Model(
@@ -63,7 +71,16 @@ def model_of(search: Search, fit: Fit, explored: Fit | None = None) -> Model:
         sensor_noise={str(term.expression): float(np.sqrt(fit.values[term])) for term in sensors},
         warnings=(*_one_sided_couplings(fit), *disagreements(survey, fit)),
         details=details | profile(survey, fit),
+        parameters=parameters,
+        conditions=survey.conditions,
     )
+
+
+def _formula(operator: Operator, term: Candidate, fitted: Sequence[Parameter]) -> sp.Expr | None:
+    """A term with the names of its fitted parameters, and the plain values of the others. None if it has none."""
+    held = operator.laws.held_by([term])
+    plain = {symbol(parameter.name): parameter.value_in({}) for parameter in held if parameter not in fitted}
+    return term.expression.xreplace(plain) if len(plain) < len(held) else None
 
 
 def _in_reading_order(search: Search, fit: Fit) -> list[Candidate]:
@@ -99,8 +116,11 @@ def _correlations(search: Search, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     return rho, error
 
 
-def _labels(candidates: Sequence[Candidate], part: str, origin: Origin) -> list[str]:
-    return list(dict.fromkeys(text_of(moved(term.expression, origin)) for term in candidates if term.part == part))
+def _labels(search: Search, part: str, values: Values) -> list[str]:
+    """Of the candidates. A law that the fit lacks has no numbers to be written with."""
+    operator = search.operator
+    terms = [term for term in search.library.candidates if term in values or not operator.laws.held_by([term])]
+    return list(dict.fromkeys(text_of(operator.written(term, values)) for term in terms if term.part == part))
 
 
 def _one_sided_couplings(fit: Fit) -> Iterator[Caution]:

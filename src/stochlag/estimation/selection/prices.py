@@ -54,7 +54,7 @@ class Prices:
             return 0.0
         by_chance = (self.viscous_penalty if candidate in self.viscous else self.penalty) + candidate.surcharge
         part = priced_as(candidate)
-        # An origin and a constant force only say where the rest position is, so they need not be large.
+        # An origin, a constant force and a parameter only say where something is, so they need not be large.
         if part == Part.LAGRANGIAN and candidate.part != Part.FORCING and candidate.expression.is_Symbol:
             discount = _ORIGIN_DISCOUNT if candidate.part == Part.ORIGIN else 1.0
             return by_chance * self.inflation.get(part, 1.0) * discount
@@ -66,5 +66,5 @@ class Prices:
 
 
 def priced_as(candidate: Candidate) -> str:
-    """Origins and inputs count among the forces of the Lagrangian."""
-    return Part.LAGRANGIAN if candidate.part in (Part.ORIGIN, Part.FORCING) else candidate.part
+    """Origins, parameters and inputs count among the forces of the Lagrangian."""
+    return Part.LAGRANGIAN if candidate.part in (Part.ORIGIN, Part.PARAMETER, Part.FORCING) else candidate.part

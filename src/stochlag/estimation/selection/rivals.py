@@ -10,10 +10,10 @@ from stochlag.estimation.selection.prices import TIE
 from stochlag.estimation.selection.subsets import Moves
 from stochlag.library.candidates import Candidate
 from stochlag.library.features import Features
-from stochlag.library.operator import Operator
+from stochlag.library.operator import Operator, Values, origin_in
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import PARTS
-from stochlag.mechanics.polynomials import Origin, moved
+from stochlag.mechanics.polynomials import Origin
 
 _RIVALS_A_TERM = 2
 
@@ -24,10 +24,11 @@ def rivals(
     moves: Moves,
     offered: Sequence[int],
     kept: Sequence[int],
-    origin: Origin,
+    values: Values,
     inflation: float = 1.0,
 ) -> Iterator[dict[str, Any]]:
     """The nearest of the `offered` columns, with their excess in χ². The same model in other words is no rival."""
+    origin = origin_in(values)
     chosen = [candidates[k] for k in moves.members if candidates[k].moves]
     for member, swapped in zip(moves.members, moves.swapped, strict=True):
         term = candidates[member]
@@ -42,8 +43,8 @@ def rivals(
         for k in islice(distinct, _RIVALS_A_TERM):
             yield {
                 "part": str(term.part),
-                "term": text_of(moved(candidates[k].expression, origin)),
-                "instead_of": text_of(moved(term.expression, origin)),
+                "term": text_of(operator.written(candidates[k], values)),
+                "instead_of": text_of(operator.written(term, values)),
                 "excess": float(excess[k]),
                 "tie": bool(excess[k] < TIE),
             }

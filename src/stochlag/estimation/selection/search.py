@@ -3,7 +3,7 @@
 A model's cost is its misfit plus the prices of its terms. This search serves every estimator.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Self
@@ -25,6 +25,7 @@ from stochlag.mechanics.model import Part
 MOST_ROUNDS = 12
 _TRIALS_A_KIND = 3  # of the linear problem's best subsets, in a round
 _WORTH_A_TRIAL = 0.1  # in χ²
+_WITHIN_REACH = 2  # prices: by so much the linear problem may misjudge a change of many terms
 _UNMISTAKABLE = 10  # times the χ² of all residuals: a term that explains so much matters, whatever its share
 
 
@@ -71,6 +72,18 @@ class Search:
                 refused.add(frozenset(proposal))
             else:
                 break
+        return fit
+
+    def without(self, fit: Fit, unwanted: Collection[Candidate]) -> Fit:
+        """The best model that has other terms in place of these. It is `fit` itself where none comes near."""
+        near = self.around(fit)
+        prices = np.array([np.inf if term in unwanted else self.prices.of(term) for term in near.parameters])
+        now = near.regression.moves(near.current).misfit + sum(self.prices.of(near.parameters[k]) for k in near.current)
+        kept = [k for k in near.kept if near.parameters[k] not in unwanted]
+        for cost, subset in near.regression.best_subsets(prices, kept, near.current, self._forbidden(fit, near))[:1]:
+            if cost < now + _WITHIN_REACH * self.prices.penalty:
+                values = self._as_model(fit, near, near.regression.moves(subset), set())
+                return self.refined(self.fit(values)) if values else fit
         return fit
 
     def around(self, fit: Fit) -> Neighbourhood:

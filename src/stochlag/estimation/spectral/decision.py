@@ -42,6 +42,8 @@ def beforehand(recording: Recording, settings: Settings) -> Decision | None:
         wish = "band" if settings.band else "estimator=spectral"
         if recording.is_field:
             raise StochlagError(f"{wish} is for separate sensors; leave it out for a field")
+        if recording.conditions:
+            raise StochlagError(f"{wish} finds one set of modes for all runs; leave out either it or conditions")
         if settings.blocks:
             raise StochlagError(f"{wish} fits floors and a colour in place of blocks; leave out either it or blocks")
         return Decision(ModalAnalysis.of(_trial(recording), settings), f"{wish} was asked for")
@@ -82,7 +84,8 @@ def _evidence(recording: Recording, settings: Settings) -> Evidence | None:
     """None where the settings speak of the columns as coordinates, or the data have no useful spectrum."""
     library = settings.library
     names_terms = library.extra or library.keep or library.fixed or library.only or settings.selection.threshold
-    if recording.is_field or settings.estimator != "auto" or names_terms or settings.blocks or settings.angles:
+    names_columns = names_terms or settings.blocks or settings.angles or recording.conditions
+    if recording.is_field or settings.estimator != "auto" or names_columns:
         return None
     try:
         return Evidence.of(_trial(recording))

@@ -1,0 +1,114 @@
+"""The parameters of some laws, by variable projection (Golub and Pereyra, 1973).
+
+For given parameters, all coefficients follow by linear least squares. So only the few parameters need a search.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from stochlag.estimation.laws.balance import Balance
+from stochlag.estimation.laws.equations import Equation
+from stochlag.library.candidates import Candidate
+from stochlag.library.parameters import Laws
+from stochlag.library.survey import Survey
+from stochlag.mechanics import variation
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.model import Part
+from stochlag.mechanics.series import evaluate
+
+Backgrounds = Sequence[Sequence[int]]  # for each equation, the plain columns that stand beside the laws
+
+_MOST_EVALUATIONS = 25
+_OWN = 1e-7  # the share of a column's length that must lie outside the others, or it is rounding
+
+
+class Forces:
+    """Some laws' columns in each equation that they act on."""
+
+    def __init__(self, laws: Laws, survey: Survey, balance: Balance) -> None:
+        self.balance = balance
+        self.names = [symbol(parameter.name) for parameter in laws.parameters]
+        factors = [sp.S.One, *map(symbol, survey.conditions)]
+        self.formulas: dict[int, list[sp.Expr]] = {}
+        for factor in factors:
+            for term in laws.terms:
+                for index, force in _forces(term, survey.coordinates).items():
+                    self.formulas.setdefault(index, []).append(force * factor)
+
+    def at(self, values: Sequence[float]) -> dict[int, np.ndarray]:
+        """Over (row, column), by the equation. A column that has no value somewhere is zero."""
+        state = self.balance.states | dict(zip(self.names, values, strict=True))
+        forces = {}
+        for index, formulas in self.formulas.items():
+            columns = np.transpose([self.balance.mean(evaluate(formula, state)) for formula in formulas])
+            forces[index] = np.where(np.isfinite(np.sum(columns**2, axis=0)), columns, 0.0)
+        return forces
+
+
+class Projection:
+    """What remains of the equations when a background, and the laws' forces, have been fitted."""
+
+    def __init__(self, equations: Sequence[Equation], backgrounds: Backgrounds, rows: slice = slice(None)) -> None:
+        self.equations = equations
+        self._bases, self._targets = [], []
+        for equation, members in zip(equations, backgrounds, strict=True):
+            basis, _ = np.linalg.qr(equation.design[rows][:, list(members)])
+            self._bases.append(basis)
+            self._targets.append(equation.target[rows] - basis @ (basis.T @ equation.target[rows]))
+
+    def solve(self, forces: dict[int, np.ndarray]) -> tuple[list[np.ndarray], dict[int, np.ndarray]]:
+        """Each equation's residuals, and the coefficients of its forces."""
+        residuals, coefficients = list(self._targets), {}
+        for index, columns in forces.items():
+            basis, lengths = self._bases[index], np.linalg.norm(columns, axis=0)
+            outside = (columns - basis @ (basis.T @ columns)) / np.where(lengths > 0, lengths, 1.0)
+            normal = outside.T @ outside + _OWN**2 * np.eye(len(lengths))
+            solution = np.linalg.solve(normal, outside.T @ residuals[index])
+            residuals[index] = residuals[index] - outside @ solution
+            coefficients[index] = solution / np.where(lengths > 0, lengths, 1.0)
+        return residuals, coefficients
+
+    def misfit(self, forces: dict[int, np.ndarray]) -> float:
+        """As if all rows were like those that it has."""
+        residuals, _ = self.solve(forces)
+        pairs = zip(self.equations, residuals, strict=True)
+        return float(sum(equation.misfit(np.mean(left**2) * len(equation.target)) for equation, left in pairs))
+
+    def refined(self, forces: Forces, start: np.ndarray) -> np.ndarray:
+        """The parameters of the nearest minimum."""
+        from scipy.optimize import least_squares
+
+        sizes = [np.linalg.norm(left) or 1.0 for left in self.solve(forces.at(start))[0]]
+
+        def weighted(values: np.ndarray) -> np.ndarray:
+            residuals, _ = self.solve(forces.at(values))
+            return np.concatenate([residuals[index] / sizes[index] for index in forces.formulas])
+
+        if not forces.formulas:
+            return start
+        # The solver's differences are absolute below 1, so it gets each parameter in units of its guess.
+        units = np.where(start == 0, 1.0, np.abs(start))
+        result = least_squares(
+            lambda scaled: weighted(scaled * units), start / units, x_scale="jac", ftol=1e-5, max_nfev=_MOST_EVALUATIONS
+        )
+        return np.asarray(result.x * units)
+
+
+@lru_cache(maxsize=256)
+def _forces(term: Candidate, coordinates: tuple[str, ...]) -> dict[int, sp.Expr]:
+    """By the number of the equation. A term of a variance or of a mass has none that the balance could see."""
+    zero = sp.S.Zero
+    if term.part == Part.FORCING:
+        return {coordinates.index(str(term.coordinate)): term.expression}
+    if term.part == Part.VARIANCE:
+        return {}
+    if term.part == Part.DISSIPATION:
+        forces = variation.forces(zero, term.expression, coordinates)
+    elif variation.mass_matrix(term.expression, coordinates).is_zero_matrix:
+        forces = variation.forces(term.expression, zero, coordinates)
+    else:
+        return {}
+    return {index: force for index, force in enumerate(forces) if force != 0}

@@ -1,0 +1,56 @@
+"""Candidates for coefficients that depend on a condition of the run, such as a load or a temperature."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import sympy as sp
+
+from stochlag.library.candidates import DIFFERENCE, PRODUCT, UNUSUAL, Candidate, Shapes
+from stochlag.library.survey import Survey
+from stochlag.mechanics.formula import symbol
+
+
+def under_conditions(survey: Survey, terms: Sequence[Candidate]) -> list[Candidate]:
+    """Each of the plainer terms, times each way in which its coefficient may depend on the conditions.
+
+    The rarer ways are tried only on the plainest terms.
+    """
+    factors = _dependences(survey)
+    conditions = list(map(symbol, survey.conditions))
+    products = []
+    for term in terms if factors else ():
+        if not (term.last_resort or term.expression.has(*conditions)):
+            is_usual = term.surcharge <= UNUSUAL or not term.expression.free_symbols <= set(map(symbol, survey.mean))
+            for factor, surcharge in factors.items():
+                if term.surcharge < PRODUCT or (is_usual and surcharge < UNUSUAL) or term.expression.is_Symbol:
+                    expression = sp.Mul(factor, term.expression)
+                    products.append(replace(term, expression=expression, surcharge=term.surcharge + surcharge))
+    return products
+
+
+def _dependences(survey: Survey) -> Shapes:
+    """A line, a parabola and an inverse in each condition, and the product of any two."""
+    shapes: Shapes = {}
+    changes = []
+    for name in survey.conditions:
+        condition, (low, high) = symbol(name), survey.range[name]
+        # Far from zero, as a temperature in kelvins is, a term and its multiple by the condition would nearly cancel.
+        is_far = min(abs(low), abs(high)) > high - low
+        change = condition - _round_middle(low, high) if is_far else condition
+        changes.append(change)
+        shapes |= {condition: PRODUCT + DIFFERENCE, change: PRODUCT}
+        if len(np.unique(np.round((np.array(survey.states[name]) - low) / (high - low), 6))) > 2:
+            shapes[change**2] = UNUSUAL + PRODUCT
+            if low * high > 0:
+                shapes[1 / condition] = UNUSUAL + PRODUCT
+    return shapes | {first * second: UNUSUAL + PRODUCT for first, second in combinations(changes, 2)}
+
+
+def _round_middle(low: float, high: float) -> sp.Expr:
+    """A number between them, with as few digits as their distance needs."""
+    digits = -math.floor(math.log10(high - low))
+    middle = round((low + high) / 2, digits)
+    return sp.Integer(int(middle)) if digits <= 0 else sp.Float(middle)

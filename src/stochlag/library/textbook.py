@@ -1,0 +1,136 @@
+"""The laws of a mechanics textbook that are no polynomial, and the guesses from which their parameters are sought."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, product
+
+import numpy as np
+import sympy as sp
+
+from stochlag.library.candidates import Candidate
+from stochlag.library.parameters import Laws, Parameter
+from stochlag.library.survey import Survey
+from stochlag.mechanics.formula import symbol, text_of, unused
+from stochlag.mechanics.model import Part
+from stochlag.mechanics.series import evaluate
+
+# A wrong law that is worse by λ in χ² seems better by S with the chance Φ(−(S + λ) / 2√λ). That is largest at λ = S,
+# where it is Φ(−√S). This surcharge makes it 1 in 4000, so all laws together stay near the search's false alarms.
+SURCHARGE = 12.0
+
+_STOP_QUANTILES = (0.01, 0.03, 0.07, 0.15, 0.25, 0.35, 0.5, 0.65, 0.75, 0.85, 0.93, 0.97, 0.99)
+_CENTRE_DISTANCES = (0.5, 1, 2, 4, 8)  # from the data's mean, in units of their spread
+_EXPONENTS = (-1.0, 1.0, 3.0)
+_NEARLY = 0.15  # of an exponent: the error that smoothed states may leave in it
+_FACTORS = (1, 0.5, 2, 0.2, 5, 0.1, 10, 0.03, 30, 0.01, 100, 1e-3, 1e3)  # by which a user's first guess may be off
+_MOST_GUESSES = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """A law whose parameters are not yet known."""
+
+    law: Laws
+    guesses: np.ndarray  # over (guess, parameter)
+    must_push_back: bool = False  # whether its potential must rise, as a spring's does
+
+    def member(self, values: Sequence[float]) -> Laws:
+        """The law with these first guesses. It is empty where they make it a polynomial."""
+        pairs = zip(self.law.parameters, values, strict=True)
+        return replace(self.law, parameters=tuple(replace(parameter, guess=float(value)) for parameter, value in pairs))
+
+
+class _PowerFamily(Family):
+    """V ∝ rⁿ, with n as the last parameter."""
+
+    def member(self, values: Sequence[float]) -> Laws:
+        law = super().member(values)
+        (term,), (*centre, exponent) = law.terms, law.parameters
+        whole = round(exponent.guess)
+        if whole > 0 and whole % 2 == 0:
+            return Laws() if abs(exponent.guess - whole) < _NEARLY else law
+        if whole != 0:
+            return Laws(law.terms, (*centre, replace(exponent, plain=whole)))
+        if abs(exponent.guess) < _NEARLY:  # (rⁿ − 1)/n → log r
+            return Laws((replace(term, expression=sp.log(term.expression.base)),), tuple(centre))
+        return law
+
+
+def textbook_families(survey: Survey, taken: Collection[str]) -> Iterator[Family]:
+    """`taken` are the names that no parameter may have."""
+    taken = {*taken, *survey.mean}
+    lengths = [name for name in survey.coordinates if name not in survey.angles]
+    for dimensions in (2, 3):
+        for names in combinations(lengths, dimensions):
+            yield from _central_potentials(survey, names, taken)
+
+    stretches = [symbol(name) for name in survey.coordinates if not survey.rotates(name)]
+    for first, second in combinations(survey.coordinates, 2):
+        if survey.rotates(first) == survey.rotates(second):
+            stretches.append(symbol(first) - symbol(second))
+    states = {symbol(name): np.array(values) for name, values in survey.states.items()}
+    for stretch in stretches:
+        places = evaluate(stretch, states)
+        yield from _stops(stretch, places, taken)
+        yield _backlash(stretch, places, taken)
+
+
+def users_family(law: Laws, survey: Survey) -> Family:
+    """A first guess may have the wrong size or sign. One of zero says nothing, so the data's own scales stand in."""
+    choices = []
+    for parameter in law.parameters:
+        sizes = [parameter.guess] if parameter.guess else [1.0, *(survey.scale[name] for name in survey.coordinates)]
+        scaled = [sign * factor * size for factor in _FACTORS for size in sizes for sign in (1, -1)]
+        places = [np.quantile(survey.states[name], (0.1, 0.3, 0.5, 0.7, 0.9)) for name in survey.coordinates]
+        choices.append([parameter.guess, *scaled, *np.ravel(places)])
+    if np.prod([float(len(values)) for values in choices]) <= _MOST_GUESSES:
+        return Family(law, np.array(list(product(*choices))))
+    random = np.random.default_rng(0)
+    drawn = np.column_stack([random.choice(values, 4 * _MOST_GUESSES) for values in choices])
+    return Family(law, np.vstack([[parameter.guess for parameter in law.parameters], drawn]))
+
+
+def _central_potentials(survey: Survey, names: Sequence[str], taken: Collection[str]) -> Iterator[Family]:
+    """V ∝ rⁿ and V ∝ (r − l)², where r is the distance from a centre."""
+    centre = [Parameter(unused(f"{name}_centre", taken), 0.0, f"the centre's {name}", plain=0) for name in names]
+    squared = sp.Add(*((symbol(name) - symbol(at.name)) ** 2 for name, at in zip(names, centre, strict=True)))
+
+    mean = np.array([survey.mean[name] for name in names])
+    spread = np.linalg.norm([survey.spread[name] for name in names])
+    directions = np.array([steps for steps in product((-1, 0, 1), repeat=len(names)) if any(steps)])
+    directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    places = [0 * mean, mean, *(mean + far * spread * way for far in _CENTRE_DISTANCES for way in directions)]
+
+    exponent = Parameter(unused("exponent", taken), 0.0, "the power of the distance from the centre")
+    guesses = [[*place, power] for place in places for power in _EXPONENTS]
+    yield _PowerFamily(_law(squared ** (symbol(exponent.name) / 2), *centre, exponent), np.array(guesses))
+
+    length = Parameter(unused("rest_length", taken), 0.0, "the spring's length without a load")
+    usual_distances = [np.hypot(np.linalg.norm(place - mean), spread) for place in places]
+    guesses = [[*place, share * r] for place, r in zip(places, usual_distances, strict=True) for share in (0.5, 0.9)]
+    spring = _law((sp.sqrt(squared) - symbol(length.name)) ** 2, *centre, length)
+    yield Family(spring, np.array(guesses), must_push_back=True)
+
+
+def _stops(stretch: sp.Expr, places: np.ndarray, taken: Collection[str]) -> Iterator[Family]:
+    """A spring that acts on one side of d alone. With z = q − d, z ± |z| is 2z on that side, and 0 on the other."""
+    for sign, side, where in ((1, "upper", "above"), (-1, "lower", "below")):
+        stop = Parameter(unused(f"{side}_stop", taken), 0.0, f"a stop acts on {text_of(stretch)} {where} it", plain=0)
+        z = stretch - symbol(stop.name)
+        guesses = np.quantile(places, _STOP_QUANTILES)[:, None]
+        yield Family(_law((z + sign * sp.Abs(z)) ** 2, stop), guesses, must_push_back=True)
+
+
+def _backlash(stretch: sp.Expr, places: np.ndarray, taken: Collection[str]) -> Family:
+    """A spring with a play of ±g. z + (|z − g| − |z + g|)/2 is 0 within the play, and z ∓ g beyond it."""
+    middle = Parameter(unused("gap_middle", taken), 0.0, f"the middle of the play in {text_of(stretch)}", plain=0)
+    gap = Parameter(unused("half_gap", taken), 0.0, f"the play in {text_of(stretch)}, to each side")
+    z, g = stretch - symbol(middle.name), symbol(gap.name)
+    shape = (z + (sp.Abs(z - g) - sp.Abs(z + g)) / 2) ** 2
+    edges = combinations(np.quantile(places, _STOP_QUANTILES), 2)
+    guesses = np.array([[(low + high) / 2, (high - low) / 2] for low, high in edges])
+    return Family(_law(shape, middle, gap), guesses, must_push_back=True)
+
+
+def _law(potential: sp.Expr, *parameters: Parameter) -> Laws:
+    return Laws((Candidate(Part.LAGRANGIAN, potential, surcharge=SURCHARGE),), parameters)
