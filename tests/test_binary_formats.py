@@ -80,7 +80,7 @@ def test_an_index_with_no_name_is_the_time_only_if_it_counts_no_rows():
 def test_a_masked_value_is_missing(stored):
     table = arranged({"t": T, "x": np.ma.array(stored, mask=np.isnan(GAPPED))}, Settings.of())
     expected = np.where(np.isnan(GAPPED), np.nan, stored)
-    assert_holds(records.recording_of(table, Settings.of()), x=expected)
+    assert_holds(records.read_table(table, Settings.of()).recording, x=expected)
 
 
 @pytest.mark.parametrize("holder", [dict, pd.DataFrame, lambda arrays: xr.Dataset.from_dataframe(pd.DataFrame(arrays))])

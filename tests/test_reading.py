@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from stochlag import StochlagError
 from stochlag.data.readers import limits
 from stochlag.data.readers.reading import read
-from stochlag.data.readers.records import recording_of
+from stochlag.data.readers.records import read_table
 from stochlag.data.readers.text import read_text
 from stochlag.settings import Settings
 
@@ -162,7 +162,7 @@ def test_fuzzed_tables_are_read_or_clearly_refused(edits, form):
     for place, length, insert in edits:
         raw = raw[:place] + insert + raw[place + length :]
     try:
-        recording = recording_of(read_text(raw, None), Settings.of())
+        recording = read_table(read_text(raw, None), Settings.of()).recording
     except StochlagError as error:
         assert "\n" not in str(error)
     else:

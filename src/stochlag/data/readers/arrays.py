@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stochlag.data.readers.clock import advances
-from stochlag.data.readers.headers import Header
+from stochlag.data.readers.headers import Header, is_spelling_of
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.table import Table
 from stochlag.data.readers.variables import (
@@ -14,6 +14,7 @@ from stochlag.data.readers.variables import (
     arrays_to_read,
     is_named,
     listed,
+    numbers_near,
     path_of,
     rate_of_variable,
     variables_of,
@@ -52,17 +53,24 @@ def content_of(variables: Sequence[Variable], settings: Settings) -> Any:
     blocks = [array.values for array in timed if array.values.ndim > 1]
     if places and not (places.values.ndim == 1 and any(len(places.values) in block.shape for block in blocks)):
         places = None
-    unused = [
-        path_of(other.group, other.name) for other in variables if other.values.ndim and other not in (*timed, places)
-    ]
+    is_dataset = places is not None or any(_has_time_along_rows(block, length) for block in blocks)
+    stated = numbers_near(max((array.group for array in timed), key=len), variables)
+    if is_dataset:  # a vector may hold a condition's value in each realization
+        vectors = [array for array in arrays if array.values.ndim == 1 and array not in (*timed, places)]
+        stated += [
+            array for array in vectors if any(is_spelling_of(word, array.header) for word in settings.conditions)
+        ]
+    used = (*timed, places, *stated)
+    unused = [path_of(other.group, other.name) for other in variables if other.values.ndim and other not in used]
     notes = [f"left out: the arrays {listed(unused)}"] if unused else []
 
-    if places or any(_has_time_along_rows(block, length) for block in blocks):
+    if is_dataset:
         dataset = _dataset(timed, clock, length, places, rate)
         dataset.encoding["notes"] = notes
+        dataset.encoding["stated"] = stated
         return dataset
     headers, columns = _columns(timed, length)
-    return Table(headers, columns, notes=notes, rate=rate)
+    return Table(headers, columns, notes=notes, rate=rate, stated=stated)
 
 
 def _clock_and_length(arrays: Sequence[Variable], settings: Settings) -> tuple[Variable | None, int]:

@@ -11,12 +11,13 @@ import numpy as np
 import xarray as xr
 
 from stochlag.data.readers.clock import epoch_of, evened, rate_of, seconds_of
-from stochlag.data.readers.headers import Header
+from stochlag.data.readers.conditions import Condition, Part, calibrated, find_condition, for_the_signals
+from stochlag.data.readers.headers import Header, safe_name
 from stochlag.data.readers.limits import MOST_STORED, check_size
 from stochlag.data.readers.packing import Packing, plain, text_of, units_in
 from stochlag.data.readers.records import SAMPLED, VALUES_A_BATCH, finite
 from stochlag.data.readers.roles import assign
-from stochlag.data.readers.variables import Variable, scalars_of, stated_rate
+from stochlag.data.readers.variables import Variable, is_named, scalars_of, stated_rate
 from stochlag.data.recording import FORMAT, Batch, Recording
 from stochlag.errors import StochlagError, suggestion
 from stochlag.settings import Settings
@@ -89,12 +90,79 @@ class _Clock:
         return evened(time[1:], raw), unit
 
 
-def recording_of(dataset: xr.Dataset, settings: Settings) -> Recording:
+def read_dataset(dataset: xr.Dataset, settings: Settings) -> Part:
     ours = "stochlag_format" in dataset.attrs
     if ours:
         settings = _as_written(dataset, settings)
     dataset, settings = _with_units(dataset, settings)
     across, along, space = _dimensions(dataset, settings)
+    conditions = _conditions(dataset, across, along, settings)
+    logged = [
+        name for name in dataset.data_vars if any(_header(dataset, name) == c.header for c in conditions.values())
+    ]
+    for_signals = for_the_signals(settings, {word: condition.header for word, condition in conditions.items()})
+    recording = _recording(dataset.drop_vars(logged), for_signals, (across, along, space), ours)
+    constants = {} if ours else _constants(dataset, across, along)
+    pieces = recording.realizations // (dataset.sizes[across] if across else 1)
+    return Part(
+        recording, _for_each_piece(calibrated(conditions, settings), pieces), _for_each_piece(constants, pieces)
+    )
+
+
+def _conditions(
+    dataset: xr.Dataset, across: Hashable | None, along: Hashable, settings: Settings
+) -> dict[str, Condition]:
+    names = list(dataset.variables)
+    headers = [_header(dataset, name) for name in names]
+    stated = [*scalars_of("", dataset.attrs), *dataset.encoding.get("stated", [])]
+    conditions = {}
+    for word in settings.conditions:
+        place = find_condition(word, headers, stated)
+        if isinstance(place, Variable):
+            conditions[word] = Condition.stated(place, dataset.sizes[across] if across else 1)
+        elif is_named(headers[place], settings):
+            raise StochlagError(f"the variable {headers[place].text} is named twice; give it one role")
+        else:
+            conditions[word] = _condition(dataset, names[place], across, along)
+    return conditions
+
+
+def _condition(dataset: xr.Dataset, name: Hashable, across: Hashable | None, along: Hashable) -> Condition:
+    variable, header = dataset[name].variable, _header(dataset, name)
+    if variable.dtype.kind not in "iuf":
+        raise StochlagError(f"conditions: the variable {header.text} holds no numbers; write a number for each run")
+    runs = range(dataset.sizes[across] if across else 1)
+    check_size(cells=max(len(runs), variable.size // variable.sizes.get(across, 1) // variable.sizes.get(along, 1)))
+    if set(variable.dims) <= {across}:
+        return Condition.stated(Variable("", str(name), _loaded(variable), header.unit), len(runs))
+    # Of a very long run, readings that are spread over all of it will do.
+    spread = slice(None, None, -(-dataset.sizes[along] // SAMPLED))
+    readings = (_loaded(variable.isel({across: run, along: spread}, missing_dims="ignore")) for run in runs)
+    return Condition.logged(header, f"variable {header.text}", readings)
+
+
+def _constants(dataset: xr.Dataset, across: Hashable | None, along: Hashable) -> dict[str, Condition]:
+    """The variables that have one value for each run."""
+    return {
+        safe_name(header.stem, ()): _condition(dataset, name, across, along)
+        for name, variable in dataset.variables.items()
+        if set(variable.dims) <= {across} and variable.dtype.kind in "iuf"
+        if not (header := _header(dataset, name)).is_record and name != across
+    }
+
+
+def _for_each_piece(conditions: dict[str, Condition], pieces: int) -> dict[str, Condition]:
+    """A realization that is read in pieces counts as so many runs."""
+    return {
+        key: replace(condition, values=condition.values.repeat(pieces), jitter=condition.jitter.repeat(pieces))
+        for key, condition in conditions.items()
+    }
+
+
+def _recording(
+    dataset: xr.Dataset, settings: Settings, dimensions: tuple[Hashable | None, Hashable, Hashable | None], ours: bool
+) -> Recording:
+    across, along, space = dimensions
     names = sorted(
         (name for name, each in dataset.data_vars.items() if along in each.dims and each.dtype.kind in "iuf"), key=str
     )

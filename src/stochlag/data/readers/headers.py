@@ -188,6 +188,12 @@ def find(key: str, word: str, headers: Sequence[Header]) -> int:
     raise MissingColumnError(f"{key}: there is no column {word!r:.60}; {suggestion(word, known)}", key, word)
 
 
+def is_spelling_of(word: str, header: Header) -> bool:
+    """Whether a setting's word is this header, with or without its unit, in any case."""
+    spellings = (header.text, header.stem, safe_name(header.stem, ()))
+    return word.casefold() in (spelling.casefold() for spelling in spellings)
+
+
 def with_units(headers: Sequence[Header], units: Mapping[str, str]) -> list[Header]:
     """With the units that the settings give to some of them."""
     given = {find("units", word, headers): unicodedata.normalize("NFKC", unit) for word, unit in units.items()}

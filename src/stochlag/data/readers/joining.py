@@ -7,15 +7,29 @@ from functools import reduce
 import numpy as np
 
 from stochlag.data.clocks import merged_times
+from stochlag.data.readers.conditions import Part, common_constants, of_all_runs
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 
 
-def joined(parts: Sequence[Recording], labels: Sequence[str]) -> Recording:
+def joined(parts: Sequence[Part], labels: Sequence[str]) -> Part:
+    recordings = [part.recording for part in parts]
+    words = dict.fromkeys(word for part in parts for word in part.conditions)
+    if _share_no_signal(recordings):
+        # They are one run, so any of them may state its conditions.
+        conditions = {
+            word: of_all_runs(word, [part], [label])
+            for part, label in zip(parts, labels, strict=True)
+            for word in part.conditions
+        }
+        return Part(_side_by_side(recordings, labels), conditions, {})
+    conditions = {word: of_all_runs(word, parts, labels) for word in words}
+    return Part(_one_after_another(recordings, labels), conditions, common_constants(parts))
+
+
+def _share_no_signal(parts: Sequence[Recording]) -> bool:
     signals = [name for part in parts for name in (*part.channels, *part.inputs)]
-    if len(parts) > 1 and len(set(signals)) == len(signals) and not any(part.is_field for part in parts):
-        return _side_by_side(parts, labels)
-    return _one_after_another(parts, labels)
+    return len(parts) > 1 and len(set(signals)) == len(signals) and not any(part.is_field for part in parts)
 
 
 def _side_by_side(parts: Sequence[Recording], labels: Sequence[str]) -> Recording:

@@ -1,10 +1,13 @@
-"""What stands above or beside a table's data: how long that is, and the sampling rate that it may state."""
+"""What stands above or beside a table: how long that is, and the sampling rate and other numbers that it states."""
 
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from stochlag.data.readers.units import rate_from
+from stochlag.data.readers.variables import Variable
 
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?"
 _STEP = r"(?:x ?)?increment|xincr|tinc|(?:sampl(?:e|ing)|time) (?:interval|period|step)|delta ?[xt]|dt"
@@ -12,6 +15,14 @@ _RATE = r"(?:sampl(?:e|ing)|frame|scan|data) ?(?:rate|frequency)|rate|fs|fps"
 _STATEMENT = re.compile(
     rf"(?:(?P<step>{_STEP})|{_RATE}) ?(?:[(\[](?P<before>[^)\]]*)[)\]])?[\s:=]+(?P<value>{_NUMBER}) ?(?P<after>\S*)",
     re.IGNORECASE,
+)
+_NAMED_NUMBER = re.compile(
+    r"""
+    (?<!\w) (?P<name> [^\W\d] [^=:,;|\t]*+ ) [=:,;|\t] [=:,;|\s]*+
+    (?P<value> [+-]? [\d.,]*\d (?:[eE][+-]?\d{1,3})? \.? ) (?! [\d:/-] | [.,]\d )  # and no date
+    (?: [,;|\s]*+ (?P<unit> [^\d\s=:,;|] [^\s=:,;|]*+ ) (?! \s*[=:] | [,;|\t]\s*[+-]?\.?\d ) )?  # and no next name
+    """,
+    re.VERBOSE,
 )
 _LONGEST = 50_000  # lines of a preamble
 _ALIKE = 20  # lines in a row, with which the data begin
@@ -37,6 +48,24 @@ def stated_rate(rows: Sequence[Sequence[Any]]) -> float | None:
     """From `Sample Interval, 2e-3` or `fs = 1 kHz`, or from a value beneath `Increment`. Two that differ give none."""
     rates = {rate for phrase in _phrases(rows) if (rate := _rate_in(phrase))}
     return min(rates) if rates and max(rates) < 1.001 * min(rates) else None
+
+
+def stated_numbers(lines: Sequence[str], decimal: str) -> list[Variable]:
+    """From `load = 2.5 kg`, `load (kg): 2.5`, or a name, a number and a unit in neighbouring cells."""
+    numbers = []
+    for line in lines:
+        for match in _NAMED_NUMBER.finditer(line[:300].replace('"', "")):
+            value = np.array(_number(match["value"], decimal))
+            numbers.append(Variable("", match["name"].strip(), value, match["unit"] or ""))
+    return numbers
+
+
+def _number(text: str, decimal: str) -> float:
+    """NaN where its point or comma might stand between thousands, since it is not the table's decimal mark."""
+    is_grouped = re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", text) and decimal not in text
+    if is_grouped or not re.fullmatch(_NUMBER, text):
+        return np.nan
+    return float(text.replace(",", "."))
 
 
 def _phrases(rows: Sequence[Sequence[Any]]) -> Iterator[str]:

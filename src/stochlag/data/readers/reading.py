@@ -12,32 +12,48 @@ import pandas as pd
 
 from stochlag.data.readers import formats, records
 from stochlag.data.readers.arrays import arranged
+from stochlag.data.readers.conditions import Part, check_differs, with_conditions
 from stochlag.data.readers.headers import MissingColumnError
 from stochlag.data.readers.joining import joined
 from stochlag.data.readers.roles import NO_COORDINATE
 from stochlag.data.readers.table import Table
+from stochlag.data.readers.variables import scalars_of
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
-_OF_COLUMNS = ("coordinates", "velocities", "accelerations", "inputs", "angles", "units", "scale")
+_OF_COLUMNS = ("coordinates", "velocities", "accelerations", "inputs", "angles", "conditions", "units", "scale")
 
 
-def read(source: Any, settings: Settings) -> Recording:
-    """A list holds further realizations of the same system, or further channels of one record."""
+def read(source: Any, settings: Settings, *, must_differ: bool = True) -> Recording:
+    """A list holds further realizations of the same system, or further channels of one record.
+
+    A fit needs conditions that differ between the runs. Data on which a model is only tried need not.
+    """
+    whole = read_apart(source, settings)
+    if must_differ:
+        for word, condition in whole.conditions.items():
+            check_differs(word, condition)
+    recording = with_conditions(whole)
+    return replace(recording, notes=(*recording.notes, _summary(recording)))
+
+
+def read_apart(source: Any, settings: Settings) -> Part:
+    """The recording without its conditions, and their values beside it."""
     is_list = isinstance(source, list | tuple) and not (source and isinstance(source[0], int | float))
     sources = source if is_list else [source]
     if not sources:
         raise StochlagError("there are no data; give at least one file or array")
     labels = [_label(each, number) for number, each in enumerate(sources)]
     whole = joined(_each_with_its_columns(sources, settings), labels)
-    if not whole.coordinates:
+    recording = whole.recording
+    if not recording.coordinates:
         raise StochlagError(NO_COORDINATE)
     files = [label for label, each in zip(labels, sources, strict=True) if isinstance(each, str | os.PathLike)]
     title = files[:1]
     if len(files) > 1:
-        title = [f"{files[0]} and {len(files) - 1} more, read alike"] if whole.realizations > 1 else []
-    return replace(whole, notes=(*title, *whole.notes, _summary(whole)))
+        title = [f"{files[0]} and {len(files) - 1} more, read alike"] if recording.realizations > 1 else []
+    return whole._replace(recording=replace(recording, notes=(*title, *recording.notes)))
 
 
 def _summary(recording: Recording) -> str:
@@ -50,7 +66,7 @@ def _summary(recording: Recording) -> str:
     return summary
 
 
-def _each_with_its_columns(sources: Sequence[Any], settings: Settings) -> list[Recording]:
+def _each_with_its_columns(sources: Sequence[Any], settings: Settings) -> list[Part]:
     """A column that the settings name need only be in one of the sources."""
     parts, missed = [], Counter[tuple[str, str]]()
     for source in sources:
@@ -73,7 +89,7 @@ def _without(words: tuple[str, ...] | dict[str, Any], missing: str) -> tuple[str
     return tuple(word for word in words if word != missing)
 
 
-def _one(source: Any, settings: Settings) -> Recording:
+def _one(source: Any, settings: Settings) -> Part:
     if isinstance(source, str | os.PathLike):
         try:
             return _of(formats.load(Path(source), settings), settings)
@@ -81,9 +97,12 @@ def _one(source: Any, settings: Settings) -> Recording:
             error.args = (f"{_label(source, 0)}: {error}",)
             raise error from None
     if isinstance(source, pd.DataFrame | pd.Series):
-        return _of(formats.table_of_frame(pd.DataFrame(source)), settings)
+        frame = source if isinstance(source, pd.DataFrame) else source.to_frame()
+        return _of(formats.table_of_frame(frame), settings)
     if type(source).__name__ == "DataArray":
-        return _of(source.to_dataset(name=source.name or ("u" if "x" in source.dims else "x")), settings)
+        dataset = source.to_dataset(name=source.name or ("u" if "x" in source.dims else "x"))
+        dataset.encoding["stated"] = scalars_of("", source.attrs)
+        return _of(dataset, settings)
     if hasattr(source, "data_vars"):
         return _of(source, settings)
     named = source if isinstance(source, Mapping) else {"": source}
@@ -96,12 +115,12 @@ def _one(source: Any, settings: Settings) -> Recording:
     return _of(arranged(arrays, settings), settings)
 
 
-def _of(content: Any, settings: Settings) -> Recording:
+def _of(content: Any, settings: Settings) -> Part:
     if isinstance(content, Table):
-        return records.recording_of(content, settings)
+        return records.read_table(content, settings)
     from stochlag.data.readers import datasets
 
-    return datasets.recording_of(content, settings)
+    return datasets.read_dataset(content, settings)
 
 
 def _label(source: Any, number: int) -> str:

@@ -1,8 +1,9 @@
 """A table as a recording: its time, its records, and its signals. Every other column is listed with its reason."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,13 @@ import pandas as pd
 from stochlag.data.readers import side_by_side
 from stochlag.data.readers.angles import unwrapped_counts
 from stochlag.data.readers.clock import evened, rate_of
-from stochlag.data.readers.headers import find, with_units
+from stochlag.data.readers.conditions import Condition, Part, calibrated, find_condition, for_the_signals
+from stochlag.data.readers.headers import find, label_of, safe_name, with_units
 from stochlag.data.readers.ordering import Ordering
 from stochlag.data.readers.roles import Roles, assign
 from stochlag.data.readers.table import Table
 from stochlag.data.readers.timing import Timing
+from stochlag.data.readers.variables import Variable
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
@@ -24,46 +27,78 @@ VALUES_A_BATCH = 2**19
 _SIGNALS = ("coordinates", "velocities", "accelerations", "inputs")
 
 
-def recording_of(table: Table, settings: Settings) -> Recording:
+def read_table(table: Table, settings: Settings) -> Part:
     table, settings = _with_one_clock(table, settings)
+    places = {word: find_condition(word, table.headers, table.stated) for word in settings.conditions}
+    own_headers = {
+        word: table.headers[place] if isinstance(place, int) else place.header for word, place in places.items()
+    }
+    logged = {place for place in places.values() if isinstance(place, int)}
+    for_signals = for_the_signals(settings, own_headers)
     table = replace(
-        table, headers=with_units(table.headers, settings.units), columns=list(map(_bounded, table.columns))
+        table, headers=with_units(table.headers, for_signals.units), columns=list(map(_bounded, table.columns))
     )
-    headers, columns = table.headers, table.columns
-    filled = [k for k, column in enumerate(columns) if pd.notna(column).any()]
-    if not filled:
-        raise StochlagError("it holds no numbers; give a table with a column for each signal")
+    runs = _Runs.of(table, for_signals, logged)
+    first = max(runs.rows, key=len)[:SAMPLED]
 
-    named = {find(key, word, headers) for key in _SIGNALS for word in getattr(settings, key)}
-    label = _label(table, [k for k in filled if k not in named], settings)
-    groups = [np.arange(len(columns[0]))] if label is None else _groups(columns[label])
-    timing = Timing.of(table, [k for k in filled if k not in named and k != label], groups, settings, len(named))
+    def sample(column: int) -> np.ndarray:
+        return table.columns[column][first].astype(float)
 
-    aside = side_by_side.shorter_blocks(table, timing.clock) | timing.aside
-    aside = {k: reason for k, reason in aside.items() if k not in named}
-    aside |= {k: "text" for k in filled if columns[k].dtype == object and k != label}
-    usable = [k for k in filled if k not in (label, timing.clock, *aside) and columns[k].dtype.kind in "iuf"]
+    roles = assign(table.headers, runs.usable, sample, runs.timing.time[first], for_signals, aside=runs.aside)
+    conditions = {word: _condition(table, place, runs.rows) for word, place in places.items()}
+    return Part(_recording(table, runs, roles), calibrated(conditions, settings), _constants(table, runs, roles))
 
-    signals = [columns[k].astype(float) for k in (named.intersection(usable) or usable)]
-    ordering = Ordering(timing.time, timing.raw, signals, table.line)
-    with np.errstate(all="ignore"):
-        records = [rows for group in groups for rows in ordering.records(group)]
-    if not records:
-        raise StochlagError("no row has a time; choose another column with time=, or give rate=HZ")
-    first = max(records, key=len)[:SAMPLED]
-    roles = assign(
-        headers, usable, lambda k: columns[k][first].astype(float), timing.time[first], settings, False, aside
-    )
 
-    values, wraps = _values(table, roles, records)
-    stamps = [timing.time[rows] - timing.time[rows[0]] for rows in records]
+@dataclass(frozen=True, eq=False)
+class _Runs:
+    """How a table falls into records, and which of its columns are left for signals."""
+
+    rows: list[np.ndarray]  # of each record, in the order of time
+    timing: Timing
+    usable: list[int]
+    aside: dict[int, str]  # the columns that are left out, each with its reason
+    label: int | None  # the column that tells one record from another
+    notes: list[str]  # on how the rows were put in order
+
+    @classmethod
+    def of(cls, table: Table, settings: Settings, conditions: set[int]) -> Self:
+        columns = table.columns
+        filled = [k for k, column in enumerate(columns) if pd.notna(column).any() and k not in conditions]
+        if not filled:
+            raise StochlagError("it holds no numbers; give a table with a column for each signal")
+        named = {find(key, word, table.headers) for key in _SIGNALS for word in getattr(settings, key)}
+        if twice := named & conditions:
+            raise StochlagError(f"column {label_of(table.headers, min(twice))} is named twice; give it one role")
+
+        label = _label(table, [k for k in filled if k not in named], settings)
+        groups = [np.arange(len(columns[0]))] if label is None else _groups(columns[label])
+        timing = Timing.of(table, [k for k in filled if k not in named and k != label], groups, settings, len(named))
+
+        aside = side_by_side.shorter_blocks(table, timing.clock) | timing.aside
+        aside = {k: reason for k, reason in aside.items() if k not in named | conditions}
+        aside |= {k: "text" for k in filled if columns[k].dtype == object and k != label}
+        usable = [k for k in filled if k not in (label, timing.clock, *aside) and columns[k].dtype.kind in "iuf"]
+
+        signals = [columns[k].astype(float) for k in (named.intersection(usable) or usable)]
+        ordering = Ordering(timing.time, timing.raw, signals, table.line)
+        with np.errstate(all="ignore"):
+            records = [rows for group in groups for rows in ordering.records(group)]
+        if not records:
+            raise StochlagError("no row has a time; choose another column with time=, or give rate=HZ")
+        return cls(records, timing, usable, aside, label, list(ordering.notes))
+
+
+def _recording(table: Table, runs: _Runs, roles: Roles) -> Recording:
+    timing = runs.timing
+    values, wraps = _values(table, roles, runs.rows)
+    stamps = [timing.time[rows] - timing.time[rows[0]] for rows in runs.rows]
     if not timing.is_counted:
-        stamps = [evened(time, timing.raw[rows]) for time, rows in zip(stamps, records, strict=True)]
-    batches = tuple(_batches(values, records, stamps))
+        stamps = [evened(time, timing.raw[rows]) for time, rows in zip(stamps, runs.rows, strict=True)]
+    batches = tuple(_batches(values, runs.rows, stamps))
 
-    notes = [*table.notes, f"time: {timing.note}", *ordering.notes, *roles.notes, *wraps]
-    if label is not None:
-        notes.append(f"records: told apart by column {label + 1}")
+    notes = [*table.notes, f"time: {timing.note}", *runs.notes, *roles.notes, *wraps]
+    if runs.label is not None:
+        notes.append(f"records: told apart by column {runs.label + 1}")
     if timeless := int(np.isnan(timing.time).sum()):
         notes.append(f"left out: {_counted(timeless, 'row')} with no time")
     if empty := sum(int(np.isnan(signal).sum()) for batch in batches for signal in batch.signals.values()):
@@ -71,8 +106,8 @@ def recording_of(table: Table, settings: Settings) -> Recording:
     return Recording(
         coordinates=roles.coordinates,
         loaders=batches,
-        realizations=len(records),
-        samples=sum(map(len, records)),
+        realizations=len(runs.rows),
+        samples=sum(map(len, runs.rows)),
         channels=roles.channels,
         inputs=roles.inputs,
         angles=roles.angles,
@@ -81,6 +116,28 @@ def recording_of(table: Table, settings: Settings) -> Recording:
         rate=rate_of(max(stamps, key=len)),
         epoch=timing.epoch,
     )
+
+
+def _condition(table: Table, place: int | Variable, records: list[np.ndarray]) -> Condition:
+    if isinstance(place, Variable):
+        return Condition.stated(place, len(records))
+    source, column = f"column {label_of(table.headers, place)}", table.columns[place]
+    if column.dtype.kind not in "iuf":
+        raise StochlagError(f"conditions: {source} holds no numbers; write a number for each run")
+    return Condition.logged(table.headers[place], source, (column[rows] for rows in records))
+
+
+def _constants(table: Table, runs: _Runs, roles: Roles) -> dict[str, Condition]:
+    """The columns without a role that do not change within any run."""
+    in_use = {column for column, _ in roles.sources.values()}
+    constants = {}
+    for column in runs.usable:
+        header = table.headers[column]
+        if column not in in_use and not header.is_record:
+            candidate = _condition(table, column, runs.rows)
+            if not candidate.jitter.any():
+                constants[safe_name(header.stem, ()) if header.stem else str(column + 1)] = candidate
+    return constants
 
 
 def finite(values: np.ndarray, factor: float = 1.0) -> np.ndarray:

@@ -12,6 +12,7 @@ import pandas as pd
 from stochlag.data.readers.headers import UNIT_WORDS, Header
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.preamble import stated_rate
+from stochlag.data.readers.variables import Variable
 from stochlag.errors import StochlagError
 
 MISSING = {"", "-", "--", "?", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "#nv", "<na>", "inf", "-inf", "nat"}
@@ -36,6 +37,7 @@ class Table:
     lines: np.ndarray | None = None  # each row's number in the file
     notes: list[str] = field(default_factory=list)
     rate: float | None = None  # where the file states one
+    stated: Sequence[Variable] = ()  # numbers that stand outside the columns: one for all runs, or one for each
 
     def line(self, row: int) -> str:
         return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"

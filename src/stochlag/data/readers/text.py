@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -49,7 +50,8 @@ def read_text(raw: bytes, decimal: str | None) -> Table:
     frame = _frame(text, first, separator, mark, width)
     how = f"{encoding} text, {_NAMES.get(separator, repr(separator))} between cells, "
     how += "decimal point" if mark == "." else "decimal comma"
-    return table_of(frame, above, first + 1 + np.arange(len(frame)), mark, [how])
+    table = table_of(frame, above, first + 1 + np.arange(len(frame)), mark, [how])
+    return replace(table, stated=preamble.stated_numbers(lines[:first], mark))
 
 
 def _decoded(raw: bytes) -> tuple[str, str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.data.readers.headers import Header, safe_name
+from stochlag.data.readers.headers import Header, is_spelling_of
 from stochlag.data.readers.packing import Packing, plain, text_of, units_in
 from stochlag.data.readers.units import rate_from
 from stochlag.errors import StochlagError, suggestion
@@ -16,6 +16,7 @@ from stochlag.settings import Settings
 
 _RATE = r"fs|s?rate|sampl(?:e|ing)_?(?:rate|freq(?:uency)?)|frame_?rate|fps"
 _STEP = r"dt|delta_?t|time_?step|sampl(?:e|ing)_?(?:interval|period)"
+_NUMBER_IN_TEXT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?) ?([^\d\s.,:/+-]\S*)?")
 _MINOR = 0.1  # a group with at most this share of the longest one's samples is housekeeping, such as a thermometer
 
 
@@ -65,15 +66,27 @@ def variables_of(group: str, name: str, stored: np.ndarray, attributes: Mapping[
 
 
 def scalars_of(group: str, attributes: Mapping[Any, Any]) -> list[Variable]:
-    """The attributes that are single numbers. One of them may be the rate."""
+    """The attributes that are single numbers, or text such as "2.5 kg". One may be the rate, or a condition."""
     scalars = []
     for name, value in attributes.items():
-        if not isinstance(value, int | float | np.number | np.ndarray):
-            continue
-        number = np.squeeze(value)
-        if number.ndim == 0 and number.dtype.kind in "iuf":
-            scalars.append(Variable(group, str(name), number, _unit_of(str(name), attributes)))
+        unit = _unit_of(str(name), attributes)
+        if isinstance(value, str | bytes) and (match := _NUMBER_IN_TEXT.fullmatch(text_of(value))):
+            scalars.append(Variable(group, str(name), np.array(float(match[1])), match[2] or unit))
+        elif isinstance(value, int | float | np.number | np.ndarray):
+            number = np.squeeze(value)
+            if number.ndim == 0 and number.dtype.kind in "iuf":
+                scalars.append(Variable(group, str(name), number, unit))
     return scalars
+
+
+def numbers_near(home: str, variables: Sequence[Variable]) -> list[Variable]:
+    """The single numbers that hold for a group. Of two with one name, the nearer one counts."""
+    homes = {variable.group for variable in variables if variable.values.ndim}
+    scalars = [variable for variable in variables if not variable.values.ndim and variable.values.dtype.kind in "iuf"]
+    around = [scalar for scalar in scalars if is_inside(home, scalar.group)]
+    nearest = {scalar.name: scalar for scalar in sorted(around, key=lambda scalar: len(scalar.group))}
+    others = [scalar for scalar in scalars if scalar.name not in nearest and may_apply(scalar.group, home, homes)]
+    return [*nearest.values(), *others]
 
 
 def stated_rate(scalars: Iterable[Variable]) -> float | None:
@@ -160,7 +173,7 @@ def is_needed(path: str, wanted: str) -> bool:
     return is_inside(path, wanted) or (is_inside(wanted, group) and Header.of(name).is_time)
 
 
-def may_state_rate(group: str, wanted: str, homes: Sequence[str]) -> bool:
+def may_apply(group: str, wanted: str, homes: Iterable[str]) -> bool:
     """Whether a group's numbers bear on the wanted group. `homes` are the groups that hold arrays."""
     if is_inside(group, wanted) or is_inside(wanted, group):
         return True
@@ -170,8 +183,7 @@ def may_state_rate(group: str, wanted: str, homes: Sequence[str]) -> bool:
 def is_named(header: Header, settings: Settings) -> bool:
     """Whether the settings give this signal a role."""
     words = (*settings.coordinates, *settings.velocities, *settings.accelerations, *settings.inputs)
-    spellings = (header.text, header.stem, safe_name(header.stem, ()))
-    return bool({word.casefold() for word in words} & {spelling.casefold() for spelling in spellings})
+    return any(is_spelling_of(word, header) for word in words)
 
 
 def is_inside(path: str, group: str) -> bool:

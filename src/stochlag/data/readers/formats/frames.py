@@ -11,6 +11,7 @@ from stochlag.data.readers.headers import Header
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.packing import plain
 from stochlag.data.readers.table import Table, column_of
+from stochlag.data.readers.variables import scalars_of
 
 
 def read_parquet(path: Path) -> Table:
@@ -43,7 +44,7 @@ def table_of_frame(frame: pd.DataFrame) -> Table:
         if name:
             level_headers.append(_header(name))
             levels.append(level)
-    return Table(level_headers + headers, levels + columns)
+    return Table(level_headers + headers, levels + columns, stated=scalars_of("", frame.attrs))
 
 
 def _header(label: Hashable) -> Header:

@@ -12,7 +12,7 @@ from stochlag.data.readers.variables import (
     group_named,
     is_inside,
     is_needed,
-    may_state_rate,
+    may_apply,
     path_of,
     scalars_of,
     variables_of,
@@ -117,7 +117,7 @@ def _content(groups: Mapping[str, Any], datasets: Mapping[str, Any], linked: set
         homes = [path if item.dtype.names else path.rpartition("/")[0] for path, item in arrays.items()]
         wanted = group_named(settings.sheet, homes)
         arrays = {path: item for path, item in arrays.items() if is_needed(path, wanted)}
-        groups = {path: item for path, item in groups.items() if may_state_rate(path, wanted, homes)}
+        groups = {path: item for path, item in groups.items() if may_apply(path, wanted, homes)}
         single = {path: item for path, item in single.items() if path.rpartition("/")[0] in groups}
     chosen = _named_once(arrays, linked) | single
 

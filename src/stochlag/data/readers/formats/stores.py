@@ -10,15 +10,7 @@ import numpy as np
 from stochlag.data.readers.arrays import content_of
 from stochlag.data.readers.formats.groups import AS_STORED, chosen_group, groups_above, is_signal, with_inherited
 from stochlag.data.readers.limits import check_items, check_size
-from stochlag.data.readers.variables import (
-    group_named,
-    is_needed,
-    listed,
-    may_state_rate,
-    path_of,
-    scalars_of,
-    variables_of,
-)
+from stochlag.data.readers.variables import group_named, is_needed, listed, may_apply, path_of, scalars_of, variables_of
 from stochlag.settings import Settings
 
 
@@ -123,7 +115,7 @@ def _read_unlabelled(groups: Mapping[str, Any], arrays: Mapping[str, Any], setti
     if settings.sheet is not None:
         homes = [path.rpartition("/")[0] for path, array in arrays.items() if array.size > 1]
         wanted = group_named(settings.sheet, homes)
-        groups = {path: member for path, member in groups.items() if may_state_rate(path, wanted, homes)}
+        groups = {path: member for path, member in groups.items() if may_apply(path, wanted, homes)}
         arrays = {
             path: array
             for path, array in arrays.items()

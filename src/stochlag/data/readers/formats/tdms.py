@@ -18,7 +18,7 @@ from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.packing import plain, text_of, units_in
 from stochlag.data.readers.table import Table
 from stochlag.data.readers.units import seconds_in
-from stochlag.data.readers.variables import Variable, listed, scalars_of
+from stochlag.data.readers.variables import Variable, listed, numbers_near, scalars_of
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
@@ -46,12 +46,12 @@ def read_tdms(path: Path, settings: Settings) -> Any:
             for channel in channels
         ]
 
+    scalars = scalars_of(name, groups[name].properties) + scalars_of("", tdms.properties)
     steps = [_step(channel) for channel in channels]
     if any(steps) and not settings.time and not any(variable.is_clock for variable in variables):
-        return _table(channels, variables, settings, notes)
+        return replace(_table(channels, variables, settings, notes), stated=numbers_near(name, scalars))
     # Plain channels, with the time in one of them or the rate in a property.
-    variables += scalars_of(name, groups[name].properties) + scalars_of("", tdms.properties)
-    table = content_of(variables, settings)
+    table = content_of(variables + scalars, settings)
     return replace(table, notes=[*notes, *table.notes])
 
 

@@ -1,7 +1,7 @@
 """Channels that each carry their own clock, as LVM, TDMS and UFF files hold them, as a table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from stochlag.data.clocks import merged_times
 from stochlag.data.readers.headers import Header
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.table import Table
-from stochlag.data.readers.variables import is_named, listed
+from stochlag.data.readers.variables import Variable, is_named, listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
@@ -69,14 +69,30 @@ def stacked(tables: Sequence[Table]) -> Table:
     columns = [np.concatenate([table.columns[k] for table in tables]) for k in range(len(headers))]
     numbers = np.repeat(np.arange(len(tables)) + 1, [len(table.columns[0]) for table in tables])
     rate = first.rate if len(rates) == 1 else None
-    return Table([*headers, Header.of("record")], [*columns, numbers], notes=first.notes, rate=rate)
+    return Table(
+        [*headers, Header.of("record")],
+        [*columns, numbers],
+        notes=first.notes,
+        rate=rate,
+        stated=_stated_by_run(tables),
+    )
+
+
+def _stated_by_run(tables: Sequence[Table]) -> list[Variable]:
+    """Each number that a table states, with its value in every table: NaN in those that lack it."""
+    by_name = [{number.name: number for number in table.stated} for table in tables]
+    examples = {name: number for numbers in by_name for name, number in numbers.items()}
+    return [
+        replace(example, values=np.array([numbers[name].values if name in numbers else np.nan for numbers in by_name]))
+        for name, example in examples.items()
+    ]
 
 
 def _with_time(table: Table) -> Table:
     if table.rate is None:
         return table
     time = np.arange(len(table.columns[0])) / table.rate
-    return Table([*table.headers, _TIME], [*table.columns, time], notes=table.notes)
+    return replace(table, headers=[*table.headers, _TIME], columns=[*table.columns, time], rate=None)
 
 
 def _side_by_side(waveforms: Sequence[Waveform], settings: Settings) -> Table:

@@ -1,6 +1,7 @@
 """Excel's .xlsx and .xls."""
 
 import datetime
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,7 +10,8 @@ import pandas as pd
 
 from stochlag.data.readers.clock import unrounded
 from stochlag.data.readers.limits import MOST_COLUMNS, check_size
-from stochlag.data.readers.table import Table, first_row_of_data, is_value, table_of
+from stochlag.data.readers.preamble import stated_numbers
+from stochlag.data.readers.table import Table, first_row_of_data, is_empty, is_value, table_of
 from stochlag.data.readers.variables import listed
 from stochlag.errors import StochlagError, suggestion
 from stochlag.settings import Settings
@@ -32,7 +34,9 @@ def read_workbook(path: Path, engine: Literal["openpyxl", "xlrd"], settings: Set
     mark = _decimal_mark(rows, settings)
     first = first_row_of_data(rows, mark)
     lines = np.arange(first, len(cells)) + 1
-    return table_of(cells.iloc[first:].infer_objects(), rows[:first], lines, mark, [f"sheet {name}"])
+    table = table_of(cells.iloc[first:].infer_objects(), rows[:first], lines, mark, [f"sheet {name}"])
+    above = ["\t".join(str(cell) for cell in row if not is_empty(cell)) for row in rows[:first]]
+    return replace(table, stated=stated_numbers(above, mark))
 
 
 def _sheet_with_data(book: pd.ExcelFile) -> str:
