@@ -1,5 +1,6 @@
 """From a recording to a model. The command, the API and the workflow's rules all call these stages."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from stochlag.compute.kernels import one_blas_thread
+from stochlag.data.constraints import Constraint, constraint_of
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.account import described, result_of
@@ -29,6 +31,7 @@ from stochlag.mechanics.instruments import rate_name
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.noether import conserved
 from stochlag.mechanics.stability import unbounded
+from stochlag.mechanics.variation import state_names
 from stochlag.progress import stage
 from stochlag.settings import Settings
 
@@ -43,12 +46,24 @@ def discover(recording: Recording, settings: Settings) -> Model:
 
 def find_model(recording: Recording, settings: Settings) -> Model:
     stage("surveying the data")
+    if constraint := _constraint(recording, settings):
+        return constraint.noted_in(find_model(constraint.recording, settings))
     if decision := modal.beforehand(recording, settings):
         return in_normal_coordinates(decision.on_all_of(recording))
     problem = pose(recording, settings)
     estimate = start(problem, recording)
     estimate = improve(estimate)
     return concluded(estimate)
+
+
+def _constraint(recording: Recording, settings: Settings) -> Constraint | None:
+    """None where the settings speak of the columns as coordinates."""
+    library = settings.library
+    texts = [*library.extra, *library.drop, *library.keep, *library.fixed, *library.only, *settings.blocks]
+    names_a_column = not set(re.findall(r"\w+", " ".join(texts))).isdisjoint(state_names(recording.coordinates))
+    if not settings.constraints or names_a_column or modal.is_asked_for(settings):
+        return None
+    return constraint_of(recording)
 
 
 def concluded(estimate: Estimate) -> Model:
@@ -244,7 +259,9 @@ def derive(model: Model) -> Model:
 def needs_no_library(recording: Recording, settings: Settings) -> bool:
     """Whether its columns are not the coordinates. Then `find_model` does all."""
     with one_blas_thread(), refusing_degeneracy():
-        return modal.is_asked_for(settings) or modal.beforehand(recording, settings) is not None
+        if modal.is_asked_for(settings) or _constraint(recording, settings):
+            return True
+        return modal.beforehand(recording, settings) is not None
 
 
 def find_lagrangian(problem: Problem, statistics: Statistics, recording: Recording) -> Model:

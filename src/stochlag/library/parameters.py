@@ -1,4 +1,4 @@
-"""Numbers inside a term, such as a centre, a gap or an exponent. They enter nonlinearly, and are fitted with the rest."""
+"""Numbers inside a term, such as a centre, a gap or an exponent. They are fitted with the coefficients."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

@@ -21,6 +21,7 @@ SURCHARGE = 12.0
 _STOP_QUANTILES = (0.01, 0.03, 0.07, 0.15, 0.25, 0.35, 0.5, 0.65, 0.75, 0.85, 0.93, 0.97, 0.99)
 _CENTRE_DISTANCES = (0.5, 1, 2, 4, 8)  # from the data's mean, in units of their spread
 _EXPONENTS = (-1.0, 1.0, 3.0)
+_LONGEST_SPRING = 10  # times the longest guess
 _NEARLY = 0.15  # of an exponent: the error that smoothed states may leave in it
 _FACTORS = (1, 0.5, 2, 0.2, 5, 0.1, 10, 0.03, 30, 0.01, 100, 1e-3, 1e3)  # by which a user's first guess may be off
 _MOST_GUESSES = 300
@@ -33,11 +34,20 @@ class Family:
     law: Laws
     guesses: np.ndarray  # over (guess, parameter)
     must_push_back: bool = False  # whether its potential must rise, as a spring's does
+    is_users: bool = False
 
     def member(self, values: Sequence[float]) -> Laws:
         """The law with these first guesses. It is empty where they make it a polynomial."""
         pairs = zip(self.law.parameters, values, strict=True)
         return replace(self.law, parameters=tuple(replace(parameter, guess=float(value)) for parameter, value in pairs))
+
+
+class _SpringFamily(Family):
+    """V ∝ (r − l)², with l as the last parameter. As l grows without bound, the force becomes that of V ∝ r."""
+
+    def member(self, values: Sequence[float]) -> Laws:
+        is_spring = 0 < values[-1] < self.guesses[:, -1].max() * _LONGEST_SPRING
+        return super().member(values) if is_spring else Laws()
 
 
 class _PowerFamily(Family):
@@ -84,10 +94,10 @@ def users_family(law: Laws, survey: Survey) -> Family:
         places = [np.quantile(survey.states[name], (0.1, 0.3, 0.5, 0.7, 0.9)) for name in survey.coordinates]
         choices.append([parameter.guess, *scaled, *np.ravel(places)])
     if np.prod([float(len(values)) for values in choices]) <= _MOST_GUESSES:
-        return Family(law, np.array(list(product(*choices))))
+        return Family(law, np.array(list(product(*choices))), is_users=True)
     random = np.random.default_rng(0)
     drawn = np.column_stack([random.choice(values, 4 * _MOST_GUESSES) for values in choices])
-    return Family(law, np.vstack([[parameter.guess for parameter in law.parameters], drawn]))
+    return Family(law, np.vstack([[parameter.guess for parameter in law.parameters], drawn]), is_users=True)
 
 
 def _central_potentials(survey: Survey, names: Sequence[str], taken: Collection[str]) -> Iterator[Family]:
@@ -109,7 +119,7 @@ def _central_potentials(survey: Survey, names: Sequence[str], taken: Collection[
     usual_distances = [np.hypot(np.linalg.norm(place - mean), spread) for place in places]
     guesses = [[*place, share * r] for place, r in zip(places, usual_distances, strict=True) for share in (0.5, 0.9)]
     spring = _law((sp.sqrt(squared) - symbol(length.name)) ** 2, *centre, length)
-    yield Family(spring, np.array(guesses), must_push_back=True)
+    yield _SpringFamily(spring, np.array(guesses), must_push_back=True)
 
 
 def _stops(stretch: sp.Expr, places: np.ndarray, taken: Collection[str]) -> Iterator[Family]:

@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 
 from stochlag.mechanics import variation
+from stochlag.mechanics.circle import Circle
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, Sensor, driving_names, time_name
 
@@ -83,6 +84,7 @@ class Model:
     mixtures: tuple[Mixture, ...] = ()  # the channels that hear several coordinates
     parameters: Mapping[str, FittedParameter] = field(default_factory=dict)
     conditions: tuple[str, ...] = ()  # that are constant within a run, and that the terms may hold
+    circle: Circle | None = None  # where its coordinate is the angle of a point that was tracked as two columns
 
     @property
     def given(self) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import sympy as sp
 
 from stochlag.errors import StochlagError
 from stochlag.files import replacing
+from stochlag.mechanics.circle import Circle
 from stochlag.mechanics.formula import parse, text_of
 from stochlag.mechanics.instruments import KINDS, BlockRecord, Channel, Mixture, driving_names
 from stochlag.mechanics.model import PARTS, Caution, FittedParameter, Model, Term
@@ -60,6 +61,7 @@ def record_of(model: Model) -> dict[str, Any]:
         "channels": list(model.channels),
         "sensor_equations": texts(model.sensor_equations),
         "mixtures": [asdict(mixture) for mixture in model.mixtures],
+        "circle": model.circle and asdict(model.circle) | {"positions": texts(model.circle.positions)},
         "blocks": [asdict(block) for block in model.blocks],
         "terms": [_entry(term) for term in model.terms],
         "parameters": {name: asdict(parameter) for name, parameter in model.parameters.items()},
@@ -99,7 +101,18 @@ def model_of(record: dict[str, Any]) -> Model:
         mixtures,
         parameters,
         conditions,
+        _circle(record["circle"], coordinates) if record.get("circle") else None,
     )
+
+
+def _circle(entry: dict[str, Any], coordinates: tuple[str, ...]) -> Circle:
+    x, y = entry["columns"]
+    if not (x.isidentifier() and y.isidentifier() and entry["angle"] in coordinates):
+        raise StochlagError("its circle must tie two plain names to a coordinate; write it again")
+    pairs = {key: (float(entry[key][0]), float(entry[key][1])) for key in ("pivot", "pivot_error")}
+    numbers = {key: float(entry[key]) for key in ("length", "tilt", "length_error", "scatter")}
+    others = {"columns": (x, y), "angle": entry["angle"], "down": int(entry["down"]), "unit": str(entry["unit"])}
+    return Circle(**(pairs | numbers | others))
 
 
 def _parameter(entry: dict[str, Any]) -> FittedParameter:

@@ -1,6 +1,9 @@
 """A model as plain NumPy functions, for other solvers."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +17,19 @@ from stochlag.simulation.particles import mixing_matrix
 Function = Callable[[float, np.ndarray], np.ndarray]
 
 
-def drift_and_noise(model: Model, inputs: Mapping[str, Callable[[float], float]]) -> tuple[Function, Function]:
+def drift_and_noise(model: Model, inputs: Mapping[str, Any]) -> tuple[Function, Function]:
     if model.is_field:
         raise StochlagError("a field has no finite state; use its acceleration and volatility, or simulate it")
     if missing := [name for name in model.inputs if not callable(inputs.get(name))]:
         raise StochlagError(f"inputs: the model needs {missing[0]}; give it as a function of time")
+    if missing := [name for name in model.conditions if not isinstance(inputs.get(name), Real)]:
+        raise StochlagError(f"inputs: the model depends on {missing[0]}; give its value as a number")
     if any(block.kind in ("coloured_force", "band_force") for block in model.blocks):
         raise StochlagError(
             "its random force is coloured, so positions and velocities are not its whole state; simulate it"
         )
     signals = {name: np.vectorize(inputs[name], otypes=[float]) for name in model.inputs}
+    signals |= {name: partial(np.full_like, fill_value=inputs[name], dtype=float) for name in model.conditions}
     step = model.details.get("data", {}).get("step", 1.0)  # the scale on which an input's rate is taken
     experiment = Experiment(model, step, 1, np.zeros(0), inputs=signals)
     size, mixing = len(model.coordinates), mixing_matrix(experiment.state_space.correlation())

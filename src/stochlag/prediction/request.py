@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
+import sympy as sp
 from pydantic import Field
 
 from stochlag.data.recording import Batch
 from stochlag.errors import StochlagError, suggestion
 from stochlag.files import replacing
-from stochlag.mechanics.formula import parse
-from stochlag.mechanics.model import Model
+from stochlag.mechanics.formula import parse, symbol
+from stochlag.mechanics.model import Model, usual_conditions, with_values
 from stochlag.mechanics.system import TIME, Count, Ends
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import SPACE, state_names
@@ -35,6 +36,7 @@ class Request(Section):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     start: dict[str, Any] | None = None
     inputs: dict[str, Any] | None = None
+    conditions: dict[str, float] | None = None
     uncertainty: bool = False
     ends: Ends | None = None
 
@@ -53,13 +55,15 @@ class Request(Section):
         samples = round(min(duration / step, MOST_VALUES + 1)) + 1
         for key, given, known in (
             ("start", self.start, state_names(model.coordinates)),
-            ("inputs", self.inputs, model.inputs),
+            ("inputs", self.inputs, model.given),
+            ("conditions", self.conditions, model.conditions),
         ):
             for name in set(given or ()) - set(known):
                 raise StochlagError(
                     f"{key}: the model has no {name!r:.40}; " + (suggestion(name, known) if known else "leave it out")
                 )
         inputs = {name: self._signal(name, step, samples) for name in model.inputs}
+        inputs |= {name: function_of(sp.Float(self._condition(model, name)), TIME) for name in model.conditions}
         return Experiment(
             model,
             step,
@@ -93,6 +97,12 @@ class Request(Section):
             )
         else:
             batch = self._batch(experiment, range(count))
+        if model.circle:
+            angle = model.circle.angle
+            columns = {name: function_of(at, symbol(angle)) for name, at in model.circle.positions.items()}
+            batch = replace(
+                batch, signals={**batch.signals, **{name: at(batch.signals[angle]) for name, at in columns.items()}}
+            )
         if message := beyond_the_data(model, batch):
             warnings.warn(message, stacklevel=3)
         units = units_of(model, data.get("units", {}))
@@ -112,7 +122,7 @@ class Request(Section):
         model = experiment.model
         if not model.has_instruments:
             batch = Simulator(experiment, self.seed, PREDICTION).batch(numbers)
-            wanted = (*state_names(model.coordinates), *model.inputs)
+            wanted = (*state_names(model.coordinates), *model.given)
             return replace(batch, signals={name: batch.signals[name] for name in wanted})
         motion, readings = Recorder(experiment, self.seed, PREDICTION).record(numbers)
         channels = {f"{name}_reading": readings.signals[name] for name in model.channels or model.coordinates}
@@ -138,6 +148,14 @@ class Request(Section):
                 )
         return start
 
+    def _condition(self, model: Model, name: str) -> float:
+        value = {**(self.inputs or {}), **(self.conditions or {})}.get(name)
+        try:
+            return float(value)  # type: ignore[arg-type]
+        except (TypeError, ValueError):
+            example = f"conditions={{{name}:{usual_conditions(model)[symbol(name)]:.3g}}}"
+            raise StochlagError(f"the model depends on {name}; give its value, as in {example}") from None
+
     def _signal(self, name: str, step: float, samples: int) -> Signal:
         given = (self.inputs or {}).get(name)
         if callable(given):
@@ -152,22 +170,14 @@ class Request(Section):
 
     def _drawn(self, model: Model, number: int) -> Model:
         coefficients = uncertain(model).coefficients
-        values = (
-            coefficients
-            @ np.r_[1, generator(self.seed, COEFFICIENTS, number).standard_normal(coefficients.shape[1] - 1)]
-        )
-        return replace(
-            model,
-            terms=tuple(
-                replace(term, coefficient=float(value)) for term, value in zip(model.terms, values, strict=True)
-            ),
-        )
+        normals = generator(self.seed, COEFFICIENTS, number).standard_normal(coefficients.shape[1] - 1)
+        return with_values(model, coefficients @ np.r_[1, normals])
 
 
 def beyond_the_data(model: Model, batch: Batch) -> str:
     """A warning where a simulation leaves the range in which the model was seen to hold."""
     ranges = model.details.get("data", {}).get("range", {})
-    for name in state_names(model.coordinates):
+    for name in (*model.conditions, *state_names(model.coordinates)):
         if name in ranges and not (name in model.angles and np.ptp(ranges[name]) > 2 * np.pi):
             low, high = ranges[name]
             outside = np.abs(batch.signals[name] - (low + high) / 2) > (0.5 + _MARGIN) * (high - low)

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from stochlag.estimation.laws.balance import Balance
-from stochlag.estimation.laws.equations import Equation
+from stochlag.estimation.laws.equations import Equation, Members
 from stochlag.library.candidates import Candidate
 from stochlag.library.parameters import Laws
 from stochlag.library.survey import Survey
@@ -19,24 +19,21 @@ from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.series import evaluate
 
-Backgrounds = Sequence[Sequence[int]]  # for each equation, the plain columns that stand beside the laws
-
 _MOST_EVALUATIONS = 25
 _OWN = 1e-7  # the share of a column's length that must lie outside the others, or it is rounding
 
 
 class Forces:
-    """Some laws' columns in each equation that they act on."""
+    """Some laws' columns in each equation that they act on. Each law has one alone, and one times each condition."""
 
     def __init__(self, laws: Laws, survey: Survey, balance: Balance) -> None:
         self.balance = balance
         self.names = [symbol(parameter.name) for parameter in laws.parameters]
-        factors = [sp.S.One, *map(symbol, survey.conditions)]
+        factors = [sp.S.One, *(symbol(name) - survey.mean[name] for name in survey.conditions)]
         self.formulas: dict[int, list[sp.Expr]] = {}
-        for factor in factors:
-            for term in laws.terms:
-                for index, force in _forces(term, survey.coordinates).items():
-                    self.formulas.setdefault(index, []).append(force * factor)
+        for term in laws.terms:
+            for index, force in _forces(term, survey.coordinates).items():
+                self.formulas.setdefault(index, []).extend(force * factor for factor in factors)
 
     def at(self, values: Sequence[float]) -> dict[int, np.ndarray]:
         """Over (row, column), by the equation. A column that has no value somewhere is zero."""
@@ -51,7 +48,9 @@ class Forces:
 class Projection:
     """What remains of the equations when a background, and the laws' forces, have been fitted."""
 
-    def __init__(self, equations: Sequence[Equation], backgrounds: Backgrounds, rows: slice = slice(None)) -> None:
+    def __init__(
+        self, equations: Sequence[Equation], backgrounds: Sequence[Members], rows: slice = slice(None)
+    ) -> None:
         self.equations = equations
         self._bases, self._targets = [], []
         for equation, members in zip(equations, backgrounds, strict=True):
@@ -71,11 +70,11 @@ class Projection:
             coefficients[index] = solution / np.where(lengths > 0, lengths, 1.0)
         return residuals, coefficients
 
-    def misfit(self, forces: dict[int, np.ndarray]) -> float:
-        """As if all rows were like those that it has."""
+    def misfits(self, forces: dict[int, np.ndarray]) -> list[float]:
+        """Of each equation, as if all its rows were like those that are used."""
         residuals, _ = self.solve(forces)
         pairs = zip(self.equations, residuals, strict=True)
-        return float(sum(equation.misfit(np.mean(left**2) * len(equation.target)) for equation, left in pairs))
+        return [equation.misfit(left @ left * len(equation.target) / len(left)) for equation, left in pairs]
 
     def refined(self, forces: Forces, start: np.ndarray) -> np.ndarray:
         """The parameters of the nearest minimum."""

@@ -1,0 +1,138 @@
+"""Laws on trial in the balance: their parameters are fitted, and plain terms are chosen to stand beside them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from stochlag.estimation.laws.balance import Balance
+from stochlag.estimation.laws.equations import Equation, Members
+from stochlag.estimation.laws.projection import Forces, Projection
+from stochlag.estimation.problem import Problem
+from stochlag.library.parameters import Laws
+from stochlag.library.textbook import SURCHARGE, Family
+
+_COARSE_ROWS = 600  # on which every guess is tried
+_FINALISTS = 3  # that are fitted to all rows
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    families: tuple[Family, ...]
+    values: np.ndarray  # of the families' parameters, one family after another
+    backgrounds: tuple[Members, ...]  # the plain columns of each equation
+    cost: float = np.inf  # −2 log likelihood, plus the prices
+
+    @cached_property
+    def members(self) -> list[Laws]:
+        """Of each family, the law that has these values."""
+        values = iter(self.values.tolist())
+        return [family.member([next(values) for _ in family.law.parameters]) for family in self.families]
+
+    @property
+    def laws(self) -> Laws:
+        return sum(self.members, Laws())
+
+
+class Trials:
+    def __init__(self, problem: Problem, balance: Balance) -> None:
+        self.problem, self.balance = problem, balance
+        self.equations = [Equation.of(problem, balance, index) for index in range(len(problem.survey.coordinates))]
+        self._coarse_rows = slice(None, None, -(-len(balance) // _COARSE_ROWS))
+        self.plain = self._judged(Trial((), np.zeros(0), tuple(equation.cheapest() for equation in self.equations)))
+
+    def with_one_more(self, before: Trial, families: Sequence[Family]) -> list[Trial]:
+        """The best few trials that add a law of one of these families, cheapest first."""
+        rough = [min(self._rough_trials(before, family), key=_cost, default=before) for family in families]
+        finalists = sorted((trial for trial in rough if trial is not before), key=_cost)[:_FINALISTS]
+        trials = [self._finished(trial) for trial in finalists]
+        return sorted((trial for trial in trials if np.isfinite(trial.cost)), key=_cost)
+
+    def worth_a_search(self, trial: Trial, families: Sequence[Family]) -> list[Family]:
+        """Those that could pay, by saving the prices of nonlinear terms or by explaining what is left."""
+        forces = self._forces(trial.families).at(trial.values)
+        everything = tuple(equation.up_to_degree(2) for equation in self.equations)
+        now, at_best = (
+            Projection(self.equations, choice).misfits(forces) for choice in (trial.backgrounds, everything)
+        )
+        savings = [
+            equation.price(members, lowest_degree=2) + now[index] - at_best[index] - (len(every) - len(members))
+            for index, (equation, members, every) in enumerate(
+                zip(self.equations, trial.backgrounds, everything, strict=True)
+            )
+        ]
+        touched = self.problem.operator.touched
+        least_price = self.problem.penalty + SURCHARGE
+        return [family for family in families if sum(savings[i] for i in touched(*family.law.terms)) > least_price]
+
+    def _rough_trials(self, before: Trial, family: Family) -> list[Trial]:
+        """On a few of the rows: every guess beside each background, and a descent from the best.
+
+        A law may take the place of all plain forces in its equations, or of the nonlinear ones, or it may join them.
+        """
+        families = (*before.families, family)
+        forces = self._forces(families, self._coarse_rows)
+        acted_on = self._forces([family]).formulas
+        starts = [np.r_[before.values, guess] for guess in family.guesses]
+        at_starts = [forces.at(start) for start in starts]
+
+        choices = [before.backgrounds]
+        for degree in (0, 1):
+            pairs = enumerate(zip(self.equations, before.backgrounds, strict=True))
+            choices.append(
+                tuple(equation.up_to_degree(degree) if i in acted_on else old for i, (equation, old) in pairs)
+            )
+        trials = []
+        for backgrounds in dict.fromkeys(choices):
+            projection = Projection(self.equations, backgrounds, self._coarse_rows)
+            order = np.argsort([sum(projection.misfits(columns)) for columns in at_starts], kind="stable")
+            first = next((k for k in order if self._has_right_sign(family, projection, at_starts[k])), None)
+            if first is not None:
+                trials.append(self._judged(Trial(families, projection.refined(forces, starts[first]), backgrounds)))
+        return [trial for trial in trials if np.isfinite(trial.cost)]
+
+    def _finished(self, trial: Trial) -> Trial:
+        """On all rows: fit the parameters, choose the plain terms beside them, and again."""
+        forces = self._forces(trial.families)
+        for _ in range(2):
+            values = Projection(self.equations, trial.backgrounds).refined(forces, trial.values)
+            columns = forces.at(values)
+            backgrounds = tuple(
+                equation.cheapest(columns[index]) if index in columns else self.plain.backgrounds[index]
+                for index, equation in enumerate(self.equations)
+            )
+            before, trial = trial, Trial(trial.families, values, backgrounds)
+            if backgrounds == before.backgrounds:
+                break
+        return self._judged(trial)
+
+    def _judged(self, trial: Trial) -> Trial:
+        """With its cost on all rows. That stays infinite where the values make no law of their family."""
+        projection = Projection(self.equations, trial.backgrounds)
+        forces = self._forces(trial.families).at(trial.values)
+        if trial.families and not (all(trial.members) and self._has_right_sign(trial.families[-1], projection, forces)):
+            return trial
+        laws = trial.laws
+        fitted = len(laws.terms) + sum(parameter.is_required for parameter in laws.parameters)
+        price = self.problem.penalty * fitted + sum(term.surcharge for term in laws.terms)
+        price += sum(
+            equation.price(members) for equation, members in zip(self.equations, trial.backgrounds, strict=True)
+        )
+        return replace(trial, cost=sum(projection.misfits(forces)) + price)
+
+    def _has_right_sign(self, newest: Family, projection: Projection, forces: dict[int, np.ndarray]) -> bool:
+        """Masses are positive, so all equations must give a potential the same sign. A spring's must push back."""
+        if newest.is_users:
+            return True
+        _, coefficients = projection.solve(forces)
+        place = -1 - len(self.problem.survey.conditions)
+        signs = {np.sign(coefficients[index][place]) for index in self.problem.operator.touched(*newest.law.terms)}
+        return signs == {-1} or (signs == {1} and not newest.must_push_back)
+
+    def _forces(self, families: Sequence[Family], rows: slice = slice(None)) -> Forces:
+        return Forces(sum((family.law for family in families), Laws()), self.problem.survey, self.balance.where(rows))
+
+
+def _cost(trial: Trial) -> float:
+    return trial.cost

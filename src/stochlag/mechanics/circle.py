@@ -1,0 +1,46 @@
+"""The circle on which a tracked point moves. It ties two columns to one angle."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from stochlag.mechanics.formula import symbol
+
+
+@dataclass(frozen=True)
+class Circle:
+    """x = pivot_x + length · sin(angle + tilt),    y = pivot_y + down · length · cos(angle + tilt)
+
+    The angle is zero where the point hangs. `down` is 1 where y grows downwards, as in a picture, and else −1.
+    """
+
+    columns: tuple[str, str]
+    angle: str
+    pivot: tuple[float, float]
+    length: float
+    tilt: float
+    down: int
+    pivot_error: tuple[float, float]
+    length_error: float
+    scatter: float  # of the readings about the circle
+    unit: str = ""
+
+    @cached_property
+    def positions(self) -> dict[str, sp.Expr]:
+        """Each column as a formula of the angle."""
+        (x, y), turned = self.columns, symbol(self.angle) + self.tilt
+        return {
+            x: self.pivot[0] + self.length * sp.sin(turned),
+            y: self.pivot[1] + self.down * self.length * sp.cos(turned),
+        }
+
+    def from_pivot(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Points as complex numbers, r · exp(i angle)."""
+        return (self.down * (y - self.pivot[1]) + 1j * (x - self.pivot[0])) * np.exp(-1j * self.tilt)
+
+    def rate(self, x: np.ndarray, y: np.ndarray, x_t: np.ndarray, y_t: np.ndarray) -> np.ndarray:
+        """Of the angle. With z = r · exp(i angle), it is the imaginary part of z_t / z."""
+        z_t = (self.down * y_t + 1j * x_t) * np.exp(-1j * self.tilt)
+        return np.asarray((z_t / self.from_pivot(x, y)).imag)
