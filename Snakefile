@@ -14,6 +14,7 @@ include: "workflow/rules/predict.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/tables.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/campaign.smk"
 include: "workflow/rules/studies.smk"
 
 
@@ -22,9 +23,10 @@ rule all:
     input:
         # Every stage's output is named, so that a deleted one is made again.
         plan.stage_outputs(),
-        rules.figures.output,
-        rules.tables.output,
-        rules.report.output if plan.config.report else [],
+        campaigns.outputs(),
+        rules.figures.output if plan.systems else [],
+        rules.tables.output if plan.systems else [],
+        rules.report.output if plan.systems and plan.config.report else [],
 
 
 rule studies:

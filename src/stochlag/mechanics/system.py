@@ -95,13 +95,14 @@ class System(Section):
     units: dict[str, str] = Field(default_factory=dict)
     paper: Paper = Paper()
     data: Words = ()
+    file_by_file: bool = False  # a model for each of the files, in place of one for all
     discovery: dict[str, Any] = Field(default_factory=dict)
 
     @classmethod
     def of(cls, values: Any, source: str = "") -> Self:
         """The checked system, or one line that names the source and the wrong key."""
         if not isinstance(values, Mapping):
-            raise StochlagError(f"{source}: a system is a mapping of keys to values; see docs/systems.md")
+            raise StochlagError(f"{source}: a system is a mapping of keys to values; see docs/workflow.md")
         if values.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
             found = f"{values['format']!r:.20}"
             raise StochlagError(f"{source}: its format is {found}, and this release reads {FORMAT}; upgrade")
@@ -231,11 +232,13 @@ class System(Section):
             Settings.of(self.discovery)
         except StochlagError as error:
             raise StochlagError(f"discovery: {error}") from None
+        if self.file_by_file and not self.data:
+            raise StochlagError("file_by_file: there are no files to fit; name them under `data`, or remove this key")
         if not self.data:
             self._check_names()
             self._check_mechanics()
             return self
-        allowed = ("format", "title", "data", "discovery", "prediction", "units", "paper")
+        allowed = ("format", "title", "data", "file_by_file", "discovery", "prediction", "units", "paper")
         for key, field in type(self).model_fields.items():
             if key not in allowed and getattr(self, key) != field.get_default(call_default_factory=True):
                 raise StochlagError(

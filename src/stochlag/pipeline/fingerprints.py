@@ -20,6 +20,7 @@ SOURCES = {
     "simulation": _SIMULATION,
     "library": _LIBRARY,
     "regression": _ESTIMATION,
+    "file_fit": (*_ESTIMATION, "pipeline/file_fits.py"),
     "derivation": ("mechanics", "discovery.py"),
     "prediction": (*_SIMULATION, "mechanics", "data", "prediction"),
     "reporting": (*_SIMULATION, "mechanics", "data", "prediction", "reporting"),

@@ -141,6 +141,23 @@ def derive(job: Job) -> None:
         print(f"{caution.code}: {caution.message}", file=sys.stderr)
 
 
+def fit_file(job: Job) -> None:
+    from stochlag.pipeline import file_fits
+
+    with scheduling("threads", job.workers, job.threads):  # the files are spread over the cluster already
+        file_fits.fit_file(Path(job.task["file"]), job.settings, job.out[0])
+
+
+def campaign(job: Job) -> None:
+    from stochlag.pipeline.file_fits import load_fit
+    from stochlag.reporting.campaign import write_campaign
+
+    fits = [load_fit(entry["file"], Path(entry["folder"])) for entry in job.task["fits"]]
+    write_campaign(job.task["title"], fits, job.out[0])
+    if refused := sum(fit.model is None for fit in fits):  # on the terminal, since the run ends well
+        print(f"stochlag: {refused} of {len(fits)} files could not be fitted; {job.out[0]} says why")
+
+
 def predict(job: Job) -> None:
     from stochlag.prediction import moments
 

@@ -30,6 +30,11 @@ def described(system: System, *left_out: str) -> dict[str, Any]:
     return system.model_dump(mode="json", exclude={"discovery", *left_out}, exclude_defaults=True)
 
 
+def may_be_an_input(path: str) -> bool:
+    """Snakemake takes {this} for a wildcard and <this> for a variable, and has no way to escape them."""
+    return path.isprintable() and not re.search("[{}<>]", path)
+
+
 def check_terms(system: System, settings: Settings, label: str) -> None:
     """Refuse users' terms that a simulated system has no names for. Measured data's names are not known yet."""
     library = settings.library
@@ -50,10 +55,17 @@ class Plan:
         self.measured = cache(self._measured)
         self._stamp = cache(lambda name: data_stamp(self.measured(name)))
         chosen = dict.fromkeys(map(self.folder.system_name, self.config.systems))
-        self.systems = list(chosen) or sorted(self.folder.names("system"), key=self._complexity)
-        if not self.systems:
+        names = list(chosen) or sorted(self.folder.names("system"), key=self._complexity)
+        if not names:
             raise StochlagError(f"{folder.name}/system/ has no .yaml file; add one")
-        for name in self.systems:
+        self.campaigns = [name for name in names if self.folder.system(name).file_by_file]
+        self.systems = [name for name in names if name not in self.campaigns]  # each of these has one model
+        if self.campaigns and not (folder.parent / "workflow/rules/campaign.smk").is_file():
+            raise StochlagError(
+                f"{self.folder.label(f'system/{self.campaigns[0]}')}: file_by_file needs rules that this older "
+                "workflow lacks; write a new one with `stochlag init DIR`, and copy your config into it"
+            )
+        for name in names:
             check_terms(self.folder.system(name), self.folder.settings(name), f"the library of {name}")
             self.measured(name)
 
@@ -88,9 +100,7 @@ class Plan:
 
     def files(self, name: str) -> list[str]:
         """The measured files that are a rule's inputs. The task names them all, and has a stamp of them all."""
-        # Snakemake takes {this} for a wildcard and <this> for a variable, and has no way to escape them.
-        plain = [path for path in self.measured(name) if path.isprintable() and not re.search("[{}<>]", path)]
-        return plain[:_MOST_INPUTS]
+        return list(filter(may_be_an_input, self.measured(name)))[:_MOST_INPUTS]
 
     def data(self, name: str, shard: str | None = None) -> list[str]:
         if self.measured(name):
