@@ -9,6 +9,7 @@ accelerations: []     # likewise
 inputs: []            # measured signals that drive the system
 angles: []            # coordinates that are periodic, and perhaps wrapped
 conditions: []        # constant within each run, as a load or a temperature is. Coefficients may depend on them
+window: null          # [start, end]: use only this part of each record, in the units of the file's time
 realization: null     # the column that tells one record from another
 sheet: null           # the sheet of a workbook, or the group or struct, that holds the data
 decimal: null         # point or comma, where a table's numbers could be read either way

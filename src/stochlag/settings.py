@@ -1,5 +1,6 @@
 """The settings of discovery. Their defaults stand in config/discovery.yaml alone."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -54,6 +55,7 @@ class Settings(Section):
     inputs: Words
     angles: Words
     conditions: Words
+    window: Annotated[tuple[float | None, float | None] | None, BeforeValidator(lambda value: _window(value))]
     realization: str | None
     sheet: str | None
     decimal: Literal["point", "comma"] | None
@@ -141,6 +143,24 @@ def parse_overrides(words: Sequence[str]) -> dict[str, Any]:
         else:
             changes[key] = None if text in ("", "null") else text
     return changes
+
+
+def _window(ends: Any) -> tuple[float | None, float | None] | None:
+    """Its start and its end as numbers. One that is null stays open."""
+    if ends is None:
+        return None
+    advice = "write its start and its end as two numbers, as in window=[10,60], or [10,null] for no end"
+    if isinstance(ends, str | Mapping):
+        raise ValueError(advice)
+    try:
+        start, end = (None if word in (None, "null") else float(word) for word in ends)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(advice) from None
+    if not all(number is None or math.isfinite(number) for number in (start, end)):
+        raise ValueError(advice)
+    if start is not None and end is not None and start >= end:
+        raise ValueError("its start must come before its end, as in window=[10,60]")
+    return start, end
 
 
 def _switches(wishes: Any, prefix: str = "") -> Any:

@@ -10,6 +10,7 @@ from stochlag.data.readers.quantities import is_mechanical, order_of
 from stochlag.data.readers.units import factor
 from stochlag.errors import StochlagError
 
+CONSTANT = "constant"
 _KINDS = {
     "a temperature": "temp temperature temperatur température temperatura",
     "a tracker's confidence": "likelihood confidence conf probability prob quality score visibility",
@@ -104,7 +105,7 @@ def _has_a_peak(values: np.ndarray) -> bool:
 def _reason(header: Header, values: np.ndarray) -> str:
     known = values[np.isfinite(values)]
     if len(known) > 1 and np.ptp(known) == 0:
-        return "constant"
+        return CONSTANT
     if len(known) >= _FEWEST_SAMPLES and len(np.unique(known)) == 2:
         return "a switch"
     if "id" in header.words and np.array_equal(known, np.round(known)):

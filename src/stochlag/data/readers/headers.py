@@ -95,6 +95,7 @@ _RECORD = {
     "particle",
     "id",
 }
+SIGNAL_KEYS = ("coordinates", "velocities", "accelerations", "inputs")  # the settings that name signals
 _RESERVED = {*FUNCTIONS, "pi", "time", "realization", "Symbol", "Integer", "Float", "Rational", "Function", "Integral"}
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from stochlag.data.readers import formats, records
 from stochlag.data.readers.arrays import arranged
 from stochlag.data.readers.conditions import Part, check_differs, with_conditions
-from stochlag.data.readers.headers import MissingColumnError
+from stochlag.data.readers.headers import SIGNAL_KEYS, MissingColumnError
 from stochlag.data.readers.joining import joined
 from stochlag.data.readers.roles import NO_COORDINATE
 from stochlag.data.readers.table import Table
@@ -22,7 +22,7 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
-_OF_COLUMNS = ("coordinates", "velocities", "accelerations", "inputs", "angles", "conditions", "units", "scale")
+_OF_COLUMNS = (*SIGNAL_KEYS, "angles", "conditions", "units", "scale")
 
 
 def read(source: Any, settings: Settings, *, must_differ: bool = True) -> Recording:

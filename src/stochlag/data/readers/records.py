@@ -1,30 +1,27 @@
 """A table as a recording: its time, its records, and its signals. Every other column is listed with its reason."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby
-from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from stochlag.data.readers import side_by_side
 from stochlag.data.readers.angles import unwrapped_counts
 from stochlag.data.readers.clock import evened, rate_of
 from stochlag.data.readers.conditions import Condition, Part, calibrated, find_condition, for_the_signals
-from stochlag.data.readers.headers import find, label_of, safe_name, with_units
-from stochlag.data.readers.ordering import Ordering
+from stochlag.data.readers.headers import SIGNAL_KEYS, find, label_of, safe_name, with_units
 from stochlag.data.readers.roles import Roles, assign
+from stochlag.data.readers.runs import Runs
 from stochlag.data.readers.table import Table
-from stochlag.data.readers.timing import Timing
 from stochlag.data.readers.variables import Variable
+from stochlag.data.readers.window import Window
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
 SAMPLED = 20_000  # values from which a column's role is told
 VALUES_A_BATCH = 2**19
-_SIGNALS = ("coordinates", "velocities", "accelerations", "inputs")
 
 
 def read_table(table: Table, settings: Settings) -> Part:
@@ -38,57 +35,20 @@ def read_table(table: Table, settings: Settings) -> Part:
     table = replace(
         table, headers=with_units(table.headers, for_signals.units), columns=list(map(_bounded, table.columns))
     )
-    runs = _Runs.of(table, for_signals, logged)
+    runs = Runs.of(table, for_signals, logged)
+    if settings.window:
+        runs = runs.within(Window.of(settings.window))
     first = max(runs.rows, key=len)[:SAMPLED]
 
     def sample(column: int) -> np.ndarray:
         return table.columns[column][first].astype(float)
 
     roles = assign(table.headers, runs.usable, sample, runs.timing.time[first], for_signals, aside=runs.aside)
-    conditions = {word: _condition(table, place, runs.rows) for word, place in places.items()}
+    conditions = {word: _condition(table, place, runs) for word, place in places.items()}
     return Part(_recording(table, runs, roles), calibrated(conditions, settings), _constants(table, runs, roles))
 
 
-@dataclass(frozen=True, eq=False)
-class _Runs:
-    """How a table falls into records, and which of its columns are left for signals."""
-
-    rows: list[np.ndarray]  # of each record, in the order of time
-    timing: Timing
-    usable: list[int]
-    aside: dict[int, str]  # the columns that are left out, each with its reason
-    label: int | None  # the column that tells one record from another
-    notes: list[str]  # on how the rows were put in order
-
-    @classmethod
-    def of(cls, table: Table, settings: Settings, conditions: set[int]) -> Self:
-        columns = table.columns
-        filled = [k for k, column in enumerate(columns) if pd.notna(column).any() and k not in conditions]
-        if not filled:
-            raise StochlagError("it holds no numbers; give a table with a column for each signal")
-        named = {find(key, word, table.headers) for key in _SIGNALS for word in getattr(settings, key)}
-        if twice := named & conditions:
-            raise StochlagError(f"column {label_of(table.headers, min(twice))} is named twice; give it one role")
-
-        label = _label(table, [k for k in filled if k not in named], settings)
-        groups = [np.arange(len(columns[0]))] if label is None else _groups(columns[label])
-        timing = Timing.of(table, [k for k in filled if k not in named and k != label], groups, settings, len(named))
-
-        aside = side_by_side.shorter_blocks(table, timing.clock) | timing.aside
-        aside = {k: reason for k, reason in aside.items() if k not in named | conditions}
-        aside |= {k: "text" for k in filled if columns[k].dtype == object and k != label}
-        usable = [k for k in filled if k not in (label, timing.clock, *aside) and columns[k].dtype.kind in "iuf"]
-
-        signals = [columns[k].astype(float) for k in (named.intersection(usable) or usable)]
-        ordering = Ordering(timing.time, timing.raw, signals, table.line)
-        with np.errstate(all="ignore"):
-            records = [rows for group in groups for rows in ordering.records(group)]
-        if not records:
-            raise StochlagError("no row has a time; choose another column with time=, or give rate=HZ")
-        return cls(records, timing, usable, aside, label, list(ordering.notes))
-
-
-def _recording(table: Table, runs: _Runs, roles: Roles) -> Recording:
+def _recording(table: Table, runs: Runs, roles: Roles) -> Recording:
     timing = runs.timing
     values, wraps = _values(table, roles, runs.rows)
     stamps = [timing.time[rows] - timing.time[rows[0]] for rows in runs.rows]
@@ -111,30 +71,31 @@ def _recording(table: Table, runs: _Runs, roles: Roles) -> Recording:
         channels=roles.channels,
         inputs=roles.inputs,
         angles=roles.angles,
-        units=roles.units | ({"time": "s"} if timing.is_in_seconds else {}),
+        units=roles.units | ({"time": "s"} if timing.unit else {}),
         notes=tuple(notes),
         rate=rate_of(max(stamps, key=len)),
-        epoch=timing.epoch,
+        epoch=runs.epoch,
     )
 
 
-def _condition(table: Table, place: int | Variable, records: list[np.ndarray]) -> Condition:
+def _condition(table: Table, place: int | Variable, runs: Runs) -> Condition:
     if isinstance(place, Variable):
-        return Condition.stated(place, len(records))
+        stated = Condition.stated(place, len(runs.is_used))
+        return replace(stated, values=stated.values[runs.is_used], jitter=stated.jitter[runs.is_used])
     source, column = f"column {label_of(table.headers, place)}", table.columns[place]
     if column.dtype.kind not in "iuf":
         raise StochlagError(f"conditions: {source} holds no numbers; write a number for each run")
-    return Condition.logged(table.headers[place], source, (column[rows] for rows in records))
+    return Condition.logged(table.headers[place], source, (column[rows] for rows in runs.rows))
 
 
-def _constants(table: Table, runs: _Runs, roles: Roles) -> dict[str, Condition]:
+def _constants(table: Table, runs: Runs, roles: Roles) -> dict[str, Condition]:
     """The columns without a role that do not change within any run."""
     in_use = {column for column, _ in roles.sources.values()}
     constants = {}
     for column in runs.usable:
         header = table.headers[column]
         if column not in in_use and not header.is_record:
-            candidate = _condition(table, column, runs.rows)
+            candidate = _condition(table, column, runs)
             if not candidate.jitter.any():
                 constants[safe_name(header.stem, ()) if header.stem else str(column + 1)] = candidate
     return constants
@@ -158,7 +119,7 @@ def _with_one_clock(table: Table, settings: Settings) -> tuple[Table, Settings]:
     if settings.time or settings.realization:
         return table, settings
     try:
-        picked = [find(key, word, table.headers) for key in _SIGNALS for word in getattr(settings, key)]
+        picked = [find(key, word, table.headers) for key in SIGNAL_KEYS for word in getattr(settings, key)]
     except StochlagError:  # the names are those that all runs have in common
         picked = []
     clocks = {side_by_side.own_clock(table, column) for column in picked}
@@ -166,21 +127,6 @@ def _with_one_clock(table: Table, settings: Settings) -> tuple[Table, Settings]:
         return side_by_side.as_one(table), settings
     clock = clocks.pop()
     return table, settings if clock is None else settings.model_copy(update={"time": str(clock + 1)})
-
-
-def _label(table: Table, free: list[int], settings: Settings) -> int | None:
-    """The column that tells one record from another."""
-    if settings.realization:
-        return find("realization", settings.realization, table.headers)
-    rows = len(table.columns[0])
-    return next((k for k in free if table.headers[k].is_record and 3 * len(pd.unique(table.columns[k])) <= rows), None)
-
-
-def _groups(labels: np.ndarray) -> list[np.ndarray]:
-    """The rows of each label. An empty one continues the label above it."""
-    codes = pd.factorize(pd.Series(labels).ffill(), use_na_sentinel=False)[0]
-    order = np.argsort(codes, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
 
 
 def _values(table: Table, roles: Roles, records: list[np.ndarray]) -> tuple[dict[str, np.ndarray], list[str]]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochlag.data.readers.angles import check_not_in_degrees
-from stochlag.data.readers.bystanders import bystanders, check_all_move
+from stochlag.data.readers.bystanders import CONSTANT, bystanders, check_all_move
 from stochlag.data.readers.headers import Header, find, label_of, safe_name, with_units
 from stochlag.data.readers.pairing import Pairing
 from stochlag.data.readers.quantities import converted, order_of, position_name, position_unit
@@ -34,6 +34,7 @@ class Roles:
     sources: dict[str, tuple[int, float]]  # each signal's column, and the factor to its unit
     units: dict[str, str]
     notes: list[str]
+    constant: list[int]  # the columns that were left out for that
 
 
 class _Signal(NamedTuple):
@@ -60,55 +61,66 @@ def assign(
     headers, sample = with_units(headers, settings.units), cache(sample)
     *named, inputs = _named_columns(headers, usable, settings)
     free = [column for column in usable if all(column not in columns for columns in (*named, inputs))]
-    is_guessed = not any(named) and not is_field
-    reasons = bystanders(headers, free, sample) if is_guessed else {}
-    free = [column for column in free if column not in reasons]
-    groups = _by_coordinate(Pairing(headers, sample, time), named, free, is_field)
-    if is_guessed:
-        lone = [group[0] for group in groups if set(group) == {0}]
-        check_all_move(headers, lone, [group[min(group)] for group in groups if set(group) != {0}], sample)
+    groups, reasons = _coordinates(Pairing(headers, sample, time), named, free, is_field)
     if not (groups or inputs):
         raise StochlagError(NO_COORDINATE)
     if is_field and (len(groups) != 1 or 0 not in groups[0]):
         raise StochlagError("a field has one displacement; choose it with coordinates=[…]")
 
-    names: list[str] = []
     taken = ["x"] if is_field else []
-    for stems, letter in (
-        ([_stem(headers, group) for group in groups], "u" if is_field else "x"),
-        ([headers[column].stem for column in inputs], "f"),
-    ):
-        for number, stem in enumerate(stems, 1):
-            fallback = letter if len(stems) == 1 or stem[:1].isdigit() else f"{letter}{number}"
-            names.append(safe_name(stem, [*names, *taken], fallback))
-    coordinates, input_names = names[: len(groups)], names[len(groups) :]
-    columns = {
-        Channel(name, order): group[order]
-        for order in range(len(QUANTITIES))
-        for name, group in zip(coordinates, groups, strict=True)
-        if order in group
-    }
+    coordinates = _names([_stem(headers, group) for group in groups], "u" if is_field else "x", taken)
+    input_names = _names([headers[column].stem for column in inputs], "f", [*coordinates, *taken])
+    columns = _channel_columns(coordinates, groups)
     angles = [_angle(word, headers, columns) for word in settings.angles]
-
     signals = [
         _Signal(channel.name, _role(channel, angles), column, channel.order, channel.coordinate)
         for channel, column in columns.items()
     ]
     signals += [_Signal(name, "input", column) for name, column in zip(input_names, inputs, strict=True)]
+
     sources, units, notes = _converted(signals, headers, settings.scale)
     for signal in signals:
         if signal.role in ("angle", "coordinate"):
             values = sources[signal.name][1] * sample(signal.column)
             check_not_in_degrees(headers[signal.column], signal.name, values, signal.role == "angle")
-    for channel in columns:
-        if channel.coordinate not in units:
-            units[channel.coordinate] = position_unit(units[channel.name], channel.order)
-
     unused = set(usable) - {signal.column for signal in signals}
     notes += _left_out(headers, dict.fromkeys(unused, "not asked for") | reasons | dict(aside or {}))
     channels = tuple(channel.name for channel in columns)
-    units = {name: unit for name, unit in units.items() if unit}
-    return Roles(tuple(coordinates), channels, tuple(input_names), tuple(angles), sources, units, notes)
+    constant = [column for column, reason in reasons.items() if reason == CONSTANT]
+    return Roles(tuple(coordinates), channels, tuple(input_names), tuple(angles), sources, units, notes, constant)
+
+
+def _coordinates(
+    pairing: Pairing, named: list[list[int]], free: list[int], is_field: bool
+) -> tuple[list[Columns], dict[int, str]]:
+    """Each coordinate's columns. Where the settings name none, also the columns that are no motion, with reasons."""
+    if any(named) or is_field:
+        return _by_coordinate(pairing, named, free, is_field), {}
+    reasons = bystanders(pairing.headers, free, pairing.sample)
+    groups = _by_coordinate(pairing, named, [column for column in free if column not in reasons], is_field)
+    lone = [group[0] for group in groups if set(group) == {0}]
+    others = [group[min(group)] for group in groups if set(group) != {0}]
+    check_all_move(pairing.headers, lone, others, pairing.sample)
+    return groups, reasons
+
+
+def _names(stems: Sequence[str], letter: str, taken: Sequence[str]) -> list[str]:
+    """A stem that gives no name gets the letter, with a number if there are several."""
+    names: list[str] = []
+    for number, stem in enumerate(stems, 1):
+        fallback = letter if len(stems) == 1 or stem[:1].isdigit() else f"{letter}{number}"
+        names.append(safe_name(stem, [*taken, *names], fallback))
+    return names
+
+
+def _channel_columns(coordinates: Sequence[str], groups: Sequence[Columns]) -> dict[Channel, int]:
+    """The positions come first, then the velocities, then the accelerations."""
+    return {
+        Channel(name, order): group[order]
+        for order in range(len(QUANTITIES))
+        for name, group in zip(coordinates, groups, strict=True)
+        if order in group
+    }
 
 
 def _role(channel: Channel, angles: Sequence[str]) -> str:
@@ -136,7 +148,10 @@ def _converted(
         if factor != 1:
             note += f", {given} turned into {units[name]}"
         notes.append(note)
-    return sources, units, notes
+    for signal in signals:
+        if signal.coordinate and signal.coordinate not in units:  # only its rates are read
+            units[signal.coordinate] = position_unit(units[signal.name], signal.order)
+    return sources, {name: unit for name, unit in units.items() if unit}, notes
 
 
 def _left_out(headers: Sequence[Header], reasons: Mapping[int, str]) -> Iterator[str]:

@@ -9,6 +9,7 @@ import pandas as pd
 from stochlag.data.readers.clock import advances, seconds_of
 from stochlag.data.readers.headers import Header, label_of
 from stochlag.data.readers.table import Table
+from stochlag.data.readers.units import seconds_in
 
 _RUN = re.compile(
     r"[ _,:-]*(?:(?:run|trial|test|record|release|data set|versuch|messung|lauf)[ _]*#?|#) ?\d+[ _:-]*|\.\d+$|^latest:",
@@ -105,9 +106,14 @@ def _interleaved(table: Table, headers: list[Header], blocks: list[list[int]]) -
 
     # Every column keeps its number.
     columns = [merged[k].to_numpy() if k in merged else np.full(len(merged), np.nan) for k in range(len(headers))]
-    columns[blocks[0][0]] = merged.index.to_numpy()
+    # The merged time is in the first clock's unit, so that a window means what it does in that column.
+    first_clock = blocks[0][0]
+    own_second = seconds_in(headers[first_clock].unit) if table.columns[first_clock].dtype.kind in "iuf" else None
+    columns[first_clock] = merged.index.to_numpy() / (own_second or 1.0)
     named = list(table.headers)
-    named[blocks[0][0]] = replace(headers[blocks[0][0]], unit="s" if unit else "")
+    named[first_clock] = headers[first_clock]
+    if not own_second:
+        named[first_clock] = replace(headers[first_clock], unit="s" if unit else "")
     clocks = ", ".join(label_of(table.headers, block[0]) for block in blocks)
     return replace(
         table,

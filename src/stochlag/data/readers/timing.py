@@ -18,7 +18,7 @@ class Timing:
     time: np.ndarray  # of each row
     raw: np.ndarray  # the stamps or the counts from which it comes
     is_counted: bool  # whether it comes from a rate
-    is_in_seconds: bool
+    unit: str  # that the stamps have. Empty if it is not known, and then `time` is not in seconds
     epoch: float
     note: str
     clock: int | None
@@ -27,50 +27,87 @@ class Timing:
     @classmethod
     def of(cls, table: Table, free: Sequence[int], groups: list[np.ndarray], settings: Settings, signals: int) -> Self:
         """`free` are the columns that have no role yet, `groups` the rows of each record, and `signals` were named."""
-        headers, columns, longest = table.headers, table.columns, max(groups, key=len)
-        numeric = [k for k in free if columns[k].dtype != object]
-        counters = _counters(table, numeric, longest)
-        clocks = [k for k in numeric if k not in counters and (headers[k].is_time or columns[k].dtype.kind in "mM")]
-        rising = [k for k in numeric if k not in counters and advances(columns[k][longest])]
-        running = [k for k in clocks if k in rising]
-        if settings.time:
-            clock: int | None = _named_clock(table, settings.time)
-        else:
-            unnamed = rising if len(numeric) + signals > 1 else []
-            # A signal may be called "Time response". Where a rate is known, only a clock that runs is one.
-            unsteady = [] if settings.rate or table.rate else clocks
-            clock = next(iter(running or unsteady or unnamed), None)
-
-        aside = dict.fromkeys(counters, "a counter")
-        aside |= {k: "another clock" for k in clocks if k in running or columns[k].dtype.kind in "mM"}
-        if len(numeric) + signals > len({*aside, *rising}):
-            aside = dict.fromkeys(rising, "rising evenly, like a clock") | aside
-        aside.pop(-1 if clock is None else clock, None)
-
-        if rate := settings.rate or (table.rate if clock is None else None):
-            note = "from the rate" if settings.rate else f"from the rate that the file states, {rate:.6g} a second"
-            counts = np.zeros(len(columns[0]))
-            for rows in groups:
-                counts[rows] = columns[counters[0]][rows] if counters else np.arange(len(rows))
-            if counters:
-                note += f" and the count in column {counters[0] + 1}"
-                aside.pop(counters[0], None)
-            return cls(counts / rate, counts, True, True, 0.0, note, clock, aside | dict.fromkeys(counters[:1], ""))
-        if clock is None and counters:
+        numeric = [k for k in free if table.columns[k].dtype != object]
+        counters = _counters(table, numeric, max(groups, key=len))
+        clock, aside = _clock(table, numeric, counters, max(groups, key=len), settings, signals)
+        if settings.rate:
+            return cls._counted(table, groups, counters, settings.rate, "from the rate", clock, aside)
+        if clock is not None:
+            return cls._stamped(table, groups, clock, aside)
+        if table.rate:
+            note = f"from the rate that the file states, {table.rate:.6g} a second"
+            return cls._counted(table, groups, counters, table.rate, note, clock, aside)
+        if counters:
             raise StochlagError(
-                f"column {label_of(headers, counters[0])} counts frames or samples, but no column is the time; give "
-                f"the sampling rate as rate=HZ, or set time={counters[0] + 1} to measure time in counts"
+                f"column {label_of(table.headers, counters[0])} counts frames or samples, but no column is the time; "
+                f"give the sampling rate as rate=HZ, or set time={counters[0] + 1} to measure time in counts"
             )
-        if clock is None:
-            raise StochlagError("no column is the time; name one with time=, or give the sampling rate as rate=HZ")
+        raise StochlagError("no column is the time; name one with time=, or give the sampling rate as rate=HZ")
 
-        raw = columns[clock]
-        time, unit = seconds_of(raw, headers[clock])
+    @classmethod
+    def _counted(
+        cls,
+        table: Table,
+        groups: list[np.ndarray],
+        counters: list[int],
+        rate: float,
+        note: str,
+        clock: int | None,
+        aside: dict[int, str],
+    ) -> Self:
+        """From a rate. The first counter keeps dropped samples in their place."""
+        counts = np.zeros(len(table.columns[0]))
+        for rows in groups:
+            counts[rows] = table.columns[counters[0]][rows] if counters else np.arange(len(rows))
+        if counters:
+            note += f" and the count in column {counters[0] + 1}"
+            aside = aside | {counters[0]: ""}  # no signal, and not left out either
+        return cls(counts / rate, counts, is_counted=True, unit="s", epoch=0.0, note=note, clock=clock, aside=aside)
+
+    @classmethod
+    def _stamped(cls, table: Table, groups: list[np.ndarray], clock: int, aside: dict[int, str]) -> Self:
+        raw = table.columns[clock]
+        time, unit = seconds_of(raw, table.headers[clock])
         for rows in groups:
             time[rows] = unrounded(time[rows], raw[rows])
-        note = f"column {label_of(headers, clock)}" + (f", in {unit}" if unit else "")
+        note = f"column {label_of(table.headers, clock)}" + (f", in {unit}" if unit else "")
         wide = raw.astype(np.int64) if raw.dtype.kind in "iu" else raw.copy()  # a wrap may be added to it
-        return cls(time, wide, False, bool(unit), epoch_of(raw, unit), note, clock, aside)
+        epoch = epoch_of(raw, unit)
+        return cls(time, wide, is_counted=False, unit=unit, epoch=epoch, note=note, clock=clock, aside=aside)
+
+    @property
+    def shows_numbers(self) -> bool:
+        """Whether the stamps are plain numbers, with which a window can be compared."""
+        return not self.is_counted and self.raw.dtype.kind in "iuf"
+
+    def shown(self, rows: np.ndarray) -> np.ndarray:
+        """The times of one record as a window counts them."""
+        return self.raw[rows] if self.shows_numbers else self.time[rows] - self.time[rows[0]]
+
+
+def _clock(
+    table: Table, numeric: list[int], counters: list[int], rows: np.ndarray, settings: Settings, signals: int
+) -> tuple[int | None, dict[int, str]]:
+    """The column that is the time, if one is; and the other clocks and counters, each with its reason."""
+    others = [k for k in numeric if k not in counters]
+    dates = [k for k in others if table.columns[k].dtype.kind in "mM"]
+    declared = [k for k in others if table.headers[k].is_time or k in dates]
+    rising = [k for k in others if advances(table.columns[k][rows])]
+    running = [k for k in declared if k in rising]
+    if settings.time:
+        clock: int | None = _named_clock(table, settings.time)
+    else:
+        unnamed = rising if len(numeric) + signals > 1 else []
+        # A signal may be called "Time response". Where a rate is known, only a clock that runs is one.
+        unsteady = [] if settings.rate or table.rate else declared
+        clock = next(iter(running or unsteady or unnamed), None)
+
+    aside = dict.fromkeys(counters, "a counter")
+    aside |= {k: "another clock" for k in declared if k in running or k in dates}
+    leaves_a_signal = len(numeric) + signals > len({*aside, *rising})
+    if leaves_a_signal:
+        aside = dict.fromkeys(rising, "rising evenly, like a clock") | aside
+    return clock, {k: reason for k, reason in aside.items() if k != clock}
 
 
 def _named_clock(table: Table, word: str) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.data.readers.headers import Header, is_spelling_of
+from stochlag.data.readers.headers import SIGNAL_KEYS, Header, is_spelling_of
 from stochlag.data.readers.packing import Packing, plain, text_of, units_in
 from stochlag.data.readers.units import rate_from
 from stochlag.errors import StochlagError, suggestion
@@ -182,8 +182,7 @@ def may_apply(group: str, wanted: str, homes: Iterable[str]) -> bool:
 
 def is_named(header: Header, settings: Settings) -> bool:
     """Whether the settings give this signal a role."""
-    words = (*settings.coordinates, *settings.velocities, *settings.accelerations, *settings.inputs)
-    return any(is_spelling_of(word, header) for word in words)
+    return any(is_spelling_of(word, header) for key in SIGNAL_KEYS for word in getattr(settings, key))
 
 
 def is_inside(path: str, group: str) -> bool:

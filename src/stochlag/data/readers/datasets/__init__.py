@@ -1,0 +1,184 @@
+"""An xarray Dataset as a recording, read a few realizations at a time."""
+
+from collections.abc import Hashable, Sequence
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+
+from stochlag.data.readers.clock import rate_of
+from stochlag.data.readers.conditions import Part, calibrated, for_the_signals
+from stochlag.data.readers.datasets.axes import Axes, axes_of, sensors_of
+from stochlag.data.readers.datasets.batches import Layout, stretches, whole_runs
+from stochlag.data.readers.datasets.clock import Clock, clock_name
+from stochlag.data.readers.datasets.conditions import condition_at, constants_of, for_each_piece, places_of
+from stochlag.data.readers.datasets.values import chunk_length, header_of, loaded
+from stochlag.data.readers.limits import MOST_STORED, check_size
+from stochlag.data.readers.records import SAMPLED
+from stochlag.data.readers.roles import Roles, assign
+from stochlag.data.readers.window import Window
+from stochlag.data.recording import FORMAT, Recording
+from stochlag.errors import StochlagError
+from stochlag.settings import Settings
+
+_LONGEST_WHOLE, _LONGEST_PIECE = 2**23, 2**21  # values of a realization that is read at once, and of a piece of one
+_FIRST_FRAMES = 2000  # in which a field's sensor must give something, to be used
+
+
+def read_dataset(dataset: xr.Dataset, settings: Settings) -> Part:
+    if _is_our_own(dataset):
+        settings = _as_written(dataset, settings)
+    dataset, settings = _with_units(dataset, settings)
+    axes = axes_of(dataset, settings)
+    places = places_of(dataset, settings)
+    stamps = clock_name(dataset, axes.time, places.values(), settings)
+    names = _signal_names(dataset, axes, taken=[stamps, *places.values()])
+
+    clock = Clock.of(dataset, stamps, axes.time, settings)
+    if settings.window:
+        clock = clock.within(Window.of(settings.window))
+    dataset = _during(dataset, axes.time, clock.used)
+    pieces = _pieces(dataset, axes, len(names))
+    conditions = {word: condition_at(place, dataset, axes) for word, place in places.items()}
+    for_signals = for_the_signals(settings, {word: condition.header for word, condition in conditions.items()})
+
+    recording, steady = _recording(dataset, axes, names, clock, pieces, for_signals)
+    constants = {} if _is_our_own(dataset) else constants_of(dataset, axes, steady)
+    conditions = calibrated(conditions, settings)
+    return Part(recording, for_each_piece(conditions, len(pieces)), for_each_piece(constants, len(pieces)))
+
+
+def _recording(
+    dataset: xr.Dataset,
+    axes: Axes,
+    names: Sequence[Hashable],
+    clock: Clock,
+    pieces: Sequence[slice],
+    settings: Settings,
+) -> tuple[Recording, list[Hashable]]:
+    """With the variables that were left out, and are constant at their start."""
+    time = clock.time(pieces[0])
+    variables = [dataset[name].variable for name in names]
+    layout = Layout(axes, slice(None), {})
+
+    def sample(number: int) -> np.ndarray:
+        values = layout.values(variables[number], range(1), slice(SAMPLED))[0].astype(float)
+        return values if values.ndim == 1 else values[:, values.shape[1] // 2]
+
+    space, sensors = None, layout.sensors
+    if axes.space is not None:
+        field = next((variable for variable in variables if axes.space in variable.dims), variables[0])
+        space, sensors = sensors_of(dataset, axes.space, layout.values(field, range(1), slice(_FIRST_FRAMES))[0])
+    headers = [header_of(dataset, name) for name in names]
+    roles = assign(headers, range(len(names)), sample, time[:SAMPLED], settings, is_field=space is not None)
+    signals = Layout(axes, sensors, _sources(variables, roles, axes))
+
+    runs, first = axes.runs(dataset), _first_run(dataset) * len(pieces)
+    notes = [*dataset.encoding.get("notes", []), *clock.notes(settings.window is not None), *roles.notes]
+    if len(pieces) > 1:
+        loaders = stretches(signals, clock, runs, pieces, first)
+        notes.append(f"each realization is read as {len(pieces)} records, to spare memory")
+    else:
+        loaders = whole_runs(signals, time, runs, axes.sensors(dataset), first)
+    units = roles.units | ({"time": "s"} if clock.unit else {})
+    if space is not None:
+        notes.append(f"field: {len(space)} of {axes.sensors(dataset)} sensors along {axes.space}")
+        if length := header_of(dataset, axes.space).unit:
+            units["x"] = length
+    recording = Recording(
+        coordinates=roles.coordinates,
+        loaders=tuple(loaders),
+        realizations=runs * len(pieces),
+        samples=runs * dataset.sizes[axes.time],
+        channels=roles.channels,
+        inputs=roles.inputs,
+        angles=roles.angles,
+        space=space,
+        units=units,
+        notes=tuple(note.replace("column", "variable") for note in notes),
+        rate=rate_of(time),
+        first=first,
+        epoch=clock.epoch,
+    )
+    return recording, [names[number] for number in roles.constant]
+
+
+def _is_our_own(dataset: xr.Dataset) -> bool:
+    return "stochlag_format" in dataset.attrs
+
+
+def _first_run(dataset: xr.Dataset) -> int:
+    """A shard of one of our own ensembles goes on where the one before ends."""
+    if _is_our_own(dataset) and "realization" in dataset.coords:
+        return int(loaded(dataset["realization"].variable[:1])[0])
+    return 0
+
+
+def _as_written(dataset: xr.Dataset, settings: Settings) -> Settings:
+    """A simulated dataset states its own roles."""
+    if (found := dataset.attrs["stochlag_format"]) != FORMAT:
+        raise StochlagError(f"its format is {found!r:.20}, and this release reads {FORMAT}; upgrade")
+    stated = {
+        key: [str(name) for name in np.atleast_1d(dataset.attrs.get(attribute, [])) if name in dataset]
+        for key, attribute in (("inputs", "inputs"), ("coordinates", "coordinates_order"), ("angles", "angles"))
+    }
+    stated["coordinates"] = [name for name in stated["coordinates"] if name not in settings.inputs]
+    if not all(name in dataset for name in np.atleast_1d(dataset.attrs.get("coordinates_order", []))):
+        stated["coordinates"] = []  # some are read by their rates alone, and the names say which
+    stated["angles"] = [name for name in stated["angles"] if name in (settings.coordinates or stated["coordinates"])]
+    return settings.model_copy(update={key: getattr(settings, key) or tuple(names) for key, names in stated.items()})
+
+
+def _with_units(dataset: xr.Dataset, settings: Settings) -> tuple[xr.Dataset, Settings]:
+    """The units that the settings give by a variable's own name become attributes, so that a clock may have one."""
+    dataset = dataset.copy()
+    for name in settings.units.keys() & dataset.variables.keys():
+        dataset[name].attrs["units"] = settings.units[name]
+    others = {word: unit for word, unit in settings.units.items() if word not in dataset.variables}
+    return dataset, settings.model_copy(update={"units": others})
+
+
+def _signal_names(dataset: xr.Dataset, axes: Axes, taken: Sequence[object]) -> list[Hashable]:
+    """The variables that may be signals, sorted."""
+    over_time = [name for name, variable in dataset.data_vars.items() if axes.time in variable.dims]
+    names = sorted((name for name in over_time if dataset[name].dtype.kind in "iuf" and name not in taken), key=str)
+    if not names:
+        raise StochlagError(f"no variable of real numbers is over {axes.time}; save one for each signal")
+    longest_chunk = max(chunk_length(dataset[name].variable, axes.time) for name in names)
+    check_size(len(names), longest_chunk * axes.sensors(dataset) * len(names))
+    return names
+
+
+def _during(dataset: xr.Dataset, along: Hashable, samples: range) -> xr.Dataset:
+    if len(samples) == dataset.sizes[along]:
+        return dataset
+    part = dataset.isel({along: slice(samples.start, samples.stop)})
+    for variable in part.variables.values():
+        # The shortcut would read whole realizations.
+        variable.encoding = {key: value for key, value in variable.encoding.items() if key != "shortcut"}
+    return part
+
+
+def _pieces(dataset: xr.Dataset, axes: Axes, signals: int) -> list[slice]:
+    """The stretches in which a realization is read."""
+    samples = dataset.sizes[axes.time]
+    # A store without chunks can claim any size, and even the list of its batches would not fit in memory.
+    values = axes.runs(dataset) * samples * signals
+    if values > MOST_STORED:
+        raise StochlagError(f"it claims {values:.3g} values, and the limit is {MOST_STORED:.0e}; read a part of it")
+    count = 1
+    if axes.space is None and samples * signals > _LONGEST_WHOLE:
+        count = -(-samples * signals // _LONGEST_PIECE)
+    check_size(cells=samples // count * axes.sensors(dataset) * signals)
+    return [slice(first, last) for first, last in pairwise(k * samples // count for k in range(count + 1))]
+
+
+def _sources(variables: Sequence[xr.Variable], roles: Roles, axes: Axes) -> dict[str, tuple[xr.Variable, float]]:
+    sources = {name: (variables[number], factor) for name, (number, factor) in roles.sources.items()}
+    dimensions = sum(axis is not None for axis in axes)
+    for name in roles.channels:
+        if sources[name][0].ndim < dimensions:
+            raise StochlagError(
+                f"{name} lacks a dimension that the others have; name it in inputs=[…], or choose coordinates=[…]"
+            )
+    return sources
