@@ -10,6 +10,7 @@ import numpy as np
 
 from stochlag.data.recording import Batch
 from stochlag.data.screening import without_faults
+from stochlag.data.spectra import bridged
 
 SAMPLES_A_PERIOD = 32  # that the means keep of the main motion; docs/studies.md has the sweep
 _SAMPLES_A_PEAK = 8  # and of any faster oscillation, which is as coarse as the filter takes with ease
@@ -91,10 +92,9 @@ def _main_period(rows: np.ndarray) -> float:
 
 def _shortest_peak_period(rows: np.ndarray) -> float:
     """In samples, of the fastest peak in the spectrum that holds a share of the variance worth following."""
-    stamps = np.arange(rows.shape[1])
-    seen = [row for row in rows if np.isfinite(row).sum() > 1]
-    bridged = np.array([np.interp(stamps, stamps[np.isfinite(row)], row[np.isfinite(row)]) for row in seen])
-    tapered = (bridged - bridged.mean(axis=1, keepdims=True)) * np.hanning(len(stamps))
+    samples = rows.shape[1]
+    seen = bridged(rows[np.isfinite(rows).sum(axis=1) > 1])
+    tapered = (seen - seen.mean(axis=1, keepdims=True)) * np.hanning(samples)
     power = np.sum(np.abs(np.fft.rfft(tapered)) ** 2, axis=0)
     # Bands of a sixth of an octave, and of eight lines or more, calm the periodogram's scatter.
     edges = [1]
@@ -103,4 +103,4 @@ def _shortest_peak_period(rows: np.ndarray) -> float:
     bands = np.add.reduceat(power, edges[:-1])
     density = bands / np.diff(np.minimum(edges, len(power)))
     is_peak = (density > _PEAK_HEIGHT * np.minimum.accumulate(density)) & (bands > _WEAKEST_PEAK * power.sum())
-    return len(stamps) / edges[np.flatnonzero(is_peak)[-1] + 1] if is_peak.any() else np.inf
+    return samples / edges[np.flatnonzero(is_peak)[-1] + 1] if is_peak.any() else np.inf

@@ -12,7 +12,7 @@ _STRETCHES = (4.0, 3.0, 2.5, 2.0, 1.5, 1.25)  # of the step. Most digitizers are
 _FEWEST_SAMPLES = 1000
 _SLOPES = (-4.6, 1.0)  # of a spectrum's logarithm, beyond its peaks: a position's falls as the fourth power
 _ABOVE_THE_PEAK = 3.0  # times its frequency, where a spectrum has become a power law
-_DROPS = (0.6, 0.2)  # of the density, below that law: at the Nyquist frequency, where aliases add; and elsewhere
+_DROP, _DROP_AT_NYQUIST = 0.2, 0.6  # of the density, below that law. At the Nyquist frequency, aliases add to it
 _PADDING = 64  # new samples
 _SPOILED = 4  # new samples beside an end or a hole
 
@@ -35,7 +35,7 @@ def filter_edge(rows: np.ndarray) -> float | None:
         scatter = np.sqrt(2 / (len(pieces[0]) * min(len(rows), 32)))  # of a level: the taper halves the lines
         is_law = _SLOPES[0] < slope < _SLOPES[1] and np.std(levels - slope * places) < 0.1 + 2 * scatter
         drop = np.mean(power[beyond] / np.exp(intercept + slope * np.log(frequency[beyond])))
-        most = min(_DROPS[stretch > _STRETCHES[-1]], np.exp(-6 * scatter))
+        most = min(_DROP_AT_NYQUIST if stretch == _STRETCHES[-1] else _DROP, np.exp(-6 * scatter))
         stays_down = power[frequency > 1.16 * edge].mean() < 1.5 * power[beyond].mean()
         if is_law and drop < most and stays_down and (edge > _ABOVE_THE_PEAK * peak or slope > -1):
             return edge

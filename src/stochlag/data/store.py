@@ -100,7 +100,7 @@ class WholeChunks:
     @classmethod
     def of(cls, folder: Path, array: zarr.Array) -> Self | None:
         about = array.metadata.to_dict()
-        codecs = [(each["name"], each.get("configuration", {}).get("endian")) for each in about.get("codecs", ())]  # type: ignore
+        codecs = [(codec["name"], codec.get("configuration", {}).get("endian")) for codec in about.get("codecs", ())]  # type: ignore
         is_raw = codecs == [("bytes", "little"), ("crc32c", None)] and array.dtype == "<f8"
         is_whole = array.chunks[1:] == array.shape[1:] and (folder / "c").is_dir()
         return cls(folder, array.chunks) if is_raw and is_whole and array.ndim > 1 else None

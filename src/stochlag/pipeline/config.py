@@ -59,7 +59,8 @@ class ConfigFolder:
     def __init__(self, path: Path, given: Mapping[str, Any]) -> None:
         """`given` is what followed Snakemake's --config."""
         self.path = path
-        for key in sorted(set(given) - {"systems", "overrides"}):
+        if unknown := set(given) - {"systems", "overrides"}:
+            key = min(unknown)
             raise StochlagError(f'--config takes systems and overrides; write overrides="{key}={given[key]}"')
         self._overrides: dict[str, list[str]] = {}
         for word in _words(given.get("overrides") or ""):
@@ -83,7 +84,8 @@ class ConfigFolder:
 
     def label(self, file: str) -> str:
         """Where a fault in `file` may lie."""
-        return f"{self.path.name}/{file}.yaml" + " with its overrides" * (file in self._overrides)
+        path = f"{self.path.name}/{file}.yaml"
+        return f"{path} with its overrides" if file in self._overrides else path
 
     def settings(self, name: str, changes: Mapping[str, Any] | None = None) -> Settings:
         """For one system: discovery.yaml, then its own `discovery`, then the overrides, then `changes`."""
@@ -159,7 +161,9 @@ class ConfigFolder:
             self._check_name(keys[0], keys[1])
             file = f"{keys[0]}/{keys.pop(1)}"
         # The schemas catch a misspelt key. They cannot catch a misspelt parameter, so Hydra must.
-        override = (sign or "++" * ("parameters" not in keys)) + ".".join(keys) + _escaped_keys(value)
+        if not sign and "parameters" not in keys:
+            sign = "++"
+        override = sign + ".".join(keys) + _escaped_keys(value)
         try:
             OverridesParser.create().parse_override(override)
         except HydraException:

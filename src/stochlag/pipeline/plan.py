@@ -93,10 +93,9 @@ class Plan:
             return {"": range(0)}
         total = system.sampling.realizations
         count = min(self.config.shards or math.ceil(numbers_in(system) / SHARD_NUMBERS), total)
-        return {
-            f"-{index}" * (count > 1): range(total * index // count, total * (index + 1) // count)
-            for index in range(count)
-        }
+        if count == 1:
+            return {"": range(total)}
+        return {f"-{index}": range(total * index // count, total * (index + 1) // count) for index in range(count)}
 
     def files(self, name: str) -> list[str]:
         """The measured files that are a rule's inputs. The task names them all, and has a stamp of them all."""
@@ -130,11 +129,12 @@ class Plan:
 
     def predictions(self) -> list[str]:
         """Those that the figures draw: the truth's and the first estimator's."""
-        return [
-            f"results/{name}/{origin}/prediction.zarr"
-            for name in self.systems
-            for origin in ["truth"] * (not self.measured(name)) + self.estimators(name)[:1]
-        ]
+        paths = []
+        for name in self.systems:
+            if not self.measured(name):
+                paths.append(f"results/{name}/truth/prediction.zarr")
+            paths.append(f"results/{name}/{self.estimators(name)[0]}/prediction.zarr")
+        return paths
 
     def stage_outputs(self) -> list[str]:
         stores = [path for name in self.systems for path in self.data(name) + self.libraries(name)]
@@ -150,8 +150,10 @@ class Plan:
         return task("simulation", system=system, seed=self.config.seed, realizations=[rows.start, rows.stop])
 
     def library_task(self, name: str) -> str:
-        is_modal = self.folder.settings(name).estimator == "spectral"
-        return task("library", **self._reading(name, "selection", *(() if is_modal else ("estimator",))))
+        unused = ["selection"]
+        if self.folder.settings(name).estimator != "spectral":  # all other estimators share one library
+            unused.append("estimator")
+        return task("library", **self._reading(name, *unused))
 
     def regression_task(self, name: str, estimator: str) -> str:
         values = self._reading(name)

@@ -29,6 +29,7 @@ from stochlag.simulation.ensemble import write_ensemble
 
 _ASTRAY = 0.1  # of the largest mean displacement: where a prediction has failed
 _HORIZON = 20  # training windows
+_NUDGE = 1e-6  # of a parameter, for a derivative
 _REFUSED = {"is_exact": False, "warnings": [], "estimates": {}, "true_blocks": [], "false_blocks": []}
 
 
@@ -67,9 +68,11 @@ def _judged(system: System, model: Model) -> dict[str, Any]:
     return {
         "refusal": "",
         "is_exact": comparison.is_exact,
-        "warnings": [each.code for each in model.warnings],
+        "warnings": [caution.code for caution in model.warnings],
         "estimates": {
-            name: [comparison.truth[name], *each] for name, each in comparison.estimates.items() if name not in others
+            name: [comparison.truth[name], *estimate]
+            for name, estimate in comparison.estimates.items()
+            if name not in others
         },
         "true_blocks": sorted(found_kinds & true_kinds),
         "false_blocks": sorted(found_kinds - true_kinds),
@@ -99,7 +102,7 @@ def _discovered(recording: Recording, settings: Settings, libraries: dict[str, A
 def _varied(system: System, realizations: int | None, volatility: float) -> System:
     values = system.model_dump(mode="json", exclude_defaults=True)
     values["sampling"]["realizations"] = realizations or values["sampling"]["realizations"]
-    for name in {each for formula in system.volatility.values() for each in system.values if each == formula}:
+    for name in system.values.keys() & system.volatility.values():
         values["parameters"][name] = system.values[name] * volatility
     values["volatility"] = {
         q: formula if formula in system.values else f"{volatility}*({formula})"
@@ -121,75 +124,81 @@ class _Camera:
         batch = batch.part(during=slice(None, None, self.every))
         random = np.random.default_rng([self.seed, batch.first])
         velocities = {f"{name}_t" for name in self.spread}
-        signals = {name: each for name, each in batch.signals.items() if name not in velocities}
+        signals = {name: values for name, values in batch.signals.items() if name not in velocities}
         for name, size in self.spread.items():
             signals[name] = signals[name] + self.noise * size * random.standard_normal(signals[name].shape)
         return replace(batch, signals=signals)
 
 
 def _limits(system: System, recording: Recording) -> dict[str, float]:
-    """The Cramér–Rao limit of each parameter, from Fisher's information of the true model on these states."""
+    """The relative Cramér–Rao limit of each parameter, from Fisher's information of the true model on these states.
+
+    A step h of the velocities has the mean f h and the covariance D h. Its information on the parameters a and b is
+
+        h ∂ₐfᵀ D⁻¹ ∂ᵦf + ½ tr(D⁻¹ ∂ₐD D⁻¹ ∂ᵦD)
+    """
     if system.field or system.inputs or system.sampling is None:
         return {}
     names, size = list(compare(system, normalized(system.model)).estimates), len(system.coordinates)
-    batch = recording.loaders[0]().part(slice(0, 20), slice(None, -1, 7))
+    batch = recording.loaders[0]().part(slice(0, 20), slice(None, -1, 7))  # a few of the states will do
     states = np.stack([batch.signals[name].ravel() for name in state_names(system.coordinates)], axis=-1)
 
     def moments(values: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
-        drift, noise = (
-            each(0, states)[:, size:] for each in drift_and_noise(system.model_at(system.values | values), {})
-        )
-        return drift, noise @ noise.swapaxes(1, 2)
+        drift_at, noise_at = drift_and_noise(system.model_at(system.values | values), {})
+        noise = noise_at(0, states)[:, size:]
+        return drift_at(0, states)[:, size:], noise @ noise.swapaxes(1, 2)
 
     drift, diffusion = moments({})
-    nudged = [moments({name: system.values[name] * (1 + 1e-6)}) for name in names]
-    pulls, spreads = (
-        np.array([a - drift for a, _ in nudged]),
-        np.array([np.linalg.solve(diffusion, b - diffusion) for _, b in nudged]),
-    )
-    information = (
-        system.sampling.step * np.einsum("asi,sij,bsj->ab", pulls, np.linalg.inv(diffusion), pulls)
-        + np.einsum("asij,bsji->ab", spreads, spreads) / 2
-    )
-    errors = 1e-6 * np.sqrt(np.diag(np.linalg.inv(information * recording.samples / len(states))))
+    nudged = [moments({name: system.values[name] * (1 + _NUDGE)}) for name in names]
+    drift_changes = np.array([other - drift for other, _ in nudged])
+    diffusion_changes = np.array([np.linalg.solve(diffusion, other - diffusion) for _, other in nudged])
+    from_drift = np.einsum("asi,sij,bsj->ab", drift_changes, np.linalg.inv(diffusion), drift_changes)
+    from_diffusion = np.einsum("asij,bsji->ab", diffusion_changes, diffusion_changes) / 2
+    information = system.sampling.step * from_drift + from_diffusion
+    errors = _NUDGE * np.sqrt(np.diag(np.linalg.inv(information * recording.samples / len(states))))
     return dict(zip(names, errors.tolist(), strict=True))
 
 
 def _series(system: System, model: Model, seed: int) -> dict[str, Any]:
     """For the first coordinate: the potentials' Taylor coefficients and curves, and how long the mean is right."""
-    assert system.sampling
     truth, name = normalized(system.model), model.coordinates[0]
-    q, grid = (
-        symbol(name),
-        np.linspace(-np.pi, np.pi, 121) * max(map(abs, model.details["data"]["range"][name])) / 1.2,
-    )
+    q, covered = symbol(name), model.details["data"]["range"][name]
+    grid = np.linspace(-np.pi, np.pi, 121) * max(map(abs, covered)) / 1.2  # well beyond the data
     still = dict.fromkeys(map(symbol, state_names(model.coordinates)), 0.0)
-    true, found = (uncertain(each).potential for each in (truth, model))
-    terms = {
-        int(sp.degree(t.expression, q)): t
-        for t in model.terms
-        if t.part == "lagrangian" and t.expression.free_symbols == {q} and t.expression.is_polynomial(q)
-    }
-    taylor = {power: float((truth.lagrangian.diff(q, power) / sp.factorial(power)).xreplace(still)) for power in terms}
-    longer = system.model_copy(
-        update={"prediction": system.prediction.model_copy(update={"duration": _HORIZON * system.sampling.duration})}
-    )
-    real = predict(truth, longer, seed)
-    try:
-        miss = np.abs(predict(model, longer, seed).mean[name] - real.mean[name]) / np.abs(real.mean[name]).max()
-    except StochlagError:
-        miss = np.ones(len(real.time))
+    curves = []
+    for potential in (uncertain(truth).potential, uncertain(model).potential):
+        heights = potential.value(still | {q: grid}) - potential.value(still)
+        curves.append(np.broadcast_to(heights, grid.shape).tolist())
+
+    coefficients = []
+    for term in model.terms:
+        if term.part == "lagrangian" and term.expression.free_symbols == {q} and term.expression.is_polynomial(q):
+            power = int(sp.degree(term.expression, q))
+            taylor = float((truth.lagrangian.diff(q, power) / sp.factorial(power)).xreplace(still))
+            coefficients.append([power, taylor, term.coefficient, term.std_error])
+
+    time, miss = _prediction_error(system, model, seed)
     return {
         "hamiltonian": text(equations(model)["Hamiltonian"][0], model),
-        "coefficients": [
-            [power, taylor[power], term.coefficient, term.std_error] for power, term in sorted(terms.items())
-        ],
+        "coefficients": sorted(coefficients),
         "grid": grid.tolist(),
-        "range": model.details["data"]["range"][name],
-        "potentials": [
-            (each.value(still | {q: grid}) - each.value(still) + 0 * grid).tolist() for each in (true, found)
-        ],
-        "time": real.time.tolist(),
+        "range": covered,
+        "potentials": curves,
+        "time": time.tolist(),
         "miss": np.maximum.accumulate(miss).tolist(),
-        "horizon": float(real.time[(miss > _ASTRAY).argmax()]) if (miss > _ASTRAY).any() else None,
+        "horizon": float(time[(miss > _ASTRAY).argmax()]) if (miss > _ASTRAY).any() else None,
     }
+
+
+def _prediction_error(system: System, model: Model, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """The time, and the error in the first coordinate's mean as a share of its largest. 1 if it diverges."""
+    assert system.sampling
+    name = model.coordinates[0]
+    prediction = system.prediction.model_copy(update={"duration": _HORIZON * system.sampling.duration})
+    longer = system.model_copy(update={"prediction": prediction})
+    real = predict(normalized(system.model), longer, seed)
+    try:
+        found = predict(model, longer, seed)
+    except StochlagError:
+        return real.time, np.ones(len(real.time))
+    return real.time, np.abs(found.mean[name] - real.mean[name]) / np.abs(real.mean[name]).max()

@@ -10,6 +10,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from stochlag.data.readers.variables import printable
 from stochlag.mechanics.model import Model, is_modal
 from stochlag.reporting.grids import write_table
 from stochlag.reporting.matching import Quantity, coefficients, inner_numbers, modal_values
@@ -50,7 +51,7 @@ def _columns(
     fits: Sequence[FileFit], quantities: Sequence[Quantity], inner: Mapping[str, Mapping[int, float]]
 ) -> Iterator[tuple[str, list[str]]]:
     """Each one's header, and its cell for every file."""
-    yield "file", [_printable(fit.file) for fit in fits]
+    yield "file", [printable(fit.file) for fit in fits]
     for label in dict.fromkeys(label for fit in fits for label in fit.conditions):
         pairs = {number: fit.conditions[label] for number, fit in enumerate(fits) if label in fit.conditions}
         yield label, _cells({number: mean for number, (mean, _) in pairs.items()}, fits, 12)
@@ -66,7 +67,7 @@ def _columns(
         yield f"error of {label}", _cells(errors, fits, 2)
     for label, numbers in inner.items():
         yield label, _cells(numbers, fits, 8)
-    yield "message", [_printable(_message(fit)) for fit in fits]
+    yield "message", [printable(_message(fit)) for fit in fits]
 
 
 def _cells(numbers: Mapping[int, float], fits: Sequence[FileFit], digits: int, lacking: str = "") -> list[str]:
@@ -84,11 +85,6 @@ def _message(fit: FileFit) -> str:
     if is_modal(fit.model):
         sentences.insert(0, "It was fitted in normal coordinates, so only its modes are compared.")
     return " ".join(sentences)
-
-
-def _printable(text: str) -> str:
-    """A file's name may hold line ends, and bytes that are no letters."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def _draw(title: str, fits: Sequence[FileFit], quantities: Sequence[Quantity], stem: Path) -> None:
@@ -185,5 +181,5 @@ def _label_files(axes: Axes, fits: Sequence[FileFit], condition: str) -> None:
 
 def _tick(file: str) -> str:
     """Names of a series differ at their start or at their end, so a long one loses its middle."""
-    name, half = _printable(file), _LONGEST_TICK // 2
+    name, half = printable(file), _LONGEST_TICK // 2
     return name if len(name) <= _LONGEST_TICK else f"{name[: half - 1]}…{name[-half:]}"

@@ -153,7 +153,8 @@ def safe_name(stem: str, taken: Collection[str], fallback: str = "x") -> str:
     letters = "".join(each if f"a{each}".isidentifier() else " " for each in unicodedata.normalize("NFKC", stem))
     name = unicodedata.normalize("NFKC", "_".join(letters.split()))[:60].strip("_") or fallback
     name = name if name.isidentifier() else f"{fallback}{name}"
-    name += "_" * (keyword.iskeyword(name) or name in _RESERVED)
+    if keyword.iskeyword(name) or name in _RESERVED:
+        name += "_"
 
     def family(each: str) -> set[str]:
         return {each, f"{each}_t", f"{each}_tt", f"p_{each}"}
@@ -166,26 +167,23 @@ def safe_name(stem: str, taken: Collection[str], fallback: str = "x") -> str:
 def find(key: str, word: str, headers: Sequence[Header]) -> int:
     """The column that a setting names: by its header, with or without the unit, or by its number from 1."""
     plain = unicodedata.normalize("NFKC", word).strip()
+    is_number = plain.isdecimal() and 1 <= int(plain[:9]) <= len(headers)
     for spellings in (
-        [each.text for each in headers],
-        [each.stem for each in headers],
-        [safe_name(each.stem, ()) if each.stem else "" for each in headers],
-        [each.stem.casefold() for each in headers],
+        [header.text for header in headers],
+        [header.stem for header in headers],
+        [safe_name(header.stem, ()) if header.stem else "" for header in headers],
+        [header.stem.casefold() for header in headers],
     ):
-        places = [
-            k
-            for k, each in enumerate(spellings)
-            if each and each in (word, plain, plain.casefold() * (each == each.casefold()))
-        ]
+        places = [k for k, spelling in enumerate(spellings) if spelling and spelling in (word, plain, plain.casefold())]
         if len(places) > 1:
             raise StochlagError(
                 f"{key}: columns {places[0] + 1} and {places[1] + 1} are both {word!r:.60}; choose one by its number"
             )
-        if places and not (plain.isdecimal() and 1 <= int(plain[:9]) <= len(headers)):
+        if places and not is_number:
             return places[0]
-    if plain.isdecimal() and 1 <= int(plain[:9]) <= len(headers):
+    if is_number:
         return int(plain) - 1
-    known = [each.text or str(k + 1) for k, each in enumerate(headers)]
+    known = [header.text or str(k + 1) for k, header in enumerate(headers)]
     raise MissingColumnError(f"{key}: there is no column {word!r:.60}; {suggestion(word, known)}", key, word)
 
 

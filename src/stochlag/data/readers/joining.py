@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
@@ -67,7 +66,7 @@ def _side_by_side(parts: Sequence[Recording], labels: Sequence[str]) -> Recordin
         channels=gathered("channels"),
         inputs=gathered("inputs"),
         angles=gathered("angles"),
-        units=reduce(lambda units, part: {**part.units, **units}, parts, dict[str, str]()),
+        units={name: unit for part in reversed(parts) for name, unit in part.units.items()},
         notes=("the files share no signal, so they are the channels of one record", *notes),
         rate=rate,
     )

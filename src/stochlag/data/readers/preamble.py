@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.data.readers.units import rate_from
+from stochlag.data.readers.units import RATE_NAMES, STEP_NAMES, rate_from
 from stochlag.data.readers.variables import Variable
 
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?"
-_STEP = r"(?:x ?)?increment|xincr|tinc|(?:sampl(?:e|ing)|time) (?:interval|period|step)|delta ?[xt]|dt"
-_RATE = r"(?:sampl(?:e|ing)|frame|scan|data) ?(?:rate|frequency)|rate|fs|fps"
+# Oscilloscopes and loggers have further words, which among a file's arrays might mean anything.
+_STEP = rf"{STEP_NAMES}|(?:x ?)?increment|xincr|tinc|delta ?x|time (?:interval|period)|sampl(?:e|ing) step"
+_RATE = rf"{RATE_NAMES}|(?:frame|scan|data) ?(?:rate|frequency)"
 _STATEMENT = re.compile(
     rf"(?:(?P<step>{_STEP})|{_RATE}) ?(?:[(\[](?P<before>[^)\]]*)[)\]])?[\s:=]+(?P<value>{_NUMBER}) ?(?P<after>\S*)",
     re.IGNORECASE,

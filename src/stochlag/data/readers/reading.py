@@ -16,8 +16,8 @@ from stochlag.data.readers.conditions import Part, check_differs, with_condition
 from stochlag.data.readers.headers import SIGNAL_KEYS, MissingColumnError
 from stochlag.data.readers.joining import joined
 from stochlag.data.readers.roles import NO_COORDINATE
-from stochlag.data.readers.table import Table
-from stochlag.data.readers.variables import scalars_of
+from stochlag.data.readers.table import Table, counted
+from stochlag.data.readers.variables import printable, scalars_of
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
@@ -44,12 +44,12 @@ def read_apart(source: Any, settings: Settings) -> Part:
     sources = source if is_list else [source]
     if not sources:
         raise StochlagError("there are no data; give at least one file or array")
-    labels = [_label(each, number) for number, each in enumerate(sources)]
+    labels = [_label(item, number) for number, item in enumerate(sources)]
     whole = joined(_each_with_its_columns(sources, settings), labels)
     recording = whole.recording
     if not recording.coordinates:
         raise StochlagError(NO_COORDINATE)
-    files = [label for label, each in zip(labels, sources, strict=True) if isinstance(each, str | os.PathLike)]
+    files = [label for label, item in zip(labels, sources, strict=True) if isinstance(item, str | os.PathLike)]
     title = files[:1]
     if len(files) > 1:
         title = [f"{files[0]} and {len(files) - 1} more, read alike"] if recording.realizations > 1 else []
@@ -58,7 +58,7 @@ def read_apart(source: Any, settings: Settings) -> Part:
 
 def _summary(recording: Recording) -> str:
     mean = recording.samples / recording.realizations
-    summary = f"{recording.realizations} {'records' if recording.realizations > 1 else 'record'} of {mean:.0f} samples"
+    summary = f"{counted(recording.realizations, 'record')} of {mean:.0f} samples"
     if mean % 1:
         summary += " on average"
     if recording.rate:
@@ -126,4 +126,4 @@ def _of(content: Any, settings: Settings) -> Part:
 def _label(source: Any, number: int) -> str:
     if not isinstance(source, str | os.PathLike):
         return f"item {number + 1}"
-    return "".join(each if each.isprintable() else "?" for each in Path(source).name or str(source))
+    return printable(Path(source).name or str(source))

@@ -13,7 +13,7 @@ from stochlag.data.readers.conditions import Condition, Part, calibrated, find_c
 from stochlag.data.readers.headers import SIGNAL_KEYS, find, label_of, safe_name, with_units
 from stochlag.data.readers.roles import Roles, assign
 from stochlag.data.readers.runs import Runs
-from stochlag.data.readers.table import Table
+from stochlag.data.readers.table import Table, counted
 from stochlag.data.readers.variables import Variable
 from stochlag.data.readers.window import Window
 from stochlag.data.recording import Batch, Recording
@@ -60,9 +60,9 @@ def _recording(table: Table, runs: Runs, roles: Roles) -> Recording:
     if runs.label is not None:
         notes.append(f"records: told apart by column {runs.label + 1}")
     if timeless := int(np.isnan(timing.time).sum()):
-        notes.append(f"left out: {_counted(timeless, 'row')} with no time")
+        notes.append(f"left out: {counted(timeless, 'row')} with no time")
     if empty := sum(int(np.isnan(signal).sum()) for batch in batches for signal in batch.signals.values()):
-        notes.append(f"left out: {_counted(empty, 'empty cell')}")
+        notes.append(f"left out: {counted(empty, 'empty cell')}")
     return Recording(
         coordinates=roles.coordinates,
         loaders=batches,
@@ -151,7 +151,3 @@ def _batches(values: Mapping[str, np.ndarray], records: list[np.ndarray], stamps
         for start in range(0, len(numbers), together):
             rows = np.array([records[k] for k in numbers[start : start + together]])
             yield Batch(numbers[start], time, {name: column[rows] for name, column in values.items()})
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -8,6 +8,7 @@ import pandas as pd
 
 from stochlag.data.readers.clock import advances, seconds_of
 from stochlag.data.readers.headers import Header, label_of
+from stochlag.data.readers.stacking import stacked
 from stochlag.data.readers.table import Table
 from stochlag.data.readers.units import seconds_in
 
@@ -18,13 +19,13 @@ _RUN = re.compile(
 
 
 def as_one(table: Table) -> Table:
-    """With runs one below the other, under a column `run`; or with channels on all their clocks' stamps."""
+    """With runs one below the other, and a column that numbers them; or with channels on all their clocks' stamps."""
     headers = _without_runs(table)
     blocks = _blocks(table, headers)
     if len(blocks) < 2:
         return table
     if len({tuple((headers[k].stem, headers[k].unit) for k in block) for block in blocks}) == 1:
-        return _stacked(table, headers, blocks)
+        return _as_runs(table, headers, blocks)
     clocks = [table.columns[block[0]] for block in blocks]
     if all(np.array_equal(clock, clocks[0], equal_nan=True) for clock in clocks):
         return table
@@ -76,19 +77,16 @@ def _blocks(table: Table, headers: list[Header]) -> list[list[int]]:
     return blocks if all(len(block) > 1 for block in blocks) else []
 
 
-def _stacked(table: Table, headers: list[Header], blocks: list[list[int]]) -> Table:
+def _as_runs(table: Table, headers: list[Header], blocks: list[list[int]]) -> Table:
     rows = [np.flatnonzero(pd.notna(table.columns[block[0]])) for block in blocks]
-    columns = [
-        np.concatenate([table.columns[k][own] for k, own in zip(alike, rows, strict=True)])
-        for alike in zip(*blocks, strict=True)
-    ]
-    runs = np.repeat(np.arange(len(blocks)), [len(own) for own in rows])
+    common = [headers[k] for k in blocks[0]]
+    runs = [Table(common, [table.columns[k][own] for k in block]) for block, own in zip(blocks, rows, strict=True)]
     return replace(
-        table,
-        headers=[*(headers[k] for k in blocks[0]), Header.of("run")],
-        columns=[*columns, runs],
+        stacked(runs),
         lines=None if table.lines is None else table.lines[np.concatenate(rows)],
         notes=[*table.notes, f"{len(blocks)} runs stand side by side; the columns are counted within the first"],
+        rate=table.rate,
+        stated=table.stated,
     )
 
 

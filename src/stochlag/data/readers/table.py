@@ -43,6 +43,10 @@ class Table:
         return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def number_pattern(decimal: str) -> str:
     mark = re.escape(decimal)
     return rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{_GROUPS[decimal]}\d{{3}})+)(?:{mark}\d*)?|{mark}\d+)(?:[eEdD][+-]?\d+)?"
@@ -84,24 +88,28 @@ def headers_above(rows: Sequence[Sequence[Any]], used: Sequence[int], width: int
     """The last row that names the columns in use, and the row of units under it if there is one."""
     texts = [["" if cell is None or cell != cell else str(cell).strip() for cell in row] for row in rows]
     texts = _without_settings(texts, used)
-    # A lone name above several columns is a title. A table's own row numbers may have no name.
-    named = [
-        [*row, *[""] * width][:width]
-        for row in texts
-        if any(row)
-        and not any(row[width:])
-        and sum(k < len(row) and bool(row[k]) for k in used) >= max(len(used) - 1, min(len(used), 2))
-    ]
+    written = [row for row in texts if any(row)]
+    full = [_padded(row, width) for row in written]
+    named = [_padded(row, width) for row in written if not any(row[width:]) and _names_them(row, used)]
     if len(used) <= 2:  # such as "Run 12"
         named = [row for row in named if not any(cell.isdecimal() for cell in row)]
-    last = [[*row, *[""] * width][:width] for row in texts if any(row)][-1:]
     units = [""] * width
-    if named and last and named[: -1 if named[-1] == last[0] else None] and _are_units(last[0]):
-        units, named = last[0], named[: -1 if named[-1] == last[0] else None]
+    before_the_last = named[:-1] if named[-1:] == full[-1:] else named
+    if before_the_last and _are_units(full[-1]):
+        units, named = full[-1], before_the_last
     names = named[-1] if named else [""] * width
-    full = [[*row, *[""] * width][:width] for row in texts if any(row)]
     upper_rows = full[: full.index(names)][-3:] if named else []
     return [Header.of(text, unit) for text, unit in zip(_told_apart(names, upper_rows), units, strict=True)]
+
+
+def _padded(row: list[str], width: int) -> list[str]:
+    return [*row, *[""] * width][:width]
+
+
+def _names_them(row: list[str], used: Sequence[int]) -> bool:
+    """A lone name above several columns is a title. A table's own row numbers may have no name."""
+    names = sum(k < len(row) and bool(row[k]) for k in used)
+    return names >= max(len(used) - 1, min(len(used), 2))
 
 
 def _without_settings(rows: list[list[str]], used: Sequence[int]) -> list[list[str]]:
@@ -127,12 +135,12 @@ def table_of(
     units = {k: unit for k in frame if (unit := _unit_in_cells(frame[k], decimal))}
     cells = {k: frame[k].str.strip().str.removesuffix(units[k]) if k in units else frame[k] for k in frame}
     parsed = {k: _parsed(cells[k], decimal) for k in frame}
-    values = np.column_stack([pd.notna(each) & (each.dtype != object) for each, _ in parsed.values()])
-    faults = np.column_stack([each for _, each in parsed.values()])
+    values = np.column_stack([pd.notna(column) & (column.dtype != object) for column, _ in parsed.values()])
+    faults = np.column_stack([spoiled for _, spoiled in parsed.values()])
     kept = np.asarray(values.any(axis=1))
-    if kept.any():  # what follows the last whole row is a footer
-        whole = np.flatnonzero(kept & ~faults.any(axis=1))
-        kept[whole[-1] + 1 if len(whole) else None :] &= not len(whole)
+    whole = np.flatnonzero(kept & ~faults.any(axis=1))
+    if len(whole):  # what follows the last whole row is a footer
+        kept[whole[-1] + 1 :] = False
     if (wrong := faults & kept[:, None]).any():
         row, column = np.argwhere(wrong)[0]
         raise StochlagError(
@@ -140,7 +148,7 @@ def table_of(
             "mend or empty the cell, or set decimal=point or decimal=comma"
         )
     if worded := int(faults[~kept].any(axis=1).sum()):
-        notes = [*notes, f"left out: {worded} row{'s' * (worded > 1)} of text among or after the data"]
+        notes = [*notes, f"left out: {counted(worded, 'row')} of text among or after the data"]
     used = np.flatnonzero(values[kept].any(axis=0)).tolist()
     columns = [column[kept] for column, _ in parsed.values()]
     headers = headers_above(above, used, frame.shape[1])

@@ -97,49 +97,61 @@ def _cells(line: str, separator: str, width: int = 0) -> list[str]:
 
 
 def _dialect(lines: Sequence[str], separator: str | None, mark: str | None) -> tuple[str, str]:
+    """The separator and the decimal mark with which most cells are values. Either may be known already."""
     digital = [line for line in lines if re.search(r"\d", line)]
     sample = digital[len(digital) // 2 :]
     if not sample:
         raise StochlagError("it holds no numbers; give a table with a column for each signal")
-    separator = separator or next(
-        (each for each in ";|\t" if sum(each in line.strip() for line in sample) > len(sample) / 2), None
-    )
-    options = [separator] if separator else [",", _SPACES]
-    if separator == "\t" and sum(is_value(cell, each) for cell in _cells(sample[0], "\t") for each in ".,") < 2:
-        # The tabs are only padding, beside spaces or after commas.
-        options += [",", _SPACES]
-
-    def share(pair: tuple[str, str]) -> float:
-        cells = [cell for line in sample for cell in _cells(line, pair[0]) if not is_empty(cell)]
-        return sum(
-            is_value(cell, pair[1]) and (pair[0] != "," or separator is not None or " " not in cell or ":" in cell)
-            for cell in cells
-        ) / max(len(cells), 1)
-
-    shares = {(each, decimal): share((each, decimal)) for each in options for decimal in ([mark] if mark else ".,")}
-    best = [pair for pair, value in shares.items() if value == max(shares.values())]
-    if (_SPACES, ",") in best and best[0][0] == "," and any("," in line for line in sample):
-        # Each line is one number with a decimal comma, or two whole numbers.
-        titles = [line for line in lines[: lines.index(sample[0])] if line.strip() and not is_value(line, ",")]
-        if mark == "," or (titles and "," not in titles[-1]):
-            return _SPACES, ","
-        if not titles and not all(
-            re.fullmatch(number_pattern("."), line.strip().strip('"')) and '"' in line for line in sample
-        ):
-            raise _ambiguous(sample[0])
+    best = _best_dialects(sample, separator, mark)
     chosen = best[0][0]
-    if not mark and {(chosen, "."), (chosen, ",")} <= set(best):
-        cells = [
-            cell
-            for line in digital
-            for cell in _cells(line, chosen)
-            if is_value(cell, ".") != is_value(cell, ",") or re.fullmatch(r"[+-]?\d+,\d+", cell)
-        ]
-        if sure := [cell for cell in cells if is_value(cell, ".") != is_value(cell, ",")]:
-            return chosen, "." if is_value(sure[-1], ".") else ","
-        if cells:
-            raise _ambiguous(cells[0])
+    if chosen == "," and (_SPACES, ",") in best and _is_one_column(lines, sample, mark):
+        return _SPACES, ","
+    if (chosen, ".") in best and (chosen, ",") in best:
+        return chosen, _decimal_mark([cell for line in digital for cell in _cells(line, chosen)])
     return best[0]
+
+
+def _best_dialects(sample: Sequence[str], separator: str | None, mark: str | None) -> list[tuple[str, str]]:
+    if not separator:
+        usual = (sign for sign in ";|\t" if sum(sign in line.strip() for line in sample) > len(sample) / 2)
+        separator = next(usual, None)
+    options = [separator] if separator else [",", _SPACES]
+    if separator == "\t" and sum(is_value(cell, sign) for cell in _cells(sample[0], "\t") for sign in ".,") < 2:
+        options += [",", _SPACES]  # the tabs are only padding, beside spaces or after commas
+
+    def share_of_values(option: str, decimal: str) -> float:
+        cells = [cell for line in sample for cell in _cells(line, option) if not is_empty(cell)]
+        values = [cell for cell in cells if is_value(cell, decimal)]
+        if option == "," and not separator:  # a space is then more likely between cells than between thousands
+            values = [cell for cell in values if " " not in cell or ":" in cell]
+        return len(values) / max(len(cells), 1)
+
+    shares = {(option, decimal): share_of_values(option, decimal) for option in options for decimal in mark or ".,"}
+    return [dialect for dialect, share in shares.items() if share == max(shares.values())]
+
+
+def _is_one_column(lines: Sequence[str], sample: Sequence[str], mark: str | None) -> bool:
+    """For lines such as 12,5: whether each is one number with a decimal comma, and not two whole numbers."""
+    if not any("," in line for line in sample):
+        return False
+    titles = [line for line in lines[: lines.index(sample[0])] if line.strip() and not is_value(line, ",")]
+    if mark == "," or (titles and "," not in titles[-1]):
+        return True
+    are_quoted = all('"' in line and re.fullmatch(number_pattern("."), line.strip().strip('"')) for line in sample)
+    if not titles and not are_quoted:
+        raise _ambiguous(sample[0])
+    return False
+
+
+def _decimal_mark(cells: Sequence[str]) -> str:
+    """By the last cell that is a number with only one of the marks."""
+    for cell in reversed(cells):
+        if is_value(cell, ".") != is_value(cell, ","):
+            return "." if is_value(cell, ".") else ","
+    for cell in cells:
+        if re.fullmatch(r"[+-]?\d+,\d+", cell):
+            raise _ambiguous(cell)
+    return "."
 
 
 def _ambiguous(cell: str) -> StochlagError:
@@ -149,52 +161,62 @@ def _ambiguous(cell: str) -> StochlagError:
 
 
 def _frame(text: str, first: int, separator: str, mark: str, width: int) -> pd.DataFrame:
-    body = text.split("\n", first)[-1].rstrip()
-    for _ in range(_FOOTER):  # its words may be more than the table has columns
-        rest, _, last = body.rpartition("\n")
-        cells = [cell for cell in _cells(last, separator) if not is_empty(cell)]
-        if (
-            not rest
-            or (cells and is_value(cells[0], mark))
-            or 2 * sum(is_value(cell, mark) for cell in cells) > len(cells) - 1 >= 0
-        ):
-            break
-        body = rest
+    """The cells from the line `first` on, with a row for every line."""
+    body = _without_footer(text.split("\n", first)[-1].rstrip(), separator, mark)
     if re.search(r"[#%!*]|//", body):
         body = re.sub(rf"(?m)^[ \t]*(?:{_HASH}|%|//|!|\*).*|[ \t]+{_HASH}.*", "", body)
-    if separator not in (_SPACES, "\t"):
-        body = re.sub(rf"(?m)[{re.escape(separator)} ]+$", "", body) if f"{separator}\n" in body else body
+    if separator not in (_SPACES, "\t") and f"{separator}\n" in body:
+        body = re.sub(rf"(?m)[{re.escape(separator)} ]+$", "", body)
+    frame = _parsed(body, first, separator, mark, width + 1)  # a spare column shows the lines that are too long
+    for row in np.flatnonzero(frame[width].notna())[:1000]:
+        if is_value(frame.iat[row, 0], mark):
+            raise StochlagError(f"line {first + 1 + row} has more cells than those before it; mend the file")
+    if separator == _SPACES and width > 1:
+        _check_no_cell_is_missing(frame, body, first, mark, width)
+    return frame.iloc[:, :width]
+
+
+def _without_footer(body: str, separator: str, mark: str) -> str:
+    """Its words may be more than the table has columns."""
+    for _ in range(_FOOTER):
+        rest, _, last = body.rpartition("\n")
+        are_values = [is_value(cell, mark) for cell in _cells(last, separator) if not is_empty(cell)]
+        is_data = bool(are_values) and (are_values[0] or 2 * sum(are_values) >= len(are_values))
+        if is_data or not rest:
+            break
+        body = rest
+    return body
+
+
+def _parsed(body: str, first: int, separator: str, mark: str, width: int) -> pd.DataFrame:
     try:
-        frame = pd.read_csv(
+        return pd.read_csv(
             io.BytesIO(body.encode(errors="replace")),
             sep=r"\s+" if separator == _SPACES else separator,
             decimal=mark if mark != separator else ".",
             header=None,
-            names=range(width + 1),
+            names=range(width),
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
         )
     except (ValueError, OverflowError) as error:
-        line = re.search(r"line (\d+)", str(error))
-        where = (
-            f"line {first + int(line[1])} has more cells than those before it"
-            if line
-            else "a quotation mark is never closed"
-        )
-        raise StochlagError(f"{where}; mend the file, or save it again") from None
+        fault = "a quotation mark is never closed"
+        if line := re.search(r"line (\d+)", str(error)):
+            fault = f"line {first + int(line[1])} has more cells than those before it"
+        raise StochlagError(f"{fault}; mend the file, or save it again") from None
+
+
+def _check_no_cell_is_missing(frame: pd.DataFrame, body: str, first: int, mark: str, width: int) -> None:
+    """Between spaces, the later cells would slide into the wrong columns."""
     filled = frame.notna().to_numpy()
-    for row in np.flatnonzero(filled[:, width])[:1000]:
-        if is_value(frame.iat[row, 0], mark):
-            raise StochlagError(f"line {first + 1 + row} has more cells than those before it; mend the file")
-    if separator == _SPACES and width > 1:
-        short = np.flatnonzero(filled[:, 0] & ~filled[:, width - 1])
-        lines = body.split("\n") if len(short) else []
-        for row in short[:-1] if len(short) and not filled[short[-1] + 1 :].any() else short:
-            cells = lines[row].split() if row < len(lines) else []
-            if 0 < len(cells) < width and is_value(cells[0], mark) and (len(cells) > 1 or width > 2):
-                raise StochlagError(
-                    f"line {first + 1 + row} has too few cells, and spaces do not show which is missing; "
-                    "write NaN for it"
-                )
-    return frame.iloc[:, :width]
+    short = np.flatnonzero(filled[:, 0] & ~filled[:, width - 1])
+    if len(short) and not filled[short[-1] + 1 :].any():
+        short = short[:-1]  # the logger was stopped within its last line
+    lines = body.split("\n") if len(short) else []
+    for row in short:
+        cells = lines[row].split() if row < len(lines) else []
+        if 0 < len(cells) < width and is_value(cells[0], mark) and (len(cells) > 1 or width > 2):
+            raise StochlagError(
+                f"line {first + 1 + row} has too few cells, and spaces do not show which is missing; write NaN for it"
+            )

@@ -27,6 +27,9 @@ _SPELLINGS = {
 # Pint computes what it reads, so it gets only names, with powers of one digit.
 _FACTOR = r"([^\W\d]{1,20}|°)(?:(?:\^|\*\*)?([-−]?\d))?"
 _UNIT = re.compile(rf"{_FACTOR}(?:(?: ?[/*·.] ?| ){_FACTOR}){{0,3}}")
+# What files call a sampling rate, and the step between two samples
+RATE_NAMES = r"fs|fps|s?rate|sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|frame[ _]?rate"
+STEP_NAMES = r"dt|delta[ _]?t|time[ _]?step|sampl(?:e|ing)[ _]?(?:interval|period)"
 _DAY = 86_400.0  # no record is timed in a longer unit
 
 

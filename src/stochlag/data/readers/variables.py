@@ -10,12 +10,10 @@ import numpy as np
 
 from stochlag.data.readers.headers import SIGNAL_KEYS, Header, is_spelling_of
 from stochlag.data.readers.packing import Packing, plain, text_of, units_in
-from stochlag.data.readers.units import rate_from
+from stochlag.data.readers.units import RATE_NAMES, STEP_NAMES, rate_from
 from stochlag.errors import StochlagError, suggestion
 from stochlag.settings import Settings
 
-_RATE = r"fs|s?rate|sampl(?:e|ing)_?(?:rate|freq(?:uency)?)|frame_?rate|fps"
-_STEP = r"dt|delta_?t|time_?step|sampl(?:e|ing)_?(?:interval|period)"
 _NUMBER_IN_TEXT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?) ?([^\d\s.,:/+-]\S*)?")
 _MINOR = 0.1  # a group with at most this share of the longest one's samples is housekeeping, such as a thermometer
 
@@ -95,8 +93,8 @@ def stated_rate(scalars: Iterable[Variable]) -> float | None:
         if scalar.values.dtype.kind not in "iuf" or not 0 < scalar.values < math.inf:
             continue
         name = scalar.name.replace(" ", "_")
-        as_rate = re.fullmatch(rf"(?i)(?:{_RATE})(?:_?\W*(\w?hz)\W*)?", name)
-        match = as_rate or re.fullmatch(rf"(?i)(?:{_STEP})(?:[_\W]+(\w+)\W*)?", name)
+        as_rate = re.fullmatch(rf"(?i)(?:{RATE_NAMES})(?:_?\W*(\w?hz)\W*)?", name)
+        match = as_rate or re.fullmatch(rf"(?i)(?:{STEP_NAMES})(?:[_\W]+(\w+)\W*)?", name)
         if match and (rate := rate_from(float(scalar.values), scalar.unit or match[1], is_step=not as_rate)):
             return rate
     return None
@@ -195,7 +193,11 @@ def path_of(group: str, name: str) -> str:
 
 def listed(names: Iterable[str]) -> str:
     """For a message or a note, which is one short line whatever the file's names are."""
-    text = ", ".join(names)[:200]
+    return printable(", ".join(names)[:200])
+
+
+def printable(text: str) -> str:
+    """A file's name, or a name in it, may hold line ends and bytes that are no letters."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 

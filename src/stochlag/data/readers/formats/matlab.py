@@ -12,9 +12,9 @@ import numpy as np
 from stochlag.data.readers.arrays import content_of
 from stochlag.data.readers.formats.hdf5 import check_links, check_storage
 from stochlag.data.readers.formats.matlab_elements import check_elements
-from stochlag.data.readers.formats.waveforms import stacked
 from stochlag.data.readers.limits import MOST_ITEMS, check_items, check_size
 from stochlag.data.readers.packing import text_of
+from stochlag.data.readers.stacking import stacked
 from stochlag.data.readers.table import Table
 from stochlag.data.readers.variables import Variable, is_inside, listed, path_of, stated_rate, variables_of
 from stochlag.errors import StochlagError

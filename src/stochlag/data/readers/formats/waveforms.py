@@ -8,12 +8,11 @@ import numpy as np
 from stochlag.data.clocks import merged_times
 from stochlag.data.readers.headers import Header
 from stochlag.data.readers.limits import check_size
+from stochlag.data.readers.stacking import TIME, stacked
 from stochlag.data.readers.table import Table
-from stochlag.data.readers.variables import Variable, is_named, listed
+from stochlag.data.readers.variables import is_named, listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
-
-_TIME = Header.of("time", "s")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,49 +49,7 @@ def table_of_waveforms(waveforms: Sequence[Waveform], settings: Settings, notes:
         raise StochlagError("its channels have different numbers of records; choose some with coordinates=[…]")
 
     table = stacked([_side_by_side(record, settings) for record in zip(*by_name.values(), strict=True)])
-    return Table(table.headers, table.columns, notes=[*notes, *table.notes], rate=table.rate)
-
-
-def stacked(tables: Sequence[Table]) -> Table:
-    """Records one below another, with a last column that numbers them."""
-    first = tables[0]
-    if len(tables) == 1:
-        return first
-    check_size(cells=sum(column.size for table in tables for column in table.columns))
-    rates = {table.rate for table in tables}
-    if len(rates) > 1:
-        tables = [_with_time(table) for table in tables]
-    headers = tables[0].headers
-    if any(table.headers != headers for table in tables):
-        raise StochlagError("its records hold different signals; save each kind in a file of its own")
-
-    columns = [np.concatenate([table.columns[k] for table in tables]) for k in range(len(headers))]
-    numbers = np.repeat(np.arange(len(tables)) + 1, [len(table.columns[0]) for table in tables])
-    rate = first.rate if len(rates) == 1 else None
-    return Table(
-        [*headers, Header.of("record")],
-        [*columns, numbers],
-        notes=first.notes,
-        rate=rate,
-        stated=_stated_by_run(tables),
-    )
-
-
-def _stated_by_run(tables: Sequence[Table]) -> list[Variable]:
-    """Each number that a table states, with its value in every table: NaN in those that lack it."""
-    by_name = [{number.name: number for number in table.stated} for table in tables]
-    examples = {name: number for numbers in by_name for name, number in numbers.items()}
-    return [
-        replace(example, values=np.array([numbers[name].values if name in numbers else np.nan for numbers in by_name]))
-        for name, example in examples.items()
-    ]
-
-
-def _with_time(table: Table) -> Table:
-    if table.rate is None:
-        return table
-    time = np.arange(len(table.columns[0])) / table.rate
-    return replace(table, headers=[*table.headers, _TIME], columns=[*table.columns, time], rate=None)
+    return replace(table, notes=[*notes, *table.notes])
 
 
 def _side_by_side(waveforms: Sequence[Waveform], settings: Settings) -> Table:
@@ -111,13 +68,13 @@ def _side_by_side(waveforms: Sequence[Waveform], settings: Settings) -> Table:
         columns = _spread(waveforms, rows, len(longest.values))
         if longest.stamps is None:
             return Table(headers, columns, notes=notes, rate=1 / longest.step)
-        return Table([*headers, _TIME], [*columns, longest.stamps], notes=notes)
+        return Table([*headers, TIME], [*columns, longest.stamps], notes=notes)
 
     if settings.rate:
         raise StochlagError("its channels have different clocks; drop rate=, or choose some with coordinates=[…]")
     time, places = _merged_clock(waveforms)
     notes.append("the channels have clocks of their own, and each is read at its own times")
-    return Table([*headers, _TIME], [*_spread(waveforms, places, len(time)), time], notes=notes)
+    return Table([*headers, TIME], [*_spread(waveforms, places, len(time)), time], notes=notes)
 
 
 def _merged_clock(waveforms: Sequence[Waveform]) -> tuple[np.ndarray, Sequence[np.ndarray]]:
