@@ -140,7 +140,9 @@ def test_a_logged_load_is_taken_at_its_mean():
 
 
 def test_a_constant_that_differs_between_runs_is_pointed_out():
-    for source in ([frame(load, load=load, gain=2.0) for load in LOADS], ensemble(load=("realization", LOADS), gain=2)):
+    tables = [frame(load, load=load, gain=2.0) for load in LOADS]
+    logged = ensemble(load=(("realization", "time"), np.outer(LOADS, np.ones(len(T)))))
+    for source in (tables, ensemble(load=("realization", LOADS), gain=2), logged):
         recording = opened(source, conditions=[])
         assert (recording.conditions, recording.channels) == ((), ("x",))
         (hint,) = (note for note in recording.notes if "conditions=" in note)
@@ -174,7 +176,8 @@ def test_what_is_no_condition_is_refused(source, settings, message):
         opened(source, **settings)
 
 
-def test_a_number_that_could_be_read_two_ways_is_refused(tmp_path):
-    (tmp_path / "a.csv").write_text("load = 1,200 N\n" + frame(1).to_csv(index=False))
-    with pytest.raises(StochlagError, match="no plain number"):
+@pytest.mark.parametrize("value", ["1,200 N", "1 200 N", "1.200.000", "2025-03-01"])
+def test_a_number_that_could_be_misread_is_refused(tmp_path, value):
+    (tmp_path / "a.csv").write_text(f"load = {value}\n{frame(1).to_csv(index=False)}")
+    with pytest.raises(StochlagError, match=r"no plain number|no column or stated number"):
         opened(tmp_path / "a.csv")

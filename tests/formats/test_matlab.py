@@ -5,7 +5,6 @@ import struct
 import numpy as np
 import pytest
 import scipy.io
-import scipy.io.wavfile
 from format_samples import T, X, Y, assert_holds, assert_refused, opened, save_version_7, save_version_7_3
 
 VERSIONS = pytest.mark.parametrize("save", [save_version_7, save_version_7_3])

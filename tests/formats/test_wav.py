@@ -1,7 +1,6 @@
 """WAV files."""
 
 import pytest
-import scipy.io
 import scipy.io.wavfile
 from format_samples import T, X, Y, assert_holds, opened, save_wav
 

@@ -20,7 +20,7 @@ _STATEMENT = re.compile(
 _NAMED_NUMBER = re.compile(
     r"""
     (?<!\w) (?P<name> [^\W\d] [^=:,;|\t]*+ ) [=:,;|\t] [=:,;|\s]*+
-    (?P<value> [+-]? [\d.,]*\d (?:[eE][+-]?\d{1,3})? \.? ) (?! [\d:/-] | [.,]\d )  # and no date
+    (?P<value> [+-]? [\d.,]*\d (?:[eE][+-]?\d{1,3})? \.? ) (?! [\d:/-] | [.,' ]\d )  # and no date, and no 1 200
     (?: [,;|\s]*+ (?P<unit> [^\d\s=:,;|] [^\s=:,;|]*+ ) (?! \s*[=:] | [,;|\t]\s*[+-]?\.?\d ) )?  # and no next name
     """,
     re.VERBOSE,
