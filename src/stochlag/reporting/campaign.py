@@ -20,6 +20,7 @@ _COLUMNS = 3
 _MOST_PANELS = 24
 _MOST_TICKS = 12  # files that are named beneath a panel
 _LONGEST_TICK = 24  # letters
+_LONGEST_LABEL = 26  # letters in one line beside a panel
 # The marks differ in shape as well as in colour.
 _MARKS: dict[str, dict[str, Any]] = {
     "value ± standard error": {"marker": "o", "color": BLUE},
@@ -156,7 +157,8 @@ def _panel(axes: Axes, quantity: Quantity, fits: Sequence[FileFit], condition: s
 
     axes.yaxis.set_major_formatter("{x:.7g}")
     axes.set_title(textwrap.fill(quantity.name, 32, max_lines=4, placeholder="…"))
-    axes.set_ylabel(textwrap.fill(with_unit(quantity.measure, quantity.unit), 26))
+    label = with_unit(quantity.measure, quantity.unit)
+    axes.set_ylabel(label if len(label) <= _LONGEST_LABEL else label.replace(" (", "\n(", 1))
     return set(by_mark)
 
 
