@@ -8,7 +8,9 @@ import pandas as pd
 
 from stochlag.data.readers.clock import advances, seconds_of
 from stochlag.data.readers.headers import Header, label_of
+from stochlag.data.readers.stacking import stacked
 from stochlag.data.readers.table import Table
+from stochlag.data.readers.units import seconds_in
 
 _RUN = re.compile(
     r"[ _,:-]*(?:(?:run|trial|test|record|release|data set|versuch|messung|lauf)[ _]*#?|#) ?\d+[ _:-]*|\.\d+$|^latest:",
@@ -17,13 +19,13 @@ _RUN = re.compile(
 
 
 def as_one(table: Table) -> Table:
-    """With runs one below the other, under a column `run`; or with channels on all their clocks' stamps."""
+    """With runs one below the other, and a column that numbers them; or with channels on all their clocks' stamps."""
     headers = _without_runs(table)
     blocks = _blocks(table, headers)
     if len(blocks) < 2:
         return table
     if len({tuple((headers[k].stem, headers[k].unit) for k in block) for block in blocks}) == 1:
-        return _stacked(table, headers, blocks)
+        return _as_runs(table, headers, blocks)
     clocks = [table.columns[block[0]] for block in blocks]
     if all(np.array_equal(clock, clocks[0], equal_nan=True) for clock in clocks):
         return table
@@ -75,19 +77,16 @@ def _blocks(table: Table, headers: list[Header]) -> list[list[int]]:
     return blocks if all(len(block) > 1 for block in blocks) else []
 
 
-def _stacked(table: Table, headers: list[Header], blocks: list[list[int]]) -> Table:
+def _as_runs(table: Table, headers: list[Header], blocks: list[list[int]]) -> Table:
     rows = [np.flatnonzero(pd.notna(table.columns[block[0]])) for block in blocks]
-    columns = [
-        np.concatenate([table.columns[k][own] for k, own in zip(alike, rows, strict=True)])
-        for alike in zip(*blocks, strict=True)
-    ]
-    runs = np.repeat(np.arange(len(blocks)), [len(own) for own in rows])
+    common = [headers[k] for k in blocks[0]]
+    runs = [Table(common, [table.columns[k][own] for k in block]) for block, own in zip(blocks, rows, strict=True)]
     return replace(
-        table,
-        headers=[*(headers[k] for k in blocks[0]), Header.of("run")],
-        columns=[*columns, runs],
+        stacked(runs),
         lines=None if table.lines is None else table.lines[np.concatenate(rows)],
         notes=[*table.notes, f"{len(blocks)} runs stand side by side; the columns are counted within the first"],
+        rate=table.rate,
+        stated=table.stated,
     )
 
 
@@ -105,9 +104,14 @@ def _interleaved(table: Table, headers: list[Header], blocks: list[list[int]]) -
 
     # Every column keeps its number.
     columns = [merged[k].to_numpy() if k in merged else np.full(len(merged), np.nan) for k in range(len(headers))]
-    columns[blocks[0][0]] = merged.index.to_numpy()
+    # The merged time is in the first clock's unit, so that a window means what it does in that column.
+    first_clock = blocks[0][0]
+    own_second = seconds_in(headers[first_clock].unit) if table.columns[first_clock].dtype.kind in "iuf" else None
+    columns[first_clock] = merged.index.to_numpy() / (own_second or 1.0)
     named = list(table.headers)
-    named[blocks[0][0]] = replace(headers[blocks[0][0]], unit="s" if unit else "")
+    named[first_clock] = headers[first_clock]
+    if not own_second:
+        named[first_clock] = replace(headers[first_clock], unit="s" if unit else "")
     clocks = ", ".join(label_of(table.headers, block[0]) for block in blocks)
     return replace(
         table,
