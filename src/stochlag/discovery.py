@@ -47,9 +47,9 @@ def discover(recording: Recording, settings: Settings) -> Model:
 def find_model(recording: Recording, settings: Settings) -> Model:
     stage("surveying the data")
     if constraint := _constraint(recording, settings):
-        return constraint.noted_in(find_model(constraint.recording, settings))
+        return _in_one_coordinate(constraint, recording, settings)
     if decision := modal.beforehand(recording, settings):
-        return in_normal_coordinates(decision.on_all_of(recording))
+        return _by_a_law(decision, recording, settings) or in_normal_coordinates(decision.on_all_of(recording))
     problem = pose(recording, settings)
     estimate = start(problem, recording)
     estimate = improve(estimate)
@@ -64,6 +64,27 @@ def _constraint(recording: Recording, settings: Settings) -> Constraint | None:
     if not settings.constraints or names_a_column or modal.is_asked_for(settings):
         return None
     return constraint_of(recording)
+
+
+def _in_one_coordinate(constraint: Constraint, recording: Recording, settings: Settings) -> Model:
+    model = find_model(constraint.recording, settings)
+    if upright := constraint.upright(model, recording):
+        constraint, model = upright, find_model(upright.recording, settings)
+    return constraint.noted_in(model)
+
+
+def _by_a_law(decision: modal.Decision, recording: Recording, settings: Settings) -> Model | None:
+    """The harmonics of a slender orbit or a hard stop can pass for modes. Then a law leaves white residuals."""
+    if modal.is_asked_for(settings) or decision.is_linear or not set(recording.coordinates) <= set(recording.channels):
+        return None
+    try:
+        problem = pose(recording, settings)
+        if not all(promising_laws(problem, recording)):
+            return None
+        estimate = improve(start(problem, recording))
+        return result_of(estimate) if estimate.diagnosis.is_white and _has_a_law(estimate) else None
+    except StochlagError:
+        return None
 
 
 def concluded(estimate: Estimate) -> Model:
@@ -184,6 +205,21 @@ def without_a_filter(estimate: Estimate) -> Estimate | None:
     return trial if not estimate.diagnosis.is_white or _length(trial.model()) < _length(estimate.model()) else None
 
 
+def a_soft_stop(estimate: Estimate) -> Estimate | None:
+    """What looked like impacts, and was left out, may be a stiff spring that the samples follow."""
+    survey, recording = estimate.problem.survey, estimate.recording
+    if not any(block.kind == "stop" for block in survey.blocks):
+        return None
+    try:
+        problem = Problem.of(Survey.of(recording, survey.reason, has_soft_stops=True), estimate.problem.settings)
+        if not all(promising_laws(problem, recording)):
+            return None
+        trial = improve(start(problem, recording))
+    except StochlagError:
+        return None
+    return trial if _has_a_law(trial) and not trial.diagnosis.cautions() else None
+
+
 def _has_oddities(model: Model) -> bool:
     """Whether anything beside the filter shapes the top of the spectrum."""
     return any(block.kind in ("lag", "exposure", "coloured_force", "band_force") for block in model.blocks)
@@ -212,7 +248,7 @@ def _proposals_for(estimate: Estimate) -> Proposals:
         return positions_alone, textbook_laws, *regression.PROPOSALS, blocks_for_the_residuals
     from stochlag.estimation.likelihood import proposals
 
-    return *proposals.PROPOSALS, without_a_filter
+    return *proposals.PROPOSALS, without_a_filter, a_soft_stop
 
 
 def pose(recording: Recording, settings: Settings, survey: Survey | None = None) -> Problem:

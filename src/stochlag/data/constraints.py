@@ -1,19 +1,22 @@
 """Two columns that are one coordinate, because the point that they track is held on a curve."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import sympy as sp
 
 from stochlag.data.curves import FittedCircle, Track
 from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.circle import Circle
-from stochlag.mechanics.formula import unused
+from stochlag.mechanics.formula import symbol, unused
 from stochlag.mechanics.model import Caution, Model, Part
 
 _MOST_STAMPS = 100_000
 _LOST = 8  # times the scatter: a point so far from the circle is an error of the tracker
 _FAR = 0.03  # of the length: but a lens may move it by less than this
+_WARPED = 0.002  # of the length: by so much may the points stray from the circle unremarked
 _VAGUE = 0.1  # of the length: its error, from which the angle's scale is in doubt
 
 
@@ -23,12 +26,25 @@ class Constraint:
 
     recording: Recording
     circle: Circle | None = None
-    caution: Caution | None = None
+    cautions: tuple[Caution, ...] = ()
+
+    def upright(self, model: Model, columns: Recording) -> "Constraint | None":
+        """With the angle counted from where a model of it hangs; or None if it is already.
+
+        In the Lagrangian, a cos θ + b sin θ is a multiple of cos(θ − θ₀), where tan θ₀ = b/a.
+        """
+        if not self.circle:
+            return None
+        angle = symbol(self.circle.angle)
+        a, b = (float(model.lagrangian.coeff(shape).as_coeff_Add()[0]) for shape in (sp.cos(angle), sp.sin(angle)))
+        if b == 0 and a >= 0:
+            return None
+        circle = self.circle.turned(float(np.arctan2(b, a)))
+        return replace(self, recording=in_its_angle(columns, circle), circle=circle)
 
     def noted_in(self, model: Model) -> Model:
         model = _with_error_of_length(model, self.circle) if self.circle else model
-        cautions = [self.caution] if self.caution else []
-        return replace(model, circle=self.circle, warnings=(*cautions, *model.warnings))
+        return replace(model, circle=self.circle, warnings=(*self.cautions, *model.warnings))
 
 
 def constraint_of(recording: Recording) -> Constraint | None:
@@ -43,7 +59,7 @@ def constraint_of(recording: Recording) -> Constraint | None:
     track = Track.of(records)
     if fitted := track.circle():
         circle = _hanging(fitted, records, recording)
-        return Constraint(in_its_angle(recording, circle), circle, _vague_length(circle))
+        return Constraint(in_its_angle(recording, circle), circle, tuple(_cautions(circle, fitted)))
     if track.is_on_an_arc():
         return _in_one_column(recording, track)
     return None
@@ -77,18 +93,13 @@ def _with_angle(circle: Circle, given: tuple[str, ...], has_rate: bool, batch: B
 def _hanging(fitted: FittedCircle, records: list[np.ndarray], recording: Recording) -> Circle:
     """The circle with its angle counted from the direction in which the point hangs.
 
-    Under a window w that fades in and out, a pendulum's equation gives ∫ w sin(angle) dt ≈ 0. So that direction is the
-    one of ∫ w exp(i angle) dt; or the opposite one, if the point swings so high that it lingers near the top.
+    Under a window w that fades in and out, a pendulum's equation gives ∫ w sin(angle) dt ≈ 0. So that direction is
+    nearly the one of ∫ w exp(i angle) dt. A fit then shows what is left of the error.
     """
-    direction, towards_speed = 0j, 0j
+    direction = 0j
     for record in records:
         outwards = np.nan_to_num((record - fitted.centre) / np.abs(record - fitted.centre))
         direction += np.sum(outwards * np.hanning(outwards.shape[1]) ** 2)
-        squares = np.where((outwards[:, 1:] != 0) & (outwards[:, :-1] != 0), np.abs(np.diff(outwards)) ** 2, 0.0)
-        towards_speed += np.sum(squares * outwards[:, 1:])
-    # The angle is the fastest at the bottom. Over a whole circle, ∫ (angle's rate)² exp(i angle) dt points there.
-    if (direction * towards_speed.conjugate()).real < 0:
-        direction = -direction
 
     down = 1 if direction.imag >= 0 else -1
     x_error, y_error, length_error = np.sqrt(np.diag(fitted.covariance)).tolist()
@@ -106,15 +117,21 @@ def _hanging(fitted: FittedCircle, records: list[np.ndarray], recording: Recordi
     )
 
 
-def _vague_length(circle: Circle) -> Caution | None:
-    share = circle.length_error / circle.length
-    if share < _VAGUE:
-        return None
-    return Caution(
-        "vague_length",
-        f"The arc is so short that its radius, and with it the size of {circle.angle}, is known only to {share:.0%}. "
-        "The frequency and the viscous friction do not depend on that, but all other terms do. Record a wider swing.",
-    )
+def _cautions(circle: Circle, fitted: FittedCircle) -> Iterator[Caution]:
+    if (share := circle.length_error / circle.length) > _VAGUE:
+        yield Caution(
+            "vague_length",
+            f"The arc is so short that its radius, and with it the size of {circle.angle}, is known only to "
+            f"{share:.0%}. The frequency and the viscous friction do not depend on that, but all other terms do. "
+            "Record a wider swing.",
+        )
+    if fitted.warp > max(_WARPED * circle.length, circle.scatter / 2):
+        yield Caution(
+            "warped_circle",
+            f"The points stray from the circle by {fitted.warp:.2g}, in a way that depends on the angle. So the angle "
+            "is distorted, and nonlinear terms may only describe that. Film square on to the plane of the motion, or "
+            "correct the perspective.",
+        )
 
 
 def _with_error_of_length(model: Model, circle: Circle) -> Model:
@@ -143,7 +160,7 @@ def _in_one_column(recording: Recording, track: Track) -> Constraint:
         channels=channels,
         notes=(*recording.notes, f"{other} follows from {kept}, and is left out"),
     )
-    return Constraint(alone, caution=Caution("on_a_curve", message))
+    return Constraint(alone, cautions=(Caution("on_a_curve", message),))
 
 
 def _only(names: tuple[str, ...], batch: Batch) -> Batch:

@@ -24,7 +24,8 @@ class FittedCircle(NamedTuple):
     centre: complex
     radius: float
     covariance: np.ndarray  # of the centre's x and y, and the radius
-    scatter: float
+    scatter: float  # of the points about it
+    warp: float = 0.0  # the part of that scatter which is a smooth function of the angle
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ class Track:
         left = _without_trend(across, np.angle(offsets / direction))
         is_a_swing = np.ptp(np.unwrap(np.angle(offsets))) < 2 * np.pi  # an orbit that is nearly round is no circle
         if is_a_swing and np.std(across - left) < _DISTORTION * self.spread:
-            across = left
+            circle, across = circle._replace(warp=float(np.std(across - left))), left
         return circle if self._is_noise(across) else None
 
     def is_on_an_arc(self) -> bool:

@@ -8,26 +8,27 @@ from itertools import combinations
 import numpy as np
 import sympy as sp
 
-from stochlag.library.candidates import DIFFERENCE, PRODUCT, UNUSUAL, Candidate, Shapes
+from stochlag.library.candidates import DIFFERENCE, PRODUCT, UNUSUAL, Candidate, Shapes, kinetic
 from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import symbol
 
+_PROPORTIONAL = PRODUCT + DIFFERENCE  # the surcharge of a multiple of a condition that is far from zero
+
 
 def under_conditions(survey: Survey, terms: Sequence[Candidate]) -> list[Candidate]:
-    """Each of the plainer terms, times each way in which its coefficient may depend on the conditions.
-
-    The rarer ways are tried only on the plainest terms.
-    """
-    factors = _dependences(survey)
+    """Each term times each way in which its coefficient may depend on the conditions, unless both are rare."""
     conditions = list(map(symbol, survey.conditions))
+    masses = set(map(kinetic, survey.coordinates))
     products = []
-    for term in terms if factors else ():
-        if not (term.last_resort or term.expression.has(*conditions)):
-            is_usual = term.surcharge <= UNUSUAL or not term.expression.free_symbols <= set(map(symbol, survey.mean))
-            for factor, surcharge in factors.items():
-                if term.surcharge < PRODUCT or (is_usual and surcharge < UNUSUAL) or term.expression.is_Symbol:
-                    expression = sp.Mul(factor, term.expression)
-                    products.append(replace(term, expression=expression, surcharge=term.surcharge + surcharge))
+    for factor, surcharge in _dependences(survey).items():
+        for term in terms:
+            is_plain = term.surcharge < PRODUCT or term.expression.is_Symbol
+            if term.last_resort or term.expression.has(*conditions) or not (is_plain or surcharge < UNUSUAL):
+                continue
+            # A mass that is scaled as a whole changes nothing, so of c and c − c₀ it gets only the second.
+            if term in masses and surcharge == _PROPORTIONAL:
+                continue
+            products.append(replace(term, expression=factor * term.expression, surcharge=term.surcharge + surcharge))
     return products
 
 
@@ -41,7 +42,7 @@ def _dependences(survey: Survey) -> Shapes:
         is_far = min(abs(low), abs(high)) > high - low
         change = condition - _round_middle(low, high) if is_far else condition
         changes.append(change)
-        shapes |= {condition: PRODUCT + DIFFERENCE, change: PRODUCT}
+        shapes |= {condition: _PROPORTIONAL, change: PRODUCT}
         if len(np.unique(np.round((np.array(survey.states[name]) - low) / (high - low), 6))) > 2:
             shapes[change**2] = UNUSUAL + PRODUCT
             if low * high > 0:
@@ -51,6 +52,6 @@ def _dependences(survey: Survey) -> Shapes:
 
 def _round_middle(low: float, high: float) -> sp.Expr:
     """A number between them, with as few digits as their distance needs."""
-    digits = -math.floor(math.log10(high - low))
+    digits = -math.floor(math.log10((high - low) / 3))
     middle = round((low + high) / 2, digits)
     return sp.Integer(int(middle)) if digits <= 0 else sp.Float(middle)

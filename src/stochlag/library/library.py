@@ -33,17 +33,18 @@ class Library:
 
     @classmethod
     def of(cls, survey: Survey, settings: LibrarySettings, laws: Laws | None = None) -> Self:
-        """`laws` take the place of the user's, to add the textbook's or to give better first guesses."""
+        """`laws` take the place of the user's, to add the textbook's, to give better first guesses, or to do without."""
         names = survey.coordinates
         overrides = Overrides.of(settings, names, survey.inputs, survey.is_field, survey.conditions)
-        laws = laws or overrides.laws
+        laws = overrides.laws if laws is None else laws
         if overrides.only:
             noisy = {term.coordinate for term in overrides.only if term.part == Part.VARIANCE}
             standard = [additive_noise(name) for name in names if name not in noisy]
         else:
             standard = _standard(survey, settings.degree)
         kept = [*map(kinetic, names), *overrides.keep, *overrides.fixed, *overrides.only]
-        named = [*overrides.extra, *laws.terms, *kept]
+        extra = [term for term in overrides.extra if term not in overrides.laws.terms]
+        named = [*extra, *kept, *laws.terms]
         if not overrides.only:
             standard += under_conditions(survey, [*standard, *named])
 

@@ -79,7 +79,7 @@ class Survey:
     conditions: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, recording: Recording, reason: str = "", may_average: bool = True) -> Self:
+    def of(cls, recording: Recording, reason: str = "", may_average: bool = True, has_soft_stops: bool = False) -> Self:
         """`reason` is one, known beforehand, to leave the velocities aside."""
         leading = recording.sample(_fewest_stamps(recording.is_field), _FEWEST_REALIZATIONS)
         if not is_short(recording):
@@ -101,7 +101,8 @@ class Survey:
             first_records = leading.loaders[0]().part(slice(0, 4))
             lost_frames = 1 - float(WholeFrames(recording.coordinates[0]).kept(first_records).mean())
         else:
-            source, blocks = Source.POSITIONS, tuple(plain_blocks(leading))
+            source = Source.POSITIONS
+            blocks = tuple(block for block in plain_blocks(leading) if not (has_soft_stops and block.kind == "stop"))
             steps = {name: own_step(list(leading.batches()), name) for name in (*leading.channels, *leading.given)}
             leading = _in_memory(leading, Mending(blocks))
             rough_positions = RoughPositions.of(leading)

@@ -1,6 +1,7 @@
 """The circle on which a tracked point moves. It ties two columns to one angle."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +36,13 @@ class Circle:
             x: self.pivot[0] + self.length * sp.sin(turned),
             y: self.pivot[1] + self.down * self.length * sp.cos(turned),
         }
+
+    def turned(self, angle: float) -> "Circle":
+        """The same circle, with the zero of its angle moved there. Past the horizontal, y's direction is the other."""
+        tilt = math.remainder(self.tilt + angle, 2 * math.pi)
+        if abs(tilt) <= math.pi / 2:
+            return replace(self, tilt=tilt)
+        return replace(self, tilt=math.copysign(math.pi, tilt) - tilt, down=-self.down)
 
     def from_pivot(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Points as complex numbers, r · exp(i angle)."""

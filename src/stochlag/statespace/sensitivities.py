@@ -15,6 +15,7 @@ smoother: this is the "average information" of Gilmour, Thompson and Cullis (199
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 import sympy as sp
@@ -92,9 +93,9 @@ def _entries(dynamics: Dynamics, parameters: tuple[sp.Symbol, ...]) -> list[tupl
 
 
 def sensitivities(
-    sources: Sources, tables: Tables, stamps: np.ndarray, output: FilterOutput, trace: np.ndarray
+    sources: Sources, tables: Tables, stamps: np.ndarray, output: FilterOutput, trace: np.ndarray, blocks: np.ndarray
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-    """Along a segment that both passes have traced, a stretch of stamps at a time.
+    """Along a segment that both passes have traced, a stretch of stamps at a time. None spans two `blocks`.
 
     It yields the stretch; b over (stamp, channel, column); and for each column the expectation of Σ z b / √S.
     """
@@ -104,12 +105,13 @@ def sensitivities(
     work[:] = tables.workspace()[1]
     s = np.zeros((2, sizes.states, columns))
     length = max(_NUMBERS_A_STRETCH // (sizes.channels * max(columns, 1)), 64)
-    for first in range(0, len(stamps), length):
-        b = np.empty((min(length, len(stamps) - first), sizes.channels, columns))
+    edges = {*range(0, len(stamps), length), *(np.flatnonzero(np.diff(blocks)) + 1).tolist(), len(stamps)}
+    for first, last in pairwise(sorted(edges)):
+        b = np.empty((last - first, sizes.channels, columns))
         expectations = np.zeros(columns)
         formulas = sources.table, cells, sources.within_step, sources.at_reading
         _propagate(work, stamps, *formulas, output.rows, trace, s, first, b, expectations)
-        yield slice(first, first + len(b)), b, expectations
+        yield slice(first, last), b, expectations
 
 
 @kernel

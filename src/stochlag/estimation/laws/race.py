@@ -19,8 +19,8 @@ _MOST_STAMPS = 50_000
 def best_start(
     contenders: Sequence[Laws], problem: Problem, statistics: Statistics, recording: Recording
 ) -> LikelihoodEstimate:
-    """`statistics` are those of `problem`. If no contender can be fitted, that problem says why."""
-    estimates = []
+    """`statistics` are those of `problem`."""
+    estimates, refusals = [], {}
     for laws in contenders:
         stage("first fit of a law" if laws else "first fit")
         try:
@@ -29,10 +29,16 @@ def best_start(
             else:
                 own = Problem.of(problem.survey, problem.settings, laws)
                 estimates.append(LikelihoodEstimate.started(own, own.statistics(recording), recording))
-        except StochlagError:
-            if laws == problem.library.laws and not estimates and laws is contenders[-1]:
-                raise
+        except StochlagError as error:
+            refusals[laws] = error
     if not estimates:
+        if problem.library.laws:
+            raise StochlagError(
+                "no fit with these parameters converged; give first guesses nearer the truth in library.parameters, "
+                "and check that each term has a value over the whole range of the data"
+            )
+        if Laws() in refusals:
+            raise refusals[Laws()]
         return LikelihoodEstimate.started(problem, statistics, recording)
     return estimates[0] if len(estimates) == 1 else min(estimates, key=_lowest_cost)
 

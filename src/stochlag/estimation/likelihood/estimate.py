@@ -14,6 +14,7 @@ from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.fitting import Fit, fitted
 from stochlag.estimation.likelihood import libraries, limits, starts
 from stochlag.estimation.likelihood.assembly import Assembly
+from stochlag.estimation.likelihood.convergence import parameter_cautions
 from stochlag.estimation.likelihood.findings import Timing, model_with_blocks
 from stochlag.estimation.likelihood.gating import gated
 from stochlag.estimation.likelihood.last_fit import last_fit
@@ -192,6 +193,7 @@ class LikelihoodEstimate:
         readings = averaged * int(np.isfinite(self.screened.stamps["readings"]).sum()) + left_out["glitches"]
         cautions = [*limits.inertia_cautions(likelihood, fit), *limits.sampling_cautions(likelihood, fit)]
         cautions += limits.glitch_cautions(left_out, readings)
+        cautions += parameter_cautions(likelihood, fit, self.problem.settings.library.parameters)
         model = model_with_blocks(self.search, fit, self.fit, self.timings, clock_of(self.recording))
         details = {**model.details, "left_out": left_out, "samples_to_a_mean": averaged}
         return replace(model, warnings=(*self.cautions, *cautions, *model.warnings), details=details)

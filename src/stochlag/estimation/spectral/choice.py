@@ -36,12 +36,12 @@ class _Peak(NamedTuple):
     poles: tuple[int, ...] = ()
 
 
-def peaks_at_a_glance(evidence: Evidence) -> int:
-    """With no fit: how many of the highest peak and the sharp ones are no harmonics of others."""
+def notable_peaks(evidence: Evidence) -> list[_Peak]:
+    """With no fit: the highest peak and the sharp ones, but for harmonics of others. The slowest comes first."""
     peaks = peaks_above(ModalFit(Structure.without_modes(evidence), evidence), LEAST_GAIN)
     highest = max((peak.gain for peak in peaks), default=0)
     notable = [_Peak(peak.frequency, peak.half_width) for peak in peaks if peak.is_sharp or peak.gain == highest]
-    return len(_unrelated(sorted(notable)))
+    return _unrelated(sorted(notable))
 
 
 def reason_for_modes(analysis: ModalAnalysis) -> str:

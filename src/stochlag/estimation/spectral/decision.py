@@ -1,5 +1,7 @@
 """When a recording gets a modal analysis in place of the search in its own columns."""
 
+from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -7,17 +9,24 @@ import numpy as np
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.analysis import ModalAnalysis
-from stochlag.estimation.spectral.choice import peaks_at_a_glance, reason_for_modes
+from stochlag.estimation.spectral.choice import notable_peaks, reason_for_modes
 from stochlag.estimation.spectral.evidence import Evidence, NoSpectrumError
 from stochlag.mechanics.instruments import KINDS
 from stochlag.settings import Settings
 
 _TRIAL_VALUES = 2**22  # from which it is decided. A larger recording is then analysed again, whole
+_MOST_RUNS = 8  # that are looked at one by one
+_FEWEST_PERIODS = 30  # of a run, for all of its modes to show in it
 
 
 class Decision(NamedTuple):
     analysis: ModalAnalysis
     reason: str
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether linear modes explain the spectra, and none shows a sign of being nonlinear."""
+        return self.analysis.fit.is_white and not any(verdict.is_nonlinear for verdict in self.analysis.verdicts)
 
     def on_all_of(self, recording: Recording) -> "Decision":
         if self.analysis.recording.samples == recording.samples:
@@ -59,7 +68,7 @@ def beforehand(recording: Recording, settings: Settings) -> Decision | None:
 def afterwards(recording: Recording, settings: Settings) -> Decision | None:
     """After a fit whose residuals are not white, for the data with velocities that `beforehand` has passed over."""
     evidence = _evidence(recording, settings) if recording.has_velocities else None
-    if not evidence or peaks_at_a_glance(evidence) <= len(recording.coordinates):
+    if not evidence or len(notable_peaks(evidence)) <= len(recording.coordinates):
         return None
     decision = _decided(recording, settings, evidence)
     return decision if decision and decision.analysis.fit.is_white else None
@@ -67,7 +76,7 @@ def afterwards(recording: Recording, settings: Settings) -> Decision | None:
 
 def _is_one_oscillator(recording: Recording, evidence: Evidence) -> bool:
     """With known causes the analysis is slow, and a second mode would show at a glance, or in the residuals."""
-    return bool(evidence.causes) and len(recording.coordinates) == 1 and peaks_at_a_glance(evidence) <= 1
+    return bool(evidence.causes) and len(recording.coordinates) == 1 and len(notable_peaks(evidence)) <= 1
 
 
 def _decided(recording: Recording, settings: Settings, evidence: Evidence) -> Decision | None:
@@ -77,7 +86,25 @@ def _decided(recording: Recording, settings: Settings, evidence: Evidence) -> De
         reason = reason_for_modes(analysis)
     except (NoSpectrumError, np.linalg.LinAlgError):
         return None
-    return Decision(analysis, reason) if reason else None
+    return Decision(analysis, reason) if reason and not _runs_differ(recording) else None
+
+
+def _runs_differ(recording: Recording) -> bool:
+    """Whether each run has no more peaks than columns, but not the same ones. Together they would pass for modes."""
+    runs = [batch.part(slice(row, row + 1)) for batch in _trial(recording).batches() for row in range(len(batch))]
+    mains = []
+    for run in runs[: _MOST_RUNS if len(runs) > 1 else 0]:
+        try:
+            evidence = Evidence.of(replace(recording, loaders=(run,), realizations=1, samples=len(run.time)))
+        except NoSpectrumError:
+            return False
+        peaks = notable_peaks(evidence)
+        if not 0 < len(peaks) <= len(recording.coordinates):
+            return False
+        if peaks[0].frequency * np.ptp(run.time) < 2 * np.pi * _FEWEST_PERIODS:
+            return False
+        mains.append(peaks[0])
+    return any(abs(a.frequency - b.frequency) > a.half_width + b.half_width for a, b in combinations(mains, 2))
 
 
 def _evidence(recording: Recording, settings: Settings) -> Evidence | None:

@@ -1,0 +1,36 @@
+"""Whether a fit has settled the parameters that a user asked for."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from stochlag.estimation.fitting import Fit
+from stochlag.estimation.likelihood.objective import Likelihood
+from stochlag.estimation.selection.prices import TIE
+from stochlag.mechanics.model import Caution
+
+_FEWEST_ERRORS = 2  # by which a term's coefficient must differ from zero, for the numbers inside it to mean anything
+
+
+def parameter_cautions(likelihood: Likelihood, fit: Fit, asked_for: Collection[str]) -> Iterator[Caution]:
+    laws = likelihood.operator.laws
+    fitted = [parameter.name for parameter in laws.held_by(fit.values)]
+    if unused := [name for name in asked_for if name not in fitted]:
+        yield Caution(
+            "parameters_not_used",
+            f"No value of {', '.join(unused)} was found at which its term is worth its price, so the term is left out. "
+            "Either the data do not call for it, or the fit did not converge from the first guess. Try another guess, "
+            "or name the term in library.keep.",
+        )
+    if not fitted:
+        return
+    # At a minimum, one more step of Gauss and Newton would gain nothing.
+    linear = likelihood.linearize(fit.values, fit.free)
+    has_converged = np.sum(linear.residual**2) < TIE
+    is_vague = any(abs(fit.values[term]) < _FEWEST_ERRORS * fit.error(term) for term in laws.terms if term in fit.free)
+    if is_vague or not has_converged:
+        yield Caution(
+            "parameters_not_converged",
+            f"The fit did not converge to definite values of {', '.join(fitted)}, so they and their error bars may be "
+            "far off. Record larger motions, give another first guess, or use a term with fewer parameters.",
+        )
