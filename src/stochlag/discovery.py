@@ -23,6 +23,7 @@ from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
 from stochlag.estimation.spectral import decision as modal
 from stochlag.estimation.spectral.isolation import may_be_a_term
 from stochlag.estimation.spectral.result import model_of
+from stochlag.library.candidates import FEW
 from stochlag.library.statistics import Statistics
 from stochlag.library.survey import Source, Survey
 from stochlag.mechanics import calculus
@@ -36,6 +37,7 @@ from stochlag.progress import stage
 from stochlag.settings import Settings
 
 _MOST_TIMES = 2  # that one proposal is accepted, so that two cannot undo each other for ever
+_SURE = 4  # standard errors
 _TRIAL_SAMPLES = 200_000
 
 
@@ -75,16 +77,27 @@ def _in_one_coordinate(constraint: Constraint, recording: Recording, settings: S
 
 def _by_a_law(decision: modal.Decision, recording: Recording, settings: Settings) -> Model | None:
     """The harmonics of a slender orbit or a hard stop can pass for modes. Then a law leaves white residuals."""
-    if modal.is_asked_for(settings) or decision.is_linear or not set(recording.coordinates) <= set(recording.channels):
+    if modal.is_asked_for(settings) or len(recording.coordinates) > FEW:
         return None
+    if not set(recording.coordinates) <= set(recording.channels):
+        return None
+    estimate = _with_a_law(partial(Survey.of, recording), recording, settings)
+    return result_of(estimate) if estimate and estimate.diagnosis.is_white else None
+
+
+def _with_a_law(surveyed: Callable[[], Survey], recording: Recording, settings: Settings) -> Estimate | None:
+    """A whole discovery, where a law stands far above the plain candidates from the start, and stays."""
+    from stochlag.estimation.laws.race import best_start
+
     try:
-        problem = pose(recording, settings)
-        if not all(promising_laws(problem, recording)):
+        problem = pose(recording, settings, surveyed())
+        contenders = promising_laws(problem, recording)
+        if not all(contenders):
             return None
-        estimate = improve(start(problem, recording))
-        return result_of(estimate) if estimate.diagnosis.is_white and _has_a_law(estimate) else None
+        estimate = improve(best_start(contenders, problem, problem.statistics(recording), recording))
     except StochlagError:
         return None
+    return estimate if _has_a_law(estimate) else None
 
 
 def concluded(estimate: Estimate) -> Model:
@@ -210,14 +223,23 @@ def a_soft_stop(estimate: Estimate) -> Estimate | None:
     survey, recording = estimate.problem.survey, estimate.recording
     if not any(block.kind == "stop" for block in survey.blocks):
         return None
-    try:
-        problem = Problem.of(Survey.of(recording, survey.reason, has_soft_stops=True), estimate.problem.settings)
-        if not all(promising_laws(problem, recording)):
-            return None
-        trial = improve(start(problem, recording))
-    except StochlagError:
-        return None
-    return trial if _has_a_law(trial) and not trial.diagnosis.cautions() else None
+    surveyed = partial(Survey.of, recording, survey.reason, may_average=False, has_soft_stops=True)
+    trial = _with_a_law(surveyed, recording, estimate.problem.settings)
+    return trial if trial and not trial.diagnosis.cautions() else None
+
+
+def as_a_polynomial(estimate: "LikelihoodEstimate") -> Estimate | None:
+    """Start again without laws, where the power of a distance has come out even: (x² + y²)² is a polynomial."""
+    from stochlag.estimation.laws.race import best_start
+
+    fit, recording = estimate.fit, estimate.recording
+    for exponent in (parameter for parameter in estimate.library.laws.parameters if parameter.is_exponent):
+        value = float(exponent.value_in(fit.values))
+        even = max(2 * round(value / 2), 2)
+        if exponent.candidate in fit.values and abs(value - even) < _SURE * fit.error(exponent.candidate):
+            problem = Problem.of(estimate.problem.survey, estimate.problem.settings)
+            return best_start([problem.library.laws], problem, problem.statistics(recording), recording)
+    return None
 
 
 def _has_oddities(model: Model) -> bool:
@@ -248,7 +270,7 @@ def _proposals_for(estimate: Estimate) -> Proposals:
         return positions_alone, textbook_laws, *regression.PROPOSALS, blocks_for_the_residuals
     from stochlag.estimation.likelihood import proposals
 
-    return *proposals.PROPOSALS, without_a_filter, a_soft_stop
+    return *proposals.PROPOSALS, as_a_polynomial, without_a_filter, a_soft_stop
 
 
 def pose(recording: Recording, settings: Settings, survey: Survey | None = None) -> Problem:

@@ -96,10 +96,13 @@ def _hanging(fitted: FittedCircle, records: list[np.ndarray], recording: Recordi
     Under a window w that fades in and out, a pendulum's equation gives ∫ w sin(angle) dt ≈ 0. So that direction is
     nearly the one of ∫ w exp(i angle) dt. A fit then shows what is left of the error.
     """
-    direction = 0j
+    direction, by_speed = 0j, 0j
     for record in records:
         outwards = np.nan_to_num((record - fitted.centre) / np.abs(record - fitted.centre))
         direction += np.sum(outwards * np.hanning(outwards.shape[1]) ** 2)
+        by_speed += np.nansum(np.abs(np.diff(record)) ** 2 * outwards[:, 1:])
+    if (direction * by_speed.conjugate()).real < 0:  # it lingers near the top, but is the fastest at the bottom
+        direction = -direction
 
     down = 1 if direction.imag >= 0 else -1
     x_error, y_error, length_error = np.sqrt(np.diag(fitted.covariance)).tolist()

@@ -63,12 +63,12 @@ class Split:
         """Whether the blocks disagree by more than their errors allow."""
         if not self.places or self.fit.blocks is None:
             return False
-        # χ² = Σ gᵀ J⁻¹ g, along the eigenvectors of each J about which its block knows something
-        eigenvalues, eigenvectors = np.linalg.eigh(self._blocks.information)
-        components = np.einsum("bkj,bk->bj", eigenvectors, self._blocks.gradient)
-        is_known = eigenvalues > _LEAST_INFORMATION
-        chi2 = np.sum(components[is_known] ** 2 / eigenvalues[is_known])
-        return is_beyond_chance(chi2, is_known.sum() - len(self.places))
+        return is_beyond_chance(*self._test)
+
+    @property
+    def chi2(self) -> float:
+        """What the blocks would gain by a fit of their own each."""
+        return self._test[0]
 
     @cached_property
     def inflation(self) -> np.ndarray:
@@ -91,6 +91,15 @@ class Split:
         steps = -(covariances @ gradient[..., None])[..., 0]
         errors = np.sqrt(np.einsum("bkk->bk", covariances))
         return common + steps / scale, errors / scale
+
+    @cached_property
+    def _test(self) -> tuple[float, int]:
+        """χ² = Σ gᵀ J⁻¹ g, along the eigenvectors of each J about which its block knows something; and its freedom."""
+        eigenvalues, eigenvectors = np.linalg.eigh(self._blocks.information)
+        components = np.einsum("bkj,bk->bj", eigenvectors, self._blocks.gradient)
+        is_known = eigenvalues > _LEAST_INFORMATION
+        chi2 = np.sum(components[is_known] ** 2 / eigenvalues[is_known])
+        return float(chi2), int(is_known.sum()) - len(self.places)
 
     @cached_property
     def _blocks(self) -> _ScaledBlocks:

@@ -12,8 +12,6 @@ from stochlag.library.candidates import DIFFERENCE, PRODUCT, UNUSUAL, Candidate,
 from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import symbol
 
-_PROPORTIONAL = PRODUCT + DIFFERENCE  # the surcharge of a multiple of a condition that is far from zero
-
 
 def under_conditions(survey: Survey, terms: Sequence[Candidate]) -> list[Candidate]:
     """Each term times each way in which its coefficient may depend on the conditions, unless both are rare."""
@@ -25,8 +23,8 @@ def under_conditions(survey: Survey, terms: Sequence[Candidate]) -> list[Candida
             is_plain = term.surcharge < PRODUCT or term.expression.is_Symbol
             if term.last_resort or term.expression.has(*conditions) or not (is_plain or surcharge < UNUSUAL):
                 continue
-            # A mass that is scaled as a whole changes nothing, so of c and c − c₀ it gets only the second.
-            if term in masses and surcharge == _PROPORTIONAL:
+            # A mass that is scaled as a whole changes nothing, so it gets no factor that is nearly constant.
+            if term in masses and surcharge != PRODUCT:
                 continue
             products.append(replace(term, expression=factor * term.expression, surcharge=term.surcharge + surcharge))
     return products
@@ -42,7 +40,7 @@ def _dependences(survey: Survey) -> Shapes:
         is_far = min(abs(low), abs(high)) > high - low
         change = condition - _round_middle(low, high) if is_far else condition
         changes.append(change)
-        shapes |= {condition: _PROPORTIONAL, change: PRODUCT}
+        shapes |= {condition: PRODUCT + DIFFERENCE, change: PRODUCT}
         if len(np.unique(np.round((np.array(survey.states[name]) - low) / (high - low), 6))) > 2:
             shapes[change**2] = UNUSUAL + PRODUCT
             if low * high > 0:

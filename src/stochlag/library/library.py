@@ -33,7 +33,7 @@ class Library:
 
     @classmethod
     def of(cls, survey: Survey, settings: LibrarySettings, laws: Laws | None = None) -> Self:
-        """`laws` take the place of the user's, to add the textbook's, to give better first guesses, or to do without."""
+        """`laws` take the place of the user's: the textbook's, the same with better first guesses, or none."""
         names = survey.coordinates
         overrides = Overrides.of(settings, names, survey.inputs, survey.is_field, survey.conditions)
         laws = overrides.laws if laws is None else laws

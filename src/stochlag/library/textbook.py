@@ -57,9 +57,10 @@ class _PowerFamily(Family):
         law = super().member(values)
         (term,), (*centre, exponent) = law.terms, law.parameters
         whole = round(exponent.guess)
-        if whole > 0 and whole % 2 == 0:
-            return Laws() if abs(exponent.guess - whole) < _NEARLY else law
-        if whole != 0:
+        is_even = whole % 2 == 0
+        if whole > 0 and is_even and abs(exponent.guess - whole) < _NEARLY:
+            return Laws()
+        if whole < 0 or not is_even:
             return Laws(law.terms, (*centre, replace(exponent, plain=whole)))
         if abs(exponent.guess) < _NEARLY:  # (rⁿ − 1)/n → log r
             return Laws((replace(term, expression=sp.log(term.expression.base)),), tuple(centre))
@@ -111,7 +112,7 @@ def _central_potentials(survey: Survey, names: Sequence[str], taken: Collection[
     directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
     places = [0 * mean, mean, *(mean + far * spread * way for far in _CENTRE_DISTANCES for way in directions)]
 
-    exponent = Parameter(unused("exponent", taken), 0.0, "the power of the distance from the centre")
+    exponent = Parameter(unused("exponent", taken), 0.0, "the power of the distance from the centre", is_exponent=True)
     guesses = [[*place, power] for place in places for power in _EXPONENTS]
     yield _PowerFamily(_law(squared ** (symbol(exponent.name) / 2), *centre, exponent), np.array(guesses))
 

@@ -20,6 +20,7 @@ from stochlag.mechanics.model import Part
 from stochlag.mechanics.series import evaluate
 
 _MOST_EVALUATIONS = 25
+_TOLERANCE = 1e-4  # of the sum of squares: on some thousand rows that is less than 1 in χ²
 _OWN = 1e-7  # the share of a column's length that must lie outside the others, or it is rounding
 
 
@@ -35,7 +36,7 @@ class Forces:
             for index, force in _forces(term, survey.coordinates).items():
                 self.formulas.setdefault(index, []).extend(force * factor for factor in factors)
 
-    def at(self, values: Sequence[float]) -> dict[int, np.ndarray]:
+    def at(self, values: np.ndarray) -> dict[int, np.ndarray]:
         """Over (row, column), by the equation. A column that has no value somewhere is zero."""
         state = self.balance.states | dict(zip(self.names, values, strict=True))
         forces = {}
@@ -76,24 +77,20 @@ class Projection:
         pairs = zip(self.equations, residuals, strict=True)
         return [equation.misfit(left @ left * len(equation.target) / len(left)) for equation, left in pairs]
 
-    def refined(self, forces: Forces, start: np.ndarray) -> np.ndarray:
-        """The parameters of the nearest minimum."""
+    def refined(self, forces: Forces, start: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        """The parameters of the nearest minimum. `scales` are their usual sizes."""
         from scipy.optimize import least_squares
-
-        sizes = [np.linalg.norm(left) or 1.0 for left in self.solve(forces.at(start))[0]]
-
-        def weighted(values: np.ndarray) -> np.ndarray:
-            residuals, _ = self.solve(forces.at(values))
-            return np.concatenate([residuals[index] / sizes[index] for index in forces.formulas])
 
         if not forces.formulas:
             return start
-        # The solver's differences are absolute below 1, so it gets each parameter in units of its guess.
-        units = np.where(start == 0, 1.0, np.abs(start))
-        result = least_squares(
-            lambda scaled: weighted(scaled * units), start / units, x_scale="jac", ftol=1e-5, max_nfev=_MOST_EVALUATIONS
-        )
-        return np.asarray(result.x * units)
+        sizes = [np.linalg.norm(left) or 1.0 for left in self.solve(forces.at(start))[0]]
+
+        def weighted(change: np.ndarray) -> np.ndarray:
+            residuals, _ = self.solve(forces.at(start + scales * change))
+            return np.concatenate([residuals[index] / sizes[index] for index in forces.formulas])
+
+        result = least_squares(weighted, 0 * start, x_scale="jac", ftol=_TOLERANCE, max_nfev=_MOST_EVALUATIONS)
+        return np.asarray(start + scales * result.x)
 
 
 @lru_cache(maxsize=256)

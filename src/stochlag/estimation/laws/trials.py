@@ -14,6 +14,7 @@ from stochlag.library.parameters import Laws
 from stochlag.library.textbook import SURCHARGE, Family
 
 _COARSE_ROWS = 600  # on which every guess is tried
+_LARGEST = 5  # times the whole acceleration, which no law's share may pass
 _FINALISTS = 3  # that are fitted to all rows
 
 
@@ -29,6 +30,13 @@ class Trial:
         """Of each family, the law that has these values."""
         values = iter(self.values.tolist())
         return [family.member([next(values) for _ in family.law.parameters]) for family in self.families]
+
+    @property
+    def scales(self) -> np.ndarray:
+        """The usual size of a change in each value. A user's guesses span many powers, so there it is its own size."""
+        is_users = np.concatenate([np.full(len(family.law.parameters), family.is_users) for family in self.families])
+        spreads = np.concatenate([family.guesses.std(axis=0) for family in self.families])
+        return np.where(is_users & (self.values != 0), np.abs(self.values), spreads)
 
     @property
     def laws(self) -> Laws:
@@ -53,15 +61,13 @@ class Trials:
         """Those that could pay, by saving the prices of nonlinear terms or by explaining what is left."""
         forces = self._forces(trial.families).at(trial.values)
         everything = tuple(equation.up_to_degree(2) for equation in self.equations)
-        now, at_best = (
-            Projection(self.equations, choice).misfits(forces) for choice in (trial.backgrounds, everything)
-        )
-        savings = [
-            equation.price(members, lowest_degree=2) + now[index] - at_best[index] - (len(every) - len(members))
-            for index, (equation, members, every) in enumerate(
-                zip(self.equations, trial.backgrounds, everything, strict=True)
-            )
-        ]
+        misfits = Projection(self.equations, trial.backgrounds).misfits(forces)
+        lowest_misfits = Projection(self.equations, everything).misfits(forces)
+        savings = []
+        for i, (equation, members) in enumerate(zip(self.equations, trial.backgrounds, strict=True)):
+            by_chance = len(everything[i]) - len(members)  # each further column gains 1, on average
+            unexplained = max(misfits[i] - lowest_misfits[i] - by_chance, 0.0)
+            savings.append(equation.price(members, lowest_degree=2) + unexplained)
         touched = self.problem.operator.touched
         least_price = self.problem.penalty + SURCHARGE
         return [family for family in families if sum(savings[i] for i in touched(*family.law.terms)) > least_price]
@@ -87,16 +93,19 @@ class Trials:
         for backgrounds in dict.fromkeys(choices):
             projection = Projection(self.equations, backgrounds, self._coarse_rows)
             order = np.argsort([sum(projection.misfits(columns)) for columns in at_starts], kind="stable")
-            first = next((k for k in order if self._has_right_sign(family, projection, at_starts[k])), None)
+            first = next((k for k in order if self._is_sound(family, projection, at_starts[k])), None)
             if first is not None:
-                trials.append(self._judged(Trial(families, projection.refined(forces, starts[first]), backgrounds)))
+                start = Trial(families, starts[first], backgrounds)
+                trials.append(
+                    self._judged(replace(start, values=projection.refined(forces, start.values, start.scales)))
+                )
         return [trial for trial in trials if np.isfinite(trial.cost)]
 
     def _finished(self, trial: Trial) -> Trial:
         """On all rows: fit the parameters, choose the plain terms beside them, and again."""
         forces = self._forces(trial.families)
         for _ in range(2):
-            values = Projection(self.equations, trial.backgrounds).refined(forces, trial.values)
+            values = Projection(self.equations, trial.backgrounds).refined(forces, trial.values, trial.scales)
             columns = forces.at(values)
             backgrounds = tuple(
                 equation.cheapest(columns[index]) if index in columns else self.plain.backgrounds[index]
@@ -111,7 +120,7 @@ class Trials:
         """With its cost on all rows. That stays infinite where the values make no law of their family."""
         projection = Projection(self.equations, trial.backgrounds)
         forces = self._forces(trial.families).at(trial.values)
-        if trial.families and not (all(trial.members) and self._has_right_sign(trial.families[-1], projection, forces)):
+        if trial.families and not (all(trial.members) and self._is_sound(trial.families[-1], projection, forces)):
             return trial
         laws = trial.laws
         fitted = len(laws.terms) + sum(parameter.is_required for parameter in laws.parameters)
@@ -121,11 +130,20 @@ class Trials:
         )
         return replace(trial, cost=sum(projection.misfits(forces)) + price)
 
-    def _has_right_sign(self, newest: Family, projection: Projection, forces: dict[int, np.ndarray]) -> bool:
-        """Masses are positive, so all equations must give a potential the same sign. A spring's must push back."""
+    def _is_sound(self, newest: Family, projection: Projection, forces: dict[int, np.ndarray]) -> bool:
+        """Whether the laws do not cancel each other, and the newest has the right sign.
+
+        Masses are positive, so all equations must give a potential the same sign. A spring's must push back.
+        """
         if newest.is_users:
             return True
         _, coefficients = projection.solve(forces)
+        for index, columns in forces.items():
+            if (
+                np.max(np.abs(coefficients[index]) * columns.std(axis=0))
+                > _LARGEST * self.equations[index].target.std()
+            ):
+                return False
         place = -1 - len(self.problem.survey.conditions)
         signs = {np.sign(coefficients[index][place]) for index in self.problem.operator.touched(*newest.law.terms)}
         return signs == {-1} or (signs == {1} and not newest.must_push_back)

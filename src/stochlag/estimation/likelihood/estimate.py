@@ -104,6 +104,10 @@ class LikelihoodEstimate:
     def diagnosis(self) -> Diagnosis:
         return self.likelihood.diagnosis(self.fit.values)
 
+    @property
+    def has_a_law(self) -> bool:
+        return any(law in self.fit.values for law in self.library.laws.terms)
+
     def refitted(self, likelihood: Likelihood, **changes: Any) -> Self:
         """The same terms under another likelihood."""
         search = Search(likelihood, self.search.library, self.search.prices)
@@ -147,6 +151,13 @@ class LikelihoodEstimate:
         """Fitted to the middle of the records, from a start whose noise may be far off."""
         search = replace(self.search, objective=replace(self.likelihood, samples=first_samples(self.screened)))
         return replace(self, search=search, fit=first_fit(search, self.fit.values))
+
+    def spectral_start(self, library: Library) -> Values:
+        """A damped oscillator for each coordinate, at the peak of its spectrum, behind the present instruments."""
+        parts = (Part.BLOCK, Part.SENSOR)
+        instruments = {term: value for term, value in self.fit.values.items() if term.part in parts}
+        origins = {term: value for term, value in library.fixed.items() if term.part == Part.ORIGIN}
+        return instruments | starts.plain_oscillators(self.problem, library, self.screened) | origins
 
     def without_outliers(self) -> Self:
         """Fitted to all samples, but for those that the model shows to be glitches or handling."""

@@ -17,6 +17,7 @@ from stochlag.estimation.likelihood.blocks.search import other_blocks
 from stochlag.estimation.likelihood.correlations import correlated_forces
 from stochlag.estimation.likelihood.estimate import LikelihoodEstimate, first_fit
 from stochlag.estimation.likelihood.forecast import forecast_errors, is_worse
+from stochlag.estimation.likelihood.limits import NoInertiaError
 from stochlag.estimation.likelihood.observing import middle_of
 from stochlag.estimation.likelihood.substeps import with_shorter_substeps
 from stochlag.estimation.selection.couplings import reconsidered
@@ -42,7 +43,14 @@ def shorter_substeps(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
 
 def all_but_outliers(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     """Fit all samples, but for those that the model shows to be glitches or handling."""
-    better = estimate.without_outliers()
+    try:
+        better = estimate.without_outliers()
+    except NoInertiaError:
+        if estimate.gated_out is not None or not estimate.library.is_free:
+            raise
+        # Terms that suit the middle of the records may run away on the rest.
+        plain = first_fit(estimate.search, estimate.spectral_start(estimate.search.library))
+        better = replace(estimate, fit=plain).without_outliers()
     return None if better is estimate else better
 
 
@@ -127,9 +135,7 @@ def plain_oscillators(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None
     if not (library.is_free and plain <= set(library.candidates)):
         return None  # the user has chosen the terms
     search = Search(likelihood, library, Prices.nominal(problem))
-    instruments = {term: value for term, value in estimate.fit.values.items() if term.part in (Part.BLOCK, Part.SENSOR)}
-    settled = {term: value for term, value in library.fixed.items() if term.part == Part.ORIGIN}
-    from_spectrum = instruments | starts.plain_oscillators(problem, library, estimate.screened) | settled
+    from_spectrum = estimate.spectral_start(library)
     fit = first_fit(search, from_spectrum | dict.fromkeys(plain_drives, 0.0))
 
     ours, spectral, fitted = (

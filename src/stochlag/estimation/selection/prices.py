@@ -32,6 +32,7 @@ class Prices:
     # Where the model is misspecified, by part:
     inflation: Mapping[str, float] = field(default_factory=dict)  # of χ², as the blocks of the data scatter
     minimum_effect: Mapping[str, float] = field(default_factory=dict)  # the χ² of a term too small to matter
+    rounding: float = 0.0  # the χ² of one that may be an error of the arithmetic
     is_white: bool = True  # or else a new term of the noise would only follow what the motion lacks
 
     @classmethod
@@ -57,7 +58,7 @@ class Prices:
         # An origin, a constant force and a parameter only say where something is, so they need not be large.
         if part == Part.LAGRANGIAN and candidate.part != Part.FORCING and candidate.expression.is_Symbol:
             discount = _ORIGIN_DISCOUNT if candidate.part == Part.ORIGIN else 1.0
-            return by_chance * self.inflation.get(part, 1.0) * discount
+            return max(by_chance * self.inflation.get(part, 1.0), self.rounding) * discount
         effects = 1 + candidate.surcharge / _SURCHARGE_TO_DOUBLE
         if candidate.last_resort and (self.is_lagrangian or candidate.part != Part.FORCING):
             by_chance += self.penalty

@@ -107,22 +107,26 @@ class Search:
             return self
         wholes = self.whole_effects(fit)
         inflation, minimum_effect = dict[str, float](), dict[str, float]()
+        rounding = FINEST_SHARE**2 * wholes[Part.LAGRANGIAN]
         for part, share in MINIMUM_SHARES.items():
             effect = min(share**2 * wholes[part], _UNMISTAKABLE * self.objective.rows)
-            minimum_effect[part] = max(effect, FINEST_SHARE**2 * wholes[Part.LAGRANGIAN])
+            minimum_effect[part] = max(effect, rounding)
             own = [k for k in split.places if fit.free[k].part == part] or split.places
             if own and not (is_early and part == Part.LAGRANGIAN):
                 inflation[part] = float(np.median(split.inflation[own]))
-        prices = replace(self.prices, inflation=inflation, minimum_effect=minimum_effect, is_white=is_white)
+        prices = replace(
+            self.prices, inflation=inflation, minimum_effect=minimum_effect, rounding=rounding, is_white=is_white
+        )
         return replace(self, prices=prices)
 
     def whole_effects(self, fit: Fit) -> dict[str, float]:
         """For the conservative force and for the friction: the rise in an equation's χ² without any of it."""
         near = self.around(fit)
         lowest = near.regression.moves(near.current).misfit
+        unpriced = [k for k in near.current if near.parameters[k] in self.prices.kept]
         effects = {}
         for part in MINIMUM_SHARES:
-            rest = [k for k in near.current if priced_as(near.parameters[k]) != part or k in near.kept]
+            rest = [k for k in near.current if priced_as(near.parameters[k]) != part or k in unpriced]
             effects[str(part)] = (near.regression.moves(rest).misfit - lowest) / len(self.operator.positions)
         return effects
 
@@ -149,6 +153,8 @@ class Search:
             frozen_in_turn.append(~is_variance)
         if is_last_resort.any():
             frozen_in_turn.append(is_variance)
+        if self.operator.survey.conditions:  # a mass that depends on one also changes how much the noise moves it
+            frozen_in_turn.append(np.zeros_like(is_variance))
         turns = [(frozen, False) for frozen in frozen_in_turn]
         if self.prices.is_misspecified:  # its prices are so high that the linear problem understates the gains
             turns.append((frozen_in_turn[0], True))

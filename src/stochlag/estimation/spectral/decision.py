@@ -16,17 +16,13 @@ from stochlag.settings import Settings
 
 _TRIAL_VALUES = 2**22  # from which it is decided. A larger recording is then analysed again, whole
 _MOST_RUNS = 8  # that are looked at one by one
+_RAGGED = 0.1  # of a frequency
 _FEWEST_PERIODS = 30  # of a run, for all of its modes to show in it
 
 
 class Decision(NamedTuple):
     analysis: ModalAnalysis
     reason: str
-
-    @property
-    def is_linear(self) -> bool:
-        """Whether linear modes explain the spectra, and none shows a sign of being nonlinear."""
-        return self.analysis.fit.is_white and not any(verdict.is_nonlinear for verdict in self.analysis.verdicts)
 
     def on_all_of(self, recording: Recording) -> "Decision":
         if self.analysis.recording.samples == recording.samples:
@@ -92,19 +88,31 @@ def _decided(recording: Recording, settings: Settings, evidence: Evidence) -> De
 def _runs_differ(recording: Recording) -> bool:
     """Whether each run has no more peaks than columns, but not the same ones. Together they would pass for modes."""
     runs = [batch.part(slice(row, row + 1)) for batch in _trial(recording).batches() for row in range(len(batch))]
-    mains = []
-    for run in runs[: _MOST_RUNS if len(runs) > 1 else 0]:
+    if len(runs) == 1:
+        return False
+    slowest = []
+    for run in runs[:_MOST_RUNS]:
         try:
-            evidence = Evidence.of(replace(recording, loaders=(run,), realizations=1, samples=len(run.time)))
+            bands = _bands(Evidence.of(replace(recording, loaders=(run,), realizations=1, samples=len(run.time))))
         except NoSpectrumError:
             return False
-        peaks = notable_peaks(evidence)
-        if not 0 < len(peaks) <= len(recording.coordinates):
+        if not 0 < len(bands) <= len(recording.coordinates):
             return False
-        if peaks[0].frequency * np.ptp(run.time) < 2 * np.pi * _FEWEST_PERIODS:
+        if bands[0][1] * np.ptp(run.time) < 2 * np.pi * _FEWEST_PERIODS:
             return False
-        mains.append(peaks[0])
-    return any(abs(a.frequency - b.frequency) > a.half_width + b.half_width for a, b in combinations(mains, 2))
+        slowest.append(bands[0])
+    return max(low for low, _ in slowest) > min(high for _, high in slowest)
+
+
+def _bands(evidence: Evidence) -> list[tuple[float, float]]:
+    """The lowest and highest frequency of each notable peak. In one run a peak is ragged, so close ones are joined."""
+    bands: list[tuple[float, float]] = []
+    for peak in notable_peaks(evidence):
+        low, high = peak.frequency - peak.half_width, peak.frequency + peak.half_width
+        if bands and low < (1 + _RAGGED) * bands[-1][1]:
+            low = bands.pop()[0]
+        bands.append((low, high))
+    return bands
 
 
 def _evidence(recording: Recording, settings: Settings) -> Evidence | None:

@@ -4,13 +4,17 @@ from stochlag.estimation.likelihood.blocks import verdicts
 from stochlag.estimation.likelihood.blocks.lines import LINE_KINDS
 from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
 from stochlag.estimation.likelihood.signs import Signs
+from stochlag.estimation.scatter import Split
 from stochlag.mechanics.model import Caution, Part
 
 # Among residuals that stay coloured, any block gains something. It must remove a real share of their flaw.
 WORTHWHILE = 0.2
+_DISAGREEMENT = 0.01  # in χ² for each reading: as much as an autocorrelation of 0.1 would add
 
 
 def has_signs(estimate: LikelihoodEstimate, signs: Signs) -> bool:
+    if _runs_disagree(estimate):
+        return False
     is_judged = bool(estimate.diagnosis.judged)
     return is_flawed(estimate, signs) or (is_judged and _follows_a_steady_line(estimate, signs))
 
@@ -38,6 +42,12 @@ def unmended(estimate: LikelihoodEstimate, kinds: set[str]) -> list[Caution]:
     if is_linear and not (is_shaken and estimate.diagnosis.is_white) and _follows_a_steady_line(estimate, signs):
         return [verdicts.STEADY_SINE]
     return cautions
+
+
+def _runs_disagree(estimate: LikelihoodEstimate) -> bool:
+    """Whether the runs are of different systems. That colours the innovations too, and no block can mend it."""
+    split = Split(estimate.fit, (1,))
+    return split.differs and split.chi2 > _DISAGREEMENT * estimate.likelihood.rows
 
 
 def _follows_a_steady_line(estimate: LikelihoodEstimate, signs: Signs) -> bool:
