@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -35,6 +36,9 @@ from stochlag.mechanics.stability import unbounded
 from stochlag.mechanics.variation import state_names
 from stochlag.progress import stage
 from stochlag.settings import Settings
+
+if TYPE_CHECKING:
+    from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
 
 _MOST_TIMES = 2  # that one proposal is accepted, so that two cannot undo each other for ever
 _SURE = 4  # standard errors

@@ -109,10 +109,18 @@ def _circle(entry: dict[str, Any], coordinates: tuple[str, ...]) -> Circle:
     x, y = entry["columns"]
     if not (x.isidentifier() and y.isidentifier() and entry["angle"] in coordinates):
         raise StochlagError("its circle must tie two plain names to a coordinate; write it again")
-    pairs = {key: (float(entry[key][0]), float(entry[key][1])) for key in ("pivot", "pivot_error")}
-    numbers = {key: float(entry[key]) for key in ("length", "tilt", "length_error", "scatter")}
-    others = {"columns": (x, y), "angle": entry["angle"], "down": int(entry["down"]), "unit": str(entry["unit"])}
-    return Circle(**(pairs | numbers | others))
+    return Circle(
+        columns=(x, y),
+        angle=entry["angle"],
+        pivot=(float(entry["pivot"][0]), float(entry["pivot"][1])),
+        length=float(entry["length"]),
+        tilt=float(entry["tilt"]),
+        down=int(entry["down"]),
+        pivot_error=(float(entry["pivot_error"][0]), float(entry["pivot_error"][1])),
+        length_error=float(entry["length_error"]),
+        scatter=float(entry["scatter"]),
+        unit=str(entry["unit"]),
+    )
 
 
 def _parameter(entry: dict[str, Any]) -> FittedParameter:

@@ -42,7 +42,8 @@ class Action:
         v = (b * np.cos(phase) - a * np.sin(phase)) * pace * random.uniform(0.5, 2, (paths, 1))
         state = dict(zip(parts.positions + parts.velocities, [*(q + np.c_[self.centre][..., None]), *v], strict=True))
         for name in parts.model.conditions:  # a symmetry must hold under all of them
-            state[symbol(name)] = random.uniform(*data.get("range", {}).get(name, (0, 1)), (paths, 1))
+            low, high = data.get("range", {}).get(name, (0, 1))
+            state[symbol(name)] = random.uniform(low, high, (paths, 1))
         levers = np.concatenate([q, np.ones_like(q[:1])]), np.concatenate([v, np.zeros_like(v[:1])])
 
         self.coefficients = np.array(list(parts.lagrangian.summands.values()))

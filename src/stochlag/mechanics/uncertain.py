@@ -86,7 +86,7 @@ def uncertain(model: Model) -> Uncertain:
 
 def _shares(model: Model) -> np.ndarray:
     """A square root of the covariance, taken on the correlations because units differ by many powers."""
-    errors = np.array([fitted.std_error for fitted in (*model.terms, *model.parameters.values())])
+    errors = np.array([term.std_error for term in model.terms] + [p.std_error for p in model.parameters.values()])
     if model.covariance is None:
         return np.diag(errors)[:, errors > 0]
     covariance = np.array(model.covariance, dtype=float)

@@ -11,7 +11,7 @@ from stochlag.errors import StochlagError
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
-from stochlag.simulation.experiment import Experiment, array_function
+from stochlag.simulation.experiment import Experiment, Signal, array_function
 from stochlag.simulation.particles import mixing_matrix
 
 Function = Callable[[float, np.ndarray], np.ndarray]
@@ -28,7 +28,7 @@ def drift_and_noise(model: Model, inputs: Mapping[str, Any]) -> tuple[Function, 
         raise StochlagError(
             "its random force is coloured, so positions and velocities are not its whole state; simulate it"
         )
-    signals = {name: np.vectorize(inputs[name], otypes=[float]) for name in model.inputs}
+    signals: dict[str, Signal] = {name: np.vectorize(inputs[name], otypes=[float]) for name in model.inputs}
     signals |= {name: partial(np.full_like, fill_value=inputs[name], dtype=float) for name in model.conditions}
     step = model.details.get("data", {}).get("step", 1.0)  # the scale on which an input's rate is taken
     experiment = Experiment(model, step, 1, np.zeros(0), inputs=signals)

@@ -26,7 +26,7 @@ from stochlag.estimation.selection.search import Search
 from stochlag.library.candidates import additive_noise, kinetic, sensor_of, spring, viscous_friction
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord
-from stochlag.mechanics.model import Caution, Part
+from stochlag.mechanics.model import Caution
 
 _FAINT = 0.06  # an autocorrelation that the first fit's few thousand samples would not show
 _FORECAST_SAMPLES = 10_000

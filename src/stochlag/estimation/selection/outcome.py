@@ -24,7 +24,7 @@ _MOST_SHOWN = 8  # terms in a message
 
 def model_of(search: Search, fit: Fit, explored: Fit | None = None) -> Model:
     """The evidence and the rivals are taken about `explored`, where that is a nearby fit of the same terms."""
-    operator = search.operator
+    operator, origin = search.operator, origin_in(fit.values)
     survey = operator.survey
     near = search.around(explored or fit)
     moves = near.regression.moves(near.current)
@@ -57,7 +57,7 @@ def model_of(search: Search, fit: Fit, explored: Fit | None = None) -> Model:
     details = {
         "candidates": {part: _labels(search, part, fit.values) for part in PARTS},
         "origin": {term.coordinate: [fit.values[term], widened.error(term)] for term in origins},
-        "rivals": list(rivals(operator, near.parameters, moves, offered, near.kept, fit.values, inflation)),
+        "rivals": list(rivals(operator, near.parameters, moves, offered, near.kept, origin, inflation, fit.values)),
         "correlation_error": correlation_error.tolist(),
     }
     return Model(

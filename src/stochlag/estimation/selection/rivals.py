@@ -8,9 +8,9 @@ import numpy as np
 
 from stochlag.estimation.selection.prices import TIE
 from stochlag.estimation.selection.subsets import Moves
-from stochlag.library.candidates import Candidate
+from stochlag.library.candidates import Candidate, origin_of
 from stochlag.library.features import Features
-from stochlag.library.operator import Operator, Values, origin_in
+from stochlag.library.operator import Operator, Values
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import PARTS
 from stochlag.mechanics.polynomials import Origin
@@ -24,11 +24,12 @@ def rivals(
     moves: Moves,
     offered: Sequence[int],
     kept: Sequence[int],
-    values: Values,
+    origin: Origin,
     inflation: float = 1.0,
+    parameters: Values | None = None,
 ) -> Iterator[dict[str, Any]]:
     """The nearest of the `offered` columns, with their excess in χ². The same model in other words is no rival."""
-    origin = origin_in(values)
+    values = {origin_of(name): place for name, place in origin.items()} | (parameters or {})
     chosen = [candidates[k] for k in moves.members if candidates[k].moves]
     for member, swapped in zip(moves.members, moves.swapped, strict=True):
         term = candidates[member]

@@ -1,7 +1,6 @@
 """When a recording gets a modal analysis in place of the search in its own columns."""
 
 from dataclasses import replace
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
