@@ -1,5 +1,7 @@
 """Data with a known answer, and the checks of a discovery against it."""
 
+from pathlib import Path
+
 import numpy as np
 import xarray as xr
 
@@ -7,6 +9,7 @@ from stochlag.mechanics.system import System
 from stochlag.reporting.comparison import compare
 from stochlag.simulation.ensemble import recording_of
 
+EXAMPLES = Path(__file__).parent.parent / "examples"
 DUFFING = "x_t**2/2 - k*x**2/2 - alpha*x**4/4"
 VISCOUS = "c*x_t**2/2"
 

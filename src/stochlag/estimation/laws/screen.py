@@ -35,14 +35,13 @@ def promising_laws(problem: Problem, recording: Recording) -> list[Laws]:
 
 
 def _with_better_guesses(trials: Trials, users: Laws) -> list[Laws]:
-    family = users_family(users, trials.problem.survey)
-    found = trials.with_one_more(trials.plain, [family])
+    found = trials.with_one_more(trials.plain, [users_family(users, trials.problem.survey)])
     contenders = [trial.laws for trial in found]
+    is_called_for = bool(found) and found[0].cost < trials.plain.cost - trials.problem.penalty / 2
     # Smoothing hides much of a friction, and all of a variance. There the user's own guess may be the better one.
-    if not contenders or any(term.part in (Part.DISSIPATION, Part.VARIANCE) for term in users.terms):
+    if not is_called_for or any(term.part in (Part.DISSIPATION, Part.VARIANCE) for term in users.terms):
         contenders.append(users)
-    may_do_without = trials.problem.library.kept.isdisjoint(users.terms)
-    if may_do_without and not (found and found[0].cost < trials.plain.cost - trials.problem.penalty / 2):
+    if not is_called_for and trials.problem.library.kept.isdisjoint(users.terms):
         contenders.append(Laws())
     return list(dict.fromkeys(contenders))
 
