@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_MOST_CHOICES = 20  # that a message lists
+
 
 class StochlagError(ValueError):
     """Input that cannot be used. The message is one line that names the cause and the remedy."""
@@ -13,4 +15,6 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     if close := get_close_matches(word, choices, n=1):
         return f"did you mean {close[0]!r}?"
-    return f"choose from {', '.join(choices[:20])}{', …' * (len(choices) > 20)}"
+    if len(choices) > _MOST_CHOICES:
+        choices = [*choices[:_MOST_CHOICES], "…"]
+    return f"choose from {', '.join(choices)}"

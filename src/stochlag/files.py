@@ -17,8 +17,8 @@ def template_root() -> Path:
 
 
 def check_writable(folder: Path) -> None:
-    """Before the work, and without making the folder."""
-    nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+    """Raise an error if the folder could not be written. It makes nothing, so it can run before the work."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
         raise StochlagError(f"cannot write in {folder}: {nearest} is no folder that may be written; choose another")
 

@@ -21,7 +21,7 @@ def stage(name: str) -> None:
 
 @contextmanager
 def progress(first_stage: str, stream: TextIO | None = None) -> Iterator[None]:
-    """Anything but a terminal gets nothing."""
+    """Show the line while the block runs. A stream that is no terminal gets nothing."""
     terminal = stream or sys.stderr
     if not terminal.isatty():
         yield
@@ -34,7 +34,8 @@ def progress(first_stage: str, stream: TextIO | None = None) -> Iterator[None]:
     is_done = threading.Event()
 
     def count(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
-        done, left = len(state["finished"]), sum(len(state[kind]) for kind in ("ready", "waiting", "running"))
+        done = len(state["finished"])
+        left = sum(len(state[kind]) for kind in ("ready", "waiting", "running"))
         line.set_postfix_str(f"{done / (done + left):.0%}" if left else "", refresh=False)
 
     def tick() -> None:

@@ -112,10 +112,10 @@ class Graph:
             for place, atom in enumerate(monomial):
                 if atom not in known:
                     known[atom] = self._chain_rule(atom, variables, across_jumps)
-                for variable, slope in known[atom].items():
+                for variable, derivative in known[atom].items():
                     others = Node(self, {monomial[:place] + monomial[place + 1 :]: value})
-                    pieces[variable].append(others * slope)
-        return {variable: total for variable, each in pieces.items() if (total := self.sum(each))}
+                    pieces[variable].append(others * derivative)
+        return {variable: total for variable, summands in pieces.items() if (total := self.sum(summands))}
 
     def _chain_rule(self, atom: int, variables: frozenset[sp.Symbol], across_jumps: bool) -> Gradient:
         """∂g(x)/∂z = g′(x) ∂x/∂z."""
@@ -128,7 +128,7 @@ class Graph:
         if not inner:
             return {}
         outer = self._outer_derivative(function, Node(self, {(atom,): 1.0}))
-        return {variable: outer * self.bracket(slope) for variable, slope in inner.items()}
+        return {variable: outer * self.bracket(derivative) for variable, derivative in inner.items()}
 
     def _outer_derivative(self, function: Function, value: Node) -> Node:
         x = function.argument

@@ -44,6 +44,7 @@ def scratch(size, shape):
     return numba.carray(_on_stack(size), shape)
 """
 _LOADING = threading.Lock()
+_DATE = 1e9  # of every kernel's source file, in seconds since 1970; any fixed one would do
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def kernel_source(loop: Path, formulas: Mapping[str, Formulas], constants: Mappi
     `scratch(size, shape)` is an array on the stack, which the compiler can keep in registers; `size` is a constant.
     """
     parts = [_HEADER, *(f"{name} = {value!r}" for name, value in constants.items())]
-    parts += [_function(name, each) for name, each in formulas.items()]
+    parts += [_function(name, group) for name, group in formulas.items()]
     return "\n".join([*parts, loop.read_text(encoding="utf-8")])
 
 
@@ -76,7 +77,7 @@ def compiled(source: str) -> ModuleType:
             if not path.exists() or path.read_bytes() != source.encode():
                 with replacing(path) as scratch:
                     scratch.write_bytes(source.encode())
-                    os.utime(scratch, (1e9, 1e9))  # Numba keys on the date: jobs that race must agree on it
+                    os.utime(scratch, (_DATE, _DATE))  # Numba keys on the date: jobs that race must agree on it
             module = ModuleType(name)
             module.__file__ = str(path)
             sys.modules[name] = module
@@ -103,20 +104,22 @@ class _Printer(PythonCodePrinter):
 
 
 def _function(name: str, formulas: Formulas) -> str:
+    """The source of one generated function."""
     # Users' names never reach the source: every symbol becomes an element of an array.
     places = {
-        each: sp.Symbol(f"a{group}_{index}", real=True)
+        variable: sp.Symbol(f"a{group}_{index}", real=True)
         for group, symbols in enumerate(formulas.arguments)
-        for index, each in enumerate(symbols)
+        for index, variable in enumerate(symbols)
     }
-    expressions = [sp.sympify(each, strict=True) for each in formulas.expressions]
-    used = set().union(*(each.free_symbols for each in expressions))
+    expressions = [sp.sympify(expression, strict=True) for expression in formulas.expressions]
+    used = set().union(*(expression.free_symbols for expression in expressions))
     if unknown := used - set(places):
         raise ValueError(f"{name} has no argument for {unknown}")
-    shared, results = sp.cse([each.xreplace(places) for each in expressions], sp.numbered_symbols("s"), order="none")
+    renamed = [expression.xreplace(places) for expression in expressions]
+    shared, results = sp.cse(renamed, sp.numbered_symbols("s"), order="none")
     show = _Printer().doprint
     arrays = "".join(f"a{group}, " for group in range(len(formulas.arguments)))
-    lines = [f"{place} = {place.name.replace('_', '[')}]" for each, place in places.items() if each in used]
-    lines += [f"{each} = {show(value)}" for each, value in shared]
+    lines = [f"{place} = {place.name.replace('_', '[')}]" for variable, place in places.items() if variable in used]
+    lines += [f"{variable} = {show(value)}" for variable, value in shared]
     lines += [f"out[{k}] = {show(value)}" for k, value in enumerate(results)]
     return "\n    ".join([f"\n@inline\ndef {name}({arrays}out):", *(lines or ["pass"])]) + "\n"

@@ -33,6 +33,11 @@ def tabulate(
     return np.array(header + writer.rows, dtype=np.uint64), np.array(writer.cells)
 
 
+def _varies(summands: Mapping[Factors, float]) -> bool:
+    """Whether some summand has a cell among its factors, and so is more than a number."""
+    return any(len(factors) > 0 for factors in summands)
+
+
 class _Writer:
     def __init__(
         self, graph: Graph, variables: Mapping[sp.Symbol, int], parameters: Mapping[sp.Symbol, float], reserved: int
@@ -46,7 +51,7 @@ class _Writer:
         self._atoms = {}  # the variables change between sections, so no intermediate result carries over
         for target, node in section.items():
             summands = self._summands(node)
-            if any(summands):
+            if _varies(summands):
                 self._write_row(target, IDENTITY, summands)
             else:
                 self.cells[target] = summands.get((), 0.0)
@@ -77,7 +82,7 @@ class _Writer:
                 return 1.0, (self.variables[atom],)
             return float(self.parameters[atom]), ()
         summands = self._summands(atom.argument)
-        if not any(summands):
+        if not _varies(summands):
             try:
                 return apply(atom.operation, summands.get((), 0.0)), ()
             except (ArithmeticError, ValueError):

@@ -9,9 +9,9 @@ from stochlag.mechanics.variation import derivative, inverse, velocity
 
 def wiener_potential(model: Model) -> dict[str, str | None]:
     """Each volatility's integral over its coordinate, or None where the noise depends on a velocity."""
-    speeds = [velocity(name) for name in model.coordinates]
+    velocities = [velocity(name) for name in model.coordinates]
     return {
-        name: None if variance.has(*speeds) else text_of(_integral_of_root(variance, symbol(name)))
+        name: None if variance.has(*velocities) else text_of(_integral_of_root(variance, symbol(name)))
         for name, variance in model.variance.items()
     }
 
@@ -20,20 +20,24 @@ def stratonovich(model: Model) -> dict[str, dict[str, str]] | None:
     """The `acceleration` in Stratonovich's sense and its `shift` from Itô's, or None where they agree.
 
     The noise enters the velocities alone, so only its dependence on them gives a Wong–Zakai term.
+    With G = M⁻¹ diag(σ), and the noises' correlations ρ,
+
+        shiftᵢ = −½ Σⱼₖₗ (∂Gᵢₖ/∂vⱼ) Gⱼₗ ρₖₗ
     """
     names = model.coordinates
-    speeds = {velocity(name): index for index, name in enumerate(names)}
-    if not any(each.has(*speeds) for each in [*model.variance.values(), model.mass_matrix]):
+    velocities = {velocity(name): index for index, name in enumerate(names)}
+    if not any(formula.has(*velocities) for formula in [*model.variance.values(), model.mass_matrix]):
         return None
-    mobility, volatility = inverse(model.mass_matrix).todok(), list(model.volatility.values())
-    kicks = {(i, k): entry * volatility[k] for (i, k), entry in mobility.items()}
+    inverse_mass = inverse(model.mass_matrix).todok()
+    volatility = list(model.volatility.values())
+    noise_matrix = {(i, k): entry * volatility[k] for (i, k), entry in inverse_mass.items()}
     shifts = dict.fromkeys(names, sp.S.Zero)
-    for (i, k), kick in kicks.items():
-        for speed in kick.free_symbols & speeds.keys():
+    for (i, k), entry in noise_matrix.items():
+        for v in entry.free_symbols & velocities.keys():
             for other in range(len(names)):
-                share = model.noise_correlation[k][other] if model.noise_correlation else int(k == other)
-                if share and (speeds[speed], other) in kicks:
-                    shifts[names[i]] -= derivative(kick, speed) * kicks[speeds[speed], other] * share / 2
+                rho = model.noise_correlation[k][other] if model.noise_correlation else int(k == other)
+                if rho and (velocities[v], other) in noise_matrix:
+                    shifts[names[i]] -= derivative(entry, v) * noise_matrix[velocities[v], other] * rho / 2
     if not any(shift != 0 for shift in shifts.values()):
         return None
     return {
@@ -51,6 +55,7 @@ def _integral_of_root(variance: sp.Expr, q: sp.Symbol) -> sp.Expr:
     base, power = shape.as_base_exp()
     if not (base - q).has(q):
         return sp.sqrt(size) * base * sp.Abs(base) ** (power / 2) / (power / 2 + 1)
+    # For a variance a u² + b, with u = q − q₀:  ∫ √variance dq = u √variance / 2 + b arsinh(u √(a / b)) / (2 √a)
     if variance.is_polynomial(q) and variance.free_symbols == {q}:
         curvature = variance.diff(q, 2) / 2
         if curvature.is_positive and curvature.is_number:

@@ -42,6 +42,13 @@ def declared_block(
     if kind == "delay" and not signal:
         raise StochlagError(f"say whose it is, as in {known[-1]}.delay")
 
+    values = _checked_values(kind, given)
+    owners = [signal] if signal else known
+    return [BlockRecord(kind, owner, dict(values)) for owner in owners]
+
+
+def _checked_values(kind: str, given: Mapping[str, float]) -> dict[str, float]:
+    """All of a block's values, with the defaults. The empty name in `given` stands for the first."""
     names = KINDS[kind].values
     values = _DEFAULTS | {name or names[0]: value for name, value in given.items()}
     if kind == "clipping":
@@ -51,4 +58,4 @@ def declared_block(
     for name in _POSITIVE.get(kind, ()):
         if not values[name] > 0:
             raise StochlagError(f"its {name} must be positive; to have none, leave the block out")
-    return [BlockRecord(kind, each, {name: values[name] for name in names}) for each in ([signal] if signal else known)]
+    return {name: values[name] for name in names}

@@ -20,8 +20,12 @@ class Channel(NamedTuple):
 
     @classmethod
     def of_name(cls, name: str) -> Self:
-        order = 2 if name.endswith("_tt") else int(name.endswith("_t"))
-        return cls(name.rpartition("_")[0] if order else name, order)
+        """From the name's ending alone, where the coordinates are not at hand."""
+        if name.endswith("_tt"):
+            return cls(name.removesuffix("_tt"), 2)
+        if name.endswith("_t"):
+            return cls(name.removesuffix("_t"), 1)
+        return cls(name)
 
     @classmethod
     def all_of(cls, coordinates: Sequence[str]) -> list[Self]:

@@ -1,5 +1,6 @@
 """Noether's theorem: what each symmetry of the Lagrangian conserves, and what changes it all the same."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -28,38 +29,48 @@ def conserved(model: Model) -> list[dict[str, Any]]:
         "forcing": text_of(parts.power(parts.forcing).expression),
     }
     if model.is_field:
-        level = parts.positions[0] not in parts.lagrangian.symbols
-        return [energy, *[_law(parts, "translation", {(0, SHIFT): 1.0}, [0.0])] * level]
+        if parts.positions[0] in parts.lagrangian.symbols:
+            return [energy]
+        return [energy, _law(parts, "translation", {(0, SHIFT): 1.0}, [0.0])]
     with np.errstate(all="ignore"):
         action = Action(parts)
     if not all(np.isfinite(change).all() for terms in action.changes for change, _ in terms.values()):
         return [energy]  # a root or a logarithm left its domain
-    laws = [_law(parts, "translation", each, action.centre) for each in translations(action)]
-    return [energy, *laws, *(_law(parts, "rotation", each, action.centre) for each in rotations(action))]
+    laws = [_law(parts, "translation", generator, action.centre) for generator in translations(action)]
+    laws += [_law(parts, "rotation", generator, action.centre) for generator in rotations(action)]
+    return [energy, *laws]
 
 
 def _noise_power(parts: Uncertain) -> sp.Expr:
-    """Itô's term: half the energy's curvature in the velocities, times their covariance per unit time."""
+    """Itô's term: half the energy's curvature in the velocities, times their covariance per unit time.
+
+    Where the mass does not depend on the velocities, that is ½ Σᵢⱼ ρᵢⱼ σᵢ σⱼ (M⁻¹)ᵢⱼ.
+    """
     model, size = parts.model, len(parts.velocities)
     if any(entry.symbols for row in parts.mass for entry in row):
-        mobility = inverse(model.mass_matrix)
+        inverse_mass = inverse(model.mass_matrix)
         if model.mass_matrix.has(*parts.velocities):
-            mobility = mobility * sp.hessian(parts.energy.expression, parts.velocities) * mobility
+            inverse_mass = inverse_mass * sp.hessian(parts.energy.expression, parts.velocities) * inverse_mass
     else:
-        mobility = np.linalg.inv([[float(entry.value({})) for entry in row] for row in parts.mass])
+        inverse_mass = np.linalg.inv([[float(entry.value({})) for entry in row] for row in parts.mass])
     correlation = np.array(model.noise_correlation or np.eye(size)).tolist()
     variance = list(model.variance.values())
-    return sp.Add(
-        *(
-            (variance[i] if i == j else sp.sqrt(variance[i] * variance[j]) * correlation[i][j]) * mobility[i, j] / 2
-            for i in range(size)
-            for j in range(size)
-            if correlation[i][j] and mobility[i, j] != 0
-        )
-    )
+    summands = []
+    for i, j in product(range(size), repeat=2):
+        if correlation[i][j] and inverse_mass[i, j] != 0:
+            covariance = variance[i] if i == j else sp.sqrt(variance[i] * variance[j]) * correlation[i][j]
+            summands.append(covariance * inverse_mass[i, j] / 2)
+    return sp.Add(*summands)
 
 
 def _law(parts: Uncertain, kind: str, generator: Generator, centre: list[float]) -> dict[str, Any]:
+    """The quantity that one symmetry conserves, and the rate at which forcing and friction change it, as text.
+
+    The `generator` moves qᵢ by δqᵢ = Σⱼ amountᵢⱼ leverⱼ. A lever is a position from the `centre`, or 1 for a shift. If
+    that changes L by dF/dt, as it does a gyroscopic term, then
+
+        quantity = Σ pᵢ δqᵢ − F,    rate = Σ (forcingᵢ − frictionᵢ) δqᵢ
+    """
     levers = [*(q - c if c else q for q, c in zip(parts.positions, centre, strict=True)), sp.S.One]
     speeds = [*parts.velocities, sp.S.Zero]
     gyroscopic = parts.lagrangian.where(lambda shape: _is_linear(shape, parts.velocities))
@@ -99,4 +110,5 @@ def _primitive(parts: Uncertain, change: Series, levers: list[sp.Expr]) -> Serie
 
 def _significant(series: Series) -> Series:
     """Without what cancels within the error bars, as it does where the symmetry holds."""
-    return Series((shape, each) for shape, each in series.summands.items() if abs(each[0]) > np.linalg.norm(each[1:]))
+    summands = series.summands.items()  # each coefficient is its value, followed by its independent errors
+    return Series((shape, entries) for shape, entries in summands if abs(entries[0]) > np.linalg.norm(entries[1:]))

@@ -11,6 +11,7 @@ from stochlag.mechanics.variation import derivative
 Monomial = tuple[int, ...]  # the atoms' numbers, sorted, each as often as its power
 Polynomial = dict[Monomial, float]
 Origin = Mapping[str, float]
+_ROUNDING = 1e-13  # of a summand: less is what a cancellation leaves
 
 
 class Algebra:
@@ -20,7 +21,7 @@ class Algebra:
         self.centre, self.scale = centre, scale
         self.atoms: list[sp.Expr] = []
         self._numbers: dict[sp.Expr, int] = {}
-        self._slopes: dict[tuple[int, sp.Symbol], Polynomial] = {}
+        self._atom_derivatives: dict[tuple[int, sp.Symbol], Polynomial] = {}
 
     def polynomial(self, expression: sp.Expr, origin: Origin) -> Polynomial:
         """`expression`, with its powers taken about `origin`. The arguments of functions do not move."""
@@ -30,31 +31,30 @@ class Algebra:
         if expression.is_number:
             return {(): float(expression)} if expression != 0 else {}
         if expression.is_Add:
-            return added(self.polynomial(each, origin) for each in expression.args)
+            return added(self.polynomial(argument, origin) for argument in expression.args)
         if expression.is_Mul:
-            return multiplied(self.polynomial(each, origin) for each in expression.args)
+            return multiplied(self.polynomial(argument, origin) for argument in expression.args)
         if _is_whole_power(expression):
             return multiplied([self.polynomial(expression.base, origin)] * int(expression.exp))
         if isinstance(expression, sp.Abs):  # as z·sign(z), so that a drag force is one monomial
-            return multiplied(
-                [self.polynomial(expression.args[0], {}), {(self._number(sp.sign(expression.args[0])),): 1.0}]
-            )
+            (z,) = expression.args
+            return multiplied([self.polynomial(z, {}), {(self._number(sp.sign(z)),): 1.0}])
         return {(self._number(expression),): 1.0}
 
     def derivative(self, polynomial: Polynomial, variable: sp.Symbol) -> Polynomial:
         return added(
-            multiplied([{monomial[:place] + monomial[place + 1 :]: value}, slope])
+            multiplied([{monomial[:place] + monomial[place + 1 :]: value}, partial])
             for monomial, value in polynomial.items()
             for place, atom in enumerate(monomial)
-            if (slope := self._slope(atom, variable))
+            if (partial := self._atom_derivative(atom, variable))
         )
 
     def along(self, polynomial: Polynomial, rates: Mapping[sp.Symbol, sp.Expr]) -> Polynomial:
         """The total derivative, where each variable changes at its rate."""
         return added(
-            multiplied([slope, self.polynomial(rate, {})])
+            multiplied([partial, self.polynomial(rate, {})])
             for variable, rate in rates.items()
-            if (slope := self.derivative(polynomial, variable))
+            if (partial := self.derivative(polynomial, variable))
         )
 
     def symbols(self, monomial: Monomial) -> set[sp.Symbol]:
@@ -70,15 +70,16 @@ class Algebra:
             self.atoms.append(atom)
         return self._numbers[atom]
 
-    def _slope(self, atom: int, variable: sp.Symbol) -> Polynomial:
-        if (atom, variable) not in self._slopes:
-            shape, slope = self.atoms[atom], Polynomial()
-            if shape.is_Symbol:
-                slope = {(): 1 / self.scale.get(shape.name, 1.0)} if shape == variable else {}
-            else:
-                slope = {} if isinstance(shape, sp.sign) else self.polynomial(derivative(shape, variable), {})
-            self._slopes[atom, variable] = slope
-        return self._slopes[atom, variable]
+    def _atom_derivative(self, atom: int, variable: sp.Symbol) -> Polynomial:
+        if (atom, variable) not in self._atom_derivatives:
+            shape = self.atoms[atom]
+            partial: Polynomial = {}
+            if shape == variable:
+                partial = {(): 1 / self.scale.get(shape.name, 1.0)}
+            elif not (shape.is_Symbol or isinstance(shape, sp.sign)):
+                partial = self.polynomial(derivative(shape, variable), {})
+            self._atom_derivatives[atom, variable] = partial
+        return self._atom_derivatives[atom, variable]
 
 
 class Products(dict[Monomial, np.ndarray]):
@@ -110,7 +111,7 @@ def added(polynomials: Iterable[Polynomial]) -> Polynomial:
     for polynomial in polynomials:
         for monomial, value in polynomial.items():
             before = total.get(monomial, 0.0)
-            total[monomial] = before + value if abs(before + value) > 1e-13 * abs(value) else 0.0
+            total[monomial] = before + value if abs(before + value) > _ROUNDING * abs(value) else 0.0
     return {monomial: value for monomial, value in total.items() if value}
 
 
@@ -130,7 +131,7 @@ def moved(expression: sp.Expr, origin: Mapping[str, float | sp.Symbol]) -> sp.Ex
     if expression.is_Symbol:
         return expression - origin[expression.name] if origin.get(expression.name) else expression
     if origin and (expression.is_Add or expression.is_Mul or _is_whole_power(expression)):
-        return expression.func(*(moved(each, origin) for each in expression.args))
+        return expression.func(*(moved(argument, origin) for argument in expression.args))
     return expression
 
 

@@ -9,31 +9,41 @@ from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import slopes
 
 _FAR = 1e4  # times the data's spread
+_NEAR = (0, 1, 3)  # the same, for the distances that show the potential's usual heights
+_DEEP = 100  # times the range of those heights: a potential that falls so far below them has no floor
+_RANDOM_RAYS = 100
+_MOST_NAMED = 6  # coordinates, whose ranges the warning gives
 
 
 def unbounded(model: Model) -> Iterator[Caution]:
-    """Looks far out along the axes and along random rays. A field's slopes count from the highest down."""
+    """A caution if the potential falls away far out, along an axis or along a random ray.
+
+    A field's axes are its displacement and the highest of its slopes that the potential holds.
+    """
     parts, data = uncertain(model), model.details["data"]
     held = parts.potential.symbols
     axes = parts.positions
     if model.is_field:
-        axes = [*axes, *[each for each in slopes(model.coordinates[0])[1:] if each in held][-1:]]
-    rays = np.vstack([np.eye(len(axes)), np.random.default_rng(0).standard_normal((100 * (len(axes) > 1), len(axes)))])
+        held_slopes = [slope for slope in slopes(model.coordinates[0])[1:] if slope in held]
+        axes = [*axes, *held_slopes[-1:]]
+    rays = np.eye(len(axes))
+    if len(axes) > 1:
+        rays = np.vstack([rays, np.random.default_rng(0).standard_normal((_RANDOM_RAYS, len(axes)))])
     rays = np.vstack([rays, -rays])
 
     def heights(distance: float) -> np.ndarray:
-        state = {each: data["mean"][each.name] for each in held}
+        state = {variable: data["mean"][variable.name] for variable in held}
         state |= {
-            each: data["mean"][each.name] + distance * data["spread"][each.name] * ray
-            for each, ray in zip(axes, rays.T, strict=True)
+            variable: data["mean"][variable.name] + distance * data["spread"][variable.name] * ray
+            for variable, ray in zip(axes, rays.T, strict=True)
         }
         with np.errstate(all="ignore"):
             return np.nan_to_num(parts.potential.value(state) + np.zeros(len(rays)))
 
-    near = np.concatenate([heights(0), heights(1), heights(3)])
-    if (heights(_FAR) < near.min() - 100 * np.ptp(near)).any():
+    near = np.concatenate([heights(distance) for distance in _NEAR])
+    if (heights(_FAR) < near.min() - _DEEP * np.ptp(near)).any():
         ranges = ", ".join(
-            f"{data['range'][q][0]:.4g} ≤ {q} ≤ {data['range'][q][1]:.4g}" for q in model.coordinates[:6]
+            f"{data['range'][q][0]:.4g} ≤ {q} ≤ {data['range'][q][1]:.4g}" for q in model.coordinates[:_MOST_NAMED]
         )
         yield Caution(
             "unbounded_potential",

@@ -117,12 +117,13 @@ def inverse(matrix: sp.Matrix) -> sp.Matrix:
 
 def legendre_transform(lagrangian: sp.Expr, coordinates: Sequence[str]) -> sp.Expr | None:
     """H in the momenta p_q, or None where L is not quadratic in the velocities and H has no closed form."""
-    speeds = [velocity(name) for name in coordinates]
+    velocities = [velocity(name) for name in coordinates]
     mass = mass_matrix(lagrangian, coordinates)
-    if mass.has(*speeds):
+    if mass.has(*velocities):
         return None
-    at_rest = dict.fromkeys(speeds, sp.S.Zero)
+    at_rest = dict.fromkeys(velocities, sp.S.Zero)
+    # With L = ½ vᵀ M v + aᵀ v + L₀, the momenta are p = M v + a, and H = ½ (p − a)ᵀ M⁻¹ (p − a) − L₀.
     kinetic = [momentum(name) - derivative(lagrangian, velocity(name)).xreplace(at_rest) for name in coordinates]
-    mobility = inverse(mass)
-    energy = sp.Add(*(mobility[i, j] * a * b / 2 for i, a in enumerate(kinetic) for j, b in enumerate(kinetic)))
+    inverse_mass = inverse(mass)
+    energy = sp.Add(*(inverse_mass[i, j] * a * b / 2 for i, a in enumerate(kinetic) for j, b in enumerate(kinetic)))
     return energy - lagrangian.xreplace(at_rest)

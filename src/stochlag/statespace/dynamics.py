@@ -149,25 +149,27 @@ class Dynamics:
         changes: dict[sp.Symbol, Matrix] = defaultdict(dict)
         wanted = frozenset(variables)
         for place, entry in matrix.items():
-            for variable, slope in self.graph.gradient(entry, wanted, across_jumps=True).items():
-                changes[variable][place] = slope
+            for variable, partial in self.graph.gradient(entry, wanted, across_jumps=True).items():
+                changes[variable][place] = partial
         return changes
 
     def jacobian_of(self, vector: Matrix) -> Matrix:
+        """A vector's derivatives in the states, over (row, state)."""
         changes = self.changes(vector, self.states)
-        return {(i, a): slope for a, state in enumerate(self.states) for (i, _), slope in changes[state].items()}
+        return {(i, a): partial for a, state in enumerate(self.states) for (i, _), partial in changes[state].items()}
 
     def plus(self, first: Matrix, second: Matrix, factor: float = 1.0) -> Matrix:
         """first + factor · second."""
         return first | {place: first.get(place, self.graph.zero) + entry * factor for place, entry in second.items()}
 
     def times(self, first: Matrix, *others: Matrix) -> Matrix:
+        """The product of the matrices, from left to right."""
         for second in others:
             pieces = defaultdict(list)
             for ((i, k), left), ((row, j), right) in product(first.items(), second.items()):
                 if k == row:
                     pieces[i, j].append(self.graph.bracket(left) * self.graph.bracket(right))
-            first = {place: total for place, each in pieces.items() if (total := self.graph.sum(each))}
+            first = {place: total for place, summands in pieces.items() if (total := self.graph.sum(summands))}
         return first
 
     @cached_property
@@ -177,17 +179,17 @@ class Dynamics:
     def _second_order(self, node: Node) -> Node:
         """⟨g(z)⟩ − g(⟨z⟩) ≈ ½ Σ Pₐᵦ ∂²g/∂zₐ∂zᵦ. It is exact for a cubic. A sign is smoothed already."""
         states, pieces = frozenset(self.states), []
-        for first, slope in self.graph.gradient(node, states).items():
-            for second, curvature in self.graph.gradient(slope, states).items():
+        for first, partial in self.graph.gradient(node, states).items():
+            for second, curvature in self.graph.gradient(partial, states).items():
                 a, b = sorted([self.states.index(first), self.states.index(second)])
                 pieces.append(self.graph.bracket(curvature) * self.covariance[a, b] * 0.5)
         return self.graph.sum(pieces)
 
     def _jump_variance(self, argument: Node) -> Node:
         """The variance of x in sign(x), to first order: Σ Pₐᵦ ∂x/∂zₐ ∂x/∂zᵦ, and the blur."""
-        slopes = self.graph.gradient(argument, frozenset(self.states + self.inputs))
-        pieces = [slope * slope * self.blur[variable.name] for variable, slope in slopes.items()]
-        held = [(a, slopes[state]) for a, state in enumerate(self.states) if state in slopes]
+        gradient = self.graph.gradient(argument, frozenset(self.states + self.inputs))
+        pieces = [partial * partial * self.blur[variable.name] for variable, partial in gradient.items()]
+        held = [(a, gradient[state]) for a, state in enumerate(self.states) if state in gradient]
         pieces += [left * right * self.covariance[a, b] for (a, left), (b, right) in product(held, held)]
         return self.graph.sum(pieces)
 
@@ -195,6 +197,7 @@ class Dynamics:
         return self.graph.sum(map(self.graph.node, self.equations.summands(part, *owners)))
 
     def _present(self, matrix: Matrix) -> Matrix:
+        """A matrix without the summands that hold an `absent` parameter."""
         entries = {place: entry.without(self.absent) for place, entry in matrix.items()}
         return {place: self.graph.bracket(entry) for place, entry in entries.items() if entry}
 

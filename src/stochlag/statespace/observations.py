@@ -1,5 +1,6 @@
 """Readings in one long row, as the filter takes them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,6 +8,8 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
+
+_ENOUGH_STEPS = 10_000  # to tell the usual one
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +26,7 @@ class Observations:
     @cached_property
     def usual_step(self) -> float:
         """Between two stamps. It is shorter than the sampling step where that has been divided."""
-        steps = self.stamps["step"][:10_000]
+        steps = self.stamps["step"][:_ENOUGH_STEPS]
         return float(np.median(steps[steps > 0])) if steps.any() else self.sampling_step
 
     def where(self, kept: np.ndarray) -> Self:
@@ -35,10 +38,11 @@ class Observations:
 
     @property
     def time(self) -> np.ndarray:
-        """It is the last of the inputs."""
+        """The time of each stamp. It is kept as the last of the inputs."""
         return self.stamps["inputs"][:, 2, -1]
 
     def records(self) -> list[slice]:
+        """The stamps of each record."""
         edges = [0, *(np.flatnonzero(np.diff(self.stamps["record"])) + 1).tolist(), len(self)]
         return [slice(first, last) for first, last in pairwise(edges)]
 
@@ -57,15 +61,21 @@ class Observations:
         # The inputs follow the parabola through the whole step's three values.
         s = ((number[:, None] + [0, 0.5, 1]) / parts[:, None])[..., None]
         start, middle, end = (stamps["inputs"][:, [k]] for k in range(3))
-        stamps["inputs"] = start * (1 - s) * (1 - 2 * s) + middle * 4 * s * (1 - s) + end * s * (2 * s - 1)
+        stamps["inputs"] = on_parabola(start, middle, end, s)
         return replace(self, stamps=stamps)
 
     def segments(self, longest: int) -> list[np.ndarray]:
         """The stamps in pieces of about `longest` at most. The filter starts anew on each."""
-        count = -(-len(self) // longest)
-        starts, samples = np.flatnonzero(self.stamps["is_start"]), np.flatnonzero(self.stamps["is_sample"])
+        count = math.ceil(len(self) / longest)
+        starts = np.flatnonzero(self.stamps["is_start"])
+        samples = np.flatnonzero(self.stamps["is_sample"])
         edges = {0, len(self)}
         for wanted in np.arange(1, count) * len(self) // count:
             nearest = starts[np.abs(starts - wanted).argmin()]  # a cut there loses nothing
             edges.add(nearest if abs(nearest - wanted) < longest / 4 else samples[np.searchsorted(samples, wanted)])
         return [self.stamps[first:last] for first, last in pairwise(sorted(edges))]
+
+
+def on_parabola(start: np.ndarray, middle: np.ndarray, end: np.ndarray, s: np.ndarray) -> np.ndarray:
+    """The value at s of the parabola that has these three values at s = 0, ½ and 1."""
+    return start * (1 - s) * (1 - 2 * s) + middle * 4 * s * (1 - s) + end * s * (2 * s - 1)

@@ -34,6 +34,7 @@ _WITHIN_STEP, _AT_READING = np.arange(2)  # the table's sections
 _DRIFT, _DIFFUSION, _READING, _SENSOR = range(4)  # the kinds of source: δf, δD, δh and δR
 _ENTRY = np.dtype([(name, np.uint64) for name in ("kind", "cell", "column", "row", "other_row")])
 _NUMBERS_A_STRETCH = 200_000  # they stay in the processor's cache
+_SHORTEST_STRETCH = 64  # stamps
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,7 @@ class Sources:
 
 
 def sources_of(state_space: StateSpace, parameters: Sequence[sp.Symbol], observations: Observations) -> Sources:
+    """The sources of these parameters' columns. An entry that is zero at the model's values is left out."""
     absent = frozenset(name for name, value in state_space.values.items() if value == 0)
     dynamics = dynamics_of(state_space.equations, absent)
     entries = _entries(dynamics, tuple(parameters))
@@ -65,7 +67,7 @@ def sources_of(state_space: StateSpace, parameters: Sequence[sp.Symbol], observa
             column = columns.setdefault((parameter, kind in (_DIFFUSION, _SENSOR)), len(columns))
             listed[_section_of(kind)].append((kind, cell, column, *place))
     parameter_of, is_spread = np.array(list(columns), dtype=int).reshape(-1, 2).T
-    within_step, at_reading = (np.array(each, dtype=_ENTRY) for each in listed)
+    within_step, at_reading = (np.array(section, dtype=_ENTRY) for section in listed)
     return Sources(table, cells, within_step, at_reading, parameter_of, is_spread > 0)
 
 
@@ -104,7 +106,7 @@ def sensitivities(
     work = named(cells, sizes)
     work[:] = tables.workspace()[1]
     s = np.zeros((2, sizes.states, columns))
-    length = max(_NUMBERS_A_STRETCH // (sizes.channels * max(columns, 1)), 64)
+    length = max(_NUMBERS_A_STRETCH // (sizes.channels * max(columns, 1)), _SHORTEST_STRETCH)
     edges = {*range(0, len(stamps), length), *(np.flatnonzero(np.diff(blocks)) + 1).tolist(), len(stamps)}
     for first, last in pairwise(sorted(edges)):
         b = np.empty((last - first, sizes.channels, columns))

@@ -58,10 +58,11 @@ class Equations:
         return [owners[0] for owners in self.owners(Part.READING)]
 
     def owners(self, part: Part) -> list[tuple[str, ...]]:
-        return list(dict.fromkeys(each.owners for each in self.contributions if each.part == part))
+        return list(dict.fromkeys(summand.owners for summand in self.contributions if summand.part == part))
 
     def summands(self, part: Part, *owners: str) -> list[sp.Expr]:
-        return [each.expression for each in self.contributions if (each.part, each.owners) == (part, owners)]
+        wanted = (part, owners)
+        return [summand.expression for summand in self.contributions if (summand.part, summand.owners) == wanted]
 
     def total(self, part: Part, *owners: str) -> sp.Expr:
         return sp.Add(*self.summands(part, *owners))

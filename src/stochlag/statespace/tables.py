@@ -46,20 +46,23 @@ class Tables:
 
 
 def named(cells: np.ndarray, sizes: Sizes) -> np.ndarray:
+    """A view of the first cells as an array of one `filter_layout`, whose fields have names."""
     layout = filter_layout(sizes)
     return cells[: layout.itemsize // cells.itemsize].view(layout)
 
 
 def sizes_of(equations: Equations) -> Sizes:
-    weights = _BOOLE if equations.added_states else _SIMPSON
-    return Sizes(len(equations.states), len(equations.channels), max(len(equations.inputs), 1), len(weights))
+    nodes = len(_noise_weights(equations))
+    return Sizes(len(equations.states), len(equations.channels), max(len(equations.inputs), 1), nodes)
 
 
 def reserved_cells(sizes: Sizes) -> int:
+    """How many cells a `filter_layout` takes."""
     return filter_layout(sizes).itemsize // np.dtype(float).itemsize
 
 
 def tables_of(state_space: StateSpace, observations: Observations) -> Tables:
+    """The tables for one model at its values. The observations give the scales and the step."""
     equations = state_space.equations
     dynamics, sizes = dynamics_of(equations), sizes_of(equations)
     floors = {
@@ -105,11 +108,18 @@ def table_of(
     uncertainty = _places(sizes, "uncertainty").tolist()
     variables |= {entry: uncertainty[a][b] for (a, b), entry in dynamics.covariance.items()}
     travel = observations.frequency * observations.usual_step  # in a step, as a share of a variable's scale
-    blur = {each: (_BLUR * travel * observations.scales.get(name, 0.0)) ** 2 for name, each in dynamics.blur.items()}
+    blur = {
+        variance: (_BLUR * travel * observations.scales.get(name, 0.0)) ** 2 for name, variance in dynamics.blur.items()
+    }
     return tabulate(dynamics.graph, sections, variables, {**values, **blur}, reserved)
 
 
+def _noise_weights(equations: Equations) -> np.ndarray:
+    return _BOOLE if equations.added_states else _SIMPSON
+
+
 def _set_constants(work: Record, state_space: StateSpace, observations: Observations) -> None:
+    """Fill in how each state starts, the rule for a step's noise, and the angles' periods."""
     equations = state_space.equations
     guessed = equations.states[: 2 * len(equations.coordinates)]
     guess_of = list(range(len(guessed)))
@@ -123,7 +133,7 @@ def _set_constants(work: Record, state_space: StateSpace, observations: Observat
             scales.append(abs(complex(state.spread.xreplace({**usual, **state_space.values}))))
     work["guess_of"] = guess_of
     work["first_variances"] = (_FIRST_WIDTH * np.array(scales)) ** 2
-    work["weights"] = _BOOLE if equations.added_states else _SIMPSON
+    work["weights"] = _noise_weights(equations)
     work["periods"] = [2 * np.pi if name in observations.angles else 0.0 for name in equations.channels]
 
 
@@ -135,4 +145,5 @@ def _places(sizes: Sizes, field: str) -> np.ndarray:
 
 
 def _placed(sizes: Sizes, **fields: Matrix) -> dict[int, Node]:
+    """The entries of these fields of the filter's record, by their cells."""
     return {int(_places(sizes, name)[place]): node for name, matrix in fields.items() for place, node in matrix.items()}
