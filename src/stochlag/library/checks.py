@@ -1,7 +1,6 @@
 """What a recording must have before any model is tried, and which of its angles wrap."""
 
 from collections.abc import Mapping, Sequence
-from itertools import compress
 
 import numpy as np
 
@@ -13,9 +12,13 @@ from stochlag.mechanics.instruments import Channel
 _FEWEST_SAMPLES = 40  # beyond those that each record spends on its start
 _SPENT_ON_A_START = 4
 _EXTREME = 1e24  # the twelfth power of more would overflow
+_DEPENDENT = 1e-12  # an eigenvalue of the coordinates' correlations that is only rounding error
+_INVOLVED = 0.01  # the entry of its eigenvector from which a coordinate is named
+_WRAP = 0.8  # of a turn: a named angle that changes by more in one step has wrapped
 
 
 def check_length(leading: Recording) -> None:
+    """Refuse a recording in which some coordinate has too few samples."""
     for coordinate in leading.coordinates:
         name = next(channel.name for channel in Channel.all_of([coordinate]) if channel.name in leading.channels)
         counts = []
@@ -31,14 +34,18 @@ def check_length(leading: Recording) -> None:
 
 
 def check_spans(leading: Recording) -> None:
-    is_main = [
-        name in leading.coordinates or name.rpartition("_")[0] not in leading.channels for name in leading.channels
+    """Refuse a main channel or an input that never moves, or whose range is too large or too small to compute with."""
+    mains = [
+        name
+        for name in leading.channels
+        if name in leading.coordinates or name.rpartition("_")[0] not in leading.channels
     ]
-    for name in (*compress(leading.channels, is_main), *leading.inputs):
+    for name in (*mains, *leading.inputs):
         span = 0.0
         for batch in leading.batches():
             rows = batch.signals[name]
-            span = np.fmax.reduce(np.fmax.reduce(rows, axis=1) - np.fmin.reduce(rows, axis=1), axis=None, initial=span)
+            spans = np.fmax.reduce(rows, axis=1) - np.fmin.reduce(rows, axis=1)  # these two skip NaN
+            span = np.fmax.reduce(spans, axis=None, initial=span)
         if not span:
             raise StochlagError(f"{name} never moves; choose the columns that do with coordinates=[…]")
         if not 1 / _EXTREME < span < _EXTREME:
@@ -46,10 +53,13 @@ def check_spans(leading: Recording) -> None:
 
 
 def check_independent(states: Mapping[str, np.ndarray], coordinates: Sequence[str]) -> None:
+    """Refuse coordinates of which one is a linear combination of the others."""
     if len(coordinates) > 1 and len(states[coordinates[0]]) > 2 * len(coordinates):
         values, vectors = np.linalg.eigh(np.corrcoef([states[name] for name in coordinates]))
-        if values[0] < 1e-12:
-            tied = ", ".join(name for name, share in zip(coordinates, vectors[:, 0], strict=True) if abs(share) > 0.01)
+        if values[0] < _DEPENDENT:
+            tied = ", ".join(
+                name for name, share in zip(coordinates, vectors[:, 0], strict=True) if abs(share) > _INVOLVED
+            )
             raise StochlagError(f"{tied} are copies or sums of each other; leave one out with coordinates=[…]")
 
 
@@ -59,11 +69,13 @@ def wrapped_angles(leading: Recording) -> dict[str, float]:
     if leading.is_field:
         return {}
     middles = {}
-    for name in filter(leading.channels.__contains__, leading.coordinates):
+    for name in leading.coordinates:
+        if name not in leading.channels:
+            continue
         # All records in one row, with a NaN between each two.
         records = [np.pad(batch.signals[name], ((0, 0), (0, 1)), constant_values=np.nan) for batch in leading.batches()]
-        row = np.concatenate([each.ravel() for each in records])[None]
-        if wraps(row) or (name in leading.angles and np.any(np.abs(np.diff(row)) > 0.8 * TURN)):
+        row = np.concatenate([padded.ravel() for padded in records])[None]
+        if wraps(row) or (name in leading.angles and np.any(np.abs(np.diff(row)) > _WRAP * TURN)):
             middle = float(np.angle(np.nanmean(np.exp(1j * row))))
             middles[name] = middle + TURN if middle < -np.pi / 2 else middle  # a swing about ±π is one about π
         elif wraps(row, 360):

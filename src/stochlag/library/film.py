@@ -16,14 +16,13 @@ import numpy as np
 from stochlag.data.recording import Batch
 from stochlag.library.features import FILM_SLOPES, Features
 from stochlag.library.rows import Rows
-from stochlag.library.steps import LONGEST_STEP, Sampler
-from stochlag.library.weights import Bumps, bump
+from stochlag.library.steps import Sampler
+from stochlag.library.time_scales import LONGEST_STEP
+from stochlag.library.weights import Bumps, bump_in_time
 from stochlag.mechanics.polynomials import Monomial
 from stochlag.mechanics.variation import slopes
 
 _VALUE, _VELOCITY, _ACCELERATION = range(3)  # orders of derivative in time
-_BUMP_POWER = 4  # the bump in time is (1 − s²)⁴
-_EXACT_DEGREE = 6  # of the polynomials in time whose derivatives it gives exactly
 _LONGEST_GAP = 3  # a window bridges a gap of up to one part in so many of its half-width
 _GAIN_WINDOWS = 500  # enough to average the sensor's gain over uneven time stamps
 
@@ -143,7 +142,7 @@ def time_weights(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     h = (times[:, -1] - times[:, 0]) / 2
     offsets = (times - times[:, :1]) / h[:, None] - 1
     orders = np.arange(_ACCELERATION + 1)[:, None, None]
-    weights = bump(offsets, _BUMP_POWER, _ACCELERATION, _EXACT_DEGREE) / (h[:, None] ** orders)
+    weights = bump_in_time(offsets) / (h[:, None] ** orders)
     # White noise of strength σ² gives a weighted sum the variance σ² Σ w²/Δt. A row's is to be σ².
     variance = np.sum(weights[_VALUE] ** 2 / np.gradient(times, axis=1), axis=1, keepdims=True)
     return weights / np.sqrt(variance), h

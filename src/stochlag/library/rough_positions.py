@@ -9,10 +9,12 @@ from stochlag.data.clocks import on_own_clock, own_step
 from stochlag.data.integration import LEAK, integrated, slowest_peak
 from stochlag.data.recording import Batch, Recording
 from stochlag.data.screening import without_faults
+from stochlag.library.time_scales import LONGEST_STEP
 from stochlag.mechanics.instruments import Channel
 
 _SPARSE = 8  # a channel with so many times fewer readings than another of its coordinate gives way to that
 _SLOWER = 1.5  # times the step of the rows: such a signal has a clock of its own
+_FEWEST_READINGS = 4  # that fix a cubic
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,14 @@ class RoughPositions:
         for coordinate in leading.coordinates:
             own = [channel for channel in Channel.all_of([coordinate]) if channel.name in steps]
             fastest = np.fmin.reduce([steps[channel.name] for channel in own])
-            channels.append(next((each for each in own if steps[each.name] < _SPARSE * fastest), own[0]))
+            frequent = (channel for channel in own if steps[channel.name] < _SPARSE * fastest)
+            channels.append(next(frequent, own[0]))
 
         longest = max(batches, key=lambda batch: len(batch.time))
         peaks = [
-            slowest_peak(on_own_clock(longest, each.name)[1]) / steps[each.name] for each in channels if each.order
+            slowest_peak(on_own_clock(longest, channel.name)[1]) / steps[channel.name]
+            for channel in channels
+            if channel.order
         ]
         used = [steps[name] for name in (*(channel.name for channel in channels), *leading.given)]
         has_own_clocks = len(steps) > 1 and max(used) > _SLOWER * np.median(np.diff(longest.time))
@@ -52,16 +57,18 @@ class RoughPositions:
         for channel in (*self.channels, *map(Channel, self.inputs)):
             rows = batch.signals[channel.name]
             if channel.order or self.step:
-                rows = without_faults(batch.time, rows) if channel in self.channels else rows
+                if channel in self.channels:
+                    rows = without_faults(batch.time, rows)
                 rows = np.array([self._position(batch.time, row, channel.order, time) for row in rows])
             signals[channel.coordinate] = rows
         return Batch(batch.first, time, signals)
 
     def _position(self, time: np.ndarray, record: np.ndarray, order: int, wanted: np.ndarray) -> np.ndarray:
+        """One record, integrated `order` times, at the `wanted` times."""
         from scipy.interpolate import CubicSpline
 
         is_read = np.isfinite(record)
-        if is_read.sum() < 4:
+        if is_read.sum() < _FEWEST_READINGS:
             return np.full(len(wanted), np.nan)
         time, values = time[is_read], record[is_read]
         for _ in range(order):
@@ -72,5 +79,5 @@ class RoughPositions:
             return position
         # Nothing is known inside a gap.
         steps = np.diff(time)
-        is_bridged = steps[np.searchsorted(time, wanted).clip(1, len(steps)) - 1] < 2.5 * np.median(steps)
+        is_bridged = steps[np.searchsorted(time, wanted).clip(1, len(steps)) - 1] < LONGEST_STEP * np.median(steps)
         return np.where(is_bridged, CubicSpline(time, values, extrapolate=False)(wanted), np.nan)

@@ -10,6 +10,9 @@ from stochlag.data.recording import Batch, Recording
 FEWEST_READINGS, MOST_READINGS = 12, 60
 _POINTS = 200  # at which the cosine is drawn
 _FEWEST_A_PERIOD = 3  # readings, on average
+# The grid on which the cosine is sought. Both ω and the decay rate are multiplied by the record's duration.
+_LEAST_ANGLE, _ANGLE_STEP = 2.0, 0.1
+_DECAYS = (0, 0.3, 0.7, 1.2, 2, 3)
 
 
 class Swing(NamedTuple):
@@ -29,18 +32,18 @@ def is_short(recording: Recording) -> bool:
 
 
 def swing_through(time: np.ndarray, record: np.ndarray) -> Swing:
-    """By least squares in the weights, on a grid of frequencies and decays."""
-    time, values = (time - time[0])[np.isfinite(record)], record[np.isfinite(record)]
-    duration, best = np.ptp(time), None
-    for frequency in np.arange(2.0, 2 * np.pi * len(time) / _FEWEST_A_PERIOD, 0.1) / duration:
-        for decay in np.array([0, 0.3, 0.7, 1.2, 2, 3]) / duration:
+    """The damped cosine that fits a record best: by least squares in the weights, on a grid of ω and decays."""
+    is_read = np.isfinite(record)
+    time, values = (time - time[0])[is_read], record[is_read]
+    duration = np.ptp(time)
+    swings = []
+    for frequency in np.arange(_LEAST_ANGLE, 2 * np.pi * len(time) / _FEWEST_A_PERIOD, _ANGLE_STEP) / duration:
+        for decay in np.array(_DECAYS) / duration:
             design = _design(time, frequency, decay)
             weights = np.linalg.lstsq(design, values)[0]
             variance = float(np.mean((values - design @ weights) ** 2))
-            if best is None or variance < best.variance:
-                best = Swing(float(frequency), float(decay), weights, variance)
-    assert best is not None
-    return best
+            swings.append(Swing(float(frequency), float(decay), weights, variance))
+    return min(swings, key=lambda swing: swing.variance)
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,11 @@ from stochlag.data.smoothing import thinning
 from stochlag.library.features import Features
 from stochlag.library.rows import BEFORE, CHANGE, END, INTEGRAL, LAG, MIDDLE, START, Recipe, Rows
 from stochlag.library.survey import Survey
+from stochlag.library.time_scales import LONGEST_STEP
 from stochlag.library.weights import Bumps, stencil
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.polynomials import Monomial, Products
 from stochlag.mechanics.variation import SPACE, slopes
-
-LONGEST_STEP = 2.5  # in usual steps; a longer one is a gap
 
 # A tile is small enough for memory, and large enough that threads seldom wait for Python's lock.
 _NUMBERS_A_TILE = 3_000_000

@@ -8,6 +8,8 @@ from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.library.weights import Bumps
 
+LONGEST_STEP = 2.5  # in usual steps; a longer one is a gap
+
 _CHANGE_A_ROW = 0.12  # of a signal's spread: Simpson's rule over such a row errs by about 1e-6
 _LONGEST_STRIDE = 16
 _FEWEST_CHANGES = 20
@@ -16,32 +18,42 @@ _FEWEST_CHANGES = 20
 _SLIP_BY_NOISE, _SLIP_BY_CURVATURE = 0.6, 0.02
 _LEAST_GAIN_ERROR = 0.002
 _RULES_ERROR = 6  # the trapezoid rule loses (ω step)² / 12 of a swing, and another solver's steps as much again
+_GAIN_ERRORS = 5  # standard errors, by which a wrong gain must exceed chance
+_LONGEST_COMPARED = 3  # usual steps. Over a longer step, positions and velocities are not compared
+# The least share of the positions' steps that must have velocities. A field has no filter to fall back on.
+_WITH_VELOCITIES, _WITH_VELOCITIES_IN_A_FIELD = 0.8, 0.2
+_FIELD_RECORDS = 2  # of a batch, which are enough to tell a field's time scales
 
 
 def velocity_fault(leading: Recording) -> str:
-    """Why the velocities cannot be used, in words; or nothing if they can."""
+    """Why the velocities cannot be used, in words; or nothing if they can.
+
+    Over each step h, the position must follow the trapezoid rule on the velocities. The test compares the sizes of
+
+        move = Δq,    kick = h Δv,    slip = Δq − h (v₀ + v₁) / 2
+    """
     for name in leading.coordinates:
         slip = kick = move = 0.0  # sums of squares
         slip_with_move = 0.0
         with_both = with_positions = 0
         for batch in leading.batches():
-            q, v, h = series(leading, batch, name), series(leading, batch, f"{name}_t"), np.diff(batch.time)
+            q, v = series(leading, batch, name), series(leading, batch, f"{name}_t")
+            h = np.diff(batch.time)
             moves, kicks = np.diff(q), h * np.diff(v)
             slips = moves - h * (v[:, 1:] + v[:, :-1]) / 2
-            seen = np.isfinite(slips) & (h < 3 * np.median(h))
+            seen = np.isfinite(slips) & (h < _LONGEST_COMPARED * np.median(h))
             slip += slips[seen] @ slips[seen]
             kick += kicks[seen] @ kicks[seen]
             move += moves[seen] @ moves[seen]
             slip_with_move += slips[seen] @ moves[seen]
             with_both += seen.sum()
             with_positions += np.isfinite(moves).sum()
-        # A field has no filter to fall back on, so it keeps its velocities for longer.
-        if with_both < (0.2 if leading.is_field else 0.8) * with_positions:
+        if with_both < (_WITH_VELOCITIES_IN_A_FIELD if leading.is_field else _WITH_VELOCITIES) * with_positions:
             return f"{name}_t has more gaps than {name}"
         if slip > _SLIP_BY_NOISE**2 * kick + _SLIP_BY_CURVATURE**2 * move:
             return f"{name}_t does not match the changes of {name}, so one of them is noisy or in other units"
         # A slip in step with the move is a wrong gain, beyond what the rule's own error and chance explain.
-        allowed = _LEAST_GAIN_ERROR + kick / move / _RULES_ERROR + 5 * np.sqrt(slip / move / with_both)
+        allowed = _LEAST_GAIN_ERROR + kick / move / _RULES_ERROR + _GAIN_ERRORS * np.sqrt(slip / move / with_both)
         if abs(slip_with_move / move) > allowed and not leading.is_field:
             return f"{name}_t reads {1 - slip_with_move / move:.3f} times the changes of {name}"
     return ""
@@ -84,13 +96,14 @@ def series(recording: Recording, batch: Batch, name: str) -> np.ndarray:
     if values.ndim == 2:
         return values
     assert recording.space is not None
-    return Bumps.along(tuple(recording.space)).project(values[:2]).reshape(-1, len(batch.time))
+    return Bumps.along(tuple(recording.space)).project(values[:_FIELD_RECORDS]).reshape(-1, len(batch.time))
 
 
 def _change(leading: Recording, batches: Sequence[Batch], name: str, lag: int) -> float:
     """A signal's root-mean-square change over `lag` samples, as a share of its spread; infinite if unknown."""
     rows = [series(leading, batch, name)[:, ::lag] for batch in batches]
-    values, changes = _finite(rows), _finite([np.diff(each) for each in rows])
+    values = _finite(rows)
+    changes = _finite([np.diff(of_a_batch) for of_a_batch in rows])
     if changes.size <= _FEWEST_CHANGES or not values.std():
         return np.inf
     return float(np.sqrt(np.mean(changes**2)) / values.std())

@@ -18,6 +18,10 @@ _POWER = 10  # the bump is (1 − s²)¹⁰
 _EXACT_DEGREE = 10  # of the polynomials whose slopes it gives exactly
 _BUMPS_A_HALF_WIDTH = 3  # closer bumps would be nearly dependent
 
+# A filmed field's bump in time
+_POWER_IN_TIME = 4  # it is (1 − s²)⁴
+_EXACT_DEGREE_IN_TIME = 6
+
 _ROUNDING = 1e-14  # as a share of the largest eigenvalue
 _END_NODES = 2  # at each end, which the central stencil of a fourth derivative cannot reach
 
@@ -61,6 +65,11 @@ def bump(offsets: np.ndarray, power: int, orders: int, exact_to: int) -> np.ndar
         correction = tapered @ (inverse_gram @ (wanted - actual)[..., None])
         weights[order] += correction[..., 0]
     return weights
+
+
+def bump_in_time(offsets: np.ndarray) -> np.ndarray:
+    """The weights of `bump` for a film's displacement, velocity and acceleration."""
+    return bump(offsets, _POWER_IN_TIME, 2, _EXACT_DEGREE_IN_TIME)
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,10 +36,13 @@ from stochlag.mechanics.polynomials import Origin
 
 _ROUGH_SHARE = 0.03  # of the acceleration: what smoothed states can tell
 _MOST_REWEIGHTINGS = 4
+_SIMPSON_DIVISOR = 100  # (ω h)⁴ over this is the share of the acceleration that is put down to Simpson's rule
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
+    """The terms that Algorithm 1 has chosen, with the search and the single equations that led to them."""
+
     search: Search
     fit: Fit
     variances: list[float]  # of each equation's noise, on average
@@ -54,9 +57,9 @@ def lagrangian_of(problem: Problem, statistics: Sequence[Statistics], is_white: 
     """
     survey, threshold = problem.survey, problem.settings.selection.threshold
     if problem.settings.estimator == "ensemble_mean":
-        statistics = [each.of_mean() for each in statistics]
+        statistics = [sums.of_mean() for sums in statistics]
     # What Simpson's rule gets wrong must not be taken for a term, however weak the noise.
-    smallest = max(FINEST_SHARE, (survey.highest_frequency * survey.step * survey.stride) ** 4 / 100)
+    smallest = max(FINEST_SHARE, (survey.highest_frequency * survey.step * survey.stride) ** 4 / _SIMPSON_DIVISOR)
     if not threshold:
         return _with_constant_noise(_selected(problem, problem.library, statistics, smallest, is_white))
     found = _thresholded(problem, statistics, smallest, threshold)
@@ -187,6 +190,7 @@ def _threshold_cautions(found: Found) -> list[Caution]:
 
 
 def _with_constant_noise(found: Found) -> Model:
+    """The fit as a model, with each equation's mean variance as its only term of noise."""
     model = model_of(found.search, found.fit)
     noise = [
         Term(str(Part.VARIANCE), additive_noise(name).expression, variance, coordinate=name)

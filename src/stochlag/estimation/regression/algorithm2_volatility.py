@@ -36,7 +36,7 @@ from stochlag.estimation.selection.rivals import rivals
 from stochlag.estimation.selection.subsets import Moves, Regression
 from stochlag.library.candidates import Candidate, additive_noise
 from stochlag.library.film import FilmSampler
-from stochlag.mechanics.model import Model, Term
+from stochlag.mechanics.model import Model, Part, Term
 from stochlag.mechanics.polynomials import moved
 
 _SENSOR_ERRORS = 3  # the standard errors by which a sensor's variance must exceed zero
@@ -46,7 +46,7 @@ _TINY = 1e-300  # keeps a divisor above zero
 
 def depends_on_state(model: Model) -> bool:
     """Whether any of a model's variances is more than a constant."""
-    return any(term.part == "variance" and term.expression != 1 for term in model.terms)
+    return any(term.part == Part.VARIANCE and term.expression != 1 for term in model.terms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class Noise:
         """`before`, with the noise that was found in place of its own."""
         names = self.before.coordinates
         variances = [self._variance(i) for i in range(len(names))]
-        terms = [term for term in self.before.terms if term.part != "variance"]
+        terms = [term for term in self.before.terms if term.part != Part.VARIANCE]
         covariance = self._joint_covariance(variances)
         for variance in variances:
             for term in variance.terms:
@@ -212,7 +212,7 @@ class Noise:
 
         The noise is a force, so an error of a mass is an error of the variance too.
         """
-        motion = [term for term in self.before.terms if term.part != "variance"]
+        motion = [term for term in self.before.terms if term.part != Part.VARIANCE]
         size = len(motion)
         columns = self._residuals.features.matrix(list(self._residuals.motion), {})
 

@@ -22,6 +22,7 @@ from stochlag.library.candidates import Candidate, correlation
 from stochlag.library.features import Features
 from stochlag.library.operator import Values, origin_in
 from stochlag.library.statistics import Statistics
+from stochlag.mechanics.model import Part
 
 _FEWEST_ROWS = 12
 _SHRINKAGE = 1e-3  # added to the residuals' variances, as a share; keeps equations with one noise apart
@@ -153,7 +154,7 @@ class Pooled:
 
         # A is linear in the terms' coefficients, but not in an origin.
         for k, parameter in enumerate(parameters):
-            if parameter.part == "origin":
+            if parameter.part == Part.ORIGIN:
                 step = _ORIGIN_STEP * self.operator.survey.scale[str(parameter.coordinate)]
                 here = values.get(parameter, 0.0)
                 ahead = self.features.residuals(values | {parameter: here + step})

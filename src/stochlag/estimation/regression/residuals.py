@@ -20,7 +20,7 @@ from stochlag.library.features import Features
 from stochlag.library.operator import Operator, Values
 from stochlag.library.rows import Rows
 from stochlag.library.sampling import expected_variance, noise_weighted, sampler_of, variance_floor
-from stochlag.mechanics.model import Model
+from stochlag.mechanics.model import Model, Part
 from stochlag.mechanics.polynomials import Polynomial, Products, added, times
 
 _SHORTEST_FIELD_RUN = 4  # steps; a field's candidates are costly to form at every sensor
@@ -59,7 +59,7 @@ class Residuals:
         self.motion: Values = {
             Candidate(term.part, term.expression, term.coordinate): term.coefficient
             for term in model.terms
-            if term.part != "variance"
+            if term.part != Part.VARIANCE
         }
         self.features = Features.of(operator, self.motion, movable=False)
         self.sampler = sampler_of(self.features, stride=1, instruments=False)
@@ -167,7 +167,7 @@ def variances_of(model: Model, operator: Operator) -> list[Polynomial]:
     """σ² of each of a model's equations."""
     variances = []
     for name in model.coordinates:
-        terms = [term for term in model.terms if term.part == "variance" and term.coordinate == name]
+        terms = [term for term in model.terms if term.part == Part.VARIANCE and term.coordinate == name]
         summands = [times(operator.algebra.polynomial(term.expression, {}), term.coefficient) for term in terms]
         variances.append(added(summands))
     return variances

@@ -21,6 +21,7 @@ def reconsidered(search: Search, fit: Fit, equations: Sequence[Values], origin: 
 
 
 def moved_origins(origin: Origin) -> Values:
+    """An origin as values of a fit."""
     return {origin_of(name): value for name, value in origin.items()}
 
 
@@ -31,10 +32,10 @@ def _or_coupled_masses(search: Search, fit: Fit) -> Fit:
     correlations = [term for term in fit.values if term.part == Part.CORRELATION and term in fit.free]
     if not suspects and (not correlations or search.prices.is_misspecified):
         return fit
-    speeds = {u * v for u, v in combinations(operator.velocities, 2)}
-    if not any(term.part == Part.LAGRANGIAN and term.expression in speeds for term in search.library.motion):
+    mass_couplings = {u * v for u, v in combinations(operator.velocities, 2)}
+    if not any(term.part == Part.LAGRANGIAN and term.expression in mass_couplings for term in search.library.motion):
         return fit
-    products = speeds | {a * b for a, b in combinations(operator.positions, 2)}
+    products = mass_couplings | {a * b for a, b in combinations(operator.positions, 2)}
 
     def is_linear(term: Candidate) -> bool:
         is_plain = len(operator.touched(term)) == 1 and not term.last_resort and not term.surcharge
@@ -80,7 +81,8 @@ def _detached(operator: Operator, equations: Sequence[Values], origin: Origin) -
 
 def _equations_in(operator: Operator, values: Values) -> list[Values]:
     """A model's equations, each for a unit mass."""
-    origin, equations = origin_in(values), []
+    origin = origin_in(values)
+    equations = []
     for i, name in enumerate(operator.survey.coordinates):
         terms = [term for term in values if term.moves and i in operator.shares(term, origin)]
         equations.append({term: values[term] / (2 * values[kinetic(name)]) for term in terms})

@@ -9,6 +9,7 @@ import numpy as np
 Subset = frozenset[int]
 _COLLINEAR = 1e-7  # the share of a column's length that must be its own
 _ADDITIONS, _CHANGES = 6, 18  # the best of each that a subset passes on to the queue
+_LEAST_IMPROVEMENT = 1e-6  # in χ²; less is rounding error
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,12 @@ class Regression:
         """A column x lowers the misfit by (x⊥ · residual)² / |x⊥|², where x⊥ is the part of it outside the subset."""
         members = sorted(subset)
         basis, triangle = np.linalg.qr(self.design[:, members])
-        inside, explained = basis.T @ self.design, basis.T @ self.target
-        outside, residual = self.design - basis @ inside, self.target - basis @ explained
-        squares, overlaps = np.einsum("ij,ij->j", outside, outside), residual @ outside
+        inside = basis.T @ self.design
+        outside = self.design - basis @ inside  # x⊥, for every column
+        explained = basis.T @ self.target
+        residual = self.target - basis @ explained
+        squares = np.einsum("ij,ij->j", outside, outside)
+        overlaps = residual @ outside
         misfit = float(residual @ residual)
 
         # Dropping a member frees the direction that it alone spans, in the target and in every column.
@@ -86,7 +90,7 @@ class Regression:
         """
         kept = self.independent(kept)
         first = frozenset(self.independent([*kept, *(column for column in start if np.isfinite(prices[column]))]))
-        patience = 12 + 2 * len(first) + min(len(prices) // 4, 20)  # subsets in a row that may bring nothing
+        patience = _patience(len(first), len(prices))
         waiting: list[tuple[float, list[int]]] = [(0.0, sorted(first))]
         tried: list[tuple[float, Subset]] = []
         seen = {first}
@@ -102,7 +106,7 @@ class Regression:
             else:
                 cost = moves.misfit + prices[moves.members].sum()
                 tried.append((cost, frozenset(moves.members)))
-                idle = 0 if cost < lowest - 1e-6 else idle + 1
+                idle = 0 if cost < lowest - _LEAST_IMPROVEMENT else idle + 1
                 lowest = min(cost, lowest)
                 neighbours = _neighbours(moves, prices, kept)
             for cost, subset in neighbours:
@@ -110,6 +114,11 @@ class Regression:
                     seen.add(subset)
                     heapq.heappush(waiting, (cost, sorted(subset)))
         return sorted(tried, key=lambda entry: (entry[0], sorted(entry[1])))
+
+
+def _patience(members: int, columns: int) -> int:
+    """How many subsets in a row may bring nothing: a rule of thumb, which grows with the start and the library."""
+    return 12 + 2 * members + min(columns // 4, 20)
 
 
 def _neighbours(moves: Moves, prices: np.ndarray, kept: list[int]) -> Iterator[tuple[float, Subset]]:
