@@ -31,7 +31,8 @@ def without_bias(likelihood: Likelihood, fit: Fit) -> Fit:
     if not is_noisy or len(grid) * len(state_space.equations.states) ** 2 > _MOST_NUMBERS:
         return fit
 
-    tables, states = likelihood.tables(fit.values), smoothed(state_space, grid)
+    tables = likelihood.tables(fit.values)
+    states = smoothed(state_space, grid)
     random = np.random.default_rng(0)  # so that the same data give the same answer
     score = np.zeros(len(fit.free))
     for _ in range(_DRAWS):
@@ -42,7 +43,7 @@ def without_bias(likelihood: Likelihood, fit: Fit) -> Fit:
         score -= linear.design.T @ linear.residual / _DRAWS
 
     bias = fit.covariance @ score
-    values = fit.values | {term: fit.values[term] - float(each) for term, each in zip(fit.free, bias, strict=True)}
+    values = fit.values | {term: fit.values[term] - float(shift) for term, shift in zip(fit.free, bias, strict=True)}
     if not (np.isfinite(bias).all() and likelihood.is_model(values)):
         return fit
     # The records were drawn from biased values and noisy starts, so the correction is as uncertain as it is large.

@@ -22,7 +22,10 @@ def correlated_forces(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None
     doubtful = stand_ins(estimate)
     is_first_fit = estimate.gated_out is None
     is_suspect = doubtful or not estimate.diagnosis.is_white
-    if not (is_first_fit and is_suspect) or not (correlations := _strong_correlations(estimate)):
+    if not (is_first_fit and is_suspect):
+        return None
+    correlations = _strong_correlations(estimate)
+    if not correlations:
         return None
     search, values = estimate.search, estimate.fit.values
     start = {term: value for term, value in values.items() if term not in doubtful and term.part != Part.DISSIPATION}

@@ -14,6 +14,8 @@ from stochlag.statespace.tables import Tables
 
 _FEWEST_STAMPS = 4  # of a period
 _WORSE = 1.25  # in squared error: less is no reason to give up the better likelihood
+_JUDGED_FROM = 1.75  # periods into a pair, which leaves the last quarter of the blind one
+_LEAST_ERROR, _WORST_ERROR = 1e-30, 1e6  # squared, in units of the readings' variance. They keep a logarithm finite
 
 
 def forecast_errors(tables: Tables, grid: Observations) -> np.ndarray:
@@ -27,11 +29,12 @@ def forecast_errors(tables: Tables, grid: Observations) -> np.ndarray:
     # A filter that never settles follows the most likely path. A mean over so wide a Gaussian would not hold.
     output = run_filter(replace(tables, settling=len(stamps) + 1, second_start=-1), stamps)
 
-    judged = (phase >= 1.75 * period) & np.isfinite(grid.stamps["readings"]).any(axis=1)
+    judged = (phase >= _JUDGED_FROM * period) & np.isfinite(grid.stamps["readings"]).any(axis=1)
     readings = grid.stamps["readings"][judged]
     with np.errstate(all="ignore"):
         misses = (readings - output.predictions[judged]) / np.nanstd(grid.stamps["readings"], axis=0)
-        squares = np.nan_to_num(np.sum(misses**2, axis=1, where=np.isfinite(readings)), nan=1e6).clip(1e-30, 1e6)
+        squares = np.sum(misses**2, axis=1, where=np.isfinite(readings))
+    squares = np.nan_to_num(squares, nan=_WORST_ERROR).clip(_LEAST_ERROR, _WORST_ERROR)
     _, pairs = np.unique((number - phase)[judged], return_inverse=True)
     return np.bincount(pairs, squares) / np.bincount(pairs)
 

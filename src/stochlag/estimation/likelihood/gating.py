@@ -39,7 +39,9 @@ def gated(tables: Tables, grid: Observations, samples: Observations) -> tuple[Ob
 
     is_glitch = np.isnan(stamps["readings"]) & np.isfinite(samples.stamps["readings"])
     lost = Counter(glitches=int(is_glitch[kept].sum()), handled=int((~kept).sum()))
-    return (replace(samples, stamps=stamps).where(kept) if lost.total() else samples), lost
+    if not lost.total():
+        return samples, lost
+    return replace(samples, stamps=stamps).where(kept), lost
 
 
 def cusum_change_point(squares: np.ndarray) -> int:

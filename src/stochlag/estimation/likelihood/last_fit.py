@@ -13,9 +13,12 @@ from stochlag.statespace.filter import new_trace, run_filter
 # The share of a state's variance that the filter may leave unknown, for frozen gains to give the error bars.
 # The information errs by about that share, and an error bar by half of it.
 _WELL_KNOWN = 0.03
+_ENOUGH_STAMPS = 2000  # to tell that share
+_MANY_ROWS = 1000  # from which the few readings that are not counted make no difference
 
 
 def last_fit(search: Search, fit: Fit) -> Fit:
+    """The same terms, with exact sensitivities where they matter, without bias, and with errors for few readings."""
     likelihood = search.objective
     assert isinstance(likelihood, Likelihood)
     if _unknown_share(likelihood, fit) > _WELL_KNOWN:
@@ -25,13 +28,13 @@ def last_fit(search: Search, fit: Fit) -> Fit:
             likelihood, fit = exact_likelihood, exact
     fit = without_bias(likelihood, fit)
     # p values that are fitted to n readings hide p / n of the noise; and Student's t has two more to pay.
-    readings = likelihood.output(fit.values).counted.sum() if likelihood.rows < 1000 else likelihood.rows
+    readings = likelihood.output(fit.values).counted.sum() if likelihood.rows < _MANY_ROWS else likelihood.rows
     return replace(fit, covariance=fit.covariance * readings / max(readings - len(fit.free) - 2, 1))
 
 
 def _unknown_share(likelihood: Likelihood, fit: Fit) -> float:
     """The largest share of a position's or velocity's variance that remains after the readings."""
-    tables, stamps = likelihood.tables(fit.values), likelihood.grid.stamps[:2000]
+    tables, stamps = likelihood.tables(fit.values), likelihood.grid.stamps[:_ENOUGH_STAMPS]
     trace = new_trace(tables, len(stamps))
     run_filter(tables, stamps, trace)
     size = stamps["guess"].shape[1]

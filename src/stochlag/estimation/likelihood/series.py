@@ -20,6 +20,7 @@ class Series(NamedTuple):
 
 
 def readings_of(batch: Batch, setup: Setup, channel: Channel) -> Series:
+    """A channel's readings in all records of a batch, with its delay taken out."""
     time, rows = on_own_clock(batch, channel.name)
     delay = setup.value("delay", channel.name, "time")
     if not setup.windows[channel] or find(setup.blocks, "exposure", channel.name):
@@ -30,21 +31,24 @@ def readings_of(batch: Batch, setup: Setup, channel: Channel) -> Series:
 
 
 def curves_of(batch: Batch, setup: Setup, name: str) -> list[Curve]:
-    """An input's, for each record."""
+    """An input's curve in each record of a batch, at the times at which it acts."""
     time, rows = on_own_clock(batch, name)
     delay, spacing = setup.value("delay", name, "time"), setup.survey.steps[name]
     is_held = bool(find(setup.blocks, "hold", name))
     if noise := setup.value("input_noise", name, "spread"):
         rows = denoised(rows, noise)
-    if setup.is_resampled(name) or (setup.averaged > 1 and setup.step > 1.99 * spacing):
+    if setup.is_resampled(name) or setup.is_averaged(name):
         ends, means = _means(batch, setup, name, Series(time, rows))
-        delay += spacing / 2 if is_held else 0.0  # on average, a held value acts half a sample later
+        if is_held:
+            delay += spacing / 2  # on average, a held value acts half a sample later
         return [Curve.of_means(ends + delay, row) for row in means]
-    time = time + delay if delay else time
+    if delay:
+        time = time + delay
     return [Curve.held(time, row) if is_held else Curve.smooth(time, row) for row in rows]
 
 
 def _means(batch: Batch, setup: Setup, name: str, samples: Series) -> Series:
+    """A signal's means over the setup's step. Those of all signals end at the same times."""
     spacing, first = setup.survey.steps[name], batch.time[0]
     if setup.is_resampled(name):
         means = resampled(on_even_clock(*samples, first, spacing), setup.stretch)

@@ -13,6 +13,9 @@ from stochlag.measurement.averaging_sensor import Window
 from stochlag.mechanics.instruments import BlockRecord, Channel, find
 
 _IN_THE_EQUATIONS = ("offset", "gain", "lag", "coloured_noise", "hum", "drive", "coloured_force", "band_force")
+_TWO_SAMPLES = 1.99  # the fewest that make a mean, with room for rounding
+_QUARTERS = 4  # resampling stretches the step by a whole number of quarters
+_ROUNDING = 1e-6  # of a quarter
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,7 @@ class Setup:
 
     @property
     def fitted_times(self) -> list[Candidate]:
-        """A substep cannot follow one that is much shorter than itself."""
+        """The blocks' time constants that are being fitted. A substep cannot follow one much shorter than itself."""
         times = (block.values.get("time") for block in self.blocks)
         return [time for time in times if isinstance(time, Candidate)]
 
@@ -38,7 +41,7 @@ class Setup:
     def anchored(self) -> frozenset[str]:
         """The coordinates whose zero the data cannot tell. They are measured from their rest positions."""
         mains = self.channels[: len(self.survey.coordinates)]
-        return frozenset(each.coordinate for each in mains if each.order or find(self.blocks, "drift", each.name))
+        return frozenset(main.coordinate for main in mains if main.order or find(self.blocks, "drift", main.name))
 
     def value(self, kind: str, signal: str, name: str) -> float:
         """A block's value where it is a number; zero without that block."""
@@ -68,7 +71,8 @@ class Setup:
         edges = [block.values["frequency"] for block in filters if block]
         if not edges:
             return 0.0
-        return max(math.ceil(2 / (min(edges) * self.survey.sampling_step) - 1e-6) / 4, self.averaged)
+        least = 0.5 / (min(edges) * self.survey.sampling_step)  # this brings the Nyquist frequency down to the edge
+        return max(math.ceil(_QUARTERS * least - _ROUNDING) / _QUARTERS, self.averaged)
 
     @cached_property
     def step(self) -> float:
@@ -85,7 +89,7 @@ class Setup:
             samples = self.step / spacing
             if self.is_resampled(channel.name):
                 windows[channel] = Window(self.step, samples)
-            elif channel.order == 2 or (self.averaged > 1 and samples > 1.99):
+            elif channel.order == 2 or self.is_averaged(channel.name):
                 windows[channel] = Window(self.step, samples, spacing)
             elif exposure := self.value("exposure", channel.name, "time"):
                 windows[channel] = Window(exposure)
@@ -93,7 +97,12 @@ class Setup:
                 windows[channel] = None
         return windows
 
+    def is_averaged(self, signal: str) -> bool:
+        """Whether means are taken, and the signal is sampled fast enough to have several samples in each."""
+        return self.averaged > 1 and self.step / self.survey.steps[signal] > _TWO_SAMPLES
+
     def is_resampled(self, signal: str) -> bool:
+        """Whether the record is cut below an anti-alias filter's edge, and the signal has the record's own rate."""
         return bool(self.stretch) and math.isclose(self.survey.steps[signal], self.survey.sampling_step, rel_tol=1e-3)
 
 
@@ -105,9 +114,8 @@ def first_setup(survey: Survey, wishes: Wishes) -> Setup:
         for channel in channels:
             if wishes.value(kind, channel.name) is not None and not find(blocks, kind, channel.name):
                 blocks.append(BlockRecord(kind, channel.name))
-    return Setup(
-        survey, channels, survey.averaged, tuple(wishes.granted(block) for block in blocks if not wishes.forbids(block))
-    )
+    allowed = tuple(wishes.granted(block) for block in blocks if not wishes.forbids(block))
+    return Setup(survey, channels, survey.averaged, allowed)
 
 
 def fitted_block(kind: str, signal: str, *names: str) -> BlockRecord:

@@ -16,9 +16,11 @@ _SHARE_OF_A_MISFIT = 0.01  # of the residuals' χ²: a smaller error is not why 
 _STAMPS_AT_ONCE = 100_000
 _USUAL_STATES = 0.8  # the share of the states whose motion the substeps follow
 _MOST_RADIANS_A_STEP = 4.0  # a model that is faster than this is wrong, and is not worth more substeps
+_MARGIN = 1.3  # on the number of parts that would just be enough
 
 
 def longest_step_for(operator: Operator, values: Values, sampling_step: float) -> float:
+    """The longest substep that follows a model's motion. Its rates are the eigenvalues of the drift's Jacobian."""
     rates = np.abs(np.linalg.eigvals(operator.jacobians(values))).max(axis=1)
     rate = np.quantile(rates, _USUAL_STATES)
     rate = np.clip(rate, operator.survey.highest_frequency / 2, _MOST_RADIANS_A_STEP / sampling_step)
@@ -27,7 +29,7 @@ def longest_step_for(operator: Operator, values: Values, sampling_step: float) -
 
 @np.errstate(all="ignore")
 def with_shorter_substeps(likelihood: Likelihood, values: Values, is_white: bool = True) -> Likelihood | None:
-    """If halving the substeps changes the innovations by more than the data can overlook."""
+    """The likelihood on finer substeps, if halving them changes the innovations noticeably; or else None."""
     substep = likelihood.grid.usual_step
     room = substep * likelihood.samples.frequency / _FINEST_SUBSTEP
     if room < 1:
@@ -39,13 +41,14 @@ def with_shorter_substeps(likelihood: Likelihood, values: Values, is_white: bool
     change = 0.0
     for stamps in likelihood.samples.segments(_STAMPS_AT_ONCE):
         piece = replace(likelihood.samples, stamps=stamps)
-        coarse, fine = (_in_one_pass(replace(each, samples=piece), values) for each in (likelihood, divided(2)))
+        coarse = _in_one_pass(replace(likelihood, samples=piece), values)
+        fine = _in_one_pass(replace(divided(2), samples=piece), values)
         change += np.sum(((fine.innovations - coarse.innovations) * coarse.inverse_deviations) ** 2)
     unnoticed = _UNNOTICED if is_white else max(_UNNOTICED, _SHARE_OF_A_MISFIT * likelihood.rows)
     if not unnoticed < change < np.inf:
         return None
     # The error is of fourth order in the substep, so its χ² is of eighth.
-    return divided(math.ceil(min(1.3 * (change / unnoticed) ** (1 / 8), room + 1)))
+    return divided(math.ceil(min(_MARGIN * (change / unnoticed) ** (1 / 8), room + 1)))
 
 
 def _in_one_pass(likelihood: Likelihood, values: Values) -> FilterOutput:

@@ -45,6 +45,7 @@ class Wishes:
         return cls(by_key)
 
     def about(self, kind: str, signal: str) -> str | float | None:
+        """The setting for a block: "on", "off", a value or None. The most specific key wins."""
         keys = ((kind, signal), (kind, ""), (_ALL, ""))
         return next((self.by_key[key] for key in keys if key in self.by_key), None)
 

@@ -1,5 +1,6 @@
 """The channels that read a rate: those beside a position, and the offsets and gains of all."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from stochlag.mechanics.model import Part
 
 _NEUTRAL = {"offset": 0.0, "gain": 1.0}
 _OWN_FAULTS = ("delay", "lag", "drift", "hum")
+_DEAF = 1e12  # times a channel's squared scale: a sensor's variance at which the filter ignores its readings
 
 
 def other_channels(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
@@ -33,9 +35,7 @@ def other_channels(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     blocks = [fitted_block(kind, channel.name, "value") for channel in further for kind in _NEUTRAL]
     blocks = [estimate.wishes.granted(block) for block in blocks if not estimate.wishes.forbids(block)]
     start = estimate.fit.values | starts.sensors(estimate.observer, further)
-    start |= {
-        block.values["value"]: _NEUTRAL[block.kind] for block in blocks if isinstance(block.values["value"], Candidate)
-    }
+    start |= {value: _NEUTRAL[block.kind] for block, value in _fitted_values(blocks)}
     both = estimate.under(replace(setup.adding(blocks), channels=(*setup.channels, *further)), start)
 
     search = replace(both.search, objective=replace(both.likelihood, samples=first_samples(both.screened)))
@@ -43,19 +43,20 @@ def other_channels(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     both = replace(both, fit=first_fit(search, both.fit.values | _calibration(both, blocks, further)))
     if both.fit.is_usable and not both.diagnosis.is_white:
         both = _with_a_block(both, {channel.name for channel in further}, estimate.fit.values) or both
-    if both.fit.is_usable and both.diagnosis.is_white and (both := both.without_outliers()).diagnosis.is_white:
-        return both
-    return None
+    if not (both.fit.is_usable and both.diagnosis.is_white):
+        return None
+    both = both.without_outliers()
+    return both if both.diagnosis.is_white else None
 
 
 def needless_offsets(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     """Take out each offset that the data cannot tell from 0, and each gain that they cannot tell from 1."""
     fit, needless = estimate.fit, []
-    for block in estimate.setup.blocks:
-        value = block.values.get("value")
-        if isinstance(value, Candidate) and not estimate.wishes.demands(block):
+    for block, value in _fitted_values(estimate.setup.blocks):
+        if not estimate.wishes.demands(block):
             chi2 = ((fit.values[value] - _NEUTRAL[block.kind]) / fit.error(value)) ** 2
-            needless += [block] if chi2 < estimate.problem.penalty else []
+            if chi2 < estimate.problem.penalty:
+                needless.append(block)
     if not needless:
         return None
     plainer = estimate.under(estimate.setup.without(needless), fit.values)
@@ -64,9 +65,18 @@ def needless_offsets(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     return plainer.refitted(likelihood, gated_out=estimate.gated_out)
 
 
+def _fitted_values(blocks: Iterable[BlockRecord]) -> Iterator[tuple[BlockRecord, Candidate]]:
+    """The offsets and gains that are being fitted, each with the parameter that stands for its value."""
+    for block in blocks:
+        value = block.values.get("value")
+        if isinstance(value, Candidate):
+            yield block, value
+
+
 def _with_a_block(both: LikelihoodEstimate, names: set[str], known: Values) -> LikelihoodEstimate | None:
     """The other channels fit already, so the fault is in the new ones. They are worth one kind of block."""
-    options, noise = [], {term: value for term, value in known.items() if term.part == Part.VARIANCE}
+    options = []
+    noise = {term: value for term, value in known.items() if term.part == Part.VARIANCE}
     for option in offered(both, both, Signs(both.likelihood, both.fit.values)):
         own = [block for block in option.added if block.signal in names and block.kind in _OWN_FAULTS]
         if own and not option.is_afresh:
@@ -75,28 +85,24 @@ def _with_a_block(both: LikelihoodEstimate, names: set[str], known: Values) -> L
         if entrant.estimate.diagnosis.is_white:
             found = entrant.estimate
             whole = replace(found.under(found.setup, found.fit.values, both.observer), tried=both.tried)
-            return retimed(
-                whole.settled(), Judge.of(found), [block for block in found.setup.blocks if block.signal in names]
-            )
+            new_blocks = [block for block in found.setup.blocks if block.signal in names]
+            return retimed(whole.settled(), Judge.of(found), new_blocks)
     return None
 
 
 def _calibration(both: LikelihoodEstimate, blocks: list[BlockRecord], further: list[Channel]) -> Values:
-    """Each new channel against what the filter expects of it, when it pays that channel no heed."""
-    deaf = {sensor_of(channel.name): 1e12 * both.screened.scales[channel.name] ** 2 for channel in further}
+    """First gains and offsets: a line through each new channel's readings, against what the others predict of them."""
+    deaf = {sensor_of(channel.name): _DEAF * both.screened.scales[channel.name] ** 2 for channel in further}
     output = both.likelihood.output(both.fit.values | deaf)
     values: Values = {}
     for channel in further:
         c = both.setup.channels.index(channel)
         is_counted = output.counted[:, c]
-        expected, readings = (
-            output.predictions[is_counted, c],
-            both.likelihood.samples.stamps["readings"][is_counted, c],
-        )
+        expected = output.predictions[is_counted, c]
+        readings = both.likelihood.samples.stamps["readings"][is_counted, c]
         if len(readings) > 2 and np.isfinite(expected).all() and expected.std():
             line = dict(zip(("gain", "offset"), np.polyfit(expected, readings, 1).tolist(), strict=True))
-            own = [block for block in blocks if block.signal == channel.name]
             values |= {
-                block.values["value"]: line[block.kind] for block in own if isinstance(block.values["value"], Candidate)
+                value: line[block.kind] for block, value in _fitted_values(blocks) if block.signal == channel.name
             }
     return values

@@ -23,10 +23,13 @@ NOT_SEARCHED = ("offset", "gain", "anti_alias", "steps", "clipping", "stop", "ju
 
 @dataclass(frozen=True)
 class Judge:
-    """Costs that compare across setups. These may count a few readings more or fewer, at the ends and the starts,
-    so each reading's misfit is measured from the usual one of its channel."""
+    """Gives costs that compare across setups.
 
-    usual: np.ndarray
+    Two setups may count a few readings more or fewer, at the ends and the starts. So each reading's misfit is measured
+    from the usual one of its channel.
+    """
+
+    usual: np.ndarray  # for each channel, a reading's ν² / S + ln S: 1 plus the median of ln S
 
     @classmethod
     def of(cls, estimate: LikelihoodEstimate) -> Self:
@@ -52,13 +55,17 @@ def _price_of_blocks(estimate: LikelihoodEstimate) -> float:
 
 
 def price_of(estimate: LikelihoodEstimate, blocks: list[BlockRecord]) -> float:
-    """Each is one of so many that might have been tried. One force for all only takes values away."""
-    each = penalty(len(KINDS) * len(estimate.setup.channels), estimate.problem.settings.selection.false_alarm)
+    """The blocks' prices together, in χ².
+
+    Each is one of so many that might have been tried. One force for all only takes values away, and is free.
+    """
+    base = penalty(len(KINDS) * len(estimate.setup.channels), estimate.problem.settings.selection.false_alarm)
     total = 0.0
     for block in blocks:
         if block.kind != "common_force" and not estimate.wishes.demands(block):
-            total += each + _PER_VALUE * (len(KINDS[block.kind].values) - 1) + _SURCHARGES.get(block.kind, 0.0)
-        total += _UNLIKELY if _is_unlikely(estimate, block) else 0.0
+            total += base + _PER_VALUE * (len(KINDS[block.kind].values) - 1) + _SURCHARGES.get(block.kind, 0.0)
+        if _is_unlikely(estimate, block):
+            total += _UNLIKELY
     return total
 
 

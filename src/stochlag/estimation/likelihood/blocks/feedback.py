@@ -20,7 +20,11 @@ from stochlag.mechanics.model import Part
 
 
 def controlled_inputs(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
-    if "feedback" in estimate.tried or not (names := list(_controlled(estimate))):
+    """The estimate with a controller's inputs held; or with a caution, if that does not fit. None without any."""
+    if "feedback" in estimate.tried:
+        return None
+    names = list(_controlled(estimate))
+    if not names:
         return None
     setup, tried = estimate.setup, estimate.tried | {"feedback"}
     blocks = [BlockRecord("feedback", name) for name in names]
@@ -28,15 +32,20 @@ def controlled_inputs(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None
     causal = replace(setup.without(block for block in setup.blocks if block.signal in names), averaged=1).adding(blocks)
     start = starts.sensors(estimate.observer, setup.channels) | estimate.fit.values
     held = replace(estimate.under(causal, start).first_fitted(), tried=tried)
-    if held.fit.is_usable and not (held := held.completed()).diagnosis.is_white:
-        held = other_blocks(held) or held
+    if held.fit.is_usable:
+        held = held.completed()
+        if not held.diagnosis.is_white:
+            held = other_blocks(held) or held
     if held.fit.is_usable and (held.diagnosis.is_white or "feedback" in estimate.wishes.demanded_kinds):
         return held
     return replace(estimate, tried=tried, cautions=(*estimate.cautions, verdicts.feedback(names[0])))
 
 
 def _controlled(estimate: LikelihoodEstimate) -> Iterator[str]:
-    """An input that drives the motion also shows in the readings, but with it, and a controller's acts against it."""
+    """The names of the inputs that a controller computes.
+
+    An input that drives the motion also shows in the readings, but with it, and a controller's acts against it.
+    """
     survey, signals = estimate.problem.survey, estimate.observer.pieces[0].batch.signals
     channels = survey.rough_positions.channels
     readings = np.array([signals[channel.name][0] for channel in channels])
@@ -48,5 +57,6 @@ def _controlled(estimate: LikelihoodEstimate) -> Iterator[str]:
             for term, value in estimate.fit.values.items()
             if term.part == Part.FORCING and term.expression == symbol(name)
         }
-        if wish == "on" or (gains is not None and gains @ [drives.get(each.coordinate, 0.0) for each in channels] < 0):
+        effects = [drives.get(channel.coordinate, 0.0) for channel in channels]
+        if wish == "on" or (gains is not None and gains @ effects < 0):
             yield name

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.blocks.options import Option
 from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
 from stochlag.estimation.likelihood.limits import fastest_rate
-from stochlag.estimation.likelihood.signs import Line, Signs
+from stochlag.estimation.likelihood.signs import Signs
+from stochlag.estimation.likelihood.sinusoids import Line
 from stochlag.library.candidates import block_value
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord
@@ -23,9 +25,12 @@ _OVERWHELMING = 0.3  # of the innovations' power: such a line has spoiled the te
 _SHARE_OF_AN_INPUT = 0.01  # of its power. Noise of ten thousand samples has a tenth of this in its highest line
 _MAINS = (50.0, 60.0)  # Hz
 _FAR_ABOVE = 5.0  # times the fastest mode's frequency: only a huge force could move the mass there
+_MAINS_TOLERANCE = 0.005  # of a multiple of the mains' frequency
+_BESIDE = 40  # lines of the periodogram on each side, whose median is the floor under an alias
 
 
 def line_options(estimate: LikelihoodEstimate, signs: Signs) -> Iterator[Option]:
+    """A hum and a drive at the innovations' strongest line, and at a steady line in the readings."""
     setup = estimate.setup
     owners = {"hum": [channel.name for channel in setup.channels], "drive": setup.survey.coordinates}
     for kind, signals in owners.items():
@@ -33,7 +38,8 @@ def line_options(estimate: LikelihoodEstimate, signs: Signs) -> Iterator[Option]
         is_demanded = kind in estimate.wishes.demanded_kinds and not any(block.kind == kind for block in setup.blocks)
         line = signs.line_near(max(filter(None, known), default=None)) if is_demanded else signs.line
         if line and (is_demanded or not _is_recorded(estimate, line.frequency)):
-            yield (option := _option(estimate, kind, signals, line))
+            option = _option(estimate, kind, signals, line)
+            yield option
             if line.strength > _OVERWHELMING * estimate.likelihood.rows and not _has_lines(estimate):
                 yield option._replace(start=option.start | _oscillators_beside(estimate, line))
     if (steady := signs.steady_line) and not _has_lines(estimate):
@@ -44,15 +50,20 @@ def line_options(estimate: LikelihoodEstimate, signs: Signs) -> Iterator[Option]
 
 
 def is_likely_hum(estimate: LikelihoodEstimate, frequency: float) -> bool:
-    """It settles a tie: under a linear system, the two cannot be told apart."""
+    """Whether a line lies at a multiple of the mains' frequency, or far above the modes.
+
+    That settles a tie: under a linear system, a hum and a drive cannot be told apart.
+    """
     multiples = frequency / np.array(_MAINS)
-    is_mains = (np.abs(multiples / np.round(multiples).clip(1) - 1) < 0.005).any()
+    is_mains = (np.abs(multiples / np.round(multiples).clip(1) - 1) < _MAINS_TOLERANCE).any()
     return bool(is_mains) or 2 * np.pi * frequency > _FAR_ABOVE * fastest_rate(estimate.likelihood, estimate.fit)
 
 
 def _is_recorded(estimate: LikelihoodEstimate, frequency: float) -> bool:
     """Whether an input holds that line. It then points to a fault of the input, or of the terms."""
-    for name in () if is_likely_hum(estimate, frequency) else estimate.problem.survey.inputs:
+    if is_likely_hum(estimate, frequency):
+        return False
+    for name in estimate.problem.survey.inputs:
         time, rows = on_own_clock(estimate.observer.pieces[0].batch, name)
         values = np.nan_to_num(rows[0] - np.nanmean(rows[0]))
         line_power = 2 * abs(np.mean(values * np.exp(-2j * np.pi * frequency * time))) ** 2
@@ -66,17 +77,14 @@ def _has_lines(estimate: LikelihoodEstimate) -> bool:
 
 
 def _option(estimate: LikelihoodEstimate, kind: str, signals: Sequence[str], line: Line) -> Option:
-    setup, values = estimate.setup, estimate.fit.values
-    number = sum(block.kind in LINE_KINDS for block in setup.blocks)
-    frequency, harmonic = block_value(f"{kind} {number} frequency"), 1
-    start: Values = {frequency: _unfolded(estimate, line) if kind == "hum" else line.frequency}
-    # A line within the resolution of a multiple of an earlier one, or of its alias, is its harmonic.
-    resolution, rate = 1 / np.ptp(estimate.screened.time), 1 / setup.step
-    for earlier in (block.values["frequency"] for block in setup.blocks if block.kind == kind):
-        for multiple in range(2, _HIGHEST_HARMONIC + 1):
-            alias = abs((multiple * values.get(earlier, earlier) + rate / 2) % rate - rate / 2)
-            if abs(alias - line.frequency) < resolution and harmonic == 1:
-                frequency, harmonic, start = earlier, multiple, {}
+    """A hum or a drive at that line, on each of the signals. Its amplitudes start from zero."""
+    number = sum(block.kind in LINE_KINDS for block in estimate.setup.blocks)
+    start: Values = {}
+    if fundamental := _fundamental(estimate, kind, line):
+        frequency, harmonic = fundamental
+    else:
+        frequency, harmonic = block_value(f"{kind} {number} frequency"), 1
+        start[frequency] = _unfolded(estimate, line) if kind == "hum" else line.frequency
 
     blocks = []
     for signal in signals:
@@ -85,6 +93,21 @@ def _option(estimate: LikelihoodEstimate, kind: str, signals: Sequence[str], lin
         blocks.append(BlockRecord(kind, signal, {"frequency": frequency, **amplitudes, "harmonic": harmonic}))
     shifts = () if number else _clock_shifts(estimate, line, start.get(frequency, line.frequency))
     return Option(blocks, start, clock_shifts=shifts)
+
+
+def _fundamental(estimate: LikelihoodEstimate, kind: str, line: Line) -> tuple[Any, int] | None:
+    """The frequency of an earlier block of which the line is a harmonic, and that multiple; or None.
+
+    The multiple, or its alias, must lie within the record's resolution of the line.
+    """
+    resolution = 1 / np.ptp(estimate.screened.time)
+    rate = 1 / estimate.setup.step
+    for earlier in (block.values["frequency"] for block in estimate.setup.blocks if block.kind == kind):
+        for multiple in range(2, _HIGHEST_HARMONIC + 1):
+            alias = abs((multiple * estimate.fit.values.get(earlier, earlier) + rate / 2) % rate - rate / 2)
+            if abs(alias - line.frequency) < resolution:
+                return earlier, multiple
+    return None
 
 
 def _clock_shifts(estimate: LikelihoodEstimate, line: Line, frequency: float) -> tuple[float, ...]:
@@ -110,7 +133,7 @@ def _unfolded(estimate: LikelihoodEstimate, line: Line) -> float:
     aliases = np.abs(line.frequency + np.arange(-setup.averaged, setup.averaged + 1) / setup.step)
     aliases = aliases[aliases < 0.5 / spacing]
     places = np.round(aliases * spacing * 2 * (len(power) - 1)).astype(int)
-    heights = [power[max(k - 1, 0) : k + 2].max() / np.median(power[max(k - 40, 0) : k + 40]) for k in places]
+    heights = [power[max(k - 1, 0) : k + 2].max() / np.median(power[max(k - _BESIDE, 0) : k + _BESIDE]) for k in places]
     return float(aliases[np.argmax(heights)])
 
 

@@ -21,7 +21,17 @@ from stochlag.mechanics.model import Part
 _COLOURS = ("coloured_force", "band_force")
 _NOISY_INPUT = 0.02  # of its spread
 _NEARLY_ONE = 0.9  # of a correlation
-_LEAST_DAMPING = 0.01  # of the highest frequency, at a start
+
+# First values, from which a fit goes on
+_LEAST_DAMPING = 0.01  # of the highest frequency
+_BAND_FREQUENCIES = (0.7, 1.4, 3.0)  # of a band of the force, over the highest frequency
+_BAND_DAMPING = 0.3  # its damping ratio
+_LEAST_BAND_DAMPING = 0.02  # the same, where it takes over a mode's resonance
+_DRIFT = 0.02  # of a channel's scale, in a radian of the fastest motion
+_NOISE_STEPS = (1.5, 8.0)  # for which a sensor's coloured noise lasts
+_NOISE_VARIANCE_DIVISOR = 3  # its variance is the innovations', times those steps, over this
+_LEFT_TO_THE_FORCE = 0.5  # of its variance, beside such a noise
+_SENSOR_DIVISOR = 10  # of the survey's high estimate of a sensor's variance
 
 
 class Option(NamedTuple):
@@ -48,7 +58,11 @@ class Option(NamedTuple):
 
 
 def coloured_forces(estimate: LikelihoodEstimate) -> Iterator[Option]:
-    """A filter changes the force at the motion's frequency ω, so the variance starts by that much otherwise."""
+    """A low-pass force, a band of the force, or an exchange of that band with the mode.
+
+    The filter weakens the force at the motion's frequency ω, so the variance starts higher by that factor: 1 + (ω τ)²
+    for a low pass, and |1 − (ω/ω₀)² + 2i ζ ω/ω₀|² for a band at ω₀.
+    """
     setup, omega = estimate.setup, estimate.problem.survey.highest_frequency
     present = tuple(block for block in setup.blocks if block.kind in _COLOURS)
     if not present:
@@ -59,22 +73,27 @@ def coloured_forces(estimate: LikelihoodEstimate) -> Iterator[Option]:
         yield from _exchanged_band(estimate, present[0])
     elif present or len(setup.survey.coordinates) == 1 or "band_force" in estimate.wishes.demanded_kinds:
         before = 1 + (omega * _value(estimate, present[0], "time")) ** 2 if present else 1.0
-        for ratio in (0.7, 1.4, 3.0):
+        for ratio in _BAND_FREQUENCIES:
             block = fitted_block("band_force", "", "frequency", "damping_ratio")
-            loss = abs(1 - ratio**-2 + 0.6j / ratio) ** 2
-            start = _values(block, ratio * omega / (2 * np.pi), 0.3) | _variances(estimate, loss / before)
+            loss = abs(1 - ratio**-2 + 2j * _BAND_DAMPING / ratio) ** 2
+            start = _values(block, ratio * omega / (2 * np.pi), _BAND_DAMPING) | _variances(estimate, loss / before)
             yield Option([block], start, present)
 
 
 def _exchanged_band(estimate: LikelihoodEstimate, band: BlockRecord) -> Iterator[Option]:
     """Two resonances in a row look the same in either order, but for the nonlinear terms."""
-    (name, *others), values = estimate.problem.survey.coordinates, estimate.fit.values
-    stiffness, friction = -2 * values.get(spring(name), 0.0), 2 * values.get(viscous_friction(name), 0.0)
+    name, *others = estimate.problem.survey.coordinates
+    values = estimate.fit.values
+    stiffness = -2 * values.get(spring(name), 0.0)
+    friction = 2 * values.get(viscous_friction(name), 0.0)
     if others or stiffness <= 0 or not isinstance(band.values["frequency"], Candidate):
         return
-    omega, ratio = 2 * np.pi * values[band.values["frequency"]], values[band.values["damping_ratio"]]
+    omega = 2 * np.pi * values[band.values["frequency"]]
+    ratio = values[band.values["damping_ratio"]]
     start = {spring(name): -(omega**2) / 2, viscous_friction(name): ratio * omega}
-    start |= _values(band, np.sqrt(stiffness) / (2 * np.pi), max(friction / (2 * np.sqrt(stiffness)), 0.02))
+    start |= _values(
+        band, np.sqrt(stiffness) / (2 * np.pi), max(friction / (2 * np.sqrt(stiffness)), _LEAST_BAND_DAMPING)
+    )
     start |= _variances(estimate, (omega**2 / stiffness) ** 2)
     nonlinear = [term for term in values if term.moves and term not in {*estimate.search.library.kept, *start}]
     yield Option([band], start | dict.fromkeys(nonlinear, 0.0), (band,))
@@ -83,14 +102,17 @@ def _exchanged_band(estimate: LikelihoodEstimate, band: BlockRecord) -> Iterator
 
 
 def common_force(estimate: LikelihoodEstimate) -> Iterator[Option]:
+    """One random force for all coordinates, if their forces are all but fully correlated."""
     pairs = [correlation(*pair) for pair in combinations(estimate.problem.survey.coordinates, 2)]
-    rho = [np.tanh(estimate.fit.values.get(pair, 0.0)) for pair in pairs]
-    is_likely = all(abs(each) > _NEARLY_ONE for each in rho) or "common_force" in estimate.wishes.demanded_kinds
+    correlations = [np.tanh(estimate.fit.values.get(pair, 0.0)) for pair in pairs]
+    is_likely = all(abs(rho) > _NEARLY_ONE for rho in correlations) or "common_force" in estimate.wishes.demanded_kinds
     if pairs and is_likely and not find(estimate.setup.blocks, "common_force"):
-        yield Option([BlockRecord("common_force")], {pair: each or 1.0 for pair, each in zip(pairs, rho, strict=True)})
+        start = {pair: rho or 1.0 for pair, rho in zip(pairs, correlations, strict=True)}
+        yield Option([BlockRecord("common_force")], start)
 
 
 def lags(estimate: LikelihoodEstimate) -> Iterator[Option]:
+    """A lag in each channel that has none. It weakens the motion at ω, so the variance starts 1 + (ω τ)² higher."""
     omega = estimate.problem.survey.highest_frequency
     for time in _times(estimate):
         blocks = _for_channels(estimate, "lag", "time")
@@ -99,30 +121,30 @@ def lags(estimate: LikelihoodEstimate) -> Iterator[Option]:
 
 
 def drifts(estimate: LikelihoodEstimate) -> Iterator[Option]:
-    """A large drift has spoiled the terms, so they start afresh too."""
+    """A drift in each channel that has none. A large one has spoiled the terms, so they start afresh too."""
     blocks, scales = _for_channels(estimate, "drift", "strength"), estimate.screened.scales
-    pace = np.sqrt(estimate.problem.survey.highest_frequency)
-    start = {block.values["strength"]: 0.02 * scales[block.signal] * pace for block in blocks}
+    root_frequency = np.sqrt(estimate.problem.survey.highest_frequency)
+    start = {block.values["strength"]: _DRIFT * scales[block.signal] * root_frequency for block in blocks}
     yield Option(blocks, start)
     yield Option(blocks, start, is_afresh=True)
 
 
 def coloured_noises(estimate: LikelihoodEstimate) -> Iterator[Option]:
-    blocks, output = (
-        _for_channels(estimate, "coloured_noise", "time", "spread"),
-        estimate.likelihood.output(estimate.fit.values),
-    )
+    """A coloured noise in each channel that has none: a brief one, and a lasting one."""
+    blocks = _for_channels(estimate, "coloured_noise", "time", "spread")
+    output = estimate.likelihood.output(estimate.fit.values)
     columns = {channel.name: c for c, channel in enumerate(estimate.setup.channels)}
-    for steps in (1.5, 8.0):
+    for steps in _NOISE_STEPS:
         start: Values = {}
         for block in blocks:
-            usual = np.median(output.variances[output.counted[:, columns[block.signal]], columns[block.signal]])
-            start |= _values(block, steps * estimate.setup.step, np.sqrt(usual * steps / 3))
-        yield Option(blocks, start | _variances(estimate, 0.5))
+            c = columns[block.signal]
+            usual = np.median(output.variances[output.counted[:, c], c])
+            start |= _values(block, steps * estimate.setup.step, np.sqrt(usual * steps / _NOISE_VARIANCE_DIVISOR))
+        yield Option(blocks, start | _variances(estimate, _LEFT_TO_THE_FORCE))
 
 
 def exposures(estimate: LikelihoodEstimate) -> Iterator[Option]:
-    """One camera films all positions."""
+    """An exposure of one step for all positions, which one camera films."""
     setup, batch = estimate.setup, estimate.observer.pieces[0].batch
     has_delay = any(find(setup.blocks, "delay", channel.name) for channel in setup.channels)
     if not (any(setup.windows.values()) or has_delay) and is_even(batch.time):
@@ -170,6 +192,7 @@ def unlikely_stand_ins(estimate: LikelihoodEstimate) -> list[Candidate]:
 
 
 def noisy_inputs(estimate: LikelihoodEstimate) -> Iterator[Option]:
+    """A noise in each input whose samples are rough."""
     survey = estimate.problem.survey
     for name in survey.inputs:
         time, rows = on_own_clock(estimate.observer.pieces[0].batch, name)
@@ -192,31 +215,36 @@ def first_values(estimate: LikelihoodEstimate, option: Option, unfitted: Likelih
     for friction in map(viscous_friction, estimate.problem.survey.coordinates):
         if friction in library.candidates and values.get(friction, 0.0) < 0 and friction not in library.fixed:
             values[friction] = least
-    sensors = {term: value / 10 for term, value in starts.sensors(estimate.observer, estimate.setup.channels).items()}
+    high_estimates = starts.sensors(estimate.observer, estimate.setup.channels)
+    sensors = {term: value / _SENSOR_DIVISOR for term, value in high_estimates.items()}
     is_dropped = {term for term, value in option.start.items() if value == 0 and term.moves}
     return {term: value for term, value in (sensors | values).items() if term not in is_dropped}
 
 
 def _times(estimate: LikelihoodEstimate) -> list[float]:
-    """A short one, and one as slow as the motion."""
-    slow = 1 / estimate.problem.survey.highest_frequency
-    return [estimate.setup.step, *([slow] if slow > 2 * estimate.setup.step else [])]
+    """First values of a time constant: a short one, and one as slow as the motion."""
+    short, slow = estimate.setup.step, 1 / estimate.problem.survey.highest_frequency
+    return [short, slow] if slow > 2 * short else [short]
 
 
 def _for_channels(estimate: LikelihoodEstimate, kind: str, *names: str) -> list[BlockRecord]:
-    setup = estimate.setup
-    return [fitted_block(kind, each.name, *names) for each in setup.channels if not find(setup.blocks, kind, each.name)]
+    """A block of this kind, with these values to be fitted, for each channel that has none."""
+    signals = [channel.name for channel in estimate.setup.channels]
+    return [fitted_block(kind, signal, *names) for signal in signals if not find(estimate.setup.blocks, kind, signal)]
 
 
 def _values(block: BlockRecord, *numbers: float) -> Values:
+    """The numbers as the start of a block's parameters, in their order."""
     return dict(zip(block.values.values(), map(float, numbers), strict=True))
 
 
 def _value(estimate: LikelihoodEstimate, block: BlockRecord, name: str) -> float:
+    """A block's value as a number, whether it was fitted or given."""
     return estimate.fit.values.get(block.values[name], block.values[name])
 
 
 def _variances(estimate: LikelihoodEstimate, factor: float) -> Values:
+    """The fitted terms of the random force's variance, times a factor."""
     variances = [term for term in estimate.fit.values if term.part == Part.VARIANCE]
     return {term: factor * estimate.fit.values[term] for term in variances if term not in estimate.library.fixed}
 

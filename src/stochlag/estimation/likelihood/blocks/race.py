@@ -29,6 +29,8 @@ _CLOSE_TO_WHITE = 0.1  # the same, where the best has left nothing to explain
 
 
 class Entrant(NamedTuple):
+    """An option, with the fit under it and that fit's cost."""
+
     cost: float
     estimate: LikelihoodEstimate
     option: Option
@@ -46,7 +48,8 @@ def raced(
     before = on_stretch(estimate, short).settled()
     if not before.fit.is_usable:
         return []
-    judge, by_kind = Judge.of(before), dict[str, Entrant]()
+    judge = Judge.of(before)
+    by_kind: dict[str, Entrant] = {}
     for option in options:
         stage(f"trying a block: {option.kind.replace('_', ' ')}")
         trial = _tried(before, option, judge)
@@ -61,20 +64,22 @@ def raced(
 
 
 def _finalists(ranked: list[Entrant], cost_before: float) -> list[Entrant]:
+    """Those of the `ranked` entrants, best first, that could still win on more data."""
     gain = cost_before - ranked[0].cost
     is_weak = gain < 2 * TIE
     # In the final, gains grow with the readings, and a block that just missed its price here may pay.
-    reach = (_CLOSE_TO_WHITE if ranked[0].estimate.diagnosis.is_white else _CLOSE) * max(gain, 0.0) + 2 * TIE
-    close = [entrant for entrant in ranked if entrant.cost < ranked[0].cost + reach][:_MOST_FINALISTS]
+    margin = (_CLOSE_TO_WHITE if ranked[0].estimate.diagnosis.is_white else _CLOSE) * max(gain, 0.0) + 2 * TIE
+    close = [entrant for entrant in ranked if entrant.cost < ranked[0].cost + margin][:_MOST_FINALISTS]
     lines = [entrant for entrant in ranked if entrant.option.kind in LINE_KINDS]
     if is_weak:  # a faint line may well be the best in the end
         return close + [entrant for entrant in lines if entrant not in close]
     if lines and cost_before - lines[0].cost > gain / 2:  # a line is plain to see, and others only mimic it
-        return [entrant for entrant in lines if entrant.cost < lines[0].cost + reach]
+        return [entrant for entrant in lines if entrant.cost < lines[0].cost + margin]
     return close
 
 
 def _tried(before: LikelihoodEstimate, option: Option, judge: Judge) -> LikelihoodEstimate:
+    """The fit under one option, on the short stretch."""
     trial = before.under(option.setup(before.setup), before.fit.values | option.start)
     values = first_values(before, option, trial)
     if option.kind in LINE_KINDS:
@@ -90,13 +95,14 @@ def _tried(before: LikelihoodEstimate, option: Option, judge: Judge) -> Likeliho
         trial = replace(trial, search=replace(trial.search, library=library))
     ceiling = before.fit.misfit + judge.usual_misfit(trial) - judge.usual_misfit(before)  # one above it has lost
     is_demanded = any(map(before.wishes.demands, option.added))
-    ceiling = np.inf if is_demanded or option.kind in TIMED_KINDS else ceiling
+    if is_demanded or option.kind in TIMED_KINDS:
+        ceiling = np.inf
     trial = replace(trial, fit=first_fit(trial.search, values, ceiling))
     return retimed(trial, judge, option.added[:1]) if trial.fit.is_usable else trial
 
 
 def finished(estimate: LikelihoodEstimate, entrant: Entrant, judge: Judge) -> Entrant:
-    """On the long stretch, with its best terms."""
+    """The entrant as it is fitted on the long stretch, with its best terms."""
     short = entrant.estimate
     final = replace(estimate.under(short.setup, short.fit.values), timings=short.timings).settled()
     final = final.with_best_terms(TERM_ROUNDS)
@@ -106,6 +112,7 @@ def finished(estimate: LikelihoodEstimate, entrant: Entrant, judge: Judge) -> En
 
 
 def retimed(estimate: LikelihoodEstimate, judge: Judge, blocks: list[BlockRecord]) -> LikelihoodEstimate:
+    """With the best time for each delay or exposure among these blocks, unless the user gave it."""
     for block in blocks:
         is_free = block.kind in TIMED_KINDS and estimate.wishes.value(block.kind, block.signal) is None
         if is_free and block in estimate.setup.blocks and estimate.fit.is_usable:
@@ -116,7 +123,9 @@ def retimed(estimate: LikelihoodEstimate, judge: Judge, blocks: list[BlockRecord
 def pruned(estimate: LikelihoodEstimate, judge: Judge) -> LikelihoodEstimate:
     """Without the blocks that the others have made needless."""
     searched = [block for block in estimate.setup.blocks if block.kind not in NOT_SEARCHED]
-    for block in searched if len(searched) > 1 else ():
+    if len(searched) < 2:
+        return estimate
+    for block in searched:
         is_needed = block.kind == "exposure" or find(estimate.setup.blocks, "feedback", block.signal)
         if not (is_needed or estimate.wishes.demands(block)):
             plainer = estimate.under(estimate.setup.without([block]), estimate.fit.values)
@@ -127,10 +136,12 @@ def pruned(estimate: LikelihoodEstimate, judge: Judge) -> LikelihoodEstimate:
 
 
 def on_stretch(estimate: LikelihoodEstimate, observer: Observer) -> LikelihoodEstimate:
+    """The same setup and values, on the data that the observer holds."""
     return estimate.under(estimate.setup, estimate.fit.values, observer)
 
 
 def stretch_of(estimate: LikelihoodEstimate, readings: int) -> Observer:
+    """An observer of about so many readings, without the outliers that have been found."""
     share = max(readings / len(estimate.problem.survey.coordinates), _FEWEST_READINGS)
     observer = estimate.observer
     if estimate.gated_out and not estimate.setup.clock_shifts:  # any block would gain by explaining the outliers

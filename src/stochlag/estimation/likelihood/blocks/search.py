@@ -45,6 +45,7 @@ _MOST_KINDS = 4  # more of them are seldom faults, but stand in for something th
 _MENDED = 0.1  # of the flaw in the residuals: the most that all blocks together may leave
 
 _Doubts = dict[str, Caution | None]  # by the kind of block that they are about; "" for one that was not taken
+_NOTICEABLE = 1.0  # in χ²: two costs that differ by less count as equal
 
 
 class _Outcome(NamedTuple):
@@ -67,25 +68,31 @@ def other_blocks(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     if not first.fit.is_usable:
         return None
     best, cautions = _best_blocks(on_stretch(estimate, first.observer).settled(), first)
-    flaw_before, flaw = (Signs(each.likelihood, each.fit.values).flaw for each in (first, best))
+    flaw_before = Signs(first.likelihood, first.fit.values).flaw
+    flaw = Signs(best.likelihood, best.fit.values).flaw
     is_mended = best.diagnosis.is_white or flaw < _MENDED * flaw_before or bool(estimate.wishes.demanded_kinds)
     # A filter leaves some of an input's noise, but its gain is far better with one than without.
     is_mended = is_mended or any(block.kind == "input_noise" for block in best.setup.blocks)
     if best is first or not is_mended:
         kinds = {block.kind for block in best.setup.blocks if block not in estimate.setup.blocks}
-        cautions = [*(cautions if best is first else ()), *unmended(first, kinds)]
+        if best is not first:  # they are about blocks that are not kept
+            cautions = []
+        cautions += unmended(first, kinds)
         return replace(estimate, tried=tried, cautions=(*estimate.cautions, *cautions))
     whole = best.under(best.setup, best.fit.values, estimate.observer).without_outliers()
     return replace(whole, tried=tried, cautions=(*estimate.cautions, *cautions, *unmended(best, set())))
 
 
 def _best_blocks(plain: LikelihoodEstimate, best: LikelihoodEstimate) -> tuple[LikelihoodEstimate, list[Caution]]:
-    """`plain` has only the terms that stood out before any search, and is the safer start for the first options."""
+    """The estimate with the blocks that pay, and the cautions about them.
+
+    `best` is the one to beat. `plain` has only the terms that stood out before any search, and is the safer start for
+    the first options.
+    """
     judge = Judge.of(best)
     outcome = _in_rounds(plain, best, judge)
-    kinds = list(
-        dict.fromkeys(block.kind for block in outcome.estimate.setup.blocks if block not in plain.setup.blocks)
-    )
+    new_blocks = [block for block in outcome.estimate.setup.blocks if block not in plain.setup.blocks]
+    kinds = list(dict.fromkeys(block.kind for block in new_blocks))
     is_hopeless = len(kinds) >= _MOST_KINDS and not outcome.estimate.diagnosis.is_white
     if len(kinds) > 1 and not is_hopeless and kinds[0] not in plain.wishes.demanded_kinds:
         outcome = _chosen_again(kinds[0], plain, outcome, judge)
@@ -96,7 +103,8 @@ def _best_blocks(plain: LikelihoodEstimate, best: LikelihoodEstimate) -> tuple[L
 
 def _chosen_again(kind: str, plain: LikelihoodEstimate, outcome: _Outcome, judge: Judge) -> _Outcome:
     """The first block may only have stood in for the later ones. So it meets its rivals again, with those in place."""
-    found, rivals = outcome.estimate, next((group for group in _RIVALS if kind in group), ())
+    found = outcome.estimate
+    rivals = next((group for group in _RIVALS if kind in group), ())
     if not rivals:
         return outcome
     later = found.setup.without(block for block in found.setup.blocks if block.kind == kind)
@@ -106,7 +114,7 @@ def _chosen_again(kind: str, plain: LikelihoodEstimate, outcome: _Outcome, judge
     if not again.fit.is_usable:
         return outcome
     second = _in_rounds(again, again.with_best_terms(TERM_ROUNDS), judge, rivals)
-    if not judge.cost(second.estimate) < judge.cost(found) + 1:
+    if not judge.cost(second.estimate) < judge.cost(found) + _NOTICEABLE:
         return outcome
     return _Outcome(second.estimate, outcome.doubts | {kind: None} | second.doubts)
 
@@ -115,9 +123,11 @@ def _in_rounds(
     plain: LikelihoodEstimate, best: LikelihoodEstimate, judge: Judge, kinds: Collection[str] = KINDS
 ) -> _Outcome:
     """Add the best block of these kinds, and again, until none pays."""
-    short, doubts = stretch_of(best, RACE), _Doubts()
+    short = stretch_of(best, RACE)
+    doubts: _Doubts = {}
     for _ in range(_MOST_ROUNDS):
-        signs, unmet = Signs(best.likelihood, best.fit.values), _unmet_wishes(best)
+        signs = Signs(best.likelihood, best.fit.values)
+        unmet = _unmet_wishes(best)
         options = [option for option in offered(plain, best, signs) if option.kind in (unmet or kinds)]
         if not (unmet or is_flawed(best, signs)):  # then only a cheaper account of the same data can win
             options = [option for option in options if _is_rephrasing(best, option)]
@@ -129,7 +139,9 @@ def _in_rounds(
         winner = ranked[0]
         if not unmet:  # a block that the user demands need not pay
             gain = judge.cost(best) - winner.cost
-            least_gain = 1.0 if winner.estimate.diagnosis.is_white else max(WORTHWHILE * signs.flaw, 1.0)
+            least_gain = _NOTICEABLE
+            if not winner.estimate.diagnosis.is_white:
+                least_gain = max(WORTHWHILE * signs.flaw, _NOTICEABLE)
             if gain <= least_gain:
                 return _Outcome(best, doubts | _doubts_of_a_loser(winner.option, gain, signs))
             doubts = _doubts_of_a_winner(ranked, gain, best) | doubts
@@ -140,6 +152,7 @@ def _in_rounds(
 
 
 def _doubts_of_a_loser(option: Option, gain: float, signs: Signs) -> _Doubts:
+    """A caution if the best option nearly paid."""
     if gain <= -TIE:
         return {}
     if option.is_exchange:
@@ -148,6 +161,7 @@ def _doubts_of_a_loser(option: Option, gain: float, signs: Signs) -> _Doubts:
 
 
 def _doubts_of_a_winner(ranked: list[Entrant], gain: float, before: LikelihoodEstimate) -> _Doubts:
+    """A caution if a block of another kind, or a term, fits nearly as well as the winner."""
     winner, *rivals = ranked
     kind = winner.option.kind
     close = [rival.option.kind for rival in rivals if rival.cost < winner.cost + TIE]
@@ -179,5 +193,8 @@ def _is_rephrasing(estimate: LikelihoodEstimate, option: Option) -> bool:
 
 
 def _unmet_wishes(estimate: LikelihoodEstimate) -> set[str]:
+    """The kinds of block that the user demands, and that the search has yet to add."""
+    if "blocks" in estimate.tried:
+        return set()
     present = {block.kind for block in estimate.setup.blocks}
-    return estimate.wishes.demanded_kinds - present - set(NOT_SEARCHED) if "blocks" not in estimate.tried else set()
+    return estimate.wishes.demanded_kinds - present - set(NOT_SEARCHED)

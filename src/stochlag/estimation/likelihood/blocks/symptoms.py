@@ -8,22 +8,24 @@ from stochlag.mechanics.model import Caution, Part
 
 # Among residuals that stay coloured, any block gains something. It must remove a real share of their flaw.
 WORTHWHILE = 0.2
+_SIGNIFICANT = 3  # standard errors, by which a variance must exceed zero
 
 
 def has_signs(estimate: LikelihoodEstimate, signs: Signs) -> bool:
+    """Whether the fit gives a reason to search for blocks."""
     is_judged = bool(estimate.diagnosis.judged)
     return is_flawed(estimate, signs) or (is_judged and _follows_a_steady_line(estimate, signs))
 
 
 def is_flawed(estimate: LikelihoodEstimate, signs: Signs) -> bool:
-    """The finer signs count only among Gaussian innovations. Heavy tails give them by chance."""
+    """Whether the innovations are not white. Heavy tails give the finer signs by chance, and then those are ignored."""
     diagnosis = estimate.diagnosis
     is_gaussian = all(caution.code != "residuals_not_gaussian" for caution in diagnosis.cautions())
     return bool(diagnosis.judged) and (not diagnosis.is_white or (is_gaussian and signs.flaw > 0))
 
 
 def unmended(estimate: LikelihoodEstimate, kinds: set[str]) -> list[Caution]:
-    """`kinds` are those of the blocks that helped, but not enough."""
+    """The cautions about flaws that remain. `kinds` are those of the blocks that helped, but not enough."""
     signs, fit = Signs(estimate.likelihood, estimate.fit.values), estimate.fit
     if signs.line and signs.line.strength > WORTHWHILE * signs.flaw and not estimate.diagnosis.is_white:
         kinds = kinds | {"drive"}
@@ -34,7 +36,9 @@ def unmended(estimate: LikelihoodEstimate, kinds: set[str]) -> list[Caution]:
         if term.moves
     )
     # A free oscillator's amplitude and phase wander under its random force, and that is how the force is known.
-    is_shaken = any(fit.values[term] > 3 * fit.error(term) for term in fit.values if term.part == Part.VARIANCE)
+    is_shaken = any(
+        fit.values[term] > _SIGNIFICANT * fit.error(term) for term in fit.values if term.part == Part.VARIANCE
+    )
     if is_linear and not (is_shaken and estimate.diagnosis.is_white) and _follows_a_steady_line(estimate, signs):
         return [verdicts.STEADY_SINE]
     return cautions

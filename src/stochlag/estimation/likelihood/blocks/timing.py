@@ -14,15 +14,19 @@ _SHORTEST_EXPOSURE = 0.1  # of a step
 _LONGEST_DELAY = 2.0  # radians of the fastest motion
 _MOST_TRIALS = 14
 _REACH = 3.0  # standard errors, at which the outer points of the last parabola are sought
+_FARTHEST = 4 * _REACH  # standard errors, beyond which the cost is no parabola
+_LONGEST_STEP = 4  # samples of the block's signal: the most that is taken for one step
+_WORST_COST = 1e30  # stands for an infinite one, so that a parabola can pass through it
+_ROUNDING = 1e-9  # of the range of the times
 
 
 def timed(
     estimate: LikelihoodEstimate, block: BlockRecord, cost: Callable[[LikelihoodEstimate], float]
 ) -> LikelihoodEstimate:
-    """With the best time for that block. All exposures are one camera's."""
+    """The estimate with the best time for that block, and with that time's error. All exposures are one camera's."""
     setup = estimate.setup
-    together = [each for each in setup.blocks if each == block or each.kind == block.kind == "exposure"]
-    step = min(setup.step, setup.survey.steps[block.signal] * 4)
+    together = [other for other in setup.blocks if other == block or other.kind == block.kind == "exposure"]
+    step = min(setup.step, setup.survey.steps[block.signal] * _LONGEST_STEP)
     longest = _LONGEST_DELAY / setup.survey.highest_frequency
     low, high = (_SHORTEST_EXPOSURE * step, step) if block.kind == "exposure" else (-longest, longest)
     if find(setup.blocks, "feedback", block.signal):  # a controller cannot act before it has read
@@ -31,12 +35,12 @@ def timed(
     costs: dict[float, float] = {}
 
     def fit_at(time: float) -> None:
-        nearby = fits[min(costs, key=costs.__getitem__)] if costs else estimate
-        blocks = tuple(replace(each, values={"time": time}) if each in together else each for each in setup.blocks)
+        nearby = fits[_cheapest(costs)] if costs else estimate
+        blocks = tuple(replace(other, values={"time": time}) if other in together else other for other in setup.blocks)
         fits[time] = nearby.under(replace(setup, blocks=blocks), nearby.fit.values).settled()
-        costs[time] = min(cost(fits[time]), 1e30)
+        costs[time] = min(cost(fits[time]), _WORST_COST)
 
-    errors = {(each.kind, each.signal): each.error for each in estimate.timings}
+    errors = {(timing.kind, timing.signal): timing.error for timing in estimate.timings}
     reach = min(_REACH * errors.get((block.kind, block.signal), np.inf), step / 4)
     middle = float(np.clip(block.values["time"], low + reach, high - reach))
     for first in (middle, middle - reach, middle + reach):
@@ -44,30 +48,38 @@ def timed(
     while len(costs) < _MOST_TRIALS and (time := _next_trial(costs, low, high)) is not None:
         fit_at(time)
 
-    best, (earlier, _, later) = min(costs, key=costs.__getitem__), _nearest_three(costs)
-    error = min(_parabola(costs)[1], high - low)
+    best = _cheapest(costs)
+    earlier, _, later = _nearest_three(costs)
+    _, error = _parabola(costs)
+    error = min(error, high - low)
+    # How far each other value moves when the time changes by its error
     before, after = fits[earlier].fit.values, fits[later].fit.values
     shares = {term: (after[term] - before[term]) * error / (later - earlier) for term in before if term in after}
-    own = [Timing(each.kind, each.signal, error, shares if each == block else {}) for each in together]
-    others = [each for each in estimate.timings if not find(together, each.kind, each.signal)]
+    own = [Timing(other.kind, other.signal, error, shares if other == block else {}) for other in together]
+    others = [timing for timing in estimate.timings if not find(together, timing.kind, timing.signal)]
     return replace(fits[best], timings=(*others, *own))
 
 
 def _next_trial(costs: dict[float, float], low: float, high: float) -> float | None:
     """Downhill in growing steps until the lowest cost lies between two others, and then by parabolas."""
-    best, (earlier, middle, later) = min(costs, key=costs.__getitem__), _nearest_three(costs)
+    best = _cheapest(costs)
+    earlier, middle, later = _nearest_three(costs)
     outward = float(np.clip(best + 2 * (best - middle), low, high))
-    if abs(outward - best) > 1e-9 * (high - low):
+    if abs(outward - best) > _ROUNDING * (high - low):
         return outward
     lowest, error = _parabola(costs)
     lowest = float(np.clip(lowest, earlier, later))
     if abs(lowest - best) > error / 2 and lowest not in costs:
         return lowest
     furthest = max(earlier, later, key=lambda time: abs(time - best))
-    if abs(furthest - best) > 4 * _REACH * error and best == middle:  # so far out, the cost is no parabola
+    if abs(furthest - best) > _FARTHEST * error and best == middle:
         closer = best + float(np.copysign(_REACH * error, furthest - best))
         return None if closer in costs else closer
     return None
+
+
+def _cheapest(costs: dict[float, float]) -> float:
+    return min(costs, key=lambda time: costs[time])
 
 
 def _nearest_three(costs: dict[float, float]) -> list[float]:
@@ -78,10 +90,10 @@ def _nearest_three(costs: dict[float, float]) -> list[float]:
 
 
 def _parabola(costs: dict[float, float]) -> tuple[float, float]:
-    """Its lowest point, and the distance at which χ² has risen by 1."""
+    """Of the parabola through the lowest cost and its neighbours: its lowest point, and where χ² has risen by 1."""
     a, b, c = _nearest_three(costs)
     left, right = (costs[b] - costs[a]) / (b - a), (costs[c] - costs[b]) / (c - b)
-    bend = (right - left) / (c - a)
-    if not bend > 0:
+    curvature = (right - left) / (c - a)
+    if not curvature > 0:
         return b, c - a
-    return (a + b) / 2 - left / (2 * bend), bend**-0.5
+    return (a + b) / 2 - left / (2 * curvature), curvature**-0.5
