@@ -15,7 +15,8 @@ from stochlag.data.segments import Segmentation
 from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.cross_spectra import cross_spectra
 from stochlag.estimation.spectral.evidence import Evidence
-from stochlag.estimation.spectral.fitting import Freedom, natural_sizes
+from stochlag.estimation.spectral.fitting import Freedom
+from stochlag.estimation.spectral.minimizing import natural_sizes
 from stochlag.estimation.spectral.responses import Responses
 from stochlag.estimation.spectral.structure import Spectrum, Structure
 from stochlag.estimation.spectral.whittle import Whittle

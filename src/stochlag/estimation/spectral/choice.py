@@ -15,11 +15,13 @@ from stochlag.estimation.spectral.clusters import clusters
 from stochlag.estimation.spectral.envelopes import swell_together
 from stochlag.estimation.spectral.evidence import Evidence
 from stochlag.estimation.spectral.fitting import MATTERS, ModalFit
+from stochlag.estimation.spectral.nonlinearity import HARMONICS
 from stochlag.estimation.spectral.normal_form import NormalForm
 from stochlag.estimation.spectral.peaks import peaks_above
 from stochlag.estimation.spectral.search import LEAST_GAIN
 from stochlag.estimation.spectral.structure import Structure
 from stochlag.estimation.spectral.verdicts import Role
+from stochlag.mechanics.instruments import Channel
 
 _MOST_PEAKS = 2  # times one more than the columns. So many sure peaks are beyond the search in those columns
 _BLURRED = 0.04  # damping ratio, from which the envelope of a peak holds too much of its neighbours to clear it
@@ -28,6 +30,8 @@ _ASKEW = 0.03  # the cosine between two shapes that uneven friction, or a bracke
 _WHIRLING = 0.3  # the share of a shape that is out of phase, from which it is no standing wave
 _MOSTLY = 0.5  # of a position's or a velocity's variance, which the modes must explain unless the rest is white
 _LEVEL = 10.0  # a floor that varies by a smaller factor is a sensor's own noise
+_ASKEW_ERRORS = 4  # how many times that and its error a cosine may be, with the best masses
+_LOG_MASS_BOUNDS = (-10, 10)  # within which those are sought
 
 
 class _Peak(NamedTuple):
@@ -46,7 +50,8 @@ def notable_peaks(evidence: Evidence) -> list[_Peak]:
 
 def reason_for_modes(analysis: ModalAnalysis) -> str:
     """Why the columns are not the coordinates; empty if they may be."""
-    columns, modes = len(analysis.recording.coordinates), len(analysis.modes)
+    columns = len(analysis.recording.coordinates)
+    modes = len(analysis.modes)
     heard = f"{_counted(len(analysis.recording.channels), 'channel')} and {_counted(modes, 'mode')}"
     if _distinct_modes(analysis) > columns:
         return f"the data have {heard}, so each channel hears several"
@@ -96,7 +101,7 @@ def _unrelated(peaks: list[_Peak], may_feed: Callable[[_Peak, _Peak], bool] = la
     kept: list[_Peak] = []
     for peak in peaks:
         parents = [other for other in kept if may_feed(other, peak)]
-        related = [(order * own, order * width) for own, width, _ in parents for order in range(2, 8)]
+        related = [(order * own, order * width) for own, width, _ in parents for order in HARMONICS]
         for first, second in combinations_with_replacement(parents, 2):
             width = first.half_width + second.half_width
             related += [(abs(first.frequency + sign * second.frequency), width) for sign in (1, -1)]
@@ -106,29 +111,25 @@ def _unrelated(peaks: list[_Peak], may_feed: Callable[[_Peak, _Peak], bool] = la
 
 
 def _main_channels(recording: Recording) -> list[int]:
-    """One channel for each column."""
-    return [
-        next(k for k, channel in enumerate(recording.channels) if channel in (name, f"{name}_t", f"{name}_tt"))
-        for name in recording.coordinates
-    ]
+    """For each column, the number of the first channel that reads it."""
+    read = [Channel.named(name, recording.coordinates).coordinate for name in recording.channels]
+    return [read.index(name) for name in recording.coordinates]
 
 
 def _are_not_on_masses(analysis: ModalAnalysis) -> bool:
     """With a mass m_c at each channel, the shapes of a linear structure are orthogonal: Σ_c m_c Φ_ca Φ_cb = 0."""
-    fit, verdicts = analysis.fit, [analysis.verdicts[mode] for mode in analysis.modes]
-    if (
-        len(verdicts) == 1
-        or not fit.is_white
-        or any(verdict.is_nonlinear or not verdict.is_sure for verdict in verdicts)
-    ):
+    fit = analysis.fit
+    verdicts = [analysis.verdicts[mode] for mode in analysis.modes]
+    are_plain = all(verdict.is_sure and not verdict.is_nonlinear for verdict in verdicts)
+    if len(verdicts) == 1 or not fit.is_white or not are_plain:
         return False
     from scipy.optimize import least_squares
 
     form, mains = NormalForm.of(fit, analysis.modes), _main_channels(analysis.recording)
     sizes = np.linalg.norm(form.values.in_phase[mains], axis=1, keepdims=True)
-    shapes, errors, quadrature = (
-        part[mains] / sizes for part in (form.values.in_phase, form.errors.in_phase, form.values.quadrature)
-    )
+    shapes = form.values.in_phase[mains] / sizes
+    errors = form.errors.in_phase[mains] / sizes
+    quadrature = form.values.quadrature[mains] / sizes
     if (np.linalg.norm(quadrature, axis=0) > _WHIRLING * np.linalg.norm(shapes, axis=0)).any():
         return False
 
@@ -140,7 +141,8 @@ def _are_not_on_masses(analysis: ModalAnalysis) -> bool:
         variances = (units**2).T @ spreads**2
         return (units.T @ units / (_ASKEW + np.sqrt(variances + variances.T)))[np.triu_indices(len(mains), 1)]
 
-    return bool(np.abs(least_squares(cosines, np.zeros(len(mains)), bounds=(-10, 10)).fun).max() > 4)
+    best = least_squares(cosines, np.zeros(len(mains)), bounds=_LOG_MASS_BOUNDS)
+    return bool(np.abs(best.fun).max() > _ASKEW_ERRORS)
 
 
 def _are_dependent(analysis: ModalAnalysis) -> bool:
@@ -165,7 +167,7 @@ def _are_dependent(analysis: ModalAnalysis) -> bool:
 
 
 def _floors_are_noise(fit: ModalFit, modes: list[int]) -> bool:
-    """A coordinate that creeps or drifts has no peak, and hides in its channel's floor."""
+    """Whether no floor hides a motion. A coordinate that creeps or drifts has no peak, and would lie there."""
     floors, count = fit.whittle.spectrum.floors, fit.whittle.bins.count
     usual = np.exp(np.average(np.log(floors), axis=0, weights=count))
     is_level = np.average(floors, axis=0, weights=count) < np.sqrt(_LEVEL) * usual

@@ -5,7 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from stochlag.estimation.spectral.envelopes import Band
-from stochlag.estimation.spectral.fitting import ModalFit, loudness
+from stochlag.estimation.spectral.fitting import ModalFit
+from stochlag.estimation.spectral.minimizing import loudness
 
 _ALIKE = 0.9  # the modal assurance criterion of two shapes that the sensors cannot tell apart
 _TOUCHING = 3.0  # times the sum of their half widths: nearer peaks are one cluster
@@ -23,6 +24,7 @@ def clusters(fit: ModalFit, poles: list[int]) -> list[list[int]]:
 
 
 def overlap(fit: ModalFit, first: int, second: int) -> bool:
+    """Whether two poles have like shapes, and no dip between their peaks."""
     return separation(fit, first, second) < _OVERLAPPING and assurance(fit, first, second) > _ALIKE
 
 
@@ -41,6 +43,7 @@ def separation(fit: ModalFit, first: int, second: int) -> float:
 
 
 def band_of(fit: ModalFit, group: list[int]) -> Band:
+    """One band that spans the poles' own, with the weights of the strongest."""
     bands = [fit.band_of(pole) for pole in group]
     low = min(band.frequency - band.reach for band in bands)
     high = max(band.frequency + band.reach for band in bands)

@@ -18,8 +18,11 @@ from stochlag.compute.reduction import summed
 from stochlag.data.recording import Batch, Recording
 from stochlag.data.segments import Segmentation
 
+TINY = 1e-300  # keeps a divisor or a weight above zero
+
 _MOST_ENTRIES = 4_000_000  # of all matrices together: 64 MB
 _LINES_AT_ONCE = 4096
+_ITERATIONS = 20  # of the fixed point that shares out the bins
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +38,18 @@ class CrossSpectra:
 
     def __add__(self, other: Self) -> Self:
         count = self.count + other.count
-        share = (other.count / count.clip(1e-300))[:, None, None]
+        share = (other.count / count.clip(TINY))[:, None, None]
         return replace(self, count=count, matrices=(1 - share) * self.matrices + share * other.matrices)
 
     @cached_property
     def power(self) -> np.ndarray:
         """Each signal's own density, over (bin, signal)."""
         return np.einsum("kii->ki", self.matrices).real
+
+    @property
+    def spacing(self) -> np.ndarray:
+        """Each bin's distance in ω from its nearer neighbour."""
+        return np.minimum(np.diff(self.frequency, prepend=-np.inf), np.diff(self.frequency, append=np.inf))
 
     @cached_property
     def _sums(self) -> np.ndarray:
@@ -73,13 +81,14 @@ def of_transforms(
     """From each segment's Y over (line, signal), and the share of an independent value that one line is worth."""
     firsts = _first_lines(segmentation.lines, _MOST_ENTRIES // size**2)
     widths = np.diff(firsts, append=segmentation.lines)
-    sums, worth = np.zeros((len(firsts), size, size), dtype=complex), 0.0
+    sums = np.zeros((len(firsts), size, size), dtype=complex)
+    worth = 0.0
     for transform, share in transforms:
         for bins, products in _products(transform, firsts):
             sums[bins] += share * products
         worth += share
     count = worth * widths
-    sums /= count.clip(1e-300)[:, None, None]
+    sums /= count.clip(TINY)[:, None, None]
     return CrossSpectra((firsts + (widths - 1) / 2) * segmentation.resolution, count, sums)
 
 
@@ -109,7 +118,7 @@ def _first_lines(lines: int, most_bins: int) -> np.ndarray:
         return np.arange(lines)
     # With the relative width ε, the first 1/ε lines are bins of their own, and the rest fill ln(ε lines) / ε bins.
     single = most_bins
-    for _ in range(20):
+    for _ in range(_ITERATIONS):
         single = max(int(most_bins / (1 + np.log(lines / single))), 1)
     rest = np.geomspace(single, lines, most_bins - single, endpoint=False)
     return np.unique(np.r_[np.arange(single), rest.astype(int)])

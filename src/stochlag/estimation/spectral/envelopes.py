@@ -18,6 +18,7 @@ _FEWEST_LINES = 8  # on each side of a band's middle
 _RIPPLE = 1.2  # times its net fall: the most that a smooth amplitude moves in all
 _CORRELATED = 3.0  # standard errors
 _PIECES = 24  # of the data, whose scatter gives an error
+_SAMPLES_A_LINE = 4  # of an envelope, for each line on one side of its band
 
 
 class Band(NamedTuple):
@@ -35,8 +36,14 @@ class Backbone(NamedTuple):
     shift_error: float
 
 
+def heard_in(evidence: Evidence, band: Band, lines: np.ndarray) -> np.ndarray:
+    """The transforms of the band's sum of the channels, over (segment, line)."""
+    return evidence.transforms[:, lines, : len(evidence.channels)] @ band.weights.conj()
+
+
 def is_steady(evidence: Evidence, band: Band) -> bool:
-    power = np.abs(_envelope(evidence, band, _middle(evidence, band), _samples(evidence, [band]))) ** 2
+    """Whether the amplitude hardly varies, as a sinusoid's."""
+    power = _amplitude(evidence, band) ** 2
     return bool(np.mean(power.var(axis=1) / power.mean(axis=1) ** 2) < _STEADY)
 
 
@@ -45,7 +52,7 @@ def unsteadiness(evidence: Evidence, band: Band) -> float:
 
     It is 1 for a force that may be steady, and where the causes are known.
     """
-    power = np.abs(_envelope(evidence, band, _middle(evidence, band), _samples(evidence, [band]))) ** 2
+    power = _amplitude(evidence, band) ** 2
     ratio = float(np.mean(power**2) / (2 * power.mean() ** 2))
     return ratio if ratio > _BURSTS and not evidence.causes else 1.0
 
@@ -56,7 +63,7 @@ def comes_in_bursts(evidence: Evidence, band: Band) -> bool:
 
 def rings_down_smoothly(evidence: Evidence, band: Band) -> bool:
     """Whether the amplitude only falls. Two modes in one band would beat."""
-    size = np.abs(_envelope(evidence, band, _middle(evidence, band), _samples(evidence, [band])))
+    size = _amplitude(evidence, band)
     parts = np.array([part.mean(axis=1) for part in np.array_split(size, min(_PIECES, size.shape[1]), axis=1)])
     return bool(np.abs(np.diff(parts, axis=0)).sum() < _RIPPLE * np.sum(parts[0] - parts[-1]))
 
@@ -76,7 +83,7 @@ def coherence(evidence: Evidence, band: Band, parents: Sequence[tuple[Band, int]
 def swell_together(evidence: Evidence, first: Band, second: Band) -> bool:
     """Whether two amplitudes are correlated, as they are when a nonlinear force feeds one peak from the other."""
     samples = _samples(evidence, [max(first, second, key=lambda band: band.reach)])
-    sizes = [np.abs(_envelope(evidence, band, _middle(evidence, band), samples).ravel()) for band in (first, second)]
+    sizes = [_amplitude(evidence, band, samples).ravel() for band in (first, second)]
     products = (sizes[0] - sizes[0].mean()) * (sizes[1] - sizes[1].mean())
     means = [part.mean() for part in np.array_split(products, _PIECES)]
     return bool(abs(np.mean(means)) > _CORRELATED * np.std(means) / np.sqrt(_PIECES - 1))
@@ -88,14 +95,16 @@ def backbone(evidence: Evidence, band: Band, other: Band) -> Backbone:
     Im(z̄ z_t) is |z|² times the momentary ω. In any Gaussian signal, two close modes too, its mean at a given |z|
     is in proportion to |z|². So the fit Im(z̄ z_t) = (a + b |u|²) |z|² has b = 0 unless a spring is nonlinear.
     """
-    middle, samples = _middle(evidence, band), _samples(evidence, [max(band, other, key=lambda one: one.reach)])
+    middle = _middle(evidence, band)
+    samples = _samples(evidence, [max(band, other, key=lambda one: one.reach)])
     envelope, rate = (_envelope(evidence, band, middle, samples, order).ravel() for order in (0, 1))
     size = np.abs(envelope) / np.sqrt(np.mean(np.abs(envelope) ** 2))
-    power = np.abs(_envelope(evidence, other, _middle(evidence, other), samples).ravel()) ** 2
+    power = _amplitude(evidence, other, samples).ravel() ** 2
     momentary = (rate / envelope).imag
     # Its scatter falls as 1 / |z|, so these rows have equal errors.
     usual = np.average(power, weights=power) / 2  # the mean of a Gaussian one; more, if it comes in bursts
-    columns, target = np.column_stack([size, size * power / usual]), size * momentary
+    columns = np.column_stack([size, size * power / usual])
+    target = size * momentary
     influence = np.linalg.pinv(columns)
     coefficients = influence @ target
     pulls = influence * (target - columns @ coefficients)
@@ -104,23 +113,30 @@ def backbone(evidence: Evidence, band: Band, other: Band) -> Backbone:
 
 
 def _middle(evidence: Evidence, band: Band) -> int:
+    """The number of the spectral line at a band's middle."""
     return round(band.frequency / evidence.resolution)
 
 
 def _reach(evidence: Evidence, band: Band) -> int:
+    """How many spectral lines a band has on each side."""
     return max(round(band.reach / evidence.resolution), _FEWEST_LINES)
 
 
 def _samples(evidence: Evidence, bands: Sequence[Band]) -> int:
     """So many that no product of the envelopes is aliased."""
-    return fast_length(4 * sum(_reach(evidence, band) for band in bands))
+    return fast_length(_SAMPLES_A_LINE * sum(_reach(evidence, band) for band in bands))
+
+
+def _amplitude(evidence: Evidence, band: Band, samples: int | None = None) -> np.ndarray:
+    """|z| over (segment, time), from so many samples a segment, or else from as many as the band needs."""
+    return np.abs(_envelope(evidence, band, _middle(evidence, band), samples or _samples(evidence, [band])))
 
 
 def _envelope(evidence: Evidence, band: Band, middle: int, samples: int, order: int = 0) -> np.ndarray:
     """z or its rate over (segment, time), about the spectral line `middle`, and without the segments' ends."""
     own, reach = _middle(evidence, band), _reach(evidence, band)
     lines = np.arange(max(own - reach, 1), min(own + reach + 1, evidence.segmentation.lines))
-    heard = evidence.transforms[:, lines, : len(evidence.channels)] @ band.weights.conj()
+    heard = heard_in(evidence, band, lines)
     shifted = np.zeros((len(heard), samples), dtype=complex)
     shifted[:, (lines - middle) % samples] = heard * (1j * evidence.resolution * (lines - middle)) ** order
     envelope = np.fft.ifft(shifted, axis=1)

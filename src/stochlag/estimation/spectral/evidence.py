@@ -20,7 +20,10 @@ _MOST_STARTS = 16  # segments whose first states are fitted
 _FLAT = 0.8  # of the Nyquist frequency: most digitizers pass all below it, and let no alias in
 _FIRST_LINE = 3  # the lines below hold the mean and the trend
 _FEWEST_LINES = 30
-_NEARLY_ALL = 0.9
+_NEARLY_ALL = 0.9  # of a channel's energy
+_SIMILAR_LENGTH = 0.8  # of the longest segment: records that are all so long may be cut to the shortest
+_LAST_PART = 0.8  # of the band's top, from which on it is compared with what lies above
+_PARTS_ABOVE, _FEWEST_IN_A_PART = 10, 10  # into which that is cut, and the bins of each
 _LOUDER = 3.0  # in power
 _QUIETEST = 1e-7  # of a channel's spread: the noise that even exact numbers are taken to have
 
@@ -49,7 +52,8 @@ class Evidence:
     @classmethod
     def of(cls, recording: Recording, band: Sequence[float] | None = None) -> Self:
         """`band` is in cycles per unit of time."""
-        channels, signals = len(recording.channels), len(recording.channels) + len(recording.inputs)
+        channels = len(recording.channels)
+        signals = channels + len(recording.inputs)
         leading = recording.leading(LEADING_VALUES // signals, 1)
         cut = _Cut.of(recording, leading)
         segmentation = cut.segmentation
@@ -86,6 +90,7 @@ class Evidence:
 
     @property
     def starts(self) -> int:
+        """How many segments have their first state fitted."""
         return 0 if self.segmentation.taper else len(self.segments)
 
     @property
@@ -116,7 +121,7 @@ class Evidence:
     def without(self, low: float, high: float) -> Self:
         """Without the frequencies ω between these two, and the bins that reach into them."""
         frequency = self.spectra.frequency
-        reach = np.minimum(np.diff(frequency, prepend=-np.inf), np.diff(frequency, append=np.inf)) / 2
+        reach = self.spectra.spacing / 2
         is_kept = (frequency + reach < low) | (frequency - reach > high)
         if is_kept.sum() < _FEWEST_LINES / 2:
             raise NoSpectrumError("the data are steady sinusoids and little else; record the motion that noise causes")
@@ -154,9 +159,10 @@ class _Cut(NamedTuple):
             kept = _of_one_length(decays[:_MOST_STARTS])
             untapered = replace(segmentation, length=len(kept[0]), taper=0.0)
             notes = () if is_all and len(kept) == len(decays) else (f"only {len(kept)} of the decays are used",)
-            return cls(untapered, kept, is_all, True, stretches[0][1].start, notes)
+            return cls(untapered, kept, is_all, is_decay=True, first_sample=stretches[0][1].start, notes=notes)
         lengths = [len(segment) for segment in segments]
-        if recording.inputs and is_all and len(segments) <= _MOST_STARTS and min(lengths) > 0.8 * max(lengths):
+        are_few_and_alike = len(segments) <= _MOST_STARTS and min(lengths) > _SIMILAR_LENGTH * max(lengths)
+        if recording.inputs and is_all and are_few_and_alike:
             return cls(replace(segmentation, length=min(lengths), taper=0.0), _of_one_length(segments), is_all)
         return cls(segmentation, segments, is_all)
 
@@ -175,6 +181,7 @@ def _of_one_length(segments: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def _with_starts(transforms: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
+    """Each segment's transforms, with one more signal for every segment: 1 for its own, and 0 for the others."""
     for transform, start in zip(transforms, np.eye(len(transforms)), strict=True):
         yield np.column_stack([transform, np.tile(start, (len(transform), 1))]), 1.0
 
@@ -182,18 +189,19 @@ def _with_starts(transforms: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
 def _is_loud_above(spectra: CrossSpectra, top: float, channels: int) -> bool:
     """Whether some tenth of what lies above the band is much louder than the band's own last part."""
     above = spectra.power[spectra.frequency > top, :channels]
-    last = spectra.power[(spectra.frequency > 0.8 * top) & (spectra.frequency <= top), :channels]
-    if len(above) < 10:
+    last = spectra.power[(spectra.frequency > _LAST_PART * top) & (spectra.frequency <= top), :channels]
+    if len(above) < _FEWEST_IN_A_PART:
         return False
-    parts = np.array_split(above, min(10, len(above) // 10))
+    parts = np.array_split(above, min(_PARTS_ABOVE, len(above) // _FEWEST_IN_A_PART))
     return bool((np.max([np.median(part, axis=0) for part in parts], axis=0) > _LOUDER * last.mean(axis=0)).any())
 
 
 def _within(spectra: CrossSpectra, band: Sequence[float] | None, resolution: float, nyquist: float) -> CrossSpectra:
+    """The bins within the user's band, or else within the usual one."""
     low, high = 2 * np.pi * np.array(band) if band else (0.0, _FLAT * nyquist)
-    is_inside = (spectra.frequency >= max(low, (_FIRST_LINE - 0.5) * resolution)) & (
-        spectra.frequency <= min(high, nyquist - resolution)
-    )
+    low = max(low, (_FIRST_LINE - 0.5) * resolution)
+    high = min(high, nyquist - resolution)
+    is_inside = (spectra.frequency >= low) & (spectra.frequency <= high)
     if is_inside.sum() >= _FEWEST_LINES:
         return spectra.where(is_inside)
     if not band:

@@ -17,6 +17,8 @@ from stochlag.mechanics.model import Caution
 _TURN = 2 * np.pi
 _MOST_CHANNELS = 6  # whose spectra are kept
 _POINTS = 300  # of a kept spectrum, beside those at its peaks
+_BINS_TO_A_POLE = 3  # near a peak, a bin's width is its distance from the pole over this
+_FREQUENCY_DIGITS = 7
 
 
 def notes(analysis: ModalAnalysis) -> Iterator[str]:
@@ -31,40 +33,51 @@ def notes(analysis: ModalAnalysis) -> Iterator[str]:
 
 
 def cautions(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequence[str]) -> Iterator[Caution]:
-    """`with_terms` are the modes whose nonlinear terms were found."""
-    fit, evidence = analysis.fit, analysis.fit.evidence
+    """All warnings. `names` are the modes', and `with_terms` those of the modes whose nonlinear terms were found."""
+    yield from _about_modes(analysis, names, with_terms)
+    yield from _about_other_peaks(analysis)
+    yield from _about_the_whole_fit(analysis)
 
-    def place(pole: int) -> str:
-        return _in_hertz(analysis, fit.structure.frequency[pole] / _TURN)
 
+def _about_modes(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequence[str]) -> Iterator[Caution]:
     for name, mode in zip(names, analysis.modes, strict=True):
         verdict = analysis.verdicts[mode]
         if verdict.doubt:
-            yield Caution("doubtful_mode", f"The mode {name} at {place(mode)} is doubtful: {verdict.doubt}.")
+            message = f"The mode {name} at {_place(analysis, mode)} is doubtful: {verdict.doubt}."
+            yield Caution("doubtful_mode", message)
         if verdict.is_nonlinear and name not in with_terms:
             message = (
-                f"The mode {name}, whose peak is at {place(mode)}, is nonlinear, but the search found no terms "
-                "for that. It is given as linear, and its damping may be too high. Record a gentler motion."
+                f"The mode {name}, whose peak is at {_place(analysis, mode)}, is nonlinear, but the search found no "
+                "terms for that. It is given as linear, and its damping may be too high. Record a gentler motion."
             )
             yield Caution("nonlinear_mode", message)
+
+
+def _about_other_peaks(analysis: ModalAnalysis) -> Iterator[Caution]:
+    fit, evidence = analysis.fit, analysis.fit.evidence
     for pole in analysis.poles_that_are(Role.LINE):
         if fit.strengths[pole] > MATTERS:
             message = (
-                f"The peak at {place(pole)} is too narrow for the record to show a damping, and is listed as a line. "
-                "It may be a mode with very little damping. Record for longer."
+                f"The peak at {_place(analysis, pole)} is too narrow for the record to show a damping, and is listed "
+                "as a line. It may be a mode with very little damping. Record for longer."
             )
             yield Caution("narrow_peak", message)
     low, high = evidence.band
     for pole in analysis.poles_that_are(Role.BACKGROUND):
         if low < fit.structure.frequency[pole] < high and fit.strengths[pole] > MATTERS:
             message = (
-                f"A broad rise about {place(pole)} was taken for background, and is not in the model. It may be a "
-                "band of the force, or a heavily damped mode. A record of the force would tell."
+                f"A broad rise about {_place(analysis, pole)} was taken for background, and is not in the model. It "
+                "may be a band of the force, or a heavily damped mode. A record of the force would tell."
             )
             yield Caution("broad_peak", message)
     for frequency in analysis.poles.near_misses:
         message = f"A faint peak at {_in_hertz(analysis, frequency / _TURN)} may be another mode. Record for longer."
         yield Caution("faint_peak", message)
+
+
+def _about_the_whole_fit(analysis: ModalAnalysis) -> Iterator[Caution]:
+    fit, evidence = analysis.fit, analysis.fit.evidence
+    _, high = evidence.band
     if evidence.is_loud_above and not analysis.settings.band:
         message = (
             f"The spectrum rises above {_in_hertz(analysis, high / _TURN)}, where the analysis ends and aliases are "
@@ -109,10 +122,12 @@ def spectra_record(analysis: ModalAnalysis, in_order: Sequence[int]) -> dict[str
     """One-sided densities per cycle, measured and fitted, of the channels that hear the modes best."""
     fit, evidence = analysis.fit, analysis.fit.evidence
     spectra = evidence.whole_spectra
-    widths = np.minimum(distance_from_poles(spectra.frequency, [fit.structure]) / 3, np.ptp(evidence.band) / _POINTS)
+    widths = np.minimum(
+        distance_from_poles(spectra.frequency, [fit.structure]) / _BINS_TO_A_POLE, np.ptp(evidence.band) / _POINTS
+    )
     bins = spectra.in_bins_of(widths)
     channels = len(evidence.channels)
-    fitted = np.einsum("kii->ki", Spectrum(fit.structure, evidence, bins.frequency).matrices).real
+    fitted = Spectrum(fit.structure, evidence, bins.frequency).power
     if evidence.causes:
         response = Responses(fit.structure, evidence, bins.frequency).total()
         causes = bins.matrices[:, channels:, channels:]
@@ -123,12 +138,17 @@ def spectra_record(analysis: ModalAnalysis, in_order: Sequence[int]) -> dict[str
 
     # First the channel that hears each mode best, then the others.
     heard = fit.powers[:, analysis.modes] / fit.powers.sum(axis=1, keepdims=True)
-    shown = sorted(list(dict.fromkeys([*heard.argmax(axis=0), *range(channels)]))[:_MOST_CHANNELS], key=in_order.index)
+    ranked = list(dict.fromkeys([*heard.argmax(axis=0), *range(channels)]))
+    shown = sorted(ranked[:_MOST_CHANNELS], key=in_order.index)
     return {
-        "frequency": rounded(bins.frequency / _TURN, 7),
+        "frequency": rounded(bins.frequency / _TURN, _FREQUENCY_DIGITS),
         "measured": {evidence.channels[k]: rounded(2 * bins.power[:, k]) for k in shown},
         "model": {evidence.channels[k]: rounded(2 * fitted[:, k]) for k in shown},
     }
+
+
+def _place(analysis: ModalAnalysis, pole: int) -> str:
+    return _in_hertz(analysis, analysis.fit.structure.frequency[pole] / _TURN)
 
 
 def _in_hertz(analysis: ModalAnalysis, frequency: float) -> str:

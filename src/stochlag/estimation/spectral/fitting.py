@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from stochlag.estimation.spectral.cross_spectra import CrossSpectra
+from stochlag.estimation.spectral.cross_spectra import TINY, CrossSpectra
 from stochlag.estimation.spectral.envelopes import Band, unsteadiness
 from stochlag.estimation.spectral.evidence import Evidence
+from stochlag.estimation.spectral.minimizing import minimized, natural_sizes
 from stochlag.estimation.spectral.responses import Responses
 from stochlag.estimation.spectral.structure import Spectrum, Structure
 from stochlag.estimation.spectral.whittle import Slope, Whittle
@@ -18,13 +19,12 @@ ROUGH, FINE = 0.25, 0.08
 MATTERS = 0.01  # of a channel's variance: a pole with less may be a flaw of a nonlinear system's spectrum
 _USUAL_LINES = 1e5  # with more data the same error would show, so the bins shrink as the fourth root
 _MOST_RESPONSE_ENTRIES = 12_000  # bins × channels × causes. A response is exact only where each line is a bin
-_MOST_STEPS = 60
-_STRIDE = 3  # bins, of which one serves a step's information. Only the score must be exact
 _REACH = 4.0  # half widths. So far on each side lie 84 % of a peak's power
-_HOPE = 15  # steps like the last one, which must be enough to reach a goal
 _TOLERATED = 1.25  # times the variance of chance. Errors that are 12 % too small mislead nobody
-_HEAVIEST = 0.9  # damping ratio
 _WIDEST_ERROR = 3.0  # in natural sizes: what the data do not tell at all gets this error
+_WHITE_ERRORS = 4  # standard deviations of the total scatter, which chance may add to what is tolerated
+_MOST_REBINNINGS = 4
+_RIDGE = 1e-9  # added to a unit diagonal, so that it can be inverted
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,8 @@ class Freedom:
 
 @dataclass(frozen=True, eq=False)
 class ModalFit:
+    """A structure beside the spectra that it is to explain, with its errors and the tests of its fit."""
+
     structure: Structure
     evidence: Evidence
     freedom: Freedom = Freedom()
@@ -107,7 +109,7 @@ class ModalFit:
     def is_white(self) -> bool:
         """Whether the spectra scatter about the fit as chance would have them, or by too little more to matter."""
         degrees = len(self.evidence.channels) ** 2 * len(self.scatter)
-        return bool(self.scatter.sum() < _TOLERATED * degrees + 4 * np.sqrt(2 * degrees))
+        return bool(self.scatter.sum() < _TOLERATED * degrees + _WHITE_ERRORS * np.sqrt(2 * degrees))
 
     @cached_property
     def powers(self) -> np.ndarray:
@@ -152,10 +154,13 @@ class ModalFit:
         With `hopeless`, it gives up once it cannot come within so much of that fit's misfit.
         """
         structure = self.structure if structure is None else structure
-        for _ in range(4):
+        for _ in range(_MOST_REBINNINGS):
             fit = replace(self, structure=structure)
-            goal = fit.whittle.misfit - hopeless[0].gain_over(fit) + hopeless[1] if hopeless else np.inf
-            structure = _scored(fit.whittle, fit.free, tolerance, goal)
+            goal = np.inf
+            if hopeless:
+                rival, allowance = hopeless
+                goal = fit.whittle.misfit - rival.gain_over(fit) + allowance
+            structure = minimized(fit.whittle, fit.free, tolerance, goal)
             shift = np.abs(structure.frequency - fit.structure.frequency) + fit.structure.half_width
             if (shift < 2 * structure.half_width + self.evidence.resolution).all():
                 break
@@ -163,7 +168,7 @@ class ModalFit:
 
 
 def bins_for(evidence: Evidence, structures: list[Structure], fineness: float) -> CrossSpectra:
-    """Narrow at the peaks, and wide between them."""
+    """The spectra in bins that are narrow at the structures' peaks, and wide between them."""
     spectra = evidence.spectra
     distance = distance_from_poles(spectra.frequency, structures)
     fineness *= min(1.0, (_USUAL_LINES / spectra.count.sum()) ** 0.25)
@@ -174,39 +179,12 @@ def bins_for(evidence: Evidence, structures: list[Structure], fineness: float) -
 
 
 def distance_from_poles(omega: np.ndarray, structures: list[Structure]) -> np.ndarray:
-    """The powers of ω, which S follows away from the peaks, count as a pole at the distance ω / 2."""
+    """Each ω's distance from the nearest pole. The powers of ω, which S follows elsewhere, count as one at ω / 2."""
     squared = omega**2 / 4
     for structure in structures:
         for frequency, half_width in zip(structure.frequency, structure.half_width, strict=True):
             np.minimum(squared, (omega - frequency) ** 2 + half_width**2, out=squared)
     return np.sqrt(squared)
-
-
-def natural_sizes(structure: Structure, evidence: Evidence) -> np.ndarray:
-    """For each real parameter, a change that would alter the spectrum by about itself."""
-    sizes = structure.like(np.ones(len(structure.vector())))
-    width = np.maximum(structure.half_width, evidence.resolution / 2)
-    sizes.log_frequency[:] = width / structure.frequency
-    reach = loudness(structure, evidence)
-    sizes.shapes[:] = reach * np.max(np.abs(structure.shapes) / reach, axis=0)
-    sizes.forces[:] = np.linalg.norm(structure.forces, axis=1)[:, None]
-    inputs = len(evidence.inputs)
-    for causes in (slice(0, inputs), slice(inputs, None)):
-        sizes.gains[:, causes] = np.abs(structure.gains[:, causes]).max(axis=1, keepdims=True, initial=0)
-    sizes.delays[:] = evidence.segmentation.step
-    return np.repeat(sizes.vector().real, 2)
-
-
-def loudness(structure: Structure, evidence: Evidence) -> np.ndarray:
-    """Over (channel, mode): the displacement that all of a channel's signal at the mode's peak would stand for."""
-    spectra, channels = evidence.spectra, len(evidence.channels)
-    width = np.maximum(structure.half_width, evidence.resolution)
-    firsts, lasts = (np.searchsorted(spectra.frequency, structure.frequency + sign * width) for sign in (-1, 1))
-    peaks = [
-        spectra.power[max(first - 1, 0) : last + 1, :channels].mean(axis=0)
-        for first, last in zip(firsts, lasts, strict=True)
-    ]
-    return np.sqrt(np.reshape(peaks, (-1, channels)).T) / structure.frequency ** evidence.orders[:, None]
 
 
 def with_best_gains(structure: Structure, evidence: Evidence) -> Structure:
@@ -217,58 +195,7 @@ def with_best_gains(structure: Structure, evidence: Evidence) -> Structure:
     slope = Slope(np.zeros(size), np.zeros((size, size)))
     Whittle(structure, evidence, bins_for(evidence, [structure], ROUGH)).add_known_causes(slope)
     places = (2 * structure.places.gains[..., None] + [0, 1]).ravel()
-    scale = slope.information.diagonal()[places].clip(1e-300) ** -0.5
+    scale = slope.information.diagonal()[places].clip(TINY) ** -0.5
     information = slope.information[np.ix_(places, places)] * np.outer(scale, scale)
-    step = scale * np.linalg.solve(information + 1e-9 * np.eye(len(places)), scale * slope.score[places])
+    step = scale * np.linalg.solve(information + _RIDGE * np.eye(len(places)), scale * slope.score[places])
     return replace(structure, gains=structure.gains + step.view(complex).reshape(structure.gains.shape))
-
-
-def _scored(whittle: Whittle, free: np.ndarray, tolerance: float, goal: float) -> Structure:
-    """Levenberg and Marquardt's steps, (information + λ) δ = score, with each parameter in its natural size."""
-    evidence, bins, restraint = whittle.evidence, whittle.bins, 1.0
-    for _ in range(_MOST_STEPS):
-        structure, slope = whittle.structure, whittle.slope(stride=_STRIDE)
-        moving = free & ~_at_a_bound(structure, evidence, slope.score)
-        sizes = natural_sizes(structure, evidence)[moving]
-        score = slope.score[moving] * sizes
-        information = slope.information[np.ix_(moving, moving)] * np.outer(sizes, sizes)
-        for _ in range(12):
-            step = np.linalg.solve(information + restraint * np.eye(len(score)), score)
-            if np.abs(step).max() <= 2:
-                vector = structure.vector()
-                vector.view(float)[moving] += step * sizes
-                trial = Whittle(_bounded(structure.like(vector), evidence), evidence, bins)
-                if trial.misfit < whittle.misfit:
-                    break
-                if step @ score < tolerance / 10:
-                    return structure
-            restraint *= 5
-        else:
-            return structure
-        gain, expected = whittle.misfit - trial.misfit, 2 * step @ score - step @ information @ step
-        restraint = max(restraint / 4, 0.05) if gain > expected / 2 else 2 * restraint
-        whittle = trial
-        if max(gain, expected / 4) < max(tolerance, (whittle.misfit - goal) / _HOPE):
-            break
-    return whittle.structure
-
-
-def least_damping(structure: Structure, evidence: Evidence) -> np.ndarray:
-    """A spectrum cannot show a peak that is narrower than its lines, but a ring-down shows any decay."""
-    if evidence.starts:
-        return 1e-4 * evidence.resolution / structure.frequency
-    frequency = evidence.spectra.frequency
-    spacing = np.minimum(np.diff(frequency, prepend=-np.inf), np.diff(frequency, append=np.inf))
-    return np.interp(structure.frequency, frequency, spacing) / (4 * structure.frequency)
-
-
-def _bounded(structure: Structure, evidence: Evidence) -> Structure:
-    log_damping = structure.log_damping.clip(np.log(least_damping(structure, evidence)), np.log(_HEAVIEST))
-    return replace(structure, log_damping=log_damping)
-
-
-def _at_a_bound(structure: Structure, evidence: Evidence, score: np.ndarray) -> np.ndarray:
-    places, is_held = 2 * structure.places.log_damping, np.zeros(len(score), dtype=bool)
-    is_lightest = structure.damping < 1.01 * least_damping(structure, evidence)
-    is_held[places] = np.where(score[places] > 0, structure.damping > 0.99 * _HEAVIEST, is_lightest)
-    return is_held

@@ -1,5 +1,6 @@
 """Nonlinear modes as a recording of their own, with a column for each, in which the ordinary search can find terms."""
 
+import math
 from dataclasses import replace
 from itertools import permutations
 
@@ -26,6 +27,9 @@ _MOST_SAMPLES = 200_000
 _SAMPLES_A_PERIOD = 12  # of the fastest mode: its fifth harmonic is kept
 _LINES_AT_ONCE = 2000
 _CLEARANCE = 100.0  # the least by which a mode's peak stays above the noise that is added
+_PEAK_AND_HARMONICS = (0.7, 3.3)  # times a mode's frequency: from below its peak to beyond its third harmonic
+_LEVEL_QUANTILE = 0.9  # of the disturbance there, which is taken for the white noise's level
+_ABOVE_THE_TAIL = 10  # times the mode's density at the last line, so that it does not matter that it has no aliases
 
 
 def nonlinear_families(analysis: ModalAnalysis) -> list[list[int]]:
@@ -38,33 +42,35 @@ def nonlinear_families(analysis: ModalAnalysis) -> list[list[int]]:
     # The search would explain bursts by the state, as a friction that fails at large amplitudes.
     strong = [mode for mode in strong if not comes_in_bursts(fit.evidence, fit.band_of(mode))]
     families = {mode: [mode] for mode in strong}
-    for first, second in permutations([] if fit.evidence.causes else strong, 2):
-        joined = sorted({*families[first], *families[second]}, key=analysis.modes.index)
-        if len(joined) <= _LARGEST_FAMILY and shifts_with_amplitude(fit, [first], [second]):
-            families |= dict.fromkeys(joined, joined)
+    if not fit.evidence.causes:
+        for first, second in permutations(strong, 2):
+            joined = sorted({*families[first], *families[second]}, key=analysis.modes.index)
+            if len(joined) <= _LARGEST_FAMILY and shifts_with_amplitude(fit, [first], [second]):
+                families |= dict.fromkeys(joined, joined)
     found = [families[mode] for mode in strong if mode == families[mode][0]]
     return [family for family in found if len(family) > 1 or verdicts[family[0]].is_nonlinear][:_MOST_FAMILIES]
 
 
 def may_be_a_term(candidate: Candidate) -> bool:
     """In normal coordinates, only a nonlinear potential couples two modes. The random force is steady."""
-    states = candidate.expression.free_symbols
+    states = [Channel.of_name(str(state)) for state in candidate.expression.free_symbols]
     if candidate.part == Part.VARIANCE:
         return not states
-    if len({str(state).removesuffix("_t") for state in states}) == 1 or candidate.part == Part.FORCING:
+    if len({state.coordinate for state in states}) == 1 or candidate.part == Part.FORCING:
         return True
-    is_potential = not any(str(state).endswith("_t") for state in states)
+    is_potential = all(state.order == 0 for state in states)
     return is_potential and not is_quadratic(candidate.expression)
 
 
 def isolated(analysis: ModalAnalysis, names: dict[int, str], scales: dict[int, complex]) -> Recording:
-    """`names` and `scales` are those of the model's coordinates, by the numbers of their poles."""
+    """A recording of some modes alone. `names` and `scales` are those of their coordinates, by their poles' numbers."""
     evidence = analysis.fit.evidence
     isolate = _without_known_responses if evidence.causes else _as_noisy_positions
     batches: list[Batch] = []
     for segment in range(len(evidence.segments)):
         batches.append(replace(isolate(analysis, names, scales, segment), first=segment))
-        if (samples := sum(len(batch.time) for batch in batches)) >= _MOST_SAMPLES:
+        samples = sum(len(batch.time) for batch in batches)
+        if samples >= _MOST_SAMPLES:
             break
     channels = tuple(name for name in batches[0].signals if name not in evidence.inputs)
     units = {key: unit for key, unit in analysis.recording.units.items() if key == "time"}
@@ -119,8 +125,9 @@ def _heard_alone(
     # Where a line is mostly another searched mode's, it is left to that one. Else the two columns would seem coupled.
     densities = {sibling: _own_density(analysis, sibling, omega) for sibling in family if sibling != mode}
     is_taken = np.zeros(lines, dtype=bool)
-    sums, disturbance = np.zeros(lines, dtype=complex), np.full(lines, np.inf)
-    for part in np.array_split(heard, -(-len(heard) // _LINES_AT_ONCE)):
+    sums = np.zeros(lines, dtype=complex)  # z
+    disturbance = np.full(lines, np.inf)  # n
+    for part in np.array_split(heard, math.ceil(len(heard) / _LINES_AT_ONCE)):
         rest = Spectrum(structure.of_modes(np.array(others, dtype=int)), evidence, omega[part])
         shape = rest.derivatives * structure.shapes[:, mode]
         weights = np.linalg.solve(rest.matrices, shape[:, :, None])[:, :, 0].conj()
@@ -131,21 +138,19 @@ def _heard_alone(
             gain = disturbance[part] * np.abs(np.sum(weights * rest.derivatives * structure.shapes[:, sibling], axis=1))
             is_taken[part] |= gain**2 * density[part] > own[part]
 
-    about_the_harmonics = (
-        is_heard & (omega > 0.7 * structure.frequency[mode]) & (omega < 3.3 * structure.frequency[mode])
-    )
-    level = min(np.quantile(disturbance[about_the_harmonics], 0.9), own.max() / _CLEARANCE)
-    level = max(level, 10 * own[-1])  # so that it does not matter that the tail has no aliases
+    slowest, fastest = structure.frequency[mode] * np.array(_PEAK_AND_HARMONICS)
+    about_the_harmonics = is_heard & (omega > slowest) & (omega < fastest)
+    level = min(np.quantile(disturbance[about_the_harmonics], _LEVEL_QUANTILE), own.max() / _CLEARANCE)  # n₀
+    level = max(level, _ABOVE_THE_TAIL * own[-1])
     kept = np.where(is_taken, 0, np.minimum((own + level) / (own + disturbance), 1))
     return kept * sums, own + level - kept * (own + np.minimum(disturbance, level))
 
 
 def _own_density(analysis: ModalAnalysis, mode: int, omega: np.ndarray) -> np.ndarray:
     """s, with the poles that make the shoulders of the mode's peak."""
-    whittle = analysis.fit.whittle
     peak = analysis.fit.structure.of_modes(np.array([mode, *analysis.verdicts[mode].shoulders]))
     shares = np.linalg.lstsq(peak.shapes[:, :1], peak.shapes)[0]
-    colour = np.interp(omega, whittle.bins.frequency, whittle.spectrum.colour)
+    colour = analysis.fit.whittle.colour_between_bins(omega)
     return colour * np.sum(np.abs((shares * peak.receptance(omega)) @ peak.forces) ** 2, axis=1)
 
 
@@ -173,7 +178,8 @@ def _response(analysis: ModalAnalysis, poles: list[int], segment: int) -> np.nda
     """What these poles give the channels, under the known causes and the random ones. It is over (sample, channel)."""
     fit, evidence = analysis.fit, analysis.fit.evidence
     lines = np.arange(evidence.segmentation.lines)
-    omega, structure = lines * evidence.resolution, fit.structure.of_modes(np.array(poles, dtype=int))
+    omega = lines * evidence.resolution
+    structure = fit.structure.of_modes(np.array(poles, dtype=int))
     caused = np.einsum("kcj,kj->kc", Responses(structure, evidence, omega).total(), evidence.causes_in(segment, lines))
     random = (1j * omega[:, None]) ** evidence.orders * (random_motion(fit, segment)[:, poles] @ structure.shapes.T)
     return evidence.signals_of(caused + random, segment)

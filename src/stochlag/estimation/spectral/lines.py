@@ -4,11 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.estimation.spectral.envelopes import Band, is_steady
+from stochlag.estimation.spectral.cross_spectra import TINY
+from stochlag.estimation.spectral.envelopes import Band, heard_in, is_steady
 from stochlag.estimation.spectral.evidence import Evidence
 
 _BESIDE = 200  # spectral lines on each side, whose median is the ground
 _LEAKED = 0.03  # of the ground: the most of a sinusoid's leakage that may stay
+_MAIN_LOBE = 2  # spectral lines on each side, over which even a pure sinusoid spreads
+_WANDER = 3  # standard deviations of a line's frequency, which are left out on each side
+_REACHES = 3  # of the band, which are searched beside those for the ground
 
 
 class Line(NamedTuple):
@@ -23,34 +27,40 @@ def line_in(evidence: Evidence, band: Band) -> Line | None:
         return None
     line = line_at(evidence, band)
     lines, power, ground = _around(evidence, band)
-    inside = np.abs(lines * evidence.resolution - band.frequency) <= band.reach + 2 * evidence.resolution
+    inside = _is_inside(evidence, band, lines)
     excess = (power[inside] - ground).clip(0)
     if not excess.any():
         return None
     wander = np.sqrt(np.cov(lines[inside], aweights=excess, ddof=0))
 
     # At d lines from a sinusoid of the power P, Tukey's taper α leaves at most P / (π d (1 − α² d²))².
-    distance = np.arange(2.0, evidence.segmentation.lines)
+    distance = np.arange(_MAIN_LOBE, evidence.segmentation.lines, dtype=float)
     falling = np.maximum(np.abs(1 - (evidence.segmentation.taper * distance) ** 2), 1)
     is_leaked = excess.sum() / (np.pi * distance * falling) ** 2 > _LEAKED * ground
-    return line._replace(reach=evidence.resolution * float(2 + is_leaked.sum() + 3 * wander))
+    return line._replace(reach=evidence.resolution * float(_MAIN_LOBE + is_leaked.sum() + _WANDER * wander))
 
 
 def line_at(evidence: Evidence, band: Band) -> Line:
     """A sinusoid of the amplitude A has the variance A² / 2 = Σ S δω / π, summed over its lines."""
     lines, power, ground = _around(evidence, band)
-    inside = np.abs(lines * evidence.resolution - band.frequency) <= band.reach + 2 * evidence.resolution
-    frequency = np.average(lines[inside], weights=(power[inside] - ground).clip(1e-300) ** 2) * evidence.resolution
+    inside = _is_inside(evidence, band, lines)
+    frequency = np.average(lines[inside], weights=(power[inside] - ground).clip(TINY) ** 2) * evidence.resolution
     powers = np.mean(np.abs(evidence.transforms[:, lines, : len(evidence.channels)]) ** 2, axis=0)
     excess = np.sum(powers[inside] - _mean_from_median(powers, len(evidence.transforms)), axis=0).clip(0)
     return Line(float(frequency), np.sqrt(2 * excess * evidence.resolution / np.pi))
 
 
+def _is_inside(evidence: Evidence, band: Band, lines: np.ndarray) -> np.ndarray:
+    """Which of these spectral lines a sinusoid in the band may fill."""
+    return np.abs(lines * evidence.resolution - band.frequency) <= band.reach + _MAIN_LOBE * evidence.resolution
+
+
 def _around(evidence: Evidence, band: Band) -> tuple[np.ndarray, np.ndarray, float]:
     """The spectral lines about a band, the power in them, and the ground on which a sinusoid would stand."""
-    middle, reach = round(band.frequency / evidence.resolution), _BESIDE + round(3 * band.reach / evidence.resolution)
+    middle = round(band.frequency / evidence.resolution)
+    reach = _BESIDE + round(_REACHES * band.reach / evidence.resolution)
     lines = np.arange(max(middle - reach, 1), min(middle + reach + 1, evidence.segmentation.lines))
-    heard = evidence.transforms[:, lines, : len(evidence.channels)] @ band.weights.conj()
+    heard = heard_in(evidence, band, lines)
     power = np.mean(np.abs(heard) ** 2, axis=0)
     return lines, power, float(_mean_from_median(power, len(heard)))
 

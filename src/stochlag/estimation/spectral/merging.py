@@ -6,12 +6,13 @@ import numpy as np
 import sympy as sp
 from scipy.linalg import block_diag
 
+from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import PARTS, Caution, Model, Part, Term
 from stochlag.mechanics.variation import velocity
 
 
 def is_quadratic(term: sp.Expr) -> bool:
-    """Or of a lower degree: it then gives a linear force."""
+    """Whether a term is a polynomial of at most the second degree, and so gives a linear force."""
     return bool(term.is_polynomial() and sp.total_degree(term) <= 2)
 
 
@@ -53,4 +54,5 @@ def _place(term: Term, model: Model) -> tuple[int, bool, int]:
 
 
 def _holders(term: Term) -> set[str | None]:
-    return {term.coordinate, *(str(state).removesuffix("_t") for state in term.expression.free_symbols)}
+    """The coordinate that a term acts on, and those whose positions or velocities it holds."""
+    return {term.coordinate, *(Channel.of_name(str(state)).coordinate for state in term.expression.free_symbols)}

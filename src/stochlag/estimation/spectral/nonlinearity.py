@@ -10,13 +10,21 @@ from stochlag.estimation.spectral.envelopes import Band, backbone, coherence, co
 from stochlag.estimation.spectral.fitting import MATTERS, ModalFit
 from stochlag.estimation.spectral.structure import Spectrum
 
+HARMONICS = range(2, 8)  # the multiples of a peak's frequency at which another may be its harmonic
+
 _SIGNIFICANT = 4.5  # standard errors of a frequency's shift with the amplitude
 _LEAST_SHIFT = 0.1  # of the half width
 _COHERENT = 0.4  # of a peak's own power. A mode that another only feeds has less
 _BEYOND_CHANCE = 14.0  # n c: once in a million, since hundreds of products are tried
+_LOCKED = 7  # n c: the least for a peak that is wholly a product
+_SURELY_LOCKED = 0.8  # a coherence that is enough, however few the values
+_HIGHER_POWERS = range(4, 10)  # of one parent
+_DIES_SOONER = 1.5  # a harmonic's rate of decay over its parent's, at least
+_BAND_POINTS = 41  # at which a band's spectrum is summed
 
 
 def looks_nonlinear(fit: ModalFit, group: list[int]) -> bool:
+    """Whether the peak that these poles make is that of a nonlinear mode."""
     evidence = fit.evidence
     # Known causes make a linear mode ring as one exponential. Another decay needs several that overlap.
     if evidence.causes and any(overlap(fit, *pair) for pair in combinations(group, 2)):
@@ -30,17 +38,17 @@ def looks_nonlinear(fit: ModalFit, group: list[int]) -> bool:
 def shifts_with_amplitude(fit: ModalFit, group: list[int], other: list[int]) -> bool:
     """Whether one peak's frequency depends on the amplitude of another, or of itself."""
     curve = backbone(fit.evidence, band_of(fit, group), band_of(fit, other))
-    return abs(curve.shift) > max(
-        _SIGNIFICANT * curve.shift_error, _LEAST_SHIFT * fit.structure.half_width[group].min()
-    )
+    least = max(_SIGNIFICANT * curve.shift_error, _LEAST_SHIFT * fit.structure.half_width[group].min())
+    return abs(curve.shift) > least
 
 
 def parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> tuple[list[list[int]], bool]:
     """The peaks to whose product this one is locked, with ω = ±ω₁ ± ω₂ ± …, and whether that is most of it."""
-    band, bands = band_of(fit, group), [band_of(fit, parent) for parent in stronger]
+    band = band_of(fit, group)
+    bands = [band_of(fit, parent) for parent in stronger]
     # Independent envelopes of n values are coherent beyond c with the chance exp(−n c).
     values = fit.structure.half_width[group].sum() * 2 * np.pi / fit.evidence.resolution * len(fit.evidence.segments)
-    needed = np.clip(7 / values, _COHERENT * _own_share(fit, group, band), 0.8)
+    needed = np.clip(_LOCKED / values, _COHERENT * _own_share(fit, group, band), _SURELY_LOCKED)
     # Bands that overlap hold the same signal, and are coherent whatever it is.
     apart = [k for k, other in enumerate(bands) if abs(other.frequency - band.frequency) > other.reach + band.reach]
     partly: list[list[int]] = []
@@ -70,9 +78,9 @@ def may_be_a_coincidence(fit: ModalFit, group: list[int], family: list[list[int]
 def rings_with(fit: ModalFit, group: list[int], parent: list[int]) -> bool:
     """In a ring-down the other poles drown a harmonic's envelope. It lies at a multiple, and dies sooner."""
     frequency, half_width = fit.structure.frequency, fit.structure.half_width
-    if not fit.evidence.is_decay or half_width[group].min() < 1.5 * half_width[parent].min():
+    if not fit.evidence.is_decay or half_width[group].min() < _DIES_SOONER * half_width[parent].min():
         return False
-    orders = np.arange(2, 8)[:, None, None]
+    orders = np.array(HARMONICS)[:, None, None]
     distances = np.abs(frequency[group] - orders * frequency[parent, None])
     return bool((distances < half_width[group] + orders * half_width[parent, None]).any())
 
@@ -81,13 +89,13 @@ def _products(parents: list[int]) -> Iterator[tuple[tuple[int, int], ...]]:
     """Of two or three factors, each a parent and a sign; and the higher powers of one parent."""
     for order in (2, 3):
         yield from combinations_with_replacement(product(parents, (1, -1)), order)
-    for parent, order in product(parents, range(4, 10)):
+    for parent, order in product(parents, _HIGHER_POWERS):
         yield ((parent, 1),) * order
 
 
 def _own_share(fit: ModalFit, group: list[int], band: Band) -> float:
     """Of what is heard in a band, the share that these poles make. The rest is the floor and the neighbours."""
-    omega = band.frequency + band.reach * np.linspace(-1, 1, 41)
+    omega = band.frequency + band.reach * np.linspace(-1, 1, _BAND_POINTS)
     others = fit.structure.of_modes(np.delete(np.arange(len(fit.structure)), group))
     with_them, without = (
         np.sum(band.weights.conj() @ Spectrum(structure, fit.evidence, omega).matrices @ band.weights).real

@@ -9,11 +9,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stochlag.estimation.spectral.fitting import ModalFit, natural_sizes
-from stochlag.estimation.spectral.structure import Structure, spline
+from stochlag.estimation.spectral.cross_spectra import TINY
+from stochlag.estimation.spectral.fitting import ModalFit
+from stochlag.estimation.spectral.minimizing import natural_sizes
+from stochlag.estimation.spectral.structure import Structure
 
 _NUDGE = 1e-5  # of a parameter's natural size
 _TOLD = 5.0  # standard errors: only a channel that clearly hears a mode may set its scale
+_UNTOLD = 1e-30  # the weight of any other channel, which decides only if none hears it clearly
 
 
 class Numbers(NamedTuple):
@@ -25,8 +28,8 @@ class Numbers(NamedTuple):
     correlation: np.ndarray  # of those forces
     in_phase: np.ndarray  # Re Φ, over (channel, mode)
     quadrature: np.ndarray  # Im Φ
-    push: np.ndarray  # Re b, over (input, mode)
-    push_ahead: np.ndarray  # Im b
+    gain: np.ndarray  # Re b, over (input, mode)
+    gain_ahead: np.ndarray  # Im b
 
     def vector(self) -> np.ndarray:
         return np.concatenate([part.ravel() for part in self])
@@ -44,14 +47,16 @@ class NormalForm:
 
     @classmethod
     def of(cls, fit: ModalFit, modes: list[int]) -> Self:
+        """Of these poles. The fit's covariance C becomes J C Jᵀ, with the Jacobian J from finite differences."""
         structure = fit.structure
         sizes = np.abs(structure.shapes[:, modes])
-        pivots = np.argmax(sizes * np.where(_is_told(fit)[:, modes], 1, 1e-30), axis=0)
+        pivots = np.argmax(sizes * np.where(_is_told(fit)[:, modes], 1, _UNTOLD), axis=0)
         values = _numbers(structure, fit, modes, pivots)
 
         vector, free = structure.vector(), np.flatnonzero(fit.free)
         columns = []
-        for place, nudge in zip(free, _NUDGE * natural_sizes(structure, fit.evidence)[free] + 1e-300, strict=True):
+        nudges = _NUDGE * natural_sizes(structure, fit.evidence)[free] + TINY
+        for place, nudge in zip(free, nudges, strict=True):
             nudged = vector.copy()
             nudged.view(float)[place] += nudge
             columns.append((_numbers(structure.like(nudged), fit, modes, pivots).vector() - values.vector()) / nudge)
@@ -91,11 +96,12 @@ def _at_peaks(fit: ModalFit) -> np.ndarray:
 
 
 def _numbers(structure: Structure, fit: ModalFit, modes: list[int], pivots: np.ndarray) -> Numbers:
+    """A structure's numbers, with each mode's shape scaled to 1 at its pivot, which is a channel."""
     frequency, scales = structure.frequency[modes], structure.shapes[pivots, modes]
-    colour = np.exp(spline(fit.evidence, frequency, len(structure.colour)) @ structure.colour)
+    colour = structure.colour_at(fit.evidence, frequency)
     forces = structure.forces[modes] * (scales * np.sqrt(colour))[:, None]
     covariance = (forces @ forces.conj().T).real
-    volatility = np.sqrt(covariance.diagonal()).clip(1e-150)
+    volatility = np.sqrt(covariance.diagonal()).clip(np.sqrt(TINY))
     shapes = structure.shapes[:, modes] / scales
     shapes[pivots, range(len(modes))] = 1  # without a trace of rounding
     gains = structure.gains[modes, : len(fit.evidence.inputs)].T * scales
@@ -106,6 +112,6 @@ def _numbers(structure: Structure, fit: ModalFit, modes: list[int], pivots: np.n
         correlation=covariance / np.outer(volatility, volatility),
         in_phase=shapes.real,
         quadrature=shapes.imag,
-        push=gains.real,
-        push_ahead=gains.imag,
+        gain=gains.real,
+        gain_ahead=gains.imag,
     )

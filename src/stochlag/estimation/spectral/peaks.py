@@ -13,6 +13,11 @@ _FINEST = 0.002  # of the frequency: the width of a bin in the search
 _FEWEST_LINES = 2  # in a bin
 _WIDEST, _WIDEST_SHARP = 0.4, 0.12  # of the frequency: a window, and one that is taken for a single peak
 _MOST_PEAKS = 40
+_BINS_TO_A_POLE = 4  # near a fitted peak, a bin's width is its distance from the pole over this
+_TOUCHING = 3  # times the sum of their half widths: nearer peaks are taken for one
+_FEWEST_CELLS = 6
+_FOR_A_CHANNEL = 5  # χ² that each further channel adds to the hurdle
+_FLANK = 3  # cells from a window to those with which it is compared
 
 
 class Peak(NamedTuple):
@@ -24,11 +29,11 @@ class Peak(NamedTuple):
     is_sharp: bool  # whether it stands above the spectra on both sides, and not only above the fit
 
     def overlaps(self, other: "Peak") -> bool:
-        return abs(self.frequency - other.frequency) < 3 * (self.half_width + other.half_width)
+        return abs(self.frequency - other.frequency) < _TOUCHING * (self.half_width + other.half_width)
 
     def added_to(self, structure: Structure, fit: ModalFit) -> Structure:
-        """At its own frequency, a mode has S = g |(iω)^o Φ L / (2 ζ ω²)|²."""
-        colour = np.interp(self.frequency, fit.whittle.bins.frequency, fit.whittle.spectrum.colour)
+        """The structure with a mode for this peak. At its own frequency, that has S = g |(iω)^o Φ L / (2 ζ ω²)|²."""
+        colour = fit.whittle.colour_between_bins(self.frequency)
         shape = self.readings / (1j * self.frequency) ** fit.evidence.orders
         size = np.linalg.norm(shape)
         force = size * 2 * self.half_width * self.frequency / np.sqrt(colour)
@@ -40,7 +45,7 @@ def peaks_above(fit: ModalFit, least_gain: float) -> list[Peak]:
     evidence, spectra = fit.evidence, fit.evidence.spectra
     widths = _FINEST * spectra.frequency
     for frequency, half_width in zip(fit.structure.frequency, fit.structure.half_width, strict=True):
-        widths = np.minimum(widths, np.hypot(spectra.frequency - frequency, half_width) / 4)
+        widths = np.minimum(widths, np.hypot(spectra.frequency - frequency, half_width) / _BINS_TO_A_POLE)
     widths = np.maximum(widths, _FEWEST_LINES * evidence.resolution)
     whittle = Whittle(fit.structure, evidence, fit.whittle.bins if evidence.causes else spectra.in_bins_of(widths))
 
@@ -56,19 +61,19 @@ def _windows(whittle: Whittle, least_gain: float) -> Iterator[Peak]:
     bins, channels = whittle.bins, len(whittle.evidence.channels)
     sums, counts = bins.count[:, None, None] * whittle.whitened, bins.count
     edges = np.arange(len(bins) + 1)
-    while len(counts) >= 6:
+    while len(counts) >= _FEWEST_CELLS:
         count = counts[:-1] + counts[1:]
         means = (sums[:-1] + sums[1:]) / count[:, None, None]
         first, last = edges[:-2], edges[2:] - 1
         low, high = bins.frequency[first], bins.frequency[last]
         # In noise alone, the largest of C eigenvalues gains about 4 (C − 1): the edge of Marchenko and Pastur's law.
-        hurdle = least_gain + 5 * (channels - 1)
+        hurdle = least_gain + _FOR_A_CHANNEL * (channels - 1)
         upper_bound = 1 + np.linalg.norm(means - np.eye(channels), axis=(1, 2))
         tried = np.flatnonzero((_excess(upper_bound, count) > hurdle) & (high - low < _WIDEST * high))
         values, vectors = np.linalg.eigh(means[tried])
         level, direction = values[:, -1].clip(1), vectors[:, :, -1]
 
-        flanks = [(tried + shift).clip(0, len(means) - 1) for shift in (-3, 3)]
+        flanks = [(tried + shift).clip(0, len(means) - 1) for shift in (-_FLANK, _FLANK)]
         beside = [np.einsum("ki,kij,kj->k", direction.conj(), means[flank], direction).real for flank in flanks]
         ground = np.maximum(*beside).clip(1, level)
         flank_count = np.minimum(*(count[flank] for flank in flanks))
@@ -87,6 +92,7 @@ def _windows(whittle: Whittle, least_gain: float) -> Iterator[Peak]:
 
 
 def _peak(whittle: Whittle, window: slice, direction: np.ndarray, excess: float, gain: float, is_sharp: bool) -> Peak:
+    """The peak in a window of bins, where the whitened spectra exceed 1 by `excess` along a direction."""
     frequency = whittle.bins.frequency[window]
     power = whittle.bins.count[window] * (direction.conj() @ whittle.whitened[window] @ direction).real
     # The quartiles of a Lorentzian lie at its half heights.

@@ -17,6 +17,7 @@ from stochlag.estimation.spectral.evidence import Evidence
 from stochlag.estimation.spectral.structure import Structure
 
 _NUDGE = 1e-6  # of a peak's width, for a derivative by a difference
+_LARGEST_NUDGE = 1e-3  # of a logarithm
 
 
 class Responses:
@@ -29,7 +30,8 @@ class Responses:
         self._receptance = structure.receptance(omega)
         self._lateness = np.exp(-1j * np.outer(omega, structure.delays))
         self._rates = pole ** evidence.orders[:, None]
-        turn, decay = np.exp(-1j * omega * evidence.segmentation.step), np.exp(pole * evidence.segmentation.step)
+        turn = np.exp(-1j * omega * evidence.segmentation.step)
+        decay = np.exp(pole * evidence.segmentation.step)
         self._rising, self._falling = (1 / (1 - np.outer(turn, factor)) for factor in (decay, decay.conj()))
 
     def total(self) -> np.ndarray:
@@ -58,7 +60,7 @@ class Responses:
 
         width = np.maximum(structure.half_width, evidence.resolution)
         for name, scale in (("log_frequency", structure.frequency), ("log_damping", structure.half_width)):
-            nudge = np.minimum(_NUDGE * width / scale, 1e-3)
+            nudge = np.minimum(_NUDGE * width / scale, _LARGEST_NUDGE)
             nudged = Responses(replace(structure, **{name: getattr(structure, name) + nudge}), evidence, self.omega)
             columns.append((nudged.by_mode(shapes, gains) - present) / nudge)
             owners.append(2 * getattr(places, name))
@@ -66,9 +68,8 @@ class Responses:
         # T is linear in the real and in the imaginary parts of the shapes, and of the gains.
         _, channels, causes, _ = present.shape
         for part, unit in enumerate((1.0 + 0j, 1j)):
-            by_shape = (
-                self.by_mode(np.full_like(shapes, unit), gains)[:, :, :, None] * np.eye(channels)[:, None, :, None]
-            )
+            unit_shapes = self.by_mode(np.full_like(shapes, unit), gains)
+            by_shape = unit_shapes[:, :, :, None] * np.eye(channels)[:, None, :, None]
             by_gain = self.by_mode(shapes, np.full_like(gains, unit))[..., None] * np.eye(causes)[:, None, :]
             columns += [by.reshape(*present.shape[:3], -1) for by in (by_shape, by_gain)]
             owners += [2 * places.shapes.ravel() + part, 2 * places.gains.ravel() + part]

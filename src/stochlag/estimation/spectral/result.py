@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -26,10 +26,25 @@ from stochlag.mechanics.variation import velocity
 
 _SIGNIFICANT = 3.3  # standard errors: chance exceeds them once in a thousand
 _MOST_SEGMENTS = 8  # from which the range of the motion is taken
+_LEAST_QUADRATURE = 1e-12  # of a shape; less is rounding error
+_LEAST_OFFSET = 1e-3  # of a channel's range
+
+
+class _Row(NamedTuple):
+    """A term whose coefficient is a factor times one of the normal form's numbers."""
+
+    part: str
+    expression: sp.Expr
+    coordinate: str | None
+    factor: float
+    place: int  # of that number
 
 
 def model_of(analysis: ModalAnalysis, reason: str, search: Callable[[Recording], Model]) -> Model:
-    """`search` is the ordinary one, for a recording whose columns are its coordinates."""
+    """The modes as a model, with the nonlinear terms that `search` finds for them.
+
+    `search` is the ordinary one, for a recording whose columns are its coordinates.
+    """
     if not analysis.modes:
         raise StochlagError(
             "the spectra show no resonance; check the columns and the band, record for longer, or use estimator=auto"
@@ -93,7 +108,9 @@ def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str
 def _for_small_motions(form: NormalForm, analysis: ModalAnalysis) -> NormalForm:
     """A model's modes are its small oscillations, and a nonlinear mode's peak lies where its larger ones are."""
     fit = analysis.fit
-    for place, mode in enumerate([] if fit.evidence.inputs else analysis.modes):
+    if fit.evidence.inputs:
+        return form
+    for place, mode in enumerate(analysis.modes):
         if analysis.verdicts[mode].is_nonlinear and shifts_with_amplitude(fit, [mode], [mode]):
             curve = backbone(fit.evidence, fit.band_of(mode), fit.band_of(mode))
             form = form.with_frequency(place, curve.at_rest, curve.at_rest_error)
@@ -102,36 +119,40 @@ def _for_small_motions(form: NormalForm, analysis: ModalAnalysis) -> NormalForm:
 
 def _names(analysis: ModalAnalysis) -> tuple[str, ...]:
     """q1, q2, …, unless a column has such a name."""
-    taken, letter = {*analysis.recording.coordinates, *analysis.recording.inputs}, "q"
-    while taken.intersection(names := tuple(f"{letter}{k + 1}" for k in range(len(analysis.modes)))):
-        letter += "q"
-    return names
+    taken = {*analysis.recording.coordinates, *analysis.recording.inputs}
+    prefix = "q"
+    while True:
+        names = tuple(f"{prefix}{k + 1}" for k in range(len(analysis.modes)))
+        if taken.isdisjoint(names):
+            return names
+        prefix += "q"
 
 
 def _terms_and_covariance(
     form: NormalForm, names: Sequence[str], inputs: Sequence[str], is_shaken: bool
 ) -> tuple[tuple[Term, ...], np.ndarray]:
+    """The terms of the linear modes, with the unit masses first, and their coefficients' covariance."""
     values, errors, places = form.values.vector(), form.errors.vector(), form.places
-    # Each term's coefficient is a factor times one of the numbers.
-    rows: list[tuple[str, sp.Expr, str | None, float, int]] = []
+    rows: list[_Row] = []
     for m, name in enumerate(names):
-        rows.append(("lagrangian", symbol(name) ** 2, None, -0.5, places.stiffness[m]))
-        rows.append(("dissipation", velocity(name) ** 2, None, 0.5, places.friction[m]))
+        rows.append(_Row("lagrangian", symbol(name) ** 2, None, -0.5, places.stiffness[m]))
+        rows.append(_Row("dissipation", velocity(name) ** 2, None, 0.5, places.friction[m]))
         omega = np.sqrt(form.values.stiffness[m])
         for j, signal in enumerate(inputs):  # near the resonance, i f is f_t / ω
-            pushes = ((signal, 1.0, places.push[j, m]), (rate_name(signal), 1 / omega, places.push_ahead[j, m]))
-            for acting, factor, place in pushes:
+            gains = ((signal, 1.0, places.gain[j, m]), (rate_name(signal), 1 / omega, places.gain_ahead[j, m]))
+            for acting, factor, place in gains:
                 if abs(values[place]) > _SIGNIFICANT * errors[place]:
-                    rows.append(("forcing", symbol(acting), name, factor, place))
+                    rows.append(_Row("forcing", symbol(acting), name, factor, place))
         if is_shaken or values[places.variance[m]] > errors[places.variance[m]]:
-            rows.append(("variance", sp.S.One, name, 1.0, places.variance[m]))
+            rows.append(_Row("variance", sp.S.One, name, 1.0, places.variance[m]))
 
     masses = [Term("lagrangian", velocity(name) ** 2, 0.5) for name in names]
     fitted = [
         Term(part, expression, float(factor * values[place]), float(abs(factor) * errors[place]), coordinate)
         for part, expression, coordinate, factor, place in rows
     ]
-    factors, chosen = np.array([row[3] for row in rows]), [row[4] for row in rows]
+    factors = np.array([row.factor for row in rows])
+    chosen = [row.place for row in rows]
     covariance = form.covariance[np.ix_(chosen, chosen)] * np.outer(factors, factors)
     return (*masses, *fitted), np.pad(covariance, (len(masses), 0))
 
@@ -153,7 +174,7 @@ def _mixture(analysis: ModalAnalysis, form: NormalForm, names: Sequence[str], k:
     for m, name in enumerate(names):
         own = Channel(name, order).name
         weights[own], spreads[own] = float(values.in_phase[k, m]), float(errors.in_phase[k, m])
-        if abs(values.quadrature[k, m]) > _SIGNIFICANT * errors.quadrature[k, m] + 1e-12:
+        if abs(values.quadrature[k, m]) > _SIGNIFICANT * errors.quadrature[k, m] + _LEAST_QUADRATURE:
             omega = np.sqrt(values.stiffness[m])
             ahead, factor = (Channel(name, order - 1).name, -omega) if order else (Channel(name, 1).name, 1 / omega)
             weights[ahead] = float(factor * values.quadrature[k, m])
@@ -168,8 +189,9 @@ def _blocks(analysis: ModalAnalysis, channels: Sequence[int]) -> Iterator[BlockR
     slowest = fit.whittle.spectrum.matrices[0].diagonal().real
     for k in channels:
         # The mean over the time T has the variance S(0) / T.
-        offset, error = readings[:, k].mean(), np.sqrt(slowest[k] / (len(readings) * evidence.segmentation.step))
-        if abs(offset) > _SIGNIFICANT * error + np.ptp(readings[:, k]) * 1e-3:
+        offset = readings[:, k].mean()
+        error = np.sqrt(slowest[k] / (len(readings) * evidence.segmentation.step))
+        if abs(offset) > _SIGNIFICANT * error + np.ptp(readings[:, k]) * _LEAST_OFFSET:
             yield BlockRecord("offset", evidence.channels[k], {"value": float(offset)}, {"value": float(error)})
     for name, delay, error in zip(evidence.inputs, fit.structure.delays, fit.errors.delays, strict=True):
         if abs(delay) > _SIGNIFICANT * error * np.sqrt(fit.inflation):
@@ -179,7 +201,8 @@ def _blocks(analysis: ModalAnalysis, channels: Sequence[int]) -> Iterator[BlockR
 def _states(analysis: ModalAnalysis, names: Sequence[str], form: NormalForm) -> dict[str, Any]:
     """The range, the mean and the spread of each position, velocity and input, and each segment's first state."""
     fit, evidence, modes = analysis.fit, analysis.fit.evidence, analysis.modes
-    omega, pieces = fit.structure.frequency[modes], []
+    omega = fit.structure.frequency[modes]
+    pieces = []
     for number, segment in enumerate(evidence.segments[:_MOST_SEGMENTS]):
         q, v = (state[:, modes] for state in modal_motion(fit, number))
         # A complex scale turns the phase: i q is q_t / ω.

@@ -22,6 +22,8 @@ _LESSER = 0.05  # of the best peak's gain. A lesser one waits a round: it may be
 FOR_A_NUMBER = 1.5  # χ². Noise alone gains 1 for each number that is fitted
 NEARLY = 0.6  # of the cost: a peak that gains more is worth a word
 _PLAIN_DAMPING, _PLAIN_ERROR = 0.06, 0.15  # a pole with less damping, known so well, is plainly needed
+_COST_OVER_TOLERANCE = 30  # for the search's fits
+_LINE_REACH = 3  # half widths on each side of a peak, within which it is tested for a sinusoid
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ class Poles:
     @property
     def tolerance(self) -> float:
         """To which the search fits. It only compares gains with the cost."""
-        return self.cost / 30
+        return self.cost / _COST_OVER_TOLERANCE
 
     def without_line(self, line: Line, structure: Structure) -> Self:
         evidence = self.fit.evidence.without(line.frequency - line.reach, line.frequency + line.reach)
@@ -58,6 +60,7 @@ class Poles:
 
 
 def find_poles(poles: Poles) -> Poles:
+    """Add peaks in rounds while they pay, and then drop the poles that do not."""
     failures = 0
     for _ in range(_MOST_ROUNDS):
         stage(f"looking for modes: {len(poles.fit.structure)} so far")
@@ -79,7 +82,7 @@ def _next_peaks(poles: Poles) -> tuple[Poles, list[Peak]]:
     """The peaks to try next. Those that are sinusoids are left out of the spectra on the way."""
     peaks = []
     for peak in peaks_above(poles.fit, LEAST_GAIN):
-        band = Band(peak.frequency, 3 * peak.half_width, peak.weights)
+        band = Band(peak.frequency, _LINE_REACH * peak.half_width, peak.weights)
         if line := line_in(poles.fit.evidence, band):
             poles = poles.without_line(line, poles.fit.structure)
         elif not any(peak.overlaps(other) for other in poles.refused):
@@ -89,6 +92,7 @@ def _next_peaks(poles: Poles) -> tuple[Poles, list[Peak]]:
 
 
 def _with_peaks(poles: Poles, peaks: list[Peak]) -> Poles:
+    """Refitted, with one more pole for each peak."""
     structure = poles.fit.structure
     for peak in peaks:
         structure = peak.added_to(structure, poles.fit)
@@ -130,6 +134,7 @@ def _without_needless(poles: Poles) -> Poles:
 
 
 def _suspects(fit: ModalFit) -> list[int]:
+    """The poles that are not plainly needed, the most doubtful first."""
     structure = fit.structure
     if not len(structure):
         return []

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from stochlag.estimation.problem import penalty
-from stochlag.estimation.spectral.fitting import FINE, ModalFit, loudness
+from stochlag.estimation.spectral.cross_spectra import TINY
+from stochlag.estimation.spectral.fitting import FINE, ModalFit
+from stochlag.estimation.spectral.minimizing import loudness
 from stochlag.estimation.spectral.search import FOR_A_NUMBER
-from stochlag.estimation.spectral.structure import Structure, spline
+from stochlag.estimation.spectral.structure import Structure
 
 _CLOSE = 0.05  # χ²: the last fit ends within about a fifth of a standard error
 
@@ -52,7 +54,7 @@ def _with_real_shapes(fit: ModalFit) -> ModalFit:
 
 def _with_a_white_force(fit: ModalFit) -> ModalFit:
     structure = fit.structure
-    forces = structure.forces * np.sqrt(colour_at_poles(fit))[:, None]
+    forces = structure.forces * np.sqrt(structure.colour_at(fit.evidence, structure.frequency))[:, None]
     return replace(fit, structure=replace(structure, forces=forces, colour=np.zeros(1)))
 
 
@@ -65,16 +67,11 @@ def _with_flat_floors(fit: ModalFit) -> ModalFit:
     return replace(fit, structure=replace(fit.structure, floors=np.log(usual_floors(fit))[:, None]))
 
 
-def colour_at_poles(fit: ModalFit) -> np.ndarray:
-    colour = fit.structure.colour
-    return np.exp(spline(fit.evidence, fit.structure.frequency, len(colour)) @ colour)
-
-
 def usual_floors(fit: ModalFit) -> np.ndarray:
     """Each channel's floor, as a geometric mean over the lines that tell of it: those where the modes are quiet."""
     spectrum = fit.whittle.spectrum
-    showing = spectrum.floors / np.einsum("kii->ki", spectrum.matrices).real
-    weights = fit.whittle.bins.count[:, None] * showing**2 + 1e-300
+    showing = spectrum.floors / spectrum.power
+    weights = fit.whittle.bins.count[:, None] * showing**2 + TINY
     return np.exp(np.average(np.log(spectrum.floors), axis=0, weights=weights))
 
 

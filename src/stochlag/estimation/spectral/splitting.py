@@ -9,6 +9,7 @@ from stochlag.estimation.spectral.fitting import ModalFit, with_best_gains
 from stochlag.estimation.spectral.search import NEARLY, Poles
 
 _SUSPECT = 2.0  # standard deviations of the scatter about a peak. A false alarm only costs two fits
+_FORCE_SHARE, _DAMPING_SHARE = 1 / 4, 1 / 2  # of the mode's own, from which a second pole starts
 
 
 def with_split_peaks(poles: Poles, modes: list[int]) -> Poles:
@@ -38,10 +39,10 @@ def _fits_badly(fit: ModalFit, mode: int) -> bool:
 
 
 def _splits(poles: Poles, mode: int) -> list[ModalFit]:
+    """Two fits, each with a second pole that starts on one flank of the mode's peak."""
     fit, structure = poles.fit, poles.fit.structure
-    force = float(np.linalg.norm(structure.forces[mode])) / 4
+    force = float(np.linalg.norm(structure.forces[mode])) * _FORCE_SHARE
+    damping = structure.damping[mode] * _DAMPING_SHARE
     flanks = structure.frequency[mode] + structure.half_width[mode] * np.array([-1, 1])
-    starts = [
-        structure.with_mode(flank, structure.damping[mode] / 2, structure.shapes[:, mode], force) for flank in flanks
-    ]
+    starts = [structure.with_mode(flank, damping, structure.shapes[:, mode], force) for flank in flanks]
     return [fit.refitted(with_best_gains(start, fit.evidence), poles.tolerance) for start in starts]

@@ -18,6 +18,7 @@ from stochlag.estimation.spectral.evidence import Evidence
 
 _CROWDED = 20  # spectral lines. Below so many, knots are evenly spaced in ω; above, in its logarithm
 COLOUR_KNOTS, FLOOR_KNOTS = 1.5, 1.0  # to an octave
+_FIRST_BINS = 20  # the first floors are drawn through bins whose width is their frequency over this
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +38,12 @@ class Structure:
     def without_modes(cls, evidence: Evidence) -> Self:
         """Floors alone, drawn through the logarithm of the spectra."""
         channels = len(evidence.channels)
-        spectra = evidence.spectra.in_bins_of(evidence.spectra.frequency / 20)
+        spectra = evidence.spectra.in_bins_of(evidence.spectra.frequency / _FIRST_BINS)
         basis = spline(evidence, spectra.frequency, _coefficients(evidence, FLOOR_KNOTS))
-        bends = second_differences(basis.shape[1])
-        floors = np.linalg.solve(basis.T @ basis + bends.T @ bends, basis.T @ np.log(spectra.power[:, :channels])).T
+        differences = second_differences(basis.shape[1])
+        floors = np.linalg.solve(
+            basis.T @ basis + differences.T @ differences, basis.T @ np.log(spectra.power[:, :channels])
+        ).T
         return cls(
             log_frequency=np.zeros(0),
             log_damping=np.zeros(0),
@@ -119,6 +122,10 @@ class Structure:
     def without_mode(self, mode: int) -> Self:
         return self.of_modes(np.delete(np.arange(len(self)), mode))
 
+    def colour_at(self, evidence: Evidence, omega: np.ndarray) -> np.ndarray:
+        """g(ω), the random forces' common colour."""
+        return np.exp(spline(evidence, omega, len(self.colour)) @ self.colour)
+
     def receptance(self, omega: np.ndarray) -> np.ndarray:
         """A mode's displacement under a unit force, over (frequency, mode)."""
         omega = omega[:, None]
@@ -135,12 +142,17 @@ class Spectrum:
         self.floors = np.exp(self.floor_basis @ structure.floors.T)  # D
         self.derivatives = (1j * omega[:, None]) ** evidence.orders  # (iω)^o
         self.receptance = structure.receptance(omega)
-        coloured = np.sqrt(self.colour)[:, None] * self.receptance
-        self.transfer = self.derivatives[:, :, None] * structure.shapes * coloured[:, None, :]  # √g H
+        self.coloured_receptance = np.sqrt(self.colour)[:, None] * self.receptance  # times √g
+        self.transfer = self.derivatives[:, :, None] * structure.shapes * self.coloured_receptance[:, None, :]  # √g H
         self.factor = self.transfer @ structure.forces  # F = √g H L, so that S = F Fᴴ + D
         self.matrices = self.factor @ adjoint(self.factor)
         channels = range(len(evidence.channels))
         self.matrices[:, channels, channels] += self.floors
+
+    @property
+    def power(self) -> np.ndarray:
+        """Each channel's own density, over (frequency, channel)."""
+        return np.einsum("kii->ki", self.matrices).real
 
 
 def adjoint(matrices: np.ndarray) -> np.ndarray:
@@ -158,7 +170,7 @@ def spline(evidence: Evidence, omega: np.ndarray, coefficients: int) -> np.ndarr
 
 
 def second_differences(coefficients: int) -> np.ndarray:
-    """The matrix that gives a spline's bends."""
+    """The matrix that gives the second differences of a spline's coefficients."""
     return np.diff(np.eye(coefficients), 2, axis=0) if coefficients > 2 else np.zeros((0, coefficients))
 
 

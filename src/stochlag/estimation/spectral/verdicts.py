@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from stochlag.estimation.spectral.clusters import clusters, overlap
-from stochlag.estimation.spectral.fitting import MATTERS, ModalFit, least_damping
+from stochlag.estimation.spectral.fitting import MATTERS, ModalFit
+from stochlag.estimation.spectral.minimizing import least_damping
 from stochlag.estimation.spectral.nonlinearity import looks_nonlinear, may_be_a_coincidence, parents_of, rings_with
 from stochlag.estimation.spectral.search import Poles
 
@@ -19,6 +21,10 @@ _VAGUE = 0.4  # the relative error of a damping ratio
 _TONE, _TONE_LINES = 20.0, 3  # a random input exceeds twenty times its median at one line in a million
 _RESOLVED = 1.5  # spectral lines in a half width
 _MAY_BE_A_HARMONIC = "its phase partly follows stronger modes, so it may be a harmonic; record a gentler motion"
+_TONE_BESIDE = 20 * _TONE_LINES  # the nearest bins, over which that median is taken
+_CLEAR_MARGIN = 2  # a pole's gain over its cost, from which it stands well above the noise
+_NEARLY_UNDAMPED = 2  # times the least damping that the spectra can show
+_EDGE = 2  # half widths from an end of the band
 
 
 class Role(Enum):
@@ -38,13 +44,21 @@ class Verdict:
     shoulders: tuple[int, ...] = ()  # the other poles that make up its peak
 
 
-def verdicts_on(poles: Poles) -> list[Verdict]:
-    """One for each pole."""
-    fit = poles.fit
-    roles = {pole: _role_by_width(fit, pole) for pole in range(len(fit.structure))}
+class _Kinship(NamedTuple):
+    """How the peaks depend on each other. A peak is a list of poles."""
+
+    own: list[list[int]]  # the peaks that are no harmonics
+    harmonics: list[int]
+    nonlinear: set[int]
+    partly_locked: set[int]  # faint poles, whose phase partly follows stronger ones
+
+
+def _kinship(fit: ModalFit, roles: dict[int, Role]) -> _Kinship:
+    """Test each peak against the stronger ones, for whether it is their harmonic, and else for whether it is linear."""
     groups = sorted(clusters(fit, _with(roles, Role.MODE)), key=lambda group: -fit.strengths[group].sum())
     lines = [[pole] for pole in _with(roles, Role.LINE)]  # a sinusoid drives its harmonics in a nonlinear mode
-    own: list[list[int]] = []  # the peaks that are no harmonics
+    own: list[list[int]] = []
+    harmonics: list[int] = []
     nonlinear: set[int] = set()
     partly_locked: set[int] = set()
     for group in groups:
@@ -54,13 +68,22 @@ def verdicts_on(poles: Poles) -> list[Verdict]:
         if is_wholly_locked:
             nonlinear.update(*family)
         if is_wholly_locked or any(rings_with(fit, group, parent) for parent in own if parent[0] in nonlinear):
-            roles |= dict.fromkeys(group, Role.HARMONIC)
+            harmonics += group
             continue
         own.append(group)
         if family and fit.strengths[group].sum() < MATTERS:  # a stronger one is a mode that others feed
             partly_locked.update(group)
         if looks_nonlinear(fit, group):
             nonlinear.update(group)
+    return _Kinship(own, harmonics, nonlinear, partly_locked)
+
+
+def verdicts_on(poles: Poles) -> list[Verdict]:
+    """One for each pole."""
+    fit = poles.fit
+    roles = {pole: _role_by_width(fit, pole) for pole in range(len(fit.structure))}
+    own, harmonics, nonlinear, partly_locked = _kinship(fit, roles)
+    roles |= dict.fromkeys(harmonics, Role.HARMONIC)
 
     shoulders = {}
     for group in own:
@@ -89,7 +112,7 @@ def _role_by_width(fit: ModalFit, pole: int) -> Role:
     if structure.damping[pole] > _BACKGROUND or not low < structure.frequency[pole] < high:
         return Role.BACKGROUND
     if not evidence.starts:
-        is_line = structure.damping[pole] < 2 * least_damping(structure, evidence)[pole]
+        is_line = structure.damping[pole] < _NEARLY_UNDAMPED * least_damping(structure, evidence)[pole]
     else:
         decay = structure.half_width[pole] * 2 * np.pi / evidence.resolution
         is_line = decay < _UNDAMPED or (decay < 1 and fit.errors.log_damping[pole] > _VAGUE)
@@ -97,9 +120,10 @@ def _role_by_width(fit: ModalFit, pole: int) -> Role:
 
 
 def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[str]:
+    """The reasons for which a pole may be no mode at all."""
     fit, structure, evidence = poles.fit, poles.fit.structure, poles.fit.evidence
     frequency, half_width = structure.frequency[mode], structure.half_width[mode]
-    if poles.margins[mode] < 2:
+    if poles.margins[mode] < _CLEAR_MARGIN:
         yield "it stands only a little above the noise; record for longer"
     if structure.damping[mode] > _BROAD:
         yield "it is so broad that it may be a band of the force; record the force, or try another one"
@@ -108,7 +132,7 @@ def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[
     for other in modes:
         if other != mode and overlap(fit, mode, other):
             yield "it overlaps a peak of the same shape, and both may be one mode that drifts; add a sensor elsewhere"
-    if min(frequency - evidence.band[0], evidence.band[1] - frequency) < 2 * half_width:
+    if min(frequency - evidence.band[0], evidence.band[1] - frequency) < _EDGE * half_width:
         yield "it lies at the edge of the band; widen the band"
 
 
@@ -120,11 +144,12 @@ def _lies_on_a_tone(fit: ModalFit, mode: int) -> bool:
     power = spectra.power[:, channels : channels + len(fit.evidence.inputs)]
     nearest = np.argsort(np.abs(spectra.frequency - fit.structure.frequency[mode]))
     at_the_peak = power[nearest[: 2 * _TONE_LINES]].max(axis=0)
-    beside = np.median(power[nearest[: 20 * _TONE_LINES]], axis=0)
+    beside = np.median(power[nearest[:_TONE_BESIDE]], axis=0)
     return bool((at_the_peak > _TONE * beside).any())
 
 
 def _doubts_of_its_numbers(fit: ModalFit, mode: int) -> Iterator[str]:
+    """The reasons for which a mode's damping may be wrong."""
     if not fit.evidence.starts and fit.structure.half_width[mode] < _RESOLVED * fit.evidence.resolution:
         yield "its peak is hardly wider than a spectral line, so its damping may be less; record for longer"
     if fit.errors.log_damping[mode] * np.sqrt(fit.inflation) > _VAGUE:

@@ -9,7 +9,7 @@ Derivatives are by the real and the imaginary part of each entry of `Structure.v
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class _Changes(NamedTuple):
 
 
 class Whittle:
+    """The likelihood of one structure, on these bins of the measured spectra."""
+
     def __init__(self, structure: Structure, evidence: Evidence, bins: CrossSpectra) -> None:
         self.structure, self.evidence, self.bins = structure, evidence, bins
         self.spectrum = Spectrum(structure, evidence, bins.frequency)
@@ -55,9 +57,8 @@ class Whittle:
         identity = np.broadcast_to(np.eye(channels), (len(self.bins), channels, channels))
         if not self.evidence.causes:
             return identity
-        return np.concatenate(
-            [identity, -Responses(self.structure, self.evidence, self.bins.frequency).total()], axis=2
-        )
+        response = Responses(self.structure, self.evidence, self.bins.frequency).total()
+        return np.concatenate([identity, -response], axis=2)
 
     @cached_property
     def whitened(self) -> np.ndarray:
@@ -77,8 +78,12 @@ class Whittle:
         of_prior = sum(np.sum((curve @ second_differences(curve.shape[-1]).T / _BEND) ** 2) for curve in splines)
         return float(of_data + of_prior) if np.isfinite(of_data) else np.inf
 
+    def colour_between_bins(self, omega: Any) -> Any:
+        """g at one frequency or at several, interpolated from the bins."""
+        return np.interp(omega, self.bins.frequency, self.spectrum.colour)
+
     def slope(self, stride: int = 1) -> Slope:
-        """With a stride, one bin stands for so many in the information of the random part."""
+        """The score and the information. With a stride, one bin stands for so many in that of the random part."""
         slope = self._of_the_random_part(stride)
         self._add_prior(slope)
         if self.evidence.causes and len(self.structure):
@@ -88,10 +93,9 @@ class Whittle:
     def add_known_causes(self, slope: Slope) -> None:
         """score = 2 Re Σ n tr(∂Tᴴ W (S_yz − T S_zz)) and information = 2 Re Σ n tr(∂Tᴴ W ∂T S_zz), with W = S⁻¹."""
         bins, channels, causes = self.bins, len(self.evidence.channels), self.evidence.causes
-        whitener = np.sqrt(2 * bins.count)[:, None, None] * self.whitener
-        left_over = np.sqrt(2 * bins.count)[:, None, None] * (
-            self.whitener @ self.unexplained @ bins.matrices[:, :, channels:]
-        )
+        weight = np.sqrt(2 * bins.count)[:, None, None]
+        whitener = weight * self.whitener
+        left_over = weight * (self.whitener @ self.unexplained @ bins.matrices[:, :, channels:])
         at_once = max(_JACOBIAN_ENTRIES // (channels * causes * len(slope.score)), 1)
         for first in range(0, len(bins), at_once):
             part = slice(first, first + at_once)
@@ -114,7 +118,7 @@ class Whittle:
         excess = adjoint(vectors) @ (self.whitened - np.eye(channels)) @ vectors
 
         owner, left, right, weights = self._changes()
-        pull = 2 * count @ (weights * excess[:, right, left])
+        score = 2 * count @ (weights * excess[:, right, left])
         alike, crossed = np.zeros((2, len(owner), len(owner)), dtype=complex)
         firsts = np.arange(0, len(count), stride)
         middles = np.minimum(firsts + stride // 2, len(count) - 1)
@@ -126,13 +130,13 @@ class Whittle:
 
         # From the changes to the parameters that own them, and then to their real and imaginary parts.
         owners, owned_from = np.unique(owner, return_index=True)
-        pull = np.add.reduceat(pull, owned_from)
+        score = np.add.reduceat(score, owned_from)
         alike, crossed = (_in_blocks(matrix, owned_from) for matrix in (alike, crossed))
         total, difference = alike + crossed, alike - crossed
         size = 2 * len(self.structure.vector())
         slope = Slope(np.zeros(size), np.zeros((size, size)))
         real, imaginary = 2 * owners, 2 * owners + 1
-        slope.score[real], slope.score[imaginary] = pull.real, -pull.imag
+        slope.score[real], slope.score[imaginary] = score.real, -score.imag
         slope.information[np.ix_(real, real)] = 2 * total.real
         slope.information[np.ix_(real, imaginary)] = -2 * difference.imag
         slope.information[np.ix_(imaginary, real)] = -2 * total.imag
@@ -149,21 +153,16 @@ class Whittle:
         # ∂ ln(receptance), by ln ζ and by ln ω_m.
         by_damping = -2j * structure.half_width * self.bins.frequency[:, None] * spectrum.receptance
         by_frequency = by_damping - 2 * structure.frequency**2 * spectrum.receptance
-        coloured = np.sqrt(spectrum.colour)[:, None] * spectrum.receptance
-        by_shape = spectrum.derivatives[:, :, None] * coloured[:, None, :]
+        by_shape = spectrum.derivatives[:, :, None] * spectrum.coloured_receptance[:, None, :]
+        by_floor = spectrum.floors[..., None] * spectrum.floor_basis[:, None] / 2
         rows, columns = np.tril_indices(modes)
-        families = [
+        families = [  # the fields of `_Changes`, for each kind of parameter
             (places.log_frequency, transfer, shaken, by_frequency),
             (places.log_damping, transfer, shaken, by_damping),
             (places.shapes, unit[:, None], shaken, by_shape),
             (places.forces[rows, columns], transfer[rows], factor[columns], np.ones((len(self.bins), 1))),
             (places.colour[:, None], factor, factor, spectrum.colour_basis[:, :, None] / 2),
-            (
-                places.floors,
-                unit[:, None],
-                unit[:, None],
-                spectrum.floors[..., None] * spectrum.floor_basis[:, None] / 2,
-            ),
+            (places.floors, unit[:, None], unit[:, None], by_floor),
         ]
         numbers, weights = [], []
         for *indices, weight in families:
@@ -177,9 +176,9 @@ class Whittle:
         places = self.structure.places
         curves = [(places.colour, self.structure.colour), *zip(places.floors, self.structure.floors, strict=True)]
         for place, curve in curves:
-            bends = second_differences(len(curve)) / _BEND
-            slope.score[2 * place] -= bends.T @ bends @ curve
-            slope.information[np.ix_(2 * place, 2 * place)] += bends.T @ bends
+            differences = second_differences(len(curve)) / _BEND
+            slope.score[2 * place] -= differences.T @ differences @ curve
+            slope.information[np.ix_(2 * place, 2 * place)] += differences.T @ differences
 
 
 def _in_blocks(matrix: np.ndarray, firsts: np.ndarray) -> np.ndarray:
