@@ -18,13 +18,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stochlag.data.recording import Batch, Recording
 from stochlag.data.smoothing import thinning
 from stochlag.library.survey import Survey
+from stochlag.library.time_scales import LONGEST_STEP
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.variation import state_names
 
 _MOST_ROWS = 5000
 _MOST_STAMPS = 100_000
 _SHORTEST_STEP = 0.1  # radians. Closer samples tell little more of a force
-_GAP = 2.5  # usual steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ def _windows(batch: Batch, names: list[str], stride: int, reach: int) -> np.ndar
         return np.zeros((len(signals), 0, length))
     windows = sliding_window_view(signals, length, axis=-1)[:, :, ::reach].reshape(len(signals), -1, length)
     steps = np.diff(windows[0])
-    is_whole = np.isfinite(windows).all(axis=(0, 2)) & (steps.max(axis=1) < _GAP * np.median(steps))
+    is_whole = np.isfinite(windows).all(axis=(0, 2)) & (steps.max(axis=1) < LONGEST_STEP * np.median(steps))
     return windows[:, is_whole]
 
 
