@@ -10,16 +10,13 @@ from stochlag.mechanics.model import Caution, Part
 # Among residuals that stay coloured, any block gains something. It must remove a real share of their flaw.
 WORTHWHILE = 0.2
 _DISAGREEMENT = 0.01  # in χ² for each reading: as much as an autocorrelation of 0.1 would add
-
-
-def has_signs(estimate: LikelihoodEstimate, signs: Signs) -> bool:
-    if _runs_disagree(estimate):
-        return False
 _SIGNIFICANT = 3  # standard errors, by which a variance must exceed zero
 
 
 def has_signs(estimate: LikelihoodEstimate, signs: Signs) -> bool:
     """Whether the fit gives a reason to search for blocks."""
+    if _runs_disagree(estimate):
+        return False
     is_judged = bool(estimate.diagnosis.judged)
     return is_flawed(estimate, signs) or (is_judged and _follows_a_steady_line(estimate, signs))
 
