@@ -20,6 +20,8 @@ band: null            # [low, high] in Hz: seek the modes of a structure there a
 
 blocks: {}            # what the instruments and the force do is found. To say so: {lag: 0.15, hum: on, x.drift: off}
 
+mass: null            # of the first coordinate, in kg, or in kg m² for an angle. Without it, all is per unit mass
+
 library:
   degree: 5           # the highest power of one coordinate
   derivatives: increments   # or three_point, as in the paper

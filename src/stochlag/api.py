@@ -1,5 +1,6 @@
 """What users call from Python. Each method imports its own stage, so that loading a model stays quick."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
@@ -56,8 +57,9 @@ class Model(mechanics.Model):
         return Model._of(storage.load(Path(path)))
 
     def save(self, path: str | Path) -> None:
-        """Write the model as `model.json`."""
-        storage.save(self, Path(path))
+        """Write the model as JSON. A folder, or a name that ends in a slash, gets a `model.json` inside it."""
+        is_folder = os.fspath(path).endswith(("/", os.sep))
+        storage.save(self, Path(path, "model.json") if is_folder else Path(path))
 
     def table(self) -> "pd.DataFrame":
         """The terms, as a pandas DataFrame."""

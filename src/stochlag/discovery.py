@@ -25,6 +25,7 @@ from stochlag.library.survey import Source, Survey
 from stochlag.mechanics import calculus
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import rate_name
+from stochlag.mechanics.mass import assumed_masses, given_mass, with_mass
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.noether import conserved
 from stochlag.mechanics.stability import unbounded
@@ -203,6 +204,8 @@ def pose(recording: Recording, settings: Settings, survey: Survey | None = None)
 
 def derive(model: Model) -> Model:
     """What follows from the terms. The equations of motion and the Hamiltonian are the model's own properties."""
+    if mass := given_mass(model):
+        model = with_mass(replace(model, warnings=(*model.warnings, *assumed_masses(model))), mass)
     details = {key: value for key, value in model.details.items() if key != "survey"}
     details["conserved"] = conserved(model)
     details["wiener_potential"] = calculus.wiener_potential(model)

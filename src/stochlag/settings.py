@@ -62,6 +62,7 @@ class Settings(Section):
     estimator: Literal["auto", "pooled", "ensemble_mean", "likelihood", "spectral"]
     band: tuple[Annotated[float, Field(ge=0)], Positive] | None
     blocks: Annotated[dict[str, Literal["on", "off"] | float], BeforeValidator(lambda value: _switches(value))]
+    mass: Positive | None
     library: LibrarySettings
     selection: SelectionSettings
     report: bool
@@ -78,6 +79,12 @@ class Settings(Section):
             raise ValueError("band: write the lower frequency first, as in band=[0.5,20]")
         if self.band and self.estimator not in ("auto", "spectral"):
             raise ValueError(f"band is for a modal analysis; leave out either it or estimator={self.estimator}")
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_usable_mass(self) -> Self:
+        if self.mass and not 1e-40 < self.mass < 1e40:  # the covariance holds its fourth power
+            raise ValueError("mass: its powers would overflow; give it in kg, between 1e-40 and 1e40")
         return self
 
     @classmethod

@@ -141,7 +141,7 @@ class Plan:
 
     def library_task(self, name: str) -> str:
         is_modal = self.folder.settings(name).estimator == "spectral"
-        return task("library", **self._reading(name, "selection", *(() if is_modal else ("estimator",))))
+        return task("library", **self._reading(name, "selection", "mass", *(() if is_modal else ("estimator",))))
 
     def regression_task(self, name: str, estimator: str) -> str:
         values = self._reading(name)
@@ -153,7 +153,7 @@ class Plan:
 
     def predict_task(self, name: str) -> str:
         system = described(self.folder.system(name), "title", "paper")
-        reading = self._reading(name, "estimator", "selection", "library") if self.measured(name) else {}
+        reading = self._reading(name, "estimator", "selection", "library", "mass") if self.measured(name) else {}
         return task("prediction", system=system, seed=self.config.seed, **reading)
 
     def summary_task(self) -> str:

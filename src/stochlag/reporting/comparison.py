@@ -1,16 +1,27 @@
 """A discovered model beside the true one, in the system's own parameters."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import sympy as sp
 
 from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.mass import given_mass, with_mass
 from stochlag.mechanics.model import Model, is_modal, normalized, without_drives
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.polynomials import Algebra
 from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
+from stochlag.mechanics.variation import velocity
+
+_NUDGE = 1e-6  # of a parameter, for the differences that give the Jacobian
+_INDEPENDENT = 1e-4  # a smaller singular value of that Jacobian is its rounding error
+_MOST_STEPS = 12
+_CONVERGED = 1e-5  # of a parameter
+
+Values = Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -28,12 +39,18 @@ class Result:
 
     @property
     def truth(self) -> Model | None:
-        return None if self.system.data else normalized(self.system.model)
+        return None if self.system.data else self._scaled_alike(self.system.model)
 
     @property
     def paper(self) -> Model | None:
         given = self.system.paper.parameters
-        return normalized(self.system.model_at(self.system.values | given)) if given and not self.system.data else None
+        if self.system.data or not given:
+            return None
+        return self._scaled_alike(self.system.model_at(self.system.values | given))
+
+    def _scaled_alike(self, model: Model) -> Model:
+        mass = given_mass(next(iter(self.models.values())))
+        return with_mass(normalized(model), mass or 1.0)
 
 
 @dataclass(frozen=True)
@@ -51,85 +68,113 @@ def compare(system: System, model: Model) -> Comparison:
     """
     if is_modal(model):
         return _by_modes(system, model)
-    model = without_drives(model)
-    algebra, rows = Algebra({}, {}), dict[tuple, int]()
+    model = without_drives(with_mass(model, 1.0) if given_mass(model) else model)
+    monomials = _Monomials(system, model)
+    estimates = _nearest_parameters(monomials, _told_parameters(monomials))
+    return Comparison(monomials.are_the_same(), estimates, system.values)
 
-    def expanded(each: Model) -> list[dict[int, float]]:
+
+class _Monomials:
+    """The system and the model as vectors: the coefficient of each monomial, and then the noises' correlations."""
+
+    def __init__(self, system: System, model: Model) -> None:
+        self.system, self.model = system, model
+        self._algebra = Algebra({}, {})
+        self._truth = self._true_model({})
+        held = (key for each in (self._truth, model) for term in self._expanded(each) for key in term)
+        self._rows = list(dict.fromkeys(held))
+        # Each entry is compared as a share of its true size. One that the truth lacks tells of no parameter.
+        true_sizes = np.abs(self.true_vector({}))
+        self.sizes = np.where(true_sizes != 0, true_sizes, np.inf)
+
+    def are_the_same(self) -> bool:
+        true_terms, found_terms = self._expanded(self._truth), self._expanded(self.model)
+        return (
+            set().union(*true_terms) == set().union(*found_terms)
+            and sum(map(bool, true_terms)) >= len(found_terms)
+            and np.array_equal(_correlations(self._truth) != 0, _correlations(self.model) != 0)
+        )
+
+    def true_vector(self, values: Values) -> np.ndarray:
+        truth = self._true_model(values)
+        return np.r_[self._matrix(truth) @ [term.coefficient for term in truth.terms], _correlations(truth)]
+
+    def found_vector(self) -> tuple[np.ndarray, np.ndarray]:
+        """And a square root of its covariance, over (entry, independent error)."""
+        coefficients = self._matrix(self.model) @ uncertain(self.model).coefficients
+        correlations = _correlations(self.model)
+        errors = np.ravel(self.model.details.get("correlation_error", np.zeros(len(correlations))))
+        root = np.pad(coefficients[:, 1:], (0, len(errors)))
+        root[-len(errors) :, -len(errors) :] = np.diag(errors * np.sqrt(2))  # each correlation stands twice
+        return np.r_[coefficients[:, 0], correlations], root
+
+    def jacobian(self, values: Values) -> np.ndarray:
+        """Over (entry, parameter), with each as a share of its true size."""
+        here = self.true_vector(values)
+        columns = []
+        for name, value in values.items():
+            nudged = {**values, name: value + _NUDGE * abs(self.system.values[name])}
+            columns.append((self.true_vector(nudged) - here) / self.sizes / _NUDGE)
+        return np.reshape(columns, (len(values), len(here))).T
+
+    def _true_model(self, values: Values) -> Model:
+        return without_drives(normalized(self.system.model_at({**self.system.values, **values})))
+
+    def _expanded(self, model: Model) -> list[dict[tuple, float]]:
+        """Each term, multiplied out. A constant in the Lagrangian moves nothing, and is dropped."""
         return [
             {
-                rows.setdefault((term.part, term.coordinate, monomial), len(rows)): value
-                for monomial, value in algebra.polynomial(term.expression, {}).items()
+                (term.part, term.coordinate, monomial): value
+                for monomial, value in self._algebra.polynomial(term.expression, {}).items()
                 if monomial or term.part != "lagrangian"
             }
-            for term in each.terms
+            for term in model.terms
         ]
 
-    def matrix(each: Model) -> np.ndarray:
-        columns = expanded(each)
-        return np.array([[column.get(row, 0.0) for column in columns] for row in range(len(rows))])
+    def _matrix(self, model: Model) -> np.ndarray:
+        terms = self._expanded(model)
+        return np.array([[term.get(row, 0.0) for term in terms] for row in self._rows])
 
-    def coefficients(values: dict[str, float]) -> np.ndarray:
-        truth = without_drives(normalized(system.model_at(system.values | values)))
-        return np.r_[
-            matrix(truth) @ [term.coefficient for term in truth.terms],
-            np.ravel(truth.noise_correlation or np.eye(size)),
-        ]
 
-    size, truth = len(model.coordinates), without_drives(normalized(system.model))
-    supports = [{row for column in expanded(each) for row in column} for each in (truth, model)]
-    correlations = [np.array(each.noise_correlation or np.eye(size)) for each in (truth, model)]
-    is_exact = supports[0] == supports[1] and sum(map(bool, expanded(truth))) >= len(model.terms)
-    is_exact &= bool(np.array_equal(*(each != 0 for each in correlations)))
-    found = np.pad(matrix(model) @ uncertain(model).coefficients, ((0, size**2), (0, size**2)))
-    found[-(size**2) :, 0] = correlations[1].ravel()
-    found[-(size**2) :, -(size**2) :] = (
-        np.diag(np.ravel(model.details.get("correlation_error", np.zeros(size**2)))) * 2**0.5
-    )
+def _correlations(model: Model) -> np.ndarray:
+    return np.ravel(model.noise_correlation or np.eye(len(model.coordinates)))
 
-    used = set().union(
-        *(each.free_symbols for each in system.formulas({name: symbol(name) for name in system.values}).values())
-    )
-    names = [
-        name
-        for name in system.parameters
-        if symbol(name) in used or any(name in row for row in system.noise_correlation or ())
-    ]
-    names = [name for name in names if system.values[name]]  # at zero its term is not in the system
-    values = {name: system.values[name] for name in names}
-    here = coefficients(values)
-    unit = np.where(here != 0, np.abs(here), np.inf)
 
-    def slopes(chosen: list[str]) -> np.ndarray:
-        steps = [1e-6 * abs(system.values[name]) for name in chosen]
-        return np.array(
-            [
-                (coefficients(values | {name: values[name] + step}) - here) / unit * 1e6
-                for name, step in zip(chosen, steps, strict=True)
-            ]
-        ).T
+def _told_parameters(monomials: _Monomials) -> list[str]:
+    """Those that the motion can tell apart. Where some can only be told together, the first mass is left out."""
+    system = monomials.system
+    formulas = system.formulas({name: symbol(name) for name in system.values})
+    used = {variable.name for formula in formulas.values() for variable in formula.free_symbols}
+    used |= {entry for row in system.noise_correlation or () for entry in row if isinstance(entry, str)}
+    names = [name for name in system.parameters if name in used and system.values[name]]  # at zero it has no term
 
-    start, told = slopes(names).reshape(len(here), -1), list[int]()
-    kinetic = system.formulas({name: symbol(name) for name in system.values})["lagrangian", None].diff(
-        symbol(f"{model.coordinates[0]}_t")
-    )
-    for k in sorted(range(len(names)), key=lambda k: kinetic.has(symbol(names[k]))):
-        told += [k] * int(np.linalg.matrix_rank(start[:, [*told, k]], 1e-4) > len(told))
-    names = [names[k] for k in sorted(told)]
-    sizes = np.array([abs(system.values[name]) for name in names])
-    inverse = np.zeros((0, len(here)))
-    for _ in range(12 * bool(names)):
-        inverse = np.linalg.pinv(slopes(names), 1e-9)
-        step = inverse @ ((found[:, 0] - here) / unit)
-        step /= max(
-            1, 2 * np.abs(step).max() / (1 + np.abs(np.array([values[name] for name in names]) / sizes - 1).max())
-        )
-        values |= {name: values[name] + float(change) for name, change in zip(names, step * sizes, strict=True)}
-        here = coefficients(values)
-        if np.abs(step).max() < 1e-5:
+    jacobian = monomials.jacobian({name: system.values[name] for name in names})
+    first_momentum = sp.diff(formulas["lagrangian", None], velocity(monomials.model.coordinates[0]))
+    told: list[int] = []
+    for column in sorted(range(len(names)), key=lambda k: first_momentum.has(symbol(names[k]))):
+        if np.linalg.matrix_rank(jacobian[:, [*told, column]], _INDEPENDENT) > len(told):
+            told.append(column)
+    return [names[column] for column in sorted(told)]
+
+
+def _nearest_parameters(monomials: _Monomials, names: list[str]) -> dict[str, tuple[float, float]]:
+    """By Gauss and Newton's method, from the true values. Each comes with its standard error."""
+    if not names:
+        return {}
+    found, covariance_root = monomials.found_vector()
+    values = np.array([monomials.system.values[name] for name in names])
+    sizes = np.abs(values)
+    for _ in range(_MOST_STEPS):
+        named = dict(zip(names, values.tolist(), strict=True))
+        inverse = np.linalg.pinv(monomials.jacobian(named), 1e-9)
+        step = inverse @ ((found - monomials.true_vector(named)) / monomials.sizes)
+        longest = (1 + np.abs(values / sizes - 1).max()) / 2  # it grows with the way that has been gone
+        step /= max(1, np.abs(step).max() / longest)
+        values = values + step * sizes
+        if np.abs(step).max() < _CONVERGED:
             break
-    errors = np.linalg.norm(inverse @ (found[:, 1:] / unit[:, None]), axis=1) * sizes
-    estimates = {name: (values[name], float(error)) for name, error in zip(names, errors, strict=True)}
-    return Comparison(is_exact, estimates, system.values)
+    errors = np.linalg.norm(inverse @ (covariance_root / monomials.sizes[:, None]), axis=1) * sizes
+    return {name: (float(value), float(error)) for name, value, error in zip(names, values, errors, strict=True)}
 
 
 def _by_modes(system: System, model: Model) -> Comparison:

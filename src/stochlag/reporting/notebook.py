@@ -2,11 +2,8 @@
 
 from html import escape
 
-from stochlag.mechanics.model import Model
-from stochlag.reporting.equations import conservation, equations
-from stochlag.reporting.instruments import block_lines
-from stochlag.reporting.modes import mode_lines
-from stochlag.reporting.printout import estimator, ties
+from stochlag.mechanics.model import Caution, Model
+from stochlag.reporting.sections import Line, sections
 from stochlag.reporting.typeset import Equation, mathml
 
 _CELL = 'style="text-align: left; vertical-align: baseline; line-height: 1.9"'
@@ -14,20 +11,14 @@ _CELL = 'style="text-align: left; vertical-align: baseline; line-height: 1.9"'
 
 def as_html(model: Model) -> str:
     """What the printout says, typeset. It holds no script and no style sheet."""
+    rows = []
+    for heading, lines in sections(model).items():
+        cell = "<br>".join(_typeset(line, model) for line in lines)
+        rows.append(f"<tr><th {_CELL}>{heading}</th><td {_CELL}>{cell}</td></tr>")
+    return f"<table>{''.join(rows)}</table>"
 
-    def typeset(formulas: list[Equation]) -> list[str]:
-        return [mathml(each, model) for each in formulas]
 
-    rows = {"Estimator": [escape(estimator(model))]}
-    rows |= {heading: typeset(formulas) for heading, formulas in equations(model).items()}
-    rows["Modes"] = [escape(line) for line in mode_lines(model)]
-    rows["Instruments and forces"] = [escape(line) for line in block_lines(model)]
-    rows["Conserved"] = [line for words, each in conservation(model) for line in (escape(words), *typeset(each))]
-    rows["Fit as well"] = [escape(tie) for tie in ties(model)]
-    rows["Warnings"] = [escape(each.message) for each in model.warnings]
-    cells = (
-        f"<tr><th {_CELL}>{heading}</th><td {_CELL}>{'<br>'.join(lines)}</td></tr>"
-        for heading, lines in rows.items()
-        if any(lines)
-    )
-    return f"<table>{''.join(cells)}</table>"
+def _typeset(line: Line, model: Model) -> str:
+    if isinstance(line, Equation):
+        return mathml(line, model)
+    return escape(line.message if isinstance(line, Caution) else line)

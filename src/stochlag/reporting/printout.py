@@ -2,13 +2,12 @@
 
 import textwrap
 from collections.abc import Iterator
+from itertools import groupby
 
-from stochlag.mechanics.model import Model
-from stochlag.reporting.equations import conservation, equations, rivals
-from stochlag.reporting.instruments import block_lines
-from stochlag.reporting.modes import mode_lines
+from stochlag.mechanics.model import Caution, Model
 from stochlag.reporting.notation import Text
-from stochlag.reporting.typeset import Equation, pieces, text
+from stochlag.reporting.sections import Line, sections
+from stochlag.reporting.typeset import Equation, pieces
 
 WIDTH = 100
 INDENT = "  "
@@ -16,37 +15,31 @@ INDENT = "  "
 
 def describe(model: Model) -> str:
     """How the model was found, its formulas rounded to their error bars, and the reasons for doubt."""
-    blocks = {"Estimator": _prose(estimator(model))}
-    blocks |= {heading: _packed(lines, model) for heading, lines in equations(model).items()}
-    blocks["Modes"] = [line for words in mode_lines(model) for line in _prose(words, hanging=INDENT)]
-    blocks["Instruments and forces"] = [line for words in block_lines(model) for line in _prose(words, hanging=INDENT)]
-    blocks["Conserved"] = [
-        line
-        for words, formulas in conservation(model)
-        for line in [*_prose(words), *(INDENT + each for each in _packed(formulas, model))]
-    ]
-    blocks["Fit as well"] = _prose("; ".join(ties(model)))
-    blocks["Warnings"] = [line for each in model.warnings for line in _prose(each.message, "! ")]
-    return "\n".join(
-        "\n".join([heading, *(INDENT + line for line in lines)]) for heading, lines in blocks.items() if lines
-    )
+    printed = []
+    for heading, lines in sections(model).items():
+        printed.append(heading)
+        printed += [INDENT + row for row in _rows(lines, model)]
+    return "\n".join(printed)
 
 
-def estimator(model: Model) -> str:
-    chosen = model.details.get("estimator", {})
-    return ": ".join(filter(None, [chosen.get("name"), chosen.get("reason")]))
+def _rows(lines: list[Line], model: Model) -> Iterator[str]:
+    # Formulas that follow words belong to them, and are set in.
+    margin = "" if isinstance(lines[0], Equation) else INDENT
+    for _, group in groupby(lines, key=type):
+        formulas = []
+        for line in group:
+            if isinstance(line, Equation):
+                formulas.append(line)
+            elif isinstance(line, Caution):
+                yield from _wrapped(line.message, "! ")
+            else:
+                yield from _wrapped(line)
+        yield from (margin + row for row in _packed(formulas, model))
 
 
-def ties(model: Model) -> Iterator[str]:
-    for rival in rivals(model):
-        if rival.get("tie"):
-            instead = f" instead of {text(rival['instead_of'], model)}" if rival.get("instead_of") else ""
-            yield f"{text(rival['term'], model)}{instead} in the {rival['part'].replace('lagr', 'Lagr')}"
-
-
-def _prose(words: str, mark: str = "", hanging: str = "") -> list[str]:
+def _wrapped(words: str, mark: str = "") -> list[str]:
     shown = "".join(letter if letter.isprintable() else " " for letter in words)  # no escape codes from a file
-    return textwrap.wrap(shown, WIDTH - len(INDENT), initial_indent=mark, subsequent_indent=hanging or " " * len(mark))
+    return textwrap.wrap(shown, WIDTH - len(INDENT), initial_indent=mark, subsequent_indent=INDENT)
 
 
 def _packed(formulas: list[Equation], model: Model) -> list[str]:

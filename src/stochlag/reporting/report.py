@@ -16,7 +16,7 @@ from stochlag.reporting.beside import beside_simulations
 from stochlag.reporting.equations import conservation, equations, rivals
 from stochlag.reporting.instruments import block_lines
 from stochlag.reporting.modes import frequency_unit, other_peaks, scope_of_modes, shape_of
-from stochlag.reporting.printout import estimator, ties
+from stochlag.reporting.sections import estimator, ties
 from stochlag.reporting.typeset import latex, mathml, measured
 
 

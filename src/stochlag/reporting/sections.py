@@ -1,0 +1,60 @@
+"""What is said of a model, in reading order. The terminal, the notebook and the report all take it from here."""
+
+from collections.abc import Iterator
+
+from stochlag.mechanics.mass import given_mass
+from stochlag.mechanics.model import Caution, Model, Part, Term
+from stochlag.reporting.equations import conservation, equations, rivals
+from stochlag.reporting.instruments import block_lines
+from stochlag.reporting.modes import mode_lines
+from stochlag.reporting.typeset import Equation, measured, text
+from stochlag.reporting.units import coefficient_unit
+
+Line = str | Equation | Caution
+
+
+def sections(model: Model) -> dict[str, list[Line]]:
+    """The lines under each heading. A heading with nothing to say is left out."""
+    found = {
+        "Estimator": [estimator(model)],
+        **equations(model),
+        "Coefficients": list(_with_units(model)),
+        "Modes": mode_lines(model),
+        "Instruments and forces": block_lines(model),
+        "Conserved": [line for words, formulas in conservation(model) for line in (words, *formulas)],
+        "Fit as well": ["; ".join(ties(model))],
+        "Warnings": model.warnings,
+    }
+    return {heading: list(lines) for heading, lines in found.items() if any(lines)}
+
+
+def estimator(model: Model) -> str:
+    chosen = model.details.get("estimator", {})
+    return ": ".join(filter(None, [chosen.get("name"), chosen.get("reason")]))
+
+
+def ties(model: Model) -> Iterator[str]:
+    """The other terms that fit the data as well as the chosen ones."""
+    for rival in rivals(model):
+        if rival.get("tie"):
+            instead = f" instead of {text(rival['instead_of'], model)}" if rival.get("instead_of") else ""
+            yield f"{text(rival['term'], model)}{instead} in the {part_name(rival['part'])}"
+
+
+def part_name(part: str, coordinate: str | None = None) -> str:
+    name = "Lagrangian" if part == Part.LAGRANGIAN else str(part)
+    return f"{name} of {coordinate}" if coordinate else name
+
+
+def _with_units(model: Model) -> Iterator[str]:
+    """Each coefficient with its unit, where a mass was given. Inside the formulas the units would pass for factors."""
+    units = [coefficient_unit(model, term) for term in model.terms] if given_mass(model) else []
+    if not any(units):
+        return
+    for term, unit in zip(model.terms, units, strict=True):
+        value = text(measured(term.coefficient, term.std_error))
+        yield f"{_shape(model, term)} in the {part_name(term.part, term.coordinate)}: {value} {unit}".rstrip()
+
+
+def _shape(model: Model, term: Term) -> str:
+    return "the constant" if term.expression == 1 else text(term.expression, model)
