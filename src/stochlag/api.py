@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -15,6 +15,9 @@ from stochlag.mechanics.modes import Mode, modes
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+    from matplotlib.figure import Figure
+
+    from stochlag.data.recording import Recording
 
 
 def discover(data: Any, **settings: Any) -> "Model":
@@ -39,7 +42,7 @@ class Model(mechanics.Model):
     """d/dt ∂L/∂q_t − ∂L/∂q + ∂R/∂q_t = forcing + volatility · Ẇ, in Itô's sense.
 
     The formulas are those of its base class. This class adds what needs the later stages: it prints, saves,
-    simulates, and scores other data.
+    simulates, and is set beside data.
     """
 
     @classmethod
@@ -58,8 +61,7 @@ class Model(mechanics.Model):
 
     def save(self, path: str | Path) -> None:
         """Write the model as JSON. A folder, or a name that ends in a slash, gets a `model.json` inside it."""
-        is_folder = os.fspath(path).endswith(("/", os.sep))
-        storage.save(self, Path(path, "model.json") if is_folder else Path(path))
+        storage.save(self, _file_at(path, "model.json"))
 
     def table(self) -> "pd.DataFrame":
         """The terms, as a pandas DataFrame."""
@@ -96,31 +98,49 @@ class Model(mechanics.Model):
         return Request.of(sampling | conditions).run(self)
 
     def score(self, data: Any, **settings: Any) -> "pd.DataFrame":
-        """A DataFrame of the residuals on other data. Where the model holds: rms 1, autocorrelation 0, kurtosis 3."""
+        """A DataFrame of the residuals on other data. Where the model holds: rms 1, autocorrelation 0, kurtosis 3.
+
+        Here and below, `data` are read as the model's own were, unless `settings` say otherwise.
+        """
         import pandas as pd
 
-        from stochlag.data.readers.reading import read
-        from stochlag.estimation.scoring import residuals_on
-        from stochlag.settings import Settings
+        from stochlag.prediction.scoring import residuals_on
 
-        if mechanics.is_modal(self):
-            raise StochlagError(
-                "a model in normal coordinates has no score; discover the other data, and compare modes"
-            )
-        recording = read(data, Settings.of({"inputs": self.inputs} | settings))
-        has_same_signals = set(recording.coordinates) == set(self.coordinates) and recording.inputs == self.inputs
-        if not has_same_signals or recording.is_field != self.is_field:
-            raise StochlagError(
-                f"the data hold {', '.join(recording.coordinates + recording.inputs)}, and the model "
-                f"{', '.join(self.coordinates + self.inputs)}; give the columns the model's names"
-            )
-        recording = replace(recording, coordinates=self.coordinates, angles=self.angles)
+        found = residuals_on(self, self._read(data, settings))
         rows = [
             (int(residuals.count), residuals.mean_square**0.5, residuals.autocorrelation[0], residuals.kurtosis)
-            for residuals in residuals_on(self, recording)
+            for residuals in found.values()
         ]
-        index = pd.Index(self.coordinates, name="coordinate")
+        index = pd.Index(list(found), name="channel" if self.mixtures else "coordinate")
         return pd.DataFrame(rows, index, ["samples", "rms", "autocorrelation", "kurtosis"])
+
+    def log_likelihood(self, data: Any, **settings: Any) -> float:
+        """The logarithm of the readings' probability density. Of two models, the one with more suits `data` better."""
+        from stochlag.prediction.likelihood import log_densities
+
+        return float(log_densities([self], self._read(data, settings)).sum())
+
+    def smooth(self, data: Any, **settings: Any) -> "xr.Dataset":
+        """The positions and velocities behind the readings, over (realization, time). Each q has its `q_std`."""
+        from stochlag.prediction.smoothing import as_dataset
+
+        return as_dataset(self, self._read(data, settings))
+
+    def plot(self, data: Any, **settings: Any) -> "Figure":
+        """A Matplotlib figure of the model beside the first record of `data`."""
+        from stochlag.reporting.overview import overview
+
+        return overview(self, self._read(data, settings))
+
+    def report(self, path: str | Path, data: Any, **settings: Any) -> None:
+        """Write the page that shows the model beside `data`. A folder gets a `report.html` inside it."""
+        from stochlag.reporting.report import write_report
+
+        target = _file_at(path, "report.html")
+        if target.suffix.lower() not in (".html", ".htm"):  # it may be the data, given in the wrong place
+            raise StochlagError(f"a report is a web page, and {target} is not; end its name in .html, or give a folder")
+        title = Path(data).name if isinstance(data, str | os.PathLike) else target.stem
+        write_report(target, title, self, self._read(data, settings))
 
     def drift_and_noise(
         self, inputs: Mapping[str, Callable[[float], float]] | None = None
@@ -129,6 +149,11 @@ class Model(mechanics.Model):
         from stochlag.prediction.functions import drift_and_noise
 
         return drift_and_noise(self, inputs or {})
+
+    def _read(self, data: Any, settings: Mapping[str, Any]) -> "Recording":
+        from stochlag.prediction.observed import read_for
+
+        return read_for([self], data, settings)
 
     def __repr__(self) -> str:
         from stochlag.reporting.printout import describe
@@ -139,3 +164,11 @@ class Model(mechanics.Model):
         from stochlag.reporting.notebook import as_html
 
         return as_html(self)
+
+
+def _file_at(path: str | Path, name: str) -> Path:
+    """`path` itself, or the file `name` inside it if it is a folder, or ends in a slash as a new folder may."""
+    if not isinstance(path, str | os.PathLike):
+        raise StochlagError(f"the path is a {type(path).__name__}; give the name of a file or a folder first")
+    is_folder = os.fspath(path).endswith(("/", os.sep)) or Path(path).is_dir()
+    return Path(path, name) if is_folder else Path(path)

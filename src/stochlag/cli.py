@@ -17,6 +17,7 @@ _DISCOVER = """settings, as key=value (all of them: docs/settings.md):
   velocities=[da,db]            in the order of the coordinates
   inputs=[f]  angles=[a]        measured forces; coordinates that are periodic
   library.extra=['x**6']        more candidates; also .drop, .keep, .only and .fixed
+  mass=0.25                     of the first coordinate, in kg, for a Lagrangian in joules
   report=false                  write no report.html
 
 example: stochlag discover swing.csv --out swing"""
@@ -29,6 +30,10 @@ _SIMULATE = """settings, as key=value:
   ends=fixed                             a field's: fixed, pinned, clamped, sliding, free, or a pair
 
 example: stochlag simulate swing duration=60 --out swing.csv"""
+_COMPARE = """The data are read as the first model's were. Settings such as coordinates=[a,b] or rate=HZ change that.
+Use data that none of the models was found from: on its own data, more terms always fit better.
+
+example: stochlag compare swing drag --data another_swing.csv"""
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -44,6 +49,8 @@ def main(words: Sequence[str] | None = None) -> int:
 
         if arguments.command == "init":
             commands.init(arguments.folder)
+        elif arguments.command == "compare":
+            commands.compare([*arguments.words, *more], arguments.data)
         else:
             getattr(commands, arguments.command)([*arguments.words, *more], arguments.out)
     except StochlagError as error:
@@ -71,26 +78,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"stochlag {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, purpose, epilog, source, about, out, target in (
-        (
-            "discover",
-            "find the model of some recordings",
-            _DISCOVER,
-            "FILE",
-            "several are several realizations",
-            "DIR",
-            "for model.json and report.html",
-        ),
-        (
-            "simulate",
-            "simulate a model",
-            _SIMULATE,
-            "MODEL",
-            "a model.json, or its folder",
-            "FILE",
-            "a .csv, .nc or .zarr",
-        ),
-    ):
+
+    def add(name: str, purpose: str, epilog: str, source: str, about: str) -> argparse.ArgumentParser:
         command = commands.add_parser(
             name,
             help=purpose,
@@ -99,7 +88,16 @@ def _parser() -> argparse.ArgumentParser:
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
         command.add_argument("words", nargs="+", metavar=source, help=f"{about}; then any key=value")
-        command.add_argument("--out", type=Path, required=True, metavar=out, help=target)
+        return command
+
+    discover = add("discover", "find the model of some recordings", _DISCOVER, "FILE", "each is a realization")
+    discover.add_argument("--out", type=Path, required=True, metavar="DIR", help="for model.json and report.html")
+    simulate = add("simulate", "simulate a model", _SIMULATE, "MODEL", "a model.json, or its folder")
+    simulate.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .csv, .nc or .zarr")
+    compare = add("compare", "say which model suits some data best", _COMPARE, "MODEL", "a model.json, or its folder")
+    compare.add_argument(
+        "--data", nargs="+", action="extend", required=True, metavar="FILE", help="each is a realization"
+    )
     init = commands.add_parser("init", help="write a workflow folder, in which snakemake runs the paper")
     init.add_argument("folder", type=Path, metavar="DIR")
     return parser

@@ -31,15 +31,16 @@ def discover(words: Sequence[str], out: Path) -> None:
     for note in model.details["data"]["notes"][len(recording.notes) :]:
         _say(f"  {note}")
     if settings.report:
-        from stochlag.reporting.report import page
+        from stochlag.reporting.report import write_report
 
         with progress("writing the report"), replacing(out / "report.html") as scratch:
-            scratch.write_text(page([(Path(files[0]).name, model, recording)]), encoding="utf-8")
+            write_report(scratch, Path(files[0]).name, model, recording)
             storage.save(model, out / "model.json")
     else:
         storage.save(model, out / "model.json")
         (out / "report.html").unlink(missing_ok=True)  # it would describe another model
-    _say(f"{describe(model)}\nWrote {out / 'model.json'}" + f" and {out / 'report.html'}" * settings.report)
+    written = [out / "model.json", out / "report.html"] if settings.report else [out / "model.json"]
+    _say(f"{describe(model)}\nWrote {' and '.join(map(str, written))}")
 
 
 def simulate(words: Sequence[str], out: Path) -> None:
@@ -62,6 +63,25 @@ def simulate(words: Sequence[str], out: Path) -> None:
     for each in caught:
         print(f"stochlag: {each.message}", file=sys.stderr)
     _say(f"Wrote {dataset.sizes['realization']} × {dataset.sizes['time']} samples to {out}")
+
+
+def compare(words: Sequence[str], data: Sequence[str]) -> None:
+    from stochlag.mechanics import storage
+
+    paths, changes = _split(words)
+    files, more_changes = _split(data)
+    if not (paths and files):
+        raise StochlagError("give the models first, and then the data, as in: compare first second --data FILE")
+    models = [storage.load(Path(path)) for path in paths]
+    from stochlag.prediction.likelihood import log_densities
+    from stochlag.prediction.observed import read_for
+    from stochlag.reporting.ranking import ranking
+
+    recording = read_for(models, files, changes | more_changes)
+    _say("\n  ".join(["Data", *recording.notes]))
+    with progress("comparing"):
+        densities = log_densities(models, recording)
+    _say(ranking(paths, models, densities))
 
 
 def init(folder: Path) -> None:

@@ -52,7 +52,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--scheduler", required=True)
     for number in ("threads", "workers"):
         parser.add_argument(f"--{number}", type=int, required=True)
-    for files in ("out", "data", "survey", "libraries", "models", "predictions", "trials"):
+    for files in ("out", "data", "survey", "libraries", "models", "predictions", "figures", "trials"):
         parser.add_argument(f"--{files}", type=Path, nargs="*", default=[])
     return parser
 

@@ -22,7 +22,7 @@ SOURCES = {
     "regression": _ESTIMATION,
     "derivation": ("mechanics", "discovery.py"),
     "prediction": (*_SIMULATION, "mechanics", "data", "prediction"),
-    "reporting": (*_SIMULATION, "mechanics", "data", "prediction", "reporting"),
+    "reporting": (*_SIMULATION, *_ESTIMATION, "prediction", "reporting"),
     "trials": (*_SIMULATION, *_ESTIMATION, "mechanics", "prediction", *_TRIALS),
 }
 _ZARR_METADATA = ("zarr.json", ".zattrs", ".zarray", ".zgroup", ".zmetadata")  # units stand in these

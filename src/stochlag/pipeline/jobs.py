@@ -38,6 +38,7 @@ class Job:
     libraries: list[Path]
     models: list[Path]
     predictions: list[Path]
+    figures: list[Path]
     trials: list[Path]
 
     @cached_property
@@ -165,13 +166,15 @@ def tables(job: Job) -> None:
 
 def report(job: Job) -> None:
     from stochlag.reporting.report import page
+    from stochlag.reporting.summary import Summary
 
+    results = _results(job)
     entries = [
-        (entry["title"], storage.load(model), _recording(entry, entry["data"]))
-        for entry, model in zip(job.task["entries"], job.models, strict=True)
+        (result.title, result.model, _recording(entry, entry["data"]))
+        for result, entry in zip(results, job.task["entries"], strict=True)
     ]
     with replacing(job.out[0]) as scratch:
-        scratch.write_text(page(entries), encoding="utf-8")
+        scratch.write_text(page(entries, Summary.of(results, job.figures)), encoding="utf-8")
 
 
 def trials(job: Job) -> None:

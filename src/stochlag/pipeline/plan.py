@@ -160,11 +160,9 @@ class Plan:
         return task("reporting", systems={name: described(self.folder.system(name)) for name in self.systems})
 
     def report_task(self) -> str:
-        entries = [
-            {"title": self.folder.system(name).title or name, "data": self.leading_data(name), **self._reading(name)}
-            for name in self.systems
-        ]
-        return task("reporting", entries=entries)
+        entries = [{"data": self.leading_data(name), **self._reading(name)} for name in self.systems]
+        systems = {name: described(self.folder.system(name)) for name in self.systems}
+        return task("reporting", systems=systems, entries=entries)
 
     # Sizes
 

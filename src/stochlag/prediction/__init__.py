@@ -1,1 +1,1 @@
-"""What a model says will happen: simulations on request, their moments, and functions for other solvers."""
+"""What a given model says: simulations on request, and its states, forecasts and likelihood on some data."""

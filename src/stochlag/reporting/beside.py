@@ -1,106 +1,100 @@
-"""The report's charts of the first record beside simulations of the model: reading against reading."""
+"""A model beside the first record of some data: all the charts that need the readings."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from stochlag.data.recording import Recording
-from stochlag.data.screening import TURN
-from stochlag.data.spectra import periodogram
+from stochlag.data.clocks import clock_of
+from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
-from stochlag.prediction.moments import as_recorded
-from stochlag.prediction.request import beyond_the_data
-from stochlag.reporting.charts import Chart, Curve
-from stochlag.reporting.modes import is_in_seconds
-from stochlag.reporting.views import MOST_COORDINATES, label_of
-from stochlag.simulation.normals import PREDICTION
-from stochlag.simulation.readings import Recorder
+from stochlag.mechanics.variation import state_names
+from stochlag.prediction import forecasts, replicas, smoothing
+from stochlag.prediction.observed import Observed, holds_the_states
+from stochlag.reporting import field_charts, motion_charts, statistic_charts
+from stochlag.reporting.charts import MOST_SHOWN, Chart, Map
+from stochlag.reporting.motion_charts import Skill
 
-_PERIODS = 12  # of the response that is shown
-_SHORTEST, _LONGEST, _LONGEST_FILM = 10, 20_000, 5_000  # samples of a record
-_RUNS, _RUNS_OF_A_FIELD, _RUNS_FOR_A_BAND = 8, 4, 64
+_LONGEST = 60_000  # samples of the record that are looked at
+_LONGEST_FILM = 2_100_000  # frames times sensors
 
 
-def beside_simulations(model: Model, recording: Recording) -> tuple[list[Chart], str]:
-    """The charts, and a warning where the simulations leave the data's range."""
-    batch = recording.loaders[0]().part(slice(0, 1))
-    experiment = as_recorded(model, batch)
-    first = int(np.searchsorted(batch.time, model.details["data"]["start"]["time"][0]))
-    batch = batch.part(during=slice(first, first + (_LONGEST_FILM if model.is_field else _LONGEST)))
-    names = (model.channels or model.coordinates)[:MOST_COORDINATES]
-    if min(np.isfinite(batch.signals[name]).sum() for name in names) < _SHORTEST:
+@dataclass
+class Beside:
+    """What could not be drawn stays empty, and `failure` says why."""
+
+    forecasts: list[Chart] = field(default_factory=list)
+    skill: Skill | None = None  # of the forecasts
+    maps: list[Chart | Map] = field(default_factory=list)
+    statistics: list[Chart] = field(default_factory=list)
+    states: list[Chart] = field(default_factory=list)
+    failure: str = ""
+    excursion: str = ""  # where the simulations leave the range in which the model is known
+
+
+def beside(model: Model, recording: Recording) -> Beside:
+    if "range" not in model.details.get("data", {}):
+        raise StochlagError("this model was not discovered, so nothing is known of its range; draw its simulations")
+    found, record = Beside(), _first_record(recording)
+    try:
+        with np.errstate(all="ignore"):
+            if model.is_field:
+                _add_field(found, model, record)
+            else:
+                _add_particles(found, model, record)
+    except StochlagError as error:
+        found.failure = str(error)
+    return found
+
+
+def _first_record(recording: Recording) -> Recording:
+    longest = _LONGEST if recording.space is None else _LONGEST_FILM // len(recording.space)
+    batch = recording.loaders[0]().part(slice(0, 1), slice(0, longest))
+    return replace(recording, loaders=(batch,), realizations=1, samples=len(batch.time))
+
+
+def _add_field(found: Beside, model: Model, record: Recording) -> None:
+    film = field_charts.Film.of(model, record)
+    found.maps.append(film.map_of_the_data())
+    copies = replicas.of_a_field(model, record, film.sensor, film.frames)
+    found.maps += film.beside(copies)
+    found.statistics += statistic_charts.of_channel(model, film.name, film.readings, copies.at_the_sensor, film.place)
+
+
+def _add_particles(found: Beside, model: Model, record: Recording) -> None:
+    batch, clock = replicas.without_glitches(model, record), clock_of(record)
+    horizon = min(forecasts.period_of(model), float(np.ptp(batch.time)) / 3)
+    experiment = replicas.experiment_of(model, record)
+    ahead: forecasts.Forecasts = {}
+    if model.mixtures:
+        # A filter is compiled for each number of modes, which would take longer than the whole analysis.
+        start = model.details["data"]["start"]
+        time = start["time"][0] if start["time"][0] < batch.time[len(batch.time) // 2] else batch.time[0]
+        state = np.array([start[name][0] for name in state_names(model.coordinates)])
+    elif holds_the_states(model, record):
+        ahead = forecasts.by_simulation(experiment, batch, horizon)
+        batch, time, state = _from_the_first_state(batch, next(smoothing.as_read(model, record)), 0)
+    else:
+        observed = Observed.as_fitted(model, record)
+        states = next(smoothing.smoothed(observed.without_glitches(), record))
+        found.states = list(motion_charts.states(model, batch, states, clock, horizon))
+        settling = round(4 * observed.setup.step / experiment.step)  # samples, after which the velocity is well known
+        batch, time, state = _from_the_first_state(batch, states, settling)
+        # A reading that the model did not expect must count against its forecasts, so these keep the glitches.
+        ahead = forecasts.by_the_filter(observed, clock + time, clock + batch.time[-1], horizon)
+    found.forecasts = list(motion_charts.forecasts(model, ahead))
+    found.skill = Skill.of(ahead, horizon)
+
+    copies, found.excursion = replicas.of_particles(experiment.from_state(state, time), time, batch.time[-1])
+    for name in [name for name in copies.signals if name in record.channels][:MOST_SHOWN]:
+        readings = Batch(0, batch.time, {name: batch.signals[name]})
+        found.statistics += statistic_charts.of_channel(model, name, readings, copies)
+
+
+def _from_the_first_state(batch: Batch, states: smoothing.States, settling: int) -> tuple[Batch, float, np.ndarray]:
+    """The part of the record in which the states are known; and its first time and state."""
+    path = np.array(list(states.mean.values()))
+    known = np.flatnonzero(np.isfinite(path).all(axis=0))[settling:]
+    if not len(known):
         raise StochlagError("the first record is too short to compare with")
-    time = batch.time - model.details["data"]["start"]["time"][0]
-
-    experiment = replace(experiment, samples=min(round(time[-1] / experiment.step) + 1, 2 * _LONGEST))
-    motion, runs = Recorder(experiment, 0, PREDICTION).record(range(_RUNS_OF_A_FIELD if model.is_field else _RUNS))
-    shown = _samples_to_show(model, motion.signals)
-    many = runs.part(during=slice(shown))
-    if not model.is_field:
-        many = Recorder(replace(experiment, samples=shown), 0, PREDICTION).record(range(_RUNS_FOR_A_BAND)).readings
-
-    charts = []
-    for name in names:
-        label = label_of(name, model.details["data"]["units"])
-        data, simulated, early = batch.signals[name][0], runs.signals[name], many.signals[name]
-        if experiment.space is not None:  # a field is shown where it moves most
-            sensor = int(np.nanargmax(np.nanvar(data, axis=0)))
-            data, simulated, early = data[:, sensor], simulated[..., sensor], early[..., sensor]
-            label += f" at x = {experiment.space[sensor]:.3g}"
-        seen = Curve("data", time[np.isfinite(data)], data[np.isfinite(data)])
-        if name in model.angles:
-            turned = np.unwrap(seen.y)
-            seen = replace(seen, y=turned - TURN * np.round((turned[0] - simulated[0, 0]) / TURN))
-        charts += [
-            Chart(
-                f"Response of {name}",
-                "t (s)" if is_in_seconds(model) else "t",
-                label,
-                _response(seen, many.time, early),
-            ),
-            _spectra(name, model, np.interp(runs.time, seen.x, seen.y), simulated, experiment.step),
-            Chart(f"Distribution of {name}", label, "density", _histograms(seen.y, simulated, name in model.angles)),
-        ]
-    return charts, beyond_the_data(model, motion)
-
-
-def _samples_to_show(model: Model, motion: Mapping[str, np.ndarray]) -> int:
-    rows = [motion[name][0] for name in model.coordinates[:MOST_COORDINATES]]
-    rows = [row[:, row.var(axis=0).argmax()] if model.is_field else row for row in rows]
-    turns = max(int(np.count_nonzero(np.diff(np.sign(np.diff(row))))) for row in rows)
-    return min(max(int(len(rows[0]) * 2 * _PERIODS / max(turns, 1)), 60), len(rows[0]))
-
-
-def _response(seen: Curve, time: np.ndarray, runs: np.ndarray) -> list[Curve]:
-    mean, spread, is_shown = runs.mean(axis=0), runs.std(axis=0, ddof=1), seen.x <= time[-1]
-    return [
-        Curve("model", time, mean - 2 * spread, mean + 2 * spread),
-        Curve("data", seen.x[is_shown], seen.y[is_shown]),
-        Curve("model mean", time, mean),
-    ]
-
-
-def _spectra(name: str, model: Model, data: np.ndarray, runs: np.ndarray, step: float) -> Chart:
-    curves = [Curve("data", *_spectrum(data[None], step)), Curve("model", *_spectrum(runs, step))]
-    label = "frequency (Hz)" if is_in_seconds(model) else "frequency"
-    return Chart(f"Spectrum of {name}", label, "power density", curves, logarithmic="xy")
-
-
-def _spectrum(rows: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """A periodogram, averaged in bins that widen with the frequency."""
-    frequency, power = np.fft.rfftfreq(rows.shape[1], step), 2 * step * periodogram(rows)
-    edges = np.unique(np.geomspace(1, len(power), 160).astype(int))
-    frequency, power = (np.add.reduceat(each, edges[:-1]) / np.diff(edges) for each in (frequency, power))
-    return frequency, power
-
-
-def _histograms(data: np.ndarray, runs: np.ndarray, is_angle: bool) -> list[Curve]:
-    values = {"data": data, "model": runs.ravel()}
-    if is_angle and np.ptp(data) > TURN:
-        values = {kind: each % TURN for kind, each in values.items()}
-    low, high = np.quantile(np.concatenate(list(values.values())), [0.0005, 0.9995])
-    edges = np.linspace(low, high, min(40, len(np.unique(data)) // 2 + 2))
-    densities = {kind: np.histogram(each, edges)[0] / len(each) / np.diff(edges) for kind, each in values.items()}
-    return [Curve(kind, np.repeat(edges, 2)[1:-1], np.repeat(each, 2)) for kind, each in densities.items()]
+    return batch.part(during=slice(known[0], known[-1] + 1)), float(batch.time[known[0]]), path[:, known[0]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,21 @@ class Result:
         return self.system.title or self.name
 
     @property
+    def model(self) -> Model:
+        """The first estimator's, which the figures draw."""
+        return next(iter(self.models.values()))
+
+    @cached_property
+    def comparisons(self) -> dict[str, "Comparison"]:
+        """By estimator. A measured system has none."""
+        return {} if self.system.data else {name: compare(self.system, model) for name, model in self.models.items()}
+
+    @property
+    def true_parameters(self) -> dict[str, float]:
+        """Those that were estimated."""
+        return {name: found.truth[name] for found in self.comparisons.values() for name in found.estimates}
+
+    @property
     def truth(self) -> Model | None:
         return None if self.system.data else self._scaled_alike(self.system.model)
 
@@ -49,8 +65,7 @@ class Result:
         return self._scaled_alike(self.system.model_at(self.system.values | given))
 
     def _scaled_alike(self, model: Model) -> Model:
-        mass = given_mass(next(iter(self.models.values())))
-        return with_mass(normalized(model), mass or 1.0)
+        return with_mass(normalized(model), given_mass(self.model) or 1.0)
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ from stochlag.mechanics.model import Model, is_modal
 from stochlag.prediction.moments import ENERGY, Prediction, load
 from stochlag.reporting.comparison import Result
 from stochlag.reporting.equations import formula_of
-from stochlag.reporting.plotting import BLUE, COLOURS, GREY, RED, figure, with_unit
+from stochlag.reporting.plotting import BLUE, COLOURS, GREY, RED, figure
 from stochlag.reporting.typeset import text
+from stochlag.reporting.units import with_unit
 
 _MOST_COORDINATES = 3  # of one system, in the responses
 _LINES = {"truth": {"color": BLUE}, "discovered": {"color": RED, "linestyle": (0, (3, 2))}}

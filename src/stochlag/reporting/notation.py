@@ -10,7 +10,12 @@ _GREEK_NAMES = (
 )
 GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
 _COMMANDS = {letter: f"\\{name} " for name, letter in GREEK.items()}
-_RAISED = str.maketrans("0123456789−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+_RAISED = str.maketrans("0123456789−-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻")
+
+
+def raised(power: int | str) -> str:
+    """A whole number as a superscript."""
+    return str(power).translate(_RAISED)
 
 
 class Text:
@@ -36,7 +41,7 @@ class Text:
         return marks[0] + inner + marks[1]
 
     def power(self, base: str, exponent: str) -> str:
-        return base + (exponent.translate(_RAISED) if re.fullmatch("−?[0-9]+", exponent) else f"^({exponent})")
+        return base + (raised(exponent) if re.fullmatch("−?[0-9]+", exponent) else f"^({exponent})")
 
     def fraction(self, above: str, below: str) -> str:
         return "/".join(f"({each})" if " " in each else each for each in (above, below))

@@ -1,7 +1,7 @@
 """What the printed figures share."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 import matplotlib as mpl
@@ -30,10 +30,14 @@ _STYLE = {
 }
 
 
+def style() -> AbstractContextManager[None]:
+    return mpl.rc_context(_STYLE)  # type: ignore[arg-type]
+
+
 @contextmanager
 def figure(stem: Path, height: float) -> Iterator[Figure]:
     """Saved as PNG and PDF."""
-    with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
+    with style():
         drawing = Figure((WIDTH, height), layout="constrained")
         yield drawing
         for kind in ("png", "pdf"):
@@ -42,7 +46,3 @@ def figure(stem: Path, height: float) -> Iterator[Figure]:
                     scratch, format=kind, dpi=200, metadata={"CreationDate": None} if kind == "pdf" else None
                 )
             drawing.set_layout_engine("none")  # it is laid out once
-
-
-def with_unit(name: str, unit: str | None) -> str:
-    return f"{name} ({unit})" if unit else name

@@ -2,66 +2,84 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from stochlag.data.recording import Recording
-from stochlag.errors import StochlagError
+from stochlag.files import replacing
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.modes import modes, rest_position
-from stochlag.reporting import modal_charts, views
-from stochlag.reporting.beside import beside_simulations
-from stochlag.reporting.equations import conservation, equations, rivals
-from stochlag.reporting.instruments import block_lines
+from stochlag.mechanics.modes import modes
+from stochlag.reporting import modal_charts, model_charts
+from stochlag.reporting.beside import beside
+from stochlag.reporting.equations import rivals
 from stochlag.reporting.modes import frequency_unit, other_peaks, scope_of_modes, shape_of
-from stochlag.reporting.sections import estimator, ties
-from stochlag.reporting.typeset import latex, mathml, measured
+from stochlag.reporting.sections import estimator, part_name, sections
+from stochlag.reporting.svg import svg
+from stochlag.reporting.typeset import Equation, latex, mathml, measured
+from stochlag.reporting.units import coefficient_unit
+from stochlag.reporting.verdict import Verdict
+
+if TYPE_CHECKING:
+    from stochlag.reporting.summary import Summary
+
+# The page lists every section of the printout under "The model", but for these, which have places of their own.
+_ELSEWHERE = ("Estimator", "Coefficients", "Modes", "Conserved", "Fit as well", "Warnings")
 
 
-def page(entries: Sequence[tuple[str, Model, Recording]]) -> str:
-    """Each entry is a title, a model, and the recording that it came from."""
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+def write_report(path: Path, title: str, model: Model, recording: Recording) -> None:
+    text = page([(title, model, recording)])
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def page(entries: Sequence[tuple[str, Model, Recording]], summary: "Summary | None" = None) -> str:
+    """Each entry is a title, a model, and the recording to set beside it. The workflow's page opens with a summary."""
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
     environment.filters |= {
-        "math": lambda formula, model: Markup(mathml(formula, model)),
+        "math": lambda formula, model=None: Markup(mathml(formula, model)),
         "latex": latex,
-        "svg": lambda chart: Markup(chart.svg()),
+        "svg": lambda chart: Markup(svg(chart)),
     }
-    environment.globals["measured"] = measured
-    template = environment.from_string(Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8"))
-    return template.render(systems=[_system(*entry) for entry in entries])
+    environment.tests["equation"] = lambda line: isinstance(line, Equation)
+    environment.globals |= {"measured": measured, "part_name": part_name}
+    template = environment.get_template("page.html.j2")
+    text = template.render(chapters=[_chapter(*entry) for entry in entries], summary=summary)
+    return text.encode(errors="replace").decode()  # a file's name need not be valid text
 
 
-def _system(title: str, model: Model, recording: Recording) -> dict[str, Any]:
-    try:
-        beside, remark = beside_simulations(model, recording)
-    except StochlagError as error:
-        beside, remark = [], str(error)
-    near = rivals(model)
+def _chapter(title: str, model: Model, recording: Recording) -> dict[str, Any]:
+    found, said, near = beside(model, recording), sections(model), rivals(model)
+    terms = []
+    for term in model.terms:
+        own_rivals = [rival for rival in near if (rival["part"], rival["instead_of"]) == (term.part, term.expression)]
+        terms.append((term, coefficient_unit(model, term), own_rivals[:2]))
     return {
-        "title": title.encode(errors="replace").decode(),
+        "title": title,
         "model": model,
-        "estimator": estimator(model),
-        "equations": equations(model),
-        "blocks": block_lines(model),
-        "ties": list(ties(model)),
-        "beside": beside,
-        "remark": remark,
-        "forces": [*views.forces(model, rest_position(model)), *views.profiles(model)],
+        "verdict": Verdict.of(model, found),
+        "sections": {heading: lines for heading, lines in said.items() if heading not in _ELSEWHERE},
+        "beside": found,
+        "forces": [*model_charts.potentials(model), *model_charts.frictions_and_noises(model)],
+        "profiles": list(model_charts.profiles(model)),
         "modes": [(mode, shape_of(mode)) for mode in modes(model)],
         "other_peaks": other_peaks(model),
         "spectra": list(modal_charts.spectra(model)),
         "shapes": list(modal_charts.shapes(model)),
         "scope_of_modes": scope_of_modes(model),
         "frequency_unit": frequency_unit(model),
-        "conserved": conservation(model),
-        "terms": [
-            (term, [each for each in near if (each["part"], each["instead_of"]) == (term.part, term.expression)][:2])
-            for term in model.terms
-        ],
-        "residuals": list(views.residuals(model)),
-        "settings": dict(_flat(model.details["settings"])),
+        "conserved": said.get("Conserved", []),
+        "terms": terms,
+        "residuals": list(model_charts.residuals(model)),
+        "estimator": estimator(model),
+        "settings": dict(_flat(model.details.get("settings", {}))),
     }
 
 

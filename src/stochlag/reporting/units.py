@@ -11,11 +11,11 @@ import sympy as sp
 
 from stochlag.mechanics.mass import given_mass
 from stochlag.mechanics.model import Model, Part, Term
+from stochlag.reporting.notation import raised
 
 _KG, _M, _S, _N = sp.symbols("kg m s N", positive=True)
 _KNOWN = {"rad": sp.S.One, "N": _KG * _M / _S**2, "Nm": _KG * _M**2 / _S**2, "J": _KG * _M**2 / _S**2}
 _FACTOR = re.compile(r"\s*([/*·.]?)\s*([^\W\d]+)(?:\^|\*\*)?([-−]?\d)?")
-_RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
 
 def coefficient_unit(model: Model, term: Term) -> str:
@@ -132,4 +132,4 @@ def _written(unit: sp.Expr) -> str:
 def _power(word: str, power: sp.Rational) -> str:
     if power == 1:
         return word
-    return word + str(power).translate(_RAISED) if power.is_Integer else f"{word}^{float(power):g}"
+    return word + raised(power) if power.is_Integer else f"{word}^{float(power):g}"

@@ -1,8 +1,8 @@
 """What is to be simulated: a model, where it starts, what drives it, and when it is sampled."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -67,6 +67,11 @@ class Experiment:
         """The positions' names, the velocities', and those of the states that blocks have added."""
         return self.state_space.equations.states
 
+    def from_state(self, state: np.ndarray, time: float) -> Self:
+        """The same experiment, begun at a later `time` from one `state`, over (state[, x])."""
+        inputs = {name: partial(_later, signal, time) for name, signal in self.inputs.items()}
+        return replace(self, start=state[:, None], spread=None, inputs=inputs, epoch=self.epoch + time)
+
     def inputs_at(self, time: np.ndarray) -> np.ndarray:
         """What drives the state space, over (*time.shape, input): inputs as they act, their rates, and the time."""
         inputs, wanted = self.model.inputs, self.state_space.equations.inputs
@@ -99,6 +104,10 @@ class Experiment:
             ticks = (np.floor(time / period + side).clip(0) for side in (-_INSTANT, _INSTANT))
             return np.mean([self.logged_input(name, tick * period) for tick in ticks], axis=0)
         return self.logged_input(name, time)
+
+
+def _later(signal: Signal, shift: float, time: np.ndarray) -> np.ndarray:
+    return signal(time + shift)
 
 
 def function_of(formula: sp.Expr, variable: sp.Symbol) -> Signal:

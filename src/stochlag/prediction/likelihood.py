@@ -1,0 +1,73 @@
+"""The log likelihood of given models on the same readings.
+
+With the innovation ν of each reading, and its variance S, the filter gives
+
+    log p(readings) = −½ Σ (ν² / S + log 2πS).
+
+Two such numbers can be compared only if they are densities of the same readings. So the data alone decide which
+channels are read, whether as means, which glitches are left out, and which readings count.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stochlag.data.recording import Recording
+from stochlag.errors import StochlagError
+from stochlag.estimation.likelihood.observing import Observer
+from stochlag.mechanics.model import Model
+from stochlag.prediction.observed import Observed, common_setup, refuse_a_field
+from stochlag.statespace.filter import run_filter
+from stochlag.statespace.observations import Observations
+
+_MARGIN = 10  # readings of each channel after a start, which fix the state and do not count
+_BLOCKS = 20  # of readings, whose scatter gives the error of a difference
+
+
+def log_densities(models: Sequence[Model], recording: Recording) -> np.ndarray:
+    """Of each reading given the earlier ones, over (model, reading). Their sum is the log likelihood."""
+    for model in models:
+        refuse_a_field(model, "likelihood")
+    setup = common_setup(recording)
+    observer = Observer.of(recording, setup)
+    counted = _counted(observer.observations(setup), has_inputs=bool(recording.inputs))
+    if not any(is_counted.any() for is_counted in counted):
+        raise StochlagError("the data hold no stretch of three readings without a gap; give a longer record")
+    return np.array([_log_densities(Observed.of(model, observer, setup), counted) for model in models])
+
+
+def error_of_sum(differences: np.ndarray) -> float:
+    """Its standard error. Neighbouring readings are alike where a model is wrong, so they are summed in blocks."""
+    sums = [block.sum() for block in np.array_split(differences, min(_BLOCKS, len(differences)))]
+    return float(np.sqrt(len(sums)) * np.std(sums))
+
+
+def _counted(samples: Observations, has_inputs: bool) -> list[np.ndarray]:
+    """For each channel, which of its readings count."""
+    stretches = np.cumsum(samples.stamps["is_start"])
+    counted = []
+    for readings in samples.stamps["readings"].T:
+        _, firsts, lengths = np.unique(stretches[np.isfinite(readings)], return_index=True, return_counts=True)
+        place = np.arange(lengths.sum()) - np.repeat(firsts, lengths)
+        length = np.repeat(lengths, lengths)
+        margin = np.clip(length // 3, 2, _MARGIN)
+        # A model may shift an input in time, and then lacks it at the end.
+        end = length - margin if has_inputs else length
+        counted.append((place >= margin) & (place < end))
+    return counted
+
+
+@np.errstate(all="ignore")
+def _log_densities(observed: Observed, counted: list[np.ndarray]) -> np.ndarray:
+    stamps = observed.grid.stamps
+    output = run_filter(replace(observed.tables, uncounted=0), stamps)
+    densities = -(output.innovations**2 / output.variances + np.log(2 * np.pi * output.variances)) / 2
+
+    is_counted = np.isfinite(stamps["readings"])
+    for is_read, wanted in zip(is_counted.T, counted, strict=True):
+        if is_read.sum() != len(wanted):
+            raise StochlagError("a model's delay moves readings into the gaps at a stop; compare data without impacts")
+        is_read[is_read.copy()] = wanted
+    densities = densities[is_counted]
+    return np.where(np.isnan(densities), -np.inf, densities)  # there the model's motion has run away

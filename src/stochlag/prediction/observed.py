@@ -1,0 +1,245 @@
+"""Data as a given model sees them: read under its names, and turned into the observations of its filter."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from stochlag.data.clocks import clock_of
+from stochlag.data.mending import PLAIN_KINDS
+from stochlag.data.readers.reading import read
+from stochlag.data.readers.units import factor
+from stochlag.data.recording import Recording
+from stochlag.errors import StochlagError
+from stochlag.estimation.likelihood.gating import MANY, gated
+from stochlag.estimation.likelihood.observing import Observer
+from stochlag.estimation.likelihood.setup import Setup
+from stochlag.library.survey import Survey
+from stochlag.mechanics.instruments import BlockRecord, Channel, driving_names, find
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.modes import modes
+from stochlag.mechanics.variation import state_names
+from stochlag.settings import Settings
+from stochlag.statespace.assembly import state_space_of
+from stochlag.statespace.filter import run_filter
+from stochlag.statespace.layouts import stamp_layout
+from stochlag.statespace.observations import Observations
+from stochlag.statespace.system import StateSpace
+from stochlag.statespace.tables import Tables, tables_of
+
+# The settings that say how a file is read. Other data are first tried with those that the model was found with.
+_COLUMNS = ("time", "rate", "coordinates", "velocities", "accelerations", "inputs", "angles", "realization")
+_READING = (*_COLUMNS, "conditions", "sheet", "decimal", "units", "scale")
+
+_SUBSTEPS = 0.5, 0.03  # the longest and the shortest, in radians of the fastest motion
+_TRIAL_STAMPS = 2000  # on which the substeps are chosen
+_UNNOTICED = 1e-4  # of an innovation's variance: a smaller error of the integration does not matter
+
+
+def read_for(models: Sequence[Model], data: Any, changes: Mapping[str, Any]) -> Recording:
+    """One recording that holds what each of the models reads. `changes` are settings that the user gave."""
+    inputs = list(dict.fromkeys(name for model in models for name in model.inputs))
+    plain = Settings.of({"inputs": inputs, **changes})
+    remembered = _remembered_settings(models, data, changes)
+    try:
+        return _checked(models, read(data, Settings.of({"inputs": inputs, **remembered, **changes})))
+    except StochlagError:
+        if not remembered:
+            raise
+    return _checked(models, read(data, plain))  # these data are laid out in another way
+
+
+def holds_the_states(model: Model, recording: Recording) -> bool:
+    """Whether the readings are the positions and the velocities themselves, so that no filter is needed."""
+    return recording.has_velocities and not (model.channels or model.sensor_noise or model.blocks)
+
+
+def refuse_a_field(model: Model, wish: str) -> None:
+    if model.is_field:
+        raise StochlagError(
+            f"a field has no {wish}, since its filter would need two states at each sensor; use score or report"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """A model's filter, ready to run along a recording."""
+
+    model: Model
+    setup: Setup  # which channels are read, and whether as samples or as means
+    state_space: StateSpace
+    samples: Observations
+    longest_step: float  # the filter divides any step that is longer
+
+    @classmethod
+    def as_fitted(cls, model: Model, recording: Recording) -> Self:
+        """Through all of the model's own channels, and as means if it was fitted to means."""
+        averaged = _samples_to_a_mean(model, recording)
+        survey = _survey_of(recording, may_average=averaged > 1)
+        blocks = list(survey.blocks)
+        if model.channels and not model.mixtures:  # its fit has weighed the signs of an anti-alias filter
+            blocks = [block for block in blocks if block.kind != "anti_alias"]
+            if np.isclose(survey.sampling_step, model.details.get("data", {}).get("step", 0.0), rtol=0.01, atol=0):
+                blocks += [block for block in model.blocks if block.kind == "anti_alias"]
+        further = [Channel.named(name, survey.coordinates) for name in model.channels if name in recording.channels]
+        channels = tuple(dict.fromkeys([*survey.rough_positions.channels, *further]))
+        setup = Setup(survey, channels, averaged, tuple(blocks), (clock_of(recording),) * recording.realizations)
+        return cls.of(model, Observer.of(recording, setup), setup)
+
+    @classmethod
+    def of(cls, model: Model, observer: Observer, setup: Setup) -> Self:
+        """`setup` holds what the data show without a model, such as rails and jumps. The model adds its own blocks."""
+        setup = setup.adding(block for block in model.blocks if _applies(block, setup))
+        sensors = {sensor.name: sensor for sensor in model.sensors}
+        windows = {sensors.get(channel.name, channel): window for channel, window in setup.windows.items()}
+        state_space = state_space_of(model, windows=windows)
+        # The stamps hold every input, every rate and the time, whichever of them the model uses.
+        equations = replace(state_space.equations, inputs=driving_names(model.coordinates, setup.survey.inputs))
+        samples = _with_the_models_states(model, setup, observer.observations(setup))
+
+        times = [block.values["time"] for block in setup.blocks if block.kind.startswith(("lag", "coloured"))]
+        longest_step = min([_SUBSTEPS[0] / _fastest_rate(model, samples), *times])
+        return cls(model, setup, replace(state_space, equations=equations), samples, longest_step)._refined()
+
+    @cached_property
+    def grid(self) -> Observations:
+        """The samples, and the stamps that divide their steps."""
+        return self.samples.subdivided(np.ceil(self.samples.stamps["step"] / self.longest_step).astype(int).clip(1))
+
+    @cached_property
+    def tables(self) -> Tables:
+        return tables_of(self.state_space, self.grid)
+
+    @property
+    def channels(self) -> list[str]:
+        return self.state_space.equations.channels
+
+    def without_glitches(self) -> Self:
+        """Without the few readings that are far beyond anything that the model predicts."""
+        samples, lost = gated(self.tables, self.grid, self.samples)
+        # A wrong model takes much of the motion for glitches, and must not gain by that.
+        if lost.total() > MANY * self.samples.stamps["readings"].size:
+            return self
+        return replace(self, samples=samples)
+
+    @np.errstate(all="ignore")
+    def _refined(self) -> Self:
+        """Halve the substeps until that no longer changes the innovations."""
+        trial = replace(self, samples=replace(self.samples, stamps=self.samples.stamps[:_TRIAL_STAMPS]))
+        coarse = trial._standardized()
+        while trial.grid.usual_step > 2 * _SUBSTEPS[1] / _fastest_rate(self.model, self.samples):
+            halved = replace(trial, longest_step=1.001 * trial.grid.usual_step / 2)  # rounding must not add a part
+            fine = halved._standardized()
+            if np.mean((fine - coarse) ** 2) < _UNNOTICED * max(np.mean(fine**2), 1):
+                break
+            trial, coarse = halved, fine
+        return replace(self, longest_step=trial.longest_step)
+
+    def _standardized(self) -> np.ndarray:
+        return run_filter(self.tables, self.grid.stamps).standardized[self.grid.stamps["is_sample"]]
+
+
+def common_setup(recording: Recording) -> Setup:
+    """Readings that depend on the data alone: one channel of each coordinate, at a rate that suits the motion."""
+    survey = _survey_of(recording, may_average=True)
+    clocks = (clock_of(recording),) * recording.realizations
+    return Setup(survey, survey.rough_positions.channels, survey.averaged, survey.blocks, clocks)
+
+
+def _remembered_settings(models: Sequence[Model], data: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
+    if "stochlag_format" in getattr(data, "attrs", ()):  # a simulation is in the model's own names and units
+        return {}
+    stored = [model.details.get("settings", {}) for model in models]
+    scales = [settings.get("scale", 1.0) for settings in stored]
+    if "scale" not in changes and any(scale != scales[0] for scale in scales):
+        raise StochlagError("the models were found with different values of scale=; find them again with the same")
+    remembered = {key: stored[0][key] for key in _READING if stored[0].get(key)}
+    if inputs := [word for settings in stored for word in settings.get("inputs", ())]:
+        remembered["inputs"] = list(dict.fromkeys(inputs))
+    if "time" in changes:  # a rate would override it
+        remembered.pop("rate", None)
+    return remembered
+
+
+def _checked(models: Sequence[Model], recording: Recording) -> Recording:
+    for model in models:
+        _check_names(model, recording)
+        _check_units(model, recording)
+    angles = {name for model in models for name in model.angles}
+    recording = replace(recording, angles=tuple(name for name in recording.coordinates if name in angles))
+    return recording if models[0].mixtures else replace(recording, coordinates=models[0].coordinates)
+
+
+def _check_names(model: Model, recording: Recording) -> None:
+    wanted, held = model.coordinates, recording.coordinates
+    if model.mixtures:
+        wanted, held = model.channels, recording.channels
+    if set(wanted) != set(held) or not set(model.inputs) <= set(recording.inputs):
+        raise StochlagError(
+            f"the data hold {', '.join(held + recording.inputs)}, and the model "
+            f"{', '.join(wanted + model.inputs)}; give the columns the model's names"
+        )
+    if recording.is_field != model.is_field:
+        raise StochlagError("only one of the model and the data is a field; give data like those it was found from")
+
+
+def _check_units(model: Model, recording: Recording) -> None:
+    for name, wanted in model.details.get("data", {}).get("units", {}).items():
+        given = recording.units.get(name)
+        size = factor(given, wanted) if given else None
+        if size and size != 1:
+            raise StochlagError(
+                f"{name} is in {given} in the data, and in {wanted} in the model; convert its column, as with "
+                f"scale={{{name}:{size:g}}} units={{{name}:{wanted}}}"
+            )
+
+
+def _survey_of(recording: Recording, may_average: bool) -> Survey:
+    return Survey.of(recording, "a model is followed by its filter", may_average)
+
+
+def _samples_to_a_mean(model: Model, recording: Recording) -> int:
+    """Means that span the same time as those that the model was fitted to."""
+    averaged = model.details.get("samples_to_a_mean", 1)
+    if averaged == 1:
+        return 1
+    step = np.median(np.diff(recording.loaders[0]().time))
+    return max(round(averaged * model.details["data"]["step"] / step), 1)
+
+
+def _applies(block: BlockRecord, setup: Setup) -> bool:
+    if block.kind in PLAIN_KINDS or block.signal not in ("", *setup.survey.steps):
+        return False
+    # Within a mean of several samples, each one's exposure hardly shows.
+    return block.kind != "exposure" or not (setup.averaged > 1 or setup.stretch)
+
+
+def _fastest_rate(model: Model, samples: Observations) -> float:
+    """In radians per unit of time. A model far beyond the Nyquist frequency is wrong, and not worth more substeps."""
+    fastest = max([samples.frequency, *(2 * np.pi * mode.frequency for mode in modes(model))])
+    return min(fastest, 8 * np.pi / samples.sampling_step)
+
+
+def _with_the_models_states(model: Model, setup: Setup, samples: Observations) -> Observations:
+    """The observer guesses the states of the data's columns. The filter needs guesses of the model's own."""
+    given, data = samples.stamps, model.details.get("data", {})
+    layout = stamp_layout(len(model.coordinates), len(setup.channels), given["inputs"].shape[-1])
+    stamps = np.zeros(len(given), layout)
+    for field in set(layout.names or ()) - {"guess"}:
+        stamps[field] = given[field]
+    names = state_names(model.coordinates)
+    if model.mixtures:  # no column shows a normal coordinate, so each starts from rest
+        usual = max(samples.scales[channel.name] for channel in setup.channels)
+        scales = {name: data.get("spread", {}).get(name) or usual for name in names}
+        return replace(samples, stamps=stamps, scales={**samples.scales, **scales})
+
+    guesses = dict(zip(state_names(setup.survey.coordinates), given["guess"].T, strict=True))
+    for k, name in enumerate(names):
+        stamps["guess"][:, k] = guesses[name]
+        if name in setup.anchored:  # the data do not tell its zero
+            stamps["guess"][:, k] += data.get("mean", {}).get(name, 0.0) - setup.survey.mean[name]
+        elif name in model.coordinates and (offset := find(model.blocks, "offset", name)):
+            stamps["guess"][:, k] -= offset.values["value"]
+    return replace(samples, stamps=stamps)

@@ -1,0 +1,104 @@
+"""Records as a model would have made them: with a real record's start, inputs and length, and with other noise."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag.data.clocks import clock_of
+from stochlag.data.recording import Batch, Recording
+from stochlag.data.screening import TURN, despiked
+from stochlag.library.survey import Survey
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.variation import state_names
+from stochlag.prediction.request import Request, beyond_the_data
+from stochlag.simulation import digitizer
+from stochlag.simulation.experiment import Experiment, sampled_signal
+from stochlag.simulation.normals import PREDICTION, SENSORS, generator
+from stochlag.simulation.readings import Recorder
+from stochlag.simulation.simulator import Simulator
+
+_RUNS, _RUNS_OF_A_FIELD = 16, 10
+_MOST_STEPS = 3_000_000  # of all runs and coordinates together, which take about a second
+_SPAN = 500  # frames of a field that are held at once
+
+
+class FieldReplicas(NamedTuple):
+    at_the_sensor: Batch  # all runs
+    film: np.ndarray  # the first run, over (frame, x)
+
+
+def without_glitches(model: Model, record: Recording) -> Batch:
+    """The first record's readings, with its angles unwrapped. No model makes glitches."""
+    batch = record.loaders[0]()
+    signals = dict(batch.signals)
+    for name in record.channels:
+        rows = signals[name].copy()
+        if name in model.angles:
+            is_read = np.isfinite(rows)
+            rows[is_read] = np.unwrap(rows[is_read])
+        # An accelerometer's readings are as rough as the force, and a spike in them may be true.
+        signals[name] = despiked(batch.time, rows) if name in model.coordinates else rows
+    return replace(batch, signals=signals)
+
+
+def experiment_of(model: Model, record: Recording) -> Experiment:
+    """With the record's step, clock and inputs."""
+    batch = record.loaders[0]()
+    inputs = {name: sampled_signal(batch.time, _level(batch.signals[name][0])) for name in model.inputs}
+    step = float(np.median(np.diff(batch.time)))
+    experiment = Request(duration=step, step=step, inputs=inputs).experiment(model)
+    return replace(experiment, epoch=clock_of(record), space=record.space)
+
+
+def of_particles(experiment: Experiment, begin: float, end: float) -> tuple[Batch, str]:
+    """The channels' readings on the record's clock; and a warning where the motion leaves the model's range."""
+    model = experiment.model
+    fine = digitizer.FINE if digitizer.needs_fine_steps(model.sensors, model.blocks) else 1
+    longest = _MOST_STEPS // (_RUNS * fine * len(model.coordinates) ** 0.5)
+    samples = int(min(round((end - begin) / experiment.step) + 1, longest))
+    motion, readings = Recorder(replace(experiment, samples=samples), 0, PREDICTION).record(range(_RUNS))
+    channels = {sensor.name: readings.signals[sensor.name] for sensor in model.sensors}
+    # Normal coordinates are known only through a filter, which narrows their range.
+    return Batch(0, begin + readings.time, channels), "" if model.mixtures else beyond_the_data(model, motion)
+
+
+def of_a_field(model: Model, record: Recording, sensor: int, frames: np.ndarray) -> FieldReplicas:
+    """Only one `sensor`'s readings are kept whole, and only the film at the times of `frames`."""
+    (name,), batch = model.coordinates, record.loaders[0]()
+    begin, state = _first_state(model, record)
+    experiment = experiment_of(model, record).from_state(state, begin)
+    samples = round((batch.time[-1] - begin) / experiment.step) + 1
+    wanted = np.round((frames - begin) / experiment.step)
+    series, film = [], np.full((len(frames), state.shape[-1]), np.nan)
+    spans = Simulator(replace(experiment, samples=samples), 0, PREDICTION).spans(range(_RUNS_OF_A_FIELD), _SPAN)
+    for number, span in enumerate(spans):
+        series.append(span.signals[name][..., sensor].copy())
+        is_here = wanted // _SPAN == number
+        is_here &= wanted < samples
+        film[is_here] = span.signals[name][0, wanted[is_here].astype(int) % _SPAN]
+
+    runs, random = np.concatenate(series, axis=1), generator(0, SENSORS, 0)
+    for readings in (runs, film):
+        readings += model.sensor_noise.get(name, 0.0) * random.standard_normal(readings.shape)
+    return FieldReplicas(Batch(0, begin + experiment.step * np.arange(samples), {name: runs}), film)
+
+
+def in_the_same_turn(angles: np.ndarray, reference: float) -> np.ndarray:
+    """Unwrapped angles, less the whole turns by which they begin away from a `reference`."""
+    return angles - TURN * np.round((angles[np.isfinite(angles)][0] - reference) / TURN)
+
+
+def _level(values: np.ndarray) -> np.ndarray:
+    """A field's input may have been logged at each sensor."""
+    return values.reshape(len(values), -1).mean(axis=1)
+
+
+def _first_state(model: Model, record: Recording) -> tuple[float, np.ndarray]:
+    batch, names = record.loaders[0](), state_names(model.coordinates)
+    if record.has_velocities:
+        state = np.array([batch.signals[name][0, 0] for name in names])
+        if np.isfinite(state).all():
+            return float(batch.time[0]), state
+    start = Survey.of(record).start  # it smooths a film, to have its velocities
+    return start["time"][0], np.array([start[name][0] for name in names])

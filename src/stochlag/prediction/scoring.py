@@ -1,0 +1,58 @@
+"""The residuals of a given model on some data."""
+
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from stochlag.compute.reduction import summed
+from stochlag.data.recording import Recording
+from stochlag.estimation.diagnostics import ResidualStatistics
+from stochlag.estimation.regression.residuals import Residuals
+from stochlag.library.film import FilmSampler
+from stochlag.library.operator import Operator
+from stochlag.library.survey import Source, Survey
+from stochlag.mechanics.instruments import Channel
+from stochlag.mechanics.model import Model, Part, Term
+from stochlag.mechanics.polynomials import Polynomial
+from stochlag.prediction.observed import Observed
+from stochlag.statespace.filter import run_filter
+
+
+def residuals_on(model: Model, recording: Recording) -> dict[str, ResidualStatistics]:
+    """In units of the model's own noise, by the estimator that the data would get.
+
+    They are listed by coordinate, or by channel where the channels mix the coordinates.
+    """
+    has_sensors = bool(model.sensor_noise or model.blocks or model.mixtures)
+    if model.is_field or (recording.has_velocities and not has_sensors):
+        survey = Survey.of(recording, "the model has sensors" if has_sensors else "", may_average=False)
+        if survey.source is not Source.POSITIONS:
+            statistics = _of_the_increments(model, survey.prepared(recording), survey)
+            return dict(zip(model.coordinates, statistics, strict=True))
+    by_channel = _of_the_filter(Observed.as_fitted(model, recording).without_glitches())
+    if model.mixtures:
+        return by_channel
+    mains = list(by_channel)[: len(model.coordinates)]
+    return {Channel.named(name, model.coordinates).coordinate: by_channel[name] for name in mains}
+
+
+def _of_the_filter(observed: Observed) -> dict[str, ResidualStatistics]:
+    output, found = run_filter(observed.tables, observed.grid.stamps), {}
+    for c, name in enumerate(observed.channels):
+        z = output.standardized[None, output.counted[:, c], c]
+        one_bin = np.zeros(z.shape, dtype=int)
+        found[name] = ResidualStatistics.of(z, one_bin == 0, [one_bin] * 2) if z.size else ResidualStatistics.empty()
+    return found
+
+
+def _of_the_increments(model: Model, recording: Recording, survey: Survey) -> list[ResidualStatistics]:
+    operator = Operator(survey)
+    constants: list[list[Polynomial]] = [[{(): 1.0}]] * len(model.coordinates)
+    residuals = Residuals(model, operator, constants)
+    if isinstance(residuals.sampler, FilmSampler):  # a film's rows hold some of the sensor's noise too
+        (name,) = model.coordinates
+        gain = residuals.sampler.sensor_gain(residuals.equations[0], recording.loaders[0]().time)
+        leak = Term(Part.VARIANCE, sp.S.One, gain * model.sensor_noise.get(name, 0.0) ** 2, coordinate=name)
+        residuals = Residuals(replace(model, terms=(*model.terms, leak)), operator, constants)
+    return summed(residuals, recording).statistics

@@ -1,0 +1,150 @@
+"""The opening of a report, in plain words: what was found, how far to trust it, and what to do about each warning."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+import sympy as sp
+
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import rate_name
+from stochlag.mechanics.model import Model, Part, Term
+from stochlag.mechanics.modes import modes
+from stochlag.mechanics.variation import SPACE, state_names
+from stochlag.reporting.beside import Beside
+from stochlag.reporting.modes import frequency_unit
+from stochlag.reporting.motion_charts import Skill
+from stochlag.reporting.sections import ties
+from stochlag.reporting.units import unit_of
+
+_MOST_LISTED, _MOST_TIES = 6, 3
+_PARTS = {
+    Part.LAGRANGIAN: "the Lagrangian",
+    Part.DISSIPATION: "the friction",
+    Part.FORCING: "the forcing",
+    Part.VARIANCE: "the variance of the noise",
+}
+
+
+class Verdict(NamedTuple):
+    headline: str
+    is_clean: bool
+    found: str
+    trust: str
+    warnings: list[list[str]]  # those of one code stand together. Each message says what to try
+
+    @classmethod
+    def of(cls, model: Model, beside: Beside) -> Self:
+        warnings = defaultdict(list)
+        for caution in model.warnings:
+            warnings[caution.code].append(caution.message)
+        doubts = [f"it has {_count(len(model.warnings), 'warning')}"] if warnings else []
+        if beside.skill and beside.skill.is_overconfident:
+            doubts.append("its forecasts miss by more than it expects")
+        if beside.failure:
+            doubts.append("it could not be simulated beside the data")
+        headline = f"Use this model with care: {_listed(doubts)}." if doubts else "This model passed every check."
+        trust = [*_precision(model), *_forecasts(model, beside.skill), *_ties(model)]
+        trust += [f"{remark[0].upper()}{remark[1:]}." for remark in (beside.failure, beside.excursion) if remark]
+        return cls(headline, not doubts, " ".join(_found(model)), " ".join(trust), list(warnings.values()))
+
+
+def _found(model: Model) -> Iterator[str]:
+    lagrangian = _terms(model, Part.LAGRANGIAN)
+    kind = "linear" if _are_quadratic(model, lagrangian) else "nonlinear"
+    if model.mixtures:
+        yield f"The readings of {_listed(model.channels)} are those of a {kind} structure."
+    else:
+        subject = f"the field {model.coordinates[0]}" if model.is_field else _listed(model.coordinates)
+        terms = _count(len(lagrangian), "term")
+        yield f"The motion of {subject} follows from a Lagrangian of {terms}, with {kind} forces."
+
+    found = modes(model)
+    frequencies = f"{_listed([_digits(mode.frequency, 4) for mode in found])} {frequency_unit(model)}"
+    if len(found) == 1:
+        yield f"Small oscillations have a frequency of {frequencies}."
+    elif found:
+        yield f"It has {len(found)} modes, at {frequencies}."
+
+    yield _friction(model)
+    held = {variable.name for term in model.terms for variable in term.expression.free_symbols}
+    if acting := [name for name in model.inputs if held & {name, rate_name(name)}]:
+        yield f"It is driven by {_listed(acting)}."
+    if noises := _terms(model, Part.VARIANCE):
+        is_steady = all(term.expression == 1 for term in noises)
+        yield f"A random force shakes it, with a strength that {'is constant' if is_steady else 'varies'}."
+    if model.blocks:
+        effects = _count(len(model.blocks), "effect")
+        yield f"The model also holds {effects} of the instruments or the force, as listed below."
+
+
+def _friction(model: Model) -> str:
+    terms = _terms(model, Part.DISSIPATION)
+    if not terms:
+        return "No friction was found."
+    if _are_quadratic(model, terms):
+        return "Its friction is viscous, which means proportional to the velocity."
+    if any(isinstance(term.expression, sp.Abs) for term in terms):
+        return "It has dry friction, which does not fade at low speed."
+    return "Its friction is not proportional to the velocity."
+
+
+def _precision(model: Model) -> Iterator[str]:
+    shares = []
+    for part, words in _PARTS.items():
+        errors = [term.std_error / abs(term.coefficient) for term in _terms(model, part) if term.coefficient]
+        if any(errors):
+            shares.append(f"{_digits(100 * max(errors), 2)} % in {words}")
+    if shares:
+        yield f"The largest standard error of a coefficient is {_listed(shares)}."
+        yield "These errors take the terms as right, and the model is known only over the range of the data."
+
+
+def _forecasts(model: Model, skill: Skill | None) -> Iterator[str]:
+    if not skill:
+        return
+    horizon = f"{_digits(skill.horizon, 2)} {unit_of(model, 'time') or 'units of time'}"
+    yield f"Looking {horizon} ahead, it misses the readings by {_digits(100 * skill.miss, 2)} % of their spread."
+    inside = f"{100 * skill.inside:.0f} % of {_count(skill.count, 'forecast')} ended within the predicted band"
+    if skill.is_overconfident:
+        yield f"Only {inside}, where 95 % should. So its noise is too weak, or a force is missing."
+    else:
+        yield f"{inside}, where about 95 % should."
+
+
+def _ties(model: Model) -> Iterator[str]:
+    if rivals := list(ties(model)):
+        if len(rivals) > _MOST_TIES:
+            rivals[_MOST_TIES - 1 :] = [f"or {len(rivals) - _MOST_TIES + 1} more such rivals"]
+        yield f"The data cannot rule out {'; '.join(rivals)}. A wider range of motion would tell them apart."
+
+
+def _terms(model: Model, part: Part) -> list[Term]:
+    return [term for term in model.terms if term.part == part]
+
+
+def _are_quadratic(model: Model, terms: Sequence[Term]) -> bool:
+    """At most, in the state. Then their forces are linear."""
+    state = {symbol(name) for name in state_names(model.coordinates, model.is_field)}
+    if model.is_field:
+        state.discard(SPACE)
+    for term in terms:
+        held = term.expression.free_symbols & state
+        if held and not (term.expression.is_polynomial(*held) and sp.Poly(term.expression, *held).total_degree() <= 2):
+            return False
+    return True
+
+
+def _count(number: int, noun: str) -> str:
+    return f"one {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def _digits(value: float, digits: int) -> str:
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
+def _listed(words: Sequence[str]) -> str:
+    if len(words) > _MOST_LISTED:
+        return f"{', '.join(words[: _MOST_LISTED - 1])}, …, {words[-1]}"
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
