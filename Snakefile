@@ -4,6 +4,8 @@ from snakemake.utils import min_version
 
 min_version("9.16.3")
 
+report: "workflow/captions/workflow.rst"
+
 include: "workflow/rules/common.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/library.smk"

@@ -1,3 +1,6 @@
+FIGURES = ["basis", "response_sde", "response_spde", "hamiltonian"]
+
+
 rule figures:
     """The paper's four figures."""
     localrule: True
@@ -5,11 +8,11 @@ rule figures:
         models=plan.models(),
         predictions=plan.predictions(),
     output:
-        expand(
-            "results/figures/{name}.{kind}",
-            name=["basis", "response_sde", "response_spde", "hamiltonian"],
-            kind=["png", "pdf"],
-        ),
+        pictures=[
+            report(f"results/figures/{name}.png", caption=f"../captions/{name}.rst", category="Figures")
+            for name in FIGURES
+        ],
+        prints=expand("results/figures/{name}.pdf", name=FIGURES),
     log:
         "logs/figures.log",
     params:

@@ -1,10 +1,11 @@
 rule report:
-    """One page with every system's model beside its data."""
+    """One page: a summary with the figures, and then every system's model beside its data."""
     input:
-        models=plan.models(first_only=True),
+        models=plan.models(),
+        figures=rules.figures.output.pictures,
         data=[path for system in plan.systems for path in plan.leading_data(system)],
     output:
-        "results/report.html",
+        report("results/report.html", caption="../captions/report.rst", category="Report"),
     log:
         "logs/report.log",
     params:
@@ -17,4 +18,4 @@ rule report:
     conda:
         ENVIRONMENT
     shell:
-        "{params.job} {params.task:q} --models {input.models:q} --out {output:q} 2> {log:q}"
+        "{params.job} {params.task:q} --models {input.models:q} --figures {input.figures:q} --out {output:q} 2> {log:q}"

@@ -1,14 +1,17 @@
+TABLES = ["lagrangians", "equations", "hamiltonians", "parameters"]
+
+
 rule tables:
     """The paper's three tables, and each parameter's own error."""
     localrule: True
     input:
         models=plan.models(),
     output:
-        expand(
-            "results/tables/{name}.{kind}",
-            name=["lagrangians", "equations", "hamiltonians", "parameters"],
-            kind=["md", "csv", "tex"],
-        ),
+        [
+            report(f"results/tables/{name}.csv", caption=f"../captions/{name}.rst", category="Tables")
+            for name in TABLES
+        ],
+        expand("results/tables/{name}.{kind}", name=TABLES, kind=["md", "tex"]),
     log:
         "logs/tables.log",
     params:

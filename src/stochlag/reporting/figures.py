@@ -1,190 +1,127 @@
 """The paper's four figures."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stochlag.mechanics.formula import text_of
+from stochlag.mechanics.mass import given_mass
 from stochlag.mechanics.model import Model, is_modal
 from stochlag.prediction.moments import ENERGY, Prediction, load
+from stochlag.reporting.basis_figure import write_basis
+from stochlag.reporting.charts import MOST_SHOWN
 from stochlag.reporting.comparison import Result
-from stochlag.reporting.equations import formula_of
-from stochlag.reporting.plotting import BLUE, COLOURS, GREY, RED, figure
-from stochlag.reporting.typeset import text
-from stochlag.reporting.units import with_unit
+from stochlag.reporting.plotting import BLUE, RED, figure
+from stochlag.reporting.units import label_of, total_energy_unit, unit_of, with_unit
 
-_MOST_COORDINATES = 3  # of one system, in the responses
-_LINES = {"truth": {"color": BLUE}, "discovered": {"color": RED, "linestyle": (0, (3, 2))}}
+
+class _Case(NamedTuple):
+    title: str
+    model: Model
+    found: Prediction
+    truth: Prediction | None
 
 
 def write_figures(results: Sequence[Result], folder: Path) -> None:
-    models = [next(iter(each.models.values())) for each in results]
-    runs = [
-        {"truth" if origin == "truth" else "discovered": load(path) for origin, path in each.predictions.items()}
-        for each in results
-    ]
-    for model, run in zip(models, runs, strict=True):
-        if is_modal(model):  # the true motion is in other coordinates
-            run.pop("truth", None)
-    cases = list(zip(results, models, runs, strict=True))
+    cases = [_case(result) for result in results]
+    write_basis(results, folder / "basis")
+    _write_particles([case for case in cases if not case.model.is_field], folder / "response_sde")
+    _write_fields([case for case in cases if case.model.is_field], folder / "response_spde")
+    _write_energies(cases, folder / "hamiltonian")
 
-    with figure(folder / "basis", 1.35 * len(cases) + 0.1) as drawing:
-        grid = drawing.add_gridspec(len(cases), 3, width_ratios=[1.2, 1, 0.9])
-        for row, (result, model, _) in enumerate(cases):
-            _stems(
-                drawing.add_subplot(grid[row, 0] if model.is_field else grid[row, :2]),
-                model,
-                "lagrangian",
-                f"{result.title}: Lagrangian",
-            )
-            _stems(drawing.add_subplot(grid[row, 2]), model, "variance", "Squared volatility")
-            if model.is_field:
-                _profile(drawing.add_subplot(grid[row, 1]), model)
 
-    rows = [(*case, name) for case in cases if not case[1].is_field for name in case[1].coordinates[:_MOST_COORDINATES]]
-    with figure(folder / "response_sde", 1.2 * len(rows) + 0.4) as drawing:
-        for pair, (result, model, run, name) in zip(_panels(drawing, len(rows), 2, "particles"), rows, strict=True):
-            for axes, state in zip(pair, (name, f"{name}_t"), strict=True):
-                _history(axes, run, state, model, f"{result.title}: {'displacement' if state == name else 'velocity'}")
+def _case(result: Result) -> _Case:
+    found = next(path for origin, path in result.predictions.items() if origin != "truth")
+    # The true motion is not in the normal coordinates of a modal analysis.
+    has_truth = "truth" in result.predictions and not is_modal(result.model)
+    return _Case(result.title, result.model, load(found), load(result.predictions["truth"]) if has_truth else None)
+
+
+def _write_particles(cases: Sequence[_Case], stem: Path) -> None:
+    rows = [(case, name) for case in cases for name in case.model.coordinates[:MOST_SHOWN]]
+    with figure(stem, 1.2 * len(rows) + 0.4) as drawing:
+        if not rows:
+            _say(drawing, "This run has no particles.")
+            return
+        for (left, right), (case, name) in zip(drawing.subplots(len(rows), 2, squeeze=False), rows, strict=True):
+            kind = "modal " if is_modal(case.model) else ""
+            for axes, state, quantity in ((left, name, "displacement"), (right, f"{name}_t", "velocity")):
+                _history(axes, case, state)
+                axes.set(title=f"{case.title}: {kind}{quantity}", ylabel=label_of(case.model, state))
         _legend(drawing)
 
-    fields = [case for case in cases if case[1].is_field]
-    with figure(folder / "response_spde", 1.9 * len(fields) + 0.3) as drawing:
-        for four, (result, model, run) in zip(_panels(drawing, len(fields), 4, "fields"), fields, strict=True):
-            _maps(drawing, four, run, model, result.title)
 
+def _write_energies(cases: Sequence[_Case], stem: Path) -> None:
     columns = min(len(cases), 3)
-    with figure(folder / "hamiltonian", 1.7 * -(-len(cases) // columns) + 0.3) as drawing:
-        for k, (result, model, run) in enumerate(cases):
-            _history(drawing.add_subplot(-(-len(cases) // columns), columns, k + 1), run, ENERGY, model, result.title)
+    rows = math.ceil(len(cases) / columns)
+    with figure(stem, 1.7 * rows + 0.3) as drawing:
+        for number, case in enumerate(cases, 1):
+            axes = drawing.add_subplot(rows, columns, number)
+            _history(axes, case, ENERGY, given_mass(case.model) or 1.0)  # a prediction is for a unit mass
+            axes.set(title=case.title, ylabel=with_unit("H", total_energy_unit(case.model)))
         _legend(drawing)
 
 
-def _panels(drawing: Figure, rows: int, columns: int, kind: str) -> list[list[Axes]]:
-    if not rows:
-        drawing.text(0.5, 0.5, f"This run has no {kind}.", ha="center", va="center")
-        return []
-    return drawing.subplots(rows, columns, squeeze=False).tolist()
-
-
-def _legend(drawing: Figure) -> None:
-    handles = {
-        label: handle for axes in drawing.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    if handles:
-        drawing.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=len(handles))
-
-
-def _stems(axes: Axes, model: Model, part: str, title: str) -> None:
-    chosen = [term for term in model.terms if term.part == part]
-    if not chosen:
-        axes.set_axis_off()
-        return
-    candidates = model.details.get("candidates", {}).get(part, ())
-    library = list(dict.fromkeys([*candidates, *(text_of(term.expression) for term in chosen)]))
-    axes.plot(range(1, len(library) + 1), np.zeros(len(library)), "o", color=GREY, markersize=1.8)
-    largest, labels = max(abs(term.coefficient) for term in chosen), dict[int, list]()
-    for term in chosen:
-        place = library.index(text_of(term.expression)) + 1
-        axes.plot([place, place], [0, term.coefficient], "-o", color=RED, markevery=[1])
-        labels.setdefault(place, []).append(term)
-    small = []  # their labels would lie on each other, so they share a line
-    for place, terms in sorted(labels.items())[:12]:
-        value = max((term.coefficient for term in terms), key=abs)
-        numbers = ", ".join(dict.fromkeys(f"{term.coefficient:.4g}".replace("-", "−") for term in terms[:3]))
-        label = f"{'constant' if terms[0].expression == 1 else text(terms[0].expression, model)}: {numbers}"
-        if abs(value) < 0.2 * largest:
-            small.append((place, value, label))
-        else:
-            side = -1 if place > 0.9 * len(library) else 1
-            wrapped = label.replace(", ", ",\n")
-            axes.annotate(
-                wrapped,
-                (place, value),
-                (4 * side, 3),
-                textcoords="offset points",
-                fontsize=6.5,
-                va="top",
-                ha="left" if side > 0 else "right",
-            )
-    if small:
-        line = ";  ".join(label for _, _, label in small[:5])
-        axes.annotate(
-            line, small[0][:2], (-2, 5), textcoords="offset points", fontsize=6.5, annotation_clip=True
-        ).set_in_layout(False)
-    low, high = min(0, *(term.coefficient for term in chosen)), max(0, *(term.coefficient for term in chosen))
-    axes.set(
-        title=title,
-        xlabel="candidate",
-        ylim=(low - 0.15 * largest, max(high + 0.15 * largest, 0.35 * largest)),
-        xlim=(0, len(library) + 1),
-    )
-    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-
-
-def _profile(axes: Axes, model: Model) -> None:
-    profile = model.details.get("profile", {"terms": []})
-    whole = {(term.part, text_of(term.expression)): term.coefficient for term in model.terms}
-    for term, colour in zip(profile["terms"], COLOURS[1:], strict=False):
-        if size := whole.get((term["part"], term["term"])):
-            change, error = (
-                100 * (np.array(term["coefficient"]) / size - 1),
-                200 * np.abs(np.array(term["std_error"]) / size),
-            )
-            axes.errorbar(
-                profile["x"], change, error, fmt="o", color=colour, label=text(formula_of(term["term"], model), model)
-            )
-    axes.axhline(0, color=GREY, linewidth=0.6)
-    axes.set(
-        title="Along the length, ± 2 errors",
-        xlabel=with_unit("x", model.details["data"]["units"].get("x")),
-        ylabel="change, %",
-    )
-    if axes.get_legend_handles_labels()[0]:
-        axes.set_ylim(top=1.8 * axes.get_ylim()[1])
-        axes.legend(handletextpad=0, borderaxespad=0, borderpad=0, loc="upper left", ncols=3)
-
-
-def _history(axes: Axes, run: dict[str, Prediction], name: str, model: Model, title: str) -> None:
-    for origin, each in run.items():
-        axes.plot(each.time, each.mean[name], label=f"{origin}: mean", **_LINES[origin])  # type: ignore[arg-type]
-    found, units = run["discovered"], model.details["data"]["units"]
-    low, high = (found.mean[name] + side * found.std[name] for side in (-2, 2))
-    axes.fill_between(
-        found.time, low, high, color=RED, alpha=0.18, linewidth=0, label="discovered: ± 2 standard deviations"
-    )
-    axes.axvline(found.training, color="black", linewidth=0.7, linestyle=":", label="training ends")
-    axes.set(
-        title=title,
-        xlabel=with_unit("t", units.get("time")),
-        ylabel="H" if name == ENERGY else with_unit(name, units.get(name)),
-        xlim=found.time[[0, -1]],
-    )
+def _history(axes: Axes, case: _Case, name: str, factor: float = 1.0) -> None:
+    time, mean, std = case.found.time, factor * case.found.mean[name], factor * case.found.std[name]
+    if case.truth:
+        axes.plot(case.truth.time, factor * case.truth.mean[name], color=BLUE, label="truth: mean")
+    axes.plot(time, mean, color=RED, linestyle=(0, (3, 2)) if case.truth else "-", label="discovered: mean")
+    label = "discovered: ± 2 standard deviations"
+    axes.fill_between(time, mean - 2 * std, mean + 2 * std, color=RED, alpha=0.18, linewidth=0, label=label)
+    axes.axvline(case.found.training, color="black", linewidth=0.7, linestyle=":", label="training ends")
+    axes.set(xlabel=with_unit("t", unit_of(case.model, "time")), xlim=(time[0], time[-1]))
     axes.ticklabel_format(axis="y", useOffset=False)
 
 
-def _maps(drawing: Figure, panels: list[Axes], run: dict[str, Prediction], model: Model, title: str) -> None:
-    name, found, units = model.coordinates[0], run["discovered"], model.details["data"]["units"]
-    assert found.space is not None
-    truth = run["truth"].mean[name] if "truth" in run else None
-    maps = {
-        f"{title}:\ntrue mean": truth,
-        "\npredicted mean": found.mean[name],
-        "\nabsolute difference": None if truth is None else np.abs(truth - found.mean[name]),
-        "\nstandard deviation": found.std[name],
-    }
-    reach = np.abs(found.mean[name]).max()
-    for k, (axes, (heading, values)) in enumerate(zip(panels, maps.items(), strict=True)):
-        axes.set(
-            title=heading, xlabel=with_unit("x", units.get("x")), ylabel=with_unit("t", units.get("time")) * (not k)
-        )
-        if values is None:
-            axes.set_axis_off()
-            axes.text(0.5, 0.5, "no truth is known", ha="center", transform=axes.transAxes)
-            continue
-        colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if k < 2 else {"cmap": "viridis", "vmin": 0}
-        drawing.colorbar(axes.pcolormesh(found.space, found.time, values, rasterized=True, **colours), aspect=25)  # type: ignore[arg-type]
-        axes.axhline(found.training, color="black" if k < 2 else "white", linewidth=0.8, linestyle=":")
+def _legend(drawing: Figure) -> None:
+    handles: dict[str, Any] = {}
+    for axes in drawing.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            handles.setdefault(label, handle)
+    drawing.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=len(handles))
+
+
+def _write_fields(cases: Sequence[_Case], stem: Path) -> None:
+    with figure(stem, 1.9 * len(cases) + 0.3) as drawing:
+        if not cases:
+            _say(drawing, "This run has no fields.")
+            return
+        for row, case in zip(drawing.subfigures(len(cases), squeeze=False)[:, 0], cases, strict=True):
+            row.suptitle(f"{case.title}: {label_of(case.model, case.model.coordinates[0])}", x=0.01, ha="left")
+            maps = _maps(case)
+            panels = row.subplots(1, len(maps), sharey=True)
+            panels[0].set(ylabel=with_unit("t", unit_of(case.model, "time")))
+            for axes, (title, (values, colours)) in zip(panels, maps.items(), strict=True):
+                # A map's pixels are the simulation's own nodes and times.
+                picture = axes.pcolorfast(_edges(case.found.space), _edges(case.found.time), values, **colours)
+                row.colorbar(picture, ax=axes, aspect=25)
+                line = "white" if colours["cmap"] == "viridis" else "black"
+                axes.axhline(case.found.training, color=line, linewidth=0.8, linestyle=":")
+                axes.set(title=title, xlabel=label_of(case.model, "x"))
+
+
+def _maps(case: _Case) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
+    """By title: the values over (time, x), and their colours."""
+    (name,) = case.model.coordinates
+    mean = case.found.mean[name]
+    signed = {"cmap": "RdBu_r", "vmin": -np.abs(mean).max(), "vmax": np.abs(mean).max()}
+    positive = {"cmap": "viridis", "vmin": 0}
+    maps = {"predicted mean": (mean, signed)}
+    if case.truth:
+        true_mean = case.truth.mean[name]
+        maps = {"true mean": (true_mean, signed), **maps, "their difference": (np.abs(true_mean - mean), positive)}
+    return maps | {"standard deviation": (case.found.std[name], positive)}
+
+
+def _edges(points: Any) -> np.ndarray:
+    return np.r_[points[0], (points[:-1] + points[1:]) / 2, points[-1]]
+
+
+def _say(drawing: Figure, words: str) -> None:
+    """The workflow expects each figure, even one with nothing to show."""
+    drawing.text(0.5, 0.5, words, ha="center", va="center")

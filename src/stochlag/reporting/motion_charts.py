@@ -20,7 +20,7 @@ _WITHIN_THE_BAND = 0.95
 
 
 class Skill(NamedTuple):
-    """How the forecasts did at their ends."""
+    """How the forecasts did in their last quarters."""
 
     horizon: float
     count: int
@@ -31,13 +31,16 @@ class Skill(NamedTuple):
     def of(cls, ahead: Forecasts, horizon: float) -> Self | None:
         shares, inside = [], []
         for channel in filter(None, ahead.values()):
-            misses = np.array([forecast.readings[-1] - forecast.mean[-1] for forecast in channel])
-            shares += list(misses / np.concatenate([forecast.readings for forecast in channel]).std())
-            inside += list(np.abs(misses) <= [2 * forecast.std[-1] for forecast in channel])
+            spread = np.concatenate([forecast.readings for forecast in channel]).std()
+            for _, readings, mean, std in channel:
+                late = slice(len(readings) * 3 // 4, None)
+                misses = np.abs(readings - mean)[late]
+                shares.append(np.mean(misses**2) / spread**2)
+                inside.append(np.mean(misses <= 2 * std[late]))
         if not shares or not np.isfinite(shares).all():
             return None
         count = max(map(len, ahead.values()))
-        return cls(horizon, count, float(np.sqrt(np.mean(np.square(shares)))), float(np.mean(inside)))
+        return cls(horizon, count, float(np.sqrt(np.mean(shares))), float(np.mean(inside)))
 
     @property
     def is_overconfident(self) -> bool:
@@ -54,11 +57,12 @@ def forecasts(model: Model, ahead: Forecasts) -> Iterator[Chart]:
         time, readings, mean, std = _in_a_row(channel[:IN_A_ROW])
         if not np.isfinite(mean + std).any():
             continue
+        origins = [(forecast.time[0], "") for forecast in channel[:IN_A_ROW]]
         curves = [band(Source.MODEL, time, mean, std), Curve(Source.MODEL, time, mean), _dots(time, readings)]
-        yield Chart(f"Forecasts of {name}", time_label(model), label_of(model, name), curves)
+        yield Chart(f"Forecasts of {name}", time_label(model), label_of(model, name), curves, marks=origins)
         curves = [band(Source.MODEL, time, 0 * mean, std), Curve(Source.DATA, time, readings - mean)]
         label = with_unit("reading − forecast", unit_of(model, name))
-        yield Chart(f"What the forecasts of {name} missed by", time_label(model), label, curves)
+        yield Chart(f"What the forecasts of {name} missed by", time_label(model), label, curves, marks=origins)
 
 
 def states(model: Model, batch: Batch, smoothed: States, clock: float, period: float) -> Iterator[Chart]:

@@ -64,6 +64,8 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
             axes.fill_between(curve.x, curve.y, curve.upper, color=colour, alpha=_BAND, linewidth=0)
         else:
             axes.plot(curve.x, curve.y, "o" if curve.is_dots else "-", color=colour, markersize=1.2)
+    for place, _ in chart.marks:
+        axes.axvline(place, color=GREY, linewidth=0.6, linestyle=":")
     for name in chart.logarithmic:
         axes.set(**{f"{name}scale": "log"})
         # Matplotlib's own labels need its formulas, which are off so that users' names stay text.

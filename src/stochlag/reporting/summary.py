@@ -11,11 +11,11 @@ from stochlag.reporting.typeset import Rounded, measured
 
 _CAPTIONS = {
     "basis": "The terms that were chosen. Each grey dot is a candidate that was left out, and each stem is the "
-    "coefficient of one that was kept.",
-    "response_sde": "The mean motion of the true and of the discovered particles, past the end of the training data. "
-    "Both have the same start and the same noise.",
-    "response_spde": "The mean motion of the true and of the discovered fields. Both have the same start and the same "
-    "noise. The dotted line is the end of the training data.",
+    "coefficient of one that was kept. The lists begin with the candidates' numbers.",
+    "response_sde": "The mean motion of the discovered particles, past the end of the training data. Where the true "
+    "motion is drawn too, both have the same start and the same noise.",
+    "response_spde": "The mean motion of the discovered fields. Where the true motion is drawn too, both have the same "
+    "start and the same noise. The dotted line is the end of the training data.",
     "hamiltonian": "The energy of the same runs. Where nothing damps the motion, the noise makes it grow.",
 }
 

@@ -27,6 +27,12 @@ def energy_unit(model: Model) -> str:
     return _written(_of_part(model, Part.LAGRANGIAN, None))
 
 
+def total_energy_unit(model: Model) -> str:
+    """A field's Lagrangian is a density, and its energy the integral along the length."""
+    length = _of_name(model, "x") if model.is_field else 1
+    return _written(_of_part(model, Part.LAGRANGIAN, None) * length)
+
+
 def force_unit(model: Model, coordinate: str) -> str:
     return _written(_of_part(model, Part.FORCING, coordinate))
 

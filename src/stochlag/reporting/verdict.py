@@ -106,9 +106,11 @@ def _forecasts(model: Model, skill: Skill | None) -> Iterator[str]:
         return
     horizon = f"{_digits(skill.horizon, 2)} {unit_of(model, 'time') or 'units of time'}"
     yield f"Looking {horizon} ahead, it misses the readings by {_digits(100 * skill.miss, 2)} % of their spread."
-    inside = f"{100 * skill.inside:.0f} % of {_count(skill.count, 'forecast')} ended within the predicted band"
+    inside = (
+        f"In {_count(skill.count, 'such forecast')}, {100 * skill.inside:.0f} % of the readings lay within its band"
+    )
     if skill.is_overconfident:
-        yield f"Only {inside}, where 95 % should. So its noise is too weak, or a force is missing."
+        yield f"{inside}, where 95 % should. So its noise is too weak, or a force is missing: see the charts below."
     else:
         yield f"{inside}, where about 95 % should."
 
