@@ -97,6 +97,22 @@ def test_the_manuals_commands(page, tmp_path, monkeypatch):
     assert coefficient == pytest.approx(19.6, abs=0.07)
 
 
+@pytest.mark.xdist_group("kalman")
+def test_the_examples_of_the_api(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(ROOT / "examples/filmed_pendulum.py")
+    names = {}
+    for example in re.findall(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.DOTALL):
+        exec(example, names)
+    assert float(names["model"].mass_matrix[0, 0]) == 0.05
+    assert float(names["states"]["theta_std"].median()) < names["model"].sensor_noise["theta"] / 2
+    assert -0.5 < names["gain"] < 4  # a needless term gains half of a χ² with one degree of freedom
+    assert "Velocity theta_t" in Path("swing/report.html").read_text()
+    titles = [axes.get_title("left") for axes in names["figure"].axes]
+    assert {"Forecasts of theta", "Spectrum of theta", "Position theta", "Potential along theta"} <= set(titles)
+    assert Path("swing.png").stat().st_size and Model.load("swing").terms == names["model"].terms
+
+
 def test_the_commands_of_the_page_on_modes(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_the_commands_of("docs/modes.md")
@@ -111,7 +127,7 @@ def test_the_commands_of_the_page_on_modes(tmp_path, monkeypatch):
 def run_the_commands_of(page):
     shutil.copytree(ROOT / "examples", "examples")
     commands = re.findall(
-        r"^(?:\$ )?((?:stochlag (?:discover|simulate)|python examples/)[^#\n]*)",
+        r"^(?:\$ )?((?:stochlag (?:discover|simulate|compare)|python examples/)[^#\n]*)",
         (ROOT / page).read_text(),
         re.MULTILINE,
     )

@@ -28,7 +28,8 @@ def model(data):
 
 def test_save_and_load_keep_everything(model, tmp_path):
     model.save(tmp_path)
-    again = Model.load(tmp_path)
+    model.save(f"{tmp_path}/new/folder/")
+    again = Model.load(tmp_path / "new/folder/model.json")
     again.save(tmp_path / "again.json")
     assert (tmp_path / "again.json").read_text() == (tmp_path / "model.json").read_text()
     assert str(again) == str(model)

@@ -1,19 +1,24 @@
 import os
 import re
 import subprocess
+from dataclasses import replace
 from html import unescape
 
+import numpy as np
 import pytest
 from simulated import dataset, duffing, string, system
+from worked import model_of
 
 import stochlag
+from stochlag import Model, StochlagError
 from stochlag.cli import main
-from stochlag.data.readers.reading import read
-from stochlag.mechanics.model import normalized
-from stochlag.reporting.comparison import compare
+from stochlag.mechanics.model import Caution, normalized
+from stochlag.prediction.observed import read_for
+from stochlag.reporting.beside import beside
+from stochlag.reporting.comparison import Result, compare
 from stochlag.reporting.grids import write_table
-from stochlag.reporting.report import page
-from stochlag.settings import Settings
+from stochlag.reporting.model_charts import potentials
+from stochlag.reporting.summary import Summary
 
 MARKUP = "<img src=a onerror=alert(1)>"
 
@@ -28,16 +33,14 @@ def report(tmp_path_factory):
 
 
 def test_the_sections_come_in_order(report):
-    sections = [
-        "The model",
-        "Warnings",
-        "The data beside the model",
-        "The mechanics",
-        "Why these terms",
-        "How it was made",
-    ]
-    assert re.findall("<h2>(.*)</h2>", report.read_text()) == sections
-    assert report.read_text().count("<svg") == 8
+    text = report.read_text()
+    sections = ["The model", "The data beside the model", "The mechanics", "Why these terms", "How it was made"]
+    assert re.findall("<h2>(.*)</h2>", text) == sections
+    assert text.index("This model passed every check.") < text.index("<h2>")
+    assert "with nonlinear forces" in text
+    # The readings are the states, and the noise is constant: neither gets a chart.
+    kinds = [caption.split()[0] for caption in re.findall("<figcaption>(.*?)</figcaption>", text)]
+    assert " ".join(kinds) == "Forecasts What Spectrum Distribution Potential Friction Autocorrelation Distribution"
     assert report.stat().st_size < 5e6
 
 
@@ -47,9 +50,82 @@ def test_names_stay_text(report):
     assert MARKUP in unescape(report.read_text())
 
 
-def test_a_field_shows_its_coefficients_along_the_length():
+def share_inside(chart):
+    band, _, data = chart.curves
+    return np.mean((band.y <= data.y) & (data.y <= band.upper))
+
+
+def test_the_bands_hold_data_of_the_same_system_and_not_of_another(report, tmp_path):
+    model = Model.load(report.parent)
+    same, louder = (
+        dataset(duffing({"s": s}), 5).rename(x=model.coordinates[0], x_t=f"{model.coordinates[0]}_t") for s in (1, 2)
+    )
+    found = beside(model, read_for([model], same, {}))
+    assert found.skill.inside == pytest.approx(0.95, abs=0.06)
+    assert min(map(share_inside, found.statistics)) > 0.8
+    band, _, spectrum = beside(model, read_for([model], louder, {})).statistics[0].curves
+    assert np.all(spectrum.y[-20:] > band.upper[-20:])  # these bands hold many lines, so they scatter little
+    model.report(f"{tmp_path}/new/", louder)
+    assert "its forecasts miss by more than it expects" in (tmp_path / "new/report.html").read_text()
+
+
+def test_the_verdict_gives_every_warning_whatever_its_code(report):
+    warnings = tuple(Caution("unheard_of", f"Try {number} <b>.") for number in range(2))
+    model = replace(Model.load(report.parent), warnings=warnings)
+    model.report(report.with_name("warned.html"), next(report.parent.glob("*.csv")))
+    opening = report.with_name("warned.html").read_text().partition("<h2>")[0]
+    assert "Use this model with care: it has 2 warnings." in opening
+    assert all(f"Try {number} &lt;b&gt;." in opening for number in range(2))
+
+
+def test_a_report_never_takes_the_place_of_the_data(report):
+    data = next(report.parent.glob("*.csv"))
+    with pytest.raises(StochlagError, match=r"end its name in \.html"):
+        Model.load(report.parent).report(data, "page.html")
+
+
+def test_a_field_is_shown_as_maps_and_has_no_filter(tmp_path):
     data = dataset(string())
-    assert "u_x**2 along the length" in page([("string", stochlag.discover(data), read(data, Settings.of()))])
+    model = stochlag.discover(data)
+    model.report(tmp_path, data)
+    text = (tmp_path / "report.html").read_text()
+    assert "u_x² in the Lagrangian, along the length" in text
+    assert "from the same start and with other noise" in text
+    assert "Potential" not in text
+    measured, simulated, _ = beside(model, read_for([model], data, {})).maps
+    assert simulated.values[:, 0] == pytest.approx(measured.values[:, 0], abs=1e-6)
+    for wish in (model.smooth, model.log_likelihood):
+        with pytest.raises(StochlagError, match="a field has no"):
+            wish(data)
+
+
+def test_a_potential_with_a_pole_is_a_map_that_the_pole_does_not_flatten():
+    ranges = {"range": {"x": [-1, 1], "y": [-1, 1]}, "mean": {"x": 0, "y": 0}}
+    lagrangian = "x_t**2/2 + y_t**2/2 + 3/sqrt((x - 0.21)**2 + (y - 0.24)**2)"
+    orbit = model_of(lagrangian, {"x": "1", "y": "1"}, details={"data": ranges})
+    (chart,) = potentials(orbit)
+    row, column = np.unravel_index(chart.values.argmin(), chart.values.shape)
+    assert (chart.x[column], chart.y[row]) == pytest.approx((0.21, 0.24), abs=0.02)
+    assert 0.1 < np.median(chart.values) / chart.limits[1] < 0.9
+    assert "+ 3/√((x − 0.21)² + (y − 0.24)²)" in str(orbit)
+
+
+def test_a_constant_leads_a_difference():
+    assert "(1 − exp(−1.4 x))²" in str(model_of("x_t**2/2 - (1 - exp(-1.4*x))**2", {"x": "1"}))
+
+
+def test_the_summary_says_which_system_was_not_found_again():
+    def result(title, extra="", **values):
+        truth = system("x_t**2/2 - k*x**2/2", {"x": "s"}, {"k": 4, "s": 1}, paper={"parameters": {"k": 4.4}})
+        found = system(f"x_t**2/2 - k*x**2/2{extra}", {"x": "s"}, {"k": 4, "s": 1} | values).model
+        return Result(title, truth, {"pooled": found}, {})
+
+    good = Summary.of([result("good", k=4.02)], [])
+    assert good.headline.startswith("The published results are reproduced")
+    assert good.details.endswith("parameter is 0.5 %. The largest among the published values is 10 %.")
+    assert "reproduced" not in Summary.of([result("far", k=5)], []).headline
+    both = Summary.of([result("good"), result("bad", " - x**4")], [])
+    assert (both.headline, both.is_clean) == ("The terms that were found are not the true ones for: bad.", False)
 
 
 def test_a_title_stays_text_in_each_table(tmp_path):

@@ -44,10 +44,18 @@ def test_a_run_makes_everything_with_clean_logs(done):
     )
     assert len(list((done / "results/figures").iterdir())) == 8
     assert "| spring | k | 4 |" in (done / "results/tables/parameters.md").read_text()
-    assert (done / "results/report.html").read_text().count("<article") == 2
+    page = (done / "results/report.html").read_text()
+    assert (page.count("<article"), page.count("<img")) == (2, 3)  # it has no field
+    assert "Exactly the true terms were found for spring." in page
     assert not [
         log for log in (done / "logs").rglob("*.log") if "Warning" in log.read_text() or "\x1b" in log.read_text()
     ]
+
+
+@pytest.mark.slow
+def test_snakemakes_own_report_has_the_captions(copy):
+    snakemake(copy, "--report", "snakemake.html")
+    assert "Each grey dot is a candidate" in (copy / "snakemake.html").read_text()
 
 
 def test_a_second_run_does_nothing(done):

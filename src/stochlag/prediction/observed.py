@@ -35,7 +35,7 @@ _READING = (*_COLUMNS, "conditions", "sheet", "decimal", "units", "scale")
 
 _SUBSTEPS = 0.5, 0.03  # the longest and the shortest, in radians of the fastest motion
 _TRIAL_STAMPS = 2000  # on which the substeps are chosen
-_UNNOTICED = 1e-4  # of an innovation's variance: a smaller error of the integration does not matter
+_UNNOTICED = 1e-5  # of an innovation's variance: a smaller error of the integration does not matter
 
 
 def read_for(models: Sequence[Model], data: Any, changes: Mapping[str, Any]) -> Recording:

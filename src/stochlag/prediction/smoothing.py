@@ -21,6 +21,7 @@ from stochlag.mechanics.variation import state_names
 from stochlag.prediction.observed import Observed, holds_the_states, refuse_a_field
 from stochlag.simulation.ensemble import units_of
 from stochlag.statespace.layouts import trace_layout
+from stochlag.statespace.observations import Observations
 from stochlag.statespace.smoother import both_passes
 from stochlag.statespace.tables import Tables
 
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 _TRACE_BYTES = 3e8  # of one piece of a long record
 _FEWEST_STAMPS = 1000  # of a piece
+_MOST_PARTS = 16  # into which a mean of many samples is divided
 _INSTANT = 1e-9  # of a step
 
 
@@ -72,7 +74,7 @@ def as_read(model: Model, recording: Recording) -> Iterator[States]:
 
 
 def smoothed(observed: Observed, recording: Recording) -> Iterator[States]:
-    grid, names = observed.grid, state_names(observed.model.coordinates)
+    grid, names = _through_the_samples(observed), state_names(observed.model.coordinates)
     tables = replace(observed.tables, uncounted=0, second_start=-1)  # every reading tells of the states
     stamp_times = grid.time - clock_of(recording)
     records = {int(grid.stamps["record"][record.start]): record for record in grid.records()}
@@ -84,6 +86,19 @@ def smoothed(observed: Observed, recording: Recording) -> Iterator[States]:
                 _interpolate(stamp_times[stretch], at_stamps, batch.time, moments)
             mean, std = (dict(zip(names, rows, strict=True)) for rows in moments)
             yield States(batch.time, mean, std)
+
+
+def _through_the_samples(observed: Observed) -> Observations:
+    """The filter's grid, with stamps at the data's own times, or near them.
+
+    A mean ends half a sample after its last one. A velocity may be far less certain between two stamps than at them.
+    """
+    setup, samples = observed.setup, observed.samples
+    if not any(setup.windows.values()) and not any(block.kind == "delay" for block in setup.blocks):
+        return observed.grid
+    longest = min(observed.longest_step, max(setup.survey.sampling_step / 2, setup.step / _MOST_PARTS))
+    pairs = np.ceil(samples.stamps["step"] / (2 * longest) - 1e-6).astype(int)
+    return samples.subdivided((2 * pairs).clip(1))
 
 
 def _stretches(stamps: np.ndarray, record: slice) -> list[slice]:
@@ -125,11 +140,11 @@ def _moments(tables: Tables, stamps: np.ndarray, states: int) -> np.ndarray:
 
 
 def _interpolate(stamp_times: np.ndarray, at_stamps: np.ndarray, time: np.ndarray, moments: np.ndarray) -> None:
-    """Fill `moments` at the record's own times. The stamp of a mean, or of a late reading, lies between them."""
+    """Fill `moments` at the record's own times."""
     from scipy.interpolate import CubicSpline
 
     rounding = 1e-6 * (stamp_times[1] - stamp_times[0])
     inside = slice(*np.searchsorted(time, [stamp_times[0] - rounding, stamp_times[-1] + rounding]))
     mean, std = at_stamps
     moments[0, :, inside] = CubicSpline(stamp_times, mean, axis=1)(time[inside])
-    moments[1, :, inside] = [np.interp(time[inside], stamp_times, row) for row in std]
+    moments[1, :, inside] = np.sqrt([np.interp(time[inside], stamp_times, row**2) for row in std])

@@ -25,7 +25,7 @@ _MOST_LETTERS = 34  # of such a line
 def write_basis(results: Sequence[Result], stem: Path) -> None:
     """A row for each system. The terms are listed beside their stems, since labels on the stems would overlap."""
     fields = [result for result in results if result.model.details.get("profile")]
-    rows = len(results) + (1 if fields else 0)
+    rows = len(results) + (len(fields) + 1) // 2
     with figure(stem, _ROW * rows + 0.1) as drawing:
         grid = drawing.add_gridspec(rows, 4, width_ratios=[2, 1.5, 1.1, 1.2])
         for row, result in enumerate(results):
@@ -37,8 +37,9 @@ def write_basis(results: Sequence[Result], stem: Path) -> None:
                     stems, beside = (drawing.add_subplot(grid[row, column + k]) for k in range(2))
                     stems.set(title=title)
                     _list(beside, _stems(stems, result.model, part))
-        for column, result in zip((slice(0, 1), slice(2, 4)), fields, strict=False):
-            _profile(drawing.add_subplot(grid[-1, column]), result)
+        for number, result in enumerate(fields):
+            row, side = divmod(number, 2)
+            _profile(drawing.add_subplot(grid[len(results) + row, 2 * side : 2 * side + 2]), result)
 
 
 def _stems(axes: Axes, model: Model, part: Part) -> list[str]:

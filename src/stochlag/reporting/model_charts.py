@@ -32,8 +32,8 @@ def potentials(model: Model) -> Iterator[Chart | Map]:
         low, high = _usual_range(values)
         labels = label_of(model, pair[0]), label_of(model, pair[1]), label
         yield Map(f"Potential over {pair[0]} and {pair[1]}", *labels, x, y, values - low, (0, high - low), "viridis")
-    if pair and rest_position(model) is None:  # as in an orbit, where a cut through the mean meets the centre
-        return
+        if np.nanmin(values) < low or rest_position(model) is None:
+            return  # as in an orbit: there is no rest through which to cut, or only the pole
     if model.mixtures:  # a linear mode's parabola says no more than its frequency
         shown = potential.where(lambda shape: not (shape.is_Pow and shape.base.is_Symbol and shape.exp == 2)).symbols
     else:

@@ -23,7 +23,7 @@ class Skill(NamedTuple):
     """How the forecasts did in their last quarters."""
 
     horizon: float
-    count: int
+    number: int
     miss: float  # the root mean square, as a share of the readings' standard deviation
     inside: float  # the share that lay within the band
 
@@ -45,8 +45,8 @@ class Skill(NamedTuple):
     @property
     def is_overconfident(self) -> bool:
         """Whether more forecasts left their band than chance allows, by three standard deviations and one forecast."""
-        scatter = np.sqrt(_WITHIN_THE_BAND * (1 - _WITHIN_THE_BAND) / self.count)
-        return self.inside < _WITHIN_THE_BAND - 3 * scatter - 1 / self.count
+        scatter = np.sqrt(_WITHIN_THE_BAND * (1 - _WITHIN_THE_BAND) / self.number)
+        return self.inside < _WITHIN_THE_BAND - 3 * scatter - 1 / self.number
 
 
 def forecasts(model: Model, ahead: Forecasts) -> Iterator[Chart]:

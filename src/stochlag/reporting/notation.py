@@ -3,6 +3,7 @@
 import html
 import re
 import unicodedata
+from itertools import accumulate
 
 _GREEK_NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
@@ -44,7 +45,7 @@ class Text:
         return base + (raised(exponent) if re.fullmatch("−?[0-9]+", exponent) else f"^({exponent})")
 
     def fraction(self, above: str, below: str) -> str:
-        return "/".join(f"({each})" if " " in each else each for each in (above, below))
+        return "/".join(side if _is_one_factor(side) else f"({side})" for side in (above, below))
 
     def root(self, inner: str) -> str:
         return f"√({inner})"
@@ -160,6 +161,12 @@ class MathML(_Typeset):
 
     def function(self, name: str, argument: str) -> str:
         return self.letters(name) + self.bracket(argument)
+
+
+def _is_one_factor(words: str) -> bool:
+    """Whether every space in it stands inside brackets."""
+    depths = accumulate((letter == "(") - (letter == ")") for letter in words)
+    return all(depth > 0 for letter, depth in zip(words, depths, strict=True) if letter == " ")
 
 
 def _is_count(word: str) -> bool:

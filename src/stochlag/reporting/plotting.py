@@ -6,6 +6,7 @@ from pathlib import Path
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from stochlag.files import replacing
 
@@ -38,11 +39,12 @@ def style() -> AbstractContextManager[None]:
 def figure(stem: Path, height: float) -> Iterator[Figure]:
     """Saved as PNG and PDF."""
     with style():
-        drawing = Figure((WIDTH, height), layout="constrained")
+        layout = ConstrainedLayoutEngine()
+        drawing = Figure((WIDTH, height), dpi=200, layout=layout)
         yield drawing
-        for kind in ("png", "pdf"):
+        # It is laid out once. Left to itself, Matplotlib would make a trial drawing for each file.
+        layout.execute(drawing)
+        drawing.set_layout_engine(None)
+        for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
             with replacing(stem.with_suffix(f".{kind}")) as scratch:
-                drawing.savefig(
-                    scratch, format=kind, dpi=200, metadata={"CreationDate": None} if kind == "pdf" else None
-                )
-            drawing.set_layout_engine("none")  # it is laid out once
+                drawing.savefig(scratch, format=kind, metadata=metadata)

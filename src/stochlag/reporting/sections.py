@@ -1,6 +1,6 @@
 """What is said of a model, in reading order. The terminal, the notebook and the report all take it from here."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from stochlag.mechanics.mass import given_mass
 from stochlag.mechanics.model import Caution, Model, Part, Term
@@ -15,7 +15,7 @@ Line = str | Equation | Caution
 
 def sections(model: Model) -> dict[str, list[Line]]:
     """The lines under each heading. A heading with nothing to say is left out."""
-    found = {
+    found: dict[str, Sequence[Line]] = {
         "Estimator": [estimator(model)],
         **equations(model),
         "Coefficients": list(_with_units(model)),

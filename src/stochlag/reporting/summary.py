@@ -9,6 +9,7 @@ from stochlag.reporting.svg import png_address
 from stochlag.reporting.tables import percent_error
 from stochlag.reporting.typeset import Rounded, measured
 
+_REPRODUCED = 0.01  # the share by which a parameter may miss its truth
 _CAPTIONS = {
     "basis": "The terms that were chosen. Each grey dot is a candidate that was left out, and each stem is the "
     "coefficient of one that was kept. The lists begin with the candidates' numbers.",
@@ -41,7 +42,7 @@ class Summary(NamedTuple):
     headline: str
     is_clean: bool
     details: str
-    sources: list[str]  # "Published", if anything is, and then the estimators
+    sources: list[str]  # the estimators, with "Published" after the first if anything is
     rows: list[Row]
     figures: list[tuple[str, str]]  # each one's address and caption
 
@@ -56,7 +57,7 @@ class Summary(NamedTuple):
         }
         shown = [path for path in figures if not unneeded.get(path.stem)]
         pictures = [(png_address(path.read_bytes()), _CAPTIONS.get(path.stem, "")) for path in shown]
-        sources = ["Published", *estimators] if is_published else estimators
+        sources = [*estimators[:1], "Published", *estimators[1:]] if is_published else estimators
         return cls(*_headline(results), _details(results), sources, rows, pictures)
 
 
@@ -68,30 +69,36 @@ def _headline(results: Sequence[Result]) -> tuple[str, bool]:
     if wrong:
         return f"The terms that were found are not the true ones for: {', '.join(wrong)}.", False
     systems = known[0].title if len(known) == 1 else f"all {len(known)} simulated systems"
+    if all(result.system.paper.parameters for result in known) and _worst_share(_found_pairs(known)) < _REPRODUCED:
+        return f"The published results are reproduced: exactly the true terms were found for {systems}.", True
     return f"Exactly the true terms were found for {systems}.", True
 
 
 def _details(results: Sequence[Result]) -> str:
-    found, published = [], []
-    for result in results:
-        for comparison in result.comparisons.values():
-            found += [(value, comparison.truth[name]) for name, (value, _) in comparison.estimates.items()]
-        if result.comparisons:
-            published += [(value, result.system.values[name]) for name, value in result.system.paper.parameters.items()]
+    published = [
+        (value, result.system.values[name])
+        for result in results
+        if result.comparisons
+        for name, value in result.system.paper.parameters.items()
+    ]
     sentences = []
-    if worst := _worst(found):
-        sentences.append(f"The largest error of a discovered parameter is {worst} %.")
-    if worst := _worst(published):
-        sentences.append(f"The largest among the published values is {worst} %.")
+    if worst := _worst_share(_found_pairs(results)):
+        sentences.append(f"The largest error of a discovered parameter is {percent_error(1 + worst, 1)} %.")
+    if worst := _worst_share(published):
+        sentences.append(f"The largest among the published values is {percent_error(1 + worst, 1)} %.")
     if warned := [result.title for result in results if any(model.warnings for model in result.models.values())]:
         sentences.append(f"There are warnings for: {', '.join(warned)}.")
     return " ".join(sentences)
 
 
-def _worst(pairs: Sequence[tuple[float, float]]) -> str:
-    """Each pair is a value and its truth."""
-    pairs = [(value, truth) for value, truth in pairs if truth]
-    return percent_error(*max(pairs, key=lambda pair: abs(pair[0] / pair[1] - 1))) if pairs else ""
+def _found_pairs(results: Sequence[Result]) -> list[tuple[float, float]]:
+    """Each discovered value, and its truth."""
+    comparisons = [comparison for result in results for comparison in result.comparisons.values()]
+    return [(value, found.truth[name]) for found in comparisons for name, (value, _) in found.estimates.items()]
+
+
+def _worst_share(pairs: Sequence[tuple[float, float]]) -> float:
+    return max((abs(value / truth - 1) for value, truth in pairs if truth), default=0.0)
 
 
 def _row(result: Result, estimators: Sequence[str], is_published: bool) -> Row:
@@ -100,7 +107,7 @@ def _row(result: Result, estimators: Sequence[str], is_published: bool) -> Row:
         published = result.system.paper.parameters.get(name)
         estimates = [comparisons[each].estimates.get(name) if each in comparisons else None for each in estimators]
         if is_published:
-            estimates.insert(0, None if published is None else (published, 0.0))
+            estimates.insert(1, None if published is None else (published, 0.0))
         values = [Value(measured(*each), percent_error(each[0], truth)) if each else None for each in estimates]
         parameters.append(Parameter(name, measured(truth), values))
     wrong = [estimator for estimator, comparison in comparisons.items() if not comparison.is_exact]

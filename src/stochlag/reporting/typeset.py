@@ -1,4 +1,7 @@
-"""Formulas rounded to their error bars, as plain text, LaTeX and MathML."""
+"""Formulas rounded to their error bars, as plain text, LaTeX and MathML.
+
+SymPy 1.14's own MathML is three times as slow, has no error bars or dots for velocities, and does not escape names.
+"""
 
 from __future__ import annotations
 
@@ -113,6 +116,8 @@ class _Setter:
         if len(parts) == 2 and parts[0][1] == 1 and parts[1][1].is_Symbol:
             return [*self.summands(expression.args[1]), self.origin(float(parts[0][0]), parts[1][1].name)]
         parts.sort(key=lambda each: (each[1] == 1, bool(each[0] < 0), sp.default_sort_key(each[1])))
+        if parts[0][0] < 0 < parts[-1][0]:  # only the constant is positive, so it leads, as in 1 − exp(−x)
+            parts.insert(0, parts.pop())
         return [self.summand(float(number), 0.0, shape, False, DERIVED_DIGITS) for number, shape in parts]
 
     def origin(self, value: float, name: str) -> tuple[bool, str]:
@@ -124,11 +129,14 @@ class _Setter:
     def summand(self, value: float, error: float, shape: sp.Expr, bars: bool, digits: int) -> tuple[bool, str]:
         size, bar, power = rounded(value, error, digits)
         if shape == 1:
-            return value < 0, self.number(size, bar * bars, power, bracketed=value < 0)
+            return value < 0, self.number(size, bar if bars else "", power, bracketed=value < 0)
         if (size, bar, power) == ("1", "", 0):
             return value < 0, self.product(shape)
-        half = (size, bar, power) == ("0.5", "", 0)
-        number = self.marks.half() if half else self.number(size, bar * bars, power, bracketed=True)
+        number = self.number(size, bar if bars else "", power, bracketed=True)
+        if shape.is_Pow and shape.exp.is_negative:
+            return value < 0, self.marks.fraction(number, self.whole(1 / shape))
+        if (size, bar, power) == ("0.5", "", 0):
+            number = self.marks.half()
         return value < 0, self.marks.product([number, self.product(shape)])
 
     def number(self, size: str, bar: str, power: int, bracketed: bool = False) -> str:

@@ -123,7 +123,8 @@ def _written(unit: sp.Expr) -> str:
     if unit.has(sp.nan) or unit == 1:
         return ""
     powers = unit.as_powers_dict()
-    if powers[_KG] > 0 and powers[_S] < 0 and unit.free_symbols <= {_KG, _M, _S}:
+    is_in_metres = powers[_M] > 0 or unit.free_symbols <= {_KG, _M, _S}
+    if powers[_KG] > 0 and powers[_S] < 0 and is_in_metres:
         unit *= (_N / _KNOWN["N"]) ** powers[_KG]
     if unit == _N * _M:
         return "J"

@@ -107,7 +107,7 @@ def _forecasts(model: Model, skill: Skill | None) -> Iterator[str]:
     horizon = f"{_digits(skill.horizon, 2)} {unit_of(model, 'time') or 'units of time'}"
     yield f"Looking {horizon} ahead, it misses the readings by {_digits(100 * skill.miss, 2)} % of their spread."
     inside = (
-        f"In {_count(skill.count, 'such forecast')}, {100 * skill.inside:.0f} % of the readings lay within its band"
+        f"In {_count(skill.number, 'such forecast')}, {100 * skill.inside:.0f} % of the readings lay within its band"
     )
     if skill.is_overconfident:
         yield f"{inside}, where 95 % should. So its noise is too weak, or a force is missing: see the charts below."
