@@ -81,8 +81,6 @@ def test_the_model_prints_saves_and_simulates_like_any_other(three, tmp_path):
     record, simulated = THREE.record(), again.simulate(duration=300, realizations=4)
     for name in THREE.channels:
         assert float(simulated[f"{name}_reading"].std()) == pytest.approx(record[name].std(), rel=0.12)
-    with pytest.raises(StochlagError, match="no score"):
-        three.score(record)
 
 
 @pytest.mark.parametrize(

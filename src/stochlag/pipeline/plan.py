@@ -112,6 +112,7 @@ class Plan:
         return [f"results/{name}/library{shard}.zarr" for shard in self.shards(name)]
 
     def models(self, first_only: bool = False) -> list[str]:
+        """`first_only` serves the rules that an earlier release wrote into users' folders."""
         return [
             f"results/{name}/{estimator}/model.json"
             for name in self.systems

@@ -1,4 +1,4 @@
-"""What a chart shows, whoever draws it: `svg.py` for a page, and `overview.py` for Matplotlib."""
+"""What a chart shows, whoever draws it: `svg.py` for a page, and `plotting.py` for Matplotlib."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -14,13 +14,14 @@ from stochlag.mechanics.uncertain import Uncertain, uncertain
 from stochlag.mechanics.variation import momentum, state_names
 from stochlag.reporting.typeset import QUADRATIC_FORM, Equation, Rounded, measured
 
-LARGEST_WRITTEN_INVERSE = 3  # of a mass matrix that depends on the state
+_LARGEST_WRITTEN_INVERSE = 3  # of a mass matrix that depends on the state
 
 
 def equations(model: Model) -> dict[str, list[Equation]]:
     """Under their headings, in reading order. A heading with nothing to say is left out."""
     parts = uncertain(model)
-    density = " density" * model.is_field
+    density = " density" if model.is_field else ""
+    motion = "Equation of motion" if len(model.coordinates) == 1 else "Equations of motion"
     found = {
         f"Lagrangian{density}": _given("L", parts.lagrangian),
         "Dissipation": _given("R", parts.dissipation),
@@ -29,7 +30,7 @@ def equations(model: Model) -> dict[str, list[Equation]]:
             for name, forcing in zip(model.coordinates, parts.forcing, strict=True)
             for equation in _given(_indexed("F", name, model), forcing)
         ],
-        f"Equation{'s' * (len(model.coordinates) > 1)} of motion": list(_motion(parts)),
+        motion: list(_motion(parts)),
         "Stratonovich form": list(_stratonovich(parts)),
         "Noise": [
             Equation(symbol(_indexed("σ", name, model)), _volatility(variance, bars=True))
@@ -94,6 +95,7 @@ def _indexed(letter: str, name: str, model: Model) -> str:
 
 
 def _volatility(variance: Series, bars: bool = False) -> sp.Expr:
+    """σ, as one number if it is constant: δσ = δ(σ²) / 2σ."""
     constant = variance.summands.get(sp.S.One)
     if constant is None or len(variance.summands) > 1 or constant[0] <= 0:
         return sp.sqrt(Rounded(variance, bars))
@@ -102,6 +104,7 @@ def _volatility(variance: Series, bars: bool = False) -> sp.Expr:
 
 
 def _motion(parts: Uncertain, shift: list[Series] | None = None) -> Iterator[Equation]:
+    """M q_tt = force + σ Ẇ. A `shift` is added to the accelerations."""
     model = parts.model
     for row, name in enumerate(model.coordinates):
         masses = list(zip(parts.mass[row], model.coordinates, strict=True))
@@ -133,6 +136,7 @@ def _correlations(model: Model) -> Iterator[Equation]:
 
 
 def _hamiltonian(parts: Uncertain) -> Iterator[Equation]:
+    """H = ½ (p − A)ᵀ M⁻¹ (p − A) + V, where A is the momentum at rest. A mass that holds a velocity has none."""
     if any(entry.symbols & set(parts.velocities) for row in parts.mass for entry in row):
         return
     kinetic = []
@@ -152,11 +156,13 @@ def _kinetic_energy(parts: Uncertain, mass: list[list[Series]], p: list[sp.Expr]
     size = range(len(p))
     pairs = [(i, j) for i in size for j in size]
     if not any(entry.symbols for row in mass for entry in row):
-        matrix = np.array([[entry.at({}) + parts.one.at({}) * 0 for entry in row] for row in mass])
+        zero = 0 * parts.one.at({})  # it gives an empty entry its shares of the errors
+        matrix = np.array([[zero + entry.at({}) for entry in row] for row in mass])
         inverse = np.linalg.inv(matrix[..., 0])
+        # δ(M⁻¹) = −M⁻¹ δM M⁻¹, for each independent error
         shares = -np.einsum("ia,abk,bj->ijk", inverse, matrix[..., 1:], inverse, optimize=len(p) > 3)
         return Series((p[i] * p[j], np.r_[inverse[i, j], shares[i, j]] / 2) for i, j in pairs)
-    if len(p) > LARGEST_WRITTEN_INVERSE:
+    if len(p) > _LARGEST_WRITTEN_INVERSE:
         return parts.one * (symbol(QUADRATIC_FORM) / 2)
     above = Series.sum(_cofactor(parts, mass, i, j) * (p[i] * p[j]) for i, j in pairs)
     return parts.one * (Rounded(above * 0.5) / Rounded(_determinant(parts, mass)))

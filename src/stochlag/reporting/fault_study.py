@@ -49,8 +49,10 @@ def _verdict(run: Outcome) -> Verdict:
 def _row(label: str, size: str, runs: Sequence[Outcome]) -> list[Cell]:
     counts = Counter(map(_verdict, runs))
     false_blocks = sum(bool(run["false_blocks"]) for run in runs)
-    codes = sorted({code for run in runs for code in run["warnings"] + ["refused"] * bool(run["refusal"])})
-    return [label, size, *(str(counts[verdict]) for verdict in Verdict), str(false_blocks), ", ".join(codes)]
+    codes = {code for run in runs for code in run["warnings"]}
+    if any(run["refusal"] for run in runs):
+        codes.add("refused")
+    return [label, size, *(str(counts[verdict]) for verdict in Verdict), str(false_blocks), ", ".join(sorted(codes))]
 
 
 def _draw(title: str, sweeps: dict[str, dict[float, list[Outcome]]], stem: Path) -> None:

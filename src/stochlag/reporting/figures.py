@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,10 +14,11 @@ from matplotlib.figure import Figure
 from stochlag.mechanics.mass import given_mass
 from stochlag.mechanics.model import Model, is_modal
 from stochlag.prediction.moments import ENERGY, Prediction, load
+from stochlag.reporting import modal_charts
 from stochlag.reporting.basis_figure import write_basis
 from stochlag.reporting.charts import MOST_SHOWN
 from stochlag.reporting.comparison import Result
-from stochlag.reporting.plotting import BLUE, RED, figure
+from stochlag.reporting.plotting import BAND, BLUE, RED, draw, figure
 from stochlag.reporting.units import label_of, total_energy_unit, unit_of, with_unit
 
 
@@ -42,16 +45,22 @@ def _case(result: Result) -> _Case:
 
 
 def _write_particles(cases: Sequence[_Case], stem: Path) -> None:
-    rows = [(case, name) for case in cases for name in case.model.coordinates[:MOST_SHOWN]]
-    with figure(stem, 1.2 * len(rows) + 0.4) as drawing:
-        if not rows:
+    rows = [(case, name) for case in cases if not is_modal(case.model) for name in case.model.coordinates[:MOST_SHOWN]]
+    # The mean of a shaken structure's motion is flat. Its response shows in the spectra.
+    spectra = [(case, chart) for case in cases for chart in islice(modal_charts.spectra(case.model), MOST_SHOWN)]
+    with figure(stem, 1.2 * (len(rows) + len(spectra)) + 0.4) as drawing:
+        if not (rows or spectra):
             _say(drawing, "This run has no particles.")
             return
-        for (left, right), (case, name) in zip(drawing.subplots(len(rows), 2, squeeze=False), rows, strict=True):
-            kind = "modal " if is_modal(case.model) else ""
-            for axes, state, quantity in ((left, name, "displacement"), (right, f"{name}_t", "velocity")):
+        grid = drawing.add_gridspec(len(rows) + len(spectra), 2)
+        for row, (case, name) in enumerate(rows):
+            for column, (state, quantity) in enumerate([(name, "displacement"), (f"{name}_t", "velocity")]):
+                axes = drawing.add_subplot(grid[row, column])
                 _history(axes, case, state)
-                axes.set(title=f"{case.title}: {kind}{quantity}", ylabel=label_of(case.model, state))
+                axes.set(title=f"{case.title}: {quantity}", ylabel=label_of(case.model, state))
+        for row, (case, chart) in enumerate(spectra, len(rows)):
+            title = f"{case.title}. {chart.title}, measured (blue) and fitted (orange)"
+            draw(replace(chart, title=title), drawing.add_subplot(grid[row, :]))
         _legend(drawing)
 
 
@@ -72,7 +81,7 @@ def _history(axes: Axes, case: _Case, name: str, factor: float = 1.0) -> None:
         axes.plot(case.truth.time, factor * case.truth.mean[name], color=BLUE, label="truth: mean")
     axes.plot(time, mean, color=RED, linestyle=(0, (3, 2)) if case.truth else "-", label="discovered: mean")
     label = "discovered: ± 2 standard deviations"
-    axes.fill_between(time, mean - 2 * std, mean + 2 * std, color=RED, alpha=0.18, linewidth=0, label=label)
+    axes.fill_between(time, mean - 2 * std, mean + 2 * std, color=RED, alpha=BAND, linewidth=0, label=label)
     axes.axvline(case.found.training, color="black", linewidth=0.7, linestyle=":", label="training ends")
     axes.set(xlabel=with_unit("t", unit_of(case.model, "time")), xlim=(time[0], time[-1]))
     axes.ticklabel_format(axis="y", useOffset=False)
@@ -83,7 +92,8 @@ def _legend(drawing: Figure) -> None:
     for axes in drawing.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             handles.setdefault(label, handle)
-    drawing.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=len(handles))
+    if handles:
+        drawing.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=len(handles))
 
 
 def _write_fields(cases: Sequence[_Case], stem: Path) -> None:

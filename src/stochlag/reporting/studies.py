@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from stochlag.reporting.fault_study import write_faults
+from stochlag.reporting.fault_study import Outcome, write_faults
 from stochlag.reporting.grids import Cell, write_table
 from stochlag.reporting.plotting import COLOURS, GREY, figure
 
-Outcome = dict[str, Any]
+_MARKERS = "osD^v"
 _AXES = {
     "realizations": "realizations",
     "volatility": "volatility, times the paper's",
@@ -22,45 +21,36 @@ _AXES = {
 
 
 def write_study(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
-    if any("series" in each for each in outcomes):
-        _series(title, [each for each in outcomes if "series" in each], stem)
-        return
-    if any(each["is_fault"] for each in outcomes):
+    if with_series := [run for run in outcomes if "series" in run]:
+        _series(title, with_series, stem)
+    elif any(run["is_fault"] for run in outcomes):
         write_faults(title, outcomes, stem)
-        return
-    keys = ["system", "method"] + ["axis", "value"] * bool(outcomes[0]["axis"])
+    elif outcomes[0]["axis"]:
+        _write_table(outcomes, ["system", "method", "axis", "value"], stem)
+        _sweeps(title, outcomes, stem)
+    else:
+        _write_table(outcomes, ["system", "method"], stem)
+        _methods(title, outcomes, stem)
+
+
+def _write_table(outcomes: Sequence[Outcome], keys: list[str], stem: Path) -> None:
     groups = _grouped(outcomes, *keys)
-    if not outcomes[0]["axis"]:
+    if "axis" not in keys:
         groups |= {("all", method): runs for (method,), runs in _grouped(outcomes, "method").items()}
-    has_limits = any(each["limits"] for each in outcomes)
-    header = [
-        *(key.capitalize() for key in keys),
-        "Exact",
-        "Wrong, and said so",
-        "Wrong in silence",
-        "Error, %",
-        "Coverage, %",
-        *["Error / limit"] * has_limits,
-    ]
-    rows: list[list[Cell]] = []
-    for key, runs in groups.items():
+    has_limits = any(run["limits"] for run in outcomes)
+    header = [*map(str.capitalize, keys), "Exact", "Wrong, and said so", "Wrong in silence", "Error, %", "Coverage, %"]
+    if has_limits:
+        header.append("Error / limit")
+    rows = []
+    for labels, runs in groups.items():
         exact, told, silent = _verdicts(runs)
-        figures = [
-            _shown(100 * _error(runs), ".2g"),
-            _shown(100 * _coverage(runs), ".1f"),
-            *[_shown(_efficiency(runs), ".2f")] * has_limits,
-        ]
-        rows.append(
-            [
-                *(each if isinstance(each, str) else f"{each:g}" for each in key),
-                f"{exact} of {len(runs)}",
-                str(told),
-                str(silent),
-                *figures,
-            ]
-        )
+        row: list[Cell] = [label if isinstance(label, str) else f"{label:g}" for label in labels]
+        row += [f"{exact} of {len(runs)}", str(told), str(silent)]
+        row += [_shown(100 * _error(runs), ".2g"), _shown(100 * _coverage(runs), ".1f")]
+        if has_limits:
+            row.append(_shown(_efficiency(runs), ".2f"))
+        rows.append(row)
     write_table(header, rows, stem)
-    (_sweeps if outcomes[0]["axis"] else _methods)(title, outcomes, stem)
 
 
 def _grouped(outcomes: Sequence[Outcome], *keys: str) -> dict[tuple, list[Outcome]]:
@@ -136,8 +126,8 @@ def _methods(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
                 axes.plot(
                     [measure(each) for each in _grouped(runs, "system").values()],
                     places,
-                    "osD^v"[k % 5],
-                    color=COLOURS[k % 6],
+                    _MARKERS[k % len(_MARKERS)],
+                    color=COLOURS[k % len(COLOURS)],
                     label=method,
                 )
                 axes.set(xlabel=label, yticks=range(len(systems)), yticklabels=systems, ylim=(len(systems) - 0.5, -0.5))
@@ -154,9 +144,13 @@ def _sweeps(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
     with figure(stem, 3.8) as drawing:
         panels = drawing.subplots(2, len(columns), sharex="col", squeeze=False)
         for (top, bottom), ((axis, *system), runs) in zip(panels.T, columns.items(), strict=True):
-            for k, (key, line) in enumerate(_grouped(runs, *["system"] * (not system), "method").items()):
+            lines = _grouped(runs, "method") if system else _grouped(runs, "system", "method")
+            for k, (key, line) in enumerate(lines.items()):
                 points = _grouped(line, "value")
-                x, style = [value for (value,) in points], {"color": COLOURS[k % 6], "marker": "osD^v"[k % 5]}
+                x, style = (
+                    [value for (value,) in points],
+                    {"color": COLOURS[k % len(COLOURS)], "marker": _MARKERS[k % len(_MARKERS)]},
+                )
                 top.plot(x, [100 * _error(each) for each in points.values()], label=", ".join(key), **style)
                 limits = [
                     100 * np.sqrt(np.mean([limit**2 for run in each for limit in run["limits"].values()] or [np.nan]))
@@ -180,7 +174,7 @@ def _series(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
     with figure(stem, 2.5) as drawing:
         terms, curves, misses = drawing.subplots(1, 3)
         for k, ((system, method), runs) in enumerate(_grouped(outcomes, "system", "method").items()):
-            first, colour = runs[0]["series"], COLOURS[k % 6]
+            first, colour = runs[0]["series"], COLOURS[k % len(COLOURS)]
             horizon = np.median([each["series"]["horizon"] or np.inf for each in runs])
             coefficients = "; ".join(
                 f"power {power}: {found:.4g} ± {error:.1g} ({true:.4g})"
@@ -192,7 +186,12 @@ def _series(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
             power, true, found, error = np.array(first["coefficients"] or [[np.nan] * 4]).T
             true = np.where(true == 0, np.nan, true)
             terms.errorbar(
-                power + 0.1 * k, found / true, 2 * np.abs(error / true), fmt="osD^v"[k % 5], color=colour, label=method
+                power + 0.1 * k,
+                found / true,
+                2 * np.abs(error / true),
+                fmt=_MARKERS[k % len(_MARKERS)],
+                color=colour,
+                label=method,
             )
             curves.plot(first["grid"], first["potentials"][1], color=colour)
             misses.plot(first["time"][1:], 100 * np.array(first["miss"][1:]), color=colour)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from stochlag.mechanics.model import is_modal
 from stochlag.reporting.comparison import Result
 from stochlag.reporting.svg import png_address
 from stochlag.reporting.tables import percent_error
@@ -113,4 +114,5 @@ def _row(result: Result, estimators: Sequence[str], is_published: bool) -> Row:
     wrong = [estimator for estimator, comparison in comparisons.items() if not comparison.is_exact]
     if not comparisons:
         return Row(result.title, "no truth is known", parameters)
-    return Row(result.title, f"not the true terms, by {', '.join(wrong)}" if wrong else "exact terms", parameters)
+    exact = "the true modes" if is_modal(result.model) else "the true terms"
+    return Row(result.title, f"not {exact}, by {', '.join(wrong)}" if wrong else f"exactly {exact}", parameters)

@@ -1,1 +1,1 @@
-"""Integrators for particles and for fields."""
+"""Integrators for particles and for fields, and what instruments read of their motion."""

@@ -1,59 +1,77 @@
 """A field's modes, from Hermite's cubic elements on a mesh that is finer than its nodes."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from stochlag.errors import StochlagError
+
 Profile = Callable[[np.ndarray], np.ndarray]
 _ELEMENTS = 400  # more would lose the slowest mode of a beam to rounding
+_MOST_SHIFTS = 8
 # Hermite's four shapes on [0, 1], as the coefficients of rising powers.
 _SHAPES = np.array([[1, 0, -3, 2], [0, 1, -2, 1], [0, 0, 3, -2], [0, 0, -1, 1]], dtype=float)
 
 
-def modes(
-    space: np.ndarray, ends: Sequence[str], mass: Profile, stiffness: Sequence[Profile]
-) -> tuple[np.ndarray, ...]:
-    """The nodes that can move; and of as many modes, the squared frequencies, masses, and shapes over (node, mode).
+class Modes(NamedTuple):
+    """As many as there are nodes that can move."""
 
-    The density is mass·u_t²/2 − Σ stiffness[k]·(∂ᵏu/∂xᵏ)²/2.
+    free: np.ndarray  # those nodes
+    squares: np.ndarray  # of the angular frequencies
+    masses: np.ndarray
+    shapes: np.ndarray  # over (node, mode)
+
+
+def modes(space: np.ndarray, ends: Sequence[str], mass: Profile, stiffness: Sequence[Profile]) -> Modes:
+    """For the density mass·u_t²/2 − Σ stiffness[k]·(∂ᵏu/∂xᵏ)²/2.
+
+    Each point of the mesh has two unknowns, its displacement and its slope. The modes solve K shape = ω² M shape.
     """
     finer = int(np.clip(_ELEMENTS // (len(space) - 1), 1, 4))
     mesh = np.interp(np.arange((len(space) - 1) * finer + 1) / finer, np.arange(len(space)), space)
-    inertia = _assembled(mesh, mass, 0)
     springs = [_assembled(mesh, profile, order) for order, profile in enumerate(stiffness)]
-    bends, held = springs[2].any(), []
-    for end, first in zip(ends, (0, 2 * len(mesh) - 2), strict=True):
-        held += [first] * (end in ("fixed", "pinned", "clamped"))
-        held += [first + 1] * bool(bends and end in ("fixed", "clamped", "sliding"))
-    loose = np.setdiff1d(np.arange(2 * len(mesh)), held)
-    inertia, elastic = (each[np.ix_(loose, loose)] for each in (inertia, np.sum(springs, axis=0)))
-    # The inverse problem keeps the digits of the slow modes. The shift makes it positive.
-    length, density = np.ptp(space), mass(mesh).mean()
-    shift = (
-        sum(np.abs(profile(mesh)).max() * (8 / length) ** (2 * order) for order, profile in enumerate(stiffness))
-        / density
-        or 1.0
-    )
-    for _ in range(8):
-        try:
-            root = np.linalg.inv(np.linalg.cholesky(elastic + shift * inertia))
-            break
-        except np.linalg.LinAlgError:
-            shift *= 30
-    values, vectors = np.linalg.eigh(root @ inertia @ root.T)
-    nodes = 2 * finer * np.arange(len(space))
+    held = _held(ends, len(mesh), bends=bool(springs[2].any()))
+    nodes = 2 * finer * np.arange(len(space))  # the unknowns that are the nodes' displacements
     free = np.flatnonzero(~np.isin(nodes, held))
-    if not (springs[1].any() or bends):  # nothing ties the nodes together
-        return (
-            free,
-            (stiffness[0](space) / mass(space))[free],
-            (mass(space) * np.gradient(space))[free],
-            np.eye(len(space))[:, free],
-        )
+    if not (springs[1].any() or springs[2].any()):  # nothing ties the nodes together, so each is a mode
+        squares, masses = stiffness[0](space) / mass(space), mass(space) * np.gradient(space)
+        return Modes(free, squares[free], masses[free], np.eye(len(space))[:, free])
+
+    loose = np.setdiff1d(np.arange(2 * len(mesh)), held)
+    inertia = _assembled(mesh, mass, 0)[np.ix_(loose, loose)]
+    elastic = np.sum(springs, axis=0)[np.ix_(loose, loose)]
+    # The inverse problem, M shape = value (K + shift M) shape, keeps the digits of the slow modes.
+    wavenumber = 8 / np.ptp(space)  # of a slow mode
+    usual = sum(np.abs(profile(mesh)).max() * wavenumber ** (2 * order) for order, profile in enumerate(stiffness))
+    root, shift = _inverse_root(elastic, inertia, usual / mass(mesh).mean() or 1.0)
+    values, vectors = np.linalg.eigh(root @ inertia @ root.T)
+    values = values[::-1][: len(free)]
     shapes = np.zeros((2 * len(mesh), len(free)))
     shapes[loose] = root.T @ vectors[:, ::-1][:, : len(free)]
-    values, peaks = values[::-1][: len(free)], np.abs(shapes[::2]).max(axis=0)
-    return free, 1 / values - shift, values / peaks**2, shapes[nodes] / peaks
+    peaks = np.abs(shapes[::2]).max(axis=0)
+    return Modes(free, 1 / values - shift, values / peaks**2, shapes[nodes] / peaks)
+
+
+def _held(ends: Sequence[str], points: int, bends: bool) -> list[int]:
+    """The unknowns that the ends keep at zero. Only what resists bending can have its slope held."""
+    held = []
+    for end, displacement in zip(ends, (0, 2 * points - 2), strict=True):
+        if end in ("fixed", "pinned", "clamped"):
+            held.append(displacement)
+        if bends and end in ("fixed", "clamped", "sliding"):
+            held.append(displacement + 1)
+    return held
+
+
+def _inverse_root(elastic: np.ndarray, inertia: np.ndarray, shift: float) -> tuple[np.ndarray, float]:
+    """The inverse of Cholesky's factor of K + shift M, and the shift, which is raised until that is positive."""
+    for _ in range(_MOST_SHIFTS):
+        try:
+            return np.linalg.inv(np.linalg.cholesky(elastic + shift * inertia)), shift
+        except np.linalg.LinAlgError:
+            shift *= 30
+    raise StochlagError("the field is too unstable to have modes; check the signs of its stiffnesses")
 
 
 def _assembled(mesh: np.ndarray, profile: Profile, order: int) -> np.ndarray:

@@ -10,10 +10,10 @@ import sympy as sp
 from stochlag.compute.kernels import Formulas, compiled, kernel_source
 from stochlag.errors import StochlagError
 from stochlag.mechanics.formula import symbol, text_of
-from stochlag.mechanics.model import Part
+from stochlag.mechanics.model import Model, Part, Term
 from stochlag.mechanics.variation import SPACE, forces, slopes, velocity
 from stochlag.simulation.continuum import modes
-from stochlag.simulation.experiment import Experiment, array_function, function_of
+from stochlag.simulation.experiment import Experiment, Signal, array_function, function_of
 from stochlag.statespace.assembly import state_space_of
 from stochlag.statespace.system import Equations
 
@@ -29,21 +29,9 @@ class Field:
     def __init__(self, experiment: Experiment) -> None:
         model, space = experiment.model, experiment.space
         assert space is not None
-        jet, speed = slopes(model.coordinates[0]), velocity(model.coordinates[0])
-        linear, local = dict.fromkeys([speed**2, *(each**2 for each in jet[:3])], sp.S.Zero), []
-        for term in model.terms:
-            profile, shape = term.expression.as_independent(speed, *jet, as_Add=False)
-            if term.part == "lagrangian" and shape in linear:
-                linear[shape] += 2 * term.coefficient * profile * (1 if shape == speed**2 else -1)
-            elif term.expression.has(*([speed, *jet[1:]] if term.part == "lagrangian" else jet[2:])):
-                raise StochlagError(
-                    f"cannot simulate a field whose {term.part} holds {text_of(term.expression)}; "
-                    "keep the Lagrangian quadratic in the velocity and the slopes"
-                )
-            else:
-                local.append(term)
-        mass, *stiffness = (function_of(each, SPACE) for each in linear.values())
-        highest = next((each(space) for each in stiffness[:0:-1] if each(space).any()), np.ones(1))
+        (mass, *stiffness), local = _linear_and_local(model)
+        against_slopes = [profile(space) for profile in stiffness[1:] if profile(space).any()]
+        highest = against_slopes[-1] if against_slopes else np.ones(1)
         if not (mass(space) > 0).all() or not (highest > 0).all():
             raise StochlagError(
                 "the field's mass and its stiffness against the highest slope must be positive; check their signs"
@@ -53,10 +41,11 @@ class Field:
             raise StochlagError(
                 "the field's nodes are too uneven to carry its modes; simulate a system file with an even grid"
             )
-        self._free, self._to_nodes, self._to_modes = (free, shapes.T.copy(), np.linalg.inv(shapes[free]).T.copy())
+        self._free = free
+        self._to_nodes, self._to_modes = shapes.T.copy(), np.linalg.inv(shapes[free]).T.copy()
         self._grid = np.array(space), free, 1 / mass(space)[free]
         potential = sp.Add(*(-term.coefficient * term.expression for term in local if term.part == "lagrangian"))
-        self._potential = array_function([jet[0], SPACE], [potential])
+        self._potential = array_function([symbol(model.coordinates[0]), SPACE], [potential])
         at_a_node = state_space_of(model, local)
         self._kernel = _kernel(at_a_node.equations, tuple(at_a_node.values))
         self._numbers = np.array(list(at_a_node.values.values()))
@@ -73,13 +62,37 @@ class Field:
         return max(int(np.ceil(step * np.sqrt(abs(self._squares[len(self._squares) // 4])) / _RESOLVED)), 1)
 
     def advance(self, states: np.ndarray, noise: np.ndarray, inputs: np.ndarray, h: float, samples: int) -> np.ndarray:
-        angle = np.sqrt(self._squares + 0j) * h / 2
-        reach = (np.sinc(angle / np.pi) * h / 2).real
-        modal = np.array([np.cos(angle).real, reach, -self._squares * reach]), self._to_nodes, self._to_modes
+        # In the time t = h/2, a mode's amplitude a and rate b turn by
+        #     a ← a cos ωt + b sin ωt / ω,    b ← b cos ωt − a ω sin ωt.
+        angle = np.sqrt(self._squares + 0j) * h / 2  # imaginary for a mode that is unstable
+        sine_over_omega = (np.sinc(angle / np.pi) * h / 2).real
+        rotation = np.array([np.cos(angle).real, sine_over_omega, -self._squares * sine_over_omega])
+        modal = rotation, self._to_nodes, self._to_modes
         a, b = states[..., self._free] @ self._to_modes
         out = np.empty((2, len(a), samples, self.normals))
         self._kernel.advance(a, b, modal, self._grid, self._numbers, noise, inputs, h, out)
         return (out.reshape(-1, self.normals) @ self._to_nodes).reshape(*out.shape[:3], -1)
+
+
+def _linear_and_local(model: Model) -> tuple[list[Signal], list[Term]]:
+    """The mass and the stiffnesses against u, u_x and u_xx, as functions of x; and the terms that act at each node."""
+    jet, speed = slopes(model.coordinates[0]), velocity(model.coordinates[0])
+    linear = dict.fromkeys([speed**2, *(slope**2 for slope in jet[:3])], sp.S.Zero)
+    local = []
+    for term in model.terms:
+        profile, shape = term.expression.as_independent(speed, *jet, as_Add=False)
+        is_lagrangian = term.part == Part.LAGRANGIAN
+        not_local = [speed, *jet[1:]] if is_lagrangian else jet[2:]
+        if is_lagrangian and shape in linear:
+            linear[shape] += 2 * term.coefficient * profile * (1 if shape == speed**2 else -1)
+        elif term.expression.has(*not_local):
+            raise StochlagError(
+                f"cannot simulate a field whose {term.part} holds {text_of(term.expression)}; "
+                "keep the Lagrangian quadratic in the velocity and the slopes"
+            )
+        else:
+            local.append(term)
+    return [function_of(profile, SPACE) for profile in linear.values()], local
 
 
 @lru_cache(maxsize=16)

@@ -34,7 +34,7 @@ def advance(
 ) -> None:
     """Step the modes' amplitudes `a` and rates `b`, and sample them into `out`, over (2, realization, time, mode)."""
     rotation, to_nodes, to_modes = modal
-    space, free, mobility = grid
+    space, free, inverse_mass = grid
     substeps, last = noise.shape[1] // out.shape[2], len(space) - 1
     u, v, push = np.zeros((len(a), len(space))), np.zeros((len(a), len(space))), np.empty(a.shape)
     state, driving, result = np.zeros(4), np.empty(INPUTS), np.empty(2)
@@ -56,9 +56,9 @@ def advance(
                     local(state, driving, numbers, result)
                     kick = math.sqrt(max(result[1], 0.0) * h) * noise[row, step, k]
                     if FOLLOWS_STATE:  # friction acts on the velocity halfway through the kick
-                        state[1] += (kick + h * result[0]) * mobility[k] / 2
+                        state[1] += (kick + h * result[0]) * inverse_mass[k] / 2
                         local(state, driving, numbers, result)
-                    push[row, k] = (kick + h * result[0]) * mobility[k]
+                    push[row, k] = (kick + h * result[0]) * inverse_mass[k]
             b += np.dot(push, to_modes)
             turn(a, b, rotation)
         out[0, :, sample], out[1, :, sample] = a, b
