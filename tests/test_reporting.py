@@ -6,7 +6,7 @@ from html import unescape
 
 import numpy as np
 import pytest
-from simulated import dataset, duffing, string, system
+from simulated import dataset, duffing, filmed, string, system
 from worked import model_of
 
 import stochlag
@@ -67,6 +67,17 @@ def test_the_bands_hold_data_of_the_same_system_and_not_of_another(report, tmp_p
     assert np.all(spectrum.y[-20:] > band.upper[-20:])  # these bands hold many lines, so they scatter little
     model.report(f"{tmp_path}/new/", louder)
     assert "its forecasts miss by more than it expects" in (tmp_path / "new/report.html").read_text()
+
+
+@pytest.mark.xdist_group("kalman")
+def test_a_jump_and_glitches_do_not_count_against_the_model():
+    data = filmed(duffing(duration=200), 0.003)
+    model = stochlag.discover(data)
+    spoiled = data + 0.4 * (data["time"] > 117)
+    spoiled["x"][0, 2000:2003] += 0.05
+    found = beside(model, read_for([model], spoiled, {}))
+    assert min(map(share_inside, found.statistics)) > 0.8
+    assert [chart.title for chart in found.states] == ["Position x", "Velocity x_t"]
 
 
 def test_the_verdict_gives_every_warning_whatever_its_code(report):

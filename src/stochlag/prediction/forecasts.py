@@ -62,6 +62,9 @@ def by_the_filter(observed: Observed, begin: float, end: float, horizon: float) 
         stamps["readings"][ahead] = np.nan
         trace = new_trace(observed.tables, len(stamps))
         mean = run_filter(observed.tables, stamps, trace).predictions[ahead]
+        if not np.isfinite(mean).all():
+            # Forces averaged over too wide a Gaussian can run away. A filter that never settles does not average.
+            mean = run_filter(replace(observed.tables, settling=len(stamps) + 1), stamps, trace).predictions[ahead]
         gradients, covariance = trace["gradients"][ahead], trace["covariance"][ahead]
         std = np.sqrt(np.einsum("tci,tij,tcj->tc", gradients, covariance, gradients) + sensor_variances)
         for c, name in enumerate(observed.channels):

@@ -116,11 +116,11 @@ class Observed:
     def channels(self) -> list[str]:
         return self.state_space.equations.channels
 
-    def without_glitches(self) -> Self:
-        """Without the few readings that are far beyond anything that the model predicts."""
+    def without_glitches(self, is_judged: bool = False) -> Self:
+        """Without the few readings that lie far beyond the model's predictions, and the ends that were handled."""
         samples, lost = gated(self.tables, self.grid, self.samples)
-        # A wrong model takes much of the motion for glitches, and must not gain by that.
-        if lost.total() > MANY * self.samples.stamps["readings"].size:
+        # A wrong model takes much of the motion for glitches, and must not gain by that, least of all in a score.
+        if (lost.total() if is_judged else lost["glitches"]) > MANY * self.samples.stamps["readings"].size:
             return self
         return replace(self, samples=samples)
 

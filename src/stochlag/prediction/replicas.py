@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stochlag.data.clocks import clock_of
+from stochlag.data.mending import Mending
 from stochlag.data.recording import Batch, Recording
 from stochlag.data.screening import TURN, despiked
 from stochlag.library.survey import Survey
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
+from stochlag.prediction.observed import Observed
 from stochlag.prediction.request import Request, beyond_the_data
 from stochlag.simulation import digitizer
 from stochlag.simulation.experiment import Experiment, sampled_signal
@@ -28,17 +30,34 @@ class FieldReplicas(NamedTuple):
     film: np.ndarray  # the first run, over (frame, x)
 
 
-def without_glitches(model: Model, record: Recording) -> Batch:
-    """The first record's readings, with its angles unwrapped. No model makes glitches."""
+def cleaned(model: Model, record: Recording) -> Batch:
+    """The first record's readings without spikes, which no model makes, and with its angles unwrapped."""
     batch = record.loaders[0]()
     signals = dict(batch.signals)
-    for name in record.channels:
+    # An accelerometer's readings are as rough as the force, so only positions are searched for spikes.
+    for name in set(model.coordinates) & set(record.channels):
         rows = signals[name].copy()
         if name in model.angles:
             is_read = np.isfinite(rows)
             rows[is_read] = np.unwrap(rows[is_read])
-        # An accelerometer's readings are as rough as the force, and a spike in them may be true.
-        signals[name] = despiked(batch.time, rows) if name in model.coordinates else rows
+        signals[name] = despiked(batch.time, rows)
+    return replace(batch, signals=signals)
+
+
+def as_filtered(batch: Batch, clock: float, whole: Observed, kept: Observed) -> Batch:
+    """Without the jumps of the zero that the data show, and the samples behind the readings that were not `kept`."""
+    jumps = tuple(block for block in whole.setup.blocks if block.kind == "jump")
+    signals = dict(Mending(jumps)(batch).signals)
+    for c, (channel, window) in enumerate(whole.setup.windows.items()):
+        before, after = (
+            each.samples.time[np.isfinite(each.samples.stamps["readings"][:, c])] for each in (whole, kept)
+        )
+        lost = np.setdiff1d(before, after) - clock
+        margin = whole.setup.survey.steps[channel.name] / 4
+        duration = window.duration if window else 0.0
+        # A sample is part of a lost reading if that ends within one window after it.
+        first, last = np.searchsorted(lost, [batch.time - margin, batch.time + duration + margin])
+        signals[channel.name] = np.where(first < last, np.nan, signals[channel.name])
     return replace(batch, signals=signals)
 
 
@@ -53,11 +72,11 @@ def experiment_of(model: Model, record: Recording) -> Experiment:
 
 def of_particles(experiment: Experiment, begin: float, end: float) -> tuple[Batch, str]:
     """The channels' readings on the record's clock; and a warning where the motion leaves the model's range."""
-    model = experiment.model
+    model = _steady(experiment.model)
     fine = digitizer.FINE if digitizer.needs_fine_steps(model.sensors, model.blocks) else 1
     longest = _MOST_STEPS // (_RUNS * fine * len(model.coordinates) ** 0.5)
     samples = int(min(round((end - begin) / experiment.step) + 1, longest))
-    motion, readings = Recorder(replace(experiment, samples=samples), 0, PREDICTION).record(range(_RUNS))
+    motion, readings = Recorder(replace(experiment, model=model, samples=samples), 0, PREDICTION).record(range(_RUNS))
     channels = {sensor.name: readings.signals[sensor.name] for sensor in model.sensors}
     # Normal coordinates are known only through a filter, which narrows their range.
     return Batch(0, begin + readings.time, channels), "" if model.mixtures else beyond_the_data(model, motion)
@@ -87,6 +106,15 @@ def of_a_field(model: Model, record: Recording, sensor: int, frames: np.ndarray)
 def in_the_same_turn(angles: np.ndarray, reference: float) -> np.ndarray:
     """Unwrapped angles, less the whole turns by which they begin away from a `reference`."""
     return angles - TURN * np.round((angles[np.isfinite(angles)][0] - reference) / TURN)
+
+
+def _steady(model: Model) -> Model:
+    """Without the jumps that one record happened to have. An encoder rounds again, so its noise loses that share."""
+    noises = dict(model.sensor_noise)
+    for block in model.blocks:
+        if block.kind == "steps" and block.signal in noises:
+            noises[block.signal] = np.sqrt(max(noises[block.signal] ** 2 - block.values["size"] ** 2 / 12, 0.0))
+    return replace(model, sensor_noise=noises, blocks=tuple(block for block in model.blocks if block.kind != "jump"))
 
 
 def _level(values: np.ndarray) -> np.ndarray:

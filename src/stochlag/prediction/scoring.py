@@ -30,7 +30,7 @@ def residuals_on(model: Model, recording: Recording) -> dict[str, ResidualStatis
         if survey.source is not Source.POSITIONS:
             statistics = _of_the_increments(model, survey.prepared(recording), survey)
             return dict(zip(model.coordinates, statistics, strict=True))
-    by_channel = _of_the_filter(Observed.as_fitted(model, recording).without_glitches())
+    by_channel = _of_the_filter(Observed.as_fitted(model, recording).without_glitches(is_judged=True))
     if model.mixtures:
         return by_channel
     mains = list(by_channel)[: len(model.coordinates)]

@@ -62,7 +62,7 @@ def _add_field(found: Beside, model: Model, record: Recording) -> None:
 
 
 def _add_particles(found: Beside, model: Model, record: Recording) -> None:
-    batch, clock = replicas.without_glitches(model, record), clock_of(record)
+    batch, clock = replicas.cleaned(model, record), clock_of(record)
     horizon = min(forecasts.period_of(model), float(np.ptp(batch.time)) / 3)
     experiment = replicas.experiment_of(model, record)
     ahead: forecasts.Forecasts = {}
@@ -76,15 +76,19 @@ def _add_particles(found: Beside, model: Model, record: Recording) -> None:
         batch, time, state = _from_the_first_state(batch, next(smoothing.as_read(model, record)), 0)
     else:
         observed = Observed.as_fitted(model, record)
-        states = next(smoothing.smoothed(observed.without_glitches(), record))
+        kept = observed.without_glitches()
+        batch = replicas.as_filtered(batch, clock, observed, kept)
+        states = next(smoothing.smoothed(kept, record))
         found.states = list(motion_charts.states(model, batch, states, clock, horizon))
         settling = round(4 * observed.setup.step / experiment.step)  # samples, after which the velocity is well known
         batch, time, state = _from_the_first_state(batch, states, settling)
         # A reading that the model did not expect must count against its forecasts, so these keep the glitches.
         ahead = forecasts.by_the_filter(observed, clock + time, clock + batch.time[-1], horizon)
     found.forecasts = list(motion_charts.forecasts(model, ahead))
-    found.skill = Skill.of(ahead, horizon)
+    found.skill = Skill.of(model, ahead, horizon, is_gaussian=not holds_the_states(model, record))
 
+    if any(block.kind == "feedback" for block in model.blocks):
+        return  # the recorded input answers the record's own noise, and would not steer a run with other noise
     copies, found.excursion = replicas.of_particles(experiment.from_state(state, time), time, batch.time[-1])
     for name in [name for name in copies.signals if name in record.channels][:MOST_SHOWN]:
         readings = Batch(0, batch.time, {name: batch.signals[name]})

@@ -7,6 +7,7 @@ import numpy as np
 
 from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Batch, Recording
+from stochlag.data.screening import despiked
 from stochlag.data.spectra import periodogram
 from stochlag.mechanics.model import Model
 from stochlag.prediction.replicas import FieldReplicas
@@ -36,7 +37,7 @@ class Film:
         (name,), batch = model.coordinates, record.loaders[0]()
         field = batch.signals[name][0]
         sensor = int(np.nanargmax(np.nanvar(field, axis=0)))
-        readings = field[None, :, sensor]
+        readings = despiked(batch.time, field[None, :, sensor])
         cycles = max(int(periodogram(readings).argmax()), _PERIODS)  # of the strongest motion, in the whole record
         last = (len(batch.time) - 1) * _PERIODS // cycles
         shown = np.unique(np.linspace(0, last, _FRAMES).round().astype(int))

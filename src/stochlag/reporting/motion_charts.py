@@ -17,6 +17,8 @@ from stochlag.reporting.units import label_of, unit_of, with_unit
 _PERIODS = 3  # of the smoothed motion that are shown
 _MOST_DOTS = 150
 _WITHIN_THE_BAND = 0.95
+_WITHIN_A_ROUGH_BAND = 0.75  # what Chebyshev's inequality promises of any distribution
+_WIDE = 0.5  # of the readings' spread, or of a radian
 
 
 class Skill(NamedTuple):
@@ -26,27 +28,34 @@ class Skill(NamedTuple):
     number: int
     miss: float  # the root mean square, as a share of the readings' standard deviation
     inside: float  # the share that lay within the band
+    is_rough: bool  # whether the band is only a rough guide
 
     @classmethod
-    def of(cls, ahead: Forecasts, horizon: float) -> Self | None:
-        shares, inside = [], []
-        for channel in filter(None, ahead.values()):
+    def of(cls, model: Model, ahead: Forecasts, horizon: float, is_gaussian: bool) -> Self | None:
+        """A filter's forecast `is_gaussian`. A nonlinear motion is not, once its uncertainty is as large as itself."""
+        shares, inside, widths = [], [], []
+        for name, channel in ahead.items():
+            if not channel:
+                continue
             spread = np.concatenate([forecast.readings for forecast in channel]).std()
             for _, readings, mean, std in channel:
                 late = slice(len(readings) * 3 // 4, None)
                 misses = np.abs(readings - mean)[late]
                 shares.append(np.mean(misses**2) / spread**2)
                 inside.append(np.mean(misses <= 2 * std[late]))
+                widths.append(std[-1] / (min(spread, 1.0) if name in model.angles else spread))
         if not shares or not np.isfinite(shares).all():
             return None
-        count = max(map(len, ahead.values()))
-        return cls(horizon, count, float(np.sqrt(np.mean(shares))), float(np.mean(inside)))
+        is_rough = is_gaussian and bool(np.median(widths) > _WIDE)
+        number = max(map(len, ahead.values()))
+        return cls(horizon, number, float(np.sqrt(np.mean(shares))), float(np.mean(inside)), is_rough)
 
     @property
     def is_overconfident(self) -> bool:
         """Whether more forecasts left their band than chance allows, by three standard deviations and one forecast."""
-        scatter = np.sqrt(_WITHIN_THE_BAND * (1 - _WITHIN_THE_BAND) / self.number)
-        return self.inside < _WITHIN_THE_BAND - 3 * scatter - 1 / self.number
+        expected = _WITHIN_A_ROUGH_BAND if self.is_rough else _WITHIN_THE_BAND
+        scatter = np.sqrt(expected * (1 - expected) / self.number)
+        return self.inside < expected - 3 * scatter - 1 / self.number
 
 
 def forecasts(model: Model, ahead: Forecasts) -> Iterator[Chart]:

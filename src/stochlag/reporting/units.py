@@ -47,7 +47,7 @@ def unit_of(model: Model, name: str) -> str:
     position = name.removesuffix("_t")
     if name not in units and position in model.coordinates and position in units and "time" in units:
         return f"{units[position]}/{units['time']}"
-    return units.get(name, "")
+    return units.get(name, "rad" if name in model.angles else "")
 
 
 def with_unit(quantity: str, unit: str | None) -> str:

@@ -111,6 +111,8 @@ def _forecasts(model: Model, skill: Skill | None) -> Iterator[str]:
     )
     if skill.is_overconfident:
         yield f"{inside}, where 95 % should. So its noise is too weak, or a force is missing: see the charts below."
+    elif skill.is_rough:
+        yield f"{inside}. About 95 % should, or somewhat fewer if the motion is strongly nonlinear."
     else:
         yield f"{inside}, where about 95 % should."
 
