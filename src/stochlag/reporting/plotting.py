@@ -50,7 +50,8 @@ def figure(stem: Path, height: float) -> Iterator[Figure]:
         drawing = Figure((WIDTH, height), dpi=200, layout=layout)
         yield drawing
         # It is laid out once. Left to itself, Matplotlib would make a trial drawing for each file.
-        layout.execute(drawing)
+        if drawing.axes:
+            layout.execute(drawing)
         drawing.set_layout_engine(None)
         for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
             with replacing(stem.with_suffix(f".{kind}")) as scratch:

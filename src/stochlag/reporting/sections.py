@@ -21,7 +21,7 @@ def sections(model: Model) -> dict[str, list[Line]]:
         "Coefficients": list(_with_units(model)),
         "Modes": mode_lines(model),
         "Instruments and forces": block_lines(model),
-        "Conserved": [line for words, formulas in conservation(model) for line in (words, *formulas)],
+        "Conserved": list(_conserved(model)),
         "Fit as well": ["; ".join(ties(model))],
         "Warnings": model.warnings,
     }
@@ -44,6 +44,12 @@ def ties(model: Model) -> Iterator[str]:
 def part_name(part: str, coordinate: str | None = None) -> str:
     name = "Lagrangian" if part == Part.LAGRANGIAN else str(part)
     return f"{name} of {coordinate}" if coordinate else name
+
+
+def _conserved(model: Model) -> Iterator[Line]:
+    for words, formulas in conservation(model):
+        yield words
+        yield from formulas
 
 
 def _with_units(model: Model) -> Iterator[str]:
