@@ -119,6 +119,7 @@ def test_a_potential_with_a_pole_is_a_map_that_the_pole_does_not_flatten():
     assert (chart.x[column], chart.y[row]) == pytest.approx((0.21, 0.24), abs=0.02)
     assert 0.1 < np.median(chart.values) / chart.limits[1] < 0.9
     assert "+ 3/√((x − 0.21)² + (y − 0.24)²)" in str(orbit)
+    assert "x_tt = −3 (x − 0.21)/((x − 0.21)² + (y − 0.24)²)^(1.5) + Ẇ_x" in str(orbit)
 
 
 def test_a_constant_leads_a_difference():

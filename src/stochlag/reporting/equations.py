@@ -1,5 +1,6 @@
 """A model as the equations that a reader sees, for the terminal, the notebook and the report alike."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -109,13 +110,27 @@ def _motion(parts: Uncertain, shift: list[Series] | None = None) -> Iterator[Equ
     for row, name in enumerate(model.coordinates):
         masses = list(zip(parts.mass[row], model.coordinates, strict=True))
         inertia = Series.sum(mass * symbol(f"{other}_tt") for mass, other in masses)
-        force, noise = parts.force[row], symbol(_indexed("Ẇ", name, model))
+        force, noise = _about_the_centres(parts.force[row]), symbol(_indexed("Ẇ", name, model))
         if shift:
             force += Series.sum(mass * each for mass, each in zip(parts.mass[row], shift, strict=True))
         if parts.variance[row]:
             volatility = _volatility(parts.variance[row])
             force += volatility.series * noise if isinstance(volatility, Rounded) else parts.one * (volatility * noise)
         yield Equation(Rounded(inertia), Rounded(force))
+
+
+def _about_the_centres(force: Series) -> Series:
+    """A derivative splits a central force into a x f(r) − a c f(r). This joins the two again, as a (x − c) f(r)."""
+    summands = dict(force.summands)
+    for shape, constant_part in force.summands.items():
+        for bracket in shape.atoms(sp.Add) if shape in summands else ():
+            offset, variable = bracket.as_coeff_Add()
+            linear_part = summands.get(variable * shape) if variable.is_Symbol else None
+            if linear_part is not None and math.isclose(constant_part[0], float(offset) * linear_part[0], rel_tol=1e-9):
+                del summands[shape], summands[variable * shape]
+                summands[bracket * shape] = summands.get(bracket * shape, 0) + linear_part
+                break
+    return Series(summands.items())
 
 
 def _stratonovich(parts: Uncertain) -> Iterator[Equation]:
