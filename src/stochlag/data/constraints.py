@@ -11,8 +11,10 @@ from stochlag.data.curves import FittedCircle, Track
 from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.circle import Circle
 from stochlag.mechanics.formula import symbol, unused
+from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Caution, Model, Part
 
+_ON_A_CURVE = "on_a_curve"
 _MOST_STAMPS = 100_000
 _LOST = 8  # times the scatter: a point so far from the circle is an error of the tracker
 _FAR = 0.03  # of the length: but a lens may move it by less than this
@@ -63,6 +65,16 @@ def constraint_of(recording: Recording) -> Constraint | None:
     if track.is_on_an_arc():
         return _in_one_column(recording, track)
     return None
+
+
+def in_the_coordinates_of(model: Model, recording: Recording) -> Recording:
+    """Data of a tracked point, as its model takes them. Any other data stay as they are."""
+    is_constrained = model.circle or any(caution.code == _ON_A_CURVE for caution in model.warnings)
+    if is_constrained and set(model.coordinates) < set(recording.coordinates):
+        return _alone(recording, model.coordinates[0])
+    if model.circle and set(model.circle.columns) == set(recording.coordinates) <= set(recording.channels):
+        return in_its_angle(recording, model.circle)
+    return recording
 
 
 def in_its_angle(recording: Recording, circle: Circle) -> Recording:
@@ -152,18 +164,17 @@ def _with_error_of_length(model: Model, circle: Circle) -> Model:
 def _in_one_column(recording: Recording, track: Track) -> Constraint:
     first, second = recording.coordinates
     kept, other = (first, second) if abs(track.main_axis.real) > abs(track.main_axis.imag) else (second, first)
-    channels = tuple(name for name in recording.channels if name in (kept, f"{kept}_t", f"{kept}_tt"))
     message = (
         f"{first} and {second} lie on a curve that is no circle, so they are one coordinate. The model is given in "
         f"{kept} alone, and its mass may vary with {kept}. For a constant mass, give the distance along the curve."
     )
-    alone = recording.through(
-        partial(_only, (*channels, *recording.given)),
-        coordinates=(kept,),
-        channels=channels,
-        notes=(*recording.notes, f"{other} follows from {kept}, and is left out"),
-    )
-    return Constraint(alone, cautions=(Caution("on_a_curve", message),))
+    alone = replace(_alone(recording, kept), notes=(*recording.notes, f"{other} follows from {kept}, and is left out"))
+    return Constraint(alone, cautions=(Caution(_ON_A_CURVE, message),))
+
+
+def _alone(recording: Recording, coordinate: str) -> Recording:
+    channels = tuple(channel.name for channel in Channel.all_of([coordinate]) if channel.name in recording.channels)
+    return recording.through(partial(_only, channels + recording.given), coordinates=(coordinate,), channels=channels)
 
 
 def _only(names: tuple[str, ...], batch: Batch) -> Batch:

@@ -52,3 +52,11 @@ class Circle:
         """Of the angle. With z = r · exp(i angle), it is the imaginary part of z_t / z."""
         z_t = (self.down * y_t + 1j * x_t) * np.exp(-1j * self.tilt)
         return np.asarray((z_t / self.from_pivot(x, y)).imag)
+
+
+def are_alike(first: Circle | None, second: Circle | None) -> bool:
+    """Whether they give the same angle for the same point, to a thousandth of a radian. No circle is like no circle."""
+    if first is None or second is None:
+        return first is second
+    shift = max(math.dist(first.pivot, second.pivot), abs(first.length - second.length)) / first.length
+    return first.down == second.down and max(shift, abs(first.tilt - second.tilt)) < 1e-3

@@ -14,6 +14,7 @@ from stochlag.mechanics.uncertain import Uncertain, uncertain
 
 _MOST_STEPS = 200
 _CLOSE = 1e-9  # of the data's spread
+_BESIDE = 1e-4  # of the data's spread
 _FLAT = 1e-9  # of the largest stiffness: less is a free direction
 
 
@@ -149,8 +150,13 @@ class _Statics:
             step = np.linalg.lstsq(stiffness, force, rcond=_FLAT)[0]
             place = place + self.scale * step / max(1.0, 2 * np.abs(step).max() if is_downhill else np.abs(step).max())
             if np.abs(step).max() < _CLOSE:
-                return place
+                return None if self._is_a_pole(place) else place
         return None
+
+    def _is_a_pole(self, place: np.ndarray) -> bool:
+        """At the centre of an attraction Newton's steps vanish too, but the stiffness has no limit."""
+        beside = (self.stiffness(place + side * _BESIDE * self.scale) for side in (-1, 1))
+        return bool(np.abs(self.stiffness(place)).max() > np.abs(list(beside)).max() / _BESIDE)
 
 
 def _linearized(parts: Uncertain, rest: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -23,7 +23,7 @@ SOURCES = {
     "file_fit": (*_ESTIMATION, "pipeline/file_fits.py"),
     "derivation": ("mechanics", "discovery.py"),
     "prediction": (*_SIMULATION, "mechanics", "data", "prediction"),
-    "reporting": (*_SIMULATION, "mechanics", "data", "prediction", "reporting"),
+    "reporting": (*_SIMULATION, *_ESTIMATION, "prediction", "reporting"),
     "trials": (*_SIMULATION, *_ESTIMATION, "mechanics", "prediction", *_TRIALS),
 }
 _ZARR_METADATA = ("zarr.json", ".zattrs", ".zarray", ".zgroup", ".zmetadata")  # units stand in these

@@ -38,7 +38,9 @@ def may_be_an_input(path: str) -> bool:
 def check_terms(system: System, settings: Settings, label: str) -> None:
     """Refuse users' terms that a simulated system has no names for. Measured data's names are not known yet."""
     library = settings.library
-    if not system.data and (library.extra or library.drop or library.keep or library.fixed or library.only):
+    if not system.data and (
+        library.extra or library.drop or library.keep or library.fixed or library.only or library.parameters
+    ):
         from stochlag.library.overrides import Overrides
 
         try:
@@ -121,6 +123,7 @@ class Plan:
         return [f"results/{name}/library{shard}.zarr" for shard in self.shards(name)]
 
     def models(self, first_only: bool = False) -> list[str]:
+        """`first_only` serves the rules that an earlier release wrote into users' folders."""
         return [
             f"results/{name}/{estimator}/model.json"
             for name in self.systems
@@ -150,7 +153,7 @@ class Plan:
         return task("simulation", system=system, seed=self.config.seed, realizations=[rows.start, rows.stop])
 
     def library_task(self, name: str) -> str:
-        unused = ["selection"]
+        unused = ["selection", "mass"]
         if self.folder.settings(name).estimator != "spectral":  # all other estimators share one library
             unused.append("estimator")
         return task("library", **self._reading(name, *unused))
@@ -165,18 +168,16 @@ class Plan:
 
     def predict_task(self, name: str) -> str:
         system = described(self.folder.system(name), "title", "paper")
-        reading = self._reading(name, "estimator", "selection", "library") if self.measured(name) else {}
+        reading = self._reading(name, "estimator", "selection", "library", "mass") if self.measured(name) else {}
         return task("prediction", system=system, seed=self.config.seed, **reading)
 
     def summary_task(self) -> str:
         return task("reporting", systems={name: described(self.folder.system(name)) for name in self.systems})
 
     def report_task(self) -> str:
-        entries = [
-            {"title": self.folder.system(name).title or name, "data": self.leading_data(name), **self._reading(name)}
-            for name in self.systems
-        ]
-        return task("reporting", entries=entries)
+        entries = [{"data": self.leading_data(name), **self._reading(name)} for name in self.systems]
+        systems = {name: described(self.folder.system(name)) for name in self.systems}
+        return task("reporting", systems=systems, entries=entries)
 
     # Sizes
 

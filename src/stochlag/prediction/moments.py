@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stochlag.data.constraints import in_the_coordinates_of
 from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, is_modal, normalized
@@ -42,7 +43,7 @@ def predict(
     """The true and a discovered model get the same noise, so their difference is the models' own."""
     model = normalized(model)
     if recording is not None:
-        experiment = as_recorded(model, recording.loaders[0]())
+        experiment = as_recorded(model, in_the_coordinates_of(model, recording).loaders[0]())
     elif is_modal(model):  # the system's own start is in other coordinates
         experiment = replace(Experiment.of(system), model=model, start=_start_of(model), spread=None)
     else:
@@ -71,7 +72,11 @@ def predict(
         if isinstance(simulator.scheme, Field):
             signals[ENERGY] = simulator.scheme.energy(*signals.values())
         else:
-            signals[ENERGY] = uncertain(model).energy.value({symbol(name): each for name, each in signals.items()})
+            state = {
+                symbol(name): np.concatenate([span.signals[name] for span in spans], axis=1) for name in model.given
+            }
+            state |= {symbol(name): values for name, values in signals.items()}
+            signals[ENERGY] = uncertain(model).energy.value(state)
         return {
             name: np.array([each.mean(axis=0), each.var(axis=0), np.full(each.shape[1:], len(each))])
             for name, each in signals.items()
@@ -90,7 +95,7 @@ def predict(
 
 
 def _start_of(model: Model) -> np.ndarray:
-    return Request(inputs=dict.fromkeys(model.inputs, "0")).experiment(model).start[:, :1]
+    return Request(inputs=dict.fromkeys(model.given, "0")).experiment(model).start[:, :1]
 
 
 def as_recorded(model: Model, batch: Batch) -> Experiment:
@@ -98,7 +103,7 @@ def as_recorded(model: Model, batch: Batch) -> Experiment:
     starts = model.details["data"]["start"]
     time = batch.time - starts["time"][0]
     inputs = {
-        name: sampled_signal(time, batch.signals[name][0].reshape(len(time), -1).mean(axis=1)) for name in model.inputs
+        name: sampled_signal(time, batch.signals[name][0].reshape(len(time), -1).mean(axis=1)) for name in model.given
     }
     experiment = Request(duration=float(time[-1]), inputs=inputs).experiment(model)
     return replace(experiment, start=experiment.start[:, :1])

@@ -124,6 +124,7 @@ class Request(Section):
             batch = Simulator(experiment, self.seed, PREDICTION).batch(numbers)
             wanted = (*state_names(model.coordinates), *model.given)
             return replace(batch, signals={name: batch.signals[name] for name in wanted})
+        experiment = replace(experiment, model=before_rounding(model))
         motion, readings = Recorder(experiment, self.seed, PREDICTION).record(numbers)
         channels = {f"{name}_reading": readings.signals[name] for name in model.channels or model.coordinates}
         return replace(motion, signals={**motion.signals, **channels})
@@ -150,6 +151,8 @@ class Request(Section):
 
     def _condition(self, model: Model, name: str) -> float:
         value = {**(self.inputs or {}), **(self.conditions or {})}.get(name)
+        if callable(value):  # a record's own signal
+            value = np.ravel(value(np.zeros(1)))[0]
         try:
             return float(value)  # type: ignore[arg-type]
         except (TypeError, ValueError):
@@ -172,6 +175,15 @@ class Request(Section):
         coefficients = uncertain(model).coefficients
         normals = generator(self.seed, COEFFICIENTS, number).standard_normal(coefficients.shape[1] - 1)
         return with_values(model, coefficients @ np.r_[1, normals])
+
+
+def before_rounding(model: Model) -> Model:
+    """A fitted sensor's noise holds its encoder's rounding. A simulated encoder rounds again, so that share goes."""
+    noises = dict(model.sensor_noise)
+    for block in model.blocks:
+        if block.kind == "steps" and block.signal in noises:
+            noises[block.signal] = np.sqrt(max(noises[block.signal] ** 2 - block.values["size"] ** 2 / 12, 0.0))
+    return replace(model, sensor_noise=noises)
 
 
 def beyond_the_data(model: Model, batch: Batch) -> str:

@@ -14,7 +14,8 @@ from stochlag.data.readers.variables import printable
 from stochlag.mechanics.model import Model, is_modal
 from stochlag.reporting.grids import write_table
 from stochlag.reporting.matching import Quantity, coefficients, inner_numbers, modal_values
-from stochlag.reporting.plotting import BLUE, GREY, RED, figure, with_unit
+from stochlag.reporting.plotting import BLUE, GREY, RED, figure
+from stochlag.reporting.units import with_unit
 
 _COLUMNS = 3
 _MOST_PANELS = 24

@@ -1,5 +1,6 @@
 """A model as the equations that a reader sees, for the terminal, the notebook and the report alike."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,13 +15,14 @@ from stochlag.mechanics.uncertain import Uncertain, uncertain
 from stochlag.mechanics.variation import momentum, state_names
 from stochlag.reporting.typeset import QUADRATIC_FORM, Equation, Rounded, measured
 
-LARGEST_WRITTEN_INVERSE = 3  # of a mass matrix that depends on the state
+_LARGEST_WRITTEN_INVERSE = 3  # of a mass matrix that depends on the state
 
 
 def equations(model: Model) -> dict[str, list[Equation]]:
     """Under their headings, in reading order. A heading with nothing to say is left out."""
     parts = uncertain(model)
-    density = " density" * model.is_field
+    density = " density" if model.is_field else ""
+    motion = "Equation of motion" if len(model.coordinates) == 1 else "Equations of motion"
     found = {
         f"Lagrangian{density}": _given("L", parts.lagrangian),
         "Dissipation": _given("R", parts.dissipation),
@@ -29,7 +31,7 @@ def equations(model: Model) -> dict[str, list[Equation]]:
             for name, forcing in zip(model.coordinates, parts.forcing, strict=True)
             for equation in _given(_indexed("F", name, model), forcing)
         ],
-        f"Equation{'s' * (len(model.coordinates) > 1)} of motion": list(_motion(parts)),
+        motion: list(_motion(parts)),
         "Stratonovich form": list(_stratonovich(parts)),
         "Noise": [
             Equation(symbol(_indexed("σ", name, model)), _volatility(variance, bars=True))
@@ -49,7 +51,7 @@ def equations(model: Model) -> dict[str, list[Equation]]:
 def formula_of(text: str, model: Model) -> sp.Expr:
     """A formula that the model's details hold as text."""
     return parse(
-        text, [*state_names(model.coordinates, model.is_field), *driving_names(model.coordinates, model.inputs)]
+        text, [*state_names(model.coordinates, model.is_field), *driving_names(model.coordinates, model.given)]
     )
 
 
@@ -94,6 +96,7 @@ def _indexed(letter: str, name: str, model: Model) -> str:
 
 
 def _volatility(variance: Series, bars: bool = False) -> sp.Expr:
+    """σ, as one number if it is constant: δσ = δ(σ²) / 2σ."""
     constant = variance.summands.get(sp.S.One)
     if constant is None or len(variance.summands) > 1 or constant[0] <= 0:
         return sp.sqrt(Rounded(variance, bars))
@@ -102,17 +105,32 @@ def _volatility(variance: Series, bars: bool = False) -> sp.Expr:
 
 
 def _motion(parts: Uncertain, shift: list[Series] | None = None) -> Iterator[Equation]:
+    """M q_tt = force + σ Ẇ. A `shift` is added to the accelerations."""
     model = parts.model
     for row, name in enumerate(model.coordinates):
         masses = list(zip(parts.mass[row], model.coordinates, strict=True))
         inertia = Series.sum(mass * symbol(f"{other}_tt") for mass, other in masses)
-        force, noise = parts.force[row], symbol(_indexed("Ẇ", name, model))
+        force, noise = _about_the_centres(parts.force[row]), symbol(_indexed("Ẇ", name, model))
         if shift:
             force += Series.sum(mass * each for mass, each in zip(parts.mass[row], shift, strict=True))
         if parts.variance[row]:
             volatility = _volatility(parts.variance[row])
             force += volatility.series * noise if isinstance(volatility, Rounded) else parts.one * (volatility * noise)
         yield Equation(Rounded(inertia), Rounded(force))
+
+
+def _about_the_centres(force: Series) -> Series:
+    """A derivative splits a central force into a x f(r) − a c f(r). This joins the two again, as a (x − c) f(r)."""
+    summands = dict(force.summands)
+    for shape, constant_part in force.summands.items():
+        for bracket in shape.atoms(sp.Add) if shape in summands else ():
+            offset, variable = bracket.as_coeff_Add()
+            linear_part = summands.get(variable * shape) if variable.is_Symbol else None
+            if linear_part is not None and math.isclose(constant_part[0], float(offset) * linear_part[0], rel_tol=1e-9):
+                del summands[shape], summands[variable * shape]
+                summands[bracket * shape] = summands.get(bracket * shape, 0) + linear_part
+                break
+    return Series(summands.items())
 
 
 def _stratonovich(parts: Uncertain) -> Iterator[Equation]:
@@ -133,6 +151,7 @@ def _correlations(model: Model) -> Iterator[Equation]:
 
 
 def _hamiltonian(parts: Uncertain) -> Iterator[Equation]:
+    """H = ½ (p − A)ᵀ M⁻¹ (p − A) + V, where A is the momentum at rest. A mass that holds a velocity has none."""
     if any(entry.symbols & set(parts.velocities) for row in parts.mass for entry in row):
         return
     kinetic = []
@@ -152,11 +171,13 @@ def _kinetic_energy(parts: Uncertain, mass: list[list[Series]], p: list[sp.Expr]
     size = range(len(p))
     pairs = [(i, j) for i in size for j in size]
     if not any(entry.symbols for row in mass for entry in row):
-        matrix = np.array([[entry.at({}) + parts.one.at({}) * 0 for entry in row] for row in mass])
+        zero = 0 * parts.one.at({})  # it gives an empty entry its shares of the errors
+        matrix = np.array([[zero + entry.at({}) for entry in row] for row in mass])
         inverse = np.linalg.inv(matrix[..., 0])
+        # δ(M⁻¹) = −M⁻¹ δM M⁻¹, for each independent error
         shares = -np.einsum("ia,abk,bj->ijk", inverse, matrix[..., 1:], inverse, optimize=len(p) > 3)
         return Series((p[i] * p[j], np.r_[inverse[i, j], shares[i, j]] / 2) for i, j in pairs)
-    if len(p) > LARGEST_WRITTEN_INVERSE:
+    if len(p) > _LARGEST_WRITTEN_INVERSE:
         return parts.one * (symbol(QUADRATIC_FORM) / 2)
     above = Series.sum(_cofactor(parts, mass, i, j) * (p[i] * p[j]) for i, j in pairs)
     return parts.one * (Rounded(above * 0.5) / Rounded(_determinant(parts, mass)))

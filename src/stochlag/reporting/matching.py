@@ -10,8 +10,9 @@ import sympy as sp
 
 from stochlag.mechanics.model import PARTS, Model, Term, is_modal
 from stochlag.mechanics.modes import modes
+from stochlag.reporting.modes import frequency_unit
 from stochlag.reporting.term_shapes import shape_of, with_letters
-from stochlag.reporting.term_units import coefficient_unit, frequency_unit
+from stochlag.reporting.units import coefficient_unit
 
 
 @dataclass
@@ -39,7 +40,7 @@ def coefficients(models: Mapping[int, Model]) -> list[Quantity]:
     most_letters = Counter[tuple[_Kind, str]]()
     for number, model in _with_own_coordinates(models).items():
         for kind, term, name, letters in _named_terms(model):
-            unit = coefficient_unit(term, model)
+            unit = coefficient_unit(model, term)
             quantity = matched.setdefault((kind, unit), Quantity(name, "coefficient", unit))
             quantity.estimates[number] = term.coefficient, term.std_error
             if len(letters) > most_letters[kind, unit]:  # (x - a)**2 covers x**2

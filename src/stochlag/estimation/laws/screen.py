@@ -19,6 +19,8 @@ def promising_laws(problem: Problem, recording: Recording) -> list[Laws]:
     """The contenders, best first. One that is empty stands for the plain candidates alone."""
     survey, users = problem.survey, problem.library.laws
     may_offer = problem.settings.library.laws and problem.library.is_free and len(survey.coordinates) <= FEW
+    if any(block.kind == "stop" for block in survey.blocks):  # the impacts are cut out, and what is left would mislead
+        may_offer = False
     if survey.is_field or survey.is_short or not (users or may_offer):
         return [users]
     balance = Balance.of(recording, survey)

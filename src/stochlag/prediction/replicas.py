@@ -1,0 +1,128 @@
+"""Records as a model would have made them: with a real record's start, inputs and length, and with other noise."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag.data.clocks import clock_of
+from stochlag.data.mending import Mending
+from stochlag.data.recording import Batch, Recording
+from stochlag.data.screening import TURN, despiked
+from stochlag.library.survey import Survey
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.variation import state_names
+from stochlag.prediction.observed import Observed
+from stochlag.prediction.request import Request, before_rounding, beyond_the_data
+from stochlag.simulation import digitizer
+from stochlag.simulation.experiment import Experiment, sampled_signal
+from stochlag.simulation.normals import PREDICTION, SENSORS, generator
+from stochlag.simulation.readings import Recorder
+from stochlag.simulation.simulator import Simulator
+
+_RUNS, _RUNS_OF_A_FIELD = 16, 10
+_MOST_STEPS = 3_000_000  # of all runs and coordinates together, which take about a second
+_SPAN = 500  # frames of a field that are held at once
+
+
+class FieldReplicas(NamedTuple):
+    at_the_sensor: Batch  # all runs
+    film: np.ndarray  # the first run, over (frame, x)
+
+
+def cleaned(model: Model, record: Recording) -> Batch:
+    """The first record's readings without spikes, which no model makes, and with its angles unwrapped."""
+    batch = record.loaders[0]()
+    signals = dict(batch.signals)
+    # An accelerometer's readings are as rough as the force, so only positions are searched for spikes.
+    for name in set(model.coordinates) & set(record.channels):
+        rows = signals[name].copy()
+        if name in model.angles:
+            is_read = np.isfinite(rows)
+            rows[is_read] = np.unwrap(rows[is_read])
+        signals[name] = despiked(batch.time, rows)
+    return replace(batch, signals=signals)
+
+
+def as_filtered(batch: Batch, clock: float, whole: Observed, kept: Observed) -> Batch:
+    """Without the jumps of the zero that the data show, and the samples behind the readings that were not `kept`."""
+    jumps = tuple(block for block in whole.setup.blocks if block.kind == "jump")
+    signals = dict(Mending(jumps)(batch).signals)
+    for c, (channel, window) in enumerate(whole.setup.windows.items()):
+        before, after = (
+            each.samples.time[np.isfinite(each.samples.stamps["readings"][:, c])] for each in (whole, kept)
+        )
+        lost = np.setdiff1d(before, after) - clock
+        margin = whole.setup.survey.steps[channel.name] / 4
+        duration = window.duration if window else 0.0
+        # A sample is part of a lost reading if that ends within one window after it.
+        first, last = np.searchsorted(lost, [batch.time - margin, batch.time + duration + margin])
+        signals[channel.name] = np.where(first < last, np.nan, signals[channel.name])
+    return replace(batch, signals=signals)
+
+
+def experiment_of(model: Model, record: Recording) -> Experiment:
+    """With the record's step, clock and inputs."""
+    batch = record.loaders[0]()
+    inputs = {name: sampled_signal(batch.time, _level(batch.signals[name][0])) for name in model.given}
+    step = float(np.median(np.diff(batch.time)))
+    experiment = Request(duration=step, step=step, inputs=inputs).experiment(model)
+    return replace(experiment, epoch=clock_of(record), space=record.space)
+
+
+def of_particles(experiment: Experiment, begin: float, end: float) -> tuple[Batch, str]:
+    """The channels' readings on the record's clock; and a warning where the motion leaves the model's range."""
+    model = _steady(experiment.model)
+    fine = digitizer.FINE if digitizer.needs_fine_steps(model.sensors, model.blocks) else 1
+    longest = _MOST_STEPS // (_RUNS * fine * len(model.coordinates) ** 0.5)
+    samples = int(min(round((end - begin) / experiment.step) + 1, longest))
+    motion, readings = Recorder(replace(experiment, model=model, samples=samples), 0, PREDICTION).record(range(_RUNS))
+    channels = {sensor.name: readings.signals[sensor.name] for sensor in model.sensors}
+    # Normal coordinates are known only through a filter, which narrows their range.
+    return Batch(0, begin + readings.time, channels), "" if model.mixtures else beyond_the_data(model, motion)
+
+
+def of_a_field(model: Model, record: Recording, sensor: int, frames: np.ndarray) -> FieldReplicas:
+    """Only one `sensor`'s readings are kept whole, and only the film at the times of `frames`."""
+    (name,), batch = model.coordinates, record.loaders[0]()
+    begin, state = _first_state(model, record)
+    experiment = experiment_of(model, record).from_state(state, begin)
+    samples = round((batch.time[-1] - begin) / experiment.step) + 1
+    wanted = np.round((frames - begin) / experiment.step)
+    series, film = [], np.full((len(frames), state.shape[-1]), np.nan)
+    spans = Simulator(replace(experiment, samples=samples), 0, PREDICTION).spans(range(_RUNS_OF_A_FIELD), _SPAN)
+    for number, span in enumerate(spans):
+        series.append(span.signals[name][..., sensor].copy())
+        is_here = wanted // _SPAN == number
+        is_here &= wanted < samples
+        film[is_here] = span.signals[name][0, wanted[is_here].astype(int) % _SPAN]
+
+    runs, random = np.concatenate(series, axis=1), generator(0, SENSORS, 0)
+    for readings in (runs, film):
+        readings += model.sensor_noise.get(name, 0.0) * random.standard_normal(readings.shape)
+    return FieldReplicas(Batch(0, begin + experiment.step * np.arange(samples), {name: runs}), film)
+
+
+def in_the_same_turn(angles: np.ndarray, reference: float) -> np.ndarray:
+    """Unwrapped angles, less the whole turns by which they begin away from a `reference`."""
+    return angles - TURN * np.round((angles[np.isfinite(angles)][0] - reference) / TURN)
+
+
+def _steady(model: Model) -> Model:
+    """Without the jumps that one record happened to have."""
+    return replace(before_rounding(model), blocks=tuple(block for block in model.blocks if block.kind != "jump"))
+
+
+def _level(values: np.ndarray) -> np.ndarray:
+    """A field's input may have been logged at each sensor."""
+    return values.reshape(len(values), -1).mean(axis=1)
+
+
+def _first_state(model: Model, record: Recording) -> tuple[float, np.ndarray]:
+    batch, names = record.loaders[0](), state_names(model.coordinates)
+    if record.has_velocities:
+        state = np.array([batch.signals[name][0, 0] for name in names])
+        if np.isfinite(state).all():
+            return float(batch.time[0]), state
+    start = Survey.of(record).start  # it smooths a film, to have its velocities
+    return start["time"][0], np.array([start[name][0] for name in names])
