@@ -14,7 +14,7 @@ def gravity(position):
 def tracked(samples=2000, step=0.1, substeps=40, seed=0):
     """By the leapfrog scheme, with small random kicks from other bodies, and read with a little noise."""
     random, h = np.random.default_rng(seed), step / substeps
-    position, velocity = SUN + [1.0, 0.0], np.array([0.0, 1.2])
+    position, velocity = SUN + np.array([1.0, 0.0]), np.array([0.0, 1.2])
     path = np.empty((samples, 2))
     for sample in range(samples):
         path[sample] = position

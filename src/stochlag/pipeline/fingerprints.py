@@ -13,7 +13,7 @@ _STATE_SPACE = ("measurement", "statespace/system.py", "statespace/assembly.py")
 _SYSTEM = tuple(f"mechanics/{name}.py" for name in ("system", "instruments", "declared_blocks"))
 _SIMULATION = (*_KERNELS, *_STATE_SPACE, *_SYSTEM, "data/store.py", "data/interpolation.py", "simulation")
 _POLYNOMIALS = tuple(f"mechanics/{name}.py" for name in ("series", "polynomials"))
-_LIBRARY = ("compute", *_POLYNOMIALS, "data", "library", "estimation/problem.py", "estimation/spectral", "discovery.py")
+_LIBRARY = ("compute", *_POLYNOMIALS, "data", "library", "estimation/problem.py", "estimation/spectral", "discovery")
 _ESTIMATION = (*_LIBRARY, "mechanics", "measurement", "statespace", "estimation")
 _TRIALS = ("reporting/comparison.py", "pipeline/trials.py", "pipeline/faults.py")
 SOURCES = {
@@ -21,7 +21,7 @@ SOURCES = {
     "library": _LIBRARY,
     "regression": _ESTIMATION,
     "file_fit": (*_ESTIMATION, "pipeline/file_fits.py"),
-    "derivation": ("mechanics", "discovery.py"),
+    "derivation": ("mechanics", "discovery"),
     "prediction": (*_SIMULATION, "mechanics", "data", "prediction"),
     "reporting": (*_SIMULATION, *_ESTIMATION, "prediction", "reporting"),
     "trials": (*_SIMULATION, *_ESTIMATION, "mechanics", "prediction", *_TRIALS),

@@ -54,7 +54,8 @@ def _found(model: Model) -> Iterator[str]:
     lagrangian = _terms(model, Part.LAGRANGIAN)
     kind = "linear" if _are_quadratic(model, lagrangian) else "nonlinear"
     if model.circle:
-        yield f"The point ({', '.join(model.circle.columns)}) moves on a circle, so its one coordinate is the angle on that."
+        point = ", ".join(model.circle.columns)
+        yield f"The point ({point}) moves on a circle, so its one coordinate is the angle on that."
     if model.mixtures:
         yield f"The readings of {_listed(model.channels)} are those of a {kind} structure."
     else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
@@ -9,17 +10,67 @@ from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
 from stochlag.estimation.likelihood.observing import middle_of
 from stochlag.estimation.likelihood.proposals import shorter_substeps
 from stochlag.estimation.problem import Problem
+from stochlag.estimation.selection.prices import Prices
 from stochlag.library.parameters import Laws
 from stochlag.library.statistics import Statistics
+from stochlag.mechanics.model import Part
 from stochlag.progress import stage
 
 _MOST_STAMPS = 50_000
+
+
+class _Finish(NamedTuple):
+    first: LikelihoodEstimate  # as it started
+    cost: float  # with the best terms that a search finds beside its laws
+    is_white: bool
 
 
 def best_start(
     contenders: Sequence[Laws], problem: Problem, statistics: Statistics, recording: Recording
 ) -> LikelihoodEstimate:
     """`statistics` are those of `problem`."""
+    estimates = _first_fits(contenders, problem, statistics, recording)
+    if len(estimates) == 1:
+        return estimates[0]
+    winner, *others = sorted(map(_finish, estimates), key=lambda finish: finish.cost)
+    plain = next((other.first for other in others if not other.first.library.laws), None)
+    if plain and not (winner.is_white or problem.library.laws):
+        # Among coloured residuals any flexible term gains something. So the law waits until blocks have mended them.
+        return replace(plain, rival=winner.first)
+    return winner.first
+
+
+def the_waiting_law(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
+    """Try the law that won the race again, behind the blocks that have been found since."""
+    rival = estimate.rival
+    if not rival or estimate.setup.blocks == rival.setup.blocks:
+        return None
+    motion = {term: value for term, value in rival.fit.values.items() if _is_of_the_potential(term.part)}
+    others = {term: value for term, value in estimate.fit.values.items() if not _is_of_the_potential(term.part)}
+    try:
+        trial = rival.under(estimate.setup, motion | others, estimate.observer)
+        same_readings = {"samples": estimate.likelihood.samples, "longest_step": estimate.likelihood.longest_step}
+        trial = trial.refitted(replace(trial.likelihood, **same_readings)).with_best_terms()
+    except StochlagError:
+        return replace(estimate, rival=None)
+    if trial.diagnosis.is_white and trial.search.cost(trial.fit) < _nominal_cost(estimate):
+        return replace(trial, tried=estimate.tried, timings=estimate.timings)
+    return replace(estimate, rival=None)
+
+
+def _nominal_cost(estimate: LikelihoodEstimate) -> float:
+    prices = replace(Prices.nominal(estimate.problem), kept=estimate.search.library.kept)
+    return replace(estimate.search, prices=prices).cost(estimate.fit)
+
+
+def _is_of_the_potential(part: str) -> bool:
+    return part in (Part.LAGRANGIAN, Part.ORIGIN, Part.PARAMETER)
+
+
+def _first_fits(
+    contenders: Sequence[Laws], problem: Problem, statistics: Statistics, recording: Recording
+) -> list[LikelihoodEstimate]:
+    """Of those that can be fitted. If none can, the plain candidates have the last word."""
     estimates, refusals = [], {}
     for laws in contenders:
         stage("first fit of a law" if laws else "first fit")
@@ -31,26 +82,25 @@ def best_start(
                 estimates.append(LikelihoodEstimate.started(own, own.statistics(recording), recording))
         except StochlagError as error:
             refusals[laws] = error
-    if not estimates:
-        if problem.library.laws:
-            raise StochlagError(
-                "no fit with these parameters converged; give first guesses nearer the truth in library.parameters, "
-                "and check that each term has a value over the whole range of the data"
-            )
-        if Laws() in refusals:
-            raise refusals[Laws()]
-        return LikelihoodEstimate.started(problem, statistics, recording)
-    return estimates[0] if len(estimates) == 1 else min(estimates, key=_lowest_cost)
+    if estimates:
+        return estimates
+    if Laws() in refusals:
+        raise refusals[Laws()]
+    if problem.library.laws:
+        raise StochlagError(
+            "no fit with these parameters converged; give first guesses nearer the truth in library.parameters, "
+            "and check that each term has a value over the whole range of the data"
+        )
+    return [LikelihoodEstimate.started(problem, statistics, recording)]
 
 
-def _lowest_cost(estimate: LikelihoodEstimate) -> float:
-    """With the best terms that a search finds beside its laws."""
-    samples = estimate.screened
+def _finish(first: LikelihoodEstimate) -> _Finish:
+    samples = first.screened
     if len(samples) > _MOST_STAMPS:
         samples = middle_of(samples, _MOST_STAMPS)
     try:
-        estimate = estimate.refitted(replace(estimate.likelihood, samples=samples))
+        estimate = first.refitted(replace(first.likelihood, samples=samples))
         estimate = (shorter_substeps(estimate) or estimate).with_best_terms()
     except StochlagError:
-        return float("inf")
-    return estimate.search.cost(estimate.fit)
+        return _Finish(first, float("inf"), is_white=False)
+    return _Finish(first, estimate.search.cost(estimate.fit), estimate.diagnosis.is_white)

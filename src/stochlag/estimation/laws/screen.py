@@ -54,7 +54,8 @@ def _textbook_trials(trials: Trials) -> list[Trial]:
     for _ in range(_MOST_LAWS):
         taken = [parameter.name for parameter in best.laws.parameters]
         families = trials.worth_a_search(best, list(textbook_families(trials.problem.survey, taken)))
-        better = [trial for trial in trials.with_one_more(best, families) if trial.cost < best.cost]
+        margin = trials.problem.penalty if best.families else 0.0  # many laws together can follow any misfit
+        better = [trial for trial in trials.with_one_more(best, families) if trial.cost < best.cost - margin]
         if not better:
             break
         best = better[0]

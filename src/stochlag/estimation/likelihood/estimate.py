@@ -56,6 +56,7 @@ class LikelihoodEstimate:
     cautions: tuple[Caution, ...] = ()
     timings: tuple[Timing, ...] = ()  # the errors of delays and exposures, which are fitted apart
     tried: frozenset[str] = field(default_factory=frozenset)  # the costly proposals that need no second turn
+    rival: "LikelihoodEstimate | None" = None  # a start with a law, which waits for the blocks to be found
 
     @classmethod
     def started(cls, problem: Problem, statistics: Statistics, recording: Recording) -> Self:
@@ -103,10 +104,6 @@ class LikelihoodEstimate:
     @cached_property
     def diagnosis(self) -> Diagnosis:
         return self.likelihood.diagnosis(self.fit.values)
-
-    @property
-    def has_a_law(self) -> bool:
-        return any(law in self.fit.values for law in self.library.laws.terms)
 
     def refitted(self, likelihood: Likelihood, **changes: Any) -> Self:
         """The same terms under another likelihood."""

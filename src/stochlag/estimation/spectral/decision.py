@@ -37,7 +37,8 @@ def for_isolated_modes(analysis: ModalAnalysis) -> Settings:
     """The analysis has dealt with the force and with most of the sensors. What names the columns no longer applies."""
     left_in = ("offset", "anti_alias", "delay", "hold") if analysis.fit.evidence.causes else ()
     blocks = {kind: "off" for kind in KINDS if kind not in left_in}
-    return Settings.of({"blocks": blocks, "selection.false_alarm": analysis.settings.selection.false_alarm})
+    false_alarm = analysis.settings.selection.false_alarm
+    return Settings.of({"blocks": blocks, "library.laws": False, "selection.false_alarm": false_alarm})
 
 
 def beforehand(recording: Recording, settings: Settings) -> Decision | None:

@@ -1,0 +1,108 @@
+"""From a recording to a model. The command, the API and the workflow's rules all call these stages."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stochlag.compute.kernels import one_blas_thread
+from stochlag.data.constraints import Constraint, constraint_of
+from stochlag.data.recording import Recording
+from stochlag.discovery.coordinates import concluded, constraint_in, find_model
+from stochlag.discovery.loop import improve
+from stochlag.discovery.starting import pose, start
+from stochlag.errors import StochlagError
+from stochlag.estimation.account import described, result_of
+from stochlag.estimation.estimate import Estimate, Proposal, Proposals
+from stochlag.estimation.fitting import Fit
+from stochlag.estimation.laws.screen import promising_laws
+from stochlag.estimation.likelihood.wishes import Wishes
+from stochlag.estimation.problem import Problem
+from stochlag.estimation.regression import estimate as regression
+from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
+from stochlag.estimation.spectral import decision as modal
+from stochlag.estimation.spectral.isolation import may_be_a_term
+from stochlag.estimation.spectral.result import model_of
+from stochlag.library.candidates import FEW
+from stochlag.library.statistics import Statistics
+from stochlag.library.survey import Source, Survey
+from stochlag.mechanics import calculus
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import rate_name
+from stochlag.mechanics.mass import assumed_masses, given_mass, with_mass
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.noether import conserved
+from stochlag.mechanics.stability import unbounded
+from stochlag.mechanics.variation import state_names
+from stochlag.progress import stage
+from stochlag.settings import Settings
+
+__all__ = [
+    "derive",
+    "discover",
+    "find_lagrangian",
+    "find_model",
+    "find_volatility",
+    "needs_no_library",
+    "pose",
+    "refusing_degeneracy",
+]
+
+
+def discover(recording: Recording, settings: Settings) -> Model:
+    with one_blas_thread(), refusing_degeneracy():
+        return derive(find_model(recording, settings))
+
+
+def derive(model: Model) -> Model:
+    """What follows from the terms. The equations of motion and the Hamiltonian are the model's own properties."""
+    if mass := given_mass(model):
+        model = with_mass(replace(model, warnings=(*model.warnings, *assumed_masses(model))), mass)
+    details = {key: value for key, value in model.details.items() if key != "survey"}
+    details["conserved"] = conserved(model)
+    details["wiener_potential"] = calculus.wiener_potential(model)
+    details["stratonovich"] = calculus.stratonovich(model)
+    return replace(model, warnings=(*model.warnings, *unbounded(model)), details=details)
+
+
+# The workflow runs the same discovery as two jobs, so that each of the paper's algorithms has its own rule.
+
+
+def needs_no_library(recording: Recording, settings: Settings) -> bool:
+    """Whether its columns are not the coordinates. Then `find_model` does all."""
+    with one_blas_thread(), refusing_degeneracy():
+        if modal.is_asked_for(settings) or constraint_in(recording, settings):
+            return True
+        return modal.beforehand(recording, settings) is not None
+
+
+def find_lagrangian(problem: Problem, statistics: Statistics, recording: Recording) -> Model:
+    """Algorithm 1, with a provisional noise. The likelihood fits the motion and the noise together, so it does all."""
+    if problem.survey.source is Source.POSITIONS:
+        return concluded(improve(start(problem, recording, statistics)))
+    return described(lagrangian_of(problem, [statistics]), problem, recording)
+
+
+def find_volatility(problem: Problem, lagrangian: Model, recording: Recording) -> Model:
+    """Algorithm 2, and what its residuals then call for."""
+    if problem.survey.source is Source.POSITIONS:
+        return lagrangian
+    return concluded(improve(regression.RegressionEstimate.of(problem, recording, lagrangian)))
+
+
+@contextmanager
+def refusing_degeneracy() -> Iterator[None]:
+    """Data with no dynamics in them, such as a straight line, leave a matrix singular at one place or another."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError:
+        raise StochlagError(
+            "the data are too regular or too degenerate to fit; check the columns, and give a longer record of "
+            "the motion"
+        ) from None

@@ -1,0 +1,77 @@
+"""The problem that a recording and the settings pose, and its first fit."""
+
+from stochlag.data.recording import Recording
+from stochlag.errors import StochlagError
+from stochlag.estimation.estimate import Estimate
+from stochlag.estimation.laws.screen import promising_laws
+from stochlag.estimation.likelihood.wishes import Wishes
+from stochlag.estimation.problem import Problem
+from stochlag.estimation.regression import estimate as regression
+from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
+from stochlag.library.statistics import Statistics
+from stochlag.library.survey import Source, Survey
+from stochlag.progress import stage
+from stochlag.settings import Settings
+
+
+def pose(recording: Recording, settings: Settings, survey: Survey | None = None) -> Problem:
+    """Survey the recording, unless that has been done, and make the candidates for it."""
+    if wish := _wish_for_the_likelihood(recording, settings):
+        if recording.is_field:
+            raise StochlagError(f"{wish} is for particles; leave it out for a field")
+        if survey is None or survey.source is Source.STATES:
+            survey = Survey.of(recording, f"{wish} was asked for")
+    survey = survey or Survey.of(recording)
+    if survey.source is Source.POSITIONS:
+        if settings.estimator in ("pooled", "ensemble_mean"):
+            raise StochlagError(
+                f"estimator={settings.estimator} needs good velocities, but {survey.reason}; use estimator=auto"
+            )
+        if _takes_the_papers_steps(settings):
+            raise StochlagError(
+                f"the paper's threshold and three-point steps need good velocities, but {survey.reason}; leave them out"
+            )
+    return Problem.of(survey, settings)
+
+
+def start(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Estimate:
+    """The first fit, by the estimator that suits the data. `statistics` are the library's, if they are at hand."""
+    if statistics is None or statistics.survey != problem.survey:
+        stage("forming the library")
+        statistics = problem.statistics(recording)
+    stage("first fit")
+    if problem.survey.source is Source.POSITIONS:
+        return _start_from_positions(problem, recording, statistics)
+    lagrangian = lagrangian_of(problem, [statistics])  # Algorithm 1
+    return regression.RegressionEstimate.of(problem, recording, lagrangian)  # Algorithm 2
+
+
+def may_change_estimator(settings: Settings) -> bool:
+    return settings.estimator == "auto" and not _takes_the_papers_steps(settings)
+
+
+def _start_from_positions(problem: Problem, recording: Recording, statistics: Statistics) -> Estimate:
+    from stochlag.estimation.laws.race import best_start
+    from stochlag.estimation.likelihood.limits import NoInertiaError
+
+    try:
+        return best_start(promising_laws(problem, recording), problem, statistics, recording)
+    except NoInertiaError:
+        if problem.survey.averaged == 1:
+            raise
+    # Strong friction may hide the inertia from means, and still show it to single samples.
+    survey = Survey.of(recording, problem.survey.reason, may_average=False)
+    return start(Problem.of(survey, problem.settings), recording)
+
+
+def _wish_for_the_likelihood(recording: Recording, settings: Settings) -> str:
+    """The setting that only that estimator can follow, if there is one."""
+    if demanded := sorted(Wishes.of(settings, recording).demanded_kinds):
+        return f"blocks.{demanded[0]}"
+    if settings.library.parameters:
+        return "library.parameters"
+    return "estimator=likelihood" if settings.estimator == "likelihood" else ""
+
+
+def _takes_the_papers_steps(settings: Settings) -> bool:
+    return bool(settings.selection.threshold) or settings.library.derivatives == "three_point"
