@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import sympy as sp
-from simulated import EXAMPLES, VISCOUS, assert_recovers, codes, dataset, duffing, filmed, system
+from scipy import signal
+from simulated import EXAMPLES, VISCOUS, assert_recovers, codes, dataset, duffing, filmed, kinds, system
 
 import stochlag
 from stochlag import Model, StochlagError, discovery
@@ -196,3 +197,14 @@ def test_an_even_power_of_the_distance_stays_a_polynomial():
     truth = in_a_plane("2*(x**2 + y**2) + (x**2 + y**2)**2", {"c": 0.3, "s": 1}, dissipation=DAMPERS, step=0.04)
     model = stochlag.discover(filmed(truth, 0.002))
     assert model.lagrangian.is_polynomial()
+
+
+@pytest.mark.slow
+def test_a_stop_behind_a_sensor_that_lags():
+    truth = oscillator(STOP, {"k": 40, "j": 120, "d": 0.1}, step=0.002, duration=600)
+    x = dataset(truth)["x"][0]
+    lagging = signal.lfilter(*signal.bilinear([1], [0.04, 1], 500), x)[::10]
+    noise = 5e-4 * np.random.default_rng(0).standard_normal(len(lagging))
+    model = stochlag.discover({"t": x["time"].values[::10], "x": lagging + noise})
+    assert_recovers(truth, model)
+    assert kinds(model) == {"lag"}

@@ -1,45 +1,29 @@
 """From a recording to a model. The command, the API and the workflow's rules all call these stages."""
 
-import re
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stochlag.compute.kernels import one_blas_thread
-from stochlag.data.constraints import Constraint, constraint_of
 from stochlag.data.recording import Recording
 from stochlag.discovery.coordinates import concluded, constraint_in, find_model
 from stochlag.discovery.loop import improve
 from stochlag.discovery.starting import pose, start
 from stochlag.errors import StochlagError
-from stochlag.estimation.account import described, result_of
-from stochlag.estimation.estimate import Estimate, Proposal, Proposals
-from stochlag.estimation.fitting import Fit
-from stochlag.estimation.laws.screen import promising_laws
-from stochlag.estimation.likelihood.wishes import Wishes
+from stochlag.estimation.account import described
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression import estimate as regression
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
 from stochlag.estimation.spectral import decision as modal
-from stochlag.estimation.spectral.isolation import may_be_a_term
-from stochlag.estimation.spectral.result import model_of
-from stochlag.library.candidates import FEW
 from stochlag.library.statistics import Statistics
-from stochlag.library.survey import Source, Survey
+from stochlag.library.survey import Source
 from stochlag.mechanics import calculus
-from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import rate_name
 from stochlag.mechanics.mass import assumed_masses, given_mass, with_mass
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.noether import conserved
 from stochlag.mechanics.stability import unbounded
-from stochlag.mechanics.variation import state_names
-from stochlag.progress import stage
 from stochlag.settings import Settings
 
 __all__ = [

@@ -15,13 +15,13 @@ _SIMULATION = (*_KERNELS, *_STATE_SPACE, *_SYSTEM, "data/store.py", "data/interp
 _POLYNOMIALS = tuple(f"mechanics/{name}.py" for name in ("series", "polynomials"))
 _LIBRARY = ("compute", *_POLYNOMIALS, "data", "library", "estimation/problem.py", "estimation/spectral", "discovery")
 _ESTIMATION = (*_LIBRARY, "mechanics", "measurement", "statespace", "estimation")
-_TRIALS = ("reporting/comparison.py", "pipeline/trials.py", "pipeline/faults.py")
+_TRIALS = ("reporting/comparison.py", "reporting/vectors.py", "pipeline/trials.py", "pipeline/faults.py")
 SOURCES = {
     "simulation": _SIMULATION,
     "library": _LIBRARY,
     "regression": _ESTIMATION,
     "file_fit": (*_ESTIMATION, "pipeline/file_fits.py"),
-    "derivation": ("mechanics", "discovery"),
+    "derivation": ("mechanics", "discovery/__init__.py"),
     "prediction": (*_SIMULATION, "mechanics", "data", "prediction"),
     "reporting": (*_SIMULATION, *_ESTIMATION, "prediction", "reporting"),
     "trials": (*_SIMULATION, *_ESTIMATION, "mechanics", "prediction", *_TRIALS),

@@ -49,8 +49,9 @@ def the_waiting_law(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     others = {term: value for term, value in estimate.fit.values.items() if not _is_of_the_potential(term.part)}
     try:
         trial = rival.under(estimate.setup, motion | others, estimate.observer)
-        same_readings = {"samples": estimate.likelihood.samples, "longest_step": estimate.likelihood.longest_step}
-        trial = trial.refitted(replace(trial.likelihood, **same_readings)).with_best_terms()
+        present = estimate.likelihood
+        likelihood = replace(trial.likelihood, samples=present.samples, longest_step=present.longest_step)
+        trial = trial.refitted(likelihood, gated_out=estimate.gated_out).with_best_terms()
     except StochlagError:
         return replace(estimate, rival=None)
     if trial.diagnosis.is_white and trial.search.cost(trial.fit) < _nominal_cost(estimate):
