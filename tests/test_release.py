@@ -165,6 +165,15 @@ def test_a_stored_model_in_normal_coordinates_opens_whole(tmp_path):
     assert System.load(folder / "system.yaml").model.mixtures[0].weights == {"a": 1, "b": 0.7}
 
 
+@pytest.mark.parametrize("name", ["stop", "circle"])
+def test_a_stored_law_opens_whole(name, tmp_path):
+    path = SAMPLES.with_name("1-laws") / f"{name}.json"
+    Model.load(path).save(tmp_path)
+    stored, again = (json.loads(file.read_text()) for file in (path, tmp_path / "model.json"))
+    assert all(again[key] == stored[key] for key in stored.keys() - {"modes"})
+    assert again["modes"][0]["frequency_error"] == pytest.approx(stored["modes"][0]["frequency_error"])
+
+
 def test_stored_systems_and_stores_open():
     assert System.load(SAMPLES / "system.yaml").values == {"k": 4, "sigma": 0.05}
     assert len([System.load(path).model for path in (SAMPLES / "workflow/config/system").iterdir()]) == 6

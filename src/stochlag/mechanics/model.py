@@ -8,6 +8,7 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from stochlag.mechanics import variation
@@ -210,7 +211,7 @@ def without_drives(model: Model) -> Model:
     return replace(model, terms=tuple(model.terms[k] for k in kept), covariance=covariance)
 
 
-def with_values(model: Model, values: Sequence[float]) -> Model:
+def with_values(model: Model, values: Sequence[float] | np.ndarray) -> Model:
     """With other coefficients and parameters, in the order of the covariance."""
     pairs = zip(model.parameters.items(), values[len(model.terms) :], strict=True)
     parameters = {name: replace(parameter, value=float(value)) for (name, parameter), value in pairs}

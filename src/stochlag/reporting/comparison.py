@@ -81,9 +81,7 @@ def compare(system: System, model: Model) -> Comparison:
     model = without_drives(with_mass(model, 1.0) if given_mass(model) else model)
     vectors = Forces(system, model) if model.parameters else Monomials(system, model)
     estimates = _nearest_parameters(vectors, _told_parameters(vectors))
-    return Comparison(
-        vectors.are_the_same({name: value for name, (value, _) in estimates.items()}), estimates, system.values
-    )
+    return Comparison(vectors.are_the_same(), estimates, system.values)
 
 
 def _told_parameters(vectors: Vectors) -> list[str]:

@@ -1,6 +1,7 @@
 """A model as the equations that a reader sees, for the terminal, the notebook and the report alike."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,11 +11,13 @@ import sympy as sp
 from stochlag.mechanics.formula import parse, symbol
 from stochlag.mechanics.instruments import Mixture, driving_names
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.series import Series
+from stochlag.mechanics.series import Series, evaluate
 from stochlag.mechanics.uncertain import Uncertain, uncertain
 from stochlag.mechanics.variation import momentum, state_names
 from stochlag.reporting.typeset import QUADRATIC_FORM, Equation, Rounded, measured
 
+_TRIAL_STATES = 200
+_ROUNDING = 1e-9
 _LARGEST_WRITTEN_INVERSE = 3  # of a mass matrix that depends on the state
 
 
@@ -110,7 +113,10 @@ def _motion(parts: Uncertain, shift: list[Series] | None = None) -> Iterator[Equ
     for row, name in enumerate(model.coordinates):
         masses = list(zip(parts.mass[row], model.coordinates, strict=True))
         inertia = Series.sum(mass * symbol(f"{other}_tt") for mass, other in masses)
-        force, noise = _about_the_centres(parts.force[row]), symbol(_indexed("Ẇ", name, model))
+        force, noise = (
+            _about_the_centres(_without_idle_signs(parts.force[row], model)),
+            symbol(_indexed("Ẇ", name, model)),
+        )
         if shift:
             force += Series.sum(mass * each for mass, each in zip(parts.mass[row], shift, strict=True))
         if parts.variance[row]:
@@ -131,6 +137,28 @@ def _about_the_centres(force: Series) -> Series:
                 summands[bracket * shape] = summands.get(bracket * shape, 0) + linear_part
                 break
     return Series(summands.items())
+
+
+def _without_idle_signs(force: Series, model: Model) -> Series:
+    """The derivative of a stop's (z + |z|)² holds (z + |z|) sign(z), which is just z + |z|. So it is with backlash."""
+    ranges = model.details.get("data", {}).get("range", {})
+    random = np.random.default_rng(0)
+    states = {symbol(name): random.uniform(low, high, _TRIAL_STATES) for name, (low, high) in ranges.items()}
+    signed: dict[sp.Expr, list[tuple[sp.Expr, np.ndarray]]] = defaultdict(list)
+    for shape, coefficient in force.summands.items():
+        rest = shape.xreplace(dict.fromkeys(shape.atoms(sp.sign), sp.S.One))
+        if rest != shape and rest.has(sp.Abs) and coefficient[0] and shape.free_symbols <= states.keys():
+            signed[rest].append((shape, coefficient))
+    for rest, summands in signed.items():
+        with_signs, without = Series(summands), evaluate(rest, states)
+        values = with_signs.at(states)
+        multiple = without @ values / (without @ without)
+        rounding = _ROUNDING * max(abs(coefficient[0]) for _, coefficient in summands)
+        if np.abs(values[:, 0] - multiple[0] * without).max() < rounding * np.abs(without).max():
+            force -= with_signs
+            if abs(multiple[0]) > rounding:
+                force += Series([(rest, multiple)])
+    return force
 
 
 def _stratonovich(parts: Uncertain) -> Iterator[Equation]:

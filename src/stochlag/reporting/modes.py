@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from stochlag.mechanics.model import Model, Part
+from stochlag.mechanics.model import Model, Part, usual_conditions
 from stochlag.mechanics.modes import Mode, modes, rest_position
 from stochlag.reporting.typeset import measured, text
 
@@ -57,6 +57,8 @@ def scope_of_modes(model: Model) -> str:
         place = "zero"
     if model.mixtures:
         place += f"; the shapes are displacements at {', '.join(model.channels)}"
+    for condition, value in usual_conditions(model).items():
+        place += f", at {condition} = {value:.4g}"
     frictions = [term.expression for term in model.terms if term.part == Part.DISSIPATION]
     if all(friction.is_polynomial() for friction in frictions):
         return f"for small motions about {place}"

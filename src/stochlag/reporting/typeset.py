@@ -34,9 +34,7 @@ class Rounded(sp.Dummy):
     def __new__(cls, series: Series, bars: bool = False) -> Rounded:
         self = super().__new__(cls)
         # A summand with the value zero only carries the error of a parameter inside a term.
-        self.series = Series(
-            summand for summand in series.summands.items() if summand[1][0] or not summand[0].free_symbols
-        )
+        self.series = Series(summand for summand in series.summands.items() if summand[1][0]) or series
         self.bars = bars
         return self
 

@@ -6,13 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Model, normalized, without_drives
+from stochlag.mechanics.model import Model, normalized, with_values, without_drives
 from stochlag.mechanics.polynomials import Algebra
 from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
 
 _NUDGE = 1e-6  # of a parameter, for the differences that give the Jacobian
 _STATES = 60
+_STEPS = 4
 _ROUNDING = 1e-5  # of an entry
 
 Values = Mapping[str, float]  # of some of the system's parameters
@@ -25,8 +26,8 @@ class Vectors(ABC):
         self.system, self.model = system, model
 
     @abstractmethod
-    def are_the_same(self, nearest: Values) -> bool:
-        """Whether the model has just the true terms. The `nearest` values bring the system closest to it."""
+    def are_the_same(self) -> bool:
+        """Whether the model has just the true terms."""
 
     @abstractmethod
     def true_vector(self, values: Values) -> np.ndarray: ...
@@ -60,9 +61,16 @@ class Forces(Vectors):
         usual_sizes = true_sizes.mean(axis=1, keepdims=True)
         self.sizes = np.where(usual_sizes > 0, true_sizes + usual_sizes, 1.0).ravel()
 
-    def are_the_same(self, nearest: Values) -> bool:
-        misfit = (self.found_vector()[0] - self.true_vector(nearest)) / self.sizes
-        return bool(np.abs(misfit).max() < _ROUNDING)
+    def are_the_same(self) -> bool:
+        """Whether other numbers in the model's terms make it the true system, and none of those terms then vanishes."""
+        numbers, truth = uncertain(self.model).coefficients, self.true_vector({})
+        values = numbers[:, 0]
+        for _ in range(_STEPS):  # of Gauss and Newton. The shares of the errors are the Jacobian
+            entries = np.concatenate(self._entries(with_values(self.model, values))) / self.sizes[:, None]
+            misfit = truth / self.sizes - entries[:, 0]
+            values = values + numbers[:, 1:] @ np.linalg.lstsq(entries[:, 1:], misfit)[0]
+        is_needed = np.abs(values) > _ROUNDING * np.abs(numbers[:, 0])
+        return bool(np.abs(misfit).max() < _ROUNDING and is_needed.all())
 
     def true_vector(self, values: Values) -> np.ndarray:
         return self._entries(self._true_model(values))[..., 0].ravel()
@@ -92,7 +100,7 @@ class Monomials(Vectors):
         true_sizes = np.abs(self.true_vector({}))
         self.sizes = np.where(true_sizes != 0, true_sizes, np.inf)
 
-    def are_the_same(self, nearest: Values) -> bool:
+    def are_the_same(self) -> bool:
         true_terms, found_terms = self._expanded(self._truth), self._expanded(self.model)
         return (
             set().union(*true_terms) == set().union(*found_terms)

@@ -1,15 +1,18 @@
 """The first fits of the contenders, on the same readings. The cheapest goes on."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
+from stochlag.estimation.fitting import Fit
 from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
 from stochlag.estimation.likelihood.observing import middle_of
 from stochlag.estimation.likelihood.proposals import shorter_substeps
 from stochlag.estimation.problem import Problem
+from stochlag.estimation.scatter import is_beyond_chance
 from stochlag.estimation.selection.prices import Prices
 from stochlag.library.parameters import Laws
 from stochlag.library.statistics import Statistics
@@ -21,7 +24,8 @@ _MOST_STAMPS = 50_000
 
 class _Finish(NamedTuple):
     first: LikelihoodEstimate  # as it started
-    cost: float  # with the best terms that a search finds beside its laws
+    fit: Fit  # with the best terms that a search finds beside its laws
+    cost: float
     is_white: bool
 
 
@@ -33,11 +37,15 @@ def best_start(
     if len(estimates) == 1:
         return estimates[0]
     winner, *others = sorted(map(_finish, estimates), key=lambda finish: finish.cost)
-    plain = next((other.first for other in others if not other.first.library.laws), None)
-    if plain and not (winner.is_white or problem.library.laws):
-        # Among coloured residuals any flexible term gains something. So the law waits until blocks have mended them.
-        return replace(plain, rival=winner.first)
-    return winner.first
+    plain = next((other for other in others if not other.first.library.laws), None)
+    if not plain or problem.library.laws:
+        return winner.first
+    # A law may be cheaper than a long polynomial, and still fit worse than the missing terms can explain.
+    further_values = max(len(plain.fit.values) - len(winner.fit.values), 1)
+    if plain.cost < math.inf and is_beyond_chance(winner.fit.misfit - plain.fit.misfit, further_values):
+        return plain.first
+    # Among coloured residuals any flexible term gains something. So the law waits until blocks have mended them.
+    return winner.first if winner.is_white else replace(plain.first, rival=winner.first)
 
 
 def the_waiting_law(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
@@ -103,5 +111,5 @@ def _finish(first: LikelihoodEstimate) -> _Finish:
         estimate = first.refitted(replace(first.likelihood, samples=samples))
         estimate = (shorter_substeps(estimate) or estimate).with_best_terms()
     except StochlagError:
-        return _Finish(first, float("inf"), is_white=False)
-    return _Finish(first, estimate.search.cost(estimate.fit), estimate.diagnosis.is_white)
+        return _Finish(first, first.fit, math.inf, is_white=False)
+    return _Finish(first, estimate.fit, estimate.search.cost(estimate.fit), estimate.diagnosis.is_white)
