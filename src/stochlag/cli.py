@@ -17,7 +17,10 @@ _DISCOVER = """settings, as key=value (all of them: docs/settings.md):
   velocities=[da,db]            in the order of the coordinates
   inputs=[f]  angles=[a]        measured forces; coordinates that are periodic
   library.extra=['x**6']        more candidates; also .drop, .keep, .only and .fixed
+  library.parameters={a:1}      names inside those that are to be fitted, with a first guess
   mass=0.25                     of the first coordinate, in kg, for a Lagrangian in joules
+  conditions=[load]             numbers that differ between the runs, and that coefficients may depend on
+  window=[10,60]                use only this part of each record
   report=false                  write no report.html
 
 example: stochlag discover swing.csv --out swing"""
@@ -26,6 +29,7 @@ _SIMULATE = """settings, as key=value:
   seed=0                                 of the noise
   start.x=0.5  start.x_t=0               by default, where the data started
   inputs.f='sin(3*t)'                    each input, as a formula of t
+  conditions.load=2.5                    each condition that the model depends on
   uncertainty=true                       draw each realization's coefficients from their errors
   ends=fixed                             a field's: fixed, pinned, clamped, sliding, free, or a pair
 

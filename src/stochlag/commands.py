@@ -60,8 +60,8 @@ def simulate(words: Sequence[str], out: Path) -> None:
         warnings.simplefilter("always", UserWarning)
         dataset = request.run(storage.load(Path(files[0])))
     write_dataset(dataset, out)
-    for each in caught:
-        print(f"stochlag: {each.message}", file=sys.stderr)
+    for warning in caught:
+        print(f"stochlag: {warning.message}", file=sys.stderr)
     _say(f"Wrote {dataset.sizes['realization']} × {dataset.sizes['time']} samples to {out}")
 
 

@@ -123,14 +123,15 @@ def validated(schema: type[S], values: Any, source: str = "") -> S:
     try:
         return schema.model_validate(values)
     except ValidationError as error:
-        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        fault = min(error.errors(), key=lambda entry: entry["type"] != "extra_forbidden")
         key = ".".join(map(str, fault["loc"]))
         if fault["type"] == "extra_forbidden":
             problem = f"unknown key {key!r}; {suggestion(key, _keys(schema))}"
         elif fault["type"] == "missing":
             problem = f"the key {key!r} is missing; add it"
         elif fault["type"] == "value_error":
-            problem = f"{key}: " * bool(key) + fault["msg"].removeprefix("Value error, ")
+            reason = fault["msg"].removeprefix("Value error, ")
+            problem = f"{key}: {reason}" if key else reason
         else:
             problem = f"{key}={fault['input']!r:.80}: {fault['msg'][0].lower()}{fault['msg'][1:]}"
         raise StochlagError(f"{source}: {problem}" if source else problem) from None

@@ -54,6 +54,8 @@ class Track:
             return None
         centre, radius = _algebraic_circle(self.points)
         for _ in range(2):
+            if not radius < self.spread / _EXACT:  # a straight line
+                return None
             centre, radius = _algebraic_circle(self.points[_usual(np.abs(self.points - centre) - radius)])
         if not np.std(np.abs(self.points - centre)) < _WIDEST * self.spread:
             return None

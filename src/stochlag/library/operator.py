@@ -39,14 +39,16 @@ class Operator:
         self.survey, self.algebra = survey, Algebra(survey.centre, survey.scale)
         self.positions = [symbol(name) for name in survey.coordinates]
         self.velocities = [velocity(name) for name in survey.coordinates]
-        self._owners = {x: i for each in (self.positions, self.velocities) for i, x in enumerate(each)}
+        self._owners = {x: i for variables in (self.positions, self.velocities) for i, x in enumerate(variables)}
         self._shares: dict[tuple[Candidate, tuple[float, ...]], dict[int, Share]] = {}
         self._touched: dict[Candidate, tuple[int, ...]] = {}
 
     def touched(self, candidate: Candidate) -> tuple[int, ...]:
         """The coordinates that a term holds or acts on."""
         if candidate not in self._touched:
-            held = {self._owners[each] for each in candidate.expression.free_symbols if each in self._owners}
+            held = {
+                self._owners[variable] for variable in candidate.expression.free_symbols if variable in self._owners
+            }
             owner = [self.survey.coordinates.index(candidate.coordinate)] if candidate.coordinate else []
             self._touched[candidate] = tuple(sorted({*held, *owner})) or (0,)
         return self._touched[candidate]
@@ -137,10 +139,10 @@ class Operator:
         jet = slopes(self.survey.coordinates[0])
         rates: dict[sp.Symbol, sp.Expr] = {SPACE: sp.S.One, **dict(pairwise(jet))}
         total: Polynomial = {}
-        for each in reversed(jet[:3]):  # ∂₀ − D(∂₁ − D ∂₂), from the inside out
-            total = added([self.algebra.derivative(term, each), times(self.algebra.along(total, rates), -1)])
+        for slope in reversed(jet[:3]):  # ∂₀ − D(∂₁ − D ∂₂), from the inside out
+            total = added([self.algebra.derivative(term, slope), times(self.algebra.along(total, rates), -1)])
         return total
 
 
 def origin_in(values: Mapping[Candidate, float]) -> dict[str, float]:
-    return {str(each.coordinate): value for each, value in values.items() if each.part == Part.ORIGIN}
+    return {str(term.coordinate): value for term, value in values.items() if term.part == Part.ORIGIN}

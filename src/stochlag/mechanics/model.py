@@ -180,12 +180,14 @@ def terms_of(expression: sp.Expr, part: str, coordinate: str | None = None) -> l
 
 def normalized(model: Model) -> Model:
     """The same motion, scaled as a discovery is: each coupled group's first kinetic term is q_t**2/2."""
-    owners = {each: name for name in model.coordinates for each in (symbol(name), variation.velocity(name))}
+    owners = {variable: name for name in model.coordinates for variable in (symbol(name), variation.velocity(name))}
 
     def touched(term: Term) -> set[str]:
         if term.coordinate:
             return {term.coordinate}
-        return {owners[each] for each in term.expression.free_symbols if each in owners} or {model.coordinates[0]}
+        return {owners[variable] for variable in term.expression.free_symbols if variable in owners} or {
+            model.coordinates[0]
+        }
 
     groups = {name: {name} for name in model.coordinates}
     for term in model.terms:

@@ -140,7 +140,7 @@ class _Statics:
         """By Newton's steps of at most one scale. `is_downhill` turns them round where a stiffness is negative."""
         for _ in range(_MOST_STEPS):
             state = _at_rest(self.parts, place)
-            force = np.array([each.value(state) for each in self.parts.force]) * self.scale
+            force = np.array([entry.value(state) for entry in self.parts.force]) * self.scale
             stiffness = self.stiffness(place)
             if not (np.isfinite(stiffness).all() and np.isfinite(force).all()):
                 return None

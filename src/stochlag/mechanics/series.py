@@ -49,7 +49,7 @@ class Series:
                 for b, y in other.summands.items()
             )
         number, factor = other.as_coeff_Mul() if isinstance(other, sp.Expr) else (other, 1)
-        return Series((shape * factor, float(number) * each) for shape, each in self.summands.items())
+        return Series((shape * factor, float(number) * numbers) for shape, numbers in self.summands.items())
 
     def diff(self, variable: sp.Symbol) -> Series:
         return Series(
@@ -65,8 +65,8 @@ class Series:
     def without(self, variables: Iterable[sp.Symbol]) -> Series:
         """The series where these variables are zero."""
         zeros = dict.fromkeys(variables, sp.S.Zero)
-        left = ((shape.xreplace(zeros), each) for shape, each in self.summands.items())
-        return Series((shape, each) for shape, each in left if shape != 0)
+        left = ((shape.xreplace(zeros), numbers) for shape, numbers in self.summands.items())
+        return Series((shape, numbers) for shape, numbers in left if shape != 0)
 
     @property
     def symbols(self) -> set[sp.Symbol]:
@@ -74,15 +74,15 @@ class Series:
 
     @property
     def expression(self) -> sp.Expr:
-        return sp.Add(*(sp.Float(each[0]) * shape for shape, each in self.summands.items()))
+        return sp.Add(*(sp.Float(numbers[0]) * shape for shape, numbers in self.summands.items()))
 
     def at(self, values: Values) -> np.ndarray:
         """Its value and its shares of the errors, along a last axis."""
-        products = (np.multiply.outer(evaluate(shape, values), each) for shape, each in self.summands.items())
+        products = (np.multiply.outer(evaluate(shape, values), numbers) for shape, numbers in self.summands.items())
         return sum(products, np.zeros(1))
 
     def value(self, values: Values) -> Any:
-        return sum(each[0] * evaluate(shape, values) for shape, each in self.summands.items() if each[0])
+        return sum(numbers[0] * evaluate(shape, values) for shape, numbers in self.summands.items() if numbers[0])
 
 
 def error_of(coefficient: np.ndarray) -> Any:
@@ -105,8 +105,8 @@ def slope(shape: sp.Expr, variable: sp.Symbol) -> tuple[tuple[float, sp.Expr], .
         base, power = factor.args if factor.is_Pow and factor.exp.is_number else (factor, 1)
         for summand in sp.Add.make_args(base):
             scale, inner = summand.as_coeff_Mul()
-            for each in sp.Add.make_args(sp.S.One if inner == variable else derivative(inner, variable)):
-                number, rest = each.as_coeff_Mul()
+            for piece in sp.Add.make_args(sp.S.One if inner == variable else derivative(inner, variable)):
+                number, rest = piece.as_coeff_Mul()
                 if number != 0:
                     product = sp.Mul(base ** (power - 1), rest, *factors[:index], *factors[index + 1 :])
                     pieces.append((float(power) * float(scale) * float(number), without_sign(product)))
@@ -119,7 +119,7 @@ def evaluate(shape: sp.Expr, values: Values) -> Any:
         return values[shape]
     if shape.is_number:
         return float(shape)
-    arguments = [evaluate(each, values) for each in shape.args]
+    arguments = [evaluate(argument, values) for argument in shape.args]
     if shape.is_Add:
         return sum(arguments)
     if shape.is_Mul:

@@ -65,7 +65,7 @@ def record_of(model: Model) -> dict[str, Any]:
         "blocks": [asdict(block) for block in model.blocks],
         "terms": [_entry(term) for term in model.terms],
         "parameters": {name: asdict(parameter) for name, parameter in model.parameters.items()},
-        "warnings": [asdict(each) for each in model.warnings],
+        "warnings": [asdict(caution) for caution in model.warnings],
         "covariance": model.covariance,
         "details": dict(model.details),
     }
@@ -94,7 +94,7 @@ def model_of(record: dict[str, Any]) -> Model:
         correlation if correlated else None,
         record.get("covariance"),
         record.get("sensor_noise", {}),
-        tuple(Caution(each["code"], each["message"]) for each in record.get("warnings", ())),
+        tuple(Caution(caution["code"], caution["message"]) for caution in record.get("warnings", ())),
         record.get("details", {}),
         tuple(name if name in mixed else Channel.named(name, coordinates).name for name in record.get("channels", ())),
         tuple(map(_block, record.get("blocks", ()))),

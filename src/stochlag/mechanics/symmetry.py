@@ -61,8 +61,8 @@ class Action:
         change = np.zeros((len(self.coefficients), len(self.coefficients) + 8))
         size = np.zeros(len(self.coefficients))
         for (i, j), amount in generator.items():
-            for term, (each, scale) in self.changes[i].items():
-                change[term] += amount * each[j]
+            for term, (own, scale) in self.changes[i].items():
+                change[term] += amount * own[j]
                 size[term] += abs(amount) * scale[j]
         return change, size
 
@@ -88,7 +88,7 @@ def translations(action: Action) -> Iterator[Generator]:
     """The directions in which the action changes least against its error, where they pass the test."""
     count = len(action.reach)
     changes, sizes = zip(*(action.change({(i, SHIFT): action.reach[i]}) for i in range(count)), strict=True)
-    effect = np.array([each.T @ action.coefficients for each in changes])
+    effect = np.array([change.T @ action.coefficients for change in changes])
     floor = ROUNDING * (np.array(sizes) @ np.abs(action.coefficients[:, 0]))
     signal, errors = effect[..., 0], effect[..., 1:].reshape(count, -1)
     noise = errors @ errors.T + np.diag(np.where(floor > 0, floor, 1.0) ** 2)
@@ -99,8 +99,10 @@ def translations(action: Action) -> Iterator[Generator]:
         amounts = np.where(np.abs(direction) > 0.02 * np.abs(direction).max(), direction * action.reach, 0)
         amounts /= action.reach[pivot]
         whole = np.where(np.abs(amounts - amounts.round()) < 0.1 * np.abs(amounts), amounts.round(), amounts)
-        for each in (whole, amounts):
-            if action.allows(generator := {(int(i), SHIFT): float(each[i]) for i in np.flatnonzero(each)}):
+        for direction_tried in (whole, amounts):
+            if action.allows(
+                generator := {(int(i), SHIFT): float(direction_tried[i]) for i in np.flatnonzero(direction_tried)}
+            ):
                 yield generator
                 break
 

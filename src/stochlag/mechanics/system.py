@@ -124,7 +124,7 @@ class System(Section):
             name: self._read(f"parameters.{name}", text, self.parameters, {}) for name, text in self.parameters.items()
         }
         while waiting:
-            ready = [name for name, each in waiting.items() if set(map(str, each.free_symbols)) <= set(values)]
+            ready = [name for name, formula in waiting.items() if set(map(str, formula.free_symbols)) <= set(values)]
             if not ready:
                 raise StochlagError(f"parameters: {', '.join(waiting)} depend on each other; give one a number")
             for name in ready:
@@ -279,7 +279,7 @@ class System(Section):
             ("sensors", self.sensors, channels),
             ("start", self.start, states),
             ("spread", self.spread, states),
-            ("units", self.units, [*channels, *self.inputs, "time", *[str(SPACE)] * bool(self.field)]),
+            ("units", self.units, [*channels, *self.inputs, "time", *([str(SPACE)] if self.field else [])]),
             ("paper.parameters", self.paper.parameters, self.parameters),
         ):
             for name in used:

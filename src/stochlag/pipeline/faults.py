@@ -34,5 +34,5 @@ def about_rest(model: Model, system: System) -> Model:
 def incomparable(model: Model, system: System) -> set[str]:
     """The volatility enters the force's filter. With another filter, or none, it is another quantity."""
     colours = {"coloured_force", "band_force"}
-    true_colour, found_colour = (kinds_of_blocks(each) & colours for each in (system.model, model))
+    true_colour, found_colour = (kinds_of_blocks(side) & colours for side in (system.model, model))
     return set(system.volatility.values()) if true_colour and true_colour != found_colour else set()

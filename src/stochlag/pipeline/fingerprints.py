@@ -7,7 +7,11 @@ from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
-_COMMON = ("settings.py", "pipeline/jobs.py", *(f"mechanics/{each}.py" for each in ("formula", "model", "variation")))
+_COMMON = (
+    "settings.py",
+    "pipeline/jobs.py",
+    *(f"mechanics/{module}.py" for module in ("formula", "model", "variation")),
+)
 _KERNELS = tuple(f"compute/{name}.py" for name in ("kernels", "jit", "checked_cache"))
 _STATE_SPACE = ("measurement", "statespace/system.py", "statespace/assembly.py")
 _SYSTEM = tuple(f"mechanics/{name}.py" for name in ("system", "instruments", "declared_blocks"))

@@ -110,7 +110,7 @@ def lagrangian(job: Job) -> None:
             model = discovery.find_model(job.recording, job.settings)
         storage.save(replace(model, details={**model.details, "survey": None}), job.out[0])
         return
-    shards = (Statistics.load(each, with_mean=job.settings.estimator == "ensemble_mean") for each in job.libraries)
+    shards = (Statistics.load(path, with_mean=job.settings.estimator == "ensemble_mean") for path in job.libraries)
     statistics = sum(shards, start=next(shards))
     problem = discovery.pose(job.recording, job.settings, statistics.survey)
     # The regression has its sums by now, and needs no cluster. The likelihood has many still to take.
@@ -208,7 +208,7 @@ def trials(job: Job) -> None:
 def study(job: Job) -> None:
     from stochlag.reporting.studies import write_study
 
-    outcomes = [each for path in job.trials for each in json.loads(path.read_text(encoding="utf-8"))]
+    outcomes = [outcome for path in job.trials for outcome in json.loads(path.read_text(encoding="utf-8"))]
     write_study(job.task["title"], outcomes, job.out[0])
 
 

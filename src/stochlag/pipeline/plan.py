@@ -11,6 +11,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import sympy as sp
+
 from stochlag.errors import StochlagError
 from stochlag.mechanics.system import System
 from stochlag.mechanics.variation import state_names
@@ -49,6 +51,18 @@ def check_terms(system: System, settings: Settings, label: str) -> None:
             raise StochlagError(f"{label}: {error}") from None
 
 
+def _needs_parameters(system: System, settings: Settings) -> bool:
+    """Whether it has a law, such as an orbit's or a stop's, that the two regressions cannot fit."""
+    library = settings.library
+    if library.parameters:
+        return True
+    if system.field or library.extra or library.keep or library.fixed or library.only:
+        return False
+    lagrangian = system.model.lagrangian
+    has_a_root = any(not power.exp.is_Integer for power in lagrangian.atoms(sp.Pow))
+    return has_a_root or lagrangian.has(sp.Abs, sp.log)
+
+
 class Plan:
     def __init__(self, folder: Path, given: Mapping[str, Any]) -> None:
         self.folder = ConfigFolder(folder, given)
@@ -85,6 +99,8 @@ class Plan:
         system = self.folder.system(name)
         lacks_states = system.sensors and not set(state_names(system.coordinates)) <= set(system.sensors)
         if chosen != "auto" or system.data or lacks_states or self.folder.settings(name).band:
+            return [chosen]
+        if _needs_parameters(system, self.folder.settings(name)):
             return [chosen]
         return list(dict.fromkeys(self.config.estimators))
 

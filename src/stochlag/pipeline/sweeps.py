@@ -75,8 +75,8 @@ class Sweeps:
         seeds = list(range(first, first + study.seeds))[part * study.seeds_a_job :][: study.seeds_a_job]
         design = study.model_dump(mode="json", include={"realizations", "sweeps", "series", "faults"})
         changed = System.of(described(folder.system(system)) | study.changes, label)
-        for fault, each in study.faults.items():  # so that a wrong key stops the plan, and not a job
-            with_fault(changed, each.changes, each.sizes[0], f"{label}: faults.{fault}")
+        for fault, declared in study.faults.items():  # so that a wrong key stops the plan, and not a job
+            with_fault(changed, declared.changes, declared.sizes[0], f"{label}: faults.{fault}")
         return task("trials", name=system, system=described(changed), seeds=seeds, methods=methods, **design)
 
     def study_task(self, name: str) -> str:

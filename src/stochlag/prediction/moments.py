@@ -64,11 +64,11 @@ def predict(
 
     def sums(first: int) -> dict[str, np.ndarray]:
         spans = [
-            each.part(during=slice(None, None, thinning))
-            for each in simulator.spans(range(first, min(first + _AT_ONCE, count)), 200 * thinning)
+            span.part(during=slice(None, None, thinning))
+            for span in simulator.spans(range(first, min(first + _AT_ONCE, count)), 200 * thinning)
         ]
         states = state_names(model.coordinates)
-        signals = {name: np.concatenate([each.signals[name] for each in spans], axis=1) for name in states}
+        signals = {name: np.concatenate([span.signals[name] for span in spans], axis=1) for name in states}
         if isinstance(simulator.scheme, Field):
             signals[ENERGY] = simulator.scheme.energy(*signals.values())
         else:
@@ -78,15 +78,15 @@ def predict(
             state |= {symbol(name): values for name, values in signals.items()}
             signals[ENERGY] = uncertain(model).energy.value(state)
         return {
-            name: np.array([each.mean(axis=0), each.var(axis=0), np.full(each.shape[1:], len(each))])
-            for name, each in signals.items()
+            name: np.array([values.mean(axis=0), values.var(axis=0), np.full(values.shape[1:], len(values))])
+            for name, values in signals.items()
         }
 
     with ThreadPoolExecutor(threads) as pool:
         pieces = list(pool.map(sums, range(0, count, _AT_ONCE)))
     mean, std = {}, {}
     for name in pieces[0]:
-        means, variances, counts = np.array([each[name] for each in pieces]).swapaxes(0, 1)
+        means, variances, counts = np.array([piece[name] for piece in pieces]).swapaxes(0, 1)
         mean[name] = np.average(means, axis=0, weights=counts)
         std[name] = np.sqrt(np.average(variances + (means - mean[name]) ** 2, axis=0, weights=counts))
     return Prediction(
@@ -126,9 +126,9 @@ def load(path: Path) -> Prediction:
     from stochlag.data.store import open_whole
 
     store = open_whole(path)
-    arrays = {each.name: store[each.name][...] for each in path.iterdir() if each.is_dir()}
+    arrays = {folder.name: store[folder.name][...] for folder in path.iterdir() if folder.is_dir()}
     mean, std = (
-        {name.removesuffix(kind): each for name, each in arrays.items() if name.endswith(kind)}
+        {name.removesuffix(kind): array for name, array in arrays.items() if name.endswith(kind)}
         for kind in (" mean", " std")
     )
     return Prediction(arrays["time"], arrays.get("x"), mean, std, float(store.attrs["training"]))  # type: ignore[arg-type]

@@ -50,7 +50,7 @@ def as_filtered(batch: Batch, clock: float, whole: Observed, kept: Observed) -> 
     signals = dict(Mending(jumps)(batch).signals)
     for c, (channel, window) in enumerate(whole.setup.windows.items()):
         before, after = (
-            each.samples.time[np.isfinite(each.samples.stamps["readings"][:, c])] for each in (whole, kept)
+            observed.samples.time[np.isfinite(observed.samples.stamps["readings"][:, c])] for observed in (whole, kept)
         )
         lost = np.setdiff1d(before, after) - clock
         margin = whole.setup.survey.steps[channel.name] / 4

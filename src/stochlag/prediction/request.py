@@ -91,9 +91,7 @@ class Request(Section):
                 self._batch(replace(experiment, model=self._drawn(model, k)), range(k, k + 1)) for k in range(count)
             ]
             batch = Batch(
-                0,
-                runs[0].time,
-                {name: np.concatenate([each.signals[name] for each in runs]) for name in runs[0].signals},
+                0, runs[0].time, {name: np.concatenate([run.signals[name] for run in runs]) for name in runs[0].signals}
             )
         else:
             batch = self._batch(experiment, range(count))
@@ -137,7 +135,7 @@ class Request(Section):
             rest = data.get("mean", {}).get(name, 0.0) if name in model.coordinates and space is None else 0.0
             value = self.start.get(name, rest) if self.start else data.get("start", {}).get(name, rest)
             if isinstance(value, str):
-                value = function_of(parse(value, [str(SPACE)] * (space is not None)), SPACE)(places)
+                value = function_of(parse(value, [] if space is None else [str(SPACE)]), SPACE)(places)
             try:
                 states.append((np.asarray(value, dtype=float) + np.zeros(places.shape)).reshape(-1, *places.shape))
                 start = np.array(np.broadcast_arrays(*states))

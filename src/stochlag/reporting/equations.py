@@ -118,7 +118,7 @@ def _motion(parts: Uncertain, shift: list[Series] | None = None) -> Iterator[Equ
             symbol(_indexed("Ẇ", name, model)),
         )
         if shift:
-            force += Series.sum(mass * each for mass, each in zip(parts.mass[row], shift, strict=True))
+            force += Series.sum(mass * added for mass, added in zip(parts.mass[row], shift, strict=True))
         if parts.variance[row]:
             volatility = _volatility(parts.variance[row])
             force += volatility.series * noise if isinstance(volatility, Rounded) else parts.one * (volatility * noise)

@@ -28,10 +28,10 @@ class Verdict(Enum):
 
 def write_faults(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
     """A row for each fault, and for each system and method where there are several."""
-    keys = [key for key in ("system", "method") if len({each[key] for each in outcomes}) > 1]
+    keys = [key for key in ("system", "method") if len({outcome[key] for outcome in outcomes}) > 1]
     sweeps: dict[str, dict[float, list[Outcome]]] = defaultdict(lambda: defaultdict(list))
-    for each in outcomes:
-        sweeps[", ".join(each[key] for key in ("axis", *keys))][each["value"]].append(each)
+    for outcome in outcomes:
+        sweeps[", ".join(outcome[key] for key in ("axis", *keys))][outcome["value"]].append(outcome)
 
     rows = [_row(label, f"{size:g}", runs) for label, sweep in sweeps.items() for size, runs in sweep.items()]
     header = ["Fault", "Size", *(verdict.label for verdict in Verdict), "With a false block", "Warnings"]

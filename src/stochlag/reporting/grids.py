@@ -69,7 +69,7 @@ def _latex(header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> str:
     def typeset(cell: Cell) -> str:
         if isinstance(cell, Math):
             return f"${latex(cell.formula, cell.model)}$"
-        return "".join(_LATEX.get(each, "\\" * (each in "&%$#_{}") + each) for each in _plain(cell))
+        return "".join(_LATEX.get(letter, f"\\{letter}" if letter in "&%$#_{}" else letter) for letter in _plain(cell))
 
     head, *body = (" & ".join(map(typeset, row)) + r" \\" for row in [header, *rows])
     return "\n".join(

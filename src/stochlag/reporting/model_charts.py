@@ -55,7 +55,7 @@ def frictions_and_noises(model: Model) -> Iterator[Chart]:
             grid, label = _grid(model, speed), with_unit("friction force", force_unit(model, name))
             yield _chart(model, f"Friction on {name}", speed, label, grid, _at(model, friction, {speed: grid}))
         ranges = model.details["data"]["range"]
-        if variable := min((each.name for each in variance.symbols if each.name in ranges), default=""):
+        if variable := min((held.name for held in variance.symbols if held.name in ranges), default=""):
             grid, label = _grid(model, variable), with_unit("σ", volatility_unit(model, name))
             yield _chart(
                 model, f"Noise on {name}", variable, label, grid, _root(_at(model, variance, {variable: grid}))
@@ -67,7 +67,7 @@ def profiles(model: Model) -> Iterator[Chart]:
     profile = model.details.get("profile", {"terms": []})
     whole = {(term.part, term.expression): term.coefficient for term in model.terms}
     for term in profile["terms"]:
-        x, values, errors = (np.array(each) for each in (profile["x"], term["coefficient"], term["std_error"]))
+        x, values, errors = (np.array(listed) for listed in (profile["x"], term["coefficient"], term["std_error"]))
         shape = formula_of(term["term"], model)
         curves = [band(Source.DATA, x, values, errors), Curve(Source.DATA, x, values)]
         if (term["part"], shape) in whole:

@@ -63,7 +63,7 @@ class _Typeset(Text):
         letters = self.dotted(self.letters(GREEK.get(head, head)), dots)
         if not index:
             return letters
-        indices = (self.digits(each) if _is_count(each) else self.name(each, each, 0) for each in index.split(","))
+        indices = (self.digits(part) if _is_count(part) else self.name(part, part, 0) for part in index.split(","))
         return self.subscript(letters, self.operator(",", spaced=False).join(indices))
 
     def letters(self, word: str) -> str:

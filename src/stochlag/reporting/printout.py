@@ -46,8 +46,8 @@ def _packed(formulas: list[Equation], model: Model) -> list[str]:
     """Short formulas side by side, and long ones broken between their summands."""
     room = WIDTH - 2 * len(INDENT)
     cut = [pieces(formula, Text(), model) for formula in formulas]
-    if all(len(each) == 2 for each in cut):
-        cells = ["".join(each) for each in cut]
+    if all(len(parts) == 2 for parts in cut):
+        cells = ["".join(parts) for parts in cut]
         width = max(map(len, cells), default=0) + 3
         across = max(room // width, 1)
         rows = (cells[start : start + across] for start in range(0, len(cells), across))

@@ -55,29 +55,29 @@ def _write_table(outcomes: Sequence[Outcome], keys: list[str], stem: Path) -> No
 
 def _grouped(outcomes: Sequence[Outcome], *keys: str) -> dict[tuple, list[Outcome]]:
     """In the order in which each key's values first appear."""
-    order = {key: list(dict.fromkeys(each[key] for each in outcomes)) for key in keys if key != "value"}
+    order = {key: list(dict.fromkeys(outcome[key] for outcome in outcomes)) for key in keys if key != "value"}
     groups: dict[tuple, list[Outcome]] = {}
-    for each in sorted(
+    for outcome in sorted(
         outcomes, key=lambda run: [order[key].index(run[key]) if key in order else run[key] for key in keys]
     ):
-        groups.setdefault(tuple(each[key] for key in keys), []).append(each)
+        groups.setdefault(tuple(outcome[key] for key in keys), []).append(outcome)
     return groups
 
 
 def _verdicts(runs: Sequence[Outcome]) -> tuple[int, int, int]:
     """Exact; wrong, with a warning or a refusal; and wrong in silence."""
-    exact = sum(each["is_exact"] for each in runs)
-    told = sum(not each["is_exact"] and bool(each["warnings"] or each["refusal"]) for each in runs)
+    exact = sum(outcome["is_exact"] for outcome in runs)
+    told = sum(not outcome["is_exact"] and bool(outcome["warnings"] or outcome["refusal"]) for outcome in runs)
     return exact, told, len(runs) - exact - told
 
 
 def _estimates(runs: Sequence[Outcome]) -> np.ndarray:
     """Of the runs with the true terms: the relative error, standard error and limit of each parameter."""
     rows = [
-        [found / true - 1, error / abs(true), each["limits"].get(name, np.nan)]
-        for each in runs
-        for name, (true, found, error) in each["estimates"].items()
-        if each["is_exact"] and true
+        [found / true - 1, error / abs(true), outcome["limits"].get(name, np.nan)]
+        for outcome in runs
+        for name, (true, found, error) in outcome["estimates"].items()
+        if outcome["is_exact"] and true
     ]
     return np.array(rows or [[np.nan] * 3]).T
 
@@ -124,7 +124,7 @@ def _methods(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
             places = np.arange(len(systems)) + 0.22 * (k - (len(methods) - 1) / 2)
             for axes, (label, measure) in zip(panels, measures.items(), strict=True):
                 axes.plot(
-                    [measure(each) for each in _grouped(runs, "system").values()],
+                    [measure(own) for own in _grouped(runs, "system").values()],
                     places,
                     _MARKERS[k % len(_MARKERS)],
                     color=COLOURS[k % len(COLOURS)],
@@ -151,14 +151,14 @@ def _sweeps(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
                     [value for (value,) in points],
                     {"color": COLOURS[k % len(COLOURS)], "marker": _MARKERS[k % len(_MARKERS)]},
                 )
-                top.plot(x, [100 * _error(each) for each in points.values()], label=", ".join(key), **style)
+                top.plot(x, [100 * _error(point) for point in points.values()], label=", ".join(key), **style)
                 limits = [
-                    100 * np.sqrt(np.mean([limit**2 for run in each for limit in run["limits"].values()] or [np.nan]))
-                    for each in points.values()
+                    100 * np.sqrt(np.mean([limit**2 for run in point for limit in run["limits"].values()] or [np.nan]))
+                    for point in points.values()
                 ]
                 if not k and np.isfinite(limits).any():
                     top.plot(x, limits, color="black", linestyle="--", label="Cramér–Rao limit")
-                shares = 100 * np.array([np.array(_verdicts(each)) / len(each) for each in points.values()])
+                shares = 100 * np.array([np.array(_verdicts(point)) / len(point) for point in points.values()])
                 bottom.plot(x, shares[:, 0], **style)
                 bottom.plot(x, shares[:, 2], linestyle=":", markerfacecolor="none", **style)
             top.set(title=", ".join(system))
@@ -175,12 +175,12 @@ def _series(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
         terms, curves, misses = drawing.subplots(1, 3)
         for k, ((system, method), runs) in enumerate(_grouped(outcomes, "system", "method").items()):
             first, colour = runs[0]["series"], COLOURS[k % len(COLOURS)]
-            horizon = np.median([each["series"]["horizon"] or np.inf for each in runs])
+            horizon = np.median([outcome["series"]["horizon"] or np.inf for outcome in runs])
             coefficients = "; ".join(
                 f"power {power}: {found:.4g} ± {error:.1g} ({true:.4g})"
                 for power, true, found, error in first["coefficients"]
             )
-            warned = sum(bool(each["warnings"]) for each in runs)
+            warned = sum(bool(outcome["warnings"]) for outcome in runs)
             until = f"{horizon:.3g}" if np.isfinite(horizon) else f"over {first['time'][-1]:.3g}"
             rows.append([system, method, coefficients, first["hamiltonian"], until, f"{warned} of {len(runs)}"])
             power, true, found, error = np.array(first["coefficients"] or [[np.nan] * 4]).T

@@ -106,10 +106,15 @@ def _row(result: Result, estimators: Sequence[str], is_published: bool) -> Row:
     comparisons, parameters = result.comparisons, []
     for name, truth in result.true_parameters.items():
         published = result.system.paper.parameters.get(name)
-        estimates = [comparisons[each].estimates.get(name) if each in comparisons else None for each in estimators]
+        estimates = [
+            comparisons[estimator].estimates.get(name) if estimator in comparisons else None for estimator in estimators
+        ]
         if is_published:
             estimates.insert(1, None if published is None else (published, 0.0))
-        values = [Value(measured(*each), percent_error(each[0], truth)) if each else None for each in estimates]
+        values = [
+            Value(measured(*estimate), percent_error(estimate[0], truth)) if estimate else None
+            for estimate in estimates
+        ]
         parameters.append(Parameter(name, measured(truth), values))
     wrong = [estimator for estimator, comparison in comparisons.items() if not comparison.is_exact]
     if not comparisons:

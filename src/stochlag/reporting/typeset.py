@@ -111,13 +111,13 @@ class _Setter:
         """Whether each is negative, and its size."""
         if isinstance(expression, Rounded):
             return [
-                self.summand(each[0], float(error_of(each)), shape, expression.bars, EXACT_DIGITS)
-                for shape, each in expression.series.summands.items()
+                self.summand(numbers[0], float(error_of(numbers)), shape, expression.bars, EXACT_DIGITS)
+                for shape, numbers in expression.series.summands.items()
             ]
-        parts = [each.as_coeff_Mul() for each in sp.Add.make_args(expression)]
+        parts = [summand.as_coeff_Mul() for summand in sp.Add.make_args(expression)]
         if len(parts) == 2 and parts[0][1] == 1 and parts[1][1].is_Symbol:
             return [*self.summands(expression.args[1]), self.origin(float(parts[0][0]), parts[1][1].name)]
-        parts.sort(key=lambda each: (each[1] == 1, bool(each[0] < 0), sp.default_sort_key(each[1])))
+        parts.sort(key=lambda pair: (pair[1] == 1, bool(pair[0] < 0), sp.default_sort_key(pair[1])))
         if parts[0][0] < 0 < parts[-1][0]:  # only the constant is positive, so it leads, as in 1 − exp(−x)
             parts.insert(0, parts.pop())
         return [self.summand(float(number), 0.0, shape, False, DERIVED_DIGITS) for number, shape in parts]
@@ -154,11 +154,11 @@ class _Setter:
 
     def product(self, shape: sp.Expr) -> str:
         factors = sorted(sp.Mul.make_args(shape), key=_place)
-        below = [1 / each for each in factors if each.is_Pow and each.exp.is_negative]
-        above = [each for each in factors if not (each.is_Pow and each.exp.is_negative)]
+        below = [1 / piece for piece in factors if piece.is_Pow and piece.exp.is_negative]
+        above = [piece for piece in factors if not (piece.is_Pow and piece.exp.is_negative)]
         if below:
             return self.marks.fraction(self.whole(sp.Mul(*above)), self.whole(sp.Mul(*below)))
-        return self.marks.product([self.factor(each) for each in above])
+        return self.marks.product([self.factor(piece) for piece in above])
 
     def factor(self, factor: sp.Expr) -> str:
         marks = self.marks

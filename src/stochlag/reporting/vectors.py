@@ -94,7 +94,7 @@ class Monomials(Vectors):
         super().__init__(system, model)
         self._algebra = Algebra({}, {})
         self._truth = self._true_model({})
-        held = (key for each in (self._truth, model) for term in self._expanded(each) for key in term)
+        held = (key for side in (self._truth, model) for term in self._expanded(side) for key in term)
         self._rows = list(dict.fromkeys(held))
         # Each entry is compared as a share of its true size. One that the truth lacks tells of no parameter.
         true_sizes = np.abs(self.true_vector({}))

@@ -43,8 +43,10 @@ def _cause(experiment: Experiment, state: np.ndarray, time: float) -> str:
     speeds = [velocity(name) for name in model.coordinates]
     potential = -model.lagrangian.xreplace(dict.fromkeys(speeds, sp.S.Zero))
     # Euler's operator: negative where the potential falls along the ray from the origin.
-    outward = sum(each * derivative(potential, each) for each in values if each != SPACE or not model.is_field)
-    friction = sum(each * derivative(model.dissipation, each) for each in speeds)
+    outward = sum(
+        variable * derivative(potential, variable) for variable in values if variable != SPACE or not model.is_field
+    )
+    friction = sum(variable * derivative(model.dissipation, variable) for variable in speeds)
     rise, loss = at_state(sp.S(outward), sp.S(friction))
     mass = at_state(*model.mass_matrix).reshape(len(speeds), -1)
     if not np.isfinite(mass).all() or np.linalg.eigvalsh(mass)[0] <= 0:

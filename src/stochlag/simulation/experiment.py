@@ -136,7 +136,7 @@ def array_function(arguments: list[sp.Symbol], formulas: list[sp.Expr]) -> Calla
     function = sp.lambdify(arguments, formulas, [vars(np)], printer, dummify=True, docstring_limit=0)
 
     def evaluate(*values: np.ndarray) -> np.ndarray:
-        arrays = [np.asarray(each, dtype=float) for each in values]
+        arrays = [np.asarray(value, dtype=float) for value in values]
         with np.errstate(all="ignore"):
             results = np.broadcast_arrays(*function(*arrays), *arrays)[: len(formulas)]
         return np.stack(results, axis=-1).astype(float)

@@ -53,7 +53,7 @@ class Field:
 
     def energy(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """Mode by mode, because differences between nodes would miss much of the short waves'."""
-        a, b = (each[..., self._free] @ self._to_modes for each in (u, v))
+        a, b = (values[..., self._free] @ self._to_modes for values in (u, v))
         space = self._grid[0]
         local = self._potential(u, space)[..., 0]
         return (b**2 + self._squares * a**2) @ self._masses / 2 + np.trapezoid(local, space)
@@ -102,5 +102,5 @@ def _kernel(equations: Equations, parameters: tuple[sp.Symbol, ...]) -> ModuleTy
     (force,) = forces(equations.total(Part.LAGRANGIAN), equations.total(Part.DISSIPATION), [name])
     results = [force + equations.total(Part.FORCING, name), equations.total(Part.VARIANCE, name)]
     formulas = {"local": Formulas([state, list(map(symbol, equations.inputs)), parameters], results)}
-    constants = {"INPUTS": len(equations.inputs), "FOLLOWS_STATE": any(each.has(*state[:3]) for each in results)}
+    constants = {"INPUTS": len(equations.inputs), "FOLLOWS_STATE": any(result.has(*state[:3]) for result in results)}
     return compiled(kernel_source(Path(__file__).with_name("fields_loop.py"), formulas, constants))

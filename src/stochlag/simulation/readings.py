@@ -66,7 +66,7 @@ class Recorder:
 
     def _summands(self, part: Part, channel: Sensor) -> list[sp.Expr]:
         state_space = self._experiment.state_space
-        return [each.xreplace(state_space.values) for each in state_space.equations.summands(part, channel.name)]
+        return [summand.xreplace(state_space.values) for summand in state_space.equations.summands(part, channel.name)]
 
     def _evaluated(self, formula: sp.Expr, batch: Batch) -> np.ndarray:
         """h(z, u), at each sample."""

@@ -69,7 +69,7 @@ class Simulator:
         start, spread = self.experiment.start, self.experiment.spread
         states = start[:, np.array(numbers) % start.shape[1]]
         if spread is not None:
-            states += np.transpose([each.uniform(-spread, spread) for each in generators])
+            states += np.transpose([random.uniform(-spread, spread) for random in generators])
         by_name = dict(zip(self.experiment.states, states, strict=False))
         for state in self.experiment.state_space.equations.added_states:
             by_name[state.name] = by_name[state.resembles] if state.resembles else np.zeros(states.shape[1:])
@@ -134,8 +134,8 @@ class Simulator:
             ends.append(scheme.advance(states, still, inputs, experiment.step / parts, 1)[:, :, 0])
         with np.errstate(all="ignore"):
             change, motion, size = (
-                np.linalg.norm(each.reshape(len(states), -1), axis=1)
-                for each in (ends[0] - ends[1], ends[1] - states, states)
+                np.linalg.norm(values.reshape(len(states), -1), axis=1)
+                for values in (ends[0] - ends[1], ends[1] - states, states)
             )
             # The floor is for rounding, in a state that is far from zero or does not move.
             error = np.max(change / (motion + 1e-7 * substeps * size + np.finfo(float).tiny))

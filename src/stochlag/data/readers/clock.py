@@ -89,7 +89,8 @@ def evened(time: np.ndarray, raw: np.ndarray) -> np.ndarray:
         return time
     slip = np.abs(time - time.mean() - step * middle)
     grain = next(
-        (each for each in 10.0 ** np.arange(np.ceil(np.log10(step)), -13, -1) if _are_multiples(time[:2000], each)), 0.0
+        (power for power in 10.0 ** np.arange(np.ceil(np.log10(step)), -13, -1) if _are_multiples(time[:2000], power)),
+        0.0,
     )
     # Stamps are rounded to so many places, or to so many digits, or by the size of a date.
     digits = 0.0

@@ -116,8 +116,8 @@ class Header:
     @classmethod
     def of(cls, text: str, unit: str = "") -> Self:
         """`Time (ms)`, `x [mm]`, `Winkel φ / rad`, `x in mm` and `t_ms` all give their unit."""
-        text = " ".join("".join(each if each.isprintable() else " " for each in str(text)[:200]).split())
-        plain, unit = (unicodedata.normalize("NFKC", each).strip() for each in (text, unit))
+        text = " ".join("".join(letter if letter.isprintable() else " " for letter in str(text)[:200]).split())
+        plain, unit = (unicodedata.normalize("NFKC", words).strip() for words in (text, unit))
         if match := re.fullmatch(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]", plain) or re.fullmatch(
             r"(.+?) (?:/|in) ?(.+)", plain
         ):
@@ -150,7 +150,7 @@ class Header:
 
 def safe_name(stem: str, taken: Collection[str], fallback: str = "x") -> str:
     """An identifier that no formula reads as anything else, and that no other signal's names collide with."""
-    letters = "".join(each if f"a{each}".isidentifier() else " " for each in unicodedata.normalize("NFKC", stem))
+    letters = "".join(letter if f"a{letter}".isidentifier() else " " for letter in unicodedata.normalize("NFKC", stem))
     name = unicodedata.normalize("NFKC", "_".join(letters.split()))[:60].strip("_") or fallback
     name = name if name.isidentifier() else f"{fallback}{name}"
     if keyword.iskeyword(name) or name in _RESERVED:
@@ -161,7 +161,7 @@ def safe_name(stem: str, taken: Collection[str], fallback: str = "x") -> str:
 
     used = set().union(*map(family, taken))
     spellings = (name if number == 1 else f"{name}_{number}" for number in range(1, len(used) + 2))
-    return next((each for each in spellings if not family(each) & used), f"{fallback}_{len(taken) + 1}")
+    return next((spelling for spelling in spellings if not family(spelling) & used), f"{fallback}_{len(taken) + 1}")
 
 
 def find(key: str, word: str, headers: Sequence[Header]) -> int:

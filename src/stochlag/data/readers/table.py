@@ -69,11 +69,12 @@ def first_row_of_data(rows: Sequence[Sequence[Any]], decimal: str, preamble: int
     """
     values = [{k for k, cell in enumerate(row) if is_value(cell, decimal)} for row in rows]
     words = [
-        {k for k, cell in enumerate(row) if not is_empty(cell)} - each for row, each in zip(rows, values, strict=True)
+        {k for k, cell in enumerate(row) if not is_empty(cell)} - numeric
+        for row, numeric in zip(rows, values, strict=True)
     ]
     late = [columns for columns in values[preamble:] if columns]
     late = late[len(late) // 2 :]
-    usual = {k for k in set().union(*late) if sum(k in each for each in late) > 0.3 * len(late)}
+    usual = {k for k in set().union(*late) if sum(k in columns_of_row for columns_of_row in late) > 0.3 * len(late)}
     if not usual:
         raise StochlagError("it holds no columns of numbers; give a table with a column for each signal")
     filled = [k for k, (a, b) in enumerate(zip(values, words, strict=True)) if a or b]
@@ -218,7 +219,7 @@ def _parsed(cells: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
     if 2 * (numbers.sum() + odd) >= filled.sum():
         plain = text.where(numbers, "nan").str.replace(_GROUPS[decimal], "", regex=True).str.replace(decimal, ".")
         return plain.str.replace("[dD]", "e", regex=True).to_numpy(dtype=object).astype(float), filled & ~numbers
-    if 2 * sum(bool(CLOCK.fullmatch(each[:60])) for each in text[filled][:50]) > min(filled.sum(), 50):
+    if 2 * sum(bool(CLOCK.fullmatch(entry[:60])) for entry in text[filled][:50]) > min(filled.sum(), 50):
         times = _times(text.where(filled))
         return times, filled & np.isnat(times)
     return text.where(filled, None).to_numpy(dtype=object), sound

@@ -36,7 +36,7 @@ def read_text(raw: bytes, decimal: str | None) -> Table:
     declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
-    check_size(max(line.count(each) for line in lines for each in "\t;,|"))
+    check_size(max(line.count(mark) for line in lines for mark in "\t;,|"))
     body = ["" if _COMMENT.match(line) else line for line in lines]
     separator, mark = _dialect(body[skipped:], declared[1] if declared else None, _MARKS[decimal])
     rows = [_cells(line, separator) for line in body]
@@ -71,7 +71,7 @@ def _decoded(raw: bytes) -> tuple[str, str]:
             text = raw.decode(encoding)
         except UnicodeError:
             continue
-        if sum(each < " " and each not in "\t\r\n\f\x1a" for each in text[:2000]) <= len(text[:2000]) / 50:
+        if sum(letter < " " and letter not in "\t\r\n\f\x1a" for letter in text[:2000]) <= len(text[:2000]) / 50:
             return text, encoding
     raise StochlagError(
         "it is neither text nor a format that is known here; save it as CSV, Excel, MATLAB, NumPy, HDF5, Parquet "

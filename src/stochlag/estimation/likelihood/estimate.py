@@ -201,7 +201,7 @@ class LikelihoodEstimate:
         readings = averaged * int(np.isfinite(self.screened.stamps["readings"]).sum()) + left_out["glitches"]
         cautions = [*limits.inertia_cautions(likelihood, fit), *limits.sampling_cautions(likelihood, fit)]
         cautions += limits.glitch_cautions(left_out, readings)
-        cautions += parameter_cautions(likelihood, fit, self.problem.settings.library.parameters)
+        cautions += parameter_cautions(likelihood, self.fit, self.problem.settings.library.parameters)
         model = model_with_blocks(self.search, fit, self.fit, self.timings, clock_of(self.recording))
         details = {**model.details, "left_out": left_out, "samples_to_a_mean": averaged}
         return replace(model, warnings=(*self.cautions, *cautions, *model.warnings), details=details)

@@ -152,7 +152,9 @@ class Likelihood:
             candidates, counted = self.assembly.library.variance(name), output.counted[:, i]
             varying = [term for term in candidates if term.expression != 1]
             polynomials = (self.operator.polynomial(term, origin_in(values)) for term in varying)
-            hints = (_are_correlated(products.of(each)[counted], z[counted, i] ** 2) for each in polynomials)
+            hints = (
+                _are_correlated(products.of(polynomial)[counted], z[counted, i] ** 2) for polynomial in polynomials
+            )
             # A mass that depends on a condition can stand in for a noise that does, and leave no hint.
             if survey.conditions or any(term in values for term in varying) or any(hints):
                 found += candidates

@@ -46,13 +46,18 @@ class Observer:
         return cls(survey, pieces, left_out)
 
     def narrowed(self, duration: float) -> Self:
-        """About so long a time, from the first records, and away from their ends."""
+        """About so long a time, from the first records, and away from their ends.
+
+        Under conditions every record has its share, for no one of them shows how the coefficients change.
+        """
+        records = sum(len(piece.batch) for piece in self.pieces)
+        longest = duration / records if self.survey.conditions else duration
         pieces = []
         for piece in self.pieces:
             time = piece.batch.time
             has_ends = len(time) >= _SHORT_RECORD and not self.is_narrowed
             share = 1 - 2 * _ENDS if has_ends else 1
-            span = min(np.ptp(time) * share, duration)
+            span = min(np.ptp(time) * share, duration, longest)
             middle = (time[0] + time[-1]) / 2
             first = np.searchsorted(time, middle - span / 2 * _ROUNDING)
             last = np.searchsorted(time, middle + span / 2, "right")

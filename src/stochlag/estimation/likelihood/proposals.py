@@ -111,7 +111,9 @@ def every_sample(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
         )
         holds = [BlockRecord("hold", name, {"time": setup.survey.steps[name]}) for name in inputs]
         options.append(unheld.adding(hold for hold in holds if not estimate.wishes.forbids(hold)))
-    finer = min((estimate.under(option, start).first_fitted() for option in options), key=lambda each: each.fit.misfit)
+    finer = min(
+        (estimate.under(option, start).first_fitted() for option in options), key=lambda trial: trial.fit.misfit
+    )
     if not finer.fit.is_usable:
         return None
     finer = finer.completed()

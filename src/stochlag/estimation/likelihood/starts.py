@@ -113,7 +113,9 @@ def sensors(observer: Observer, channels: Iterable[Channel]) -> Values:
     """Half of the white noise that each channel shows. The motion's own roughness may be the rest."""
     batch = max((piece.batch for piece in observer.pieces), key=lambda batch: len(batch.time))
     batch = batch.part(slice(0, 4), slice(0, 20_000))
-    return {sensor_of(each.name): sensor_variance(batch.time, batch.signals[each.name]) / 2 for each in channels}
+    return {
+        sensor_of(channel.name): sensor_variance(batch.time, batch.signals[channel.name]) / 2 for channel in channels
+    }
 
 
 def _highest_peak(values: np.ndarray, step: float) -> _Peak:
