@@ -89,21 +89,29 @@ def test_init_leaves_a_users_changes_alone(tmp_path, capsys):
 
 
 @pytest.mark.xdist_group("kalman")
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_the_manuals_commands(page, tmp_path, monkeypatch):
+def test_the_tutorials_commands(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run_the_commands_of(page)
+    run_the_commands_of("docs/tutorial.md")
     coefficient = Model.load("swing").table().set_index("term").loc["cos(theta)", "coefficient"]
     assert coefficient == pytest.approx(19.6, abs=0.07)
+
+
+@pytest.mark.slow
+def test_the_readmes_example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_the_commands_of("README.md")
+    model = run_the_python_of("README.md")["model"]
+    assert [term.coefficient for term in model.terms] == pytest.approx([0.5, -20, -5000, 0.2, 0.04], rel=0.2)
+    assert {block.kind for block in model.blocks} == {"anti_alias", "offset"}
+    assert not model.warnings
+    assert Path("shaker.png").stat().st_size and Path("shaker/report.html").stat().st_size
 
 
 @pytest.mark.xdist_group("kalman")
 def test_the_examples_of_the_api(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(ROOT / "examples/filmed_pendulum.py")
-    names = {}
-    for example in re.findall(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.DOTALL):
-        exec(example, names)
+    names = run_the_python_of("docs/api.md")
     assert float(names["model"].mass_matrix[0, 0]) == 0.05
     assert float(names["states"]["theta_std"].median()) < names["model"].sensor_noise["theta"] / 2
     assert -0.5 < names["gain"] < 4  # a needless term gains half of a χ² with one degree of freedom
@@ -122,6 +130,13 @@ def test_the_commands_of_the_page_on_modes(tmp_path, monkeypatch):
     page = Path("tower/report.html").read_text()
     assert "Spectrum of roof_tt" in page
     assert "Mode 4, at 9.4" in page
+
+
+def run_the_python_of(page):
+    names = {}
+    for example in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+        exec(example, names)
+    return names
 
 
 def run_the_commands_of(page):
