@@ -1,6 +1,7 @@
 """What users call from Python. Each method imports its own stage, so that loading a model stays quick."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
@@ -118,9 +119,12 @@ class Model(mechanics.Model):
 
     def log_likelihood(self, data: Any, **settings: Any) -> float:
         """The logarithm of the readings' probability density. Of two models, the one with more suits `data` better."""
-        from stochlag.prediction.likelihood import log_densities
+        from stochlag.prediction.likelihood import log_densities, unexpected_readings
 
-        return float(log_densities([self], self._read(data, settings)).sum())
+        densities = log_densities([self], self._read(data, settings))
+        if message := unexpected_readings(densities):
+            warnings.warn(message, stacklevel=2)
+        return float(densities.sum())
 
     def smooth(self, data: Any, **settings: Any) -> "xr.Dataset":
         """The positions and velocities behind the readings, over (realization, time). Each q has its `q_std`."""
@@ -140,7 +144,7 @@ class Model(mechanics.Model):
 
         target = _file_at(path, "report.html")
         if target.suffix.lower() not in (".html", ".htm"):  # it may be the data, given in the wrong place
-            raise StochlagError(f"a report is a web page, and {target} is not; end its name in .html, or give a folder")
+            raise StochlagError(f"a report is a web page, and {target} is not; end it in .html, or in / for a folder")
         title = Path(data).name if isinstance(data, str | os.PathLike) else target.stem
         write_report(target, title, self, self._read(data, settings))
 

@@ -15,6 +15,7 @@ _DISCOVER = """settings, as key=value (all of them: docs/settings.md):
   time=NAME or rate=HZ          the time column, or the sampling rate where there is none
   coordinates=[a,b]             columns, by header or by number from 1
   velocities=[da,db]            in the order of the coordinates
+  accelerations=[ax]            columns that read an acceleration
   inputs=[f]  angles=[a]        measured forces; coordinates that are periodic
   library.extra=['x**6']        more candidates; also .drop, .keep, .only and .fixed
   library.parameters={a:1}      names inside those that are to be fitted, with a first guess

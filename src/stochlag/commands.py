@@ -22,6 +22,9 @@ def discover(words: Sequence[str], out: Path) -> None:
 
     recording = read(files, settings)
     _say("\n  ".join(["Data", *recording.notes]))
+    has_no_roles = not (settings.coordinates or settings.accelerations or settings.inputs or settings.angles)
+    if has_no_roles and len(recording.coordinates) > 1 and recording.channels == recording.coordinates:
+        _say("  If one of these is no position, stop now, and name it in inputs=[…], accelerations=[…] or angles=[…].")
     from stochlag import discovery
     from stochlag.mechanics import storage
     from stochlag.reporting.printout import describe

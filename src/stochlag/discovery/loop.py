@@ -11,7 +11,7 @@ from stochlag.discovery.starting import may_change_estimator, pose, start
 from stochlag.errors import StochlagError
 from stochlag.estimation.estimate import Estimate, Proposal, Proposals
 from stochlag.estimation.fitting import Fit
-from stochlag.estimation.laws.screen import promising_laws
+from stochlag.estimation.laws.screen import evident_laws, promising_laws
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression import estimate as regression
 from stochlag.library.survey import Survey
@@ -127,8 +127,8 @@ def with_a_law(surveyed: Callable[[], Survey], recording: Recording, settings: S
 
     try:
         problem = pose(recording, settings, surveyed())
-        contenders = promising_laws(problem, recording)
-        if not all(contenders):
+        contenders = evident_laws(problem, recording)
+        if not contenders:
             return None
         estimate = improve(best_start(contenders, problem, problem.statistics(recording), recording))
     except StochlagError:

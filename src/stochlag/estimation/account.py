@@ -87,6 +87,8 @@ def _estimator(problem: Problem) -> dict[str, Any]:
 def _notes(model: Model, problem: Problem, recording: Recording) -> list[str]:
     survey = problem.survey
     notes = [*recording.notes, *(f"{name} wraps, so it is an angle" for name in survey.middles)]
+    if unused := [name for name in recording.channels if model.channels and name not in model.channels]:
+        notes.append(f"set aside: {', '.join(unused)}, which the model could not reconcile with the other readings")
     averaged = model.details.get("samples_to_a_mean", 1)
     if averaged > 1:
         notes.append(f"fitted to means of {averaged} samples, a rate that suits the motion")

@@ -134,7 +134,8 @@ class ResidualStatistics:
             yield Caution(
                 "residuals_not_gaussian",
                 f"The residuals of {name} are not Gaussian: their kurtosis is {self.kurtosis:.1f}, not 3. There may be "
-                "impacts, or a noise whose strength changes. Look at the record, and cut it where it changes.",
+                "impacts, or a noise whose strength changes. Look at the record, and choose a steady part with "
+                "window=[start,end].",
             )
         for index, variable in enumerate(("position", "velocity")):
             in_mean, in_spread = self._dependence_on(index)
@@ -144,7 +145,8 @@ class ResidualStatistics:
                     "residuals_depend_on_state",
                     f"The {moment} of the residuals of {name} still depends on the {variable}, so "
                     f"a term of the {part} is missing. Add candidates with library.extra, "
-                    "raise library.degree, or name periodic coordinates in angles.",
+                    "raise library.degree, or name periodic coordinates in angles. If that does not help, the law is "
+                    "not among the candidates, and the model is an approximation.",
                 )
                 break
 

@@ -22,6 +22,7 @@ from stochlag.statespace.filter import run_filter
 from stochlag.statespace.observations import Observations
 
 _MARGIN = 10  # readings of each channel after a start, which fix the state and do not count
+_OUTLYING = 50.0  # below the usual log density: a reading that lies ten standard deviations off
 _BLOCKS = 20  # of readings, whose scatter gives the error of a difference
 
 
@@ -41,6 +42,19 @@ def error_of_sum(differences: np.ndarray) -> float:
     """Its standard error. Neighbouring readings are alike where a model is wrong, so they are summed in blocks."""
     sums = [block.sum() for block in np.array_split(differences, min(_BLOCKS, len(differences)))]
     return float(np.sqrt(len(sums)) * np.std(sums))
+
+
+def unexpected_readings(densities: np.ndarray) -> str:
+    """A warning if some readings lie far from what every model predicts; or nothing."""
+    is_outlying = np.all(densities < np.median(densities, axis=1)[:, None] - _OUTLYING, axis=0)
+    if not is_outlying.any():
+        return ""
+    first, last = 100 * np.flatnonzero(is_outlying)[[0, -1]] / len(is_outlying)
+    return (
+        f"No model expected {is_outlying.sum()} of the readings, which lie from {first:.0f} to {last:.0f} % of the way "
+        "through the data. They can outweigh all others. If they are handling or faults, leave them out with "
+        "window=[start,end]."
+    )
 
 
 def _counted(samples: Observations, has_inputs: bool) -> list[np.ndarray]:

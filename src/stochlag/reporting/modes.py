@@ -20,7 +20,8 @@ def mode_lines(model: Model) -> list[str]:
         ratio = text(measured(mode.damping_ratio, mode.damping_ratio_error))
         shape = f", shape ({shape_of(mode)})" if len(mode.shape) > 1 else ""
         doubt = " (doubtful)" if mode.doubt else ""
-        lines.append(f"{frequency} {frequency_unit(model)}{doubt}, damping ratio {ratio}{shape}")
+        growth = " (negative, so small motions grow)" if mode.damping_ratio < -2 * mode.damping_ratio_error else ""
+        lines.append(f"{frequency} {frequency_unit(model)}{doubt}, damping ratio {ratio}{growth}{shape}")
     return [*lines, scope_of_modes(model), *other_peaks(model)] if lines else []
 
 

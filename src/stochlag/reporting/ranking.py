@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from stochlag.mechanics.model import Model
-from stochlag.prediction.likelihood import error_of_sum
+from stochlag.prediction.likelihood import error_of_sum, unexpected_readings
 from stochlag.reporting.printout import INDENT, WIDTH
 
 _CLEAR = 2.0  # standard errors of a difference
-_OUTLYING = 50.0  # below the usual log density: a reading that lies ten standard deviations off
 _LEAST_LEAD = 2.0  # in log likelihood: a ratio of about seven to one
 
 
@@ -39,9 +38,7 @@ def ranking(names: Sequence[str], models: Sequence[Model], densities: np.ndarray
         lines += textwrap.wrap(tie, WIDTH)
     elif others:
         lines.append(f"{names[best]} suits these data best.")
-    if outliers := np.count_nonzero(np.all(densities < np.median(densities, axis=1)[:, None] - _OUTLYING, axis=0)):
-        advice = "They weigh heavily here. If they are handling or faults, cut them from the data."
-        lines += textwrap.wrap(f"No model expected {outliers} of the readings. {advice}", WIDTH)
+    lines += textwrap.wrap(unexpected_readings(densities), WIDTH)
     return "\n".join(lines)
 
 

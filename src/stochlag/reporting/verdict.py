@@ -19,6 +19,7 @@ from stochlag.reporting.sections import ties
 from stochlag.reporting.units import unit_of
 
 _MOST_LISTED, _MOST_TIES = 6, 3
+_FEWEST_FORECASTS = 5  # with fewer, even a band that is half as wide as it should be may hold them all
 _PARTS = {
     Part.LAGRANGIAN: "the Lagrangian",
     Part.DISSIPATION: "the friction",
@@ -45,6 +46,8 @@ class Verdict(NamedTuple):
         if beside.failure:
             doubts.append("it could not be simulated beside the data")
         headline = f"Use this model with care: {_listed(doubts)}." if doubts else "This model passed every check."
+        if not doubts and beside.skill and beside.skill.number < _FEWEST_FORECASTS:
+            headline = "This model has no warning, but the record is too short to check it well."
         trust = [*_precision(model), *_forecasts(model, beside.skill), *_ties(model)]
         trust += [f"{remark[0].upper()}{remark[1:]}." for remark in (beside.failure, beside.excursion) if remark]
         return cls(headline, not doubts, " ".join(_found(model)), " ".join(trust), list(warnings.values()))
@@ -78,7 +81,7 @@ def _found(model: Model) -> Iterator[str]:
         yield f"Some of its coefficients depend on {_listed(mattering)}."
     if noises := _terms(model, Part.VARIANCE):
         is_steady = all(term.expression == 1 for term in noises)
-        yield f"A random force shakes it, with a strength that {'is constant' if is_steady else 'varies'}."
+        yield f"The model's random force has a strength that {'is constant' if is_steady else 'varies'}."
     if model.blocks:
         effects = _count(len(model.blocks), "effect")
         yield f"The model also holds {effects} of the instruments or the force, as listed below."
@@ -87,7 +90,7 @@ def _found(model: Model) -> Iterator[str]:
 def _friction(model: Model) -> str:
     terms = _terms(model, Part.DISSIPATION)
     if not terms:
-        return "No friction was found."
+        return "No friction was found. A weak one may hide in the noise; library.keep shows how large it could be."
     if _are_quadratic(model, terms):
         return "Its friction is viscous, which means proportional to the velocity."
     if any(isinstance(term.expression, sp.Abs) for term in terms):
@@ -111,6 +114,7 @@ def _forecasts(model: Model, skill: Skill | None) -> Iterator[str]:
         return
     horizon = f"{_digits(skill.horizon, 2)} {unit_of(model, 'time') or 'units of time'}"
     yield f"Looking {horizon} ahead, it misses the readings by {_digits(100 * skill.miss, 2)} % of their spread."
+    yield "Even the true model misses, because the random force of the future is not known."
     inside = (
         f"In {_count(skill.number, 'such forecast')}, {100 * skill.inside:.0f} % of the readings lay within its band"
     )

@@ -54,7 +54,8 @@ def check_all_move(
             example = ",".join(str(number + 1) for number in moving[:6])
             raise StochlagError(
                 f"column {label_of(headers, column)} does not oscillate as others do, so it may be no coordinate; "
-                f"name the coordinates, as in coordinates=[{example}], and any force with inputs=[…]"
+                f"name the coordinates, as in coordinates=[{example}], or accelerations=[…] if that is what they "
+                "read, and any force with inputs=[…]"
             )
 
 

@@ -11,27 +11,46 @@ from stochlag.mechanics.model import Part
 
 _FEWEST_ROWS = 60
 _MOST_CONTENDERS = 2  # beside the plain candidates
+_MOST_HELPERS = 1  # nonlinear plain terms to an equation, beside a law that is evident
 _MOST_LAWS = 4  # in one model
 _CLOSE = 0.1  # in χ² for each row: rough states cannot decide between two models whose noises differ by less
 
 
 def promising_laws(problem: Problem, recording: Recording) -> list[Laws]:
     """The contenders, best first. One that is empty stands for the plain candidates alone."""
-    survey, users = problem.survey, problem.library.laws
+    users, trials = problem.library.laws, _trials(problem, recording)
+    if not trials:
+        return [users]
+    return _with_better_guesses(trials, users) if users else _contenders(trials, _textbook_trials(trials))
+
+
+def evident_laws(problem: Problem, recording: Recording) -> list[Laws]:
+    """The contenders, if a textbook's law stands far above the plain candidates and needs little help from them."""
+    trials = _trials(problem, recording)
+    if not trials or problem.library.laws:
+        return []
+    ranked = _textbook_trials(trials)
+    pairs = zip(trials.equations, ranked[0].backgrounds, strict=True)
+    helpers = sum(equation.degrees[k] > 1 for equation, members in pairs for k in members)
+    contenders = _contenders(trials, ranked)
+    return contenders if all(contenders) and helpers <= _MOST_HELPERS * len(trials.equations) else []
+
+
+def _trials(problem: Problem, recording: Recording) -> Trials | None:
+    """None where no law is to be sought, or the data are too few for that."""
+    survey = problem.survey
     may_offer = problem.settings.library.laws and problem.library.is_free and len(survey.coordinates) <= FEW
     if any(block.kind == "stop" for block in survey.blocks):  # the impacts are cut out, and what is left would mislead
         may_offer = False
-    if survey.is_field or survey.is_short or not (users or may_offer):
-        return [users]
+    if survey.is_field or survey.is_short or not (problem.library.laws or may_offer):
+        return None
     balance = Balance.of(recording, survey)
-    if len(balance) < _FEWEST_ROWS:
-        return [users]
-    trials = Trials(problem, balance)
-    if users:
-        return _with_better_guesses(trials, users)
+    return Trials(problem, balance) if len(balance) >= _FEWEST_ROWS else None
 
-    ranked = _textbook_trials(trials)
-    close = [trial for trial in ranked if trial.cost < ranked[0].cost + _CLOSE * len(balance) + problem.penalty]
+
+def _contenders(trials: Trials, ranked: list[Trial]) -> list[Laws]:
+    margin = _CLOSE * len(trials.balance) + trials.problem.penalty
+    close = [trial for trial in ranked if trial.cost < ranked[0].cost + margin]
     contenders = [trial.laws for trial in close if trial.families][:_MOST_CONTENDERS]
     return [*contenders, Laws()] if trials.plain in close else contenders
 

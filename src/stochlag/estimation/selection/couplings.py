@@ -53,6 +53,8 @@ def _or_detached(search: Search, fit: Fit, equations: Sequence[Values], origin: 
     are_masses_vague = any(fit.error(mass) > fit.values[mass] / 2 for mass in masses if mass in fit.free)
     if fit.is_usable and not are_masses_vague and not any(map(is_one_sided, fit.values)):
         return search, fit
+    if any(len(operator.touched(law)) > 1 for law in operator.laws.terms):  # its sides would be no candidates
+        return search, fit
 
     library = search.library.where(lambda term: len(operator.touched(term)) == 1 or bool(term.coordinate))
     apart = replace(search, library=library, prices=replace(search.prices, is_lagrangian=False))

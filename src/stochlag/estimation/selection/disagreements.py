@@ -31,7 +31,7 @@ _AXES = (
     _Axis(
         "parts_differ",
         "between the parts of the record",
-        "The system may drift, or a term be missing; fit the parts apart.",
+        "The system may drift, or a term be missing; fit the parts apart, with window=[start,end].",
     ),
 )
 
@@ -54,7 +54,8 @@ def disagreements(survey: Survey, fit: Fit) -> Iterator[Caution]:
         yield Caution(
             axis.code,
             f"The coefficients differ {axis.among}: that of {text_of(term.expression)} in the {part} runs from "
-            f"{told.min():.4g} to {told.max():.4g}{where}. The error bars are widened to this scatter. {axis.remedy}",
+            f"{told.min():.4g} to {told.max():.4g}{where}, for a first mass of 1. "
+            f"The error bars are widened to this scatter. {axis.remedy}",
         )
 
 
