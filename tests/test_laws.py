@@ -16,6 +16,7 @@ from stochlag.data.readers.reading import read
 from stochlag.estimation.laws.balance import Balance
 from stochlag.estimation.laws.screen import promising_laws
 from stochlag.estimation.regression.algorithm1_lagrangian import rough_lagrangian
+from stochlag.estimation.selection.couplings import reconsidered
 from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import parse, symbol
 from stochlag.mechanics.model import with_values
@@ -212,10 +213,11 @@ def test_a_stop_behind_a_sensor_that_lags():
 
 
 def test_a_central_law_is_not_taken_apart_into_one_sided_forces():
-    """Where the masses are vague the search tries each equation alone, and a law's sides are no candidates."""
+    """After a fit that failed the search tries each equation alone, and a law's sides are no candidates."""
     settings = Settings.of({"library": {"extra": ["sqrt((x - a)**2 + y**2)"], "parameters": {"a": 5}}})
     truth = in_a_plane("2*x**2 + 5*y**2", {"c": 0.3, "s": 1}, dissipation=DAMPERS, duration=100)
     recording = read(filmed(truth, 0.002), settings)
     problem = discovery.pose(recording, settings)
     found = rough_lagrangian(problem, problem.statistics(recording))
-    assert set(problem.library.laws.terms) <= set(found.fit.values)
+    failed = replace(found.fit, misfit=np.inf)
+    assert reconsidered(found.search, failed, found.equations, found.origin)[1] is failed
