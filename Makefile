@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV := .venv
 INSTALL := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+# Each job of the workflow is a new process, and would compile its imports anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test bench install lock
 

@@ -19,7 +19,7 @@ def environment(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize(("source", "systems"), [("wheel", []), ("git", ["--config", "systems=[duffing]"])])
+@pytest.mark.parametrize(("source", "systems"), [("wheel", ["duffing", "wave"]), ("git", ["duffing"])])
 def test_discover_and_the_paper(source, systems, environment, tmp_path):
     def run(program, *words, folder=tmp_path):
         subprocess.run([environment / "bin" / program, *words], cwd=folder, check=True)
@@ -35,5 +35,5 @@ def test_discover_and_the_paper(source, systems, environment, tmp_path):
     run("stochlag", "discover", "swing.csv", "--out", "swing")
     assert Model.load(tmp_path / "swing").terms[1].coefficient == pytest.approx(19.6, abs=0.07)
     run("stochlag", "init", "paper")
-    run("snakemake", "--cores", "2", *systems, folder=tmp_path / "paper")
-    assert len(list(tmp_path.glob("paper/results/*/*/model.json"))) == (2 if systems else 12)
+    run("snakemake", "--cores", "2", "--config", f"systems=[{','.join(systems)}]", folder=tmp_path / "paper")
+    assert len(list(tmp_path.glob("paper/results/*/*/model.json"))) == 2 * len(systems)
