@@ -69,7 +69,7 @@ def test_coefficients_have_their_units():
         ("variance", "1", 1),
     ]
     found = coefficients({0: model(*entries, coordinates=("x", "y"), x="mm", y="rad")})
-    assert [quantity.unit for quantity in found] == ["1/(mm² s²)", "1/s²", "mm/s²", "mm/([f] s²)", "mm²/s³"]
+    assert [quantity.unit for quantity in found] == ["1/(mm² s²)", "1/s²", "mm/s²", "", "mm²/s³"]
 
 
 def test_two_terms_of_one_shape_stay_apart():

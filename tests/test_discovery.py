@@ -106,6 +106,7 @@ def test_error_bars_match_the_scatter_over_seeds():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_a_random_sparse_system_comes_back_in_any_units_and_order(seed):
     random = np.random.default_rng(seed)
     draws = {

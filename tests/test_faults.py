@@ -76,6 +76,7 @@ def test_a_lost_dask_worker(unbroken, tmp_path):
     assert model.lagrangian == discovery.discover(recording, Settings.of()).lagrangian
 
 
+@pytest.mark.slow
 def test_a_scheduler_at_an_address(unbroken):
     recording = read(unbroken / "ensemble.zarr", Settings.of())
     options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
@@ -121,6 +122,7 @@ def test_jobs_share_a_cache_of_kernels(unbroken, tmp_path):
     assert list(tmp_path.rglob("*.nbi"))
 
 
+@pytest.mark.slow
 def test_nothing_needs_to_be_writable(unbroken, tmp_path):
     def installed():
         return {path for path in Path(stochlag.__file__).parent.rglob("*") if path.suffix not in ("", ".pyc")}

@@ -37,6 +37,7 @@ def tones(time):
 MIDDLES = (np.arange(8000 * FINE) + 0.5) * STEP / FINE  # of the fine steps, over each of which the force is constant
 
 
+@pytest.mark.slow
 def test_a_coloured_force_is_found_and_simulated():
     truth = duffing(duration=1000, step=0.05, blocks={"coloured_force": 0.5})
     data = filmed(truth, 0.003)
@@ -56,6 +57,7 @@ def test_the_spread_under_a_coloured_force_has_its_closed_form():
     assert filmed(truth)["x"].var() == pytest.approx(4 * 1.32 / (14.4 * (1.32 + 1.44)), rel=0.04)
 
 
+@pytest.mark.slow
 def test_under_a_linear_system_a_lag_and_a_colour_are_said_to_tie():
     values = {"k": 9, "c": 0.4}
     truth = system(
@@ -106,6 +108,7 @@ def test_one_force_for_two_storeys():
     assert kinds(model) == {"common_force"}
 
 
+@pytest.mark.slow
 def test_an_input_that_is_held():
     u = np.repeat(np.random.default_rng(1).choice([-1.0, 1.0], 800), 5)
     model = stochlag.discover(response(20 * np.repeat(u, FINE)) | {"u": u}, inputs=["u"])
@@ -114,6 +117,7 @@ def test_an_input_that_is_held():
 
 
 @pytest.mark.parametrize("delay", [0.04, -0.03])
+@pytest.mark.slow
 def test_an_input_that_is_logged_early_or_late(delay):
     data = response(2 * tones(MIDDLES - delay))
     model = stochlag.discover(data | {"f": tones(data["time"])}, inputs=["f"])

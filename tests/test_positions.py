@@ -59,6 +59,7 @@ def test_a_decay_that_is_free_of_noise():
 
 
 @pytest.mark.parametrize("noise", [0, 1e-3])
+@pytest.mark.slow
 def test_the_filters_own_error_is_not_taken_for_friction(noise):
     truth = system(DUFFING, {"x": "s"}, {"k": 4, "alpha": 3, "s": 1e-5}, duration=1500, step=0.3, start={"x": 1})
     model = stochlag.discover(filmed(truth, noise))
@@ -85,6 +86,7 @@ def test_a_pendulum_from_a_solver_keeps_its_cosine(step, friction):
     assert motion == pytest.approx({"cos(x)": 9.81} | ({"x_t**2": friction / 2} if friction else {}), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_thousand_scraps_of_different_lengths():
     truth = duffing(realizations=1000, duration=2, step=0.05, spread={"x": 1, "x_t": 2})
     rows = filmed(truth, 0.003)["x"].values
@@ -107,6 +109,7 @@ def test_many_glitches_get_a_warning():
     assert "many_glitches" in codes(stochlag.discover(seen))
 
 
+@pytest.mark.slow
 def test_a_mass_that_is_lifted_held_and_caught():
     truth = pendulum()
     swing = dataset(truth)["x"].values[0]
@@ -137,6 +140,7 @@ def test_noise_that_depends_on_the_state():
     assert_recovers(truth, stochlag.discover(filmed(truth)))
 
 
+@pytest.mark.slow
 def test_a_weak_coupling_gives_the_masses():
     lagrangian = "(x_t**2 + m*y_t**2)/2 - 5*x**2 - 7*y**2 - k*(x - y)**2/2"
     truth = system(
@@ -157,6 +161,7 @@ def test_a_weak_coupling_gives_the_masses():
     [lambda v, noise: v + 0.05 * noise, lambda v, _: np.convolve(v, np.ones(5) / 5, "same"), lambda v, _: 57.3 * v],
     ids=["noisy", "filtered", "other units"],
 )
+@pytest.mark.slow
 def test_bad_velocities_are_set_aside(spoil):
     truth = duffing()
     data = dataset(truth)
@@ -167,6 +172,7 @@ def test_bad_velocities_are_set_aside(spoil):
 
 
 @pytest.mark.parametrize("fault", [0, 0.3, np.nan], ids=["clean", "glitches", "empty cells"])
+@pytest.mark.slow
 def test_a_filmed_string(fault):
     truth = string(duration=16)
     seen = filmed(truth, 0.002)

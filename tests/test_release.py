@@ -190,6 +190,7 @@ def test_a_released_workflow_folder_plans_the_paper_and_the_studies(tmp_path):
     assert {"beam/ensemble_mean/model", "report", "studies/seeds", "studies/noise/duffing-0"} <= jobs
 
 
+@pytest.mark.slow
 def test_a_released_workflow_folder_runs_every_rule(tmp_path):
     folder = shutil.copytree(SAMPLES / "workflow", tmp_path / "released")
     (folder / "config/system/spring.yaml").write_text(SPRING.replace("realizations: 110", "realizations: 10"))

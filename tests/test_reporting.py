@@ -91,7 +91,7 @@ def test_the_verdict_gives_every_warning_whatever_its_code(report):
 
 def test_a_report_never_takes_the_place_of_the_data(report):
     data = next(report.parent.glob("*.csv"))
-    with pytest.raises(StochlagError, match=r"end its name in \.html"):
+    with pytest.raises(StochlagError, match=r"end it in \.html"):
         Model.load(report.parent).report(data, "page.html")
 
 

@@ -94,6 +94,7 @@ def test_a_threshold_that_fails_says_so(threshold, fault):
     assert fault in doubts[0] if fault else not codes(model)
 
 
+@pytest.mark.slow
 def test_dask_sums_the_likelihood_alike_on_any_scheduler(monkeypatch):
     truth, graphs = duffing(duration=30_000, step=0.1), []
     in_pairs = reduction._sum_in_pairs

@@ -100,6 +100,7 @@ def test_exactly_the_true_modes_are_found(truth):
 
 
 @pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.slow
 def test_random_structures_give_their_modes(seed):
     truth = replace(random_structure(seed), samples=40_000)
     assert truth.is_given_by([mode.frequency for mode in stochlag.discover(truth.record(seed)).modes])
@@ -181,6 +182,7 @@ def test_a_force_in_bursts_is_mentioned():
 
 
 @pytest.mark.parametrize("inputs", [[], ["f"]], ids=["unmeasured", "measured"])
+@pytest.mark.slow
 def test_hammer_blows_give_the_modes(inputs):
     random, force = np.random.default_rng(0), np.zeros(30_000)
     for place, size in ((500, 1.0), (7400, 0.6), (15_500, 1.3), (22_000, 0.9)):

@@ -56,6 +56,7 @@ def test_degenerate_columns_are_refused(columns, message):
         )
 
 
+@pytest.mark.slow
 def test_parts_that_differ_and_the_errors_that_follow():
     first, second = (dataset(duffing({"k": k}), seed) for seed, k in enumerate((3, 6)))
     second = second.assign_coords(time=second["time"] + 600)

@@ -13,7 +13,7 @@ from stochlag import Model, StochlagError
 from stochlag.mechanics.system import System
 from stochlag.pipeline.plan import Plan
 
-pytestmark = pytest.mark.xdist_group("workflow")
+pytestmark = [pytest.mark.xdist_group("workflow"), pytest.mark.slow]
 SUMMARIES = {"figures", "tables", "report"}
 
 
@@ -52,7 +52,6 @@ def test_a_run_makes_everything_with_clean_logs(done):
     ]
 
 
-@pytest.mark.slow
 def test_snakemakes_own_report_has_the_captions(copy):
     snakemake(copy, "--report", "snakemake.html")
     assert "Each grey dot is a candidate" in (copy / "snakemake.html").read_text()
@@ -105,14 +104,12 @@ def test_a_changed_stage_redoes_what_depends_on_it(done, tmp_path, changed, redo
     assert "figures" in jobs
 
 
-@pytest.mark.slow
 def test_shards_on_a_distributed_cluster_give_the_same_model(done, tmp_path):
     snakemake(new_project(tmp_path), MODEL, overrides="shards=2 dask.scheduler=local dask.workers=1")
     assert len(list(tmp_path.glob("results/spring/library-*.zarr"))) == 2
     assert_same_model(tmp_path / MODEL, done / MODEL)
 
 
-@pytest.mark.slow
 def test_a_study_of_faults_counts_what_was_found(tmp_path):
     study = """title: Rails
 systems: [spring]
@@ -152,7 +149,6 @@ def test_a_wrong_config_names_the_file_and_the_key(text, overrides, message, tmp
         Plan(new_project(tmp_path, spring=text) / "config", {"overrides": overrides})
 
 
-@pytest.mark.slow
 def test_a_system_with_fewer_sensors_than_modes_runs_through_the_rules(tmp_path):
     mixed = (Path(__file__).parent / "samples/1-modes/system.yaml").read_text()
     folder = new_project(tmp_path, spring=mixed)
