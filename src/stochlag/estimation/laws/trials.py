@@ -86,9 +86,8 @@ class Trials:
         choices = [before.backgrounds]
         for degree in (0, 1):
             pairs = enumerate(zip(self.equations, before.backgrounds, strict=True))
-            choices.append(
-                tuple(equation.up_to_degree(degree) if i in acted_on else old for i, (equation, old) in pairs)
-            )
+            choice = (equation.up_to_degree(degree) if i in acted_on else old for i, (equation, old) in pairs)
+            choices.append(tuple(choice))
         trials = []
         for backgrounds in dict.fromkeys(choices):
             projection = Projection(self.equations, backgrounds, self._coarse_rows)
@@ -96,9 +95,8 @@ class Trials:
             first = next((k for k in order if self._is_sound(family, projection, at_starts[k])), None)
             if first is not None:
                 start = Trial(families, starts[first], backgrounds)
-                trials.append(
-                    self._judged(replace(start, values=projection.refined(forces, start.values, start.scales)))
-                )
+                values = projection.refined(forces, start.values, start.scales)
+                trials.append(self._judged(replace(start, values=values)))
         return [trial for trial in trials if np.isfinite(trial.cost)]
 
     def _finished(self, trial: Trial) -> Trial:
@@ -125,9 +123,7 @@ class Trials:
         laws = trial.laws
         fitted = len(laws.terms) + sum(parameter.is_required for parameter in laws.parameters)
         price = self.problem.penalty * fitted + sum(term.surcharge for term in laws.terms)
-        price += sum(
-            equation.price(members) for equation, members in zip(self.equations, trial.backgrounds, strict=True)
-        )
+        price += sum(map(Equation.price, self.equations, trial.backgrounds))
         return replace(trial, cost=sum(projection.misfits(forces)) + price)
 
     def _is_sound(self, newest: Family, projection: Projection, forces: dict[int, np.ndarray]) -> bool:
@@ -139,12 +135,10 @@ class Trials:
             return True
         _, coefficients = projection.solve(forces)
         for index, columns in forces.items():
-            if (
-                np.max(np.abs(coefficients[index]) * columns.std(axis=0))
-                > _LARGEST * self.equations[index].target.std()
-            ):
+            shares = np.abs(coefficients[index]) * columns.std(axis=0) / self.equations[index].target.std()
+            if shares.max() > _LARGEST:
                 return False
-        place = -1 - len(self.problem.survey.conditions)
+        place = -1 - len(self.problem.survey.conditions)  # of the newest law alone, among its columns
         signs = {np.sign(coefficients[index][place]) for index in self.problem.operator.touched(*newest.law.terms)}
         return signs == {-1} or (signs == {1} and not newest.must_push_back)
 
