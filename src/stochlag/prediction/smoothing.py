@@ -141,10 +141,14 @@ def _moments(tables: Tables, stamps: np.ndarray, states: int) -> np.ndarray:
 
 def _interpolate(stamp_times: np.ndarray, at_stamps: np.ndarray, time: np.ndarray, moments: np.ndarray) -> None:
     """Fill `moments` at the record's own times."""
-    from scipy.interpolate import CubicSpline
-
     rounding = 1e-6 * (stamp_times[1] - stamp_times[0])
     inside = slice(*np.searchsorted(time, [stamp_times[0] - rounding, stamp_times[-1] + rounding]))
+    places = np.searchsorted(stamp_times, time[inside] - rounding).clip(max=len(stamp_times) - 1)
+    if np.all(np.abs(stamp_times[places] - time[inside]) <= rounding):
+        moments[..., inside] = at_stamps[..., places]
+        return
+    from scipy.interpolate import CubicSpline  # importing it takes longer than the smoothing
+
     mean, std = at_stamps
     moments[0, :, inside] = CubicSpline(stamp_times, mean, axis=1)(time[inside])
     moments[1, :, inside] = np.sqrt([np.interp(time[inside], stamp_times, row**2) for row in std])
