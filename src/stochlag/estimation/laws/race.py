@@ -63,7 +63,7 @@ def the_waiting_law(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     except StochlagError:
         return replace(estimate, rival=None)
     if trial.diagnosis.is_white and trial.search.cost(trial.fit) < _nominal_cost(estimate):
-        return replace(trial, tried=estimate.tried, timings=estimate.timings)
+        return replace(trial, tried=estimate.tried, timings=estimate.timings, cautions=estimate.cautions)
     return replace(estimate, rival=None)
 
 
