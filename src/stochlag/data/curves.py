@@ -14,6 +14,7 @@ _MEDIAN_OF_NORMAL = 0.6745  # of |z|
 _WIDEST = 0.2  # of the spread along a curve: a cloud that is thicker across is no curve
 _EXACT = 1e-5  # of that spread: so thin a curve is exact but for a simulator's own errors
 _DISTORTION = 0.01  # of that spread: by so much a lens, or a camera that is not square on, may bend a circle
+_TREND_DEGREE = 8  # of the polynomial that stands for any smooth curve
 _LAGS = 6
 # The past of a noise whose neighbours correlate by 0.9 leaves this share of its variance unpredicted. That of a motion
 # leaves less, unless the sensor's noise is half its size.
@@ -101,7 +102,7 @@ def _usual(distances: np.ndarray) -> np.ndarray:
 
 
 def _without_trend(across: np.ndarray, along: np.ndarray) -> np.ndarray:
-    powers = np.polynomial.chebyshev.chebvander(along / np.abs(along).max(), 8)
+    powers = np.polynomial.chebyshev.chebvander(along / np.abs(along).max(), _TREND_DEGREE)
     return np.asarray(across - powers @ np.linalg.lstsq(powers, across)[0])
 
 

@@ -81,15 +81,13 @@ def blocks_for_the_residuals(estimate: regression.RegressionEstimate) -> Estimat
 
 def as_a_polynomial(estimate: "LikelihoodEstimate") -> Estimate | None:
     """Start again without laws, where the power of a distance has come out even: (x² + y²)² is a polynomial."""
-    from stochlag.estimation.laws.race import best_start
-
     fit, recording = estimate.fit, estimate.recording
     for exponent in (parameter for parameter in estimate.library.laws.parameters if parameter.is_exponent):
         value = float(exponent.value_in(fit.values))
         even = max(2 * round(value / 2), 2)
         if exponent.candidate in fit.values and abs(value - even) < _SURE * fit.error(exponent.candidate):
             problem = Problem.of(estimate.problem.survey, estimate.problem.settings)
-            return best_start([problem.library.laws], problem, problem.statistics(recording), recording)
+            return estimate.started(problem, problem.statistics(recording), recording)
     return None
 
 
