@@ -120,7 +120,7 @@ def library_stage(path, *threads):
     import dask
 
     from stochlag import discovery
-    from stochlag.compute.kernels import one_blas_thread
+    from stochlag.compute.threads import one_blas_thread
     from stochlag.data.readers.reading import read
     from stochlag.settings import Settings
 

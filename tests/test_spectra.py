@@ -71,7 +71,7 @@ def test_the_score_is_the_slope_of_the_misfit(inputs):
     record = TRUTH.record() | {name: np.random.default_rng(1).standard_normal(2000) for name in inputs}
     evidence = Evidence.of(read(record, Settings.of({"inputs": inputs})))
     structure, bins = some_structure(evidence), evidence.spectra.in_bins_of(np.full(len(evidence.spectra), 0.5))
-    score, sizes = Whittle(structure, evidence, bins).slope().score, natural_sizes(structure, evidence)
+    score, sizes = Whittle(structure, evidence, bins).expansion().score, natural_sizes(structure, evidence)
     for place in np.flatnonzero(Freedom().mask(structure, evidence)):
         step = 1e-5 * sizes[place]
         below, above = (Whittle(nudged(structure, place, side * step), evidence, bins).misfit for side in (-1, 1))
@@ -83,11 +83,11 @@ def test_the_information_is_the_curvature_where_the_model_is_exact():
     structure, bins = some_structure(evidence), evidence.spectra.in_bins_of(np.full(len(evidence.spectra), 0.5))
     bins = replace(bins, matrices=Spectrum(structure, evidence, bins.frequency).matrices)
     free, sizes = Freedom().mask(structure, evidence), natural_sizes(structure, evidence)
-    information = Whittle(structure, evidence, bins).slope().information * np.outer(sizes, sizes)
+    information = Whittle(structure, evidence, bins).expansion().information * np.outer(sizes, sizes)
     for place in np.flatnonzero(free):
         step = 1e-5 * sizes[place]
         below, above = (
-            Whittle(nudged(structure, place, side * step), evidence, bins).slope().score for side in (-1, 1)
+            Whittle(nudged(structure, place, side * step), evidence, bins).expansion().score for side in (-1, 1)
         )
         assert ((below - above) * sizes / 2e-5)[free] == pytest.approx(information[place, free], rel=1e-4, abs=1e-3)
 

@@ -5,7 +5,6 @@ import os
 import sys
 import threading
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -84,14 +83,6 @@ def compiled(source: str) -> ModuleType:
             # An import would also keep a .pyc file, and would trust it when it is damaged.
             exec(compile(source, path, "exec"), vars(module))
         return sys.modules[name]
-
-
-def one_blas_thread() -> AbstractContextManager:
-    """Holds from the call on. Dask brings the threads, and the sums stay the same on any number of cores."""
-    import scipy.linalg  # noqa: F401  (the kernels call SciPy's BLAS, and a limit reaches only what is loaded)
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1, "blas")
 
 
 class _Printer(PythonCodePrinter):

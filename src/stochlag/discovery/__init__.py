@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochlag.compute.kernels import one_blas_thread
+from stochlag.compute.threads import one_blas_thread
 from stochlag.data.recording import Recording
 from stochlag.discovery.coordinates import concluded, constraint_in, find_model
 from stochlag.discovery.loop import improve
@@ -17,8 +17,8 @@ from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression import estimate as regression
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
 from stochlag.estimation.spectral import decision as modal
+from stochlag.library.rough_motion import Source
 from stochlag.library.statistics import Statistics
-from stochlag.library.survey import Source
 from stochlag.mechanics import calculus
 from stochlag.mechanics.mass import assumed_masses, given_mass, with_mass
 from stochlag.mechanics.model import Model

@@ -4,23 +4,24 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.laws.screen import promising_laws
-from stochlag.estimation.likelihood.wishes import Wishes
+from stochlag.estimation.likelihood.block_settings import BlockSettings
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression import estimate as regression
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
+from stochlag.library.rough_motion import Source
 from stochlag.library.statistics import Statistics
-from stochlag.library.survey import Source, Survey
+from stochlag.library.survey import Survey
 from stochlag.progress import stage
 from stochlag.settings import Settings
 
 
 def pose(recording: Recording, settings: Settings, survey: Survey | None = None) -> Problem:
     """Survey the recording, unless that has been done, and make the candidates for it."""
-    if wish := _wish_for_the_likelihood(recording, settings):
+    if setting := _setting_for_the_likelihood(recording, settings):
         if recording.is_field:
-            raise StochlagError(f"{wish} is for particles; leave it out for a field")
+            raise StochlagError(f"{setting} is for particles; leave it out for a field")
         if survey is None or survey.source is Source.STATES:
-            survey = Survey.of(recording, f"{wish} was asked for")
+            survey = Survey.of(recording, f"{setting} was asked for")
     survey = survey or Survey.of(recording)
     if survey.source is Source.POSITIONS:
         if settings.estimator in ("pooled", "ensemble_mean"):
@@ -64,9 +65,9 @@ def _start_from_positions(problem: Problem, recording: Recording, statistics: St
     return start(Problem.of(survey, problem.settings), recording)
 
 
-def _wish_for_the_likelihood(recording: Recording, settings: Settings) -> str:
+def _setting_for_the_likelihood(recording: Recording, settings: Settings) -> str:
     """The setting that only that estimator can follow, if there is one."""
-    if demanded := sorted(Wishes.of(settings, recording).demanded_kinds):
+    if demanded := sorted(BlockSettings.of(settings, recording).demanded_kinds):
         return f"blocks.{demanded[0]}"
     if settings.library.parameters:
         return "library.parameters"

@@ -1,9 +1,8 @@
 """A first look at a recording: the scales and steps that all its shards must share."""
 
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
-from enum import Enum, auto
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -11,16 +10,15 @@ from typing import Any, Self
 import numpy as np
 
 from stochlag.data.averaging import Averaging
-from stochlag.data.clocks import own_step
-from stochlag.data.mending import Mending, plain_blocks
+from stochlag.data.mending import Mending
 from stochlag.data.recording import Batch, Recording
 from stochlag.data.screening import TURN, Unwrapping, WholeFrames
 from stochlag.data.smoothing import Smoothing
 from stochlag.errors import StochlagError
 from stochlag.files import replacing
 from stochlag.library import checks, time_scales
+from stochlag.library.rough_motion import Source, from_a_film, from_positions, from_states, in_memory
 from stochlag.library.rough_positions import RoughPositions
-from stochlag.library.rough_states import RoughStates, rough_field, rough_particles, rough_swing
 from stochlag.library.short_swing import AsSwing, is_short
 from stochlag.library.weights import stencil
 from stochlag.mechanics.instruments import BlockRecord, Channel
@@ -30,14 +28,6 @@ _COARSE = 0.5  # radians a step, beyond which an integral between two samples is
 _PROBES = 256
 _MOST_POINTS = 100_000  # from which the scales are taken
 _FEWEST_REALIZATIONS = 8  # that a survey reads
-
-
-class Source(Enum):
-    """What of the data is used. It decides the estimator."""
-
-    STATES = auto()  # positions and velocities: the regression on increments
-    POSITIONS = auto()  # of particles: the filter's likelihood
-    FILM = auto()  # a field's displacement: the regression under bumps in time
 
 
 def surveyed(samples_each: int, is_field: bool) -> int:
@@ -87,31 +77,20 @@ class Survey:
         checks.check_spans(leading)
         middles = checks.wrapped_angles(leading)
         if middles:
-            leading = _in_memory(leading, Unwrapping(middles))
+            leading = in_memory(leading, Unwrapping(middles))
         reason = reason or _reason_against_velocities(leading)
 
-        blocks: tuple[BlockRecord, ...] = ()
-        steps, lost_frames = {}, 0.0
-        rough_positions = RoughPositions(tuple(map(Channel, recording.coordinates)), recording.given)
         if not reason:
-            source, rough = Source.STATES, RoughStates(list(leading.batches()), 0, {})
+            motion = from_states(leading)
         elif recording.is_field:
-            leading = _in_memory(leading, rough_positions)
-            source, rough = Source.FILM, rough_field(leading)
-            first_records = leading.loaders[0]().part(slice(0, 4))
-            lost_frames = 1 - float(WholeFrames(recording.coordinates[0]).kept(first_records).mean())
+            motion = from_a_film(leading)
         else:
-            source = Source.POSITIONS
-            blocks = tuple(block for block in plain_blocks(leading) if not (has_soft_stops and block.kind == "stop"))
-            steps = {name: own_step(list(leading.batches()), name) for name in (*leading.channels, *leading.given)}
-            leading = _in_memory(leading, Mending(blocks))
-            rough_positions = RoughPositions.of(leading)
-            leading = _in_memory(leading, rough_positions)
-            rough = rough_swing(leading) if is_short(recording) else rough_particles(leading, may_average)
+            motion = from_positions(leading, is_short(recording), may_average, has_soft_stops)
+        leading, rough = motion.leading, motion.rough
 
         step = time_scales.usual_step(list(leading.batches()))
         frequency = time_scales.highest_frequency(leading, rough.batches)
-        if source is Source.STATES and frequency * step > _COARSE and not recording.is_field:
+        if motion.source is Source.STATES and frequency * step > _COARSE and not recording.is_field:
             return cls.of(recording, f"a step of {frequency * step:.1f} radians is too long for increments")
         states = _states(leading, rough.batches)
         checks.check_independent(states, recording.coordinates)
@@ -121,12 +100,12 @@ class Survey:
             angles=tuple(name for name in recording.coordinates if name in (*recording.angles, *middles)),
             space=None if recording.space is None else recording.space.tolist(),
             middles=middles,
-            source=source,
+            source=motion.source,
             reason=reason,
             averaged=rough.averaged,
             width=rough.width,
             sensor=rough.sensor,
-            lost_frames=lost_frames,
+            lost_frames=motion.lost_frames,
             step=step * rough.averaged,
             highest_frequency=frequency,
             stride=time_scales.longest_stride(leading, rough.batches),
@@ -137,9 +116,9 @@ class Survey:
             states=_sample(states, recording.coordinates),
             start=_starts(rough.batches, 8 if recording.is_field else 200),
             ends=_ends(rough.batches[0].signals[recording.coordinates[0]]) if recording.is_field else None,
-            rough_positions=rough_positions,
-            steps=steps,
-            blocks=blocks,
+            rough_positions=motion.rough_positions,
+            steps=motion.steps,
+            blocks=motion.blocks,
             is_short=is_short(recording),
             conditions=recording.conditions,
         )
@@ -222,10 +201,6 @@ class Survey:
         if fields["reason"]:
             fields["source"] = Source.FILM if record["space"] else Source.POSITIONS
         return cls(**fields)
-
-
-def _in_memory(leading: Recording, change: Callable[[Batch], Batch]) -> Recording:
-    return replace(leading, loaders=tuple(map(change, leading.batches())))
 
 
 def _reason_against_velocities(leading: Recording) -> str:

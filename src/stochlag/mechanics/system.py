@@ -235,7 +235,9 @@ class System(Section):
         if self.file_by_file and not self.data:
             raise StochlagError("file_by_file: there are no files to fit; name them under `data`, or remove this key")
         if not self.data:
-            self._check_names()
+            self._check_keys()
+            self._check_new_names()
+            self._check_used_names()
             self._check_mechanics()
             return self
         allowed = ("format", "title", "data", "file_by_file", "discovery", "prediction", "units", "paper")
@@ -246,7 +248,7 @@ class System(Section):
                 )
         return self
 
-    def _check_names(self) -> None:
+    def _check_keys(self) -> None:
         for key in ("coordinates", "lagrangian", "sampling"):
             if not getattr(self, key):
                 raise StochlagError(f"the key {key!r} is missing; add it, or name files under `data`")
@@ -254,6 +256,8 @@ class System(Section):
             raise StochlagError("field: a field has one coordinate and no spread; remove the others")
         if self.field and (self.sensors or self.blocks):
             raise StochlagError("field: sensors and blocks are for particles; remove them")
+
+    def _check_new_names(self) -> None:
         taken = ["t", "time", "realization", "pi"]
         for key, names in (
             ("coordinates", state_names(self.coordinates, self.field is not None)),
@@ -264,14 +268,16 @@ class System(Section):
                 if not name.isidentifier() or keyword.iskeyword(name) or name in taken:
                     raise StochlagError(f"{key}: {name!r} is taken, or is not a plain name; choose another")
                 taken.append(name)
-        states = state_names(self.coordinates)
         channels = [channel.name for channel in Channel.all_of(self.coordinates)]
         for name in self.sensor_equations:
             if not name.isidentifier() or name in (*taken, *channels):
                 raise StochlagError(f"sensor_equations: {name!r} is taken, or is not a plain name; choose another")
             if name not in self.sensors:
                 raise StochlagError(f"sensor_equations: {name!r} is not among the sensors; give its noise there")
-            channels.append(name)
+
+    def _check_used_names(self) -> None:
+        states = state_names(self.coordinates)
+        channels = [*(channel.name for channel in Channel.all_of(self.coordinates)), *self.sensor_equations]
         for key, used, known in (
             ("angles", self.angles, self.coordinates),
             ("forcing", self.forcing, self.coordinates),

@@ -100,10 +100,10 @@ def library(job: Job) -> None:
 
 def lagrangian(job: Job) -> None:
     from stochlag import discovery
-    from stochlag.compute.kernels import one_blas_thread
+    from stochlag.compute.threads import one_blas_thread
     from stochlag.data.store import open_whole
+    from stochlag.library.rough_motion import Source
     from stochlag.library.statistics import Statistics
-    from stochlag.library.survey import Source
 
     if job.settings.estimator == "spectral" or dict(open_whole(job.libraries[0]).attrs) == _MODAL:
         with job.dask(), one_blas_thread(), discovery.refusing_degeneracy():
@@ -121,7 +121,8 @@ def lagrangian(job: Job) -> None:
 
 def volatility(job: Job) -> None:
     from stochlag import discovery
-    from stochlag.library.survey import Source, Survey
+    from stochlag.library.rough_motion import Source
+    from stochlag.library.survey import Survey
 
     model = storage.load(job.models[0])
     if not model.details.get("survey"):  # the rule before has done all

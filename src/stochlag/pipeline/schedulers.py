@@ -78,7 +78,7 @@ def _preparation() -> Any:
         name, idempotent = "stochlag-blas", True
 
         def setup(self, worker: Any) -> None:
-            from stochlag.compute.kernels import one_blas_thread
+            from stochlag.compute.threads import one_blas_thread
 
             one_blas_thread()
 

@@ -60,10 +60,10 @@ def holds_the_states(model: Model, recording: Recording) -> bool:
     return recording.has_velocities and not (model.channels or model.sensor_noise or model.blocks)
 
 
-def refuse_a_field(model: Model, wish: str) -> None:
+def refuse_a_field(model: Model, quantity: str) -> None:
     if model.is_field:
         raise StochlagError(
-            f"a field has no {wish}, since its filter would need two states at each sensor; use score or report"
+            f"a field has no {quantity}, since its filter would need two states at each sensor; use score or report"
         )
 
 

@@ -11,7 +11,8 @@ from stochlag.estimation.diagnostics import ResidualStatistics
 from stochlag.estimation.regression.residuals import Residuals
 from stochlag.library.film import FilmSampler
 from stochlag.library.operator import Operator
-from stochlag.library.survey import Source, Survey
+from stochlag.library.rough_motion import Source
+from stochlag.library.survey import Survey
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Model, Part, Term
 from stochlag.mechanics.polynomials import Polynomial

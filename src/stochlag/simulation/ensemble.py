@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.compute.kernels import one_blas_thread
+from stochlag.compute.threads import one_blas_thread
 from stochlag.data.recording import FORMAT, Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.instruments import Channel

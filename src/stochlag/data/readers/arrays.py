@@ -49,10 +49,8 @@ def content_of(variables: Sequence[Variable], settings: Settings) -> Any:
         )
     rate = None if clock or settings.rate else _common_rate(timed, variables, settings)
 
-    places = next((array for array in arrays if array.name == "x" and array not in timed), None)
     blocks = [array.values for array in timed if array.values.ndim > 1]
-    if places and not (places.values.ndim == 1 and any(len(places.values) in block.shape for block in blocks)):
-        places = None
+    places = _places([array for array in arrays if array not in timed], blocks)
     is_dataset = places is not None or any(_has_time_along_rows(block, length) for block in blocks)
     stated = numbers_near(max((array.group for array in timed), key=len), variables)
     if is_dataset:  # a vector may hold a condition's value in each realization
@@ -83,6 +81,15 @@ def _clock_and_length(arrays: Sequence[Variable], settings: Settings) -> tuple[V
         clock = max(fitting or clocks, key=lambda clock: len(clock.values))
         return clock, len(clock.values)
     return None, max(max(array.values.shape) for array in named or arrays)
+
+
+def _places(untimed: Sequence[Variable], blocks: Sequence[np.ndarray]) -> Variable | None:
+    """Of a field's sensors: a vector x that is as long as an axis of a matrix."""
+    for array in untimed:
+        is_an_axis = array.values.ndim == 1 and any(len(array.values) in block.shape for block in blocks)
+        if array.name == "x" and is_an_axis:
+            return array
+    return None
 
 
 def _real(arrays: Sequence[Variable], settings: Settings) -> list[Variable]:

@@ -179,32 +179,42 @@ def _named_columns(headers: Sequence[Header], usable: Sequence[int], settings: S
 
 
 def _by_coordinate(pairing: Pairing, named: list[list[int]], free: list[int], is_field: bool) -> list[Columns]:
-    headers, (positions, velocities, accelerations) = pairing.headers, named
+    """`named` are the columns that the settings give as positions, velocities and accelerations."""
+    positions, velocities, accelerations = named
     if positions:
-        groups = [{0: column} for column in positions]
-        for order, columns in enumerate(named[1:], 1):
-            if columns and len(columns) != len(positions):
-                raise StochlagError(
-                    f"{len(columns)} {_KEYS[order]} for {len(positions)} coordinates; "
-                    f"give coordinates=[…] and {_KEYS[order]}=[…] in matching order"
-                )
-            for group, column in zip(groups, columns, strict=False):
-                group[order] = column
-        if not velocities:
-            for position, velocity in pairing.velocities(positions, free, is_asked=True).items():
-                groups[positions.index(position)][1] = velocity
-        return groups
-
+        return _by_named_positions(pairing, named, free)
     if velocities or accelerations:
         pairs = pairing.positions(free, velocities)
         orders = dict.fromkeys(pairs, 0) | dict.fromkeys(velocities, 1) | dict.fromkeys(accelerations, 2)
     else:
-        orders = {column: order_of(headers[column]) for column in free}
+        orders = {column: order_of(pairing.headers[column]) for column in free}
         slower = [column for column in free if orders[column] < 2]
         pairs = pairing.velocities([column for column in slower if not orders[column]], slower, is_asked=False)
         orders |= dict.fromkeys(pairs.values(), 1)
+    return _joined(pairing.headers, orders, pairs, is_field)
 
-    groups = []
+
+def _by_named_positions(pairing: Pairing, named: list[list[int]], free: list[int]) -> list[Columns]:
+    """The rates follow the positions' order. Velocities that are not named are sought among the `free` columns."""
+    positions, velocities, _ = named
+    groups = [{0: column} for column in positions]
+    for order, columns in enumerate(named[1:], 1):
+        if columns and len(columns) != len(positions):
+            raise StochlagError(
+                f"{len(columns)} {_KEYS[order]} for {len(positions)} coordinates; "
+                f"give coordinates=[…] and {_KEYS[order]}=[…] in matching order"
+            )
+        for group, column in zip(groups, columns, strict=False):
+            group[order] = column
+    if not velocities:
+        for position, velocity in pairing.velocities(positions, free, is_asked=True).items():
+            groups[positions.index(position)][1] = velocity
+    return groups
+
+
+def _joined(headers: Sequence[Header], orders: dict[int, int], pairs: dict[int, int], is_field: bool) -> list[Columns]:
+    """From each column's order of derivative, and the `pairs` of a position and its velocity."""
+    groups: list[Columns] = []
     for column in sorted(set(orders) - set(pairs.values()), key=lambda column: (orders[column], column)):
         order, name = orders[column], position_name(headers[column])
         # A rate joins the coordinate of its name. One with no name of its own joins the only coordinate.

@@ -14,6 +14,7 @@ from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.fitting import Fit, fitted
 from stochlag.estimation.likelihood import libraries, limits, starts
 from stochlag.estimation.likelihood.assembly import Assembly
+from stochlag.estimation.likelihood.block_settings import BlockSettings
 from stochlag.estimation.likelihood.convergence import parameter_cautions
 from stochlag.estimation.likelihood.findings import Timing, model_with_blocks
 from stochlag.estimation.likelihood.gating import gated
@@ -22,7 +23,6 @@ from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.estimation.likelihood.observing import Observer, middle_of
 from stochlag.estimation.likelihood.setup import Setup, first_setup
 from stochlag.estimation.likelihood.substeps import RADIANS_A_SUBSTEP, longest_step_for
-from stochlag.estimation.likelihood.wishes import Wishes
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import Found, rough_lagrangian
 from stochlag.estimation.selection.prices import Prices
@@ -66,7 +66,7 @@ class LikelihoodEstimate:
             rough = rough_lagrangian(problem, statistics)
         except StochlagError:
             rough = None
-        setup = first_setup(survey, Wishes.of(problem.settings, recording))
+        setup = first_setup(survey, BlockSettings.of(problem.settings, recording))
         observer, whole_library = Observer.of(recording, setup), libraries.workable(problem, rough)
         screened, library = observer.observations(setup), libraries.under(setup, whole_library, {})
         assembly = Assembly(problem.operator, library, setup)
@@ -98,8 +98,8 @@ class LikelihoodEstimate:
         return self.likelihood.setup
 
     @cached_property
-    def wishes(self) -> Wishes:
-        return Wishes.of(self.problem.settings, self.recording)
+    def block_settings(self) -> BlockSettings:
+        return BlockSettings.of(self.problem.settings, self.recording)
 
     @cached_property
     def diagnosis(self) -> Diagnosis:

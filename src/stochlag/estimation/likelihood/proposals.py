@@ -110,7 +110,7 @@ def every_sample(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
             block for block in setup.blocks if block.signal in inputs and block.kind != "input_noise"
         )
         holds = [BlockRecord("hold", name, {"time": setup.survey.steps[name]}) for name in inputs]
-        options.append(unheld.adding(hold for hold in holds if not estimate.wishes.forbids(hold)))
+        options.append(unheld.adding(hold for hold in holds if not estimate.block_settings.forbids(hold)))
     finer = min(
         (estimate.under(option, start).first_fitted() for option in options), key=lambda trial: trial.fit.misfit
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
-from stochlag.estimation.likelihood.wishes import Wishes
+from stochlag.estimation.likelihood.block_settings import BlockSettings
 from stochlag.library.candidates import Candidate, block_value
 from stochlag.library.survey import Survey
 from stochlag.measurement.averaging_sensor import Window
@@ -106,15 +106,15 @@ class Setup:
         return bool(self.stretch) and math.isclose(self.survey.steps[signal], self.survey.sampling_step, rel_tol=1e-3)
 
 
-def first_setup(survey: Survey, wishes: Wishes) -> Setup:
+def first_setup(survey: Survey, block_settings: BlockSettings) -> Setup:
     """The main channels, with the blocks that show without a model. One that reads a rate may have an offset."""
     channels = survey.rough_positions.channels
     blocks = [*survey.blocks, *(fitted_block("offset", channel.name, "value") for channel in channels if channel.order)]
     for kind in ("anti_alias", "steps", "offset", "gain"):
         for channel in channels:
-            if wishes.value(kind, channel.name) is not None and not find(blocks, kind, channel.name):
+            if block_settings.value(kind, channel.name) is not None and not find(blocks, kind, channel.name):
                 blocks.append(BlockRecord(kind, channel.name))
-    allowed = tuple(wishes.granted(block) for block in blocks if not wishes.forbids(block))
+    allowed = tuple(block_settings.granted(block) for block in blocks if not block_settings.forbids(block))
     return Setup(survey, channels, survey.averaged, allowed)
 
 

@@ -44,14 +44,14 @@ def for_isolated_modes(analysis: ModalAnalysis) -> Settings:
 def beforehand(recording: Recording, settings: Settings) -> Decision | None:
     """Before any other fit, which would take long and go wrong."""
     if is_asked_for(settings):
-        wish = "band" if settings.band else "estimator=spectral"
+        setting = "band" if settings.band else "estimator=spectral"
         if recording.is_field:
-            raise StochlagError(f"{wish} is for separate sensors; leave it out for a field")
+            raise StochlagError(f"{setting} is for separate sensors; leave it out for a field")
         if recording.conditions:
-            raise StochlagError(f"{wish} finds one set of modes for all runs; leave out either it or conditions")
+            raise StochlagError(f"{setting} finds one set of modes for all runs; leave out either it or conditions")
         if settings.blocks:
-            raise StochlagError(f"{wish} fits floors and a colour in place of blocks; leave out either it or blocks")
-        return Decision(ModalAnalysis.of(_trial(recording), settings), f"{wish} was asked for")
+            raise StochlagError(f"{setting} fits floors and a colour in place of blocks; leave out either it or blocks")
+        return Decision(ModalAnalysis.of(_trial(recording), settings), f"{setting} was asked for")
     if (
         recording.has_velocities
         or not (evidence := _evidence(recording, settings))

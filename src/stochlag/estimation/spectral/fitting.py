@@ -12,7 +12,7 @@ from stochlag.estimation.spectral.evidence import Evidence
 from stochlag.estimation.spectral.minimizing import minimized, natural_sizes
 from stochlag.estimation.spectral.responses import Responses
 from stochlag.estimation.spectral.structure import Spectrum, Structure
-from stochlag.estimation.spectral.whittle import Slope, Whittle
+from stochlag.estimation.spectral.whittle import Expansion, Whittle
 
 # A bin's width, over its distance from the nearest pole. Taking S at its middle errs by a quarter of the square.
 ROUGH, FINE = 0.25, 0.08
@@ -69,7 +69,7 @@ class ModalFit:
     def covariance(self) -> np.ndarray:
         """Of the real and imaginary parts. A shape and its force share one scale, which only their product fixes."""
         sizes = natural_sizes(self.structure, self.evidence)[self.free]
-        information = self.whittle.slope().information[np.ix_(self.free, self.free)] * np.outer(sizes, sizes)
+        information = self.whittle.expansion().information[np.ix_(self.free, self.free)] * np.outer(sizes, sizes)
         values, vectors = np.linalg.eigh(information)
         covariance = np.zeros((len(self.free), len(self.free)))
         scaled = sizes[:, None] * vectors
@@ -192,10 +192,10 @@ def with_best_gains(structure: Structure, evidence: Evidence) -> Structure:
     if not evidence.causes or not len(structure):
         return structure
     size = 2 * len(structure.vector())
-    slope = Slope(np.zeros(size), np.zeros((size, size)))
-    Whittle(structure, evidence, bins_for(evidence, [structure], ROUGH)).add_known_causes(slope)
+    expansion = Expansion(np.zeros(size), np.zeros((size, size)))
+    Whittle(structure, evidence, bins_for(evidence, [structure], ROUGH)).add_known_causes(expansion)
     places = (2 * structure.places.gains[..., None] + [0, 1]).ravel()
-    scale = slope.information.diagonal()[places].clip(TINY) ** -0.5
-    information = slope.information[np.ix_(places, places)] * np.outer(scale, scale)
-    step = scale * np.linalg.solve(information + _RIDGE * np.eye(len(places)), scale * slope.score[places])
+    scale = expansion.information.diagonal()[places].clip(TINY) ** -0.5
+    information = expansion.information[np.ix_(places, places)] * np.outer(scale, scale)
+    step = scale * np.linalg.solve(information + _RIDGE * np.eye(len(places)), scale * expansion.score[places])
     return replace(structure, gains=structure.gains + step.view(complex).reshape(structure.gains.shape))

@@ -58,11 +58,11 @@ def minimized(whittle: Whittle, free: np.ndarray, tolerance: float, goal: float)
     evidence, bins = whittle.evidence, whittle.bins
     restraint = 1.0  # λ
     for _ in range(_MOST_STEPS):
-        structure, slope = whittle.structure, whittle.slope(stride=_STRIDE)
-        moving = free & ~_at_a_bound(structure, evidence, slope.score)
+        structure, expansion = whittle.structure, whittle.expansion(stride=_STRIDE)
+        moving = free & ~_at_a_bound(structure, evidence, expansion.score)
         sizes = natural_sizes(structure, evidence)[moving]
-        score = slope.score[moving] * sizes
-        information = slope.information[np.ix_(moving, moving)] * np.outer(sizes, sizes)
+        score = expansion.score[moving] * sizes
+        information = expansion.information[np.ix_(moving, moving)] * np.outer(sizes, sizes)
         for _ in range(_MOST_TRIALS):
             step = np.linalg.solve(information + restraint * np.eye(len(score)), score)
             if np.abs(step).max() <= _LONGEST_STEP:

@@ -22,7 +22,7 @@ _BEND = 1.0  # the prior's spread of a spline's second differences: from knot to
 _JACOBIAN_ENTRIES = 2_000_000  # that are formed at once
 
 
-class Slope(NamedTuple):
+class Expansion(NamedTuple):
     """misfit(θ + δ) ≈ misfit(θ) − 2 score · δ + δ · information · δ."""
 
     score: np.ndarray
@@ -82,31 +82,31 @@ class Whittle:
         """g at one frequency or at several, interpolated from the bins."""
         return np.interp(omega, self.bins.frequency, self.spectrum.colour)
 
-    def slope(self, stride: int = 1) -> Slope:
+    def expansion(self, stride: int = 1) -> Expansion:
         """The score and the information. With a stride, one bin stands for so many in that of the random part."""
-        slope = self._of_the_random_part(stride)
-        self._add_prior(slope)
+        expansion = self._of_the_random_part(stride)
+        self._add_prior(expansion)
         if self.evidence.causes and len(self.structure):
-            self.add_known_causes(slope)
-        return slope
+            self.add_known_causes(expansion)
+        return expansion
 
-    def add_known_causes(self, slope: Slope) -> None:
+    def add_known_causes(self, expansion: Expansion) -> None:
         """score = 2 Re Σ n tr(∂Tᴴ W (S_yz − T S_zz)) and information = 2 Re Σ n tr(∂Tᴴ W ∂T S_zz), with W = S⁻¹."""
         bins, channels, causes = self.bins, len(self.evidence.channels), self.evidence.causes
         weight = np.sqrt(2 * bins.count)[:, None, None]
         whitener = weight * self.whitener
         left_over = weight * (self.whitener @ self.unexplained @ bins.matrices[:, :, channels:])
-        at_once = max(_JACOBIAN_ENTRIES // (channels * causes * len(slope.score)), 1)
+        at_once = max(_JACOBIAN_ENTRIES // (channels * causes * len(expansion.score)), 1)
         for first in range(0, len(bins), at_once):
             part = slice(first, first + at_once)
             jacobian, places = Responses(self.structure, self.evidence, bins.frequency[part]).jacobian()
             whitened = (whitener[part] @ jacobian.reshape(len(jacobian), channels, -1)).reshape(jacobian.shape)
             weighted = bins.matrices[part, None, channels:, channels:].swapaxes(-1, -2) @ whitened
             rows = whitened.reshape(-1, len(places)).conj().T
-            slope.score[places] += (rows @ left_over[part].ravel()).real
-            slope.information[np.ix_(places, places)] += (rows @ weighted.reshape(-1, len(places))).real
+            expansion.score[places] += (rows @ left_over[part].ravel()).real
+            expansion.information[np.ix_(places, places)] += (rows @ weighted.reshape(-1, len(places))).real
 
-    def _of_the_random_part(self, stride: int) -> Slope:
+    def _of_the_random_part(self, stride: int) -> Expansion:
         """score = Σ n tr((W R W − W) ∂S) and information = Σ n tr(W ∂S W ∂S), with W = S⁻¹."""
         from stochlag.estimation.spectral.information_loop import sum_traces
 
@@ -134,14 +134,14 @@ class Whittle:
         alike, crossed = (_in_blocks(matrix, owned_from) for matrix in (alike, crossed))
         total, difference = alike + crossed, alike - crossed
         size = 2 * len(self.structure.vector())
-        slope = Slope(np.zeros(size), np.zeros((size, size)))
+        expansion = Expansion(np.zeros(size), np.zeros((size, size)))
         real, imaginary = 2 * owners, 2 * owners + 1
-        slope.score[real], slope.score[imaginary] = score.real, -score.imag
-        slope.information[np.ix_(real, real)] = 2 * total.real
-        slope.information[np.ix_(real, imaginary)] = -2 * difference.imag
-        slope.information[np.ix_(imaginary, real)] = -2 * total.imag
-        slope.information[np.ix_(imaginary, imaginary)] = -2 * difference.real
-        return slope
+        expansion.score[real], expansion.score[imaginary] = score.real, -score.imag
+        expansion.information[np.ix_(real, real)] = 2 * total.real
+        expansion.information[np.ix_(real, imaginary)] = -2 * difference.imag
+        expansion.information[np.ix_(imaginary, real)] = -2 * total.imag
+        expansion.information[np.ix_(imaginary, imaginary)] = -2 * difference.real
+        return expansion
 
     def _changes(self) -> _Changes:
         """The vectors are the unit vectors e_c, then the columns H_m of √g H, F_m of F, and V_m of F Lᴴ."""
@@ -172,13 +172,13 @@ class Whittle:
         owner, left, right = np.concatenate(numbers, axis=1)
         return _Changes(owner, left, right, np.concatenate(weights, axis=1))
 
-    def _add_prior(self, slope: Slope) -> None:
+    def _add_prior(self, expansion: Expansion) -> None:
         places = self.structure.places
         curves = [(places.colour, self.structure.colour), *zip(places.floors, self.structure.floors, strict=True)]
         for place, curve in curves:
             differences = second_differences(len(curve)) / _BEND
-            slope.score[2 * place] -= differences.T @ differences @ curve
-            slope.information[np.ix_(2 * place, 2 * place)] += differences.T @ differences
+            expansion.score[2 * place] -= differences.T @ differences @ curve
+            expansion.information[np.ix_(2 * place, 2 * place)] += differences.T @ differences
 
 
 def _in_blocks(matrix: np.ndarray, firsts: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from stochlag.estimation.likelihood import starts
-from stochlag.estimation.likelihood.blocks.costs import Judge
+from stochlag.estimation.likelihood.blocks.costs import Criterion
 from stochlag.estimation.likelihood.blocks.race import RACE, raced, retimed, stretch_of
 from stochlag.estimation.likelihood.blocks.search import offered
 from stochlag.estimation.likelihood.estimate import LikelihoodEstimate, first_fit, first_samples
@@ -33,7 +33,7 @@ def other_channels(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     if not further or not estimate.diagnosis.is_white or "channels" in estimate.tried:
         return None
     blocks = [fitted_block(kind, channel.name, "value") for channel in further for kind in _NEUTRAL]
-    blocks = [estimate.wishes.granted(block) for block in blocks if not estimate.wishes.forbids(block)]
+    blocks = [estimate.block_settings.granted(block) for block in blocks if not estimate.block_settings.forbids(block)]
     start = estimate.fit.values | starts.sensors(estimate.observer, further)
     start |= {value: _NEUTRAL[block.kind] for block, value in _fitted_values(blocks)}
     both = estimate.under(replace(setup.adding(blocks), channels=(*setup.channels, *further)), start)
@@ -53,7 +53,7 @@ def needless_offsets(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     """Take out each offset that the data cannot tell from 0, and each gain that they cannot tell from 1."""
     fit, needless = estimate.fit, []
     for block, value in _fitted_values(estimate.setup.blocks):
-        if not estimate.wishes.demands(block):
+        if not estimate.block_settings.demands(block):
             chi2 = ((fit.values[value] - _NEUTRAL[block.kind]) / fit.error(value)) ** 2
             if chi2 < estimate.problem.penalty:
                 needless.append(block)
@@ -86,7 +86,7 @@ def _with_a_block(both: LikelihoodEstimate, names: set[str], known: Values) -> L
             found = entrant.estimate
             whole = replace(found.under(found.setup, found.fit.values, both.observer), tried=both.tried)
             new_blocks = [block for block in found.setup.blocks if block.signal in names]
-            return retimed(whole.settled(), Judge.of(found), new_blocks)
+            return retimed(whole.settled(), Criterion.of(found), new_blocks)
     return None
 
 

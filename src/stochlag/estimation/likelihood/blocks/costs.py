@@ -22,8 +22,8 @@ NOT_SEARCHED = ("offset", "gain", "anti_alias", "steps", "clipping", "stop", "ju
 
 
 @dataclass(frozen=True)
-class Judge:
-    """Gives costs that compare across setups.
+class Criterion:
+    """The information criterion: a cost that compares across setups.
 
     Two setups may count a few readings more or fewer, at the ends and the starts. So each reading's misfit is measured
     from the usual one of its channel.
@@ -62,7 +62,7 @@ def price_of(estimate: LikelihoodEstimate, blocks: list[BlockRecord]) -> float:
     base = penalty(len(KINDS) * len(estimate.setup.channels), estimate.problem.settings.selection.false_alarm)
     total = 0.0
     for block in blocks:
-        if block.kind != "common_force" and not estimate.wishes.demands(block):
+        if block.kind != "common_force" and not estimate.block_settings.demands(block):
             total += base + _PER_VALUE * (len(KINDS[block.kind].values) - 1) + _SURCHARGES.get(block.kind, 0.0)
         if _is_unlikely(estimate, block):
             total += _UNLIKELY

@@ -36,7 +36,7 @@ def controlled_inputs(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None
         held = held.completed()
         if not held.diagnosis.is_white:
             held = other_blocks(held) or held
-    if held.fit.is_usable and (held.diagnosis.is_white or "feedback" in estimate.wishes.demanded_kinds):
+    if held.fit.is_usable and (held.diagnosis.is_white or "feedback" in estimate.block_settings.demanded_kinds):
         return held
     return replace(estimate, tried=tried, cautions=(*estimate.cautions, verdicts.feedback(names[0])))
 
@@ -50,13 +50,13 @@ def _controlled(estimate: LikelihoodEstimate) -> Iterator[str]:
     channels = survey.rough_positions.channels
     readings = np.array([signals[channel.name][0] for channel in channels])
     for name in survey.inputs:
-        wish = estimate.wishes.about("feedback", name)
-        gains = None if wish else controller_gains(signals[name][0], readings)
+        setting = estimate.block_settings.about("feedback", name)
+        gains = None if setting else controller_gains(signals[name][0], readings)
         drives = {
             term.coordinate: value
             for term, value in estimate.fit.values.items()
             if term.part == Part.FORCING and term.expression == symbol(name)
         }
         effects = [drives.get(channel.coordinate, 0.0) for channel in channels]
-        if wish == "on" or (gains is not None and gains @ effects < 0):
+        if setting == "on" or (gains is not None and gains @ effects < 0):
             yield name

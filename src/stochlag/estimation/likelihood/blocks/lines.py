@@ -34,8 +34,9 @@ def line_options(estimate: LikelihoodEstimate, signs: Signs) -> Iterator[Option]
     setup = estimate.setup
     owners = {"hum": [channel.name for channel in setup.channels], "drive": setup.survey.coordinates}
     for kind, signals in owners.items():
-        known = [estimate.wishes.value(kind, signal) for signal in signals]
-        is_demanded = kind in estimate.wishes.demanded_kinds and not any(block.kind == kind for block in setup.blocks)
+        known = [estimate.block_settings.value(kind, signal) for signal in signals]
+        is_present = any(block.kind == kind for block in setup.blocks)
+        is_demanded = kind in estimate.block_settings.demanded_kinds and not is_present
         line = signs.line_near(max(filter(None, known), default=None)) if is_demanded else signs.line
         if line and (is_demanded or not _is_recorded(estimate, line.frequency)):
             option = _option(estimate, kind, signals, line)

@@ -71,7 +71,7 @@ def coloured_forces(estimate: LikelihoodEstimate) -> Iterator[Option]:
             yield Option([block], _values(block, time) | _variances(estimate, 1 + (omega * time) ** 2))
     if find(present, "band_force"):
         yield from _exchanged_band(estimate, present[0])
-    elif present or len(setup.survey.coordinates) == 1 or "band_force" in estimate.wishes.demanded_kinds:
+    elif present or len(setup.survey.coordinates) == 1 or "band_force" in estimate.block_settings.demanded_kinds:
         before = 1 + (omega * _value(estimate, present[0], "time")) ** 2 if present else 1.0
         for ratio in _BAND_FREQUENCIES:
             block = fitted_block("band_force", "", "frequency", "damping_ratio")
@@ -105,8 +105,9 @@ def common_force(estimate: LikelihoodEstimate) -> Iterator[Option]:
     """One random force for all coordinates, if their forces are all but fully correlated."""
     pairs = [correlation(*pair) for pair in combinations(estimate.problem.survey.coordinates, 2)]
     correlations = [np.tanh(estimate.fit.values.get(pair, 0.0)) for pair in pairs]
-    is_likely = all(abs(rho) > _NEARLY_ONE for rho in correlations) or "common_force" in estimate.wishes.demanded_kinds
-    if pairs and is_likely and not find(estimate.setup.blocks, "common_force"):
+    is_likely = all(abs(rho) > _NEARLY_ONE for rho in correlations)
+    is_demanded = "common_force" in estimate.block_settings.demanded_kinds
+    if pairs and (is_likely or is_demanded) and not find(estimate.setup.blocks, "common_force"):
         start = {pair: rho or 1.0 for pair, rho in zip(pairs, correlations, strict=True)}
         yield Option([BlockRecord("common_force")], start)
 
@@ -197,7 +198,7 @@ def noisy_inputs(estimate: LikelihoodEstimate) -> Iterator[Option]:
     for name in survey.inputs:
         time, rows = on_own_clock(estimate.observer.pieces[0].batch, name)
         noise = float(np.sqrt(sensor_variance(time, rows)))
-        is_noisy = noise > _NOISY_INPUT * np.nanstd(rows) or "input_noise" in estimate.wishes.demanded_kinds
+        is_noisy = noise > _NOISY_INPUT * np.nanstd(rows) or "input_noise" in estimate.block_settings.demanded_kinds
         # Only a smooth input can be told from its noise.
         if is_noisy and not any(find(estimate.setup.blocks, kind, name) for kind in ("input_noise", "hold")):
             yield Option([BlockRecord("input_noise", name, {"spread": noise})], {})

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochlag.estimation.fitting import fitted
-from stochlag.estimation.likelihood.blocks.costs import NOT_SEARCHED, Judge, price_of
+from stochlag.estimation.likelihood.blocks.costs import NOT_SEARCHED, Criterion, price_of
 from stochlag.estimation.likelihood.blocks.lines import LINE_KINDS
 from stochlag.estimation.likelihood.blocks.options import Option, first_values
 from stochlag.estimation.likelihood.blocks.symptoms import WORTHWHILE
@@ -48,19 +48,19 @@ def raced(
     before = on_stretch(estimate, short).settled()
     if not before.fit.is_usable:
         return []
-    judge = Judge.of(before)
+    criterion = Criterion.of(before)
     by_kind: dict[str, Entrant] = {}
     for option in options:
         stage(f"trying a block: {option.kind.replace('_', ' ')}")
-        trial = _tried(before, option, judge)
-        entrant = Entrant(judge.cost(trial), trial, option)
+        trial = _tried(before, option, criterion)
+        entrant = Entrant(criterion.cost(trial), trial, option)
         by_kind[option.kind] = min(by_kind.get(option.kind, entrant), entrant, key=Entrant.by_cost)
     ranked = sorted((entrant for entrant in by_kind.values() if entrant.cost < np.inf), key=Entrant.by_cost)
     # A final is slow, and is spared where the best is far from removing a worthwhile share of the flaw.
     least_gain = -np.inf if is_demanded else WORTHWHILE / 2 * Signs(before.likelihood, before.fit.values).flaw - _DOUBT
-    if not ranked or judge.cost(before) - ranked[0].cost < least_gain:
+    if not ranked or criterion.cost(before) - ranked[0].cost < least_gain:
         return []
-    return _finalists(ranked, judge.cost(before))
+    return _finalists(ranked, criterion.cost(before))
 
 
 def _finalists(ranked: list[Entrant], cost_before: float) -> list[Entrant]:
@@ -78,7 +78,7 @@ def _finalists(ranked: list[Entrant], cost_before: float) -> list[Entrant]:
     return close
 
 
-def _tried(before: LikelihoodEstimate, option: Option, judge: Judge) -> LikelihoodEstimate:
+def _tried(before: LikelihoodEstimate, option: Option, criterion: Criterion) -> LikelihoodEstimate:
     """The fit under one option, on the short stretch."""
     trial = before.under(option.setup(before.setup), before.fit.values | option.start)
     values = first_values(before, option, trial)
@@ -93,45 +93,46 @@ def _tried(before: LikelihoodEstimate, option: Option, judge: Judge) -> Likeliho
         }
         library = replace(trial.search.library, fixed=trial.search.library.fixed | frequencies)
         trial = replace(trial, search=replace(trial.search, library=library))
-    ceiling = before.fit.misfit + judge.usual_misfit(trial) - judge.usual_misfit(before)  # one above it has lost
-    is_demanded = any(map(before.wishes.demands, option.added))
+    # A misfit above the ceiling has lost.
+    ceiling = before.fit.misfit + criterion.usual_misfit(trial) - criterion.usual_misfit(before)
+    is_demanded = any(map(before.block_settings.demands, option.added))
     if is_demanded or option.kind in TIMED_KINDS:
         ceiling = np.inf
     trial = replace(trial, fit=first_fit(trial.search, values, ceiling))
-    return retimed(trial, judge, option.added[:1]) if trial.fit.is_usable else trial
+    return retimed(trial, criterion, option.added[:1]) if trial.fit.is_usable else trial
 
 
-def finished(estimate: LikelihoodEstimate, entrant: Entrant, judge: Judge) -> Entrant:
+def finished(estimate: LikelihoodEstimate, entrant: Entrant, criterion: Criterion) -> Entrant:
     """The entrant as it is fitted on the long stretch, with its best terms."""
     short = entrant.estimate
     final = replace(estimate.under(short.setup, short.fit.values), timings=short.timings).settled()
     final = final.with_best_terms(TERM_ROUNDS)
     if final.fit.is_usable:
-        final = retimed(final, judge, list(final.setup.blocks))
-    return Entrant(judge.cost(final), final, entrant.option)
+        final = retimed(final, criterion, list(final.setup.blocks))
+    return Entrant(criterion.cost(final), final, entrant.option)
 
 
-def retimed(estimate: LikelihoodEstimate, judge: Judge, blocks: list[BlockRecord]) -> LikelihoodEstimate:
+def retimed(estimate: LikelihoodEstimate, criterion: Criterion, blocks: list[BlockRecord]) -> LikelihoodEstimate:
     """With the best time for each delay or exposure among these blocks, unless the user gave it."""
     for block in blocks:
-        is_free = block.kind in TIMED_KINDS and estimate.wishes.value(block.kind, block.signal) is None
+        is_free = block.kind in TIMED_KINDS and estimate.block_settings.value(block.kind, block.signal) is None
         if is_free and block in estimate.setup.blocks and estimate.fit.is_usable:
-            estimate = timed(estimate, block, judge.cost)
+            estimate = timed(estimate, block, criterion.cost)
     return estimate
 
 
-def pruned(estimate: LikelihoodEstimate, judge: Judge) -> LikelihoodEstimate:
+def pruned(estimate: LikelihoodEstimate, criterion: Criterion) -> LikelihoodEstimate:
     """Without the blocks that the others have made needless."""
     searched = [block for block in estimate.setup.blocks if block.kind not in NOT_SEARCHED]
     if len(searched) < 2:
         return estimate
     for block in searched:
         is_needed = block.kind == "exposure" or find(estimate.setup.blocks, "feedback", block.signal)
-        if not (is_needed or estimate.wishes.demands(block)):
+        if not (is_needed or estimate.block_settings.demands(block)):
             plainer = estimate.under(estimate.setup.without([block]), estimate.fit.values)
             ceiling = estimate.fit.misfit + 2 * price_of(estimate, [block])
             plainer = replace(plainer, fit=plainer.search.fit(plainer.fit.values, ceiling))
-            estimate = min(estimate, plainer, key=judge.cost)
+            estimate = min(estimate, plainer, key=criterion.cost)
     return estimate
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochlag.estimation.likelihood.blocks import verdicts
-from stochlag.estimation.likelihood.blocks.costs import NOT_SEARCHED, Judge
+from stochlag.estimation.likelihood.blocks.costs import NOT_SEARCHED, Criterion
 from stochlag.estimation.likelihood.blocks.lines import LINE_KINDS, line_options
 from stochlag.estimation.likelihood.blocks.options import (
     KINDS_OF_OPTION,
@@ -60,7 +60,7 @@ def other_blocks(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     has_hints = "hints" not in estimate.tried and (
         stand_ins(estimate) or any(common_force(estimate)) or any(noisy_inputs(estimate))
     )
-    if estimate.problem.survey.is_short or not (is_called_for or has_hints or _unmet_wishes(estimate)):
+    if estimate.problem.survey.is_short or not (is_called_for or has_hints or _unmet_demands(estimate)):
         return None
     tried = estimate.tried | {"blocks"} | ({"hints"} if has_hints else set())
 
@@ -70,7 +70,7 @@ def other_blocks(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     best, cautions = _best_blocks(on_stretch(estimate, first.observer).settled(), first)
     flaw_before = Signs(first.likelihood, first.fit.values).flaw
     flaw = Signs(best.likelihood, best.fit.values).flaw
-    is_mended = best.diagnosis.is_white or flaw < _MENDED * flaw_before or bool(estimate.wishes.demanded_kinds)
+    is_mended = best.diagnosis.is_white or flaw < _MENDED * flaw_before or bool(estimate.block_settings.demanded_kinds)
     # A filter leaves some of an input's noise, but its gain is far better with one than without.
     is_mended = is_mended or any(block.kind == "input_noise" for block in best.setup.blocks)
     if best is first or not is_mended:
@@ -89,19 +89,19 @@ def _best_blocks(plain: LikelihoodEstimate, best: LikelihoodEstimate) -> tuple[L
     `best` is the one to beat. `plain` has only the terms that stood out before any search, and is the safer start for
     the first options.
     """
-    judge = Judge.of(best)
-    outcome = _in_rounds(plain, best, judge)
+    criterion = Criterion.of(best)
+    outcome = _in_rounds(plain, best, criterion)
     new_blocks = [block for block in outcome.estimate.setup.blocks if block not in plain.setup.blocks]
     kinds = list(dict.fromkeys(block.kind for block in new_blocks))
     is_hopeless = len(kinds) >= _MOST_KINDS and not outcome.estimate.diagnosis.is_white
-    if len(kinds) > 1 and not is_hopeless and kinds[0] not in plain.wishes.demanded_kinds:
-        outcome = _chosen_again(kinds[0], plain, outcome, judge)
+    if len(kinds) > 1 and not is_hopeless and kinds[0] not in plain.block_settings.demanded_kinds:
+        outcome = _chosen_again(kinds[0], plain, outcome, criterion)
     present = {"", *(block.kind for block in outcome.estimate.setup.blocks)}
     doubts = (doubt for kind, doubt in outcome.doubts.items() if doubt and kind in present)
     return outcome.estimate, list(dict.fromkeys(doubts))
 
 
-def _chosen_again(kind: str, plain: LikelihoodEstimate, outcome: _Outcome, judge: Judge) -> _Outcome:
+def _chosen_again(kind: str, plain: LikelihoodEstimate, outcome: _Outcome, criterion: Criterion) -> _Outcome:
     """The first block may only have stood in for the later ones. So it meets its rivals again, with those in place."""
     found = outcome.estimate
     rivals = next((group for group in _RIVALS if kind in group), ())
@@ -113,39 +113,39 @@ def _chosen_again(kind: str, plain: LikelihoodEstimate, outcome: _Outcome, judge
     again = replace(again, fit=first_fit(again.search, again.fit.values))
     if not again.fit.is_usable:
         return outcome
-    second = _in_rounds(again, again.with_best_terms(TERM_ROUNDS), judge, rivals)
-    if not judge.cost(second.estimate) < judge.cost(found) + _NOTICEABLE:
+    second = _in_rounds(again, again.with_best_terms(TERM_ROUNDS), criterion, rivals)
+    if not criterion.cost(second.estimate) < criterion.cost(found) + _NOTICEABLE:
         return outcome
     return _Outcome(second.estimate, outcome.doubts | {kind: None} | second.doubts)
 
 
 def _in_rounds(
-    plain: LikelihoodEstimate, best: LikelihoodEstimate, judge: Judge, kinds: Collection[str] = KINDS
+    plain: LikelihoodEstimate, best: LikelihoodEstimate, criterion: Criterion, kinds: Collection[str] = KINDS
 ) -> _Outcome:
     """Add the best block of these kinds, and again, until none pays."""
     short = stretch_of(best, RACE)
     doubts: _Doubts = {}
     for _ in range(_MOST_ROUNDS):
         signs = Signs(best.likelihood, best.fit.values)
-        unmet = _unmet_wishes(best)
+        unmet = _unmet_demands(best)
         options = [option for option in offered(plain, best, signs) if option.kind in (unmet or kinds)]
         if not (unmet or is_flawed(best, signs)):  # then only a cheaper account of the same data can win
             options = [option for option in options if _is_rephrasing(best, option)]
         finalists = raced(plain, short, options, is_demanded=bool(unmet))
-        ranked = sorted((finished(plain, entrant, judge) for entrant in finalists), key=Entrant.by_cost)
+        ranked = sorted((finished(plain, entrant, criterion) for entrant in finalists), key=Entrant.by_cost)
         if not ranked or ranked[0].cost == np.inf:
             break
 
         winner = ranked[0]
         if not unmet:  # a block that the user demands need not pay
-            gain = judge.cost(best) - winner.cost
+            gain = criterion.cost(best) - winner.cost
             least_gain = _NOTICEABLE
             if not winner.estimate.diagnosis.is_white:
                 least_gain = max(WORTHWHILE * signs.flaw, _NOTICEABLE)
             if gain <= least_gain:
                 return _Outcome(best, doubts | _doubts_of_a_loser(winner.option, gain, signs))
             doubts = _doubts_of_a_winner(ranked, gain, best) | doubts
-        plain = best = pruned(winner.estimate, judge)
+        plain = best = pruned(winner.estimate, criterion)
         if len({block.kind for block in best.setup.blocks} - set(NOT_SEARCHED)) >= _MOST_KINDS:
             break
     return _Outcome(best, doubts)
@@ -173,13 +173,13 @@ def _doubts_of_a_winner(ranked: list[Entrant], gain: float, before: LikelihoodEs
 
 def offered(plain: LikelihoodEstimate, best: LikelihoodEstimate, signs: Signs) -> Iterator[Option]:
     """Every option that the settings allow, with the values that they give."""
-    wishes = plain.wishes
+    block_settings = plain.block_settings
     offers = (option for offer in KINDS_OF_OPTION for option in offer(best if offer is common_force else plain))
     for option in (*line_options(plain, signs), *offers):
-        added = [wishes.granted(block) for block in option.added if not wishes.forbids(block)]
-        if any(map(wishes.demands, added)):
-            added = list(filter(wishes.demands, added))
-        if added and not any(map(wishes.demands, option.removed)):
+        added = [block_settings.granted(block) for block in option.added if not block_settings.forbids(block)]
+        if any(map(block_settings.demands, added)):
+            added = list(filter(block_settings.demands, added))
+        if added and not any(map(block_settings.demands, option.removed)):
             yield option._replace(added=added)
 
 
@@ -192,9 +192,9 @@ def _is_rephrasing(estimate: LikelihoodEstimate, option: Option) -> bool:
     return option.kind in ("common_force", "input_noise") or option.is_exchange
 
 
-def _unmet_wishes(estimate: LikelihoodEstimate) -> set[str]:
+def _unmet_demands(estimate: LikelihoodEstimate) -> set[str]:
     """The kinds of block that the user demands, and that the search has yet to add."""
     if "blocks" in estimate.tried:
         return set()
     present = {block.kind for block in estimate.setup.blocks}
-    return estimate.wishes.demanded_kinds - present - set(NOT_SEARCHED)
+    return estimate.block_settings.demanded_kinds - present - set(NOT_SEARCHED)

@@ -16,7 +16,7 @@ _SIGNED = ("offset", "gain", "delay")
 
 
 @dataclass(frozen=True)
-class Wishes:
+class BlockSettings:
     by_key: Mapping[tuple[str, str], str | float]  # by kind and signal; an empty signal stands for any
 
     @classmethod
@@ -28,10 +28,10 @@ class Wishes:
             Place.NONE: (),
         }
         by_key: dict[tuple[str, str], str | float] = {}
-        for key, wish in settings.blocks.items():
+        for key, setting in settings.blocks.items():
             signal, _, kind = key.rpartition(".")
-            if key == _ALL and wish == "off":
-                by_key[_ALL, ""] = wish
+            if key == _ALL and setting == "off":
+                by_key[_ALL, ""] = setting
                 continue
             if kind not in KINDS:
                 raise StochlagError(f"blocks: there is no block {kind!r:.40}; {suggestion(kind, KINDS)}")
@@ -39,9 +39,9 @@ class Wishes:
             if signal and signal not in known:
                 remedy = suggestion(signal, known) if known else f"write blocks.{kind}"
                 raise StochlagError(f"blocks: {signal!r:.40} can have no {kind}; {remedy}")
-            if wish != "off":
-                _check_wish(key, kind, wish, bool(known))
-            by_key[kind, signal] = wish
+            if setting != "off":
+                _check_setting(key, kind, setting, bool(known))
+            by_key[kind, signal] = setting
         return cls(by_key)
 
     def about(self, kind: str, signal: str) -> str | float | None:
@@ -56,8 +56,8 @@ class Wishes:
         return self.about(block.kind, block.signal) not in (None, "off")
 
     def value(self, kind: str, signal: str) -> float | None:
-        wish = self.about(kind, signal)
-        return wish if isinstance(wish, float) else None
+        setting = self.about(kind, signal)
+        return setting if isinstance(setting, float) else None
 
     def granted(self, block: BlockRecord) -> BlockRecord:
         """The block with its known value, if it has one."""
@@ -68,17 +68,17 @@ class Wishes:
 
     @property
     def demanded_kinds(self) -> set[str]:
-        return {kind for (kind, _), wish in self.by_key.items() if wish != "off"}
+        return {kind for (kind, _), setting in self.by_key.items() if setting != "off"}
 
 
-def _check_wish(key: str, kind: str, wish: str | float, has_a_signal: bool) -> None:
+def _check_setting(key: str, kind: str, setting: str | float, has_a_signal: bool) -> None:
     if not has_a_signal and Place.NONE not in KINDS[kind].places:
         raise StochlagError(f"blocks.{key}: only an input can have it; name one with inputs=[…]")
     if kind in _ONLY_FOUND:
         raise StochlagError(f"blocks.{key}: it is found from the data; it can only be set to off")
-    if wish == "on" and kind in _NEED_A_VALUE:
+    if setting == "on" and kind in _NEED_A_VALUE:
         raise StochlagError(f"blocks.{key}: give its {KINDS[kind].values[0]} as a number, or off")
-    if isinstance(wish, float) and (not KINDS[kind].values or kind == "hold"):
+    if isinstance(setting, float) and (not KINDS[kind].values or kind == "hold"):
         raise StochlagError(f"blocks.{key}: it has no value to give; set it to on or off")
-    if isinstance(wish, float) and wish <= 0 and kind not in _SIGNED:
+    if isinstance(setting, float) and setting <= 0 and kind not in _SIGNED:
         raise StochlagError(f"blocks.{key}: its {KINDS[kind].values[0]} must be positive; to have none, set it to off")
