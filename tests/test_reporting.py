@@ -14,11 +14,13 @@ from stochlag import Model, StochlagError
 from stochlag.cli import main
 from stochlag.mechanics.model import Caution, normalized
 from stochlag.prediction.observed import read_for
-from stochlag.reporting.beside import beside
+from stochlag.reporting.beside import Beside, beside
 from stochlag.reporting.comparison import Result, compare
 from stochlag.reporting.grids import write_table
 from stochlag.reporting.model_charts import potentials
+from stochlag.reporting.sections import sections
 from stochlag.reporting.summary import Summary
+from stochlag.reporting.verdict import Verdict
 
 MARKUP = "<img src=a onerror=alert(1)>"
 
@@ -87,6 +89,23 @@ def test_the_verdict_gives_every_warning_whatever_its_code(report):
     opening = report.with_name("warned.html").read_text().partition("<h2>")[0]
     assert "Use this model with care: it has 2 warnings." in opening
     assert all(f"Try {number} &lt;b&gt;." in opening for number in range(2))
+
+
+@pytest.mark.parametrize(("unit", "rivals"), [("rad", ["x⁴", "cos(x)"]), ("", ["x⁴", "cos(x)"]), ("mm", ["x⁴"])])
+def test_only_an_angle_has_its_cosine_as_a_rival(unit, rivals):
+    ties = [{"part": "lagrangian", "term": term, "instead_of": "x**2", "tie": True} for term in ("x**4", "cos(x)")]
+    ties.append({"part": "variance", "term": "x**2", "instead_of": "1", "tie": True})
+    model = model_of("x_t**2/2 - x**2", {"x": "1"}, details={"rivals": ties, "data": {"units": {"x": unit}}})
+    assert sections(model)["Fit as well"] == [
+        *(f"{rival} instead of x² in the Lagrangian" for rival in rivals),
+        "x² instead of the constant in the variance",
+    ]
+
+
+@pytest.mark.parametrize(("load", "is_named"), [("0.1*x", True), ("0.1*sin(x)", True), ("0.1*x**3", False)])
+def test_the_verdict_names_a_steady_force(load, is_named):
+    model = model_of(f"x_t**2/2 + 9*cos(x) + {load}", {"x": "1"})
+    assert ("a steady load" in Verdict.of(model, Beside()).found) is is_named
 
 
 def test_a_report_never_takes_the_place_of_the_data(report):

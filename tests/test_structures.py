@@ -14,6 +14,8 @@ from benchmarks.structures import Structure, beam, random_structure
 from stochlag import Model, StochlagError
 from stochlag.data.readers import datasets
 from stochlag.estimation.spectral import decision, evidence
+from stochlag.prediction.observed import read_for
+from stochlag.reporting import beside
 
 THREE = Structure.of([1.5, 4, 7], [0.01, 0.02, 0.008], [[1, 0.6, -0.5], [0.4, -1, 1]], samples=30_000)
 TWO_MODES = "(q1_t**2 + q2_t**2)/2 - 20*q1**2 - 140*q2**2"
@@ -71,8 +73,26 @@ def test_two_sensors_hear_three_modes(three):
     assert list(three.sensor_noise.values()) == pytest.approx(THREE.noise, rel=0.1)
 
 
+@pytest.mark.slow
+def test_the_report_follows_the_modes_and_forecasts_the_sensors(three, monkeypatch):
+    recording = read_for([three], THREE.record(), {})
+    found = beside.beside(three, recording)
+    assert [chart.title for chart in found.states[:2]] == ["Position q1", "Velocity q1_t"]
+    for chart in found.forecasts[1::2]:
+        band, misses = chart.curves
+        is_read = np.isfinite(misses.y)
+        assert np.mean(np.abs(misses.y[is_read]) <= band.upper[is_read]) > 0.85
+    assert len(found.forecasts) == 4
+
+    monkeypatch.setattr(beside, "_MOST_STATES", 4)
+    found = beside.beside(three, recording)
+    assert not found.forecasts
+    assert "model.smooth(data)" in found.omission
+
+
 def test_the_model_prints_saves_and_simulates_like_any_other(three, tmp_path):
     assert "Sensor equations\n  s1_tt = q1_tt" in str(three)
+    assert str(three).index("Modes") < str(three).index("Lagrangian")
     assert {str(name) for name in three.hamiltonian.free_symbols} == {"q1", "q2", "q3", "p_q1", "p_q2", "p_q3"}
     three.save(tmp_path)
     again = Model.load(tmp_path)
@@ -119,6 +139,12 @@ def test_the_error_bars_are_the_scatter_over_seeds():
                 ]
             )
     assert np.sqrt(np.mean(np.square(scores), axis=0)) == pytest.approx([1, 1], abs=0.3)
+
+
+@pytest.mark.parametrize(("units", "expected"), [(["m/s^2", "g"], "m"), (["m/s^2", "V"], None)])
+def test_normal_coordinates_have_the_unit_of_length_that_all_sensors_share(units, expected):
+    model = stochlag.discover(THREE.record(), units=dict(zip(THREE.channels, units, strict=True)), band=[1, 5])
+    assert model.details["data"]["units"].get("q1") == expected
 
 
 def test_sensors_on_masses_keep_their_own_coordinates():

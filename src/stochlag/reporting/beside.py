@@ -15,9 +15,12 @@ from stochlag.prediction.observed import Observed, holds_the_states
 from stochlag.reporting import field_charts, motion_charts, statistic_charts
 from stochlag.reporting.charts import MOST_SHOWN, Chart, Map
 from stochlag.reporting.motion_charts import Skill
+from stochlag.simulation.experiment import Experiment
 
 _LONGEST = 60_000  # samples of the record that are looked at
 _LONGEST_FILM = 2_100_000  # frames times sensors
+_MOST_STATES = 20  # of a structure's filter. Its time grows as their cube, and it is compiled anew for each number
+_PERIODS_OF_MODES, _FEWEST_SAMPLES = 20, 1000  # along which that filter runs
 
 
 @dataclass
@@ -30,6 +33,7 @@ class Beside:
     statistics: list[Chart] = field(default_factory=list)
     states: list[Chart] = field(default_factory=list)
     failure: str = ""
+    omission: str = ""  # what was left out to save time
     excursion: str = ""  # where the simulations leave the range in which the model is known
 
 
@@ -41,6 +45,8 @@ def beside(model: Model, recording: Recording) -> Beside:
         with np.errstate(all="ignore"):
             if model.is_field:
                 _add_field(found, model, record)
+            elif model.mixtures:
+                _add_modes(found, model, record)
             else:
                 _add_particles(found, model, record)
     except StochlagError as error:
@@ -50,7 +56,11 @@ def beside(model: Model, recording: Recording) -> Beside:
 
 def _first_record(recording: Recording) -> Recording:
     longest = _LONGEST if recording.space is None else _LONGEST_FILM // len(recording.space)
-    batch = recording.loaders[0]().part(slice(0, 1), slice(0, longest))
+    return _part_of(recording, slice(0, longest))
+
+
+def _part_of(recording: Recording, during: slice) -> Recording:
+    batch = recording.loaders[0]().part(slice(0, 1), during)
     return replace(recording, loaders=(batch,), realizations=1, samples=len(batch.time))
 
 
@@ -64,15 +74,9 @@ def _add_field(found: Beside, model: Model, record: Recording) -> None:
 
 def _add_particles(found: Beside, model: Model, record: Recording) -> None:
     batch, clock = replicas.cleaned(model, record), clock_of(record)
-    horizon = min(forecasts.period_of(model), float(np.ptp(batch.time)) / 3)
+    horizon = _horizon(model, batch)
     experiment = replicas.experiment_of(model, record)
-    ahead: forecasts.Forecasts = {}
-    if model.mixtures:
-        # A filter is compiled for each number of modes, which would take longer than the whole analysis.
-        start = model.details["data"]["start"]
-        time = start["time"][0] if start["time"][0] < batch.time[len(batch.time) // 2] else batch.time[0]
-        state = np.array([start[name][0] for name in state_names(model.coordinates)])
-    elif holds_the_states(model, record):
+    if holds_the_states(model, record):
         ahead = forecasts.by_simulation(experiment, batch, horizon)
         batch, time, state = _from_the_first_state(batch, next(smoothing.as_read(model, record)), 0)
     else:
@@ -88,12 +92,47 @@ def _add_particles(found: Beside, model: Model, record: Recording) -> None:
     found.forecasts = list(motion_charts.forecasts(model, ahead))
     found.skill = Skill.of(model, ahead, horizon, is_gaussian=not holds_the_states(model, record))
 
-    if any(block.kind == "feedback" for block in model.blocks):
-        return  # the recorded input answers the record's own noise, and would not steer a run with other noise
-    copies, found.excursion = replicas.of_particles(experiment.from_state(state, time), time, batch.time[-1])
+    # Under feedback, the recorded input answers the record's own noise, and would not steer a run with other noise.
+    if not any(block.kind == "feedback" for block in model.blocks):
+        _add_statistics(found, record, batch, experiment.from_state(state, time), time)
+
+
+def _add_modes(found: Beside, model: Model, record: Recording) -> None:
+    """Such a model leaves out lines and backgrounds on purpose, so its forecasts are shown and not judged."""
+    batch, clock = replicas.cleaned(model, record), clock_of(record)
+    start = model.details["data"]["start"]
+    time = start["time"][0] if start["time"][0] < batch.time[len(batch.time) // 2] else batch.time[0]
+    state = np.array([start[name][0] for name in state_names(model.coordinates)])
+    _add_statistics(found, record, batch, replicas.experiment_of(model, record).from_state(state, time), time)
+
+    if 2 * len(model.coordinates) + len(model.mixtures) > _MOST_STATES:
+        found.omission = (
+            "Forecasts and smoothed states are left out, because with so many modes and sensors they take minutes. "
+            "In Python, model.smooth(data) gives the states."
+        )
+        return
+    horizon = _horizon(model, batch)
+    first, last = np.searchsorted(batch.time, [time, time + _PERIODS_OF_MODES * horizon])
+    stretch = _part_of(record, slice(first, max(last, first + _FEWEST_SAMPLES)))
+    batch = stretch.loaders[0]()
+    observed = Observed.as_fitted(model, stretch)
+    states = next(smoothing.smoothed(observed, stretch))
+    found.states = list(motion_charts.states(model, batch, states, clock, horizon))
+    ahead = forecasts.by_the_filter(observed, clock + batch.time[0], clock + batch.time[-1], horizon)
+    found.forecasts = list(motion_charts.forecasts(model, ahead))
+
+
+def _horizon(model: Model, batch: Batch) -> float:
+    """Of a forecast: one period, unless the record has fewer than three."""
+    return min(forecasts.period_of(model), float(np.ptp(batch.time)) / 3)
+
+
+def _add_statistics(found: Beside, record: Recording, batch: Batch, experiment: Experiment, begin: float) -> None:
+    """The spectra and distributions of the readings in `batch`, beside those of simulations."""
+    copies, found.excursion = replicas.of_particles(experiment, begin, batch.time[-1])
     for name in [name for name in copies.signals if name in record.channels][:MOST_SHOWN]:
         readings = Batch(0, batch.time, {name: batch.signals[name]})
-        found.statistics += statistic_charts.of_channel(model, name, readings, copies)
+        found.statistics += statistic_charts.of_channel(experiment.model, name, readings, copies)
 
 
 def _from_the_first_state(batch: Batch, states: smoothing.States, settling: int) -> tuple[Batch, float, np.ndarray]:

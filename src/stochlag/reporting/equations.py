@@ -15,6 +15,7 @@ from stochlag.mechanics.series import Series, evaluate
 from stochlag.mechanics.uncertain import Uncertain, uncertain
 from stochlag.mechanics.variation import momentum, state_names
 from stochlag.reporting.typeset import QUADRATIC_FORM, Equation, Rounded, measured
+from stochlag.reporting.units import unit_of
 
 _TRIAL_STATES = 200
 _ROUNDING = 1e-9
@@ -223,8 +224,16 @@ def _determinant(parts: Uncertain, matrix: list[list[Series]]) -> Series:
 
 
 def rivals(model: Model) -> list[dict[str, Any]]:
-    """The nearest other terms, with `term` and `instead_of` as expressions."""
-    return [
+    """The nearest other terms that make sense, with `term` and `instead_of` as expressions."""
+    found = [
         rival | {key: formula_of(rival[key], model) for key in ("term", "instead_of") if rival.get(key)}
         for rival in model.details.get("rivals", ())
     ]
+    return [rival for rival in found if not _is_a_sine_of_no_angle(rival["term"], model)]
+
+
+def _is_a_sine_of_no_angle(term: sp.Expr, model: Model) -> bool:
+    """The cosine of a length or a voltage would change with the unit."""
+    inside = {variable.name for function in term.atoms(sp.sin, sp.cos) for variable in function.free_symbols}
+    others = inside & set(model.coordinates) - set(model.angles)
+    return any(unit_of(model, name) not in ("", "rad") for name in others)

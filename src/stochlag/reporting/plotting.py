@@ -1,5 +1,6 @@
 """What the Matplotlib figures share: their style, how they are saved, and how a chart is drawn."""
 
+import textwrap
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -21,6 +22,7 @@ COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, GREY)
 BAND = 0.2  # its opacity
 _COLOUR_OF = {Source.DATA: BLUE, Source.MODEL: RED, Source.GUIDE: GREY}
 WIDTH = 7.2  # inches: two columns of a journal
+_UPRIGHT_LETTERS = 22  # that fit beside the lowest panel
 _STYLE = {
     "font.size": 7,
     "axes.titlesize": 7.5,
@@ -59,7 +61,7 @@ def figure(stem: Path, height: float) -> Iterator[Figure]:
 
 
 def draw(chart: Chart | Map, axes: Axes) -> None:
-    axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label)
+    axes.set(title=chart.title, xlabel=chart.x_label, ylabel=textwrap.fill(chart.y_label, _UPRIGHT_LETTERS))
     if isinstance(chart, Map):
         _draw_map(axes, chart)
     else:

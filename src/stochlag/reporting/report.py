@@ -46,7 +46,7 @@ def page(entries: Sequence[tuple[str, Model, Recording]], summary: "Summary | No
     environment.filters |= {
         "math": lambda formula, model=None: Markup(mathml(formula, model)),
         "latex": latex,
-        "svg": lambda chart: Markup(svg(chart)),
+        "svg": lambda chart, is_wide=False: Markup(svg(chart, is_wide)),
     }
     environment.tests["equation"] = lambda line: isinstance(line, Equation)
     environment.globals |= {"measured": measured, "part_name": part_name}

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+import sympy as sp
+
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.mass import given_mass
-from stochlag.mechanics.model import Caution, Model, Part, Term
+from stochlag.mechanics.model import Caution, Model, Part
 from stochlag.reporting.equations import conservation, equations, rivals
 from stochlag.reporting.instruments import block_lines
 from stochlag.reporting.modes import mode_lines
@@ -24,9 +26,11 @@ def sections(model: Model) -> dict[str, list[Line]]:
         "Modes": mode_lines(model),
         "Instruments and forces": block_lines(model),
         "Conserved": list(_conserved(model)),
-        "Fit as well": ["; ".join(ties(model))],
+        "Fit as well": list(ties(model)),
         "Warnings": model.warnings,
     }
+    if model.mixtures:  # a structure is known by its modes, and their formulas may fill pages
+        found = {"Estimator": found["Estimator"], "Modes": found["Modes"], **found}
     return {heading: list(lines) for heading, lines in found.items() if any(lines)}
 
 
@@ -39,8 +43,9 @@ def ties(model: Model) -> Iterator[str]:
     """The other terms that fit the data as well as the chosen ones."""
     for rival in rivals(model):
         if rival.get("tie"):
-            instead = f" instead of {text(rival['instead_of'], model)}" if rival.get("instead_of") else ""
-            yield f"{text(rival['term'], model)}{instead} in the {part_name(rival['part'])}"
+            term = "a constant" if rival["term"] == 1 else text(rival["term"], model)
+            instead = f" instead of {_shape(model, rival['instead_of'])}" if rival.get("instead_of") else ""
+            yield f"{term}{instead} in the {part_name(rival['part'])}"
 
 
 def part_name(part: str, coordinate: str | None = None) -> str:
@@ -79,8 +84,9 @@ def _with_units(model: Model) -> Iterator[str]:
         return
     for term, unit in zip(model.terms, units, strict=True):
         value = text(measured(term.coefficient, term.std_error))
-        yield f"{_shape(model, term)} in the {part_name(term.part, term.coordinate)}: {value} {unit}".rstrip()
+        part = part_name(term.part, term.coordinate)
+        yield f"{_shape(model, term.expression)} in the {part}: {value} {unit}".rstrip()
 
 
-def _shape(model: Model, term: Term) -> str:
-    return "the constant" if term.expression == 1 else text(term.expression, model)
+def _shape(model: Model, expression: sp.Expr) -> str:
+    return "the constant" if expression == 1 else text(expression, model)

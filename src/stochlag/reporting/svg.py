@@ -20,8 +20,8 @@ _COLOUR_BAR = 70  # the room for it and its labels
 _MOST_POINTS = 1500  # of a curve
 
 
-def svg(chart: Chart | Map) -> str:
-    width = _WIDE if isinstance(chart, Chart) and chart.is_wide else _WIDTH
+def svg(chart: Chart | Map, is_wide: bool = False) -> str:
+    width = _WIDE if is_wide else _WIDTH
     parts = _map(chart) if isinstance(chart, Map) else _chart(chart, width)
     return f'<svg viewBox="0 0 {width} {_HEIGHT}" role="img" aria-label="{escape(chart.title)}">{"".join(parts)}</svg>'
 

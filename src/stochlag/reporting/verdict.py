@@ -73,6 +73,7 @@ def _found(model: Model) -> Iterator[str]:
     elif found:
         yield f"It has {len(found)} modes, at {frequencies}."
 
+    yield from _steady_forces(model, lagrangian)
     yield _friction(model)
     held = {variable.name for term in model.terms for variable in term.expression.free_symbols}
     if acting := [name for name in model.inputs if held & {name, rate_name(name)}]:
@@ -85,6 +86,13 @@ def _found(model: Model) -> Iterator[str]:
     if model.blocks:
         effects = _count(len(model.blocks), "effect")
         yield f"The model also holds {effects} of the instruments or the force, as listed below."
+
+
+def _steady_forces(model: Model, lagrangian: Sequence[Term]) -> Iterator[str]:
+    """The terms q and sin q are those whose force ∂L/∂q is not zero at q = 0."""
+    shapes = {term.expression for term in lagrangian}
+    if pushed := [name for name in model.coordinates if shapes & {symbol(name), sp.sin(symbol(name))}]:
+        yield f"A force acts on {_listed(pushed)} even at zero. It may be a steady load, or a sensor's offset."
 
 
 def _friction(model: Model) -> str:
@@ -129,8 +137,8 @@ def _forecasts(model: Model, skill: Skill | None) -> Iterator[str]:
 def _ties(model: Model) -> Iterator[str]:
     if rivals := list(ties(model)):
         if len(rivals) > _MOST_TIES:
-            rivals[_MOST_TIES - 1 :] = [f"or {len(rivals) - _MOST_TIES + 1} more such rivals"]
-        yield f"The data cannot rule out {'; '.join(rivals)}. A wider range of motion would tell them apart."
+            rivals[_MOST_TIES - 1 :] = [f"and {len(rivals) - _MOST_TIES + 1} more"]
+        yield f"Other terms fit as well: {'; '.join(rivals)}. A wider range of motion would tell them apart."
 
 
 def _terms(model: Model, part: Part) -> list[Term]:

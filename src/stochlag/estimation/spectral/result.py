@@ -81,6 +81,9 @@ def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str
     noises = np.sqrt(usual_floors(fit) / fit.evidence.segmentation.step)
 
     data = data_account(recording, fit.evidence.segmentation.step, [*recording.notes, *notes(analysis)])
+    lengths = {recording.units.get(name, "") for name in recording.coordinates}
+    if len(lengths) == 1 and any(lengths):  # a normal coordinate is the displacement of one of the sensors
+        data["units"] |= dict.fromkeys(names, lengths.pop())
     details = {
         "estimator": {"name": "spectral", "reason": f"{reason}; the modes are fitted to the channels' spectra"},
         "data": data | _states(analysis, names, form),

@@ -15,6 +15,7 @@ from stochlag.estimation.spectral.structure import Structure
 from stochlag.progress import stage
 
 MOST_POLES = 40
+_MANY_POLES = 10  # from which the line of progress names a quicker way
 _MOST_ROUNDS = 16
 _MOST_FAILURES = 2  # rounds in a row that find nothing
 LEAST_GAIN = 16.0  # of a peak that is tried. A window's gain falls short of the fitted pole's
@@ -63,7 +64,8 @@ def find_poles(poles: Poles) -> Poles:
     """Add peaks in rounds while they pay, and then drop the poles that do not."""
     failures = 0
     for _ in range(_MOST_ROUNDS):
-        stage(f"looking for modes: {len(poles.fit.structure)} so far")
+        hint = "; band=[low,high] would be quicker" if len(poles.fit.structure) >= _MANY_POLES else ""
+        stage(f"looking for modes: {len(poles.fit.structure)} so far{hint}")
         poles, peaks = _next_peaks(poles)
         peaks = peaks[: MOST_POLES - len(poles.fit.structure)]
         if not peaks or failures == _MOST_FAILURES:
