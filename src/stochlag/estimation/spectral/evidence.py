@@ -159,7 +159,8 @@ class _Cut(NamedTuple):
             kept = _of_one_length(decays[:_MOST_STARTS])
             untapered = replace(segmentation, length=len(kept[0]), taper=0.0)
             notes = () if is_all and len(kept) == len(decays) else (f"only {len(kept)} of the decays are used",)
-            return cls(untapered, kept, is_all, is_decay=True, first_sample=stretches[0][1].start, notes=notes)
+            first = next(during.start for segment, during in stretches if len(segment[during]) >= len(kept[0]))
+            return cls(untapered, kept, is_all, is_decay=True, first_sample=first, notes=notes)
         lengths = [len(segment) for segment in segments]
         are_few_and_alike = len(segments) <= _MOST_STARTS and min(lengths) > _SIMILAR_LENGTH * max(lengths)
         if recording.inputs and is_all and are_few_and_alike:
