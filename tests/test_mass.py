@@ -61,6 +61,11 @@ def test_a_mass_that_the_data_cannot_tell_is_said_to_be_assumed():
     assert not derive(found_with(apart)).warnings
 
 
+def test_a_mass_with_a_unit_gets_an_example():
+    with pytest.raises(StochlagError, match=r"mass='2kg': write a plain number such as 0\.25"):
+        stochlag.discover("unread.csv", mass="2kg")
+
+
 @pytest.mark.parametrize("mass", [0, -1, "heavy", np.nan, 1e200])
 def test_a_bad_mass_is_refused(mass):
     with pytest.raises(StochlagError, match="mass"):

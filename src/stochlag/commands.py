@@ -22,6 +22,8 @@ def discover(words: Sequence[str], out: Path) -> None:
 
     recording = read(files, settings)
     _say("\n  ".join(["Data", *recording.notes]))
+    if "time" not in recording.units:
+        _say("  The time has no unit. To have frequencies in Hz, give its column one, as with units={time:s}.")
     has_no_roles = not (settings.coordinates or settings.accelerations or settings.inputs or settings.angles)
     if has_no_roles and len(recording.coordinates) > 1 and recording.channels == recording.coordinates:
         _say("  If one of these is no position, stop now, and name it in inputs=[…], accelerations=[…] or angles=[…].")

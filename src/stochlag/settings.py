@@ -132,6 +132,8 @@ def validated(schema: type[S], values: Any, source: str = "") -> S:
         elif fault["type"] == "value_error":
             reason = fault["msg"].removeprefix("Value error, ")
             problem = f"{key}: {reason}" if key else reason
+        elif fault["type"] == "float_parsing":
+            problem = f"{key}={fault['input']!r:.80}: write a plain number such as 0.25, with no unit"
         else:
             problem = f"{key}={fault['input']!r:.80}: {fault['msg'][0].lower()}{fault['msg'][1:]}"
         raise StochlagError(f"{source}: {problem}" if source else problem) from None
@@ -173,12 +175,12 @@ def _window(ends: Any) -> tuple[float | None, float | None] | None:
     return start, end
 
 
-def _switches(wishes: Any, prefix: str = "") -> Any:
-    """The wishes about blocks by their dotted keys, with true and false as on and off."""
-    if not isinstance(wishes, Mapping):
-        return wishes or {}
+def _switches(given: Any, prefix: str = "") -> Any:
+    """The settings of blocks by their dotted keys, with true and false as on and off."""
+    if not isinstance(given, Mapping):
+        return given or {}
     flat: dict[str, Any] = {}
-    for key, value in wishes.items():
+    for key, value in given.items():
         if isinstance(value, Mapping):
             flat |= _switches(value, f"{prefix}{key}.")
         else:

@@ -15,3 +15,8 @@ def test_wav_floats_stay_as_they_are(path):
     scipy.io.wavfile.write(path, 50, 3 * X)
     assert_holds(opened(path), x=3 * X)
     assert_holds(opened(path, rate=100), time=T / 2, x=3 * X)
+
+
+def test_a_lone_channel_answers_to_the_name_that_it_gets(path):
+    scipy.io.wavfile.write(path, 50, X)
+    assert opened(path, accelerations=["x"]).channels == ("x_tt",)

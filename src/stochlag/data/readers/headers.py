@@ -173,6 +173,7 @@ def find(key: str, word: str, headers: Sequence[Header]) -> int:
         [header.stem for header in headers],
         [safe_name(header.stem, ()) if header.stem else "" for header in headers],
         [header.stem.casefold() for header in headers],
+        ["x" if len(headers) == 1 and not header.stem else "" for header in headers],  # as the results will call it
     ):
         places = [k for k, spelling in enumerate(spellings) if spelling and spelling in (word, plain, plain.casefold())]
         if len(places) > 1:
