@@ -184,9 +184,29 @@ def test_thirty_readings_by_eye_give_honest_frequencies():
     assert 0.5 < np.sqrt(np.mean(np.square(misses))) < 1.6
 
 
+@pytest.mark.slow
+def test_a_lag_is_found_in_runs_that_differ_by_a_condition():
+    """The spring hardens, because under a linear one a lag cannot be told from a coloured force."""
+    runs = []
+    for load in range(4):
+        lagrangian, values = "x_t**2/2 - (10 - 2*load)*x**2/2 - 2*x**4", {"load": load, "c": 0.3}
+        truth = system(lagrangian, {"x": "1"}, values, duration=300, step=STEP / FINE, dissipation=VISCOUS)
+        _, time, x, _ = motion(truth, seed=load)
+        runs.append(
+            pd.DataFrame({"time": time[::FINE], "x": noisy(lagging(x, 0.15)[::FINE], 0.003, load), "load": load})
+        )
+    model = stochlag.discover(runs, conditions=["load"])
+    assert kinds(model) == {"lag"}
+    assert block(model, "lag").values["time"] == pytest.approx(0.15, abs=4 * block(model, "lag").errors["time"])
+    springs = {str(term.expression): term for term in model.terms if term.part == "lagrangian" and term.std_error}
+    assert set(springs) == {"x**2", "load*x**2", "x**4"}
+    for name, expected in (("x**2", -5), ("load*x**2", 1), ("x**4", -2)):
+        assert springs[name].coefficient == pytest.approx(expected, abs=4 * springs[name].std_error)
+
+
 def test_settings_switch_a_block_off_on_or_give_its_value():
     truth, time, x, _ = motion()
-    slow, plain = ({"time": time[::FINE], "x": noisy(each[::FINE], 0.003)} for each in (lagging(x, 0.15), x))
+    slow, plain = ({"time": time[::FINE], "x": noisy(path[::FINE], 0.003)} for path in (lagging(x, 0.15), x))
     known = stochlag.discover(slow, blocks={"lag": 0.15})
     assert_recovers(truth, known)
     assert (block(known, "lag").values, block(known, "lag").errors) == ({"time": 0.15}, {})
