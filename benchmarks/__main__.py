@@ -59,7 +59,7 @@ def contest(name, repeats, *arguments):
     """The first call, the best of the later ones, and the process."""
     process = run("benchmarks.contestants", name, repeats, *arguments)
     first, *later = json.loads(process.last_line)
-    return first, min(later or [first], key=lambda each: each["wall"]), process
+    return first, min(later or [first], key=lambda call: call["wall"]), process
 
 
 def stored(system, folder, camera=None, suffix=".nc"):
@@ -113,7 +113,7 @@ def peers(folder):
         path = stored(system, folder, seen) if system else folder
         (first, warm, process), (its_first, its_warm, its_process) = (contest(ours, 6, path), contest(theirs, 2, path))
         answer = discovered(system, path, "report=false", twice=False)[1] if system else warm["answer"]
-        times = [f"{each['cpu']:.3g} s" for each in (first, warm, its_first, its_warm)]
+        times = [f"{call['cpu']:.3g} s" for call in (first, warm, its_first, its_warm)]
         yield [
             job,
             *times,
@@ -173,10 +173,10 @@ def ensembles(folder):
         yield ["discover them", f"{last.wall:.1f}", f"{last.cpu:.1f}", f"{last.megabytes:.0f}", answer]
     # One core and two take turns, so that a change in the machine's speed falls on both.
     calls = json.loads(run("benchmarks.contestants", "library_stage", 2 * (1 + _PAIRS), path, 1, 2).last_line)[2:]
-    answer = "the same" if len({each["answer"] for each in calls}) == 1 else "WRONG"
+    answer = "the same" if len({call["answer"] for call in calls}) == 1 else "WRONG"
     for threads in (1, 2):
-        costs = (median(each[key] for each in calls[threads - 1 :: 2]) for key in ("wall", "cpu"))
-        yield [f"their library stage on {threads} of 2 cores", *(f"{each:.2f}" for each in costs), "", answer]
+        costs = (median(call[key] for call in calls[threads - 1 :: 2]) for key in ("wall", "cpu"))
+        yield [f"their library stage on {threads} of 2 cores", *(f"{cost:.2f}" for cost in costs), "", answer]
     gains = [one["wall"] / two["wall"] for one, two in zip(calls[::2], calls[1::2], strict=True)]
     yield [f"the gain, in {_PAIRS} pairs", f"{median(gains):.2f} ({min(gains):.2f} to {max(gains):.2f})", "", "", ""]
 
@@ -188,8 +188,8 @@ def paper(folder):
         shutil.rmtree(folder / "paper" / "results", ignore_errors=True)
         whole = run("snakemake", "--cores", 2, folder=folder / "paper")
         models = list((folder / "paper" / "results").glob("*/*/model.json"))
-        answers = {verdict(cases.paper(each.parts[-3]), Model.load(each)) for each in models}
-        size = sum(each.stat().st_size for each in (folder / "paper" / "results").rglob("*")) / 1e6
+        answers = {verdict(cases.paper(path.parts[-3]), Model.load(path)) for path in models}
+        size = sum(path.stat().st_size for path in (folder / "paper" / "results").rglob("*")) / 1e6
         yield [
             label,
             f"{whole.wall:.0f}",
@@ -240,8 +240,8 @@ def coordinates(folder):
 
 def main():
     groups = {
-        each.__name__: each
-        for each in (peers, modes, ensembles, paper, mechanics, measured, instruments, large, coordinates)
+        group.__name__: group
+        for group in (peers, modes, ensembles, paper, mechanics, measured, instruments, large, coordinates)
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(groups)}; all by default")

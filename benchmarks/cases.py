@@ -51,7 +51,7 @@ def chain(size, realizations=20, duration=100, step=0.005):
     names = [f"q{i + 1:02}" for i in range(size)]
     stretches = [names[0], *(f"({b} - {a})" for a, b in itertools.pairwise(names))]
     kinetic = " + ".join(f"{name}_t**2/2" for name in names)
-    springs = " + ".join(f"k*{each}**2/2 + a*{each}**4/4" for each in stretches)
+    springs = " + ".join(f"k*{stretch}**2/2 + a*{stretch}**4/4" for stretch in stretches)
     parameters = {"k": 25, "a": 60, "c": 0.4, "s": 2}
     return system(
         f"{kinetic} - ({springs})",

@@ -15,7 +15,7 @@ def simulate_stochlag(_):
     system = paper("duffing")
     return lambda: _energy_gain(
         *(
-            np.concatenate([each.signals[name][:, -1] for each in recording.batches()])
+            np.concatenate([batch.signals[name][:, -1] for batch in recording.batches()])
             for recording in [recording_of(system, 0)]
             for name in ("x", "x_t")
         )

@@ -72,7 +72,7 @@ def recorded(motion, fault="0", duration=40, step=0.02, seed=0):
 def terms(model, part):
     """As they would be without a moved origin."""
     found = [term.expression for term in model.terms if term.part == part]
-    return {each.xreplace(dict.fromkeys(each.atoms(sp.Float), 0)) for each in found}
+    return {term.xreplace(dict.fromkeys(term.atoms(sp.Float), 0)) for term in found}
 
 
 def shares():

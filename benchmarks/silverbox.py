@@ -54,7 +54,7 @@ def main(path):
         model = stochlag.discover(data[TRAINING], rate=RATE, coordinates=["V2"], inputs=["V1"], blocks=blocks)
         errors = [millivolts(model, data[part]) for part in (TRAINING, *TESTS.values())]
         found = ", ".join(dict.fromkeys(block.kind for block in model.blocks))
-        rows.append([label, found, str(len(model.terms)), *(f"{each:.3f}" for each in errors)])
+        rows.append([label, found, str(len(model.terms)), *(f"{error:.3f}" for error in errors)])
         print(rows[-1], file=sys.stderr, flush=True)
     rows.sort(key=lambda row: float(row[3]))
     print(markdown(["Asked for", "Blocks", "Terms", "Training, mV", *TESTS], rows))

@@ -49,15 +49,15 @@ def string(potential="t2*u_x**2/2", parameters=(), ends="fixed", **more):
 def dataset(truth, seed=0):
     recording = recording_of(truth, seed)
     batches = list(recording.batches())
-    signals = {name: np.concatenate([each.signals[name] for each in batches]) for name in batches[0].signals}
+    signals = {name: np.concatenate([batch.signals[name] for batch in batches]) for name in batches[0].signals}
     axes = {"time": batches[0].time} | ({"x": recording.space} if recording.is_field else {})
-    return xr.Dataset({name: (("realization", "time", "x")[: each.ndim], each) for name, each in signals.items()}, axes)
+    return xr.Dataset({name: (("realization", "time", "x")[: rows.ndim], rows) for name, rows in signals.items()}, axes)
 
 
 def filmed(truth, noise=0.0, seed=0):
     """The positions alone."""
     seen, random = dataset(truth, seed)[list(truth.coordinates)], np.random.default_rng(seed)
-    return seen.map(lambda each: each + noise * random.standard_normal(each.shape))
+    return seen.map(lambda x: x + noise * random.standard_normal(x.shape))
 
 
 def scores(truth, model):
@@ -72,7 +72,7 @@ def assert_recovers(truth, model, warnings=()):
 
 
 def codes(model):
-    return {each.code for each in model.warnings}
+    return {warning.code for warning in model.warnings}
 
 
 def coefficients(model):
@@ -80,9 +80,9 @@ def coefficients(model):
 
 
 def kinds(model):
-    return {each.kind for each in model.blocks}
+    return {block.kind for block in model.blocks}
 
 
 def block(model, kind, signal="x"):
-    (found,) = (each for each in model.blocks if (each.kind, each.signal) == (kind, signal))
+    (found,) = (block for block in model.blocks if (block.kind, block.signal) == (kind, signal))
     return found

@@ -55,7 +55,7 @@ def test_a_fault_is_one_line_and_the_earlier_result_survives(table, words, messa
     assert main(["discover", *words, "--out", "out"]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
-    assert [each.read_text() for each in Path("out").iterdir()] == ["earlier"]
+    assert [path.read_text() for path in Path("out").iterdir()] == ["earlier"]
 
 
 @pytest.mark.parametrize("name", ["runs.csv", "runs.nc", "runs.zarr"])

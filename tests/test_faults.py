@@ -117,7 +117,7 @@ def simulating(folder, cache):
 
 @pytest.mark.slow
 def test_jobs_share_a_cache_of_kernels(unbroken, tmp_path):
-    racing = [each.communicate()[0] for each in [simulating(unbroken, tmp_path) for _ in range(2)]]
+    racing = [process.communicate()[0] for process in [simulating(unbroken, tmp_path) for _ in range(2)]]
     assert float(simulating(unbroken, tmp_path).communicate()[0]) == float(racing[0]) == float(racing[1])
     assert list(tmp_path.rglob("*.nbi"))
 

@@ -76,7 +76,7 @@ def test_an_unrecorded_drive_under_a_coloured_force():
     assert_recovers(truth, model, codes(model) & {"residuals_depend_on_state"})
     assert kinds(model) == {"drive", "coloured_force"}
     time = np.linspace(0, 600, 1001)
-    drive = [float(model.forcing["x"].subs(*model.forcing["x"].free_symbols, each)) for each in time]
+    drive = [float(model.forcing["x"].subs(*model.forcing["x"].free_symbols, instant)) for instant in time]
     assert np.std(drive - 3 * np.sin(4.3 * time)) < 0.3
 
 

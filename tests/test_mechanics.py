@@ -25,16 +25,16 @@ CLASSICS = {
 def test_equations_agree_with_sympys_own(name):
     lagrangian, names = CLASSICS[name]
     model = model_of(lagrangian, dict.fromkeys(names, "1"))
-    q = [dynamicsymbols(each) for each in names]
-    in_time = {symbol(n): each for n, each in zip(names, q, strict=True)} | {
-        velocity(n): each.diff() for n, each in zip(names, q, strict=True)
+    q = [dynamicsymbols(name) for name in names]
+    in_time = {symbol(n): path for n, path in zip(names, q, strict=True)} | {
+        velocity(n): path.diff() for n, path in zip(names, q, strict=True)
     }
     method = LagrangesMethod(model.lagrangian.xreplace(in_time), q)
     method.form_lagranges_equations()
     state = dict(zip(in_time, np.random.default_rng(0).uniform(-1, 1, len(in_time)), strict=True))
-    theirs = method.rhs()[len(q) :, 0].xreplace({in_time[each]: value for each, value in state.items()})
-    assert [float(each.subs(state)) for each in model.acceleration.values()] == pytest.approx(
-        [float(each) for each in theirs]
+    theirs = method.rhs()[len(q) :, 0].xreplace({in_time[variable]: value for variable, value in state.items()})
+    assert [float(formula.subs(state)) for formula in model.acceleration.values()] == pytest.approx(
+        [float(formula) for formula in theirs]
     )
 
 
@@ -42,12 +42,12 @@ def test_equations_agree_with_sympys_own(name):
 def test_hamiltons_equations_give_the_velocities(name):
     lagrangian, names = CLASSICS[name]
     model = model_of(lagrangian, dict.fromkeys(names, "1"))
-    state = {each: 0.3 * k - 0.4 for k, each in enumerate([*map(symbol, names), *map(velocity, names)])}
-    momenta = {momentum(each): model.lagrangian.diff(velocity(each)).subs(state) for each in names}
+    state = {variable: 0.3 * k - 0.4 for k, variable in enumerate([*map(symbol, names), *map(velocity, names)])}
+    momenta = {momentum(name): model.lagrangian.diff(velocity(name)).subs(state) for name in names}
     assert not model.hamiltonian.has(*map(velocity, names))
-    for each in names:
-        assert float(model.hamiltonian.diff(momentum(each)).subs(momenta).subs(state)) == pytest.approx(
-            state[velocity(each)]
+    for name in names:
+        assert float(model.hamiltonian.diff(momentum(name)).subs(momenta).subs(state)) == pytest.approx(
+            state[velocity(name)]
         )
 
 

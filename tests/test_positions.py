@@ -33,7 +33,7 @@ def test_positions_alone(step, noise):
 @pytest.mark.slow
 def test_error_bars_match_the_scatter_over_seeds():
     truth = pendulum()
-    misses = [each for seed in range(20) for each in scores(truth, stochlag.discover(filmed(truth, 0.002, seed)))]
+    misses = [score for seed in range(20) for score in scores(truth, stochlag.discover(filmed(truth, 0.002, seed)))]
     assert 0.75 < np.sqrt(np.mean(np.square(misses))) < 1.25
 
 

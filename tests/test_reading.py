@@ -184,7 +184,7 @@ def hdf5(path):
 def matlab_hdf5(path):
     """Version 7.3: HDF5 behind a header, with the axes reversed and text as integers."""
     with h5py.File(path, "w", userblock_size=512) as file:
-        file["data"], file["note"] = np.array([T, X]), np.array([[ord(each)] for each in "run 3"], np.uint16)
+        file["data"], file["note"] = np.array([T, X]), np.array([[ord(letter)] for letter in "run 3"], np.uint16)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file")
 
@@ -232,7 +232,7 @@ def test_formats(name, tmp_path):
 @pytest.mark.parametrize(
     "source",
     [DATASET, DATASET["x"], DATASET.to_dataframe(), {"t": T, "x": X}, np.column_stack([T, X])],
-    ids=lambda each: type(each).__name__,
+    ids=lambda value: type(value).__name__,
 )
 def test_objects(source):
     assert_is_the_swing(opened(source), "x")
@@ -307,7 +307,7 @@ def test_dropped_frames_keep_their_place():
         ("t,x\n" + "".join(f"{45720 + k / 86400},{k % 3}\n" for k in range(30)), "spreadsheet's days"),
         (",".join(["1"] * 2000), "limit is 1000"),
     ],
-    ids=lambda each: each[:20],
+    ids=lambda text: text[:20],
 )
 def test_refusals_name_the_cause(text, message, tmp_path):
     (tmp_path / "a.csv").write_text(text)

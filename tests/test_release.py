@@ -65,11 +65,13 @@ def test_a_released_call_still_binds(name):
     function = stochlag
     for part in name.split("."):
         function = getattr(function, part)
-    parameters = [each.replace(annotation=each.empty) for each in inspect.signature(function).parameters.values()]
+    parameters = [
+        parameter.replace(annotation=parameter.empty) for parameter in inspect.signature(function).parameters.values()
+    ]
     released = SIGNATURES[name].removesuffix(")")
     assert str(inspect.Signature(parameters)).startswith(released)
     added = parameters[released.replace("*,", "").count(",") + 1 :]
-    assert all(each.default is not each.empty for each in added)
+    assert all(parameter.default is not parameter.empty for parameter in added)
 
 
 def test_the_attributes_of_a_model():

@@ -16,11 +16,11 @@ from stochlag.statespace.assembly import state_space_of
 
 def test_the_compiled_normals_continue_numpys_streams():
     ours, theirs = ([generator(5, 0, number) for number in range(3)] for _ in range(2))
-    for each in (*ours, *theirs):
-        each.uniform()
+    for stream in (*ours, *theirs):
+        stream.uniform()
     normals = Normals(ours)
     drawn = np.hstack([normals.draw(slice(1, 3), count) for count in (1, 77, 300_000)])
-    expected = np.array([each.standard_normal(drawn.shape[1]) for each in theirs[1:]])
+    expected = np.array([stream.standard_normal(drawn.shape[1]) for stream in theirs[1:]])
     assert expected.min() < -4 < 4 < expected.max()  # both tails were visited
     np.testing.assert_allclose(drawn, expected, rtol=1e-12)
     assert normals.draw(slice(1), 1)[0, 0] == pytest.approx(theirs[0].standard_normal())
@@ -44,7 +44,7 @@ def test_strong_order(volatility, lowest, highest):
     while noise.shape[1] >= 32:
         ends.append(scheme.advance(start, noise, np.zeros((1, 2 * noise.shape[1] + 1, 0)), 1 / noise.shape[1], 1))
         noise = coarsened(noise)
-    errors = [np.abs(each - ends[0]).mean() for each in ends[3:]]
+    errors = [np.abs(end - ends[0]).mean() for end in ends[3:]]
     assert lowest < np.polyfit(range(len(errors)), np.log2(errors), 1)[0] < highest
 
 
@@ -73,7 +73,7 @@ def test_a_store_reads_back_and_a_damaged_chunk_is_refused(tmp_path):
     truth, path = duffing(realizations=50), tmp_path / "ensemble.zarr"
     write_ensemble(truth, 0, path)
     batches = list(read(path, Settings.of()).batches())
-    assert np.array_equal(np.concatenate([each.signals["x"] for each in batches]), dataset(truth)["x"])
+    assert np.array_equal(np.concatenate([batch.signals["x"] for batch in batches]), dataset(truth)["x"])
     with (path / "x/c/1/0").open("r+b") as chunk:
         chunk.write(b"damage")
     with pytest.raises(StochlagError, match="checksum"):

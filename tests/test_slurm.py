@@ -49,7 +49,7 @@ def test_names_arrive_as_typed_and_a_rerun_submits_only_what_is_missing(local, t
 
     failed = snakemake(tmp_path, MODEL, *ON_SLURM, "--keep-going", overrides=overrides, check=False)
     assert failed.returncode
-    assert [each.name for each in tmp_path.glob("results/spring/library*")] == ["library-0.zarr"], failed.stdout
+    assert [path.name for path in tmp_path.glob("results/spring/library*")] == ["library-0.zarr"], failed.stdout
 
     (tmp_path / "broken-1").unlink()
     before = submitted()

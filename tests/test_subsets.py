@@ -20,9 +20,9 @@ def test_the_search_finds_the_optimum_of_an_exhaustive_one(seed):
     target = design[:, random.choice(9, 3, replace=False)] @ random.uniform(5, 300, 3) + random.standard_normal(200)
     costs = random.uniform(18, 26, 9)
     best = min(
-        misfit(design, target, each) + costs[list(each)].sum()
+        misfit(design, target, subset) + costs[list(subset)].sum()
         for size in range(6)
-        for each in combinations(range(9), size)
+        for subset in combinations(range(9), size)
     )
     assert Regression(design, target).best_subsets(costs, [])[0][0] == pytest.approx(best)
 

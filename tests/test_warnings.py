@@ -94,7 +94,7 @@ def test_couplings_that_no_lagrangian_has():
 
 def test_a_tension_that_varies_along_the_length():
     model = stochlag.discover(dataset(string("(1 + x/3)*u_x**2/2")))
-    (tension,) = (each for each in model.details["profile"]["terms"] if each["term"] == "u_x**2")
+    (tension,) = (term for term in model.details["profile"]["terms"] if term["term"] == "u_x**2")
     assert "varies_along_length" in codes(model)
     assert -2 * np.array(tension["coefficient"]) == pytest.approx(
         1 + np.array(model.details["profile"]["x"]) / 3, rel=0.03

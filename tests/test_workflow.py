@@ -18,9 +18,9 @@ SUMMARIES = {"figures", "tables", "report"}
 
 
 def fit(system, *estimators):
-    return {f"{system}/{each}/{stage}" for each in estimators for stage in ("lagrangian", "volatility", "model")} | {
-        f"{system}/{estimators[0]}/prediction"
-    }
+    return {
+        f"{system}/{estimator}/{stage}" for estimator in estimators for stage in ("lagrangian", "volatility", "model")
+    } | {f"{system}/{estimators[0]}/prediction"}
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +90,7 @@ def test_a_changed_data_file_redoes_that_system(copy):
     ("changed", "redone"),
     [
         ("estimation/selection/subsets.py", fit("spring", "pooled", "ensemble_mean") | fit("lab", "auto")),
-        ("prediction/moments.py", {f"{each}/prediction" for each in ("spring/pooled", "spring/truth", "lab/auto")}),
+        ("prediction/moments.py", {f"{folder}/prediction" for folder in ("spring/pooled", "spring/truth", "lab/auto")}),
     ],
     ids=["regression", "prediction"],
 )
@@ -129,7 +129,7 @@ def test_a_study_ends_in_a_figure_and_a_table_and_keeps_no_ensemble(tmp_path):
     (new_project(tmp_path) / "config/study/sizes.yaml").write_text(study)
     snakemake(tmp_path, "results/studies/sizes.png")
     assert (tmp_path / "results/studies/sizes.md").read_text().count("2 of 2") == 2
-    assert [each.name for each in (tmp_path / "results/studies/sizes").iterdir()] == ["spring-0.json"]
+    assert [path.name for path in (tmp_path / "results/studies/sizes").iterdir()] == ["spring-0.json"]
 
 
 @pytest.mark.parametrize(

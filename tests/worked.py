@@ -26,5 +26,5 @@ def chain(size, tied=True, **fields):
     names = [f"q{i + 1}" for i in range(size)]
     stretches = names[:tied] + [f"({b} - {a})" for a, b in itertools.pairwise(names)]
     kinetic = " + ".join(f"{name}_t**2/2" for name in names)
-    springs = " + ".join(f"{10 + i / 2}*{each}**2 + 15*{each}**4" for i, each in enumerate(stretches))
+    springs = " + ".join(f"{10 + i / 2}*{stretch}**2 + 15*{stretch}**4" for i, stretch in enumerate(stretches))
     return model_of(f"{kinetic} - ({springs})", dict.fromkeys(names, "4"), f"0.4*({kinetic})", **fields)
