@@ -80,11 +80,15 @@ def by_simulation(experiment: Experiment, record: Batch, horizon: float) -> Fore
     samples = int(np.ceil(horizon / experiment.step)) + 2
     experiment = replace(experiment, samples=samples, assembled=experiment.state_space)
     found: Forecasts = {name: [] for name in model.coordinates}
-    for origin in _origins(time[0], time[-1], horizon):
-        first, last = np.searchsorted(time, [origin, origin + horizon])
-        if not np.isfinite(states[:, first]).all():
-            continue
-        runs = Simulator(experiment.from_state(states[:, first], time[first]), 0, PREDICTION).batch(range(_RUNS))
+    origins = _origins(time[0], time[-1], horizon)
+    firsts, lasts = np.searchsorted(time, [origins, origins + horizon])
+    spans = [(first, last) for first, last in zip(firsts, lasts, strict=True) if np.isfinite(states[:, first]).all()]
+    if not spans:
+        return found
+    substeps = _substeps_from(experiment, states[:, [first for first, _ in spans]])
+    for first, last in spans:
+        from_here = experiment.from_state(states[:, first], time[first])
+        runs = Simulator(from_here, 0, PREDICTION, substeps).batch(range(_RUNS))
         ahead = slice(first + 1, last)
         for name in model.coordinates:
             paths = runs.signals[name]
@@ -94,6 +98,14 @@ def by_simulation(experiment: Experiment, record: Batch, horizon: float) -> Fore
                 Forecast(experiment.epoch + time[ahead], record.signals[name][0, ahead], mean, std)
             )
     return found
+
+
+def _substeps_from(experiment: Experiment, starts: np.ndarray) -> int:
+    """One pilot run serves all forecasts. It takes the outermost starts first, since those need the most substeps."""
+    offsets = starts - starts.mean(axis=1, keepdims=True)
+    spreads = offsets.std(axis=1, keepdims=True)
+    distances = np.linalg.norm(offsets / np.where(spreads > 0, spreads, 1), axis=0)
+    return Simulator(replace(experiment, start=starts[:, np.argsort(-distances)], spread=None), 0).substeps
 
 
 def _origins(begin: float, end: float, horizon: float) -> np.ndarray:

@@ -32,7 +32,8 @@ class Scheme(Protocol):
 
 
 class Simulator:
-    def __init__(self, experiment: Experiment, seed: int, stream: int = TRAINING) -> None:
+    def __init__(self, experiment: Experiment, seed: int, stream: int = TRAINING, substeps: int | None = None) -> None:
+        """The `substeps` to a sampling step are chosen by a pilot run, unless they are given."""
         self.experiment, self._seed, self._stream = experiment, seed, stream
         self.scheme: Scheme
         if experiment.model.is_field:
@@ -43,7 +44,7 @@ class Simulator:
             from stochlag.simulation.particles import Particles
 
             self.scheme = Particles(experiment.state_space)
-        self.substeps = self._choose_substeps()
+        self.substeps = substeps or self._choose_substeps()
 
     def batch(self, numbers: range) -> Batch:
         """Whole realizations, in memory."""
