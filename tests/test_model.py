@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sympy as sp
 from scipy.integrate import solve_ivp
 from simulated import coefficients, dataset, duffing, string
 from worked import model_of
@@ -109,3 +110,8 @@ def test_it_prints_in_a_terminal_and_a_notebook(model):
 def test_numbers_are_rounded_to_their_errors(value, error, expected):
     assert text(measured(value, error)) == expected
     assert r"\pm" in latex(measured(value, error))
+
+
+def test_numbered_coordinates_are_printed_in_the_order_of_their_numbers():
+    squares = [sp.Symbol(f"q{number}_t") ** 2 for number in (10, 1, 2)]
+    assert text(sum(squares)) == "q1_t² + q2_t² + q10_t²"

@@ -6,6 +6,7 @@ SymPy 1.14's own MathML is three times as slow, has no error bars or dots for ve
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from decimal import Context, Decimal
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -117,7 +118,7 @@ class _Setter:
         parts = [summand.as_coeff_Mul() for summand in sp.Add.make_args(expression)]
         if len(parts) == 2 and parts[0][1] == 1 and parts[1][1].is_Symbol:
             return [*self.summands(expression.args[1]), self.origin(float(parts[0][0]), parts[1][1].name)]
-        parts.sort(key=lambda pair: (pair[1] == 1, bool(pair[0] < 0), sp.default_sort_key(pair[1])))
+        parts.sort(key=lambda pair: (pair[1] == 1, bool(pair[0] < 0), _by_number(pair[1])))
         if parts[0][0] < 0 < parts[-1][0]:  # only the constant is positive, so it leads, as in 1 − exp(−x)
             parts.insert(0, parts.pop())
         return [self.summand(float(number), 0.0, shape, False, DERIVED_DIGITS) for number, shape in parts]
@@ -191,6 +192,12 @@ class _Setter:
         if name[:1] == "Ẇ":
             return self.marks.name(name, f"W{name[1:]}", 1)
         return self.marks.name(name, name, 0)
+
+
+def _by_number(shape: sp.Expr) -> tuple[Any, ...]:
+    """SymPy's order, but with q2 before q10."""
+    padded = {old: sp.Symbol(re.sub(r"\d+", lambda digits: digits[0].zfill(9), old.name)) for old in shape.free_symbols}
+    return sp.default_sort_key(shape.xreplace(padded))
 
 
 def _place(factor: sp.Expr) -> tuple[Any, ...]:
