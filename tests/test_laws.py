@@ -15,6 +15,7 @@ from stochlag import Model, StochlagError, discovery
 from stochlag.data.readers.reading import read
 from stochlag.estimation.laws.balance import Balance
 from stochlag.estimation.laws.screen import promising_laws
+from stochlag.estimation.likelihood.blocks import search, verdicts
 from stochlag.estimation.regression.algorithm1_lagrangian import rough_lagrangian
 from stochlag.estimation.selection.couplings import reconsidered
 from stochlag.library.survey import Survey
@@ -202,13 +203,14 @@ def test_an_even_power_of_the_distance_stays_a_polynomial():
 
 
 @pytest.mark.slow
-def test_a_stop_behind_a_sensor_that_lags():
+def test_a_stop_behind_a_sensor_that_lags_keeps_the_warnings_about_blocks(monkeypatch):
+    monkeypatch.setattr(search, "unmended", lambda *_: [verdicts.near_miss("hum")])
     truth = oscillator(STOP, {"k": 40, "j": 120, "d": 0.1}, step=0.002, duration=600)
     x = dataset(truth)["x"][0]
     lagging = signal.lfilter(*signal.bilinear([1], [0.04, 1], 500), x)[::10]
     noise = 5e-4 * np.random.default_rng(0).standard_normal(len(lagging))
     model = stochlag.discover({"t": x["time"].values[::10], "x": lagging + noise})
-    assert_recovers(truth, model)
+    assert_recovers(truth, model, {"ambiguous_block"})
     assert kinds(model) == {"lag"}
 
 

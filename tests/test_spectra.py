@@ -115,6 +115,18 @@ def test_blows_are_found_and_steady_shaking_is_not():
     assert not free_decays(signal.lfilter([1], ringing, noise)[:, None])
 
 
+def test_ring_downs_are_timed_from_the_first_that_is_long_enough_to_keep():
+    time = np.arange(24_000) / 100
+    blows = np.isin(np.arange(len(time)), [500, 2500, 9500, 16_500]) * 1000.0
+    noise = np.random.default_rng(0).standard_normal(len(time))
+    x = signal.lfilter([1], [1, -2 * 0.997 * np.cos(0.3), 0.997**2], blows) + noise
+    assert len(free_decays(x[:, None])) == 4
+
+    evidence = Evidence.of(read({"t": time, "x": x}, Settings.of()))
+    assert evidence.starts == 3
+    assert evidence.first_time == pytest.approx(time[2500], abs=0.2)
+
+
 def test_a_long_realization_is_read_in_pieces(tmp_path, monkeypatch):
     monkeypatch.setattr(datasets, "_LONGEST_WHOLE", 1000)
     monkeypatch.setattr(datasets, "_LONGEST_PIECE", 700)
