@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -9,6 +11,7 @@ from worked import chain, model_of
 from stochlag import StochlagError
 from stochlag.mechanics.calculus import stratonovich, wiener_potential
 from stochlag.mechanics.formula import parse, symbol, text_of
+from stochlag.mechanics.instruments import Mixture
 from stochlag.mechanics.modes import rest_position
 from stochlag.mechanics.noether import conserved
 from stochlag.mechanics.variation import is_null, momentum, velocity
@@ -88,6 +91,12 @@ def test_noether_finds_a_free_chains_momentum_and_not_a_tied_ones():
 @pytest.mark.parametrize(("error", "expected"), [(0.02, ["energy", "rotation"]), (1e-4, ["energy"])])
 def test_a_rotation_counts_within_the_error_bars(error, expected):
     assert kinds(model_of("x_t**2/2 + y_t**2/2 - 2*x**2 - 2.02*y**2", {"x": "1", "y": "1"}, error=error)) == expected
+
+
+def test_normal_coordinates_have_no_angular_momentum():
+    alike = model_of("x_t**2/2 + y_t**2/2 - 2*x**2 - 2.02*y**2", {"x": "1", "y": "1"}, error=0.02)
+    sensor = Mixture("reading", 0, {"x": 1.0, "y": 1.0}, {})
+    assert kinds(replace(alike, mixtures=(sensor,), channels=("reading",))) == ["energy"]
 
 
 def test_the_noise_feeds_half_its_variance_over_the_mass():

@@ -32,6 +32,8 @@ def conserved(model: Model) -> list[dict[str, Any]]:
         if parts.positions[0] in parts.lagrangian.symbols:
             return [energy]
         return [energy, _law(parts, "translation", {(0, SHIFT): 1.0}, [0.0])]
+    if model.mixtures:  # normal coordinates are no directions in space, so they have no momenta of that kind
+        return [energy]
     with np.errstate(all="ignore"):
         action = Action(parts)
     if not all(np.isfinite(change).all() for terms in action.changes for change, _ in terms.values()):
