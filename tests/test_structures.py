@@ -1,6 +1,7 @@
 """Structures whose sensors are fewer than their modes, or more."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ import stochlag
 from benchmarks.structures import Structure, beam, random_structure
 from stochlag import Model, StochlagError
 from stochlag.data.readers import datasets
-from stochlag.estimation.spectral import decision, evidence
+from stochlag.estimation.spectral import decision, evidence, result
 from stochlag.prediction.observed import read_for
 from stochlag.reporting import beside
 
@@ -230,6 +231,21 @@ def test_a_measured_input_gets_its_force_on_each_mode():
 def test_a_nonlinear_mode_gets_its_term():
     model = stochlag.discover(heard(f"{TWO_MODES} - 10*q1**4", {"y": "q1 + q2"}, 0.01))
     assert_has_terms(model, {"q1**2": -20, "q1**4": -10, "q2**2": -140})
+
+
+def test_a_nonlinear_peak_is_followed_down_to_rest_only_if_the_band_holds_all_of_it(monkeypatch):
+    data = heard("q1_t**2/2 - 20*q1**2 - 3*q1**4", {"y": "q1"}, 0.001, ("1",))
+    monkeypatch.setattr(result, "nonlinear_families", lambda _: [])  # as if the search had found no terms
+
+    def listed_and_peak(band):
+        model = stochlag.discover(data, band=band)
+        (warning,) = (warning for warning in model.warnings if warning.code == "nonlinear_mode")
+        return model.modes[0].frequency, float(re.search(r"peak is at ([\d.]+)", warning.message)[1])
+
+    listed, peak = listed_and_peak([0.2, 2])
+    assert np.sqrt(40) / (2 * np.pi) < listed < 0.995 * peak
+    listed, peak = listed_and_peak([0.2, 1.08])
+    assert listed == pytest.approx(peak, abs=0.0005)  # the message has four digits
 
 
 def test_a_harmonic_is_no_mode():

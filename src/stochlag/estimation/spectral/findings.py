@@ -48,7 +48,8 @@ def _about_modes(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequ
         if verdict.is_nonlinear and name not in with_terms:
             message = (
                 f"The mode {name}, whose peak is at {_place(analysis, mode)}, is nonlinear, but the search found no "
-                "terms for that. It is given as linear, and its damping may be too high. Record a gentler motion."
+                "terms for that. It is given as linear, so its damping may be too high, and its frequency off by more "
+                "than its error. Record a gentler motion."
             )
             yield Caution("nonlinear_mode", message)
 

@@ -113,9 +113,14 @@ def _for_small_motions(form: NormalForm, analysis: ModalAnalysis) -> NormalForm:
     fit = analysis.fit
     if fit.evidence.inputs:
         return form
+    low, high = fit.evidence.band
     for place, mode in enumerate(analysis.modes):
-        if analysis.verdicts[mode].is_nonlinear and shifts_with_amplitude(fit, [mode], [mode]):
-            curve = backbone(fit.evidence, fit.band_of(mode), fit.band_of(mode))
+        if not analysis.verdicts[mode].is_nonlinear:
+            continue
+        band = fit.band_of(mode)
+        is_whole = low < band.frequency - band.reach and band.frequency + band.reach < high  # or its envelope is false
+        if is_whole and shifts_with_amplitude(fit, [mode], [mode]):
+            curve = backbone(fit.evidence, band, band)
             form = form.with_frequency(place, curve.at_rest, curve.at_rest_error)
     return form
 
