@@ -1,10 +1,11 @@
 """Small oscillations, against their closed forms."""
 
 import json
+import re
 
 import numpy as np
 import pytest
-from simulated import dataset, duffing
+from simulated import dataset, duffing, system
 from worked import model_of
 
 import stochlag
@@ -56,3 +57,12 @@ def test_a_discovery_lists_prints_and_stores_its_modes(tmp_path):
     (stored,) = json.loads((tmp_path / "model.json").read_text())["modes"]
     assert (stored["frequency"], stored["shape"]) == (mode.frequency, {"x": 1.0})
     assert stochlag.Model.load(tmp_path).modes[0].frequency_error == pytest.approx(mode.frequency_error)
+
+
+def test_a_damping_ratio_of_zero_comes_with_a_setting_that_bounds_it():
+    data = dataset(system("x_t**2/2 - 2*x**2", {"x": "0.1"}, {}, duration=100))
+    (setting,) = re.findall(r"library.keep=\['(.*)'\]", str(stochlag.discover(data)))
+    bounded = stochlag.discover(data, library={"keep": [setting]})
+    (mode,) = bounded.modes
+    assert abs(mode.damping_ratio) < 4 * mode.damping_ratio_error < 0.1
+    assert "no friction" not in str(bounded)

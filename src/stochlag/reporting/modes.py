@@ -22,7 +22,18 @@ def mode_lines(model: Model) -> list[str]:
         doubt = " (doubtful)" if mode.doubt else ""
         growth = " (negative, so small motions grow)" if mode.damping_ratio < -2 * mode.damping_ratio_error else ""
         lines.append(f"{frequency} {frequency_unit(model)}{doubt}, damping ratio {ratio}{growth}{shape}")
-    return [*lines, scope_of_modes(model), *other_peaks(model)] if lines else []
+    return [*lines, scope_of_modes(model), *_hidden_friction(model), *other_peaks(model)] if lines else []
+
+
+def _hidden_friction(model: Model) -> list[str]:
+    """A damping ratio of 0 has no error bar, and must not pass for a measurement."""
+    is_discovered = "estimator" in model.details
+    if not is_discovered or any(term.part == Part.DISSIPATION for term in model.terms):
+        return []
+    return [
+        "no friction was found, but a weak one may hide in the noise. To see its size, add:",
+        f"\"library.keep=['dissipation: {model.coordinates[0]}_t**2']\"",
+    ]
 
 
 def other_peaks(model: Model) -> list[str]:
