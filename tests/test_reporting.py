@@ -15,11 +15,13 @@ from stochlag.cli import main
 from stochlag.mechanics.model import Caution, normalized
 from stochlag.prediction.observed import read_for
 from stochlag.reporting.beside import Beside, beside
+from stochlag.reporting.charts import Chart, Curve, Source
 from stochlag.reporting.comparison import Result, compare
 from stochlag.reporting.grids import write_table
 from stochlag.reporting.model_charts import potentials
 from stochlag.reporting.sections import sections
 from stochlag.reporting.summary import Summary
+from stochlag.reporting.svg import svg
 from stochlag.reporting.verdict import Verdict
 
 MARKUP = "<img src=a onerror=alert(1)>"
@@ -100,6 +102,20 @@ def test_only_an_angle_has_its_cosine_as_a_rival(unit, rivals):
         *(f"{rival} instead of x² in the Lagrangian" for rival in rivals),
         "x² instead of the constant in the variance",
     ]
+
+
+def test_a_speed_has_no_cosine_as_a_rival():
+    tie = {"part": "variance", "term": "cos(x_t)", "instead_of": "1", "tie": True}
+    details = {"rivals": [tie], "data": {"units": {"x": "m", "time": "s"}}}
+    assert "Fit as well" not in sections(model_of("x_t**2/2 - x**2", {"x": "1"}, details=details))
+
+
+def test_a_wide_chart_has_more_ticks_and_small_ones_are_powers_of_ten():
+    curve = Curve(Source.DATA, np.array([7.0, 145.0]), np.array([3e-8, 6e-7]))
+    chart = Chart("Spectrum", "frequency", "density", [curve], "y")
+    narrow, wide = (set(re.findall(r">([^<]+)</text>", svg(chart, is_wide))) for is_wide in (False, True))
+    assert {"50", "100", "5×10⁻⁸", "2×10⁻⁷"} <= narrow
+    assert {"20", "40", "140"} <= wide
 
 
 @pytest.mark.parametrize(("load", "is_named"), [("0.1*x", True), ("0.1*sin(x)", True), ("0.1*x**3", False)])

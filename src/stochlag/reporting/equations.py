@@ -233,7 +233,7 @@ def rivals(model: Model) -> list[dict[str, Any]]:
 
 
 def _is_a_sine_of_no_angle(term: sp.Expr, model: Model) -> bool:
-    """The cosine of a length or a voltage would change with the unit."""
+    """The cosine of a length, a speed or a voltage would change with the unit."""
     inside = {variable.name for function in term.atoms(sp.sin, sp.cos) for variable in function.free_symbols}
-    others = inside & set(model.coordinates) - set(model.angles)
+    others = inside & set(state_names(model.coordinates)) - set(model.angles)
     return any(unit_of(model, name) not in ("", "rad") for name in others)

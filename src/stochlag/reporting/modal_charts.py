@@ -30,7 +30,7 @@ def spectra(model: Model) -> Iterator[Chart]:
             Curve(Source.MODEL, frequency[is_shown], np.array(record["model"][name])[is_shown]),
         ]
         labels = f"frequency ({frequency_unit(model)})", density_label(model, name)
-        yield Chart(f"Spectrum of {name}", *labels, curves, "y", marks, is_wide=True)
+        yield Chart(f"Spectrum of {name}, as fitted", *labels, curves, "y", marks, is_wide=True)
 
 
 def shapes(model: Model) -> Iterator[Chart]:

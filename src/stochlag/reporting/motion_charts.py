@@ -70,7 +70,7 @@ def forecasts(model: Model, ahead: Forecasts) -> Iterator[Chart]:
         curves = [band(Source.MODEL, time, mean, std), Curve(Source.MODEL, time, mean), _dots(time, readings)]
         yield Chart(f"Forecasts of {name}", time_label(model), label_of(model, name), curves, marks=origins)
         curves = [band(Source.MODEL, time, 0 * mean, std), Curve(Source.DATA, time, readings - mean)]
-        label = with_unit("reading − forecast", unit_of(model, name))
+        label = with_unit("reading minus forecast", unit_of(model, name))
         yield Chart(f"What the forecasts of {name} missed by", time_label(model), label, curves, marks=origins)
 
 

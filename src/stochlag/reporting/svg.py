@@ -17,6 +17,7 @@ _RIGHT, _TOP, _BOTTOM = 18, 12, 40  # margins. The left one follows from the tic
 _FONT = 12
 _LETTER = 0.6 * _FONT  # its width
 _COLOUR_BAR = 70  # the room for it and its labels
+_TICK_ROOM = 60  # a long axis may have a tick so often
 _MOST_POINTS = 1500  # of a curve
 
 
@@ -52,7 +53,8 @@ class _Axis:
         return np.log10(values) if self._is_logarithmic else values
 
     def _linear_ticks(self) -> list[tuple[float, str]]:
-        rough = (self._high - self._low) / 6
+        most_steps = max(abs(self.end - self.start) / _TICK_ROOM, 6)
+        rough = (self._high - self._low) / most_steps
         decade = 10.0 ** math.floor(math.log10(rough))
         step = next(digit * decade for digit in (1, 2, 5, 10) if digit * decade >= rough)
         power = math.floor(math.log10(max(abs(self._low), abs(self._high))))
@@ -67,10 +69,15 @@ class _Axis:
         if len(powers) > 1:
             return [(10.0**power, f"10{raised(round(power))}") for power in powers]
         values = np.outer(10.0 ** (math.floor(self._low) + np.arange(2)), [1, 2, 5]).ravel()
-        return [(value, f"{value:g}") for value in values if self._low <= math.log10(value) <= self._high]
+        return [(value, _one_digit(value)) for value in values if self._low <= math.log10(value) <= self._high]
 
     def _multiples(self, step: float) -> np.ndarray:
         return step * np.arange(math.ceil(self._low / step), math.floor(self._high / step) + 1)
+
+
+def _one_digit(value: float) -> str:
+    digit, _, power = f"{value:.0e}".partition("e")
+    return f"{value:g}" if -3 < int(power) < 4 else f"{digit}×10{raised(int(power))}"
 
 
 def _chart(chart: Chart, width: int) -> Iterator[str]:

@@ -82,7 +82,7 @@ def _found(model: Model) -> Iterator[str]:
         yield f"Some of its coefficients depend on {_listed(mattering)}."
     if noises := _terms(model, Part.VARIANCE):
         is_steady = all(term.expression == 1 for term in noises)
-        yield f"The model's random force has a strength that {'is constant' if is_steady else 'varies'}."
+        yield f"The model takes the strength of the random force {'as constant' if is_steady else 'to vary'}."
     if model.blocks:
         effects = _count(len(model.blocks), "effect")
         yield f"The model also holds {effects} of the instruments or the force, as listed below."
