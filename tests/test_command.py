@@ -121,9 +121,10 @@ def test_the_examples_of_the_api(tmp_path, monkeypatch):
     assert Path("swing.png").stat().st_size and Model.load("swing").terms == names["model"].terms
 
 
-def test_the_commands_of_the_page_on_modes(tmp_path, monkeypatch):
+def test_the_commands_of_the_page_on_modes(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     run_the_commands_of("docs/modes.md")
+    assert "only a structure's modes, use estimator=spectral" in capsys.readouterr().out
     model = Model.load("tower")
     assert [mode.frequency for mode in model.modes] == pytest.approx([1.748, 5.033, 7.711, 9.459], rel=0.003)
     assert not model.warnings

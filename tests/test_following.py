@@ -232,6 +232,14 @@ def test_data_that_do_not_suit_the_model_are_refused():
         in_metres.log_likelihood(data, units={"x": "mm"})
 
 
+def test_a_likelihood_says_where_the_readings_lie_that_it_did_not_expect():
+    data, _ = PLAIN.record(150, 0.2)
+    pushed, since = data["x"].copy(), data["time"][:75]
+    pushed[75:] += 40 * np.sin(2 * since) * np.exp(-0.3 * since)  # the ring-down after a knock
+    with pytest.warns(UserWarning, match=r"The model did not expect \d+ of the readings, which lie from 5\d to"):
+        PLAIN.model.log_likelihood({"time": data["time"], "x": pushed})
+
+
 def test_the_command_ranks_models_and_says_when_they_tie(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     data, _ = PLAIN.record(1000, 0.2)

@@ -144,7 +144,8 @@ class ResidualStatistics:
                 yield Caution(
                     "residuals_depend_on_state",
                     f"The {moment} of the residuals of {name} still depends on the {variable}, so "
-                    f"a term of the {part} is missing. Add candidates with library.extra, "
+                    f"a term of the {part} is missing. A precise record shows even a tiny one, and the report's "
+                    "forecasts show whether it matters. Add candidates with library.extra, "
                     "raise library.degree, or name periodic coordinates in angles. If that does not help, the law is "
                     "not among the candidates, and the model is an approximation.",
                 )

@@ -50,10 +50,11 @@ def unexpected_readings(densities: np.ndarray) -> str:
     if not is_outlying.any():
         return ""
     first, last = 100 * np.flatnonzero(is_outlying)[[0, -1]] / len(is_outlying)
+    subject = "The model did not expect" if len(densities) == 1 else "No model expected"
     return (
-        f"No model expected {is_outlying.sum()} of the readings, which lie from {first:.0f} to {last:.0f} % of the way "
+        f"{subject} {is_outlying.sum()} of the readings, which lie from {first:.0f} to {last:.0f} % of the way "
         "through the data. They can outweigh all others. If they are handling or faults, leave them out with "
-        "window=[start,end]."
+        "window=[start,end]. If they lie throughout, check that the data have the right system, rate and units."
     )
 
 
