@@ -80,6 +80,15 @@ def test_an_unrecorded_drive_under_a_coloured_force():
     assert np.std(drive - 3 * np.sin(4.3 * time)) < 0.3
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("drive", ["15*sin(4.3*t)", "12*sin(0.9*t)"], ids=["above the resonance", "below it"])
+def test_the_sidebands_of_a_hard_drive_are_no_modes(drive):
+    truth = duffing(duration=1000, step=0.05, forcing={"x": drive})
+    model = stochlag.discover(filmed(truth, 0.003))
+    assert_recovers(truth, model)
+    assert kinds(model) == {"drive"}
+
+
 def test_a_steady_sine_is_no_frictionless_oscillator():
     data = {name: values[2000:] for name, values in response(5 * np.sin(5 * MIDDLES), 0.03).items()}
     model = stochlag.discover(data)

@@ -161,6 +161,13 @@ def test_a_machine_and_the_mains_are_lines():
     assert "steady lines" in str(model)
 
 
+def test_two_modes_that_mirror_each_other_in_a_loud_line_are_no_sidebands():
+    truth = Structure.of([3, 5], 0.01, [[1, 1]], samples=30_000)
+    record = truth.record()
+    record["s1_tt"] += 2 * record["s1_tt"].std() * np.sin(2 * np.pi * 4 * record["time (s)"])
+    assert_has_modes(stochlag.discover(record), truth)
+
+
 def test_a_band_limits_the_analysis():
     model = stochlag.discover(THREE.record(), band=[3, 9])
     assert [mode.frequency for mode in model.modes] == pytest.approx([4, 7], rel=0.005)

@@ -9,6 +9,7 @@ import numpy as np
 from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.evidence import Evidence
 from stochlag.estimation.spectral.fitting import ModalFit
+from stochlag.estimation.spectral.lines import Line, line_at
 from stochlag.estimation.spectral.search import Poles, find_poles
 from stochlag.estimation.spectral.simplifying import simplified
 from stochlag.estimation.spectral.splitting import with_split_peaks
@@ -38,6 +39,12 @@ class ModalAnalysis:
     @property
     def modes(self) -> list[int]:
         return self.poles_that_are(Role.MODE)
+
+    @property
+    def lines(self) -> list[Line]:
+        """The steady sinusoids, and the peaks that are too narrow to be told from one. The slowest comes first."""
+        unresolved = (line_at(self.fit.evidence, self.fit.band_of(pole)) for pole in self.poles_that_are(Role.LINE))
+        return sorted([*self.poles.lines, *unresolved], key=lambda line: line.frequency)
 
     def poles_that_are(self, *roles: Role) -> list[int]:
         """Their numbers, slowest first."""

@@ -8,7 +8,6 @@ import numpy as np
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.envelopes import comes_in_bursts
 from stochlag.estimation.spectral.fitting import MATTERS, distance_from_poles
-from stochlag.estimation.spectral.lines import Line, line_at
 from stochlag.estimation.spectral.responses import Responses
 from stochlag.estimation.spectral.structure import Spectrum
 from stochlag.estimation.spectral.verdicts import Role
@@ -105,15 +104,13 @@ def _about_the_whole_fit(analysis: ModalAnalysis) -> Iterator[Caution]:
 def unlisted_record(analysis: ModalAnalysis) -> dict[str, Any]:
     """The peaks that are no modes, in cycles per unit of time."""
     fit = analysis.fit
-    unresolved = (line_at(fit.evidence, fit.band_of(pole)) for pole in analysis.poles_that_are(Role.LINE))
-    lines: list[Line] = sorted([*analysis.poles.lines, *unresolved], key=lambda line: line.frequency)
     return {
         "lines": [
             {
                 "frequency": line.frequency / _TURN,
                 "amplitude": dict(zip(fit.evidence.channels, line.amplitudes.tolist(), strict=True)),
             }
-            for line in lines
+            for line in analysis.lines
         ],
         "harmonics": (fit.structure.frequency[analysis.poles_that_are(Role.HARMONIC)] / _TURN).tolist(),
     }
