@@ -19,6 +19,7 @@ from stochlag.reporting.grids import markdown
 from stochlag.simulation.ensemble import recording_of
 
 PARTS = ("lagrangian", "dissipation")
+NO_BLOCKS = {"all": "off"}  # a share decides about what no block mends, and trying them all takes most of the time
 SPRING = "x_t**2/2 - k*x**2/2"
 DRAG = f"{VISCOUS} + d*x_t**2*Abs(x_t)/3"
 DRY = f"{VISCOUS} + d*Abs(x_t)"
@@ -87,7 +88,9 @@ def shares():
     # The two parts hardly affect each other, so one run serves a value of each.
     for pair in zip((0.002, 0.005, 0.01, 0.02, 0.05, 0.1), (0.01, 0.02, 0.05, 0.1, 0.2, 0.4), strict=True):
         with mock.patch.dict(MINIMUM_SHARES, zip(PARTS, pair, strict=True)):
-            models = [(truth, stochlag.discover(data, inputs=list(data)[2:])) for truth, data in records]
+            models = [
+                (truth, stochlag.discover(data, inputs=list(data)[2:], blocks=NO_BLOCKS)) for truth, data in records
+            ]
         for part, share in zip(PARTS, pair, strict=True):
             sets = [(terms(truth, part), terms(found, part)) for truth, found in models]
             faults = np.array([[bool(found - true), bool(true - found), found != true] for true, found in sets])

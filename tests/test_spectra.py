@@ -14,8 +14,10 @@ from stochlag.data.readers.reading import read
 from stochlag.data.segments import Segmentation
 from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.cross_spectra import cross_spectra
+from stochlag.estimation.spectral.envelopes import Band
 from stochlag.estimation.spectral.evidence import Evidence
 from stochlag.estimation.spectral.fitting import Freedom
+from stochlag.estimation.spectral.lines import line_at
 from stochlag.estimation.spectral.minimizing import natural_sizes
 from stochlag.estimation.spectral.responses import Responses
 from stochlag.estimation.spectral.structure import Spectrum, Structure
@@ -125,6 +127,14 @@ def test_ring_downs_are_timed_from_the_first_that_is_long_enough_to_keep():
     evidence = Evidence.of(read({"t": time, "x": x}, Settings.of()))
     assert evidence.starts == 3
     assert evidence.first_time == pytest.approx(time[2500], abs=0.2)
+
+
+def test_a_line_that_does_not_stand_above_its_ground_keeps_its_frequency():
+    noise = np.random.default_rng(0).standard_normal(20_000)
+    notched = signal.lfilter(*signal.butter(4, [19, 21], "bandstop", fs=100), noise)
+    evidence = Evidence.of(read({"t": np.arange(20_000) / 100, "x": notched}, Settings.of()))
+    line = line_at(evidence, Band(2 * np.pi * 20, 0.1, np.ones(1)))
+    assert (line.frequency, *line.amplitudes) == (2 * np.pi * 20, 0)
 
 
 def test_a_long_realization_is_read_in_pieces(tmp_path, monkeypatch):

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.estimation.spectral.cross_spectra import TINY
 from stochlag.estimation.spectral.envelopes import Band, heard_in, is_steady
 from stochlag.estimation.spectral.evidence import Evidence
 
@@ -44,7 +43,8 @@ def line_at(evidence: Evidence, band: Band) -> Line:
     """A sinusoid of the amplitude A has the variance A² / 2 = Σ S δω / π, summed over its lines."""
     lines, power, ground = _around(evidence, band)
     inside = _is_inside(evidence, band, lines)
-    frequency = np.average(lines[inside], weights=(power[inside] - ground).clip(TINY) ** 2) * evidence.resolution
+    weights = (power[inside] - ground).clip(0) ** 2
+    frequency = np.average(lines[inside], weights=weights) * evidence.resolution if weights.any() else band.frequency
     powers = np.mean(np.abs(evidence.transforms[:, lines, : len(evidence.channels)]) ** 2, axis=0)
     excess = np.sum(powers[inside] - _mean_from_median(powers, len(evidence.transforms)), axis=0).clip(0)
     return Line(float(frequency), np.sqrt(2 * excess * evidence.resolution / np.pi))
