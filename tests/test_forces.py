@@ -101,6 +101,14 @@ def test_a_sine_and_nothing_else_gets_a_warning():
     assert "unrecorded_drive" in codes(stochlag.discover({"time": time, "x": x}))
 
 
+def test_a_slow_decay_is_no_steady_sine():
+    time = STEP * np.arange(1000)
+    x = np.exp(-0.03 * time) * np.sin(5 * time) + 0.01 * np.random.default_rng(0).standard_normal(len(time))
+    model = stochlag.discover({"time": time, "x": x})
+    assert model.modes[0].damping_ratio == pytest.approx(0.03 / 5, rel=0.1)
+    assert not model.warnings
+
+
 @pytest.mark.slow
 def test_one_force_for_two_storeys():
     truth = system(

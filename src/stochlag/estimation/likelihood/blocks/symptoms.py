@@ -39,11 +39,10 @@ def unmended(estimate: LikelihoodEstimate, kinds: set[str]) -> list[Caution]:
         for term in fit.values
         if term.moves
     )
-    # A free oscillator's amplitude and phase wander under its random force, and that is how the force is known.
-    is_shaken = any(
-        fit.values[term] > _SIGNIFICANT * fit.error(term) for term in fit.values if term.part == Part.VARIANCE
-    )
-    if is_linear and not (is_shaken and estimate.diagnosis.is_white) and _follows_a_steady_line(estimate, signs):
+    # A free oscillator wanders under its random force and decays by its friction, and that is how those are known.
+    telling = [term for term in fit.values if term.part in (Part.VARIANCE, Part.DISSIPATION)]
+    is_free = any(fit.values[term] > _SIGNIFICANT * fit.error(term) for term in telling)
+    if is_linear and not (is_free and estimate.diagnosis.is_white) and _follows_a_steady_line(estimate, signs):
         return [verdicts.STEADY_SINE]
     return cautions
 
