@@ -19,7 +19,6 @@ from stochlag.reporting.grids import markdown
 from stochlag.simulation.ensemble import recording_of
 
 PARTS = ("lagrangian", "dissipation")
-NO_BLOCKS = {"all": "off"}  # a share decides about what no block mends, and trying them all takes most of the time
 SPRING = "x_t**2/2 - k*x**2/2"
 DRAG = f"{VISCOUS} + d*x_t**2*Abs(x_t)/3"
 DRY = f"{VISCOUS} + d*Abs(x_t)"
@@ -76,6 +75,15 @@ def terms(model, part):
     return {term.xreplace(dict.fromkeys(term.atoms(sp.Float), 0)) for term in found}
 
 
+def _terms_found_in(data):
+    """By part; none if the data are refused. A share decides about what no block or law mends, so none is tried."""
+    try:
+        model = stochlag.discover(data, inputs=list(data)[2:], blocks={"all": "off"}, library={"laws": False})
+    except stochlag.StochlagError:
+        return dict.fromkeys(PARTS, frozenset())
+    return {part: terms(model, part) for part in PARTS}
+
+
 def shares():
     records, random = [], np.random.default_rng(0)
     for motion, (force, sensor) in itertools.product(RELEASED + DRIVEN, FAULTS.values()):
@@ -88,11 +96,9 @@ def shares():
     # The two parts hardly affect each other, so one run serves a value of each.
     for pair in zip((0.002, 0.005, 0.01, 0.02, 0.05, 0.1), (0.01, 0.02, 0.05, 0.1, 0.2, 0.4), strict=True):
         with mock.patch.dict(MINIMUM_SHARES, zip(PARTS, pair, strict=True)):
-            models = [
-                (truth, stochlag.discover(data, inputs=list(data)[2:], blocks=NO_BLOCKS)) for truth, data in records
-            ]
+            found_terms = [_terms_found_in(data) for _, data in records]
         for part, share in zip(PARTS, pair, strict=True):
-            sets = [(terms(truth, part), terms(found, part)) for truth, found in models]
+            sets = [(terms(truth, part), found[part]) for (truth, _), found in zip(records, found_terms, strict=True)]
             faults = np.array([[bool(found - true), bool(true - found), found != true] for true, found in sets])
             rows.append([part, f"{share:.1%}", *map(str, (len(sets), *faults.sum(axis=0)))])
     yield from sorted(rows, key=lambda row: PARTS.index(row[0]))
