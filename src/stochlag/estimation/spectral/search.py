@@ -126,7 +126,9 @@ def _without_needless(poles: Poles) -> Poles:
         if poles.fit.strengths[mode] < MATTERS:  # bursts make faint peaks by chance
             cost *= poles.fit.inflation / poles.fit.dispersion
         start = with_best_gains(poles.fit.structure.without_mode(mode), poles.fit.evidence)
-        poorer = poles.fit.refitted(start, poles.tolerance, hopeless=(poles.fit, 2 * cost))
+        # Twins may cancel each other's forces. The one that is left then starts far off, and must be given time.
+        hopeless = None if _are_twins(poles.fit.structure)[mode] else (poles.fit, 2 * cost)
+        poorer = poles.fit.refitted(start, poles.tolerance, hopeless)
         margins[mode] = poles.fit.gain_over(poorer) / cost
         if margins[mode] < 1:
             poles = _noting(replace(poles, fit=poorer), poles.fit, mode, margins[mode])
@@ -143,8 +145,11 @@ def _suspects(fit: ModalFit) -> list[int]:
     doubt = np.maximum(
         fit.errors.log_damping * np.sqrt(fit.inflation) / _PLAIN_ERROR, structure.damping / _PLAIN_DAMPING
     )
-    # Two poles at one place can share a response between them, and each then seems well known.
-    distances = np.abs(np.subtract.outer(structure.frequency, structure.frequency))
-    is_twin = (distances < structure.half_width).sum(axis=0) > 1
-    doubt[is_twin] += 1
+    doubt[_are_twins(structure)] += 1  # they can share a response between them, and each then seems well known
     return [int(mode) for mode in np.argsort(-doubt) if doubt[mode] > 1]
+
+
+def _are_twins(structure: Structure) -> np.ndarray:
+    """For each pole, whether another lies within its peak's half width."""
+    distances = np.abs(np.subtract.outer(structure.frequency, structure.frequency))
+    return (distances < structure.half_width).sum(axis=0) > 1
