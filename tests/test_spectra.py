@@ -20,6 +20,7 @@ from stochlag.estimation.spectral.fitting import Freedom
 from stochlag.estimation.spectral.lines import line_at
 from stochlag.estimation.spectral.minimizing import natural_sizes
 from stochlag.estimation.spectral.responses import Responses
+from stochlag.estimation.spectral.search import Poles, _without_needless, find_poles
 from stochlag.estimation.spectral.structure import Spectrum, Structure
 from stochlag.estimation.spectral.whittle import Whittle
 from stochlag.settings import Settings
@@ -127,6 +128,16 @@ def test_ring_downs_are_timed_from_the_first_that_is_long_enough_to_keep():
     evidence = Evidence.of(read({"t": time, "x": x}, Settings.of()))
     assert evidence.starts == 3
     assert evidence.first_time == pytest.approx(time[2500], abs=0.2)
+
+
+def test_of_two_poles_that_cancel_each_others_forces_one_is_dropped():
+    time = np.arange(6000) / 50
+    ring = np.exp(-0.1 * time) * np.sin(9 * time) + 0.01 * np.random.default_rng(0).standard_normal(len(time))
+    poles = find_poles(Poles.none(Evidence.of(read({"t": time, "x": ring}, Settings.of())), 0.001))
+    single = poles.fit.structure
+    twins = single.with_mode(single.frequency[0], single.damping[0], single.shapes[:, 0], 0)
+    twins = replace(twins, forces=twins.forces + np.array([[30, 0], [-30, 0]]))
+    assert len(_without_needless(replace(poles, fit=replace(poles.fit, structure=twins))).fit.structure) == 1
 
 
 def test_a_line_that_does_not_stand_above_its_ground_keeps_its_frequency():
