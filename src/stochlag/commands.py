@@ -97,6 +97,8 @@ def init(folder: Path) -> None:
 
 def _hints(recording: "Recording", settings: Settings) -> Iterator[str]:
     """What is better known before a long fit than after it."""
+    from stochlag.mechanics.instruments import Channel
+
     if "time" not in recording.units:
         yield "The time has no unit. To have frequencies in Hz, give its column one: for a column t, units={t:s}."
     if len(recording.coordinates) == 1:
@@ -104,7 +106,7 @@ def _hints(recording: "Recording", settings: Settings) -> Iterator[str]:
     has_roles = settings.coordinates or settings.accelerations or settings.inputs or settings.angles
     if recording.channels == recording.coordinates and not has_roles:
         yield "If one of these is no position, stop now, and name it in inputs=[…], accelerations=[…] or angles=[…]."
-    are_accelerations = all(name.endswith("_tt") for name in recording.channels)
+    are_accelerations = all(Channel.named(name, recording.coordinates).order == 2 for name in recording.channels)
     if are_accelerations and settings.estimator == "auto" and not settings.band:
         yield "If the fit takes minutes and you want only a structure's modes, use estimator=spectral."
 

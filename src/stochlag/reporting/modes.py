@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from stochlag.mechanics.instruments import rate_name
 from stochlag.mechanics.model import Model, Part, usual_conditions
 from stochlag.mechanics.modes import Mode, modes, rest_position
 from stochlag.reporting.typeset import measured, text
@@ -32,7 +33,7 @@ def _hidden_friction(model: Model) -> list[str]:
         return []
     return [
         "no friction was found, but a weak one may hide in the noise. To see its size, add:",
-        f"\"library.keep=['dissipation: {model.coordinates[0]}_t**2']\"",
+        f"\"library.keep=['dissipation: {rate_name(model.coordinates[0])}**2']\"",
     ]
 
 

@@ -18,6 +18,7 @@ _FONT = 12
 _LETTER = 0.6 * _FONT  # its width
 _COLOUR_BAR = 70  # the room for it and its labels
 _TICK_ROOM = 60  # a long axis may have a tick so often
+_PLAIN_POWERS = range(-2, 4)  # of ten, in a tick that is written out in full
 _MOST_POINTS = 1500  # of a curve
 
 
@@ -58,7 +59,7 @@ class _Axis:
         decade = 10.0 ** math.floor(math.log10(rough))
         step = next(digit * decade for digit in (1, 2, 5, 10) if digit * decade >= rough)
         power = math.floor(math.log10(max(abs(self._low), abs(self._high))))
-        if -3 < power < 4:
+        if power in _PLAIN_POWERS:
             power = 0
         else:
             self.factor = f" / 10{raised(power)}"
@@ -77,7 +78,7 @@ class _Axis:
 
 def _one_digit(value: float) -> str:
     digit, _, power = f"{value:.0e}".partition("e")
-    return f"{value:g}" if -3 < int(power) < 4 else f"{digit}×10{raised(int(power))}"
+    return f"{value:g}" if int(power) in _PLAIN_POWERS else f"{digit}×10{raised(int(power))}"
 
 
 def _chart(chart: Chart, width: int) -> Iterator[str]:
