@@ -17,8 +17,8 @@ import xarray as xr
 
 from benchmarks import cases, structures
 from stochlag import Model
-from stochlag.reporting.comparison import compare
-from stochlag.reporting.grids import markdown
+from stochlag.reporting.studies.comparison import compare
+from stochlag.reporting.studies.grids import markdown
 from stochlag.scaffold import write_workflow
 from stochlag.simulation.ensemble import write_ensemble
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochlag.files import template_root
-from stochlag.mechanics.system import System
+from stochlag.storage.system_file import System
 
 DUFFING = "x_t**2/2 - k*x**2/2 - alpha*x**4/4"
 PENDULUM = "x_t**2/2 + g*cos(x)"

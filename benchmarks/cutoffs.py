@@ -12,10 +12,10 @@ from scipy.signal import lfilter
 import stochlag
 from benchmarks.cases import DUFFING, PENDULUM, VISCOUS, system
 from benchmarks.structures import random_structure
-from stochlag.data import averaging
 from stochlag.estimation.selection.prices import MINIMUM_SHARES
 from stochlag.estimation.spectral import search
-from stochlag.reporting.grids import markdown
+from stochlag.reporting.studies.grids import markdown
+from stochlag.signal import averaging
 from stochlag.simulation.ensemble import recording_of
 
 PARTS = ("lagrangian", "dissipation")

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from stochlag.mechanics.system import System
-from stochlag.reporting.comparison import compare
+from stochlag.reporting.studies.comparison import compare
 from stochlag.simulation.ensemble import recording_of
+from stochlag.storage.system_file import System
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 DUFFING = "x_t**2/2 - k*x**2/2 - alpha*x**4/4"

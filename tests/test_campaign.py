@@ -18,9 +18,9 @@ from stochlag.mechanics.model import Term
 from stochlag.pipeline.campaigns import Campaigns
 from stochlag.pipeline.file_fits import fit_file, load_fit
 from stochlag.pipeline.plan import Plan
-from stochlag.reporting.campaign import FileFit, write_campaign
-from stochlag.reporting.matching import coefficients, modal_values
-from stochlag.reporting.term_shapes import shape_of
+from stochlag.reporting.studies.campaign import FileFit, write_campaign
+from stochlag.reporting.studies.matching import coefficients, modal_values
+from stochlag.reporting.studies.term_shapes import shape_of
 from stochlag.settings import Settings
 
 CAMPAIGN = "format: 1\ndata: [lab/*.csv]\nfile_by_file: true\ndiscovery: {conditions: [load]}\n"

@@ -6,10 +6,10 @@ from simulated import VISCOUS, codes, coefficients, dataset, filmed, system
 
 import stochlag
 from stochlag import Model
-from stochlag.data.constraints import constraint_of
-from stochlag.data.curves import Track
 from stochlag.data.readers.reading import read
 from stochlag.mechanics.circle import Circle
+from stochlag.preparation.constraints import constraint_of
+from stochlag.preparation.curves import Track
 from stochlag.settings import Settings
 
 

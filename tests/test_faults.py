@@ -17,10 +17,10 @@ from project import MODEL, SNAKEMAKE, SPRING, DyingOnce, assert_same_model, new_
 import stochlag
 from stochlag import Model, StochlagError, discovery
 from stochlag.data.readers.reading import read
-from stochlag.mechanics.system import System
 from stochlag.pipeline.schedulers import scheduling
 from stochlag.settings import Settings
 from stochlag.simulation.ensemble import write_ensemble
+from stochlag.storage.system_file import System
 
 
 @pytest.fixture(scope="module")

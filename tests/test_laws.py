@@ -18,10 +18,10 @@ from stochlag.estimation.laws.screen import promising_laws
 from stochlag.estimation.likelihood.blocks import search, verdicts
 from stochlag.estimation.regression.algorithm1_lagrangian import rough_lagrangian
 from stochlag.estimation.selection.couplings import reconsidered
-from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import parse, symbol
 from stochlag.mechanics.model import with_values
 from stochlag.mechanics.modes import modes
+from stochlag.preparation.survey import Survey
 from stochlag.settings import Settings
 
 PLANE = "(x_t**2 + y_t**2)/2"

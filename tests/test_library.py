@@ -5,16 +5,16 @@ import xarray as xr
 from simulated import dataset, duffing, string, system
 
 from stochlag import StochlagError, discovery
-from stochlag.data.interpolation import midpoints
 from stochlag.data.readers.reading import read
+from stochlag.estimation.columns.rows import BEFORE, CHANGE, INTEGRAL, LAG, Recipe, Rows, RowSums, mirror
+from stochlag.estimation.columns.statistics import Statistics
+from stochlag.estimation.columns.steps import Sampler
 from stochlag.library.candidates import Candidate
-from stochlag.library.rows import BEFORE, CHANGE, INTEGRAL, LAG, Recipe, Rows, RowSums, mirror
-from stochlag.library.statistics import Statistics
-from stochlag.library.steps import Sampler
-from stochlag.library.weights import Bumps
 from stochlag.mechanics.formula import parse
 from stochlag.mechanics.variation import is_null
 from stochlag.settings import Settings
+from stochlag.signal.interpolation import midpoints
+from stochlag.signal.weights import Bumps
 
 
 def posed(data, **settings):

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from stochlag import Model
-from stochlag.mechanics.system import System
-from stochlag.reporting.comparison import compare
+from stochlag.reporting.studies.comparison import compare
+from stochlag.storage.system_file import System
 
 pytestmark = pytest.mark.paper
 ROOT = Path(__file__).parents[1]

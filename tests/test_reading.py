@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from stochlag import StochlagError
 from stochlag.data.readers import limits
 from stochlag.data.readers.reading import read
-from stochlag.data.readers.records import read_table
-from stochlag.data.readers.text import read_text
+from stochlag.data.readers.tables.records import read_table
+from stochlag.data.readers.tables.text import read_text
 from stochlag.settings import Settings
 
 T = np.arange(120) / 50

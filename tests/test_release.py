@@ -20,10 +20,10 @@ import stochlag
 from stochlag import Model, StochlagError
 from stochlag.cli import main
 from stochlag.data.readers.reading import read
-from stochlag.library.statistics import Statistics
-from stochlag.mechanics.system import System
+from stochlag.estimation.columns.statistics import Statistics
 from stochlag.prediction import moments
 from stochlag.settings import Settings
+from stochlag.storage.system_file import System
 
 SAMPLES = Path(__file__).with_name("samples") / "1"
 SIGNATURES = {

@@ -14,14 +14,14 @@ from stochlag import Model, StochlagError
 from stochlag.cli import main
 from stochlag.mechanics.model import Caution, normalized
 from stochlag.prediction.observed import read_for
-from stochlag.reporting.beside import Beside, beside
-from stochlag.reporting.charts import Chart, Curve, Source
-from stochlag.reporting.comparison import Result, compare
-from stochlag.reporting.grids import write_table
-from stochlag.reporting.model_charts import potentials
-from stochlag.reporting.sections import sections
-from stochlag.reporting.summary import Summary
-from stochlag.reporting.svg import svg
+from stochlag.reporting.charts.beside import Beside, beside
+from stochlag.reporting.charts.chart import Chart, Curve, Source
+from stochlag.reporting.charts.model_charts import potentials
+from stochlag.reporting.charts.svg import svg
+from stochlag.reporting.studies.comparison import Result, compare
+from stochlag.reporting.studies.grids import write_table
+from stochlag.reporting.studies.summary import Summary
+from stochlag.reporting.text.sections import sections
 from stochlag.reporting.verdict import Verdict
 
 MARKUP = "<img src=a onerror=alert(1)>"

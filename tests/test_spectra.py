@@ -8,10 +8,8 @@ import xarray as xr
 from scipy import signal
 
 from benchmarks.structures import Structure as Truth
-from stochlag.data.decays import free_decays
 from stochlag.data.readers import datasets
 from stochlag.data.readers.reading import read
-from stochlag.data.segments import Segmentation
 from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.cross_spectra import cross_spectra
 from stochlag.estimation.spectral.envelopes import Band
@@ -23,7 +21,9 @@ from stochlag.estimation.spectral.responses import Responses
 from stochlag.estimation.spectral.search import Poles, _without_needless, find_poles
 from stochlag.estimation.spectral.structure import Spectrum, Structure
 from stochlag.estimation.spectral.whittle import Whittle
+from stochlag.preparation.decays import free_decays
 from stochlag.settings import Settings
+from stochlag.signal.segments import Segmentation
 
 TRUTH = Truth.of([2, 3], 0.03, [[1, 0.5], [-0.4, 1]], orders=[0, 2], samples=2000)
 

@@ -16,7 +16,7 @@ from stochlag import Model, StochlagError
 from stochlag.data.readers import datasets
 from stochlag.estimation.spectral import decision, evidence, result
 from stochlag.prediction.observed import read_for
-from stochlag.reporting import beside
+from stochlag.reporting.charts import beside
 
 THREE = Structure.of([1.5, 4, 7], [0.01, 0.02, 0.008], [[1, 0.6, -0.5], [0.4, -1, 1]], samples=30_000)
 TWO_MODES = "(q1_t**2 + q2_t**2)/2 - 20*q1**2 - 140*q2**2"

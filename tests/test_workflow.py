@@ -10,8 +10,8 @@ from simulated import assert_recovers, coefficients, dataset, duffing
 
 import stochlag
 from stochlag import Model, StochlagError
-from stochlag.mechanics.system import System
 from stochlag.pipeline.plan import Plan
+from stochlag.storage.system_file import System
 
 pytestmark = [pytest.mark.xdist_group("workflow"), pytest.mark.slow]
 SUMMARIES = {"figures", "tables", "report"}

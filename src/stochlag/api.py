@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 from stochlag.errors import StochlagError
 from stochlag.mechanics import model as mechanics
-from stochlag.mechanics import storage
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.modes import Mode, modes
+from stochlag.storage import model_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,11 +58,11 @@ class Model(mechanics.Model):
     @staticmethod
     def load(path: str | Path) -> "Model":
         """Read a `model.json`, or the one in a folder."""
-        return Model._of(storage.load(Path(path)))
+        return Model._of(model_file.load(Path(path)))
 
     def save(self, path: str | Path) -> None:
         """Write the model as JSON. A folder, or a name that ends in a slash, gets a `model.json` inside it."""
-        storage.save(self, _file_at(path, "model.json"))
+        model_file.save(self, _file_at(path, "model.json"))
 
     def table(self) -> "pd.DataFrame":
         """The terms, as a pandas DataFrame."""
@@ -134,7 +134,7 @@ class Model(mechanics.Model):
 
     def plot(self, data: Any, **settings: Any) -> "Figure":
         """A Matplotlib figure of the model beside the first record of `data`."""
-        from stochlag.reporting.overview import overview
+        from stochlag.reporting.charts.overview import overview
 
         return overview(self, self._read(data, settings))
 
@@ -162,12 +162,12 @@ class Model(mechanics.Model):
         return read_for([self], data, settings)
 
     def __repr__(self) -> str:
-        from stochlag.reporting.printout import describe
+        from stochlag.reporting.text.printout import describe
 
         return describe(self)
 
     def _repr_html_(self) -> str:
-        from stochlag.reporting.notebook import as_html
+        from stochlag.reporting.text.notebook import as_html
 
         return as_html(self)
 

@@ -27,8 +27,8 @@ def discover(words: Sequence[str], out: Path) -> None:
     recording = read(files, settings)
     _say("\n  ".join(["Data", *recording.notes, *_hints(recording, settings)]))
     from stochlag import discovery
-    from stochlag.mechanics import storage
-    from stochlag.reporting.printout import describe
+    from stochlag.reporting.text.printout import describe
+    from stochlag.storage import model_file
 
     with progress("starting"):
         model = discovery.discover(recording, settings)
@@ -39,9 +39,9 @@ def discover(words: Sequence[str], out: Path) -> None:
 
         with progress("writing the report"), replacing(out / "report.html") as scratch:
             write_report(scratch, Path(files[0]).name, model, recording)
-            storage.save(model, out / "model.json")
+            model_file.save(model, out / "model.json")
     else:
-        storage.save(model, out / "model.json")
+        model_file.save(model, out / "model.json")
         (out / "report.html").unlink(missing_ok=True)  # it would describe another model
     written = [out / "model.json", out / "report.html"] if settings.report else [out / "model.json"]
     _say(f"{describe(model)}\nWrote {' and '.join(map(str, written))}")
@@ -50,8 +50,8 @@ def discover(words: Sequence[str], out: Path) -> None:
 def simulate(words: Sequence[str], out: Path) -> None:
     import warnings
 
-    from stochlag.mechanics import storage
     from stochlag.prediction.request import Request, write_dataset
+    from stochlag.storage import model_file
 
     files, changes = _split(words)
     if len(files) != 1:
@@ -62,7 +62,7 @@ def simulate(words: Sequence[str], out: Path) -> None:
     check_writable(out.parent)
     with warnings.catch_warnings(record=True) as caught, progress("simulating"):
         warnings.simplefilter("always", UserWarning)
-        dataset = request.run(storage.load(Path(files[0])))
+        dataset = request.run(model_file.load(Path(files[0])))
     write_dataset(dataset, out)
     for warning in caught:
         print(f"stochlag: {warning.message}", file=sys.stderr)
@@ -70,16 +70,16 @@ def simulate(words: Sequence[str], out: Path) -> None:
 
 
 def compare(words: Sequence[str], data: Sequence[str]) -> None:
-    from stochlag.mechanics import storage
+    from stochlag.storage import model_file
 
     paths, changes = _split(words)
     files, more_changes = _split(data)
     if not (paths and files):
         raise StochlagError("give the models first, and then the data, as in: compare first second --data FILE")
-    models = [storage.load(Path(path)) for path in paths]
+    models = [model_file.load(Path(path)) for path in paths]
     from stochlag.prediction.likelihood import log_densities
     from stochlag.prediction.observed import read_for
-    from stochlag.reporting.ranking import ranking
+    from stochlag.reporting.text.ranking import ranking
 
     recording = read_for(models, files, changes | more_changes)
     _say("\n  ".join(["Data", *recording.notes]))

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 from format_samples import GAPPED, T, X, Y, assert_holds, assert_refused, opened
 
-from stochlag.data.readers import records
 from stochlag.data.readers.arrays import arranged
+from stochlag.data.readers.tables import records
 from stochlag.settings import Settings
 
 

@@ -13,17 +13,17 @@ from stochlag.discovery.loop import improve
 from stochlag.discovery.starting import pose, start
 from stochlag.errors import StochlagError
 from stochlag.estimation.account import described
+from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression import estimate as regression
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
 from stochlag.estimation.spectral import decision as modal
-from stochlag.library.rough_motion import Source
-from stochlag.library.statistics import Statistics
 from stochlag.mechanics import calculus
 from stochlag.mechanics.mass import assumed_masses, given_mass, with_mass
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.noether import conserved
 from stochlag.mechanics.stability import unbounded
+from stochlag.preparation.initial.motion import Source
 from stochlag.settings import Settings
 
 __all__ = [

@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 from functools import partial
 
-from stochlag.data.constraints import Constraint, constraint_of
 from stochlag.data.recording import Recording
 from stochlag.discovery.loop import improve, with_a_law
 from stochlag.discovery.starting import pose, start
@@ -14,9 +13,10 @@ from stochlag.estimation.spectral import decision as modal
 from stochlag.estimation.spectral.isolation import may_be_a_term
 from stochlag.estimation.spectral.result import model_of
 from stochlag.library.candidates import FEW
-from stochlag.library.survey import Survey
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
+from stochlag.preparation.constraints import Constraint, constraint_of
+from stochlag.preparation.survey import Survey
 from stochlag.progress import stage
 from stochlag.settings import Settings
 

@@ -14,10 +14,10 @@ from stochlag.estimation.fitting import Fit
 from stochlag.estimation.laws.screen import evident_laws, promising_laws
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression import estimate as regression
-from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import rate_name
 from stochlag.mechanics.model import Model
+from stochlag.preparation.survey import Survey
 from stochlag.progress import stage
 from stochlag.settings import Settings
 

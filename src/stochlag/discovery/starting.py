@@ -2,15 +2,15 @@
 
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
+from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.laws.screen import promising_laws
-from stochlag.estimation.likelihood.block_settings import BlockSettings
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression import estimate as regression
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
-from stochlag.library.rough_motion import Source
-from stochlag.library.statistics import Statistics
-from stochlag.library.survey import Survey
+from stochlag.preparation.initial.motion import Source
+from stochlag.preparation.survey import Survey
+from stochlag.preparation.views.block_settings import BlockSettings
 from stochlag.progress import stage
 from stochlag.settings import Settings
 

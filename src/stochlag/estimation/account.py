@@ -10,8 +10,8 @@ from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Recording
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.problem import Problem
-from stochlag.library.rough_motion import Source
 from stochlag.mechanics.model import Caution, Model
+from stochlag.preparation.initial.motion import Source
 from stochlag.settings import Settings
 from stochlag.version import __version__
 

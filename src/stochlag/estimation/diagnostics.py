@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from stochlag.estimation.scatter import is_beyond_chance
-from stochlag.library.survey import Survey
 from stochlag.mechanics.model import Caution
+from stochlag.preparation.survey import Survey
 
 LAGS = 12  # of the autocorrelation
 BINS = 16  # into which the range of a position or a velocity is cut

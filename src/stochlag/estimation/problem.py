@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Self
 
 from stochlag.data.recording import Recording
+from stochlag.estimation.columns.sampling import sampler_of
+from stochlag.estimation.columns.statistics import Statistics, reduce
 from stochlag.library.features import Features
 from stochlag.library.library import Library
 from stochlag.library.operator import Operator
 from stochlag.library.parameters import Laws
-from stochlag.library.sampling import sampler_of
-from stochlag.library.statistics import Statistics, reduce
-from stochlag.library.survey import Survey
 from stochlag.mechanics.polynomials import Polynomial
+from stochlag.preparation.survey import Survey
 from stochlag.settings import Settings
 
 

@@ -1,1 +1,1 @@
-"""Candidate terms, their columns, and the reduction of a recording to their moments."""
+"""The candidate terms, a user's changes to them, and the Euler–Lagrange operator on each."""

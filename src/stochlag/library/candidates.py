@@ -6,10 +6,10 @@ from itertools import combinations, permutations
 
 import sympy as sp
 
-from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.variation import slopes, velocity
+from stochlag.preparation.survey import Survey
 
 # Surcharges: added to a term's price in χ², so that of two terms that fit alike the plainer one wins.
 PLAIN, DIFFERENCE, PRODUCT, UNUSUAL, LOOK_ALIKE = 0.0, 0.5, 1.0, 2.0, 8.0

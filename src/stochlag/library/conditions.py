@@ -9,8 +9,8 @@ import numpy as np
 import sympy as sp
 
 from stochlag.library.candidates import DIFFERENCE, PRODUCT, UNUSUAL, Candidate, Shapes, kinetic
-from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import symbol
+from stochlag.preparation.survey import Survey
 
 
 def under_conditions(survey: Survey, terms: Sequence[Candidate]) -> list[Candidate]:

@@ -13,10 +13,10 @@ from stochlag.library.candidates import Candidate, additive_noise, kinetic, moti
 from stochlag.library.conditions import under_conditions
 from stochlag.library.overrides import Overrides
 from stochlag.library.parameters import Laws
-from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import FUNCTIONS, text_of
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import Algebra
+from stochlag.preparation.survey import Survey
 from stochlag.settings import LibrarySettings
 
 _MOST_CANDIDATES = 12_000

@@ -14,11 +14,11 @@ import sympy as sp
 
 from stochlag.library.candidates import Candidate
 from stochlag.library.parameters import Laws
-from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import Algebra, Origin, Polynomial, Products, added, moved, times
 from stochlag.mechanics.variation import SPACE, slopes, velocity
+from stochlag.preparation.survey import Survey
 
 Values = dict[Candidate, float]  # a model, as the fit sees it
 

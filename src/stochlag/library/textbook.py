@@ -9,10 +9,10 @@ import sympy as sp
 
 from stochlag.library.candidates import Candidate
 from stochlag.library.parameters import Laws, Parameter
-from stochlag.library.survey import Survey
 from stochlag.mechanics.formula import symbol, text_of, unused
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.series import evaluate
+from stochlag.preparation.survey import Survey
 
 # A wrong law that is worse by λ in χ² seems better by S with the chance Φ(−(S + λ) / 2√λ). That is largest at λ = S,
 # where it is Φ(−√S). This surcharge makes it 1 in 4000, so all laws together stay near the search's false alarms.

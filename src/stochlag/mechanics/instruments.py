@@ -83,7 +83,7 @@ class Place(Enum):
 class Kind(NamedTuple):
     places: tuple[Place, ...]
     values: tuple[str, ...]  # their names. The first is the one that a setting can give
-    sentence: str  # for the printout. Braces hold `signal`, a value, or a word of reporting/instruments.py
+    sentence: str  # for the printout. Braces hold `signal`, a value, or a word of reporting/text/instruments.py
 
 
 _SENSOR, _INPUT, _FORCE = (Place.CHANNEL,), (Place.INPUT,), (Place.NONE,)

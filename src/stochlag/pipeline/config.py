@@ -16,10 +16,10 @@ from omegaconf.errors import OmegaConfBaseException
 from pydantic import BeforeValidator, Field, field_validator
 
 from stochlag.errors import StochlagError, suggestion
-from stochlag.mechanics.system import Count, System
 from stochlag.pipeline.as_typed import spelled
 from stochlag.pipeline.untrusted import check_is_data
 from stochlag.settings import Section, Settings, Words, defaults, merged, validated
+from stochlag.storage.system_file import Count, System
 
 GROUPS = ("system", "study")
 _RESERVED = ("figures", "tables", "studies")  # folders beside the systems' in results/

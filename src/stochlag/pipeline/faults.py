@@ -7,7 +7,7 @@ from typing import Any
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import time_name
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.system import System
+from stochlag.storage.system_file import System
 
 
 def with_fault(system: System, changes: Mapping[str, Any], size: float, source: str = "") -> System:

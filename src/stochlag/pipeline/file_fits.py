@@ -12,12 +12,12 @@ import numpy as np
 
 from stochlag.errors import StochlagError
 from stochlag.files import replacing
-from stochlag.mechanics import storage
 from stochlag.settings import Settings
+from stochlag.storage import model_file
 
 if TYPE_CHECKING:
     from stochlag.data.readers.conditions import Condition
-    from stochlag.reporting.campaign import FileFit
+    from stochlag.reporting.studies.campaign import FileFit
 
 
 def fit_file(path: Path, settings: Settings, folder: Path) -> None:
@@ -45,16 +45,16 @@ def fit_file(path: Path, settings: Settings, folder: Path) -> None:
     with replacing(folder) as scratch:
         scratch.mkdir()
         if model is not None:
-            storage.save(model, scratch / "model.json")
+            model_file.save(model, scratch / "model.json")
         (scratch / "fit.json").write_text(json.dumps({"conditions": conditions, "message": message}), encoding="utf-8")
 
 
 def load_fit(file: str, folder: Path) -> FileFit:
-    from stochlag.reporting.campaign import FileFit
+    from stochlag.reporting.studies.campaign import FileFit
 
     try:
         record = json.loads((folder / "fit.json").read_text(encoding="utf-8"))
-        model = None if record["message"] else storage.load(folder / "model.json")
+        model = None if record["message"] else model_file.load(folder / "model.json")
     except (OSError, ValueError):
         raise StochlagError(f"{folder} is not whole; delete it, and its file is fitted again") from None
     return FileFit(file, model, record["conditions"], record["message"])

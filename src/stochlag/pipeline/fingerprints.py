@@ -14,19 +14,22 @@ _COMMON = (
 )
 _KERNELS = tuple(f"compute/{name}.py" for name in ("kernels", "jit", "checked_cache"))
 _STATE_SPACE = ("measurement", "statespace/system.py", "statespace/assembly.py")
-_SYSTEM = tuple(f"mechanics/{name}.py" for name in ("system", "instruments", "declared_blocks"))
-_SIMULATION = (*_KERNELS, *_STATE_SPACE, *_SYSTEM, "data/store.py", "data/interpolation.py", "simulation")
+_SYSTEM = ("mechanics/instruments.py", "storage/system_file.py", "storage/declared_blocks.py")
+_SIMULATION = (*_KERNELS, *_STATE_SPACE, *_SYSTEM, "data/store.py", "signal/interpolation.py", "simulation")
 _POLYNOMIALS = tuple(f"mechanics/{name}.py" for name in ("series", "polynomials"))
-_LIBRARY = ("compute", *_POLYNOMIALS, "data", "library", "estimation/problem.py", "estimation/spectral", "discovery")
-_ESTIMATION = (*_LIBRARY, "mechanics", "measurement", "statespace", "estimation")
-_TRIALS = ("reporting/comparison.py", "reporting/vectors.py", "pipeline/trials.py", "pipeline/faults.py")
+_PREPARATION = ("data", "signal", "preparation")
+_COLUMNS = ("library", "estimation/problem.py", "estimation/columns")
+_LIBRARY = ("compute", *_POLYNOMIALS, *_PREPARATION, *_COLUMNS, "estimation/spectral", "discovery")
+_ESTIMATION = (*_LIBRARY, "mechanics", "storage", "measurement", "statespace", "estimation")
+_COMPARISON = tuple(f"reporting/studies/{name}.py" for name in ("comparison", "vectors"))
+_TRIALS = (*_COMPARISON, "pipeline/trials.py", "pipeline/faults.py")
 SOURCES = {
     "simulation": _SIMULATION,
     "library": _LIBRARY,
     "regression": _ESTIMATION,
     "file_fit": (*_ESTIMATION, "pipeline/file_fits.py"),
-    "derivation": ("mechanics", "discovery/__init__.py"),
-    "prediction": (*_SIMULATION, "mechanics", "data", "prediction"),
+    "derivation": ("mechanics", "storage", "discovery/__init__.py"),
+    "prediction": (*_SIMULATION, "mechanics", "storage", *_PREPARATION, "prediction"),
     "reporting": (*_SIMULATION, *_ESTIMATION, "prediction", "reporting"),
     "trials": (*_SIMULATION, *_ESTIMATION, "mechanics", "prediction", *_TRIALS),
 }

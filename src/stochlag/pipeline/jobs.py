@@ -13,14 +13,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stochlag.files import replacing
-from stochlag.mechanics import storage
 from stochlag.pipeline.schedulers import scheduling
+from stochlag.storage import model_file
 
 if TYPE_CHECKING:
     from stochlag.data.recording import Recording
-    from stochlag.mechanics.system import System
-    from stochlag.reporting.comparison import Result
+    from stochlag.reporting.studies.comparison import Result
     from stochlag.settings import Settings
+    from stochlag.storage.system_file import System
 
 # What stands for a survey or a library where the columns are not the coordinates. A modal analysis needs neither.
 _MODAL = {"stochlag_format": 1, "modal": True}
@@ -49,7 +49,7 @@ class Job:
 
     @cached_property
     def system(self) -> System:
-        from stochlag.mechanics.system import System
+        from stochlag.storage.system_file import System
 
         return System.of(self.task["system"])
 
@@ -69,7 +69,7 @@ def simulate(job: Job) -> None:
 
 def survey(job: Job) -> None:
     from stochlag import discovery
-    from stochlag.library.survey import Survey
+    from stochlag.preparation.survey import Survey
 
     if discovery.needs_no_library(job.recording, job.settings):
         with replacing(job.out[0]) as scratch:
@@ -81,7 +81,7 @@ def survey(job: Job) -> None:
 def library(job: Job) -> None:
     from stochlag import discovery
     from stochlag.data.store import new_store
-    from stochlag.library.survey import Survey
+    from stochlag.preparation.survey import Survey
 
     for note in job.recording.notes:
         print(note, file=sys.stderr)
@@ -102,13 +102,13 @@ def lagrangian(job: Job) -> None:
     from stochlag import discovery
     from stochlag.compute.threads import one_blas_thread
     from stochlag.data.store import open_whole
-    from stochlag.library.rough_motion import Source
-    from stochlag.library.statistics import Statistics
+    from stochlag.estimation.columns.statistics import Statistics
+    from stochlag.preparation.initial.motion import Source
 
     if job.settings.estimator == "spectral" or dict(open_whole(job.libraries[0]).attrs) == _MODAL:
         with job.dask(), one_blas_thread(), discovery.refusing_degeneracy():
             model = discovery.find_model(job.recording, job.settings)
-        storage.save(replace(model, details={**model.details, "survey": None}), job.out[0])
+        model_file.save(replace(model, details={**model.details, "survey": None}), job.out[0])
         return
     shards = (Statistics.load(path, with_mean=job.settings.estimator == "ensemble_mean") for path in job.libraries)
     statistics = sum(shards, start=next(shards))
@@ -116,29 +116,29 @@ def lagrangian(job: Job) -> None:
     # The regression has its sums by now, and needs no cluster. The likelihood has many still to take.
     scheduler = job.scheduler if problem.survey.source is Source.POSITIONS else "threads"
     with scheduling(scheduler, job.workers, job.threads), discovery.refusing_degeneracy():
-        storage.save(discovery.find_lagrangian(problem, statistics, job.recording), job.out[0])
+        model_file.save(discovery.find_lagrangian(problem, statistics, job.recording), job.out[0])
 
 
 def volatility(job: Job) -> None:
     from stochlag import discovery
-    from stochlag.library.rough_motion import Source
-    from stochlag.library.survey import Survey
+    from stochlag.preparation.initial.motion import Source
+    from stochlag.preparation.survey import Survey
 
-    model = storage.load(job.models[0])
+    model = model_file.load(job.models[0])
     if not model.details.get("survey"):  # the rule before has done all
-        storage.save(model, job.out[0])
+        model_file.save(model, job.out[0])
         return
     problem = discovery.pose(job.recording, job.settings, Survey.from_record(model.details["survey"]))
     scheduler = "threads" if problem.survey.source is Source.POSITIONS else job.scheduler
     with scheduling(scheduler, job.workers, job.threads), discovery.refusing_degeneracy():
-        storage.save(discovery.find_volatility(problem, model, job.recording), job.out[0])
+        model_file.save(discovery.find_volatility(problem, model, job.recording), job.out[0])
 
 
 def derive(job: Job) -> None:
     from stochlag import discovery
 
-    model = discovery.derive(storage.load(job.models[0]))
-    storage.save(model, job.out[0])
+    model = discovery.derive(model_file.load(job.models[0]))
+    model_file.save(model, job.out[0])
     for caution in model.warnings:
         print(f"{caution.code}: {caution.message}", file=sys.stderr)
 
@@ -152,7 +152,7 @@ def fit_file(job: Job) -> None:
 
 def campaign(job: Job) -> None:
     from stochlag.pipeline.file_fits import load_fit
-    from stochlag.reporting.campaign import write_campaign
+    from stochlag.reporting.studies.campaign import write_campaign
 
     fits = [load_fit(entry["file"], Path(entry["folder"])) for entry in job.task["fits"]]
     write_campaign(job.task["title"], fits, job.out[0])
@@ -163,7 +163,7 @@ def campaign(job: Job) -> None:
 def predict(job: Job) -> None:
     from stochlag.prediction import moments
 
-    model = storage.load(job.models[0]) if job.models else job.system.model
+    model = model_file.load(job.models[0]) if job.models else job.system.model
     found = moments.predict(
         model, job.system, job.task["seed"], job.recording if job.system.data else None, job.threads
     )
@@ -171,20 +171,20 @@ def predict(job: Job) -> None:
 
 
 def figures(job: Job) -> None:
-    from stochlag.reporting.figures import write_figures
+    from stochlag.reporting.studies.figures import write_figures
 
     write_figures(_results(job), job.out[0].parent)
 
 
 def tables(job: Job) -> None:
-    from stochlag.reporting.tables import write_tables
+    from stochlag.reporting.studies.tables import write_tables
 
     write_tables(_results(job), job.out[0].parent)
 
 
 def report(job: Job) -> None:
     from stochlag.reporting.report import page
-    from stochlag.reporting.summary import Summary
+    from stochlag.reporting.studies.summary import Summary
 
     results = _results(job)
     entries = [
@@ -207,7 +207,7 @@ def trials(job: Job) -> None:
 
 
 def study(job: Job) -> None:
-    from stochlag.reporting.studies import write_study
+    from stochlag.reporting.studies.sweeps import write_study
 
     outcomes = [outcome for path in job.trials for outcome in json.loads(path.read_text(encoding="utf-8"))]
     write_study(job.task["title"], outcomes, job.out[0])
@@ -224,14 +224,14 @@ def _recording(task: Mapping[str, Any], paths: Sequence[str | Path]) -> Recordin
 
 def _results(job: Job) -> list[Result]:
     """Models and predictions lie at results/<system>/<estimator>/."""
-    from stochlag.mechanics.system import System
-    from stochlag.reporting.comparison import Result
+    from stochlag.reporting.studies.comparison import Result
+    from stochlag.storage.system_file import System
 
     return [
         Result(
             name,
             System.of(values),
-            {path.parent.name: storage.load(path) for path in job.models if path.parts[-3] == name},
+            {path.parent.name: model_file.load(path) for path in job.models if path.parts[-3] == name},
             {path.parent.name: path for path in job.predictions if path.parts[-3] == name},
         )
         for name, values in job.task["systems"].items()

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from stochlag.mechanics.system import System
+from stochlag.storage.system_file import System
 
 _NUMBERS_A_THREAD = 1e8  # below this, starting up outweighs what another thread saves
 _NUMBERS_A_MINUTE = 3e7  # for one thread on a slow node

@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from stochlag.mechanics.system import System
+from stochlag.storage.system_file import System
 
 _NUMBER = 8  # bytes
 _KEPT_TIMES = 1201  # of a prediction, at most

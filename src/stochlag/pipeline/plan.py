@@ -14,7 +14,6 @@ from typing import Any
 import sympy as sp
 
 from stochlag.errors import StochlagError
-from stochlag.mechanics.system import System
 from stochlag.mechanics.variation import state_names
 from stochlag.pipeline import memory
 from stochlag.pipeline.config import ConfigFolder
@@ -23,6 +22,7 @@ from stochlag.pipeline.load import Load, numbers_in
 from stochlag.pipeline.schedulers import check_installed
 from stochlag.pipeline.tasks import task
 from stochlag.settings import Settings
+from stochlag.storage.system_file import System
 
 SHARD_NUMBERS = 250_000_000  # 2 GB
 _MOST_INPUTS = 200  # of a system's files, that Snakemake is told of
@@ -130,7 +130,7 @@ class Plan:
         system, shards = self.folder.system(name), self.shards(name)
         if len(shards) == 1 or not system.sampling:
             return self.data(name)
-        from stochlag.library.survey import surveyed
+        from stochlag.preparation.survey import surveyed
 
         count = surveyed(system.sampling.samples, system.field is not None)
         return [path for shard, rows in shards.items() if rows.start < count for path in self.data(name, shard)]

@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from stochlag.errors import StochlagError
-from stochlag.mechanics.system import Count, System
 from stochlag.pipeline.faults import with_fault
 from stochlag.pipeline.load import Load
 from stochlag.pipeline.plan import Plan, described
 from stochlag.pipeline.tasks import task
 from stochlag.settings import Positive, Section, Words, merged, validated
+from stochlag.storage.system_file import Count, System
 
 _SEEDS_A_JOB = 5
 _FAULTS_A_JOB = 100

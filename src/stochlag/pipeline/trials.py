@@ -15,17 +15,17 @@ from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, is_modal, normalized
-from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import state_names
 from stochlag.pipeline.faults import about_rest, incomparable, kinds_of_blocks, with_fault
 from stochlag.prediction.functions import drift_and_noise
 from stochlag.prediction.moments import predict
-from stochlag.reporting.comparison import compare
-from stochlag.reporting.equations import equations
-from stochlag.reporting.typeset import text
+from stochlag.reporting.studies.comparison import compare
+from stochlag.reporting.text.equations import equations
+from stochlag.reporting.text.typeset import text
 from stochlag.settings import Settings
 from stochlag.simulation.ensemble import write_ensemble
+from stochlag.storage.system_file import System
 
 _ASTRAY = 0.1  # of the largest mean displacement: where a prediction has failed
 _HORIZON = 20  # training windows

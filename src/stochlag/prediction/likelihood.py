@@ -15,9 +15,9 @@ import numpy as np
 
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
-from stochlag.estimation.likelihood.observing import Observer
 from stochlag.mechanics.model import Model
 from stochlag.prediction.observed import Observed, common_setup, refuse_a_field
+from stochlag.preparation.views.prepared import Observer
 from stochlag.statespace.filter import run_filter
 from stochlag.statespace.observations import Observations
 

@@ -6,19 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from stochlag.data.constraints import in_the_coordinates_of
 from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, is_modal, normalized
-from stochlag.mechanics.system import System
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import state_names
 from stochlag.prediction.request import Request
+from stochlag.preparation.constraints import in_the_coordinates_of
 from stochlag.simulation.ensemble import attributes_of, units_of
 from stochlag.simulation.experiment import Experiment, sampled_signal
 from stochlag.simulation.fields import Field
 from stochlag.simulation.normals import PREDICTION
 from stochlag.simulation.simulator import Simulator
+from stochlag.storage.system_file import System
 
 ENERGY = "total energy"  # no coordinate can have this name
 TIMES = 1200  # that are kept, at most

@@ -8,21 +8,21 @@ from typing import Any, Self
 import numpy as np
 
 from stochlag.data.clocks import clock_of
-from stochlag.data.constraints import in_the_coordinates_of
-from stochlag.data.mending import PLAIN_KINDS
 from stochlag.data.readers.reading import read
 from stochlag.data.readers.units import factor
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.likelihood.gating import MANY, gated
-from stochlag.estimation.likelihood.observing import Observer
-from stochlag.estimation.likelihood.setup import Setup
-from stochlag.library.survey import Survey
 from stochlag.mechanics.circle import are_alike
 from stochlag.mechanics.instruments import BlockRecord, Channel, driving_names, find
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.variation import state_names
+from stochlag.preparation.constraints import in_the_coordinates_of
+from stochlag.preparation.fault_correction import PLAIN_KINDS
+from stochlag.preparation.survey import Survey
+from stochlag.preparation.views.prepared import Observer
+from stochlag.preparation.views.view import Setup
 from stochlag.settings import Settings
 from stochlag.statespace.assembly import state_space_of
 from stochlag.statespace.filter import run_filter

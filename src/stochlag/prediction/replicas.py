@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stochlag.data.clocks import clock_of
-from stochlag.data.mending import Mending
 from stochlag.data.recording import Batch, Recording
-from stochlag.data.screening import TURN, despiked
-from stochlag.library.survey import Survey
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
 from stochlag.prediction.observed import Observed
 from stochlag.prediction.request import Request, before_rounding, beyond_the_data
+from stochlag.preparation.fault_correction import Mending
+from stochlag.preparation.survey import Survey
+from stochlag.signal.screening import TURN, despiked
 from stochlag.simulation import digitizer
 from stochlag.simulation.experiment import Experiment, sampled_signal
 from stochlag.simulation.normals import PREDICTION, SENSORS, generator

@@ -15,7 +15,6 @@ from stochlag.errors import StochlagError, suggestion
 from stochlag.files import replacing
 from stochlag.mechanics.formula import parse, symbol
 from stochlag.mechanics.model import Model, usual_conditions, with_values
-from stochlag.mechanics.system import TIME, Count, Ends
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import SPACE, state_names
 from stochlag.settings import Positive, Section, validated
@@ -24,6 +23,7 @@ from stochlag.simulation.experiment import Experiment, Signal, function_of, samp
 from stochlag.simulation.normals import COEFFICIENTS, PREDICTION, generator
 from stochlag.simulation.readings import Recorder
 from stochlag.simulation.simulator import Simulator
+from stochlag.storage.system_file import TIME, Count, Ends
 
 MOST_VALUES = 5e8
 _MARGIN = 0.25  # of the data's range, by which a simulation may leave it unremarked

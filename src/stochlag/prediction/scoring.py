@@ -7,16 +7,16 @@ import sympy as sp
 
 from stochlag.compute.reduction import summed
 from stochlag.data.recording import Recording
+from stochlag.estimation.columns.film import FilmSampler
 from stochlag.estimation.diagnostics import ResidualStatistics
 from stochlag.estimation.regression.residuals import Residuals
-from stochlag.library.film import FilmSampler
 from stochlag.library.operator import Operator
-from stochlag.library.rough_motion import Source
-from stochlag.library.survey import Survey
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Model, Part, Term
 from stochlag.mechanics.polynomials import Polynomial
 from stochlag.prediction.observed import Observed
+from stochlag.preparation.initial.motion import Source
+from stochlag.preparation.survey import Survey
 from stochlag.statespace.filter import run_filter
 
 

@@ -11,18 +11,18 @@ from stochlag.data.recording import Recording
 from stochlag.files import replacing
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes
-from stochlag.reporting import modal_charts, model_charts
-from stochlag.reporting.beside import beside
-from stochlag.reporting.equations import rivals
-from stochlag.reporting.modes import frequency_unit, other_peaks, scope_of_modes, shape_of
-from stochlag.reporting.sections import estimator, part_name, sections
-from stochlag.reporting.svg import svg
-from stochlag.reporting.typeset import Equation, latex, mathml, measured
-from stochlag.reporting.units import coefficient_unit
+from stochlag.reporting.charts import modal_charts, model_charts
+from stochlag.reporting.charts.beside import beside
+from stochlag.reporting.charts.svg import svg
+from stochlag.reporting.text.equations import rivals
+from stochlag.reporting.text.modes import frequency_unit, other_peaks, scope_of_modes, shape_of
+from stochlag.reporting.text.sections import estimator, part_name, sections
+from stochlag.reporting.text.typeset import Equation, latex, mathml, measured
+from stochlag.reporting.text.units import coefficient_unit
 from stochlag.reporting.verdict import Verdict
 
 if TYPE_CHECKING:
-    from stochlag.reporting.summary import Summary
+    from stochlag.reporting.studies.summary import Summary
 
 # The page lists every section of the printout under "The model", but for these, which have places of their own.
 _ELSEWHERE = ("Estimator", "Coefficients", "Modes", "Conserved", "Fit as well", "Warnings")

@@ -12,11 +12,11 @@ from stochlag.mechanics.instruments import rate_name
 from stochlag.mechanics.model import Model, Part, Term
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.variation import SPACE, state_names
-from stochlag.reporting.beside import Beside
-from stochlag.reporting.modes import frequency_unit
-from stochlag.reporting.motion_charts import Skill
-from stochlag.reporting.sections import ties
-from stochlag.reporting.units import unit_of
+from stochlag.reporting.charts.beside import Beside
+from stochlag.reporting.charts.motion_charts import Skill
+from stochlag.reporting.text.modes import frequency_unit
+from stochlag.reporting.text.sections import ties
+from stochlag.reporting.text.units import unit_of
 
 _MOST_LISTED, _MOST_TIES = 6, 3
 _FEWEST_FORECASTS = 5  # with fewer, even a band that is half as wide as it should be may hold them all

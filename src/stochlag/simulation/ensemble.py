@@ -13,11 +13,11 @@ from stochlag.data.recording import FORMAT, Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.system import System
 from stochlag.mechanics.variation import state_names
 from stochlag.simulation.experiment import Experiment
 from stochlag.simulation.readings import Recorder
 from stochlag.simulation.simulator import Simulator
+from stochlag.storage.system_file import System
 from stochlag.version import __version__
 
 _CHUNK = 2**19  # values of one variable

@@ -8,14 +8,14 @@ from typing import Self
 import numpy as np
 import sympy as sp
 
-from stochlag.data.interpolation import midpoints
 from stochlag.errors import StochlagError
 from stochlag.mechanics.instruments import driving_names, find
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.system import TIME, System
 from stochlag.mechanics.variation import SPACE
+from stochlag.signal.interpolation import midpoints
 from stochlag.statespace.assembly import state_space_of
 from stochlag.statespace.system import StateSpace
+from stochlag.storage.system_file import TIME, System
 
 Signal = Callable[[np.ndarray], np.ndarray]
 

@@ -8,7 +8,7 @@ import numpy as np
 from stochlag.data.readers.clock import advances
 from stochlag.data.readers.headers import Header, is_spelling_of
 from stochlag.data.readers.limits import check_size
-from stochlag.data.readers.table import Table
+from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import (
     Variable,
     arrays_to_read,

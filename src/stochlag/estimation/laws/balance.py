@@ -16,11 +16,11 @@ import sympy as sp
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stochlag.data.recording import Batch, Recording
-from stochlag.data.smoothing import thinning
-from stochlag.library.survey import Survey
-from stochlag.library.time_scales import LONGEST_STEP
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.variation import state_names
+from stochlag.preparation.survey import Survey
+from stochlag.preparation.time_scales import LONGEST_STEP
+from stochlag.signal.smoothing import thinning
 
 _MOST_ROWS = 5000
 _MOST_STAMPS = 100_000

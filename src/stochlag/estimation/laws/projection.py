@@ -13,11 +13,11 @@ from stochlag.estimation.laws.balance import Balance
 from stochlag.estimation.laws.equations import Equation, Members
 from stochlag.library.candidates import Candidate
 from stochlag.library.parameters import Laws
-from stochlag.library.survey import Survey
 from stochlag.mechanics import variation
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.series import evaluate
+from stochlag.preparation.survey import Survey
 
 _MOST_EVALUATIONS = 25
 _TOLERANCE = 1e-4  # of the sum of squares: on some thousand rows that is less than 1 in χ²

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
+from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
-from stochlag.estimation.likelihood.observing import middle_of
 from stochlag.estimation.likelihood.proposals import shorter_substeps
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.scatter import is_beyond_chance
 from stochlag.estimation.selection.prices import Prices
 from stochlag.library.parameters import Laws
-from stochlag.library.statistics import Statistics
 from stochlag.mechanics.model import Part
+from stochlag.preparation.views.prepared import middle_of
 from stochlag.progress import stage
 
 _MOST_STAMPS = 50_000

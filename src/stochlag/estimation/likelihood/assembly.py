@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import sympy as sp
 
-from stochlag.estimation.likelihood.setup import Setup
 from stochlag.library.candidates import Candidate, kinetic, sensor_of
 from stochlag.library.library import Library
 from stochlag.library.operator import Operator, Values
@@ -15,6 +14,7 @@ from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, driving_names
 from stochlag.mechanics.model import Part
+from stochlag.preparation.views.view import Setup
 from stochlag.statespace.system import Equations, Mechanics, StateSpace, placeholder
 
 Symbols = dict[Candidate, sp.Symbol]

@@ -10,18 +10,17 @@ import numpy as np
 from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
+from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.fitting import Fit, fitted
 from stochlag.estimation.likelihood import libraries, limits, starts
 from stochlag.estimation.likelihood.assembly import Assembly
-from stochlag.estimation.likelihood.block_settings import BlockSettings
 from stochlag.estimation.likelihood.convergence import parameter_cautions
 from stochlag.estimation.likelihood.findings import Timing, model_with_blocks
 from stochlag.estimation.likelihood.gating import gated
 from stochlag.estimation.likelihood.last_fit import last_fit
 from stochlag.estimation.likelihood.objective import Likelihood
-from stochlag.estimation.likelihood.observing import Observer, middle_of
-from stochlag.estimation.likelihood.setup import Setup, first_setup
+from stochlag.estimation.likelihood.starts import first_setup
 from stochlag.estimation.likelihood.substeps import RADIANS_A_SUBSTEP, longest_step_for
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import Found, rough_lagrangian
@@ -30,8 +29,10 @@ from stochlag.estimation.selection.search import MOST_ROUNDS, Search
 from stochlag.library.candidates import Candidate
 from stochlag.library.library import Library
 from stochlag.library.operator import Values
-from stochlag.library.statistics import Statistics
 from stochlag.mechanics.model import Caution, Model, Part
+from stochlag.preparation.views.block_settings import BlockSettings
+from stochlag.preparation.views.prepared import Observer, middle_of
+from stochlag.preparation.views.view import Setup
 from stochlag.statespace.observations import Observations
 
 _FIRST_STAMPS, _FIRST_RADIANS = 4000, 200  # the first fit takes the more of these two

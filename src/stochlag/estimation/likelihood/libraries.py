@@ -6,7 +6,6 @@ from itertools import combinations
 import sympy as sp
 
 from stochlag.errors import StochlagError
-from stochlag.estimation.likelihood.setup import Setup
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import Found
 from stochlag.library.candidates import (
@@ -24,6 +23,7 @@ from stochlag.library.operator import Values
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import find, rate_name
 from stochlag.mechanics.model import Part
+from stochlag.preparation.views.view import Setup
 
 _ONE_FORCE = 20.0  # atanh ρ, for a correlation of 1 to the last digit
 

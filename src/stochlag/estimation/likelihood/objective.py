@@ -14,7 +14,6 @@ from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.fitting import Blocks, Linear
 from stochlag.estimation.likelihood.assembly import Assembly
 from stochlag.estimation.likelihood.scores import Scores, exact_scores, frozen_gain_scores
-from stochlag.estimation.likelihood.setup import Setup
 from stochlag.estimation.regression.pooled import has_inertia
 from stochlag.library.candidates import Candidate, correlation, sensor_of
 from stochlag.library.operator import Operator, Values, origin_in
@@ -23,6 +22,7 @@ from stochlag.mechanics.instruments import find
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import Products
 from stochlag.mechanics.variation import state_names
+from stochlag.preparation.views.view import Setup
 from stochlag.statespace.filter import FilterOutput, run_filter
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.sensitivities import sources_of

@@ -18,7 +18,6 @@ from stochlag.estimation.likelihood.correlations import correlated_forces
 from stochlag.estimation.likelihood.estimate import LikelihoodEstimate, first_fit
 from stochlag.estimation.likelihood.forecast import forecast_errors, is_worse
 from stochlag.estimation.likelihood.limits import NoInertiaError
-from stochlag.estimation.likelihood.observing import middle_of
 from stochlag.estimation.likelihood.substeps import with_shorter_substeps
 from stochlag.estimation.selection.couplings import reconsidered
 from stochlag.estimation.selection.prices import Prices
@@ -27,6 +26,7 @@ from stochlag.library.candidates import additive_noise, kinetic, sensor_of, spri
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Caution
+from stochlag.preparation.views.prepared import middle_of
 
 _FAINT = 0.06  # an autocorrelation that the first fit's few thousand samples would not show
 _FORECAST_SAMPLES = 10_000

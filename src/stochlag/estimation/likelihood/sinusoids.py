@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.data.spectra import fast_length
+from stochlag.signal.spectra import fast_length
 
 _LINE_CHANCE = 1e-4  # that white noise shows a line
 _NEIGHBOURS = 40  # lines of the periodogram, from which the floor under a line is taken

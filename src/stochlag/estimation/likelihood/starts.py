@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.data.screening import sensor_variance
-from stochlag.estimation.likelihood.observing import Observer
-from stochlag.estimation.likelihood.setup import Setup
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import Found
 from stochlag.library.candidates import (
     Candidate,
     additive_noise,
+    block_value,
     kinetic,
     origin_of,
     sensor_of,
@@ -21,8 +19,13 @@ from stochlag.library.candidates import (
 )
 from stochlag.library.library import Library
 from stochlag.library.operator import Values
-from stochlag.mechanics.instruments import Channel
+from stochlag.mechanics.instruments import BlockRecord, Channel, find
 from stochlag.mechanics.model import Part
+from stochlag.preparation.survey import Survey
+from stochlag.preparation.views.block_settings import BlockSettings
+from stochlag.preparation.views.prepared import Observer
+from stochlag.preparation.views.view import Setup
+from stochlag.signal.screening import sensor_variance
 from stochlag.statespace.observations import Observations
 
 _FIRST_DAMPING = 0.02  # of the highest frequency. Smoothing hides the true damping
@@ -131,3 +134,20 @@ def _highest_peak(values: np.ndarray, step: float) -> _Peak:
     line = 2 * np.pi / (length * step)
     variance = min(2 * power[band].sum(), 0.9 * values.var())  # half of a resonance's lies within its width
     return _Peak(top * line, (band.stop - band.start) * line, variance, values.var() - variance)
+
+
+def first_setup(survey: Survey, block_settings: BlockSettings) -> Setup:
+    """The main channels, with the blocks that show without a model. One that reads a rate may have an offset."""
+    channels = survey.rough_positions.channels
+    blocks = [*survey.blocks, *(fitted_block("offset", channel.name, "value") for channel in channels if channel.order)]
+    for kind in ("anti_alias", "steps", "offset", "gain"):
+        for channel in channels:
+            if block_settings.value(kind, channel.name) is not None and not find(blocks, kind, channel.name):
+                blocks.append(BlockRecord(kind, channel.name))
+    allowed = tuple(block_settings.granted(block) for block in blocks if not block_settings.forbids(block))
+    return Setup(survey, channels, survey.averaged, allowed)
+
+
+def fitted_block(kind: str, signal: str, *names: str) -> BlockRecord:
+    """A block with these values to be fitted. All but the `value` of an offset or a gain are positive."""
+    return BlockRecord(kind, signal, {name: block_value(f"{kind} {signal} {name}", name != "value") for name in names})

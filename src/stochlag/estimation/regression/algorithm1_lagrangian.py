@@ -15,6 +15,7 @@ from itertools import combinations
 import numpy as np
 
 from stochlag.errors import StochlagError
+from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.fitting import FINEST_SHARE, Fit
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm3_threshold import sequential_threshold_least_squares
@@ -29,7 +30,6 @@ from stochlag.library.candidates import FEW, PRODUCT, REDUNDANT, Candidate, addi
 from stochlag.library.features import Features
 from stochlag.library.library import Library
 from stochlag.library.operator import Values
-from stochlag.library.statistics import Statistics
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Caution, Model, Part, Term
 from stochlag.mechanics.polynomials import Origin

@@ -25,6 +25,7 @@ import numpy as np
 
 from stochlag.compute.reduction import summed
 from stochlag.data.recording import Recording
+from stochlag.estimation.columns.film import FilmSampler
 from stochlag.estimation.diagnostics import ResidualStatistics
 from stochlag.estimation.fitting import inverse_information
 from stochlag.estimation.problem import Problem, penalty
@@ -35,7 +36,6 @@ from stochlag.estimation.selection.cancellation import Cancellation
 from stochlag.estimation.selection.rivals import rivals
 from stochlag.estimation.selection.subsets import Moves, Regression
 from stochlag.library.candidates import Candidate, additive_noise
-from stochlag.library.film import FilmSampler
 from stochlag.mechanics.model import Model, Part, Term
 from stochlag.mechanics.polynomials import moved
 

@@ -16,12 +16,12 @@ from itertools import combinations
 import numpy as np
 
 from stochlag.errors import StochlagError
+from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.fitting import Blocks, Linear
 from stochlag.estimation.regression.moments import Moments
 from stochlag.library.candidates import Candidate, correlation
 from stochlag.library.features import Features
 from stochlag.library.operator import Values, origin_in
-from stochlag.library.statistics import Statistics
 from stochlag.mechanics.model import Part
 
 _FEWEST_ROWS = 12

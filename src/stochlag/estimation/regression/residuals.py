@@ -14,12 +14,12 @@ from typing import Self
 import numpy as np
 
 from stochlag.data.recording import Batch
+from stochlag.estimation.columns.rows import Rows
+from stochlag.estimation.columns.sampling import expected_variance, noise_weighted, sampler_of, variance_floor
 from stochlag.estimation.diagnostics import ResidualStatistics, bins_of
 from stochlag.library.candidates import Candidate
 from stochlag.library.features import Features
 from stochlag.library.operator import Operator, Values
-from stochlag.library.rows import Rows
-from stochlag.library.sampling import expected_variance, noise_weighted, sampler_of, variance_floor
 from stochlag.mechanics.model import Model, Part
 from stochlag.mechanics.polynomials import Polynomial, Products, added, times
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from stochlag.compute.reduction import summed
 from stochlag.data.recording import Batch, Recording
-from stochlag.data.screening import roughness
-from stochlag.library.film import FilmSampler
+from stochlag.estimation.columns.film import FilmSampler
+from stochlag.signal.screening import roughness
 
 _ORDER = 6  # of the differences
 # share/step³. A white force gives a sixth difference of the displacement the variance 28 σ² step³,

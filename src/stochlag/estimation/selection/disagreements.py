@@ -7,10 +7,10 @@ import numpy as np
 
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.scatter import Split
-from stochlag.library.survey import Survey
-from stochlag.library.weights import Bumps
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Caution, Part
+from stochlag.preparation.survey import Survey
+from stochlag.signal.weights import Bumps
 
 _VAGUE = 5  # times the best block's error: such a block's value is left out of the range that a message gives
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from stochlag.compute.reduction import summed
 from stochlag.data.recording import Batch, Recording
-from stochlag.data.segments import Segmentation
+from stochlag.signal.segments import Segmentation
 
 TINY = 1e-300  # keeps a divisor or a weight above zero
 

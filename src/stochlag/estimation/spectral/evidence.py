@@ -8,12 +8,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stochlag.data.clocks import own_step
-from stochlag.data.decays import free_decays
 from stochlag.data.recording import Recording
-from stochlag.data.segments import Segmentation
 from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.cross_spectra import CrossSpectra, cross_spectra, of_transforms
 from stochlag.mechanics.instruments import Channel
+from stochlag.preparation.decays import free_decays
+from stochlag.signal.segments import Segmentation
 
 LEADING_VALUES = 2**22  # that are held in memory, for what spectra cannot show
 _MOST_STARTS = 16  # segments whose first states are fitted

@@ -7,7 +7,6 @@ from itertools import permutations
 import numpy as np
 
 from stochlag.data.recording import Batch, Recording
-from stochlag.data.spectra import fast_length
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.envelopes import comes_in_bursts
 from stochlag.estimation.spectral.fitting import MATTERS
@@ -21,6 +20,7 @@ from stochlag.estimation.spectral.verdicts import Role
 from stochlag.library.candidates import Candidate
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Part
+from stochlag.signal.spectra import fast_length
 
 _MOST_FAMILIES, _LARGEST_FAMILY = 4, 3  # the ordinary search grows as the fourth power of a family's size
 _MOST_SAMPLES = 200_000

@@ -13,8 +13,8 @@ from stochlag.data.readers import limits
 from stochlag.data.readers.formats import hdf5, lvm, matlab, netcdf, numpy_files, stores, tdms, uff, wav
 from stochlag.data.readers.formats.frames import read_parquet, table_of_frame
 from stochlag.data.readers.formats.workbooks import read_workbook
-from stochlag.data.readers.table import Table
-from stochlag.data.readers.text import read_text
+from stochlag.data.readers.tables.table import Table
+from stochlag.data.readers.tables.text import read_text
 from stochlag.data.readers.variables import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings

@@ -10,7 +10,7 @@ from stochlag.data.readers.clock import advances
 from stochlag.data.readers.headers import Header
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.packing import plain
-from stochlag.data.readers.table import Table, column_of
+from stochlag.data.readers.tables.table import Table, column_of
 from stochlag.data.readers.variables import scalars_of
 
 

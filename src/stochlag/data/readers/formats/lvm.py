@@ -13,7 +13,7 @@ from stochlag.data.readers.formats.waveforms import Waveform, table_of_waveforms
 from stochlag.data.readers.headers import Header
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.packing import decoded
-from stochlag.data.readers.table import Table
+from stochlag.data.readers.tables.table import Table
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 

@@ -14,8 +14,8 @@ from stochlag.data.readers.formats.hdf5 import check_links, check_storage
 from stochlag.data.readers.formats.matlab_elements import check_elements
 from stochlag.data.readers.limits import MOST_ITEMS, check_items, check_size
 from stochlag.data.readers.packing import text_of
-from stochlag.data.readers.stacking import stacked
-from stochlag.data.readers.table import Table
+from stochlag.data.readers.tables.stacking import stacked
+from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import Variable, is_inside, listed, path_of, stated_rate, variables_of
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings

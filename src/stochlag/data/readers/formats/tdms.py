@@ -16,7 +16,7 @@ from stochlag.data.readers.formats.groups import chosen_group
 from stochlag.data.readers.formats.waveforms import Waveform, table_of_waveforms
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.packing import plain, text_of, units_in
-from stochlag.data.readers.table import Table
+from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.units import seconds_in
 from stochlag.data.readers.variables import Variable, listed, numbers_near, scalars_of
 from stochlag.errors import StochlagError

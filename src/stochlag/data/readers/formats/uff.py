@@ -9,7 +9,7 @@ from stochlag.data.readers.formats.damage import truncated
 from stochlag.data.readers.formats.waveforms import Waveform, table_of_waveforms
 from stochlag.data.readers.headers import Header
 from stochlag.data.readers.limits import check_items, check_size
-from stochlag.data.readers.table import Table
+from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.units import seconds_in
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings

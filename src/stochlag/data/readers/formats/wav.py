@@ -9,7 +9,7 @@ import numpy as np
 from stochlag.data.readers.formats.damage import check_length, truncated
 from stochlag.data.readers.headers import Header
 from stochlag.data.readers.limits import check_items, check_size
-from stochlag.data.readers.table import Table
+from stochlag.data.readers.tables.table import Table
 from stochlag.errors import StochlagError
 
 _UNCOMPRESSED = (1, 3, 0xFFFE)  # the format's codes for integers, for floats, and for either with further details

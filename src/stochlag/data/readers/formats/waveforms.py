@@ -8,8 +8,8 @@ import numpy as np
 from stochlag.data.clocks import merged_times
 from stochlag.data.readers.headers import Header
 from stochlag.data.readers.limits import check_size
-from stochlag.data.readers.stacking import TIME, stacked
-from stochlag.data.readers.table import Table
+from stochlag.data.readers.tables.stacking import TIME, stacked
+from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import is_named, listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings

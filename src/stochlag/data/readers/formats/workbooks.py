@@ -10,8 +10,8 @@ import pandas as pd
 
 from stochlag.data.readers.clock import unrounded
 from stochlag.data.readers.limits import MOST_COLUMNS, check_size
-from stochlag.data.readers.preamble import stated_numbers
-from stochlag.data.readers.table import Table, first_row_of_data, is_empty, is_value, table_of
+from stochlag.data.readers.tables.preamble import stated_numbers
+from stochlag.data.readers.tables.table import Table, first_row_of_data, is_empty, is_value, table_of
 from stochlag.data.readers.variables import listed
 from stochlag.errors import StochlagError, suggestion
 from stochlag.settings import Settings

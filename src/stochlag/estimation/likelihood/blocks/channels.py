@@ -10,8 +10,8 @@ from stochlag.estimation.likelihood.blocks.costs import Criterion
 from stochlag.estimation.likelihood.blocks.race import RACE, raced, retimed, stretch_of
 from stochlag.estimation.likelihood.blocks.search import offered
 from stochlag.estimation.likelihood.estimate import LikelihoodEstimate, first_fit, first_samples
-from stochlag.estimation.likelihood.setup import fitted_block
 from stochlag.estimation.likelihood.signs import Signs
+from stochlag.estimation.likelihood.starts import fitted_block
 from stochlag.library.candidates import Candidate, sensor_of
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord, Channel

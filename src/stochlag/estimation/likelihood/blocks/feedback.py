@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochlag.data.feedback import controller_gains
 from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.blocks import verdicts
 from stochlag.estimation.likelihood.blocks.search import other_blocks
@@ -17,6 +16,7 @@ from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Part
+from stochlag.preparation.feedback import controller_gains
 
 
 def controlled_inputs(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from stochlag.data.clocks import is_even, on_own_clock
-from stochlag.data.spectra import periodogram
 from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.blocks.options import Option
 from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
@@ -18,6 +17,7 @@ from stochlag.library.candidates import block_value
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Part
+from stochlag.signal.spectra import periodogram
 
 LINE_KINDS = ("hum", "drive")
 _HIGHEST_HARMONIC = 9

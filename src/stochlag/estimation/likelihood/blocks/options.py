@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from stochlag.data.clocks import is_even, on_own_clock
-from stochlag.data.screening import sensor_variance
 from stochlag.estimation.likelihood import libraries, starts
 from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
-from stochlag.estimation.likelihood.setup import Setup, fitted_block
+from stochlag.estimation.likelihood.starts import fitted_block
 from stochlag.estimation.selection.one_sided import is_one_sided
 from stochlag.library.candidates import FEW, Candidate, correlation, spring, viscous_friction
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord, find, rate_name
 from stochlag.mechanics.model import Part
+from stochlag.preparation.views.view import Setup
+from stochlag.signal.screening import sensor_variance
 
 _COLOURS = ("coloured_force", "band_force")
 _NOISY_INPUT = 0.02  # of its spread

@@ -12,11 +12,11 @@ from stochlag.estimation.likelihood.blocks.options import Option, first_values
 from stochlag.estimation.likelihood.blocks.symptoms import WORTHWHILE
 from stochlag.estimation.likelihood.blocks.timing import TIMED_KINDS, timed
 from stochlag.estimation.likelihood.estimate import LikelihoodEstimate, first_fit
-from stochlag.estimation.likelihood.observing import Observer
 from stochlag.estimation.likelihood.signs import Signs
 from stochlag.estimation.selection.prices import TIE
 from stochlag.library.candidates import Candidate
 from stochlag.mechanics.instruments import BlockRecord, find
+from stochlag.preparation.views.prepared import Observer
 from stochlag.progress import stage
 
 RACE, FINAL = 6_000, 60_000  # readings of one coordinate. Several coordinates share them

@@ -1,0 +1,137 @@
+"""Which of a table's columns tell the time, and the time of each row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from stochlag.data.readers.clock import advances, epoch_of, seconds_of, unrounded
+from stochlag.data.readers.headers import find, label_of
+from stochlag.data.readers.tables.table import Table
+from stochlag.errors import StochlagError
+from stochlag.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    time: np.ndarray  # of each row
+    raw: np.ndarray  # the stamps or the counts from which it comes
+    is_counted: bool  # whether it comes from a rate
+    unit: str  # that the stamps have. Empty if it is not known, and then `time` is not in seconds
+    epoch: float
+    note: str
+    clock: int | None
+    aside: dict[int, str]  # the other clocks and counters, each with its reason
+
+    @classmethod
+    def of(cls, table: Table, free: Sequence[int], groups: list[np.ndarray], settings: Settings, signals: int) -> Self:
+        """`free` are the columns that have no role yet, `groups` the rows of each record, and `signals` were named."""
+        numeric = [k for k in free if table.columns[k].dtype != object]
+        counters = _counters(table, numeric, max(groups, key=len))
+        clock, aside = _clock(table, numeric, counters, max(groups, key=len), settings, signals)
+        if settings.rate:
+            return cls._counted(table, groups, counters, settings.rate, "from the rate", clock, aside)
+        if clock is not None:
+            return cls._stamped(table, groups, clock, aside)
+        if table.rate:
+            note = f"from the rate that the file states, {table.rate:.6g} a second"
+            return cls._counted(table, groups, counters, table.rate, note, clock, aside)
+        if counters:
+            raise StochlagError(
+                f"column {label_of(table.headers, counters[0])} counts frames or samples, but no column is the time; "
+                f"give the sampling rate as rate=HZ, or set time={counters[0] + 1} to measure time in counts"
+            )
+        raise StochlagError("no column is the time; name one with time=, or give the sampling rate as rate=HZ")
+
+    @classmethod
+    def _counted(
+        cls,
+        table: Table,
+        groups: list[np.ndarray],
+        counters: list[int],
+        rate: float,
+        note: str,
+        clock: int | None,
+        aside: dict[int, str],
+    ) -> Self:
+        """From a rate. The first counter keeps dropped samples in their place."""
+        counts = np.zeros(len(table.columns[0]))
+        for rows in groups:
+            counts[rows] = table.columns[counters[0]][rows] if counters else np.arange(len(rows))
+        if counters:
+            note += f" and the count in column {counters[0] + 1}"
+            aside = aside | {counters[0]: ""}  # no signal, and not left out either
+        return cls(counts / rate, counts, is_counted=True, unit="s", epoch=0.0, note=note, clock=clock, aside=aside)
+
+    @classmethod
+    def _stamped(cls, table: Table, groups: list[np.ndarray], clock: int, aside: dict[int, str]) -> Self:
+        raw = table.columns[clock]
+        time, unit = seconds_of(raw, table.headers[clock])
+        for rows in groups:
+            time[rows] = unrounded(time[rows], raw[rows])
+        note = f"column {label_of(table.headers, clock)}" + (f", in {unit}" if unit else "")
+        wide = raw.astype(np.int64) if raw.dtype.kind in "iu" else raw.copy()  # a wrap may be added to it
+        epoch = epoch_of(raw, unit)
+        return cls(time, wide, is_counted=False, unit=unit, epoch=epoch, note=note, clock=clock, aside=aside)
+
+    @property
+    def shows_numbers(self) -> bool:
+        """Whether the stamps are plain numbers, with which a window can be compared."""
+        return not self.is_counted and self.raw.dtype.kind in "iuf"
+
+    def shown(self, rows: np.ndarray) -> np.ndarray:
+        """The times of one record as a window counts them."""
+        return self.raw[rows] if self.shows_numbers else self.time[rows] - self.time[rows[0]]
+
+
+def _clock(
+    table: Table, numeric: list[int], counters: list[int], rows: np.ndarray, settings: Settings, signals: int
+) -> tuple[int | None, dict[int, str]]:
+    """The column that is the time, if one is; and the other clocks and counters, each with its reason."""
+    others = [k for k in numeric if k not in counters]
+    dates = [k for k in others if table.columns[k].dtype.kind in "mM"]
+    declared = [k for k in others if table.headers[k].is_time or k in dates]
+    rising = [k for k in others if advances(table.columns[k][rows])]
+    running = [k for k in declared if k in rising]
+    if settings.time:
+        clock: int | None = _named_clock(table, settings.time)
+    else:
+        unnamed = rising if len(numeric) + signals > 1 else []
+        # A signal may be called "Time response". Where a rate is known, only a clock that runs is one.
+        unsteady = [] if settings.rate or table.rate else declared
+        clock = next(iter(running or unsteady or unnamed), None)
+
+    aside = dict.fromkeys(counters, "a counter")
+    aside |= {k: "another clock" for k in declared if k in running or k in dates}
+    leaves_a_signal = len(numeric) + signals > len({*aside, *rising})
+    if leaves_a_signal:
+        aside = dict.fromkeys(rising, "rising evenly, like a clock") | aside
+    return clock, {k: reason for k, reason in aside.items() if k != clock}
+
+
+def _named_clock(table: Table, word: str) -> int:
+    clock = find("time", word, table.headers)
+    if table.columns[clock].dtype == object:
+        raise StochlagError(f"time: the column {word!r:.60} holds neither numbers nor clock times; choose another")
+    return clock
+
+
+def _counters(table: Table, columns: Sequence[int], rows: np.ndarray) -> list[int]:
+    """The frame's number comes first, and a table's own row numbers last."""
+    has_headers, found = any(header.text for header in table.headers), []
+    for k in columns:
+        header, values = table.headers[k], table.columns[k][rows]
+        if values.dtype.kind not in "iuf" or header.is_time or not np.array_equal(np.round(values), values):
+            continue
+        if header.is_counter or header.is_record:
+            is_counter = advances(values) or advances(np.unique(values))
+        elif header.text:
+            is_counter = len(values) > 20 and bool(np.mean(np.diff(values) == 1) > 0.9)
+        else:
+            is_row_number = np.array_equal(np.sort(table.columns[k]), np.arange(len(table.columns[k])))
+            is_counter = has_headers and (advances(values) or is_row_number)
+        if is_counter:
+            found.append(k)
+    words = [set(header.words) for header in table.headers]
+    return sorted(found, key=lambda k: (not words[k] & {"frame", "frames"}, not table.headers[k].is_counter))

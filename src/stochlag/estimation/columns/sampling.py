@@ -1,0 +1,41 @@
+"""Which sampler turns a recording into the library's rows, and how strong those rows' noise is."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from stochlag.estimation.columns.film import FilmSampler
+from stochlag.estimation.columns.steps import Sampler
+from stochlag.library.features import Features
+from stochlag.mechanics.polynomials import Polynomial
+from stochlag.signal.weights import Bumps, projected
+
+_LOWEST_VARIANCE = 0.02  # as a share of its mean, so that no few rows get all the weight
+
+
+def sampler_of(features: Features, stride: int, three_point: bool = False, instruments: bool = True) -> Sampler:
+    """The sampler for the data that `features` were made for. A filmed field has a stride and a rule of its own."""
+    if features.operator.survey.is_filmed:
+        return FilmSampler(features, instruments)
+    return Sampler(features, stride, three_point, instruments)
+
+
+def noise_weighted(bumps: Bumps | None, variance: np.ndarray) -> np.ndarray:
+    """From a variance over (realization, time[, sensor]) to that of the noise over (place, realization, time)."""
+    if bumps is None:
+        return variance[None]
+    # The sensors' noises are independent, so Var(Σ w ξ) = Σ w² Var(ξ).
+    return projected(bumps.weights[0] ** 2, variance)
+
+
+def variance_floor(sampler: Sampler, variance: Polynomial) -> float:
+    """The least variance by which a row is weighted."""
+    return _LOWEST_VARIANCE * float(np.mean(sampler.features.operator.probes.of(variance)))
+
+
+def expected_variance(
+    sampler: Sampler, state: Mapping[str, np.ndarray], variance: Polynomial, floor: float
+) -> np.ndarray:
+    """At states over (realization, time[, sensor]), the noise's variance over (place, realization, time)."""
+    at_sensors = sampler.products(state).of(variance)
+    return np.fmax(noise_weighted(sampler.bumps, at_sensors), floor)

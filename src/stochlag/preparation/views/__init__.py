@@ -1,0 +1,1 @@
+"""A view is one way to read a recording. Here it is turned into the filter's observations."""

@@ -1,0 +1,105 @@
+"""How a recording is read: through which channels, at what rate, and with which blocks."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any, Self
+
+from stochlag.measurement.averaging_sensor import Window
+from stochlag.mechanics.instruments import BlockRecord, Channel, find
+from stochlag.preparation.survey import Survey
+
+_IN_THE_EQUATIONS = ("offset", "gain", "lag", "coloured_noise", "hum", "drive", "coloured_force", "band_force")
+_TWO_SAMPLES = 1.99  # the fewest that make a mean, with room for rounding
+_QUARTERS = 4  # resampling stretches the step by a whole number of quarters
+_ROUNDING = 1e-6  # of a quarter
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    survey: Survey
+    channels: tuple[Channel, ...]  # the main one of each coordinate, and then any others
+    averaged: int  # samples to a mean
+    blocks: tuple[BlockRecord, ...]  # each of their values is a number, or a `Candidate` that is being fitted
+    clock_shifts: tuple[float, ...] = ()  # by record: they bring a hum or a drive to one phase in all records
+
+    @property
+    def fitted(self) -> list[Any]:
+        values = (value for block in self.blocks for value in block.values.values())
+        return list(dict.fromkeys(value for value in values if not isinstance(value, Real)))
+
+    @property
+    def fitted_times(self) -> list[Any]:
+        """The blocks' time constants that are being fitted. A substep cannot follow one much shorter than itself."""
+        times = (block.values.get("time") for block in self.blocks)
+        return [time for time in times if not isinstance(time, Real | None)]
+
+    @property
+    def anchored(self) -> frozenset[str]:
+        """The coordinates whose zero the data cannot tell. They are measured from their rest positions."""
+        mains = self.channels[: len(self.survey.coordinates)]
+        return frozenset(main.coordinate for main in mains if main.order or find(self.blocks, "drift", main.name))
+
+    def value(self, kind: str, signal: str, name: str) -> float:
+        """A block's value where it is a number; zero without that block."""
+        block = find(self.blocks, kind, signal)
+        return float(block.values[name]) if block else 0.0
+
+    def reads_like(self, other: Self) -> bool:
+        """Whether both make the same observations of a recording."""
+
+        def reading(setup: Self) -> tuple:
+            blocks = [block for block in setup.blocks if block.kind not in _IN_THE_EQUATIONS]
+            return setup.channels, setup.averaged, setup.clock_shifts, blocks
+
+        return reading(self) == reading(other)
+
+    def adding(self, blocks: Iterable[BlockRecord]) -> Self:
+        return replace(self, blocks=(*self.blocks, *blocks))
+
+    def without(self, blocks: Iterable[BlockRecord]) -> Self:
+        unwanted = list(blocks)
+        return replace(self, blocks=tuple(block for block in self.blocks if block not in unwanted))
+
+    @cached_property
+    def stretch(self) -> float:
+        """For records that an anti-alias filter has cut off: how many samples make one of the new ones. Else zero."""
+        filters = (find(self.blocks, "anti_alias", channel.name) for channel in self.channels)
+        edges = [block.values["frequency"] for block in filters if block]
+        if not edges:
+            return 0.0
+        least = 0.5 / (min(edges) * self.survey.sampling_step)  # this brings the Nyquist frequency down to the edge
+        return max(math.ceil(_QUARTERS * least - _ROUNDING) / _QUARTERS, self.averaged)
+
+    @cached_property
+    def step(self) -> float:
+        """Between two readings. An accelerometer's are always means, and the means of all channels end together."""
+        own_steps = [self.survey.steps[channel.name] for channel in self.channels if channel.order == 2]
+        return max([self.survey.sampling_step * (self.stretch or self.averaged), *own_steps])
+
+    @cached_property
+    def windows(self) -> dict[Channel, Window | None]:
+        """Over what time each channel's readings are means; None where they are of an instant."""
+        windows: dict[Channel, Window | None] = {}
+        for channel in self.channels:
+            spacing = self.survey.steps[channel.name]
+            samples = self.step / spacing
+            if self.is_resampled(channel.name):
+                windows[channel] = Window(self.step, samples)
+            elif channel.order == 2 or self.is_averaged(channel.name):
+                windows[channel] = Window(self.step, samples, spacing)
+            elif exposure := self.value("exposure", channel.name, "time"):
+                windows[channel] = Window(exposure)
+            else:
+                windows[channel] = None
+        return windows
+
+    def is_averaged(self, signal: str) -> bool:
+        """Whether means are taken, and the signal is sampled fast enough to have several samples in each."""
+        return self.averaged > 1 and self.step / self.survey.steps[signal] > _TWO_SAMPLES
+
+    def is_resampled(self, signal: str) -> bool:
+        """Whether the record is cut below an anti-alias filter's edge, and the signal has the record's own rate."""
+        return bool(self.stretch) and math.isclose(self.survey.steps[signal], self.survey.sampling_step, rel_tol=1e-3)

@@ -1,0 +1,179 @@
+"""Charts as inline SVG, which follows the page's colours. Matplotlib would take longer than the rest of a report."""
+
+import base64
+import io
+import math
+from collections.abc import Iterator
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from stochlag.reporting.charts.chart import Chart, Curve, Map
+from stochlag.reporting.text.notation import raised
+
+_WIDTH, _WIDE, _HEIGHT = 400, 820, 230
+_RIGHT, _TOP, _BOTTOM = 18, 12, 40  # margins. The left one follows from the ticks' labels
+_FONT = 12
+_LETTER = 0.6 * _FONT  # its width
+_COLOUR_BAR = 70  # the room for it and its labels
+_TICK_ROOM = 60  # a long axis may have a tick so often
+_PLAIN_POWERS = range(-2, 4)  # of ten, in a tick that is written out in full
+_MOST_POINTS = 1500  # of a curve
+
+
+def svg(chart: Chart | Map, is_wide: bool = False) -> str:
+    width = _WIDE if is_wide else _WIDTH
+    parts = _map(chart) if isinstance(chart, Map) else _chart(chart, width)
+    return f'<svg viewBox="0 0 {width} {_HEIGHT}" role="img" aria-label="{escape(chart.title)}">{"".join(parts)}</svg>'
+
+
+def png_address(picture: bytes) -> str:
+    """An address that holds the picture itself, so that the page is one file."""
+    return f"data:image/png;base64,{base64.b64encode(picture).decode()}"
+
+
+class _Axis:
+    """From values to places between `start` and `end`. `margin` is a share of their range."""
+
+    def __init__(self, values: Any, start: float, end: float, is_logarithmic: bool = False, margin: float = 0) -> None:
+        self.start, self.end, self._is_logarithmic = start, end, is_logarithmic
+        scaled = self._scaled(np.asarray(values, dtype=float))
+        scaled = scaled[np.isfinite(scaled)]
+        low, high = (float(scaled.min()), float(scaled.max())) if scaled.size else (0.0, 1.0)
+        spare = margin * (high - low) if high - low > 1e-9 * abs(high) else (abs(high) or 1.0) / 10
+        self._low, self._high = low - spare, high + spare
+        self.factor = ""  # of the ticks' labels, for the axis's own
+        self.ticks = self._logarithmic_ticks() if is_logarithmic else self._linear_ticks()
+
+    def place(self, values: Any) -> Any:
+        return self.start + (self._scaled(values) - self._low) / (self._high - self._low) * (self.end - self.start)
+
+    @np.errstate(all="ignore")
+    def _scaled(self, values: Any) -> Any:
+        return np.log10(values) if self._is_logarithmic else values
+
+    def _linear_ticks(self) -> list[tuple[float, str]]:
+        most_steps = max(abs(self.end - self.start) / _TICK_ROOM, 6)
+        rough = (self._high - self._low) / most_steps
+        decade = 10.0 ** math.floor(math.log10(rough))
+        step = next(digit * decade for digit in (1, 2, 5, 10) if digit * decade >= rough)
+        power = math.floor(math.log10(max(abs(self._low), abs(self._high))))
+        if power in _PLAIN_POWERS:
+            power = 0
+        else:
+            self.factor = f" / 10{raised(power)}"
+        return [(value, f"{value / 10.0**power:z.7g}".replace("-", "−")) for value in self._multiples(step)]
+
+    def _logarithmic_ticks(self) -> list[tuple[float, str]]:
+        powers = self._multiples(math.ceil((self._high - self._low) / 6))
+        if len(powers) > 1:
+            return [(10.0**power, f"10{raised(round(power))}") for power in powers]
+        values = np.outer(10.0 ** (math.floor(self._low) + np.arange(2)), [1, 2, 5]).ravel()
+        return [(value, _one_digit(value)) for value in values if self._low <= math.log10(value) <= self._high]
+
+    def _multiples(self, step: float) -> np.ndarray:
+        return step * np.arange(math.ceil(self._low / step), math.floor(self._high / step) + 1)
+
+
+def _one_digit(value: float) -> str:
+    digit, _, power = f"{value:.0e}".partition("e")
+    return f"{value:g}" if int(power) in _PLAIN_POWERS else f"{digit}×10{raised(int(power))}"
+
+
+def _chart(chart: Chart, width: int) -> Iterator[str]:
+    heights = [values for curve in chart.curves for values in (curve.y, curve.upper) if values is not None]
+    margin = 0.12 if chart.marks else 0.05
+    up = _Axis(np.concatenate(heights), _HEIGHT - _BOTTOM, _TOP, "y" in chart.logarithmic, margin)
+    places = np.concatenate([curve.x for curve in chart.curves])
+    across = _Axis(places, _left_margin(up), width - _RIGHT, "x" in chart.logarithmic)
+    if chart.is_counted:
+        across.ticks = [(value, label) for value, label in across.ticks if label.isdigit()]
+    yield from _frame(across, up, chart.x_label, chart.y_label)
+    yield from _marks([(across.place(value), label) for value, label in chart.marks], across)
+    for curve in chart.curves:
+        yield _curve(curve, across, up)
+
+
+def _map(chart: Map) -> Iterator[str]:
+    bottom = _HEIGHT - _BOTTOM
+    up = _Axis(chart.y, bottom, _TOP)
+    across = _Axis(chart.x, _left_margin(up), _WIDTH - _COLOUR_BAR - _RIGHT)
+    yield from _frame(across, up, chart.x_label, chart.y_label)
+    yield _picture(chart, chart.values, across.start, across.end)
+
+    bar, left = _Axis(chart.limits, bottom, _TOP), across.end + _RIGHT - 4
+    yield _picture(chart, np.linspace(*chart.limits, 64)[:, None], left, left + 8)
+    for value, label in bar.ticks:
+        yield _text(label, left + 12, bar.place(value) + 4, anchor="start")
+    yield _upright(chart.colour_label + bar.factor, _WIDTH - 5)
+
+
+def _picture(chart: Map, values: np.ndarray, left: float, right: float) -> str:
+    from matplotlib.image import imsave
+
+    picture = io.BytesIO()
+    imsave(picture, values, *chart.limits, chart.colours, "png", "lower")
+    box = f'x="{left:.1f}" y="{_TOP}" width="{right - left:.1f}" height="{_HEIGHT - _BOTTOM - _TOP}"'
+    return f'<image {box} preserveAspectRatio="none" href="{png_address(picture.getvalue())}"/>'
+
+
+def _left_margin(up: _Axis) -> float:
+    longest = max((len(label) for _, label in up.ticks), default=0)
+    return 2 * _FONT + _LETTER * max(longest, 4)
+
+
+def _frame(across: _Axis, up: _Axis, x_label: str, y_label: str) -> Iterator[str]:
+    for value, label in up.ticks:
+        y = up.place(value)
+        yield f'<path class="grid" d="M{across.start:.1f} {y:.1f}H{across.end:.1f}"/>'
+        yield _text(label, across.start - 5, y + 4, anchor="end")
+    room = (across.end - across.start) / max(len(across.ticks), 1)
+    is_crowded = any(_LETTER * (len(label) + 1) > room for _, label in across.ticks)
+    for value, label in across.ticks[:: 2 if is_crowded else 1]:
+        x = across.place(value)
+        yield f'<path class="grid" d="M{x:.1f} {up.end}V{up.start}"/>'
+        yield _text(label, x, up.start + 16)
+    yield _text(x_label + across.factor, (across.start + across.end) / 2, _HEIGHT - 6, room=across.end - across.start)
+    yield _upright(y_label + up.factor, _FONT)
+
+
+def _marks(marks: list[tuple[float, str]], across: _Axis) -> Iterator[str]:
+    """A rule at each place. A label moves to the right where it would cover the one before."""
+    taken = 0.0
+    for x, label in sorted(mark for mark in marks if across.start <= mark[0] <= across.end):
+        half = _LETTER * len(label) / 2
+        middle = max(x, taken + half)
+        taken = middle + half + _LETTER / 2
+        yield f'<path class="guide mark" d="M{x:.1f} {_TOP + 3}V{_HEIGHT - _BOTTOM}"/>'
+        yield _text(label, middle, _TOP)
+
+
+def _curve(curve: Curve, across: _Axis, up: _Axis) -> str:
+    x, y = across.place(curve.x), up.place(curve.y)
+    upper = y if curve.upper is None else up.place(curve.upper)
+    known = np.flatnonzero(np.isfinite(x + y + upper))
+    every = 1 + len(known) // _MOST_POINTS
+    if curve.is_dots:
+        dots = "".join(f"M{x[k]:.1f} {y[k]:.1f}h0" for k in known[::every])
+        return f'<path class="{curve.source} dots" d="{dots}"/>'
+
+    path = ""
+    for piece in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(known) else ():
+        points = [f"{x[k]:.1f} {y[k]:.1f}" for k in piece[::every]]
+        if curve.upper is not None:  # out along the lower edge, and back along the upper
+            points += [f"{x[k]:.1f} {upper[k]:.1f}" for k in piece[::every][::-1]]
+        path += "M" + "L".join(points)
+    return f'<path class="{curve.source} {"line" if curve.upper is None else "band"}" d="{path}"/>'
+
+
+def _upright(words: str, x: float) -> str:
+    middle = (_HEIGHT - _BOTTOM + _TOP) / 2
+    return _text(words, x, middle, turn=-90, room=2 * middle)
+
+
+def _text(words: str, x: float, y: float, anchor: str = "middle", turn: int = 0, room: float = math.inf) -> str:
+    """Words that would not fit their `room` are made smaller."""
+    size = min(room / (_LETTER * max(len(words), 1)), 1)
+    place = f"translate({x:.1f} {y:.1f}) rotate({turn}) scale({size:.2g})"
+    return f'<text transform="{place}" text-anchor="{anchor}">{escape(words)}</text>'

@@ -1,0 +1,140 @@
+"""A true system and a discovered model as vectors of the same entries, so that they can be compared."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.model import Model, normalized, with_values, without_drives
+from stochlag.mechanics.polynomials import Algebra
+from stochlag.mechanics.uncertain import uncertain
+from stochlag.storage.system_file import System
+
+_NUDGE = 1e-6  # of a parameter, for the differences that give the Jacobian
+_STATES = 60
+_STEPS = 4
+_ROUNDING = 1e-5  # of an entry
+
+Values = Mapping[str, float]  # of some of the system's parameters
+
+
+class Vectors(ABC):
+    sizes: np.ndarray  # each entry is compared as a share of this
+
+    def __init__(self, system: System, model: Model) -> None:
+        self.system, self.model = system, model
+
+    @abstractmethod
+    def are_the_same(self) -> bool:
+        """Whether the model has just the true terms."""
+
+    @abstractmethod
+    def true_vector(self, values: Values) -> np.ndarray: ...
+
+    @abstractmethod
+    def found_vector(self) -> tuple[np.ndarray, np.ndarray]:
+        """And a square root of its covariance, over (entry, independent error)."""
+
+    def jacobian(self, values: Values) -> np.ndarray:
+        """Over (entry, parameter), with each as a share of its true size."""
+        here = self.true_vector(values)
+        columns = []
+        for name, value in values.items():
+            nudged = {**values, name: value + _NUDGE * abs(self.system.values[name])}
+            columns.append((self.true_vector(nudged) - here) / self.sizes / _NUDGE)
+        return np.reshape(columns, (len(values), len(here))).T
+
+    def _true_model(self, values: Values) -> Model:
+        return without_drives(normalized(self.system.model_at({**self.system.values, **values})))
+
+
+class Forces(Vectors):
+    """The masses, forces and variances at some states. Terms with fitted numbers inside share no monomials."""
+
+    def __init__(self, system: System, model: Model) -> None:
+        super().__init__(system, model)
+        random, ranges = np.random.default_rng(0), model.details["data"]["range"]
+        self._states = {symbol(name): np.zeros(_STATES) for name in model.driving}
+        self._states |= {symbol(name): random.uniform(low, high, _STATES) for name, (low, high) in ranges.items()}
+        true_sizes = np.abs(self._entries(self._true_model({}))[..., 0])
+        usual_sizes = true_sizes.mean(axis=1, keepdims=True)
+        self.sizes = np.where(usual_sizes > 0, true_sizes + usual_sizes, 1.0).ravel()
+
+    def are_the_same(self) -> bool:
+        """Whether other numbers in the model's terms make it the true system, and none of those terms then vanishes."""
+        numbers, truth = uncertain(self.model).coefficients, self.true_vector({})
+        values = numbers[:, 0]
+        for _ in range(_STEPS):  # of Gauss and Newton. The shares of the errors are the Jacobian
+            entries = np.concatenate(self._entries(with_values(self.model, values))) / self.sizes[:, None]
+            misfit = truth / self.sizes - entries[:, 0]
+            values = values + numbers[:, 1:] @ np.linalg.lstsq(entries[:, 1:], misfit)[0]
+        is_needed = np.abs(values) > _ROUNDING * np.abs(numbers[:, 0])
+        return bool(np.abs(misfit).max() < _ROUNDING and is_needed.all())
+
+    def true_vector(self, values: Values) -> np.ndarray:
+        return self._entries(self._true_model(values))[..., 0].ravel()
+
+    def found_vector(self) -> tuple[np.ndarray, np.ndarray]:
+        entries = np.concatenate(self._entries(self.model))
+        return entries[:, 0], entries[:, 1:]
+
+    def _entries(self, model: Model) -> np.ndarray:
+        """Over (quantity, state; its value, then its share of each independent error)."""
+        parts = uncertain(model)
+        zero = np.zeros((_STATES, parts.coefficients.shape[1]))
+        quantities = [*(entry for row in parts.mass for entry in row), *parts.force, *parts.variance]
+        return np.array([zero + quantity.at(self._states) for quantity in quantities])
+
+
+class Monomials(Vectors):
+    """The coefficient of each monomial, and then the noises' correlations."""
+
+    def __init__(self, system: System, model: Model) -> None:
+        super().__init__(system, model)
+        self._algebra = Algebra({}, {})
+        self._truth = self._true_model({})
+        held = (key for side in (self._truth, model) for term in self._expanded(side) for key in term)
+        self._rows = list(dict.fromkeys(held))
+        # Each entry is compared as a share of its true size. One that the truth lacks tells of no parameter.
+        true_sizes = np.abs(self.true_vector({}))
+        self.sizes = np.where(true_sizes != 0, true_sizes, np.inf)
+
+    def are_the_same(self) -> bool:
+        true_terms, found_terms = self._expanded(self._truth), self._expanded(self.model)
+        return (
+            set().union(*true_terms) == set().union(*found_terms)
+            and sum(map(bool, true_terms)) >= len(found_terms)
+            and np.array_equal(_correlations(self._truth) != 0, _correlations(self.model) != 0)
+        )
+
+    def true_vector(self, values: Values) -> np.ndarray:
+        truth = self._true_model(values)
+        return np.r_[self._matrix(truth) @ [term.coefficient for term in truth.terms], _correlations(truth)]
+
+    def found_vector(self) -> tuple[np.ndarray, np.ndarray]:
+        coefficients = self._matrix(self.model) @ uncertain(self.model).coefficients
+        correlations = _correlations(self.model)
+        errors = np.ravel(self.model.details.get("correlation_error", np.zeros(len(correlations))))
+        root = np.pad(coefficients[:, 1:], (0, len(errors)))
+        root[-len(errors) :, -len(errors) :] = np.diag(errors * np.sqrt(2))  # each correlation stands twice
+        return np.r_[coefficients[:, 0], correlations], root
+
+    def _expanded(self, model: Model) -> list[dict[tuple, float]]:
+        """Each term, multiplied out. A constant in the Lagrangian moves nothing, and is dropped."""
+        return [
+            {
+                (term.part, term.coordinate, monomial): value
+                for monomial, value in self._algebra.polynomial(term.expression, {}).items()
+                if monomial or term.part != "lagrangian"
+            }
+            for term in model.terms
+        ]
+
+    def _matrix(self, model: Model) -> np.ndarray:
+        terms = self._expanded(model)
+        return np.array([[term.get(row, 0.0) for term in terms] for row in self._rows])
+
+
+def _correlations(model: Model) -> np.ndarray:
+    return np.ravel(model.noise_correlation or np.eye(len(model.coordinates)))

@@ -1,0 +1,1 @@
+"""A model in words and formulas, for the terminal, the notebook and the report."""

@@ -1,0 +1,35 @@
+"""A model's blocks in words, for the terminal, the notebook and the report alike."""
+
+import math
+
+from stochlag.mechanics.instruments import KINDS, BlockRecord
+from stochlag.mechanics.model import Model
+from stochlag.reporting.text.modes import frequency_unit, is_in_seconds
+from stochlag.reporting.text.typeset import measured, text
+
+_DIGITS = 4  # of a value that was not fitted
+
+
+def block_lines(model: Model) -> list[str]:
+    return [_line(block, model) for block in model.blocks]
+
+
+def _line(block: BlockRecord, model: Model) -> str:
+    values, errors = dict(block.values), dict(block.errors)
+    if "sine" in values:
+        values["size"] = math.hypot(values["sine"], values["cosine"])
+        # An error of the phase enters both, and only the smaller is sure to be the amplitude's.
+        errors["size"] = min(errors.get("sine", 0.0), errors.get("cosine", 0.0))
+    words = {
+        "signal": block.signal,
+        "s": "s" if is_in_seconds(model) else "units of time",
+        "second": "second" if is_in_seconds(model) else "unit of time",
+        "Hz": frequency_unit(model),
+    }
+    if block.kind == "delay":
+        is_late = (values["time"] > 0) != (block.signal in model.inputs)  # an input that acts late was logged early
+        words["late"], values["time"] = "late" if is_late else "early", abs(values["time"])
+    for name, value in values.items():
+        error = errors.get(name, 0.0)
+        words[name] = text(measured(value if error else float(f"{value:.{_DIGITS}g}"), error))
+    return KINDS[block.kind].sentence.format(**words)

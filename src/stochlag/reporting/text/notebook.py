@@ -1,0 +1,24 @@
+"""A model as HTML for a notebook's cell."""
+
+from html import escape
+
+from stochlag.mechanics.model import Caution, Model
+from stochlag.reporting.text.sections import Line, sections
+from stochlag.reporting.text.typeset import Equation, mathml
+
+_CELL = 'style="text-align: left; vertical-align: baseline; line-height: 1.9"'
+
+
+def as_html(model: Model) -> str:
+    """What the printout says, typeset. It holds no script and no style sheet."""
+    rows = []
+    for heading, lines in sections(model).items():
+        cell = "<br>".join(_typeset(line, model) for line in lines)
+        rows.append(f"<tr><th {_CELL}>{heading}</th><td {_CELL}>{cell}</td></tr>")
+    return f"<table>{''.join(rows)}</table>"
+
+
+def _typeset(line: Line, model: Model) -> str:
+    if isinstance(line, Equation):
+        return mathml(line, model)
+    return escape(line.message if isinstance(line, Caution) else line)

@@ -1,0 +1,1 @@
+"""Signal processing that needs no model: spectra, tones, means, resampling and smoothing."""

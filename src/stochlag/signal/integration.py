@@ -1,0 +1,39 @@
+"""Rough positions from velocities or accelerations. They give the survey its scales and a fit its start, no more."""
+
+import numpy as np
+
+from stochlag.signal.spectra import bands_of
+
+_PEAK_HEIGHT = 4.0  # over the lowest density at any slower frequency
+_WEAKEST_PEAK = 0.01  # of the highest density
+LEAK = 0.2  # of the slowest peak's frequency: what is slower than this is taken for drift
+
+
+def slowest_peak(rows: np.ndarray) -> float:
+    """In radians a sample. Velocities and accelerations have no power at rest, so their first rise is a mode."""
+    bands = bands_of(rows)
+    if len(bands.density) < 3 or bands.density.argmax() == 0:  # a few periods alone
+        power = np.sum(np.abs(np.fft.rfft(np.nan_to_num(rows - np.nanmean(rows)), 4 * rows.shape[1])) ** 2, axis=0)
+        return 2 * np.pi * max(int(power.argmax()), 4) / (4 * rows.shape[1])
+    density = bands.density
+    is_high = (density > _PEAK_HEIGHT * np.minimum.accumulate(density)) & (density > _WEAKEST_PEAK * density.max())
+    is_peak = is_high & (density >= np.r_[density[1:], 0])
+    return float(2 * np.pi * bands.frequency[is_peak.argmax() if is_peak.any() else density.argmax()])
+
+
+def integrated(time: np.ndarray, values: np.ndarray, leak: float) -> np.ndarray:
+    """The x that minimises ∫ (x_t − values)² + leak² x² dt, for one record without holes.
+
+    At the frequency ω it is the integral times ω² / (ω² + leak²), with no shift in phase. A constant is lost.
+    """
+    from scipy.linalg import solveh_banded
+
+    steps = np.diff(time)
+    rates = (values[1:] + values[:-1]) / 2 - values.mean()
+    diagonal = np.r_[0, 1 / steps + leak**2 * steps / 2] + np.r_[1 / steps + leak**2 * steps / 2, 0]
+    return solveh_banded([np.r_[0, -1 / steps], diagonal], -np.diff(rates, prepend=0, append=0))
+
+
+def without_drift(time: np.ndarray, values: np.ndarray, leak: float) -> np.ndarray:
+    """What is faster than `leak`."""
+    return integrated(time, np.gradient(values, time), leak)

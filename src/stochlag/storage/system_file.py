@@ -1,0 +1,304 @@
+"""A system file: a true model with its start and sampling, or else the data files that stand for one."""
+
+import keyword
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import sympy as sp
+import yaml
+from pydantic import BeforeValidator, Field, model_validator
+
+from stochlag.errors import StochlagError, suggestion
+from stochlag.mechanics.formula import parse, symbol
+from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, driving_names
+from stochlag.mechanics.model import Model, terms_of
+from stochlag.mechanics.variation import SPACE, state_names, velocity
+from stochlag.settings import Positive, Section, Settings, Words, validated
+from stochlag.storage.declared_blocks import declared_block
+
+FORMAT = 1
+TIME = symbol("t")
+Count = Annotated[int, Field(ge=1)]
+Formula = str  # a number arrives as its text
+End = Literal["fixed", "pinned", "clamped", "sliding", "free"]
+Ends = Annotated[tuple[End, End], BeforeValidator(lambda value: both_ends(value))]
+
+
+def both_ends(value: Any) -> Any:
+    """One word stands for a pair of ends."""
+    if isinstance(value, str):
+        return ("clamped", "free") if value == "cantilever" else (value, value)
+    return value
+
+
+class Sampling(Section):
+    realizations: Count
+    duration: Positive
+    step: Positive
+
+    @model_validator(mode="after")
+    def _has_steps(self) -> Self:
+        if not 1 <= self.duration / self.step < 1e10:
+            raise ValueError("the duration must be between 1 and 1e10 steps; change the duration or the step")
+        return self
+
+    @property
+    def samples(self) -> int:
+        """Time stamps in a realization."""
+        return round(self.duration / self.step) + 1
+
+
+class Prediction(Section):
+    duration: Positive | None = None  # twice the training window if left out
+    realizations: Count | None = None  # 200 for particles, the training size for a field
+
+
+class Grid(Section):
+    length: Positive
+    intervals: Annotated[int, Field(ge=4, le=1000)]
+    ends: Ends
+
+
+class Paper(Section):
+    """What the paper reports, to set beside our result."""
+
+    parameters: dict[str, float] = Field(default_factory=dict)
+    error: float | None = None  # in percent, over all parameters at once
+    threshold: Positive | None = None
+    library: dict[str, Any] = Field(default_factory=dict)  # the `library` settings nearest to its candidates
+
+
+class System(Section):
+    format: int
+    title: str = ""
+    coordinates: Words = ()
+    angles: Words = ()
+    parameters: dict[str, Formula] = Field(default_factory=dict)
+    lagrangian: Formula | None = None
+    dissipation: Formula = "0"
+    forcing: dict[str, Formula] = Field(default_factory=dict)
+    volatility: dict[str, Formula] = Field(default_factory=dict)
+    noise_correlation: list[list[Formula]] | None = None
+    inputs: dict[str, Formula] = Field(default_factory=dict)
+    sensors: dict[str, Formula] = Field(default_factory=dict)  # the channels that are recorded, each with its noise
+    sensor_equations: dict[str, Formula] = Field(default_factory=dict)  # for those that hear several coordinates
+    blocks: dict[str, Formula | dict[str, Formula]] = Field(default_factory=dict)
+    field: Grid | None = None
+    start: dict[str, Formula] = Field(default_factory=dict)
+    spread: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
+    sampling: Sampling | None = None
+    prediction: Prediction = Prediction()
+    units: dict[str, str] = Field(default_factory=dict)
+    paper: Paper = Paper()
+    data: Words = ()
+    file_by_file: bool = False  # a model for each of the files, in place of one for all
+    discovery: dict[str, Any] = Field(default_factory=dict)
+
+    @classmethod
+    def of(cls, values: Any, source: str = "") -> Self:
+        """The checked system, or one line that names the source and the wrong key."""
+        if not isinstance(values, Mapping):
+            raise StochlagError(f"{source}: a system is a mapping of keys to values; see docs/workflow.md")
+        if values.get("format", FORMAT) not in (FORMAT, str(FORMAT)):
+            found = f"{values['format']!r:.20}"
+            raise StochlagError(f"{source}: its format is {found}, and this release reads {FORMAT}; upgrade")
+        return validated(cls, values, source)
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        try:
+            values = yaml.safe_load(Path(path).read_text(encoding="utf-8-sig"))
+        except (OSError, ValueError, RecursionError, yaml.YAMLError) as error:
+            raise StochlagError(f"cannot read {path}: {' '.join(str(error).split()):.200}") from None
+        return cls.of(values, str(path))
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """The parameters as numbers. Each may be a formula in the others."""
+        values: dict[str, float] = {}
+        waiting = {
+            name: self._read(f"parameters.{name}", text, self.parameters, {}) for name, text in self.parameters.items()
+        }
+        while waiting:
+            ready = [name for name, formula in waiting.items() if set(map(str, formula.free_symbols)) <= set(values)]
+            if not ready:
+                raise StochlagError(f"parameters: {', '.join(waiting)} depend on each other; give one a number")
+            for name in ready:
+                values[name] = float(self._read(f"parameters.{name}", self.parameters[name], (), values))
+                del waiting[name]
+        return values
+
+    @cached_property
+    def model(self) -> Model:
+        """The true model, at the scale at which it is written."""
+        return self.model_at(self.values)
+
+    @cached_property
+    def signals(self) -> dict[str, sp.Expr]:
+        """The inputs, as formulas of the time t."""
+        return {name: self._read(f"inputs.{name}", text, [str(TIME)]) for name, text in self.inputs.items()}
+
+    @cached_property
+    def first_state(self) -> dict[str, sp.Expr]:
+        """The start of each position and velocity: a number, or for a field a formula of x."""
+        names = [str(SPACE)] if self.field else []
+        states = state_names(self.coordinates)
+        return {name: self._read(f"start.{name}", self.start.get(name, "0"), names) for name in states}
+
+    def formulas(self, values: Mapping[str, Any]) -> dict[tuple[str, str | None], sp.Expr]:
+        """Each part of the model, by its name and coordinate, with `values` for the parameters."""
+        if self.lagrangian is None:
+            raise StochlagError("a system with `data` has no true model; give it formulas in place of data")
+        states = state_names(self.coordinates, self.field is not None)
+        driven = [*states, *self.inputs]
+        if not self.field:
+            driven = [*states, *driving_names(self.coordinates, list(self.inputs))]
+        driven = [name for name in driven if name not in self.parameters]
+        parts: dict[tuple[str, str | None], sp.Expr] = {
+            ("lagrangian", None): self._read("lagrangian", self.lagrangian, states, values),
+            ("dissipation", None): self._read("dissipation", self.dissipation, driven, values),
+        }
+        for name, text in self.forcing.items():
+            parts["forcing", name] = self._read(f"forcing.{name}", text, driven, values)
+        for name, text in self.volatility.items():
+            parts["variance", name] = sp.expand_mul(self._read(f"volatility.{name}", text, driven, values) ** 2)
+        return parts
+
+    def model_at(self, values: Mapping[str, float]) -> Model:
+        return Model(
+            self.coordinates,
+            tuple(term for key, formula in self.formulas(values).items() for term in terms_of(formula, *key)),
+            tuple(self.inputs),
+            self.angles,
+            self.field is not None,
+            self._correlation(values),
+            sensor_noise={name: self._number(f"sensors.{name}", text, values) for name, text in self.sensors.items()},
+            channels=tuple(self.sensors),
+            blocks=tuple(self._blocks(values)),
+            mixtures=tuple(self._mixture(name, text, values) for name, text in self.sensor_equations.items()),
+        )
+
+    def _mixture(self, name: str, text: str, values: Mapping[str, float]) -> Mixture:
+        """The channel's name says whether it is a position, a velocity or an acceleration."""
+        key, order = f"sensor_equations.{name}", Channel.of_name(name).order
+        known = [channel.name for channel in Channel.all_of(self.coordinates)]
+        read = [Channel(coordinate, order).name for coordinate in self.coordinates]
+        terms = terms_of(self._read(key, text, known, values), "reading")
+        weights = {str(term.expression): term.coefficient for term in terms}
+        if not weights or not set(weights) <= set(read):
+            raise StochlagError(
+                f"{key}: write it as a sum of {', '.join(read[:3])} and the like, each times a number; a channel's "
+                "name ends in _t if it reads velocities, and in _tt if accelerations"
+            )
+        return Mixture.named(name, {state: weights[state] for state in read if state in weights})
+
+    def _blocks(self, values: Mapping[str, float]) -> Iterator[BlockRecord]:
+        for key, given in self.blocks.items():
+            texts = given if isinstance(given, dict) else {"": given}
+            numbers = {name: self._number(f"blocks.{key}", text, values) for name, text in texts.items()}
+            try:
+                yield from declared_block(key, numbers, list(self.sensors or self.coordinates), list(self.inputs))
+            except StochlagError as error:
+                raise StochlagError(f"blocks.{key}: {error}") from None
+
+    def _number(self, key: str, text: str, values: Mapping[str, float]) -> float:
+        return float(self._read(key, text, (), values))
+
+    def _read(self, key: str, text: str, names: Iterable[str], values: Mapping[str, Any] | None = None) -> sp.Expr:
+        try:
+            return parse(text, names, self.values if values is None else values)
+        except StochlagError as error:
+            raise StochlagError(f"{key}: {error}") from None
+
+    def _correlation(self, values: Mapping[str, float]) -> list[list[float]] | None:
+        if self.noise_correlation is None:
+            return None
+        size = len(self.coordinates)
+        rows = [[self._number("noise_correlation", text, values) for text in row] for row in self.noise_correlation]
+        if [len(row) for row in rows] != [size] * size:
+            raise StochlagError(f"noise_correlation: give {size} rows of {size} numbers, one for each coordinate")
+        matrix = np.array(rows)
+        if (matrix != matrix.T).any() or (matrix.diagonal() != 1).any() or np.linalg.eigvalsh(matrix)[0] < -1e-12:
+            raise StochlagError("noise_correlation: make it symmetric and positive, with ones on its diagonal")
+        return rows if (matrix != np.eye(size)).any() else None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        try:
+            Settings.of(self.discovery)
+        except StochlagError as error:
+            raise StochlagError(f"discovery: {error}") from None
+        if self.file_by_file and not self.data:
+            raise StochlagError("file_by_file: there are no files to fit; name them under `data`, or remove this key")
+        if not self.data:
+            self._check_keys()
+            self._check_new_names()
+            self._check_used_names()
+            self._check_mechanics()
+            return self
+        allowed = ("format", "title", "data", "file_by_file", "discovery", "prediction", "units", "paper")
+        for key, field in type(self).model_fields.items():
+            if key not in allowed and getattr(self, key) != field.get_default(call_default_factory=True):
+                raise StochlagError(
+                    f"{key}: a system with `data` has no true model; name its columns under `discovery`"
+                )
+        return self
+
+    def _check_keys(self) -> None:
+        for key in ("coordinates", "lagrangian", "sampling"):
+            if not getattr(self, key):
+                raise StochlagError(f"the key {key!r} is missing; add it, or name files under `data`")
+        if self.field and (len(self.coordinates) > 1 or self.spread):
+            raise StochlagError("field: a field has one coordinate and no spread; remove the others")
+        if self.field and (self.sensors or self.blocks):
+            raise StochlagError("field: sensors and blocks are for particles; remove them")
+
+    def _check_new_names(self) -> None:
+        taken = ["t", "time", "realization", "pi"]
+        for key, names in (
+            ("coordinates", state_names(self.coordinates, self.field is not None)),
+            ("inputs", list(self.inputs)),
+            ("parameters", list(self.parameters)),
+        ):
+            for name in names:
+                if not name.isidentifier() or keyword.iskeyword(name) or name in taken:
+                    raise StochlagError(f"{key}: {name!r} is taken, or is not a plain name; choose another")
+                taken.append(name)
+        channels = [channel.name for channel in Channel.all_of(self.coordinates)]
+        for name in self.sensor_equations:
+            if not name.isidentifier() or name in (*taken, *channels):
+                raise StochlagError(f"sensor_equations: {name!r} is taken, or is not a plain name; choose another")
+            if name not in self.sensors:
+                raise StochlagError(f"sensor_equations: {name!r} is not among the sensors; give its noise there")
+
+    def _check_used_names(self) -> None:
+        states = state_names(self.coordinates)
+        channels = [*(channel.name for channel in Channel.all_of(self.coordinates)), *self.sensor_equations]
+        for key, used, known in (
+            ("angles", self.angles, self.coordinates),
+            ("forcing", self.forcing, self.coordinates),
+            ("volatility", self.volatility, self.coordinates),
+            ("sensors", self.sensors, channels),
+            ("start", self.start, states),
+            ("spread", self.spread, states),
+            ("units", self.units, [*channels, *self.inputs, "time", *([str(SPACE)] if self.field else [])]),
+            ("paper.parameters", self.paper.parameters, self.parameters),
+        ):
+            for name in used:
+                if name not in known:
+                    raise StochlagError(f"{key}: unknown name {name!r}; {suggestion(name, known)}")
+
+    def _check_mechanics(self) -> None:
+        _ = self.signals, self.first_state  # reading them checks them
+        for name in self.coordinates:
+            if not self.model.lagrangian.has(velocity(name)):
+                raise StochlagError(f"lagrangian: {name} has no inertia; add a term such as {name}_t**2/2")
+        if len({block.kind for block in self.model.blocks} & {"coloured_force", "band_force"}) > 1:
+            raise StochlagError("blocks: the force has one colour; choose coloured_force or band_force")
+        for term in self.model.terms:
+            if not math.isfinite(term.coefficient):
+                raise StochlagError(f"{term.part}: a coefficient is too large to represent; rescale it")
