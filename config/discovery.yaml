@@ -18,6 +18,8 @@ scale: 1              # multiplies the signals; or some of them: {V1: 0.02}
 
 estimator: auto       # auto, pooled, ensemble_mean, likelihood, or spectral for the modes of a structure
 band: null            # [low, high] in Hz: seek the modes of a structure there alone
+effort: normal        # quick, normal or thorough: how much work the search may do
+tolerance: null       # the share of each signal that need not be explained, such as 0.04. Chosen if left empty
 constraints: true     # where two columns lie on a circle, fit the angle on it
 
 blocks: {}            # what the instruments and the force do is found. To say so: {lag: 0.15, hum: on, x.drift: off}

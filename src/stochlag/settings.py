@@ -63,6 +63,8 @@ class Settings(Section):
     units: dict[str, str]
     scale: float | dict[str, float]
     estimator: Literal["auto", "pooled", "ensemble_mean", "likelihood", "spectral"]
+    effort: Literal["quick", "normal", "thorough"]
+    tolerance: float | None
     constraints: bool
     band: tuple[Annotated[float, Field(ge=0)], Positive] | None
     blocks: Annotated[dict[str, Literal["on", "off"] | float], BeforeValidator(lambda value: _switches(value))]
@@ -83,6 +85,12 @@ class Settings(Section):
             raise ValueError("band: write the lower frequency first, as in band=[0.5,20]")
         if self.band and self.estimator not in ("auto", "spectral"):
             raise ValueError(f"band is for a modal analysis; leave out either it or estimator={self.estimator}")
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_usable_tolerance(self) -> Self:
+        if not 0 <= (self.tolerance or 0) <= 0.5:
+            raise ValueError("tolerance: give a share between 0 and 0.5, such as 0.04 for 4 %")
         return self
 
     @model_validator(mode="after")

@@ -1,7 +1,9 @@
-"""The work that a discovery has done, and the limit on it.
+"""The work that a discovery has done, and the budget that limits it.
 
 Work is counted, and not timed, so that the same data give the same model on any machine. Its unit is one step of the
-Kalman filter on one coordinate. Whatever else takes time says how many such steps it is worth.
+Kalman filter on one coordinate, which takes about 0.3 µs. Whatever else takes time says how many steps it is worth.
+
+Only `optional` work is ever stopped. So a first fit and a last fit always end, and there is always a model to return.
 """
 
 import math
@@ -12,7 +14,7 @@ from dataclasses import dataclass
 
 
 class OutOfWorkError(Exception):
-    """A trial has passed its limit. Whoever set the limit catches this, and goes on with what it had."""
+    """Optional work would pass the budget. Whoever began it catches this, and goes on with what it had."""
 
 
 @dataclass
@@ -20,7 +22,12 @@ class Meter:
     """A count of filter steps."""
 
     steps: float = 0.0
-    limit: float = math.inf  # the count at which the present trial is given up
+    budget: float = math.inf  # the count that optional work may not pass
+    is_optional: bool = False
+
+    @property
+    def left(self) -> float:
+        return max(self.budget - self.steps, 0.0)
 
 
 _meter: ContextVar[Meter | None] = ContextVar("meter", default=None)
@@ -32,17 +39,17 @@ def meter() -> Meter:
 
 
 def spend(steps: float) -> None:
-    """Count some work that is about to be done, or raise `OutOfWorkError` if it would pass the limit."""
+    """Count some work that is about to be done. If it is optional and beyond the budget, raise `OutOfWorkError`."""
     running = meter()
-    if running.steps + steps > running.limit:
+    if running.is_optional and steps > running.left:
         raise OutOfWorkError
     running.steps += steps
 
 
 @contextmanager
-def counting() -> Iterator[None]:
+def counting(budget: float = math.inf) -> Iterator[None]:
     """Count from zero while the block runs."""
-    token = _meter.set(Meter())
+    token = _meter.set(Meter(budget=budget))
     try:
         yield
     finally:
@@ -50,12 +57,23 @@ def counting() -> Iterator[None]:
 
 
 @contextmanager
-def at_most(steps: float) -> Iterator[None]:
-    """Allow the block so many further steps. A tighter limit around it still holds."""
+def optional() -> Iterator[None]:
+    """Mark the work of the block as one that the budget may stop."""
     running = meter()
-    before = running.limit
-    running.limit = min(before, running.steps + steps)
+    was_optional, running.is_optional = running.is_optional, True
     try:
         yield
     finally:
-        running.limit = before
+        running.is_optional = was_optional
+
+
+@contextmanager
+def within(share: float) -> Iterator[None]:
+    """Give the block only a share of what is left of the budget, so that some remains for what follows it."""
+    running = meter()
+    whole = running.budget
+    running.budget = min(whole, running.steps + share * running.left)
+    try:
+        yield
+    finally:
+        running.budget = whole
