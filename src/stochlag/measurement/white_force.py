@@ -24,3 +24,9 @@ class WhiteForce:
             yield Contribution(Part.VARIANCE, (coordinate,), variance)
         for pair, correlation in self.correlations.items():
             yield Contribution(Part.CORRELATION, pair, correlation)
+
+    def entering(self, prefix: str, gain: sp.Expr) -> Iterator[Contribution]:
+        """Yield its noises, where they enter a filter's states in place of the coordinates."""
+        for part, owners, expression in self.contributions():
+            factor = gain**2 if part == Part.VARIANCE else 1
+            yield Contribution(part, tuple(f"{prefix} {name}" for name in owners), factor * expression)

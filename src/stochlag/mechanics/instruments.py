@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import Enum, auto
 from typing import Any, NamedTuple, Self
 
 QUANTITIES = ("position", "velocity", "acceleration")
@@ -69,58 +68,6 @@ class BlockRecord:
     signal: str = ""  # the channel, input or coordinate that it belongs to; empty for the random force
     values: Mapping[str, Any] = field(default_factory=dict)
     errors: Mapping[str, float] = field(default_factory=dict)  # of the values that were fitted
-
-
-class Place(Enum):
-    """What a block's signal may be."""
-
-    CHANNEL = auto()
-    INPUT = auto()
-    COORDINATE = auto()
-    NONE = auto()
-
-
-class Kind(NamedTuple):
-    places: tuple[Place, ...]
-    values: tuple[str, ...]  # their names. The first is the one that a setting can give
-    sentence: str  # for the printout. Braces hold `signal`, a value, or a word of reporting/text/instruments.py
-
-
-_SENSOR, _INPUT, _FORCE = (Place.CHANNEL,), (Place.INPUT,), (Place.NONE,)
-KINDS = {
-    "offset": Kind(_SENSOR, ("value",), "sensor {signal} has an offset of {value}"),
-    "gain": Kind(_SENSOR, ("value",), "sensor {signal} has a gain of {value}"),
-    "lag": Kind(_SENSOR, ("time",), "sensor {signal} lags by {time} {s}"),
-    "exposure": Kind(_SENSOR, ("time",), "sensor {signal} averages over an exposure of {time} {s}"),
-    "anti_alias": Kind(_SENSOR, ("frequency",), "sensor {signal} is filtered above {frequency} {Hz}"),
-    "drift": Kind(_SENSOR, ("strength",), "the zero of sensor {signal} drifts by {strength} in one {second}"),
-    "jump": Kind(_SENSOR, ("size", "time", "record"), "the zero of sensor {signal} jumps by {size} at {time} {s}"),
-    "coloured_noise": Kind(
-        _SENSOR, ("time", "spread"), "sensor {signal} has a noise of {spread} that lasts for {time} {s}"
-    ),
-    "hum": Kind(
-        _SENSOR, ("frequency", "sine", "cosine"), "sensor {signal} hums at {frequency} {Hz}, with the amplitude {size}"
-    ),
-    "steps": Kind(_SENSOR, ("size",), "sensor {signal} counts in steps of {size}"),
-    "clipping": Kind(_SENSOR, ("level", "side"), "sensor {signal} is clipped at {level}"),
-    "stop": Kind(_SENSOR, ("level", "side"), "{signal} strikes a stop near {level}"),
-    "delay": Kind((Place.CHANNEL, Place.INPUT), ("time",), "{signal} is logged {time} {s} {late}"),
-    "hold": Kind(_INPUT, ("time",), "input {signal} is held between samples, for {time} {s}"),
-    "feedback": Kind(_INPUT, (), "input {signal} is computed from the readings, by a controller"),
-    "input_noise": Kind(_INPUT, ("spread",), "input {signal} is logged with a noise of {spread}"),
-    "drive": Kind(
-        (Place.COORDINATE,),
-        ("frequency", "sine", "cosine"),
-        "a drive that was not recorded acts on {signal} at {frequency} {Hz}, with the amplitude {size}",
-    ),
-    "coloured_force": Kind(_FORCE, ("time",), "the random force lasts for {time} {s}"),
-    "band_force": Kind(
-        _FORCE,
-        ("frequency", "damping_ratio"),
-        "the random force has a band at {frequency} {Hz}, with the damping ratio {damping_ratio}",
-    ),
-    "common_force": Kind(_FORCE, (), "one random force shakes all coordinates"),
-}
 
 
 def find(blocks: Iterable[BlockRecord], kind: str, signal: str = "") -> BlockRecord | None:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from stochlag.errors import StochlagError
+from stochlag.measurement.kind import ForceKind
+from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
@@ -24,7 +26,7 @@ def drift_and_noise(model: Model, inputs: Mapping[str, Any]) -> tuple[Function, 
         raise StochlagError(f"inputs: the model needs {missing[0]}; give it as a function of time")
     if missing := [name for name in model.conditions if not isinstance(inputs.get(name), Real)]:
         raise StochlagError(f"inputs: the model depends on {missing[0]}; give its value as a number")
-    if any(block.kind in ("coloured_force", "band_force") for block in model.blocks):
+    if any(isinstance(KINDS[block.kind], ForceKind) for block in model.blocks):
         raise StochlagError(
             "its random force is coloured, so positions and velocities are not its whole state; simulate it"
         )

@@ -13,16 +13,16 @@ from stochlag.data.readers.units import factor
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.likelihood.gating import MANY, gated
+from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.circle import are_alike
 from stochlag.mechanics.instruments import BlockRecord, Channel, driving_names, find
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.variation import state_names
 from stochlag.preparation.constraints import in_the_coordinates_of
-from stochlag.preparation.fault_correction import PLAIN_KINDS
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.prepared import Observer
-from stochlag.preparation.views.view import Setup
+from stochlag.preparation.views.view import Setup, has_a_time_constant
 from stochlag.settings import Settings
 from stochlag.statespace.assembly import state_space_of
 from stochlag.statespace.filter import run_filter
@@ -103,7 +103,7 @@ class Observed:
         equations = replace(state_space.equations, inputs=driving_names(model.coordinates, setup.survey.given))
         samples = _with_the_models_states(model, setup, observer.observations(setup))
 
-        times = [block.values["time"] for block in setup.blocks if block.kind.startswith(("lag", "coloured"))]
+        times = [block.values["time"] for block in setup.blocks if has_a_time_constant(block)]
         longest_step = min([_SUBSTEPS[0] / _fastest_rate(model, samples), *times])
         return cls(model, setup, replace(state_space, equations=equations), samples, longest_step)._refined()
 
@@ -217,7 +217,7 @@ def _samples_to_a_mean(model: Model, recording: Recording) -> int:
 
 
 def _applies(block: BlockRecord, setup: Setup) -> bool:
-    if block.kind in PLAIN_KINDS or block.signal not in ("", *setup.survey.steps):
+    if KINDS[block.kind].is_surveyed or block.signal not in ("", *setup.survey.steps):
         return False
     # Within a mean of several samples, each one's exposure hardly shows.
     return block.kind != "exposure" or not (setup.averaged > 1 or setup.stretch)

@@ -11,7 +11,6 @@ from stochlag.mechanics.instruments import BlockRecord, Channel
 from stochlag.preparation import faults
 from stochlag.signal.band_limit import filter_edge
 
-PLAIN_KINDS = ("clipping", "steps", "anti_alias", "jump", "stop")
 _MOST_RECORDS = 50  # that are searched for jumps
 
 

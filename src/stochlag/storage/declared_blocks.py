@@ -3,25 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from stochlag.errors import StochlagError, suggestion
-from stochlag.mechanics.instruments import KINDS, BlockRecord, Place
-
-_WRITTEN_OTHERWISE = {
-    "drive": "write it in the forcing, as a formula of t",
-    "common_force": "give a noise_correlation of ones",
-    "feedback": "write the controller's force into the forcing",
-    "stop": "write a steep wall into the lagrangian",
-}
-_DEFAULTS = {"sine": 0.0, "cosine": 0.0, "record": 0.0}
-_POSITIVE = {
-    "lag": ("time",),
-    "exposure": ("time",),
-    "hold": ("time",),
-    "anti_alias": ("frequency",),
-    "steps": ("size",),
-    "coloured_noise": ("time",),
-    "coloured_force": ("time",),
-    "band_force": ("frequency", "damping_ratio"),
-}
+from stochlag.measurement.kind import Place
+from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.instruments import BlockRecord
 
 
 def declared_block(
@@ -31,8 +15,8 @@ def declared_block(
     signal, _, kind = key.rpartition(".")
     if kind not in KINDS:
         raise StochlagError(f"there is no block {kind!r:.40}; {suggestion(kind, KINDS)}")
-    if kind in _WRITTEN_OTHERWISE:
-        raise StochlagError(_WRITTEN_OTHERWISE[kind])
+    if KINDS[kind].written_otherwise:
+        raise StochlagError(KINDS[kind].written_otherwise)
     places = {Place.CHANNEL: channels, Place.INPUT: inputs, Place.NONE: [""]}
     known = [name for place in KINDS[kind].places for name in places[place]]
     if not known:
@@ -50,12 +34,12 @@ def declared_block(
 def _checked_values(kind: str, given: Mapping[str, float]) -> dict[str, float]:
     """All of a block's values, with the defaults. The empty name in `given` stands for the first."""
     names = KINDS[kind].values
-    values = _DEFAULTS | {name or names[0]: value for name, value in given.items()}
+    values = dict(KINDS[kind].defaults) | {name or names[0]: value for name, value in given.items()}
     if kind == "clipping":
         values.setdefault("side", 1.0 if values.get("level", 0.0) > 0 else -1.0)
     if not set(given) - {""} <= set(names) <= set(values):
         raise StochlagError(f"its values are {{{', '.join(names)}}}; give just these")
-    for name in _POSITIVE.get(kind, ()):
+    for name in KINDS[kind].positive:
         if not values[name] > 0:
             raise StochlagError(f"its {name} must be positive; to have none, leave the block out")
     return {name: values[name] for name in names}

@@ -9,9 +9,10 @@ import sympy as sp
 
 from stochlag.errors import StochlagError
 from stochlag.files import replacing
+from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.circle import Circle
 from stochlag.mechanics.formula import parse, text_of
-from stochlag.mechanics.instruments import KINDS, BlockRecord, Channel, Mixture, driving_names
+from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, driving_names
 from stochlag.mechanics.model import PARTS, Caution, FittedParameter, Model, Term
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.variation import state_names

@@ -13,6 +13,8 @@ import yaml
 from pydantic import BeforeValidator, Field, model_validator
 
 from stochlag.errors import StochlagError, suggestion
+from stochlag.measurement.kind import ForceKind
+from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import parse, symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, driving_names
 from stochlag.mechanics.model import Model, terms_of
@@ -297,7 +299,7 @@ class System(Section):
         for name in self.coordinates:
             if not self.model.lagrangian.has(velocity(name)):
                 raise StochlagError(f"lagrangian: {name} has no inertia; add a term such as {name}_t**2/2")
-        if len({block.kind for block in self.model.blocks} & {"coloured_force", "band_force"}) > 1:
+        if sum(isinstance(KINDS[block.kind], ForceKind) for block in self.model.blocks) > 1:
             raise StochlagError("blocks: the force has one colour; choose coloured_force or band_force")
         for term in self.model.terms:
             if not math.isfinite(term.coefficient):

@@ -9,7 +9,7 @@ from stochlag.library.library import Library
 from stochlag.library.operator import Operator, Values
 from stochlag.measurement.block import Block, Contribution
 from stochlag.measurement.chains import force_of, sensor_chain
-from stochlag.measurement.disturbances import sinusoid
+from stochlag.measurement.tone import sinusoid
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, driving_names

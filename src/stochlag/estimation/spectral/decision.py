@@ -10,7 +10,7 @@ from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.choice import notable_peaks, reason_for_modes
 from stochlag.estimation.spectral.evidence import Evidence, NoSpectrumError
-from stochlag.mechanics.instruments import KINDS
+from stochlag.measurement.kinds import KINDS
 from stochlag.settings import Settings
 
 _TRIAL_VALUES = 2**22  # from which it is decided. A larger recording is then analysed again, whole

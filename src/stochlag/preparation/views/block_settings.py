@@ -6,13 +6,12 @@ from typing import Self
 
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError, suggestion
-from stochlag.mechanics.instruments import KINDS, BlockRecord, Place
+from stochlag.measurement.kind import Place, Setting
+from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.instruments import BlockRecord
 from stochlag.settings import Settings
 
 _ALL = "all"
-_ONLY_FOUND = ("jump", "clipping", "stop")  # where they lie is more than one value can say
-_NEED_A_VALUE = ("anti_alias", "steps")
-_SIGNED = ("offset", "gain", "delay")
 
 
 @dataclass(frozen=True)
@@ -74,11 +73,11 @@ class BlockSettings:
 def _check_setting(key: str, kind: str, setting: str | float, has_a_signal: bool) -> None:
     if not has_a_signal and Place.NONE not in KINDS[kind].places:
         raise StochlagError(f"blocks.{key}: only an input can have it; name one with inputs=[…]")
-    if kind in _ONLY_FOUND:
+    if KINDS[kind].setting is Setting.NOTHING:
         raise StochlagError(f"blocks.{key}: it is found from the data; it can only be set to off")
-    if setting == "on" and kind in _NEED_A_VALUE:
+    if setting == "on" and KINDS[kind].setting is Setting.VALUE:
         raise StochlagError(f"blocks.{key}: give its {KINDS[kind].values[0]} as a number, or off")
-    if isinstance(setting, float) and (not KINDS[kind].values or kind == "hold"):
+    if isinstance(setting, float) and KINDS[kind].setting is Setting.ON:
         raise StochlagError(f"blocks.{key}: it has no value to give; set it to on or off")
-    if isinstance(setting, float) and setting <= 0 and kind not in _SIGNED:
+    if isinstance(setting, float) and setting <= 0 and not KINDS[kind].is_signed:
         raise StochlagError(f"blocks.{key}: its {KINDS[kind].values[0]} must be positive; to have none, set it to off")

@@ -8,10 +8,10 @@ from numbers import Real
 from typing import Any, Self
 
 from stochlag.measurement.averaging_sensor import Window
+from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord, Channel, find
 from stochlag.preparation.survey import Survey
 
-_IN_THE_EQUATIONS = ("offset", "gain", "lag", "coloured_noise", "hum", "drive", "coloured_force", "band_force")
 _TWO_SAMPLES = 1.99  # the fewest that make a mean, with room for rounding
 _QUARTERS = 4  # resampling stretches the step by a whole number of quarters
 _ROUNDING = 1e-6  # of a quarter
@@ -51,7 +51,7 @@ class Setup:
         """Whether both make the same observations of a recording."""
 
         def reading(setup: Self) -> tuple:
-            blocks = [block for block in setup.blocks if block.kind not in _IN_THE_EQUATIONS]
+            blocks = [block for block in setup.blocks if KINDS[block.kind].moves_stamps]
             return setup.channels, setup.averaged, setup.clock_shifts, blocks
 
         return reading(self) == reading(other)
@@ -103,3 +103,8 @@ class Setup:
     def is_resampled(self, signal: str) -> bool:
         """Whether the record is cut below an anti-alias filter's edge, and the signal has the record's own rate."""
         return bool(self.stretch) and math.isclose(self.survey.steps[signal], self.survey.sampling_step, rel_tol=1e-3)
+
+
+def has_a_time_constant(block: BlockRecord) -> bool:
+    """Return whether a block's equations hold a time, which the filter's substeps must be able to follow."""
+    return "time" in block.values and not KINDS[block.kind].moves_stamps

@@ -2,7 +2,8 @@
 
 import math
 
-from stochlag.mechanics.instruments import KINDS, BlockRecord
+from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Model
 from stochlag.reporting.text.modes import frequency_unit, is_in_seconds
 from stochlag.reporting.text.typeset import measured, text
@@ -26,10 +27,10 @@ def _line(block: BlockRecord, model: Model) -> str:
         "second": "second" if is_in_seconds(model) else "unit of time",
         "Hz": frequency_unit(model),
     }
-    if block.kind == "delay":
-        is_late = (values["time"] > 0) != (block.signal in model.inputs)  # an input that acts late was logged early
-        words["late"], values["time"] = "late" if is_late else "early", abs(values["time"])
-    for name, value in values.items():
+    for name, value in (values | KINDS[block.kind].words(values, block.signal in model.inputs)).items():
         error = errors.get(name, 0.0)
-        words[name] = text(measured(value if error else float(f"{value:.{_DIGITS}g}"), error))
+        if isinstance(value, str):
+            words[name] = value
+        else:
+            words[name] = text(measured(value if error else float(f"{value:.{_DIGITS}g}"), error))
     return KINDS[block.kind].sentence.format(**words)

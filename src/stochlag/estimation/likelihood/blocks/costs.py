@@ -10,7 +10,8 @@ from stochlag.estimation.likelihood.blocks.options import unlikely_stand_ins
 from stochlag.estimation.likelihood.estimate import LikelihoodEstimate
 from stochlag.estimation.likelihood.limits import lacks_resonance
 from stochlag.estimation.problem import penalty
-from stochlag.mechanics.instruments import KINDS, BlockRecord, find
+from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.instruments import BlockRecord, find
 
 _PER_VALUE = 2.0  # in χ², as Akaike has it
 # Ties go to the commoner block, and to the one that assumes less of the instrument.

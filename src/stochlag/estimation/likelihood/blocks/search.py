@@ -36,7 +36,7 @@ from stochlag.estimation.likelihood.blocks.symptoms import WORTHWHILE, has_signs
 from stochlag.estimation.likelihood.estimate import LikelihoodEstimate, first_fit
 from stochlag.estimation.likelihood.signs import Signs
 from stochlag.estimation.selection.prices import TIE
-from stochlag.mechanics.instruments import KINDS
+from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.model import Caution
 
 _RIVALS = (LINE_KINDS, ("coloured_force", "band_force", "lag", "exposure", "coloured_noise", "drift", "delay", "hold"))

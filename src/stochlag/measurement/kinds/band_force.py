@@ -1,33 +1,39 @@
-"""Random forces with a memory: white noise through a filter whose gain is 1 for slow changes."""
+"""A random force that is strong in a band of frequencies, as waves are."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import sympy as sp
 
-from stochlag.measurement.block import AddedState, Contribution
+from stochlag.measurement.block import AddedState, Block, Contribution
+from stochlag.measurement.kind import ForceKind, Scales
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
 
+_NARROWEST = 0.001  # as a damping ratio. A narrower band is a tone
 
-@dataclass(frozen=True)
-class LowPassForce:
-    """τ F_t = −F + σ Ẇ, on each coordinate. F has the variance σ² / 2τ."""
 
-    source: WhiteForce
-    time: sp.Expr  # τ
+class BandForceKind(ForceKind):
+    name = "band_force"
+    values = positive = ("frequency", "damping_ratio")
+    noun = "a random force in a narrow band"
+    sentence = "the random force has a band at {frequency} {Hz}, with the damping ratio {damping_ratio}"
+    surcharge = 4.0
 
-    def added_states(self) -> Iterator[AddedState]:
-        for name, variance in self.source.variances.items():
-            yield AddedState(f"force on {name}", spread=sp.sqrt(variance / (2 * self.time)))
+    def force(self, source: WhiteForce, frequency: sp.Expr, damping_ratio: sp.Expr) -> Block:
+        return BandForce(source, frequency, damping_ratio)
 
-    def contributions(self) -> Iterator[Contribution]:
-        for name in self.source.variances:
-            force = symbol(f"force on {name}")
-            yield Contribution(Part.FORCING, (name,), force)
-            yield Contribution(Part.FORCING, (force.name,), -force / self.time)
-        yield from _entering(self.source, "force on", 1 / self.time)
+    def gain(self, omega: np.ndarray, frequency: np.ndarray, damping_ratio: np.ndarray) -> np.ndarray:
+        ratio = omega / (2 * np.pi * frequency)
+        return 1 / ((1 - ratio**2) ** 2 + (2 * damping_ratio * ratio) ** 2)
+
+    def starts(self, scales: Scales) -> list[tuple[float, ...]]:
+        return [(ratio * scales.omega / (2 * np.pi), 0.3) for ratio in (0.7, 1.4, 3.0)]
+
+    def is_impossible(self, values: Mapping[str, float], has_resonance: bool) -> bool:
+        return values["damping_ratio"] < _NARROWEST or not has_resonance
 
 
 @dataclass(frozen=True)
@@ -56,11 +62,4 @@ class BandForce:
             yield Contribution(Part.FORCING, (force.name,), change)
             yield Contribution(Part.FORCING, (change.name,), -(omega**2) * force)
             yield Contribution(Part.FORCING, (change.name,), -2 * self.damping_ratio * omega * change)
-        yield from _entering(self.source, "change of force on", omega**2)
-
-
-def _entering(source: WhiteForce, prefix: str, gain: sp.Expr) -> Iterator[Contribution]:
-    """The white force's noises, where they enter the filter's states in place of the coordinates."""
-    for part, owners, expression in source.contributions():
-        factor = gain**2 if part == Part.VARIANCE else 1
-        yield Contribution(part, tuple(f"{prefix} {name}" for name in owners), factor * expression)
+        yield from self.source.entering("change of force on", omega**2)

@@ -1,0 +1,143 @@
+"""What is known of a kind of block: its equations, its spectrum, its starts, its price and its words.
+
+Each kind is a class in a file of `kinds/`. One that derives from `ForceKind`, `FilterKind` or `DisturbanceKind` and has
+`starts` needs nothing else: the search, the settings, the system files, the simulator and the printout then know it.
+"""
+
+from collections.abc import Mapping
+from enum import Enum, auto
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from stochlag.measurement.averaging_sensor import Window
+from stochlag.measurement.block import Block
+from stochlag.measurement.signal import Signal
+from stochlag.measurement.white_force import WhiteForce
+from stochlag.mechanics.instruments import Sensor
+from stochlag.mechanics.model import Caution
+
+
+class Place(Enum):
+    """What a block's signal may be."""
+
+    CHANNEL = auto()
+    INPUT = auto()
+    COORDINATE = auto()
+    NONE = auto()
+
+
+class Setting(Enum):
+    """What `blocks.KIND=…` may say, beside off."""
+
+    ON_OR_VALUE = auto()
+    ON = auto()
+    VALUE = auto()
+    NOTHING = auto()
+
+
+class Scales(NamedTuple):
+    """The sizes of a record, from which a kind takes its first values."""
+
+    step: float  # between two readings
+    omega: float  # of the fastest motion, in radians per unit of time
+    spread: float = 1.0  # of the channel's readings
+    surprise: float = 1.0  # the usual size of its innovations
+
+
+class BlockKind:
+    """A kind of block. This base class serves those that change how the data are read, and add no equation."""
+
+    name: ClassVar[str]  # in the settings, the system files and model.json
+    places: ClassVar[tuple[Place, ...]] = (Place.CHANNEL,)
+    values: ClassVar[tuple[str, ...]] = ()  # their names. The first is the one that a setting can give
+    positive: ClassVar[tuple[str, ...]] = ()  # those that must be above zero
+
+    # Its words
+    noun: ClassVar[str]  # for the trace and the warnings: "a sensor that lags"
+    sentence: ClassVar[str]  # for the printout. Braces hold `signal`, a value, or a unit: `s`, `second` or `Hz`
+    test: ClassVar[str] = ""  # the measurement that would show whether it is there
+    warning: ClassVar[Caution | None] = None  # of every model that has it. Braces hold `signal` or a value
+    unmended: ClassVar[Caution | None] = None  # of a model that it helps, but not enough
+
+    # What users may write
+    setting: ClassVar[Setting] = Setting.ON_OR_VALUE
+    is_signed: ClassVar[bool] = False  # whether a setting's value may be zero or less
+    defaults: ClassVar[Mapping[str, float]] = {}  # in a system file
+    written_otherwise: ClassVar[str] = ""  # where a system file cannot declare it: what to write in its place
+
+    # Its place in the search
+    is_surveyed: ClassVar[bool] = False  # it shows without a model, so it belongs to the view and has no price
+    is_free: ClassVar[bool] = False  # it only takes values away, so it has no price either
+    surcharge: ClassVar[float] = 0.0  # in χ². Ties go to the commoner kind, and to the one that assumes less
+    neutral: ClassVar[Mapping[str, float]] = {}  # the values at which it has no effect, if it has such
+    synonyms: ClassVar[tuple[str, ...]] = ()  # the kinds that can be another name for it, so that a tie says nothing
+    is_shared: ClassVar[bool] = False  # all channels have it with one value, and it is paid for once
+
+    # Its needs in the filter
+    moves_stamps: ClassVar[bool] = True  # the observations must be made anew when it comes, goes or changes
+    hides_state: ClassVar[bool] = False  # the filter's gains then depend on the motion's terms
+
+    def starts(self, scales: Scales) -> list[tuple[float, ...]]:
+        """Return sets of first values, each in the order of `values`. With none, the spectrum does not propose it."""
+        return []
+
+    def time_limits(self, scales: Scales) -> tuple[float, float] | None:
+        """Return the range of its `time`, if that moves the stamps and must be fitted by trials; or else None."""
+        return None
+
+    def is_unlikely(self, values: Mapping[str, float], scales: Scales) -> bool:
+        """Return whether a block of another kind is the commoner name for these values."""
+        return False
+
+    def is_impossible(self, values: Mapping[str, float], has_resonance: bool) -> bool:
+        """Return whether, at these values, it has taken what belongs to the mechanics."""
+        return False
+
+    def words(self, values: Mapping[str, float], is_of_an_input: bool) -> dict[str, Any]:
+        """Return what `sentence` needs beside the values, or in place of some."""
+        return {}
+
+
+class ForceKind(BlockKind):
+    """A filter through which the white force passes. A model has one at most."""
+
+    places = (Place.NONE,)
+    moves_stamps = False
+
+    def force(self, source: WhiteForce, *values: Any, **named: Any) -> Block:
+        """Return the equations of the filtered force."""
+        raise NotImplementedError
+
+    def gain(self, omega: np.ndarray, *values: Any, **named: Any) -> np.ndarray:
+        """Return the factor |G(ω)|² on the force's spectral density."""
+        raise NotImplementedError
+
+
+class FilterKind(BlockKind):
+    """A filter between the motion and a channel's reading."""
+
+    moves_stamps = False
+
+    def filter(self, channel: Sensor, arriving: Signal, *values: Any, **named: Any) -> tuple[list[Block], Signal]:
+        """Return the equations of the filter, and the signal that leaves it."""
+        raise NotImplementedError
+
+    def gain(self, omega: np.ndarray, *values: Any, **named: Any) -> np.ndarray:
+        """Return the factor |G(ω)|² on the signal's spectral density."""
+        raise NotImplementedError
+
+
+class DisturbanceKind(BlockKind):
+    """Something that adds to a channel's reading, and has nothing to do with the motion."""
+
+    moves_stamps = False
+
+    def disturbance(self, channel: str, window: Window | None, clock: sp.Symbol, *values: Any, **named: Any) -> Block:
+        """Return its equations. The channel reads means over the `window`, if there is one."""
+        raise NotImplementedError
+
+    def density(self, omega: np.ndarray, *values: Any, **named: Any) -> np.ndarray | float:
+        """Return its spectral density, in the scale in which σ Ẇ has σ². One that is not random has none."""
+        return 0.0

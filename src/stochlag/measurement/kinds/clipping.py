@@ -1,0 +1,18 @@
+"""A rail, beyond which a sensor cannot read."""
+
+from stochlag.measurement.kind import BlockKind, Setting
+from stochlag.mechanics.model import Caution
+
+
+class ClippingKind(BlockKind):
+    name = "clipping"
+    values = ("level", "side")
+    noun = "a rail"
+    sentence = "sensor {signal} is clipped at {level}"
+    warning = Caution(
+        "clipped",
+        "The sensor {signal} is clipped at {level:.4g}, so the model is a guess beyond that level. Widen the sensor's "
+        "range, or record smaller motions.",
+    )
+    setting = Setting.NOTHING
+    is_surveyed = True

@@ -1,0 +1,26 @@
+"""A sensor that reads a multiple of its signal. Only a second channel of the same coordinate can show that."""
+
+from typing import ClassVar
+
+import numpy as np
+import sympy as sp
+
+from stochlag.measurement.block import Block
+from stochlag.measurement.kind import FilterKind
+from stochlag.measurement.signal import Signal
+from stochlag.mechanics.instruments import Sensor
+
+
+class GainKind(FilterKind):
+    name = "gain"
+    values = ("value",)
+    noun = "a gain"
+    sentence = "sensor {signal} has a gain of {value}"
+    is_signed = True
+    neutral: ClassVar = {"value": 1.0}
+
+    def filter(self, channel: Sensor, arriving: Signal, value: sp.Expr) -> tuple[list[Block], Signal]:
+        return [], arriving  # the sensor itself multiplies, after it has taken its mean
+
+    def gain(self, omega: np.ndarray, value: np.ndarray) -> np.ndarray:
+        return value**2 + 0 * omega

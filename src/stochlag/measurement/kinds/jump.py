@@ -1,0 +1,21 @@
+"""A sudden change of a sensor's zero. It is taken out of the readings."""
+
+from typing import ClassVar
+
+from stochlag.measurement.kind import BlockKind, Setting
+from stochlag.mechanics.model import Caution
+
+
+class JumpKind(BlockKind):
+    name = "jump"
+    values = ("size", "time", "record")
+    noun = "a jump of the zero"
+    sentence = "the zero of sensor {signal} jumps by {size} at {time} {s}"
+    warning = Caution(
+        "offset_jump",
+        "The zero of {signal} jumps by {size:.3g} at the time {time:.6g}. The jump was taken out, and the rest "
+        "position is that before it. Check the sensor's mounting, or cut the record there.",
+    )
+    setting = Setting.NOTHING
+    defaults: ClassVar = {"record": 0.0}
+    is_surveyed = True

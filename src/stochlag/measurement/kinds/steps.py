@@ -1,0 +1,12 @@
+"""An encoder that rounds its readings to whole steps."""
+
+from stochlag.measurement.kind import BlockKind, Setting
+
+
+class StepsKind(BlockKind):
+    name = "steps"
+    values = positive = ("size",)
+    noun = "an encoder's steps"
+    sentence = "sensor {signal} counts in steps of {size}"
+    setting = Setting.VALUE
+    is_surveyed = True
