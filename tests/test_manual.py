@@ -1,4 +1,4 @@
-"""The manual's links, and its examples of `window`. test_command.py runs its longer examples."""
+"""The manual's links, and its examples of `window`. test_cli.py runs its longer examples."""
 
 import re
 import runpy

@@ -25,7 +25,7 @@ from stochlag.prediction import moments
 from stochlag.settings import Settings
 from stochlag.storage.system_file import System
 
-SAMPLES = Path(__file__).with_name("samples") / "1"
+SAMPLES = Path(__file__).parents[1] / "samples/1"
 SIGNATURES = {
     "discover": "(data, **settings)",
     "Model": "(coordinates, terms, inputs=(), angles=(), is_field=False, noise_correlation=None, covariance=None, "

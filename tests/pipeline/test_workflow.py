@@ -150,7 +150,7 @@ def test_a_wrong_config_names_the_file_and_the_key(text, overrides, message, tmp
 
 
 def test_a_system_with_fewer_sensors_than_modes_runs_through_the_rules(tmp_path):
-    mixed = (Path(__file__).parent / "samples/1-modes/system.yaml").read_text()
+    mixed = (Path(__file__).parents[1] / "samples/1-modes/system.yaml").read_text()
     folder = new_project(tmp_path, spring=mixed)
     snakemake(folder, overrides="shards=2")
     assert_recovers(System.load(folder / "config/system/spring.yaml"), Model.load(folder / "results/spring/auto"))

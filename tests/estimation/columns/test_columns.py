@@ -1,3 +1,5 @@
+"""The rows of the regression, their sums, and the store that holds them."""
+
 import dask
 import numpy as np
 import pytest
@@ -11,23 +13,12 @@ from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.columns.steps import Sampler
 from stochlag.library.candidates import Candidate
 from stochlag.mechanics.formula import parse
-from stochlag.mechanics.variation import is_null
 from stochlag.settings import Settings
-from stochlag.signal.interpolation import midpoints
-from stochlag.signal.weights import Bumps
 
 
 def posed(data, **settings):
     recording = read(data, Settings.of(settings))
     return discovery.pose(recording, Settings.of(settings)), recording
-
-
-def test_the_candidates_cover_the_papers_and_hold_no_null_lagrangian():
-    problem, _ = posed(dataset(duffing(duration=50)))
-    offered = {term.expression for term in problem.library.motion if term.part == "lagrangian"}
-    powers = [f"x**{a}*x_t**{b}" for a in range(6) for b in range(6 - a)]
-    papers = [parse(text, ["x", "x_t"]) for text in [*powers, "sin(x)", "cos(x)", "sin(x_t)", "cos(x_t)"]]
-    assert offered == {term for term in papers if not is_null(term, ["x"])}
 
 
 @pytest.mark.parametrize(("three_point", "order"), [(False, 4), (True, 2)])
@@ -43,24 +34,6 @@ def test_a_true_equations_rows_vanish_at_the_rules_order_on_an_uneven_grid(three
         rows = Sampler(problem.features, 1, three_point, instruments=False).rows(recording.loaders[0]())
         errors.append(np.abs(problem.features.residuals(truth) @ rows.formed()[0][:, 0, 0] / np.sqrt(rows.steps)).max())
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.15)
-
-
-@pytest.mark.parametrize("jitter", [0, 0.2])
-def test_bumps_are_orthonormal_and_give_derivatives(jitter):
-    x = (np.arange(61) + jitter * np.random.default_rng(0).uniform(-1, 1, 61)) / 60
-    weights = Bumps.along(tuple(x)).weights
-    assert weights[0] @ weights[0].T == pytest.approx(np.eye(len(weights[0])), abs=1e-10)
-    for order in (2, 4):
-        assert weights[order] @ np.sin(9 * x) == pytest.approx(
-            (9j) ** order * weights[0] @ np.sin(9 * x), abs=1e-5 * 9**order
-        )
-
-
-def test_an_input_at_a_quarter_of_the_rate_is_interpolated():
-    time = np.arange(100.0)
-    assert midpoints(np.sin(1.6 * time)[None], np.diff(time))[0, 12:-12] == pytest.approx(
-        np.sin(1.6 * (time + 0.5))[12:-13], abs=1e-3
-    )
 
 
 @pytest.mark.parametrize("weighted", [False, True])

@@ -9,7 +9,7 @@ from stochlag.reporting.studies.comparison import compare
 from stochlag.storage.system_file import System
 
 pytestmark = pytest.mark.paper
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize("estimator", ["pooled", "ensemble_mean"])

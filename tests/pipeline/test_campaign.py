@@ -139,7 +139,7 @@ def test_a_file_s_job_does_not_depend_on_the_others(tmp_path, monkeypatch):
 def test_a_campaign_needs_files_and_its_rules(tmp_path):
     with pytest.raises(StochlagError, match="file_by_file: there are no files"):
         Plan(new_project(tmp_path / "new", spring=SPRING + "file_by_file: true\n") / "config", {})
-    released = shutil.copytree(Path(__file__).parent / "samples/1/workflow", tmp_path / "released")
+    released = shutil.copytree(Path(__file__).parents[1] / "samples/1/workflow", tmp_path / "released")
     (released / "config/system/rig.yaml").write_text(CAMPAIGN)
     with pytest.raises(StochlagError, match=r"rig\.yaml: file_by_file needs rules.*stochlag init"):
         Plan(released / "config", {"systems": ["rig"]})

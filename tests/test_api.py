@@ -1,4 +1,4 @@
-"""The public Model, and the formats that users store."""
+"""The public Model: what it stores, simulates, scores and prints."""
 
 import json
 from pathlib import Path
