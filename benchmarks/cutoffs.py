@@ -13,7 +13,7 @@ import stochlag
 from benchmarks.cases import DUFFING, PENDULUM, VISCOUS, system
 from benchmarks.structures import random_structure
 from stochlag.estimation.selection.prices import MINIMUM_SHARES
-from stochlag.estimation.spectral import search
+from stochlag.estimation.spectral.poles import search
 from stochlag.reporting.studies.grids import markdown
 from stochlag.signal import averaging
 from stochlag.simulation.ensemble import recording_of

@@ -10,8 +10,8 @@ from stochlag.discovery.starting import pose, start
 from stochlag.estimation.account import result_of
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.spectral import decision as modal
-from stochlag.estimation.spectral.isolation import may_be_a_term
-from stochlag.estimation.spectral.result import model_of
+from stochlag.estimation.spectral.model.isolation import may_be_a_term
+from stochlag.estimation.spectral.model.result import model_of
 from stochlag.library.candidates import FEW
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names

@@ -1,6 +1,5 @@
 """Operational modal analysis: the modes of a structure from the spectra of sensors that each hear several of them.
 
-`evidence` makes the spectra, `structure` is the model of them, and `whittle` its likelihood. `search` finds the poles,
-`verdicts` says which are modes, and `choice` whether the columns can be the coordinates. `result` writes the modes as a
-Lagrangian, with the nonlinear terms that the ordinary search finds in their `isolation`.
+`fit` fits a given set of poles to the spectra, and `poles` searches for the set. `analysis` runs both, and `choice`
+says whether the columns can be the coordinates. `model` writes the modes as a Lagrangian in normal coordinates.
 """

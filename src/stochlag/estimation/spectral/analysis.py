@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 
 from stochlag.data.recording import Recording
-from stochlag.estimation.spectral.evidence import Evidence
-from stochlag.estimation.spectral.fitting import ModalFit
-from stochlag.estimation.spectral.lines import Line, line_at
-from stochlag.estimation.spectral.search import Poles, find_poles
-from stochlag.estimation.spectral.simplifying import simplified
-from stochlag.estimation.spectral.splitting import with_split_peaks
-from stochlag.estimation.spectral.verdicts import Role, Verdict, verdicts_on
+from stochlag.estimation.spectral.fit.fitting import ModalFit
+from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
+from stochlag.estimation.spectral.poles.search import Poles, find_poles
+from stochlag.estimation.spectral.poles.simplifying import simplified
+from stochlag.estimation.spectral.poles.splitting import with_split_peaks
+from stochlag.estimation.spectral.poles.steady_tones import Tone, tone_at
+from stochlag.estimation.spectral.poles.verdicts import Role, Verdict, verdicts_on
 from stochlag.settings import Settings
 
 
@@ -24,9 +24,9 @@ class ModalAnalysis:
     settings: Settings
 
     @classmethod
-    def of(cls, recording: Recording, settings: Settings, evidence: Evidence | None = None) -> Self:
-        evidence = evidence or Evidence.of(recording, settings.band)
-        return cls(find_poles(Poles.none(evidence, settings.selection.false_alarm)), recording, settings)
+    def of(cls, recording: Recording, settings: Settings, spectra: MeasuredSpectra | None = None) -> Self:
+        measured = spectra or MeasuredSpectra.of(recording, settings.band)
+        return cls(find_poles(Poles.none(measured, settings.selection.false_alarm)), recording, settings)
 
     @property
     def fit(self) -> ModalFit:
@@ -41,10 +41,10 @@ class ModalAnalysis:
         return self.poles_that_are(Role.MODE)
 
     @property
-    def lines(self) -> list[Line]:
+    def tones(self) -> list[Tone]:
         """The steady sinusoids, and the peaks that are too narrow to be told from one. The slowest comes first."""
-        unresolved = (line_at(self.fit.evidence, self.fit.band_of(pole)) for pole in self.poles_that_are(Role.LINE))
-        return sorted([*self.poles.lines, *unresolved], key=lambda line: line.frequency)
+        unresolved = (tone_at(self.fit.measured, self.fit.band_of(pole)) for pole in self.poles_that_are(Role.TONE))
+        return sorted([*self.poles.tones, *unresolved], key=lambda tone: tone.frequency)
 
     def poles_that_are(self, *roles: Role) -> list[int]:
         """Their numbers, slowest first."""

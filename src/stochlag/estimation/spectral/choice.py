@@ -11,16 +11,16 @@ import numpy as np
 
 from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.analysis import ModalAnalysis
-from stochlag.estimation.spectral.clusters import clusters
-from stochlag.estimation.spectral.envelopes import swell_together
-from stochlag.estimation.spectral.evidence import Evidence
-from stochlag.estimation.spectral.fitting import MATTERS, ModalFit
-from stochlag.estimation.spectral.nonlinearity import HARMONICS
-from stochlag.estimation.spectral.normal_form import NormalForm
-from stochlag.estimation.spectral.peaks import peaks_above
-from stochlag.estimation.spectral.search import LEAST_GAIN
-from stochlag.estimation.spectral.structure import Structure
-from stochlag.estimation.spectral.verdicts import Role
+from stochlag.estimation.spectral.fit.envelopes import swell_together
+from stochlag.estimation.spectral.fit.fitting import MATTERS, ModalFit
+from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
+from stochlag.estimation.spectral.fit.scaled_modes import ScaledModes
+from stochlag.estimation.spectral.fit.structure import Structure
+from stochlag.estimation.spectral.poles.clusters import clusters
+from stochlag.estimation.spectral.poles.nonlinearity import HARMONICS
+from stochlag.estimation.spectral.poles.peaks import peaks_above
+from stochlag.estimation.spectral.poles.search import LEAST_GAIN
+from stochlag.estimation.spectral.poles.verdicts import Role
 from stochlag.mechanics.instruments import Channel
 
 _MOST_PEAKS = 2  # times one more than the columns. So many sure peaks are beyond the search in those columns
@@ -40,9 +40,9 @@ class _Peak(NamedTuple):
     poles: tuple[int, ...] = ()
 
 
-def notable_peaks(evidence: Evidence) -> list[_Peak]:
+def notable_peaks(measured: MeasuredSpectra) -> list[_Peak]:
     """With no fit: the highest peak and the sharp ones, but for harmonics of others. The slowest comes first."""
-    peaks = peaks_above(ModalFit(Structure.without_modes(evidence), evidence), LEAST_GAIN)
+    peaks = peaks_above(ModalFit(Structure.without_modes(measured), measured), LEAST_GAIN)
     highest = max((peak.gain for peak in peaks), default=0)
     notable = [_Peak(peak.frequency, peak.half_width) for peak in peaks if peak.is_sharp or peak.gain == highest]
     return _unrelated(sorted(notable))
@@ -70,10 +70,10 @@ def _distinct_modes(analysis: ModalAnalysis) -> int:
     """How many modes are sure. A nonlinear system in its own coordinates has further peaks, which must not count."""
     fit, verdicts, columns = analysis.fit, analysis.verdicts, len(analysis.recording.coordinates)
     sure = _without_sidebands(analysis, [mode for mode in analysis.modes if verdicts[mode].is_sure])
-    if fit.evidence.inputs:  # a faint pole may only make up for the way in which an input acts
+    if fit.measured.inputs:  # a faint pole may only make up for the way in which an input acts
         sure = [mode for mode in sure if fit.strengths[mode] > MATTERS]
     is_linear = fit.is_white and not any(verdict.is_nonlinear for verdict in verdicts)
-    if len(sure) <= columns or len(sure) > _MOST_PEAKS * (columns + 1) or (is_linear and fit.evidence.causes):
+    if len(sure) <= columns or len(sure) > _MOST_PEAKS * (columns + 1) or (is_linear and fit.measured.known_inputs):
         return len(sure)
 
     groups = [[mode] for mode in sure] if is_linear else clusters(fit, sure)
@@ -82,9 +82,9 @@ def _distinct_modes(analysis: ModalAnalysis) -> int:
     faint = [_peak_of(fit, group) for group in groups[len(strong) :] if is_linear]
 
     def may_feed(parent: _Peak, peak: _Peak) -> bool:
-        if fit.evidence.causes or parent.half_width > _BLURRED * parent.frequency:
+        if fit.measured.known_inputs or parent.half_width > _BLURRED * parent.frequency:
             return True
-        return swell_together(fit.evidence, fit.band_of(parent.poles[0]), fit.band_of(peak.poles[0]))
+        return swell_together(fit.measured, fit.band_of(parent.poles[0]), fit.band_of(peak.poles[0]))
 
     # A strong harmonic is known by its phase, unless it shakes another coordinate near that one's resonance.
     own = strong if columns == 1 else _unrelated(strong, may_feed)
@@ -96,16 +96,16 @@ def _without_sidebands(analysis: ModalAnalysis, modes: list[int]) -> list[int]:
 
     By Floquet's theorem, one mode at ω then has peaks at |k Ω ± ω|. They all share its envelope, as other modes do not.
     """
-    fit, evidence = analysis.fit, analysis.fit.evidence
-    variances = evidence.segments[0][:, : len(evidence.channels)].var(axis=0)
-    drives = [line.frequency for line in analysis.lines if np.any(line.amplitudes**2 / 2 > MATTERS * variances)]
+    fit, measured = analysis.fit, analysis.fit.measured
+    variances = measured.segments[0][:, : len(measured.channels)].var(axis=0)
+    drives = [tone.frequency for tone in analysis.tones if np.any(tone.amplitudes**2 / 2 > MATTERS * variances)]
     multiples = np.outer(drives, [1, *HARMONICS]).ravel()
 
     def is_sideband(mode: int, parent: int) -> bool:
         own, centre = fit.structure.frequency[[mode, parent]]
         places = np.abs(np.r_[multiples + centre, multiples - centre])
         is_in_place = np.any(np.abs(own - places) < fit.structure.half_width[[mode, parent]].sum())
-        return bool(is_in_place) and swell_together(evidence, fit.band_of(parent), fit.band_of(mode))
+        return bool(is_in_place) and swell_together(measured, fit.band_of(parent), fit.band_of(mode))
 
     kept: list[int] = []
     for mode in sorted(modes, key=lambda mode: -fit.strengths[mode]):
@@ -148,7 +148,7 @@ def _are_not_on_masses(analysis: ModalAnalysis) -> bool:
         return False
     from scipy.optimize import least_squares
 
-    form, mains = NormalForm.of(fit, analysis.modes), _main_channels(analysis.recording)
+    form, mains = ScaledModes.of(fit, analysis.modes), _main_channels(analysis.recording)
     sizes = np.linalg.norm(form.values.in_phase[mains], axis=1, keepdims=True)
     shapes = form.values.in_phase[mains] / sizes
     errors = form.errors.in_phase[mains] / sizes
@@ -172,7 +172,7 @@ def _are_dependent(analysis: ModalAnalysis) -> bool:
     """Whether all the motion lies in fewer directions than there are columns."""
     fit, recording = analysis.fit, analysis.recording
     is_sure = any(analysis.verdicts[mode].is_sure or len(analysis.verdicts) == 1 for mode in analysis.modes)
-    if len(recording.coordinates) == 1 or not is_sure or fit.evidence.is_loud_above:
+    if len(recording.coordinates) == 1 or not is_sure or fit.measured.is_loud_above:
         return False
     moving = [
         pole
@@ -195,4 +195,4 @@ def _floors_are_noise(fit: ModalFit, modes: list[int]) -> bool:
     usual = np.exp(np.average(np.log(floors), axis=0, weights=count))
     is_level = np.average(floors, axis=0, weights=count) < np.sqrt(_LEVEL) * usual
     is_explained = fit.shares[:, modes].sum(axis=1) > _MOSTLY
-    return bool(np.all(is_level | is_explained | (fit.evidence.orders == 2)))
+    return bool(np.all(is_level | is_explained | (fit.measured.orders == 2)))

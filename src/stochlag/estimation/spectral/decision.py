@@ -9,7 +9,7 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.choice import notable_peaks, reason_for_modes
-from stochlag.estimation.spectral.evidence import Evidence, NoSpectrumError
+from stochlag.estimation.spectral.fit.measured import MeasuredSpectra, NoSpectrumError
 from stochlag.mechanics.instruments import KINDS
 from stochlag.settings import Settings
 
@@ -35,7 +35,7 @@ def is_asked_for(settings: Settings) -> bool:
 
 def for_isolated_modes(analysis: ModalAnalysis) -> Settings:
     """The analysis has dealt with the force and with most of the sensors. What names the columns no longer applies."""
-    left_in = ("offset", "anti_alias", "delay", "hold") if analysis.fit.evidence.causes else ()
+    left_in = ("offset", "anti_alias", "delay", "hold") if analysis.fit.measured.known_inputs else ()
     blocks = {kind: "off" for kind in KINDS if kind not in left_in}
     false_alarm = analysis.settings.selection.false_alarm
     return Settings.of({"blocks": blocks, "library.laws": False, "selection.false_alarm": false_alarm})
@@ -70,12 +70,12 @@ def afterwards(recording: Recording, settings: Settings) -> Decision | None:
     return decision if decision and decision.analysis.fit.is_white else None
 
 
-def _is_one_oscillator(recording: Recording, evidence: Evidence) -> bool:
+def _is_one_oscillator(recording: Recording, evidence: MeasuredSpectra) -> bool:
     """With known causes the analysis is slow, and a second mode would show at a glance, or in the residuals."""
-    return bool(evidence.causes) and len(recording.coordinates) == 1 and len(notable_peaks(evidence)) <= 1
+    return bool(evidence.known_inputs) and len(recording.coordinates) == 1 and len(notable_peaks(evidence)) <= 1
 
 
-def _decided(recording: Recording, settings: Settings, evidence: Evidence) -> Decision | None:
+def _decided(recording: Recording, settings: Settings, evidence: MeasuredSpectra) -> Decision | None:
     """Where the spectra cannot be analysed, they say nothing against the columns."""
     try:
         analysis = ModalAnalysis.of(_trial(recording), settings, evidence)
@@ -93,7 +93,9 @@ def _runs_differ(recording: Recording) -> bool:
     slowest = []
     for run in runs[:_MOST_RUNS]:
         try:
-            bands = _bands(Evidence.of(replace(recording, loaders=(run,), realizations=1, samples=len(run.time))))
+            bands = _bands(
+                MeasuredSpectra.of(replace(recording, loaders=(run,), realizations=1, samples=len(run.time)))
+            )
         except NoSpectrumError:
             return False
         if not 0 < len(bands) <= len(recording.coordinates):
@@ -104,7 +106,7 @@ def _runs_differ(recording: Recording) -> bool:
     return max(low for low, _ in slowest) > min(high for _, high in slowest)
 
 
-def _bands(evidence: Evidence) -> list[tuple[float, float]]:
+def _bands(evidence: MeasuredSpectra) -> list[tuple[float, float]]:
     """The lowest and highest frequency of each notable peak. In one run a peak is ragged, so close ones are joined."""
     bands: list[tuple[float, float]] = []
     for peak in notable_peaks(evidence):
@@ -115,7 +117,7 @@ def _bands(evidence: Evidence) -> list[tuple[float, float]]:
     return bands
 
 
-def _evidence(recording: Recording, settings: Settings) -> Evidence | None:
+def _evidence(recording: Recording, settings: Settings) -> MeasuredSpectra | None:
     """None where the settings speak of the columns as coordinates, or the data have no useful spectrum."""
     library = settings.library
     names_terms = library.extra or library.keep or library.fixed or library.only or settings.selection.threshold
@@ -123,7 +125,7 @@ def _evidence(recording: Recording, settings: Settings) -> Evidence | None:
     if recording.is_field or settings.estimator != "auto" or names_columns:
         return None
     try:
-        return Evidence.of(_trial(recording))
+        return MeasuredSpectra.of(_trial(recording))
     except NoSpectrumError:
         return None
 

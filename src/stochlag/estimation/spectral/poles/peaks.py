@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.estimation.spectral.fitting import ModalFit
-from stochlag.estimation.spectral.structure import Structure
-from stochlag.estimation.spectral.whittle import Whittle
+from stochlag.estimation.spectral.fit.fitting import ModalFit
+from stochlag.estimation.spectral.fit.structure import Structure
+from stochlag.estimation.spectral.fit.whittle import Whittle
 
 _FINEST = 0.002  # of the frequency: the width of a bin in the search
 _FEWEST_LINES = 2  # in a bin
@@ -34,7 +34,7 @@ class Peak(NamedTuple):
     def added_to(self, structure: Structure, fit: ModalFit) -> Structure:
         """The structure with a mode for this peak. At its own frequency, that has S = g |(iω)^o Φ L / (2 ζ ω²)|²."""
         colour = fit.whittle.colour_between_bins(self.frequency)
-        shape = self.readings / (1j * self.frequency) ** fit.evidence.orders
+        shape = self.readings / (1j * self.frequency) ** fit.measured.orders
         size = np.linalg.norm(shape)
         force = size * 2 * self.half_width * self.frequency / np.sqrt(colour)
         return structure.with_mode(self.frequency, self.half_width / self.frequency, shape / size, force)
@@ -42,12 +42,14 @@ class Peak(NamedTuple):
 
 def peaks_above(fit: ModalFit, least_gain: float) -> list[Peak]:
     """Windows of every width in which the whitened spectra have an eigenvalue far above 1. Sharp ones come first."""
-    evidence, spectra = fit.evidence, fit.evidence.spectra
+    measured, spectra = fit.measured, fit.measured.spectra
     widths = _FINEST * spectra.frequency
     for frequency, half_width in zip(fit.structure.frequency, fit.structure.half_width, strict=True):
         widths = np.minimum(widths, np.hypot(spectra.frequency - frequency, half_width) / _BINS_TO_A_POLE)
-    widths = np.maximum(widths, _FEWEST_LINES * evidence.resolution)
-    whittle = Whittle(fit.structure, evidence, fit.whittle.bins if evidence.causes else spectra.in_bins_of(widths))
+    widths = np.maximum(widths, _FEWEST_LINES * measured.resolution)
+    whittle = Whittle(
+        fit.structure, measured, fit.whittle.bins if measured.known_inputs else spectra.in_bins_of(widths)
+    )
 
     found: list[Peak] = []
     for peak in sorted(_windows(whittle, least_gain), key=lambda peak: (not peak.is_sharp, -peak.gain)):
@@ -58,7 +60,7 @@ def peaks_above(fit: ModalFit, least_gain: float) -> list[Peak]:
 
 def _windows(whittle: Whittle, least_gain: float) -> Iterator[Peak]:
     """Each window is two neighbouring cells, and the cells double in width from one pass to the next."""
-    bins, channels = whittle.bins, len(whittle.evidence.channels)
+    bins, channels = whittle.bins, len(whittle.measured.channels)
     sums, counts = bins.count[:, None, None] * whittle.whitened, bins.count
     edges = np.arange(len(bins) + 1)
     while len(counts) >= _FEWEST_CELLS:
@@ -98,7 +100,7 @@ def _peak(whittle: Whittle, window: slice, direction: np.ndarray, excess: float,
     power = whittle.bins.count[window] * (direction.conj() @ whittle.whitened[window] @ direction).real
     # The quartiles of a Lorentzian lie at its half heights.
     low, middle, high = np.interp([0.25, 0.5, 0.75], (np.cumsum(power) - power / 2) / power.sum(), frequency)
-    half_width = max((high - low) / 2, whittle.evidence.resolution / 2)
+    half_width = max((high - low) / 2, whittle.measured.resolution / 2)
     height = excess * max(np.ptp(frequency) / (np.pi * half_width), 1)
     nearest = np.abs(whittle.bins.frequency - middle).argmin()
     readings = np.sqrt(height) * np.linalg.solve(whittle.whitener[nearest], direction)

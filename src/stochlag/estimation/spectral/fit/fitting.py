@@ -6,19 +6,19 @@ from typing import Self
 
 import numpy as np
 
-from stochlag.estimation.spectral.cross_spectra import TINY, CrossSpectra
-from stochlag.estimation.spectral.envelopes import Band, unsteadiness
-from stochlag.estimation.spectral.evidence import Evidence
-from stochlag.estimation.spectral.minimizing import minimized, natural_sizes
-from stochlag.estimation.spectral.responses import Responses
-from stochlag.estimation.spectral.structure import Spectrum, Structure
-from stochlag.estimation.spectral.whittle import Expansion, Whittle
+from stochlag.estimation.spectral.fit.cross_spectra import TINY, CrossSpectra
+from stochlag.estimation.spectral.fit.envelopes import Band, unsteadiness
+from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
+from stochlag.estimation.spectral.fit.minimizing import minimized, natural_sizes
+from stochlag.estimation.spectral.fit.responses import Responses
+from stochlag.estimation.spectral.fit.structure import Spectrum, Structure
+from stochlag.estimation.spectral.fit.whittle import Expansion, Whittle
 
 # A bin's width, over its distance from the nearest pole. Taking S at its middle errs by a quarter of the square.
-ROUGH, FINE = 0.25, 0.08
+COARSE, FINE = 0.25, 0.08
 MATTERS = 0.01  # of a channel's variance: a pole with less may be a flaw of a nonlinear system's spectrum
 _USUAL_LINES = 1e5  # with more data the same error would show, so the bins shrink as the fourth root
-_MOST_RESPONSE_ENTRIES = 12_000  # bins × channels × causes. A response is exact only where each line is a bin
+_MOST_RESPONSE_ENTRIES = 12_000  # bins × channels × inputs. A response is exact only where each line is a bin
 _REACH = 4.0  # half widths. So far on each side lie 84 % of a peak's power
 _TOLERATED = 1.25  # times the variance of chance. Errors that are 12 % too small mislead nobody
 _WIDEST_ERROR = 3.0  # in natural sizes: what the data do not tell at all gets this error
@@ -28,14 +28,14 @@ _RIDGE = 1e-9  # added to a unit diagonal, so that it can be inverted
 
 
 @dataclass(frozen=True)
-class Freedom:
+class FreeMask:
     """Which of a structure's entries may differ from zero."""
 
     complex_shapes: bool = True
     correlated_forces: bool = True
     random_forces: bool = True
 
-    def mask(self, structure: Structure, evidence: Evidence) -> np.ndarray:
+    def of(self, structure: Structure, measured: MeasuredSpectra) -> np.ndarray:
         """Over the real and the imaginary parts of the structure's vector."""
         real = structure.like(np.ones(len(structure.vector()), dtype=bool))
         imaginary = structure.like(np.zeros(len(structure.vector()), dtype=bool))
@@ -43,7 +43,7 @@ class Freedom:
         real.forces[:] = below | (np.eye(len(structure), dtype=bool) & self.random_forces)
         imaginary.forces[:] = below & self.complex_shapes
         imaginary.shapes[:] = imaginary.gains[:] = self.complex_shapes
-        imaginary.gains[:, len(evidence.inputs) :] = True  # a start has a phase
+        imaginary.gains[:, len(measured.inputs) :] = True  # a start has a phase
         real.colour[:] = len(structure.colour) > 1  # a constant is the forces' own scale
         return np.column_stack([real.vector(), imaginary.vector()]).ravel() != 0
 
@@ -53,22 +53,22 @@ class ModalFit:
     """A structure beside the spectra that it is to explain, with its errors and the tests of its fit."""
 
     structure: Structure
-    evidence: Evidence
-    freedom: Freedom = Freedom()
-    fineness: float = ROUGH
+    measured: MeasuredSpectra
+    free_mask: FreeMask = FreeMask()
+    fineness: float = COARSE
 
     @cached_property
     def whittle(self) -> Whittle:
-        return Whittle(self.structure, self.evidence, bins_for(self.evidence, [self.structure], self.fineness))
+        return Whittle(self.structure, self.measured, bins_for(self.measured, [self.structure], self.fineness))
 
     @cached_property
     def free(self) -> np.ndarray:
-        return self.freedom.mask(self.structure, self.evidence)
+        return self.free_mask.of(self.structure, self.measured)
 
     @cached_property
     def covariance(self) -> np.ndarray:
         """Of the real and imaginary parts. A shape and its force share one scale, which only their product fixes."""
-        sizes = natural_sizes(self.structure, self.evidence)[self.free]
+        sizes = natural_sizes(self.structure, self.measured)[self.free]
         information = self.whittle.expansion().information[np.ix_(self.free, self.free)] * np.outer(sizes, sizes)
         values, vectors = np.linalg.eigh(information)
         covariance = np.zeros((len(self.free), len(self.free)))
@@ -83,17 +83,17 @@ class ModalFit:
 
     @cached_property
     def scatter(self) -> np.ndarray:
-        """n ‖whitened − 1‖² in each of the rough bins. Under a true model it is a χ² of as many degrees as entries."""
+        """n ‖whitened − 1‖² in each of the coarse bins. Under a true model it is a χ² of as many degrees as entries."""
         whittle = self.whittle
         whitened = replace(whittle.bins, matrices=whittle.whitened)
-        whitened = whitened.in_bins_of(ROUGH * distance_from_poles(whitened.frequency, [self.structure]))
-        excess = whitened.matrices - np.eye(len(self.evidence.channels))
+        whitened = whitened.in_bins_of(COARSE * distance_from_poles(whitened.frequency, [self.structure]))
+        excess = whitened.matrices - np.eye(len(self.measured.channels))
         return whitened.count * np.sum(np.abs(excess) ** 2, axis=(1, 2))
 
     @cached_property
     def dispersion(self) -> float:
         """How many times wider than chance the spectra scatter about the fit, in variance. It is at least 1."""
-        degrees = len(self.evidence.channels) ** 2
+        degrees = len(self.measured.channels) ** 2
         ratio = np.median(self.scatter) / (degrees * (1 - 2 / (9 * degrees)) ** 3)  # over the median of that χ²
         by_chance = 1 + 2 * np.sqrt(np.pi * 2 / (degrees * len(self.scatter)))
         return max(float(ratio / by_chance), 1.0)
@@ -103,21 +103,21 @@ class ModalFit:
         """Of the variances. A force that acts one part in n of the time ties n neighbouring lines together."""
         if not len(self.structure):
             return self.dispersion
-        return max(self.dispersion, unsteadiness(self.evidence, self.band_of(int(np.argmax(self.strengths)))))
+        return max(self.dispersion, unsteadiness(self.measured, self.band_of(int(np.argmax(self.strengths)))))
 
     @cached_property
     def is_white(self) -> bool:
         """Whether the spectra scatter about the fit as chance would have them, or by too little more to matter."""
-        degrees = len(self.evidence.channels) ** 2 * len(self.scatter)
+        degrees = len(self.measured.channels) ** 2 * len(self.scatter)
         return bool(self.scatter.sum() < _TOLERATED * degrees + _WHITE_ERRORS * np.sqrt(2 * degrees))
 
     @cached_property
     def powers(self) -> np.ndarray:
         """Over (channel, pole): what a pole alone gives a channel, summed over the lines."""
-        bins, channels = self.whittle.bins, len(self.evidence.channels)
+        bins, channels = self.whittle.bins, len(self.measured.channels)
         power = np.abs(self.whittle.spectrum.transfer) ** 2 * self.structure.force_covariance.diagonal().real
-        if self.evidence.causes:
-            responses = Responses(self.structure, self.evidence, bins.frequency)
+        if self.measured.known_inputs:
+            responses = Responses(self.structure, self.measured, bins.frequency)
             caused = np.abs(responses.by_mode(self.structure.shapes, self.structure.gains)) ** 2
             power += np.einsum("kcjm,kj->kcm", caused, bins.power[:, channels:])
         return np.einsum("k,kcm->cm", bins.count, power)
@@ -136,20 +136,20 @@ class ModalFit:
     def band_of(self, mode: int) -> Band:
         """A mode with the shape φ is heard best in the sum with the weights N⁻¹ φ. N is the spectra without it."""
         frequency = self.structure.frequency[mode : mode + 1]
-        others = Spectrum(self.structure.without_mode(mode), self.evidence, frequency)
+        others = Spectrum(self.structure.without_mode(mode), self.measured, frequency)
         weights = np.linalg.solve(others.matrices[0], others.derivatives[0] * self.structure.shapes[:, mode])
         return Band(float(frequency[0]), _REACH * float(self.structure.half_width[mode]), weights)
 
     def gain_over(self, other: Self) -> float:
         """How much lower the misfit is than the other's, in bins that suit both."""
-        bins = bins_for(self.evidence, [self.structure, other.structure], min(self.fineness, other.fineness))
-        ours, theirs = (Whittle(fit.structure, self.evidence, bins).misfit for fit in (self, other))
+        bins = bins_for(self.measured, [self.structure, other.structure], min(self.fineness, other.fineness))
+        ours, theirs = (Whittle(fit.structure, self.measured, bins).misfit for fit in (self, other))
         return theirs - ours
 
     def refitted(
-        self, structure: Structure | None = None, tolerance: float = 1.0, hopeless: tuple[Self, float] | None = None
+        self, structure: Structure | None = None, precision: float = 1.0, hopeless: tuple[Self, float] | None = None
     ) -> Self:
-        """From a start, until a step gains less than the tolerance. The bins follow the poles as these move.
+        """From a start, until a step gains less than the precision. The bins follow the poles as these move.
 
         With `hopeless`, it gives up once it cannot come within so much of that fit's misfit.
         """
@@ -160,20 +160,20 @@ class ModalFit:
             if hopeless:
                 rival, allowance = hopeless
                 goal = fit.whittle.misfit - rival.gain_over(fit) + allowance
-            structure = minimized(fit.whittle, fit.free, tolerance, goal)
+            structure = minimized(fit.whittle, fit.free, precision, goal)
             shift = np.abs(structure.frequency - fit.structure.frequency) + fit.structure.half_width
-            if (shift < 2 * structure.half_width + self.evidence.resolution).all():
+            if (shift < 2 * structure.half_width + self.measured.resolution).all():
                 break
         return replace(self, structure=structure)
 
 
-def bins_for(evidence: Evidence, structures: list[Structure], fineness: float) -> CrossSpectra:
+def bins_for(measured: MeasuredSpectra, structures: list[Structure], fineness: float) -> CrossSpectra:
     """The spectra in bins that are narrow at the structures' peaks, and wide between them."""
-    spectra = evidence.spectra
+    spectra = measured.spectra
     distance = distance_from_poles(spectra.frequency, structures)
     fineness *= min(1.0, (_USUAL_LINES / spectra.count.sum()) ** 0.25)
-    if evidence.causes:
-        most_bins = _MOST_RESPONSE_ENTRIES / (len(evidence.channels) * evidence.causes)
+    if measured.known_inputs:
+        most_bins = _MOST_RESPONSE_ENTRIES / (len(measured.channels) * measured.known_inputs)
         fineness = min(fineness, np.sum(np.gradient(spectra.frequency) / distance) / most_bins)
     return spectra.in_bins_of(fineness * distance)
 
@@ -187,13 +187,13 @@ def distance_from_poles(omega: np.ndarray, structures: list[Structure]) -> np.nd
     return np.sqrt(squared)
 
 
-def with_best_gains(structure: Structure, evidence: Evidence) -> Structure:
+def with_best_gains(structure: Structure, measured: MeasuredSpectra) -> Structure:
     """The response is linear in the gains, so one step of Gauss and Newton finds them."""
-    if not evidence.causes or not len(structure):
+    if not measured.known_inputs or not len(structure):
         return structure
     size = 2 * len(structure.vector())
     expansion = Expansion(np.zeros(size), np.zeros((size, size)))
-    Whittle(structure, evidence, bins_for(evidence, [structure], ROUGH)).add_known_causes(expansion)
+    Whittle(structure, measured, bins_for(measured, [structure], COARSE)).add_known_inputs(expansion)
     places = (2 * structure.places.gains[..., None] + [0, 1]).ravel()
     scale = expansion.information.diagonal()[places].clip(TINY) ** -0.5
     information = expansion.information[np.ix_(places, places)] * np.outer(scale, scale)

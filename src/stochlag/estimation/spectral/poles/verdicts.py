@@ -7,11 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.estimation.spectral.clusters import clusters, overlap
-from stochlag.estimation.spectral.fitting import MATTERS, ModalFit
-from stochlag.estimation.spectral.minimizing import least_damping
-from stochlag.estimation.spectral.nonlinearity import looks_nonlinear, may_be_a_coincidence, parents_of, rings_with
-from stochlag.estimation.spectral.search import Poles
+from stochlag.estimation.spectral.fit.fitting import MATTERS, ModalFit
+from stochlag.estimation.spectral.fit.minimizing import least_damping
+from stochlag.estimation.spectral.poles.clusters import clusters, overlap
+from stochlag.estimation.spectral.poles.nonlinearity import (
+    looks_nonlinear,
+    may_be_a_coincidence,
+    parents_of,
+    rings_with,
+)
+from stochlag.estimation.spectral.poles.search import Poles
 
 _BACKGROUND = 0.2  # damping ratio. Such a peak is half an octave wide, as the knots of the splines are apart
 _BROAD = 0.1  # damping ratio, from which a band of the force looks like a mode
@@ -29,7 +34,7 @@ _EDGE = 2  # half widths from an end of the band
 
 class Role(Enum):
     MODE = auto()
-    LINE = auto()
+    TONE = auto()
     HARMONIC = auto()
     BACKGROUND = auto()
     SHOULDER = auto()  # of a nonlinear mode's peak, which is lopsided
@@ -44,7 +49,7 @@ class Verdict:
     shoulders: tuple[int, ...] = ()  # the other poles that make up its peak
 
 
-class _Kinship(NamedTuple):
+class _HarmonicRelations(NamedTuple):
     """How the peaks depend on each other. A peak is a list of poles."""
 
     own: list[list[int]]  # the peaks that are no harmonics
@@ -53,10 +58,10 @@ class _Kinship(NamedTuple):
     partly_locked: set[int]  # faint poles, whose phase partly follows stronger ones
 
 
-def _kinship(fit: ModalFit, roles: dict[int, Role]) -> _Kinship:
+def _harmonic_relations(fit: ModalFit, roles: dict[int, Role]) -> _HarmonicRelations:
     """Test each peak against the stronger ones, for whether it is their harmonic, and else for whether it is linear."""
     groups = sorted(clusters(fit, _with(roles, Role.MODE)), key=lambda group: -fit.strengths[group].sum())
-    lines = [[pole] for pole in _with(roles, Role.LINE)]  # a sinusoid drives its harmonics in a nonlinear mode
+    lines = [[pole] for pole in _with(roles, Role.TONE)]  # a sinusoid drives its harmonics in a nonlinear mode
     own: list[list[int]] = []
     harmonics: list[int] = []
     nonlinear: set[int] = set()
@@ -75,14 +80,14 @@ def _kinship(fit: ModalFit, roles: dict[int, Role]) -> _Kinship:
             partly_locked.update(group)
         if looks_nonlinear(fit, group):
             nonlinear.update(group)
-    return _Kinship(own, harmonics, nonlinear, partly_locked)
+    return _HarmonicRelations(own, harmonics, nonlinear, partly_locked)
 
 
 def verdicts_on(poles: Poles) -> list[Verdict]:
     """One for each pole."""
     fit = poles.fit
     roles = {pole: _role_by_width(fit, pole) for pole in range(len(fit.structure))}
-    own, harmonics, nonlinear, partly_locked = _kinship(fit, roles)
+    own, harmonics, nonlinear, partly_locked = _harmonic_relations(fit, roles)
     roles |= dict.fromkeys(harmonics, Role.HARMONIC)
 
     shoulders = {}
@@ -107,21 +112,21 @@ def _with(roles: dict[int, Role], wanted: Role) -> list[int]:
 
 
 def _role_by_width(fit: ModalFit, pole: int) -> Role:
-    structure, evidence = fit.structure, fit.evidence
-    low, high = evidence.band
+    structure, measured = fit.structure, fit.measured
+    low, high = measured.band
     if structure.damping[pole] > _BACKGROUND or not low < structure.frequency[pole] < high:
         return Role.BACKGROUND
-    if not evidence.starts:
-        is_line = structure.damping[pole] < _NEARLY_UNDAMPED * least_damping(structure, evidence)[pole]
+    if not measured.starts:
+        is_line = structure.damping[pole] < _NEARLY_UNDAMPED * least_damping(structure, measured)[pole]
     else:
-        decay = structure.half_width[pole] * 2 * np.pi / evidence.resolution
+        decay = structure.half_width[pole] * 2 * np.pi / measured.resolution
         is_line = decay < _UNDAMPED or (decay < 1 and fit.errors.log_damping[pole] > _VAGUE)
-    return Role.LINE if is_line else Role.MODE
+    return Role.TONE if is_line else Role.MODE
 
 
 def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[str]:
     """The reasons for which a pole may be no mode at all."""
-    fit, structure, evidence = poles.fit, poles.fit.structure, poles.fit.evidence
+    fit, structure, measured = poles.fit, poles.fit.structure, poles.fit.measured
     frequency, half_width = structure.frequency[mode], structure.half_width[mode]
     if poles.margins[mode] < _CLEAR_MARGIN:
         yield "it stands only a little above the noise; record for longer"
@@ -132,16 +137,16 @@ def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[
     for other in modes:
         if other != mode and overlap(fit, mode, other):
             yield "it overlaps a peak of the same shape, and both may be one mode that drifts; add a sensor elsewhere"
-    if min(frequency - evidence.band[0], evidence.band[1] - frequency) < _EDGE * half_width:
+    if min(frequency - measured.band[0], measured.band[1] - frequency) < _EDGE * half_width:
         yield "it lies at the edge of the band; widen the band"
 
 
 def _lies_on_a_tone(fit: ModalFit, mode: int) -> bool:
     """Whether its peak is only a few lines wide, and an input is far louder there than beside it."""
-    spectra, channels = fit.evidence.spectra, len(fit.evidence.channels)
-    if not fit.evidence.inputs or fit.structure.half_width[mode] > _TONE_LINES * fit.evidence.resolution:
+    spectra, channels = fit.measured.spectra, len(fit.measured.channels)
+    if not fit.measured.inputs or fit.structure.half_width[mode] > _TONE_LINES * fit.measured.resolution:
         return False
-    power = spectra.power[:, channels : channels + len(fit.evidence.inputs)]
+    power = spectra.power[:, channels : channels + len(fit.measured.inputs)]
     nearest = np.argsort(np.abs(spectra.frequency - fit.structure.frequency[mode]))
     at_the_peak = power[nearest[: 2 * _TONE_LINES]].max(axis=0)
     beside = np.median(power[nearest[:_TONE_BESIDE]], axis=0)
@@ -150,7 +155,7 @@ def _lies_on_a_tone(fit: ModalFit, mode: int) -> bool:
 
 def _doubts_of_its_numbers(fit: ModalFit, mode: int) -> Iterator[str]:
     """The reasons for which a mode's damping may be wrong."""
-    if not fit.evidence.starts and fit.structure.half_width[mode] < _RESOLVED * fit.evidence.resolution:
+    if not fit.measured.starts and fit.structure.half_width[mode] < _RESOLVED * fit.measured.resolution:
         yield "its peak is hardly wider than a spectral line, so its damping may be less; record for longer"
     if fit.errors.log_damping[mode] * np.sqrt(fit.inflation) > _VAGUE:
         yield "the data hardly tell its damping; record for longer"

@@ -14,11 +14,11 @@ from typing import Self
 
 import numpy as np
 
-from stochlag.estimation.spectral.evidence import Evidence
+from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 
 _CROWDED = 20  # spectral lines. Below so many, knots are evenly spaced in ω; above, in its logarithm
 COLOUR_KNOTS, FLOOR_KNOTS = 1.5, 1.0  # to an octave
-_FIRST_BINS = 20  # the first floors are drawn through bins whose width is their frequency over this
+_FIRST_BINS = 20  # the first floors are drawn thcoarse bins whose width is their frequency over this
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +31,15 @@ class Structure:
     forces: np.ndarray  # L, lower triangular
     colour: np.ndarray  # the spline's coefficients for ln g
     floors: np.ndarray  # those for ln D, over (channel, coefficient)
-    gains: np.ndarray  # over (mode, cause): an input's force on the mode, or the mode's amplitude at a start
+    gains: np.ndarray  # over (mode, input): an input's force on the mode, or the mode's amplitude at a start
     delays: np.ndarray  # by which each input acts later than it is logged
 
     @classmethod
-    def without_modes(cls, evidence: Evidence) -> Self:
+    def without_modes(cls, measured: MeasuredSpectra) -> Self:
         """Floors alone, drawn through the logarithm of the spectra."""
-        channels = len(evidence.channels)
-        spectra = evidence.spectra.in_bins_of(evidence.spectra.frequency / _FIRST_BINS)
-        basis = spline(evidence, spectra.frequency, _coefficients(evidence, FLOOR_KNOTS))
+        channels = len(measured.channels)
+        spectra = measured.spectra.in_bins_of(measured.spectra.frequency / _FIRST_BINS)
+        basis = spline(measured, spectra.frequency, _coefficients(measured, FLOOR_KNOTS))
         differences = second_differences(basis.shape[1])
         floors = np.linalg.solve(
             basis.T @ basis + differences.T @ differences, basis.T @ np.log(spectra.power[:, :channels])
@@ -49,10 +49,10 @@ class Structure:
             log_damping=np.zeros(0),
             shapes=np.zeros((channels, 0), dtype=complex),
             forces=np.zeros((0, 0), dtype=complex),
-            colour=np.zeros(_coefficients(evidence, COLOUR_KNOTS)),
+            colour=np.zeros(_coefficients(measured, COLOUR_KNOTS)),
             floors=floors,
-            gains=np.zeros((0, evidence.causes), dtype=complex),
-            delays=np.zeros(len(evidence.inputs)),
+            gains=np.zeros((0, measured.known_inputs), dtype=complex),
+            delays=np.zeros(len(measured.inputs)),
         )
 
     def __len__(self) -> int:
@@ -122,9 +122,9 @@ class Structure:
     def without_mode(self, mode: int) -> Self:
         return self.of_modes(np.delete(np.arange(len(self)), mode))
 
-    def colour_at(self, evidence: Evidence, omega: np.ndarray) -> np.ndarray:
+    def colour_at(self, measured: MeasuredSpectra, omega: np.ndarray) -> np.ndarray:
         """g(ω), the random forces' common colour."""
-        return np.exp(spline(evidence, omega, len(self.colour)) @ self.colour)
+        return np.exp(spline(measured, omega, len(self.colour)) @ self.colour)
 
     def receptance(self, omega: np.ndarray) -> np.ndarray:
         """A mode's displacement under a unit force, over (frequency, mode)."""
@@ -135,18 +135,18 @@ class Structure:
 class Spectrum:
     """The parts of S at some frequencies. The first axis of each is the frequency."""
 
-    def __init__(self, structure: Structure, evidence: Evidence, omega: np.ndarray) -> None:
-        self.colour_basis = spline(evidence, omega, len(structure.colour))
-        self.floor_basis = spline(evidence, omega, structure.floors.shape[1])
+    def __init__(self, structure: Structure, measured: MeasuredSpectra, omega: np.ndarray) -> None:
+        self.colour_basis = spline(measured, omega, len(structure.colour))
+        self.floor_basis = spline(measured, omega, structure.floors.shape[1])
         self.colour = np.exp(self.colour_basis @ structure.colour)  # g
         self.floors = np.exp(self.floor_basis @ structure.floors.T)  # D
-        self.derivatives = (1j * omega[:, None]) ** evidence.orders  # (iω)^o
+        self.derivatives = (1j * omega[:, None]) ** measured.orders  # (iω)^o
         self.receptance = structure.receptance(omega)
         self.coloured_receptance = np.sqrt(self.colour)[:, None] * self.receptance  # times √g
         self.transfer = self.derivatives[:, :, None] * structure.shapes * self.coloured_receptance[:, None, :]  # √g H
         self.factor = self.transfer @ structure.forces  # F = √g H L, so that S = F Fᴴ + D
         self.matrices = self.factor @ adjoint(self.factor)
-        channels = range(len(evidence.channels))
+        channels = range(len(measured.channels))
         self.matrices[:, channels, channels] += self.floors
 
     @property
@@ -159,12 +159,12 @@ def adjoint(matrices: np.ndarray) -> np.ndarray:
     return matrices.conj().swapaxes(-1, -2)
 
 
-def spline(evidence: Evidence, omega: np.ndarray, coefficients: int) -> np.ndarray:
+def spline(measured: MeasuredSpectra, omega: np.ndarray, coefficients: int) -> np.ndarray:
     """Quadratic B-splines across the band, over (frequency, coefficient). One coefficient is a constant."""
     if coefficients == 1:
         return np.ones((len(omega), 1))
-    low, high = _octaves(evidence, np.array(evidence.band))
-    place = (coefficients - 2) * ((_octaves(evidence, omega) - low) / (high - low)).clip(0, 1)
+    low, high = _octaves(measured, np.array(measured.band))
+    place = (coefficients - 2) * ((_octaves(measured, omega) - low) / (high - low)).clip(0, 1)
     distance = np.abs(place[:, None] + 0.5 - np.arange(coefficients))
     return np.where(distance < 0.5, 0.75 - distance**2, (1.5 - distance).clip(0) ** 2 / 2)
 
@@ -174,10 +174,10 @@ def second_differences(coefficients: int) -> np.ndarray:
     return np.diff(np.eye(coefficients), 2, axis=0) if coefficients > 2 else np.zeros((0, coefficients))
 
 
-def _octaves(evidence: Evidence, omega: np.ndarray) -> np.ndarray:
-    return np.log2(omega + _CROWDED * evidence.resolution)
+def _octaves(measured: MeasuredSpectra, omega: np.ndarray) -> np.ndarray:
+    return np.log2(omega + _CROWDED * measured.resolution)
 
 
-def _coefficients(evidence: Evidence, knots_an_octave: float) -> int:
-    low, high = _octaves(evidence, np.array(evidence.band))
+def _coefficients(measured: MeasuredSpectra, knots_an_octave: float) -> int:
+    low, high = _octaves(measured, np.array(measured.band))
     return 2 + int(np.ceil(knots_an_octave * (high - low)))

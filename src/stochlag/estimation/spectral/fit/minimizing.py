@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochlag.estimation.spectral.evidence import Evidence
-from stochlag.estimation.spectral.structure import Structure
-from stochlag.estimation.spectral.whittle import Whittle
+from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
+from stochlag.estimation.spectral.fit.structure import Structure
+from stochlag.estimation.spectral.fit.whittle import Whittle
 
 _MOST_STEPS = 60
 _STRIDE = 3  # bins, of which one serves a step's information. Only the score must be exact
@@ -15,96 +15,96 @@ _HEAVIEST = 0.9  # damping ratio
 _MOST_TRIALS = 12  # of one step, each with a larger λ
 _LONGEST_STEP = 2  # in natural sizes
 _AFTER_A_FAILURE, _AFTER_A_POOR_STEP, _AFTER_A_GOOD_STEP = 5, 2, 1 / 4  # the factors by which λ changes
-_LEAST_RESTRAINT = 0.05  # λ
-_NEGLIGIBLE = 10  # a failed step ends the fit if it promised less than the tolerance over this
+_LEAST_STEP_DAMPING = 0.05  # λ
+_NEGLIGIBLE = 10  # a failed step ends the fit if it promised less than the precision over this
 _SLOWEST_DECAY = 1e-4  # ζ ω of a ring-down, in spectral lines
 _NARROWEST_PEAK = 4  # ζ ω is at least a bin's width over this
 _AT_A_BOUND = 0.01  # the share of a bound within which a damping ratio lies on it
 
 
-def natural_sizes(structure: Structure, evidence: Evidence) -> np.ndarray:
+def natural_sizes(structure: Structure, measured: MeasuredSpectra) -> np.ndarray:
     """For each real parameter, a change that would alter the spectrum by about itself."""
     sizes = structure.like(np.ones(len(structure.vector())))
-    width = np.maximum(structure.half_width, evidence.resolution / 2)
+    width = np.maximum(structure.half_width, measured.resolution / 2)
     sizes.log_frequency[:] = width / structure.frequency
-    reach = loudness(structure, evidence)
+    reach = loudness(structure, measured)
     sizes.shapes[:] = reach * np.max(np.abs(structure.shapes) / reach, axis=0)
     sizes.forces[:] = np.linalg.norm(structure.forces, axis=1)[:, None]
-    inputs = len(evidence.inputs)
-    for causes in (slice(0, inputs), slice(inputs, None)):
-        sizes.gains[:, causes] = np.abs(structure.gains[:, causes]).max(axis=1, keepdims=True, initial=0)
-    sizes.delays[:] = evidence.segmentation.step
+    inputs = len(measured.inputs)
+    for known_inputs in (slice(0, inputs), slice(inputs, None)):
+        sizes.gains[:, known_inputs] = np.abs(structure.gains[:, known_inputs]).max(axis=1, keepdims=True, initial=0)
+    sizes.delays[:] = measured.segmentation.step
     return np.repeat(sizes.vector().real, 2)
 
 
-def loudness(structure: Structure, evidence: Evidence) -> np.ndarray:
+def loudness(structure: Structure, measured: MeasuredSpectra) -> np.ndarray:
     """Over (channel, mode): the displacement that all of a channel's signal at the mode's peak would stand for."""
-    spectra, channels = evidence.spectra, len(evidence.channels)
-    width = np.maximum(structure.half_width, evidence.resolution)
+    spectra, channels = measured.spectra, len(measured.channels)
+    width = np.maximum(structure.half_width, measured.resolution)
     firsts, lasts = (np.searchsorted(spectra.frequency, structure.frequency + sign * width) for sign in (-1, 1))
     peaks = [
         spectra.power[max(first - 1, 0) : last + 1, :channels].mean(axis=0)
         for first, last in zip(firsts, lasts, strict=True)
     ]
-    return np.sqrt(np.reshape(peaks, (-1, channels)).T) / structure.frequency ** evidence.orders[:, None]
+    return np.sqrt(np.reshape(peaks, (-1, channels)).T) / structure.frequency ** measured.orders[:, None]
 
 
-def minimized(whittle: Whittle, free: np.ndarray, tolerance: float, goal: float) -> Structure:
+def minimized(whittle: Whittle, free: np.ndarray, precision: float, goal: float) -> Structure:
     """The structure of the least misfit, by Levenberg and Marquardt's steps: (information + λ) δ = score.
 
-    Each `free` parameter is taken in its natural size. The steps end once they gain less than the `tolerance`, or too
+    Each `free` parameter is taken in its natural size. The steps end once they gain less than the `precision`, or too
     little to bring the misfit down to the `goal`.
     """
-    evidence, bins = whittle.evidence, whittle.bins
-    restraint = 1.0  # λ
+    measured, bins = whittle.measured, whittle.bins
+    step_damping = 1.0  # λ
     for _ in range(_MOST_STEPS):
         structure, expansion = whittle.structure, whittle.expansion(stride=_STRIDE)
-        moving = free & ~_at_a_bound(structure, evidence, expansion.score)
-        sizes = natural_sizes(structure, evidence)[moving]
+        moving = free & ~_at_a_bound(structure, measured, expansion.score)
+        sizes = natural_sizes(structure, measured)[moving]
         score = expansion.score[moving] * sizes
         information = expansion.information[np.ix_(moving, moving)] * np.outer(sizes, sizes)
         for _ in range(_MOST_TRIALS):
-            step = np.linalg.solve(information + restraint * np.eye(len(score)), score)
+            step = np.linalg.solve(information + step_damping * np.eye(len(score)), score)
             if np.abs(step).max() <= _LONGEST_STEP:
                 vector = structure.vector()
                 vector.view(float)[moving] += step * sizes
-                trial = Whittle(_bounded(structure.like(vector), evidence), evidence, bins)
+                trial = Whittle(_bounded(structure.like(vector), measured), measured, bins)
                 if trial.misfit < whittle.misfit:
                     break
-                if step @ score < tolerance / _NEGLIGIBLE:
+                if step @ score < precision / _NEGLIGIBLE:
                     return structure
-            restraint *= _AFTER_A_FAILURE
+            step_damping *= _AFTER_A_FAILURE
         else:
             return structure
         gain = whittle.misfit - trial.misfit
         expected = 2 * step @ score - step @ information @ step
         if gain > expected / 2:
-            restraint = max(restraint * _AFTER_A_GOOD_STEP, _LEAST_RESTRAINT)
+            step_damping = max(step_damping * _AFTER_A_GOOD_STEP, _LEAST_STEP_DAMPING)
         else:
-            restraint *= _AFTER_A_POOR_STEP
+            step_damping *= _AFTER_A_POOR_STEP
         whittle = trial
-        if max(gain, expected / 4) < max(tolerance, (whittle.misfit - goal) / _HOPE):
+        if max(gain, expected / 4) < max(precision, (whittle.misfit - goal) / _HOPE):
             break
     return whittle.structure
 
 
-def least_damping(structure: Structure, evidence: Evidence) -> np.ndarray:
+def least_damping(structure: Structure, measured: MeasuredSpectra) -> np.ndarray:
     """Each mode's lowest damping ratio. A spectrum shows no peak narrower than its lines, but a ring-down does."""
-    if evidence.starts:
-        return _SLOWEST_DECAY * evidence.resolution / structure.frequency
-    spacing = np.interp(structure.frequency, evidence.spectra.frequency, evidence.spectra.spacing)
+    if measured.starts:
+        return _SLOWEST_DECAY * measured.resolution / structure.frequency
+    spacing = np.interp(structure.frequency, measured.spectra.frequency, measured.spectra.spacing)
     return spacing / (_NARROWEST_PEAK * structure.frequency)
 
 
-def _bounded(structure: Structure, evidence: Evidence) -> Structure:
-    log_damping = structure.log_damping.clip(np.log(least_damping(structure, evidence)), np.log(_HEAVIEST))
+def _bounded(structure: Structure, measured: MeasuredSpectra) -> Structure:
+    log_damping = structure.log_damping.clip(np.log(least_damping(structure, measured)), np.log(_HEAVIEST))
     return replace(structure, log_damping=log_damping)
 
 
-def _at_a_bound(structure: Structure, evidence: Evidence, score: np.ndarray) -> np.ndarray:
+def _at_a_bound(structure: Structure, measured: MeasuredSpectra, score: np.ndarray) -> np.ndarray:
     """For each real parameter, whether it is a damping ratio that lies on a bound and is pushed beyond it."""
     places = 2 * structure.places.log_damping
-    is_lightest = structure.damping < (1 + _AT_A_BOUND) * least_damping(structure, evidence)
+    is_lightest = structure.damping < (1 + _AT_A_BOUND) * least_damping(structure, measured)
     is_heaviest = structure.damping > (1 - _AT_A_BOUND) * _HEAVIEST
     is_held = np.zeros(len(score), dtype=bool)
     is_held[places] = np.where(score[places] > 0, is_heaviest, is_lightest)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from stochlag.estimation.problem import penalty
-from stochlag.estimation.spectral.cross_spectra import TINY
-from stochlag.estimation.spectral.fitting import FINE, ModalFit
-from stochlag.estimation.spectral.minimizing import loudness
-from stochlag.estimation.spectral.search import FOR_A_NUMBER
-from stochlag.estimation.spectral.structure import Structure
+from stochlag.estimation.spectral.fit.cross_spectra import TINY
+from stochlag.estimation.spectral.fit.fitting import FINE, ModalFit
+from stochlag.estimation.spectral.fit.minimizing import loudness
+from stochlag.estimation.spectral.fit.structure import Structure
+from stochlag.estimation.spectral.poles.search import FOR_A_NUMBER
 
 _CLOSE = 0.05  # χ²: the last fit ends within about a fifth of a standard error
 
@@ -30,37 +30,37 @@ def simplified(fit: ModalFit, false_alarm: float) -> ModalFit:
             simpler = simpler.refitted(hopeless=(fit, cost))
             if fit.gain_over(simpler) < cost:
                 fit = simpler
-    return replace(fit, fineness=FINE).refitted(tolerance=_CLOSE)
+    return replace(fit, fineness=FINE).refitted(precision=_CLOSE)
 
 
 def _without_random_forces(fit: ModalFit) -> ModalFit:
-    if not fit.evidence.causes:
+    if not fit.measured.known_inputs:
         return fit
     structure = replace(fit.structure, forces=0 * fit.structure.forces, colour=np.zeros(1))
-    return replace(fit, structure=structure, freedom=replace(fit.freedom, random_forces=False))
+    return replace(fit, structure=structure, free_mask=replace(fit.free_mask, random_forces=False))
 
 
 def _with_real_shapes(fit: ModalFit) -> ModalFit:
     """Each shape is turned to lie closest to the real axis, and its force is turned back."""
-    structure, inputs = fit.structure, len(fit.evidence.inputs)
-    heard = structure.shapes / loudness(structure, fit.evidence)
+    structure, inputs = fit.structure, len(fit.measured.inputs)
+    heard = structure.shapes / loudness(structure, fit.measured)
     turn = np.exp(0.5j * np.angle(np.sum(heard**2, axis=0)))
     forces, gains = structure.forces * turn[:, None], structure.gains * turn[:, None]
     gains[:, :inputs] = gains[:, :inputs].real
     real = replace(structure, shapes=(structure.shapes / turn).real + 0j, gains=gains)
     real = _with_forces(real, np.hstack([forces.real, forces.imag]))
-    return replace(fit, structure=real, freedom=replace(fit.freedom, complex_shapes=False))
+    return replace(fit, structure=real, free_mask=replace(fit.free_mask, complex_shapes=False))
 
 
 def _with_a_white_force(fit: ModalFit) -> ModalFit:
     structure = fit.structure
-    forces = structure.forces * np.sqrt(structure.colour_at(fit.evidence, structure.frequency))[:, None]
+    forces = structure.forces * np.sqrt(structure.colour_at(fit.measured, structure.frequency))[:, None]
     return replace(fit, structure=replace(structure, forces=forces, colour=np.zeros(1)))
 
 
 def _with_independent_forces(fit: ModalFit) -> ModalFit:
     structure = _with_forces(fit.structure, np.diag(np.linalg.norm(fit.structure.forces, axis=1)))
-    return replace(fit, structure=structure, freedom=replace(fit.freedom, correlated_forces=False))
+    return replace(fit, structure=structure, free_mask=replace(fit.free_mask, correlated_forces=False))
 
 
 def _with_flat_floors(fit: ModalFit) -> ModalFit:

@@ -4,9 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
-from stochlag.estimation.spectral.envelopes import Band
-from stochlag.estimation.spectral.fitting import ModalFit
-from stochlag.estimation.spectral.minimizing import loudness
+from stochlag.estimation.spectral.fit.envelopes import Band
+from stochlag.estimation.spectral.fit.fitting import ModalFit
+from stochlag.estimation.spectral.fit.minimizing import loudness
 
 _ALIKE = 0.9  # the modal assurance criterion of two shapes that the sensors cannot tell apart
 _TOUCHING = 3.0  # times the sum of their half widths: nearer peaks are one cluster
@@ -31,14 +31,14 @@ def overlap(fit: ModalFit, first: int, second: int) -> bool:
 def assurance(fit: ModalFit, first: int, second: int) -> float:
     """The modal assurance criterion |aᴴ b|² / (|a|² |b|²), with each channel in units of its loudness."""
     pair = [first, second]
-    a, b = fit.structure.shapes[:, pair].T / loudness(fit.structure, fit.evidence)[:, pair].mean(axis=1)
+    a, b = fit.structure.shapes[:, pair].T / loudness(fit.structure, fit.measured)[:, pair].mean(axis=1)
     return float(abs(np.vdot(a, b)) ** 2 / (np.vdot(a, a).real * np.vdot(b, b).real))
 
 
 def separation(fit: ModalFit, first: int, second: int) -> float:
     """The distance of two peaks, over the sum of their half widths."""
     pair = [first, second]
-    widths = np.maximum(fit.structure.half_width[pair], fit.evidence.resolution / 2)
+    widths = np.maximum(fit.structure.half_width[pair], fit.measured.resolution / 2)
     return float(np.ptp(fit.structure.frequency[pair]) / widths.sum())
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from stochlag.estimation.spectral.analysis import ModalAnalysis
-from stochlag.estimation.spectral.envelopes import comes_in_bursts
-from stochlag.estimation.spectral.fitting import MATTERS, distance_from_poles
-from stochlag.estimation.spectral.responses import Responses
-from stochlag.estimation.spectral.structure import Spectrum
-from stochlag.estimation.spectral.verdicts import Role
+from stochlag.estimation.spectral.fit.envelopes import comes_in_bursts
+from stochlag.estimation.spectral.fit.fitting import MATTERS, distance_from_poles
+from stochlag.estimation.spectral.fit.responses import Responses
+from stochlag.estimation.spectral.fit.structure import Spectrum
+from stochlag.estimation.spectral.poles.verdicts import Role
 from stochlag.mechanics.model import Caution
 
 _TURN = 2 * np.pi
@@ -21,12 +21,12 @@ _FREQUENCY_DIGITS = 7
 
 
 def notes(analysis: ModalAnalysis) -> Iterator[str]:
-    evidence = analysis.fit.evidence
-    low, high = (frequency / _TURN for frequency in evidence.band)
+    measured = analysis.fit.measured
+    low, high = (frequency / _TURN for frequency in measured.band)
     yield f"the columns are not the coordinates: modes were sought from {low:.3g} to {_in_hertz(analysis, high)}"
-    if evidence.is_decay:
-        yield "the record rings down freely" if evidence.starts == 1 else f"{evidence.starts} free decays were found"
-    yield from evidence.notes
+    if measured.is_decay:
+        yield "the record rings down freely" if measured.starts == 1 else f"{measured.starts} free decays were found"
+    yield from measured.notes
     if len(analysis.fit.structure.colour) > 1:
         yield "the random force is not white: each mode has the volatility that it feels at its own frequency"
 
@@ -54,15 +54,15 @@ def _about_modes(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequ
 
 
 def _about_other_peaks(analysis: ModalAnalysis) -> Iterator[Caution]:
-    fit, evidence = analysis.fit, analysis.fit.evidence
-    for pole in analysis.poles_that_are(Role.LINE):
+    fit, measured = analysis.fit, analysis.fit.measured
+    for pole in analysis.poles_that_are(Role.TONE):
         if fit.strengths[pole] > MATTERS:
             message = (
                 f"The peak at {_place(analysis, pole)} is too narrow for the record to show a damping, and is listed "
                 "as a line. It may be a mode with very little damping. Record for longer."
             )
             yield Caution("narrow_peak", message)
-    low, high = evidence.band
+    low, high = measured.band
     for pole in analysis.poles_that_are(Role.BACKGROUND):
         if low < fit.structure.frequency[pole] < high and fit.strengths[pole] > MATTERS:
             message = (
@@ -76,9 +76,9 @@ def _about_other_peaks(analysis: ModalAnalysis) -> Iterator[Caution]:
 
 
 def _about_the_whole_fit(analysis: ModalAnalysis) -> Iterator[Caution]:
-    fit, evidence = analysis.fit, analysis.fit.evidence
-    _, high = evidence.band
-    if evidence.is_loud_above and not analysis.settings.band:
+    fit, measured = analysis.fit, analysis.fit.measured
+    _, high = measured.band
+    if measured.is_loud_above and not analysis.settings.band:
         message = (
             f"The spectrum rises above {_in_hertz(analysis, high / _TURN)}, where the analysis ends and aliases are "
             "common, so a mode may be missing. Sample faster, or set band=[low,high] to reach further."
@@ -87,7 +87,7 @@ def _about_the_whole_fit(analysis: ModalAnalysis) -> Iterator[Caution]:
     if not analysis.poles.is_complete:
         message = "The search ended with peaks still unexplained. Analyse a part at a time, with band=[low,high]."
         yield Caution("too_many_peaks", message)
-    if any(comes_in_bursts(evidence, fit.band_of(mode)) for mode in analysis.modes if fit.strengths[mode] > MATTERS):
+    if any(comes_in_bursts(measured, fit.band_of(mode)) for mode in analysis.modes if fit.strengths[mode] > MATTERS):
         message = (
             "The shaking comes in bursts, so a few moments decide the fit. The errors are widened for that. "
             "Record for longer, or analyse a steady part."
@@ -107,10 +107,10 @@ def unlisted_record(analysis: ModalAnalysis) -> dict[str, Any]:
     return {
         "lines": [
             {
-                "frequency": line.frequency / _TURN,
-                "amplitude": dict(zip(fit.evidence.channels, line.amplitudes.tolist(), strict=True)),
+                "frequency": tone.frequency / _TURN,
+                "amplitude": dict(zip(fit.measured.channels, tone.amplitudes.tolist(), strict=True)),
             }
-            for line in analysis.lines
+            for tone in analysis.tones
         ],
         "harmonics": (fit.structure.frequency[analysis.poles_that_are(Role.HARMONIC)] / _TURN).tolist(),
     }
@@ -118,18 +118,18 @@ def unlisted_record(analysis: ModalAnalysis) -> dict[str, Any]:
 
 def spectra_record(analysis: ModalAnalysis, in_order: Sequence[int]) -> dict[str, Any]:
     """One-sided densities per cycle, measured and fitted, of the channels that hear the modes best."""
-    fit, evidence = analysis.fit, analysis.fit.evidence
-    spectra = evidence.whole_spectra
+    fit, measured = analysis.fit, analysis.fit.measured
+    spectra = measured.whole_spectra
     widths = np.minimum(
-        distance_from_poles(spectra.frequency, [fit.structure]) / _BINS_TO_A_POLE, np.ptp(evidence.band) / _POINTS
+        distance_from_poles(spectra.frequency, [fit.structure]) / _BINS_TO_A_POLE, np.ptp(measured.band) / _POINTS
     )
     bins = spectra.in_bins_of(widths)
-    channels = len(evidence.channels)
-    fitted = Spectrum(fit.structure, evidence, bins.frequency).power
-    if evidence.causes:
-        response = Responses(fit.structure, evidence, bins.frequency).total()
-        causes = bins.matrices[:, channels:, channels:]
-        fitted = fitted + np.einsum("kci,kij,kcj->kc", response, causes, response.conj()).real
+    channels = len(measured.channels)
+    fitted = Spectrum(fit.structure, measured, bins.frequency).power
+    if measured.known_inputs:
+        response = Responses(fit.structure, measured, bins.frequency).total()
+        known_inputs = bins.matrices[:, channels:, channels:]
+        fitted = fitted + np.einsum("kci,kij,kcj->kc", response, known_inputs, response.conj()).real
 
     def rounded(values: np.ndarray, digits: int = 3) -> list[float]:
         return [float(f"{value:.{digits}g}") for value in values]
@@ -140,8 +140,8 @@ def spectra_record(analysis: ModalAnalysis, in_order: Sequence[int]) -> dict[str
     shown = sorted(ranked[:_MOST_CHANNELS], key=in_order.index)
     return {
         "frequency": rounded(bins.frequency / _TURN, _FREQUENCY_DIGITS),
-        "measured": {evidence.channels[k]: rounded(2 * bins.power[:, k]) for k in shown},
-        "model": {evidence.channels[k]: rounded(2 * fitted[:, k]) for k in shown},
+        "measured": {measured.channels[k]: rounded(2 * bins.power[:, k]) for k in shown},
+        "model": {measured.channels[k]: rounded(2 * fitted[:, k]) for k in shown},
     }
 
 

@@ -4,7 +4,7 @@ The transforms at different frequencies are nearly independent and Gaussian (Whi
 
     misfit = −2 ln likelihood = 2 Σ n [ln det S + tr(S⁻¹ R)],
 
-where R is the measured matrix of what the known causes leave unexplained, Y − T z. A difference in it is a χ².
+where R is the measured matrix of what the known inputs leave unexplained, Y − T z. A difference in it is a χ².
 Derivatives are by the real and the imaginary part of each entry of `Structure.vector`, in turn.
 """
 
@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochlag.estimation.spectral.cross_spectra import CrossSpectra
-from stochlag.estimation.spectral.evidence import Evidence
-from stochlag.estimation.spectral.responses import Responses
-from stochlag.estimation.spectral.structure import Spectrum, Structure, adjoint, second_differences
+from stochlag.estimation.spectral.fit.cross_spectra import CrossSpectra
+from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
+from stochlag.estimation.spectral.fit.responses import Responses
+from stochlag.estimation.spectral.fit.structure import Spectrum, Structure, adjoint, second_differences
 
 _BEND = 1.0  # the prior's spread of a spline's second differences: from knot to knot a slope may change by about 1
 _JACOBIAN_ENTRIES = 2_000_000  # that are formed at once
@@ -41,9 +41,9 @@ class _Changes(NamedTuple):
 class Whittle:
     """The likelihood of one structure, on these bins of the measured spectra."""
 
-    def __init__(self, structure: Structure, evidence: Evidence, bins: CrossSpectra) -> None:
-        self.structure, self.evidence, self.bins = structure, evidence, bins
-        self.spectrum = Spectrum(structure, evidence, bins.frequency)
+    def __init__(self, structure: Structure, measured: MeasuredSpectra, bins: CrossSpectra) -> None:
+        self.structure, self.measured, self.bins = structure, measured, bins
+        self.spectrum = Spectrum(structure, measured, bins.frequency)
 
     @cached_property
     def whitener(self) -> np.ndarray:
@@ -53,17 +53,17 @@ class Whittle:
     @cached_property
     def unexplained(self) -> np.ndarray:
         """The rows [1, −T], which take the signals to Y − T z."""
-        channels = len(self.evidence.channels)
+        channels = len(self.measured.channels)
         identity = np.broadcast_to(np.eye(channels), (len(self.bins), channels, channels))
-        if not self.evidence.causes:
+        if not self.measured.known_inputs:
             return identity
-        response = Responses(self.structure, self.evidence, self.bins.frequency).total()
+        response = Responses(self.structure, self.measured, self.bins.frequency).total()
         return np.concatenate([identity, -response], axis=2)
 
     @cached_property
     def whitened(self) -> np.ndarray:
         """C⁻¹ R C⁻ᴴ. Under a true model its mean is the identity."""
-        rows = self.whitener @ self.unexplained if self.evidence.causes else self.whitener
+        rows = self.whitener @ self.unexplained if self.measured.known_inputs else self.whitener
         return rows @ self.bins.matrices @ adjoint(rows)
 
     @cached_property
@@ -86,20 +86,20 @@ class Whittle:
         """The score and the information. With a stride, one bin stands for so many in that of the random part."""
         expansion = self._of_the_random_part(stride)
         self._add_prior(expansion)
-        if self.evidence.causes and len(self.structure):
-            self.add_known_causes(expansion)
+        if self.measured.known_inputs and len(self.structure):
+            self.add_known_inputs(expansion)
         return expansion
 
-    def add_known_causes(self, expansion: Expansion) -> None:
+    def add_known_inputs(self, expansion: Expansion) -> None:
         """score = 2 Re Σ n tr(∂Tᴴ W (S_yz − T S_zz)) and information = 2 Re Σ n tr(∂Tᴴ W ∂T S_zz), with W = S⁻¹."""
-        bins, channels, causes = self.bins, len(self.evidence.channels), self.evidence.causes
+        bins, channels, known_inputs = self.bins, len(self.measured.channels), self.measured.known_inputs
         weight = np.sqrt(2 * bins.count)[:, None, None]
         whitener = weight * self.whitener
         left_over = weight * (self.whitener @ self.unexplained @ bins.matrices[:, :, channels:])
-        at_once = max(_JACOBIAN_ENTRIES // (channels * causes * len(expansion.score)), 1)
+        at_once = max(_JACOBIAN_ENTRIES // (channels * known_inputs * len(expansion.score)), 1)
         for first in range(0, len(bins), at_once):
             part = slice(first, first + at_once)
-            jacobian, places = Responses(self.structure, self.evidence, bins.frequency[part]).jacobian()
+            jacobian, places = Responses(self.structure, self.measured, bins.frequency[part]).jacobian()
             whitened = (whitener[part] @ jacobian.reshape(len(jacobian), channels, -1)).reshape(jacobian.shape)
             weighted = bins.matrices[part, None, channels:, channels:].swapaxes(-1, -2) @ whitened
             rows = whitened.reshape(-1, len(places)).conj().T
@@ -108,10 +108,10 @@ class Whittle:
 
     def _of_the_random_part(self, stride: int) -> Expansion:
         """score = Σ n tr((W R W − W) ∂S) and information = Σ n tr(W ∂S W ∂S), with W = S⁻¹."""
-        from stochlag.estimation.spectral.information_loop import sum_traces
+        from stochlag.estimation.spectral.fit.information_loop import sum_traces
 
         spectrum, count = self.spectrum, self.bins.count
-        channels = len(self.evidence.channels)
+        channels = len(self.measured.channels)
         unit_vectors = np.broadcast_to(np.eye(channels), spectrum.matrices.shape)
         shaken = spectrum.factor @ adjoint(self.structure.forces)
         vectors = self.whitener @ np.concatenate([unit_vectors, spectrum.transfer, spectrum.factor, shaken], axis=2)

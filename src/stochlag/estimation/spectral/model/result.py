@@ -11,14 +11,14 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.account import data_account, provenance
 from stochlag.estimation.spectral.analysis import ModalAnalysis
-from stochlag.estimation.spectral.envelopes import backbone
-from stochlag.estimation.spectral.findings import cautions, notes, spectra_record, unlisted_record
-from stochlag.estimation.spectral.isolation import isolated, nonlinear_families
-from stochlag.estimation.spectral.merging import is_nonlinear, merged
-from stochlag.estimation.spectral.motion import modal_motion
-from stochlag.estimation.spectral.nonlinearity import shifts_with_amplitude
-from stochlag.estimation.spectral.normal_form import NormalForm
-from stochlag.estimation.spectral.simplifying import usual_floors
+from stochlag.estimation.spectral.fit.envelopes import backbone
+from stochlag.estimation.spectral.fit.scaled_modes import ScaledModes
+from stochlag.estimation.spectral.model.findings import cautions, notes, spectra_record, unlisted_record
+from stochlag.estimation.spectral.model.isolation import isolated, nonlinear_families
+from stochlag.estimation.spectral.model.merging import is_nonlinear, merged
+from stochlag.estimation.spectral.model.motion import modal_motion
+from stochlag.estimation.spectral.poles.nonlinearity import shifts_with_amplitude
+from stochlag.estimation.spectral.poles.simplifying import usual_floors
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, rate_name
 from stochlag.mechanics.model import Model, Term
@@ -62,7 +62,7 @@ def model_of(analysis: ModalAnalysis, reason: str, search: Callable[[Recording],
 def _nonlinear_part(analysis: ModalAnalysis, modes: list[int], search: Callable[[Recording], Model]) -> Model | None:
     """The model of these modes alone, if the search finds terms that make them nonlinear."""
     names = {mode: name for mode, name in zip(analysis.modes, _names(analysis), strict=True) if mode in modes}
-    scales = dict(zip(modes, NormalForm.of(analysis.fit, modes).scales, strict=True))
+    scales = dict(zip(modes, ScaledModes.of(analysis.fit, modes).scales, strict=True))
     try:
         found = search(isolated(analysis, names, scales))
     except (StochlagError, np.linalg.LinAlgError):
@@ -72,15 +72,15 @@ def _nonlinear_part(analysis: ModalAnalysis, modes: list[int], search: Callable[
 
 def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str]) -> Model:
     fit, recording, modes, names = analysis.fit, analysis.recording, analysis.modes, _names(analysis)
-    form = _for_small_motions(NormalForm.of(fit, modes), analysis)
-    terms, covariance = _terms_and_covariance(form, names, recording.inputs, is_shaken=not fit.evidence.causes)
+    form = _for_small_motions(ScaledModes.of(fit, modes), analysis)
+    terms, covariance = _terms_and_covariance(form, names, recording.inputs, is_shaken=not fit.measured.known_inputs)
 
     # A shape lists the channels in the order of the file's columns.
     in_order = [channel.name for name in recording.coordinates for channel in Channel.all_of([name])]
     channels = sorted(range(len(recording.channels)), key=lambda k: in_order.index(recording.channels[k]))
-    noises = np.sqrt(usual_floors(fit) / fit.evidence.segmentation.step)
+    noises = np.sqrt(usual_floors(fit) / fit.measured.segmentation.step)
 
-    data = data_account(recording, fit.evidence.segmentation.step, [*recording.notes, *notes(analysis)])
+    data = data_account(recording, fit.measured.segmentation.step, [*recording.notes, *notes(analysis)])
     lengths = {recording.units.get(name, "") for name in recording.coordinates}
     if len(lengths) == 1 and any(lengths):  # a normal coordinate is the displacement of one of the sensors
         data["units"] |= dict.fromkeys(names, lengths.pop())
@@ -108,19 +108,19 @@ def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str
     )
 
 
-def _for_small_motions(form: NormalForm, analysis: ModalAnalysis) -> NormalForm:
+def _for_small_motions(form: ScaledModes, analysis: ModalAnalysis) -> ScaledModes:
     """A model's modes are its small oscillations, and a nonlinear mode's peak lies where its larger ones are."""
     fit = analysis.fit
-    if fit.evidence.inputs:
+    if fit.measured.inputs:
         return form
-    low, high = fit.evidence.band
+    low, high = fit.measured.band
     for place, mode in enumerate(analysis.modes):
         if not analysis.verdicts[mode].is_nonlinear:
             continue
         band = fit.band_of(mode)
         is_whole = low < band.frequency - band.reach and band.frequency + band.reach < high  # or its envelope is false
         if is_whole and shifts_with_amplitude(fit, [mode], [mode]):
-            curve = backbone(fit.evidence, band, band)
+            curve = backbone(fit.measured, band, band)
             form = form.with_frequency(place, curve.at_rest, curve.at_rest_error)
     return form
 
@@ -137,7 +137,7 @@ def _names(analysis: ModalAnalysis) -> tuple[str, ...]:
 
 
 def _terms_and_covariance(
-    form: NormalForm, names: Sequence[str], inputs: Sequence[str], is_shaken: bool
+    form: ScaledModes, names: Sequence[str], inputs: Sequence[str], is_shaken: bool
 ) -> tuple[tuple[Term, ...], np.ndarray]:
     """The terms of the linear modes, with the unit masses first, and their coefficients' covariance."""
     values, errors, places = form.values.vector(), form.errors.vector(), form.places
@@ -165,7 +165,7 @@ def _terms_and_covariance(
     return (*masses, *fitted), np.pad(covariance, (len(masses), 0))
 
 
-def _correlation(form: NormalForm) -> list[list[float]] | None:
+def _correlation(form: ScaledModes) -> list[list[float]] | None:
     """Those that are not significant are zero, as long as what remains is a correlation matrix."""
     full = form.values.correlation.clip(-1, 1)
     np.fill_diagonal(full, 1.0)
@@ -175,9 +175,9 @@ def _correlation(form: NormalForm) -> list[list[float]] | None:
     return (thinned if np.linalg.eigvalsh(thinned)[0] >= 0 else full).tolist()
 
 
-def _mixture(analysis: ModalAnalysis, form: NormalForm, names: Sequence[str], k: int) -> Mixture:
+def _mixture(analysis: ModalAnalysis, form: ScaledModes, names: Sequence[str], k: int) -> Mixture:
     """Near a resonance, the part of a shape that is a quarter period ahead reads q_t / ω, −ω q or −ω q_t."""
-    order, values, errors = int(analysis.fit.evidence.orders[k]), form.values, form.errors
+    order, values, errors = int(analysis.fit.measured.orders[k]), form.values, form.errors
     weights, spreads = {}, {}
     for m, name in enumerate(names):
         own = Channel(name, order).name
@@ -192,43 +192,43 @@ def _mixture(analysis: ModalAnalysis, form: NormalForm, names: Sequence[str], k:
 
 def _blocks(analysis: ModalAnalysis, channels: Sequence[int]) -> Iterator[BlockRecord]:
     """The offsets that stand out, and the inputs' delays."""
-    fit, evidence = analysis.fit, analysis.fit.evidence
-    readings = np.concatenate(evidence.segments)
+    fit, measured = analysis.fit, analysis.fit.measured
+    readings = np.concatenate(measured.segments)
     slowest = fit.whittle.spectrum.matrices[0].diagonal().real
     for k in channels:
         # The mean over the time T has the variance S(0) / T.
         offset = readings[:, k].mean()
-        error = np.sqrt(slowest[k] / (len(readings) * evidence.segmentation.step))
+        error = np.sqrt(slowest[k] / (len(readings) * measured.segmentation.step))
         if abs(offset) > _SIGNIFICANT * error + np.ptp(readings[:, k]) * _LEAST_OFFSET:
-            yield BlockRecord("offset", evidence.channels[k], {"value": float(offset)}, {"value": float(error)})
+            yield BlockRecord("offset", measured.channels[k], {"value": float(offset)}, {"value": float(error)})
     errors = fit.errors.delays * np.sqrt(fit.inflation)
-    for name, delay, error in zip(evidence.inputs, fit.structure.delays, errors, strict=True):
+    for name, delay, error in zip(measured.inputs, fit.structure.delays, errors, strict=True):
         if abs(delay) > _SIGNIFICANT * error:
             yield BlockRecord("delay", name, {"time": float(delay)}, {"time": float(error)})
 
 
-def _states(analysis: ModalAnalysis, names: Sequence[str], form: NormalForm) -> dict[str, Any]:
+def _states(analysis: ModalAnalysis, names: Sequence[str], form: ScaledModes) -> dict[str, Any]:
     """The range, the mean and the spread of each position, velocity and input, and each segment's first state."""
-    fit, evidence, modes = analysis.fit, analysis.fit.evidence, analysis.modes
+    fit, measured, modes = analysis.fit, analysis.fit.measured, analysis.modes
     omega = fit.structure.frequency[modes]
     pieces = []
-    for number, segment in enumerate(evidence.segments[:_MOST_SEGMENTS]):
+    for number, segment in enumerate(measured.segments[:_MOST_SEGMENTS]):
         q, v = (state[:, modes] for state in modal_motion(fit, number))
         # A complex scale turns the phase: i q is q_t / ω.
         positions = form.scales.real * q + form.scales.imag * v / omega
         velocities = form.scales.real * v - form.scales.imag * q * omega
-        pieces.append(np.column_stack([positions, velocities, segment[:, len(evidence.channels) :]]))
-    states = [*names, *map(rate_name, names), *evidence.inputs]
+        pieces.append(np.column_stack([positions, velocities, segment[:, len(measured.channels) :]]))
+    states = [*names, *map(rate_name, names), *measured.inputs]
     every = dict(zip(states, np.concatenate(pieces).T, strict=True))
 
-    faded = int(len(pieces[0]) * evidence.segmentation.taper / 2)
+    faded = int(len(pieces[0]) * measured.segmentation.taper / 2)
     firsts = np.array([piece[min(faded, len(piece) - 1)] for piece in pieces])
     start = dict(zip(states, firsts.T.tolist(), strict=True))
     return {
         "range": {name: [float(values.min()), float(values.max())] for name, values in every.items()},
-        "mean": {name: float(values.mean()) if name in evidence.inputs else 0.0 for name, values in every.items()},
+        "mean": {name: float(values.mean()) if name in measured.inputs else 0.0 for name, values in every.items()},
         "spread": {name: float(values.std()) for name, values in every.items()},
-        "start": start | {"time": [evidence.first_time + faded * evidence.segmentation.step] * len(pieces)},
+        "start": start | {"time": [measured.first_time + faded * measured.segmentation.step] * len(pieces)},
         "space": None,
         "ends": None,
     }

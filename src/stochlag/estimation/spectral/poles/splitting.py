@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from stochlag.estimation.problem import penalty
-from stochlag.estimation.spectral.fitting import ModalFit, with_best_gains
-from stochlag.estimation.spectral.search import NEARLY, Poles
+from stochlag.estimation.spectral.fit.fitting import ModalFit, with_best_gains
+from stochlag.estimation.spectral.poles.search import NEARLY, Poles
 
 _SUSPECT = 2.0  # standard deviations of the scatter about a peak. A false alarm only costs two fits
 _FORCE_SHARE, _DAMPING_SHARE = 1 / 4, 1 / 2  # of the mode's own, from which a second pole starts
@@ -20,7 +20,7 @@ def with_split_peaks(poles: Poles, modes: list[int]) -> Poles:
         fit = poles.fit
         gain, split = max(((trial.gain_over(fit), trial) for trial in _splits(poles, mode)), key=lambda pair: pair[0])
         # A warning pays only for the search over the modes, and not for one over all spectral lines.
-        spared = penalty(len(fit.evidence.spectra), poles.false_alarm) - penalty(len(modes), poles.false_alarm)
+        spared = penalty(len(fit.measured.spectra), poles.false_alarm) - penalty(len(modes), poles.false_alarm)
         if gain > poles.cost:
             poles = replace(poles, fit=split, margins=(*poles.margins, gain / poles.cost))
         elif gain > NEARLY * (poles.cost - spared * fit.dispersion):
@@ -45,4 +45,4 @@ def _splits(poles: Poles, mode: int) -> list[ModalFit]:
     damping = structure.damping[mode] * _DAMPING_SHARE
     flanks = structure.frequency[mode] + structure.half_width[mode] * np.array([-1, 1])
     starts = [structure.with_mode(flank, damping, structure.shapes[:, mode], force) for flank in flanks]
-    return [fit.refitted(with_best_gains(start, fit.evidence), poles.tolerance) for start in starts]
+    return [fit.refitted(with_best_gains(start, fit.measured), poles.precision) for start in starts]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.estimation.spectral.evidence import Evidence
+from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.signal.spectra import fast_length
 
 _STEADY = 0.1  # var |z|² / (mean |z|²)². It is 0 for a sinusoid, and 1 for a Gaussian envelope
@@ -36,70 +36,70 @@ class Backbone(NamedTuple):
     shift_error: float
 
 
-def heard_in(evidence: Evidence, band: Band, lines: np.ndarray) -> np.ndarray:
+def heard_in(measured: MeasuredSpectra, band: Band, lines: np.ndarray) -> np.ndarray:
     """The transforms of the band's sum of the channels, over (segment, line)."""
-    return evidence.transforms[:, lines, : len(evidence.channels)] @ band.weights.conj()
+    return measured.transforms[:, lines, : len(measured.channels)] @ band.weights.conj()
 
 
-def is_steady(evidence: Evidence, band: Band) -> bool:
+def is_steady(measured: MeasuredSpectra, band: Band) -> bool:
     """Whether the amplitude hardly varies, as a sinusoid's."""
-    power = _amplitude(evidence, band) ** 2
+    power = _amplitude(measured, band) ** 2
     return bool(np.mean(power.var(axis=1) / power.mean(axis=1) ** 2) < _STEADY)
 
 
-def unsteadiness(evidence: Evidence, band: Band) -> float:
+def unsteadiness(measured: MeasuredSpectra, band: Band) -> float:
     """n, for a random force that acts only one part in n of the time: then mean |z|⁴ = 2 n (mean |z|²)².
 
-    It is 1 for a force that may be steady, and where the causes are known.
+    It is 1 for a force that may be steady, and where the inputs are known.
     """
-    power = _amplitude(evidence, band) ** 2
+    power = _amplitude(measured, band) ** 2
     ratio = float(np.mean(power**2) / (2 * power.mean() ** 2))
-    return ratio if ratio > _BURSTS and not evidence.causes else 1.0
+    return ratio if ratio > _BURSTS and not measured.known_inputs else 1.0
 
 
-def comes_in_bursts(evidence: Evidence, band: Band) -> bool:
-    return unsteadiness(evidence, band) > 1
+def comes_in_bursts(measured: MeasuredSpectra, band: Band) -> bool:
+    return unsteadiness(measured, band) > 1
 
 
-def rings_down_smoothly(evidence: Evidence, band: Band) -> bool:
+def rings_down_smoothly(measured: MeasuredSpectra, band: Band) -> bool:
     """Whether the amplitude only falls. Two modes in one band would beat."""
-    size = _amplitude(evidence, band)
+    size = _amplitude(measured, band)
     parts = np.array([part.mean(axis=1) for part in np.array_split(size, min(_PIECES, size.shape[1]), axis=1)])
     return bool(np.abs(np.diff(parts, axis=0)).sum() < _RIPPLE * np.sum(parts[0] - parts[-1]))
 
 
-def coherence(evidence: Evidence, band: Band, parents: Sequence[tuple[Band, int]]) -> float:
+def coherence(measured: MeasuredSpectra, band: Band, parents: Sequence[tuple[Band, int]]) -> float:
     """The share of a band's power that the product of its parents' envelopes explains. Each has a sign, for ± its ω."""
-    middle = sum(sign * _middle(evidence, parent) for parent, sign in parents)
-    samples = _samples(evidence, [band, *(parent for parent, _ in parents)])
-    own = _envelope(evidence, band, middle, samples)
+    middle = sum(sign * _middle(measured, parent) for parent, sign in parents)
+    samples = _samples(measured, [band, *(parent for parent, _ in parents)])
+    own = _envelope(measured, band, middle, samples)
     product = np.ones_like(own)
     for parent, sign in parents:
-        envelope = _envelope(evidence, parent, _middle(evidence, parent), samples)
+        envelope = _envelope(measured, parent, _middle(measured, parent), samples)
         product *= envelope if sign > 0 else envelope.conj()
     return float(abs(np.vdot(product, own)) ** 2 / (np.vdot(own, own).real * np.vdot(product, product).real))
 
 
-def swell_together(evidence: Evidence, first: Band, second: Band) -> bool:
+def swell_together(measured: MeasuredSpectra, first: Band, second: Band) -> bool:
     """Whether two amplitudes are correlated, as they are when a nonlinear force feeds one peak from the other."""
-    samples = _samples(evidence, [max(first, second, key=lambda band: band.reach)])
-    sizes = [_amplitude(evidence, band, samples).ravel() for band in (first, second)]
+    samples = _samples(measured, [max(first, second, key=lambda band: band.reach)])
+    sizes = [_amplitude(measured, band, samples).ravel() for band in (first, second)]
     products = (sizes[0] - sizes[0].mean()) * (sizes[1] - sizes[1].mean())
     means = [part.mean() for part in np.array_split(products, _PIECES)]
     return bool(abs(np.mean(means)) > _CORRELATED * np.std(means) / np.sqrt(_PIECES - 1))
 
 
-def backbone(evidence: Evidence, band: Band, other: Band) -> Backbone:
+def backbone(measured: MeasuredSpectra, band: Band, other: Band) -> Backbone:
     """Of a band's envelope z, against the envelope u of another band, or of the same.
 
     Im(z̄ z_t) is |z|² times the momentary ω. In any Gaussian signal, two close modes too, its mean at a given |z|
     is in proportion to |z|². So the fit Im(z̄ z_t) = (a + b |u|²) |z|² has b = 0 unless a spring is nonlinear.
     """
-    middle = _middle(evidence, band)
-    samples = _samples(evidence, [max(band, other, key=lambda one: one.reach)])
-    envelope, rate = (_envelope(evidence, band, middle, samples, order).ravel() for order in (0, 1))
+    middle = _middle(measured, band)
+    samples = _samples(measured, [max(band, other, key=lambda one: one.reach)])
+    envelope, rate = (_envelope(measured, band, middle, samples, order).ravel() for order in (0, 1))
     size = np.abs(envelope) / np.sqrt(np.mean(np.abs(envelope) ** 2))
-    power = _amplitude(evidence, other, samples).ravel() ** 2
+    power = _amplitude(measured, other, samples).ravel() ** 2
     momentary = (rate / envelope).imag
     # Its scatter falls as 1 / |z|, so these rows have equal errors.
     usual = np.average(power, weights=power) / 2  # the mean of a Gaussian one; more, if it comes in bursts
@@ -109,38 +109,38 @@ def backbone(evidence: Evidence, band: Band, other: Band) -> Backbone:
     coefficients = influence @ target
     pulls = influence * (target - columns @ coefficients)
     errors = np.linalg.norm([part.sum(axis=1) for part in np.array_split(pulls, _PIECES, axis=1)], axis=0)
-    return Backbone(middle * evidence.resolution + coefficients[0], errors[0], coefficients[1], errors[1])
+    return Backbone(middle * measured.resolution + coefficients[0], errors[0], coefficients[1], errors[1])
 
 
-def _middle(evidence: Evidence, band: Band) -> int:
+def _middle(measured: MeasuredSpectra, band: Band) -> int:
     """The number of the spectral line at a band's middle."""
-    return round(band.frequency / evidence.resolution)
+    return round(band.frequency / measured.resolution)
 
 
-def _reach(evidence: Evidence, band: Band) -> int:
+def _reach(measured: MeasuredSpectra, band: Band) -> int:
     """How many spectral lines a band has on each side."""
-    return max(round(band.reach / evidence.resolution), _FEWEST_LINES)
+    return max(round(band.reach / measured.resolution), _FEWEST_LINES)
 
 
-def _samples(evidence: Evidence, bands: Sequence[Band]) -> int:
+def _samples(measured: MeasuredSpectra, bands: Sequence[Band]) -> int:
     """So many that no product of the envelopes is aliased."""
-    return fast_length(_SAMPLES_A_LINE * sum(_reach(evidence, band) for band in bands))
+    return fast_length(_SAMPLES_A_LINE * sum(_reach(measured, band) for band in bands))
 
 
-def _amplitude(evidence: Evidence, band: Band, samples: int | None = None) -> np.ndarray:
+def _amplitude(measured: MeasuredSpectra, band: Band, samples: int | None = None) -> np.ndarray:
     """|z| over (segment, time), from so many samples a segment, or else from as many as the band needs."""
-    return np.abs(_envelope(evidence, band, _middle(evidence, band), samples or _samples(evidence, [band])))
+    return np.abs(_envelope(measured, band, _middle(measured, band), samples or _samples(measured, [band])))
 
 
-def _envelope(evidence: Evidence, band: Band, middle: int, samples: int, order: int = 0) -> np.ndarray:
+def _envelope(measured: MeasuredSpectra, band: Band, middle: int, samples: int, order: int = 0) -> np.ndarray:
     """z or its rate over (segment, time), about the spectral line `middle`, and without the segments' ends."""
-    own, reach = _middle(evidence, band), _reach(evidence, band)
-    lines = np.arange(max(own - reach, 1), min(own + reach + 1, evidence.segmentation.lines))
-    heard = heard_in(evidence, band, lines)
+    own, reach = _middle(measured, band), _reach(measured, band)
+    lines = np.arange(max(own - reach, 1), min(own + reach + 1, measured.segmentation.lines))
+    heard = heard_in(measured, band, lines)
     shifted = np.zeros((len(heard), samples), dtype=complex)
-    shifted[:, (lines - middle) % samples] = heard * (1j * evidence.resolution * (lines - middle)) ** order
+    shifted[:, (lines - middle) % samples] = heard * (1j * measured.resolution * (lines - middle)) ** order
     envelope = np.fft.ifft(shifted, axis=1)
 
-    filled = int(samples * np.median([len(segment) for segment in evidence.segments]) / evidence.segmentation.length)
-    margin = int(filled * (evidence.segmentation.taper + 1 / _FEWEST_LINES / 2) / 2)
+    filled = int(samples * np.median([len(segment) for segment in measured.segments]) / measured.segmentation.length)
+    margin = int(filled * (measured.segmentation.taper + 1 / _FEWEST_LINES / 2) / 2)
     return envelope[:, margin : max(filled - margin, margin + 2)]

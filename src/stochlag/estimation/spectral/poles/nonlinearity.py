@@ -5,10 +5,10 @@ from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
 
-from stochlag.estimation.spectral.clusters import band_of, overlap
-from stochlag.estimation.spectral.envelopes import Band, backbone, coherence, comes_in_bursts, rings_down_smoothly
-from stochlag.estimation.spectral.fitting import MATTERS, ModalFit
-from stochlag.estimation.spectral.structure import Spectrum
+from stochlag.estimation.spectral.fit.envelopes import Band, backbone, coherence, comes_in_bursts, rings_down_smoothly
+from stochlag.estimation.spectral.fit.fitting import MATTERS, ModalFit
+from stochlag.estimation.spectral.fit.structure import Spectrum
+from stochlag.estimation.spectral.poles.clusters import band_of, overlap
 
 HARMONICS = range(2, 8)  # the multiples of a peak's frequency at which another may be its harmonic
 
@@ -25,19 +25,19 @@ _BAND_POINTS = 41  # at which a band's spectrum is summed
 
 def looks_nonlinear(fit: ModalFit, group: list[int]) -> bool:
     """Whether the peak that these poles make is that of a nonlinear mode."""
-    evidence = fit.evidence
-    # Known causes make a linear mode ring as one exponential. Another decay needs several that overlap.
-    if evidence.causes and any(overlap(fit, *pair) for pair in combinations(group, 2)):
+    measured = fit.measured
+    # Known inputs make a linear mode ring as one exponential. Another decay needs several that overlap.
+    if measured.known_inputs and any(overlap(fit, *pair) for pair in combinations(group, 2)):
         return True
     # The test of the shift needs a Gaussian signal, or a ring-down without beats. A measured input may be neither.
-    if evidence.inputs or (evidence.is_decay and not rings_down_smoothly(evidence, band_of(fit, group))):
+    if measured.inputs or (measured.is_decay and not rings_down_smoothly(measured, band_of(fit, group))):
         return False
     return shifts_with_amplitude(fit, group, group)
 
 
 def shifts_with_amplitude(fit: ModalFit, group: list[int], other: list[int]) -> bool:
     """Whether one peak's frequency depends on the amplitude of another, or of itself."""
-    curve = backbone(fit.evidence, band_of(fit, group), band_of(fit, other))
+    curve = backbone(fit.measured, band_of(fit, group), band_of(fit, other))
     least = max(_SIGNIFICANT * curve.shift_error, _LEAST_SHIFT * fit.structure.half_width[group].min())
     return abs(curve.shift) > least
 
@@ -47,7 +47,7 @@ def parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> tu
     band = band_of(fit, group)
     bands = [band_of(fit, parent) for parent in stronger]
     # Independent envelopes of n values are coherent beyond c with the chance exp(−n c).
-    values = fit.structure.half_width[group].sum() * 2 * np.pi / fit.evidence.resolution * len(fit.evidence.segments)
+    values = fit.structure.half_width[group].sum() * 2 * np.pi / fit.measured.resolution * len(fit.measured.segments)
     needed = np.clip(_LOCKED / values, _COHERENT * _own_share(fit, group, band), _SURELY_LOCKED)
     # Bands that overlap hold the same signal, and are coherent whatever it is.
     apart = [k for k, other in enumerate(bands) if abs(other.frequency - band.frequency) > other.reach + band.reach]
@@ -55,30 +55,32 @@ def parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> tu
     for factors in _products(apart):
         frequency = sum(sign * bands[parent].frequency for parent, sign in factors)
         reach = band.reach + sum(bands[parent].reach for parent, _ in factors)
-        if abs(frequency - band.frequency) < reach / 2 + fit.evidence.resolution:
-            share = coherence(fit.evidence, band, [(bands[parent], sign) for parent, sign in factors])
+        if abs(frequency - band.frequency) < reach / 2 + fit.measured.resolution:
+            share = coherence(fit.measured, band, [(bands[parent], sign) for parent, sign in factors])
             family = [stronger[parent] for parent, _ in factors]
             if share > needed:
                 return family, True
-            if values * share > _BEYOND_CHANCE and not fit.evidence.causes:
+            if values * share > _BEYOND_CHANCE and not fit.measured.known_inputs:
                 partly = partly or family
     return partly, False
 
 
 def may_be_a_coincidence(fit: ModalFit, group: list[int], family: list[list[int]], nonlinear: set[int]) -> bool:
     """A blow sets all modes going in step, so any whose frequencies happen to add up seem locked."""
-    if not fit.evidence.causes and not any(comes_in_bursts(fit.evidence, band_of(fit, parent)) for parent in family):
+    if not fit.measured.known_inputs and not any(
+        comes_in_bursts(fit.measured, band_of(fit, parent)) for parent in family
+    ):
         return False
     is_faint = fit.strengths[group].sum() < MATTERS
     is_overtone = len({parent[0] for parent in family}) == 1
-    has_a_nonlinear_parent = bool(fit.evidence.causes) and any(parent[0] in nonlinear for parent in family)
+    has_a_nonlinear_parent = bool(fit.measured.known_inputs) and any(parent[0] in nonlinear for parent in family)
     return not (has_a_nonlinear_parent or (is_faint and is_overtone))
 
 
 def rings_with(fit: ModalFit, group: list[int], parent: list[int]) -> bool:
     """In a ring-down the other poles drown a harmonic's envelope. It lies at a multiple, and dies sooner."""
     frequency, half_width = fit.structure.frequency, fit.structure.half_width
-    if not fit.evidence.is_decay or half_width[group].min() < _DIES_SOONER * half_width[parent].min():
+    if not fit.measured.is_decay or half_width[group].min() < _DIES_SOONER * half_width[parent].min():
         return False
     orders = np.array(HARMONICS)[:, None, None]
     distances = np.abs(frequency[group] - orders * frequency[parent, None])
@@ -98,7 +100,7 @@ def _own_share(fit: ModalFit, group: list[int], band: Band) -> float:
     omega = band.frequency + band.reach * np.linspace(-1, 1, _BAND_POINTS)
     others = fit.structure.of_modes(np.delete(np.arange(len(fit.structure)), group))
     with_them, without = (
-        np.sum(band.weights.conj() @ Spectrum(structure, fit.evidence, omega).matrices @ band.weights).real
+        np.sum(band.weights.conj() @ Spectrum(structure, fit.measured, omega).matrices @ band.weights).real
         for structure in (fit.structure, others)
     )
-    return 1.0 if fit.evidence.causes else float(np.clip(1 - without / with_them, 0, 1))
+    return 1.0 if fit.measured.known_inputs else float(np.clip(1 - without / with_them, 0, 1))

@@ -9,17 +9,17 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stochlag.estimation.spectral.cross_spectra import TINY
-from stochlag.estimation.spectral.fitting import ModalFit
-from stochlag.estimation.spectral.minimizing import natural_sizes
-from stochlag.estimation.spectral.structure import Structure
+from stochlag.estimation.spectral.fit.cross_spectra import TINY
+from stochlag.estimation.spectral.fit.fitting import ModalFit
+from stochlag.estimation.spectral.fit.minimizing import natural_sizes
+from stochlag.estimation.spectral.fit.structure import Structure
 
 _NUDGE = 1e-5  # of a parameter's natural size
 _TOLD = 5.0  # standard errors: only a channel that clearly hears a mode may set its scale
 _UNTOLD = 1e-30  # the weight of any other channel, which decides only if none hears it clearly
 
 
-class Numbers(NamedTuple):
+class ModalParameters(NamedTuple):
     """The last axis of each is the mode."""
 
     stiffness: np.ndarray  # ω²
@@ -40,8 +40,8 @@ class Numbers(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class NormalForm:
-    values: Numbers
+class ScaledModes:
+    values: ModalParameters
     covariance: np.ndarray  # of their vector
     scales: np.ndarray  # complex: a mode's q here, over its q in the fit
 
@@ -51,15 +51,15 @@ class NormalForm:
         structure = fit.structure
         sizes = np.abs(structure.shapes[:, modes])
         pivots = np.argmax(sizes * np.where(_is_told(fit)[:, modes], 1, _UNTOLD), axis=0)
-        values = _numbers(structure, fit, modes, pivots)
+        values = _parameters(structure, fit, modes, pivots)
 
         vector, free = structure.vector(), np.flatnonzero(fit.free)
         columns = []
-        nudges = _NUDGE * natural_sizes(structure, fit.evidence)[free] + TINY
+        nudges = _NUDGE * natural_sizes(structure, fit.measured)[free] + TINY
         for place, nudge in zip(free, nudges, strict=True):
             nudged = vector.copy()
             nudged.view(float)[place] += nudge
-            columns.append((_numbers(structure.like(nudged), fit, modes, pivots).vector() - values.vector()) / nudge)
+            columns.append((_parameters(structure.like(nudged), fit, modes, pivots).vector() - values.vector()) / nudge)
         jacobian = np.column_stack(columns)
         covariance = fit.inflation * jacobian @ fit.covariance[np.ix_(free, free)] @ jacobian.T
         return cls(values, covariance, structure.shapes[pivots, modes])
@@ -73,11 +73,11 @@ class NormalForm:
         return replace(self, values=self.values.like(values), covariance=covariance)
 
     @property
-    def errors(self) -> Numbers:
+    def errors(self) -> ModalParameters:
         return self.values.like(np.sqrt(self.covariance.diagonal().clip(0)))
 
     @property
-    def places(self) -> Numbers:
+    def places(self) -> ModalParameters:
         return self.values.like(np.arange(len(self.covariance)))
 
 
@@ -95,17 +95,17 @@ def _at_peaks(fit: ModalFit) -> np.ndarray:
     return power / power.max(axis=0)
 
 
-def _numbers(structure: Structure, fit: ModalFit, modes: list[int], pivots: np.ndarray) -> Numbers:
+def _parameters(structure: Structure, fit: ModalFit, modes: list[int], pivots: np.ndarray) -> ModalParameters:
     """A structure's numbers, with each mode's shape scaled to 1 at its pivot, which is a channel."""
     frequency, scales = structure.frequency[modes], structure.shapes[pivots, modes]
-    colour = structure.colour_at(fit.evidence, frequency)
+    colour = structure.colour_at(fit.measured, frequency)
     forces = structure.forces[modes] * (scales * np.sqrt(colour))[:, None]
     covariance = (forces @ forces.conj().T).real
     volatility = np.sqrt(covariance.diagonal()).clip(np.sqrt(TINY))
     shapes = structure.shapes[:, modes] / scales
     shapes[pivots, range(len(modes))] = 1  # without a trace of rounding
-    gains = structure.gains[modes, : len(fit.evidence.inputs)].T * scales
-    return Numbers(
+    gains = structure.gains[modes, : len(fit.measured.inputs)].T * scales
+    return ModalParameters(
         stiffness=frequency**2,
         friction=2 * structure.half_width[modes],
         variance=covariance.diagonal(),

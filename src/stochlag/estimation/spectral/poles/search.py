@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 
 from stochlag.estimation.problem import penalty
-from stochlag.estimation.spectral.envelopes import Band
-from stochlag.estimation.spectral.evidence import Evidence
-from stochlag.estimation.spectral.fitting import MATTERS, ModalFit, with_best_gains
-from stochlag.estimation.spectral.lines import Line, line_in
-from stochlag.estimation.spectral.peaks import Peak, peaks_above
-from stochlag.estimation.spectral.structure import Structure
+from stochlag.estimation.spectral.fit.envelopes import Band
+from stochlag.estimation.spectral.fit.fitting import MATTERS, ModalFit, with_best_gains
+from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
+from stochlag.estimation.spectral.fit.structure import Structure
+from stochlag.estimation.spectral.poles.peaks import Peak, peaks_above
+from stochlag.estimation.spectral.poles.steady_tones import Tone, tone_in
 from stochlag.progress import stage
 
 MOST_POLES = 40
@@ -23,8 +23,8 @@ _LESSER = 0.05  # of the best peak's gain. A lesser one waits a round: it may be
 FOR_A_NUMBER = 1.5  # χ². Noise alone gains 1 for each number that is fitted
 NEARLY = 0.6  # of the cost: a peak that gains more is worth a word
 _PLAIN_DAMPING, _PLAIN_ERROR = 0.06, 0.15  # a pole with less damping, known so well, is plainly needed
-_COST_OVER_TOLERANCE = 30  # for the search's fits
-_LINE_REACH = 3  # half widths on each side of a peak, within which it is tested for a sinusoid
+_COST_OVER_PRECISION = 30  # for the search's fits
+_TONE_REACH = 3  # half widths on each side of a peak, within which it is tested for a sinusoid
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,31 +33,31 @@ class Poles:
 
     fit: ModalFit
     false_alarm: float
-    lines: tuple[Line, ...] = ()  # that were left out
+    tones: tuple[Tone, ...] = ()  # that were left out
     refused: tuple[Peak, ...] = ()  # that were tried and did not pay
     margins: tuple[float, ...] = ()  # each pole's gain over its cost; infinite where it is plainly needed
     near_misses: tuple[float, ...] = ()  # ω of the peaks that nearly paid
     is_complete: bool = False
 
     @classmethod
-    def none(cls, evidence: Evidence, false_alarm: float) -> Self:
-        return cls(ModalFit(Structure.without_modes(evidence), evidence), false_alarm)
+    def none(cls, measured: MeasuredSpectra, false_alarm: float) -> Self:
+        return cls(ModalFit(Structure.without_modes(measured), measured), false_alarm)
 
     @property
     def cost(self) -> float:
         """Of one pole, in χ²: the search over all lines, and its shape, forces and gains. Misfit raises it."""
-        evidence = self.fit.evidence
-        numbers = 2 * (len(evidence.channels) + max(len(self.fit.structure) - 1, 0) + evidence.causes)
-        return (penalty(len(evidence.spectra), self.false_alarm) + FOR_A_NUMBER * numbers) * self.fit.dispersion
+        measured = self.fit.measured
+        numbers = 2 * (len(measured.channels) + max(len(self.fit.structure) - 1, 0) + measured.known_inputs)
+        return (penalty(len(measured.spectra), self.false_alarm) + FOR_A_NUMBER * numbers) * self.fit.dispersion
 
     @property
-    def tolerance(self) -> float:
+    def precision(self) -> float:
         """To which the search fits. It only compares gains with the cost."""
-        return self.cost / _COST_OVER_TOLERANCE
+        return self.cost / _COST_OVER_PRECISION
 
-    def without_line(self, line: Line, structure: Structure) -> Self:
-        evidence = self.fit.evidence.without(line.frequency - line.reach, line.frequency + line.reach)
-        return replace(self, fit=replace(self.fit, evidence=evidence, structure=structure), lines=(*self.lines, line))
+    def without_tone(self, tone: Tone, structure: Structure) -> Self:
+        measured = self.fit.measured.without(tone.frequency - tone.reach, tone.frequency + tone.reach)
+        return replace(self, fit=replace(self.fit, measured=measured, structure=structure), tones=(*self.tones, tone))
 
 
 def find_poles(poles: Poles) -> Poles:
@@ -84,9 +84,9 @@ def _next_peaks(poles: Poles) -> tuple[Poles, list[Peak]]:
     """The peaks to try next. Those that are sinusoids are left out of the spectra on the way."""
     peaks = []
     for peak in peaks_above(poles.fit, LEAST_GAIN):
-        band = Band(peak.frequency, _LINE_REACH * peak.half_width, peak.weights)
-        if line := line_in(poles.fit.evidence, band):
-            poles = poles.without_line(line, poles.fit.structure)
+        band = Band(peak.frequency, _TONE_REACH * peak.half_width, peak.weights)
+        if tone := tone_in(poles.fit.measured, band):
+            poles = poles.without_tone(tone, poles.fit.structure)
         elif not any(peak.overlaps(other) for other in poles.refused):
             peaks.append(peak)
     peaks = [peak for peak in peaks if peak.is_sharp] or peaks
@@ -98,7 +98,7 @@ def _with_peaks(poles: Poles, peaks: list[Peak]) -> Poles:
     structure = poles.fit.structure
     for peak in peaks:
         structure = peak.added_to(structure, poles.fit)
-    return replace(poles, fit=poles.fit.refitted(with_best_gains(structure, poles.fit.evidence), poles.tolerance))
+    return replace(poles, fit=poles.fit.refitted(with_best_gains(structure, poles.fit.measured), poles.precision))
 
 
 def _noting(poles: Poles, fit: ModalFit, pole: int, margin: float) -> Poles:
@@ -112,8 +112,8 @@ def _without_steady(poles: Poles) -> Poles:
     """A machine whose speed wanders makes a peak of some width, but its amplitude gives it away."""
     before = poles
     for mode in reversed(range(len(poles.fit.structure))):
-        if line := line_in(poles.fit.evidence, before.fit.band_of(mode)):
-            poles = poles.without_line(line, poles.fit.structure.without_mode(mode))
+        if tone := tone_in(poles.fit.measured, before.fit.band_of(mode)):
+            poles = poles.without_tone(tone, poles.fit.structure.without_mode(mode))
     return poles if poles is before else replace(poles, fit=poles.fit.refitted())
 
 
@@ -125,10 +125,10 @@ def _without_needless(poles: Poles) -> Poles:
         mode, cost = untested.pop(0), poles.cost
         if poles.fit.strengths[mode] < MATTERS:  # bursts make faint peaks by chance
             cost *= poles.fit.inflation / poles.fit.dispersion
-        start = with_best_gains(poles.fit.structure.without_mode(mode), poles.fit.evidence)
+        start = with_best_gains(poles.fit.structure.without_mode(mode), poles.fit.measured)
         # Twins may cancel each other's forces. The one that is left then starts far off, and must be given time.
         hopeless = None if _are_twins(poles.fit.structure)[mode] else (poles.fit, 2 * cost)
-        poorer = poles.fit.refitted(start, poles.tolerance, hopeless)
+        poorer = poles.fit.refitted(start, poles.precision, hopeless)
         margins[mode] = poles.fit.gain_over(poorer) / cost
         if margins[mode] < 1:
             poles = _noting(replace(poles, fit=poorer), poles.fit, mode, margins[mode])

@@ -8,15 +8,15 @@ import numpy as np
 
 from stochlag.data.recording import Batch, Recording
 from stochlag.estimation.spectral.analysis import ModalAnalysis
-from stochlag.estimation.spectral.envelopes import comes_in_bursts
-from stochlag.estimation.spectral.fitting import MATTERS
-from stochlag.estimation.spectral.merging import is_quadratic
-from stochlag.estimation.spectral.motion import random_motion
-from stochlag.estimation.spectral.nonlinearity import shifts_with_amplitude
-from stochlag.estimation.spectral.responses import Responses
-from stochlag.estimation.spectral.simplifying import usual_floors
-from stochlag.estimation.spectral.structure import Spectrum
-from stochlag.estimation.spectral.verdicts import Role
+from stochlag.estimation.spectral.fit.envelopes import comes_in_bursts
+from stochlag.estimation.spectral.fit.fitting import MATTERS
+from stochlag.estimation.spectral.fit.responses import Responses
+from stochlag.estimation.spectral.fit.structure import Spectrum
+from stochlag.estimation.spectral.model.merging import is_quadratic
+from stochlag.estimation.spectral.model.motion import random_motion
+from stochlag.estimation.spectral.poles.nonlinearity import shifts_with_amplitude
+from stochlag.estimation.spectral.poles.simplifying import usual_floors
+from stochlag.estimation.spectral.poles.verdicts import Role
 from stochlag.library.candidates import Candidate
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Part
@@ -35,14 +35,14 @@ _ABOVE_THE_TAIL = 10  # times the mode's density at the last line, so that it do
 def nonlinear_families(analysis: ModalAnalysis) -> list[list[int]]:
     """The modes that look nonlinear. Those whose frequencies follow each other's amplitudes are searched together."""
     fit, verdicts = analysis.fit, analysis.verdicts
-    if len(analysis.modes) == 1 and fit.evidence.causes:  # no envelope tells, and one column is quickly searched
+    if len(analysis.modes) == 1 and fit.measured.known_inputs:  # no envelope tells, and one column is quickly searched
         return [analysis.modes]
     strong = sorted(analysis.modes, key=lambda mode: -fit.strengths[mode])
     strong = [mode for mode in strong if fit.strengths[mode] > MATTERS]
     # The search would explain bursts by the state, as a friction that fails at large amplitudes.
-    strong = [mode for mode in strong if not comes_in_bursts(fit.evidence, fit.band_of(mode))]
+    strong = [mode for mode in strong if not comes_in_bursts(fit.measured, fit.band_of(mode))]
     families = {mode: [mode] for mode in strong}
-    if not fit.evidence.causes:
+    if not fit.measured.known_inputs:
         for first, second in permutations(strong, 2):
             joined = sorted({*families[first], *families[second]}, key=analysis.modes.index)
             if len(joined) <= _LARGEST_FAMILY and shifts_with_amplitude(fit, [first], [second]):
@@ -64,18 +64,18 @@ def may_be_a_term(candidate: Candidate) -> bool:
 
 def isolated(analysis: ModalAnalysis, names: dict[int, str], scales: dict[int, complex]) -> Recording:
     """A recording of some modes alone. `names` and `scales` are those of their coordinates, by their poles' numbers."""
-    evidence = analysis.fit.evidence
-    isolate = _without_known_responses if evidence.causes else _as_noisy_positions
+    measured = analysis.fit.measured
+    isolate = _without_known_responses if measured.known_inputs else _as_noisy_positions
     batches: list[Batch] = []
-    for segment in range(len(evidence.segments)):
+    for segment in range(len(measured.segments)):
         batches.append(replace(isolate(analysis, names, scales, segment), first=segment))
         samples = sum(len(batch.time) for batch in batches)
         if samples >= _MOST_SAMPLES:
             break
-    channels = tuple(name for name in batches[0].signals if name not in evidence.inputs)
+    channels = tuple(name for name in batches[0].signals if name not in measured.inputs)
     units = {key: unit for key, unit in analysis.recording.units.items() if key == "time"}
     return Recording(
-        tuple(names.values()), tuple(batches), len(batches), samples, channels, evidence.inputs, units=units
+        tuple(names.values()), tuple(batches), len(batches), samples, channels, measured.inputs, units=units
     )
 
 
@@ -83,11 +83,11 @@ def _as_noisy_positions(
     analysis: ModalAnalysis, names: dict[int, str], scales: dict[int, complex], segment: int
 ) -> Batch:
     """Under random forces. The time axis is that of a transform cut, or padded, to suit the modes."""
-    evidence, segmentation = analysis.fit.evidence, analysis.fit.evidence.segmentation
+    measured, segmentation = analysis.fit.measured, analysis.fit.measured.segmentation
     fastest = analysis.fit.structure.frequency[list(names)].max()
-    length = fast_length(int(_SAMPLES_A_PERIOD * fastest / evidence.resolution))
+    length = fast_length(int(_SAMPLES_A_PERIOD * fastest / measured.resolution))
     step = segmentation.step * segmentation.length / length
-    filled = len(evidence.segments[segment]) * segmentation.step
+    filled = len(measured.segments[segment]) * segmentation.step
     faded = int(filled * segmentation.taper / 2 / step)
     steady = slice(faded, min(int(filled / step) - faded, faded + _MOST_SAMPLES))
 
@@ -96,7 +96,7 @@ def _as_noisy_positions(
         transform, missing = _heard_alone(analysis, mode, list(names), segment, length // 2 + 1)
         # The same numbers every time, so that a discovery can be repeated.
         white = np.fft.rfft(np.random.default_rng([mode, segment]).standard_normal(length))
-        heard = transform * np.sqrt(segmentation.energy(len(evidence.segments[segment])) * segmentation.step) / step
+        heard = transform * np.sqrt(segmentation.energy(len(measured.segments[segment])) * segmentation.step) / step
         positions = np.fft.irfft(scales[mode] * (heard + np.sqrt(missing / step) * white), length)
         signals[name] = positions[None, steady]
     return Batch(0, step * np.arange(length)[steady], signals)
@@ -112,27 +112,27 @@ def _heard_alone(
     the peak to its third harmonic. Where n is less, noise is added. Where it is more, as at another mode,
     a z plus noise is a draw of q plus the white noise, given z; a = (s + n₀) / (s + n), and s is q's density.
     """
-    structure, evidence = analysis.fit.structure, analysis.fit.evidence
-    omega = evidence.resolution * np.arange(lines).clip(0.5)
+    structure, measured = analysis.fit.structure, analysis.fit.measured
+    omega = measured.resolution * np.arange(lines).clip(0.5)
     own = _own_density(analysis, mode, omega)
 
-    low, high = evidence.band
+    low, high = measured.band
     is_heard = (omega >= low) & (omega <= high)
-    for line in analysis.poles.lines:
-        is_heard &= np.abs(omega - line.frequency) > line.reach
+    for tone in analysis.poles.tones:
+        is_heard &= np.abs(omega - tone.frequency) > tone.reach
     heard = np.flatnonzero(is_heard)
-    others = [pole for pole in analysis.poles_that_are(Role.MODE, Role.LINE, Role.BACKGROUND) if pole != mode]
+    others = [pole for pole in analysis.poles_that_are(Role.MODE, Role.TONE, Role.BACKGROUND) if pole != mode]
     # Where a line is mostly another searched mode's, it is left to that one. Else the two columns would seem coupled.
     densities = {sibling: _own_density(analysis, sibling, omega) for sibling in family if sibling != mode}
     is_taken = np.zeros(lines, dtype=bool)
     sums = np.zeros(lines, dtype=complex)  # z
     disturbance = np.full(lines, np.inf)  # n
     for part in np.array_split(heard, math.ceil(len(heard) / _LINES_AT_ONCE)):
-        rest = Spectrum(structure.of_modes(np.array(others, dtype=int)), evidence, omega[part])
+        rest = Spectrum(structure.of_modes(np.array(others, dtype=int)), measured, omega[part])
         shape = rest.derivatives * structure.shapes[:, mode]
         weights = np.linalg.solve(rest.matrices, shape[:, :, None])[:, :, 0].conj()
         disturbance[part] = 1 / np.sum(weights * shape, axis=1).real
-        readings = evidence.transforms[segment, part, : len(evidence.channels)]
+        readings = measured.transforms[segment, part, : len(measured.channels)]
         sums[part] = disturbance[part] * np.sum(weights * readings, axis=1)
         for sibling, density in densities.items():
             gain = disturbance[part] * np.abs(np.sum(weights * rest.derivatives * structure.shapes[:, sibling], axis=1))
@@ -158,28 +158,30 @@ def _without_known_responses(
     analysis: ModalAnalysis, names: dict[int, str], scales: dict[int, complex], segment: int
 ) -> Batch:
     """In a ring-down, or under a measured input: the other modes' responses are subtracted."""
-    fit, structure, evidence = analysis.fit, analysis.fit.structure, analysis.fit.evidence
-    channels = len(evidence.channels)
-    recorded = evidence.segments[segment]
+    fit, structure, measured = analysis.fit, analysis.fit.structure, analysis.fit.measured
+    channels = len(measured.channels)
+    recorded = measured.segments[segment]
     weights = 1 / np.sqrt(usual_floors(fit))
 
-    signals = {name: recorded[None, :, channels + k] for k, name in enumerate(evidence.inputs)}
+    signals = {name: recorded[None, :, channels + k] for k, name in enumerate(measured.inputs)}
     for mode, name in names.items():
-        others = [pole for pole in analysis.poles_that_are(Role.MODE, Role.LINE) if pole != mode]
+        others = [pole for pole in analysis.poles_that_are(Role.MODE, Role.TONE) if pole != mode]
         left = recorded[:, :channels] - _response(analysis, others, segment)
         # Least squares, over the channels of the kind that hears it best.
-        order = evidence.orders[np.argmax(fit.powers[:, mode] * weights**2)]
-        shape = (structure.shapes[:, mode] / scales[mode]).real * weights * (evidence.orders == order)
+        order = measured.orders[np.argmax(fit.powers[:, mode] * weights**2)]
+        shape = (structure.shapes[:, mode] / scales[mode]).real * weights * (measured.orders == order)
         signals[Channel(name, order).name] = (left @ (shape * weights) / (shape @ shape))[None]
-    return Batch(0, evidence.segmentation.step * np.arange(len(recorded)), signals)
+    return Batch(0, measured.segmentation.step * np.arange(len(recorded)), signals)
 
 
 def _response(analysis: ModalAnalysis, poles: list[int], segment: int) -> np.ndarray:
-    """What these poles give the channels, under the known causes and the random ones. It is over (sample, channel)."""
-    fit, evidence = analysis.fit, analysis.fit.evidence
-    lines = np.arange(evidence.segmentation.lines)
-    omega = lines * evidence.resolution
+    """What these poles give the channels, under the known inputs and the random ones. It is over (sample, channel)."""
+    fit, measured = analysis.fit, analysis.fit.measured
+    lines = np.arange(measured.segmentation.lines)
+    omega = lines * measured.resolution
     structure = fit.structure.of_modes(np.array(poles, dtype=int))
-    caused = np.einsum("kcj,kj->kc", Responses(structure, evidence, omega).total(), evidence.causes_in(segment, lines))
-    random = (1j * omega[:, None]) ** evidence.orders * (random_motion(fit, segment)[:, poles] @ structure.shapes.T)
-    return evidence.signals_of(caused + random, segment)
+    caused = np.einsum(
+        "kcj,kj->kc", Responses(structure, measured, omega).total(), measured.known_inputs_in(segment, lines)
+    )
+    random = (1j * omega[:, None]) ** measured.orders * (random_motion(fit, segment)[:, poles] @ structure.shapes.T)
+    return measured.signals_of(caused + random, segment)

@@ -10,7 +10,7 @@ import numpy as np
 from stochlag.data.clocks import own_step
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
-from stochlag.estimation.spectral.cross_spectra import CrossSpectra, cross_spectra, of_transforms
+from stochlag.estimation.spectral.fit.cross_spectra import CrossSpectra, cross_spectra, of_transforms
 from stochlag.mechanics.instruments import Channel
 from stochlag.preparation.decays import free_decays
 from stochlag.signal.segments import Segmentation
@@ -33,7 +33,7 @@ class NoSpectrumError(StochlagError):
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class MeasuredSpectra:
     """The signals of the spectra are the channels, then the inputs, then a 1 for each segment whose start is fitted."""
 
     channels: tuple[str, ...]
@@ -103,12 +103,12 @@ class Evidence:
         return self.segmentation.resolution
 
     @property
-    def causes(self) -> int:
+    def known_inputs(self) -> int:
         """How many known signals drive the modes: the inputs and the starts."""
         return len(self.inputs) + self.starts
 
-    def causes_in(self, segment: int, lines: np.ndarray) -> np.ndarray:
-        """The transforms z of the known causes in a leading segment, over (line, cause)."""
+    def known_inputs_in(self, segment: int, lines: np.ndarray) -> np.ndarray:
+        """The transforms z of the known inputs in a leading segment, over (line, input)."""
         start = np.arange(self.starts) == segment
         return np.column_stack([self.transforms[segment, lines, len(self.channels) :], np.tile(start, (len(lines), 1))])
 

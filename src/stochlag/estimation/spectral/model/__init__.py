@@ -1,0 +1,1 @@
+"""The modes as a model: its terms, its sensors and its warnings."""

@@ -1,0 +1,1 @@
+"""Which poles the spectra call for, and which of those are modes."""
