@@ -6,11 +6,6 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import signal
-
-from benchmarks.structures import Structure as Truth
-from stochlag.data.readers import datasets
-from stochlag.data.readers.reading import read
-from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.cross_spectra import cross_spectra
 from stochlag.estimation.spectral.envelopes import Band
 from stochlag.estimation.spectral.evidence import Evidence
@@ -21,6 +16,11 @@ from stochlag.estimation.spectral.responses import Responses
 from stochlag.estimation.spectral.search import Poles, _without_needless, find_poles
 from stochlag.estimation.spectral.structure import Spectrum, Structure
 from stochlag.estimation.spectral.whittle import Whittle
+
+from benchmarks.structures import Structure as Truth
+from stochlag.data.readers import datasets
+from stochlag.data.readers.reading import read
+from stochlag.errors import StochlagError
 from stochlag.preparation.decays import free_decays
 from stochlag.settings import Settings
 from stochlag.signal.segments import Segmentation
