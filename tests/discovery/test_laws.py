@@ -13,8 +13,8 @@ from simulated import EXAMPLES, VISCOUS, assert_recovers, codes, dataset, duffin
 import stochlag
 from stochlag import Model, StochlagError, discovery
 from stochlag.data.readers.reading import read
-from stochlag.estimation.laws.balance import Balance
 from stochlag.estimation.laws.screen import promising_laws
+from stochlag.estimation.laws.weak_form import WeakForm
 from stochlag.estimation.likelihood.blocks import search, verdicts
 from stochlag.estimation.regression.algorithm1_lagrangian import rough_lagrangian
 from stochlag.estimation.selection.couplings import reconsidered
@@ -68,8 +68,10 @@ def test_the_balance_is_exact_for_a_quartic_on_an_uneven_clock():
     recording = read(
         {"time": time, "x": path(time), "x_t": path.deriv()(time), "u": time}, Settings.of({"inputs": "u"})
     )
-    balance = Balance.of(recording, replace(Survey.of(recording), highest_frequency=10.0))
-    assert balance.accelerations[0] == pytest.approx(balance.mean(path.deriv(2)(balance.states[symbol("u")])), abs=1e-8)
+    weak_form = WeakForm.of(recording, replace(Survey.of(recording), highest_frequency=10.0))
+    assert weak_form.accelerations[0] == pytest.approx(
+        weak_form.mean(path.deriv(2)(weak_form.states[symbol("u")])), abs=1e-8
+    )
 
 
 def test_a_stop_on_one_side_is_found_with_no_setting(with_a_stop):

@@ -12,7 +12,7 @@ from stochlag.cli import main
 from stochlag.mechanics.instruments import BlockRecord, Mixture
 from stochlag.prediction import forecasts, smoothing
 from stochlag.prediction.likelihood import log_densities
-from stochlag.prediction.observed import Observed, common_setup, read_for
+from stochlag.prediction.observed import Observed, common_view, read_for
 
 pytestmark = pytest.mark.xdist_group("kalman")
 NOISE = 0.05  # of each sensor
@@ -118,7 +118,7 @@ def test_the_likelihood_is_the_gaussians_in_closed_form(kind):
 def test_models_that_were_fitted_differently_are_judged_on_the_same_means():
     data, _ = PLAIN.record(2400, 0.01)
     recording = read_for([PLAIN.model], data, {})
-    averaged = common_setup(recording).averaged
+    averaged = common_view(recording).averaged
     assert averaged > 3
     count = 2400 // averaged
     averaging = np.kron(np.eye(count), np.full(averaged, 1 / averaged))

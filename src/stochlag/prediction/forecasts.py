@@ -49,7 +49,7 @@ def by_the_filter(observed: Observed, begin: float, end: float, horizon: float) 
     grid, time = observed.grid, observed.grid.time
     sensor_variances = [
         observed.model.sensor_noise.get(channel.name, 0.0) ** 2 / (window.samples if window else 1)
-        for channel, window in observed.setup.windows.items()
+        for channel, window in observed.view.windows.items()
     ]
     found: Forecasts = {name: [] for name in observed.channels}
     for origin in _origins(begin + horizon, end, horizon):

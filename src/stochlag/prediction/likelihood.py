@@ -16,8 +16,8 @@ import numpy as np
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
-from stochlag.prediction.observed import Observed, common_setup, refuse_a_field
-from stochlag.preparation.views.prepared import Observer
+from stochlag.prediction.observed import Observed, common_view, refuse_a_field
+from stochlag.preparation.views.prepared import PreparedData
 from stochlag.statespace.filter import run_filter
 from stochlag.statespace.observations import Observations
 
@@ -30,12 +30,12 @@ def log_densities(models: Sequence[Model], recording: Recording) -> np.ndarray:
     """Of each reading given the earlier ones, over (model, reading). Their sum is the log likelihood."""
     for model in models:
         refuse_a_field(model, "likelihood")
-    setup = common_setup(recording)
-    observer = Observer.of(recording, setup)
-    counted = _counted(observer.observations(setup), has_inputs=bool(recording.inputs))
+    view = common_view(recording)
+    prepared = PreparedData.of(recording, view)
+    counted = _counted(prepared.observations(view), has_inputs=bool(recording.inputs))
     if not any(is_counted.any() for is_counted in counted):
         raise StochlagError("the data hold no stretch of three readings without a gap; give a longer record")
-    return np.array([_log_densities(Observed.of(model, observer, setup), counted) for model in models])
+    return np.array([_log_densities(Observed.of(model, prepared, view), counted) for model in models])
 
 
 def error_of_sum(differences: np.ndarray) -> float:

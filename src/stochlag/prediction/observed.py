@@ -21,8 +21,8 @@ from stochlag.mechanics.modes import modes
 from stochlag.mechanics.variation import state_names
 from stochlag.preparation.constraints import in_the_coordinates_of
 from stochlag.preparation.survey import Survey
-from stochlag.preparation.views.prepared import Observer
-from stochlag.preparation.views.view import Setup, has_a_time_constant
+from stochlag.preparation.views.prepared import PreparedData
+from stochlag.preparation.views.view import View, has_a_time_constant
 from stochlag.settings import Settings
 from stochlag.statespace.assembly import state_space_of
 from stochlag.statespace.filter import run_filter
@@ -72,7 +72,7 @@ class Observed:
     """A model's filter, ready to run along a recording."""
 
     model: Model
-    setup: Setup  # which channels are read, and whether as samples or as means
+    view: View  # which channels are read, and whether as samples or as means
     state_space: StateSpace
     samples: Observations
     longest_step: float  # the filter divides any step that is longer
@@ -89,23 +89,23 @@ class Observed:
                 blocks += [block for block in model.blocks if block.kind == "anti_alias"]
         further = [Channel.named(name, survey.coordinates) for name in model.channels if name in recording.channels]
         channels = tuple(dict.fromkeys([*survey.rough_positions.channels, *further]))
-        setup = Setup(survey, channels, averaged, tuple(blocks), (clock_of(recording),) * recording.realizations)
-        return cls.of(model, Observer.of(recording, setup), setup)
+        view = View(survey, channels, averaged, tuple(blocks), (clock_of(recording),) * recording.realizations)
+        return cls.of(model, PreparedData.of(recording, view), view)
 
     @classmethod
-    def of(cls, model: Model, observer: Observer, setup: Setup) -> Self:
-        """`setup` holds what the data show without a model, such as rails and jumps. The model adds its own blocks."""
-        setup = setup.adding(block for block in model.blocks if _applies(block, setup))
+    def of(cls, model: Model, prepared: PreparedData, view: View) -> Self:
+        """`view` holds what the data show without a model, such as rails and jumps. The model adds its own blocks."""
+        view = view.adding(block for block in model.blocks if _applies(block, view))
         sensors = {sensor.name: sensor for sensor in model.sensors}
-        windows = {sensors.get(channel.name, channel): window for channel, window in setup.windows.items()}
+        windows = {sensors.get(channel.name, channel): window for channel, window in view.windows.items()}
         state_space = state_space_of(model, windows=windows)
         # The stamps hold every input, every rate and the time, whichever of them the model uses.
-        equations = replace(state_space.equations, inputs=driving_names(model.coordinates, setup.survey.given))
-        samples = _with_the_models_states(model, setup, observer.observations(setup))
+        equations = replace(state_space.equations, inputs=driving_names(model.coordinates, view.survey.given))
+        samples = _with_the_models_states(model, view, prepared.observations(view))
 
-        times = [block.values["time"] for block in setup.blocks if has_a_time_constant(block)]
+        times = [block.values["time"] for block in view.blocks if has_a_time_constant(block)]
         longest_step = min([_SUBSTEPS[0] / _fastest_rate(model, samples), *times])
-        return cls(model, setup, replace(state_space, equations=equations), samples, longest_step)._refined()
+        return cls(model, view, replace(state_space, equations=equations), samples, longest_step)._refined()
 
     @cached_property
     def grid(self) -> Observations:
@@ -145,11 +145,11 @@ class Observed:
         return run_filter(self.tables, self.grid.stamps).standardized[self.grid.stamps["is_sample"]]
 
 
-def common_setup(recording: Recording) -> Setup:
+def common_view(recording: Recording) -> View:
     """Readings that depend on the data alone: one channel of each coordinate, at a rate that suits the motion."""
     survey = _survey_of(recording, may_average=True)
     clocks = (clock_of(recording),) * recording.realizations
-    return Setup(survey, survey.rough_positions.channels, survey.averaged, survey.blocks, clocks)
+    return View(survey, survey.rough_positions.channels, survey.averaged, survey.blocks, clocks)
 
 
 def _remembered_settings(models: Sequence[Model], data: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -216,11 +216,11 @@ def _samples_to_a_mean(model: Model, recording: Recording) -> int:
     return max(round(averaged * model.details["data"]["step"] / step), 1)
 
 
-def _applies(block: BlockRecord, setup: Setup) -> bool:
-    if KINDS[block.kind].is_surveyed or block.signal not in ("", *setup.survey.steps):
+def _applies(block: BlockRecord, view: View) -> bool:
+    if KINDS[block.kind].is_surveyed or block.signal not in ("", *view.survey.steps):
         return False
     # Within a mean of several samples, each one's exposure hardly shows.
-    return block.kind != "exposure" or not (setup.averaged > 1 or setup.stretch)
+    return block.kind != "exposure" or not (view.averaged > 1 or view.stretch)
 
 
 def _fastest_rate(model: Model, samples: Observations) -> float:
@@ -229,24 +229,24 @@ def _fastest_rate(model: Model, samples: Observations) -> float:
     return min(fastest, 8 * np.pi / samples.sampling_step)
 
 
-def _with_the_models_states(model: Model, setup: Setup, samples: Observations) -> Observations:
-    """The observer guesses the states of the data's columns. The filter needs guesses of the model's own."""
+def _with_the_models_states(model: Model, view: View, samples: Observations) -> Observations:
+    """The prepared guesses the states of the data's columns. The filter needs guesses of the model's own."""
     given, data = samples.stamps, model.details.get("data", {})
-    layout = stamp_layout(len(model.coordinates), len(setup.channels), given["inputs"].shape[-1])
+    layout = stamp_layout(len(model.coordinates), len(view.channels), given["inputs"].shape[-1])
     stamps = np.zeros(len(given), layout)
     for field in set(layout.names or ()) - {"guess"}:
         stamps[field] = given[field]
     names = state_names(model.coordinates)
     if model.mixtures:  # no column shows a normal coordinate, so each starts from rest
-        usual = max(samples.scales[channel.name] for channel in setup.channels)
+        usual = max(samples.scales[channel.name] for channel in view.channels)
         scales = {name: data.get("spread", {}).get(name) or usual for name in names}
         return replace(samples, stamps=stamps, scales={**samples.scales, **scales})
 
-    guesses = dict(zip(state_names(setup.survey.coordinates), given["guess"].T, strict=True))
+    guesses = dict(zip(state_names(view.survey.coordinates), given["guess"].T, strict=True))
     for k, name in enumerate(names):
         stamps["guess"][:, k] = guesses[name]
-        if name in setup.anchored:  # the data do not tell its zero
-            stamps["guess"][:, k] += data.get("mean", {}).get(name, 0.0) - setup.survey.mean[name]
+        if name in view.anchored:  # the data do not tell its zero
+            stamps["guess"][:, k] += data.get("mean", {}).get(name, 0.0) - view.survey.mean[name]
         elif name in model.coordinates and (offset := find(model.blocks, "offset", name)):
             stamps["guess"][:, k] -= offset.values["value"]
     return replace(samples, stamps=stamps)

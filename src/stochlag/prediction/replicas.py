@@ -11,7 +11,7 @@ from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
 from stochlag.prediction.observed import Observed
 from stochlag.prediction.request import Request, before_rounding, beyond_the_data
-from stochlag.preparation.fault_correction import Mending
+from stochlag.preparation.fault_correction import FaultCorrection
 from stochlag.preparation.survey import Survey
 from stochlag.signal.screening import TURN, despiked
 from stochlag.simulation import digitizer
@@ -46,14 +46,14 @@ def cleaned(model: Model, record: Recording) -> Batch:
 
 def as_filtered(batch: Batch, clock: float, whole: Observed, kept: Observed) -> Batch:
     """Without the jumps of the zero that the data show, and the samples behind the readings that were not `kept`."""
-    jumps = tuple(block for block in whole.setup.blocks if block.kind == "jump")
-    signals = dict(Mending(jumps)(batch).signals)
-    for c, (channel, window) in enumerate(whole.setup.windows.items()):
+    jumps = tuple(block for block in whole.view.blocks if block.kind == "jump")
+    signals = dict(FaultCorrection(jumps)(batch).signals)
+    for c, (channel, window) in enumerate(whole.view.windows.items()):
         before, after = (
             observed.samples.time[np.isfinite(observed.samples.stamps["readings"][:, c])] for observed in (whole, kept)
         )
         lost = np.setdiff1d(before, after) - clock
-        margin = whole.setup.survey.steps[channel.name] / 4
+        margin = whole.view.survey.steps[channel.name] / 4
         duration = window.duration if window else 0.0
         # A sample is part of a lost reading if that ends within one window after it.
         first, last = np.searchsorted(lost, [batch.time - margin, batch.time + duration + margin])

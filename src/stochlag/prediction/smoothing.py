@@ -93,10 +93,10 @@ def _through_the_samples(observed: Observed) -> Observations:
 
     A mean ends half a sample after its last one. A velocity may be far less certain between two stamps than at them.
     """
-    setup, samples = observed.setup, observed.samples
-    if not any(setup.windows.values()) and not any(block.kind == "delay" for block in setup.blocks):
+    view, samples = observed.view, observed.samples
+    if not any(view.windows.values()) and not any(block.kind == "delay" for block in view.blocks):
         return observed.grid
-    longest = min(observed.longest_step, max(setup.survey.sampling_step / 2, setup.step / _MOST_PARTS))
+    longest = min(observed.longest_step, max(view.survey.sampling_step / 2, view.step / _MOST_PARTS))
     pairs = np.ceil(samples.stamps["step"] / (2 * longest) - 1e-6).astype(int)
     return samples.subdivided((2 * pairs).clip(1))
 

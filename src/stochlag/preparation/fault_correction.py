@@ -14,7 +14,7 @@ from stochlag.signal.band_limit import filter_edge
 _MOST_RECORDS = 50  # that are searched for jumps
 
 
-def plain_blocks(leading: Recording) -> Iterator[BlockRecord]:
+def surveyed_blocks(leading: Recording) -> Iterator[BlockRecord]:
     batches = list(leading.batches())
     for name in leading.channels:
         order = Channel.named(name, leading.coordinates).order
@@ -45,7 +45,7 @@ def _jumps(batches: Sequence[Batch], name: str) -> Iterator[BlockRecord]:
 
 
 @dataclass(frozen=True)
-class Mending:
+class FaultCorrection:
     """Takes jumps out of a batch, and leaves out the samples at a rail or beside a stop."""
 
     blocks: tuple[BlockRecord, ...]

@@ -15,7 +15,7 @@ from stochlag.files import replacing
 from stochlag.mechanics.instruments import BlockRecord, Channel
 from stochlag.mechanics.variation import HIGHEST_SLOPE, state_names
 from stochlag.preparation import checks, time_scales
-from stochlag.preparation.fault_correction import Mending
+from stochlag.preparation.fault_correction import FaultCorrection
 from stochlag.preparation.initial.motion import Source, from_a_film, from_positions, from_states, in_memory
 from stochlag.preparation.initial.positions import RoughPositions
 from stochlag.preparation.initial.short_swing import AsSwing, is_short
@@ -162,7 +162,7 @@ class Survey:
         """What the library is formed on: for particles without good velocities, rough states."""
         recording = self.unwrapped(recording)
         if self.source is Source.POSITIONS:
-            recording = recording.through(Mending(self.blocks)).through(self.rough_positions)
+            recording = recording.through(FaultCorrection(self.blocks)).through(self.rough_positions)
             if self.is_short:
                 return recording.through(AsSwing(*self.coordinates))
             if self.averaged > 1:

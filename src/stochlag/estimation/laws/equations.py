@@ -1,4 +1,4 @@
-"""Each coordinate's equation of the balance, with the plain candidates as its columns."""
+"""Each coordinate's equation of the weak form, with the plain candidates as its columns."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from stochlag.estimation.laws.balance import Balance
+from stochlag.estimation.laws.weak_form import WeakForm
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.selection.subsets import Regression
 from stochlag.library.candidates import REDUNDANT
@@ -31,23 +31,23 @@ class Equation:
     floor: float  # added to the sum of squares, so that a term of the smallest share is just worth its price
 
     @classmethod
-    def of(cls, problem: Problem, balance: Balance, index: int) -> Self:
+    def of(cls, problem: Problem, weak_form: WeakForm, index: int) -> Self:
         operator, algebra = problem.operator, problem.operator.algebra
-        products = Products(algebra, balance.states, balance.weights.shape)
+        products = Products(algebra, weak_form.states, weak_form.weights.shape)
         origin = {name: centre for name, centre in problem.survey.centre.items() if not problem.survey.rotates(name)}
 
-        columns = [balance.mean(1.0), balance.mean(balance.states[operator.velocities[index]])]
+        columns = [weak_form.mean(1.0), weak_form.mean(weak_form.states[operator.velocities[index]])]
         prices, degrees = [0.0, 0.0], [0, 0]
         for term in problem.library.motion:
             if term.surcharge >= REDUNDANT or index not in operator.touched(term) or operator.laws.held_by([term]):
                 continue
             share = operator.shares(term, origin).get(index)
             if share and not share.momentum:
-                columns.append(balance.mean(products.of(share.force)))
+                columns.append(weak_form.mean(products.of(share.force)))
                 prices.append(problem.penalty + term.surcharge)
                 degrees.append(_degree(operator, share.force))
 
-        target = balance.accelerations[index]
+        target = weak_form.accelerations[index]
         floor = len(target) * (target @ target) * _SMALLEST_SHARE**2 / problem.penalty
         design = np.nan_to_num(np.transpose(columns), posinf=0.0, neginf=0.0)
         return cls(target, design, np.array(prices), np.array(degrees), floor)

@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from stochlag.estimation.laws.balance import Balance
 from stochlag.estimation.laws.equations import Equation, Members
+from stochlag.estimation.laws.weak_form import WeakForm
 from stochlag.library.candidates import Candidate
 from stochlag.library.parameters import Laws
 from stochlag.mechanics import variation
@@ -27,8 +27,8 @@ _OWN = 1e-7  # the share of a column's length that must lie outside the others, 
 class Forces:
     """Some laws' columns in each equation that they act on. Each law has one alone, and one times each condition."""
 
-    def __init__(self, laws: Laws, survey: Survey, balance: Balance) -> None:
-        self.balance = balance
+    def __init__(self, laws: Laws, survey: Survey, weak_form: WeakForm) -> None:
+        self.weak_form = weak_form
         self.names = [symbol(parameter.name) for parameter in laws.parameters]
         factors = [sp.S.One, *(symbol(name) - survey.mean[name] for name in survey.conditions)]
         self.formulas: dict[int, list[sp.Expr]] = {}
@@ -38,10 +38,10 @@ class Forces:
 
     def at(self, values: np.ndarray) -> dict[int, np.ndarray]:
         """Over (row, column), by the equation. A column that has no value somewhere is zero."""
-        state = self.balance.states | dict(zip(self.names, values, strict=True))
+        state = self.weak_form.states | dict(zip(self.names, values, strict=True))
         forces = {}
         for index, formulas in self.formulas.items():
-            columns = np.transpose([self.balance.mean(evaluate(formula, state)) for formula in formulas])
+            columns = np.transpose([self.weak_form.mean(evaluate(formula, state)) for formula in formulas])
             forces[index] = np.where(np.isfinite(np.sum(columns**2, axis=0)), columns, 0.0)
         return forces
 
@@ -95,7 +95,7 @@ class Projection:
 
 @lru_cache(maxsize=256)
 def _forces(term: Candidate, coordinates: tuple[str, ...]) -> dict[int, sp.Expr]:
-    """By the number of the equation. A term of a variance or of a mass has none that the balance could see."""
+    """By the number of the equation. A term of a variance or of a mass has none that the weak form could see."""
     zero = sp.S.Zero
     if term.part == Part.FORCING:
         return {coordinates.index(str(term.coordinate)): term.expression}

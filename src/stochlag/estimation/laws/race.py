@@ -51,12 +51,12 @@ def best_start(
 def the_waiting_law(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     """Try the law that won the race again, behind the blocks that have been found since."""
     rival = estimate.rival
-    if not rival or estimate.setup.blocks == rival.setup.blocks:
+    if not rival or estimate.view.blocks == rival.view.blocks:
         return None
     motion = {term: value for term, value in rival.fit.values.items() if _is_of_the_potential(term.part)}
     others = {term: value for term, value in estimate.fit.values.items() if not _is_of_the_potential(term.part)}
     try:
-        trial = rival.under(estimate.setup, motion | others, estimate.observer)
+        trial = rival.under(estimate.view, motion | others, estimate.prepared)
         present = estimate.likelihood
         likelihood = replace(trial.likelihood, samples=present.samples, longest_step=present.longest_step)
         trial = trial.refitted(likelihood, gated_out=estimate.gated_out).with_best_terms()

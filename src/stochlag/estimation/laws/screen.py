@@ -1,8 +1,8 @@
 """Which laws are worth a fit by the likelihood, and from which first guesses. No result rests on this alone."""
 
 from stochlag.data.recording import Recording
-from stochlag.estimation.laws.balance import Balance
 from stochlag.estimation.laws.trials import Trial, Trials
+from stochlag.estimation.laws.weak_form import WeakForm
 from stochlag.estimation.problem import Problem
 from stochlag.library.candidates import FEW
 from stochlag.library.parameters import Laws
@@ -44,12 +44,12 @@ def _trials(problem: Problem, recording: Recording) -> Trials | None:
         may_offer = False
     if survey.is_field or survey.is_short or not (problem.library.laws or may_offer):
         return None
-    balance = Balance.of(recording, survey)
-    return Trials(problem, balance) if len(balance) >= _FEWEST_ROWS else None
+    weak_form = WeakForm.of(recording, survey)
+    return Trials(problem, weak_form) if len(weak_form) >= _FEWEST_ROWS else None
 
 
 def _contenders(trials: Trials, ranked: list[Trial]) -> list[Laws]:
-    margin = _CLOSE * len(trials.balance) + trials.problem.penalty
+    margin = _CLOSE * len(trials.weak_form) + trials.problem.penalty
     close = [trial for trial in ranked if trial.cost < ranked[0].cost + margin]
     contenders = [trial.laws for trial in close if trial.families][:_MOST_CONTENDERS]
     return [*contenders, Laws()] if trials.plain in close else contenders

@@ -1,4 +1,4 @@
-"""Laws on trial in the balance: their parameters are fitted, and plain terms are chosen to stand beside them."""
+"""Laws on trial in the weak form: their parameters are fitted, and plain terms are chosen to stand beside them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from stochlag.estimation.laws.balance import Balance
 from stochlag.estimation.laws.equations import Equation, Members
 from stochlag.estimation.laws.projection import Forces, Projection
+from stochlag.estimation.laws.weak_form import WeakForm
 from stochlag.estimation.problem import Problem
 from stochlag.library.parameters import Laws
 from stochlag.library.textbook import SURCHARGE, Family
@@ -44,10 +44,10 @@ class Trial:
 
 
 class Trials:
-    def __init__(self, problem: Problem, balance: Balance) -> None:
-        self.problem, self.balance = problem, balance
-        self.equations = [Equation.of(problem, balance, index) for index in range(len(problem.survey.coordinates))]
-        self._coarse_rows = slice(None, None, -(-len(balance) // _COARSE_ROWS))
+    def __init__(self, problem: Problem, weak_form: WeakForm) -> None:
+        self.problem, self.weak_form = problem, weak_form
+        self.equations = [Equation.of(problem, weak_form, index) for index in range(len(problem.survey.coordinates))]
+        self._coarse_rows = slice(None, None, -(-len(weak_form) // _COARSE_ROWS))
         self.plain = self._judged(Trial((), np.zeros(0), tuple(equation.cheapest() for equation in self.equations)))
 
     def with_one_more(self, before: Trial, families: Sequence[Family]) -> list[Trial]:
@@ -143,7 +143,7 @@ class Trials:
         return signs == {-1} or (signs == {1} and not newest.must_push_back)
 
     def _forces(self, families: Sequence[Family], rows: slice = slice(None)) -> Forces:
-        return Forces(sum((family.law for family in families), Laws()), self.problem.survey, self.balance.where(rows))
+        return Forces(sum((family.law for family in families), Laws()), self.problem.survey, self.weak_form.where(rows))
 
 
 def _cost(trial: Trial) -> float:

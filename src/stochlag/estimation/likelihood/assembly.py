@@ -14,7 +14,7 @@ from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, driving_names
 from stochlag.mechanics.model import Part
-from stochlag.preparation.views.view import Setup
+from stochlag.preparation.views.view import View
 from stochlag.statespace.system import Equations, Mechanics, StateSpace, placeholder
 
 Symbols = dict[Candidate, sp.Symbol]
@@ -23,8 +23,8 @@ Symbols = dict[Candidate, sp.Symbol]
 class Assembly:
     """Each value becomes a parameter of one block."""
 
-    def __init__(self, operator: Operator, library: Library, setup: Setup) -> None:
-        self.operator, self.library, self.setup = operator, library, setup
+    def __init__(self, operator: Operator, library: Library, view: View) -> None:
+        self.operator, self.library, self.view = operator, library, view
         self._driving = driving_names(operator.survey.coordinates, operator.survey.given)
         self._time = symbol(self._driving[-1])
         self._numbers: dict[Candidate, int] = {}
@@ -38,7 +38,7 @@ class Assembly:
         terms = frozenset(values)
         if terms not in self._equations:
             symbols = {candidate: self.symbol(candidate) for candidate in sorted(terms, key=self._numbers.__getitem__)}
-            records = [_with_symbols(block, symbols) for block in self.setup.blocks]
+            records = [_with_symbols(block, symbols) for block in self.view.blocks]
             force = force_of(self._white_force(symbols), records)
             assembled = StateSpace.assembled(
                 self._mechanics(symbols, records), force, self._sensors(symbols, records), numbers
@@ -74,7 +74,7 @@ class Assembly:
 
     def _sensors(self, symbols: Symbols, records: list[BlockRecord]) -> list[Block]:
         sensors: list[Block] = []
-        for channel, window in self.setup.windows.items():
+        for channel, window in self.view.windows.items():
             variance = symbols.get(sensor_of(channel.name), sp.S.Zero)
             sensors += sensor_chain(channel, records, variance, window, self._time)
         return sensors

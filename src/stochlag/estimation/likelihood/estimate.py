@@ -20,19 +20,19 @@ from stochlag.estimation.likelihood.findings import Timing, model_with_blocks
 from stochlag.estimation.likelihood.gating import gated
 from stochlag.estimation.likelihood.last_fit import last_fit
 from stochlag.estimation.likelihood.objective import Likelihood
-from stochlag.estimation.likelihood.starts import first_setup
+from stochlag.estimation.likelihood.starts import first_view
 from stochlag.estimation.likelihood.substeps import RADIANS_A_SUBSTEP, longest_step_for
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import Found, rough_lagrangian
 from stochlag.estimation.selection.prices import Prices
-from stochlag.estimation.selection.search import MOST_ROUNDS, Search
+from stochlag.estimation.selection.search import MOST_ROUNDS, TermSearch
 from stochlag.library.candidates import Candidate
 from stochlag.library.library import Library
 from stochlag.library.operator import Values
 from stochlag.mechanics.model import Caution, Model, Part
 from stochlag.preparation.views.block_settings import BlockSettings
-from stochlag.preparation.views.prepared import Observer, middle_of
-from stochlag.preparation.views.view import Setup
+from stochlag.preparation.views.prepared import PreparedData, middle_of
+from stochlag.preparation.views.view import View
 from stochlag.statespace.observations import Observations
 
 _FIRST_STAMPS, _FIRST_RADIANS = 4000, 200  # the first fit takes the more of these two
@@ -48,10 +48,10 @@ class LikelihoodEstimate:
     problem: Problem
     recording: Recording
     rough: Found | None  # what the regression made of smoothed states
-    library: Library  # before a setup has narrowed it
-    observer: Observer
-    screened: Observations  # all of the observer's samples, under the present setup
-    search: Search
+    library: Library  # before a view has narrowed it
+    prepared: PreparedData
+    screened: Observations  # all of the prepared's samples, under the present view
+    search: TermSearch
     fit: Fit
     gated_out: Counter[str] | None = None  # what a model has left out; None while it is fitted to the middle alone
     cautions: tuple[Caution, ...] = ()
@@ -67,23 +67,23 @@ class LikelihoodEstimate:
             rough = rough_lagrangian(problem, statistics)
         except StochlagError:
             rough = None
-        setup = first_setup(survey, BlockSettings.of(problem.settings, recording))
-        observer, whole_library = Observer.of(recording, setup), libraries.workable(problem, rough)
-        screened, library = observer.observations(setup), libraries.under(setup, whole_library, {})
-        assembly = Assembly(problem.operator, library, setup)
+        view = first_view(survey, BlockSettings.of(problem.settings, recording))
+        prepared, whole_library = PreparedData.of(recording, view), libraries.workable(problem, rough)
+        screened, library = prepared.observations(view), libraries.under(view, whole_library, {})
+        assembly = Assembly(problem.operator, library, view)
         likelihood = Likelihood(assembly, first_samples(screened), RADIANS_A_SUBSTEP / (1.3 * survey.highest_frequency))
-        search = Search(likelihood, library, Prices.nominal(problem))
+        search = TermSearch(likelihood, library, Prices.nominal(problem))
 
-        common = starts.instruments(observer, setup) | starts.laws(library)
+        common = starts.instruments(prepared, view) | starts.laws(library)
         fits = [first_fit(search, common | starts.from_smoothed_states(problem, library, rough))] if rough else []
         is_clear = all(survey.sensor[name] < _CLEAR * survey.spread[name] ** 2 for name in survey.coordinates)
-        if not (is_clear and fits and fits[0].is_usable and not setup.anchored):
+        if not (is_clear and fits and fits[0].is_usable and not view.anchored):
             fits.append(first_fit(search, common | starts.plain_oscillators(problem, library, screened)))
         fit = min(fits, key=lambda fit: fit.misfit + sum(map(search.prices.of, fit.values)))
         if not fit.is_usable:
             raise limits.NoInertiaError(survey.coordinates)
 
-        estimate = cls(problem, recording, rough, whole_library, observer, screened, search, fit)
+        estimate = cls(problem, recording, rough, whole_library, prepared, screened, search, fit)
         longest_step = longest_step_for(problem.operator, fit.values, screened.sampling_step)
         estimate = estimate.refitted(replace(likelihood, longest_step=longest_step))
         limits.check_not_overdamped(estimate.likelihood, estimate.fit)
@@ -95,8 +95,8 @@ class LikelihoodEstimate:
         return self.search.objective
 
     @property
-    def setup(self) -> Setup:
-        return self.likelihood.setup
+    def view(self) -> View:
+        return self.likelihood.view
 
     @cached_property
     def block_settings(self) -> BlockSettings:
@@ -108,18 +108,18 @@ class LikelihoodEstimate:
 
     def refitted(self, likelihood: Likelihood, **changes: Any) -> Self:
         """The same terms under another likelihood."""
-        search = Search(likelihood, self.search.library, self.search.prices)
+        search = TermSearch(likelihood, self.search.library, self.search.prices)
         fit = search.fit(self.fit.values)
         if not fit.is_usable:
             raise limits.NoInertiaError(self.problem.survey.coordinates)
         return replace(self, search=search, fit=fit, **changes)
 
-    def under(self, setup: Setup, start: Values, observer: Observer | None = None) -> Self:
-        """On all of an observer's samples, under another setup, and not yet fitted: its fit only holds the start."""
-        observer, library = observer or self.observer, libraries.under(setup, self.library, start)
-        is_same = observer is self.observer and setup.reads_like(self.setup)
-        screened = self.screened if is_same else observer.observations(setup)
-        offered, fitted_values = set(library.candidates), set(setup.fitted)
+    def under(self, view: View, start: Values, prepared: PreparedData | None = None) -> Self:
+        """On all of an prepared's samples, under another view, and not yet fitted: its fit only holds the start."""
+        prepared, library = prepared or self.prepared, libraries.under(view, self.library, start)
+        is_same = prepared is self.prepared and view.reads_like(self.view)
+        screened = self.screened if is_same else prepared.observations(view)
+        offered, fitted_values = set(library.candidates), set(view.fitted)
 
         def belongs(term: Candidate) -> bool:
             if term.part == Part.BLOCK:
@@ -130,15 +130,15 @@ class LikelihoodEstimate:
 
         values = {term: value for term, value in start.items() if belongs(term)}
         values |= {term: value for term, value in library.fixed.items() if term not in self.library.fixed}
-        times = [max(values[time], _FINEST_TIME * setup.step) for time in setup.fitted_times]
+        times = [max(values[time], _FINEST_TIME * view.step) for time in view.fitted_times]
         longest_step = min([self.likelihood.longest_step, *(1.001 * time for time in times)])
-        likelihood = Likelihood(Assembly(self.problem.operator, library, setup), screened, longest_step)
+        likelihood = Likelihood(Assembly(self.problem.operator, library, view), screened, longest_step)
         prices = replace(
             Prices.nominal(self.problem), kept=library.kept, is_lagrangian=self.search.prices.is_lagrangian
         )
-        search = Search(likelihood, library, prices)
+        search = TermSearch(likelihood, library, prices)
         return replace(
-            self, observer=observer, screened=screened, search=search, fit=Fit(values, np.inf), gated_out=None
+            self, prepared=prepared, screened=screened, search=search, fit=Fit(values, np.inf), gated_out=None
         )
 
     def settled(self) -> Self:
@@ -196,9 +196,9 @@ class LikelihoodEstimate:
         fit = last_fit(self.search, self.fit) if self.diagnosis.is_white else self.fit
         limits.check_inertia(likelihood, fit, self.problem.penalty)
 
-        averaged, gated_out = self.setup.averaged, self.gated_out or Counter()
+        averaged, gated_out = self.view.averaged, self.gated_out or Counter()
         reasons = ("held", "glitches", "handled")
-        left_out = {reason: self.observer.left_out[reason] + averaged * gated_out[reason] for reason in reasons}
+        left_out = {reason: self.prepared.left_out[reason] + averaged * gated_out[reason] for reason in reasons}
         readings = averaged * int(np.isfinite(self.screened.stamps["readings"]).sum()) + left_out["glitches"]
         cautions = [*limits.inertia_cautions(likelihood, fit), *limits.sampling_cautions(likelihood, fit)]
         cautions += limits.glitch_cautions(left_out, readings)
@@ -215,11 +215,11 @@ def first_samples(samples: Observations) -> Observations:
     return middle_of(samples, stamps_a_step * steps)
 
 
-def first_fit(search: Search, start: Values, ceiling: float = np.inf) -> Fit:
+def first_fit(search: TermSearch, start: Values, ceiling: float = np.inf) -> Fit:
     """The noise and the friction settle first: while they are far off, the likelihood says little of the rest."""
     likelihood = search.objective
     assert isinstance(likelihood, Likelihood)
-    mains = {channel.coordinate: channel.name for channel in reversed(likelihood.setup.channels)}
+    mains = {channel.coordinate: channel.name for channel in reversed(likelihood.view.channels)}
     correlations = [term for term in start if term.part == Part.CORRELATION]
     start = start | {term: float(np.clip(start[term], -_LOOSE, _LOOSE)) for term in correlations}
     for _ in range(6):

@@ -11,7 +11,7 @@ import sympy as sp
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.estimation.selection.outcome import model_of
-from stochlag.estimation.selection.search import Search
+from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import Candidate, kinetic, origin_of
 from stochlag.library.operator import Values
 from stochlag.mechanics.formula import symbol
@@ -33,24 +33,24 @@ class Timing(NamedTuple):
     shares: Values  # how far one error of it moves each other value
 
 
-def model_with_blocks(search: Search, fit: Fit, explored: Fit, timings: Sequence[Timing], epoch: float) -> Model:
+def model_with_blocks(search: TermSearch, fit: Fit, explored: Fit, timings: Sequence[Timing], epoch: float) -> Model:
     """The fit counts time from the first sample, where the model's time t is `epoch`."""
     likelihood = search.objective
     assert isinstance(likelihood, Likelihood)
-    setup = likelihood.setup
-    timings = [timing for timing in timings if find(setup.blocks, timing.kind, timing.signal)]
+    view = likelihood.view
+    timings = [timing for timing in timings if find(view.blocks, timing.kind, timing.signal)]
     for timing in timings:
         shares = np.array([timing.shares.get(term, 0.0) for term in fit.free])
         fit = replace(fit, covariance=fit.covariance + np.outer(shares, shares))
 
     # A coordinate whose zero drifts is measured from its rest position.
-    zeros = {name: fit.values.get(origin_of(name), 0.0) for name in setup.anchored}
+    zeros = {name: fit.values.get(origin_of(name), 0.0) for name in view.anchored}
     about_rest = {term: value for term, value in fit.values.items() if term not in map(origin_of, zeros)}
     model = model_of(search, replace(fit, values=about_rest), explored)
 
-    blocks = [_on_the_clock(_with_numbers(block, fit, timings), epoch) for block in setup.blocks]
+    blocks = [_on_the_clock(_with_numbers(block, fit, timings), epoch) for block in view.blocks]
     blocks += [BlockRecord("offset", name, {"value": zero}) for name, zero in zeros.items() if zero]
-    model = replace(model, channels=tuple(channel.name for channel in setup.channels), blocks=tuple(blocks))
+    model = replace(model, channels=tuple(channel.name for channel in view.channels), blocks=tuple(blocks))
     details = {**model.details, **({"states": _states(likelihood, fit, zeros)} if zeros else {})}
     return replace(_with_drives(model), warnings=(*_cautions(blocks), *model.warnings), details=details)
 

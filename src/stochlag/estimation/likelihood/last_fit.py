@@ -7,7 +7,7 @@ import numpy as np
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.likelihood.bias import without_bias
 from stochlag.estimation.likelihood.objective import Likelihood
-from stochlag.estimation.selection.search import Search
+from stochlag.estimation.selection.search import TermSearch
 from stochlag.statespace.filter import new_trace, run_filter
 
 # The share of a state's variance that the filter may leave unknown, for frozen gains to give the error bars.
@@ -17,7 +17,7 @@ _ENOUGH_STAMPS = 2000  # to tell that share
 _MANY_ROWS = 1000  # from which the few readings that are not counted make no difference
 
 
-def last_fit(search: Search, fit: Fit) -> Fit:
+def last_fit(search: TermSearch, fit: Fit) -> Fit:
     """The same terms, with exact sensitivities where they matter, without bias, and with errors for few readings."""
     likelihood = search.objective
     assert isinstance(likelihood, Likelihood)

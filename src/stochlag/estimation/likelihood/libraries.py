@@ -1,4 +1,4 @@
-"""The candidates that the likelihood can use, under a given setup."""
+"""The candidates that the likelihood can use, under a given view."""
 
 from dataclasses import replace
 from itertools import combinations
@@ -23,7 +23,7 @@ from stochlag.library.operator import Values
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import find, rate_name
 from stochlag.mechanics.model import Part
-from stochlag.preparation.views.view import Setup
+from stochlag.preparation.views.view import View
 
 _ONE_FORCE = 20.0  # atanh ρ, for a correlation of 1 to the last digit
 
@@ -68,18 +68,18 @@ def rate_terms(problem: Problem) -> list[Candidate]:
     ]
 
 
-def under(setup: Setup, library: Library, values: Values) -> Library:
-    """Without what the setup leaves undetermined, and with what it settles."""
-    anchored, fixed = setup.anchored, dict(library.fixed)
+def under(view: View, library: Library, values: Values) -> Library:
+    """Without what the view leaves undetermined, and with what it settles."""
+    anchored, fixed = view.anchored, dict(library.fixed)
     rest_forces = {shape for name in anchored for shape in (symbol(name), sp.sin(symbol(name)))}
-    held_rates = {symbol(rate_name(block.signal)) for block in setup.blocks if block.kind == "hold"}
+    held_rates = {symbol(rate_name(block.signal)) for block in view.blocks if block.kind == "hold"}
 
     def is_told(term: Candidate) -> bool:
         return term.expression not in (rest_forces if term.part == Part.LAGRANGIAN else held_rates)
 
     # The survey measured a drifting coordinate about its mean, so its terms stay written about that.
-    fixed |= {origin_of(name): setup.survey.mean[name] for name in anchored if find(setup.blocks, "drift", name)}
-    if find(setup.blocks, "common_force"):
+    fixed |= {origin_of(name): view.survey.mean[name] for name in anchored if find(view.blocks, "drift", name)}
+    if find(view.blocks, "common_force"):
         correlations = {term: value for term, value in values.items() if term.part == Part.CORRELATION}
         fixed |= {term: _ONE_FORCE if value > 0 else -_ONE_FORCE for term, value in correlations.items()}
     settled = frozenset(fixed.keys() - library.fixed.keys())

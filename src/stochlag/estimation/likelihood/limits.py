@@ -77,7 +77,7 @@ def sampling_cautions(likelihood: Likelihood, fit: Fit) -> Iterator[Caution]:
             f"the data are too coarse for their oscillation, at {samples:.1f} samples a period; record six or more"
         )
     totals = np.nanvar(likelihood.samples.stamps["readings"], axis=0)
-    for (channel, window), total in zip(likelihood.setup.windows.items(), totals, strict=True):
+    for (channel, window), total in zip(likelihood.view.windows.items(), totals, strict=True):
         name, sensor = channel.name, fit.values.get(sensor_of(channel.name), 0.0)
         motion = max(total - sensor / (window.samples if window else 1), 0.0)
         if sensor > _NOISY**2 * motion and channel in likelihood.operator.survey.rough_positions.channels:

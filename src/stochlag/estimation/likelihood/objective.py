@@ -22,7 +22,7 @@ from stochlag.mechanics.instruments import find
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import Products
 from stochlag.mechanics.variation import state_names
-from stochlag.preparation.views.view import Setup
+from stochlag.preparation.views.view import View
 from stochlag.statespace.filter import FilterOutput, run_filter
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.sensitivities import sources_of
@@ -54,8 +54,8 @@ class Likelihood:
         return self.assembly.operator
 
     @property
-    def setup(self) -> Setup:
-        return self.assembly.setup
+    def view(self) -> View:
+        return self.assembly.view
 
     @cached_property
     def rows(self) -> float:
@@ -83,21 +83,21 @@ class Likelihood:
         survey, output = self.operator.survey, self.output(values)
         states = dict(zip(state_names(survey.coordinates), output.states.T, strict=False))
         residuals = {}
-        for c, (name, _) in enumerate(self.setup.channels):
+        for c, (name, _) in enumerate(self.view.channels):
             is_counted = output.counted[:, c]
             bins = [bins_of(survey, state, states[state][is_counted]) for state in (name, f"{name}_t")]
             z = output.standardized[None, is_counted, c]
-            residuals[self.setup.channels[c].name] = (
+            residuals[self.view.channels[c].name] = (
                 ResidualStatistics.of(z, np.ones(z.shape, dtype=bool), bins) if z.size else ResidualStatistics.empty()
             )
-        rounded = frozenset(block.signal for block in self.setup.blocks if block.kind == "steps")
+        rounded = frozenset(block.signal for block in self.view.blocks if block.kind == "steps")
         return Diagnosis(residuals, excused=frozenset(self._within_their_steps(values)), rounded=rounded)
 
     def _within_their_steps(self, values: Values) -> Iterator[str]:
         """The encoders that the model follows to within their rounding. What remains of them need not be white."""
         output = self.output(values)
-        for c, channel in enumerate(self.setup.channels):
-            rounding = self.setup.value("steps", channel.name, "size") ** 2 / 12
+        for c, channel in enumerate(self.view.channels):
+            rounding = self.view.value("steps", channel.name, "size") ** 2 / 12
             if rounding and np.mean(output.innovations[output.counted[:, c], c] ** 2) < _ROUNDED * rounding:
                 yield channel.name
 
@@ -112,9 +112,9 @@ class Likelihood:
             elif term.part == Part.CORRELATION:
                 i, j = operator.touched(term)
                 rho[i, j] = rho[j, i] = np.tanh(value)
-        if any(values[term] < _SHORTEST_TIME * self.grid.usual_step for term in self.setup.fitted_times):
+        if any(values[term] < _SHORTEST_TIME * self.grid.usual_step for term in self.view.fitted_times):
             return False
-        lowest = -1e-9 if find(self.setup.blocks, "common_force") else 0.0
+        lowest = -1e-9 if find(self.view.blocks, "common_force") else 0.0
         is_noise = (variances >= 0).all() and (variances.max(axis=1) > 0).all() and np.linalg.eigvalsh(rho)[0] > lowest
         return bool(is_noise) and has_inertia(operator.mass_matrices(values))
 
@@ -125,7 +125,7 @@ class Likelihood:
         shape, numbers = self._blocks
         scores = self._frozen_gain_scores(values, parameters, numbers)
         # A lag hides the state, so the gains matter. But exact scores take a pass for each parameter.
-        has_lag = any(block.kind == "lag" for block in self.setup.blocks) and len(values) <= _FEW_VALUES
+        has_lag = any(block.kind == "lag" for block in self.view.blocks) and len(values) <= _FEW_VALUES
         if (self.is_exact or has_lag or self._work <= _FEW_STAMPS) and np.isfinite(scores.information).all():
             scores = self._exact_scores(values, parameters, numbers, scores.information.sum(axis=0))
         size = len(parameters)
@@ -140,7 +140,7 @@ class Likelihood:
         """Every sensor's variance; and those correlations and variances of which the innovations give a hint."""
         survey, output = self.operator.survey, self.output(values)
         names, z = survey.coordinates, output.standardized
-        found = [sensor_of(channel.name) for channel in self.setup.channels]
+        found = [sensor_of(channel.name) for channel in self.view.channels]
         for i, j in combinations(range(len(names)), 2):
             if abs(z[:, i] @ z[:, j]) > _HINT * np.sqrt(len(z)):
                 found.append(correlation(names[i], names[j]))
@@ -192,7 +192,7 @@ class Likelihood:
     @cached_property
     def _segments(self) -> list[np.ndarray]:
         """They depend on the data and the state's size alone, so any number of cores gives the same sums."""
-        states = len(self.operator.positions) * (3 if any(self.setup.windows.values()) else 2)
+        states = len(self.operator.positions) * (3 if any(self.view.windows.values()) else 2)
         numbers_a_stamp = 4 * states**2 + 6 * states
         return self.grid.segments(max(_TRACE_NUMBERS // numbers_a_stamp, _FEWEST_STAMPS_A_SEGMENT))
 

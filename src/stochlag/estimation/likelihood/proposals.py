@@ -21,7 +21,7 @@ from stochlag.estimation.likelihood.limits import NoInertiaError
 from stochlag.estimation.likelihood.substeps import with_shorter_substeps
 from stochlag.estimation.selection.couplings import reconsidered
 from stochlag.estimation.selection.prices import Prices
-from stochlag.estimation.selection.search import Search
+from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import additive_noise, kinetic, sensor_of, spring, viscous_friction
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord
@@ -98,18 +98,18 @@ def other_couplings(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
 
 def every_sample(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     """Read the samples one by one in place of their means, if they say more and the model holds for them too."""
-    setup, inputs = estimate.setup, estimate.problem.survey.inputs
-    finest = replace(setup, averaged=1)
-    if finest.step > setup.step / 1.99 or (estimate.diagnosis.is_white and _is_sensor_bound(estimate) and not inputs):
+    view, inputs = estimate.view, estimate.problem.survey.inputs
+    finest = replace(view, averaged=1)
+    if finest.step > view.step / 1.99 or (estimate.diagnosis.is_white and _is_sensor_bound(estimate) and not inputs):
         return None
     # The means may have hidden a sensor's noise that single samples show.
-    start = starts.sensors(estimate.observer, setup.channels) | estimate.fit.values
+    start = starts.sensors(estimate.prepared, view.channels) | estimate.fit.values
     options = [finest]
     if inputs:  # means cannot tell a hold from a delay of half a sample
         unheld = finest.without(
-            block for block in setup.blocks if block.signal in inputs and block.kind != "input_noise"
+            block for block in view.blocks if block.signal in inputs and block.kind != "input_noise"
         )
-        holds = [BlockRecord("hold", name, {"time": setup.survey.steps[name]}) for name in inputs]
+        holds = [BlockRecord("hold", name, {"time": view.survey.steps[name]}) for name in inputs]
         options.append(unheld.adding(hold for hold in holds if not estimate.block_settings.forbids(hold)))
     finer = min(
         (estimate.under(option, start).first_fitted() for option in options), key=lambda trial: trial.fit.misfit
@@ -120,7 +120,7 @@ def every_sample(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     if not finer.diagnosis.is_white:
         return None
     finer = finer.without_outliers()
-    return finer if finer.diagnosis.is_white and _is_white_in_sums(finer, setup.averaged) else None
+    return finer if finer.diagnosis.is_white and _is_white_in_sums(finer, view.averaged) else None
 
 
 def plain_oscillators(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
@@ -136,7 +136,7 @@ def plain_oscillators(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None
     library = estimate.search.library.where(lambda term: term in plain | plain_drives)
     if not (library.is_free and plain <= set(library.candidates)):
         return None  # the user has chosen the terms
-    search = Search(likelihood, library, Prices.nominal(problem))
+    search = TermSearch(likelihood, library, Prices.nominal(problem))
     from_spectrum = estimate.spectral_start(library)
     fit = first_fit(search, from_spectrum | dict.fromkeys(plain_drives, 0.0))
 
@@ -163,7 +163,7 @@ def plain_oscillators(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None
 def _is_sensor_bound(estimate: LikelihoodEstimate) -> bool:
     """Whether the sensors' noise outweighs the force's even in the means, which then hold all that samples do."""
     output = estimate.likelihood.output(estimate.fit.values)
-    for c, (channel, window) in enumerate(estimate.setup.windows.items()):
+    for c, (channel, window) in enumerate(estimate.view.windows.items()):
         usual = np.median(output.variances[output.counted[:, c], c])
         if window and estimate.fit.values.get(sensor_of(channel.name), 0.0) / window.samples < _SENSOR_BOUND * usual:
             return False

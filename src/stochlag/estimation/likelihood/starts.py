@@ -23,8 +23,8 @@ from stochlag.mechanics.instruments import BlockRecord, Channel, find
 from stochlag.mechanics.model import Part
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.block_settings import BlockSettings
-from stochlag.preparation.views.prepared import Observer
-from stochlag.preparation.views.view import Setup
+from stochlag.preparation.views.prepared import PreparedData
+from stochlag.preparation.views.view import View
 from stochlag.signal.screening import sensor_variance
 from stochlag.statespace.observations import Observations
 
@@ -103,18 +103,18 @@ def laws(library: Library) -> Values:
     return dict.fromkeys(library.laws.terms, 0.0) | library.laws.first_values()
 
 
-def instruments(observer: Observer, setup: Setup) -> Values:
+def instruments(prepared: PreparedData, view: View) -> Values:
     """For the channels that read a rate: their noise, and their mean as their offset."""
-    values = sensors(observer, [channel for channel in setup.channels if channel.order])
-    for block in setup.blocks:
+    values = sensors(prepared, [channel for channel in view.channels if channel.order])
+    for block in view.blocks:
         if block.kind == "offset" and isinstance(offset := block.values["value"], Candidate):
-            values[offset] = float(np.nanmean(observer.pieces[0].batch.signals[block.signal]))
+            values[offset] = float(np.nanmean(prepared.pieces[0].batch.signals[block.signal]))
     return values
 
 
-def sensors(observer: Observer, channels: Iterable[Channel]) -> Values:
+def sensors(prepared: PreparedData, channels: Iterable[Channel]) -> Values:
     """Half of the white noise that each channel shows. The motion's own roughness may be the rest."""
-    batch = max((piece.batch for piece in observer.pieces), key=lambda batch: len(batch.time))
+    batch = max((piece.batch for piece in prepared.pieces), key=lambda batch: len(batch.time))
     batch = batch.part(slice(0, 4), slice(0, 20_000))
     return {
         sensor_of(channel.name): sensor_variance(batch.time, batch.signals[channel.name]) / 2 for channel in channels
@@ -136,7 +136,7 @@ def _highest_peak(values: np.ndarray, step: float) -> _Peak:
     return _Peak(top * line, (band.stop - band.start) * line, variance, values.var() - variance)
 
 
-def first_setup(survey: Survey, block_settings: BlockSettings) -> Setup:
+def first_view(survey: Survey, block_settings: BlockSettings) -> View:
     """The main channels, with the blocks that show without a model. One that reads a rate may have an offset."""
     channels = survey.rough_positions.channels
     blocks = [*survey.blocks, *(fitted_block("offset", channel.name, "value") for channel in channels if channel.order)]
@@ -145,7 +145,7 @@ def first_setup(survey: Survey, block_settings: BlockSettings) -> Setup:
             if block_settings.value(kind, channel.name) is not None and not find(blocks, kind, channel.name):
                 blocks.append(BlockRecord(kind, channel.name))
     allowed = tuple(block_settings.granted(block) for block in blocks if not block_settings.forbids(block))
-    return Setup(survey, channels, survey.averaged, allowed)
+    return View(survey, channels, survey.averaged, allowed)
 
 
 def fitted_block(kind: str, signal: str, *names: str) -> BlockRecord:

@@ -24,7 +24,7 @@ from stochlag.estimation.regression.pooled import Pooled
 from stochlag.estimation.selection.couplings import reconsidered
 from stochlag.estimation.selection.outcome import model_of
 from stochlag.estimation.selection.prices import Prices
-from stochlag.estimation.selection.search import Search
+from stochlag.estimation.selection.search import TermSearch
 from stochlag.estimation.selection.subsets import Regression
 from stochlag.library.candidates import FEW, PRODUCT, REDUNDANT, Candidate, additive_noise, kinetic
 from stochlag.library.features import Features
@@ -43,7 +43,7 @@ _SIMPSON_DIVISOR = 100  # (ω h)⁴ over this is the share of the acceleration t
 class Found:
     """The terms that Algorithm 1 has chosen, with the search and the single equations that led to them."""
 
-    search: Search
+    search: TermSearch
     fit: Fit
     variances: list[float]  # of each equation's noise, on average
     equations: list[Values]  # each as it was found alone
@@ -94,7 +94,7 @@ def _selected(
         library = _among_coupled(problem, library, [equation for equations in alone for equation in equations])
         features = Features.of(problem.operator, library.motion)
         pooled = Pooled(statistics, problem.features, features, smallest, problem.penalty)
-    search = Search(pooled, library, prices)
+    search = TermSearch(pooled, library, prices)
     fits = [search.best([merged(pooled, library, *pair)]) for pair in zip(alone, origins, strict=True)]
     best = int(np.argmin([search.cost(fit) for fit in fits]))
     fit, equations, origin = fits[best], alone[best], origins[best]
@@ -121,7 +121,7 @@ def _thresholded(problem: Problem, statistics: Sequence[Statistics], smallest: f
         found = sequential_threshold_least_squares(regression, threshold, kept)
         equations.append({own: 0.5} | {terms[k]: value for k, value in found.items()})
     library = _among_coupled(problem, problem.library, equations) if len(equations) > FEW else problem.library
-    search = Search(pooled, library, Prices.nominal(problem))
+    search = TermSearch(pooled, library, Prices.nominal(problem))
     fit = search.fit(merged(pooled, library, equations, {}))
     _check(fit, "raise selection.threshold, or use selection.method=subsets")
     return Found(search, fit, pooled.variances(fit.values), equations, {})

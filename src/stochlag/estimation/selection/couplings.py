@@ -6,14 +6,14 @@ from itertools import combinations
 
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.selection.one_sided import is_one_sided, one_side_of
-from stochlag.estimation.selection.search import Search
+from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import Candidate, kinetic, origin_of
 from stochlag.library.operator import Operator, Values, origin_in
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import Origin
 
 
-def reconsidered(search: Search, fit: Fit, equations: Sequence[Values], origin: Origin) -> tuple[Search, Fit]:
+def reconsidered(search: TermSearch, fit: Fit, equations: Sequence[Values], origin: Origin) -> tuple[TermSearch, Fit]:
     """The best of the fit and the two accounts. `equations` are each coordinate's, as it was fitted alone."""
     if len(equations) == 1:
         return search, fit
@@ -25,7 +25,7 @@ def moved_origins(origin: Origin) -> Values:
     return {origin_of(name): value for name, value in origin.items()}
 
 
-def _or_coupled_masses(search: Search, fit: Fit) -> Fit:
+def _or_coupled_masses(search: TermSearch, fit: Fit) -> Fit:
     """A constant coupling of masses can look like correlated noise, or like couplings that no Lagrangian has."""
     operator = search.operator
     suspects = [term for term in fit.values if is_one_sided(term)]
@@ -46,7 +46,7 @@ def _or_coupled_masses(search: Search, fit: Fit) -> Fit:
     return min(fit, search.best([start]), key=search.cost)
 
 
-def _or_detached(search: Search, fit: Fit, equations: Sequence[Values], origin: Origin) -> tuple[Search, Fit]:
+def _or_detached(search: TermSearch, fit: Fit, equations: Sequence[Values], origin: Origin) -> tuple[TermSearch, Fit]:
     """Each equation on its own, where no Lagrangian has the couplings, or the couplings do not tell the masses."""
     operator = search.operator
     masses = [kinetic(name) for name in operator.survey.coordinates]

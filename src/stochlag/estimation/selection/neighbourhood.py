@@ -53,7 +53,7 @@ class Neighbourhood:
         design = np.vstack([np.nan_to_num(linear.design), priors])
         regression = Regression(design, design @ here - np.r_[linear.residual, np.zeros(len(priors))])
         present = [k for k, term in enumerate(parameters) if term in fit.values]
-        # A law goes only together with its parameters, which is no single change. `Search.without` tries that.
+        # A law goes only together with its parameters, which is no single change. `TermSearch.without` tries that.
         laws = operator.laws
         bound = {*prices.kept, *laws.terms, *(inner.candidate for inner in laws.parameters if inner.is_required)}
         kept = [k for k in present if parameters[k] in bound or parameters[k].part == Part.BLOCK]

@@ -11,7 +11,7 @@ from stochlag.estimation.scatter import all_blocks
 from stochlag.estimation.selection.disagreements import disagreements, profile
 from stochlag.estimation.selection.one_sided import is_one_sided
 from stochlag.estimation.selection.rivals import rivals
-from stochlag.estimation.selection.search import Search
+from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import Candidate, kinetic
 from stochlag.library.operator import Operator, Values, origin_in
 from stochlag.library.parameters import Parameter
@@ -22,7 +22,7 @@ from stochlag.mechanics.polynomials import moved
 _MOST_SHOWN = 8  # terms in a message
 
 
-def model_of(search: Search, fit: Fit, explored: Fit | None = None) -> Model:
+def model_of(search: TermSearch, fit: Fit, explored: Fit | None = None) -> Model:
     """The evidence and the rivals are taken about `explored`, where that is a nearby fit of the same terms."""
     operator, origin = search.operator, origin_in(fit.values)
     survey = operator.survey
@@ -83,13 +83,13 @@ def _formula(operator: Operator, term: Candidate, fitted: Sequence[Parameter]) -
     return term.expression.xreplace(plain) if len(plain) < len(held) else None
 
 
-def _in_reading_order(search: Search, fit: Fit) -> list[Candidate]:
+def _in_reading_order(search: TermSearch, fit: Fit) -> list[Candidate]:
     place = {term: k for k, term in enumerate(search.library.candidates)}
     terms = [term for term in fit.values if term.part in PARTS]
     return sorted(terms, key=lambda term: (PARTS.index(term.part), place.get(term, len(place))))
 
 
-def _in_units_of_force(search: Search, fit: Fit, terms: list[Candidate]) -> tuple[list[float], np.ndarray]:
+def _in_units_of_force(search: TermSearch, fit: Fit, terms: list[Candidate]) -> tuple[list[float], np.ndarray]:
     """The coefficients, and their Jacobian in the free values. A variance is fitted for a unit mass: σ² = m² value."""
     coefficients, jacobian = [], np.zeros((len(terms), len(fit.free)))
     for k, term in enumerate(terms):
@@ -104,7 +104,7 @@ def _in_units_of_force(search: Search, fit: Fit, terms: list[Candidate]) -> tupl
     return coefficients, jacobian
 
 
-def _correlations(search: Search, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+def _correlations(search: TermSearch, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """ρ = tanh(value), and its error."""
     size = len(search.operator.positions)
     rho, error = np.eye(size), np.zeros((size, size))
@@ -116,7 +116,7 @@ def _correlations(search: Search, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     return rho, error
 
 
-def _labels(search: Search, part: str, values: Values) -> list[str]:
+def _labels(search: TermSearch, part: str, values: Values) -> list[str]:
     """Of the candidates. A law that the fit lacks has no numbers to be written with."""
     operator = search.operator
     terms = [term for term in search.library.candidates if term in values or not operator.laws.held_by([term])]

@@ -30,7 +30,7 @@ _UNMISTAKABLE = 10  # times the χ² of all residuals: a term that explains so m
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class TermSearch:
     objective: Objective
     library: Library
     prices: Prices

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from stochlag.data.clocks import own_step
 from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.instruments import BlockRecord, Channel
-from stochlag.preparation.fault_correction import Mending, plain_blocks
+from stochlag.preparation.fault_correction import FaultCorrection, surveyed_blocks
 from stochlag.preparation.initial.positions import RoughPositions
 from stochlag.preparation.initial.states import RoughStates, rough_field, rough_particles, rough_swing
 from stochlag.signal.screening import WholeFrames
@@ -48,9 +48,9 @@ def from_a_film(leading: Recording) -> RoughMotion:
 
 
 def from_positions(leading: Recording, is_a_swing: bool, may_average: bool, has_soft_stops: bool) -> RoughMotion:
-    blocks = tuple(block for block in plain_blocks(leading) if not (has_soft_stops and block.kind == "stop"))
+    blocks = tuple(block for block in surveyed_blocks(leading) if not (has_soft_stops and block.kind == "stop"))
     steps = {name: own_step(list(leading.batches()), name) for name in (*leading.channels, *leading.given)}
-    leading = in_memory(leading, Mending(blocks))
+    leading = in_memory(leading, FaultCorrection(blocks))
     positions = RoughPositions.of(leading)
     leading = in_memory(leading, positions)
     rough = rough_swing(leading) if is_a_swing else rough_particles(leading, may_average)

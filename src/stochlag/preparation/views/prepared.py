@@ -8,11 +8,11 @@ import numpy as np
 
 from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.instruments import Channel, rate_name
-from stochlag.preparation.fault_correction import Mending
+from stochlag.preparation.fault_correction import FaultCorrection
 from stochlag.preparation.initial.short_swing import AsSwing
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.time_grid import Screened, stamps_of
-from stochlag.preparation.views.view import Setup
+from stochlag.preparation.views.view import View
 from stochlag.signal.averaging import Averaging
 from stochlag.signal.screening import held, without_faults
 from stochlag.signal.smoothing import Smoothing
@@ -25,8 +25,8 @@ _TINY = 1e-300  # keeps a divisor above zero
 
 
 @dataclass(frozen=True, eq=False)
-class Observer:
-    """Holds a screened recording, and reads it under any setup."""
+class PreparedData:
+    """Holds a screened recording, and reads it under any view."""
 
     survey: Survey
     pieces: list[Screened]
@@ -34,10 +34,10 @@ class Observer:
     is_narrowed: bool = False
 
     @classmethod
-    def of(cls, recording: Recording, setup: Setup) -> Self:
-        survey, pieces, left_out = setup.survey, [], Counter(held=0, glitches=0)
+    def of(cls, recording: Recording, view: View) -> Self:
+        survey, pieces, left_out = view.survey, [], Counter(held=0, glitches=0)
         for batch in survey.unwrapped(recording).batches():
-            batch = _screened(Mending(setup.blocks)(batch), survey, recording.channels, left_out)
+            batch = _screened(FaultCorrection(view.blocks)(batch), survey, recording.channels, left_out)
             positions = survey.rough_positions(batch)
             if survey.averaged > 1:
                 positions = Averaging(survey.averaged, survey.sampling_step)(positions)
@@ -69,7 +69,7 @@ class Observer:
                 break
         return replace(self, pieces=pieces, is_narrowed=True)
 
-    def without(self, whole: Observations, kept: Observations, setup: Setup) -> Self:
+    def without(self, whole: Observations, kept: Observations, view: View) -> Self:
         """Without the samples behind those readings of `whole` that `kept` lacks."""
         pieces = list(self.pieces)
         lost = _lost_readings(whole, kept)
@@ -77,9 +77,9 @@ class Observer:
             return replace(self, pieces=pieces)
         for k, piece in enumerate(pieces):
             batch, signals = piece.batch, dict(piece.batch.signals)
-            for c, (channel, window) in enumerate(setup.windows.items()):
+            for c, (channel, window) in enumerate(view.windows.items()):
                 signals[channel.name] = rows = signals[channel.name].copy()
-                reach = (window.duration if window else 0.0) + setup.survey.steps[channel.name] / 2
+                reach = (window.duration if window else 0.0) + view.survey.steps[channel.name] / 2
                 for stamp in whole.stamps[lost[:, c]]:
                     row, time = stamp["record"] - batch.first, stamp["inputs"][2, -1]
                     if 0 <= row < len(batch):
@@ -87,17 +87,17 @@ class Observer:
             pieces[k] = replace(piece, batch=replace(batch, signals=signals))
         return replace(self, pieces=pieces)
 
-    def observations(self, setup: Setup) -> Observations:
+    def observations(self, view: View) -> Observations:
         """All records as one row of stamps."""
         survey, records = self.survey, []
         for piece in self.pieces:
-            for number, stamps in enumerate(stamps_of(piece, setup), start=piece.batch.first):
+            for number, stamps in enumerate(stamps_of(piece, view), start=piece.batch.first):
                 stamps["record"] = number
-                if setup.clock_shifts:
-                    stamps["inputs"][:, :, -1] += setup.clock_shifts[number - self.pieces[0].batch.first]
+                if view.clock_shifts:
+                    stamps["inputs"][:, :, -1] += view.clock_shifts[number - self.pieces[0].batch.first]
                 records.append(stamps)
-        angles = tuple(name for name in survey.angles if name not in setup.anchored)
-        return Observations(np.concatenate(records), _scales(survey), angles, survey.highest_frequency, setup.step)
+        angles = tuple(name for name in survey.angles if name not in view.anchored)
+        return Observations(np.concatenate(records), _scales(survey), angles, survey.highest_frequency, view.step)
 
 
 def middle_of(observations: Observations, wanted: int) -> Observations:

@@ -18,7 +18,7 @@ _ROUNDING = 1e-6  # of a quarter
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class View:
     survey: Survey
     channels: tuple[Channel, ...]  # the main one of each coordinate, and then any others
     averaged: int  # samples to a mean
@@ -50,9 +50,9 @@ class Setup:
     def reads_like(self, other: Self) -> bool:
         """Whether both make the same observations of a recording."""
 
-        def reading(setup: Self) -> tuple:
-            blocks = [block for block in setup.blocks if KINDS[block.kind].moves_stamps]
-            return setup.channels, setup.averaged, setup.clock_shifts, blocks
+        def reading(view: Self) -> tuple:
+            blocks = [block for block in view.blocks if KINDS[block.kind].moves_stamps]
+            return view.channels, view.averaged, view.clock_shifts, blocks
 
         return reading(self) == reading(other)
 

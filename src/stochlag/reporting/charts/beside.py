@@ -85,7 +85,7 @@ def _add_particles(found: Beside, model: Model, record: Recording) -> None:
         batch = replicas.as_filtered(batch, clock, observed, kept)
         states = next(smoothing.smoothed(kept, record))
         found.states = list(motion_charts.states(model, batch, states, clock, horizon))
-        settling = round(4 * observed.setup.step / experiment.step)  # samples, after which the velocity is well known
+        settling = round(4 * observed.view.step / experiment.step)  # samples, after which the velocity is well known
         batch, time, state = _from_the_first_state(batch, states, settling)
         # A reading that the model did not expect must count against its forecasts, so these keep the glitches.
         ahead = forecasts.by_the_filter(observed, clock + time, clock + batch.time[-1], horizon)

@@ -27,16 +27,16 @@ def other_channels(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
 
     A velocity that was computed from the positions, or smoothed, does not pass.
     """
-    recording, setup = estimate.recording, estimate.setup
+    recording, view = estimate.recording, estimate.view
     further = [Channel.named(name, recording.coordinates) for name in recording.channels]
-    further = [channel for channel in further if channel not in setup.channels]
+    further = [channel for channel in further if channel not in view.channels]
     if not further or not estimate.diagnosis.is_white or "channels" in estimate.tried:
         return None
     blocks = [fitted_block(kind, channel.name, "value") for channel in further for kind in _NEUTRAL]
     blocks = [estimate.block_settings.granted(block) for block in blocks if not estimate.block_settings.forbids(block)]
-    start = estimate.fit.values | starts.sensors(estimate.observer, further)
+    start = estimate.fit.values | starts.sensors(estimate.prepared, further)
     start |= {value: _NEUTRAL[block.kind] for block, value in _fitted_values(blocks)}
-    both = estimate.under(replace(setup.adding(blocks), channels=(*setup.channels, *further)), start)
+    both = estimate.under(replace(view.adding(blocks), channels=(*view.channels, *further)), start)
 
     search = replace(both.search, objective=replace(both.likelihood, samples=first_samples(both.screened)))
     both = replace(both, search=search, tried=estimate.tried - {"blocks"} | {"channels"})
@@ -52,14 +52,14 @@ def other_channels(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
 def needless_offsets(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     """Take out each offset that the data cannot tell from 0, and each gain that they cannot tell from 1."""
     fit, needless = estimate.fit, []
-    for block, value in _fitted_values(estimate.setup.blocks):
+    for block, value in _fitted_values(estimate.view.blocks):
         if not estimate.block_settings.demands(block):
             chi2 = ((fit.values[value] - _NEUTRAL[block.kind]) / fit.error(value)) ** 2
             if chi2 < estimate.problem.penalty:
                 needless.append(block)
     if not needless:
         return None
-    plainer = estimate.under(estimate.setup.without(needless), fit.values)
+    plainer = estimate.under(estimate.view.without(needless), fit.values)
     likelihood = replace(plainer.likelihood, samples=estimate.likelihood.samples)
     plainer = replace(plainer, search=replace(plainer.search, prices=estimate.search.prices))
     return plainer.refitted(likelihood, gated_out=estimate.gated_out)
@@ -84,8 +84,8 @@ def _with_a_block(both: LikelihoodEstimate, names: set[str], known: Values) -> L
     for entrant in raced(both, stretch_of(both, RACE), options):
         if entrant.estimate.diagnosis.is_white:
             found = entrant.estimate
-            whole = replace(found.under(found.setup, found.fit.values, both.observer), tried=both.tried)
-            new_blocks = [block for block in found.setup.blocks if block.signal in names]
+            whole = replace(found.under(found.view, found.fit.values, both.prepared), tried=both.tried)
+            new_blocks = [block for block in found.view.blocks if block.signal in names]
             return retimed(whole.settled(), Criterion.of(found), new_blocks)
     return None
 
@@ -96,7 +96,7 @@ def _calibration(both: LikelihoodEstimate, blocks: list[BlockRecord], further: l
     output = both.likelihood.output(both.fit.values | deaf)
     values: Values = {}
     for channel in further:
-        c = both.setup.channels.index(channel)
+        c = both.view.channels.index(channel)
         is_counted = output.counted[:, c]
         expected = output.predictions[is_counted, c]
         readings = both.likelihood.samples.stamps["readings"][is_counted, c]

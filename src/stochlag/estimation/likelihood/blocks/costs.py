@@ -24,9 +24,9 @@ NOT_SEARCHED = ("offset", "gain", "anti_alias", "steps", "clipping", "stop", "ju
 
 @dataclass(frozen=True)
 class Criterion:
-    """The information criterion: a cost that compares across setups.
+    """The information criterion: a cost that compares across views.
 
-    Two setups may count a few readings more or fewer, at the ends and the starts. So each reading's misfit is measured
+    Two views may count a few readings more or fewer, at the ends and the starts. So each reading's misfit is measured
     from the usual one of its channel.
     """
 
@@ -50,7 +50,7 @@ class Criterion:
 
 
 def _price_of_blocks(estimate: LikelihoodEstimate) -> float:
-    blocks = [block for block in estimate.setup.blocks if block.kind not in NOT_SEARCHED]
+    blocks = [block for block in estimate.view.blocks if block.kind not in NOT_SEARCHED]
     exposures = [block for block in blocks if block.kind == "exposure"]  # one camera's
     return price_of(estimate, [block for block in blocks if block not in exposures[1:]])
 
@@ -60,7 +60,7 @@ def price_of(estimate: LikelihoodEstimate, blocks: list[BlockRecord]) -> float:
 
     Each is one of so many that might have been tried. One force for all only takes values away, and is free.
     """
-    base = penalty(len(KINDS) * len(estimate.setup.channels), estimate.problem.settings.selection.false_alarm)
+    base = penalty(len(KINDS) * len(estimate.view.channels), estimate.problem.settings.selection.false_alarm)
     total = 0.0
     for block in blocks:
         if block.kind != "common_force" and not estimate.block_settings.demands(block):
@@ -76,13 +76,13 @@ def _is_unlikely(estimate: LikelihoodEstimate, block: BlockRecord) -> bool:
     if block.kind in LINE_KINDS:
         return is_likely_hum(estimate, values["frequency"]) != (block.kind == "hum")
     if block.kind == "coloured_force":  # a memory within one step is more often the instrument's
-        return values["time"] < estimate.setup.step / 2
+        return values["time"] < estimate.view.step / 2
     return block.kind == "coloured_noise" and values["time"] * estimate.problem.survey.highest_frequency > _DRIFT_LIKE
 
 
 def _has_a_false_band(estimate: LikelihoodEstimate) -> bool:
     """One so narrow that it is a line; or one that has taken the resonance, and left the mass nothing to show."""
-    band = find(estimate.setup.blocks, "band_force")
+    band = find(estimate.view.blocks, "band_force")
     if not band:
         return False
     ratio = estimate.fit.values.get(band.values["damping_ratio"], np.inf)

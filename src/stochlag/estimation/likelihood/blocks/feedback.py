@@ -26,11 +26,11 @@ def controlled_inputs(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None
     names = list(_controlled(estimate))
     if not names:
         return None
-    setup, tried = estimate.setup, estimate.tried | {"feedback"}
+    view, tried = estimate.view, estimate.tried | {"feedback"}
     blocks = [BlockRecord("feedback", name) for name in names]
-    blocks += [BlockRecord("hold", name, {"time": setup.survey.steps[name]}) for name in names]
-    causal = replace(setup.without(block for block in setup.blocks if block.signal in names), averaged=1).adding(blocks)
-    start = starts.sensors(estimate.observer, setup.channels) | estimate.fit.values
+    blocks += [BlockRecord("hold", name, {"time": view.survey.steps[name]}) for name in names]
+    causal = replace(view.without(block for block in view.blocks if block.signal in names), averaged=1).adding(blocks)
+    start = starts.sensors(estimate.prepared, view.channels) | estimate.fit.values
     held = replace(estimate.under(causal, start).first_fitted(), tried=tried)
     if held.fit.is_usable:
         held = held.completed()
@@ -46,7 +46,7 @@ def _controlled(estimate: LikelihoodEstimate) -> Iterator[str]:
 
     An input that drives the motion also shows in the readings, but with it, and a controller's acts against it.
     """
-    survey, signals = estimate.problem.survey, estimate.observer.pieces[0].batch.signals
+    survey, signals = estimate.problem.survey, estimate.prepared.pieces[0].batch.signals
     channels = survey.rough_positions.channels
     readings = np.array([signals[channel.name][0] for channel in channels])
     for name in survey.inputs:

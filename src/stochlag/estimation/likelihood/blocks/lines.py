@@ -31,11 +31,11 @@ _BESIDE = 40  # lines of the periodogram on each side, whose median is the floor
 
 def line_options(estimate: LikelihoodEstimate, signs: Signs) -> Iterator[Option]:
     """A hum and a drive at the innovations' strongest line, and at a steady line in the readings."""
-    setup = estimate.setup
-    owners = {"hum": [channel.name for channel in setup.channels], "drive": setup.survey.coordinates}
+    view = estimate.view
+    owners = {"hum": [channel.name for channel in view.channels], "drive": view.survey.coordinates}
     for kind, signals in owners.items():
         known = [estimate.block_settings.value(kind, signal) for signal in signals]
-        is_present = any(block.kind == kind for block in setup.blocks)
+        is_present = any(block.kind == kind for block in view.blocks)
         is_demanded = kind in estimate.block_settings.demanded_kinds and not is_present
         line = signs.line_near(max(filter(None, known), default=None)) if is_demanded else signs.line
         if line and (is_demanded or not _is_recorded(estimate, line.frequency)):
@@ -65,7 +65,7 @@ def _is_recorded(estimate: LikelihoodEstimate, frequency: float) -> bool:
     if is_likely_hum(estimate, frequency):
         return False
     for name in estimate.problem.survey.inputs:
-        time, rows = on_own_clock(estimate.observer.pieces[0].batch, name)
+        time, rows = on_own_clock(estimate.prepared.pieces[0].batch, name)
         values = np.nan_to_num(rows[0] - np.nanmean(rows[0]))
         line_power = 2 * abs(np.mean(values * np.exp(-2j * np.pi * frequency * time))) ** 2
         if line_power > _SHARE_OF_AN_INPUT * values.var():
@@ -74,12 +74,12 @@ def _is_recorded(estimate: LikelihoodEstimate, frequency: float) -> bool:
 
 
 def _has_lines(estimate: LikelihoodEstimate) -> bool:
-    return any(block.kind in LINE_KINDS for block in estimate.setup.blocks)
+    return any(block.kind in LINE_KINDS for block in estimate.view.blocks)
 
 
 def _option(estimate: LikelihoodEstimate, kind: str, signals: Sequence[str], line: Line) -> Option:
     """A hum or a drive at that line, on each of the signals. Its amplitudes start from zero."""
-    number = sum(block.kind in LINE_KINDS for block in estimate.setup.blocks)
+    number = sum(block.kind in LINE_KINDS for block in estimate.view.blocks)
     start: Values = {}
     if fundamental := _fundamental(estimate, kind, line):
         frequency, harmonic = fundamental
@@ -102,8 +102,8 @@ def _fundamental(estimate: LikelihoodEstimate, kind: str, line: Line) -> tuple[A
     The multiple, or its alias, must lie within the record's resolution of the line.
     """
     resolution = 1 / np.ptp(estimate.screened.time)
-    rate = 1 / estimate.setup.step
-    for earlier in (block.values["frequency"] for block in estimate.setup.blocks if block.kind == kind):
+    rate = 1 / estimate.view.step
+    for earlier in (block.values["frequency"] for block in estimate.view.blocks if block.kind == kind):
         for multiple in range(2, _HIGHEST_HARMONIC + 1):
             alias = abs((multiple * estimate.fit.values.get(earlier, earlier) + rate / 2) % rate - rate / 2)
             if abs(alias - line.frequency) < resolution:
@@ -116,7 +116,7 @@ def _clock_shifts(estimate: LikelihoodEstimate, line: Line, frequency: float) ->
     records = estimate.recording.realizations
     if records == 1:
         return ()
-    rate = 1 / estimate.setup.step
+    rate = 1 / estimate.view.step
     sense = 1 if frequency % rate < rate / 2 else -1  # an alias may turn the other way
     shifts = np.zeros(records)
     shifts[: len(line.phases)] = sense * np.angle(line.phases / line.phases[0]) / (2 * np.pi * frequency)
@@ -125,13 +125,13 @@ def _clock_shifts(estimate: LikelihoodEstimate, line: Line, frequency: float) ->
 
 def _unfolded(estimate: LikelihoodEstimate, line: Line) -> float:
     """Means fold a fast hum down to a slow one. The samples themselves show which of its aliases it is."""
-    setup = estimate.setup
-    name = setup.channels[line.channel].name
-    time, rows = on_own_clock(estimate.observer.pieces[0].batch, name)
-    if setup.averaged == 1 or setup.stretch or not is_even(time):
+    view = estimate.view
+    name = view.channels[line.channel].name
+    time, rows = on_own_clock(estimate.prepared.pieces[0].batch, name)
+    if view.averaged == 1 or view.stretch or not is_even(time):
         return line.frequency
-    power, spacing = periodogram(rows), setup.survey.steps[name]
-    aliases = np.abs(line.frequency + np.arange(-setup.averaged, setup.averaged + 1) / setup.step)
+    power, spacing = periodogram(rows), view.survey.steps[name]
+    aliases = np.abs(line.frequency + np.arange(-view.averaged, view.averaged + 1) / view.step)
     aliases = aliases[aliases < 0.5 / spacing]
     places = np.round(aliases * spacing * 2 * (len(power) - 1)).astype(int)
     heights = [power[max(k - 1, 0) : k + 2].max() / np.median(power[max(k - _BESIDE, 0) : k + _BESIDE]) for k in places]

@@ -16,7 +16,7 @@ from stochlag.library.candidates import FEW, Candidate, correlation, spring, vis
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord, find, rate_name
 from stochlag.mechanics.model import Part
-from stochlag.preparation.views.view import Setup
+from stochlag.preparation.views.view import View
 from stochlag.signal.screening import sensor_variance
 
 _COLOURS = ("coloured_force", "band_force")
@@ -53,7 +53,7 @@ class Option(NamedTuple):
         """Whether it keeps the blocks, and only gives a band's resonance to the mode and the mode's to the band."""
         return self.removed == tuple(self.added)
 
-    def setup(self, before: Setup) -> Setup:
+    def view(self, before: View) -> View:
         after = before.without(self.removed).adding(self.added)
         return replace(after, clock_shifts=self.clock_shifts or before.clock_shifts)
 
@@ -64,15 +64,15 @@ def coloured_forces(estimate: LikelihoodEstimate) -> Iterator[Option]:
     The filter weakens the force at the motion's frequency ω, so the variance starts higher by that factor: 1 + (ω τ)²
     for a low pass, and |1 − (ω/ω₀)² + 2i ζ ω/ω₀|² for a band at ω₀.
     """
-    setup, omega = estimate.setup, estimate.problem.survey.highest_frequency
-    present = tuple(block for block in setup.blocks if block.kind in _COLOURS)
+    view, omega = estimate.view, estimate.problem.survey.highest_frequency
+    present = tuple(block for block in view.blocks if block.kind in _COLOURS)
     if not present:
         for time in _times(estimate):
             block = fitted_block("coloured_force", "", "time")
             yield Option([block], _values(block, time) | _variances(estimate, 1 + (omega * time) ** 2))
     if find(present, "band_force"):
         yield from _exchanged_band(estimate, present[0])
-    elif present or len(setup.survey.coordinates) == 1 or "band_force" in estimate.block_settings.demanded_kinds:
+    elif present or len(view.survey.coordinates) == 1 or "band_force" in estimate.block_settings.demanded_kinds:
         before = 1 + (omega * _value(estimate, present[0], "time")) ** 2 if present else 1.0
         for ratio in _BAND_FREQUENCIES:
             block = fitted_block("band_force", "", "frequency", "damping_ratio")
@@ -108,7 +108,7 @@ def common_force(estimate: LikelihoodEstimate) -> Iterator[Option]:
     correlations = [np.tanh(estimate.fit.values.get(pair, 0.0)) for pair in pairs]
     is_likely = all(abs(rho) > _NEARLY_ONE for rho in correlations)
     is_demanded = "common_force" in estimate.block_settings.demanded_kinds
-    if pairs and (is_likely or is_demanded) and not find(estimate.setup.blocks, "common_force"):
+    if pairs and (is_likely or is_demanded) and not find(estimate.view.blocks, "common_force"):
         start = {pair: rho or 1.0 for pair, rho in zip(pairs, correlations, strict=True)}
         yield Option([BlockRecord("common_force")], start)
 
@@ -135,37 +135,37 @@ def coloured_noises(estimate: LikelihoodEstimate) -> Iterator[Option]:
     """A coloured noise in each channel that has none: a brief one, and a lasting one."""
     blocks = _for_channels(estimate, "coloured_noise", "time", "spread")
     output = estimate.likelihood.output(estimate.fit.values)
-    columns = {channel.name: c for c, channel in enumerate(estimate.setup.channels)}
+    columns = {channel.name: c for c, channel in enumerate(estimate.view.channels)}
     for steps in _NOISE_STEPS:
         start: Values = {}
         for block in blocks:
             c = columns[block.signal]
             usual = np.median(output.variances[output.counted[:, c], c])
-            start |= _values(block, steps * estimate.setup.step, np.sqrt(usual * steps / _NOISE_VARIANCE_DIVISOR))
+            start |= _values(block, steps * estimate.view.step, np.sqrt(usual * steps / _NOISE_VARIANCE_DIVISOR))
         yield Option(blocks, start | _variances(estimate, _LEFT_TO_THE_FORCE))
 
 
 def exposures(estimate: LikelihoodEstimate) -> Iterator[Option]:
     """An exposure of one step for all positions, which one camera films."""
-    setup, batch = estimate.setup, estimate.observer.pieces[0].batch
-    has_delay = any(find(setup.blocks, "delay", channel.name) for channel in setup.channels)
-    if not (any(setup.windows.values()) or has_delay) and is_even(batch.time):
-        names = [channel.name for channel in setup.channels if not channel.order]
-        yield Option([BlockRecord("exposure", name, {"time": setup.step}) for name in names], {})
+    view, batch = estimate.view, estimate.prepared.pieces[0].batch
+    has_delay = any(find(view.blocks, "delay", channel.name) for channel in view.channels)
+    if not (any(view.windows.values()) or has_delay) and is_even(batch.time):
+        names = [channel.name for channel in view.channels if not channel.order]
+        yield Option([BlockRecord("exposure", name, {"time": view.step}) for name in names], {})
 
 
 def delays(estimate: LikelihoodEstimate) -> Iterator[Option]:
     """Of each input and each channel, against the first channel. Terms that could stand in for one are set to zero."""
-    setup, values = estimate.setup, estimate.fit.values
-    signals = list(setup.survey.inputs)
-    if not any(block.kind == "exposure" for block in setup.blocks):
-        signals += [channel.name for channel in setup.channels[1 : 2 * FEW]]
+    view, values = estimate.view, estimate.fit.values
+    signals = list(view.survey.inputs)
+    if not any(block.kind == "exposure" for block in view.blocks):
+        signals += [channel.name for channel in view.channels[1 : 2 * FEW]]
     for signal in signals:
-        if not find(setup.blocks, "delay", signal):
+        if not find(view.blocks, "delay", signal):
             yield Option([BlockRecord("delay", signal, {"time": 0.0})], dict.fromkeys(stand_ins(estimate), 0.0))
-    for signal in setup.survey.inputs:
-        if not find(setup.blocks, "hold", signal):
-            hold = BlockRecord("hold", signal, {"time": setup.survey.steps[signal]})
+    for signal in view.survey.inputs:
+        if not find(view.blocks, "hold", signal):
+            hold = BlockRecord("hold", signal, {"time": view.survey.steps[signal]})
             yield Option([hold], dict.fromkeys(set(values) & set(stand_ins(estimate)), 0.0))
 
 
@@ -197,16 +197,16 @@ def noisy_inputs(estimate: LikelihoodEstimate) -> Iterator[Option]:
     """A noise in each input whose samples are rough."""
     survey = estimate.problem.survey
     for name in survey.inputs:
-        time, rows = on_own_clock(estimate.observer.pieces[0].batch, name)
+        time, rows = on_own_clock(estimate.prepared.pieces[0].batch, name)
         noise = float(np.sqrt(sensor_variance(time, rows)))
         is_noisy = noise > _NOISY_INPUT * np.nanstd(rows) or "input_noise" in estimate.block_settings.demanded_kinds
         # Only a smooth input can be told from its noise.
-        if is_noisy and not any(find(estimate.setup.blocks, kind, name) for kind in ("input_noise", "hold")):
+        if is_noisy and not any(find(estimate.view.blocks, kind, name) for kind in ("input_noise", "hold")):
             yield Option([BlockRecord("input_noise", name, {"spread": noise})], {})
 
 
 def first_values(estimate: LikelihoodEstimate, option: Option, unfitted: LikelihoodEstimate) -> Values:
-    """The whole start of an option. `unfitted` is the estimate under its setup."""
+    """The whole start of an option. `unfitted` is the estimate under its view."""
     values, library = dict(unfitted.fit.values), unfitted.search.library
     if option.is_afresh:
         kept = {term: value for term, value in values.items() if term.part in (Part.BLOCK, Part.SENSOR, Part.FORCING)}
@@ -217,7 +217,7 @@ def first_values(estimate: LikelihoodEstimate, option: Option, unfitted: Likelih
     for friction in map(viscous_friction, estimate.problem.survey.coordinates):
         if friction in library.candidates and values.get(friction, 0.0) < 0 and friction not in library.fixed:
             values[friction] = least
-    high_estimates = starts.sensors(estimate.observer, estimate.setup.channels)
+    high_estimates = starts.sensors(estimate.prepared, estimate.view.channels)
     sensors = {term: value / _SENSOR_DIVISOR for term, value in high_estimates.items()}
     is_dropped = {term for term, value in option.start.items() if value == 0 and term.moves}
     return {term: value for term, value in (sensors | values).items() if term not in is_dropped}
@@ -225,14 +225,14 @@ def first_values(estimate: LikelihoodEstimate, option: Option, unfitted: Likelih
 
 def _times(estimate: LikelihoodEstimate) -> list[float]:
     """First values of a time constant: a short one, and one as slow as the motion."""
-    short, slow = estimate.setup.step, 1 / estimate.problem.survey.highest_frequency
+    short, slow = estimate.view.step, 1 / estimate.problem.survey.highest_frequency
     return [short, slow] if slow > 2 * short else [short]
 
 
 def _for_channels(estimate: LikelihoodEstimate, kind: str, *names: str) -> list[BlockRecord]:
     """A block of this kind, with these values to be fitted, for each channel that has none."""
-    signals = [channel.name for channel in estimate.setup.channels]
-    return [fitted_block(kind, signal, *names) for signal in signals if not find(estimate.setup.blocks, kind, signal)]
+    signals = [channel.name for channel in estimate.view.channels]
+    return [fitted_block(kind, signal, *names) for signal in signals if not find(estimate.view.blocks, kind, signal)]
 
 
 def _values(block: BlockRecord, *numbers: float) -> Values:

@@ -16,7 +16,7 @@ from stochlag.estimation.likelihood.signs import Signs
 from stochlag.estimation.selection.prices import TIE
 from stochlag.library.candidates import Candidate
 from stochlag.mechanics.instruments import BlockRecord, find
-from stochlag.preparation.views.prepared import Observer
+from stochlag.preparation.views.prepared import PreparedData
 from stochlag.progress import stage
 
 RACE, FINAL = 6_000, 60_000  # readings of one coordinate. Several coordinates share them
@@ -40,7 +40,7 @@ class Entrant(NamedTuple):
 
 
 def raced(
-    estimate: LikelihoodEstimate, short: Observer, options: list[Option], is_demanded: bool = False
+    estimate: LikelihoodEstimate, short: PreparedData, options: list[Option], is_demanded: bool = False
 ) -> list[Entrant]:
     """The finalists: the best option of each kind, of those that come close to the best of all."""
     if not options:
@@ -80,7 +80,7 @@ def _finalists(ranked: list[Entrant], cost_before: float) -> list[Entrant]:
 
 def _tried(before: LikelihoodEstimate, option: Option, criterion: Criterion) -> LikelihoodEstimate:
     """The fit under one option, on the short stretch."""
-    trial = before.under(option.setup(before.setup), before.fit.values | option.start)
+    trial = before.under(option.view(before.view), before.fit.values | option.start)
     values = first_values(before, option, trial)
     if option.kind in LINE_KINDS:
         # The amplitudes first: they enter linearly, and until they fit the rest would go astray.
@@ -105,10 +105,10 @@ def _tried(before: LikelihoodEstimate, option: Option, criterion: Criterion) -> 
 def finished(estimate: LikelihoodEstimate, entrant: Entrant, criterion: Criterion) -> Entrant:
     """The entrant as it is fitted on the long stretch, with its best terms."""
     short = entrant.estimate
-    final = replace(estimate.under(short.setup, short.fit.values), timings=short.timings).settled()
+    final = replace(estimate.under(short.view, short.fit.values), timings=short.timings).settled()
     final = final.with_best_terms(TERM_ROUNDS)
     if final.fit.is_usable:
-        final = retimed(final, criterion, list(final.setup.blocks))
+        final = retimed(final, criterion, list(final.view.blocks))
     return Entrant(criterion.cost(final), final, entrant.option)
 
 
@@ -116,35 +116,35 @@ def retimed(estimate: LikelihoodEstimate, criterion: Criterion, blocks: list[Blo
     """With the best time for each delay or exposure among these blocks, unless the user gave it."""
     for block in blocks:
         is_free = block.kind in TIMED_KINDS and estimate.block_settings.value(block.kind, block.signal) is None
-        if is_free and block in estimate.setup.blocks and estimate.fit.is_usable:
+        if is_free and block in estimate.view.blocks and estimate.fit.is_usable:
             estimate = timed(estimate, block, criterion.cost)
     return estimate
 
 
 def pruned(estimate: LikelihoodEstimate, criterion: Criterion) -> LikelihoodEstimate:
     """Without the blocks that the others have made needless."""
-    searched = [block for block in estimate.setup.blocks if block.kind not in NOT_SEARCHED]
+    searched = [block for block in estimate.view.blocks if block.kind not in NOT_SEARCHED]
     if len(searched) < 2:
         return estimate
     for block in searched:
-        is_needed = block.kind == "exposure" or find(estimate.setup.blocks, "feedback", block.signal)
+        is_needed = block.kind == "exposure" or find(estimate.view.blocks, "feedback", block.signal)
         if not (is_needed or estimate.block_settings.demands(block)):
-            plainer = estimate.under(estimate.setup.without([block]), estimate.fit.values)
+            plainer = estimate.under(estimate.view.without([block]), estimate.fit.values)
             ceiling = estimate.fit.misfit + 2 * price_of(estimate, [block])
             plainer = replace(plainer, fit=plainer.search.fit(plainer.fit.values, ceiling))
             estimate = min(estimate, plainer, key=criterion.cost)
     return estimate
 
 
-def on_stretch(estimate: LikelihoodEstimate, observer: Observer) -> LikelihoodEstimate:
-    """The same setup and values, on the data that the observer holds."""
-    return estimate.under(estimate.setup, estimate.fit.values, observer)
+def on_stretch(estimate: LikelihoodEstimate, prepared: PreparedData) -> LikelihoodEstimate:
+    """The same view and values, on the data that the prepared holds."""
+    return estimate.under(estimate.view, estimate.fit.values, prepared)
 
 
-def stretch_of(estimate: LikelihoodEstimate, readings: int) -> Observer:
-    """An observer of about so many readings, without the outliers that have been found."""
+def stretch_of(estimate: LikelihoodEstimate, readings: int) -> PreparedData:
+    """An prepared of about so many readings, without the outliers that have been found."""
     share = max(readings / len(estimate.problem.survey.coordinates), _FEWEST_READINGS)
-    observer = estimate.observer
-    if estimate.gated_out and not estimate.setup.clock_shifts:  # any block would gain by explaining the outliers
-        observer = observer.without(estimate.screened, estimate.likelihood.samples, estimate.setup)
-    return observer.narrowed(share * estimate.setup.step)
+    prepared = estimate.prepared
+    if estimate.gated_out and not estimate.view.clock_shifts:  # any block would gain by explaining the outliers
+        prepared = prepared.without(estimate.screened, estimate.likelihood.samples, estimate.view)
+    return prepared.narrowed(share * estimate.view.step)

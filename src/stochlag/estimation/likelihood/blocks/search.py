@@ -67,19 +67,19 @@ def other_blocks(estimate: LikelihoodEstimate) -> LikelihoodEstimate | None:
     first = on_stretch(estimate, stretch_of(estimate, FINAL)).settled().with_best_terms(TERM_ROUNDS)
     if not first.fit.is_usable:
         return None
-    best, cautions = _best_blocks(on_stretch(estimate, first.observer).settled(), first)
+    best, cautions = _best_blocks(on_stretch(estimate, first.prepared).settled(), first)
     flaw_before = Signs(first.likelihood, first.fit.values).flaw
     flaw = Signs(best.likelihood, best.fit.values).flaw
     is_mended = best.diagnosis.is_white or flaw < _MENDED * flaw_before or bool(estimate.block_settings.demanded_kinds)
     # A filter leaves some of an input's noise, but its gain is far better with one than without.
-    is_mended = is_mended or any(block.kind == "input_noise" for block in best.setup.blocks)
+    is_mended = is_mended or any(block.kind == "input_noise" for block in best.view.blocks)
     if best is first or not is_mended:
-        kinds = {block.kind for block in best.setup.blocks if block not in estimate.setup.blocks}
+        kinds = {block.kind for block in best.view.blocks if block not in estimate.view.blocks}
         if best is not first:  # they are about blocks that are not kept
             cautions = []
         cautions += unmended(first, kinds)
         return replace(estimate, tried=tried, cautions=(*estimate.cautions, *cautions))
-    whole = best.under(best.setup, best.fit.values, estimate.observer).without_outliers()
+    whole = best.under(best.view, best.fit.values, estimate.prepared).without_outliers()
     return replace(whole, tried=tried, cautions=(*estimate.cautions, *cautions, *unmended(best, set())))
 
 
@@ -91,12 +91,12 @@ def _best_blocks(plain: LikelihoodEstimate, best: LikelihoodEstimate) -> tuple[L
     """
     criterion = Criterion.of(best)
     outcome = _in_rounds(plain, best, criterion)
-    new_blocks = [block for block in outcome.estimate.setup.blocks if block not in plain.setup.blocks]
+    new_blocks = [block for block in outcome.estimate.view.blocks if block not in plain.view.blocks]
     kinds = list(dict.fromkeys(block.kind for block in new_blocks))
     is_hopeless = len(kinds) >= _MOST_KINDS and not outcome.estimate.diagnosis.is_white
     if len(kinds) > 1 and not is_hopeless and kinds[0] not in plain.block_settings.demanded_kinds:
         outcome = _chosen_again(kinds[0], plain, outcome, criterion)
-    present = {"", *(block.kind for block in outcome.estimate.setup.blocks)}
+    present = {"", *(block.kind for block in outcome.estimate.view.blocks)}
     doubts = (doubt for kind, doubt in outcome.doubts.items() if doubt and kind in present)
     return outcome.estimate, list(dict.fromkeys(doubts))
 
@@ -107,7 +107,7 @@ def _chosen_again(kind: str, plain: LikelihoodEstimate, outcome: _Outcome, crite
     rivals = next((group for group in _RIVALS if kind in group), ())
     if not rivals:
         return outcome
-    later = found.setup.without(block for block in found.setup.blocks if block.kind == kind)
+    later = found.view.without(block for block in found.view.blocks if block.kind == kind)
     their_values = {term: found.fit.values[term] for term in later.fitted}
     again = replace(plain.under(later, plain.fit.values | their_values), timings=found.timings)
     again = replace(again, fit=first_fit(again.search, again.fit.values))
@@ -146,7 +146,7 @@ def _in_rounds(
                 return _Outcome(best, doubts | _doubts_of_a_loser(winner.option, gain, signs))
             doubts = _doubts_of_a_winner(ranked, gain, best) | doubts
         plain = best = pruned(winner.estimate, criterion)
-        if len({block.kind for block in best.setup.blocks} - set(NOT_SEARCHED)) >= _MOST_KINDS:
+        if len({block.kind for block in best.view.blocks} - set(NOT_SEARCHED)) >= _MOST_KINDS:
             break
     return _Outcome(best, doubts)
 
@@ -196,5 +196,5 @@ def _unmet_demands(estimate: LikelihoodEstimate) -> set[str]:
     """The kinds of block that the user demands, and that the search has yet to add."""
     if "blocks" in estimate.tried:
         return set()
-    present = {block.kind for block in estimate.setup.blocks}
+    present = {block.kind for block in estimate.view.blocks}
     return estimate.block_settings.demanded_kinds - present - set(NOT_SEARCHED)

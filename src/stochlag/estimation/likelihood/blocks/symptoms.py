@@ -55,5 +55,5 @@ def _runs_disagree(estimate: LikelihoodEstimate) -> bool:
 
 def _follows_a_steady_line(estimate: LikelihoodEstimate, signs: Signs) -> bool:
     """Whether the model's own free motion is all that accounts for a steady line."""
-    is_driven = estimate.problem.survey.inputs or any(block.kind in LINE_KINDS for block in estimate.setup.blocks)
+    is_driven = estimate.problem.survey.inputs or any(block.kind in LINE_KINDS for block in estimate.view.blocks)
     return not is_driven and signs.steady_line is not None

@@ -24,20 +24,20 @@ def timed(
     estimate: LikelihoodEstimate, block: BlockRecord, cost: Callable[[LikelihoodEstimate], float]
 ) -> LikelihoodEstimate:
     """The estimate with the best time for that block, and with that time's error. All exposures are one camera's."""
-    setup = estimate.setup
-    together = [other for other in setup.blocks if other == block or other.kind == block.kind == "exposure"]
-    step = min(setup.step, setup.survey.steps[block.signal] * _LONGEST_STEP)
-    longest = _LONGEST_DELAY / setup.survey.highest_frequency
+    view = estimate.view
+    together = [other for other in view.blocks if other == block or other.kind == block.kind == "exposure"]
+    step = min(view.step, view.survey.steps[block.signal] * _LONGEST_STEP)
+    longest = _LONGEST_DELAY / view.survey.highest_frequency
     low, high = (_SHORTEST_EXPOSURE * step, step) if block.kind == "exposure" else (-longest, longest)
-    if find(setup.blocks, "feedback", block.signal):  # a controller cannot act before it has read
+    if find(view.blocks, "feedback", block.signal):  # a controller cannot act before it has read
         low = 0.0
     fits: dict[float, LikelihoodEstimate] = {}
     costs: dict[float, float] = {}
 
     def fit_at(time: float) -> None:
         nearby = fits[_cheapest(costs)] if costs else estimate
-        blocks = tuple(replace(other, values={"time": time}) if other in together else other for other in setup.blocks)
-        fits[time] = nearby.under(replace(setup, blocks=blocks), nearby.fit.values).settled()
+        blocks = tuple(replace(other, values={"time": time}) if other in together else other for other in view.blocks)
+        fits[time] = nearby.under(replace(view, blocks=blocks), nearby.fit.values).settled()
         costs[time] = min(cost(fits[time]), _WORST_COST)
 
     errors = {(timing.kind, timing.signal): timing.error for timing in estimate.timings}

@@ -28,7 +28,7 @@ _SHORTEST_STEP = 0.1  # radians. Closer samples tell little more of a force
 
 
 @dataclass(frozen=True, eq=False)
-class Balance:
+class WeakForm:
     states: dict[sp.Symbol, np.ndarray]  # over (row, sample of its window)
     weights: np.ndarray  # likewise. They turn the accelerations at those samples into the row's mean
     accelerations: np.ndarray  # that mean, as the positions show it, over (coordinate, row)
