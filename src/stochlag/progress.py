@@ -1,55 +1,98 @@
-"""A line on a terminal that names the stage of long work, with its time and the share of Dask's tasks done."""
+"""The sign of life of long work: its stage, its time, and the best model so far.
+
+A terminal gets one line that is redrawn. A log gets a plain line now and then.
+"""
 
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any, TextIO
 
-PATIENCE = 2.0  # seconds: quicker work shows nothing
+PATIENCE = 2.0  # seconds: quicker work shows nothing on a terminal
+LOG_INTERVAL = 10.0  # seconds before a log's first line. Each further one waits half as long again
 _TICK = 0.2  # seconds between two redrawings
 
-_line: ContextVar[Any] = ContextVar("line", default=None)
+
+@dataclass
+class _State:
+    stage: str
+    best: str = ""
+    done: str = ""  # the share of Dask's tasks
+
+    @property
+    def remarks(self) -> str:
+        """Users' names may stand in it, so it holds nothing that a terminal would obey."""
+        words = "; ".join(filter(None, [self.done, self.best and f"best so far: {self.best}"]))
+        return _printable(words)
+
+
+_state: ContextVar[_State | None] = ContextVar("state", default=None)
 
 
 def stage(name: str) -> None:
     """Say what the work is doing now. Outside `progress` it does nothing."""
-    if (line := _line.get()) is not None:
-        line.set_description_str(name, refresh=False)
+    if state := _state.get():
+        state.stage = _printable(name)
+
+
+def best_so_far(words: str) -> None:
+    """Say which model the work would return now."""
+    if state := _state.get():
+        state.best = words
 
 
 @contextmanager
 def progress(first_stage: str, stream: TextIO | None = None) -> Iterator[None]:
-    """Show the line while the block runs. A stream that is no terminal gets nothing."""
-    terminal = stream or sys.stderr
-    if not terminal.isatty():
-        yield
-        return
-    from dask.callbacks import Callback
-    from tqdm import tqdm
+    """Show the progress on standard error, or on another stream, while the block runs."""
+    stream, state, is_done = stream or sys.stderr, _State(first_stage), threading.Event()
+    show = _on_a_terminal if stream.isatty() else _in_a_log
 
-    layout = "{desc}: {elapsed}{postfix}"
-    line = tqdm(desc=first_stage, file=terminal, bar_format=layout, delay=PATIENCE, miniters=0, leave=False)
-    is_done = threading.Event()
-
-    def count(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
-        done = len(state["finished"])
-        left = sum(len(state[kind]) for kind in ("ready", "waiting", "running"))
-        line.set_postfix_str(f"{done / (done + left):.0%}" if left else "", refresh=False)
-
-    def tick() -> None:
-        while not is_done.wait(_TICK):
-            line.update(0)
-
-    ticker = threading.Thread(target=tick, daemon=True)
-    token = _line.set(line)
+    ticker = threading.Thread(target=show, args=(state, stream, is_done.wait), daemon=True)
+    token = _state.set(state)
     ticker.start()
     try:
-        with Callback(posttask=count):
+        with _counting_tasks(state) if stream.isatty() else nullcontext():
             yield
     finally:
         is_done.set()
         ticker.join()
-        line.close()
-        _line.reset(token)
+        _state.reset(token)
+
+
+def _counting_tasks(state: _State) -> AbstractContextManager:
+    from dask.callbacks import Callback
+
+    def count(key: Any, result: Any, graph: Any, tasks: dict[str, Any], worker: Any) -> None:
+        done = len(tasks["finished"])
+        left = sum(len(tasks[kind]) for kind in ("ready", "waiting", "running"))
+        state.done = f"{done / (done + left):.0%}" if left else ""
+
+    return Callback(posttask=count)
+
+
+def _on_a_terminal(state: _State, stream: TextIO, has_ended_within: Callable[[float], bool]) -> None:
+    from tqdm import tqdm
+
+    layout = "{desc}: {elapsed}{postfix}"
+    with tqdm(file=stream, bar_format=layout, delay=PATIENCE, miniters=0, leave=False, dynamic_ncols=True) as line:
+        while not has_ended_within(_TICK):
+            line.set_description_str(state.stage, refresh=False)
+            line.set_postfix_str(state.remarks, refresh=False)
+            line.update(0)
+
+
+def _in_a_log(state: _State, stream: TextIO, has_ended_within: Callable[[float], bool]) -> None:
+    began, interval = time.monotonic(), LOG_INTERVAL
+    while not has_ended_within(interval):
+        line = "; ".join(filter(None, [f"after {time.monotonic() - began:.0f} s: {state.stage}", state.remarks]))
+        with suppress(OSError, ValueError):  # a log that has gone does not stop the work
+            print(line, file=stream, flush=True)
+        interval *= 1.5
+
+
+def _printable(words: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in words)

@@ -1,23 +1,25 @@
 """From a recording to a model. The command, the API and the workflow's rules all call these stages."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
+from stochlag import trace, work
 from stochlag.compute.threads import one_blas_thread
 from stochlag.data.recording import Recording
-from stochlag.discovery.coordinates import concluded, constraint_in, find_model
-from stochlag.discovery.loop import improve
-from stochlag.discovery.starting import pose, start
+from stochlag.discovery import coordinates, modal
+from stochlag.discovery.estimators import after_the_regression, in_the_columns
+from stochlag.discovery.limits import EFFORT
+from stochlag.discovery.starting import pose
 from stochlag.errors import StochlagError
-from stochlag.estimation.account import described
+from stochlag.estimation.account import budget_spent, described
 from stochlag.estimation.columns.statistics import Statistics
+from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.problem import Problem
-from stochlag.estimation.regression import estimate as regression
+from stochlag.estimation.regression.estimate import RegressionEstimate
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
-from stochlag.estimation.spectral import decision as modal
 from stochlag.mechanics import calculus
 from stochlag.mechanics.mass import assumed_masses, given_mass, with_mass
 from stochlag.mechanics.model import Model
@@ -43,6 +45,11 @@ def discover(recording: Recording, settings: Settings) -> Model:
         return derive(find_model(recording, settings))
 
 
+def find_model(recording: Recording, settings: Settings) -> Model:
+    """Return the terms and blocks that explain a recording, with the record of the search for them."""
+    return _with_its_record(lambda: coordinates.find_model(recording, settings), recording, settings)
+
+
 def derive(model: Model) -> Model:
     """What follows from the terms. The equations of motion and the Hamiltonian are the model's own properties."""
     if mass := given_mass(model):
@@ -60,15 +67,15 @@ def derive(model: Model) -> Model:
 def needs_no_library(recording: Recording, settings: Settings) -> bool:
     """Whether its columns are not the coordinates. Then `find_model` does all."""
     with one_blas_thread(), refusing_degeneracy():
-        if modal.is_asked_for(settings) or constraint_in(recording, settings):
+        if modal.is_asked_for(settings) or coordinates.constraint_in(recording, settings):
             return True
-        return modal.beforehand(recording, settings) is not None
+        return coordinates.modes_at_a_glance(recording, settings) is not None
 
 
 def find_lagrangian(problem: Problem, statistics: Statistics, recording: Recording) -> Model:
     """Algorithm 1, with a provisional noise. The likelihood fits the motion and the noise together, so it does all."""
     if problem.survey.source is Source.POSITIONS:
-        return concluded(improve(start(problem, recording, statistics)))
+        return _concluded(lambda: in_the_columns(problem, recording, statistics), problem, recording)
     return described(lagrangian_of(problem, [statistics]), problem, recording)
 
 
@@ -76,7 +83,24 @@ def find_volatility(problem: Problem, lagrangian: Model, recording: Recording) -
     """Algorithm 2, and what its residuals then call for."""
     if problem.survey.source is Source.POSITIONS:
         return lagrangian
-    return concluded(improve(regression.RegressionEstimate.of(problem, recording, lagrangian)))
+    first = RegressionEstimate.of(problem, recording, lagrangian)
+    return _concluded(lambda: after_the_regression(first), problem, recording)
+
+
+def _concluded(find: Callable[[], Estimate], problem: Problem, recording: Recording) -> Model:
+    return _with_its_record(lambda: coordinates.concluded(find()), recording, problem.settings)
+
+
+def _with_its_record(find: Callable[[], Model], recording: Recording, settings: Settings) -> Model:
+    """Run a search within the budget, and put its work and its trace into the model's details."""
+    budget = EFFORT.budget(recording, settings)
+    with work.counting(budget), trace.tracing() as entries:
+        model = find()
+        record = {"budget": round(budget), "work": round(work.meter().steps), "moves": [entry.record() for entry in entries]}
+    untried = [entry.move for entry in entries if entry.level == "modes" and entry.outcome is trace.Outcome.NOT_TRIED]
+    if model.mixtures and untried:
+        model = replace(model, warnings=(*model.warnings, budget_spent(untried, settings.effort)))
+    return replace(model, details={"tolerance": 0.0, **model.details, "search": record})
 
 
 @contextmanager

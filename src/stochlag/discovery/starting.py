@@ -1,13 +1,15 @@
-"""The problem that a recording and the settings pose, and its first fit."""
+"""The problem that a recording and the settings pose."""
+
+from dataclasses import replace
 
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.columns.statistics import Statistics
-from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.laws.screen import promising_laws
+from stochlag.estimation.likelihood.first_hypothesis import first_hypothesis
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.limits import NoInertiaError
 from stochlag.estimation.problem import Problem
-from stochlag.estimation.regression import estimate as regression
-from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
 from stochlag.preparation.initial.motion import Source
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.block_settings import BlockSettings
@@ -35,34 +37,8 @@ def pose(recording: Recording, settings: Settings, survey: Survey | None = None)
     return Problem.of(survey, settings)
 
 
-def start(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Estimate:
-    """The first fit, by the estimator that suits the data. `statistics` are the library's, if they are at hand."""
-    if statistics is None or statistics.survey != problem.survey:
-        stage("forming the library")
-        statistics = problem.statistics(recording)
-    stage("first fit")
-    if problem.survey.source is Source.POSITIONS:
-        return _start_from_positions(problem, recording, statistics)
-    lagrangian = lagrangian_of(problem, [statistics])  # Algorithm 1
-    return regression.RegressionEstimate.of(problem, recording, lagrangian)  # Algorithm 2
-
-
 def may_change_estimator(settings: Settings) -> bool:
     return settings.estimator == "auto" and not _takes_the_papers_steps(settings)
-
-
-def _start_from_positions(problem: Problem, recording: Recording, statistics: Statistics) -> Estimate:
-    from stochlag.estimation.laws.race import best_start
-    from stochlag.estimation.likelihood.limits import NoInertiaError
-
-    try:
-        return best_start(promising_laws(problem, recording), problem, statistics, recording)
-    except NoInertiaError:
-        if problem.survey.averaged == 1:
-            raise
-    # Strong friction may hide the inertia from means, and still show it to single samples.
-    survey = Survey.of(recording, problem.survey.reason, may_average=False)
-    return start(Problem.of(survey, problem.settings), recording)
 
 
 def _setting_for_the_likelihood(recording: Recording, settings: Settings) -> str:
@@ -71,6 +47,8 @@ def _setting_for_the_likelihood(recording: Recording, settings: Settings) -> str
         return f"blocks.{demanded[0]}"
     if settings.library.parameters:
         return "library.parameters"
+    if settings.tolerance:
+        return "tolerance"
     return "estimator=likelihood" if settings.estimator == "likelihood" else ""
 
 

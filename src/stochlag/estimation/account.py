@@ -1,5 +1,6 @@
 """What a result says of how it was found: the `details` of a model, and the warnings that every estimator shares."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
@@ -16,6 +17,7 @@ from stochlag.settings import Settings
 from stochlag.version import __version__
 
 _FEWEST_PERIODS = 3
+_MOST_NAMED = 3  # of the moves that were not tried
 _LOSSES = {"glitches": "as glitches", "held": "at the ends, held still", "handled": "at the ends, being handled"}
 
 
@@ -24,12 +26,26 @@ def result_of(estimate: Estimate) -> Model:
     model = described(estimate.model(), estimate.problem, estimate.recording)
     survey = estimate.problem.survey
     cautions = [*model.warnings, *estimate.diagnosis.cautions()]
+    if estimate.untried:
+        cautions.append(budget_spent(estimate.untried, estimate.problem.settings.effort))
     periods = estimate.recording.samples * survey.sampling_step * survey.highest_frequency / (2 * np.pi)
     if periods < _FEWEST_PERIODS:
         message = f"The data hold only {periods:.1f} periods of motion, so terms may be missing. Record for longer."
         cautions.insert(0, Caution("short_record", message))
     residuals = {name: statistics.record() for name, statistics in estimate.diagnosis.residuals.items()}
     return replace(model, warnings=tuple(cautions), details={**model.details, "residuals": residuals})
+
+
+def budget_spent(untried: Sequence[str], effort: str) -> Caution:
+    """Return the warning that names what a search had no work left for."""
+    names = list(dict.fromkeys(untried))
+    more = f"; and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    remedy = {"quick": "Set effort=normal", "normal": "Set effort=thorough"}.get(effort, "Say what you know in blocks")
+    return Caution(
+        "budget_spent",
+        f"The search ran out of work, so this is only the best model so far. It did not try to: "
+        f"{'; '.join(names[:_MOST_NAMED])}{more}. {remedy}, or fit a shorter window.",
+    )
 
 
 def described(model: Model, problem: Problem, recording: Recording) -> Model:

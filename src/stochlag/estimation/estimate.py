@@ -1,4 +1,4 @@
-"""What the loop of discovery knows of an estimator's work so far."""
+"""What discovery knows of an estimator's work, whichever it is."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -46,16 +46,13 @@ class Estimate(Protocol):
     def recording(self) -> Recording: ...
 
     @property
-    def fit(self) -> object:
-        """It stays the same object where a proposal has only noted its trial, or a warning."""
-
-    @property
     def diagnosis(self) -> Diagnosis: ...
 
+    @property
+    def has_a_law(self) -> bool: ...
+
+    @property
+    def untried(self) -> tuple[str, ...]:
+        """What the search that found it had no work left for."""
+
     def model(self) -> Model: ...
-
-
-# A change that may suit the data better: other terms, another block, or other samples. It takes an estimate and
-# returns it refitted with the change; or None where the diagnosis does not call for it, or the refit does not pay.
-Proposal = Callable[[Any], Estimate | None]
-Proposals = Sequence[Proposal]

@@ -71,6 +71,8 @@ class BlockKind:
     is_surveyed: ClassVar[bool] = False  # it shows without a model, so it belongs to the view and has no price
     is_free: ClassVar[bool] = False  # it only takes values away, so it has no price either
     surcharge: ClassVar[float] = 0.0  # in χ². Ties go to the commoner kind, and to the one that assumes less
+    is_expected: ClassVar[bool] = False  # most sensors have it, so it need not remove much of a misfit
+    excludes: ClassVar[tuple[str, ...]] = ()  # the kinds beside which a signal cannot have it
     neutral: ClassVar[Mapping[str, float]] = {}  # the values at which it has no effect, if it has such
     synonyms: ClassVar[tuple[str, ...]] = ()  # the kinds that can be another name for it, so that a tie says nothing
     is_shared: ClassVar[bool] = False  # all channels have it with one value, and it is paid for once

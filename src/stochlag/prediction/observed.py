@@ -12,7 +12,7 @@ from stochlag.data.readers.reading import read
 from stochlag.data.readers.units import factor
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
-from stochlag.estimation.likelihood.gating import MANY, gated
+from stochlag.estimation.likelihood.gating import MANY, outliers
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.circle import are_alike
 from stochlag.mechanics.instruments import BlockRecord, Channel, driving_names, find
@@ -21,7 +21,7 @@ from stochlag.mechanics.modes import modes
 from stochlag.mechanics.variation import state_names
 from stochlag.preparation.constraints import in_the_coordinates_of
 from stochlag.preparation.survey import Survey
-from stochlag.preparation.views.prepared import PreparedData
+from stochlag.preparation.views.prepared import PreparedData, floors
 from stochlag.preparation.views.view import View, has_a_time_constant
 from stochlag.settings import Settings
 from stochlag.statespace.assembly import state_space_of
@@ -98,10 +98,10 @@ class Observed:
         view = view.adding(block for block in model.blocks if _applies(block, view))
         sensors = {sensor.name: sensor for sensor in model.sensors}
         windows = {sensors.get(channel.name, channel): window for channel, window in view.windows.items()}
-        state_space = state_space_of(model, windows=windows)
+        samples = _with_the_models_states(model, view, prepared.observations(view))
+        state_space = state_space_of(_within_its_tolerance(model, view, samples), windows=windows)
         # The stamps hold every input, every rate and the time, whichever of them the model uses.
         equations = replace(state_space.equations, inputs=driving_names(model.coordinates, view.survey.given))
-        samples = _with_the_models_states(model, view, prepared.observations(view))
 
         times = [block.values["time"] for block in view.blocks if has_a_time_constant(block)]
         longest_step = min([_SUBSTEPS[0] / _fastest_rate(model, samples), *times])
@@ -122,11 +122,12 @@ class Observed:
 
     def without_glitches(self, is_judged: bool = False) -> Self:
         """Without the few readings that lie far beyond the model's predictions, and the ends that were handled."""
-        samples, lost = gated(self.tables, self.grid, self.samples)
+        selection = outliers(self.tables, self.grid)
+        lost = selection.left_out
         # A wrong model takes much of the motion for glitches, and must not gain by that, least of all in a score.
         if (lost.total() if is_judged else lost["glitches"]) > MANY * self.samples.stamps["readings"].size:
             return self
-        return replace(self, samples=samples)
+        return replace(self, samples=selection.of(self.samples))
 
     @np.errstate(all="ignore")
     def _refined(self) -> Self:
@@ -221,6 +222,16 @@ def _applies(block: BlockRecord, view: View) -> bool:
         return False
     # Within a mean of several samples, each one's exposure hardly shows.
     return block.kind != "exposure" or not (view.averaged > 1 or view.stretch)
+
+
+def _within_its_tolerance(model: Model, view: View, samples: Observations) -> Model:
+    """Return the model with its tolerance added to each sensor's noise, since it promises no more than that."""
+    if not (tolerance := model.details.get("tolerance")) or model.mixtures:
+        return model
+    noise = dict(model.sensor_noise)
+    for (channel, window), floor in zip(view.windows.items(), floors(samples, tolerance), strict=True):
+        noise[channel.name] = float(np.hypot(noise.get(channel.name, 0.0), floor * np.sqrt(window.samples if window else 1)))
+    return replace(model, sensor_noise=noise)
 
 
 def _fastest_rate(model: Model, samples: Observations) -> float:

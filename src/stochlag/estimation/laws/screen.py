@@ -1,6 +1,8 @@
 """Which laws are worth a fit by the likelihood, and from which first guesses. No result rests on this alone."""
 
-from stochlag.data.recording import Recording
+from collections.abc import Sequence
+
+from stochlag.data.recording import Batch, Recording
 from stochlag.estimation.laws.trials import Trial, Trials
 from stochlag.estimation.laws.weak_form import WeakForm
 from stochlag.estimation.problem import Problem
@@ -16,9 +18,12 @@ _MOST_LAWS = 4  # in one model
 _CLOSE = 0.1  # in χ² for each row: rough states cannot decide between two models whose noises differ by less
 
 
-def promising_laws(problem: Problem, recording: Recording) -> list[Laws]:
-    """The contenders, best first. One that is empty stands for the plain candidates alone."""
-    users, trials = problem.library.laws, _trials(problem, recording)
+def promising_laws(problem: Problem, recording: Recording, motion: Sequence[Batch] = ()) -> list[Laws]:
+    """The contenders, best first. One that is empty stands for the plain candidates alone.
+
+    They are judged on the smoothed `motion` if a fit has given one, and else on the recording's initial estimate.
+    """
+    users, trials = problem.library.laws, _trials(problem, recording, motion)
     if not trials:
         return [users]
     return _with_better_guesses(trials, users) if users else _contenders(trials, _textbook_trials(trials))
@@ -36,7 +41,7 @@ def evident_laws(problem: Problem, recording: Recording) -> list[Laws]:
     return contenders if all(contenders) and helpers <= _MOST_HELPERS * len(trials.equations) else []
 
 
-def _trials(problem: Problem, recording: Recording) -> Trials | None:
+def _trials(problem: Problem, recording: Recording, motion: Sequence[Batch] = ()) -> Trials | None:
     """None where no law is to be sought, or the data are too few for that."""
     survey = problem.survey
     may_offer = problem.settings.library.laws and problem.library.is_free and len(survey.coordinates) <= FEW
@@ -44,7 +49,7 @@ def _trials(problem: Problem, recording: Recording) -> Trials | None:
         may_offer = False
     if survey.is_field or survey.is_short or not (problem.library.laws or may_offer):
         return None
-    weak_form = WeakForm.of(recording, survey)
+    weak_form = WeakForm.along(motion, survey) if motion else WeakForm.of(recording, survey)
     return Trials(problem, weak_form) if len(weak_form) >= _FEWEST_ROWS else None
 
 

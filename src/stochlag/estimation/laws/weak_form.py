@@ -8,6 +8,7 @@ With the weights below this is exact for a quartic q(t); for a = b it is Numerov
 some neighbouring triples, which suppresses the sensor's noise.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -43,8 +44,17 @@ class WeakForm:
         longest = -(-stamps // sample.realizations)
         sample = sample.through(lambda batch: batch.part(during=slice(longest)))
 
+        return cls._in_windows(survey.prepared(sample).batches(), survey, stride, reach)
+
+    @classmethod
+    def along(cls, motion: Sequence[Batch], survey: Survey) -> Self:
+        """On states that a fit has smoothed. They hold no sensor's noise, so the shortest windows do."""
+        stride = max(int(_SHORTEST_STEP / (survey.highest_frequency * np.median(np.diff(motion[0].time)))), 1)
+        return cls._in_windows(motion, survey, stride, reach=2)
+
+    @classmethod
+    def _in_windows(cls, batches: Iterable[Batch], survey: Survey, stride: int, reach: int) -> Self:
         names = [*state_names(survey.coordinates), *survey.given]
-        batches = survey.prepared(sample).batches()
         windows = np.concatenate([_windows(batch, names, stride, reach) for batch in batches], axis=1)
         windows = windows[:, :: -(-windows.shape[1] // _MOST_ROWS) or 1]
         time, *signals = windows

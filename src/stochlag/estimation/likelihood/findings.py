@@ -8,6 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from collections.abc import Mapping
+from stochlag.data.clocks import clock_of
+from stochlag.data.recording import Recording
+from stochlag.estimation.likelihood import limits, starts
+from stochlag.estimation.likelihood.last_fit import last_fit
+from stochlag.measurement.kinds import KINDS
+from stochlag.preparation.views.prepared import PreparedData
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.estimation.selection.outcome import model_of
@@ -33,7 +40,29 @@ class Timing(NamedTuple):
     shares: Values  # how far one error of it moves each other value
 
 
-def model_with_blocks(search: TermSearch, fit: Fit, explored: Fit, timings: Sequence[Timing], epoch: float) -> Model:
+def finished_model(
+    search: TermSearch, explored: Fit, timings: Sequence[Timing], prepared: PreparedData, recording: Recording
+) -> Model:
+    """Make the last fit from the one that the search has `explored`, check it, and return it as a model."""
+    likelihood = search.objective
+    assert isinstance(likelihood, Likelihood)
+    fit = last_fit(search, explored) if likelihood.diagnosis(explored.values).is_white else explored
+    limits.check_inertia(likelihood, fit, search.prices.penalty)
+    model = _with_blocks(search, fit, explored, timings, clock_of(recording))
+    noise = _own_noise(model, likelihood, prepared)
+    cautions = [*limits.inertia_cautions(likelihood, fit), *limits.sampling_cautions(likelihood, fit, noise)]
+    return replace(model, sensor_noise=noise, warnings=(*cautions, *model.warnings))
+
+
+def _own_noise(model: Model, likelihood: Likelihood, prepared: PreparedData) -> Mapping[str, float]:
+    """Return each sensor's noise. Under a tolerance the fit cannot tell it, so the readings' own roughness is given."""
+    if not likelihood.view.tolerance:
+        return model.sensor_noise
+    halves = starts.sensors(prepared, likelihood.view.channels)
+    return {str(sensor.expression): float(np.sqrt(2 * half)) for sensor, half in halves.items()}
+
+
+def _with_blocks(search: TermSearch, fit: Fit, explored: Fit, timings: Sequence[Timing], epoch: float) -> Model:
     """The fit counts time from the first sample, where the model's time t is `epoch`."""
     likelihood = search.objective
     assert isinstance(likelihood, Likelihood)
@@ -124,31 +153,8 @@ def _states(likelihood: Likelihood, fit: Fit, zeros: dict[str, float]) -> dict[s
     }
 
 
-_CAUTIONS = {
-    "clipping": (
-        "clipped",
-        "The sensor {signal} is clipped at {level:.4g}. Those samples are left out, so the model is a guess beyond "
-        "that level. Widen the sensor's range, or record smaller motions.",
-    ),
-    "stop": (
-        "impacts",
-        "{signal} strikes a stop near {level:.4g}. The model describes only the motion between the impacts, and its "
-        "simulations pass through the stop. Record smaller motions, or move the stop away.",
-    ),
-    "jump": (
-        "offset_jump",
-        "The zero of {signal} jumps by {size:.3g} at the time {time:.6g}. The jump was taken out, and the rest "
-        "position is that before it. Check the sensor's mounting, or cut the record there.",
-    ),
-    "input_noise": (
-        "noisy_input",
-        "The input {signal} is logged with a noise of {spread:.3g}, which was filtered out as far as it can be. What "
-        "remains adds to the volatility, and may bias the input's gain. Use a quieter sensor for the input.",
-    ),
-}
-
-
 def _cautions(blocks: Sequence[BlockRecord]) -> Iterator[Caution]:
-    for kind, (code, message) in _CAUTIONS.items():
-        for block in [block for block in blocks if block.kind == kind][:1]:
-            yield Caution(code, message.format(signal=block.signal, **block.values))
+    """Yield the warning of each kind of block that has one, for the first block of that kind."""
+    for block in {block.kind: block for block in reversed(blocks)}.values():
+        if warning := KINDS[block.kind].warning:
+            yield Caution(warning.code, warning.message.format(signal=block.signal, **block.values))

@@ -8,6 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.library.candidates import additive_noise, spring, viscous_friction
+from stochlag.mechanics.model import Part
 from stochlag.statespace.filter import run_filter
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.tables import Tables
@@ -18,7 +21,22 @@ _JUDGED_FROM = 1.75  # periods into a pair, which leaves the last quarter of the
 _LEAST_ERROR, _WORST_ERROR = 1e-30, 1e6  # squared, in units of the readings' variance. They keep a logarithm finite
 
 
-def forecast_errors(tables: Tables, grid: Observations) -> np.ndarray:
+def as_a_plain_oscillator(best: Hypothesis) -> Hypothesis | None:
+    """Return a damped oscillator for each coordinate, if that predicts one period ahead better than `best` does."""
+    survey = best.problem.survey
+    plain = {make(name) for name in survey.coordinates for make in (spring, viscous_friction, additive_noise)}
+    drives = {term for term in best.library.motion if str(term.expression) in survey.inputs}
+    if not (best.library.is_free and plain <= set(best.library.candidates)):
+        return None  # the user has chosen the terms
+    start = {term: value for term, value in best.plain_start().items() if term.part != Part.FORCING or term in drives}
+    few = replace(best, library=best.library.where(lambda term: term in plain | drives)).starting_from(start).checked()
+    few.likelihood.charge_for(passes=2)
+    grid = few.likelihood.grid
+    ours, theirs = (_forecast_errors(trial.likelihood.tables(trial.fit.values), grid) for trial in (best, few))
+    return few.on(best.selection).fitted().checked() if _is_worse(ours, theirs) else None
+
+
+def _forecast_errors(tables: Tables, grid: Observations) -> np.ndarray:
     """The filter reads for a period, and is blind for the next. For each such pair: its squared error at the end."""
     period = max(round(2 * np.pi / (grid.frequency * grid.usual_step)), _FEWEST_STAMPS)
     stamps = grid.stamps.copy()
@@ -39,7 +57,7 @@ def forecast_errors(tables: Tables, grid: Observations) -> np.ndarray:
     return np.bincount(pairs, squares) / np.bincount(pairs)
 
 
-def is_worse(errors: np.ndarray, rival: np.ndarray) -> bool:
+def _is_worse(errors: np.ndarray, rival: np.ndarray) -> bool:
     """Whether some forecasts' errors are larger than a rival's, by two standard errors of their mean log ratio."""
     if len(errors) < 2:
         return False

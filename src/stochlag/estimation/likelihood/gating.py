@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochlag.preparation.views.selection import Selection
 from stochlag.statespace.filter import run_filter
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.tables import Tables
@@ -19,13 +20,12 @@ _ABRUPT_WITHIN = 100  # samples
 
 
 @np.errstate(all="ignore")
-def gated(tables: Tables, grid: Observations, samples: Observations) -> tuple[Observations, Counter[str]]:
-    """The samples that remain, and the counts of `glitches` and of those `handled`. `grid` divides their steps."""
+def outliers(tables: Tables, grid: Observations) -> Selection:
+    """Select the samples of `grid` that are neither glitches nor at an end that was handled."""
     marked = grid.stamps.copy()
     output = run_filter(tables, marked, gate=_GATE).where(marked["is_sample"])
-    stamps = samples.stamps.copy()
-    for mark in ("readings", "is_start"):
-        stamps[mark] = marked[mark][marked["is_sample"]]
+    samples = replace(grid, stamps=grid.stamps[marked["is_sample"]])
+    stamps = marked[marked["is_sample"]]
 
     squares = np.nan_to_num(output.standardized**2, nan=_GATE**2).clip(max=_GATE**2).max(axis=1)
     counts = output.counted.sum(axis=1)
@@ -39,9 +39,7 @@ def gated(tables: Tables, grid: Observations, samples: Observations) -> tuple[Ob
 
     is_glitch = np.isnan(stamps["readings"]) & np.isfinite(samples.stamps["readings"])
     lost = Counter(glitches=int(is_glitch[kept].sum()), handled=int((~kept).sum()))
-    if not lost.total():
-        return samples, lost
-    return replace(samples, stamps=stamps).where(kept), lost
+    return Selection(kept, is_glitch, stamps["is_start"], lost)
 
 
 def cusum_change_point(squares: np.ndarray) -> int:

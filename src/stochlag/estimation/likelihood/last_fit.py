@@ -26,7 +26,8 @@ def last_fit(search: TermSearch, fit: Fit) -> Fit:
         exact = replace(search, objective=exact_likelihood).fit(fit.values)
         if exact.is_usable and exact.values.keys() == fit.values.keys():
             likelihood, fit = exact_likelihood, exact
-    fit = without_bias(likelihood, fit)
+    if not likelihood.view.tolerance:  # or else the model is no exact one, and its draws would show nothing
+        fit = without_bias(likelihood, fit)
     # p values that are fitted to n readings hide p / n of the noise; and Student's t has two more to pay.
     readings = likelihood.output(fit.values).counted.sum() if likelihood.rows < _MANY_ROWS else likelihood.rows
     return replace(fit, covariance=fit.covariance * readings / max(readings - len(fit.free) - 2, 1))

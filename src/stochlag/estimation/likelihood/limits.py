@@ -20,6 +20,9 @@ _FILTER_LIKE = 0.6  # a damping ratio. Butterworth's filter has 0.71, and Bessel
 _LEAST_DECAY = 1e-3  # in a step; a free mass has none
 
 
+LOSSES = ("held", "glitches", "handled")  # the reasons for which samples are left out
+
+
 class NoInertiaError(StochlagError):
     def __init__(self, names: tuple[str, ...]) -> None:
         super().__init__(
@@ -69,7 +72,7 @@ def inertia_cautions(likelihood: Likelihood, fit: Fit) -> Iterator[Caution]:
         )
 
 
-def sampling_cautions(likelihood: Likelihood, fit: Fit) -> Iterator[Caution]:
+def sampling_cautions(likelihood: Likelihood, fit: Fit, sensor_noise: Mapping[str, float]) -> Iterator[Caution]:
     turn, _ = _fastest_mode(likelihood, fit)
     samples = 2 * np.pi / max(turn, 1e-9)
     if samples < _TOO_COARSE:
@@ -78,7 +81,7 @@ def sampling_cautions(likelihood: Likelihood, fit: Fit) -> Iterator[Caution]:
         )
     totals = np.nanvar(likelihood.samples.stamps["readings"], axis=0)
     for (channel, window), total in zip(likelihood.view.windows.items(), totals, strict=True):
-        name, sensor = channel.name, fit.values.get(sensor_of(channel.name), 0.0)
+        name, sensor = channel.name, sensor_noise.get(channel.name, 0.0) ** 2
         motion = max(total - sensor / (window.samples if window else 1), 0.0)
         if sensor > _NOISY**2 * motion and channel in likelihood.operator.survey.rough_positions.channels:
             share = np.sqrt(sensor / (sensor + motion))
@@ -103,11 +106,6 @@ def glitch_cautions(left_out: Mapping[str, int], readings: int) -> Iterator[Caut
             f"{left_out['glitches'] / readings:.0%} of the samples were left out as glitches. If they are real "
             "motion, such as impacts, the model does not describe it. Look at the record.",
         )
-
-
-def fastest_rate(likelihood: Likelihood, fit: Fit) -> float:
-    """In radians per unit of time."""
-    return float(np.hypot(*_fastest_mode(likelihood, fit))) / likelihood.samples.sampling_step
 
 
 def _fastest_mode(likelihood: Likelihood, fit: Fit) -> tuple[float, float]:

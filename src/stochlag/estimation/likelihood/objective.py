@@ -8,6 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from stochlag import work
+from stochlag.measurement.kinds import KINDS
 from stochlag.compute.reduction import sum_of
 from stochlag.estimation.diagnostics import ResidualStatistics, bins_of
 from stochlag.estimation.estimate import Diagnosis
@@ -38,6 +40,7 @@ _FEW_STAMPS = 3000  # on so few the average information is too noisy, and exact 
 _FEW_VALUES = 20
 _SHORTEST_TIME = 0.5  # substeps. Runge and Kutta's steps become unstable at 0.36
 _ROUNDED = 1.3  # times the variance of an encoder's rounding
+_WORK_A_PASS = 3000  # filter steps, for its tables
 _STAMPS_A_TASK = 100_000  # fewer are done before Dask would have started
 
 
@@ -69,10 +72,17 @@ class Likelihood:
     def tables(self, values: Values) -> Tables:
         return tables_of(self.assembly.state_space(values), self.grid)
 
+    def charge_for(self, passes: float) -> None:
+        """Count the work of so many passes of the filter. A step's products grow nearly as the cube of the state."""
+        states = 2 * len(self.operator.positions) + sum(map(bool, self.view.windows.values()))
+        states += len(self.view.fitted_times)
+        work.spend(passes * (_WORK_A_PASS + len(self.grid) * (0.8 + (states / 3.5) ** 2.5)))
+
     def output(self, values: Values) -> FilterOutput:
         """The filter's, at the samples."""
         key = tuple(values.items())
         if key not in self._latest:
+            self.charge_for(passes=1)
             tables = self.tables(values)
             output = self._summed([partial(run_filter, tables, stamps) for stamps in self._segments])
             self._latest.clear()
@@ -124,9 +134,9 @@ class Likelihood:
     def linearize(self, values: Values, parameters: Sequence[Candidate]) -> Linear:
         shape, numbers = self._blocks
         scores = self._frozen_gain_scores(values, parameters, numbers)
-        # A lag hides the state, so the gains matter. But exact scores take a pass for each parameter.
-        has_lag = any(block.kind == "lag" for block in self.view.blocks) and len(values) <= _FEW_VALUES
-        if (self.is_exact or has_lag or self._work <= _FEW_STAMPS) and np.isfinite(scores.information).all():
+        # Where a block hides the state, the gains matter. But exact scores take a pass for each parameter.
+        is_hidden = any(KINDS[block.kind].hides_state for block in self.view.blocks) and len(values) <= _FEW_VALUES
+        if (self.is_exact or is_hidden or self._size <= _FEW_STAMPS) and np.isfinite(scores.information).all():
             scores = self._exact_scores(values, parameters, numbers, scores.information.sum(axis=0))
         size = len(parameters)
         blocks = Blocks(-scores.score.reshape(*shape, size), scores.information.reshape(*shape, size, size))
@@ -161,6 +171,7 @@ class Likelihood:
         return found
 
     def _frozen_gain_scores(self, values: Values, parameters: Sequence[Candidate], blocks: np.ndarray) -> Scores:
+        self.charge_for(passes=3 + len(parameters) / 12)
         with_candidates = self.assembly.state_space(dict.fromkeys(parameters, 0.0) | values)
         sources = sources_of(with_candidates, list(map(self.assembly.symbol, parameters)), self.grid)
         shape = int(blocks.max()) + 1, len(parameters)
@@ -169,6 +180,7 @@ class Likelihood:
     def _exact_scores(
         self, values: Values, parameters: Sequence[Candidate], blocks: np.ndarray, rough_information: np.ndarray
     ) -> Scores:
+        self.charge_for(passes=1 + len(parameters))
         nudges = _NUDGE / np.sqrt(np.where(np.diag(rough_information) > 0, np.diag(rough_information), 1.0))
         nudged = [
             (self.tables(values | {term: values[term] + nudge}), nudge)
@@ -182,10 +194,10 @@ class Likelihood:
         return self._summed([partial(measure, *pair) for pair in zip(self._segments, pieces, strict=True)])
 
     def _summed(self, tasks: Sequence[Callable[[], T]]) -> T:
-        return sum_of(tasks, together=-(-_STAMPS_A_TASK * len(tasks) // self._work))
+        return sum_of(tasks, together=-(-_STAMPS_A_TASK * len(tasks) // self._size))
 
     @property
-    def _work(self) -> int:
+    def _size(self) -> int:
         """Of one pass, in samples of one coordinate."""
         return len(self.samples) * len(self.operator.positions) ** 2
 

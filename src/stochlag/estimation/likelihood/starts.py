@@ -1,6 +1,7 @@
 """Values from which the likelihood's fit can begin."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,17 @@ def plain_oscillators(problem: Problem, library: Library, samples: Observations)
     return values
 
 
+def without_a_tone(samples: Observations, frequency: float) -> Observations:
+    """Return the observations with a sinusoid of this frequency taken out of their initial states."""
+    stamps = samples.stamps.copy()
+    for record in samples.records():
+        angle = 2 * np.pi * frequency * samples.time[record]
+        design = np.column_stack([np.sin(angle), np.cos(angle)])
+        guess = stamps["guess"][record]
+        guess -= design @ np.linalg.lstsq(design, guess - guess.mean(axis=0))[0]
+    return replace(samples, stamps=stamps)
+
+
 def weak_friction(problem: Problem, library: Library, masses: Values) -> Values:
     """A little for each coordinate, in proportion to its mass."""
     values: Values = {}
@@ -136,7 +148,7 @@ def _highest_peak(values: np.ndarray, step: float) -> _Peak:
     return _Peak(top * line, (band.stop - band.start) * line, variance, values.var() - variance)
 
 
-def first_view(survey: Survey, block_settings: BlockSettings) -> View:
+def first_view(survey: Survey, block_settings: BlockSettings, tolerance: float) -> View:
     """The main channels, with the blocks that show without a model. One that reads a rate may have an offset."""
     channels = survey.rough_positions.channels
     blocks = [*survey.blocks, *(fitted_block("offset", channel.name, "value") for channel in channels if channel.order)]
@@ -145,7 +157,7 @@ def first_view(survey: Survey, block_settings: BlockSettings) -> View:
             if block_settings.value(kind, channel.name) is not None and not find(blocks, kind, channel.name):
                 blocks.append(BlockRecord(kind, channel.name))
     allowed = tuple(block_settings.granted(block) for block in blocks if not block_settings.forbids(block))
-    return View(survey, channels, survey.averaged, allowed)
+    return View(survey, channels, survey.averaged, allowed, tolerance=tolerance)
 
 
 def fitted_block(kind: str, signal: str, *names: str) -> BlockRecord:

@@ -54,4 +54,5 @@ def with_shorter_substeps(likelihood: Likelihood, values: Values, is_white: bool
 def _in_one_pass(likelihood: Likelihood, values: Values) -> FilterOutput:
     """The likelihood's own segments depend on its substeps, and their new starts would pass for an error."""
     stamps = likelihood.grid.stamps
+    likelihood.charge_for(passes=1)
     return run_filter(likelihood.tables(values), stamps).where(stamps["is_sample"])

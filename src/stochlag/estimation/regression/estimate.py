@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Self
 
 from stochlag.data.recording import Recording
-from stochlag.estimation.estimate import Diagnosis, Proposals
+from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
 from stochlag.estimation.regression.algorithm2_volatility import Noise, depends_on_state
@@ -23,6 +23,8 @@ class RegressionEstimate:
     problem: Problem
     recording: Recording
     noise: Noise
+    has_a_law = False
+    untried: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem, recording: Recording, lagrangian: Model) -> Self:
@@ -32,10 +34,6 @@ class RegressionEstimate:
             for _ in range(_REWEIGHTINGS):
                 noise = replace(noise, before=noise.model)
         return cls(problem, recording, noise)
-
-    @property
-    def fit(self) -> Noise:
-        return self.noise
 
     @cached_property
     def diagnosis(self) -> Diagnosis:
@@ -84,6 +82,3 @@ def terms_given_the_noise(estimate: RegressionEstimate) -> RegressionEstimate | 
     motion = [term for term in again.terms if term.part != Part.VARIANCE]
     noise = [term for term in model.terms if term.part == Part.VARIANCE]
     return replace(estimate, noise=replace(estimate.noise, before=replace(again, terms=(*motion, *noise))))
-
-
-PROPOSALS: Proposals = (terms_given_the_noise,)

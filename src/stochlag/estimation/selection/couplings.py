@@ -63,8 +63,7 @@ def _or_detached(search: TermSearch, fit: Fit, equations: Sequence[Values], orig
     if fit.is_usable:
         starts.append(_detached(operator, _equations_in(operator, fit.values), origin_in(fit.values)) | noise)
     other = apart.best(starts)
-    # A spring is one term in a Lagrangian, and may take three when it is written equation by equation.
-    if apart.cost(other) < search.cost(fit) + 2 * search.prices.penalty:
+    if apart.cost(other) < search.cost(fit):
         return apart, other
     return search, fit
 

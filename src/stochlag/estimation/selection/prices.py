@@ -6,6 +6,7 @@ from typing import Self
 
 from stochlag.estimation.problem import Problem, penalty
 from stochlag.library.candidates import Candidate, sensor_of, viscous_friction
+from stochlag.library.library import Library
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Part
 
@@ -36,13 +37,13 @@ class Prices:
     is_white: bool = True  # or else a new term of the noise would only follow what the motion lacks
 
     @classmethod
-    def nominal(cls, problem: Problem) -> Self:
-        """For a model that holds, whose χ² means what it says."""
+    def nominal(cls, problem: Problem, library: Library | None = None, is_lagrangian: bool = True) -> Self:
+        """For a model that holds, whose χ² means what it says. The `library` is the problem's, unless given."""
         names = problem.survey.coordinates
         viscous_penalty = penalty(len(names), problem.settings.selection.false_alarm)
         viscous = frozenset(map(viscous_friction, names))
         rate_sensors = frozenset(sensor_of(channel.name) for channel in Channel.all_of(names) if channel.order)
-        return cls(problem.penalty, viscous_penalty, viscous, problem.library.kept, rate_sensors)
+        return cls(problem.penalty, viscous_penalty, viscous, (library or problem.library).kept, rate_sensors, is_lagrangian)
 
     @property
     def is_misspecified(self) -> bool:

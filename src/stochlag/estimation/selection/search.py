@@ -52,7 +52,7 @@ class TermSearch:
         """Infinite for a fit that cannot be a result."""
         if not fit.is_usable or self.cancels(fit.values):
             return np.inf
-        return fit.misfit + sum(map(self.prices.of, fit.values)) + self._undamped_surcharge(fit.values)
+        return fit.misfit + self._price(fit.values) + self._undamped_surcharge(fit.values)
 
     def best(self, starts: Sequence[Values]) -> Fit:
         return min((self.refined(self.fit(start)) for start in starts), key=self.cost)
@@ -65,7 +65,7 @@ class TermSearch:
         for _ in range(rounds):
             cost = self.cost(fit)
             for proposal in self._proposals(fit, refused):
-                trial = self.fit(proposal, ceiling=cost - sum(map(self.prices.of, proposal)))
+                trial = self.fit(proposal, ceiling=cost - self._price(proposal))
                 if self.cost(trial) < cost - _WORTH_A_TRIAL / 10:
                     fit = trial
                     break
@@ -73,6 +73,15 @@ class TermSearch:
             else:
                 break
         return fit
+
+    def expected_gain(self, fit: Fit) -> float:
+        """Return by how much the best single new term would lower the cost, as the linear problem foretells it."""
+        near = self.around(fit)
+        moves = near.regression.moves(near.current)
+        rows = self.objective.rows * len(self.operator.positions)
+        gains = -rows * np.log1p(-((moves.misfit - moves.added) / rows).clip(0, 0.999))  # the noise falls too
+        prices = [np.inf if self._is_barred(near, k) else self.prices.of(term) for k, term in enumerate(near.parameters)]
+        return float(np.max(gains - prices, initial=0.0))
 
     def without(self, fit: Fit, unwanted: Collection[Candidate]) -> Fit:
         """The best model that has other terms in place of these. It is `fit` itself where none comes near."""
@@ -133,6 +142,11 @@ class TermSearch:
     @property
     def _is_trusted(self) -> bool:
         return not self.prices.is_misspecified
+
+    def _price(self, values: Values) -> float:
+        # A spring is one term in a Lagrangian, and may take three when it is written equation by equation.
+        allowance = 0.0 if self.prices.is_lagrangian else 2 * self.prices.penalty
+        return sum(map(self.prices.of, values)) - allowance
 
     def _undamped_surcharge(self, values: Values) -> float:
         """With it, a viscous term that damps the mode needs only to be better than a tie."""

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochlag import work
+
 Subset = frozenset[int]
 _COLLINEAR = 1e-7  # the share of a column's length that must be its own
 _ADDITIONS, _CHANGES = 6, 18  # the best of each that a subset passes on to the queue
+_WORK_A_SUBSET = 1000  # filter steps
 _LEAST_IMPROVEMENT = 1e-6  # in χ²; less is rounding error
 
 
@@ -96,6 +99,7 @@ class Regression:
         seen = {first}
         lowest, idle = np.inf, 0
         while waiting and idle < patience:
+            work.spend(_WORK_A_SUBSET + self.design.size / 30)
             moves = self.moves(heapq.heappop(waiting)[1])
             if is_forbidden and is_forbidden(moves.members, moves.coefficients):
                 neighbours = _smaller(moves, prices, kept)

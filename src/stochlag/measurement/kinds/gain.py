@@ -16,7 +16,7 @@ class GainKind(FilterKind):
     values = ("value",)
     noun = "a gain"
     sentence = "sensor {signal} has a gain of {value}"
-    is_signed = True
+    is_signed = is_expected = True
     neutral: ClassVar = {"value": 1.0}
 
     def filter(self, channel: Sensor, arriving: Signal, value: sp.Expr) -> tuple[list[Block], Signal]:

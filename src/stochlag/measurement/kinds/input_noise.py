@@ -10,6 +10,7 @@ class InputNoiseKind(BlockKind):
     values = ("spread",)
     noun = "a noisy input"
     sentence = "input {signal} is logged with a noise of {spread}"
+    excludes = ("hold",)  # only a smooth input can be told from its noise
     warning = Caution(
         "noisy_input",
         "The input {signal} is logged with a noise of {spread:.3g}, which was filtered out as far as it can be. What "

@@ -15,7 +15,7 @@ class OffsetKind(DisturbanceKind):
     values = ("value",)
     noun = "an offset"
     sentence = "sensor {signal} has an offset of {value}"
-    is_signed = True
+    is_signed = is_expected = True
     neutral: ClassVar = {"value": 0.0}
 
     def disturbance(self, channel: str, window: Window | None, clock: sp.Symbol, value: sp.Expr) -> Block:

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from stochlag import work
 from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.instruments import Channel, rate_name
 from stochlag.preparation.fault_correction import FaultCorrection
@@ -18,10 +19,7 @@ from stochlag.signal.screening import held, without_faults
 from stochlag.signal.smoothing import Smoothing
 from stochlag.statespace.observations import Observations
 
-_SHORT_RECORD = 200  # stamps
-_ENDS = 0.1  # of a record, at each end: there hands may be at work
-_ROUNDING = 1.000001  # as a factor, so that a whole record keeps its first sample
-_TINY = 1e-300  # keeps a divisor above zero
+_WORK_A_SAMPLE = 2  # filter steps, to make its stamp
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +29,6 @@ class PreparedData:
     survey: Survey
     pieces: list[Screened]
     left_out: Counter[str]  # how many samples were `held` still or were `glitches`
-    is_narrowed: bool = False
 
     @classmethod
     def of(cls, recording: Recording, view: View) -> Self:
@@ -45,51 +42,10 @@ class PreparedData:
             pieces.append(Screened(batch, positions, smoothing(positions)))
         return cls(survey, pieces, left_out)
 
-    def narrowed(self, duration: float) -> Self:
-        """About so long a time, from the first records, and away from their ends.
-
-        Under conditions every record has its share, for no one of them shows how the coefficients change.
-        """
-        records = sum(len(piece.batch) for piece in self.pieces)
-        longest = duration / records if self.survey.conditions else duration
-        pieces = []
-        for piece in self.pieces:
-            time = piece.batch.time
-            has_ends = len(time) >= _SHORT_RECORD and not self.is_narrowed
-            share = 1 - 2 * _ENDS if has_ends else 1
-            span = min(np.ptp(time) * share, duration, longest)
-            middle = (time[0] + time[-1]) / 2
-            first = np.searchsorted(time, middle - span / 2 * _ROUNDING)
-            last = np.searchsorted(time, middle + span / 2, "right")
-            rows = slice(0, max(int(duration / max(span, _TINY)), 1))
-            batch = piece.batch.part(rows, slice(first, last))
-            pieces.append(Screened(batch, piece.positions.part(rows), piece.velocities.part(rows)))
-            duration -= span * len(batch)
-            if duration < span / 2:
-                break
-        return replace(self, pieces=pieces, is_narrowed=True)
-
-    def without(self, whole: Observations, kept: Observations, view: View) -> Self:
-        """Without the samples behind those readings of `whole` that `kept` lacks."""
-        pieces = list(self.pieces)
-        lost = _lost_readings(whole, kept)
-        if not lost.any():
-            return replace(self, pieces=pieces)
-        for k, piece in enumerate(pieces):
-            batch, signals = piece.batch, dict(piece.batch.signals)
-            for c, (channel, window) in enumerate(view.windows.items()):
-                signals[channel.name] = rows = signals[channel.name].copy()
-                reach = (window.duration if window else 0.0) + view.survey.steps[channel.name] / 2
-                for stamp in whole.stamps[lost[:, c]]:
-                    row, time = stamp["record"] - batch.first, stamp["inputs"][2, -1]
-                    if 0 <= row < len(batch):
-                        rows[row, slice(*np.searchsorted(batch.time, [time - reach, time + reach]))] = np.nan
-            pieces[k] = replace(piece, batch=replace(batch, signals=signals))
-        return replace(self, pieces=pieces)
-
     def observations(self, view: View) -> Observations:
         """All records as one row of stamps."""
         survey, records = self.survey, []
+        work.spend(_WORK_A_SAMPLE * sum(rows.size for piece in self.pieces for rows in piece.batch.signals.values()))
         for piece in self.pieces:
             for number, stamps in enumerate(stamps_of(piece, view), start=piece.batch.first):
                 stamps["record"] = number
@@ -97,28 +53,25 @@ class PreparedData:
                     stamps["inputs"][:, :, -1] += view.clock_shifts[number - self.pieces[0].batch.first]
                 records.append(stamps)
         angles = tuple(name for name in survey.angles if name not in view.anchored)
-        return Observations(np.concatenate(records), _scales(survey), angles, survey.highest_frequency, view.step)
+        observations = Observations(np.concatenate(records), _scales(survey), angles, survey.highest_frequency, view.step)
+        if view.tolerance:
+            _add_tolerance(observations, view.tolerance)
+        return observations
 
 
-def middle_of(observations: Observations, wanted: int) -> Observations:
-    """About so many stamps, away from the ends of records, where hands may be at work."""
-    kept, records = np.zeros(len(observations), dtype=bool), observations.records()
-    for record in records:
-        length = taken = record.stop - record.start
-        if length >= _SHORT_RECORD:
-            taken = min(length // 2, max(wanted // len(records), _SHORT_RECORD))
-        first = record.start + (length - taken) // 2
-        kept[first : first + taken] = True
-    return observations.where(kept & (np.cumsum(kept) <= 2 * wanted))
+def _add_tolerance(observations: Observations, tolerance: float) -> None:
+    """Add a white noise to each channel, so that whatever lies below it no longer shows.
+
+    The sensor's fitted variance takes it up. Every view gets the same numbers, so that a result can be repeated.
+    """
+    for channel, (readings, floor) in enumerate(zip(observations.stamps["readings"].T, floors(observations, tolerance), strict=True)):
+        is_read = np.isfinite(readings)
+        readings[is_read] += floor * np.random.default_rng(channel).standard_normal(is_read.sum())
 
 
-def _lost_readings(whole: Observations, kept: Observations) -> np.ndarray:
-    """Over (stamp of `whole`, channel). Stamps are known by their record and their time."""
-    keys = whole.stamps["record"] + 1j * whole.time  # a complex number holds the pair, for `isin`
-    kept_keys = kept.stamps["record"] + 1j * kept.time
-    remains = np.zeros(whole.stamps["readings"].shape, dtype=bool)
-    remains[np.isin(keys, kept_keys)] = np.isfinite(kept.stamps["readings"])
-    return np.isfinite(whole.stamps["readings"]) & ~remains
+def floors(observations: Observations, tolerance: float) -> np.ndarray:
+    """Return the size of a tolerance in each channel's own unit."""
+    return tolerance * np.nanstd(observations.stamps["readings"], axis=0)
 
 
 def _scales(survey: Survey) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""How a recording is read: through which channels, at what rate, and with which blocks."""
+"""A view of a recording: through which channels and blocks it is read, at what rate, and to what tolerance."""
 
 import math
 from collections.abc import Iterable
@@ -24,6 +24,7 @@ class View:
     averaged: int  # samples to a mean
     blocks: tuple[BlockRecord, ...]  # each of their values is a number, or a `Candidate` that is being fitted
     clock_shifts: tuple[float, ...] = ()  # by record: they bring a hum or a drive to one phase in all records
+    tolerance: float = 0.0  # of each channel's spread: a seeded noise of this size hides what need not be explained
 
     @property
     def fitted(self) -> list[Any]:
@@ -52,9 +53,18 @@ class View:
 
         def reading(view: Self) -> tuple:
             blocks = [block for block in view.blocks if KINDS[block.kind].moves_stamps]
-            return view.channels, view.averaged, view.clock_shifts, blocks
+            return view.channels, view.averaged, view.clock_shifts, view.tolerance, blocks
 
         return reading(self) == reading(other)
+
+    def has_the_readings_of(self, other: Self) -> bool:
+        """Whether both have the same channels at the same rate. Only then can their misfits be compared."""
+        return (self.channels, self.step, self.stretch) == (other.channels, other.step, other.stretch)
+
+    @property
+    def searched_blocks(self) -> list[BlockRecord]:
+        """Those that belong to the model, and not to the survey."""
+        return [block for block in self.blocks if not KINDS[block.kind].is_surveyed]
 
     def adding(self, blocks: Iterable[BlockRecord]) -> Self:
         return replace(self, blocks=(*self.blocks, *blocks))

@@ -1,0 +1,45 @@
+"""How an optional piece of work is run: within the budget, with no way to abort the discovery, and noted in the trace."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from stochlag import trace, work
+from stochlag.errors import StochlagError
+from stochlag.progress import stage
+from stochlag.trace import Outcome
+
+T = TypeVar("T")
+
+
+@dataclass
+class Attempt:
+    """One entry of the trace in the making. `run` notes a failure itself, and `decide` notes what the caller decided."""
+
+    level: str
+    name: str
+    is_out_of_work: bool = False
+    _work_before: float = field(default_factory=lambda: work.meter().steps)
+
+    def run(self, task: Callable[[], T]) -> T | None:
+        """Return the task's result; or None where it fails, or the budget does not reach."""
+        stage(f"trying to {self.name}")
+        try:
+            with work.optional():
+                return task()
+        except work.OutOfWorkError:
+            self.is_out_of_work = True
+            self._note(Outcome.NOT_TRIED)
+        except (StochlagError, np.linalg.LinAlgError) as error:
+            self._note(Outcome.FAILED, remark=str(error).partition(";")[0])
+        return None
+
+    def decide(self, is_taken: bool, gain: float | None = None, remark: str = "") -> bool:
+        """Note the outcome, and return whether it was taken."""
+        self._note(Outcome.TAKEN if is_taken else Outcome.REFUSED, gain, remark)
+        return is_taken
+
+    def _note(self, outcome: Outcome, gain: float | None = None, remark: str = "") -> None:
+        trace.note(trace.Entry(self.level, self.name, outcome, gain, work.meter().steps - self._work_before, remark))

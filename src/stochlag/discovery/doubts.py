@@ -1,0 +1,87 @@
+"""What the search cannot settle, cannot mend, or had no work left for, as warnings."""
+
+from collections.abc import Collection, Sequence
+
+from stochlag.discovery.limits import BLOCK_PRICES
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.spectral.model.merging import is_quadratic
+from stochlag.measurement.kind import BlockKind
+from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.model import Caution, Part
+
+_SIGNIFICANT = 3  # standard errors, by which a friction or a variance must exceed zero
+_FREE_DECAY = "Release the system and record its free decay, which shows only the true mode."
+
+TWO_RESONANCES = Caution(
+    "ambiguous_block",
+    "The spectrum has two resonances, and the data cannot tell which is the system's and which the random force's. "
+    f"{_FREE_DECAY} Then give the force's as blocks.band_force=FREQUENCY.",
+)
+STEADY_SINE = Caution(
+    "unrecorded_drive",
+    "The motion is a steady sine, which neither decays nor wanders. It is fitted as a frictionless oscillator, but a "
+    "drive that was not recorded would look the same, whatever the system. Record the drive as an input, or switch it "
+    "off and record the decay.",
+)
+PLAIN_OSCILLATOR = Caution(
+    "plain_oscillator",
+    "The terms that fit best from one sample to the next predict a period ahead worse than a plain damped oscillator "
+    "does, so that oscillator is given. It is a summary of the motion, and not its law. Look for impacts, a drive or "
+    "a filter.",
+)
+
+
+def tie(chosen: BlockKind, rival: BlockKind | None) -> Caution | None:
+    """Return the warning that a rival fits as well as the chosen block. No rival stands for a term in a rate."""
+    if rival and (rival.name in chosen.synonyms or chosen.name in rival.synonyms):
+        return None
+    noun = rival.noun if rival else "a force that follows a rate, such as a gyroscopic one"
+    test = (rival and rival.test) or chosen.test or _FREE_DECAY
+    return Caution(
+        "ambiguous_block",
+        f"The data cannot tell {chosen.noun}, which is taken, from {noun}. {test} Then say which it is, as with "
+        f"blocks.{chosen.name}=off.",
+    )
+
+
+def near_miss(kind: BlockKind) -> Caution:
+    return Caution(
+        "ambiguous_block",
+        f"The data hint at {kind.noun}, but too faintly for it to be taken. If it is there, the friction and the "
+        f"volatility are off by a few errors. Compare with blocks.{kind.name}=on, or record for longer.",
+    )
+
+
+def feedback(name: str) -> Caution:
+    return Caution(
+        "feedback",
+        f"The input {name} follows the readings, as a controller's does, but it does not fit as one that is held "
+        "between samples. The friction may then be biased. Log at the controller's own rate.",
+    )
+
+
+def unmended(best: Hypothesis, helped: Collection[str]) -> list[Caution]:
+    """Return the warnings about the flaws that remain. The blocks that `helped` did not do so enough."""
+    if _is_a_steady_sine(best):
+        return [STEADY_SINE]
+    if best.diagnosis.is_white:
+        return []
+    tests, kinds = best.tests, set(helped)
+    if tests.tone and tests.tone.strength > BLOCK_PRICES.share_of_the_excess * tests.excess:
+        kinds.add("drive")
+    return list(dict.fromkeys(filter(None, (KINDS[name].unmended for name in sorted(kinds)))))
+
+
+def follows_a_steady_tone(best: Hypothesis) -> bool:
+    """Return whether the model's own free motion is all that accounts for a steady tone in the readings."""
+    is_driven = best.problem.survey.inputs or any("sine" in block.values for block in best.view.blocks)
+    return bool(best.diagnosis.judged) and not is_driven and best.tests.steady_tone is not None
+
+
+def _is_a_steady_sine(best: Hypothesis) -> bool:
+    """A free oscillator wanders under its random force and decays by its friction, and that is how those are known."""
+    fit = best.fit
+    telling = [term for term in fit.values if term.part in (Part.VARIANCE, Part.DISSIPATION)]
+    is_free = best.diagnosis.is_white and any(fit.values[term] > _SIGNIFICANT * fit.error(term) for term in telling)
+    is_linear = all(is_quadratic(term.expression) for term in fit.values if term.moves)
+    return is_linear and not is_free and follows_a_steady_tone(best)

@@ -1,0 +1,97 @@
+"""Which estimator fits a model in the data's own columns.
+
+With good velocities the paper's regression comes first, since it is exact and far quicker. It stands unless its
+residuals blame the sensors, or the likelihood finds a law or a block that the regression cannot have.
+"""
+
+from dataclasses import replace
+
+from stochlag import work
+from stochlag.data.recording import Recording
+from stochlag.discovery.attempts import Attempt
+from stochlag.discovery.limits import EFFORT
+from stochlag.discovery.starting import may_change_estimator, pose
+from stochlag.estimation.columns.statistics import Statistics
+from stochlag.estimation.estimate import Estimate
+from stochlag.estimation.laws.screen import promising_laws
+from stochlag.estimation.problem import Problem
+from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
+from stochlag.estimation.regression.estimate import RegressionEstimate, terms_given_the_noise
+from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import rate_name
+from stochlag.mechanics.model import Model
+from stochlag.preparation.initial.motion import Source
+from stochlag.preparation.survey import Survey
+from stochlag.progress import stage
+from stochlag.settings import Settings
+
+_TRIAL_SAMPLES = 200_000
+
+
+def in_the_columns(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Estimate:
+    """Return the best exact account of the columns. `statistics` are the library's, if they are at hand."""
+    if problem.survey.source is Source.POSITIONS:
+        # The filter's modules take a while to load, and the regression needs none of them.
+        from stochlag.discovery.views import in_the_best_view
+        from stochlag.estimation.likelihood.first_hypothesis import first_start
+
+        first = first_start(problem, recording, statistics)
+        with work.within(EFFORT.first_share if problem.settings.tolerance is None else 1.0):
+            return in_the_best_view(first)
+    stage("forming the library")
+    statistics = statistics or problem.statistics(recording)
+    stage("first fit")
+    lagrangian = lagrangian_of(problem, [statistics])  # Algorithms 1 and 3
+    return after_the_regression(RegressionEstimate.of(problem, recording, lagrangian))  # Algorithm 2
+
+
+def tolerantly(estimate: Estimate, largest: float | None = None) -> Estimate:
+    """Return a likelihood's estimate within a tolerance, if it needs one. Exact states have no sensor to forgive."""
+    if isinstance(estimate, RegressionEstimate):
+        return estimate
+    from stochlag.discovery.tolerance import within_a_tolerance
+
+    return within_a_tolerance(estimate) if largest is None else within_a_tolerance(estimate, largest)  # type: ignore[arg-type]
+
+
+def after_the_regression(estimate: RegressionEstimate) -> Estimate:
+    """Return the regression's estimate with its final terms, or the likelihood's where that must take over."""
+    settings, recording = estimate.problem.settings, estimate.recording
+    if not (may_change_estimator(settings) and estimate.sensor_fault()):
+        estimate = terms_given_the_noise(estimate) or estimate
+    if not may_change_estimator(settings):
+        return estimate
+    if fault := estimate.sensor_fault():
+        Attempt("view", "leave the velocities aside").decide(True, remark=fault)
+        return _from_positions(recording, settings, fault)
+    if recording.is_field:
+        return estimate
+
+    has_a_law = any(promising_laws(estimate.problem, recording))
+    reason = "a term holds parameters" if has_a_law else estimate.fault_of_the_force()
+    if not reason:
+        return estimate
+    leading = recording.sample(_TRIAL_SAMPLES, 1)
+    attempt = Attempt("view", "follow the readings by a filter")
+    trial = attempt.run(lambda: _with_its_model(_from_positions(leading, settings, reason)))
+    if not (trial and attempt.decide(_needs_the_filter(*trial), remark=reason)):
+        return estimate
+    return trial[0] if leading.samples == recording.samples else _from_positions(recording, settings, reason)
+
+
+def _from_positions(recording: Recording, settings: Settings, reason: str) -> Estimate:
+    return in_the_columns(pose(recording, settings, Survey.of(recording, reason)), recording)
+
+
+def _with_its_model(estimate: Estimate) -> tuple[Estimate, Model]:
+    return estimate, estimate.model()
+
+
+def _needs_the_filter(trial: Estimate, model: Model) -> bool:
+    """Return whether a model has a law; or white residuals, thanks to a block or to an input's rate."""
+    if trial.has_a_law:
+        return True
+    rates = [symbol(rate_name(name)) for name in model.inputs]
+    has_blocks = any(not KINDS[block.kind].is_expected for block in model.blocks)
+    return trial.diagnosis.is_white and (has_blocks or any(term.expression in rates for term in model.terms))

@@ -1,0 +1,46 @@
+"""The numbers that decide a search, in three groups. docs/method.md says where each comes from."""
+
+import math
+from dataclasses import dataclass
+
+from stochlag.data.recording import Recording
+from stochlag.settings import Settings
+
+
+@dataclass(frozen=True)
+class BlockPrices:
+    """What a block costs beside the price of being one among so many, in χ². Each kind adds its own surcharge."""
+
+    a_value: float = 2.0  # for each value beyond its first, as Akaike has it
+    unlikely: float = 6.0  # for a block or a term that only mimics a far commoner block
+    share_of_the_excess: float = 0.2  # that it must remove, if the residuals stay coloured with it
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """All are shares of a channel's spread, or factors between two such."""
+
+    rung: float = 2.0  # between two that are tried
+    for_the_terms: float = 3.0  # times the least that whitens. At that least one, false terms still pay
+    largest: float = 0.2  # beyond it, true terms are lost and false laws come in
+    staying_put: float = 3.0  # standard errors, by which a coefficient may move as the tolerance is tightened
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much work a search may do. Work is in filter steps, and a size is in readings of one coordinate."""
+
+    quick: float = 10e6
+    normal: float = 50e6
+    thorough: float = 500e6
+    usual_size: int = 200_000  # up to which those budgets hold. Beyond it they grow as the root of the size
+    searched_size: int = 24_000  # on which the structure is chosen, before it is checked on all readings
+    first_share: float = 0.5  # of the budget, for an account of the data that may yet give way to another
+
+    def budget(self, recording: Recording, settings: Settings) -> float:
+        """Return the budget for a recording. A filter's step grows at least as the square of its coordinates."""
+        size = recording.samples * len(recording.coordinates) ** 2
+        return getattr(self, settings.effort) * math.sqrt(max(size / self.usual_size, 1.0))
+
+
+BLOCK_PRICES, TOLERANCES, EFFORT = BlockPrices(), Tolerances(), Effort()

@@ -1,0 +1,138 @@
+"""When a recording gets a modal analysis, and whether that finds more modes than its columns can hold."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag import work
+from stochlag.data.recording import Recording
+from stochlag.discovery.attempts import Attempt
+from stochlag.errors import StochlagError
+from stochlag.estimation.spectral.analysis import ModalAnalysis
+from stochlag.estimation.spectral.choice import notable_peaks, reason_for_modes
+from stochlag.estimation.spectral.fit.measured import MeasuredSpectra, NoSpectrumError
+from stochlag.measurement.kinds import KINDS
+from stochlag.settings import Settings
+
+MOST_CHANNELS = 40
+_TRIAL_VALUES = 2**22  # from which it is decided. A larger recording is then analysed again, whole
+_MOST_RUNS = 8  # that are looked at one by one
+_RAGGED = 0.1  # of a frequency
+_FEWEST_PERIODS = 30  # of a run, for all of its modes to show in it
+
+
+class Modes(NamedTuple):
+    """A modal analysis, with the reason for which the columns are not the coordinates."""
+
+    analysis: ModalAnalysis
+    reason: str
+
+    def on_all_of(self, recording: Recording) -> "Modes":
+        if self.analysis.recording.samples == recording.samples:
+            return self
+        return Modes(ModalAnalysis.of(recording, self.analysis.settings), self.reason)
+
+
+def is_asked_for(settings: Settings) -> bool:
+    return settings.estimator == "spectral" or settings.band is not None
+
+
+def modes_as_asked(recording: Recording, settings: Settings) -> Modes:
+    """Return the analysis that the settings ask for, or refuse those that do not go with it."""
+    setting = "band" if settings.band else "estimator=spectral"
+    if recording.is_field:
+        raise StochlagError(f"{setting} is for separate sensors; leave it out for a field")
+    if recording.conditions:
+        raise StochlagError(f"{setting} finds one set of modes for all runs; leave out either it or conditions")
+    if settings.blocks:
+        raise StochlagError(f"{setting} fits floors and a colour in place of blocks; leave out either it or blocks")
+    _check_channels(recording)
+    return Modes(ModalAnalysis.of(_trial(recording), settings), f"{setting} was asked for")
+
+
+def spectra_of(recording: Recording, settings: Settings) -> MeasuredSpectra | None:
+    """Return the spectra; or None where the settings speak of the columns as coordinates, or there are no useful ones."""
+    library = settings.library
+    names_terms = library.extra or library.keep or library.fixed or library.only or settings.selection.threshold
+    names_columns = names_terms or settings.blocks or settings.angles or recording.conditions
+    if recording.is_field or settings.estimator != "auto" or names_columns:
+        return None
+    if not recording.has_velocities:
+        _check_channels(recording)
+    try:
+        return MeasuredSpectra.of(_trial(recording))
+    except NoSpectrumError:
+        return None
+
+
+def has_more_peaks_than_columns(spectra: MeasuredSpectra, recording: Recording) -> bool:
+    return len(notable_peaks(spectra)) > len(recording.coordinates)
+
+
+def hidden_modes(recording: Recording, settings: Settings, spectra: MeasuredSpectra) -> Modes | None:
+    """Return the analysis, if it shows that the columns are not the coordinates. One that fails shows nothing."""
+    attempt = Attempt("coordinates", "find modes that the columns mix")
+    try:
+        analysis = ModalAnalysis.of(_trial(recording), settings, spectra)
+        reason = reason_for_modes(analysis)
+    except (NoSpectrumError, np.linalg.LinAlgError):
+        attempt.decide(False, remark="the spectra could not be analysed")
+        return None
+    if reason and _runs_differ(recording):
+        attempt.decide(False, remark="the runs differ, and only together show so many peaks")
+        return None
+    remark = reason or f"the columns can hold the {len(analysis.modes)} that the spectra show"
+    return Modes(analysis, reason) if attempt.decide(bool(reason), remark=remark) else None
+
+
+def for_isolated_modes(analysis: ModalAnalysis) -> Settings:
+    """Return the settings for the search in single modes. The analysis has dealt with the force and most of the sensors."""
+    left_in = ("offset", "anti_alias", "delay", "hold") if analysis.fit.measured.known_inputs else ()
+    blocks = {kind: "off" for kind in KINDS if kind not in left_in}
+    false_alarm = analysis.settings.selection.false_alarm
+    return Settings.of({"blocks": blocks, "library.laws": False, "selection.false_alarm": false_alarm})
+
+
+def _check_channels(recording: Recording) -> None:
+    if len(recording.channels) > MOST_CHANNELS:
+        raise StochlagError(
+            f"{len(recording.channels)} channels are too many, since the limit is {MOST_CHANNELS}; choose some with "
+            "coordinates=[…] or accelerations=[…]"
+        )
+
+
+def _runs_differ(recording: Recording) -> bool:
+    """Whether each run has no more peaks than columns, but not the same ones. Together they would pass for modes."""
+    runs = [batch.part(slice(row, row + 1)) for batch in _trial(recording).batches() for row in range(len(batch))]
+    if len(runs) == 1:
+        return False
+    slowest = []
+    for run in runs[:_MOST_RUNS]:
+        try:
+            bands = _bands(
+                MeasuredSpectra.of(replace(recording, loaders=(run,), realizations=1, samples=len(run.time)))
+            )
+        except NoSpectrumError:
+            return False
+        if not 0 < len(bands) <= len(recording.coordinates):
+            return False
+        if bands[0][1] * np.ptp(run.time) < 2 * np.pi * _FEWEST_PERIODS:
+            return False
+        slowest.append(bands[0])
+    return max(low for low, _ in slowest) > min(high for _, high in slowest)
+
+
+def _bands(spectra: MeasuredSpectra) -> list[tuple[float, float]]:
+    """The lowest and highest frequency of each notable peak. In one run a peak is ragged, so close ones are joined."""
+    bands: list[tuple[float, float]] = []
+    for peak in notable_peaks(spectra):
+        low, high = peak.frequency - peak.half_width, peak.frequency + peak.half_width
+        if bands and low < (1 + _RAGGED) * bands[-1][1]:
+            low = bands.pop()[0]
+        bands.append((low, high))
+    return bands
+
+
+def _trial(recording: Recording) -> Recording:
+    return recording.leading(_TRIAL_VALUES // (len(recording.channels) + len(recording.inputs)), 1)

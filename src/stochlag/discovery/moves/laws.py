@@ -1,0 +1,86 @@
+"""Moves that bring or take away a law: a term that holds parameters, such as a stop or a central potential.
+
+A quick regression, `estimation/laws/screen.py`, says which laws are worth a fit by the likelihood.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from stochlag.discovery.moves.move import Move, blocks_key, with_best_terms
+from stochlag.discovery.score import Score
+from stochlag.estimation.likelihood.first_hypothesis import with_other_laws
+from stochlag.estimation.laws.screen import promising_laws
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.smoothed_motion import smoothed_motion
+from stochlag.estimation.problem import Problem
+from stochlag.library.candidates import Candidate
+from stochlag.library.parameters import Laws
+from stochlag.mechanics.formula import symbol, text_of
+from stochlag.mechanics.model import Part
+
+_SURE = 4  # standard errors, within which an exponent is taken for an even one
+_LAST = -2.0  # the expected gain. A law waits until the blocks have mended what they can
+
+
+def offers(score: Score) -> Iterator[Move]:
+    best = score.best
+    blocks, present = blocks_key(best.view.blocks), best.library.laws
+    in_use = [law for law in present.terms if law in best.fit.values]
+    for law in in_use:
+        if law not in best.search.library.kept:
+            key = "without", law, frozenset(best.fit.values), blocks
+            yield Move(f"do without {text_of(law.expression)}", key, _LAST, partial(_without, score, law))
+
+    rivals = [*best.rival_laws, *([Laws()] if _has_an_even_power(best) else [])]
+    for laws in dict.fromkeys(rivals):
+        if laws != present or (laws and not in_use):
+            yield Move(f"start again with {_named(laws)}", ("start", laws, blocks), _LAST, partial(_started, best, laws))
+
+    if not in_use and _may_hide_a_law(best):
+        yield Move("find a law in the smoothed motion", ("screen", blocks), _LAST, partial(_screened_again, best))
+
+
+def _named(laws: Laws) -> str:
+    return " and ".join(text_of(term.expression) for term in laws.terms) or "no law"
+
+
+def _without(score: Score, law: Candidate) -> Hypothesis:
+    """Take out a law together with its parameters, and put plainer terms in its place."""
+    best, laws = score.best, score.best.library.laws
+    search = replace(best.search, prices=score.prices)
+    others = [term for term in laws.terms if term in best.fit.values and term != law]
+    orphans = [symbol(inner.name) for inner in laws.held_by([law]) if inner not in laws.held_by(others)]
+    unwanted = {law, *(term for term in search.around(best.fit).parameters if term.expression.has(*orphans))}
+    return replace(best, fit=search.without(best.fit, unwanted))
+
+
+def _has_an_even_power(best: Hypothesis) -> bool:
+    """Return whether the power of a distance has come out even: (x² + y²)² is a polynomial."""
+    for exponent in (inner for inner in best.library.laws.parameters if inner.is_exponent):
+        value = float(exponent.value_in(best.fit.values))
+        distance = abs(value - max(2 * round(value / 2), 2))
+        if exponent.candidate in best.fit.values and distance < _SURE * best.fit.error(exponent.candidate):
+            return True
+    return False
+
+
+def _may_hide_a_law(best: Hypothesis) -> bool:
+    """The first screen saw the raw readings, in which a drift, a hum or a lag can hide a law behind a polynomial."""
+    powers = [term for term in best.fit.values if term.part == Part.LAGRANGIAN and term.expression.is_Pow]
+    is_nonlinear = any(term.expression.exp > 2 for term in powers if term.expression.exp.is_Integer)
+    has_blocks = any(block.kind != "offset" for block in best.view.searched_blocks)
+    return has_blocks and is_nonlinear
+
+
+def _screened_again(best: Hypothesis) -> Hypothesis:
+    plain = Problem.of(best.problem.survey, best.problem.settings)
+    laws = next(iter(promising_laws(plain, best.recording, smoothed_motion(best))))
+    return _started(best, laws) if laws else best
+
+
+def _started(best: Hypothesis, laws: Laws) -> Hypothesis:
+    """Fit the motion anew with these laws, behind the present blocks and on the same readings."""
+    problem = Problem.of(best.problem.survey, best.problem.settings, laws)
+    few = with_other_laws(best, problem)
+    return with_best_terms(few.on(best.selection).fitted())

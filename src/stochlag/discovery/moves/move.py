@@ -1,0 +1,71 @@
+"""What a move is, and how a change of the blocks is fitted."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from stochlag.discovery.score import Score, holds, term_prices
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.timing import retimed
+from stochlag.estimation.selection.prices import TIE
+from stochlag.library.operator import Values
+from stochlag.mechanics.instruments import BlockRecord
+from stochlag.mechanics.model import Caution
+from stochlag.preparation.views.view import View
+
+TERM_ROUNDS = 3  # of the search for terms, which settle all that matters to a comparison
+_OUT_OF_REACH = 10 * TIE  # in χ²: other terms will not make up for a trial that loses more
+
+
+class Move(NamedTuple):
+    """A change of the structure that may lower the cost."""
+
+    name: str  # it completes "try to …"
+    key: Hashable  # the same for all moves that would lead to the same structure
+    expected_gain: float  # in χ², beyond its price. It only orders the queue
+    fit: Callable[[], Hypothesis]
+    kind: str = ""  # of the block that it brings, if any
+    is_demanded: bool = False  # by the user, so it need not pay
+    if_barely_taken: Caution | None = None
+    if_barely_refused: Caution | None = None
+
+
+def blocks_key(blocks: Iterable[BlockRecord]) -> Hashable:
+    """Return what tells one set of blocks from another, whatever their values."""
+    return tuple(sorted((block.kind, block.signal) for block in blocks))
+
+
+def allowed(best: Hypothesis, blocks: Iterable[BlockRecord]) -> list[BlockRecord]:
+    """Return those that the settings allow, with the values that they give. If some are demanded, only those."""
+    settings = best.block_settings
+    blocks = [settings.granted(block) for block in blocks if not settings.forbids(block)]
+    return list(filter(settings.demands, blocks)) or blocks
+
+
+def with_best_terms(trial: Hypothesis) -> Hypothesis:
+    """Let a trial choose its terms: at wary prices while it does not hold, and at the nominal ones once it does."""
+    for _ in range(2):
+        if not trial.fit.is_usable:
+            break
+        did_hold = holds(trial)
+        trial = replace(trial, fit=replace(trial.search, prices=term_prices(trial)).refined(trial.fit, TERM_ROUNDS))
+        if did_hold or not holds(trial):
+            break
+    return trial
+
+
+def fitted_under(score: Score, view: View, starts: Sequence[Values]) -> Hypothesis:
+    """Fit the best hypothesis under other blocks, and let it choose its terms again.
+
+    Each start is fitted to a few readings, and only the best to all. A block thus competes, with its own best terms,
+    against the false terms that may have mimicked it.
+    """
+    trials = [score.best.under(view, start) for start in starts]
+    trial, few = min(((trial, trial.first_fitted()) for trial in trials), key=lambda pair: pair[1].fit.misfit)
+    few = retimed(few, score.cost)
+    if not few.fit.is_usable:
+        return few
+    trial = replace(trial.under(few.view, few.fit.values), timings=few.timings).fitted()
+    if score.cost(trial) > score.cost(score.best) + _OUT_OF_REACH and not holds(trial) and holds(score.best):
+        return trial
+    return retimed(with_best_terms(trial), score.cost)

@@ -1,0 +1,233 @@
+"""Moves among the blocks that shape the spectrum: a force's colour, a sensor's filter, a drift or a coloured noise.
+
+Adding one or two, exchanging one and dropping one are all fitted to the spectrum first, which takes milliseconds. Only
+the few that promise most are fitted by the filter. Any kind of block that has `starts` takes part.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from stochlag.discovery import doubts
+from stochlag.discovery.moves.move import Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.score import Score
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.linear_spectrum import Effect, LinearSpectrum, Prediction
+from stochlag.estimation.likelihood.starts import fitted_block
+from stochlag.estimation.selection.prices import TIE
+from stochlag.library.candidates import Candidate, correlation, kinetic, sensor_of, spring, viscous_friction
+from stochlag.library.operator import Values
+from stochlag.measurement.kind import BlockKind, ForceKind
+from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.instruments import BlockRecord, find
+from stochlag.mechanics.model import Part
+from stochlag.data.clocks import is_even
+
+_MOST_OFFERS = 3
+_NEARLY_ONE = 0.9  # of a correlation
+_LEAST_BAND_DAMPING = 0.02  # ratio, where a band takes over a mode's resonance
+
+
+def offers(score: Score) -> Iterator[Move]:
+    best = score.best
+    if best.problem.survey.is_short or not best.diagnosis.judged:
+        return
+    yield from _one_force_for_all(score)
+    yield from _exchanged_resonances(score)
+
+    kinds = [kind for kind in KINDS.values() if kind.starts(best.scales[0])]
+    present = [_as_fitted(best, kind) for kind in kinds if any(block.kind == kind.name for block in best.view.blocks)]
+    absent = [kind for kind in kinds if _new_blocks(best, kind)]
+    demanded = [kind for kind in absent if kind.name in best.block_settings.demanded_kinds]
+    if not (present or demanded or best.tests.excess > TIE):
+        return
+    spectrum = LinearSpectrum(best, present)
+    now = spectrum.fitted(present)
+
+    def gain(prediction: Prediction) -> float:
+        is_coloured = not best.diagnosis.is_white
+        before, after = (score.price_of(_records(best, one.effects), is_coloured) for one in (now, prediction))
+        return now.misfit - prediction.misfit + before - after
+
+    predictions = _predictions(best, spectrum, now, demanded[:1] or absent, may_drop=not demanded)
+    for prediction in sorted(predictions, key=gain, reverse=True)[:_MOST_OFFERS]:
+        if demanded or gain(prediction) > -TIE:
+            yield _move(score, now, prediction, gain(prediction), spectrum.are_mechanics_free)
+
+
+def _predictions(
+    best: Hypothesis, spectrum: LinearSpectrum, now: Prediction, absent: Sequence[BlockKind], may_drop: bool
+) -> Iterator[Prediction]:
+    """Fit the spectrum with one or two effects more, with one exchanged for another, and with one less."""
+
+    def with_one_more(effects: list[Effect], kind: BlockKind) -> Prediction:
+        rest = [effect for effect in effects if not _exclude_each_other(effect.kind, kind)]
+        return min((spectrum.fitted([*rest, start]) for start in _starts(best, kind)), key=lambda one: one.misfit)
+
+    added = [with_one_more(now.effects, kind) for kind in absent]
+    yield from added
+
+    # Two faults together can each look like a third. Pairs are worth a try if one block leaves enough unexplained.
+    if added and best.tests.excess - (now.misfit - min(one.misfit for one in added)) > 2 * TIE:
+        for first, second in combinations(sorted(added, key=lambda one: one.misfit), 2):
+            if not _exclude_each_other(first.effects[-1].kind, second.effects[-1].kind):
+                yield with_one_more(first.effects, second.effects[-1].kind)
+
+    for gone in now.effects:
+        if may_drop and gone.kind.name not in best.block_settings.demanded_kinds:
+            rest = [effect for effect in now.effects if effect is not gone]
+            yield spectrum.fitted(rest)
+            yield from (with_one_more(rest, kind) for kind in absent if not _exclude_each_other(gone.kind, kind))
+
+
+def _exclude_each_other(first: BlockKind, second: BlockKind) -> bool:
+    return isinstance(first, ForceKind) and isinstance(second, ForceKind)
+
+
+def _new_blocks(best: Hypothesis, kind: BlockKind) -> list[BlockRecord]:
+    """Return a block of this kind, with values to be fitted, for each signal that may have one; or none at all."""
+    view = best.view
+    if any(block.kind == kind.name for block in view.blocks):
+        return []
+    if isinstance(kind, ForceKind):
+        is_given = any(isinstance(KINDS[name], ForceKind) for name in best.block_settings.demanded_kinds - {kind.name})
+        return [] if is_given else allowed(best, [fitted_block(kind.name, "", *kind.values)])
+    channels = view.channels
+    if kind.moves_stamps and kind.time_limits(best.scales[0]):  # it needs an even clock of instants to itself
+        has_other_times = any(view.windows.values()) or any(find(view.blocks, "delay", one.name) for one in channels)
+        is_possible = not has_other_times and is_even(best.prepared.pieces[0].batch.time)
+        channels = tuple(channel for channel in channels if is_possible and not channel.order)
+    return allowed(best, [fitted_block(kind.name, channel.name, *kind.values) for channel in channels])
+
+
+def _signals(best: Hypothesis, kind: BlockKind) -> list[str]:
+    """Return the owner of a kind's values on each channel."""
+    return ["" if isinstance(kind, ForceKind) else channel.name for channel in best.view.channels]
+
+
+def _starts(best: Hypothesis, kind: BlockKind) -> Iterator[Effect]:
+    blocks = {block.signal: block for block in _new_blocks(best, kind)}
+    signals = _signals(best, kind)
+    known = [best.block_settings.value(kind.name, signal) for signal in signals]
+    for by_channel in zip(*map(kind.starts, best.scales), strict=True):
+        values = np.transpose(by_channel)
+        values[0] = [given or first for given, first in zip(known, values[0], strict=True)]
+        yield Effect(kind, values, np.array([signal in blocks for signal in signals]), any(known))
+
+
+def _as_fitted(best: Hypothesis, kind: BlockKind) -> Effect:
+    blocks = [find(best.view.blocks, kind.name, signal) for signal in _signals(best, kind)]
+    values = [list(best.numbers_of(block).values()) if block else [1.0] * len(kind.values) for block in blocks]
+    is_known = any(best.block_settings.value(kind.name, block.signal) for block in blocks if block)
+    return Effect(kind, np.transpose(values), np.array(list(map(bool, blocks))), is_known)
+
+
+def _records(best: Hypothesis, effects: Sequence[Effect]) -> list[BlockRecord]:
+    """Return the effects as blocks whose values are numbers."""
+    records = {}
+    for kind, values, channels, _ in effects:
+        for signal, own, has_it in zip(_signals(best, kind), values.T.tolist(), channels, strict=True):
+            if has_it:
+                records[kind.name, signal] = BlockRecord(kind.name, signal, dict(zip(kind.values, own, strict=True)))
+    return list(records.values())
+
+
+def _move(score: Score, now: Prediction, prediction: Prediction, gain: float, are_mechanics_free: bool) -> Move:
+    best = score.best
+    before, after = ([effect.kind for effect in one.effects] for one in (now, prediction))
+    come, gone = [kind for kind in after if kind not in before], [kind for kind in before if kind not in after]
+    view = best.view.without(block for block in best.view.blocks if KINDS[block.kind] in gone)
+
+    start = _with_the_noises(best, prediction)
+    for record in _records(best, prediction.effects):
+        block = find(view.blocks, record.kind, record.signal)
+        if not block:
+            is_timed = KINDS[record.kind].time_limits(best.scales[0])
+            block = record if is_timed else fitted_block(record.kind, record.signal, *record.values)
+            block = best.block_settings.granted(block)
+            view = view.adding([block])
+        start |= {value: record.values[name] for name, value in block.values.items() if isinstance(value, Candidate)}
+    starts = [start, *([_with_the_mechanics(best, start, prediction)] if are_mechanics_free else [])]
+
+    def fit() -> Hypothesis:
+        trials = [best.under(view, start) for start in starts]
+        nearest = min(trials, key=lambda trial: trial.likelihood.misfit(trial.fit.values)) if starts[1:] else trials[0]
+        return fitted_under(score, view, [nearest.fit.values])
+
+    nouns = " and ".join(kind.noun for kind in come)
+    move = Move(f"add {nouns}", blocks_key(view.blocks), gain, fit, (come or gone)[0].name)
+    if come and come[0].name in best.block_settings.demanded_kinds:
+        return move._replace(expected_gain=np.inf, is_demanded=True)
+    if not gone:
+        return move._replace(if_barely_refused=doubts.near_miss(come[0]))
+    if not come:
+        return move._replace(name=f"do without {gone[0].noun}")
+    return move._replace(
+        name=f"put {nouns} in the place of {gone[0].noun}",
+        if_barely_taken=doubts.tie(come[0], gone[0]),
+        if_barely_refused=doubts.tie(gone[0], come[0]),
+    )
+
+
+def _with_the_noises(best: Hypothesis, prediction: Prediction) -> Values:
+    """Return the fit's values with the predicted noises, and with no negative viscous friction that stands alone."""
+    values = best.fit.values | _variances(best, prediction.force)
+    for (channel, window), variance in zip(best.view.windows.items(), prediction.sensors, strict=True):
+        values[sensor_of(channel.name)] = float(variance) * (window.samples if window else 1.0)
+    frictions = [term for term in values if term.part == Part.DISSIPATION and term not in best.library.fixed]
+    return values | ({term: -values[term] for term in frictions} if all(values[term] < 0 for term in frictions) else {})
+
+
+def _with_the_mechanics(best: Hypothesis, start: Values, prediction: Prediction) -> Values:
+    """Return a start whose friction is viscous, and as predicted. So is the stiffness, of one coordinate."""
+    names, library = best.problem.survey.coordinates, best.search.library
+    values = {term: value for term, value in start.items() if term.part != Part.DISSIPATION or term in library.kept}
+    for name in names:
+        if viscous_friction(name) in library.candidates:
+            values[viscous_friction(name)] = float(prediction.friction.mean()) * values[kinetic(name)]
+    if len(names) == 1 and spring(names[0]) in values:
+        stiffness = -best.problem.operator.jacobians(values).mean(axis=0)[1, 0]
+        values[spring(names[0])] -= float(prediction.stiffness[0] - stiffness) / 2
+    return values
+
+
+def _variances(best: Hypothesis, factor: float) -> Values:
+    """Return the fitted terms of the random force's variance, times a factor."""
+    variances = [term for term in best.fit.values if term.part == Part.VARIANCE and term not in best.library.fixed]
+    return {term: float(factor) * best.fit.values[term] for term in variances}
+
+
+def _one_force_for_all(score: Score) -> Iterator[Move]:
+    """Offer one random force for all coordinates, if their forces are all but fully correlated."""
+    best, kind = score.best, KINDS["common_force"]
+    pairs = [correlation(*pair) for pair in combinations(best.problem.survey.coordinates, 2)]
+    correlations = {pair: best.fit.values.get(pair, 0.0) for pair in pairs}
+    is_demanded = kind.name in best.block_settings.demanded_kinds
+    is_likely = all(abs(np.tanh(value)) > _NEARLY_ONE for value in correlations.values())
+    blocks = allowed(best, [BlockRecord(kind.name)])
+    if pairs and blocks and (is_likely or is_demanded) and not find(best.view.blocks, kind.name):
+        view, start = best.view.adding(blocks), best.fit.values | {pair: rho or 1.0 for pair, rho in correlations.items()}
+        fit = partial(fitted_under, score, view, [start])
+        yield Move(f"take {kind.noun}", blocks_key(view.blocks), TIE * len(pairs), fit, kind.name, is_demanded)
+
+
+def _exchanged_resonances(score: Score) -> Iterator[Move]:
+    """Two resonances in a row, the force's and the mode's, look the same in either order but for nonlinear terms."""
+    best, values = score.best, score.best.fit.values
+    name, *others = best.problem.survey.coordinates
+    band, stiffness = find(best.view.blocks, "band_force"), -2 * values.get(spring(name), 0.0)
+    if not band or others or stiffness <= 0 or not isinstance(band.values["frequency"], Candidate):
+        return
+    frequency, ratio = band.values["frequency"], band.values["damping_ratio"]
+    omega = 2 * np.pi * values[frequency]
+    start = values | {spring(name): -(omega**2) / 2, viscous_friction(name): values[ratio] * omega}
+    start[frequency] = np.sqrt(stiffness) / (2 * np.pi)
+    start[ratio] = max(values.get(viscous_friction(name), 0.0) / np.sqrt(stiffness), _LEAST_BAND_DAMPING)
+    start |= _variances(best, (omega**2 / stiffness) ** 2)
+    linear = {*best.search.library.kept, spring(name), viscous_friction(name)}
+    plain = {term: value for term, value in start.items() if not term.moves or term in linear}
+    fit = partial(fitted_under, score, best.view, [plain, start] if plain != start else [start])
+    key, doubt = ("exchange", blocks_key(best.view.blocks)), doubts.TWO_RESONANCES
+    yield Move("exchange the force's resonance and the mode's", key, TIE, fit, band.kind, False, doubt, doubt)

@@ -1,0 +1,87 @@
+"""Moves among the library's terms. `estimation/selection/search.py` finds the changes that are worth a fit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from stochlag.discovery.moves.move import TERM_ROUNDS, Move, blocks_key, with_best_terms
+from stochlag.discovery.score import Score, holds
+from stochlag.estimation.likelihood import starts
+from stochlag.estimation.likelihood.confounders import confounders
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.selection.couplings import reconsidered
+from stochlag.estimation.selection.prices import Prices
+from stochlag.estimation.selection.search import TermSearch
+from stochlag.library.candidates import correlation, kinetic
+from stochlag.library.operator import Values
+from stochlag.mechanics.model import Part
+
+_STRONG = 0.3  # of the innovations' correlation. The ordinary search finds weaker ones
+_LAST = -1.0  # the expected gain of a move that waits until no other is left
+
+
+def offers(score: Score) -> Iterator[Move]:
+    best = score.best
+    blocks = blocks_key(best.view.blocks)
+    here = frozenset(best.fit.values), blocks, int(best.selection.is_kept.sum())
+
+    search = replace(best.search, prices=score.prices)
+    yield Move("change the terms", ("terms", here), search.expected_gain(best.fit), partial(_refined, best, search))
+    if not holds(best):  # a small term, or one of the noise, may be all that is missing
+        nominal = replace(search, prices=Prices.nominal(best.problem, search.library, search.prices.is_lagrangian))
+        gain = nominal.expected_gain(best.fit)
+        if gain > 0:
+            yield Move("add smaller terms", ("small terms", here), gain - 1, partial(_refined, best, nominal))
+    if not best.diagnosis.is_white and best.library.is_free:
+        yield Move("start again from the spectrum's peaks", ("afresh", blocks), _LAST, partial(_afresh, best))
+
+    if len(best.problem.survey.coordinates) > 1:
+        if (confounders(best) or not best.diagnosis.is_white) and (correlations := _strong_correlations(best)):
+            fit = partial(_with_correlations, best, correlations)
+            yield Move("start again with correlated forces", ("correlated", blocks), np.inf, fit)
+        if search.prices.is_lagrangian:
+            yield Move("couple the masses, or uncouple the equations", ("couplings", blocks), _LAST, partial(_recoupled, best, search))
+
+
+def _refined(best: Hypothesis, search: TermSearch) -> Hypothesis:
+    fit = search.refined(best.fit, TERM_ROUNDS)
+    return best if fit is best.fit else replace(best, fit=fit)
+
+
+def _afresh(best: Hypothesis) -> Hypothesis:
+    """One step ahead, a wrong model can follow the sensor and lose the motion. No single change leads back."""
+    return with_best_terms(best.starting_from(best.plain_start()).on(best.selection).fitted())
+
+
+def _strong_correlations(best: Hypothesis) -> Values:
+    """Return those of the innovations as atanh ρ, for all pairs, if any is strong and the fit has none."""
+    names = best.problem.survey.coordinates
+    if any(term.part == Part.CORRELATION for term in best.fit.values):
+        return {}
+    rho = np.corrcoef(best.likelihood.output(best.fit.values).standardized[:, : len(names)].T)
+    pairs = list(zip(*np.triu_indices(len(names), 1), strict=True))
+    if not max(abs(rho[pair]) for pair in pairs) > _STRONG:
+        return {}
+    return {correlation(names[i], names[j]): float(np.arctanh(rho[i, j])) for i, j in pairs}
+
+
+def _with_correlations(best: Hypothesis, correlations: Values) -> Hypothesis:
+    """Smoothed states show strongly correlated forces as gyroscopic or one-sided couplings. These take their place."""
+    values, doubtful = best.fit.values, confounders(best)
+    start = {term: value for term, value in values.items() if term not in doubtful and term.part != Part.DISSIPATION}
+    start |= starts.weak_friction(best.problem, best.search.library, values) | correlations
+    few = best.starting_from(start)
+    if few.fit.is_usable:
+        few = replace(few, fit=few.search.refined(few.fit))
+    return few.on(best.selection).fitted()
+
+
+def _recoupled(best: Hypothesis, search: TermSearch) -> Hypothesis:
+    rough, names = best.rough, best.problem.survey.coordinates
+    equations = rough.equations if rough else [{kinetic(name): 0.5} for name in names]
+    other, fit = reconsidered(search, best.fit, equations, rough.origin if rough else {})
+    offered = set(other.library.candidates)
+    library = best.library if other.prices.is_lagrangian else best.library.where(offered.__contains__)
+    return best if fit is best.fit else replace(best, library=library, search=other, fit=fit)

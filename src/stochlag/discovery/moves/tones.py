@@ -1,0 +1,174 @@
+"""Moves that explain a tone. It is a hum in the sensors or a drive on the motion, and both are offered."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stochlag.data.clocks import on_own_clock
+from stochlag.discovery import doubts
+from stochlag.discovery.limits import BLOCK_PRICES
+from stochlag.discovery.moves.move import Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.score import Score
+from stochlag.estimation.fitting import fitted
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.library.candidates import Candidate, block_value
+from stochlag.library.operator import Values
+from stochlag.measurement.kinds import KINDS
+from stochlag.measurement.tone import is_likely_hum
+from stochlag.mechanics.instruments import BlockRecord
+from stochlag.preparation.views.selection import Selection
+from stochlag.preparation.views.view import View
+from stochlag.data.clocks import is_even
+from stochlag.signal.spectra import periodogram
+from stochlag.signal.tones import Tone
+
+_RIVAL = {"hum": "drive", "drive": "hum"}
+_HIGHEST_HARMONIC = 9
+_OVERWHELMING = 0.3  # of the innovations' power: such a tone has spoiled the terms, so they start afresh too
+_SHARE_OF_AN_INPUT = 0.01  # of its power. Noise of ten thousand samples has a tenth of this in its highest line
+_BESIDE = 40  # lines of the periodogram on each side, whose median is the floor under an alias
+
+
+def offers(score: Score) -> Iterator[Move]:
+    best = score.best
+    if best.problem.survey.is_short or not best.diagnosis.judged:
+        return
+    present = _tones_of(best.view)
+    for kind in _RIVAL:
+        if kind in best.block_settings.demanded_kinds and all(block.kind != kind for block in present):
+            known = [best.block_settings.value(kind, signal) for signal in _owners(best, kind)]
+            tone = best.tests.tone_at(max(filter(None, known), default=None))
+            yield from (move._replace(is_demanded=True) for move in _moves(score, kind, tone, np.inf))
+        if (tone := best.tests.tone) and not _is_recorded(best, tone.frequency):
+            # Taking a share s of the power out of n innovations gains −n ln(1 − s).
+            rows = best.likelihood.rows
+            yield from _moves(score, kind, tone, -rows * np.log1p(-min(tone.strength / rows, 0.99)))
+        if doubts.follows_a_steady_tone(best) and best.tests.steady_tone:
+            # The fit has taken the tone for the mode, and the true mode must be found beside it.
+            yield from _moves(score, kind, best.tests.steady_tone._replace(strength=np.inf), 0.0)
+    yield from _as_its_rival(score, present)
+
+
+def _tones_of(view: View) -> list[BlockRecord]:
+    return [block for block in view.blocks if block.kind in _RIVAL]
+
+
+def _owners(best: Hypothesis, kind: str) -> list[str]:
+    return [channel.name for channel in best.view.channels] if kind == "hum" else list(best.problem.survey.coordinates)
+
+
+def _moves(score: Score, kind: str, tone: Tone, gain: float) -> Iterator[Move]:
+    """Offer a hum or a drive at that tone on each of its owners, if the settings allow any."""
+    best = score.best
+    frequency, harmonic = _fundamental(best, kind, tone) or (None, 1)
+    hertz = _unfolded(best, tone) if kind == "hum" else tone.frequency
+    if blocks := _new_blocks(best, kind, len(_tones_of(best.view)), frequency, harmonic):
+        gain -= BLOCK_PRICES.unlikely * KINDS[kind].is_unlikely({"frequency": hertz}, best.scales[0])
+        view = best.view.adding(blocks)
+        key = blocks_key(view.blocks), tone.strength == np.inf
+        yield Move(f"add {KINDS[kind].noun}", key, gain, partial(_with_a_tone, score, view, blocks, tone, hertz), kind)
+
+
+def _as_its_rival(score: Score, present: list[BlockRecord]) -> Iterator[Move]:
+    """Offer a drive in the place of the only hum, or the reverse. Nonlinear terms tell them apart."""
+    best = score.best
+    if len({(block.kind, block.values["frequency"], block.values["harmonic"]) for block in present}) != 1:
+        return
+    old, new = KINDS[present[0].kind], KINDS[_RIVAL[present[0].kind]]
+    hertz = best.numbers_of(present[0])["frequency"]
+    blocks = _new_blocks(best, new.name, 0, None, 1)
+    if blocks and old.name not in best.block_settings.demanded_kinds and 2 * hertz * best.view.step < 1:
+        view = best.view.without(present).adding(blocks)
+        fit = partial(_with_a_tone, score, view, blocks, Tone(hertz, 0, 0.0, np.zeros(0)), hertz)
+        gain = 0.0 if best.diagnosis.is_white else np.inf
+        name, key = f"put {new.noun} in the place of {old.noun}", (blocks_key(view.blocks), False)
+        yield Move(name, key, gain, fit, new.name, False, doubts.tie(new, old), doubts.tie(old, new))
+
+
+def _new_blocks(best: Hypothesis, kind: str, number: int, frequency: Any, harmonic: int) -> list[BlockRecord]:
+    """Return the blocks of the tone with this `number`. A harmonic shares the `frequency` of an earlier one."""
+    blocks = []
+    for signal in _owners(best, kind):
+        values = {"frequency": frequency or block_value(f"{kind} {number} frequency"), "harmonic": harmonic}
+        values |= {name: block_value(f"{kind} {number} {signal} {name}") for name in ("sine", "cosine")}
+        blocks.append(BlockRecord(kind, signal, values))
+    return allowed(best, blocks)
+
+
+def _with_a_tone(score: Score, view: View, blocks: list[BlockRecord], tone: Tone, hertz: float) -> Hypothesis:
+    """Fit the amplitudes first: they enter linearly, and until they fit the rest would go astray."""
+    best, is_first = score.best, not _tones_of(score.best.view)
+    if is_first and best.recording.realizations > 1:
+        view = replace(view, clock_shifts=_clock_shifts(best, tone, hertz))
+    amplitudes = dict.fromkeys((block.values[name] for block in blocks for name in ("sine", "cosine")), 0.0)
+    frequency = blocks[0].values["frequency"]
+    own: Values = {frequency: hertz} if isinstance(frequency, Candidate) and frequency not in best.fit.values else {}
+
+    starts = [] if tone.strength == np.inf else [best.fit.values]
+    if is_first and tone.strength > _OVERWHELMING * best.likelihood.rows:
+        starts.append(best.plain_start(beside=tone.frequency))
+    for k, start in enumerate(starts):
+        trial = best.under(view, start | own | amplitudes)
+        others = {term: value for term, value in trial.fit.values.items() if term not in amplitudes}
+        starts[k] = fitted(trial.likelihood, trial.fit.values, fixed=others).values
+    return fitted_under(score, view, starts)
+
+
+def _is_recorded(best: Hypothesis, frequency: float) -> bool:
+    """Return whether an input holds that tone. It then points to a fault of the input, or of the terms."""
+    if is_likely_hum(frequency, best.scales[0]):
+        return False
+    for name in best.problem.survey.inputs:
+        time, rows = on_own_clock(best.prepared.pieces[0].batch, name)
+        values = np.nan_to_num(rows[0] - np.nanmean(rows[0]))
+        power = 2 * abs(np.mean(values * np.exp(-2j * np.pi * frequency * time))) ** 2
+        if power > _SHARE_OF_AN_INPUT * values.var():
+            return True
+    return False
+
+
+def _fundamental(best: Hypothesis, kind: str, tone: Tone) -> tuple[Any, int] | None:
+    """Return the frequency of an earlier block of which the tone is a harmonic, and that multiple; or None.
+
+    The multiple, or its alias, must lie within the record's resolution of the tone.
+    """
+    resolution, rate = 1 / np.ptp(best.likelihood.samples.time), 1 / best.view.step
+    for earlier in (block.values["frequency"] for block in best.view.blocks if block.kind == kind):
+        for multiple in range(2, _HIGHEST_HARMONIC + 1):
+            alias = abs((multiple * best.fit.values.get(earlier, earlier) + rate / 2) % rate - rate / 2)
+            if abs(alias - tone.frequency) < resolution:
+                return earlier, multiple
+    return None
+
+
+def _clock_shifts(best: Hypothesis, tone: Tone, hertz: float) -> tuple[float, ...]:
+    """Return what to add to each record's time, so that the tone has the first record's phase in all.
+
+    The phases are taken from all readings, since the search itself may not see every record.
+    """
+    tests = best.on(Selection.everything(best.whole)).tests
+    phases = (tests.steady_tone if tone.strength == np.inf else None) or tests.tone_at(tone.frequency, tone.channel)
+    rate = 1 / best.view.step
+    sense = 1 if hertz % rate < rate / 2 else -1  # an alias may turn the other way
+    shifts = np.zeros(best.recording.realizations)
+    records = np.unique(best.whole.stamps["record"]) - best.recording.first
+    shifts[records] = sense * np.angle(phases.phases / phases.phases[0]) / (2 * np.pi * hertz)
+    return tuple(shifts.tolist())
+
+
+def _unfolded(best: Hypothesis, tone: Tone) -> float:
+    """Means fold a fast hum down to a slow one. The samples themselves show which of its aliases it is."""
+    view = best.view
+    name = view.channels[tone.channel].name
+    time, rows = on_own_clock(best.prepared.pieces[0].batch, name)
+    if view.averaged == 1 or view.stretch or not is_even(time):
+        return tone.frequency
+    power, spacing = periodogram(rows), view.survey.steps[name]
+    aliases = np.abs(tone.frequency + np.arange(-view.averaged, view.averaged + 1) / view.step)
+    aliases = aliases[aliases < 0.5 / spacing]
+    places = np.round(aliases * spacing * 2 * (len(power) - 1)).astype(int)
+    heights = [power[max(k - 1, 0) : k + 2].max() / np.median(power[max(k - _BESIDE, 0) : k + _BESIDE]) for k in places]
+    return float(aliases[np.argmax(heights)])

@@ -1,0 +1,97 @@
+"""The one cost by which the search compares two hypotheses about the same readings:
+
+    cost = χ² + Σ the prices of the terms + Σ the prices of the blocks.
+
+A hypothesis *holds* if its residuals are white, and the stretches of the data agree about it. Then its χ² means what it
+says, and a price is what chance could hardly gain. Otherwise anything gains something, so the prices are *wary*: a term
+must be a real share of its force, and a block must remove a real share of what is left to explain.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from stochlag.discovery.limits import BLOCK_PRICES
+from stochlag.estimation.likelihood.confounders import unlikely_confounders
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.limits import lacks_resonance
+from stochlag.estimation.problem import penalty
+from stochlag.estimation.scatter import all_blocks
+from stochlag.estimation.selection.prices import Prices
+from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.instruments import BlockRecord
+
+
+def holds(hypothesis: Hypothesis) -> bool:
+    return hypothesis.diagnosis.is_white and not all_blocks(hypothesis.fit).differs
+
+
+def term_prices(hypothesis: Hypothesis) -> Prices:
+    """Return the prices that suit a hypothesis: the nominal ones if it holds, and else the wary ones."""
+    search, is_white = hypothesis.search, hypothesis.diagnosis.is_white
+    nominal = replace(search, prices=Prices.nominal(hypothesis.problem, search.library, search.prices.is_lagrangian))
+    return nominal.allowing_for_misfit(hypothesis.fit, is_white, is_early=not is_white).prices
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """Compares trials with the best hypothesis so far, which sets the wary prices."""
+
+    best: Hypothesis
+
+    def gain(self, trial: Hypothesis) -> float:
+        """Return by how much a trial lowers the cost. The prices are wary if neither of the two holds."""
+        if not trial.fit.is_usable:
+            return -np.inf
+        is_wary = not (holds(self.best) or holds(trial))
+        is_coloured = not (self.best.diagnosis.is_white or trial.diagnosis.is_white)
+        after = self.cost(trial, is_wary, is_coloured)
+        return self.cost(self.best, is_wary, is_coloured) - after if after < np.inf else -np.inf
+
+    def cost(self, hypothesis: Hypothesis, is_wary: bool = False, is_coloured: bool = False) -> float:
+        """Return the cost, at wary prices for the terms and for the blocks if so asked."""
+        if not hypothesis.fit.is_usable or _has_an_impossible_block(hypothesis):
+            return np.inf
+        search = hypothesis.search
+        prices = Prices.nominal(hypothesis.problem, search.library, search.prices.is_lagrangian)
+        if is_wary:
+            prices = replace(self.prices, kept=prices.kept, is_lagrangian=prices.is_lagrangian)
+        of_terms = replace(search, prices=prices).cost(hypothesis.fit)
+        of_confounders = BLOCK_PRICES.unlikely * len(unlikely_confounders(hypothesis))
+        blocks = [replace(block, values=hypothesis.numbers_of(block)) for block in hypothesis.view.searched_blocks]
+
+        # Two views may count a few readings more or fewer, at the starts. So each is measured from the usual misfit.
+        readings = hypothesis.likelihood.output(hypothesis.fit.values).counted.sum(axis=0)
+        return of_terms + of_confounders + self.price_of(blocks, is_coloured) - float(readings @ self._usual_misfit)
+
+    def price_of(self, blocks: list[BlockRecord], is_coloured: bool = False) -> float:
+        """Return the price of some blocks whose values are numbers."""
+        best = self.best
+        by_chance = penalty(len(KINDS) * len(best.view.channels), best.problem.settings.selection.false_alarm)
+        prices: dict[str, float] = {}  # by kind
+        for block in blocks:
+            kind = KINDS[block.kind]
+            price = by_chance + BLOCK_PRICES.a_value * (len(kind.values) - 1) + kind.surcharge
+            if kind.is_free or best.block_settings.demands(block) or (kind.is_shared and kind.name in prices):
+                continue
+            price += BLOCK_PRICES.unlikely * kind.is_unlikely(block.values, best.scales[0])
+            prices[kind.name] = prices.get(kind.name, 0.0) + price
+        least = BLOCK_PRICES.share_of_the_excess * best.tests.excess if is_coloured else 0.0
+        return sum(price + (0.0 if KINDS[name].is_expected else least) for name, price in prices.items())
+
+    @cached_property
+    def prices(self) -> Prices:
+        """Those of the terms, as they suit the best hypothesis."""
+        return term_prices(self.best)
+
+    @cached_property
+    def _usual_misfit(self) -> np.ndarray:
+        """For each channel, a reading's ν² / S + ln S."""
+        return np.nan_to_num(1 + 2 * np.log([scales.surprise for scales in self.best.scales]))
+
+
+def _has_an_impossible_block(hypothesis: Hypothesis) -> bool:
+    blocks = hypothesis.view.searched_blocks
+    has_resonance = not (blocks and lacks_resonance(hypothesis.likelihood, hypothesis.fit))
+    return any(KINDS[block.kind].is_impossible(hypothesis.numbers_of(block), has_resonance) for block in blocks)

@@ -1,0 +1,102 @@
+"""The tolerance: how much of the readings a model need not explain, where no term or block whitens its residuals.
+
+A good sensor also sees a harmonic, a second mode or a wobbling mount. One step ahead these outweigh the motion, and
+false terms would be found for them. A white noise of a few per cent, added to the readings, hides them. The filter must
+then remember a period or more, so it fits the motion and not the sensor.
+
+The tolerances stand on a ladder. The search climbs to the first rung at which the residuals are white, chooses the terms
+somewhat higher, and comes down again for as long as the coefficients stay where they are.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stochlag.discovery import doubts
+from stochlag.discovery.attempts import Attempt
+from stochlag.discovery.limits import TOLERANCES
+from stochlag.discovery.search import Memory
+from stochlag.discovery.views import on_all_readings, searched
+from stochlag.discovery.words import summary
+from stochlag.estimation.likelihood.forecast import as_a_plain_oscillator
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.library.candidates import sensor_of
+from stochlag.preparation.views.prepared import floors
+from stochlag.progress import stage
+
+
+def within_a_tolerance(exact: Hypothesis, largest: float = TOLERANCES.largest) -> Hypothesis:
+    """Return the hypothesis itself if its residuals are white, and else the best one within the least tolerance.
+
+    Where the user has set the tolerance, or none up to the `largest` whitens the residuals, they stay coloured.
+    """
+    if exact.diagnosis.is_white:
+        return exact
+    if exact.problem.settings.tolerance is None and (tolerant := _tolerant(exact, largest)):
+        return tolerant
+    best = on_all_readings(exact, Memory())
+    attempt = Attempt("view", "forecast a period ahead as well as a plain oscillator does")
+    if (plain := attempt.run(lambda: as_a_plain_oscillator(best))) and attempt.decide(True, remark=summary(plain)):
+        return replace(plain, cautions=(*plain.cautions, doubts.PLAIN_OSCILLATOR))
+    return best
+
+
+def _tolerant(exact: Hypothesis, largest: float) -> Hypothesis | None:
+    # A noise far below the innovations would hide nothing.
+    least = min(scales.surprise / scales.spread for scales in exact.scales) / TOLERANCES.rung
+    best, tolerance = exact, _rung_above(least)
+    while tolerance <= largest:
+        stage(f"trying a tolerance of {_percent(tolerance)}")
+        attempt = Attempt("view", f"explain the readings to within {_percent(tolerance)}")
+        trial = _at(best, tolerance)
+        best = trial if trial.fit.is_usable else best
+        is_last = tolerance * TOLERANCES.rung > largest
+        if attempt.decide(trial.fit.is_usable and trial.diagnosis.is_white, remark=summary(best)) or is_last:
+            loose = _at(best, min(TOLERANCES.for_the_terms * tolerance, largest))
+            best = searched(loose, Memory()) if loose.fit.is_usable else best
+            if best.diagnosis.is_white:
+                return _tightened(best, tolerance)
+            tolerance = max(tolerance, best.view.tolerance)
+        tolerance = _rung_above(tolerance)
+    return None
+
+
+def _tightened(loose: Hypothesis, least: float) -> Hypothesis:
+    """Lower the tolerance rung by rung, while the residuals stay white and the coefficients stay put."""
+    best, tolerance = loose, _rung_above(loose.view.tolerance) / TOLERANCES.rung
+    while tolerance >= least:
+        if tolerance < best.view.tolerance:
+            attempt = Attempt("view", f"tighten the tolerance to {_percent(tolerance)}")
+            trial = attempt.run(lambda: _at(best, tolerance).checked())  # noqa: B023  (it is called at once)
+            if not trial or not attempt.decide(trial.diagnosis.is_white and _stays_put(loose, trial), remark=summary(trial)):
+                break
+            best = replace(trial, search=replace(trial.search, prices=loose.search.prices))
+        tolerance /= TOLERANCES.rung
+    return best
+
+
+def _at(best: Hypothesis, tolerance: float) -> Hypothesis:
+    """Refit the same terms and blocks at another tolerance. Each sensor's variance starts changed by the added noise's."""
+    view, values = best.view, dict(best.fit.values)
+    spreads = floors(best.whole, 1 / np.hypot(1, view.tolerance))  # of the readings without the present noise
+    for (channel, window), spread in zip(view.windows.items(), spreads, strict=True):
+        sensor, variance = sensor_of(channel.name), spread**2 * (window.samples if window else 1.0)
+        own = max(values.get(sensor, 0.0) - view.tolerance**2 * variance, 0.0)
+        values[sensor] = own + tolerance**2 * variance
+    return best.under(replace(view, tolerance=tolerance), values).fitted()
+
+
+def _stays_put(loose: Hypothesis, tight: Hypothesis) -> bool:
+    terms = [term for term in loose.fit.free if term.moves]
+    shifts = [abs(tight.fit.values[term] - loose.fit.values[term]) / loose.fit.error(term) for term in terms]
+    return max(shifts, default=0.0) < TOLERANCES.staying_put
+
+
+def _rung_above(tolerance: float) -> float:
+    """Return the next rung. The ladder hangs from the largest tolerance, so all records share it."""
+    steps = np.ceil(np.log(TOLERANCES.largest / max(tolerance, 1e-9)) / np.log(TOLERANCES.rung) - 1e-6) - 1
+    return float(TOLERANCES.largest / TOLERANCES.rung**steps)
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.2g} %"

@@ -1,0 +1,225 @@
+"""Which view of the data a model is given in: which readings, at what rate, through which channels.
+
+The misfits of two views do not compare, since they are of other readings. So one rule decides, that of `merit`: a view
+is better if the model's residuals are white in it, and it then asks more of the model.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from stochlag.discovery import doubts
+from stochlag.discovery.attempts import Attempt
+from stochlag.discovery.channels import with_further_channels
+from stochlag.discovery.limits import EFFORT
+from stochlag.discovery.moves.move import with_best_terms
+from stochlag.discovery.search import Memory, search
+from stochlag.discovery.starting import pose
+from stochlag.discovery.words import summary
+from stochlag.estimation.diagnostics import ResidualStatistics
+from stochlag.estimation.laws.screen import evident_laws
+from stochlag.estimation.likelihood import starts
+from stochlag.estimation.likelihood.first_hypothesis import first_start
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.library.candidates import sensor_of
+from stochlag.measurement.kind import FilterKind, ForceKind
+from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import BlockRecord, Channel
+from stochlag.mechanics.model import Part
+from stochlag.preparation.feedback import controller_gains
+from stochlag.preparation.survey import Survey
+from stochlag.preparation.views.selection import Selection
+from stochlag.preparation.views.view import View
+
+_SENSOR_BOUND = 0.5  # the sensor's share of an innovation's variance, from which finer samples say no more
+
+# Given the best hypothesis and the search's memory: how to fit another view, or None where there is no such view.
+Offer = Callable[[Hypothesis, Memory], Callable[[], Hypothesis] | None]
+
+
+def merit(hypothesis: Hypothesis) -> tuple[int, int, int]:
+    """Return what ranks two views with white residuals: more channels, then fewer filters, then more readings."""
+    view, readings = hypothesis.view, np.isfinite(hypothesis.whole.stamps["readings"]).sum()
+    return len(view.channels), -len(_filters(view)), int(readings)
+
+
+def in_the_best_view(first: Hypothesis) -> Hypothesis:
+    """Search the first view, and then each other one that the data offer. Return the best that has white residuals."""
+    memory = Memory()
+    best, cautions = _with_causal_inputs(first, memory)
+    untried: list[str] = []
+    for name, offer in _OTHER_VIEWS.items():
+        if fit := offer(best, memory):
+            attempt = Attempt("view", name)
+            if trial := attempt.run(fit):
+                is_better = trial.diagnosis.is_white and (not best.diagnosis.is_white or merit(trial) > merit(best))
+                best = trial if attempt.decide(is_better, remark=summary(trial)) else best
+            untried += [name] * attempt.is_out_of_work
+    return replace(best, cautions=(*cautions, *best.cautions), untried=(*best.untried, *untried))
+
+
+def searched(first: Hypothesis, memory: Memory) -> Hypothesis:
+    """Choose the structure on a stretch of the readings. If it leaves white residuals there, go on to all of them."""
+    whole, wanted = first.whole, EFFORT.searched_size // len(first.problem.survey.coordinates)
+    wanted *= round(whole.sampling_step / whole.usual_step) or 1
+    stretch = Selection.middle(whole, wanted) if len(whole) > 2 * wanted else Selection.everything(whole)
+    start = first.without_outliers(stretch)
+    if not start.fit.is_usable and first.library.is_free:  # terms that suit the middle may run away on the rest
+        start = first.starting_from(first.plain_start()).without_outliers(stretch)
+    best = _searched_on(stretch, start.checked(), memory)
+    return on_all_readings(best, memory) if best.diagnosis.is_white else best
+
+
+def on_all_readings(best: Hypothesis, memory: Memory) -> Hypothesis:
+    """Return it fitted to all readings, with the terms and blocks that only so many can show."""
+    everything = Selection.everything(best.whole)
+    if (best.selection.is_kept.sum() + best.selection.left_out["handled"]) == len(best.whole):
+        return best
+    start = best.without_outliers(everything)
+    return _searched_on(everything, start, memory) if start.fit.is_usable else best
+
+
+def _searched_on(stretch: Selection, start: Hypothesis, memory: Memory) -> Hypothesis:
+    """A better model may show other outliers, and feel the error of the filter's substeps. Then it is searched again."""
+    best = search(start.with_enough_substeps(), memory)
+    again = best.without_outliers(stretch)
+    if best is not start:
+        again = again.with_enough_substeps() if again.fit.is_usable else best
+    return best if again is best else search(again, memory)
+
+
+def _with_causal_inputs(first: Hypothesis, memory: Memory) -> tuple[Hypothesis, tuple]:
+    """Search the first view; or the one that holds a controller's inputs, if there are any and it is white there.
+
+    A controller's next output holds the next reading's noise. A curve through that sample, or a mean over it, would
+    let the filter see ahead, which fits better than the truth does.
+    """
+    names = _controlled_inputs(first)
+    if not names:
+        return searched(first, memory), ()
+    blocks = [BlockRecord("feedback", name) for name in names]
+    attempt = Attempt("view", "hold the inputs that a controller computes")
+    held = attempt.run(lambda: searched(_one_by_one(first, _held(first.view, names).adding(blocks)).checked(), Memory()))
+    is_demanded = "feedback" in first.block_settings.demanded_kinds
+    if held and attempt.decide(held.diagnosis.is_white or is_demanded, remark=summary(held)):
+        return held, ()
+    return searched(first, memory), (doubts.feedback(names[0]),)
+
+
+def _controlled_inputs(first: Hypothesis) -> list[str]:
+    """An input that drives the motion also shows in the readings, but with it. A controller's acts against it."""
+    survey, signals, names = first.problem.survey, first.prepared.pieces[0].batch.signals, []
+    channels = survey.rough_positions.channels
+    readings = np.array([signals[channel.name][0] for channel in channels])
+    for name in survey.inputs:
+        setting = first.block_settings.about("feedback", name)
+        gains = None if setting else controller_gains(signals[name][0], readings)
+        forces = [(term, value) for term, value in first.fit.values.items() if term.part == Part.FORCING]
+        drives = {term.coordinate: value for term, value in forces if term.expression == symbol(name)}
+        effects = [drives.get(channel.coordinate, 0.0) for channel in channels]
+        if setting == "on" or (gains is not None and gains @ effects < 0):
+            names.append(name)
+    return names
+
+
+def _held(view: View, names: list[str]) -> View:
+    """Return the view of single samples in which these inputs are held, and have no other block that moves them."""
+    others = view.without(block for block in view.blocks if block.signal in names and block.kind != "input_noise")
+    holds = [BlockRecord("hold", name, {"time": view.survey.steps[name]}) for name in names]
+    return replace(others, averaged=1).adding(holds)
+
+
+def _one_by_one(best: Hypothesis, view: View) -> Hypothesis:
+    """Return the first fit to a view of single samples. They may show a sensor's noise that the means have hidden."""
+    return best.under(view, starts.sensors(best.prepared, view.channels) | best.fit.values).first_fitted()
+
+
+def _filters(view: View) -> list[BlockRecord]:
+    """Return the blocks that shape the top of the spectrum."""
+    kinds = ((block, KINDS[block.kind]) for block in view.blocks)
+    return [block for block, kind in kinds if isinstance(kind, ForceKind | FilterKind) and not kind.is_expected]
+
+
+def _without_the_filter(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] | None:
+    """The fall of the spectrum beyond a harmonic can pass for an anti-alias filter. Other blocks then make up for it."""
+    survey = best.problem.survey
+    others = tuple(block for block in survey.blocks if block.kind != "anti_alias")
+    if others == survey.blocks or not best.view.stretch or (best.diagnosis.is_white and not _filters(best.view)):
+        return None
+    problem = pose(best.recording, best.problem.settings, replace(survey, blocks=others))
+    return lambda: searched(first_start(problem, best.recording), Memory())
+
+
+def _with_the_impacts(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] | None:
+    """What looked like impacts, and was left out, may be a stiff spring that the samples follow."""
+    survey, recording = best.problem.survey, best.recording
+    if not any(block.kind == "stop" for block in survey.blocks):
+        return None
+    soft = Survey.of(recording, survey.reason, may_average=False, has_soft_stops=True)
+    problem = pose(recording, best.problem.settings, soft)
+
+    def fit() -> Hypothesis:
+        trial = searched(first_start(problem, recording), Memory())
+        return best if trial.diagnosis.cautions() else trial  # true impacts leave heavy tails
+
+    return fit if evident_laws(problem, recording) else None
+
+
+def _every_sample(best: Hypothesis, memory: Memory) -> Callable[[], Hypothesis] | None:
+    """Single samples may say more than their means do. Only they can tell a held input from a delay of half a sample."""
+    view, inputs = best.view, list(best.problem.survey.inputs)
+    options = [replace(view, averaged=1)]
+    if options[0].step > view.step / 1.99 or (best.diagnosis.is_white and _is_sensor_bound(best) and not inputs):
+        return None
+    if inputs and all(best.block_settings.about("hold", name) != "off" for name in inputs):
+        options.append(_held(view, inputs))
+
+    def fit() -> Hypothesis:
+        trial = min(map(partial(_one_by_one, best), options), key=lambda trial: trial.fit.misfit)
+        trial = with_best_terms(trial.checked())
+        if not trial.diagnosis.is_white:
+            return trial
+        trial = trial.without_outliers(Selection.everything(trial.whole)).checked()
+        if not trial.diagnosis.is_white:
+            return trial
+        return search(trial, memory) if _is_white_in_sums(trial, view.averaged) else best
+
+    return fit
+
+
+def _is_sensor_bound(best: Hypothesis) -> bool:
+    """Return whether the sensors' noise outweighs the force's even in the means, which then hold all that samples do."""
+    return not any(
+        window and best.fit.values.get(sensor_of(channel.name), 0.0) / window.samples < _SENSOR_BOUND * scales.surprise**2
+        for (channel, window), scales in zip(best.view.windows.items(), best.scales, strict=True)
+    )
+
+
+def _is_white_in_sums(trial: Hypothesis, length: int) -> bool:
+    """A few lags of single samples span too little of a period to show a slow misfit. Their sums show it."""
+    output = trial.likelihood.output(trial.fit.values)
+    for z, is_counted in zip(output.standardized.T, output.counted.T, strict=True):
+        sums = np.add.reduceat(z[is_counted], np.arange(0, is_counted.sum(), length))[None] / np.sqrt(length)
+        if not ResidualStatistics.of(sums, sums != 0, [np.zeros(sums.size, dtype=int)] * 2).is_white():
+            return False
+    return True
+
+
+def _every_channel(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] | None:
+    """A coordinate may have further channels. A velocity that was computed from the positions will not pass."""
+    channels = (Channel.named(name, best.recording.coordinates) for name in best.recording.channels)
+    further = [channel for channel in channels if channel not in best.view.channels]
+    if not further or not best.diagnosis.is_white:
+        return None
+    return lambda: searched(with_further_channels(best, further), Memory())
+
+
+_OTHER_VIEWS: dict[str, Offer] = {
+    "read the whole band, as if no filter had cut it": _without_the_filter,
+    "read the samples at the impacts too": _with_the_impacts,
+    "read single samples in place of their means": _every_sample,
+    "read the other channels too": _every_channel,
+}

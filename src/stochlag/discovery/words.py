@@ -1,0 +1,46 @@
+"""A hypothesis, and the difference between two, in words for the trace and the line of progress."""
+
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.library.candidates import Candidate
+from stochlag.mechanics.formula import text_of
+from stochlag.mechanics.model import Part
+
+_MOST_NAMED = 6  # terms and blocks
+
+
+def summary(hypothesis: Hypothesis) -> str:
+    """Return its terms and blocks, and whether its residuals are white."""
+    masses = hypothesis.search.library.kept
+    terms = [text_of(term.expression) for term in hypothesis.fit.values if term.moves and term not in masses]
+    kinds = dict.fromkeys(block.kind for block in hypothesis.view.searched_blocks)
+    residuals = "white" if hypothesis.diagnosis.is_white else "coloured"
+    return f"{_listed([*terms, *kinds]) or 'a free mass'}, with {residuals} residuals"
+
+
+def changes(before: Hypothesis, after: Hypothesis) -> str:
+    """Return what the second has gained and lost. It is empty if they have the same terms and blocks."""
+    old, new = _parts(before), _parts(after)
+    gained, lost = [part for part in new if part not in old], [part for part in old if part not in new]
+    return "; ".join(f"{verb} {_listed(parts)}" for verb, parts in (("adds", gained), ("drops", lost)) if parts)
+
+
+def _parts(hypothesis: Hypothesis) -> list[str]:
+    terms = [_named(term) for term in hypothesis.fit.values if term.part != Part.BLOCK]
+    blocks = [f"{block.kind} of {block.signal}".removesuffix(" of ") for block in hypothesis.view.searched_blocks]
+    return [*terms, *(block if block not in blocks[:k] else f"{block} ({k})" for k, block in enumerate(blocks))]
+
+
+def _named(term: Candidate) -> str:
+    text = text_of(term.expression)
+    if term.part in (Part.LAGRANGIAN, Part.PARAMETER):
+        return text
+    if term.part in (Part.FORCING, Part.VARIANCE):
+        return f"{text} in the {term.part} of {term.coordinate}"
+    return {Part.DISSIPATION: f"{text} in the dissipation", Part.SENSOR: f"the noise of {text}"}.get(
+        Part(term.part), f"the {term.part} of {text}"
+    )
+
+
+def _listed(words: list[str]) -> str:
+    rest = len(words) - _MOST_NAMED
+    return ", ".join(words) if rest <= 1 else f"{', '.join(words[:_MOST_NAMED])} and {rest} more"

@@ -1,0 +1,32 @@
+"""The terms that can stand in for a delay: an input's rate, and couplings through a velocity."""
+
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.libraries import rate_terms
+from stochlag.estimation.selection.one_sided import is_one_sided
+from stochlag.library.candidates import Candidate
+from stochlag.mechanics.instruments import rate_name
+from stochlag.mechanics.model import Part
+
+
+def confounders(hypothesis: Hypothesis) -> list[Candidate]:
+    """Return those that a fit has. To first order, u(t − τ) is u − τ u_t."""
+    velocities, rates = set(hypothesis.problem.operator.velocities), rate_terms(hypothesis.problem)
+
+    def is_gyroscopic(term: Candidate) -> bool:
+        is_linear = len(term.expression.free_symbols & velocities) == 2 and term.expression.is_Add
+        return term.part == Part.LAGRANGIAN and is_linear
+
+    terms = [term for term in hypothesis.fit.values if term not in hypothesis.search.library.kept]
+    return [term for term in terms if term in rates or is_one_sided(term) or is_gyroscopic(term)]
+
+
+def unlikely_confounders(hypothesis: Hypothesis) -> list[Candidate]:
+    """Return all but an input's rate that acts with the input, as it does through a damper beside a spring."""
+    values, inputs = hypothesis.fit.values, hypothesis.problem.survey.inputs
+    drives = {(str(term.expression), term.coordinate): values[term] for term in values if term.part == Part.FORCING}
+    through_dampers = {
+        (rate_name(name), coordinate)
+        for (name, coordinate), value in drives.items()
+        if name in inputs and value * drives.get((rate_name(name), coordinate), 0.0) > 0
+    }
+    return [term for term in confounders(hypothesis) if (str(term.expression), term.coordinate) not in through_dampers]

@@ -1,0 +1,44 @@
+"""The first fit from a start that may be far off: on a few readings, and the noise before the motion."""
+
+import numpy as np
+
+from stochlag.estimation.fitting import Fit, fitted
+from stochlag.estimation.likelihood.objective import Likelihood
+from stochlag.estimation.selection.search import TermSearch
+from stochlag.library.operator import Values
+from stochlag.mechanics.model import Part
+from stochlag.preparation.views.selection import Selection
+from stochlag.statespace.observations import Observations
+
+_FIRST_STAMPS, _FIRST_RADIANS = 4000, 200  # the first fit takes the more of these two
+_FAR_OFF = 4.0  # the innovations' mean square at which a start's noise is raised before any fit
+_LOOSE = 2.0  # atanh ρ. Under a tighter correlation, a start that is a little off fits very badly
+
+
+def first_selection(samples: Observations) -> Selection:
+    """Select enough from the middle of the records for a first fit."""
+    stamps_a_step = round(samples.sampling_step / samples.usual_step) or 1
+    steps = max(_FIRST_STAMPS, int(_FIRST_RADIANS / (samples.frequency * samples.sampling_step)))
+    return Selection.middle(samples, stamps_a_step * steps)
+
+
+def first_fit(search: TermSearch, start: Values) -> Fit:
+    """Fit the noise and the friction, and then all. While those are far off, the likelihood says little of the rest."""
+    likelihood = search.objective
+    assert isinstance(likelihood, Likelihood)
+    mains = {channel.coordinate: channel.name for channel in reversed(likelihood.view.channels)}
+    correlations = [term for term in start if term.part == Part.CORRELATION]
+    start = start | {term: float(np.clip(start[term], -_LOOSE, _LOOSE)) for term in correlations}
+    for _ in range(6):
+        residuals = likelihood.diagnosis(start).residuals
+        levels = {coordinate: residuals[name].mean_square for coordinate, name in mains.items()}
+        if correlations:  # then the ratios of the variances are well told, and must stay
+            levels = dict.fromkeys(levels, min(levels.values()))
+        if not _FAR_OFF < max(levels.values()) < np.inf:
+            break
+        variances = [term for term in start if term.part == Part.VARIANCE]
+        start = start | {term: start[term] * max(levels[str(term.coordinate)], 1) for term in variances}
+    of_forces = (Part.LAGRANGIAN, Part.FORCING, Part.PARAMETER)
+    forces = {term: value for term, value in start.items() if term.part in of_forces}
+    settled = {term: value for term, value in search.library.fixed.items() if term in start}
+    return search.fit(fitted(likelihood, start, fixed=forces | settled).values)

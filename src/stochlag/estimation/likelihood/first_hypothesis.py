@@ -1,0 +1,122 @@
+"""The hypothesis from which the likelihood's search starts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stochlag.data.recording import Recording
+from stochlag.errors import StochlagError
+from stochlag.estimation.columns.statistics import Statistics
+from stochlag.estimation.fitting import Fit
+from stochlag.estimation.laws.screen import promising_laws
+from stochlag.estimation.likelihood import libraries, starts
+from stochlag.estimation.likelihood.assembly import Assembly
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.limits import NoInertiaError, check_not_overdamped
+from stochlag.estimation.likelihood.objective import Likelihood
+from stochlag.estimation.likelihood.substeps import RADIANS_A_SUBSTEP, longest_step_for
+from stochlag.estimation.problem import Problem
+from stochlag.estimation.regression.algorithm1_lagrangian import Found, rough_lagrangian
+from stochlag.estimation.selection.prices import Prices
+from stochlag.estimation.selection.search import TermSearch
+from stochlag.mechanics.model import Part
+from stochlag.preparation.survey import Survey
+from stochlag.preparation.views.block_settings import BlockSettings
+from stochlag.preparation.views.prepared import PreparedData
+from stochlag.preparation.views.selection import Selection
+from stochlag.progress import stage
+
+_CLEAR = 0.05  # of the motion's variance: with less sensor noise, smoothed states are a safe start
+_FASTER = 1.3  # times the survey's highest frequency, which the first substeps follow
+
+
+def first_start(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Hypothesis:
+    """Return the likelihood's first hypothesis: with the laws that the screen ranks first, of those that can be fitted.
+
+    The other laws wait as its rivals. `statistics` are the library's, if they are at hand.
+    """
+    stage("screening for laws")
+    contenders = promising_laws(problem, recording)
+    refusal: StochlagError = NoInertiaError(problem.survey.coordinates)
+    for laws in dict.fromkeys([*contenders, problem.library.laws]):
+        stage("first fit")
+        try:
+            if laws == problem.library.laws:
+                first = first_hypothesis(problem, recording, statistics)
+            else:
+                first = first_hypothesis(Problem.of(problem.survey, problem.settings, laws), recording)
+        except StochlagError as error:
+            refusal = error
+        else:
+            return replace(first, rival_laws=tuple(other for other in contenders if other != laws))
+    if problem.library.laws:
+        raise StochlagError(
+            "no fit with these parameters converged; give first guesses nearer the truth in library.parameters, "
+            "and check that each term has a value over the whole range of the data"
+        )
+    if isinstance(refusal, NoInertiaError) and problem.survey.averaged > 1:
+        # Strong friction may hide the inertia from means, and still show it to single samples.
+        survey = Survey.of(recording, problem.survey.reason, may_average=False)
+        return first_start(Problem.of(survey, problem.settings), recording)
+    raise refusal
+
+
+def first_hypothesis(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Hypothesis:
+    """Fit the terms that smoothed states show to the middle of the records; or plain oscillators, if those do better."""
+    survey = problem.survey
+    view = starts.first_view(survey, BlockSettings.of(problem.settings, recording), problem.settings.tolerance or 0.0)
+    prepared, rough = PreparedData.of(recording, view), _initial_estimate(problem, recording, statistics)
+    whole, workable = prepared.observations(view), libraries.workable(problem, rough)
+    library = libraries.under(view, workable, {})
+    longest_step = RADIANS_A_SUBSTEP / (_FASTER * survey.highest_frequency)
+    likelihood = Likelihood(Assembly(problem.operator, library, view), whole, longest_step)
+    search = TermSearch(likelihood, library, Prices.nominal(problem))
+    common = Fit(starts.instruments(prepared, view) | starts.laws(library), np.inf)
+    blank = Hypothesis(problem, recording, rough, workable, prepared, whole, Selection.everything(whole), search, common)
+
+    trials = []
+    if rough:
+        trials.append(blank.starting_from(common.values | starts.from_smoothed_states(problem, library, rough)))
+    is_clear = all(survey.sensor[name] < _CLEAR * survey.spread[name] ** 2 for name in survey.coordinates)
+    if not (is_clear and trials and trials[0].fit.is_usable and not view.anchored):
+        trials.append(blank.starting_from(common.values | blank.plain_start()))
+    first = min(trials, key=_price_and_misfit).checked()
+
+    longest_step = longest_step_for(problem.operator, first.fit.values, whole.sampling_step)
+    first = first.by(replace(first.likelihood, longest_step=longest_step)).fitted().checked()
+    check_not_overdamped(first.likelihood, first.fit)
+    return first
+
+
+def with_other_laws(best: Hypothesis, problem: Problem) -> Hypothesis:
+    """Return a first fit with the laws of another problem, behind the same blocks and on some of the same readings.
+
+    It starts from the present terms, and from those that smoothed states show beside the laws.
+    """
+    rough = _initial_estimate(problem, best.recording, None)
+    other = replace(best, problem=problem, rough=rough, library=libraries.workable(problem, rough))
+    old_laws = best.library.laws
+    kept = {term: value for term, value in best.fit.values.items() if not old_laws.held_by([term])}
+    kept = {term: value for term, value in kept.items() if term.part != Part.PARAMETER} | starts.laws(other.library)
+    other = other.under(best.view, kept)
+
+    trials = [other.first_fitted()]
+    if rough:
+        instruments = {term: value for term, value in kept.items() if term.part in (Part.BLOCK, Part.SENSOR)}
+        motion = starts.laws(other.library) | starts.from_smoothed_states(problem, other.search.library, rough)
+        trials.append(other.under(best.view, motion | instruments).first_fitted())
+    return min(trials, key=_price_and_misfit).checked()
+
+
+def _initial_estimate(problem: Problem, recording: Recording, statistics: Statistics | None) -> Found | None:
+    """Return what Algorithm 1 makes of smoothed states, if anything."""
+    if statistics is None or statistics.survey != problem.survey:
+        statistics = problem.statistics(recording)
+    try:
+        return rough_lagrangian(problem, statistics)
+    except StochlagError:
+        return None
+
+
+def _price_and_misfit(trial: Hypothesis) -> float:
+    return trial.fit.misfit + sum(map(trial.search.prices.of, trial.fit.values))

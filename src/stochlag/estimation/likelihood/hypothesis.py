@@ -1,0 +1,190 @@
+"""A hypothesis: some terms and blocks, fitted by the likelihood to one view of the data."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from stochlag.data.recording import Recording
+from stochlag.estimation.estimate import Diagnosis
+from stochlag.estimation.fitting import Fit
+from stochlag.estimation.likelihood import libraries, limits, starts
+from stochlag.estimation.likelihood.assembly import Assembly
+from stochlag.estimation.likelihood.convergence import parameter_cautions
+from stochlag.estimation.likelihood.findings import Timing, finished_model
+from stochlag.estimation.likelihood.first_fit import first_fit, first_selection
+from stochlag.estimation.likelihood.gating import outliers
+from stochlag.estimation.likelihood.objective import Likelihood
+from stochlag.estimation.likelihood.residual_tests import ResidualTests
+from stochlag.estimation.likelihood.substeps import with_shorter_substeps
+from stochlag.estimation.problem import Problem
+from stochlag.estimation.regression.algorithm1_lagrangian import Found
+from stochlag.estimation.selection.prices import Prices
+from stochlag.estimation.selection.search import TermSearch
+from stochlag.library.candidates import Candidate
+from stochlag.library.library import Library
+from stochlag.library.operator import Values
+from stochlag.library.parameters import Laws
+from stochlag.measurement.kind import Scales
+from stochlag.mechanics.instruments import BlockRecord
+from stochlag.mechanics.model import Caution, Model, Part
+from stochlag.preparation.views.block_settings import BlockSettings
+from stochlag.preparation.views.prepared import PreparedData
+from stochlag.preparation.views.selection import Selection
+from stochlag.preparation.views.view import View
+from stochlag.statespace.observations import Observations
+
+_FINEST_TIME = 0.25  # of a step: a block that is quicker than this is not worth the substeps that it needs
+_SMALL_CHANGE = 0.1  # of the number of outliers. Less is not worth a refit
+
+
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    """Its methods return changed copies. Those that say "unfitted" leave a fit that only holds the start."""
+
+    problem: Problem
+    recording: Recording
+    rough: Found | None  # what the regression made of smoothed states
+    library: Library  # before a view has narrowed it
+    prepared: PreparedData
+    whole: Observations  # all readings, under the present view
+    selection: Selection  # those of them that are fitted
+    search: TermSearch
+    fit: Fit
+    timings: tuple[Timing, ...] = ()  # the errors of delays and exposures, which are fitted apart
+    cautions: tuple[Caution, ...] = ()  # what the search that ended here could not settle
+    untried: tuple[str, ...] = ()  # what that search had no work left for
+    rival_laws: tuple[Laws, ...] = ()  # others that the screen found worth a fit
+
+    @property
+    def likelihood(self) -> Likelihood:
+        assert isinstance(self.search.objective, Likelihood)
+        return self.search.objective
+
+    @property
+    def view(self) -> View:
+        return self.likelihood.view
+
+    @property
+    def has_a_law(self) -> bool:
+        return any(law in self.fit.values for law in self.library.laws.terms)
+
+    @cached_property
+    def block_settings(self) -> BlockSettings:
+        return BlockSettings.of(self.problem.settings, self.recording)
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        return self.likelihood.diagnosis(self.fit.values)
+
+    @cached_property
+    def tests(self) -> ResidualTests:
+        return ResidualTests(self.likelihood, self.fit.values)
+
+    @cached_property
+    def scales(self) -> list[Scales]:
+        """Of each channel."""
+        output = self.likelihood.output(self.fit.values)
+        spreads = np.nanstd(self.likelihood.samples.stamps["readings"], axis=0)
+        surprises = np.sqrt(np.nanmedian(np.where(output.counted, output.variances, np.nan), axis=0))
+        omega = self.problem.survey.highest_frequency
+        return [Scales(self.view.step, omega, *sizes) for sizes in zip(spreads, surprises, strict=True)]
+
+    def numbers_of(self, block: BlockRecord) -> dict[str, float]:
+        """Return a block's values as numbers, whether they were fitted or given."""
+        return {name: self.fit.values.get(value, value) for name, value in block.values.items()}
+
+    def under(self, view: View, start: Values) -> Self:
+        """Return it under another view, unfitted. If that has the same readings, the same ones are selected."""
+        whole, selection = self.whole, self.selection
+        if not view.reads_like(self.view):
+            whole = self.prepared.observations(view)
+            is_comparable = view.has_the_readings_of(self.view)
+            selection = selection.carried(self.whole, whole) if is_comparable else Selection.everything(whole)
+        library = libraries.under(view, self.library, start)
+        offered, of_blocks = set(library.candidates), set(view.fitted)
+
+        def belongs(term: Candidate) -> bool:
+            if term.part == Part.BLOCK:
+                return term in of_blocks
+            if term.part == Part.ORIGIN:
+                return term.coordinate not in library.anchored
+            return term in offered or term not in self.library.candidates
+
+        values = {term: value for term, value in start.items() if belongs(term)}
+        values |= {term: value for term, value in library.fixed.items() if term not in self.library.fixed}
+        times = [max(values[time], _FINEST_TIME * view.step) for time in view.fitted_times]
+        longest_step = min([self.likelihood.longest_step, *(1.001 * time for time in times)])
+        likelihood = Likelihood(Assembly(self.problem.operator, library, view), selection.of(whole), longest_step)
+        prices = Prices.nominal(self.problem, library, self.search.prices.is_lagrangian)
+        search = TermSearch(likelihood, library, prices)
+        return replace(self, whole=whole, selection=selection, search=search, fit=Fit(values, np.inf))
+
+    def on(self, selection: Selection) -> Self:
+        """Return it on other readings, unfitted."""
+        return replace(self.by(replace(self.likelihood, samples=selection.of(self.whole))), selection=selection)
+
+    def by(self, likelihood: Likelihood) -> Self:
+        """Return it under another likelihood, unfitted."""
+        search = TermSearch(likelihood, self.search.library, self.search.prices)
+        return replace(self, search=search, fit=Fit(self.fit.values, np.inf))
+
+    def fitted(self, ceiling: float = np.inf) -> Self:
+        """Fit it, from a start that is near. The fit ends early if its misfit will not get below the `ceiling`."""
+        return replace(self, fit=self.search.fit(self.fit.values, ceiling))
+
+    def first_fitted(self) -> Self:
+        """Fit it to a few of its readings, from a start whose noise may be far off. That is quick and forgiving."""
+        few = self.on(self.selection.narrowed(first_selection(self.likelihood.samples)))
+        return replace(few, fit=first_fit(few.search, self.fit.values))
+
+    def starting_from(self, start: Values) -> Self:
+        """Return its first fit from another start."""
+        return self.under(self.view, start).first_fitted()
+
+    def plain_start(self, beside: float | None = None) -> Values:
+        """Return a damped oscillator for each coordinate, at the peak of its spectrum, behind the present instruments.
+
+        A tone of the frequency `beside` is taken out of the spectrum first.
+        """
+        parts = (Part.BLOCK, Part.SENSOR, Part.FORCING)
+        kept = {term: value for term, value in self.fit.values.items() if term.part in parts}
+        samples = starts.without_a_tone(self.whole, beside) if beside else self.whole
+        return kept | starts.plain_oscillators(self.problem, self.search.library, samples)
+
+    def without_outliers(self, stretch: Selection) -> Self:
+        """Fit it to a stretch of the readings, but for those that it shows to be glitches or handling."""
+        likelihood = self.on(stretch).likelihood
+        likelihood.charge_for(passes=1)
+        selection = stretch.narrowed(outliers(likelihood.tables(self.fit.values), likelihood.grid))
+        before, after = self.selection.left_out.total(), selection.left_out.total()
+        is_same_stretch = abs(int(self.selection.is_kept.sum()) - int(stretch.is_kept.sum())) <= before
+        if is_same_stretch and self.fit.is_usable and abs(after - before) <= _SMALL_CHANGE * before:
+            return self
+        return self.on(selection).fitted()
+
+    def with_enough_substeps(self) -> Self:
+        """Divide the filter's steps for as long as the data can see their error."""
+        finer = with_shorter_substeps(self.likelihood, self.fit.values, self.diagnosis.is_white)
+        better = self.by(finer).fitted() if finer else self
+        return better.with_enough_substeps() if finer and better.fit.is_usable else self
+
+    def checked(self) -> Self:
+        """Return it, or raise `NoInertiaError` if its fit has failed."""
+        if not self.fit.is_usable:
+            raise limits.NoInertiaError(self.problem.survey.coordinates)
+        return self
+
+    def model(self) -> Model:
+        """Make the last fit, and return its model. A motion that the readings do not show is refused here."""
+        means = self.view.averaged
+        gated = {reason: means * count for reason, count in self.selection.left_out.items()}
+        left_out = {reason: self.prepared.left_out[reason] + gated.get(reason, 0) for reason in limits.LOSSES}
+        model = finished_model(self.search, self.fit, self.timings, self.prepared, self.recording)
+
+        readings = means * int(np.isfinite(self.whole.stamps["readings"]).sum()) + left_out["glitches"]
+        cautions = (*self.cautions, *limits.glitch_cautions(left_out, readings), *model.warnings)
+        cautions += tuple(parameter_cautions(self.likelihood, self.fit, self.problem.settings.library.parameters))
+        details = {"left_out": left_out, "samples_to_a_mean": means, "tolerance": self.view.tolerance}
+        return replace(model, warnings=cautions, details={**model.details, **details})

@@ -1,0 +1,120 @@
+"""Tones, or steady sinusoids, in a channel's readings or innovations, which may have gaps and uneven steps."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag.signal.spectra import fast_length
+
+_TONE_CHANCE = 1e-4  # that white noise shows a tone
+_NEIGHBOURS = 40  # lines of the periodogram, from which the floor under a tone is taken
+_FLOOR_MARGIN = 1.2  # times the height that chance allows over that floor
+_MOST_RECORDS = 32  # whose periodograms are averaged
+_MOST_PEAKS = 8  # that are tried
+_TREND_POINTS = 4  # the slowest of the periodogram, which `highest_frequency` passes over
+_DRIFT_POINTS = 12  # the same, for `tone_in`
+_FEWEST_FOR_A_STEADY_TONE = 100  # samples
+_PIECES = 6  # of a record, in which a tone's amplitude and phase are compared
+_STEADY = 0.97  # the share of a peak's power that must keep one amplitude and phase, for it to be a steady tone
+_LEAST_SHARE = 0.3  # of the readings' variance, which a steady tone must hold
+
+
+class Tone(NamedTuple):
+    frequency: float  # in cycles per unit of time
+    channel: int
+    strength: float  # about the χ² that it explains
+    phases: np.ndarray  # by record, as complex amplitudes
+
+
+class Samples(NamedTuple):
+    """One channel's values in one record."""
+
+    time: np.ndarray
+    values: np.ndarray
+
+
+def _longest_of(records: Sequence[Samples]) -> Samples:
+    return max(records, key=lambda record: len(record.time))
+
+
+def _periodogram(records: Sequence[Samples]) -> tuple[np.ndarray, np.ndarray]:
+    """The frequencies, and the mean over the records of |Σ z exp(−2πi f t)|² / n, at half the resolution."""
+    longest = _longest_of(records)
+    step = float(np.median(np.diff(longest.time)))
+    length = 2 * fast_length(min(int(np.ptp(longest.time) / step) + 2, 4 * len(longest.time)))
+    power = np.zeros(length // 2 + 1)
+    for time, values in records:
+        ticks = np.round((time - time[0]) / step).astype(int) % length
+        power += np.abs(np.fft.rfft(np.bincount(ticks, values, length))) ** 2 / len(time) / len(records)
+    return np.fft.rfftfreq(length, step), power
+
+
+def highest_frequency(records: Sequence[Samples]) -> float:
+    """Return the frequency at which the periodogram of the longest record is highest."""
+    records = [_longest_of(records)]
+    frequencies, power = _periodogram(records)
+    return _refined(records, frequencies, _TREND_POINTS + int(power[_TREND_POINTS:].argmax()))
+
+
+def _refined(records: Sequence[Samples], frequencies: np.ndarray, place: int) -> float:
+    """The top of a tone, between the periodogram's points: that of a parabola through three close values."""
+    frequency, spacing = frequencies[place], frequencies[1] / 2
+    for _ in range(2):
+        low, middle, high = (np.sum(np.abs(amplitudes_at(records, frequency + k * spacing)) ** 2) for k in (-1, 0, 1))
+        curvature = low + high - 2 * middle
+        if curvature < 0:
+            frequency += spacing * np.clip((low - high) / (2 * curvature), -2, 2)
+        spacing /= 4
+    return float(frequency)
+
+
+def amplitudes_at(records: Sequence[Samples], frequency: float) -> np.ndarray:
+    """Each record's a, where its tone is the real part of a · exp(2πi f t)."""
+    return np.array(
+        [2 * values @ np.exp(-2j * np.pi * frequency * time) / max(len(time), 1) for time, values in records]
+    )
+
+
+def tone_in(records: Sequence[Samples], channel: int) -> Tone | None:
+    """Return the tone in one channel's records, if any: a peak so far above the floor that no broad hump could hold it."""
+    longest = max(len(record.time) for record in records)
+    long_ones = [record for record in records if len(record.time) > max(longest / 2, 4 * _NEIGHBOURS)][:_MOST_RECORDS]
+    if not long_ones:
+        return None
+    frequencies, power = _periodogram(long_ones)
+    # A mean of m periodograms passes (1 + √(2 L / m) + L / m) times its level with a chance below exp(−L).
+    surprise = np.log(len(power) / _TONE_CHANCE) / len(long_ones)
+    height = surprise if len(long_ones) == 1 else 1 + np.sqrt(2 * surprise) + surprise
+    for place in _peaks(power, height * np.median(power)):
+        beside = power[max(place - 2 * _NEIGHBOURS, 0) : place + 2 * _NEIGHBOURS]
+        floor = np.median(beside) / (np.log(2) if len(long_ones) == 1 else 1)
+        if power[place] > _FLOOR_MARGIN * height * floor:
+            frequency = _refined(long_ones, frequencies, place)
+            strength = 2 * len(long_ones) * power[place] / power.mean()
+            return Tone(frequency, channel, strength, amplitudes_at(records, frequency))
+    return None
+
+
+def _peaks(power: np.ndarray, least: float) -> Iterator[int]:
+    """The highest few, away from the slowest lines, which belong to a drift."""
+    is_peak = (power > least) & (power >= np.roll(power, 1)) & (power >= np.roll(power, -1))
+    is_peak[:_DRIFT_POINTS] = is_peak[-2:] = False
+    places = np.flatnonzero(is_peak)
+    yield from places[np.argsort(-power[places])][:_MOST_PEAKS].tolist()
+
+
+def steady_tone_in(records: Sequence[Samples], channel: int) -> Tone | None:
+    """Return the sinusoid that holds much of the longest record with one amplitude and phase throughout, if any."""
+    records = [Samples(time, values - values.mean()) for time, values in records]
+    time, values = _longest_of(records)
+    if len(time) <= _FEWEST_FOR_A_STEADY_TONE:
+        return None
+    frequency = highest_frequency(records)
+    if np.ptp(time) * frequency < 2 * _PIECES:  # each piece needs two periods
+        return None
+    pieces = list(map(Samples, np.array_split(time, _PIECES), np.array_split(values, _PIECES)))
+    amplitudes = amplitudes_at(pieces, frequency)
+    power = abs(amplitudes.mean()) ** 2
+    is_steady = power > _STEADY * np.mean(np.abs(amplitudes) ** 2) and power / 2 > _LEAST_SHARE * values.var()
+    return Tone(frequency, channel, 0.0, amplitudes_at(records, frequency)) if is_steady else None
