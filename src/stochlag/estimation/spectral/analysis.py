@@ -9,12 +9,16 @@ import numpy as np
 from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
+from stochlag.estimation.spectral.poles.moves import attempt
 from stochlag.estimation.spectral.poles.search import Poles, find_poles
 from stochlag.estimation.spectral.poles.simplifying import simplified
 from stochlag.estimation.spectral.poles.splitting import with_split_peaks
 from stochlag.estimation.spectral.poles.steady_tones import Tone, tone_at
+from stochlag.estimation.spectral.poles.tolerance import find_poles_and_tolerance
 from stochlag.estimation.spectral.poles.verdicts import Role, Verdict, verdicts_on
+from stochlag.progress import stage
 from stochlag.settings import Settings
+from stochlag.trace import Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,15 @@ class ModalAnalysis:
     @classmethod
     def of(cls, recording: Recording, settings: Settings, spectra: MeasuredSpectra | None = None) -> Self:
         measured = spectra or MeasuredSpectra.of(recording, settings.band)
-        return cls(find_poles(Poles.none(measured, settings.selection.false_alarm)), recording, settings)
+        start = Poles.none(measured, settings.selection.false_alarm)
+        if settings.tolerance is None:
+            return cls(find_poles_and_tolerance(start), recording, settings)
+        return cls(find_poles(start.with_tolerance(settings.tolerance)), recording, settings)
+
+    @property
+    def tolerance(self) -> float:
+        """The share of each channel's spread that the modes need not explain. It is 0 for an exact fit."""
+        return self.fit.measured.tolerance
 
     @property
     def fit(self) -> ModalFit:
@@ -34,7 +46,7 @@ class ModalAnalysis:
 
     @cached_property
     def verdicts(self) -> list[Verdict]:
-        return verdicts_on(self.poles) if len(self.fit.structure) else []
+        return verdicts_on(self.poles)
 
     @property
     def modes(self) -> list[int]:
@@ -54,14 +66,18 @@ class ModalAnalysis:
         """With the modes that hide in another's peak, and as few other numbers as the data allow."""
         if not self.modes:
             return self
+        stage(f"fitting {len(self.modes)} modes closely")
         poles = with_split_peaks(self.poles, [mode for mode in self.modes if not self.verdicts[mode].is_nonlinear])
         return replace(self, poles=replace(poles, fit=simplified(poles.fit, poles.false_alarm)))
 
     def with_one_pole_for(self, modes: list[int]) -> Self:
         """Each of these becomes the linear mode whose peak is most like its own."""
         shoulders = [pole for mode in modes for pole in self.verdicts[mode].shoulders]
-        if not shoulders:
-            return self
         kept = np.delete(np.arange(len(self.verdicts)), shoulders)
-        fit = self.fit.refitted(self.fit.structure.of_modes(kept))
-        return replace(self, poles=replace(self.poles, fit=fit, margins=tuple(np.take(self.poles.margins, kept))))
+        if shoulders:
+            with attempt("fit each nonlinear peak by one pole") as move:
+                fit, move.outcome = self.fit.refitted(self.fit.structure.of_modes(kept)), Outcome.TAKEN
+                return replace(
+                    self, poles=replace(self.poles, fit=fit, margins=tuple(np.take(self.poles.margins, kept)))
+                )
+        return self

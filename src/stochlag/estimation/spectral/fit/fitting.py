@@ -6,12 +6,13 @@ from typing import Self
 
 import numpy as np
 
+from stochlag.estimation.spectral.criteria import Tolerance
 from stochlag.estimation.spectral.fit.cross_spectra import TINY, CrossSpectra
 from stochlag.estimation.spectral.fit.envelopes import Band, unsteadiness
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.minimizing import minimized, natural_sizes
 from stochlag.estimation.spectral.fit.responses import Responses
-from stochlag.estimation.spectral.fit.structure import Spectrum, Structure
+from stochlag.estimation.spectral.fit.structure import Spectrum, Structure, distance_from_poles
 from stochlag.estimation.spectral.fit.whittle import Expansion, Whittle
 
 # A bin's width, over its distance from the nearest pole. Taking S at its middle errs by a quarter of the square.
@@ -20,9 +21,7 @@ MATTERS = 0.01  # of a channel's variance: a pole with less may be a flaw of a n
 _USUAL_LINES = 1e5  # with more data the same error would show, so the bins shrink as the fourth root
 _MOST_RESPONSE_ENTRIES = 12_000  # bins × channels × inputs. A response is exact only where each line is a bin
 _REACH = 4.0  # half widths. So far on each side lie 84 % of a peak's power
-_TOLERATED = 1.25  # times the variance of chance. Errors that are 12 % too small mislead nobody
 _WIDEST_ERROR = 3.0  # in natural sizes: what the data do not tell at all gets this error
-_WHITE_ERRORS = 4  # standard deviations of the total scatter, which chance may add to what is tolerated
 _MOST_REBINNINGS = 4
 _RIDGE = 1e-9  # added to a unit diagonal, so that it can be inverted
 
@@ -83,12 +82,19 @@ class ModalFit:
 
     @cached_property
     def scatter(self) -> np.ndarray:
-        """n ‖whitened − 1‖² in each of the coarse bins. Under a true model it is a χ² of as many degrees as entries."""
-        whittle = self.whittle
-        whitened = replace(whittle.bins, matrices=whittle.whitened)
-        whitened = whitened.in_bins_of(COARSE * distance_from_poles(whitened.frequency, [self.structure]))
-        excess = whitened.matrices - np.eye(len(self.measured.channels))
-        return whitened.count * np.sum(np.abs(excess) ** 2, axis=(1, 2))
+        """n ‖whitened − 1‖² in each of the coarse bins. Under a true model it is a χ² of as many degrees as entries.
+
+        The tolerance's floor does not scatter, so what a noise of its size would give is added.
+        """
+        whittle, channels = self.whittle, len(self.measured.channels)
+        widths = COARSE * distance_from_poles(whittle.bins.frequency, [self.structure])
+        of_the_floor = np.einsum("kic,kc->k", np.abs(whittle.whitener) ** 2, whittle.tolerated)  # tr (S + N)⁻¹ N
+        whitened, lacking = (
+            replace(whittle.bins, matrices=matrices).in_bins_of(widths)
+            for matrices in (whittle.whitened, (channels**2 - (channels - of_the_floor) ** 2)[:, None, None])
+        )
+        excess = whitened.matrices - np.eye(channels)
+        return whitened.count * np.sum(np.abs(excess) ** 2, axis=(1, 2)) + lacking.matrices[:, 0, 0]
 
     @cached_property
     def dispersion(self) -> float:
@@ -109,7 +115,7 @@ class ModalFit:
     def is_white(self) -> bool:
         """Whether the spectra scatter about the fit as chance would have them, or by too little more to matter."""
         degrees = len(self.measured.channels) ** 2 * len(self.scatter)
-        return bool(self.scatter.sum() < _TOLERATED * degrees + _WHITE_ERRORS * np.sqrt(2 * degrees))
+        return bool(self.scatter.sum() < Tolerance.SCATTER * degrees + Tolerance.SCATTER_ERRORS * np.sqrt(2 * degrees))
 
     @cached_property
     def powers(self) -> np.ndarray:
@@ -176,15 +182,6 @@ def bins_for(measured: MeasuredSpectra, structures: list[Structure], fineness: f
         most_bins = _MOST_RESPONSE_ENTRIES / (len(measured.channels) * measured.known_inputs)
         fineness = min(fineness, np.sum(np.gradient(spectra.frequency) / distance) / most_bins)
     return spectra.in_bins_of(fineness * distance)
-
-
-def distance_from_poles(omega: np.ndarray, structures: list[Structure]) -> np.ndarray:
-    """Each ω's distance from the nearest pole. The powers of ω, which S follows elsewhere, count as one at ω / 2."""
-    squared = omega**2 / 4
-    for structure in structures:
-        for frequency, half_width in zip(structure.frequency, structure.half_width, strict=True):
-            np.minimum(squared, (omega - frequency) ** 2 + half_width**2, out=squared)
-    return np.sqrt(squared)
 
 
 def with_best_gains(structure: Structure, measured: MeasuredSpectra) -> Structure:

@@ -48,6 +48,7 @@ class MeasuredSpectra:
     is_decay: bool
     is_loud_above: bool  # whether the spectra rise beyond the band
     notes: tuple[str, ...]
+    tolerance: float = 0.0  # the share of each channel's spread that need not be explained
 
     @classmethod
     def of(cls, recording: Recording, band: Sequence[float] | None = None) -> Self:
@@ -106,6 +107,15 @@ class MeasuredSpectra:
     def known_inputs(self) -> int:
         """How many known signals drive the modes: the inputs and the starts."""
         return len(self.inputs) + self.starts
+
+    def tolerated(self, bins: CrossSpectra) -> np.ndarray:
+        """Return the floor N = ε² (P + mean P) / 2 over (bin, channel), for the tolerance ε and the measured density P.
+
+        It is the spectrum of an error with ε times the channel's spread. Half of that error follows the peaks, as does
+        that of a mode which is not quite linear. The other half is white, and covers what is faint and far from them.
+        """
+        power = bins.power[:, : len(self.channels)]
+        return self.tolerance**2 * (power + bins.count @ power / bins.count.sum()) / 2
 
     def known_inputs_in(self, segment: int, lines: np.ndarray) -> np.ndarray:
         """The transforms z of the known inputs in a leading segment, over (line, input)."""

@@ -3,13 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
+from stochlag import work
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.structure import Structure
 from stochlag.estimation.spectral.fit.whittle import Whittle
 
-_MOST_STEPS = 60
-_STRIDE = 3  # bins, of which one serves a step's information. Only the score must be exact
+_MOST_STEPS, _STEPS_BEYOND_THE_BUDGET = 60, 12
+_PRODUCTS_A_STEP = 12_000  # n³, for n equations, that take as long as one step of the filter
+_COARSENESS = 0.75  # of the bins for a step's information. Only the score must be exact
 _HOPE = 15  # steps like the last one, which must be enough to reach a goal
 _HEAVIEST = 0.9  # damping ratio
 _MOST_TRIALS = 12  # of one step, each with a larger λ
@@ -57,15 +60,18 @@ def minimized(whittle: Whittle, free: np.ndarray, precision: float, goal: float)
     """
     measured, bins = whittle.measured, whittle.bins
     step_damping = 1.0  # λ
-    for _ in range(_MOST_STEPS):
-        structure, expansion = whittle.structure, whittle.expansion(stride=_STRIDE)
+    for steps in range(_MOST_STEPS):
+        if steps >= _STEPS_BEYOND_THE_BUDGET and not work.meter().left:
+            break
+        structure, expansion = whittle.structure, whittle.expansion(_COARSENESS)
         moving = free & ~_at_a_bound(structure, measured, expansion.score)
         sizes = natural_sizes(structure, measured)[moving]
         score = expansion.score[moving] * sizes
         information = expansion.information[np.ix_(moving, moving)] * np.outer(sizes, sizes)
         for _ in range(_MOST_TRIALS):
-            step = np.linalg.solve(information + step_damping * np.eye(len(score)), score)
-            if np.abs(step).max() <= _LONGEST_STEP:
+            work.spend(len(score) ** 3 / _PRODUCTS_A_STEP)
+            _, step, is_singular = dposv(information + step_damping * np.eye(len(score)), score)
+            if not is_singular and np.abs(step).max() <= _LONGEST_STEP:
                 vector = structure.vector()
                 vector.view(float)[moving] += step * sizes
                 trial = Whittle(_bounded(structure.like(vector), measured), measured, bins)

@@ -155,6 +155,15 @@ class Spectrum:
         return np.einsum("kii->ki", self.matrices).real
 
 
+def distance_from_poles(omega: np.ndarray, structures: list[Structure]) -> np.ndarray:
+    """Each ω's distance from the nearest pole. The powers of ω, which S follows elsewhere, count as one at ω / 2."""
+    squared = omega**2 / 4
+    for structure in structures:
+        for frequency, half_width in zip(structure.frequency, structure.half_width, strict=True):
+            np.minimum(squared, (omega - frequency) ** 2 + half_width**2, out=squared)
+    return np.sqrt(squared)
+
+
 def adjoint(matrices: np.ndarray) -> np.ndarray:
     return matrices.conj().swapaxes(-1, -2)
 

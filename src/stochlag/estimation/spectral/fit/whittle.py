@@ -5,6 +5,7 @@ The transforms at different frequencies are nearly independent and Gaussian (Whi
     misfit = −2 ln likelihood = 2 Σ n [ln det S + tr(S⁻¹ R)],
 
 where R is the measured matrix of what the known inputs leave unexplained, Y − T z. A difference in it is a χ².
+With a tolerance, the same floor N is added to the diagonals of S and of R, so what lies far below N hardly counts.
 Derivatives are by the real and the imaginary part of each entry of `Structure.vector`, in turn.
 """
 
@@ -13,13 +14,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stochlag import work
 from stochlag.estimation.spectral.fit.cross_spectra import CrossSpectra
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.responses import Responses
-from stochlag.estimation.spectral.fit.structure import Spectrum, Structure, adjoint, second_differences
+from stochlag.estimation.spectral.fit.structure import (
+    Spectrum,
+    Structure,
+    adjoint,
+    distance_from_poles,
+    second_differences,
+)
 
 _BEND = 1.0  # the prior's spread of a spline's second differences: from knot to knot a slope may change by about 1
 _JACOBIAN_ENTRIES = 2_000_000  # that are formed at once
+_STEPS_A_PASS, _STEPS_A_BIN, _ENTRIES_A_STEP, _PAIRS_A_STEP = 3000, 4, 8, 80  # the work, as timed in filter steps
 
 
 class Expansion(NamedTuple):
@@ -43,12 +52,16 @@ class Whittle:
 
     def __init__(self, structure: Structure, measured: MeasuredSpectra, bins: CrossSpectra) -> None:
         self.structure, self.measured, self.bins = structure, measured, bins
+        channels, poles = structure.shapes.shape
+        work.spend(_steps(len(bins), (channels + poles) * (channels + measured.known_inputs)))
         self.spectrum = Spectrum(structure, measured, bins.frequency)
+        self.tolerated = measured.tolerated(bins)  # N, over (bin, channel)
 
     @cached_property
     def whitener(self) -> np.ndarray:
-        """C⁻¹, where S = C Cᴴ."""
-        return np.linalg.inv(np.linalg.cholesky(self.spectrum.matrices))
+        """C⁻¹, where S + N = C Cᴴ."""
+        floor = self.tolerated[:, :, None] * np.eye(len(self.measured.channels))
+        return np.linalg.inv(np.linalg.cholesky(self.spectrum.matrices + floor))
 
     @cached_property
     def unexplained(self) -> np.ndarray:
@@ -62,18 +75,26 @@ class Whittle:
 
     @cached_property
     def whitened(self) -> np.ndarray:
-        """C⁻¹ R C⁻ᴴ. Under a true model its mean is the identity."""
+        """C⁻¹ (R + N) C⁻ᴴ. Under a true model its mean is the identity."""
         rows = self.whitener @ self.unexplained if self.measured.known_inputs else self.whitener
-        return rows @ self.bins.matrices @ adjoint(rows)
+        whitened = rows @ self.bins.matrices @ adjoint(rows)
+        if self.measured.tolerance:
+            whitened += self.whitener * self.tolerated[:, None, :] @ adjoint(self.whitener)
+        return whitened
+
+    @cached_property
+    def misfits(self) -> np.ndarray:
+        """Each bin's share of the misfit."""
+        log_determinant = -2 * np.log(np.einsum("kii->ki", self.whitener).real).sum(axis=1)
+        return 2 * self.bins.count * (log_determinant + np.einsum("kii->k", self.whitened).real)
 
     @cached_property
     def misfit(self) -> float:
         """With the splines' prior. It is infinite where S is not positive."""
         try:
-            log_determinant = -2 * np.log(np.einsum("kii->ki", self.whitener).real).sum(axis=1)
+            of_data = self.misfits.sum()
         except np.linalg.LinAlgError:
             return np.inf
-        of_data = 2 * self.bins.count @ (log_determinant + np.einsum("kii->k", self.whitened).real)
         splines = (self.structure.colour, self.structure.floors)
         of_prior = sum(np.sum((curve @ second_differences(curve.shape[-1]).T / _BEND) ** 2) for curve in splines)
         return float(of_data + of_prior) if np.isfinite(of_data) else np.inf
@@ -82,9 +103,12 @@ class Whittle:
         """g at one frequency or at several, interpolated from the bins."""
         return np.interp(omega, self.bins.frequency, self.spectrum.colour)
 
-    def expansion(self, stride: int = 1) -> Expansion:
-        """The score and the information. With a stride, one bin stands for so many in that of the random part."""
-        expansion = self._of_the_random_part(stride)
+    def expansion(self, coarseness: float = 0.0) -> Expansion:
+        """Return the score and the information.
+
+        In the random part's information, one bin stands for all within `coarseness` times their distance from a pole.
+        """
+        expansion = self._of_the_random_part(coarseness)
         self._add_prior(expansion)
         if self.measured.known_inputs and len(self.structure):
             self.add_known_inputs(expansion)
@@ -93,6 +117,7 @@ class Whittle:
     def add_known_inputs(self, expansion: Expansion) -> None:
         """score = 2 Re Σ n tr(∂Tᴴ W (S_yz − T S_zz)) and information = 2 Re Σ n tr(∂Tᴴ W ∂T S_zz), with W = S⁻¹."""
         bins, channels, known_inputs = self.bins, len(self.measured.channels), self.measured.known_inputs
+        work.spend(_steps(len(bins), 4 * channels * known_inputs * len(self.structure) * (channels + known_inputs + 2)))
         weight = np.sqrt(2 * bins.count)[:, None, None]
         whitener = weight * self.whitener
         left_over = weight * (self.whitener @ self.unexplained @ bins.matrices[:, :, channels:])
@@ -106,41 +131,40 @@ class Whittle:
             expansion.score[places] += (rows @ left_over[part].ravel()).real
             expansion.information[np.ix_(places, places)] += (rows @ weighted.reshape(-1, len(places))).real
 
-    def _of_the_random_part(self, stride: int) -> Expansion:
+    def _of_the_random_part(self, coarseness: float) -> Expansion:
         """score = Σ n tr((W R W − W) ∂S) and information = Σ n tr(W ∂S W ∂S), with W = S⁻¹."""
         from stochlag.estimation.spectral.fit.information_loop import sum_traces
 
         spectrum, count = self.spectrum, self.bins.count
-        channels = len(self.measured.channels)
+        channels, omega = len(self.measured.channels), self.bins.frequency
+        owner, left, right, weights = self._changes()
+        widths = np.gradient(omega) / distance_from_poles(omega, [self.structure])
+        firsts = np.flatnonzero(np.diff(np.cumsum(widths) // (coarseness or widths.min() / 2), prepend=-1))
+        middles = (firsts + np.append(firsts[1:], len(omega))) // 2
+        pairs = len(firsts) * np.count_nonzero(weights[0]) ** 2 / 2
+        work.spend(_steps(len(omega), 2 * len(owner)) + pairs / _PAIRS_A_STEP)
+
         unit_vectors = np.broadcast_to(np.eye(channels), spectrum.matrices.shape)
         shaken = spectrum.factor @ adjoint(self.structure.forces)
         vectors = self.whitener @ np.concatenate([unit_vectors, spectrum.transfer, spectrum.factor, shaken], axis=2)
-        excess = adjoint(vectors) @ (self.whitened - np.eye(channels)) @ vectors
+        excess = adjoint(vectors) @ ((self.whitened - np.eye(channels)) @ vectors)
+        owners, owned_from, owner = np.unique(owner, return_index=True, return_inverse=True)
+        score = np.add.reduceat(2 * count @ (weights * excess[:, right, left]), owned_from)
 
-        owner, left, right, weights = self._changes()
-        score = 2 * count @ (weights * excess[:, right, left])
-        alike, crossed = np.zeros((2, len(owner), len(owner)), dtype=complex)
-        firsts = np.arange(0, len(count), stride)
-        middles = np.minimum(firsts + stride // 2, len(count) - 1)
+        alike, crossed = np.zeros((2, len(owners), len(owners)), dtype=complex)
         gram = adjoint(vectors[middles]) @ vectors[middles]
         weights = weights[middles] * np.sqrt(np.add.reduceat(count, firsts))[:, None]
-        sum_traces(gram, left, right, weights, alike, crossed, np.zeros_like(owner))
-        alike += np.triu(alike, 1).T
-        crossed += adjoint(np.triu(crossed, 1))
+        sum_traces(gram, owner, left, right, weights, alike, crossed, np.zeros_like(owner))
+        alike, crossed = alike + alike.T, crossed + adjoint(crossed)
 
-        # From the changes to the parameters that own them, and then to their real and imaginary parts.
-        owners, owned_from = np.unique(owner, return_index=True)
-        score = np.add.reduceat(score, owned_from)
-        alike, crossed = (_in_blocks(matrix, owned_from) for matrix in (alike, crossed))
+        # From the complex parameters to their real and imaginary parts.
         total, difference = alike + crossed, alike - crossed
         size = 2 * len(self.structure.vector())
         expansion = Expansion(np.zeros(size), np.zeros((size, size)))
-        real, imaginary = 2 * owners, 2 * owners + 1
-        expansion.score[real], expansion.score[imaginary] = score.real, -score.imag
-        expansion.information[np.ix_(real, real)] = 2 * total.real
-        expansion.information[np.ix_(real, imaginary)] = -2 * difference.imag
-        expansion.information[np.ix_(imaginary, real)] = -2 * total.imag
-        expansion.information[np.ix_(imaginary, imaginary)] = -2 * difference.real
+        expansion.score[2 * owners], expansion.score[2 * owners + 1] = score.real, -score.imag
+        parts = [[total.real, -difference.imag], [-total.imag, -difference.real]]
+        for row, column in np.ndindex(2, 2):
+            expansion.information[row::2, column::2][np.ix_(owners, owners)] = 2 * parts[row][column]
         return expansion
 
     def _changes(self) -> _Changes:
@@ -181,6 +205,6 @@ class Whittle:
             expansion.information[np.ix_(2 * place, 2 * place)] += differences.T @ differences
 
 
-def _in_blocks(matrix: np.ndarray, firsts: np.ndarray) -> np.ndarray:
-    """The sums over the blocks whose rows and columns begin at these."""
-    return np.add.reduceat(np.add.reduceat(matrix, firsts, axis=1), firsts, axis=0)
+def _steps(bins: int, entries: float) -> float:
+    """Return the work of a pass over some bins, with so many entries of arrays in each."""
+    return _STEPS_A_PASS + bins * (_STEPS_A_BIN + entries / _ENTRIES_A_STEP)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from stochlag.estimation.spectral.analysis import ModalAnalysis
-from stochlag.estimation.spectral.fit.envelopes import comes_in_bursts
-from stochlag.estimation.spectral.fit.fitting import MATTERS, distance_from_poles
+from stochlag.estimation.spectral.fit.envelopes import comes_in_bursts, is_steady
+from stochlag.estimation.spectral.fit.fitting import MATTERS
 from stochlag.estimation.spectral.fit.responses import Responses
-from stochlag.estimation.spectral.fit.structure import Spectrum
+from stochlag.estimation.spectral.fit.structure import Spectrum, distance_from_poles
 from stochlag.estimation.spectral.poles.verdicts import Role
 from stochlag.mechanics.model import Caution
 
@@ -56,7 +56,8 @@ def _about_modes(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequ
 def _about_other_peaks(analysis: ModalAnalysis) -> Iterator[Caution]:
     fit, measured = analysis.fit, analysis.fit.measured
     for pole in analysis.poles_that_are(Role.TONE):
-        if fit.strengths[pole] > MATTERS:
+        is_hum = pole != np.argmax(fit.strengths) and is_steady(measured, fit.band_of(pole))
+        if fit.strengths[pole] > MATTERS and not is_hum:
             message = (
                 f"The peak at {_place(analysis, pole)} is too narrow for the record to show a damping, and is listed "
                 "as a line. It may be a mode with very little damping. Record for longer."
@@ -70,7 +71,9 @@ def _about_other_peaks(analysis: ModalAnalysis) -> Iterator[Caution]:
                 "may be a band of the force, or a heavily damped mode. A record of the force would tell."
             )
             yield Caution("broad_peak", message)
-    for frequency in analysis.poles.near_misses:
+    for frequency in sorted(
+        place for place, strength in analysis.poles.near_misses if strength > analysis.tolerance**2
+    ):
         message = f"A faint peak at {_in_hertz(analysis, frequency / _TURN)} may be another mode. Record for longer."
         yield Caution("faint_peak", message)
 

@@ -88,6 +88,7 @@ def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str
         "estimator": {"name": "spectral", "reason": f"{reason}; the modes are fitted to the channels' spectra"},
         "data": data | _states(analysis, names, form),
         **provenance(analysis.settings),
+        "tolerance": float(analysis.tolerance),
         "correlation_error": form.errors.correlation.tolist(),
         "doubts": {name: analysis.verdicts[mode].doubt for name, mode in zip(names, modes, strict=True)},
         **unlisted_record(analysis),

@@ -5,17 +5,22 @@ from typing import Self
 
 import numpy as np
 
+from stochlag import work
 from stochlag.estimation.problem import penalty
 from stochlag.estimation.spectral.fit.envelopes import Band
 from stochlag.estimation.spectral.fit.fitting import MATTERS, ModalFit, with_best_gains
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.structure import Structure
+from stochlag.estimation.spectral.fit.whittle import Whittle
+from stochlag.estimation.spectral.poles.moves import attempt, in_cycles
 from stochlag.estimation.spectral.poles.peaks import Peak, peaks_above
 from stochlag.estimation.spectral.poles.steady_tones import Tone, tone_in
 from stochlag.progress import stage
+from stochlag.trace import Outcome
 
 MOST_POLES = 40
-_MANY_POLES = 10  # from which the line of progress names a quicker way
+_SHARE_FOR_ADDING = 0.7  # of the budget that is left. The rest is kept for testing the poles
+_PLAIN_GAIN = 10  # times the cost
 _MOST_ROUNDS = 16
 _MOST_FAILURES = 2  # rounds in a row that find nothing
 LEAST_GAIN = 16.0  # of a peak that is tried. A window's gain falls short of the fitted pole's
@@ -35,8 +40,8 @@ class Poles:
     false_alarm: float
     tones: tuple[Tone, ...] = ()  # that were left out
     refused: tuple[Peak, ...] = ()  # that were tried and did not pay
-    margins: tuple[float, ...] = ()  # each pole's gain over its cost; infinite where it is plainly needed
-    near_misses: tuple[float, ...] = ()  # ω of the peaks that nearly paid
+    margins: tuple[float, ...] = ()  # each pole's gain over its cost; infinite if it is plainly needed, NaN if untested
+    near_misses: tuple[tuple[float, float], ...] = ()  # the ω and the strength of each peak that nearly paid
     is_complete: bool = False
 
     @classmethod
@@ -55,6 +60,16 @@ class Poles:
         """To which the search fits. It only compares gains with the cost."""
         return self.cost / _COST_OVER_PRECISION
 
+    def with_tolerance(self, tolerance: float) -> Self:
+        fit = replace(self.fit, measured=replace(self.fit.measured, tolerance=tolerance))
+        return replace(self, fit=fit, refused=(), near_misses=())
+
+    def with_near_miss(self, fit: ModalFit, pole: int) -> Self:
+        """Return it with a note of a pole of another fit, which nearly paid, if that looks like a mode."""
+        if fit.structure.damping[pole] > _PLAIN_DAMPING:
+            return self
+        return replace(self, near_misses=(*self.near_misses, (fit.structure.frequency[pole], fit.strengths[pole])))
+
     def without_tone(self, tone: Tone, structure: Structure) -> Self:
         measured = self.fit.measured.without(tone.frequency - tone.reach, tone.frequency + tone.reach)
         return replace(self, fit=replace(self.fit, measured=measured, structure=structure), tones=(*self.tones, tone))
@@ -62,22 +77,34 @@ class Poles:
 
 def find_poles(poles: Poles) -> Poles:
     """Add peaks in rounds while they pay, and then drop the poles that do not."""
+    with work.within(_SHARE_FOR_ADDING):
+        poles = _with_all_peaks(poles)
+    return _without_needless(poles)
+
+
+def _with_all_peaks(poles: Poles) -> Poles:
+    """Add peaks in rounds, until none is left or pays. The budget may stop any round but the first."""
     failures = 0
     for _ in range(_MOST_ROUNDS):
-        hint = "; band=[low,high] would be quicker" if len(poles.fit.structure) >= _MANY_POLES else ""
-        stage(f"looking for modes: {len(poles.fit.structure)} so far{hint}")
+        count, tolerance = len(poles.fit.structure), poles.fit.measured.tolerance
+        stage(f"looking for modes{f' to within {tolerance:.0%}' if tolerance else ''}: {count} peaks so far")
         poles, peaks = _next_peaks(poles)
-        peaks = peaks[: MOST_POLES - len(poles.fit.structure)]
         if not peaks or failures == _MOST_FAILURES:
-            return replace(_without_needless(poles), is_complete=len(poles.fit.structure) < MOST_POLES)
-        richer = _with_peaks(poles, peaks)
-        margin = richer.fit.gain_over(poles.fit) / richer.cost
-        if margin > 1:
-            poles, failures = _without_steady(richer), 0
-        else:
-            poles = _noting(replace(poles, refused=(*poles.refused, peaks[0])), richer.fit, -1, margin)
-            failures += 1
-    return _without_needless(poles)
+            return replace(poles, is_complete=True)
+        if not (peaks := peaks[: MOST_POLES - count]):
+            break
+        with attempt(f"add poles at {in_cycles(*(peak.frequency for peak in peaks))}", is_optional=count > 0) as move:
+            richer = _with_peaks(poles, peaks)
+            gain = richer.fit.gain_over(poles.fit)
+            if move.pays(gain - richer.cost):
+                poles, failures = _without_steady(richer), 0
+            elif gain > NEARLY * richer.cost:
+                poles = poles.with_near_miss(richer.fit, -1)
+        if move.outcome is Outcome.NOT_TRIED:
+            break
+        if move.outcome is not Outcome.TAKEN:
+            poles, failures = replace(poles, refused=(*poles.refused, peaks[0])), failures + 1
+    return replace(poles, is_complete=False)
 
 
 def _next_peaks(poles: Poles) -> tuple[Poles, list[Peak]]:
@@ -101,13 +128,6 @@ def _with_peaks(poles: Poles, peaks: list[Peak]) -> Poles:
     return replace(poles, fit=poles.fit.refitted(with_best_gains(structure, poles.fit.measured), poles.precision))
 
 
-def _noting(poles: Poles, fit: ModalFit, pole: int, margin: float) -> Poles:
-    """With a note of a pole of that fit which did not pay, if it came near and looks like a mode."""
-    if margin < NEARLY or fit.structure.damping[pole] > _PLAIN_DAMPING:
-        return poles
-    return replace(poles, near_misses=(*poles.near_misses, float(fit.structure.frequency[pole])))
-
-
 def _without_steady(poles: Poles) -> Poles:
     """A machine whose speed wanders makes a peak of some width, but its amplitude gives it away."""
     before = poles
@@ -119,34 +139,54 @@ def _without_steady(poles: Poles) -> Poles:
 
 def _without_needless(poles: Poles) -> Poles:
     """Refit without each pole that is not plainly needed, the worst known first, and drop it if it does not pay."""
-    untested = _suspects(poles.fit)
     margins = np.full(len(poles.fit.structure), np.inf)
+    untested = _suspects(poles)
     while untested:
-        mode, cost = untested.pop(0), poles.cost
-        if poles.fit.strengths[mode] < MATTERS:  # bursts make faint peaks by chance
-            cost *= poles.fit.inflation / poles.fit.dispersion
-        start = with_best_gains(poles.fit.structure.without_mode(mode), poles.fit.measured)
-        # Twins may cancel each other's forces. The one that is left then starts far off, and must be given time.
-        hopeless = None if _are_twins(poles.fit.structure)[mode] else (poles.fit, 2 * cost)
-        poorer = poles.fit.refitted(start, poles.precision, hopeless)
-        margins[mode] = poles.fit.gain_over(poorer) / cost
+        mode, fit, cost = untested.pop(0), poles.fit, poles.cost
+        stage(f"testing {len(fit.structure)} peaks")
+        if fit.strengths[mode] < MATTERS:  # bursts make faint peaks by chance
+            cost *= fit.inflation / fit.dispersion
+        margins[mode] = np.nan
+        with attempt(f"drop the pole at {in_cycles(fit.structure.frequency[mode])}") as move:
+            start = with_best_gains(fit.structure.without_mode(mode), fit.measured)
+            # Twins may cancel each other's forces. The one that is left then starts far off, and must be given time.
+            hopeless = None if _are_twins(fit.structure)[mode] else (fit, 2 * cost)
+            poorer = fit.refitted(start, poles.precision, hopeless)
+            margins[mode] = fit.gain_over(poorer) / cost
+            move.pays(cost * (1 - margins[mode]))
         if margins[mode] < 1:
-            poles = _noting(replace(poles, fit=poorer), poles.fit, mode, margins[mode])
+            poles = replace(poles.with_near_miss(fit, mode) if margins[mode] > NEARLY else poles, fit=poorer)
             margins = np.delete(margins, mode)
-            untested = [other for other in _suspects(poorer) if not margins[other] < np.inf]
+            untested = [other for other in _suspects(poles) if margins[other] == np.inf]
     return replace(poles, margins=tuple(margins))
 
 
-def _suspects(fit: ModalFit) -> list[int]:
-    """The poles that are not plainly needed, the most doubtful first."""
-    structure = fit.structure
+def _suspects(poles: Poles) -> list[int]:
+    """Return the poles that are not plainly needed, the most doubtful first."""
+    fit, structure = poles.fit, poles.fit.structure
     if not len(structure):
         return []
     doubt = np.maximum(
         fit.errors.log_damping * np.sqrt(fit.inflation) / _PLAIN_ERROR, structure.damping / _PLAIN_DAMPING
     )
     doubt[_are_twins(structure)] += 1  # they can share a response between them, and each then seems well known
-    return [int(mode) for mode in np.argsort(-doubt) if doubt[mode] > 1]
+    return [int(mode) for mode in np.argsort(-doubt) if doubt[mode] > 1 and not _stands_alone(poles, mode)]
+
+
+def _stands_alone(poles: Poles, mode: int) -> bool:
+    """Whether a narrow peak is far from all others, and pays many times over within its own band.
+
+    Neither a floor nor another pole could then take its place, so no refit is needed to tell.
+    """
+    fit, structure = poles.fit, poles.fit.structure
+    band = fit.band_of(mode)
+    reach = max(band.reach, 2 * fit.measured.resolution)
+    is_near = np.abs(structure.frequency - band.frequency) < reach + structure.half_width
+    bins = fit.whittle.bins.where(np.abs(fit.whittle.bins.frequency - band.frequency) < reach)
+    if structure.damping[mode] > _PLAIN_DAMPING or is_near.sum() > 1 or not len(bins):
+        return False
+    with_it, without = (Whittle(each, fit.measured, bins).misfit for each in (structure, structure.without_mode(mode)))
+    return without - with_it > _PLAIN_GAIN * poles.cost * fit.inflation
 
 
 def _are_twins(structure: Structure) -> np.ndarray:

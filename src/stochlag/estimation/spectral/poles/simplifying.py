@@ -9,27 +9,29 @@ from stochlag.estimation.spectral.fit.cross_spectra import TINY
 from stochlag.estimation.spectral.fit.fitting import FINE, ModalFit
 from stochlag.estimation.spectral.fit.minimizing import loudness
 from stochlag.estimation.spectral.fit.structure import Structure
+from stochlag.estimation.spectral.poles.moves import attempt
 from stochlag.estimation.spectral.poles.search import FOR_A_NUMBER
 
 _CLOSE = 0.05  # χ²: the last fit ends within about a fifth of a standard error
 
 
 def simplified(fit: ModalFit, false_alarm: float) -> ModalFit:
-    """The same poles, in the same order, fitted closely."""
-    for simplify in (
-        _without_random_forces,
-        _with_real_shapes,
-        _with_a_white_force,
-        _with_independent_forces,
-        _with_flat_floors,
+    """Return the same poles, in the same order, with each simplification that the data allow, and fitted closely."""
+    for words, simplify in (
+        ("leave out the random forces", _without_random_forces),
+        ("make the shapes real", _with_real_shapes),
+        ("make the random force white", _with_a_white_force),
+        ("make the random forces independent", _with_independent_forces),
+        ("make the noise floors flat", _with_flat_floors),
     ):
         simpler = simplify(fit)
         numbers = fit.free.sum() - simpler.free.sum()
         if numbers > 0:
             cost = (penalty(1, false_alarm) + FOR_A_NUMBER * numbers) * fit.dispersion
-            simpler = simpler.refitted(hopeless=(fit, cost))
-            if fit.gain_over(simpler) < cost:
-                fit = simpler
+            with attempt(words) as move:
+                simpler = simpler.refitted(hopeless=(fit, cost))
+                if move.pays(cost - fit.gain_over(simpler)):
+                    fit = simpler
     return replace(fit, fineness=FINE).refitted(precision=_CLOSE)
 
 

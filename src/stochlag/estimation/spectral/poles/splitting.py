@@ -6,6 +6,7 @@ import numpy as np
 
 from stochlag.estimation.problem import penalty
 from stochlag.estimation.spectral.fit.fitting import ModalFit, with_best_gains
+from stochlag.estimation.spectral.poles.moves import attempt, in_cycles
 from stochlag.estimation.spectral.poles.search import NEARLY, Poles
 
 _SUSPECT = 2.0  # standard deviations of the scatter about a peak. A false alarm only costs two fits
@@ -18,13 +19,14 @@ def with_split_peaks(poles: Poles, modes: list[int]) -> Poles:
         if not _fits_badly(poles.fit, mode):
             continue
         fit = poles.fit
-        gain, split = max(((trial.gain_over(fit), trial) for trial in _splits(poles, mode)), key=lambda pair: pair[0])
-        # A warning pays only for the search over the modes, and not for one over all spectral lines.
-        spared = penalty(len(fit.measured.spectra), poles.false_alarm) - penalty(len(modes), poles.false_alarm)
-        if gain > poles.cost:
-            poles = replace(poles, fit=split, margins=(*poles.margins, gain / poles.cost))
-        elif gain > NEARLY * (poles.cost - spared * fit.dispersion):
-            poles = replace(poles, near_misses=(*poles.near_misses, float(split.structure.frequency[-1])))
+        with attempt(f"split the pole at {in_cycles(fit.structure.frequency[mode])}") as move:
+            gain, split = max(((each.gain_over(fit), each) for each in _splits(poles, mode)), key=lambda pair: pair[0])
+            # A warning pays only for the search over the modes, and not for one over all spectral lines.
+            spared = penalty(len(fit.measured.spectra), poles.false_alarm) - penalty(len(modes), poles.false_alarm)
+            if move.pays(gain - poles.cost):
+                poles = replace(poles, fit=split, margins=(*poles.margins, gain / poles.cost))
+            elif gain > NEARLY * (poles.cost - spared * fit.dispersion):
+                poles = poles.with_near_miss(split, -1)
     return poles
 
 

@@ -38,6 +38,7 @@ class Role(Enum):
     HARMONIC = auto()
     BACKGROUND = auto()
     SHOULDER = auto()  # of a nonlinear mode's peak, which is lopsided
+    FAINT = auto()  # a doubtful mode within the tolerance
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,8 @@ def _harmonic_relations(fit: ModalFit, roles: dict[int, Role]) -> _HarmonicRelat
 def verdicts_on(poles: Poles) -> list[Verdict]:
     """One for each pole."""
     fit = poles.fit
+    if not len(fit.structure):
+        return []
     roles = {pole: _role_by_width(fit, pole) for pole in range(len(fit.structure))}
     own, harmonics, nonlinear, partly_locked = _harmonic_relations(fit, roles)
     roles |= dict.fromkeys(harmonics, Role.HARMONIC)
@@ -101,6 +104,8 @@ def verdicts_on(poles: Poles) -> list[Verdict]:
     unsure = {mode: next(_doubts_of_its_being(poles, mode, modes), "") for mode in modes if not shoulders.get(mode)}
     unsure |= dict.fromkeys(partly_locked.intersection(modes), _MAY_BE_A_HARMONIC)
     doubts = {mode: unsure[mode] or next(_doubts_of_its_numbers(fit, mode), "") for mode in unsure}
+    for mode in [mode for mode in doubts if doubts[mode] and fit.strengths[mode] < fit.measured.tolerance**2]:
+        roles[mode], doubts[mode] = Role.FAINT, ""
     return [
         Verdict(role, pole in nonlinear, doubts.get(pole, ""), not unsure.get(pole), shoulders.get(pole, ()))
         for pole, role in roles.items()
@@ -128,6 +133,8 @@ def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[
     """The reasons for which a pole may be no mode at all."""
     fit, structure, measured = poles.fit, poles.fit.structure, poles.fit.measured
     frequency, half_width = structure.frequency[mode], structure.half_width[mode]
+    if np.isnan(poles.margins[mode]):
+        yield "the search ended before it was tested; set effort=thorough, or a narrower band"
     if poles.margins[mode] < _CLEAR_MARGIN:
         yield "it stands only a little above the noise; record for longer"
     if structure.damping[mode] > _BROAD:

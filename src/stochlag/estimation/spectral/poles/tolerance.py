@@ -1,0 +1,74 @@
+"""The choice of a tolerance: the share of each channel's spread that the modes need not explain.
+
+A real structure is never quite linear, and its sensors hear more than its modes. An exact fit spends poles on such
+flaws, and these pass for modes. `MeasuredSpectra.tolerated` is the floor that a tolerance lays over them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag import trace, work
+from stochlag.estimation.spectral.criteria import Tolerance
+from stochlag.estimation.spectral.poles.moves import attempt
+from stochlag.estimation.spectral.poles.search import Poles, find_poles
+from stochlag.estimation.spectral.poles.verdicts import Role, verdicts_on
+from stochlag.trace import Entry, Outcome
+
+
+class _Search(NamedTuple):
+    """The poles at one tolerance, and the moves that led to them."""
+
+    poles: Poles
+    entries: list[Entry]
+
+    @property
+    def explains_all(self) -> bool:
+        return self.poles.is_complete and not np.isnan(self.poles.margins).any() and self.poles.fit.is_white
+
+    @property
+    def merit(self) -> tuple[bool, int, int]:
+        """A white fit comes first, then the most sure modes, and then the fewest other poles."""
+        sure = sum(verdict.role is Role.MODE and verdict.is_sure for verdict in verdicts_on(self.poles))
+        return self.explains_all, sure, sure - len(self.poles.fit.structure)
+
+
+def find_poles_and_tolerance(start: Poles) -> Poles:
+    """Return the exact fit if it is white, and else the best of the fits at ever smaller tolerances."""
+    with trace.tracing() as entries, work.within(Tolerance.SHARE_FOR_THE_EXACT_FIT):
+        best = exact = _Search(find_poles(start), entries)
+    if not exact.explains_all:
+        searches = _at_falling_tolerances(start)
+        best = max([exact, *reversed(searches)], key=lambda search: search.merit)
+    for entry in best.entries:
+        trace.note(entry)
+    poles = _covering_faint_poles(best.poles)
+    if tolerance := poles.fit.measured.tolerance:
+        remark = "the exact fit had faint, doubtful poles" if exact.explains_all else "no exact fit was white"
+        trace.note(Entry("modes", f"explain the spectra to within {tolerance:.0%}", Outcome.TAKEN, remark=remark))
+    return poles
+
+
+def _at_falling_tolerances(start: Poles) -> list[_Search]:
+    """Each search begins where the last one ended. They stop after two in a row that are no better."""
+    searches: list[_Search] = []
+    for tolerance in Tolerance.STEPS:
+        with trace.tracing() as entries, work.within(Tolerance.SHARE_FOR_A_STEP), attempt("") as move:
+            poles = find_poles((searches[-1].poles if searches else start).with_tolerance(tolerance))
+            searches.append(_Search(poles, [*(searches[-1].entries if searches else ()), *entries]))
+        if move.outcome is not Outcome.REFUSED or not searches[-1].poles.is_complete:
+            break
+        merits = [search.merit for search in searches]
+        if max(merits[-2:]) < max(merits):
+            break
+    return searches
+
+
+def _covering_faint_poles(poles: Poles) -> Poles:
+    """Raise the tolerance above the faint modes that are doubtful, so that they are not listed."""
+    fit = poles.fit
+    spreads = [np.sqrt(fit.strengths[pole]) for pole, verdict in enumerate(verdicts_on(poles)) if verdict.doubt]
+    faint = max((spread for spread in spreads if spread < Tolerance.FAINT), default=0)
+    if faint <= fit.measured.tolerance:
+        return poles
+    return poles.with_tolerance(min(step for step in Tolerance.STEPS if step > faint))
