@@ -6,6 +6,7 @@ The records are drawn in the frequency domain, by no code of stochlag's, so they
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 SUFFIXES = ("", "_t", "_tt")
 
@@ -71,6 +72,15 @@ class Structure:
         readings += self.noise * random.standard_normal(readings.shape)
         return {"time (s)": time} | dict(zip(self.channels, readings.T, strict=True))
 
+    def ring_down(self, seed=0, noise=0.002):
+        """Columns by name, after a release. The noise is a share of each channel's spread."""
+        random, time = np.random.default_rng(seed), np.arange(self.samples) / self.rate
+        poles = 2 * np.pi * self.hertz * (-self.damping + 1j * np.sqrt(1 - self.damping**2))
+        phases = 2j * np.pi * random.random(len(poles))
+        readings = np.exp(np.outer(time, poles) + phases).real @ self.shapes.T
+        readings += noise * readings.std(axis=0) * random.standard_normal(readings.shape)
+        return {"time (s)": time} | dict(zip(self.channels, readings.T, strict=True))
+
     def is_given_by(self, hertz):
         """Whether these are its frequencies and no others: each within 1 %, or within its peak's half width."""
         if len(hertz) != len(self.hertz):
@@ -99,6 +109,33 @@ def random_structure(seed):
         corner=random.choice([np.inf, np.inf, 3]),
         lines=tuple(12 ** random.random(random.choice([0, 0, 0, 1, 2]))),
     )
+
+
+def _delayed(values, samples):
+    """The values so many samples earlier, which may be a different number at each."""
+    return CubicSpline(np.arange(len(values)), values)((np.arange(len(values)) - samples).clip(0, len(values) - 1))
+
+
+# Flaws of about 1 %, which no linear structure has. Each turns a channel x of unit spread, at the times t from 0 to 1.
+FLAWS = {
+    "curved sensor": lambda x, t: x + 0.01 * x**2,
+    "saturating sensor": lambda x, t: 15 * np.tanh(x / 15),
+    "wandering gain": lambda x, t: x * (1 + 0.03 * np.sin(40 * t)),
+    "wandering clock": lambda x, t: _delayed(x, 0.1 * np.sin(25 * t)),
+}
+
+
+def flawed(flaw, seed):
+    """A structure of 2 to 4 modes and 1 to 3 channels, and its ring-down through sensors with one of the `FLAWS`."""
+    random = np.random.default_rng([seed, 13])
+    modes, channels = random.integers(2, 5), random.integers(1, 4)
+    hertz = np.cumprod(random.uniform(1.3, 2, modes)) / 1.5
+    shapes = random.uniform(0.3, 1, (channels, modes)) * random.choice([-1, 1], (channels, modes))
+    structure = Structure.of(hertz, random.uniform(0.003, 0.01, modes), shapes, rate=50.0, samples=3000)
+    record, shares = structure.ring_down(seed), np.linspace(0, 1, structure.samples)
+    for name in structure.channels:
+        record[name] = FLAWS[flaw](record[name] / record[name].std(), shares)
+    return structure, record
 
 
 def beam(modes, channels, **more):

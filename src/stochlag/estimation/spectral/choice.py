@@ -29,6 +29,7 @@ _INDEPENDENT = 0.05  # the least singular value of shapes of unit length that sp
 _ASKEW = 0.03  # the cosine between two shapes that uneven friction, or a bracket's mass, may leave
 _WHIRLING = 0.3  # the share of a shape that is out of phase, from which it is no standing wave
 _MOSTLY = 0.5  # of a position's or a velocity's variance, which the modes must explain unless the rest is white
+_HARDLY = 0.1  # of a channel's variance. One in which the modes have less is no coordinate of theirs
 _LEVEL = 10.0  # a floor that varies by a smaller factor is a sensor's own noise
 _ASKEW_ERRORS = 4  # how many times that and its error a cosine may be, with the best masses
 _LOG_MASS_BOUNDS = (-10, 10)  # within which those are sought
@@ -55,6 +56,8 @@ def reason_for_modes(analysis: ModalAnalysis) -> str:
     heard = f"{_counted(len(analysis.recording.channels), 'channel')} and {_counted(modes, 'mode')}"
     if _distinct_modes(analysis) > columns:
         return f"the data have {heard}, so each channel hears several"
+    if deaf := _deaf_channels(analysis):
+        return f"the data have {heard}, and {deaf[0]} holds little but noise"
     if _are_dependent(analysis):
         return f"the data have {heard}, and some channels repeat what others hear"
     if columns == modes and _are_not_on_masses(analysis):
@@ -166,6 +169,16 @@ def _are_not_on_masses(analysis: ModalAnalysis) -> bool:
 
     best = least_squares(cosines, np.zeros(len(mains)), bounds=_LOG_MASS_BOUNDS)
     return bool(np.abs(best.fun).max() > _ASKEW_ERRORS)
+
+
+def _deaf_channels(analysis: ModalAnalysis) -> list[str]:
+    """Return the columns that hardly hear any mode and hide no other motion, as a phone's axes across the motion."""
+    fit, sure = analysis.fit, [mode for mode in analysis.modes if analysis.verdicts[mode].is_sure]
+    mains = _main_channels(analysis.recording)
+    is_deaf = fit.shares[np.ix_(mains, sure)].sum(axis=1) < _HARDLY
+    if is_deaf.all() or fit.measured.is_loud_above or not _floors_are_noise(fit, analysis.modes):
+        return []
+    return [fit.measured.channels[mains[k]] for k in np.flatnonzero(is_deaf)]
 
 
 def _are_dependent(analysis: ModalAnalysis) -> bool:

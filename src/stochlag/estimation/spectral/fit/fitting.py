@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from stochlag import work
 from stochlag.estimation.spectral.criteria import Tolerance
 from stochlag.estimation.spectral.fit.cross_spectra import TINY, CrossSpectra
 from stochlag.estimation.spectral.fit.envelopes import Band, unsteadiness
@@ -23,6 +24,7 @@ _MOST_RESPONSE_ENTRIES = 12_000  # bins × channels × inputs. A response is exa
 _REACH = 4.0  # half widths. So far on each side lie 84 % of a peak's power
 _WIDEST_ERROR = 3.0  # in natural sizes: what the data do not tell at all gets this error
 _MOST_REBINNINGS = 4
+_ENTRIES_A_STEP = 20  # of the spectra, which are merged in the time of one step of the filter
 _RIDGE = 1e-9  # added to a unit diagonal, so that it can be inverted
 
 
@@ -105,17 +107,20 @@ class ModalFit:
         return max(float(ratio / by_chance), 1.0)
 
     @cached_property
+    def unsteadiness(self) -> float:
+        """n, for a force that acts one part in n of the time. Such a force ties n neighbouring lines together."""
+        return unsteadiness(self.measured, self.band_of(int(np.argmax(self.strengths)))) if len(self.structure) else 1.0
+
+    @property
     def inflation(self) -> float:
-        """Of the variances. A force that acts one part in n of the time ties n neighbouring lines together."""
-        if not len(self.structure):
-            return self.dispersion
-        return max(self.dispersion, unsteadiness(self.measured, self.band_of(int(np.argmax(self.strengths)))))
+        """The factor by which the parameters' variances exceed those that the information gives."""
+        return max(self.dispersion, self.unsteadiness)
 
     @cached_property
     def is_white(self) -> bool:
         """Whether the spectra scatter about the fit as chance would have them, or by too little more to matter."""
         degrees = len(self.measured.channels) ** 2 * len(self.scatter)
-        return bool(self.scatter.sum() < Tolerance.SCATTER * degrees + Tolerance.SCATTER_ERRORS * np.sqrt(2 * degrees))
+        return bool(self.scatter.sum() / self.unsteadiness < Tolerance.SCATTER * degrees + Tolerance.SCATTER_ERRORS * np.sqrt(2 * degrees))
 
     @cached_property
     def powers(self) -> np.ndarray:
@@ -176,11 +181,14 @@ class ModalFit:
 def bins_for(measured: MeasuredSpectra, structures: list[Structure], fineness: float) -> CrossSpectra:
     """The spectra in bins that are narrow at the structures' peaks, and wide between them."""
     spectra = measured.spectra
+    work.spend(spectra.matrices.size / _ENTRIES_A_STEP)
     distance = distance_from_poles(spectra.frequency, structures)
     fineness *= min(1.0, (_USUAL_LINES / spectra.count.sum()) ** 0.25)
     if measured.known_inputs:
         most_bins = _MOST_RESPONSE_ENTRIES / (len(measured.channels) * measured.known_inputs)
-        fineness = min(fineness, np.sum(np.gradient(spectra.frequency) / distance) / most_bins)
+        finest = np.sum(np.gradient(spectra.frequency) / distance) / most_bins
+        # Across a bin of the fineness ε, a response varies by ε² / 12 in power, which is within the tolerance ε.
+        fineness = min(fineness, max(finest, measured.tolerance * fineness / COARSE))
     return spectra.in_bins_of(fineness * distance)
 
 

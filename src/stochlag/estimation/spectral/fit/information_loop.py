@@ -7,35 +7,30 @@ from stochlag.compute.jit import kernel
 
 @kernel
 def sum_traces(
-    gram: np.ndarray,
-    owner: np.ndarray,
-    left: np.ndarray,
-    right: np.ndarray,
-    weights: np.ndarray,
-    alike: np.ndarray,
-    crossed: np.ndarray,
-    active: np.ndarray,
+    gram: np.ndarray, numbers: np.ndarray, weights: np.ndarray, sums: np.ndarray, active: np.ndarray, rows: np.ndarray
 ) -> None:
     """For the matrices A_a = weight_a u_a v_aᴴ, add over the bins k and for b ≥ a, with b = a at half weight,
 
-        alike[owner[a], owner[b]] += tr(W A_a W A_b),        crossed[owner[a], owner[b]] += tr(W A_a W A_bᴴ).
+        tr(W A_a W A_b) and tr(W A_a W A_bᴴ)    to    sums[owner of a, owner of b].
 
-    u_a and v_a are the vectors number left[a] and right[a] of a short list, and gram[k, i, j] is xᵢᴴ W xⱼ for that
-    list. A spline's weights are mostly zero; `active` is room for the numbers of those that are not.
+    numbers[a] holds that owner, and the places of u_a and v_a in a short list of vectors. gram[k, i, j] is xᵢᴴ W xⱼ for
+    that list. A spline's weights are mostly zero: `active` is room for the others, and `rows` for their part of gram.
     """
     for k in range(weights.shape[0]):
         count = 0
-        for a in range(weights.shape[1]):
-            if weights[k, a] != 0:
-                active[count] = a
+        for b in range(weights.shape[1]):
+            if weights[k, b] != 0:
+                active[0, count], active[1, count] = b, numbers[b, 0]
+                for i in range(gram.shape[1]):
+                    rows[i, count, 0] = weights[k, b] * gram[k, i, numbers[b, 1]]
+                    rows[i, count, 1] = gram[k, i, numbers[b, 2]]
                 count += 1
-        for i in range(count):
-            a = active[i]
-            of_u, of_v, weight = gram[k, left[a]], gram[k, right[a]], weights[k, a] / 2
-            alike_row, crossed_row = alike[owner[a]], crossed[owner[a]]
-            for j in range(i, count):
-                b = active[j]
-                u, v, other = left[b], right[b], weights[k, b]
-                alike_row[owner[b]] += weight * other * of_v[u] * of_u[v].conjugate()
-                crossed_row[owner[b]] += weight * other.conjugate() * of_v[v] * of_u[u].conjugate()
-                weight = weights[k, a]
+        for first in range(count):
+            a = active[0, first]
+            of_u, of_v, total = rows[numbers[a, 1]], rows[numbers[a, 2]], sums[numbers[a, 0]]
+            whole, weight = weights[k, a], weights[k, a] / 2
+            for j in range(np.uint64(first), np.uint64(count)):  # an unsigned index needs no check of its sign
+                alike, crossed = of_v[j, 0] * of_u[j, 1].conjugate(), of_v[j, 1] * of_u[j, 0].conjugate()
+                total[active[1, j], 0] += weight * alike
+                total[active[1, j], 1] += weight * crossed
+                weight = whole

@@ -12,7 +12,9 @@ from stochlag.estimation.spectral.fit.whittle import Whittle
 
 _MOST_STEPS, _STEPS_BEYOND_THE_BUDGET = 60, 12
 _PRODUCTS_A_STEP = 12_000  # n³, for n equations, that take as long as one step of the filter
-_COARSENESS = 0.75  # of the bins for a step's information. Only the score must be exact
+# A step's information need not be exact, only its score. A bin tells as many numbers as S has entries, so with more
+# channels fewer bins will do.
+_COARSENESS_A_CHANNEL, _COARSEST = 0.2, 1.2
 _HOPE = 15  # steps like the last one, which must be enough to reach a goal
 _HEAVIEST = 0.9  # damping ratio
 _MOST_TRIALS = 12  # of one step, each with a larger λ
@@ -59,11 +61,12 @@ def minimized(whittle: Whittle, free: np.ndarray, precision: float, goal: float)
     little to bring the misfit down to the `goal`.
     """
     measured, bins = whittle.measured, whittle.bins
+    coarseness = min(_COARSENESS_A_CHANNEL * len(measured.channels), _COARSEST)
     step_damping = 1.0  # λ
     for steps in range(_MOST_STEPS):
         if steps >= _STEPS_BEYOND_THE_BUDGET and not work.meter().left:
             break
-        structure, expansion = whittle.structure, whittle.expansion(_COARSENESS)
+        structure, expansion = whittle.structure, whittle.expansion(coarseness)
         moving = free & ~_at_a_bound(structure, measured, expansion.score)
         sizes = natural_sizes(structure, measured)[moving]
         score = expansion.score[moving] * sizes

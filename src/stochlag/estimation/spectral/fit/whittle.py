@@ -28,7 +28,7 @@ from stochlag.estimation.spectral.fit.structure import (
 
 _BEND = 1.0  # the prior's spread of a spline's second differences: from knot to knot a slope may change by about 1
 _JACOBIAN_ENTRIES = 2_000_000  # that are formed at once
-_STEPS_A_PASS, _STEPS_A_BIN, _ENTRIES_A_STEP, _PAIRS_A_STEP = 3000, 4, 8, 80  # the work, as timed in filter steps
+_STEPS_A_PASS, _STEPS_A_BIN, _ENTRIES_A_STEP, _PAIRS_A_STEP = 1500, 2, 5, 60  # the work, as timed in filter steps
 
 
 class Expansion(NamedTuple):
@@ -99,6 +99,11 @@ class Whittle:
         of_prior = sum(np.sum((curve @ second_differences(curve.shape[-1]).T / _BEND) ** 2) for curve in splines)
         return float(of_data + of_prior) if np.isfinite(of_data) else np.inf
 
+    @cached_property
+    def areas(self) -> np.ndarray:
+        """∫ P dω over the band, for each channel's measured density P."""
+        return np.gradient(self.bins.frequency) @ self.bins.power[:, : len(self.measured.channels)]
+
     def colour_between_bins(self, omega: Any) -> Any:
         """g at one frequency or at several, interpolated from the bins."""
         return np.interp(omega, self.bins.frequency, self.spectrum.colour)
@@ -117,7 +122,7 @@ class Whittle:
     def add_known_inputs(self, expansion: Expansion) -> None:
         """score = 2 Re Σ n tr(∂Tᴴ W (S_yz − T S_zz)) and information = 2 Re Σ n tr(∂Tᴴ W ∂T S_zz), with W = S⁻¹."""
         bins, channels, known_inputs = self.bins, len(self.measured.channels), self.measured.known_inputs
-        work.spend(_steps(len(bins), 4 * channels * known_inputs * len(self.structure) * (channels + known_inputs + 2)))
+        work.spend(_steps(len(bins), 1.4 * self.structure.gains.size * channels * (channels + known_inputs + 2)))
         weight = np.sqrt(2 * bins.count)[:, None, None]
         whitener = weight * self.whitener
         left_over = weight * (self.whitener @ self.unexplained @ bins.matrices[:, :, channels:])
@@ -142,7 +147,7 @@ class Whittle:
         firsts = np.flatnonzero(np.diff(np.cumsum(widths) // (coarseness or widths.min() / 2), prepend=-1))
         middles = (firsts + np.append(firsts[1:], len(omega))) // 2
         pairs = len(firsts) * np.count_nonzero(weights[0]) ** 2 / 2
-        work.spend(_steps(len(omega), 2 * len(owner)) + pairs / _PAIRS_A_STEP)
+        work.spend(_steps(len(omega), (channels + 3 * len(self.structure)) ** 2 * (1 + channels / 3) / 9) + pairs / _PAIRS_A_STEP)
 
         unit_vectors = np.broadcast_to(np.eye(channels), spectrum.matrices.shape)
         shaken = spectrum.factor @ adjoint(self.structure.forces)
@@ -151,11 +156,12 @@ class Whittle:
         owners, owned_from, owner = np.unique(owner, return_index=True, return_inverse=True)
         score = np.add.reduceat(2 * count @ (weights * excess[:, right, left]), owned_from)
 
-        alike, crossed = np.zeros((2, len(owners), len(owners)), dtype=complex)
+        sums = np.zeros((len(owners), len(owners), 2), dtype=complex)
         gram = adjoint(vectors[middles]) @ vectors[middles]
         weights = weights[middles] * np.sqrt(np.add.reduceat(count, firsts))[:, None]
-        sum_traces(gram, owner, left, right, weights, alike, crossed, np.zeros_like(owner))
-        alike, crossed = alike + alike.T, crossed + adjoint(crossed)
+        room = np.zeros((2, len(owner)), dtype=np.uint64), np.zeros((gram.shape[1], len(owner), 2), dtype=complex)
+        sum_traces(gram, np.column_stack([owner, left, right]), weights, sums, *room)
+        alike, crossed = sums[..., 0] + sums[..., 0].T, sums[..., 1] + adjoint(sums[..., 1])
 
         # From the complex parameters to their real and imaginary parts.
         total, difference = alike + crossed, alike - crossed

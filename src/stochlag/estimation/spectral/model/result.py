@@ -116,11 +116,10 @@ def _for_small_motions(form: ScaledModes, analysis: ModalAnalysis) -> ScaledMode
         return form
     low, high = fit.measured.band
     for place, mode in enumerate(analysis.modes):
-        if not analysis.verdicts[mode].is_nonlinear:
-            continue
         band = fit.band_of(mode)
         is_whole = low < band.frequency - band.reach and band.frequency + band.reach < high  # or its envelope is false
-        if is_whole and shifts_with_amplitude(fit, [mode], [mode]):
+        shifts = analysis.verdicts[mode].is_nonlinear and shifts_with_amplitude(fit, [mode], [mode])
+        if is_whole and shifts:
             curve = backbone(fit.measured, band, band)
             form = form.with_frequency(place, curve.at_rest, curve.at_rest_error)
     return form

@@ -1,11 +1,12 @@
 """Where the spectra stand above a fit: the places at which a mode may be missing."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.estimation.spectral.fit.fitting import ModalFit
+from stochlag.estimation.spectral.fit.fitting import COARSE, MATTERS, ModalFit, bins_for
 from stochlag.estimation.spectral.fit.structure import Structure
 from stochlag.estimation.spectral.fit.whittle import Whittle
 
@@ -17,6 +18,7 @@ _BINS_TO_A_POLE = 4  # near a fitted peak, a bin's width is its distance from th
 _TOUCHING = 3  # times the sum of their half widths: nearer peaks are taken for one
 _FEWEST_CELLS = 6
 _FOR_A_CHANNEL = 5  # χ² that each further channel adds to the hurdle
+_LOUD = 3  # times the fit
 _FLANK = 3  # cells from a window to those with which it is compared
 
 
@@ -27,6 +29,7 @@ class Peak(NamedTuple):
     weights: np.ndarray  # it is heard best in the sum weightsᴴ y
     gain: float  # a χ²: by how much the excess stands out
     is_sharp: bool  # whether it stands above the spectra on both sides, and not only above the fit
+    is_loud: bool  # whether it holds a share of some channel's variance that matters, and far more than the fit
 
     def overlaps(self, other: "Peak") -> bool:
         return abs(self.frequency - other.frequency) < _TOUCHING * (self.half_width + other.half_width)
@@ -47,9 +50,11 @@ def peaks_above(fit: ModalFit, least_gain: float) -> list[Peak]:
     for frequency, half_width in zip(fit.structure.frequency, fit.structure.half_width, strict=True):
         widths = np.minimum(widths, np.hypot(spectra.frequency - frequency, half_width) / _BINS_TO_A_POLE)
     widths = np.maximum(widths, _FEWEST_LINES * measured.resolution)
-    whittle = Whittle(
-        fit.structure, measured, fit.whittle.bins if measured.known_inputs else spectra.in_bins_of(widths)
-    )
+    if measured.known_inputs:  # their response varies within a bin, and that would look like a peak
+        bins = bins_for(replace(measured, tolerance=0.0), [fit.structure], COARSE)
+    else:
+        bins = spectra.in_bins_of(widths)
+    whittle = Whittle(fit.structure, measured, bins)
 
     found: list[Peak] = []
     for peak in sorted(_windows(whittle, least_gain), key=lambda peak: (not peak.is_sharp, -peak.gain)):
@@ -105,7 +110,9 @@ def _peak(whittle: Whittle, window: slice, direction: np.ndarray, excess: float,
     nearest = np.abs(whittle.bins.frequency - middle).argmin()
     readings = np.sqrt(height) * np.linalg.solve(whittle.whitener[nearest], direction)
     weights = whittle.whitener[nearest].conj().T @ direction
-    return Peak(float(middle), float(half_width), readings, weights, gain, is_sharp)
+    # A Lorentzian's area is π times its half width and its height.
+    share = np.max(np.pi * half_width * np.abs(readings) ** 2 / whittle.areas)
+    return Peak(float(middle), float(half_width), readings, weights, gain, is_sharp, share > MATTERS and height > _LOUD)
 
 
 def _excess(level: np.ndarray, count: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from stochlag.trace import Outcome
 
 MOST_POLES = 40
 _SHARE_FOR_ADDING = 0.7  # of the budget that is left. The rest is kept for testing the poles
+_APART = 0.5  # octaves. A nearer rise that is not sharp may be only a flank
 _PLAIN_GAIN = 10  # times the cost
 _MOST_ROUNDS = 16
 _MOST_FAILURES = 2  # rounds in a row that find nothing
@@ -66,7 +67,7 @@ class Poles:
 
     def with_near_miss(self, fit: ModalFit, pole: int) -> Self:
         """Return it with a note of a pole of another fit, which nearly paid, if that looks like a mode."""
-        if fit.structure.damping[pole] > _PLAIN_DAMPING:
+        if fit.structure.damping[pole] > 0.1:
             return self
         return replace(self, near_misses=(*self.near_misses, (fit.structure.frequency[pole], fit.strengths[pole])))
 
@@ -116,8 +117,15 @@ def _next_peaks(poles: Poles) -> tuple[Poles, list[Peak]]:
             poles = poles.without_tone(tone, poles.fit.structure)
         elif not any(peak.overlaps(other) for other in poles.refused):
             peaks.append(peak)
-    peaks = [peak for peak in peaks if peak.is_sharp] or peaks
-    return poles, [peak for peak in peaks if peak is peaks[0] or peak.gain > max(_LESSER * peaks[0].gain, poles.cost)]
+    # A loud peak goes first too, though it may span few lines. A floor would soon bend to follow it.
+    early: list[Peak] = []
+    for peak in peaks:
+        is_apart = all(abs(np.log2(peak.frequency / other.frequency)) > _APART for other in early)
+        if peak.is_sharp or (peak.is_loud and is_apart):
+            early.append(peak)
+    peaks = early or peaks
+    least = max(_LESSER * peaks[0].gain, poles.cost) if peaks else 0
+    return poles, [peak for peak in peaks if peak is peaks[0] or peak.gain > (poles.cost if peak.is_loud else least)]
 
 
 def _with_peaks(poles: Poles, peaks: list[Peak]) -> Poles:
@@ -144,7 +152,8 @@ def _without_needless(poles: Poles) -> Poles:
     while untested:
         mode, fit, cost = untested.pop(0), poles.fit, poles.cost
         stage(f"testing {len(fit.structure)} peaks")
-        if fit.strengths[mode] < MATTERS:  # bursts make faint peaks by chance
+        # A few bursts have a rippled spectrum, and so make faint peaks and broad ones by chance.
+        if fit.strengths[mode] < MATTERS or fit.structure.damping[mode] > _PLAIN_DAMPING:
             cost *= fit.inflation / fit.dispersion
         margins[mode] = np.nan
         with attempt(f"drop the pole at {in_cycles(fit.structure.frequency[mode])}") as move:
