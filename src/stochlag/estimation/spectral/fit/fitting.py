@@ -6,12 +6,14 @@ from typing import Self
 
 import numpy as np
 
+from stochlag import work
+from stochlag.estimation.spectral.criteria import Tolerance
 from stochlag.estimation.spectral.fit.cross_spectra import TINY, CrossSpectra
 from stochlag.estimation.spectral.fit.envelopes import Band, unsteadiness
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.minimizing import minimized, natural_sizes
 from stochlag.estimation.spectral.fit.responses import Responses
-from stochlag.estimation.spectral.fit.structure import Spectrum, Structure
+from stochlag.estimation.spectral.fit.structure import Spectrum, Structure, distance_from_poles
 from stochlag.estimation.spectral.fit.whittle import Expansion, Whittle
 
 # A bin's width, over its distance from the nearest pole. Taking S at its middle errs by a quarter of the square.
@@ -20,10 +22,9 @@ MATTERS = 0.01  # of a channel's variance: a pole with less may be a flaw of a n
 _USUAL_LINES = 1e5  # with more data the same error would show, so the bins shrink as the fourth root
 _MOST_RESPONSE_ENTRIES = 12_000  # bins × channels × inputs. A response is exact only where each line is a bin
 _REACH = 4.0  # half widths. So far on each side lie 84 % of a peak's power
-_TOLERATED = 1.25  # times the variance of chance. Errors that are 12 % too small mislead nobody
 _WIDEST_ERROR = 3.0  # in natural sizes: what the data do not tell at all gets this error
-_WHITE_ERRORS = 4  # standard deviations of the total scatter, which chance may add to what is tolerated
 _MOST_REBINNINGS = 4
+_ENTRIES_A_STEP = 20  # of the spectra, which are merged in the time of one step of the filter
 _RIDGE = 1e-9  # added to a unit diagonal, so that it can be inverted
 
 
@@ -83,12 +84,19 @@ class ModalFit:
 
     @cached_property
     def scatter(self) -> np.ndarray:
-        """n ‖whitened − 1‖² in each of the coarse bins. Under a true model it is a χ² of as many degrees as entries."""
-        whittle = self.whittle
-        whitened = replace(whittle.bins, matrices=whittle.whitened)
-        whitened = whitened.in_bins_of(COARSE * distance_from_poles(whitened.frequency, [self.structure]))
-        excess = whitened.matrices - np.eye(len(self.measured.channels))
-        return whitened.count * np.sum(np.abs(excess) ** 2, axis=(1, 2))
+        """n ‖whitened − 1‖² in each of the coarse bins. Under a true model it is a χ² of as many degrees as entries.
+
+        The tolerance's floor does not scatter, so what a noise of its size would give is added.
+        """
+        whittle, channels = self.whittle, len(self.measured.channels)
+        widths = COARSE * distance_from_poles(whittle.bins.frequency, [self.structure])
+        of_the_floor = np.einsum("kic,kc->k", np.abs(whittle.whitener) ** 2, whittle.tolerated)  # tr (S + N)⁻¹ N
+        whitened, lacking = (
+            replace(whittle.bins, matrices=matrices).in_bins_of(widths)
+            for matrices in (whittle.whitened, (channels**2 - (channels - of_the_floor) ** 2)[:, None, None])
+        )
+        excess = whitened.matrices - np.eye(channels)
+        return whitened.count * np.sum(np.abs(excess) ** 2, axis=(1, 2)) + lacking.matrices[:, 0, 0]
 
     @cached_property
     def dispersion(self) -> float:
@@ -99,17 +107,20 @@ class ModalFit:
         return max(float(ratio / by_chance), 1.0)
 
     @cached_property
+    def unsteadiness(self) -> float:
+        """n, for a force that acts one part in n of the time. Such a force ties n neighbouring lines together."""
+        return unsteadiness(self.measured, self.band_of(int(np.argmax(self.strengths)))) if len(self.structure) else 1.0
+
+    @property
     def inflation(self) -> float:
-        """Of the variances. A force that acts one part in n of the time ties n neighbouring lines together."""
-        if not len(self.structure):
-            return self.dispersion
-        return max(self.dispersion, unsteadiness(self.measured, self.band_of(int(np.argmax(self.strengths)))))
+        """The factor by which the parameters' variances exceed those that the information gives."""
+        return max(self.dispersion, self.unsteadiness)
 
     @cached_property
     def is_white(self) -> bool:
         """Whether the spectra scatter about the fit as chance would have them, or by too little more to matter."""
         degrees = len(self.measured.channels) ** 2 * len(self.scatter)
-        return bool(self.scatter.sum() < _TOLERATED * degrees + _WHITE_ERRORS * np.sqrt(2 * degrees))
+        return bool(self.scatter.sum() / self.unsteadiness < Tolerance.SCATTER * degrees + Tolerance.SCATTER_ERRORS * np.sqrt(2 * degrees))
 
     @cached_property
     def powers(self) -> np.ndarray:
@@ -170,21 +181,15 @@ class ModalFit:
 def bins_for(measured: MeasuredSpectra, structures: list[Structure], fineness: float) -> CrossSpectra:
     """The spectra in bins that are narrow at the structures' peaks, and wide between them."""
     spectra = measured.spectra
+    work.spend(spectra.matrices.size / _ENTRIES_A_STEP)
     distance = distance_from_poles(spectra.frequency, structures)
     fineness *= min(1.0, (_USUAL_LINES / spectra.count.sum()) ** 0.25)
     if measured.known_inputs:
         most_bins = _MOST_RESPONSE_ENTRIES / (len(measured.channels) * measured.known_inputs)
-        fineness = min(fineness, np.sum(np.gradient(spectra.frequency) / distance) / most_bins)
+        finest = np.sum(np.gradient(spectra.frequency) / distance) / most_bins
+        # Across a bin of the fineness ε, a response varies by ε² / 12 in power, which is within the tolerance ε.
+        fineness = min(fineness, max(finest, measured.tolerance * fineness / COARSE))
     return spectra.in_bins_of(fineness * distance)
-
-
-def distance_from_poles(omega: np.ndarray, structures: list[Structure]) -> np.ndarray:
-    """Each ω's distance from the nearest pole. The powers of ω, which S follows elsewhere, count as one at ω / 2."""
-    squared = omega**2 / 4
-    for structure in structures:
-        for frequency, half_width in zip(structure.frequency, structure.half_width, strict=True):
-            np.minimum(squared, (omega - frequency) ** 2 + half_width**2, out=squared)
-    return np.sqrt(squared)
 
 
 def with_best_gains(structure: Structure, measured: MeasuredSpectra) -> Structure:
