@@ -92,16 +92,18 @@ def simulated_readings(state_space, samples, step=STEP, seed=0):
     return Recorder(experiment, seed).record(range(1)).readings.signals["x"][0]
 
 
-def test_predict_converges_on_the_exact_step_of_a_linear_system():
+@pytest.mark.parametrize("usual", [1.0, 0.7], ids=["the known step", "another step"])
+def test_predict_converges_on_the_exact_step_of_a_linear_system(usual):
     mean, covariance, misses = np.array([0.7, -0.4]), np.array([[0.2, 0.05], [0.05, 0.3]]), []
     for step in (0.2, 0.1):
         seen = observations(np.zeros(2), step)
-        table, cells, work = at_work(oscillator(), seen)
-        work.mean[:], work.covariance[:] = mean, covariance
+        table, cells, work = at_work(oscillator(), observations(np.zeros(2), usual * step))
+        assert work.known_step == usual * step
+        work.mean[:2], work.covariance[:2, :2] = mean, covariance
         kalman.predict(work, seen.stamps.view(np.recarray)[1], True, table, cells)
         transition, noise = exact_step(step)
         wanted = transition @ covariance @ transition.T + noise
-        misses.append([np.abs(work.mean - transition @ mean).max(), np.abs(work.covariance - wanted).max()])
+        misses.append([np.abs(work.mean[:2] - transition @ mean).max(), np.abs(work.covariance[:2, :2] - wanted).max()])
     assert np.max(misses[1]) < 2e-5
     assert (np.divide(*misses) > 14).all()  # of fourth order or better
 
@@ -110,7 +112,7 @@ def test_predict_averages_a_cubic_force_over_the_gaussian():
     """⟨x³⟩ = m³ + 3 m P."""
     seen = observations(np.zeros(2), 1e-5)
     table, cells, work = at_work(state_space_of(model_of("x_t**2/2 - x**4/4", {"x": "1"})), seen)
-    work.mean[:], work.covariance[:] = [0.8, 0], np.diag([0.2, 0.1])
+    work.mean[:2], work.covariance[:2, :2] = [0.8, 0], np.diag([0.2, 0.1])
     kalman.predict(work, seen.stamps.view(np.recarray)[1], True, table, cells)
     assert work.mean[1] / 1e-5 == pytest.approx(-(0.8**3 + 3 * 0.8 * 0.2), rel=1e-4)
 
@@ -118,15 +120,15 @@ def test_predict_averages_a_cubic_force_over_the_gaussian():
 def test_update_is_the_product_of_two_gaussians():
     mean, covariance, reading = np.array([0.7, -0.4]), np.array([[0.2, 0.05], [0.05, 0.3]]), 0.9
     table, cells, work = at_work(oscillator(), observations(np.zeros(2)))
-    work.mean[:], work.point[:], work.covariance[:] = mean, mean, covariance
+    work.mean[:2], work.point[:2], work.covariance[:2, :2] = mean, mean, covariance
     evaluate(table, READINGS, cells)
     variance = kalman.innovation_variance(work, 0)
-    kalman.update(work, 0, reading - work.readings[0], variance, np.empty(2))
+    kalman.update(work, 0, reading - work.readings[0], variance, np.empty_like(work.mean))
 
     precision = np.linalg.inv(covariance) + np.diag([1 / 0.01, 0])
     assert variance == pytest.approx(0.21)
-    assert work.covariance == pytest.approx(np.linalg.inv(precision))
-    assert precision @ work.mean == pytest.approx(np.linalg.solve(covariance, mean) + np.array([reading / 0.01, 0]))
+    assert work.covariance[:2, :2] == pytest.approx(np.linalg.inv(precision))
+    assert precision @ work.mean[:2] == pytest.approx(np.linalg.solve(covariance, mean) + np.array([reading / 0.01, 0]))
 
 
 def test_the_filter_and_the_smoother_match_the_joint_gaussian():
@@ -152,7 +154,7 @@ def test_the_table_matches_sympys_own_derivatives():
     model = model_of(lagrangian, {"x": "1 + x**2", "y": "0.5"}, "0.2*x_t**2 + 0.1*y_t**4")
     state = dict(zip(map(symbol, ["x", "y", "x_t", "y_t"]), [0.3, -0.5, 1.1, 0.7], strict=True))
     table, cells, work = at_work(state_space_of(model), observations(np.zeros((2, 2))))
-    work.point[:] = list(state.values())
+    work.point[:4] = list(state.values())
     evaluate(table, DRIFT, cells)
     evaluate(table, LINEARIZATION, cells)
 
@@ -163,9 +165,9 @@ def test_the_table_matches_sympys_own_derivatives():
         sp.Matrix([*list(state)[2:], *model.acceleration.values()]),
         np.linalg.inv(number(model.mass_matrix)),
     )
-    assert work.drift == pytest.approx(number(drift).ravel())
-    assert work.jacobian == pytest.approx(number(drift.jacobian(list(state))))
-    assert work.diffusion[2:, 2:] == pytest.approx(inverse_mass @ np.diag([1.09, 0.5]) @ inverse_mass)
+    assert work.drift[:4] == pytest.approx(number(drift).ravel())
+    assert work.jacobian[:4, :4] == pytest.approx(number(drift.jacobian(list(state))))
+    assert work.diffusion[2:4, 2:4] == pytest.approx(inverse_mass @ np.diag([1.09, 0.5]) @ inverse_mass)
 
 
 @pytest.mark.parametrize(("changes", "slack"), [({force: 1.3, sensor: 0.0105}, 0.01), ({k: 4.4, c: 0.22}, 0.3)])

@@ -1,123 +1,150 @@
-"""Small matrices inside kernels. Every array is C-contiguous, and `out` is never one of the factors."""
+"""Small vectors and matrices inside kernels.
 
+Their rows are padded with zeros to whole strips (see `lanes.py`), and `n` says how many rows of a matrix are in use.
+What stands in the padding never reaches an entry that is in use.
+
+A strip is slow to fetch just after its entries were written one by one, as a table writes them. So the vectors that
+pass to and from a table go through `copy_entries` and `add_entries`.
+"""
+
+from collections.abc import Iterator
 from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
-from llvmlite.binding import add_symbol
-from numba.core import cgutils
 
-from stochlag.compute.jit import inlined
+from stochlag.compute.lanes import each, empty_sum, primitive, strips
 
-_FEWEST_FOR_BLAS = 200  # multiplications; below this a call costs more than a plain loop
-
-# Called by name and not by address, so that a kernel can be kept on disk.
-add_symbol("stochlag_dgemm", numba.extending.get_cython_function_address("scipy.linalg.cython_blas", "dgemm"))
+_ROWS_AT_ONCE = 4  # of a product: each strip that is fetched serves them all. It divides the length of a strip
 
 
-@inlined
-def copy(source: np.ndarray, out: np.ndarray) -> None:
-    """out = source, for vectors."""
-    for i in range(len(out)):
+@primitive
+def clear(out: np.ndarray, n: int = 1) -> None:
+    """out = 0."""
+    for place in _strips_of(out, n):
+        out[place] = 0.0
+
+
+@primitive
+def copy(source: np.ndarray, out: np.ndarray, n: int = 1) -> None:
+    """out = source."""
+    for place in _strips_of(out, n):
+        out[place] = source[place]
+
+
+@primitive
+def scale(factor: float, source: np.ndarray, out: np.ndarray, n: int = 1) -> None:
+    """out = factor · source."""
+    for place in _strips_of(out, n):
+        out[place] = factor * source[place]
+
+
+@primitive
+def add(factor: float, source: np.ndarray, out: np.ndarray, n: int = 1) -> None:
+    """out += factor · source."""
+    for place in _strips_of(out, n):
+        out[place] += factor * source[place]
+
+
+@primitive
+def add_scaled(base: np.ndarray, factor: float, source: np.ndarray, out: np.ndarray, n: int = 1) -> None:
+    """out = base + factor · source."""
+    for place in _strips_of(out, n):
+        out[place] = base[place] + factor * source[place]
+
+
+@primitive
+def copy_entries(source: np.ndarray, out: np.ndarray, n: int) -> None:
+    """out = source, for the first n entries of vectors, one by one."""
+    for i in each(n):
         out[i] = source[i]
 
 
-@inlined
-def scale(factor: float, source: np.ndarray, out: np.ndarray) -> None:
-    """out = factor · source, for matrices."""
-    for i in range(out.shape[0]):
-        for j in range(out.shape[1]):
-            out[i, j] = factor * source[i, j]
+@primitive
+def add_entries(base: np.ndarray, factor: float, source: np.ndarray, out: np.ndarray, n: int) -> None:
+    """out = base + factor · source, for the first n entries of vectors, one by one."""
+    for i in each(n):
+        out[i] = base[i] + factor * source[i]
 
 
-@inlined
-def add(factor: float, source: np.ndarray, out: np.ndarray) -> None:
-    """out += factor · source, for matrices."""
-    for i in range(out.shape[0]):
-        for j in range(out.shape[1]):
-            out[i, j] += factor * source[i, j]
-
-
-@inlined
-def transpose(source: np.ndarray, out: np.ndarray) -> None:
-    """out = sourceᵀ."""
-    for i in range(out.shape[0]):
-        for j in range(out.shape[1]):
-            out[i, j] = source[j, i]
-
-
-@inlined
-def symmetrize(matrix: np.ndarray) -> None:
-    """Make a matrix that is symmetric but for rounding exactly so."""
-    for i in range(len(matrix)):
-        for j in range(i):
-            matrix[j, i] = matrix[i, j]
-
-
-@inlined
-def dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(a)):
+@primitive
+def dot(a: np.ndarray, b: np.ndarray, n: int) -> float:
+    """aᵀ b, of the first n entries."""
+    total = empty_sum(n)
+    for i in each(n):
         total += a[i] * b[i]
     return total
 
 
-@inlined
-def subtract_outer(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+@primitive
+def subtract_outer(a: np.ndarray, b: np.ndarray, out: np.ndarray, n: int) -> None:
     """out −= a bᵀ."""
-    for i in range(len(a)):
-        for j in range(len(b)):
-            out[i, j] -= a[i] * b[j]
+    for i, j in _strips_of(out, n):
+        out[i, j] -= a[i] * b[j]
 
 
-@inlined
-def combine_rows(weights: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
-    """out = weightsᵀ matrix. Most weights of a sensor's gradient are zero, and are skipped."""
-    for j in range(len(out)):
-        out[j] = 0.0
-    for i in range(len(weights)):
-        if weights[i] != 0.0:
-            for j in range(len(out)):
-                out[j] += weights[i] * matrix[i, j]
+@primitive
+def combine_rows(weights: np.ndarray, matrix: np.ndarray, out: np.ndarray, n: int) -> None:
+    """out = weightsᵀ matrix. The weights need no padding."""
+    for j in strips(out):
+        total = empty_sum(j)
+        for k in each(n):
+            total += weights[k] * matrix[k, j]
+        out[j] = total
 
 
-@inlined
-def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
-    """out = a b."""
-    rows, depth = a.shape
-    columns = b.shape[1]
-    if rows * depth * columns >= _FEWEST_FOR_BLAS:
-        _dgemm(a, b, out)  # type: ignore[call-arg]
-        return
-    for i in range(rows):
-        for j in range(columns):
-            total = 0.0
-            for k in range(depth):
-                total += a[i, k] * b[k, j]
-            out[i, j] = total
+@primitive
+def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray, n: int) -> None:
+    """out = a b, where `out` is neither factor. `a` is square and may be a transposed view; all have padding rows."""
+    for i in each(n, _ROWS_AT_ONCE):
+        for j in strips(out):
+            totals = [empty_sum(j) for _ in range(_ROWS_AT_ONCE)]
+            for k in each(n):
+                strip = b[k, j]
+                for row in range(_ROWS_AT_ONCE):
+                    totals[row] += a[i + row, k] * strip
+            for row in range(_ROWS_AT_ONCE):
+                out[i + row, j] = totals[row]
 
 
-@numba.extending.intrinsic
-def _dgemm(typing: Any, a: Any, b: Any, out: Any) -> Any:
-    """BLAS's product. It wants every number by address, and a kernel can make no array to hold them."""
+@primitive
+def transpose(source: np.ndarray, out: np.ndarray, n: int) -> None:
+    """out = sourceᵀ."""
+    for i in each(n):
+        for j in each(n):
+            out[i, j] = source[j, i]
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        a, b, out = (
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(signature.args, arguments, strict=True)
-        )
-        rows, depth = cgutils.unpack_tuple(builder, a.shape)
-        columns = cgutils.unpack_tuple(builder, b.shape)[1]
-        n, k, m = (
-            cgutils.alloca_once_value(builder, builder.trunc(size, ir.IntType(32))) for size in (rows, depth, columns)
-        )
-        plain = cgutils.alloca_once_value(builder, ir.IntType(8)(ord("N")))
-        one, zero = (cgutils.alloca_once_value(builder, ir.DoubleType()(value)) for value in (1.0, 0.0))
-        # BLAS stores by columns, so it is asked for outᵀ = bᵀ aᵀ.
-        pointers = [plain, plain, m, n, k, one, b.data, m, a.data, k, zero, out.data, m]
-        kind = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "stochlag_dgemm"), pointers)
-        return context.get_dummy_value()
 
-    return numba.void(a, b, out), generate
+@primitive
+def symmetrize(matrix: np.ndarray, n: int) -> None:
+    """Make a matrix that is symmetric but for rounding exactly so."""
+    for i in each(n):
+        for j in each(i + 1):
+            matrix[j, i] = matrix[i, j]
+
+
+@primitive
+def pack(source: np.ndarray, out: np.ndarray) -> None:
+    """Copy a padded array into one without padding."""
+    for place in _entries_of(out):
+        out[place] = source[place]
+
+
+@primitive
+def unpack(source: np.ndarray, out: np.ndarray) -> None:
+    """Copy an array without padding into a padded one."""
+    for place in _entries_of(source):
+        out[place] = source[place]
+
+
+def _strips_of(array: np.ndarray, n: int) -> Iterator[Any]:
+    """The places of the strips of a vector, or of a matrix's first n rows."""
+    if array.ndim == 1:
+        return strips(array)
+    return ((i, j) for i in each(n) for j in strips(array))
+
+
+def _entries_of(array: np.ndarray) -> Iterator[Any]:
+    """The places of the entries of a vector or a matrix."""
+    if array.ndim == 1:
+        return each(array.shape[0])
+    return ((i, j) for i in each(array.shape[0]) for j in each(array.shape[1]))

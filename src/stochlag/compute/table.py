@@ -1,41 +1,42 @@
-"""Formulas as a table of whole numbers, so that one compiled loop evaluates any model.
+"""Formulas as a table of numbers, so that one compiled loop evaluates any model.
 
-A table works on an array of cells. Each of its rows fills one cell with a polynomial in earlier ones:
+A table works on an array of cells. A formula fills one cell with a function of a polynomial in earlier ones:
 
-    cells[target] = operation(Σ Π cells[factor])
+    cells[target] = operation(Σ coefficient · cells[first] · cells[second] · cells[third])
 
-The table begins with the place at which each section starts. A row is its target, its operation and its number of
-summands; a summand is its number of factors and their cells, of which the first holds its coefficient.
+Each row of the table is one summand, and a formula ends with the row that `is_last`. The rows are all alike, so
+that the loop has no loop within it: a factor that is not needed is a cell that holds 1.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.compute.jit import routine
+from stochlag.compute.jit import inlined, routine
 
 IDENTITY, RECIPROCAL, SQRT, POSITIVE_PART, SIN, COS, EXP, LOG, ATAN, TANH, ERF = range(11)
-_ONE, _TWO = np.uint64(1), np.uint64(2)  # an index without a sign needs no test for negative values
+FACTORS = ("first", "second", "third")
+
+_CELLS = [(name, np.uint32) for name in (*FACTORS, "target")]  # an index without a sign needs no test for one
+SUMMAND = np.dtype([("coefficient", float), *_CELLS, ("operation", np.int32), ("is_last", bool)], align=True)
 
 
-@routine
-def evaluate(table: np.ndarray, section: np.integer, cells: np.ndarray) -> None:
-    """Fill the cells of one section's rows."""
-    place = table[section]
-    while place < table[section + 1]:
-        target, operation, summands = table[place], table[place + _ONE], table[place + _TWO]
-        place += _ONE + _TWO
-        total = 0.0
-        for _ in range(summands):
-            last = place + table[place]
-            place += _ONE
-            product = cells[table[place]]
-            while place < last:
-                place += _ONE
-                product *= cells[table[place]]
-            place += _ONE
-            total += product
-        cells[target] = total if operation == IDENTITY else apply(operation, total)
+class Table(NamedTuple):
+    summands: np.ndarray  # of `SUMMAND`
+    edges: np.ndarray  # the row at which each section begins, and the number of rows
+
+
+@inlined
+def evaluate(table: Table, section: np.integer, cells: np.ndarray) -> None:
+    """Fill the cells of one section's formulas."""
+    total = 0.0
+    for k in range(table.edges[section], table.edges[section + 1]):
+        row = table.summands[k]
+        total += (row["coefficient"] * cells[row["first"]]) * (cells[row["second"]] * cells[row["third"]])
+        if row["is_last"]:
+            cells[row["target"]] = total if row["operation"] == IDENTITY else apply(row["operation"], total)
+            total = 0.0
 
 
 @routine

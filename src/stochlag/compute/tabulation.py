@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from stochlag.compute.graph import Function, Graph, Node
-from stochlag.compute.table import IDENTITY, apply
+from stochlag.compute.table import FACTORS, IDENTITY, SUMMAND, Table, apply
 
 Factors = tuple[int, ...]  # cells
 Section = Mapping[int, Node]  # what it computes, by the cell in which it is wanted
@@ -20,17 +20,19 @@ def tabulate(
     variables: Mapping[sp.Symbol, int],
     parameters: Mapping[sp.Symbol, float],
     reserved: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The table, and the cells that it starts from: they hold the coefficients, and the results that are constant.
+) -> tuple[Table, np.ndarray]:
+    """The table, and the cells that it starts from: they hold the results that are constant, and NaN for the others.
 
     `variables` says which cell holds each. The first `reserved` cells are theirs and the results'.
     """
     writer = _Writer(graph, variables, parameters, reserved)
-    header = [len(sections) + 1]
+    edges = [0]
     for section in sections:
         writer.write_section(section)
-        header.append(header[0] + len(writer.rows))
-    return np.array(header + writer.rows, dtype=np.uint64), np.array(writer.cells)
+        edges.append(len(writer.rows))
+    cells = np.zeros(writer.size)
+    cells[list(writer.cells)] = list(writer.cells.values())
+    return Table(np.array(writer.rows, SUMMAND), np.array(edges, np.uint64)), cells
 
 
 def _varies(summands: Mapping[Factors, float]) -> bool:
@@ -43,16 +45,20 @@ class _Writer:
         self, graph: Graph, variables: Mapping[sp.Symbol, int], parameters: Mapping[sp.Symbol, float], reserved: int
     ) -> None:
         self.graph, self.variables, self.parameters = graph, variables, parameters
-        self.cells = [0.0] * reserved
-        self.rows: list[int] = []
+        self.size = reserved
+        self.cells: dict[int, float] = {}  # those that are not in it are zero
+        self.rows: list[tuple[float, ...]] = []
+        self._one = self._new_cell(1.0)
+        self._products: dict[Factors, int] = {}
         self._atoms: dict[int, tuple[float, Factors]] = {}
 
     def write_section(self, section: Section) -> None:
-        self._atoms = {}  # the variables change between sections, so no intermediate result carries over
+        # The variables change between sections, so no intermediate result carries over.
+        self._atoms, self._products = {}, {}
         for target, node in section.items():
             summands = self._summands(node)
             if _varies(summands):
-                self._write_row(target, IDENTITY, summands)
+                self._write_formula(target, IDENTITY, summands)
             else:
                 self.cells[target] = summands.get((), 0.0)
 
@@ -76,7 +82,7 @@ class _Writer:
         return summands
 
     def _product(self, atom: sp.Symbol | Function) -> tuple[float, Factors]:
-        """An atom as a number times some cells. It gets a row of its own only if it needs one."""
+        """An atom as a number times some cells. It gets a formula of its own only if it needs one."""
         if not isinstance(atom, Function):
             if atom in self.variables:
                 return 1.0, (self.variables[atom],)
@@ -91,15 +97,26 @@ class _Writer:
             ((factors, coefficient),) = summands.items()
             return coefficient, factors
         target = self._new_cell(math.nan)
-        self._write_row(target, atom.operation, summands)
+        self._write_formula(target, atom.operation, summands)
         return 1.0, (target,)
 
-    def _write_row(self, target: int, operation: int, summands: dict[Factors, float]) -> None:
+    def _write_formula(self, target: int, operation: int, summands: dict[Factors, float]) -> None:
         self.cells[target] = math.nan  # until the table is evaluated
-        self.rows += [target, operation, len(summands)]
-        for factors, coefficient in summands.items():
-            self.rows += [1 + len(factors), self._new_cell(coefficient), *factors]
+        rows = [(coefficient, *self._three(factors), target, operation) for factors, coefficient in summands.items()]
+        self.rows += [(*row, False) for row in rows[:-1]]
+        self.rows.append((*rows[-1], True))
+
+    def _three(self, factors: Factors) -> Factors:
+        """Three cells with the same product. Where there are more, the first three get a formula of their own."""
+        while len(factors) > len(FACTORS):
+            leading, others = factors[: len(FACTORS)], factors[len(FACTORS) :]
+            if leading not in self._products:
+                self._products[leading] = self._new_cell(math.nan)
+                self._write_formula(self._products[leading], IDENTITY, {leading: 1.0})
+            factors = (*others, self._products[leading])
+        return factors + (self._one,) * (len(FACTORS) - len(factors))
 
     def _new_cell(self, value: float) -> int:
-        self.cells.append(value)
-        return len(self.cells) - 1
+        self.cells[self.size] = value
+        self.size += 1
+        return self.size - 1

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from stochlag.compute.jit import inlined, kernel
-from stochlag.compute.linear_algebra import copy, scale, subtract_outer
-from stochlag.compute.table import evaluate
-from stochlag.statespace.kalman import map_linearly, predict
+from stochlag.compute.linear_algebra import clear, copy, pack, subtract_outer, unpack
+from stochlag.compute.table import Table, evaluate
+from stochlag.statespace.kalman import begin_means, predict
 from stochlag.statespace.layouts import Record
 from stochlag.statespace.tables import READINGS, Tables
 
@@ -23,36 +23,36 @@ def drawn(tables: Tables, stamps: np.ndarray, states: np.ndarray, random: np.ran
 
 @kernel
 def _draw(
-    works: np.ndarray, stamps: np.ndarray, table: np.ndarray, cells: np.ndarray, states: np.ndarray, normals: np.ndarray
+    works: np.ndarray, stamps: np.ndarray, table: Table, cells: np.ndarray, states: np.ndarray, normals: np.ndarray
 ) -> None:
     work = works[0]
     for t in range(len(stamps)):
         stamp = stamps[t]
-        scale(0.0, work.covariance, work.covariance)  # the state is known, so `predict` gives the step's own noise
+        clear(work.covariance, work.states)  # the state is known, so `predict` gives the step's own noise
         if t == 0 or stamp.is_start:
-            copy(states[t], work.mean)
+            unpack(states[t], work.mean)
         else:
             if stamps[t - 1].resets:
-                map_linearly(work, work.reset)
+                begin_means(work)
             predict(work, stamp, True, table, cells)
             _draw_state(work, normals[t])
 
         copy(work.mean, work.point)
-        copy(stamp.inputs[2], work.inputs)
+        pack(stamp.inputs[2], work.inputs)
         evaluate(table, READINGS, cells)
         for channel in range(len(work.readings)):
             if not math.isnan(stamp.readings[channel]):
-                noise = math.sqrt(work.sensor_variances[channel]) * normals[t, len(work.mean) + channel]
+                noise = math.sqrt(work.sensor_variances[channel]) * normals[t, work.states + channel]
                 stamp.readings[channel] = work.readings[channel] + noise
 
 
 @inlined
 def _draw_state(work: Record, normals: np.ndarray) -> None:
     """m ← m + C ξ, where P = C Cᵀ. Cholesky's columns are taken from P one by one."""
-    for k in range(len(work.mean)):
+    for k in range(work.states):
         pivot = work.covariance[k, k]
         if pivot > 0.0:
-            for i in range(len(work.mean)):
+            for i in range(work.states):
                 work.row[i] = work.covariance[i, k] / math.sqrt(pivot) if i >= k else 0.0
                 work.mean[i] += work.row[i] * normals[k]
-            subtract_outer(work.row, work.row, work.covariance)
+            subtract_outer(work.row, work.row, work.covariance, work.states)

@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 
 from stochlag.compute.jit import inlined, kernel
-from stochlag.compute.linear_algebra import copy, scale
-from stochlag.compute.table import evaluate
-from stochlag.statespace.kalman import innovation_variance, map_linearly, predict, update
-from stochlag.statespace.layouts import Record, output_layout, trace_layout
+from stochlag.compute.linear_algebra import add_entries, clear, copy_entries, dot, pack
+from stochlag.compute.table import Table, evaluate
+from stochlag.statespace.kalman import begin_means, innovation_variance, predict, update
+from stochlag.statespace.layouts import Record, Trace, fields_of, trace_layout
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.system import StateSpace
 from stochlag.statespace.tables import READINGS, Tables, tables_of
@@ -23,33 +23,20 @@ _LOST = 4  # readings in a row beyond the gate, after which the filter starts ag
 class FilterOutput:
     """Arrays over (stamp, channel or state). The outputs of segments add up to that of the whole."""
 
-    rows: np.ndarray  # of `output_layout`
+    predictions: np.ndarray  # of each reading, from the earlier stamps alone
+    innovations: np.ndarray  # ν: each reading less its prediction from all earlier readings
+    variances: np.ndarray  # S, the variance of ν. It is zero where there is no reading, or where it does not count
+    states: np.ndarray  # the mean at the middle of each step, before the readings that end it
+
+    @property
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        return self.predictions, self.innovations, self.variances, self.states
 
     def __add__(self, other: Self) -> Self:
-        return type(self)(np.concatenate([self.rows, other.rows]))
+        return type(self)(*map(np.concatenate, zip(self.arrays, other.arrays, strict=True)))
 
     def where(self, kept: np.ndarray) -> Self:
-        return self if kept.all() else type(self)(self.rows[kept])
-
-    @property
-    def predictions(self) -> np.ndarray:
-        """Of each reading, from the earlier stamps alone."""
-        return self.rows["predictions"]
-
-    @property
-    def innovations(self) -> np.ndarray:
-        """ν: each reading less its prediction from all earlier readings."""
-        return self.rows["innovations"]
-
-    @property
-    def variances(self) -> np.ndarray:
-        """S, the variance of ν. It is zero where there is no reading, or where it does not count."""
-        return self.rows["variances"]
-
-    @property
-    def states(self) -> np.ndarray:
-        """The mean at the middle of each step, before the readings that end it."""
-        return self.rows["middle"]
+        return self if kept.all() else type(self)(*(array[kept] for array in self.arrays))
 
     @cached_property
     def counted(self) -> np.ndarray:
@@ -84,36 +71,42 @@ def run_filter(tables: Tables, stamps: np.ndarray, trace: np.ndarray | None = No
 
     With a `gate`, readings beyond so many standard deviations are erased from `stamps`, and new starts are marked.
     """
-    output = np.zeros(len(stamps), output_layout(tables.sizes))
-    if trace is None:
-        trace = new_trace(tables, 1)  # each stamp overwrites the one before
+    sizes, is_traced = tables.sizes, trace is not None
+    output = FilterOutput(*(np.zeros((len(stamps), width)) for width in [sizes.channels] * 3 + [sizes.states]))
+    # The fields of a single stamp would be contiguous, which to Numba is another type.
+    fields = fields_of(new_trace(tables, 2) if trace is None else trace)
     cells, work = tables.workspace()
     settings = tables.settling, tables.uncounted, tables.second_start, float(gate)
-    _filter(work, stamps, tables.table, cells, *settings, output, trace)
-    return FilterOutput(output)
+    _filter(work, stamps, tables.table, cells, *settings, *output.arrays, fields, is_traced)
+    return output
 
 
 def new_trace(tables: Tables, length: int) -> np.ndarray:
-    return np.zeros(length, trace_layout(tables.sizes))
+    """Room for the trace of so many stamps. A field means nothing until its pass has filled it."""
+    return np.empty(length, trace_layout(tables.sizes))
 
 
 @kernel
 def _filter(
     works: np.ndarray,
     stamps: np.ndarray,
-    table: np.ndarray,
+    table: Table,
     cells: np.ndarray,
     settling: int,
     uncounted: int,
     second_start: int,
     gate: float,
-    outputs: np.ndarray,
-    traces: np.ndarray,
+    predictions: np.ndarray,
+    innovations: np.ndarray,
+    variances: np.ndarray,
+    states: np.ndarray,
+    trace: Trace,
+    is_traced: bool,
 ) -> None:
     work = works[0]
     is_lost = is_settled = False
     for t in range(len(stamps)):
-        stamp, output, trace = stamps[t], outputs[t], traces[t if len(traces) > 1 else 0]
+        stamp = stamps[t]
         if is_lost and stamp.is_sample:
             stamp.is_start = True
         if t == 0 or stamp.is_start:
@@ -121,36 +114,39 @@ def _filter(
             is_lost = is_settled = False
         else:
             if stamps[t - 1].resets:
-                map_linearly(work, work.reset)
+                begin_means(work)
             predict(work, stamp, is_settled, table, cells)
-            scale(1.0, work.transition, trace.transition)
-        copy(work.point, output.middle)
+        pack(work.point, states[t])
 
-        copy(work.mean, work.point)
-        copy(stamp.inputs[2], work.inputs)
+        copy_entries(work.mean, work.point, work.states)
+        pack(stamp.inputs[2], work.inputs)
         evaluate(table, READINGS, cells)
         for channel in range(len(work.readings)):
-            output.predictions[channel] = work.readings[channel]
+            predictions[t, channel] = work.readings[channel]
+            gain = trace.gains[t if is_traced else 0, channel]
+            clear(gain)
             if math.isnan(stamp.readings[channel]):
                 continue
             innovation = _innovation(work, channel, stamp.readings[channel])
             variance = innovation_variance(work, channel)
             if work.taken[channel] >= uncounted:
-                output.innovations[channel] = innovation
-                output.variances[channel] = variance
+                innovations[t, channel] = innovation
+                variances[t, channel] = variance
                 if gate > 0.0 and not innovation * innovation < gate * gate * variance:
                     stamp.readings[channel] = math.nan
                     work.refused[channel] += 1
                     is_lost |= work.refused[channel] >= _LOST or math.isnan(innovation)
                     continue
-            update(work, channel, innovation, variance, trace.gains[channel])
+            update(work, channel, innovation, variance, gain)
             work.taken[channel] += 1
             work.refused[channel] = 0
             is_settled |= work.taken[channel] >= settling
 
-        scale(1.0, work.gradients, trace.gradients)
-        copy(work.mean, trace.mean)
-        scale(1.0, work.covariance, trace.covariance)
+        if is_traced:
+            pack(work.panel.T, trace.transition[t])
+            pack(work.gradients, trace.gradients[t])
+            pack(work.mean, trace.mean[t])
+            pack(work.covariance, trace.covariance[t])
         if work.taken[0] == second_start and not math.isnan(stamp.readings[0]):
             _widen(work)
 
@@ -159,8 +155,9 @@ def _filter(
 def _innovation(work: Record, channel: int, reading: float) -> float:
     """ν = y − h(m₀) − H (m − m₀). The channels come in turn, and the earlier ones have moved m from m₀."""
     innovation = reading - work.readings[channel]
-    for i in range(len(work.mean)):
-        innovation -= work.gradients[channel, i] * (work.mean[i] - work.point[i])
+    if channel > 0:
+        add_entries(work.mean, -1.0, work.point, work.row, work.states)
+        innovation -= dot(work.gradients[channel], work.row, work.states)
     period = work.periods[channel]
     if period > 0.0:
         innovation -= period * math.floor(innovation / period + 0.5)
@@ -169,7 +166,7 @@ def _innovation(work: Record, channel: int, reading: float) -> float:
 
 @inlined
 def _start(work: Record, stamp: Record) -> None:
-    for i in range(len(work.mean)):
+    for i in range(work.states):
         work.point[i] = work.mean[i] = stamp.guess[int(work.guess_of[i])] if work.guess_of[i] >= 0 else 0.0
     for channel in range(len(work.taken)):
         work.taken[channel] = work.refused[channel] = 0
@@ -178,6 +175,6 @@ def _start(work: Record, stamp: Record) -> None:
 
 @inlined
 def _widen(work: Record) -> None:
-    for i in range(len(work.mean)):
-        for j in range(len(work.mean)):
-            work.covariance[i, j] = work.first_variances[i] if i == j else 0.0
+    clear(work.covariance, work.states)
+    for i in range(work.states):
+        work.covariance[i, i] = work.first_variances[i]

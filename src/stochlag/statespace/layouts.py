@@ -1,10 +1,15 @@
-"""The records that the compiled loops work on. Their sizes are part of their types, so each loop is compiled for
-one size of state, and the compiler can write out its small products."""
+"""The records that the compiled loops work on.
+
+A record's shapes are part of its type, and a loop is compiled once for each type. So the filter's vectors and matrices
+are padded with zeros: one loop serves all states of up to 8 entries, another those of up to 16, and so on.
+"""
 
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from stochlag.compute.lanes import LANES, padded
 
 Record = Any  # one element of an array of a layout below. Its fields are attributes
 
@@ -34,69 +39,91 @@ def stamp_layout(coordinates: int, channels: int, inputs: int) -> np.dtype:
 
 @cache
 def filter_layout(sizes: Sizes) -> np.dtype:
-    """The filter at work. All are floats, so that a table can fill some of them as its cells."""
-    vector, square = (sizes.states,), (sizes.states, sizes.states)
-    channels = (sizes.channels,)
-    return _floats(
+    """The filter at work. Each entry takes the room of a float, so that a table can fill some as its cells."""
+    width, channels = padded(sizes.states), (sizes.channels,)
+    vector, square = (width,), (width, width)
+    whole_strips = _floats(  # they come first, so that each begins at a line of the processor's cache
         mean=vector,  # m
         covariance=square,  # P
         # What the table reads.
         point=vector,  # z
-        inputs=(sizes.inputs,),  # u
         uncertainty=square,  # the P over which f and D are averaged
         # What the table fills.
         drift=vector,  # f
         jacobian=square,  # A = ∂f/∂z
         diffusion=square,  # D = G Gᵀ
         correction=vector,  # ⟨f⟩ − f
-        readings=channels,  # h
-        gradients=(sizes.channels, sizes.states),  # H = ∂h/∂z
-        sensor_variances=channels,  # R
+        gradients=(sizes.channels, width),  # H = ∂h/∂z
         reset=square,  # J: where a mean begins, z becomes J z
         # Constants.
-        weights=(sizes.nodes,),  # of the rule for a step's noise
-        periods=channels,  # zero for a channel that is no angle
+        identity=square,
+        weights=(LANES,),  # of the rule for a step's noise
         first_variances=vector,  # of the states at a start
         guess_of=vector,  # the entry of the guess from which each state starts; −1 to start from zero
+        known_panel=square,  # Eᵀ, Φᵀ and Q of the known step
+        known_transition=square,
+        known_noise=square,
+        # Intermediate results.
+        panel=square,  # Eᵀ, where E is the transition over one panel of the step
+        spare=square,
+        product=square,
+        row=vector,
+        slopes=(4, width),  # Runge and Kutta's
+    )
+    others = _floats(
+        inputs=(sizes.inputs,),  # u, which the table reads
+        readings=channels,  # h, which it fills
+        sensor_variances=channels,  # R, likewise
+        periods=channels,  # zero for a channel that is no angle
+        known_step=(),  # the length of a step whose effect on P is always the same; NaN if there is none
         # Counts of each channel's readings.
         taken=channels,  # since the start
         refused=channels,  # in a row, by the gate
-        # Intermediate results.
-        transition=square,  # E, of one panel of the step
-        transposed=square,
-        product=square,
-        row=vector,
-        slopes=(4, sizes.states),  # Runge and Kutta's
     )
+    counts = [("states", np.int64), ("panels", np.int64)]  # the entries of z, and the panels of a step
+    return np.dtype(whole_strips + others + counts, align=True)
 
 
-@cache
-def output_layout(sizes: Sizes) -> np.dtype:
-    """What the filter says of each stamp. `FilterOutput` explains the fields."""
-    channels = (sizes.channels,)
-    return _floats(predictions=channels, innovations=channels, variances=channels, middle=(sizes.states,))
+class Trace(NamedTuple):
+    """What the backward pass and the sensitivities need, as arrays over the stamps."""
+
+    # From the filter.
+    transition: np.ndarray  # E
+    gradients: np.ndarray  # H
+    gains: np.ndarray  # K, padded; zero where there was no reading
+    mean: np.ndarray  # m and P, after the stamp's readings
+    covariance: np.ndarray
+    # From the backward pass.
+    adjoint: np.ndarray  # r, of the readings that follow the stamp
+    node_adjoints: np.ndarray  # r within the step, at the ends of its panels
+    adjoint_variance: np.ndarray  # ∫ N dt over the step
+    reading_adjoints: np.ndarray  # e, which is to a sensor's noise what r is to the force
+    reading_adjoint_variances: np.ndarray  # d, the variance of e
 
 
 @cache
 def trace_layout(sizes: Sizes) -> np.dtype:
-    """What the backward pass and the sensitivities need of each stamp."""
-    vector, square = (sizes.states,), (sizes.states, sizes.states)
-    channels, by_channel = (sizes.channels,), (sizes.channels, sizes.states)
-    return _floats(
-        # From the filter.
-        transition=square,  # E
-        gradients=by_channel,  # H
-        gains=by_channel,  # K; zero where there was no reading
-        mean=vector,  # m and P, after the stamp's readings
+    """One stamp of a `Trace`. A trace is long, so it has no padding but that of the gains."""
+    vector, square, channels = (sizes.states,), (sizes.states, sizes.states), (sizes.channels,)
+    fields = _floats(
+        transition=square,
+        gradients=(sizes.channels, sizes.states),
+        gains=(sizes.channels, padded(sizes.states)),
+        mean=vector,
         covariance=square,
-        # From the backward pass.
-        adjoint=vector,  # r, of the readings that follow the stamp
-        node_adjoints=(sizes.nodes, sizes.states),  # r within the step, at the ends of its panels
-        adjoint_variance=square,  # ∫ N dt over the step
-        reading_adjoints=channels,  # e, which is to a sensor's noise what r is to the force
-        reading_adjoint_variances=channels,  # d, the variance of e
+        adjoint=vector,
+        node_adjoints=(sizes.nodes, sizes.states),
+        adjoint_variance=square,
+        reading_adjoints=channels,
+        reading_adjoint_variances=channels,
     )
+    return np.dtype(fields, align=True)
 
 
-def _floats(**shapes: tuple[int, ...]) -> np.dtype:
-    return np.dtype([(name, float, shape) for name, shape in shapes.items()], align=True)
+def fields_of(trace: np.ndarray) -> Trace:
+    """Views of the fields of an array of `trace_layout`. Their types, unlike the array's, are the same at any size."""
+    return Trace(*(trace[name] for name in Trace._fields))
+
+
+def _floats(**shapes: tuple[int, ...]) -> list[tuple]:
+    return [(name, float, shape) for name, shape in shapes.items()]

@@ -22,29 +22,43 @@ import sympy as sp
 
 from stochlag.compute.graph import Node
 from stochlag.compute.jit import kernel
-from stochlag.compute.linear_algebra import combine_rows, copy, multiply, scale, subtract_outer
-from stochlag.compute.table import evaluate
+from stochlag.compute.lanes import aligned_zeros, padded
+from stochlag.compute.linear_algebra import (
+    add,
+    add_entries,
+    clear,
+    combine_rows,
+    copy,
+    multiply,
+    pack,
+    scale,
+    subtract_outer,
+    unpack,
+)
+from stochlag.compute.table import Table, evaluate
 from stochlag.statespace.dynamics import Dynamics, dynamics_of
 from stochlag.statespace.filter import FilterOutput
+from stochlag.statespace.layouts import Trace, fields_of
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.system import StateSpace
-from stochlag.statespace.tables import Tables, named, reserved_cells, sizes_of, table_of
+from stochlag.statespace.tables import Tables, aligned_copy, named, reserved_cells, sizes_of, table_of
 
 _WITHIN_STEP, _AT_READING = np.arange(2)  # the table's sections
 _DRIFT, _DIFFUSION, _READING, _SENSOR = range(4)  # the kinds of source: δf, δD, δh and δR
 _ENTRY = np.dtype([(name, np.uint64) for name in ("kind", "cell", "column", "row", "other_row")])
-_NUMBERS_A_STRETCH = 200_000  # they stay in the processor's cache
-_SHORTEST_STRETCH = 64  # stamps
+_NUMBERS_A_STRETCH = 50_000  # they stay in the processor's cache
+_SHORTEST_STRETCH = 128  # stamps
 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
     """A table that gives those entries of δf, δD, δh and δR that are not zero."""
 
-    table: np.ndarray
+    table: Table
     first_cells: np.ndarray
-    within_step: np.ndarray  # of `_ENTRY`
-    at_reading: np.ndarray
+    of_drift: np.ndarray  # the entries of δf, each an `_ENTRY`
+    of_diffusion: np.ndarray  # those of δD
+    at_reading: np.ndarray  # those of δh and δR
     parameter_of: np.ndarray  # for each column
     is_spread: np.ndarray  # likewise
 
@@ -61,14 +75,16 @@ def sources_of(state_space: StateSpace, parameters: Sequence[sp.Symbol], observa
     table, cells = table_of(dynamics, sections, state_space.values, observations, first + len(entries))
 
     columns: dict[tuple[int, bool], int] = {}
-    listed: list[list[tuple[int, ...]]] = [[], []]
+    listed: list[tuple[int, ...]] = []
     for cell, (kind, parameter, place, _) in enumerate(entries, first):
         if cells[cell] != 0:
             column = columns.setdefault((parameter, kind in (_DIFFUSION, _SENSOR)), len(columns))
-            listed[_section_of(kind)].append((kind, cell, column, *place))
+            listed.append((kind, cell, column, *place))
     parameter_of, is_spread = np.array(list(columns), dtype=int).reshape(-1, 2).T
-    within_step, at_reading = (np.array(section, dtype=_ENTRY) for section in listed)
-    return Sources(table, cells, within_step, at_reading, parameter_of, is_spread > 0)
+    found = np.array(listed, dtype=_ENTRY)
+    kinds = found["kind"]
+    groups = found[kinds == _DRIFT], found[kinds == _DIFFUSION], found[(kinds == _READING) | (kinds == _SENSOR)]
+    return Sources(table, cells, *groups, parameter_of, is_spread > 0)
 
 
 def _section_of(kind: int) -> np.integer:
@@ -99,79 +115,96 @@ def sensitivities(
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     """Along a segment that both passes have traced, a stretch of stamps at a time. None spans two `blocks`.
 
-    It yields the stretch; b over (stamp, channel, column); and for each column the expectation of Σ z b / √S.
+    It yields the stretch; b / √S over (reading, column); and for each column the expectation of Σ z b / √S.
+    The readings are those of each stamp's channels in turn. The next stretch overwrites them.
     """
     sizes, columns = tables.sizes, len(sources.parameter_of)
-    cells = sources.first_cells.copy()
+    cells = aligned_copy(sources.first_cells)
     work = named(cells, sizes)
-    work[:] = tables.workspace()[1]
-    s = np.zeros((2, sizes.states, columns))
-    length = max(_NUMBERS_A_STRETCH // (sizes.channels * max(columns, 1)), _SHORTEST_STRETCH)
+    work[:] = named(tables.first_cells, sizes)
+    formulas = sources.table, cells, sources.of_drift, sources.of_diffusion, sources.at_reading
+    passes = output.states, output.innovations, output.inverse_deviations, fields_of(trace)
+
+    width = padded(columns)
+    length = max(_NUMBERS_A_STRETCH // (sizes.channels * width), _SHORTEST_STRETCH)
+    room = aligned_zeros(3, padded(sizes.states), width)
+    weighted = aligned_zeros(min(length, len(stamps)), sizes.channels, width)
     edges = {*range(0, len(stamps), length), *(np.flatnonzero(np.diff(blocks)) + 1).tolist(), len(stamps)}
     for first, last in pairwise(sorted(edges)):
-        b = np.empty((last - first, sizes.channels, columns))
-        expectations = np.zeros(columns)
-        formulas = sources.table, cells, sources.within_step, sources.at_reading
-        _propagate(work, stamps, *formulas, output.rows, trace, s, first, b, expectations)
-        yield slice(first, last), b, expectations
+        out, expectations = weighted[: last - first], np.zeros(columns)
+        _propagate(work, stamps, *formulas, *passes, room, first, out, expectations)
+        yield slice(first, last), out.reshape(-1, width)[:, :columns], expectations
 
 
 @kernel
 def _propagate(
     works: np.ndarray,
     stamps: np.ndarray,
-    table: np.ndarray,
+    table: Table,
     cells: np.ndarray,
-    within_step: np.ndarray,
+    of_drift: np.ndarray,
+    of_diffusion: np.ndarray,
     at_reading: np.ndarray,
-    outputs: np.ndarray,
-    traces: np.ndarray,
+    states: np.ndarray,
+    innovations: np.ndarray,
+    inverse_deviations: np.ndarray,
+    trace: Trace,
     room: np.ndarray,
     first: int,
     out: np.ndarray,
     expectations: np.ndarray,
 ) -> None:
-    work, s, product = works[0], room[0], room[1]
+    """Carry s, which is over (state, column) and stays in `room`, along the stamps from the `first` on."""
+    work, s, product, drift_changes = works[0], room[0], room[1], room[2]
+    n = work.states
     for t in range(first, first + len(out)):
-        stamp, trace = stamps[t], traces[t]
+        stamp = stamps[t]
         if t == 0 or stamp.is_start:
-            scale(0.0, s, s)
+            clear(s, n)
         else:
-            copy(outputs[t].middle, work.point)
-            copy(stamp.inputs[1], work.inputs)
-            scale(1.0, traces[t - 1].covariance, work.uncertainty)
+            unpack(states[t], work.point)
+            pack(stamp.inputs[1], work.inputs)
+            unpack(trace.covariance[t - 1], work.uncertainty)
+            unpack(trace.transition[t], work.panel)
             evaluate(table, _WITHIN_STEP, cells)
-            for node in range(len(work.weights)):  # the panels of `predict`, which are even in number
+            for k in range(len(of_drift)):
+                entry = of_drift[k]
+                drift_changes[entry.row, entry.column] = cells[entry.cell]
+            for k in range(len(of_diffusion)):
+                entry = of_diffusion[k]
+                expectations[entry.column] += cells[entry.cell] * trace.adjoint_variance[t, entry.row, entry.other_row]
+
+            # On the panels of `predict`, which are even in number:  s ← E s + weight (δf + δD r)
+            for node in range(work.panels + 1):
+                weight = work.weights[node] * stamp.step
                 if node > 0:
-                    multiply(trace.transition, s, product)
+                    multiply(work.panel, s, product, n)
                     s, product = product, s
-                for k in range(len(within_step)):
-                    entry = within_step[k]
-                    source = cells[entry.cell]
-                    if entry.kind == _DIFFUSION:
-                        if node == 0:
-                            expectations[entry.column] += source * trace.adjoint_variance[entry.row, entry.other_row]
-                        source *= trace.node_adjoints[node, entry.other_row]
-                    s[entry.row, entry.column] += work.weights[node] * stamp.step * source
+                add(weight, drift_changes, s, n)
+                for k in range(len(of_diffusion)):
+                    entry = of_diffusion[k]
+                    source = cells[entry.cell] * trace.node_adjoints[t, node, entry.other_row]
+                    s[entry.row, entry.column] += weight * source
 
         # δh is taken at the mean before the readings, which does not hold their noise.
-        combine_rows(outputs[t].innovations, trace.gains, work.row)
-        for i in range(len(work.point)):
-            work.point[i] = trace.mean[i] - work.row[i]
-        copy(stamp.inputs[2], work.inputs)
+        unpack(trace.mean[t], work.point)
+        for channel in range(len(work.readings)):
+            add_entries(work.point, -innovations[t, channel], trace.gains[t, channel], work.point, n)
+        pack(stamp.inputs[2], work.inputs)
         evaluate(table, _AT_READING, cells)
         for channel in range(len(work.readings)):
             b = out[t - first, channel]
-            combine_rows(trace.gradients[channel], s, b)
+            combine_rows(trace.gradients[t, channel], s, b, n)
             for k in range(len(at_reading)):
                 entry = at_reading[k]
                 if entry.row == channel:
                     source = cells[entry.cell]
                     if entry.kind == _SENSOR:
-                        expectations[entry.column] += source * trace.reading_adjoint_variances[channel]
-                        source *= trace.reading_adjoints[channel]
+                        expectations[entry.column] += source * trace.reading_adjoint_variances[t, channel]
+                        source *= trace.reading_adjoints[t, channel]
                     b[entry.column] += source
-            subtract_outer(trace.gains[channel], b, s)
+            subtract_outer(trace.gains[t, channel], b, s, n)
+            scale(inverse_deviations[t, channel], b, b)
         if stamp.resets:
-            multiply(work.reset, s, product)
-            scale(1.0, product, s)
+            multiply(work.reset, s, product, n)
+            copy(product, s, n)

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from stochlag.compute.jit import inlined, kernel
-from stochlag.compute.linear_algebra import add, combine_rows, copy, dot, scale, transpose
+from stochlag.compute.linear_algebra import add, clear, combine_rows, dot, pack, subtract_outer, unpack
 from stochlag.statespace.filter import FilterOutput, new_trace, run_filter
 from stochlag.statespace.kalman import map_linearly
-from stochlag.statespace.layouts import Record
+from stochlag.statespace.layouts import Record, Trace, fields_of
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.system import StateSpace
 from stochlag.statespace.tables import Tables, tables_of
@@ -30,59 +30,58 @@ def both_passes(tables: Tables, stamps: np.ndarray) -> tuple[FilterOutput, np.nd
     trace = new_trace(tables, len(stamps))
     output = run_filter(tables, stamps, trace)
     _, work = tables.workspace()
-    _backward(work, stamps, output.rows, trace)
+    _backward(work, stamps, output.innovations, output.variances, fields_of(trace))
     return output, trace
 
 
 @kernel
-def _backward(works: np.ndarray, stamps: np.ndarray, outputs: np.ndarray, traces: np.ndarray) -> None:
+def _backward(
+    works: np.ndarray, stamps: np.ndarray, innovations: np.ndarray, variances: np.ndarray, trace: Trace
+) -> None:
     """r and N take the places of the filter's mean and covariance."""
     work = works[0]
-    r = work.mean
+    n, r, variance, integral = work.states, work.mean, work.covariance, work.spare
     for t in range(len(stamps) - 1, -1, -1):
-        stamp, output, trace = stamps[t], outputs[t], traces[t]
+        stamp = stamps[t]
         if stamp.resets:
-            _pull_back(work, work.reset)
-        copy(r, trace.adjoint)
+            map_linearly(work, work.reset)  # r ← Jᵀ r and N ← Jᵀ N J
+        pack(r, trace.adjoint[t])
+
+        unpack(trace.gradients[t], work.gradients)
         for channel in range(len(work.readings) - 1, -1, -1):
-            _back_through_reading(work, channel, output, trace)
+            precision = 1 / variances[t, channel] if variances[t, channel] > 0 else 0.0
+            e, d = _back_through_reading(work, channel, innovations[t, channel], precision, trace.gains[t, channel])
+            trace.reading_adjoints[t, channel] = e
+            trace.reading_adjoint_variances[t, channel] = d
+
         if stamp.is_start:  # what follows says nothing of what came before
-            scale(0.0, work.covariance, work.covariance)
-            for i in range(len(r)):
-                r[i] = 0.0
-            continue
-        for node in range(len(work.weights) - 1, -1, -1):
-            copy(r, trace.node_adjoints[node])
-            add(work.weights[node] * stamp.step, work.covariance, trace.adjoint_variance)
-            if node > 0:
-                _pull_back(work, trace.transition)
+            clear(r)
+            clear(variance, n)
+        unpack(trace.transition[t], work.panel)
+        clear(integral, n)
+        for node in range(work.panels, -1, -1):
+            pack(r, trace.node_adjoints[t, node])
+            add(work.weights[node] * stamp.step, variance, integral, n)
+            if node > 0 and not stamp.is_start:
+                map_linearly(work, work.panel)  # r ← Eᵀ r and N ← Eᵀ N E
+        pack(integral, trace.adjoint_variance[t])
 
 
 @inlined
-def _back_through_reading(work: Record, channel: int, output: Record, trace: Record) -> None:
-    """The reverse of `update`:
+def _back_through_reading(
+    work: Record, channel: int, innovation: float, precision: float, gain: np.ndarray
+) -> tuple[float, float]:
+    """The reverse of `update`. It returns e and d, of
 
     e = ν / S − Kᵀ r          r ← r + Hᵀ e
-    d = 1 / S + Kᵀ N K        N ← N − Hᵀ (N K)ᵀ − (N K) H + d Hᵀ H
+    d = 1 / S + Kᵀ N K        N ← N − (N K) H − Hᵀ (N K − d Hᵀ)ᵀ
     """
-    r, variance, weighted = work.mean, work.covariance, work.row
-    gradient, gain = trace.gradients[channel], trace.gains[channel]
-    precision = 1 / output.variances[channel] if output.variances[channel] > 0 else 0.0
-    combine_rows(gain, variance, weighted)
-    e = output.innovations[channel] * precision - dot(gain, r)
-    d = precision + dot(gain, weighted)
-    for i in range(len(r)):
-        if gradient[i] != 0.0:
-            r[i] += gradient[i] * e
-            for j in range(len(r)):
-                variance[i, j] += gradient[i] * (d * gradient[j] - weighted[j])
-                variance[j, i] -= gradient[i] * weighted[j]
-    trace.reading_adjoints[channel] = e
-    trace.reading_adjoint_variances[channel] = d
-
-
-@inlined
-def _pull_back(work: Record, transition: np.ndarray) -> None:
-    """r ← Eᵀ r and N ← Eᵀ N E."""
-    transpose(transition, work.transition)
-    map_linearly(work, work.transition)
+    n, r, variance, weighted, gradient = work.states, work.mean, work.covariance, work.row, work.gradients[channel]
+    combine_rows(gain, variance, weighted, n)
+    e = innovation * precision - dot(gain, r, n)
+    d = precision + dot(gain, weighted, n)
+    add(e, gradient, r)
+    subtract_outer(weighted, gradient, variance, n)
+    add(-d, gradient, weighted)
+    subtract_outer(gradient, weighted, variance, n)
+    return e, d

@@ -9,6 +9,8 @@ import numpy as np
 import sympy as sp
 
 from stochlag.compute.graph import Node
+from stochlag.compute.lanes import aligned_zeros
+from stochlag.compute.table import FACTORS, Table
 from stochlag.compute.tabulation import Section, tabulate
 from stochlag.mechanics.formula import symbol
 from stochlag.statespace.dynamics import Dynamics, Matrix, dynamics_of
@@ -32,7 +34,7 @@ _LONG_STEP = 0.3  # radians
 @dataclass(frozen=True, eq=False)
 class Tables:
     sizes: Sizes
-    table: np.ndarray
+    table: Table
     first_cells: np.ndarray
     # Numbers of a channel's readings since a start:
     settling: int  # until which P is the width of a guess, and not of the motion
@@ -41,8 +43,14 @@ class Tables:
 
     def workspace(self) -> tuple[np.ndarray, np.ndarray]:
         """Fresh cells, so that threads share none; and their beginning, as an array of one `filter_layout`."""
-        cells = self.first_cells.copy()
+        cells = aligned_copy(self.first_cells)
         return cells, named(cells, self.sizes)
+
+
+def aligned_copy(cells: np.ndarray) -> np.ndarray:
+    copy = aligned_zeros(len(cells))
+    copy[:] = cells
+    return copy
 
 
 def named(cells: np.ndarray, sizes: Sizes) -> np.ndarray:
@@ -82,7 +90,10 @@ def tables_of(state_space: StateSpace, observations: Observations) -> Tables:
         ),
     }
     table, cells = table_of(dynamics, list(sections.values()), state_space.values, observations, reserved_cells(sizes))
-    _set_constants(named(cells, sizes)[0], state_space, observations)
+    work = named(cells, sizes)[0]
+    _set_constants(work, state_space, observations)
+    if _is_linear(table, sizes):
+        _set_known_step(work, observations.usual_step)
 
     needed = math.ceil(sizes.states / sizes.channels)
     settling, second_start = needed, -1
@@ -100,10 +111,10 @@ def table_of(
     values: Mapping[sp.Symbol, float],
     observations: Observations,
     reserved: int,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[Table, np.ndarray]:
     """Some of a model's formulas as a table, with the cells that it starts from."""
     sizes = sizes_of(dynamics.equations)
-    variables = dict(zip(dynamics.states, _places(sizes, "point")[:, 0].tolist(), strict=True))
+    variables = dict(zip(dynamics.states, _places(sizes, "point")[:, 0].tolist(), strict=False))
     variables |= dict(zip(dynamics.inputs, _places(sizes, "inputs")[:, 0].tolist(), strict=False))
     uncertainty = _places(sizes, "uncertainty").tolist()
     variables |= {entry: uncertainty[a][b] for (a, b), entry in dynamics.covariance.items()}
@@ -119,7 +130,7 @@ def _noise_weights(equations: Equations) -> np.ndarray:
 
 
 def _set_constants(work: Record, state_space: StateSpace, observations: Observations) -> None:
-    """Fill in how each state starts, the rule for a step's noise, and the angles' periods."""
+    """Fill in the sizes, how each state starts, the rule for a step's noise, and the angles' periods."""
     equations = state_space.equations
     guessed = equations.states[: 2 * len(equations.coordinates)]
     guess_of = list(range(len(guessed)))
@@ -131,10 +142,41 @@ def _set_constants(work: Record, state_space: StateSpace, observations: Observat
         else:
             usual = {symbol(name): scale for name, scale in observations.scales.items()}
             scales.append(abs(complex(state.spread.xreplace({**usual, **state_space.values}))))
-    work["guess_of"] = guess_of
-    work["first_variances"] = (_FIRST_WIDTH * np.array(scales)) ** 2
-    work["weights"] = _noise_weights(equations)
+    n, weights = len(equations.states), _noise_weights(equations)
+    work["states"], work["panels"] = n, len(weights) - 1
+    work["identity"][:n, :n] = np.eye(n)
+    work["guess_of"][:n] = guess_of
+    work["first_variances"][:n] = (_FIRST_WIDTH * np.array(scales)) ** 2
+    work["weights"][: len(weights)] = weights
+    work["known_step"] = np.nan
     work["periods"] = [2 * np.pi if name in observations.angles else 0.0 for name in equations.channels]
+
+
+def _is_linear(table: Table, sizes: Sizes) -> bool:
+    """Whether A and D are constant, and no formula is averaged over the state's uncertainty."""
+    if table.edges[LINEARIZATION] < table.edges[CORRECTION + 1]:
+        return False
+    places = _places(sizes, "uncertainty")
+    factors = np.concatenate([table.summands[name] for name in FACTORS])
+    return not ((places[0, 0] <= factors) & (factors <= places[-1, -1])).any()
+
+
+@np.errstate(all="ignore")  # a model that runs away gets an infinite misfit
+def _set_known_step(work: Record, step: float) -> None:
+    """Form once what `predict` would form at every step of this length, where A and D are constant:
+
+    Φ = Eⁿ        Q = step Σⱼ weightⱼ Eⁿ⁻ʲ D Eⁿ⁻ʲᵀ
+    """
+    panels, identity, diffusion = work["panels"], work["identity"], work["diffusion"]
+    panel = identity
+    for order in (3, 2, 1):
+        panel = identity + step / panels / order * work["jacobian"] @ panel
+    transition, noise = identity, work["weights"][0] * step * diffusion
+    for weight in work["weights"][1 : panels + 1]:
+        transition = panel @ transition
+        noise = panel @ noise @ panel.T + weight * step * diffusion
+    work["known_step"] = step
+    work["known_panel"], work["known_transition"], work["known_noise"] = panel.T, transition.T, noise
 
 
 @cache

@@ -39,10 +39,10 @@ def frozen_gain_scores(
     output, trace = both_passes(tables, stamps)
     z, columns = output.standardized, len(sources.parameter_of)
     overlaps, products = np.zeros((shape[0], columns)), np.zeros((shape[0], columns, columns))
-    for stretch, b, expectations in sensitivities(sources, tables, stamps, output, trace, blocks):
-        b *= output.inverse_deviations[stretch, :, None]
-        overlaps[blocks[stretch.start]] -= expectations
-        _add_by_block(b, z[stretch], blocks[stretch], overlaps, products)
+    for stretch, weighted, expectations in sensitivities(sources, tables, stamps, output, trace, blocks):
+        block = blocks[stretch.start]
+        overlaps[block] += z[stretch].ravel() @ weighted - expectations
+        products[block] += weighted.T @ weighted
 
     # A spread column counts half. It is made of the residuals, and Fisher's information is not: so it is divided by
     # their level, and its products with the mean columns, which would only show what the model lacks, are left out.
