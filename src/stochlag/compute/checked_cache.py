@@ -15,10 +15,13 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-def keep_on_disk(compiled: Any) -> Any:
-    """What `cache=True` does for a function that Numba compiles, but with checksums."""
+def keep_on_disk(compiled: Any, makes_arrays: bool = True) -> Any:
+    """What `cache=True` does for a function that Numba compiles, but with checksums.
+
+    A function that is compiled without Numba's runtime, and so never `makes_arrays`, is loaded sooner.
+    """
     if hasattr(compiled, "py_func"):  # under NUMBA_DISABLE_JIT it is a plain function
-        compiled._cache = _CheckedCache(compiled.py_func)
+        compiled._cache = (_CheckedCache if makes_arrays else _CacheWithoutRuntime)(compiled.py_func)
     return compiled
 
 
@@ -27,6 +30,13 @@ class _CheckedCache(FunctionCache):
         super().__init__(function)
         source_stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, source_stamp)
+
+
+class _CacheWithoutRuntime(_CheckedCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first set up its runtime and import all that it can compile, which takes a quarter of a second.
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 class _CheckedFiles(IndexDataCacheFile):

@@ -1,6 +1,7 @@
 """Loops that Numba compiles once, whatever the model: `@kernel` is called from Python, and `@routine` from kernels.
+The innermost loops of small matrices are each a `@primitive`, of `lanes.py`.
 
-Neither may make an array. Numba then counts no references, so they compile sooner and run faster.
+None may make an array. Numba then counts no references, so they compile sooner and run faster.
 """
 
 import hashlib
@@ -31,7 +32,7 @@ def kernel(function: Function) -> Function:
         usual_folder = _CONFIG.CACHE_DIR
         _CONFIG.CACHE_DIR = str(_folder_for(Path(inspect.getfile(function)).parent))
         try:
-            keep_on_disk(compiled)
+            keep_on_disk(compiled, makes_arrays=False)
         finally:
             _CONFIG.CACHE_DIR = usual_folder
     return compiled

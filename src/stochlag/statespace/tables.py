@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import sympy as sp
@@ -140,8 +140,8 @@ def _set_constants(work: Record, state_space: StateSpace, observations: Observat
         if like := state.resembles or state.scale_of:
             scales.append(observations.scales[like])
         else:
-            usual = {symbol(name): scale for name, scale in observations.scales.items()}
-            scales.append(abs(complex(state.spread.xreplace({**usual, **state_space.values}))))
+            numbers = {symbol(name): scale for name, scale in observations.scales.items()} | dict(state_space.values)
+            scales.append(_magnitude(state.spread, tuple((name, numbers[name]) for name in state.spread.free_symbols)))
     n, weights = len(equations.states), _noise_weights(equations)
     work["states"], work["panels"] = n, len(weights) - 1
     work["identity"][:n, :n] = np.eye(n)
@@ -150,6 +150,12 @@ def _set_constants(work: Record, state_space: StateSpace, observations: Observat
     work["weights"][: len(weights)] = weights
     work["known_step"] = np.nan
     work["periods"] = [2 * np.pi if name in observations.angles else 0.0 for name in equations.channels]
+
+
+@lru_cache(maxsize=64)
+def _magnitude(formula: sp.Expr, numbers: tuple[tuple[sp.Symbol, float], ...]) -> float:
+    """|formula| at these numbers. SymPy is slow at it, and most of a model's parameters leave it as it was."""
+    return abs(complex(formula.xreplace(dict(numbers))))
 
 
 def _is_linear(table: Table, sizes: Sizes) -> bool:

@@ -11,6 +11,7 @@ the motion's parameters, which is slight while the filter knows the state well. 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -65,11 +66,12 @@ def exact_scores(
     """By finite differences. `nudged` has, for each parameter, the model with it changed, and the change."""
     output = run_filter(tables, stamps)
     z, inverse = output.standardized, output.inverse_deviations
-    of_means, of_spreads = np.empty((2, *z.shape, len(nudged)))
+    of_means, of_spreads = np.empty((2, len(nudged), *z.shape))
+    precision = inverse**2 / np.sqrt(2)
     for k, (other_tables, nudge) in enumerate(nudged):
         other = run_filter(other_tables, stamps)
-        of_means[..., k] = (output.innovations - other.innovations) * inverse / nudge
-        of_spreads[..., k] = (other.variances - output.variances) * inverse**2 / (nudge * np.sqrt(2))
+        of_means[k] = (output.innovations - other.innovations) * inverse / nudge
+        of_spreads[k] = (other.variances - output.variances) * precision / nudge
     score, information = np.zeros(shape), np.zeros((*shape, shape[1]))
     _add_by_block(of_means, z, blocks, score, information)
     _add_by_block(of_spreads, (z**2 - 1) / np.sqrt(2), blocks, score, information)
@@ -79,10 +81,10 @@ def exact_scores(
 def _add_by_block(
     columns: np.ndarray, residuals: np.ndarray, blocks: np.ndarray, overlaps: np.ndarray, products: np.ndarray
 ) -> None:
-    """Add Σ column · residual and Σ column · column, for columns over (stamp, channel, column)."""
-    present = np.unique(blocks)
-    for block in present:
-        inside = blocks == block if len(present) > 1 else slice(None)
-        rows = columns[inside].reshape(residuals[inside].size, -1)
-        overlaps[block] += residuals[inside].ravel() @ rows
-        products[block] += rows.T @ rows
+    """Add Σ column · residual and Σ column · column to each block, for columns over (column, stamp, channel)."""
+    edges = [0, *(np.flatnonzero(np.diff(blocks)) + 1).tolist(), len(blocks)]
+    for first, last in pairwise(edges):
+        stretch = residuals[first:last].ravel()
+        rows = columns[:, first:last].reshape(len(columns), len(stretch))
+        overlaps[blocks[first]] += rows @ stretch
+        products[blocks[first]] += rows @ rows.T
