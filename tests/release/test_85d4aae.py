@@ -14,6 +14,7 @@ import sympy as sp
 import xarray as xr
 import yaml
 from project import SPRING, planned, snakemake
+from released import key_paths
 from simulated import assert_recovers, coefficients, filmed, pendulum
 
 import stochlag
@@ -43,15 +44,6 @@ SIGNATURES = {
 @pytest.fixture(scope="module")
 def stored():
     return json.loads((SAMPLES / "model.json").read_text())
-
-
-def key_paths(record, prefix=""):
-    """Every key of nested dicts and lists, as a dotted path."""
-    if isinstance(record, list):
-        return {path for item in record for path in key_paths(item, prefix)}
-    if not isinstance(record, dict):
-        return set()
-    return {path for key, value in record.items() for path in (prefix + key, *key_paths(value, f"{prefix}{key}."))}
 
 
 def test_the_public_names():
