@@ -22,7 +22,8 @@ class Meter:
     """A count of filter steps."""
 
     steps: float = 0.0
-    budget: float = math.inf  # the count that optional work may not pass
+    whole_budget: float = math.inf
+    budget: float = math.inf  # the count that optional work may not pass just now
     is_optional: bool = False
 
     @property
@@ -49,7 +50,7 @@ def spend(steps: float) -> None:
 @contextmanager
 def counting(budget: float = math.inf) -> Iterator[None]:
     """Count from zero while the block runs."""
-    token = _meter.set(Meter(budget=budget))
+    token = _meter.set(Meter(whole_budget=budget, budget=budget))
     try:
         yield
     finally:
@@ -68,12 +69,12 @@ def optional() -> Iterator[None]:
 
 
 @contextmanager
-def within(share: float) -> Iterator[None]:
-    """Give the block only a share of what is left of the budget, so that some remains for what follows it."""
+def leaving(share: float) -> Iterator[None]:
+    """Keep a share of the whole budget from the block, so that it remains for what may follow."""
     running = meter()
-    whole = running.budget
-    running.budget = min(whole, running.steps + share * running.left)
+    before = running.budget
+    running.budget = min(before, (1 - share) * running.whole_budget)
     try:
         yield
     finally:
-        running.budget = whole
+        running.budget = before

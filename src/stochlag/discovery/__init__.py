@@ -18,8 +18,8 @@ from stochlag.estimation.account import budget_spent, described
 from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.problem import Problem
-from stochlag.estimation.regression.estimate import RegressionEstimate
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
+from stochlag.estimation.regression.estimate import RegressionEstimate
 from stochlag.mechanics import calculus
 from stochlag.mechanics.mass import assumed_masses, given_mass, with_mass
 from stochlag.mechanics.model import Model
@@ -96,7 +96,11 @@ def _with_its_record(find: Callable[[], Model], recording: Recording, settings: 
     budget = EFFORT.budget(recording, settings)
     with work.counting(budget), trace.tracing() as entries:
         model = find()
-        record = {"budget": round(budget), "work": round(work.meter().steps), "moves": [entry.record() for entry in entries]}
+        record = {
+            "budget": round(budget),
+            "work": round(work.meter().steps),
+            "moves": [entry.record() for entry in entries],
+        }
     untried = [entry.move for entry in entries if entry.level == "modes" and entry.outcome is trace.Outcome.NOT_TRIED]
     if model.mixtures and untried:
         model = replace(model, warnings=(*model.warnings, budget_spent(untried, settings.effort)))

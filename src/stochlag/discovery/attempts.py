@@ -1,6 +1,7 @@
 """How an optional piece of work is run: within the budget, with no way to abort the discovery, and noted in the trace."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -14,6 +15,10 @@ from stochlag.trace import Outcome
 T = TypeVar("T")
 
 
+class HopelessError(Exception):
+    """A trial was given up early. The message says why."""
+
+
 @dataclass
 class Attempt:
     """One entry of the trace in the making. `run` notes a failure itself, and `decide` notes what the caller decided."""
@@ -23,15 +28,20 @@ class Attempt:
     is_out_of_work: bool = False
     _work_before: float = field(default_factory=lambda: work.meter().steps)
 
-    def run(self, task: Callable[[], T]) -> T | None:
-        """Return the task's result; or None where it fails, or the budget does not reach."""
+    def run(self, task: Callable[[], T], is_optional: bool = True) -> T | None:
+        """Return the task's result; or None where it fails, or the budget does not reach.
+
+        A task that is a whole search need not be optional, since it ends by itself with the best that it has found.
+        """
         stage(f"trying to {self.name}")
         try:
-            with work.optional():
+            with work.optional() if is_optional else nullcontext():
                 return task()
         except work.OutOfWorkError:
             self.is_out_of_work = True
             self._note(Outcome.NOT_TRIED)
+        except HopelessError as reason:
+            self._note(Outcome.REFUSED, remark=str(reason))
         except (StochlagError, np.linalg.LinAlgError) as error:
             self._note(Outcome.FAILED, remark=str(error).partition(";")[0])
         return None

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochlag.errors import StochlagError
 from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.first_fit import first_selection
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
@@ -21,7 +20,9 @@ def with_further_channels(best: Hypothesis, further: list[Channel]) -> Hypothesi
     settings = best.block_settings
     blocks = [starts.fitted_block(kind, channel.name, "value") for channel in further for kind in ("offset", "gain")]
     blocks = [settings.granted(block) for block in blocks if not settings.forbids(block)]
-    unknowns = {(block.kind, block.signal): value for block in blocks if isinstance(value := block.values["value"], Candidate)}
+    unknowns = {
+        (block.kind, block.signal): value for block in blocks if isinstance(value := block.values["value"], Candidate)
+    }
     start = best.fit.values | starts.sensors(best.prepared, further)
     start |= {value: KINDS[kind].neutral["value"] for (kind, _), value in unknowns.items()}
     both = best.under(replace(best.view.adding(blocks), channels=(*best.view.channels, *further)), start)

@@ -5,24 +5,25 @@ further peaks too. So it gets its turn before several modes are listed, and wins
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 from stochlag import work
 from stochlag.data.recording import Recording
 from stochlag.discovery import modal
-from stochlag.discovery.attempts import Attempt
+from stochlag.discovery.attempts import Attempt, HopelessError
 from stochlag.discovery.estimators import in_the_columns, tolerantly
 from stochlag.discovery.limits import EFFORT
 from stochlag.discovery.starting import pose
 from stochlag.estimation.account import result_of
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.laws.screen import evident_laws
+from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.model.isolation import may_be_a_term
 from stochlag.estimation.spectral.model.merging import is_nonlinear
 from stochlag.estimation.spectral.model.result import model_of
 from stochlag.library.candidates import FEW
-from stochlag.mechanics.instruments import find
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
 from stochlag.preparation.constraints import Constraint, constraint_of
@@ -38,7 +39,9 @@ def find_model(recording: Recording, settings: Settings) -> Model:
     if modal.is_asked_for(settings):
         return _in_normal_coordinates(modal.modes_as_asked(recording, settings), recording)
     if modes := modes_at_a_glance(recording, settings):
-        return _as_a_nonlinear_oscillator(modes, recording, settings) or _in_normal_coordinates(modes, recording)
+        search = partial(_search_the_columns, recording, settings)
+        oscillator = _as_a_nonlinear_oscillator(search, modes) if _may_be_nonlinear(modes) else None
+        return oscillator or _in_normal_coordinates(modes, recording)
     return concluded(in_the_columns(pose(recording, settings), recording))
 
 
@@ -53,13 +56,10 @@ def constraint_in(recording: Recording, settings: Settings) -> Constraint | None
 
 
 def modes_at_a_glance(recording: Recording, settings: Settings) -> modal.Modes | None:
-    """Return the modes that the columns mix, if there are several columns or several peaks.
-
-    A search in such columns would take long and go wrong. One peak in one column, or exact velocities, go there first.
-    """
+    """Return the modes that the columns mix, where the spectra are to have the first word."""
     spectra = None if recording.has_velocities else modal.spectra_of(recording, settings)
-    if spectra and (len(recording.coordinates) > 1 or modal.has_more_peaks_than_columns(spectra, recording)):
-        with work.within(1 - EFFORT.first_share / 2):
+    if spectra and _spectra_come_first(spectra, recording):
+        with work.leaving(EFFORT.reserve):
             return modal.hidden_modes(recording, settings, spectra)
     return None
 
@@ -67,45 +67,65 @@ def modes_at_a_glance(recording: Recording, settings: Settings) -> modal.Modes |
 def concluded(exact: Estimate) -> Model:
     """Return the estimate's model, within a tolerance if it needs one; unless what is wrong with it is a hidden mode."""
     recording, settings = exact.recording, exact.problem.settings
-    model = result_of(tolerantly(exact))
-    is_explained = exact.diagnosis.is_white and not find(model.blocks, "band_force")
-    if is_explained or not (spectra := modal.spectra_of(recording, settings)):
-        return model
+    is_explained = exact.diagnosis.is_white and not exact.has_a_block("band_force")
+    spectra = None if is_explained else modal.spectra_of(recording, settings)
+    if spectra and not _spectra_come_first(spectra, recording):
+        # Under known inputs the analysis is slow, and a second mode would show at a glance. So it would with velocities.
+        could_hide = not (spectra.known_inputs or recording.has_velocities)
+        if could_hide or modal.has_more_peaks_than_columns(spectra, recording):
+            modes = modal.hidden_modes(recording, settings, spectra)
+            if modes and (modes.analysis.fit.is_white or not recording.has_velocities):
+                return _as_a_nonlinear_oscillator(lambda: exact, modes) or _in_normal_coordinates(modes, recording)
+    return result_of(tolerantly(exact))
 
-    has_more_peaks = modal.has_more_peaks_than_columns(spectra, recording)
+
+def _spectra_come_first(spectra: MeasuredSpectra, recording: Recording) -> bool:
+    """A search in columns that mix several modes would take long and go wrong.
+
+    But the regression is quick. And under a measured force, the peaks of one column may be the force's own.
+    """
     if recording.has_velocities:
-        may_hide_a_mode = has_more_peaks and not exact.diagnosis.is_white
-    else:  # only where the analysis has not had its turn, and where a faint second mode would not show at a glance
-        may_hide_a_mode = len(recording.coordinates) == 1 and not (has_more_peaks or spectra.known_inputs or is_nonlinear(model))
-    modes = modal.hidden_modes(recording, settings, spectra) if may_hide_a_mode else None
-    return _in_normal_coordinates(modes, recording) if modes and modes.analysis.fit.is_white else model
+        return False
+    if len(recording.coordinates) > 1:
+        return True
+    return not recording.inputs and modal.has_more_peaks_than_columns(spectra, recording)
 
 
-def _as_a_nonlinear_oscillator(modes: modal.Modes, recording: Recording, settings: Settings) -> Model | None:
+def _may_be_nonlinear(modes: modal.Modes) -> bool:
+    """Under random forces, linear modes that fit exactly and show no nonlinearity settle it."""
+    analysis = modes.analysis
+    has_doubts = any(verdict.is_nonlinear or not verdict.is_sure for verdict in analysis.verdicts)
+    is_settled = not (has_doubts or analysis.tolerance or analysis.lines or analysis.fit.measured.known_inputs)
+    return len(analysis.recording.coordinates) <= FEW and not is_settled
+
+
+def _search_the_columns(recording: Recording, settings: Settings) -> Estimate:
+    """Search them with no band of the force, which would only be another name for a second mode."""
+    problem = pose(recording, settings.model_copy(update={"blocks": {"band_force": "off"}}))
+    are_positions = set(recording.coordinates) <= set(recording.channels)
+    if len(recording.coordinates) > 1 and not (are_positions and evident_laws(problem, recording)):
+        raise HopelessError("no law stands out")  # the search in several columns is slow
+    return in_the_columns(problem, recording)
+
+
+def _as_a_nonlinear_oscillator(search: Callable[[], Estimate], modes: modal.Modes) -> Model | None:
     """Return the model in the columns, if its nonlinear terms explain the peaks as closely as the modes do."""
-    analysis, columns = modes.analysis, len(recording.coordinates)
-    is_linear = not (analysis.tolerance or any(verdict.is_nonlinear for verdict in analysis.verdicts))
-    if columns > FEW or (columns == 1 and is_linear and not analysis.fit.measured.known_inputs):
-        return None
 
-    def fit() -> tuple[Estimate, Model] | None:
-        # A band of the force would only be another name for a second mode.
-        problem = pose(recording, settings.model_copy(update={"blocks": {"band_force": "off"}}))
-        if columns > 1 and not (set(recording.coordinates) <= set(recording.channels) and evident_laws(problem, recording)):
-            return None  # the search in several columns is slow, and is spared unless a law stands out
-        estimate = in_the_columns(problem, recording)
-        if analysis.tolerance:
-            estimate = tolerantly(estimate, largest=analysis.tolerance)
-        return estimate, result_of(estimate)
+    def fit() -> Model:
+        estimate = search()
+        if modes.analysis.tolerance and not estimate.diagnosis.is_white:
+            estimate = tolerantly(estimate, largest=modes.analysis.tolerance)
+        if not estimate.diagnosis.is_white:
+            raise HopelessError("its residuals stay coloured")
+        return result_of(estimate)
 
     attempt = Attempt("coordinates", "explain the peaks by a nonlinear oscillator in the columns")
-    with work.within(EFFORT.first_share):
-        found = attempt.run(fit)
-    if not found:
+    with work.leaving(EFFORT.reserve / 2):
+        model = attempt.run(fit, is_optional=False)
+    if not model:
         return None
-    estimate, model = found
-    remark = f"{'' if is_nonlinear(model) else 'no '}nonlinear terms, and {'white' if estimate.diagnosis.is_white else 'coloured'} residuals"
-    return model if attempt.decide(is_nonlinear(model) and estimate.diagnosis.is_white, remark=remark) else None
+    remark = "its residuals are white" if is_nonlinear(model) else "it has no nonlinear term"
+    return model if attempt.decide(is_nonlinear(model), remark=remark) else None
 
 
 def _in_normal_coordinates(modes: modal.Modes, recording: Recording) -> Model:

@@ -1,6 +1,6 @@
 """What the search cannot settle, cannot mend, or had no work left for, as warnings."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 from stochlag.discovery.limits import BLOCK_PRICES
 from stochlag.estimation.likelihood.hypothesis import Hypothesis

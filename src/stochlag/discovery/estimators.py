@@ -4,12 +4,8 @@ With good velocities the paper's regression comes first, since it is exact and f
 residuals blame the sensors, or the likelihood finds a law or a block that the regression cannot have.
 """
 
-from dataclasses import replace
-
-from stochlag import work
 from stochlag.data.recording import Recording
 from stochlag.discovery.attempts import Attempt
-from stochlag.discovery.limits import EFFORT
 from stochlag.discovery.starting import may_change_estimator, pose
 from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.estimate import Estimate
@@ -36,9 +32,7 @@ def in_the_columns(problem: Problem, recording: Recording, statistics: Statistic
         from stochlag.discovery.views import in_the_best_view
         from stochlag.estimation.likelihood.first_hypothesis import first_start
 
-        first = first_start(problem, recording, statistics)
-        with work.within(EFFORT.first_share if problem.settings.tolerance is None else 1.0):
-            return in_the_best_view(first)
+        return in_the_best_view(first_start(problem, recording, statistics))
     stage("forming the library")
     statistics = statistics or problem.statistics(recording)
     stage("first fit")
@@ -74,7 +68,7 @@ def after_the_regression(estimate: RegressionEstimate) -> Estimate:
         return estimate
     leading = recording.sample(_TRIAL_SAMPLES, 1)
     attempt = Attempt("view", "follow the readings by a filter")
-    trial = attempt.run(lambda: _with_its_model(_from_positions(leading, settings, reason)))
+    trial = attempt.run(lambda: _with_its_model(_from_positions(leading, settings, reason)), is_optional=False)
     if not (trial and attempt.decide(_needs_the_filter(*trial), remark=reason)):
         return estimate
     return trial[0] if leading.samples == recording.samples else _from_positions(recording, settings, reason)

@@ -30,12 +30,12 @@ class Tolerances:
 class Effort:
     """How much work a search may do. Work is in filter steps, and a size is in readings of one coordinate."""
 
-    quick: float = 10e6
-    normal: float = 50e6
-    thorough: float = 500e6
+    quick: float = 14e6
+    normal: float = 70e6
+    thorough: float = 700e6
     usual_size: int = 200_000  # up to which those budgets hold. Beyond it they grow as the root of the size
     searched_size: int = 24_000  # on which the structure is chosen, before it is checked on all readings
-    first_share: float = 0.5  # of the budget, for an account of the data that may yet give way to another
+    reserve: float = 0.4  # of the budget. While the residuals are coloured, it is kept for a tolerance or for modes
 
     def budget(self, recording: Recording, settings: Settings) -> float:
         """Return the budget for a recording. A filter's step grows at least as the square of its coordinates."""

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag import work
 from stochlag.data.recording import Recording
 from stochlag.discovery.attempts import Attempt
 from stochlag.errors import StochlagError

@@ -18,9 +18,11 @@ from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.limits import lacks_resonance
 from stochlag.estimation.problem import penalty
 from stochlag.estimation.scatter import all_blocks
-from stochlag.estimation.selection.prices import Prices
+from stochlag.estimation.selection.prices import TIE, Prices
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord
+
+_OUT_OF_REACH = 0.02  # in χ² for each reading: other terms will not make up for a block that loses more
 
 
 def holds(hypothesis: Hypothesis) -> bool:
@@ -61,9 +63,16 @@ class Score:
         of_confounders = BLOCK_PRICES.unlikely * len(unlikely_confounders(hypothesis))
         blocks = [replace(block, values=hypothesis.numbers_of(block)) for block in hypothesis.view.searched_blocks]
 
-        # Two views may count a few readings more or fewer, at the starts. So each is measured from the usual misfit.
-        readings = hypothesis.likelihood.output(hypothesis.fit.values).counted.sum(axis=0)
-        return of_terms + of_confounders + self.price_of(blocks, is_coloured) - float(readings @ self._usual_misfit)
+        return of_terms + of_confounders + self.price_of(blocks, is_coloured) - self._usual_misfit(hypothesis)
+
+    def ceiling(self, few: Hypothesis) -> float:
+        """Return the misfit above which a trial on a few readings has lost, whatever terms it may yet choose."""
+        new_blocks = [block for block in few.view.blocks if block not in self.best.view.blocks]
+        if any(map(self.best.block_settings.demands, new_blocks)):
+            return np.inf
+        best = self._best_on_a_few
+        margin = _OUT_OF_REACH * best.likelihood.rows + len(best.view.channels) * 4 * TIE
+        return best.likelihood.misfit(best.fit.values) + self._usual_misfit(few) - self._usual_misfit(best) + margin
 
     def price_of(self, blocks: list[BlockRecord], is_coloured: bool = False) -> float:
         """Return the price of some blocks whose values are numbers."""
@@ -86,9 +95,16 @@ class Score:
         return term_prices(self.best)
 
     @cached_property
-    def _usual_misfit(self) -> np.ndarray:
-        """For each channel, a reading's ν² / S + ln S."""
-        return np.nan_to_num(1 + 2 * np.log([scales.surprise for scales in self.best.scales]))
+    def _best_on_a_few(self) -> Hypothesis:
+        return self.best.on_a_few()
+
+    def _usual_misfit(self, hypothesis: Hypothesis) -> float:
+        """Return Σ (1 + ln S) over its readings, with the usual S of each channel.
+
+        Two hypotheses may count a few readings more or fewer, at the starts. So each misfit is measured from this.
+        """
+        readings = hypothesis.likelihood.output(hypothesis.fit.values).counted.sum(axis=0)
+        return float(readings @ np.nan_to_num(1 + 2 * np.log([scales.surprise for scales in self.best.scales])))
 
 
 def _has_an_impossible_block(hypothesis: Hypothesis) -> bool:

@@ -4,12 +4,15 @@ In each round every kind of move makes its offers, each with the gain that it ex
 and the first that lowers the cost is taken. The search ends when none does, or when the budget is spent.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from functools import partial
 
-from stochlag import progress, trace
+from stochlag import progress, trace, work
 from stochlag.discovery.attempts import Attempt
 from stochlag.discovery.doubts import unmended
+from stochlag.discovery.limits import EFFORT
 from stochlag.discovery.moves import laws, noises, removals, terms, timings, tones
 from stochlag.discovery.moves.move import Move
 from stochlag.discovery.score import Score, term_prices
@@ -18,7 +21,14 @@ from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.selection.prices import TIE
 from stochlag.mechanics.model import Caution
 
-OFFERS = (terms.offers, tones.offers, noises.offers, timings.offers, removals.offers, laws.offers)
+OFFERS = {
+    "other terms": terms.offers,
+    "a hum or a drive": tones.offers,
+    "a colour, a lag or a drift": noises.offers,
+    "a fault of the timing": timings.offers,
+    "needless blocks": removals.offers,
+    "a law": laws.offers,
+}
 _NOTICEABLE = 0.01  # in χ²: a smaller gain is the rounding of two fits
 
 
@@ -40,25 +50,37 @@ class Memory:
 def search(best: Hypothesis, memory: Memory) -> Hypothesis:
     """Return the cheapest hypothesis that the moves lead to, with the doubts that the search leaves about it."""
     untried: list[str] = []
-    while better := _round(best, memory, untried):
+    while True:
+        with keeping_a_reserve(best):
+            better = _round(best, memory, untried)
+        if not better:
+            break
         best = better
     priced = replace(best.search, prices=term_prices(best))
     cautions = (*dict.fromkeys(memory.doubts.values()), *unmended(best, memory.helped))
     return replace(best, search=priced, cautions=cautions, untried=tuple(untried))
 
 
+def keeping_a_reserve(best: Hypothesis) -> AbstractContextManager[None]:
+    """Keep some of the budget back, if the residuals are coloured and a tolerance has yet to be tried."""
+    may_give_way = not (best.diagnosis.is_white or best.view.tolerance) and best.problem.settings.tolerance is None
+    return work.leaving(EFFORT.reserve if may_give_way else 0.0)
+
+
 def _round(best: Hypothesis, memory: Memory, untried: list[str]) -> Hypothesis | None:
     """Return the first trial that lowers the cost; or None. What the budget stops is added to `untried`."""
     progress.best_so_far(summary(best))
     score = Score(best)
-    listing = Attempt("structure", "look for further terms and blocks")
-    queue = listing.run(lambda: sorted(_offered(score, memory), key=lambda move: -move.expected_gain)) or []
-    if listing.is_out_of_work:
-        untried.append(listing.name)
+    queue: list[Move] = []
+    for name, offers in OFFERS.items():
+        listing = Attempt("structure", f"look for {name}")
+        queue += listing.run(partial(_offered, offers, score, memory)) or []
+        untried += [listing.name] * listing.is_out_of_work
+    queue.sort(key=lambda move: -move.expected_gain)
 
     for place, move in enumerate(queue):
         attempt = Attempt("structure", move.name)
-        outcome = attempt.run(lambda: _tried(move, score))  # noqa: B023  (it is called at once)
+        outcome = attempt.run(partial(_tried, move, score))
         if attempt.is_out_of_work:
             untried += [waiting.name for waiting in queue[place:]]
             for waiting in queue[place + 1 :]:
@@ -78,8 +100,8 @@ def _round(best: Hypothesis, memory: Memory, untried: list[str]) -> Hypothesis |
     return None
 
 
-def _offered(score: Score, memory: Memory) -> Iterator[Move]:
-    return (move for offers in OFFERS for move in offers(score) if move.key not in memory.tried)
+def _offered(offers: Callable[[Score], Iterator[Move]], score: Score, memory: Memory) -> list[Move]:
+    return [move for move in offers(score) if move.key not in memory.tried]
 
 
 def _tried(move: Move, score: Score) -> tuple[Hypothesis, float]:

@@ -1,19 +1,11 @@
 """The problem that a recording and the settings pose."""
 
-from dataclasses import replace
-
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
-from stochlag.estimation.columns.statistics import Statistics
-from stochlag.estimation.laws.screen import promising_laws
-from stochlag.estimation.likelihood.first_hypothesis import first_hypothesis
-from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.estimation.likelihood.limits import NoInertiaError
 from stochlag.estimation.problem import Problem
 from stochlag.preparation.initial.motion import Source
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.block_settings import BlockSettings
-from stochlag.progress import stage
 from stochlag.settings import Settings
 
 

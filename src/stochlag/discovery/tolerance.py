@@ -68,7 +68,9 @@ def _tightened(loose: Hypothesis, least: float) -> Hypothesis:
         if tolerance < best.view.tolerance:
             attempt = Attempt("view", f"tighten the tolerance to {_percent(tolerance)}")
             trial = attempt.run(lambda: _at(best, tolerance).checked())  # noqa: B023  (it is called at once)
-            if not trial or not attempt.decide(trial.diagnosis.is_white and _stays_put(loose, trial), remark=summary(trial)):
+            if not trial or not attempt.decide(
+                trial.diagnosis.is_white and _stays_put(loose, trial), remark=summary(trial)
+            ):
                 break
             best = replace(trial, search=replace(trial.search, prices=loose.search.prices))
         tolerance /= TOLERANCES.rung

@@ -15,7 +15,7 @@ from stochlag.discovery.attempts import Attempt
 from stochlag.discovery.channels import with_further_channels
 from stochlag.discovery.limits import EFFORT
 from stochlag.discovery.moves.move import with_best_terms
-from stochlag.discovery.search import Memory, search
+from stochlag.discovery.search import Memory, keeping_a_reserve, search
 from stochlag.discovery.starting import pose
 from stochlag.discovery.words import summary
 from stochlag.estimation.diagnostics import ResidualStatistics
@@ -31,7 +31,6 @@ from stochlag.mechanics.instruments import BlockRecord, Channel
 from stochlag.mechanics.model import Part
 from stochlag.preparation.feedback import controller_gains
 from stochlag.preparation.survey import Survey
-from stochlag.preparation.views.selection import Selection
 from stochlag.preparation.views.view import View
 
 _SENSOR_BOUND = 0.5  # the sensor's share of an innovation's variance, from which finer samples say no more
@@ -54,7 +53,9 @@ def in_the_best_view(first: Hypothesis) -> Hypothesis:
     for name, offer in _OTHER_VIEWS.items():
         if fit := offer(best, memory):
             attempt = Attempt("view", name)
-            if trial := attempt.run(fit):
+            with keeping_a_reserve(best):
+                trial = attempt.run(fit)
+            if trial:
                 is_better = trial.diagnosis.is_white and (not best.diagnosis.is_white or merit(trial) > merit(best))
                 best = trial if attempt.decide(is_better, remark=summary(trial)) else best
             untried += [name] * attempt.is_out_of_work
@@ -63,31 +64,30 @@ def in_the_best_view(first: Hypothesis) -> Hypothesis:
 
 def searched(first: Hypothesis, memory: Memory) -> Hypothesis:
     """Choose the structure on a stretch of the readings. If it leaves white residuals there, go on to all of them."""
-    whole, wanted = first.whole, EFFORT.searched_size // len(first.problem.survey.coordinates)
-    wanted *= round(whole.sampling_step / whole.usual_step) or 1
-    stretch = Selection.middle(whole, wanted) if len(whole) > 2 * wanted else Selection.everything(whole)
-    start = first.without_outliers(stretch)
+    size = EFFORT.searched_size / len(first.problem.survey.coordinates)
+    start = first.without_outliers(size)
     if not start.fit.is_usable and first.library.is_free:  # terms that suit the middle may run away on the rest
-        start = first.starting_from(first.plain_start()).without_outliers(stretch)
-    best = _searched_on(stretch, start.checked(), memory)
+        start = first.starting_from(first.plain_start()).without_outliers(size)
+    best = _until_settled(start.checked(), memory)
     return on_all_readings(best, memory) if best.diagnosis.is_white else best
 
 
 def on_all_readings(best: Hypothesis, memory: Memory) -> Hypothesis:
     """Return it fitted to all readings, with the terms and blocks that only so many can show."""
-    everything = Selection.everything(best.whole)
-    if (best.selection.is_kept.sum() + best.selection.left_out["handled"]) == len(best.whole):
+    if best.selection.size == np.inf:
         return best
-    start = best.without_outliers(everything)
-    return _searched_on(everything, start, memory) if start.fit.is_usable else best
+    start = best.without_outliers()
+    return _until_settled(start, memory) if start.fit.is_usable else best
 
 
-def _searched_on(stretch: Selection, start: Hypothesis, memory: Memory) -> Hypothesis:
-    """A better model may show other outliers, and feel the error of the filter's substeps. Then it is searched again."""
-    best = search(start.with_enough_substeps(), memory)
-    again = best.without_outliers(stretch)
-    if best is not start:
-        again = again.with_enough_substeps() if again.fit.is_usable else best
+def _until_settled(start: Hypothesis, memory: Memory) -> Hypothesis:
+    """Search. A better model may show other outliers, and feel the error of the filter's substeps; then search again."""
+    start = start.with_enough_substeps()
+    best = search(start, memory)
+    if best.fit is start.fit:
+        return best
+    again = best.without_outliers(best.selection.size)
+    again = again.with_enough_substeps() if again.fit.is_usable else best
     return best if again is best else search(again, memory)
 
 
@@ -102,7 +102,9 @@ def _with_causal_inputs(first: Hypothesis, memory: Memory) -> tuple[Hypothesis, 
         return searched(first, memory), ()
     blocks = [BlockRecord("feedback", name) for name in names]
     attempt = Attempt("view", "hold the inputs that a controller computes")
-    held = attempt.run(lambda: searched(_one_by_one(first, _held(first.view, names).adding(blocks)).checked(), Memory()))
+    held = attempt.run(
+        lambda: searched(_one_by_one(first, _held(first.view, names).adding(blocks)).checked(), Memory())
+    )
     is_demanded = "feedback" in first.block_settings.demanded_kinds
     if held and attempt.decide(held.diagnosis.is_white or is_demanded, remark=summary(held)):
         return held, ()
@@ -134,7 +136,7 @@ def _held(view: View, names: list[str]) -> View:
 
 def _one_by_one(best: Hypothesis, view: View) -> Hypothesis:
     """Return the first fit to a view of single samples. They may show a sensor's noise that the means have hidden."""
-    return best.under(view, starts.sensors(best.prepared, view.channels) | best.fit.values).first_fitted()
+    return best.under(view, starts.sensors(best.prepared, view.channels) | best.fit.values).on_a_few().first_fitted()
 
 
 def _filters(view: View) -> list[BlockRecord]:
@@ -182,7 +184,7 @@ def _every_sample(best: Hypothesis, memory: Memory) -> Callable[[], Hypothesis] 
         trial = with_best_terms(trial.checked())
         if not trial.diagnosis.is_white:
             return trial
-        trial = trial.without_outliers(Selection.everything(trial.whole)).checked()
+        trial = trial.without_outliers().checked()
         if not trial.diagnosis.is_white:
             return trial
         return search(trial, memory) if _is_white_in_sums(trial, view.averaged) else best
@@ -193,7 +195,8 @@ def _every_sample(best: Hypothesis, memory: Memory) -> Callable[[], Hypothesis] 
 def _is_sensor_bound(best: Hypothesis) -> bool:
     """Return whether the sensors' noise outweighs the force's even in the means, which then hold all that samples do."""
     return not any(
-        window and best.fit.values.get(sensor_of(channel.name), 0.0) / window.samples < _SENSOR_BOUND * scales.surprise**2
+        window
+        and best.fit.values.get(sensor_of(channel.name), 0.0) / window.samples < _SENSOR_BOUND * scales.surprise**2
         for (channel, window), scales in zip(best.view.windows.items(), best.scales, strict=True)
     )
 

@@ -1,8 +1,7 @@
 """What discovery knows of an estimator's work, whichever it is."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 from stochlag.data.recording import Recording
 from stochlag.estimation.diagnostics import ResidualStatistics
@@ -54,5 +53,7 @@ class Estimate(Protocol):
     @property
     def untried(self) -> tuple[str, ...]:
         """What the search that found it had no work left for."""
+
+    def has_a_block(self, kind: str) -> bool: ...
 
     def model(self) -> Model: ...

@@ -230,7 +230,9 @@ def _within_its_tolerance(model: Model, view: View, samples: Observations) -> Mo
         return model
     noise = dict(model.sensor_noise)
     for (channel, window), floor in zip(view.windows.items(), floors(samples, tolerance), strict=True):
-        noise[channel.name] = float(np.hypot(noise.get(channel.name, 0.0), floor * np.sqrt(window.samples if window else 1)))
+        noise[channel.name] = float(
+            np.hypot(noise.get(channel.name, 0.0), floor * np.sqrt(window.samples if window else 1))
+        )
     return replace(model, sensor_noise=noise)
 
 

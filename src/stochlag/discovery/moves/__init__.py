@@ -1,9 +1,9 @@
 """The moves of the search. Each module has a function `offers`, which yields those that a hypothesis calls for.
 
-    terms       other terms from the library, and fresh starts
-    laws        terms that hold parameters, such as a stop or a central potential
-    noises      the blocks that shape the spectrum: colours, lags, drifts
-    tones       a hum or a drive
-    timings     delays, held inputs and noisy ones
-    removals    blocks that the data cannot tell from none
+terms       other terms from the library, and fresh starts
+laws        terms that hold parameters, such as a stop or a central potential
+noises      the blocks that shape the spectrum: colours, lags, drifts
+tones       a hum or a drive
+timings     delays, held inputs and noisy ones
+removals    blocks that the data cannot tell from none
 """

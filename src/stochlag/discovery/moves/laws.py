@@ -8,14 +8,16 @@ from dataclasses import replace
 from functools import partial
 
 from stochlag.discovery.moves.move import Move, blocks_key, with_best_terms
-from stochlag.discovery.score import Score
-from stochlag.estimation.likelihood.first_hypothesis import with_other_laws
+from stochlag.discovery.score import Score, holds
 from stochlag.estimation.laws.screen import promising_laws
+from stochlag.estimation.likelihood.first_hypothesis import with_other_laws
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.smoothed_motion import smoothed_motion
 from stochlag.estimation.problem import Problem
+from stochlag.estimation.spectral.model.merging import is_quadratic
 from stochlag.library.candidates import Candidate
 from stochlag.library.parameters import Laws
+from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol, text_of
 from stochlag.mechanics.model import Part
 
@@ -32,12 +34,20 @@ def offers(score: Score) -> Iterator[Move]:
             key = "without", law, frozenset(best.fit.values), blocks
             yield Move(f"do without {text_of(law.expression)}", key, _LAST, partial(_without, score, law))
 
-    rivals = [*best.rival_laws, *([Laws()] if _has_an_even_power(best) else [])]
+    # A law that the fit lacks leaves a sign: a polynomial in its place, or a flaw in the residuals.
+    is_called_for = _has_high_powers(best) or bool(best.diagnosis.cautions()) or not holds(best)
+    rivals = list(best.rival_laws) if in_use or is_called_for or best.problem.settings.library.parameters else []
+    if _has_an_even_power(best):
+        rivals.append(Laws())
     for laws in dict.fromkeys(rivals):
         if laws != present or (laws and not in_use):
-            yield Move(f"start again with {_named(laws)}", ("start", laws, blocks), _LAST, partial(_started, best, laws))
+            yield Move(
+                f"start again with {_named(laws)}", ("start", laws, blocks), _LAST, partial(_started, best, laws)
+            )
 
-    if not in_use and _may_hide_a_law(best):
+    # The first screen saw the raw readings, in which a drift, a hum or a lag can hide a law.
+    has_faults = any(not KINDS[block.kind].is_expected for block in best.view.searched_blocks)
+    if is_called_for and has_faults and not in_use:
         yield Move("find a law in the smoothed motion", ("screen", blocks), _LAST, partial(_screened_again, best))
 
 
@@ -65,12 +75,8 @@ def _has_an_even_power(best: Hypothesis) -> bool:
     return False
 
 
-def _may_hide_a_law(best: Hypothesis) -> bool:
-    """The first screen saw the raw readings, in which a drift, a hum or a lag can hide a law behind a polynomial."""
-    powers = [term for term in best.fit.values if term.part == Part.LAGRANGIAN and term.expression.is_Pow]
-    is_nonlinear = any(term.expression.exp > 2 for term in powers if term.expression.exp.is_Integer)
-    has_blocks = any(block.kind != "offset" for block in best.view.searched_blocks)
-    return has_blocks and is_nonlinear
+def _has_high_powers(best: Hypothesis) -> bool:
+    return not all(is_quadratic(term.expression) for term in best.fit.values if term.part == Part.LAGRANGIAN)
 
 
 def _screened_again(best: Hypothesis) -> Hypothesis:

@@ -4,17 +4,16 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from stochlag.discovery.attempts import HopelessError
 from stochlag.discovery.score import Score, holds, term_prices
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.timing import retimed
-from stochlag.estimation.selection.prices import TIE
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Caution
 from stochlag.preparation.views.view import View
 
 TERM_ROUNDS = 3  # of the search for terms, which settle all that matters to a comparison
-_OUT_OF_REACH = 10 * TIE  # in χ²: other terms will not make up for a trial that loses more
 
 
 class Move(NamedTuple):
@@ -60,12 +59,14 @@ def fitted_under(score: Score, view: View, starts: Sequence[Values]) -> Hypothes
     Each start is fitted to a few readings, and only the best to all. A block thus competes, with its own best terms,
     against the false terms that may have mimicked it.
     """
-    trials = [score.best.under(view, start) for start in starts]
-    trial, few = min(((trial, trial.first_fitted()) for trial in trials), key=lambda pair: pair[1].fit.misfit)
-    few = retimed(few, score.cost)
-    if not few.fit.is_usable:
-        return few
-    trial = replace(trial.under(few.view, few.fit.values), timings=few.timings).fitted()
-    if score.cost(trial) > score.cost(score.best) + _OUT_OF_REACH and not holds(trial) and holds(score.best):
-        return trial
+    best = score.best
+    trials = [best.under(view, start) for start in starts]
+    firsts = [trial.on_a_few() for trial in trials]
+    ceiling = score.ceiling(firsts[0])
+    few = retimed(
+        min((first.first_fitted(ceiling) for first in firsts), key=lambda first: first.fit.misfit), score.cost
+    )
+    if not few.fit.misfit <= score.ceiling(few):
+        raise HopelessError("it fits far worse, on a first few readings")
+    trial = replace(trials[0].under(few.view, few.fit.values), timings=few.timings).fitted()
     return retimed(with_best_terms(trial), score.cost)

@@ -10,6 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
+from stochlag.data.clocks import is_even
 from stochlag.discovery import doubts
 from stochlag.discovery.moves.move import Move, allowed, blocks_key, fitted_under
 from stochlag.discovery.score import Score
@@ -23,7 +24,6 @@ from stochlag.measurement.kind import BlockKind, ForceKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord, find
 from stochlag.mechanics.model import Part
-from stochlag.data.clocks import is_even
 
 _MOST_OFFERS = 3
 _NEARLY_ONE = 0.9  # of a correlation
@@ -208,7 +208,10 @@ def _one_force_for_all(score: Score) -> Iterator[Move]:
     is_likely = all(abs(np.tanh(value)) > _NEARLY_ONE for value in correlations.values())
     blocks = allowed(best, [BlockRecord(kind.name)])
     if pairs and blocks and (is_likely or is_demanded) and not find(best.view.blocks, kind.name):
-        view, start = best.view.adding(blocks), best.fit.values | {pair: rho or 1.0 for pair, rho in correlations.items()}
+        view, start = (
+            best.view.adding(blocks),
+            best.fit.values | {pair: rho or 1.0 for pair, rho in correlations.items()},
+        )
         fit = partial(fitted_under, score, view, [start])
         yield Move(f"take {kind.noun}", blocks_key(view.blocks), TIE * len(pairs), fit, kind.name, is_demanded)
 

@@ -31,9 +31,14 @@ def _wald_chi2(best: Hypothesis, block: BlockRecord) -> float:
     """Return χ² = Σ ((value − neutral value) / error)²: about what the fit would lose without the block."""
     kind, numbers = KINDS[block.kind], best.numbers_of(block)
     errors = {name: best.fit.error(value) for name, value in block.values.items()}
-    errors |= {"time": one.error for one in best.timings if (one.kind, one.signal) == (block.kind, block.signal)}
+    for timing in best.timings:
+        if (timing.kind, timing.signal) == (block.kind, block.signal):
+            errors["time"] = timing.error
     neutral = kind.neutral or dict.fromkeys(kind.values[-1:], 0.0)
-    return sum(((numbers[name] - value) / errors[name]) ** 2 if errors[name] else float("inf") for name, value in neutral.items())
+    return sum(
+        ((numbers[name] - value) / errors[name]) ** 2 if errors[name] else float("inf")
+        for name, value in neutral.items()
+    )
 
 
 def _without(best: Hypothesis, view: View) -> Hypothesis:

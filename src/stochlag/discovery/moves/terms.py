@@ -42,7 +42,12 @@ def offers(score: Score) -> Iterator[Move]:
             fit = partial(_with_correlations, best, correlations)
             yield Move("start again with correlated forces", ("correlated", blocks), np.inf, fit)
         if search.prices.is_lagrangian:
-            yield Move("couple the masses, or uncouple the equations", ("couplings", blocks), _LAST, partial(_recoupled, best, search))
+            yield Move(
+                "couple the masses, or uncouple the equations",
+                ("couplings", blocks),
+                _LAST,
+                partial(_recoupled, best, search),
+            )
 
 
 def _refined(best: Hypothesis, search: TermSearch) -> Hypothesis:

@@ -49,7 +49,13 @@ def _blocks(best: Hypothesis, has_confounders: bool) -> Iterator[tuple[BlockReco
         yield BlockRecord("delay", name, {"time": 0.0}), gain
         time, rows = on_own_clock(best.prepared.pieces[0].batch, name)
         noise = float(np.sqrt(sensor_variance(time, rows)))
-        yield BlockRecord("input_noise", name, {"spread": noise}), 0.0 if noise > _NOISY_INPUT * np.nanstd(rows) else -1.0
+        yield (
+            BlockRecord("input_noise", name, {"spread": noise}),
+            0.0 if noise > _NOISY_INPUT * np.nanstd(rows) else -1.0,
+        )
     if not any(block.kind == "exposure" for block in best.view.blocks):
         for channel in best.view.channels[1 : 2 * FEW]:  # against the first
-            yield BlockRecord("delay", channel.name, {"time": 0.0}), gain if has_confounders else best.tests.cross_excess - TIE
+            yield (
+                BlockRecord("delay", channel.name, {"time": 0.0}),
+                gain if has_confounders else best.tests.cross_excess - TIE,
+            )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.data.clocks import on_own_clock
+from stochlag.data.clocks import is_even, on_own_clock
 from stochlag.discovery import doubts
 from stochlag.discovery.limits import BLOCK_PRICES
 from stochlag.discovery.moves.move import Move, allowed, blocks_key, fitted_under
@@ -21,7 +21,6 @@ from stochlag.measurement.tone import is_likely_hum
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.preparation.views.selection import Selection
 from stochlag.preparation.views.view import View
-from stochlag.data.clocks import is_even
 from stochlag.signal.spectra import periodogram
 from stochlag.signal.tones import Tone
 

@@ -1,30 +1,29 @@
 """A fit of the likelihood as a Model: with its blocks, their values and errors, and the warnings that go with them."""
 
 import cmath
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from collections.abc import Mapping
 from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Recording
+from stochlag.estimation.fitting import Fit
 from stochlag.estimation.likelihood import limits, starts
 from stochlag.estimation.likelihood.last_fit import last_fit
-from stochlag.measurement.kinds import KINDS
-from stochlag.preparation.views.prepared import PreparedData
-from stochlag.estimation.fitting import Fit
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.estimation.selection.outcome import model_of
 from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import Candidate, kinetic, origin_of
 from stochlag.library.operator import Values
+from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, find, time_name
 from stochlag.mechanics.model import Caution, Model, Part, Term
 from stochlag.mechanics.variation import state_names
+from stochlag.preparation.views.prepared import PreparedData
 from stochlag.statespace.smoother import smoothed
 
 _MOST_STAMPS = 100_000  # that are smoothed for the ranges of unseen states
@@ -76,12 +75,26 @@ def _with_blocks(search: TermSearch, fit: Fit, explored: Fit, timings: Sequence[
     zeros = {name: fit.values.get(origin_of(name), 0.0) for name in view.anchored}
     about_rest = {term: value for term, value in fit.values.items() if term not in map(origin_of, zeros)}
     model = model_of(search, replace(fit, values=about_rest), explored)
+    model = _with_laws_about_rest(
+        model, {likelihood.operator.written(law, fit.values) for law in likelihood.operator.laws.terms}, zeros
+    )
 
     blocks = [_on_the_clock(_with_numbers(block, fit, timings), epoch) for block in view.blocks]
     blocks += [BlockRecord("offset", name, {"value": zero}) for name, zero in zeros.items() if zero]
     model = replace(model, channels=tuple(channel.name for channel in view.channels), blocks=tuple(blocks))
     details = {**model.details, **({"states": _states(likelihood, fit, zeros)} if zeros else {})}
     return replace(_with_drives(model), warnings=(*_cautions(blocks), *model.warnings), details=details)
+
+
+def _with_laws_about_rest(model: Model, laws: set[sp.Expr], zeros: dict[str, float]) -> Model:
+    """A law is fitted in the readings' own zero, since its parameters take the place of an origin."""
+    shifts = {symbol(name): symbol(name) + zero for name, zero in zeros.items() if zero}
+
+    def shifted(term: Term) -> Term:
+        formula = term.formula if term.formula is None else term.formula.xreplace(shifts)
+        return replace(term, expression=term.expression.xreplace(shifts), formula=formula)
+
+    return replace(model, terms=tuple(shifted(term) if term.expression in laws else term for term in model.terms))
 
 
 def _with_numbers(block: BlockRecord, fit: Fit, timings: Sequence[Timing]) -> BlockRecord:

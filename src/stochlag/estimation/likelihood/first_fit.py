@@ -17,12 +17,11 @@ _LOOSE = 2.0  # atanh ρ. Under a tighter correlation, a start that is a little 
 
 def first_selection(samples: Observations) -> Selection:
     """Select enough from the middle of the records for a first fit."""
-    stamps_a_step = round(samples.sampling_step / samples.usual_step) or 1
     steps = max(_FIRST_STAMPS, int(_FIRST_RADIANS / (samples.frequency * samples.sampling_step)))
-    return Selection.middle(samples, stamps_a_step * steps)
+    return Selection.middle(samples, steps)
 
 
-def first_fit(search: TermSearch, start: Values) -> Fit:
+def first_fit(search: TermSearch, start: Values, ceiling: float = np.inf) -> Fit:
     """Fit the noise and the friction, and then all. While those are far off, the likelihood says little of the rest."""
     likelihood = search.objective
     assert isinstance(likelihood, Likelihood)
@@ -41,4 +40,4 @@ def first_fit(search: TermSearch, start: Values) -> Fit:
     of_forces = (Part.LAGRANGIAN, Part.FORCING, Part.PARAMETER)
     forces = {term: value for term, value in start.items() if term.part in of_forces}
     settled = {term: value for term, value in search.library.fixed.items() if term in start}
-    return search.fit(fitted(likelihood, start, fixed=forces | settled).values)
+    return search.fit(fitted(likelihood, start, fixed=forces | settled, ceiling=ceiling).values, ceiling)

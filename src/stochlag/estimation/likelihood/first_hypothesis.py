@@ -19,6 +19,7 @@ from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import Found, rough_lagrangian
 from stochlag.estimation.selection.prices import Prices
 from stochlag.estimation.selection.search import TermSearch
+from stochlag.library.parameters import Laws
 from stochlag.mechanics.model import Part
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.block_settings import BlockSettings
@@ -27,28 +28,40 @@ from stochlag.preparation.views.selection import Selection
 from stochlag.progress import stage
 
 _CLEAR = 0.05  # of the motion's variance: with less sensor noise, smoothed states are a safe start
+_FAR_AHEAD = 1.4  # in χ² for each reading: the law halves the innovations
 _FASTER = 1.3  # times the survey's highest frequency, which the first substeps follow
 
 
 def first_start(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Hypothesis:
-    """Return the likelihood's first hypothesis: with the laws that the screen ranks first, of those that can be fitted.
+    """Return the likelihood's first hypothesis. `statistics` are the library's, if they are at hand.
 
-    The other laws wait as its rivals. `statistics` are the library's, if they are at hand.
+    It has the law that the screen ranks first, if the user asked for one or it is far ahead of the plain candidates.
+    Other laws wait as its rivals: among coloured residuals, any flexible term gains something.
     """
     stage("screening for laws")
     contenders = promising_laws(problem, recording)
+    own = problem.library.laws
     refusal: StochlagError = NoInertiaError(problem.survey.coordinates)
-    for laws in dict.fromkeys([*contenders, problem.library.laws]):
-        stage("first fit")
+
+    def started(laws: Laws) -> Hypothesis | None:
+        nonlocal refusal
         try:
-            if laws == problem.library.laws:
-                first = first_hypothesis(problem, recording, statistics)
-            else:
-                first = first_hypothesis(Problem.of(problem.survey, problem.settings, laws), recording)
+            if laws == own:
+                return first_hypothesis(problem, recording, statistics)
+            return first_hypothesis(Problem.of(problem.survey, problem.settings, laws), recording)
         except StochlagError as error:
             refusal = error
-        else:
-            return replace(first, rival_laws=tuple(other for other in contenders if other != laws))
+            return None
+
+    stage("first fit")
+    first = None if own else started(own)
+    if not (first and own in contenders):
+        with_a_law = next(filter(None, map(started, filter(lambda laws: own or laws, contenders))), None)
+        if with_a_law and (not first or _is_far_ahead(with_a_law, first)):
+            first = with_a_law
+    if first:
+        return replace(first, rival_laws=tuple(laws for laws in contenders if laws != first.library.laws))
+
     if problem.library.laws:
         raise StochlagError(
             "no fit with these parameters converged; give first guesses nearer the truth in library.parameters, "
@@ -72,7 +85,9 @@ def first_hypothesis(problem: Problem, recording: Recording, statistics: Statist
     likelihood = Likelihood(Assembly(problem.operator, library, view), whole, longest_step)
     search = TermSearch(likelihood, library, Prices.nominal(problem))
     common = Fit(starts.instruments(prepared, view) | starts.laws(library), np.inf)
-    blank = Hypothesis(problem, recording, rough, workable, prepared, whole, Selection.everything(whole), search, common)
+    blank = Hypothesis(
+        problem, recording, rough, workable, prepared, whole, Selection.everything(whole), search, common
+    )
 
     trials = []
     if rough:
@@ -100,12 +115,17 @@ def with_other_laws(best: Hypothesis, problem: Problem) -> Hypothesis:
     kept = {term: value for term, value in kept.items() if term.part != Part.PARAMETER} | starts.laws(other.library)
     other = other.under(best.view, kept)
 
-    trials = [other.first_fitted()]
+    trials = [other.starting_from(kept)]
     if rough:
         instruments = {term: value for term, value in kept.items() if term.part in (Part.BLOCK, Part.SENSOR)}
         motion = starts.laws(other.library) | starts.from_smoothed_states(problem, other.search.library, rough)
-        trials.append(other.under(best.view, motion | instruments).first_fitted())
+        trials.append(other.starting_from(motion | instruments))
     return min(trials, key=_price_and_misfit).checked()
+
+
+def _is_far_ahead(with_a_law: Hypothesis, plain: Hypothesis) -> bool:
+    lead = _price_and_misfit(plain) - _price_and_misfit(with_a_law)
+    return lead > (0.0 if with_a_law.diagnosis.is_white else _FAR_AHEAD * plain.likelihood.rows)
 
 
 def _initial_estimate(problem: Problem, recording: Recording, statistics: Statistics | None) -> Found | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from stochlag.data.recording import Recording
 from stochlag.estimation.estimate import Diagnosis
-from stochlag.estimation.fitting import Fit
+from stochlag.estimation.fitting import TOLERANCE, Fit
 from stochlag.estimation.likelihood import libraries, limits, starts
 from stochlag.estimation.likelihood.assembly import Assembly
 from stochlag.estimation.likelihood.convergence import parameter_cautions
@@ -91,6 +91,9 @@ class Hypothesis:
         omega = self.problem.survey.highest_frequency
         return [Scales(self.view.step, omega, *sizes) for sizes in zip(spreads, surprises, strict=True)]
 
+    def has_a_block(self, kind: str) -> bool:
+        return any(block.kind == kind for block in self.view.blocks)
+
     def numbers_of(self, block: BlockRecord) -> dict[str, float]:
         """Return a block's values as numbers, whether they were fitted or given."""
         return {name: self.fit.values.get(value, value) for name, value in block.values.items()}
@@ -130,18 +133,21 @@ class Hypothesis:
         search = TermSearch(likelihood, self.search.library, self.search.prices)
         return replace(self, search=search, fit=Fit(self.fit.values, np.inf))
 
-    def fitted(self, ceiling: float = np.inf) -> Self:
-        """Fit it, from a start that is near. The fit ends early if its misfit will not get below the `ceiling`."""
-        return replace(self, fit=self.search.fit(self.fit.values, ceiling))
+    def fitted(self, tolerance: float = TOLERANCE) -> Self:
+        """Fit it, from a start that is near. A step that promises less than the `tolerance` in χ² is the last."""
+        return replace(self, fit=self.search.fit(self.fit.values, tolerance=tolerance))
 
-    def first_fitted(self) -> Self:
-        """Fit it to a few of its readings, from a start whose noise may be far off. That is quick and forgiving."""
-        few = self.on(self.selection.narrowed(first_selection(self.likelihood.samples)))
-        return replace(few, fit=first_fit(few.search, self.fit.values))
+    def on_a_few(self) -> Self:
+        """Return it on a few of its readings, unfitted. A first fit to those is quick."""
+        return self.on(self.selection.narrowed(first_selection(self.likelihood.samples)))
+
+    def first_fitted(self, ceiling: float = np.inf) -> Self:
+        """Fit it from a start whose noise may be far off."""
+        return replace(self, fit=first_fit(self.search, self.fit.values, ceiling))
 
     def starting_from(self, start: Values) -> Self:
-        """Return its first fit from another start."""
-        return self.under(self.view, start).first_fitted()
+        """Return its first fit from another start, on a few of its readings."""
+        return self.under(self.view, start).on_a_few().first_fitted()
 
     def plain_start(self, beside: float | None = None) -> Values:
         """Return a damped oscillator for each coordinate, at the peak of its spectrum, behind the present instruments.
@@ -153,14 +159,14 @@ class Hypothesis:
         samples = starts.without_a_tone(self.whole, beside) if beside else self.whole
         return kept | starts.plain_oscillators(self.problem, self.search.library, samples)
 
-    def without_outliers(self, stretch: Selection) -> Self:
-        """Fit it to a stretch of the readings, but for those that it shows to be glitches or handling."""
+    def without_outliers(self, size: float = np.inf) -> Self:
+        """Fit it to about so many readings, but for those that it shows to be glitches or handling."""
+        stretch = Selection.stretch(self.whole, size)
         likelihood = self.on(stretch).likelihood
         likelihood.charge_for(passes=1)
         selection = stretch.narrowed(outliers(likelihood.tables(self.fit.values), likelihood.grid))
         before, after = self.selection.left_out.total(), selection.left_out.total()
-        is_same_stretch = abs(int(self.selection.is_kept.sum()) - int(stretch.is_kept.sum())) <= before
-        if is_same_stretch and self.fit.is_usable and abs(after - before) <= _SMALL_CHANGE * before:
+        if stretch.size == self.selection.size and self.fit.is_usable and abs(after - before) <= _SMALL_CHANGE * before:
             return self
         return self.on(selection).fitted()
 

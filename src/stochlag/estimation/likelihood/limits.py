@@ -8,7 +8,6 @@ from stochlag.errors import StochlagError
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.likelihood.gating import MANY
 from stochlag.estimation.likelihood.objective import Likelihood
-from stochlag.library.candidates import sensor_of
 from stochlag.mechanics.model import Caution, Part
 
 # docs/studies.md has the sweeps from which these three come.

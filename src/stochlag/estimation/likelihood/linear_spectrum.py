@@ -21,7 +21,6 @@ import numpy as np
 
 from stochlag import work
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.estimation.likelihood.residual_tests import LARGEST_INNOVATION
 from stochlag.library.candidates import correlation, sensor_of
 from stochlag.library.operator import origin_in
 from stochlag.measurement.kind import BlockKind, DisturbanceKind, FilterKind, ForceKind
@@ -70,8 +69,8 @@ class LinearSpectrum:
         self.step = view.step
         self._linearize(hypothesis)
 
-        z = output.standardized[output.counted.any(axis=1)][:_MOST_READINGS]
-        self.omega, self.count, innovations = self._binned(z.clip(-LARGEST_INNOVATION, LARGEST_INNOVATION))
+        z = hypothesis.tests.without_the_tone()[output.counted.any(axis=1)][:_MOST_READINGS]
+        self.omega, self.count, innovations = self._binned(z)
         self._aliases = np.abs(self.omega + 2 * np.pi / self.step * _ALIASES[:, None])[..., None]
         orders = np.array([channel.order for channel in view.channels])
         # A mean over a step passes sinc(ω Δ / 2). An exposure is an effect, and so is not counted here.
@@ -85,7 +84,9 @@ class LinearSpectrum:
         fitted = self._spectra(np.zeros((1, 4 + sum(len(effect.values) for effect in present))), present)[0]
         colouring = self._colouring(fitted)
         self.measured = colouring @ innovations @ _adjoint(colouring)
-        self._sensors = np.maximum(sensors, _QUIET_SENSOR * np.square([scales.surprise for scales in hypothesis.scales]))
+        self._sensors = np.maximum(
+            sensors, _QUIET_SENSOR * np.square([scales.surprise for scales in hypothesis.scales])
+        )
 
         # A decay or a measured force tells the mechanics far better than the random motion does. Then they stay.
         variances = np.einsum("k,kcc->c", self.count, self.measured).real / (self.count.sum() * self.step)

@@ -9,7 +9,6 @@ from typing import TypeVar
 import numpy as np
 
 from stochlag import work
-from stochlag.measurement.kinds import KINDS
 from stochlag.compute.reduction import sum_of
 from stochlag.estimation.diagnostics import ResidualStatistics, bins_of
 from stochlag.estimation.estimate import Diagnosis
@@ -19,6 +18,7 @@ from stochlag.estimation.likelihood.scores import Scores, exact_scores, frozen_g
 from stochlag.estimation.regression.pooled import has_inertia
 from stochlag.library.candidates import Candidate, correlation, sensor_of
 from stochlag.library.operator import Operator, Values, origin_in
+from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import find
 from stochlag.mechanics.model import Part

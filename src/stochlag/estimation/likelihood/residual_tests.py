@@ -11,7 +11,7 @@ from stochlag.library.operator import Values
 from stochlag.signal.spectra import fast_length
 from stochlag.signal.tones import Samples, Tone, amplitudes_at, highest_frequency, steady_tone_in, tone_in
 
-LARGEST_INNOVATION = 8  # standard deviations, at which one is cut off
+_LARGEST = 8  # standard deviations, at which one is cut off
 _FIRST_BAND = 8  # lines of the periodogram
 _TINY = 1e-300  # keeps a logarithm finite
 
@@ -32,7 +32,7 @@ class ResidualTests:
     @cached_property
     def cross_excess(self) -> float:
         """Its share from each channel's correlation with the others' innovations a stamp before; 0 within chance."""
-        z = self.likelihood.output(self.values).standardized.clip(-LARGEST_INNOVATION, LARGEST_INNOVATION)
+        z = self.likelihood.output(self.values).standardized.clip(-_LARGEST, _LARGEST)
         z = z[z.any(axis=1)]
         is_read = (z != 0).astype(float)
         pairs = is_read[1:].T @ is_read[:-1]
@@ -52,6 +52,19 @@ class ResidualTests:
         frequency = frequency or highest_frequency(records)
         return Tone(frequency, channel, 0.0, amplitudes_at(records, frequency))
 
+    def without_the_tone(self) -> np.ndarray:
+        """Return the standardized innovations over (stamp, channel), less their strongest tone."""
+        output, samples = self.likelihood.output(self.values), self.likelihood.samples
+        z = output.standardized.clip(-_LARGEST, _LARGEST)
+        if self.tone:
+            turning = np.exp(2j * np.pi * self.tone.frequency * samples.time)
+            for channel, records in enumerate(self._innovations):
+                amplitudes = np.repeat(
+                    amplitudes_at(records, self.tone.frequency), [r.stop - r.start for r in samples.records()]
+                )
+                z[:, channel] -= output.counted[:, channel] * (amplitudes * turning).real
+        return z
+
     @cached_property
     def steady_tone(self) -> Tone | None:
         """One that holds much of a coordinate's readings, and neither decays nor wanders."""
@@ -62,7 +75,7 @@ class ResidualTests:
     @cached_property
     def _innovations(self) -> list[list[Samples]]:
         output = self.likelihood.output(self.values)
-        return self._by_record(output.standardized.clip(-LARGEST_INNOVATION, LARGEST_INNOVATION), output.counted)
+        return self._by_record(output.standardized.clip(-_LARGEST, _LARGEST), output.counted)
 
     def _by_record(self, values: np.ndarray, is_wanted: np.ndarray) -> list[list[Samples]]:
         """From values over (stamp, channel) to the wanted ones, by channel and record."""

@@ -15,6 +15,7 @@ _MOST_TRIALS = 14
 _REACH = 3.0  # standard errors, at which the outer points of the last parabola are sought
 _FARTHEST = 4 * _REACH  # standard errors, beyond which the cost is no parabola
 _LONGEST_STEP = 4  # samples of the block's signal: the most that is taken for one step
+_ROUGH = 300.0  # in χ². So near its minimum, the quadratic of one step tells the misfit well enough
 _ROUNDING = 1e-9  # of the range of the times
 
 Cost = Callable[[Hypothesis], float]
@@ -45,7 +46,7 @@ def _timed(hypothesis: Hypothesis, block: BlockRecord, cost: Cost, step: float, 
     def fit_at(time: float) -> None:
         nearby = fits[_cheapest(costs)] if costs else hypothesis
         blocks = tuple(replace(other, values={"time": time}) if other in together else other for other in view.blocks)
-        fits[time] = nearby.under(replace(view, blocks=blocks), nearby.fit.values).fitted()
+        fits[time] = nearby.under(replace(view, blocks=blocks), nearby.fit.values).fitted(tolerance=_ROUGH)
         costs[time] = cost(fits[time])
 
     errors = {(timing.kind, timing.signal): timing.error for timing in hypothesis.timings}
@@ -63,7 +64,7 @@ def _timed(hypothesis: Hypothesis, block: BlockRecord, cost: Cost, step: float, 
     shares = {term: (after[term] - before[term]) * error / (later - earlier) for term in before if term in after}
     own = [Timing(other.kind, other.signal, error, shares if other == block else {}) for other in together]
     others = [timing for timing in hypothesis.timings if not find(together, timing.kind, timing.signal)]
-    return replace(fits[_cheapest(costs)], timings=(*others, *own))
+    return replace(fits[_cheapest(costs)].fitted(), timings=(*others, *own))
 
 
 def _next_trial(costs: dict[float, float], low: float, high: float) -> float | None:

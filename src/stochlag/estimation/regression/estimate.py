@@ -40,6 +40,9 @@ class RegressionEstimate:
         residuals = dict(zip(self.problem.survey.coordinates, self.noise.statistics, strict=True))
         return Diagnosis(residuals, _FIRST_LAG_OF_A_FILM if self.problem.survey.is_filmed else 1)
 
+    def has_a_block(self, kind: str) -> bool:
+        return False
+
     def sensor_fault(self) -> str:
         """What the residuals show to be wrong with the positions or velocities themselves, if anything."""
         if not self.problem.survey.is_filmed:

@@ -43,7 +43,9 @@ class Prices:
         viscous_penalty = penalty(len(names), problem.settings.selection.false_alarm)
         viscous = frozenset(map(viscous_friction, names))
         rate_sensors = frozenset(sensor_of(channel.name) for channel in Channel.all_of(names) if channel.order)
-        return cls(problem.penalty, viscous_penalty, viscous, (library or problem.library).kept, rate_sensors, is_lagrangian)
+        return cls(
+            problem.penalty, viscous_penalty, viscous, (library or problem.library).kept, rate_sensors, is_lagrangian
+        )
 
     @property
     def is_misspecified(self) -> bool:

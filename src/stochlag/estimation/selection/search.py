@@ -40,13 +40,13 @@ class TermSearch:
     def operator(self) -> Operator:
         return self.objective.operator
 
-    def fit(self, values: Values, ceiling: float = np.inf) -> Fit:
+    def fit(self, values: Values, ceiling: float = np.inf, tolerance: float = TOLERANCE) -> Fit:
         """The best values for these terms, and for those that the user wants in every model."""
         missing = {term: 0.0 for term in self.library.motion if term in self.library.kept and term not in values}
         fixed = {term: value for term, value in self.library.fixed.items() if term.moves or term in values}
         # Where terms are told apart only by a large χ², the last digits of the minimum are not needed.
         coarsest = min(max(self.prices.minimum_effect.values(), default=0.0), self.objective.rows)
-        return fitted(self.objective, values | missing, fixed, max(TOLERANCE, coarsest / 50), ceiling)
+        return fitted(self.objective, values | missing, fixed, max(tolerance, coarsest / 50), ceiling)
 
     def cost(self, fit: Fit) -> float:
         """Infinite for a fit that cannot be a result."""
@@ -80,7 +80,9 @@ class TermSearch:
         moves = near.regression.moves(near.current)
         rows = self.objective.rows * len(self.operator.positions)
         gains = -rows * np.log1p(-((moves.misfit - moves.added) / rows).clip(0, 0.999))  # the noise falls too
-        prices = [np.inf if self._is_barred(near, k) else self.prices.of(term) for k, term in enumerate(near.parameters)]
+        prices = [
+            np.inf if self._is_barred(near, k) else self.prices.of(term) for k, term in enumerate(near.parameters)
+        ]
         return float(np.max(gains - prices, initial=0.0))
 
     def without(self, fit: Fit, unwanted: Collection[Candidate]) -> Fit:

@@ -53,7 +53,9 @@ class PreparedData:
                     stamps["inputs"][:, :, -1] += view.clock_shifts[number - self.pieces[0].batch.first]
                 records.append(stamps)
         angles = tuple(name for name in survey.angles if name not in view.anchored)
-        observations = Observations(np.concatenate(records), _scales(survey), angles, survey.highest_frequency, view.step)
+        observations = Observations(
+            np.concatenate(records), _scales(survey), angles, survey.highest_frequency, view.step
+        )
         if view.tolerance:
             _add_tolerance(observations, view.tolerance)
         return observations
@@ -64,7 +66,9 @@ def _add_tolerance(observations: Observations, tolerance: float) -> None:
 
     The sensor's fitted variance takes it up. Every view gets the same numbers, so that a result can be repeated.
     """
-    for channel, (readings, floor) in enumerate(zip(observations.stamps["readings"].T, floors(observations, tolerance), strict=True)):
+    for channel, (readings, floor) in enumerate(
+        zip(observations.stamps["readings"].T, floors(observations, tolerance), strict=True)
+    ):
         is_read = np.isfinite(readings)
         readings[is_read] += floor * np.random.default_rng(channel).standard_normal(is_read.sum())
 

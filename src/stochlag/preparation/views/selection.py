@@ -19,6 +19,7 @@ class Selection:
     is_erased: np.ndarray  # over (stamp, channel)
     is_start: np.ndarray  # over the stamps: where the filter had lost the motion, and starts again
     left_out: Counter[str] = field(default_factory=Counter)  # how many were `glitches`, and how many `handled`
+    size: float = np.inf  # how many readings were wanted; infinite for all
 
     @classmethod
     def everything(cls, whole: Observations) -> Self:
@@ -26,15 +27,22 @@ class Selection:
 
     @classmethod
     def middle(cls, whole: Observations, wanted: int) -> Self:
-        """Select about so many stamps, away from the ends of the records, where hands may be at work."""
+        """Select about so many readings of a channel, away from the ends of the records, where hands may be at work."""
+        stamps = wanted * (round(whole.sampling_step / whole.usual_step) or 1)  # a reading may have several stamps
         kept, records = np.zeros(len(whole), dtype=bool), whole.records()
         for record in records:
             length = taken = record.stop - record.start
             if length >= _SHORT_RECORD:
-                taken = min(length // 2, max(wanted // len(records), _SHORT_RECORD))
+                taken = min(length // 2, max(stamps // len(records), _SHORT_RECORD))
             first = record.start + (length - taken) // 2
             kept[first : first + taken] = True
-        return replace(cls.everything(whole), is_kept=kept & (np.cumsum(kept) <= 2 * wanted))
+        return replace(cls.everything(whole), is_kept=kept & (np.cumsum(kept) <= 2 * stamps), size=wanted)
+
+    @classmethod
+    def stretch(cls, whole: Observations, wanted: float) -> Self:
+        """Select the `middle`; or everything, where that is not much more."""
+        readings = np.isfinite(whole.stamps["readings"]).sum(axis=0).max()
+        return cls.middle(whole, int(wanted)) if readings > 2 * wanted else cls.everything(whole)
 
     def of(self, whole: Observations) -> Observations:
         """Return the selected observations."""
@@ -51,7 +59,7 @@ class Selection:
         marks[0][self.is_kept] = inner.is_kept
         marks[1][self.is_kept] |= inner.is_erased
         marks[2][self.is_kept] |= inner.is_start
-        return type(self)(*marks, self.left_out + inner.left_out)
+        return type(self)(*marks, self.left_out + inner.left_out, min(self.size, inner.size))
 
     def carried(self, old: Observations, new: Observations) -> Self:
         """Return the marks on the same readings, where a block such as a delay has given those other stamps."""
@@ -61,4 +69,4 @@ class Selection:
         places = np.transpose([np.flatnonzero(was)[own] for was, own in zip(was_read.T, numbers.T, strict=True)])
         is_erased = np.take_along_axis(self.is_erased, places, axis=0) & is_read
         is_start = (self.is_start & ~old.stamps["is_start"])[places[:, 0]] & is_read[:, 0]
-        return type(self)(self.is_kept[places[:, 0]], is_erased, is_start, self.left_out)
+        return type(self)(self.is_kept[places[:, 0]], is_erased, is_start, self.left_out, self.size)

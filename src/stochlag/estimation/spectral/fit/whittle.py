@@ -147,7 +147,10 @@ class Whittle:
         firsts = np.flatnonzero(np.diff(np.cumsum(widths) // (coarseness or widths.min() / 2), prepend=-1))
         middles = (firsts + np.append(firsts[1:], len(omega))) // 2
         pairs = len(firsts) * np.count_nonzero(weights[0]) ** 2 / 2
-        work.spend(_steps(len(omega), (channels + 3 * len(self.structure)) ** 2 * (1 + channels / 3) / 9) + pairs / _PAIRS_A_STEP)
+        work.spend(
+            _steps(len(omega), (channels + 3 * len(self.structure)) ** 2 * (1 + channels / 3) / 9)
+            + pairs / _PAIRS_A_STEP
+        )
 
         unit_vectors = np.broadcast_to(np.eye(channels), spectrum.matrices.shape)
         shaken = spectrum.factor @ adjoint(self.structure.forces)
