@@ -10,7 +10,7 @@ from scipy.linalg import expm, solve_discrete_lyapunov
 from worked import model_of
 
 from stochlag.compute.table import evaluate
-from stochlag.estimation.likelihood.scores import frozen_gain_scores
+from stochlag.estimation.likelihood.scores import exact_scores, frozen_gain_scores
 from stochlag.measurement.averaging_sensor import AveragingSensor, Window
 from stochlag.measurement.block import AddedState, Contribution
 from stochlag.measurement.instant_sensor import InstantSensor
@@ -50,9 +50,9 @@ def oscillator(reader=None, values=VALUES):
     return StateSpace.assembled(Mechanics(("x",), (), motion), WhiteForce({"x": force}, {}), [reader], values)
 
 
-def observations(readings, step=STEP):
+def observations(readings, step=STEP, names=("x", "y")):
     readings = np.reshape(readings, (len(readings), -1))
-    names = ["x", "y"][: readings.shape[1]]
+    names = names[: readings.shape[1]]
     stamps = np.zeros(len(readings), stamp_layout(len(names), len(names), 0))
     stamps["step"][1:], stamps["readings"], stamps["is_sample"] = step, readings, True
     scales = {name + tail: 1.0 for name in names for tail in ("", "_t")}
@@ -230,3 +230,63 @@ def test_a_new_block_serves_the_simulator_and_the_filter():
     seen = observations(simulated_readings(slow, 20_000))
     assert_white(filtered(slow, seen))
     assert filtered(oscillator(SlowSensor(0.4)), seen).misfit > filtered(slow, seen).misfit + 100
+
+
+def test_only_a_linear_model_has_a_known_step():
+    seen = observations(np.zeros(2))
+    assert at_work(oscillator(), seen)[2].known_step == STEP
+    for lagrangian, volatility in [("x_t**2/2 - x**4", "1"), ("x_t**2/2 - x**2", "1 + x**2")]:
+        assert np.isnan(at_work(state_space_of(model_of(lagrangian, {"x": volatility})), seen)[2].known_step)
+
+
+def test_the_known_step_changes_nothing_where_other_steps_come_between():
+    readings = simulated_readings(oscillator(), 300)
+    uneven = observations(readings)
+    uneven.stamps["step"][5::7] *= 2
+    model, one_block = oscillator(SlowSensor(0.3)), np.zeros(300, dtype=int)
+    sources = sources_of(model, [k, c, force], uneven)
+    known, unknown = (
+        frozen_gain_scores(tables_of(model, usual), sources, (1, 3), uneven.stamps, one_block)
+        for usual in (uneven, observations(readings, 1.1 * STEP))
+    )
+    assert known.misfit == pytest.approx(unknown.misfit, rel=1e-9)
+    assert known.score == pytest.approx(unknown.score, rel=1e-7)
+
+
+def test_the_scores_of_uncoupled_oscillators_are_those_of_each_alone():
+    """Ten states and ten columns take two strips, where one oscillator takes one."""
+    names = ["a", "b", "c", "d", "e"]
+    readings = np.column_stack([simulated_readings(oscillator(), 200, seed=seed) for seed in range(5)])
+    own = {name: {k: placeholder("k", i), force: placeholder("force", i)} for i, name in enumerate(names)}
+    motion = []
+    for name in names:
+        position, velocity = symbol(name), symbol(f"{name}_t")
+        motion.append(Contribution(Part.LAGRANGIAN, (), velocity**2 / 2 - own[name][k] * position**2 / 2))
+        motion.append(Contribution(Part.DISSIPATION, (), c * velocity**2 / 2))
+    values = {own[name][parameter]: VALUES[parameter] for name in names for parameter in (k, force)}
+    forces = WhiteForce({name: own[name][force] for name in names}, {})
+    sensors = [InstantSensor(name, symbol(name), sensor) for name in names]
+    row = StateSpace.assembled(Mechanics(tuple(names), (), motion), forces, sensors, VALUES | values)
+
+    def scores(model, parameters, seen):
+        sources, one_block = sources_of(model, parameters, seen), np.zeros(len(seen), dtype=int)
+        return frozen_gain_scores(tables_of(model, seen), sources, (1, len(parameters)), seen.stamps, one_block)
+
+    together = scores(row, list(values), observations(readings, names=names))
+    alone = [scores(oscillator(), [k, force], observations(column)) for column in readings.T]
+    assert together.misfit == pytest.approx(sum(one.misfit for one in alone))
+    assert together.score == pytest.approx(np.hstack([one.score for one in alone]))
+
+
+def test_exact_scores_are_the_slopes_of_the_likelihood_in_each_block():
+    seen, nudge = observations(simulated_readings(oscillator(), 600)), 1e-7
+    blocks = np.arange(600) // 100 % 2  # each comes back twice
+    others = [oscillator(values=VALUES | {name: VALUES[name] + nudge}) for name in (k, force)]
+    nudged = [(tables_of(other, seen), nudge) for other in others]
+    found = exact_scores(tables_of(oscillator(), seen), nudged, (2, 2), seen.stamps, blocks)
+
+    def misfits(model):
+        return np.array([filtered(model, seen).where(blocks == block).misfit for block in range(2)])
+
+    slopes = [(misfits(oscillator()) - misfits(other)) / (2 * nudge) for other in others]
+    assert found.score == pytest.approx(np.transpose(slopes), rel=1e-3)

@@ -4,7 +4,8 @@ Numba makes fast code for small matrices only if it knows their size, and then i
 A `@primitive` is fast at any size, provided that the rows of its arrays are `padded` to whole strips.
 
 A primitive is a plain function, whose loops run over `each` and `strips`. Python runs it on arrays. While a kernel is
-compiled it is run once on stand-ins, which do no arithmetic, but write down the instructions for it.
+compiled it is run once on stand-ins, which do no arithmetic, but write down the instructions for it. So it may add,
+subtract and multiply, but it cannot branch on a number. An array that it cuts into strips must have contiguous rows.
 """
 
 from __future__ import annotations
@@ -63,6 +64,14 @@ def strips(array: Any) -> Iterator[Any]:
     """The slices that cut an array's last axis into strips."""
     for first in each(array.shape[-1], LANES):
         yield _Strip(first) if isinstance(first, _Value) else slice(first, first + LANES)
+
+
+def paired_strips(array: Any) -> Iterator[list[Any]]:
+    """The strips two at a time, if the array is a record's and has an even number of them. Else one at a time."""
+    is_fixed = isinstance(array, _Array) and isinstance(array.kind, numba.types.NestedArray)
+    if is_fixed and array.kind.shape[-1] % (2 * LANES) == 0:
+        return ([_Strip(first), _Strip(first + LANES)] for first in each(array.shape[-1], 2 * LANES))
+    return ([strip] for strip in strips(array))
 
 
 def empty_sum(index: Any) -> Any:

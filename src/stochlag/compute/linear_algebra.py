@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.compute.lanes import each, empty_sum, primitive, strips
+from stochlag.compute.lanes import each, empty_sum, paired_strips, primitive, strips
 
-_ROWS_AT_ONCE = 4  # of a product: each strip that is fetched serves them all. It divides the length of a strip
+# A product is formed in tiles of four rows by one or two strips, whose sums the processor works on side by side.
+_ROWS_A_TILE = 4
 
 
 @primitive
@@ -95,15 +96,15 @@ def combine_rows(weights: np.ndarray, matrix: np.ndarray, out: np.ndarray, n: in
 @primitive
 def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray, n: int) -> None:
     """out = a b, where `out` is neither factor. `a` is square and may be a transposed view; all have padding rows."""
-    for i in each(n, _ROWS_AT_ONCE):
-        for j in strips(out):
-            totals = [empty_sum(j) for _ in range(_ROWS_AT_ONCE)]
+    for first in each(n, _ROWS_A_TILE):
+        for columns in paired_strips(out):
+            tile = [(first + row, j) for row in range(_ROWS_A_TILE) for j in columns]
+            totals = [empty_sum(j) for _, j in tile]
             for k in each(n):
-                strip = b[k, j]
-                for row in range(_ROWS_AT_ONCE):
-                    totals[row] += a[i + row, k] * strip
-            for row in range(_ROWS_AT_ONCE):
-                out[i + row, j] = totals[row]
+                for entry, (i, j) in enumerate(tile):
+                    totals[entry] += a[i, k] * b[k, j]
+            for place, total in zip(tile, totals, strict=True):
+                out[place] = total
 
 
 @primitive

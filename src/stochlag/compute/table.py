@@ -18,7 +18,7 @@ from stochlag.compute.jit import inlined, routine
 IDENTITY, RECIPROCAL, SQRT, POSITIVE_PART, SIN, COS, EXP, LOG, ATAN, TANH, ERF = range(11)
 FACTORS = ("first", "second", "third")
 
-_CELLS = [(name, np.uint32) for name in (*FACTORS, "target")]  # an index without a sign needs no test for one
+_CELLS = [(name, np.uint32) for name in (*FACTORS, "target")]  # unsigned, so never tested for a negative value
 SUMMAND = np.dtype([("coefficient", float), *_CELLS, ("operation", np.int32), ("is_last", bool)], align=True)
 
 

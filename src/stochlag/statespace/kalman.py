@@ -158,7 +158,7 @@ def _correct(mean: np.ndarray, correction: np.ndarray, jacobian: np.ndarray, ste
 
 @inlined
 def _exponential(work: Record, time: float) -> None:
-    """E = exp(A t) ≈ I + t A (I + t A / 2 (I + t A / 3)). Its transpose is left in `work.panel`."""
+    """E = exp(A t) ≈ I + t A (I + t A / 2 (I + t A / 3)). It is formed as Eᵀ, from Aᵀ, in `work.panel`."""
     n = work.states
     multiply(work.jacobian.T, work.identity, work.product, n)
     for order in range(3, 1, -1):

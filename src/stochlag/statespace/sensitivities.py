@@ -41,7 +41,7 @@ from stochlag.statespace.filter import FilterOutput
 from stochlag.statespace.layouts import Trace, fields_of
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.system import StateSpace
-from stochlag.statespace.tables import Tables, aligned_copy, named, reserved_cells, sizes_of, table_of
+from stochlag.statespace.tables import Tables, aligned_copy, is_averaged, named, reserved_cells, sizes_of, table_of
 
 _WITHIN_STEP, _AT_READING = np.arange(2)  # the table's sections
 _DRIFT, _DIFFUSION, _READING, _SENSOR = range(4)  # the kinds of source: δf, δD, δh and δR
@@ -122,7 +122,8 @@ def sensitivities(
     cells = aligned_copy(sources.first_cells)
     work = named(cells, sizes)
     work[:] = named(tables.first_cells, sizes)
-    formulas = sources.table, cells, sources.of_drift, sources.of_diffusion, sources.at_reading
+    entries = sources.of_drift, sources.of_diffusion, sources.at_reading
+    formulas = sources.table, cells, is_averaged(sources.table, sizes), *entries
     passes = output.states, output.innovations, output.inverse_deviations, fields_of(trace)
 
     width = padded(columns)
@@ -142,6 +143,7 @@ def _propagate(
     stamps: np.ndarray,
     table: Table,
     cells: np.ndarray,
+    needs_covariance: bool,
     of_drift: np.ndarray,
     of_diffusion: np.ndarray,
     at_reading: np.ndarray,
@@ -164,7 +166,8 @@ def _propagate(
         else:
             unpack(states[t], work.point)
             pack(stamp.inputs[1], work.inputs)
-            unpack(trace.covariance[t - 1], work.uncertainty)
+            if needs_covariance:
+                unpack(trace.covariance[t - 1], work.uncertainty)
             unpack(trace.transition[t], work.panel)
             evaluate(table, _WITHIN_STEP, cells)
             for k in range(len(of_drift)):
@@ -186,12 +189,13 @@ def _propagate(
                     source = cells[entry.cell] * trace.node_adjoints[t, node, entry.other_row]
                     s[entry.row, entry.column] += weight * source
 
-        # δh is taken at the mean before the readings, which does not hold their noise.
-        unpack(trace.mean[t], work.point)
-        for channel in range(len(work.readings)):
-            add_entries(work.point, -innovations[t, channel], trace.gains[t, channel], work.point, n)
-        pack(stamp.inputs[2], work.inputs)
-        evaluate(table, _AT_READING, cells)
+        if table.edges[_AT_READING] < table.edges[_AT_READING + 1]:  # else δh and δR are constant
+            # δh is taken at the mean before the readings, which does not hold their noise.
+            unpack(trace.mean[t], work.point)
+            for channel in range(len(work.readings)):
+                add_entries(work.point, -innovations[t, channel], trace.gains[t, channel], work.point, n)
+            pack(stamp.inputs[2], work.inputs)
+            evaluate(table, _AT_READING, cells)
         for channel in range(len(work.readings)):
             b = out[t - first, channel]
             combine_rows(trace.gradients[t, channel], s, b, n)

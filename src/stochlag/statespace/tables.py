@@ -48,6 +48,7 @@ class Tables:
 
 
 def aligned_copy(cells: np.ndarray) -> np.ndarray:
+    """A copy of the cells that begins at a line of the processor's cache."""
     copy = aligned_zeros(len(cells))
     copy[:] = cells
     return copy
@@ -160,18 +161,21 @@ def _magnitude(formula: sp.Expr, numbers: tuple[tuple[sp.Symbol, float], ...]) -
 
 def _is_linear(table: Table, sizes: Sizes) -> bool:
     """Whether A and D are constant, and no formula is averaged over the state's uncertainty."""
-    if table.edges[LINEARIZATION] < table.edges[CORRECTION + 1]:
-        return False
+    return table.edges[LINEARIZATION] == table.edges[CORRECTION + 1] and not is_averaged(table, sizes)
+
+
+def is_averaged(table: Table, sizes: Sizes) -> bool:
+    """Whether some formula reads the state's uncertainty."""
     places = _places(sizes, "uncertainty")
     factors = np.concatenate([table.summands[name] for name in FACTORS])
-    return not ((places[0, 0] <= factors) & (factors <= places[-1, -1])).any()
+    return bool(((places[0, 0] <= factors) & (factors <= places[-1, -1])).any())
 
 
 @np.errstate(all="ignore")  # a model that runs away gets an infinite misfit
 def _set_known_step(work: Record, step: float) -> None:
     """Form once what `predict` would form at every step of this length, where A and D are constant:
 
-    Φ = Eⁿ        Q = step Σⱼ weightⱼ Eⁿ⁻ʲ D Eⁿ⁻ʲᵀ
+    Φ = Eᵖ        Q = step Σⱼ weightⱼ Eᵖ⁻ʲ D Eᵖ⁻ʲᵀ
     """
     panels, identity, diffusion = work["panels"], work["identity"], work["diffusion"]
     panel = identity
