@@ -72,7 +72,7 @@ def _counted(count: int, noun: str) -> str:
 def _distinct_modes(analysis: ModalAnalysis) -> int:
     """How many modes are sure. A nonlinear system in its own coordinates has further peaks, which must not count."""
     fit, verdicts, columns = analysis.fit, analysis.verdicts, len(analysis.recording.coordinates)
-    sure = _without_sidebands(analysis, [mode for mode in analysis.modes if verdicts[mode].is_sure])
+    sure = [mode for mode in analysis.modes if verdicts[mode].is_sure]
     if fit.measured.inputs:  # a faint pole may only make up for the way in which an input acts
         sure = [mode for mode in sure if fit.strengths[mode] > MATTERS]
     is_linear = fit.is_white and not any(verdict.is_nonlinear for verdict in verdicts)
@@ -92,29 +92,6 @@ def _distinct_modes(analysis: ModalAnalysis) -> int:
     # A strong harmonic is known by its phase, unless it shakes another coordinate near that one's resonance.
     own = strong if columns == 1 else _unrelated(strong, may_feed)
     return len(own) + sum(not any(may_feed(parent, peak) for parent in strong) for peak in faint)
-
-
-def _without_sidebands(analysis: ModalAnalysis, modes: list[int]) -> list[int]:
-    """A drive at Ω that swings a nonlinear spring makes its stiffness periodic.
-
-    By Floquet's theorem, one mode at ω then has peaks at |k Ω ± ω|. They all share its envelope, as other modes do not.
-    """
-    fit, measured = analysis.fit, analysis.fit.measured
-    variances = measured.segments[0][:, : len(measured.channels)].var(axis=0)
-    drives = [tone.frequency for tone in analysis.tones if np.any(tone.amplitudes**2 / 2 > MATTERS * variances)]
-    multiples = np.outer(drives, [1, *HARMONICS]).ravel()
-
-    def is_sideband(mode: int, parent: int) -> bool:
-        own, centre = fit.structure.frequency[[mode, parent]]
-        places = np.abs(np.r_[multiples + centre, multiples - centre])
-        is_in_place = np.any(np.abs(own - places) < fit.structure.half_width[[mode, parent]].sum())
-        return bool(is_in_place) and swell_together(measured, fit.band_of(parent), fit.band_of(mode))
-
-    kept: list[int] = []
-    for mode in sorted(modes, key=lambda mode: -fit.strengths[mode]):
-        if not any(is_sideband(mode, parent) for parent in kept):
-            kept.append(mode)
-    return [mode for mode in modes if mode in kept]
 
 
 def _peak_of(fit: ModalFit, group: list[int]) -> _Peak:

@@ -120,7 +120,10 @@ class ModalFit:
     def is_white(self) -> bool:
         """Whether the spectra scatter about the fit as chance would have them, or by too little more to matter."""
         degrees = len(self.measured.channels) ** 2 * len(self.scatter)
-        return bool(self.scatter.sum() / self.unsteadiness < Tolerance.SCATTER * degrees + Tolerance.SCATTER_ERRORS * np.sqrt(2 * degrees))
+        return bool(
+            self.scatter.sum() / self.unsteadiness
+            < Tolerance.SCATTER * degrees + Tolerance.SCATTER_ERRORS * np.sqrt(2 * degrees)
+        )
 
     @cached_property
     def powers(self) -> np.ndarray:

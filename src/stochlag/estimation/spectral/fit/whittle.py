@@ -28,7 +28,7 @@ from stochlag.estimation.spectral.fit.structure import (
 
 _BEND = 1.0  # the prior's spread of a spline's second differences: from knot to knot a slope may change by about 1
 _JACOBIAN_ENTRIES = 2_000_000  # that are formed at once
-_STEPS_A_PASS, _STEPS_A_BIN, _ENTRIES_A_STEP, _PAIRS_A_STEP = 1500, 2, 5, 60  # the work, as timed in filter steps
+_STEPS_A_PASS, _STEPS_A_BIN, _ENTRIES_A_STEP, _PAIRS_A_STEP = 2500, 2, 4, 55  # the work, as timed in filter steps
 
 
 class Expansion(NamedTuple):
@@ -147,7 +147,10 @@ class Whittle:
         firsts = np.flatnonzero(np.diff(np.cumsum(widths) // (coarseness or widths.min() / 2), prepend=-1))
         middles = (firsts + np.append(firsts[1:], len(omega))) // 2
         pairs = len(firsts) * np.count_nonzero(weights[0]) ** 2 / 2
-        work.spend(_steps(len(omega), (channels + 3 * len(self.structure)) ** 2 * (1 + channels / 3) / 9) + pairs / _PAIRS_A_STEP)
+        work.spend(
+            _steps(len(omega), (channels + 3 * len(self.structure)) ** 2 * (1 + channels / 3) / 9)
+            + pairs / _PAIRS_A_STEP
+        )
 
         unit_vectors = np.broadcast_to(np.eye(channels), spectrum.matrices.shape)
         shaken = spectrum.factor @ adjoint(self.structure.forces)

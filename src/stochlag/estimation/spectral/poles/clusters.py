@@ -17,7 +17,7 @@ def clusters(fit: ModalFit, poles: list[int]) -> list[list[int]]:
     """Poles whose peaks touch and whose shapes are alike may be parts of one peak."""
     groups = {pole: [pole] for pole in poles}
     for first, second in combinations(poles, 2):
-        if separation(fit, first, second) < _TOUCHING and assurance(fit, first, second) > _ALIKE:
+        if separation(fit, first, second) < _TOUCHING and are_alike(fit, first, second):
             joined = sorted({*groups[first], *groups[second]})
             groups |= dict.fromkeys(joined, joined)
     return [group for pole, group in groups.items() if pole == group[0]]
@@ -25,14 +25,14 @@ def clusters(fit: ModalFit, poles: list[int]) -> list[list[int]]:
 
 def overlap(fit: ModalFit, first: int, second: int) -> bool:
     """Whether two poles have like shapes, and no dip between their peaks."""
-    return separation(fit, first, second) < _OVERLAPPING and assurance(fit, first, second) > _ALIKE
+    return separation(fit, first, second) < _OVERLAPPING and are_alike(fit, first, second)
 
 
-def assurance(fit: ModalFit, first: int, second: int) -> float:
-    """The modal assurance criterion |aᴴ b|² / (|a|² |b|²), with each channel in units of its loudness."""
+def are_alike(fit: ModalFit, first: int, second: int) -> bool:
+    """Whether two shapes have a high assurance criterion |aᴴ b|² / (|a|² |b|²), in units of the channels' loudness."""
     pair = [first, second]
     a, b = fit.structure.shapes[:, pair].T / loudness(fit.structure, fit.measured)[:, pair].mean(axis=1)
-    return float(abs(np.vdot(a, b)) ** 2 / (np.vdot(a, a).real * np.vdot(b, b).real))
+    return bool(abs(np.vdot(a, b)) ** 2 > _ALIKE * np.vdot(a, a).real * np.vdot(b, b).real)
 
 
 def separation(fit: ModalFit, first: int, second: int) -> float:

@@ -5,10 +5,11 @@ from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
 
+from stochlag.estimation.spectral.criteria import Tolerance
 from stochlag.estimation.spectral.fit.envelopes import Band, backbone, coherence, comes_in_bursts, rings_down_smoothly
 from stochlag.estimation.spectral.fit.fitting import MATTERS, ModalFit
 from stochlag.estimation.spectral.fit.structure import Spectrum
-from stochlag.estimation.spectral.poles.clusters import band_of, overlap
+from stochlag.estimation.spectral.poles.clusters import are_alike, band_of, overlap
 
 HARMONICS = range(2, 8)  # the multiples of a peak's frequency at which another may be its harmonic
 
@@ -20,6 +21,8 @@ _LOCKED = 7  # n c: the least for a peak that is wholly a product
 _SURELY_LOCKED = 0.8  # a coherence that is enough, however few the values
 _HIGHER_POWERS = range(4, 10)  # of one parent
 _DIES_SOONER = 1.5  # a harmonic's rate of decay over its parent's, at least
+_STRONGER = 100  # in variance: a parent over its by-product
+_SIDEBAND = 0.15  # of a frequency
 _BAND_POINTS = 41  # at which a band's spectrum is summed
 
 
@@ -85,6 +88,25 @@ def rings_with(fit: ModalFit, group: list[int], parent: list[int]) -> bool:
     orders = np.array(HARMONICS)[:, None, None]
     distances = np.abs(frequency[group] - orders * frequency[parent, None])
     return bool((distances < half_width[group] + orders * half_width[parent, None]).any())
+
+
+def is_a_by_product(fit: ModalFit, pole: int, modes: list[int]) -> bool:
+    """Whether a faint pole lies where a slight flaw of far stronger modes, or of their sensors, would put one.
+
+    A mode that wavers has sidebands of its own shape. In a ring-down, a product of two modes lies at the sum or the
+    difference of their frequencies, and dies at the sum of their rates.
+    """
+    frequency, rate = fit.structure.frequency, fit.structure.half_width
+    parents = [mode for mode in modes if fit.strengths[mode] > max(MATTERS, _STRONGER * fit.strengths[pole])]
+    if fit.strengths[pole] > Tolerance.FAINT**2:
+        return False
+    if any(abs(frequency[mode] / frequency[pole] - 1) < _SIDEBAND and are_alike(fit, mode, pole) for mode in parents):
+        return True
+    for factors in _products(parents) if fit.measured.is_decay else ():
+        place, decay = sum(sign * frequency[mode] for mode, sign in factors), sum(rate[mode] for mode, _ in factors)
+        if abs(place - frequency[pole]) < rate[pole] and decay / _DIES_SOONER < rate[pole] < decay * _DIES_SOONER:
+            return True
+    return False
 
 
 def _products(parents: list[int]) -> Iterator[tuple[tuple[int, int], ...]]:

@@ -4,7 +4,8 @@ A real structure is never quite linear, and its sensors hear more than its modes
 flaws, and these pass for modes. `MeasuredSpectra.tolerated` is the floor that a tolerance lays over them.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,21 +17,23 @@ from stochlag.estimation.spectral.poles.verdicts import Role, verdicts_on
 from stochlag.trace import Entry, Outcome
 
 
-class _Search(NamedTuple):
+@dataclass
+class _Search:
     """The poles at one tolerance, and the moves that led to them."""
 
     poles: Poles
     entries: list[Entry]
 
-    @property
+    @cached_property
     def explains_all(self) -> bool:
         return self.poles.is_complete and not np.isnan(self.poles.margins).any() and self.poles.fit.is_white
 
-    @property
+    @cached_property
     def merit(self) -> tuple[bool, int, int]:
-        """A white fit comes first, then the most sure modes, and then the fewest other poles."""
-        sure = sum(verdict.role is Role.MODE and verdict.is_sure for verdict in verdicts_on(self.poles))
-        return self.explains_all, sure, sure - len(self.poles.fit.structure)
+        """A white fit comes first, then the most sure modes, and then the fewest doubtful ones that matter."""
+        modes = [(pole, verdict) for pole, verdict in enumerate(verdicts_on(self.poles)) if verdict.role is Role.MODE]
+        doubtful = [self.poles.fit.strengths[pole] for pole, verdict in modes if not verdict.is_sure]
+        return self.explains_all, len(modes) - len(doubtful), -sum(share > Tolerance.FAINT**2 for share in doubtful)
 
 
 def find_poles_and_tolerance(start: Poles) -> Poles:

@@ -11,6 +11,7 @@ from stochlag.estimation.spectral.fit.fitting import MATTERS, ModalFit
 from stochlag.estimation.spectral.fit.minimizing import least_damping
 from stochlag.estimation.spectral.poles.clusters import clusters, overlap
 from stochlag.estimation.spectral.poles.nonlinearity import (
+    is_a_by_product,
     looks_nonlinear,
     may_be_a_coincidence,
     parents_of,
@@ -139,6 +140,8 @@ def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[
         yield "it stands only a little above the noise; record for longer"
     if structure.damping[mode] > _BROAD:
         yield "it is so broad that it may be a band of the force; record the force, or try another one"
+    if is_a_by_product(fit, mode, modes):
+        yield "it is faint, and lies where a flaw of stronger modes would put a peak; record a gentler motion"
     if _lies_on_a_tone(fit, mode):
         yield "it lies on a tone of an input, and may only make up for a flaw in that; try a sweep or a random input"
     for other in modes:
