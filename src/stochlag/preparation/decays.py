@@ -4,6 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from stochlag.signal.spectra import periodogram, periodogram_frequencies
+
 _TINY = 1e-300  # keeps a divisor above zero
 
 # A blow
@@ -59,8 +61,8 @@ def _blows(energy: np.ndarray) -> list[tuple[int, int]]:
 
 def _starts_at_once(stretch: np.ndarray, energy: np.ndarray) -> bool:
     """Whether its first periods are about its loudest. A force that lasts builds the motion up."""
-    power = np.abs(np.fft.rfft(stretch - stretch.mean(axis=0), axis=0)) ** 2
-    periods = 1 + int(np.argmax(np.sum(power[1:] / power.sum(axis=0).clip(_TINY), axis=1)))
+    rows = (stretch / stretch.std(axis=0).clip(_TINY)).T
+    periods = round(len(stretch) * periodogram_frequencies(rows)[1 + periodogram(rows, np.ones)[1:].argmax()])
     levels = [part.mean() for part in np.array_split(energy, max(periods // _FIRST_PERIODS, 1))]
     return bool(levels[0] > _NEARLY_LOUDEST * max(levels))
 

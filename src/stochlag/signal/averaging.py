@@ -10,7 +10,7 @@ import numpy as np
 
 from stochlag.data.recording import Batch
 from stochlag.signal.screening import without_faults
-from stochlag.signal.spectra import bridged
+from stochlag.signal.spectra import periodogram
 
 SAMPLES_A_PERIOD = 32  # that the means keep of the main motion; docs/studies.md has the sweep
 _SAMPLES_A_PEAK = 8  # and of any faster oscillation, which is as coarse as the filter takes with ease
@@ -93,9 +93,7 @@ def _main_period(rows: np.ndarray) -> float:
 def _shortest_peak_period(rows: np.ndarray) -> float:
     """In samples, of the fastest peak in the spectrum that holds a share of the variance worth following."""
     samples = rows.shape[1]
-    seen = bridged(rows[np.isfinite(rows).sum(axis=1) > 1])
-    tapered = (seen - seen.mean(axis=1, keepdims=True)) * np.hanning(samples)
-    power = np.sum(np.abs(np.fft.rfft(tapered)) ** 2, axis=0)
+    power = periodogram(rows[np.isfinite(rows).sum(axis=1) > 1])
     # Bands of a sixth of an octave, and of eight lines or more, calm the periodogram's scatter.
     edges = [1]
     while edges[-1] < len(power):

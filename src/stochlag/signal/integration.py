@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from stochlag.signal.spectra import bands_of
+from stochlag.signal.spectra import bands_of, periodogram, periodogram_frequencies
 
 _PEAK_HEIGHT = 4.0  # over the lowest density at any slower frequency
 _WEAKEST_PEAK = 0.01  # of the highest density
+_PADDING = 4  # times a row's length, to find a frequency between two spectral lines
 LEAK = 0.2  # of the slowest peak's frequency: what is slower than this is taken for drift
 
 
@@ -13,8 +14,8 @@ def slowest_peak(rows: np.ndarray) -> float:
     """In radians a sample. Velocities and accelerations have no power at rest, so their first rise is a mode."""
     bands = bands_of(rows)
     if len(bands.density) < 3 or bands.density.argmax() == 0:  # a few periods alone
-        power = np.sum(np.abs(np.fft.rfft(np.nan_to_num(rows - np.nanmean(rows)), 4 * rows.shape[1])) ** 2, axis=0)
-        return 2 * np.pi * max(int(power.argmax()), 4) / (4 * rows.shape[1])
+        highest = max(int(periodogram(rows, np.ones, _PADDING).argmax()), _PADDING)
+        return float(2 * np.pi * periodogram_frequencies(rows, _PADDING)[highest])
     density = bands.density
     is_high = (density > _PEAK_HEIGHT * np.minimum.accumulate(density)) & (density > _WEAKEST_PEAK * density.max())
     is_peak = is_high & (density >= np.r_[density[1:], 0])

@@ -1,12 +1,13 @@
 """Spectra of signals that may have holes, and what stands out in them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 _FEWEST_LINES = 8  # of a band; they calm a periodogram's scatter
-_LONGEST_ROW = 200_000
+_MOST_ROWS, _LONGEST_ROW = 32, 200_000
 _BESIDE = 61  # lines, of which the floor is the median
 _LINE = 15.0  # times the floor. Noise alone is as high once in 30,000
 
@@ -30,12 +31,21 @@ def bridged(rows: np.ndarray) -> np.ndarray:
     return whole
 
 
-def periodogram(rows: np.ndarray) -> np.ndarray:
-    """The mean over some rows, each under Hann's taper."""
-    rows = bridged(rows[:32, :_LONGEST_ROW])
-    taper = np.hanning(rows.shape[1])
-    transforms = np.fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * taper)
-    return np.mean(np.abs(transforms) ** 2, axis=0) / (taper @ taper)
+def periodogram(rows: np.ndarray, taper: Callable[[int], np.ndarray] = np.hanning, padding: int = 1) -> np.ndarray:
+    """Return the mean of |Σₙ wₙ xₙ exp(−2πi f n)|² / Σ w² over the rows x, at `periodogram_frequencies`.
+
+    `taper` gives the weights w for a length: `np.ones` is no taper. Zeros bring each row to `padding` times its length.
+    Each row loses its mean, and has its holes bridged. Only the first 32 rows are used, and 200,000 samples of each.
+    """
+    rows = bridged(rows[:_MOST_ROWS, :_LONGEST_ROW])
+    weights = taper(rows.shape[1])
+    transforms = np.fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * weights, padding * rows.shape[1])
+    return np.mean(np.abs(transforms) ** 2, axis=0) / (weights @ weights)
+
+
+def periodogram_frequencies(rows: np.ndarray, padding: int = 1) -> np.ndarray:
+    """Return the frequency f of each of the periodogram's values, in cycles a sample."""
+    return np.fft.rfftfreq(padding * min(rows.shape[1], _LONGEST_ROW))
 
 
 def without_lines(power: np.ndarray) -> np.ndarray:
@@ -46,7 +56,7 @@ def without_lines(power: np.ndarray) -> np.ndarray:
 
 def bands_of(rows: np.ndarray, per_octave: float = 6, with_lines: bool = True) -> Bands:
     power = periodogram(rows) if with_lines else without_lines(periodogram(rows))
-    records = min(len(rows), 32)
+    records = min(len(rows), _MOST_ROWS)
     edges = [1]
     while edges[-1] < len(power):
         edges.append(max(edges[-1] + -(-_FEWEST_LINES // records), int(edges[-1] * 2 ** (1 / per_octave))))

@@ -3,7 +3,6 @@
 They are not if it has more modes than columns, or fewer, or if the shapes show that each column mixes several masses.
 """
 
-from collections.abc import Callable
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -11,7 +10,6 @@ import numpy as np
 
 from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.analysis import ModalAnalysis
-from stochlag.estimation.spectral.fit.envelopes import swell_together
 from stochlag.estimation.spectral.fit.fitting import MATTERS, ModalFit
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.scaled_modes import ScaledModes
@@ -20,11 +18,9 @@ from stochlag.estimation.spectral.poles.clusters import clusters
 from stochlag.estimation.spectral.poles.nonlinearity import HARMONICS
 from stochlag.estimation.spectral.poles.peaks import peaks_above
 from stochlag.estimation.spectral.poles.search import LEAST_GAIN
-from stochlag.estimation.spectral.poles.verdicts import Role
 from stochlag.mechanics.instruments import Channel
 
 _MOST_PEAKS = 2  # times one more than the columns. So many sure peaks are beyond the search in those columns
-_BLURRED = 0.04  # damping ratio, from which the envelope of a peak holds too much of its neighbours to clear it
 _INDEPENDENT = 0.05  # the least singular value of shapes of unit length that span a direction
 _ASKEW = 0.03  # the cosine between two shapes that uneven friction, or a bracket's mass, may leave
 _WHIRLING = 0.3  # the share of a shape that is out of phase, from which it is no standing wave
@@ -38,7 +34,6 @@ _LOG_MASS_BOUNDS = (-10, 10)  # within which those are sought
 class _Peak(NamedTuple):
     frequency: float
     half_width: float
-    poles: tuple[int, ...] = ()
 
 
 def notable_peaks(measured: MeasuredSpectra) -> list[_Peak]:
@@ -56,10 +51,8 @@ def reason_for_modes(analysis: ModalAnalysis) -> str:
     heard = f"{_counted(len(analysis.recording.channels), 'channel')} and {_counted(modes, 'mode')}"
     if _distinct_modes(analysis) > columns:
         return f"the data have {heard}, so each channel hears several"
-    if deaf := _deaf_channels(analysis):
-        return f"the data have {heard}, and {deaf[0]} holds little but noise"
     if _are_dependent(analysis):
-        return f"the data have {heard}, and some channels repeat what others hear"
+        return f"the data have {heard}, and some channels hear only noise, or what others hear"
     if columns == modes and _are_not_on_masses(analysis):
         return f"the data have {heard}, but the shapes are not those of one mass at each channel"
     return ""
@@ -70,42 +63,31 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _distinct_modes(analysis: ModalAnalysis) -> int:
-    """How many modes are sure. A nonlinear system in its own coordinates has further peaks, which must not count."""
+    """Count the sure modes. A nonlinear system in its own coordinates has further peaks, which must not count."""
     fit, verdicts, columns = analysis.fit, analysis.verdicts, len(analysis.recording.coordinates)
     sure = [mode for mode in analysis.modes if verdicts[mode].is_sure]
     if fit.measured.inputs:  # a faint pole may only make up for the way in which an input acts
         sure = [mode for mode in sure if fit.strengths[mode] > MATTERS]
     is_linear = fit.is_white and not any(verdict.is_nonlinear for verdict in verdicts)
-    if len(sure) <= columns or len(sure) > _MOST_PEAKS * (columns + 1) or (is_linear and fit.measured.known_inputs):
+    if is_linear or not columns < len(sure) <= _MOST_PEAKS * (columns + 1):
         return len(sure)
-
-    groups = [[mode] for mode in sure] if is_linear else clusters(fit, sure)
-    groups.sort(key=lambda group: -fit.strengths[group].sum())
+    groups = sorted(clusters(fit, sure), key=lambda group: -fit.strengths[group].sum())
     strong = [_peak_of(fit, group) for group in groups if fit.strengths[group].sum() > MATTERS]
-    faint = [_peak_of(fit, group) for group in groups[len(strong) :] if is_linear]
-
-    def may_feed(parent: _Peak, peak: _Peak) -> bool:
-        if fit.measured.known_inputs or parent.half_width > _BLURRED * parent.frequency:
-            return True
-        return swell_together(fit.measured, fit.band_of(parent.poles[0]), fit.band_of(peak.poles[0]))
-
     # A strong harmonic is known by its phase, unless it shakes another coordinate near that one's resonance.
-    own = strong if columns == 1 else _unrelated(strong, may_feed)
-    return len(own) + sum(not any(may_feed(parent, peak) for parent in strong) for peak in faint)
+    return len(strong if columns == 1 else _unrelated(strong))
 
 
 def _peak_of(fit: ModalFit, group: list[int]) -> _Peak:
     frequency, half_width = fit.structure.frequency[group], fit.structure.half_width[group]
-    return _Peak(frequency.mean(), np.ptp(frequency) / 2 + half_width.max(), tuple(group))
+    return _Peak(frequency.mean(), np.ptp(frequency) / 2 + half_width.max())
 
 
-def _unrelated(peaks: list[_Peak], may_feed: Callable[[_Peak, _Peak], bool] = lambda *_: True) -> list[_Peak]:
-    """Those that lie at no multiple, sum or difference of earlier ones that may feed them."""
+def _unrelated(peaks: list[_Peak]) -> list[_Peak]:
+    """Return those that lie at no multiple, sum or difference of earlier ones."""
     kept: list[_Peak] = []
     for peak in peaks:
-        parents = [other for other in kept if may_feed(other, peak)]
-        related = [(order * own, order * width) for own, width, _ in parents for order in HARMONICS]
-        for first, second in combinations_with_replacement(parents, 2):
+        related = [(order * own, order * width) for own, width in kept for order in HARMONICS]
+        for first, second in combinations_with_replacement(kept, 2):
             width = first.half_width + second.half_width
             related += [(abs(first.frequency + sign * second.frequency), width) for sign in (1, -1)]
         if all(abs(peak.frequency - other) > peak.half_width + width for other, width in related):
@@ -148,35 +130,22 @@ def _are_not_on_masses(analysis: ModalAnalysis) -> bool:
     return bool(np.abs(best.fun).max() > _ASKEW_ERRORS)
 
 
-def _deaf_channels(analysis: ModalAnalysis) -> list[str]:
-    """Return the columns that hardly hear any mode and hide no other motion, as a phone's axes across the motion."""
-    fit, sure = analysis.fit, [mode for mode in analysis.modes if analysis.verdicts[mode].is_sure]
-    mains = _main_channels(analysis.recording)
-    is_deaf = fit.shares[np.ix_(mains, sure)].sum(axis=1) < _HARDLY
-    if is_deaf.all() or fit.measured.is_loud_above or not _floors_are_noise(fit, analysis.modes):
-        return []
-    return [fit.measured.channels[mains[k]] for k in np.flatnonzero(is_deaf)]
-
-
 def _are_dependent(analysis: ModalAnalysis) -> bool:
     """Whether all the motion lies in fewer directions than there are columns."""
-    fit, recording = analysis.fit, analysis.recording
-    is_sure = any(analysis.verdicts[mode].is_sure or len(analysis.verdicts) == 1 for mode in analysis.modes)
-    if len(recording.coordinates) == 1 or not is_sure or fit.measured.is_loud_above:
+    fit, verdicts, mains = analysis.fit, analysis.verdicts, _main_channels(analysis.recording)
+    sure = [mode for mode in analysis.modes if verdicts[mode].is_sure or len(verdicts) == 1]
+    if len(mains) == 1 or not sure or fit.measured.is_loud_above or not _floors_are_noise(fit, analysis.modes):
         return False
-    moving = [
-        pole
-        for pole, verdict in enumerate(analysis.verdicts)
-        if verdict.role is Role.MODE or fit.strengths[pole] > MATTERS
-    ]
+    is_deaf = fit.shares[np.ix_(mains, sure)].sum(axis=1) < _HARDLY
+    if is_deaf.any() and not is_deaf.all():  # as a phone's axes across the motion are
+        return True
+    moving = [pole for pole in range(len(verdicts)) if pole in analysis.modes or fit.strengths[pole] > MATTERS]
     # Each channel is taken in units of its own motion.
-    mains = _main_channels(recording)
     shapes = fit.structure.shapes[np.ix_(mains, moving)]
     sizes = np.sqrt(fit.powers[np.ix_(mains, moving)].sum(axis=0) / np.sum(np.abs(shapes) ** 2, axis=0))
     shapes = shapes / np.linalg.norm(shapes * sizes, axis=1, keepdims=True)
     shapes /= np.linalg.norm(shapes, axis=0)
-    rank = np.sum(np.linalg.svd(shapes, compute_uv=False) > _INDEPENDENT)
-    return bool(rank < len(mains)) and _floors_are_noise(fit, analysis.modes)
+    return bool(np.sum(np.linalg.svd(shapes, compute_uv=False) > _INDEPENDENT) < len(mains))
 
 
 def _floors_are_noise(fit: ModalFit, modes: list[int]) -> bool:

@@ -10,4 +10,6 @@ class Tolerance:
     SCATTER_ERRORS = 4  # standard deviations of the total scatter, which chance may add to that
     STEPS = (0.16, 0.08, 0.04, 0.02, 0.01)  # the tolerances that are tried, as shares of a channel's spread
     FAINT = 0.04  # of a channel's spread: a doubtful mode below it is not listed. docs/studies.md has the sweep
+    USUAL_DAMPING = 0.02  # of the peaks whose height sets the floor
+    BY_PRODUCTS = 2  # faint peaks of flaws, at which the search for an exact fit is given up
     SHARE_FOR_THE_EXACT_FIT, SHARE_FOR_A_STEP = 0.5, 0.6  # of the budget that is left

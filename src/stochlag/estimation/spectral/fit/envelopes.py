@@ -16,7 +16,6 @@ _STEADY = 0.1  # var |z|² / (mean |z|²)². It is 0 for a sinusoid, and 1 for a
 _BURSTS = 3.0  # the least `unsteadiness`. Twenty independent values of a Gaussian envelope reach it once in 30,000
 _FEWEST_LINES = 8  # on each side of a band's middle
 _RIPPLE = 1.2  # times its net fall: the most that a smooth amplitude moves in all
-_CORRELATED = 3.0  # standard errors
 _PIECES = 24  # of the data, whose scatter gives an error
 _SAMPLES_A_LINE = 4  # of an envelope, for each line on one side of its band
 
@@ -78,15 +77,6 @@ def coherence(measured: MeasuredSpectra, band: Band, parents: Sequence[tuple[Ban
         envelope = _envelope(measured, parent, _middle(measured, parent), samples)
         product *= envelope if sign > 0 else envelope.conj()
     return float(abs(np.vdot(product, own)) ** 2 / (np.vdot(own, own).real * np.vdot(product, product).real))
-
-
-def swell_together(measured: MeasuredSpectra, first: Band, second: Band) -> bool:
-    """Whether two amplitudes are correlated, as they are when a nonlinear force feeds one peak from the other."""
-    samples = _samples(measured, [max(first, second, key=lambda band: band.reach)])
-    sizes = [_amplitude(measured, band, samples).ravel() for band in (first, second)]
-    products = (sizes[0] - sizes[0].mean()) * (sizes[1] - sizes[1].mean())
-    means = [part.mean() for part in np.array_split(products, _PIECES)]
-    return bool(abs(np.mean(means)) > _CORRELATED * np.std(means) / np.sqrt(_PIECES - 1))
 
 
 def backbone(measured: MeasuredSpectra, band: Band, other: Band) -> Backbone:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple, Self
 
@@ -10,6 +11,7 @@ import numpy as np
 from stochlag.data.clocks import own_step
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
+from stochlag.estimation.spectral.criteria import Tolerance
 from stochlag.estimation.spectral.fit.cross_spectra import CrossSpectra, cross_spectra, of_transforms
 from stochlag.mechanics.instruments import Channel
 from stochlag.preparation.decays import free_decays
@@ -108,14 +110,20 @@ class MeasuredSpectra:
         """How many known signals drive the modes: the inputs and the starts."""
         return len(self.inputs) + self.starts
 
-    def tolerated(self, bins: CrossSpectra) -> np.ndarray:
-        """Return the floor N = ε² (P + mean P) / 2 over (bin, channel), for the tolerance ε and the measured density P.
+    @cached_property
+    def areas(self) -> np.ndarray:
+        """∫ P dω for each channel's measured density P. It is π times the channel's variance within the band."""
+        return self.spectra.spacing @ self.spectra.power[:, : len(self.channels)]
 
-        It is the spectrum of an error with ε times the channel's spread. Half of that error follows the peaks, as does
-        that of a mode which is not quite linear. The other half is white, and covers what is faint and far from them.
+    def tolerated(self, bins: CrossSpectra) -> np.ndarray:
+        """Return the floor N = ε² (P + A / π ζ₀ ω) / 2 over (bin, channel), for the tolerance ε.
+
+        P is a channel's measured density, and A its area. The first term allows each peak an error of about ε, as of a
+        mode that is not quite linear. The second is the height of a peak that has all of A and a usual damping ratio
+        ζ₀. So the floor covers any peak with less than about ε of the channel's spread.
         """
-        power = bins.power[:, : len(self.channels)]
-        return self.tolerance**2 * (power + bins.count @ power / bins.count.sum()) / 2
+        heights = self.areas / (np.pi * Tolerance.USUAL_DAMPING * bins.frequency[:, None])
+        return self.tolerance**2 * (bins.power[:, : len(self.channels)] + heights) / 2
 
     def known_inputs_in(self, segment: int, lines: np.ndarray) -> np.ndarray:
         """The transforms z of the known inputs in a leading segment, over (line, input)."""

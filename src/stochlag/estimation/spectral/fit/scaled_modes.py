@@ -15,8 +15,7 @@ from stochlag.estimation.spectral.fit.minimizing import natural_sizes
 from stochlag.estimation.spectral.fit.structure import Structure
 
 _NUDGE = 1e-5  # of a parameter's natural size
-_TOLD = 5.0  # standard errors: only a channel that clearly hears a mode may set its scale
-_UNTOLD = 1e-30  # the weight of any other channel, which decides only if none hears it clearly
+_HEARD = 0.01  # of its largest share of a channel's variance: only a channel that hears a mode may set its scale
 
 
 class ModalParameters(NamedTuple):
@@ -49,8 +48,8 @@ class ScaledModes:
     def of(cls, fit: ModalFit, modes: list[int]) -> Self:
         """Of these poles. The fit's covariance C becomes J C Jᵀ, with the Jacobian J from finite differences."""
         structure = fit.structure
-        sizes = np.abs(structure.shapes[:, modes])
-        pivots = np.argmax(sizes * np.where(_is_told(fit)[:, modes], 1, _UNTOLD), axis=0)
+        is_heard = fit.shares >= _HEARD * fit.strengths
+        pivots = np.argmax(np.abs(structure.shapes) * is_heard, axis=0)[modes]
         values = _parameters(structure, fit, modes, pivots)
 
         vector, free = structure.vector(), np.flatnonzero(fit.free)
@@ -79,20 +78,6 @@ class ScaledModes:
     @property
     def places(self) -> ModalParameters:
         return self.values.like(np.arange(len(self.covariance)))
-
-
-def _is_told(fit: ModalFit) -> np.ndarray:
-    """Over (channel, pole). A sum of n values of signal against noise has the error 1 / √(2 n signal / noise)."""
-    whittle = fit.whittle
-    noise = np.einsum("k,kc,km->cm", whittle.bins.count, whittle.spectrum.floors, _at_peaks(fit))
-    lines = whittle.bins.count @ _at_peaks(fit)
-    return 2 * lines * fit.powers / noise > _TOLD**2
-
-
-def _at_peaks(fit: ModalFit) -> np.ndarray:
-    """Over (bin, pole): 1 at a pole's peak, and falling with it."""
-    power = np.abs(fit.whittle.spectrum.receptance) ** 2
-    return power / power.max(axis=0)
 
 
 def _parameters(structure: Structure, fit: ModalFit, modes: list[int], pivots: np.ndarray) -> ModalParameters:

@@ -83,26 +83,16 @@ class Whittle:
         return whitened
 
     @cached_property
-    def misfits(self) -> np.ndarray:
-        """Each bin's share of the misfit."""
-        log_determinant = -2 * np.log(np.einsum("kii->ki", self.whitener).real).sum(axis=1)
-        return 2 * self.bins.count * (log_determinant + np.einsum("kii->k", self.whitened).real)
-
-    @cached_property
     def misfit(self) -> float:
         """With the splines' prior. It is infinite where S is not positive."""
         try:
-            of_data = self.misfits.sum()
+            log_determinant = -2 * np.log(np.einsum("kii->ki", self.whitener).real).sum(axis=1)
         except np.linalg.LinAlgError:
             return np.inf
+        of_data = 2 * self.bins.count @ (log_determinant + np.einsum("kii->k", self.whitened).real)
         splines = (self.structure.colour, self.structure.floors)
         of_prior = sum(np.sum((curve @ second_differences(curve.shape[-1]).T / _BEND) ** 2) for curve in splines)
         return float(of_data + of_prior) if np.isfinite(of_data) else np.inf
-
-    @cached_property
-    def areas(self) -> np.ndarray:
-        """∫ P dω over the band, for each channel's measured density P."""
-        return np.gradient(self.bins.frequency) @ self.bins.power[:, : len(self.measured.channels)]
 
     def colour_between_bins(self, omega: Any) -> Any:
         """g at one frequency or at several, interpolated from the bins."""

@@ -78,7 +78,8 @@ def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str
     # A shape lists the channels in the order of the file's columns.
     in_order = [channel.name for name in recording.coordinates for channel in Channel.all_of([name])]
     channels = sorted(range(len(recording.channels)), key=lambda k: in_order.index(recording.channels[k]))
-    noises = np.sqrt(usual_floors(fit) / fit.measured.segmentation.step)
+    tolerated = analysis.tolerance**2 * fit.measured.areas / np.pi
+    noises = np.sqrt(np.maximum(usual_floors(fit) / fit.measured.segmentation.step, tolerated))
 
     data = data_account(recording, fit.measured.segmentation.step, [*recording.notes, *notes(analysis)])
     lengths = {recording.units.get(name, "") for name in recording.coordinates}

@@ -80,16 +80,6 @@ def may_be_a_coincidence(fit: ModalFit, group: list[int], family: list[list[int]
     return not (has_a_nonlinear_parent or (is_faint and is_overtone))
 
 
-def rings_with(fit: ModalFit, group: list[int], parent: list[int]) -> bool:
-    """In a ring-down the other poles drown a harmonic's envelope. It lies at a multiple, and dies sooner."""
-    frequency, half_width = fit.structure.frequency, fit.structure.half_width
-    if not fit.measured.is_decay or half_width[group].min() < _DIES_SOONER * half_width[parent].min():
-        return False
-    orders = np.array(HARMONICS)[:, None, None]
-    distances = np.abs(frequency[group] - orders * frequency[parent, None])
-    return bool((distances < half_width[group] + orders * half_width[parent, None]).any())
-
-
 def is_a_by_product(fit: ModalFit, pole: int, modes: list[int]) -> bool:
     """Whether a faint pole lies where a slight flaw of far stronger modes, or of their sensors, would put one.
 

@@ -111,7 +111,7 @@ def _peak(whittle: Whittle, window: slice, direction: np.ndarray, excess: float,
     readings = np.sqrt(height) * np.linalg.solve(whittle.whitener[nearest], direction)
     weights = whittle.whitener[nearest].conj().T @ direction
     # A Lorentzian's area is π times its half width and its height.
-    share = np.max(np.pi * half_width * np.abs(readings) ** 2 / whittle.areas)
+    share = np.max(np.pi * half_width * np.abs(readings) ** 2 / whittle.measured.areas)
     return Peak(float(middle), float(half_width), readings, weights, gain, is_sharp, share > MATTERS and height > _LOUD)
 
 

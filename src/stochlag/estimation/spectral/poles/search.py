@@ -1,5 +1,6 @@
 """The poles that pay their cost: add those that the spectra call for, refit, and drop those that are not needed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -76,14 +77,16 @@ class Poles:
         return replace(self, fit=replace(self.fit, measured=measured, structure=structure), tones=(*self.tones, tone))
 
 
-def find_poles(poles: Poles) -> Poles:
-    """Add peaks in rounds while they pay, and then drop the poles that do not."""
+def find_poles(poles: Poles, gives_up: Callable[[ModalFit], bool] = lambda _: False) -> Poles:
+    """Add peaks in rounds while they pay, and then drop the poles that do not. `gives_up` may end it unfinished."""
     with work.within(_SHARE_FOR_ADDING):
-        poles = _with_all_peaks(poles)
+        poles = _with_all_peaks(poles, gives_up)
+    if gives_up(poles.fit):
+        return replace(poles, margins=(np.nan,) * len(poles.fit.structure))
     return _without_needless(poles)
 
 
-def _with_all_peaks(poles: Poles) -> Poles:
+def _with_all_peaks(poles: Poles, gives_up: Callable[[ModalFit], bool]) -> Poles:
     """Add peaks in rounds, until none is left or pays. The budget may stop any round but the first."""
     failures = 0
     for _ in range(_MOST_ROUNDS):
@@ -101,7 +104,7 @@ def _with_all_peaks(poles: Poles) -> Poles:
                 poles, failures = _without_steady(richer), 0
             elif gain > NEARLY * richer.cost:
                 poles = poles.with_near_miss(richer.fit, -1)
-        if move.outcome is Outcome.NOT_TRIED:
+        if move.outcome is Outcome.NOT_TRIED or gives_up(poles.fit):
             break
         if move.outcome is not Outcome.TAKEN:
             poles, failures = replace(poles, refused=(*poles.refused, peaks[0])), failures + 1

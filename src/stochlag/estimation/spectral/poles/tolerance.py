@@ -4,6 +4,7 @@ A real structure is never quite linear, and its sensors hear more than its modes
 flaws, and these pass for modes. `MeasuredSpectra.tolerated` is the floor that a tolerance lays over them.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +12,9 @@ import numpy as np
 
 from stochlag import trace, work
 from stochlag.estimation.spectral.criteria import Tolerance
-from stochlag.estimation.spectral.poles.moves import attempt
+from stochlag.estimation.spectral.fit.fitting import ModalFit
+from stochlag.estimation.spectral.fit.measured import NoSpectrumError
+from stochlag.estimation.spectral.poles.nonlinearity import is_a_by_product
 from stochlag.estimation.spectral.poles.search import Poles, find_poles
 from stochlag.estimation.spectral.poles.verdicts import Role, verdicts_on
 from stochlag.trace import Entry, Outcome
@@ -30,19 +33,18 @@ class _Search:
 
     @cached_property
     def merit(self) -> tuple[bool, int, int]:
-        """A white fit comes first, then the most sure modes, and then the fewest doubtful ones that matter."""
-        modes = [(pole, verdict) for pole, verdict in enumerate(verdicts_on(self.poles)) if verdict.role is Role.MODE]
-        doubtful = [self.poles.fit.strengths[pole] for pole, verdict in modes if not verdict.is_sure]
-        return self.explains_all, len(modes) - len(doubtful), -sum(share > Tolerance.FAINT**2 for share in doubtful)
+        """A white fit comes first, then the most sure modes, and then the fewest other poles."""
+        sure = sum(verdict.role is Role.MODE and verdict.is_sure for verdict in verdicts_on(self.poles))
+        return self.explains_all, sure, sure - len(self.poles.margins)
 
 
 def find_poles_and_tolerance(start: Poles) -> Poles:
     """Return the exact fit if it is white, and else the best of the fits at ever smaller tolerances."""
     with trace.tracing() as entries, work.within(Tolerance.SHARE_FOR_THE_EXACT_FIT):
-        best = exact = _Search(find_poles(start), entries)
+        searches = [exact := _Search(find_poles(start, _follows_flaws), entries)]
     if not exact.explains_all:
-        searches = _at_falling_tolerances(start)
-        best = max([exact, *reversed(searches)], key=lambda search: search.merit)
+        searches += reversed(_at_falling_tolerances(start))
+    best = max(searches, key=lambda search: search.merit)
     for entry in best.entries:
         trace.note(entry)
     poles = _covering_faint_poles(best.poles)
@@ -52,19 +54,23 @@ def find_poles_and_tolerance(start: Poles) -> Poles:
     return poles
 
 
+def _follows_flaws(fit: ModalFit) -> bool:
+    poles = list(range(len(fit.structure)))
+    return sum(is_a_by_product(fit, pole, poles) for pole in poles) >= Tolerance.BY_PRODUCTS
+
+
 def _at_falling_tolerances(start: Poles) -> list[_Search]:
     """Each search begins where the last one ended. They stop after two in a row that are no better."""
-    searches: list[_Search] = []
-    for tolerance in Tolerance.STEPS:
-        with trace.tracing() as entries, work.within(Tolerance.SHARE_FOR_A_STEP), attempt("") as move:
-            poles = find_poles((searches[-1].poles if searches else start).with_tolerance(tolerance))
-            searches.append(_Search(poles, [*(searches[-1].entries if searches else ()), *entries]))
-        if move.outcome is not Outcome.REFUSED or not searches[-1].poles.is_complete:
-            break
-        merits = [search.merit for search in searches]
-        if max(merits[-2:]) < max(merits):
-            break
-    return searches
+    searches = [_Search(start, [])]
+    with suppress(np.linalg.LinAlgError, NoSpectrumError):
+        for tolerance in Tolerance.STEPS:
+            with trace.tracing() as entries, work.within(Tolerance.SHARE_FOR_A_STEP):
+                poles = find_poles(searches[-1].poles.with_tolerance(tolerance))
+            searches.append(_Search(poles, searches[-1].entries + entries))
+            merits = [search.merit for search in searches[1:]]
+            if not poles.is_complete or max(merits[-2:]) < max(merits):
+                break
+    return searches[1:]
 
 
 def _covering_faint_poles(poles: Poles) -> Poles:

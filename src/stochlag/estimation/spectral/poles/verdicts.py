@@ -15,7 +15,6 @@ from stochlag.estimation.spectral.poles.nonlinearity import (
     looks_nonlinear,
     may_be_a_coincidence,
     parents_of,
-    rings_with,
 )
 from stochlag.estimation.spectral.poles.search import Poles
 
@@ -24,10 +23,8 @@ _BROAD = 0.1  # damping ratio, from which a band of the force looks like a mode
 _UNDAMPED = 0.02  # ζ ω T. A ring-down that loses less is a sinusoid
 _MOST_PARENTS = 6  # the strongest peaks, whose harmonics are looked for
 _VAGUE = 0.4  # the relative error of a damping ratio
-_TONE, _TONE_LINES = 20.0, 3  # a random input exceeds twenty times its median at one line in a million
 _RESOLVED = 1.5  # spectral lines in a half width
 _MAY_BE_A_HARMONIC = "its phase partly follows stronger modes, so it may be a harmonic; record a gentler motion"
-_TONE_BESIDE = 20 * _TONE_LINES  # the nearest bins, over which that median is taken
 _CLEAR_MARGIN = 2  # a pole's gain over its cost, from which it stands well above the noise
 _NEARLY_UNDAMPED = 2  # times the least damping that the spectra can show
 _EDGE = 2  # half widths from an end of the band
@@ -39,7 +36,7 @@ class Role(Enum):
     HARMONIC = auto()
     BACKGROUND = auto()
     SHOULDER = auto()  # of a nonlinear mode's peak, which is lopsided
-    FAINT = auto()  # a doubtful mode within the tolerance
+    FAINT = auto()  # a doubtful mode or a tone, within the tolerance
 
 
 @dataclass(frozen=True)
@@ -74,7 +71,6 @@ def _harmonic_relations(fit: ModalFit, roles: dict[int, Role]) -> _HarmonicRelat
             family, is_wholly_locked = [], False
         if is_wholly_locked:
             nonlinear.update(*family)
-        if is_wholly_locked or any(rings_with(fit, group, parent) for parent in own if parent[0] in nonlinear):
             harmonics += group
             continue
         own.append(group)
@@ -105,8 +101,9 @@ def verdicts_on(poles: Poles) -> list[Verdict]:
     unsure = {mode: next(_doubts_of_its_being(poles, mode, modes), "") for mode in modes if not shoulders.get(mode)}
     unsure |= dict.fromkeys(partly_locked.intersection(modes), _MAY_BE_A_HARMONIC)
     doubts = {mode: unsure[mode] or next(_doubts_of_its_numbers(fit, mode), "") for mode in unsure}
-    for mode in [mode for mode in doubts if doubts[mode] and fit.strengths[mode] < fit.measured.tolerance**2]:
-        roles[mode], doubts[mode] = Role.FAINT, ""
+    for pole in np.flatnonzero(fit.strengths < fit.measured.tolerance**2).tolist():
+        if doubts.pop(pole, "") or roles[pole] is Role.TONE:
+            roles[pole] = Role.FAINT
     return [
         Verdict(role, pole in nonlinear, doubts.get(pole, ""), not unsure.get(pole), shoulders.get(pole, ()))
         for pole, role in roles.items()
@@ -142,25 +139,11 @@ def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[
         yield "it is so broad that it may be a band of the force; record the force, or try another one"
     if is_a_by_product(fit, mode, modes):
         yield "it is faint, and lies where a flaw of stronger modes would put a peak; record a gentler motion"
-    if _lies_on_a_tone(fit, mode):
-        yield "it lies on a tone of an input, and may only make up for a flaw in that; try a sweep or a random input"
     for other in modes:
         if other != mode and overlap(fit, mode, other):
             yield "it overlaps a peak of the same shape, and both may be one mode that drifts; add a sensor elsewhere"
     if min(frequency - measured.band[0], measured.band[1] - frequency) < _EDGE * half_width:
         yield "it lies at the edge of the band; widen the band"
-
-
-def _lies_on_a_tone(fit: ModalFit, mode: int) -> bool:
-    """Whether its peak is only a few lines wide, and an input is far louder there than beside it."""
-    spectra, channels = fit.measured.spectra, len(fit.measured.channels)
-    if not fit.measured.inputs or fit.structure.half_width[mode] > _TONE_LINES * fit.measured.resolution:
-        return False
-    power = spectra.power[:, channels : channels + len(fit.measured.inputs)]
-    nearest = np.argsort(np.abs(spectra.frequency - fit.structure.frequency[mode]))
-    at_the_peak = power[nearest[: 2 * _TONE_LINES]].max(axis=0)
-    beside = np.median(power[nearest[:_TONE_BESIDE]], axis=0)
-    return bool((at_the_peak > _TONE * beside).any())
 
 
 def _doubts_of_its_numbers(fit: ModalFit, mode: int) -> Iterator[str]:
