@@ -13,7 +13,7 @@ import stochlag
 from benchmarks.cases import DUFFING, PENDULUM, VISCOUS, system
 from benchmarks.structures import random_structure
 from stochlag.estimation.selection.prices import MINIMUM_SHARES
-from stochlag.estimation.spectral.poles import search
+from stochlag.estimation.spectral.criteria import Search
 from stochlag.reporting.studies.grids import markdown
 from stochlag.signal import averaging
 from stochlag.simulation.ensemble import recording_of
@@ -134,7 +134,7 @@ def poles():
     for cost in (0.5, 1.0, 1.5, 2.0, 3.0):
         faults = []
         for seed, structure in enumerate(structures):
-            with mock.patch.object(search, "FOR_A_NUMBER", cost):
+            with mock.patch.object(Search, "FOR_A_NUMBER", cost):
                 modes = stochlag.discover(structure.record(seed), estimator="spectral").modes
             found = np.array([mode.frequency for mode in modes])
             is_near = np.abs(found[:, None] / structure.hertz - 1) < 2 * np.maximum(structure.damping, 0.01)

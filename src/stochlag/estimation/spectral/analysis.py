@@ -9,10 +9,9 @@ import numpy as np
 from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
+from stochlag.estimation.spectral.poles.finishing import simplified, with_split_peaks
 from stochlag.estimation.spectral.poles.moves import attempt
 from stochlag.estimation.spectral.poles.search import Poles, find_poles
-from stochlag.estimation.spectral.poles.simplifying import simplified
-from stochlag.estimation.spectral.poles.splitting import with_split_peaks
 from stochlag.estimation.spectral.poles.steady_tones import Tone, tone_at
 from stochlag.estimation.spectral.poles.tolerance import find_poles_and_tolerance
 from stochlag.estimation.spectral.poles.verdicts import Role, Verdict, verdicts_on

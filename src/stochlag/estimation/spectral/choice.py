@@ -10,24 +10,16 @@ import numpy as np
 
 from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.analysis import ModalAnalysis
-from stochlag.estimation.spectral.fit.fitting import MATTERS, ModalFit
+from stochlag.estimation.spectral.criteria import MATTERS, Columns, Search
+from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.scaled_modes import ScaledModes
 from stochlag.estimation.spectral.fit.structure import Structure
 from stochlag.estimation.spectral.poles.clusters import clusters
 from stochlag.estimation.spectral.poles.nonlinearity import HARMONICS
 from stochlag.estimation.spectral.poles.peaks import peaks_above
-from stochlag.estimation.spectral.poles.search import LEAST_GAIN
 from stochlag.mechanics.instruments import Channel
 
-_MOST_PEAKS = 2  # times one more than the columns. So many sure peaks are beyond the search in those columns
-_INDEPENDENT = 0.05  # the least singular value of shapes of unit length that span a direction
-_ASKEW = 0.03  # the cosine between two shapes that uneven friction, or a bracket's mass, may leave
-_WHIRLING = 0.3  # the share of a shape that is out of phase, from which it is no standing wave
-_MOSTLY = 0.5  # of a position's or a velocity's variance, which the modes must explain unless the rest is white
-_HARDLY = 0.1  # of a channel's variance. One in which the modes have less is no coordinate of theirs
-_LEVEL = 10.0  # a floor that varies by a smaller factor is a sensor's own noise
-_ASKEW_ERRORS = 4  # how many times that and its error a cosine may be, with the best masses
 _LOG_MASS_BOUNDS = (-10, 10)  # within which those are sought
 
 
@@ -38,7 +30,7 @@ class _Peak(NamedTuple):
 
 def notable_peaks(measured: MeasuredSpectra) -> list[_Peak]:
     """With no fit: the highest peak and the sharp ones, but for harmonics of others. The slowest comes first."""
-    peaks = peaks_above(ModalFit(Structure.without_modes(measured), measured), LEAST_GAIN)
+    peaks = peaks_above(ModalFit(Structure.without_modes(measured), measured), Search.LEAST_GAIN)
     highest = max((peak.gain for peak in peaks), default=0)
     notable = [_Peak(peak.frequency, peak.half_width) for peak in peaks if peak.is_sharp or peak.gain == highest]
     return _unrelated(sorted(notable))
@@ -69,7 +61,7 @@ def _distinct_modes(analysis: ModalAnalysis) -> int:
     if fit.measured.inputs:  # a faint pole may only make up for the way in which an input acts
         sure = [mode for mode in sure if fit.strengths[mode] > MATTERS]
     is_linear = fit.is_white and not any(verdict.is_nonlinear for verdict in verdicts)
-    if is_linear or not columns < len(sure) <= _MOST_PEAKS * (columns + 1):
+    if is_linear or not columns < len(sure) <= Columns.MOST_PEAKS * (columns + 1):
         return len(sure)
     groups = sorted(clusters(fit, sure), key=lambda group: -fit.strengths[group].sum())
     strong = [_peak_of(fit, group) for group in groups if fit.strengths[group].sum() > MATTERS]
@@ -115,7 +107,7 @@ def _are_not_on_masses(analysis: ModalAnalysis) -> bool:
     shapes = form.values.in_phase[mains] / sizes
     errors = form.errors.in_phase[mains] / sizes
     quadrature = form.values.quadrature[mains] / sizes
-    if (np.linalg.norm(quadrature, axis=0) > _WHIRLING * np.linalg.norm(shapes, axis=0)).any():
+    if (np.linalg.norm(quadrature, axis=0) > Columns.WHIRLING * np.linalg.norm(shapes, axis=0)).any():
         return False
 
     def cosines(log_masses: np.ndarray) -> np.ndarray:
@@ -124,10 +116,10 @@ def _are_not_on_masses(analysis: ModalAnalysis) -> bool:
         norms = np.linalg.norm(roots * shapes, axis=0)
         units, spreads = roots * shapes / norms, roots * errors / norms
         variances = (units**2).T @ spreads**2
-        return (units.T @ units / (_ASKEW + np.sqrt(variances + variances.T)))[np.triu_indices(len(mains), 1)]
+        return (units.T @ units / (Columns.ASKEW + np.sqrt(variances + variances.T)))[np.triu_indices(len(mains), 1)]
 
     best = least_squares(cosines, np.zeros(len(mains)), bounds=_LOG_MASS_BOUNDS)
-    return bool(np.abs(best.fun).max() > _ASKEW_ERRORS)
+    return bool(np.abs(best.fun).max() > Columns.ASKEW_ERRORS)
 
 
 def _are_dependent(analysis: ModalAnalysis) -> bool:
@@ -136,7 +128,7 @@ def _are_dependent(analysis: ModalAnalysis) -> bool:
     sure = [mode for mode in analysis.modes if verdicts[mode].is_sure or len(verdicts) == 1]
     if len(mains) == 1 or not sure or fit.measured.is_loud_above or not _floors_are_noise(fit, analysis.modes):
         return False
-    is_deaf = fit.shares[np.ix_(mains, sure)].sum(axis=1) < _HARDLY
+    is_deaf = fit.shares[np.ix_(mains, sure)].sum(axis=1) < Columns.HARDLY
     if is_deaf.any() and not is_deaf.all():  # as a phone's axes across the motion are
         return True
     moving = [pole for pole in range(len(verdicts)) if pole in analysis.modes or fit.strengths[pole] > MATTERS]
@@ -145,13 +137,13 @@ def _are_dependent(analysis: ModalAnalysis) -> bool:
     sizes = np.sqrt(fit.powers[np.ix_(mains, moving)].sum(axis=0) / np.sum(np.abs(shapes) ** 2, axis=0))
     shapes = shapes / np.linalg.norm(shapes * sizes, axis=1, keepdims=True)
     shapes /= np.linalg.norm(shapes, axis=0)
-    return bool(np.sum(np.linalg.svd(shapes, compute_uv=False) > _INDEPENDENT) < len(mains))
+    return bool(np.sum(np.linalg.svd(shapes, compute_uv=False) > Columns.INDEPENDENT) < len(mains))
 
 
 def _floors_are_noise(fit: ModalFit, modes: list[int]) -> bool:
     """Whether no floor hides a motion. A coordinate that creeps or drifts has no peak, and would lie there."""
     floors, count = fit.whittle.spectrum.floors, fit.whittle.bins.count
     usual = np.exp(np.average(np.log(floors), axis=0, weights=count))
-    is_level = np.average(floors, axis=0, weights=count) < np.sqrt(_LEVEL) * usual
-    is_explained = fit.shares[:, modes].sum(axis=1) > _MOSTLY
+    is_level = np.average(floors, axis=0, weights=count) < np.sqrt(Columns.LEVEL) * usual
+    is_explained = fit.shares[:, modes].sum(axis=1) > Columns.MOSTLY
     return bool(np.all(is_level | is_explained | (fit.measured.orders == 2)))

@@ -18,7 +18,6 @@ from stochlag.estimation.spectral.fit.whittle import Expansion, Whittle
 
 # A bin's width, over its distance from the nearest pole. Taking S at its middle errs by a quarter of the square.
 COARSE, FINE = 0.25, 0.08
-MATTERS = 0.01  # of a channel's variance: a pole with less may be a flaw of a nonlinear system's spectrum
 _USUAL_LINES = 1e5  # with more data the same error would show, so the bins shrink as the fourth root
 _MOST_RESPONSE_ENTRIES = 12_000  # bins × channels × inputs. A response is exact only where each line is a bin
 _REACH = 4.0  # half widths. So far on each side lie 84 % of a peak's power

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from stochlag.estimation.spectral.analysis import ModalAnalysis
+from stochlag.estimation.spectral.criteria import MATTERS
 from stochlag.estimation.spectral.fit.envelopes import comes_in_bursts, is_steady
-from stochlag.estimation.spectral.fit.fitting import MATTERS
 from stochlag.estimation.spectral.fit.responses import Responses
 from stochlag.estimation.spectral.fit.structure import Spectrum, distance_from_poles
 from stochlag.estimation.spectral.poles.verdicts import Role

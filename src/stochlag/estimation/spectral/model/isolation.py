@@ -8,14 +8,14 @@ import numpy as np
 
 from stochlag.data.recording import Batch, Recording
 from stochlag.estimation.spectral.analysis import ModalAnalysis
+from stochlag.estimation.spectral.criteria import MATTERS
 from stochlag.estimation.spectral.fit.envelopes import comes_in_bursts
-from stochlag.estimation.spectral.fit.fitting import MATTERS
 from stochlag.estimation.spectral.fit.responses import Responses
 from stochlag.estimation.spectral.fit.structure import Spectrum
 from stochlag.estimation.spectral.model.merging import is_quadratic
 from stochlag.estimation.spectral.model.motion import random_motion
+from stochlag.estimation.spectral.poles.finishing import usual_floors
 from stochlag.estimation.spectral.poles.nonlinearity import shifts_with_amplitude
-from stochlag.estimation.spectral.poles.simplifying import usual_floors
 from stochlag.estimation.spectral.poles.verdicts import Role
 from stochlag.library.candidates import Candidate
 from stochlag.mechanics.instruments import Channel

@@ -17,8 +17,8 @@ from stochlag.estimation.spectral.model.findings import cautions, notes, spectra
 from stochlag.estimation.spectral.model.isolation import isolated, nonlinear_families
 from stochlag.estimation.spectral.model.merging import is_nonlinear, merged
 from stochlag.estimation.spectral.model.motion import modal_motion
+from stochlag.estimation.spectral.poles.finishing import usual_floors
 from stochlag.estimation.spectral.poles.nonlinearity import shifts_with_amplitude
-from stochlag.estimation.spectral.poles.simplifying import usual_floors
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, rate_name
 from stochlag.mechanics.model import Model, Term

@@ -5,24 +5,15 @@ from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
 
-from stochlag.estimation.spectral.criteria import Tolerance
+from stochlag.estimation.spectral.criteria import MATTERS, Nonlinearity, Tolerance
 from stochlag.estimation.spectral.fit.envelopes import Band, backbone, coherence, comes_in_bursts, rings_down_smoothly
-from stochlag.estimation.spectral.fit.fitting import MATTERS, ModalFit
+from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.structure import Spectrum
 from stochlag.estimation.spectral.poles.clusters import are_alike, band_of, overlap
 
 HARMONICS = range(2, 8)  # the multiples of a peak's frequency at which another may be its harmonic
 
-_SIGNIFICANT = 4.5  # standard errors of a frequency's shift with the amplitude
-_LEAST_SHIFT = 0.1  # of the half width
-_COHERENT = 0.4  # of a peak's own power. A mode that another only feeds has less
-_BEYOND_CHANCE = 14.0  # n c: once in a million, since hundreds of products are tried
-_LOCKED = 7  # n c: the least for a peak that is wholly a product
-_SURELY_LOCKED = 0.8  # a coherence that is enough, however few the values
 _HIGHER_POWERS = range(4, 10)  # of one parent
-_DIES_SOONER = 1.5  # a harmonic's rate of decay over its parent's, at least
-_STRONGER = 100  # in variance: a parent over its by-product
-_SIDEBAND = 0.15  # of a frequency
 _BAND_POINTS = 41  # at which a band's spectrum is summed
 
 
@@ -41,7 +32,9 @@ def looks_nonlinear(fit: ModalFit, group: list[int]) -> bool:
 def shifts_with_amplitude(fit: ModalFit, group: list[int], other: list[int]) -> bool:
     """Whether one peak's frequency depends on the amplitude of another, or of itself."""
     curve = backbone(fit.measured, band_of(fit, group), band_of(fit, other))
-    least = max(_SIGNIFICANT * curve.shift_error, _LEAST_SHIFT * fit.structure.half_width[group].min())
+    least = max(
+        Nonlinearity.SIGNIFICANT * curve.shift_error, Nonlinearity.LEAST_SHIFT * fit.structure.half_width[group].min()
+    )
     return abs(curve.shift) > least
 
 
@@ -51,7 +44,9 @@ def parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> tu
     bands = [band_of(fit, parent) for parent in stronger]
     # Independent envelopes of n values are coherent beyond c with the chance exp(−n c).
     values = fit.structure.half_width[group].sum() * 2 * np.pi / fit.measured.resolution * len(fit.measured.segments)
-    needed = np.clip(_LOCKED / values, _COHERENT * _own_share(fit, group, band), _SURELY_LOCKED)
+    needed = np.clip(
+        Nonlinearity.LOCKED / values, Nonlinearity.COHERENT * _own_share(fit, group, band), Nonlinearity.SURELY_LOCKED
+    )
     # Bands that overlap hold the same signal, and are coherent whatever it is.
     apart = [k for k, other in enumerate(bands) if abs(other.frequency - band.frequency) > other.reach + band.reach]
     partly: list[list[int]] = []
@@ -63,7 +58,7 @@ def parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> tu
             family = [stronger[parent] for parent, _ in factors]
             if share > needed:
                 return family, True
-            if values * share > _BEYOND_CHANCE and not fit.measured.known_inputs:
+            if values * share > Nonlinearity.BEYOND_CHANCE and not fit.measured.known_inputs:
                 partly = partly or family
     return partly, False
 
@@ -87,14 +82,22 @@ def is_a_by_product(fit: ModalFit, pole: int, modes: list[int]) -> bool:
     difference of their frequencies, and dies at the sum of their rates.
     """
     frequency, rate = fit.structure.frequency, fit.structure.half_width
-    parents = [mode for mode in modes if fit.strengths[mode] > max(MATTERS, _STRONGER * fit.strengths[pole])]
+    parents = [
+        mode for mode in modes if fit.strengths[mode] > max(MATTERS, Nonlinearity.STRONGER * fit.strengths[pole])
+    ]
     if fit.strengths[pole] > Tolerance.FAINT**2:
         return False
-    if any(abs(frequency[mode] / frequency[pole] - 1) < _SIDEBAND and are_alike(fit, mode, pole) for mode in parents):
+    if any(
+        abs(frequency[mode] / frequency[pole] - 1) < Nonlinearity.SIDEBAND and are_alike(fit, mode, pole)
+        for mode in parents
+    ):
         return True
     for factors in _products(parents) if fit.measured.is_decay else ():
         place, decay = sum(sign * frequency[mode] for mode, sign in factors), sum(rate[mode] for mode, _ in factors)
-        if abs(place - frequency[pole]) < rate[pole] and decay / _DIES_SOONER < rate[pole] < decay * _DIES_SOONER:
+        if (
+            abs(place - frequency[pole]) < rate[pole]
+            and decay / Nonlinearity.DIES_SOONER < rate[pole] < decay * Nonlinearity.DIES_SOONER
+        ):
             return True
     return False
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.estimation.spectral.fit.fitting import COARSE, MATTERS, ModalFit, bins_for
+from stochlag.estimation.spectral.criteria import MATTERS
+from stochlag.estimation.spectral.fit.fitting import COARSE, ModalFit, bins_for
 from stochlag.estimation.spectral.fit.structure import Structure
 from stochlag.estimation.spectral.fit.whittle import Whittle
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from stochlag import work
 from stochlag.estimation.problem import penalty
+from stochlag.estimation.spectral.criteria import MATTERS, Search, Verdicts
 from stochlag.estimation.spectral.fit.envelopes import Band
-from stochlag.estimation.spectral.fit.fitting import MATTERS, ModalFit, with_best_gains
+from stochlag.estimation.spectral.fit.fitting import ModalFit, with_best_gains
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.structure import Structure
 from stochlag.estimation.spectral.fit.whittle import Whittle
@@ -19,17 +20,11 @@ from stochlag.estimation.spectral.poles.steady_tones import Tone, tone_in
 from stochlag.progress import stage
 from stochlag.trace import Outcome
 
-MOST_POLES = 40
 _SHARE_FOR_ADDING = 0.7  # of the budget that is left. The rest is kept for testing the poles
 _APART = 0.5  # octaves. A nearer rise that is not sharp may be only a flank
-_PLAIN_GAIN = 10  # times the cost
 _MOST_ROUNDS = 16
 _MOST_FAILURES = 2  # rounds in a row that find nothing
-LEAST_GAIN = 16.0  # of a peak that is tried. A window's gain falls short of the fitted pole's
 _LESSER = 0.05  # of the best peak's gain. A lesser one waits a round: it may be only the best one's shadow
-FOR_A_NUMBER = 1.5  # χ². Noise alone gains 1 for each number that is fitted
-NEARLY = 0.6  # of the cost: a peak that gains more is worth a word
-_PLAIN_DAMPING, _PLAIN_ERROR = 0.06, 0.15  # a pole with less damping, known so well, is plainly needed
 _COST_OVER_PRECISION = 30  # for the search's fits
 _TONE_REACH = 3  # half widths on each side of a peak, within which it is tested for a sinusoid
 
@@ -55,7 +50,7 @@ class Poles:
         """Of one pole, in χ²: the search over all lines, and its shape, forces and gains. Misfit raises it."""
         measured = self.fit.measured
         numbers = 2 * (len(measured.channels) + max(len(self.fit.structure) - 1, 0) + measured.known_inputs)
-        return (penalty(len(measured.spectra), self.false_alarm) + FOR_A_NUMBER * numbers) * self.fit.dispersion
+        return (penalty(len(measured.spectra), self.false_alarm) + Search.FOR_A_NUMBER * numbers) * self.fit.dispersion
 
     @property
     def precision(self) -> float:
@@ -68,7 +63,7 @@ class Poles:
 
     def with_near_miss(self, fit: ModalFit, pole: int) -> Self:
         """Return it with a note of a pole of another fit, which nearly paid, if that looks like a mode."""
-        if fit.structure.damping[pole] > 0.1:
+        if fit.structure.damping[pole] > Verdicts.BROAD:
             return self
         return replace(self, near_misses=(*self.near_misses, (fit.structure.frequency[pole], fit.strengths[pole])))
 
@@ -95,14 +90,14 @@ def _with_all_peaks(poles: Poles, gives_up: Callable[[ModalFit], bool]) -> Poles
         poles, peaks = _next_peaks(poles)
         if not peaks or failures == _MOST_FAILURES:
             return replace(poles, is_complete=True)
-        if not (peaks := peaks[: MOST_POLES - count]):
+        if not (peaks := peaks[: Search.MOST_POLES - count]):
             break
         with attempt(f"add poles at {in_cycles(*(peak.frequency for peak in peaks))}", is_optional=count > 0) as move:
             richer = _with_peaks(poles, peaks)
             gain = richer.fit.gain_over(poles.fit)
             if move.pays(gain - richer.cost):
                 poles, failures = _without_steady(richer), 0
-            elif gain > NEARLY * richer.cost:
+            elif gain > Search.NEARLY * richer.cost:
                 poles = poles.with_near_miss(richer.fit, -1)
         if move.outcome is Outcome.NOT_TRIED or gives_up(poles.fit):
             break
@@ -114,7 +109,7 @@ def _with_all_peaks(poles: Poles, gives_up: Callable[[ModalFit], bool]) -> Poles
 def _next_peaks(poles: Poles) -> tuple[Poles, list[Peak]]:
     """The peaks to try next. Those that are sinusoids are left out of the spectra on the way."""
     peaks = []
-    for peak in peaks_above(poles.fit, LEAST_GAIN):
+    for peak in peaks_above(poles.fit, Search.LEAST_GAIN):
         band = Band(peak.frequency, _TONE_REACH * peak.half_width, peak.weights)
         if tone := tone_in(poles.fit.measured, band):
             poles = poles.without_tone(tone, poles.fit.structure)
@@ -156,7 +151,8 @@ def _without_needless(poles: Poles) -> Poles:
         mode, fit, cost = untested.pop(0), poles.fit, poles.cost
         stage(f"testing {len(fit.structure)} peaks")
         # A few bursts have a rippled spectrum, and so make faint peaks and broad ones by chance.
-        if fit.strengths[mode] < MATTERS or fit.structure.damping[mode] > _PLAIN_DAMPING:
+        is_broad = fit.structure.damping[mode] > Search.PLAIN_DAMPING and mode != fit.strengths.argmax()
+        if is_broad or fit.strengths[mode] < MATTERS:
             cost *= fit.inflation / fit.dispersion
         margins[mode] = np.nan
         with attempt(f"drop the pole at {in_cycles(fit.structure.frequency[mode])}") as move:
@@ -167,7 +163,7 @@ def _without_needless(poles: Poles) -> Poles:
             margins[mode] = fit.gain_over(poorer) / cost
             move.pays(cost * (1 - margins[mode]))
         if margins[mode] < 1:
-            poles = replace(poles.with_near_miss(fit, mode) if margins[mode] > NEARLY else poles, fit=poorer)
+            poles = replace(poles.with_near_miss(fit, mode) if margins[mode] > Search.NEARLY else poles, fit=poorer)
             margins = np.delete(margins, mode)
             untested = [other for other in _suspects(poles) if margins[other] == np.inf]
     return replace(poles, margins=tuple(margins))
@@ -179,7 +175,7 @@ def _suspects(poles: Poles) -> list[int]:
     if not len(structure):
         return []
     doubt = np.maximum(
-        fit.errors.log_damping * np.sqrt(fit.inflation) / _PLAIN_ERROR, structure.damping / _PLAIN_DAMPING
+        fit.errors.log_damping * np.sqrt(fit.inflation) / Search.PLAIN_ERROR, structure.damping / Search.PLAIN_DAMPING
     )
     doubt[_are_twins(structure)] += 1  # they can share a response between them, and each then seems well known
     return [int(mode) for mode in np.argsort(-doubt) if doubt[mode] > 1 and not _stands_alone(poles, mode)]
@@ -195,10 +191,10 @@ def _stands_alone(poles: Poles, mode: int) -> bool:
     reach = max(band.reach, 2 * fit.measured.resolution)
     is_near = np.abs(structure.frequency - band.frequency) < reach + structure.half_width
     bins = fit.whittle.bins.where(np.abs(fit.whittle.bins.frequency - band.frequency) < reach)
-    if structure.damping[mode] > _PLAIN_DAMPING or is_near.sum() > 1 or not len(bins):
+    if structure.damping[mode] > Search.PLAIN_DAMPING or is_near.sum() > 1 or not len(bins):
         return False
     with_it, without = (Whittle(each, fit.measured, bins).misfit for each in (structure, structure.without_mode(mode)))
-    return without - with_it > _PLAIN_GAIN * poles.cost * fit.inflation
+    return without - with_it > Search.PLAIN_GAIN * poles.cost * fit.inflation
 
 
 def _are_twins(structure: Structure) -> np.ndarray:

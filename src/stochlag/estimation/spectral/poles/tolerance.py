@@ -37,6 +37,14 @@ class _Search:
         sure = sum(verdict.role is Role.MODE and verdict.is_sure for verdict in verdicts_on(self.poles))
         return self.explains_all, sure, sure - len(self.poles.margins)
 
+    def entry(self, outcome: Outcome) -> Entry:
+        end = "white" if self.explains_all else "not white" if self.poles.is_complete else "given up"
+        return Entry("modes", _words(self.poles), outcome, remark=f"{end}, with {self.merit[1]} sure modes")
+
+
+def _words(poles: Poles) -> str:
+    return f"explain the spectra to within {poles.fit.measured.tolerance:.0%}"
+
 
 def find_poles_and_tolerance(start: Poles) -> Poles:
     """Return the exact fit if it is white, and else the best of the fits at ever smaller tolerances."""
@@ -47,10 +55,11 @@ def find_poles_and_tolerance(start: Poles) -> Poles:
     best = max(searches, key=lambda search: search.merit)
     for entry in best.entries:
         trace.note(entry)
+    for search in searches if len(searches) > 1 else ():
+        trace.note(search.entry(Outcome.TAKEN if search is best else Outcome.REFUSED))
     poles = _covering_faint_poles(best.poles)
-    if tolerance := poles.fit.measured.tolerance:
-        remark = "the exact fit had faint, doubtful poles" if exact.explains_all else "no exact fit was white"
-        trace.note(Entry("modes", f"explain the spectra to within {tolerance:.0%}", Outcome.TAKEN, remark=remark))
+    if poles is not best.poles:
+        trace.note(Entry("modes", _words(poles), Outcome.TAKEN, remark="it covers faint, doubtful modes"))
     return poles
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.estimation.spectral.fit.fitting import MATTERS, ModalFit
+from stochlag.estimation.spectral.criteria import MATTERS, Verdicts
+from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.minimizing import least_damping
 from stochlag.estimation.spectral.poles.clusters import clusters, overlap
 from stochlag.estimation.spectral.poles.nonlinearity import (
@@ -18,16 +19,8 @@ from stochlag.estimation.spectral.poles.nonlinearity import (
 )
 from stochlag.estimation.spectral.poles.search import Poles
 
-_BACKGROUND = 0.2  # damping ratio. Such a peak is half an octave wide, as the knots of the splines are apart
-_BROAD = 0.1  # damping ratio, from which a band of the force looks like a mode
-_UNDAMPED = 0.02  # ζ ω T. A ring-down that loses less is a sinusoid
 _MOST_PARENTS = 6  # the strongest peaks, whose harmonics are looked for
-_VAGUE = 0.4  # the relative error of a damping ratio
-_RESOLVED = 1.5  # spectral lines in a half width
 _MAY_BE_A_HARMONIC = "its phase partly follows stronger modes, so it may be a harmonic; record a gentler motion"
-_CLEAR_MARGIN = 2  # a pole's gain over its cost, from which it stands well above the noise
-_NEARLY_UNDAMPED = 2  # times the least damping that the spectra can show
-_EDGE = 2  # half widths from an end of the band
 
 
 class Role(Enum):
@@ -117,13 +110,13 @@ def _with(roles: dict[int, Role], wanted: Role) -> list[int]:
 def _role_by_width(fit: ModalFit, pole: int) -> Role:
     structure, measured = fit.structure, fit.measured
     low, high = measured.band
-    if structure.damping[pole] > _BACKGROUND or not low < structure.frequency[pole] < high:
+    if structure.damping[pole] > Verdicts.BACKGROUND or not low < structure.frequency[pole] < high:
         return Role.BACKGROUND
     if not measured.starts:
-        is_line = structure.damping[pole] < _NEARLY_UNDAMPED * least_damping(structure, measured)[pole]
+        is_line = structure.damping[pole] < Verdicts.NEARLY_UNDAMPED * least_damping(structure, measured)[pole]
     else:
         decay = structure.half_width[pole] * 2 * np.pi / measured.resolution
-        is_line = decay < _UNDAMPED or (decay < 1 and fit.errors.log_damping[pole] > _VAGUE)
+        is_line = decay < Verdicts.UNDAMPED or (decay < 1 and fit.errors.log_damping[pole] > Verdicts.VAGUE)
     return Role.TONE if is_line else Role.MODE
 
 
@@ -133,22 +126,22 @@ def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[
     frequency, half_width = structure.frequency[mode], structure.half_width[mode]
     if np.isnan(poles.margins[mode]):
         yield "the search ended before it was tested; set effort=thorough, or a narrower band"
-    if poles.margins[mode] < _CLEAR_MARGIN:
+    if poles.margins[mode] < Verdicts.CLEAR_MARGIN:
         yield "it stands only a little above the noise; record for longer"
-    if structure.damping[mode] > _BROAD:
+    if structure.damping[mode] > Verdicts.BROAD:
         yield "it is so broad that it may be a band of the force; record the force, or try another one"
     if is_a_by_product(fit, mode, modes):
         yield "it is faint, and lies where a flaw of stronger modes would put a peak; record a gentler motion"
     for other in modes:
         if other != mode and overlap(fit, mode, other):
             yield "it overlaps a peak of the same shape, and both may be one mode that drifts; add a sensor elsewhere"
-    if min(frequency - measured.band[0], measured.band[1] - frequency) < _EDGE * half_width:
+    if min(frequency - measured.band[0], measured.band[1] - frequency) < Verdicts.EDGE * half_width:
         yield "it lies at the edge of the band; widen the band"
 
 
 def _doubts_of_its_numbers(fit: ModalFit, mode: int) -> Iterator[str]:
     """The reasons for which a mode's damping may be wrong."""
-    if not fit.measured.starts and fit.structure.half_width[mode] < _RESOLVED * fit.measured.resolution:
+    if not fit.measured.starts and fit.structure.half_width[mode] < Verdicts.RESOLVED * fit.measured.resolution:
         yield "its peak is hardly wider than a spectral line, so its damping may be less; record for longer"
-    if fit.errors.log_damping[mode] * np.sqrt(fit.inflation) > _VAGUE:
+    if fit.errors.log_damping[mode] * np.sqrt(fit.inflation) > Verdicts.VAGUE:
         yield "the data hardly tell its damping; record for longer"
