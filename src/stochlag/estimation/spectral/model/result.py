@@ -17,8 +17,8 @@ from stochlag.estimation.spectral.model.findings import cautions, notes, spectra
 from stochlag.estimation.spectral.model.isolation import isolated, nonlinear_families
 from stochlag.estimation.spectral.model.merging import is_nonlinear, merged
 from stochlag.estimation.spectral.model.motion import modal_motion
+from stochlag.estimation.spectral.poles.finishing import usual_floors
 from stochlag.estimation.spectral.poles.nonlinearity import shifts_with_amplitude
-from stochlag.estimation.spectral.poles.simplifying import usual_floors
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, rate_name
 from stochlag.mechanics.model import Model, Term
@@ -78,7 +78,8 @@ def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str
     # A shape lists the channels in the order of the file's columns.
     in_order = [channel.name for name in recording.coordinates for channel in Channel.all_of([name])]
     channels = sorted(range(len(recording.channels)), key=lambda k: in_order.index(recording.channels[k]))
-    noises = np.sqrt(usual_floors(fit) / fit.measured.segmentation.step)
+    tolerated = analysis.tolerance**2 * fit.measured.areas / np.pi
+    noises = np.sqrt(np.maximum(usual_floors(fit) / fit.measured.segmentation.step, tolerated))
 
     data = data_account(recording, fit.measured.segmentation.step, [*recording.notes, *notes(analysis)])
     lengths = {recording.units.get(name, "") for name in recording.coordinates}

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.estimation.spectral.fit.fitting import COARSE, MATTERS, ModalFit, bins_for
+from stochlag.estimation.spectral.criteria import MATTERS
+from stochlag.estimation.spectral.fit.fitting import COARSE, ModalFit, bins_for
 from stochlag.estimation.spectral.fit.structure import Structure
 from stochlag.estimation.spectral.fit.whittle import Whittle
 
@@ -111,7 +112,7 @@ def _peak(whittle: Whittle, window: slice, direction: np.ndarray, excess: float,
     readings = np.sqrt(height) * np.linalg.solve(whittle.whitener[nearest], direction)
     weights = whittle.whitener[nearest].conj().T @ direction
     # A Lorentzian's area is π times its half width and its height.
-    share = np.max(np.pi * half_width * np.abs(readings) ** 2 / whittle.areas)
+    share = np.max(np.pi * half_width * np.abs(readings) ** 2 / whittle.measured.areas)
     return Peak(float(middle), float(half_width), readings, weights, gain, is_sharp, share > MATTERS and height > _LOUD)
 
 
