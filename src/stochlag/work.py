@@ -8,7 +8,7 @@ Only `optional` work is ever stopped. So a first fit and a last fit always end, 
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
@@ -78,3 +78,11 @@ def leaving(share: float) -> Iterator[None]:
         yield
     finally:
         running.budget = before
+
+
+def within(share: float) -> AbstractContextManager[None]:
+    """Give the block only a share of what is left of the budget."""
+    running = meter()
+    return leaving(
+        1 - (running.steps + share * running.left) / running.whole_budget if running.left < math.inf else 0.0
+    )

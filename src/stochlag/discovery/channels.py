@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from stochlag.estimation.likelihood import starts
-from stochlag.estimation.likelihood.first_fit import first_selection
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.candidates import Candidate, sensor_of
 from stochlag.library.operator import Values
@@ -31,7 +30,7 @@ def with_further_channels(best: Hypothesis, further: list[Channel]) -> Hypothesi
 
 def _calibration(both: Hypothesis, further: list[Channel], unknowns: dict[tuple[str, str], Candidate]) -> Values:
     """Return first gains and offsets: a line through each new channel's readings, against what the others predict."""
-    few = both.on(first_selection(both.whole)).likelihood
+    few = both.on_a_few().likelihood
     deaf = {sensor_of(channel.name): _DEAF * both.whole.scales[channel.name] ** 2 for channel in further}
     output = few.output(both.fit.values | deaf)
     values: Values = {}

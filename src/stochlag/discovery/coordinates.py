@@ -67,8 +67,12 @@ def modes_at_a_glance(recording: Recording, settings: Settings) -> modal.Modes |
 def concluded(exact: Estimate) -> Model:
     """Return the estimate's model, within a tolerance if it needs one; unless what is wrong with it is a hidden mode."""
     recording, settings = exact.recording, exact.problem.settings
-    is_explained = exact.diagnosis.is_white and not exact.has_a_block("band_force")
+    is_explained = exact.diagnosis.is_white and not exact.untried and not exact.has_a_block("band_force")
     spectra = None if is_explained else modal.spectra_of(recording, settings)
+    is_in_doubt = not exact.diagnosis.is_white or (exact.untried and exact.diagnosis.cautions())
+    if spectra and is_in_doubt and not recording.has_velocities and len(recording.coordinates) > 1:
+        if modes := modal.exact_modes(recording, settings, spectra):
+            return _in_normal_coordinates(modes, recording)
     if spectra and not _spectra_come_first(spectra, recording):
         # Under known inputs the analysis is slow, and a second mode would show at a glance. So it would with velocities.
         could_hide = not (spectra.known_inputs or recording.has_velocities)

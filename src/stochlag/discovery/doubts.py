@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 from stochlag.discovery.limits import BLOCK_PRICES
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.estimation.spectral.model.merging import is_quadratic
 from stochlag.measurement.kind import BlockKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.model import Caution, Part
+from stochlag.mechanics.polynomials import is_quadratic
 
 _SIGNIFICANT = 3  # standard errors, by which a friction or a variance must exceed zero
 _FREE_DECAY = "Release the system and record its free decay, which shows only the true mode."

@@ -34,7 +34,7 @@ class Effort:
     normal: float = 70e6
     thorough: float = 700e6
     usual_size: int = 200_000  # up to which those budgets hold. Beyond it they grow as the root of the size
-    searched_size: int = 24_000  # on which the structure is chosen, before it is checked on all readings
+    searched_size: int = 9_000  # on which the structure is chosen, before it is checked on all readings
     reserve: float = 0.4  # of the budget. While the residuals are coloured, it is kept for a tolerance or for modes
 
     def budget(self, recording: Recording, settings: Settings) -> float:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochlag import trace
 from stochlag.data.recording import Recording
 from stochlag.discovery.attempts import Attempt
 from stochlag.errors import StochlagError
@@ -83,6 +84,19 @@ def hidden_modes(recording: Recording, settings: Settings, spectra: MeasuredSpec
         return None
     remark = reason or f"the columns can hold the {len(analysis.modes)} that the spectra show"
     return Modes(analysis, reason) if attempt.decide(bool(reason), remark=remark) else None
+
+
+def exact_modes(recording: Recording, settings: Settings, spectra: MeasuredSpectra) -> Modes | None:
+    """Return one linear mode for each column, if those explain the spectra exactly. It is for a search that has failed."""
+    attempt = Attempt("coordinates", "explain by linear modes what the columns' search could not")
+    with trace.tracing():  # the same analysis stands in the trace already
+        analysis = ModalAnalysis.of(_trial(recording), settings, spectra)
+    are_plain = all(
+        analysis.verdicts[mode].is_sure and not analysis.verdicts[mode].is_nonlinear for mode in analysis.modes
+    )
+    is_exact = analysis.fit.is_white and not analysis.tolerance and len(analysis.modes) == len(recording.coordinates)
+    reason = "no terms in the columns were found that explain the readings as well as these modes do"
+    return Modes(analysis, reason) if attempt.decide(are_plain and is_exact) else None
 
 
 def for_isolated_modes(analysis: ModalAnalysis) -> Settings:

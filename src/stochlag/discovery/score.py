@@ -65,14 +65,24 @@ class Score:
 
         return of_terms + of_confounders + self.price_of(blocks, is_coloured) - self._usual_misfit(hypothesis)
 
+    def misfit(self, hypothesis: Hypothesis) -> float:
+        """Return its χ², in a form that compares with the best hypothesis'."""
+        return hypothesis.fit.misfit - self._usual_misfit(hypothesis)
+
     def ceiling(self, few: Hypothesis) -> float:
         """Return the misfit above which a trial on a few readings has lost, whatever terms it may yet choose."""
         new_blocks = [block for block in few.view.blocks if block not in self.best.view.blocks]
         if any(map(self.best.block_settings.demands, new_blocks)):
             return np.inf
+        return self._misfit_to_beat(few) + _OUT_OF_REACH * few.likelihood.rows + len(few.view.channels) * 4 * TIE
+
+    def lead(self, few: Hypothesis) -> float:
+        """Return by how much a trial on a few readings fits those better than the best hypothesis does."""
+        return self._misfit_to_beat(few) - few.fit.misfit
+
+    def _misfit_to_beat(self, few: Hypothesis) -> float:
         best = self._best_on_a_few
-        margin = _OUT_OF_REACH * best.likelihood.rows + len(best.view.channels) * 4 * TIE
-        return best.likelihood.misfit(best.fit.values) + self._usual_misfit(few) - self._usual_misfit(best) + margin
+        return best.likelihood.misfit(best.fit.values) + self._usual_misfit(few) - self._usual_misfit(best)
 
     def price_of(self, blocks: list[BlockRecord], is_coloured: bool = False) -> float:
         """Return the price of some blocks whose values are numbers."""

@@ -8,6 +8,9 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
+
+import numpy as np
 
 from stochlag import progress, trace, work
 from stochlag.discovery.attempts import Attempt
@@ -32,11 +35,18 @@ OFFERS = {
 _NOTICEABLE = 0.01  # in χ²: a smaller gain is the rounding of two fits
 
 
+class Trial(NamedTuple):
+    """What is kept of a move that was fitted. Its gain is the first of these less the second."""
+
+    lower_misfit: float = -np.inf
+    higher_price: float = 0.0
+
+
 @dataclass
 class Memory:
     """What the search has tried. No structure is fitted twice, so two moves cannot undo each other for ever."""
 
-    tried: set[Hashable] = field(default_factory=set)
+    tried: dict[Hashable, Trial] = field(default_factory=dict)
     doubts: dict[Hashable, Caution] = field(default_factory=dict)  # from the close decisions about the present blocks
     helped: set[str] = field(default_factory=set)  # the kinds of block that gained much, but not enough
 
@@ -45,6 +55,13 @@ class Memory:
             self.doubts.clear()
         if abs(gain) < TIE and (doubt := move.if_barely_taken if is_taken else move.if_barely_refused):
             self.doubts[move.key] = doubt
+
+    def reconsider(self, growth: float) -> None:
+        """Forget the refusals that so many times more readings could overturn. A misfit grows with them, a price not."""
+        for key, (lower_misfit, higher_price) in list(self.tried.items()):
+            if lower_misfit <= higher_price and growth * lower_misfit - higher_price > -TIE:
+                del self.tried[key]
+                self.doubts.pop(key, None)
 
 
 def search(best: Hypothesis, memory: Memory) -> Hypothesis:
@@ -86,10 +103,12 @@ def _round(best: Hypothesis, memory: Memory, untried: list[str]) -> Hypothesis |
             for waiting in queue[place + 1 :]:
                 trace.note(trace.Entry("structure", waiting.name, trace.Outcome.NOT_TRIED))
             return None
-        memory.tried.add(move.key)
         if outcome is None:
+            memory.tried[move.key] = Trial()
             continue
         trial, gain = outcome
+        lower_misfit = score.misfit(best) - score.misfit(trial) if np.isfinite(gain) else gain
+        memory.tried[move.key] = Trial(lower_misfit, np.nan_to_num(lower_misfit - gain))
         difference = changes(best, trial)
         is_taken = trial.fit.is_usable and (move.is_demanded or (gain > _NOTICEABLE and bool(difference)))
         memory.remember(move, gain, is_taken)

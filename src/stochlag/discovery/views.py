@@ -21,6 +21,7 @@ from stochlag.discovery.words import summary
 from stochlag.estimation.diagnostics import ResidualStatistics
 from stochlag.estimation.laws.screen import evident_laws
 from stochlag.estimation.likelihood import starts
+from stochlag.estimation.likelihood.first_fit import first_size
 from stochlag.estimation.likelihood.first_hypothesis import first_start
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.candidates import sensor_of
@@ -64,7 +65,7 @@ def in_the_best_view(first: Hypothesis) -> Hypothesis:
 
 def searched(first: Hypothesis, memory: Memory) -> Hypothesis:
     """Choose the structure on a stretch of the readings. If it leaves white residuals there, go on to all of them."""
-    size = EFFORT.searched_size / len(first.problem.survey.coordinates)
+    size = max(EFFORT.searched_size, first_size(first.whole))
     start = first.without_outliers(size)
     if not start.fit.is_usable and first.library.is_free:  # terms that suit the middle may run away on the rest
         start = first.starting_from(first.plain_start()).without_outliers(size)
@@ -77,6 +78,7 @@ def on_all_readings(best: Hypothesis, memory: Memory) -> Hypothesis:
     if best.selection.size == np.inf:
         return best
     start = best.without_outliers()
+    memory.reconsider(growth=start.likelihood.rows / best.likelihood.rows)
     return _until_settled(start, memory) if start.fit.is_usable else best
 
 
@@ -103,7 +105,8 @@ def _with_causal_inputs(first: Hypothesis, memory: Memory) -> tuple[Hypothesis, 
     blocks = [BlockRecord("feedback", name) for name in names]
     attempt = Attempt("view", "hold the inputs that a controller computes")
     held = attempt.run(
-        lambda: searched(_one_by_one(first, _held(first.view, names).adding(blocks)).checked(), Memory())
+        lambda: searched(_first_fit_under(first, _held(first.view, names).adding(blocks)).checked(), Memory()),
+        is_optional=False,
     )
     is_demanded = "feedback" in first.block_settings.demanded_kinds
     if held and attempt.decide(held.diagnosis.is_white or is_demanded, remark=summary(held)):
@@ -134,8 +137,8 @@ def _held(view: View, names: list[str]) -> View:
     return replace(others, averaged=1).adding(holds)
 
 
-def _one_by_one(best: Hypothesis, view: View) -> Hypothesis:
-    """Return the first fit to a view of single samples. They may show a sensor's noise that the means have hidden."""
+def _first_fit_under(best: Hypothesis, view: View) -> Hypothesis:
+    """Return the first fit to a finer view. It may show a sensor's noise that the present one has hidden."""
     return best.under(view, starts.sensors(best.prepared, view.channels) | best.fit.values).on_a_few().first_fitted()
 
 
@@ -147,12 +150,17 @@ def _filters(view: View) -> list[BlockRecord]:
 
 def _without_the_filter(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] | None:
     """The fall of the spectrum beyond a harmonic can pass for an anti-alias filter. Other blocks then make up for it."""
-    survey = best.problem.survey
-    others = tuple(block for block in survey.blocks if block.kind != "anti_alias")
-    if others == survey.blocks or not best.view.stretch or (best.diagnosis.is_white and not _filters(best.view)):
+    view = best.view
+    edges = [block for block in view.blocks if block.kind == "anti_alias" and not best.block_settings.demands(block)]
+    if not edges or (best.diagnosis.is_white and not _filters(view)):
         return None
-    problem = pose(best.recording, best.problem.settings, replace(survey, blocks=others))
-    return lambda: searched(first_start(problem, best.recording), Memory())
+
+    def fit() -> Hypothesis:
+        unwanted = [block for block in (*edges, *_filters(view)) if not best.block_settings.demands(block)]
+        few = with_best_terms(_first_fit_under(best, view.without(unwanted)).checked())
+        return searched(few, Memory()) if few.diagnosis.is_white else few
+
+    return fit
 
 
 def _with_the_impacts(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] | None:
@@ -180,7 +188,7 @@ def _every_sample(best: Hypothesis, memory: Memory) -> Callable[[], Hypothesis] 
         options.append(_held(view, inputs))
 
     def fit() -> Hypothesis:
-        trial = min(map(partial(_one_by_one, best), options), key=lambda trial: trial.fit.misfit)
+        trial = min(map(partial(_first_fit_under, best), options), key=lambda trial: trial.fit.misfit)
         trial = with_best_terms(trial.checked())
         if not trial.diagnosis.is_white:
             return trial

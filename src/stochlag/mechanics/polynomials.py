@@ -137,3 +137,8 @@ def moved(expression: sp.Expr, origin: Mapping[str, float | sp.Symbol]) -> sp.Ex
 
 def _is_whole_power(expression: sp.Expr) -> bool:
     return bool(expression.is_Pow and expression.exp.is_Integer and expression.exp > 0)
+
+
+def is_quadratic(term: sp.Expr) -> bool:
+    """Whether a term is a polynomial of at most the second degree, and so gives a linear force."""
+    return bool(term.is_polynomial() and sp.total_degree(term) <= 2)

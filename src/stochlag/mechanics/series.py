@@ -5,9 +5,9 @@ SymPy would multiply a spring's (b - a) out and forget the errors, and it is slo
 
 from __future__ import annotations
 
-import math
+import operator
 from collections.abc import Callable, Iterable, Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -115,17 +115,24 @@ def slope(shape: sp.Expr, variable: sp.Symbol) -> tuple[tuple[float, sp.Expr], .
 
 def evaluate(shape: sp.Expr, values: Values) -> Any:
     """An expression on arrays. For a few small ones, this is far quicker than generating code."""
+    return _as_a_function(shape)(values)
+
+
+@lru_cache(maxsize=4096)
+def _as_a_function(shape: sp.Expr) -> Callable[[Values], Any]:
+    """Walk an expression's tree once. Asking SymPy about each node takes longer than the arithmetic."""
     if shape.is_Symbol:
-        return values[shape]
+        return lambda values: values[shape]
     if shape.is_number:
-        return float(shape)
-    arguments = [evaluate(argument, values) for argument in shape.args]
-    if shape.is_Add:
-        return sum(arguments)
-    if shape.is_Mul:
-        return math.prod(arguments)
-    if shape.is_Pow:
-        whole = shape.exp.is_Integer and shape.exp > 0
-        return math.prod(arguments[:1] * int(shape.exp)) if whole else np.power(*arguments)
-    name = type(shape).__name__
-    return getattr(np, _UFUNCS.get(name, name))(*arguments)
+        number = float(shape)
+        return lambda values: number
+    parts = [_as_a_function(argument) for argument in shape.args]
+    if shape.is_Add or shape.is_Mul:
+        combine = operator.add if shape.is_Add else operator.mul
+        return lambda values: reduce(combine, [part(values) for part in parts])
+    if shape.is_Pow and shape.exp.is_Integer and shape.exp > 0:
+        base, power = parts[0], int(shape.exp)
+        return lambda values: reduce(operator.mul, [base(values)] * power)
+    name = "power" if shape.is_Pow else type(shape).__name__
+    function = getattr(np, _UFUNCS.get(name, name))
+    return lambda values: function(*(part(values) for part in parts))

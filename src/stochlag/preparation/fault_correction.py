@@ -10,6 +10,7 @@ from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.instruments import BlockRecord, Channel
 from stochlag.preparation import faults
 from stochlag.signal.band_limit import filter_edge
+from stochlag.signal.declipping import declipped
 
 _MOST_RECORDS = 50  # that are searched for jumps
 
@@ -19,13 +20,13 @@ def surveyed_blocks(leading: Recording) -> Iterator[BlockRecord]:
     for name in leading.channels:
         order = Channel.named(name, leading.coordinates).order
         time, rows = on_own_clock(max(batches, key=lambda batch: np.isfinite(batch.signals[name]).sum()), name)
-        rails = list(faults.rails(rows))
-        for level, side in rails:
-            yield BlockRecord("clipping", name, {"level": level, "side": side})
+        rails = [BlockRecord("clipping", name, {"level": level, "side": side}) for level, side in faults.rails(rows)]
+        yield from rails
         if size := faults.step_size(rows):
             yield BlockRecord("steps", name, {"size": size})
+        whole = _beyond_the_rails(rows, rails) if order == 2 else rows
         # Where an input sets the spectrum, only an acceleration's shows the filter's edge.
-        if (order == 2 or not leading.inputs) and is_even(time) and (edge := filter_edge(rows)):
+        if (order == 2 or not leading.inputs) and is_even(time) and (edge := filter_edge(whole)):
             yield BlockRecord("anti_alias", name, {"frequency": edge / float(np.median(np.diff(time)))})
         if order == 0:  # a velocity jumps at an impact, and an acceleration under dry friction
             yield from _jumps(batches, name)
@@ -46,19 +47,35 @@ def _jumps(batches: Sequence[Batch], name: str) -> Iterator[BlockRecord]:
 
 @dataclass(frozen=True)
 class FaultCorrection:
-    """Takes jumps out of a batch, and leaves out the samples at a rail or beside a stop."""
+    """Takes jumps out of a batch, and corrects the samples at a rail or beside a stop."""
 
     blocks: tuple[BlockRecord, ...]
 
     def __call__(self, batch: Batch) -> Batch:
         signals = dict(batch.signals)
-        for block in self.blocks:
-            if block.kind in ("clipping", "stop"):
-                rows, side = signals[block.signal], block.values["side"]
-                signals[block.signal] = np.where(side * rows >= side * block.values["level"], np.nan, rows)
+        rails = [block for block in self.blocks if block.kind in ("clipping", "stop")]
+        for name in {block.signal for block in rails}:
+            signals[name] = _beyond_the_rails(signals[name], [block for block in rails if block.signal == name])
         for block in self.blocks:
             if block.kind == "jump":
                 is_its_record = batch.first + np.arange(len(batch)) == block.values["record"]
                 is_after = np.outer(is_its_record, batch.time >= block.values["time"])
                 signals[block.signal] = signals[block.signal] - block.values["size"] * is_after
         return replace(batch, signals=signals)
+
+
+def _beyond_the_rails(rows: np.ndarray, rails: Sequence[BlockRecord]) -> np.ndarray:
+    """Return a channel with its readings at some rails left out; or estimated, if it is an acceleration.
+
+    An acceleration holds the random force itself. To leave out its largest values would be to leave out the pushes
+    that go with the motion, and that would pass for a friction.
+    """
+    sides = np.zeros(rows.shape)
+    for rail in rails:
+        side = rail.values["side"]
+        sides[side * rows >= side * rail.values["level"]] = side
+    if not rails or Channel.of_name(rails[0].signal).order < 2:
+        return np.where(sides, np.nan, rows)
+    levels = {rail.values["side"]: rail.values["level"] for rail in rails}
+    rows = rows.clip(levels.get(-1, -np.inf), levels.get(1, np.inf))  # only a glitch lies beyond a rail
+    return np.array([declipped(record, own) for record, own in zip(rows, sides, strict=True)])

@@ -49,15 +49,18 @@ def rails(rows: np.ndarray) -> Iterator[tuple[float, int]]:
     """The levels at which the readings pile up, time and again; each with its side, +1 above and −1 below."""
     for side in (1, -1):
         values = side * rows
-        top = np.nanmax(values)
+        levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+        # A few glitches may lie beyond a rail, so the top is the highest level that outnumbers all above it.
+        above = np.cumsum(counts[::-1])[::-1] - counts
+        piles = np.flatnonzero((counts >= _FEWEST_AT_A_RAIL) & (counts > _PILED * above))
+        if not len(piles):
+            continue
+        top, below = levels[piles[-1]], counts[: piles[-1]]
         is_top = values == top
         visits = np.count_nonzero(is_top[:, 1:] & ~is_top[:, :-1] & np.isfinite(values[:, :-1]))
         is_released_there = is_top[:, 0].any()
         fewest_visits = _FEWEST_AT_A_RAIL if is_released_there else _FEWEST_VISITS
-        if is_top.sum() < _FEWEST_AT_A_RAIL or visits < fewest_visits:
-            continue
-        _, counts = np.unique(values[values < top], return_counts=True)
-        if len(counts) > _FEW_LEVELS and is_top.sum() > _PILED * counts[-2:].sum():
+        if visits >= fewest_visits and len(below) > _FEW_LEVELS and is_top.sum() > _PILED * below[-2:].sum():
             yield float(side * top), side
 
 

@@ -7,22 +7,21 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from stochlag.discovery.moves.move import Move, blocks_key, with_best_terms
+from stochlag.discovery.moves.move import FIRST, LAST, Move, blocks_key, promoted
 from stochlag.discovery.score import Score, holds
-from stochlag.estimation.laws.screen import promising_laws
+from stochlag.estimation.laws.screen import may_offer_laws, promising_laws
 from stochlag.estimation.likelihood.first_hypothesis import with_other_laws
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.smoothed_motion import smoothed_motion
 from stochlag.estimation.problem import Problem
-from stochlag.estimation.spectral.model.merging import is_quadratic
 from stochlag.library.candidates import Candidate
 from stochlag.library.parameters import Laws
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol, text_of
 from stochlag.mechanics.model import Part
+from stochlag.mechanics.polynomials import is_quadratic
 
 _SURE = 4  # standard errors, within which an exponent is taken for an even one
-_LAST = -2.0  # the expected gain. A law waits until the blocks have mended what they can
 
 
 def offers(score: Score) -> Iterator[Move]:
@@ -32,23 +31,24 @@ def offers(score: Score) -> Iterator[Move]:
     for law in in_use:
         if law not in best.search.library.kept:
             key = "without", law, frozenset(best.fit.values), blocks
-            yield Move(f"do without {text_of(law.expression)}", key, _LAST, partial(_without, score, law))
+            yield Move(f"do without {text_of(law.expression)}", key, LAST, partial(_without, score, law))
 
     # A law that the fit lacks leaves a sign: a polynomial in its place, or a flaw in the residuals.
     is_called_for = _has_high_powers(best) or bool(best.diagnosis.cautions()) or not holds(best)
     rivals = list(best.rival_laws) if in_use or is_called_for or best.problem.settings.library.parameters else []
     if _has_an_even_power(best):
         rivals.append(Laws())
-    for laws in dict.fromkeys(rivals):
-        if laws != present or (laws and not in_use):
-            yield Move(
-                f"start again with {_named(laws)}", ("start", laws, blocks), _LAST, partial(_started, best, laws)
-            )
-
-    # The first screen saw the raw readings, in which a drift, a hum or a lag can hide a law.
+    # The first screen, if there was one, saw the raw readings. In those a drift, a hum or a lag can hide or feign a law.
     has_faults = any(not KINDS[block.kind].is_expected for block in best.view.searched_blocks)
-    if is_called_for and has_faults and not in_use:
-        yield Move("find a law in the smoothed motion", ("screen", blocks), _LAST, partial(_screened_again, best))
+    for laws in dict.fromkeys(rivals):
+        if (laws != present or (laws and not in_use)) and (
+            in_use or not has_faults or best.problem.settings.library.parameters
+        ):
+            stands_out = laws == rivals[0] and Laws() not in rivals and not (has_faults or in_use)
+            fit = partial(_started, score, laws)
+            yield Move(f"start again with {_named(laws)}", ("start", laws), FIRST if stands_out else LAST, fit)
+    if is_called_for and (has_faults or not best.rival_laws) and not in_use and may_offer_laws(best.problem):
+        yield Move("find a law in the smoothed motion", ("screen", blocks), LAST, partial(_screened_again, score))
 
 
 def _named(laws: Laws) -> str:
@@ -79,14 +79,14 @@ def _has_high_powers(best: Hypothesis) -> bool:
     return not all(is_quadratic(term.expression) for term in best.fit.values if term.part == Part.LAGRANGIAN)
 
 
-def _screened_again(best: Hypothesis) -> Hypothesis:
+def _screened_again(score: Score) -> Hypothesis:
+    best = score.best
     plain = Problem.of(best.problem.survey, best.problem.settings)
     laws = next(iter(promising_laws(plain, best.recording, smoothed_motion(best))))
-    return _started(best, laws) if laws else best
+    return _started(score, laws) if laws else best
 
 
-def _started(best: Hypothesis, laws: Laws) -> Hypothesis:
+def _started(score: Score, laws: Laws) -> Hypothesis:
     """Fit the motion anew with these laws, behind the present blocks and on the same readings."""
-    problem = Problem.of(best.problem.survey, best.problem.settings, laws)
-    few = with_other_laws(best, problem)
-    return with_best_terms(few.on(best.selection).fitted())
+    problem = score.best.problem
+    return promoted(score, with_other_laws(score.best, Problem.of(problem.survey, problem.settings, laws)))

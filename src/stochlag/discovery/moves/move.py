@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 from stochlag.discovery.attempts import HopelessError
 from stochlag.discovery.score import Score, holds, term_prices
+from stochlag.estimation.fitting import TOLERANCE
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.timing import retimed
+from stochlag.estimation.selection.prices import TIE
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Caution
 from stochlag.preparation.views.view import View
 
 TERM_ROUNDS = 3  # of the search for terms, which settle all that matters to a comparison
+_ROUGH = 0.002  # in χ² for each reading
+FIRST, LAST = 1e12, -1.0  # the expected gains of a move that goes before all others, and of one that waits for them
 
 
 class Move(NamedTuple):
@@ -68,5 +72,18 @@ def fitted_under(score: Score, view: View, starts: Sequence[Values]) -> Hypothes
     )
     if not few.fit.misfit <= score.ceiling(few):
         raise HopelessError("it fits far worse, on a first few readings")
-    trial = replace(trials[0].under(few.view, few.fit.values), timings=few.timings).fitted()
+    # While the residuals are coloured, much is at stake, and the last digits of the minimum are not needed.
+    tolerance = TOLERANCE if few.diagnosis.is_white else max(TOLERANCE, _ROUGH * best.likelihood.rows)
+    trial = replace(trials[0].under(few.view, few.fit.values), timings=few.timings).fitted(tolerance)
     return retimed(with_best_terms(trial), score.cost)
+
+
+def promoted(score: Score, few: Hypothesis) -> Hypothesis:
+    """Let a fresh start choose its terms on a few readings, and fit it to all only if it shows promise there."""
+    best, few = score.best, with_best_terms(few.checked())
+    share = few.likelihood.rows / best.likelihood.rows  # a gain grows with the readings, and a price does not
+    ours, theirs = (sum(map(best.search.prices.of, one.fit.values)) for one in (few, best))
+    is_the_same = few.fit.values.keys() == best.fit.values.keys()
+    if score.lead(few) - share * (ours - theirs) < (2 * TIE if is_the_same else -TIE):
+        raise HopelessError("it is no better, on a first few readings")
+    return with_best_terms(few.on(best.selection).fitted())

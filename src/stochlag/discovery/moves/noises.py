@@ -12,7 +12,7 @@ import numpy as np
 
 from stochlag.data.clocks import is_even
 from stochlag.discovery import doubts
-from stochlag.discovery.moves.move import Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, fitted_under
 from stochlag.discovery.score import Score
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.linear_spectrum import Effect, LinearSpectrum, Prediction
@@ -159,7 +159,7 @@ def _move(score: Score, now: Prediction, prediction: Prediction, gain: float, ar
     nouns = " and ".join(kind.noun for kind in come)
     move = Move(f"add {nouns}", blocks_key(view.blocks), gain, fit, (come or gone)[0].name)
     if come and come[0].name in best.block_settings.demanded_kinds:
-        return move._replace(expected_gain=np.inf, is_demanded=True)
+        return move._replace(expected_gain=FIRST, is_demanded=True)
     if not gone:
         return move._replace(if_barely_refused=doubts.near_miss(come[0]))
     if not come:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from stochlag.discovery.moves.move import TERM_ROUNDS, Move, blocks_key, with_best_terms
+from stochlag.discovery.moves.move import FIRST, LAST, TERM_ROUNDS, Move, blocks_key, promoted
 from stochlag.discovery.score import Score, holds
 from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.confounders import confounders
@@ -19,7 +19,6 @@ from stochlag.library.operator import Values
 from stochlag.mechanics.model import Part
 
 _STRONG = 0.3  # of the innovations' correlation. The ordinary search finds weaker ones
-_LAST = -1.0  # the expected gain of a move that waits until no other is left
 
 
 def offers(score: Score) -> Iterator[Move]:
@@ -35,17 +34,17 @@ def offers(score: Score) -> Iterator[Move]:
         if gain > 0:
             yield Move("add smaller terms", ("small terms", here), gain - 1, partial(_refined, best, nominal))
     if not best.diagnosis.is_white and best.library.is_free:
-        yield Move("start again from the spectrum's peaks", ("afresh", blocks), _LAST, partial(_afresh, best))
+        yield Move("start again from the spectrum's peaks", ("afresh", blocks), LAST, partial(_afresh, score))
 
     if len(best.problem.survey.coordinates) > 1:
         if (confounders(best) or not best.diagnosis.is_white) and (correlations := _strong_correlations(best)):
             fit = partial(_with_correlations, best, correlations)
-            yield Move("start again with correlated forces", ("correlated", blocks), np.inf, fit)
+            yield Move("start again with correlated forces", ("correlated", blocks), FIRST, fit)
         if search.prices.is_lagrangian:
             yield Move(
                 "couple the masses, or uncouple the equations",
                 ("couplings", blocks),
-                _LAST,
+                LAST,
                 partial(_recoupled, best, search),
             )
 
@@ -55,9 +54,9 @@ def _refined(best: Hypothesis, search: TermSearch) -> Hypothesis:
     return best if fit is best.fit else replace(best, fit=fit)
 
 
-def _afresh(best: Hypothesis) -> Hypothesis:
+def _afresh(score: Score) -> Hypothesis:
     """One step ahead, a wrong model can follow the sensor and lose the motion. No single change leads back."""
-    return with_best_terms(best.starting_from(best.plain_start()).on(best.selection).fitted())
+    return promoted(score, score.best.starting_from(score.best.plain_start()))
 
 
 def _strong_correlations(best: Hypothesis) -> Values:

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochlag.data.clocks import on_own_clock
 from stochlag.discovery import doubts
-from stochlag.discovery.moves.move import Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, fitted_under
 from stochlag.discovery.score import Score
 from stochlag.estimation.likelihood.confounders import confounders, unlikely_confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
@@ -33,7 +33,7 @@ def offers(score: Score) -> Iterator[Move]:
             view = best.view.adding(blocks)
             fit = partial(fitted_under, score, view, [start])
             doubt = doubts.tie(kind, None) if unlikely_confounders(best) else None
-            name, gain = f"add {kind.noun} ({block.signal})", np.inf if is_demanded else gain
+            name, gain = f"add {kind.noun} ({block.signal})", FIRST if is_demanded else gain
             yield Move(name, blocks_key(view.blocks), gain, fit, kind.name, is_demanded, doubt)
 
 

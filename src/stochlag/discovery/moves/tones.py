@@ -10,7 +10,7 @@ import numpy as np
 from stochlag.data.clocks import is_even, on_own_clock
 from stochlag.discovery import doubts
 from stochlag.discovery.limits import BLOCK_PRICES
-from stochlag.discovery.moves.move import Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, fitted_under
 from stochlag.discovery.score import Score
 from stochlag.estimation.fitting import fitted
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
@@ -40,11 +40,11 @@ def offers(score: Score) -> Iterator[Move]:
         if kind in best.block_settings.demanded_kinds and all(block.kind != kind for block in present):
             known = [best.block_settings.value(kind, signal) for signal in _owners(best, kind)]
             tone = best.tests.tone_at(max(filter(None, known), default=None))
-            yield from (move._replace(is_demanded=True) for move in _moves(score, kind, tone, np.inf))
+            yield from (move._replace(is_demanded=True) for move in _moves(score, kind, tone, FIRST))
         if (tone := best.tests.tone) and not _is_recorded(best, tone.frequency):
-            # Taking a share s of the power out of n innovations gains −n ln(1 − s).
-            rows = best.likelihood.rows
-            yield from _moves(score, kind, tone, -rows * np.log1p(-min(tone.strength / rows, 0.99)))
+            # A strong tone spoils the whole fit, and gains far more than its own power. Other blocks only mimic it.
+            is_strong = tone.strength > BLOCK_PRICES.share_of_the_excess * best.tests.excess
+            yield from _moves(score, kind, tone, FIRST if is_strong else tone.strength)
         if doubts.follows_a_steady_tone(best) and best.tests.steady_tone:
             # The fit has taken the tone for the mode, and the true mode must be found beside it.
             yield from _moves(score, kind, best.tests.steady_tone._replace(strength=np.inf), 0.0)
@@ -82,7 +82,7 @@ def _as_its_rival(score: Score, present: list[BlockRecord]) -> Iterator[Move]:
     if blocks and old.name not in best.block_settings.demanded_kinds and 2 * hertz * best.view.step < 1:
         view = best.view.without(present).adding(blocks)
         fit = partial(_with_a_tone, score, view, blocks, Tone(hertz, 0, 0.0, np.zeros(0)), hertz)
-        gain = 0.0 if best.diagnosis.is_white else np.inf
+        gain = 0.0 if best.diagnosis.is_white else FIRST
         name, key = f"put {new.noun} in the place of {old.noun}", (blocks_key(view.blocks), False)
         yield Move(name, key, gain, fit, new.name, False, doubts.tie(new, old), doubts.tie(old, new))
 

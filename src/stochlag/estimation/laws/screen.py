@@ -41,13 +41,17 @@ def evident_laws(problem: Problem, recording: Recording) -> list[Laws]:
     return contenders if all(contenders) and helpers <= _MOST_HELPERS * len(trials.equations) else []
 
 
+def may_offer_laws(problem: Problem) -> bool:
+    """Return whether the textbook's laws are candidates. Where impacts are cut out, what is left would mislead."""
+    survey = problem.survey
+    is_allowed = problem.settings.library.laws and problem.library.is_free and len(survey.coordinates) <= FEW
+    return is_allowed and not any(block.kind == "stop" for block in survey.blocks)
+
+
 def _trials(problem: Problem, recording: Recording, motion: Sequence[Batch] = ()) -> Trials | None:
     """None where no law is to be sought, or the data are too few for that."""
     survey = problem.survey
-    may_offer = problem.settings.library.laws and problem.library.is_free and len(survey.coordinates) <= FEW
-    if any(block.kind == "stop" for block in survey.blocks):  # the impacts are cut out, and what is left would mislead
-        may_offer = False
-    if survey.is_field or survey.is_short or not (problem.library.laws or may_offer):
+    if survey.is_field or survey.is_short or not (problem.library.laws or may_offer_laws(problem)):
         return None
     weak_form = WeakForm.along(motion, survey) if motion else WeakForm.of(recording, survey)
     return Trials(problem, weak_form) if len(weak_form) >= _FEWEST_ROWS else None

@@ -7,18 +7,16 @@ from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.operator import Values
 from stochlag.mechanics.model import Part
-from stochlag.preparation.views.selection import Selection
 from stochlag.statespace.observations import Observations
 
-_FIRST_STAMPS, _FIRST_RADIANS = 4000, 200  # the first fit takes the more of these two
+_FIRST_READINGS, _FIRST_RADIANS = 3000, 200  # the first fit takes the more of these two
 _FAR_OFF = 4.0  # the innovations' mean square at which a start's noise is raised before any fit
 _LOOSE = 2.0  # atanh ρ. Under a tighter correlation, a start that is a little off fits very badly
 
 
-def first_selection(samples: Observations) -> Selection:
-    """Select enough from the middle of the records for a first fit."""
-    steps = max(_FIRST_STAMPS, int(_FIRST_RADIANS / (samples.frequency * samples.sampling_step)))
-    return Selection.middle(samples, steps)
+def first_size(samples: Observations) -> int:
+    """Return how many readings of a channel are enough for a first fit."""
+    return max(_FIRST_READINGS, int(_FIRST_RADIANS / (samples.frequency * samples.sampling_step)))
 
 
 def first_fit(search: TermSearch, start: Values, ceiling: float = np.inf) -> Fit:

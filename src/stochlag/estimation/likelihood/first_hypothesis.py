@@ -21,6 +21,7 @@ from stochlag.estimation.selection.prices import Prices
 from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.parameters import Laws
 from stochlag.mechanics.model import Part
+from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.block_settings import BlockSettings
 from stochlag.preparation.views.prepared import PreparedData
@@ -38,8 +39,6 @@ def first_start(problem: Problem, recording: Recording, statistics: Statistics |
     It has the law that the screen ranks first, if the user asked for one or it is far ahead of the plain candidates.
     Other laws wait as its rivals: among coloured residuals, any flexible term gains something.
     """
-    stage("screening for laws")
-    contenders = promising_laws(problem, recording)
     own = problem.library.laws
     refusal: StochlagError = NoInertiaError(problem.survey.coordinates)
 
@@ -55,12 +54,16 @@ def first_start(problem: Problem, recording: Recording, statistics: Statistics |
 
     stage("first fit")
     first = None if own else started(own)
+    if first and first.rough and all(is_quadratic(term.expression) for term in first.rough.fit.values):
+        return first  # nothing points to a law yet, and the search will screen for one if something does
+    stage("screening for laws")
+    contenders = promising_laws(problem, recording)
     if not (first and own in contenders):
         with_a_law = next(filter(None, map(started, filter(lambda laws: own or laws, contenders))), None)
         if with_a_law and (not first or _is_far_ahead(with_a_law, first)):
             first = with_a_law
     if first:
-        return replace(first, rival_laws=tuple(laws for laws in contenders if laws != first.library.laws))
+        return replace(first, rival_laws=tuple(contenders))
 
     if problem.library.laws:
         raise StochlagError(

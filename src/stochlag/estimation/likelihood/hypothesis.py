@@ -13,7 +13,7 @@ from stochlag.estimation.likelihood import libraries, limits, starts
 from stochlag.estimation.likelihood.assembly import Assembly
 from stochlag.estimation.likelihood.convergence import parameter_cautions
 from stochlag.estimation.likelihood.findings import Timing, finished_model
-from stochlag.estimation.likelihood.first_fit import first_fit, first_selection
+from stochlag.estimation.likelihood.first_fit import first_fit, first_size
 from stochlag.estimation.likelihood.gating import outliers
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.estimation.likelihood.residual_tests import ResidualTests
@@ -55,7 +55,7 @@ class Hypothesis:
     timings: tuple[Timing, ...] = ()  # the errors of delays and exposures, which are fitted apart
     cautions: tuple[Caution, ...] = ()  # what the search that ended here could not settle
     untried: tuple[str, ...] = ()  # what that search had no work left for
-    rival_laws: tuple[Laws, ...] = ()  # others that the screen found worth a fit
+    rival_laws: tuple[Laws, ...] = ()  # those that a first screen found worth a fit. It is empty if there was none
 
     @property
     def likelihood(self) -> Likelihood:
@@ -139,7 +139,8 @@ class Hypothesis:
 
     def on_a_few(self) -> Self:
         """Return it on a few of its readings, unfitted. A first fit to those is quick."""
-        return self.on(self.selection.narrowed(first_selection(self.likelihood.samples)))
+        samples = self.likelihood.samples
+        return self.on(self.selection.narrowed(Selection.middle(samples, first_size(samples))))
 
     def first_fitted(self, ceiling: float = np.inf) -> Self:
         """Fit it from a start whose noise may be far off."""

@@ -34,6 +34,7 @@ T = TypeVar("T")
 
 _NUDGE = 0.01  # of a parameter's standard error when the others are known
 _HINT = 3.3  # standard deviations, at which a term of the noise is worth a place in the search
+_CLEAR = 3.0  # standard deviations of an innovation
 _TRACE_NUMBERS = 3_500_000  # of one segment. The allocator keeps so small a trace's memory for the next
 _FEWEST_STAMPS_A_SEGMENT = 1500  # each segment spends a few readings on its start
 _FEW_STAMPS = 3000  # on so few the average information is too noisy, and exact scores cost little
@@ -76,7 +77,7 @@ class Likelihood:
         """Count the work of so many passes of the filter. A step's products grow nearly as the cube of the state."""
         states = 2 * len(self.operator.positions) + sum(map(bool, self.view.windows.values()))
         states += len(self.view.fitted_times)
-        work.spend(passes * (_WORK_A_PASS + len(self.grid) * (0.8 + (states / 3.5) ** 2.5)))
+        work.spend(passes * (_WORK_A_PASS + len(self.grid) * (0.5 + (states / 4.2) ** 2.2)))
 
     def output(self, values: Values) -> FilterOutput:
         """The filter's, at the samples."""
@@ -94,7 +95,7 @@ class Likelihood:
         states = dict(zip(state_names(survey.coordinates), output.states.T, strict=False))
         residuals = {}
         for c, (name, _) in enumerate(self.view.channels):
-            is_counted = output.counted[:, c]
+            is_counted = output.counted[:, c] & self._is_clear_of_rails(output, c)
             bins = [bins_of(survey, state, states[state][is_counted]) for state in (name, f"{name}_t")]
             z = output.standardized[None, is_counted, c]
             residuals[self.view.channels[c].name] = (
@@ -102,6 +103,15 @@ class Likelihood:
             )
         rounded = frozenset(block.signal for block in self.view.blocks if block.kind == "steps")
         return Diagnosis(residuals, excused=frozenset(self._within_their_steps(values)), rounded=rounded)
+
+    def _is_clear_of_rails(self, output: FilterOutput, c: int) -> np.ndarray:
+        """Return where a channel's prediction is well inside its rails. Near one, only the low readings are seen."""
+        is_clear, channel = np.ones(len(output.counted), dtype=bool), self.view.channels[c]
+        for rail in self.view.blocks:
+            if (rail.kind, rail.signal) == ("clipping", channel.name) and channel.order < 2:
+                room = rail.values["side"] * (rail.values["level"] - output.predictions[:, c])
+                is_clear &= room > _CLEAR * np.sqrt(output.variances[:, c])
+        return is_clear
 
     def _within_their_steps(self, values: Values) -> Iterator[str]:
         """The encoders that the model follows to within their rounding. What remains of them need not be white."""

@@ -81,7 +81,8 @@ class TermSearch:
         rows = self.objective.rows * len(self.operator.positions)
         gains = -rows * np.log1p(-((moves.misfit - moves.added) / rows).clip(0, 0.999))  # the noise falls too
         prices = [
-            np.inf if self._is_barred(near, k) else self.prices.of(term) for k, term in enumerate(near.parameters)
+            np.inf if term in fit.values or self._is_barred(near, k) else self.prices.of(term)
+            for k, term in enumerate(near.parameters)
         ]
         return float(np.max(gains - prices, initial=0.0))
 

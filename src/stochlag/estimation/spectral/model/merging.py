@@ -3,17 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-import sympy as sp
 from scipy.linalg import block_diag
 
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import PARTS, Caution, Model, Part, Term
+from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.mechanics.variation import velocity
-
-
-def is_quadratic(term: sp.Expr) -> bool:
-    """Whether a term is a polynomial of at most the second degree, and so gives a linear force."""
-    return bool(term.is_polynomial() and sp.total_degree(term) <= 2)
 
 
 def is_nonlinear(model: Model) -> bool:
