@@ -70,9 +70,9 @@ def concluded(exact: Estimate) -> Model:
     is_explained = exact.diagnosis.is_white and not exact.untried and not exact.has_a_block("band_force")
     spectra = None if is_explained else modal.spectra_of(recording, settings)
     is_in_doubt = not exact.diagnosis.is_white or (exact.untried and exact.diagnosis.cautions())
-    if spectra and is_in_doubt and not recording.has_velocities and len(recording.coordinates) > 1:
-        if modes := modal.exact_modes(recording, settings, spectra):
-            return _in_normal_coordinates(modes, recording)
+    had_its_turn = spectra and is_in_doubt and len(recording.coordinates) > 1 and not recording.has_velocities
+    if spectra and had_its_turn and (modes := modal.exact_modes(recording, settings, spectra)):
+        return _in_normal_coordinates(modes, recording)
     if spectra and not _spectra_come_first(spectra, recording):
         # Under known inputs the analysis is slow, and a second mode would show at a glance. So it would with velocities.
         could_hide = not (spectra.known_inputs or recording.has_velocities)

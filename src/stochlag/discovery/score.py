@@ -81,8 +81,7 @@ class Score:
         return self._misfit_to_beat(few) - few.fit.misfit
 
     def _misfit_to_beat(self, few: Hypothesis) -> float:
-        best = self._best_on_a_few
-        return best.likelihood.misfit(best.fit.values) + self._usual_misfit(few) - self._usual_misfit(best)
+        return self.misfit(self._best_on_a_few) + self._usual_misfit(few)
 
     def price_of(self, blocks: list[BlockRecord], is_coloured: bool = False) -> float:
         """Return the price of some blocks whose values are numbers."""
@@ -106,7 +105,8 @@ class Score:
 
     @cached_property
     def _best_on_a_few(self) -> Hypothesis:
-        return self.best.on_a_few()
+        few = self.best.on_a_few()
+        return refit if (refit := few.fitted()).fit.is_usable else few
 
     def _usual_misfit(self, hypothesis: Hypothesis) -> float:
         """Return Σ (1 + ln S) over its readings, with the usual S of each channel.

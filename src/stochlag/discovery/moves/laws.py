@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from stochlag.discovery.moves.move import FIRST, LAST, Move, blocks_key, promoted
-from stochlag.discovery.score import Score, holds
+from stochlag.discovery.attempts import HopelessError
+from stochlag.discovery.moves.move import FIRST, LAST, Move, blocks_key, promoted, with_best_terms
+from stochlag.discovery.score import Score
 from stochlag.estimation.laws.screen import may_offer_laws, promising_laws
 from stochlag.estimation.likelihood.first_hypothesis import with_other_laws
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
@@ -26,33 +27,24 @@ _SURE = 4  # standard errors, within which an exponent is taken for an even one
 
 def offers(score: Score) -> Iterator[Move]:
     best = score.best
-    blocks, present = blocks_key(best.view.blocks), best.library.laws
-    in_use = [law for law in present.terms if law in best.fit.values]
+    blocks = blocks_key(best.view.blocks)
+    in_use = [law for law in best.library.laws.terms if law in best.fit.values]
     for law in in_use:
         if law not in best.search.library.kept:
             key = "without", law, frozenset(best.fit.values), blocks
             yield Move(f"do without {text_of(law.expression)}", key, LAST, partial(_without, score, law))
+    if _has_an_even_power(best):
+        yield Move("write the law as a polynomial", "polynomial", LAST, partial(_with_the_best_of, score, [Laws()]))
 
     # A law that the fit lacks leaves a sign: a polynomial in its place, or a flaw in the residuals.
-    is_called_for = _has_high_powers(best) or bool(best.diagnosis.cautions()) or not holds(best)
-    rivals = list(best.rival_laws) if in_use or is_called_for or best.problem.settings.library.parameters else []
-    if _has_an_even_power(best):
-        rivals.append(Laws())
-    # The first screen, if there was one, saw the raw readings. In those a drift, a hum or a lag can hide or feign a law.
-    has_faults = any(not KINDS[block.kind].is_expected for block in best.view.searched_blocks)
-    for laws in dict.fromkeys(rivals):
-        if (laws != present or (laws and not in_use)) and (
-            in_use or not has_faults or best.problem.settings.library.parameters
-        ):
-            stands_out = laws == rivals[0] and Laws() not in rivals and not (has_faults or in_use)
-            fit = partial(_started, score, laws)
-            yield Move(f"start again with {_named(laws)}", ("start", laws), FIRST if stands_out else LAST, fit)
-    if is_called_for and (has_faults or not best.rival_laws) and not in_use and may_offer_laws(best.problem):
-        yield Move("find a law in the smoothed motion", ("screen", blocks), LAST, partial(_screened_again, score))
-
-
-def _named(laws: Laws) -> str:
-    return " and ".join(text_of(term.expression) for term in laws.terms) or "no law"
+    powers = frozenset(
+        term for term in best.fit.values if term.part == Part.LAGRANGIAN and not is_quadratic(term.expression)
+    )
+    if (powers or best.diagnosis.cautions()) and not in_use and may_offer_laws(best.problem):
+        # No block mends a long polynomial that still does not fit. Otherwise the law waits for the blocks.
+        stands_out = len(powers) > 1 and not best.diagnosis.is_white
+        key = "law", blocks, best.diagnosis.is_white, bool(powers)
+        yield Move("find a law", key, FIRST if stands_out else LAST, partial(_screened, score))
 
 
 def _without(score: Score, law: Candidate) -> Hypothesis:
@@ -75,18 +67,20 @@ def _has_an_even_power(best: Hypothesis) -> bool:
     return False
 
 
-def _has_high_powers(best: Hypothesis) -> bool:
-    return not all(is_quadratic(term.expression) for term in best.fit.values if term.part == Part.LAGRANGIAN)
-
-
-def _screened_again(score: Score) -> Hypothesis:
+def _screened(score: Score) -> Hypothesis:
+    """Screen the initial estimate of the motion; or the smoothed one, once faults are known that would spoil the first."""
     best = score.best
+    has_faults = any(not KINDS[block.kind].is_expected for block in best.view.searched_blocks)
     plain = Problem.of(best.problem.survey, best.problem.settings)
-    laws = next(iter(promising_laws(plain, best.recording, smoothed_motion(best))))
-    return _started(score, laws) if laws else best
+    contenders = list(filter(None, promising_laws(plain, best.recording, smoothed_motion(best) if has_faults else ())))
+    if not contenders:
+        raise HopelessError("none does better than the plain terms")
+    return _with_the_best_of(score, contenders)
 
 
-def _started(score: Score, laws: Laws) -> Hypothesis:
-    """Fit the motion anew with these laws, behind the present blocks and on the same readings."""
-    problem = score.best.problem
-    return promoted(score, with_other_laws(score.best, Problem.of(problem.survey, problem.settings, laws)))
+def _with_the_best_of(score: Score, contenders: list[Laws]) -> Hypothesis:
+    """Fit the motion anew with each set of laws, behind the present blocks, and go on with the cheapest."""
+    best = score.best
+    problems = (Problem.of(best.problem.survey, best.problem.settings, laws) for laws in contenders)
+    trials = [with_best_terms(with_other_laws(best, problem)) for problem in problems]
+    return promoted(score, min(trials, key=lambda few: few.search.cost(few.fit)))

@@ -79,11 +79,11 @@ def fitted_under(score: Score, view: View, starts: Sequence[Values]) -> Hypothes
 
 
 def promoted(score: Score, few: Hypothesis) -> Hypothesis:
-    """Let a fresh start choose its terms on a few readings, and fit it to all only if it shows promise there."""
-    best, few = score.best, with_best_terms(few.checked())
+    """Fit a fresh start to all readings that the search uses, but only if it shows promise on its first few."""
+    best, few = score.best, few.checked()
     share = few.likelihood.rows / best.likelihood.rows  # a gain grows with the readings, and a price does not
     ours, theirs = (sum(map(best.search.prices.of, one.fit.values)) for one in (few, best))
     is_the_same = few.fit.values.keys() == best.fit.values.keys()
-    if score.lead(few) - share * (ours - theirs) < (2 * TIE if is_the_same else -TIE):
+    if score.lead(few) - share * (ours - theirs) < (TIE if is_the_same else 0.0):
         raise HopelessError("it is no better, on a first few readings")
     return with_best_terms(few.on(best.selection).fitted())

@@ -53,8 +53,10 @@ def offers(score: Score) -> Iterator[Move]:
 
     predictions = _predictions(best, spectrum, now, demanded[:1] or absent, may_drop=not demanded)
     for prediction in sorted(predictions, key=gain, reverse=True)[:_MOST_OFFERS]:
-        if demanded or gain(prediction) > -TIE:
-            yield _move(score, now, prediction, gain(prediction), spectrum.are_mechanics_free)
+        move = _move(score, now, prediction, gain(prediction), spectrum.are_mechanics_free)
+        # One that nearly pays is fitted too, if the user should hear of that. Nonlinear terms may also tip it.
+        if move.expected_gain > (-TIE if move.if_barely_refused else 0.0):
+            yield move
 
 
 def _predictions(

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from stochlag.discovery.moves.move import FIRST, LAST, TERM_ROUNDS, Move, blocks_key, promoted
+from stochlag.discovery.moves.move import FIRST, LAST, TERM_ROUNDS, Move, blocks_key, promoted, with_best_terms
 from stochlag.discovery.score import Score, holds
 from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.confounders import confounders
@@ -56,7 +56,7 @@ def _refined(best: Hypothesis, search: TermSearch) -> Hypothesis:
 
 def _afresh(score: Score) -> Hypothesis:
     """One step ahead, a wrong model can follow the sensor and lose the motion. No single change leads back."""
-    return promoted(score, score.best.starting_from(score.best.plain_start()))
+    return promoted(score, with_best_terms(score.best.starting_from(score.best.plain_start())))
 
 
 def _strong_correlations(best: Hypothesis) -> Values:

@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from stochlag import work
 from stochlag.estimation.laws.equations import Equation, Members
 from stochlag.estimation.laws.weak_form import WeakForm
 from stochlag.library.candidates import Candidate
@@ -21,6 +22,7 @@ from stochlag.preparation.survey import Survey
 
 _MOST_EVALUATIONS = 25
 _TOLERANCE = 1e-4  # of the sum of squares: on some thousand rows that is less than 1 in χ²
+_WORK_A_COLUMN = 400  # filter steps, with the solution that follows
 _OWN = 1e-7  # the share of a column's length that must lie outside the others, or it is rounding
 
 
@@ -38,6 +40,7 @@ class Forces:
 
     def at(self, values: np.ndarray) -> dict[int, np.ndarray]:
         """Over (row, column), by the equation. A column that has no value somewhere is zero."""
+        work.spend(_WORK_A_COLUMN * len(self.formulas) * (1 + len(self.weak_form) / 1000))
         state = self.weak_form.states | dict(zip(self.names, values, strict=True))
         forces = {}
         for index, formulas in self.formulas.items():

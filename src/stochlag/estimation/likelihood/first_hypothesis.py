@@ -1,5 +1,6 @@
 """The hypothesis from which the likelihood's search starts."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,9 +20,7 @@ from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import Found, rough_lagrangian
 from stochlag.estimation.selection.prices import Prices
 from stochlag.estimation.selection.search import TermSearch
-from stochlag.library.parameters import Laws
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.block_settings import BlockSettings
 from stochlag.preparation.views.prepared import PreparedData
@@ -29,41 +28,29 @@ from stochlag.preparation.views.selection import Selection
 from stochlag.progress import stage
 
 _CLEAR = 0.05  # of the motion's variance: with less sensor noise, smoothed states are a safe start
-_FAR_AHEAD = 1.4  # in χ² for each reading: the law halves the innovations
 _FASTER = 1.3  # times the survey's highest frequency, which the first substeps follow
 
 
 def first_start(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Hypothesis:
     """Return the likelihood's first hypothesis. `statistics` are the library's, if they are at hand.
 
-    It has the law that the screen ranks first, if the user asked for one or it is far ahead of the plain candidates.
-    Other laws wait as its rivals: among coloured residuals, any flexible term gains something.
+    It has the user's laws, if there are any. A textbook's law is left to the search, unless nothing else can be fitted.
     """
-    own = problem.library.laws
+    stage("first fit")
     refusal: StochlagError = NoInertiaError(problem.survey.coordinates)
-
-    def started(laws: Laws) -> Hypothesis | None:
-        nonlocal refusal
+    if not problem.library.laws:
         try:
-            if laws == own:
-                return first_hypothesis(problem, recording, statistics)
-            return first_hypothesis(Problem.of(problem.survey, problem.settings, laws), recording)
+            return first_hypothesis(problem, recording, statistics)
         except StochlagError as error:
             refusal = error
-            return None
 
-    stage("first fit")
-    first = None if own else started(own)
-    if first and first.rough and all(is_quadratic(term.expression) for term in first.rough.fit.values):
-        return first  # nothing points to a law yet, and the search will screen for one if something does
-    stage("screening for laws")
-    contenders = promising_laws(problem, recording)
-    if not (first and own in contenders):
-        with_a_law = next(filter(None, map(started, filter(lambda laws: own or laws, contenders))), None)
-        if with_a_law and (not first or _is_far_ahead(with_a_law, first)):
-            first = with_a_law
-    if first:
-        return replace(first, rival_laws=tuple(contenders))
+    trials = []
+    for laws in promising_laws(problem, recording):
+        with suppress(StochlagError):
+            if laws or problem.library.laws:
+                trials.append(first_hypothesis(Problem.of(problem.survey, problem.settings, laws), recording))
+    if trials:
+        return min(trials, key=_price_and_misfit)
 
     if problem.library.laws:
         raise StochlagError(
@@ -123,12 +110,7 @@ def with_other_laws(best: Hypothesis, problem: Problem) -> Hypothesis:
         instruments = {term: value for term, value in kept.items() if term.part in (Part.BLOCK, Part.SENSOR)}
         motion = starts.laws(other.library) | starts.from_smoothed_states(problem, other.search.library, rough)
         trials.append(other.starting_from(motion | instruments))
-    return min(trials, key=_price_and_misfit).checked()
-
-
-def _is_far_ahead(with_a_law: Hypothesis, plain: Hypothesis) -> bool:
-    lead = _price_and_misfit(plain) - _price_and_misfit(with_a_law)
-    return lead > (0.0 if with_a_law.diagnosis.is_white else _FAR_AHEAD * plain.likelihood.rows)
+    return min(trials, key=_price_and_misfit)
 
 
 def _initial_estimate(problem: Problem, recording: Recording, statistics: Statistics | None) -> Found | None:

@@ -25,7 +25,6 @@ from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import Candidate
 from stochlag.library.library import Library
 from stochlag.library.operator import Values
-from stochlag.library.parameters import Laws
 from stochlag.measurement.kind import Scales
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Caution, Model, Part
@@ -55,7 +54,6 @@ class Hypothesis:
     timings: tuple[Timing, ...] = ()  # the errors of delays and exposures, which are fitted apart
     cautions: tuple[Caution, ...] = ()  # what the search that ended here could not settle
     untried: tuple[str, ...] = ()  # what that search had no work left for
-    rival_laws: tuple[Laws, ...] = ()  # those that a first screen found worth a fit. It is empty if there was none
 
     @property
     def likelihood(self) -> Likelihood:
