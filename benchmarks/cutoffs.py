@@ -11,10 +11,14 @@ from scipy.signal import lfilter
 
 import stochlag
 from benchmarks.cases import DUFFING, PENDULUM, VISCOUS, system
-from benchmarks.structures import random_structure
+from benchmarks.structures import FLAWS, flawed, random_structure
+from stochlag import work
+from stochlag.data.readers.reading import read
 from stochlag.estimation.selection.prices import MINIMUM_SHARES
-from stochlag.estimation.spectral.criteria import Search
+from stochlag.estimation.spectral.analysis import ModalAnalysis
+from stochlag.estimation.spectral.criteria import Search, Tolerance
 from stochlag.reporting.studies.grids import markdown
+from stochlag.settings import Settings
 from stochlag.signal import averaging
 from stochlag.simulation.ensemble import recording_of
 
@@ -127,6 +131,37 @@ def rates():
         yield list(map(str, (count, len(records), exact, silent)))
 
 
+def _false_and_missing(hertz, structure):
+    is_near = np.abs(hertz[:, None] / structure.hertz - 1) < 2 * np.maximum(structure.damping, 0.01)
+    matched = min(is_near.any(axis=0).sum(), is_near.any(axis=1).sum())
+    return [len(hertz) - matched, len(structure.hertz) - matched]
+
+
+def _analysed(structure, record, tolerance):
+    """The numbers of false and of missing modes, and whether a tolerance was taken."""
+    settings = Settings.of({"tolerance": tolerance})
+    with work.counting(2e7), np.errstate(all="ignore"):
+        analysis = ModalAnalysis.of(read(record, settings), settings)
+    hertz = analysis.fit.structure.frequency[analysis.modes] / (2 * np.pi)
+    return [*_false_and_missing(hertz, structure), analysis.tolerance > 0]
+
+
+def faint():
+    """Ring-downs through flawed sensors, and clean records whose faintest mode barely clears the noise."""
+    ring_downs = [flawed(flaw, seed) for seed, flaw in enumerate(2 * list(FLAWS), 100)]
+    structures = [replace(random_structure(seed), samples=15_000, clearance=2.0) for seed in range(1000, 1016)]
+    clean = [(structure, structure.record(seed)) for seed, structure in enumerate(structures)]
+    counted = ("false modes", "missing modes", "with a tolerance")
+    yield ["Faint", *(f"{kind}: {words}" for kind in ("Flawed", "Clean") for words in counted)]
+    for share in (0.0, 0.01, 0.04, 0.16):
+        with mock.patch.object(Tolerance, "FAINT", share):
+            sums = [
+                np.sum([_analysed(*case, None if share else 0) for case in cases], axis=0)
+                for cases in (ring_downs, clean)
+            ]
+        yield [f"{share:.0%}" if share else "tolerance=0", *map(str, np.ravel(sums))]
+
+
 def poles():
     """Short records of random structures, none of them in the study, whose faintest mode barely clears the noise."""
     structures = [replace(random_structure(seed), samples=15_000, clearance=2.0) for seed in range(1000, 1060)]
@@ -136,15 +171,12 @@ def poles():
         for seed, structure in enumerate(structures):
             with mock.patch.object(Search, "FOR_A_NUMBER", cost):
                 modes = stochlag.discover(structure.record(seed), estimator="spectral").modes
-            found = np.array([mode.frequency for mode in modes])
-            is_near = np.abs(found[:, None] / structure.hertz - 1) < 2 * np.maximum(structure.damping, 0.01)
-            matched = min(is_near.any(axis=0).sum(), is_near.any(axis=1).sum())
-            faults.append([len(found) - matched, len(structure.hertz) - matched])
+            faults.append(_false_and_missing(np.array([mode.frequency for mode in modes]), structure))
         yield list(map(str, (cost, len(faults), *np.sum(faults, axis=0), np.sum(~np.any(faults, axis=1)))))
 
 
 if __name__ == "__main__":
-    sweeps = {sweep.__name__: sweep for sweep in (shares, rates, poles)}
+    sweeps = {sweep.__name__: sweep for sweep in (shares, rates, poles, faint)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.cutoffs", description=__doc__)
     parser.add_argument("sweeps", nargs="*", help=f"of {', '.join(sweeps)}; all by default")
     for name in parser.parse_args().sweeps or sweeps:

@@ -81,6 +81,9 @@ def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str
     tolerated = analysis.tolerance**2 * fit.measured.areas / np.pi
     noises = np.sqrt(np.maximum(usual_floors(fit) / fit.measured.segmentation.step, tolerated))
 
+    if not all(np.isfinite(numbers).all() for numbers in (form.values.vector(), form.covariance, noises)):
+        raise StochlagError("no modes fit these spectra; check the columns, and name any force with inputs=[…]")
+
     data = data_account(recording, fit.measured.segmentation.step, [*recording.notes, *notes(analysis)])
     lengths = {recording.units.get(name, "") for name in recording.coordinates}
     if len(lengths) == 1 and any(lengths):  # a normal coordinate is the displacement of one of the sensors

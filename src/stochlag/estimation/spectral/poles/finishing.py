@@ -29,11 +29,9 @@ def with_split_peaks(poles: Poles, modes: list[int]) -> Poles:
         fit = poles.fit
         with attempt(f"split the pole at {in_cycles(fit.structure.frequency[mode])}") as move:
             gain, split = max(((each.gain_over(fit), each) for each in _splits(poles, mode)), key=lambda pair: pair[0])
-            # A warning pays only for the search over the modes, and not for one over all spectral lines.
-            spared = penalty(len(fit.measured.spectra), poles.false_alarm) - penalty(len(modes), poles.false_alarm)
             if move.pays(gain - poles.cost):
                 poles = replace(poles, fit=split, margins=(*poles.margins, gain / poles.cost))
-            elif gain > Search.NEARLY * (poles.cost - spared * fit.dispersion):
+            elif gain > Search.NEARLY * poles.cost:
                 poles = poles.with_near_miss(split, -1)
     return poles
 
