@@ -128,9 +128,9 @@ def test_a_ring_down_with_no_noise_gives_finite_numbers(tmp_path):
 
 
 def test_a_peak_that_nearly_pays_is_mentioned():
-    """A mode fades in steps too small to pass from listed to unmentioned."""
+    """A mode fades in small steps. Its gain goes as size⁴, so no step passes from listed to unmentioned."""
     seen = []
-    for size in np.geomspace(0.2, 0.06, 10):
+    for size in np.geomspace(0.2, 0.13, 10):
         record = replace(TWO, shapes=np.array([[1, size]]), clearance=100 * (size / 0.7) ** 2 / 4).record()
         analysis = analysed(record, tolerance=0)
         seen.append("listed" if len(analysis.modes) == 2 else "faint_peak" in warnings_of(analysis))

@@ -30,7 +30,7 @@ class Peak(NamedTuple):
     weights: np.ndarray  # it is heard best in the sum weightsᴴ y
     gain: float  # a χ²: by how much the excess stands out
     is_sharp: bool  # whether it stands above the spectra on both sides, and not only above the fit
-    is_loud: bool  # whether it holds a share of some channel's variance that matters, and far more than the fit
+    is_loud: bool  # whether it has no pole yet, lies far above the fit, and holds a share of variance that matters
 
     def overlaps(self, other: "Peak") -> bool:
         return abs(self.frequency - other.frequency) < _TOUCHING * (self.half_width + other.half_width)
@@ -113,7 +113,10 @@ def _peak(whittle: Whittle, window: slice, direction: np.ndarray, excess: float,
     weights = whittle.whitener[nearest].conj().T @ direction
     # A Lorentzian's area is π times its half width and its height.
     share = np.max(np.pi * half_width * np.abs(readings) ** 2 / whittle.measured.areas)
-    return Peak(float(middle), float(half_width), readings, weights, gain, is_sharp, share > MATTERS and height > _LOUD)
+    structure = whittle.structure
+    is_taken = np.abs(structure.frequency - middle) < _TOUCHING * (structure.half_width + half_width)
+    is_loud = share > MATTERS and height > _LOUD and not is_taken.any()
+    return Peak(float(middle), float(half_width), readings, weights, gain, is_sharp, is_loud)
 
 
 def _excess(level: np.ndarray, count: np.ndarray) -> np.ndarray:
