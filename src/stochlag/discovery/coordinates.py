@@ -14,14 +14,13 @@ from stochlag.data.recording import Recording
 from stochlag.discovery import modal
 from stochlag.discovery.attempts import Attempt, HopelessError
 from stochlag.discovery.estimators import in_the_columns, tolerantly
-from stochlag.discovery.limits import EFFORT
+from stochlag.discovery.limits import EFFORT, TOLERANCES
 from stochlag.discovery.starting import pose
 from stochlag.estimation.account import result_of
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.laws.screen import evident_laws
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.model.isolation import may_be_a_term
-from stochlag.estimation.spectral.model.merging import is_nonlinear
 from stochlag.estimation.spectral.model.result import model_of
 from stochlag.library.candidates import FEW
 from stochlag.mechanics.model import Model
@@ -66,20 +65,27 @@ def modes_at_a_glance(recording: Recording, settings: Settings) -> modal.Modes |
 
 def concluded(exact: Estimate) -> Model:
     """Return the estimate's model, within a tolerance if it needs one; unless what is wrong with it is a hidden mode."""
-    recording, settings = exact.recording, exact.problem.settings
-    is_explained = exact.diagnosis.is_white and not exact.untried and not exact.has_a_block("band_force")
+    recording, settings, is_white = exact.recording, exact.problem.settings, exact.diagnosis.is_white
+    is_unfinished = bool(exact.untried and exact.diagnosis.cautions())
+    is_explained = is_white and not is_unfinished and not exact.has_a_block("band_force")
     spectra = None if is_explained else modal.spectra_of(recording, settings)
-    is_in_doubt = not exact.diagnosis.is_white or (exact.untried and exact.diagnosis.cautions())
-    had_its_turn = spectra and is_in_doubt and len(recording.coordinates) > 1 and not recording.has_velocities
-    if spectra and had_its_turn and (modes := modal.exact_modes(recording, settings, spectra)):
-        return _in_normal_coordinates(modes, recording)
-    if spectra and not _spectra_come_first(spectra, recording):
-        # Under known inputs the analysis is slow, and a second mode would show at a glance. So it would with velocities.
-        could_hide = not (spectra.known_inputs or recording.has_velocities)
-        if could_hide or modal.has_more_peaks_than_columns(spectra, recording):
-            modes = modal.hidden_modes(recording, settings, spectra)
-            if modes and (modes.analysis.fit.is_white or not recording.has_velocities):
-                return _as_a_nonlinear_oscillator(lambda: exact, modes) or _in_normal_coordinates(modes, recording)
+    if not spectra:
+        return result_of(tolerantly(exact))
+
+    if _spectra_come_first(spectra, recording):  # they have had their turn, and left it to the columns
+        modes = modal.exact_modes(recording, settings, spectra) if len(recording.coordinates) > 1 else None
+        return _in_normal_coordinates(modes, recording) if modes else result_of(tolerantly(exact))
+
+    # Under known inputs the analysis is slow, and a second mode would show at a glance. So it would with velocities.
+    could_hide = not (spectra.known_inputs or recording.has_velocities)
+    if not (could_hide or modal.has_more_peaks_than_columns(spectra, recording)):
+        return result_of(tolerantly(exact))
+    if exact.is_nonlinear and not is_white and (close := tolerantly(exact, TOLERANCES.close)).diagnosis.is_white:
+        return result_of(close)
+    with work.leaving(EFFORT.reserve / 2):
+        modes = modal.hidden_modes(recording, settings, spectra)
+    if modes and (modes.analysis.fit.is_white or not recording.has_velocities):
+        return _as_a_nonlinear_oscillator(lambda: exact, modes) or _in_normal_coordinates(modes, recording)
     return result_of(tolerantly(exact))
 
 
@@ -117,8 +123,10 @@ def _as_a_nonlinear_oscillator(search: Callable[[], Estimate], modes: modal.Mode
 
     def fit() -> Model:
         estimate = search()
-        if modes.analysis.tolerance and not estimate.diagnosis.is_white:
+        if modes.analysis.tolerance and estimate.is_nonlinear:
             estimate = tolerantly(estimate, largest=modes.analysis.tolerance)
+        if not estimate.is_nonlinear:
+            raise HopelessError("no nonlinear term was found")
         if not estimate.diagnosis.is_white:
             raise HopelessError("its residuals stay coloured")
         return result_of(estimate)
@@ -126,10 +134,9 @@ def _as_a_nonlinear_oscillator(search: Callable[[], Estimate], modes: modal.Mode
     attempt = Attempt("coordinates", "explain the peaks by a nonlinear oscillator in the columns")
     with work.leaving(EFFORT.reserve / 2):
         model = attempt.run(fit, is_optional=False)
-    if not model:
-        return None
-    remark = "its residuals are white" if is_nonlinear(model) else "it has no nonlinear term"
-    return model if attempt.decide(is_nonlinear(model), remark=remark) else None
+    if model:
+        attempt.decide(True, remark="its residuals are white")
+    return model
 
 
 def _in_normal_coordinates(modes: modal.Modes, recording: Recording) -> Model:

@@ -7,7 +7,6 @@ from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.measurement.kind import BlockKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.model import Caution, Part
-from stochlag.mechanics.polynomials import is_quadratic
 
 _SIGNIFICANT = 3  # standard errors, by which a friction or a variance must exceed zero
 _FREE_DECAY = "Release the system and record its free decay, which shows only the true mode."
@@ -83,5 +82,4 @@ def _is_a_steady_sine(best: Hypothesis) -> bool:
     fit = best.fit
     telling = [term for term in fit.values if term.part in (Part.VARIANCE, Part.DISSIPATION)]
     is_free = best.diagnosis.is_white and any(fit.values[term] > _SIGNIFICANT * fit.error(term) for term in telling)
-    is_linear = all(is_quadratic(term.expression) for term in fit.values if term.moves)
-    return is_linear and not is_free and follows_a_steady_tone(best)
+    return not best.is_nonlinear and not is_free and follows_a_steady_tone(best)

@@ -23,6 +23,8 @@ class Tolerances:
     rung: float = 2.0  # between two that are tried
     for_the_terms: float = 3.0  # times the least that whitens. At that least one, false terms still pay
     largest: float = 0.2  # beyond it, true terms are lost and false laws come in
+    close: float = 0.025  # a nonlinear model that explains the readings so closely leaves no room for a second mode
+    periods: float = 3.0  # within which a term must move the motion by the tolerance, if the model does not hold
     staying_put: float = 3.0  # standard errors, by which a coefficient may move as the tolerance is tightened
 
 
@@ -30,12 +32,12 @@ class Tolerances:
 class Effort:
     """How much work a search may do. Work is in filter steps, and a size is in readings of one coordinate."""
 
-    quick: float = 14e6
-    normal: float = 70e6
-    thorough: float = 700e6
+    quick: float = 16e6
+    normal: float = 64e6
+    thorough: float = 640e6
     usual_size: int = 200_000  # up to which those budgets hold. Beyond it they grow as the root of the size
     searched_size: int = 9_000  # on which the structure is chosen, before it is checked on all readings
-    reserve: float = 0.4  # of the budget. While the residuals are coloured, it is kept for a tolerance or for modes
+    reserve: float = 0.5  # of the budget. While the residuals are coloured, it is kept for a tolerance or for modes
 
     def budget(self, recording: Recording, settings: Settings) -> float:
         """Return the budget for a recording. A filter's step grows at least as the square of its coordinates."""

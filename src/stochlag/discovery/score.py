@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stochlag.discovery.limits import BLOCK_PRICES
+from stochlag.discovery.limits import BLOCK_PRICES, TOLERANCES
 from stochlag.estimation.likelihood.confounders import unlikely_confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.limits import lacks_resonance
@@ -33,7 +33,9 @@ def term_prices(hypothesis: Hypothesis) -> Prices:
     """Return the prices that suit a hypothesis: the nominal ones if it holds, and else the wary ones."""
     search, is_white = hypothesis.search, hypothesis.diagnosis.is_white
     nominal = replace(search, prices=Prices.nominal(hypothesis.problem, search.library, search.prices.is_lagrangian))
-    return nominal.allowing_for_misfit(hypothesis.fit, is_white, is_early=not is_white).prices
+    # An error ε of the restoring force shifts the phase by π ε in each period.
+    least_share = hypothesis.view.tolerance / (np.pi * TOLERANCES.periods)
+    return nominal.allowing_for_misfit(hypothesis.fit, is_white, not is_white, least_share).prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,16 +89,17 @@ class Score:
         """Return the price of some blocks whose values are numbers."""
         best = self.best
         by_chance = penalty(len(KINDS) * len(best.view.channels), best.problem.settings.selection.false_alarm)
-        prices: dict[str, float] = {}  # by kind
+        prices: dict[tuple[str, float], float] = {}  # by kind, and for a tone by its frequency
         for block in blocks:
             kind = KINDS[block.kind]
+            fault = kind.name, block.values.get("frequency", 0.0) * block.values.get("harmonic", 1)
             price = by_chance + BLOCK_PRICES.a_value * (len(kind.values) - 1) + kind.surcharge
-            if kind.is_free or best.block_settings.demands(block) or (kind.is_shared and kind.name in prices):
+            if kind.is_free or best.block_settings.demands(block) or (kind.is_shared and fault in prices):
                 continue
             price += BLOCK_PRICES.unlikely * kind.is_unlikely(block.values, best.scales[0])
-            prices[kind.name] = prices.get(kind.name, 0.0) + price
+            prices[fault] = prices.get(fault, 0.0) + price
         least = BLOCK_PRICES.share_of_the_excess * best.tests.excess if is_coloured else 0.0
-        return sum(price + (0.0 if KINDS[name].is_expected else least) for name, price in prices.items())
+        return sum(price + (0.0 if KINDS[name].is_expected else least) for (name, _), price in prices.items())
 
     @cached_property
     def prices(self) -> Prices:

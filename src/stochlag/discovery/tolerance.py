@@ -34,6 +34,8 @@ def within_a_tolerance(exact: Hypothesis, largest: float = TOLERANCES.largest) -
         return exact
     if exact.problem.settings.tolerance is None and (tolerant := _tolerant(exact, largest)):
         return tolerant
+    if largest < TOLERANCES.largest:  # it was only asked whether so little would do
+        return exact
     best = on_all_readings(exact, Memory())
     attempt = Attempt("view", "forecast a period ahead as well as a plain oscillator does")
     if (plain := attempt.run(lambda: as_a_plain_oscillator(best))) and attempt.decide(True, remark=summary(plain)):
@@ -45,14 +47,14 @@ def _tolerant(exact: Hypothesis, largest: float) -> Hypothesis | None:
     # A noise far below the innovations would hide nothing.
     least = min(scales.surprise / scales.spread for scales in exact.scales) / TOLERANCES.rung
     best, tolerance = exact, _rung_above(least)
-    while tolerance <= largest:
+    while tolerance <= 1.001 * largest:
         stage(f"trying a tolerance of {_percent(tolerance)}")
         attempt = Attempt("view", f"explain the readings to within {_percent(tolerance)}")
         trial = _at(best, tolerance)
         best = trial if trial.fit.is_usable else best
-        is_last = tolerance * TOLERANCES.rung > largest
+        is_last = tolerance * TOLERANCES.rung > TOLERANCES.largest
         if attempt.decide(trial.fit.is_usable and trial.diagnosis.is_white, remark=summary(best)) or is_last:
-            loose = _at(best, min(TOLERANCES.for_the_terms * tolerance, largest))
+            loose = _at(best, min(TOLERANCES.for_the_terms * tolerance, TOLERANCES.largest))
             best = searched(loose, Memory()) if loose.fit.is_usable else best
             if best.diagnosis.is_white:
                 return _tightened(best, tolerance)

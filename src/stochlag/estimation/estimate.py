@@ -54,6 +54,9 @@ class Estimate(Protocol):
     def untried(self) -> tuple[str, ...]:
         """What the search that found it had no work left for."""
 
+    @property
+    def is_nonlinear(self) -> bool: ...
+
     def has_a_block(self, kind: str) -> bool: ...
 
     def model(self) -> Model: ...

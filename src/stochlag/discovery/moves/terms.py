@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from stochlag.discovery.attempts import HopelessError
 from stochlag.discovery.moves.move import FIRST, LAST, TERM_ROUNDS, Move, blocks_key, promoted, with_best_terms
 from stochlag.discovery.score import Score, holds
 from stochlag.estimation.likelihood import starts
@@ -18,6 +19,7 @@ from stochlag.library.candidates import correlation, kinetic
 from stochlag.library.operator import Values
 from stochlag.mechanics.model import Part
 
+_LEFT = 0.5  # of the excess χ²
 _STRONG = 0.3  # of the innovations' correlation. The ordinary search finds weaker ones
 
 
@@ -30,9 +32,9 @@ def offers(score: Score) -> Iterator[Move]:
     yield Move("change the terms", ("terms", here), search.expected_gain(best.fit), partial(_refined, best, search))
     if not holds(best):  # a small term, or one of the noise, may be all that is missing
         nominal = replace(search, prices=Prices.nominal(best.problem, search.library, search.prices.is_lagrangian))
-        gain = nominal.expected_gain(best.fit)
-        if gain > 0:
-            yield Move("add smaller terms", ("small terms", here), gain - 1, partial(_refined, best, nominal))
+        if (gain := nominal.expected_gain(best.fit)) > 0:
+            key = "small terms", blocks, best.selection.size, best.diagnosis.is_white and here
+            yield Move("add smaller terms", key, gain - 1, partial(_completed, best, nominal))
     if not best.diagnosis.is_white and best.library.is_free:
         yield Move("start again from the spectrum's peaks", ("afresh", blocks), LAST, partial(_afresh, score))
 
@@ -52,6 +54,14 @@ def offers(score: Score) -> Iterator[Move]:
 def _refined(best: Hypothesis, search: TermSearch) -> Hypothesis:
     fit = search.refined(best.fit, TERM_ROUNDS)
     return best if fit is best.fit else replace(best, fit=fit)
+
+
+def _completed(best: Hypothesis, nominal: TermSearch) -> Hypothesis:
+    """Small terms stay only if the model then holds. Where their first round leaves the residuals as bad, it will not."""
+    trial = replace(best, fit=nominal.refined(best.fit, rounds=1))
+    if not trial.diagnosis.is_white and trial.tests.excess > _LEFT * best.tests.excess:
+        raise HopelessError("they leave the residuals coloured")
+    return trial if holds(trial) else _refined(trial, nominal)
 
 
 def _afresh(score: Score) -> Hypothesis:

@@ -40,13 +40,13 @@ def offers(score: Score) -> Iterator[Move]:
 def _blocks(best: Hypothesis, has_confounders: bool) -> Iterator[tuple[BlockRecord, float]]:
     """Yield each block that could be there, with its expected gain. That is negative where nothing calls for it.
 
-    A term that stands in for a delay calls for it at once. Coloured residuals do so only if nothing else mends them.
+    A term that stands in for a delay calls for it at once. Coloured residuals call for a hold, if nothing else mends them.
     """
     survey, is_white = best.view.survey, best.diagnosis.is_white
     gain = best.tests.excess + TIE if has_confounders else -1.0 if is_white else 0.0
     for name in survey.inputs:
         yield BlockRecord("hold", name, {"time": survey.steps[name]}), gain
-        yield BlockRecord("delay", name, {"time": 0.0}), gain
+        yield BlockRecord("delay", name, {"time": 0.0}), gain if has_confounders else -1.0
         time, rows = on_own_clock(best.prepared.pieces[0].batch, name)
         noise = float(np.sqrt(sensor_variance(time, rows)))
         yield (

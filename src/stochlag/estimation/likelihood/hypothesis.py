@@ -28,6 +28,7 @@ from stochlag.library.operator import Values
 from stochlag.measurement.kind import Scales
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Caution, Model, Part
+from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.preparation.views.block_settings import BlockSettings
 from stochlag.preparation.views.prepared import PreparedData
 from stochlag.preparation.views.selection import Selection
@@ -67,6 +68,10 @@ class Hypothesis:
     @property
     def has_a_law(self) -> bool:
         return any(law in self.fit.values for law in self.library.laws.terms)
+
+    @property
+    def is_nonlinear(self) -> bool:
+        return not all(is_quadratic(term.expression) for term in self.fit.values if term.moves)
 
     @cached_property
     def block_settings(self) -> BlockSettings:

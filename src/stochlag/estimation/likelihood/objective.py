@@ -34,7 +34,7 @@ T = TypeVar("T")
 
 _NUDGE = 0.01  # of a parameter's standard error when the others are known
 _HINT = 3.3  # standard deviations, at which a term of the noise is worth a place in the search
-_CLEAR = 3.0  # standard deviations of an innovation
+_CLEAR = 2.0  # standard deviations of an innovation
 _TRACE_NUMBERS = 3_500_000  # of one segment. The allocator keeps so small a trace's memory for the next
 _FEWEST_STAMPS_A_SEGMENT = 1500  # each segment spends a few readings on its start
 _FEW_STAMPS = 3000  # on so few the average information is too noisy, and exact scores cost little
@@ -105,10 +105,10 @@ class Likelihood:
         return Diagnosis(residuals, excused=frozenset(self._within_their_steps(values)), rounded=rounded)
 
     def _is_clear_of_rails(self, output: FilterOutput, c: int) -> np.ndarray:
-        """Return where a channel's prediction is well inside its rails. Near one, only the low readings are seen."""
+        """Return where a channel's prediction is well inside its rails. Near one, the high readings are not seen."""
         is_clear, channel = np.ones(len(output.counted), dtype=bool), self.view.channels[c]
         for rail in self.view.blocks:
-            if (rail.kind, rail.signal) == ("clipping", channel.name) and channel.order < 2:
+            if (rail.kind, rail.signal) == ("clipping", channel.name):
                 room = rail.values["side"] * (rail.values["level"] - output.predictions[:, c])
                 is_clear &= room > _CLEAR * np.sqrt(output.variances[:, c])
         return is_clear

@@ -12,6 +12,7 @@ from stochlag.estimation.regression.algorithm2_volatility import Noise, depends_
 from stochlag.estimation.regression.input_timing import evidence_of_input_rates
 from stochlag.estimation.regression.residuals import variances_of
 from stochlag.mechanics.model import Caution, Model, Part
+from stochlag.mechanics.polynomials import is_quadratic
 
 _REWEIGHTINGS = 2  # a noise that depends on the state was first fitted with the weights of a constant one
 _ENOUGH = 200_000  # samples
@@ -39,6 +40,10 @@ class RegressionEstimate:
     def diagnosis(self) -> Diagnosis:
         residuals = dict(zip(self.problem.survey.coordinates, self.noise.statistics, strict=True))
         return Diagnosis(residuals, _FIRST_LAG_OF_A_FILM if self.problem.survey.is_filmed else 1)
+
+    @property
+    def is_nonlinear(self) -> bool:
+        return not all(is_quadratic(term.expression) for term in self.noise.model.terms if term.part != Part.VARIANCE)
 
     def has_a_block(self, kind: str) -> bool:
         return False
