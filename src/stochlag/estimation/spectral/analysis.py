@@ -76,7 +76,6 @@ class ModalAnalysis:
         if shoulders:
             with attempt("fit each nonlinear peak by one pole") as move:
                 fit, move.outcome = self.fit.refitted(self.fit.structure.of_modes(kept)), Outcome.TAKEN
-                return replace(
-                    self, poles=replace(self.poles, fit=fit, margins=tuple(np.take(self.poles.margins, kept)))
-                )
+                margins = tuple(np.take(self.poles.margins, kept))
+                return replace(self, poles=replace(self.poles, fit=fit, margins=margins))
         return self

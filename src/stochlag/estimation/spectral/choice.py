@@ -43,6 +43,8 @@ def reason_for_modes(analysis: ModalAnalysis) -> str:
     heard = f"{_counted(len(analysis.recording.channels), 'channel')} and {_counted(modes, 'mode')}"
     if _distinct_modes(analysis) > columns:
         return f"the data have {heard}, so each channel hears several"
+    if analysis.fit.unsteadiness > 1 and len(notable_peaks(analysis.fit.measured)) > columns:
+        return f"the data have {heard}, and further peaks that a few bursts of shaking leave in doubt"
     if _are_dependent(analysis):
         return f"the data have {heard}, and some channels hear only noise, or what others hear"
     if columns == modes and _are_not_on_masses(analysis):

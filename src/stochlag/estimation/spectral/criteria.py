@@ -1,6 +1,6 @@
 """The thresholds that decide which modes are listed. Those of one module's numerical method stay in that module."""
 
-MOST_CHANNELS = 40  # with twelve modes, so many take about a minute. The time grows as their square
+MOST_CHANNELS = 40  # with twelve modes, so many take 130 million steps, or 40 s. The work grows as their square
 MATTERS = 0.01  # of a channel's variance: a pole with less may be a flaw of a nonlinear system's spectrum
 
 
@@ -22,7 +22,7 @@ class Search:
     MOST_POLES = 40
     LEAST_GAIN = 16.0  # of a peak that is tried. A window's gain falls short of the fitted pole's
     FOR_A_NUMBER = 1.5  # χ². Noise alone gains 1 for each number that is fitted
-    NEARLY = 0.6  # of the cost: a peak that gains more is worth a word
+    NEARLY = 0.4  # of the search's part of the cost: a peak that falls short by less is worth a word
     PLAIN_DAMPING, PLAIN_ERROR = 0.06, 0.15  # a pole with less damping, known so well, is plainly needed
     PLAIN_GAIN = 10  # times the cost
 

@@ -31,8 +31,8 @@ def with_split_peaks(poles: Poles, modes: list[int]) -> Poles:
             gain, split = max(((each.gain_over(fit), each) for each in _splits(poles, mode)), key=lambda pair: pair[0])
             if move.pays(gain - poles.cost):
                 poles = replace(poles, fit=split, margins=(*poles.margins, gain / poles.cost))
-            elif gain > Search.NEARLY * poles.cost:
-                poles = poles.with_near_miss(split, -1)
+            else:
+                poles = poles.with_near_miss(split, -1, gain / poles.cost)
     return poles
 
 

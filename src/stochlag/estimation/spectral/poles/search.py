@@ -61,9 +61,10 @@ class Poles:
         fit = replace(self.fit, measured=replace(self.fit.measured, tolerance=tolerance))
         return replace(self, fit=fit, refused=(), near_misses=())
 
-    def with_near_miss(self, fit: ModalFit, pole: int) -> Self:
-        """Return it with a note of a pole of another fit, which nearly paid, if that looks like a mode."""
-        if fit.structure.damping[pole] > Verdicts.BROAD:
+    def with_near_miss(self, fit: ModalFit, pole: int, margin: float) -> Self:
+        """Return it with a note of a pole of another fit that did not pay, if it came near and looks like a mode."""
+        for_the_search = penalty(len(fit.measured.spectra), self.false_alarm) * self.fit.dispersion
+        if (1 - margin) * self.cost > Search.NEARLY * for_the_search or fit.structure.damping[pole] > Verdicts.BROAD:
             return self
         return replace(self, near_misses=(*self.near_misses, (fit.structure.frequency[pole], fit.strengths[pole])))
 
@@ -97,8 +98,8 @@ def _with_all_peaks(poles: Poles, gives_up: Callable[[ModalFit], bool]) -> Poles
             gain = richer.fit.gain_over(poles.fit)
             if move.pays(gain - richer.cost):
                 poles, failures = _without_steady(richer), 0
-            elif gain > Search.NEARLY * richer.cost:
-                poles = poles.with_near_miss(richer.fit, -1)
+            else:
+                poles = poles.with_near_miss(richer.fit, -1, gain / richer.cost)
         if move.outcome is Outcome.NOT_TRIED or gives_up(poles.fit):
             break
         if move.outcome is not Outcome.TAKEN:
@@ -163,7 +164,7 @@ def _without_needless(poles: Poles) -> Poles:
             margins[mode] = fit.gain_over(poorer) / cost
             move.pays(cost * (1 - margins[mode]))
         if margins[mode] < 1:
-            poles = replace(poles.with_near_miss(fit, mode) if margins[mode] > Search.NEARLY else poles, fit=poorer)
+            poles = replace(poles.with_near_miss(fit, mode, margins[mode]), fit=poorer)
             margins = np.delete(margins, mode)
             untested = [other for other in _suspects(poles) if margins[other] == np.inf]
     return replace(poles, margins=tuple(margins))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -74,8 +75,9 @@ def _harmonic_relations(fit: ModalFit, roles: dict[int, Role]) -> _HarmonicRelat
     return _HarmonicRelations(own, harmonics, nonlinear, partly_locked)
 
 
+@lru_cache(maxsize=1)
 def verdicts_on(poles: Poles) -> list[Verdict]:
-    """One for each pole."""
+    """Return a verdict on each pole: its role, whether it is nonlinear, and any doubt."""
     fit = poles.fit
     if not len(fit.structure):
         return []
