@@ -24,7 +24,7 @@ class Search:
     FOR_A_NUMBER = 1.5  # χ². Noise alone gains 1 for each number that is fitted
     NEARLY = 0.4  # of the search's part of the cost: a peak that falls short by less is worth a word
     PLAIN_DAMPING, PLAIN_ERROR = 0.06, 0.15  # a pole with less damping, known so well, is plainly needed
-    PLAIN_GAIN = 10  # times the cost
+    PLAIN_GAIN = 10  # times the cost: so is a lone peak that gains this much within its own band
 
 
 class Verdicts:
@@ -52,9 +52,9 @@ class Nonlinearity:
     BEYOND_CHANCE = 14.0  # n c: once in a million, since hundreds of products are tried
     LOCKED = 7  # n c: the least for a peak that is wholly a product
     SURELY_LOCKED = 0.8  # a coherence that is enough, however few the values
-    DIES_SOONER = 1.5  # a harmonic's rate of decay over its parent's, at least
+    SAME_RATE = 0.4  # in the logarithm: how far a product's rate of decay may lie from the sum of its factors'
     STRONGER = 100  # in variance: a parent over its by-product
-    SIDEBAND = 0.15  # of a frequency
+    SIDEBAND = 0.15  # of a frequency: the farthest that a sideband lies from its mode
 
 
 class Columns:

@@ -56,7 +56,7 @@ def _about_modes(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequ
 def _about_other_peaks(analysis: ModalAnalysis) -> Iterator[Caution]:
     fit, measured = analysis.fit, analysis.fit.measured
     for pole in analysis.poles_that_are(Role.TONE):
-        is_hum = pole != np.argmax(fit.strengths) and is_steady(measured, fit.band_of(pole))
+        is_hum = measured.inputs and is_steady(measured, fit.band_of(pole))  # a mode would follow the input
         if fit.strengths[pole] > MATTERS and not is_hum:
             message = (
                 f"The peak at {_place(analysis, pole)} is too narrow for the record to show a damping, and is listed "

@@ -32,10 +32,8 @@ def looks_nonlinear(fit: ModalFit, group: list[int]) -> bool:
 def shifts_with_amplitude(fit: ModalFit, group: list[int], other: list[int]) -> bool:
     """Whether one peak's frequency depends on the amplitude of another, or of itself."""
     curve = backbone(fit.measured, band_of(fit, group), band_of(fit, other))
-    least = max(
-        Nonlinearity.SIGNIFICANT * curve.shift_error, Nonlinearity.LEAST_SHIFT * fit.structure.half_width[group].min()
-    )
-    return abs(curve.shift) > least
+    least = Nonlinearity.LEAST_SHIFT * fit.structure.half_width[group].min()
+    return abs(curve.shift) > max(Nonlinearity.SIGNIFICANT * curve.shift_error, least)
 
 
 def parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> tuple[list[list[int]], bool]:
@@ -44,9 +42,8 @@ def parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> tu
     bands = [band_of(fit, parent) for parent in stronger]
     # Independent envelopes of n values are coherent beyond c with the chance exp(−n c).
     values = fit.structure.half_width[group].sum() * 2 * np.pi / fit.measured.resolution * len(fit.measured.segments)
-    needed = np.clip(
-        Nonlinearity.LOCKED / values, Nonlinearity.COHERENT * _own_share(fit, group, band), Nonlinearity.SURELY_LOCKED
-    )
+    least = Nonlinearity.COHERENT * _own_share(fit, group, band)
+    needed = np.clip(Nonlinearity.LOCKED / values, least, Nonlinearity.SURELY_LOCKED)
     # Bands that overlap hold the same signal, and are coherent whatever it is.
     apart = [k for k, other in enumerate(bands) if abs(other.frequency - band.frequency) > other.reach + band.reach]
     partly: list[list[int]] = []
@@ -65,9 +62,7 @@ def parents_of(fit: ModalFit, group: list[int], stronger: list[list[int]]) -> tu
 
 def may_be_a_coincidence(fit: ModalFit, group: list[int], family: list[list[int]], nonlinear: set[int]) -> bool:
     """A blow sets all modes going in step, so any whose frequencies happen to add up seem locked."""
-    if not fit.measured.known_inputs and not any(
-        comes_in_bursts(fit.measured, band_of(fit, parent)) for parent in family
-    ):
+    if not (fit.measured.known_inputs or any(comes_in_bursts(fit.measured, band_of(fit, each)) for each in family)):
         return False
     is_faint = fit.strengths[group].sum() < MATTERS
     is_overtone = len({parent[0] for parent in family}) == 1
@@ -81,25 +76,16 @@ def is_a_by_product(fit: ModalFit, pole: int, modes: list[int]) -> bool:
     A mode that wavers has sidebands of its own shape. In a ring-down, a product of two modes lies at the sum or the
     difference of their frequencies, and dies at the sum of their rates.
     """
-    frequency, rate = fit.structure.frequency, fit.structure.half_width
-    parents = [
-        mode for mode in modes if fit.strengths[mode] > max(MATTERS, Nonlinearity.STRONGER * fit.strengths[pole])
-    ]
-    if fit.strengths[pole] > Tolerance.FAINT**2:
+    frequency, rate, strengths = fit.structure.frequency, fit.structure.half_width, fit.strengths
+    if strengths[pole] > Tolerance.FAINT**2:
         return False
-    if any(
-        abs(frequency[mode] / frequency[pole] - 1) < Nonlinearity.SIDEBAND and are_alike(fit, mode, pole)
-        for mode in parents
-    ):
-        return True
+    parents = [mode for mode in modes if strengths[mode] > max(MATTERS, Nonlinearity.STRONGER * strengths[pole])]
     for factors in _products(parents) if fit.measured.is_decay else ():
         place, decay = sum(sign * frequency[mode] for mode, sign in factors), sum(rate[mode] for mode, _ in factors)
-        if (
-            abs(place - frequency[pole]) < rate[pole]
-            and decay / Nonlinearity.DIES_SOONER < rate[pole] < decay * Nonlinearity.DIES_SOONER
-        ):
+        if abs(place - frequency[pole]) < rate[pole] and abs(np.log(rate[pole] / decay)) < Nonlinearity.SAME_RATE:
             return True
-    return False
+    is_near = np.abs(frequency / frequency[pole] - 1) < Nonlinearity.SIDEBAND
+    return any(is_near[mode] and are_alike(fit, mode, pole) for mode in parents)
 
 
 def _products(parents: list[int]) -> Iterator[tuple[tuple[int, int], ...]]:

@@ -1,4 +1,4 @@
-"""The lines of a running machine and of mains hum: sinusoids, which are left out of the spectra."""
+"""The tones of a running machine and of mains hum: sinusoids, which are left out of the spectra."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 _BESIDE = 200  # spectral lines on each side, whose median is the ground
 _LEAKED = 0.03  # of the ground: the most of a sinusoid's leakage that may stay
 _MAIN_LOBE = 2  # spectral lines on each side, over which even a pure sinusoid spreads
-_WANDER = 3  # standard deviations of a line's frequency, which are left out on each side
+_WANDER = 3  # standard deviations of a tone's frequency, which are left out on each side
 _REACHES = 3  # of the band, which are searched beside those for the ground
 
 

@@ -64,12 +64,13 @@ def find_poles_and_tolerance(start: Poles) -> Poles:
 
 
 def _follows_flaws(fit: ModalFit) -> bool:
+    """Whether the search has begun to spend poles on by-products, so that it cannot end in an exact answer."""
     poles = list(range(len(fit.structure)))
     return sum(is_a_by_product(fit, pole, poles) for pole in poles) >= Tolerance.BY_PRODUCTS
 
 
 def _at_falling_tolerances(start: Poles) -> list[_Search]:
-    """Each search begins where the last one ended. They stop after two in a row that are no better."""
+    """Each search begins where the last one ended. They stop after two in a row that are worse."""
     searches = [_Search(start, [])]
     with suppress(np.linalg.LinAlgError, NoSpectrumError):
         for tolerance in Tolerance.STEPS:

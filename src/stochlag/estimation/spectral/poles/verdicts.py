@@ -1,4 +1,4 @@
-"""Which poles are modes. The others are lines, harmonics, or a background that the floors could not follow."""
+"""Which poles are modes. The others are tones, harmonics, or a background that the floors could not follow."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,13 +11,8 @@ import numpy as np
 from stochlag.estimation.spectral.criteria import MATTERS, Verdicts
 from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.minimizing import least_damping
+from stochlag.estimation.spectral.poles import nonlinearity
 from stochlag.estimation.spectral.poles.clusters import clusters, overlap
-from stochlag.estimation.spectral.poles.nonlinearity import (
-    is_a_by_product,
-    looks_nonlinear,
-    may_be_a_coincidence,
-    parents_of,
-)
 from stochlag.estimation.spectral.poles.search import Poles
 
 _MOST_PARENTS = 6  # the strongest peaks, whose harmonics are looked for
@@ -54,14 +49,14 @@ class _HarmonicRelations(NamedTuple):
 def _harmonic_relations(fit: ModalFit, roles: dict[int, Role]) -> _HarmonicRelations:
     """Test each peak against the stronger ones, for whether it is their harmonic, and else for whether it is linear."""
     groups = sorted(clusters(fit, _with(roles, Role.MODE)), key=lambda group: -fit.strengths[group].sum())
-    lines = [[pole] for pole in _with(roles, Role.TONE)]  # a sinusoid drives its harmonics in a nonlinear mode
+    tones = [[pole] for pole in _with(roles, Role.TONE)]  # a sinusoid drives its harmonics in a nonlinear mode
     own: list[list[int]] = []
     harmonics: list[int] = []
     nonlinear: set[int] = set()
     partly_locked: set[int] = set()
     for group in groups:
-        family, is_wholly_locked = parents_of(fit, group, [*own, *lines][:_MOST_PARENTS])
-        if may_be_a_coincidence(fit, group, family, nonlinear):
+        family, is_wholly_locked = nonlinearity.parents_of(fit, group, [*own, *tones][:_MOST_PARENTS])
+        if nonlinearity.may_be_a_coincidence(fit, group, family, nonlinear):
             family, is_wholly_locked = [], False
         if is_wholly_locked:
             nonlinear.update(*family)
@@ -70,7 +65,7 @@ def _harmonic_relations(fit: ModalFit, roles: dict[int, Role]) -> _HarmonicRelat
         own.append(group)
         if family and fit.strengths[group].sum() < MATTERS:  # a stronger one is a mode that others feed
             partly_locked.update(group)
-        if looks_nonlinear(fit, group):
+        if nonlinearity.looks_nonlinear(fit, group):
             nonlinear.update(group)
     return _HarmonicRelations(own, harmonics, nonlinear, partly_locked)
 
@@ -115,11 +110,11 @@ def _role_by_width(fit: ModalFit, pole: int) -> Role:
     if structure.damping[pole] > Verdicts.BACKGROUND or not low < structure.frequency[pole] < high:
         return Role.BACKGROUND
     if not measured.starts:
-        is_line = structure.damping[pole] < Verdicts.NEARLY_UNDAMPED * least_damping(structure, measured)[pole]
+        is_tone = structure.damping[pole] < Verdicts.NEARLY_UNDAMPED * least_damping(structure, measured)[pole]
     else:
         decay = structure.half_width[pole] * 2 * np.pi / measured.resolution
-        is_line = decay < Verdicts.UNDAMPED or (decay < 1 and fit.errors.log_damping[pole] > Verdicts.VAGUE)
-    return Role.TONE if is_line else Role.MODE
+        is_tone = decay < Verdicts.UNDAMPED or (decay < 1 and fit.errors.log_damping[pole] > Verdicts.VAGUE)
+    return Role.TONE if is_tone else Role.MODE
 
 
 def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[str]:
@@ -132,7 +127,7 @@ def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[
         yield "it stands only a little above the noise; record for longer"
     if structure.damping[mode] > Verdicts.BROAD:
         yield "it is so broad that it may be a band of the force; record the force, or try another one"
-    if is_a_by_product(fit, mode, modes):
+    if nonlinearity.is_a_by_product(fit, mode, modes):
         yield "it is faint, and lies where a flaw of stronger modes would put a peak; record a gentler motion"
     for other in modes:
         if other != mode and overlap(fit, mode, other):
