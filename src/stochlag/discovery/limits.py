@@ -14,6 +14,9 @@ class BlockPrices:
     a_value: float = 2.0  # for each value beyond its first, as Akaike has it
     unlikely: float = 6.0  # for a block or a term that only mimics a far commoner block
     share_of_the_excess: float = 0.2  # that it must remove, if the residuals stay coloured with it
+    under_a_tolerance: float = 0.05  # for each reading. A block that gains less lies well below the tolerance
+    most_faults: int = 4  # in one model. More are seldom faults, but stand in for something that no block describes
+    most_tones: int = 2  # among them, not counting harmonics
 
 
 @dataclass(frozen=True)

@@ -89,17 +89,22 @@ class Score:
         """Return the price of some blocks whose values are numbers."""
         best = self.best
         by_chance = penalty(len(KINDS) * len(best.view.channels), best.problem.settings.selection.false_alarm)
-        prices: dict[tuple[str, float], float] = {}  # by kind, and for a tone by its frequency
+        prices: dict[tuple[str, float], float] = {}  # by fault: a kind, and for a tone its fundamental
         for block in blocks:
-            kind = KINDS[block.kind]
-            fault = kind.name, block.values.get("frequency", 0.0) * block.values.get("harmonic", 1)
-            price = by_chance + BLOCK_PRICES.a_value * (len(kind.values) - 1) + kind.surcharge
+            kind, fault = KINDS[block.kind], (block.kind, block.values["frequency"] if "sine" in block.values else 0.0)
             if kind.is_free or best.block_settings.demands(block) or (kind.is_shared and fault in prices):
                 continue
+            price = by_chance + BLOCK_PRICES.a_value * (len(kind.values) - 1) + kind.surcharge
             price += BLOCK_PRICES.unlikely * kind.is_unlikely(block.values, best.scales[0])
             prices[fault] = prices.get(fault, 0.0) + price
-        least = BLOCK_PRICES.share_of_the_excess * best.tests.excess if is_coloured else 0.0
-        return sum(price + (0.0 if KINDS[name].is_expected else least) for (name, _), price in prices.items())
+
+        # Each fault must also matter: beside what is left to explain, and beside the tolerance.
+        faults = [(name, tone) for name, tone in prices if not KINDS[name].is_expected]
+        if len(faults) > BLOCK_PRICES.most_faults or sum(bool(tone) for _, tone in faults) > BLOCK_PRICES.most_tones:
+            return np.inf
+        to_matter = BLOCK_PRICES.share_of_the_excess * best.tests.excess if is_coloured else 0.0
+        to_matter += BLOCK_PRICES.under_a_tolerance * best.likelihood.rows if best.view.tolerance else 0.0
+        return sum(prices.values()) + to_matter * len(faults)
 
     @cached_property
     def prices(self) -> Prices:

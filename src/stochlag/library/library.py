@@ -29,6 +29,7 @@ class Library:
     fixed: dict[Candidate, float]
     is_free: bool  # whether the origin may move, and terms may be added that the user did not name
     anchored: frozenset[str] = frozenset()  # the coordinates whose origin does not move even so
+    expected: frozenset[Candidate] = frozenset()  # those that the data call for without any fit
     laws: Laws = field(default_factory=Laws)  # the candidates that hold parameters
 
     @classmethod

@@ -5,6 +5,7 @@ the spectrum is cut there, and shaped into that of means over the longer step, w
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -62,13 +63,21 @@ def filter_edge(rows: np.ndarray) -> float | None:
     return None
 
 
-def resampled(rows: np.ndarray, stretch: float) -> np.ndarray:
-    """Means about every `stretch`-th sample, from the first on. `stretch` is a multiple of ¼."""
+def resampled(rows: np.ndarray, stretch: float, seed: Sequence[int] | None = None) -> np.ndarray:
+    """Means about every `stretch`-th sample, from the first on. `stretch` is a multiple of ¼.
+
+    With a `seed`, the aliases that no gain can put back are drawn. A signal that is not random has none.
+    """
     count = int((rows.shape[1] - 1) / stretch) + 1
     level = np.nanmean(rows)
     padded, margin = _padded(bridged(rows) - level, round(4 * stretch), _PADDING // 4)
     length = round(padded.shape[1] / stretch)
-    spectrum = np.fft.rfft(padded)[:, : length // 2 + 1] * _gain_of_a_mean(rows, stretch, length)
+    gain, missing = _gain_of_a_mean(rows, stretch, length)
+    spectrum = gain * np.fft.rfft(padded)[:, : length // 2 + 1]
+    if seed is not None:
+        spectrum += np.sqrt(missing * stretch) * np.fft.rfft(
+            np.random.default_rng(seed).standard_normal((len(rows), length))
+        )
     means = level + np.fft.irfft(spectrum, length)[:, round(margin / stretch) :][:, :count] / stretch
     return np.where(_is_spoiled(rows, stretch, count), np.nan, means)
 
@@ -104,12 +113,14 @@ def _padded(rows: np.ndarray, unit: int, units: int) -> tuple[np.ndarray, int]:
     return np.pad(padded, ((0, 0), (0, length - padded.shape[1]))), margin
 
 
-def _gain_of_a_mean(rows: np.ndarray, stretch: float, length: int) -> np.ndarray:
+def _gain_of_a_mean(rows: np.ndarray, stretch: float, length: int) -> tuple[np.ndarray, np.ndarray]:
     """At the frequency f, in cycles a new step, true means would have the spectrum
 
         S(f) sinc²(f) + Σₖ S(f + k) sinc²(f + k),    k = ±1, ±2, …
 
     The aliases in the sum have been filtered away. They are put back from the power law that S has at the cut.
+    This returns the gain that does so, and the density that is still missing where S is too weak to be raised, as an
+    acceleration's is below its resonance.
     """
     f = np.fft.rfftfreq(length)
     bands = bands_of(rows, per_octave=3, with_lines=False)
@@ -123,4 +134,5 @@ def _gain_of_a_mean(rows: np.ndarray, stretch: float, length: int) -> np.ndarray
     folded = np.sum(np.sinc(aliases) ** 2 * (aliases / _HIGH_MIDDLE) ** -exponent, axis=0)
     # Over all k, Σ sinc²(f + k) = 1. That gives the factor for the aliases that were not summed.
     folded *= (1 - np.sinc(f) ** 2) / np.sum(np.sinc(aliases) ** 2, axis=0).clip(1e-30)
-    return np.sqrt(np.sinc(f) ** 2 + np.minimum(high * folded / density, 1 - np.sinc(f) ** 2))
+    by_the_gain = np.minimum(high * folded / density, 1 - np.sinc(f) ** 2)
+    return np.sqrt(np.sinc(f) ** 2 + by_the_gain), (high * folded - by_the_gain * density).clip(0)

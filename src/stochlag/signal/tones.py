@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.signal.spectra import fast_length
+from stochlag.signal.spectra import fast_length, periodogram, periodogram_frequencies
 
 _TONE_CHANCE = 1e-4  # that white noise shows a tone
 _NEIGHBOURS = 40  # lines of the periodogram, from which the floor under a tone is taken
@@ -17,6 +17,7 @@ _DRIFT_POINTS = 12  # the same, for `tone_in`
 _FEWEST_FOR_A_STEADY_TONE = 100  # samples
 _PIECES = 6  # of a record, in which a tone's amplitude and phase are compared
 _STEADY = 0.97  # the share of a peak's power that must keep one amplitude and phase, for it to be a steady tone
+_FAIRLY_STEADY = 0.9  # the same, in innovations. Those of a wrong fit pass a tone on unevenly
 _LEAST_SHARE = 0.3  # of the readings' variance, which a steady tone must hold
 
 
@@ -25,6 +26,7 @@ class Tone(NamedTuple):
     channel: int
     strength: float  # about the χ² that it explains
     phases: np.ndarray  # by record, as complex amplitudes
+    is_steady: bool = True  # or else its amplitude or phase wanders by more than the noise explains
 
 
 class Samples(NamedTuple):
@@ -42,12 +44,13 @@ def _periodogram(records: Sequence[Samples]) -> tuple[np.ndarray, np.ndarray]:
     """The frequencies, and the mean over the records of |Σ z exp(−2πi f t)|² / n, at half the resolution."""
     longest = _longest_of(records)
     step = float(np.median(np.diff(longest.time)))
-    length = 2 * fast_length(min(int(np.ptp(longest.time) / step) + 2, 4 * len(longest.time)))
-    power = np.zeros(length // 2 + 1)
-    for time, values in records:
+    length = fast_length(min(int(np.ptp(longest.time) / step) + 2, 4 * len(longest.time)))
+    rows = []
+    for time, values in records:  # each on an even clock, with zeros where it has no value
         ticks = np.round((time - time[0]) / step).astype(int) % length
-        power += np.abs(np.fft.rfft(np.bincount(ticks, values, length))) ** 2 / len(time) / len(records)
-    return np.fft.rfftfreq(length, step), power
+        rows.append(np.bincount(ticks, values, length) * np.sqrt(length / len(time)))
+    even = np.array(rows)
+    return periodogram_frequencies(even, padding=2) / step, periodogram(even, np.ones, padding=2)
 
 
 def highest_frequency(records: Sequence[Samples]) -> float:
@@ -92,7 +95,8 @@ def tone_in(records: Sequence[Samples], channel: int) -> Tone | None:
         if power[place] > _FLOOR_MARGIN * height * floor:
             frequency = _refined(long_ones, frequencies, place)
             strength = 2 * len(long_ones) * power[place] / power.mean()
-            return Tone(frequency, channel, strength, amplitudes_at(records, frequency))
+            is_steady = _steadiness(_longest_of(records), frequency, floor) > _FAIRLY_STEADY
+            return Tone(frequency, channel, strength, amplitudes_at(records, frequency), is_steady)
     return None
 
 
@@ -113,8 +117,21 @@ def steady_tone_in(records: Sequence[Samples], channel: int) -> Tone | None:
     frequency = highest_frequency(records)
     if np.ptp(time) * frequency < 2 * _PIECES:  # each piece needs two periods
         return None
-    pieces = list(map(Samples, np.array_split(time, _PIECES), np.array_split(values, _PIECES)))
+    (amplitude,) = amplitudes_at([Samples(time, values)], frequency)
+    if (
+        _steadiness(Samples(time, values), frequency) > _STEADY
+        and abs(amplitude) ** 2 / 2 > _LEAST_SHARE * values.var()
+    ):
+        return Tone(frequency, channel, 0.0, amplitudes_at(records, frequency))
+    return None
+
+
+def _steadiness(record: Samples, frequency: float, floor: float = 0.0) -> float:
+    """Return the share of a tone's power that has one amplitude and phase in all pieces of a record.
+
+    A noise with the density `floor` gives each piece's amplitude the variance 4 floor / samples. Twice that is excused.
+    """
+    pieces = list(map(Samples, np.array_split(record.time, _PIECES), np.array_split(record.values, _PIECES)))
     amplitudes = amplitudes_at(pieces, frequency)
-    power = abs(amplitudes.mean()) ** 2
-    is_steady = power > _STEADY * np.mean(np.abs(amplitudes) ** 2) and power / 2 > _LEAST_SHARE * values.var()
-    return Tone(frequency, channel, 0.0, amplitudes_at(records, frequency)) if is_steady else None
+    wandering = max(amplitudes.var() - 2 * 4 * floor * _PIECES / len(record.time), 0.0)
+    return float(abs(amplitudes.mean()) ** 2 / (abs(amplitudes.mean()) ** 2 + wandering))

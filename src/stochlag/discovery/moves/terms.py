@@ -26,10 +26,11 @@ _STRONG = 0.3  # of the innovations' correlation. The ordinary search finds weak
 def offers(score: Score) -> Iterator[Move]:
     best = score.best
     blocks = blocks_key(best.view.blocks)
-    here = frozenset(best.fit.values), blocks, int(best.selection.is_kept.sum())
+    here = frozenset(best.fit.values), blocks, best.likelihood.rows, len(best.likelihood.grid)
 
     search = replace(best.search, prices=score.prices)
-    yield Move("change the terms", ("terms", here), search.expected_gain(best.fit), partial(_refined, best, search))
+    gain = FIRST + 1 if search.cancels(best.fit.values) else search.expected_gain(best.fit)  # such terms cannot stay
+    yield Move("change the terms", ("terms", here), gain, partial(_refined, best, search))
     if not holds(best):  # a small term, or one of the noise, may be all that is missing
         nominal = replace(search, prices=Prices.nominal(best.problem, search.library, search.prices.is_lagrangian))
         if (gain := nominal.expected_gain(best.fit)) > 0:

@@ -41,7 +41,7 @@ def offers(score: Score) -> Iterator[Move]:
             known = [best.block_settings.value(kind, signal) for signal in _owners(best, kind)]
             tone = best.tests.tone_at(max(filter(None, known), default=None))
             yield from (move._replace(is_demanded=True) for move in _moves(score, kind, tone, FIRST))
-        if (tone := best.tests.tone) and not _is_recorded(best, tone.frequency):
+        if (tone := best.tests.tone) and tone.is_steady and not _is_recorded(best, tone.frequency):
             # A strong tone spoils the whole fit, and gains far more than its own power. Other blocks only mimic it.
             is_strong = tone.strength > BLOCK_PRICES.share_of_the_excess * best.tests.excess
             yield from _moves(score, kind, tone, FIRST if is_strong else tone.strength)
@@ -67,6 +67,9 @@ def _moves(score: Score, kind: str, tone: Tone, gain: float) -> Iterator[Move]:
     if blocks := _new_blocks(best, kind, len(_tones_of(best.view)), frequency, harmonic):
         gain -= BLOCK_PRICES.unlikely * KINDS[kind].is_unlikely({"frequency": hertz}, best.scales[0])
         view = best.view.adding(blocks)
+        fundamentals = {block.values["frequency"] for block in _tones_of(view)}
+        if len(fundamentals) > BLOCK_PRICES.most_tones:
+            return
         key = blocks_key(view.blocks), tone.strength == np.inf
         yield Move(f"add {KINDS[kind].noun}", key, gain, partial(_with_a_tone, score, view, blocks, tone, hertz), kind)
 

@@ -8,10 +8,11 @@ import numpy as np
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.estimation.scatter import is_beyond_chance
 from stochlag.library.operator import Values
-from stochlag.signal.spectra import fast_length
+from stochlag.signal.spectra import periodogram
 from stochlag.signal.tones import Samples, Tone, amplitudes_at, highest_frequency, steady_tone_in, tone_in
 
 _LARGEST = 8  # standard deviations, at which one is cut off
+_QUICK_LENGTH = 64  # the transform is given a multiple of so many innovations
 _FIRST_BAND = 8  # lines of the periodogram
 _TINY = 1e-300  # keeps a logarithm finite
 
@@ -93,7 +94,7 @@ def _excess_in_bands(z: np.ndarray) -> float:
     """
     if len(z) < 8 * _FIRST_BAND:
         return 0.0
-    power = np.abs(np.fft.rfft(z, fast_length(len(z)))[1:]) ** 2 + _TINY
+    power = periodogram(z[None, : len(z) - len(z) % _QUICK_LENGTH], np.ones)[1:] + _TINY
     half_octaves = int(2 * np.log2(len(power) / _FIRST_BAND))
     edges = np.unique(np.r_[0, np.geomspace(_FIRST_BAND, len(power), half_octaves + 1).round().astype(int)])
     widths = np.diff(edges)

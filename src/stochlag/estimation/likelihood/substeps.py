@@ -16,6 +16,7 @@ _SHARE_OF_A_MISFIT = 0.01  # of the residuals' χ²: a smaller error is not why 
 _STAMPS_AT_ONCE = 100_000
 _USUAL_STATES = 0.8  # the share of the states whose motion the substeps follow
 _MOST_RADIANS_A_STEP = 4.0  # a model that is faster than this is wrong, and is not worth more substeps
+_LOST = 25.0  # in χ²: a reading that changes by more is one at which the filter had lost the motion
 _MARGIN = 1.3  # on the number of parts that would just be enough
 
 
@@ -43,7 +44,7 @@ def with_shorter_substeps(likelihood: Likelihood, values: Values, is_white: bool
         piece = replace(likelihood.samples, stamps=stamps)
         coarse = _in_one_pass(replace(likelihood, samples=piece), values)
         fine = _in_one_pass(replace(divided(2), samples=piece), values)
-        change += np.sum(((fine.innovations - coarse.innovations) * coarse.inverse_deviations) ** 2)
+        change += np.sum((((fine.innovations - coarse.innovations) * coarse.inverse_deviations) ** 2).clip(max=_LOST))
     unnoticed = _UNNOTICED if is_white else max(_UNNOTICED, _SHARE_OF_A_MISFIT * likelihood.rows)
     if not unnoticed < change < np.inf:
         return None

@@ -51,7 +51,8 @@ def _means(batch: Batch, view: View, name: str, samples: Series) -> Series:
     """A signal's means over the view's step. Those of all signals end at the same times."""
     spacing, first = view.survey.steps[name], batch.time[0]
     if view.is_resampled(name):
-        means = resampled(on_even_clock(*samples, first, spacing), view.stretch)
+        seed = None if name in view.survey.given else [batch.first, list(view.survey.steps).index(name)]
+        means = resampled(on_even_clock(*samples, first, spacing), view.stretch, seed)
         return Series(first + view.step * (np.arange(means.shape[1]) + 0.5), means)
     if view.stretch:
         beginning = first - view.step / 2
