@@ -105,7 +105,7 @@ def _may_be_nonlinear(modes: modal.Modes) -> bool:
     """Under random forces, linear modes that fit exactly and show no nonlinearity settle it."""
     analysis = modes.analysis
     has_doubts = any(verdict.is_nonlinear or not verdict.is_sure for verdict in analysis.verdicts)
-    is_settled = not (has_doubts or analysis.tolerance or analysis.lines or analysis.fit.measured.known_inputs)
+    is_settled = not (has_doubts or analysis.tolerance or analysis.tones or analysis.fit.measured.known_inputs)
     return len(analysis.recording.coordinates) <= FEW and not is_settled
 
 

@@ -13,8 +13,8 @@ class BlockPrices:
 
     a_value: float = 2.0  # for each value beyond its first, as Akaike has it
     unlikely: float = 6.0  # for a block or a term that only mimics a far commoner block
-    share_of_the_excess: float = 0.2  # that it must remove, if the residuals stay coloured with it
-    under_a_tolerance: float = 0.05  # for each reading. A block that gains less lies well below the tolerance
+    share_of_the_excess: float = 0.3  # that it must remove, if the residuals stay coloured with it
+    left_by_all: float = 0.1  # of the excess χ². If all blocks together leave more, and coloured residuals, none stays
     most_faults: int = 4  # in one model. More are seldom faults, but stand in for something that no block describes
     most_tones: int = 2  # among them, not counting harmonics
 
@@ -28,6 +28,8 @@ class Tolerances:
     largest: float = 0.2  # beyond it, true terms are lost and false laws come in
     close: float = 0.025  # a nonlinear model that explains the readings so closely leaves no room for a second mode
     periods: float = 3.0  # within which a term must move the motion by the tolerance, if the model does not hold
+    for_a_term: float = 0.002  # in χ² for each reading: what a term must gain under a tolerance, beside its price
+    for_a_block: float = 0.05  # likewise. A fault that gains less lies well below the tolerance
     staying_put: float = 3.0  # standard errors, by which a coefficient may move as the tolerance is tightened
 
 

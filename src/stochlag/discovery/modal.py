@@ -11,11 +11,11 @@ from stochlag.discovery.attempts import Attempt
 from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.choice import notable_peaks, reason_for_modes
+from stochlag.estimation.spectral.criteria import MOST_CHANNELS
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra, NoSpectrumError
 from stochlag.measurement.kinds import KINDS
 from stochlag.settings import Settings
 
-MOST_CHANNELS = 40
 _TRIAL_VALUES = 2**22  # from which it is decided. A larger recording is then analysed again, whole
 _MOST_RUNS = 8  # that are looked at one by one
 _RAGGED = 0.1  # of a frequency

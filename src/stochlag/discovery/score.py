@@ -29,10 +29,18 @@ def holds(hypothesis: Hypothesis) -> bool:
     return hypothesis.diagnosis.is_white and not all_blocks(hypothesis.fit).differs
 
 
+def nominal_prices(hypothesis: Hypothesis) -> Prices:
+    """Return the prices of the terms for a hypothesis that holds."""
+    search = hypothesis.search
+    prices = Prices.nominal(hypothesis.problem, search.library, search.prices.is_lagrangian)
+    return replace(
+        prices, to_matter=TOLERANCES.for_a_term * hypothesis.likelihood.rows * bool(hypothesis.view.tolerance)
+    )
+
+
 def term_prices(hypothesis: Hypothesis) -> Prices:
     """Return the prices that suit a hypothesis: the nominal ones if it holds, and else the wary ones."""
-    search, is_white = hypothesis.search, hypothesis.diagnosis.is_white
-    nominal = replace(search, prices=Prices.nominal(hypothesis.problem, search.library, search.prices.is_lagrangian))
+    nominal, is_white = replace(hypothesis.search, prices=nominal_prices(hypothesis)), hypothesis.diagnosis.is_white
     # An error ε of the restoring force shifts the phase by π ε in each period.
     least_share = hypothesis.view.tolerance / (np.pi * TOLERANCES.periods)
     return nominal.allowing_for_misfit(hypothesis.fit, is_white, not is_white, least_share).prices
@@ -58,7 +66,7 @@ class Score:
         if not hypothesis.fit.is_usable or _has_an_impossible_block(hypothesis):
             return np.inf
         search = hypothesis.search
-        prices = Prices.nominal(hypothesis.problem, search.library, search.prices.is_lagrangian)
+        prices = replace(nominal_prices(hypothesis), to_matter=self.prices.to_matter)
         if is_wary:
             prices = replace(self.prices, kept=prices.kept, is_lagrangian=prices.is_lagrangian)
         of_terms = replace(search, prices=prices).cost(hypothesis.fit)
@@ -103,7 +111,7 @@ class Score:
         if len(faults) > BLOCK_PRICES.most_faults or sum(bool(tone) for _, tone in faults) > BLOCK_PRICES.most_tones:
             return np.inf
         to_matter = BLOCK_PRICES.share_of_the_excess * best.tests.excess if is_coloured else 0.0
-        to_matter += BLOCK_PRICES.under_a_tolerance * best.likelihood.rows if best.view.tolerance else 0.0
+        to_matter += TOLERANCES.for_a_block * best.likelihood.rows if best.view.tolerance else 0.0
         return sum(prices.values()) + to_matter * len(faults)
 
     @cached_property

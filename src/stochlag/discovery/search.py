@@ -15,13 +15,15 @@ import numpy as np
 from stochlag import progress, trace, work
 from stochlag.discovery.attempts import Attempt
 from stochlag.discovery.doubts import unmended
-from stochlag.discovery.limits import EFFORT
+from stochlag.discovery.limits import BLOCK_PRICES, EFFORT
 from stochlag.discovery.moves import laws, noises, removals, terms, timings, tones
 from stochlag.discovery.moves.move import Move
 from stochlag.discovery.score import Score, term_prices
 from stochlag.discovery.words import changes, summary
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.selection.prices import TIE
+from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Caution
 
 OFFERS = {
@@ -49,6 +51,7 @@ class Memory:
     tried: dict[Hashable, Trial] = field(default_factory=dict)
     doubts: dict[Hashable, Caution] = field(default_factory=dict)  # from the close decisions about the present blocks
     helped: set[str] = field(default_factory=set)  # the kinds of block that gained much, but not enough
+    before_the_faults: Hypothesis | None = None  # the last one that had no block in its equations
 
     def remember(self, move: Move, gain: float, is_taken: bool) -> None:
         if is_taken and move.kind:  # the earlier decisions were about other blocks
@@ -58,6 +61,7 @@ class Memory:
 
     def reconsider(self, growth: float) -> None:
         """Forget the refusals that so many times more readings could overturn. A misfit grows with them, a price not."""
+        self.before_the_faults = None  # they have whitened the residuals
         for key, (lower_misfit, higher_price) in list(self.tried.items()):
             if lower_misfit <= higher_price and growth * lower_misfit - higher_price > -TIE:
                 del self.tried[key]
@@ -72,10 +76,34 @@ def search(best: Hypothesis, memory: Memory) -> Hypothesis:
             better = _round(best, memory, untried)
         if not better:
             break
+        if _found_faults(better) and not _found_faults(best):
+            memory.before_the_faults = best
         best = better
+
+    # Some block or other always explains a part of a real record's misfit. Blocks are believed if they explain it all.
+    plainer = memory.before_the_faults
+    if (
+        plainer
+        and not best.diagnosis.is_white
+        and _excess_a_reading(best) > BLOCK_PRICES.left_by_all * _excess_a_reading(plainer)
+    ):
+        Attempt("structure", "keep the blocks").decide(False, remark="together they leave too much unexplained")
+        memory.helped |= {block.kind for block in _found_faults(best)}
+        memory.doubts.clear()
+        best, memory.before_the_faults = plainer, None
     priced = replace(best.search, prices=term_prices(best))
     cautions = (*dict.fromkeys(memory.doubts.values()), *unmended(best, memory.helped))
     return replace(best, search=priced, cautions=cautions, untried=tuple(untried))
+
+
+def _found_faults(hypothesis: Hypothesis) -> list[BlockRecord]:
+    """Return the blocks that add to its equations, but for those that most sensors have and those that the user demands."""
+    blocks = (block for block in hypothesis.view.searched_blocks if not hypothesis.block_settings.demands(block))
+    return [block for block in blocks if not (KINDS[block.kind].is_expected or KINDS[block.kind].moves_stamps)]
+
+
+def _excess_a_reading(hypothesis: Hypothesis) -> float:
+    return hypothesis.tests.excess / hypothesis.likelihood.rows
 
 
 def keeping_a_reserve(best: Hypothesis) -> AbstractContextManager[None]:

@@ -47,6 +47,8 @@ def _tolerant(exact: Hypothesis, largest: float) -> Hypothesis | None:
     # A noise far below the innovations would hide nothing.
     least = min(scales.surprise / scales.spread for scales in exact.scales) / TOLERANCES.rung
     best, tolerance = exact, _rung_above(least)
+    largest = min(max(largest, TOLERANCES.rung * tolerance), TOLERANCES.largest)  # so little is never too much
+    tolerance = min(tolerance, largest)
     while tolerance <= 1.001 * largest:
         stage(f"trying a tolerance of {_percent(tolerance)}")
         attempt = Attempt("view", f"explain the readings to within {_percent(tolerance)}")

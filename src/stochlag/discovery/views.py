@@ -10,8 +10,9 @@ from functools import partial
 
 import numpy as np
 
+from stochlag import work
 from stochlag.discovery import doubts
-from stochlag.discovery.attempts import Attempt
+from stochlag.discovery.attempts import Attempt, HopelessError
 from stochlag.discovery.channels import with_further_channels
 from stochlag.discovery.limits import EFFORT
 from stochlag.discovery.moves.move import with_best_terms
@@ -19,7 +20,6 @@ from stochlag.discovery.search import Memory, keeping_a_reserve, search
 from stochlag.discovery.starting import pose
 from stochlag.discovery.words import summary
 from stochlag.estimation.diagnostics import ResidualStatistics
-from stochlag.estimation.laws.screen import evident_laws
 from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.first_fit import first_size
 from stochlag.estimation.likelihood.first_hypothesis import first_start
@@ -168,14 +168,17 @@ def _with_the_impacts(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] |
     survey, recording = best.problem.survey, best.recording
     if not any(block.kind == "stop" for block in survey.blocks):
         return None
-    soft = Survey.of(recording, survey.reason, may_average=False, has_soft_stops=True)
-    problem = pose(recording, best.problem.settings, soft)
 
     def fit() -> Hypothesis:
-        trial = searched(first_start(problem, recording), Memory())
-        return best if trial.diagnosis.cautions() else trial  # true impacts leave heavy tails
+        soft = Survey.of(recording, survey.reason, may_average=False, has_soft_stops=True)
+        first = first_start(pose(recording, best.problem.settings, soft), recording)
+        with work.within(EFFORT.reserve):
+            trial = searched(first, Memory())
+        if trial.diagnosis.cautions():
+            raise HopelessError("the residuals show the impacts")
+        return trial
 
-    return fit if evident_laws(problem, recording) else None
+    return fit
 
 
 def _every_sample(best: Hypothesis, memory: Memory) -> Callable[[], Hypothesis] | None:
@@ -195,7 +198,9 @@ def _every_sample(best: Hypothesis, memory: Memory) -> Callable[[], Hypothesis] 
         trial = trial.without_outliers().checked()
         if not trial.diagnosis.is_white:
             return trial
-        return search(trial, memory) if _is_white_in_sums(trial, view.averaged) else best
+        if not _is_white_in_sums(trial, view.averaged):
+            raise HopelessError("a slow misfit shows in the sums of their residuals")
+        return search(trial, memory)
 
     return fit
 

@@ -27,7 +27,7 @@ _SENSOR_FAULT_ERRORS = 4.5
 _KURTOSIS_ERRORS = 6
 
 # The least flaws that matter
-_LEAST_AUTOCORRELATION = 0.01
+LEAST_AUTOCORRELATION = 0.01
 _LEAST_SENSOR_AUTOCORRELATION = 0.004
 _LEAST_EXCESS_KURTOSIS = 0.2
 _LEAST_VARIANCE_CHANGE = 0.1  # between a bin and the whole, as a share
@@ -101,11 +101,11 @@ class ResidualStatistics:
         """Var(z²)/E[z²]², which is the kurtosis less one; and no less than for Gaussian z."""
         return max(self.kurtosis, _GAUSSIAN_KURTOSIS) - 1
 
-    def is_white(self, first_lag: int = 1) -> bool:
-        """By Box and Pierce's test, χ² = n Σ ρ², from `first_lag` on."""
+    def is_white(self, first_lag: int = 1, least: float = LEAST_AUTOCORRELATION) -> bool:
+        """By Box and Pierce's test, χ² = n Σ ρ², from `first_lag` on. No ρ below the `least` is a flaw."""
         rho = self.autocorrelation[first_lag - 1 :]
         chi2 = self.count * rho @ rho / self._tail_widening
-        return not (is_beyond_chance(chi2, len(rho)) and np.abs(rho).max() > _LEAST_AUTOCORRELATION)
+        return not (is_beyond_chance(chi2, len(rho)) and np.abs(rho).max() > least)
 
     def sensor_fault(self) -> str:
         """What is wrong with the signals themselves, as the end of a sentence; or nothing."""
@@ -119,9 +119,9 @@ class ResidualStatistics:
             return "are noisy" if excess < 0 else "are smoothed"
         return ""
 
-    def cautions(self, name: str, first_lag: int = 1, is_rounded: bool = False) -> Iterator[Caution]:
+    def cautions(self, name: str, first_lag: int, least: float, is_rounded: bool) -> Iterator[Caution]:
         """A caution for each test that the residuals of the channel `name` fail."""
-        if not self.is_white(first_lag):
+        if not self.is_white(first_lag, least):
             rho = self.autocorrelation[first_lag - 1 :]
             yield Caution(
                 "residuals_not_white",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from stochlag.data.recording import Recording
-from stochlag.estimation.diagnostics import ResidualStatistics
+from stochlag.estimation.diagnostics import LEAST_AUTOCORRELATION, ResidualStatistics
 from stochlag.estimation.problem import Problem
 from stochlag.mechanics.model import Caution, Model
 
@@ -15,6 +15,7 @@ class Diagnosis:
 
     residuals: dict[str, ResidualStatistics]  # by channel
     first_lag: int = 1  # at which the residuals of a true model are uncorrelated
+    least: float = LEAST_AUTOCORRELATION  # that is a flaw
     excused: frozenset[str] = frozenset()  # the channels whose residuals are only an encoder's rounding
     rounded: frozenset[str] = frozenset()  # those of which it is a part. It makes their tails short
 
@@ -24,13 +25,13 @@ class Diagnosis:
 
     @property
     def is_white(self) -> bool:
-        return all(residuals.is_white(self.first_lag) for residuals in self.judged.values())
+        return all(residuals.is_white(self.first_lag, self.least) for residuals in self.judged.values())
 
     def cautions(self) -> list[Caution]:
         """Of each kind, that of the first channel which has it."""
         found: dict[str, Caution] = {}
         for name, residuals in self.judged.items():
-            for caution in residuals.cautions(name, self.first_lag, name in self.rounded):
+            for caution in residuals.cautions(name, self.first_lag, self.least, name in self.rounded):
                 found.setdefault(caution.code, caution)
         return list(found.values())
 

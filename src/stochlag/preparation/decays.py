@@ -28,7 +28,7 @@ def free_decays(record: np.ndarray) -> list[slice]:
     energy = _energy(record)
     bounds = [(0, 0), *_blows(energy), (len(record), len(record))]
     stretches = [slice(after, onset) for (_, after), (onset, _) in pairwise(bounds)]
-    fading = [during for during in stretches if _fades(energy[during])]
+    fading = [during for during in stretches if fades(energy[during])]
     return [during for during in fading if _starts_at_once(record[during], energy[during])]
 
 
@@ -67,7 +67,7 @@ def _starts_at_once(stretch: np.ndarray, energy: np.ndarray) -> bool:
     return bool(levels[0] > _NEARLY_LOUDEST * max(levels))
 
 
-def _fades(energy: np.ndarray) -> bool:
+def fades(energy: np.ndarray) -> bool:
     """Whether the energy falls from each part of a stretch to the next, or else far from the first to the last."""
     if len(energy) < _SHORTEST:
         return False

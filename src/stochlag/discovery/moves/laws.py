@@ -15,9 +15,9 @@ from stochlag.estimation.likelihood.first_hypothesis import with_other_laws
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.smoothed_motion import smoothed_motion
 from stochlag.estimation.problem import Problem
+from stochlag.estimation.selection.prices import TIE
 from stochlag.library.candidates import Candidate
 from stochlag.library.parameters import Laws
-from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol, text_of
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import is_quadratic
@@ -54,7 +54,10 @@ def _without(score: Score, law: Candidate) -> Hypothesis:
     others = [term for term in laws.terms if term in best.fit.values and term != law]
     orphans = [symbol(inner.name) for inner in laws.held_by([law]) if inner not in laws.held_by(others)]
     unwanted = {law, *(term for term in search.around(best.fit).parameters if term.expression.has(*orphans))}
-    return replace(best, fit=search.without(best.fit, unwanted))
+    bare = search.fit(
+        {term: value for term, value in best.fit.values.items() if term not in unwanted}, best.fit.misfit + TIE
+    )
+    return replace(best, fit=min(search.without(best.fit, unwanted), bare, key=search.cost))
 
 
 def _has_an_even_power(best: Hypothesis) -> bool:
@@ -68,11 +71,10 @@ def _has_an_even_power(best: Hypothesis) -> bool:
 
 
 def _screened(score: Score) -> Hypothesis:
-    """Screen the initial estimate of the motion; or the smoothed one, once faults are known that would spoil the first."""
+    """Screen the smoothed motion, from which the known faults of the sensors have been taken out."""
     best = score.best
-    has_faults = any(not KINDS[block.kind].is_expected for block in best.view.searched_blocks)
     plain = Problem.of(best.problem.survey, best.problem.settings)
-    contenders = list(filter(None, promising_laws(plain, best.recording, smoothed_motion(best) if has_faults else ())))
+    contenders = list(filter(None, promising_laws(plain, best.recording, smoothed_motion(best))))
     if not contenders:
         raise HopelessError("none does better than the plain terms")
     return _with_the_best_of(score, contenders)

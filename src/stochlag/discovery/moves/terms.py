@@ -8,12 +8,11 @@ import numpy as np
 
 from stochlag.discovery.attempts import HopelessError
 from stochlag.discovery.moves.move import FIRST, LAST, TERM_ROUNDS, Move, blocks_key, promoted, with_best_terms
-from stochlag.discovery.score import Score, holds
+from stochlag.discovery.score import Score, holds, nominal_prices
 from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.confounders import confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.selection.couplings import reconsidered
-from stochlag.estimation.selection.prices import Prices
 from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import correlation, kinetic
 from stochlag.library.operator import Values
@@ -32,7 +31,7 @@ def offers(score: Score) -> Iterator[Move]:
     gain = FIRST + 1 if search.cancels(best.fit.values) else search.expected_gain(best.fit)  # such terms cannot stay
     yield Move("change the terms", ("terms", here), gain, partial(_refined, best, search))
     if not holds(best):  # a small term, or one of the noise, may be all that is missing
-        nominal = replace(search, prices=Prices.nominal(best.problem, search.library, search.prices.is_lagrangian))
+        nominal = replace(search, prices=nominal_prices(best))
         if (gain := nominal.expected_gain(best.fit)) > 0:
             key = "small terms", blocks, best.selection.size, best.diagnosis.is_white and here
             yield Move("add smaller terms", key, gain - 1, partial(_completed, best, nominal))
@@ -41,8 +40,8 @@ def offers(score: Score) -> Iterator[Move]:
 
     if len(best.problem.survey.coordinates) > 1:
         if (confounders(best) or not best.diagnosis.is_white) and (correlations := _strong_correlations(best)):
-            fit = partial(_with_correlations, best, correlations)
-            yield Move("start again with correlated forces", ("correlated", blocks), FIRST, fit)
+            fit = partial(_with_correlations, score, correlations)
+            yield Move("start again with correlated forces", "correlated", FIRST, fit)
         if search.prices.is_lagrangian:
             yield Move(
                 "couple the masses, or uncouple the equations",
@@ -82,15 +81,14 @@ def _strong_correlations(best: Hypothesis) -> Values:
     return {correlation(names[i], names[j]): float(np.arctanh(rho[i, j])) for i, j in pairs}
 
 
-def _with_correlations(best: Hypothesis, correlations: Values) -> Hypothesis:
+def _with_correlations(score: Score, correlations: Values) -> Hypothesis:
     """Smoothed states show strongly correlated forces as gyroscopic or one-sided couplings. These take their place."""
+    best = score.best
     values, doubtful = best.fit.values, confounders(best)
     start = {term: value for term, value in values.items() if term not in doubtful and term.part != Part.DISSIPATION}
     start |= starts.weak_friction(best.problem, best.search.library, values) | correlations
     few = best.starting_from(start)
-    if few.fit.is_usable:
-        few = replace(few, fit=few.search.refined(few.fit))
-    return few.on(best.selection).fitted()
+    return promoted(score, with_best_terms(few))
 
 
 def _recoupled(best: Hypothesis, search: TermSearch) -> Hypothesis:

@@ -69,11 +69,12 @@ def first_hypothesis(problem: Problem, recording: Recording, statistics: Statist
     survey = problem.survey
     view = starts.first_view(survey, BlockSettings.of(problem.settings, recording), problem.settings.tolerance or 0.0)
     prepared, rough = PreparedData.of(recording, view), _initial_estimate(problem, recording, statistics)
-    whole, workable = prepared.observations(view), libraries.workable(problem, rough)
+    whole = prepared.observations(view)
+    workable = libraries.expecting_friction(libraries.workable(problem, rough), whole)
     library = libraries.under(view, workable, {})
     longest_step = RADIANS_A_SUBSTEP / (_FASTER * survey.highest_frequency)
     likelihood = Likelihood(Assembly(problem.operator, library, view), whole, longest_step)
-    search = TermSearch(likelihood, library, Prices.nominal(problem))
+    search = TermSearch(likelihood, library, Prices.nominal(problem, library))
     common = Fit(starts.instruments(prepared, view) | starts.laws(library), np.inf)
     blank = Hypothesis(
         problem, recording, rough, workable, prepared, whole, Selection.everything(whole), search, common
@@ -99,7 +100,12 @@ def with_other_laws(best: Hypothesis, problem: Problem) -> Hypothesis:
     It starts from the present terms, and from those that smoothed states show beside the laws.
     """
     rough = _initial_estimate(problem, best.recording, None)
-    other = replace(best, problem=problem, rough=rough, library=libraries.workable(problem, rough))
+    other = replace(
+        best,
+        problem=problem,
+        rough=rough,
+        library=replace(libraries.workable(problem, rough), expected=best.library.expected),
+    )
     old_laws = best.library.laws
     kept = {term: value for term, value in best.fit.values.items() if not old_laws.held_by([term])}
     kept = {term: value for term, value in kept.items() if term.part != Part.PARAMETER} | starts.laws(other.library)

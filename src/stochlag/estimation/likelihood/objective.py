@@ -10,7 +10,7 @@ import numpy as np
 
 from stochlag import work
 from stochlag.compute.reduction import sum_of
-from stochlag.estimation.diagnostics import ResidualStatistics, bins_of
+from stochlag.estimation.diagnostics import LEAST_AUTOCORRELATION, ResidualStatistics, bins_of
 from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.fitting import Blocks, Linear
 from stochlag.estimation.likelihood.assembly import Assembly
@@ -34,6 +34,8 @@ T = TypeVar("T")
 
 _NUDGE = 0.01  # of a parameter's standard error when the others are known
 _HINT = 3.3  # standard deviations, at which a term of the noise is worth a place in the search
+# The least autocorrelation that is a flaw under a tolerance, or after resampling, whose spectrum is true to a tenth
+_LEAST_IF_INEXACT = 0.04
 _CLEAR = 2.0  # standard deviations of an innovation
 _TRACE_NUMBERS = 3_500_000  # of one segment. The allocator keeps so small a trace's memory for the next
 _FEWEST_STAMPS_A_SEGMENT = 1500  # each segment spends a few readings on its start
@@ -102,7 +104,8 @@ class Likelihood:
                 ResidualStatistics.of(z, np.ones(z.shape, dtype=bool), bins) if z.size else ResidualStatistics.empty()
             )
         rounded = frozenset(block.signal for block in self.view.blocks if block.kind == "steps")
-        return Diagnosis(residuals, excused=frozenset(self._within_their_steps(values)), rounded=rounded)
+        least = _LEAST_IF_INEXACT if self.view.tolerance or self.view.stretch else LEAST_AUTOCORRELATION
+        return Diagnosis(residuals, 1, least, frozenset(self._within_their_steps(values)), rounded)
 
     def _is_clear_of_rails(self, output: FilterOutput, c: int) -> np.ndarray:
         """Return where a channel's prediction is well inside its rails. Near one, the high readings are not seen."""

@@ -16,6 +16,7 @@ TIE = 9.0  # in χ²: models that differ by less than three standard deviations 
 # weaker than the other forces, whose errors leak into it. docs/studies.md has the sweep that gives the shares.
 MINIMUM_SHARES = {Part.LAGRANGIAN: 0.02, Part.DISSIPATION: 0.1}
 
+_EXPECTED_PRICE = 2.0  # of a friction in a record that visibly decays: Akaike's, with nothing for having searched
 _SENSOR_PRICE = 6.0  # lower than a term's: a sensor's noise that is left out biases the volatility
 _SURCHARGE_TO_DOUBLE = 4.0  # the minimum effect. Two terms of a misspecified model never fit alike within χ²
 _LAST_RESORT_EFFECT = 30.0  # times the minimum effect
@@ -30,6 +31,7 @@ class Prices:
     kept: frozenset[Candidate]
     rate_sensors: frozenset[Candidate]  # their noise is so like the force's that it stays in, however faint
     is_lagrangian: bool = True  # or else a coupling that acts on one side alone is an ordinary term
+    to_matter: float = 0.0  # under a tolerance: what any term but the viscous friction pays beside its price
     # Where the model is misspecified, by part:
     inflation: Mapping[str, float] = field(default_factory=dict)  # of χ², as the blocks of the data scatter
     minimum_effect: Mapping[str, float] = field(default_factory=dict)  # the χ² of a term too small to matter
@@ -43,9 +45,10 @@ class Prices:
         viscous_penalty = penalty(len(names), problem.settings.selection.false_alarm)
         viscous = frozenset(map(viscous_friction, names))
         rate_sensors = frozenset(sensor_of(channel.name) for channel in Channel.all_of(names) if channel.order)
-        return cls(
-            problem.penalty, viscous_penalty, viscous, (library or problem.library).kept, rate_sensors, is_lagrangian
-        )
+        library = library or problem.library
+        if library.expected >= viscous:
+            viscous_penalty = min(viscous_penalty, _EXPECTED_PRICE)
+        return cls(problem.penalty, viscous_penalty, viscous, library.kept, rate_sensors, is_lagrangian)
 
     @property
     def is_misspecified(self) -> bool:
@@ -56,7 +59,8 @@ class Prices:
             return 0.0 if candidate in self.rate_sensors else _SENSOR_PRICE
         if candidate in self.kept or candidate.part == Part.BLOCK:  # a block is paid for where it is proposed
             return 0.0
-        by_chance = (self.viscous_penalty if candidate in self.viscous else self.penalty) + candidate.surcharge
+        by_chance = self.viscous_penalty if candidate in self.viscous else self.penalty + self.to_matter
+        by_chance += candidate.surcharge
         part = priced_as(candidate)
         # An origin, a constant force and a parameter only say where something is, so they need not be large.
         if part == Part.LAGRANGIAN and candidate.part != Part.FORCING and candidate.expression.is_Symbol:
