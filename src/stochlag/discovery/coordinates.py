@@ -102,11 +102,11 @@ def _spectra_come_first(spectra: MeasuredSpectra, recording: Recording) -> bool:
 
 
 def _may_be_nonlinear(modes: modal.Modes) -> bool:
-    """Under random forces, linear modes that fit exactly and show no nonlinearity settle it."""
-    analysis = modes.analysis
-    has_doubts = any(verdict.is_nonlinear or not verdict.is_sure for verdict in analysis.verdicts)
-    is_settled = not (has_doubts or analysis.tolerance or analysis.tones or analysis.fit.measured.known_inputs)
-    return len(analysis.recording.coordinates) <= FEW and not is_settled
+    """Linear modes that fit exactly settle it; but for one column's ring-down or drive, which may hide the signs."""
+    analysis, columns = modes.analysis, len(modes.analysis.recording.coordinates)
+    has_doubts = analysis.tolerance or any(verdict.is_nonlinear or not verdict.is_sure for verdict in analysis.verdicts)
+    may_hide_them = columns == 1 and (analysis.tones or analysis.fit.measured.known_inputs)
+    return columns <= FEW and bool(has_doubts or may_hide_them)
 
 
 def _search_the_columns(recording: Recording, settings: Settings) -> Estimate:

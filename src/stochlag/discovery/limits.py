@@ -27,8 +27,8 @@ class Tolerances:
     for_the_terms: float = 3.0  # times the least that whitens. At that least one, false terms still pay
     largest: float = 0.2  # beyond it, true terms are lost and false laws come in
     close: float = 0.025  # a nonlinear model that explains the readings so closely leaves no room for a second mode
-    periods: float = 3.0  # within which a term must move the motion by the tolerance, if the model does not hold
-    for_a_term: float = 0.002  # in χ² for each reading: what a term must gain under a tolerance, beside its price
+    periods: float = 3.0  # within which a term must move the motion by the tolerance
+    for_a_term: float = 0.002  # in χ² for each reading: the least that a term must gain under a tolerance
     for_a_block: float = 0.05  # likewise. A fault that gains less lies well below the tolerance
     staying_put: float = 3.0  # standard errors, by which a coefficient may move as the tolerance is tightened
 

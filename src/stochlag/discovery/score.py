@@ -32,18 +32,25 @@ def holds(hypothesis: Hypothesis) -> bool:
 def nominal_prices(hypothesis: Hypothesis) -> Prices:
     """Return the prices of the terms for a hypothesis that holds."""
     search = hypothesis.search
-    prices = Prices.nominal(hypothesis.problem, search.library, search.prices.is_lagrangian)
-    return replace(
-        prices, to_matter=TOLERANCES.for_a_term * hypothesis.likelihood.rows * bool(hypothesis.view.tolerance)
-    )
+    return Prices.nominal(hypothesis.problem, search.library, search.prices.is_lagrangian)
+
+
+def fair_prices(hypothesis: Hypothesis) -> Prices:
+    """Return the nominal prices; and under a tolerance, what makes a term matter beside that."""
+    prices, tolerance = nominal_prices(hypothesis), hypothesis.view.tolerance
+    if not tolerance:
+        return prices
+    # An error ε of the restoring force shifts the phase by π ε in each period.
+    least_share = tolerance / (np.pi * TOLERANCES.periods)
+    wholes = replace(hypothesis.search, prices=prices).whole_effects(hypothesis.fit)
+    least = TOLERANCES.for_a_term * hypothesis.likelihood.rows
+    return replace(prices, to_matter={part: max(least_share**2 * whole, least) for part, whole in wholes.items()})
 
 
 def term_prices(hypothesis: Hypothesis) -> Prices:
-    """Return the prices that suit a hypothesis: the nominal ones if it holds, and else the wary ones."""
-    nominal, is_white = replace(hypothesis.search, prices=nominal_prices(hypothesis)), hypothesis.diagnosis.is_white
-    # An error ε of the restoring force shifts the phase by π ε in each period.
-    least_share = hypothesis.view.tolerance / (np.pi * TOLERANCES.periods)
-    return nominal.allowing_for_misfit(hypothesis.fit, is_white, not is_white, least_share).prices
+    """Return the prices that suit a hypothesis: the fair ones if it holds, and else the wary ones."""
+    search, is_white = replace(hypothesis.search, prices=fair_prices(hypothesis)), hypothesis.diagnosis.is_white
+    return search.allowing_for_misfit(hypothesis.fit, is_white, is_early=not is_white).prices
 
 
 @dataclass(frozen=True, eq=False)

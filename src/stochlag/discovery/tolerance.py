@@ -32,8 +32,10 @@ def within_a_tolerance(exact: Hypothesis, largest: float = TOLERANCES.largest) -
     """
     if exact.diagnosis.is_white:
         return exact
-    if exact.problem.settings.tolerance is None and (tolerant := _tolerant(exact, largest)):
-        return tolerant
+    if exact.problem.settings.tolerance is None:
+        ladder = Attempt("view", "find a tolerance")
+        if tolerant := ladder.run(lambda: _tolerant(exact, largest), is_optional=False):
+            return tolerant
     if largest < TOLERANCES.largest:  # it was only asked whether so little would do
         return exact
     best = on_all_readings(exact, Memory())

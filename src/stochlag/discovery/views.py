@@ -172,11 +172,14 @@ def _with_the_impacts(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] |
     def fit() -> Hypothesis:
         soft = Survey.of(recording, survey.reason, may_average=False, has_soft_stops=True)
         first = first_start(pose(recording, best.problem.settings, soft), recording)
-        with work.within(EFFORT.reserve):
-            trial = searched(first, Memory())
+        try:
+            with work.within(EFFORT.reserve / 2):
+                trial = searched(first, Memory())
+        except work.OutOfWorkError:
+            raise HopelessError("no spring was found soon that follows them") from None
         if trial.diagnosis.cautions():
             raise HopelessError("the residuals show the impacts")
-        return trial
+        return replace(trial, untried=())
 
     return fit
 

@@ -20,6 +20,7 @@ _PILED = 3.0  # times the samples at the next two levels. At the top of a rounde
 _WIDTHS = (1, 2, 4, 8)  # samples to a mean
 _FEWEST_FOR_KINKS = 100  # samples, or means of them
 _KINK = 6.0  # standard deviations of a second difference, from what its neighbours predict
+_LEAP = 1.5  # spreads. A swing of four spreads, with eight samples a period, tops its neighbours by 1.2
 _FEWEST_IMPACTS = 5
 _EDGE_QUANTILE = 0.999  # of the readings: how far the motion goes on one side
 _LONG_MOVE_QUANTILE = 0.99  # of the changes from one sample to the next
@@ -67,6 +68,7 @@ def rails(rows: np.ndarray) -> Iterator[tuple[float, int]]:
 def stops(time: np.ndarray, rows: np.ndarray) -> Iterator[tuple[float, int]]:
     """The sides at which the motion turns with a kink; each with the level beyond which a step may hold an impact."""
     found: dict[int, float] = {}
+    rows = _without_leaps(rows)
     for width in _WIDTHS:  # a kink that drowns in the noise of single samples may show in their means
         count = rows.shape[1] // width
         if count < _FEWEST_FOR_KINKS:
@@ -83,6 +85,13 @@ def dwells(rows: np.ndarray, level: float, side: int) -> bool:
     counts, _ = np.histogram(values[values > side * level], _BINS_BEYOND)
     inner, outer = np.split(counts, 2)
     return bool(outer.max() > _DWELLING * inner.mean())
+
+
+def _without_leaps(rows: np.ndarray) -> np.ndarray:
+    """Return the rows with NaN for each reading that leaps away from both neighbours. No bounce goes so far."""
+    before, after = np.diff(rows, prepend=np.nan), -np.diff(rows, append=np.nan)
+    is_leap = (before * after > 0) & (np.minimum(np.abs(before), np.abs(after)) > _LEAP * np.nanstd(rows))
+    return np.where(is_leap, np.nan, rows)
 
 
 def _kinks(time: np.ndarray, rows: np.ndarray) -> Iterator[tuple[float, int]]:

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+import sympy as sp
+
 from stochlag.discovery.attempts import HopelessError
 from stochlag.discovery.moves.move import FIRST, LAST, Move, blocks_key, promoted, with_best_terms
 from stochlag.discovery.score import Score
@@ -37,14 +39,17 @@ def offers(score: Score) -> Iterator[Move]:
         yield Move("write the law as a polynomial", "polynomial", LAST, partial(_with_the_best_of, score, [Laws()]))
 
     # A law that the fit lacks leaves a sign: a polynomial in its place, or a flaw in the residuals.
-    powers = frozenset(
-        term for term in best.fit.values if term.part == Part.LAGRANGIAN and not is_quadratic(term.expression)
-    )
+    powers = [term for term in best.fit.values if _may_stand_in_for_a_law(term, best.problem.survey.angles)]
     if (powers or best.diagnosis.cautions()) and not in_use and may_offer_laws(best.problem):
         # No block mends a long polynomial that still does not fit. Otherwise the law waits for the blocks.
         stands_out = len(powers) > 1 and not best.diagnosis.is_white
         key = "law", blocks, best.diagnosis.is_white, bool(powers)
         yield Move("find a law", key, FIRST if stands_out else LAST, partial(_screened, score))
+
+
+def _may_stand_in_for_a_law(term: Candidate, angles: tuple[str, ...]) -> bool:
+    is_usual_for_angles = term.expression.has(sp.cos, sp.sin) and term.expression.has(*map(symbol, angles))
+    return term.part == Part.LAGRANGIAN and not (is_quadratic(term.expression) or is_usual_for_angles)
 
 
 def _without(score: Score, law: Candidate) -> Hypothesis:
@@ -71,10 +76,11 @@ def _has_an_even_power(best: Hypothesis) -> bool:
 
 
 def _screened(score: Score) -> Hypothesis:
-    """Screen the smoothed motion, from which the known faults of the sensors have been taken out."""
+    """Screen the positions as they were read; or the smoothed motion, where a fault or an integration would mislead."""
     best = score.best
+    are_plain = not (best.view.searched_blocks or best.view.anchored)
     plain = Problem.of(best.problem.survey, best.problem.settings)
-    contenders = list(filter(None, promising_laws(plain, best.recording, smoothed_motion(best))))
+    contenders = list(filter(None, promising_laws(plain, best.recording, () if are_plain else smoothed_motion(best))))
     if not contenders:
         raise HopelessError("none does better than the plain terms")
     return _with_the_best_of(score, contenders)

@@ -8,7 +8,7 @@ import numpy as np
 
 from stochlag.discovery.attempts import HopelessError
 from stochlag.discovery.moves.move import FIRST, LAST, TERM_ROUNDS, Move, blocks_key, promoted, with_best_terms
-from stochlag.discovery.score import Score, holds, nominal_prices
+from stochlag.discovery.score import Score, fair_prices, holds
 from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.confounders import confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
@@ -31,7 +31,7 @@ def offers(score: Score) -> Iterator[Move]:
     gain = FIRST + 1 if search.cancels(best.fit.values) else search.expected_gain(best.fit)  # such terms cannot stay
     yield Move("change the terms", ("terms", here), gain, partial(_refined, best, search))
     if not holds(best):  # a small term, or one of the noise, may be all that is missing
-        nominal = replace(search, prices=nominal_prices(best))
+        nominal = replace(search, prices=fair_prices(best))
         if (gain := nominal.expected_gain(best.fit)) > 0:
             key = "small terms", blocks, best.selection.size, best.diagnosis.is_white and here
             yield Move("add smaller terms", key, gain - 1, partial(_completed, best, nominal))

@@ -14,7 +14,8 @@ from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.selection.prices import TIE
 from stochlag.library.candidates import FEW
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.instruments import BlockRecord, find
+from stochlag.mechanics.instruments import BlockRecord, find, rate_name
+from stochlag.mechanics.model import Part
 from stochlag.signal.screening import sensor_variance
 
 _NOISY_INPUT = 0.02  # of its spread
@@ -46,7 +47,7 @@ def _blocks(best: Hypothesis, has_confounders: bool) -> Iterator[tuple[BlockReco
     gain = best.tests.excess + TIE if has_confounders else -1.0 if is_white else 0.0
     for name in survey.inputs:
         yield BlockRecord("hold", name, {"time": survey.steps[name]}), gain
-        yield BlockRecord("delay", name, {"time": 0.0}), gain if has_confounders else -1.0
+        yield BlockRecord("delay", name, {"time": _delay_of(best, name)}), gain if has_confounders else -1.0
         time, rows = on_own_clock(best.prepared.pieces[0].batch, name)
         noise = float(np.sqrt(sensor_variance(time, rows)))
         yield (
@@ -59,3 +60,17 @@ def _blocks(best: Hypothesis, has_confounders: bool) -> Iterator[tuple[BlockReco
                 BlockRecord("delay", channel.name, {"time": 0.0}),
                 gain if has_confounders else best.tests.cross_excess - TIE,
             )
+
+
+def _delay_of(best: Hypothesis, name: str) -> float:
+    """Return the delay τ for which a fit's terms in an input and its rate stand: b u(t − τ) ≈ b u − b τ u_t."""
+    forces = {
+        (str(term.expression), term.coordinate): value
+        for term, value in best.fit.values.items()
+        if term.part == Part.FORCING
+    }
+    pairs = [
+        (gain, forces.get((rate_name(name), owner), 0.0)) for (signal, owner), gain in forces.items() if signal == name
+    ]
+    gain, of_the_rate = max(pairs, key=lambda pair: abs(pair[0]), default=(0.0, 0.0))
+    return -of_the_rate / gain if gain else 0.0

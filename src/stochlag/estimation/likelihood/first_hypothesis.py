@@ -115,7 +115,10 @@ def with_other_laws(best: Hypothesis, problem: Problem) -> Hypothesis:
     if rough:
         instruments = {term: value for term, value in kept.items() if term.part in (Part.BLOCK, Part.SENSOR)}
         motion = starts.laws(other.library) | starts.from_smoothed_states(problem, other.search.library, rough)
-        trials.append(other.starting_from(motion | instruments))
+        is_plain = not best.view.searched_blocks  # or else the readings' own roughness says little of the sensors
+        longest_step = longest_step_for(problem.operator, motion, best.view.step)
+        afresh = other.by(replace(other.likelihood, longest_step=longest_step))
+        trials.append(afresh.starting_from(instruments | motion if is_plain else motion | instruments))
     return min(trials, key=_price_and_misfit)
 
 

@@ -31,7 +31,7 @@ class Prices:
     kept: frozenset[Candidate]
     rate_sensors: frozenset[Candidate]  # their noise is so like the force's that it stays in, however faint
     is_lagrangian: bool = True  # or else a coupling that acts on one side alone is an ordinary term
-    to_matter: float = 0.0  # under a tolerance: what any term but the viscous friction pays beside its price
+    to_matter: Mapping[str, float] = field(default_factory=dict)  # under a tolerance: the least price, by part
     # Where the model is misspecified, by part:
     inflation: Mapping[str, float] = field(default_factory=dict)  # of χ², as the blocks of the data scatter
     minimum_effect: Mapping[str, float] = field(default_factory=dict)  # the χ² of a term too small to matter
@@ -59,9 +59,9 @@ class Prices:
             return 0.0 if candidate in self.rate_sensors else _SENSOR_PRICE
         if candidate in self.kept or candidate.part == Part.BLOCK:  # a block is paid for where it is proposed
             return 0.0
-        by_chance = self.viscous_penalty if candidate in self.viscous else self.penalty + self.to_matter
-        by_chance += candidate.surcharge
         part = priced_as(candidate)
+        by_chance = max(self.penalty, self.to_matter.get(part, 0.0))
+        by_chance = (self.viscous_penalty if candidate in self.viscous else by_chance) + candidate.surcharge
         # An origin, a constant force and a parameter only say where something is, so they need not be large.
         if part == Part.LAGRANGIAN and candidate.part != Part.FORCING and candidate.expression.is_Symbol:
             discount = _ORIGIN_DISCOUNT if candidate.part == Part.ORIGIN else 1.0

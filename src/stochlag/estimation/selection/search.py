@@ -107,15 +107,12 @@ class TermSearch:
         """Terms that the user has named, and the origin that goes with them, are the user's affair."""
         return self.library.is_free and Cancellation.of(self.operator).occurs_in(values, self._is_trusted)
 
-    def allowing_for_misfit(
-        self, fit: Fit, is_white: bool, is_early: bool = False, least_share: float = FINEST_SHARE
-    ) -> Self:
+    def allowing_for_misfit(self, fit: Fit, is_white: bool, is_early: bool = False) -> Self:
         """The search at the prices of a misspecified model; or this same search, if nothing says that the fit is one.
 
         The signs are residuals that are not white, and blocks of the data that disagree. Significance then means
         little, so prices rise with the blocks' scatter, and a term must be a real share of its part's force.
         In an early fit the blocks may disagree for want of a term of the Lagrangian, and must not hide that term.
-        No term matters, however significant, whose force is below the `least_share` of the whole.
         """
         split = all_blocks(fit)
         if is_white and not split.differs:
@@ -125,7 +122,7 @@ class TermSearch:
         rounding = FINEST_SHARE**2 * wholes[Part.LAGRANGIAN]
         for part, share in MINIMUM_SHARES.items():
             effect = min(share**2 * wholes[part], _UNMISTAKABLE * self.objective.rows)
-            minimum_effect[part] = max(effect, rounding, least_share**2 * wholes[part])
+            minimum_effect[part] = max(effect, rounding)
             own = [k for k in split.places if fit.free[k].part == part] or split.places
             if own and not (is_early and part == Part.LAGRANGIAN):
                 inflation[part] = float(np.median(split.inflation[own]))
