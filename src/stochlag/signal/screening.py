@@ -60,12 +60,12 @@ def roughness(time: np.ndarray, values: np.ndarray, order: int) -> np.ndarray:
     return total / np.linalg.norm(weights, axis=0)
 
 
-def sensor_variance(time: np.ndarray, values: np.ndarray) -> float:
+def sensor_variance(time: np.ndarray, values: np.ndarray, order: int = _NOISE_ORDER) -> float:
     """An upper estimate of the sensor's variance: the motion's own roughness adds to it."""
     pieces = []
     for record in values[:_MOST_RECORDS]:
         seen = np.isfinite(record)
-        pieces.append(roughness(time[seen], record[seen], _NOISE_ORDER))
+        pieces.append(roughness(time[seen], record[seen], order))
     differences = np.concatenate(pieces)
     return float(np.mean(differences**2)) if differences.size else 0.0
 

@@ -43,7 +43,7 @@ def offers(score: Score) -> Iterator[Move]:
     if (powers or best.diagnosis.cautions()) and not in_use and may_offer_laws(best.problem):
         # No block mends a long polynomial that still does not fit. Otherwise the law waits for the blocks.
         stands_out = len(powers) > 1 and not best.diagnosis.is_white
-        key = "law", blocks, best.diagnosis.is_white, bool(powers)
+        key = "law", blocks, best.diagnosis.is_white, min(len(powers), 3), len(powers) > 2 and best.selection.size
         yield Move("find a law", key, FIRST if stands_out else LAST, partial(_screened, score))
 
 

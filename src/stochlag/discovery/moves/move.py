@@ -84,6 +84,6 @@ def promoted(score: Score, few: Hypothesis) -> Hypothesis:
     share = few.likelihood.rows / best.likelihood.rows  # a gain grows with the readings, and a price does not
     ours, theirs = (sum(map(best.search.prices.of, one.fit.values)) for one in (few, best))
     is_the_same = few.fit.values.keys() == best.fit.values.keys()
-    if score.lead(few) - share * (ours - theirs) < (TIE if is_the_same else 0.0):
+    if score.lead(few) - share * (ours - theirs) < (TIE if is_the_same else -TIE):
         raise HopelessError("it is no better, on a first few readings")
     return with_best_terms(few.on(best.selection).fitted())

@@ -1,76 +1,109 @@
 """Moves about how a signal was logged: late or early, held between samples, or with a noise."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from stochlag.data.clocks import on_own_clock
 from stochlag.discovery import doubts
-from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.moves.move import FIRST, LAST, Move, allowed, blocks_key, fitted_under
 from stochlag.discovery.score import Score
 from stochlag.estimation.likelihood.confounders import confounders, unlikely_confounders
+from stochlag.estimation.likelihood.findings import Timing
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.selection.prices import TIE
-from stochlag.library.candidates import FEW
+from stochlag.library.candidates import FEW, Candidate
 from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, find, rate_name
-from stochlag.mechanics.model import Part
+from stochlag.preparation.views.view import View
 from stochlag.signal.screening import sensor_variance
 
 _NOISY_INPUT = 0.02  # of its spread
+_ORDERS, _AS_ROUGH = (6, 14), 0.85  # of two kinds of differences, and the least ratio of their sizes
+_SLIGHT = 0.1  # radians of the fastest motion. So short a delay differs from a term in the rate by half a per cent
+
+
+class _Offer(NamedTuple):
+    block: BlockRecord
+    gain: float  # it is negative where nothing calls for the block
+    confounders: list[Candidate]  # the terms whose place it would take
 
 
 def offers(score: Score) -> Iterator[Move]:
     best = score.best
     if best.problem.survey.is_short:
         return
-    doubtful = confounders(best)
-    start = {term: value for term, value in best.fit.values.items() if term not in doubtful}
-    for block, gain in _blocks(best, has_confounders=bool(doubtful)):
+    for block, gain, doubtful in (*_of_inputs(best), *_of_channels(best)):
         kind, is_demanded = KINDS[block.kind], best.block_settings.demands(block)
         is_there = any(find(best.view.blocks, name, block.signal) for name in (kind.name, *kind.excludes))
         if (is_demanded or gain >= 0) and not is_there and (blocks := allowed(best, [block])):
             view = best.view.adding(blocks)
-            fit = partial(fitted_under, score, view, [start])
-            doubt = doubts.tie(kind, None) if unlikely_confounders(best) else None
-            name, gain = f"add {kind.noun} ({block.signal})", FIRST if is_demanded else gain
-            yield Move(name, blocks_key(view.blocks), gain, fit, kind.name, is_demanded, doubt)
-
-
-def _blocks(best: Hypothesis, has_confounders: bool) -> Iterator[tuple[BlockRecord, float]]:
-    """Yield each block that could be there, with its expected gain. That is negative where nothing calls for it.
-
-    A term that stands in for a delay calls for it at once. Coloured residuals call for a hold, if nothing else mends them.
-    """
-    survey, is_white = best.view.survey, best.diagnosis.is_white
-    gain = best.tests.excess + TIE if has_confounders else -1.0 if is_white else 0.0
-    for name in survey.inputs:
-        yield BlockRecord("hold", name, {"time": survey.steps[name]}), gain
-        yield BlockRecord("delay", name, {"time": _delay_of(best, name)}), gain if has_confounders else -1.0
-        time, rows = on_own_clock(best.prepared.pieces[0].batch, name)
-        noise = float(np.sqrt(sensor_variance(time, rows)))
-        yield (
-            BlockRecord("input_noise", name, {"spread": noise}),
-            0.0 if noise > _NOISY_INPUT * np.nanstd(rows) else -1.0,
-        )
-    if not any(block.kind == "exposure" for block in best.view.blocks):
-        for channel in best.view.channels[1 : 2 * FEW]:  # against the first
-            yield (
-                BlockRecord("delay", channel.name, {"time": 0.0}),
-                gain if has_confounders else best.tests.cross_excess - TIE,
+            start = {term: value for term, value in best.fit.values.items() if term not in doubtful}
+            is_a_rewording = (
+                blocks == [block] and block.kind == "delay" and len(doubtful) == 1 and _is_slight(best, block)
+            )
+            fit = (
+                partial(_reworded, best, view, doubtful[0])
+                if is_a_rewording
+                else partial(fitted_under, score, view, [start])
+            )
+            doubt = doubts.tie(kind, None) if set(doubtful) & set(unlikely_confounders(best)) else None
+            name = f"add {kind.noun} ({block.signal})"
+            yield Move(
+                name, blocks_key(view.blocks), FIRST if is_demanded else gain, fit, kind.name, is_demanded, doubt
             )
 
 
-def _delay_of(best: Hypothesis, name: str) -> float:
-    """Return the delay τ for which a fit's terms in an input and its rate stand: b u(t − τ) ≈ b u − b τ u_t."""
-    forces = {
-        (str(term.expression), term.coordinate): value
-        for term, value in best.fit.values.items()
-        if term.part == Part.FORCING
-    }
-    pairs = [
-        (gain, forces.get((rate_name(name), owner), 0.0)) for (signal, owner), gain in forces.items() if signal == name
-    ]
-    gain, of_the_rate = max(pairs, key=lambda pair: abs(pair[0]), default=(0.0, 0.0))
-    return -of_the_rate / gain if gain else 0.0
+def _of_inputs(best: Hypothesis) -> Iterator[_Offer]:
+    """A term in an input's rate calls for a delay or a hold at once. Coloured residuals call for a hold, at last."""
+    survey = best.view.survey
+    for name in survey.inputs:
+        rates = [term for term in confounders(best) if str(term.expression) == rate_name(name)]
+        gain = best.tests.excess + TIE if rates else LAST
+        yield _Offer(
+            BlockRecord("hold", name, {"time": survey.steps[name]}),
+            gain if best.diagnosis.is_white else max(gain, 0.0),
+            rates,
+        )
+        yield _Offer(BlockRecord("delay", name, {"time": _delay_for(best, name, rates)}), gain, rates)
+
+        # White noise is as rough in differences of any order, and a smooth input less so in the higher ones.
+        time, rows = on_own_clock(best.prepared.pieces[0].batch, name)
+        noise, higher = np.sqrt([sensor_variance(time, rows, order) for order in _ORDERS]).tolist()
+        is_noisy = noise > _NOISY_INPUT * np.nanstd(rows) and higher > _AS_ROUGH * noise
+        yield _Offer(BlockRecord("input_noise", name, {"spread": noise}), 0.0 if is_noisy else LAST, [])
+
+
+def _of_channels(best: Hypothesis) -> Iterator[_Offer]:
+    """A channel may be late against the first. Couplings through a velocity show that, and so do the innovations."""
+    if best.has_a_block("exposure"):
+        return
+    rates = set(map(rate_name, best.view.survey.inputs))
+    couplings = [term for term in confounders(best) if str(term.expression) not in rates]
+    for channel in best.view.channels[1 : 2 * FEW]:
+        gain = best.tests.cross_excess + (TIE if couplings else -TIE)
+        yield _Offer(BlockRecord("delay", channel.name, {"time": 0.0}), gain, couplings)
+
+
+def _delay_for(best: Hypothesis, name: str, rates: list[Candidate]) -> float:
+    """Return the delay τ for which a term in an input's rate stands: b u(t − τ) ≈ b u − b τ u_t."""
+    gains = [best.fit.values.get(replace(rate, expression=symbol(name)), 0.0) for rate in rates]
+    return -best.fit.values[rates[0]] / gains[0] if gains and gains[0] else 0.0
+
+
+def _is_slight(best: Hypothesis, delay: BlockRecord) -> bool:
+    return 0 < abs(delay.values["time"]) * best.problem.survey.highest_frequency < _SLIGHT
+
+
+def _reworded(best: Hypothesis, view: View, rate: Candidate) -> Hypothesis:
+    """Write a term in an input's rate as the view's last block, a slight delay. The term's error gives the delay's."""
+    fit, delay = best.fit, view.blocks[-1]
+    shares = fit.covariance[fit.free.index(rate)] / fit.error(rate)
+    error = abs(delay.values["time"] / fit.values[rate]) * fit.error(rate)
+    timing = Timing(delay.kind, delay.signal, error, dict(zip(fit.free, shares.tolist(), strict=True)))
+    trial = best.under(view, {term: value for term, value in fit.values.items() if term != rate}).fitted()
+    return replace(trial, timings=(*best.timings, timing))

@@ -90,7 +90,8 @@ def first_hypothesis(problem: Problem, recording: Recording, statistics: Statist
 
     longest_step = longest_step_for(problem.operator, first.fit.values, whole.sampling_step)
     first = first.by(replace(first.likelihood, longest_step=longest_step)).fitted().checked()
-    check_not_overdamped(first.likelihood, first.fit)
+    if not first.tests.tone:  # a strong one can spoil the first fit, until the search has explained it
+        check_not_overdamped(first.likelihood, first.fit)
     return first
 
 
