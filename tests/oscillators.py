@@ -1,0 +1,80 @@
+"""Small records of known oscillators, made with SciPy alone, and the search's first fit to a record."""
+
+import numpy as np
+from scipy import signal
+
+from stochlag.data.readers.reading import read
+from stochlag.discovery.score import Score
+from stochlag.discovery.starting import pose
+from stochlag.estimation.likelihood.first_hypothesis import first_start
+from stochlag.settings import Settings
+
+FINE, STEP = 10, 0.05
+STIFFNESS, FRICTION = 9.0, 0.4
+FREQUENCY = np.sqrt(STIFFNESS) / (2 * np.pi)
+
+
+def noise(count, size=1.0, seed=1):
+    return size * np.random.default_rng(seed).standard_normal(count)
+
+
+def lasting_noise(count, spread, time, seed=2):
+    """A noise whose samples have the correlation exp(−lag / time)."""
+    kept = np.exp(-STEP / time)
+    return signal.lfilter([np.sqrt(1 - kept**2)], [1, -kept], noise(count, spread, seed))
+
+
+def fine_times(count):
+    """The middles of the fine steps, over each of which the force is constant."""
+    return (np.arange(count * FINE) + 0.5) * STEP / FINE
+
+
+def linear(count=3000, push=0.0, shaking=1.0, seed=0, left_side=(1, FRICTION, STIFFNESS)):
+    """x_tt + c x_t + k x = push + shaking · Ẇ, and a sensor's noise. The spread of x is 0.37 · shaking."""
+    h = STEP / FINE
+    force = push + noise(count * FINE, shaking / np.sqrt(h), seed)
+    numerator, denominator, _ = signal.cont2discrete(([1], left_side), h)
+    x = signal.lfilter(numerator[0], denominator, force)[::FINE]
+    return {"time": STEP * np.arange(count), "x": x + noise(count, 0.003, seed + 100)}
+
+
+def plus(data, disturbance):
+    return data | {"x": data["x"] + disturbance}
+
+
+def sine(data, frequency, amplitude=1.0, phase=0.0):
+    return amplitude * np.sin(2 * np.pi * frequency * data["time"] + phase)
+
+
+def first_fit(data, **settings):
+    """The hypothesis with which the search begins."""
+    chosen = Settings.of(settings)
+    recording = read(data, chosen)
+    return first_start(pose(recording, chosen), recording).without_outliers()
+
+
+def offered(moves, best):
+    """What one module of moves offers, in the order of the queue."""
+    return sorted(moves.offers(Score(best)), key=lambda move: -move.expected_gain)
+
+
+def terms_of(values):
+    """The terms of the motion among a fit's values."""
+    return {(str(term.part), str(term.expression)): value for term, value in values.items() if term.moves}
+
+
+def motion_terms(model):
+    return {(term.part, str(term.expression)) for term in model.terms if term.part != "variance"}
+
+
+PLAIN = {("lagrangian", "x_t**2"), ("lagrangian", "x**2"), ("dissipation", "x_t**2")}
+
+
+def assert_is_the_linear_oscillator(model):
+    (mode,) = model.modes
+    assert motion_terms(model) == PLAIN, model
+    assert abs(mode.frequency - FREQUENCY) < 4.5 * mode.frequency_error < 0.15 * FREQUENCY, model
+
+
+def moves_of(model, outcome=None):
+    return [move for move in model.details["search"]["moves"] if outcome in (None, move["outcome"])]
