@@ -68,21 +68,21 @@ def optional() -> Iterator[None]:
         running.is_optional = was_optional
 
 
-@contextmanager
-def leaving(share: float) -> Iterator[None]:
+def leaving(share: float) -> AbstractContextManager[None]:
     """Keep a share of the whole budget from the block, so that it remains for what may follow."""
-    running = meter()
-    before = running.budget
-    running.budget = min(before, (1 - share) * running.whole_budget)
-    try:
-        yield
-    finally:
-        running.budget = before
+    return _stopping_at((1 - share) * meter().whole_budget)
 
 
 def within(share: float) -> AbstractContextManager[None]:
     """Give the block only a share of what is left of the budget."""
+    return _stopping_at(meter().steps + share * meter().left)
+
+
+@contextmanager
+def _stopping_at(count: float) -> Iterator[None]:
     running = meter()
-    return leaving(
-        1 - (running.steps + share * running.left) / running.whole_budget if running.left < math.inf else 0.0
-    )
+    before, running.budget = running.budget, min(running.budget, count)
+    try:
+        yield
+    finally:
+        running.budget = before

@@ -213,7 +213,7 @@ def test_settings_switch_a_block_off_on_or_give_its_value():
 
     without = stochlag.discover(slow, blocks={"all": "off"})
     assert not without.blocks
-    assert "residuals_not_white" in codes(without)
+    assert without.details["tolerance"] > 0 == known.details["tolerance"]
     assert "drift" in kinds(stochlag.discover(plain, blocks={"x.drift": "on"}))
 
 

@@ -13,11 +13,12 @@ from simulated import EXAMPLES, VISCOUS, assert_recovers, codes, dataset, duffin
 import stochlag
 from stochlag import Model, StochlagError, discovery
 from stochlag.data.readers.reading import read
+from stochlag.discovery import doubts, search
 from stochlag.estimation.laws.screen import promising_laws
 from stochlag.estimation.laws.weak_form import WeakForm
-from stochlag.estimation.likelihood.blocks import search, verdicts
 from stochlag.estimation.regression.algorithm1_lagrangian import rough_lagrangian
 from stochlag.estimation.selection.couplings import reconsidered
+from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import parse, symbol
 from stochlag.mechanics.model import with_values
 from stochlag.mechanics.modes import modes
@@ -206,7 +207,7 @@ def test_an_even_power_of_the_distance_stays_a_polynomial():
 
 @pytest.mark.slow
 def test_a_stop_behind_a_sensor_that_lags_keeps_the_warnings_about_blocks(monkeypatch):
-    monkeypatch.setattr(search, "unmended", lambda *_: [verdicts.near_miss("hum")])
+    monkeypatch.setattr(search, "unmended", lambda *_: [doubts.near_miss(KINDS["hum"])])
     truth = oscillator(STOP, {"k": 40, "j": 120, "d": 0.1}, step=0.002, duration=600)
     x = dataset(truth)["x"][0]
     lagging = signal.lfilter(*signal.bilinear([1], [0.04, 1], 500), x)[::10]

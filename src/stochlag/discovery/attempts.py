@@ -1,4 +1,4 @@
-"""How an optional piece of work is run: within the budget, with no way to abort the discovery, and noted in the trace."""
+"""How optional work is run: within the budget, with no way to abort the discovery, and noted in the trace."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -21,7 +21,7 @@ class HopelessError(Exception):
 
 @dataclass
 class Attempt:
-    """One entry of the trace in the making. `run` notes a failure itself, and `decide` notes what the caller decided."""
+    """One entry of the trace in the making. `run` notes a failure itself, and `decide` the caller's decision."""
 
     level: str
     name: str

@@ -64,7 +64,7 @@ def modes_at_a_glance(recording: Recording, settings: Settings) -> modal.Modes |
 
 
 def concluded(exact: Estimate) -> Model:
-    """Return the estimate's model, within a tolerance if it needs one; unless what is wrong with it is a hidden mode."""
+    """Return the estimate's model, within a tolerance if it needs one; unless its flaw is a hidden mode."""
     recording, settings, is_white = exact.recording, exact.problem.settings, exact.diagnosis.is_white
     is_unfinished = bool(exact.untried and exact.diagnosis.cautions())
     is_explained = is_white and not is_unfinished and not exact.has_a_block("band_force")

@@ -52,7 +52,7 @@ def modes_as_asked(recording: Recording, settings: Settings) -> Modes:
 
 
 def spectra_of(recording: Recording, settings: Settings) -> MeasuredSpectra | None:
-    """Return the spectra; or None where the settings speak of the columns as coordinates, or there are no useful ones."""
+    """Return the spectra; or None where the settings take the columns as coordinates, or none are of use."""
     library = settings.library
     names_terms = library.extra or library.keep or library.fixed or library.only or settings.selection.threshold
     names_columns = names_terms or settings.blocks or settings.angles or recording.conditions
@@ -87,7 +87,7 @@ def hidden_modes(recording: Recording, settings: Settings, spectra: MeasuredSpec
 
 
 def exact_modes(recording: Recording, settings: Settings, spectra: MeasuredSpectra) -> Modes | None:
-    """Return one linear mode for each column, if those explain the spectra exactly. It is for a search that has failed."""
+    """Return one linear mode for each column, if those explain the spectra exactly, where a search has failed."""
     attempt = Attempt("coordinates", "explain by linear modes what the columns' search could not")
     with trace.tracing():  # the same analysis stands in the trace already
         analysis = ModalAnalysis.of(_trial(recording), settings, spectra)
@@ -100,7 +100,7 @@ def exact_modes(recording: Recording, settings: Settings, spectra: MeasuredSpect
 
 
 def for_isolated_modes(analysis: ModalAnalysis) -> Settings:
-    """Return the settings for the search in single modes. The analysis has dealt with the force and most of the sensors."""
+    """Return the settings for the search in single modes. The analysis has dealt with the force and the sensors."""
     left_in = ("offset", "anti_alias", "delay", "hold") if analysis.fit.measured.known_inputs else ()
     blocks = {kind: "off" for kind in KINDS if kind not in left_in}
     false_alarm = analysis.settings.selection.false_alarm

@@ -58,12 +58,13 @@ class Score:
     """Compares trials with the best hypothesis so far, which sets the wary prices."""
 
     best: Hypothesis
+    has_held: bool = False  # an earlier one, on the same readings. Then they can be explained, and no price is wary
 
     def gain(self, trial: Hypothesis) -> float:
         """Return by how much a trial lowers the cost. The prices are wary if neither of the two holds."""
         if not trial.fit.is_usable:
             return -np.inf
-        is_wary = not (holds(self.best) or holds(trial))
+        is_wary = not (self.has_held or holds(self.best) or holds(trial))
         is_coloured = not (self.best.diagnosis.is_white or trial.diagnosis.is_white)
         after = self.cost(trial, is_wary, is_coloured)
         return self.cost(self.best, is_wary, is_coloured) - after if after < np.inf else -np.inf
@@ -124,7 +125,7 @@ class Score:
     @cached_property
     def prices(self) -> Prices:
         """Those of the terms, as they suit the best hypothesis."""
-        return term_prices(self.best)
+        return fair_prices(self.best) if self.has_held else term_prices(self.best)
 
     @cached_property
     def _best_on_a_few(self) -> Hypothesis:

@@ -18,7 +18,7 @@ from stochlag.discovery.doubts import unmended
 from stochlag.discovery.limits import BLOCK_PRICES, EFFORT
 from stochlag.discovery.moves import laws, noises, removals, terms, timings, tones
 from stochlag.discovery.moves.move import Move
-from stochlag.discovery.score import Score, term_prices
+from stochlag.discovery.score import Score, holds, term_prices
 from stochlag.discovery.words import changes, summary
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.selection.prices import TIE
@@ -60,7 +60,7 @@ class Memory:
             self.doubts[move.key] = doubt
 
     def reconsider(self, growth: float) -> None:
-        """Forget the refusals that so many times more readings could overturn. A misfit grows with them, a price not."""
+        """Forget the refusals that so many times more readings could overturn. A misfit grows, and a price does not."""
         self.before_the_faults = None  # they have whitened the residuals
         for key, (lower_misfit, higher_price) in list(self.tried.items()):
             if lower_misfit <= higher_price and growth * lower_misfit - higher_price > -TIE:
@@ -71,9 +71,11 @@ class Memory:
 def search(best: Hypothesis, memory: Memory) -> Hypothesis:
     """Return the cheapest hypothesis that the moves lead to, with the doubts that the search leaves about it."""
     untried: list[str] = []
+    has_held = False
     while True:
+        has_held = has_held or holds(best)
         with keeping_a_reserve(best):
-            better = _round(best, memory, untried)
+            better = _round(Score(best, has_held), memory, untried)
         if not better:
             break
         if _found_faults(better) and not _found_faults(best):
@@ -97,7 +99,7 @@ def search(best: Hypothesis, memory: Memory) -> Hypothesis:
 
 
 def _found_faults(hypothesis: Hypothesis) -> list[BlockRecord]:
-    """Return the blocks that add to its equations, but for those that most sensors have and those that the user demands."""
+    """Return the blocks that add to its equations, but for those that most sensors have or the user demands."""
     blocks = (block for block in hypothesis.view.searched_blocks if not hypothesis.block_settings.demands(block))
     return [block for block in blocks if not (KINDS[block.kind].is_expected or KINDS[block.kind].moves_stamps)]
 
@@ -112,10 +114,10 @@ def keeping_a_reserve(best: Hypothesis) -> AbstractContextManager[None]:
     return work.leaving(EFFORT.reserve if may_give_way else 0.0)
 
 
-def _round(best: Hypothesis, memory: Memory, untried: list[str]) -> Hypothesis | None:
+def _round(score: Score, memory: Memory, untried: list[str]) -> Hypothesis | None:
     """Return the first trial that lowers the cost; or None. What the budget stops is added to `untried`."""
+    best = score.best
     progress.best_so_far(summary(best))
-    score = Score(best)
     queue: list[Move] = []
     for name, offers in OFFERS.items():
         listing = Attempt("structure", f"look for {name}")

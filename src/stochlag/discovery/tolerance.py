@@ -4,8 +4,8 @@ A good sensor also sees a harmonic, a second mode or a wobbling mount. One step 
 false terms would be found for them. A white noise of a few per cent, added to the readings, hides them. The filter must
 then remember a period or more, so it fits the motion and not the sensor.
 
-The tolerances stand on a ladder. The search climbs to the first rung at which the residuals are white, chooses the terms
-somewhat higher, and comes down again for as long as the coefficients stay where they are.
+The tolerances stand on a ladder. The search climbs to the first rung at which the residuals are white, chooses the
+terms somewhat higher, and comes down again for as long as the coefficients stay where they are.
 """
 
 from dataclasses import replace
@@ -84,7 +84,7 @@ def _tightened(loose: Hypothesis, least: float) -> Hypothesis:
 
 
 def _at(best: Hypothesis, tolerance: float) -> Hypothesis:
-    """Refit the same terms and blocks at another tolerance. Each sensor's variance starts changed by the added noise's."""
+    """Refit the same terms and blocks at another tolerance. Each sensor's variance starts with the added noise's."""
     view, values = best.view, dict(best.fit.values)
     spreads = floors(best.whole, 1 / np.hypot(1, view.tolerance))  # of the readings without the present noise
     for (channel, window), spread in zip(view.windows.items(), spreads, strict=True):

@@ -83,7 +83,7 @@ def on_all_readings(best: Hypothesis, memory: Memory) -> Hypothesis:
 
 
 def _until_settled(start: Hypothesis, memory: Memory) -> Hypothesis:
-    """Search. A better model may show other outliers, and feel the error of the filter's substeps; then search again."""
+    """Search, and search again if the better model shows other outliers, or needs shorter substeps."""
     start = start.with_enough_substeps()
     best = search(start, memory)
     if best.fit is start.fit:
@@ -149,7 +149,7 @@ def _filters(view: View) -> list[BlockRecord]:
 
 
 def _without_the_filter(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] | None:
-    """The fall of the spectrum beyond a harmonic can pass for an anti-alias filter. Other blocks then make up for it."""
+    """The spectrum's fall beyond a harmonic can pass for an anti-alias filter. Other blocks then make up for it."""
     view = best.view
     edges = [block for block in view.blocks if block.kind == "anti_alias" and not best.block_settings.demands(block)]
     if not edges or (best.diagnosis.is_white and not _filters(view)):
@@ -185,7 +185,7 @@ def _with_the_impacts(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] |
 
 
 def _every_sample(best: Hypothesis, memory: Memory) -> Callable[[], Hypothesis] | None:
-    """Single samples may say more than their means do. Only they can tell a held input from a delay of half a sample."""
+    """Single samples may say more than their means do. Only they tell a held input from half a sample's delay."""
     view, inputs = best.view, list(best.problem.survey.inputs)
     options = [replace(view, averaged=1)]
     if options[0].step > view.step / 1.99 or (best.diagnosis.is_white and _is_sensor_bound(best) and not inputs):
@@ -209,7 +209,7 @@ def _every_sample(best: Hypothesis, memory: Memory) -> Callable[[], Hypothesis] 
 
 
 def _is_sensor_bound(best: Hypothesis) -> bool:
-    """Return whether the sensors' noise outweighs the force's even in the means, which then hold all that samples do."""
+    """Return whether the sensors' noise outweighs the force's even in the means. Single samples then add nothing."""
     return not any(
         window
         and best.fit.values.get(sensor_of(channel.name), 0.0) / window.samples < _SENSOR_BOUND * scales.surprise**2

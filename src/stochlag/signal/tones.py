@@ -80,7 +80,7 @@ def amplitudes_at(records: Sequence[Samples], frequency: float) -> np.ndarray:
 
 
 def tone_in(records: Sequence[Samples], channel: int) -> Tone | None:
-    """Return the tone in one channel's records, if any: a peak so far above the floor that no broad hump could hold it."""
+    """Return the tone in one channel's records, if any: a peak so high above the floor that no hump could hold it."""
     longest = max(len(record.time) for record in records)
     long_ones = [record for record in records if len(record.time) > max(longest / 2, 4 * _NEIGHBOURS)][:_MOST_RECORDS]
     if not long_ones:

@@ -14,7 +14,7 @@ import stochlag
 from benchmarks.structures import Structure, beam, random_structure
 from stochlag import Model, StochlagError
 from stochlag.data.readers import datasets
-from stochlag.estimation.spectral import decision
+from stochlag.discovery import modal
 from stochlag.estimation.spectral.fit import measured
 from stochlag.estimation.spectral.model import result
 from stochlag.prediction.observed import read_for
@@ -280,7 +280,7 @@ def test_a_store_that_is_not_held_in_memory_is_used_whole(tmp_path, monkeypatch)
     for module, name in (
         (datasets, "_LONGEST_WHOLE"),
         (datasets, "_LONGEST_PIECE"),
-        (decision, "_TRIAL_VALUES"),
+        (modal, "_TRIAL_VALUES"),
         (measured, "LEADING_VALUES"),
     ):
         monkeypatch.setattr(module, name, 60_000)

@@ -3,7 +3,7 @@
 A quick regression, `estimation/laws/screen.py`, says which laws are worth a fit by the likelihood.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -33,7 +33,7 @@ def offers(score: Score) -> Iterator[Move]:
     in_use = [law for law in best.library.laws.terms if law in best.fit.values]
     for law in in_use:
         if law not in best.search.library.kept:
-            key = "without", law, frozenset(best.fit.values), blocks
+            key: Hashable = "without", law, frozenset(best.fit.values), blocks
             yield Move(f"do without {text_of(law.expression)}", key, LAST, partial(_without, score, law))
     if _has_an_even_power(best):
         yield Move("write the law as a polynomial", "polynomial", LAST, partial(_with_the_best_of, score, [Laws()]))

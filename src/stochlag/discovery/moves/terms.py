@@ -57,7 +57,7 @@ def _refined(best: Hypothesis, search: TermSearch) -> Hypothesis:
 
 
 def _completed(best: Hypothesis, nominal: TermSearch) -> Hypothesis:
-    """Small terms stay only if the model then holds. Where their first round leaves the residuals as bad, it will not."""
+    """Small terms stay only if the model then holds. It will not, if their first round hardly helps."""
     trial = replace(best, fit=nominal.refined(best.fit, rounds=1))
     if not trial.diagnosis.is_white and trial.tests.excess > _LEFT * best.tests.excess:
         raise HopelessError("they leave the residuals coloured")

@@ -39,8 +39,8 @@ def offers(score: Score) -> Iterator[Move]:
     for kind in _RIVAL:
         if kind in best.block_settings.demanded_kinds and all(block.kind != kind for block in present):
             known = [best.block_settings.value(kind, signal) for signal in _owners(best, kind)]
-            tone = best.tests.tone_at(max(filter(None, known), default=None))
-            yield from (move._replace(is_demanded=True) for move in _moves(score, kind, tone, FIRST))
+            demanded = best.tests.tone_at(max(filter(None, known), default=None))
+            yield from (move._replace(is_demanded=True) for move in _moves(score, kind, demanded, FIRST))
         if (tone := best.tests.tone) and tone.is_steady and not _is_recorded(best, tone.frequency):
             # A strong tone spoils the whole fit, and gains far more than its own power. Other blocks only mimic it.
             is_strong = tone.strength > BLOCK_PRICES.share_of_the_excess * best.tests.excess

@@ -65,7 +65,7 @@ def first_start(problem: Problem, recording: Recording, statistics: Statistics |
 
 
 def first_hypothesis(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Hypothesis:
-    """Fit the terms that smoothed states show to the middle of the records; or plain oscillators, if those do better."""
+    """Fit the terms that smoothed states show to the middle of the records; or plain oscillators, if better."""
     survey = problem.survey
     view = starts.first_view(survey, BlockSettings.of(problem.settings, recording), problem.settings.tolerance or 0.0)
     prepared, rough = PreparedData.of(recording, view), _initial_estimate(problem, recording, statistics)

@@ -24,6 +24,7 @@ from stochlag.mechanics.model import Part
 
 MOST_ROUNDS = 12
 _TRIALS_A_KIND = 3  # of the linear problem's best subsets, in a round
+_SUBSETS_A_KIND = 30  # among which those are sought. The others may have no positive mass or variance
 _WORTH_A_TRIAL = 0.1  # in χ²
 _WITHIN_REACH = 2  # prices: by so much the linear problem may misjudge a change of many terms
 _UNMISTAKABLE = 10  # times the χ² of all residuals: a term that explains so much matters, whatever its share
@@ -177,7 +178,7 @@ class TermSearch:
             turns.append((frozen_in_turn[0], True))
         for frozen, is_hopeful in turns:
             subsets = self._better_subsets(fit, near, frozen, is_hopeful)
-            models = (self._as_model(fit, near, moves, refused) for moves in subsets)
+            models = (self._as_model(fit, near, moves, refused) for moves in islice(subsets, _SUBSETS_A_KIND))
             yield from islice(filter(None, models), _TRIALS_A_KIND)
 
     def _better_subsets(self, fit: Fit, near: Neighbourhood, frozen: np.ndarray, is_hopeful: bool) -> Iterator[Moves]:
