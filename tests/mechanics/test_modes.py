@@ -2,10 +2,11 @@
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from simulated import dataset, duffing, system
+from simulated import dataset, duffing, filmed, system
 from worked import model_of
 
 import stochlag
@@ -66,3 +67,44 @@ def test_a_damping_ratio_of_zero_comes_with_a_setting_that_bounds_it():
     (mode,) = bounded.modes
     assert abs(mode.damping_ratio) < 4 * mode.damping_ratio_error < 0.1
     assert "no friction" not in str(bounded)
+
+
+def rotor(cross_stiffness):
+    lagrangian = "(x_t**2 + y_t**2)/2 + (x*y_t - y*x_t)/2 - 25*(x**2 + y**2)/2"
+    forces = {"dissipation": "0.33*(x_t**2 + y_t**2)/2", "forcing": {"x": "-n*y", "y": "n*x"}}
+    return system(lagrangian, {"x": "1", "y": "1"}, {"n": cross_stiffness}, duration=800, step=0.04, **forces)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "record",
+    [dataset, pytest.param(lambda truth, seed: filmed(truth, 0.003, seed), marks=pytest.mark.xdist_group("kalman"))],
+    ids=["states", "filmed"],
+)
+def test_the_errors_allow_for_a_cross_coupling_that_nearly_paid(record, seed, tmp_path):
+    """Each whirl z = x + iy solves λ² + (c + i g) λ + k − i n = 0. Without n, both have the same damping ratio."""
+    rates = sorted(np.roots([1, 0.33 + 1j, 25 - 0.65j]), key=abs)
+    stochlag.discover(record(rotor(0.65), seed)).save(tmp_path)
+    for mode, rate in zip(stochlag.Model.load(tmp_path).modes, rates, strict=True):
+        assert abs(mode.damping_ratio + rate.real / abs(rate)) < 3 * mode.damping_ratio_error < 0.08
+
+
+def test_a_rivals_shifts_add_to_the_errors_in_quadrature():
+    model = model_of("x_t**2/2 - 2*x**2", {"x": "1"}, "0.15*x_t**2", error=0.01)
+    (plain,) = model.modes
+    rival = {"frequency_shifts": [-0.75 * plain.frequency_error], "damping_ratio_shifts": [None]}
+    (wide,) = replace(model, details={"near_rival": rival}).modes
+    assert wide.frequency_error == pytest.approx(1.25 * plain.frequency_error)
+    assert replace(wide, frequency_error=plain.frequency_error) == plain
+
+
+def test_the_errors_of_clean_fits_are_hardly_widened():
+    widenings = []
+    for seed in range(10):
+        model = stochlag.discover(dataset(duffing(duration=300), seed))
+        (mode,), (plain,) = model.modes, replace(model, details=model.details | {"near_rival": None}).modes
+        widenings += [
+            mode.frequency_error / plain.frequency_error,
+            mode.damping_ratio_error / plain.damping_ratio_error,
+        ]
+    assert np.mean(widenings) < 1.1

@@ -1,6 +1,8 @@
 """Small oscillations: the rest position, and the natural frequencies, damping ratios and shapes about it."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -73,7 +75,27 @@ def modes(model: Model) -> tuple[Mode, ...]:
                 doubt=model.details.get("doubts", {}).get(model.coordinates[main], ""),
             )
         )
-    return tuple(sorted(found, key=lambda mode: mode.frequency))
+    found.sort(key=lambda mode: mode.frequency)
+    return _allowing_for_the_rival(model, found)
+
+
+def _allowing_for_the_rival(model: Model, found: Sequence[Mode]) -> tuple[Mode, ...]:
+    """Return the modes with wider errors: the shifts that the terms which nearly paid would give, added in quadrature.
+
+    The covariance takes the chosen terms as right, and so knows nothing of those that were left out.
+    """
+    rival = model.details.get("near_rival")
+    if not rival or len(rival["frequency_shifts"]) != len(found):
+        return tuple(found)
+    shifts = zip(found, rival["frequency_shifts"], rival["damping_ratio_shifts"], strict=True)
+    return tuple(
+        replace(
+            mode,
+            frequency_error=math.hypot(mode.frequency_error, frequency_shift or 0.0),
+            damping_ratio_error=math.hypot(mode.damping_ratio_error, damping_shift or 0.0),
+        )
+        for mode, frequency_shift, damping_shift in shifts
+    )
 
 
 def _as_the_sensors_see(model: Model, shape: np.ndarray, rate: complex) -> tuple[list[str], np.ndarray, list[float]]:
@@ -103,7 +125,7 @@ def rest_position(model: Model) -> dict[str, float] | None:
     if model.is_field:
         return None
     parts, data = uncertain(without_drives(model)), model.details.get("data", {})
-    mean = np.array([data.get("mean", {}).get(name, 0.0) for name in model.coordinates])
+    mean = np.array([data.get("mean", {}).get(name) or 0.0 for name in model.coordinates])
     scale = np.array([data.get("spread", {}).get(name) or 1.0 for name in model.coordinates])
     scale = np.where([name in model.angles for name in model.coordinates], scale.clip(max=1), scale)
     statics = _Statics(parts, scale)

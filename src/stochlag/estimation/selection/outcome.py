@@ -9,6 +9,7 @@ import sympy as sp
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.scatter import all_blocks
 from stochlag.estimation.selection.disagreements import disagreements, profile
+from stochlag.estimation.selection.near_rival import near_rival
 from stochlag.estimation.selection.one_sided import is_one_sided
 from stochlag.estimation.selection.rivals import rivals
 from stochlag.estimation.selection.search import TermSearch
@@ -58,6 +59,7 @@ def model_of(search: TermSearch, fit: Fit, explored: Fit | None = None) -> Model
         "candidates": {part: _labels(search, part, fit.values) for part in PARTS},
         "origin": {term.coordinate: [fit.values[term], widened.error(term)] for term in origins},
         "rivals": list(rivals(operator, near.parameters, moves, offered, near.kept, origin, inflation, fit.values)),
+        "near_rival": near_rival(search, explored or fit, near),
         "correlation_error": correlation_error.tolist(),
     }
     return Model(
