@@ -22,6 +22,8 @@ _DISCOVER = """settings, as key=value (all of them: docs/settings.md):
   mass=0.25                     of the first coordinate, in kg, for a Lagrangian in joules
   conditions=[load]             numbers that differ between the runs, and that coefficients may depend on
   window=[10,60]                use only this part of each record
+  effort=thorough               how long the search may go on: quick, normal (the default) or thorough
+  tolerance=0.04                explain the readings only to within 4 % of their spread; by default it is chosen
   report=false                  write no report.html
 
 example: stochlag discover swing.csv --out swing"""

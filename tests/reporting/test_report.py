@@ -38,7 +38,8 @@ def report(tmp_path_factory):
 
 def test_the_sections_come_in_order(report):
     text = report.read_text()
-    sections = ["The model", "The data beside the model", "The mechanics", "Why these terms", "How it was made"]
+    sections = ["The model", "The data beside the model", "The mechanics"]
+    sections += ["Why this model", "Why these terms", "How it was made"]
     assert re.findall("<h2>(.*)</h2>", text) == sections
     assert text.index("This model passed every check.") < text.index("<h2>")
     assert "with nonlinear forces" in text

@@ -14,8 +14,10 @@ from stochlag.mechanics.modes import modes
 from stochlag.reporting.charts import modal_charts, model_charts
 from stochlag.reporting.charts.beside import beside
 from stochlag.reporting.charts.svg import svg
+from stochlag.reporting.known import with_known_details
 from stochlag.reporting.text.equations import rivals
 from stochlag.reporting.text.modes import frequency_unit, other_peaks, scope_of_modes, shape_of
+from stochlag.reporting.text.search import History
 from stochlag.reporting.text.sections import estimator, part_name, sections
 from stochlag.reporting.text.typeset import Equation, latex, mathml, measured
 from stochlag.reporting.text.units import coefficient_unit
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
     from stochlag.reporting.studies.summary import Summary
 
 # The page lists every section of the printout under "The model", but for these, which have places of their own.
-_ELSEWHERE = ("Estimator", "Coefficients", "Modes", "Conserved", "Fit as well", "Warnings")
+_ELSEWHERE = ("Estimator", "Tolerance", "Coefficients", "Modes", "Conserved", "Fit as well", "Warnings")
 
 
 def write_report(path: Path, title: str, model: Model, recording: Recording) -> None:
@@ -56,7 +58,9 @@ def page(entries: Sequence[tuple[str, Model, Recording]], summary: "Summary | No
 
 
 def _chapter(title: str, model: Model, recording: Recording) -> dict[str, Any]:
-    found, said, near = beside(model, recording), sections(model), rivals(model)
+    found = beside(model, recording)
+    model = with_known_details(model)
+    said, near = sections(model), rivals(model)
     terms = []
     for term in model.terms:
         own_rivals = [rival for rival in near if (rival["part"], rival["instead_of"]) == (term.part, term.expression)]
@@ -76,6 +80,7 @@ def _chapter(title: str, model: Model, recording: Recording) -> dict[str, Any]:
         "scope_of_modes": scope_of_modes(model),
         "frequency_unit": frequency_unit(model),
         "conserved": said.get("Conserved", []),
+        "history": History.of(model),
         "terms": terms,
         "residuals": list(model_charts.residuals(model)),
         "estimator": estimator(model),

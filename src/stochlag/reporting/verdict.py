@@ -15,6 +15,7 @@ from stochlag.mechanics.variation import SPACE, state_names
 from stochlag.reporting.charts.beside import Beside
 from stochlag.reporting.charts.motion_charts import Skill
 from stochlag.reporting.text.modes import frequency_unit
+from stochlag.reporting.text.search import tolerance_words
 from stochlag.reporting.text.sections import ties
 from stochlag.reporting.text.units import unit_of
 
@@ -48,7 +49,7 @@ class Verdict(NamedTuple):
         headline = f"Use this model with care: {_listed(doubts)}." if doubts else "This model passed every check."
         if not doubts and beside.skill and beside.skill.number < _FEWEST_FORECASTS:
             headline = "This model has no warning, but the record is too short to check it well."
-        trust = [*_precision(model), *_forecasts(model, beside.skill), *_ties(model)]
+        trust = [*_tolerance(model), *_precision(model), *_forecasts(model, beside.skill), *_ties(model)]
         trust += [f"{remark[0].upper()}{remark[1:]}." for remark in (beside.failure, beside.excursion) if remark]
         return cls(headline, not doubts, " ".join(_found(model)), " ".join(trust), list(warnings.values()))
 
@@ -104,6 +105,13 @@ def _friction(model: Model) -> str:
     if any(isinstance(term.expression, sp.Abs) for term in terms):
         return "It has dry friction, which does not fade at low speed."
     return "Its friction is not proportional to the velocity."
+
+
+def _tolerance(model: Model) -> Iterator[str]:
+    """Yield the sentences on the model's tolerance, if it has one."""
+    if words := tolerance_words(model):
+        yield f"The model {words} of each channel's spread."
+        yield "Finer detail is taken as noise, so a weaker effect may be missing from it."
 
 
 def _precision(model: Model) -> Iterator[str]:

@@ -1,10 +1,13 @@
 """model.json: a model as text. Its terms are read back; the formulas are derived from them."""
 
 import json
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from stochlag.errors import StochlagError
@@ -21,9 +24,54 @@ FORMAT = 1
 
 
 def save(model: Model, path: Path) -> None:
-    text = json.dumps(record_of(model), indent=1, ensure_ascii=False, allow_nan=False)
+    """Write a model whole or not at all. JSON has no NaN or infinity, so one that is only for reading becomes null."""
+    check_finite(model)
+    record = _with_nulls(record_of(model))
+    text = json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False)
     with replacing(path / "model.json" if path.is_dir() else path) as scratch:
         scratch.write_text(text + "\n", encoding="utf-8")
+
+
+def check_finite(model: Model) -> None:
+    """Raise `StochlagError` if a number that defines the model is NaN or infinite, since no use can be made of it."""
+    for name, numbers in _defining_numbers(model):
+        if not np.isfinite(numbers).all():
+            raise StochlagError(
+                f"{name} is not finite, so the model cannot be written; check the columns' roles, name any "
+                "measured force with inputs=[…], and fit again"
+            )
+
+
+def _defining_numbers(model: Model) -> Iterator[tuple[str, Any]]:
+    """Yield the numbers that `model_of` needs to read back, in groups, each with its name for a message."""
+    for term in model.terms:
+        place = f"{text_of(term.expression)} in the {term.part}"
+        yield f"the coefficient of {place}", term.coefficient
+        yield f"the standard error of {place}", term.std_error
+    for name, parameter in model.parameters.items():
+        yield f"the parameter {name} or its error", [parameter.value, parameter.std_error]
+    for block in model.blocks:
+        yield f"a value or an error of the block {block.kind}", [*block.values.values(), *block.errors.values()]
+    for mixture in model.mixtures:
+        yield f"a weight of {mixture.name} or its error", [*mixture.weights.values(), *mixture.errors.values()]
+    for name, noise in model.sensor_noise.items():
+        yield f"the sensor noise of {name}", noise
+    yield "the correlation of the noises", model.noise_correlation or []
+    yield "the covariance of the coefficients", model.covariance or []
+    if circle := model.circle:
+        errors = [*circle.pivot_error, circle.length_error, circle.scatter]
+        yield "a number of the circle", [*circle.pivot, circle.length, circle.tilt, *errors]
+
+
+def _with_nulls(data: Any) -> Any:
+    """Return a copy of nested data in Python's own types, with None for each number that is not finite."""
+    if isinstance(data, np.ndarray | np.generic):
+        data = data.tolist()
+    if isinstance(data, Mapping):
+        return {key: _with_nulls(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_with_nulls(value) for value in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
 def load(path: Path) -> Model:

@@ -15,6 +15,7 @@ from stochlag.preparation.constraints import in_the_coordinates_of
 from stochlag.reporting.charts import field_charts, motion_charts, statistic_charts
 from stochlag.reporting.charts.chart import MOST_SHOWN, Chart, Map
 from stochlag.reporting.charts.motion_charts import Skill
+from stochlag.reporting.known import check_account_of_the_data
 from stochlag.simulation.experiment import Experiment
 
 _LONGEST = 60_000  # samples of the record that are looked at
@@ -40,6 +41,7 @@ class Beside:
 def beside(model: Model, recording: Recording) -> Beside:
     if "range" not in model.details.get("data", {}):
         raise StochlagError("this model was not discovered, so nothing is known of its range; draw its simulations")
+    check_account_of_the_data(model)
     found, record = Beside(), _first_record(in_the_coordinates_of(model, recording))
     try:
         with np.errstate(all="ignore"):

@@ -3,6 +3,7 @@
 from html import escape
 
 from stochlag.mechanics.model import Caution, Model
+from stochlag.reporting.known import with_known_details
 from stochlag.reporting.text.sections import Line, sections
 from stochlag.reporting.text.typeset import Equation, mathml
 
@@ -11,6 +12,7 @@ _CELL = 'style="text-align: left; vertical-align: baseline; line-height: 1.9"'
 
 def as_html(model: Model) -> str:
     """What the printout says, typeset. It holds no script and no style sheet."""
+    model = with_known_details(model)
     rows = []
     for heading, lines in sections(model).items():
         cell = "<br>".join(_typeset(line, model) for line in lines)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from stochlag.mechanics.model import Caution, Model
+from stochlag.reporting.known import with_known_details
 from stochlag.reporting.text.notation import Text
 from stochlag.reporting.text.sections import Line, sections
 from stochlag.reporting.text.typeset import Equation, pieces
@@ -15,6 +16,7 @@ INDENT = "  "
 
 def describe(model: Model) -> str:
     """How the model was found, its formulas rounded to their error bars, and the reasons for doubt."""
+    model = with_known_details(model)
     printed = []
     for heading, lines in sections(model).items():
         printed.append(heading)

@@ -10,6 +10,7 @@ from stochlag.mechanics.model import Caution, Model, Part
 from stochlag.reporting.text.equations import conservation, equations, rivals
 from stochlag.reporting.text.instruments import block_lines
 from stochlag.reporting.text.modes import mode_lines
+from stochlag.reporting.text.search import tolerance_lines
 from stochlag.reporting.text.typeset import Equation, measured, text
 from stochlag.reporting.text.units import coefficient_unit
 
@@ -20,6 +21,7 @@ def sections(model: Model) -> dict[str, list[Line]]:
     """The lines under each heading. A heading with nothing to say is left out."""
     found: dict[str, Sequence[Line]] = {
         "Estimator": [estimator(model)],
+        "Tolerance": tolerance_lines(model),
         "Constraint": list(_constraint(model)),
         **_with_parameters(model, equations(model)),
         "Coefficients": list(_with_units(model)),
@@ -30,7 +32,7 @@ def sections(model: Model) -> dict[str, list[Line]]:
         "Warnings": model.warnings,
     }
     if model.mixtures:  # a structure is known by its modes, and their formulas may fill pages
-        found = {"Estimator": found["Estimator"], "Modes": found["Modes"], **found}
+        found = {heading: found[heading] for heading in ("Estimator", "Tolerance", "Modes")} | found
     return {heading: list(lines) for heading, lines in found.items() if any(lines)}
 
 
