@@ -50,7 +50,7 @@ def fair_prices(hypothesis: Hypothesis) -> Prices:
 def term_prices(hypothesis: Hypothesis) -> Prices:
     """Return the prices that suit a hypothesis: the fair ones if it holds, and else the wary ones."""
     search, is_white = replace(hypothesis.search, prices=fair_prices(hypothesis)), hypothesis.diagnosis.is_white
-    return search.allowing_for_misfit(hypothesis.fit, is_white, is_early=not is_white).prices
+    return search.allowing_for_misfit(hypothesis.fit, is_white, not is_white, hypothesis.tests.excess).prices
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,6 +34,7 @@ OFFERS = {
     "needless blocks": removals.offers,
     "a law": laws.offers,
 }
+_SAME_TERMS = {True: "the same terms fit better from there", False: "nothing better was found"}
 _NOTICEABLE = 0.01  # in χ²: a smaller gain is the rounding of two fits
 
 
@@ -60,12 +61,14 @@ class Memory:
             self.doubts[move.key] = doubt
 
     def reconsider(self, growth: float) -> None:
-        """Forget the refusals that so many times more readings could overturn. A misfit grows, and a price does not."""
+        """Forget the moves that may pay on so many times more readings. A misfit grows, and a price does not."""
         self.before_the_faults = None  # they have whitened the residuals
         for key, (lower_misfit, higher_price) in list(self.tried.items()):
-            if lower_misfit <= higher_price and growth * lower_misfit - higher_price > -TIE:
+            was_taken = lower_misfit > higher_price  # and it may have been undone since
+            if was_taken or growth * lower_misfit - higher_price > -TIE:
                 del self.tried[key]
-                self.doubts.pop(key, None)
+                if not was_taken:
+                    self.doubts.pop(key, None)
 
 
 def search(best: Hypothesis, memory: Memory) -> Hypothesis:
@@ -140,9 +143,9 @@ def _round(score: Score, memory: Memory, untried: list[str]) -> Hypothesis | Non
         lower_misfit = score.misfit(best) - score.misfit(trial) if np.isfinite(gain) else gain
         memory.tried[move.key] = Trial(lower_misfit, np.nan_to_num(lower_misfit - gain))
         difference = changes(best, trial)
-        is_taken = trial.fit.is_usable and (move.is_demanded or (gain > _NOTICEABLE and bool(difference)))
+        is_taken = trial.fit.is_usable and (move.is_demanded or gain > (_NOTICEABLE if difference else TIE))
         memory.remember(move, gain, is_taken)
-        if attempt.decide(is_taken, gain if difference else None, difference or "nothing better was found"):
+        if attempt.decide(is_taken, gain if difference or is_taken else None, difference or _SAME_TERMS[is_taken]):
             return trial
         if move.kind and score.cost(best) - score.cost(trial) > TIE:
             memory.helped.add(move.kind)

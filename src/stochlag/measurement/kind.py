@@ -89,6 +89,10 @@ class BlockKind:
         """Return the range of its `time`, if that moves the stamps and must be fitted by trials; or else None."""
         return None
 
+    def time_constant(self, values: Mapping[str, float]) -> float:
+        """Return the shortest time in its equations, which the filter's substeps must follow; or infinity."""
+        return np.inf if self.moves_stamps else values.get("time", np.inf)
+
     def is_unlikely(self, values: Mapping[str, float], scales: Scales) -> bool:
         """Return whether a block of another kind is the commoner name for these values."""
         return False

@@ -22,7 +22,7 @@ from stochlag.mechanics.variation import state_names
 from stochlag.preparation.constraints import in_the_coordinates_of
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.prepared import PreparedData, floors
-from stochlag.preparation.views.view import View, has_a_time_constant
+from stochlag.preparation.views.view import View
 from stochlag.settings import Settings
 from stochlag.statespace.assembly import state_space_of
 from stochlag.statespace.filter import run_filter
@@ -103,8 +103,7 @@ class Observed:
         # The stamps hold every input, every rate and the time, whichever of them the model uses.
         equations = replace(state_space.equations, inputs=driving_names(model.coordinates, view.survey.given))
 
-        times = [block.values["time"] for block in view.blocks if has_a_time_constant(block)]
-        longest_step = min([_SUBSTEPS[0] / _fastest_rate(model, samples), *times])
+        longest_step = min([_SUBSTEPS[0] / _fastest_rate(model, samples), *view.time_constants({})])
         return cls(model, view, replace(state_space, equations=equations), samples, longest_step)._refined()
 
     @cached_property

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stochlag.signal.spectra import bands_of, bridged, fast_length, periodogram, without_lines
+from stochlag.signal.holes import bridged
+from stochlag.signal.spectra import bands_of, fast_length, periodogram, without_lines
 
 _TINY = 1e-300  # keeps a logarithm finite
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stochlag.signal.spectra import bridged
+from stochlag.signal.holes import bridged
 
 _LINES = 9  # of the periodogram, over which its density is taken
 _CLEAR = 3.0  # times the floor: noise alone gives a density above this about once in 10,000

@@ -6,10 +6,10 @@ from functools import lru_cache
 from typing import Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from stochlag.data.clocks import own_step
 from stochlag.data.recording import Batch, Recording
+from stochlag.signal.holes import predicted
 from stochlag.signal.spectra import fast_length
 
 _LONGEST = 2**18  # samples. A peak is then resolved down to a damping ratio of 1e-4, at a tenth of the rate
@@ -17,8 +17,6 @@ _MOST_VALUES = 2**22  # in a segment, over all signals
 _SHORTEST = 16
 _HOLE = 1.75  # a signal's own steps between two samples. Nearer ones are joined by a straight line
 _GAP, _LONG_GAP = 4.5, 0.05  # in steps, and as a share of the longest segment: a record is cut at a hole beyond both
-_ORDER = 32  # of the autoregression that fills holes: enough to carry on several modes through noise
-_FEWEST_STRETCHES, _MOST_STRETCHES = 4 * _ORDER, 4000  # without a hole, to which it is fitted
 _TAPERS = (0.05, 0.5)  # the least and the most of a segment that is faded in or out
 
 
@@ -102,36 +100,8 @@ def _on_even_clock(time: np.ndarray, values: np.ndarray, step: float) -> np.ndar
         gap_at_tick = gaps[(np.searchsorted(time[is_read], ticks) - 1).clip(0, len(gaps) - 1)]
         is_missing = gap_at_tick > _HOLE * np.median(gaps)
         is_missing[np.round((time[is_read] - time[0]) / step).astype(int)] = False
-        if is_missing.any():
-            filled[:] = _with_holes_predicted(filled, is_missing)
+        filled[:] = predicted(filled, is_missing)
     return even
-
-
-def _with_holes_predicted(values: np.ndarray, is_missing: np.ndarray) -> np.ndarray:
-    """Return the values with those missing ones that minimise Σ (a ∗ x)², for the signal's own autoregression a.
-
-    That carries each oscillation through a hole. A straight line would cut its crests off, and so add false peaks
-    beside the true ones. The values are returned as they are if too few stretches have no hole.
-    """
-    from scipy.linalg import solveh_banded
-
-    is_whole = np.convolve(is_missing, np.ones(_ORDER + 1), "valid") == 0
-    if len(values) <= _ORDER or is_whole.sum() < _FEWEST_STRETCHES:
-        return values
-    level = values[~is_missing].mean()
-    known = np.where(is_missing, 0, values - level)
-    firsts = np.flatnonzero(is_whole)[:: 1 + is_whole.sum() // _MOST_STRETCHES]
-    stretches = sliding_window_view(known, _ORDER + 1)[firsts]
-    whitening = np.append(-np.linalg.lstsq(stretches[:, :-1], stretches[:, -1], rcond=1e-6)[0], 1)  # a
-
-    # The sum is xᵀ B x, where B has the autocorrelation of a along its diagonals. Beyond the ends x is unknown too.
-    diagonals = np.correlate(whitening, whitening, "full")
-    known, holes = np.pad(known, _ORDER), np.flatnonzero(np.pad(is_missing, _ORDER, constant_values=True))
-    distances = np.array([np.pad(holes[k:] - holes[: len(holes) - k], (0, k)) for k in range(_ORDER + 1)])
-    bands = np.append(diagonals[_ORDER:], 0)[distances.clip(max=_ORDER + 1)]
-    bands[0] *= 1 + 1e-10  # so that B stays positive for a signal with no noise
-    known[holes] = solveh_banded(bands, -np.convolve(known, diagonals, "same")[holes], lower=True)
-    return level + known[_ORDER:-_ORDER]
 
 
 @lru_cache(maxsize=2)

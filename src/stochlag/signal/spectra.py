@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from stochlag.signal.holes import bridged
+
 _FEWEST_LINES = 8  # of a band; they calm a periodogram's scatter
 _MOST_ROWS, _LONGEST_ROW = 32, 200_000
 _BESIDE = 61  # lines, of which the floor is the median
@@ -18,17 +20,6 @@ class Bands(NamedTuple):
     frequency: np.ndarray
     density: np.ndarray  # white noise has its variance here
     lines: np.ndarray  # of the periodograms, in each band
-
-
-def bridged(rows: np.ndarray) -> np.ndarray:
-    """With straight lines across the holes. A row that is all hole becomes zero."""
-    if np.isfinite(rows).all():
-        return rows
-    stamps, whole = np.arange(rows.shape[1]), np.zeros(rows.shape)
-    for row, filled in zip(rows, whole, strict=True):
-        if (seen := np.isfinite(row)).any():
-            filled[:] = np.interp(stamps, stamps[seen], row[seen])
-    return whole
 
 
 def periodogram(rows: np.ndarray, taper: Callable[[int], np.ndarray] = np.hanning, padding: int = 1) -> np.ndarray:

@@ -56,10 +56,10 @@ class FilterOutput:
 
     @cached_property
     def misfit(self) -> float:
-        """−2 log likelihood = Σ ν² / S + log S, but for a constant. Infinite where the filter ran away."""
+        """−2 log likelihood = Σ ν² / S + log S, but for a constant. Infinite where the filter ran away or lost all."""
         with np.errstate(all="ignore"):
             total = np.vdot(self.standardized, self.standardized) + np.log(self.variances[self.counted]).sum()
-        return float(total) if np.isfinite(total) else np.inf
+        return float(total) if np.isfinite(total) and self.counted.any() else np.inf
 
 
 def filtered(state_space: StateSpace, observations: Observations) -> FilterOutput:

@@ -47,7 +47,7 @@ def offers(score: Score) -> Iterator[Move]:
             yield from _moves(score, kind, tone, FIRST if is_strong else tone.strength)
         if doubts.follows_a_steady_tone(best) and best.tests.steady_tone:
             # The fit has taken the tone for the mode, and the true mode must be found beside it.
-            yield from _moves(score, kind, best.tests.steady_tone._replace(strength=np.inf), 0.0)
+            yield from _moves(score, kind, best.tests.steady_tone._replace(strength=np.inf), FIRST)
     yield from _as_its_rival(score, present)
 
 

@@ -120,7 +120,7 @@ class Hypothesis:
 
         values = {term: value for term, value in start.items() if belongs(term)}
         values |= {term: value for term, value in library.fixed.items() if term not in self.library.fixed}
-        times = [max(values[time], _FINEST_TIME * view.step) for time in view.fitted_times]
+        times = [max(time, _FINEST_TIME * view.step) for time in view.time_constants(values)]
         longest_step = min([self.likelihood.longest_step, *(1.001 * time for time in times)])
         likelihood = Likelihood(Assembly(self.problem.operator, library, view), selection.of(whole), longest_step)
         prices = Prices.nominal(self.problem, library, self.search.prices.is_lagrangian)

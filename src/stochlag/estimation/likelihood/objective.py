@@ -78,7 +78,7 @@ class Likelihood:
     def charge_for(self, passes: float) -> None:
         """Count the work of so many passes of the filter. A step's products grow nearly as the cube of the state."""
         states = 2 * len(self.operator.positions) + sum(map(bool, self.view.windows.values()))
-        states += len(self.view.fitted_times)
+        states += sum(value.is_positive for value in self.view.fitted)  # each such value of a block brings one
         work.spend(passes * (_WORK_A_PASS + len(self.grid) * (0.5 + (states / 4.2) ** 2.2)))
 
     def output(self, values: Values) -> FilterOutput:
@@ -135,7 +135,7 @@ class Likelihood:
             elif term.part == Part.CORRELATION:
                 i, j = operator.touched(term)
                 rho[i, j] = rho[j, i] = np.tanh(value)
-        if any(values[term] < _SHORTEST_TIME * self.grid.usual_step for term in self.view.fitted_times):
+        if any(time < _SHORTEST_TIME * self.grid.usual_step for time in self.view.time_constants(values)):
             return False
         lowest = -1e-9 if find(self.view.blocks, "common_force") else 0.0
         is_noise = (variances >= 0).all() and (variances.max(axis=1) > 0).all() and np.linalg.eigvalsh(rho)[0] > lowest

@@ -27,7 +27,7 @@ _TRIALS_A_KIND = 3  # of the linear problem's best subsets, in a round
 _SUBSETS_A_KIND = 30  # among which those are sought. The others may have no positive mass or variance
 _WORTH_A_TRIAL = 0.1  # in χ²
 _WITHIN_REACH = 2  # prices: by so much the linear problem may misjudge a change of many terms
-_UNMISTAKABLE = 10  # times the χ² of all residuals: a term that explains so much matters, whatever its share
+_UNMISTAKABLE = 10  # times the χ² that is left to explain: a term that gains so much matters, whatever its share
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,12 +108,13 @@ class TermSearch:
         """Terms that the user has named, and the origin that goes with them, are the user's affair."""
         return self.library.is_free and Cancellation.of(self.operator).occurs_in(values, self._is_trusted)
 
-    def allowing_for_misfit(self, fit: Fit, is_white: bool, is_early: bool = False) -> Self:
+    def allowing_for_misfit(self, fit: Fit, is_white: bool, is_early: bool = False, excess: float = np.inf) -> Self:
         """The search at the prices of a misspecified model; or this same search, if nothing says that the fit is one.
 
         The signs are residuals that are not white, and blocks of the data that disagree. Significance then means
         little, so prices rise with the blocks' scatter, and a term must be a real share of its part's force.
         In an early fit the blocks may disagree for want of a term of the Lagrangian, and must not hide that term.
+        `excess` is the χ² that white residuals would gain, where that is known.
         """
         split = all_blocks(fit)
         if is_white and not split.differs:
@@ -121,8 +122,9 @@ class TermSearch:
         wholes = self.whole_effects(fit)
         inflation, minimum_effect = dict[str, float](), dict[str, float]()
         rounding = FINEST_SHARE**2 * wholes[Part.LAGRANGIAN]
+        unexplained = min(excess + (split.chi2 if split.differs else 0.0), self.objective.rows)
         for part, share in MINIMUM_SHARES.items():
-            effect = min(share**2 * wholes[part], _UNMISTAKABLE * self.objective.rows)
+            effect = min(share**2 * wholes[part], _UNMISTAKABLE * unexplained)
             minimum_effect[part] = max(effect, rounding)
             own = [k for k in split.places if fit.free[k].part == part] or split.places
             if own and not (is_early and part == Part.LAGRANGIAN):

@@ -32,6 +32,10 @@ class BandForceKind(ForceKind):
     def starts(self, scales: Scales) -> list[tuple[float, ...]]:
         return [(ratio * scales.omega / (2 * np.pi), 0.3) for ratio in (0.7, 1.4, 3.0)]
 
+    def time_constant(self, values: Mapping[str, float]) -> float:
+        """Its rates are ω (ζ ± √(ζ² − 1)), and none is larger than ω or 2 ζ ω."""
+        return 1 / (2 * np.pi * values["frequency"] * max(2 * values["damping_ratio"], 1))
+
     def is_impossible(self, values: Mapping[str, float], has_resonance: bool) -> bool:
         return values["damping_ratio"] < _NARROWEST or not has_resonance
 

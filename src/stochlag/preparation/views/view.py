@@ -1,7 +1,7 @@
 """A view of a recording: through which channels and blocks it is read, at what rate, and to what tolerance."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -31,11 +31,13 @@ class View:
         values = (value for block in self.blocks for value in block.values.values())
         return list(dict.fromkeys(value for value in values if not isinstance(value, Real)))
 
-    @property
-    def fitted_times(self) -> list[Any]:
-        """The blocks' time constants that are being fitted. A substep cannot follow one much shorter than itself."""
-        times = (block.values.get("time") for block in self.blocks)
-        return [time for time in times if not isinstance(time, Real | None)]
+    def time_constants(self, fitted: Mapping[Any, float]) -> list[float]:
+        """Return those of the blocks, given their `fitted` values. A substep cannot follow a far shorter one."""
+        times = []
+        for block in self.blocks:
+            numbers = {name: fitted.get(value, value) for name, value in block.values.items()}
+            times.append(KINDS[block.kind].time_constant(numbers))
+        return [time for time in times if time < math.inf]
 
     @property
     def anchored(self) -> frozenset[str]:
@@ -113,8 +115,3 @@ class View:
     def is_resampled(self, signal: str) -> bool:
         """Whether the record is cut below an anti-alias filter's edge, and the signal has the record's own rate."""
         return bool(self.stretch) and math.isclose(self.survey.steps[signal], self.survey.sampling_step, rel_tol=1e-3)
-
-
-def has_a_time_constant(block: BlockRecord) -> bool:
-    """Return whether a block's equations hold a time, which the filter's substeps must be able to follow."""
-    return "time" in block.values and not KINDS[block.kind].moves_stamps
