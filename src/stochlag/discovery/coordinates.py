@@ -16,7 +16,7 @@ from stochlag.discovery.attempts import Attempt, HopelessError
 from stochlag.discovery.estimators import in_the_columns, tolerantly
 from stochlag.discovery.limits import EFFORT, TOLERANCES
 from stochlag.discovery.starting import pose
-from stochlag.estimation.account import result_of
+from stochlag.estimation.account import provenance, result_of
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.laws.screen import evident_laws
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
@@ -129,7 +129,8 @@ def _as_a_nonlinear_oscillator(search: Callable[[], Estimate], modes: modal.Mode
             raise HopelessError("no nonlinear term was found")
         if not estimate.diagnosis.is_white:
             raise HopelessError("its residuals stay coloured")
-        return result_of(estimate)
+        model = result_of(estimate)
+        return replace(model, details=model.details | provenance(modes.analysis.settings))  # the user's own
 
     attempt = Attempt("coordinates", "explain the peaks by a nonlinear oscillator in the columns")
     with work.leaving(EFFORT.reserve / 2):

@@ -82,7 +82,7 @@ def hidden_modes(recording: Recording, settings: Settings, spectra: MeasuredSpec
     if reason and _runs_differ(recording):
         attempt.decide(False, remark="the runs differ, and only together show so many peaks")
         return None
-    remark = reason or f"the columns can hold the {len(analysis.modes)} that the spectra show"
+    remark = reason or f"the columns can hold all modes that the spectra show: {len(analysis.modes)}"
     return Modes(analysis, reason) if attempt.decide(bool(reason), remark=remark) else None
 
 

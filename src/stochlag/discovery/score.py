@@ -43,14 +43,17 @@ def fair_prices(hypothesis: Hypothesis) -> Prices:
     # An error ε of the restoring force shifts the phase by π ε in each period.
     least_share = tolerance / (np.pi * TOLERANCES.periods)
     wholes = replace(hypothesis.search, prices=prices).whole_effects(hypothesis.fit)
-    least = TOLERANCES.for_a_term * hypothesis.likelihood.rows
+    # The model is known to be inexact, so the scatter of the stretches counts, even where chance could explain it.
+    by_scatter = prices.penalty * all_blocks(hypothesis.fit).birge_ratio
+    least = max(TOLERANCES.for_a_term * hypothesis.likelihood.rows, by_scatter)
     return replace(prices, to_matter={part: max(least_share**2 * whole, least) for part, whole in wholes.items()})
 
 
 def term_prices(hypothesis: Hypothesis) -> Prices:
     """Return the prices that suit a hypothesis: the fair ones if it holds, and else the wary ones."""
     search, is_white = replace(hypothesis.search, prices=fair_prices(hypothesis)), hypothesis.diagnosis.is_white
-    return search.allowing_for_misfit(hypothesis.fit, is_white, not is_white, hypothesis.tests.excess).prices
+    excess = np.inf if hypothesis.view.tolerance else hypothesis.tests.excess  # a tolerance hides what is left
+    return search.allowing_for_misfit(hypothesis.fit, is_white, not is_white, excess).prices
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,9 +17,10 @@ from stochlag.discovery.attempts import Attempt
 from stochlag.discovery.doubts import unmended
 from stochlag.discovery.limits import BLOCK_PRICES, EFFORT
 from stochlag.discovery.moves import laws, noises, removals, terms, timings, tones
-from stochlag.discovery.moves.move import Move
+from stochlag.discovery.moves.move import Move, blocks_key
 from stochlag.discovery.score import Score, holds, term_prices
 from stochlag.discovery.words import changes, summary
+from stochlag.errors import StochlagError
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.selection.prices import TIE
 from stochlag.measurement.kinds import KINDS
@@ -47,9 +48,10 @@ class Trial(NamedTuple):
 
 @dataclass
 class Memory:
-    """What the search has tried. No structure is fitted twice, so two moves cannot undo each other for ever."""
+    """What the search has tried. Wary prices change with the best hypothesis, so only this keeps it from circling."""
 
     tried: dict[Hashable, Trial] = field(default_factory=dict)
+    left: set[Hashable] = field(default_factory=set)  # the structures that a move has led away from
     doubts: dict[Hashable, Caution] = field(default_factory=dict)  # from the close decisions about the present blocks
     helped: set[str] = field(default_factory=set)  # the kinds of block that gained much, but not enough
     before_the_faults: Hypothesis | None = None  # the last one that had no block in its equations
@@ -143,13 +145,21 @@ def _round(score: Score, memory: Memory, untried: list[str]) -> Hypothesis | Non
         lower_misfit = score.misfit(best) - score.misfit(trial) if np.isfinite(gain) else gain
         memory.tried[move.key] = Trial(lower_misfit, np.nan_to_num(lower_misfit - gain))
         difference = changes(best, trial)
-        is_taken = trial.fit.is_usable and (move.is_demanded or gain > (_NOTICEABLE if difference else TIE))
+        if difference and _structure(trial) in memory.left and lower_misfit < TIE:
+            attempt.decide(False, remark="it leads back to a model that was given up")
+            continue
+        is_taken = move.is_demanded or gain > (_NOTICEABLE if difference else TIE)
         memory.remember(move, gain, is_taken)
         if attempt.decide(is_taken, gain if difference or is_taken else None, difference or _SAME_TERMS[is_taken]):
+            memory.left.add(_structure(best))
             return trial
         if move.kind and score.cost(best) - score.cost(trial) > TIE:
             memory.helped.add(move.kind)
     return None
+
+
+def _structure(hypothesis: Hypothesis) -> Hashable:
+    return frozenset(hypothesis.fit.values), blocks_key(hypothesis.view.blocks), hypothesis.selection.size
 
 
 def _offered(offers: Callable[[Score], Iterator[Move]], score: Score, memory: Memory) -> list[Move]:
@@ -158,4 +168,6 @@ def _offered(offers: Callable[[Score], Iterator[Move]], score: Score, memory: Me
 
 def _tried(move: Move, score: Score) -> tuple[Hypothesis, float]:
     trial = move.fit()
+    if not trial.fit.is_usable:
+        raise StochlagError(f"its fit ended as: {trial.fit.status}")
     return trial, score.gain(trial)

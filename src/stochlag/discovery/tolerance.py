@@ -50,21 +50,23 @@ def _tolerant(exact: Hypothesis, largest: float) -> Hypothesis | None:
     least = min(scales.surprise / scales.spread for scales in exact.scales) / TOLERANCES.rung
     best, tolerance = exact, _rung_above(least)
     largest = min(max(largest, TOLERANCES.rung * tolerance), TOLERANCES.largest)  # so little is never too much
-    tolerance = min(tolerance, largest)
+    tolerance, first_white = min(tolerance, largest), None
     while tolerance <= 1.001 * largest:
         stage(f"trying a tolerance of {_percent(tolerance)}")
         attempt = Attempt("view", f"explain the readings to within {_percent(tolerance)}")
         trial = _at(best, tolerance)
         best = trial if trial.fit.is_usable else best
         is_last = tolerance * TOLERANCES.rung > TOLERANCES.largest
-        if attempt.decide(trial.fit.is_usable and trial.diagnosis.is_white, remark=summary(best)) or is_last:
+        is_white = attempt.decide(trial.fit.is_usable and trial.diagnosis.is_white, remark=summary(best))
+        first_white = first_white or (trial if is_white else None)
+        if is_white or is_last:
             loose = _at(best, min(TOLERANCES.for_the_terms * tolerance, TOLERANCES.largest))
             best = searched(loose, Memory()) if loose.fit.is_usable else best
             if best.diagnosis.is_white:
                 return _tightened(best, tolerance)
             tolerance = max(tolerance, best.view.tolerance)
         tolerance = _rung_above(tolerance)
-    return None
+    return first_white and first_white.without_outliers().checked()  # no plainer model stayed white
 
 
 def _tightened(loose: Hypothesis, least: float) -> Hypothesis:

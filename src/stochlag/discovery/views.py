@@ -69,7 +69,8 @@ def searched(first: Hypothesis, memory: Memory) -> Hypothesis:
     start = first.without_outliers(size)
     if not start.fit.is_usable and first.library.is_free:  # terms that suit the middle may run away on the rest
         start = first.starting_from(first.plain_start()).without_outliers(size)
-    best = _until_settled(start.checked(), memory)
+    Attempt("structure", "start from a first fit").decide(True, remark=summary(start.checked()))
+    best = _until_settled(start, memory)
     return on_all_readings(best, memory) if best.diagnosis.is_white else best
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Protocol
 
 import numpy as np
@@ -67,10 +68,23 @@ class Objective(Protocol):
         """The terms of the noise that it can tell, and that are worth a try."""
 
 
+class Status(StrEnum):
+    """How a fit ended. The first four leave a finite misfit."""
+
+    CONVERGED = "converged"
+    STALLED = "stalled"  # no step along its direction gained what the linear problem had promised
+    GIVEN_UP = "given up"  # it would not get below the ceiling that it was set
+    OUT_OF_ITERATIONS = "out of iterations"
+    NO_MODEL = "no model"  # a mass or a variance is not positive, or a block is too quick for the substeps
+    RAN_AWAY = "ran away"  # the filter or its slopes overflowed
+    UNFITTED = "unfitted"  # it only holds a start
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     values: Values
-    misfit: float
+    misfit: float = np.inf
+    status: Status = Status.UNFITTED
     free: list[Candidate] = field(default_factory=list)
     covariance: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # of the free values
     blocks: Blocks | None = None
@@ -89,37 +103,43 @@ class Fit:
 def fitted(
     objective: Objective, start: Values, fixed: Values, tolerance: float = TOLERANCE, ceiling: float = np.inf
 ) -> Fit:
-    """The best values for the terms of `start`. Its misfit is infinite where they make no model.
+    """Return the best values for the terms of `start`, and how their fit ended.
 
     A step that gains less than `tolerance` is the last. A fit that will not get below `ceiling` ends early.
     """
     start = start | {term: _within_bounds(value) for term, value in start.items() if term.part == Part.CORRELATION}
     values, anchors = normalized(objective.operator, start, fixed)
     if not objective.is_model(values):
-        return Fit(values, np.inf)
+        return Fit(values, status=Status.NO_MODEL)
+    status = Status.OUT_OF_ITERATIONS
     free = [term for term in values if term not in fixed and term not in anchors]
     for iteration in range(_MOST_ITERATIONS):
         linear = objective.linearize(values, free)
         if not (np.isfinite(linear.misfit) and np.isfinite(linear.design).all()):
-            return Fit(values, np.inf)
+            return Fit(values, status=Status.RAN_AWAY)
         step = _bounded_step(linear, values, free)
         promised = linear.gain(step)
         if promised < tolerance:
             last = _stepped(values, free, step)
             values, misfit = (last, linear.misfit - promised) if objective.is_model(last) else (values, linear.misfit)
+            status = Status.CONVERGED
             break
         # Near the minimum, a step that fails has met the error of the linearization, and shorter ones would too.
         shares = _STEP_SHARES[:2] if promised < 10 * tolerance else _STEP_SHARES
         values, misfit = _line_search(objective, values, free, [share * step for share in shares], linear.misfit)
         gained = linear.misfit - misfit
-        if gained < tolerance / 10 or _is_hopeless(misfit - ceiling, gained, iteration):
+        if gained < tolerance / 10:
+            status = Status.CONVERGED if promised < 10 * tolerance else Status.STALLED
+            break
+        if _is_hopeless(misfit - ceiling, gained, iteration):
+            status = Status.GIVEN_UP
             break
 
     vanished = [term for term in free if term.part == Part.SENSOR and values[term] <= 0]
     if vanished:
         remaining = {term: value for term, value in values.items() if term not in vanished}
         return fitted(objective, remaining, fixed, tolerance, ceiling)
-    return Fit(values, misfit, free, inverse_information(linear.design), linear.blocks)
+    return Fit(values, misfit, status, free, inverse_information(linear.design), linear.blocks)
 
 
 def inverse_information(design: np.ndarray) -> np.ndarray:

@@ -70,6 +70,11 @@ class Split:
         """What the blocks would gain by a fit of their own each."""
         return self._test[0]
 
+    @property
+    def birge_ratio(self) -> float:
+        """That χ² over its degrees of freedom, significant or not; and at least 1."""
+        return max(self.chi2 / max(self._test[1], 1), 1.0) if self.places and self.fit.blocks else 1.0
+
     @cached_property
     def inflation(self) -> np.ndarray:
         """For each free parameter, its variance from the scatter over its nominal one; 1 where they agree."""

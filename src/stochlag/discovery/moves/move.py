@@ -12,7 +12,7 @@ from stochlag.estimation.likelihood.timing import retimed
 from stochlag.estimation.selection.prices import TIE
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord
-from stochlag.mechanics.model import Caution
+from stochlag.mechanics.model import Caution, Part
 from stochlag.preparation.views.view import View
 
 TERM_ROUNDS = 3  # of the search for terms, which settle all that matters to a comparison
@@ -80,10 +80,20 @@ def fitted_under(score: Score, view: View, starts: Sequence[Values]) -> Hypothes
 
 def promoted(score: Score, few: Hypothesis) -> Hypothesis:
     """Fit a fresh start to all readings that the search uses, but only if it shows promise on its first few."""
-    best, few = score.best, few.checked()
+    best = score.best
+    few = _with_the_friction_of(best, few.checked())
     share = few.likelihood.rows / best.likelihood.rows  # a gain grows with the readings, and a price does not
     ours, theirs = (sum(map(best.search.prices.of, one.fit.values)) for one in (few, best))
     is_the_same = few.fit.values.keys() == best.fit.values.keys()
     if score.lead(few) - share * (ours - theirs) < (TIE if is_the_same else -TIE):
         raise HopelessError("it is no better, on a first few readings")
     return with_best_terms(few.on(best.selection).fitted())
+
+
+def _with_the_friction_of(best: Hypothesis, few: Hypothesis) -> Hypothesis:
+    """Give a trial that has no friction the present one. A few readings are too few to pay for a weak friction."""
+    friction = {term: value for term, value in best.fit.values.items() if term.part == Part.DISSIPATION}
+    if not friction or any(term.part == Part.DISSIPATION for term in few.fit.values):
+        return few
+    damped = replace(few, fit=few.search.fit(few.fit.values | friction))
+    return damped if damped.fit.misfit < few.fit.misfit else few

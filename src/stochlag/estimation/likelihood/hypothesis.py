@@ -120,12 +120,12 @@ class Hypothesis:
 
         values = {term: value for term, value in start.items() if belongs(term)}
         values |= {term: value for term, value in library.fixed.items() if term not in self.library.fixed}
-        times = [max(time, _FINEST_TIME * view.step) for time in view.time_constants(values)]
-        longest_step = min([self.likelihood.longest_step, *(1.001 * time for time in times)])
-        likelihood = Likelihood(Assembly(self.problem.operator, library, view), selection.of(whole), longest_step)
+        block_time = 1.001 * max(min(view.time_constants(values), default=np.inf), _FINEST_TIME * view.step)
+        assembly = Assembly(self.problem.operator, library, view)
+        likelihood = Likelihood(assembly, selection.of(whole), self.likelihood.longest_step, block_time)
         prices = Prices.nominal(self.problem, library, self.search.prices.is_lagrangian)
         search = TermSearch(likelihood, library, prices)
-        return replace(self, whole=whole, selection=selection, search=search, fit=Fit(values, np.inf))
+        return replace(self, whole=whole, selection=selection, search=search, fit=Fit(values))
 
     def on(self, selection: Selection) -> Self:
         """Return it on other readings, unfitted."""
@@ -134,7 +134,7 @@ class Hypothesis:
     def by(self, likelihood: Likelihood) -> Self:
         """Return it under another likelihood, unfitted."""
         search = TermSearch(likelihood, self.search.library, self.search.prices)
-        return replace(self, search=search, fit=Fit(self.fit.values, np.inf))
+        return replace(self, search=search, fit=Fit(self.fit.values))
 
     def fitted(self, tolerance: float = TOLERANCE) -> Self:
         """Fit it, from a start that is near. A step that promises less than the `tolerance` in χ² is the last."""

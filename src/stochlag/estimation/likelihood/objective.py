@@ -37,6 +37,7 @@ _HINT = 3.3  # standard deviations, at which a term of the noise is worth a plac
 # The least autocorrelation that is a flaw under a tolerance, or after resampling, whose spectrum is true to a tenth
 _LEAST_IF_INEXACT = 0.04
 _CLEAR = 2.0  # standard deviations of an innovation
+_FEWEST_CLEAR = 0.25  # of the readings. Where most swings reach a rail, only the readings beside it can be spared
 _TRACE_NUMBERS = 3_500_000  # of one segment. The allocator keeps so small a trace's memory for the next
 _FEWEST_STAMPS_A_SEGMENT = 1500  # each segment spends a few readings on its start
 _FEW_STAMPS = 3000  # on so few the average information is too noisy, and exact scores cost little
@@ -52,6 +53,7 @@ class Likelihood:
     assembly: Assembly
     samples: Observations
     longest_step: float  # the filter divides any step that is longer
+    block_time: float = np.inf  # and any that is longer than this, for as long as it has so quick a block
     is_exact: bool = False  # whether a fit uses `exact_scores`, however long they take
     _latest: dict[tuple, FilterOutput] = field(default_factory=dict, init=False)
 
@@ -70,7 +72,8 @@ class Likelihood:
     @cached_property
     def grid(self) -> Observations:
         """The samples, and the stamps that divide their steps."""
-        return self.samples.subdivided(np.ceil(self.samples.stamps["step"] / self.longest_step).astype(int).clip(1))
+        parts = np.ceil(self.samples.stamps["step"] / min(self.longest_step, self.block_time))
+        return self.samples.subdivided(parts.astype(int).clip(1))
 
     def tables(self, values: Values) -> Tables:
         return tables_of(self.assembly.state_space(values), self.grid)
@@ -108,13 +111,21 @@ class Likelihood:
         return Diagnosis(residuals, 1, least, frozenset(self._within_their_steps(values)), rounded)
 
     def _is_clear_of_rails(self, output: FilterOutput, c: int) -> np.ndarray:
-        """Return where a channel's prediction is well inside its rails. Near one, the high readings are not seen."""
-        is_clear, channel = np.ones(len(output.counted), dtype=bool), self.view.channels[c]
+        """Return where a channel's predictions have been well inside its rails for half a period.
+
+        Near a rail the high readings are not seen, and the swing back from there starts from a guess.
+        """
+        is_near, channel = np.zeros(len(output.counted), dtype=bool), self.view.channels[c]
         for rail in self.view.blocks:
             if (rail.kind, rail.signal) == ("clipping", channel.name):
                 room = rail.values["side"] * (rail.values["level"] - output.predictions[:, c])
-                is_clear &= room > _CLEAR * np.sqrt(output.variances[:, c])
-        return is_clear
+                is_near |= room < _CLEAR * np.sqrt(output.variances[:, c])
+        if not is_near.any():
+            return ~is_near
+        elapsed = np.cumsum(self.samples.stamps["step"])
+        last_near = np.maximum.accumulate(np.where(is_near, elapsed, -np.inf))
+        is_clear = elapsed - last_near > np.pi / self.samples.frequency
+        return is_clear if is_clear.mean() > _FEWEST_CLEAR else ~is_near
 
     def _within_their_steps(self, values: Values) -> Iterator[str]:
         """The encoders that the model follows to within their rounding. What remains of them need not be white."""

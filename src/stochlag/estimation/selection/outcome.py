@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from stochlag.estimation.fitting import Fit
+from stochlag.estimation.fitting import Fit, Status
 from stochlag.estimation.scatter import all_blocks
 from stochlag.estimation.selection.disagreements import disagreements, profile
 from stochlag.estimation.selection.near_rival import near_rival
@@ -56,6 +56,7 @@ def model_of(search: TermSearch, fit: Fit, explored: Fit | None = None) -> Model
     origins = [term for term in fit.values if term.part == Part.ORIGIN]
     sensors = [term for term in fit.values if term.part == Part.SENSOR]
     details = {
+        "fit_status": str(fit.status),
         "candidates": {part: _labels(search, part, fit.values) for part in PARTS},
         "origin": {term.coordinate: [fit.values[term], widened.error(term)] for term in origins},
         "rivals": list(rivals(operator, near.parameters, moves, offered, near.kept, origin, inflation, fit.values)),
@@ -71,7 +72,7 @@ def model_of(search: TermSearch, fit: Fit, explored: Fit | None = None) -> Model
         noise_correlation=correlation.tolist() if np.triu(correlation, 1).any() else None,
         covariance=covariance.tolist(),
         sensor_noise={str(term.expression): float(np.sqrt(fit.values[term])) for term in sensors},
-        warnings=(*_one_sided_couplings(fit), *disagreements(survey, fit)),
+        warnings=(*_one_sided_couplings(fit), *disagreements(survey, fit), *_unfinished(fit)),
         details=details | profile(survey, fit),
         parameters=parameters,
         conditions=survey.conditions,
@@ -83,6 +84,15 @@ def _formula(operator: Operator, term: Candidate, fitted: Sequence[Parameter]) -
     held = operator.laws.held_by([term])
     plain = {symbol(parameter.name): parameter.value_in({}) for parameter in held if parameter not in fitted}
     return term.expression.xreplace(plain) if len(plain) < len(held) else None
+
+
+def _unfinished(fit: Fit) -> Iterator[Caution]:
+    if fit.status is Status.OUT_OF_ITERATIONS:
+        yield Caution(
+            "not_converged",
+            "The last fit was still improving when its iterations ran out, so the coefficients may be off by more "
+            "than their error bars. Record larger motions, or allow fewer terms with library.only.",
+        )
 
 
 def _in_reading_order(search: TermSearch, fit: Fit) -> list[Candidate]:

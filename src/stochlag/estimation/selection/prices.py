@@ -60,17 +60,18 @@ class Prices:
         if candidate in self.kept or candidate.part == Part.BLOCK:  # a block is paid for where it is proposed
             return 0.0
         part = priced_as(candidate)
-        by_chance = max(self.penalty, self.to_matter.get(part, 0.0))
-        by_chance = (self.viscous_penalty if candidate in self.viscous else by_chance) + candidate.surcharge
+        is_viscous = candidate in self.viscous
+        by_chance = (self.viscous_penalty if is_viscous else self.penalty) + candidate.surcharge
+        inflation, to_matter = self.inflation.get(part, 1.0), 0.0 if is_viscous else self.to_matter.get(part, 0.0)
         # An origin, a constant force and a parameter only say where something is, so they need not be large.
         if part == Part.LAGRANGIAN and candidate.part != Part.FORCING and candidate.expression.is_Symbol:
             discount = _ORIGIN_DISCOUNT if candidate.part == Part.ORIGIN else 1.0
-            return max(by_chance * self.inflation.get(part, 1.0), self.rounding) * discount
+            return max(by_chance * inflation, to_matter, self.rounding) * discount
         effects = 1 + candidate.surcharge / _SURCHARGE_TO_DOUBLE
         if candidate.last_resort and (self.is_lagrangian or candidate.part != Part.FORCING):
             by_chance += self.penalty
             effects += _LAST_RESORT_EFFECT
-        return max(by_chance * self.inflation.get(part, 1.0), effects * self.minimum_effect.get(part, 0.0))
+        return max(by_chance * inflation, effects * max(self.minimum_effect.get(part, 0.0), to_matter))
 
 
 def priced_as(candidate: Candidate) -> str:

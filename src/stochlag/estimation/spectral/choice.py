@@ -130,10 +130,11 @@ def _are_dependent(analysis: ModalAnalysis) -> bool:
     sure = [mode for mode in analysis.modes if verdicts[mode].is_sure or len(verdicts) == 1]
     if len(mains) == 1 or not sure or fit.measured.is_loud_above or not _floors_are_noise(fit, analysis.modes):
         return False
-    is_deaf = fit.shares[np.ix_(mains, sure)].sum(axis=1) < Columns.HARDLY
+    moving = [pole for pole in range(len(verdicts)) if pole in analysis.modes or fit.strengths[pole] > MATTERS]
+    strong = [pole for pole in moving if pole in sure or fit.strengths[pole] > MATTERS]
+    is_deaf = fit.shares[np.ix_(mains, strong)].sum(axis=1) < Columns.HARDLY
     if is_deaf.any() and not is_deaf.all():  # as a phone's axes across the motion are
         return True
-    moving = [pole for pole in range(len(verdicts)) if pole in analysis.modes or fit.strengths[pole] > MATTERS]
     # Each channel is taken in units of its own motion.
     shapes = fit.structure.shapes[np.ix_(mains, moving)]
     sizes = np.sqrt(fit.powers[np.ix_(mains, moving)].sum(axis=0) / np.sum(np.abs(shapes) ** 2, axis=0))
