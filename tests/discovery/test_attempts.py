@@ -42,6 +42,7 @@ def test_a_decision_is_noted_with_its_gain_and_its_own_work(entries, is_taken, o
     [
         (StochlagError("no sign of inertia; record faster"), Outcome.FAILED, "no sign of inertia"),
         (np.linalg.LinAlgError("Singular matrix"), Outcome.FAILED, "Singular matrix"),
+        (ZeroDivisionError(), Outcome.FAILED, "its arithmetic broke down (ZeroDivisionError)"),
         (HopelessError("it fits far worse"), Outcome.REFUSED, "it fits far worse"),
     ],
 )

@@ -44,6 +44,8 @@ class Attempt:
             self._note(Outcome.REFUSED, remark=str(reason))
         except (StochlagError, np.linalg.LinAlgError) as error:
             self._note(Outcome.FAILED, remark=str(error).partition(";")[0])
+        except (ArithmeticError, IndexError, ValueError) as error:  # such as an empty array raises
+            self._note(Outcome.FAILED, remark=f"its arithmetic broke down ({type(error).__name__})")
         return None
 
     def decide(self, is_taken: bool, gain: float | None = None, remark: str = "") -> bool:

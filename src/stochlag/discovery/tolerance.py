@@ -17,7 +17,7 @@ from stochlag.discovery.attempts import Attempt
 from stochlag.discovery.limits import TOLERANCES
 from stochlag.discovery.search import Memory
 from stochlag.discovery.views import on_all_readings, searched
-from stochlag.discovery.words import summary
+from stochlag.discovery.words import percent, summary
 from stochlag.estimation.likelihood.forecast import as_a_plain_oscillator
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.candidates import sensor_of
@@ -52,8 +52,8 @@ def _tolerant(exact: Hypothesis, largest: float) -> Hypothesis | None:
     largest = min(max(largest, TOLERANCES.rung * tolerance), TOLERANCES.largest)  # so little is never too much
     tolerance, first_white = min(tolerance, largest), None
     while tolerance <= 1.001 * largest:
-        stage(f"trying a tolerance of {_percent(tolerance)}")
-        attempt = Attempt("view", f"explain the readings to within {_percent(tolerance)}")
+        stage(f"trying a tolerance of {percent(tolerance)}")
+        attempt = Attempt("view", f"explain the readings to within {percent(tolerance)}")
         trial = _at(best, tolerance)
         best = trial if trial.fit.is_usable else best
         is_last = tolerance * TOLERANCES.rung > TOLERANCES.largest
@@ -74,7 +74,7 @@ def _tightened(loose: Hypothesis, least: float) -> Hypothesis:
     best, tolerance = loose, _rung_above(loose.view.tolerance) / TOLERANCES.rung
     while tolerance >= least:
         if tolerance < best.view.tolerance:
-            attempt = Attempt("view", f"tighten the tolerance to {_percent(tolerance)}")
+            attempt = Attempt("view", f"tighten the tolerance to {percent(tolerance)}")
             trial = attempt.run(lambda: _at(best, tolerance).checked())  # noqa: B023  (it is called at once)
             if not trial or not attempt.decide(
                 trial.diagnosis.is_white and _stays_put(loose, trial), remark=summary(trial)
@@ -106,7 +106,3 @@ def _rung_above(tolerance: float) -> float:
     """Return the next rung. The ladder hangs from the largest tolerance, so all records share it."""
     steps = np.ceil(np.log(TOLERANCES.largest / max(tolerance, 1e-9)) / np.log(TOLERANCES.rung) - 1e-6) - 1
     return float(TOLERANCES.largest / TOLERANCES.rung**steps)
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.2g} %"

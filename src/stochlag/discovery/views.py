@@ -18,7 +18,7 @@ from stochlag.discovery.limits import EFFORT
 from stochlag.discovery.moves.move import with_best_terms
 from stochlag.discovery.search import Memory, keeping_a_reserve, search
 from stochlag.discovery.starting import pose
-from stochlag.discovery.words import summary
+from stochlag.discovery.words import percent, summary
 from stochlag.estimation.diagnostics import ResidualStatistics
 from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.first_fit import first_size
@@ -69,7 +69,8 @@ def searched(first: Hypothesis, memory: Memory) -> Hypothesis:
     start = first.without_outliers(size)
     if not start.fit.is_usable and first.library.is_free:  # terms that suit the middle may run away on the rest
         start = first.starting_from(first.plain_start()).without_outliers(size)
-    Attempt("structure", "start from a first fit").decide(True, remark=summary(start.checked()))
+    within = f", to within {percent(first.view.tolerance)}" if first.view.tolerance else ""
+    Attempt("structure", f"start from a first fit{within}").decide(True, remark=summary(start.checked()))
     best = _until_settled(start, memory)
     return on_all_readings(best, memory) if best.diagnosis.is_white else best
 

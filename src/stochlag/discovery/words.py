@@ -44,3 +44,7 @@ def _named(term: Candidate) -> str:
 def _listed(words: list[str]) -> str:
     rest = len(words) - _MOST_NAMED
     return ", ".join(words) if rest <= 1 else f"{', '.join(words[:_MOST_NAMED])} and {rest} more"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.2g} %"

@@ -5,6 +5,7 @@ the few that promise most are fitted by the filter. Any kind of block that has `
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
@@ -12,15 +13,16 @@ import numpy as np
 
 from stochlag.data.clocks import is_even
 from stochlag.discovery import doubts
-from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.moves.move import FIRST, LAST, Move, allowed, blocks_key, fitted_under
 from stochlag.discovery.score import Score
+from stochlag.estimation.likelihood.confounders import distortions
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.linear_spectrum import Effect, LinearSpectrum, Prediction
 from stochlag.estimation.likelihood.starts import fitted_block
 from stochlag.estimation.selection.prices import TIE
-from stochlag.library.candidates import Candidate, correlation, kinetic, sensor_of, spring, viscous_friction
+from stochlag.library.candidates import Candidate, additive_noise, correlation, kinetic, sensor_of, spring, viscous_friction
 from stochlag.library.operator import Values
-from stochlag.measurement.kind import BlockKind, ForceKind
+from stochlag.measurement.kind import BlockKind, FilterKind, ForceKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord, find
 from stochlag.mechanics.model import Part
@@ -36,6 +38,7 @@ def offers(score: Score) -> Iterator[Move]:
         return
     yield from _one_force_for_all(score)
     yield from _exchanged_resonances(score)
+    yield from _filters_for_distortions(score)
 
     kinds = [kind for kind in KINDS.values() if kind.starts(best.scales[0])]
     present = [_as_fitted(best, kind) for kind in kinds if any(block.kind == kind.name for block in best.view.blocks)]
@@ -146,8 +149,9 @@ def _move(score: Score, now: Prediction, prediction: Prediction, gain: float, ar
     for record in _records(best, prediction.effects):
         block = find(view.blocks, record.kind, record.signal)
         if not block:
-            is_timed = KINDS[record.kind].time_limits(best.scales[0])
-            block = record if is_timed else fitted_block(record.kind, record.signal, *record.values)
+            block = fitted_block(record.kind, record.signal, *record.values)
+            if limits := KINDS[record.kind].time_limits(best.scales[0]):
+                block = replace(record, values={"time": float(np.clip(record.values["time"], *limits))})
             block = best.block_settings.granted(block)
             view = view.adding([block])
         start |= {value: record.values[name] for name, value in block.values.items() if isinstance(value, Candidate)}
@@ -236,3 +240,22 @@ def _exchanged_resonances(score: Score) -> Iterator[Move]:
     fit = partial(fitted_under, score, best.view, [plain, start] if plain != start else [start])
     key, doubt = ("exchange", blocks_key(best.view.blocks)), doubts.TWO_RESONANCES
     yield Move("exchange the force's resonance and the mode's", key, TIE, fit, band.kind, False, doubt, doubt)
+
+
+def _filters_for_distortions(score: Score) -> Iterator[Move]:
+    """Offer each filter of a sensor in the place of the terms that mimic it. The linear spectrum cannot see those."""
+    best = score.best
+    doubtful = distortions(best)
+    name = best.problem.survey.coordinates[0]
+    values = {term: value for term, value in best.fit.values.items() if term not in doubtful}
+    if not doubtful or additive_noise(name) not in values:
+        return
+    for kind in KINDS.values():
+        is_a_filter = isinstance(kind, FilterKind) and not kind.moves_stamps and kind.starts(best.scales[0])
+        if is_a_filter and (blocks := _new_blocks(best, kind)):
+            view, starts = best.view.adding(blocks), []
+            for firsts in kind.starts(best.scales[0]):
+                own = (pair for block in blocks for pair in zip(block.values.values(), firsts, strict=True))
+                starts.append(values | {value: first for value, first in own if isinstance(value, Candidate)})
+            key = "for distortions", blocks_key(view.blocks)
+            yield Move(f"add {kind.noun}", key, LAST, partial(fitted_under, score, view, starts), kind.name)

@@ -1,4 +1,4 @@
-"""The terms that can stand in for a delay: an input's rate, and couplings through a velocity."""
+"""The terms that can stand in for a block: for a delay, or for a sensor's filter."""
 
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.libraries import rate_terms
@@ -6,10 +6,11 @@ from stochlag.estimation.selection.one_sided import is_one_sided
 from stochlag.library.candidates import Candidate
 from stochlag.mechanics.instruments import rate_name
 from stochlag.mechanics.model import Part
+from stochlag.mechanics.polynomials import is_quadratic
 
 
 def confounders(hypothesis: Hypothesis) -> list[Candidate]:
-    """Return those that a fit has. To first order, u(t − τ) is u − τ u_t."""
+    """Return an input's rate, and couplings through a velocity. To first order, u(t − τ) is u − τ u_t."""
     velocities, rates = set(hypothesis.problem.operator.velocities), rate_terms(hypothesis.problem)
 
     def is_gyroscopic(term: Candidate) -> bool:
@@ -30,3 +31,23 @@ def unlikely_confounders(hypothesis: Hypothesis) -> list[Candidate]:
         if name in inputs and value * drives.get((rate_name(name), coordinate), 0.0) > 0
     }
     return [term for term in confounders(hypothesis) if (str(term.expression), term.coordinate) not in through_dampers]
+
+
+def distortions(hypothesis: Hypothesis) -> list[Candidate]:
+    """Return the terms that can stand in for a sensor's filter behind one nonlinear spring.
+
+    A filter shifts the harmonics against the fundamental. That looks like a mass, a friction or a noise that varies
+    with the position.
+    """
+    operator, values = hypothesis.problem.operator, hypothesis.fit.values
+    if len(operator.positions) > 1:
+        return []
+    (position,), (velocity,) = operator.positions, operator.velocities
+
+    def varies(term: Candidate) -> bool:
+        has = term.expression.free_symbols
+        return bool(has & {position, velocity}) if term.part == Part.VARIANCE else has >= {position, velocity}
+
+    found = [term for term in values if varies(term) and term not in hypothesis.search.library.kept]
+    springs = [term for term in values if term.part == Part.LAGRANGIAN and term not in found]
+    return found if not all(is_quadratic(term.expression) for term in springs) else []
