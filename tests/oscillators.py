@@ -4,6 +4,7 @@ import numpy as np
 from scipy import signal
 
 from stochlag.data.readers.reading import read
+from stochlag.discovery.attempts import Attempt
 from stochlag.discovery.score import Score
 from stochlag.discovery.starting import pose
 from stochlag.estimation.likelihood.first_hypothesis import first_start
@@ -78,3 +79,68 @@ def assert_is_the_linear_oscillator(model):
 
 def moves_of(model, outcome=None):
     return [move for move in model.details["search"]["moves"] if outcome in (None, move["outcome"])]
+
+
+def nonlinear(restoring, count=3000, push=0.0, shaking=1.0, seed=0, friction=FRICTION, start=0.0):
+    """x and x_t of x_tt + c x_t + restoring(x) = push + shaking · Ẇ, by the leapfrog, and with no sensor."""
+    h = STEP / FINE
+    x, v, states = start, 0.0, []
+    for force in (push + noise(count * FINE, shaking / np.sqrt(h), seed)).tolist():
+        states.append((x, v))
+        middle = x + h * v / 2
+        v = (v * (1 - h * friction / 2) + h * (force - restoring(middle))) / (1 + h * friction / 2)
+        x = middle + h * v / 2
+    return np.transpose(states[::FINE])
+
+
+def hardening(x):
+    return STIFFNESS * x + 12 * x**3
+
+
+def with_a_stop(x):
+    return STIFFNESS * x + 40 * max(x - 0.3, 0.0)
+
+
+def sensed(truth, name="x", size=0.003):
+    return {"time": STEP * np.arange(len(truth)), name: truth + noise(len(truth), size, seed=100)}
+
+
+def ring_down():
+    """It is released from x = 1, has the friction 0.1, and is hardly shaken."""
+    x, _ = nonlinear(lambda x: STIFFNESS * x, 1200, shaking=0.02, friction=0.1, start=1.0)
+    return sensed(x, size=0.001)
+
+
+def wobbling(data, amplitude, slowness):
+    """With a wobble of the mount whose frequency rises, so that no block describes it."""
+    return plus(data, amplitude * np.sin(data["time"] ** 2 / slowness))
+
+
+def multisine(time):
+    return sum(np.sin(omega * time + omega**2) for omega in (1.1, 2.3, 3.4, 4.9, 7.3, 9.1))
+
+
+def forced(delay=0.0):
+    """The linear oscillator under the measured force u, which acts with a delay."""
+    data = linear(push=multisine(fine_times(3000) - delay), shaking=0.1)
+    return data | {"u": multisine(data["time"])}
+
+
+def taken(moves, best):
+    """The trial of the first of one module's moves that lowers the cost; or None."""
+    score = Score(best)
+    for move in offered(moves, best):
+        trial = Attempt("structure", move.name).run(move.fit)
+        if trial and score.gain(trial) > 0.01:
+            return trial
+    return None
+
+
+def blocks_of(hypothesis):
+    return {(block.kind, block.signal): hypothesis.numbers_of(block) for block in hypothesis.view.blocks}
+
+
+def assert_has(model, part, expression, value):
+    """The term's coefficient is within its error of the true value, and that error is small enough to mean it."""
+    (term,) = (term for term in model.terms if (term.part, str(term.expression)) == (part, expression))
+    assert abs(term.coefficient - value) < 4.5 * term.std_error < abs(value), model
