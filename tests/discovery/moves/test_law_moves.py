@@ -1,0 +1,34 @@
+"""The moves that bring or take away a law."""
+
+import pytest
+from oscillators import first_fit, hardening, linear, nonlinear, offered, sensed, taken, with_a_stop
+
+from stochlag.discovery.moves import laws
+
+pytestmark = pytest.mark.xdist_group("kalman")
+
+
+def test_a_stop_takes_the_place_of_a_polynomial_and_then_stays():
+    first = first_fit(sensed(nonlinear(with_a_stop)[0]))
+    assert not first.has_a_law
+    trial = taken(laws, first)
+    stop = trial.model().parameters["upper_stop"]
+    assert abs(stop.value - 0.3) < 4.5 * stop.std_error < 0.3
+
+    assert any(move.name.startswith("do without") for move in offered(laws, trial))
+    assert not taken(laws, trial)
+
+
+@pytest.mark.slow
+def test_no_law_beats_a_true_polynomial():
+    first = first_fit(sensed(nonlinear(hardening)[0]))
+    assert offered(laws, first)
+    assert not taken(laws, first)
+
+
+def test_a_linear_oscillator_gets_no_law():
+    assert not taken(laws, first_fit(linear()))
+
+
+def test_the_settings_can_forbid_laws():
+    assert not offered(laws, first_fit(sensed(nonlinear(with_a_stop)[0]), library={"laws": False}))

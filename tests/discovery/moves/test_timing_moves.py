@@ -1,0 +1,35 @@
+"""The moves about how an input was logged."""
+
+import numpy as np
+import pytest
+from oscillators import FINE, PLAIN, STEP, blocks_of, first_fit, forced, linear, noise, taken, terms_of
+
+from stochlag.discovery.moves import terms, timings
+
+pytestmark = pytest.mark.xdist_group("kalman")
+
+
+def with_its_terms(data):
+    """A term in the input's rate is what calls for these moves, so the terms are chosen first."""
+    first = first_fit(data, inputs=["u"])
+    return taken(terms, first) or first
+
+
+def test_a_delay_takes_the_place_of_the_inputs_rate():
+    best = with_its_terms(forced(delay=0.08))
+    assert ("forcing", "u_t") in terms_of(best.fit.values)
+    trial = taken(timings, best)
+    assert blocks_of(trial) == {("delay", "u"): {"time": pytest.approx(0.08, abs=STEP / 10)}}
+    assert terms_of(trial.fit.values).keys() == PLAIN | {("forcing", "u")}
+
+
+@pytest.mark.slow
+def test_an_input_that_moves_in_steps_is_held():
+    u = np.repeat(np.sign(noise(600, seed=5)), 5)
+    trial = taken(timings, with_its_terms(linear(push=5 * np.repeat(u, FINE), shaking=0.1) | {"u": u}))
+    assert blocks_of(trial).keys() == {("hold", "u")}
+    assert terms_of(trial.fit.values)["forcing", "u"] == pytest.approx(5, rel=0.02)
+
+
+def test_an_input_that_is_logged_well_gets_no_block():
+    assert not taken(timings, with_its_terms(forced()))
