@@ -1,0 +1,47 @@
+"""The cost by which two hypotheses are compared."""
+
+import numpy as np
+import pytest
+from oscillators import first_fit, linear
+
+from stochlag.discovery.score import Score, holds
+from stochlag.library.candidates import spring
+
+pytestmark = pytest.mark.xdist_group("kalman")
+
+
+def with_a_needless_term(best):
+    (quartic,) = (term for term in best.library.motion if (term.part, str(term.expression)) == ("lagrangian", "x**4"))
+    return best.under(best.view, best.fit.values | {quartic: 0.0}).fitted()
+
+
+@pytest.fixture(scope="module")
+def true():
+    return first_fit(linear())
+
+
+def test_a_needless_term_lowers_the_misfit_but_raises_the_cost(true):
+    trial, score = with_a_needless_term(true), Score(true)
+    assert score.gain(true) == 0
+    assert score.misfit(trial) <= score.misfit(true)
+    assert score.gain(trial) < 0
+    assert Score(trial).gain(true) == pytest.approx(-score.gain(trial))
+
+
+def test_a_terms_price_follows_the_accepted_chance_of_a_false_one():
+    """The price is 2 ln(n / p)."""
+    fits = (first_fit(linear(), selection={"false_alarm": chance}) for chance in (1e-3, 1e-5))
+    usual, strict = (Score(best).gain(with_a_needless_term(best)) for best in fits)
+    assert usual - strict == pytest.approx(2 * np.log(100), abs=0.05)
+
+
+def test_a_fit_that_lacks_a_true_term_does_not_hold_and_loses(true):
+    without = {term: value for term, value in true.fit.values.items() if term != spring("x")}
+    trial = true.under(true.view, without).fitted()
+    assert holds(true)
+    assert not holds(trial)
+    assert Score(true).gain(trial) < 0 < Score(trial).gain(true)
+
+
+def test_a_trial_without_a_fit_never_wins(true):
+    assert Score(true).gain(true.under(true.view, true.fit.values)) == -np.inf
