@@ -1,0 +1,100 @@
+"""Records that invite one particular wrong answer."""
+
+import numpy as np
+import pytest
+from oscillators import (
+    FRICTION,
+    PLAIN,
+    STEP,
+    STIFFNESS,
+    assert_has,
+    assert_is_the_linear_oscillator,
+    blocks_of,
+    fine_times,
+    first_fit,
+    hardening,
+    linear,
+    motion_terms,
+    multisine,
+    noise,
+    nonlinear,
+    sensed,
+    with_a_stop,
+)
+from simulated import codes, kinds
+
+import stochlag
+
+pytestmark = pytest.mark.xdist_group("kalman")
+
+
+def under_a_measured_force(restoring):
+    data = sensed(nonlinear(restoring, push=1.5 * multisine(fine_times(3000)), shaking=0.1)[0])
+    model = stochlag.discover(data | {"u": multisine(data["time"])}, inputs=["u"])
+    assert model.coordinates == ("x",)
+    assert (kinds(model), codes(model)) == (set(), set())
+    assert_has(model, "lagrangian", "x**2", -STIFFNESS / 2)
+    assert_has(model, "dissipation", "x_t**2", FRICTION / 2)
+    assert_has(model, "forcing", "u", 1.5)
+    return model
+
+
+def test_a_forced_hardening_spring_is_not_several_modes():
+    model = under_a_measured_force(hardening)
+    assert motion_terms(model) == PLAIN | {("lagrangian", "x**4"), ("forcing", "u")}
+    assert_has(model, "lagrangian", "x**4", -12 / 4)
+
+
+@pytest.mark.slow
+def test_a_forced_stop_is_not_several_modes():
+    stop = under_a_measured_force(with_a_stop).parameters["upper_stop"]
+    assert abs(stop.value - 0.3) < 4.5 * stop.std_error < 0.03
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_record_that_visibly_decays_gets_a_friction(seed):
+    """It falls to a seventh in ten periods, but the random force leaves the friction uncertain by a fifth."""
+    x, _ = nonlinear(lambda x: STIFFNESS * x, 400, shaking=0.2, seed=seed, friction=0.2, start=1.0)
+    model = stochlag.discover(sensed(x))
+    assert_is_the_linear_oscillator(model)
+    assert model.modes[0].damping_ratio > 0
+
+
+def test_a_clipped_accelerometer_gets_no_false_friction():
+    _, velocity = nonlinear(lambda x: STIFFNESS * x, 12_000)
+    data = sensed(np.diff(velocity) / STEP, "x_tt", size=0.02)
+    level = 2 * data["x_tt"].std()
+    model = stochlag.discover(data | {"x_tt": data["x_tt"].clip(-level, level)})
+    assert_is_the_linear_oscillator(model)
+    assert_has(model, "dissipation", "x_t**2", FRICTION / 2)
+    assert "clipped" in codes(model)
+
+
+@pytest.mark.slow
+def test_three_masses_with_a_drifting_sensor_end_within_the_budget():
+    squares, shapes = np.linalg.eigh(STIFFNESS * (2 * np.eye(3) - np.eye(3, k=1) - np.eye(3, k=-1)))
+    normal = [linear(6000, seed=k, left_side=(1, 0.2, square)) for k, square in enumerate(squares)]
+    x, y, z = shapes @ [mode["x"] for mode in normal]
+    model = stochlag.discover({"time": normal[0]["time"], "x": x + noise(6000, 0.01, seed=7).cumsum(), "y": y, "z": z})
+    assert model.details["search"]["work"] < model.details["search"]["budget"]
+    assert "budget_spent" not in codes(model)
+    for mode, omega in zip(model.modes, np.sqrt(squares), strict=True):
+        assert abs(mode.frequency - omega / (2 * np.pi)) < 4.5 * mode.frequency_error < 0.05
+        assert abs(mode.damping_ratio - 0.1 / omega) < 4.5 * mode.damping_ratio_error
+
+
+@pytest.mark.slow
+def test_gaps_in_the_velocity_of_a_driven_spring_are_no_anti_alias_filter():
+    """Straight lines across the gaps would raise a floor in the spectrum, which falls away as if it were filtered."""
+    _, velocity = nonlinear(hardening, 6000, push=10 * np.sin(2 * np.pi * 0.8 * fine_times(6000)), shaking=0.1)
+    data = sensed(velocity, "x_t", size=0.001)
+    for start in np.random.default_rng(3).integers(50, 5950, 20):
+        data["x_t"][start : start + 2] = np.nan
+    assert ("anti_alias", "x_t") not in blocks_of(first_fit(data))
+
+
+def test_more_than_forty_channels_are_refused_with_the_limit():
+    data = linear()
+    channels = {f"s{k}": np.cos(k) * data["x"] + noise(3000, 0.01, seed=k) for k in range(41)}
+    with pytest.raises(stochlag.StochlagError, match=r"41 channels .* limit is 40"):
+        stochlag.discover({"time": data["time"]} | channels)
