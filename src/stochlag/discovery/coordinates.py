@@ -123,8 +123,8 @@ def _as_a_nonlinear_oscillator(search: Callable[[], Estimate], modes: modal.Mode
 
     def fit() -> Model:
         estimate = search()
-        if modes.analysis.tolerance and estimate.is_nonlinear:
-            estimate = tolerantly(estimate, largest=modes.analysis.tolerance)
+        if estimate.is_nonlinear and (modes.analysis.tolerance or not modes.analysis.fit.is_white):
+            estimate = tolerantly(estimate, largest=max(modes.analysis.tolerance, TOLERANCES.close))
         if not estimate.is_nonlinear:
             raise HopelessError("no nonlinear term was found")
         if not estimate.diagnosis.is_white:

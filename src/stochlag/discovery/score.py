@@ -15,12 +15,13 @@ import numpy as np
 from stochlag.discovery.limits import BLOCK_PRICES, TOLERANCES
 from stochlag.estimation.likelihood.confounders import unlikely_confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.estimation.likelihood.limits import lacks_resonance
+from stochlag.estimation.likelihood.limits import has_resonance
 from stochlag.estimation.problem import penalty
 from stochlag.estimation.scatter import all_blocks
 from stochlag.estimation.selection.prices import TIE, Prices
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord
+from stochlag.mechanics.model import Part
 
 _OUT_OF_REACH = 0.02  # in χ² for each reading: other terms will not make up for a block that loses more
 
@@ -80,7 +81,9 @@ class Score:
         prices = replace(nominal_prices(hypothesis), to_matter=self.prices.to_matter)
         if is_wary:
             prices = replace(self.prices, kept=prices.kept, is_lagrangian=prices.is_lagrangian)
-        of_terms = replace(search, prices=prices).cost(hypothesis.fit)
+        # Every sensor has some noise, so a block earns nothing by hiding it.
+        sensors = [term for term in hypothesis.fit.values if term.part == Part.SENSOR]
+        of_terms = replace(search, prices=prices).cost(hypothesis.fit) - sum(map(prices.of, sensors))
         of_confounders = BLOCK_PRICES.unlikely * len(unlikely_confounders(hypothesis))
         blocks = [replace(block, values=hypothesis.numbers_of(block)) for block in hypothesis.view.searched_blocks]
 
@@ -146,5 +149,5 @@ class Score:
 
 def _has_an_impossible_block(hypothesis: Hypothesis) -> bool:
     blocks = hypothesis.view.searched_blocks
-    has_resonance = not (blocks and lacks_resonance(hypothesis.likelihood, hypothesis.fit))
-    return any(KINDS[block.kind].is_impossible(hypothesis.numbers_of(block), has_resonance) for block in blocks)
+    swings = bool(blocks) and has_resonance(hypothesis.likelihood, hypothesis.fit)
+    return any(KINDS[block.kind].is_impossible(hypothesis.numbers_of(block), swings) for block in blocks)

@@ -128,7 +128,7 @@ def _round(score: Score, memory: Memory, untried: list[str]) -> Hypothesis | Non
         listing = Attempt("structure", f"look for {name}")
         queue += listing.run(partial(_offered, offers, score, memory)) or []
         untried += [listing.name] * listing.is_out_of_work
-    queue.sort(key=lambda move: -move.expected_gain)
+    queue.sort(key=lambda move: (not move.is_demanded, -move.expected_gain))
 
     for place, move in enumerate(queue):
         attempt = Attempt("structure", move.name)

@@ -17,7 +17,6 @@ class Diagnosis:
     first_lag: int = 1  # at which the residuals of a true model are uncorrelated
     least: float = LEAST_AUTOCORRELATION  # that is a flaw
     excused: frozenset[str] = frozenset()  # the channels whose residuals are only an encoder's rounding
-    rounded: frozenset[str] = frozenset()  # those of which it is a part. It makes their tails short
 
     @property
     def judged(self) -> dict[str, ResidualStatistics]:
@@ -31,7 +30,7 @@ class Diagnosis:
         """Of each kind, that of the first channel which has it."""
         found: dict[str, Caution] = {}
         for name, residuals in self.judged.items():
-            for caution in residuals.cautions(name, self.first_lag, self.least, name in self.rounded):
+            for caution in residuals.cautions(name, self.first_lag, self.least):
                 found.setdefault(caution.code, caution)
         return list(found.values())
 

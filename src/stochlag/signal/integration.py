@@ -6,6 +6,7 @@ from stochlag.signal.spectra import bands_of, periodogram, periodogram_frequenci
 
 _PEAK_HEIGHT = 4.0  # over the lowest density at any slower frequency
 _WEAKEST_PEAK = 0.01  # of the highest density
+_BESIDE_A_DRIFT = 0.1  # of the variance. A harmonic of a slow swing holds less
 _PADDING = 4  # times a row's length, to find a frequency between two spectral lines
 LEAK = 0.2  # of the slowest peak's frequency: what is slower than this is taken for drift
 
@@ -13,12 +14,15 @@ LEAK = 0.2  # of the slowest peak's frequency: what is slower than this is taken
 def slowest_peak(rows: np.ndarray) -> float:
     """In radians a sample. Velocities and accelerations have no power at rest, so their first rise is a mode."""
     bands = bands_of(rows)
-    if len(bands.density) < 3 or bands.density.argmax() == 0:  # a few periods alone
+    density = bands.density
+    is_peak = (density > _PEAK_HEIGHT * np.minimum.accumulate(density)) & (density >= np.r_[density[1:], 0])
+    if density.argmax() > 0:
+        is_peak &= density > _WEAKEST_PEAK * density.max()
+    else:  # the slowest band holds a drift; or all the motion, if there are only a few periods
+        is_peak &= density * bands.lines > _BESIDE_A_DRIFT * density @ bands.lines
+    if len(density) < 3 or not (is_peak.any() or density.argmax()):
         highest = max(int(periodogram(rows, np.ones, _PADDING).argmax()), _PADDING)
         return float(2 * np.pi * periodogram_frequencies(rows, _PADDING)[highest])
-    density = bands.density
-    is_high = (density > _PEAK_HEIGHT * np.minimum.accumulate(density)) & (density > _WEAKEST_PEAK * density.max())
-    is_peak = is_high & (density >= np.r_[density[1:], 0])
     return float(2 * np.pi * bands.frequency[is_peak.argmax() if is_peak.any() else density.argmax()])
 
 

@@ -20,7 +20,15 @@ from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.linear_spectrum import Effect, LinearSpectrum, Prediction
 from stochlag.estimation.likelihood.starts import fitted_block
 from stochlag.estimation.selection.prices import TIE
-from stochlag.library.candidates import Candidate, additive_noise, correlation, kinetic, sensor_of, spring, viscous_friction
+from stochlag.library.candidates import (
+    Candidate,
+    additive_noise,
+    correlation,
+    kinetic,
+    sensor_of,
+    spring,
+    viscous_friction,
+)
 from stochlag.library.operator import Values
 from stochlag.measurement.kind import BlockKind, FilterKind, ForceKind
 from stochlag.measurement.kinds import KINDS
@@ -247,9 +255,10 @@ def _filters_for_distortions(score: Score) -> Iterator[Move]:
     best = score.best
     doubtful = distortions(best)
     name = best.problem.survey.coordinates[0]
-    values = {term: value for term, value in best.fit.values.items() if term not in doubtful}
-    if not doubtful or additive_noise(name) not in values:
+    if not doubtful or additive_noise(name) not in best.library.candidates:
         return
+    values = {term: value for term, value in best.fit.values.items() if term not in doubtful}
+    values[additive_noise(name)] = best.mean_variance(name)
     for kind in KINDS.values():
         is_a_filter = isinstance(kind, FilterKind) and not kind.moves_stamps and kind.starts(best.scales[0])
         if is_a_filter and (blocks := _new_blocks(best, kind)):
@@ -258,4 +267,4 @@ def _filters_for_distortions(score: Score) -> Iterator[Move]:
                 own = (pair for block in blocks for pair in zip(block.values.values(), firsts, strict=True))
                 starts.append(values | {value: first for value, first in own if isinstance(value, Candidate)})
             key = "for distortions", blocks_key(view.blocks)
-            yield Move(f"add {kind.noun}", key, LAST, partial(fitted_under, score, view, starts), kind.name)
+            yield Move(f"add {kind.noun}", key, LAST - 1, partial(fitted_under, score, view, starts), kind.name)

@@ -24,7 +24,7 @@ from stochlag.estimation.selection.prices import Prices
 from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import Candidate
 from stochlag.library.library import Library
-from stochlag.library.operator import Values
+from stochlag.library.operator import Values, origin_in
 from stochlag.measurement.kind import Scales
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Caution, Model, Part
@@ -93,6 +93,13 @@ class Hypothesis:
         surprises = np.sqrt(np.nanmedian(np.where(output.counted, output.variances, np.nan), axis=0))
         omega = self.problem.survey.highest_frequency
         return [Scales(self.view.step, omega, *sizes) for sizes in zip(spreads, surprises, strict=True)]
+
+    def mean_variance(self, name: str) -> float:
+        """Return σ² of a coordinate's random force, averaged over the states."""
+        operator, values = self.problem.operator, self.fit.values
+        terms = [term for term in values if (term.part, term.coordinate) == (Part.VARIANCE, name)]
+        shapes = {term: operator.probes.of(operator.polynomial(term, origin_in(values))) for term in terms}
+        return float(sum(values[term] * shape.mean() for term, shape in shapes.items()))
 
     def has_a_block(self, kind: str) -> bool:
         return any(block.kind == kind for block in self.view.blocks)

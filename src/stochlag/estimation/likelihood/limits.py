@@ -52,7 +52,13 @@ def check_inertia(likelihood: Likelihood, fit: Fit, penalty: float) -> None:
         raise NoInertiaError(likelihood.operator.survey.coordinates)
 
 
-def lacks_resonance(likelihood: Likelihood, fit: Fit) -> bool:
+def has_resonance(likelihood: Likelihood, fit: Fit) -> bool:
+    """Return whether the motion swings by itself. A free mass does not, and nor does a heavily damped one."""
+    rates = np.linalg.eigvals(likelihood.operator.jacobians(fit.values))
+    return bool(rates.imag.any()) and not _is_like_a_filter(likelihood, fit)
+
+
+def _is_like_a_filter(likelihood: Likelihood, fit: Fit) -> bool:
     turn, decay = _fastest_mode(likelihood, fit)
     # On a hilltop a mode decays too, but not by friction.
     friction = -np.median(np.trace(likelihood.operator.jacobians(fit.values), axis1=1, axis2=2))
@@ -62,7 +68,7 @@ def lacks_resonance(likelihood: Likelihood, fit: Fit) -> bool:
 
 def inertia_cautions(likelihood: Likelihood, fit: Fit) -> Iterator[Caution]:
     """A motion without a resonance has the spectrum of a massless one behind a low-pass filter."""
-    if lacks_resonance(likelihood, fit) and not likelihood.operator.survey.inputs:
+    if _is_like_a_filter(likelihood, fit) and not likelihood.operator.survey.inputs:
         yield Caution(
             "doubtful_inertia",
             "The motion has no resonance, so what looks like its inertia may be a filter in the sensor or the "

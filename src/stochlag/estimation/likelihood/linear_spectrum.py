@@ -22,9 +22,7 @@ import numpy as np
 from stochlag import work
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.candidates import correlation, sensor_of
-from stochlag.library.operator import origin_in
 from stochlag.measurement.kind import BlockKind, DisturbanceKind, FilterKind, ForceKind
-from stochlag.mechanics.model import Part
 from stochlag.signal.spectra import fast_length
 
 _MOST_READINGS = 2**17
@@ -133,11 +131,7 @@ class LinearSpectrum:
         self._friction = np.abs(np.diag(inverse @ friction @ shapes)).clip(2 * _LEAST_DAMPING * self._rates)
         self._shapes = shapes[[names.index(channel.coordinate) for channel in hypothesis.view.channels]]
 
-        variances = np.zeros(len(names))
-        for term, value in values.items():
-            if term.part == Part.VARIANCE:
-                shape = operator.probes.of(operator.polynomial(term, origin_in(values)))
-                variances[names.index(str(term.coordinate))] += value * shape.mean()
+        variances = list(map(hypothesis.mean_variance, names))
         rho = np.tanh([[values.get(correlation(a, b), 0.0) for a in names] for b in names]) + np.eye(len(names))
         self._forces = inverse @ (rho * np.sqrt(np.outer(variances, variances))) @ _adjoint(inverse)
 

@@ -34,10 +34,10 @@ T = TypeVar("T")
 
 _NUDGE = 0.01  # of a parameter's standard error when the others are known
 _HINT = 3.3  # standard deviations, at which a term of the noise is worth a place in the search
-# The least autocorrelation that is a flaw under a tolerance, or after resampling, whose spectrum is true to a tenth
-_LEAST_IF_INEXACT = 0.04
+# The least autocorrelations that are flaws. A ρ ripples the spectrum by 2ρ, and a resampled one is true to a tenth.
+_LEAST_IF_TOLERANT, _LEAST_IF_RESAMPLED = 0.04, 0.05
 _CLEAR = 2.0  # standard deviations of an innovation
-_FEWEST_CLEAR = 0.25  # of the readings. Where most swings reach a rail, only the readings beside it can be spared
+_FEWEST_CLEAR = 0.25  # of the readings. Where most swings reach a rail, the tests cannot spare so many
 _TRACE_NUMBERS = 3_500_000  # of one segment. The allocator keeps so small a trace's memory for the next
 _FEWEST_STAMPS_A_SEGMENT = 1500  # each segment spends a few readings on its start
 _FEW_STAMPS = 3000  # on so few the average information is too noisy, and exact scores cost little
@@ -106,9 +106,9 @@ class Likelihood:
             residuals[self.view.channels[c].name] = (
                 ResidualStatistics.of(z, np.ones(z.shape, dtype=bool), bins) if z.size else ResidualStatistics.empty()
             )
-        rounded = frozenset(block.signal for block in self.view.blocks if block.kind == "steps")
-        least = _LEAST_IF_INEXACT if self.view.tolerance or self.view.stretch else LEAST_AUTOCORRELATION
-        return Diagnosis(residuals, 1, least, frozenset(self._within_their_steps(values)), rounded)
+        least = _LEAST_IF_TOLERANT if self.view.tolerance else LEAST_AUTOCORRELATION
+        least = _LEAST_IF_RESAMPLED if self.view.stretch else least
+        return Diagnosis(residuals, 1, least, frozenset(self._within_their_steps(values)))
 
     def _is_clear_of_rails(self, output: FilterOutput, c: int) -> np.ndarray:
         """Return where a channel's predictions have been well inside its rails for half a period.
@@ -124,8 +124,8 @@ class Likelihood:
             return ~is_near
         elapsed = np.cumsum(self.samples.stamps["step"])
         last_near = np.maximum.accumulate(np.where(is_near, elapsed, -np.inf))
-        is_clear = elapsed - last_near > np.pi / self.samples.frequency
-        return is_clear if is_clear.mean() > _FEWEST_CLEAR else ~is_near
+        choices = elapsed - last_near > np.pi / self.samples.frequency, ~is_near
+        return next((is_clear for is_clear in choices if is_clear.mean() > _FEWEST_CLEAR), np.ones_like(is_near))
 
     def _within_their_steps(self, values: Values) -> Iterator[str]:
         """The encoders that the model follows to within their rounding. What remains of them need not be white."""
