@@ -127,7 +127,7 @@ def _as_a_nonlinear_oscillator(search: Callable[[], Estimate], modes: modal.Mode
             estimate = tolerantly(estimate, largest=max(modes.analysis.tolerance, TOLERANCES.close))
         if not estimate.is_nonlinear:
             raise HopelessError("no nonlinear term was found")
-        if not estimate.diagnosis.is_white:
+        if not estimate.diagnosis.is_nearly_white:
             raise HopelessError("its residuals stay coloured")
         model = result_of(estimate)
         return replace(model, details=model.details | provenance(modes.analysis.settings))  # the user's own
@@ -136,7 +136,7 @@ def _as_a_nonlinear_oscillator(search: Callable[[], Estimate], modes: modal.Mode
     with work.leaving(EFFORT.reserve / 2):
         model = attempt.run(fit, is_optional=False)
     if model:
-        attempt.decide(True, remark="its residuals are white")
+        attempt.decide(True, remark="its residuals are white, or nearly")
     return model
 
 

@@ -8,6 +8,8 @@ from stochlag.estimation.diagnostics import LEAST_AUTOCORRELATION, ResidualStati
 from stochlag.estimation.problem import Problem
 from stochlag.mechanics.model import Caution, Model
 
+_FORETOLD = 0.02  # of the residuals' variance, which is about Σ ρ²
+
 
 @dataclass(frozen=True)
 class Diagnosis:
@@ -25,6 +27,12 @@ class Diagnosis:
     @property
     def is_white(self) -> bool:
         return all(residuals.is_white(self.first_lag, self.least) for residuals in self.judged.values())
+
+    @property
+    def is_nearly_white(self) -> bool:
+        """Whether so little of the residuals can be foretold from their past that no mode or motion is missing."""
+        autocorrelations = (residuals.autocorrelation[self.first_lag - 1 :] for residuals in self.judged.values())
+        return self.is_white or all(rho @ rho < _FORETOLD for rho in autocorrelations)
 
     def cautions(self) -> list[Caution]:
         """Of each kind, that of the first channel which has it."""

@@ -36,6 +36,8 @@ from stochlag.mechanics.instruments import BlockRecord, find
 from stochlag.mechanics.model import Part
 
 _MOST_OFFERS = 3
+_SPARE_VALUE = 0.03  # of a predicted gain, which each free value may take from the errors of the linear spectrum
+_FLAT_BAND = 0.6  # a damping ratio from which a band has no resonance
 _NEARLY_ONE = 0.9  # of a correlation
 _LEAST_BAND_DAMPING = 0.02  # ratio, where a band takes over a mode's resonance
 
@@ -62,9 +64,13 @@ def offers(score: Score) -> Iterator[Move]:
         before, after = (score.price_of(_records(best, one.effects), is_coloured) for one in (now, prediction))
         return now.misfit - prediction.misfit + before - after
 
+    def promise(prediction: Prediction) -> float:
+        values = sum(len(effect.values) for effect in prediction.effects)
+        return gain(prediction) * (1 - _SPARE_VALUE) ** values if gain(prediction) > 0 else gain(prediction)
+
     predictions = _predictions(best, spectrum, now, demanded[:1] or absent, may_drop=not demanded)
-    for prediction in sorted(predictions, key=gain, reverse=True)[:_MOST_OFFERS]:
-        move = _move(score, now, prediction, gain(prediction), spectrum.are_mechanics_free)
+    for prediction in sorted(predictions, key=promise, reverse=True)[:_MOST_OFFERS]:
+        move = _move(score, now, prediction, promise(prediction), spectrum.are_mechanics_free)
         # One that nearly pays is fitted too, if the user should hear of that. Nonlinear terms may also tip it.
         if move.expected_gain > (-TIE if move.if_barely_refused else 0.0):
             yield move
@@ -238,6 +244,8 @@ def _exchanged_resonances(score: Score) -> Iterator[Move]:
     if not band or others or stiffness <= 0 or not isinstance(band.values["frequency"], Candidate):
         return
     frequency, ratio = band.values["frequency"], band.values["damping_ratio"]
+    if values[ratio] > _FLAT_BAND:
+        return
     omega = 2 * np.pi * values[frequency]
     start = values | {spring(name): -(omega**2) / 2, viscous_friction(name): values[ratio] * omega}
     start[frequency] = np.sqrt(stiffness) / (2 * np.pi)

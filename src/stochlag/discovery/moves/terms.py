@@ -19,7 +19,6 @@ from stochlag.library.operator import Values
 from stochlag.mechanics.model import Part
 
 _LEFT = 0.5  # of the excess χ²
-_FAR_OFF = 0.02  # in excess χ² for each reading. A model that leaves less has not lost the motion
 _STRONG = 0.3  # of the innovations' correlation. The ordinary search finds weaker ones
 
 
@@ -36,8 +35,7 @@ def offers(score: Score) -> Iterator[Move]:
         if (gain := nominal.expected_gain(best.fit)) > 0:
             key = "small terms", blocks, best.selection.size, best.diagnosis.is_white and here
             yield Move("add smaller terms", key, gain - 1, partial(_completed, best, nominal))
-    is_far_off = not best.diagnosis.is_white and best.tests.excess > _FAR_OFF * best.likelihood.rows
-    if is_far_off and best.library.is_free:
+    if not best.diagnosis.is_nearly_white and best.library.is_free:
         yield Move("start again from the spectrum's peaks", ("afresh", blocks), LAST, partial(_afresh, score))
 
     if len(best.problem.survey.coordinates) > 1:

@@ -19,6 +19,7 @@ from stochlag.library.operator import Values
 from stochlag.measurement.kinds import KINDS
 from stochlag.measurement.tone import is_likely_hum
 from stochlag.mechanics.instruments import BlockRecord
+from stochlag.mechanics.model import Part
 from stochlag.preparation.views.selection import Selection
 from stochlag.preparation.views.view import View
 from stochlag.signal.spectra import periodogram
@@ -111,7 +112,9 @@ def _with_a_tone(score: Score, view: View, blocks: list[BlockRecord], tone: Tone
 
     starts = [] if tone.strength == np.inf else [best.fit.values]
     if is_first and tone.strength > _OVERWHELMING * best.likelihood.rows:
-        starts.append(best.plain_start(beside=tone.frequency))
+        plain = best.plain_start(beside=tone.frequency)
+        springs = {term: value for term, value in best.fit.values.items() if term.part == Part.LAGRANGIAN}
+        starts += [plain, springs | plain] if springs.keys() - plain.keys() else [plain]
     for k, start in enumerate(starts):
         trial = best.under(view, start | own | amplitudes)
         others = {term: value for term, value in trial.fit.values.items() if term not in amplitudes}
