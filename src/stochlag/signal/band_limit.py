@@ -19,6 +19,7 @@ _STRETCHES = (4.0, 3.0, 2.5, 2.0, 1.5, 1.25)  # of the step. Most digitizers are
 _MOST_ROWS = 32  # that `periodogram` takes
 _FEWEST_SAMPLES, _SHORTEST_ROW = 1000, 200  # in those rows together, and in each
 _LAW_SPAN, _LAW_PIECES = 1.6, 6  # the power law is fitted from the edge over this factor up to it, in so many pieces
+_SHORT_SPAN = 1.15  # the same, at the usual edge only, where a harmonic or a tone may lie in the longer span
 _SLOPES = (-4.6, 1.0)  # of a spectrum's logarithm, beyond its peaks: a position's falls as the fourth power
 _OFF_THE_LAW = 0.1  # the spread of the pieces' logarithms about the law that is allowed beyond chance
 _ABOVE_THE_PEAK = 3.0  # times its frequency, where a spectrum has become a power law
@@ -43,11 +44,11 @@ def filter_edge(rows: np.ndarray) -> float | None:
         return None
     power = without_lines(periodogram(rows))
     frequency = np.linspace(0, 0.5, len(power))
-    bands = bands_of(rows)
+    bands = bands_of(rows, with_lines=False)
     peak = bands.frequency[np.argmax(bands.density)]
-    for stretch in _STRETCHES:
+    for stretch, span in [*((stretch, _LAW_SPAN) for stretch in _STRETCHES), (_STRETCHES[-1], _SHORT_SPAN)]:
         edge = 0.5 / stretch
-        pieces = np.array_split(np.flatnonzero((frequency > edge / _LAW_SPAN) & (frequency <= edge)), _LAW_PIECES)
+        pieces = np.array_split(np.flatnonzero((frequency > edge / span) & (frequency <= edge)), _LAW_PIECES)
         places = np.log([frequency[piece].mean() for piece in pieces])
         levels = np.log([power[piece].mean() for piece in pieces])
         slope, intercept = np.polyfit(places, levels, 1)
