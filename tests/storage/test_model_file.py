@@ -89,7 +89,7 @@ def test_the_command_writes_a_model_and_a_report_whatever_the_fit_has_noted(tmp_
 def test_a_model_with_no_account_of_its_data_still_prints_and_is_refused_a_report(tmp_path):
     data = dataset(duffing(duration=100))
     found = discover(data)
-    model = replace(found, details=spoiled(found.details))
+    model = replace(found, details=spoiled(found.details) | {"settings": found.details["settings"]})
     model.save(tmp_path)
     for each in (model, Model.load(tmp_path)):
         assert "damping ratio" in str(each)

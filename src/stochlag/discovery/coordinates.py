@@ -130,7 +130,7 @@ def _as_a_nonlinear_oscillator(search: Callable[[], Estimate], modes: modal.Mode
         if not estimate.diagnosis.is_nearly_white:
             raise HopelessError("its residuals stay coloured")
         model = result_of(estimate)
-        return replace(model, details=model.details | provenance(modes.analysis.settings))  # the user's own
+        return replace(model, details={**model.details, **provenance(modes.analysis.settings)})  # the user's own
 
     attempt = Attempt("coordinates", "explain the peaks by a nonlinear oscillator in the columns")
     with work.leaving(EFFORT.reserve / 2):

@@ -81,9 +81,10 @@ class Score:
         prices = replace(nominal_prices(hypothesis), to_matter=self.prices.to_matter)
         if is_wary:
             prices = replace(self.prices, kept=prices.kept, is_lagrangian=prices.is_lagrangian)
-        # Every sensor has some noise, so a block earns nothing by hiding it.
-        sensors = [term for term in hypothesis.fit.values if term.part == Part.SENSOR]
-        of_terms = replace(search, prices=prices).cost(hypothesis.fit) - sum(map(prices.of, sensors))
+        of_terms = replace(search, prices=prices).cost(hypothesis.fit)
+        if hypothesis.view.searched_blocks != self.best.view.searched_blocks:
+            # Every sensor has some noise, so a block earns nothing by hiding it.
+            of_terms += _price_of_sensors(self.best) - _price_of_sensors(hypothesis)
         of_confounders = BLOCK_PRICES.unlikely * len(unlikely_confounders(hypothesis))
         blocks = [replace(block, values=hypothesis.numbers_of(block)) for block in hypothesis.view.searched_blocks]
 
@@ -145,6 +146,10 @@ class Score:
         """
         readings = hypothesis.likelihood.output(hypothesis.fit.values).counted.sum(axis=0)
         return float(readings @ np.nan_to_num(1 + 2 * np.log([scales.surprise for scales in self.best.scales])))
+
+
+def _price_of_sensors(hypothesis: Hypothesis) -> float:
+    return sum(hypothesis.search.prices.of(term) for term in hypothesis.fit.values if term.part == Part.SENSOR)
 
 
 def _has_an_impossible_block(hypothesis: Hypothesis) -> bool:

@@ -119,7 +119,7 @@ class ResidualStatistics:
             return "are noisy" if excess < 0 else "are smoothed"
         return ""
 
-    def cautions(self, name: str, first_lag: int, least: float) -> Iterator[Caution]:
+    def cautions(self, name: str, first_lag: int, least: float, may_be_rounded: bool) -> Iterator[Caution]:
         """Yield a caution for each test that the residuals of the channel `name` fail."""
         if not self.is_white(first_lag, least):
             rho = self.autocorrelation[first_lag - 1 :]
@@ -130,7 +130,7 @@ class ResidualStatistics:
                 "missing, and then the damping and the volatility are biased. Record the missing coordinate or input, "
                 "or try library.extra.",
             )
-        if self._has_heavy_tails():
+        if not (self._is_gaussian() or (may_be_rounded and self.kurtosis < _GAUSSIAN_KURTOSIS)):
             yield Caution(
                 "residuals_not_gaussian",
                 f"The residuals of {name} are not Gaussian: their kurtosis is {self.kurtosis:.1f}, not 3. There may be "
@@ -167,10 +167,10 @@ class ResidualStatistics:
         """The factor by which heavy tails may raise the variance of an autocorrelation."""
         return max(self.kurtosis / _GAUSSIAN_KURTOSIS, 1)
 
-    def _has_heavy_tails(self) -> bool:
-        """Short tails, such as rounding gives, bias nothing, and so are no flaw."""
+    def _is_gaussian(self) -> bool:
         error = np.sqrt(_KURTOSIS_VARIANCE / max(self.count, 1))
-        return self.kurtosis - _GAUSSIAN_KURTOSIS > max(_LEAST_EXCESS_KURTOSIS, _KURTOSIS_ERRORS * error)
+        allowed = max(_LEAST_EXCESS_KURTOSIS, _KURTOSIS_ERRORS * error)
+        return not abs(self.kurtosis - _GAUSSIAN_KURTOSIS) > allowed
 
     def _dependence_on(self, variable: int) -> tuple[bool, bool]:
         """Whether the mean of z, and whether its variance, depend on the position (0) or the velocity (1)."""

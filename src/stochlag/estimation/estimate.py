@@ -19,6 +19,7 @@ class Diagnosis:
     first_lag: int = 1  # at which the residuals of a true model are uncorrelated
     least: float = LEAST_AUTOCORRELATION  # that is a flaw
     excused: frozenset[str] = frozenset()  # the channels whose residuals are only an encoder's rounding
+    may_be_rounded: bool = False  # whether they hold a sensor's error. Its rounding makes their tails short
 
     @property
     def judged(self) -> dict[str, ResidualStatistics]:
@@ -38,7 +39,7 @@ class Diagnosis:
         """Of each kind, that of the first channel which has it."""
         found: dict[str, Caution] = {}
         for name, residuals in self.judged.items():
-            for caution in residuals.cautions(name, self.first_lag, self.least):
+            for caution in residuals.cautions(name, self.first_lag, self.least, self.may_be_rounded):
                 found.setdefault(caution.code, caution)
         return list(found.values())
 

@@ -61,7 +61,7 @@ def modes(model: Model) -> tuple[Mode, ...]:
         # To first order, δλ = −left · (λ² δM + λ δC + δK) · shape, for each independent error.
         change = -np.einsum("i,ijk,j->k", left[index], rate**2 * mass + rate * damping + stiffness, shape) / rate
         frequency, ratio = abs(rate) / (2 * np.pi), -rate.real / abs(rate)
-        main = int(np.argmax(np.abs(shape)))
+        main = int(np.argmax(np.abs(shape) > (1 - 1e-9) * np.abs(shape).max()))  # of equals the first, on any machine
         names, seen, errors = _as_the_sensors_see(model, shape / shape[main], rate)
         found.append(
             Mode(

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 ORDER = 32  # of the autoregression: enough to carry on several modes through noise
 _FEWEST_STRETCHES, _MOST_STRETCHES = 4 * ORDER, 4000  # without a hole, to which it is fitted
+_RIDGE = 1e-10  # keeps the equations solvable for a signal with no noise
 
 
 def bridged(rows: np.ndarray) -> np.ndarray:
@@ -41,15 +42,18 @@ def whitening_filter(values: np.ndarray, is_missing: np.ndarray) -> np.ndarray |
 
 
 def least_surprising(values: np.ndarray, is_missing: np.ndarray, whitening: np.ndarray) -> np.ndarray:
-    """Return the values with those missing ones that minimise Σ (a ∗ x)²."""
-    from scipy.linalg import solveh_banded
+    """Return the values with those missing ones that minimise Σ (a ∗ x)², forwards and backwards in time together."""
+    from scipy.sparse import coo_array, identity
+    from scipy.sparse.linalg import spsolve
 
-    # The sum is xᵀ B x, where B has the autocorrelation of a along its diagonals. Beyond the ends x is unknown too.
-    diagonals = np.correlate(whitening, whitening, "full")
-    known = np.pad(np.where(is_missing, 0, values), ORDER)
-    holes = np.flatnonzero(np.pad(is_missing, ORDER, constant_values=True))
-    distances = np.array([np.pad(holes[k:] - holes[: len(holes) - k], (0, k)) for k in range(ORDER + 1)])
-    bands = np.append(diagonals[ORDER:], 0)[distances.clip(max=ORDER + 1)]
-    bands[0] *= 1 + 1e-10  # so that B stays positive for a signal with no noise
-    known[holes] = solveh_banded(bands, -np.convolve(known, diagonals, "same")[holes], lower=True)
-    return known[ORDER:-ORDER]
+    # a ∗ x = a ∗ (the known values) + A · (the missing ones). A missing value enters the stretches that hold it.
+    known, holes = np.where(is_missing, 0.0, values), np.flatnonzero(is_missing)
+    stretches = holes[:, None] - np.arange(ORDER + 1)
+    hole, place = np.nonzero((stretches >= 0) & (stretches < len(values) - ORDER))
+    normal, target = _RIDGE * identity(len(holes)), np.zeros(len(holes))
+    for weights in (whitening, whitening[::-1]):
+        effects = coo_array((weights[place], (stretches[hole, place], hole)), (len(values) - ORDER, len(holes))).tocsc()
+        normal = normal + effects.T @ effects
+        target -= effects.T @ np.correlate(known, weights, "valid")
+    known[holes] = spsolve(normal.tocsc(), target, permc_spec="NATURAL")
+    return known

@@ -3,8 +3,6 @@
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.columns.statistics import Statistics

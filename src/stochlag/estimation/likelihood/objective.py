@@ -108,7 +108,7 @@ class Likelihood:
             )
         least = _LEAST_IF_TOLERANT if self.view.tolerance else LEAST_AUTOCORRELATION
         least = _LEAST_IF_RESAMPLED if self.view.stretch else least
-        return Diagnosis(residuals, 1, least, frozenset(self._within_their_steps(values)))
+        return Diagnosis(residuals, 1, least, frozenset(self._within_their_steps(values)), may_be_rounded=True)
 
     def _is_clear_of_rails(self, output: FilterOutput, c: int) -> np.ndarray:
         """Return where a channel's predictions have been well inside its rails for half a period.
