@@ -40,7 +40,8 @@ class Run:
     last_line: str
 
 
-def run(*words, folder=None):
+def run(*words, folder=None, refusal=""):
+    """Time a module as a process. It must succeed; or fail with the words of the `refusal`, if one is given."""
     began = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-c", _WATCHER, sys.executable, "-m", *map(str, words)],
@@ -49,7 +50,7 @@ def run(*words, folder=None):
         text=True,
         check=False,
     )
-    if done.returncode:
+    if bool(done.returncode) != bool(refusal) or refusal not in done.stderr:
         sys.exit(f"{' '.join(map(str, words))} failed:\n{done.stderr[-2000:]}")
     lines = ["", *done.stdout.splitlines()]
     return Run(time.perf_counter() - began, *json.loads(lines[-1]), lines[-2])
@@ -238,11 +239,53 @@ def coordinates(folder):
     )
 
 
+def starting(folder):
+    """What compiling adds on a new machine, in units of a later call on a plain record."""
+    yield ["Record", "First call, CPU, s", "Later call, s", "Added, s", "Added, in plain calls", "Answer"]
+    plain_call = None
+    for name, (system, camera) in {
+        "plain": cases.measured()["positions_only"],
+        "a lag": (cases.instruments()["lag"], None),
+    }.items():
+        path = stored(system, folder, camera, ".csv")
+        os.environ["STOCHLAG_CACHE"] = f"{folder}/kernels for {name}"
+        (first,), answer = discovered(system, path, "report=false", twice=False)
+        later = min(whole.cpu for whole in discovered(system, path, "report=false")[0])
+        plain_call = plain_call or later
+        added = first.cpu - later
+        yield [name, *(f"{figure:.1f}" for figure in (first.cpu, later, added, added / plain_call)), answer]
+
+
+def channels(folder):
+    yield ["Job", "CPU, s", "MB", "Answer"]
+    times = []
+    for name, (system, camera) in {
+        "one filmed coordinate": cases.measured()["positions_only"],
+        "five filmed coordinates": cases.large()["filmed_chain_5"],
+    }.items():
+        runs, answer = discovered(system, stored(system, folder, camera, ".csv"))
+        times.append(runs[-1].cpu)
+        yield [name, f"{runs[-1].cpu:.1f}", f"{runs[-1].megabytes:.0f}", answer]
+    yield ["five over one", f"{times[1] / times[0]:.1f}", "", ""]
+
+    table, beam = folder / "beam.csv", structures.beam(8, 20, rate=50.0, samples=8000)
+    pd.DataFrame(beam.record()).to_csv(table, index=False, float_format="%.7g")
+    whole = run("stochlag", "discover", table, "--out", folder)
+    is_right = beam.is_given_by([mode.frequency for mode in Model.load(folder).modes])
+    yield [
+        "20 channels of 8,000 samples",
+        f"{whole.cpu:.1f}",
+        f"{whole.megabytes:.0f}",
+        "right" if is_right else "WRONG",
+    ]
+    pd.DataFrame(structures.beam(8, 60, rate=50.0, samples=8000).record()).to_csv(table, index=False)
+    whole = run("stochlag", "discover", table, "--out", folder, refusal="too many")
+    yield ["60 channels", f"{whole.cpu:.1f}", f"{whole.megabytes:.0f}", "refused"]
+
+
 def main():
-    groups = {
-        group.__name__: group
-        for group in (peers, modes, ensembles, paper, mechanics, measured, instruments, large, coordinates)
-    }
+    kinds_of_record = mechanics, measured, instruments, large, coordinates, channels
+    groups = {group.__name__: group for group in (peers, modes, ensembles, paper, starting, *kinds_of_record)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(groups)}; all by default")
     is_wrong = False
