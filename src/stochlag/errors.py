@@ -18,3 +18,13 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if len(choices) > _MOST_CHOICES:
         choices = [*choices[:_MOST_CHOICES], "…"]
     return f"choose from {', '.join(choices)}"
+
+
+class NoInertiaError(StochlagError):
+    """The readings show no mass, so there is no Lagrangian to find."""
+
+    def __init__(self, names: tuple[str, ...]) -> None:
+        super().__init__(
+            f"the motion of {', '.join(names)} shows no sign of inertia: it is overdamped, too coarsely sampled, or "
+            "noise alone; record faster, or fit a first-order model with another tool"
+        )

@@ -65,12 +65,8 @@ def test_a_model_that_loses_the_motion_is_not_returned():
     """One step ahead, a zero that keeps jumping is explained best by a motion without a spring."""
     truth = system(SPRING, {"x": "1"}, {"k": 40, "c": 0.4}, duration=200, dissipation=VISCOUS)
     seen = filmed(truth, 0.002)
-    try:
-        model = stochlag.discover(seen + 0.4 * (seen["time"] > 90))
-    except stochlag.StochlagError as refusal:
-        assert "one period ahead" in str(refusal)
-    else:
-        assert 2 * np.pi * model.modes[0].frequency == pytest.approx(40**0.5, rel=0.05)
+    model = stochlag.discover(seen + 0.4 * (seen["time"] > 90))
+    assert 2 * np.pi * model.modes[0].frequency == pytest.approx(40**0.5, rel=0.05)
 
 
 @pytest.mark.slow

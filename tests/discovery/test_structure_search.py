@@ -22,7 +22,7 @@ import stochlag
 from stochlag.discovery import search
 from stochlag.discovery.limits import Effort
 from stochlag.discovery.moves.move import FIRST, Move
-from stochlag.estimation.likelihood.limits import NoInertiaError
+from stochlag.errors import NoInertiaError
 from stochlag.mechanics.model import Caution
 
 pytestmark = pytest.mark.xdist_group("kalman")

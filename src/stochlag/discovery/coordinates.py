@@ -16,6 +16,7 @@ from stochlag.discovery.attempts import Attempt, HopelessError
 from stochlag.discovery.estimators import in_the_columns, tolerantly
 from stochlag.discovery.limits import EFFORT, TOLERANCES
 from stochlag.discovery.starting import pose
+from stochlag.errors import NoInertiaError
 from stochlag.estimation.account import provenance, result_of
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.laws.screen import evident_laws
@@ -41,7 +42,13 @@ def find_model(recording: Recording, settings: Settings) -> Model:
         search = partial(_search_the_columns, recording, settings)
         oscillator = _as_a_nonlinear_oscillator(search, modes) if _may_be_nonlinear(modes) else None
         return oscillator or _in_normal_coordinates(modes, recording)
-    return concluded(in_the_columns(pose(recording, settings), recording))
+    try:
+        return concluded(in_the_columns(pose(recording, settings), recording))
+    except NoInertiaError:  # a start that was far off can look so, though the spectra show sharp modes
+        spectra = modal.spectra_of(recording, settings)
+        if not (spectra and (modes := modal.exact_modes(recording, settings, spectra))):
+            raise
+        return _in_normal_coordinates(modes, recording)
 
 
 def constraint_in(recording: Recording, settings: Settings) -> Constraint | None:

@@ -18,6 +18,7 @@ from stochlag.library.candidates import correlation, kinetic
 from stochlag.library.operator import Values
 from stochlag.mechanics.model import Part
 
+_SEVERAL = 2.0  # times the gain of the best single term. Several often come together, and their trial is cheap
 _LEFT = 0.5  # of the excess χ²
 _STRONG = 0.3  # of the innovations' correlation. The ordinary search finds weaker ones
 
@@ -28,13 +29,15 @@ def offers(score: Score) -> Iterator[Move]:
     here = frozenset(best.fit.values), blocks, best.likelihood.rows, len(best.likelihood.grid)
 
     search = replace(best.search, prices=score.prices)
-    gain = FIRST + 1 if search.cancels(best.fit.values) else search.expected_gain(best.fit)  # such terms cannot stay
+    gain = _SEVERAL * search.expected_gain(best.fit)
+    if search.cancels(best.fit.values):  # such terms cannot stay
+        gain = FIRST + 1
     yield Move("change the terms", ("terms", here), gain, partial(_refined, best, search))
     if not holds(best):  # a small term, or one of the noise, may be all that is missing
         nominal = replace(search, prices=fair_prices(best))
         if (gain := nominal.expected_gain(best.fit)) > 0:
             key = "small terms", blocks, best.selection.size, best.diagnosis.is_white and here
-            yield Move("add smaller terms", key, gain - 1, partial(_completed, best, nominal))
+            yield Move("add smaller terms", key, _SEVERAL * gain - 1, partial(_completed, best, nominal))
     if not best.diagnosis.is_nearly_white and best.library.is_free:
         yield Move("start again from the spectrum's peaks", ("afresh", blocks), LAST, partial(_afresh, score))
 

@@ -4,14 +4,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 from stochlag.data.recording import Recording
-from stochlag.errors import StochlagError
+from stochlag.errors import NoInertiaError, StochlagError
 from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.laws.screen import promising_laws
 from stochlag.estimation.likelihood import libraries, starts
 from stochlag.estimation.likelihood.assembly import Assembly
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.estimation.likelihood.limits import NoInertiaError, check_not_overdamped
+from stochlag.estimation.likelihood.limits import check_not_overdamped
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.estimation.likelihood.substeps import RADIANS_A_SUBSTEP, longest_step_for
 from stochlag.estimation.problem import Problem

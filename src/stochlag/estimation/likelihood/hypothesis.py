@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from stochlag.data.recording import Recording
+from stochlag.errors import NoInertiaError
 from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.fitting import TOLERANCE, Fit
 from stochlag.estimation.likelihood import libraries, limits, starts
@@ -190,7 +191,7 @@ class Hypothesis:
     def checked(self) -> Self:
         """Return it, or raise `NoInertiaError` if its fit has failed."""
         if not self.fit.is_usable:
-            raise limits.NoInertiaError(self.problem.survey.coordinates)
+            raise NoInertiaError(self.problem.survey.coordinates)
         return self
 
     def model(self) -> Model:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from stochlag.errors import StochlagError
+from stochlag.errors import NoInertiaError, StochlagError
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.likelihood.gating import MANY
 from stochlag.estimation.likelihood.objective import Likelihood
@@ -20,14 +20,6 @@ _LEAST_DECAY = 1e-3  # in a step; a free mass has none
 
 
 LOSSES = ("held", "glitches", "handled")  # the reasons for which samples are left out
-
-
-class NoInertiaError(StochlagError):
-    def __init__(self, names: tuple[str, ...]) -> None:
-        super().__init__(
-            f"the motion of {', '.join(names)} shows no sign of inertia: it is overdamped, too coarsely sampled, or "
-            "noise alone; record faster, or fit a first-order model with another tool"
-        )
 
 
 def check_not_overdamped(likelihood: Likelihood, fit: Fit) -> None:
