@@ -160,7 +160,8 @@ def _without_the_filter(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis]
     def fit() -> Hypothesis:
         unwanted = [block for block in (*edges, *_filters(view)) if not best.block_settings.demands(block)]
         few = with_best_terms(_first_fit_under(best, view.without(unwanted)).checked())
-        return searched(few, Memory()) if few.diagnosis.is_white else few
+        is_promising = few.diagnosis.is_white or (few.tests.tone and not best.diagnosis.is_white)
+        return searched(few, Memory()) if is_promising else few
 
     return fit
 

@@ -17,6 +17,7 @@ TOLERANCE = 2.0  # in χ²: so near its minimum, the quadratic is as good as the
 _ROUNDING = 1e-9  # of the largest singular value
 _FULL_CORRELATION = 4.5  # atanh ρ, for ρ = 0.9998. Beyond it the misfit is flat, and a fit would stall
 _MOST_ITERATIONS = 40
+_SHORT_STEP = 0.5  # of each value
 _LONGEST_LOG_STEP = 0.8
 _STEP_SHARES = (1, 0.5, 0.2, 0.05, 0.01, 0.001)  # that the line search tries in turn
 
@@ -120,8 +121,7 @@ def fitted(
         step = _bounded_step(linear, values, free)
         promised = linear.gain(step)
         if promised < tolerance:
-            last = _stepped(values, free, step)
-            values, misfit = (last, linear.misfit - promised) if objective.is_model(last) else (values, linear.misfit)
+            values, misfit = _after_the_last_step(objective, values, free, step, linear)
             status = Status.CONVERGED
             break
         # Near the minimum, a step that fails has met the error of the linearization, and shorter ones would too.
@@ -185,6 +185,16 @@ def _line_search(
         if lower < misfit:
             return trial, lower
     return values, misfit
+
+
+def _after_the_last_step(
+    objective: Objective, values: Values, free: list[Candidate], step: np.ndarray, linear: Linear
+) -> tuple[Values, float]:
+    """Take a short step on trust. Where the data say little, a step that gains little may be long, and is checked."""
+    if any(abs(change) > _SHORT_STEP * abs(values[term]) for term, change in zip(free, step, strict=True)):
+        return _line_search(objective, values, free, [step], linear.misfit)
+    last = _stepped(values, free, step)
+    return (last, linear.misfit - linear.gain(step)) if objective.is_model(last) else (values, linear.misfit)
 
 
 def _is_hopeless(excess: float, gained: float, iteration: int) -> bool:

@@ -18,7 +18,9 @@ from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import Found, rough_lagrangian
 from stochlag.estimation.selection.prices import Prices
 from stochlag.estimation.selection.search import TermSearch
+from stochlag.library.candidates import FEW, Candidate
 from stochlag.mechanics.model import Part
+from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.block_settings import BlockSettings
 from stochlag.preparation.views.prepared import PreparedData
@@ -66,7 +68,9 @@ def first_hypothesis(problem: Problem, recording: Recording, statistics: Statist
     """Fit the terms that smoothed states show to the middle of the records; or plain oscillators, if better."""
     survey = problem.survey
     view = starts.first_view(survey, BlockSettings.of(problem.settings, recording), problem.settings.tolerance or 0.0)
-    prepared, rough = PreparedData.of(recording, view), _initial_estimate(problem, recording, statistics)
+    if statistics is None or statistics.survey != survey:
+        statistics = problem.statistics(recording)
+    prepared, rough = PreparedData.of(recording, view), _initial_estimate(problem, statistics)
     whole = prepared.observations(view)
     workable = libraries.expecting_friction(libraries.workable(problem, rough), whole)
     library = libraries.under(view, workable, {})
@@ -81,6 +85,11 @@ def first_hypothesis(problem: Problem, recording: Recording, statistics: Statist
     trials = []
     if rough:
         trials.append(blank.starting_from(common.values | starts.from_smoothed_states(problem, library, rough)))
+    # Among several masses a fault of the sensors brings dozens of false terms, from which no fit finds its way.
+    if trials and 1 < len(survey.coordinates) <= FEW and not (trials[0].fit.is_usable and trials[0].diagnosis.is_white):
+        linear = replace(problem, library=problem.library.where(_is_linear))
+        if library.is_free and not library.laws and (springs := _initial_estimate(linear, statistics)):
+            trials.append(blank.starting_from(common.values | starts.from_smoothed_states(problem, library, springs)))
     is_clear = all(survey.sensor[name] < _CLEAR * survey.spread[name] ** 2 for name in survey.coordinates)
     if not (is_clear and trials and trials[0].fit.is_usable and not view.anchored):
         trials.append(blank.starting_from(common.values | blank.plain_start()))
@@ -98,7 +107,7 @@ def with_other_laws(best: Hypothesis, problem: Problem) -> Hypothesis:
 
     It starts from the present terms, and from those that smoothed states show beside the laws.
     """
-    rough = _initial_estimate(problem, best.recording, None)
+    rough = _initial_estimate(problem, problem.statistics(best.recording))
     other = replace(
         best,
         problem=problem,
@@ -121,14 +130,16 @@ def with_other_laws(best: Hypothesis, problem: Problem) -> Hypothesis:
     return min(trials, key=_price_and_misfit)
 
 
-def _initial_estimate(problem: Problem, recording: Recording, statistics: Statistics | None) -> Found | None:
+def _initial_estimate(problem: Problem, statistics: Statistics) -> Found | None:
     """Return what Algorithm 1 makes of smoothed states, if anything."""
-    if statistics is None or statistics.survey != problem.survey:
-        statistics = problem.statistics(recording)
     try:
         return rough_lagrangian(problem, statistics)
     except StochlagError:
         return None
+
+
+def _is_linear(term: Candidate) -> bool:
+    return not (term.moves and (term.last_resort or not is_quadratic(term.expression)))
 
 
 def _price_and_misfit(trial: Hypothesis) -> float:

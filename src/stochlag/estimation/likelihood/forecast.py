@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.limits import check_inertia
 from stochlag.library.candidates import additive_noise, spring, viscous_friction
 from stochlag.mechanics.model import Part
 from stochlag.statespace.filter import run_filter
@@ -33,7 +34,11 @@ def as_a_plain_oscillator(best: Hypothesis) -> Hypothesis | None:
     few.likelihood.charge_for(passes=2)
     grid = few.likelihood.grid
     ours, theirs = (_forecast_errors(trial.likelihood.tables(trial.fit.values), grid) for trial in (best, few))
-    return few.on(best.selection).fitted().checked() if _is_worse(ours, theirs) else None
+    if not _is_worse(ours, theirs):
+        return None
+    oscillator = few.on(best.selection).fitted().checked()
+    check_inertia(oscillator.likelihood, oscillator.fit, best.problem.penalty)
+    return oscillator
 
 
 def _forecast_errors(tables: Tables, grid: Observations) -> np.ndarray:
