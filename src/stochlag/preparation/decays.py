@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from stochlag.signal.spectra import periodogram, periodogram_frequencies
+from stochlag.statespace.observations import Observations
 
 _TINY = 1e-300  # keeps a divisor above zero
 
@@ -73,3 +74,11 @@ def fades(energy: np.ndarray) -> bool:
         return False
     parts = np.array([part.mean() for part in np.array_split(energy, _PARTS)])
     return bool((np.diff(parts) < 0).all() or (parts.argmax() == 0 and parts[0] > _FADED * parts[-1]))
+
+
+def kinetic_energy(observations: Observations, record: slice) -> np.ndarray:
+    """Return Σ v² over the period that follows each stamp of a record, in no unit. A drift hardly shows in it."""
+    _, velocities = np.split(observations.stamps["guess"][record], 2, axis=1)
+    sums = np.cumsum(np.sum((velocities / velocities.std(axis=0).clip(1e-300)) ** 2, axis=1))
+    period = round(2 * np.pi / (observations.frequency * observations.usual_step))
+    return sums[period:] - sums[: len(sums[period:])]

@@ -42,11 +42,9 @@ def offers(score: Score) -> Iterator[Move]:
     powers = [term for term in best.fit.values if _may_stand_in_for_a_law(term, best.problem.survey.angles)]
     if (powers or best.diagnosis.cautions()) and not in_use and may_offer_laws(best.problem):
         # No block mends a long polynomial that still does not fit. Otherwise the law waits for the blocks.
-        # In several coordinates the screen is slow, so a block that promises most of the excess still goes before.
         stands_out = len(powers) > 1 and not best.diagnosis.is_white
-        gain = FIRST if len(best.problem.survey.coordinates) == 1 else best.tests.excess / 2
         key = "law", blocks, best.diagnosis.is_white, min(len(powers), 3), len(powers) > 2 and best.selection.size
-        yield Move("find a law", key, gain if stands_out else LAST, partial(_screened, score))
+        yield Move("find a law", key, FIRST if stands_out else LAST, partial(_screened, score))
 
 
 def _may_stand_in_for_a_law(term: Candidate, angles: tuple[str, ...]) -> bool:

@@ -28,6 +28,7 @@ from stochlag.preparation.views.selection import Selection
 from stochlag.progress import stage
 
 _CLEAR = 0.05  # of the motion's variance: with less sensor noise, smoothed states are a safe start
+_MOST_NONLINEAR = 2  # terms to a coordinate in a start. An asymmetric spring between each two masses has as many
 _FASTER = 1.3  # times the survey's highest frequency, which the first substeps follow
 
 
@@ -71,6 +72,8 @@ def first_hypothesis(problem: Problem, recording: Recording, statistics: Statist
     if statistics is None or statistics.survey != survey:
         statistics = problem.statistics(recording)
     prepared, rough = PreparedData.of(recording, view), _initial_estimate(problem, statistics)
+    if rough and _is_overgrown(problem, rough):
+        rough = _initial_estimate(replace(problem, library=problem.library.where(_is_linear)), statistics) or rough
     whole = prepared.observations(view)
     workable = libraries.expecting_friction(libraries.workable(problem, rough), whole)
     library = libraries.under(view, workable, {})
@@ -85,11 +88,6 @@ def first_hypothesis(problem: Problem, recording: Recording, statistics: Statist
     trials = []
     if rough:
         trials.append(blank.starting_from(common.values | starts.from_smoothed_states(problem, library, rough)))
-    # Among several masses a fault of the sensors brings dozens of false terms, from which no fit finds its way.
-    if trials and 1 < len(survey.coordinates) <= FEW and not (trials[0].fit.is_usable and trials[0].diagnosis.is_white):
-        linear = replace(problem, library=problem.library.where(_is_linear))
-        if library.is_free and not library.laws and (springs := _initial_estimate(linear, statistics)):
-            trials.append(blank.starting_from(common.values | starts.from_smoothed_states(problem, library, springs)))
     is_clear = all(survey.sensor[name] < _CLEAR * survey.spread[name] ** 2 for name in survey.coordinates)
     if not (is_clear and trials and trials[0].fit.is_usable and not view.anchored):
         trials.append(blank.starting_from(common.values | blank.plain_start()))
@@ -136,6 +134,13 @@ def _initial_estimate(problem: Problem, statistics: Statistics) -> Found | None:
         return rough_lagrangian(problem, statistics)
     except StochlagError:
         return None
+
+
+def _is_overgrown(problem: Problem, rough: Found) -> bool:
+    """Among a few masses a fault of the sensors brings dozens of false terms, from which no fit finds its way."""
+    size, library = len(problem.survey.coordinates), problem.library
+    nonlinear = [term for term in rough.fit.values if not _is_linear(term)]
+    return 1 < size <= FEW and library.is_free and not library.laws and len(nonlinear) > _MOST_NONLINEAR * size
 
 
 def _is_linear(term: Candidate) -> bool:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from itertools import combinations
 
-import numpy as np
 import sympy as sp
 
 from stochlag.errors import StochlagError
@@ -24,7 +23,7 @@ from stochlag.library.operator import Values
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import find, rate_name
 from stochlag.mechanics.model import Part
-from stochlag.preparation.decays import fades
+from stochlag.preparation.decays import fades, kinetic_energy
 from stochlag.preparation.views.view import View
 from stochlag.statespace.observations import Observations
 
@@ -67,18 +66,9 @@ def expecting_friction(library: Library, whole: Observations) -> Library:
     A random force adds energy on average. But over one record it can by chance mimic a weak decay, and would then take
     the friction's place at the usual prices.
     """
-    _, velocities = np.split(whole.stamps["guess"], 2, axis=1)  # a drift hardly shows in them
-    squares = np.sum((velocities / velocities.std(axis=0).clip(1e-300)) ** 2, axis=1)
-    period = 2 * np.pi / (whole.frequency * whole.usual_step)
-    decays = [fades(_over_a_period(squares[record], round(period))) for record in whole.records()]
+    decays = [fades(kinetic_energy(whole, record)) for record in whole.records()]
     frictions = [term for term in library.motion if term.part == Part.DISSIPATION and not term.surcharge]
     return replace(library, expected=frozenset(frictions)) if 2 * sum(decays) > len(decays) else library
-
-
-def _over_a_period(values: np.ndarray, stamps: int) -> np.ndarray:
-    """Return running sums over so many stamps. Those of a squared velocity follow the energy."""
-    sums = np.cumsum(values)
-    return sums[stamps:] - sums[: len(sums[stamps:])]
 
 
 def rate_terms(problem: Problem) -> list[Candidate]:
