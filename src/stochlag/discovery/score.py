@@ -86,9 +86,8 @@ class Score:
             # Every sensor has some noise, so a block earns nothing by hiding it.
             of_terms += _price_of_sensors(self.best) - _price_of_sensors(hypothesis)
         of_confounders = BLOCK_PRICES.unlikely * len(unlikely_confounders(hypothesis))
-        blocks = [replace(block, values=hypothesis.numbers_of(block)) for block in hypothesis.view.searched_blocks]
-
-        return of_terms + of_confounders + self.price_of(blocks, is_coloured) - self._usual_misfit(hypothesis)
+        of_blocks = self._price_of_blocks(hypothesis, is_coloured)
+        return of_terms + of_confounders + of_blocks - self._usual_misfit(hypothesis)
 
     def misfit(self, hypothesis: Hypothesis) -> float:
         """Return its χ², in a form that compares with the best hypothesis'."""
@@ -96,17 +95,31 @@ class Score:
 
     def ceiling(self, few: Hypothesis) -> float:
         """Return the misfit above which a trial on a few readings has lost, whatever terms it may yet choose."""
-        new_blocks = [block for block in few.view.blocks if block not in self.best.view.blocks]
-        if any(map(self.best.block_settings.demands, new_blocks)):
+        if self._brings_a_demanded_block(few):
             return np.inf
         return self._misfit_to_beat(few) + _OUT_OF_REACH * few.likelihood.rows + len(few.view.channels) * 4 * TIE
+
+    def is_out_of_reach(self, trial: Hypothesis) -> bool:
+        """Return whether other terms could not make up for what its blocks lose. White residuals lack none."""
+        if not trial.fit.is_usable or self._brings_a_demanded_block(trial):
+            return not trial.fit.is_usable
+        blocks_saved = self._price_of_blocks(self.best) - self._price_of_blocks(trial)
+        return self.best.diagnosis.is_white and self.misfit(trial) - self.misfit(self.best) > blocks_saved + 4 * TIE
 
     def lead(self, few: Hypothesis) -> float:
         """Return by how much a trial on a few readings fits those better than the best hypothesis does."""
         return self._misfit_to_beat(few) - few.fit.misfit
 
+    def _brings_a_demanded_block(self, trial: Hypothesis) -> bool:
+        new_blocks = [block for block in trial.view.blocks if block not in self.best.view.blocks]
+        return any(map(self.best.block_settings.demands, new_blocks))
+
     def _misfit_to_beat(self, few: Hypothesis) -> float:
         return self.misfit(self._best_on_a_few) + self._usual_misfit(few)
+
+    def _price_of_blocks(self, hypothesis: Hypothesis, is_coloured: bool = False) -> float:
+        blocks = [replace(block, values=hypothesis.numbers_of(block)) for block in hypothesis.view.searched_blocks]
+        return self.price_of(blocks, is_coloured)
 
     def price_of(self, blocks: list[BlockRecord], is_coloured: bool = False) -> float:
         """Return the price of some blocks whose values are numbers."""

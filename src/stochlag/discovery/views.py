@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from stochlag import work
+from stochlag.data.clocks import is_even
 from stochlag.discovery import doubts
 from stochlag.discovery.attempts import Attempt, HopelessError
 from stochlag.discovery.channels import with_further_channels
@@ -32,7 +33,9 @@ from stochlag.mechanics.instruments import BlockRecord, Channel
 from stochlag.mechanics.model import Part
 from stochlag.preparation.feedback import controller_gains
 from stochlag.preparation.survey import Survey
+from stochlag.preparation.views.selection import Selection
 from stochlag.preparation.views.view import View
+from stochlag.signal.band_limit import filter_edge
 
 _SENSOR_BOUND = 0.5  # the sensor's share of an innovation's variance, from which finer samples say no more
 
@@ -49,7 +52,7 @@ def merit(hypothesis: Hypothesis) -> tuple[int, int, int]:
 def in_the_best_view(first: Hypothesis) -> Hypothesis:
     """Search the first view, and then each other one that the data offer. Return the best that has white residuals."""
     memory = Memory()
-    best, cautions = _with_causal_inputs(first, memory)
+    best, cautions = _with_causal_inputs(_below_a_hidden_edge(first), memory)
     untried: list[str] = []
     for name, offer in _OTHER_VIEWS.items():
         if fit := offer(best, memory):
@@ -93,6 +96,26 @@ def _until_settled(start: Hypothesis, memory: Memory) -> Hypothesis:
     again = best.without_outliers(best.selection.size)
     again = again.with_enough_substeps() if again.fit.is_usable else best
     return best if again is best else search(again, memory)
+
+
+def _below_a_hidden_edge(first: Hypothesis) -> Hypothesis:
+    """Return the first fit below an accelerometer's anti-alias filter, if only its innovations show that filter.
+
+    In the readings themselves, harmonics or a measured force may hide the edge.
+    """
+    view, channel = first.view, first.view.channels[0]
+    is_as_read = view.averaged == 1 and not view.stretch and is_even(first.prepared.pieces[0].batch.time)
+    if channel.order < 2 or not is_as_read or first.block_settings.about("anti_alias", channel.name):
+        return first
+    longer = first.on(Selection.stretch(first.whole, EFFORT.searched_size))
+    output = longer.likelihood.output(first.fit.values)
+    edge = filter_edge(output.standardized[None, output.counted[:, 0], 0])
+    if not edge:
+        return first
+    filtered = view.adding([BlockRecord("anti_alias", channel.name, {"frequency": edge / view.step})])
+    attempt = Attempt("view", "read only the band below a filter's edge")
+    trial = attempt.run(lambda: _first_fit_under(first, filtered).checked())
+    return trial if trial and attempt.decide(True, remark="the innovations show the edge") else first
 
 
 def _with_causal_inputs(first: Hypothesis, memory: Memory) -> tuple[Hypothesis, tuple]:

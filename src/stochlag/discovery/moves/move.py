@@ -75,7 +75,7 @@ def fitted_under(score: Score, view: View, starts: Sequence[Values]) -> Hypothes
     # While the residuals are coloured, much is at stake, and the last digits of the minimum are not needed.
     tolerance = TOLERANCE if few.diagnosis.is_white else max(TOLERANCE, _ROUGH * best.likelihood.rows)
     trial = replace(trials[0].under(few.view, few.fit.values), timings=few.timings).fitted(tolerance)
-    return retimed(with_best_terms(trial), score.cost)
+    return trial if score.is_out_of_reach(trial) else retimed(with_best_terms(trial), score.cost)
 
 
 def promoted(score: Score, few: Hypothesis) -> Hypothesis:
