@@ -21,6 +21,7 @@ from oscillators import (
     sensed,
     with_a_stop,
 )
+from scipy import signal
 from simulated import codes, kinds
 
 import stochlag
@@ -98,3 +99,27 @@ def test_more_than_forty_channels_are_refused_with_the_limit():
     channels = {f"s{k}": np.cos(k) * data["x"] + noise(3000, 0.01, seed=k) for k in range(41)}
     with pytest.raises(stochlag.StochlagError, match=r"41 channels .* limit is 40"):
         stochlag.discover({"time": data["time"]} | channels)
+
+
+@pytest.mark.slow
+def test_a_steady_drive_is_not_a_frictionless_hardening_spring():
+    x, _ = nonlinear(hardening, push=3 * np.sin(2 * np.pi * 0.6 * fine_times(3000)), shaking=0.1)
+    model = stochlag.discover(sensed(x))
+    assert kinds(model) == {"drive"}
+    assert_has(model, "lagrangian", "x**2", -STIFFNESS / 2)
+    assert_has(model, "dissipation", "x_t**2", FRICTION / 2)
+
+
+@pytest.mark.slow
+def test_a_lag_behind_a_hardening_spring_is_not_a_noise_that_varies():
+    x, _ = nonlinear(hardening, 1500, shaking=0.01, friction=0.1, start=1.0)
+    lagging = signal.lsim(([1], [0.1, 1]), x - x[0], STEP * np.arange(len(x)))[1] + x[0]
+    model = stochlag.discover(sensed(lagging[20:], size=0.002))
+    assert kinds(model) == {"lag"}
+    assert motion_terms(model) == PLAIN | {("lagrangian", "x**4")}
+
+
+def test_a_drifting_velocity_does_not_hide_the_spring():
+    _, v = nonlinear(lambda x: STIFFNESS * x, 6000)
+    drift = np.cumsum(noise(len(v), 1.5 * v.std() / np.sqrt(len(v)), seed=7))
+    assert_is_the_linear_oscillator(stochlag.discover(sensed(v + drift, "x_t", 0.01)))

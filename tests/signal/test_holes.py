@@ -44,3 +44,11 @@ def test_a_sample_of_a_markov_process_gets_its_mean_given_its_neighbours():
 
 def test_a_row_too_short_to_foretell_gets_a_straight_line_and_an_empty_one_zeros():
     assert bridged(np.array([[1, np.nan, np.nan, 4, 9], [np.nan] * 5])).tolist() == [[1, 2, 3, 4, 9], [0] * 5]
+
+
+@pytest.mark.parametrize("hole", [slice(0, 20), slice(-20, None)])
+def test_a_sine_is_carried_to_either_end(hole):
+    sine = 5 + np.sin(0.3 * np.arange(2000) + 1)
+    seen = sine.copy()
+    seen[hole] = np.nan
+    assert bridged(seen[None])[0] == pytest.approx(sine, abs=1e-6)

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from stochlag.discovery.limits import BLOCK_PRICES, TOLERANCES
+from stochlag.estimation.fitting import FINEST_SHARE
 from stochlag.estimation.likelihood.confounders import unlikely_confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.limits import has_resonance
@@ -42,7 +43,7 @@ def fair_prices(hypothesis: Hypothesis) -> Prices:
     if not tolerance:
         return prices
     # An error ε of the restoring force shifts the phase by π ε in each period.
-    least_share = tolerance / (np.pi * TOLERANCES.periods)
+    least_share = max(tolerance / (np.pi * TOLERANCES.periods), FINEST_SHARE)
     wholes = replace(hypothesis.search, prices=prices).whole_effects(hypothesis.fit)
     # The model is known to be inexact, so the scatter of the stretches counts, even where chance could explain it.
     by_scatter = prices.penalty * all_blocks(hypothesis.fit).birge_ratio

@@ -57,9 +57,11 @@ class Memory:
     before_the_faults: Hypothesis | None = None  # the last one that had no block in its equations
 
     def remember(self, move: Move, gain: float, is_taken: bool) -> None:
+        """Keep a doubt about a close decision, unless the winner also fits clearly better."""
         if is_taken and move.kind:  # the earlier decisions were about other blocks
             self.doubts.clear()
-        if abs(gain) < TIE and (doubt := move.if_barely_taken if is_taken else move.if_barely_refused):
+        lead = self.tried[move.key].lower_misfit * (1 if is_taken else -1)
+        if abs(gain) < TIE and lead < TIE and (doubt := move.if_barely_taken if is_taken else move.if_barely_refused):
             self.doubts[move.key] = doubt
 
     def reconsider(self, growth: float) -> None:
@@ -140,22 +142,26 @@ def _round(score: Score, memory: Memory, untried: list[str]) -> Hypothesis | Non
             return None
         if outcome is None:
             memory.tried[move.key] = Trial()
-            continue
-        trial, gain = outcome
-        lower_misfit = score.misfit(best) - score.misfit(trial) if np.isfinite(gain) else gain
-        memory.tried[move.key] = Trial(lower_misfit, np.nan_to_num(lower_misfit - gain))
-        difference = changes(best, trial)
-        if difference and _structure(trial) in memory.left and lower_misfit < TIE:
-            attempt.decide(False, remark="it leads back to a model that was given up")
-            continue
-        is_taken = move.is_demanded or gain > (_NOTICEABLE if difference else TIE)
-        memory.remember(move, gain, is_taken)
-        if attempt.decide(is_taken, gain if difference or is_taken else None, difference or _SAME_TERMS[is_taken]):
-            memory.left.add(_structure(best))
-            return trial
-        if move.kind and score.cost(best) - score.cost(trial) > TIE:
-            memory.helped.add(move.kind)
+        elif _is_taken(move, *outcome, score, memory, attempt):
+            return outcome[0]
     return None
+
+
+def _is_taken(move: Move, trial: Hypothesis, gain: float, score: Score, memory: Memory, attempt: Attempt) -> bool:
+    """Decide on a move that was fitted, and put that into the memory and the trace."""
+    best, difference = score.best, changes(score.best, trial)
+    lower_misfit = score.misfit(best) - score.misfit(trial) if np.isfinite(gain) else gain
+    memory.tried[move.key] = Trial(lower_misfit, np.nan_to_num(lower_misfit - gain))
+    if difference and _structure(trial) in memory.left and lower_misfit < TIE:
+        return attempt.decide(False, remark="it leads back to a model that was given up")
+
+    is_taken = move.is_demanded or gain > (_NOTICEABLE if difference else TIE)
+    memory.remember(move, gain, is_taken)
+    if is_taken:
+        memory.left.add(_structure(best))
+    elif move.kind and score.cost(best) - score.cost(trial) > TIE:
+        memory.helped.add(move.kind)
+    return attempt.decide(is_taken, gain if difference or is_taken else None, difference or _SAME_TERMS[is_taken])
 
 
 def _structure(hypothesis: Hypothesis) -> Hashable:

@@ -76,6 +76,15 @@ def fades(energy: np.ndarray) -> bool:
     return bool((np.diff(parts) < 0).all() or (parts.argmax() == 0 and parts[0] > _FADED * parts[-1]))
 
 
+def dies_down(observations: Observations, record: slice) -> bool:
+    """Return whether a record's motion slows and shrinks. An orbit that gains energy slows too, but it widens."""
+    if not fades(kinetic_energy(observations, record)):
+        return False
+    positions, _ = np.split(observations.stamps["guess"][record], 2, axis=1)
+    first, *_, last = (part.var(axis=0).sum() for part in np.array_split(positions, _PARTS // 2))
+    return bool(first > last)
+
+
 def kinetic_energy(observations: Observations, record: slice) -> np.ndarray:
     """Return Σ v² over the period that follows each stamp of a record, in no unit. A drift hardly shows in it."""
     _, velocities = np.split(observations.stamps["guess"][record], 2, axis=1)

@@ -16,7 +16,7 @@ _MEDIAN_OF_CHI2 = 0.455  # with one degree of freedom
 _HANDLED = 4.0  # times the usual variance of the innovations
 _CUSUM_THRESHOLD = 100.0  # four samples at the gate, so that a glitch or two is not taken for handling
 _LONGEST_END = 0.45  # of a record: the median must still be that of the free motion
-_ABRUPT_WITHIN = 100  # samples
+_ABRUPT_WITHIN = 32  # samples, about a period of means. The misfit of a decay can fall fourfold within a few periods
 
 
 @np.errstate(all="ignore")

@@ -23,7 +23,7 @@ from stochlag.library.operator import Values
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import find, rate_name
 from stochlag.mechanics.model import Part
-from stochlag.preparation.decays import fades, kinetic_energy
+from stochlag.preparation.decays import dies_down
 from stochlag.preparation.views.view import View
 from stochlag.statespace.observations import Observations
 
@@ -66,7 +66,7 @@ def expecting_friction(library: Library, whole: Observations) -> Library:
     A random force adds energy on average. But over one record it can by chance mimic a weak decay, and would then take
     the friction's place at the usual prices.
     """
-    decays = [fades(kinetic_energy(whole, record)) for record in whole.records()]
+    decays = [dies_down(whole, record) for record in whole.records()]
     frictions = [term for term in library.motion if term.part == Part.DISSIPATION and not term.surcharge]
     return replace(library, expected=frozenset(frictions)) if 2 * sum(decays) > len(decays) else library
 

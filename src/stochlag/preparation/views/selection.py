@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from stochlag.preparation.decays import fades, kinetic_energy
+from stochlag.preparation.decays import dies_down, kinetic_energy
 from stochlag.statespace.observations import Observations
 
 _SHORT_RECORD = 200  # stamps
@@ -37,8 +37,8 @@ class Selection:
                 taken = min(length // 2, max(stamps // len(records), _SHORT_RECORD))
             first = record.start + (length - taken) // 2
             # The faster modes of several masses die first, so only the beginning of a decay holds them all.
-            if whole.stamps["guess"].shape[1] > 2 and fades(energy := kinetic_energy(whole, record)):
-                first = min(first, record.start + int(energy.argmax()))
+            if whole.stamps["guess"].shape[1] > 2 and dies_down(whole, record):
+                first = min(first, record.start + int(kinetic_energy(whole, record).argmax()))
             kept[first : first + taken] = True
         return replace(cls.everything(whole), is_kept=kept & (np.cumsum(kept) <= 2 * stamps), size=wanted)
 
