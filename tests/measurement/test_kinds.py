@@ -162,7 +162,6 @@ def test_a_kinds_starts_are_possible_values(name):
         values = dict(zip(kind.values, start, strict=True))
         low, high = kind.time_limits(SCALES) or (0, np.inf)
         assert all(low < values[value] < high for value in kind.positive)
-        assert not kind.is_impossible(values, has_resonance=True)
 
 
 @pytest.mark.parametrize("frequency", [50, 49.9, 60, 100, 150, 180, 300])

@@ -73,10 +73,9 @@ def modes_at_a_glance(recording: Recording, settings: Settings) -> modal.Modes |
 def concluded(exact: Estimate) -> Model:
     """Return the estimate's model, within a tolerance if it needs one; unless its flaw is a hidden mode."""
     recording, settings, is_white = exact.recording, exact.problem.settings, exact.diagnosis.is_white
-    is_unfinished = bool(exact.untried and exact.diagnosis.cautions())
     # A band of the force may be another name for a second mode; or it is what remains of an input's noise.
     has_a_doubtful_band = exact.has_a_block("band_force") and not exact.has_a_block("input_noise")
-    is_explained = is_white and not is_unfinished and not has_a_doubtful_band
+    is_explained = is_white and not has_a_doubtful_band
     spectra = None if is_explained else modal.spectra_of(recording, settings)
     if not spectra:
         return result_of(tolerantly(exact))

@@ -15,8 +15,7 @@ class BlockPrices:
     unlikely: float = 6.0  # for a block or a term that only mimics a far commoner block
     share_of_the_excess: float = 0.3  # that it must remove, if the residuals stay coloured with it
     left_by_all: float = 0.1  # of the excess χ². If all blocks together leave more, and coloured residuals, none stays
-    most_faults: int = 4  # in one model. More are seldom faults, but stand in for something that no block describes
-    most_tones: int = 2  # among them, not counting harmonics
+    most_tones: int = 2  # in one model, not counting harmonics. More stand in for something that no block describes
 
 
 @dataclass(frozen=True)

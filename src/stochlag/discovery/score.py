@@ -16,7 +16,6 @@ from stochlag.discovery.limits import BLOCK_PRICES, TOLERANCES
 from stochlag.estimation.fitting import FINEST_SHARE
 from stochlag.estimation.likelihood.confounders import unlikely_confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.estimation.likelihood.limits import has_resonance
 from stochlag.estimation.problem import penalty
 from stochlag.estimation.scatter import all_blocks
 from stochlag.estimation.selection.prices import TIE, Prices
@@ -63,20 +62,18 @@ class Score:
     """Compares trials with the best hypothesis so far, which sets the wary prices."""
 
     best: Hypothesis
-    has_held: bool = False  # an earlier one, on the same readings. Then they can be explained, and no price is wary
 
     def gain(self, trial: Hypothesis) -> float:
         """Return by how much a trial lowers the cost. The prices are wary if neither of the two holds."""
         if not trial.fit.is_usable:
             return -np.inf
-        is_wary = not (self.has_held or holds(self.best) or holds(trial))
+        is_wary = not (holds(self.best) or holds(trial))
         is_coloured = not (self.best.diagnosis.is_white or trial.diagnosis.is_white)
-        after = self.cost(trial, is_wary, is_coloured)
-        return self.cost(self.best, is_wary, is_coloured) - after if after < np.inf else -np.inf
+        return self.cost(self.best, is_wary, is_coloured) - self.cost(trial, is_wary, is_coloured)
 
     def cost(self, hypothesis: Hypothesis, is_wary: bool = False, is_coloured: bool = False) -> float:
         """Return the cost, at wary prices for the terms and for the blocks if so asked."""
-        if not hypothesis.fit.is_usable or _has_an_impossible_block(hypothesis):
+        if not hypothesis.fit.is_usable:
             return np.inf
         search = hypothesis.search
         prices = replace(nominal_prices(hypothesis), to_matter=self.prices.to_matter)
@@ -136,9 +133,7 @@ class Score:
             prices[fault] = prices.get(fault, 0.0) + price
 
         # Each fault must also matter: beside what is left to explain, and beside the tolerance.
-        faults = [(name, tone) for name, tone in prices if not KINDS[name].is_expected]
-        if len(faults) > BLOCK_PRICES.most_faults or sum(bool(tone) for _, tone in faults) > BLOCK_PRICES.most_tones:
-            return np.inf
+        faults = [name for name, _ in prices if not KINDS[name].is_expected]
         to_matter = BLOCK_PRICES.share_of_the_excess * best.tests.excess if is_coloured else 0.0
         to_matter += TOLERANCES.for_a_block * best.likelihood.rows if best.view.tolerance else 0.0
         return sum(prices.values()) + to_matter * len(faults)
@@ -146,7 +141,7 @@ class Score:
     @cached_property
     def prices(self) -> Prices:
         """Those of the terms, as they suit the best hypothesis."""
-        return fair_prices(self.best) if self.has_held else term_prices(self.best)
+        return term_prices(self.best)
 
     @cached_property
     def _best_on_a_few(self) -> Hypothesis:
@@ -164,9 +159,3 @@ class Score:
 
 def _price_of_sensors(hypothesis: Hypothesis) -> float:
     return sum(hypothesis.search.prices.of(term) for term in hypothesis.fit.values if term.part == Part.SENSOR)
-
-
-def _has_an_impossible_block(hypothesis: Hypothesis) -> bool:
-    blocks = hypothesis.view.searched_blocks
-    swings = bool(blocks) and has_resonance(hypothesis.likelihood, hypothesis.fit)
-    return any(KINDS[block.kind].is_impossible(hypothesis.numbers_of(block), swings) for block in blocks)

@@ -18,7 +18,7 @@ from stochlag.discovery.doubts import unmended
 from stochlag.discovery.limits import BLOCK_PRICES, EFFORT
 from stochlag.discovery.moves import laws, noises, removals, terms, timings, tones
 from stochlag.discovery.moves.move import Move, blocks_key
-from stochlag.discovery.score import Score, holds, term_prices
+from stochlag.discovery.score import Score, term_prices
 from stochlag.discovery.words import changes, summary
 from stochlag.errors import StochlagError
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
@@ -78,11 +78,9 @@ class Memory:
 def search(best: Hypothesis, memory: Memory) -> Hypothesis:
     """Return the cheapest hypothesis that the moves lead to, with the doubts that the search leaves about it."""
     untried: list[str] = []
-    has_held = False
     while True:
-        has_held = has_held or holds(best)
         with keeping_a_reserve(best):
-            better = _round(Score(best, has_held), memory, untried)
+            better = _round(Score(best), memory, untried)
         if not better:
             break
         if _found_faults(better) and not _found_faults(best):

@@ -20,7 +20,6 @@ class Parameter:
     guess: float
     meaning: str = ""
     plain: int | None = None  # what it is unless the data say otherwise. Without one it is always fitted
-    is_exponent: bool = False  # of a distance
 
     @property
     def candidate(self) -> Candidate:

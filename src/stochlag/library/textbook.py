@@ -112,7 +112,7 @@ def _central_potentials(survey: Survey, names: Sequence[str], taken: Collection[
     directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
     places = [0 * mean, mean, *(mean + far * spread * way for far in _CENTRE_DISTANCES for way in directions)]
 
-    exponent = Parameter(unused("exponent", taken), 0.0, "the power of the distance from the centre", is_exponent=True)
+    exponent = Parameter(unused("exponent", taken), 0.0, "the power of the distance from the centre")
     guesses = [[*place, power] for place in places for power in _EXPONENTS]
     yield _PowerFamily(_law(squared ** (symbol(exponent.name) / 2), *centre, exponent), np.array(guesses))
 

@@ -97,10 +97,6 @@ class BlockKind:
         """Return whether a block of another kind is the commoner name for these values."""
         return False
 
-    def is_impossible(self, values: Mapping[str, float], has_resonance: bool) -> bool:
-        """Return whether, at these values, it has taken what belongs to the mechanics."""
-        return False
-
     def words(self, values: Mapping[str, float], is_of_an_input: bool) -> dict[str, Any]:
         """Return what `sentence` needs beside the values, or in place of some."""
         return {}

@@ -24,8 +24,6 @@ from stochlag.mechanics.formula import symbol, text_of
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import is_quadratic
 
-_SURE = 4  # standard errors, within which an exponent is taken for an even one
-
 
 def offers(score: Score) -> Iterator[Move]:
     best = score.best
@@ -35,8 +33,6 @@ def offers(score: Score) -> Iterator[Move]:
         if law not in best.search.library.kept:
             key: Hashable = "without", law, frozenset(best.fit.values), blocks
             yield Move(f"do without {text_of(law.expression)}", key, LAST, partial(_without, score, law))
-    if _has_an_even_power(best):
-        yield Move("write the law as a polynomial", "polynomial", LAST, partial(_with_the_best_of, score, [Laws()]))
 
     # A law that the fit lacks leaves a sign: a polynomial in its place, or a flaw in the residuals.
     powers = [term for term in best.fit.values if _may_stand_in_for_a_law(term, best.problem.survey.angles)]
@@ -63,16 +59,6 @@ def _without(score: Score, law: Candidate) -> Hypothesis:
         {term: value for term, value in best.fit.values.items() if term not in unwanted}, best.fit.misfit + TIE
     )
     return replace(best, fit=min(search.without(best.fit, unwanted), bare, key=search.cost))
-
-
-def _has_an_even_power(best: Hypothesis) -> bool:
-    """Return whether the power of a distance has come out even: (x² + y²)² is a polynomial."""
-    for exponent in (inner for inner in best.library.laws.parameters if inner.is_exponent):
-        value = float(exponent.value_in(best.fit.values))
-        distance = abs(value - max(2 * round(value / 2), 2))
-        if exponent.candidate in best.fit.values and distance < _SURE * best.fit.error(exponent.candidate):
-            return True
-    return False
 
 
 def _screened(score: Score) -> Hypothesis:

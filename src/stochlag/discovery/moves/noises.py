@@ -192,12 +192,11 @@ def _move(score: Score, now: Prediction, prediction: Prediction, gain: float, ar
 
 
 def _with_the_noises(best: Hypothesis, prediction: Prediction) -> Values:
-    """Return the fit's values with the predicted noises, and with no negative viscous friction that stands alone."""
+    """Return the fit's values with the predicted noises."""
     values = best.fit.values | _variances(best, prediction.force)
     for (channel, window), variance in zip(best.view.windows.items(), prediction.sensors, strict=True):
         values[sensor_of(channel.name)] = float(variance) * (window.samples if window else 1.0)
-    frictions = [term for term in values if term.part == Part.DISSIPATION and term not in best.library.fixed]
-    return values | ({term: -values[term] for term in frictions} if all(values[term] < 0 for term in frictions) else {})
+    return values
 
 
 def _with_the_mechanics(best: Hypothesis, start: Values, prediction: Prediction) -> Values:

@@ -44,12 +44,6 @@ def check_inertia(likelihood: Likelihood, fit: Fit, penalty: float) -> None:
         raise NoInertiaError(likelihood.operator.survey.coordinates)
 
 
-def has_resonance(likelihood: Likelihood, fit: Fit) -> bool:
-    """Return whether the motion swings by itself. A free mass does not, and nor does a heavily damped one."""
-    rates = np.linalg.eigvals(likelihood.operator.jacobians(fit.values))
-    return bool(rates.imag.any()) and not _is_like_a_filter(likelihood, fit)
-
-
 def _is_like_a_filter(likelihood: Likelihood, fit: Fit) -> bool:
     turn, decay = _fastest_mode(likelihood, fit)
     # On a hilltop a mode decays too, but not by friction.

@@ -12,8 +12,6 @@ from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
 
-_NARROWEST = 0.001  # as a damping ratio. A narrower band is a tone
-
 
 class BandForceKind(ForceKind):
     name = "band_force"
@@ -35,9 +33,6 @@ class BandForceKind(ForceKind):
     def time_constant(self, values: Mapping[str, float]) -> float:
         """Its rates are ω (ζ ± √(ζ² − 1)), and none is larger than ω or 2 ζ ω."""
         return 1 / (2 * np.pi * values["frequency"] * max(2 * values["damping_ratio"], 1))
-
-    def is_impossible(self, values: Mapping[str, float], has_resonance: bool) -> bool:
-        return values["damping_ratio"] < _NARROWEST or not has_resonance
 
 
 @dataclass(frozen=True)
