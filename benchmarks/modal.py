@@ -20,16 +20,16 @@ def pyoma_frequencies(readings, rate, presets=PRESETS, with_errors=False):
     """By preset, from SSI-cov on readings over (sample, channel). A preset that fails has none."""
     from pyoma2.algorithms.data.run_params import Clustering
     from pyoma2.algorithms.ssi import SSI
-    from pyoma2.view.single import SingleSetup
+    from pyoma2.setup.single import SingleSetup
 
     logging.disable(logging.CRITICAL)
-    view = SingleSetup((readings - readings.mean(axis=0)) / readings.std(axis=0), fs=rate)
+    setup = SingleSetup((readings - readings.mean(axis=0)) / readings.std(axis=0), fs=rate)
     block_rows = max(30, -(-80 // readings.shape[1]))
     ssi = SSI(name="ssi", method="cov", br=block_rows, ordmax=60, calc_unc=with_errors)
-    view.add_algorithms(ssi)
+    setup.add_algorithms(ssi)
     found = dict.fromkeys(presets, np.zeros(0))
     with warnings.catch_warnings(action="ignore"), contextlib.redirect_stderr(io.StringIO()):
-        view.run_by_name("ssi")
+        setup.run_by_name("ssi")
         for preset in presets:
             with contextlib.suppress(Exception):  # on one channel most raise an error
                 ssi.add_clustering(Clustering(name=preset, quick=preset))
