@@ -63,4 +63,7 @@ def fast_length(least: int) -> int:
 
 
 def _running_median(values: np.ndarray, width: int) -> np.ndarray:
-    return np.median(sliding_window_view(np.pad(values, width // 2, mode="symmetric"), width), axis=1)[: len(values)]
+    """Return the median of the `width` values about each one. The width is odd, so that is the middle one of them."""
+    middle = width // 2
+    windows = sliding_window_view(np.pad(values, middle, mode="symmetric"), width)
+    return np.partition(windows, middle, axis=1)[:, middle]

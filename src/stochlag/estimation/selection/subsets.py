@@ -1,6 +1,7 @@
 """Which columns of a linear problem to keep."""
 
 import heapq
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -128,7 +129,7 @@ def _patience(members: int, columns: int) -> int:
 def _neighbours(moves: Moves, prices: np.ndarray, kept: list[int]) -> Iterator[tuple[float, Subset]]:
     """The best subsets that are one addition, removal or swap away, with their costs."""
     members = moves.members
-    refunds = np.where(np.isin(members, kept), -np.inf, prices[members])
+    refunds = np.where([member in kept for member in members], -np.inf, prices[members])
     # Over (member that goes, column that comes). The last row and the last column stand for none.
     costs = np.full((len(members) + 1, len(prices) + 1), np.inf)
     costs[:-1, :-1] = moves.swapped + prices - refunds[:, None]
@@ -137,12 +138,12 @@ def _neighbours(moves: Moves, prices: np.ndarray, kept: list[int]) -> Iterator[t
     costs += prices[members].sum()
 
     best = np.argpartition(costs, min(_CHANGES, costs.size - 1), axis=None)[:_CHANGES]
-    changes = [divmod(int(place), costs.shape[1]) for place in best]
-    changes += [(len(members), int(column)) for column in np.argsort(costs[-1])[:_ADDITIONS]]
+    changes = [divmod(place, costs.shape[1]) for place in best.tolist()]
+    changes += [(len(members), column) for column in np.argsort(costs[-1])[:_ADDITIONS].tolist()]
     for goes, comes in changes:
-        if np.isfinite(costs[goes, comes]):
+        if math.isfinite(cost := costs.item(goes, comes)):
             subset = {*members[:goes], *members[goes + 1 :], comes} - {len(prices)}
-            yield costs[goes, comes], frozenset(subset)
+            yield cost, frozenset(subset)
 
 
 def _smaller(moves: Moves, prices: np.ndarray, kept: list[int]) -> Iterator[tuple[float, Subset]]:

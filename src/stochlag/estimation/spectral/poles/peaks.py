@@ -23,6 +23,16 @@ _LOUD = 3  # times the fit
 _FLANK = 3  # cells from a window to those with which it is compared
 
 
+class _Window(NamedTuple):
+    """Neighbouring bins in which the whitened spectra exceed 1 by `excess`, along a direction among the channels."""
+
+    bins: slice
+    direction: np.ndarray
+    excess: float
+    gain: float
+    is_sharp: bool
+
+
 class Peak(NamedTuple):
     frequency: float
     half_width: float
@@ -33,7 +43,10 @@ class Peak(NamedTuple):
     is_loud: bool  # whether it has no pole yet, lies far above the fit, and holds a share of variance that matters
 
     def overlaps(self, other: "Peak") -> bool:
-        return abs(self.frequency - other.frequency) < _TOUCHING * (self.half_width + other.half_width)
+        return self.touches(other.frequency, other.half_width)
+
+    def touches(self, frequency: float, half_width: float) -> bool:
+        return abs(self.frequency - frequency) < _TOUCHING * (self.half_width + half_width)
 
     def added_to(self, structure: Structure, fit: ModalFit) -> Structure:
         """The structure with a mode for this peak. At its own frequency, that has S = g |(iω)^o Φ L / (2 ζ ω²)|²."""
@@ -58,13 +71,14 @@ def peaks_above(fit: ModalFit, least_gain: float) -> list[Peak]:
     whittle = Whittle(fit.structure, measured, bins)
 
     found: list[Peak] = []
-    for peak in sorted(_windows(whittle, least_gain), key=lambda peak: (not peak.is_sharp, -peak.gain)):
-        if not any(peak.overlaps(other) for other in found):
-            found.append(peak)
+    for window in sorted(_windows(whittle, least_gain), key=lambda window: (not window.is_sharp, -window.gain)):
+        middle, half_width = _middle_and_half_width(whittle, window)
+        if not any(peak.touches(middle, half_width) for peak in found):
+            found.append(_peak(whittle, window, middle, half_width))
     return found[:_MOST_PEAKS]
 
 
-def _windows(whittle: Whittle, least_gain: float) -> Iterator[Peak]:
+def _windows(whittle: Whittle, least_gain: float) -> Iterator[_Window]:
     """Each window is two neighbouring cells, and the cells double in width from one pass to the next."""
     bins, channels = whittle.bins, len(whittle.measured.channels)
     sums, counts = bins.count[:, None, None] * whittle.whitened, bins.count
@@ -92,22 +106,26 @@ def _windows(whittle: Whittle, least_gain: float) -> Iterator[Peak]:
 
         best = [k for k in np.lexsort((-gain, ~is_sharp))[: 2 * _MOST_PEAKS] if gain[k] > hurdle]
         for k in best:
-            window = slice(first[tried[k]], last[tried[k]] + 1)
-            yield _peak(whittle, window, direction[k], level[k] - 1, float(gain[k]), bool(is_sharp[k]))
+            span = slice(first[tried[k]], last[tried[k]] + 1)
+            yield _Window(span, direction[k], level[k] - 1, float(gain[k]), bool(is_sharp[k]))
 
         pairs = np.arange(0, len(counts), 2)
         sums, counts = np.add.reduceat(sums, pairs), np.add.reduceat(counts, pairs)
         edges = np.append(edges[pairs], len(bins))
 
 
-def _peak(whittle: Whittle, window: slice, direction: np.ndarray, excess: float, gain: float, is_sharp: bool) -> Peak:
-    """The peak in a window of bins, where the whitened spectra exceed 1 by `excess` along a direction."""
-    frequency = whittle.bins.frequency[window]
-    power = whittle.bins.count[window] * (direction.conj() @ whittle.whitened[window] @ direction).real
-    # The quartiles of a Lorentzian lie at its half heights.
+def _middle_and_half_width(whittle: Whittle, window: _Window) -> tuple[float, float]:
+    """Return those of the power in a window. The quartiles of a Lorentzian lie at its half heights."""
+    frequency, direction = whittle.bins.frequency[window.bins], window.direction
+    power = whittle.bins.count[window.bins] * (direction.conj() @ whittle.whitened[window.bins] @ direction).real
     low, middle, high = np.interp([0.25, 0.5, 0.75], (np.cumsum(power) - power / 2) / power.sum(), frequency)
-    half_width = max((high - low) / 2, whittle.measured.resolution / 2)
-    height = excess * max(np.ptp(frequency) / (np.pi * half_width), 1)
+    return float(middle), float(max((high - low) / 2, whittle.measured.resolution / 2))
+
+
+def _peak(whittle: Whittle, window: _Window, middle: float, half_width: float) -> Peak:
+    """Return the peak of this middle and half width that holds a window's excess."""
+    direction = window.direction
+    height = window.excess * max(np.ptp(whittle.bins.frequency[window.bins]) / (np.pi * half_width), 1)
     nearest = np.abs(whittle.bins.frequency - middle).argmin()
     readings = np.sqrt(height) * np.linalg.solve(whittle.whitener[nearest], direction)
     weights = whittle.whitener[nearest].conj().T @ direction
@@ -116,7 +134,7 @@ def _peak(whittle: Whittle, window: slice, direction: np.ndarray, excess: float,
     structure = whittle.structure
     is_taken = np.abs(structure.frequency - middle) < _TOUCHING * (structure.half_width + half_width)
     is_loud = share > MATTERS and height > _LOUD and not is_taken.any()
-    return Peak(float(middle), float(half_width), readings, weights, gain, is_sharp, is_loud)
+    return Peak(middle, half_width, readings, weights, window.gain, window.is_sharp, is_loud)
 
 
 def _excess(level: np.ndarray, count: np.ndarray) -> np.ndarray:
