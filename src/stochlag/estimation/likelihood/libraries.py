@@ -73,7 +73,8 @@ def expecting_friction(library: Library, whole: Observations) -> Library:
 
 def rate_terms(problem: Problem) -> list[Candidate]:
     """An input that may push may also pull through a damper, by its rate."""
-    drives = [term for term in problem.library.motion if str(term.expression) in problem.survey.inputs]
+    inputs = set(map(symbol, problem.survey.inputs))
+    drives = [term for term in problem.library.motion if term.expression in inputs]
     return [
         Candidate(Part.FORCING, symbol(rate_name(str(drive.expression))), drive.coordinate, UNUSUAL)
         for drive in drives
