@@ -101,8 +101,7 @@ class Score:
         """Return whether other terms could not make up for what its blocks lose. White residuals lack none."""
         if not trial.fit.is_usable or self._brings_a_demanded_block(trial):
             return not trial.fit.is_usable
-        blocks_saved = self._price_of_blocks(self.best) - self._price_of_blocks(trial)
-        return self.best.diagnosis.is_white and self.misfit(trial) - self.misfit(self.best) > blocks_saved + 4 * TIE
+        return self.best.diagnosis.is_white and self.cost(trial) > self.cost(self.best) + 4 * TIE
 
     def lead(self, few: Hypothesis) -> float:
         """Return by how much a trial on a few readings fits those better than the best hypothesis does."""

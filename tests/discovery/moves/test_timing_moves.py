@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 from oscillators import FINE, PLAIN, STEP, blocks_of, first_fit, forced, linear, noise, taken, terms_of
+from simulated import dataset, duffing, kinds
 
+import stochlag
 from stochlag.discovery.moves import terms, timings
 
 pytestmark = pytest.mark.xdist_group("kalman")
@@ -21,6 +23,17 @@ def test_a_delay_takes_the_place_of_the_inputs_rate():
     trial = taken(timings, best)
     assert blocks_of(trial) == {("delay", "u"): {"time": pytest.approx(0.08, abs=STEP / 10)}}
     assert terms_of(trial.fit.values).keys() == PLAIN | {("forcing", "u")}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
+def test_a_faint_delay_is_credited_with_the_price_of_the_rate_that_it_replaces(seed):
+    """A few readings place such a delay badly, so its first fit to all of them is worse than the rate's."""
+    force = {"inputs": {"f": "sin(1.2*t) + sin(t/31)*sin(2.7*t) + sin(4.1*t)/2"}, "forcing": {"x": "2*f"}}
+    truth = duffing(duration=1000, step=STEP, sensors={"x": 0.003}, blocks={"f.delay": STEP}, **force)
+    model = stochlag.discover(dataset(truth, seed), inputs=["f"])
+    assert kinds(model) == {"delay"}
+    assert [str(term.expression) for term in model.terms if term.part == "forcing"] == ["f"]
 
 
 @pytest.mark.slow
