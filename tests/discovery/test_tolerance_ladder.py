@@ -4,16 +4,23 @@ import numpy as np
 import pytest
 from oscillators import (
     FREQUENCY,
+    PLAIN,
+    STEP,
     assert_has,
     assert_is_the_linear_oscillator,
+    hardening,
     linear,
+    motion_terms,
     moves_of,
+    nonlinear,
     plus,
     ring_down,
+    sensed,
     sine,
     wobbling,
 )
-from simulated import codes, coefficients, kinds
+from scipy import signal
+from simulated import codes, coefficients, dataset, duffing, kinds
 
 import stochlag
 from stochlag.discovery import tolerance
@@ -56,6 +63,23 @@ def test_a_block_that_removes_the_need_for_one_is_the_better_model():
     assert_is_the_linear_oscillator(tolerant)
     assert_has(tolerant, "variance", "1", 1)
     assert not codes(tolerant)  # the exact fit's warnings go with it
+
+
+@pytest.mark.slow
+def test_false_blocks_are_not_kept_because_a_small_tolerance_whitens_them():
+    """A lag and a band of the force nearly mimic this filter at twice the resonance, but bias the spring."""
+    truth = duffing(duration=1000, step=STEP, sensors={"x": 0.003}, blocks={"anti_alias": 1})
+    model = stochlag.discover(dataset(truth))
+    assert (motion_terms(model), kinds(model)) == (PLAIN | {("lagrangian", "x**4")}, set())
+    assert_has(model, "lagrangian", "x**4", -truth.values["alpha"] / 4)
+
+
+@pytest.mark.slow
+def test_a_filter_that_still_needs_one_is_doubted_behind_a_nonlinear_spring():
+    x, _ = nonlinear(hardening, 10_000, shaking=1.5)
+    model = stochlag.discover(sensed(signal.sosfilt(signal.butter(8, 1.3, fs=1 / STEP, output="sos"), x)))
+    assert model.details["tolerance"] > 0
+    assert "doubtful_filter" in codes(model)
 
 
 def test_a_tolerance_that_is_set_is_kept_and_its_noise_is_the_same_each_time():

@@ -59,6 +59,23 @@ def feedback(name: str) -> Caution:
     )
 
 
+def about_the_filter(tolerant: Hypothesis) -> list[Caution]:
+    """Return a warning if a nonlinear model needs a tolerance beside a filter that the search has found.
+
+    That filter is then not quite the true one. And the nonlinear terms depend on the true one: a filter of the force
+    leaves the spring's harmonics as they are, and a filter in the sensor weakens them.
+    """
+    found = [block for block in tolerant.view.filters if not tolerant.block_settings.demands(block)]
+    if not (found and tolerant.is_nonlinear):
+        return []
+    message = (
+        f"The model has {KINDS[found[0].kind].noun}, and still needs a tolerance. So that may stand in for another "
+        "filter, such as a low-pass in the sensor, and the stiffness and the nonlinear terms may then be far off. "
+        "Record with a wider bandwidth, or give the raw data if they were smoothed."
+    )
+    return [Caution("doubtful_filter", message)]
+
+
 def unmended(best: Hypothesis, helped: Collection[str]) -> list[Caution]:
     """Return the warnings about the flaws that remain. The blocks that `helped` did not do so enough."""
     if _is_a_steady_sine(best):

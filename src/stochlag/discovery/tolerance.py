@@ -35,7 +35,7 @@ def within_a_tolerance(exact: Hypothesis, largest: float = TOLERANCES.largest) -
     if exact.problem.settings.tolerance is None:
         ladder = Attempt("view", "find a tolerance")
         if tolerant := ladder.run(lambda: _tolerant(exact, largest), is_optional=False):
-            return tolerant
+            return replace(tolerant, cautions=(*tolerant.cautions, *doubts.about_the_filter(tolerant)))
     if largest < TOLERANCES.largest:  # it was only asked whether so little would do
         return exact
     best = on_all_readings(exact, Memory())
@@ -46,11 +46,15 @@ def within_a_tolerance(exact: Hypothesis, largest: float = TOLERANCES.largest) -
 
 
 def _tolerant(exact: Hypothesis, largest: float) -> Hypothesis | None:
+    """Return the hypothesis that the ladder leads to; or None, if no search on it ends with white residuals.
+
+    White residuals on the way up are not enough. Those terms were chosen without a tolerance, and may be false.
+    """
     # A noise far below the innovations would hide nothing.
     least = min(scales.surprise / scales.spread for scales in exact.scales) / TOLERANCES.rung
     best, tolerance = exact, _rung_above(least)
     largest = min(max(largest, TOLERANCES.rung * tolerance), TOLERANCES.largest)  # so little is never too much
-    tolerance, first_white = min(tolerance, largest), None
+    tolerance = min(tolerance, largest)
     while tolerance <= 1.001 * largest:
         stage(f"trying a tolerance of {percent(tolerance)}")
         attempt = Attempt("view", f"explain the readings to within {percent(tolerance)}")
@@ -58,7 +62,6 @@ def _tolerant(exact: Hypothesis, largest: float) -> Hypothesis | None:
         best = trial if trial.fit.is_usable else best
         is_last = tolerance * TOLERANCES.rung > TOLERANCES.largest
         is_white = attempt.decide(trial.fit.is_usable and trial.diagnosis.is_white, remark=summary(best))
-        first_white = first_white or (trial if is_white else None)
         if is_white or is_last:
             loose = _at(best, min(TOLERANCES.for_the_terms * tolerance, TOLERANCES.largest))
             best = searched(loose, Memory()) if loose.fit.is_usable else best
@@ -66,7 +69,7 @@ def _tolerant(exact: Hypothesis, largest: float) -> Hypothesis | None:
                 return _tightened(best, tolerance)
             tolerance = max(tolerance, best.view.tolerance)
         tolerance = _rung_above(tolerance)
-    return first_white and first_white.without_outliers().checked()  # no plainer model stayed white
+    return None
 
 
 def _tightened(loose: Hypothesis, least: float) -> Hypothesis:

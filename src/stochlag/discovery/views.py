@@ -26,8 +26,6 @@ from stochlag.estimation.likelihood.first_fit import first_size
 from stochlag.estimation.likelihood.first_hypothesis import first_start
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.candidates import sensor_of
-from stochlag.measurement.kind import FilterKind, ForceKind
-from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel
 from stochlag.mechanics.model import Part
@@ -46,7 +44,7 @@ Offer = Callable[[Hypothesis, Memory], Callable[[], Hypothesis] | None]
 def merit(hypothesis: Hypothesis) -> tuple[int, int, int]:
     """Return what ranks two views with white residuals: more channels, then fewer filters, then more readings."""
     view, readings = hypothesis.view, np.isfinite(hypothesis.whole.stamps["readings"]).sum()
-    return len(view.channels), -len(_filters(view)), int(readings)
+    return len(view.channels), -len(view.filters), int(readings)
 
 
 def in_the_best_view(first: Hypothesis) -> Hypothesis:
@@ -167,21 +165,15 @@ def _first_fit_under(best: Hypothesis, view: View) -> Hypothesis:
     return best.under(view, starts.sensors(best.prepared, view.channels) | best.fit.values).on_a_few().first_fitted()
 
 
-def _filters(view: View) -> list[BlockRecord]:
-    """Return the blocks that shape the top of the spectrum."""
-    kinds = ((block, KINDS[block.kind]) for block in view.blocks)
-    return [block for block, kind in kinds if isinstance(kind, ForceKind | FilterKind) and not kind.is_expected]
-
-
 def _without_the_filter(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] | None:
     """The spectrum's fall beyond a harmonic can pass for an anti-alias filter. Other blocks then make up for it."""
     view = best.view
     edges = [block for block in view.blocks if block.kind == "anti_alias" and not best.block_settings.demands(block)]
-    if not edges or (best.diagnosis.is_white and not _filters(view)):
+    if not edges or (best.diagnosis.is_white and not view.filters):
         return None
 
     def fit() -> Hypothesis:
-        unwanted = [block for block in (*edges, *_filters(view)) if not best.block_settings.demands(block)]
+        unwanted = [block for block in (*edges, *view.filters) if not best.block_settings.demands(block)]
         few = with_best_terms(_first_fit_under(best, view.without(unwanted)).checked())
         is_promising = few.diagnosis.is_white or (few.tests.tone and not best.diagnosis.is_white)
         return searched(few, Memory()) if is_promising else few

@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any, Self
 
 from stochlag.measurement.averaging_sensor import Window
+from stochlag.measurement.kind import FilterKind, ForceKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord, Channel, find
 from stochlag.preparation.survey import Survey
@@ -67,6 +68,12 @@ class View:
     def searched_blocks(self) -> list[BlockRecord]:
         """Those that belong to the model, and not to the survey."""
         return [block for block in self.blocks if not KINDS[block.kind].is_surveyed]
+
+    @property
+    def filters(self) -> list[BlockRecord]:
+        """The blocks that shape the top of the spectrum."""
+        kinds = ((block, KINDS[block.kind]) for block in self.blocks)
+        return [block for block, kind in kinds if isinstance(kind, ForceKind | FilterKind) and not kind.is_expected]
 
     def adding(self, blocks: Iterable[BlockRecord]) -> Self:
         return replace(self, blocks=(*self.blocks, *blocks))
