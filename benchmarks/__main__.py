@@ -16,6 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks import cases, structures
+from benchmarks.experiments import draw, running
 from stochlag import Model
 from stochlag.reporting.studies.comparison import compare
 from stochlag.reporting.studies.grids import markdown
@@ -283,8 +284,15 @@ def channels(folder):
     yield ["60 channels", f"{whole.cpu:.1f}", f"{whole.megabytes:.0f}", "refused"]
 
 
+def experiments(folder):
+    """The outcomes of 50 random experiments. Each runs once, so the first of a kind pays for its compiling."""
+    cells = running.summary([running.run(draw(number), folder / str(number)) for number in range(50)])
+    yield list(cells)
+    yield list(cells.values())
+
+
 def main():
-    kinds_of_record = mechanics, measured, instruments, large, coordinates, channels
+    kinds_of_record = mechanics, measured, instruments, large, coordinates, channels, experiments
     groups = {group.__name__: group for group in (peers, modes, ensembles, paper, starting, *kinds_of_record)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(groups)}; all by default")
