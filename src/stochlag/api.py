@@ -7,16 +7,19 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from stochlag.compute.threads import one_blas_thread
 from stochlag.errors import StochlagError
 from stochlag.mechanics import model as mechanics
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.modes import Mode, modes
+from stochlag.mechanics.verdict import Verdict
 from stochlag.storage import model_file
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
+    from scipy.signal import StateSpace
 
     from stochlag.data.recording import Recording
 
@@ -100,11 +103,84 @@ class Model(mechanics.Model):
         others = {"start": start, "inputs": inputs, "uncertainty": uncertainty, "ends": ends, "conditions": conditions}
         return Request.of(sampling | others).run(self)
 
-    def score(self, data: Any, **settings: Any) -> "pd.DataFrame":
-        """A DataFrame of the residuals on other data. Where the model holds: rms 1, autocorrelation 0, kurtosis 3.
+    def frequency_response(self, hertz: Any = None) -> "xr.DataArray":
+        """Return the complex response of small motions, as the sensors read them, over (input, channel, frequency).
+
+        `hertz` are the frequencies, which by default span the modes. With no input, the response is that to a unit
+        force on each coordinate.
+
+            abs(model.frequency_response([0.5, 1, 2]))
+        """
+        from stochlag.prediction.curves.small_motions import frequency_response
+
+        return frequency_response(self, hertz)
+
+    def state_space(self) -> "StateSpace":
+        """Return the frequency response as a continuous `scipy.signal.StateSpace`, with the same inputs and channels.
+
+        A delay, a held input and a camera's exposure have no finite state, and are left out.
+        """
+        from stochlag.prediction.curves.small_motions import state_space
+
+        return state_space(self)
+
+    def backbone(self, amplitudes: Any = None, mode: int = 0) -> "pd.DataFrame":
+        """Return the frequency and the damping ratio of a free swing at each amplitude, with their standard errors.
+
+        `mode` counts the `modes` from 0. An amplitude is half the swing from end to end, of the coordinate or channel
+        that moves most. By default they reach the largest in the data. Where there is no such swing, a row holds NaN.
+
+            model.backbone([0.1, 0.5, 1.0])
+        """
+        from stochlag.prediction.curves.backbone import backbone
+
+        with one_blas_thread():
+            return backbone(self, amplitudes, mode)
+
+    def forced_response(
+        self,
+        size: float | None = None,
+        *,
+        band: Sequence[float] | None = None,
+        push: str | None = None,
+        signal: str | None = None,
+    ) -> "pd.DataFrame":
+        """Return the steady motion under a sinusoidal input: its frequency, amplitude, phase, and whether it is stable.
+
+        The rows follow the curve round its folds. The phase is in radians, and is negative where the motion lags.
+        `size` is the input's amplitude; by default, the resonance reaches about the data's largest motion. `band` is
+        the lowest and the highest frequency. `push` names the input, or with no input the coordinate that is pushed.
+        `signal` names the coordinate or the channel that is given. Each is the first by default.
+
+            model.forced_response(0.5).plot("frequency", "amplitude")
+        """
+        from stochlag.prediction.curves.forced_response import forced_response
+
+        with one_blas_thread():
+            return forced_response(self, size, band, push, signal)
+
+    def equilibria(self) -> "pd.DataFrame":
+        """Return the places at which the system can rest, with their `eigenvalues` and their `stability`.
+
+        The stability is "stable", "unstable" or "neutral". The search covers the data's range, and somewhat beyond.
+        """
+        from stochlag.prediction.curves.equilibria import equilibria
+
+        return equilibria(self)
+
+    def validate(self, data: Any, **settings: Any) -> Verdict:
+        """Return the verdict on other data: its `grade`, its `summary` and its `checks`.
 
         Here and below, `data` are read as the model's own were, unless `settings` say otherwise.
+
+            model.validate("second_run.csv").grade
         """
+        from stochlag.validation import validate
+
+        return validate(self, self._read(data, settings)).verdict
+
+    def score(self, data: Any, **settings: Any) -> "pd.DataFrame":
+        """A DataFrame of the residuals on other data. Where the model holds: rms 1, autocorrelation 0, kurtosis 3."""
         import pandas as pd
 
         from stochlag.prediction.scoring import residuals_on

@@ -11,6 +11,7 @@ from stochlag.errors import StochlagError
 from stochlag.version import __version__
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_POOR = 3  # the exit status. Bad input has 1, and a wrong command line 2
 _DISCOVER = """settings, as key=value (all of them: docs/settings.md):
   time=NAME or rate=HZ          the time column, or the sampling rate where there is none
   coordinates=[a,b]             columns, by header or by number from 1
@@ -27,6 +28,13 @@ _DISCOVER = """settings, as key=value (all of them: docs/settings.md):
   report=false                  write no report.html
 
 example: stochlag discover swing.csv --out swing"""
+_INSPECT = """It takes the settings by which discover reads a file, such as rate=HZ, coordinates=[a,b] or inputs=[f].
+
+example: stochlag inspect swing.csv --out swing.html"""
+_VALIDATE = """The data are read as the model's own were. Settings such as coordinates=[a,b] or rate=HZ change that.
+The exit status is 0 for the grades good and fair, and 3 for poor.
+
+example: stochlag validate swing --data another_swing.csv"""
 _SIMULATE = """settings, as key=value:
   duration=T  step=DT  realizations=N    by default, as in the data
   seed=0                                 of the noise
@@ -58,6 +66,9 @@ def main(words: Sequence[str] | None = None) -> int:
             commands.init(arguments.folder)
         elif arguments.command == "compare":
             commands.compare([*arguments.words, *more], arguments.data)
+        elif arguments.command == "validate":
+            is_poor = commands.validate([*arguments.words, *more], arguments.data)
+            return _POOR if is_poor else 0
         else:
             getattr(commands, arguments.command)([*arguments.words, *more], arguments.out)
     except StochlagError as error:
@@ -99,12 +110,18 @@ def _parser() -> argparse.ArgumentParser:
 
     discover = add("discover", "find the model of some recordings", _DISCOVER, "FILE", "each is a realization")
     discover.add_argument("--out", type=Path, required=True, metavar="DIR", help="for model.json and report.html")
+    inspect = add(
+        "inspect", "show a recording's spectrum and other signatures", _INSPECT, "FILE", "each is a realization"
+    )
+    inspect.add_argument("--out", type=Path, metavar="PAGE", help="a .html file, or a folder for inspection.html")
     simulate = add("simulate", "simulate a model", _SIMULATE, "MODEL", "a model.json, or its folder")
     simulate.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .csv, .nc or .zarr")
     compare = add("compare", "say which model suits some data best", _COMPARE, "MODEL", "a model.json, or its folder")
-    compare.add_argument(
-        "--data", nargs="+", action="extend", required=True, metavar="FILE", help="each is a realization"
-    )
+    validate = add("validate", "grade a model on other data", _VALIDATE, "MODEL", "a model.json, or its folder")
+    for command in (compare, validate):
+        command.add_argument(
+            "--data", nargs="+", action="extend", required=True, metavar="FILE", help="each is a realization"
+        )
     init = commands.add_parser("init", help="write a workflow folder, in which snakemake runs the paper")
     init.add_argument("folder", type=Path, metavar="DIR")
     return parser

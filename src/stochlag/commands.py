@@ -32,7 +32,6 @@ def discover(words: Sequence[str], out: Path) -> None:
 
     with progress("starting"):
         model = discovery.discover(recording, settings)
-    model_file.check_finite(model)  # before the report computes with it
     for note in model.details["data"]["notes"][len(recording.notes) :]:
         _say(f"  {note}")
     if settings.report:
@@ -46,6 +45,53 @@ def discover(words: Sequence[str], out: Path) -> None:
         (out / "report.html").unlink(missing_ok=True)  # it would describe another model
     written = [out / "model.json", out / "report.html"] if settings.report else [out / "model.json"]
     _say(f"{describe(model)}\nWrote {' and '.join(map(str, written))}")
+
+
+def inspect(words: Sequence[str], out: Path | None) -> None:
+    files, changes = _split(words)
+    settings = Settings.of(changes)
+    if not files:
+        raise StochlagError("no file is named; give one before the settings")
+    page = out and (out if out.suffix.lower() in (".html", ".htm") else out / "inspection.html")
+    if page:
+        check_writable(page.parent)
+    import numpy as np
+
+    from stochlag.reporting.text.inspection import Inspection
+    from stochlag.reporting.text.printout import describe_lines
+
+    with progress("summing the signatures"), np.errstate(all="ignore"):
+        inspection = Inspection.of(files, settings)
+        sections = inspection.sections()
+    _say(describe_lines(sections))
+    if page:
+        from stochlag.reporting.inspection import write_inspection
+
+        write_inspection(page, Path(files[0]).name, inspection)
+        _say(f"Wrote {page}")
+
+
+def validate(words: Sequence[str], data: Sequence[str]) -> bool:
+    """Print a model's verdict on some data, and return whether it is poor."""
+    from stochlag.storage import model_file
+
+    paths, changes = _split(words)
+    files, more_changes = _split(data)
+    if len(paths) != 1 or not files:
+        raise StochlagError("give one model first, and then the data, as in: validate swing --data FILE")
+    model = model_file.load(Path(paths[0]))
+    from stochlag import validation
+    from stochlag.mechanics.verdict import Grade
+    from stochlag.prediction.observed import read_for
+    from stochlag.reporting.text.printout import describe_lines
+
+    recording = read_for([model], files, changes | more_changes)
+    _say("\n  ".join(["Data", *recording.notes]))
+    with progress("setting the model beside the data"):
+        verdict = validation.validate(model, recording).verdict
+    others = [check for check in verdict.checks if check.grade != Grade.GOOD and check.finding not in verdict.summary]
+    _say(describe_lines({"Verdict": [*verdict.lines(), *(f"also, {check.finding}" for check in others)]}))
+    return verdict.grade == Grade.POOR
 
 
 def simulate(words: Sequence[str], out: Path) -> None:

@@ -28,3 +28,15 @@ class NoInertiaError(StochlagError):
             f"the motion of {', '.join(names)} shows no sign of inertia: it is overdamped, too coarsely sampled, or "
             "noise alone; record faster, or fit a first-order model with another tool"
         )
+
+
+class UnclearRoleError(StochlagError):
+    """A column may be no coordinate. `guess` holds the settings that most likely say what it is."""
+
+    def __init__(self, message: str, guess: dict[str, list[int]] | None = None) -> None:
+        super().__init__(message)
+        self.guess = guess or {}
+
+
+class DivergenceError(StochlagError):
+    """A simulation ran away."""

@@ -12,8 +12,8 @@ from stochlag import StochlagError
 from stochlag.mechanics.calculus import stratonovich, wiener_potential
 from stochlag.mechanics.formula import parse, symbol, text_of
 from stochlag.mechanics.instruments import Mixture
-from stochlag.mechanics.modes import rest_position
 from stochlag.mechanics.noether import conserved
+from stochlag.mechanics.statics import rest_position
 from stochlag.mechanics.variation import is_null, momentum, velocity
 
 CLASSICS = {

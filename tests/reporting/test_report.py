@@ -18,11 +18,11 @@ from stochlag.reporting.charts.beside import Beside, beside
 from stochlag.reporting.charts.chart import Chart, Curve, Source
 from stochlag.reporting.charts.model_charts import potentials
 from stochlag.reporting.charts.svg import svg
+from stochlag.reporting.opening import Opening
 from stochlag.reporting.studies.comparison import Result, compare
 from stochlag.reporting.studies.grids import write_table
 from stochlag.reporting.studies.summary import Summary
 from stochlag.reporting.text.sections import sections
-from stochlag.reporting.verdict import Verdict
 
 MARKUP = "<img src=a onerror=alert(1)>"
 
@@ -41,23 +41,25 @@ def test_the_sections_come_in_order(report):
     sections = ["The model", "The data beside the model", "The mechanics"]
     sections += ["Why this model", "Why these terms", "How it was made"]
     assert re.findall("<h2>(.*)</h2>", text) == sections
-    assert text.index("This model passed every check.") < text.index("<h2>")
+    assert text.index('<span class="grade">good</span> The model reproduces') < text.index("<h2>")
     assert "with nonlinear forces" in text
     # The readings are the states, and the noise is constant: neither gets a chart.
     kinds = [caption.split()[0] for caption in re.findall("<figcaption>(.*?)</figcaption>", text)]
-    assert " ".join(kinds) == "Forecasts What Spectrum Distribution Potential Friction Autocorrelation Distribution"
+    beside_the_data = "Frequency Damping Spectrum Distribution Forecasts What"
+    assert " ".join(kinds) == f"{beside_the_data} Potential Friction Autocorrelation Distribution"
     assert report.stat().st_size < 5e6
 
 
 def test_names_stay_text(report):
     assert "<img" not in report.read_text()
-    assert report.read_text().count("</svg>") == 8
+    assert report.read_text().count("</svg>") == 10
     assert MARKUP in unescape(report.read_text())
 
 
 def share_inside(chart):
     band, _, data = chart.curves
-    return np.mean((band.y <= data.y) & (data.y <= band.upper))
+    measured = data.y[: len(band.y)]  # a spectrum goes on above the band that was simulated
+    return np.mean((band.y <= measured) & (measured <= band.upper))
 
 
 def test_the_bands_hold_data_of_the_same_system_and_not_of_another(report, tmp_path):
@@ -69,9 +71,11 @@ def test_the_bands_hold_data_of_the_same_system_and_not_of_another(report, tmp_p
     assert found.skill.inside == pytest.approx(0.95, abs=0.06)
     assert min(map(share_inside, found.statistics)) > 0.8
     band, _, spectrum = beside(model, read_for([model], louder, {})).statistics[0].curves
-    assert np.all(spectrum.y[-20:] > band.upper[-20:])  # these bands hold many lines, so they scatter little
+    assert np.all(
+        spectrum.y[: len(band.y)][-20:] > band.upper[-20:]
+    )  # these bands hold many lines, so they scatter little
     model.report(f"{tmp_path}/new/", louder)
-    assert "its forecasts miss by more than it expects" in (tmp_path / "new/report.html").read_text()
+    assert '<span class="grade">good' not in (tmp_path / "new/report.html").read_text()
 
 
 @pytest.mark.xdist_group("kalman")
@@ -85,12 +89,12 @@ def test_a_jump_and_glitches_do_not_count_against_the_model():
     assert [chart.title for chart in found.states] == ["Position x", "Velocity x_t"]
 
 
-def test_the_verdict_gives_every_warning_whatever_its_code(report):
+def test_the_opening_gives_every_warning_whatever_its_code(report):
     warnings = tuple(Caution("unheard_of", f"Try {number} <b>.") for number in range(2))
     model = replace(Model.load(report.parent), warnings=warnings)
     model.report(report.with_name("warned.html"), next(report.parent.glob("*.csv")))
     opening = report.with_name("warned.html").read_text().partition("<h2>")[0]
-    assert "Use this model with care: it has 2 warnings." in opening
+    assert "and 1 more, of less weight" in opening
     assert all(f"Try {number} &lt;b&gt;." in opening for number in range(2))
 
 
@@ -120,9 +124,9 @@ def test_a_wide_chart_has_more_ticks_and_small_ones_are_powers_of_ten():
 
 
 @pytest.mark.parametrize(("load", "is_named"), [("0.1*x", True), ("0.1*sin(x)", True), ("0.1*x**3", False)])
-def test_the_verdict_names_a_steady_force(load, is_named):
+def test_the_opening_names_a_steady_force(load, is_named):
     model = model_of(f"x_t**2/2 + 9*cos(x) + {load}", {"x": "1"})
-    assert ("a steady load" in Verdict.of(model, Beside()).found) is is_named
+    assert ("a steady load" in Opening.of(model, Beside(None)).found) is is_named
 
 
 def test_a_report_never_takes_the_place_of_the_data(report):

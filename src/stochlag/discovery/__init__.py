@@ -26,7 +26,10 @@ from stochlag.mechanics.model import Model
 from stochlag.mechanics.noether import conserved
 from stochlag.mechanics.stability import unbounded
 from stochlag.preparation.initial.motion import Source
+from stochlag.progress import stage
 from stochlag.settings import Settings
+from stochlag.storage.model_file import check_finite
+from stochlag.validation import validate_if_possible
 
 __all__ = [
     "derive",
@@ -92,7 +95,7 @@ def _concluded(find: Callable[[], Estimate], problem: Problem, recording: Record
 
 
 def _with_its_record(find: Callable[[], Model], recording: Recording, settings: Settings) -> Model:
-    """Run a search within the budget, and put its work and its trace into the model's details."""
+    """Run a search within the budget. Return its model with the work and the trace in its details, and its verdict."""
     budget = EFFORT.budget(recording, settings)
     with work.counting(budget), trace.tracing() as entries:
         model = find()
@@ -104,7 +107,10 @@ def _with_its_record(find: Callable[[], Model], recording: Recording, settings: 
     untried = [entry.move for entry in entries if entry.level == "modes" and entry.outcome is trace.Outcome.NOT_TRIED]
     if model.mixtures and untried:
         model = replace(model, warnings=(*model.warnings, budget_spent(untried, settings.effort)))
-    return replace(model, details={"tolerance": 0.0, **model.details, "search": record})
+    model = replace(model, details={"tolerance": 0.0, **model.details, "search": record})
+    stage("setting the model beside the data")
+    check_finite(model)
+    return replace(model, verdict=validate_if_possible(model, recording).verdict)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from stochlag.discovery.limits import BLOCK_PRICES
+from stochlag.discovery.words import percent
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.measurement.kind import BlockKind
 from stochlag.measurement.kinds import KINDS
@@ -19,14 +20,14 @@ TWO_RESONANCES = Caution(
 STEADY_SINE = Caution(
     "unrecorded_drive",
     "The motion is a steady sine, which neither decays nor wanders. It is fitted as a frictionless oscillator, but a "
-    "drive that was not recorded would look the same, whatever the system. Record the drive as an input, or switch it "
-    "off and record the decay.",
+    "drive that was not recorded would look the same, whatever the system. Switch the drive off, and record the "
+    "decay.",
 )
 PLAIN_OSCILLATOR = Caution(
     "plain_oscillator",
     "The terms that fit best from one sample to the next predict a period ahead worse than a plain damped oscillator "
-    "does, so that oscillator is given. It is a summary of the motion, and not its law. Look for impacts, a drive or "
-    "a filter.",
+    "does, so that oscillator is given. It is a summary of the motion, and not its law. Look for the cause with "
+    "stochlag inspect.",
 )
 
 
@@ -47,7 +48,7 @@ def near_miss(kind: BlockKind) -> Caution:
     return Caution(
         "ambiguous_block",
         f"The data hint at {kind.noun}, but too faintly for it to be taken. If it is there, the friction and the "
-        f"volatility are off by a few errors. Compare with blocks.{kind.name}=on, or record for longer.",
+        f"volatility are off by a few errors. Compare with blocks.{kind.name}=on.",
     )
 
 
@@ -69,9 +70,10 @@ def about_the_filter(tolerant: Hypothesis) -> list[Caution]:
     if not (found and tolerant.is_nonlinear):
         return []
     message = (
-        f"The model has {KINDS[found[0].kind].noun}, and still needs a tolerance. So that may stand in for another "
-        "filter, such as a low-pass in the sensor, and the stiffness and the nonlinear terms may then be far off. "
-        "Record with a wider bandwidth, or give the raw data if they were smoothed."
+        f"The model has {KINDS[found[0].kind].noun}, and still needs a tolerance of "
+        f"{percent(tolerant.view.tolerance)}. So that may stand in for another filter, such as a low-pass in the "
+        "sensor, and the stiffness and the nonlinear terms may then be far off. Give raw data, from a sensor with a "
+        "wider bandwidth."
     )
     return [Caution("doubtful_filter", message)]
 

@@ -40,11 +40,11 @@ def budget_spent(untried: Sequence[str], effort: str) -> Caution:
     """Return the warning that names what a search had no work left for."""
     names = list(dict.fromkeys(untried))
     more = f"; and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    remedy = {"quick": "Set effort=normal", "normal": "Set effort=thorough"}.get(effort, "Say what you know in blocks")
+    remedy = {"quick": "Set effort=normal", "normal": "Set effort=thorough"}.get(effort, "Fit a shorter window")
     return Caution(
         "budget_spent",
         f"The search ran out of work, so this is only the best model so far. It did not try to: "
-        f"{'; '.join(names[:_MOST_NAMED])}{more}. {remedy}, or fit a shorter window.",
+        f"{'; '.join(names[:_MOST_NAMED])}{more}. {remedy}.",
     )
 
 

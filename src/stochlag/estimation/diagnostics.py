@@ -127,15 +127,14 @@ class ResidualStatistics:
                 "residuals_not_white",
                 f"The residuals of {name} are not white: their autocorrelation reaches "
                 f"{rho[np.abs(rho).argmax()]:.2f}. The force may be coloured, the sensor filtered, or a mode or a term "
-                "missing, and then the damping and the volatility are biased. Record the missing coordinate or input, "
-                "or try library.extra.",
+                "missing, and then the damping and the volatility are biased. Look for the cause in the report's "
+                "spectrum.",
             )
         if not (self._is_gaussian() or (may_be_rounded and self.kurtosis < _GAUSSIAN_KURTOSIS)):
             yield Caution(
                 "residuals_not_gaussian",
                 f"The residuals of {name} are not Gaussian: their kurtosis is {self.kurtosis:.1f}, not 3. There may be "
-                "impacts, or a noise whose strength changes. Look at the record, and choose a steady part with "
-                "window=[start,end].",
+                "impacts, or a noise whose strength changes. Choose a steady part with window=[start,end].",
             )
         for index, variable in enumerate(("position", "velocity")):
             in_mean, in_spread = self._dependence_on(index)
@@ -143,11 +142,9 @@ class ResidualStatistics:
                 moment, part = ("mean", "force") if in_mean else ("spread", "noise")
                 yield Caution(
                     "residuals_depend_on_state",
-                    f"The {moment} of the residuals of {name} still depends on the {variable}, so "
-                    f"a term of the {part} is missing. A precise record shows even a tiny one, and the report's "
-                    "forecasts show whether it matters. Add candidates with library.extra, "
-                    "raise library.degree, or name periodic coordinates in angles. If that does not help, the law is "
-                    "not among the candidates, and the model is an approximation.",
+                    f"The {moment} of the residuals of {name} still depends on the {variable}, by up to "
+                    f"{100 * (in_mean or in_spread):.0f} % of their size, so a term of the {part} is missing. A "
+                    "precise record shows even a tiny one. Offer further candidates with library.extra.",
                 )
                 break
 
@@ -172,8 +169,11 @@ class ResidualStatistics:
         allowed = max(_LEAST_EXCESS_KURTOSIS, _KURTOSIS_ERRORS * error)
         return not abs(self.kurtosis - _GAUSSIAN_KURTOSIS) > allowed
 
-    def _dependence_on(self, variable: int) -> tuple[bool, bool]:
-        """Whether the mean of z, and whether its variance, depend on the position (0) or the velocity (1)."""
+    def _dependence_on(self, variable: int) -> tuple[float, float]:
+        """Return how far the mean of z, and its spread, change with the position (0) or the velocity (1).
+
+        Each is the largest change in a bin, as a share of the spread of z; or zero, if chance explains the changes.
+        """
         is_full = self.bin_counts[variable] >= _FEWEST_IN_A_BIN
         counts = self.bin_counts[variable, is_full]
         means = self.bin_sums[variable, is_full] / counts
@@ -186,7 +186,11 @@ class ResidualStatistics:
         # χ² = Σ n (ratio − 1)²/Var(z²)
         changes = variance_ratios - 1
         is_significant = is_beyond_chance(counts @ changes**2 / self.variance_of_squares, len(counts))
-        return in_mean, bool(is_significant and np.abs(changes).max() > _LEAST_VARIANCE_CHANGE)
+        in_spread = is_significant and np.abs(changes).max() > _LEAST_VARIANCE_CHANGE
+        return (
+            float(np.abs(means).max() / np.sqrt(self.mean_square)) if in_mean else 0.0,
+            float(np.abs(np.sqrt(variance_ratios) - 1).max()) if in_spread else 0.0,
+        )
 
 
 def bins_of(survey: Survey, name: str, values: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from stochlag.measurement.block import AddedState, Contribution
@@ -62,3 +63,8 @@ class AveragingSensor:
             mean = (1 + share) / duration * (integral - correction - w)
         yield Contribution(Part.READING, (self.channel.name,), self.gain * mean)
         yield Contribution(Part.SENSOR, (self.channel.name,), self.variance / samples)
+
+
+def response_of_a_mean(s: np.ndarray, duration: float) -> np.ndarray:
+    """Return (1 − exp(−s Δ)) / (s Δ) at s = iω: the factor on a sinusoid of its mean over the last Δ."""
+    return np.exp(-s * duration / 2) * np.sinc(s.imag * duration / (2 * np.pi))

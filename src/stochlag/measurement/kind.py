@@ -93,6 +93,10 @@ class BlockKind:
         """Return the shortest time in its equations, which the filter's substeps must follow; or infinity."""
         return np.inf if self.moves_stamps else values.get("time", np.inf)
 
+    def timing_factor(self, s: np.ndarray, values: Mapping[str, float]) -> np.ndarray | float:
+        """Return its factor on a frequency response at s = iω, if it moves or averages a signal in time; or else 1."""
+        return 1.0
+
     def is_unlikely(self, values: Mapping[str, float], scales: Scales) -> bool:
         """Return whether a block of another kind is the commoner name for these values."""
         return False

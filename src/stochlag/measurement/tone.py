@@ -14,7 +14,7 @@ _FAR_ABOVE = 5.0  # times the fastest motion's frequency: only a huge force coul
 UNSTEADY_TONE = Caution(
     "unrecorded_drive",
     "A line in the spectrum of the residuals points to a periodic drive or a hum, which no steady sinusoid "
-    "describes. The friction and the volatility may be biased. Record the drive as an input, or switch it off.",
+    "describes. The friction and the volatility may be biased. Switch its source off.",
 )
 
 

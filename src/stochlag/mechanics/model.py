@@ -14,7 +14,8 @@ import sympy as sp
 from stochlag.mechanics import variation
 from stochlag.mechanics.circle import Circle
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, Sensor, driving_names, time_name
+from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, Sensor, driving_names, rate_name, time_name
+from stochlag.mechanics.verdict import Verdict
 
 
 class Part(StrEnum):
@@ -86,6 +87,7 @@ class Model:
     parameters: Mapping[str, FittedParameter] = field(default_factory=dict)
     conditions: tuple[str, ...] = ()  # that are constant within a run, and that the terms may hold
     circle: Circle | None = None  # where its coordinate is the angle of a point that was tracked as two columns
+    verdict: Verdict | None = None  # on the data that it was found from
 
     @property
     def given(self) -> tuple[str, ...]:
@@ -234,3 +236,18 @@ def usual_conditions(model: Model) -> dict[sp.Symbol, float]:
 def is_modal(model: Model) -> bool:
     """Whether it was discovered in normal coordinates, which are neither the columns nor a system file's own."""
     return bool(model.details.get("estimator", {}).get("name") == "spectral")
+
+
+def is_linear(model: Model) -> bool:
+    """Return whether its forces are linear in the state and the inputs together."""
+    return all(has_a_linear_force(model, term) for term in model.terms if term.part != Part.VARIANCE)
+
+
+def has_a_linear_force(model: Model, term: Term) -> bool:
+    """Return whether a term is of the first degree in the forcing, or else of the second, at most."""
+    names = [*variation.state_names(model.coordinates, model.is_field), *model.inputs, *map(rate_name, model.inputs)]
+    held = term.expression.free_symbols & (set(map(symbol, names)) - ({variation.SPACE} if model.is_field else set()))
+    if not held:
+        return True
+    highest = 1 if term.part == Part.FORCING else 2
+    return bool(term.expression.is_polynomial(*held)) and sp.Poly(term.expression, *held).total_degree() <= highest

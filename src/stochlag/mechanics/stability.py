@@ -48,5 +48,5 @@ def unbounded(model: Model) -> Iterator[Caution]:
         yield Caution(
             "unbounded_potential",
             f"The potential is unbounded below, so the model holds only in the range of the data: {ranges}. "
-            "Record larger motions, or add the term that holds them with library.keep.",
+            "To go beyond that, record larger motions.",
         )

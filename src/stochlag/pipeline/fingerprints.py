@@ -20,7 +20,8 @@ _POLYNOMIALS = tuple(f"mechanics/{name}.py" for name in ("series", "polynomials"
 _PREPARATION = ("data", "signal", "preparation")
 _COLUMNS = ("library", "estimation/problem.py", "estimation/columns")
 _LIBRARY = ("compute", *_POLYNOMIALS, *_PREPARATION, *_COLUMNS, "estimation/spectral", "discovery")
-_ESTIMATION = (*_LIBRARY, "mechanics", "storage", "measurement", "statespace", "estimation")
+_VERDICT = ("signatures", "validation", "prediction", "simulation")
+_ESTIMATION = (*_LIBRARY, *_VERDICT, "mechanics", "storage", "measurement", "statespace", "estimation")
 _COMPARISON = tuple(f"reporting/studies/{name}.py" for name in ("comparison", "vectors"))
 _TRIALS = (*_COMPARISON, "pipeline/trials.py", "pipeline/faults.py")
 SOURCES = {
@@ -30,8 +31,8 @@ SOURCES = {
     "file_fit": (*_ESTIMATION, "pipeline/file_fits.py"),
     "derivation": ("mechanics", "storage", "discovery/__init__.py"),
     "prediction": (*_SIMULATION, "mechanics", "storage", *_PREPARATION, "prediction"),
-    "reporting": (*_SIMULATION, *_ESTIMATION, "prediction", "reporting"),
-    "trials": (*_SIMULATION, *_ESTIMATION, "mechanics", "prediction", *_TRIALS),
+    "reporting": (*_SIMULATION, *_ESTIMATION, "reporting"),
+    "trials": (*_SIMULATION, *_ESTIMATION, *_TRIALS),
 }
 _ZARR_METADATA = ("zarr.json", ".zattrs", ".zarray", ".zgroup", ".zmetadata")  # units stand in these
 

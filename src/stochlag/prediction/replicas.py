@@ -1,4 +1,4 @@
-"""Records as a model would have made them: with a real record's start, inputs and length, and with other noise."""
+"""A real record as an experiment that a model can repeat: with its start, its inputs and its length."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,18 +10,15 @@ from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
 from stochlag.prediction.observed import Observed
-from stochlag.prediction.request import Request, before_rounding, beyond_the_data
+from stochlag.prediction.request import Request
 from stochlag.preparation.fault_correction import FaultCorrection
 from stochlag.preparation.survey import Survey
 from stochlag.signal.screening import TURN, despiked
-from stochlag.simulation import digitizer
 from stochlag.simulation.experiment import Experiment, sampled_signal
 from stochlag.simulation.normals import PREDICTION, SENSORS, generator
-from stochlag.simulation.readings import Recorder
 from stochlag.simulation.simulator import Simulator
 
-_RUNS, _RUNS_OF_A_FIELD = 16, 10
-_MOST_STEPS = 3_000_000  # of all runs and coordinates together, which take about a second
+_RUNS_OF_A_FIELD = 12
 _SPAN = 500  # frames of a field that are held at once
 
 
@@ -70,18 +67,6 @@ def experiment_of(model: Model, record: Recording) -> Experiment:
     return replace(experiment, epoch=clock_of(record), space=record.space)
 
 
-def of_particles(experiment: Experiment, begin: float, end: float) -> tuple[Batch, str]:
-    """The channels' readings on the record's clock; and a warning where the motion leaves the model's range."""
-    model = _steady(experiment.model)
-    fine = digitizer.FINE if digitizer.needs_fine_steps(model.sensors, model.blocks) else 1
-    longest = _MOST_STEPS // (_RUNS * fine * len(model.coordinates) ** 0.5)
-    samples = int(min(round((end - begin) / experiment.step) + 1, longest))
-    motion, readings = Recorder(replace(experiment, model=model, samples=samples), 0, PREDICTION).record(range(_RUNS))
-    channels = {sensor.name: readings.signals[sensor.name] for sensor in model.sensors}
-    # Normal coordinates are known only through a filter, which narrows their range.
-    return Batch(0, begin + readings.time, channels), "" if model.mixtures else beyond_the_data(model, motion)
-
-
 def of_a_field(model: Model, record: Recording, sensor: int, frames: np.ndarray) -> FieldReplicas:
     """Only one `sensor`'s readings are kept whole, and only the film at the times of `frames`."""
     (name,), batch = model.coordinates, record.loaders[0]()
@@ -106,11 +91,6 @@ def of_a_field(model: Model, record: Recording, sensor: int, frames: np.ndarray)
 def in_the_same_turn(angles: np.ndarray, reference: float) -> np.ndarray:
     """Unwrapped angles, less the whole turns by which they begin away from a `reference`."""
     return angles - TURN * np.round((angles[np.isfinite(angles)][0] - reference) / TURN)
-
-
-def _steady(model: Model) -> Model:
-    """Without the jumps that one record happened to have."""
-    return replace(before_rounding(model), blocks=tuple(block for block in model.blocks if block.kind != "jump"))
 
 
 def _level(values: np.ndarray) -> np.ndarray:

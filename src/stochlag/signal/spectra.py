@@ -29,9 +29,13 @@ def periodogram(rows: np.ndarray, taper: Callable[[int], np.ndarray] = np.hannin
     Each row loses its mean, and has its holes bridged. Only the first 32 rows are used, and 200,000 samples of each.
     """
     rows = bridged(rows[:_MOST_ROWS, :_LONGEST_ROW])
-    weights = taper(rows.shape[1])
-    transforms = np.fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * weights, padding * rows.shape[1])
-    return np.mean(np.abs(transforms) ** 2, axis=0) / (weights @ weights)
+    return np.mean(np.abs(transforms(rows, taper(rows.shape[1]), padding * rows.shape[1])) ** 2, axis=0)
+
+
+def transforms(rows: np.ndarray, weights: np.ndarray, length: int) -> np.ndarray:
+    """Return Σₙ wₙ xₙ exp(−2πi k n / length) / √(Σ w²) along the last axis, for each row x less its mean."""
+    centred = rows - rows.mean(axis=-1, keepdims=True)
+    return np.fft.rfft(centred * (weights / np.sqrt(weights @ weights)), length)
 
 
 def periodogram_frequencies(rows: np.ndarray, padding: int = 1) -> np.ndarray:

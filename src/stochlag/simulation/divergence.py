@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import sympy as sp
 
-from stochlag.errors import StochlagError
+from stochlag.errors import DivergenceError
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.variation import SPACE, derivative, slopes, velocity
 from stochlag.simulation.experiment import Experiment, array_function
@@ -13,14 +13,14 @@ from stochlag.simulation.experiment import Experiment, array_function
 
 def divergence(
     experiment: Experiment, numbers: range, time: np.ndarray, path: np.ndarray, before: np.ndarray, limit: float
-) -> StochlagError:
+) -> DivergenceError:
     """The error for a `path`, over (state, realization, time[, x]), that passed `limit` after the states `before`."""
     lost = ~(np.abs(path) < limit).reshape(*path.shape[:3], -1).all(axis=(0, 3))
     sample, row = np.argwhere(lost.T)[0]
     last = path[:, row, sample - 1] if sample else before[:, row]
     sizes = np.abs(last).reshape(len(last), -1).max(axis=1)
     largest = int(sizes[: len(experiment.model.coordinates)].argmax())
-    return StochlagError(
+    return DivergenceError(
         f"the simulation diverged at t = {time[sample]:.6g} in realization {numbers[row]}, after "
         f"|{experiment.states[largest]}| reached {sizes[largest]:.3g}: {_cause(experiment, last, time[sample])}"
     )

@@ -17,6 +17,7 @@ from stochlag.statespace.system import StateSpace
 from stochlag.statespace.tables import READINGS, Tables, tables_of
 
 _LOST = 4  # readings in a row beyond the gate, after which the filter starts again
+_NONE_DRAWN = np.zeros((0, 1))
 
 
 @dataclass(frozen=True)
@@ -66,10 +67,18 @@ def filtered(state_space: StateSpace, observations: Observations) -> FilterOutpu
     return run_filter(tables_of(state_space, observations), observations.stamps)
 
 
-def run_filter(tables: Tables, stamps: np.ndarray, trace: np.ndarray | None = None, gate: float = 0.0) -> FilterOutput:
+def run_filter(
+    tables: Tables,
+    stamps: np.ndarray,
+    trace: np.ndarray | None = None,
+    gate: float = 0.0,
+    surprises: np.ndarray = _NONE_DRAWN,
+) -> FilterOutput:
     """Filter from a start at the first stamp, and fill the `trace` if one is given.
 
     With a `gate`, readings beyond so many standard deviations are erased from `stamps`, and new starts are marked.
+    With `surprises` ξ over (stamp, channel), the filter is a simulator: wherever ξ is a number, it first replaces the
+    reading in `stamps` by its own prediction plus √S ξ.
     """
     sizes, is_traced = tables.sizes, trace is not None
     output = FilterOutput(*(np.zeros((len(stamps), width)) for width in [sizes.channels] * 3 + [sizes.states]))
@@ -77,7 +86,7 @@ def run_filter(tables: Tables, stamps: np.ndarray, trace: np.ndarray | None = No
     fields = fields_of(new_trace(tables, 2) if trace is None else trace)
     cells, work = tables.workspace()
     settings = tables.settling, tables.uncounted, tables.second_start, float(gate)
-    _filter(work, stamps, tables.table, cells, *settings, *output.arrays, fields, is_traced)
+    _filter(work, stamps, tables.table, cells, *settings, surprises, *output.arrays, fields, is_traced)
     return output
 
 
@@ -96,6 +105,7 @@ def _filter(
     uncounted: int,
     second_start: int,
     gate: float,
+    surprises: np.ndarray,
     predictions: np.ndarray,
     innovations: np.ndarray,
     variances: np.ndarray,
@@ -127,8 +137,11 @@ def _filter(
             clear(gain)
             if math.isnan(stamp.readings[channel]):
                 continue
-            innovation = _innovation(work, channel, stamp.readings[channel])
+            expected = _expected_reading(work, channel)
             variance = innovation_variance(work, channel)
+            if t < len(surprises) and not math.isnan(surprises[t, channel]):
+                stamp.readings[channel] = expected + math.sqrt(variance) * surprises[t, channel]
+            innovation = _within_a_turn(stamp.readings[channel] - expected, work.periods[channel])
             if work.taken[channel] >= uncounted:
                 innovations[t, channel] = innovation
                 variances[t, channel] = variance
@@ -152,16 +165,21 @@ def _filter(
 
 
 @inlined
-def _innovation(work: Record, channel: int, reading: float) -> float:
-    """ν = y − h(m₀) − H (m − m₀). The channels come in turn, and the earlier ones have moved m from m₀."""
-    innovation = reading - work.readings[channel]
+def _expected_reading(work: Record, channel: int) -> float:
+    """h(m₀) + H (m − m₀). The channels come in turn, and the earlier ones have moved m from m₀."""
+    expected = work.readings[channel]
     if channel > 0:
         add_entries(work.mean, -1.0, work.point, work.row, work.states)
-        innovation -= dot(work.gradients[channel], work.row, work.states)
-    period = work.periods[channel]
+        expected += dot(work.gradients[channel], work.row, work.states)
+    return expected
+
+
+@inlined
+def _within_a_turn(difference: float, period: float) -> float:
+    """A difference of two angles without its whole turns. Any other channel has no period."""
     if period > 0.0:
-        innovation -= period * math.floor(innovation / period + 0.5)
-    return innovation
+        difference -= period * math.floor(difference / period + 0.5)
+    return difference
 
 
 @inlined

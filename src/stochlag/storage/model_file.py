@@ -19,6 +19,7 @@ from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, drivin
 from stochlag.mechanics.model import PARTS, Caution, FittedParameter, Model, Term
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.variation import state_names
+from stochlag.mechanics.verdict import Check, Grade, Verdict
 
 FORMAT = 1
 
@@ -93,6 +94,7 @@ def record_of(model: Model) -> dict[str, Any]:
     size = range(len(model.coordinates))
     return {
         "format": FORMAT,
+        **({"verdict": asdict(model.verdict)} if model.verdict else {}),
         "coordinates": list(model.coordinates),
         "inputs": list(model.inputs),
         "conditions": list(model.conditions),
@@ -151,7 +153,16 @@ def model_of(record: dict[str, Any]) -> Model:
         parameters,
         conditions,
         _circle(record["circle"], coordinates) if record.get("circle") else None,
+        _verdict(record["verdict"]) if record.get("verdict") else None,
     )
+
+
+def _verdict(entry: dict[str, Any]) -> Verdict:
+    checks = []
+    for check in entry["checks"]:
+        misfit, limit = (None if check.get(key) is None else float(check[key]) for key in ("misfit", "limit"))
+        checks.append(Check(str(check["name"]), Grade(check["grade"]), str(check["finding"]), misfit, limit))
+    return Verdict(Grade(entry["grade"]), str(entry["summary"]), tuple(checks))
 
 
 def _circle(entry: dict[str, Any], coordinates: tuple[str, ...]) -> Circle:

@@ -12,7 +12,7 @@ class ClippingKind(BlockKind):
     warning = Caution(
         "clipped",
         "The sensor {signal} is clipped at {level:.4g}, so the model is a guess beyond that level. Widen the sensor's "
-        "range, or record smaller motions.",
+        "range.",
     )
     setting = Setting.NOTHING
     is_surveyed = True

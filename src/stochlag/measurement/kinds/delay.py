@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+
 from stochlag.measurement.kind import BlockKind, Place, Scales
 from stochlag.mechanics.model import Caution
 
@@ -31,3 +33,6 @@ class DelayKind(BlockKind):
     def words(self, values: Mapping[str, float], is_of_an_input: bool) -> dict[str, Any]:
         is_late = (values["time"] > 0) != is_of_an_input  # an input that acts late was logged early
         return {"late": "late" if is_late else "early", "time": abs(values["time"])}
+
+    def timing_factor(self, s: np.ndarray, values: Mapping[str, float]) -> np.ndarray:
+        return np.exp(-s * values["time"])

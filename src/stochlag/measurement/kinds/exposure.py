@@ -1,8 +1,11 @@
 """A camera whose shutter stays open, so that each reading is a mean over that time."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import sympy as sp
 
+from stochlag.measurement.averaging_sensor import response_of_a_mean
 from stochlag.measurement.block import Block
 from stochlag.measurement.kind import FilterKind, Scales
 from stochlag.measurement.signal import Signal
@@ -32,3 +35,6 @@ class ExposureKind(FilterKind):
 
     def time_limits(self, scales: Scales) -> tuple[float, float]:
         return _SHORTEST * scales.step, scales.step
+
+    def timing_factor(self, s: np.ndarray, values: Mapping[str, float]) -> np.ndarray:
+        return response_of_a_mean(s, values["time"])

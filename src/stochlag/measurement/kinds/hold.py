@@ -1,5 +1,10 @@
 """An input that stays constant from one sample to the next, as a digital controller's does."""
 
+from collections.abc import Mapping
+
+import numpy as np
+
+from stochlag.measurement.averaging_sensor import response_of_a_mean
 from stochlag.measurement.kind import BlockKind, Place, Setting
 
 
@@ -11,3 +16,6 @@ class HoldKind(BlockKind):
     sentence = "input {signal} is held between samples, for {time} {s}"
     test = "Log the input faster than it is updated."
     setting = Setting.ON
+
+    def timing_factor(self, s: np.ndarray, values: Mapping[str, float]) -> np.ndarray:
+        return response_of_a_mean(s, values["time"])

@@ -14,7 +14,7 @@ class JumpKind(BlockKind):
     warning = Caution(
         "offset_jump",
         "The zero of {signal} jumps by {size:.3g} at the time {time:.6g}. The jump was taken out, and the rest "
-        "position is that before it. Check the sensor's mounting, or cut the record there.",
+        "position is that before it. Check the sensor's mounting.",
     )
     setting = Setting.NOTHING
     defaults: ClassVar = {"record": 0.0}

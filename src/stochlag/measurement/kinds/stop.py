@@ -12,7 +12,7 @@ class StopKind(BlockKind):
     warning = Caution(
         "impacts",
         "{signal} strikes a stop near {level:.4g}. The model describes only the motion between the impacts, and its "
-        "simulations pass through the stop. Record smaller motions, or move the stop away.",
+        "simulations pass through the stop. Record smaller motions.",
     )
     setting = Setting.NOTHING
     written_otherwise = "write a steep wall into the lagrangian"

@@ -1,4 +1,4 @@
-"""A model beside the first record of some data: all the charts that need the readings."""
+"""A model beside some data: its verdict on them, and all the charts that need the readings."""
 
 from dataclasses import dataclass, field, replace
 
@@ -8,15 +8,19 @@ from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.variation import state_names
+from stochlag.mechanics.verdict import Verdict
 from stochlag.prediction import forecasts, replicas, smoothing
 from stochlag.prediction.observed import Observed, holds_the_states
 from stochlag.preparation.constraints import in_the_coordinates_of
-from stochlag.reporting.charts import field_charts, motion_charts, statistic_charts
-from stochlag.reporting.charts.chart import MOST_SHOWN, Chart, Map
+from stochlag.reporting.charts import field_charts, motion_charts
+from stochlag.reporting.charts.chart import Chart, Map
 from stochlag.reporting.charts.motion_charts import Skill
+from stochlag.reporting.charts.signature_charts import SignatureCharts, free_run
 from stochlag.reporting.known import check_account_of_the_data
-from stochlag.simulation.experiment import Experiment
+from stochlag.reporting.text.signals import Signals
+from stochlag.signatures import signatures_of
+from stochlag.validation import validate_if_possible
+from stochlag.validation.comparison import Comparison
 
 _LONGEST = 60_000  # samples of the record that are looked at
 _LONGEST_FILM = 2_100_000  # frames times sensors
@@ -28,6 +32,9 @@ _PERIODS_OF_MODES, _FEWEST_SAMPLES = 20, 1000  # along which that filter runs
 class Beside:
     """What could not be drawn stays empty, and `failure` says why."""
 
+    verdict: Verdict
+    responses: list[Chart] = field(default_factory=list)
+    backbones: list[Chart] = field(default_factory=list)
     forecasts: list[Chart] = field(default_factory=list)
     skill: Skill | None = None  # of the forecasts
     maps: list[Chart | Map] = field(default_factory=list)
@@ -35,16 +42,18 @@ class Beside:
     states: list[Chart] = field(default_factory=list)
     failure: str = ""
     omission: str = ""  # what was left out to save time
-    excursion: str = ""  # where the simulations leave the range in which the model is known
 
 
 def beside(model: Model, recording: Recording) -> Beside:
     if "range" not in model.details.get("data", {}):
         raise StochlagError("this model was not discovered, so nothing is known of its range; draw its simulations")
     check_account_of_the_data(model)
-    found, record = Beside(), _first_record(in_the_coordinates_of(model, recording))
+    verdict, comparison = validate_if_possible(model, recording)
+    found, record = Beside(verdict), _first_record(in_the_coordinates_of(model, recording))
     try:
         with np.errstate(all="ignore"):
+            if comparison:
+                _add_signatures(found, model, comparison, record)
             if model.is_field:
                 _add_field(found, model, record)
             elif model.mixtures:
@@ -66,12 +75,22 @@ def _part_of(recording: Recording, during: slice) -> Recording:
     return replace(recording, loaders=(batch,), realizations=1, samples=len(batch.time))
 
 
+def _add_signatures(found: Beside, model: Model, comparison: Comparison, record: Recording) -> None:
+    """Add the curves that the verdict has compared. Above the band of means, the samples' own spectrum goes on."""
+    signals, whole_band = Signals.of_a_model(model, comparison.replicas.channels, comparison.replicas.place), None
+    if not model.is_field and comparison.replicas.step > 1.5 * np.median(np.diff(record.loaders[0]().time)):
+        whole_band = signatures_of(replace(record, channels=signals.channels, inputs=()))
+    charts = SignatureCharts(signals, comparison.measured, comparison.runs, whole_band)
+    found.responses = [*charts.responses(), *free_run(signals, comparison)]
+    found.backbones = list(charts.backbones())
+    found.statistics = [chart for pair in zip(charts.spectra(), charts.distributions(), strict=True) for chart in pair]
+
+
 def _add_field(found: Beside, model: Model, record: Recording) -> None:
     film = field_charts.Film.of(model, record)
     found.maps.append(film.map_of_the_data())
-    copies = replicas.of_a_field(model, record, film.sensor, film.frames)
-    found.maps += film.beside(copies)
-    found.statistics += statistic_charts.of_channel(model, film.name, film.readings, copies.at_the_sensor, film.place)
+    shown = _part_of(record, slice(int(np.searchsorted(record.loaders[0]().time, film.frames[-1])) + 1))
+    found.maps += film.beside(replicas.of_a_field(model, shown, film.sensor, film.frames))
 
 
 def _add_particles(found: Beside, model: Model, record: Recording) -> None:
@@ -80,7 +99,6 @@ def _add_particles(found: Beside, model: Model, record: Recording) -> None:
     experiment = replicas.experiment_of(model, record)
     if holds_the_states(model, record):
         ahead = forecasts.by_simulation(experiment, batch, horizon)
-        batch, time, state = _from_the_first_state(batch, next(smoothing.as_read(model, record)), 0)
     else:
         observed = Observed.as_fitted(model, record)
         kept = observed.without_glitches()
@@ -88,15 +106,11 @@ def _add_particles(found: Beside, model: Model, record: Recording) -> None:
         states = next(smoothing.smoothed(kept, record))
         found.states = list(motion_charts.states(model, batch, states, clock, horizon))
         settling = round(4 * observed.view.step / experiment.step)  # samples, after which the velocity is well known
-        batch, time, state = _from_the_first_state(batch, states, settling)
+        first, last = _while_known(states, settling)
         # A reading that the model did not expect must count against its forecasts, so these keep the glitches.
-        ahead = forecasts.by_the_filter(observed, clock + time, clock + batch.time[-1], horizon)
+        ahead = forecasts.by_the_filter(observed, clock + first, clock + last, horizon)
     found.forecasts = list(motion_charts.forecasts(model, ahead))
     found.skill = Skill.of(model, ahead, horizon, is_gaussian=not holds_the_states(model, record))
-
-    # Under feedback, the recorded input answers the record's own noise, and would not steer a run with other noise.
-    if not any(block.kind == "feedback" for block in model.blocks):
-        _add_statistics(found, record, batch, experiment.from_state(state, time), time)
 
 
 def _add_modes(found: Beside, model: Model, record: Recording) -> None:
@@ -104,9 +118,6 @@ def _add_modes(found: Beside, model: Model, record: Recording) -> None:
     batch, clock = replicas.cleaned(model, record), clock_of(record)
     start = model.details["data"]["start"]
     time = start["time"][0] if start["time"][0] < batch.time[len(batch.time) // 2] else batch.time[0]
-    state = np.array([start[name][0] for name in state_names(model.coordinates)])
-    _add_statistics(found, record, batch, replicas.experiment_of(model, record).from_state(state, time), time)
-
     if 2 * len(model.coordinates) + len(model.mixtures) > _MOST_STATES:
         found.omission = (
             "Forecasts and smoothed states are left out, because with so many modes and sensors they take minutes. "
@@ -129,18 +140,9 @@ def _horizon(model: Model, batch: Batch) -> float:
     return min(forecasts.period_of(model), float(np.ptp(batch.time)) / 3)
 
 
-def _add_statistics(found: Beside, record: Recording, batch: Batch, experiment: Experiment, begin: float) -> None:
-    """The spectra and distributions of the readings in `batch`, beside those of simulations."""
-    copies, found.excursion = replicas.of_particles(experiment, begin, batch.time[-1])
-    for name in [name for name in copies.signals if name in record.channels][:MOST_SHOWN]:
-        readings = Batch(0, batch.time, {name: batch.signals[name]})
-        found.statistics += statistic_charts.of_channel(experiment.model, name, readings, copies)
-
-
-def _from_the_first_state(batch: Batch, states: smoothing.States, settling: int) -> tuple[Batch, float, np.ndarray]:
-    """The part of the record in which the states are known; and its first time and state."""
-    path = np.array(list(states.mean.values()))
-    known = np.flatnonzero(np.isfinite(path).all(axis=0))[settling:]
+def _while_known(states: smoothing.States, settling: int) -> tuple[float, float]:
+    """Return the first and the last time at which the states are known."""
+    known = np.flatnonzero(np.isfinite(list(states.mean.values())).all(axis=0))[settling:]
     if not len(known):
         raise StochlagError("the first record is too short to compare with")
-    return batch.part(during=slice(known[0], known[-1] + 1)), float(batch.time[known[0]]), path[:, known[0]]
+    return float(states.time[known[0]]), float(states.time[known[-1]])

@@ -26,6 +26,7 @@ class Curve:
     y: np.ndarray
     upper: np.ndarray | None = None
     is_dots: bool = False
+    is_broad: bool = False  # so that it still shows where another lies on it
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from stochlag.data.clocks import clock_of
-from stochlag.data.recording import Batch, Recording
+from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model
 from stochlag.prediction.replicas import FieldReplicas
 from stochlag.reporting.charts.chart import Chart, Curve, Map, Source, band
@@ -26,7 +26,6 @@ class Film:
     model: Model
     space: np.ndarray
     sensor: int
-    readings: Batch  # of that sensor, over the whole record
     frames: np.ndarray  # the times that are shown
     values: np.ndarray  # over (frame, x)
     clock: float
@@ -41,8 +40,7 @@ class Film:
         cycles = max(int(periodogram(readings).argmax()), _PERIODS)  # of the strongest motion, in the whole record
         last = (len(batch.time) - 1) * _PERIODS // cycles
         shown = np.unique(np.linspace(0, last, _FRAMES).round().astype(int))
-        at_the_sensor = Batch(0, batch.time, {name: readings})
-        return cls(model, record.space, sensor, at_the_sensor, batch.time[shown], field[shown], clock_of(record))
+        return cls(model, record.space, sensor, batch.time[shown], field[shown], clock_of(record))
 
     @property
     def name(self) -> str:

@@ -6,11 +6,12 @@ import numpy as np
 
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes
+from stochlag.mechanics.pace import is_in_seconds, pace_words
 from stochlag.reporting.charts.chart import Chart, Curve, Source, band
-from stochlag.reporting.charts.statistic_charts import density_label
-from stochlag.reporting.text.modes import frequency_unit
+from stochlag.reporting.text.signals import Signals
 
-_BEYOND = 2.5  # times the outermost modes' frequencies: so far the spectra are shown
+_BEYOND = 2.5  # times the outermost modes' frequencies: so far the spectra are shown,
+_LEFT_OUT = 0.005  # or until no channel has more than this share of its power beyond either end
 
 
 def spectra(model: Model) -> Iterator[Chart]:
@@ -21,15 +22,19 @@ def spectra(model: Model) -> Iterator[Chart]:
     frequencies = [mode.frequency for mode in modes(model)]
     frequency = np.array(record["frequency"])
     lowest, highest = min(frequencies, default=0) / _BEYOND, max(frequencies, default=np.inf) * _BEYOND
-    is_shown = (frequency > lowest) & (frequency < highest)
+    powers = np.array(list(record["measured"].values())) * np.gradient(frequency)
+    below = np.cumsum(powers, axis=1) / powers.sum(axis=1, keepdims=True)
+    has_power = (below.max(axis=0) > _LEFT_OUT) & (np.r_[0, below.min(axis=0)[:-1]] < 1 - _LEFT_OUT)
+    first, last = np.flatnonzero(has_power | ((frequency > lowest) & (frequency < highest)))[[0, -1]]
+    shown, signals = slice(first, last + 1), Signals.of_a_model(model, model.channels)
     marks = [(value, str(number)) for number, value in enumerate(frequencies, 1)]
     marks += [(line["frequency"], "line") for line in model.details["lines"]]
     for name, measured in record["measured"].items():
         curves = [
-            Curve(Source.DATA, frequency[is_shown], np.array(measured)[is_shown]),
-            Curve(Source.MODEL, frequency[is_shown], np.array(record["model"][name])[is_shown]),
+            Curve(Source.DATA, frequency[shown], np.array(measured)[shown]),
+            Curve(Source.MODEL, frequency[shown], np.array(record["model"][name])[shown]),
         ]
-        labels = f"frequency ({frequency_unit(model)})", density_label(model, name)
+        labels = signals.frequency_label, signals.density_label(name)
         yield Chart(f"Spectrum of {name}, as fitted", *labels, curves, "y", marks, is_wide=True)
 
 
@@ -44,5 +49,5 @@ def shapes(model: Model) -> Iterator[Chart]:
             Curve(Source.MODEL, place, shape),
             Curve(Source.MODEL, place, shape, is_dots=True),
         ]
-        title = f"Mode {number}, at {float(f'{mode.frequency:.4g}'):g} {frequency_unit(model)}"
+        title = f"Mode {number}, at {pace_words(mode.frequency, is_in_seconds(model))}"
         yield Chart(title, "channel, in the file's order", "shape", curves, is_counted=True)

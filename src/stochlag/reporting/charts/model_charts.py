@@ -8,8 +8,8 @@ import sympy as sp
 
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.modes import rest_position
 from stochlag.mechanics.series import Series, error_of, symbols_in
+from stochlag.mechanics.statics import rest_position
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.reporting.charts.chart import MOST_SHOWN, Chart, Curve, Map, Source, band
 from stochlag.reporting.text.equations import formula_of

@@ -16,8 +16,6 @@ from stochlag.reporting.text.units import label_of, unit_of, with_unit
 
 _PERIODS = 3  # of the smoothed motion that are shown
 _MOST_DOTS = 150
-_WITHIN_THE_BAND = 0.95
-_WITHIN_A_ROUGH_BAND = 0.75  # what Chebyshev's inequality promises of any distribution
 _WIDE = 0.5  # of the readings' spread, or of a radian
 
 
@@ -49,13 +47,6 @@ class Skill(NamedTuple):
         is_rough = is_gaussian and bool(np.median(widths) > _WIDE)
         number = max(map(len, ahead.values()))
         return cls(horizon, number, float(np.sqrt(np.mean(shares))), float(np.mean(inside)), is_rough)
-
-    @property
-    def is_overconfident(self) -> bool:
-        """Whether more forecasts left their band than chance allows, by three standard deviations and one forecast."""
-        expected = _WITHIN_A_ROUGH_BAND if self.is_rough else _WITHIN_THE_BAND
-        scatter = np.sqrt(expected * (1 - expected) / self.number)
-        return self.inside < expected - 3 * scatter - 1 / self.number
 
 
 def forecasts(model: Model, ahead: Forecasts) -> Iterator[Chart]:

@@ -20,6 +20,7 @@ from stochlag.reporting.text.notation import raised
 BLUE, RED, GREEN, ORANGE, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#9a9a9a"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, GREY)
 BAND = 0.2  # its opacity
+_BROAD = 2.0  # points
 _COLOUR_OF = {Source.DATA: BLUE, Source.MODEL: RED, Source.GUIDE: GREY}
 WIDTH = 7.2  # inches: two columns of a journal
 _UPRIGHT_LETTERS = 22  # that fit beside the lowest panel
@@ -74,7 +75,8 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
         if curve.upper is not None:
             axes.fill_between(curve.x, curve.y, curve.upper, color=colour, alpha=BAND, linewidth=0)
         else:
-            axes.plot(curve.x, curve.y, "o" if curve.is_dots else "-", color=colour, markersize=1.2)
+            width = _BROAD if curve.is_broad else None
+            axes.plot(curve.x, curve.y, "o" if curve.is_dots else "-", color=colour, markersize=1.2, linewidth=width)
     for place, _ in chart.marks:
         axes.axvline(place, color=GREY, linewidth=0.6, linestyle=":")
     for name in chart.logarithmic:

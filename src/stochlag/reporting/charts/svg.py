@@ -164,7 +164,8 @@ def _curve(curve: Curve, across: _Axis, up: _Axis) -> str:
         if curve.upper is not None:  # out along the lower edge, and back along the upper
             points += [f"{x[k]:.1f} {upper[k]:.1f}" for k in piece[::every][::-1]]
         path += "M" + "L".join(points)
-    return f'<path class="{curve.source} {"line" if curve.upper is None else "band"}" d="{path}"/>'
+    kind = "band" if curve.upper is not None else "broad line" if curve.is_broad else "line"
+    return f'<path class="{curve.source} {kind}" d="{path}"/>'
 
 
 def _upright(words: str, x: float) -> str:

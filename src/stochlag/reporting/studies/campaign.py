@@ -12,10 +12,12 @@ from matplotlib.lines import Line2D
 
 from stochlag.data.readers.variables import printable
 from stochlag.mechanics.model import Model, is_modal
+from stochlag.mechanics.verdict import Grade
 from stochlag.reporting.charts.plotting import BLUE, GREY, RED, figure
 from stochlag.reporting.studies.grids import write_table
 from stochlag.reporting.studies.matching import Quantity, coefficients, inner_numbers, modal_values
 from stochlag.reporting.text.units import with_unit
+from stochlag.validation.weights import weightiest
 
 _COLUMNS = 3
 _MOST_PANELS = 24
@@ -25,7 +27,7 @@ _LONGEST_LABEL = 26  # letters in one line beside a panel
 # The marks differ in shape as well as in colour.
 _MARKS: dict[str, dict[str, Any]] = {
     "value ± standard error": {"marker": "o", "color": BLUE},
-    "the fit has a warning": {"marker": "s", "color": RED, "markerfacecolor": "white"},
+    "the fit is not graded good": {"marker": "s", "color": RED, "markerfacecolor": "white"},
     "absent from the file's model": {"marker": "x", "color": "black", "markersize": 4},
     "not fitted": {"marker": "^", "color": GREY, "markersize": 4},
 }
@@ -69,6 +71,7 @@ def _columns(
         yield f"error of {label}", _cells(errors, fits, 2)
     for label, numbers in inner.items():
         yield label, _cells(numbers, fits, 8)
+    yield "grade", [str(fit.model.verdict.grade) if fit.model and fit.model.verdict else "" for fit in fits]
     yield "message", [printable(_message(fit)) for fit in fits]
 
 
@@ -83,7 +86,9 @@ def _cells(numbers: Mapping[int, float], fits: Sequence[FileFit], digits: int, l
 def _message(fit: FileFit) -> str:
     if fit.model is None:
         return f"Not fitted: {fit.message}"
-    sentences = [caution.message for caution in fit.model.warnings]
+    verdict, (cautions, _) = fit.model.verdict, weightiest(fit.model.warnings)
+    sentences = [verdict.summary] if verdict and verdict.grade != Grade.GOOD else []
+    sentences += [caution.message for caution in cautions]
     if is_modal(fit.model):
         sentences.insert(0, "It was fitted in normal coordinates, so only its modes are compared.")
     return " ".join(sentences)
@@ -168,7 +173,8 @@ def _mark(fit: FileFit, has_value: bool) -> str:
         return _REFUSED
     if not has_value:
         return _ABSENT
-    return _DOUBTED if fit.model.warnings else _SOUND
+    is_good = fit.model.verdict.grade == Grade.GOOD if fit.model.verdict else not fit.model.warnings
+    return _SOUND if is_good else _DOUBTED
 
 
 def _label_files(axes: Axes, fits: Sequence[FileFit], condition: str) -> None:

@@ -36,6 +36,7 @@ class Parameter(NamedTuple):
 class Row(NamedTuple):
     title: str
     exact: str  # whether just the true terms were found
+    grades: str  # of its models, in words
     parameters: list[Parameter]
 
 
@@ -118,6 +119,15 @@ def _row(result: Result, estimators: Sequence[str], is_published: bool) -> Row:
         parameters.append(Parameter(name, measured(truth), values))
     wrong = [estimator for estimator, comparison in comparisons.items() if not comparison.is_exact]
     if not comparisons:
-        return Row(result.title, "no truth is known", parameters)
+        return Row(result.title, "no truth is known", _grades(result), parameters)
     exact = "the true modes" if is_modal(result.model) else "the true terms"
-    return Row(result.title, f"not {exact}, by {', '.join(wrong)}" if wrong else f"exactly {exact}", parameters)
+    found = f"not {exact}, by {', '.join(wrong)}" if wrong else f"exactly {exact}"
+    return Row(result.title, found, _grades(result), parameters)
+
+
+def _grades(result: Result) -> str:
+    """Return "graded good", or each estimator's grade where they differ. A model of an earlier release has none."""
+    grades = {estimator: model.verdict.grade for estimator, model in result.models.items() if model.verdict}
+    if len(set(grades.values())) > 1:
+        return "graded " + ", ".join(f"{grade} by {estimator}" for estimator, grade in grades.items())
+    return "".join(f"graded {grade}" for grade in set(grades.values()))

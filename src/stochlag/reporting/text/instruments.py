@@ -5,7 +5,8 @@ import math
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Model
-from stochlag.reporting.text.modes import frequency_unit, is_in_seconds
+from stochlag.mechanics.pace import is_in_seconds, period_unit
+from stochlag.reporting.text.modes import Pace, frequency_unit
 from stochlag.reporting.text.typeset import measured, text
 
 _DIGITS = 4  # of a value that was not fitted
@@ -33,4 +34,7 @@ def _line(block: BlockRecord, model: Model) -> str:
             words[name] = value
         else:
             words[name] = text(measured(value if error else float(f"{value:.{_DIGITS}g}"), error))
+    if period_unit(values.get("frequency", 0.0), is_in_seconds(model)):
+        prefix, number, words["Hz"] = Pace.of(model, values["frequency"], errors.get("frequency", 0.0))
+        words["frequency"] = prefix + text(number)
     return KINDS[block.kind].sentence.format(**words)

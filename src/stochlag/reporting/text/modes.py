@@ -2,28 +2,60 @@
 
 import cmath
 import math
+from functools import partial
+from typing import NamedTuple
 
-import numpy as np
-
-from stochlag.mechanics.instruments import rate_name
+from stochlag.mechanics.instruments import Channel, rate_name
 from stochlag.mechanics.model import Model, Part, usual_conditions
-from stochlag.mechanics.modes import Mode, modes, rest_position
-from stochlag.reporting.text.typeset import measured, text
+from stochlag.mechanics.modes import Mode, modes
+from stochlag.mechanics.pace import is_in_seconds, pace_words, period_unit, rounded
+from stochlag.mechanics.statics import rest_position
+from stochlag.prediction.curves.backbone import limit_cycles
+from stochlag.reporting.text.typeset import Rounded, measured, text
+from stochlag.reporting.text.units import unit_of
 
 _IN_PHASE = 0.05  # of the largest amplitude: a smaller quadrature is not shown
+
+
+class Pace(NamedTuple):
+    """A frequency with its error; or the period, for a slow motion."""
+
+    prefix: str
+    number: Rounded
+    unit: str
+
+    @classmethod
+    def of(cls, model: Model, frequency: float, error: float) -> "Pace":
+        if not (slow := period_unit(frequency, is_in_seconds(model))):
+            return cls("", measured(frequency, error), frequency_unit(model))
+        unit, seconds = slow
+        period = 1 / (frequency * seconds)
+        return cls("a period of ", measured(period, period * error / frequency), unit)
 
 
 def mode_lines(model: Model) -> list[str]:
     """A line for each mode, then what they are taken about."""
     lines = []
     for mode in modes(model):
-        frequency = text(measured(mode.frequency, mode.frequency_error))
+        prefix, number, unit = Pace.of(model, mode.frequency, mode.frequency_error)
         ratio = text(measured(mode.damping_ratio, mode.damping_ratio_error))
         shape = f", shape ({shape_of(mode)})" if len(mode.shape) > 1 else ""
         doubt = " (doubtful)" if mode.doubt else ""
         growth = " (negative, so small motions grow)" if mode.damping_ratio < -2 * mode.damping_ratio_error else ""
-        lines.append(f"{frequency} {frequency_unit(model)}{doubt}, damping ratio {ratio}{growth}{shape}")
-    return [*lines, scope_of_modes(model), *_hidden_friction(model), *other_peaks(model)] if lines else []
+        lines.append(f"{prefix}{text(number)} {unit}{doubt}, damping ratio {ratio}{growth}{shape}")
+    if not lines:
+        return []
+    return [*lines, scope_of_modes(model), *limit_cycle_lines(model), *_hidden_friction(model), *other_peaks(model)]
+
+
+def limit_cycle_lines(model: Model) -> list[str]:
+    lines = []
+    for period, amplitude, signal in limit_cycles(model):
+        unit, seconds = period_unit(1 / period, is_in_seconds(model)) or ("s", 1)
+        lasts = f"{rounded(period / seconds, 4)} {unit if is_in_seconds(model) else 'units of time'}"
+        size = f"{rounded(amplitude, 3)} {unit_of(model, Channel.of_name(signal).coordinate)}".rstrip()
+        lines.append(f"a limit cycle with a period of {lasts}, in which {signal} has an amplitude of {size}")
+    return lines
 
 
 def _hidden_friction(model: Model) -> list[str]:
@@ -44,19 +76,12 @@ def other_peaks(model: Model) -> list[str]:
         "steady lines, as of a machine or the mains": lines,
         "harmonics of nonlinear modes": model.details.get("harmonics", ()),
     }
+    in_words = partial(pace_words, in_seconds=is_in_seconds(model), digits=5)
     return [
-        f"no modes, but {kind}: {', '.join(_rounded(frequency) for frequency in frequencies)} {frequency_unit(model)}"
+        f"no modes, but {kind}: {', '.join(map(in_words, frequencies))}"
         for kind, frequencies in kinds.items()
         if frequencies
     ]
-
-
-def _rounded(frequency: float) -> str:
-    return np.format_float_positional(frequency, 5, fractional=False, trim="-")
-
-
-def is_in_seconds(model: Model) -> bool:
-    return model.details.get("data", {}).get("units", {}).get("time") == "s"
 
 
 def frequency_unit(model: Model) -> str:

@@ -1,7 +1,7 @@
 """A model as text for a terminal."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
 from stochlag.mechanics.model import Caution, Model
@@ -21,6 +21,14 @@ def describe(model: Model) -> str:
     for heading, lines in sections(model).items():
         printed.append(heading)
         printed += [INDENT + row for row in _rows(lines, model)]
+    return "\n".join(printed)
+
+
+def describe_lines(by_heading: Mapping[str, Sequence[str]]) -> str:
+    """Return plain lines under their headings, laid out as a model's printout is."""
+    printed = []
+    for heading, lines in by_heading.items():
+        printed += [heading, *(INDENT + row for line in lines for row in _wrapped(line))]
     return "\n".join(printed)
 
 

@@ -13,6 +13,7 @@ from stochlag.reporting.text.modes import mode_lines
 from stochlag.reporting.text.search import tolerance_lines
 from stochlag.reporting.text.typeset import Equation, measured, text
 from stochlag.reporting.text.units import coefficient_unit
+from stochlag.validation.weights import weightiest
 
 Line = str | Equation | Caution
 
@@ -20,6 +21,7 @@ Line = str | Equation | Caution
 def sections(model: Model) -> dict[str, list[Line]]:
     """The lines under each heading. A heading with nothing to say is left out."""
     found: dict[str, Sequence[Line]] = {
+        "Verdict": model.verdict.lines() if model.verdict else [],
         "Estimator": [estimator(model)],
         "Tolerance": tolerance_lines(model),
         "Constraint": list(_constraint(model)),
@@ -29,10 +31,10 @@ def sections(model: Model) -> dict[str, list[Line]]:
         "Instruments and forces": block_lines(model),
         "Conserved": list(_conserved(model)),
         "Fit as well": list(ties(model)),
-        "Warnings": model.warnings,
+        "Warnings": _warnings(model),
     }
     if model.mixtures:  # a structure is known by its modes, and their formulas may fill pages
-        found = {heading: found[heading] for heading in ("Estimator", "Tolerance", "Modes")} | found
+        found = {heading: found[heading] for heading in ("Verdict", "Estimator", "Tolerance", "Modes")} | found
     return {heading: list(lines) for heading, lines in found.items() if any(lines)}
 
 
@@ -53,6 +55,12 @@ def ties(model: Model) -> Iterator[str]:
 def part_name(part: str, coordinate: str | None = None) -> str:
     name = "Lagrangian" if part == Part.LAGRANGIAN else str(part)
     return f"{name} of {coordinate}" if coordinate else name
+
+
+def _warnings(model: Model) -> list[Line]:
+    shown, others = weightiest(model.warnings)
+    more = [f"and {len(others)} more of less weight, in model.json and model.warnings"] if others else []
+    return [*shown, *more]
 
 
 def _constraint(model: Model) -> Iterator[Line]:

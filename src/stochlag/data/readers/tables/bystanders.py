@@ -8,7 +8,7 @@ import numpy as np
 from stochlag.data.readers.headers import Header, label_of
 from stochlag.data.readers.quantities import is_mechanical, order_of
 from stochlag.data.readers.units import factor
-from stochlag.errors import StochlagError
+from stochlag.errors import UnclearRoleError
 
 CONSTANT = "constant"
 _KINDS = {
@@ -42,9 +42,10 @@ def check_all_move(
         return
     forces = [column for column in suspects if _is_a_force(headers[column])]
     if forces and len(forces) < len(lone) + len(others):
-        raise StochlagError(
+        raise UnclearRoleError(
             f"column {label_of(headers, forces[0])} is a force; give inputs=[{forces[0] + 1}] if it drives the "
-            "system, or name the coordinates with coordinates=[…]"
+            "system, or name the coordinates with coordinates=[…]",
+            {"inputs": [column + 1 for column in forces]},
         )
     moving = [column for column in (*lone, *others) if oscillates(sample(column))]
     families = {_family(headers[column]) for column in moving}
@@ -52,10 +53,12 @@ def check_all_move(
         is_a_quiet_sensor = _family(headers[column]) in families and not _drifts(sample(column))
         if moving and column not in moving and not is_a_quiet_sensor:
             example = ",".join(str(number + 1) for number in moving[:6])
-            raise StochlagError(
+            guess = {"coordinates": [number + 1 for number in moving]}
+            raise UnclearRoleError(
                 f"column {label_of(headers, column)} does not oscillate as others do, so it may be no coordinate; "
                 f"name the coordinates, as in coordinates=[{example}], or accelerations=[…] if that is what they "
-                "read, and any force with inputs=[…]"
+                "read, and any force with inputs=[…]",
+                guess if _drifts(sample(column)) else guess | {"inputs": [column + 1]},
             )
 
 

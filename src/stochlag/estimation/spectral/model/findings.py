@@ -12,6 +12,7 @@ from stochlag.estimation.spectral.fit.responses import Responses
 from stochlag.estimation.spectral.fit.structure import Spectrum, distance_from_poles
 from stochlag.estimation.spectral.poles.verdicts import Role
 from stochlag.mechanics.model import Caution
+from stochlag.mechanics.pace import pace_words, rounded
 
 _TURN = 2 * np.pi
 _MOST_CHANNELS = 6  # whose spectra are kept
@@ -59,23 +60,25 @@ def _about_other_peaks(analysis: ModalAnalysis) -> Iterator[Caution]:
         is_hum = measured.inputs and is_steady(measured, fit.band_of(pole))  # a mode would follow the input
         if fit.strengths[pole] > MATTERS and not is_hum:
             message = (
-                f"The peak at {_place(analysis, pole)} is too narrow for the record to show a damping, and is listed "
-                "as a line. It may be a mode with very little damping. Record for longer."
+                f"The peak at {_place(analysis, pole)}, with {_share(fit.strengths[pole])}, is too narrow for the "
+                "record to show a damping, and is listed as a line. It may be a mode with very little damping. Record "
+                "for longer."
             )
             yield Caution("narrow_peak", message)
     low, high = measured.band
     for pole in analysis.poles_that_are(Role.BACKGROUND):
         if low < fit.structure.frequency[pole] < high and fit.strengths[pole] > MATTERS:
+            remedy = "Look at the report's frequency response." if measured.inputs else "Record the force."
             message = (
-                f"A broad rise about {_place(analysis, pole)} was taken for background, and is not in the model. It "
-                "may be a band of the force, or a heavily damped mode. A record of the force would tell."
+                f"A broad rise about {_place(analysis, pole)}, with {_share(fit.strengths[pole])}, was taken for "
+                f"background, and is not in the model. It may be a band of a force, or a heavily damped mode. {remedy}"
             )
             yield Caution("broad_peak", message)
-    for frequency in sorted(
-        place for place, strength in analysis.poles.near_misses if strength > analysis.tolerance**2
-    ):
-        message = f"A faint peak at {_in_hertz(analysis, frequency / _TURN)} may be another mode. Record for longer."
-        yield Caution("faint_peak", message)
+    for frequency, strength in sorted(analysis.poles.near_misses):
+        if strength > analysis.tolerance**2:
+            place = _in_hertz(analysis, frequency / _TURN)
+            message = f"A faint peak at {place}, with {_share(strength)}, may be another mode. Record for longer."
+            yield Caution("faint_peak", message)
 
 
 def _about_the_whole_fit(analysis: ModalAnalysis) -> Iterator[Caution]:
@@ -84,22 +87,26 @@ def _about_the_whole_fit(analysis: ModalAnalysis) -> Iterator[Caution]:
     if measured.is_loud_above and not analysis.settings.band:
         message = (
             f"The spectrum rises above {_in_hertz(analysis, high / _TURN)}, where the analysis ends and aliases are "
-            "common, so a mode may be missing. Sample faster, or set band=[low,high] to reach further."
+            "common, so a mode may be missing. Sample faster."
         )
         yield Caution("peak_above_band", message)
     if not analysis.poles.is_complete:
-        message = "The search ended with peaks still unexplained. Analyse a part at a time, with band=[low,high]."
+        message = (
+            f"The search ended after {len(fit.structure)} peaks, with more still unexplained. Analyse a part at a "
+            "time, with band=[low,high]."
+        )
         yield Caution("too_many_peaks", message)
     if any(comes_in_bursts(measured, fit.band_of(mode)) for mode in analysis.modes if fit.strengths[mode] > MATTERS):
         message = (
-            "The shaking comes in bursts, so a few moments decide the fit. The errors are widened for that. "
-            "Record for longer, or analyse a steady part."
+            "The shaking comes in bursts, so a few moments decide the fit. The errors are widened for that, by a "
+            f"factor of {np.sqrt(fit.inflation):.1f}. Analyse a steady part, with window=[start,end]."
         )
         yield Caution("unsteady_force", message)
     if not fit.is_white:
+        ratio = fit.scatter.mean() / len(measured.channels) ** 2
         message = (
-            "The measured spectra depart from the model's by more than chance, so modes may be missing and the errors "
-            "may be too small. Compare them in the report; a narrower band=[low,high] may fit better."
+            f"The measured spectra depart from the model's with {ratio:.2g} times the χ² that chance "
+            "gives, so modes may be missing. Fit a narrower band=[low,high]."
         )
         yield Caution("residuals_spectrum", message)
 
@@ -153,5 +160,8 @@ def _place(analysis: ModalAnalysis, pole: int) -> str:
 
 
 def _in_hertz(analysis: ModalAnalysis, frequency: float) -> str:
-    unit = "Hz" if analysis.recording.units.get("time") == "s" else "cycles per unit of time"
-    return f"{float(f'{frequency:.4g}'):g} {unit}"
+    return pace_words(frequency, analysis.recording.units.get("time") == "s")
+
+
+def _share(strength: float) -> str:
+    return f"{rounded(100 * strength, 2)} % of a channel's power"

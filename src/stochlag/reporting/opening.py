@@ -1,26 +1,25 @@
-"""The opening of a report, in plain words: what was found, how far to trust it, and what to do about each warning."""
+"""The opening of a report: the verdict, what was found, how far to trust it, and what to do about each warning."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
-import numpy as np
 import sympy as sp
 
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import rate_name
-from stochlag.mechanics.model import Model, Part, Term
+from stochlag.mechanics.model import Model, Part, Term, has_a_linear_force
 from stochlag.mechanics.modes import modes
-from stochlag.mechanics.variation import SPACE, state_names
+from stochlag.mechanics.pace import is_in_seconds, pace_words, rounded
+from stochlag.mechanics.verdict import Verdict
 from stochlag.reporting.charts.beside import Beside
 from stochlag.reporting.charts.motion_charts import Skill
-from stochlag.reporting.text.modes import frequency_unit
+from stochlag.reporting.text.modes import limit_cycle_lines
 from stochlag.reporting.text.search import tolerance_words
 from stochlag.reporting.text.sections import ties
 from stochlag.reporting.text.units import unit_of
+from stochlag.validation.weights import weightiest
 
 _MOST_LISTED, _MOST_TIES = 6, 3
-_FEWEST_FORECASTS = 5  # with fewer, even a band that is half as wide as it should be may hold them all
 _PARTS = {
     Part.LAGRANGIAN: "the Lagrangian",
     Part.DISSIPATION: "the friction",
@@ -29,34 +28,25 @@ _PARTS = {
 }
 
 
-class Verdict(NamedTuple):
-    headline: str
-    is_clean: bool
+class Opening(NamedTuple):
+    verdict: Verdict
     found: str
     trust: str
-    warnings: list[list[str]]  # those of one code stand together. Each message says what to try
+    warnings: list[str]  # the weightiest few. Each message says what to try
+    more_warnings: list[str]
 
     @classmethod
     def of(cls, model: Model, beside: Beside) -> Self:
-        warnings = defaultdict(list)
-        for caution in model.warnings:
-            warnings[caution.code].append(caution.message)
-        doubts = [f"it has {_count(len(model.warnings), 'warning')}"] if warnings else []
-        if beside.skill and beside.skill.is_overconfident:
-            doubts.append("its forecasts miss by more than it expects")
-        if beside.failure:
-            doubts.append("it could not be simulated beside the data")
-        headline = f"Use this model with care: {_listed(doubts)}." if doubts else "This model passed every check."
-        if not doubts and beside.skill and beside.skill.number < _FEWEST_FORECASTS:
-            headline = "This model has no warning, but the record is too short to check it well."
         trust = [*_tolerance(model), *_precision(model), *_forecasts(model, beside.skill), *_ties(model)]
-        trust += [f"{remark[0].upper()}{remark[1:]}." for remark in (beside.failure, beside.excursion) if remark]
-        return cls(headline, not doubts, " ".join(_found(model)), " ".join(trust), list(warnings.values()))
+        if beside.failure:
+            trust.append(f"Some charts are missing: {beside.failure}.")
+        shown, others = ([caution.message for caution in group] for group in weightiest(model.warnings))
+        return cls(beside.verdict, " ".join(_found(model)), " ".join(trust), shown, others)
 
 
 def _found(model: Model) -> Iterator[str]:
     lagrangian = _terms(model, Part.LAGRANGIAN)
-    kind = "linear" if _are_quadratic(model, lagrangian) else "nonlinear"
+    kind = "linear" if _are_linear(model, lagrangian) else "nonlinear"
     if model.circle:
         point = ", ".join(model.circle.columns)
         yield f"The point ({point}) moves on a circle, so its one coordinate is the angle on that."
@@ -67,12 +57,12 @@ def _found(model: Model) -> Iterator[str]:
         terms = _count(len(lagrangian), "term")
         yield f"The motion of {subject} follows from a Lagrangian of {terms}, with {kind} forces."
 
-    found = modes(model)
-    frequencies = f"{_listed([_digits(mode.frequency, 4) for mode in found])} {frequency_unit(model)}"
-    if len(found) == 1:
-        yield f"Small oscillations have a frequency of {frequencies}."
-    elif found:
-        yield f"It has {len(found)} modes, at {frequencies}."
+    paces = [pace_words(mode.frequency, is_in_seconds(model)) for mode in modes(model)]
+    if len(paces) == 1:
+        yield f"Small oscillations swing at {paces[0]}."
+    elif paces:
+        yield f"It has {len(paces)} modes, at {_listed(paces)}."
+    yield from (f"It has {line}." for line in limit_cycle_lines(model))
 
     yield from _steady_forces(model, lagrangian)
     yield _friction(model)
@@ -100,7 +90,7 @@ def _friction(model: Model) -> str:
     terms = _terms(model, Part.DISSIPATION)
     if not terms:
         return "No friction was found. A weak one may hide in the noise; library.keep shows how large it could be."
-    if _are_quadratic(model, terms):
+    if _are_linear(model, terms):
         return "Its friction is viscous, which means proportional to the velocity."
     if any(isinstance(term.expression, sp.Abs) for term in terms):
         return "It has dry friction, which does not fade at low speed."
@@ -119,7 +109,7 @@ def _precision(model: Model) -> Iterator[str]:
     for part, words in _PARTS.items():
         errors = [term.std_error / abs(term.coefficient) for term in _terms(model, part) if term.coefficient]
         if any(errors):
-            shares.append(f"{_digits(100 * max(errors), 2)} % in {words}")
+            shares.append(f"{rounded(100 * max(errors), 2)} % in {words}")
     if shares:
         yield f"The largest standard error of a coefficient is {_listed(shares)}."
         yield "These errors take the terms as right, and the model is known only over the range of the data."
@@ -128,15 +118,13 @@ def _precision(model: Model) -> Iterator[str]:
 def _forecasts(model: Model, skill: Skill | None) -> Iterator[str]:
     if not skill:
         return
-    horizon = f"{_digits(skill.horizon, 2)} {unit_of(model, 'time') or 'units of time'}"
-    yield f"Looking {horizon} ahead, it misses the readings by {_digits(100 * skill.miss, 2)} % of their spread."
+    horizon = f"{rounded(skill.horizon, 2)} {unit_of(model, 'time') or 'units of time'}"
+    yield f"Looking {horizon} ahead, it misses the readings by {rounded(100 * skill.miss, 2)} % of their spread."
     yield "Even the true model misses, because the random force of the future is not known."
     inside = (
         f"In {_count(skill.number, 'such forecast')}, {100 * skill.inside:.0f} % of the readings lay within its band"
     )
-    if skill.is_overconfident:
-        yield f"{inside}, where 95 % should. So its noise is too weak, or a force is missing: see the charts below."
-    elif skill.is_rough:
+    if skill.is_rough:
         yield f"{inside}. About 95 % should, or somewhat fewer if the motion is strongly nonlinear."
     else:
         yield f"{inside}, where about 95 % should."
@@ -153,24 +141,12 @@ def _terms(model: Model, part: Part) -> list[Term]:
     return [term for term in model.terms if term.part == part]
 
 
-def _are_quadratic(model: Model, terms: Sequence[Term]) -> bool:
-    """At most, in the state. Then their forces are linear."""
-    state = {symbol(name) for name in state_names(model.coordinates, model.is_field)}
-    if model.is_field:
-        state.discard(SPACE)
-    for term in terms:
-        held = term.expression.free_symbols & state
-        if held and not (term.expression.is_polynomial(*held) and sp.Poly(term.expression, *held).total_degree() <= 2):
-            return False
-    return True
+def _are_linear(model: Model, terms: Sequence[Term]) -> bool:
+    return all(has_a_linear_force(model, term) for term in terms)
 
 
 def _count(number: int, noun: str) -> str:
     return f"one {noun}" if number == 1 else f"{number} {noun}s"
-
-
-def _digits(value: float, digits: int) -> str:
-    return np.format_float_positional(value, digits, fractional=False, trim="-")
 
 
 def _listed(words: Sequence[str]) -> str:

@@ -1,0 +1,33 @@
+"""How fast a motion is, in the words that a reader expects: a frequency, or the period of a slow one."""
+
+import numpy as np
+
+from stochlag.mechanics.model import Model
+
+_SLOW = 0.01  # Hz
+# Each unit of a period, in seconds, with the longest period that is given in it.
+_UNITS = {"s": (1, 600), "min": (60, 180), "hours": (3600, 72), "days": (86_400, 1000), "years": (31_557_600, np.inf)}
+
+
+def is_in_seconds(model: Model) -> bool:
+    return model.details.get("data", {}).get("units", {}).get("time") == "s"
+
+
+def period_unit(frequency: float, in_seconds: bool) -> tuple[str, float] | None:
+    """Return the unit in which a slow motion's period is given, and its size in seconds; or None for a fast one."""
+    if not (in_seconds and 0 < frequency < _SLOW):
+        return None
+    return next((name, size) for name, (size, longest) in _UNITS.items() if 1 / (frequency * size) <= longest)
+
+
+def pace_words(frequency: float, in_seconds: bool, digits: int = 4) -> str:
+    """Return words that can follow "at": "1.25 Hz", or "a period of 433 days"."""
+    if unit := period_unit(frequency, in_seconds):
+        name, size = unit
+        return f"a period of {rounded(1 / (frequency * size), digits)} {name}"
+    return f"{rounded(frequency, digits)} {'Hz' if in_seconds else 'cycles per unit of time'}"
+
+
+def rounded(value: float, digits: int) -> str:
+    """Return a number to so many significant digits, written out in full."""
+    return np.format_float_positional(value, digits, fractional=False, trim="-")

@@ -1,0 +1,81 @@
+"""All places at which a model can rest, and whether it stays there."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stochlag.mechanics.model import Model, is_linear
+from stochlag.mechanics.statics import Statics, linearized, rest_position
+from stochlag.prediction.curves.arguments import refuse_a_field
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_REACH = 6.0  # spreads of the data about their mean: so far the starts lie
+_STARTS = 40  # for each coordinate
+_MOST_STARTS = 200
+_SAME = 1e-5  # of a spread
+_NEUTRAL = 1e-7  # of the largest eigenvalue: a smaller real part is rounding
+
+
+def equilibria(model: Model) -> "pd.DataFrame":
+    """Return a row for each equilibrium that Newton's method reaches from starts about the data's range.
+
+    An angle goes once round the circle. A coordinate that has no spring is left at its mean.
+    """
+    import pandas as pd
+
+    refuse_a_field(model, "equilibria")
+    statics, rows = Statics(model), []
+    with np.errstate(all="ignore"):
+        for place in sorted(_places(model, statics), key=tuple):
+            eigenvalues = _eigenvalues(statics, place)
+            rows.append([*place, eigenvalues, _stability(eigenvalues)])
+    return pd.DataFrame(rows, columns=[*model.coordinates, "eigenvalues", "stability"])
+
+
+def _places(model: Model, statics: Statics) -> list[np.ndarray]:
+    rest = rest_position(model)
+    found = [np.array(list(rest.values()))] if rest else []
+    is_periodic = np.array([name in model.angles for name in model.coordinates])
+    reach = np.where(is_periodic, np.pi, _REACH * statics.scale)
+    is_free = _free_directions(statics, found[0]) if found else np.zeros((0, len(reach)))
+    count = 0 if is_linear(model) else min(_STARTS * len(reach), _MOST_STARTS)
+    for start in statics.mean + reach * np.random.default_rng(0).uniform(-1, 1, (count, len(reach))):
+        place = statics.equilibrium(start, is_downhill=False)
+        if place is None or not _has_no_force(statics, place):
+            continue
+        turns = np.floor((place - statics.mean) / (2 * np.pi) + 0.5 - _SAME) * is_periodic
+        if _has_no_force(statics, place - 2 * np.pi * turns):
+            place = place - 2 * np.pi * turns
+        offsets = [(place - known) / statics.scale for known in found]
+        if all(np.abs(offset - is_free.T @ is_free @ offset).max() > _SAME for offset in offsets):
+            found.append(place)
+    return found
+
+
+def _free_directions(statics: Statics, place: np.ndarray) -> np.ndarray:
+    """Return as rows the directions in which the system can be moved a whole spread, and still feels no force."""
+    directions = np.linalg.svd(statics.stiffness(place))[2]
+    return directions[[_has_no_force(statics, place + statics.scale * direction) for direction in directions]]
+
+
+def _has_no_force(statics: Statics, place: np.ndarray) -> bool:
+    """Newton's steps also end where no step can lessen the force, as on a slope with no spring."""
+    largest_stiffness = np.abs(statics.stiffness(place)).max()
+    return bool(np.abs(statics.force(place)).max() <= _SAME * largest_stiffness)
+
+
+def _eigenvalues(statics: Statics, place: np.ndarray) -> np.ndarray:
+    """Return the λ of the small motions ∝ exp(λ t) about a place, the fastest growing first."""
+    mass, damping, stiffness = (matrix[..., 0] for matrix in linearized(statics.parts, place))
+    size, inverse_mass = len(mass), np.linalg.pinv(mass)
+    system = np.block([[np.zeros((size, size)), np.eye(size)], [-inverse_mass @ stiffness, -inverse_mass @ damping]])
+    return np.sort_complex(np.linalg.eigvals(system))[::-1]
+
+
+def _stability(eigenvalues: np.ndarray) -> str:
+    growth, rounding = eigenvalues.real.max(), _NEUTRAL * np.abs(eigenvalues).max()
+    if growth > rounding:
+        return "unstable"
+    return "stable" if growth < -rounding else "neutral"

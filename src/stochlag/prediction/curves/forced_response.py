@@ -1,0 +1,209 @@
+"""The steady motion under a sinusoidal push, against its frequency.
+
+A nonlinear resonance leans over, so that one frequency has several motions. The curve is therefore followed along its
+own length, and not along the frequency: each step goes ahead on the tangent, and comes back to the curve across it.
+This is Keller's pseudo-arclength continuation.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from stochlag.errors import StochlagError
+from stochlag.mechanics.instruments import rate_name
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.modes import modes
+from stochlag.prediction.curves.arguments import numbers_in, place_among, rest_of
+from stochlag.prediction.curves.harmonic_balance import HarmonicBalance, Pushes, amplitude_of, newton, slopes_of, solved
+from stochlag.prediction.curves.small_motions import SmallMotions, sensor_weights
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BELOW, _ABOVE = 0.5, 2.0  # times the outermost modes' frequencies: the default band
+# A step's length counts the change of the motion as a share of its size, and that of log ω.
+_LONGEST_STEP, _SHORTEST_STEP = 0.05, 1e-7
+_SHARPEST_TURN = 0.98  # the cosine of the angle between two tangents in a row
+_MOST_POINTS = 3000
+_LARGEST_GROWTH = 1e5  # of the motion along a curve. Without friction a resonance has no top
+_QUIET = 1e-2  # of the largest coordinate's motion: a smaller one's changes count less
+_STRENGTHS = np.geomspace(1e-3, 1, 16)  # of the push, by which a first motion is reached
+_NEUTRAL = 1e-6  # by which a multiplier may exceed 1
+
+
+class Orbit(NamedTuple):
+    coefficients: np.ndarray
+    omega: float
+
+
+class Sweep:
+    """The periodic motions under the push size · cos φ, of one input or on one coordinate."""
+
+    def __init__(self, model: Model, cause: int, size: float) -> None:
+        self.balance = HarmonicBalance(model, rest_of(model, "forced response"))
+        self._motions, self._cause, self._size = SmallMotions.of(model), cause, size
+
+    def between(self, start: float, end: float) -> Iterator[Orbit]:
+        """Yield the motions from one ω towards another, until the curve leaves that band or cannot be followed."""
+        orbit, step = self._first(start), _LONGEST_STEP
+        if orbit is None:
+            return
+        heading, smallest = np.r_[0 * orbit.coefficients.ravel(), np.sign(end - start)], _size_of(orbit)
+        for _ in range(_MOST_POINTS):
+            yield orbit
+            while not (ahead := self._step(orbit, heading, step)):
+                step /= 2
+                if step < _SHORTEST_STEP:
+                    return
+            (orbit, heading), step = ahead, min(1.5 * step, _LONGEST_STEP)
+            if not min(start, end) < orbit.omega < max(start, end):
+                last = self._at(orbit._replace(omega=np.clip(orbit.omega, min(start, end), max(start, end))))
+                yield from [last] if last else []
+                return
+            if _size_of(orbit) > _LARGEST_GROWTH * smallest:
+                return
+
+    def is_stable(self, orbit: Orbit) -> bool:
+        omega = np.array(orbit.omega)
+        multipliers = self.balance.multipliers(orbit.coefficients, omega, self._pushes(omega))
+        return bool(np.abs(multipliers).max() < 1 + _NEUTRAL)
+
+    def _first(self, omega: float) -> Orbit | None:
+        """Return the motion at one frequency. It grows out of the linear one as the push is turned up."""
+        motions = self._motions
+        linear = self._size * motions.motion(np.array([1j * omega]))[0, :, self._cause]
+        if not linear.any():
+            raise StochlagError(f"small motions do not feel {motions.causes[self._cause]}; simulate the model instead")
+        guess = self.balance.first_harmonic(linear)
+        if orbit := self._at(Orbit(guess, omega)):
+            return orbit
+        for strength in _STRENGTHS:
+            orbit = self._at(Orbit(strength * guess, omega), strength)
+            guess = orbit.coefficients / strength if orbit else guess
+        return orbit
+
+    def _at(self, near: Orbit, strength: float = 1.0) -> Orbit | None:
+        """Return the motion at the same frequency as one that is nearly right."""
+        along_the_frequency = np.r_[0 * near.coefficients.ravel(), 1]
+        return self._corrected(near, along_the_frequency, 0.0, strength)
+
+    def _step(self, orbit: Orbit, heading: np.ndarray, step: float) -> tuple[Orbit, np.ndarray] | None:
+        """Return the next motion and the direction taken; or None, if the curve turns too much for this step."""
+        units = _units(orbit)
+        _, jacobian = slopes_of(partial(self._equations, orbit, heading / units, 0.0, 1.0), np.zeros(len(units)))
+        tangent = solved(jacobian, np.eye(len(units))[-1])
+        tangent /= np.linalg.norm(tangent)
+        ahead = self._corrected(orbit, tangent, step)
+        if ahead is None:
+            return None
+        change = np.r_[(ahead.coefficients - orbit.coefficients).ravel(), np.log(ahead.omega / orbit.omega)]
+        return (ahead, change) if step > _SHARPEST_TURN * np.linalg.norm(change / units) else None
+
+    def _corrected(self, orbit: Orbit, tangent: np.ndarray, step: float, strength: float = 1.0) -> Orbit | None:
+        changes = newton(partial(self._equations, orbit, tangent, step, strength), step * tangent)
+        if changes is None:
+            return None
+        coefficients, omega = _changed(orbit, changes)
+        return Orbit(coefficients, float(omega))
+
+    def _equations(
+        self, orbit: Orbit, tangent: np.ndarray, step: float, strength: float, changes: np.ndarray
+    ) -> np.ndarray:
+        """Return the balance of each harmonic after these changes, and that they go one step along the tangent."""
+        coefficients, omega = _changed(orbit, changes)
+        imbalance = self.balance.imbalance(coefficients, omega, self._pushes(omega, strength))
+        progress = (changes @ tangent - step) / np.linalg.norm(tangent)
+        return np.concatenate([imbalance.reshape(*omega.shape, -1) / _size_of(orbit), progress[..., None]], axis=-1)
+
+    def _pushes(self, omega: np.ndarray, strength: float = 1.0) -> Pushes:
+        name, size, phase = self._motions.causes[self._cause], strength * self._size, self.balance.phase
+        if name in self.balance.model.coordinates:
+            return {name: size * np.cos(phase)}
+        return {name: size * np.cos(phase), rate_name(name): -size * omega[..., None] * np.sin(phase)}
+
+
+def _size_of(orbit: Orbit) -> float:
+    return float(np.linalg.norm(orbit.coefficients[:, 1:]))
+
+
+def _units(orbit: Orbit) -> np.ndarray:
+    """Return the unit of each unknown: its own coordinate's size, so that a weak resonance is followed too."""
+    sizes = np.linalg.norm(orbit.coefficients[:, 1:], axis=1).clip(_QUIET * _size_of(orbit))
+    return np.r_[np.repeat(sizes, orbit.coefficients.shape[1]), 1]
+
+
+def _changed(orbit: Orbit, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the coefficients and ω after changes over (…, unknown), which are in the orbit's units."""
+    changes = changes * _units(orbit)
+    coefficients = orbit.coefficients + changes[..., :-1].reshape(*changes.shape[:-1], *orbit.coefficients.shape)
+    return coefficients, orbit.omega * np.exp(changes[..., -1])
+
+
+def forced_response(
+    model: Model, size: Any = None, band: Any = None, push: str | None = None, signal: str | None = None
+) -> "pd.DataFrame":
+    """Return the points of the curve in the order in which they lie along it, from the lowest frequency."""
+    import pandas as pd
+
+    motions = SmallMotions.of(model)
+    cause = place_among(motions.causes, push, "push")
+    weights = _weights_of(model, signal)
+    low, high = 2 * np.pi * _band_of(model, band)
+    sweep = Sweep(model, cause, _usual_size(motions, cause) if size is None else _one_number(size))
+    orbits = list(sweep.between(low, high))
+    if not orbits or orbits[-1].omega < high:  # it ran off, so the rest of it comes down from the other end
+        orbits += list(sweep.between(high, low))[::-1]
+    if not orbits:
+        raise StochlagError("no steady motion was found under this push; give a smaller size, or simulate the model")
+
+    rows = []
+    for orbit in orbits:
+        omega, balance = np.array(orbit.omega), sweep.balance
+        samples = np.sum([weights[k] @ balance.motion(orbit.coefficients, omega, k) for k in range(3)], axis=0)
+        _, cosine, sine, *_ = balance.harmonics(samples)
+        rows.append(
+            (orbit.omega / (2 * np.pi), amplitude_of(samples), np.arctan2(-sine, cosine), sweep.is_stable(orbit))
+        )
+    table = pd.DataFrame(rows, columns=["frequency", "amplitude", "phase", "stable"])
+    return table.assign(phase=np.unwrap(table["phase"]))
+
+
+def _weights_of(model: Model, signal: str | None) -> np.ndarray:
+    """Return a coordinate or a channel as weights over (order of the derivative, coordinate)."""
+    positions = np.zeros((3, len(model.coordinates), len(model.coordinates)))
+    positions[0] = np.eye(len(model.coordinates))
+    coordinates = dict(zip(model.coordinates, positions.swapaxes(0, 1), strict=True))
+    channels = dict(zip(model.channels, sensor_weights(model).swapaxes(0, 1), strict=False))
+    known = channels | coordinates if model.mixtures else coordinates | channels
+    return list(known.values())[place_among(list(known), signal, "signal")]
+
+
+def _band_of(model: Model, band: Any) -> np.ndarray:
+    if band is not None:
+        ends = numbers_in(band, "band")
+        if len(ends) != 2 or ends[0] >= ends[1]:
+            raise StochlagError("band: give two frequencies, the lower first")
+        return ends
+    if not (found := modes(model)):
+        raise StochlagError("this model has no mode to set the range by; give band=(low, high)")
+    return np.array([_BELOW * found[0].frequency, _ABOVE * found[-1].frequency])
+
+
+def _one_number(size: Any) -> float:
+    first, *more = numbers_in(size, "size")
+    if more:
+        raise StochlagError("size: give one number; each size has a curve of its own")
+    return float(first)
+
+
+def _usual_size(motions: SmallMotions, cause: int) -> float:
+    """Return the push that would drive a linear resonance to the largest motion in the data."""
+    model = motions.model
+    found, ranges = modes(model), model.details.get("data", {}).get("range")
+    if not (found and ranges and all(mode.damping_ratio for mode in found)):
+        raise StochlagError("this model has no damped resonance to set the push by; give its size")
+    reaches = np.array([np.ptp(ranges[name]) / 2 for name in model.coordinates])
+    resonances = motions.motion(np.array([2j * np.pi * mode.frequency for mode in found]))[..., cause]
+    return 1 / (float(np.max(np.abs(resonances) / reaches)) or 1.0)

@@ -1,0 +1,182 @@
+"""Periodic motions of a model, by the method of harmonic balance (Krack and Gross, 2019).
+
+A motion of the frequency ω is written as a Fourier series in its phase φ = ω t:
+
+    q = rest + c₀ + Σₖ (cₖ cos kφ + sₖ sin kφ).
+
+The equation of motion is evaluated at evenly spaced phases, and Newton's method makes each of its harmonics vanish.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.model import Model, is_linear, without_drives
+from stochlag.mechanics.series import Series, evaluate
+from stochlag.mechanics.statics import at_rest
+from stochlag.mechanics.uncertain import uncertain
+
+_HARMONICS = 40  # shared among the coordinates. A pendulum's period at 170° is then right within 10⁻⁶
+_FEWEST_HARMONICS = 5
+_PHASES = 256  # a power of two
+_NUDGE = 1e-7  # of a finite difference, in unknowns that are about 1
+_CONVERGED = 1e-9
+_MOST_ITERATIONS = 12
+_SINGULAR = 1e-9  # of the largest singular value: a free coordinate may lie anywhere
+
+Equations = Callable[[np.ndarray], np.ndarray]  # from unknowns over (…, unknown) to residuals over (…, equation)
+Pushes = Mapping[str, np.ndarray]  # over (…, phase): the inputs and their rates; or forces, by their coordinates
+
+
+class HarmonicBalance:
+    """A model's equations of motion along periodic orbits. Coefficients are over (…, coordinate, harmonic)."""
+
+    def __init__(self, model: Model, rest: np.ndarray) -> None:
+        self.model, self.rest = model, rest
+        self._parts = parts = uncertain(without_drives(model))
+        self.phase = 2 * np.pi * (np.arange(_PHASES) + 0.5) / _PHASES
+        count = 1 if is_linear(model) else max(_HARMONICS // len(rest), _FEWEST_HARMONICS)
+        self._orders = np.r_[0, np.repeat(np.arange(1, count + 1), 2)]
+        self._shifts = np.r_[0, np.tile([0, np.pi / 2], count)]  # the constant, then a cosine and a sine of each order
+        self.shape = len(rest), len(self._orders)
+
+        # Each jump in a force gets a symbol, for which `_values` gives its mean about each phase.
+        jumps = set().union(*(shape.atoms(sp.sign) for force in parts.force for shape in force.summands))
+        self._jumps = {jump: sp.Dummy() for jump in sorted(jumps, key=sp.count_ops)}
+        self._forces = [
+            Series((shape.xreplace(self._jumps), numbers) for shape, numbers in force.summands.items())
+            for force in parts.force
+        ]
+
+    def first_harmonic(self, amplitudes: np.ndarray) -> np.ndarray:
+        """Return the coefficients of the motion Re(amplitudes · exp(iφ))."""
+        coefficients = np.zeros(self.shape)
+        coefficients[:, 1], coefficients[:, 2] = amplitudes.real, -amplitudes.imag
+        return coefficients
+
+    def motion(self, coefficients: np.ndarray, omega: np.ndarray, order: int = 0) -> np.ndarray:
+        """Return q − rest, or its derivative of this order in time, over (…, coordinate, phase)."""
+        return np.asarray(omega)[..., None, None] ** order * (coefficients @ self._waves[order])
+
+    def harmonics(self, samples: np.ndarray) -> np.ndarray:
+        """Return the coefficients of values over (…, phase)."""
+        return samples @ self._waves[0].T * np.where(self._orders, 2, 1) / _PHASES
+
+    def imbalance(self, coefficients: np.ndarray, omega: np.ndarray, pushes: Pushes) -> np.ndarray:
+        """Return the harmonics of (q_tt − M⁻¹ F) / ω², which vanish on a periodic motion."""
+        position, velocity, acceleration = (self.motion(coefficients, omega, order) for order in range(3))
+        excess = acceleration - self._acceleration(position, velocity, pushes)
+        return self.harmonics(excess) / np.asarray(omega)[..., None, None] ** 2
+
+    def imbalance_by_error(self, coefficients: np.ndarray, omega: np.ndarray) -> np.ndarray:
+        """Return what each independent error of the model adds to a free motion's imbalance, over (error, …).
+
+        From M a = F follows δa = M⁻¹ (δF − δM a).
+        """
+        position, velocity = (self.motion(coefficients, omega, order) for order in range(2))
+        values, acceleration = self._values(position, velocity, {}), self._acceleration(position, velocity, {})
+        zero = np.zeros((_PHASES, self._parts.coefficients.shape[1]))
+        mass = np.array([[zero + entry.at(values) for entry in row] for row in self._parts.mass])
+        force = np.array([zero + entry.at(values) for entry in self._forces])
+        change = force[..., 1:] - np.einsum("ijpe,jp->ipe", mass[..., 1:], acceleration)
+        change = np.linalg.solve(np.moveaxis(mass[..., 0], 2, 0), np.moveaxis(change, 1, 0))
+        return -self.harmonics(change.T) / omega**2
+
+    def multipliers(self, coefficients: np.ndarray, omega: np.ndarray, pushes: Pushes) -> np.ndarray:
+        """Return Floquet's multipliers: the factors by which small disturbances grow in one period.
+
+        They are the eigenvalues of Π exp(A Δt), where A is the Jacobian of the equations of motion along the orbit.
+        """
+        size, scale = len(self.rest), np.abs(coefficients).max()
+        state = np.concatenate([self.motion(coefficients, omega, order) for order in range(2)])
+        steps = _NUDGE * scale * np.repeat([1, omega], size)
+        nudged = state + np.vstack([np.diag(steps), np.zeros(2 * size)])[..., None]
+        accelerations = self._acceleration(nudged[:, :size], nudged[:, size:], pushes)
+        jacobian = np.zeros((_PHASES, 2 * size, 2 * size))
+        jacobian[:, :size, size:] = np.eye(size)
+        jacobian[:, size:] = ((accelerations[:-1] - accelerations[-1]) / steps[:, None, None]).T
+        transitions = _exponentials(jacobian * 2 * np.pi / (omega * _PHASES))
+        while len(transitions) > 1:
+            transitions = transitions[1::2] @ transitions[::2]
+        return np.linalg.eigvals(transitions[0])
+
+    @cached_property
+    def _waves(self) -> list[np.ndarray]:
+        """cos(kφ − shift) over (harmonic, phase), and its first two derivatives in φ."""
+        angles = np.outer(self._orders, self.phase) - self._shifts[:, None]
+        return [self._orders[:, None] ** order * np.cos(angles + order * np.pi / 2) for order in range(3)]
+
+    def _acceleration(self, position: np.ndarray, velocity: np.ndarray, pushes: Pushes) -> np.ndarray:
+        """Return M⁻¹ F, over (…, coordinate, phase)."""
+        values, zero = self._values(position, velocity, pushes), np.zeros(position[..., 0, :].shape)
+        pairs = zip(self._forces, self.model.coordinates, strict=True)
+        force = np.stack([zero + entry.value(values) + pushes.get(name, 0.0) for entry, name in pairs], axis=-2)
+        entries = [[entry.value(values) for entry in row] for row in self._parts.mass]
+        if not any(np.ndim(entry) for row in entries for entry in row):
+            return np.linalg.inv(np.array(entries, dtype=float)) @ force
+        mass = np.stack([np.stack([zero + entry for entry in row], axis=-1) for row in entries], axis=-2)
+        return np.linalg.solve(mass, force.swapaxes(-1, -2)[..., None])[..., 0].swapaxes(-1, -2)
+
+    def _values(self, position: np.ndarray, velocity: np.ndarray, pushes: Pushes) -> dict[sp.Symbol, np.ndarray]:
+        values = dict(at_rest(self._parts, self.rest))
+        values |= {symbol(name): push for name, push in pushes.items() if name not in self.model.coordinates}
+        values |= zip(self._parts.positions, np.moveaxis(self.rest[:, None] + position, -2, 0), strict=True)
+        values |= zip(self._parts.velocities, np.moveaxis(velocity, -2, 0), strict=True)
+        for jump, name in self._jumps.items():
+            values[name] = _mean_sign(evaluate(jump.args[0], values) + np.zeros(_PHASES))
+        return values
+
+
+def _exponentials(matrices: np.ndarray) -> np.ndarray:
+    """Return exp(A) ≈ ((1 − B)⁻¹ (1 + B))¹⁶, with B = A / 32, for many small matrices. It gives no false growth."""
+    identity, small = np.eye(matrices.shape[-1]), matrices / 32
+    return np.linalg.matrix_power(np.linalg.solve(identity - small, identity + small), 16)
+
+
+def _mean_sign(values: np.ndarray) -> np.ndarray:
+    """Return the mean of sign(x) over the cell about each phase. Unlike the sign itself, it changes with no jump."""
+    change = np.abs(np.roll(values, -1, axis=-1) - np.roll(values, 1, axis=-1)) / 2  # across one cell
+    return (2 * values / change.clip(np.finfo(float).tiny)).clip(-1, 1)
+
+
+def amplitude_of(samples: np.ndarray) -> np.ndarray:
+    """Return half the distance from the lowest to the highest value, for samples over (…, phase)."""
+    return (_top(samples) + _top(-samples)) / 2
+
+
+def _top(samples: np.ndarray) -> np.ndarray:
+    """Return the top of the parabola through the highest sample and its two neighbours."""
+    places = (samples.argmax(axis=-1)[..., None] + [-1, 0, 1]) % _PHASES
+    before, highest, after = np.moveaxis(np.take_along_axis(samples, places, axis=-1), -1, 0)
+    curvature = (2 * highest - before - after).clip(np.finfo(float).tiny)
+    return highest + (after - before) ** 2 / (8 * curvature)
+
+
+def slopes_of(equations: Equations, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the residuals, and their Jacobian by finite differences."""
+    residuals = equations(unknowns + np.vstack([_NUDGE * np.eye(len(unknowns)), np.zeros(len(unknowns))]))
+    return residuals[-1], (residuals[:-1] - residuals[-1]).T / _NUDGE
+
+
+def solved(jacobian: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Return J⁻¹ r; or the least such step, where a coordinate has no spring."""
+    return np.linalg.lstsq(jacobian, residuals, rcond=_SINGULAR)[0]
+
+
+@np.errstate(all="ignore")
+def newton(equations: Equations, unknowns: np.ndarray) -> np.ndarray | None:
+    """Return the root near these unknowns; or None, if Newton's method does not lead to one."""
+    for _ in range(_MOST_ITERATIONS):
+        try:
+            residuals, jacobian = slopes_of(equations, unknowns)
+        except np.linalg.LinAlgError:  # the mass vanishes there
+            return None
+        if not np.isfinite(jacobian).all():
+            return None
+        if np.abs(residuals).max() < _CONVERGED:
+            return unknowns
+        unknowns = unknowns - solved(jacobian, residuals)
+    return None

@@ -1,0 +1,208 @@
+"""Small motions x about the rest position, from their causes to the sensors' readings.
+
+    M x_tt + C x_t + K x = G₀ u + G₁ u_t
+    y = W₀ x + W₁ x_t + W₂ x_tt
+
+With s = iω, the frequency response is therefore
+
+    H(s) = F(s) · (W₀ + s W₁ + s² W₂) (K + s C + s² M)⁻¹ (G₀ + s G₁),
+
+where F(s) is the filter in each sensor. The causes u are the inputs, or else a unit force on each coordinate.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+import sympy as sp
+
+from stochlag.errors import StochlagError
+from stochlag.measurement.chains import sensor_chain
+from stochlag.measurement.kind import FilterKind
+from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import Channel, Mixture, rate_name
+from stochlag.mechanics.model import Model, Part, without_drives
+from stochlag.mechanics.modes import modes
+from stochlag.mechanics.statics import at_rest, linearized
+from stochlag.mechanics.uncertain import uncertain
+from stochlag.prediction.curves.arguments import numbers_in, rest_of
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from scipy.signal import StateSpace
+
+_BEYOND_THE_MODES = 5.0  # times the outermost modes' frequencies: so far the default frequencies reach
+_POINTS, _POINTS_ON_A_PEAK = 400, 40
+
+
+class LinearSystem(NamedTuple):
+    """z_t = A z + B u, and y = C z + D u."""
+
+    a: np.ndarray
+    b: np.ndarray
+    c: np.ndarray
+    d: np.ndarray
+
+    def response(self, s: np.ndarray) -> np.ndarray:
+        """Return C (s − A)⁻¹ B + D, over (s, output, input)."""
+        return self.c @ np.linalg.solve(s[:, None, None] * np.eye(len(self.a)) - self.a, self.b) + self.d
+
+
+@dataclass(frozen=True, eq=False)
+class SmallMotions:
+    model: Model
+    causes: tuple[str, ...]
+    mass: np.ndarray  # M
+    damping: np.ndarray  # C
+    stiffness: np.ndarray  # K
+    forcing: np.ndarray  # G₀ and G₁, over (order, coordinate, cause)
+    weights: np.ndarray  # W₀, W₁ and W₂, over (order, channel, coordinate)
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        rest, parts = rest_of(model, "frequency response"), uncertain(without_drives(model))
+        mass, damping, stiffness = (matrix[..., 0] for matrix in linearized(parts, rest))
+        motions = cls(model, (), mass, damping, stiffness, np.zeros(0), sensor_weights(model))
+        if not model.inputs:
+            return motions.under_unit_forces()
+        state = at_rest(parts, rest)
+        slopes = [
+            [[force.diff(symbol(name)).value(state) for name in names] for force in parts.force]
+            for names in (model.inputs, [rate_name(name) for name in model.inputs])
+        ]
+        return replace(motions, causes=model.inputs, forcing=np.array(slopes, dtype=float))
+
+    def under_unit_forces(self) -> Self:
+        identity = np.eye(len(self.mass))
+        return replace(self, causes=self.model.coordinates, forcing=np.array([identity, 0 * identity]))
+
+    @property
+    def channels(self) -> list[str]:
+        return [sensor.name for sensor in self.model.sensors]
+
+    def motion(self, s: np.ndarray) -> np.ndarray:
+        """Return x over (s, coordinate, cause). It is NaN on a pole, as where a free mass is pushed steadily."""
+        powers = s[:, None] ** np.arange(3)
+        dynamic_stiffness = np.tensordot(powers, [self.stiffness, self.damping, self.mass], 1)
+        is_a_pole = np.linalg.slogdet(dynamic_stiffness).sign == 0
+        dynamic_stiffness[is_a_pole] = np.eye(len(self.mass))
+        motion = np.linalg.solve(dynamic_stiffness, np.tensordot(powers[:, :2], self.forcing, 1))
+        motion[is_a_pole] = np.nan
+        return motion
+
+    def response(self, hertz: np.ndarray) -> np.ndarray:
+        """Return H over (frequency, channel, cause), with each signal's timing too."""
+        s = 2j * np.pi * hertz
+        response = np.tensordot(s[:, None] ** np.arange(3), self.weights, 1) @ self.motion(s)
+        for c, name in enumerate(self.channels):
+            response[:, c] *= self._filters[c].response(s)[:, 0] * self._timing(name, s)
+        for k, name in enumerate(self.causes if self.causes == self.model.inputs else ()):
+            response[:, :, k] *= self._timing(name, s)
+        return response
+
+    def mechanics(self) -> LinearSystem:
+        """Return the equations of first order, up to the sensors' filters.
+
+        The state is z = (x, x_t − M⁻¹ G₁ u), which takes the inputs' rates out of them.
+        """
+        size, (of_position, of_velocity, of_acceleration) = len(self.mass), self.weights
+        stiffness, damping, push, kick = (
+            np.linalg.solve(self.mass, matrix) for matrix in (self.stiffness, self.damping, *self.forcing)
+        )
+        if (of_acceleration @ kick).any():
+            raise StochlagError(
+                "an accelerometer of this model follows an input's rate, which no state space can hold; use "
+                "frequency_response"
+            )
+        a = np.block([[np.zeros((size, size)), np.eye(size)], [-stiffness, -damping]])
+        b = np.vstack([kick, push - damping @ kick])
+        c = np.hstack([of_position, of_velocity]) + of_acceleration @ a[size:]
+        return LinearSystem(a, b, c, of_velocity @ kick + of_acceleration @ b[size:])
+
+    def with_its_filters(self) -> LinearSystem:
+        """Return the mechanics in series with each sensor's filter. The filters' states come last."""
+        from scipy.linalg import block_diag
+
+        first = self.mechanics()
+        second = LinearSystem(*(block_diag(*matrices) for matrices in zip(*self._filters, strict=True)))
+        a = np.block([[first.a, np.zeros((len(first.a), len(second.a)))], [second.b @ first.c, second.a]])
+        b = np.vstack([first.b, second.b @ first.d])
+        return LinearSystem(a, b, np.hstack([second.d @ first.c, second.c]), second.d @ first.d)
+
+    @cached_property
+    def _filters(self) -> list[LinearSystem]:
+        return [_filter_of(self.model, name) for name in self.channels]
+
+    def _timing(self, signal: str, s: np.ndarray) -> np.ndarray:
+        factor = np.ones_like(s)
+        for block in self.model.blocks:
+            if block.signal == signal:
+                factor = factor * KINDS[block.kind].timing_factor(s, block.values)
+        return factor[:, None]
+
+
+def frequency_response(model: Model, hertz: Any = None) -> "xr.DataArray":
+    """Return H over (input, channel, frequency)."""
+    import xarray as xr
+
+    motions = SmallMotions.of(model)
+    frequencies = _about_the_modes(model) if hertz is None else numbers_in(hertz, "hertz", are_positive=False)
+    axes = {"input": list(motions.causes), "channel": motions.channels, "frequency": frequencies}
+    return xr.DataArray(motions.response(frequencies).T, axes, name="frequency_response")
+
+
+def state_space(model: Model) -> "StateSpace":
+    """Return the same response as SciPy's continuous system, but for delays and means, which have no finite state."""
+    from scipy.signal import StateSpace
+
+    return StateSpace(*SmallMotions.of(model).with_its_filters())
+
+
+def sensor_weights(model: Model) -> np.ndarray:
+    """Return W₀, W₁ and W₂, over (order, channel, coordinate)."""
+    weights = np.zeros((3, len(model.sensors), len(model.coordinates)))
+    for c, sensor in enumerate(model.sensors):
+        for read, weight in sensor.parts() if isinstance(sensor, Mixture) else [(sensor, 1.0)]:
+            weights[read.order, c, model.coordinates.index(read.coordinate)] = weight
+    return weights
+
+
+def _filter_of(model: Model, channel: str) -> LinearSystem:
+    """Return the filters of one channel, from the equations of their blocks.
+
+    A linear filter does the same to any signal, so it is given a position to read.
+    """
+    arriving = Channel("arriving")
+    records = [
+        replace(block, signal=arriving.name, values={name: sp.Float(value) for name, value in block.values.items()})
+        for block in model.blocks
+        if block.signal == channel and isinstance(KINDS[block.kind], FilterKind)
+    ]
+    if not records:
+        return LinearSystem(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.ones((1, 1)))
+    blocks = list(sensor_chain(arriving, records, sp.S.Zero, None, symbol("t")))
+    states = [state.name for block in blocks for state in block.added_states()]
+    rows: dict[tuple, sp.Expr] = {(Part.FORCING, (name,)): sp.S.Zero for name in states}
+    rows[Part.READING, (arriving.name,)] = sp.S.Zero
+    for part, owners, expression in (summand for block in blocks for summand in block.contributions()):
+        if (part, owners) in rows:
+            rows[part, owners] += expression
+    slopes = np.array(sp.Matrix(list(rows.values())).jacobian([*map(symbol, states), symbol(arriving.name)]), float)
+    return LinearSystem(slopes[:-1, :-1], slopes[:-1, -1:], slopes[-1:, :-1], slopes[-1:, -1:])
+
+
+def _about_the_modes(model: Model) -> np.ndarray:
+    """Return frequencies that span the modes, and lie closely on each peak. With no mode, they span the data's band."""
+    found, data = modes(model), model.details.get("data", {})
+    if not found:
+        if not data.get("step"):
+            raise StochlagError("this model has no mode to set the range by; give the frequencies")
+        return np.geomspace(1 / data["duration"], 0.5 / data["step"], _POINTS)
+    low, high = found[0].frequency / _BEYOND_THE_MODES, found[-1].frequency * _BEYOND_THE_MODES
+    # Across a peak the phase turns by π. These offsets, in half widths, divide that turn evenly.
+    offsets = np.tan(np.pi * ((np.arange(_POINTS_ON_A_PEAK + 1) + 0.5) / (_POINTS_ON_A_PEAK + 1) - 0.5))
+    peaks = [mode.frequency * (1 + mode.damping_ratio * offsets) for mode in found if mode.damping_ratio]
+    frequencies = np.unique(np.concatenate([np.geomspace(low, high, _POINTS), *peaks]))
+    return frequencies[(low <= frequencies) & (frequencies <= high)]

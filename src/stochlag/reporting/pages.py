@@ -1,0 +1,31 @@
+"""The web pages: each is one file, with no script, that asks nothing of the network."""
+
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from stochlag.reporting.charts.svg import svg
+from stochlag.reporting.text.sections import part_name
+from stochlag.reporting.text.typeset import Equation, latex, mathml, measured
+
+
+def rendered(template: str, **values: Any) -> str:
+    """Return the page that one of the templates makes of these values. Users' text in them is escaped."""
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "math": lambda formula, model=None: Markup(mathml(formula, model)),
+        "latex": latex,
+        "svg": lambda chart, is_wide=False: Markup(svg(chart, is_wide)),
+    }
+    environment.tests["equation"] = lambda line: isinstance(line, Equation)
+    environment.globals |= {"measured": measured, "part_name": part_name}
+    text = environment.get_template(template).render(**values)
+    return text.encode(errors="replace").decode()  # a file's name need not be valid text

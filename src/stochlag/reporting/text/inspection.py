@@ -1,0 +1,200 @@
+"""A recording's signatures in words, with the settings that they suggest. Nothing here is fitted."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from stochlag.data.clocks import clock_of
+from stochlag.data.readers.reading import read
+from stochlag.data.recording import Batch, Recording
+from stochlag.errors import UnclearRoleError
+from stochlag.mechanics.instruments import Channel
+from stochlag.mechanics.pace import pace_words, rounded
+from stochlag.reporting.text.signals import Signals
+from stochlag.reporting.text.typeset import measured, text
+from stochlag.settings import Settings
+from stochlag.signal.screening import Unwrapping, held, wraps
+from stochlag.signatures import Signatures, signatures_of
+from stochlag.signatures.pure_tones import dominant_tone, glide_of
+from stochlag.signatures.resonances import Peak
+
+_MOST_CHANNELS, _MOST_PEAKS = 8, 8  # that are listed
+_LEAST_SHARE = 1e-3  # of a channel's power, for a peak to be listed
+_NOTABLE_SHARE = 0.02  # the same, for it to count as a mode
+_NEARLY_ALL = 0.99  # of an input's power
+_FEWEST_SAMPLES = 6  # of a period
+_ANGLES = ("rad", "deg")
+
+
+@dataclass(frozen=True)
+class Inspection:
+    recording: Recording
+    signals: Signals
+    signatures: Signatures
+    first: Batch  # the first record
+    guessed: Mapping[str, list[int]]  # the settings without which the reader would have asked for the columns' roles
+
+    @classmethod
+    def of(cls, files: Sequence[str], settings: Settings) -> Self:
+        """Read the files, and sum their signatures. Of a field, only the sensor that moves most is looked at."""
+        try:
+            recording, guessed = read(files, settings), {}
+        except UnclearRoleError as error:
+            recording, guessed = read(files, Settings.of(settings.model_dump() | error.guess)), error.guess
+        first, place = recording.loaders[0]().part(slice(0, 1)), ""
+        if recording.space is not None:
+            sensor = int(np.nanargmax(np.nanvar(first.signals[recording.channels[0]][0], axis=0)))
+            place = f" at x = {recording.space[sensor]:.3g} {recording.units.get('x', '')}".rstrip()
+            recording = recording.through(partial(_at_a_sensor, sensor), space=None)
+        elif wrapped := [name for name in recording.channels if _is_a_position(name) and wraps(first.signals[name])]:
+            recording = recording.through(Unwrapping(dict.fromkeys(wrapped, 0.0)))
+        first = recording.loaders[0]().part(slice(0, 1))
+        return cls(recording, Signals.of_a_recording(recording, place), signatures_of(recording), first, guessed)
+
+    def sections(self) -> dict[str, list[str]]:
+        """Return the lines under each heading. A heading with nothing to say is left out."""
+        found = {
+            "Data": list(self.recording.notes),
+            "Tone": list(self._tone()),
+            "Peaks": list(self._peaks()),
+            "Frequency response": list(self._responses()),
+            "Frequency and damping against amplitude": list(self._swings()),
+            "Distribution": list(self._distributions()),
+            "Suggested settings": list(self._suggestions()) or ["none: stochlag discover can take the file as it is"],
+        }
+        return {heading: lines for heading, lines in found.items() if lines}
+
+    def _pace(self, frequency: float, digits: int = 4) -> str:
+        return pace_words(frequency, self.signals.in_seconds, digits)
+
+    def _listed(self) -> list[tuple[int, str]]:
+        """Return the first channels that move, each with its place among all."""
+        moving = np.flatnonzero(self.signatures.distribution.spread > 0)[:_MOST_CHANNELS]
+        return [(int(c), self.signals.channels[c] + self.signals.place) for c in moving]
+
+    def _strong_peaks(self, channel: int, least_share: float = _LEAST_SHARE) -> list[Peak]:
+        strongest = sorted(self.signatures.peaks[channel], key=lambda peak: -peak.share)[:_MOST_PEAKS]
+        return sorted(peak for peak in strongest if peak.share >= least_share)
+
+    def _tone(self) -> Iterator[str]:
+        name, step = self.signals.channels[0], self.signatures.grid.step
+        values = self.first.signals[name][0]
+        is_read, ticks = np.isfinite(values), self.first.time[0] + step * np.arange(len(values))
+        readings = np.interp(ticks, self.first.time[is_read], values[is_read]) if is_read.any() else values
+        if tone := dominant_tone(readings, step):
+            pace, share = self._pace(tone.frequency), _percent(tone.share)
+            yield f"{name} is mostly one steady tone, at {pace}, which has {share} of its power"
+        elif glide := glide_of(readings, step):
+            yield f"{name} is a tone that glides between {self._pace(glide[0], 3)} and {self._pace(glide[1], 3)}"
+
+    def _peaks(self) -> Iterator[str]:
+        for c, name in self._listed():
+            peaks = self._strong_peaks(c)
+            for peak in peaks:
+                width = f"{_percent(peak.width / peak.frequency)} wide"
+                yield f"{name}: {self._pace(peak.frequency)}, {width}, with {_percent(peak.share)} of the power"
+            if not peaks:
+                yield f"{name}: none, so it shows no resonance"
+        is_moving = self.signatures.distribution.spread > 0
+        if is_moving.sum() > _MOST_CHANNELS:
+            yield f"and {is_moving.sum() - _MOST_CHANNELS} more channels"
+        yield from (f"{self.signals.channels[c]}: it never moves" for c in np.flatnonzero(~is_moving))
+
+    def _responses(self) -> Iterator[str]:
+        response = self.signatures.frequency_response
+        if response is None:
+            return
+        for k, source in enumerate(self.signals.inputs):
+            low, high = self._band_of_input(k)
+            yield f"{source} has its power from {self._pace(low, 3)} to {self._pace(high, 3)}"
+            for c, name in self._listed():
+                following = response.following[c]
+                yield f"{name}: {_percent(following)} of its power follows the input"
+                for peak in (peak for peak in self._strong_peaks(c, _NOTABLE_SHARE) if low < peak.frequency < high):
+                    sizes = np.abs(response.response[c, k])
+                    top = np.where(np.abs(response.frequency - peak.frequency) <= peak.width, sizes, 0).argmax()
+                    size = text(measured(sizes[top], response.error[c, k, top]))
+                    phase = f"{np.angle(response.response[c, k, top], deg=True):z.0f}°".replace("-", "−")
+                    pace, coherence = self._pace(response.frequency[top]), response.coherence[c, top]
+                    yield f"{name} / {source} at {pace}: {size}, phase {phase}, coherence {coherence:.2f}"
+
+    def _swings(self) -> Iterator[str]:
+        swings, band = self.signatures.swings, self.signatures.grid.swing_band
+        if swings is None or band is None:
+            return
+        name = self.signals.channels[band.channel]
+        yield f"of the peak of {name}{self.signals.place} at {self._pace(band.frequency)}"
+        for k in swings.in_order():
+            amplitude = f"{rounded(swings.amplitude[k], 3)} {self.signals.units.get(name, '')}".rstrip()
+            digits = int(np.clip(1 + np.ceil(np.log10(swings.frequency[k] / swings.frequency_error[k])), 2, 6))
+            frequency = self._pace(swings.frequency[k], digits)
+            error = _percent(swings.frequency_error[k] / swings.frequency[k], digits=1)
+            ratio = text(measured(swings.damping_ratio[k], swings.damping_ratio_error[k]))
+            yield f"amplitude {amplitude}: {frequency} ± {error}, damping ratio {ratio}"
+
+    def _distributions(self) -> Iterator[str]:
+        distribution = self.signatures.distribution
+        for c, name in self._listed():
+            spread = f"{distribution.spread[c]:.3g} {self.signals.units.get(self.signals.channels[c], '')}".rstrip()
+            shape = f"skewness {distribution.skewness[c]:z.2f}, kurtosis {distribution.kurtosis[c]:.2f}"
+            yield f"{name}: spread {spread}, {shape.replace('-', '−')}"
+        yield "a Gaussian has the kurtosis 3, and a sinusoid 1.5; a decay or a blow has more"
+
+    def _suggestions(self) -> Iterator[str]:
+        recording = self.recording
+        if self.guessed:
+            words = " ".join(f"{key}=[{','.join(map(str, columns))}]" for key, columns in self.guessed.items())
+            yield f"{words}, as it was read here. That is a guess, so check it against the lines under Data"
+        if "time" not in recording.units:
+            yield "units={t:s}, with the time column's name and unit, to have frequencies in Hz"
+        angles = [name for name in recording.coordinates if recording.units.get(name) in _ANGLES]
+        if angles and not recording.angles:
+            yield f"angles=[{','.join(angles)}], so that their sines and cosines are candidates"
+        peaks = [self._strong_peaks(c, _NOTABLE_SHARE) for c in range(len(recording.channels))]
+        frequencies = [peak.frequency for own in peaks for peak in own]
+        if max(map(len, peaks)) > len(recording.coordinates):
+            low, high = rounded(min(frequencies) / 2, 2), rounded(min(1.5 * max(frequencies), self._nyquist), 2)
+            yield f"band=[{low},{high}], if you want only the modes: there are more peaks than coordinates"
+        if window := self._moving_window():
+            yield f"window=[{window[0]:.6g},{window[1]:.6g}], since the record stands still outside it"
+        if frequencies and 2 * self._nyquist < _FEWEST_SAMPLES * min(frequencies):
+            yield f"a faster rate: there are fewer than {_FEWEST_SAMPLES} samples a period"
+
+    @property
+    def _nyquist(self) -> float:
+        return 0.5 / self.signatures.grid.step
+
+    def _band_of_input(self, k: int) -> tuple[float, float]:
+        response = self.signatures.frequency_response
+        assert response is not None
+        shares = np.cumsum(response.input_power[k]) / response.input_power[k].sum()
+        low, high = np.interp([(1 - _NEARLY_ALL) / 2, (1 + _NEARLY_ALL) / 2], shares, response.frequency)
+        return float(low), float(high)
+
+    def _moving_window(self) -> tuple[float, float] | None:
+        """Return the times between the first record's still ends, if it has such and no input needs them."""
+        time = self.first.time
+        is_still = np.all([held(time, self.first.signals[name])[0] for name in self.signals.channels], axis=0)
+        if self.recording.inputs or not is_still.any() or is_still.all():
+            return None
+        first, last = clock_of(self.recording) + time[~is_still][[0, -1]]
+        return float(first), float(last)
+
+
+def _at_a_sensor(sensor: int, batch: Batch) -> Batch:
+    signals = {
+        name: rows[..., min(sensor, rows.shape[-1] - 1)] if rows.ndim == 3 else rows
+        for name, rows in batch.signals.items()
+    }
+    return Batch(batch.first, batch.time, signals)
+
+
+def _is_a_position(channel: str) -> bool:
+    return not Channel.of_name(channel).order
+
+
+def _percent(share: float, digits: int = 2) -> str:
+    return f"{rounded(100 * share, digits)} %"

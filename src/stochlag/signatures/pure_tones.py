@@ -1,0 +1,60 @@
+"""Whether a record is mostly one tone, steady or gliding, as a signal generator makes it and an oscillator does not."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag.signal.spectra import periodogram
+from stochlag.signal.tones import Samples, amplitudes_at, steady_tone_in
+from stochlag.signatures.stretches import centred
+
+_MOSTLY = 0.5  # of the variance
+_BESIDE, _AROUND = 3, 40  # lines on each side of the tone
+_WANDERING = 1e-4  # of its power, which may lie beside it: its amplitude and its phase may wander by 1 %
+_CHANCE = 4.0  # times the floor around the tone. The mean of seven lines passes that once in 300
+_PIECES, _FEWEST_PERIODS = 16, 3  # of a record, and of each piece
+_EVEN = 0.26  # the envelope's scatter over its mean: half of that of a randomly shaken oscillator
+_GLIDE = 1.05  # the highest frequency over the lowest
+
+
+class SteadyTone(NamedTuple):
+    frequency: float
+    share: float  # of the readings' variance
+
+
+def dominant_tone(readings: np.ndarray, step: float) -> SteadyTone | None:
+    """Return the tone that holds most of an evenly sampled record with one amplitude and phase, if there is one.
+
+    A mode with little damping is nearly such a tone. But it decays or wanders, which leaves power right beside it.
+    """
+    record = Samples(step * np.arange(len(readings)), centred(readings))
+    tone = steady_tone_in([record], 0)
+    if tone is None:
+        return None
+    (amplitude,) = amplitudes_at([record], tone.frequency)
+    sinusoid = (amplitude * np.exp(2j * np.pi * tone.frequency * record.time)).real
+    share = sinusoid.var() / record.values.var()
+
+    rest, line = periodogram((record.values - sinusoid)[None]), round(tone.frequency * step * len(readings))
+    beside, around = (rest[max(line - reach, 0) : line + reach + 1] for reach in (_BESIDE, _AROUND))
+    floor = np.median(around) / np.log(2)
+    allowed = _CHANCE * floor * len(beside) + _WANDERING * periodogram(sinusoid[None]).sum()
+    return SteadyTone(tone.frequency, float(min(share, 1))) if share > _MOSTLY and beside.sum() < allowed else None
+
+
+def glide_of(readings: np.ndarray, step: float) -> tuple[float, float] | None:
+    """Return the lowest and the highest frequency of a tone that glides at an even amplitude, as a chirp does.
+
+    A nonlinear oscillator changes its frequency too, but only together with its amplitude.
+    """
+    lines = np.fft.rfft(centred(readings))
+    analytic = 2 * np.fft.ifft(lines, len(readings))  # A exp(iφ), for readings A cos φ
+    envelope, turns = np.abs(analytic), np.angle(analytic[1:] * analytic[:-1].conj())
+    if len(turns) < _PIECES or not envelope.std() < _EVEN * envelope.mean():
+        return None
+    frequencies = np.array([piece.mean() for piece in np.array_split(turns, _PIECES)]) / (2 * np.pi * step)
+    amplitudes = np.array([piece.mean() for piece in np.array_split(envelope, _PIECES)])
+    low, high = float(frequencies.min()), float(frequencies.max())
+    if np.median(frequencies) * step * len(readings) < _PIECES * _FEWEST_PERIODS or low <= 0:
+        return None
+    return (low, high) if high / low > max(_GLIDE, amplitudes.max() / amplitudes.min()) else None

@@ -1,0 +1,166 @@
+"""The frequency and the damping against the amplitude: the measured backbone of one peak.
+
+The band about the peak gives the complex amplitude z(t) of its motion. A time τ later, a free swing is ρ z, where
+
+    ρ = exp((−ζ ω + i ω) τ).
+
+A random force adds to that, and so does the sensor's noise. But neither knows anything of an earlier z. So with
+z₀, z₁ and z₂ at the times t, t + τ and t + 2τ,
+
+    ρ = Σ z₂ z₀* / Σ z₁ z₀*.
+
+This is the idea of the random decrement (Cole, 1973), and it serves a ring-down and a shaken record alike. The sums are
+taken apart for each size of z₀.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from stochlag.signal.spectra import fast_length
+from stochlag.signatures.resonances import Peak
+from stochlag.signatures.stretches import Stretch, Sums, by_bin, centred
+
+_WIDEST = 0.6  # of the peak's frequency: the band ends short of zero and of the second harmonic
+_FLAT = 0.4  # of the band's reach
+_LAG = 1.2  # over the band's reach. The band's filter rings for about that long
+_NOTABLE = 0.02  # of the main peak's power: a neighbour with more is kept out of the band
+_MOST_BINS = 8
+_PARTS = 6  # of a bin
+_LAGS_IN_A_BIN = 3  # at least
+
+
+class SwingBand(NamedTuple):
+    """Which motion is followed."""
+
+    channel: int
+    frequency: float
+    reach: float  # from the frequency to each end of the band
+    edges: np.ndarray = np.zeros(0)  # between the parts of all bins of |z₀|
+
+    @classmethod
+    def about_the_strongest(cls, peaks: Sequence[Peak], channel: int, stretch: Stretch, step: float) -> Self | None:
+        """Return the band, with bins that share this stretch's Σ |z₀| equally; or None if it has too few periods."""
+        main = max(peaks, key=lambda peak: peak.share)
+        others = [peak for peak in peaks if peak is not main and peak.share > _NOTABLE * main.share]
+        distances = [0.75 * abs(peak.frequency - main.frequency) for peak in others]
+        band = cls(channel, main.frequency, min([_WIDEST * main.frequency, *distances]))
+        first, *_ = band.amplitudes(stretch, step)
+        lags = len(first) * (stretch.length * step / band.lag - 4)
+        bins = min(int(lags / _LAGS_IN_A_BIN), _MOST_BINS)
+        if bins < 1 or not first.size:
+            return None
+        sizes = np.sort(np.abs(first), axis=None)
+        shares = np.cumsum(sizes) / sizes.sum()
+        return band._replace(edges=sizes[np.searchsorted(shares, np.arange(1, bins * _PARTS) / (bins * _PARTS))])
+
+    @property
+    def lag(self) -> float:
+        """τ."""
+        return _LAG / self.reach
+
+    def amplitudes(self, stretch: Stretch, step: float) -> list[np.ndarray]:
+        """Return z₀, z₁ and z₂ over (…, record, time), without the turning at the band's own frequency."""
+        length = fast_length(stretch.length)
+        offsets = np.fft.rfftfreq(length, step) - self.frequency
+        is_inside = np.abs(offsets) < self.reach
+        offsets = offsets[is_inside]
+        falling = ((np.abs(offsets) / self.reach - _FLAT) / (1 - _FLAT)).clip(0)
+        readings = centred(stretch.readings[..., self.channel, :])
+        lines = np.fft.rfft(readings, length)[..., is_inside] * np.cos(np.pi / 2 * falling) ** 2
+
+        # So narrow a band needs few samples. Those near the ends are spoilt by the filter's ringing.
+        count = fast_length(len(offsets) + 1)
+        time = np.arange(count) * length * step / count
+        is_clear = (time >= self.lag) & (time <= stretch.length * step - 3 * self.lag)
+        later = (lines * np.exp(2j * np.pi * offsets * lags * self.lag) for lags in range(3))
+        return [2 * count / length * np.fft.ifft(shifted, count)[..., is_clear] for shifted in later]
+
+
+class Swings(NamedTuple):
+    """Each is over (…, bin), and NaN for an empty bin. The amplitude is in the channel's own unit."""
+
+    amplitude: np.ndarray
+    frequency: np.ndarray
+    frequency_error: np.ndarray
+    damping_ratio: np.ndarray
+    damping_ratio_error: np.ndarray
+    power: np.ndarray  # how much of the motion's power lies in each bin
+
+    def in_order(self) -> np.ndarray:
+        """Return the numbers of the bins that have values, by rising amplitude."""
+        known = np.flatnonzero(np.isfinite(self.frequency + self.damping_ratio))
+        return known[self.amplitude[known].argsort()]
+
+
+@dataclass(frozen=True)
+class SwingSums(Sums):
+    """Sums over the moments in each part of a bin, over (…, part). They use the weight w = |z₀|²."""
+
+    weights: np.ndarray  # of w
+    sizes: np.ndarray  # of w |z₀|
+    near: np.ndarray  # of z₁ z₀*
+    far: np.ndarray  # of z₂ z₀*
+    near_squares: np.ndarray  # of w |z₁|²
+    far_squares: np.ndarray  # of w |z₂|²
+    crossed: np.ndarray  # of w z₂ z₁*
+
+    @classmethod
+    def of(cls, stretch: Stretch, step: float, band: SwingBand) -> Self:
+        first, near, far = (z.reshape(*z.shape[:-2], -1) for z in band.amplitudes(stretch, step))
+        bins, count = np.searchsorted(band.edges, np.abs(first)), len(band.edges) + 1
+        weight = np.abs(first) ** 2
+
+        def real(values: np.ndarray) -> np.ndarray:
+            return by_bin(values, bins, count) if bins.size else np.zeros((*bins.shape[:-1], count))
+
+        def whole(values: np.ndarray) -> np.ndarray:
+            return real(values.real) + 1j * real(values.imag)
+
+        return cls(
+            weights=real(weight),
+            sizes=real(weight * np.abs(first)),
+            near=whole(near * first.conj()),
+            far=whole(far * first.conj()),
+            near_squares=real(weight * np.abs(near) ** 2),
+            far_squares=real(weight * np.abs(far) ** 2),
+            crossed=whole(weight * far * near.conj()),
+        )
+
+    @np.errstate(all="ignore")
+    def swings(self, band: SwingBand) -> Swings:
+        """Return the curves. Where the frequency changes within a bin, its parts would cancel and pass for a damping.
+
+        So each part is first turned back, by what the slope between the neighbouring bins says that it is ahead.
+        """
+        bins = self._merged()
+        angles, sizes = np.angle(bins.far / bins.near), bins.sizes / bins.weights
+        slopes = np.gradient(angles, axis=-1) / np.gradient(sizes, axis=-1) if sizes.shape[-1] > 1 else 0 * sizes
+        offsets = self.sizes / self.weights - np.repeat(sizes, _PARTS, axis=-1)
+        back = np.exp(-1j * np.nan_to_num(np.repeat(slopes, _PARTS, axis=-1) * offsets))
+        turned = replace(self, near=self.near * back, far=self.far * back**2, crossed=self.crossed * back)
+        return turned._merged()._curves(band)
+
+    def _merged(self) -> Self:
+        """Return the sums over each whole bin."""
+        return type(self)(*(sums.reshape(*sums.shape[:-1], -1, _PARTS).sum(axis=-1) for sums in vars(self).values()))
+
+    def _curves(self, band: SwingBand) -> Swings:
+        ratio = self.far / self.near  # ρ
+        frequency = band.frequency + np.angle(ratio) / (2 * np.pi * band.lag)
+        turned = 2 * np.pi * frequency * band.lag  # ω τ
+
+        # δρ = Σ (z₂ − ρ z₁) z₀* / Σ z₁ z₀*. The moments within one τ of each other have nearly the same error.
+        misses = self.far_squares - 2 * (ratio.conj() * self.crossed).real + np.abs(ratio) ** 2 * self.near_squares
+        alike = 2 * band.reach * band.lag
+        error = np.sqrt(alike * misses.clip(0) / 2) / np.abs(self.far)  # of log |ρ|, and of its angle
+        return Swings(
+            amplitude=np.sqrt(np.sqrt(self.near_squares * self.far_squares) / self.weights),
+            frequency=frequency,
+            frequency_error=error / (2 * np.pi * band.lag),
+            damping_ratio=-np.log(np.abs(ratio)) / turned,
+            damping_ratio_error=error / turned,
+            power=self.weights,
+        )

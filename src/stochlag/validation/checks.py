@@ -1,0 +1,155 @@
+"""The checks of a verdict. Each turns a misfit into a grade, and says in words what was seen."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag.mechanics.instruments import rate_name
+from stochlag.mechanics.model import Model, Part, is_linear
+from stochlag.mechanics.pace import is_in_seconds, pace_words, rounded
+from stochlag.mechanics.verdict import Check, Grade
+from stochlag.signatures.pure_tones import SteadyTone, glide_of
+from stochlag.validation.comparison import Comparison, Misfit
+from stochlag.validation.replicas.runs import LeftOut
+from stochlag.validation.weights import DOUBTS, FINE_DETAIL, by_weight
+
+
+class Limits(NamedTuple):
+    """Of a misfit. A model's tolerance is added to both, where the misfit is a share of the signal."""
+
+    good: float
+    fair: float = np.inf
+
+
+# `python -m benchmarks.verdicts` shows how the misfits of true and of wrong models lie about these.
+LIMITS = {
+    "spectrum": Limits(0.05, 0.5),
+    "frequency_response": Limits(0.1, 0.6),
+    "coherence": Limits(0.05, 0.5),
+    "free_run": Limits(0.1, 0.7),
+    "frequency": Limits(0.005, 0.1),
+    "damping": Limits(0.1),
+    "distribution": Limits(0.05),
+}
+_SIGNIFICANT = 3  # standard errors
+_MOST_RESTARTS = 3  # of the filter. A record may well hold a few releases or blows
+_SAME_TONE = 0.01  # of its frequency
+# Beside a spectrum with no peak, each of these says that the model's oscillator is not the data's.
+_SIGNS_OF_NO_OSCILLATOR = {"doubtful_inertia", "noisy_sensor", "plain_oscillator", "residuals_not_white"}
+
+
+def of_the_simulations(have_run_away: np.ndarray) -> Iterator[Check]:
+    """Yield a check if some runs diverge. A true system may escape from its well too, but the data's did not."""
+    if not have_run_away.any():
+        return
+    share = have_run_away.mean()
+    grade = Grade.POOR if share >= 1 / 2 else Grade.FAIR if share >= 1 / 4 else Grade.GOOD
+    yield Check("simulation", grade, f"{have_run_away.sum()} of its {len(have_run_away)} simulations diverge")
+
+
+def of_what_is_left_out(left_out: LeftOut) -> Iterator[Check]:
+    """Yield a check if the model's filter sets real motion aside. The signatures of the rest cannot show that."""
+    if left_out.swings:
+        yield Check(
+            "left_out", Grade.FAIR, f"it does not describe the first {left_out.swings} swings, which are the largest"
+        )
+    elif left_out.restarts > _MOST_RESTARTS:
+        finding = f"the readings leave its predictions {left_out.restarts} times, as at impacts or blows"
+        yield Check("left_out", Grade.FAIR, finding)
+
+
+def of_the_signatures(model: Model, comparison: Comparison) -> Iterator[Check]:
+    """Yield a check for each signature that the data have.
+
+    Under feedback the recorded input answers the record's own noise, and would not steer a run with other noise. Then
+    only the error of the free run compares.
+    """
+    has_feedback = any(block.kind == "feedback" for block in model.blocks)
+    for name in ["free_run"] if has_feedback else LIMITS:
+        misfit = getattr(comparison, name)()
+        if misfit is None or np.isnan(misfit.share):
+            continue
+        tolerance = 0.0 if name == "frequency" else model.details.get("tolerance") or 0.0
+        good, fair = (limit + tolerance for limit in LIMITS[name])
+        grade = Grade.GOOD if misfit.share <= good else Grade.FAIR if misfit.share <= fair else Grade.POOR
+        is_told = grade != Grade.GOOD or name == "free_run"
+        finding = _finding(name, misfit, model, comparison) if is_told else "it agrees with the data's"
+        yield Check(name, grade, finding, round(float(misfit.share), 5), round(good, 5))
+
+
+def of_the_oscillator(
+    model: Model, comparison: Comparison, tone: SteadyTone | None, others: Sequence[Check]
+) -> Iterator[Check]:
+    """Yield a check if the data hold no oscillator. A model may pass the `others` on such data all the same."""
+    held = {variable.name for term in model.terms for variable in term.expression.free_symbols}
+    if any(held & {name, rate_name(name)} for name in model.inputs):
+        return
+    codes = {caution.code for caution in model.warnings}
+    glide = glide_of(comparison.replicas.first_channel, comparison.replicas.step)
+    if glide and any(check.grade != Grade.GOOD for check in others):
+        low, high = (pace_words(frequency, is_in_seconds(model), 3) for frequency in glide)
+        finding = (
+            f"the readings are a tone that glides between {low} and {high} at one amplitude, as no oscillator does"
+        )
+        yield Check("oscillator", Grade.POOR, finding)
+    elif tone and (_has_no_motion_of_its_own(model) or ("unrecorded_drive" in codes and not _is_listed(model, tone))):
+        yield Check("oscillator", Grade.POOR, "a drive would give that tone too, whatever the system")
+    elif not any(comparison.measured.peaks) and codes & _SIGNS_OF_NO_OSCILLATOR and "short_record" not in codes:
+        yield Check("oscillator", Grade.POOR, "the readings have no resonance, so they show no oscillator")
+
+
+def of_the_warnings(model: Model) -> Iterator[Check]:
+    """Yield a check if the fit's own tests doubt the model. They look one step ahead, and see finer flaws."""
+    excused = FINE_DETAIL if model.details.get("tolerance") else set()
+    codes = dict.fromkeys(caution.code for caution in by_weight(model.warnings))
+    doubts = [DOUBTS[code] for code in codes if code in DOUBTS and code not in excused]
+    if doubts:
+        yield Check("warnings", Grade.FAIR, " and ".join(doubts[:2]))
+
+
+def _is_listed(model: Model, tone: SteadyTone) -> bool:
+    """Return whether the model has the tone as a drive, a hum or a line, and not as its own free motion."""
+    listed = [block.values["frequency"] for block in model.blocks if "sine" in block.values]
+    listed += [line["frequency"] for line in model.details.get("lines", ()) if line["frequency"]]
+    return any(abs(frequency / tone.frequency - 1) < _SAME_TONE for frequency in listed)
+
+
+def _has_no_motion_of_its_own(model: Model) -> bool:
+    """Return whether the model is linear, and has neither a friction nor a random force that the data show."""
+    telling = [term for term in model.terms if term.part in (Part.DISSIPATION, Part.VARIANCE)]
+    return is_linear(model) and not any(term.coefficient > _SIGNIFICANT * term.std_error for term in telling)
+
+
+def _finding(name: str, misfit: Misfit, model: Model, comparison: Comparison) -> str:
+    """Return where the model parts from the data, and by how much."""
+    replicas, in_seconds = comparison.replicas, is_in_seconds(model)
+    channel, measured, modelled = replicas.channels[misfit.channel] + replicas.place, misfit.measured, misfit.modelled
+    share = _percent(misfit.share)
+    if name == "spectrum":
+        way = "little" if modelled < measured else "much"
+        where = pace_words(misfit.place, in_seconds, 3)
+        return f"{share} of the power lies at the wrong frequencies, and it gives {channel} too {way} at {where}"
+    if name == "frequency_response":
+        sizes = f"its size is {modelled:.3g}, and the measured one is {measured:.3g}"
+        where = pace_words(misfit.place, in_seconds, 3)
+        return f"its frequency response is {share} off: for {channel} at {where} {sizes}"
+    if name == "coherence":
+        return (
+            f"{_percent(measured)} of the power of {channel} follows the input, and in the model {_percent(modelled)}"
+        )
+    if name == "free_run":
+        return f"its free run misses {channel} by {_percent(measured)}, where its noise explains {_percent(modelled)}"
+    amplitude = f"where {channel} has an amplitude of {misfit.place:.2g}"
+    if name == "frequency":
+        its, theirs = pace_words(modelled, in_seconds), pace_words(measured, in_seconds)
+        return f"{amplitude}, it swings at {its}, and the data at {theirs}"
+    if name == "damping":
+        return f"{amplitude}, its damping ratio is {_percent(modelled)}, and the data's is {_percent(measured)}"
+    return (
+        f"the distribution of {channel} is {share} off, with a spread of {modelled:.3g} for the measured {measured:.3g}"
+    )
+
+
+def _percent(share: float) -> str:
+    return f"{rounded(100 * share, 2)} %".replace("-", "−")

@@ -1,0 +1,73 @@
+"""What every way of making replicas returns, and the part of a recording that they copy."""
+
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from stochlag.data.recording import Batch, Recording
+from stochlag.signatures.stretches import Stretch
+
+MEASURED, FREE, RANDOM = 0, 1, slice(2, None)  # the places of the data, of the run with no noise, and of the others
+RANDOM_RUNS = 12
+RUNS = 2 + RANDOM_RUNS
+MOST_RECORDS = 16
+_RUNAWAY = 100.0  # times the range of the readings
+
+
+class LeftOut(NamedTuple):
+    """What the model's filter has set aside as no part of the motion."""
+
+    swings: int  # from one side to the other, which ring down at the first record's start
+    restarts: int  # where it had lost the motion
+
+
+NOTHING_LEFT_OUT = LeftOut(0, 0)
+
+
+@dataclass(frozen=True)
+class Replicas:
+    stretches: list[Stretch]  # whose readings are over (run, record, channel, time)
+    step: float
+    channels: tuple[str, ...]
+    inputs: tuple[str, ...]
+    place: str = ""  # of a field's sensor, as words that follow its name
+    left_out: LeftOut = NOTHING_LEFT_OUT
+
+    @property
+    def first_channel(self) -> np.ndarray:
+        """Its measured readings in the longest record."""
+        return max(self.stretches, key=lambda stretch: stretch.length).readings[MEASURED, 0, 0]
+
+    def have_run_away(self) -> np.ndarray:
+        """Return for each run whether it has left the readings' range far behind, or has no value."""
+        reach = np.max([_ranges(stretch.readings[MEASURED]) for stretch in self.stretches], axis=0)
+        is_lost = np.zeros(len(self.stretches[0].readings), dtype=bool)
+        for stretch in self.stretches:
+            distances = np.abs(stretch.readings - stretch.readings[MEASURED])
+            is_near = (distances <= _RUNAWAY * reach[:, None]) | np.isnan(stretch.readings[MEASURED])
+            is_lost |= ~is_near.all(axis=(1, 2, 3))
+        return is_lost
+
+    def only(self, runs: np.ndarray) -> Self:
+        return replace(self, stretches=[stretch.run(runs) for stretch in self.stretches])
+
+
+def beginning_of(recording: Recording, samples: int) -> Recording:
+    """Return in memory the first records, cut so that they hold about so many time stamps together."""
+    rows = (batch.part(slice(row, row + 1)) for batch in recording.batches() for row in range(len(batch)))
+    longest = samples // min(recording.realizations, MOST_RECORDS) if recording.conditions else samples
+    records: list[Batch] = []
+    left = samples
+    for record in islice(rows, MOST_RECORDS):
+        if records and min(len(record.time), longest) > left:
+            break
+        records.append(record.part(during=slice(longest)).copy())
+        left -= len(records[-1].time)
+    return replace(recording, loaders=tuple(records), realizations=len(records), samples=samples - left)
+
+
+def _ranges(readings: np.ndarray) -> np.ndarray:
+    """Return each channel's, for readings over (record, channel, time)."""
+    return np.fmax.reduce(readings, axis=(0, 2)) - np.fmin.reduce(readings, axis=(0, 2))
