@@ -121,6 +121,18 @@ def test_the_examples_of_the_api(tmp_path, monkeypatch):
     assert Path("swing.png").stat().st_size and Model.load("swing").terms == names["model"].terms
 
 
+@pytest.mark.xdist_group("kalman")
+def test_the_page_on_curves(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_the_commands_of("docs/curves.md")
+    names = run_the_python_of("docs/curves.md")
+    assert names["model"].verdict.grade == "good"
+    assert [term.coefficient for term in names["model"].terms[1:5]] == pytest.approx([-2000, -125, 1, 400], rel=0.02)
+    unstable = names["sweep"].query("not stable")["frequency"]
+    assert [unstable.min(), unstable.max()] == pytest.approx([10.6, 11.0], abs=0.05)
+    assert Path("bracket.html").stat().st_size and Path("bracket.png").stat().st_size
+
+
 def test_the_commands_of_the_page_on_modes(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     run_the_commands_of("docs/modes.md")
@@ -143,7 +155,7 @@ def run_the_python_of(page):
 def run_the_commands_of(page):
     shutil.copytree(ROOT / "examples", "examples")
     commands = re.findall(
-        r"^(?:\$ )?((?:stochlag (?:discover|simulate|compare)|python examples/)[^#\n]*)",
+        r"^(?:\$ )?((?:stochlag (?:discover|simulate|compare|inspect|validate)|python examples/)[^#\n]*)",
         (ROOT / page).read_text(),
         re.MULTILINE,
     )

@@ -1,6 +1,5 @@
 """The random experiments of the benchmarks: their integrator, their draws and their grader."""
 
-import json
 import re
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 import sympy as sp
 from scipy.special import ellipk
 
-from benchmarks.experiments import Outcome, draw, faults_of, is_doubted, outcome_of
+from benchmarks.experiments import draw, faults_of
 from benchmarks.experiments.forces import FORCES
 from benchmarks.experiments.integration import integrate
 from benchmarks.experiments.system import Laws, System
@@ -89,17 +88,3 @@ def test_the_grader_accepts_the_true_model_and_refuses_wrong_ones(traits, tmp_pa
 def test_the_origin_counts_only_where_a_position_is_read(sensor, is_right):
     experiment = draw(4, **PLAIN | {"spring": "hardening", "sensor": sensor})
     assert (faults_of(model_of(experiment, shift=0.5), experiment) == []) == is_right
-
-
-@pytest.mark.parametrize(
-    ("record", "outcome"),
-    [
-        ({"warnings": [{"code": "clipped"}]}, Outcome.WRONG_AND_SILENT),
-        ({"warnings": [{"code": "residuals_not_white"}]}, Outcome.WRONG_AND_DOUBTED),
-        ({"warnings": [{"code": "residuals_not_white"}], "verdict": {"grade": "good"}}, Outcome.WRONG_AND_SILENT),
-        ({"warnings": [], "verdict": {"grade": "poor"}}, Outcome.WRONG_AND_DOUBTED),
-    ],
-)
-def test_a_model_is_doubted_by_its_verdict_or_else_by_a_warning(record, outcome, tmp_path):
-    (tmp_path / "model.json").write_text(json.dumps(record), encoding="utf-8")
-    assert outcome_of(["a fault"], is_doubted(tmp_path / "model.json")) == outcome

@@ -15,6 +15,6 @@ friction, force or fault is one function, and one entry in the table of its kind
 """
 
 from benchmarks.experiments.drawing import Experiment, Traits, draw
-from benchmarks.experiments.grading import Outcome, faults_of, is_doubted, outcome_of
+from benchmarks.experiments.grading import Outcome, faults_of, outcome_of
 
-__all__ = ["Experiment", "Outcome", "Traits", "draw", "faults_of", "is_doubted", "outcome_of"]
+__all__ = ["Experiment", "Outcome", "Traits", "draw", "faults_of", "outcome_of"]

@@ -4,9 +4,7 @@ Each quantity may be off by a share of its size, which is what a user would not 
 error that chance gives it in a record of that length.
 """
 
-import json
 from enum import StrEnum
-from pathlib import Path
 
 import numpy as np
 
@@ -17,8 +15,6 @@ from benchmarks.experiments.predictions import Prediction, shapes_of
 SHARES = {"restoring force": 0.03, "frequency": 0.01, "friction": 0.15, "noise": 0.1, "measured force": 0.05}
 # Chance passes four standard errors once in 16,000 for one number, and once in 900 for a force of three terms.
 STANDARD_ERRORS = 4
-# The warnings that say what was done, or where the model holds, and cast no doubt on its forces.
-REMARKS = {"clipped", "offset_jump", "ambiguous_block", "unbounded_potential", "assumed_mass"}
 
 
 class Outcome(StrEnum):
@@ -27,14 +23,6 @@ class Outcome(StrEnum):
     WRONG_AND_DOUBTED = "wrong and doubted"
     WRONG_AND_SILENT = "wrong and silent"
     REFUSED = "refused"
-
-
-def is_doubted(path):
-    """Return whether the model.json at `path` tells its user to doubt it: by its verdict, or else by a warning."""
-    record = json.loads(Path(path).read_text(encoding="utf-8"))
-    if record.get("verdict"):
-        return record["verdict"]["grade"] != "good"
-    return any(warning["code"] not in REMARKS for warning in record["warnings"])
 
 
 def outcome_of(faults, doubted):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.experiments.grading import Outcome, faults_of, is_doubted, outcome_of
+from benchmarks.experiments.grading import Outcome, faults_of, outcome_of
 from stochlag import Model
 
 
@@ -35,7 +35,7 @@ def run(experiment, folder):
 
     model = Model.load(folder)
     faults = faults_of(model, experiment)
-    outcome = outcome_of(faults, is_doubted(folder / "model.json"))
+    outcome = outcome_of(faults, model.verdict.grade != "good")
     return Result(outcome, cpu, faults, [warning.code for warning in model.warnings])
 
 

@@ -32,6 +32,7 @@ def discover(words: Sequence[str], out: Path) -> None:
 
     with progress("starting"):
         model = discovery.discover(recording, settings)
+    model_file.check_finite(model)  # before the report computes with it
     for note in model.details["data"]["notes"][len(recording.notes) :]:
         _say(f"  {note}")
     if settings.report:

@@ -109,7 +109,7 @@ def _with_its_record(find: Callable[[], Model], recording: Recording, settings: 
         model = replace(model, warnings=(*model.warnings, budget_spent(untried, settings.effort)))
     model = replace(model, details={"tolerance": 0.0, **model.details, "search": record})
     stage("setting the model beside the data")
-    check_finite(model)
+    check_finite(model)  # before it is simulated
     return replace(model, verdict=validate_if_possible(model, recording).verdict)
 
 

@@ -25,7 +25,9 @@ from stochlag.signatures.stretches import Stretch, Sums, by_bin, centred
 
 _WIDEST = 0.6  # of the peak's frequency: the band ends short of zero and of the second harmonic
 _FLAT = 0.4  # of the band's reach
-_LAG = 1.2  # over the band's reach. The band's filter rings for about that long
+_RINGING = 1.2  # over the band's reach: the band's filter rings for about that long
+_LAGS = (1, 1 / 2, 1 / 4)  # of that time. Below 1 the filter biases ρ a little
+_VAGUE = 0.15  # radians: an error of ρ's angle, for which a shorter lag is tried
 _NOTABLE = 0.02  # of the main peak's power: a neighbour with more is kept out of the band
 _MOST_BINS = 8
 _PARTS = 6  # of a bin
@@ -38,15 +40,20 @@ class SwingBand(NamedTuple):
     channel: int
     frequency: float
     reach: float  # from the frequency to each end of the band
+    lag: float  # τ
     edges: np.ndarray = np.zeros(0)  # between the parts of all bins of |z₀|
 
     @classmethod
     def about_the_strongest(cls, peaks: Sequence[Peak], channel: int, stretch: Stretch, step: float) -> Self | None:
-        """Return the band, with bins that share this stretch's Σ |z₀| equally; or None if it has too few periods."""
+        """Return the band, with bins that share this stretch's Σ |z₀| equally; or None if it has too few periods.
+
+        A broad peak soon forgets its phase. It gets a shorter lag, or ρ would be lost in chance.
+        """
         main = max(peaks, key=lambda peak: peak.share)
         others = [peak for peak in peaks if peak is not main and peak.share > _NOTABLE * main.share]
         distances = [0.75 * abs(peak.frequency - main.frequency) for peak in others]
-        band = cls(channel, main.frequency, min([_WIDEST * main.frequency, *distances]))
+        reach = min([_WIDEST * main.frequency, *distances])
+        band = cls(channel, main.frequency, reach, _RINGING / reach)
         first, *_ = band.amplitudes(stretch, step)
         lags = len(first) * (stretch.length * step / band.lag - 4)
         bins = min(int(lags / _LAGS_IN_A_BIN), _MOST_BINS)
@@ -54,12 +61,13 @@ class SwingBand(NamedTuple):
             return None
         sizes = np.sort(np.abs(first), axis=None)
         shares = np.cumsum(sizes) / sizes.sum()
-        return band._replace(edges=sizes[np.searchsorted(shares, np.arange(1, bins * _PARTS) / (bins * _PARTS))])
-
-    @property
-    def lag(self) -> float:
-        """τ."""
-        return _LAG / self.reach
+        edges = sizes[np.searchsorted(shares, np.arange(1, bins * _PARTS) / (bins * _PARTS))]
+        for share in _LAGS:
+            band = band._replace(edges=edges, lag=share * _RINGING / reach)
+            errors = SwingSums.of(stretch, step, band).swings(band).frequency_error
+            if np.median(2 * np.pi * errors * band.lag) < _VAGUE:
+                break
+        return band
 
     def amplitudes(self, stretch: Stretch, step: float) -> list[np.ndarray]:
         """Return z₀, z₁ and z₂ over (…, record, time), without the turning at the band's own frequency."""
@@ -74,7 +82,8 @@ class SwingBand(NamedTuple):
         # So narrow a band needs few samples. Those near the ends are spoilt by the filter's ringing.
         count = fast_length(len(offsets) + 1)
         time = np.arange(count) * length * step / count
-        is_clear = (time >= self.lag) & (time <= stretch.length * step - 3 * self.lag)
+        ringing = _RINGING / self.reach
+        is_clear = (time >= ringing) & (time <= stretch.length * step - ringing - 2 * self.lag)
         later = (lines * np.exp(2j * np.pi * offsets * lags * self.lag) for lags in range(3))
         return [2 * count / length * np.fft.ifft(shifted, count)[..., is_clear] for shifted in later]
 
@@ -152,9 +161,9 @@ class SwingSums(Sums):
         frequency = band.frequency + np.angle(ratio) / (2 * np.pi * band.lag)
         turned = 2 * np.pi * frequency * band.lag  # ω τ
 
-        # δρ = Σ (z₂ − ρ z₁) z₀* / Σ z₁ z₀*. The moments within one τ of each other have nearly the same error.
+        # δρ = Σ (z₂ − ρ z₁) z₀* / Σ z₁ z₀*. The moments within one ringing time have nearly the same error.
         misses = self.far_squares - 2 * (ratio.conj() * self.crossed).real + np.abs(ratio) ** 2 * self.near_squares
-        alike = 2 * band.reach * band.lag
+        alike = 2 * _RINGING
         error = np.sqrt(alike * misses.clip(0) / 2) / np.abs(self.far)  # of log |ρ|, and of its angle
         return Swings(
             amplitude=np.sqrt(np.sqrt(self.near_squares * self.far_squares) / self.weights),
