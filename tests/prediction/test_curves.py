@@ -169,6 +169,11 @@ def test_an_integration_settles_on_either_stable_branch(duffings_curve):
         assert np.ptp(path.y[0]) / 2 == pytest.approx(expected, rel=2e-3)
 
 
+def test_the_default_push_overcomes_a_dry_friction_and_reaches_the_datas_range():
+    curve = model_of("x_t**2/2 - x**2/2", "0.01*Abs(x_t) + 0.01*x_t**2", "u", reach=2).forced_response()
+    assert curve["amplitude"].max() == pytest.approx(2, rel=0.1)
+
+
 def test_a_resonance_with_no_friction_is_followed_from_both_ends():
     curve = model_of("x_t**2/2 - x**2/2", forcing="u").forced_response(1.0)
     assert curve["frequency"].iloc[[0, -1]].tolist() == pytest.approx([0.5 / TURN, 2 / TURN])
@@ -199,6 +204,11 @@ def test_a_pendulum_has_one_equilibrium_below_and_one_above():
     found = model_of("x_t**2/2 + cos(x)", angles=("x",)).equilibria()
     np.testing.assert_allclose(found["x"], [0, np.pi], atol=1e-8)
     assert found["stability"].tolist() == ["neutral", "unstable"]
+
+
+def test_a_dry_friction_holds_a_mass_that_a_negative_viscous_one_would_drive_away():
+    model = model_of("x_t**2/2 - x**2/2", "0.01*Abs(x_t) - 0.001*x_t**2")
+    assert model.equilibria()["stability"].tolist() == ["stable"]
 
 
 def test_a_free_pair_has_one_equilibrium_and_not_one_for_each_place():

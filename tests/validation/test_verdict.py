@@ -16,7 +16,7 @@ from simulated import dataset, duffing, string, system
 import stochlag
 from stochlag import Model, StochlagError
 from stochlag.cli import main
-from stochlag.mechanics.instruments import Mixture
+from stochlag.mechanics.instruments import BlockRecord, Mixture
 from stochlag.mechanics.model import Caution
 from stochlag.simulation.ensemble import recording_of
 from stochlag.validation import validate, validate_if_possible
@@ -79,6 +79,28 @@ def test_a_wrong_coefficient_fails_the_check_that_shows_it(name, factors, check)
 def test_a_gain_that_is_far_too_low_is_poor_though_the_noise_makes_up_the_spectrum():
     verdict = verdict_on(rig("driven", b=1 / 450, s=35).model, rig("driven"))
     assert verdict.grade == "poor" and "of the power of x follows the input, and in the model" in verdict.summary
+
+
+def test_an_upright_pendulum_under_its_controller_is_judged_by_short_runs():
+    """x_tt = 20 x + 2 u + 0.1 Ẇ would fall over within a second, if the logged input did not answer its own noise."""
+    step, kicks = 0.005, oscillators.noise(6000, 0.1 * np.sqrt(0.005))
+    x, v, rows = 0.0, 0.0, []
+    for k, kick in enumerate(kicks):
+        u = 30 * (0.1 * np.sin(3 * k * step) - x) - 2 * v
+        rows.append((k * step, x, u))
+        x += step * v / 2
+        v += step * (20 * x + 2 * u) + kick
+        x += step * v / 2
+    data = pd.DataFrame(rows, columns=["t", "x", "u"])
+    data["x"] += oscillators.noise(len(data), 1e-5, seed=2)
+    blocks = BlockRecord("hold", "u", {"time": step}), BlockRecord("feedback", "u")
+
+    def grade(gain):
+        more = {"forcing": {"x": f"{gain}*u"}, "inputs": {"u": "0"}, "sensors": {"x": 1e-5}}
+        model = system("x_t**2/2 + 10*x**2", {"x": "0.1"}, {}, **more).model
+        return Model._of(replace(model, blocks=blocks)).validate(data).grade
+
+    assert grade(2) == "good" != grade(4)
 
 
 def test_a_model_that_diverges_is_poor():

@@ -251,3 +251,8 @@ def has_a_linear_force(model: Model, term: Term) -> bool:
         return True
     highest = 1 if term.part == Part.FORCING else 2
     return bool(term.expression.is_polynomial(*held)) and sp.Poly(term.expression, *held).total_degree() <= highest
+
+
+def is_under_feedback(model: Model) -> bool:
+    """Return whether a controller computes an input from the readings, be that modelled or only warned of."""
+    return "feedback" in [*(block.kind for block in model.blocks), *(caution.code for caution in model.warnings)]

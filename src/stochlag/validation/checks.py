@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochlag.mechanics.instruments import rate_name
-from stochlag.mechanics.model import Model, Part, is_linear
+from stochlag.mechanics.model import Model, Part, is_linear, is_under_feedback
 from stochlag.mechanics.pace import is_in_seconds, pace_words, rounded
 from stochlag.mechanics.verdict import Check, Grade
 from stochlag.signatures.pure_tones import SteadyTone, glide_of
@@ -28,7 +28,7 @@ LIMITS = {
     "frequency_response": Limits(0.1, 0.6),
     "coherence": Limits(0.05, 0.5),
     "free_run": Limits(0.1, 0.7),
-    "frequency": Limits(0.005, 0.1),
+    "frequency": Limits(0.01, 0.1),
     "damping": Limits(0.1),
     "distribution": Limits(0.05),
 }
@@ -62,11 +62,9 @@ def of_what_is_left_out(left_out: LeftOut) -> Iterator[Check]:
 def of_the_signatures(model: Model, comparison: Comparison) -> Iterator[Check]:
     """Yield a check for each signature that the data have.
 
-    Under feedback the recorded input answers the record's own noise, and would not steer a run with other noise. Then
-    only the error of the free run compares.
+    Under feedback the replicas are short runs that each start from the readings, so only their errors compare.
     """
-    has_feedback = any(block.kind == "feedback" for block in model.blocks)
-    for name in ["free_run"] if has_feedback else LIMITS:
+    for name in ["free_run"] if is_under_feedback(model) else LIMITS:
         misfit = getattr(comparison, name)()
         if misfit is None or np.isnan(misfit.share):
             continue

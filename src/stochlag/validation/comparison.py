@@ -12,10 +12,12 @@ import numpy as np
 
 from stochlag.signatures import Grid, Signatures
 from stochlag.signatures.spectrum import SpectralSums
+from stochlag.signatures.swings import Swings
 from stochlag.validation.replicas.runs import FREE, MEASURED, RANDOM, Replicas
 
 # Standard deviations of the replicas. With 12 of them, a further one lies beyond this once in 70, by Student's law.
 CHANCE = 3.0
+_TERMS_OF_A_TREND = 3  # a parabola
 _TINY = np.finfo(float).tiny
 
 
@@ -77,6 +79,29 @@ class Comparison:
         """A density scatters by a factor, so its band of chance is taken on the logarithms."""
         return Scatter.of(np.log(self.runs.spectrum.density.clip(_TINY)))
 
+    @cached_property
+    def swings(self) -> Swings | None:
+        """Those of all runs, each moved along the model's own curve to the amplitudes that the data have.
+
+        A bin's mean amplitude differs from run to run, most of all in the highest, which has no upper end.
+        """
+        swings = self.runs.swings
+        if swings is None:
+            return None
+        amplitude = swings.amplitude / np.nanmax(swings.amplitude[MEASURED])
+        powers = np.nan_to_num(amplitude[..., None] ** np.arange(min(amplitude.shape[1], _TERMS_OF_A_TREND)))
+
+        def moved(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+            weights = np.nan_to_num(np.isfinite(values + amplitude) / errors, posinf=0)[RANDOM].ravel()
+            design = weights[:, None] * powers[RANDOM].reshape(len(weights), -1)
+            trend = powers @ np.linalg.lstsq(design, weights * np.nan_to_num(values[RANDOM]).ravel())[0]
+            return values + trend[MEASURED] - trend
+
+        return swings._replace(
+            frequency=moved(swings.frequency, swings.frequency_error),
+            damping_ratio=moved(swings.damping_ratio, swings.damping_ratio_error),
+        )
+
     def spectrum(self) -> Misfit:
         """Return the share of the power that lies at the wrong frequencies: Σ excess / Σ (measured + modelled)."""
         width = self.measured.spectrum.width * self.is_in_the_band
@@ -135,14 +160,14 @@ class Comparison:
 
     def frequency(self) -> Misfit | None:
         """Return the excess in the frequency against the amplitude, as a share of the frequency."""
-        swings = self.runs.swings
+        swings = self.swings
         return swings and self._over_the_amplitudes(
             swings.frequency, swings.frequency_error, swings.frequency[MEASURED]
         )
 
     def damping(self) -> Misfit | None:
         """Return the same for the damping ratio. One that takes less than 1/e from the whole record counts as that."""
-        if (swings := self.runs.swings) is None:
+        if (swings := self.swings) is None:
             return None
         ratio, longest = Scatter.of(swings.damping_ratio), max(stretch.length for stretch in self.replicas.stretches)
         least = 1 / (2 * np.pi * swings.frequency[MEASURED] * longest * self.replicas.step)

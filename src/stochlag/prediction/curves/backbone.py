@@ -88,12 +88,17 @@ class Branch:
         halfway = halvings and self.continued(swing, (swing.amplitude + amplitude) / 2, halvings - 1)
         return self.continued(halfway, amplitude, halvings - 1) if halfway else None
 
+    def usual_damping_ratio(self) -> float:
+        """Return that of the largest swing within the data's range; or zero, if there is no swing."""
+        ratios = [swing.damping_ratio for swing in self.swings(_up_to(self.largest_seen)[3::4]) if swing]
+        return ratios[-1] if ratios else 0.0
+
     def frequency_of(self, swing: Swing) -> float:
         return float(self.omega * swing.unknowns[-2] / (2 * np.pi))
 
     def errors_of(self, swing: Swing) -> tuple[float, float]:
         """Return the standard errors of the frequency and of the damping ratio: δ(unknowns) = −J⁻¹ δ(residuals)."""
-        _, jacobian = slopes_of(partial(self._equations, swing.amplitude), swing.unknowns)
+        jacobian = slopes_of(partial(self._equations, swing.amplitude), swing.unknowns)
         coefficients, omega = self._orbit(swing.amplitude, swing.unknowns)
         changes = self._balance.imbalance_by_error(coefficients, omega).reshape(-1, coefficients.size)
         shifts = solved(jacobian, np.pad(changes.T / swing.amplitude, ((0, 2), (0, 0))))

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import sympy as sp
 
 from stochlag.mechanics.model import Model, is_linear
 from stochlag.mechanics.statics import Statics, linearized, rest_position
@@ -30,7 +31,8 @@ def equilibria(model: Model) -> "pd.DataFrame":
     with np.errstate(all="ignore"):
         for place in sorted(_places(model, statics), key=tuple):
             eigenvalues = _eigenvalues(statics, place)
-            rows.append([*place, eigenvalues, _stability(eigenvalues)])
+            is_held = _has_dry_friction(statics) and statics.is_stable(place)
+            rows.append([*place, eigenvalues, "stable" if is_held else _stability(eigenvalues)])
     return pd.DataFrame(rows, columns=[*model.coordinates, "eigenvalues", "stability"])
 
 
@@ -72,6 +74,15 @@ def _eigenvalues(statics: Statics, place: np.ndarray) -> np.ndarray:
     size, inverse_mass = len(mass), np.linalg.pinv(mass)
     system = np.block([[np.zeros((size, size)), np.eye(size)], [-inverse_mass @ stiffness, -inverse_mass @ damping]])
     return np.sort_complex(np.linalg.eigvals(system))[::-1]
+
+
+def _has_dry_friction(statics: Statics) -> bool:
+    """Return whether every motion meets one. It stops the smallest motions, whatever their eigenvalues say."""
+    parts = statics.parts
+    speeds = [
+        shape.args[0] for shape, (size, *_) in parts.dissipation.summands.items() if shape.func is sp.Abs and size > 0
+    ]
+    return bool(speeds) and sp.Matrix(speeds).jacobian(parts.velocities).rank() == len(parts.velocities)
 
 
 def _stability(eigenvalues: np.ndarray) -> str:

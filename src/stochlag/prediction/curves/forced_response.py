@@ -13,9 +13,10 @@ import numpy as np
 
 from stochlag.errors import StochlagError
 from stochlag.mechanics.instruments import rate_name
-from stochlag.mechanics.model import Model
+from stochlag.mechanics.model import Model, is_linear
 from stochlag.mechanics.modes import modes
 from stochlag.prediction.curves.arguments import numbers_in, place_among, rest_of
+from stochlag.prediction.curves.backbone import Branch
 from stochlag.prediction.curves.harmonic_balance import HarmonicBalance, Pushes, amplitude_of, newton, slopes_of, solved
 from stochlag.prediction.curves.small_motions import SmallMotions, sensor_weights
 
@@ -29,7 +30,8 @@ _SHARPEST_TURN = 0.98  # the cosine of the angle between two tangents in a row
 _MOST_POINTS = 3000
 _LARGEST_GROWTH = 1e5  # of the motion along a curve. Without friction a resonance has no top
 _QUIET = 1e-2  # of the largest coordinate's motion: a smaller one's changes count less
-_STRENGTHS = np.geomspace(1e-3, 1, 16)  # of the push, by which a first motion is reached
+_STRENGTHS, _STRENGTHS_DOWN = np.geomspace([1e-3, 10], 1, 16).T  # of the push, by which a first motion is reached
+_LEAST_DAMPING = 1e-3  # ratio, from which a default push is taken
 _NEUTRAL = 1e-6  # by which a multiplier may exceed 1
 
 
@@ -71,15 +73,21 @@ class Sweep:
         return bool(np.abs(multipliers).max() < 1 + _NEUTRAL)
 
     def _first(self, omega: float) -> Orbit | None:
-        """Return the motion at one frequency. It grows out of the linear one as the push is turned up."""
+        """Return the motion at one frequency. It is reached from a push under which the motion is nearly linear.
+
+        For a spring that is a weak push, and for a dry friction a strong one.
+        """
         motions = self._motions
         linear = self._size * motions.motion(np.array([1j * omega]))[0, :, self._cause]
         if not linear.any():
             raise StochlagError(f"small motions do not feel {motions.causes[self._cause]}; simulate the model instead")
         guess = self.balance.first_harmonic(linear)
-        if orbit := self._at(Orbit(guess, omega)):
-            return orbit
-        for strength in _STRENGTHS:
+        orbit = self._at(Orbit(guess, omega))
+        return orbit or self._by_way_of(_STRENGTHS, guess, omega) or self._by_way_of(_STRENGTHS_DOWN, guess, omega)
+
+    def _by_way_of(self, strengths: np.ndarray, guess: np.ndarray, omega: float) -> Orbit | None:
+        orbit = None
+        for strength in strengths:
             orbit = self._at(Orbit(strength * guess, omega), strength)
             guess = orbit.coefficients / strength if orbit else guess
         return orbit
@@ -92,7 +100,7 @@ class Sweep:
     def _step(self, orbit: Orbit, heading: np.ndarray, step: float) -> tuple[Orbit, np.ndarray] | None:
         """Return the next motion and the direction taken; or None, if the curve turns too much for this step."""
         units = _units(orbit)
-        _, jacobian = slopes_of(partial(self._equations, orbit, heading / units, 0.0, 1.0), np.zeros(len(units)))
+        jacobian = slopes_of(partial(self._equations, orbit, heading / units, 0.0, 1.0), np.zeros(len(units)))
         tangent = solved(jacobian, np.eye(len(units))[-1])
         tangent /= np.linalg.norm(tangent)
         ahead = self._corrected(orbit, tangent, step)
@@ -199,11 +207,17 @@ def _one_number(size: Any) -> float:
 
 
 def _usual_size(motions: SmallMotions, cause: int) -> float:
-    """Return the push that would drive a linear resonance to the largest motion in the data."""
+    """Return the push that drives some resonance to about the largest motion in the data.
+
+    Each mode gets the damping that it has at that amplitude: moving s to the right by Δζ ω adds Δζ to it.
+    """
     model = motions.model
-    found, ranges = modes(model), model.details.get("data", {}).get("range")
-    if not (found and ranges and all(mode.damping_ratio for mode in found)):
-        raise StochlagError("this model has no damped resonance to set the push by; give its size")
+    ranges = model.details.get("data", {}).get("range")
+    if not (modes(model) and ranges):
+        raise StochlagError("this model has no resonance in known data to set the push by; give its size")
+    resonances = []
+    for number, mode in enumerate(modes(model)):
+        ratio = mode.damping_ratio if is_linear(model) else Branch(model, number).usual_damping_ratio()
+        resonances.append(2 * np.pi * mode.frequency * (1j + max(ratio, _LEAST_DAMPING) - mode.damping_ratio))
     reaches = np.array([np.ptp(ranges[name]) / 2 for name in model.coordinates])
-    resonances = motions.motion(np.array([2j * np.pi * mode.frequency for mode in found]))[..., cause]
-    return 1 / (float(np.max(np.abs(resonances) / reaches)) or 1.0)
+    return 1 / (float(np.max(np.abs(motions.motion(np.array(resonances))[..., cause]) / reaches)) or 1.0)

@@ -24,7 +24,8 @@ _FEWEST_HARMONICS = 5
 _PHASES = 256  # a power of two
 _NUDGE = 1e-7  # of a finite difference, in unknowns that are about 1
 _CONVERGED = 1e-9
-_MOST_ITERATIONS = 12
+_MOST_JACOBIANS = 10
+_QUICK = 0.3  # the factor by which the residuals must fall in one step
 _SINGULAR = 1e-9  # of the largest singular value: a free coordinate may lie anywhere
 
 Equations = Callable[[np.ndarray], np.ndarray]  # from unknowns over (…, unknown) to residuals over (…, equation)
@@ -155,10 +156,10 @@ def _top(samples: np.ndarray) -> np.ndarray:
     return highest + (after - before) ** 2 / (8 * curvature)
 
 
-def slopes_of(equations: Equations, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the residuals, and their Jacobian by finite differences."""
+def slopes_of(equations: Equations, unknowns: np.ndarray) -> np.ndarray:
+    """Return the Jacobian of the residuals, by finite differences."""
     residuals = equations(unknowns + np.vstack([_NUDGE * np.eye(len(unknowns)), np.zeros(len(unknowns))]))
-    return residuals[-1], (residuals[:-1] - residuals[-1]).T / _NUDGE
+    return (residuals[:-1] - residuals[-1]).T / _NUDGE
 
 
 def solved(jacobian: np.ndarray, residuals: np.ndarray) -> np.ndarray:
@@ -168,15 +169,19 @@ def solved(jacobian: np.ndarray, residuals: np.ndarray) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def newton(equations: Equations, unknowns: np.ndarray) -> np.ndarray | None:
-    """Return the root near these unknowns; or None, if Newton's method does not lead to one."""
-    for _ in range(_MOST_ITERATIONS):
-        try:
-            residuals, jacobian = slopes_of(equations, unknowns)
-        except np.linalg.LinAlgError:  # the mass vanishes there
-            return None
-        if not np.isfinite(jacobian).all():
-            return None
-        if np.abs(residuals).max() < _CONVERGED:
-            return unknowns
-        unknowns = unknowns - solved(jacobian, residuals)
-    return None
+    """Return the root near these unknowns; or None, if Newton's method does not lead to one.
+
+    A Jacobian costs far more than the residuals, so it is kept for as long as they fall quickly.
+    """
+    inverse, before, jacobians = np.zeros(0), 0.0, 0
+    try:
+        while not (size := np.abs(residuals := equations(unknowns)).max()) < _CONVERGED:
+            if not size < _QUICK * before:
+                jacobians += 1
+                if jacobians > _MOST_JACOBIANS or not np.isfinite(size):
+                    return None
+                inverse = np.linalg.pinv(slopes_of(equations, unknowns), rcond=_SINGULAR)
+            unknowns, before = unknowns - inverse @ residuals, size
+    except np.linalg.LinAlgError:  # the mass vanishes there, or a force has no value
+        return None
+    return unknowns

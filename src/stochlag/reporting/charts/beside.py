@@ -80,7 +80,7 @@ def _add_signatures(found: Beside, model: Model, comparison: Comparison, record:
     signals, whole_band = Signals.of_a_model(model, comparison.replicas.channels, comparison.replicas.place), None
     if not model.is_field and comparison.replicas.step > 1.5 * np.median(np.diff(record.loaders[0]().time)):
         whole_band = signatures_of(replace(record, channels=signals.channels, inputs=()))
-    charts = SignatureCharts(signals, comparison.measured, comparison.runs, whole_band)
+    charts = SignatureCharts(signals, comparison.measured, comparison, whole_band)
     found.responses = [*charts.responses(), *free_run(signals, comparison)]
     found.backbones = list(charts.backbones())
     found.statistics = [chart for pair in zip(charts.spectra(), charts.distributions(), strict=True) for chart in pair]

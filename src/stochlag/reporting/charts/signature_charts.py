@@ -23,8 +23,12 @@ _MOST_POINTS = 1400  # of a curve
 class SignatureCharts:
     signals: Signals
     measured: Signatures
-    runs: Signatures | None = None  # of the replicas
+    comparison: Comparison | None = None  # with a model's replicas
     whole_band: Signatures | None = None  # of the single samples, where `measured` is of their means
+
+    @property
+    def runs(self) -> Signatures | None:
+        return self.comparison and self.comparison.runs
 
     @property
     def shown(self) -> np.ndarray:
@@ -98,8 +102,8 @@ class SignatureCharts:
         for quantity, label in (("frequency", signals.frequency_label), ("damping_ratio", "damping ratio")):
             values = getattr(swings, quantity)[order]
             curves = [band(Source.DATA, amplitude, values, getattr(swings, f"{quantity}_error")[order])]
-            if self.runs:
-                _, mean, deviation = Scatter.of(getattr(self.runs.swings, quantity)[:, order])
+            if self.comparison:
+                _, mean, deviation = Scatter.of(getattr(self.comparison.swings, quantity)[:, order])
                 curves = [band(Source.MODEL, amplitude, mean, deviation), Curve(Source.MODEL, amplitude, mean)]
             curves += [Curve(Source.DATA, amplitude, values), Curve(Source.DATA, amplitude, values, is_dots=True)]
             title = f"{quantity.replace('_', ' ').capitalize()} against the amplitude of {name}{signals.place}"

@@ -17,7 +17,9 @@ import numpy as np
 
 from stochlag.compute.lanes import LANES, padded
 from stochlag.data.recording import Recording
-from stochlag.mechanics.model import Model
+from stochlag.mechanics.model import Model, is_under_feedback
+from stochlag.mechanics.statics import rest_position
+from stochlag.prediction.curves.small_motions import SmallMotions
 from stochlag.prediction.observed import Observed, holds_the_states
 from stochlag.signatures.stretches import Stretch
 from stochlag.statespace.filter import run_filter
@@ -39,6 +41,7 @@ _MOST_STAMPS, _FEWEST_STAMPS = 40_000, 2000  # of one run, for the smallest filt
 _OVERSAMPLED = 5  # times as many samples are read, where they are states that may be thinned out
 _KEPT_PERIODS, _KEPT_SHARE = 2, 0.1  # of the readings after each start, whichever is less
 _FEWEST_SWINGS = 3  # so that each half of them has a top and a bottom
+_SHORTEST_RUN = 16  # readings, under feedback
 _LONGEST_BRIDGE = 12.5  # steps
 
 
@@ -80,7 +83,26 @@ def _filtering(model: Model, recording: Recording) -> _Filtering:
         tables, grid, channels = observed.tables, observed.grid, observed.channels
         window = observed.view.windows[observed.view.channels[0]]
         lateness = window.duration / 2 if window else 0.0
-    return _Filtering(tables, replace(grid, stamps=grid.stamps[:stamps]), channels, lateness, left_out)
+    grid = replace(grid, stamps=grid.stamps[:stamps])
+    if is_under_feedback(model):
+        grid = _in_short_runs(model, grid)
+    return _Filtering(tables, grid, channels, lateness, left_out)
+
+
+def _in_short_runs(model: Model, grid: Observations) -> Observations:
+    """Return the stamps with a new start after each period, or sooner if the system is unstable without its controller.
+
+    The recorded input answers the record's own noise, so it does not steer a run with other noise for long.
+    """
+    rate = grid.frequency / (2 * np.pi)
+    if rest_position(model):
+        system = SmallMotions.of(model).under_unit_forces().mechanics()
+        rate = max(rate, np.linalg.eigvals(system.a).real.max())
+    stamps = grid.stamps.copy()
+    read = np.flatnonzero(np.isfinite(stamps["readings"]).any(axis=1))
+    starts = read[:: max(round(1 / (rate * grid.sampling_step)), _SHORTEST_RUN)]
+    stamps["is_start"][starts], stamps["step"][starts] = True, 0.0
+    return replace(grid, stamps=stamps)
 
 
 def _swings_left_out(whole: Observations, kept: Observations) -> int:
