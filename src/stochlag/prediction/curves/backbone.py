@@ -9,11 +9,12 @@ through zero the motion needs no help, and is a limit cycle.
 """
 
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from stochlag.compute.threads import one_blas_thread
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes
@@ -145,18 +146,27 @@ def backbone(model: Model, amplitudes: Any = None, mode: int = 0) -> "pd.DataFra
     )
 
 
-def limit_cycles(model: Model) -> Iterator[LimitCycle]:
-    """Yield the steady swing into which each growing mode settles: smaller swings grow, and larger ones decay."""
-    for number, mode in enumerate(modes(model)):
-        if mode.damping_ratio >= -2 * mode.damping_ratio_error:
-            continue
-        branch, below = Branch(model, number), None
-        for swing in branch.swings(_up_to(_CYCLES_WITHIN * branch.largest_seen)):
-            if below and swing and below.damping_ratio < 0 <= swing.damping_ratio:
-                cycle = _undamped_between(branch, below, swing)
-                yield LimitCycle(1 / branch.frequency_of(cycle), cycle.amplitude, branch.signal)
-                break
-            below = swing
+@lru_cache(maxsize=2)
+def limit_cycles(model: Model) -> tuple[LimitCycle, ...]:
+    """Return the steady swing into which each growing mode settles: smaller swings grow, and larger ones decay."""
+    growing = [number for number, mode in enumerate(modes(model)) if mode.damping_ratio < -2 * mode.damping_ratio_error]
+    if not growing:
+        return ()
+    with one_blas_thread():
+        return tuple(filter(None, (_limit_cycle(Branch(model, number)) for number in growing)))
+
+
+def _limit_cycle(branch: Branch) -> LimitCycle | None:
+    """Follow the growing swings until one decays. There is no cycle if the first one does, as under a dry friction."""
+    below = None
+    for swing in branch.swings(_up_to(_CYCLES_WITHIN * branch.largest_seen)):
+        if swing is None or swing.damping_ratio >= 0:
+            break
+        below = swing
+    if not (below and swing and swing.damping_ratio >= 0):
+        return None
+    cycle = _undamped_between(branch, below, swing)
+    return LimitCycle(1 / branch.frequency_of(cycle), cycle.amplitude, branch.signal)
 
 
 def _undamped_between(branch: Branch, earlier: Swing, later: Swing) -> Swing:

@@ -12,7 +12,7 @@ from stochlag.signatures.stretches import Stretch
 MEASURED, FREE, RANDOM = 0, 1, slice(2, None)  # the places of the data, of the run with no noise, and of the others
 RANDOM_RUNS = 12
 RUNS = 2 + RANDOM_RUNS
-MOST_RECORDS = 16
+MOST_RECORDS = 8
 _RUNAWAY = 100.0  # times the range of the readings
 
 
