@@ -149,6 +149,22 @@ def test_a_structures_ring_down_shows_a_small_error_of_its_damping():
     assert "damping" in failed(verdict_on(wrong.model, structure(**released)))
 
 
+@pytest.mark.parametrize("is_a_structure", [True, False])
+def test_a_blow_in_the_first_samples_is_not_taken_for_the_start(is_a_structure):
+    """A run that began from the readings after the blow would ring as they do, whatever its gain."""
+    blow = {"inputs": {"u": "exp(-((t - 0.5)/0.1)**2)"}, "duration": 60}
+
+    def struck(gain):
+        if is_a_structure:
+            return structure(volatility=(0, 0), forcing={"a": "40*u", "b": f"{100 * gain}*u"}, **blow)
+        return duffing(
+            {"alpha": 0.1, "s": 0.01}, step=0.04, forcing={"x": f"{4 * gain}*u"}, sensors={"x": 0.002}, **blow
+        )
+
+    assert verdict_on(struck(1).model, struck(1)).grade == "good"
+    assert "frequency_response" in failed(verdict_on(struck(0.3).model, struck(1)))
+
+
 def test_a_field_is_judged_by_its_simulations():
     model = stochlag.discover(dataset(string()))
     assert model.verdict.grade == "good"

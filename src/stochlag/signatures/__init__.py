@@ -50,14 +50,13 @@ class Grid:
     swing_band: SwingBand | None = None
 
     @classmethod
-    def of(cls, stretches: Sequence[Stretch], step: float, band: tuple[float, float] | None = None) -> Self:
-        """Return the grid that suits these measured stretches. The swings are those of a peak within the `band`."""
+    def of(cls, stretches: Sequence[Stretch], step: float) -> Self:
+        """Return the grid that suits these measured stretches."""
         longest = max(stretches, key=lambda stretch: stretch.length)
         grid = cls(step, band_edges(longest.length, step, _BAND), bin_edges(longest))
         if longest.inputs.size:  # an input steers the swings, so they do not show their own frequency
             return grid._resolving_the_response(stretches, longest.length)
-        low, high = band or (0, np.inf)
-        peaks = [[peak for peak in own if low <= peak.frequency <= high] for own in grid.signatures(stretches).peaks]
+        peaks = grid.signatures(stretches).peaks
         channel = int(np.argmax([max((peak.share for peak in own), default=0.0) for own in peaks]))
         if not peaks[channel]:
             return grid

@@ -72,8 +72,11 @@ def _compared(model: Model, recording: Recording) -> tuple[Comparison | None, li
     if any(check.grade == Grade.POOR for check in found):
         return None, found
     is_lost[[MEASURED, FREE]] = False
-    band = model.details.get("settings", {}).get("band")
-    return Comparison.of(replicas.only(~is_lost) if is_lost.any() else replicas, band and tuple(band)), found
+    if is_lost.any():
+        replicas = replicas.only(~is_lost)
+    if band := model.details.get("settings", {}).get("band"):  # the model was asked to describe no more
+        replicas = replicas.within(*band)
+    return Comparison.of(replicas), found
 
 
 def _summary(model: Model, grade: Grade, found: list[Check], tone: SteadyTone | None) -> str:

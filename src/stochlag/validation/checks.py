@@ -1,5 +1,6 @@
 """The checks of a verdict. Each turns a misfit into a grade, and says in words what was seen."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -16,19 +17,20 @@ from stochlag.validation.weights import DOUBTS, FINE_DETAIL, by_weight
 
 
 class Limits(NamedTuple):
-    """Of a misfit. A model's tolerance is added to both, where the misfit is a share of the signal."""
+    """Of a misfit. A model's tolerance ε adds to both in quadrature, to the given power; or not at all."""
 
     good: float
     fair: float = np.inf
+    power: int | None = 1
 
 
 # `python -m benchmarks.verdicts` shows how the misfits of true and of wrong models lie about these.
 LIMITS = {
     "spectrum": Limits(0.05, 0.5),
     "frequency_response": Limits(0.1, 0.6),
-    "coherence": Limits(0.05, 0.5),
+    "coherence": Limits(0.05, 0.5, power=2),
     "free_run": Limits(0.1, 0.7),
-    "frequency": Limits(0.01, 0.1),
+    "frequency": Limits(0.01, 0.1, power=None),
     "damping": Limits(0.1),
     "distribution": Limits(0.05),
 }
@@ -68,8 +70,9 @@ def of_the_signatures(model: Model, comparison: Comparison) -> Iterator[Check]:
         misfit = getattr(comparison, name)()
         if misfit is None or np.isnan(misfit.share):
             continue
-        tolerance = 0.0 if name == "frequency" else model.details.get("tolerance") or 0.0
-        good, fair = (limit + tolerance for limit in LIMITS[name])
+        limits, tolerance = LIMITS[name], model.details.get("tolerance") or 0.0
+        widening = tolerance**limits.power if limits.power else 0.0
+        good, fair = math.hypot(limits.good, widening), math.hypot(limits.fair, widening)
         grade = Grade.GOOD if misfit.share <= good else Grade.FAIR if misfit.share <= fair else Grade.POOR
         is_told = grade != Grade.GOOD or name == "free_run"
         finding = _finding(name, misfit, model, comparison) if is_told else "it agrees with the data's"

@@ -59,20 +59,12 @@ class Comparison:
     replicas: Replicas
     measured: Signatures
     runs: Signatures  # with the run as a first axis
-    band: tuple[float, float]  # the frequencies that count
 
     @classmethod
-    def of(cls, replicas: Replicas, band: tuple[float, float] | None) -> Self:
+    def of(cls, replicas: Replicas) -> Self:
         data = [stretch.run(MEASURED) for stretch in replicas.stretches]
-        grid = Grid.of(data, replicas.step, band)
-        return cls(replicas, grid.signatures(data), grid.signatures(replicas.stretches), band or (0, np.inf))
-
-    @cached_property
-    def is_in_the_band(self) -> np.ndarray:
-        return self._counts(self.measured.spectrum.frequency)
-
-    def _counts(self, frequency: np.ndarray) -> np.ndarray:
-        return (self.band[0] <= frequency) & (frequency <= self.band[1])
+        grid = Grid.of(data, replicas.step)
+        return cls(replicas, grid.signatures(data), grid.signatures(replicas.stretches))
 
     @cached_property
     def log_spectrum(self) -> Scatter:
@@ -104,7 +96,7 @@ class Comparison:
 
     def spectrum(self) -> Misfit:
         """Return the share of the power that lies at the wrong frequencies: Σ excess / Σ (measured + modelled)."""
-        width = self.measured.spectrum.width * self.is_in_the_band
+        width = self.measured.spectrum.width
         measured, modelled = (
             width * density for density in (self.measured.spectrum.density, self.runs.spectrum.density[RANDOM].mean(0))
         )
@@ -112,7 +104,7 @@ class Comparison:
         excess = np.abs(measured - measured.clip(low, high))
         shares = excess / (measured + modelled).sum(axis=1, keepdims=True)
         channel = int(shares.sum(axis=1).argmax())
-        worst = int((excess[channel] / width.clip(_TINY) * self.measured.spectrum.frequency).argmax())
+        worst = int((excess[channel] / width * self.measured.spectrum.frequency).argmax())
         place = self.measured.spectrum.frequency[worst]
         return Misfit(shares.sum(axis=1).mean(), channel, place, measured[channel, worst], modelled[channel, worst])
 
@@ -121,7 +113,7 @@ class Comparison:
         if self.runs.frequency_response is None:
             return None
         response, runs = Scatter.of(self.runs.frequency_response.response), self.runs.frequency_response
-        weights = runs.input_power * self._counts(runs.frequency)
+        weights = runs.input_power
         larger = np.maximum(np.abs(response.measured), np.abs(response.mean))
         shares = weights * response.excess**2 / np.sum(weights * larger**2, axis=(1, 2), keepdims=True).clip(_TINY)
         worst = np.unravel_index(shares.argmax(), shares.shape)
@@ -150,8 +142,8 @@ class Comparison:
         misses = [replace(each, readings=each.readings - each.readings[FREE]) for each in self.replicas.stretches]
         sums = sum(SpectralSums.of(stretch, grid.step, grid.band_edges) for stretch in misses)
         assert isinstance(sums, SpectralSums)
-        powers = sums.spectrum(grid.band_edges, reach=1).power @ self.is_in_the_band
-        squares = powers / (self.measured.spectrum.power @ self.is_in_the_band)
+        powers = sums.spectrum(grid.band_edges, reach=1).power.sum(axis=-1)
+        squares = powers / self.measured.spectrum.power.sum(axis=-1)
         scatter = Scatter.of(np.log(squares.clip(_TINY)))
         excess = (squares[MEASURED] - np.exp(scatter.edges()[1])).clip(0)
         channel = int(excess.argmax())

@@ -76,10 +76,11 @@ def _part_of(recording: Recording, during: slice) -> Recording:
 
 
 def _add_signatures(found: Beside, model: Model, comparison: Comparison, record: Recording) -> None:
-    """Add the curves that the verdict has compared. Above the band of means, the samples' own spectrum goes on."""
+    """Add the curves that the verdict has compared. Beyond their band, the samples' own spectrum goes on."""
     signals, whole_band = Signals.of_a_model(model, comparison.replicas.channels, comparison.replicas.place), None
-    if not model.is_field and comparison.replicas.step > 1.5 * np.median(np.diff(record.loaders[0]().time)):
-        whole_band = signatures_of(replace(record, channels=signals.channels, inputs=()))
+    are_means = comparison.replicas.step > 1.5 * np.median(np.diff(record.loaders[0]().time))
+    if not model.is_field and (are_means or np.isfinite(comparison.replicas.band[1])):
+        whole_band = signatures_of(replace(record, channels=signals.channels))
     charts = SignatureCharts(signals, comparison.measured, comparison, whole_band)
     found.responses = [*charts.responses(), *free_run(signals, comparison)]
     found.backbones = list(charts.backbones())

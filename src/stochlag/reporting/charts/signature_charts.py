@@ -24,7 +24,7 @@ class SignatureCharts:
     signals: Signals
     measured: Signatures
     comparison: Comparison | None = None  # with a model's replicas
-    whole_band: Signatures | None = None  # of the single samples, where `measured` is of their means
+    whole_band: Signatures | None = None  # of the samples as they were read, where `measured` has only a part of it
 
     @property
     def runs(self) -> Signatures | None:
@@ -35,21 +35,27 @@ class SignatureCharts:
         """The first few channels that move."""
         return np.flatnonzero(self.measured.distribution.spread > 0)[:MOST_SHOWN]
 
+    def _is_compared(self, frequency: np.ndarray) -> np.ndarray:
+        lowest, highest = self.comparison.replicas.band if self.comparison else (0, np.inf)
+        return (lowest <= frequency) & (frequency <= highest)
+
     def spectra(self) -> Iterator[Chart]:
         spectrum, signals = self.measured.spectrum, self.signals
+        inside = self._is_compared(spectrum.frequency)
         for c in self.shown:
-            name, frequency, density = signals.channels[c], spectrum.frequency, spectrum.density[c]
+            name, frequency, density = signals.channels[c], spectrum.frequency[inside], spectrum.density[c, inside]
             if self.runs:
-                scatter = Scatter.of(np.log(self.runs.spectrum.density[:, c]))
+                scatter = Scatter.of(np.log(self.runs.spectrum.density[:, c, inside]))
                 (low, high), middle = np.exp(scatter.edges(_DEVIATIONS)), np.exp(scatter.mean)
                 curves = [Curve(Source.MODEL, frequency, low, high), Curve(Source.MODEL, frequency, middle)]
             else:
                 factor = np.exp(_DEVIATIONS / np.sqrt(spectrum.averages))
                 curves = [Curve(Source.DATA, frequency, density / factor, density * factor)]
             if self.whole_band:
-                above = self.whole_band.spectrum.frequency > frequency[-1]
-                frequency = np.r_[frequency, self.whole_band.spectrum.frequency[above]]
-                density = np.r_[density, self.whole_band.spectrum.density[c, above]]
+                whole = self.whole_band.spectrum
+                below, above = whole.frequency < frequency[0], whole.frequency > frequency[-1]
+                frequency = np.r_[whole.frequency[below], frequency, whole.frequency[above]]
+                density = np.r_[whole.density[c, below], density, whole.density[c, above]]
             curves.append(Curve(Source.DATA, frequency, density.clip(_DEEPEST * density.max())))
             labels = signals.frequency_label, signals.density_label(name)
             yield Chart(f"Spectrum of {name}{signals.place}", *labels, curves, "xy", is_wide=not self.runs)
@@ -75,7 +81,8 @@ class SignatureCharts:
         if response is None:
             return
         density, source, across = response.input_power[0] / response.width, signals.inputs[0], signals.frequency_label
-        first, last = np.flatnonzero(density >= _LEAST_INPUT * density.max())[[0, -1]]
+        has_power = (density >= _LEAST_INPUT * density.max()) & self._is_compared(response.frequency)
+        first, last = np.flatnonzero(has_power)[[0, -1]]
         for c in self.shown:
             inside = first + _outline(np.abs(response.response[c, 0, first : last + 1]))
             name, frequency, measured = signals.channels[c], response.frequency[inside], response.response[c, 0, inside]

@@ -30,14 +30,17 @@ from stochlag.validation.replicas.runs import (
     RANDOM,
     RANDOM_RUNS,
     RUNS,
+    START,
     Replicas,
+    before_a_blow,
     beginning_of,
 )
 
 _MOST_VALUES = 2**16  # of one run, over all channels
 _FEWEST_SAMPLES = 8192  # that are allowed, however many the channels
 _PERIODS = 100  # of the slowest mode, which are allowed too
-_START = 0.1  # of a record, to which the free vibration is fitted
+_FEWEST_PERIODS = 2  # of that mode, from which a start is fitted
+_RISE = 8  # samples, within which a blow sets in
 _RESOLVED = 1e-6  # of the largest singular value, in that fit
 
 
@@ -46,17 +49,25 @@ def by_superposition(model: Model, recording: Recording) -> Replicas:
     rates, shapes = _free_vibrations(motions)
     beginning = beginning_of(recording, 2**20)
     step = Segmentation.of(beginning, beginning).step
-    slow_enough = min(_PERIODS * 2 * np.pi / (np.abs(rates).min() * step), 4 * _MOST_VALUES)
+    slowest_period = 2 * np.pi / (np.abs(rates).min() * step)  # in samples
+    slow_enough = min(_PERIODS * slowest_period, 4 * _MOST_VALUES)
     longest = int(max(_MOST_VALUES // len(model.channels), _FEWEST_SAMPLES, slow_enough))
 
     records = []
     for piece in _pieces(model, Segmentation((*model.channels, *model.inputs), step, 2**20, 0.0), beginning, longest):
-        measured, inputs = np.split(piece.T, [len(model.channels)])
+        # Too few samples may come before a blow to tell the start. Then the structure was at rest before the record.
+        start = max(int(START * len(piece)), 4 * len(rates))
+        quiet = before_a_blow(piece.T[len(model.channels) :]) - _RISE
+        resting = start * (quiet < min(start, _FEWEST_PERIODS * slowest_period))
+        padded = np.vstack([np.tile(np.median(piece, axis=0), (resting, 1)), piece])
+        measured, inputs = np.split(padded.T, [len(model.channels)])
+
         readings = _periodic_runs(motions, inputs, step, random)
-        readings[RANDOM] += _tones(model, step * np.arange(len(piece)), random)
-        readings += _fitted_vibration(measured - readings, measured.std(axis=1), rates * step, shapes)
+        readings[RANDOM] += _tones(model, step * np.arange(len(padded)), random)
+        fitted = resting or min(start, quiet)
+        readings += _fitted_vibration(measured - readings, fitted, measured.std(axis=1), rates * step, shapes)
         readings[MEASURED] = measured
-        records.append((readings, inputs))
+        records.append((readings[..., resting:], inputs[:, resting:]))
     if not records:
         raise StochlagError("no stretch of the data is long enough for a spectrum; give longer records")
     return Replicas(Stretch.stacked(records), step, model.channels, model.inputs)
@@ -124,13 +135,14 @@ def _free_vibrations(motions: SmallMotions) -> tuple[np.ndarray, np.ndarray]:
     return rates[is_taken], system.c @ vectors[:, is_taken]
 
 
-def _fitted_vibration(wanted: np.ndarray, spreads: np.ndarray, turns: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-    """Return the free vibration that best fits the beginning of each run's `wanted`, over (run, channel, time).
+def _fitted_vibration(
+    wanted: np.ndarray, start: int, spreads: np.ndarray, turns: np.ndarray, shapes: np.ndarray
+) -> np.ndarray:
+    """Return the free vibration that best fits the first `start` samples of `wanted`, over (run, channel, time).
 
     `turns` are λ times the step. Each channel counts in units of its spread, and may have any offset.
     """
     waves = np.exp(np.outer(turns, np.arange(wanted.shape[-1])))
-    start = max(int(_START * wanted.shape[-1]), 4 * len(turns))
 
     def beginning(signals: np.ndarray) -> np.ndarray:
         first = signals[..., :start] / spreads.clip(np.finfo(float).tiny)[:, None]

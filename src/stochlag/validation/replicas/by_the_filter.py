@@ -32,14 +32,16 @@ from stochlag.validation.replicas.runs import (
     NOTHING_LEFT_OUT,
     RANDOM,
     RUNS,
+    START,
     LeftOut,
     Replicas,
+    before_a_blow,
     beginning_of,
 )
 
 _MOST_STAMPS, _FEWEST_STAMPS = 40_000, 2000  # of one run, for the smallest filter and for the largest
 _OVERSAMPLED = 5  # times as many samples are read, where they are states that may be thinned out
-_KEPT_PERIODS, _KEPT_SHARE = 2, 0.1  # of the readings after each start, whichever is less
+_KEPT_PERIODS = 2  # of the readings after each start, at most
 _FEWEST_SWINGS = 3  # so that each half of them has a top and a bottom
 _SHORTEST_RUN = 16  # readings, under feedback
 _LONGEST_BRIDGE = 12.5  # steps
@@ -58,7 +60,7 @@ def by_the_filter(model: Model, recording: Recording) -> Replicas:
     grid, random = filtering.grid, np.random.default_rng(0)
     readings = np.empty((RUNS, *grid.stamps["readings"].shape))
     readings[MEASURED] = grid.stamps["readings"]
-    kept = np.where(_fix_the_start(filtering), np.nan, 0.0)[:, None] + np.zeros(readings.shape[1:])
+    kept = np.where(_fix_the_start(filtering, len(model.inputs)), np.nan, 0.0)[:, None] + np.zeros(readings.shape[1:])
     readings[FREE] = _drawn(filtering, kept)
     for run in readings[RANDOM]:
         run[:] = _drawn(filtering, kept + random.standard_normal(kept.shape))
@@ -76,10 +78,7 @@ def _filtering(model: Model, recording: Recording) -> _Filtering:
         channels, lateness, left_out = list(model.coordinates), 0.0, NOTHING_LEFT_OUT
     else:
         samples = stamps * model.details.get("samples_to_a_mean", 1)
-        whole = Observed.as_fitted(model, beginning_of(recording, samples))
-        observed = whole.without_glitches()
-        restarts = observed.samples.stamps["is_start"].sum() - whole.samples.stamps["is_start"].sum()
-        left_out = LeftOut(_swings_left_out(whole.samples, observed.samples), int(restarts))
+        observed, left_out = _screened(Observed.as_fitted(model, beginning_of(recording, samples)))
         tables, grid, channels = observed.tables, observed.grid, observed.channels
         window = observed.view.windows[observed.view.channels[0]]
         lateness = window.duration / 2 if window else 0.0
@@ -87,6 +86,19 @@ def _filtering(model: Model, recording: Recording) -> _Filtering:
     if is_under_feedback(model):
         grid = _in_short_runs(model, grid)
     return _Filtering(tables, grid, channels, lateness, left_out)
+
+
+def _screened(whole: Observed) -> tuple[Observed, LeftOut]:
+    """Return the readings without the glitches and the handling that the model's filter finds, and what those were.
+
+    A model with a wrong gain takes a measured blow for handling. So nothing goes if the inputs' work would go too.
+    """
+    kept, inputs = whole.without_glitches(), len(whole.model.inputs)
+    restarts = int(kept.samples.stamps["is_start"].sum() - whole.samples.stamps["is_start"].sum())
+    before, after = (each.samples.stamps["inputs"][:, 2, :inputs] for each in (whole, kept))
+    if inputs and (restarts > 0 or np.any(len(after) * after.var(axis=0) < len(before) * before.var(axis=0) / 2)):
+        return whole, NOTHING_LEFT_OUT
+    return kept, LeftOut(_swings_left_out(whole.samples, kept.samples), restarts)
 
 
 def _in_short_runs(model: Model, grid: Observations) -> Observations:
@@ -121,7 +133,7 @@ def _swings_left_out(whole: Observations, kept: Observations) -> int:
     return crossings if earlier > later else 0
 
 
-def _fix_the_start(filtering: _Filtering) -> np.ndarray:
+def _fix_the_start(filtering: _Filtering, inputs: int) -> np.ndarray:
     """Return which stamps keep their readings: the first few after each start of the filter."""
     grid, stamps = filtering.grid, filtering.grid.stamps
     starts = np.flatnonzero(np.r_[True, stamps["is_start"][1:]])
@@ -129,7 +141,10 @@ def _fix_the_start(filtering: _Filtering) -> np.ndarray:
     read = np.cumsum(np.isfinite(stamps["readings"]).any(axis=1))
     since_the_start = read - np.repeat(read[starts], lengths)
     in_a_period = 2 * np.pi / (grid.frequency * grid.sampling_step)
-    wanted = np.minimum(_KEPT_PERIODS * in_a_period, _KEPT_SHARE * since_the_start[starts + lengths - 1])
+    wanted = np.minimum(_KEPT_PERIODS * in_a_period, START * since_the_start[starts + lengths - 1])
+    for k, (first, length) in enumerate(zip(starts, lengths, strict=True) if inputs else ()):
+        quiet = before_a_blow(stamps["inputs"][first : first + length, 2, :inputs].T)
+        wanted[k] = min(wanted[k], since_the_start[first + max(quiet - 1, 0)] - 1)
     return since_the_start <= np.repeat(wanted.clip(filtering.tables.settling + 1), lengths)
 
 

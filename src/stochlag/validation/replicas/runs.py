@@ -7,12 +7,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stochlag.data.recording import Batch, Recording
-from stochlag.signatures.stretches import Stretch
+from stochlag.signatures.stretches import Stretch, centred
 
 MEASURED, FREE, RANDOM = 0, 1, slice(2, None)  # the places of the data, of the run with no noise, and of the others
 RANDOM_RUNS = 12
 RUNS = 2 + RANDOM_RUNS
 MOST_RECORDS = 8
+START = 0.1  # of a record, at most, which tells the runs how to begin
+_EARLY_INPUT = 0.15  # of the inputs' energy. A steady input brings less than this within the start
 _RUNAWAY = 100.0  # times the range of the readings
 
 
@@ -34,6 +36,7 @@ class Replicas:
     inputs: tuple[str, ...]
     place: str = ""  # of a field's sensor, as words that follow its name
     left_out: LeftOut = NOTHING_LEFT_OUT
+    band: tuple[float, float] = (0, np.inf)  # the frequencies that they hold
 
     @property
     def first_channel(self) -> np.ndarray:
@@ -53,6 +56,16 @@ class Replicas:
     def only(self, runs: np.ndarray) -> Self:
         return replace(self, stretches=[stretch.run(runs) for stretch in self.stretches])
 
+    def within(self, low: float, high: float) -> Self:
+        """Return them without what lies outside a band of frequencies, in the readings and the inputs alike."""
+
+        def filtered(rows: np.ndarray) -> np.ndarray:
+            frequency = np.fft.rfftfreq(rows.shape[-1], self.step)
+            return np.fft.irfft(np.fft.rfft(centred(rows)) * ((low <= frequency) & (frequency <= high)), rows.shape[-1])
+
+        stretches = [Stretch(filtered(stretch.readings), filtered(stretch.inputs)) for stretch in self.stretches]
+        return replace(self, stretches=stretches, band=(low, high))
+
 
 def beginning_of(recording: Recording, samples: int) -> Recording:
     """Return in memory the first records, cut so that they hold about so many time stamps together."""
@@ -66,6 +79,16 @@ def beginning_of(recording: Recording, samples: int) -> Recording:
         records.append(record.part(during=slice(longest)).copy())
         left -= len(records[-1].time)
     return replace(recording, loaders=tuple(records), realizations=len(records), samples=samples - left)
+
+
+def before_a_blow(inputs: np.ndarray) -> int:
+    """Return how many samples pass before the inputs, over (input, time), have done much.
+
+    A run must not take its start from later readings. It would copy the response that it is to predict.
+    """
+    deviations = inputs - np.median(inputs, axis=1, keepdims=True)
+    shares = deviations**2 / np.sum(deviations**2, axis=1, keepdims=True).clip(np.finfo(float).tiny)
+    return int(np.sum(np.cumsum(shares, axis=1).max(axis=0, initial=0) < _EARLY_INPUT))
 
 
 def _ranges(readings: np.ndarray) -> np.ndarray:
