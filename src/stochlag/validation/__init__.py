@@ -88,11 +88,10 @@ def _summary(model: Model, grade: Grade, found: list[Check], tone: SteadyTone | 
         sentence = f"the model has the main motion right, but {deciding}"
     else:
         *others, last = dict.fromkeys(_NOUNS[check.name] for check in found if check.name in _NOUNS)
+        nouns = f"{', '.join(others)} and {last}" if others else last
         tolerance = model.details.get("tolerance")
         within = f"its tolerance of {rounded(100 * tolerance, 2)} %" if tolerance else "chance"
-        sentence = (
-            f"the model reproduces the data's {', '.join(others)}{' and ' * bool(others)}{last}, to within {within}"
-        )
+        sentence = f"the model reproduces the data's {nouns}, to within {within}"
     if tone:
         pace = pace_words(tone.frequency, is_in_seconds(model))
         sentence = f"the record is mostly one steady tone, at {pace}; {sentence}"

@@ -68,7 +68,10 @@ def of_the_signatures(model: Model, comparison: Comparison) -> Iterator[Check]:
     """
     for name in ["free_run"] if is_under_feedback(model) else LIMITS:
         misfit = getattr(comparison, name)()
-        if misfit is None or np.isnan(misfit.share):
+        if misfit is None:
+            continue
+        if not math.isfinite(misfit.share):
+            yield Check(name, Grade.FAIR, f"its {name.replace('_', ' ')} could not be compared with the data's")
             continue
         limits, tolerance = LIMITS[name], model.details.get("tolerance") or 0.0
         widening = tolerance**limits.power if limits.power else 0.0

@@ -67,11 +67,6 @@ class Comparison:
         return cls(replicas, grid.signatures(data), grid.signatures(replicas.stretches))
 
     @cached_property
-    def log_spectrum(self) -> Scatter:
-        """A density scatters by a factor, so its band of chance is taken on the logarithms."""
-        return Scatter.of(np.log(self.runs.spectrum.density.clip(_TINY)))
-
-    @cached_property
     def swings(self) -> Swings | None:
         """Those of all runs, each moved along the model's own curve to the amplitudes that the data have.
 
@@ -96,11 +91,10 @@ class Comparison:
 
     def spectrum(self) -> Misfit:
         """Return the share of the power that lies at the wrong frequencies: Σ excess / Σ (measured + modelled)."""
-        width = self.measured.spectrum.width
-        measured, modelled = (
-            width * density for density in (self.measured.spectrum.density, self.runs.spectrum.density[RANDOM].mean(0))
-        )
-        low, high = (width * np.exp(edge) for edge in self.log_spectrum.edges())
+        width, measured = self.measured.spectrum.width, self.measured.spectrum.power
+        modelled = self.runs.spectrum.power[RANDOM].mean(axis=0)
+        # A density scatters by a factor, so its band of chance is taken on the logarithms.
+        low, high = np.exp(Scatter.of(np.log(self.runs.spectrum.power.clip(_TINY))).edges())
         excess = np.abs(measured - measured.clip(low, high))
         shares = excess / (measured + modelled).sum(axis=1, keepdims=True)
         channel = int(shares.sum(axis=1).argmax())
@@ -152,10 +146,9 @@ class Comparison:
 
     def frequency(self) -> Misfit | None:
         """Return the excess in the frequency against the amplitude, as a share of the frequency."""
-        swings = self.swings
-        return swings and self._over_the_amplitudes(
-            swings.frequency, swings.frequency_error, swings.frequency[MEASURED]
-        )
+        if (swings := self.swings) is None:
+            return None
+        return self._over_the_amplitudes(swings.frequency, swings.frequency_error, swings.frequency[MEASURED])
 
     def damping(self) -> Misfit | None:
         """Return the same for the damping ratio. One that takes less than 1/e from the whole record counts as that."""
@@ -175,13 +168,11 @@ class Comparison:
         runs = self.runs.distribution
         cumulative = Scatter.of(np.cumsum(runs.share, axis=-1))
         steps = np.array([_finest_step(rows) for rows in self.replicas.stretches[0].readings[MEASURED, 0]])
-        distances = (np.sum(cumulative.excess * np.diff(runs.edges), axis=1) - steps / 4).clip(0) / runs.spread[
-            MEASURED
-        ]
-        channel = int(distances.argmax())
-        return Misfit(
-            distances.mean(), channel, np.nan, runs.spread[MEASURED, channel], runs.spread[RANDOM, channel].mean()
-        )
+        measured, modelled = runs.spread[MEASURED], runs.spread[RANDOM].mean(axis=0)
+        distances = np.sum(cumulative.excess * np.diff(runs.edges), axis=1)
+        shares = (distances - steps / 4).clip(0) / measured
+        channel = int(shares.argmax())
+        return Misfit(shares.mean(), channel, np.nan, measured[channel], modelled[channel])
 
     def _over_the_amplitudes(self, runs: np.ndarray, errors: np.ndarray, scale: np.ndarray) -> Misfit | None:
         """Return the excess of a curve over (run, bin), or that of its mean over the bins if that is larger.
@@ -197,10 +188,8 @@ class Comparison:
             return None
         of_the_bins = np.sqrt(weights @ np.nan_to_num(curve.excess / scale) ** 2)
         differences = np.nan_to_num((runs - curve.mean) / scale)
-        mean, own_error = (
-            Scatter.of(differences @ weights),
-            np.linalg.norm(weights * np.nan_to_num(errors[MEASURED] / scale)),
-        )
+        mean = Scatter.of(differences @ weights)
+        own_error = np.linalg.norm(weights * np.nan_to_num(errors[MEASURED] / scale))
         of_their_mean = mean._replace(deviation=np.maximum(mean.deviation, own_error)).excess
         worst = int(np.argmax(weights * differences[MEASURED] ** 2))
         values = curve.measured[worst], curve.mean[worst]

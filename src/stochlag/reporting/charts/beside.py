@@ -9,7 +9,7 @@ from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.verdict import Verdict
-from stochlag.prediction import forecasts, replicas, smoothing
+from stochlag.prediction import forecasts, reenactment, smoothing
 from stochlag.prediction.observed import Observed, holds_the_states
 from stochlag.preparation.constraints import in_the_coordinates_of
 from stochlag.reporting.charts import field_charts, motion_charts
@@ -91,19 +91,19 @@ def _add_field(found: Beside, model: Model, record: Recording) -> None:
     film = field_charts.Film.of(model, record)
     found.maps.append(film.map_of_the_data())
     shown = _part_of(record, slice(int(np.searchsorted(record.loaders[0]().time, film.frames[-1])) + 1))
-    found.maps += film.beside(replicas.of_a_field(model, shown, film.sensor, film.frames))
+    found.maps += film.beside(reenactment.of_a_field(model, shown, film.sensor, film.frames))
 
 
 def _add_particles(found: Beside, model: Model, record: Recording) -> None:
-    batch, clock = replicas.cleaned(model, record), clock_of(record)
+    batch, clock = reenactment.cleaned(model, record), clock_of(record)
     horizon = _horizon(model, batch)
-    experiment = replicas.experiment_of(model, record)
+    experiment = reenactment.experiment_of(model, record)
     if holds_the_states(model, record):
         ahead = forecasts.by_simulation(experiment, batch, horizon)
     else:
         observed = Observed.as_fitted(model, record)
         kept = observed.without_glitches()
-        batch = replicas.as_filtered(batch, clock, observed, kept)
+        batch = reenactment.as_filtered(batch, clock, observed, kept)
         states = next(smoothing.smoothed(kept, record))
         found.states = list(motion_charts.states(model, batch, states, clock, horizon))
         settling = round(4 * observed.view.step / experiment.step)  # samples, after which the velocity is well known
@@ -116,7 +116,7 @@ def _add_particles(found: Beside, model: Model, record: Recording) -> None:
 
 def _add_modes(found: Beside, model: Model, record: Recording) -> None:
     """Such a model leaves out lines and backgrounds on purpose, so its forecasts are shown and not judged."""
-    batch, clock = replicas.cleaned(model, record), clock_of(record)
+    batch, clock = reenactment.cleaned(model, record), clock_of(record)
     start = model.details["data"]["start"]
     time = start["time"][0] if start["time"][0] < batch.time[len(batch.time) // 2] else batch.time[0]
     if 2 * len(model.coordinates) + len(model.mixtures) > _MOST_STATES:

@@ -8,7 +8,7 @@ import numpy as np
 from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model
-from stochlag.prediction.replicas import FieldReplicas
+from stochlag.prediction.reenactment import FieldReplicas
 from stochlag.reporting.charts.chart import Chart, Curve, Map, Source, band
 from stochlag.reporting.charts.motion_charts import time_label
 from stochlag.reporting.text.units import label_of, unit_of

@@ -9,7 +9,7 @@ from stochlag.data.recording import Batch
 from stochlag.mechanics.instruments import find
 from stochlag.mechanics.model import Model
 from stochlag.prediction.forecasts import IN_A_ROW, Forecast, Forecasts
-from stochlag.prediction.replicas import in_the_same_turn
+from stochlag.prediction.reenactment import in_the_same_turn
 from stochlag.prediction.smoothing import States
 from stochlag.reporting.charts.chart import MOST_SHOWN, Chart, Curve, Source, band
 from stochlag.reporting.text.units import label_of, unit_of, with_unit

@@ -28,7 +28,7 @@ class SignatureCharts:
 
     @property
     def runs(self) -> Signatures | None:
-        return self.comparison and self.comparison.runs
+        return self.comparison.runs if self.comparison else None
 
     @property
     def shown(self) -> np.ndarray:

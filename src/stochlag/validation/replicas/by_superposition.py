@@ -13,7 +13,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from stochlag.data.recording import Recording
-from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.statics import at_rest
 from stochlag.mechanics.uncertain import uncertain
@@ -23,6 +22,7 @@ from stochlag.signal.segments import Segmentation
 from stochlag.signal.spectra import fast_length
 from stochlag.signatures.stretches import Stretch
 from stochlag.simulation.particles import mixing_matrix
+from stochlag.validation.replicas.beginnings import START, before_a_blow
 from stochlag.validation.replicas.runs import (
     FREE,
     MEASURED,
@@ -30,47 +30,55 @@ from stochlag.validation.replicas.runs import (
     RANDOM,
     RANDOM_RUNS,
     RUNS,
-    START,
     Replicas,
-    before_a_blow,
     beginning_of,
 )
 
 _MOST_VALUES = 2**16  # of one run, over all channels
+_LONGEST = 2**20  # samples that are searched for free decays
 _FEWEST_SAMPLES = 8192  # that are allowed, however many the channels
 _PERIODS = 100  # of the slowest mode, which are allowed too
 _FEWEST_PERIODS = 2  # of that mode, from which a start is fitted
 _RISE = 8  # samples, within which a blow sets in
-_RESOLVED = 1e-6  # of the largest singular value, in that fit
+_RESOLVED = 1e-6  # of the largest singular value, in the fit of a start
 
 
 def by_superposition(model: Model, recording: Recording) -> Replicas:
+    """Return the readings on an even clock, with the model's run without noise and its random ones."""
     motions, random = SmallMotions.of(model), np.random.default_rng(0)
-    rates, shapes = _free_vibrations(motions)
-    beginning = beginning_of(recording, 2**20)
+    beginning = beginning_of(recording, _LONGEST)
     step = Segmentation.of(beginning, beginning).step
+    rates, _ = _free_vibrations(motions)
     slowest_period = 2 * np.pi / (np.abs(rates).min() * step)  # in samples
     slow_enough = min(_PERIODS * slowest_period, 4 * _MOST_VALUES)
-    longest = int(max(_MOST_VALUES // len(model.channels), _FEWEST_SAMPLES, slow_enough))
+    samples = int(max(_MOST_VALUES // len(model.channels), _FEWEST_SAMPLES, slow_enough))
 
-    records = []
-    for piece in _pieces(model, Segmentation((*model.channels, *model.inputs), step, 2**20, 0.0), beginning, longest):
-        # Too few samples may come before a blow to tell the start. Then the structure was at rest before the record.
-        start = max(int(START * len(piece)), 4 * len(rates))
-        quiet = before_a_blow(piece.T[len(model.channels) :]) - _RISE
-        resting = start * (quiet < min(start, _FEWEST_PERIODS * slowest_period))
-        padded = np.vstack([np.tile(np.median(piece, axis=0), (resting, 1)), piece])
-        measured, inputs = np.split(padded.T, [len(model.channels)])
-
-        readings = _periodic_runs(motions, inputs, step, random)
-        readings[RANDOM] += _tones(model, step * np.arange(len(padded)), random)
-        fitted = resting or min(start, quiet)
-        readings += _fitted_vibration(measured - readings, fitted, measured.std(axis=1), rates * step, shapes)
-        readings[MEASURED] = measured
-        records.append((readings[..., resting:], inputs[:, resting:]))
-    if not records:
-        raise StochlagError("no stretch of the data is long enough for a spectrum; give longer records")
+    segmentation = Segmentation((*model.channels, *model.inputs), step, _LONGEST, 0.0)
+    pieces = _pieces(model, segmentation, beginning, samples)
+    records = [_runs_beside(piece, motions, step, slowest_period, random) for piece in pieces]
     return Replicas(Stretch.stacked(records), step, model.channels, model.inputs)
+
+
+def _runs_beside(
+    piece: np.ndarray, motions: SmallMotions, step: float, slowest_period: float, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the readings of all runs over (run, channel, time), and the inputs, for a piece over (sample, signal).
+
+    Too few samples may come before a blow to tell the start. The piece is then taken to follow a time of rest.
+    """
+    channels, (rates, shapes) = len(motions.channels), _free_vibrations(motions)
+    start = max(int(START * len(piece)), 4 * len(rates))
+    quiet = before_a_blow(piece.T[channels:]) - _RISE
+    resting = start if quiet < min(start, _FEWEST_PERIODS * slowest_period) else 0
+    padded = np.vstack([np.tile(np.median(piece, axis=0), (resting, 1)), piece])
+    measured, inputs = np.split(padded.T, [channels])
+
+    readings = _periodic_runs(motions, inputs, step, random)
+    readings[RANDOM] += _tones(motions.model, step * np.arange(len(padded)), random)
+    fitted = resting or min(start, quiet)
+    readings += _fitted_vibration(measured - readings, fitted, measured.std(axis=1), rates * step, shapes)
+    readings[MEASURED] = measured
+    return readings[..., resting:], inputs[:, resting:]
 
 
 def _pieces(model: Model, segmentation: Segmentation, recording: Recording, samples: int) -> Iterator[np.ndarray]:

@@ -18,32 +18,27 @@ import numpy as np
 from stochlag.compute.lanes import LANES, padded
 from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model, is_under_feedback
-from stochlag.mechanics.statics import rest_position
-from stochlag.prediction.curves.small_motions import SmallMotions
 from stochlag.prediction.observed import Observed, holds_the_states
 from stochlag.signatures.stretches import Stretch
 from stochlag.statespace.filter import run_filter
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.tables import Tables
+from stochlag.validation.replicas.beginnings import in_short_runs, kept_readings
 from stochlag.validation.replicas.exact_states import filter_of_states
+from stochlag.validation.replicas.left_out import screened
 from stochlag.validation.replicas.runs import (
     FREE,
     MEASURED,
     NOTHING_LEFT_OUT,
     RANDOM,
     RUNS,
-    START,
     LeftOut,
     Replicas,
-    before_a_blow,
     beginning_of,
 )
 
 _MOST_STAMPS, _FEWEST_STAMPS = 40_000, 2000  # of one run, for the smallest filter and for the largest
 _OVERSAMPLED = 5  # times as many samples are read, where they are states that may be thinned out
-_KEPT_PERIODS = 2  # of the readings after each start, at most
-_FEWEST_SWINGS = 3  # so that each half of them has a top and a bottom
-_SHORTEST_RUN = 16  # readings, under feedback
 _LONGEST_BRIDGE = 12.5  # steps
 
 
@@ -56,17 +51,20 @@ class _Filtering(NamedTuple):
 
 
 def by_the_filter(model: Model, recording: Recording) -> Replicas:
+    """Return the readings as the model's filter takes them, with its run without noise and its random ones."""
     filtering = _filtering(model, recording)
     grid, random = filtering.grid, np.random.default_rng(0)
-    readings = np.empty((RUNS, *grid.stamps["readings"].shape))
-    readings[MEASURED] = grid.stamps["readings"]
-    kept = np.where(_fix_the_start(filtering, len(model.inputs)), np.nan, 0.0)[:, None] + np.zeros(readings.shape[1:])
-    readings[FREE] = _drawn(filtering, kept)
+    measured = grid.stamps["readings"]
+    no_surprises = np.zeros(measured.shape)
+    no_surprises[kept_readings(grid, filtering.tables.settling + 1, len(model.inputs))] = np.nan
+
+    readings = np.empty((RUNS, *measured.shape))
+    readings[MEASURED], readings[FREE] = measured, _drawn(filtering, no_surprises)
     for run in readings[RANDOM]:
-        run[:] = _drawn(filtering, kept + random.standard_normal(kept.shape))
+        run[:] = _drawn(filtering, no_surprises + random.standard_normal(measured.shape))
     _clip_at_the_rails(model, filtering.channels, readings)
     stretches = Stretch.stacked(_records(filtering, readings, len(model.inputs)))
-    return Replicas(stretches, grid.sampling_step, tuple(filtering.channels), model.inputs, "", filtering.left_out)
+    return Replicas(stretches, grid.sampling_step, tuple(filtering.channels), model.inputs, left_out=filtering.left_out)
 
 
 def _filtering(model: Model, recording: Recording) -> _Filtering:
@@ -78,74 +76,14 @@ def _filtering(model: Model, recording: Recording) -> _Filtering:
         channels, lateness, left_out = list(model.coordinates), 0.0, NOTHING_LEFT_OUT
     else:
         samples = stamps * model.details.get("samples_to_a_mean", 1)
-        observed, left_out = _screened(Observed.as_fitted(model, beginning_of(recording, samples)))
+        observed, left_out = screened(Observed.as_fitted(model, beginning_of(recording, samples)))
         tables, grid, channels = observed.tables, observed.grid, observed.channels
         window = observed.view.windows[observed.view.channels[0]]
         lateness = window.duration / 2 if window else 0.0
     grid = replace(grid, stamps=grid.stamps[:stamps])
     if is_under_feedback(model):
-        grid = _in_short_runs(model, grid)
+        grid = in_short_runs(model, grid)
     return _Filtering(tables, grid, channels, lateness, left_out)
-
-
-def _screened(whole: Observed) -> tuple[Observed, LeftOut]:
-    """Return the readings without the glitches and the handling that the model's filter finds, and what those were.
-
-    A model with a wrong gain takes a measured blow for handling. So nothing goes if the inputs' work would go too.
-    """
-    kept, inputs = whole.without_glitches(), len(whole.model.inputs)
-    restarts = int(kept.samples.stamps["is_start"].sum() - whole.samples.stamps["is_start"].sum())
-    before, after = (each.samples.stamps["inputs"][:, 2, :inputs] for each in (whole, kept))
-    if inputs and (restarts > 0 or np.any(len(after) * after.var(axis=0) < len(before) * before.var(axis=0) / 2)):
-        return whole, NOTHING_LEFT_OUT
-    return kept, LeftOut(_swings_left_out(whole.samples, kept.samples), restarts)
-
-
-def _in_short_runs(model: Model, grid: Observations) -> Observations:
-    """Return the stamps with a new start after each period, or sooner if the system is unstable without its controller.
-
-    The recorded input answers the record's own noise, so it does not steer a run with other noise for long.
-    """
-    rate = grid.frequency / (2 * np.pi)
-    if rest_position(model):
-        system = SmallMotions.of(model).under_unit_forces().mechanics()
-        rate = max(rate, np.linalg.eigvals(system.a).real.max())
-    stamps = grid.stamps.copy()
-    read = np.flatnonzero(np.isfinite(stamps["readings"]).any(axis=1))
-    starts = read[:: max(round(1 / (rate * grid.sampling_step)), _SHORTEST_RUN)]
-    stamps["is_start"][starts], stamps["step"][starts] = True, 0.0
-    return replace(grid, stamps=stamps)
-
-
-def _swings_left_out(whole: Observations, kept: Observations) -> int:
-    """Return how often the first record swings across before its kept part begins, if it rings down there.
-
-    A hand draws a mass aside once, or pushes it into ever larger swings. It does not make swings that die away.
-    """
-    first, rest = whole.records()[0], kept.records()[0]
-    positions = whole.stamps["guess"][first, 0] - np.mean(kept.stamps["guess"][rest, 0])
-    head = positions[whole.time[first] < kept.time[0]]
-    sides = np.sign(head[np.abs(head) > np.std(positions[len(head) :])])
-    crossings = int(np.count_nonzero(np.diff(sides)))
-    if crossings < _FEWEST_SWINGS:
-        return 0
-    earlier, later = (np.ptp(half) for half in np.array_split(head, 2))
-    return crossings if earlier > later else 0
-
-
-def _fix_the_start(filtering: _Filtering, inputs: int) -> np.ndarray:
-    """Return which stamps keep their readings: the first few after each start of the filter."""
-    grid, stamps = filtering.grid, filtering.grid.stamps
-    starts = np.flatnonzero(np.r_[True, stamps["is_start"][1:]])
-    lengths = np.diff(starts, append=len(stamps))
-    read = np.cumsum(np.isfinite(stamps["readings"]).any(axis=1))
-    since_the_start = read - np.repeat(read[starts], lengths)
-    in_a_period = 2 * np.pi / (grid.frequency * grid.sampling_step)
-    wanted = np.minimum(_KEPT_PERIODS * in_a_period, START * since_the_start[starts + lengths - 1])
-    for k, (first, length) in enumerate(zip(starts, lengths, strict=True) if inputs else ()):
-        quiet = before_a_blow(stamps["inputs"][first : first + length, 2, :inputs].T)
-        wanted[k] = min(wanted[k], since_the_start[first + max(quiet - 1, 0)] - 1)
-    return since_the_start <= np.repeat(wanted.clip(filtering.tables.settling + 1), lengths)
 
 
 def _drawn(filtering: _Filtering, surprises: np.ndarray) -> np.ndarray:

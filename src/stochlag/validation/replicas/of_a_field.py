@@ -4,7 +4,7 @@ import numpy as np
 
 from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model
-from stochlag.prediction import replicas
+from stochlag.prediction import reenactment
 from stochlag.signal.screening import despiked
 from stochlag.signatures.stretches import Stretch
 from stochlag.validation.replicas.runs import Replicas, beginning_of
@@ -18,7 +18,7 @@ def of_a_field(model: Model, recording: Recording) -> Replicas:
     beginning = beginning_of(recording, _MOST_VALUES // len(recording.space))
     (name,), batch = model.coordinates, beginning.loaders[0]()
     sensor = int(np.nanargmax(np.nanvar(batch.signals[name][0], axis=0)))
-    runs = replicas.of_a_field(model, beginning, sensor, np.zeros(0)).at_the_sensor
+    runs = reenactment.of_a_field(model, beginning, sensor, np.zeros(0)).at_the_sensor
 
     def on_their_clock(values: np.ndarray) -> np.ndarray:
         is_read = np.isfinite(values)

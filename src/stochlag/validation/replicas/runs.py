@@ -7,14 +7,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stochlag.data.recording import Batch, Recording
+from stochlag.errors import StochlagError
 from stochlag.signatures.stretches import Stretch, centred
 
 MEASURED, FREE, RANDOM = 0, 1, slice(2, None)  # the places of the data, of the run with no noise, and of the others
 RANDOM_RUNS = 12
 RUNS = 2 + RANDOM_RUNS
 MOST_RECORDS = 8
-START = 0.1  # of a record, at most, which tells the runs how to begin
-_EARLY_INPUT = 0.15  # of the inputs' energy. A steady input brings less than this within the start
 _RUNAWAY = 100.0  # times the range of the readings
 
 
@@ -38,6 +37,10 @@ class Replicas:
     left_out: LeftOut = NOTHING_LEFT_OUT
     band: tuple[float, float] = (0, np.inf)  # the frequencies that they hold
 
+    def __post_init__(self) -> None:
+        if not self.stretches:
+            raise StochlagError("no stretch of the data is long enough for a spectrum; give longer records")
+
     @property
     def first_channel(self) -> np.ndarray:
         """Its measured readings in the longest record."""
@@ -58,6 +61,8 @@ class Replicas:
 
     def within(self, low: float, high: float) -> Self:
         """Return them without what lies outside a band of frequencies, in the readings and the inputs alike."""
+        if low >= 0.5 / self.step or high < 2 / (self.step * len(self.first_channel)):
+            raise StochlagError(f"the data do not reach the model's band of {low:g} to {high:g}; check their rate")
 
         def filtered(rows: np.ndarray) -> np.ndarray:
             frequency = np.fft.rfftfreq(rows.shape[-1], self.step)
@@ -79,16 +84,6 @@ def beginning_of(recording: Recording, samples: int) -> Recording:
         records.append(record.part(during=slice(longest)).copy())
         left -= len(records[-1].time)
     return replace(recording, loaders=tuple(records), realizations=len(records), samples=samples - left)
-
-
-def before_a_blow(inputs: np.ndarray) -> int:
-    """Return how many samples pass before the inputs, over (input, time), have done much.
-
-    A run must not take its start from later readings. It would copy the response that it is to predict.
-    """
-    deviations = inputs - np.median(inputs, axis=1, keepdims=True)
-    shares = deviations**2 / np.sum(deviations**2, axis=1, keepdims=True).clip(np.finfo(float).tiny)
-    return int(np.sum(np.cumsum(shares, axis=1).max(axis=0, initial=0) < _EARLY_INPUT))
 
 
 def _ranges(readings: np.ndarray) -> np.ndarray:
