@@ -148,9 +148,15 @@ def test_holes_leave_the_spectrum_as_it_was():
 def test_only_a_steady_sine_is_a_steady_tone():
     time, noise = STEP * np.arange(4000), 0.3 * np.random.default_rng(7).standard_normal(4000)
     sine = np.sin(2 * np.pi * 0.73 * time)
-    assert dominant_tone(sine + noise, STEP) == pytest.approx((0.73, 0.5 / 0.59), rel=0.02)
+    assert dominant_tone(sine + noise, STEP)[:2] == pytest.approx((0.73, 0.5 / 0.59), rel=0.02)
     assert dominant_tone(sine * np.exp(-0.3 * time / time[-1]) + noise / 10, STEP) is None
     assert dominant_tone(shaken(8), STEP) is None
+
+
+def test_a_sawtooth_repeats_itself_and_a_driven_oscillator_under_noise_does_not():
+    phases = 2 * np.pi * 0.61 * STEP * np.arange(20_000)
+    assert dominant_tone(signal.sawtooth(phases), STEP).is_all
+    assert not dominant_tone(np.sin(phases) + 0.3 * shaken(10) / shaken(10).std(), STEP).is_all
 
 
 def test_only_a_chirp_glides():

@@ -179,12 +179,18 @@ TIME = 0.04 * np.arange(4000)
     [
         (signal.chirp(TIME, 0.5, TIME[-1], 2), "Do not use this model: the readings are a tone that glides"),
         (np.sin(2 * np.pi * 0.73 * TIME), "The record is mostly one steady tone, at 0.73 Hz; do not use"),
+        (signal.chirp(TIME, 1, TIME[-1], 1.1), "Do not use this model: the readings are a tone that glides"),
+        (oscillators.noise(4000, seed=3).cumsum().cumsum() / 1e4, "Do not use this model: the readings have no res"),
     ],
 )
-def test_a_signal_generator_is_no_oscillator(readings, opening):
+def test_a_tone_or_a_noise_is_no_oscillator(readings, opening):
     table = pd.DataFrame({"t (s)": TIME, "x": readings + oscillators.noise(len(TIME), 0.01)})
     verdict = stochlag.discover(table).verdict
     assert verdict.grade == "poor" and verdict.summary.startswith(opening)
+
+
+def test_a_heavily_damped_oscillator_is_one_though_its_peak_hardly_shows():
+    assert stochlag.discover(oscillators.linear(left_side=(1, 3, 9))).verdict.grade == "good"
 
 
 def test_a_tone_that_the_model_has_as_a_drive_is_named_and_does_no_harm():

@@ -12,6 +12,8 @@ _MOSTLY = 0.5  # of the variance
 _BESIDE, _AROUND = 3, 40  # lines on each side of the tone
 _WANDERING = 1e-4  # of its power, which may lie beside it: its amplitude and its phase may wander by 1 %
 _CHANCE = 4.0  # times the floor around the tone. The mean of seven lines passes that once in 300
+_PARTS_OF_A_PERIOD = 100
+_UNREPEATED = 0.05  # of the spread, by which half of the readings may depart from the waveform
 _PIECES, _FEWEST_PERIODS = 16, 3  # of a record, and of each piece
 _EVEN = 0.26  # the envelope's scatter over its mean: half of that of a randomly shaken oscillator
 _GLIDE = 1.05  # the highest frequency over the lowest
@@ -20,6 +22,7 @@ _GLIDE = 1.05  # the highest frequency over the lowest
 class SteadyTone(NamedTuple):
     frequency: float
     share: float  # of the readings' variance
+    is_all: bool  # whether the record is nothing but one waveform over and over
 
 
 def dominant_tone(readings: np.ndarray, step: float) -> SteadyTone | None:
@@ -35,11 +38,19 @@ def dominant_tone(readings: np.ndarray, step: float) -> SteadyTone | None:
     sinusoid = (amplitude * np.exp(2j * np.pi * tone.frequency * record.time)).real
     share = sinusoid.var() / record.values.var()
 
-    rest, line = periodogram((record.values - sinusoid)[None]), round(tone.frequency * step * len(readings))
-    beside, around = (rest[max(line - reach, 0) : line + reach + 1] for reach in (_BESIDE, _AROUND))
+    # Its harmonics go too. Those of a square wave may be aliased to right beside it.
+    parts = (tone.frequency * record.time % 1 * min(_PARTS_OF_A_PERIOD, len(readings) // 10)).astype(int)
+    harmonics = np.bincount(parts, record.values - sinusoid) / np.bincount(parts).clip(1)
+    rest = record.values - sinusoid - harmonics[parts]
+
+    power, line = periodogram(rest[None]), round(tone.frequency * step * len(readings))
+    beside, around = (power[max(line - reach, 0) : line + reach + 1] for reach in (_BESIDE, _AROUND))
     floor = np.median(around) / np.log(2)
     allowed = _CHANCE * floor * len(beside) + _WANDERING * periodogram(sinusoid[None]).sum()
-    return SteadyTone(tone.frequency, float(min(share, 1))) if share > _MOSTLY and beside.sum() < allowed else None
+    if not (share > _MOSTLY and beside.sum() < allowed):
+        return None
+    is_all = np.median(np.abs(rest)) < _UNREPEATED * record.values.std()
+    return SteadyTone(tone.frequency, float(min(share, 1)), bool(is_all))
 
 
 def glide_of(readings: np.ndarray, step: float) -> tuple[float, float] | None:

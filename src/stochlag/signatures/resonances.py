@@ -7,6 +7,7 @@ import numpy as np
 from stochlag.signatures.spectrum import Spectrum
 
 _SIGNIFICANT = 5.0  # standard errors. The largest of a thousand chance rises is about four
+_FAINTEST = 1e-4  # of the power. The taper leaks about as much from a drift or a stronger peak
 _HALF_POWER = np.log(2)  # a peak must fall by so much on both sides, or it has no width
 
 
@@ -32,7 +33,7 @@ def peaks_of(spectrum: Spectrum, channel: int) -> list[Peak]:
         frequency = np.average(spectrum.frequency[upper], weights=power[upper])
         share = power[begin:end].sum() / power.sum()
         peaks.append(Peak(float(frequency), float(spectrum.width[upper].sum()), float(share)))
-    return peaks
+    return [peak for peak in peaks if peak.share > _FAINTEST]
 
 
 def _stands_out(level: np.ndarray, top: int, averages: np.ndarray) -> bool:

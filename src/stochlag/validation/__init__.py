@@ -16,6 +16,7 @@ from stochlag.mechanics.verdict import Check, Grade, Verdict
 from stochlag.signatures.pure_tones import SteadyTone, dominant_tone
 from stochlag.validation import checks
 from stochlag.validation.comparison import Comparison
+from stochlag.validation.oscillator import check_for_an_oscillator
 from stochlag.validation.replicas import replicas_of
 from stochlag.validation.replicas.runs import FREE, MEASURED, RANDOM
 
@@ -40,13 +41,13 @@ def validate(model: Model, recording: Recording) -> Validation:
     """Return the verdict on a recording. Its random numbers are seeded, so the same data give the same verdict."""
     with one_blas_thread(), np.errstate(all="ignore"):
         comparison, found = _compared(model, recording)
-        tone = None
+        tone, doubts = None, list(checks.of_the_warnings(model))
         if comparison:
             tone = dominant_tone(comparison.replicas.first_channel, comparison.replicas.step)
-            signatures = list(checks.of_the_signatures(model, comparison))
-            found += [*checks.of_the_oscillator(model, comparison, tone, signatures), *signatures]
+            found += checks.of_the_signatures(model, comparison)
             found += checks.of_what_is_left_out(comparison.replicas.left_out)
-    found += checks.of_the_warnings(model)
+            found = [*check_for_an_oscillator(model, comparison, tone, found + doubts), *found]
+    found += doubts
     grade = Grade.worst(check.grade for check in found)
     return Validation(Verdict(grade, _summary(model, grade, found, tone), tuple(found)), comparison)
 

@@ -1,16 +1,14 @@
 """The checks of a verdict. Each turns a misfit into a grade, and says in words what was seen."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.mechanics.instruments import rate_name
-from stochlag.mechanics.model import Model, Part, is_linear, is_under_feedback
+from stochlag.mechanics.model import Model, is_under_feedback
 from stochlag.mechanics.pace import is_in_seconds, pace_words, rounded
 from stochlag.mechanics.verdict import Check, Grade
-from stochlag.signatures.pure_tones import SteadyTone, glide_of
 from stochlag.validation.comparison import Comparison, Misfit
 from stochlag.validation.replicas.runs import LeftOut
 from stochlag.validation.weights import DOUBTS, FINE_DETAIL, by_weight
@@ -34,11 +32,7 @@ LIMITS = {
     "damping": Limits(0.1),
     "distribution": Limits(0.05),
 }
-_SIGNIFICANT = 3  # standard errors
 _MOST_RESTARTS = 3  # of the filter. A record may well hold a few releases or blows
-_SAME_TONE = 0.01  # of its frequency
-# Beside a spectrum with no peak, each of these says that the model's oscillator is not the data's.
-_SIGNS_OF_NO_OSCILLATOR = {"doubtful_inertia", "noisy_sensor", "plain_oscillator", "residuals_not_white"}
 
 
 def of_the_simulations(have_run_away: np.ndarray) -> Iterator[Check]:
@@ -82,27 +76,6 @@ def of_the_signatures(model: Model, comparison: Comparison) -> Iterator[Check]:
         yield Check(name, grade, finding, round(float(misfit.share), 5), round(good, 5))
 
 
-def of_the_oscillator(
-    model: Model, comparison: Comparison, tone: SteadyTone | None, others: Sequence[Check]
-) -> Iterator[Check]:
-    """Yield a check if the data hold no oscillator. A model may pass the `others` on such data all the same."""
-    held = {variable.name for term in model.terms for variable in term.expression.free_symbols}
-    if any(held & {name, rate_name(name)} for name in model.inputs):
-        return
-    codes = {caution.code for caution in model.warnings}
-    glide = glide_of(comparison.replicas.first_channel, comparison.replicas.step)
-    if glide and any(check.grade != Grade.GOOD for check in others):
-        low, high = (pace_words(frequency, is_in_seconds(model), 3) for frequency in glide)
-        finding = (
-            f"the readings are a tone that glides between {low} and {high} at one amplitude, as no oscillator does"
-        )
-        yield Check("oscillator", Grade.POOR, finding)
-    elif tone and (_has_no_motion_of_its_own(model) or ("unrecorded_drive" in codes and not _is_listed(model, tone))):
-        yield Check("oscillator", Grade.POOR, "a drive would give that tone too, whatever the system")
-    elif not any(comparison.measured.peaks) and codes & _SIGNS_OF_NO_OSCILLATOR and "short_record" not in codes:
-        yield Check("oscillator", Grade.POOR, "the readings have no resonance, so they show no oscillator")
-
-
 def of_the_warnings(model: Model) -> Iterator[Check]:
     """Yield a check if the fit's own tests doubt the model. They look one step ahead, and see finer flaws."""
     excused = FINE_DETAIL if model.details.get("tolerance") else set()
@@ -110,19 +83,6 @@ def of_the_warnings(model: Model) -> Iterator[Check]:
     doubts = [DOUBTS[code] for code in codes if code in DOUBTS and code not in excused]
     if doubts:
         yield Check("warnings", Grade.FAIR, " and ".join(doubts[:2]))
-
-
-def _is_listed(model: Model, tone: SteadyTone) -> bool:
-    """Return whether the model has the tone as a drive, a hum or a line, and not as its own free motion."""
-    listed = [block.values["frequency"] for block in model.blocks if "sine" in block.values]
-    listed += [line["frequency"] for line in model.details.get("lines", ()) if line["frequency"]]
-    return any(abs(frequency / tone.frequency - 1) < _SAME_TONE for frequency in listed)
-
-
-def _has_no_motion_of_its_own(model: Model) -> bool:
-    """Return whether the model is linear, and has neither a friction nor a random force that the data show."""
-    telling = [term for term in model.terms if term.part in (Part.DISSIPATION, Part.VARIANCE)]
-    return is_linear(model) and not any(term.coefficient > _SIGNIFICANT * term.std_error for term in telling)
 
 
 def _finding(name: str, misfit: Misfit, model: Model, comparison: Comparison) -> str:
