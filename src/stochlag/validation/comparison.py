@@ -17,7 +17,6 @@ from stochlag.validation.replicas.runs import FREE, MEASURED, RANDOM, Replicas
 
 # Standard deviations of the replicas. With 12 of them, a further one lies beyond this once in 70, by Student's law.
 CHANCE = 3.0
-_TERMS_OF_A_TREND = 3  # a parabola
 _TINY = np.finfo(float).tiny
 
 
@@ -68,26 +67,21 @@ class Comparison:
 
     @cached_property
     def swings(self) -> Swings | None:
-        """Those of all runs, each moved along the model's own curve to the amplitudes that the data have.
+        """Those of all runs, with each frequency moved along the model's backbone to the data's amplitude.
 
         A bin's mean amplitude differs from run to run, most of all in the highest, which has no upper end.
         """
         swings = self.runs.swings
         if swings is None:
             return None
-        amplitude = swings.amplitude / np.nanmax(swings.amplitude[MEASURED])
-        powers = np.nan_to_num(amplitude[..., None] ** np.arange(min(amplitude.shape[1], _TERMS_OF_A_TREND)))
-
-        def moved(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-            weights = np.nan_to_num(np.isfinite(values + amplitude) / errors, posinf=0)[RANDOM].ravel()
-            design = weights[:, None] * powers[RANDOM].reshape(len(weights), -1)
-            trend = powers @ np.linalg.lstsq(design, weights * np.nan_to_num(values[RANDOM]).ravel())[0]
-            return values + trend[MEASURED] - trend
-
-        return swings._replace(
-            frequency=moved(swings.frequency, swings.frequency_error),
-            damping_ratio=moved(swings.damping_ratio, swings.damping_ratio_error),
+        amplitude, frequency = Scatter.of(swings.amplitude), Scatter.of(swings.frequency)
+        is_known = np.isfinite(amplitude.mean) & (frequency.deviation > 0)
+        if is_known.sum() < 2:
+            return swings
+        slope, _ = np.polyfit(
+            amplitude.mean[is_known], frequency.mean[is_known], 1, w=1 / frequency.deviation[is_known]
         )
+        return swings._replace(frequency=swings.frequency + slope * (amplitude.measured - swings.amplitude))
 
     def spectrum(self) -> Misfit:
         """Return the share of the power that lies at the wrong frequencies: Σ excess / Σ (measured + modelled)."""
