@@ -158,6 +158,7 @@ def test_a_campaign_runs_past_a_bad_file_and_refits_only_what_changed(tmp_path):
     assert "1 of 2 files could not be fitted" in snakemake(tmp_path).stdout
     good, bad = rows_of(tmp_path / "results/rig/campaign.csv")
     assert (good["message"], "2.csv: it is empty" in bad["message"]) == ("", True)
+    assert (good["grade"], bad["grade"]) == ("good", "")
 
     record(2)
     record(3)

@@ -13,6 +13,7 @@ import stochlag
 from stochlag import Model, StochlagError
 from stochlag.cli import main
 from stochlag.mechanics.model import Caution, normalized
+from stochlag.mechanics.verdict import Grade, Verdict
 from stochlag.prediction.observed import read_for
 from stochlag.reporting.charts.beside import Beside, beside
 from stochlag.reporting.charts.chart import Chart, Curve, Source
@@ -178,6 +179,19 @@ def test_the_summary_says_which_system_was_not_found_again():
     assert "reproduced" not in Summary.of([result("far", k=5)], []).headline
     both = Summary.of([result("good"), result("bad", " - x**4")], [])
     assert (both.headline, both.is_clean) == ("The terms that were found are not the true ones for: bad.", False)
+
+
+def test_the_summary_shows_each_estimators_grade_where_they_differ():
+    truth = system("x_t**2/2 - k*x**2/2", {"x": "s"}, {"k": 4, "s": 1})
+
+    def grades(**by_estimator):
+        models = {
+            name: replace(truth.model, verdict=Verdict(Grade(grade), "", ())) for name, grade in by_estimator.items()
+        }
+        return Summary.of([Result("spring", truth, models, {})], []).rows[0].grades
+
+    assert grades(pooled="good", ensemble_mean="good") == "graded good"
+    assert grades(pooled="good", ensemble_mean="poor") == "graded good by pooled, poor by ensemble_mean"
 
 
 def test_a_title_stays_text_in_each_table(tmp_path):

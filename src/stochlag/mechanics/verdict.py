@@ -33,7 +33,7 @@ class Check:
         """The misfit with its limit, as "1.2 % (5 %)"; or nothing."""
         if self.misfit is None or self.limit is None:
             return ""
-        return f"{100 * self.misfit:.1f} % ({100 * self.limit:.3g} %)"
+        return f"{100 * self.misfit:.1f} % ({100 * self.limit:.2g} %)"
 
 
 @dataclass(frozen=True)

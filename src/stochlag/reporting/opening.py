@@ -13,7 +13,7 @@ from stochlag.mechanics.pace import is_in_seconds, pace_words, rounded
 from stochlag.mechanics.verdict import Verdict
 from stochlag.reporting.charts.beside import Beside
 from stochlag.reporting.charts.motion_charts import Skill
-from stochlag.reporting.text.modes import limit_cycle_lines
+from stochlag.reporting.text.modes import frequency_unit, limit_cycle_lines
 from stochlag.reporting.text.search import tolerance_words
 from stochlag.reporting.text.sections import ties
 from stochlag.reporting.text.units import unit_of
@@ -61,7 +61,9 @@ def _found(model: Model) -> Iterator[str]:
     if len(paces) == 1:
         yield f"Small oscillations swing at {paces[0]}."
     elif paces:
-        yield f"It has {len(paces)} modes, at {_listed(paces)}."
+        *others, last = paces
+        numbers = [pace.removesuffix(f" {frequency_unit(model)}") for pace in others]
+        yield f"It has {len(paces)} modes, at {_listed([*numbers, last])}."
     yield from (f"It has {line}." for line in limit_cycle_lines(model))
 
     yield from _steady_forces(model, lagrangian)
