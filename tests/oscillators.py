@@ -4,9 +4,9 @@ import numpy as np
 from scipy import signal
 
 from stochlag.data.readers.reading import read
-from stochlag.discovery.attempts import Attempt
 from stochlag.discovery.score import Score
 from stochlag.discovery.starting import pose
+from stochlag.estimation.attempts import Attempt
 from stochlag.estimation.likelihood.first_hypothesis import first_start
 from stochlag.settings import Settings
 

@@ -12,12 +12,12 @@ from functools import partial
 from stochlag import work
 from stochlag.data.recording import Recording
 from stochlag.discovery import modal
-from stochlag.discovery.attempts import Attempt, HopelessError
 from stochlag.discovery.estimators import in_the_columns, tolerantly
 from stochlag.discovery.limits import EFFORT, TOLERANCES
 from stochlag.discovery.starting import pose
 from stochlag.errors import NoInertiaError
 from stochlag.estimation.account import provenance, result_of
+from stochlag.estimation.attempts import Attempt, HopelessError
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.laws.screen import evident_laws
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
@@ -128,8 +128,8 @@ def _search_the_columns(recording: Recording, settings: Settings) -> Estimate:
 
 def _as_a_nonlinear_oscillator(search: Callable[[], Estimate], modes: modal.Modes) -> Model | None:
     """Return the model in the columns, if its nonlinear terms explain the peaks as closely as the modes do."""
-
-    def fit() -> Model:
+    attempt = Attempt("coordinates", "explain the peaks by a nonlinear oscillator in the columns")
+    with work.leaving(EFFORT.reserve / 2), attempt.running(is_optional=False):
         estimate = search()
         if estimate.is_nonlinear and (modes.analysis.tolerance or not modes.analysis.fit.is_white):
             estimate = tolerantly(estimate, largest=max(modes.analysis.tolerance, TOLERANCES.close))
@@ -138,14 +138,9 @@ def _as_a_nonlinear_oscillator(search: Callable[[], Estimate], modes: modal.Mode
         if not estimate.diagnosis.is_nearly_white:
             raise HopelessError("its residuals stay coloured")
         model = result_of(estimate)
-        return replace(model, details={**model.details, **provenance(modes.analysis.settings)})  # the user's own
-
-    attempt = Attempt("coordinates", "explain the peaks by a nonlinear oscillator in the columns")
-    with work.leaving(EFFORT.reserve / 2):
-        model = attempt.run(fit, is_optional=False)
-    if model:
         attempt.decide(True, remark="its residuals are white, or nearly")
-    return model
+        return replace(model, details={**model.details, **provenance(modes.analysis.settings)})  # the user's own
+    return None
 
 
 def _in_normal_coordinates(modes: modal.Modes, recording: Recording) -> Model:

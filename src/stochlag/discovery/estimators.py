@@ -5,8 +5,8 @@ residuals blame the sensors, or the likelihood finds a law or a block that the r
 """
 
 from stochlag.data.recording import Recording
-from stochlag.discovery.attempts import Attempt
 from stochlag.discovery.starting import may_change_estimator, pose
+from stochlag.estimation.attempts import Attempt
 from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.laws.screen import promising_laws
@@ -16,7 +16,6 @@ from stochlag.estimation.regression.estimate import RegressionEstimate, terms_gi
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import rate_name
-from stochlag.mechanics.model import Model
 from stochlag.preparation.initial.motion import Source
 from stochlag.preparation.survey import Survey
 from stochlag.progress import stage
@@ -67,23 +66,22 @@ def after_the_regression(estimate: RegressionEstimate) -> Estimate:
     if not reason:
         return estimate
     leading = recording.sample(_TRIAL_SAMPLES, 1)
-    attempt = Attempt("view", "follow the readings by a filter")
-    trial = attempt.run(lambda: _with_its_model(_from_positions(leading, settings, reason)), is_optional=False)
-    if not (trial and attempt.decide(_needs_the_filter(*trial), remark=reason)):
+    is_needed = False
+    with Attempt("view", "follow the readings by a filter").running(is_optional=False) as attempt:
+        trial = _from_positions(leading, settings, reason)
+        is_needed = attempt.decide(_needs_the_filter(trial), remark=reason)
+    if not is_needed:
         return estimate
-    return trial[0] if leading.samples == recording.samples else _from_positions(recording, settings, reason)
+    return trial if leading.samples == recording.samples else _from_positions(recording, settings, reason)
 
 
 def _from_positions(recording: Recording, settings: Settings, reason: str) -> Estimate:
     return in_the_columns(pose(recording, settings, Survey.of(recording, reason)), recording)
 
 
-def _with_its_model(estimate: Estimate) -> tuple[Estimate, Model]:
-    return estimate, estimate.model()
-
-
-def _needs_the_filter(trial: Estimate, model: Model) -> bool:
-    """Return whether a model has a law; or white residuals, thanks to a block or to an input's rate."""
+def _needs_the_filter(trial: Estimate) -> bool:
+    """Return whether its model has a law; or white residuals, thanks to a block or to an input's rate."""
+    model = trial.model()
     if trial.has_a_law:
         return True
     rates = [symbol(rate_name(name)) for name in model.inputs]

@@ -7,8 +7,8 @@ import numpy as np
 
 from stochlag import trace
 from stochlag.data.recording import Recording
-from stochlag.discovery.attempts import Attempt
 from stochlag.errors import StochlagError
+from stochlag.estimation.attempts import Attempt
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.choice import notable_peaks, reason_for_modes
 from stochlag.estimation.spectral.criteria import MOST_CHANNELS

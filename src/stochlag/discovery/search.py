@@ -4,7 +4,7 @@ In each round every kind of move makes its offers, each with the gain that it ex
 and the first that lowers the cost is taken. The search ends when none does, or when the budget is spent.
 """
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from stochlag import progress, trace, work
-from stochlag.discovery.attempts import Attempt
 from stochlag.discovery.doubts import unmended
 from stochlag.discovery.limits import BLOCK_PRICES, EFFORT
 from stochlag.discovery.moves import laws, noises, removals, terms, timings, tones
@@ -21,6 +20,7 @@ from stochlag.discovery.moves.move import Move, blocks_key
 from stochlag.discovery.score import Score, term_prices
 from stochlag.discovery.words import changes, summary
 from stochlag.errors import StochlagError
+from stochlag.estimation.attempts import Attempt
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.selection.prices import TIE
 from stochlag.measurement.kinds import KINDS
@@ -126,7 +126,8 @@ def _round(score: Score, memory: Memory, untried: list[str]) -> Hypothesis | Non
     queue: list[Move] = []
     for name, offers in OFFERS.items():
         listing = Attempt("structure", f"look for {name}")
-        queue += listing.run(partial(_offered, offers, score, memory)) or []
+        with listing.running():
+            queue += [move for move in offers(score) if move.key not in memory.tried]
         untried += [listing.name] * listing.is_out_of_work
     queue.sort(key=lambda move: (not move.is_demanded, -move.expected_gain))
 
@@ -164,10 +165,6 @@ def _is_taken(move: Move, trial: Hypothesis, gain: float, score: Score, memory: 
 
 def _structure(hypothesis: Hypothesis) -> Hashable:
     return frozenset(hypothesis.fit.values), blocks_key(hypothesis.view.blocks), hypothesis.selection.size
-
-
-def _offered(offers: Callable[[Score], Iterator[Move]], score: Score, memory: Memory) -> list[Move]:
-    return [move for move in offers(score) if move.key not in memory.tried]
 
 
 def _tried(move: Move, score: Score) -> tuple[Hypothesis, float]:

@@ -13,11 +13,11 @@ from dataclasses import replace
 import numpy as np
 
 from stochlag.discovery import doubts
-from stochlag.discovery.attempts import Attempt
 from stochlag.discovery.limits import TOLERANCES
 from stochlag.discovery.search import Memory
 from stochlag.discovery.views import on_all_readings, searched
 from stochlag.discovery.words import percent, summary
+from stochlag.estimation.attempts import Attempt
 from stochlag.estimation.likelihood.forecast import as_a_plain_oscillator
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.candidates import sensor_of

@@ -13,13 +13,13 @@ import numpy as np
 from stochlag import work
 from stochlag.data.clocks import is_even
 from stochlag.discovery import doubts
-from stochlag.discovery.attempts import Attempt, HopelessError
 from stochlag.discovery.channels import with_further_channels
 from stochlag.discovery.limits import EFFORT
 from stochlag.discovery.moves.move import with_best_terms
 from stochlag.discovery.search import Memory, keeping_a_reserve, search
 from stochlag.discovery.starting import pose
 from stochlag.discovery.words import percent, summary
+from stochlag.estimation.attempts import Attempt, HopelessError
 from stochlag.estimation.diagnostics import ResidualStatistics
 from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.first_fit import first_size
@@ -55,9 +55,8 @@ def in_the_best_view(first: Hypothesis) -> Hypothesis:
     for name, offer in _OTHER_VIEWS.items():
         if fit := offer(best, memory):
             attempt = Attempt("view", name)
-            with keeping_a_reserve(best):
-                trial = attempt.run(fit)
-            if trial:
+            with keeping_a_reserve(best), attempt.running():
+                trial = fit()
                 is_better = trial.diagnosis.is_white and (not best.diagnosis.is_white or merit(trial) > merit(best))
                 best = trial if attempt.decide(is_better, remark=summary(trial)) else best
             untried += [name] * attempt.is_out_of_work
@@ -111,9 +110,10 @@ def _below_a_hidden_edge(first: Hypothesis) -> Hypothesis:
     if not edge:
         return first
     filtered = view.adding([BlockRecord("anti_alias", channel.name, {"frequency": edge / view.step})])
-    attempt = Attempt("view", "read only the band below a filter's edge")
-    trial = attempt.run(lambda: _first_fit_under(first, filtered).checked())
-    return trial if trial and attempt.decide(True, remark="the innovations show the edge") else first
+    with Attempt("view", "read only the band below a filter's edge").running() as attempt:
+        first = _first_fit_under(first, filtered).checked()
+        attempt.decide(True, remark="the innovations show the edge")
+    return first
 
 
 def _with_causal_inputs(first: Hypothesis, memory: Memory) -> tuple[Hypothesis, tuple]:
@@ -126,14 +126,11 @@ def _with_causal_inputs(first: Hypothesis, memory: Memory) -> tuple[Hypothesis, 
     if not names:
         return searched(first, memory), ()
     blocks = [BlockRecord("feedback", name) for name in names]
-    attempt = Attempt("view", "hold the inputs that a controller computes")
-    held = attempt.run(
-        lambda: searched(_first_fit_under(first, _held(first.view, names).adding(blocks)).checked(), Memory()),
-        is_optional=False,
-    )
-    is_demanded = "feedback" in first.block_settings.demanded_kinds
-    if held and attempt.decide(held.diagnosis.is_white or is_demanded, remark=summary(held)):
-        return held, ()
+    with Attempt("view", "hold the inputs that a controller computes").running(is_optional=False) as attempt:
+        held = searched(_first_fit_under(first, _held(first.view, names).adding(blocks)).checked(), Memory())
+        is_demanded = "feedback" in first.block_settings.demanded_kinds
+        if attempt.decide(held.diagnosis.is_white or is_demanded, remark=summary(held)):
+            return held, ()
     return searched(first, memory), (doubts.feedback(names[0]),)
 
 

@@ -9,9 +9,9 @@ from functools import partial
 
 import sympy as sp
 
-from stochlag.discovery.attempts import HopelessError
 from stochlag.discovery.moves.move import FIRST, LAST, Move, blocks_key, promoted, with_best_terms
 from stochlag.discovery.score import Score
+from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.laws.screen import may_offer_laws, promising_laws
 from stochlag.estimation.likelihood.first_hypothesis import with_other_laws
 from stochlag.estimation.likelihood.hypothesis import Hypothesis

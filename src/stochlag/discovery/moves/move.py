@@ -4,8 +4,8 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from stochlag.discovery.attempts import HopelessError
 from stochlag.discovery.score import Score, holds, term_prices
+from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.fitting import TOLERANCE
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.timing import retimed

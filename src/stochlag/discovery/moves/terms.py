@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from stochlag.discovery.attempts import HopelessError
 from stochlag.discovery.moves.move import FIRST, LAST, TERM_ROUNDS, Move, blocks_key, promoted, with_best_terms
 from stochlag.discovery.score import Score, fair_prices, holds
+from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.confounders import confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis

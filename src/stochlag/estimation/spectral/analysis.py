@@ -7,17 +7,15 @@ from typing import Self
 import numpy as np
 
 from stochlag.data.recording import Recording
+from stochlag.estimation.attempts import Attempt
 from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.poles.finishing import simplified, with_split_peaks
-from stochlag.estimation.spectral.poles.moves import attempt
 from stochlag.estimation.spectral.poles.search import Poles, find_poles
 from stochlag.estimation.spectral.poles.steady_tones import Tone, tone_at
 from stochlag.estimation.spectral.poles.tolerance import find_poles_and_tolerance
 from stochlag.estimation.spectral.poles.verdicts import Role, Verdict, verdicts_on
-from stochlag.progress import stage
 from stochlag.settings import Settings
-from stochlag.trace import Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +63,6 @@ class ModalAnalysis:
         """With the modes that hide in another's peak, and as few other numbers as the data allow."""
         if not self.modes:
             return self
-        stage(f"fitting {len(self.modes)} modes closely")
         poles = with_split_peaks(self.poles, [mode for mode in self.modes if not self.verdicts[mode].is_nonlinear])
         return replace(self, poles=replace(poles, fit=simplified(poles.fit, poles.false_alarm)))
 
@@ -74,8 +71,9 @@ class ModalAnalysis:
         shoulders = [pole for mode in modes for pole in self.verdicts[mode].shoulders]
         kept = np.delete(np.arange(len(self.verdicts)), shoulders)
         if shoulders:
-            with attempt("fit each nonlinear peak by one pole") as move:
-                fit, move.outcome = self.fit.refitted(self.fit.structure.of_modes(kept)), Outcome.TAKEN
+            with Attempt("modes", "fit each nonlinear peak by one pole").running() as attempt:
+                fit = self.fit.refitted(self.fit.structure.of_modes(kept))
+                attempt.decide(True)
                 margins = tuple(np.take(self.poles.margins, kept))
                 return replace(self, poles=replace(self.poles, fit=fit, margins=margins))
         return self

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochlag.estimation.attempts import Attempt
 from stochlag.estimation.problem import penalty
 from stochlag.estimation.spectral.criteria import Search
 from stochlag.estimation.spectral.fit.cross_spectra import TINY
 from stochlag.estimation.spectral.fit.fitting import FINE, ModalFit, with_best_gains
 from stochlag.estimation.spectral.fit.minimizing import loudness
 from stochlag.estimation.spectral.fit.structure import Structure
-from stochlag.estimation.spectral.poles.moves import attempt, in_cycles
-from stochlag.estimation.spectral.poles.search import Poles
+from stochlag.estimation.spectral.poles.search import Poles, in_cycles
 
 _SUSPECT = 2.0  # standard deviations of the scatter about a peak. A false alarm only costs two fits
 _FORCE_SHARE, _DAMPING_SHARE = 1 / 4, 1 / 2  # of the mode's own, from which a second pole starts
@@ -27,9 +27,9 @@ def with_split_peaks(poles: Poles, modes: list[int]) -> Poles:
         if not _fits_badly(poles.fit, mode):
             continue
         fit = poles.fit
-        with attempt(f"split the pole at {in_cycles(fit.structure.frequency[mode])}") as move:
+        with Attempt("modes", f"split the pole at {in_cycles(fit.structure.frequency[mode])}").running() as attempt:
             gain, split = max(((each.gain_over(fit), each) for each in _splits(poles, mode)), key=lambda pair: pair[0])
-            if move.pays(gain - poles.cost):
+            if attempt.pays(gain - poles.cost):
                 poles = replace(poles, fit=split, margins=(*poles.margins, gain / poles.cost))
             else:
                 poles = poles.with_near_miss(split, -1, gain / poles.cost)
@@ -69,9 +69,9 @@ def simplified(fit: ModalFit, false_alarm: float) -> ModalFit:
         numbers = fit.free.sum() - simpler.free.sum()
         if numbers > 0:
             cost = (penalty(1, false_alarm) + Search.FOR_A_NUMBER * numbers) * fit.dispersion
-            with attempt(words) as move:
+            with Attempt("modes", words).running() as attempt:
                 simpler = simpler.refitted(hopeless=(fit, cost))
-                if move.pays(cost - fit.gain_over(simpler)):
+                if attempt.pays(cost - fit.gain_over(simpler)):
                     fit = simpler
     return replace(fit, fineness=FINE).refitted(precision=_CLOSE)
 

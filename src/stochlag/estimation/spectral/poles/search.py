@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from stochlag import work
+from stochlag.estimation.attempts import Attempt
 from stochlag.estimation.problem import penalty
 from stochlag.estimation.spectral.criteria import MATTERS, Search, Verdicts
 from stochlag.estimation.spectral.fit.envelopes import Band
@@ -14,11 +15,8 @@ from stochlag.estimation.spectral.fit.fitting import ModalFit, with_best_gains
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.structure import Structure
 from stochlag.estimation.spectral.fit.whittle import Whittle
-from stochlag.estimation.spectral.poles.moves import attempt, in_cycles
 from stochlag.estimation.spectral.poles.peaks import Peak, peaks_above
 from stochlag.estimation.spectral.poles.steady_tones import Tone, tone_in
-from stochlag.progress import stage
-from stochlag.trace import Outcome
 
 _SHARE_FOR_ADDING = 0.7  # of the budget that is left. The rest is kept for testing the poles
 _APART = 0.5  # octaves. A nearer rise that is not sharp may be only a flank
@@ -82,28 +80,34 @@ def find_poles(poles: Poles, gives_up: Callable[[ModalFit], bool] = lambda _: Fa
     return _without_needless(poles)
 
 
+def in_cycles(*omegas: float) -> str:
+    """Return angular frequencies as a list in words, in cycles per unit of time."""
+    return ", ".join(f"{omega / (2 * np.pi):.4g}" for omega in sorted(omegas))
+
+
 def _with_all_peaks(poles: Poles, gives_up: Callable[[ModalFit], bool]) -> Poles:
     """Add peaks in rounds, until none is left or pays. The budget may stop any round but the first."""
     failures = 0
     for _ in range(_MOST_ROUNDS):
-        count, tolerance = len(poles.fit.structure), poles.fit.measured.tolerance
-        stage(f"looking for modes{f' to within {tolerance:.0%}' if tolerance else ''}: {count} peaks so far")
+        count = len(poles.fit.structure)
         poles, peaks = _next_peaks(poles)
         if not peaks or failures == _MOST_FAILURES:
             return replace(poles, is_complete=True)
         if not (peaks := peaks[: Search.MOST_POLES - count]):
             break
-        with attempt(f"add poles at {in_cycles(*(peak.frequency for peak in peaks))}", is_optional=count > 0) as move:
+        attempt = Attempt("modes", f"add poles at {in_cycles(*(peak.frequency for peak in peaks))}")
+        failures += 1
+        with attempt.running(is_optional=count > 0):
             richer = _with_peaks(poles, peaks)
             gain = richer.fit.gain_over(poles.fit)
-            if move.pays(gain - richer.cost):
+            if attempt.pays(gain - richer.cost):
                 poles, failures = _without_steady(richer), 0
             else:
                 poles = poles.with_near_miss(richer.fit, -1, gain / richer.cost)
-        if move.outcome is Outcome.NOT_TRIED or gives_up(poles.fit):
+        if attempt.is_out_of_work or gives_up(poles.fit):
             break
-        if move.outcome is not Outcome.TAKEN:
-            poles, failures = replace(poles, refused=(*poles.refused, peaks[0])), failures + 1
+        if failures:
+            poles = replace(poles, refused=(*poles.refused, peaks[0]))
     return replace(poles, is_complete=False)
 
 
@@ -150,19 +154,18 @@ def _without_needless(poles: Poles) -> Poles:
     untested = _suspects(poles)
     while untested:
         mode, fit, cost = untested.pop(0), poles.fit, poles.cost
-        stage(f"testing {len(fit.structure)} peaks")
         # A few bursts have a rippled spectrum, and so make faint peaks and broad ones by chance.
         is_broad = fit.structure.damping[mode] > Search.PLAIN_DAMPING and mode != fit.strengths.argmax()
         if is_broad or fit.strengths[mode] < MATTERS:
             cost *= fit.inflation / fit.dispersion
         margins[mode] = np.nan
-        with attempt(f"drop the pole at {in_cycles(fit.structure.frequency[mode])}") as move:
+        with Attempt("modes", f"drop the pole at {in_cycles(fit.structure.frequency[mode])}").running() as attempt:
             start = with_best_gains(fit.structure.without_mode(mode), fit.measured)
             # Twins may cancel each other's forces. The one that is left then starts far off, and must be given time.
             hopeless = None if _are_twins(fit.structure)[mode] else (fit, 2 * cost)
             poorer = fit.refitted(start, poles.precision, hopeless)
             margins[mode] = fit.gain_over(poorer) / cost
-            move.pays(cost * (1 - margins[mode]))
+            attempt.pays(cost * (1 - margins[mode]))
         if margins[mode] < 1:
             poles = replace(poles.with_near_miss(fit, mode, margins[mode]), fit=poorer)
             margins = np.delete(margins, mode)

@@ -1,9 +1,9 @@
 """How optional work is run: within the budget, with no way to abort the discovery, and noted in the trace."""
 
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -21,22 +21,23 @@ class HopelessError(Exception):
 
 @dataclass
 class Attempt:
-    """One entry of the trace in the making. `run` notes a failure itself, and `decide` the caller's decision."""
+    """One entry of the trace in the making. `running` notes a failure itself, and `decide` the caller's decision."""
 
     level: str
     name: str
     is_out_of_work: bool = False
     _work_before: float = field(default_factory=lambda: work.meter().steps)
 
-    def run(self, task: Callable[[], T], is_optional: bool = True) -> T | None:
-        """Return the task's result; or None where it fails, or the budget does not reach.
+    @contextmanager
+    def running(self, is_optional: bool = True) -> Iterator[Self]:
+        """Run a block, and end only that block where it fails, or the budget does not reach.
 
-        A task that is a whole search need not be optional, since it ends by itself with the best that it has found.
+        A whole search need not be optional, since it ends by itself with the best that it has found.
         """
         stage(f"trying to {self.name}")
         try:
             with work.optional() if is_optional else nullcontext():
-                return task()
+                yield self
         except work.OutOfWorkError:
             self.is_out_of_work = True
             self._note(Outcome.NOT_TRIED)
@@ -46,7 +47,16 @@ class Attempt:
             self._note(Outcome.FAILED, remark=str(error).partition(";")[0])
         except (ArithmeticError, IndexError, ValueError) as error:  # such as an empty array raises
             self._note(Outcome.FAILED, remark=f"its arithmetic broke down ({type(error).__name__})")
+
+    def run(self, task: Callable[[], T], is_optional: bool = True) -> T | None:
+        """Return the task's result; or None where it does not run to its end."""
+        with self.running(is_optional):
+            return task()
         return None
+
+    def pays(self, gain: float) -> bool:
+        """Note by how much the move lowers the cost, in χ², and return whether it does."""
+        return self.decide(gain > 0, gain)
 
     def decide(self, is_taken: bool, gain: float | None = None, remark: str = "") -> bool:
         """Note the outcome, and return whether it was taken."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stochlag import StochlagError, trace, work
-from stochlag.discovery.attempts import Attempt, HopelessError
+from stochlag.estimation.attempts import Attempt, HopelessError
 from stochlag.trace import Entry, Outcome
 
 
