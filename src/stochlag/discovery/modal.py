@@ -72,18 +72,17 @@ def has_more_peaks_than_columns(spectra: MeasuredSpectra, recording: Recording) 
 
 def hidden_modes(recording: Recording, settings: Settings, spectra: MeasuredSpectra) -> Modes | None:
     """Return the analysis, if it shows that the columns are not the coordinates. One that fails shows nothing."""
-    attempt = Attempt("coordinates", "find modes that the columns mix")
-    try:
+    with Attempt("coordinates", "find modes that the columns mix").running(is_optional=False) as attempt:
         analysis = ModalAnalysis.of(_trial(recording), settings, spectra)
         reason = reason_for_modes(analysis)
-    except (NoSpectrumError, np.linalg.LinAlgError):
-        attempt.decide(False, remark="the spectra could not be analysed")
-        return None
-    if reason and _runs_differ(recording):
-        attempt.decide(False, remark="the runs differ, and only together show so many peaks")
-        return None
-    remark = reason or f"the columns can hold all modes that the spectra show: {len(analysis.modes)}"
-    return Modes(analysis, reason) if attempt.decide(bool(reason), remark=remark) else None
+        if not reason:
+            attempt.decide(False, remark=f"the columns can hold all modes that the spectra show: {len(analysis.modes)}")
+        elif _runs_differ(recording):
+            attempt.decide(False, remark="the runs differ, and only together show so many peaks")
+        else:
+            attempt.decide(True, remark=reason)
+            return Modes(analysis, reason)
+    return None
 
 
 def exact_modes(recording: Recording, settings: Settings, spectra: MeasuredSpectra) -> Modes | None:

@@ -84,8 +84,8 @@ class Score:
             # Every sensor has some noise, so a block earns nothing by hiding it.
             of_terms += _price_of_sensors(self.best) - _price_of_sensors(hypothesis)
         of_confounders = BLOCK_PRICES.unlikely * len(unlikely_confounders(hypothesis))
-        of_blocks = self._price_of_blocks(hypothesis, is_coloured)
-        return of_terms + of_confounders + of_blocks - self._usual_misfit(hypothesis)
+        blocks = [replace(block, values=hypothesis.numbers_of(block)) for block in hypothesis.view.searched_blocks]
+        return of_terms + of_confounders + self.price_of(blocks, is_coloured) - self._usual_misfit(hypothesis)
 
     def misfit(self, hypothesis: Hypothesis) -> float:
         """Return its χ², in a form that compares with the best hypothesis'."""
@@ -113,10 +113,6 @@ class Score:
 
     def _misfit_to_beat(self, few: Hypothesis) -> float:
         return self.misfit(self._best_on_a_few) + self._usual_misfit(few)
-
-    def _price_of_blocks(self, hypothesis: Hypothesis, is_coloured: bool = False) -> float:
-        blocks = [replace(block, values=hypothesis.numbers_of(block)) for block in hypothesis.view.searched_blocks]
-        return self.price_of(blocks, is_coloured)
 
     def price_of(self, blocks: list[BlockRecord], is_coloured: bool = False) -> float:
         """Return the price of some blocks whose values are numbers."""

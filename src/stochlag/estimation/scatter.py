@@ -28,13 +28,10 @@ def is_beyond_chance(chi2: float, freedom: float) -> bool:
     """Whether chance would hardly give so large a χ², with so many degrees of freedom."""
     if freedom < 0.5:  # that is, none
         return False
-    return math.erfc(standard_deviations(chi2, freedom) / math.sqrt(2)) / 2 < CHANCE
-
-
-def standard_deviations(chi2: float, freedom: float) -> float:
-    """Wilson and Hilferty: (χ²/ν)^⅓ is nearly normal, with the mean 1 − 2/9ν and the variance 2/9ν."""
+    # Wilson and Hilferty: (χ²/ν)^⅓ is nearly normal, with the mean 1 − 2/9ν and the variance 2/9ν.
     variance = 2 / (9 * freedom)
-    return ((max(chi2, 0) / freedom) ** (1 / 3) - 1 + variance) / math.sqrt(variance)
+    deviations = ((max(chi2, 0) / freedom) ** (1 / 3) - 1 + variance) / math.sqrt(variance)
+    return math.erfc(deviations / math.sqrt(2)) / 2 < CHANCE
 
 
 class _ScaledBlocks(NamedTuple):

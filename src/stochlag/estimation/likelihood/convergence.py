@@ -2,13 +2,10 @@
 
 from collections.abc import Collection, Iterator
 
-import numpy as np
-
-from stochlag.estimation.fitting import TOLERANCE, Fit
+from stochlag.estimation.fitting import Fit, Status
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.mechanics.model import Caution
 
-_LARGEST_GAIN = 10 * TOLERANCE  # in χ²: up to this, a fit blames a failed step on its linearization
 _FEWEST_ERRORS = 2  # by which a term's coefficient must differ from zero, for the numbers inside it to mean anything
 
 
@@ -24,10 +21,8 @@ def parameter_cautions(likelihood: Likelihood, fit: Fit, asked_for: Collection[s
         )
     if not fitted:
         return
-    # At a minimum, one more step of Gauss and Newton would gain nothing.
     # Among coloured residuals a fit stops earlier on purpose, and their own warning stands.
-    promised = np.sum(likelihood.linearize(fit.values, fit.free).residual ** 2)
-    has_converged = promised < _LARGEST_GAIN or not likelihood.diagnosis(fit.values).is_white
+    has_converged = fit.status is Status.CONVERGED or not likelihood.diagnosis(fit.values).is_white
     is_vague = any(abs(fit.values[term]) < _FEWEST_ERRORS * fit.error(term) for term in laws.terms if term in fit.free)
     if is_vague or not has_converged:
         yield Caution(

@@ -21,6 +21,7 @@ import numpy as np
 
 from stochlag import work
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.spectral.fit.structure import adjoint
 from stochlag.library.candidates import correlation, sensor_of
 from stochlag.measurement.kind import BlockKind, DisturbanceKind, FilterKind, ForceKind
 from stochlag.signal.spectra import fast_length
@@ -81,7 +82,7 @@ class LinearSpectrum:
         self._sensors = sensors
         fitted = self._spectra(np.zeros((1, 4 + sum(len(effect.values) for effect in present))), present)[0]
         colouring = self._colouring(fitted)
-        self.measured = colouring @ innovations @ _adjoint(colouring)
+        self.measured = colouring @ innovations @ adjoint(colouring)
         self._sensors = np.maximum(
             sensors, _QUIET_SENSOR * np.square([scales.surprise for scales in hypothesis.scales])
         )
@@ -133,7 +134,7 @@ class LinearSpectrum:
 
         variances = list(map(hypothesis.mean_variance, names))
         rho = np.tanh([[values.get(correlation(a, b), 0.0) for a in names] for b in names]) + np.eye(len(names))
-        self._forces = inverse @ (rho * np.sqrt(np.outer(variances, variances))) @ _adjoint(inverse)
+        self._forces = inverse @ (rho * np.sqrt(np.outer(variances, variances))) @ adjoint(inverse)
 
     def _binned(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return each bin's ω, its number of lines, and the spectrum I of the innovations in it."""
@@ -163,7 +164,7 @@ class LinearSpectrum:
         whitening = np.linalg.inv(np.linalg.cholesky(covariance + 1e-13 * np.diag(covariance.diagonal())))[-channels:]
         response = np.einsum("ajb,kj->kab", whitening.reshape(channels, _LAGS, channels), turns)
         left, _, right = np.linalg.svd(response @ factor)
-        return factor @ _adjoint(left @ right)
+        return factor @ adjoint(left @ right)
 
     def _first_logarithms(self, effects: Sequence[Effect], size: int) -> np.ndarray:
         """Start where the filters leave the motion as strong as it is now, and with some friction."""
@@ -216,7 +217,3 @@ class LinearSpectrum:
         return Prediction(
             misfit, moved, force, sensors * self._sensors, stiffness * self._stiffness, friction * self._friction
         )
-
-
-def _adjoint(matrices: np.ndarray) -> np.ndarray:
-    return matrices.conj().swapaxes(-1, -2)

@@ -27,6 +27,7 @@ from stochlag.preparation.views.block_settings import BlockSettings
 from stochlag.preparation.views.prepared import PreparedData
 from stochlag.preparation.views.view import View
 from stochlag.signal.screening import sensor_variance
+from stochlag.signal.spectra import periodogram
 from stochlag.statespace.observations import Observations
 
 _FIRST_DAMPING = 0.02  # of the highest frequency. Smoothing hides the true damping
@@ -137,8 +138,7 @@ def _highest_peak(values: np.ndarray, step: float) -> _Peak:
     """Of a periodogram that is averaged over eight pieces or more."""
     length = max(min(len(values) // 8, 4096), min(len(values), 32))
     pieces = values[: len(values) // length * length].reshape(-1, length)
-    tapered = (pieces - pieces.mean(axis=1, keepdims=True)) * np.hanning(length)
-    power = np.mean(np.abs(np.fft.rfft(tapered)) ** 2, axis=0)
+    power = periodogram(pieces)
     power *= values.var() / power.sum()
     top = 2 + int(power[2:].argmax())  # the taper spreads a trend over the first two lines
     low = np.flatnonzero(power < power[top] / 2)

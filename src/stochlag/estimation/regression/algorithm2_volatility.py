@@ -175,7 +175,7 @@ class Noise:
         def cost_of(candidate: Candidate) -> float:
             return np.inf if candidate in library.fixed else cost + candidate.surcharge
 
-        cancels = Cancellation.of(self.problem.operator).among(candidates, self._origin, is_trusted=True).fails
+        cancels = Cancellation(self.problem.operator, candidates, self._origin, is_trusted=True).fails
         costs = np.array([cost_of(candidate) for candidate in candidates])
         ranking = regression.best_subsets(costs, kept, constant, cancels if library.is_free else None)
         probes = self.problem.operator.probes

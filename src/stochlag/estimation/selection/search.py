@@ -106,7 +106,8 @@ class TermSearch:
 
     def cancels(self, values: Values) -> bool:
         """Terms that the user has named, and the origin that goes with them, are the user's affair."""
-        return self.library.is_free and Cancellation.of(self.operator).occurs_in(values, self._is_trusted)
+        test = Cancellation(self.operator, list(values), origin_in(values), not self.prices.is_misspecified)
+        return self.library.is_free and test.fails(list(range(len(values))), np.array(list(values.values())))
 
     def allowing_for_misfit(self, fit: Fit, is_white: bool, is_early: bool = False, excess: float = np.inf) -> Self:
         """The search at the prices of a misspecified model; or this same search, if nothing says that the fit is one.
@@ -144,10 +145,6 @@ class TermSearch:
             rest = [k for k in near.current if priced_as(near.parameters[k]) != part or k in unpriced]
             effects[str(part)] = (near.regression.moves(rest).misfit - lowest) / len(self.operator.positions)
         return effects
-
-    @property
-    def _is_trusted(self) -> bool:
-        return not self.prices.is_misspecified
 
     def _price(self, values: Values) -> float:
         # A spring is one term in a Lagrangian, and may take three when it is written equation by equation.
@@ -209,7 +206,9 @@ class TermSearch:
         """The test for a subset whose terms cancel, or whose origin moves further than a linear problem can tell."""
         if not self.library.is_free:
             return None
-        cancellation = Cancellation.of(self.operator).among(near.parameters, origin_in(fit.values), self._is_trusted)
+        cancellation = Cancellation(
+            self.operator, near.parameters, origin_in(fit.values), not self.prices.is_misspecified
+        )
         here = np.array([fit.values.get(term, 0.0) for term in near.parameters])
         furthest = np.full(len(here), np.inf)
         for k, term in enumerate(near.parameters):

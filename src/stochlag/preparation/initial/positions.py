@@ -29,8 +29,6 @@ class RoughPositions:
     @classmethod
     def of(cls, leading: Recording) -> Self:
         batches = list(leading.batches())
-        if leading.is_field:
-            return cls(tuple(map(Channel, leading.coordinates)), leading.given)
         steps = {name: own_step(batches, name) for name in (*leading.channels, *leading.given)}
         channels = []
         for coordinate in leading.coordinates:

@@ -9,7 +9,7 @@ In this scale a white noise σ Ẇ has the density σ², and a sensor's noise of
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -72,7 +72,7 @@ class CrossSpectra:
 
 def cross_spectra(recording: Recording, segmentation: Segmentation) -> CrossSpectra:
     """One pass over the data, on whichever scheduler Dask has been given."""
-    return summed(_Measure(segmentation), recording)
+    return summed(partial(_of_a_batch, segmentation), recording)
 
 
 def of_transforms(
@@ -92,14 +92,9 @@ def of_transforms(
     return CrossSpectra((firsts + (widths - 1) / 2) * segmentation.resolution, count, sums)
 
 
-@dataclass(frozen=True)
-class _Measure:
-    segmentation: Segmentation
-
-    def __call__(self, batch: Batch) -> CrossSpectra:
-        segmentation = self.segmentation
-        transforms = map(segmentation.transformed, segmentation.segments(batch))
-        return of_transforms(transforms, segmentation, len(segmentation.signals))
+def _of_a_batch(segmentation: Segmentation, batch: Batch) -> CrossSpectra:
+    transforms = map(segmentation.transformed, segmentation.segments(batch))
+    return of_transforms(transforms, segmentation, len(segmentation.signals))
 
 
 def _products(transform: np.ndarray, firsts: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:

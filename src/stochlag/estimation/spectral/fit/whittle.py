@@ -68,8 +68,6 @@ class Whittle:
         """The rows [1, −T], which take the signals to Y − T z."""
         channels = len(self.measured.channels)
         identity = np.broadcast_to(np.eye(channels), (len(self.bins), channels, channels))
-        if not self.measured.known_inputs:
-            return identity
         response = Responses(self.structure, self.measured, self.bins.frequency).total()
         return np.concatenate([identity, -response], axis=2)
 

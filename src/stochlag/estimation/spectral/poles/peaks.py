@@ -42,9 +42,6 @@ class Peak(NamedTuple):
     is_sharp: bool  # whether it stands above the spectra on both sides, and not only above the fit
     is_loud: bool  # whether it has no pole yet, lies far above the fit, and holds a share of variance that matters
 
-    def overlaps(self, other: "Peak") -> bool:
-        return self.touches(other.frequency, other.half_width)
-
     def touches(self, frequency: float, half_width: float) -> bool:
         return abs(self.frequency - frequency) < _TOUCHING * (self.half_width + half_width)
 

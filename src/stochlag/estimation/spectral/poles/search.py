@@ -118,7 +118,7 @@ def _next_peaks(poles: Poles) -> tuple[Poles, list[Peak]]:
         band = Band(peak.frequency, _TONE_REACH * peak.half_width, peak.weights)
         if tone := tone_in(poles.fit.measured, band):
             poles = poles.without_tone(tone, poles.fit.structure)
-        elif not any(peak.overlaps(other) for other in poles.refused):
+        elif not any(peak.touches(other.frequency, other.half_width) for other in poles.refused):
             peaks.append(peak)
     # A loud peak goes first too, though it may span few lines. A floor would soon bend to follow it.
     early: list[Peak] = []

@@ -24,10 +24,7 @@ def tone_in(measured: MeasuredSpectra, band: Band) -> Tone | None:
     """The sinusoid that fills the band, if one does. Known inputs may be sinusoids themselves, and then none is."""
     if measured.known_inputs or not is_steady(measured, band):
         return None
-    tone = tone_at(measured, band)
-    lines, power, ground = _around(measured, band)
-    inside = _is_inside(measured, band, lines)
-    excess = (power[inside] - ground).clip(0)
+    lines, inside, excess, ground = _around(measured, band)
     if not excess.any():
         return None
     wander = np.sqrt(np.cov(lines[inside], aweights=excess, ddof=0))
@@ -36,33 +33,30 @@ def tone_in(measured: MeasuredSpectra, band: Band) -> Tone | None:
     distance = np.arange(_MAIN_LOBE, measured.segmentation.lines, dtype=float)
     falling = np.maximum(np.abs(1 - (measured.segmentation.taper * distance) ** 2), 1)
     is_leaked = excess.sum() / (np.pi * distance * falling) ** 2 > _LEAKED * ground
-    return tone._replace(reach=measured.resolution * float(_MAIN_LOBE + is_leaked.sum() + _WANDER * wander))
+    reach = measured.resolution * float(_MAIN_LOBE + is_leaked.sum() + _WANDER * wander)
+    return tone_at(measured, band)._replace(reach=reach)
 
 
 def tone_at(measured: MeasuredSpectra, band: Band) -> Tone:
     """A sinusoid of the amplitude A has the variance A² / 2 = Σ S δω / π, summed over its lines."""
-    lines, power, ground = _around(measured, band)
-    inside = _is_inside(measured, band, lines)
-    weights = (power[inside] - ground).clip(0) ** 2
+    lines, inside, excess, _ = _around(measured, band)
+    weights = excess**2
     frequency = np.average(lines[inside], weights=weights) * measured.resolution if weights.any() else band.frequency
     powers = np.mean(np.abs(measured.transforms[:, lines, : len(measured.channels)]) ** 2, axis=0)
     excess = np.sum(powers[inside] - _mean_from_median(powers, len(measured.transforms)), axis=0).clip(0)
     return Tone(float(frequency), np.sqrt(2 * excess * measured.resolution / np.pi))
 
 
-def _is_inside(measured: MeasuredSpectra, band: Band, lines: np.ndarray) -> np.ndarray:
-    """Which of these spectral lines a sinusoid in the band may fill."""
-    return np.abs(lines * measured.resolution - band.frequency) <= band.reach + _MAIN_LOBE * measured.resolution
-
-
-def _around(measured: MeasuredSpectra, band: Band) -> tuple[np.ndarray, np.ndarray, float]:
-    """The spectral lines about a band, the power in them, and the ground on which a sinusoid would stand."""
+def _around(measured: MeasuredSpectra, band: Band) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Return the lines about a band, which of them a sinusoid may fill, their power above the ground, and that."""
     middle = round(band.frequency / measured.resolution)
     reach = _BESIDE + round(_REACHES * band.reach / measured.resolution)
     lines = np.arange(max(middle - reach, 1), min(middle + reach + 1, measured.segmentation.lines))
     heard = heard_in(measured, band, lines)
     power = np.mean(np.abs(heard) ** 2, axis=0)
-    return lines, power, float(_mean_from_median(power, len(heard)))
+    ground = float(_mean_from_median(power, len(heard)))
+    inside = np.abs(lines * measured.resolution - band.frequency) <= band.reach + _MAIN_LOBE * measured.resolution
+    return lines, inside, (power[inside] - ground).clip(0), ground
 
 
 def _mean_from_median(power: np.ndarray, segments: int) -> np.ndarray:
