@@ -88,8 +88,10 @@ def concluded(exact: Estimate) -> Model:
     could_hide = not (spectra.known_inputs or recording.has_velocities)
     if not (could_hide or modal.has_more_peaks_than_columns(spectra, recording)):
         return result_of(tolerantly(exact))
-    if exact.is_nonlinear and not is_white and (close := tolerantly(exact, TOLERANCES.close)).diagnosis.is_white:
-        return result_of(close)
+    if exact.is_nonlinear and not is_white:
+        exact = tolerantly(exact, TOLERANCES.close)
+        if exact.diagnosis.is_white:
+            return result_of(exact)
     with work.leaving(EFFORT.reserve / 2):
         modes = modal.hidden_modes(recording, settings, spectra)
     if modes and (modes.analysis.fit.is_white or not recording.has_velocities):

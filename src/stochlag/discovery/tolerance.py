@@ -33,9 +33,10 @@ def within_a_tolerance(exact: Hypothesis, largest: float = TOLERANCES.largest) -
     if exact.diagnosis.is_white:
         return exact
     if exact.problem.settings.tolerance is None:
-        ladder = Attempt("view", "find a tolerance")
-        if tolerant := ladder.run(lambda: _tolerant(exact, largest), is_optional=False):
-            return replace(tolerant, cautions=(*tolerant.cautions, *doubts.about_the_filter(tolerant)))
+        with Attempt("view", "find a tolerance").running(is_optional=False):
+            exact = _climbed(exact, largest)
+        if exact.diagnosis.is_white:
+            return replace(exact, cautions=(*exact.cautions, *doubts.about_the_filter(exact)))
     if largest < TOLERANCES.largest:  # it was only asked whether so little would do
         return exact
     best = on_all_readings(exact, Memory())
@@ -45,16 +46,16 @@ def within_a_tolerance(exact: Hypothesis, largest: float = TOLERANCES.largest) -
     return best
 
 
-def _tolerant(exact: Hypothesis, largest: float) -> Hypothesis | None:
-    """Return the hypothesis that the ladder leads to; or None, if no search on it ends with white residuals.
+def _climbed(exact: Hypothesis, largest: float) -> Hypothesis:
+    """Return the hypothesis that the ladder leads to; or the exact one, if no search on it ends with white residuals.
 
     White residuals on the way up are not enough. Those terms were chosen without a tolerance, and may be false.
     """
     # A noise far below the innovations would hide nothing.
     least = min(scales.surprise / scales.spread for scales in exact.scales) / TOLERANCES.rung
-    best, tolerance = exact, _rung_above(least)
-    largest = min(max(largest, TOLERANCES.rung * tolerance), TOLERANCES.largest)  # so little is never too much
-    tolerance = min(tolerance, largest)
+    first = _rung_above(least)
+    largest = min(max(largest, TOLERANCES.rung * first), TOLERANCES.largest)  # so little is never too much
+    best, tolerance = exact.next_rung or (exact, min(first, largest))
     while tolerance <= 1.001 * largest:
         stage(f"trying a tolerance of {percent(tolerance)}")
         attempt = Attempt("view", f"explain the readings to within {percent(tolerance)}")
@@ -69,7 +70,7 @@ def _tolerant(exact: Hypothesis, largest: float) -> Hypothesis | None:
                 return _tightened(best, tolerance)
             tolerance = max(tolerance, best.view.tolerance)
         tolerance = _rung_above(tolerance)
-    return None
+    return replace(exact, next_rung=(best, tolerance))
 
 
 def _tightened(loose: Hypothesis, least: float) -> Hypothesis:

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import sympy as sp
 
 from stochlag.discovery.moves.move import FIRST, LAST, Move, blocks_key, promoted, with_best_terms
@@ -36,7 +37,10 @@ def offers(score: Score) -> Iterator[Move]:
 
     # A law that the fit lacks leaves a sign: a polynomial in its place, or a flaw in the residuals.
     powers = [term for term in best.fit.values if _may_stand_in_for_a_law(term, best.problem.survey.angles)]
-    if (powers or best.diagnosis.cautions()) and not in_use and may_offer_laws(best.problem):
+    # The screen knows no coupled masses. Beside those it would offer laws in their place, so a flaw is not enough.
+    are_masses_coupled = np.triu(best.problem.operator.mass_matrices(best.fit.values), 1).any()
+    is_called_for = powers or (best.diagnosis.cautions() and not are_masses_coupled)
+    if is_called_for and not in_use and may_offer_laws(best.problem):
         # No block mends a long polynomial that still does not fit. Otherwise the law waits for the blocks.
         stands_out = len(powers) > 1 and not best.diagnosis.is_white
         key = "law", blocks, best.diagnosis.is_white, min(len(powers), 3), len(powers) > 2 and best.selection.size

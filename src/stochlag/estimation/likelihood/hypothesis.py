@@ -56,6 +56,7 @@ class Hypothesis:
     timings: tuple[Timing, ...] = ()  # the errors of delays and exposures, which are fitted apart
     cautions: tuple[Caution, ...] = ()  # what the search that ended here could not settle
     untried: tuple[str, ...] = ()  # what that search had no work left for
+    next_rung: "tuple[Hypothesis, float] | None" = None  # the start and the tolerance at which a failed climb goes on
 
     @property
     def likelihood(self) -> Likelihood:
