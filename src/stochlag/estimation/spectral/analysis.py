@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 
 from stochlag.data.recording import Recording
-from stochlag.estimation.attempts import Attempt
 from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.poles.finishing import simplified, with_split_peaks
@@ -65,15 +64,3 @@ class ModalAnalysis:
             return self
         poles = with_split_peaks(self.poles, [mode for mode in self.modes if not self.verdicts[mode].is_nonlinear])
         return replace(self, poles=replace(poles, fit=simplified(poles.fit, poles.false_alarm)))
-
-    def with_one_pole_for(self, modes: list[int]) -> Self:
-        """Each of these becomes the linear mode whose peak is most like its own."""
-        shoulders = [pole for mode in modes for pole in self.verdicts[mode].shoulders]
-        kept = np.delete(np.arange(len(self.verdicts)), shoulders)
-        if shoulders:
-            with Attempt("modes", "fit each nonlinear peak by one pole").running() as attempt:
-                fit = self.fit.refitted(self.fit.structure.of_modes(kept))
-                attempt.decide(True)
-                margins = tuple(np.take(self.poles.margins, kept))
-                return replace(self, poles=replace(self.poles, fit=fit, margins=margins))
-        return self

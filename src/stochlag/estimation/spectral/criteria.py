@@ -24,7 +24,6 @@ class Search:
     FOR_A_NUMBER = 1.5  # χ². Noise alone gains 1 for each number that is fitted
     NEARLY = 0.4  # of the search's part of the cost: a peak that falls short by less is worth a word
     PLAIN_DAMPING, PLAIN_ERROR = 0.06, 0.15  # a pole with less damping, known so well, is plainly needed
-    PLAIN_GAIN = 10  # times the cost: so is a lone peak that gains this much within its own band
 
 
 class Verdicts:

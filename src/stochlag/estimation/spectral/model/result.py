@@ -52,10 +52,6 @@ def model_of(analysis: ModalAnalysis, reason: str, search: Callable[[Recording],
     searched = (_nonlinear_part(analysis, family, search) for family in nonlinear_families(analysis))
     parts = [part for part in searched if part]
     with_terms = [name for part in parts for name in part.coordinates]
-    named = dict(zip(analysis.modes, _names(analysis), strict=True))
-    simpler = analysis.with_one_pole_for([mode for mode, name in named.items() if name not in with_terms])
-    if len(simpler.modes) == len(named):
-        analysis = simpler
     return reduce(merged, parts, _linear_model(analysis, reason, with_terms))
 
 

@@ -14,7 +14,6 @@ from stochlag.estimation.spectral.fit.envelopes import Band
 from stochlag.estimation.spectral.fit.fitting import ModalFit, with_best_gains
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.structure import Structure
-from stochlag.estimation.spectral.fit.whittle import Whittle
 from stochlag.estimation.spectral.poles.peaks import Peak, peaks_above
 from stochlag.estimation.spectral.poles.steady_tones import Tone, tone_in
 
@@ -151,7 +150,7 @@ def _without_steady(poles: Poles) -> Poles:
 def _without_needless(poles: Poles) -> Poles:
     """Refit without each pole that is not plainly needed, the worst known first, and drop it if it does not pay."""
     margins = np.full(len(poles.fit.structure), np.inf)
-    untested = _suspects(poles)
+    untested = _suspects(poles.fit)
     while untested:
         mode, fit, cost = untested.pop(0), poles.fit, poles.cost
         # A few bursts have a rippled spectrum, and so make faint peaks and broad ones by chance.
@@ -169,36 +168,20 @@ def _without_needless(poles: Poles) -> Poles:
         if margins[mode] < 1:
             poles = replace(poles.with_near_miss(fit, mode, margins[mode]), fit=poorer)
             margins = np.delete(margins, mode)
-            untested = [other for other in _suspects(poles) if margins[other] == np.inf]
+            untested = [other for other in _suspects(poles.fit) if margins[other] == np.inf]
     return replace(poles, margins=tuple(margins))
 
 
-def _suspects(poles: Poles) -> list[int]:
+def _suspects(fit: ModalFit) -> list[int]:
     """Return the poles that are not plainly needed, the most doubtful first."""
-    fit, structure = poles.fit, poles.fit.structure
+    structure = fit.structure
     if not len(structure):
         return []
     doubt = np.maximum(
         fit.errors.log_damping * np.sqrt(fit.inflation) / Search.PLAIN_ERROR, structure.damping / Search.PLAIN_DAMPING
     )
     doubt[_are_twins(structure)] += 1  # they can share a response between them, and each then seems well known
-    return [int(mode) for mode in np.argsort(-doubt) if doubt[mode] > 1 and not _stands_alone(poles, mode)]
-
-
-def _stands_alone(poles: Poles, mode: int) -> bool:
-    """Whether a narrow peak is far from all others, and pays many times over within its own band.
-
-    Neither a floor nor another pole could then take its place, so no refit is needed to tell.
-    """
-    fit, structure = poles.fit, poles.fit.structure
-    band = fit.band_of(mode)
-    reach = max(band.reach, 2 * fit.measured.resolution)
-    is_near = np.abs(structure.frequency - band.frequency) < reach + structure.half_width
-    bins = fit.whittle.bins.where(np.abs(fit.whittle.bins.frequency - band.frequency) < reach)
-    if structure.damping[mode] > Search.PLAIN_DAMPING or is_near.sum() > 1 or not len(bins):
-        return False
-    with_it, without = (Whittle(each, fit.measured, bins).misfit for each in (structure, structure.without_mode(mode)))
-    return without - with_it > Search.PLAIN_GAIN * poles.cost * fit.inflation
+    return [int(mode) for mode in np.argsort(-doubt) if doubt[mode] > 1]
 
 
 def _are_twins(structure: Structure) -> np.ndarray:
