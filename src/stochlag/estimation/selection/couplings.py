@@ -8,7 +8,7 @@ from stochlag.estimation.fitting import Fit
 from stochlag.estimation.selection.one_sided import is_one_sided, one_side_of
 from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import Candidate, kinetic, origin_of
-from stochlag.library.operator import Operator, Values, origin_in
+from stochlag.library.operator import Operator, Values
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import Origin
 
@@ -59,10 +59,7 @@ def _or_detached(search: TermSearch, fit: Fit, equations: Sequence[Values], orig
     library = search.library.where(lambda term: len(operator.touched(term)) == 1 or bool(term.coordinate))
     apart = replace(search, library=library, prices=replace(search.prices, is_lagrangian=False))
     noise = {term: value for term, value in fit.values.items() if not term.moves and term.part != Part.ORIGIN}
-    starts = [_detached(operator, equations, origin) | noise]
-    if fit.is_usable:
-        starts.append(_detached(operator, _equations_in(operator, fit.values), origin_in(fit.values)) | noise)
-    other = apart.best(starts)
+    other = apart.best([_detached(operator, equations, origin) | noise])
     if apart.cost(other) < search.cost(fit):
         return apart, other
     return search, fit
@@ -78,13 +75,3 @@ def _detached(operator: Operator, equations: Sequence[Values], origin: Origin) -
             for piece, factor in pieces:
                 values[piece] = values.get(piece, 0.0) + value * factor
     return values | moved_origins(origin)
-
-
-def _equations_in(operator: Operator, values: Values) -> list[Values]:
-    """A model's equations, each for a unit mass."""
-    origin = origin_in(values)
-    equations = []
-    for i, name in enumerate(operator.survey.coordinates):
-        terms = [term for term in values if term.moves and i in operator.shares(term, origin)]
-        equations.append({term: values[term] / (2 * values[kinetic(name)]) for term in terms})
-    return equations

@@ -244,10 +244,6 @@ class TermSearch:
             }
         if frozenset(values) in refused or any(found[term] <= 0 for term in found if term.part == Part.SENSOR):
             return None
-        # An origin is not linear either: where it stands now may be the better start.
-        unmoved = {term: fit.values.get(term, 0.0) for term in values if term.part == Part.ORIGIN}
-        if unmoved:
-            values = min(values, values | unmoved, key=self.objective.misfit)
         for _ in range(4):  # a variance that the linear problem made negative moves back towards the old one
             if self.objective.is_model(values):
                 return values
