@@ -7,18 +7,15 @@ from typing import Self
 import numpy as np
 
 from stochlag import work
+from stochlag.estimation.attempts import Attempt
 from stochlag.estimation.problem import penalty
 from stochlag.estimation.spectral.criteria import MATTERS, Search, Verdicts
 from stochlag.estimation.spectral.fit.envelopes import Band
 from stochlag.estimation.spectral.fit.fitting import ModalFit, with_best_gains
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.structure import Structure
-from stochlag.estimation.spectral.fit.whittle import Whittle
-from stochlag.estimation.spectral.poles.moves import attempt, in_cycles
 from stochlag.estimation.spectral.poles.peaks import Peak, peaks_above
 from stochlag.estimation.spectral.poles.steady_tones import Tone, tone_in
-from stochlag.progress import stage
-from stochlag.trace import Outcome
 
 _SHARE_FOR_ADDING = 0.7  # of the budget that is left. The rest is kept for testing the poles
 _APART = 0.5  # octaves. A nearer rise that is not sharp may be only a flank
@@ -82,28 +79,34 @@ def find_poles(poles: Poles, gives_up: Callable[[ModalFit], bool] = lambda _: Fa
     return _without_needless(poles)
 
 
+def in_cycles(*omegas: float) -> str:
+    """Return angular frequencies as a list in words, in cycles per unit of time."""
+    return ", ".join(f"{omega / (2 * np.pi):.4g}" for omega in sorted(omegas))
+
+
 def _with_all_peaks(poles: Poles, gives_up: Callable[[ModalFit], bool]) -> Poles:
     """Add peaks in rounds, until none is left or pays. The budget may stop any round but the first."""
     failures = 0
     for _ in range(_MOST_ROUNDS):
-        count, tolerance = len(poles.fit.structure), poles.fit.measured.tolerance
-        stage(f"looking for modes{f' to within {tolerance:.0%}' if tolerance else ''}: {count} peaks so far")
+        count = len(poles.fit.structure)
         poles, peaks = _next_peaks(poles)
         if not peaks or failures == _MOST_FAILURES:
             return replace(poles, is_complete=True)
         if not (peaks := peaks[: Search.MOST_POLES - count]):
             break
-        with attempt(f"add poles at {in_cycles(*(peak.frequency for peak in peaks))}", is_optional=count > 0) as move:
+        attempt = Attempt("modes", f"add poles at {in_cycles(*(peak.frequency for peak in peaks))}")
+        failures += 1
+        with attempt.running(is_optional=count > 0):
             richer = _with_peaks(poles, peaks)
             gain = richer.fit.gain_over(poles.fit)
-            if move.pays(gain - richer.cost):
+            if attempt.pays(gain - richer.cost):
                 poles, failures = _without_steady(richer), 0
             else:
                 poles = poles.with_near_miss(richer.fit, -1, gain / richer.cost)
-        if move.outcome is Outcome.NOT_TRIED or gives_up(poles.fit):
+        if attempt.is_out_of_work or gives_up(poles.fit):
             break
-        if move.outcome is not Outcome.TAKEN:
-            poles, failures = replace(poles, refused=(*poles.refused, peaks[0])), failures + 1
+        if failures:
+            poles = replace(poles, refused=(*poles.refused, peaks[0]))
     return replace(poles, is_complete=False)
 
 
@@ -114,7 +117,7 @@ def _next_peaks(poles: Poles) -> tuple[Poles, list[Peak]]:
         band = Band(peak.frequency, _TONE_REACH * peak.half_width, peak.weights)
         if tone := tone_in(poles.fit.measured, band):
             poles = poles.without_tone(tone, poles.fit.structure)
-        elif not any(peak.overlaps(other) for other in poles.refused):
+        elif not any(peak.touches(other.frequency, other.half_width) for other in poles.refused):
             peaks.append(peak)
     # A loud peak goes first too, though it may span few lines. A floor would soon bend to follow it.
     early: list[Peak] = []
@@ -147,55 +150,38 @@ def _without_steady(poles: Poles) -> Poles:
 def _without_needless(poles: Poles) -> Poles:
     """Refit without each pole that is not plainly needed, the worst known first, and drop it if it does not pay."""
     margins = np.full(len(poles.fit.structure), np.inf)
-    untested = _suspects(poles)
+    untested = _suspects(poles.fit)
     while untested:
         mode, fit, cost = untested.pop(0), poles.fit, poles.cost
-        stage(f"testing {len(fit.structure)} peaks")
         # A few bursts have a rippled spectrum, and so make faint peaks and broad ones by chance.
         is_broad = fit.structure.damping[mode] > Search.PLAIN_DAMPING and mode != fit.strengths.argmax()
         if is_broad or fit.strengths[mode] < MATTERS:
             cost *= fit.inflation / fit.dispersion
         margins[mode] = np.nan
-        with attempt(f"drop the pole at {in_cycles(fit.structure.frequency[mode])}") as move:
+        with Attempt("modes", f"drop the pole at {in_cycles(fit.structure.frequency[mode])}").running() as attempt:
             start = with_best_gains(fit.structure.without_mode(mode), fit.measured)
             # Twins may cancel each other's forces. The one that is left then starts far off, and must be given time.
             hopeless = None if _are_twins(fit.structure)[mode] else (fit, 2 * cost)
             poorer = fit.refitted(start, poles.precision, hopeless)
             margins[mode] = fit.gain_over(poorer) / cost
-            move.pays(cost * (1 - margins[mode]))
+            attempt.pays(cost * (1 - margins[mode]))
         if margins[mode] < 1:
             poles = replace(poles.with_near_miss(fit, mode, margins[mode]), fit=poorer)
             margins = np.delete(margins, mode)
-            untested = [other for other in _suspects(poles) if margins[other] == np.inf]
+            untested = [other for other in _suspects(poles.fit) if margins[other] == np.inf]
     return replace(poles, margins=tuple(margins))
 
 
-def _suspects(poles: Poles) -> list[int]:
+def _suspects(fit: ModalFit) -> list[int]:
     """Return the poles that are not plainly needed, the most doubtful first."""
-    fit, structure = poles.fit, poles.fit.structure
+    structure = fit.structure
     if not len(structure):
         return []
     doubt = np.maximum(
         fit.errors.log_damping * np.sqrt(fit.inflation) / Search.PLAIN_ERROR, structure.damping / Search.PLAIN_DAMPING
     )
     doubt[_are_twins(structure)] += 1  # they can share a response between them, and each then seems well known
-    return [int(mode) for mode in np.argsort(-doubt) if doubt[mode] > 1 and not _stands_alone(poles, mode)]
-
-
-def _stands_alone(poles: Poles, mode: int) -> bool:
-    """Whether a narrow peak is far from all others, and pays many times over within its own band.
-
-    Neither a floor nor another pole could then take its place, so no refit is needed to tell.
-    """
-    fit, structure = poles.fit, poles.fit.structure
-    band = fit.band_of(mode)
-    reach = max(band.reach, 2 * fit.measured.resolution)
-    is_near = np.abs(structure.frequency - band.frequency) < reach + structure.half_width
-    bins = fit.whittle.bins.where(np.abs(fit.whittle.bins.frequency - band.frequency) < reach)
-    if structure.damping[mode] > Search.PLAIN_DAMPING or is_near.sum() > 1 or not len(bins):
-        return False
-    with_it, without = (Whittle(each, fit.measured, bins).misfit for each in (structure, structure.without_mode(mode)))
-    return without - with_it > Search.PLAIN_GAIN * poles.cost * fit.inflation
+    return [int(mode) for mode in np.argsort(-doubt) if doubt[mode] > 1]
 
 
 def _are_twins(structure: Structure) -> np.ndarray:
