@@ -114,7 +114,9 @@ def _spectra_come_first(spectra: MeasuredSpectra, recording: Recording) -> bool:
 def _may_be_nonlinear(modes: modal.Modes) -> bool:
     """Linear modes that fit exactly settle it; but for one column's ring-down or drive, which may hide the signs."""
     analysis, columns = modes.analysis, len(modes.analysis.recording.coordinates)
-    has_doubts = analysis.tolerance or any(verdict.is_nonlinear or not verdict.is_sure for verdict in analysis.verdicts)
+    has_doubts = analysis.tolerance or any(
+        assessment.is_nonlinear or not assessment.is_sure for assessment in analysis.assessments
+    )
     may_hide_them = columns == 1 and (analysis.tones or analysis.fit.measured.known_inputs)
     return columns <= FEW and bool(has_doubts or may_hide_them)
 

@@ -10,7 +10,7 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.attempts import Attempt
 from stochlag.estimation.spectral.analysis import ModalAnalysis
-from stochlag.estimation.spectral.choice import notable_peaks, reason_for_modes
+from stochlag.estimation.spectral.choice import notable_peaks, reason_for_modes, with_counts
 from stochlag.estimation.spectral.criteria import MOST_CHANNELS
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra, NoSpectrumError
 from stochlag.measurement.kinds import KINDS
@@ -80,7 +80,7 @@ def hidden_modes(recording: Recording, settings: Settings, spectra: MeasuredSpec
         elif _runs_differ(recording):
             attempt.decide(False, remark="the runs differ, and only together show so many peaks")
         else:
-            attempt.decide(True, remark=reason)
+            attempt.decide(True, remark=with_counts(reason, len(recording.channels), len(analysis.modes)))
             return Modes(analysis, reason)
     return None
 
@@ -91,7 +91,7 @@ def exact_modes(recording: Recording, settings: Settings, spectra: MeasuredSpect
     with trace.tracing():  # the same analysis stands in the trace already
         analysis = ModalAnalysis.of(_trial(recording), settings, spectra)
     are_plain = all(
-        analysis.verdicts[mode].is_sure and not analysis.verdicts[mode].is_nonlinear for mode in analysis.modes
+        analysis.assessments[mode].is_sure and not analysis.assessments[mode].is_nonlinear for mode in analysis.modes
     )
     is_exact = analysis.fit.is_white and not analysis.tolerance and len(analysis.modes) == len(recording.coordinates)
     reason = "no terms in the columns were found that explain the readings as well as these modes do"

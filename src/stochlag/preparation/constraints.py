@@ -144,8 +144,7 @@ def _cautions(circle: Circle, fitted: FittedCircle) -> Iterator[Caution]:
         yield Caution(
             "warped_circle",
             f"The points stray from the circle by {fitted.warp:.2g}, in a way that depends on the angle. So the angle "
-            "is distorted, and nonlinear terms may only describe that. Film square on to the plane of the motion, or "
-            "correct the perspective.",
+            "is distorted, and nonlinear terms may only describe that. Film square on to the plane of the motion.",
         )
 
 

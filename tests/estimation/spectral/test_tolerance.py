@@ -83,7 +83,7 @@ def test_a_pole_that_the_budget_left_untested_is_doubtful():
     truth = Structure.of([2, 5], [0.01, 0.08], [[1, 0.7]], samples=20_000, clearance=1e3)
     with work.counting(0):
         analysis = analysed(truth.record(), tolerance=0)
-    assert "before it was tested" in analysis.verdicts[analysis.modes[-1]].doubt
+    assert "before it was tested" in analysis.assessments[analysis.modes[-1]].doubt
 
 
 def test_the_same_data_cost_the_same_work():

@@ -16,8 +16,7 @@ def parameter_cautions(likelihood: Likelihood, fit: Fit, asked_for: Collection[s
         yield Caution(
             "parameters_not_used",
             f"No value of {', '.join(unused)} was found at which its term is worth its price, so the term is left out. "
-            "Either the data do not call for it, or the fit did not converge from the first guess. Try another guess, "
-            "or name the term in library.keep.",
+            "Either the data do not call for it, or the fit did not converge from the first guess. Try another guess.",
         )
     if not fitted:
         return
@@ -28,5 +27,5 @@ def parameter_cautions(likelihood: Likelihood, fit: Fit, asked_for: Collection[s
         yield Caution(
             "parameters_not_converged",
             f"The fit did not converge to definite values of {', '.join(fitted)}, so they and their error bars may be "
-            "far off. Record larger motions, give another first guess, or use a term with fewer parameters.",
+            "far off. Record larger motions.",
         )

@@ -57,9 +57,9 @@ def inertia_cautions(likelihood: Likelihood, fit: Fit) -> Iterator[Caution]:
     if _is_like_a_filter(likelihood, fit) and not likelihood.operator.survey.inputs:
         yield Caution(
             "doubtful_inertia",
-            "The motion has no resonance, so what looks like its inertia may be a filter in the sensor or the "
-            "digitizer. Then there is no mass, and only the ratio of the stiffness to the friction is real. Record "
-            "with a wider bandwidth: a true mass stays as it is.",
+            f"The motion has no resonance: its damping ratio is above {_FILTER_LIKE}. So what looks like its inertia "
+            "may be a filter in the sensor or the digitizer. Then there is no mass, and only the ratio of the "
+            "stiffness to the friction is real. Record with a wider bandwidth: a true mass stays as it is.",
         )
 
 
@@ -79,7 +79,7 @@ def sampling_cautions(likelihood: Likelihood, fit: Fit, sensor_noise: Mapping[st
             yield Caution(
                 "noisy_sensor",
                 f"The sensor's noise is {share:.0%} of the spread of {name}, so nonlinear terms may be missed or "
-                "biased, beyond their error bars. Record larger motions, or use a better sensor.",
+                "biased, beyond their error bars. Record larger motions.",
             )
             break
     if samples < _COARSE:
@@ -95,7 +95,7 @@ def glitch_cautions(left_out: Mapping[str, int], readings: int) -> Iterator[Caut
         yield Caution(
             "many_glitches",
             f"{left_out['glitches'] / readings:.0%} of the samples were left out as glitches. If they are real "
-            "motion, such as impacts, the model does not describe it. Look at the record.",
+            "motion, such as impacts, the model does not describe it. Look at the record with stochlag inspect.",
         )
 
 

@@ -22,11 +22,11 @@ class _Axis(NamedTuple):
 
 
 _AXES = (
-    _Axis("varies_along_length", "along the length", "Fit each stretch alone, or add terms in x with library.extra."),
+    _Axis("varies_along_length", "along the length", "Add terms in x with library.extra."),
     _Axis(
         "realizations_differ",
         "between the realizations",
-        "If a load, a temperature or the like differs between them, name it in conditions=[…]; or fit them apart.",
+        "If a load, a temperature or the like differs between them, name it in conditions=[…].",
     ),
     _Axis(
         "parts_differ",

@@ -91,7 +91,7 @@ def _unfinished(fit: Fit) -> Iterator[Caution]:
         yield Caution(
             "not_converged",
             "The last fit was still improving when its iterations ran out, so the coefficients may be off by more "
-            "than their error bars. Record larger motions, or allow fewer terms with library.only.",
+            "than their error bars. Allow fewer terms with library.only.",
         )
 
 

@@ -1,4 +1,4 @@
-"""A modal analysis from end to end: the poles of a recording, and a verdict on each."""
+"""A modal analysis from end to end: the poles of a recording, and an assessment on each."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,11 +9,11 @@ import numpy as np
 from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
+from stochlag.estimation.spectral.poles.assessments import Assessment, Role, assessments_of
 from stochlag.estimation.spectral.poles.finishing import simplified, with_split_peaks
 from stochlag.estimation.spectral.poles.search import Poles, find_poles
 from stochlag.estimation.spectral.poles.steady_tones import Tone, tone_at
 from stochlag.estimation.spectral.poles.tolerance import find_poles_and_tolerance
-from stochlag.estimation.spectral.poles.verdicts import Role, Verdict, verdicts_on
 from stochlag.settings import Settings
 
 
@@ -41,8 +41,8 @@ class ModalAnalysis:
         return self.poles.fit
 
     @cached_property
-    def verdicts(self) -> list[Verdict]:
-        return verdicts_on(self.poles)
+    def assessments(self) -> list[Assessment]:
+        return assessments_of(self.poles)
 
     @property
     def modes(self) -> list[int]:
@@ -56,11 +56,11 @@ class ModalAnalysis:
 
     def poles_that_are(self, *roles: Role) -> list[int]:
         """Their numbers, slowest first."""
-        return [int(pole) for pole in np.argsort(self.fit.structure.frequency) if self.verdicts[pole].role in roles]
+        return [int(pole) for pole in np.argsort(self.fit.structure.frequency) if self.assessments[pole].role in roles]
 
     def finished(self) -> Self:
         """With the modes that hide in another's peak, and as few other numbers as the data allow."""
         if not self.modes:
             return self
-        poles = with_split_peaks(self.poles, [mode for mode in self.modes if not self.verdicts[mode].is_nonlinear])
+        poles = with_split_peaks(self.poles, [mode for mode in self.modes if not self.assessments[mode].is_nonlinear])
         return replace(self, poles=replace(poles, fit=simplified(poles.fit, poles.false_alarm)))

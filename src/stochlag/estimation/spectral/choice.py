@@ -37,19 +37,23 @@ def notable_peaks(measured: MeasuredSpectra) -> list[_Peak]:
 
 
 def reason_for_modes(analysis: ModalAnalysis) -> str:
-    """Why the columns are not the coordinates; empty if they may be."""
+    """Why the columns are not the coordinates; empty if they may be. It is to be completed by `with_counts`."""
     columns = len(analysis.recording.coordinates)
     modes = len(analysis.modes)
-    heard = f"{_counted(len(analysis.recording.channels), 'channel')} and {_counted(modes, 'mode')}"
     if _distinct_modes(analysis) > columns:
-        return f"the data have {heard}, so each channel hears several"
+        return "the data have {heard}, so each channel hears several"
     if analysis.fit.unsteadiness > 1 and len(notable_peaks(analysis.fit.measured)) > columns:
-        return f"the data have {heard}, and further peaks that a few bursts of shaking leave in doubt"
+        return "the data have {heard}, and further peaks that a few bursts of shaking leave in doubt"
     if _are_dependent(analysis):
-        return f"the data have {heard}, and some channels hear only noise, or what others hear"
+        return "the data have {heard}, and some channels hear only noise, or what others hear"
     if columns == modes and _are_not_on_masses(analysis):
-        return f"the data have {heard}, but the shapes are not those of one mass at each channel"
+        return "the data have {heard}, but the shapes are not those of one mass at each channel"
     return ""
+
+
+def with_counts(reason: str, channels: int, modes: int) -> str:
+    """Return a reason with its numbers. They are put in last, since the later fits may add or drop a mode."""
+    return reason.format(heard=f"{_counted(channels, 'channel')} and {_counted(modes, 'mode')}")
 
 
 def _counted(count: int, noun: str) -> str:
@@ -58,11 +62,11 @@ def _counted(count: int, noun: str) -> str:
 
 def _distinct_modes(analysis: ModalAnalysis) -> int:
     """Count the sure modes. A nonlinear system in its own coordinates has further peaks, which must not count."""
-    fit, verdicts, columns = analysis.fit, analysis.verdicts, len(analysis.recording.coordinates)
-    sure = [mode for mode in analysis.modes if verdicts[mode].is_sure]
+    fit, assessments, columns = analysis.fit, analysis.assessments, len(analysis.recording.coordinates)
+    sure = [mode for mode in analysis.modes if assessments[mode].is_sure]
     if fit.measured.inputs:  # a faint pole may only make up for the way in which an input acts
         sure = [mode for mode in sure if fit.strengths[mode] > MATTERS]
-    is_linear = fit.is_white and not any(verdict.is_nonlinear for verdict in verdicts)
+    is_linear = fit.is_white and not any(assessment.is_nonlinear for assessment in assessments)
     if is_linear or not columns < len(sure) <= Columns.MOST_PEAKS * (columns + 1):
         return len(sure)
     groups = sorted(clusters(fit, sure), key=lambda group: -fit.strengths[group].sum())
@@ -98,9 +102,9 @@ def _main_channels(recording: Recording) -> list[int]:
 def _are_not_on_masses(analysis: ModalAnalysis) -> bool:
     """With a mass m_c at each channel, the shapes of a linear structure are orthogonal: Σ_c m_c Φ_ca Φ_cb = 0."""
     fit = analysis.fit
-    verdicts = [analysis.verdicts[mode] for mode in analysis.modes]
-    are_plain = all(verdict.is_sure and not verdict.is_nonlinear for verdict in verdicts)
-    if len(verdicts) == 1 or not fit.is_white or not are_plain:
+    assessments = [analysis.assessments[mode] for mode in analysis.modes]
+    are_plain = all(assessment.is_sure and not assessment.is_nonlinear for assessment in assessments)
+    if len(assessments) == 1 or not fit.is_white or not are_plain:
         return False
     from scipy.optimize import least_squares
 
@@ -126,11 +130,11 @@ def _are_not_on_masses(analysis: ModalAnalysis) -> bool:
 
 def _are_dependent(analysis: ModalAnalysis) -> bool:
     """Whether all the motion lies in fewer directions than there are columns."""
-    fit, verdicts, mains = analysis.fit, analysis.verdicts, _main_channels(analysis.recording)
-    sure = [mode for mode in analysis.modes if verdicts[mode].is_sure or len(verdicts) == 1]
+    fit, assessments, mains = analysis.fit, analysis.assessments, _main_channels(analysis.recording)
+    sure = [mode for mode in analysis.modes if assessments[mode].is_sure or len(assessments) == 1]
     if len(mains) == 1 or not sure or fit.measured.is_loud_above or not _floors_are_noise(fit, analysis.modes):
         return False
-    moving = [pole for pole in range(len(verdicts)) if pole in analysis.modes or fit.strengths[pole] > MATTERS]
+    moving = [pole for pole in range(len(assessments)) if pole in analysis.modes or fit.strengths[pole] > MATTERS]
     strong = [pole for pole in moving if pole in sure or fit.strengths[pole] > MATTERS]
     is_deaf = fit.shares[np.ix_(mains, strong)].sum(axis=1) < Columns.HARDLY
     if is_deaf.any() and not is_deaf.all():  # as a phone's axes across the motion are

@@ -26,7 +26,7 @@ class Search:
     PLAIN_DAMPING, PLAIN_ERROR = 0.06, 0.15  # a pole with less damping, known so well, is plainly needed
 
 
-class Verdicts:
+class Assessments:
     """Which poles are modes, and which modes are doubtful."""
 
     BACKGROUND = 0.2  # damping ratio. Such a peak is half an octave wide, as the knots of the splines are apart

@@ -10,7 +10,7 @@ from stochlag.estimation.spectral.criteria import MATTERS
 from stochlag.estimation.spectral.fit.envelopes import comes_in_bursts, is_steady
 from stochlag.estimation.spectral.fit.responses import Responses
 from stochlag.estimation.spectral.fit.structure import Spectrum, distance_from_poles
-from stochlag.estimation.spectral.poles.verdicts import Role
+from stochlag.estimation.spectral.poles.assessments import Role
 from stochlag.mechanics.model import Caution
 from stochlag.mechanics.pace import pace_words, rounded
 
@@ -41,11 +41,12 @@ def cautions(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequence
 
 def _about_modes(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequence[str]) -> Iterator[Caution]:
     for name, mode in zip(names, analysis.modes, strict=True):
-        verdict = analysis.verdicts[mode]
-        if verdict.doubt:
-            message = f"The mode {name} at {_place(analysis, mode)} is doubtful: {verdict.doubt}."
+        assessment = analysis.assessments[mode]
+        if assessment.doubt:
+            size = _share(analysis.fit.strengths[mode])
+            message = f"The mode {name} at {_place(analysis, mode)}, with {size}, is doubtful: {assessment.doubt}."
             yield Caution("doubtful_mode", message)
-        if verdict.is_nonlinear and name not in with_terms:
+        if assessment.is_nonlinear and name not in with_terms:
             message = (
                 f"The mode {name}, whose peak is at {_place(analysis, mode)}, is nonlinear, but the search found no "
                 "terms for that. It is given as linear, so its damping may be too high, and its frequency off by more "

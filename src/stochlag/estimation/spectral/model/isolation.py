@@ -14,9 +14,9 @@ from stochlag.estimation.spectral.fit.responses import Responses
 from stochlag.estimation.spectral.fit.structure import Spectrum
 from stochlag.estimation.spectral.model.merging import is_quadratic
 from stochlag.estimation.spectral.model.motion import random_motion
+from stochlag.estimation.spectral.poles.assessments import Role
 from stochlag.estimation.spectral.poles.finishing import usual_floors
 from stochlag.estimation.spectral.poles.nonlinearity import shifts_with_amplitude
-from stochlag.estimation.spectral.poles.verdicts import Role
 from stochlag.library.candidates import Candidate
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Part
@@ -34,7 +34,7 @@ _ABOVE_THE_TAIL = 10  # times the mode's density at the last line, so that it do
 
 def nonlinear_families(analysis: ModalAnalysis) -> list[list[int]]:
     """The modes that look nonlinear. Those whose frequencies follow each other's amplitudes are searched together."""
-    fit, verdicts = analysis.fit, analysis.verdicts
+    fit, assessments = analysis.fit, analysis.assessments
     if len(analysis.modes) == 1 and fit.measured.known_inputs:  # no envelope tells, and one column is quickly searched
         return [analysis.modes]
     strong = sorted(analysis.modes, key=lambda mode: -fit.strengths[mode])
@@ -48,7 +48,7 @@ def nonlinear_families(analysis: ModalAnalysis) -> list[list[int]]:
             if len(joined) <= _LARGEST_FAMILY and shifts_with_amplitude(fit, [first], [second]):
                 families |= dict.fromkeys(joined, joined)
     found = [families[mode] for mode in strong if mode == families[mode][0]]
-    return [family for family in found if len(family) > 1 or verdicts[family[0]].is_nonlinear][:_MOST_FAMILIES]
+    return [family for family in found if len(family) > 1 or assessments[family[0]].is_nonlinear][:_MOST_FAMILIES]
 
 
 def may_be_a_term(candidate: Candidate) -> bool:
@@ -148,7 +148,7 @@ def _heard_alone(
 
 def _own_density(analysis: ModalAnalysis, mode: int, omega: np.ndarray) -> np.ndarray:
     """s, with the poles that make the shoulders of the mode's peak."""
-    peak = analysis.fit.structure.of_modes(np.array([mode, *analysis.verdicts[mode].shoulders]))
+    peak = analysis.fit.structure.of_modes(np.array([mode, *analysis.assessments[mode].shoulders]))
     shares = np.linalg.lstsq(peak.shapes[:, :1], peak.shapes)[0]
     colour = analysis.fit.whittle.colour_between_bins(omega)
     return colour * np.sum(np.abs((shares * peak.receptance(omega)) @ peak.forces) ** 2, axis=1)

@@ -1,6 +1,7 @@
 """A modal analysis as a model: L = Σ ½ q_t² − ½ ω² q² in normal coordinates, and an equation for each sensor."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.account import data_account, provenance
 from stochlag.estimation.spectral.analysis import ModalAnalysis
+from stochlag.estimation.spectral.choice import with_counts
 from stochlag.estimation.spectral.fit.envelopes import backbone
 from stochlag.estimation.spectral.fit.scaled_modes import ScaledModes
 from stochlag.estimation.spectral.model.findings import cautions, notes, spectra_record, unlisted_record
@@ -22,6 +24,7 @@ from stochlag.estimation.spectral.poles.nonlinearity import shifts_with_amplitud
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, rate_name
 from stochlag.mechanics.model import Model, Term
+from stochlag.mechanics.modes import modes as modes_of
 from stochlag.mechanics.variation import velocity
 
 _SIGNIFICANT = 3.3  # standard errors: chance exceeds them once in a thousand
@@ -52,7 +55,10 @@ def model_of(analysis: ModalAnalysis, reason: str, search: Callable[[Recording],
     searched = (_nonlinear_part(analysis, family, search) for family in nonlinear_families(analysis))
     parts = [part for part in searched if part]
     with_terms = [name for part in parts for name in part.coordinates]
-    return reduce(merged, parts, _linear_model(analysis, reason, with_terms))
+    model = reduce(merged, parts, _linear_model(analysis, with_terms))
+    reason = with_counts(reason, len(model.channels), len(modes_of(model)))
+    estimator = {"name": "spectral", "reason": f"{reason}; the modes are fitted to the channels' spectra"}
+    return replace(model, details={"estimator": estimator, **model.details})
 
 
 def _nonlinear_part(analysis: ModalAnalysis, modes: list[int], search: Callable[[Recording], Model]) -> Model | None:
@@ -66,7 +72,7 @@ def _nonlinear_part(analysis: ModalAnalysis, modes: list[int], search: Callable[
     return found if is_nonlinear(found) else None
 
 
-def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str]) -> Model:
+def _linear_model(analysis: ModalAnalysis, with_terms: Sequence[str]) -> Model:
     fit, recording, modes, names = analysis.fit, analysis.recording, analysis.modes, _names(analysis)
     form = _for_small_motions(ScaledModes.of(fit, modes), analysis)
     terms, covariance = _terms_and_covariance(form, names, recording.inputs, is_shaken=not fit.measured.known_inputs)
@@ -85,12 +91,11 @@ def _linear_model(analysis: ModalAnalysis, reason: str, with_terms: Sequence[str
     if len(lengths) == 1 and any(lengths):  # a normal coordinate is the displacement of one of the sensors
         data["units"] |= dict.fromkeys(names, lengths.pop())
     details = {
-        "estimator": {"name": "spectral", "reason": f"{reason}; the modes are fitted to the channels' spectra"},
         "data": data | _states(analysis, names, form),
         **provenance(analysis.settings),
         "tolerance": float(analysis.tolerance),
         "correlation_error": form.errors.correlation.tolist(),
-        "doubts": {name: analysis.verdicts[mode].doubt for name, mode in zip(names, modes, strict=True)},
+        "doubts": {name: analysis.assessments[mode].doubt for name, mode in zip(names, modes, strict=True)},
         **unlisted_record(analysis),
         "spectra": spectra_record(analysis, channels),
     }
@@ -118,7 +123,7 @@ def _for_small_motions(form: ScaledModes, analysis: ModalAnalysis) -> ScaledMode
     for place, mode in enumerate(analysis.modes):
         band = fit.band_of(mode)
         is_whole = low < band.frequency - band.reach and band.frequency + band.reach < high  # or its envelope is false
-        shifts = analysis.verdicts[mode].is_nonlinear and shifts_with_amplitude(fit, [mode], [mode])
+        shifts = analysis.assessments[mode].is_nonlinear and shifts_with_amplitude(fit, [mode], [mode])
         if is_whole and shifts:
             curve = backbone(fit.measured, band, band)
             form = form.with_frequency(place, curve.at_rest, curve.at_rest_error)

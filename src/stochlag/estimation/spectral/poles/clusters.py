@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from stochlag.estimation.spectral.criteria import Verdicts
+from stochlag.estimation.spectral.criteria import Assessments
 from stochlag.estimation.spectral.fit.envelopes import Band
 from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.minimizing import loudness
@@ -14,7 +14,7 @@ def clusters(fit: ModalFit, poles: list[int]) -> list[list[int]]:
     """Poles whose peaks touch and whose shapes are alike may be parts of one peak."""
     groups = {pole: [pole] for pole in poles}
     for first, second in combinations(poles, 2):
-        if separation(fit, first, second) < Verdicts.TOUCHING and are_alike(fit, first, second):
+        if separation(fit, first, second) < Assessments.TOUCHING and are_alike(fit, first, second):
             joined = sorted({*groups[first], *groups[second]})
             groups |= dict.fromkeys(joined, joined)
     return [group for pole, group in groups.items() if pole == group[0]]
@@ -22,14 +22,14 @@ def clusters(fit: ModalFit, poles: list[int]) -> list[list[int]]:
 
 def overlap(fit: ModalFit, first: int, second: int) -> bool:
     """Whether two poles have like shapes, and no dip between their peaks."""
-    return separation(fit, first, second) < Verdicts.OVERLAPPING and are_alike(fit, first, second)
+    return separation(fit, first, second) < Assessments.OVERLAPPING and are_alike(fit, first, second)
 
 
 def are_alike(fit: ModalFit, first: int, second: int) -> bool:
     """Whether two shapes have a high assurance criterion |aᴴ b|² / (|a|² |b|²), in units of the channels' loudness."""
     pair = [first, second]
     a, b = fit.structure.shapes[:, pair].T / loudness(fit.structure, fit.measured)[:, pair].mean(axis=1)
-    return bool(abs(np.vdot(a, b)) ** 2 > Verdicts.ALIKE * np.vdot(a, a).real * np.vdot(b, b).real)
+    return bool(abs(np.vdot(a, b)) ** 2 > Assessments.ALIKE * np.vdot(a, a).real * np.vdot(b, b).real)
 
 
 def separation(fit: ModalFit, first: int, second: int) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from stochlag import work
 from stochlag.estimation.attempts import Attempt
 from stochlag.estimation.problem import penalty
-from stochlag.estimation.spectral.criteria import MATTERS, Search, Verdicts
+from stochlag.estimation.spectral.criteria import MATTERS, Assessments, Search
 from stochlag.estimation.spectral.fit.envelopes import Band
 from stochlag.estimation.spectral.fit.fitting import ModalFit, with_best_gains
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
@@ -28,7 +28,7 @@ _TONE_REACH = 3  # half widths on each side of a peak, within which it is tested
 
 @dataclass(frozen=True, eq=False)
 class Poles:
-    """The search so far. Not every pole is a mode: `verdicts` tells them apart."""
+    """The search so far. Not every pole is a mode: `assessments` tells them apart."""
 
     fit: ModalFit
     false_alarm: float
@@ -61,7 +61,7 @@ class Poles:
     def with_near_miss(self, fit: ModalFit, pole: int, margin: float) -> Self:
         """Return it with a note of a pole of another fit that did not pay, if it came near and looks like a mode."""
         for_the_search = penalty(len(fit.measured.spectra), self.false_alarm) * self.fit.dispersion
-        if (1 - margin) * self.cost > Search.NEARLY * for_the_search or fit.structure.damping[pole] > Verdicts.BROAD:
+        if (1 - margin) * self.cost > Search.NEARLY * for_the_search or fit.structure.damping[pole] > Assessments.BROAD:
             return self
         return replace(self, near_misses=(*self.near_misses, (fit.structure.frequency[pole], fit.strengths[pole])))
 

@@ -14,9 +14,9 @@ from stochlag import trace, work
 from stochlag.estimation.spectral.criteria import Tolerance
 from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.measured import NoSpectrumError
+from stochlag.estimation.spectral.poles.assessments import Role, assessments_of
 from stochlag.estimation.spectral.poles.nonlinearity import is_a_by_product
 from stochlag.estimation.spectral.poles.search import Poles, find_poles
-from stochlag.estimation.spectral.poles.verdicts import Role, verdicts_on
 from stochlag.trace import Entry, Outcome
 
 
@@ -34,7 +34,7 @@ class _Search:
     @cached_property
     def merit(self) -> tuple[bool, int, int]:
         """A white fit comes first, then the most sure modes, and then the fewest other poles."""
-        sure = sum(verdict.role is Role.MODE and verdict.is_sure for verdict in verdicts_on(self.poles))
+        sure = sum(assessment.role is Role.MODE and assessment.is_sure for assessment in assessments_of(self.poles))
         return self.explains_all, sure, sure - len(self.poles.margins)
 
     def entry(self, outcome: Outcome) -> Entry:
@@ -86,7 +86,9 @@ def _at_falling_tolerances(start: Poles) -> list[_Search]:
 def _covering_faint_poles(poles: Poles) -> Poles:
     """Raise the tolerance above the faint modes that are doubtful, so that they are not listed."""
     fit = poles.fit
-    spreads = [np.sqrt(fit.strengths[pole]) for pole, verdict in enumerate(verdicts_on(poles)) if verdict.doubt]
+    spreads = [
+        np.sqrt(fit.strengths[pole]) for pole, assessment in enumerate(assessments_of(poles)) if assessment.doubt
+    ]
     faint = max((spread for spread in spreads if spread < Tolerance.FAINT), default=0)
     if faint <= fit.measured.tolerance:
         return poles

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.estimation.spectral.criteria import MATTERS, Verdicts
+from stochlag.estimation.spectral.criteria import MATTERS, Assessments
 from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.minimizing import least_damping
 from stochlag.estimation.spectral.poles import nonlinearity
@@ -29,7 +29,7 @@ class Role(Enum):
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Assessment:
     role: Role
     is_nonlinear: bool = False
     doubt: str = ""
@@ -71,8 +71,8 @@ def _harmonic_relations(fit: ModalFit, roles: dict[int, Role]) -> _HarmonicRelat
 
 
 @lru_cache(maxsize=1)
-def verdicts_on(poles: Poles) -> list[Verdict]:
-    """Return a verdict on each pole: its role, whether it is nonlinear, and any doubt."""
+def assessments_of(poles: Poles) -> list[Assessment]:
+    """Return an assessment on each pole: its role, whether it is nonlinear, and any doubt."""
     fit = poles.fit
     if not len(fit.structure):
         return []
@@ -95,7 +95,7 @@ def verdicts_on(poles: Poles) -> list[Verdict]:
         if doubts.pop(pole, "") or roles[pole] is Role.TONE:
             roles[pole] = Role.FAINT
     return [
-        Verdict(role, pole in nonlinear, doubts.get(pole, ""), not unsure.get(pole), shoulders.get(pole, ()))
+        Assessment(role, pole in nonlinear, doubts.get(pole, ""), not unsure.get(pole), shoulders.get(pole, ()))
         for pole, role in roles.items()
     ]
 
@@ -107,13 +107,13 @@ def _with(roles: dict[int, Role], wanted: Role) -> list[int]:
 def _role_by_width(fit: ModalFit, pole: int) -> Role:
     structure, measured = fit.structure, fit.measured
     low, high = measured.band
-    if structure.damping[pole] > Verdicts.BACKGROUND or not low < structure.frequency[pole] < high:
+    if structure.damping[pole] > Assessments.BACKGROUND or not low < structure.frequency[pole] < high:
         return Role.BACKGROUND
     if not measured.starts:
-        is_tone = structure.damping[pole] < Verdicts.NEARLY_UNDAMPED * least_damping(structure, measured)[pole]
+        is_tone = structure.damping[pole] < Assessments.NEARLY_UNDAMPED * least_damping(structure, measured)[pole]
     else:
         decay = structure.half_width[pole] * 2 * np.pi / measured.resolution
-        is_tone = decay < Verdicts.UNDAMPED or (decay < 1 and fit.errors.log_damping[pole] > Verdicts.VAGUE)
+        is_tone = decay < Assessments.UNDAMPED or (decay < 1 and fit.errors.log_damping[pole] > Assessments.VAGUE)
     return Role.TONE if is_tone else Role.MODE
 
 
@@ -122,23 +122,24 @@ def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[
     fit, structure, measured = poles.fit, poles.fit.structure, poles.fit.measured
     frequency, half_width = structure.frequency[mode], structure.half_width[mode]
     if np.isnan(poles.margins[mode]):
-        yield "the search ended before it was tested; set effort=thorough, or a narrower band"
-    if poles.margins[mode] < Verdicts.CLEAR_MARGIN:
+        yield "the search ended before it was tested; set effort=thorough"
+    if poles.margins[mode] < Assessments.CLEAR_MARGIN:
         yield "it stands only a little above the noise; record for longer"
-    if structure.damping[mode] > Verdicts.BROAD:
-        yield "it is so broad that it may be a band of the force; record the force, or try another one"
+    if structure.damping[mode] > Assessments.BROAD:
+        remedy = "look at the report's frequency response" if measured.inputs else "record the force"
+        yield f"it is so broad that it may be a band of a force; {remedy}"
     if nonlinearity.is_a_by_product(fit, mode, modes):
         yield "it is faint, and lies where a flaw of stronger modes would put a peak; record a gentler motion"
     for other in modes:
         if other != mode and overlap(fit, mode, other):
             yield "it overlaps a peak of the same shape, and both may be one mode that drifts; add a sensor elsewhere"
-    if min(frequency - measured.band[0], measured.band[1] - frequency) < Verdicts.EDGE * half_width:
+    if min(frequency - measured.band[0], measured.band[1] - frequency) < Assessments.EDGE * half_width:
         yield "it lies at the edge of the band; widen the band"
 
 
 def _doubts_of_its_numbers(fit: ModalFit, mode: int) -> Iterator[str]:
     """The reasons for which a mode's damping may be wrong."""
-    if not fit.measured.starts and fit.structure.half_width[mode] < Verdicts.RESOLVED * fit.measured.resolution:
+    if not fit.measured.starts and fit.structure.half_width[mode] < Assessments.RESOLVED * fit.measured.resolution:
         yield "its peak is hardly wider than a spectral line, so its damping may be less; record for longer"
-    if fit.errors.log_damping[mode] * np.sqrt(fit.inflation) > Verdicts.VAGUE:
+    if fit.errors.log_damping[mode] * np.sqrt(fit.inflation) > Assessments.VAGUE:
         yield "the data hardly tell its damping; record for longer"
