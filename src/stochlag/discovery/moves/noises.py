@@ -20,7 +20,15 @@ from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.linear_spectrum import Effect, LinearSpectrum, Prediction
 from stochlag.estimation.likelihood.starts import fitted_block
 from stochlag.estimation.selection.prices import TIE
-from stochlag.library.candidates import Candidate, additive_noise, correlation, sensor_of, spring, viscous_friction
+from stochlag.library.candidates import (
+    Candidate,
+    additive_noise,
+    correlation,
+    kinetic,
+    sensor_of,
+    spring,
+    viscous_friction,
+)
 from stochlag.library.operator import Values
 from stochlag.measurement.kind import BlockKind, FilterKind, ForceKind
 from stochlag.measurement.kinds import KINDS
@@ -62,7 +70,7 @@ def offers(score: Score) -> Iterator[Move]:
 
     predictions = _predictions(best, spectrum, now, demanded[:1] or absent, may_drop=not demanded)
     for prediction in sorted(predictions, key=promise, reverse=True)[:_MOST_OFFERS]:
-        move = _move(score, now, prediction, promise(prediction))
+        move = _move(score, now, prediction, promise(prediction), spectrum.are_mechanics_free)
         # One that nearly pays is fitted too, if the user should hear of that. Nonlinear terms may also tip it.
         if move.expected_gain > (-TIE if move.if_barely_refused else 0.0):
             yield move
@@ -145,7 +153,7 @@ def _records(best: Hypothesis, effects: Sequence[Effect]) -> list[BlockRecord]:
     return list(records.values())
 
 
-def _move(score: Score, now: Prediction, prediction: Prediction, gain: float) -> Move:
+def _move(score: Score, now: Prediction, prediction: Prediction, gain: float, are_mechanics_free: bool) -> Move:
     best = score.best
     before, after = ([effect.kind for effect in one.effects] for one in (now, prediction))
     come, gone = [kind for kind in after if kind not in before], [kind for kind in before if kind not in after]
@@ -161,8 +169,13 @@ def _move(score: Score, now: Prediction, prediction: Prediction, gain: float) ->
             block = best.block_settings.granted(block)
             view = view.adding([block])
         start |= {value: record.values[name] for name, value in block.values.items() if isinstance(value, Candidate)}
+    starts = [start, *([_with_the_mechanics(best, start, prediction)] if are_mechanics_free else [])]
 
-    fit = partial(fitted_under, score, view, [start])
+    def fit() -> Hypothesis:
+        trials = [best.under(view, start) for start in starts]
+        nearest = min(trials, key=lambda trial: trial.likelihood.misfit(trial.fit.values)) if starts[1:] else trials[0]
+        return fitted_under(score, view, [nearest.fit.values])
+
     nouns = " and ".join(kind.noun for kind in come)
     move = Move(f"add {nouns}", blocks_key(view.blocks), gain, fit, (come or gone)[0].name)
     if come and come[0].name in best.block_settings.demanded_kinds:
@@ -183,6 +196,19 @@ def _with_the_noises(best: Hypothesis, prediction: Prediction) -> Values:
     values = best.fit.values | _variances(best, prediction.force)
     for (channel, window), variance in zip(best.view.windows.items(), prediction.sensors, strict=True):
         values[sensor_of(channel.name)] = float(variance) * (window.samples if window else 1.0)
+    return values
+
+
+def _with_the_mechanics(best: Hypothesis, start: Values, prediction: Prediction) -> Values:
+    """Return a start whose friction is viscous, and as predicted. So is the stiffness, of one coordinate."""
+    names, library = best.problem.survey.coordinates, best.search.library
+    values = {term: value for term, value in start.items() if term.part != Part.DISSIPATION or term in library.kept}
+    for name in names:
+        if viscous_friction(name) in library.candidates:
+            values[viscous_friction(name)] = float(prediction.friction.mean()) * values[kinetic(name)]
+    if len(names) == 1 and spring(names[0]) in values:
+        stiffness = -best.problem.operator.jacobians(values).mean(axis=0)[1, 0]
+        values[spring(names[0])] -= float(prediction.stiffness[0] - stiffness) / 2
     return values
 
 

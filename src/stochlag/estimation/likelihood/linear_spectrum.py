@@ -55,6 +55,8 @@ class Prediction(NamedTuple):
     effects: list[Effect]
     force: float  # the factor on the forces' variances
     sensors: np.ndarray  # the variance of each channel's readings
+    stiffness: np.ndarray  # of each mode, and its friction, for a unit mass
+    friction: np.ndarray
 
 
 class LinearSpectrum:
@@ -88,11 +90,11 @@ class LinearSpectrum:
         # A decay or a measured force tells the mechanics far better than the random motion does. Then they stay.
         variances = np.einsum("k,kcc->c", self.count, self.measured).real / (self.count.sum() * self.step)
         is_mostly_random = np.all(2 * variances > np.square([scales.spread for scales in hypothesis.scales]))
-        self._are_mechanics_free = bool(is_mostly_random) and not view.survey.inputs
+        self.are_mechanics_free = bool(is_mostly_random) and not view.survey.inputs
 
     def fitted(self, effects: Sequence[Effect]) -> Prediction:
         """Fit these effects, the noises and perhaps the mechanics, by Fisher's scoring in their logarithms."""
-        is_free = [True, True, self._are_mechanics_free, self._are_mechanics_free]
+        is_free = [True, True, self.are_mechanics_free, self.are_mechanics_free]
         is_free += [k > 0 or not effect.is_known for effect in effects for k in range(len(effect.values))]
         nudges = np.vstack([np.zeros(len(is_free)), _NUDGE * np.eye(len(is_free))[is_free]])
         logarithms = self._first_logarithms(effects, len(is_free))
@@ -170,7 +172,7 @@ class LinearSpectrum:
         for kind, values, *_ in effects:
             if isinstance(kind, ForceKind | FilterKind):
                 logarithms[0] -= np.log(np.mean(kind.gain(self._rates[:, None], *values)))
-        if self._are_mechanics_free:
+        if self.are_mechanics_free:
             logarithms[3] = max(np.log(2 * _FIRST_DAMPING * np.min(self._rates / self._friction)), 0.0)
         return logarithms
 
@@ -209,7 +211,9 @@ class LinearSpectrum:
         return float(2 * self.count @ (np.linalg.slogdet(spectra).logabsdet + ratios))
 
     def _prediction(self, misfit: float, factors: np.ndarray, effects: Sequence[Effect]) -> Prediction:
-        force, sensors = factors[:2]
+        force, sensors, stiffness, friction = factors[:4]
         own = np.split(factors[4:], np.cumsum([len(effect.values) for effect in effects], dtype=int))
         moved = [effect._replace(values=effect.values * by[:, None]) for effect, by in zip(effects, own, strict=False)]
-        return Prediction(misfit, moved, force, sensors * self._sensors)
+        return Prediction(
+            misfit, moved, force, sensors * self._sensors, stiffness * self._stiffness, friction * self._friction
+        )
