@@ -165,6 +165,25 @@ def test_a_blow_in_the_first_samples_is_not_taken_for_the_start(is_a_structure):
     assert "frequency_response" in failed(verdict_on(struck(0.3).model, struck(1)))
 
 
+def test_a_ring_down_that_hardly_tells_one_modes_damping_says_so():
+    truth = structure(volatility=(0.002, 0.002), duration=60, start={"a": 1, "b": 0.3})
+
+    def with_errors_of(share):
+        terms = [
+            replace(t, std_error=share * t.coefficient) if t.part == "dissipation" else t for t in truth.model.terms
+        ]
+        return failed(verdict_on(replace(truth.model, terms=tuple(terms)), truth))
+
+    assert (with_errors_of(0.05), with_errors_of(0.2)) == (set(), {"decay"})
+
+
+@pytest.mark.parametrize(("power", "names"), [(3, set()), (4, set()), (5, {"potential"})])
+def test_an_unbounded_potential_counts_only_if_it_ends_in_a_high_odd_power(power, names):
+    more = {"dissipation": "0.02*x_t**2", **RIGS["released"]}
+    truth = system(f"x_t**2/2 - 2*x**2 + 0.01*x**{power}", {"x": "0.01"}, {}, **more)
+    assert failed(verdict_on(replace(truth.model, warnings=(Caution("unbounded_potential", ""),)), truth)) == names
+
+
 def test_a_field_is_judged_by_its_simulations():
     model = stochlag.discover(dataset(string()))
     assert model.verdict.grade == "good"

@@ -41,11 +41,12 @@ def validate(model: Model, recording: Recording) -> Validation:
     """Return the verdict on a recording. Its random numbers are seeded, so the same data give the same verdict."""
     with one_blas_thread(), np.errstate(all="ignore"):
         comparison, found = _compared(model, recording)
-        tone, doubts = None, list(checks.of_the_warnings(model))
+        tone, doubts = None, [*checks.of_the_potential(model), *checks.of_the_warnings(model)]
         if comparison:
             tone = dominant_tone(comparison.replicas.first_channel, comparison.replicas.step)
             found += checks.of_the_signatures(model, comparison)
             found += checks.of_what_is_left_out(comparison.replicas.left_out)
+            found += checks.of_the_decay(model, comparison)
             found = [*check_for_an_oscillator(model, comparison, tone, found + doubts), *found]
     found += doubts
     grade = Grade.worst(check.grade for check in found)

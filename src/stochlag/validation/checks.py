@@ -5,10 +5,15 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
-from stochlag.mechanics.model import Model, is_under_feedback
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.model import Model, Part, is_linear, is_under_feedback
+from stochlag.mechanics.modes import modes
 from stochlag.mechanics.pace import is_in_seconds, pace_words, rounded
 from stochlag.mechanics.verdict import Check, Grade
+from stochlag.preparation.decays import fades
+from stochlag.signatures.stretches import centred
 from stochlag.validation.comparison import Comparison, Misfit
 from stochlag.validation.replicas.runs import LeftOut
 from stochlag.validation.weights import DOUBTS, FINE_DETAIL, by_weight
@@ -32,6 +37,7 @@ LIMITS = {
     "damping": Limits(0.1),
     "distribution": Limits(0.05),
 }
+_HIGH_POWER = 5  # a third power is the usual first sign of a spring that is not symmetric
 _MOST_RESTARTS = 3  # of the filter. A record may well hold a few releases or blows
 
 
@@ -74,6 +80,37 @@ def of_the_signatures(model: Model, comparison: Comparison) -> Iterator[Check]:
         is_told = grade != Grade.GOOD or name == "free_run"
         finding = _finding(name, misfit, model, comparison) if is_told else "it agrees with the data's"
         yield Check(name, grade, finding, round(float(misfit.share), 5), round(good, 5))
+
+
+def of_the_decay(model: Model, comparison: Comparison) -> Iterator[Check]:
+    """Yield a check if a ring-down does not settle the damping of one of several modes, to within the limit for it.
+
+    A slow mode may hardly decay within the record. The backbone follows only the strongest peak, so it cannot tell.
+    """
+    found = modes(model)
+    if model.inputs or len(found) < 2 or not is_linear(model):
+        return
+    if any(model.variance.values()) and not fades(centred(comparison.replicas.first_channel) ** 2):
+        return
+    shares = [mode.damping_ratio_error / abs(mode.damping_ratio) if mode.damping_ratio else 0.0 for mode in found]
+    if max(shares) > LIMITS["damping"].good:
+        number, share = 1 + np.argmax(shares), _percent(max(shares))
+        yield Check("decay", Grade.FAIR, f"this ring-down tells the damping of mode {number} only to within {share}")
+
+
+def of_the_potential(model: Model) -> Iterator[Check]:
+    """Yield a check if the potential falls without bound by a high odd power.
+
+    No spring is so. A polynomial takes that form where it stands in for a stop or a kink on one side.
+    """
+    if not any(caution.code == "unbounded_potential" for caution in model.warnings):
+        return
+    for position in map(symbol, model.coordinates):
+        shapes = [term.expression for term in model.terms if term.part == Part.LAGRANGIAN]
+        degree = max(sp.degree(shape, position) for shape in shapes if shape.is_polynomial(position))
+        if degree >= _HIGH_POWER and degree % 2:
+            finding = f"its potential ends in the power {degree} of {position}, which may stand in for a stop"
+            yield Check("potential", Grade.FAIR, finding)
 
 
 def of_the_warnings(model: Model) -> Iterator[Check]:
