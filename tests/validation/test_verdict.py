@@ -181,7 +181,7 @@ def test_a_ring_down_that_hardly_tells_one_modes_damping_says_so():
 def test_an_unbounded_potential_counts_only_if_it_ends_in_a_high_odd_power(power, names):
     more = {"dissipation": "0.02*x_t**2", **RIGS["released"]}
     truth = system(f"x_t**2/2 - 2*x**2 + 0.01*x**{power}", {"x": "0.01"}, {}, **more)
-    assert failed(verdict_on(replace(truth.model, warnings=(Caution("unbounded_potential", ""),)), truth)) == names
+    assert failed(verdict_on(truth.model, truth)) == names
 
 
 def test_a_field_is_judged_by_its_simulations():

@@ -103,11 +103,10 @@ def of_the_potential(model: Model) -> Iterator[Check]:
 
     No spring is so. A polynomial takes that form where it stands in for a stop or a kink on one side.
     """
-    if not any(caution.code == "unbounded_potential" for caution in model.warnings):
-        return
     for position in map(symbol, model.coordinates):
         shapes = [term.expression for term in model.terms if term.part == Part.LAGRANGIAN]
-        degree = max(sp.degree(shape, position) for shape in shapes if shape.is_polynomial(position))
+        powers = [shape for shape in shapes if shape.free_symbols == {position} and shape.is_polynomial(position)]
+        degree = max((sp.degree(shape, position) for shape in powers), default=0)
         if degree >= _HIGH_POWER and degree % 2:
             finding = f"its potential ends in the power {degree} of {position}, which may stand in for a stop"
             yield Check("potential", Grade.FAIR, finding)
