@@ -28,7 +28,6 @@ from stochlag.mechanics.stability import unbounded
 from stochlag.preparation.initial.motion import Source
 from stochlag.progress import stage
 from stochlag.settings import Settings
-from stochlag.signatures.pure_tones import dominant_tone
 from stochlag.storage.model_file import check_finite
 from stochlag.validation import validate_if_possible
 
@@ -42,8 +41,6 @@ __all__ = [
     "pose",
     "refusing_degeneracy",
 ]
-
-_LOOKED_AT = 200_000  # samples, for a tone
 
 
 def discover(recording: Recording, settings: Settings) -> Model:
@@ -99,7 +96,7 @@ def _concluded(find: Callable[[], Estimate], problem: Problem, recording: Record
 
 def _with_its_record(find: Callable[[], Model], recording: Recording, settings: Settings) -> Model:
     """Run a search within the budget. Return its model with the work and the trace in its details, and its verdict."""
-    budget = _budget(recording, settings)
+    budget = EFFORT.budget(recording, settings)
     with work.counting(budget), trace.tracing() as entries:
         model = find()
         record = {
@@ -114,15 +111,6 @@ def _with_its_record(find: Callable[[], Model], recording: Recording, settings: 
     stage("setting the model beside the data")
     check_finite(model)  # before it is simulated
     return replace(model, verdict=validate_if_possible(model, recording).verdict)
-
-
-def _budget(recording: Recording, settings: Settings) -> float:
-    """Return the work that the search may do. A record that only repeats one waveform has little more to tell."""
-    if settings.effort == "normal" and not (recording.inputs or recording.is_field or recording.has_velocities):
-        tone = dominant_tone(recording.loaders[0]().signals[recording.channels[0]][0, :_LOOKED_AT], step=1.0)
-        if tone and tone.is_all:
-            settings = settings.model_copy(update={"effort": "quick"})
-    return EFFORT.budget(recording, settings)
 
 
 @contextmanager

@@ -20,7 +20,8 @@ _POLYNOMIALS = tuple(f"mechanics/{name}.py" for name in ("series", "polynomials"
 _PREPARATION = ("data", "signal", "preparation")
 _COLUMNS = ("library", "estimation/problem.py", "estimation/columns")
 _LIBRARY = ("compute", *_POLYNOMIALS, *_PREPARATION, *_COLUMNS, "estimation/spectral", "discovery")
-_VERDICT = ("signatures", "validation", "prediction", "simulation")
+_REPLICAS = tuple(f"prediction/{name}.py" for name in ("observed", "reenactment", "request", "curves/small_motions"))
+_VERDICT = ("signatures", "validation", "simulation", *_REPLICAS)
 _ESTIMATION = (*_LIBRARY, *_VERDICT, "mechanics", "storage", "measurement", "statespace", "estimation")
 _COMPARISON = tuple(f"reporting/studies/{name}.py" for name in ("comparison", "vectors"))
 _TRIALS = (*_COMPARISON, "pipeline/trials.py", "pipeline/faults.py")
@@ -31,8 +32,8 @@ SOURCES = {
     "file_fit": (*_ESTIMATION, "pipeline/file_fits.py"),
     "derivation": ("mechanics", "storage", "discovery/__init__.py"),
     "prediction": (*_SIMULATION, "mechanics", "storage", *_PREPARATION, "prediction"),
-    "reporting": (*_SIMULATION, *_ESTIMATION, "reporting"),
-    "trials": (*_SIMULATION, *_ESTIMATION, *_TRIALS),
+    "reporting": (*_SIMULATION, *_ESTIMATION, "prediction", "reporting"),
+    "trials": (*_SIMULATION, *_ESTIMATION, "prediction", *_TRIALS),
 }
 _ZARR_METADATA = ("zarr.json", ".zattrs", ".zarray", ".zgroup", ".zmetadata")  # units stand in these
 
