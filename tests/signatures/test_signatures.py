@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from stochlag.data.recording import Batch, Recording
 from stochlag.signatures import signatures_of
-from stochlag.signatures.pure_tones import dominant_tone, glide_of
+from stochlag.signatures.pure_tones import dominant_tone, glide_of, is_a_square_wave
 from stochlag.signatures.stretches import Stretch
 
 STEP, HERTZ, RATIO = 0.04, 1.0, 0.03
@@ -157,6 +157,12 @@ def test_a_sawtooth_repeats_itself_and_a_driven_oscillator_under_noise_does_not(
     phases = 2 * np.pi * 0.61 * STEP * np.arange(20_000)
     assert dominant_tone(signal.sawtooth(phases), STEP).is_all
     assert not dominant_tone(np.sin(phases) + 0.3 * shaken(10) / shaken(10).std(), STEP).is_all
+
+
+def test_only_a_waveform_that_jumps_is_a_square_wave():
+    phases = 2 * np.pi * 0.0292 * np.arange(8000)
+    waves = signal.square(phases), signal.sawtooth(phases), np.sin(phases), np.sin(7 * phases)
+    assert [is_a_square_wave(wave) for wave in waves] == [True, True, False, False]
 
 
 def test_only_a_chirp_glides():

@@ -28,6 +28,7 @@ from stochlag.mechanics.stability import unbounded
 from stochlag.preparation.initial.motion import Source
 from stochlag.progress import stage
 from stochlag.settings import Settings
+from stochlag.signatures.pure_tones import is_a_square_wave
 from stochlag.storage.model_file import check_finite
 from stochlag.validation import validate_if_possible
 
@@ -41,6 +42,8 @@ __all__ = [
     "pose",
     "refusing_degeneracy",
 ]
+
+_LOOKED_AT = 200_000  # samples, for a square wave
 
 
 def discover(recording: Recording, settings: Settings) -> Model:
@@ -96,7 +99,7 @@ def _concluded(find: Callable[[], Estimate], problem: Problem, recording: Record
 
 def _with_its_record(find: Callable[[], Model], recording: Recording, settings: Settings) -> Model:
     """Run a search within the budget. Return its model with the work and the trace in its details, and its verdict."""
-    budget = EFFORT.budget(recording, settings)
+    budget = _budget(recording, settings)
     with work.counting(budget), trace.tracing() as entries:
         model = find()
         record = {
@@ -111,6 +114,15 @@ def _with_its_record(find: Callable[[], Model], recording: Recording, settings: 
     stage("setting the model beside the data")
     check_finite(model)  # before it is simulated
     return replace(model, verdict=validate_if_possible(model, recording).verdict)
+
+
+def _budget(recording: Recording, settings: Settings) -> float:
+    """Return the work that the search may do. No mass moves as a square wave does, so that gets little."""
+    if settings.effort == "normal" and not (recording.inputs or recording.is_field or recording.has_velocities):
+        first = recording.loaders[0]().signals[recording.channels[0]][0, :_LOOKED_AT]
+        if is_a_square_wave(first):
+            settings = settings.model_copy(update={"effort": "quick"})
+    return EFFORT.budget(recording, settings)
 
 
 @contextmanager

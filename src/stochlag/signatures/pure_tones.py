@@ -14,6 +14,7 @@ _WANDERING = 1e-4  # of its power, which may lie beside it: its amplitude and it
 _CHANCE = 4.0  # times the floor around the tone. The mean of seven lines passes that once in 300
 _PARTS_OF_A_PERIOD = 100
 _UNREPEATED = 0.05  # of the spread, by which half of the readings may depart from the waveform
+_JUMP = 0.75  # of the range, in one step. A sinusoid with 4.5 samples a period moves by 0.64
 _PIECES, _FEWEST_PERIODS = 16, 3  # of a record, and of each piece
 _EVEN = 0.26  # the envelope's scatter over its mean: half of that of a randomly shaken oscillator
 _GLIDE = 1.05  # the highest frequency over the lowest
@@ -51,6 +52,15 @@ def dominant_tone(readings: np.ndarray, step: float) -> SteadyTone | None:
         return None
     is_all = np.median(np.abs(rest)) < _UNREPEATED * record.values.std()
     return SteadyTone(tone.frequency, float(min(share, 1)), bool(is_all))
+
+
+def is_a_square_wave(readings: np.ndarray) -> bool:
+    """Return whether a record only repeats one waveform, which jumps across its range. A sawtooth is such a one too."""
+    tone = dominant_tone(readings, step=1.0)
+    if not (tone and tone.is_all):
+        return False
+    jump = np.nanquantile(np.abs(np.diff(readings)), 1 - tone.frequency / 2)  # of which each period has one
+    return bool(jump > _JUMP * (np.nanmax(readings) - np.nanmin(readings)))
 
 
 def glide_of(readings: np.ndarray, step: float) -> tuple[float, float] | None:
