@@ -31,3 +31,8 @@ def pace_words(frequency: float, in_seconds: bool, digits: int = 4) -> str:
 def rounded(value: float, digits: int) -> str:
     """Return a number to so many significant digits, written out in full."""
     return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
+def percent(share: float, digits: int = 2) -> str:
+    """Return a share as words such as "4.5 %"."""
+    return f"{rounded(100 * share, digits)} %".replace("-", "−")

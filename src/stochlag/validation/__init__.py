@@ -11,7 +11,7 @@ from stochlag.compute.threads import one_blas_thread
 from stochlag.data.recording import Recording
 from stochlag.errors import DivergenceError, StochlagError
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.pace import is_in_seconds, pace_words, rounded
+from stochlag.mechanics.pace import is_in_seconds, pace_words, percent
 from stochlag.mechanics.verdict import Check, Grade, Verdict
 from stochlag.signatures.pure_tones import SteadyTone, dominant_tone
 from stochlag.validation import checks
@@ -92,7 +92,7 @@ def _summary(model: Model, grade: Grade, found: list[Check], tone: SteadyTone | 
         *others, last = dict.fromkeys(_NOUNS[check.name] for check in found if check.name in _NOUNS)
         nouns = f"{', '.join(others)} and {last}" if others else last
         tolerance = model.details.get("tolerance")
-        within = f"its tolerance of {rounded(100 * tolerance, 2)} %" if tolerance else "chance"
+        within = f"its tolerance of {percent(tolerance)}" if tolerance else "chance"
         sentence = f"the model reproduces the data's {nouns}, to within {within}"
     if tone:
         pace = pace_words(tone.frequency, is_in_seconds(model))

@@ -10,7 +10,7 @@ import sympy as sp
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, Part, is_linear, is_under_feedback
 from stochlag.mechanics.modes import modes
-from stochlag.mechanics.pace import is_in_seconds, pace_words, rounded
+from stochlag.mechanics.pace import is_in_seconds, pace_words, percent
 from stochlag.mechanics.verdict import Check, Grade
 from stochlag.preparation.decays import fades
 from stochlag.signatures.stretches import centred
@@ -94,7 +94,7 @@ def of_the_decay(model: Model, comparison: Comparison) -> Iterator[Check]:
         return
     shares = [mode.damping_ratio_error / abs(mode.damping_ratio) if mode.damping_ratio else 0.0 for mode in found]
     if max(shares) > LIMITS["damping"].good:
-        number, share = 1 + np.argmax(shares), _percent(max(shares))
+        number, share = 1 + np.argmax(shares), percent(max(shares))
         yield Check("decay", Grade.FAIR, f"this ring-down tells the damping of mode {number} only to within {share}")
 
 
@@ -125,7 +125,7 @@ def _finding(name: str, misfit: Misfit, model: Model, comparison: Comparison) ->
     """Return where the model parts from the data, and by how much."""
     replicas, in_seconds = comparison.replicas, is_in_seconds(model)
     channel, measured, modelled = replicas.channels[misfit.channel] + replicas.place, misfit.measured, misfit.modelled
-    share = _percent(misfit.share)
+    share = percent(misfit.share)
     if name == "spectrum":
         way = "little" if modelled < measured else "much"
         where = pace_words(misfit.place, in_seconds, 3)
@@ -135,21 +135,15 @@ def _finding(name: str, misfit: Misfit, model: Model, comparison: Comparison) ->
         where = pace_words(misfit.place, in_seconds, 3)
         return f"its frequency response is {share} off: for {channel} at {where} {sizes}"
     if name == "coherence":
-        return (
-            f"{_percent(measured)} of the power of {channel} follows the input, and in the model {_percent(modelled)}"
-        )
+        return f"{percent(measured)} of the power of {channel} follows the input, and in the model {percent(modelled)}"
     if name == "free_run":
-        return f"its free run misses {channel} by {_percent(measured)}, where its noise explains {_percent(modelled)}"
+        return f"its free run misses {channel} by {percent(measured)}, where its noise explains {percent(modelled)}"
     amplitude = f"where {channel} has an amplitude of {misfit.place:.2g}"
     if name == "frequency":
         its, theirs = pace_words(modelled, in_seconds), pace_words(measured, in_seconds)
         return f"{amplitude}, it swings at {its}, and the data at {theirs}"
     if name == "damping":
-        return f"{amplitude}, its damping ratio is {_percent(modelled)}, and the data's is {_percent(measured)}"
+        return f"{amplitude}, its damping ratio is {percent(modelled)}, and the data's is {percent(measured)}"
     return (
         f"the distribution of {channel} is {share} off, with a spread of {modelled:.3g} for the measured {measured:.3g}"
     )
-
-
-def _percent(share: float) -> str:
-    return f"{rounded(100 * share, 2)} %".replace("-", "−")

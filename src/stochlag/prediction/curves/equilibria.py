@@ -28,10 +28,11 @@ def equilibria(model: Model) -> "pd.DataFrame":
 
     refuse_a_field(model, "equilibria")
     statics, rows = Statics(model), []
+    has_dry_friction = _has_dry_friction(statics)
     with np.errstate(all="ignore"):
         for place in sorted(_places(model, statics), key=tuple):
             eigenvalues = _eigenvalues(statics, place)
-            is_held = _has_dry_friction(statics) and statics.is_stable(place)
+            is_held = has_dry_friction and statics.is_stable(place)
             rows.append([*place, eigenvalues, "stable" if is_held else _stability(eigenvalues)])
     return pd.DataFrame(rows, columns=[*model.coordinates, "eigenvalues", "stability"])
 

@@ -12,7 +12,7 @@ from stochlag.data.readers.reading import read
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import UnclearRoleError
 from stochlag.mechanics.instruments import Channel
-from stochlag.mechanics.pace import pace_words, rounded
+from stochlag.mechanics.pace import pace_words, percent, rounded
 from stochlag.reporting.text.signals import Signals
 from stochlag.reporting.text.typeset import measured, text
 from stochlag.settings import Settings
@@ -85,7 +85,7 @@ class Inspection:
         is_read, ticks = np.isfinite(values), self.first.time[0] + step * np.arange(len(values))
         readings = np.interp(ticks, self.first.time[is_read], values[is_read]) if is_read.any() else values
         if tone := dominant_tone(readings, step):
-            pace, share = self._pace(tone.frequency), _percent(tone.share)
+            pace, share = self._pace(tone.frequency), percent(tone.share)
             yield f"{name} is mostly one steady tone, at {pace}, which has {share} of its power"
         elif glide := glide_of(readings, step):
             yield f"{name} is a tone that glides between {self._pace(glide[0], 3)} and {self._pace(glide[1], 3)}"
@@ -94,8 +94,8 @@ class Inspection:
         for c, name in self._listed():
             peaks = self._strong_peaks(c)
             for peak in peaks:
-                width = f"{_percent(peak.width / peak.frequency)} wide"
-                yield f"{name}: {self._pace(peak.frequency)}, {width}, with {_percent(peak.share)} of the power"
+                width = f"{percent(peak.width / peak.frequency)} wide"
+                yield f"{name}: {self._pace(peak.frequency)}, {width}, with {percent(peak.share)} of the power"
             if not peaks:
                 yield f"{name}: none, so it shows no resonance"
         is_moving = self.signatures.distribution.spread > 0
@@ -112,7 +112,7 @@ class Inspection:
             yield f"{source} has its power from {self._pace(low, 3)} to {self._pace(high, 3)}"
             for c, name in self._listed():
                 following = response.following[c]
-                yield f"{name}: {_percent(following)} of its power follows the input"
+                yield f"{name}: {percent(following)} of its power follows the input"
                 for peak in (peak for peak in self._strong_peaks(c, _NOTABLE_SHARE) if low < peak.frequency < high):
                     sizes = np.abs(response.response[c, k])
                     top = np.where(np.abs(response.frequency - peak.frequency) <= peak.width, sizes, 0).argmax()
@@ -131,7 +131,7 @@ class Inspection:
             amplitude = f"{rounded(swings.amplitude[k], 3)} {self.signals.units.get(name, '')}".rstrip()
             digits = int(np.clip(1 + np.ceil(np.log10(swings.frequency[k] / swings.frequency_error[k])), 2, 6))
             frequency = self._pace(swings.frequency[k], digits)
-            error = _percent(swings.frequency_error[k] / swings.frequency[k], digits=1)
+            error = percent(swings.frequency_error[k] / swings.frequency[k], digits=1)
             ratio = text(measured(swings.damping_ratio[k], swings.damping_ratio_error[k]))
             yield f"amplitude {amplitude}: {frequency} ± {error}, damping ratio {ratio}"
 
@@ -194,7 +194,3 @@ def _at_a_sensor(sensor: int, batch: Batch) -> Batch:
 
 def _is_a_position(channel: str) -> bool:
     return not Channel.of_name(channel).order
-
-
-def _percent(share: float, digits: int = 2) -> str:
-    return f"{rounded(100 * share, digits)} %"

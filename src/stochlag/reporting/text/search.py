@@ -4,9 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 from stochlag.mechanics.model import Model
+from stochlag.mechanics.pace import percent
 from stochlag.trace import Outcome
 
 
@@ -15,7 +14,7 @@ def tolerance_words(model: Model) -> str:
     tolerance = _finite(model.details.get("tolerance"))
     if not tolerance:
         return ""
-    return f"explains the readings to within {_percent(tolerance)}"
+    return f"explains the readings to within {percent(tolerance)}"
 
 
 def tolerance_lines(model: Model) -> list[str]:
@@ -76,10 +75,6 @@ def _spent(work: float | None, budget: float | None) -> str:
     if share > 1:
         sentence += " The first and the last fit are always finished, even beyond the budget."
     return sentence
-
-
-def _percent(share: float) -> str:
-    return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')} %"
 
 
 def _finite(number: float | None) -> float | None:

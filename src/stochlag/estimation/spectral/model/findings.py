@@ -12,7 +12,7 @@ from stochlag.estimation.spectral.fit.responses import Responses
 from stochlag.estimation.spectral.fit.structure import Spectrum, distance_from_poles
 from stochlag.estimation.spectral.poles.assessments import Role
 from stochlag.mechanics.model import Caution
-from stochlag.mechanics.pace import pace_words, rounded
+from stochlag.mechanics.pace import pace_words, percent
 
 _TURN = 2 * np.pi
 _MOST_CHANNELS = 6  # whose spectra are kept
@@ -165,4 +165,4 @@ def _in_hertz(analysis: ModalAnalysis, frequency: float) -> str:
 
 
 def _share(strength: float) -> str:
-    return f"{rounded(100 * strength, 2)} % of a channel's power"
+    return f"{percent(strength)} of a channel's power"
