@@ -66,6 +66,7 @@ class Settings(Section):
     effort: Literal["quick", "normal", "thorough"]
     tolerance: float | None
     constraints: bool
+    episodes: bool
     band: tuple[Annotated[float, Field(ge=0)], Positive] | None
     blocks: Annotated[dict[str, Literal["on", "off"] | float], BeforeValidator(lambda value: _switches(value))]
     mass: Positive | None

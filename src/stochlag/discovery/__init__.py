@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from stochlag.mechanics.mass import assumed_masses, given_mass, with_mass
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.noether import conserved
 from stochlag.mechanics.stability import unbounded
+from stochlag.preparation.editing import Edited
 from stochlag.preparation.initial.motion import Source
 from stochlag.progress import stage
 from stochlag.settings import Settings
@@ -53,7 +55,7 @@ def discover(recording: Recording, settings: Settings) -> Model:
 
 def find_model(recording: Recording, settings: Settings) -> Model:
     """Return the terms and blocks that explain a recording, with the record of the search for them."""
-    return _with_its_record(lambda: coordinates.find_model(recording, settings), recording, settings)
+    return _with_its_record(partial(coordinates.find_model, settings=settings), recording, settings)
 
 
 def derive(model: Model) -> Model:
@@ -71,8 +73,10 @@ def derive(model: Model) -> Model:
 
 
 def needs_no_library(recording: Recording, settings: Settings) -> bool:
-    """Whether its columns are not the coordinates. Then `find_model` does all."""
+    """Whether it must be edited, or its columns are not the coordinates. Then `find_model` does all."""
     with one_blas_thread(), refusing_degeneracy():
+        if Edited.of(recording, settings.model_dump()).recording is not recording:
+            return True
         if modal.is_asked_for(settings) or coordinates.constraint_in(recording, settings):
             return True
         return coordinates.modes_at_a_glance(recording, settings) is not None
@@ -94,14 +98,14 @@ def find_volatility(problem: Problem, lagrangian: Model, recording: Recording) -
 
 
 def _concluded(find: Callable[[], Estimate], problem: Problem, recording: Recording) -> Model:
-    return _with_its_record(lambda: coordinates.concluded(find()), recording, problem.settings)
+    return _with_its_record(lambda _: coordinates.concluded(find()), recording, problem.settings)
 
 
-def _with_its_record(find: Callable[[], Model], recording: Recording, settings: Settings) -> Model:
+def _with_its_record(find: Callable[[Recording], Model], recording: Recording, settings: Settings) -> Model:
     """Run a search within the budget. Return its model with the work and the trace in its details, and its verdict."""
-    budget = _budget(recording, settings)
+    budget, edited = _budget(recording, settings), Edited.of(recording, settings.model_dump())
     with work.counting(budget), trace.tracing() as entries:
-        model = find()
+        model = edited.noted_in(find(edited.recording))
         record = {
             "budget": round(budget),
             "work": round(work.meter().steps),

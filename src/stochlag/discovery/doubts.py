@@ -17,6 +17,11 @@ TWO_RESONANCES = Caution(
     "The spectrum has two resonances, and the data cannot tell which is the system's and which the random force's. "
     f"{_FREE_DECAY} Then give the force's as blocks.band_force=FREQUENCY.",
 )
+CURVE_OR_MASS = Caution(
+    "ambiguous_block",
+    "The data cannot tell a sensor that is not linear, which is taken, from a mass that varies with the position. "
+    "Calibrate the sensor over its whole range. If it is linear, say so with blocks.curve=off blocks.saturation=off.",
+)
 STEADY_SINE = Caution(
     "unrecorded_drive",
     "The motion is a steady sine, which neither decays nor wanders. It is fitted as a frictionless oscillator, but a "

@@ -85,6 +85,9 @@ class Score:
             of_terms += _price_of_sensors(self.best) - _price_of_sensors(hypothesis)
         of_confounders = BLOCK_PRICES.unlikely * len(unlikely_confounders(hypothesis))
         blocks = [replace(block, values=hypothesis.numbers_of(block)) for block in hypothesis.view.searched_blocks]
+        if gustiness := hypothesis.view.gustiness:  # each of its knots among the selected readings is a value
+            share = hypothesis.likelihood.rows / np.isfinite(hypothesis.whole.stamps["readings"]).sum(axis=0).max()
+            of_terms += BLOCK_PRICES.a_value * len(gustiness.knots) * share
         return of_terms + of_confounders + self.price_of(blocks, is_coloured) - self._usual_misfit(hypothesis)
 
     def misfit(self, hypothesis: Hypothesis) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 from stochlag import progress, trace, work
 from stochlag.discovery.doubts import unmended
 from stochlag.discovery.limits import BLOCK_PRICES, EFFORT
-from stochlag.discovery.moves import laws, noises, removals, terms, timings, tones
+from stochlag.discovery.moves import gusts, laws, noises, removals, sensors, terms, timings, tones
 from stochlag.discovery.moves.move import Move, blocks_key
 from stochlag.discovery.score import Score, term_prices
 from stochlag.discovery.words import changes, summary
@@ -31,6 +31,8 @@ OFFERS = {
     "other terms": terms.offers,
     "a hum or a drive": tones.offers,
     "a colour, a lag or a drift": noises.offers,
+    "a sensor that distorts": sensors.offers,
+    "gusts": gusts.offers,
     "a fault of the timing": timings.offers,
     "needless blocks": removals.offers,
     "a law": laws.offers,

@@ -101,6 +101,10 @@ class ResidualStatistics:
         """Var(z²)/E[z²]², which is the kurtosis less one; and no less than for Gaussian z."""
         return max(self.kurtosis, _GAUSSIAN_KURTOSIS) - 1
 
+    @property
+    def has_heavy_tails(self) -> bool:
+        return self.kurtosis > _GAUSSIAN_KURTOSIS and not self._is_gaussian()
+
     def is_white(self, first_lag: int = 1, least: float = LEAST_AUTOCORRELATION) -> bool:
         """By Box and Pierce's test, χ² = n Σ ρ², from `first_lag` on. No ρ below the `least` is a flaw."""
         rho = self.autocorrelation[first_lag - 1 :]

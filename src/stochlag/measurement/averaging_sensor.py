@@ -46,7 +46,7 @@ class AveragingSensor:
 
     def contributions(self) -> Iterator[Contribution]:
         duration, samples, spacing = self.window
-        w, (integral, value, rate) = symbol(self._memory), self.signal
+        w, (integral, value, rate, _) = symbol(self._memory), self.signal
         if integral is None:  # w takes the integral
             assert value is not None and rate is not None, "only an acceleration lacks them, and it has an integral"
             correction = spacing**2 / (24 * duration) * rate

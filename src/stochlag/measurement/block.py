@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import sympy as sp
 
+from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
 
 
@@ -41,3 +42,8 @@ class Block(Protocol):
     def added_states(self) -> Iterable[AddedState]: ...
 
     def contributions(self) -> Iterable[Contribution]: ...
+
+
+def own_acceleration(coordinate: str) -> sp.Symbol:
+    """Return a symbol for q_tt as it would be with no forcing and no random force. Any contribution may hold it."""
+    return symbol(f"own acceleration of {coordinate}")

@@ -23,12 +23,20 @@ def force_of(source: WhiteForce, records: Sequence[BlockRecord]) -> Block:
 
 
 def sensor_chain(
-    channel: Sensor, records: Sequence[BlockRecord], variance: sp.Expr, window: Window | None, time: sp.Symbol
+    channel: Sensor,
+    records: Sequence[BlockRecord],
+    variance: sp.Expr,
+    window: Window | None,
+    time: sp.Symbol,
+    rest: sp.Expr = sp.S.Zero,
 ) -> Iterator[Block]:
-    """Yield the blocks of one channel: its filters, its sensor and its disturbances. With a `window` it reads means."""
-    name, signal = channel.name, signal_of(channel)
+    """Yield the blocks of one channel: its filters, its sensor and its disturbances.
+
+    With a `window` it reads means. `rest` is the rest position, if the channel reads a position.
+    """
+    name, signal = channel.name, signal_of(channel)._replace(rest=rest)
     own = [record for record in records if record.signal == name]
-    for record in own:
+    for record in sorted(own, key=_place_in_the_chain):
         if isinstance(kind := KINDS[record.kind], FilterKind):
             blocks, signal = kind.filter(channel, signal, *_values(record))
             yield from blocks
@@ -42,6 +50,11 @@ def sensor_chain(
     for record in own:
         if isinstance(kind := KINDS[record.kind], DisturbanceKind):
             yield kind.disturbance(name, window, time, *_values(record))
+
+
+def _place_in_the_chain(record: BlockRecord) -> int:
+    """What is sensed at all comes first. The order of the linear filters that follow does not matter."""
+    return len(KINDS[record.kind].orders)
 
 
 def _values(record: BlockRecord) -> list[sp.Expr]:

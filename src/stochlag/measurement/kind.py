@@ -51,6 +51,7 @@ class BlockKind:
 
     name: ClassVar[str]  # in the settings, the system files and model.json
     places: ClassVar[tuple[Place, ...]] = (Place.CHANNEL,)
+    orders: ClassVar[tuple[int, ...]] = (0, 1, 2)  # of the channels that may have it: 0 for a position, and so on
     values: ClassVar[tuple[str, ...]] = ()  # their names. The first is the one that a setting can give
     positive: ClassVar[tuple[str, ...]] = ()  # those that must be above zero
 
@@ -80,6 +81,7 @@ class BlockKind:
     # Its needs in the filter
     moves_stamps: ClassVar[bool] = True  # the observations must be made anew when it comes, goes or changes
     hides_state: ClassVar[bool] = False  # the filter's gains then depend on the motion's terms
+    hides_zero: ClassVar[bool] = False  # the readings no longer tell the origin, so the coordinate counts from rest
 
     def starts(self, scales: Scales) -> list[tuple[float, ...]]:
         """Return sets of first values, each in the order of `values`. With none, the spectrum does not propose it."""
@@ -96,6 +98,10 @@ class BlockKind:
     def timing_factor(self, s: np.ndarray, values: Mapping[str, float]) -> np.ndarray | float:
         """Return its factor on a frequency response at s = iω, if it moves or averages a signal in time; or else 1."""
         return 1.0
+
+    def is_possible(self, values: Mapping[str, float]) -> bool:
+        """Return whether a fit may take these values."""
+        return True
 
     def is_unlikely(self, values: Mapping[str, float], scales: Scales) -> bool:
         """Return whether a block of another kind is the commoner name for these values."""
@@ -133,6 +139,25 @@ class FilterKind(BlockKind):
     def gain(self, omega: np.ndarray, *values: Any, **named: Any) -> np.ndarray:
         """Return the factor |G(ω)|² on the signal's spectral density."""
         raise NotImplementedError
+
+
+class CurveKind(FilterKind):
+    """A position sensor that is not linear. Its slope is 1 at the rest position, which fixes the coordinate's scale."""
+
+    orders = (0,)
+    test = "Calibrate the sensor over its whole range."
+    hides_state = hides_zero = True
+
+    def reading(self, distance: sp.Expr, *values: Any, **named: Any) -> sp.Expr:
+        """Return what it reads at a distance from the rest position, beyond what it reads there."""
+        raise NotImplementedError
+
+    def filter(self, channel: Sensor, arriving: Signal, *values: Any, **named: Any) -> tuple[list[Block], Signal]:
+        # The rate only gives a mean its small correction, which must stay linear in the state.
+        return [], arriving._replace(value=arriving.rest + self.reading(arriving.value - arriving.rest, *values))
+
+    def gain(self, omega: np.ndarray, *values: Any, **named: Any) -> np.ndarray:
+        return np.ones_like(omega)
 
 
 class DisturbanceKind(BlockKind):

@@ -15,6 +15,22 @@ class Signal(NamedTuple):
     integral: sp.Expr | None  # over time
     value: sp.Expr | None
     rate: sp.Expr | None
+    rest: sp.Expr = sp.S.Zero  # of a position. A discovered model counts from it, but the readings need not
+
+    @property
+    def lowest(self) -> sp.Expr:
+        """The integral if the state holds it, and else the value. A linear filter may act on either."""
+        return self.value if self.integral is None else self.integral
+
+    @property
+    def rate_of_lowest(self) -> sp.Expr | None:
+        return self.rate if self.integral is None else self.value
+
+    def filtered(self, lowest: sp.Expr, its_rate: sp.Expr | None) -> "Signal":
+        """Return what leaves a linear filter, given what it has made of the `lowest`."""
+        if self.integral is None:
+            return self._replace(value=lowest, rate=its_rate)
+        return self._replace(integral=lowest, value=its_rate)
 
 
 def signal_of(channel: Sensor) -> Signal:

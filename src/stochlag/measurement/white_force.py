@@ -1,11 +1,14 @@
 """A random force with no memory."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import sympy as sp
 
 from stochlag.measurement.block import AddedState, Contribution
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import GUSTINESS
 from stochlag.mechanics.model import Part
 
 
@@ -24,6 +27,10 @@ class WhiteForce:
             yield Contribution(Part.VARIANCE, (coordinate,), variance)
         for pair, correlation in self.correlations.items():
             yield Contribution(Part.CORRELATION, pair, correlation)
+
+    def in_gusts(self) -> Self:
+        """Return it with each variance multiplied by the input `GUSTINESS`."""
+        return replace(self, variances={name: symbol(GUSTINESS) * own for name, own in self.variances.items()})
 
     def entering(self, prefix: str, gain: sp.Expr) -> Iterator[Contribution]:
         """Yield its noises, where they enter a filter's states in place of the coordinates."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 QUANTITIES = ("position", "velocity", "acceleration")
+GUSTINESS = "gustiness of the force"  # the factor on its variance. It is an input that only the filter has
 
 
 class Channel(NamedTuple):
@@ -83,6 +84,6 @@ def time_name(coordinates: Sequence[str], inputs: Sequence[str]) -> str:
     return "time" if "t" in (*coordinates, *inputs) else "t"
 
 
-def driving_names(coordinates: Sequence[str], inputs: Sequence[str]) -> tuple[str, ...]:
-    """All that a force may hold beside the state: the inputs, their rates, and the time."""
-    return *inputs, *map(rate_name, inputs), time_name(coordinates, inputs)
+def driving_names(coordinates: Sequence[str], inputs: Sequence[str], has_gusts: bool = False) -> tuple[str, ...]:
+    """All that a force may hold beside the state: the inputs, their rates, any gustiness, and the time."""
+    return *inputs, *map(rate_name, inputs), *[GUSTINESS] * has_gusts, time_name(coordinates, inputs)

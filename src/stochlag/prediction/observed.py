@@ -13,6 +13,7 @@ from stochlag.data.readers.units import factor
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.likelihood.gating import MANY, outliers
+from stochlag.estimation.likelihood.gusts import fitted_gustiness
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.circle import are_alike
 from stochlag.mechanics.instruments import BlockRecord, Channel, driving_names, find
@@ -25,7 +26,7 @@ from stochlag.preparation.views.prepared import PreparedData, floors
 from stochlag.preparation.views.view import View
 from stochlag.settings import Settings
 from stochlag.statespace.assembly import state_space_of
-from stochlag.statespace.filter import run_filter
+from stochlag.statespace.filter import FilterOutput, run_filter
 from stochlag.statespace.layouts import stamp_layout
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.system import StateSpace
@@ -99,12 +100,18 @@ class Observed:
         sensors = {sensor.name: sensor for sensor in model.sensors}
         windows = {sensors.get(channel.name, channel): window for channel, window in view.windows.items()}
         samples = _with_the_models_states(model, view, prepared.observations(view))
-        state_space = state_space_of(_within_its_tolerance(model, view, samples), windows=windows)
+        has_gusts = bool(find(model.blocks, "gusts"))
+        state_space = state_space_of(_within_its_tolerance(model, view, samples), windows=windows, has_gusts=has_gusts)
         # The stamps hold every input, every rate and the time, whichever of them the model uses.
-        equations = replace(state_space.equations, inputs=driving_names(model.coordinates, view.survey.given))
+        inputs = driving_names(model.coordinates, view.survey.given, has_gusts)
+        state_space = replace(state_space, equations=replace(state_space.equations, inputs=inputs))
 
         longest_step = min([_SUBSTEPS[0] / _fastest_rate(model, samples), *view.time_constants({})])
-        return cls(model, view, replace(state_space, equations=equations), samples, longest_step)._refined()
+        observed = cls(model, view, state_space, samples, longest_step)
+        if has_gusts:  # they are the record's own, and no model knows them beforehand
+            gustiness = fitted_gustiness(lambda trial: replace(observed, samples=trial)._output(), samples)
+            observed = replace(observed, samples=gustiness.added_to(samples))
+        return observed._refined()
 
     @cached_property
     def grid(self) -> Observations:
@@ -132,17 +139,17 @@ class Observed:
     def _refined(self) -> Self:
         """Halve the substeps until that no longer changes the innovations."""
         trial = replace(self, samples=replace(self.samples, stamps=self.samples.stamps[:_TRIAL_STAMPS]))
-        coarse = trial._standardized()
+        coarse = trial._output().standardized
         while trial.grid.usual_step > 2 * _SUBSTEPS[1] / _fastest_rate(self.model, self.samples):
             halved = replace(trial, longest_step=1.001 * trial.grid.usual_step / 2)  # rounding must not add a part
-            fine = halved._standardized()
+            fine = halved._output().standardized
             if np.mean((fine - coarse) ** 2) < _UNNOTICED * max(np.mean(fine**2), 1):
                 break
             trial, coarse = halved, fine
         return replace(self, longest_step=trial.longest_step)
 
-    def _standardized(self) -> np.ndarray:
-        return run_filter(self.tables, self.grid.stamps).standardized[self.grid.stamps["is_sample"]]
+    def _output(self) -> FilterOutput:
+        return run_filter(self.tables, self.grid.stamps).where(self.grid.stamps["is_sample"])
 
 
 def common_view(recording: Recording) -> View:

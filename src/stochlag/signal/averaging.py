@@ -66,14 +66,14 @@ class Averaging:
 def most_samples_to_a_mean(signals: Sequence[np.ndarray]) -> int:
     """How many samples a mean may span and still follow every one of some signals, each over (row, time)."""
     signals = [rows[:32, :_LONGEST_ROW] for rows in signals]
-    by_motion = min(map(_main_period, signals)) / SAMPLES_A_PERIOD
+    by_motion = min(map(main_period, signals)) / SAMPLES_A_PERIOD
     if by_motion < 2:
         return 1
     return max(int(min(by_motion, min(map(_shortest_peak_period, signals)) / _SAMPLES_A_PEAK)), 1)
 
 
-def _main_period(rows: np.ndarray) -> float:
-    """In samples, from the mean square change over a lag, D = noise + 2 variance · (1 − cos ω lag).
+def main_period(rows: np.ndarray) -> float:
+    """Return it in samples, from the mean square change over a lag, D = noise + 2 variance · (1 − cos ω lag).
 
     D is halfway from the noise to twice the whole variance at a sixth of a period, whatever the noise.
     """

@@ -8,6 +8,7 @@ _PEAK_HEIGHT = 4.0  # over the lowest density at any slower frequency
 _WEAKEST_PEAK = 0.01  # of the highest density
 _BESIDE_A_DRIFT = 0.1  # of the variance. A harmonic of a slow swing holds less
 _PADDING = 4  # times a row's length, to find a frequency between two spectral lines
+_BELOW_THE_PEAK = 0.2  # of an integral's variance, which may lie below half of the peak's frequency
 LEAK = 0.2  # of the slowest peak's frequency: what is slower than this is taken for drift
 
 
@@ -24,6 +25,19 @@ def slowest_peak(rows: np.ndarray) -> float:
         highest = max(int(periodogram(rows, np.ones, _PADDING).argmax()), _PADDING)
         return float(2 * np.pi * periodogram_frequencies(rows, _PADDING)[highest])
     return float(2 * np.pi * bands.frequency[is_peak.argmax() if is_peak.any() else density.argmax()])
+
+
+def leak_for(rows: np.ndarray, peak: float, order: int) -> float:
+    """Return the least leak, as a share of the peak's frequency, at which that peak stands out in `order` integrals.
+
+    A sensor on a moving base reads the base itself below the resonance, and an integral makes much of that.
+    """
+    power, ratio = periodogram(rows), 2 * np.pi * periodogram_frequencies(rows) / peak
+    for leak in (LEAK, 2 * LEAK):
+        integrals = power * (ratio / (ratio**2 + leak**2)) ** (2 * order)
+        if integrals[ratio < 1 / 2].sum() < _BELOW_THE_PEAK * integrals.sum():
+            return leak
+    return 4 * LEAK
 
 
 def integrated(time: np.ndarray, values: np.ndarray, leak: float) -> np.ndarray:

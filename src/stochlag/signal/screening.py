@@ -26,6 +26,7 @@ _FEWEST_DIFFERENCES = 8  # that give a standard deviation
 _SHORTEST_HOLD = 12  # samples
 _SHORTEST_RECORD = 4 * _SHORTEST_HOLD  # in which a hold is looked for
 _STILL_BAND = 5  # in standard deviations of the sensor's noise
+_RELEASED = 3  # times their spread during a hold, which the readings must have in the period after it
 _WIDEST_BAND = 0.5  # in standard deviations of the motion; with more noise, rest looks like motion
 _FEWEST_SWINGS = 20  # a record with fewer is taken to have so many, so that a slow one can show a hold
 
@@ -135,7 +136,7 @@ def held(time: np.ndarray, values: np.ndarray) -> np.ndarray:
 
         for direction in (1, -1):
             still = _samples_before_release(position[::direction], band)
-            if still >= shortest:
+            if still >= shortest and _ends_abruptly(position[::direction], still, round(2 * shortest)):
                 marks[seen[::direction][:still]] = True
     return is_held
 
@@ -145,6 +146,12 @@ def _samples_before_release(position: np.ndarray, band: float) -> int:
     is_away = np.abs(position - np.median(position[:_SHORTEST_HOLD])) > band
     is_moving = is_away[:-2] & is_away[1:-1] & is_away[2:]  # a lone glitch is no release
     return int(is_moving.argmax())
+
+
+def _ends_abruptly(position: np.ndarray, still: int, period: int) -> bool:
+    """Whether the motion is large at once. A swing that fades into the noise, or grows out of it, was not held."""
+    during, after = position[max(still - period, 0) : still], position[still : still + period]
+    return bool(after.std() > _RELEASED * during.std())
 
 
 def wraps(values: np.ndarray, turn: float = TURN) -> bool:

@@ -17,12 +17,16 @@ from stochlag.statespace.system import Mechanics, StateSpace, placeholder
 
 
 def state_space_of(
-    model: Model, terms: Iterable[Term] | None = None, windows: Mapping[Sensor, Window | None] | None = None
+    model: Model,
+    terms: Iterable[Term] | None = None,
+    windows: Mapping[Sensor, Window | None] | None = None,
+    has_gusts: bool = False,
 ) -> StateSpace:
     """With all of the model's terms, or with some. Every number becomes a parameter, so like models share a form.
 
     It has a sensor for each channel in `windows`, which says over what time that one takes its means.
-    Without them it reads the positions as they are, through the sensors' noise alone.
+    Without them it reads the positions as they are, through the sensors' noise alone. If it `has_gusts`, its random force
+    follows the input `GUSTINESS`.
     """
     values: dict[sp.Symbol, float] = {}
 
@@ -61,7 +65,8 @@ def state_space_of(
         if isinstance(channel, Mixture):
             channel = replace(channel, weights={name: parameter(weight) for name, weight in channel.weights.items()})
         sensors += sensor_chain(channel, records if windows else (), variance, window, symbol(time))
-    force = force_of(WhiteForce(variances, correlations), records)
+    white = WhiteForce(variances, correlations)
+    force = force_of(white.in_gusts() if has_gusts else white, records)
     return StateSpace.assembled(Mechanics(model.coordinates, driving, motion), force, sensors, values)
 
 

@@ -1,16 +1,16 @@
 """The state-space model, assembled from blocks. The simulator, the filter and the smoother all take it."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import sympy as sp
 
-from stochlag.measurement.block import AddedState, Block, Contribution
+from stochlag.measurement.block import AddedState, Block, Contribution, own_acceleration
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.variation import state_names
+from stochlag.mechanics.variation import forces, mass_matrix, state_names
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,8 @@ class StateSpace:
         blocks: list[Block] = [mechanics, excitation, *sensors]
         added_states = tuple(state for block in blocks for state in block.added_states())
         contributions = tuple(contribution for block in blocks for contribution in block.contributions())
-        return cls(Equations(mechanics.coordinates, mechanics.inputs, added_states, contributions), values)
+        equations = Equations(mechanics.coordinates, mechanics.inputs, added_states, contributions)
+        return cls(_with_own_accelerations(equations), values)
 
     def correlation(self) -> np.ndarray:
         """Of the noises, over the `forced` states."""
@@ -91,6 +92,18 @@ class StateSpace:
             i, j = map(names.index, pair)
             matrix[i, j] = matrix[j, i] = float(self.equations.total(Part.CORRELATION, *pair).xreplace(self.values))
         return matrix
+
+
+def _with_own_accelerations(equations: Equations) -> Equations:
+    """Return the equations with M⁻¹ F in place of each `own_acceleration`. F follows from L and R alone."""
+    names, symbols = equations.coordinates, list(map(own_acceleration, equations.coordinates))
+    if not any(summand.expression in symbols for summand in equations.contributions):
+        return equations
+    lagrangian, dissipation = equations.total(Part.LAGRANGIAN), equations.total(Part.DISSIPATION)
+    accelerations = mass_matrix(lagrangian, names).LUsolve(sp.Matrix(forces(lagrangian, dissipation, names)))
+    known = dict(zip(symbols, accelerations, strict=True))
+    written = (summand._replace(expression=summand.expression.xreplace(known)) for summand in equations.contributions)
+    return replace(equations, contributions=tuple(written))
 
 
 def placeholder(name: str, *indices: int) -> sp.Symbol:

@@ -8,10 +8,12 @@ from stochlag.discovery.score import Score, holds, term_prices
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.fitting import TOLERANCE
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.starts import fitted_block
 from stochlag.estimation.likelihood.timing import retimed
 from stochlag.estimation.selection.prices import TIE
+from stochlag.library.candidates import origin_of
 from stochlag.library.operator import Values
-from stochlag.mechanics.instruments import BlockRecord
+from stochlag.mechanics.instruments import BlockRecord, find
 from stochlag.mechanics.model import Caution, Part
 from stochlag.preparation.views.view import View
 
@@ -45,6 +47,26 @@ def allowed(best: Hypothesis, blocks: Iterable[BlockRecord]) -> list[BlockRecord
     return list(filter(settings.demands, blocks)) or blocks
 
 
+def under_blocks(best: Hypothesis, view: View, start: Values) -> Hypothesis:
+    """Return the hypothesis under other blocks, unfitted, with what tells the rest position of each coordinate.
+
+    That is the origin of its terms. But behind a filter that hides the zero it is the sensor's offset, unless that drifts.
+    """
+    for name in (channel.name for channel in view.channels[: len(view.survey.coordinates)] if not channel.order):
+        offset, is_needed = find(view.blocks, "offset", name), _needs_an_offset(view, name)
+        if is_needed and not (offset or _needs_an_offset(best.view, name)):
+            block = fitted_block("offset", name, "value")
+            distance = start.get(origin_of(name), view.survey.mean[name]) - view.survey.mean[name]
+            view, start = view.adding(allowed(best, [block])), start | {block.values["value"]: distance}
+        elif offset and not is_needed and _needs_an_offset(best.view, name):
+            view = view.without([offset])
+    return best.under(view, start)
+
+
+def _needs_an_offset(view: View, position: str) -> bool:
+    return view.hides_the_zero_of(position) and not find(view.blocks, "drift", position)
+
+
 def with_best_terms(trial: Hypothesis) -> Hypothesis:
     """Let a trial choose its terms: at wary prices while it does not hold, and at the nominal ones once it does."""
     for _ in range(2):
@@ -64,7 +86,7 @@ def fitted_under(score: Score, view: View, starts: Sequence[Values]) -> Hypothes
     against the false terms that may have mimicked it.
     """
     best = score.best
-    trials = [best.under(view, start) for start in starts]
+    trials = [under_blocks(best, view, start) for start in starts]
     firsts = [trial.on_a_few() for trial in trials]
     ceiling = score.ceiling(firsts[0])
     few = retimed(

@@ -7,35 +7,27 @@ the few that promise most are fitted by the filter. Any kind of block that has `
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
 from stochlag.data.clocks import is_even
 from stochlag.discovery import doubts
-from stochlag.discovery.moves.move import FIRST, LAST, Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, fitted_under
 from stochlag.discovery.score import Score
-from stochlag.estimation.likelihood.confounders import distortions
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.linear_spectrum import Effect, LinearSpectrum, Prediction
 from stochlag.estimation.likelihood.starts import fitted_block
 from stochlag.estimation.selection.prices import TIE
-from stochlag.library.candidates import (
-    Candidate,
-    additive_noise,
-    correlation,
-    kinetic,
-    sensor_of,
-    spring,
-    viscous_friction,
-)
+from stochlag.library.candidates import Candidate, correlation, kinetic, sensor_of, spring, viscous_friction
 from stochlag.library.operator import Values
-from stochlag.measurement.kind import BlockKind, FilterKind, ForceKind
+from stochlag.measurement.kind import BlockKind, ForceKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord, find
 from stochlag.mechanics.model import Part
 
 _MOST_OFFERS = 3
+_MOST_PAIRS = 21  # each of the best three of nine kinds, with any other
 _SPARE_VALUE = 0.03  # of a predicted gain, which each free value may take from the errors of the linear spectrum
 _FLAT_BAND = 0.6  # a damping ratio from which a band has no resonance
 _NEARLY_ONE = 0.9  # of a correlation
@@ -48,7 +40,6 @@ def offers(score: Score) -> Iterator[Move]:
         return
     yield from _one_force_for_all(score)
     yield from _exchanged_resonances(score)
-    yield from _filters_for_distortions(score)
 
     kinds = [kind for kind in KINDS.values() if kind.starts(best.scales[0])]
     present = [_as_fitted(best, kind) for kind in kinds if any(block.kind == kind.name for block in best.view.blocks)]
@@ -69,7 +60,9 @@ def offers(score: Score) -> Iterator[Move]:
         return gain(prediction) * (1 - _SPARE_VALUE) ** values if gain(prediction) > 0 else gain(prediction)
 
     predictions = _predictions(best, spectrum, now, demanded[:1] or absent, may_drop=not demanded)
-    for prediction in sorted(predictions, key=promise, reverse=True)[:_MOST_OFFERS]:
+    for prediction in sorted(filter(partial(_is_possible, best), predictions), key=promise, reverse=True)[
+        :_MOST_OFFERS
+    ]:
         move = _move(score, now, prediction, promise(prediction), spectrum.are_mechanics_free)
         # One that nearly pays is fitted too, if the user should hear of that. Nonlinear terms may also tip it.
         if move.expected_gain > (-TIE if move.if_barely_refused else 0.0):
@@ -90,7 +83,7 @@ def _predictions(
 
     # Two faults together can each look like a third. Pairs are worth a try if one block leaves enough unexplained.
     if added and best.tests.excess - (now.misfit - min(one.misfit for one in added)) > 2 * TIE:
-        for first, second in combinations(sorted(added, key=lambda one: one.misfit), 2):
+        for first, second in islice(combinations(sorted(added, key=lambda one: one.misfit), 2), _MOST_PAIRS):
             if not _exclude_each_other(first.effects[-1].kind, second.effects[-1].kind):
                 yield with_one_more(first.effects, second.effects[-1].kind)
 
@@ -101,8 +94,13 @@ def _predictions(
             yield from (with_one_more(rest, kind) for kind in absent if not _exclude_each_other(gone.kind, kind))
 
 
+def _is_possible(best: Hypothesis, prediction: Prediction) -> bool:
+    return all(KINDS[block.kind].is_possible(block.values) for block in _records(best, prediction.effects))
+
+
 def _exclude_each_other(first: BlockKind, second: BlockKind) -> bool:
-    return isinstance(first, ForceKind) and isinstance(second, ForceKind)
+    are_forces = isinstance(first, ForceKind) and isinstance(second, ForceKind)
+    return are_forces or first.name in second.excludes or second.name in first.excludes
 
 
 def _new_blocks(best: Hypothesis, kind: BlockKind) -> list[BlockRecord]:
@@ -255,23 +253,3 @@ def _exchanged_resonances(score: Score) -> Iterator[Move]:
     fit = partial(fitted_under, score, best.view, [plain, start] if plain != start else [start])
     key, doubt = ("exchange", blocks_key(best.view.blocks)), doubts.TWO_RESONANCES
     yield Move("exchange the force's resonance and the mode's", key, TIE, fit, band.kind, False, doubt, doubt)
-
-
-def _filters_for_distortions(score: Score) -> Iterator[Move]:
-    """Offer each filter of a sensor in the place of the terms that mimic it. The linear spectrum cannot see those."""
-    best = score.best
-    doubtful = distortions(best)
-    name = best.problem.survey.coordinates[0]
-    if not doubtful or additive_noise(name) not in best.library.candidates:
-        return
-    values = {term: value for term, value in best.fit.values.items() if term not in doubtful}
-    values[additive_noise(name)] = best.mean_variance(name)
-    for kind in KINDS.values():
-        is_a_filter = isinstance(kind, FilterKind) and not kind.moves_stamps and kind.starts(best.scales[0])
-        if is_a_filter and (blocks := _new_blocks(best, kind)):
-            view, starts = best.view.adding(blocks), []
-            for firsts in kind.starts(best.scales[0]):
-                own = (pair for block in blocks for pair in zip(block.values.values(), firsts, strict=True))
-                starts.append(values | {value: first for value, first in own if isinstance(value, Candidate)})
-            key = "for distortions", blocks_key(view.blocks)
-            yield Move(f"add {kind.noun}", key, LAST - 1, partial(fitted_under, score, view, starts), kind.name)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from stochlag.discovery.moves.move import Move, blocks_key
+from stochlag.discovery.moves.move import Move, blocks_key, under_blocks
 from stochlag.discovery.score import Score
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.measurement.kinds import KINDS
@@ -42,4 +42,4 @@ def _wald_chi2(best: Hypothesis, block: BlockRecord) -> float:
 
 
 def _without(best: Hypothesis, view: View) -> Hypothesis:
-    return best.under(view, best.fit.values).fitted()
+    return under_blocks(best, view, best.fit.values).fitted()

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from stochlag.library.candidates import Candidate, kinetic, sensor_of
+from stochlag.library.candidates import Candidate, kinetic, origin_of, sensor_of
 from stochlag.library.library import Library
 from stochlag.library.operator import Operator, Values
 from stochlag.measurement.block import Block, Contribution
@@ -25,7 +25,7 @@ class Assembly:
 
     def __init__(self, operator: Operator, library: Library, view: View) -> None:
         self.operator, self.library, self.view = operator, library, view
-        self._driving = driving_names(operator.survey.coordinates, operator.survey.given)
+        self._driving = driving_names(operator.survey.coordinates, operator.survey.given, bool(view.gustiness))
         self._time = symbol(self._driving[-1])
         self._numbers: dict[Candidate, int] = {}
         self._equations: dict[frozenset[Candidate], Equations] = {}
@@ -70,13 +70,15 @@ class Assembly:
             elif candidate.part == Part.CORRELATION:
                 i, j = self.operator.touched(candidate)
                 correlations[names[i], names[j]] = sp.tanh(symbols[candidate])
-        return WhiteForce(variances, correlations)
+        force = WhiteForce(variances, correlations)
+        return force.in_gusts() if self.view.gustiness else force
 
     def _sensors(self, symbols: Symbols, records: list[BlockRecord]) -> list[Block]:
         sensors: list[Block] = []
         for channel, window in self.view.windows.items():
             variance = symbols.get(sensor_of(channel.name), sp.S.Zero)
-            sensors += sensor_chain(channel, records, variance, window, self._time)
+            rest = sp.S.Zero if channel.order else symbols.get(origin_of(channel.coordinate), sp.S.Zero)
+            sensors += sensor_chain(channel, records, variance, window, self._time, rest)
         return sensors
 
     def _summands(self, symbols: Symbols) -> dict[Candidate, sp.Expr]:

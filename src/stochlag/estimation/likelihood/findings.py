@@ -71,7 +71,7 @@ def _with_blocks(search: TermSearch, fit: Fit, explored: Fit, timings: Sequence[
         shares = np.array([timing.shares.get(term, 0.0) for term in fit.free])
         fit = replace(fit, covariance=fit.covariance + np.outer(shares, shares))
 
-    # A coordinate whose zero drifts is measured from its rest position.
+    # A coordinate whose zero the readings do not tell is measured from its rest position.
     zeros = {name: fit.values.get(origin_of(name), 0.0) for name in view.anchored}
     about_rest = {term: value for term, value in fit.values.items() if term not in map(origin_of, zeros)}
     model = model_of(search, replace(fit, values=about_rest), explored)
@@ -80,10 +80,20 @@ def _with_blocks(search: TermSearch, fit: Fit, explored: Fit, timings: Sequence[
     )
 
     blocks = [_on_the_clock(_with_numbers(block, fit, timings), epoch) for block in view.blocks]
-    blocks += [BlockRecord("offset", name, {"value": zero}) for name, zero in zeros.items() if zero]
+    blocks = _with_the_zeros(blocks, zeros)
     model = replace(model, channels=tuple(channel.name for channel in view.channels), blocks=tuple(blocks))
     details = {**model.details, **({"states": _states(likelihood, fit, zeros)} if zeros else {})}
     return replace(_with_drives(model), warnings=(*_cautions(blocks), *model.warnings), details=details)
+
+
+def _with_the_zeros(blocks: list[BlockRecord], zeros: dict[str, float]) -> list[BlockRecord]:
+    """Return the blocks with each position's zero added to its sensor's offset."""
+    for name, zero in zeros.items():
+        if zero:
+            offset = find(blocks, "offset", name) or BlockRecord("offset", name, {"value": 0.0})
+            blocks = [block for block in blocks if block is not offset]
+            blocks.append(replace(offset, values={"value": offset.values["value"] + zero}))
+    return blocks
 
 
 def _with_laws_about_rest(model: Model, laws: set[sp.Expr], zeros: dict[str, float]) -> Model:

@@ -91,8 +91,8 @@ def under(view: View, library: Library, values: Values) -> Library:
     def is_told(term: Candidate) -> bool:
         return term.expression not in (rest_forces if term.part == Part.LAGRANGIAN else held_rates)
 
-    # The survey measured a drifting coordinate about its mean, so its terms stay written about that.
-    fixed |= {origin_of(name): view.survey.mean[name] for name in anchored if find(view.blocks, "drift", name)}
+    # The survey measured a position about its mean, so its terms stay written about that.
+    fixed |= {origin_of(name): view.survey.mean[name] for name in anchored if view.hides_the_zero_of(name)}
     if find(view.blocks, "common_force"):
         correlations = {term: value for term, value in values.items() if term.part == Part.CORRELATION}
         fixed |= {term: _ONE_FORCE if value > 0 else -_ONE_FORCE for term, value in correlations.items()}

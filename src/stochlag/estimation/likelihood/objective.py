@@ -148,6 +148,8 @@ class Likelihood:
                 rho[i, j] = rho[j, i] = np.tanh(value)
         if any(time < _SHORTEST_TIME * self.grid.usual_step for time in self.view.time_constants(values)):
             return False
+        if not self.view.allows(values):
+            return False
         lowest = -1e-9 if find(self.view.blocks, "common_force") else 0.0
         is_noise = (variances >= 0).all() and (variances.max(axis=1) > 0).all() and np.linalg.eigvalsh(rho)[0] > lowest
         return bool(is_noise) and has_inertia(operator.mass_matrices(values))

@@ -20,6 +20,7 @@ from stochlag.library.candidates import (
 )
 from stochlag.library.library import Library
 from stochlag.library.operator import Values
+from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord, Channel, find
 from stochlag.mechanics.model import Part
 from stochlag.preparation.survey import Survey
@@ -161,5 +162,7 @@ def first_view(survey: Survey, block_settings: BlockSettings, tolerance: float) 
 
 
 def fitted_block(kind: str, signal: str, *names: str) -> BlockRecord:
-    """A block with these values to be fitted. All but the `value` of an offset or a gain are positive."""
-    return BlockRecord(kind, signal, {name: block_value(f"{kind} {signal} {name}", name != "value") for name in names})
+    """Return a block with these values to be fitted. They are positive, unless its kind has signed ones."""
+    is_positive = not KINDS[kind].is_signed
+    values = {name: block_value(f"{kind} {signal} {name}", is_positive) for name in names}
+    return BlockRecord(kind, signal, values)

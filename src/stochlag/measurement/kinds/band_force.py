@@ -8,6 +8,7 @@ import sympy as sp
 
 from stochlag.measurement.block import AddedState, Block, Contribution
 from stochlag.measurement.kind import ForceKind, Scales
+from stochlag.measurement.linear_filters import LEAST_DAMPING, resonance, shortest_time
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
@@ -24,15 +25,16 @@ class BandForceKind(ForceKind):
         return BandForce(source, frequency, damping_ratio)
 
     def gain(self, omega: np.ndarray, frequency: np.ndarray, damping_ratio: np.ndarray) -> np.ndarray:
-        ratio = omega / (2 * np.pi * frequency)
-        return 1 / ((1 - ratio**2) ** 2 + (2 * damping_ratio * ratio) ** 2)
+        return resonance(omega, frequency, damping_ratio)
 
     def starts(self, scales: Scales) -> list[tuple[float, ...]]:
         return [(ratio * scales.omega / (2 * np.pi), 0.3) for ratio in (0.7, 1.4, 3.0)]
 
     def time_constant(self, values: Mapping[str, float]) -> float:
-        """Its rates are ω (ζ ± √(ζ² − 1)), and none is larger than ω or 2 ζ ω."""
-        return 1 / (2 * np.pi * values["frequency"] * max(2 * values["damping_ratio"], 1))
+        return shortest_time(**values)
+
+    def is_unlikely(self, values: Mapping[str, float], scales: Scales) -> bool:
+        return values["damping_ratio"] > LEAST_DAMPING  # with no peak it is no band, and more often the sensor's filter
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ class DriftKind(DisturbanceKind):
     sentence = "the zero of sensor {signal} drifts by {strength} in one {second}"
     test = "Record with the mass clamped, which leaves the sensor's own drift."
     synonyms = ("coloured_noise",)
+    hides_zero = True
     moves_stamps = True  # the filter starts from positions that have the drift taken out
 
     def disturbance(self, channel: str, window: Window | None, clock: sp.Symbol, strength: sp.Expr) -> Block:

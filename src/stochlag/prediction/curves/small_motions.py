@@ -189,7 +189,8 @@ def _filter_of(model: Model, channel: str) -> LinearSystem:
     for part, owners, expression in (summand for block in blocks for summand in block.contributions()):
         if (part, owners) in rows:
             rows[part, owners] += expression
-    slopes = np.array(sp.Matrix(list(rows.values())).jacobian([*map(symbol, states), symbol(arriving.name)]), float)
+    variables = [*map(symbol, states), symbol(arriving.name)]
+    slopes = np.array(sp.Matrix(list(rows.values())).jacobian(variables).subs(dict.fromkeys(variables, 0)), float)
     return LinearSystem(slopes[:-1, :-1], slopes[:-1, -1:], slopes[-1:, :-1], slopes[-1:, -1:])
 
 

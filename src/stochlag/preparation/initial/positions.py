@@ -9,7 +9,7 @@ from stochlag.data.clocks import on_own_clock, own_step
 from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.instruments import Channel
 from stochlag.preparation.time_scales import LONGEST_STEP
-from stochlag.signal.integration import LEAK, integrated, slowest_peak
+from stochlag.signal.integration import LEAK, integrated, leak_for, slowest_peak
 from stochlag.signal.screening import without_faults
 
 _SPARSE = 8  # a channel with so many times fewer readings than another of its coordinate gives way to that
@@ -25,6 +25,7 @@ class RoughPositions:
     inputs: tuple[str, ...]
     slowest: float = 0.0  # the frequency of the slowest mode, where a channel must be integrated
     step: float = 0.0  # of a common clock, where the signals have their own
+    leak: float = LEAK  # of the slowest frequency: what is slower than this is left out of an integral
 
     @classmethod
     def of(cls, leading: Recording) -> Self:
@@ -38,14 +39,16 @@ class RoughPositions:
             channels.append(next(frequent, own[0]))
 
         longest = max(batches, key=lambda batch: len(batch.time))
-        peaks = [
-            slowest_peak(on_own_clock(longest, channel.name)[1]) / steps[channel.name]
-            for channel in channels
-            if channel.order
-        ]
+        peaks, leaks = [], [LEAK]
+        for channel in (channel for channel in channels if channel.order):
+            _, rows = on_own_clock(longest, channel.name)
+            peak = slowest_peak(rows)
+            peaks.append(peak / steps[channel.name])
+            leaks.append(leak_for(rows, peak, channel.order))
         used = [steps[name] for name in (*(channel.name for channel in channels), *leading.given)]
         has_own_clocks = len(steps) > 1 and max(used) > _SLOWER * np.median(np.diff(longest.time))
-        return cls(tuple(channels), leading.given, min(peaks, default=0.0), min(used) if has_own_clocks else 0.0)
+        step = min(used) if has_own_clocks else 0.0
+        return cls(tuple(channels), leading.given, min(peaks, default=0.0), step, max(leaks))
 
     def __call__(self, batch: Batch) -> Batch:
         time = batch.time
@@ -70,7 +73,7 @@ class RoughPositions:
             return np.full(len(wanted), np.nan)
         time, values = time[is_read], record[is_read]
         for _ in range(order):
-            values = (1 + LEAK**2) * integrated(time, values, LEAK * self.slowest)
+            values = (1 + self.leak**2) * integrated(time, values, self.leak * self.slowest)
         if not self.step:
             position = np.full(len(wanted), np.nan)
             position[is_read] = values

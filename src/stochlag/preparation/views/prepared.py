@@ -8,7 +8,7 @@ import numpy as np
 
 from stochlag import work
 from stochlag.data.recording import Batch, Recording
-from stochlag.mechanics.instruments import Channel, rate_name
+from stochlag.mechanics.instruments import GUSTINESS, Channel, rate_name
 from stochlag.preparation.fault_correction import FaultCorrection
 from stochlag.preparation.initial.short_swing import AsSwing
 from stochlag.preparation.survey import Survey
@@ -58,7 +58,7 @@ class PreparedData:
         )
         if view.tolerance:
             _add_tolerance(observations, view.tolerance)
-        return observations
+        return view.gustiness.added_to(observations) if view.gustiness else observations
 
 
 def _add_tolerance(observations: Observations, tolerance: float) -> None:
@@ -81,7 +81,7 @@ def floors(observations: Observations, tolerance: float) -> np.ndarray:
 def _scales(survey: Survey) -> dict[str, float]:
     """The usual size of each position, velocity, acceleration, input and input's rate."""
     # An angle that turns many times has a large spread, but its forces change within a radian.
-    scales = survey.scale | {name: min(survey.scale[name], 1.0) for name in survey.angles}
+    scales = survey.scale | {name: min(survey.scale[name], 1.0) for name in survey.angles} | {GUSTINESS: 1.0}
     for name in survey.coordinates:
         scales[Channel(name, 2).name] = scales[rate_name(name)] * survey.highest_frequency
     for name in survey.given:

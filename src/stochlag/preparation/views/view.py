@@ -12,6 +12,7 @@ from stochlag.measurement.kind import FilterKind, ForceKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord, Channel, find
 from stochlag.preparation.survey import Survey
+from stochlag.preparation.views.gustiness import Gustiness
 
 _TWO_SAMPLES = 1.99  # the fewest that make a mean, with room for rounding
 _QUARTERS = 4  # resampling stretches the step by a whole number of quarters
@@ -26,6 +27,7 @@ class View:
     blocks: tuple[BlockRecord, ...]  # each of their values is a number, or a `Candidate` that is being fitted
     clock_shifts: tuple[float, ...] = ()  # by record: they bring a hum or a drive to one phase in all records
     tolerance: float = 0.0  # of each channel's spread: a seeded noise of this size hides what need not be explained
+    gustiness: Gustiness | None = None  # of the random force, if it has the block `gusts`
 
     @property
     def fitted(self) -> list[Any]:
@@ -34,17 +36,22 @@ class View:
 
     def time_constants(self, fitted: Mapping[Any, float]) -> list[float]:
         """Return those of the blocks, given their `fitted` values. A substep cannot follow a far shorter one."""
-        times = []
-        for block in self.blocks:
-            numbers = {name: fitted.get(value, value) for name, value in block.values.items()}
-            times.append(KINDS[block.kind].time_constant(numbers))
+        times = (KINDS[block.kind].time_constant(_numbers(block, fitted)) for block in self.blocks)
         return [time for time in times if time < math.inf]
 
     @property
     def anchored(self) -> frozenset[str]:
         """The coordinates whose zero the data cannot tell. They are measured from their rest positions."""
         mains = self.channels[: len(self.survey.coordinates)]
-        return frozenset(main.coordinate for main in mains if main.order or find(self.blocks, "drift", main.name))
+        return frozenset(main.coordinate for main in mains if main.order or self.hides_the_zero_of(main.name))
+
+    def hides_the_zero_of(self, channel: str) -> bool:
+        return any(KINDS[block.kind].hides_zero for block in self.blocks if block.signal == channel)
+
+    def allows(self, fitted: Mapping[Any, float]) -> bool:
+        """Return whether the blocks may have these `fitted` values. Those that the user gave always may."""
+        blocks = (block for block in self.blocks if any(value in fitted for value in block.values.values()))
+        return all(KINDS[block.kind].is_possible(_numbers(block, fitted)) for block in blocks)
 
     def value(self, kind: str, signal: str, name: str) -> float:
         """A block's value where it is a number; zero without that block."""
@@ -56,7 +63,7 @@ class View:
 
         def reading(view: Self) -> tuple:
             blocks = [block for block in view.blocks if KINDS[block.kind].moves_stamps]
-            return view.channels, view.averaged, view.clock_shifts, view.tolerance, blocks
+            return view.channels, view.averaged, view.clock_shifts, view.tolerance, view.gustiness, blocks
 
         return reading(self) == reading(other)
 
@@ -122,3 +129,7 @@ class View:
     def is_resampled(self, signal: str) -> bool:
         """Whether the record is cut below an anti-alias filter's edge, and the signal has the record's own rate."""
         return bool(self.stretch) and math.isclose(self.survey.steps[signal], self.survey.sampling_step, rel_tol=1e-3)
+
+
+def _numbers(block: BlockRecord, fitted: Mapping[Any, float]) -> dict[str, float]:
+    return {name: fitted.get(value, value) for name, value in block.values.items()}

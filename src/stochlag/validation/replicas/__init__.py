@@ -3,6 +3,7 @@
 from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model, is_linear
 from stochlag.preparation.constraints import in_the_coordinates_of
+from stochlag.preparation.editing import as_fitted_by
 from stochlag.validation.replicas.runs import Replicas
 
 _MOST_STATES = 20  # of a structure's filter, whose time grows as their cube
@@ -10,7 +11,7 @@ _MOST_STATES = 20  # of a structure's filter, whose time grows as their cube
 
 def replicas_of(model: Model, recording: Recording) -> Replicas:
     """Return the beginning of a recording, with the model's runs beside it. Each way imports only what it needs."""
-    recording = in_the_coordinates_of(model, recording)
+    recording = in_the_coordinates_of(model, as_fitted_by(model, recording))
     if model.is_field:
         from stochlag.validation.replicas.of_a_field import of_a_field
 

@@ -1,0 +1,66 @@
+"""The move that lets the strength of the random force change along the record."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from stochlag.discovery.limits import BLOCK_PRICES
+from stochlag.discovery.moves.move import Move, allowed, blocks_key, with_best_terms
+from stochlag.discovery.score import Score
+from stochlag.estimation.likelihood.gusts import NUDGE, fitted_gustiness, steps_from
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.library.candidates import additive_noise
+from stochlag.library.operator import Values
+from stochlag.mechanics.instruments import BlockRecord
+from stochlag.mechanics.model import Part
+from stochlag.preparation.decays import dies_down
+from stochlag.preparation.views.gustiness import STEADY
+
+_LEAST_CHANGE = 0.3  # of ln σ², as a root mean square. It gives the residuals a kurtosis of 3.3, which is a flaw
+
+
+def offers(score: Score) -> Iterator[Move]:
+    """Offer gusts where some stretches need a stronger force than others, and nothing else makes the motion.
+
+    Under a measured force or in a decay, a missing term would look the same: it misfits most where the swing is large.
+    """
+    best = score.best
+    may_have_them = allowed(best, [BlockRecord("gusts")]) and not (best.view.gustiness or best.problem.survey.inputs)
+    is_uneven = any(residuals.has_heavy_tails for residuals in best.diagnosis.judged.values()) or _varies(best)
+    if not (may_have_them and is_uneven) or any(dies_down(best.whole, record) for record in best.whole.records()):
+        return
+    likelihood, values = best.likelihood, best.fit.values
+    nudged = likelihood.output(_with_variances_times(best, values, np.exp(NUDGE)))
+    steps = steps_from(likelihood.output(values), nudged, likelihood.samples)
+    if (
+        steps
+        and (gain := steps.gain - BLOCK_PRICES.a_value * len(steps.knots)) > _LEAST_CHANGE**2 * steps.information.sum()
+    ):
+        key = "gusts", blocks_key(best.view.blocks)
+        yield Move("let the random force come in gusts", key, gain, partial(_in_gusts, best), "gusts")
+
+
+def _varies(best: Hypothesis) -> bool:
+    """Return whether the force depends on the state. It seems to in gusts, since those make the motion large."""
+    return any(term.part == Part.VARIANCE and term.expression != 1 for term in best.fit.values)
+
+
+def _in_gusts(best: Hypothesis) -> Hypothesis:
+    """Fit the gusts along all readings, under a force that does not depend on the state, and then the rest."""
+    values = {term: value for term, value in best.fit.values.items() if term.part != Part.VARIANCE}
+    if best.library.is_free:
+        values |= {additive_noise(name): best.mean_variance(name) for name in best.problem.survey.coordinates}
+    else:
+        values = best.fit.values
+    steady = best.under(replace(best.view, gustiness=STEADY), values).likelihood
+    gustiness = fitted_gustiness(lambda samples: replace(steady, samples=samples).output(values), best.whole)
+    normalized = gustiness.normalized()
+    view = replace(best.view.adding([BlockRecord("gusts", "", normalized.extremes)]), gustiness=normalized)
+    return with_best_terms(best.under(view, _with_variances_times(best, values, gustiness.mean)).fitted())
+
+
+def _with_variances_times(best: Hypothesis, values: Values, factor: float) -> Values:
+    variances = [term for term in values if term.part == Part.VARIANCE and term not in best.library.fixed]
+    return values | {term: float(factor) * values[term] for term in variances}

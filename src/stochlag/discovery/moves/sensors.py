@@ -1,0 +1,155 @@
+"""Moves that put a sensor's filter, its curve or its moving base in the place of the terms and blocks that mimic it.
+
+The linear spectrum cannot see these: they show in a spring's harmonics, or in the phase against a measured force.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from stochlag.discovery import doubts
+from stochlag.discovery.moves.move import FIRST, LAST, Move, allowed, blocks_key, fitted_under, under_blocks
+from stochlag.discovery.score import Score, holds
+from stochlag.estimation.attempts import HopelessError
+from stochlag.estimation.likelihood.confounders import confounders, distortions
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.starts import fitted_block
+from stochlag.estimation.selection.prices import TIE
+from stochlag.library.candidates import Candidate, additive_noise
+from stochlag.library.operator import Values
+from stochlag.measurement.kind import BlockKind, CurveKind, FilterKind
+from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.instruments import BlockRecord
+from stochlag.mechanics.model import Part
+from stochlag.preparation.views.view import View
+
+_FAINT = 0.03  # of a high-pass's first frequency: so low a corner shifts the phase by a hundredth of a radian
+_FIRST_LEVEL = 3.0  # times the farthest reading: a tanh that saturates there takes 4 % off that reading
+
+
+def offers(score: Score) -> Iterator[Move]:
+    best = score.best
+    if best.problem.survey.is_short or not best.diagnosis.judged:
+        return
+    yield from _curves(score)
+    if len(best.problem.survey.coordinates) == 1:
+        yield from _moving_base(score)
+        yield from _filters(score)
+
+
+def _filters(score: Score) -> Iterator[Move]:
+    """Offer each filter of a sensor, if there are terms that mimic one, or if a measured force shows its phase."""
+    best = score.best
+    doubtful = distortions(best) + confounders(best)
+    is_out_of_phase = bool(best.problem.survey.inputs) and not best.diagnosis.is_nearly_white
+    for kind in KINDS.values() if doubtful or is_out_of_phase else ():
+        is_a_filter = isinstance(kind, FilterKind) and not kind.moves_stamps and kind.starts(best.scales[0])
+        if is_a_filter and (blocks := _new_blocks(best, kind)):
+            view, values = best.view.adding(blocks), _without(best, doubtful)
+            starts = [values | _first_values(blocks, firsts) for firsts in kind.starts(best.scales[0])]
+            gain = LAST - 1
+            # A low-pass shifts the phase as a delay does, and has its turn after that. Only a high-pass advances it.
+            if is_out_of_phase and kind.name == "high_pass":
+                faint = [_FAINT * first for first in kind.starts(best.scales[0])[0]]
+                gain = max(_gain_of(best, blocks, faint) - score.price_of(blocks, is_coloured=True), gain)
+            if doubtful or gain > 0:
+                key = "for distortions", blocks_key(view.blocks)
+                yield Move(f"add {kind.noun}", key, gain, partial(fitted_under, score, view, starts), kind.name)
+
+
+def _curves(score: Score) -> Iterator[Move]:
+    """Offer a curve or a saturation. Seen through one, any motion is nonlinear, and has a mass that varies."""
+    best = score.best
+    present = [block for block in best.view.blocks if isinstance(KINDS[block.kind], CurveKind)]
+    is_suspect = len(best.problem.survey.coordinates) == 1 and (best.is_nonlinear or not holds(best))
+    is_given = any(map(best.block_settings.demands, present))
+    for kind in KINDS["curve"], KINDS["saturation"]:
+        is_demanded = kind.name in best.block_settings.demanded_kinds
+        if (is_demanded or ((is_suspect or present) and not is_given)) and (blocks := _new_blocks(best, kind)):
+            view = best.view.without(present).adding(blocks)
+            fit = partial(_with_a_curve, score, view, blocks, is_demanded)
+            doubt = doubts.tie(kind, KINDS[present[0].kind]) if present else doubts.CURVE_OR_MASS
+            # Terms that mimic a curve could lead the search astray, so it comes before a law or a filter.
+            gain = FIRST if is_demanded else LAST + 0.5
+            yield Move(f"add {kind.noun}", blocks_key(view.blocks), gain, fit, kind.name, is_demanded, doubt)
+
+
+def _with_a_curve(score: Score, view: View, blocks: Sequence[BlockRecord], is_demanded: bool) -> Hypothesis:
+    """Fit it from a sensor that is straight, or nearly; but only if the slope of χ² or some terms call for it."""
+    best, first_values = score.best, {}
+    for block in blocks:
+        low, high = best.problem.survey.range[block.signal]
+        level = _FIRST_LEVEL * (high - low) / 2
+        first_values |= _first_values([block], (0.0, 0.0) if block.kind == "curve" else (level,))
+    doubtful = _varying_masses(best)
+    has_a_curve = any(isinstance(KINDS[block.kind], CurveKind) for block in best.view.blocks)
+    polynomial = [fitted_block("curve", blocks[0].signal, "square", "cube")]
+    if not (is_demanded or doubtful or has_a_curve) and _gain_of(best, polynomial, (0.0, 0.0)) < TIE:
+        raise HopelessError("the readings show no sign of it")
+    return fitted_under(score, view, [_without(best, doubtful) | first_values])
+
+
+def _gain_of(best: Hypothesis, blocks: Sequence[BlockRecord], firsts: Sequence[float]) -> float:
+    """Return the χ² that blocks would gain beside the present terms, by one linear step from values of little effect."""
+    own = _first_values(blocks, firsts)
+    trial = under_blocks(best, best.view.adding(blocks), best.fit.values | own)
+    others = [term for term in trial.fit.values if term not in trial.search.library.fixed and term not in own]
+    others = [term for term in others if term in best.fit.free or term.part == Part.BLOCK]
+    linear = trial.likelihood.explore(trial.fit.values, [*others, *own])
+    if not np.isfinite(linear.design).all():
+        return 0.0
+    # In a QR factorization, the last columns of Q span what the blocks add to all the other values.
+    q, _ = np.linalg.qr(linear.design)
+    explained, rows = np.sum((linear.residual @ q[:, len(others) :]) ** 2), trial.likelihood.rows
+    # The noise shrinks by the share that is explained.
+    return float(-rows * np.log(max(1 - explained / rows, 0.01)))
+
+
+def _varying_masses(best: Hypothesis) -> list[Candidate]:
+    """Return the terms by which the mass or the random force varies with the position."""
+    (position, *_), (velocity, *_) = best.problem.operator.positions, best.problem.operator.velocities
+    needed = {Part.LAGRANGIAN: {position, velocity}, Part.VARIANCE: {position}}
+    terms = (term for term in best.fit.values if term.part in needed and term not in best.search.library.kept)
+    return [term for term in terms if term.expression.free_symbols >= needed[Part(term.part)]]
+
+
+def _moving_base(score: Score) -> Iterator[Move]:
+    """Offer it where an accelerometer seems to lack the force itself. That looks like a filter, or like no model."""
+    best, kind = score.best, KINDS["moving_base"]
+    is_demanded = kind.name in best.block_settings.demanded_kinds
+    stand_ins = [block for block in best.view.filters if not best.block_settings.demands(block)]
+    if (is_demanded or stand_ins or not best.diagnosis.is_white) and (blocks := _new_blocks(best, kind)):
+        view = best.view.without(stand_ins).adding(blocks)
+        starts = [best.fit.values, best.plain_start()]
+        fit = partial(fitted_under, score, view, starts)
+        yield Move(
+            f"add {kind.noun}", blocks_key(view.blocks), FIRST if is_demanded else LAST, fit, kind.name, is_demanded
+        )
+
+
+def _new_blocks(best: Hypothesis, kind: BlockKind) -> list[BlockRecord]:
+    """Return a block of this kind, with values to be fitted, for each channel that may have one; or none at all."""
+    if any(kind.name == block.kind or _are_rivals(kind, KINDS[block.kind]) for block in best.view.blocks):
+        return []
+    channels = [channel for channel in best.view.channels if channel.order in kind.orders]
+    return allowed(best, [fitted_block(kind.name, channel.name, *kind.values) for channel in channels])
+
+
+def _are_rivals(first: BlockKind, second: BlockKind) -> bool:
+    return first.name in second.excludes or second.name in first.excludes
+
+
+def _first_values(blocks: Sequence[BlockRecord], firsts: Sequence[float]) -> Values:
+    pairs = (pair for block in blocks for pair in zip(block.values.values(), firsts, strict=True))
+    return {value: first for value, first in pairs if isinstance(value, Candidate)}
+
+
+def _without(best: Hypothesis, doubtful: Sequence[Candidate]) -> Values:
+    """Return the fit's values without some terms. A random force that loses one becomes a constant of its mean size."""
+    values = {term: value for term, value in best.fit.values.items() if term not in doubtful}
+    name = best.problem.survey.coordinates[0]
+    if any(term.part == Part.VARIANCE for term in doubtful) and additive_noise(name) in best.library.candidates:
+        values = {term: value for term, value in values.items() if term.part != Part.VARIANCE}
+        values[additive_noise(name)] = best.mean_variance(name)
+    return values

@@ -1,0 +1,110 @@
+"""The equations of a sensor's linear filters, of first and of second order.
+
+Each acts on z, which is the position or the velocity that the channel reads, or that it reads the rate of. Each splits z
+into parts, of which a low-pass lets one through, and a high-pass another.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from stochlag.measurement.block import AddedState, Contribution
+from stochlag.measurement.signal import Signal, integrated_state
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import Sensor
+from stochlag.mechanics.model import Part
+
+LEAST_DAMPING = 0.35  # ratio, of a filter that the search finds. With less it rings, and may well be a second mode
+
+
+@dataclass(frozen=True)
+class FirstOrder:
+    """τ w_t = z − w. The slow part of z is w, and the fast part is z − w."""
+
+    kind: str
+    channel: Sensor
+    arriving: Signal
+    time: sp.Expr  # τ
+
+    @property
+    def slow_part(self) -> Signal:
+        return self.arriving.filtered(self._w, self._w_t)
+
+    @property
+    def fast_part(self) -> Signal:
+        return _without(self.arriving, self._w, self._w_t)
+
+    @property
+    def _w(self) -> sp.Symbol:
+        return symbol(f"{self.kind} of {self.channel.name}")
+
+    @property
+    def _w_t(self) -> sp.Expr:
+        return (self.arriving.lowest - self._w) / self.time
+
+    def added_states(self) -> list[AddedState]:
+        return [AddedState(self._w.name, resembles=integrated_state(self.channel))]
+
+    def contributions(self) -> Iterator[Contribution]:
+        yield Contribution(Part.FORCING, (self._w.name,), self._w_t)
+
+
+@dataclass(frozen=True)
+class SecondOrder:
+    """w_tt + 2 ζ ω w_t + ω² w = ω² z, with the two states w and b = w_t / ω.
+
+    The slow part of z is w, and the fast part is w_tt / ω² = z − w − 2 ζ b.
+    """
+
+    kind: str
+    channel: Sensor
+    arriving: Signal
+    frequency: sp.Expr  # ω / 2π
+    damping_ratio: sp.Expr  # ζ
+
+    @property
+    def slow_part(self) -> Signal:
+        (w, _), (w_t, _) = self._states, self._rates
+        return self.arriving.filtered(w, w_t)
+
+    @property
+    def fast_part(self) -> Signal:
+        (w, b), (w_t, b_t) = self._states, self._rates
+        return _without(self.arriving, w + 2 * self.damping_ratio * b, w_t + 2 * self.damping_ratio * b_t)
+
+    @property
+    def _states(self) -> tuple[sp.Symbol, sp.Symbol]:
+        name = f"{self.kind} of {self.channel.name}"
+        return symbol(name), symbol(f"change of {name}")
+
+    @property
+    def _rates(self) -> tuple[sp.Expr, sp.Expr]:
+        (w, b), omega = self._states, 2 * sp.pi.evalf() * self.frequency
+        return omega * b, omega * (self.arriving.lowest - w - 2 * self.damping_ratio * b)
+
+    def added_states(self) -> list[AddedState]:
+        (w, b), z = self._states, integrated_state(self.channel)
+        return [AddedState(w.name, resembles=z), AddedState(b.name, scale_of=z)]
+
+    def contributions(self) -> Iterator[Contribution]:
+        for state, rate in zip(self._states, self._rates, strict=True):
+            yield Contribution(Part.FORCING, (state.name,), rate)
+
+
+def _without(arriving: Signal, part: sp.Expr, its_rate: sp.Expr) -> Signal:
+    """Return a signal less a part that holds its mean. At rest it then reads what it did before."""
+    rate = None if arriving.rate_of_lowest is None else arriving.rate_of_lowest - its_rate
+    return arriving.filtered(arriving.lowest - part + arriving.rest, rate)
+
+
+def resonance(omega: np.ndarray, frequency: np.ndarray, damping_ratio: np.ndarray) -> np.ndarray:
+    """Return |w / z|² = 1 / ((1 − r²)² + (2 ζ r)²) for a filter of second order. r is ω over its own."""
+    ratio = omega / (2 * np.pi * frequency)
+    return 1 / ((1 - ratio**2) ** 2 + (2 * damping_ratio * ratio) ** 2)
+
+
+def shortest_time(frequency: float, damping_ratio: float) -> float:
+    """Return that of a filter of second order. Its rates are ω (ζ ± √(ζ² − 1)), and none exceeds ω or 2 ζ ω."""
+    return 1 / (2 * np.pi * frequency * max(2 * damping_ratio, 1))

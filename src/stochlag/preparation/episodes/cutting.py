@@ -1,0 +1,61 @@
+"""A recording with each free decay as a record of its own, and without what is no free motion."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stochlag.data.clocks import clock_of
+from stochlag.data.recording import Batch, Recording
+from stochlag.preparation.episodes.finding import Activity, Episode, episodes_of
+
+_MOST_RECORDS, _MOST_VALUES = 32, 2**22  # A larger recording is a simulation's or a machine's, and is taken as it is
+
+
+class Cut(NamedTuple):
+    recording: Recording
+    episodes: list[dict[str, Any]]  # as model.json holds them, with the times of the file's own clock
+
+
+def fits_in_memory(recording: Recording) -> bool:
+    values = recording.samples * len(recording.channels)
+    return not recording.is_field and recording.realizations <= _MOST_RECORDS and values <= _MOST_VALUES
+
+
+def cut_into_episodes(recording: Recording) -> Cut:
+    """Return the recording that is to be fitted, and its episodes. A measured force explains its blows, so they stay."""
+    if not fits_in_memory(recording):
+        return Cut(recording, [])
+    records = [batch.part(slice(row, row + 1)) for batch in recording.batches() for row in range(len(batch))]
+    found = [
+        episodes_of(record.time, np.vstack([record.signals[name] for name in recording.channels])) for record in records
+    ]
+    clock = clock_of(recording)
+    listed = [
+        {"record": record.first, "activity": str(activity), "start": clock + start, "end": clock + end}
+        for record, episodes in zip(records, found, strict=True)
+        for activity, start, end in episodes
+    ]
+    is_interrupted = any(episode.activity in (Activity.HANDLED, Activity.STRUCK) for own in found for episode in own)
+    if recording.inputs or not is_interrupted:
+        return Cut(recording, listed)
+
+    motions = [
+        _during(record, episode)
+        for record, episodes in zip(records, found, strict=True)
+        for episode in episodes
+        if episode.activity.is_motion
+    ]
+    loaders = tuple(replace(motion, first=recording.first + number) for number, motion in enumerate(motions))
+    samples = sum(len(motion.time) for motion in motions)
+    note = "only the free motion is fitted" + f", as {len(motions)} records that each have their own start" * (
+        len(motions) > 1
+    )
+    notes = (*recording.notes, note)
+    return Cut(replace(recording, loaders=loaders, realizations=len(motions), samples=samples, notes=notes), listed)
+
+
+def _during(record: Batch, episode: Episode) -> Batch:
+    return record.part(
+        during=slice(np.searchsorted(record.time, episode.start), np.searchsorted(record.time, episode.end, "right"))
+    )

@@ -1,0 +1,84 @@
+"""How far a record swings, from moment to moment."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from stochlag.data.recording import Batch
+from stochlag.signal.averaging import Averaging, main_period
+from stochlag.signal.screening import despiked
+
+_MEANS_A_PERIOD = 16  # they calm the sensor's noise, and still follow the swing to within 2 %
+_WINDOW = 1.25  # periods. So long a window holds a top and a bottom, even where the period has grown by a quarter
+_FEWEST_WINDOWS = 4  # in a record
+_MOST_MISSING = 0.2  # of a window. A longer hole could pass for a mass that is held still
+_LEAST_INSIDE = 0.6  # of a window that reaches beyond the record. Three quarters of a period hold 85 % of the swing
+
+
+@dataclass(frozen=True)
+class Swing:
+    """The distance from the lowest reading to the highest, in the windows just before and just after each moment.
+
+    In a free decay it only ever falls, whatever the spring and the friction. Several channels are added in quadrature,
+    each in units of its own spread.
+    """
+
+    time: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+    brief: np.ndarray  # in half a window before. A sinusoid has two thirds of its swing there at least
+    is_sure: np.ndarray  # whether both windows are well read
+    window: int  # in moments
+
+    @classmethod
+    def of(cls, time: np.ndarray, rows: np.ndarray) -> Self | None:
+        """Return it for a record over (channel, time); or None, if that has too few periods or does not move."""
+        rows = rows[np.isfinite(rows).sum(axis=1) > 1]
+        rows = _without_spikes(time, rows[np.nanstd(rows, axis=1) > 0])
+        if not len(rows):
+            return None
+        period = max(map(_period, rows))
+        samples = max(round(period / _MEANS_A_PERIOD), 1)
+        means = Averaging(samples, float(np.median(np.diff(time))))(Batch(0, time, {"rows": rows}))
+        values, window = (
+            means.signals["rows"] / np.nanstd(rows, axis=1, keepdims=True),
+            round(_WINDOW * period / samples),
+        )
+        if len(means.time) < _FEWEST_WINDOWS * window or np.isnan(values).all(axis=1).any():
+            return None
+
+        before, after = _ranges_before(values, window), _ranges_before(values[:, ::-1], window)[::-1]
+        holes = np.convolve(np.isnan(values).mean(axis=0), np.ones(2 * window + 1), "same")
+        is_sure, margin = holes < _MOST_MISSING * window, round(_LEAST_INSIDE * window)
+        is_sure[:margin] = is_sure[-margin:] = False
+        return cls(means.time, before, after, _ranges_before(values, -(-window // 2)), is_sure, window)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+
+def _ranges_before(values: np.ndarray, window: int) -> np.ndarray:
+    """Return the range of so many values up to each one, for values over (channel, moment)."""
+    padded = np.pad(values, ((0, 0), (window - 1, 0)), constant_values=np.nan)
+    windows = sliding_window_view(padded, window, axis=1)
+    ranges = np.fmax.reduce(windows, axis=2) - np.fmin.reduce(windows, axis=2)
+    return np.linalg.norm(np.nan_to_num(ranges), axis=0)
+
+
+def _period(row: np.ndarray) -> float:
+    """Return it in samples: the lag near the `main_period` after which the readings have changed least."""
+    rough = main_period(row[None])
+    lags = np.unique(np.round(rough * np.geomspace(1 / 2, 3 / 2, 16)).astype(int).clip(2, len(row) // 2))
+    changes = [np.nanmean((row[lag:] - row[:-lag]) ** 2) for lag in lags]
+    return float(lags[np.argmin(np.nan_to_num(changes, nan=np.inf))])
+
+
+def _without_spikes(time: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return the rows with straight lines across their spikes. Their own holes stay."""
+    clean = despiked(time, rows)
+    for row, raw in zip(clean, rows, strict=True):
+        is_kept = np.isfinite(row)
+        row[np.isfinite(raw)] = np.interp(time[np.isfinite(raw)], time[is_kept], row[is_kept])
+    return clean

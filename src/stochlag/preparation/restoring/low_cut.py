@@ -1,0 +1,46 @@
+"""A displacement or a velocity that a program has integrated from an acceleration.
+
+An integral drifts, so such a program cuts off the low frequencies, steeply and with no shift in phase. No few states can
+mimic that. Above the cut the record is exact, and below it the motion that was lost is drawn anew. Rows are over
+(record, time), and frequencies are in cycles a sample.
+"""
+
+import numpy as np
+
+from stochlag.signal.holes import bridged
+from stochlag.signal.spectra import periodogram, periodogram_frequencies
+
+_FEWEST_LINES = 8  # of the lowest band that is looked at
+_BANDS_AN_OCTAVE = 3
+_STEEP = 2.0**8  # the rise of the density within an octave. A geophone's velocity has 2⁶ at most
+_DEEP = 1e5  # its rise in all, up to the edge
+_LEVELLED = 2.0  # its rise from one band to the next, below which the cut no longer acts
+
+
+def edge_of(rows: np.ndarray) -> float | None:
+    """Return the frequency above which a steep cut no longer acts; or None, if the spectrum shows none below its peak."""
+    power, frequency = periodogram(rows, np.blackman), periodogram_frequencies(rows)
+    count = int(_BANDS_AN_OCTAVE * np.log2(max(power.argmax(), 1) / _FEWEST_LINES / 2))
+    edges = np.round(2 * _FEWEST_LINES * 2 ** (np.arange(count + 1) / _BANDS_AN_OCTAVE)).astype(int)
+    if count <= 2 * _BANDS_AN_OCTAVE:
+        return None
+    density = np.add.reduceat(power[: edges[-1]], edges[:-1]) / np.diff(edges)
+    is_steep = density[_BANDS_AN_OCTAVE:] > _STEEP * density[:-_BANDS_AN_OCTAVE]
+    if not is_steep.any():
+        return None
+    for band in range(int(is_steep.argmax()) + _BANDS_AN_OCTAVE, count - 1):
+        if density[band + 1] < _LEVELLED * density[band]:
+            return float(frequency[edges[band + 1]]) if density[band] > _DEEP * density[:band].min() else None
+    return None
+
+
+def refilled(rows: np.ndarray, edge: float) -> np.ndarray:
+    """Return the rows with a seeded noise below the edge, in place of what is left there.
+
+    It has the density that they have just above the edge. Below its resonance a spring's motion is nearly so flat.
+    """
+    lines, frequency = np.fft.rfft(bridged(rows)), np.fft.rfftfreq(rows.shape[1])
+    is_lost = (frequency > 0) & (frequency < edge)
+    level = np.mean(np.abs(lines[:, (frequency >= edge) & (frequency < 2 ** (1 / _BANDS_AN_OCTAVE) * edge)]) ** 2)
+    noise = np.fft.rfft(np.random.default_rng(0).standard_normal(rows.shape)) * np.sqrt(level / rows.shape[1])
+    return np.where(np.isnan(rows), np.nan, np.fft.irfft(np.where(is_lost, noise, lines), rows.shape[1]))

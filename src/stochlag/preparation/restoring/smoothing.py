@@ -1,0 +1,97 @@
+"""A column that was smoothed by a moving average, or by Savitzky and Golay's filter: finding that, and undoing it.
+
+Such a filter replaces each sample by the middle of a polynomial through its neighbours. Its gain G vanishes at a comb of
+frequencies, which cuts notches into the sensor's noise. They tell the filter's length and its degree. The raw readings
+can then be solved for, but for one sinusoid at each notch. Rows are over (record, time).
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag.signal.screening import despiked
+from stochlag.signal.spectra import periodogram
+
+_LONGEST = 51  # samples
+_DEGREES = 0, 2, 4  # an odd one gives the same filter as the even one below it
+_SEGMENT, _MOST_SEGMENTS = 1024, 16  # samples, to tell a notch from the next
+_LINES_A_BAND = 64  # within which the raw spectrum is taken to be a straight line, in logarithms
+_DEPTHS = 1e-2, 1e-4  # of G², at which the rounding or the taper may fill a notch
+# The share of the log spectrum's scatter that the notches must explain. In clean records of the random experiments no
+# filter explains a tenth.
+_EXPLAINED = 0.3
+_TRUST = 1e-9  # the variance of the smoothed column's rounding, at least, over that of what the smoothing took out
+
+
+class Window(NamedTuple):
+    samples: int
+    degree: int  # 0 for a moving average
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Those that give the middle of the polynomial through the samples."""
+        return np.linalg.pinv(np.vander(np.linspace(-1, 1, self.samples), self.degree + 1))[-1]
+
+
+def window_of(rows: np.ndarray) -> Window | None:
+    """Return the filter whose notches the spectrum shows, if there is one."""
+    length = min(_SEGMENT, rows.shape[1] // (2 * _LINES_A_BAND) * 2 * _LINES_A_BAND)
+    if length < 4 * _LINES_A_BAND:
+        return None
+    segments = rows[:, : rows.shape[1] // length * length].reshape(-1, length)[:_MOST_SEGMENTS]
+    segments = despiked(np.arange(float(length)), segments)
+    power = periodogram(segments, np.blackman)[1:]
+    if not np.all(power > 0):
+        return None
+    ripple = _without_its_trend(np.log(power))
+    windows, notches = _notches(length)
+    left = np.sum((ripple - notches) ** 2, axis=1)
+    return windows[left.argmin()] if left.min() < (1 - _EXPLAINED) * ripple @ ripple else None
+
+
+def unsmoothed(time: np.ndarray, rows: np.ndarray, window: Window) -> np.ndarray:
+    """Return the raw readings x that lie nearest to the smoothed ones y, and give those: G x = y. That is
+
+        x = y + Gᵀ (G Gᵀ + λ)⁻¹ (y − G y),
+
+    where λ allows for the rounding of y. Holes and spikes, and the ends that a program makes up, give no equation.
+    """
+    from scipy.linalg import solveh_banded
+
+    weights, half = window.weights, window.samples // 2
+    overlaps = np.correlate(weights, weights, "full")[: window.samples]  # the diagonals of G Gᵀ, the outermost first
+    raw, stamps = rows.copy(), np.arange(rows.shape[1])
+    for row, smoothed in zip(raw, despiked(time, rows), strict=True):
+        is_known = np.isfinite(smoothed)
+        if is_known.sum() <= window.samples:
+            continue
+        y = np.interp(stamps, stamps[is_known], smoothed[is_known])
+        taken_out = y[half : half + len(y) - window.samples + 1] - np.convolve(y, weights, "valid")
+        rounding = np.diff(np.unique(y[is_known])).min() ** 2 / 12
+        bands = np.repeat(overlaps[:, None], len(taken_out), axis=1)
+        bands[-1] += np.where(
+            is_known[half : half + len(taken_out)], max(rounding / taken_out.var(), _TRUST), 1 / _TRUST
+        )
+        row[:] = np.where(is_known, y + np.convolve(solveh_banded(bands, taken_out), weights), np.nan)
+    return raw
+
+
+@cache
+def _notches(length: int) -> tuple[list[Window], np.ndarray]:
+    """Return the filters, and what each adds to the log spectrum of so many samples: ln (G² + depth), less its trend."""
+    windows = [Window(samples, 0) for samples in range(2, _LONGEST + 1)]
+    windows += [Window(samples, degree) for degree in _DEGREES[1:] for samples in range(degree + 3, _LONGEST + 1, 2)]
+    gains = np.array([np.abs(np.fft.rfft(window.weights, length)[1:]) ** 2 for window in windows])
+    # The taper blurs each line with its neighbours, and the depth is counted from the filter's side lobes.
+    blurred = gains + np.diff(gains, 2, prepend=gains[:, :1], append=gains[:, -2:-1]) / 3
+    lobes = np.median(gains, axis=1, keepdims=True)
+    notches = np.vstack([np.log(blurred + depth * lobes) for depth in _DEPTHS])
+    return windows * len(_DEPTHS), _without_its_trend(notches)
+
+
+def _without_its_trend(values: np.ndarray) -> np.ndarray:
+    """Return values over (…, line) less a straight line in each band. The first band holds the motion, and is dropped."""
+    bands = values.reshape(*values.shape[:-1], -1, _LINES_A_BAND)[..., 1:, :]
+    design = np.vander(np.linspace(-1, 1, _LINES_A_BAND), 2)
+    return (bands - bands @ np.linalg.pinv(design).T @ design.T).reshape(*values.shape[:-1], -1)
