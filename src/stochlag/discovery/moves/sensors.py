@@ -121,11 +121,14 @@ def _moving_base(score: Score) -> Iterator[Move]:
     stand_ins = [block for block in best.view.filters if not best.block_settings.demands(block)]
     if (is_demanded or stand_ins or not best.diagnosis.is_white) and (blocks := _new_blocks(best, kind)):
         view = best.view.without(stand_ins).adding(blocks)
-        starts = [best.fit.values, best.plain_start()]
-        fit = partial(fitted_under, score, view, starts)
-        yield Move(
-            f"add {kind.noun}", blocks_key(view.blocks), FIRST if is_demanded else LAST, fit, kind.name, is_demanded
-        )
+        trials = [best.under(view, start) for start in (best.fit.values, best.plain_start())]
+        nearest = min(trials, key=lambda trial: trial.likelihood.misfit(trial.fit.values))
+        gain = best.fit.misfit - nearest.likelihood.misfit(nearest.fit.values)
+        # Each filter would gain much by mimicking it, so it goes first if even its start fits better.
+        if is_demanded or stand_ins or gain > 0:
+            fit = partial(fitted_under, score, view, [nearest.fit.values])
+            place = FIRST if is_demanded or gain > 0 else LAST
+            yield Move(f"add {kind.noun}", blocks_key(view.blocks), place, fit, kind.name, is_demanded)
 
 
 def _new_blocks(best: Hypothesis, kind: BlockKind) -> list[BlockRecord]:

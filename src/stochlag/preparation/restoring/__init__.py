@@ -47,10 +47,10 @@ def _processing_of(batch: Batch, name: str) -> BlockRecord | None:
         return BlockRecord("repeated_frames", name, {"share": float(share)})
     if share := copies.interpolated(rows).mean():
         return BlockRecord("interpolation", name, {"rate": float((1 - share) / step)})
-    if window := smoothing.window_of(rows):
-        return BlockRecord("smoothing", name, {"samples": float(window.samples), "degree": float(window.degree)})
     if Channel.of_name(name).order < 2 and (edge := low_cut.edge_of(rows)):
         return BlockRecord("integration", name, {"frequency": edge / step})
+    if window := smoothing.window_of(rows):
+        return BlockRecord("smoothing", name, {"samples": float(window.samples), "degree": float(window.degree)})
     return None
 
 

@@ -15,6 +15,8 @@ _BANDS_AN_OCTAVE = 3
 _STEEP = 2.0**8  # the rise of the density within an octave. A geophone's velocity has 2⁶ at most
 _DEEP = 1e5  # its rise in all, up to the edge
 _LEVELLED = 2.0  # its rise from one band to the next, below which the cut no longer acts
+_WELL_INTEGRATED = 0.1  # the frequency at which the trapezoid rule loses 3 %
+_MOST_NOISE = 0.02  # of the spread
 
 
 def edge_of(rows: np.ndarray) -> float | None:
@@ -35,12 +37,20 @@ def edge_of(rows: np.ndarray) -> float | None:
 
 
 def refilled(rows: np.ndarray, edge: float) -> np.ndarray:
-    """Return the rows with a seeded noise below the edge, in place of what is left there.
+    """Return the rows with a seeded noise below the edge, in place of what is left there; and with a sensor's noise.
 
-    It has the density that they have just above the edge. Below its resonance a spring's motion is nearly so flat.
+    The first has the density that they have just above the edge, since below its resonance a spring's motion is nearly
+    so flat. The second hides the highest frequencies, which a rule of integration gets wrong.
     """
     lines, frequency = np.fft.rfft(bridged(rows)), np.fft.rfftfreq(rows.shape[1])
+
+    def noise_as_at(place: float, seed: int) -> np.ndarray:
+        is_there = (frequency >= place) & (frequency < 2 ** (1 / _BANDS_AN_OCTAVE) * place)
+        density = np.mean(np.abs(lines[:, is_there]) ** 2) / rows.shape[1]
+        return np.sqrt(density) * np.random.default_rng(seed).standard_normal(rows.shape)
+
     is_lost = (frequency > 0) & (frequency < edge)
-    level = np.mean(np.abs(lines[:, (frequency >= edge) & (frequency < 2 ** (1 / _BANDS_AN_OCTAVE) * edge)]) ** 2)
-    noise = np.fft.rfft(np.random.default_rng(0).standard_normal(rows.shape)) * np.sqrt(level / rows.shape[1])
-    return np.where(np.isnan(rows), np.nan, np.fft.irfft(np.where(is_lost, noise, lines), rows.shape[1]))
+    whole = np.fft.irfft(np.where(is_lost, np.fft.rfft(noise_as_at(edge, 0)), lines), rows.shape[1])
+    sensor = noise_as_at(_WELL_INTEGRATED, 1)
+    sensor *= min(_MOST_NOISE * whole.std() / sensor.std(), 1)
+    return np.where(np.isnan(rows), np.nan, whole + sensor)

@@ -11,16 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stochlag.signal.screening import despiked
-from stochlag.signal.spectra import periodogram
+from stochlag.signal.spectra import periodogram, without_lines
 
 _LONGEST = 51  # samples
 _DEGREES = 0, 2, 4  # an odd one gives the same filter as the even one below it
 _SEGMENT, _MOST_SEGMENTS = 1024, 16  # samples, to tell a notch from the next
 _LINES_A_BAND = 64  # within which the raw spectrum is taken to be a straight line, in logarithms
 _DEPTHS = 1e-2, 1e-4  # of G², at which the rounding or the taper may fill a notch
-# The share of the log spectrum's scatter that the notches must explain. In clean records of the random experiments no
-# filter explains a tenth.
-_EXPLAINED = 0.3
+_EXPLAINED = 0.2  # of the log spectrum's scatter, which the notches must explain; docs/studies.md has the sweep
 _TRUST = 1e-9  # the variance of the smoothed column's rounding, at least, over that of what the smoothing took out
 
 
@@ -41,7 +39,7 @@ def window_of(rows: np.ndarray) -> Window | None:
         return None
     segments = rows[:, : rows.shape[1] // length * length].reshape(-1, length)[:_MOST_SEGMENTS]
     segments = despiked(np.arange(float(length)), segments)
-    power = periodogram(segments, np.blackman)[1:]
+    power = without_lines(periodogram(segments, np.blackman))[1:]
     if not np.all(power > 0):
         return None
     ripple = _without_its_trend(np.log(power))
