@@ -85,6 +85,12 @@ def dies_down(observations: Observations, record: slice) -> bool:
     return bool(first > last)
 
 
+def rings_down_at_once(observations: Observations, record: slice) -> bool:
+    """Return whether a record `dies_down`, and its very first period is about its fastest."""
+    energy = kinetic_energy(observations, record)
+    return dies_down(observations, record) and bool(energy[0] > _NEARLY_LOUDEST * energy.max())
+
+
 def kinetic_energy(observations: Observations, record: slice) -> np.ndarray:
     """Return Σ v² over the period that follows each stamp of a record, in no unit. A drift hardly shows in it."""
     _, velocities = np.split(observations.stamps["guess"][record], 2, axis=1)

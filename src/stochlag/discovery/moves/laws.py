@@ -13,7 +13,7 @@ import sympy as sp
 from stochlag.discovery.moves.move import FIRST, LAST, Move, blocks_key, promoted, with_best_terms
 from stochlag.discovery.score import Score
 from stochlag.estimation.attempts import HopelessError
-from stochlag.estimation.laws.screen import may_offer_laws, promising_laws
+from stochlag.estimation.laws.screen import may_offer_laws, nearest_law, promising_laws
 from stochlag.estimation.likelihood.first_hypothesis import with_other_laws
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.smoothed_motion import smoothed_motion
@@ -45,6 +45,24 @@ def offers(score: Score) -> Iterator[Move]:
         stands_out = len(powers) > 1 and not best.diagnosis.is_white
         key = "law", blocks, best.diagnosis.is_white, min(len(powers), 3), len(powers) > 2 and best.selection.size
         yield Move("find a law", key, FIRST if stands_out else LAST, partial(_screened, score))
+    # The screen sees only short windows. A ring-down or a noisy record tells the likelihood far more.
+    beside = [term for term in powers if term not in in_use]
+    if (
+        _is_unlike_a_spring(beside, bool(in_use))
+        and may_offer_laws(best.problem)
+        and not best.problem.settings.library.parameters
+    ):
+        key = "nearest law", blocks, best.selection.size
+        yield Move("put a law in the place of the higher powers", key, LAST - 0.5, partial(_in_place_of, score, beside))
+
+
+def _is_unlike_a_spring(powers: list[Candidate], has_a_law: bool) -> bool:
+    """Return whether one coordinate's potential has more powers, or a higher odd one, than a smooth spring needs."""
+    shapes = [term.expression for term in powers]
+    if len(set().union(*(shape.free_symbols for shape in shapes))) != 1:
+        return False
+    degrees = [sp.degree(shape) for shape in shapes if shape.is_polynomial()]
+    return len(shapes) + has_a_law > 2 or any(degree > 3 and degree % 2 for degree in degrees)
 
 
 def _may_stand_in_for_a_law(term: Candidate, angles: tuple[str, ...]) -> bool:
@@ -74,6 +92,16 @@ def _screened(score: Score) -> Hypothesis:
     if not contenders:
         raise HopelessError("none does better than the plain terms")
     return _with_the_best_of(score, contenders)
+
+
+def _in_place_of(score: Score, powers: list[Candidate]) -> Hypothesis:
+    """Fit the law that comes nearest to the present forces, from a start without the powers that may mimic it."""
+    best = score.best
+    laws = nearest_law(Problem.of(best.problem.survey, best.problem.settings), best.recording, smoothed_motion(best))
+    if not laws:
+        raise HopelessError("none comes near them")
+    trial = with_other_laws(best, Problem.of(best.problem.survey, best.problem.settings, laws), unwanted=powers)
+    return promoted(score, with_best_terms(trial))
 
 
 def _with_the_best_of(score: Score, contenders: list[Laws]) -> Hypothesis:

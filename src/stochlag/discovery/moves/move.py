@@ -100,6 +100,19 @@ def fitted_under(score: Score, view: View, starts: Sequence[Values]) -> Hypothes
     return trial if score.is_out_of_reach(trial) else retimed(with_best_terms(trial), score.cost)
 
 
+def refitted_under(score: Score, view: View, start: Values) -> Hypothesis:
+    """Fit the best hypothesis under blocks that call for quite other terms.
+
+    It chooses those on a few readings, before it is held against the best. Until then it may well fit far worse.
+    """
+    whole = under_blocks(score.best, view, start)
+    few = with_best_terms(whole.on_a_few().first_fitted().checked())
+    if not few.fit.misfit <= score.ceiling(few):
+        raise HopelessError("it fits far worse, on a first few readings")
+    trial = whole.under(few.view, few.fit.values).fitted()
+    return trial if score.is_out_of_reach(trial) else with_best_terms(trial)
+
+
 def promoted(score: Score, few: Hypothesis) -> Hypothesis:
     """Fit a fresh start to all readings that the search uses, but only if it shows promise on its first few."""
     best = score.best

@@ -9,7 +9,16 @@ from functools import partial
 import numpy as np
 
 from stochlag.discovery import doubts
-from stochlag.discovery.moves.move import FIRST, LAST, Move, allowed, blocks_key, fitted_under, under_blocks
+from stochlag.discovery.moves.move import (
+    FIRST,
+    LAST,
+    Move,
+    allowed,
+    blocks_key,
+    fitted_under,
+    refitted_under,
+    under_blocks,
+)
 from stochlag.discovery.score import Score, holds
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.likelihood.confounders import confounders, distortions
@@ -53,41 +62,50 @@ def _filters(score: Score) -> Iterator[Move]:
             if is_out_of_phase and kind.name == "high_pass":
                 faint = [_FAINT * first for first in kind.starts(best.scales[0])[0]]
                 gain = max(_gain_of(best, blocks, faint) - score.price_of(blocks, is_coloured=True), gain)
-            if doubtful or gain > 0:
-                key = "for distortions", blocks_key(view.blocks)
-                yield Move(f"add {kind.noun}", key, gain, partial(fitted_under, score, view, starts), kind.name)
+            fit = partial(fitted_under, score, view, starts)
+            if kind.hides_zero:  # the terms must then be written about another origin
+                fit = partial(refitted_under, score, view, starts[0])
+            # The steeper high-pass is then offered in the place of the plain one.
+            if gain > 0 or (doubtful and kind.name != "geophone"):
+                yield Move(f"add {kind.noun}", ("for distortions", blocks_key(view.blocks)), gain, fit, kind.name)
 
 
 def _curves(score: Score) -> Iterator[Move]:
-    """Offer a curve or a saturation. Seen through one, any motion is nonlinear, and has a mass that varies."""
+    """Offer a curve; and a saturation in the place of a curve that flattens on both sides."""
     best = score.best
     present = [block for block in best.view.blocks if isinstance(KINDS[block.kind], CurveKind)]
-    is_suspect = len(best.problem.survey.coordinates) == 1 and (best.is_nonlinear or not holds(best))
-    is_given = any(map(best.block_settings.demands, present))
-    for kind in KINDS["curve"], KINDS["saturation"]:
-        is_demanded = kind.name in best.block_settings.demanded_kinds
-        if (is_demanded or ((is_suspect or present) and not is_given)) and (blocks := _new_blocks(best, kind)):
-            view = best.view.without(present).adding(blocks)
-            fit = partial(_with_a_curve, score, view, blocks, is_demanded)
-            doubt = doubts.tie(kind, KINDS[present[0].kind]) if present else doubts.CURVE_OR_MASS
-            # Terms that mimic a curve could lead the search astray, so it comes before a law or a filter.
-            gain = FIRST if is_demanded else LAST + 0.5
-            yield Move(f"add {kind.noun}", blocks_key(view.blocks), gain, fit, kind.name, is_demanded, doubt)
+    demanded = [KINDS[name] for name in best.block_settings.demanded_kinds if isinstance(KINDS[name], CurveKind)]
+    if demanded:
+        yield from () if present else _curve(score, demanded[0], FIRST)
+    elif present:
+        if present[0].kind == "curve" and best.numbers_of(present[0])["cube"] < 0:
+            yield from _curve(score, KINDS["saturation"], TIE, present)
+    elif len(best.problem.survey.coordinates) == 1 and (best.is_nonlinear or not holds(best)):
+        # Seen through a curve, any motion has a mass that varies. Such terms would lead other moves astray.
+        yield from _curve(score, KINDS["curve"], FIRST + 2 if _varying_masses(best) else LAST + 0.5)
 
 
-def _with_a_curve(score: Score, view: View, blocks: Sequence[BlockRecord], is_demanded: bool) -> Hypothesis:
-    """Fit it from a sensor that is straight, or nearly; but only if the slope of χ² or some terms call for it."""
+def _curve(score: Score, kind: BlockKind, gain: float, present: Sequence[BlockRecord] = ()) -> Iterator[Move]:
+    best = score.best
+    if blocks := _new_blocks(best, kind):
+        view, is_demanded = best.view.without(present).adding(blocks), any(map(best.block_settings.demands, blocks))
+        fit = partial(_with_a_curve, score, view, blocks, is_called_for=bool(present) or is_demanded)
+        doubt = None if present else doubts.CURVE_OR_MASS
+        key = blocks_key(view.blocks), best.has_a_law
+        yield Move(f"add {kind.noun}", key, gain, fit, kind.name, is_demanded, doubt)
+
+
+def _with_a_curve(score: Score, view: View, blocks: Sequence[BlockRecord], is_called_for: bool) -> Hypothesis:
+    """Fit it from a sensor that is straight, or nearly; but only if some terms or the slope of χ² show a sign of it."""
     best, first_values = score.best, {}
     for block in blocks:
         low, high = best.problem.survey.range[block.signal]
         level = _FIRST_LEVEL * (high - low) / 2
         first_values |= _first_values([block], (0.0, 0.0) if block.kind == "curve" else (level,))
     doubtful = _varying_masses(best)
-    has_a_curve = any(isinstance(KINDS[block.kind], CurveKind) for block in best.view.blocks)
-    polynomial = [fitted_block("curve", blocks[0].signal, "square", "cube")]
-    if not (is_demanded or doubtful or has_a_curve) and _gain_of(best, polynomial, (0.0, 0.0)) < TIE:
+    if not (is_called_for or doubtful) and _gain_of(best, blocks, (0.0, 0.0)) < TIE:
         raise HopelessError("the readings show no sign of it")
-    return fitted_under(score, view, [_without(best, doubtful) | first_values])
+    return refitted_under(score, view, _without(best, doubtful) | first_values)
 
 
 def _gain_of(best: Hypothesis, blocks: Sequence[BlockRecord], firsts: Sequence[float]) -> float:

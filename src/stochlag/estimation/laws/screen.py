@@ -29,6 +29,13 @@ def promising_laws(problem: Problem, recording: Recording, motion: Sequence[Batc
     return _with_better_guesses(trials, users) if users else _contenders(trials, _textbook_trials(trials))
 
 
+def nearest_law(problem: Problem, recording: Recording, motion: Sequence[Batch]) -> Laws:
+    """Return the law that comes nearest to the nonlinear forces of a smoothed motion; or none, if no law can."""
+    trials = _trials(problem, recording, motion)
+    trial = trials and trials.in_place_of_the_polynomial(list(textbook_families(problem.survey, ())))
+    return trial.laws if trial else Laws()
+
+
 def evident_laws(problem: Problem, recording: Recording) -> list[Laws]:
     """The contenders, if a textbook's law stands far above the plain candidates and needs little help from them."""
     trials = _trials(problem, recording)

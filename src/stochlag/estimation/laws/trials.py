@@ -57,6 +57,12 @@ class Trials:
         trials = [self._finished(trial) for trial in finalists]
         return sorted((trial for trial in trials if np.isfinite(trial.cost)), key=_cost)
 
+    def in_place_of_the_polynomial(self, families: Sequence[Family]) -> Trial | None:
+        """Return the trial that does best with one law, and with no nonlinear plain term beside it."""
+        linear = replace(self.plain, backgrounds=tuple(equation.up_to_degree(1) for equation in self.equations))
+        trials = (trial for family in families for trial in self._rough_trials(linear, family))
+        return min(trials, key=_cost, default=None)
+
     def worth_a_search(self, trial: Trial, families: Sequence[Family]) -> list[Family]:
         """Those that could pay, by saving the prices of nonlinear terms or by explaining what is left."""
         forces = self._forces(trial.families).at(trial.values)

@@ -1,5 +1,6 @@
 """The hypothesis from which the likelihood's search starts."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 
@@ -100,10 +101,10 @@ def first_hypothesis(problem: Problem, recording: Recording, statistics: Statist
     return first
 
 
-def with_other_laws(best: Hypothesis, problem: Problem) -> Hypothesis:
+def with_other_laws(best: Hypothesis, problem: Problem, unwanted: Collection[Candidate] = ()) -> Hypothesis:
     """Return a first fit with the laws of another problem, behind the same blocks and on some of the same readings.
 
-    It starts from the present terms, and from those that smoothed states show beside the laws.
+    It starts from the present terms but the `unwanted`, and from those that smoothed states show beside the laws.
     """
     rough = _initial_estimate(problem, problem.statistics(best.recording))
     other = replace(
@@ -113,7 +114,9 @@ def with_other_laws(best: Hypothesis, problem: Problem) -> Hypothesis:
         library=replace(libraries.workable(problem, rough), expected=best.library.expected),
     )
     old_laws = best.library.laws
-    kept = {term: value for term, value in best.fit.values.items() if not old_laws.held_by([term])}
+    kept = {
+        term: value for term, value in best.fit.values.items() if not (term in unwanted or old_laws.held_by([term]))
+    }
     kept = {term: value for term, value in kept.items() if term.part != Part.PARAMETER} | starts.laws(other.library)
     other = other.under(best.view, kept)
 

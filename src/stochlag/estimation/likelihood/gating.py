@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochlag.preparation.decays import rings_down_at_once
 from stochlag.preparation.views.selection import Selection
 from stochlag.statespace.filter import run_filter
 from stochlag.statespace.observations import Observations
@@ -16,6 +17,7 @@ _MEDIAN_OF_CHI2 = 0.455  # with one degree of freedom
 _HANDLED = 4.0  # times the usual variance of the innovations
 _CUSUM_THRESHOLD = 100.0  # four samples at the gate, so that a glitch or two is not taken for handling
 _LONGEST_END = 0.45  # of a record: the median must still be that of the free motion
+_LETTING_GO = 1.0  # periods
 _ABRUPT_WITHIN = 32  # samples, about a period of means. The misfit of a decay can fall fourfold within a few periods
 
 
@@ -32,7 +34,10 @@ def outliers(tables: Tables, grid: Observations) -> Selection:
     kept = np.ones(len(samples), dtype=bool)
     for record in samples.records():
         places = record.start + np.flatnonzero(counts[record])
-        if head := cusum_change_point(squares[places]):
+        # A decay's first swings are its largest. If they misfit for longer than a hand lets go, a term is missing.
+        is_early = samples.time[places] - samples.time[record.start] < _LETTING_GO * 2 * np.pi / samples.frequency
+        head = cusum_change_point(squares[places])
+        if head and (is_early[head] or not rings_down_at_once(samples, record)):
             kept[record.start : places[head]] = False
         if tail := cusum_change_point(squares[places[::-1]]):
             kept[places[-tail] : record.stop] = False

@@ -15,7 +15,8 @@ from stochlag.preparation.episodes.swing import Swing
 from stochlag.signal.screening import held
 
 # docs/studies.md says how often these cut a record that has no episodes, and how often they miss one.
-_RISE = 1.3  # of the swing, from one window to the next. Sampling at eight a period changes it by 1.08 at most
+_RISE = 1.3  # of the swing, from one window to the next
+_FAINT_RISE = 1.1  # the same. Sampling at eight a period changes the swing by 1.08 at most
 _DROP = 2.5  # the same, downwards. A free decay would need a damping ratio of 12 % for so much
 _STEADY_FALL = 1.6  # the same, as a free decay may have it before such a drop
 _MATTERS = 0.1  # of the largest swing. A smaller change may be the sensor's noise
@@ -53,7 +54,9 @@ _Beginning = tuple[Activity, int]  # of an episode, which lasts until the next o
 def episodes_of(time: np.ndarray, rows: np.ndarray) -> list[Episode]:
     """Return the episodes of a record over (channel, time), in their order and with no gap between them."""
     swing = Swing.of(time, rows)
-    beginnings = _releases_and_blows(swing) if swing else []
+    beginnings = _releases_and_blows(swing, _RISE) if swing else []
+    if swing and not beginnings and swing.before[swing.window // 2] < _QUIET * swing.after.max():
+        beginnings = _releases_and_blows(swing, _FAINT_RISE)  # it was set going once, so it may have been again
     if not swing or len(beginnings) < 2:
         return _one_motion(time, rows)
     pulse = _PULSE * np.median(np.diff(time))
@@ -81,9 +84,9 @@ def _one_motion(time: np.ndarray, rows: np.ndarray) -> list[Episode]:
     ]
 
 
-def _releases_and_blows(swing: Swing) -> list[_Beginning]:
+def _releases_and_blows(swing: Swing, rise: float) -> list[_Beginning]:
     """Return where each episode begins; or nothing, if much of the motion is no free decay."""
-    calm = _calm_stretches(swing)
+    calm = _calm_stretches(swing, rise)
     swinging = np.minimum(swing.before, swing.after)
     quiet = [stretch for stretch in calm if swing.before[stretch].max() < _QUIET * swinging.max()]
     rests = [stretch for stretch in quiet if stretch.stop - stretch.start > swing.window / 2]
@@ -104,11 +107,11 @@ def _releases_and_blows(swing: Swing) -> list[_Beginning]:
     return beginnings
 
 
-def _calm_stretches(swing: Swing) -> list[slice]:
-    """Return those in which the swing neither leaps up nor drops at once."""
+def _calm_stretches(swing: Swing, rise: float) -> list[slice]:
+    """Return those in which the swing neither leaps up by the factor `rise` nor drops at once."""
     before, after, window = swing.before, swing.after, swing.window
     least = _MATTERS * np.minimum(before, after).max()
-    is_rise = swing.is_sure & (after > _RISE * before) & (after - before > least)
+    is_rise = swing.is_sure & (after > rise * before) & (after - before > least * (rise - 1) / (_RISE - 1))
     is_drop = swing.is_sure & (before > _DROP * after) & (before - after > least / 2)
     is_drop &= np.r_[np.zeros(window), before[:-window]] < _STEADY_FALL * before
 

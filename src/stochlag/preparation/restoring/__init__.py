@@ -75,6 +75,7 @@ def _undone(blocks: tuple[BlockRecord, ...], recording: Recording, batch: Batch)
             rows = low_cut.refilled(rows, block.values["frequency"] * step)
         signals[block.signal] = rows
     is_read = np.any([np.isfinite(signals[name]) for name in recording.channels], axis=(0, 1))
-    if is_read.mean() > 1 - _MOSTLY_EMPTY and not any(block.kind == "interpolation" for block in blocks):
+    is_sparse = is_read.mean() < 1 - _MOSTLY_EMPTY or any(block.kind == "interpolation" for block in blocks)
+    if recording.inputs or not is_sparse:  # an input has its own samples in those rows
         return replace(batch, signals=signals)
     return Batch(batch.first, batch.time[is_read], {name: rows[:, is_read] for name, rows in signals.items()})

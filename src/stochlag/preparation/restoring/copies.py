@@ -57,8 +57,10 @@ def filled_in(rows: np.ndarray, is_copy: np.ndarray) -> np.ndarray:
 
 
 def _finest_step(rows: np.ndarray) -> float:
-    """Return the least distance between two levels of the readings. That is the step to which they were rounded."""
-    return float(np.diff(np.unique(rows[np.isfinite(rows)])).min(initial=np.inf))
+    """Return the usual distance from a reading to the next level. That is the step to which they were rounded."""
+    levels, counts = np.unique(rows[np.isfinite(rows)], return_counts=True)
+    distances = np.repeat(np.diff(levels), counts[:-1])
+    return float(np.quantile(distances, 0.75)) if len(distances) else np.inf  # a glitch may lie between two levels
 
 
 def _are_all_along(is_marked: np.ndarray) -> bool:

@@ -14,7 +14,7 @@ _FEWEST_LINES = 8  # of the lowest band that is looked at
 _BANDS_AN_OCTAVE = 3
 _STEEP = 2.0**8  # the rise of the density within an octave. A geophone's velocity has 2⁶ at most
 _DEEP = 1e5  # its rise in all, up to the edge
-_LEVELLED = 2.0  # its rise from one band to the next, below which the cut no longer acts
+_LEVELLED = 1.5  # its rise from one band to the next, below which the cut no longer acts
 _WELL_INTEGRATED = 0.1  # the frequency at which the trapezoid rule loses 3 %
 _MOST_NOISE = 0.02  # of the spread
 
