@@ -11,14 +11,18 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from stochlag.errors import StochlagError, suggestion
+from stochlag.mechanics.reals import over_the_reals
 
 FUNCTIONS: dict[str, Callable[[sp.Expr], sp.Expr]] = {
     name: getattr(sp, name)
     for name in ("sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "Abs", "sign")
 } | {"abs": sp.Abs}
+# SymPy may write these in place of those above, so a stored model may hold them. Their names stay free for signals.
+_REWRITTEN: dict[str, Callable[[sp.Expr], sp.Expr]] = {"cot": lambda angle: 1 / sp.tan(angle), "re": lambda real: real}
 HIGHEST_POWER = 24
 LONGEST = 200_000  # characters
 _NO_POWER = f"a power must be a number within ±{HIGHEST_POWER}; lower it"
+_NOT_REAL = "a number in it is infinite or not real; check its divisions and roots"
 _OPERATORS: dict[type, Callable[[Any, Any], sp.Expr]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -46,14 +50,15 @@ def parse(
     """The expression in `text`. `names` become real symbols, and `values` are put in for theirs.
 
     `parameters` become symbols too. They stand for numbers, so a power may hold them.
+    The result holds no function but those of `FUNCTIONS`, so `text_of` gives text that is read again.
     """
     known: dict[str, sp.Expr] = {"pi": sp.pi} | {name: symbol(name) for name in (*names, *parameters)}
     known |= {name: sp.sympify(value, strict=True) for name, value in (values or {}).items()}
-    source = unicodedata.normalize("NFC", str(text)).strip().replace("^", "**")
+    source = str(text).strip().replace("^", "**")
     try:
         if len(source) > LONGEST:
             raise _RefusalError(f"it is longer than {LONGEST} characters; shorten it")
-        return _checked(_build(ast.parse(" ".join(source.split()), mode="eval").body, known), parameters)
+        return _checked(_build(_tree(source), known), parameters)
     except _RefusalError as refusal:
         reason = str(refusal)
     except (SyntaxError, ValueError, TypeError):
@@ -76,14 +81,34 @@ class _ExactPrinter(StrPrinter):
         return "exp(1)"  # E may be a coordinate
 
 
+def _tree(source: str) -> ast.expr:
+    """Return Python's tree of a formula, with each name spelled as it was typed. Python itself turns ℓ into l."""
+    line = " ".join(source.split())
+    tree = ast.parse(line, mode="eval").body
+    typed = line.encode()  # the offsets count bytes
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = typed[node.col_offset : node.end_col_offset].decode()
+    return tree
+
+
+def _look_up(name: str, known: Mapping[str, Any], kind: str) -> Any:
+    """Return what a name stands for. Another form of its letters will do, as µ for μ, if only one name fits."""
+    if name in known:
+        return known[name]
+    plain = unicodedata.normalize("NFKC", name)
+    alike = [other for other in known if unicodedata.normalize("NFKC", other) == plain]
+    if len(alike) != 1:
+        raise _RefusalError(f"unknown {kind} {name!r}; {suggestion(name, alike or known)}")
+    return known[alike[0]]
+
+
 def _build(node: ast.expr, known: Mapping[str, sp.Expr]) -> sp.Expr:
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
             return _bounded(sp.Integer(value) if isinstance(value, int) else sp.Float(value))
         case ast.Name(id=name):
-            if name not in known:
-                raise _RefusalError(f"unknown name {name!r}; {suggestion(name, known)}")
-            return known[name]
+            return _look_up(name, known, "name")
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
             return (-1 if isinstance(sign, ast.USub) else 1) * _build(operand, known)
         case ast.BinOp(left=left, op=ast.Pow(), right=right):
@@ -103,9 +128,9 @@ def _build(node: ast.expr, known: Mapping[str, sp.Expr]) -> sp.Expr:
                 total = _bounded(apply(total, _build(right, known)))
             return total
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
-            if name not in FUNCTIONS:
-                raise _RefusalError(f"unknown function {name!r}; {suggestion(name, FUNCTIONS)}")
-            return _bounded(FUNCTIONS[name](_build(argument, known)))
+            function = _REWRITTEN.get(name) or _look_up(name, FUNCTIONS, "function")
+            value = over_the_reals(function, _build(argument, known))
+            return _bounded(value.replace(sp.cot, _REWRITTEN["cot"]))  # SymPy makes −cot x of tan(x + π/2)
     raise _RefusalError("only numbers, names, + - * / ** and functions of one argument are allowed")
 
 
@@ -113,7 +138,7 @@ def _bounded(expression: sp.Expr) -> sp.Expr:
     """Checked at every step, because a tower of small powers is a huge number."""
     number = expression if expression.is_number else expression.as_coeff_Mul()[0]
     if not (number.is_real and math.isfinite(float(number))):
-        raise _RefusalError("a number in it is infinite or not real; check its divisions and roots")
+        raise _RefusalError(_NOT_REAL)
     if number.is_Rational and number.q.bit_length() > 1100:
         raise _RefusalError("a number in it is too small to represent; rescale it")
     return expression
@@ -122,8 +147,11 @@ def _bounded(expression: sp.Expr) -> sp.Expr:
 def _checked(expression: sp.Expr, parameters: Collection[str]) -> sp.Expr:
     if any(name.name not in parameters for power in expression.atoms(sp.Pow) for name in power.exp.free_symbols):
         raise _RefusalError(_NO_POWER)
-    if expression.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
-        raise _RefusalError("a number in it is infinite or not real; check its divisions and roots")
+    is_never_real = any(part.is_extended_real is False for part in expression.atoms(sp.Pow, sp.Function))
+    if is_never_real or expression.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
+        raise _RefusalError(_NOT_REAL)
+    if any(call.func not in FUNCTIONS.values() for call in expression.atoms(sp.Function)):
+        raise _RefusalError(_NOT_REAL)  # only an imaginary argument leads to others, as from atan to atanh
     if _degree(expression) > 2 * HIGHEST_POWER:
         raise _RefusalError(f"its powers multiply to more than {2 * HIGHEST_POWER}; lower them")
     return expression

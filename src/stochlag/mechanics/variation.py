@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.reals import over_the_reals
 
 SPACE = symbol("x")
 HIGHEST_SLOPE = 4  # a density in u_xx has an equation in u_xxxx
@@ -36,7 +37,7 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """The derivative almost everywhere: the kink of dry friction gives no impulse."""
     if not expression.has(variable):
         return sp.S.Zero
-    result = expression.diff(variable)
+    result = over_the_reals(lambda formula: formula.diff(variable), expression)
     if result.has(sp.DiracDelta):
         result = result.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
     return sp.Add(*map(without_sign, sp.Add.make_args(result))) if result.has(sp.sign) else result
