@@ -35,17 +35,20 @@ def discover(words: Sequence[str], out: Path) -> None:
     model_file.check_finite(model)  # before the report computes with it
     for note in model.details["data"]["notes"][len(recording.notes) :]:
         _say(f"  {note}")
-    if settings.report:
-        from stochlag.reporting.report import write_report
+    try:
+        if settings.report:
+            from stochlag.reporting.report import write_report
 
-        with progress("writing the report"), replacing(out / "report.html") as scratch:
-            write_report(scratch, Path(files[0]).name, model, recording)
+            with progress("writing the report"), replacing(out / "report.html") as scratch:
+                write_report(scratch, Path(files[0]).name, model, recording)
+                model_file.save(model, out / "model.json")
+        else:
             model_file.save(model, out / "model.json")
-    else:
-        model_file.save(model, out / "model.json")
-        (out / "report.html").unlink(missing_ok=True)  # it would describe another model
+            (out / "report.html").unlink(missing_ok=True)  # it would describe another model
+    finally:
+        _say(describe(model))  # even on a full disk, since the fit may have taken minutes
     written = [out / "model.json", out / "report.html"] if settings.report else [out / "model.json"]
-    _say(f"{describe(model)}\nWrote {' and '.join(map(str, written))}")
+    _say(f"Wrote {' and '.join(map(str, written))}")
 
 
 def inspect(words: Sequence[str], out: Path | None) -> None:
@@ -111,7 +114,10 @@ def simulate(words: Sequence[str], out: Path) -> None:
     with warnings.catch_warnings(record=True) as caught, progress("simulating"):
         warnings.simplefilter("always", UserWarning)
         dataset = request.run(model_file.load(Path(files[0])))
-    write_dataset(dataset, out)
+    try:
+        write_dataset(dataset, out)
+    except RuntimeError as error:  # NetCDF raises no OSError when the disk fills
+        raise StochlagError(f"cannot write {out}: {error}; check the free space") from None
     for warning in caught:
         print(f"stochlag: {warning.message}", file=sys.stderr)
     _say(f"Wrote {dataset.sizes['realization']} × {dataset.sizes['time']} samples to {out}")
@@ -171,5 +177,7 @@ def _say(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"
     try:
         print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it ends
+        if not isinstance(error, BrokenPipeError):
+            raise StochlagError(f"cannot print: {error.strerror}; free some space, or print to the terminal") from None

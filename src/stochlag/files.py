@@ -1,13 +1,19 @@
 """Where the shipped workflow lives, and how a file is written whole or not at all."""
 
 import os
+import re
 import shutil
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from stochlag.errors import StochlagError
+from stochlag.termination import cleaning_up_first
+
+_SCRATCH_PREFIX = re.compile(r"\.partial-[0-9a-f]{8}-")
+_PAUSE, _MOST_PAUSES = 0.05, 100  # seconds, and how many of them, in which the writers of an abandoned folder stop
 
 
 def template_root() -> Path:
@@ -25,21 +31,46 @@ def check_writable(folder: Path) -> None:
 
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
-    """Yield a scratch path, for a file or a folder, that takes the place of `path` on success."""
+    """Yield a scratch path, for a file or a folder, that takes the place of `path` on success.
+
+    After an error, Ctrl-C or SIGTERM, `path` is whole, old or new, and the scratch path is gone.
+    """
     path = Path(path)
-    scratch = path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield scratch
-        if scratch.is_dir() and path.is_dir():
-            shutil.rmtree(path)
-        os.replace(scratch, path)
-    except OSError as error:
-        raise StochlagError(
-            f"cannot write {path}: {error.strerror or error}; check the path, its permissions and the free space"
-        ) from error
-    finally:
-        if os.path.isdir(scratch):
-            shutil.rmtree(scratch, ignore_errors=True)
-        elif os.path.lexists(scratch):
-            scratch.unlink()
+    scratch, old = _scratch_for(path), _scratch_for(path)
+    with cleaning_up_first():
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield scratch
+            if scratch.is_dir() and path.is_dir():
+                os.replace(path, old)  # no folder can be renamed over another, and deleting one takes time
+            os.replace(scratch, path)
+            _remove(old)
+        except OSError as error:
+            final = _SCRATCH_PREFIX.sub("", str(path))  # it may be a scratch path itself, or lie in one
+            raise StochlagError(
+                f"cannot write {final}: {error.strerror or error}; check the path, its permissions and the free space"
+            ) from error
+        finally:
+            if os.path.lexists(old) and not os.path.lexists(path):
+                os.replace(old, path)
+            _remove(old)
+            _abandon(scratch)
+
+
+def _scratch_for(path: Path) -> Path:
+    return path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
+
+
+def _abandon(scratch: Path) -> None:
+    """Remove it until it stays away. zarr's threads finish the chunks that they have begun, and make it again."""
+    for _ in range(_MOST_PAUSES):
+        if not os.path.lexists(scratch):
+            return
+        _remove(scratch)
+        time.sleep(_PAUSE)
+
+
+def _remove(path: Path) -> None:
+    shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        path.unlink()
