@@ -25,6 +25,10 @@ sampling: {realizations: 110, duration: 100, step: 0.01}
 """
 MODEL = "results/spring/pooled/model.json"
 SNAKEMAKE = [sys.executable, "-m", "snakemake"]
+ON_LOOPBACK = {  # for Dask's config
+    "jobqueue.slurm.scheduler-options": {"host": "127.0.0.1"},
+    "jobqueue.slurm.worker-extra-args": ["--host", "127.0.0.1"],
+}
 
 
 def new_project(folder, **systems):

@@ -1,9 +1,15 @@
+import os
 import subprocess
+import time
+from functools import partial
 
+import dask
 import pytest
-from project import MODEL, assert_same_model, new_project, snakemake
+from project import MODEL, ON_LOOPBACK, assert_same_model, new_project, snakemake
 
-from stochlag import Model
+from stochlag import Model, StochlagError
+from stochlag.compute.reduction import sum_of
+from stochlag.pipeline.schedulers import scheduling
 
 pytestmark = pytest.mark.slurm
 # The test's Slurm has no accounting, and is quick to answer.
@@ -67,3 +73,33 @@ def test_dask_jobqueue_starts_the_workers(local, tmp_path, monkeypatch):
     snakemake(new_project(tmp_path), MODEL, overrides="dask.scheduler=slurm")
     assert submitted() > before
     assert_same_model(tmp_path / MODEL, local / MODEL)
+
+
+def test_a_cancelled_worker_is_replaced(tmp_path, monkeypatch):
+    def number_of_its_job():
+        if not (tmp_path / "cancelled").exists():
+            (tmp_path / "cancelled").write_text(os.environ["SLURM_JOB_ID"])
+            subprocess.run(["scancel", os.environ["SLURM_JOB_ID"]], check=True)
+            time.sleep(60)
+        return [os.environ["SLURM_JOB_ID"]]
+
+    monkeypatch.chdir(tmp_path)
+    with dask.config.set(ON_LOOPBACK), scheduling("slurm", 1, 1):
+        first, second = sum_of([number_of_its_job] * 2, together=1)
+    assert (tmp_path / "cancelled").read_text() in {str(int(first) - 1), str(int(second) - 1)}
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "cause"),
+    [
+        ("queue", "absent", "[Ii]nvalid partition"),
+        ("python", "/absent/python", "ended as FAILED.*/absent/python: No such file"),
+        ("job-extra-directives", ["--nodes=2", "--ntasks=2"], "would never start.*Partition"),
+    ],
+    ids=["refused", "dying", "waiting for ever"],
+)
+def test_the_work_fails_with_the_cause_if_no_worker_can_start(key, value, cause, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    settings = dask.config.set(ON_LOOPBACK | {f"jobqueue.slurm.{key}": value})
+    with settings, pytest.raises(StochlagError, match=cause), scheduling("slurm", 1, 1):
+        sum_of([partial(abs, -1)] * 2, together=1)

@@ -1,7 +1,6 @@
 """Where Dask's tasks run."""
 
 import logging
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
@@ -34,10 +33,14 @@ def scheduling(scheduler: str, workers: int, threads: int) -> Iterator[None]:
         except OSError:
             raise StochlagError(f"no Dask scheduler answers at {scheduler}; start it, or set dask.scheduler") from None
         client.register_plugin(_preparation())
+        if scheduler == "slurm":
+            from stochlag.pipeline.slurm_workers import on_slurm
+
+            stack.enter_context(on_slurm(client, workers))
         try:
             yield
         except KilledWorker:
-            raise StochlagError("Dask's workers keep dying on one task; give them more memory") from None
+            raise StochlagError("Dask's workers keep dying on one task; give them more memory or time") from None
 
 
 def _cluster(kind: str, workers: int) -> Any:
@@ -51,22 +54,9 @@ def _cluster(kind: str, workers: int) -> Any:
             dashboard_address=None,
             silence_logs=logging.ERROR,
         )
-    import dask
-    from dask_jobqueue import SLURMCluster
+    from stochlag.pipeline.slurm_workers import new_cluster
 
-    # The account, the queue and the rest come from Dask's own config, under jobqueue.slurm.
-    def given(key: str) -> Any:
-        return dask.config.get(f"jobqueue.slurm.{key}", None)
-
-    cluster = SLURMCluster(
-        cores=given("cores") or 1,
-        memory=given("memory") or "2GB",
-        python=given("python") or sys.executable,
-        log_directory=given("log-directory") or "logs/dask",
-        scheduler_options={"dashboard_address": None} | (given("scheduler-options") or {}),
-    )
-    cluster.scale(jobs=workers)
-    return cluster
+    return new_cluster(workers)
 
 
 def _preparation() -> Any:
