@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import hydra
 import numpy as np
 import pytest
 import xarray as xr
@@ -17,6 +18,7 @@ from simulated import coefficients, dataset, duffing
 
 import stochlag
 from stochlag import Model, StochlagError
+from stochlag.pipeline import config
 from stochlag.pipeline.as_typed import typed_config
 from stochlag.pipeline.load import Load
 from stochlag.pipeline.plan import Plan
@@ -113,6 +115,37 @@ def test_a_file_may_build_on_another_and_name_its_own_keys(folder):
 
 
 @pytest.mark.parametrize(
+    "comment", ["# @author Ada Lovelace", "# @author", "#@date: 1 May\n\n# @todo check the mass", "\ufeff# @author A B"]
+)
+def test_a_first_comment_is_no_order_to_hydra(folder, comment):
+    write("system/spring", f"{comment}\n{SPRING}")
+    write("system/stiff", f"{comment}\ndefaults: [spring, _self_]\nparameters: {{k: 9}}")
+    write("study/small", f"{comment}\n{STUDY}")
+    plan = plan_of(overrides="system.stiff.parameters.c=2")
+    assert plan.folder.system("stiff").values == {"k": 9, "alpha": 3, "c": 2, "sigma": 1}
+    assert plan.folder.system("spring").values["k"] == 4
+    assert Sweeps(plan).studies["small"].title == "Small"
+
+
+@pytest.mark.parametrize(("version", "wanted"), [("1.3.2", True), ("1.4.0rc3", False), ("1.5.0", False)])
+def test_only_the_hydra_that_needs_a_version_base_gets_one(folder, monkeypatch, version, wanted):
+    installed, given = config._version_base(), []
+
+    def noting(start):
+        def started(*arguments, **keywords):
+            given.append(keywords.pop("version_base", None) is not None)
+            return start(*arguments, **keywords, **installed)
+
+        return started
+
+    monkeypatch.setattr(hydra, "__version__", version)
+    for name in ("initialize", "initialize_config_dir"):
+        monkeypatch.setattr(hydra, name, noting(getattr(hydra, name)))
+    assert plan_of().systems == ["spring"]
+    assert given == [wanted, wanted]
+
+
+@pytest.mark.parametrize(
     ("content", "message"),
     [
         (b"", "holds no keys"),
@@ -181,6 +214,13 @@ def test_an_override_may_hold_colons_and_quotes(folder):
     assert plan.config.library.keep == ("dissipation: x_t**2",)
     assert plan.config.library.fixed == {"dissipation: Abs(x_t)": 0.5}
     assert plan.folder.system("spring").title == "Run #2: a spring"
+
+
+def test_an_override_that_hydra_cannot_spell_says_where_to_set_it(folder):
+    write("system/spring", SPRING.replace("alpha", "µ"))
+    assert plan_of().folder.system("spring").values["µ"] == 3
+    with pytest.raises(StochlagError, match="set such a key in its file"):
+        plan_of(overrides="system.spring.parameters.µ=2")
 
 
 def test_a_released_snakefile_hands_over_what_snakemake_has_parsed(folder):

@@ -7,22 +7,24 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import hydra
 import yaml
-from hydra import compose, initialize_config_dir
+from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from pydantic import BeforeValidator, Field, field_validator
 
 from stochlag.errors import StochlagError, suggestion
 from stochlag.pipeline.as_typed import spelled
-from stochlag.pipeline.untrusted import check_is_data
+from stochlag.pipeline.untrusted import read_as_data
 from stochlag.settings import Section, Settings, Words, defaults, merged, validated
 from stochlag.storage.system_file import Count, System
 
 GROUPS = ("system", "study")
 _RESERVED = ("figures", "tables", "studies")  # folders beside the systems' in results/
+_QUOTED = r"""(?:"[^"]*"|'[^']*')"""
 Estimator = Literal["auto", "pooled", "ensemble_mean", "likelihood", "spectral"]
 
 
@@ -104,10 +106,7 @@ class ConfigFolder:
         if group:
             self._check_name(group, name)
         try:
-            if group:
-                check_is_data(self.path / f"{file}.yaml", self.config.allowed_variables)
-            with initialize_config_dir(config_dir=str(self.path.absolute()), version_base="1.3"):
-                tree = compose(file, self._overrides.get(file, []))
+            tree = self._tree(file, group)
             values: Any = OmegaConf.to_container(tree[group] if group else tree, resolve=True)
         except StochlagError:
             raise
@@ -121,6 +120,23 @@ class ConfigFolder:
             reason = " ".join(str(error).split("\n")[:2]).replace(f"{group}.", f"{group}.{name}." if group else ".")
             raise StochlagError(f"{self.label(file)}: {' '.join(reason.split())}") from None
         return values
+
+    def _tree(self, file: str, group: str) -> DictConfig:
+        """Return a file as Hydra composes it with its overrides.
+
+        Hydra gets only the checked values of a system or a study. In the file itself it would take a first comment
+        such as `# @author` for an order.
+        """
+        if group:
+            store = ConfigStore.instance()
+            store.repo.pop(group, None)  # Hydra 1.5 refuses a name that it has already
+            for name, values in read_as_data(self.path / f"{file}.yaml", self.config.allowed_variables).items():
+                store.store(name, values, group)
+            session = hydra.initialize(config_path=None, **_version_base())
+        else:
+            session = hydra.initialize_config_dir(str(self.path.absolute()), **_version_base())
+        with session:
+            return hydra.compose(file, self._overrides.get(file, []))
 
     def _place(self, error: yaml.MarkedYAMLError, file: str) -> str:
         """The file and the line of a mistake. Hydra follows links, so the file may lie outside the workflow."""
@@ -167,10 +183,16 @@ class ConfigFolder:
         try:
             OverridesParser.create().parse_override(override)
         except HydraException:
-            raise StochlagError(
-                f"cannot read the override {word!r:.80}; quote formulas, as in library.extra=['cos(x)']"
-            ) from None
+            remedy = "quote formulas, as in library.extra=['cos(x)']"
+            if not re.sub(_QUOTED, "", override).isascii():
+                remedy = "Hydra takes letters such as µ only in a quoted value; quote it, or set such a key in its file"
+            raise StochlagError(f"cannot read the override {word!r:.80}; {remedy}") from None
         return file, override
+
+
+def _version_base() -> dict[str, Any]:
+    """Return the argument that Hydra 1.3 needs, that 1.4 warns of, and that 1.5 no longer takes."""
+    return {"version_base": "1.3"} if hydra.__version__.startswith("1.3.") else {}
 
 
 def _words(overrides: Any) -> list[str]:
@@ -178,7 +200,7 @@ def _words(overrides: Any) -> list[str]:
     if isinstance(overrides, list):
         return [_as_text(item) for item in overrides]
     words, depth = [""], 0
-    for token in re.findall(r"""'[^']*'|"[^"]*"|.""", _as_text(overrides), re.DOTALL):
+    for token in re.findall(f"{_QUOTED}|.", _as_text(overrides), re.DOTALL):
         depth += (token in ("[", "{")) - (token in ("]", "}"))
         if token.isspace() and depth <= 0:
             words.append("")
@@ -203,4 +225,4 @@ def _escaped_keys(value: str) -> str:
             return quoted
         return re.sub(r"[\\()\[\]{}:=, ]", r"\\\g<0>", quoted[1:-1]) + colon
 
-    return re.sub(r"""('[^']*'|"[^"]*")(\s*:)?""", escaped, value)
+    return re.sub(rf"({_QUOTED})(\s*:)?", escaped, value)

@@ -20,8 +20,10 @@ _VARIABLE = re.compile(r"\s*oc\.env:\s*(\w+)\s*(,[\w ./~'-]*)?\}")  # perhaps wi
 _PACKAGE_LINE = re.compile(r"^\s*#[#\s]*@+package\b", re.MULTILINE)
 
 
-def check_is_data(path: Path, allowed_variables: Collection[str], includers: tuple[Path, ...] = ()) -> None:
-    """Refuse a file that is more than data, and likewise the files that its `defaults` include."""
+def read_as_data(
+    path: Path, allowed_variables: Collection[str], includers: tuple[Path, ...] = ()
+) -> dict[str, dict[Any, Any]]:
+    """Return the values of a file and of those that its `defaults` include, by name. Refuse what is more than data."""
     label = "/".join(path.parts[-3:])
     values = _plain_values(path, label)
     if "hydra" in values:
@@ -29,6 +31,7 @@ def check_is_data(path: Path, allowed_variables: Collection[str], includers: tup
     for text in _texts(values):
         _check_interpolations(text, allowed_variables, label)
 
+    files = {path.name: values}
     chain = (*includers, path)
     for name in _included(values, label):
         included = path.with_name(f"{name}.yaml")
@@ -36,14 +39,15 @@ def check_is_data(path: Path, allowed_variables: Collection[str], includers: tup
             raise StochlagError(f"{label}: defaults: {name} would include itself; remove it from the list")
         if not included.is_file():
             raise StochlagError(f"{label}: defaults: there is no {included.name} beside it; add it, or mend the name")
-        check_is_data(included, allowed_variables, chain)
+        files |= read_as_data(included, allowed_variables, chain)
+    return files
 
 
 def _plain_values(path: Path, label: str) -> dict[Any, Any]:
-    """The file as Hydra will read it, with nothing resolved."""
+    """The file's values, with nothing resolved."""
     with path.open(encoding="utf-8") as file:
         if _PACKAGE_LINE.search("\n".join(file.read().splitlines())):
-            raise StochlagError(f"{label}: '# @package' can reach Hydra's own settings; remove that line")
+            raise StochlagError(f"{label}: '# @package' is an order to Hydra, and this file is only data; remove it")
         file.seek(0)
         root = yaml.compose(file, yaml.SafeLoader)
     if not isinstance(root, yaml.MappingNode):
