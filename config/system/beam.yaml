@@ -17,6 +17,7 @@ units: {time: s, x: m, u: m}
 start:
   u: cosh(psi*x) - cos(psi*x) + (cos(psi) + cosh(psi))/(sin(psi) + sinh(psi))*(sin(psi*x) - sinh(psi*x))
 sampling: {realizations: 20, duration: 2, step: 1.0e-4}
+stream: beam
 prediction: {duration: 4}
 
 paper:

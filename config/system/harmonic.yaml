@@ -9,6 +9,7 @@ units: {time: s, x: m}
 
 start: {x: 0.5}
 sampling: {realizations: 200, duration: 1, step: 1.0e-4}
+stream: harmonic
 prediction: {duration: 3}
 
 paper:

@@ -11,6 +11,7 @@ units: {time: s, theta: rad}
 
 start: {theta: 0.9}
 sampling: {realizations: 200, duration: 5, step: 5.0e-4}
+stream: pendulum
 prediction: {duration: 10}
 
 paper:

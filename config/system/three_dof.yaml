@@ -12,6 +12,7 @@ units: {time: s, x1: m, x2: m, x3: m}
 
 start: {x1: 0.25, x2: 0.5}
 sampling: {realizations: 200, duration: 1, step: 1.0e-4}
+stream: three_dof
 prediction: {duration: 3}
 
 paper:

@@ -10,6 +10,7 @@ units: {time: s, x: m, u: m}
 
 start: {u: (1 - cos(2*pi*x/0.5))/2}
 sampling: {realizations: 30, duration: 1, step: 1.0e-4}
+stream: wave
 prediction: {duration: 4}
 
 paper:

@@ -5,6 +5,7 @@ from simulated import dataset, duffing, string, system
 
 from stochlag import StochlagError
 from stochlag.data.readers.reading import read
+from stochlag.files import template_root
 from stochlag.prediction.moments import ENERGY, predict
 from stochlag.settings import Settings
 from stochlag.simulation.continuum import modes
@@ -12,6 +13,7 @@ from stochlag.simulation.ensemble import write_ensemble
 from stochlag.simulation.normals import Normals, generator
 from stochlag.simulation.particles import Particles
 from stochlag.statespace.assembly import state_space_of
+from stochlag.storage.system_file import System
 
 
 def test_the_compiled_normals_continue_numpys_streams():
@@ -67,6 +69,32 @@ def test_noise_depends_on_the_seed_and_the_number_alone(tmp_path):
     assert np.array_equal(shard["x"], dataset(truth, 5)["x"][9:20])
     assert not np.allclose(shard["x"], dataset(truth, 6)["x"][9:20])
     assert shard.attrs["system"]["parameters"]["k"] == "4"
+
+
+def test_a_system_that_names_no_stream_keeps_its_numbers():
+    assert float(dataset(duffing(duration=1), 5)["x"][0, -1]) == pytest.approx(0.09417200179175211, rel=1e-9)
+
+
+@pytest.mark.parametrize("more", [{}, {"sensors": {"x": 0.1}}], ids=["motion", "readings"])
+def test_each_stream_has_its_own_numbers_for_each_seed(more, tmp_path):
+    systems = {name: duffing(realizations=3, duration=1, stream=name, **more) for name in ("", "a", "b")}
+    ends = {float(dataset(truth, seed)["x"][0, -1]) for truth in systems.values() for seed in (0, 1)}
+    assert len(ends) == 6
+    write_ensemble(systems["a"], 1, tmp_path / "shard.zarr", range(1, 3))
+    shard = xr.open_zarr(tmp_path / "shard.zarr", consolidated=False)
+    assert np.array_equal(shard["x"], dataset(systems["a"], 1)["x"][1:])
+    assert (shard.attrs["seed"], shard.attrs["system"]["stream"]) == (1, "a")
+
+
+def test_a_prediction_follows_the_stream():
+    systems = [duffing(duration=1, stream=name, prediction={"realizations": 2}) for name in "aab"]
+    first, same, other = (predict(truth.model, truth, 0).mean["x"][-1] for truth in systems)
+    assert first == same != other
+
+
+def test_each_of_the_papers_systems_names_its_stream_after_its_file():
+    paths = sorted((template_root() / "config/system").glob("*.yaml"))
+    assert [System.load(path).stream for path in paths] == [path.stem for path in paths] != []
 
 
 def test_a_store_reads_back_and_a_damaged_chunk_is_refused(tmp_path):

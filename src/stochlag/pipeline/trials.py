@@ -25,6 +25,7 @@ from stochlag.reporting.text.equations import equations
 from stochlag.reporting.text.typeset import text
 from stochlag.settings import Settings
 from stochlag.simulation.ensemble import write_ensemble
+from stochlag.simulation.normals import named_seed
 from stochlag.storage.system_file import System
 
 _ASTRAY = 0.1  # of the largest mean displacement: where a prediction has failed
@@ -44,7 +45,7 @@ def run_trials(system: System, task: Mapping[str, Any], store: Path) -> Iterator
         if axis in faults:
             varied = with_fault(varied, faults[axis]["changes"], value)
         write_ensemble(varied, seed, store)
-        recording = _as_filmed(read(store, Settings.of()), axis, value, seed)
+        recording = _as_filmed(read(store, Settings.of()), axis, value, named_seed(seed, system.stream))
 
         limits = _limits(varied, recording) if axis == "realizations" else {}
         trial = {"system": task["name"], "axis": axis, "value": value, "seed": seed, "limits": limits}

@@ -16,7 +16,7 @@ from stochlag.preparation.constraints import in_the_coordinates_of
 from stochlag.simulation.ensemble import attributes_of, units_of
 from stochlag.simulation.experiment import Experiment, sampled_signal
 from stochlag.simulation.fields import Field
-from stochlag.simulation.normals import PREDICTION
+from stochlag.simulation.normals import PREDICTION, named_seed
 from stochlag.simulation.simulator import Simulator
 from stochlag.storage.system_file import System
 
@@ -41,7 +41,7 @@ def predict(
     model: Model, system: System, seed: int, recording: Recording | None = None, threads: int = 1
 ) -> Prediction:
     """The true and a discovered model get the same noise, so their difference is the models' own."""
-    model = normalized(model)
+    model, seed = normalized(model), named_seed(seed, system.stream)
     if recording is not None:
         experiment = as_recorded(model, in_the_coordinates_of(model, recording).loaders[0]())
     elif is_modal(model):  # the system's own start is in other coordinates

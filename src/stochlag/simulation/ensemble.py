@@ -15,6 +15,7 @@ from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
 from stochlag.simulation.experiment import Experiment
+from stochlag.simulation.normals import named_seed
 from stochlag.simulation.readings import Recorder
 from stochlag.simulation.simulator import Simulator
 from stochlag.storage.system_file import System
@@ -118,6 +119,7 @@ def _source(
     system: System, experiment: Experiment, seed: int, span: int
 ) -> tuple[Simulator, Callable[[range], Iterator[Batch]]]:
     """The simulator, and a function that gives some realizations in spans of time."""
+    seed = named_seed(seed, system.stream)
     if _is_recorded(system):
         recorder = Recorder(experiment, seed)
         return recorder.simulator, lambda numbers: iter([recorder.record(numbers).readings])

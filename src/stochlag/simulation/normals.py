@@ -1,5 +1,6 @@
 """Each realization's own stream of random numbers."""
 
+import hashlib
 import math
 from collections.abc import Sequence
 
@@ -12,10 +13,24 @@ TRAINING, PREDICTION, PILOT, COEFFICIENTS, SENSORS = range(5)  # streams that ne
 
 def generator(seed: int, stream: int, number: int) -> np.random.Generator:
     """The generator of realization `number` in one of the streams."""
+    seeds = np.random.SeedSequence(_checked(seed), spawn_key=(stream, number))
+    return np.random.Generator(np.random.SFC64(seeds))
+
+
+def named_seed(seed: int, name: str) -> int:
+    """Return the seed of a system whose file gives its `stream` this name. With no name it is `seed` itself.
+
+    It is a hash of both, so that no two names share their numbers, whatever their seeds.
+    """
+    if not name:
+        return seed
+    return int.from_bytes(hashlib.sha256(f"{_checked(seed)} {name}".encode()).digest())
+
+
+def _checked(seed: int) -> int:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise StochlagError(f"seed={seed!r:.40}: give a whole number, 0 or more")
-    seeds = np.random.SeedSequence(seed, spawn_key=(stream, number))
-    return np.random.Generator(np.random.SFC64(seeds))
+    return seed
 
 
 class Normals:

@@ -93,6 +93,7 @@ class System(Section):
     start: dict[str, Formula] = Field(default_factory=dict)
     spread: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
     sampling: Sampling | None = None
+    stream: str = ""  # any name. Systems that have the same, or none, draw the same random numbers
     prediction: Prediction = Prediction()
     units: dict[str, str] = Field(default_factory=dict)
     paper: Paper = Paper()
@@ -242,7 +243,7 @@ class System(Section):
             self._check_used_names()
             self._check_mechanics()
             return self
-        allowed = ("format", "title", "data", "file_by_file", "discovery", "prediction", "units", "paper")
+        allowed = ("format", "title", "data", "file_by_file", "discovery", "stream", "prediction", "units", "paper")
         for key, field in type(self).model_fields.items():
             if key not in allowed and getattr(self, key) != field.get_default(call_default_factory=True):
                 raise StochlagError(
