@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -132,7 +133,7 @@ class ConfigFolder:
             store.repo.pop(group, None)  # Hydra 1.5 refuses a name that it has already
             for name, values in read_as_data(self.path / f"{file}.yaml", self.config.allowed_variables).items():
                 store.store(name, values, group)
-            session = hydra.initialize(config_path=None, **_version_base())
+            session: AbstractContextManager[None] = hydra.initialize(config_path=None, **_version_base())
         else:
             session = hydra.initialize_config_dir(str(self.path.absolute()), **_version_base())
         with session:
