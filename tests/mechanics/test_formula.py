@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 import sympy as sp
-from simulated import dataset, system
+from simulated import assert_recovers, dataset, system
 from worked import model_of
 
 from stochlag import Model, StochlagError, discover
@@ -27,6 +27,22 @@ def test_a_name_stays_as_it_was_typed(name):
 
 def test_names_that_python_takes_for_one_are_two():
     assert parse("ℓ - l + 10*(ϕ - φ)", [], {"ℓ": 3, "l": 1, "ϕ": 7, "φ": 4}) == 32
+    assert system("x_t**2/2 - k*x**2", {"x": "1"}, {"l": 1, "ℓ": 3, "k": "ℓ - l"}).values["k"] == 2
+
+
+def test_a_systems_signal_is_named_as_its_discovery_names_it():
+    more = {"dissipation": "µ*ϕ_t**2/2", "start": {"ϕ": 1}, "units": {"ϕ": "m"}, "realizations": 20, "duration": 50}
+    truth = system("ϕ_t**2/2 - ℓ*ϕ**2/2", {"ϕ": "σ"}, {"ℓ": 4, "µ": 0.3, "σ": 1}, **more)
+    assert_recovers(truth, discover(dataset(truth)))
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [({"parameters": {"ϕ": 1}}, "is taken"), ({"parameters": {}, "inputs": {"l": 1, "ℓ": 2}}, "rename")],
+)
+def test_no_name_hides_a_signal(more, message):
+    with pytest.raises(StochlagError, match=message):
+        system("ϕ_t**2/2 - ϕ**2", {"ϕ": "1"}, **more)
 
 
 def test_another_form_of_a_letter_will_do_if_one_name_fits():

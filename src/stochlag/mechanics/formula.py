@@ -39,6 +39,11 @@ def symbol(name: str) -> sp.Symbol:
     return sp.Symbol(name, real=True)
 
 
+def usual_form(name: str) -> str:
+    """Return a name with each letter in its usual form, such as l for ℓ and φ for ϕ."""
+    return unicodedata.normalize("NFKC", name)
+
+
 def unused(name: str, taken: Collection[str]) -> str:
     """The name itself, or else with a number after it."""
     return next(choice for choice in (name, *(f"{name}{k}" for k in range(2, len(taken) + 3))) if choice not in taken)
@@ -96,8 +101,7 @@ def _look_up(name: str, known: Mapping[str, Any], kind: str) -> Any:
     """Return what a name stands for. Another form of its letters will do, as µ for μ, if only one name fits."""
     if name in known:
         return known[name]
-    plain = unicodedata.normalize("NFKC", name)
-    alike = [other for other in known if unicodedata.normalize("NFKC", other) == plain]
+    alike = [other for other in known if usual_form(other) == usual_form(name)]
     if len(alike) != 1:
         raise _RefusalError(f"unknown {kind} {name!r}; {suggestion(name, alike or known)}")
     return known[alike[0]]

@@ -10,12 +10,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 import sympy as sp
 import yaml
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from stochlag.errors import StochlagError, suggestion
 from stochlag.measurement.kind import ForceKind
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.formula import parse, symbol
+from stochlag.mechanics.formula import parse, symbol, usual_form
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, driving_names
 from stochlag.mechanics.model import Model, terms_of
 from stochlag.mechanics.variation import SPACE, state_names, velocity
@@ -28,6 +28,7 @@ Count = Annotated[int, Field(ge=1)]
 Formula = str  # a number arrives as its text
 End = Literal["fixed", "pinned", "clamped", "sliding", "free"]
 Ends = Annotated[tuple[End, End], BeforeValidator(lambda value: both_ends(value))]
+_KEYED_BY_SIGNAL = ("forcing", "volatility", "inputs", "sensors", "sensor_equations", "blocks", "start", "spread")
 
 
 def both_ends(value: Any) -> Any:
@@ -229,6 +230,15 @@ class System(Section):
             raise StochlagError("noise_correlation: make it symmetric and positive, with ones on its diagonal")
         return rows if (matrix != np.eye(size)).any() else None
 
+    @field_validator("coordinates", "angles", "units", *_KEYED_BY_SIGNAL)
+    @classmethod
+    def _named_as_when_read(cls, given: tuple[str, ...] | dict[str, Any]) -> tuple[str, ...] | dict[str, Any]:
+        """The readers give a signal's letters their usual form, and the truth must name it as a discovery does."""
+        names = tuple(map(usual_form, given))
+        if len(set(names)) < len(set(given)):
+            raise ValueError("two names differ only in the form of a letter, as ϕ and φ do; rename one")
+        return dict(zip(names, given.values(), strict=True)) if isinstance(given, dict) else names
+
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         try:
@@ -268,9 +278,10 @@ class System(Section):
             ("parameters", list(self.parameters)),
         ):
             for name in names:
-                if not name.isidentifier() or keyword.iskeyword(name) or name in taken:
+                if not name.isidentifier() or keyword.iskeyword(name) or usual_form(name) in taken:
                     raise StochlagError(f"{key}: {name!r} is taken, or is not a plain name; choose another")
-                taken.append(name)
+                if key != "parameters":  # two of these may be ℓ and l
+                    taken.append(name)
         channels = [channel.name for channel in Channel.all_of(self.coordinates)]
         for name in self.sensor_equations:
             if not name.isidentifier() or name in (*taken, *channels):
