@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import resource
 import shlex
 import subprocess
 import sys
@@ -369,6 +370,19 @@ def test_a_damaged_kernel_is_compiled_again(tmp_path):
             path.write_bytes(damage(path.read_bytes()))
         assert run() == [[4, 0], [6, 0]]
     assert run() == [[4, 1], [6, 1]]
+
+
+@pytest.mark.slow
+def test_kernels_run_though_the_disk_is_full(tmp_path):
+    (tmp_path / "looped.py").write_text("from stochlag.compute.jit import kernel\n@kernel\ndef double(x): return 2 * x")
+    (tmp_path / "loop.txt").write_text("@jit\ndef triple(x): return 3 * x")
+    printed = subprocess.check_output(
+        [sys.executable, "-B", "-c", KERNELS],
+        cwd=tmp_path,
+        env=os.environ | {"STOCHLAG_CACHE": str(tmp_path / "cache")},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0)),
+    )
+    assert json.loads(printed) == [[4, 0], [6, 0]]
 
 
 # A running Dask scheduler

@@ -6,7 +6,7 @@ Numba itself trusts its files: an empty one raises an error, and damaged machine
 import hashlib
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,8 @@ def keep_on_disk(compiled: Any, makes_arrays: bool = True) -> Any:
     A function that is compiled without Numba's runtime, and so never `makes_arrays`, is loaded sooner.
     """
     if hasattr(compiled, "py_func"):  # under NUMBA_DISABLE_JIT it is a plain function
-        compiled._cache = (_CheckedCache if makes_arrays else _CacheWithoutRuntime)(compiled.py_func)
+        with suppress(RuntimeError):  # Numba finds no place for it on a full disk
+            compiled._cache = (_CheckedCache if makes_arrays else _CacheWithoutRuntime)(compiled.py_func)
     return compiled
 
 
@@ -44,7 +45,8 @@ class _CheckedFiles(IndexDataCacheFile):
 
     def save(self, key: Any, data: Any) -> None:
         # A new index uses the old files' names again, so each file says which key it is for.
-        super().save(key, (key, data))
+        with suppress(OSError):  # on a full disk it is compiled again next time
+            super().save(key, (key, data))
 
     def load(self, key: Any) -> Any:
         saved_key, data = super().load(key) or (None, None)

@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,6 +15,7 @@ import sympy as sp
 from sympy.printing.pycode import PythonCodePrinter
 
 from stochlag.compute.cache import cache_folder
+from stochlag.errors import StochlagError
 from stochlag.files import replacing
 
 _HEADER = """import math
@@ -74,7 +76,7 @@ def compiled(source: str) -> ModuleType:
         if name not in sys.modules:
             path = cache_folder() / f"{name}.py"
             if not path.exists() or path.read_bytes() != source.encode():
-                with replacing(path) as scratch:
+                with suppress(StochlagError), replacing(path) as scratch:  # a full disk does not stop the work
                     scratch.write_bytes(source.encode())
                     os.utime(scratch, (_DATE, _DATE))  # Numba keys on the date: jobs that race must agree on it
             module = ModuleType(name)
