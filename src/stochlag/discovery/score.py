@@ -19,6 +19,7 @@ from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.problem import penalty
 from stochlag.estimation.scatter import all_blocks
 from stochlag.estimation.selection.prices import TIE, Prices
+from stochlag.library.candidates import origin_of
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Part
@@ -67,6 +68,9 @@ class Score:
         """Return by how much a trial lowers the cost. The prices are wary if neither of the two holds."""
         if not trial.fit.is_usable:
             return -np.inf
+        has_more_blocks = len(trial.view.searched_blocks) > len(self.best.view.searched_blocks)
+        if has_more_blocks and holds(self.best) and not (holds(trial) or self.misfit(trial) < self.misfit(self.best)):
+            return -np.inf  # it has only shed a term that the best one needs
         is_wary = not (holds(self.best) or holds(trial))
         is_coloured = not (self.best.diagnosis.is_white or trial.diagnosis.is_white)
         return self.cost(self.best, is_wary, is_coloured) - self.cost(trial, is_wary, is_coloured)
@@ -84,7 +88,10 @@ class Score:
             # Every sensor has some noise, so a block earns nothing by hiding it.
             of_terms += _price_of_sensors(self.best) - _price_of_sensors(hypothesis)
         of_confounders = BLOCK_PRICES.unlikely * len(unlikely_confounders(hypothesis))
-        blocks = [replace(block, values=hypothesis.numbers_of(block)) for block in hypothesis.view.searched_blocks]
+        offsets = hypothesis.view.stand_for_origins
+        of_terms += sum(replace(prices, kept=frozenset()).of(origin_of(offset.signal)) for offset in offsets)
+        blocks = [block for block in hypothesis.view.searched_blocks if block not in offsets]
+        blocks = [replace(block, values=hypothesis.numbers_of(block)) for block in blocks]
         if gustiness := hypothesis.view.gustiness:  # each of its knots among the selected readings is a value
             share = hypothesis.likelihood.rows / np.isfinite(hypothesis.whole.stamps["readings"]).sum(axis=0).max()
             of_terms += BLOCK_PRICES.a_value * len(gustiness.knots) * share

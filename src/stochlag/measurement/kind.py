@@ -76,6 +76,7 @@ class BlockKind:
     excludes: ClassVar[tuple[str, ...]] = ()  # the kinds beside which a signal cannot have it
     neutral: ClassVar[Mapping[str, float]] = {}  # the values at which it has no effect, if it has such
     synonyms: ClassVar[tuple[str, ...]] = ()  # the kinds that can be another name for it, so that a tie says nothing
+    shapes_the_spectrum: ClassVar[bool] = False  # as a filter does, so it may stand in for another filter
     is_shared: ClassVar[bool] = False  # all channels have it with one value, and it is paid for once
 
     # Its needs in the filter
@@ -116,6 +117,7 @@ class ForceKind(BlockKind):
     """A filter through which the white force passes. A model has one at most."""
 
     places = (Place.NONE,)
+    shapes_the_spectrum = True
     moves_stamps = False
 
     def force(self, source: WhiteForce, *values: Any, **named: Any) -> Block:
@@ -130,6 +132,7 @@ class ForceKind(BlockKind):
 class FilterKind(BlockKind):
     """A filter between the motion and a channel's reading."""
 
+    shapes_the_spectrum = True
     moves_stamps = False
 
     def filter(self, channel: Sensor, arriving: Signal, *values: Any, **named: Any) -> tuple[list[Block], Signal]:
@@ -145,6 +148,7 @@ class CurveKind(FilterKind):
     """A position sensor that is not linear. Its slope is 1 at the rest position, which fixes the coordinate's scale."""
 
     orders = (0,)
+    shapes_the_spectrum = False
     test = "Calibrate the sensor over its whole range."
     hides_state = hides_zero = True
 

@@ -50,21 +50,17 @@ def allowed(best: Hypothesis, blocks: Iterable[BlockRecord]) -> list[BlockRecord
 def under_blocks(best: Hypothesis, view: View, start: Values) -> Hypothesis:
     """Return the hypothesis under other blocks, unfitted, with what tells the rest position of each coordinate.
 
-    That is the origin of its terms. But behind a filter that hides the zero it is the sensor's offset, unless that drifts.
+    That is the origin of its terms. Behind a filter that hides the zero it is the sensor's offset, unless that drifts.
     """
     for name in (channel.name for channel in view.channels[: len(view.survey.coordinates)] if not channel.order):
-        offset, is_needed = find(view.blocks, "offset", name), _needs_an_offset(view, name)
-        if is_needed and not (offset or _needs_an_offset(best.view, name)):
+        offset, is_needed = find(view.blocks, "offset", name), view.needs_an_offset(name)
+        if is_needed and not (offset or best.view.needs_an_offset(name)):
             block = fitted_block("offset", name, "value")
             distance = start.get(origin_of(name), view.survey.mean[name]) - view.survey.mean[name]
             view, start = view.adding(allowed(best, [block])), start | {block.values["value"]: distance}
-        elif offset and not is_needed and _needs_an_offset(best.view, name):
+        elif offset and not is_needed and best.view.needs_an_offset(name):
             view = view.without([offset])
     return best.under(view, start)
-
-
-def _needs_an_offset(view: View, position: str) -> bool:
-    return view.hides_the_zero_of(position) and not find(view.blocks, "drift", position)
 
 
 def with_best_terms(trial: Hypothesis) -> Hypothesis:

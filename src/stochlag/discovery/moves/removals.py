@@ -14,7 +14,7 @@ from stochlag.preparation.views.view import View
 
 def offers(score: Score) -> Iterator[Move]:
     best = score.best
-    blocks = best.view.searched_blocks
+    blocks = [block for block in best.view.searched_blocks if block not in best.view.stand_for_origins]
     for block in blocks:
         kind = KINDS[block.kind]
         # `noises` weighs its kinds as a whole. Here one channel may lose such a block while the others keep theirs.

@@ -48,14 +48,16 @@ def offers(score: Score) -> Iterator[Move]:
 
 
 def _filters(score: Score) -> Iterator[Move]:
-    """Offer each filter of a sensor, if there are terms that mimic one, or if a measured force shows its phase."""
+    """Offer each filter of a sensor, if terms or a curve may mimic one, or if a measured force shows its phase."""
     best = score.best
     doubtful = distortions(best) + confounders(best)
     is_out_of_phase = bool(best.problem.survey.inputs) and not best.diagnosis.is_nearly_white
-    for kind in KINDS.values() if doubtful or is_out_of_phase else ():
+    curves = [block for block in best.view.blocks if isinstance(KINDS[block.kind], CurveKind)]
+    curves = [block for block in curves if best.is_nonlinear and not best.block_settings.demands(block)]
+    for kind in KINDS.values() if doubtful or curves or is_out_of_phase else ():
         is_a_filter = isinstance(kind, FilterKind) and not kind.moves_stamps and kind.starts(best.scales[0])
         if is_a_filter and (blocks := _new_blocks(best, kind)):
-            view, values = best.view.adding(blocks), _without(best, doubtful)
+            view, values = best.view.without(curves).adding(blocks), _without(best, doubtful)
             starts = [values | _first_values(blocks, firsts) for firsts in kind.starts(best.scales[0])]
             gain = LAST - 1
             # A low-pass shifts the phase as a delay does, and has its turn after that. Only a high-pass advances it.
@@ -66,7 +68,7 @@ def _filters(score: Score) -> Iterator[Move]:
             if kind.hides_zero:  # the terms must then be written about another origin
                 fit = partial(refitted_under, score, view, starts[0])
             # The steeper high-pass is then offered in the place of the plain one.
-            if gain > 0 or (doubtful and kind.name != "geophone"):
+            if gain > 0 or ((doubtful or curves) and kind.name != "geophone"):
                 yield Move(f"add {kind.noun}", ("for distortions", blocks_key(view.blocks)), gain, fit, kind.name)
 
 

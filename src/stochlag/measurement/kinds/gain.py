@@ -17,6 +17,7 @@ class GainKind(FilterKind):
     noun = "a gain"
     sentence = "sensor {signal} has a gain of {value}"
     is_signed = is_expected = True
+    shapes_the_spectrum = False
     neutral: ClassVar = {"value": 1.0}
 
     def filter(self, channel: Sensor, arriving: Signal, value: sp.Expr) -> tuple[list[Block], Signal]:

@@ -94,6 +94,9 @@ def _releases_and_blows(swing: Swing, rise: float) -> list[_Beginning]:
     if not sum(np.sum(swinging[stretch] ** 2) for stretch in decays) > _IN_DECAYS * np.sum(swinging**2):
         return []
 
+    if len(decays + rests) == 1 and not decays[0].start:  # a drift may upset the end of a plain ring-down
+        return []
+
     beginnings: list[_Beginning] = []
     end = 0  # of the last episode so far
     for stretch in sorted([*decays, *rests], key=lambda stretch: stretch.start):

@@ -36,8 +36,8 @@ class Selection:
             if length >= _SHORT_RECORD:
                 taken = min(length // 2, max(stamps // len(records), _SHORT_RECORD))
             first = record.start + (length - taken) // 2
-            # The faster modes of several masses die first, so only the beginning of a decay holds them all.
-            if whole.stamps["guess"].shape[1] > 2 and dies_down(whole, record):
+            # The faster modes and the nonlinear forces die first, so only the beginning of a decay holds them all.
+            if dies_down(whole, record):
                 first = min(first, record.start + int(kinetic_energy(whole, record).argmax()))
             kept[first : first + taken] = True
         return replace(cls.everything(whole), is_kept=kept & (np.cumsum(kept) <= 2 * stamps), size=wanted)

@@ -8,7 +8,6 @@ from numbers import Real
 from typing import Any, Self
 
 from stochlag.measurement.averaging_sensor import Window
-from stochlag.measurement.kind import FilterKind, ForceKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord, Channel, find
 from stochlag.preparation.survey import Survey
@@ -48,6 +47,15 @@ class View:
     def hides_the_zero_of(self, channel: str) -> bool:
         return any(KINDS[block.kind].hides_zero for block in self.blocks if block.signal == channel)
 
+    @property
+    def stand_for_origins(self) -> list[BlockRecord]:
+        """The offsets that tell a rest position in the place of an origin, behind a filter that hides the zero."""
+        offsets = (find(self.blocks, "offset", name) for name in self.survey.coordinates if self.needs_an_offset(name))
+        return list(filter(None, offsets))
+
+    def needs_an_offset(self, position: str) -> bool:
+        return self.hides_the_zero_of(position) and not find(self.blocks, "drift", position)
+
     def allows(self, fitted: Mapping[Any, float]) -> bool:
         """Return whether the blocks may have these `fitted` values. Those that the user gave always may."""
         blocks = (block for block in self.blocks if any(value in fitted for value in block.values.values()))
@@ -78,9 +86,8 @@ class View:
 
     @property
     def filters(self) -> list[BlockRecord]:
-        """The blocks that shape the top of the spectrum."""
-        kinds = ((block, KINDS[block.kind]) for block in self.blocks)
-        return [block for block, kind in kinds if isinstance(kind, ForceKind | FilterKind) and not kind.is_expected]
+        """The blocks that filter the force or a signal."""
+        return [block for block in self.blocks if KINDS[block.kind].shapes_the_spectrum]
 
     def adding(self, blocks: Iterable[BlockRecord]) -> Self:
         return replace(self, blocks=(*self.blocks, *blocks))
