@@ -18,7 +18,7 @@ from stochlag.library.candidates import Candidate, block_value
 from stochlag.library.operator import Values
 from stochlag.measurement.kinds import KINDS
 from stochlag.measurement.tone import is_likely_hum
-from stochlag.mechanics.instruments import BlockRecord, find
+from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Part
 from stochlag.preparation.views.selection import Selection
 from stochlag.preparation.views.view import View
@@ -29,7 +29,6 @@ _RIVAL = {"hum": "drive", "drive": "hum"}
 _HIGHEST_HARMONIC = 9
 _OVERWHELMING = 0.3  # of the innovations' power: such a tone has spoiled the terms, so they start afresh too
 _SHARE_OF_AN_INPUT = 0.01  # of its power. Noise of ten thousand samples has a tenth of this in its highest line
-_STEADY = 0.25  # of the record
 _BESIDE = 40  # lines of the periodogram on each side, whose median is the floor under an alias
 
 
@@ -45,13 +44,12 @@ def offers(score: Score) -> Iterator[Move]:
             yield from (move._replace(is_demanded=True) for move in _moves(score, kind, demanded, FIRST))
         if (tone := best.tests.tone) and tone.is_steady and not _is_recorded(best, tone.frequency):
             # A strong tone spoils the whole fit, and gains far more than its own power. Other blocks only mimic it.
-            is_strong = tone.strength > BLOCK_PRICES.share_of_the_excess * best.tests.excess
-            yield from _moves(score, kind, tone, FIRST if is_strong else tone.strength)
+            is_strong = tone.strength > BLOCK_PRICES.share_of_the_excess * min(best.tests.excess, best.likelihood.rows)
+            yield from _moves(score, kind, tone, FIRST if is_strong and not best.diagnosis.is_white else tone.strength)
         if doubts.follows_a_steady_tone(best) and best.tests.steady_tone:
             # The fit has taken the tone for the mode, and the true mode must be found beside it.
             yield from _moves(score, kind, best.tests.steady_tone._replace(strength=np.inf), FIRST)
     yield from _as_its_rival(score, present)
-    yield from _for_a_narrow_band(score, present)
 
 
 def _tones_of(view: View) -> list[BlockRecord]:
@@ -91,21 +89,6 @@ def _as_its_rival(score: Score, present: list[BlockRecord]) -> Iterator[Move]:
         gain = 0.0 if best.diagnosis.is_white else FIRST
         name, key = f"put {new.noun} in the place of {old.noun}", (blocks_key(view.blocks), False)
         yield Move(name, key, gain, fit, new.name, False, doubts.tie(new, old), doubts.tie(old, new))
-
-
-def _for_a_narrow_band(score: Score, present: list[BlockRecord]) -> Iterator[Move]:
-    """Offer a drive in the place of a band of the force that keeps its phase for much of the record."""
-    best = score.best
-    band = find(best.view.blocks, "band_force")
-    if present or not band or best.block_settings.demands(band):
-        return
-    hertz, ratio = best.numbers_of(band).values()
-    memory = 1 / (2 * np.pi * hertz * ratio)
-    if memory > _STEADY * np.ptp(best.likelihood.samples.time) and (blocks := _new_blocks(best, "drive", 0, None, 1)):
-        view = best.view.without([band]).adding(blocks)
-        tone = best.tests.steady_tone or Tone(hertz, 0, np.inf, np.zeros(0))
-        fit = partial(_with_a_tone, score, view, blocks, tone._replace(strength=np.inf), tone.frequency)
-        yield Move("put a drive in the place of a random force in a narrow band", (blocks_key(view.blocks), True), FIRST, fit, "drive")
 
 
 def _new_blocks(best: Hypothesis, kind: str, number: int, frequency: Any, harmonic: int) -> list[BlockRecord]:
