@@ -79,7 +79,7 @@ def needs_no_library(recording: Recording, settings: Settings) -> bool:
             return True
         if modal.is_asked_for(settings) or coordinates.constraint_in(recording, settings):
             return True
-        return coordinates.modes_at_a_glance(recording, settings) is not None
+        return bool(modal.swept_modes(recording, settings) or coordinates.modes_at_a_glance(recording, settings))
 
 
 def find_lagrangian(problem: Problem, statistics: Statistics, recording: Recording) -> Model:

@@ -38,6 +38,8 @@ def find_model(recording: Recording, settings: Settings) -> Model:
         return _in_one_coordinate(constraint, recording, settings)
     if modal.is_asked_for(settings):
         return _in_normal_coordinates(modal.modes_as_asked(recording, settings), recording)
+    if modes := modal.swept_modes(recording, settings):
+        return _in_normal_coordinates(modes, recording)
     if modes := modes_at_a_glance(recording, settings):
         search = partial(_search_the_columns, recording, settings)
         oscillator = _as_a_nonlinear_oscillator(search, modes) if _may_be_nonlinear(modes) else None

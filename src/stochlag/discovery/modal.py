@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochlag import trace
+from stochlag.data.clocks import is_even
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.attempts import Attempt
@@ -15,6 +16,7 @@ from stochlag.estimation.spectral.criteria import MOST_CHANNELS
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra, NoSpectrumError
 from stochlag.measurement.kinds import KINDS
 from stochlag.settings import Settings
+from stochlag.signatures.pure_tones import sweep_of
 
 _TRIAL_VALUES = 2**22  # from which it is decided. A larger recording is then analysed again, whole
 _MOST_RUNS = 8  # that are looked at one by one
@@ -51,12 +53,34 @@ def modes_as_asked(recording: Recording, settings: Settings) -> Modes:
     return Modes(ModalAnalysis.of(_trial(recording), settings), f"{setting} was asked for")
 
 
-def spectra_of(recording: Recording, settings: Settings) -> MeasuredSpectra | None:
-    """Return the spectra; or None where the settings take the columns as coordinates, or none are of use."""
+def swept_modes(recording: Recording, settings: Settings) -> Modes | None:
+    """Return the modes within the range of a sweep that was not recorded, if the loudest channel shows one.
+
+    Outside that range nothing drives the system, and the edges of the range would pass for further modes.
+    """
+    if recording.inputs or recording.has_velocities or not _may_have_modes(recording, settings):
+        return None
+    batch = recording.loaders[0]().part(slice(0, 1), slice(_TRIAL_VALUES // 4))
+    rows = [batch.signals[name][0] for name in recording.channels]
+    sweep = is_even(batch.time) and sweep_of(max(rows, key=np.nanstd), float(np.median(np.diff(batch.time))))
+    if not sweep:
+        return None
+    Attempt("coordinates", "take the record for the response to a sweep").decide(True)
+    analysis = modes_as_asked(recording, settings.model_copy(update={"band": sweep})).analysis
+    return Modes(analysis, "a sweep that was not recorded drives the motion")
+
+
+def _may_have_modes(recording: Recording, settings: Settings) -> bool:
+    """Return whether the settings leave it open what the coordinates are."""
     library = settings.library
     names_terms = library.extra or library.keep or library.fixed or library.only or settings.selection.threshold
     names_columns = names_terms or settings.blocks or settings.angles or recording.conditions
-    if recording.is_field or settings.estimator != "auto" or names_columns:
+    return not (recording.is_field or settings.estimator != "auto" or names_columns)
+
+
+def spectra_of(recording: Recording, settings: Settings) -> MeasuredSpectra | None:
+    """Return the spectra; or None where the settings take the columns as coordinates, or none are of use."""
+    if not _may_have_modes(recording, settings):
         return None
     if not recording.has_velocities:
         _check_channels(recording)

@@ -37,7 +37,7 @@ def nominal_prices(hypothesis: Hypothesis) -> Prices:
     return Prices.nominal(hypothesis.problem, search.library, search.prices.is_lagrangian)
 
 
-def fair_prices(hypothesis: Hypothesis) -> Prices:
+def fair_prices(hypothesis: Hypothesis, with_scatter: bool = True) -> Prices:
     """Return the nominal prices; and under a tolerance, what makes a term matter beside that."""
     prices, tolerance = nominal_prices(hypothesis), hypothesis.view.tolerance
     if not tolerance:
@@ -46,7 +46,7 @@ def fair_prices(hypothesis: Hypothesis) -> Prices:
     least_share = max(tolerance / (np.pi * TOLERANCES.periods), FINEST_SHARE)
     wholes = replace(hypothesis.search, prices=prices).whole_effects(hypothesis.fit)
     # The model is known to be inexact, so the scatter of the stretches counts, even where chance could explain it.
-    by_scatter = prices.penalty * all_blocks(hypothesis.fit).birge_ratio
+    by_scatter = prices.penalty * all_blocks(hypothesis.fit).birge_ratio if with_scatter else 0.0
     least = max(TOLERANCES.for_a_term * hypothesis.likelihood.rows, by_scatter)
     return replace(prices, to_matter={part: max(least_share**2 * whole, least) for part, whole in wholes.items()})
 

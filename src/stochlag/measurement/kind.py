@@ -149,6 +149,7 @@ class CurveKind(FilterKind):
 
     orders = (0,)
     shapes_the_spectrum = False
+    surcharge = 18.0  # so it costs as much as a mass that varies, or as the two powers of a spring that could mimic it
     test = "Calibrate the sensor over its whole range."
     hides_state = hides_zero = True
 

@@ -18,6 +18,10 @@ _JUMP = 0.75  # of the range, in one step. A sinusoid with 4.5 samples a period 
 _PIECES, _FEWEST_PERIODS = 16, 3  # of a record, and of each piece
 _EVEN = 0.26  # the envelope's scatter over its mean: half of that of a randomly shaken oscillator
 _GLIDE = 1.05  # the highest frequency over the lowest
+_PIECES_OF_A_SWEEP = 32
+_SWEPT, _SWEPT_IN_A_PIECE = 1.3, 0.1  # the highest frequency over the lowest; and a piece's range, as a share
+_ONE_WAY = 0.75  # of the steps, which must go the way of the one before. Of a wandering frequency's, a third do
+_RESONANT = 3.0  # times the power at the ends of the sweep
 
 
 class SteadyTone(NamedTuple):
@@ -61,6 +65,31 @@ def is_a_square_wave(readings: np.ndarray) -> bool:
         return False
     jump = np.nanquantile(np.abs(np.diff(readings)), 1 - tone.frequency / 2)  # of which each period has one
     return bool(jump > _JUMP * (np.nanmax(readings) - np.nanmin(readings)))
+
+
+def sweep_of(readings: np.ndarray, step: float) -> tuple[float, float] | None:
+    """Return the lowest and the highest frequency of a tone that is swept through a resonance; or None.
+
+    Such a record is one tone at a time, whose frequency moves steadily, and which is loudest on the way. A free decay
+    changes its frequency too, but is loudest at one end of its range.
+    """
+    length = len(readings) // _PIECES_OF_A_SWEEP
+    if length < 8 * _FEWEST_PERIODS:
+        return None
+    pieces = centred(centred(readings)[: length * _PIECES_OF_A_SWEEP].reshape(-1, length))
+    power = np.abs(np.fft.rfft(pieces * np.hanning(length), 4 * length)) ** 2
+    frequency, tops = np.fft.rfftfreq(4 * length, step), power.argmax(axis=1)
+    is_near = np.abs(np.arange(len(frequency)) - tops[:, None]) <= 4 * _BESIDE + _SWEPT_IN_A_PIECE * tops[:, None]
+    loudness = np.sum(power * is_near, axis=1)
+    is_a_tone = (loudness > _MOSTLY * power.sum(axis=1)) & (tops >= 4 * _FEWEST_PERIODS)
+    if is_a_tone.sum() < _PIECES_OF_A_SWEEP / 2:
+        return None
+    tones, loudness = frequency[tops[is_a_tone]], loudness[is_a_tone]
+    ways = np.sign(np.diff(tones))
+    is_steady = np.mean(ways[1:] * ways[:-1] > 0) > _ONE_WAY
+    is_resonant = loudness.max() > _RESONANT * max(loudness[tones.argmin()], loudness[tones.argmax()])
+    is_wide = tones.max() > _SWEPT * tones.min()
+    return (float(tones.min()), float(tones.max())) if is_steady and is_resonant and is_wide else None
 
 
 def glide_of(readings: np.ndarray, step: float) -> tuple[float, float] | None:

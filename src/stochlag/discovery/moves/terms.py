@@ -34,7 +34,8 @@ def offers(score: Score) -> Iterator[Move]:
         gain = FIRST + 1
     yield Move("change the terms", ("terms", here), gain, partial(_refined, best, search))
     if not holds(best):  # a small term, or one of the noise, may be all that is missing
-        nominal = replace(search, prices=fair_prices(best))
+        # The stretches may well disagree only for want of these terms, so their scatter does not raise the price.
+        nominal = replace(search, prices=fair_prices(best, with_scatter=False))
         if (gain := nominal.expected_gain(best.fit)) > 0:
             key = "small terms", blocks, best.selection.size, best.diagnosis.is_white and here
             yield Move("add smaller terms", key, _SEVERAL * gain - 1, partial(_completed, best, nominal))

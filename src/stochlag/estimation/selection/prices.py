@@ -20,7 +20,7 @@ _EXPECTED_PRICE = 2.0  # of a friction in a record that visibly decays: Akaike's
 _SENSOR_PRICE = 6.0  # lower than a term's: a sensor's noise that is left out biases the volatility
 _SURCHARGE_TO_DOUBLE = 4.0  # the minimum effect. Two terms of a misspecified model never fit alike within χ²
 _LAST_RESORT_EFFECT = 30.0  # times the minimum effect
-_ORIGIN_DISCOUNT = 0.999  # a moved origin fits exactly as well as a constant force, and is easier to read
+_ORIGIN_DISCOUNT = 0.95  # a moved origin wins a tie with a constant force, since it is easier to read
 
 
 @dataclass(frozen=True)
