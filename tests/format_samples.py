@@ -19,6 +19,31 @@ T = np.arange(120) / 50
 X = np.round(0.9 * np.cos(3 * T) + 0.01 * np.random.default_rng(0).standard_normal(120), 5)
 Y = np.round(0.5 * np.sin(7 * T + 1), 5)
 GAPPED = np.where(np.isin(np.arange(120), [30, 31]), np.nan, X)
+COUNTS = np.round(1e4 * X).astype("i4")
+
+# For each way to write a unit: the ending of its channel's name, the factor that it gets, and its unit after that
+SPELLINGS = {
+    spelling: meaning
+    for spellings, meaning in {
+        "M/S^2|M/S2|m/sec/sec|m/ss|ms-2|m s-2|m s⁻²|m.s^-2|m/s*s|mps2|m/s² rms|m per s squared": ("_tt", 1, "m/s²"),
+        "cm/sec2|CM/SEC/SEC|Gal|GAL": ("_tt", 1, "cm/s²"),
+        "G|g's|Gs|g pk|g-peak|grms|gn|g-force": ("_tt", 9.80665, "m/s²"),
+        "mG|milli-g|MG": ("_tt", 9.80665e-3, "m/s²"),
+        "µg|ug|micro g": ("_tt", 9.80665e-6, "m/s²"),
+        "mgal|mGal": ("_tt", 1e-5, "m/s²"),
+        "DEG/S^2|°/s²": ("_tt", np.pi / 180, "rad/s²"),
+        "MM/S|mm/sec|mms-1|mm/s pk-pk": ("_t", 1, "mm/s"),
+        "IN/SEC": ("_t", 1, "in/s"),
+        "IPS": ("_t", 0.0254, "m/s"),
+        "KM/H": ("_t", 1 / 3.6, "m/s"),
+        "degree s-1|DPS|°/sec": ("_t", np.pi / 180, "rad/s"),
+        "mdps": ("_t", np.pi / 180_000, "rad/s"),
+        "RAD/S|rads^-1": ("_t", 1, "rad/s"),
+        "MM": ("", 1, "mm"),
+        "Degrees": ("", np.pi / 180, "rad"),
+    }.items()
+    for spelling in spellings.split("|")
+}
 
 
 def opened(source, **settings):
@@ -127,13 +152,27 @@ def save_tdms(path, *segments):
             writer.write_segment(segment)
 
 
-def function(values, name="NONE", node=1, unit="mm", kind=1, quantity=8, is_binary=False, stamps=None):
-    """One dataset 58 in single precision, with a step of 20 ms."""
+def function(
+    values,
+    name="NONE",
+    node=1,
+    unit="mm",
+    kind=1,
+    quantity=8,
+    is_binary=False,
+    stamps=None,
+    direction=3,
+    step=20,
+    date="NONE",
+    load_case=0,
+):
+    """One dataset 58 in single precision, with its time in ms."""
     numbers = values if stamps is None else np.column_stack([stamps, values]).ravel()
     axes = [(17 if kind == 1 else 18, "ms"), (quantity, unit), (0, "NONE"), (0, "NONE")]
-    lines = ["    -1", f"    58b{1:6}{2:6}{11:12}{4 * len(numbers):12}" if is_binary else "    58", name, *["NONE"] * 4]
-    lines.append(f"{kind:5}{0:10}{0:5}{0:10} {'NONE':10}{node:10}{3:4} {'NONE':10}{0:10}{0:4}")
-    lines.append(f"{2:10}{len(values):10}{int(stamps is None):10}{0:13.5e}{20:13.5e}{0:13.5e}")
+    lines = ["    -1", f"    58b{1:6}{2:6}{11:12}{4 * len(numbers):12}" if is_binary else "    58"]
+    lines += [name, "NONE", date, "NONE", "NONE"]
+    lines.append(f"{kind:5}{0:10}{0:5}{load_case:10} {'NONE':10}{node:10}{direction:4} {'NONE':10}{0:10}{0:4}")
+    lines.append(f"{2:10}{len(values):10}{int(stamps is None):10}{0:13.5e}{step:13.5e}{0:13.5e}")
     lines += [f"{code:10}{0:5}{0:5}{0:5} {'NONE':20} {label:20}" for code, label in axes]
     if is_binary:
         body = struct.pack(f"<{len(numbers)}f", *numbers)
@@ -144,3 +183,41 @@ def function(values, name="NONE", node=1, unit="mm", kind=1, quantity=8, is_bina
 
 def save_uff(path, is_binary=False):
     path.write_bytes(function(X, "x", is_binary=is_binary) + function(Y, "y", node=2, is_binary=is_binary))
+
+
+def _along_lines(values, count, form):
+    return [("".join(f"{x:{form}}" for x in values[k : k + count])) for k in range(0, len(values), count)]
+
+
+def peer_record(values, kind="ACCELERATION TIME SERIES IN UNITS OF G", clock=None):
+    head = ["PEER NGA STRONG MOTION DATABASE RECORD", "Made up, 1/1/2000, Roof, 90", kind]
+    head.append(clock or f"NPTS= {len(values):6}, DT=   .0200 SEC,")
+    return "\n".join([*head, *_along_lines(values, 5, "15.7E"), ""])
+
+
+def volume_2(channels, is_old=False):
+    """CSMIP's V2, from each channel's acceleration by its number. Older files are in capitals, and state no format."""
+    lines = []
+    for number, values in channels.items():
+        lines += [f"Corrected accelerogram  12345-A  Chan {number:2}: 360 Deg", "Peak acceleration = 1.0 cm/sec/sec"]
+        lines += _along_lines(range(20), 16, "5") + _along_lines(range(10), 8, "10.3f")
+        for word, unit, share in (("accel", "cm/sec2", 1), ("veloc", "cm/sec", 0.1), ("displ", "cm", 0.01)):
+            about = f".  (units: {unit.replace('2', '/sec')})" if is_old else f", in {unit}. (8f10.6)"
+            lines.append(f"{len(values):6} points of {word} data equally spaced at  .020 sec{about}")
+            lines += _along_lines(share * values, 8, "10.6f")
+        lines.append(f"/&  ----------  End of data for channel {number:2}  ----------")
+    text = "\n".join([*lines, ""])
+    return text.upper() if is_old else text
+
+
+def trace(values, code="HHZ", start=0.0, rate=50, **more):
+    import obspy
+
+    start = obspy.UTCDateTime("2025-03-30") + start
+    return obspy.Trace(values, {"station": "ROOF", "channel": code, "starttime": start, "sampling_rate": rate, **more})
+
+
+def save_seismic(path, *traces, form="MSEED", **options):
+    import obspy
+
+    obspy.Stream(list(traces)).write(str(path), format=form, **options)

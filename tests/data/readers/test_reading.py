@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import scipy.io
 import xarray as xr
+from format_samples import SPELLINGS
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -83,6 +84,10 @@ FORMS = {
     "a clock that wraps": ("time (ms),x", lambda t, x: f"{(round(1000 * t) + 64_536) % 65_536},{x}"),
     "a temperature": ("t,x,T (°C)", lambda t, x: f"{t},{x},{21 + t / 50:.2f}"),
     "units in the cells": ("t,x,k", lambda t, x: f"{t},{x} mm,7"),
+    "a number as title": ("Release\n19.2", lambda t, x: f"{t} {x}"),
+    "keys and values": ("Data (saf) v. 1\nSAMP_FREQ = 50\nUNITS = mm\nSTA_Z = 0\n####---", lambda t, x: f"{x}"),
+    "a rate in a column": ('"x","Fs",', lambda t, x: f"{x},{'' if t else 50},"),
+    "one run of many": ("Time (s) Run #16,x (mm) Run #16", lambda t, x: f"{t},{x}"),
     "typographic minus": ("t,x", lambda t, x: f"{t},{x}".replace("-", "−")),
 }
 
@@ -99,7 +104,9 @@ def test_tables_as_they_are_saved(form, tmp_path):
     st.sampled_from(
         [(",", "."), (", ", "."), (";", "."), (";", ","), ("\t", "."), ("\t", ","), ("   ", "."), ("   ", ",")]
     ),
-    st.sampled_from(["", "Run 12", "# 50 Hz\n# größe", "Logger\n", "Gain of channel A: high\n" * 700]),
+    st.sampled_from(
+        ["", "Run 12", "# 50 Hz\n# größe", "Logger\n", "Gain of channel A: high\n" * 700, "Beats\n19", "A = 1\nB = 2"]
+    ),
     st.sampled_from([[], [["t", "x"]], [["Time (s)", "x [µm]"]], [["t", "x"], ["[s]", "[mm]"]]]),
     st.sampled_from(["", "\n\n", "End of data"]),
     st.sampled_from([np.arange(120), np.r_[0:30, 70:120, 30:70], np.random.default_rng(0).permutation(120)]),
@@ -124,6 +131,36 @@ def test_a_random_mix_of_forms(
         assert_is_the_swing(opened(tmp_path / "a.txt", time=2 if is_reversed else 1), "x")
 
 
+@settings(derandomize=True, max_examples=120, deadline=None, suppress_health_check=list(HealthCheck))
+@given(
+    st.sampled_from(list(SPELLINGS)),
+    st.sampled_from(
+        ["{name} ({unit})", "{name}[{unit}]", "{name} ({unit}) Run #16", "{name}, {unit}", "{name}_{unit}"]
+    ),
+    st.sampled_from(["Time (s)", "timeMs", "Fs", "SAMP_FREQ = 50"]),
+    st.sampled_from(["", "19.2\n", "SITE = north roof\nSTA_X =\n"]),
+    st.sampled_from([";", "\t", ","]),
+    st.booleans(),
+)
+def test_a_random_mix_of_spellings_and_layouts(tmp_path, spelling, form, timing, title, separator, has_length):
+    ending, size, _ = SPELLINGS[spelling]
+    axes = {"Ch1": X, "Ch2": np.sin(7 * T), "Ch3": X * V}
+    signals = axes | ({"Absolute": np.linalg.norm(list(axes.values()), axis=0)} if has_length else {})
+    frame = pd.DataFrame({form.format(name=name, unit=spelling): values for name, values in signals.items()})
+    if "=" in timing:
+        title += f"{timing}\n"
+    else:
+        frame.insert(0, timing, {"Time (s)": T, "timeMs": 1000 * T, "Fs": np.where(T, np.nan, 50)}[timing])
+    (tmp_path / "a.txt").write_text(title + frame.to_csv(sep=separator, index=False), encoding="utf-8")
+
+    recording = opened(tmp_path / "a.txt")
+    (batch,) = recording.batches()
+    assert batch.time == pytest.approx(T)
+    assert recording.channels == tuple(name + ending for name in recording.coordinates)
+    found = np.concatenate([batch.signals[channel] for channel in recording.channels])
+    assert found == pytest.approx(size * np.array(list(axes.values())))
+
+
 @settings(derandomize=True, max_examples=500, deadline=None)
 @given(
     st.lists(
@@ -146,6 +183,8 @@ def test_a_random_mix_of_forms(
                     b"\0",
                     b"\xff",
                     b"sep=",
+                    b" = ",
+                    b"(",
                     b"1e999",
                     b"9" * 30,
                     b"12:30:01",

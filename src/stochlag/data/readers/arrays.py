@@ -34,8 +34,11 @@ def arranged(arrays: Mapping[str, Any], settings: Settings) -> Any:
     return content_of(variables, settings)
 
 
-def content_of(variables: Sequence[Variable], settings: Settings) -> Any:
-    """Vectors, and matrices with time down their rows, make a table. Rows over time are realizations."""
+def content_of(variables: Sequence[Variable], settings: Settings, *, has_sensors_in_rows: bool = False) -> Any:
+    """Vectors, and matrices with time down their rows, make a table. Rows over time are realizations.
+
+    Beside a single signal, such as a force, rows may as well be sensors. A format that `has_sensors_in_rows` says so.
+    """
     check_size(cells=sum(variable.values.size for variable in variables))
     arrays = arrays_to_read(variables, settings)
     if not arrays:
@@ -52,6 +55,11 @@ def content_of(variables: Sequence[Variable], settings: Settings) -> Any:
     blocks = [array.values for array in timed if array.values.ndim > 1]
     places = _places([array for array in arrays if array not in timed], blocks)
     is_dataset = places is not None or any(_has_time_along_rows(block, length) for block in blocks)
+    doubts = []
+    singles = [array for array in timed if array.values.ndim == 1 and array is not clock and not advances(array.values)]
+    if is_dataset and singles and places is None and all(block.ndim == 2 for block in blocks):
+        is_dataset = not has_sensors_in_rows or bool(settings.conditions)
+        doubts.append(_note_on_rows(singles[0], are_runs=is_dataset))
     stated = numbers_near(max((array.group for array in timed), key=len), variables)
     if is_dataset:  # a vector may hold a condition's value in each realization
         vectors = [array for array in arrays if array.values.ndim == 1 and array not in (*timed, places)]
@@ -61,14 +69,37 @@ def content_of(variables: Sequence[Variable], settings: Settings) -> Any:
     used = (*timed, places, *stated)
     unused = [path_of(other.group, other.name) for other in variables if other.values.ndim and other not in used]
     notes = [f"left out: the arrays {listed(unused)}"] if unused else []
+    notes += doubts
 
     if is_dataset:
+        _check_one_line(arrays, timed, length, places)
         dataset = _dataset(timed, clock, length, places, rate)
         dataset.encoding["notes"] = notes
         dataset.encoding["stated"] = stated
         return dataset
-    headers, columns = _columns(timed, length)
-    return Table(headers, columns, notes=notes, rate=rate, stated=stated)
+    headers, columns, matrices = _columns(timed, length)
+    return Table(headers, columns, notes=notes, rate=rate, stated=stated, matrices=matrices)
+
+
+def _note_on_rows(single: Variable, are_runs: bool) -> str:
+    name = single.header.text
+    if are_runs:
+        return f"a matrix's rows are read as runs that share {name}; if they are sensors, save its transpose"
+    return f"a matrix's rows are read as channels beside {name}; if they are runs, give {name} a row for each"
+
+
+def _check_one_line(
+    arrays: Sequence[Variable], timed: Sequence[Variable], length: int, places: Variable | None
+) -> None:
+    """A vector y or z that is as long as a field's third axis makes that a dimension of space."""
+    across = [array for array in arrays if array.name.lower() in ("y", "z") and array.values.ndim == 1]
+    for field in (array for array in timed if places is not None and array.values.ndim == 3):
+        runs = field.values.shape[_dimensions(field, length, places).index("realization")]
+        if other := next((array for array in across if len(array.values) == runs), None):
+            raise StochlagError(
+                f"{field.header.text} is over two dimensions of space, x and {other.name}, and a field may have only "
+                "one; save one line of its sensors"
+            )
 
 
 def _clock_and_length(arrays: Sequence[Variable], settings: Settings) -> tuple[Variable | None, int]:
@@ -119,9 +150,11 @@ def _has_time_along_rows(block: np.ndarray, length: int) -> bool:
     return block.ndim > 2 or (len(block) != length and not any(map(advances, block[:20])))
 
 
-def _columns(arrays: Sequence[Variable], length: int) -> tuple[list[Header], list[np.ndarray]]:
+def _columns(arrays: Sequence[Variable], length: int) -> tuple[list[Header], list[np.ndarray], dict[str, list[str]]]:
+    """The headers and the columns, and the headers' texts for each matrix."""
     headers: list[Header] = []
     columns: list[np.ndarray] = []
+    matrices = {}
     for array in arrays:
         block = array.values.reshape(length, -1) if len(array.values) == length else array.values.T
         width = block.shape[1]
@@ -131,10 +164,10 @@ def _columns(arrays: Sequence[Variable], length: int) -> tuple[list[Header], lis
         elif len(arrays) == 1:
             names = [""] * width
         else:
-            names = [f"{array.name}{k + 1}" for k in range(width)]
+            names = matrices[array.name] = [f"{array.name}{k + 1}" for k in range(width)]
         headers += [Header.of(name, array.header.unit) for name in names]
         columns += list(block.T)
-    return headers, columns
+    return headers, columns, matrices
 
 
 def _dataset(

@@ -1,6 +1,7 @@
 """Time stamps: as seconds, and as an even clock."""
 
 import re
+from decimal import Decimal
 
 import numpy as np
 
@@ -11,6 +12,11 @@ from stochlag.errors import StochlagError
 _EPOCHS = {1e18: "ns", 1e15: "μs", 1e12: "ms"}  # the size of today's date, by the unit that it is counted in
 _FEWEST_ROUNDED = 50  # rows, to tell a rounded clock from an uneven one
 _LATEST = 1e30  # in any unit: a larger stamp is damage
+# The rates at which converters and cameras run, in Hz: powers of 2 and 5, times 1 or 3, and those of sound cards
+_ROUND_RATES = np.unique(
+    [base * 2.0**twos * 5.0**fives for base in (1, 3) for twos in range(25) for fives in range(11)]
+    + [11_025 * 2.0**twos for twos in range(5)]
+)
 _LIMP = 0.5  # of the mean step: steps that differ by less are left to `evened`
 
 
@@ -88,10 +94,10 @@ def evened(time: np.ndarray, raw: np.ndarray) -> np.ndarray:
     if not 0 < step < np.inf:
         return time
     slip = np.abs(time - time.mean() - step * middle)
-    grain = next(
-        (power for power in 10.0 ** np.arange(np.ceil(np.log10(step)), -13, -1) if _are_multiples(time[:2000], power)),
-        0.0,
-    )
+    # The later stamps show the rounding, since small numbers may be printed more finely.
+    later = time[-min(max(len(time) // 2, 8), 2000) :]
+    grains = 10.0 ** np.arange(np.ceil(np.log10(step)), -13, -1)
+    grain = next((power for power in grains if _are_multiples(later - later[0], power)), 0.0)
     # Stamps are rounded to so many places, or to so many digits, or by the size of a date.
     digits = 0.0
     if raw.dtype.kind == "f":
@@ -106,7 +112,26 @@ def evened(time: np.ndarray, raw: np.ndarray) -> np.ndarray:
 
 
 def rate_of(time: np.ndarray) -> float:
-    return 1 / float(np.median(np.diff(time))) if len(time) > 1 else 0.0
+    """From the mean of the usual steps, without gaps and rare slips. Their median would be a rounded one."""
+    if len(time) < 2:
+        return 0.0
+    steps = np.diff(time)
+    short, middle, long = np.quantile(steps, [0.01, 0.5, 0.99], method="nearest")
+    return 1 / float(steps[(steps >= max(short, 0.4 * middle)) & (steps <= min(long, 1.6 * middle))].mean())
+
+
+def unrounded_step(step: float) -> float:
+    """The step of a round rate, if just one is printed as this step: 1/51,200 s for 1.95313e-5. Else the step itself.
+
+    A step of one or two digits is taken at its word, since nearly every such step has a round rate beside it.
+    """
+    if not 0 < step < np.inf:
+        return step
+    printed = Decimal(f"{step:.12g}").normalize()
+    digits = len(printed.as_tuple().digits)
+    half_digit = 10.0 ** (printed.adjusted() + 1 - digits) / 2
+    rates = _ROUND_RATES[np.abs(1 / _ROUND_RATES - step) <= 1.001 * half_digit]
+    return 1 / float(rates[0]) if digits > 2 and len(rates) == 1 else step
 
 
 def advances(values: np.ndarray) -> bool:

@@ -7,65 +7,13 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+from stochlag.data.readers.labels import TIME_NAMES, is_usual_unit, names_a_time, stem_and_unit, words_of
+from stochlag.data.readers.spelling import order_of_unit
 from stochlag.data.readers.units import seconds_in
 from stochlag.errors import StochlagError, suggestion
 from stochlag.mechanics.formula import FUNCTIONS
 
-# Nearly any short word is some unit. So only these count as one without brackets, as in t_ms or in a row of units.
-TIME_WORDS = frozenset(
-    [
-        "s",
-        "sec",
-        "secs",
-        "second",
-        "seconds",
-        "sek",
-        "sekunden",
-        "ms",
-        "msec",
-        "millis",
-        "millisecond",
-        "milliseconds",
-        "us",
-        "μs",
-        "usec",
-        "micros",
-        "microsecond",
-        "microseconds",
-        "ns",
-        "nsec",
-        "nanosecond",
-        "nanoseconds",
-        "ps",
-        "picoseconds",
-        "femtoseconds",
-        "mins",
-        "minute",
-        "minutes",
-        "hr",
-        "hrs",
-        "hour",
-        "hours",
-        "day",
-        "days",
-    ]
-)
-UNIT_WORDS = TIME_WORDS | frozenset(["deg", "degree", "degrees", "°", "grad", "rad", "mrad", "mm", "cm", "um", "nm"])
-_TIME = {
-    "t",
-    "time",
-    "times",
-    "timestamp",
-    "datetime",
-    "clock",
-    "elapsed",
-    "epoch",
-    "zeit",
-    "temps",
-    "tiempo",
-    "tempo",
-    "tijd",
-}
+_SIGNAL = {"waveform", "response", "signal", "history", "trace", "domain"}  # a "Time Waveform" is no clock
 _COUNTER = {
     "frame",
     "frames",
@@ -112,32 +60,38 @@ class Header:
     text: str  # as the file has it
     stem: str  # without its unit
     unit: str
+    quantity: str = ""  # where the format states it: position, velocity, acceleration, force or temperature
 
     @classmethod
-    def of(cls, text: str, unit: str = "") -> Self:
-        """`Time (ms)`, `x [mm]`, `Winkel φ / rad`, `x in mm` and `t_ms` all give their unit."""
+    def of(cls, text: str, unit: str = "", quantity: str = "") -> Self:
+        """A `unit` that the format states wins over one in the text, where `(Trigger)` would pass for one."""
         text = " ".join("".join(letter if letter.isprintable() else " " for letter in str(text)[:200]).split())
-        plain, unit = (unicodedata.normalize("NFKC", words).strip() for words in (text, unit))
-        if match := re.fullmatch(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]", plain) or re.fullmatch(
-            r"(.+?) (?:/|in) ?(.+)", plain
-        ):
-            if match[2] != "t" or plain[-1] != ")":  # x(t) is a function of time
-                return cls(text, match[1].rstrip(" /"), match[2].strip() or unit)
-            return cls(text, match[1], unit)
-        if (match := re.fullmatch(r"(.+?)([_/ ,]+)([^_/ ,]+)", plain)) and match[3].lower() in UNIT_WORDS:
-            is_time = match[1].lower() in _TIME
-            if is_time or match[3].lower() not in TIME_WORDS:
-                return cls(text, plain if match[2] == "_" and not is_time else match[1], match[3])
-        return cls(text, plain, unit.strip("()[]") or (plain if len(plain) > 1 and plain.lower() in TIME_WORDS else ""))
+        plain, stated = (unicodedata.normalize("NFKC", words).strip() for words in (text, unit))
+        stated = re.sub(r"^[(\[](.*)[)\]]$", r"\1", stated)
+        stem, written = stem_and_unit(plain)
+        return cls(text, stem, written if written and stated in ("", "-") else stated, quantity)
 
     @property
     def words(self) -> list[str]:
-        return re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.stem).lower())
+        return words_of(self.stem)
+
+    @property
+    def bare(self) -> str:
+        """The stem without a unit that is a part of it: acc_x for acc_x_g."""
+        written = stem_and_unit(self.stem)[1]
+        return (
+            re.sub(rf"(?<=.)[_.-]?{re.escape(written)}(?=[_.-]|$)", "", self.stem)
+            if is_usual_unit(written)
+            else self.stem
+        )
 
     @property
     def is_time(self) -> bool:
-        named = self.stem.lower() in _TIME or bool((_TIME - {"t"}).intersection(self.words))
-        return named or seconds_in(self.unit) is not None
+        if self.quantity:
+            return False
+        is_a_signal = bool(_SIGNAL.intersection(self.words)) or order_of_unit(self.unit) is not None
+        is_named = self.stem.lower() in TIME_NAMES or (names_a_time(self.stem) and not is_a_signal)
+        return is_named or seconds_in(self.unit) is not None
 
     @property
     def is_counter(self) -> bool:
@@ -173,6 +127,8 @@ def find(key: str, word: str, headers: Sequence[Header]) -> int:
         [header.stem for header in headers],
         [safe_name(header.stem, ()) if header.stem else "" for header in headers],
         [header.stem.casefold() for header in headers],
+        [header.bare for header in headers],
+        [safe_name(header.text, ()) if header.text else "" for header in headers],
         ["x" if len(headers) == 1 and not header.stem else "" for header in headers],  # as the results will call it
     ):
         places = [k for k, spelling in enumerate(spellings) if spelling and spelling in (word, plain, plain.casefold())]
@@ -190,7 +146,7 @@ def find(key: str, word: str, headers: Sequence[Header]) -> int:
 
 def is_spelling_of(word: str, header: Header) -> bool:
     """Whether a setting's word is this header, with or without its unit, in any case."""
-    spellings = (header.text, header.stem, safe_name(header.stem, ()))
+    spellings = (header.text, header.stem, header.bare, safe_name(header.stem, ()), safe_name(header.text, ()))
     return word.casefold() in (spelling.casefold() for spelling in spellings)
 
 
@@ -198,6 +154,20 @@ def with_units(headers: Sequence[Header], units: Mapping[str, str]) -> list[Head
     """With the units that the settings give to some of them."""
     given = {find("units", word, headers): unicodedata.normalize("NFKC", unit) for word, unit in units.items()}
     return [replace(header, unit=given.get(column, header.unit)) for column, header in enumerate(headers)]
+
+
+def without_subscripts(headers: Sequence[Header]) -> list[Header]:
+    """The g of `x_g` is no unit beside a column `x`, `x_s` or `x_g_t`. It is a subscript there, as for the ground."""
+    texts = [header.text for header in headers]
+
+    def is_subscript(header: Header) -> bool:
+        match = re.fullmatch(r"(.*\w)([_ .-])([gG])", header.text)
+        if not match or header.unit != match[3]:
+            return False
+        kin = re.compile(rf"{re.escape(match[1])}(?:{re.escape(match[2])}[^\W\dgGt]|_g_t)?(?: ?[(\[].*)?")
+        return any(map(kin.fullmatch, texts))
+
+    return [replace(header, stem=header.text, unit="") if is_subscript(header) else header for header in headers]
 
 
 def label_of(headers: Sequence[Header], column: int) -> str:

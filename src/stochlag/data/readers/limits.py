@@ -18,7 +18,8 @@ def check_size(columns: int = 0, cells: int = 0, unpacked: int = 0) -> None:
     for size, most, unit in ((cells, MOST_CELLS, "cells"), (unpacked, MOST_BYTES, "bytes once unpacked")):
         if size > most:
             raise StochlagError(
-                f"it holds {size:.3g} {unit}, and the limit is {most:.0e}; split it into realizations of a zarr store"
+                f"it holds at least {size:.3g} {unit}, and the limit is {most:.0e}; "
+                "split it into realizations of a zarr store"
             )
 
 

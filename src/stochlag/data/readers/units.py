@@ -1,34 +1,37 @@
-"""Units as people write them, converted by Pint."""
+"""The size of a unit, from Pint."""
 
+import math
 import re
 from functools import cache, lru_cache
 from typing import Any
 
-# Spellings that Pint lacks, or that mean something else to it: its g is a gram, and its c the speed of light.
-_SPELLINGS = {
-    spelling: unit
-    for spellings, unit in (
-        ("sek sekunden", "s"),
-        ("millis", "ms"),
-        ("micros", "us"),
-        ("° o grad Grad", "deg"),
+from stochlag.data.readers.spelling import powers_of
+
+# Names that Pint lacks, or that mean something else to it: its g is a gram, and its c the speed of light.
+_FOR_PINT = {
+    name: unit
+    for names, unit in (
         ("rev", "turn"),
         ("mil mils", "thou"),
         ("kn", "kN"),
-        ("c", "kelvin"),
-        ("dps", "deg/s"),
-        ("g G", "g_0"),
+        ("Nm", "J"),
+        ("c °C °F", "kelvin"),
+        ("px", "pixel"),
+        ("g", "g_0"),
         ("mg", "millig_0"),
+        ("ug μg", "microg_0"),
         ("gal", "Gal"),
-        ("ips", "inch/s"),
+        ("mgal", "mGal"),
+        ("ugal μgal", "uGal"),
+        ("ips", "(inch/s)"),
     )
-    for spelling in spellings.split()
+    for name in names.split()
 }
-# Pint computes what it reads, so it gets only names, with powers of one digit.
-_FACTOR = r"([^\W\d]{1,20}|°)(?:(?:\^|\*\*)?([-−]?\d))?"
-_UNIT = re.compile(rf"{_FACTOR}(?:(?: ?[/*·.] ?| ){_FACTOR}){{0,3}}")
+PER_TIME = ("", "/s", "/s2")  # by the order of the derivative
+# What sensors read, beside motion. Pint knows far more, so a word that it knows may still be misunderstood.
+_READINGS = ("V", "A", "N", "N*m", "Pa", "T", "K", "kg", "W", "ohm", "count", "percent")
 # What files call a sampling rate, and the step between two samples
-RATE_NAMES = r"fs|fps|s?rate|sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|frame[ _]?rate"
+RATE_NAMES = r"fs|fps|s?rate|samp(?:le|ling|\.)?[ _]?(?:rate|freq(?:uency)?)|frame[ _]?rate"
 STEP_NAMES = r"dt|delta[ _]?t|time[ _]?step|sampl(?:e|ing)[ _]?(?:interval|period)"
 _DAY = 86_400.0  # no record is timed in a longer unit
 
@@ -42,6 +45,18 @@ def factor(unit: str, wanted: str) -> float | None:
     if not given or not goal or given[1] != goal[1]:
         return None
     return float(f"{given[0] / goal[0]:.15g}")
+
+
+def is_mechanical(unit: str, order: int) -> bool:
+    """Whether it measures a length or an angle, or that derivative of one."""
+    return any(factor(unit, base + PER_TIME[order]) for base in ("m", "rad", "pixel"))
+
+
+def is_understood(unit: str) -> bool:
+    """Whether it is known to measure a motion, or something else that sensors read."""
+    if unit in ("1", "-", "%") or any(is_mechanical(unit, order) for order in range(len(PER_TIME))):
+        return True
+    return any(factor(unit, reading) for reading in _READINGS)
 
 
 def seconds_in(unit: str) -> float | None:
@@ -70,20 +85,22 @@ def _hertz_in(unit: str) -> float | None:
 @lru_cache(maxsize=256)
 def _in_base_units(unit: str) -> tuple[float, str] | None:
     """Its size, and its base units. Those keep the radian, so that rad/s is not Hz."""
-    if not _UNIT.fullmatch(unit):
+    if not (powers := powers_of(unit)):
         return None
-    for spelled in (unit, unit.lower()):
-        try:
-            size, base = _registry().get_root_units(re.sub(_FACTOR, _for_pint, spelled).replace(".", "*"))
-        except Exception:  # Pint raises many kinds
-            continue
-        return float(size), str(base)
-    return None
+    import pint
+
+    try:
+        size, base = _registry().get_root_units("*".join(f"{_for_pint(name)}**({power})" for name, power in powers))
+    except (pint.UndefinedUnitError, pint.OffsetUnitCalculusError):  # the latter for a prefix before degC
+        return None
+    return (float(size), str(base)) if 0 < size < math.inf else None
 
 
-def _for_pint(match: re.Match[str]) -> str:
-    name, power = match.groups()
-    return f"({_SPELLINGS.get(name, name)})**({(power or '1').replace('−', '-')})"
+def _for_pint(name: str) -> str:
+    """Pint's own name for it, as it is written or else in lower case. Pint raises if it has none."""
+    if name not in _FOR_PINT and not _registry().parse_unit_name(name):
+        name = name.lower()
+    return _FOR_PINT.get(name) or _registry().get_name(name) or "dimensionless"
 
 
 @cache

@@ -5,18 +5,23 @@ import numpy as np
 import pandas as pd
 import pytest
 from format_samples import (
+    COUNTS,
     T,
     X,
     Y,
     assert_refused,
     opened,
+    peer_record,
     save_lvm,
     save_netcdf,
+    save_seismic,
     save_tdms,
     save_uff,
     save_version_7,
     save_version_7_3,
     save_wav,
+    trace,
+    volume_2,
 )
 
 from stochlag import StochlagError
@@ -42,6 +47,10 @@ SAVERS = {
     "tdms": save_tdms,
     "uff": save_uff,
     "binary uff": lambda path: save_uff(path, is_binary=True),
+    "peer": lambda path: path.write_text(peer_record(X)),
+    "csmip": lambda path: path.write_text(volume_2({1: X}).rpartition("/&")[0]),
+    "miniseed": lambda path: save_seismic(path, trace(COUNTS), reclen=512),
+    "sac": lambda path: save_seismic(path, trace(X), form="SAC"),
     "classic netcdf": save_netcdf,
     "netcdf": lambda path: save_netcdf(path, "NETCDF4"),
     "hdf5": save_hdf5,

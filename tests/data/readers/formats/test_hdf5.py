@@ -17,11 +17,34 @@ def test_a_compound_table_with_big_endian_numbers_behind_a_user_block(path):
     assert_holds(opened(path), x=X)
 
 
-def test_one_of_two_compound_tables_is_chosen(path):
+@pytest.mark.parametrize("names", [("first", "second"), ("run2", "run10"), ("run1/log", "run2/log")])
+def test_two_compound_tables_are_two_records(path, names):
     with h5py.File(path, "w") as file:
-        file["first"], file["second"] = (np.rec.fromarrays([T, values], names="t,x") for values in (X, Y))
-    assert_refused(path, r"several groups hold data \(first, second\); choose one with sheet=")
-    assert_holds(opened(path, sheet="second"), x=Y)
+        for name, values, load in zip(names, (X, Y), (1.0, 2.0), strict=True):
+            file.create_dataset(name, data=np.rec.fromarrays([T, values], names="t,x")).attrs["load"] = load
+    assert_holds(opened(path), x=[X, Y])
+    assert_holds(opened(path, conditions=["load"]), x=[X, Y], load=np.repeat([[1], [2]], 120, axis=1))
+    assert_holds(opened(path, sheet=names[1]), x=Y)
+
+
+@pytest.mark.parametrize("compression", [None, "lzf"])
+@pytest.mark.parametrize("scale", ["t", "axis"])
+def test_a_dimension_scale_on_the_time_alone(path, compression, scale):
+    for values, axis, signals in ((X, 0, {"x": X}), ([X, Y], 1, {"x": [X, Y]}), (np.c_[X, Y], 0, {"x1": X, "x2": Y})):
+        with h5py.File(path.with_name(f"{np.shape(values)}"), "w") as file:
+            file.create_dataset(scale, data=T).make_scale("time")
+            file.create_dataset("x", data=values, compression=compression).dims[axis].attach_scale(file[scale])
+        assert_holds(opened(path.with_name(f"{np.shape(values)}")), **signals)
+
+
+def test_lzf_with_a_scale_on_every_axis(path):
+    with h5py.File(path, "w") as file:
+        signal = file.create_dataset("bench/x", data=np.degrees(np.c_[X, Y]), compression="lzf")
+        signal.attrs["units"] = "deg"
+        for axis, (name, values) in enumerate({"time": T, "run": [1, 2]}.items()):
+            file.create_dataset(name, data=values).make_scale()
+            signal.dims[axis].attach_scale(file[name])
+    assert_holds(opened(path), x=[X, Y])
 
 
 @pytest.mark.parametrize("sheet", [None, "entry", "alias"])

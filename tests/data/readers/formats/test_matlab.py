@@ -58,3 +58,42 @@ def test_a_wrong_type_code_does_not_crash_scipy(path):
     doubles = struct.pack("<II", 9, X.nbytes)
     path.write_bytes(path.read_bytes().replace(doubles, struct.pack("<II", 200, X.nbytes)))
     assert_refused(path, "damaged: an array's values are of no known type")
+
+
+def cells_of(rows):
+    cells = np.empty((len(rows), len(rows[0])), object)
+    for place in np.ndindex(cells.shape):
+        cells[place] = rows[place[0]][place[1]]
+    return cells
+
+
+@pytest.mark.parametrize("is_transposed", [False, True])
+@pytest.mark.parametrize(
+    ("rows", "signals"),
+    [
+        ([[T, X]], {"x": X}),
+        ([[T, X], [T, Y], [T, -X]], {"x": [X, Y, -X]}),
+        ([[X, T, "left"], [Y, T, "right"]], {"x": [X, Y]}),
+        ([[T, X, Y], [T, Y, X]], {"x1": [X, Y], "x2": [Y, X]}),
+        ([[T, np.array([X, Y])], [T, np.array([Y, X])]], {"x1": [X, Y], "x2": [Y, X]}),
+        ([["time (ms)", "tip (m/s)"], [1000 * T, X]], {"tip_t": X}),
+    ],
+)
+def test_cells_of_times_and_values(path, rows, signals, is_transposed):
+    save_version_7(path, {"x": cells_of(rows).T if is_transposed else cells_of(rows)})
+    assert_holds(opened(path), **signals)
+
+
+@VERSIONS
+def test_rows_beside_one_force_are_channels(path, save):
+    save(path, {"fs": 50, "acc": np.array([X, Y]), "F": X * Y})
+    assert_holds(opened(path, inputs=["F"]), x1_tt=X, x2_tt=Y, F=X * Y)
+    assert_holds(opened(path, inputs=["F"], accelerations=["acc"]), x1_tt=X, x2_tt=Y, F=X * Y)
+    save(path, {"t": T, "x": np.array([X, Y])})
+    assert_holds(opened(path), x=[X, Y])
+
+
+def test_rows_of_python_arrays_beside_one_force_are_said_to_be_runs():
+    recording = opened({"t": T, "x": np.array([X, Y]), "F": X * Y}, inputs=["F"])
+    assert recording.realizations == 2
+    assert any("read as runs that share F" in note for note in recording.notes)

@@ -1,5 +1,7 @@
 """LabVIEW's TDMS files."""
 
+import logging
+
 import nptdms
 import numpy as np
 import pytest
@@ -50,3 +52,28 @@ def test_tdms_counts_are_scaled_or_refused(path):
     assert_holds(opened(path), x=X)
     save_tdms(path, [channel("x", counts, wf_increment=0.02, **scaling, **{"NI_Scale[0]_Scale_Type": "Novel"})])
     assert_refused(path, "cannot be read in full")
+
+
+@pytest.mark.parametrize("name", ["Time Waveform", "Real time 1"])
+def test_tdms_signal_may_have_the_word_time_in_its_name(path, name):
+    save_tdms(path, [channel(name, X, wf_increment=0.02)])
+    assert_holds(opened(path), **{name.replace(" ", "_"): X})
+
+
+def test_tdms_that_another_version_appended_to(path):
+    for mode, version, part in (("w", 4713, X[:60]), ("a", 4712, X[60:])):
+        with nptdms.TdmsWriter(path, mode, version=version) as writer:
+            writer.write_segment([channel("x", part, wf_increment=0.02)])
+    assert_holds(opened(path), x=X)
+
+
+def test_tdms_unknown_scale_is_refused_when_logging_is_silenced(path):
+    scaling = {"NI_Number_Of_Scales": 1, "NI_Scale[0]_Scale_Type": "Novel"}
+    save_tdms(path, [channel("x", X, wf_increment=0.02, **scaling)])
+    nptdms.log.log_manager.set_level(logging.CRITICAL)
+    logging.disable()
+    try:
+        assert_refused(path, "Unsupported scale type: Novel")
+    finally:
+        logging.disable(logging.NOTSET)
+        nptdms.log.log_manager.set_level(logging.WARNING)

@@ -48,3 +48,11 @@ def test_pickles_in_a_stores_group_are_refused(path):
     about = path / "bench/x/.zarray"
     about.write_text(about.read_text().replace('"filters": null', '"filters": [{"id": "pickle"}]'))
     assert_refused(path, "runs code")
+
+
+def test_a_fill_of_zero_beside_an_offset_is_missing_as_xarray_reads_it(path):
+    encoding = {"x": {"dtype": "u2", "scale_factor": 1e-4, "add_offset": -2.0, "_FillValue": 0}}
+    xr.Dataset({"x": ("time", GAPPED)}, {"time": T}).to_zarr(path, consolidated=False, zarr_format=2, encoding=encoding)
+    by_xarray = xr.open_zarr(path, consolidated=False)["x"].values
+    assert np.isnan(by_xarray).sum() == 2
+    assert_holds(opened(path), x=by_xarray)

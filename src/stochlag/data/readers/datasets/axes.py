@@ -1,17 +1,24 @@
 """Which of a dataset's dimensions are the realizations, the time and the space."""
 
+import re
 from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from stochlag.data.readers.datasets.values import loaded
+from stochlag.data.readers.datasets.values import header_of, loaded
 from stochlag.data.readers.headers import Header
+from stochlag.data.readers.units import factor
 from stochlag.errors import StochlagError, suggestion
 from stochlag.settings import Settings
 
 _SPACE = ("x", "y", "z", "s", "space", "position", "length", "sensor", "node")
+# Words that give away a further dimension of space, beside a field's own
+_ACROSS = re.compile(
+    rf"[nij]?({'|'.join(_SPACE)})\d?|[rjθφ]|radius|theta|phi|azimuth|eta|lat(itude)?|lon(gitude)?|rows?|col(umn)?s?"
+    r"|width|height|depth|span|chord"
+)
 
 
 class Axes(NamedTuple):
@@ -51,6 +58,11 @@ def axes_of(dataset: xr.Dataset, settings: Settings) -> Axes:
                 f"the dimension {name} has no coordinate; give a field its sensors' places, and each particle "
                 "a variable"
             )
+    if space is not None and realization is not None and not runs and _is_across(dataset, realization, settings):
+        raise StochlagError(
+            f"its variables are over two dimensions of space, {space} and {realization}, and a field may have only "
+            f"one; save one line of its sensors, or give realization={realization} if those are separate runs"
+        )
     if not all(dataset.sizes[name] for name in dimensions):
         raise StochlagError("it is empty; give at least one realization")
     return Axes(realization, time, space)
@@ -66,6 +78,14 @@ def sensors_of(dataset: xr.Dataset, space: Hashable, start: np.ndarray) -> tuple
     if not (np.diff(places[order]) > 0).all():
         raise StochlagError(f"two sensors have the same place along {space}, or one has none; mend the coordinate")
     return places[order], slice(None) if np.array_equal(order, np.arange(len(places))) else order
+
+
+def _is_across(dataset: xr.Dataset, dimension: Hashable, settings: Settings) -> bool:
+    """Whether its name or its unit is one of space. A condition, such as a length, differs between runs."""
+    header = header_of(dataset, dimension)
+    if dataset.sizes[dimension] == 1 or str(dimension) in settings.conditions:
+        return False
+    return any(map(_ACROSS.fullmatch, header.words)) or bool(factor(header.unit, "m"))
 
 
 def _time_axis(dataset: xr.Dataset, dimensions: list[Hashable], settings: Settings) -> Hashable:

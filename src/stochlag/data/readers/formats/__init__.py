@@ -10,11 +10,23 @@ from pathlib import Path
 from typing import Any
 
 from stochlag.data.readers import limits
-from stochlag.data.readers.formats import hdf5, lvm, matlab, netcdf, numpy_files, stores, tdms, uff, wav
+from stochlag.data.readers.formats import (
+    hdf5,
+    lvm,
+    matlab,
+    netcdf,
+    numpy_files,
+    seismic,
+    stores,
+    strong_motion,
+    tdms,
+    uff,
+    wav,
+)
 from stochlag.data.readers.formats.frames import read_parquet, table_of_frame
 from stochlag.data.readers.formats.workbooks import read_workbook
 from stochlag.data.readers.tables.table import Table
-from stochlag.data.readers.tables.text import read_text
+from stochlag.data.readers.tables.text import check_text_size, read_text
 from stochlag.data.readers.variables import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
@@ -70,6 +82,8 @@ def _load(path: Path, settings: Settings) -> Any:
         return hdf5.read_hdf5(path, settings)
     if start.startswith(b"MATLAB 5") or (path.suffix == ".mat" and b"\0" in start):
         return matlab.read_earlier_version(path, settings)
+    if form := seismic.seismic_format(start):
+        return seismic.read_seismic(path, form, settings)
     if start.startswith(b"\x80") and path.suffix in (".pkl", ".pickle", ".p"):
         raise StochlagError("it is a pickle, and opening one runs code; save the data as CSV, Parquet or .npz")
     return _read_text_file(path, start.startswith(b"\x1f\x8b"), settings)
@@ -88,9 +102,10 @@ def _read_archive(path: Path, settings: Settings) -> Any:
 
 def _read_text_file(path: Path, is_gzipped: bool, settings: Settings) -> Table:
     limits.check_size(unpacked=path.stat().st_size)
-    if not is_gzipped:
-        return read_text(path.read_bytes(), settings.decimal)
-    with gzip.open(path) as unpacked:
-        limits.check_size(unpacked=unpacked.seek(limits.MOST_BYTES + 1))
-        unpacked.seek(0)
-        return read_text(unpacked.read(), settings.decimal)
+    with gzip.open(path) if is_gzipped else path.open("rb") as file:
+        check_text_size(file)
+        file.seek(0)
+        raw = file.read()
+    if strong_motion.is_strong_motion(raw):
+        return strong_motion.read_strong_motion(raw, settings)
+    return read_text(raw, settings.decimal)

@@ -1,14 +1,20 @@
 """HDF5 files, through h5py."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from stochlag.data.readers.arrays import content_of
+from stochlag.data.readers.formats import hdf5_scales
+from stochlag.data.readers.formats.hdf5_scales import attributes_of
 from stochlag.data.readers.formats.netcdf import read_netcdf
 from stochlag.data.readers.headers import Header
 from stochlag.data.readers.limits import check_items, check_size
+from stochlag.data.readers.tables.stacking import stacked
+from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import (
+    Variable,
     group_named,
     is_inside,
     is_needed,
@@ -45,9 +51,10 @@ def read_hdf5(path: Path, settings: Settings) -> Any:
         groups, datasets, linked = _members(file)
         if any("pandas_type" in group.attrs for group in groups.values()):
             raise StochlagError("pandas wrote it, with pickled labels; save the frame with to_parquet or to_csv")
-        is_netcdf = "_NCProperties" in file.attrs or any("DIMENSION_LIST" in item.attrs for item in datasets.values())
-        if not is_netcdf:
+        if "_NCProperties" not in file.attrs and not hdf5_scales.label_every_axis(datasets.values()):
             return _content(groups, datasets, linked, settings)
+        if any(item.compression == "lzf" for item in datasets.values()):  # h5py's own filter, which NetCDF lacks
+            return hdf5_scales.dataset_of(groups, datasets, settings)
     return read_netcdf(path, settings)
 
 
@@ -68,16 +75,6 @@ def check_links(file: Any, sheet: str | None) -> None:
 def check_storage(dataset: Any) -> None:
     if dataset.external or dataset.is_virtual:
         raise StochlagError(_ELSEWHERE)
-
-
-def attributes_of(item: Any) -> dict[str, Any]:
-    attributes = {}
-    for name in item.attrs:
-        try:
-            attributes[name] = item.attrs[name]
-        except TypeError:  # of a type that NumPy lacks, so no unit, scale or rate
-            continue
-    return attributes
 
 
 def _members(file: Any) -> tuple[dict[str, Any], dict[str, Any], set[str]]:
@@ -125,15 +122,33 @@ def _content(groups: Mapping[str, Any], datasets: Mapping[str, Any], linked: set
     check_size(cells=cells, unpacked=sum(item.nbytes for item in chosen.values()))
     variables = []
     for path, item in chosen.items():
-        attributes = attributes_of(item)
-        # What was never written reads as the fill value. Its default, 0, is a reading like any other.
-        if item.dtype.kind in "iuf" and item.fillvalue != 0:
-            attributes.setdefault("fill_value", item.fillvalue)
         group, _, name = path.rpartition("/")
-        variables += variables_of(group, name, item[...], attributes)
+        name = "time" if not Header.of(name).is_time and hdf5_scales.is_called_time(item) else name
+        variables += variables_of(group, name, item[...], attributes_of(item))
+        if item.dtype.names:  # a table is a group of its fields
+            variables += scalars_of(path, attributes_of(item))
     for path, item in groups.items():
         variables += scalars_of(path, attributes_of(item))
+    if runs := _tables_of_runs({path: item for path, item in arrays.items() if path in chosen}):
+        return _as_records(variables, runs, settings)
     return content_of(variables, settings)
+
+
+def _tables_of_runs(arrays: Mapping[str, Any]) -> list[str]:
+    """The compound tables with the same fields as the longest array, if there are several; run2 before run10."""
+    fields = max(arrays.values(), key=lambda item: item.size).dtype.names if arrays else None
+    alike = [path for path, item in arrays.items() if fields and item.dtype.names == fields and item.ndim == 1]
+    alike.sort(key=lambda path: re.sub(r"\d+", lambda number: number[0].zfill(12), path))
+    return alike if len(alike) > 1 else []
+
+
+def _as_records(variables: Sequence[Variable], runs: Sequence[str], settings: Settings) -> Table:
+    """Each table is read with all that stands outside the tables, such as a rate."""
+    own: dict[str, list[Variable]] = {run: [] for run in runs}
+    shared: list[Variable] = []
+    for variable in variables:
+        own.get(variable.group, shared).append(variable)
+    return stacked([content_of(own[run] + shared, settings) for run in runs])
 
 
 def _named_once(arrays: Mapping[str, Any], linked: set[str]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from stochlag.data.readers.arrays import content_of
 from stochlag.data.readers.formats.hdf5 import check_links, check_storage
+from stochlag.data.readers.formats.matlab_cells import timed_runs
 from stochlag.data.readers.formats.matlab_elements import check_elements
 from stochlag.data.readers.limits import MOST_ITEMS, check_items, check_size
 from stochlag.data.readers.packing import text_of
@@ -131,6 +132,8 @@ class _Contents:
         elif isinstance(node, list) and (channels := _channels(node, group, name)):
             home = self.shared if run is None else self.runs.setdefault(run, [])
             home += channels
+        elif isinstance(node, list) and (runs := timed_runs(node, name)):
+            self.add(group, name, runs, run)
         elif isinstance(node, list) and len(node) == 1:
             self.add(group, name, node[0], run)
         elif isinstance(node, list):
@@ -167,9 +170,9 @@ def _content(tree: dict[str, Any], settings: Settings) -> Any:
     if contents.objects:
         _check_objects(contents, runs, settings)
     if not runs:
-        content = content_of(contents.shared, settings)
+        content = content_of(contents.shared, settings, has_sensors_in_rows=True)
     else:
-        tables = [content_of(_with_shared(run, contents.shared), settings) for run in runs]
+        tables = [content_of(_with_shared(run, contents.shared), settings, has_sensors_in_rows=True) for run in runs]
         if len(tables) > 1 and not all(isinstance(table, Table) for table in tables):
             raise StochlagError("its runs hold matrices with time along their rows; save a column for each signal")
         content = stacked(tables)

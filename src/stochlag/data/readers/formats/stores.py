@@ -10,6 +10,7 @@ import numpy as np
 from stochlag.data.readers.arrays import content_of
 from stochlag.data.readers.formats.groups import AS_STORED, chosen_group, groups_above, is_signal, with_inherited
 from stochlag.data.readers.limits import check_items, check_size
+from stochlag.data.readers.packing import Packing
 from stochlag.data.readers.variables import group_named, is_needed, listed, may_apply, path_of, scalars_of, variables_of
 from stochlag.settings import Settings
 
@@ -92,8 +93,14 @@ def _opened(path: Path, group: Any) -> Any:
 
 
 def _fill(array: Any) -> dict[str, Any]:
-    """As an attribute. zarr's default fill is 0, which is a reading like any other. Any other fill means missing."""
-    if array.dtype.kind in "iuf" and array.fill_value:
+    """As an attribute. zarr's default fill is 0, which is a reading like any other. Any other fill means missing.
+
+    So does 0 in a signal that is packed with an offset, in version 2: that is where xarray keeps its `_FillValue`.
+    """
+    if array.dtype.kind not in "iuf" or array.fill_value is None:
+        return {}
+    is_packed = array.metadata.zarr_format == 2 and Packing.of(dict(array.attrs)).offset != 0
+    if array.fill_value or (is_packed and is_signal(array.basename, _dimensions(array) or [None] * array.ndim)):
         return {"fill_value": array.fill_value}
     return {}
 

@@ -1,6 +1,5 @@
 """LabVIEW's TDMS files, through npTDMS."""
 
-import logging
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -24,6 +23,8 @@ from stochlag.settings import Settings
 
 _LEAD_IN = 28  # bytes at the start of each segment
 _BIG_ENDIAN = 64  # a flag in them
+# The library's warnings that cost no data: a name in another encoding, and a segment that another program appended
+_HARMLESS = ("Error decoding", "Segment version mismatch")
 _UNFINISHED = 2**64 - 1  # the length of a segment that was still being written
 
 
@@ -48,7 +49,7 @@ def read_tdms(path: Path, settings: Settings) -> Any:
 
     scalars = scalars_of(name, groups[name].properties) + scalars_of("", tdms.properties)
     steps = [_step(channel) for channel in channels]
-    if any(steps) and not settings.time and not any(variable.is_clock for variable in variables):
+    if any(steps) and not settings.time and not any(map(_is_a_clock, variables)):
         return replace(_table(channels, variables, settings, notes), stated=numbers_near(name, scalars))
     # Plain channels, with the time in one of them or the rate in a property.
     table = content_of(variables + scalars, settings)
@@ -62,6 +63,11 @@ def _signals(group: Any) -> list[Any]:
         for channel in group.channels()
         if len(channel) > 1 and channel.dtype.kind in "iufM" and _step(channel) is not None
     ]
+
+
+def _is_a_clock(variable: Variable) -> bool:
+    """Beside a stated step, a name does not make a channel the time. Its values must run on, too."""
+    return variable.is_clock and bool(np.mean(variable.values[1:] >= variable.values[:-1]) > 0.9)
 
 
 def _step(channel: Any) -> float | None:
@@ -115,20 +121,22 @@ def _check_segments(file: BinaryIO, size: int) -> None:
 
 @contextmanager
 def _refusing_on_warnings() -> Iterator[None]:
-    """Where the library meets a scaling that it does not know, or too few values, it logs that and reads on."""
+    """Where the library meets a scaling that it does not know, or too few values, it logs that and reads on.
+
+    Its loggers' `warning` is replaced, because a filter or a handler sees nothing once a program has silenced them.
+    """
     from nptdms.log import log_manager
 
-    def refuse(record: logging.LogRecord) -> bool:
-        message = record.getMessage()
-        if record.levelno >= logging.WARNING and "decoding" not in message:  # a name in another encoding does no harm
-            raise StochlagError(f"it cannot be read in full ({listed([message]):.100}); save it again, or as LVM")
-        return False
+    def refuse(message: str, *values: Any, **_: Any) -> None:
+        if not message.startswith(_HARMLESS):
+            reason = listed([message % values if values else message])
+            raise StochlagError(f"it cannot be read in full ({reason:.100}); save it again, or as LVM")
 
     loggers = list(log_manager.loggers.values())
     for logger in loggers:
-        logger.addFilter(refuse)
+        logger.warning = refuse
     try:
         yield
     finally:
         for logger in loggers:
-            logger.removeFilter(refuse)
+            vars(logger).pop("warning", None)

@@ -1,4 +1,4 @@
-"""Columns that were saved beside the motion, and are no part of it: a temperature, a confidence, a spectrum."""
+"""Columns that were saved beside the motion, and are no part of it: a temperature, a confidence, a vector's length."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from stochlag.data.readers.headers import Header, label_of
-from stochlag.data.readers.quantities import is_mechanical, order_of
-from stochlag.data.readers.units import factor
+from stochlag.data.readers.quantities import is_a_force, order_of
+from stochlag.data.readers.units import factor, is_mechanical
 from stochlag.errors import UnclearRoleError
+from stochlag.mechanics.instruments import QUANTITIES
 
 CONSTANT = "constant"
 _KINDS = {
@@ -20,6 +21,8 @@ _KINDS = {
 }
 _TEMPERATURES = re.compile(r"(°|deg ?)[CF]|K|celsius|fahrenheit|kelvin", re.IGNORECASE)
 _COORDINATE = re.compile(r"([xyzqru]|theta|phi|psi|θ|φ|ψ|angle|pos|position|disp|displacement)\d*")
+_LENGTH = re.compile(r"abs|magn|norm|tot|result|betrag|module|vector", re.IGNORECASE)
+_NEIGHBOURS = 6  # columns on either side of a vector's length, among which its axes are sought
 _FEWEST_SAMPLES = 200  # for a spectrum that can tell
 _FEWEST_STEPS, _FEWEST_TURNS = 100, 4
 _PROMINENT = 3.0  # standard errors, by which a peak stands above the valleys on both sides
@@ -28,8 +31,15 @@ _PROMINENT = 3.0  # standard errors, by which a peak stands above the valleys on
 def bystanders(
     headers: Sequence[Header], columns: Sequence[int], sample: Callable[[int], np.ndarray]
 ) -> dict[int, str]:
-    """Those whose headers or constant values give them away, each with its reason. Some column always remains."""
+    """Those whose headers or values give them away, each with its reason. Some column always remains."""
     reasons = {column: reason for column in columns if (reason := _reason(headers[column], sample(column)))}
+    others = list(columns)
+    for column in reversed(columns):
+        place = others.index(column)
+        near = others[max(place - _NEIGHBOURS, 0) : place] + others[place + 1 : place + 1 + _NEIGHBOURS]
+        if column not in reasons and _is_a_length(headers[column], sample(column), list(map(sample, near))):
+            reasons[column] = "the length of a vector"
+            others.remove(column)
     return reasons if len(reasons) < len(columns) else {}
 
 
@@ -37,10 +47,10 @@ def check_all_move(
     headers: Sequence[Header], lone: Sequence[int], others: Sequence[int], sample: Callable[[int], np.ndarray]
 ) -> None:
     """Beside columns that oscillate, one that does not must look like a coordinate. `lone` have no velocity."""
-    suspects = [column for column in lone if not _is_vouched_for(headers[column])]
+    suspects = [column for column in lone if not is_vouched_for(headers[column])]
     if not suspects or len(lone) + len(others) == 1:
         return
-    forces = [column for column in suspects if _is_a_force(headers[column])]
+    forces = [column for column in suspects if is_a_force(headers[column])]
     if forces and len(forces) < len(lone) + len(others):
         raise UnclearRoleError(
             f"column {label_of(headers, forces[0])} is a force; give inputs=[{forces[0] + 1}] if it drives the "
@@ -108,8 +118,10 @@ def _has_a_peak(values: np.ndarray) -> bool:
 
 def _reason(header: Header, values: np.ndarray) -> str:
     known = values[np.isfinite(values)]
-    if len(known) > 1 and np.ptp(known) == 0:
+    if len(values) > 1 and len(known) and np.ptp(known) == 0:
         return CONSTANT
+    if header.quantity:
+        return "a temperature" if header.quantity == "temperature" else ""
     if len(known) >= _FEWEST_SAMPLES and len(np.unique(known)) == 2:
         return "a switch"
     if "id" in header.words and np.array_equal(known, np.round(known)):
@@ -124,8 +136,28 @@ def _reason(header: Header, values: np.ndarray) -> str:
     return ""
 
 
-def _is_vouched_for(header: Header) -> bool:
-    """By its name or its unit. A column with no name at all may be anything."""
+def _is_a_length(header: Header, values: np.ndarray, near: Sequence[np.ndarray]) -> bool:
+    """Whether it is √(x² + y² + z²) of three neighbouring columns, or of two, but for their rounding."""
+    rows = np.flatnonzero(np.isfinite(values))[:_FEWEST_SAMPLES]
+    if len(rows) < 10 or (values[rows] < 0).any():
+        return False
+    length = values[rows]
+    for count in (3, 2):
+        for first in range(len(near) + 1 - count):
+            axes = np.abs([axis[rows] for axis in near[first : first + count]])
+            misfit = np.abs(np.hypot.reduce(axes) - length).mean()
+            if _LENGTH.search(header.stem) and misfit < min(0.01 * length.mean(), 0.5 * length.std()):
+                return True
+            # Without such a name it must not be a mere copy of one axis, which gravity may dominate.
+            if misfit < 0.01 * length.std() and misfit < 0.1 * np.abs(axes - length).mean(axis=1).min():
+                return True
+    return False
+
+
+def is_vouched_for(header: Header) -> bool:
+    """As a motion: by its format, its name or its unit. A column with no name at all may be anything."""
+    if header.quantity:
+        return header.quantity in QUANTITIES
     is_named = bool(header.words) and any(_COORDINATE.fullmatch(word) for word in (header.words[0], header.words[-1]))
     return is_named or order_of(header) > 0 or is_mechanical(header.unit, 0)
 
@@ -136,11 +168,6 @@ def _drifts(values: np.ndarray) -> bool:
     if len(known) < _FEWEST_SAMPLES:
         return False
     return bool(np.var([part.mean() for part in np.array_split(known, 10)]) > known.var() / 4)
-
-
-def _is_a_force(header: Header) -> bool:
-    is_named = bool({"force", "torque", "kraft"}.intersection(header.words))
-    return is_named or any(factor(header.unit, unit) for unit in ("N", "N*m"))
 
 
 def _family(header: Header) -> str | None:

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochlag.data.readers.headers import Header, label_of
-from stochlag.data.readers.quantities import in_radians
+from stochlag.data.readers.quantities import in_radians, is_a_force, order_of, position_unit
+from stochlag.data.readers.tables.bystanders import is_vouched_for
+from stochlag.data.readers.units import is_mechanical
 from stochlag.errors import StochlagError
 
 _SPEED = re.compile(r"vel|speed|geschw|vitesse|omega|ω|rate|dot|^[dv]|_t$|'$", re.IGNORECASE)
@@ -25,6 +27,7 @@ class Pairing:
 
     def velocities(self, positions: list[int], free: list[int], is_asked: bool) -> dict[int, int]:
         """Each column's rate of change among the free ones. A doubt is refused, unless the positions were asked for."""
+        free = [column for column in free if self._may_be_velocity(column)]
         pairs = self._by_name(positions, free)
         left = [column for column in free if column not in pairs and column not in pairs.values()]
         for likeness, gain, q, v in sorted(self._likenesses(positions, left), reverse=True):
@@ -33,7 +36,7 @@ class Pairing:
             # Only a name can vouch for a wrong sign: a position is also minus the integral of its own integral.
             if self._is_spelled(q, v) and likeness > _SAID:
                 pairs[q] = v
-            elif gain < 0 and self.headers[v].stem[:1] in "dv" and not self.headers[v].unit.endswith("/s"):
+            elif gain < 0 and self.headers[v].stem[:1] in "dv" and not _is_a_rate(self.headers[v]):
                 continue
             elif (self._is_hinted(q, v) and likeness > _HINTED) or (likeness > _UNMISTAKABLE and abs(gain - 1) < 0.01):
                 pairs[q] = v
@@ -47,10 +50,16 @@ class Pairing:
     def positions(self, free: list[int], velocities: list[int]) -> dict[int, int]:
         """The same pairs, for columns that are known to be velocities."""
         pairs = self._by_name(free, velocities)
-        for likeness, _, q, v in sorted(self._likenesses(free, velocities), reverse=True):
-            if likeness > _SAID and q not in pairs and v not in pairs.values():
+        for likeness, gain, q, v in sorted(self._likenesses(free, velocities), reverse=True):
+            # An acceleration is like a position with the wrong sign, so only a header can vouch for that sign.
+            may_be_position = gain > 0 or self._is_spelled(q, v) or is_vouched_for(self.headers[q])
+            if likeness > _SAID and may_be_position and q not in pairs and v not in pairs.values():
                 pairs[q] = v
         return pairs
+
+    def _may_be_velocity(self, column: int) -> bool:
+        header = self.headers[column]
+        return order_of(header) < 2 and header.quantity in ("", "velocity") and not is_a_force(header)
 
     def _by_name(self, positions: list[int], others: list[int]) -> dict[int, int]:
         columns = {self.headers[column].stem: column for column in others}
@@ -64,7 +73,8 @@ class Pairing:
     def _is_hinted(self, q: int, v: int) -> bool:
         position, velocity = self.headers[q], self.headers[v]
         by_name = _SPEED.search(velocity.stem) and not _SPEED.search(position.stem)
-        return bool(by_name) or (velocity.unit.endswith("/s") and not position.unit.endswith("/s"))
+        by_unit = _is_a_rate(velocity) and not _is_a_rate(position)
+        return bool(by_name) or by_unit
 
     def _likenesses(self, positions: list[int], others: list[int]) -> Iterator[tuple[float, float, int, int]]:
         """How well each other column's integral, by Simpson's rule, gives each position's changes; and its gain."""
@@ -82,3 +92,8 @@ class Pairing:
                     a, b = change[seen], integral[seen]
                     if a.any() and b.any():
                         yield float(abs(a @ b) / np.linalg.norm(a) / np.linalg.norm(b)), float(a @ b / (b @ b)), q, v
+
+
+def _is_a_rate(header: Header) -> bool:
+    """By its unit, or as its format states."""
+    return header.quantity == "velocity" or bool(position_unit(header.unit, 1)) or is_mechanical(header.unit, 1)

@@ -1,11 +1,12 @@
 """What stands above or beside a table: how long that is, and the sampling rate and other numbers that it states."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from stochlag.data.readers.clock import unrounded_step
 from stochlag.data.readers.units import RATE_NAMES, STEP_NAMES, rate_from
 from stochlag.data.readers.variables import Variable
 
@@ -14,7 +15,8 @@ _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?"
 _STEP = rf"{STEP_NAMES}|(?:x ?)?increment|xincr|tinc|delta ?x|time (?:interval|period)|sampl(?:e|ing) step"
 _RATE = rf"{RATE_NAMES}|(?:frame|scan|data) ?(?:rate|frequency)"
 _STATEMENT = re.compile(
-    rf"(?:(?P<step>{_STEP})|{_RATE}) ?(?:[(\[](?P<before>[^)\]]*)[)\]])?[\s:=]+(?P<value>{_NUMBER}) ?(?P<after>\S*)",
+    rf"(?:(?P<step>{_STEP})|{_RATE})(?: ?[(\[](?P<before>[^)\]]*)[)\]]| (?:in )?(?P<word>[muμ]?s|sec|k?hz))?"
+    rf"[\s:=]+(?P<value>{_NUMBER})(?: ?(?P<after>[^\s,;=:]++)(?! ?[=:]))?",  # and no next key
     re.IGNORECASE,
 )
 _NAMED_NUMBER = re.compile(
@@ -25,6 +27,11 @@ _NAMED_NUMBER = re.compile(
     """,
     re.VERBOSE,
 )
+# One key and its value, alone on a line. The header `t x=0.5` is none, and neither is `t x(L = 2)`.
+_KEY = r"[^\W\d](?:[\w ./#-]|\([^()=]*\)|\[[^\[\]=]*\])*+"
+_EQUATION = re.compile(rf"(?=\S+=|.*\s=)(?P<key>{_KEY})=(?P<value>[^=]*)")
+_ENTRY = re.compile(rf"(?P<key>{_KEY}):(?P<value>(?:\s.*)?)")
+_UNIT_KEY = re.compile(r"(?i)(?:(?:y|vertical|data|signal|physical|engineering)[ _]?)?units?")
 _LONGEST = 50_000  # lines of a preamble
 _ALIKE = 20  # lines in a row, with which the data begin
 
@@ -49,6 +56,30 @@ def stated_rate(rows: Sequence[Sequence[Any]]) -> float | None:
     """From `Sample Interval, 2e-3` or `fs = 1 kHz`, or from a value beneath `Increment`. Two that differ give none."""
     rates = {rate for phrase in _phrases(rows) if (rate := _rate_in(phrase))}
     return min(rates) if rates and max(rates) < 1.001 * min(rates) else None
+
+
+def statements(lines: Sequence[str], separator: str) -> dict[int, tuple[str, str]]:
+    """The key and the value of each line such as `UNITS = counts` or `Gain: 2`, by its place. They are no headers."""
+    found: dict[int, tuple[str, str]] = {}
+    for place, line in enumerate(line[:300].strip() for line in lines):
+        if separator != " " and separator in line.rstrip(separator):
+            continue
+        line = line.rstrip(separator)
+        match = _EQUATION.fullmatch(line)
+        if not match and (entry := _ENTRY.fullmatch(line)):
+            # `Ch 1: angle (deg)` is a header, so a colon needs more to go on.
+            is_plain = re.fullmatch(rf"\s*(?:{_NUMBER}.*)?", entry["value"]) or _UNIT_KEY.fullmatch(entry["key"])
+            is_in_a_list = place - 1 in found and not re.search(r"[(\[]", entry["value"])
+            match = entry if is_plain or is_in_a_list else None
+        if match:
+            found[place] = match["key"].strip(), match["value"].strip()
+    return found
+
+
+def stated_unit(entries: Iterable[tuple[str, str]]) -> str:
+    """Of the signals, from a line such as `UNITS = m/s^2`. Two that differ give none."""
+    units = {value.strip("\"'") for key, value in entries if _UNIT_KEY.fullmatch(key)}
+    return units.pop() if len(units) == 1 else ""
 
 
 def stated_numbers(lines: Sequence[str], decimal: str) -> list[Variable]:
@@ -82,7 +113,8 @@ def _rate_in(phrase: str) -> float | None:
     match = _STATEMENT.match(phrase.replace("_", " "))
     if not match or not 0 < (value := float(match["value"].replace(",", "."))) < float("inf"):
         return None
-    return rate_from(value, match["before"] or match["after"], is_step=bool(match["step"]))
+    rate = rate_from(value, match["before"] or match["word"] or match["after"], is_step=bool(match["step"]))
+    return 1 / unrounded_step(1 / rate) if rate and match["step"] else rate
 
 
 def without_xvg_commands(text: str) -> str:

@@ -25,7 +25,7 @@ VALUES_A_BATCH = 2**19
 
 
 def read_table(table: Table, settings: Settings) -> Part:
-    table, settings = _with_one_clock(table, settings)
+    table, settings = _with_one_clock(side_by_side.as_a_lone_run(table), _with_matrices_named(table, settings))
     places = {word: find_condition(word, table.headers, table.stated) for word in settings.conditions}
     own_headers = {
         word: table.headers[place] if isinstance(place, int) else place.header for word, place in places.items()
@@ -74,7 +74,7 @@ def _recording(table: Table, runs: Runs, roles: Roles) -> Recording:
         units=roles.units | ({"time": "s"} if timing.unit else {}),
         notes=tuple(notes),
         rate=rate_of(max(stamps, key=len)),
-        epoch=runs.epoch,
+        epoch=table.epoch + runs.epoch,
     )
 
 
@@ -112,6 +112,15 @@ def finite(values: np.ndarray, factor: float = 1.0) -> np.ndarray:
 
 def _bounded(column: np.ndarray) -> np.ndarray:
     return np.where(np.isinf(column), np.nan, column) if column.dtype.kind == "f" else column
+
+
+def _with_matrices_named(table: Table, settings: Settings) -> Settings:
+    """A setting that names a matrix names all of its columns."""
+    changes = {
+        key: tuple(name for word in getattr(settings, key) for name in table.matrices.get(word, [word]))
+        for key in SIGNAL_KEYS
+    }
+    return settings.model_copy(update=changes)
 
 
 def _with_one_clock(table: Table, settings: Settings) -> tuple[Table, Settings]:

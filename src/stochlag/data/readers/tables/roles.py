@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.data.readers.headers import Header, find, label_of, safe_name, with_units
-from stochlag.data.readers.quantities import converted, order_of, position_name, position_unit
+from stochlag.data.readers.headers import Header, find, label_of, safe_name, with_units, without_subscripts
+from stochlag.data.readers.quantities import converted, is_a_force, order_of, position_name, position_unit
 from stochlag.data.readers.tables.angles import check_not_in_degrees
 from stochlag.data.readers.tables.bystanders import CONSTANT, bystanders, check_all_move
 from stochlag.data.readers.tables.pairing import Pairing
+from stochlag.data.readers.units import is_understood
 from stochlag.errors import StochlagError
 from stochlag.mechanics.instruments import QUANTITIES, Channel
 from stochlag.settings import Settings
@@ -58,7 +59,7 @@ def assign(
 
     `aside` are those that have been left out already, with their reasons.
     """
-    headers, sample = with_units(headers, settings.units), cache(sample)
+    headers, sample = with_units(without_subscripts(headers), settings.units), cache(sample)
     *named, inputs = _named_columns(headers, usable, settings)
     free = [column for column in usable if all(column not in columns for columns in (*named, inputs))]
     groups, reasons = _coordinates(Pairing(headers, sample, time), named, free, is_field)
@@ -79,6 +80,7 @@ def assign(
     signals += [_Signal(name, "input", column) for name, column in zip(input_names, inputs, strict=True)]
 
     sources, units, notes = _converted(signals, headers, settings.scale)
+    notes += filter(None, (_doubt(signal, headers) for signal in signals))
     for signal in signals:
         if signal.role in ("angle", "coordinate"):
             values = sources[signal.name][1] * sample(signal.column)
@@ -154,6 +156,24 @@ def _converted(
     return sources, {name: unit for name, unit in units.items() if unit}, notes
 
 
+def _doubt(signal: _Signal, headers: Sequence[Header]) -> str:
+    """A note on a channel whose unit is not understood, or is that of another quantity than the one it is read as."""
+    header, number = headers[signal.column], signal.column + 1
+    if not signal.coordinate or not header.unit:
+        return ""
+    about = f"the unit {header.unit!r:.40} of column {number}"
+    reading = f"the column is read as the {QUANTITIES[signal.order]} of {signal.coordinate}"
+    if not is_understood(header.unit):
+        others = " or ".join(f"{key}=[{number}]" for order, key in enumerate(_KEYS) if order != signal.order)
+        return f"{about} is not understood, and {reading}; if it is not that, give {others}"
+    by_unit = order_of(Header.of("", header.unit))
+    if by_unit not in (0, signal.order):
+        return (
+            f"{about} is that of {_KEYS[by_unit]}, but {reading}; if it is not that, give {_KEYS[by_unit]}=[{number}]"
+        )
+    return ""
+
+
 def _left_out(headers: Sequence[Header], reasons: Mapping[int, str]) -> Iterator[str]:
     for reason in filter(None, dict.fromkeys(reasons.values())):
         columns = sorted(column for column, own in reasons.items() if own == reason)
@@ -184,14 +204,20 @@ def _by_coordinate(pairing: Pairing, named: list[list[int]], free: list[int], is
     if positions:
         return _by_named_positions(pairing, named, free)
     if velocities or accelerations:
-        pairs = pairing.positions(free, velocities)
+        pairs = pairing.positions(_plain_columns(pairing, free, velocities), velocities)
         orders = dict.fromkeys(pairs, 0) | dict.fromkeys(velocities, 1) | dict.fromkeys(accelerations, 2)
     else:
         orders = {column: order_of(pairing.headers[column]) for column in free}
-        slower = [column for column in free if orders[column] < 2]
-        pairs = pairing.velocities([column for column in slower if not orders[column]], slower, is_asked=False)
+        pairs = pairing.velocities([column for column in free if not orders[column]], free, is_asked=False)
         orders |= dict.fromkeys(pairs.values(), 1)
     return _joined(pairing.headers, orders, pairs, is_field)
+
+
+def _plain_columns(pairing: Pairing, free: list[int], named: list[int]) -> list[int]:
+    """Those that would be positions with no setting. Naming one column must not change what another one means."""
+    headers = pairing.headers
+    others = bystanders(headers, sorted(free + named), pairing.sample)
+    return [k for k in free if k not in others and not order_of(headers[k]) and not is_a_force(headers[k])]
 
 
 def _by_named_positions(pairing: Pairing, named: list[list[int]], free: list[int]) -> list[Columns]:

@@ -32,6 +32,22 @@ def as_one(table: Table) -> Table:
     return _interleaved(table, headers, blocks)
 
 
+def as_a_lone_run(table: Table) -> Table:
+    """With `Angle` as the name of `Angle (deg) Run #16`, if all columns are of that run. Other runs then match it."""
+    texts = [header.text for header in table.headers if header.text]
+    marks = {"".join(_RUN.findall(text)) for text in texts}
+    if (
+        len(marks) != 1
+        or not (mark := marks.pop())
+        or not any(text.endswith((f"){mark}", f"]{mark}")) for text in texts)
+    ):
+        return table
+    plain = _without_runs(table)
+    return replace(
+        table, headers=[replace(own, stem=other.stem) for own, other in zip(table.headers, plain, strict=True)]
+    )
+
+
 def own_clock(table: Table, column: int) -> int | None:
     """The time of the block that holds a column, if there are several blocks."""
     blocks = _blocks(table, _without_runs(table))
@@ -53,7 +69,7 @@ def shorter_blocks(table: Table, clock: int | None) -> dict[int, str]:
 
 def _without_runs(table: Table) -> list[Header]:
     """The headers without what numbers the runs."""
-    return [Header.of(_RUN.sub(" ", header.text).strip(), header.unit) for header in table.headers]
+    return [Header.of(_RUN.sub(" ", header.text).strip(), header.unit, header.quantity) for header in table.headers]
 
 
 def _end(column: np.ndarray) -> int:

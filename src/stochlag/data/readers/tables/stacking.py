@@ -36,6 +36,7 @@ def stacked(tables: Sequence[Table]) -> Table:
         notes=first.notes,
         rate=rate,
         stated=_stated_by_run(tables),
+        matrices=first.matrices,
     )
 
 

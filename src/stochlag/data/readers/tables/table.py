@@ -1,16 +1,18 @@
 """Columns under their headers, from cells as a text file or a sheet holds them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
+from itertools import accumulate, takewhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stochlag.data.readers.headers import UNIT_WORDS, Header
+from stochlag.data.readers.headers import Header
+from stochlag.data.readers.labels import UNIT_WORDS
 from stochlag.data.readers.limits import check_size
+from stochlag.data.readers.spelling import order_of_unit
 from stochlag.data.readers.tables.preamble import stated_rate
 from stochlag.data.readers.variables import Variable
 from stochlag.errors import StochlagError
@@ -24,6 +26,7 @@ _UNITS = UNIT_WORDS | frozenset(
     ["h", "d", "min", "fs", "o", "m", "μm", "µm", "v", "mv", "volt", "volts", "px", "n", "g", "-", "sequence"]
 )  # in a row of them
 _LONGEST_NOTE = 40  # rows
+_MOST_TITLES = 3  # that are bare numbers
 # Typographic spaces and minus signs, full-width numbers, and marks that do not show
 ORDINARY = dict.fromkeys(map(ord, "\xa0\u202f\u2009"), " ") | dict.fromkeys(map(ord, "\ufeff\u200b\x1a\0"), "")
 ORDINARY |= {ord("−"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1B)}
@@ -38,6 +41,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     rate: float | None = None  # where the file states one
     stated: Sequence[Variable] = ()  # numbers that stand outside the columns: one for all runs, or one for each
+    matrices: Mapping[str, list[str]] = field(default_factory=dict)  # the headers of each matrix's columns
+    epoch: float = 0.0  # seconds from 1970 to the table's time 0, where the format states that
 
     def line(self, row: int) -> str:
         return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
@@ -80,9 +85,15 @@ def first_row_of_data(rows: Sequence[Sequence[Any]], decimal: str, preamble: int
     filled = [k for k, (a, b) in enumerate(zip(values, words, strict=True)) if a or b]
     is_data = [bool(values[k] & usual) and not words[k] & usual for k in filled]
     first = next((k for place, k in enumerate(filled) if all(is_data[place : place + 5])), filled[-1])
+    # A lone number above rows that are all full is a title.
+    start = [k for k in filled if k >= first][: _MOST_TITLES + 5]
+    titles = len(list(takewhile(lambda k: len(values[k] | words[k]) == 1 < len(usual), start)))
+    if titles <= _MOST_TITLES and len(start) >= titles + 5 and all(usual <= values[k] for k in start[titles:]):
+        first = start[titles]
     # A spoiled cell among the first rows must not make its row pass for the header.
     header = max((k for k in filled if k < first and usual <= words[k]), default=first)
-    return next((k for k in filled if header < k < first and values[k] & usual and len(rows[k]) >= max(usual)), first)
+    fewest = max(*usual, min(len(usual), 2))  # cells in a row of data
+    return next((k for k in filled if header < k < first and values[k] & usual and len(rows[k]) >= fewest), first)
 
 
 def headers_above(rows: Sequence[Sequence[Any]], used: Sequence[int], width: int) -> list[Header]:
@@ -122,9 +133,14 @@ def _without_settings(rows: list[list[str]], used: Sequence[int]) -> list[list[s
 
 
 def table_of(
-    frame: pd.DataFrame, above: Sequence[Sequence[Any]], lines: np.ndarray, decimal: str, notes: list[str]
+    frame: pd.DataFrame,
+    above: Sequence[Sequence[Any]],
+    lines: np.ndarray,
+    decimal: str,
+    notes: list[str],
+    no_headers: Container[int] = (),
 ) -> Table:
-    """`frame` holds the rows of data, and `above` those before them."""
+    """`frame` holds the rows of data, and `above` those before them. Those at the places `no_headers` name nothing."""
     check_size(frame.shape[1], frame.size)
     frame = frame.set_axis(range(frame.shape[1]), axis=1)
     beside = _notes_beside(frame, decimal)
@@ -152,7 +168,7 @@ def table_of(
         notes = [*notes, f"left out: {counted(worded, 'row')} of text among or after the data"]
     used = np.flatnonzero(values[kept].any(axis=0)).tolist()
     columns = [column[kept] for column, _ in parsed.values()]
-    headers = headers_above(above, used, frame.shape[1])
+    headers = headers_above([row for k, row in enumerate(above) if k not in no_headers], used, frame.shape[1])
     headers = [replace(header, unit=units.get(k, header.unit)) for k, header in enumerate(headers)]
     return Table(headers, columns, lines[kept], notes, rate)
 
@@ -161,7 +177,7 @@ def _are_units(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
     if all(re.fullmatch(r"\(.*\)|\[.*\]", cell) for cell in cells):
         return True
-    units = sum(cell.lower().partition("/")[0] in _UNITS for cell in cells)
+    units = sum(cell.lower().partition("/")[0] in _UNITS or bool(order_of_unit(cell)) for cell in cells)
     return 2 * units > len(cells) or (units == 1 and len(cells) == 2)
 
 

@@ -4,14 +4,21 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from stochlag.data.readers import limits
+from stochlag.data.readers.clock import advances
+from stochlag.data.readers.headers import Header
+from stochlag.data.readers.labels import is_usual_unit
 from stochlag.data.readers.limits import check_size
-from stochlag.data.readers.tables import preamble
+from stochlag.data.readers.quantities import is_a_force
+from stochlag.data.readers.spelling import order_of_unit
+from stochlag.data.readers.tables import preamble, wrapped
 from stochlag.data.readers.tables.table import (
     ORDINARY,
     Table,
@@ -21,9 +28,11 @@ from stochlag.data.readers.tables.table import (
     number_pattern,
     table_of,
 )
+from stochlag.data.readers.units import seconds_in
 from stochlag.errors import StochlagError
 
 _HEAD, _FOOTER = 600, 30  # lines that are sniffed
+_CHUNK = 2**22  # bytes in which a file is measured at a time
 _SPACES = " "
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", _SPACES: "spaces"}
 _MARKS = {"point": ".", "comma": ",", None: None}
@@ -31,11 +40,44 @@ _HASH = r"#(?!N/?A|NV|DIV/0!|VALUE!|REF!|NUM!|NAME\?)"  # but for a spreadsheet'
 _COMMENT = re.compile(rf"\s*(?:{_HASH}|%|//|!|\*)+\s*")
 
 
-def read_text(raw: bytes, decimal: str | None) -> Table:
+def check_text_size(file: io.BufferedIOBase) -> None:
+    """Refuse a table that passes the limits, without holding it in memory: its cells are its lines times its width."""
+    size = lines = width = 0
+    while chunk := file.read(_CHUNK):
+        size += len(chunk)
+        lines += chunk.count(b"\n") or chunk.count(b"\r")
+        if size > limits.MOST_CELLS and not width:  # a cell takes a byte at least
+            width = _width_in(chunk)
+        check_size(width, width * lines, size)
+
+
+def _width_in(chunk: bytes) -> int:
+    """The cells in a usual line among its last ones. Without their zeros, all encodings have the same digits."""
+    lines = [line.decode("latin-1") for line in chunk.replace(b"\0", b"").splitlines()[-2 * _FOOTER :]]
+    _check_columns(lines)
+    with suppress(StochlagError):  # the reading itself will say what is unclear
+        separator, _ = _dialect(lines, None, None)
+        return int(np.median([len(_cells(line, separator)) for line in lines]))
+    return 1
+
+
+def _check_columns(lines: Sequence[str]) -> None:
+    """Before any cell is looked at. Spaces count only between numbers, and only in a late line."""
+    check_size(max((line.count(mark) for line in lines for mark in "\t;,|"), default=0))
+    check_size(max((len(re.findall(r"\d +[-+.]?(?=\d)", line)) for line in lines[-2:]), default=0))
+
+
+def decoded_text(raw: bytes) -> tuple[str, str]:
+    """The text with plain line ends and signs, and the name of its encoding."""
     text, encoding = _decoded(raw)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii() or "\x1a" in text or "\0" in text:
         text = text.translate(ORDINARY)
+    return text, encoding
+
+
+def read_text(raw: bytes, decimal: str | None) -> Table:
+    text, encoding = decoded_text(raw)
     text = preamble.without_xvg_commands(text)
     skipped = max(preamble.length_of(text) - _FOOTER, 0)
     lines = text.split("\n", skipped + _HEAD)[: skipped + _HEAD]
@@ -44,22 +86,55 @@ def read_text(raw: bytes, decimal: str | None) -> Table:
     declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
-    check_size(max(line.count(mark) for line in lines for mark in "\t;,|"))
+    _check_columns(lines)
+    wrapped.check_values(text)
     body = ["" if _COMMENT.match(line) else line for line in lines]
     separator, mark = _dialect(body[skipped:], declared[1] if declared else None, _MARKS[decimal])
     rows = [_cells(line, separator) for line in body]
     first = first_row_of_data(rows, mark, skipped)
     width = max(len(row) for row in rows[first:] if row is rows[first] or any(is_value(cell, mark) for cell in row[:2]))
     check_size(width, width * text.count("\n"))
-    above = [
-        _cells(line[match.end() :] if (match := _COMMENT.match(line)) else line, separator, width)
-        for line in lines[:first]
-    ]
+    titles = [line[match.end() :] if (match := _COMMENT.match(line)) else line for line in lines[:first]]
+    above = [_cells(line, separator, width) for line in titles]
+    statements = preamble.statements(titles, separator)
     frame = _frame(text, first, separator, mark, width)
     how = f"{encoding} text, {_NAMES.get(separator, repr(separator))} between cells, "
     how += "decimal point" if mark == "." else "decimal comma"
-    table = table_of(frame, above, first + 1 + np.arange(len(frame)), mark, [how])
-    return replace(table, stated=preamble.stated_numbers(lines[:first], mark))
+    no_headers = _without_names(above, statements, are_words_cells=separator == _SPACES or width == 1)
+    table = table_of(frame, above, first + 1 + np.arange(len(frame)), mark, [how], no_headers)
+    if not any(header.text for header in table.headers):
+        wrapped.check_count(titles, frame)
+    headers = _with_stated_unit(table, preamble.stated_unit(statements.values()))
+    return replace(table, headers=headers, stated=preamble.stated_numbers(lines[:first], mark))
+
+
+def _without_names(above: Sequence[Sequence[str]], statements: Collection[int], are_words_cells: bool) -> set[int]:
+    """The lines above the data that are no headers: statements, rules such as -----, and titles above statements.
+
+    A title can pass for a header only where its words count as cells.
+    """
+    places = set(statements) | {k for k, row in enumerate(above) if re.fullmatch(r"[-=_~]{3,}", "".join(row))}
+    if are_words_cells and len(statements) > 1:
+        for k in set(range(sorted(statements)[-2])) - places:
+            if not any(header.is_time or is_usual_unit(header.unit) for header in map(Header.of, above[k])):
+                places.add(k)
+    return places
+
+
+def _with_stated_unit(table: Table, unit: str) -> list[Header]:
+    """The headers, with the unit that is stated above the table for each signal that has none.
+
+    Among several named signals, a length is not given to all, since one may be the velocity of another.
+    """
+    headers = list(table.headers)
+    if not unit or seconds_in(unit):
+        return headers
+    numeric = [k for k, column in enumerate(table.columns) if column.dtype.kind in "iuf" and not advances(column)]
+    signals = [k for k in numeric if not headers[k].is_time and not is_a_force(headers[k])]
+    for k in signals:
+        if not headers[k].unit and (not headers[k].text or len(signals) == 1 or order_of_unit(unit)):
+            headers[k] = Header.of(headers[k].text, unit)
+    return headers
 
 
 def _decoded(raw: bytes) -> tuple[str, str]:
@@ -225,6 +300,9 @@ def _check_no_cell_is_missing(frame: pd.DataFrame, body: str, first: int, mark: 
     for row in short:
         cells = lines[row].split() if row < len(lines) else []
         if 0 < len(cells) < width and is_value(cells[0], mark) and (len(cells) > 1 or width > 2):
+            has_times = advances(pd.to_numeric(frame[0], errors="coerce").to_numpy(dtype=float))
+            if not has_times and not is_value(frame.iat[row + 1, 0], mark):
+                raise wrapped.refusal(f"line {first + 1 + row} ends a block of numbers before it is full")
             raise StochlagError(
                 f"line {first + 1 + row} has too few cells, and spaces do not show which is missing; write NaN for it"
             )

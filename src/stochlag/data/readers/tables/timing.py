@@ -1,7 +1,7 @@
 """Which of a table's columns tell the time, and the time of each row."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from stochlag.data.readers.clock import advances, epoch_of, seconds_of, unrounded
 from stochlag.data.readers.headers import find, label_of
 from stochlag.data.readers.tables.table import Table
+from stochlag.data.readers.variables import Variable, stated_rate
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
@@ -27,9 +28,13 @@ class Timing:
     @classmethod
     def of(cls, table: Table, free: Sequence[int], groups: list[np.ndarray], settings: Settings, signals: int) -> Self:
         """`free` are the columns that have no role yet, `groups` the rows of each record, and `signals` were named."""
-        numeric = [k for k in free if table.columns[k].dtype != object]
+        rates = {k: rate for k in free if (rate := _rate_in_column(table, k))}
+        if len(set(rates.values())) == 1 and not table.rate:
+            table = replace(table, rate=max(rates.values()))
+        numeric = [k for k in free if table.columns[k].dtype != object and k not in rates]
         counters = _counters(table, numeric, max(groups, key=len))
         clock, aside = _clock(table, numeric, counters, max(groups, key=len), settings, signals)
+        aside |= dict.fromkeys(rates, "the sampling rate")
         if settings.rate:
             return cls._counted(table, groups, counters, settings.rate, "from the rate", clock, aside)
         if clock is not None:
@@ -70,7 +75,11 @@ class Timing:
         time, unit = seconds_of(raw, table.headers[clock])
         for rows in groups:
             time[rows] = unrounded(time[rows], raw[rows])
-        note = f"column {label_of(table.headers, clock)}" + (f", in {unit}" if unit else "")
+        note = f"column {label_of(table.headers, clock)}"
+        if unit:
+            note += f", in {unit}"
+        elif table.headers[clock].unit:
+            note += ", whose unit is not understood, so its numbers stay as they are"
         wide = raw.astype(np.int64) if raw.dtype.kind in "iu" else raw.copy()  # a wrap may be added to it
         epoch = epoch_of(raw, unit)
         return cls(time, wide, is_counted=False, unit=unit, epoch=epoch, note=note, clock=clock, aside=aside)
@@ -83,6 +92,15 @@ class Timing:
     def shown(self, rows: np.ndarray) -> np.ndarray:
         """The times of one record as a window counts them."""
         return self.raw[rows] if self.shows_numbers else self.time[rows] - self.time[rows[0]]
+
+
+def _rate_in_column(table: Table, column: int) -> float | None:
+    """A column such as `Fs` or `dt (ms)` states the rate, if it holds one number: once, or in every row."""
+    header, values = table.headers[column], table.columns[column]
+    if values.dtype.kind not in "iuf":
+        return None
+    rate = stated_rate([Variable("", header.stem, np.nanmax(values), header.unit.strip("-"))])
+    return rate if rate and np.nanmin(values) == np.nanmax(values) else None
 
 
 def _clock(
