@@ -162,7 +162,9 @@ def _terms_of_modes(settings: Settings, isolated: Recording) -> Model:
 
 
 def _in_one_coordinate(constraint: Constraint, recording: Recording, settings: Settings) -> Model:
-    Attempt("coordinates", "take the columns for a point on a curve").decide(True)
+    Attempt(
+        "coordinates", f"take the columns for {'axes on one body' if constraint.other_axes else 'a point on a curve'}"
+    ).decide(True)
     model = find_model(constraint.recording, settings)
     if upright := constraint.upright(model, recording):
         constraint, model = upright, find_model(upright.recording, settings)

@@ -1,4 +1,4 @@
-"""Two columns that are one coordinate, because the point that they track is held on a curve."""
+"""Columns that are one coordinate: those of a point that is held on a curve, or the axes of a device on one body."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ from stochlag.mechanics.circle import Circle
 from stochlag.mechanics.formula import symbol, unused
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Caution, Model, Part
+from stochlag.preparation.axes import leading_axis
 from stochlag.preparation.curves import FittedCircle, Track
 
 _ON_A_CURVE = "on_a_curve"
@@ -29,6 +30,7 @@ class Constraint:
     recording: Recording
     circle: Circle | None = None
     cautions: tuple[Caution, ...] = ()
+    other_axes: tuple[str, ...] = ()  # the channels that were left out
 
     def upright(self, model: Model, columns: Recording) -> "Constraint | None":
         """With the angle counted from where a model of it hangs; or None if it is already.
@@ -46,11 +48,14 @@ class Constraint:
 
     def noted_in(self, model: Model) -> Model:
         model = _with_error_of_length(model, self.circle) if self.circle else model
-        return replace(model, circle=self.circle, warnings=(*self.cautions, *model.warnings))
+        details = {**model.details, "other_axes": list(self.other_axes)} if self.other_axes else model.details
+        return replace(model, circle=self.circle, warnings=(*self.cautions, *model.warnings), details=details)
 
 
 def constraint_of(recording: Recording) -> Constraint | None:
-    """None unless the recording holds two positions, in one unit, that lie on a circle or on another bent curve."""
+    """Return the recording in one coordinate, if its axes follow each other, or two positions lie on a bent curve."""
+    if leader := leading_axis(recording):
+        return _on_one_axis(recording, leader)
     columns = recording.coordinates
     if len(columns) != 2 or not set(columns) <= set(recording.channels) or recording.angles:
         return None
@@ -68,7 +73,9 @@ def constraint_of(recording: Recording) -> Constraint | None:
 
 
 def in_the_coordinates_of(model: Model, recording: Recording) -> Recording:
-    """Data of a tracked point, as its model takes them. Any other data stay as they are."""
+    """Data of a tracked point or of a device's axes, as their model takes them. Any other data stay as they are."""
+    if (others := model.details.get("other_axes")) and set(others) < set(recording.channels):
+        return _on_one_axis(recording, next(name for name in recording.channels if name not in others)).recording
     is_constrained = model.circle or any(caution.code == _ON_A_CURVE for caution in model.warnings)
     if is_constrained and set(model.coordinates) < set(recording.coordinates):
         return _alone(recording, model.coordinates[0])
@@ -171,8 +178,16 @@ def _in_one_column(recording: Recording, track: Track) -> Constraint:
     return Constraint(alone, cautions=(Caution(_ON_A_CURVE, message),))
 
 
-def _alone(recording: Recording, coordinate: str) -> Recording:
-    channels = tuple(channel.name for channel in Channel.all_of([coordinate]) if channel.name in recording.channels)
+def _on_one_axis(recording: Recording, leader: str) -> Constraint:
+    others = tuple(name for name in recording.channels if name != leader)
+    note = f"left out: {', '.join(others)}, which only follow {leader} or hold noise, as axes on one moving body do"
+    alone = _alone(recording, Channel.named(leader, recording.coordinates).coordinate, without=others)
+    return Constraint(replace(alone, notes=(*recording.notes, note)), other_axes=others)
+
+
+def _alone(recording: Recording, coordinate: str, without: tuple[str, ...] = ()) -> Recording:
+    names = (channel.name for channel in Channel.all_of([coordinate]))
+    channels = tuple(name for name in names if name in recording.channels and name not in without)
     return recording.through(partial(_only, channels + recording.given), coordinates=(coordinate,), channels=channels)
 
 

@@ -8,7 +8,7 @@ from stochlag.data.recording import Recording
 from stochlag.files import replacing
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes
-from stochlag.reporting.charts import modal_charts, model_charts
+from stochlag.reporting.charts import episode_charts, modal_charts, model_charts
 from stochlag.reporting.charts.beside import beside
 from stochlag.reporting.known import with_known_details
 from stochlag.reporting.opening import Opening
@@ -23,7 +23,17 @@ if TYPE_CHECKING:
     from stochlag.reporting.studies.summary import Summary
 
 # The page lists every section of the printout under "The model", but for these, which have places of their own.
-_ELSEWHERE = ("Verdict", "Estimator", "Tolerance", "Coefficients", "Modes", "Conserved", "Fit as well", "Warnings")
+_ELSEWHERE = (
+    "Verdict",
+    "Estimator",
+    "Tolerance",
+    "Episodes",
+    "Coefficients",
+    "Modes",
+    "Conserved",
+    "Fit as well",
+    "Warnings",
+)
 
 
 def write_report(path: Path, title: str, model: Model, recording: Recording) -> None:
@@ -53,6 +63,8 @@ def _chapter(title: str, model: Model, recording: Recording) -> dict[str, Any]:
         "opening": Opening.of(model, found),
         "sections": {heading: lines for heading, lines in said.items() if heading not in _ELSEWHERE},
         "beside": found,
+        "episodes": said.get("Episodes", []),
+        "record": list(episode_charts.first_record(model, recording)),
         "forces": [*model_charts.potentials(model), *model_charts.frictions_and_noises(model)],
         "profiles": list(model_charts.profiles(model)),
         "modes": [

@@ -15,6 +15,7 @@ from stochlag.mechanics.variation import state_names
 from stochlag.simulation import digitizer
 from stochlag.simulation.experiment import Experiment, array_function
 from stochlag.simulation.normals import SENSORS, TRAINING, generator
+from stochlag.simulation.processing import processed
 from stochlag.simulation.simulator import Simulator
 from stochlag.statespace.assembly import state_space_of
 
@@ -56,7 +57,9 @@ class Recorder:
             signal += self._evaluated(sp.Add(*disturbances), coarse)
             signal += np.sqrt(self._evaluated(sp.Add(*self._summands(Part.SENSOR, channel)), coarse)) * noise(signal)
             clock = self._experiment.epoch + coarse.time
-            readings[channel.name] = digitizer.logged(signal, clock, numbers, channel.name, model.blocks)
+            signal = digitizer.logged(signal, clock, numbers, channel.name, model.blocks)
+            own = [block for block in model.blocks if block.signal == channel.name]
+            readings[channel.name] = processed(signal, self._experiment.step * self._fine, own, noise)
         for name in model.given:
             readings[name] = coarse.signals[name]
             if block := find(model.blocks, "input_noise", name):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from stochlag.errors import StochlagError, suggestion
 from stochlag.measurement.kind import Place
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.instruments import BlockRecord
+from stochlag.mechanics.instruments import QUANTITIES, BlockRecord, Channel
 
 
 def declared_block(
@@ -17,6 +17,10 @@ def declared_block(
         raise StochlagError(f"there is no block {kind!r:.40}; {suggestion(kind, KINDS)}")
     if KINDS[kind].written_otherwise:
         raise StochlagError(KINDS[kind].written_otherwise)
+    channels = [name for name in channels if Channel.of_name(name).order in KINDS[kind].orders]
+    if not channels and KINDS[kind].places == (Place.CHANNEL,):
+        quantities = " or ".join(QUANTITIES[order] for order in KINDS[kind].orders)
+        raise StochlagError(f"only a channel that reads the {quantities} can have it; declare one under channels")
     places = {Place.CHANNEL: channels, Place.INPUT: inputs, Place.NONE: [""]}
     known = [name for place in KINDS[kind].places for name in places[place]]
     if not known:

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import sympy as sp
 
-from stochlag.measurement.kind import CurveKind
+from stochlag.measurement.kind import CurveKind, Setting
 
 
 class PolynomialKind(CurveKind):
@@ -13,6 +13,7 @@ class PolynomialKind(CurveKind):
     defaults: ClassVar = {"square": 0.0, "cube": 0.0}
     neutral: ClassVar = {"square": 0.0, "cube": 0.0}
     is_signed = True
+    setting = Setting.ON
     noun = "a sensor that is curved"
     sentence = "sensor {signal} is curved: at a distance d from rest it reads d + ({square}) d² + ({cube}) d³"
 

@@ -6,6 +6,7 @@ from stochlag.measurement.kind import BlockKind, Setting
 class IntegrationKind(BlockKind):
     name = "integration"
     values = positive = ("frequency",)
+    orders = (0, 1)
     noun = "a column that was integrated"
     sentence = (
         "{signal} is cut off below {frequency} {Hz}, as when a program integrates an acceleration; give that "

@@ -8,7 +8,7 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError, suggestion
 from stochlag.measurement.kind import Place, Setting
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.instruments import BlockRecord
+from stochlag.mechanics.instruments import QUANTITIES, BlockRecord, Channel
 from stochlag.settings import Settings
 
 _ALL = "all"
@@ -40,6 +40,7 @@ class BlockSettings:
                 raise StochlagError(f"blocks: {signal!r:.40} can have no {kind}; {remedy}")
             if setting != "off":
                 _check_setting(key, kind, setting, bool(known))
+                _check_quantity(key, kind, [signal] if signal else known)
             by_key[kind, signal] = setting
         return cls(by_key)
 
@@ -81,3 +82,10 @@ def _check_setting(key: str, kind: str, setting: str | float, has_a_signal: bool
         raise StochlagError(f"blocks.{key}: it has no value to give; set it to on or off")
     if isinstance(setting, float) and setting <= 0 and not KINDS[kind].is_signed:
         raise StochlagError(f"blocks.{key}: its {KINDS[kind].values[0]} must be positive; to have none, set it to off")
+
+
+def _check_quantity(key: str, kind: str, signals: list[str]) -> None:
+    orders = KINDS[kind].orders
+    if signals and not any(Channel.of_name(name).order in orders for name in signals):
+        quantities = " or ".join(QUANTITIES[order] for order in orders)
+        raise StochlagError(f"blocks.{key}: only a channel that reads the {quantities} can have it; leave it out")

@@ -12,6 +12,7 @@ from stochlag.mechanics.verdict import Verdict
 from stochlag.prediction import forecasts, reenactment, smoothing
 from stochlag.prediction.observed import Observed, holds_the_states
 from stochlag.preparation.constraints import in_the_coordinates_of
+from stochlag.preparation.editing import as_fitted_by
 from stochlag.reporting.charts import field_charts, motion_charts
 from stochlag.reporting.charts.chart import Chart, Map
 from stochlag.reporting.charts.motion_charts import Skill
@@ -49,7 +50,7 @@ def beside(model: Model, recording: Recording) -> Beside:
         raise StochlagError("this model was not discovered, so nothing is known of its range; draw its simulations")
     check_account_of_the_data(model)
     verdict, comparison = validate_if_possible(model, recording)
-    found, record = Beside(verdict), _first_record(in_the_coordinates_of(model, recording))
+    found, record = Beside(verdict), _first_record(in_the_coordinates_of(model, as_fitted_by(model, recording)))
     try:
         with np.errstate(all="ignore"):
             if comparison:

@@ -37,6 +37,7 @@ class Chart:
     curves: Sequence[Curve]
     logarithmic: str = ""  # the axes that are: "y" or "xy"
     marks: Sequence[tuple[float, str]] = ()  # places along x, each with its label
+    spans: Sequence[tuple[float, float, str]] = ()  # stretches of x that are shaded, each with its label
     is_wide: bool = False  # it takes a whole row, on a screen with room for two charts
     is_counted: bool = False  # x counts things, so its ticks are whole numbers
 

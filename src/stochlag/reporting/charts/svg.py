@@ -3,7 +3,7 @@
 import base64
 import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from html import escape
 from typing import Any
 
@@ -83,13 +83,14 @@ def _one_digit(value: float) -> str:
 
 def _chart(chart: Chart, width: int) -> Iterator[str]:
     heights = [values for curve in chart.curves for values in (curve.y, curve.upper) if values is not None]
-    margin = 0.12 if chart.marks else 0.05
+    margin = 0.12 if chart.marks or chart.spans else 0.05
     up = _Axis(np.concatenate(heights), _HEIGHT - _BOTTOM, _TOP, "y" in chart.logarithmic, margin)
     places = np.concatenate([curve.x for curve in chart.curves])
     across = _Axis(places, _left_margin(up), width - _RIGHT, "x" in chart.logarithmic)
     if chart.is_counted:
         across.ticks = [(value, label) for value, label in across.ticks if label.isdigit()]
     yield from _frame(across, up, chart.x_label, chart.y_label)
+    yield from _spans(chart.spans, across)
     yield from _marks([(across.place(value), label) for value, label in chart.marks], across)
     for curve in chart.curves:
         yield _curve(curve, across, up)
@@ -147,6 +148,20 @@ def _marks(marks: list[tuple[float, str]], across: _Axis) -> Iterator[str]:
         taken = middle + half + _LETTER / 2
         yield f'<path class="guide mark" d="M{x:.1f} {_TOP + 3}V{_HEIGHT - _BOTTOM}"/>'
         yield _text(label, middle, _TOP)
+
+
+def _spans(spans: Sequence[tuple[float, float, str]], across: _Axis) -> Iterator[str]:
+    """A shaded box for each. Its label stands above it, unless that would cover the one before."""
+    taken = 0.0
+    for start, end, label in spans:
+        left, right = across.place(start), across.place(end)
+        box = f"M{left:.1f} {_TOP + 3}H{right:.1f}V{_HEIGHT - _BOTTOM}H{left:.1f}z"
+        yield f'<path class="guide band" d="{box}"><title>{escape(label)}</title></path>'
+        half = _LETTER * len(label) / 2
+        middle = min(max((left + right) / 2, taken + half), across.end - half)
+        if taken + half <= middle <= right + half:
+            taken = middle + half + _LETTER / 2
+            yield _text(label, middle, _TOP)
 
 
 def _curve(curve: Curve, across: _Axis, up: _Axis) -> str:

@@ -7,6 +7,7 @@ import sympy as sp
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.mass import given_mass
 from stochlag.mechanics.model import Caution, Model, Part
+from stochlag.reporting.text.episodes import episode_lines
 from stochlag.reporting.text.equations import conservation, equations, rivals
 from stochlag.reporting.text.instruments import block_lines
 from stochlag.reporting.text.modes import mode_lines
@@ -24,6 +25,7 @@ def sections(model: Model) -> dict[str, list[Line]]:
         "Verdict": model.verdict.lines() if model.verdict else [],
         "Estimator": [estimator(model)],
         "Tolerance": tolerance_lines(model),
+        "Episodes": episode_lines(model),
         "Constraint": list(_constraint(model)),
         **_with_parameters(model, equations(model)),
         "Coefficients": list(_with_units(model)),
