@@ -14,7 +14,7 @@ from scipy.linalg import solve_continuous_lyapunov
 
 from stochlag.measurement.averaging_sensor import Window
 from stochlag.measurement.chains import force_of, sensor_chain
-from stochlag.measurement.kind import DisturbanceKind, FilterKind, ForceKind, Scales
+from stochlag.measurement.kind import CurveKind, DisturbanceKind, FilterKind, ForceKind, Scales
 from stochlag.measurement.kinds import KINDS
 from stochlag.measurement.tone import is_likely_hum
 from stochlag.measurement.white_force import WhiteForce
@@ -101,7 +101,7 @@ def test_a_forces_states_start_with_their_stationary_spread(name):
 
 
 @pytest.mark.parametrize("order", [0, 1, 2], ids=["position", "velocity", "acceleration"])
-@pytest.mark.parametrize("name", names(FilterKind))
+@pytest.mark.parametrize("name", [name for name in names(FilterKind) if len(KINDS[name].orders) == 3])
 def test_a_filters_gain_is_that_of_its_equations(name, order):
     kind, channel = KINDS[name], Channel("x", order)
     expected = kind.gain(OMEGA, *values_of(kind)) * OMEGA ** (2 * order)
@@ -113,6 +113,14 @@ def test_a_filters_gain_is_that_of_its_equations(name, order):
         expected *= (np.sin(OMEGA * SCALES.step / 2) / (OMEGA * SCALES.step / 2)) ** 2
     amplitudes = [reading_of_a_sine([record(name, channel.name)], channel, window, omega) for omega in OMEGA]
     assert np.abs(amplitudes) ** 2 == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", names(CurveKind))
+def test_a_curve_has_a_slope_of_one_at_rest(name):
+    (sensor,) = sensor_chain(Channel("x"), [record(name, "x")], sp.S.One, None, TIME, rest=sp.Float(2))
+    assert float(sensor.reading.subs(X, 2)) == pytest.approx(2)
+    assert float(sensor.reading.diff(X).subs(X, 2)) == pytest.approx(1)
+    assert float(sensor.reading.subs(X, 3)) != pytest.approx(3)
 
 
 @pytest.mark.parametrize("name", names(DisturbanceKind))

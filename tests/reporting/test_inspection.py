@@ -62,10 +62,10 @@ def test_noise_and_a_dead_sensor_are_said_to_be_so(inspected):
     assert "a: none, so it shows no resonance b: it never moves" in printed and " nan" not in printed
 
 
-def test_a_still_start_and_an_angle_suggest_their_settings(inspected):
+def test_a_still_start_is_listed_and_an_angle_suggests_its_setting(inspected):
     x = np.r_[np.ones(300), oscillators.ring_down()["x"]] + oscillators.noise(1500, 0.001, seed=5)
     printed = inspected({"time": oscillators.STEP * np.arange(1500), "theta (rad)": x})
-    assert number_after(r"window=\[", printed) == pytest.approx(15, abs=0.2)
+    assert number_after(r"s: handled ", printed) == pytest.approx(15 + 1, abs=1)  # the decay counts from its first turn
     assert "angles=[theta]" in printed or "angle theta" in printed
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import time_name
 from stochlag.mechanics.model import Model
@@ -20,7 +21,8 @@ def kinds_of_blocks(model: Model) -> set[str]:
     time = symbol(time_name(model.coordinates, model.inputs))
     drives = {"drive" for term in model.terms if term.expression.has(time)}
     kinds = drives | {block.kind for block in model.blocks}
-    return kinds - {"offset"} if "drift" in kinds else kinds  # a zero that drifts has an offset on average
+    hides_the_zero = any(KINDS[kind].hides_zero for kind in kinds)  # an offset then stands for the rest position
+    return kinds - {"offset"} if hides_the_zero else kinds
 
 
 def about_rest(model: Model, system: System) -> Model:

@@ -39,7 +39,7 @@ def leading_axis(recording: Recording) -> str | None:
     moving = [channel for channel in channels if _has_a_peak(rows[channel])]
     for leader in sorted(moving, key=lambda channel: (channel.order, -rows[channel].var())):
         polynomials = _polynomials_of(rows[leader])
-        if all(_follows(rows[channel], polynomials) for channel in moving):
+        if all(_follows(rows[channel], polynomials) for channel in moving if channel != leader):
             return leader.name
     return None
 
@@ -50,9 +50,11 @@ def _has_a_peak(values: np.ndarray) -> bool:
 
 
 def _polynomials_of(values: np.ndarray) -> np.ndarray:
-    """Return the products of powers of A cos φ and A sin φ over (sample, product), for readings A cos φ."""
-    swing = (values - values.mean()) / values.std()
-    quadrature = np.fft.irfft(-1j * np.fft.rfft(swing), len(swing))
+    """Return the products of powers of A cos φ and A sin φ over (sample, product), for the strongest swing A cos φ."""
+    lines = np.fft.rfft(values - values.mean())
+    peak = np.abs(lines).argmax()
+    lines[np.abs(np.arange(len(lines)) - peak) > peak / 2] = 0
+    swing, quadrature = (np.fft.irfft(turn * lines, len(values)) / values.std() for turn in (1, -1j))
     powers = [pair for pair in product(range(_DEGREE + 1), repeat=2) if sum(pair) <= _DEGREE]
     return np.transpose([swing**first * quadrature**second for first, second in powers])
 

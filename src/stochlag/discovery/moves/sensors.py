@@ -84,7 +84,9 @@ def _curves(score: Score) -> Iterator[Move]:
             yield from _curve(score, KINDS["saturation"], TIE, present)
     elif len(best.problem.survey.coordinates) == 1 and (best.is_nonlinear or not holds(best)):
         # Seen through a curve, any motion has a mass that varies. Such terms would lead other moves astray.
-        yield from _curve(score, KINDS["curve"], FIRST + 2 if _varying_masses(best) else LAST + 0.5)
+        is_likely = bool(_varying_masses(best))
+        yield from _curve(score, KINDS["curve"], FIRST + 2 if is_likely else LAST + 0.5)
+        yield from _curve(score, KINDS["saturation"], FIRST + 1.5) if is_likely else ()
 
 
 def _curve(score: Score, kind: BlockKind, gain: float, present: Sequence[BlockRecord] = ()) -> Iterator[Move]:

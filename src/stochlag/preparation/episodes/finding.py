@@ -23,7 +23,7 @@ _MATTERS = 0.1  # of the largest swing. A smaller change may be the sensor's noi
 _QUIET = 0.15  # the same. A stretch that stays below it is a rest
 _SHORTEST_DECAY = 2  # windows
 _PARTS = 8  # of a decay
-_IN_DECAYS = 2 / 3  # of the energy. A motion that rises as slowly as it falls has half of it there at most
+_IN_DECAYS = 2 / 3  # of the energy
 _HAND = 2, 0.15  # windows, and the most of a decay: so long before it shows, a hand may have been at work
 _LONGEST_BLOW = 1.8  # windows
 _PULSE = 3  # samples, over which a blow may still act
@@ -86,14 +86,13 @@ def _one_motion(time: np.ndarray, rows: np.ndarray) -> list[Episode]:
 
 def _releases_and_blows(swing: Swing, rise: float) -> list[_Beginning]:
     """Return where each episode begins; or nothing, if much of the motion is no free decay."""
-    calm = _calm_stretches(swing, rise)
-    swinging = np.minimum(swing.before, swing.after)
-    quiet = [stretch for stretch in calm if swing.before[stretch].max() < _QUIET * swinging.max()]
-    rests = [stretch for stretch in quiet if stretch.stop - stretch.start > swing.window / 2]
-    decays = [stretch for stretch in calm if stretch not in quiet and _rings_down(swing, stretch)]
-    if not sum(np.sum(swinging[stretch] ** 2) for stretch in decays) > _IN_DECAYS * np.sum(swinging**2):
+    rests, decays = _rests_and_decays(swing, rise)
+    if _share_in(swing, decays) < _IN_DECAYS:
         return []
-
+    # Beats and random swells look the same when they are played backwards. A decay does not.
+    backwards = swing.backwards()
+    if _share_in(backwards, _rests_and_decays(backwards, rise)[1]) > 1 - _IN_DECAYS:
+        return []
     if len(decays + rests) == 1 and not decays[0].start:  # a drift may upset the end of a plain ring-down
         return []
 
@@ -110,10 +109,23 @@ def _releases_and_blows(swing: Swing, rise: float) -> list[_Beginning]:
     return beginnings
 
 
+def _rests_and_decays(swing: Swing, rise: float) -> tuple[list[slice], list[slice]]:
+    calm = _calm_stretches(swing, rise)
+    quiet = [stretch for stretch in calm if swing.lasting[stretch].max() < _QUIET * swing.lasting.max()]
+    rests = [stretch for stretch in quiet if stretch.stop - stretch.start > swing.window / 2]
+    return rests, [stretch for stretch in calm if stretch not in quiet and _rings_down(swing, stretch)]
+
+
+def _share_in(swing: Swing, stretches: list[slice]) -> float:
+    """Return the share of the motion's energy that lies in some stretches."""
+    energy = swing.lasting**2
+    return float(sum(energy[stretch].sum() for stretch in stretches) / (energy.sum() or 1.0))
+
+
 def _calm_stretches(swing: Swing, rise: float) -> list[slice]:
     """Return those in which the swing neither leaps up by the factor `rise` nor drops at once."""
     before, after, window = swing.before, swing.after, swing.window
-    least = _MATTERS * np.minimum(before, after).max()
+    least = _MATTERS * swing.lasting.max()
     is_rise = swing.is_sure & (after > rise * before) & (after - before > least * (rise - 1) / (_RISE - 1))
     is_drop = swing.is_sure & (before > _DROP * after) & (before - after > least / 2)
     is_drop &= np.r_[np.zeros(window), before[:-window]] < _STEADY_FALL * before
@@ -145,7 +157,9 @@ def _is_a_blow(swing: Swing, upset: slice) -> bool:
 
     A blow shows one window ahead, and within three quarters of a period the readings have been to both ends.
     """
-    if upset.stop - upset.start > _LONGEST_BLOW * swing.window:
+    later = min(upset.stop + swing.window, len(swing) - 1)
+    was_aside = np.linalg.norm(swing.middle[:, upset.start] - swing.middle[:, later]) > swing.after[upset.stop] / 4
+    if was_aside or upset.stop - upset.start > _LONGEST_BLOW * swing.window:
         return False
     lull = swing.brief[upset.start : upset.start + swing.window].min()
     return bool(lull > swing.before[upset.start] / _DROP - _MATTERS / 4 * swing.after[upset.stop])

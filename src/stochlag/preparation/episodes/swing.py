@@ -1,6 +1,7 @@
 """How far a record swings, from moment to moment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from stochlag.signal.screening import despiked
 
 _MEANS_A_PERIOD = 16  # they calm the sensor's noise, and still follow the swing to within 2 %
 _WINDOW = 1.25  # periods. So long a window holds a top and a bottom, even where the period has grown by a quarter
+_RETURNED = 0.5  # of the largest mean square change at any shorter lag
 _FEWEST_WINDOWS = 4  # in a record
 _MOST_MISSING = 0.2  # of a window. A longer hole could pass for a mass that is held still
 _LEAST_INSIDE = 0.6  # of a window that reaches beyond the record. Three quarters of a period hold 85 % of the swing
@@ -29,6 +31,7 @@ class Swing:
     before: np.ndarray
     after: np.ndarray
     brief: np.ndarray  # in half a window before. A sinusoid has two thirds of its swing there at least
+    middle: np.ndarray  # of the readings in the window before, over (channel, moment)
     is_sure: np.ndarray  # whether both windows are well read
     window: int  # in moments
 
@@ -49,30 +52,41 @@ class Swing:
         if len(means.time) < _FEWEST_WINDOWS * window or np.isnan(values).all(axis=1).any():
             return None
 
-        before, after = _ranges_before(values, window), _ranges_before(values[:, ::-1], window)[::-1]
+        (before, middle), (after, _) = _ranges_before(values, window), _ranges_before(values[:, ::-1], window)
+        brief, _ = _ranges_before(values, -(-window // 2))
         holes = np.convolve(np.isnan(values).mean(axis=0), np.ones(2 * window + 1), "same")
         is_sure, margin = holes < _MOST_MISSING * window, round(_LEAST_INSIDE * window)
         is_sure[:margin] = is_sure[-margin:] = False
-        return cls(means.time, before, after, _ranges_before(values, -(-window // 2)), is_sure, window)
+        return cls(means.time, before, after[::-1], brief, middle, is_sure, window)
+
+    @cached_property
+    def lasting(self) -> np.ndarray:
+        """The smaller of the two swings. A spike or a sudden change does not raise it."""
+        return np.minimum(self.before, self.after)
+
+    def backwards(self) -> Self:
+        """Return the swing of the same record, played from its end to its start."""
+        return replace(self, before=self.after[::-1], after=self.before[::-1], is_sure=self.is_sure[::-1])
 
     def __len__(self) -> int:
         return len(self.time)
 
 
-def _ranges_before(values: np.ndarray, window: int) -> np.ndarray:
-    """Return the range of so many values up to each one, for values over (channel, moment)."""
+def _ranges_before(values: np.ndarray, window: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the range of so many values up to each one, and its middle, for values over (channel, moment)."""
     padded = np.pad(values, ((0, 0), (window - 1, 0)), constant_values=np.nan)
     windows = sliding_window_view(padded, window, axis=1)
-    ranges = np.fmax.reduce(windows, axis=2) - np.fmin.reduce(windows, axis=2)
-    return np.linalg.norm(np.nan_to_num(ranges), axis=0)
+    lowest, highest = np.fmin.reduce(windows, axis=2), np.fmax.reduce(windows, axis=2)
+    return np.linalg.norm(np.nan_to_num(highest - lowest), axis=0), (lowest + highest) / 2
 
 
 def _period(row: np.ndarray) -> float:
-    """Return it in samples: the lag near the `main_period` after which the readings have changed least."""
+    """Return it in samples: the first lag at which the readings come back. A long hold stretches the `main_period`."""
     rough = main_period(row[None])
-    lags = np.unique(np.round(rough * np.geomspace(1 / 2, 3 / 2, 16)).astype(int).clip(2, len(row) // 2))
-    changes = [np.nanmean((row[lag:] - row[:-lag]) ** 2) for lag in lags]
-    return float(lags[np.argmin(np.nan_to_num(changes, nan=np.inf))])
+    lags = np.unique(np.round(rough * np.geomspace(1 / 8, 3 / 2, 32)).astype(int).clip(1, len(row) // 2))
+    changes = np.nan_to_num([np.nanmean((row[lag:] - row[:-lag]) ** 2) for lag in lags])
+    is_a_return = (changes < _RETURNED * np.maximum.accumulate(changes)) & (changes <= np.r_[changes[1:], np.inf])
+    return float(lags[is_a_return.argmax()]) if is_a_return.any() else rough
 
 
 def _without_spikes(time: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -34,7 +34,8 @@ def interpolated(rows: np.ndarray) -> np.ndarray:
     """Return where a sample lies on the line through its neighbours, if that is no chance; or else no samples."""
     bends = np.abs(np.diff(rows, 2, prepend=np.nan, append=np.nan))
     tiny = _VANISHING * np.quantile(np.nan_to_num(bends), 0.9)
-    is_straight, is_nearly = bends < tiny, (bends >= tiny) & (bends < _BESIDE * tiny)
+    is_straight = (bends < tiny) & ~repeats(rows)  # a rail is straight too
+    is_nearly = (bends >= tiny) & (bends < _BESIDE * tiny)
     is_excess = _finest_step(rows) < tiny and is_straight.sum() > _EXCESS * is_nearly.sum()
     return is_straight & (is_excess and _are_all_along(is_straight))
 
@@ -59,8 +60,9 @@ def filled_in(rows: np.ndarray, is_copy: np.ndarray) -> np.ndarray:
 def _finest_step(rows: np.ndarray) -> float:
     """Return the usual distance from a reading to the next level. That is the step to which they were rounded."""
     levels, counts = np.unique(rows[np.isfinite(rows)], return_counts=True)
-    distances = np.repeat(np.diff(levels), counts[:-1])
-    return float(np.quantile(distances, 0.75)) if len(distances) else np.inf  # a glitch may lie between two levels
+    if not 1 < len(levels) < counts.sum() / 2:  # most readings have a level of their own
+        return float(np.diff(levels).min(initial=np.inf))
+    return float(np.quantile(np.repeat(np.diff(levels), counts[:-1]), 0.75))  # a glitch may lie between two levels
 
 
 def _are_all_along(is_marked: np.ndarray) -> bool:

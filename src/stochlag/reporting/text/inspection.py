@@ -1,22 +1,23 @@
 """A recording's signatures in words, with the settings that they suggest. Nothing here is fitted."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
 import numpy as np
 
-from stochlag.data.clocks import clock_of
 from stochlag.data.readers.reading import read
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import UnclearRoleError
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.pace import pace_words, percent, rounded
+from stochlag.preparation.episodes.cutting import cut_into_episodes
+from stochlag.reporting.text.episodes import lines_of
 from stochlag.reporting.text.signals import Signals
 from stochlag.reporting.text.typeset import measured, text
 from stochlag.settings import Settings
-from stochlag.signal.screening import Unwrapping, held, wraps
+from stochlag.signal.screening import Unwrapping, wraps
 from stochlag.signatures import Signatures, signatures_of
 from stochlag.signatures.pure_tones import dominant_tone, glide_of
 from stochlag.signatures.resonances import Peak
@@ -58,6 +59,7 @@ class Inspection:
         """Return the lines under each heading. A heading with nothing to say is left out."""
         found = {
             "Data": list(self.recording.notes),
+            "Episodes": self._episodes(),
             "Tone": list(self._tone()),
             "Peaks": list(self._peaks()),
             "Frequency response": list(self._responses()),
@@ -158,8 +160,6 @@ class Inspection:
         if max(map(len, peaks)) > len(recording.coordinates):
             low, high = rounded(min(frequencies) / 2, 2), rounded(min(1.5 * max(frequencies), self._nyquist), 2)
             yield f"band=[{low},{high}], if you want only the modes: there are more peaks than coordinates"
-        if window := self._moving_window():
-            yield f"window=[{window[0]:.6g},{window[1]:.6g}], since the record stands still outside it"
         if frequencies and 2 * self._nyquist < _FEWEST_SAMPLES * min(frequencies):
             yield f"a faster rate: there are fewer than {_FEWEST_SAMPLES} samples a period"
 
@@ -174,14 +174,10 @@ class Inspection:
         low, high = np.interp([(1 - _NEARLY_ALL) / 2, (1 + _NEARLY_ALL) / 2], shares, response.frequency)
         return float(low), float(high)
 
-    def _moving_window(self) -> tuple[float, float] | None:
-        """Return the times between the first record's still ends, if it has such and no input needs them."""
-        time = self.first.time
-        is_still = np.all([held(time, self.first.signals[name])[0] for name in self.signals.channels], axis=0)
-        if self.recording.inputs or not is_still.any() or is_still.all():
-            return None
-        first, last = clock_of(self.recording) + time[~is_still][[0, -1]]
-        return float(first), float(last)
+    def _episodes(self) -> list[str]:
+        """Return those of the first record."""
+        first = replace(self.recording, loaders=(self.first,), realizations=1, samples=len(self.first.time))
+        return lines_of(cut_into_episodes(first).episodes, " s" if self.signals.in_seconds else "")
 
 
 def _at_a_sensor(sensor: int, batch: Batch) -> Batch:
