@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 
 from stochlag import work
+from stochlag.data.clocks import is_even
 from stochlag.data.recording import Recording
 from stochlag.discovery import modal
 from stochlag.discovery.estimators import in_the_columns, tolerantly
@@ -139,7 +140,10 @@ def _as_a_nonlinear_oscillator(search: Callable[[], Estimate], modes: modal.Mode
         estimate = search()
         if estimate.is_nonlinear and (modes.analysis.tolerance or not modes.analysis.fit.is_white):
             estimate = tolerantly(estimate, largest=max(modes.analysis.tolerance, TOLERANCES.close))
-        if not estimate.is_nonlinear:
+        is_exact_where_spectra_are_not = estimate.diagnosis.is_white and not is_even(
+            estimate.recording.loaders[0]().time
+        )
+        if not (estimate.is_nonlinear or is_exact_where_spectra_are_not):
             raise HopelessError("no nonlinear term was found")
         if not estimate.diagnosis.is_nearly_white:
             raise HopelessError("its residuals stay coloured")

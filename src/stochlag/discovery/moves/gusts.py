@@ -15,7 +15,7 @@ from stochlag.library.candidates import additive_noise
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Part
-from stochlag.preparation.decays import dies_down
+from stochlag.preparation.decays import rings_down_at_once
 from stochlag.preparation.views.gustiness import STEADY
 
 _LEAST_CHANGE = 0.3  # of ln σ², as a root mean square. It gives the residuals a kurtosis of 3.3, which is a flaw
@@ -29,9 +29,11 @@ def offers(score: Score) -> Iterator[Move]:
     best = score.best
     may_have_them = allowed(best, [BlockRecord("gusts")]) and not (best.view.gustiness or best.problem.survey.inputs)
     is_uneven = any(residuals.has_heavy_tails for residuals in best.diagnosis.judged.values()) or _varies(best)
-    if not (may_have_them and is_uneven) or any(dies_down(best.whole, record) for record in best.whole.records()):
+    if not (may_have_them and is_uneven) or any(
+        rings_down_at_once(best.whole, record) for record in best.whole.records()
+    ):
         return
-    likelihood, values = best.likelihood, best.fit.values
+    likelihood, values = best.likelihood, _with_a_constant_force(best)
     nudged = likelihood.output(_with_variances_times(best, values, np.exp(NUDGE)))
     steps = steps_from(likelihood.output(values), nudged, likelihood.samples)
     if (
@@ -49,16 +51,20 @@ def _varies(best: Hypothesis) -> bool:
 
 def _in_gusts(best: Hypothesis) -> Hypothesis:
     """Fit the gusts along all readings, under a force that does not depend on the state, and then the rest."""
-    values = {term: value for term, value in best.fit.values.items() if term.part != Part.VARIANCE}
-    if best.library.is_free:
-        values |= {additive_noise(name): best.mean_variance(name) for name in best.problem.survey.coordinates}
-    else:
-        values = best.fit.values
+    values = _with_a_constant_force(best)
     steady = best.under(replace(best.view, gustiness=STEADY), values).likelihood
     gustiness = fitted_gustiness(lambda samples: replace(steady, samples=samples).output(values), best.whole)
     normalized = gustiness.normalized()
     view = replace(best.view.adding([BlockRecord("gusts", "", normalized.extremes)]), gustiness=normalized)
     return with_best_terms(best.under(view, _with_variances_times(best, values, gustiness.mean)).fitted())
+
+
+def _with_a_constant_force(best: Hypothesis) -> Values:
+    """Return the fit's values with the mean of each variance in the place of its terms, unless the user chose those."""
+    if not best.library.is_free:
+        return best.fit.values
+    values = {term: value for term, value in best.fit.values.items() if term.part != Part.VARIANCE}
+    return values | {additive_noise(name): best.mean_variance(name) for name in best.problem.survey.coordinates}
 
 
 def _with_variances_times(best: Hypothesis, values: Values, factor: float) -> Values:

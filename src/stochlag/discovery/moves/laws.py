@@ -47,20 +47,16 @@ def offers(score: Score) -> Iterator[Move]:
         yield Move("find a law", key, FIRST if stands_out else LAST, partial(_screened, score))
     # The screen sees only short windows. A ring-down or a noisy record tells the likelihood far more.
     beside = [term for term in powers if term not in in_use]
-    if (
-        _is_unlike_a_spring(beside, bool(in_use))
-        and may_offer_laws(best.problem)
-        and not best.problem.settings.library.parameters
-    ):
+    may_replace = may_offer_laws(best.problem) and not best.problem.settings.library.parameters
+    if may_replace and len(best.problem.survey.coordinates) == 1 and _is_unlike_a_spring(beside, bool(in_use)):
         key = "nearest law", blocks, best.selection.size
-        yield Move("put a law in the place of the higher powers", key, LAST - 0.5, partial(_in_place_of, score, beside))
+        # It goes first, since other terms and blocks would soon cover for what the polynomial misses.
+        yield Move("put a law in the place of the higher powers", key, FIRST + 3, partial(_in_place_of, score, beside))
 
 
 def _is_unlike_a_spring(powers: list[Candidate], has_a_law: bool) -> bool:
     """Return whether one coordinate's potential has more powers, or a higher odd one, than a smooth spring needs."""
-    shapes = [term.expression for term in powers]
-    if len(set().union(*(shape.free_symbols for shape in shapes))) != 1:
-        return False
+    shapes = [term.expression for term in powers if len(term.expression.free_symbols) == 1]
     degrees = [sp.degree(shape) for shape in shapes if shape.is_polynomial()]
     return len(shapes) + has_a_law > 2 or any(degree > 3 and degree % 2 for degree in degrees)
 

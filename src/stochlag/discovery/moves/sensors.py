@@ -20,7 +20,6 @@ from stochlag.discovery.moves.move import (
     under_blocks,
 )
 from stochlag.discovery.score import Score, holds
-from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.likelihood.confounders import confounders, distortions
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.starts import fitted_block
@@ -48,28 +47,42 @@ def offers(score: Score) -> Iterator[Move]:
 
 
 def _filters(score: Score) -> Iterator[Move]:
-    """Offer each filter of a sensor, if terms or a curve may mimic one, or if a measured force shows its phase."""
+    """Offer each filter of a sensor if terms or a curve may mimic one, and a high-pass if the slope of χ² shows it."""
     best = score.best
     doubtful = distortions(best) + confounders(best)
-    is_out_of_phase = bool(best.problem.survey.inputs) and not best.diagnosis.is_nearly_white
-    curves = [block for block in best.view.blocks if isinstance(KINDS[block.kind], CurveKind)]
-    curves = [block for block in curves if best.is_nonlinear and not best.block_settings.demands(block)]
-    for kind in KINDS.values() if doubtful or curves or is_out_of_phase else ():
-        is_a_filter = isinstance(kind, FilterKind) and not kind.moves_stamps and kind.starts(best.scales[0])
-        if is_a_filter and (blocks := _new_blocks(best, kind)):
-            view, values = best.view.without(curves).adding(blocks), _without(best, doubtful)
+    found = [block for block in best.view.searched_blocks if not best.block_settings.demands(block)]
+    curves = [block for block in found if isinstance(KINDS[block.kind], CurveKind) and best.is_nonlinear]
+    rivals = [block for block in found if _is_a_filter(KINDS[block.kind], best) and not holds(best)]
+    values, of_a_high_pass = _without(best, doubtful), _gain_of_a_high_pass(score)
+    for kind in KINDS.values():
+        gain = of_a_high_pass if kind.hides_zero else 0.0
+        if _is_a_filter(kind, best) and (gain > 0 or doubtful or curves) and (blocks := _new_blocks(best, kind)):
+            view = best.view.without(curves + rivals).adding(blocks)
             starts = [values | _first_values(blocks, firsts) for firsts in kind.starts(best.scales[0])]
-            gain = LAST - 1
-            # A low-pass shifts the phase as a delay does, and has its turn after that. Only a high-pass advances it.
-            if is_out_of_phase and kind.name == "high_pass":
-                faint = [_FAINT * first for first in kind.starts(best.scales[0])[0]]
-                gain = max(_gain_of(best, blocks, faint) - score.price_of(blocks, is_coloured=True), gain)
             fit = partial(fitted_under, score, view, starts)
             if kind.hides_zero:  # the terms must then be written about another origin
                 fit = partial(refitted_under, score, view, starts[0])
-            # The steeper high-pass is then offered in the place of the plain one.
-            if gain > 0 or ((doubtful or curves) and kind.name != "geophone"):
-                yield Move(f"add {kind.noun}", ("for distortions", blocks_key(view.blocks)), gain, fit, kind.name)
+            # A filter of second order waits for that of first order. Unless much is at stake, that must pay first.
+            if gain > 0 or not (kind.hides_zero and len(kind.values) > 1):
+                place = (gain if gain > 0 else LAST - 1) - len(kind.values)
+                yield Move(f"add {kind.noun}", ("for distortions", blocks_key(view.blocks)), place, fit, kind.name)
+
+
+def _gain_of_a_high_pass(score: Score) -> float:
+    """Return it beyond its price, if a measured force or a spring's harmonics show the phase that it advances; or 0.
+
+    A low-pass delays the phase. So does a late clock, and that has its turn first.
+    """
+    best, kind = score.best, KINDS["high_pass"]
+    blocks = _new_blocks(best, kind)
+    if holds(best) or not blocks or not (best.problem.survey.inputs or best.is_nonlinear):
+        return 0.0
+    (first,) = kind.starts(best.scales[0])[0]
+    return _gain_of(best, blocks, [_FAINT * first]) - score.price_of(blocks, not best.diagnosis.is_white)
+
+
+def _is_a_filter(kind: BlockKind, best: Hypothesis) -> bool:
+    return isinstance(kind, FilterKind) and not kind.moves_stamps and bool(kind.starts(best.scales[0]))
 
 
 def _curves(score: Score) -> Iterator[Move]:
@@ -82,34 +95,37 @@ def _curves(score: Score) -> Iterator[Move]:
     elif present:
         if present[0].kind == "curve" and best.numbers_of(present[0])["cube"] < 0:
             yield from _curve(score, KINDS["saturation"], TIE, present)
-    elif len(best.problem.survey.coordinates) == 1 and (best.is_nonlinear or not holds(best)):
+    elif len(best.problem.survey.coordinates) > 1:
+        return
+    elif _varying_masses(best):
         # Seen through a curve, any motion has a mass that varies. Such terms would lead other moves astray.
-        is_likely = bool(_varying_masses(best))
-        yield from _curve(score, KINDS["curve"], FIRST + 2 if is_likely else LAST + 0.5)
-        yield from _curve(score, KINDS["saturation"], FIRST + 1.5) if is_likely else ()
+        yield from _curve(score, KINDS["curve"], FIRST + 2)
+        yield from _curve(score, KINDS["saturation"], FIRST + 1.5)
+    elif (best.is_nonlinear or not holds(best)) and (blocks := _new_blocks(best, KINDS["curve"])):
+        # The powers of a spring may have taken a part of what it would gain, so half of its price is enough.
+        gain = _gain_of(best, blocks, (0.0, 0.0)) - KINDS["curve"].surcharge
+        yield from _curve(score, KINDS["curve"], gain) if gain > 0 else ()
 
 
 def _curve(score: Score, kind: BlockKind, gain: float, present: Sequence[BlockRecord] = ()) -> Iterator[Move]:
     best = score.best
     if blocks := _new_blocks(best, kind):
         view, is_demanded = best.view.without(present).adding(blocks), any(map(best.block_settings.demands, blocks))
-        fit = partial(_with_a_curve, score, view, blocks, is_called_for=bool(present) or is_demanded)
+        fit = partial(_with_a_curve, score, view, blocks)
         doubt = None if present else doubts.CURVE_OR_MASS
         key = blocks_key(view.blocks), best.has_a_law
         yield Move(f"add {kind.noun}", key, gain, fit, kind.name, is_demanded, doubt)
 
 
-def _with_a_curve(score: Score, view: View, blocks: Sequence[BlockRecord], is_called_for: bool) -> Hypothesis:
-    """Fit it from a sensor that is straight, or nearly; but only if some terms or the slope of χ² show a sign of it."""
-    best, first_values = score.best, {}
+def _with_a_curve(score: Score, view: View, blocks: Sequence[BlockRecord]) -> Hypothesis:
+    """Fit it from a sensor that is straight, or nearly."""
+    best = score.best
+    first_values: Values = {}
     for block in blocks:
         low, high = best.problem.survey.range[block.signal]
         level = _FIRST_LEVEL * (high - low) / 2
         first_values |= _first_values([block], (0.0, 0.0) if block.kind == "curve" else (level,))
-    doubtful = _varying_masses(best)
-    if not (is_called_for or doubtful) and _gain_of(best, blocks, (0.0, 0.0)) < TIE:
-        raise HopelessError("the readings show no sign of it")
-    return refitted_under(score, view, _without(best, doubtful) | first_values)
+    return refitted_under(score, view, _without(best, _varying_masses(best)) | first_values)
 
 
 def _gain_of(best: Hypothesis, blocks: Sequence[BlockRecord], firsts: Sequence[float]) -> float:
@@ -141,7 +157,9 @@ def _moving_base(score: Score) -> Iterator[Move]:
     best, kind = score.best, KINDS["moving_base"]
     is_demanded = kind.name in best.block_settings.demanded_kinds
     stand_ins = [block for block in best.view.filters if not best.block_settings.demands(block)]
-    if (is_demanded or stand_ins or not best.diagnosis.is_white) and (blocks := _new_blocks(best, kind)):
+    is_shaken = not best.library.expected  # nothing moves the base of a free decay
+    is_suspect = is_shaken and (stand_ins or not best.diagnosis.is_white)
+    if (is_demanded or is_suspect) and (blocks := _new_blocks(best, kind)):
         view = best.view.without(stand_ins).adding(blocks)
         trials = [best.under(view, start) for start in (best.fit.values, best.plain_start())]
         nearest = min(trials, key=lambda trial: trial.likelihood.misfit(trial.fit.values))

@@ -12,6 +12,7 @@ from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.instruments import BlockRecord, Channel
 from stochlag.preparation.episodes.cutting import fits_in_memory
 from stochlag.preparation.restoring import copies, low_cut, smoothing
+from stochlag.signal.averaging import most_samples_to_a_mean
 
 _FEWEST_SAMPLES = 200
 _MOSTLY_EMPTY = 0.25  # of the rows. With more of them empty, the readings have a clock of their own
@@ -65,8 +66,9 @@ def _undone(blocks: tuple[BlockRecord, ...], recording: Recording, batch: Batch)
     for block in blocks:
         rows, is_an_acceleration = signals[block.signal], Channel.of_name(block.signal).order == 2
         if block.kind == "repeated_frames":
-            # An acceleration is read as a mean over its step, so it needs a value at every tick.
-            rows = (copies.filled_in if is_an_acceleration else copies.left_out)(rows, copies.repeats(rows))
+            # An acceleration is read as a mean, and so is a very fine record. A mean needs a value at every tick.
+            is_read_as_means = is_an_acceleration or most_samples_to_a_mean([rows]) > 1
+            rows = (copies.filled_in if is_read_as_means else copies.left_out)(rows, copies.repeats(rows))
         elif block.kind == "interpolation" and not is_an_acceleration:
             rows = copies.left_out(rows, copies.interpolated(rows))
         elif block.kind == "smoothing":
