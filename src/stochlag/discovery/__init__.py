@@ -79,7 +79,9 @@ def needs_no_library(recording: Recording, settings: Settings) -> bool:
             return True
         if modal.is_asked_for(settings) or coordinates.constraint_in(recording, settings):
             return True
-        return bool(modal.swept_modes(recording, settings) or coordinates.modes_at_a_glance(recording, settings))
+        if modal.modes_in_the_response(recording, settings) or modal.swept_modes(recording, settings):
+            return True
+        return coordinates.modes_at_a_glance(recording, settings) is not None
 
 
 def find_lagrangian(problem: Problem, statistics: Statistics, recording: Recording) -> Model:

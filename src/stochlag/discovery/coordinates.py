@@ -37,6 +37,8 @@ def find_model(recording: Recording, settings: Settings) -> Model:
     stage("surveying the data")
     if constraint := constraint_in(recording, settings):
         return _in_one_coordinate(constraint, recording, settings)
+    if model := modal.modes_in_the_response(recording, settings):
+        return model
     if modal.is_asked_for(settings):
         return _in_normal_coordinates(modal.modes_as_asked(recording, settings), recording)
     if modes := modal.swept_modes(recording, settings):

@@ -5,20 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag import trace
+from stochlag import trace, work
 from stochlag.data.clocks import is_even
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
-from stochlag.estimation.attempts import Attempt
+from stochlag.estimation.attempts import Attempt, HopelessError
 from stochlag.estimation.spectral.analysis import ModalAnalysis
-from stochlag.estimation.spectral.choice import notable_peaks, reason_for_modes, with_counts
-from stochlag.estimation.spectral.criteria import MOST_CHANNELS
+from stochlag.estimation.spectral.choice import notable_peaks, reason_for_modes, reason_in_a_response, with_counts
+from stochlag.estimation.spectral.criteria import MOST_CHANNELS, Response
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra, NoSpectrumError
+from stochlag.estimation.spectral.model.of_a_response import model_of_a_response
+from stochlag.estimation.spectral.response.analysis import ResponseAnalysis
 from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.model import Model
 from stochlag.settings import Settings
 from stochlag.signatures.pure_tones import sweep_of
 
 _TRIAL_VALUES = 2**22  # from which it is decided. A larger recording is then analysed again, whole
+_SHARE_FOR_THE_RESPONSE = 0.7  # of the budget
 _MOST_RUNS = 8  # that are looked at one by one
 _RAGGED = 0.1  # of a frequency
 _FEWEST_PERIODS = 30  # of a run, for all of its modes to show in it
@@ -41,7 +45,39 @@ def is_asked_for(settings: Settings) -> bool:
 
 
 def modes_as_asked(recording: Recording, settings: Settings) -> Modes:
-    """Return the analysis that the settings ask for, or refuse those that do not go with it."""
+    """Return the analysis that the settings ask for."""
+    reason = _reason_as_asked(recording, settings)
+    return Modes(ModalAnalysis.of(_trial(recording), settings), reason)
+
+
+def modes_in_the_response(recording: Recording, settings: Settings) -> Model | None:
+    """Return the model from the frequency response, if one measured input explains the motion, in normal modes."""
+    if len(recording.inputs) != 1 or (recording.has_velocities and not is_asked_for(settings)):
+        return None
+    reason = _reason_as_asked(recording, settings) if is_asked_for(settings) else ""
+    spectra = MeasuredSpectra.of(_trial(recording), settings.band) if reason else spectra_of(recording, settings)
+    if not (spectra and spectra.starts) or _trial(recording).samples < recording.samples:
+        return None
+    attempt = Attempt("coordinates", "find modes in the frequency response")
+    with work.within(_SHARE_FOR_THE_RESPONSE), attempt.running(is_optional=False):
+        with trace.tracing() as entries:
+            analysis = ResponseAnalysis.of(recording, settings, spectra)
+        if not analysis.modes or analysis.coherence < Response.COHERENT:
+            raise HopelessError("a linear response to the input leaves too much unexplained")
+        with trace.tracing() as last_entries:
+            analysis = analysis.finished()
+        if not (reason := reason if len(analysis.modes) > 1 and reason else reason_in_a_response(analysis)):
+            raise HopelessError(f"the columns can hold all modes that it shows: {len(analysis.modes)}")
+        model = model_of_a_response(analysis, reason)
+        for entry in (*entries, *last_entries):
+            trace.note(entry)
+        attempt.decide(True, remark=with_counts(reason, len(recording.channels), len(analysis.modes)))
+        return model
+    return None
+
+
+def _reason_as_asked(recording: Recording, settings: Settings) -> str:
+    """Return the setting that asks for modes in words, or refuse those that do not go with it."""
     setting = "band" if settings.band else "estimator=spectral"
     if recording.is_field:
         raise StochlagError(f"{setting} is for separate sensors; leave it out for a field")
@@ -50,7 +86,7 @@ def modes_as_asked(recording: Recording, settings: Settings) -> Modes:
     if settings.blocks:
         raise StochlagError(f"{setting} fits floors and a colour in place of blocks; leave out either it or blocks")
     _check_channels(recording)
-    return Modes(ModalAnalysis.of(_trial(recording), settings), f"{setting} was asked for")
+    return f"{setting} was asked for"
 
 
 def swept_modes(recording: Recording, settings: Settings) -> Modes | None:

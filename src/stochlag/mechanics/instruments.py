@@ -38,7 +38,10 @@ class Channel(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """A channel that hears several coordinates: it reads Σ weight · (q, q_t or q_tt)."""
+    """A channel that hears several coordinates: it reads Σ weight · (q, q_t or q_tt).
+
+    It may also read an input u and its derivatives, up to its own order, as a sensor that moves with a base does.
+    """
 
     name: str  # it ends in _t for a velocity, and in _tt for an acceleration
     order: int

@@ -104,6 +104,7 @@ def _as_the_sensors_see(model: Model, shape: np.ndarray, rate: complex) -> tuple
         factors = {
             read.name: amplitudes[read.coordinate] * (1j * abs(rate)) ** (read.order - mixture.order)
             for read, _ in mixture.parts()
+            if read.coordinate in amplitudes
         }
         values.append(sum(factor * mixture.weights[name] for name, factor in factors.items()))
         variances.append(sum((factor.real * mixture.errors.get(name, 0.0)) ** 2 for name, factor in factors.items()))

@@ -76,7 +76,7 @@ def _compared(model: Model, recording: Recording) -> tuple[Comparison | None, li
     is_lost[[MEASURED, FREE]] = False
     if is_lost.any():
         replicas = replicas.only(~is_lost)
-    if band := model.details.get("settings", {}).get("band"):  # the model was asked to describe no more
+    if band := model.details.get("band") or model.details.get("settings", {}).get("band"):  # it describes no more
         replicas = replicas.within(*band)
     return Comparison.of(replicas), found
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.analysis import ModalAnalysis
-from stochlag.estimation.spectral.criteria import MATTERS, Columns, Search
+from stochlag.estimation.spectral.criteria import MATTERS, Columns, Response, Search
 from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.scaled_modes import ScaledModes
@@ -18,9 +18,16 @@ from stochlag.estimation.spectral.fit.structure import Structure
 from stochlag.estimation.spectral.poles.clusters import clusters
 from stochlag.estimation.spectral.poles.nonlinearity import HARMONICS
 from stochlag.estimation.spectral.poles.peaks import peaks_above
+from stochlag.estimation.spectral.response.analysis import ResponseAnalysis
+from stochlag.estimation.spectral.response.scaling import scaled_modes
+from stochlag.estimation.spectral.response.search import is_a_peak_in_the_band
+from stochlag.estimation.spectral.response.sizes import residual_share
 from stochlag.mechanics.instruments import Channel
 
 _LOG_MASS_BOUNDS = (-10, 10)  # within which those are sought
+_MORE_MODES = "the data have {heard}, so each channel hears several"
+_FEWER_MODES = "the data have {heard}, and some channels hear only noise, or what others hear"
+_NOT_ON_MASSES = "the data have {heard}, but the shapes are not those of one mass at each channel"
 
 
 class _Peak(NamedTuple):
@@ -41,13 +48,36 @@ def reason_for_modes(analysis: ModalAnalysis) -> str:
     columns = len(analysis.recording.coordinates)
     modes = len(analysis.modes)
     if _distinct_modes(analysis) > columns:
-        return "the data have {heard}, so each channel hears several"
+        return _MORE_MODES
     if analysis.fit.unsteadiness > 1 and len(notable_peaks(analysis.fit.measured)) > columns:
         return "the data have {heard}, and further peaks that a few bursts of shaking leave in doubt"
     if _are_dependent(analysis):
-        return "the data have {heard}, and some channels hear only noise, or what others hear"
+        return _FEWER_MODES
     if columns == modes and _are_not_on_masses(analysis):
-        return "the data have {heard}, but the shapes are not those of one mass at each channel"
+        return _NOT_ON_MASSES
+    return ""
+
+
+def reason_in_a_response(analysis: ResponseAnalysis) -> str:
+    """Return the same from a frequency response. A single mode may be nonlinear, so it is left to its own search."""
+    fit, columns = analysis.fit, len(analysis.recording.coordinates)
+    sure = [mode for mode in analysis.modes if not analysis.doubt(mode)]
+    strong = [mode for mode in sure if analysis.strengths[mode] > MATTERS or not analysis.tolerance]
+    direct = fit.coefficients[:, fit.layout.residuals[0]]
+    if sure and (analysis.spectra.orders == 2).all() and (np.abs(direct - 1) < Response.ON_THE_BASE).all():
+        return "the data have {heard}, and the channels move with a base whose acceleration is the input"
+    if len(strong) < 2:
+        return ""
+    if len(strong) > columns:
+        return _MORE_MODES
+    if (analysis.spectra.orders == 2).all() and (fit.lines.is_struck or len(strong) < columns):
+        return "the data have {heard}, and are a modal test with accelerometers"
+    is_beyond = ~is_a_peak_in_the_band(fit) & (fit.poles.damping < Response.BACKGROUND)
+    if len(strong) == columns and (residual_share(fit) > MATTERS or is_beyond[analysis.modes].any()):
+        return "the data have {heard}, and further modes lie outside the input's band"
+    is_exact = not analysis.tolerance and len(analysis.modes) == len(strong)
+    if is_exact and len(strong) == columns and _are_askew(scaled_modes(analysis), _main_channels(analysis.recording)):
+        return _NOT_ON_MASSES
     return ""
 
 
@@ -100,15 +130,19 @@ def _main_channels(recording: Recording) -> list[int]:
 
 
 def _are_not_on_masses(analysis: ModalAnalysis) -> bool:
-    """With a mass m_c at each channel, the shapes of a linear structure are orthogonal: Σ_c m_c Φ_ca Φ_cb = 0."""
+    """Whether the modes are plain and exact, and no masses at the channels would give their shapes."""
     fit = analysis.fit
     assessments = [analysis.assessments[mode] for mode in analysis.modes]
     are_plain = all(assessment.is_sure and not assessment.is_nonlinear for assessment in assessments)
     if len(assessments) == 1 or not fit.is_white or not are_plain:
         return False
+    return _are_askew(ScaledModes.of(fit, analysis.modes), _main_channels(analysis.recording))
+
+
+def _are_askew(form: ScaledModes, mains: list[int]) -> bool:
+    """With a mass m_c at each channel, the shapes of a linear structure are orthogonal: Σ_c m_c Φ_ca Φ_cb = 0."""
     from scipy.optimize import least_squares
 
-    form, mains = ScaledModes.of(fit, analysis.modes), _main_channels(analysis.recording)
     sizes = np.linalg.norm(form.values.in_phase[mains], axis=1, keepdims=True)
     shapes = form.values.in_phase[mains] / sizes
     errors = form.errors.in_phase[mains] / sizes

@@ -2,6 +2,7 @@
 
 MOST_CHANNELS = 40  # with twelve modes, so many take 130 million steps, or 40 s. The work grows as their square
 MATTERS = 0.01  # of a channel's variance: a pole with less may be a flaw of a nonlinear system's spectrum
+SIGNIFICANT = 3.3  # standard errors: chance exceeds them once in a thousand
 
 
 class Tolerance:
@@ -67,3 +68,36 @@ class Columns:
     ASKEW = 0.03  # the cosine between two shapes that uneven friction, or a bracket's mass, may leave
     ASKEW_ERRORS = 4  # how many times that and its error a cosine may be, with the best masses
     WHIRLING = 0.3  # the share of a shape that is out of phase, from which it is no standing wave
+
+
+class Excitation:
+    """What kind of signal a measured input is, and in which band it has power."""
+
+    LOUD = 6  # times the noise of a hammer's force: Gaussian noise exceeds it once in 500 million samples
+    FAINTEST = 0.02  # of the highest blow: less is no blow, however quiet the sensor
+    BRIEF = 0.05  # of the samples: the most that a hammer's blows fill
+    QUIET = 0.03  # of the highest blow: the most that the force's spread is between the blows
+    RINGING = 32  # samples on each side of a blow, in which a digitizer's filter may ring above the noise
+    MARGIN = 2  # samples that are kept on each side of those that do
+    EARLY = 0.1  # of a record. If the first blow comes sooner, the structure is taken to start at rest
+    LEAST_POWER = (1e-4, 1e-2)  # of the highest: the band ends 40 dB down, and from 20 dB down if it meets the noise
+    QUIETEST_SHARE, ABOVE_THE_NOISE = 0.1, 10  # of the lines, which hold the input's noise; and the factor in power
+    EMPTY = 0.01  # of the power about it: a line with less is not excited
+    STRAY = 1e-4  # of the input's energy, which may lie beyond each end of the band
+
+
+class Response:
+    """Which poles of a frequency response are modes, and when it is the better evidence."""
+
+    BACKGROUND = 0.3  # damping ratio. A measured force has no band that could pass for a mode, so it is above 20 %
+    SHOWS, STANDS_OUT = 0.02, 0.1  # of the response about it: a pole that is fitted, and one that is listed
+    A_TONE = 0.5  # likewise, for a sinusoid. A fainter one only mends the form of a peak
+    NEGLIGIBLE = 0.003  # of a channel's spread: a term that explains less is left out, however well it is known
+    APART, COINCIDING = 2.0, 0.4  # times the sum of their half widths: two peaks, and two that are in phase
+    IN_PHASE = 0.25  # the sine of the angle between two modal constants
+    LIKE_WIDTH = 8  # the factor within which the half widths of two parts of one peak lie
+    NARROW = 0.03  # damping ratio. The phases of broader peaks are judged only once all poles are found
+    ON_THE_BASE = 0.05  # how far from 1 a sensor's share of the base's acceleration may be
+    AT_A_PRODUCT = 0.3  # half widths, beside its error, by which a sum tone may miss the sum
+    NEXT_LEVEL = 1.3  # times as strong an input
+    COHERENT = 0.85  # of each channel's power beyond its noise, which the response must explain

@@ -1,11 +1,11 @@
 """Small motions x about the rest position, from their causes to the sensors' readings.
 
     M x_tt + C x_t + K x = G₀ u + G₁ u_t
-    y = W₀ x + W₁ x_t + W₂ x_tt
+    y = W₀ x + W₁ x_t + W₂ x_tt + D₀ u + D₁ u_t + D₂ u_tt
 
 With s = iω, the frequency response is therefore
 
-    H(s) = F(s) · (W₀ + s W₁ + s² W₂) (K + s C + s² M)⁻¹ (G₀ + s G₁),
+    H(s) = F(s) · [(W₀ + s W₁ + s² W₂) (K + s C + s² M)⁻¹ (G₀ + s G₁) + D₀ + s D₁ + s² D₂],
 
 where F(s) is the filter in each sensor. The causes u are the inputs, or else a unit force on each coordinate.
 """
@@ -59,12 +59,13 @@ class SmallMotions:
     stiffness: np.ndarray  # K
     forcing: np.ndarray  # G₀ and G₁, over (order, coordinate, cause)
     weights: np.ndarray  # W₀, W₁ and W₂, over (order, channel, coordinate)
+    direct: np.ndarray  # D₀, D₁ and D₂, over (order, channel, cause)
 
     @classmethod
     def of(cls, model: Model) -> Self:
         rest, parts = rest_of(model, "frequency response"), uncertain(without_drives(model))
         mass, damping, stiffness = (matrix[..., 0] for matrix in linearized(parts, rest))
-        motions = cls(model, (), mass, damping, stiffness, np.zeros(0), sensor_weights(model))
+        motions = cls(model, (), mass, damping, stiffness, np.zeros(0), sensor_weights(model), np.zeros(0))
         if not model.inputs:
             return motions.under_unit_forces()
         state = at_rest(parts, rest)
@@ -72,11 +73,13 @@ class SmallMotions:
             [[force.diff(symbol(name)).value(state) for name in names] for force in parts.force]
             for names in (model.inputs, [rate_name(name) for name in model.inputs])
         ]
-        return replace(motions, causes=model.inputs, forcing=np.array(slopes, dtype=float))
+        direct = sensor_weights(model, model.inputs)
+        return replace(motions, causes=model.inputs, forcing=np.array(slopes, dtype=float), direct=direct)
 
     def under_unit_forces(self) -> Self:
         identity = np.eye(len(self.mass))
-        return replace(self, causes=self.model.coordinates, forcing=np.array([identity, 0 * identity]))
+        forcing = np.array([identity, 0 * identity])
+        return replace(self, causes=self.model.coordinates, forcing=forcing, direct=0 * self.weights)
 
     @property
     def channels(self) -> list[str]:
@@ -95,7 +98,8 @@ class SmallMotions:
     def response(self, hertz: np.ndarray) -> np.ndarray:
         """Return H over (frequency, channel, cause), with each signal's timing too."""
         s = 2j * np.pi * hertz
-        response = np.tensordot(s[:, None] ** np.arange(3), self.weights, 1) @ self.motion(s)
+        powers = s[:, None] ** np.arange(3)
+        response = np.tensordot(powers, self.weights, 1) @ self.motion(s) + np.tensordot(powers, self.direct, 1)
         for c, name in enumerate(self.channels):
             response[:, c] *= self._filters[c].response(s)[:, 0] * self._timing(name, s)
         for k, name in enumerate(self.causes if self.causes == self.model.inputs else ()):
@@ -111,15 +115,14 @@ class SmallMotions:
         stiffness, damping, push, kick = (
             np.linalg.solve(self.mass, matrix) for matrix in (self.stiffness, self.damping, *self.forcing)
         )
-        if (of_acceleration @ kick).any():
+        if (of_acceleration @ kick).any() or self.direct[1:].any():
             raise StochlagError(
-                "an accelerometer of this model follows an input's rate, which no state space can hold; use "
-                "frequency_response"
+                "a sensor of this model follows an input's rate, which no state space can hold; use frequency_response"
             )
         a = np.block([[np.zeros((size, size)), np.eye(size)], [-stiffness, -damping]])
         b = np.vstack([kick, push - damping @ kick])
         c = np.hstack([of_position, of_velocity]) + of_acceleration @ a[size:]
-        return LinearSystem(a, b, c, of_velocity @ kick + of_acceleration @ b[size:])
+        return LinearSystem(a, b, c, of_velocity @ kick + of_acceleration @ b[size:] + self.direct[0])
 
     def with_its_filters(self) -> LinearSystem:
         """Return the mechanics in series with each sensor's filter. The filters' states come last."""
@@ -160,12 +163,14 @@ def state_space(model: Model) -> "StateSpace":
     return StateSpace(*SmallMotions.of(model).with_its_filters())
 
 
-def sensor_weights(model: Model) -> np.ndarray:
-    """Return W₀, W₁ and W₂, over (order, channel, coordinate)."""
-    weights = np.zeros((3, len(model.sensors), len(model.coordinates)))
+def sensor_weights(model: Model, signals: tuple[str, ...] = ()) -> np.ndarray:
+    """Return the weights with which the sensors read some signals, or the coordinates, over (order, channel, signal)."""
+    signals = signals or model.coordinates
+    weights = np.zeros((3, len(model.sensors), len(signals)))
     for c, sensor in enumerate(model.sensors):
         for read, weight in sensor.parts() if isinstance(sensor, Mixture) else [(sensor, 1.0)]:
-            weights[read.order, c, model.coordinates.index(read.coordinate)] = weight
+            if read.coordinate in signals:
+                weights[read.order, c, signals.index(read.coordinate)] = weight
     return weights
 
 

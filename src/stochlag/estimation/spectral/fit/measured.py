@@ -21,7 +21,7 @@ LEADING_VALUES = 2**22  # that are held in memory, for what spectra cannot show
 _MOST_STARTS = 16  # segments whose first states are fitted
 _FLAT = 0.8  # of the Nyquist frequency: most digitizers pass all below it, and let no alias in
 _FIRST_LINE = 3  # the lines below hold the mean and the trend
-_FEWEST_LINES = 30
+FEWEST_LINES = 30
 _NEARLY_ALL = 0.9  # of a channel's energy
 _SIMILAR_LENGTH = 0.8  # of the longest segment: records that are all so long may be cut to the shortest
 _LAST_PART = 0.8  # of the band's top, from which on it is compared with what lies above
@@ -136,12 +136,20 @@ class MeasuredSpectra:
         scale = np.sqrt(self.segmentation.energy(samples) / self.segmentation.step)
         return scale * np.fft.irfft(transforms, self.segmentation.length, axis=0)[:samples]
 
+    def of_segments(self, numbers: list[int]) -> Self:
+        """Return those of some segments alone. They must not be tapered."""
+        transforms = self.transforms[numbers]
+        spectra = of_transforms(_with_starts(transforms), self.segmentation, transforms.shape[2] + len(numbers))
+        inside = spectra.where((spectra.frequency >= self.band[0]) & (spectra.frequency <= self.band[1]))
+        segments = [self.segments[number] for number in numbers]
+        return replace(self, segments=segments, transforms=transforms, whole_spectra=inside, spectra=inside)
+
     def without(self, low: float, high: float) -> Self:
         """Without the frequencies ω between these two, and the bins that reach into them."""
         frequency = self.spectra.frequency
         reach = self.spectra.spacing / 2
         is_kept = (frequency + reach < low) | (frequency - reach > high)
-        if is_kept.sum() < _FEWEST_LINES / 2:
+        if is_kept.sum() < FEWEST_LINES / 2:
             raise NoSpectrumError("the data are steady sinusoids and little else; record the motion that noise causes")
         return replace(self, spectra=self.spectra.where(is_kept))
 
@@ -221,11 +229,11 @@ def _within(spectra: CrossSpectra, band: Sequence[float] | None, resolution: flo
     low = max(low, (_FIRST_LINE - 0.5) * resolution)
     high = min(high, nyquist - resolution)
     is_inside = (spectra.frequency >= low) & (spectra.frequency <= high)
-    if is_inside.sum() >= _FEWEST_LINES:
+    if is_inside.sum() >= FEWEST_LINES:
         return spectra.where(is_inside)
     if not band:
         raise NoSpectrumError("the records are too short for a spectrum; give at least 100 samples in a row")
     raise NoSpectrumError(
-        f"band=[{band[0]:g},{band[1]:g}] holds {is_inside.sum()} spectral lines, and {_FEWEST_LINES} are needed; the "
+        f"band=[{band[0]:g},{band[1]:g}] holds {is_inside.sum()} spectral lines, and {FEWEST_LINES} are needed; the "
         f"lines are {resolution / (2 * np.pi):.3g} apart and end at {nyquist / (2 * np.pi):.4g}, so widen or move it"
     )

@@ -48,8 +48,7 @@ class ScaledModes:
     def of(cls, fit: ModalFit, modes: list[int]) -> Self:
         """Of these poles. The fit's covariance C becomes J C Jᵀ, with the Jacobian J from finite differences."""
         structure = fit.structure
-        is_heard = fit.shares >= _HEARD * fit.strengths
-        pivots = np.argmax(np.abs(structure.shapes) * is_heard, axis=0)[modes]
+        pivots = pivots_of(structure.shapes, fit.shares)[modes]
         values = _parameters(structure, fit, modes, pivots)
 
         vector, free = structure.vector(), np.flatnonzero(fit.free)
@@ -78,6 +77,11 @@ class ScaledModes:
     @property
     def places(self) -> ModalParameters:
         return self.values.like(np.arange(len(self.covariance)))
+
+
+def pivots_of(shapes: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Return for each pole the channel that sets its scale, from its shape and its shares of the channels' variance."""
+    return np.argmax(np.abs(shapes) * (shares >= _HEARD * shares.max(axis=0)), axis=0)
 
 
 def _parameters(structure: Structure, fit: ModalFit, modes: list[int], pivots: np.ndarray) -> ModalParameters:

@@ -8,9 +8,10 @@ L Lᴴ is the covariance of the random forces on the modes, and g their common c
 own floor. The logarithms of g and D are splines, so that neither a sloping force nor a drift passes for a mode.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Structure:
         """Floors alone, drawn through the logarithm of the spectra."""
         channels = len(measured.channels)
         spectra = measured.spectra.in_bins_of(measured.spectra.frequency / _FIRST_BINS)
-        basis = spline(measured, spectra.frequency, _coefficients(measured, FLOOR_KNOTS))
+        basis = spline(measured, spectra.frequency, spline_size(measured, FLOOR_KNOTS))
         differences = second_differences(basis.shape[1])
         floors = np.linalg.solve(
             basis.T @ basis + differences.T @ differences, basis.T @ np.log(spectra.power[:, :channels])
@@ -49,7 +50,7 @@ class Structure:
             log_damping=np.zeros(0),
             shapes=np.zeros((channels, 0), dtype=complex),
             forces=np.zeros((0, 0), dtype=complex),
-            colour=np.zeros(_coefficients(measured, COLOUR_KNOTS)),
+            colour=np.zeros(spline_size(measured, COLOUR_KNOTS)),
             floors=floors,
             gains=np.zeros((0, measured.known_inputs), dtype=complex),
             delays=np.zeros(len(measured.inputs)),
@@ -155,7 +156,15 @@ class Spectrum:
         return np.einsum("kii->ki", self.matrices).real
 
 
-def distance_from_poles(omega: np.ndarray, structures: list[Structure]) -> np.ndarray:
+class HasPoles(Protocol):
+    @property
+    def frequency(self) -> np.ndarray: ...
+
+    @property
+    def half_width(self) -> np.ndarray: ...
+
+
+def distance_from_poles(omega: np.ndarray, structures: Sequence[HasPoles]) -> np.ndarray:
     """Each ω's distance from the nearest pole. The powers of ω, which S follows elsewhere, count as one at ω / 2."""
     squared = omega**2 / 4
     for structure in structures:
@@ -187,6 +196,7 @@ def _octaves(measured: MeasuredSpectra, omega: np.ndarray) -> np.ndarray:
     return np.log2(omega + _CROWDED * measured.resolution)
 
 
-def _coefficients(measured: MeasuredSpectra, knots_an_octave: float) -> int:
+def spline_size(measured: MeasuredSpectra, knots_an_octave: float) -> int:
+    """Return how many coefficients a spline across the band has."""
     low, high = _octaves(measured, np.array(measured.band))
     return 2 + int(np.ceil(knots_an_octave * (high - low)))

@@ -39,13 +39,20 @@ def cautions(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequence
     yield from _about_the_whole_fit(analysis)
 
 
+def doubtful_mode(name: str, place: str, strength: float, doubt: str) -> Caution:
+    return Caution("doubtful_mode", f"The mode {name} at {place}, with {_share(strength)}, is doubtful: {doubt}.")
+
+
+def too_many_peaks(found: int) -> Caution:
+    remedy = "Analyse a part at a time, with band=[low,high]."
+    return Caution("too_many_peaks", f"The search ended after {found} peaks, with more still unexplained. {remedy}")
+
+
 def _about_modes(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequence[str]) -> Iterator[Caution]:
     for name, mode in zip(names, analysis.modes, strict=True):
         assessment = analysis.assessments[mode]
         if assessment.doubt:
-            size = _share(analysis.fit.strengths[mode])
-            message = f"The mode {name} at {_place(analysis, mode)}, with {size}, is doubtful: {assessment.doubt}."
-            yield Caution("doubtful_mode", message)
+            yield doubtful_mode(name, _place(analysis, mode), analysis.fit.strengths[mode], assessment.doubt)
         if assessment.is_nonlinear and name not in with_terms:
             message = (
                 f"The mode {name}, whose peak is at {_place(analysis, mode)}, is nonlinear, but the search found no "
@@ -92,11 +99,7 @@ def _about_the_whole_fit(analysis: ModalAnalysis) -> Iterator[Caution]:
         )
         yield Caution("peak_above_band", message)
     if not analysis.poles.is_complete:
-        message = (
-            f"The search ended after {len(fit.structure)} peaks, with more still unexplained. Analyse a part at a "
-            "time, with band=[low,high]."
-        )
-        yield Caution("too_many_peaks", message)
+        yield too_many_peaks(len(fit.structure))
     if any(comes_in_bursts(measured, fit.band_of(mode)) for mode in analysis.modes if fit.strengths[mode] > MATTERS):
         message = (
             "The shaking comes in bursts, so a few moments decide the fit. The errors are widened for that, by a "

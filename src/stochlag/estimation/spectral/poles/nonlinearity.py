@@ -8,7 +8,7 @@ import numpy as np
 from stochlag.estimation.spectral.criteria import MATTERS, Nonlinearity, Tolerance
 from stochlag.estimation.spectral.fit.envelopes import Band, backbone, coherence, comes_in_bursts, rings_down_smoothly
 from stochlag.estimation.spectral.fit.fitting import ModalFit
-from stochlag.estimation.spectral.fit.structure import Spectrum
+from stochlag.estimation.spectral.fit.structure import HasPoles, Spectrum
 from stochlag.estimation.spectral.poles.clusters import are_alike, band_of, overlap
 
 HARMONICS = range(2, 8)  # the multiples of a peak's frequency at which another may be its harmonic
@@ -80,12 +80,19 @@ def is_a_by_product(fit: ModalFit, pole: int, modes: list[int]) -> bool:
     if strengths[pole] > Tolerance.FAINT**2:
         return False
     parents = [mode for mode in modes if strengths[mode] > max(MATTERS, Nonlinearity.STRONGER * strengths[pole])]
-    for factors in _products(parents) if fit.measured.is_decay else ():
-        place, decay = sum(sign * frequency[mode] for mode, sign in factors), sum(rate[mode] for mode, _ in factors)
-        if abs(place - frequency[pole]) < rate[pole] and abs(np.log(rate[pole] / decay)) < Nonlinearity.SAME_RATE:
-            return True
+    if fit.measured.is_decay and any(products_at(fit.structure, pole, parents, rate[pole])):
+        return True
     is_near = np.abs(frequency / frequency[pole] - 1) < Nonlinearity.SIDEBAND
     return any(is_near[mode] and are_alike(fit, mode, pole) for mode in parents)
+
+
+def products_at(poles: HasPoles, pole: int, parents: list[int], reach: float) -> Iterator[tuple[tuple[int, int], ...]]:
+    """Yield the products of ringing parents that lie within this reach of a pole, and die as fast as it does."""
+    frequency, rate = poles.frequency, poles.half_width
+    for factors in _products(parents):
+        place, decay = sum(sign * frequency[mode] for mode, sign in factors), sum(rate[mode] for mode, _ in factors)
+        if abs(place - frequency[pole]) < reach and abs(np.log(rate[pole] / decay)) < Nonlinearity.SAME_RATE:
+            yield factors
 
 
 def _products(parents: list[int]) -> Iterator[tuple[tuple[int, int], ...]]:

@@ -1,0 +1,191 @@
+"""A frequency response from end to end: its poles, which of them are modes, and what they leave unexplained."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from stochlag.data.recording import Recording
+from stochlag.estimation.spectral.criteria import MATTERS, SIGNIFICANT, Assessments, Nonlinearity, Response, Tolerance
+from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
+from stochlag.estimation.spectral.poles.assessments import Role
+from stochlag.estimation.spectral.poles.nonlinearity import products_at
+from stochlag.estimation.spectral.response import sizes
+from stochlag.estimation.spectral.response.fitting import ResponseFit
+from stochlag.estimation.spectral.response.levels import Level, at_each_level, gentlest_of, shifted_poles
+from stochlag.estimation.spectral.response.lines import ExcitedLines
+from stochlag.estimation.spectral.response.noise import Noise
+from stochlag.estimation.spectral.response.search import (
+    cost_of_a_pole,
+    find_poles,
+    is_a_peak_in_the_band,
+    without_needless_poles,
+)
+from stochlag.estimation.spectral.response.simplifying import simplified
+from stochlag.settings import Settings
+
+_MOST_PARENTS = 3  # of a sum tone. The products of more lie so densely that true modes would be taken for them
+_CHANCE = 4  # standard deviations of the noise's own power
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseAnalysis:
+    fit: ResponseFit
+    spectra: MeasuredSpectra  # of the fitted records, also beyond the input's band
+    recording: Recording
+    settings: Settings
+    is_complete: bool  # whether every peak was tried
+    levels: tuple[Level, ...] = ()  # the poles at each strength of the input, where they depend on it
+
+    @classmethod
+    def of(cls, recording: Recording, settings: Settings, spectra: MeasuredSpectra) -> Self:
+        """Fit all records together; or the gentlest alone, if the modes change with the input's strength."""
+
+        def analysis_of(chosen: MeasuredSpectra) -> Self:
+            fit, is_complete = find_poles(ExcitedLines.of(chosen), settings.selection.false_alarm)
+            fit = without_needless_poles(fit, settings.selection.false_alarm)
+            return cls(fit, chosen, recording, settings, is_complete)
+
+        if gentlest := gentlest_of(spectra):
+            analysis = analysis_of(gentlest)
+            levels = at_each_level(analysis.fit, spectra)
+            if shifted_poles(levels)[analysis.modes].any():
+                return replace(analysis, levels=levels)
+        return analysis_of(spectra)
+
+    def finished(self) -> Self:
+        """With as few numbers beside the poles as the data allow."""
+        return replace(self, fit=simplified(self.fit, self.settings.selection.false_alarm))
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        return sizes.shares(self.fit)
+
+    @property
+    def strengths(self) -> np.ndarray:
+        """Each pole's share in the channel where that is largest."""
+        return self.shares.max(axis=0)
+
+    @cached_property
+    def roles(self) -> list[Role]:
+        fit, errors = self.fit, self.fit.errors[0]
+        decay = fit.poles.half_width * 2 * np.pi / fit.lines.measured.resolution  # ζ ω T
+        is_tone = (decay < Assessments.UNDAMPED) | ((decay < 1) & (errors.damping > Assessments.VAGUE))
+        prominences = sizes.prominences(fit)
+        is_tone &= is_a_peak_in_the_band(fit) & (prominences > Response.A_TONE)
+        is_faint = (prominences < Response.STANDS_OUT) & (self.strengths < MATTERS)
+        is_faint |= self.strengths < (self.settings.tolerance or 0.0) ** 2
+        roles = []
+        for pole in range(fit.poles.count):
+            if is_tone[pole] and (fit.lines.is_struck or self._margin(pole) < Assessments.CLEAR_MARGIN):
+                roles.append(Role.TONE)
+            elif self._is_a_sum_tone(pole):
+                roles.append(Role.HARMONIC)
+            else:
+                roles.append(Role.FAINT if is_faint[pole] or self._margin(pole) < 1 else Role.MODE)
+        return roles
+
+    @property
+    def modes(self) -> list[int]:
+        return self.poles_that_are(Role.MODE)
+
+    def poles_that_are(self, role: Role) -> list[int]:
+        """Their numbers, slowest first."""
+        return [int(pole) for pole in np.argsort(self.fit.poles.frequency) if self.roles[pole] is role]
+
+    def doubt(self, mode: int) -> str:
+        """Return why a mode or its numbers may be wrong; or nothing."""
+        if self.fit.poles.damping[mode] >= Response.BACKGROUND:
+            return "it is so broad that it may stand for several modes, or for a sensor's filter; check the sensor"
+        if not is_a_peak_in_the_band(self.fit)[mode]:
+            return "it lies outside the band, and may stand for several modes there; excite a wider band"
+        if self._margin(mode) < Assessments.CLEAR_MARGIN:
+            return "it stands only a little above the noise; record for longer"
+        if self.fit.errors[0].damping[mode] > Assessments.VAGUE:
+            return "the data hardly tell its damping; record for longer"
+        return ""
+
+    @cached_property
+    def noise(self) -> Noise:
+        """Of every line in the band, also those that the input leaves empty."""
+        return Noise.fitted(self.fit.lines.measured, self.fit.poles, self._omega, self._left_by_all_poles)
+
+    @cached_property
+    def random_forces(self) -> tuple[np.ndarray, np.ndarray]:
+        """Their variances and the errors, over (channel, pole). In a hammer test the noise's peaks are a misfit."""
+        measured = self.fit.lines.measured
+        errors = self.noise.peak_errors(measured, self._omega) / np.sqrt(len(measured.segments))
+        # A peak p |ω^o / D|² has the area π p ω^(2o − 3) / 4ζ.
+        poles = self.fit.poles
+        areas = np.pi * self.noise.peaks * poles.frequency ** (2 * measured.orders[:, None] - 3) / (4 * poles.damping)
+        matters = areas > Response.NEGLIGIBLE**2 * measured.areas[:, None]
+        is_shaken = (self.noise.peaks > SIGNIFICANT * errors) & matters & (not self.fit.lines.is_struck)
+        return self.noise.peaks * is_shaken, errors * is_shaken
+
+    @cached_property
+    def floors(self) -> np.ndarray:
+        """The usual density of each sensor's own noise."""
+        floor = self.noise._replace(peaks=0 * self.noise.peaks)
+        return np.median(floor.density(self.fit.lines.measured, self._omega), axis=0)
+
+    @cached_property
+    def coherence(self) -> float:
+        """The least share of a channel's power that is the response to the input, or else the sensor's white noise."""
+        spectra, channels = self.spectra.spectra, len(self.spectra.channels)
+        low, high = self.fit.lines.measured.band
+        power = spectra.power[:, :channels] * spectra.count[:, None] / len(self.spectra.segments)
+        beyond = power[(spectra.frequency < low) | (spectra.frequency > high)]
+        left = np.sum(self._left_by_all_poles - self.floors, axis=0) + np.sum(beyond - self.floors, axis=0).clip(0)
+        return float(1 - np.max(left / power.sum(axis=0)))
+
+    @cached_property
+    def tolerance(self) -> float:
+        """The share of a channel's spread within the band that neither the modes, the tones nor the noise explain."""
+        if self.settings.tolerance is not None:
+            return self.settings.tolerance
+        measured, layout = self.fit.lines.measured, self.fit.layout
+        unlisted = layout.of_poles[:, [*self.poles_that_are(Role.FAINT), *self.poles_that_are(Role.HARMONIC)]]
+        left = sizes.residual_power(self.fit, self._numbers, np.delete(np.arange(layout.size), unlisted.ravel()))
+        forces = self.noise._replace(floor=0 * self.noise.floor, peaks=self.random_forces[0])
+        noise = self.floors + forces.density(measured, self._omega)
+        excess = np.sum(left - noise, axis=0) - _CHANCE * np.linalg.norm(noise, axis=0)
+        power = np.mean(np.abs(measured.transforms[:, self._numbers, :-1]) ** 2, axis=0).sum(axis=0)
+        return round(float(np.sqrt(np.max(excess / power).clip(0))), 2)
+
+    @cached_property
+    def _numbers(self) -> np.ndarray:
+        return np.arange(self.fit.lines.numbers[0], self.fit.lines.numbers[-1] + 1)
+
+    @cached_property
+    def _omega(self) -> np.ndarray:
+        return self._numbers * self.spectra.resolution
+
+    @cached_property
+    def _left_by_all_poles(self) -> np.ndarray:
+        return sizes.residual_power(self.fit, self._numbers)
+
+    def _margin(self, pole: int) -> float:
+        """Return the evidence that the input drives a pole, over a pole's cost."""
+        evidence = self.fit.evidence_for(self.fit.layout.of_poles[:2, pole])
+        return evidence / cost_of_a_pole(self.fit, self.settings.selection.false_alarm)
+
+    def _is_a_sum_tone(self, pole: int) -> bool:
+        """Return whether a pole rings as a product of stronger modes does. Only after a blow is that fitted.
+
+        A blow starts each mode as a sine. The product of two starts as a cosine, and is known by that phase too.
+        """
+        poles, strengths, constants = self.fit.poles, self.strengths, sizes.constants(self.fit)
+        if not self.fit.lines.is_struck:
+            return False
+        strongest = np.argsort(-strengths)[:_MOST_PARENTS].tolist()
+        parents = [mode for mode in strongest if strengths[mode] > max(MATTERS, strengths[pole])]
+        reach = Response.AT_A_PRODUCT * poles.half_width[pole]
+        reach += SIGNIFICANT * self.fit.errors[0].frequency[pole] * poles.frequency[pole]
+        for factors in products_at(poles, pole, parents, reach):
+            weakest = min(strengths[parent] for parent, _ in factors)
+            is_faint = strengths[pole] < min(Tolerance.FAINT**2, weakest / Nonlinearity.STRONGER)
+            turn = np.sum(constants[:, pole] ** 2) / np.sum(constants[:, strongest[0]] ** 2)
+            if turn.real < 0 if len(factors) == 2 else is_faint:
+                return True
+        return False

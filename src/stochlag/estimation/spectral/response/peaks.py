@@ -1,0 +1,83 @@
+"""Where a fitted frequency response departs from the measured one as a missing pole would make it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag import work
+from stochlag.estimation.spectral.criteria import Response
+from stochlag.estimation.spectral.response.fitting import ResponseFit
+from stochlag.estimation.spectral.response.noise import Noise
+from stochlag.signal.spectra import fast_length
+
+_NARROWEST, _WIDENING = 0.5, 2.5  # spectral lines in the first half width that is tried, and the factor to the next
+_MOST_OF_A_WIDTH = 30
+_POINTS_A_HALF_WIDTH = 4  # to which the lines are merged
+_ENTRIES_A_STEP = 3
+
+
+class Peak(NamedTuple):
+    frequency: float
+    half_width: float
+    gain: float  # a χ²
+
+    def touches(self, other: "Peak") -> bool:
+        return abs(self.frequency - other.frequency) < Response.APART * (self.half_width + other.half_width)
+
+    def resembles(self, other: "Peak") -> bool:
+        return self.touches(other) and abs(np.log(self.half_width / other.half_width)) < 1.5 * np.log(_WIDENING)
+
+
+def missing_peaks(fit: ResponseFit, least_gain: float) -> list[Peak]:
+    """Return the poles that would each lower the misfit by more than this, the best first.
+
+    Near its peak a pole adds a multiple of g = U / (α + i (ω − ω₀)), with the half width α. The best multiple gains
+    2 |Σ conj(g) r / v|² / Σ |g|² / v, for the residuals r. For all ω₀ at once, both sums are convolutions.
+    """
+    lines, bins, resolution = fit.lines, fit.lines.each_line, fit.lines.measured.resolution
+    left = bins.readings - fit.response_in(bins)
+    weights = bins.force[:, None] / _variance(fit, np.abs(left) ** 2)
+    matches, energies = weights * left, weights * bins.force[:, None]
+
+    peaks, width = [], _NARROWEST
+    while width < Response.BACKGROUND * lines.numbers[-1]:
+        merged = max(int(width / _POINTS_A_HALF_WIDTH), 1)
+        cells = (lines.numbers - lines.numbers[0]) // merged
+        gains = _gains(*(_summed(values, cells) for values in (matches, energies)), width / merged)
+        middles = lines.numbers[0] + merged * (np.arange(len(gains)) + 0.5) - 0.5
+        beside = np.pad(gains, 1)
+        is_a_top = (gains >= beside[:-2]) & (gains > beside[2:])
+        tops = np.flatnonzero(is_a_top & (gains > least_gain) & (width < Response.BACKGROUND * middles))
+        for top in tops[np.argsort(-gains[tops])[:_MOST_OF_A_WIDTH]]:
+            peaks.append(Peak(middles[top] * resolution, width * resolution, gains[top]))
+        width *= _WIDENING
+    return sorted(peaks, key=lambda peak: -peak.gain)
+
+
+def _variance(fit: ResponseFit, power: np.ndarray) -> np.ndarray:
+    """Return v at each line, from the residuals' power there. The fit's own v is too high where a bin hides a peak."""
+    bins = fit.lines.each_line
+    firsts = np.unique(np.searchsorted(bins.omega, fit.bins.omega).clip(max=len(power) - 1))
+    firsts[0], counts = 0, np.ones(len(power))
+    omega, means = (np.add.reduceat(each, firsts).T / np.add.reduceat(counts, firsts) for each in (bins.omega, power))
+    return replace(fit, noise=Noise.fitted(fit.lines.measured, fit.poles, omega, means.T)).variance_in(bins)
+
+
+def _summed(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    firsts = np.flatnonzero(np.diff(cells, prepend=-1))
+    sums = np.zeros((cells[-1] + 1, values.shape[1]), dtype=values.dtype)
+    sums[cells[firsts]] = np.add.reduceat(values, firsts)
+    return sums
+
+
+def _gains(matches: np.ndarray, energies: np.ndarray, width: float) -> np.ndarray:
+    """Return the gain over all channels of a pole at each cell. Its half width is in cells."""
+    length = fast_length(2 * len(matches))
+    work.spend(length * matches.shape[1] / _ENTRIES_A_STEP)
+    form = 1 / (width + 1j * np.fft.fftfreq(length, 1 / length))
+    matched, energy = (
+        np.fft.ifft(np.fft.fft(values.T, length) * np.fft.fft(kernel))[:, : len(values)]
+        for values, kernel in ((matches, form), (energies, np.abs(form) ** 2))
+    )
+    return 2 * np.sum(np.abs(matched) ** 2 / np.abs(energy), axis=0)
