@@ -98,8 +98,15 @@ class Model:
     def driving(self) -> tuple[str, ...]:
         """What the terms hold beside the state: the given signals, and perhaps their rates and the time."""
         held = {variable.name for term in self.terms for variable in term.expression.free_symbols}
+        held |= {rate_name(name) for name in self.read_inputs}
         others = driving_names(self.coordinates, self.given)[len(self.given) :]
         return *self.given, *(name for name in others if name in held)
+
+    @property
+    def read_inputs(self) -> tuple[str, ...]:
+        """The inputs that stand in a sensor's equation."""
+        read = {channel.coordinate for mixture in self.mixtures for channel, _ in mixture.parts()}
+        return tuple(name for name in self.inputs if name in read)
 
     @property
     def has_instruments(self) -> bool:

@@ -9,6 +9,7 @@ import sympy as sp
 from stochlag.measurement.averaging_sensor import Window
 from stochlag.measurement.block import Block, Contribution
 from stochlag.measurement.chains import force_of, sensor_chain
+from stochlag.measurement.input_integral import with_integrated_inputs
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import Channel, Mixture, Sensor, time_name
@@ -64,6 +65,8 @@ def state_space_of(
         variance = parameter(model.sensor_noise.get(channel.name, 0.0) ** 2)
         if isinstance(channel, Mixture):
             channel = replace(channel, weights={name: parameter(weight) for name, weight in channel.weights.items()})
+            channel, integrals = with_integrated_inputs(channel, model.inputs)
+            sensors += [integral for integral in integrals if integral not in sensors]
         sensors += sensor_chain(channel, records if windows else (), variance, window, symbol(time))
     white = WhiteForce(variances, correlations)
     force = force_of(white.in_gusts() if has_gusts else white, records)

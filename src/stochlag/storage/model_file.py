@@ -134,7 +134,7 @@ def model_of(record: dict[str, Any]) -> Model:
     names = [*state_names(coordinates, is_field), *driving_names(coordinates, inputs + conditions)]
     correlation = [[float(value) for value in row] for row in record.get("noise_correlation") or ()]
     correlated = any(value for i, row in enumerate(correlation) for value in row[:i])
-    mixtures = tuple(_mixture(entry, coordinates) for entry in record.get("mixtures", ()))
+    mixtures = tuple(_mixture(entry, coordinates + inputs) for entry in record.get("mixtures", ()))
     mixed = [mixture.name for mixture in mixtures]
     return Model(
         coordinates,
@@ -187,10 +187,10 @@ def _parameter(entry: dict[str, Any]) -> FittedParameter:
     return FittedParameter(float(entry["value"]), float(entry["std_error"]), str(entry.get("meaning", "")))
 
 
-def _mixture(entry: dict[str, Any], coordinates: tuple[str, ...]) -> Mixture:
+def _mixture(entry: dict[str, Any], signals: tuple[str, ...]) -> Mixture:
     if not entry["name"].isidentifier() or not entry["weights"]:
         raise StochlagError("a channel must have a plain name, and read something; write it again")
-    weights = {Channel.named(name, coordinates).name: float(weight) for name, weight in entry["weights"].items()}
+    weights = {Channel.named(name, signals).name: float(weight) for name, weight in entry["weights"].items()}
     return Mixture.named(entry["name"], weights, {name: float(error) for name, error in entry["errors"].items()})
 
 

@@ -189,16 +189,17 @@ class System(Section):
     def _mixture(self, name: str, text: str, values: Mapping[str, float]) -> Mixture:
         """The channel's name says whether it is a position, a velocity or an acceleration."""
         key, order = f"sensor_equations.{name}", Channel.of_name(name).order
-        known = [channel.name for channel in Channel.all_of(self.coordinates)]
+        known = [channel.name for channel in Channel.all_of([*self.coordinates, *self.inputs])]
         read = [Channel(coordinate, order).name for coordinate in self.coordinates]
+        of_inputs = [Channel(signal, lower).name for signal in self.inputs for lower in range(order + 1)]
         terms = terms_of(self._read(key, text, known, values), "reading")
         weights = {str(term.expression): term.coefficient for term in terms}
-        if not weights or not set(weights) <= set(read):
+        if set(weights).isdisjoint(read) or not set(weights) <= {*read, *of_inputs}:
             raise StochlagError(
                 f"{key}: write it as a sum of {', '.join(read[:3])} and the like, each times a number; a channel's "
                 "name ends in _t if it reads velocities, and in _tt if accelerations"
             )
-        return Mixture.named(name, {state: weights[state] for state in read if state in weights})
+        return Mixture.named(name, {state: weights[state] for state in (*read, *of_inputs) if state in weights})
 
     def _blocks(self, values: Mapping[str, float]) -> Iterator[BlockRecord]:
         for key, given in self.blocks.items():

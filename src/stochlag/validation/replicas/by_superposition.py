@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stochlag.data.recording import Recording
+from stochlag.estimation.spectral.response.lines import blows_alone
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.statics import at_rest
 from stochlag.mechanics.uncertain import uncertain
@@ -73,7 +74,8 @@ def _runs_beside(
     padded = np.vstack([np.tile(np.median(piece, axis=0), (resting, 1)), piece])
     measured, inputs = np.split(padded.T, [channels])
 
-    readings = _periodic_runs(motions, inputs, step, random)
+    blows = blows_alone(inputs) if len(inputs) == 1 else None  # the structure never felt the noise between them
+    readings = _periodic_runs(motions, blows[0] if blows else inputs, step, random)
     readings[RANDOM] += _tones(motions.model, step * np.arange(len(padded)), random)
     fitted = resting or min(start, quiet)
     readings += _fitted_vibration(measured - readings, fitted, measured.std(axis=1), rates * step, shapes)
@@ -84,10 +86,10 @@ def _runs_beside(
 def _pieces(model: Model, segmentation: Segmentation, recording: Recording, samples: int) -> Iterator[np.ndarray]:
     """Yield evenly sampled pieces over (sample, signal), until they hold so many samples together.
 
-    A model that was never shaken has no blows either. So then each free decay is a piece, with a start of its own.
+    A model of ring-downs holds nothing of the blows that began them. So then each free decay is a piece, with a start of its own.
     """
     segments = [segment for batch in recording.batches() for segment in segmentation.segments(batch)]
-    if not model.inputs and not any(model.variance.values()):
+    if not model.inputs and (model.details.get("rings_down") or not any(model.variance.values())):
         segments = [segment[during] for segment in segments for during in free_decays(segment)] or segments
     for segment in segments[:MOST_RECORDS]:
         yield segment[:samples]

@@ -76,6 +76,7 @@ def _linear_model(analysis: ModalAnalysis, with_terms: Sequence[str]) -> Model:
         "data": data | normal_form.states_record(fit.measured, names, _motions(analysis, form)),
         **provenance(analysis.settings),
         "tolerance": float(analysis.tolerance),
+        "rings_down": fit.measured.is_decay,
         "correlation_error": form.errors.correlation.tolist(),
         "doubts": {name: analysis.assessments[mode].doubt for name, mode in zip(names, modes, strict=True)},
         **unlisted_record(analysis),

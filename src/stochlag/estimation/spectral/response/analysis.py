@@ -82,6 +82,8 @@ class ResponseAnalysis:
                 roles.append(Role.TONE)
             elif self._is_a_sum_tone(pole):
                 roles.append(Role.HARMONIC)
+            elif self.strengths[pole] < Tolerance.FAINT**2 and self.doubt(pole):
+                roles.append(Role.FAINT)
             else:
                 roles.append(Role.FAINT if is_faint[pole] or self._margin(pole) < 1 else Role.MODE)
         return roles
@@ -146,24 +148,20 @@ class ResponseAnalysis:
             return self.settings.tolerance
         measured, layout = self.fit.lines.measured, self.fit.layout
         unlisted = layout.of_poles[:, [*self.poles_that_are(Role.FAINT), *self.poles_that_are(Role.HARMONIC)]]
-        left = sizes.residual_power(self.fit, self._numbers, np.delete(np.arange(layout.size), unlisted.ravel()))
+        left = sizes.residual_power(self.fit, np.delete(np.arange(layout.size), unlisted.ravel()))
         forces = self.noise._replace(floor=0 * self.noise.floor, peaks=self.random_forces[0])
         noise = self.floors + forces.density(measured, self._omega)
         excess = np.sum(left - noise, axis=0) - _CHANCE * np.linalg.norm(noise, axis=0)
-        power = np.mean(np.abs(measured.transforms[:, self._numbers, :-1]) ** 2, axis=0).sum(axis=0)
+        power = np.mean(np.abs(measured.transforms[:, self.fit.lines.across_the_band, :-1]) ** 2, axis=0).sum(axis=0)
         return round(float(np.sqrt(np.max(excess / power).clip(0))), 2)
 
     @cached_property
-    def _numbers(self) -> np.ndarray:
-        return np.arange(self.fit.lines.numbers[0], self.fit.lines.numbers[-1] + 1)
-
-    @cached_property
     def _omega(self) -> np.ndarray:
-        return self._numbers * self.spectra.resolution
+        return self.fit.lines.across_the_band * self.spectra.resolution
 
     @cached_property
     def _left_by_all_poles(self) -> np.ndarray:
-        return sizes.residual_power(self.fit, self._numbers)
+        return sizes.residual_power(self.fit)
 
     def _margin(self, pole: int) -> float:
         """Return the evidence that the input drives a pole, over a pole's cost."""

@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stochlag import work
+from stochlag.estimation.spectral.criteria import Search
 from stochlag.estimation.spectral.fit.cross_spectra import TINY
 from stochlag.estimation.spectral.fit.structure import distance_from_poles
 from stochlag.estimation.spectral.response.lines import Bins, ExcitedLines
@@ -20,6 +21,7 @@ from stochlag.estimation.spectral.response.terms import RESIDUAL_POWERS, Layout,
 
 _FINENESS = 0.06  # a bin's width over its distance from the nearest pole. The response errs by 1/12 of the square
 _LEAST_ERROR = 1e-3  # of the response in a bin. It covers that error
+_LEVEL = 6  # half widths on each side of a peak, within which the bins have about one weight
 _NUDGE = 1e-5  # of a natural size, for a derivative by a difference
 _RIDGE = 1e-11  # added to a unit diagonal, so that it can be inverted
 _MOST_STEPS, _MOST_TRIALS, _MOST_REBINNINGS = 25, 6, 4
@@ -28,6 +30,7 @@ _LONGEST_STEP = 1.5  # in natural sizes
 _WIDEST_ERROR = 3.0  # in natural sizes: what the data do not tell at all gets this error
 _HEAVIEST = 0.9  # damping ratio
 _SLOWEST_DECAY = 1e-4  # ζ ω, in spectral lines
+_NARROWEST_PEAK = 10  # ζ ω is at least the gap between two fitted lines over this
 _MOST_CORRELATION = 0.98  # of neighbouring residuals
 _BINS_AT_ONCE = 4096
 _STEPS_A_PASS, _ENTRIES_A_STEP, _PRODUCTS_A_STEP = 1500, 12, 6000  # the work, as timed in filter steps
@@ -85,6 +88,17 @@ class ResponseFit:
     def variance_in(self, bins: Bins) -> np.ndarray:
         return self.noise.density(self.lines.measured, bins.omega) + np.abs(_LEAST_ERROR * bins.readings) ** 2
 
+    def noise_of(self, omega: np.ndarray, power: np.ndarray) -> Noise:
+        """Return the noise for these squared residuals, with peaks that are level across those of the modes.
+
+        With peaks as sharp as theirs, a mode's flanks would decide its height, and a close neighbour pass for noise.
+        """
+        poles, measured = self.poles, self.lines.measured
+        half_width = _LEVEL * np.maximum(poles.half_width, self.lines.spacing)
+        return Noise.fitted(
+            measured, poles._replace(damping=(half_width / poles.frequency).clip(max=0.5)), omega, power
+        )
+
     @cached_property
     def regressions(self) -> list[_Regression]:
         return [self._regression(channel) for channel in range(len(self.lines.measured.channels))]
@@ -133,6 +147,13 @@ class ResponseFit:
             if (reach < 2 * fit.poles.half_width + self.lines.measured.resolution).all():
                 break
         return fit
+
+    def adjusted(self, precision: float = 1.0) -> Self:
+        """Return the best fit in which each sharp peak keeps its pole.
+
+        Once a term is taken away, a faint mode's pole would leave its peak to stand in for that.
+        """
+        return replace(self, bins=_bins_for(self.lines, [self.poles]))._minimized(precision, home=self.poles)
 
     def gain_over(self, other: Self) -> float:
         """Return how much lower the misfit is than the other's, in bins that suit both."""
@@ -223,7 +244,7 @@ class ResponseFit:
     def _natural_sizes(self) -> np.ndarray:
         """For each ln ω_m, each ln ζ and τ, a change that would alter the response by about itself."""
         poles, measured = self.poles, self.lines.measured
-        width = np.maximum(poles.half_width, measured.resolution / 2)
+        width = np.maximum(poles.half_width, self.lines.spacing / 2)
         delay = 1 / measured.band[1] if self.form.has_a_delay else 0.0
         return np.r_[width / poles.frequency, np.minimum(width / poles.half_width, 1), delay]
 
@@ -247,9 +268,9 @@ class ResponseFit:
 
     def _with_its_noise(self) -> Self:
         power = np.abs(self.left) ** 2 * self.variance / 2
-        return replace(self, noise=Noise.fitted(self.lines.measured, self.poles, self.bins.omega, power.clip(TINY)))
+        return replace(self, noise=self.noise_of(self.bins.omega, power.clip(TINY)))
 
-    def _minimized(self, precision: float) -> Self:
+    def _minimized(self, precision: float, home: Poles | None = None) -> Self:
         """Return the fit after Levenberg and Marquardt's steps. The noise is estimated anew before each."""
         fit, step_damping = self, _FIRST_STEP_DAMPING
         for _ in range(_MOST_STEPS):
@@ -260,7 +281,7 @@ class ResponseFit:
             for _ in range(_MOST_TRIALS):
                 step = np.linalg.solve(information + step_damping * np.eye(len(information)), score)
                 step = step.clip(-_LONGEST_STEP, _LONGEST_STEP)
-                trial = replace(fit, poles=fit._bounded(fit.poles.moved(step * fit._natural_sizes)))
+                trial = replace(fit, poles=fit._bounded(fit.poles.moved(step * fit._natural_sizes), home))
                 if trial.misfit < fit.misfit:
                     break
                 step_damping = max(step_damping, _FIRST_STEP_DAMPING) * _STEP_DAMPING_FACTOR**2
@@ -271,8 +292,16 @@ class ResponseFit:
                 break
         return fit
 
-    def _bounded(self, poles: Poles) -> Poles:
-        least = _SLOWEST_DECAY * self.lines.measured.resolution / poles.frequency
+    def _bounded(self, poles: Poles, home: Poles | None) -> Poles:
+        if home:
+            low, high = self.lines.measured.band
+            is_sharp = (home.damping < Search.PLAIN_DAMPING) & (low < home.frequency) & (home.frequency < high)
+            reach = np.where(is_sharp, np.maximum(home.half_width, self.lines.spacing), np.inf)
+            frequency = poles.frequency.clip(home.frequency - reach, home.frequency + reach)
+            poles = Poles(frequency, np.minimum(poles.damping, home.damping + reach / home.frequency), poles.delay)
+        # A peak must not hide between the lines of a periodic input.
+        resolution = self.lines.measured.resolution
+        least = (_SLOWEST_DECAY * resolution + (self.lines.spacing - resolution) / _NARROWEST_PEAK) / poles.frequency
         return poles._replace(damping=poles.damping.clip(least, _HEAVIEST))
 
 

@@ -48,7 +48,7 @@ class ExcitedLines:
     def of(cls, measured: MeasuredSpectra) -> Self:
         """From spectra with one input, whose segments are not tapered."""
         inputs = np.array([segment[:, -1] for segment in measured.segments])
-        blows = _blows_alone(inputs)
+        blows = blows_alone(inputs)
         inputs, noise = blows or (inputs - inputs.mean(axis=1, keepdims=True), 0.0)
         transforms = measured.transforms.copy()
         transforms[:, :, -1] = [measured.segmentation.transformed(row[:, None])[0][:, 0] for row in inputs]
@@ -61,6 +61,16 @@ class ExcitedLines:
         inside = measured.whole_spectra.where((frequency > numbers[0] - 0.5) & (frequency < numbers[-1] + 0.5))
         narrowed = replace(measured, transforms=transforms, whole_spectra=inside, spectra=inside)
         return cls(narrowed, inputs, numbers, is_struck=blows is not None)
+
+    @property
+    def across_the_band(self) -> np.ndarray:
+        """The numbers of all lines in the band, also of those that the input leaves empty."""
+        return np.arange(self.numbers[0], self.numbers[-1] + 1)
+
+    @cached_property
+    def spacing(self) -> float:
+        """The usual step in ω from one fitted line to the next. A periodic input makes it several lines."""
+        return float(np.median(np.diff(self.numbers)) * self.measured.resolution)
 
     @cached_property
     def each_line(self) -> Bins:
@@ -88,7 +98,7 @@ class ExcitedLines:
         return np.flatnonzero(self.inputs.any(axis=0))
 
 
-def _blows_alone(inputs: np.ndarray) -> tuple[np.ndarray, float] | None:
+def blows_alone(inputs: np.ndarray) -> tuple[np.ndarray, float] | None:
     """Return a hammer's force with zeros between its blows, and the spread of its noise; or None for any other input.
 
     This is the usual force window. The noise of a long silence would add up to more than a blow, and bias H₁.

@@ -8,10 +8,9 @@ import numpy as np
 from stochlag import work
 from stochlag.estimation.spectral.criteria import Response
 from stochlag.estimation.spectral.response.fitting import ResponseFit
-from stochlag.estimation.spectral.response.noise import Noise
 from stochlag.signal.spectra import fast_length
 
-_NARROWEST, _WIDENING = 0.5, 2.5  # spectral lines in the first half width that is tried, and the factor to the next
+_NARROWEST, _WIDENING = 0.5, 2.5  # fitted lines in the first half width that is tried, and the factor to the next
 _MOST_OF_A_WIDTH = 30
 _POINTS_A_HALF_WIDTH = 4  # to which the lines are merged
 _ENTRIES_A_STEP = 3
@@ -40,7 +39,7 @@ def missing_peaks(fit: ResponseFit, least_gain: float) -> list[Peak]:
     weights = bins.force[:, None] / _variance(fit, np.abs(left) ** 2)
     matches, energies = weights * left, weights * bins.force[:, None]
 
-    peaks, width = [], _NARROWEST
+    peaks, width = [], _NARROWEST * lines.spacing / resolution
     while width < Response.BACKGROUND * lines.numbers[-1]:
         merged = max(int(width / _POINTS_A_HALF_WIDTH), 1)
         cells = (lines.numbers - lines.numbers[0]) // merged
@@ -61,7 +60,7 @@ def _variance(fit: ResponseFit, power: np.ndarray) -> np.ndarray:
     firsts = np.unique(np.searchsorted(bins.omega, fit.bins.omega).clip(max=len(power) - 1))
     firsts[0], counts = 0, np.ones(len(power))
     omega, means = (np.add.reduceat(each, firsts).T / np.add.reduceat(counts, firsts) for each in (bins.omega, power))
-    return replace(fit, noise=Noise.fitted(fit.lines.measured, fit.poles, omega, means.T)).variance_in(bins)
+    return replace(fit, noise=fit.noise_of(omega, means.T)).variance_in(bins)
 
 
 def _summed(values: np.ndarray, cells: np.ndarray) -> np.ndarray:

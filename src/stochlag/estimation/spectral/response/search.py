@@ -1,5 +1,6 @@
 """The poles that a frequency response calls for, and the simplest form that it allows."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -91,7 +92,7 @@ def _weaker_twins(fit: ResponseFit, evidence: np.ndarray, broadest: float) -> li
     poles, shapes = fit.poles, constants(fit) / np.linalg.norm(fit.bins.readings, axis=0)[:, None]
     shapes = shapes * poles.frequency ** fit.lines.measured.orders[:, None]
     sizes = np.linalg.norm(shapes, axis=0)
-    widths = np.maximum(poles.half_width, fit.lines.measured.resolution / 2)
+    widths = np.maximum(poles.half_width, fit.lines.spacing / 2)
     weaker: list[int] = []
     for first, second in combinations(np.argsort(-(sizes**2) / widths).tolist(), 2):
         pair = [first, second]
@@ -111,22 +112,28 @@ def _weaker_twins(fit: ResponseFit, evidence: np.ndarray, broadest: float) -> li
 def without_needless_poles(fit: ResponseFit, false_alarm: float) -> ResponseFit:
     """Return the fit with one pole to a peak, and with residual terms in place of the poles beyond the band."""
     cost = cost_of_a_pole(fit, false_alarm)
-    fit = _pruned(fit, cost, broadest_twin=1.0)
-    is_tested = np.zeros(fit.poles.count, dtype=bool)
-    while True:
-        is_a_peak = is_a_peak_in_the_band(fit)
-        suspects = np.flatnonzero(~is_tested & (~is_a_peak | (fit.poles.damping > Search.PLAIN_DAMPING)))
-        if not len(suspects):
-            return fit
-        pole = int(suspects[np.argmin(shares(fit).max(axis=0)[suspects])])
-        is_tested[pole] = True
+    fit = _pruned(fit, cost * fit.inflation, broadest_twin=1.0)
+    allowed = 2 * unexplained(fit) + MATTERS
+    while poorer := _without_one(fit, cost, allowed):
+        fit = _pruned(poorer, cost, broadest_twin=1.0)
+    return fit
+
+
+def _without_one(fit: ResponseFit, cost: float, allowed: np.ndarray) -> ResponseFit | None:
+    """Return the fit without the faintest pole that is broad and does not pay, or is a background that hardly matters.
+
+    Without the latter, no more than the `allowed` share of each channel's power may be unexplained.
+    """
+    is_a_peak = is_a_peak_in_the_band(fit)
+    suspects = np.flatnonzero(~is_a_peak | (fit.poles.damping > Search.PLAIN_DAMPING))
+    for pole in sorted(suspects.tolist(), key=shares(fit).max(axis=0).__getitem__):
         words = f"drop the response's pole at {in_cycles(fit.poles.frequency[pole])}"
         with Attempt("modes", words).running() as attempt:
-            poorer = fit.refitted(fit.poles.without(pole), cost / _COST_OVER_PRECISION)
+            poorer = replace(fit, poles=fit.poles.without(pole)).adjusted(cost / _COST_OVER_PRECISION)
             gain = cost * fit.inflation - fit.gain_over(poorer)
-            loses_little = np.all(unexplained(poorer) < 2 * unexplained(fit) + MATTERS)
-            if attempt.decide(gain > 0 or bool(loses_little and not is_a_peak[pole]), gain):
-                fit, is_tested = poorer, np.delete(is_tested, pole)
+            if attempt.decide(gain > 0 or bool(not is_a_peak[pole] and np.all(unexplained(poorer) < allowed)), gain):
+                return poorer
+    return None
 
 
 def is_a_peak_in_the_band(fit: ResponseFit) -> np.ndarray:

@@ -31,8 +31,8 @@ def simplified(fit: ResponseFit, false_alarm: float) -> ResponseFit:
     for places in (*layout.residuals[[1, 2, 0], None], layout.of_poles[1]):
         is_vague = np.abs(fit.coefficients[:, places]) < SIGNIFICANT * fit.errors[1][:, places]
         if is_vague.any():
-            fit = _without(fit, [(channel, places[k]) for channel, k in np.argwhere(is_vague)]).refitted()
-    return _on_the_base(fit).refitted(precision=_CLOSE)
+            fit = _without(fit, [(channel, places[k]) for channel, k in np.argwhere(is_vague)]).adjusted()
+    return _on_the_base(fit).adjusted(precision=_CLOSE)
 
 
 def _without(fit: ResponseFit, terms: Iterable[tuple[int, int]]) -> ResponseFit:
@@ -43,7 +43,7 @@ def _without(fit: ResponseFit, terms: Iterable[tuple[int, int]]) -> ResponseFit:
 def _if_it_pays(words: str, simpler: ResponseFit, fit: ResponseFit, false_alarm: float) -> ResponseFit:
     """Return the simpler fit, refitted, if it loses no more than chance would or than matters; and else the other."""
     with Attempt("modes", words).running() as attempt:
-        simpler = simpler.refitted()
+        simpler = simpler.adjusted()
         numbers = fit.numbers - simpler.numbers
         gain = (penalty(1, false_alarm) + Search.FOR_A_NUMBER * numbers) * fit.inflation - fit.gain_over(simpler)
         is_negligible = np.all(np.abs(unexplained(simpler) - unexplained(fit)) < Response.NEGLIGIBLE**2)

@@ -43,13 +43,17 @@ def unexplained(fit: ResponseFit) -> np.ndarray:
     return np.sum(np.abs(fit.left) ** 2 * fit.variance / 2, axis=0) / np.sum(np.abs(fit.bins.readings) ** 2, axis=0)
 
 
-def residual_power(fit: ResponseFit, numbers: np.ndarray, kept: np.ndarray | slice = slice(None)) -> np.ndarray:
-    """Return the segments' mean |Y − the terms at these places|² at some lines, over (line, channel)."""
-    measured = fit.lines.measured
+def residual_power(fit: ResponseFit, kept: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """Return the segments' mean |Y − the terms at these places|² over (line, channel), for every line in the band.
+
+    The lines that the input leaves empty were not fitted. There a transient counts only as far as it explains Y.
+    """
+    measured, numbers = fit.lines.measured, fit.lines.across_the_band
+    is_empty = ~np.isin(numbers, fit.lines.numbers)[:, None]
     power = np.zeros((len(numbers), len(measured.channels)))
     for transform, start in zip(measured.transforms[:, numbers], np.eye(len(measured.transforms)), strict=True):
-        bins = Bins(
-            numbers * measured.resolution, transform[:, -1], transform[:, :-1], np.tile(start, (len(numbers), 1))
-        )
-        power += np.abs(bins.readings - fit.response_in(bins, kept)) ** 2
+        starts = np.tile(start, (len(numbers), 1))
+        bins = Bins(numbers * measured.resolution, transform[:, -1], transform[:, :-1], starts)
+        left = np.abs(bins.readings - fit.response_in(bins, kept))
+        power += np.where(is_empty, np.minimum(left, np.abs(bins.readings)), left) ** 2
     return power / len(measured.transforms)
