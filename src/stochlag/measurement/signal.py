@@ -34,7 +34,6 @@ class Signal(NamedTuple):
 
 
 def signal_of(channel: Sensor) -> Signal:
-    """Return what a channel reads. An input in its equation is read as a coordinate would be, with its rate."""
     if isinstance(channel, Mixture):
         weighted = [(weight, signal_of(read)) for read, weight in channel.parts()]
         return Signal(*(_sum([(weight, signal[k]) for weight, signal in weighted]) for k in range(3)))

@@ -54,7 +54,7 @@ class Mixture:
 
     @property
     def coordinate(self) -> str:
-        """The first that it hears."""
+        """The first that it hears. Inputs come after the coordinates."""
         return self.parts()[0][0].coordinate
 
     def parts(self) -> list[tuple[Channel, float]]:

@@ -81,7 +81,9 @@ class Experiment:
             if place < len(inputs):
                 values[..., column] = self._acting(inputs[place], time)
             elif place < 2 * len(inputs):
-                name, reach = inputs[place - len(inputs)], _DIFFERENCE * self.step
+                name = inputs[place - len(inputs)]
+                # A sensor may read the rate's own rate, so that must not jump at the samples of a recorded input.
+                reach = self.step if name in self.model.read_inputs else _DIFFERENCE * self.step
                 earlier, later = (time - reach).clip(0), time + reach
                 values[..., column] = (self._acting(name, later) - self._acting(name, earlier)) / (later - earlier)
             else:

@@ -9,7 +9,7 @@ import sympy as sp
 from stochlag.data.recording import Batch
 from stochlag.measurement.averaging_sensor import Window
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import Sensor, find
+from stochlag.mechanics.instruments import Mixture, Sensor, find
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.variation import state_names
 from stochlag.simulation import digitizer
@@ -51,6 +51,8 @@ class Recorder:
         readings = {}
         for channel in self.channels:
             of_the_motion, *disturbances = self._summands(Part.READING, channel)
+            if isinstance(channel, Mixture) and any(read.coordinate in model.inputs for read, _ in channel.parts()):
+                of_the_motion += disturbances.pop()  # the inputs that it reads pass the digitizer too
             signal = self._evaluated(of_the_motion, fine)
             if self._fine > 1:
                 signal = digitizer.sampled(signal, self._experiment.step, channel, model.blocks)

@@ -9,7 +9,7 @@ import sympy as sp
 from stochlag.measurement.averaging_sensor import Window
 from stochlag.measurement.block import Block, Contribution
 from stochlag.measurement.chains import force_of, sensor_chain
-from stochlag.measurement.input_integral import with_integrated_inputs
+from stochlag.measurement.read_inputs import ReadInputs
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import Channel, Mixture, Sensor, time_name
@@ -63,11 +63,13 @@ def state_space_of(
     sensors: list[Block] = []
     for channel, window in (windows or dict.fromkeys(map(Channel, model.coordinates))).items():
         variance = parameter(model.sensor_noise.get(channel.name, 0.0) ** 2)
+        of_inputs = {}
         if isinstance(channel, Mixture):
-            channel = replace(channel, weights={name: parameter(weight) for name, weight in channel.weights.items()})
-            channel, integrals = with_integrated_inputs(channel, model.inputs)
-            sensors += [integral for integral in integrals if integral not in sensors]
+            weights = {read: parameter(weight) for read, weight in channel.parts()}
+            of_inputs = {read: weights.pop(read) for read in list(weights) if read.coordinate in model.inputs}
+            channel = replace(channel, weights={read.name: weight for read, weight in weights.items()})
         sensors += sensor_chain(channel, records if windows else (), variance, window, symbol(time))
+        sensors += [ReadInputs(channel.name, of_inputs, window)] if of_inputs else []
     white = WhiteForce(variances, correlations)
     force = force_of(white.in_gusts() if has_gusts else white, records)
     return StateSpace.assembled(Mechanics(model.coordinates, driving, motion), force, sensors, values)

@@ -13,7 +13,7 @@ import yaml
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from stochlag.errors import StochlagError, suggestion
-from stochlag.measurement.kind import ForceKind
+from stochlag.measurement.kind import FilterKind, ForceKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import parse, symbol, usual_form
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, driving_names
@@ -199,6 +199,10 @@ class System(Section):
                 f"{key}: write it as a sum of {', '.join(read[:3])} and the like, each times a number; a channel's "
                 "name ends in _t if it reads velocities, and in _tt if accelerations"
             )
+        blocks = [block.kind for block in self._blocks(values) if block.signal == name]
+        filters = [kind for kind in blocks if kind == "gain" or isinstance(KINDS[kind], FilterKind)]
+        if filters and not set(weights) <= set(read):
+            raise StochlagError(f"{key}: a sensor that reads an input cannot have a {filters[0]}; leave out either")
         return Mixture.named(name, {state: weights[state] for state in (*read, *of_inputs) if state in weights})
 
     def _blocks(self, values: Mapping[str, float]) -> Iterator[BlockRecord]:

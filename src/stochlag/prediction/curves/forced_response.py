@@ -157,9 +157,10 @@ def forced_response(
 
     motions = SmallMotions.of(model)
     cause = place_among(motions.causes, push, "push")
-    weights = _weights_of(model, signal)
+    weights, direct = _weights_of(motions, signal)
     low, high = 2 * np.pi * _band_of(model, band)
-    sweep = Sweep(model, cause, _usual_size(motions, cause) if size is None else _one_number(size))
+    size = _usual_size(motions, cause) if size is None else _one_number(size)
+    sweep = Sweep(model, cause, size)
     orbits = list(sweep.between(low, high))
     if not orbits or orbits[-1].omega < high:  # it ran off, so the rest of it comes down from the other end
         orbits += list(sweep.between(high, low))[::-1]
@@ -170,6 +171,7 @@ def forced_response(
     for orbit in orbits:
         omega, balance = np.array(orbit.omega), sweep.balance
         samples = np.sum([weights[k] @ balance.motion(orbit.coefficients, omega, k) for k in range(3)], axis=0)
+        samples = samples + (size * (1j * omega) ** np.arange(3) @ direct[:, cause] * np.exp(1j * balance.phase)).real
         _, cosine, sine, *_ = balance.harmonics(samples)
         rows.append(
             (orbit.omega / (2 * np.pi), amplitude_of(samples), np.arctan2(-sine, cosine), sweep.is_stable(orbit))
@@ -178,14 +180,17 @@ def forced_response(
     return table.assign(phase=np.unwrap(table["phase"]))
 
 
-def _weights_of(model: Model, signal: str | None) -> np.ndarray:
-    """Return a coordinate or a channel as weights over (order of the derivative, coordinate)."""
+def _weights_of(motions: SmallMotions, signal: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return a coordinate or a channel as weights over (order of the derivative, coordinate), and over (order, cause)."""
+    model = motions.model
     positions = np.zeros((3, len(model.coordinates), len(model.coordinates)))
     positions[0] = np.eye(len(model.coordinates))
     coordinates = dict(zip(model.coordinates, positions.swapaxes(0, 1), strict=True))
     channels = dict(zip(model.channels, sensor_weights(model).swapaxes(0, 1), strict=False))
     known = channels | coordinates if model.mixtures else coordinates | channels
-    return list(known.values())[place_among(list(known), signal, "signal")]
+    name = list(known)[place_among(list(known), signal, "signal")]
+    is_mixed = name in model.sensor_equations
+    return known[name], motions.direct[:, model.channels.index(name)] if is_mixed else 0 * motions.direct[:, 0]
 
 
 def _band_of(model: Model, band: Any) -> np.ndarray:

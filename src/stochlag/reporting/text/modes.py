@@ -45,7 +45,24 @@ def mode_lines(model: Model) -> list[str]:
         lines.append(f"{prefix}{text(number)} {unit}{doubt}, damping ratio {ratio}{growth}{shape}")
     if not lines:
         return []
-    return [*lines, scope_of_modes(model), *limit_cycle_lines(model), *_hidden_friction(model), *other_peaks(model)]
+    lines += [scope_of_modes(model), *_level_lines(model), *limit_cycle_lines(model)]
+    return [*lines, *_hidden_friction(model), *other_peaks(model)]
+
+
+def _level_lines(model: Model) -> list[str]:
+    """Return a line for each mode, with its frequency and its damping ratio at each strength of the input."""
+    if not (levels := model.details.get("levels")):
+        return []
+
+    def series(key: str, mode: int) -> str:
+        return " → ".join(text(measured(level[key][mode], level[f"{key}_error"][mode])) for level in levels)
+
+    spreads = " → ".join(rounded(level["input"], 3) for level in levels)
+    lines = [f"as the spread of {model.inputs[0]} goes {spreads}:"]
+    for mode, name in enumerate(model.coordinates):
+        frequencies = f"{series('frequency', mode)} {frequency_unit(model)}"
+        lines.append(f"{name}: {frequencies}, damping ratio {series('damping_ratio', mode)}")
+    return lines
 
 
 def limit_cycle_lines(model: Model) -> list[str]:
