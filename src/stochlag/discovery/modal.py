@@ -13,9 +13,10 @@ from stochlag.estimation.attempts import Attempt, HopelessError
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.choice import notable_peaks, reason_for_modes, reason_in_a_response, with_counts
 from stochlag.estimation.spectral.criteria import MOST_CHANNELS, Response
-from stochlag.estimation.spectral.fit.measured import MeasuredSpectra, NoSpectrumError
+from stochlag.estimation.spectral.fit.measured import MOST_STARTS, MeasuredSpectra, NoSpectrumError
 from stochlag.estimation.spectral.model.of_a_response import model_of_a_response
 from stochlag.estimation.spectral.response.analysis import ResponseAnalysis
+from stochlag.estimation.spectral.response.lines import blows_alone
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.model import Model
 from stochlag.settings import Settings
@@ -55,13 +56,14 @@ def modes_in_the_response(recording: Recording, settings: Settings) -> Model | N
     if len(recording.inputs) != 1 or (recording.has_velocities and not is_asked_for(settings)):
         return None
     reason = _reason_as_asked(recording, settings) if is_asked_for(settings) else ""
-    spectra = MeasuredSpectra.of(_trial(recording), settings.band) if reason else spectra_of(recording, settings)
-    if not (spectra and spectra.starts) or _trial(recording).samples < recording.samples:
+    fitted = _first_blows(recording) or recording
+    spectra = MeasuredSpectra.of(_trial(fitted), settings.band) if reason else spectra_of(fitted, settings)
+    if not (spectra and spectra.starts) or _trial(fitted).samples < fitted.samples:
         return None
     attempt = Attempt("coordinates", "find modes in the frequency response")
     with work.within(_SHARE_FOR_THE_RESPONSE), attempt.running(is_optional=False):
         with trace.tracing() as entries:
-            analysis = ResponseAnalysis.of(recording, settings, spectra)
+            analysis = ResponseAnalysis.of(fitted, settings, spectra)
         if not analysis.modes or analysis.coherence < Response.COHERENT:
             raise HopelessError("a linear response to the input leaves too much unexplained")
         with trace.tracing() as last_entries:
@@ -74,6 +76,16 @@ def modes_in_the_response(recording: Recording, settings: Settings) -> Model | N
         attempt.decide(True, remark=with_counts(reason, len(recording.channels), len(analysis.modes)))
         return model
     return None
+
+
+def _first_blows(recording: Recording) -> Recording | None:
+    """Return the first records of a hammer test that has too many. Summed under a taper, they would lose their blows."""
+    if recording.realizations <= MOST_STARTS:
+        return None
+    first = recording.leading(MOST_STARTS * (recording.samples // recording.realizations), 1)
+    if not blows_alone(first.loaders[0]().signals[recording.inputs[0]]):
+        return None
+    return replace(first, notes=(*first.notes, f"only the first {first.realizations} blows are fitted"))
 
 
 def _reason_as_asked(recording: Recording, settings: Settings) -> str:

@@ -53,6 +53,8 @@ class Nonlinearity:
     LOCKED = 7  # n c: the least for a peak that is wholly a product
     SURELY_LOCKED = 0.8  # a coherence that is enough, however few the values
     SAME_RATE = 0.4  # in the logarithm: how far a product's rate of decay may lie from the sum of its factors'
+    AT_A_PRODUCT = 0.3  # half widths, beside its error, by which a sum tone may miss the sum
+    MOST_PARENTS = 3  # of sum tones. The products of more lie so densely that true modes would be taken for them
     STRONGER = 100  # in variance: a parent over its by-product
     SIDEBAND = 0.15  # of a frequency: the farthest that a sideband lies from its mode
 
@@ -98,6 +100,5 @@ class Response:
     LIKE_WIDTH = 8  # the factor within which the half widths of two parts of one peak lie
     NARROW = 0.03  # damping ratio. The phases of broader peaks are judged only once all poles are found
     ON_THE_BASE = 0.05  # how far from 1 a sensor's share of the base's acceleration may be
-    AT_A_PRODUCT = 0.3  # half widths, beside its error, by which a sum tone may miss the sum
     NEXT_LEVEL = 1.3  # times as strong an input
     COHERENT = 0.85  # of each channel's power beyond its noise, which the response must explain

@@ -18,7 +18,7 @@ from stochlag.preparation.decays import free_decays
 from stochlag.signal.segments import Segmentation
 
 LEADING_VALUES = 2**22  # that are held in memory, for what spectra cannot show
-_MOST_STARTS = 16  # segments whose first states are fitted
+MOST_STARTS = 16  # segments whose first states are fitted
 _FLAT = 0.8  # of the Nyquist frequency: most digitizers pass all below it, and let no alias in
 _FIRST_LINE = 3  # the lines below hold the mean and the trend
 FEWEST_LINES = 30
@@ -178,17 +178,17 @@ class _Cut(NamedTuple):
             raise NoSpectrumError("no stretch of the data is long enough for a spectrum; give longer records")
         is_all = leading.samples == recording.samples and next(every, None) is None
 
-        tried = [] if recording.inputs else segments[: 2 * _MOST_STARTS]
+        tried = [] if recording.inputs else segments[: 2 * MOST_STARTS]
         stretches = [(segment, during) for segment in tried for during in free_decays(segment)]
         decays = [segment[during] for segment, during in stretches]
         if decays and _are_most_of(_of_one_length(decays), tried):
-            kept = _of_one_length(decays[:_MOST_STARTS])
+            kept = _of_one_length(decays[:MOST_STARTS])
             untapered = replace(segmentation, length=len(kept[0]), taper=0.0)
             notes = () if is_all and len(kept) == len(decays) else (f"only {len(kept)} of the decays are used",)
             first = next(during.start for segment, during in stretches if len(segment[during]) >= len(kept[0]))
             return cls(untapered, kept, is_all, is_decay=True, first_sample=first, notes=notes)
         lengths = [len(segment) for segment in segments]
-        are_few_and_alike = len(segments) <= _MOST_STARTS and min(lengths) > _SIMILAR_LENGTH * max(lengths)
+        are_few_and_alike = len(segments) <= MOST_STARTS and min(lengths) > _SIMILAR_LENGTH * max(lengths)
         if recording.inputs and is_all and are_few_and_alike:
             return cls(replace(segmentation, length=min(lengths), taper=0.0), _of_one_length(segments), is_all)
         return cls(segmentation, segments, is_all)

@@ -77,6 +77,7 @@ def assessments_of(poles: Poles) -> list[Assessment]:
     if not len(fit.structure):
         return []
     roles = {pole: _role_by_width(fit, pole) for pole in range(len(fit.structure))}
+    roles |= dict.fromkeys(nonlinearity.combination_tones(fit, _with(roles, Role.MODE)), Role.HARMONIC)
     own, harmonics, nonlinear, partly_locked = _harmonic_relations(fit, roles)
     roles |= dict.fromkeys(harmonics, Role.HARMONIC)
 

@@ -5,7 +5,7 @@ from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
 
-from stochlag.estimation.spectral.criteria import MATTERS, Nonlinearity, Tolerance
+from stochlag.estimation.spectral.criteria import MATTERS, SIGNIFICANT, Nonlinearity, Tolerance
 from stochlag.estimation.spectral.fit.envelopes import Band, backbone, coherence, comes_in_bursts, rings_down_smoothly
 from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.structure import HasPoles, Spectrum
@@ -84,6 +84,24 @@ def is_a_by_product(fit: ModalFit, pole: int, modes: list[int]) -> bool:
         return True
     is_near = np.abs(frequency / frequency[pole] - 1) < Nonlinearity.SIDEBAND
     return any(is_near[mode] and are_alike(fit, mode, pole) for mode in parents)
+
+
+def combination_tones(fit: ModalFit, poles: list[int]) -> list[int]:
+    """Return the poles of a ring-down that are products of two stronger ones, if a difference tone is among them.
+
+    A sum tone alone may be a mode, as on a string. But a difference tone dies far faster than a mode so slow would.
+    """
+    strengths, structure = fit.strengths, fit.structure
+    strongest = sorted(poles, key=lambda pole: -strengths[pole])[: Nonlinearity.MOST_PARENTS]
+    signs: dict[int, int] = {}
+    for pole in poles if fit.measured.is_decay else ():
+        parents = [parent for parent in strongest if strengths[parent] > max(MATTERS, strengths[pole])]
+        error = SIGNIFICANT * fit.errors.log_frequency[pole] * structure.frequency[pole]
+        reach = Nonlinearity.AT_A_PRODUCT * structure.half_width[pole] + error
+        for factors in products_at(structure, pole, parents, reach):
+            if len(factors) == 2:
+                signs[pole] = min(sign for _, sign in factors)
+    return list(signs) if -1 in signs.values() else []
 
 
 def products_at(poles: HasPoles, pole: int, parents: list[int], reach: float) -> Iterator[tuple[tuple[int, int], ...]]:

@@ -15,7 +15,7 @@ from stochlag.estimation.spectral.criteria import Tolerance
 from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.measured import NoSpectrumError
 from stochlag.estimation.spectral.poles.assessments import Role, assessments_of
-from stochlag.estimation.spectral.poles.nonlinearity import is_a_by_product
+from stochlag.estimation.spectral.poles.nonlinearity import combination_tones, is_a_by_product
 from stochlag.estimation.spectral.poles.search import Poles, find_poles
 from stochlag.trace import Entry, Outcome
 
@@ -33,13 +33,21 @@ class _Search:
 
     @cached_property
     def merit(self) -> tuple[bool, int, int]:
-        """A white fit comes first, then the most sure modes, and then the fewest other poles."""
-        sure = sum(assessment.role is Role.MODE and assessment.is_sure for assessment in assessments_of(self.poles))
-        return self.explains_all, sure, sure - len(self.poles.margins)
+        """A white fit comes first, then the most sure peaks, and then the fewest other poles.
+
+        Combination tones count as sure. Else a tolerance that hides all but one, which passes for a mode, would win.
+        """
+        poles = len(self.poles.margins)
+        sure = self.sure_modes + len(combination_tones(self.poles.fit, list(range(poles))))
+        return self.explains_all, sure, sure - poles
+
+    @cached_property
+    def sure_modes(self) -> int:
+        return sum(assessment.role is Role.MODE and assessment.is_sure for assessment in assessments_of(self.poles))
 
     def entry(self, outcome: Outcome) -> Entry:
         end = "white" if self.explains_all else "not white" if self.poles.is_complete else "given up"
-        return Entry("modes", _words(self.poles), outcome, remark=f"{end}, with {self.merit[1]} sure modes")
+        return Entry("modes", _words(self.poles), outcome, remark=f"{end}, with {self.sure_modes} sure modes")
 
 
 def _words(poles: Poles) -> str:

@@ -25,7 +25,6 @@ from stochlag.estimation.spectral.response.search import (
 from stochlag.estimation.spectral.response.simplifying import simplified
 from stochlag.settings import Settings
 
-_MOST_PARENTS = 3  # of a sum tone. The products of more lie so densely that true modes would be taken for them
 _CHANCE = 4  # standard deviations of the noise's own power
 
 
@@ -80,12 +79,14 @@ class ResponseAnalysis:
         for pole in range(fit.poles.count):
             if is_tone[pole] and (fit.lines.is_struck or self._margin(pole) < Assessments.CLEAR_MARGIN):
                 roles.append(Role.TONE)
-            elif self._is_a_sum_tone(pole):
-                roles.append(Role.HARMONIC)
-            elif self.strengths[pole] < Tolerance.FAINT**2 and self.doubt(pole):
+            elif (
+                is_faint[pole]
+                or self._margin(pole) < 1
+                or (self.strengths[pole] < Tolerance.FAINT**2 and self.doubt(pole))
+            ):
                 roles.append(Role.FAINT)
             else:
-                roles.append(Role.FAINT if is_faint[pole] or self._margin(pole) < 1 else Role.MODE)
+                roles.append(Role.HARMONIC if self._is_a_sum_tone(pole) else Role.MODE)
         return roles
 
     @property
@@ -176,9 +177,9 @@ class ResponseAnalysis:
         poles, strengths, constants = self.fit.poles, self.strengths, sizes.constants(self.fit)
         if not self.fit.lines.is_struck:
             return False
-        strongest = np.argsort(-strengths)[:_MOST_PARENTS].tolist()
+        strongest = np.argsort(-strengths)[: Nonlinearity.MOST_PARENTS].tolist()
         parents = [mode for mode in strongest if strengths[mode] > max(MATTERS, strengths[pole])]
-        reach = Response.AT_A_PRODUCT * poles.half_width[pole]
+        reach = Nonlinearity.AT_A_PRODUCT * poles.half_width[pole]
         reach += SIGNIFICANT * self.fit.errors[0].frequency[pole] * poles.frequency[pole]
         for factors in products_at(poles, pole, parents, reach):
             weakest = min(strengths[parent] for parent, _ in factors)
