@@ -158,6 +158,13 @@ def modes(folder):
     yield [job, f"{whole.cpu:.3g} s", "", "", f"{whole.megabytes:.0f}", "", "right" if is_right else "WRONG", ""]
 
 
+def hammer(folder):
+    yield ["Tool", "First call, CPU", "Warm, CPU", "MB", "Modes; error of the frequency response"]
+    for tool, name in (("stochlag", "hammer_stochlag"), ("sdypy-EMA", "hammer_sdypy")):
+        first, warm, process = contest(name, 5)
+        yield [tool, f"{first['cpu']:.3g} s", f"{warm['cpu']:.3g} s", f"{process.megabytes:.0f}", warm["answer"]]
+
+
 def ensembles(folder):
     yield ["Job", "Wall, s", "CPU, s", "MB", "Answer"]
     for factor in (1, 10, 100):
@@ -293,7 +300,7 @@ def experiments(folder):
 
 def main():
     kinds_of_record = mechanics, measured, instruments, large, coordinates, channels, experiments
-    groups = {group.__name__: group for group in (peers, modes, ensembles, paper, starting, *kinds_of_record)}
+    groups = {group.__name__: group for group in (peers, modes, hammer, ensembles, paper, starting, *kinds_of_record)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(groups)}; all by default")
     is_wrong = False

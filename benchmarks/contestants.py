@@ -111,6 +111,46 @@ def modes_pyoma(name):
     ).lower()
 
 
+def hammer_stochlag():
+    import stochlag
+    from benchmarks.modal_tests import BAR_BAND, struck_bar
+
+    record = struck_bar()
+
+    def fit():
+        model, hertz = stochlag.discover(record, inputs=["f"], band=BAR_BAND), np.arange(*BAR_BAND)
+        return _of_the_bar([mode.frequency for mode in model.modes], model.frequency_response(hertz).values[0].T, hertz)
+
+    return fit
+
+
+def hammer_sdypy():
+    """It is told the true frequencies, as if its poles had been picked by hand."""
+    from sdypy import EMA
+
+    from benchmarks.modal_tests import BAR, BAR_BAND, struck_bar
+
+    record, (low, high) = struck_bar(), BAR_BAND
+
+    def fit():
+        measured = np.fft.rfft(record[BAR.channels[0]]) / np.fft.rfft(record["f"])
+        lines = np.fft.rfftfreq(BAR.samples, 1 / BAR.rate)
+        model = EMA.Model(measured[None], lines, lower=low, upper=high, pol_order_high=40, frf_form="accelerance")
+        model.get_poles(show_progress=False)
+        model.select_closest_poles(list(BAR.hertz))
+        response, _ = model.get_constants(whose_poles="own")
+        is_inside = model.freq >= low
+        return _of_the_bar(np.sort(model.nat_freq), response.T[is_inside], model.freq[is_inside]).lower()
+
+    return fit
+
+
+def _of_the_bar(frequencies, response, hertz):
+    from benchmarks.modal_tests import BAR, error_of
+
+    return f"{_verdict(BAR, frequencies)}; {error_of(response, BAR, hertz):.2%}"
+
+
 def _verdict(structure, hertz):
     return "right" if structure.is_given_by(hertz) else f"WRONG: {len(hertz)} modes"
 

@@ -79,7 +79,7 @@ def modes_in_the_response(recording: Recording, settings: Settings) -> Model | N
 
 
 def _first_blows(recording: Recording) -> Recording | None:
-    """Return the first records of a hammer test that has too many. Summed under a taper, they would lose their blows."""
+    """Return the first records of a hammer test that has too many. Under a taper they would lose their blows."""
     if recording.realizations <= MOST_STARTS:
         return None
     first = recording.leading(MOST_STARTS * (recording.samples // recording.realizations), 1)

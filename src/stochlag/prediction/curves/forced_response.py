@@ -181,7 +181,7 @@ def forced_response(
 
 
 def _weights_of(motions: SmallMotions, signal: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """Return a coordinate or a channel as weights over (order of the derivative, coordinate), and over (order, cause)."""
+    """Return a coordinate or a channel as weights over (order of the derivative, coordinate) and (order, cause)."""
     model = motions.model
     positions = np.zeros((3, len(model.coordinates), len(model.coordinates)))
     positions[0] = np.eye(len(model.coordinates))

@@ -164,7 +164,7 @@ def state_space(model: Model) -> "StateSpace":
 
 
 def sensor_weights(model: Model, signals: tuple[str, ...] = ()) -> np.ndarray:
-    """Return the weights with which the sensors read some signals, or the coordinates, over (order, channel, signal)."""
+    """Return how the sensors read some signals, or else the coordinates, over (order, channel, signal)."""
     signals = signals or model.coordinates
     weights = np.zeros((3, len(model.sensors), len(signals)))
     for c, sensor in enumerate(model.sensors):

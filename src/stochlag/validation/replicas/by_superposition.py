@@ -86,7 +86,7 @@ def _runs_beside(
 def _pieces(model: Model, segmentation: Segmentation, recording: Recording, samples: int) -> Iterator[np.ndarray]:
     """Yield evenly sampled pieces over (sample, signal), until they hold so many samples together.
 
-    A model of ring-downs holds nothing of the blows that began them. So then each free decay is a piece, with a start of its own.
+    A model of ring-downs holds nothing of their blows. So then each free decay is a piece, with a start of its own.
     """
     segments = [segment for batch in recording.batches() for segment in segmentation.segments(batch)]
     if not model.inputs and (model.details.get("rings_down") or not any(model.variance.values())):

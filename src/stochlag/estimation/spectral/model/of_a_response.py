@@ -147,8 +147,8 @@ def _change_of(analysis: ResponseAnalysis, mode: int) -> str:
     change = f"{'stiffens' if shift > 0 else 'softens'}: its frequency moves by {percent(abs(np.expm1(shift)))}"
     return (
         f"{change if is_significant else 'keeps its frequency'} under an input {last.spread / first.spread:.2g} times "
-        f"as strong, and its damping ratio goes from {first.poles.damping[mode]:.2g} to {last.poles.damping[mode]:.2g}. "
-        "The model is linear, and holds for the weakest input. For another level, give its records alone."
+        f"as strong, and its damping ratio goes from {first.poles.damping[mode]:.2g} to {last.poles.damping[mode]:.2g}."
+        " The model is linear, and holds for the weakest input. For another level, give its records alone."
     )
 
 

@@ -40,18 +40,18 @@ class ResponseAnalysis:
     @classmethod
     def of(cls, recording: Recording, settings: Settings, spectra: MeasuredSpectra) -> Self:
         """Fit all records together; or the gentlest alone, if the modes change with the input's strength."""
-
-        def analysis_of(chosen: MeasuredSpectra) -> Self:
-            fit, is_complete = find_poles(ExcitedLines.of(chosen), settings.selection.false_alarm)
-            fit = without_needless_poles(fit, settings.selection.false_alarm)
-            return cls(fit, chosen, recording, settings, is_complete)
-
         if gentlest := gentlest_of(spectra):
-            analysis = analysis_of(gentlest)
+            analysis = cls._of_all(recording, settings, gentlest)
             levels = at_each_level(analysis.fit, spectra)
             if shifted_poles(levels)[analysis.modes].any():
                 return replace(analysis, levels=levels)
-        return analysis_of(spectra)
+        return cls._of_all(recording, settings, spectra)
+
+    @classmethod
+    def _of_all(cls, recording: Recording, settings: Settings, spectra: MeasuredSpectra) -> Self:
+        fit, is_complete = find_poles(ExcitedLines.of(spectra), settings.selection.false_alarm)
+        fit = without_needless_poles(fit, settings.selection.false_alarm)
+        return cls(fit, spectra, recording, settings, is_complete)
 
     def finished(self) -> Self:
         """With as few numbers beside the poles as the data allow."""

@@ -279,7 +279,7 @@ class ResponseFit:
             information = sum(slope.T @ slope for slope in slopes)
             score = sum(regression.left @ slope for regression, slope in zip(fit.regressions, slopes, strict=True))
             for _ in range(_MOST_TRIALS):
-                step = np.linalg.solve(information + step_damping * np.eye(len(information)), score)
+                step = np.linalg.solve(information + step_damping * np.eye(2 * fit.poles.count + 1), score)
                 step = step.clip(-_LONGEST_STEP, _LONGEST_STEP)
                 trial = replace(fit, poles=fit._bounded(fit.poles.moved(step * fit._natural_sizes), home))
                 if trial.misfit < fit.misfit:

@@ -43,7 +43,7 @@ def missing_peaks(fit: ResponseFit, least_gain: float) -> list[Peak]:
     while width < Response.BACKGROUND * lines.numbers[-1]:
         merged = max(int(width / _POINTS_A_HALF_WIDTH), 1)
         cells = (lines.numbers - lines.numbers[0]) // merged
-        gains = _gains(*(_summed(values, cells) for values in (matches, energies)), width / merged)
+        gains = _gains(_summed(matches, cells), _summed(energies, cells), width / merged)
         middles = lines.numbers[0] + merged * (np.arange(len(gains)) + 0.5) - 0.5
         beside = np.pad(gains, 1)
         is_a_top = (gains >= beside[:-2]) & (gains > beside[2:])
