@@ -70,8 +70,8 @@ def reason_in_a_response(analysis: ResponseAnalysis) -> str:
         return ""
     if len(strong) > columns:
         return _MORE_MODES
-    if (analysis.spectra.orders == 2).all() and (fit.lines.is_struck or len(strong) < columns):
-        return "the data have {heard}, and are a modal test with accelerometers"
+    if (analysis.spectra.orders > 0).all() and (fit.lines.is_struck or len(strong) < columns):
+        return "the data have {heard}, and are a modal test whose sensors read no positions"
     is_beyond = ~is_a_peak_in_the_band(fit) & (fit.poles.damping < Response.BACKGROUND)
     if len(strong) == columns and (residual_share(fit) > MATTERS or is_beyond[analysis.modes].any()):
         return "the data have {heard}, and further modes lie outside the input's band"

@@ -43,6 +43,7 @@ class ExcitedLines:
     inputs: np.ndarray  # the input's samples over (segment, sample), without its offset
     numbers: np.ndarray  # of the lines that are fitted
     is_struck: bool  # whether the input is a hammer's force
+    force_error: float  # the share by which the noise within its blows falsifies its transform
 
     @classmethod
     def of(cls, measured: MeasuredSpectra) -> Self:
@@ -60,7 +61,7 @@ class ExcitedLines:
         frequency = measured.whole_spectra.frequency / measured.resolution
         inside = measured.whole_spectra.where((frequency > numbers[0] - 0.5) & (frequency < numbers[-1] + 0.5))
         narrowed = replace(measured, transforms=transforms, whole_spectra=inside, spectra=inside)
-        return cls(narrowed, inputs, numbers, is_struck=blows is not None)
+        return cls(narrowed, inputs, numbers, blows is not None, float(np.sqrt(of_noise / power[numbers].mean())))
 
     @property
     def across_the_band(self) -> np.ndarray:

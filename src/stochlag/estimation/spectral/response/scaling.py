@@ -44,6 +44,8 @@ def scaled_modes(analysis: ResponseAnalysis) -> ScaledModes:
     jacobian = np.column_stack(columns)
     form = ScaledModes(values, jacobian @ fit.covariance[np.ix_(used, used)] @ jacobian.T, np.ones(len(modes)))
     form.covariance[form.places.variance, form.places.variance] = variance_errors**2
+    # Half of the variance in a hammer's force is in its size, and half in its phase.
+    form.covariance[form.places.gain, form.places.gain] += (fit.lines.force_error * values.gain) ** 2 / 2
     return form
 
 

@@ -46,7 +46,8 @@ def _if_it_pays(words: str, simpler: ResponseFit, fit: ResponseFit, false_alarm:
         simpler = simpler.adjusted()
         numbers = fit.numbers - simpler.numbers
         gain = (penalty(1, false_alarm) + Search.FOR_A_NUMBER * numbers) * fit.inflation - fit.gain_over(simpler)
-        is_negligible = np.all(np.abs(unexplained(simpler) - unexplained(fit)) < Response.NEGLIGIBLE**2)
+        least = Response.NEGLIGIBLE + 2 * fit.lines.force_error
+        is_negligible = np.all(np.abs(unexplained(simpler) - unexplained(fit)) < least**2)
         if attempt.decide(gain > 0 or bool(is_negligible), gain):
             return simpler
     return fit
