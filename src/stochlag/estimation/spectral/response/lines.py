@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from stochlag.estimation.spectral.criteria import SIGNIFICANT, Excitation
+from stochlag.estimation.spectral.criteria import MATTERS, SIGNIFICANT, Excitation
 from stochlag.estimation.spectral.fit.measured import FEWEST_LINES, MeasuredSpectra, NoSpectrumError
 
 _SPREAD_OF_NOISE = 1.4826  # times its median deviation, if it is Gaussian
@@ -116,17 +116,24 @@ def blows_alone(inputs: np.ndarray) -> tuple[np.ndarray, float] | None:
 
 
 def _with_power(power: np.ndarray, measured: MeasuredSpectra) -> np.ndarray:
-    """Return the numbers of the lines in the input's band, but for those that a periodic input leaves empty."""
+    """Return the numbers of the lines in the input's band.
+
+    A periodic input leaves most of them empty. Those are left out, unless a transient fills them.
+    """
     level = uniform_filter1d(power, max(len(power) // _PARTS, _FEWEST_SMOOTHED))
     first, last = (round(omega / measured.resolution) for omega in measured.band)
     numbers = np.arange(first, last + 1)
     peak, noise = level[numbers].max(), np.quantile(level, Excitation.QUIETEST_SHARE)
     least = np.clip(Excitation.ABOVE_THE_NOISE * noise, *(share * peak for share in Excitation.LEAST_POWER))
-    numbers = numbers[(level[numbers] > least) & (power[numbers] > Excitation.EMPTY * level[numbers])]
+    in_the_band = numbers[(level[numbers] > least) & (power[numbers] > 0)]
+    numbers = in_the_band[power[in_the_band] > Excitation.EMPTY * level[in_the_band]]
 
     # A lone line far from the band, as of the mains, holds almost none of the energy.
     shares = np.array([Excitation.STRAY, 1 - Excitation.STRAY])
     low, high = np.searchsorted(np.cumsum(power[numbers]), shares * power[numbers].sum())
     if high - low < FEWEST_LINES:
         raise NoSpectrumError("the input has power at too few frequencies for a frequency response")
-    return numbers[low : high + 1]
+    numbers = numbers[low : high + 1]
+    in_the_band = in_the_band[(numbers[0] <= in_the_band) & (in_the_band <= numbers[-1])]
+    excited, whole = (np.sum(np.abs(measured.transforms[:, each, :-1]) ** 2, (0, 1)) for each in (numbers, in_the_band))
+    return in_the_band if np.any(excited < (1 - MATTERS) * whole) else numbers

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from stochlag import work
 from stochlag.estimation.spectral.criteria import Response
@@ -13,6 +14,7 @@ from stochlag.signal.spectra import fast_length
 _NARROWEST, _WIDENING = 0.5, 2.5  # fitted lines in the first half width that is tried, and the factor to the next
 _MOST_OF_A_WIDTH = 30
 _POINTS_A_HALF_WIDTH = 4  # to which the lines are merged
+_OUTLYING, _NEIGHBOURS = 7, 41  # times the median of so many lines: noise exceeds that in one line of a hundred
 _ENTRIES_A_STEP = 3
 
 
@@ -55,7 +57,8 @@ def missing_peaks(fit: ResponseFit, least_gain: float) -> list[Peak]:
 
 
 def _variance(fit: ResponseFit, power: np.ndarray) -> np.ndarray:
-    """Return v at each line, from the residuals' power there. The fit's own v is too high where a bin hides a peak."""
+    """Return v at each line, from the residuals' power there. A missing peak must not raise it, and so hide."""
+    power = np.minimum(power, _OUTLYING * np.column_stack([median_filter(each, _NEIGHBOURS) for each in power.T]))
     bins = fit.lines.each_line
     firsts = np.unique(np.searchsorted(bins.omega, fit.bins.omega).clip(max=len(power) - 1))
     firsts[0], counts = 0, np.ones(len(power))
