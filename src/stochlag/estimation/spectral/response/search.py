@@ -15,7 +15,7 @@ from stochlag.estimation.spectral.response.peaks import Peak, missing_peaks
 from stochlag.estimation.spectral.response.sizes import constants, prominences, shares, unexplained
 from stochlag.estimation.spectral.response.terms import Poles
 
-_MOST_ROUNDS = 24
+_MOST_ROUNDS, _MOST_IN_A_ROUND = 24, 8
 _MOST_FAILURES = 2  # rounds in a row that find nothing
 _LESSER = 0.1  # of the best peak's gain. A lesser one waits a round: it may be only the best one's shadow
 _COST_OVER_PRECISION = 10  # for the search's fits
@@ -53,9 +53,10 @@ def find_poles(lines: ExcitedLines, false_alarm: float) -> tuple[ResponseFit, bo
 
 
 def _next_peaks(fit: ResponseFit, cost: float, refused: list[Peak]) -> list[Peak]:
+    """Return the peaks to try next. While much is unexplained it passes for noise, so a lesser gain will do."""
     peaks: list[Peak] = []
-    for peak in missing_peaks(fit, cost):
-        if peaks and peak.gain < _LESSER * peaks[0].gain:
+    for peak in missing_peaks(fit, Search.LEAST_GAIN if unexplained(fit).max() > MATTERS else cost):
+        if len(peaks) == _MOST_IN_A_ROUND or (peaks and peak.gain < _LESSER * peaks[0].gain):
             break
         if not any(map(peak.touches, peaks)) and not any(map(peak.resembles, refused)):
             peaks.append(peak)
