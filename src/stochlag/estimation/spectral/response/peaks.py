@@ -12,9 +12,11 @@ from stochlag.estimation.spectral.response.fitting import ResponseFit
 from stochlag.signal.spectra import fast_length
 
 _NARROWEST, _WIDENING = 0.5, 2.5  # fitted lines in the first half width that is tried, and the factor to the next
+_ROUNDING = 1e-12  # of a convolution's largest value
 _MOST_OF_A_WIDTH = 30
 _POINTS_A_HALF_WIDTH = 4  # to which the lines are merged
 _OUTLYING, _NEIGHBOURS = 7, 41  # times the median of so many lines: noise exceeds that in one line of a hundred
+_REACH = 10  # half widths, over which a peak is faded out. Farther off, the other terms will make up for its flanks
 _ENTRIES_A_STEP = 3
 
 
@@ -77,9 +79,12 @@ def _gains(matches: np.ndarray, energies: np.ndarray, width: float) -> np.ndarra
     """Return the gain over all channels of a pole at each cell. Its half width is in cells."""
     length = fast_length(2 * len(matches))
     work.spend(length * matches.shape[1] / _ENTRIES_A_STEP)
-    form = 1 / (width + 1j * np.fft.fftfreq(length, 1 / length))
+    distance = np.fft.fftfreq(length, 1 / length)
+    form = np.exp(-np.abs(distance) / (_REACH * width)) / (width + 1j * distance)
     matched, energy = (
         np.fft.ifft(np.fft.fft(values.T, length) * np.fft.fft(kernel))[:, : len(values)]
         for values, kernel in ((matches, form), (energies, np.abs(form) ** 2))
     )
-    return 2 * np.sum(np.abs(matched) ** 2 / np.abs(energy), axis=0)
+    return 2 * np.sum(
+        np.abs(matched) ** 2 / (np.abs(energy) + _ROUNDING * np.abs(energy).max(axis=1, keepdims=True)), axis=0
+    )
