@@ -143,6 +143,8 @@ def test_the_commands_of_the_page_on_modes(tmp_path, monkeypatch, capsys):
     page = Path("tower/report.html").read_text()
     assert "Spectrum of roof_tt" in page
     assert "Mode 4, at 9.4" in page
+    response = Model.load("plate").frequency_response([96, 241, 530]).sel(input="force", channel="tip_tt")
+    assert abs(response).values == pytest.approx([20.9, 64.3, 10.0], rel=0.01)
 
 
 def run_the_python_of(page):

@@ -191,8 +191,9 @@ class ResponseFit:
             following[places], own[np.ix_(places, places)] = -shifts, fit.inverse
             pulls = _by_bin(fit.design * fit.left[:, None]) @ fit.inverse - pulls_on_poles @ shifts.T
             scatter[places] = np.sum(pulls**2, axis=0)
-        of_the_bins = (_FINENESS**2 / 12) ** 2 * np.eye(len(sizes))
-        covariance = own + following @ (of_poles + of_the_bins) @ following.T
+        # The bins' width and the noise of a hammer's force bend the response smoothly, which no residual shows.
+        unseen = ((_FINENESS**2 / 12) ** 2 + self.lines.force_error**2 / 4) * np.eye(len(sizes))
+        covariance = own + following @ (of_poles + unseen) @ following.T
         widening = np.sqrt(self.inflation * (scatter / covariance.diagonal().clip(TINY)).clip(1))
         return covariance * np.outer(widening, widening)
 
