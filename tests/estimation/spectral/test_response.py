@@ -104,7 +104,7 @@ def test_sensors_that_move_with_a_base_read_its_acceleration():
     assert_has_modes(model, truth)
     assert [mixture.weights["f"] for mixture in model.mixtures] == [1, 1]
     assert response_of(model, [0.01])[0] == pytest.approx([1, 1], abs=1e-3)
-    assert model.state_space().D == pytest.approx(np.zeros((2, 1)), abs=0.01)  # a spring passes no jolt on at once
+    assert pytest.approx(np.zeros((2, 1)), abs=0.01) == model.state_space().D  # a spring passes no jolt on at once
 
 
 def test_a_system_file_may_put_an_input_into_a_sensors_equation():
@@ -115,7 +115,7 @@ def test_a_system_file_may_put_an_input_into_a_sensors_equation():
     data = dataset(declared())
     assert data["y"].values[0] == pytest.approx(2 * np.sin(3 * data["time"].values), abs=1e-6)
     with pytest.raises(StochlagError, match="reads an input cannot have a lag"):
-        dataset(declared(blocks={"lag.y": 0.1}))
+        dataset(declared(blocks={"y.lag": 0.1}))
 
 
 def test_several_force_levels_say_how_each_mode_softens_or_stiffens():
