@@ -30,7 +30,7 @@ def restored(recording: Recording, block_settings: Mapping[str, Any]) -> Restore
     longest = max(recording.batches(), key=lambda batch: len(batch.time))
     if len(longest.time) < _FEWEST_SAMPLES or not is_even(longest.time):
         return Restored(recording, ())
-    found = (_processing_of(longest, name) for name in recording.channels)
+    found = (_processing_of(longest, name, bool(recording.inputs)) for name in recording.channels)
     blocks = tuple(block for block in found if block and not _is_off(block, block_settings))
     if not blocks:
         return Restored(recording, ())
@@ -39,7 +39,7 @@ def restored(recording: Recording, block_settings: Mapping[str, Any]) -> Restore
     return Restored(replace(recording, loaders=batches, samples=samples), blocks)
 
 
-def _processing_of(batch: Batch, name: str) -> BlockRecord | None:
+def _processing_of(batch: Batch, name: str, is_driven: bool) -> BlockRecord | None:
     """Return the block that says what was last done to a channel, if anything."""
     rows, step = batch.signals[name], float(np.median(np.diff(batch.time)))
     if np.isfinite(rows).mean() < 1 - _MOSTLY_EMPTY:
@@ -48,6 +48,8 @@ def _processing_of(batch: Batch, name: str) -> BlockRecord | None:
         return BlockRecord("repeated_frames", name, {"share": float(share)})
     if share := copies.interpolated(rows).mean():
         return BlockRecord("interpolation", name, {"rate": float((1 - share) / step)})
+    if is_driven:  # the edges of an input's band would pass for those of a filter
+        return None
     if Channel.of_name(name).order < 2 and (edge := low_cut.edge_of(rows)):
         return BlockRecord("integration", name, {"frequency": edge / step})
     if window := smoothing.window_of(rows):
