@@ -68,7 +68,9 @@ def modes_in_the_response(recording: Recording, settings: Settings) -> Model | N
             raise HopelessError("a linear response to the input leaves too much unexplained")
         with trace.tracing() as last_entries:
             analysis = analysis.finished()
-        if not (reason := reason if len(analysis.modes) > 1 and reason else reason_in_a_response(analysis)):
+        # A lone mode under a shaker is left to the fit to the spectra, which also looks for its nonlinear terms.
+        is_as_asked = reason and (len(analysis.modes) > 1 or analysis.fit.lines.is_struck)
+        if not (reason := reason if is_as_asked else reason_in_a_response(analysis)):
             raise HopelessError(f"the columns can hold all modes that it shows: {len(analysis.modes)}")
         model = model_of_a_response(analysis, reason)
         for entry in (*entries, *last_entries):

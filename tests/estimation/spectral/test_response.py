@@ -146,6 +146,12 @@ def test_the_sum_tones_of_a_struck_structure_are_no_modes(has_the_force):
     assert np.isclose(model.details["harmonics"], 18.7, rtol=0.002).any()
 
 
+def test_a_band_about_one_mode_of_a_hammer_test_keeps_its_modal_constant():
+    model = found(driven(PLATE, blows(PLATE, 5)), band=[10, 16])
+    assert [mode.frequency for mode in model.modes] == pytest.approx([13], rel=1e-3)
+    assert error_of(response_of(model, [12, 13, 14]), PLATE, [12, 13, 14]) < 0.02
+
+
 def test_hum_in_a_hammer_test_is_a_line():
     record = driven(PLATE, blows(PLATE, 5))
     model = found(record | {"s1_tt": record["s1_tt"] + np.sin(2 * np.pi * 16.71 * record["time"])})
