@@ -65,6 +65,15 @@ def test_a_smoothing_is_named_and_undone(samples, degree):
     assert np.nanstd(batch.signals["x"][0] - raw()["x"]) < 0.2 * np.std(data["x"] - raw()["x"])
 
 
+@pytest.mark.parametrize("samples", [1, 7])
+def test_under_a_sweep_only_a_true_smoothing_is_found(samples):
+    force = signal.chirp(oscillators.fine_times(len(STAMPS)), 0.1, 300, 2.0)
+    data = oscillators.linear(len(STAMPS), push=force, shaking=0.0)
+    data |= {"x": np.convolve(data["x"], np.ones(samples) / samples, "same"), "f": force[:: oscillators.FINE]}
+    blocks = restored(read(data, Settings.of({"inputs": ["f"]})), {}).blocks
+    assert [block.values["samples"] for block in blocks] == [7] * (samples > 1)
+
+
 def test_repeated_frames_are_left_out():
     data = after(with_repeats)
     batch, blocks = found(data)

@@ -1,7 +1,7 @@
 """The equations of a sensor's linear filters, of first and of second order.
 
-Each acts on z, which is the position or the velocity that the channel reads, or that it reads the rate of. Each splits z
-into parts, of which a low-pass lets one through, and a high-pass another.
+Each acts on z, which is the position or the velocity that the channel reads, or that it reads the rate of. Each splits
+z into parts, of which a low-pass lets one through, and a high-pass another.
 """
 
 from collections.abc import Iterator

@@ -9,7 +9,7 @@ from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 
 _WHOLES = ("spectra", "profile", "levels", "correlation_error")  # each is shown whole or not at all
-_COLLECTIONS = ("residuals", "rivals", "lines", "harmonics")  # whose entries are shown one by one
+_COLLECTIONS = ("residuals", "rivals", "lines", "episodes", "harmonics")  # whose entries are shown one by one
 _BY_VARIABLE = ("range", "mean", "spread")  # in the account of the data
 _FOR_SIMULATIONS = (*_BY_VARIABLE, "start", "step", "duration", "epoch")
 

@@ -26,8 +26,8 @@ def state_space_of(
     """With all of the model's terms, or with some. Every number becomes a parameter, so like models share a form.
 
     It has a sensor for each channel in `windows`, which says over what time that one takes its means.
-    Without them it reads the positions as they are, through the sensors' noise alone. If it `has_gusts`, its random force
-    follows the input `GUSTINESS`.
+    Without them it reads the positions as they are, through the sensors' noise alone. If it `has_gusts`, its random
+    force follows the input `GUSTINESS`.
     """
     values: dict[sp.Symbol, float] = {}
 

@@ -12,7 +12,7 @@ from stochlag.mechanics.model import Model, Part, is_linear, is_under_feedback
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.pace import is_in_seconds, pace_words, percent
 from stochlag.mechanics.verdict import Check, Grade
-from stochlag.preparation.decays import fades
+from stochlag.preparation.episodes.energy import fades
 from stochlag.signatures.stretches import centred
 from stochlag.validation.comparison import Comparison, Misfit
 from stochlag.validation.replicas.runs import LeftOut

@@ -21,7 +21,7 @@ from stochlag.estimation.spectral.fit.structure import Spectrum, Structure
 from stochlag.estimation.spectral.fit.whittle import Whittle
 from stochlag.estimation.spectral.poles.search import Poles, _without_needless, find_poles
 from stochlag.estimation.spectral.poles.steady_tones import tone_at
-from stochlag.preparation.decays import free_decays
+from stochlag.preparation.episodes.finding import free_decays
 from stochlag.settings import Settings
 from stochlag.signal.segments import Segmentation
 

@@ -129,7 +129,7 @@ def _with_a_curve(score: Score, view: View, blocks: Sequence[BlockRecord]) -> Hy
 
 
 def _gain_of(best: Hypothesis, blocks: Sequence[BlockRecord], firsts: Sequence[float]) -> float:
-    """Return the χ² that blocks would gain beside the present terms, by one linear step from values of little effect."""
+    """Return the χ² that blocks would gain beside the present terms, by one linear step from faint ones."""
     own = _first_values(blocks, firsts)
     trial = under_blocks(best, best.view.adding(blocks), best.fit.values | own)
     others = [term for term in trial.fit.values if term not in trial.search.library.fixed and term not in own]

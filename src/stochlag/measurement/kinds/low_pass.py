@@ -43,3 +43,6 @@ class LowPassKind(FilterKind):
 
     def is_possible(self, values: Mapping[str, float]) -> bool:
         return values["damping_ratio"] > LEAST_DAMPING
+
+    def is_unlikely(self, values: Mapping[str, float], scales: Scales) -> bool:
+        return values["frequency"] > 0.5 / scales.step  # the samples cannot tell so fast a filter from a plainer one

@@ -8,8 +8,8 @@ class RepeatedFramesKind(BlockKind):
     values = positive = ("share",)
     noun = "frames that are repeated"
     sentence = (
-        "a share of {share} of the samples of {signal} only repeat the one before, and are not used; raw data with their "
-        "true times would tell more"
+        "a share of {share} of the samples of {signal} only repeat the one before, and are not used; raw data with "
+        "their true times would tell more"
     )
     setting = Setting.NOTHING
     is_surveyed = True

@@ -11,8 +11,8 @@ class SmoothingKind(BlockKind):
     positive = ("samples",)
     noun = "a column that was smoothed"
     sentence = (
-        "{signal} was smoothed over {samples} samples, by a polynomial of degree {degree}, and that was undone; give the "
-        "raw data, which would be safer"
+        "{signal} was smoothed over {samples} samples, by a polynomial of degree {degree}, and that was undone; give "
+        "the raw data, which would be safer"
     )
     setting = Setting.NOTHING
     is_surveyed = True

@@ -22,7 +22,7 @@ from stochlag.measurement.chains import sensor_chain
 from stochlag.measurement.kind import FilterKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import Channel, Mixture, rate_name
+from stochlag.mechanics.instruments import Channel, Mixture, find, rate_name
 from stochlag.mechanics.model import Model, Part, without_drives
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.statics import at_rest, linearized
@@ -74,12 +74,18 @@ class SmallMotions:
             for names in (model.inputs, [rate_name(name) for name in model.inputs])
         ]
         direct = sensor_weights(model, model.inputs)
-        return replace(motions, causes=model.inputs, forcing=np.array(slopes, dtype=float), direct=direct)
+        return motions._under(model.inputs, np.array(slopes, dtype=float), direct)
 
     def under_unit_forces(self) -> Self:
         identity = np.eye(len(self.mass))
         forcing = np.array([identity, 0 * identity])
-        return replace(self, causes=self.model.coordinates, forcing=forcing, direct=0 * self.weights)
+        return self._under(self.model.coordinates, forcing, 0 * self.weights)
+
+    def _under(self, causes: tuple[str, ...], forcing: np.ndarray, direct: np.ndarray) -> Self:
+        """A sensor on a moving base does not read the forces themselves, so it has D = −W₂ M⁻¹ G."""
+        are_on_a_base = np.array([bool(find(self.model.blocks, "moving_base", name)) for name in self.channels])
+        direct[:2] -= are_on_a_base[:, None] * (self.weights[2] @ np.linalg.solve(self.mass, forcing))
+        return replace(self, causes=causes, forcing=forcing, direct=direct)
 
     @property
     def channels(self) -> list[str]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Batch, Recording
-from stochlag.preparation.episodes.finding import Activity, Episode, episodes_of
+from stochlag.preparation.episodes.activities import Activity, Episode
+from stochlag.preparation.episodes.finding import episodes_of
 
 _MOST_RECORDS, _MOST_VALUES = 32, 2**22  # A larger recording is a simulation's or a machine's, and is taken as it is
 
@@ -23,7 +24,7 @@ def fits_in_memory(recording: Recording) -> bool:
 
 
 def cut_into_episodes(recording: Recording) -> Cut:
-    """Return the recording that is to be fitted, and its episodes. A measured force explains its blows, so they stay."""
+    """Return the recording to be fitted, and its episodes. A measured force explains its blows, so they stay."""
     if not fits_in_memory(recording):
         return Cut(recording, [])
     records = [batch.part(slice(row, row + 1)) for batch in recording.batches() for row in range(len(batch))]

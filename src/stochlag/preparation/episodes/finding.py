@@ -1,174 +1,95 @@
-"""The episodes of one record, from the way in which its swing rises and falls.
+"""The episodes of one record. The first of three accounts that suits it is taken:
 
-A release or a blow raises the swing at once, and it then falls for long. Under a random force it rises as slowly as it
-falls, and so it does where two modes beat. So a record is cut only if most of its motion is such free decays.
+1. One oscillator that was released or struck, as its swing shows.
+2. A structure that was struck, as its energy shows.
+3. One decay or one stretch of shaking, perhaps between ends at which it stands still.
 """
 
-from enum import StrEnum
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.preparation.decays import fades
+from stochlag.preparation.episodes.activities import Activity, Beginning, Episode
+from stochlag.preparation.episodes.energy import blows_in, energy_of, rings_down
+from stochlag.preparation.episodes.releases import releases_and_blows
 from stochlag.preparation.episodes.swing import Swing
 from stochlag.signal.screening import held
 
-# docs/studies.md says how often these cut a record that has no episodes, and how often they miss one.
-_RISE = 1.3  # of the swing, from one window to the next
-_FAINT_RISE = 1.1  # the same. Sampling at eight a period changes the swing by 1.08 at most
-_DROP = 2.5  # the same, downwards. A free decay would need a damping ratio of 12 % for so much
-_STEADY_FALL = 1.6  # the same, as a free decay may have it before such a drop
-_MATTERS = 0.1  # of the largest swing. A smaller change may be the sensor's noise
-_QUIET = 0.15  # the same. A stretch that stays below it is a rest
-_SHORTEST_DECAY = 2  # windows
-_PARTS = 8  # of a decay
-_IN_DECAYS = 2 / 3  # of the energy
-_HAND = 2, 0.15  # windows, and the most of a decay: so long before it shows, a hand may have been at work
-_LONGEST_BLOW = 1.8  # windows
-_PULSE = 3  # samples, over which a blow may still act
-
-
-class Activity(StrEnum):
-    AT_REST = "at rest"
-    HANDLED = "handled"
-    STRUCK = "struck"
-    DECAYING = "decaying freely"
-    SHAKEN = "shaken"
-
-    @property
-    def is_motion(self) -> bool:
-        """Whether the system moves by its own law, so that the stretch can be fitted."""
-        return self in (Activity.DECAYING, Activity.SHAKEN)
-
-
-class Episode(NamedTuple):
-    activity: Activity
-    start: float  # both are times
-    end: float
-
-
-_Beginning = tuple[Activity, int]  # of an episode, which lasts until the next one begins
+_PULSE = 3  # samples, over which a blow may still act once the swing has risen
+_IN_DECAYS = 0.9  # of a struck structure's energy. With more elsewhere, its blows count as a random force
+_QUIET = 0.05  # of the mean energy
 
 
 def episodes_of(time: np.ndarray, rows: np.ndarray) -> list[Episode]:
     """Return the episodes of a record over (channel, time), in their order and with no gap between them."""
-    swing = Swing.of(time, rows)
-    beginnings = _releases_and_blows(swing, _RISE) if swing else []
-    if swing and not beginnings and swing.before[swing.window // 2] < _QUIET * swing.after.max():
-        beginnings = _releases_and_blows(swing, _FAINT_RISE)  # it was set going once, so it may have been again
-    if not swing or len(beginnings) < 2:
-        return _one_motion(time, rows)
-    pulse = _PULSE * np.median(np.diff(time))
-    starts = [swing.time[moment] + pulse * activity.is_motion for activity, moment in beginnings[1:]]
-    times = pairwise(map(float, [time[0], *starts, time[-1]]))
+    beginnings = _beginnings(time, rows)
+    times = pairwise(time[[*(sample for _, sample in beginnings), -1]].tolist())
     return [Episode(activity, *during) for (activity, _), during in zip(beginnings, times, strict=True)]
 
 
-def _one_motion(time: np.ndarray, rows: np.ndarray) -> list[Episode]:
-    """Return one decay or one stretch of shaking, between any ends at which all channels stand still."""
-    is_still = held(time, rows)
-    moving = np.flatnonzero(~(is_still | np.isnan(rows)).all(axis=0))
-    if not len(moving):
-        return [Episode(Activity.AT_REST, float(time[0]), float(time[-1]))]
-    inside = rows[:, moving]
-    is_read = np.isfinite(inside).any(axis=1)
-    distances = inside[is_read] - np.nanmedian(inside[is_read], axis=1, keepdims=True)
-    energy = np.nansum(distances**2 / np.nanmean(distances**2, axis=1, keepdims=True).clip(1e-300), axis=0)
-    first = moving[0] if is_still[:, : moving[0]].any() else 0
-    last = moving[-1] if is_still[:, moving[-1] :].any() else len(time) - 1
-    activities = Activity.AT_REST, Activity.DECAYING if fades(energy) else Activity.SHAKEN, Activity.AT_REST
-    times = pairwise(time[[0, first, last, -1]].tolist())
+def free_decays(record: np.ndarray) -> list[slice]:
+    """Return the stretches of an evenly sampled record over (sample, channel) that ring down."""
+    beginnings = _beginnings(np.arange(float(len(record))), record.T)
+    bounds = pairwise([*(sample for _, sample in beginnings), len(record)])
     return [
-        Episode(activity, start, end) for activity, (start, end) in zip(activities, times, strict=True) if start < end
+        slice(*during)
+        for (activity, _), during in zip(beginnings, bounds, strict=True)
+        if activity == Activity.DECAYING
     ]
 
 
-def _releases_and_blows(swing: Swing, rise: float) -> list[_Beginning]:
-    """Return where each episode begins; or nothing, if much of the motion is no free decay."""
-    rests, decays = _rests_and_decays(swing, rise)
-    if _share_in(swing, decays) < _IN_DECAYS:
+def _beginnings(time: np.ndarray, rows: np.ndarray) -> list[Beginning]:
+    """Return the sample at which each episode begins."""
+    rows = rows[np.isfinite(rows).sum(axis=1) > 1]
+    if not len(rows):
+        return [(Activity.AT_REST, 0)]
+    record = np.transpose([np.interp(time, time[np.isfinite(row)], row[np.isfinite(row)]) for row in rows])
+    beginnings = _of_an_oscillator(time, rows) or _of_a_structure(record) or _of_one_motion(time, rows, record)
+    ends = [*(sample for _, sample in beginnings[1:]), len(time)]
+    return [(activity, start) for (activity, start), end in zip(beginnings, ends, strict=True) if start < end]
+
+
+def _of_an_oscillator(time: np.ndarray, rows: np.ndarray) -> list[Beginning]:
+    swing = Swing.of(time, rows)
+    if not (swing and (beginnings := releases_and_blows(swing))):
         return []
-    # Beats and random swells look the same when they are played backwards. A decay does not.
-    backwards = swing.backwards()
-    if _share_in(backwards, _rests_and_decays(backwards, rise)[1]) > 1 - _IN_DECAYS:
-        return []
-    if len(decays + rests) == 1 and not decays[0].start:  # a drift may upset the end of a plain ring-down
-        return []
-
-    beginnings: list[_Beginning] = []
-    end = 0  # of the last episode so far
-    for stretch in sorted([*decays, *rests], key=lambda stretch: stretch.start):
-        if stretch.start > end:
-            is_a_blow = stretch in decays and _is_a_blow(swing, slice(end, stretch.start))
-            beginnings.append(_interruption(swing, beginnings, end, is_a_blow))
-        beginnings.append((Activity.DECAYING if stretch in decays else Activity.AT_REST, stretch.start))
-        end = stretch.stop
-    if end < len(swing):
-        beginnings.append(_interruption(swing, beginnings, end, is_a_blow=False))
-    return beginnings
+    samples = np.searchsorted(time, swing.time[[moment for _, moment in beginnings]])
+    samples += _PULSE * np.array([activity.is_motion for activity, _ in beginnings])
+    samples[0] = 0
+    return [(activity, int(sample)) for (activity, _), sample in zip(beginnings, samples, strict=True)]
 
 
-def _rests_and_decays(swing: Swing, rise: float) -> tuple[list[slice], list[slice]]:
-    calm = _calm_stretches(swing, rise)
-    quiet = [stretch for stretch in calm if swing.lasting[stretch].max() < _QUIET * swing.lasting.max()]
-    rests = [stretch for stretch in quiet if stretch.stop - stretch.start > swing.window / 2]
-    return rests, [stretch for stretch in calm if stretch not in quiet and _rings_down(swing, stretch)]
+def _of_a_structure(record: np.ndarray) -> list[Beginning]:
+    """Return the blows with what follows each; or nothing, unless free decays hold nearly all of the motion."""
+    energy = energy_of(record)
+    blows = blows_in(energy)
+    beginnings: list[Beginning] = []
+    in_decays = in_all = 0.0
+    for (blow, start), (end, _) in pairwise([(0, 0), *blows, (len(record), 0)]):
+        if start:
+            beginnings.append((Activity.STRUCK, blow))
+        stretch = energy[start:end]
+        in_all += stretch.sum()
+        if len(stretch) and stretch.mean() < _QUIET * energy.mean():
+            beginnings.append((Activity.AT_REST, start))
+        elif rings_down(record[start:end], stretch):
+            beginnings.append((Activity.DECAYING, start))
+            in_decays += stretch.sum()
+        elif not start:
+            beginnings.append((Activity.HANDLED, 0))
+    return beginnings if blows and in_decays > _IN_DECAYS * in_all else []
 
 
-def _share_in(swing: Swing, stretches: list[slice]) -> float:
-    """Return the share of the motion's energy that lies in some stretches."""
-    energy = swing.lasting**2
-    return float(sum(energy[stretch].sum() for stretch in stretches) / (energy.sum() or 1.0))
-
-
-def _calm_stretches(swing: Swing, rise: float) -> list[slice]:
-    """Return those in which the swing neither leaps up by the factor `rise` nor drops at once."""
-    before, after, window = swing.before, swing.after, swing.window
-    least = _MATTERS * swing.lasting.max()
-    is_rise = swing.is_sure & (after > rise * before) & (after - before > least * (rise - 1) / (_RISE - 1))
-    is_drop = swing.is_sure & (before > _DROP * after) & (before - after > least / 2)
-    is_drop &= np.r_[np.zeros(window), before[:-window]] < _STEADY_FALL * before
-
-    # A rise lasts until the readings have been to both ends of the wider swing. A drop begins before it shows.
-    is_wider = np.r_[before < (1 - _MATTERS) * after, False]
-    is_upset = is_rise | is_drop
-    for end in np.flatnonzero(is_rise[:-1] & ~is_rise[1:]):
-        is_upset[end : end + min(is_wider[end:].argmin(), window)] = True
-    for start in np.flatnonzero(~is_drop[:-1] & is_drop[1:]):
-        is_upset[max(start - window // 2, 0) : start + 1] = True
-    edges = np.flatnonzero(np.diff(np.r_[True, is_upset, True])).tolist()
-    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
-
-
-def _rings_down(swing: Swing, stretch: slice) -> bool:
-    """Return whether the swing falls throughout a stretch; or falls far, and then stays low."""
-    length = stretch.stop - stretch.start
-    if length < _SHORTEST_DECAY * swing.window:
-        return False
-    inside = swing.after[stretch.start : stretch.stop - swing.window]
-    parts = np.array([part.max() for part in np.array_split(inside, min(_PARTS, length // swing.window))])
-    never_rises = np.all(parts < np.minimum.accumulate(parts) + _MATTERS * parts[0])
-    return bool(never_rises and (np.all(np.diff(parts) < 0) or parts[-1] < parts[0] / 2))
-
-
-def _is_a_blow(swing: Swing, upset: slice) -> bool:
-    """Return whether the swing came unannounced. A hand first stops the mass, draws it aside and holds it.
-
-    A blow shows one window ahead, and within three quarters of a period the readings have been to both ends.
-    """
-    later = min(upset.stop + swing.window, len(swing) - 1)
-    was_aside = np.linalg.norm(swing.middle[:, upset.start] - swing.middle[:, later]) > swing.after[upset.stop] / 4
-    if was_aside or upset.stop - upset.start > _LONGEST_BLOW * swing.window:
-        return False
-    lull = swing.brief[upset.start : upset.start + swing.window].min()
-    return bool(lull > swing.before[upset.start] / _DROP - _MATTERS / 4 * swing.after[upset.stop])
-
-
-def _interruption(swing: Swing, so_far: list[_Beginning], moment: int, is_a_blow: bool) -> _Beginning:
-    """Return the beginning of a blow or of handling that shows at some moment."""
-    if is_a_blow:
-        return Activity.STRUCK, moment
-    if so_far and so_far[-1][0].is_motion:
-        moment -= min(_HAND[0] * swing.window, round(_HAND[1] * (moment - so_far[-1][1])))
-    return Activity.HANDLED, moment
+def _of_one_motion(time: np.ndarray, rows: np.ndarray, record: np.ndarray) -> list[Beginning]:
+    is_still = held(time, rows)
+    moving = np.flatnonzero(~(is_still | np.isnan(rows)).all(axis=0))
+    if not len(moving):
+        return [(Activity.AT_REST, 0)]
+    first = int(moving[0]) if is_still[:, : moving[0]].any() else 0
+    end = int(moving[-1]) + 1 if is_still[:, moving[-1] + 1 :].any() else len(time)
+    is_a_decay = rings_down(record[first:end], energy_of(record[first:end]))
+    return [
+        (Activity.AT_REST, 0),
+        (Activity.DECAYING if is_a_decay else Activity.SHAKEN, first),
+        (Activity.AT_REST, end),
+    ]

@@ -24,13 +24,13 @@ class Restored(NamedTuple):
 
 
 def restored(recording: Recording, block_settings: Mapping[str, Any]) -> Restored:
-    """Return the recording as near to its raw readings as they can be told. A block that is set to off is not sought."""
+    """Return the recording as near to its raw readings as can be. A block that is set to off is not sought."""
     if not fits_in_memory(recording) or recording.has_velocities:
         return Restored(recording, ())
     longest = max(recording.batches(), key=lambda batch: len(batch.time))
     if len(longest.time) < _FEWEST_SAMPLES or not is_even(longest.time):
         return Restored(recording, ())
-    found = (_processing_of(longest, name, bool(recording.inputs)) for name in recording.channels)
+    found = (_processing_of(longest, name, recording.inputs) for name in recording.channels)
     blocks = tuple(block for block in found if block and not _is_off(block, block_settings))
     if not blocks:
         return Restored(recording, ())
@@ -39,7 +39,7 @@ def restored(recording: Recording, block_settings: Mapping[str, Any]) -> Restore
     return Restored(replace(recording, loaders=batches, samples=samples), blocks)
 
 
-def _processing_of(batch: Batch, name: str, is_driven: bool) -> BlockRecord | None:
+def _processing_of(batch: Batch, name: str, inputs: tuple[str, ...]) -> BlockRecord | None:
     """Return the block that says what was last done to a channel, if anything."""
     rows, step = batch.signals[name], float(np.median(np.diff(batch.time)))
     if np.isfinite(rows).mean() < 1 - _MOSTLY_EMPTY:
@@ -48,11 +48,10 @@ def _processing_of(batch: Batch, name: str, is_driven: bool) -> BlockRecord | No
         return BlockRecord("repeated_frames", name, {"share": float(share)})
     if share := copies.interpolated(rows).mean():
         return BlockRecord("interpolation", name, {"rate": float((1 - share) / step)})
-    if is_driven:  # the edges of an input's band would pass for those of a filter
-        return None
-    if Channel.of_name(name).order < 2 and (edge := low_cut.edge_of(rows)):
+    # The edge of an input's band would pass for a program's cut.
+    if not inputs and Channel.of_name(name).order < 2 and (edge := low_cut.edge_of(rows)):
         return BlockRecord("integration", name, {"frequency": edge / step})
-    if window := smoothing.window_of(rows):
+    if window := smoothing.window_of(rows, [batch.signals[name] for name in inputs]):
         return BlockRecord("smoothing", name, {"samples": float(window.samples), "degree": float(window.degree)})
     return None
 
@@ -75,7 +74,7 @@ def _undone(blocks: tuple[BlockRecord, ...], recording: Recording, batch: Batch)
             rows = copies.left_out(rows, copies.interpolated(rows))
         elif block.kind == "smoothing":
             rows = smoothing.unsmoothed(batch.time, rows, smoothing.Window(*map(round, block.values.values())))
-        elif block.kind == "integration" and not recording.inputs:
+        elif block.kind == "integration":
             rows = low_cut.refilled(rows, block.values["frequency"] * step)
         signals[block.signal] = rows
     is_read = np.any([np.isfinite(signals[name]) for name in recording.channels], axis=(0, 1))

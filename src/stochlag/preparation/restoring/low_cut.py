@@ -1,7 +1,7 @@
 """A displacement or a velocity that a program has integrated from an acceleration.
 
-An integral drifts, so such a program cuts off the low frequencies, steeply and with no shift in phase. No few states can
-mimic that. Above the cut the record is exact, and below it the motion that was lost is drawn anew. Rows are over
+An integral drifts, so such a program cuts off the low frequencies, steeply and with no shift in phase. No few states
+can mimic that. Above the cut the record is exact, and below it the motion that was lost is drawn anew. Rows are over
 (record, time), and frequencies are in cycles a sample.
 """
 
@@ -20,9 +20,9 @@ _MOST_NOISE = 0.02  # of the spread
 
 
 def edge_of(rows: np.ndarray) -> float | None:
-    """Return the frequency above which a steep cut no longer acts; or None, if the spectrum shows none below its peak."""
+    """Return the frequency above which a steep cut no longer acts; or None, if there is none below the peak."""
     power, frequency = periodogram(rows, np.blackman), periodogram_frequencies(rows)
-    count = int(_BANDS_AN_OCTAVE * np.log2(max(power.argmax(), 1) / _FEWEST_LINES / 2))
+    count = int(_BANDS_AN_OCTAVE * np.log2(max(int(power.argmax()), 1) / _FEWEST_LINES / 2))
     edges = np.round(2 * _FEWEST_LINES * 2 ** (np.arange(count + 1) / _BANDS_AN_OCTAVE)).astype(int)
     if count <= 2 * _BANDS_AN_OCTAVE:
         return None

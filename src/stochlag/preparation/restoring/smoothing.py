@@ -1,10 +1,11 @@
 """A column that was smoothed by a moving average, or by Savitzky and Golay's filter: finding that, and undoing it.
 
-Such a filter replaces each sample by the middle of a polynomial through its neighbours. Its gain G vanishes at a comb of
-frequencies, which cuts notches into the sensor's noise. They tell the filter's length and its degree. The raw readings
-can then be solved for, but for one sinusoid at each notch. Rows are over (record, time).
+Such a filter replaces each sample by the middle of a polynomial through its neighbours. Its gain G vanishes at a comb
+of frequencies, which cuts notches into the sensor's noise. They tell the filter's length and its degree. The raw
+readings can then be solved for, but for one sinusoid at each notch. Rows are over (record, time).
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ _SEGMENT, _MOST_SEGMENTS = 1024, 16  # samples, to tell a notch from the next
 _LINES_A_BAND = 64  # within which the raw spectrum is taken to be a straight line, in logarithms
 _DEPTHS = 1e-2, 1e-4  # of G², at which the rounding or the taper may fill a notch
 _EXPLAINED = 0.2  # of the log spectrum's scatter, which the notches must explain; docs/studies.md has the sweep
+_UNDRIVEN = 1e-4  # of an input's highest density
 _TRUST = 1e-9  # the variance of the smoothed column's rounding, at least, over that of what the smoothing took out
 
 
@@ -32,19 +34,25 @@ class Window(NamedTuple):
         return np.linalg.pinv(np.vander(np.linspace(-1, 1, self.samples), self.degree + 1))[-1]
 
 
-def window_of(rows: np.ndarray) -> Window | None:
-    """Return the filter whose notches the spectrum shows, if there is one."""
+def window_of(rows: np.ndarray, inputs: Sequence[np.ndarray] = ()) -> Window | None:
+    """Return the filter whose notches the spectrum shows, if there is one.
+
+    The bands in which some of the `inputs` act are passed over, since a sweep or a double blow has notches of its own.
+    """
     length = min(_SEGMENT, rows.shape[1] // (2 * _LINES_A_BAND) * 2 * _LINES_A_BAND)
     if length < 4 * _LINES_A_BAND:
         return None
-    segments = rows[:, : rows.shape[1] // length * length].reshape(-1, length)[:_MOST_SEGMENTS]
-    segments = despiked(np.arange(float(length)), segments)
+    segments = despiked(np.arange(float(length)), _segments(rows, length))
     power = without_lines(periodogram(segments, np.blackman))[1:]
-    if not np.all(power > 0):
+    is_used = np.arange(len(power)) >= _LINES_A_BAND  # the first band holds the motion
+    for force in inputs:
+        by_band = periodogram(_segments(force, length), np.blackman)[1:].reshape(-1, _LINES_A_BAND).max(axis=1)
+        is_used &= np.repeat(by_band < _UNDRIVEN * by_band.max(), _LINES_A_BAND)
+    if is_used.sum() < 2 * _LINES_A_BAND or not np.all(power > 0):
         return None
-    ripple = _without_its_trend(np.log(power))
     windows, notches = _notches(length)
-    left = np.sum((ripple - notches) ** 2, axis=1)
+    ripple = _without_its_trend(np.log(power))[is_used]
+    left = np.sum((ripple - notches[:, is_used]) ** 2, axis=1)
     return windows[left.argmin()] if left.min() < (1 - _EXPLAINED) * ripple @ ripple else None
 
 
@@ -75,9 +83,13 @@ def unsmoothed(time: np.ndarray, rows: np.ndarray, window: Window) -> np.ndarray
     return raw
 
 
+def _segments(rows: np.ndarray, length: int) -> np.ndarray:
+    return rows[:, : rows.shape[1] // length * length].reshape(-1, length)[:_MOST_SEGMENTS]
+
+
 @cache
 def _notches(length: int) -> tuple[list[Window], np.ndarray]:
-    """Return the filters, and what each adds to the log spectrum of so many samples: ln (G² + depth), less its trend."""
+    """Return the filters, and what each adds to a log spectrum: ln (G² + depth), less its trend."""
     windows = [Window(samples, 0) for samples in range(2, _LONGEST + 1)]
     windows += [Window(samples, degree) for degree in _DEGREES[1:] for samples in range(degree + 3, _LONGEST + 1, 2)]
     gains = np.array([np.abs(np.fft.rfft(window.weights, length)[1:]) ** 2 for window in windows])
@@ -89,7 +101,7 @@ def _notches(length: int) -> tuple[list[Window], np.ndarray]:
 
 
 def _without_its_trend(values: np.ndarray) -> np.ndarray:
-    """Return values over (…, line) less a straight line in each band. The first band holds the motion, and is dropped."""
-    bands = values.reshape(*values.shape[:-1], -1, _LINES_A_BAND)[..., 1:, :]
+    """Return values over (…, line) less a straight line in each band."""
+    bands = values.reshape(*values.shape[:-1], -1, _LINES_A_BAND)
     design = np.vander(np.linspace(-1, 1, _LINES_A_BAND), 2)
     return (bands - bands @ np.linalg.pinv(design).T @ design.T).reshape(*values.shape[:-1], -1)

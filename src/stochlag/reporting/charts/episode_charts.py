@@ -7,8 +7,8 @@ import numpy as np
 from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model
+from stochlag.preparation.episodes.activities import Activity
 from stochlag.preparation.episodes.cutting import cut_into_episodes
-from stochlag.preparation.episodes.finding import Activity
 from stochlag.reporting.charts.chart import Chart, Curve, Source
 from stochlag.reporting.charts.motion_charts import time_label
 from stochlag.reporting.text.units import label_of
@@ -31,7 +31,7 @@ def first_record(model: Model, recording: Recording) -> Iterator[Chart]:
 
 
 def _outline(time: np.ndarray, readings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the extremes of each piece of a record, in their order. Every n-th reading alone would show false beats."""
+    """Return the extremes of each piece of a record, in order. Every n-th reading alone would show false beats."""
     pieces = np.array_split(np.arange(len(time)), min(_PIECES, len(time)))
     kept = np.unique([piece[extreme(readings[piece])] for piece in pieces for extreme in (np.argmin, np.argmax)])
     return time[kept], readings[kept]

@@ -18,7 +18,7 @@ from stochlag.mechanics.model import Model
 from stochlag.mechanics.statics import at_rest
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.prediction.curves.small_motions import SmallMotions
-from stochlag.preparation.decays import free_decays
+from stochlag.preparation.episodes.finding import free_decays
 from stochlag.signal.segments import Segmentation
 from stochlag.signal.spectra import fast_length
 from stochlag.signatures.stretches import Stretch

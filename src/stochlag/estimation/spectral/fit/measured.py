@@ -14,7 +14,7 @@ from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.criteria import Tolerance
 from stochlag.estimation.spectral.fit.cross_spectra import CrossSpectra, cross_spectra, of_transforms
 from stochlag.mechanics.instruments import Channel
-from stochlag.preparation.decays import free_decays
+from stochlag.preparation.episodes.finding import free_decays
 from stochlag.signal.segments import Segmentation
 
 LEADING_VALUES = 2**22  # that are held in memory, for what spectra cannot show

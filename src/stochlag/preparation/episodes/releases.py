@@ -1,0 +1,121 @@
+"""The releases and the blows in one record, from the way in which its swing rises and falls.
+
+A release or a blow raises the swing at once, and it then falls for long. Under a random force it rises as slowly as it
+falls, and so it does where two modes beat. So a record is cut only if most of its motion is such free decays.
+"""
+
+import numpy as np
+
+from stochlag.preparation.episodes.activities import Activity, Beginning
+from stochlag.preparation.episodes.swing import Swing
+
+# docs/studies.md says how often these cut a record that has no episodes, and how often they miss one.
+_RISE = 1.3  # of the swing, from one window to the next
+_FAINT_RISE = 1.1  # the same. Sampling at eight a period changes the swing by 1.08 at most
+_DROP = 2.5  # the same, downwards. A free decay would need a damping ratio of 12 % for so much
+_STEADY_FALL = 1.6  # the same, as a free decay may have it before such a drop
+_MATTERS = 0.1  # of the largest swing. A smaller change may be the sensor's noise
+_QUIET = 0.15  # the same. A stretch that stays below it is a rest
+_SHORTEST_DECAY = 2  # windows
+_PARTS = 8  # of a decay
+_IN_DECAYS = 2 / 3  # of the energy
+_HAND = 2, 0.15  # windows, and the most of a decay: so long before it shows, a hand may have been at work
+_LONGEST_BLOW = 1.8  # windows
+
+
+def releases_and_blows(swing: Swing) -> list[Beginning]:
+    """Return the moment at which each episode begins; or nothing, if the record is not made of free decays."""
+    beginnings = _beginnings(swing, _RISE)
+    if not beginnings and swing.before[swing.window // 2] < _QUIET * swing.after.max():
+        return _beginnings(swing, _FAINT_RISE)  # it was set going once, so it may have been again
+    return beginnings
+
+
+def _beginnings(swing: Swing, rise: float) -> list[Beginning]:
+    """Return where each episode begins; or nothing, if much of the motion is no free decay."""
+    rests, decays = _rests_and_decays(swing, rise)
+    if _share_in(swing, decays) < _IN_DECAYS:
+        return []
+    # Beats and random swells look the same when they are played backwards. A decay does not.
+    backwards = swing.backwards()
+    if _share_in(backwards, _rests_and_decays(backwards, rise)[1]) > 1 - _IN_DECAYS:
+        return []
+    if len(decays + rests) == 1 and not decays[0].start:  # a drift may upset the end of a plain ring-down
+        return []
+
+    beginnings: list[Beginning] = []
+    end = 0  # of the last episode so far
+    for stretch in sorted([*decays, *rests], key=lambda stretch: stretch.start):
+        if stretch.start > end:
+            is_a_blow = stretch in decays and _is_a_blow(swing, slice(end, stretch.start))
+            beginnings.append(_interruption(swing, beginnings, end, is_a_blow))
+        beginnings.append((Activity.DECAYING if stretch in decays else Activity.AT_REST, stretch.start))
+        end = stretch.stop
+    if end < len(swing):
+        beginnings.append(_interruption(swing, beginnings, end, is_a_blow=False))
+    return beginnings
+
+
+def _rests_and_decays(swing: Swing, rise: float) -> tuple[list[slice], list[slice]]:
+    calm = _calm_stretches(swing, rise)
+    quiet = [stretch for stretch in calm if swing.lasting[stretch].max() < _QUIET * swing.lasting.max()]
+    rests = [stretch for stretch in quiet if stretch.stop - stretch.start > swing.window / 2]
+    return rests, [stretch for stretch in calm if stretch not in quiet and _rings_down(swing, stretch)]
+
+
+def _share_in(swing: Swing, stretches: list[slice]) -> float:
+    """Return the share of the motion's energy that lies in some stretches."""
+    energy = swing.lasting**2
+    return float(sum(energy[stretch].sum() for stretch in stretches) / (energy.sum() or 1.0))
+
+
+def _calm_stretches(swing: Swing, rise: float) -> list[slice]:
+    """Return those in which the swing neither leaps up by the factor `rise` nor drops at once."""
+    before, after, window = swing.before, swing.after, swing.window
+    least = _MATTERS * swing.lasting.max()
+    is_rise = swing.is_sure & (after > rise * before) & (after - before > least * (rise - 1) / (_RISE - 1))
+    is_drop = swing.is_sure & (before > _DROP * after) & (before - after > least / 2)
+    is_drop &= np.r_[np.zeros(window), before[:-window]] < _STEADY_FALL * before
+
+    # A rise lasts until the readings have been to both ends of the wider swing. A drop begins before it shows.
+    is_wider = np.r_[before < (1 - _MATTERS) * after, False]
+    is_upset = is_rise | is_drop
+    for end in np.flatnonzero(is_rise[:-1] & ~is_rise[1:]):
+        is_upset[end : end + min(is_wider[end:].argmin(), window)] = True
+    for start in np.flatnonzero(~is_drop[:-1] & is_drop[1:]):
+        is_upset[max(start - window // 2, 0) : start + 1] = True
+    edges = np.flatnonzero(np.diff(np.r_[True, is_upset, True])).tolist()
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def _rings_down(swing: Swing, stretch: slice) -> bool:
+    """Return whether the swing falls throughout a stretch; or falls far, and then stays low."""
+    length = stretch.stop - stretch.start
+    if length < _SHORTEST_DECAY * swing.window:
+        return False
+    inside = swing.after[stretch.start : stretch.stop - swing.window]
+    parts = np.array([part.max() for part in np.array_split(inside, min(_PARTS, length // swing.window))])
+    never_rises = np.all(parts < np.minimum.accumulate(parts) + _MATTERS * parts[0])
+    return bool(never_rises and (np.all(np.diff(parts) < 0) or parts[-1] < parts[0] / 2))
+
+
+def _is_a_blow(swing: Swing, upset: slice) -> bool:
+    """Return whether the swing came unannounced. A hand first stops the mass, draws it aside and holds it.
+
+    A blow shows one window ahead, and within three quarters of a period the readings have been to both ends.
+    """
+    later = min(upset.stop + swing.window, len(swing) - 1)
+    was_aside = np.linalg.norm(swing.middle[:, upset.start] - swing.middle[:, later]) > swing.after[upset.stop] / 4
+    if was_aside or upset.stop - upset.start > _LONGEST_BLOW * swing.window:
+        return False
+    lull = swing.brief[upset.start : upset.start + swing.window].min()
+    return bool(lull > swing.before[upset.start] / _DROP - _MATTERS / 4 * swing.after[upset.stop])
+
+
+def _interruption(swing: Swing, so_far: list[Beginning], moment: int, is_a_blow: bool) -> Beginning:
+    """Return the beginning of a blow or of handling that shows at some moment."""
+    if is_a_blow:
+        return Activity.STRUCK, moment
+    if so_far and so_far[-1][0].is_motion:
+        moment -= min(_HAND[0] * swing.window, round(_HAND[1] * (moment - so_far[-1][1])))
+    return Activity.HANDLED, moment
