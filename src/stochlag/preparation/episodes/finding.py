@@ -13,10 +13,12 @@ from stochlag.preparation.episodes.activities import Activity, Beginning, Episod
 from stochlag.preparation.episodes.energy import blows_in, energy_of, rings_down
 from stochlag.preparation.episodes.releases import releases_and_blows
 from stochlag.preparation.episodes.swing import Swing
-from stochlag.signal.screening import held
+from stochlag.signal.averaging import main_period
+from stochlag.signal.screening import despiked, held
 
 _PULSE = 3  # samples, over which a blow may still act once the swing has risen
-_IN_DECAYS = 0.9  # of a struck structure's energy. With more elsewhere, its blows count as a random force
+_BRIEF = 0.05  # of a record. So soon after a blow another may come, or the record may end
+_SHORTEST_REST = 3  # periods, of a shaken record. A shorter one may be a lull, or a reading at a rail
 _QUIET = 0.05  # of the mean energy
 
 
@@ -43,8 +45,9 @@ def _beginnings(time: np.ndarray, rows: np.ndarray) -> list[Beginning]:
     rows = rows[np.isfinite(rows).sum(axis=1) > 1]
     if not len(rows):
         return [(Activity.AT_REST, 0)]
-    record = np.transpose([np.interp(time, time[np.isfinite(row)], row[np.isfinite(row)]) for row in rows])
-    beginnings = _of_an_oscillator(time, rows) or _of_a_structure(record) or _of_one_motion(time, rows, record)
+    lines = np.array([np.interp(time, time[np.isfinite(row)], row[np.isfinite(row)]) for row in despiked(time, rows)])
+    with_holes = np.where(np.isnan(rows), np.nan, lines)  # straight lines cross the spikes in both
+    beginnings = _of_an_oscillator(time, with_holes) or _of_a_structure(lines.T) or _of_one_motion(time, rows, lines.T)
     ends = [*(sample for _, sample in beginnings[1:]), len(time)]
     return [(activity, start) for (activity, start), end in zip(beginnings, ends, strict=True) if start < end]
 
@@ -60,24 +63,19 @@ def _of_an_oscillator(time: np.ndarray, rows: np.ndarray) -> list[Beginning]:
 
 
 def _of_a_structure(record: np.ndarray) -> list[Beginning]:
-    """Return the blows with what follows each; or nothing, unless free decays hold nearly all of the motion."""
+    """Return the blows with what follows each; or nothing, if any longer stretch is neither a rest nor a decay."""
     energy = energy_of(record)
-    blows = blows_in(energy)
     beginnings: list[Beginning] = []
-    in_decays = in_all = 0.0
-    for (blow, start), (end, _) in pairwise([(0, 0), *blows, (len(record), 0)]):
-        if start:
-            beginnings.append((Activity.STRUCK, blow))
-        stretch = energy[start:end]
-        in_all += stretch.sum()
-        if len(stretch) and stretch.mean() < _QUIET * energy.mean():
+    for (blow, start), (end, _) in pairwise([(0, 0), *blows_in(energy), (len(record), 0)]):
+        beginnings += [(Activity.STRUCK, blow)] if start else []
+        if end <= start or energy[start:end].mean() < _QUIET * energy.mean():
             beginnings.append((Activity.AT_REST, start))
-        elif rings_down(record[start:end], stretch):
+        elif rings_down(record[start:end], energy[start:end]):
             beginnings.append((Activity.DECAYING, start))
-            in_decays += stretch.sum()
-        elif not start:
-            beginnings.append((Activity.HANDLED, 0))
-    return beginnings if blows and in_decays > _IN_DECAYS * in_all else []
+        elif not start or end - start > _BRIEF * len(record):
+            return []
+    activities = {activity for activity, _ in beginnings}
+    return beginnings if activities >= {Activity.STRUCK, Activity.DECAYING} else []
 
 
 def _of_one_motion(time: np.ndarray, rows: np.ndarray, record: np.ndarray) -> list[Beginning]:
@@ -87,9 +85,9 @@ def _of_one_motion(time: np.ndarray, rows: np.ndarray, record: np.ndarray) -> li
         return [(Activity.AT_REST, 0)]
     first = int(moving[0]) if is_still[:, : moving[0]].any() else 0
     end = int(moving[-1]) + 1 if is_still[:, moving[-1] + 1 :].any() else len(time)
-    is_a_decay = rings_down(record[first:end], energy_of(record[first:end]))
-    return [
-        (Activity.AT_REST, 0),
-        (Activity.DECAYING if is_a_decay else Activity.SHAKEN, first),
-        (Activity.AT_REST, end),
-    ]
+    if rings_down(record[first:end], energy_of(record[first:end])):
+        return [(Activity.AT_REST, 0), (Activity.DECAYING, first), (Activity.AT_REST, end)]
+    if first or end < len(time):
+        shortest = _SHORTEST_REST * main_period(record.T[:1, first:end])
+        first, end = first * (first > shortest), end if len(time) - end > shortest else len(time)
+    return [(Activity.AT_REST, 0), (Activity.SHAKEN, first), (Activity.AT_REST, end)]

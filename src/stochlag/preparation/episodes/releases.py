@@ -4,6 +4,8 @@ A release or a blow raises the swing at once, and it then falls for long. Under 
 falls, and so it does where two modes beat. So a record is cut only if most of its motion is such free decays.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from stochlag.preparation.episodes.activities import Activity, Beginning
@@ -12,6 +14,7 @@ from stochlag.preparation.episodes.swing import Swing
 # docs/studies.md says how often these cut a record that has no episodes, and how often they miss one.
 _RISE = 1.3  # of the swing, from one window to the next
 _FAINT_RISE = 1.1  # the same. Sampling at eight a period changes the swing by 1.08 at most
+_SUDDEN = 0.4  # of a whole rise. A beat of ten periods or more has less within one window
 _DROP = 2.5  # the same, downwards. A free decay would need a damping ratio of 12 % for so much
 _STEADY_FALL = 1.6  # the same, as a free decay may have it before such a drop
 _MATTERS = 0.1  # of the largest swing. A smaller change may be the sensor's noise
@@ -38,7 +41,13 @@ def _beginnings(swing: Swing, rise: float) -> list[Beginning]:
         return []
     # Beats and random swells look the same when they are played backwards. A decay does not.
     backwards = swing.backwards()
-    if _share_in(backwards, _rests_and_decays(backwards, rise)[1]) > 1 - _IN_DECAYS:
+    swells = [stretch for stretch in _calm_stretches(backwards, rise) if _rings_down(backwards, stretch)]
+    if _share_in(backwards, swells) > 1 - _IN_DECAYS:
+        return []
+    first = min(stretch.start for stretch in decays + rests)
+    if (
+        first and swing.before[swing.window // 2] > swing.after[first] / 2
+    ):  # it moves at once, so several modes upset it
         return []
     if len(decays + rests) == 1 and not decays[0].start:  # a drift may upset the end of a plain ring-down
         return []
@@ -60,7 +69,17 @@ def _rests_and_decays(swing: Swing, rise: float) -> tuple[list[slice], list[slic
     calm = _calm_stretches(swing, rise)
     quiet = [stretch for stretch in calm if swing.lasting[stretch].max() < _QUIET * swing.lasting.max()]
     rests = [stretch for stretch in quiet if stretch.stop - stretch.start > swing.window / 2]
-    return rests, [stretch for stretch in calm if stretch not in quiet and _rings_down(swing, stretch)]
+    upsets = (slice(before.stop, after.start) for before, after in pairwise([slice(0, 0), *calm]))
+    sudden = [stretch for stretch, upset in zip(calm, upsets, strict=True) if _is_sudden(swing, upset)]
+    return rests, [stretch for stretch in sudden if stretch not in quiet and _rings_down(swing, stretch)]
+
+
+def _is_sudden(swing: Swing, upset: slice) -> bool:
+    """Return whether much of the swing's rise comes within one window. After a hold, half of it does at least."""
+    if upset.start == upset.stop:
+        return True
+    whole_rise = swing.after[upset.stop] - swing.before[upset].min()
+    return bool(np.max(swing.after[upset] - swing.before[upset]) > _SUDDEN * whole_rise)
 
 
 def _share_in(swing: Swing, stretches: list[slice]) -> float:
@@ -89,14 +108,14 @@ def _calm_stretches(swing: Swing, rise: float) -> list[slice]:
 
 
 def _rings_down(swing: Swing, stretch: slice) -> bool:
-    """Return whether the swing falls throughout a stretch; or falls far, and then stays low."""
+    """Return whether the swing falls over a stretch, and never rises again on the way."""
     length = stretch.stop - stretch.start
     if length < _SHORTEST_DECAY * swing.window:
         return False
     inside = swing.after[stretch.start : stretch.stop - swing.window]
     parts = np.array([part.max() for part in np.array_split(inside, min(_PARTS, length // swing.window))])
     never_rises = np.all(parts < np.minimum.accumulate(parts) + _MATTERS * parts[0])
-    return bool(never_rises and (np.all(np.diff(parts) < 0) or parts[-1] < parts[0] / 2))
+    return bool(never_rises and parts[-1] < (1 - _MATTERS) * parts[0])
 
 
 def _is_a_blow(swing: Swing, upset: slice) -> bool:

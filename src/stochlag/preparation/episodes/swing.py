@@ -9,7 +9,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from stochlag.data.recording import Batch
 from stochlag.signal.averaging import Averaging, main_period
-from stochlag.signal.screening import despiked
 
 _MEANS_A_PERIOD = 16  # they calm the sensor's noise, and still follow the swing to within 2 %
 _WINDOW = 1.25  # periods. So long a window holds a top and a bottom, even where the period has grown by a quarter
@@ -37,9 +36,8 @@ class Swing:
 
     @classmethod
     def of(cls, time: np.ndarray, rows: np.ndarray) -> Self | None:
-        """Return it for a record over (channel, time); or None, if that has too few periods or does not move."""
-        rows = rows[np.isfinite(rows).sum(axis=1) > 1]
-        rows = _without_spikes(time, rows[np.nanstd(rows, axis=1) > 0])
+        """Return it for a record over (channel, time) with no spikes; or None, if that is too short or still."""
+        rows = rows[np.nanstd(rows, axis=1) > 0]
         if not len(rows):
             return None
         period = max(map(_period, rows))
@@ -84,15 +82,7 @@ def _period(row: np.ndarray) -> float:
     """Return it in samples: the first lag at which the readings come back. A long hold stretches the `main_period`."""
     rough = main_period(row[None])
     lags = np.unique(np.round(rough * np.geomspace(1 / 8, 3 / 2, 32)).astype(int).clip(1, len(row) // 2))
-    changes = np.nan_to_num([np.nanmean((row[lag:] - row[:-lag]) ** 2) for lag in lags])
+    whole = np.interp(np.arange(len(row)), np.flatnonzero(np.isfinite(row)), row[np.isfinite(row)])
+    changes = np.array([np.mean((whole[lag:] - whole[:-lag]) ** 2) for lag in lags])
     is_a_return = (changes < _RETURNED * np.maximum.accumulate(changes)) & (changes <= np.r_[changes[1:], np.inf])
     return float(lags[is_a_return.argmax()]) if is_a_return.any() else rough
-
-
-def _without_spikes(time: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Return the rows with straight lines across their spikes. Their own holes stay."""
-    clean = despiked(time, rows)
-    for row, raw in zip(clean, rows, strict=True):
-        is_kept = np.isfinite(row)
-        row[np.isfinite(raw)] = np.interp(time[np.isfinite(raw)], time[is_kept], row[is_kept])
-    return clean

@@ -10,7 +10,9 @@ import numpy as np
 from stochlag.data.clocks import is_even
 from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.instruments import BlockRecord, Channel
+from stochlag.preparation.episodes.activities import Activity
 from stochlag.preparation.episodes.cutting import fits_in_memory
+from stochlag.preparation.episodes.finding import episodes_of
 from stochlag.preparation.restoring import copies, low_cut, smoothing
 from stochlag.signal.averaging import most_samples_to_a_mean
 
@@ -49,11 +51,21 @@ def _processing_of(batch: Batch, name: str, inputs: tuple[str, ...]) -> BlockRec
     if share := copies.interpolated(rows).mean():
         return BlockRecord("interpolation", name, {"rate": float((1 - share) / step)})
     # The edge of an input's band would pass for a program's cut.
-    if not inputs and Channel.of_name(name).order < 2 and (edge := low_cut.edge_of(rows)):
+    if (
+        not inputs
+        and Channel.of_name(name).order < 2
+        and (edge := low_cut.edge_of(rows))
+        and _is_steady(batch.time, rows)
+    ):
         return BlockRecord("integration", name, {"frequency": edge / step})
     if window := smoothing.window_of(rows, [batch.signals[name] for name in inputs]):
         return BlockRecord("smoothing", name, {"samples": float(window.samples), "degree": float(window.degree)})
     return None
+
+
+def _is_steady(time: np.ndarray, rows: np.ndarray) -> bool:
+    """Return whether the first record is shaken throughout. A decay has no slow motion that a cut could have taken."""
+    return [episode.activity for episode in episodes_of(time, rows[:1])] == [Activity.SHAKEN]
 
 
 def _is_off(block: BlockRecord, settings: Mapping[str, Any]) -> bool:

@@ -13,7 +13,7 @@ from stochlag.signal.spectra import periodogram, periodogram_frequencies
 _FEWEST_LINES = 8  # of the lowest band that is looked at
 _BANDS_AN_OCTAVE = 3
 _STEEP = 2.0**8  # the rise of the density within an octave. A geophone's velocity has 2⁶ at most
-_DEEP = 1e5  # its rise in all, up to the edge
+_DEEP = 1e5  # its rise in all, up to two bands below the edge
 _LEVELLED = 1.5  # its rise from one band to the next, below which the cut no longer acts
 _WELL_INTEGRATED = 0.1  # the frequency at which the trapezoid rule loses 3 %
 _MOST_NOISE = 0.02  # of the spread
@@ -30,9 +30,15 @@ def edge_of(rows: np.ndarray) -> float | None:
     is_steep = density[_BANDS_AN_OCTAVE:] > _STEEP * density[:-_BANDS_AN_OCTAVE]
     if not is_steep.any():
         return None
-    for band in range(int(is_steep.argmax()) + _BANDS_AN_OCTAVE, count - 1):
-        if density[band + 1] < _LEVELLED * density[band]:
-            return float(frequency[edges[band + 1]]) if density[band] > _DEEP * density[:band].min() else None
+    steep = int(is_steep.argmax()) + _BANDS_AN_OCTAVE  # the band in which the first steep octave ends
+    rises = density[1:] / density[:-1]
+    for band in range(steep, count - 2):
+        if rises[band] < _LEVELLED:
+            # The flank of a resonance is steep only just below its top, and falls beyond it.
+            is_a_cut = (
+                density[band - 2] > _DEEP * density[:band].min() and rises[band : band + 2].min() > 1 / _LEVELLED**2
+            )
+            return float(frequency[edges[band + 1]]) if is_a_cut else None
     return None
 
 

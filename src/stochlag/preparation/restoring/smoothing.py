@@ -39,12 +39,13 @@ def window_of(rows: np.ndarray, inputs: Sequence[np.ndarray] = ()) -> Window | N
 
     The bands in which some of the `inputs` act are passed over, since a sweep or a double blow has notches of its own.
     """
-    length = min(_SEGMENT, rows.shape[1] // (2 * _LINES_A_BAND) * 2 * _LINES_A_BAND)
-    if length < 4 * _LINES_A_BAND:
+    length = _SEGMENT if rows.shape[1] >= _SEGMENT else _SEGMENT // 2
+    if rows.shape[1] < length:
         return None
     segments = despiked(np.arange(float(length)), _segments(rows, length))
     power = without_lines(periodogram(segments, np.blackman))[1:]
-    is_used = np.arange(len(power)) >= _LINES_A_BAND  # the first band holds the motion
+    # The first band holds the motion, and the last quarter may hold the edge of a digitizer's filter.
+    is_used = (np.arange(len(power)) >= _LINES_A_BAND) & (np.arange(len(power)) < 3 / 4 * len(power))
     for force in inputs:
         by_band = periodogram(_segments(force, length), np.blackman)[1:].reshape(-1, _LINES_A_BAND).max(axis=1)
         is_used &= np.repeat(by_band < _UNDRIVEN * by_band.max(), _LINES_A_BAND)
