@@ -21,7 +21,7 @@ _MATTERS = 0.1  # of the largest swing. A smaller change may be the sensor's noi
 _QUIET = 0.15  # the same. A stretch that stays below it is a rest
 _SHORTEST_DECAY = 2  # windows
 _PARTS = 8  # of a decay
-_IN_DECAYS = 2 / 3  # of the energy
+_IN_DECAYS = 2 / 3  # of the energy, and of the time
 _HAND = 2, 0.15  # windows, and the most of a decay: so long before it shows, a hand may have been at work
 _LONGEST_BLOW = 1.8  # windows
 
@@ -37,20 +37,13 @@ def releases_and_blows(swing: Swing) -> list[Beginning]:
 def _beginnings(swing: Swing, rise: float) -> list[Beginning]:
     """Return where each episode begins; or nothing, if much of the motion is no free decay."""
     rests, decays = _rests_and_decays(swing, rise)
-    if _share_in(swing, decays) < _IN_DECAYS:
-        return []
-    # Beats and random swells look the same when they are played backwards. A decay does not.
-    backwards = swing.backwards()
-    swells = [stretch for stretch in _calm_stretches(backwards, rise) if _rings_down(backwards, stretch)]
-    if _share_in(backwards, swells) > 1 - _IN_DECAYS:
+    if not (decays and _are_most_of_it(swing, rests, decays) and _has_an_arrow_of_time(swing, rise)):
         return []
     first = min(stretch.start for stretch in decays + rests)
-    if (
-        first and swing.before[swing.window // 2] > swing.after[first] / 2
-    ):  # it moves at once, so several modes upset it
-        return []
-    if len(decays + rests) == 1 and not decays[0].start:  # a drift may upset the end of a plain ring-down
-        return []
+    if first and swing.before[swing.window * 4 // 5] > swing.after[first] / 2:
+        return []  # it moves at once, so several modes have upset its start
+    if len(decays + rests) == 1 and not first:
+        return []  # a drift may upset the end of a plain ring-down
 
     beginnings: list[Beginning] = []
     end = 0  # of the last episode so far
@@ -82,6 +75,21 @@ def _is_sudden(swing: Swing, upset: slice) -> bool:
     return bool(np.max(swing.after[upset] - swing.before[upset]) > _SUDDEN * whole_rise)
 
 
+def _are_most_of_it(swing: Swing, rests: list[slice], decays: list[slice]) -> bool:
+    """Return whether the decays hold most of the energy, and with the rests most of the time from first to last."""
+    is_known = np.zeros(len(swing), dtype=bool)
+    for stretch in decays + rests:
+        is_known[stretch] = True
+    return min(_share_in(swing, decays), is_known[decays[0].start : decays[-1].stop].mean()) > _IN_DECAYS
+
+
+def _has_an_arrow_of_time(swing: Swing, rise: float) -> bool:
+    """Return whether little would decay if it were played backwards. Beats and random swells look the same both ways."""
+    backwards = swing.backwards()
+    swells = [stretch for stretch in _calm_stretches(backwards, rise) if _rings_down(backwards, stretch)]
+    return _share_in(backwards, swells) < 1 - _IN_DECAYS
+
+
 def _share_in(swing: Swing, stretches: list[slice]) -> float:
     """Return the share of the motion's energy that lies in some stretches."""
     energy = swing.lasting**2
@@ -103,8 +111,20 @@ def _calm_stretches(swing: Swing, rise: float) -> list[slice]:
         is_upset[end : end + min(is_wider[end:].argmin(), window)] = True
     for start in np.flatnonzero(~is_drop[:-1] & is_drop[1:]):
         is_upset[max(start - window // 2, 0) : start + 1] = True
-    edges = np.flatnonzero(np.diff(np.r_[True, is_upset, True])).tolist()
-    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+    upsets = np.flatnonzero(np.diff(np.r_[False, is_upset, False])).reshape(-1, 2).tolist()
+    bounds = [0, *(edge for upset in upsets if _is_from_outside(swing, slice(*upset)) for edge in upset), len(swing)]
+    return [slice(start, stop) for start, stop in zip(bounds[::2], bounds[1::2], strict=True) if start < stop]
+
+
+def _is_from_outside(swing: Swing, upset: slice) -> bool:
+    """Return whether an upset is more than a wiggle of several modes, or the fall of a mass into one of two wells.
+
+    It then shows for much of a window. And it raises the swing, or all but ends it.
+    """
+    if upset.stop - upset.start < swing.window / 3:
+        return False
+    is_raised = np.any(swing.after[upset] > swing.before[upset])
+    return bool(is_raised or swing.after[upset].min() < _QUIET * swing.lasting.max())
 
 
 def _rings_down(swing: Swing, stretch: slice) -> bool:

@@ -12,9 +12,10 @@ from stochlag.signal.spectra import periodogram, periodogram_frequencies
 
 _FEWEST_LINES = 8  # of the lowest band that is looked at
 _BANDS_AN_OCTAVE = 3
+_BELOW_THE_PEAK = 0.85  # of its frequency, up to which the spectrum is looked at
 _STEEP = 2.0**8  # the rise of the density within an octave. A geophone's velocity has 2⁶ at most
 _DEEP = 1e5  # its rise in all, up to two bands below the edge
-_LEVELLED = 1.5  # its rise from one band to the next, below which the cut no longer acts
+_LEVELLED = 3.0  # its rise from one band to the next, below which the cut is nearly over
 _WELL_INTEGRATED = 0.1  # the frequency at which the trapezoid rule loses 3 %
 _MOST_NOISE = 0.02  # of the spread
 
@@ -22,7 +23,7 @@ _MOST_NOISE = 0.02  # of the spread
 def edge_of(rows: np.ndarray) -> float | None:
     """Return the frequency above which a steep cut no longer acts; or None, if there is none below the peak."""
     power, frequency = periodogram(rows, np.blackman), periodogram_frequencies(rows)
-    count = int(_BANDS_AN_OCTAVE * np.log2(max(int(power.argmax()), 1) / _FEWEST_LINES / 2))
+    count = int(_BANDS_AN_OCTAVE * np.log2(max(_BELOW_THE_PEAK * int(power.argmax()), 1) / (2 * _FEWEST_LINES)))
     edges = np.round(2 * _FEWEST_LINES * 2 ** (np.arange(count + 1) / _BANDS_AN_OCTAVE)).astype(int)
     if count <= 2 * _BANDS_AN_OCTAVE:
         return None
@@ -35,10 +36,8 @@ def edge_of(rows: np.ndarray) -> float | None:
     for band in range(steep, count - 2):
         if rises[band] < _LEVELLED:
             # The flank of a resonance is steep only just below its top, and falls beyond it.
-            is_a_cut = (
-                density[band - 2] > _DEEP * density[:band].min() and rises[band : band + 2].min() > 1 / _LEVELLED**2
-            )
-            return float(frequency[edges[band + 1]]) if is_a_cut else None
+            is_a_cut = density[band - 2] > _DEEP * density[:band].min() and rises[band : band + 2].min() > 1 / 2
+            return float(frequency[edges[band + 2]]) if is_a_cut else None
     return None
 
 
