@@ -36,7 +36,7 @@ def with_repeats(x):
 
 def integrated_twice(x):
     for _ in range(2):
-        x = signal.sosfiltfilt(signal.butter(3, 0.12, "high", fs=1 / oscillators.STEP, output="sos"), x)
+        x = signal.sosfiltfilt(signal.butter(3, 0.1, "high", fs=1 / oscillators.STEP, output="sos"), x)
     return x
 
 
@@ -87,9 +87,12 @@ def test_of_an_interpolated_column_only_the_readings_stay():
     assert set(np.round(batch.time[:-3] / oscillators.STEP) % 3) == {0}
 
 
-def test_an_integrals_low_cut_is_found_between_its_corner_and_the_peak():
-    _, blocks = found(after(integrated_twice) | {"x": integrated_twice(oscillators.linear(len(STAMPS))["x"])})
-    assert 0.12 < blocks["integration"]["frequency"] < oscillators.FREQUENCY / 1.5
+def test_what_an_integrals_low_cut_took_is_put_back():
+    data = oscillators.linear(24_000)
+    batch, blocks = found(data | {"x": integrated_twice(data["x"])})
+    assert 0.1 < blocks["integration"]["frequency"] < oscillators.FREQUENCY / 1.5
+    slow, true = (np.abs(np.fft.rfft(x)[1:100]) ** 2 for x in (batch.signals["x"][0], data["x"]))
+    assert slow.mean() == pytest.approx(true.mean(), rel=0.5)
 
 
 def test_a_block_that_is_off_is_not_sought():

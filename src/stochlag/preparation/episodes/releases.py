@@ -29,7 +29,7 @@ _LONGEST_BLOW = 1.8  # windows
 def releases_and_blows(swing: Swing) -> list[Beginning]:
     """Return the moment at which each episode begins; or nothing, if the record is not made of free decays."""
     beginnings = _beginnings(swing, _RISE)
-    if not beginnings and swing.before[swing.window // 2] < _QUIET * swing.after.max():
+    if not beginnings and _begins_at_rest(swing):
         return _beginnings(swing, _FAINT_RISE)  # it was set going once, so it may have been again
     return beginnings
 
@@ -39,11 +39,8 @@ def _beginnings(swing: Swing, rise: float) -> list[Beginning]:
     rests, decays = _rests_and_decays(swing, rise)
     if not (decays and _are_most_of_it(swing, rests, decays) and _has_an_arrow_of_time(swing, rise)):
         return []
-    first = min(stretch.start for stretch in decays + rests)
-    if first and swing.before[swing.window * 4 // 5] > swing.after[first] / 2:
-        return []  # it moves at once, so several modes have upset its start
-    if len(decays + rests) == 1 and not first:
-        return []  # a drift may upset the end of a plain ring-down
+    if not (_begins_at_rest(swing) or _are_plainly_releases(swing, rests, decays)):
+        return []
 
     beginnings: list[Beginning] = []
     end = 0  # of the last episode so far
@@ -83,6 +80,23 @@ def _are_most_of_it(swing: Swing, rests: list[slice], decays: list[slice]) -> bo
     return min(_share_in(swing, decays), is_known[decays[0].start : decays[-1].stop].mean()) > _IN_DECAYS
 
 
+def _begins_at_rest(swing: Swing) -> bool:
+    return bool(swing.before[swing.window // 2] < _QUIET * swing.lasting.max())
+
+
+def _are_plainly_releases(swing: Swing, rests: list[slice], decays: list[slice]) -> bool:
+    """Return whether the decays are long, and each begins far above the end of the last, and not far below any other.
+
+    A record that begins in motion needs so much. It is more often shaken, or one decay of several modes.
+    """
+    firsts = swing.after[[decay.start for decay in decays]]
+    lasts = swing.before[[decay.stop - 1 for decay in decays]]
+    are_long = all(decay.stop - decay.start > _PARTS * swing.window for decay in decays)
+    are_alike = np.all(firsts[1:] > _RISE * lasts[:-1]) and firsts.min() > firsts.max() / 2
+    is_several = len(decays) > 1 or bool(rests)
+    return bool(is_several and are_long and are_alike)
+
+
 def _has_an_arrow_of_time(swing: Swing, rise: float) -> bool:
     """Return whether little would decay if it were played backwards. Beats and random swells look the same both ways."""
     backwards = swing.backwards()
@@ -112,19 +126,9 @@ def _calm_stretches(swing: Swing, rise: float) -> list[slice]:
     for start in np.flatnonzero(~is_drop[:-1] & is_drop[1:]):
         is_upset[max(start - window // 2, 0) : start + 1] = True
     upsets = np.flatnonzero(np.diff(np.r_[False, is_upset, False])).reshape(-1, 2).tolist()
-    bounds = [0, *(edge for upset in upsets if _is_from_outside(swing, slice(*upset)) for edge in upset), len(swing)]
+    # Either shows for much of a window. What is far briefer is a wiggle of several modes.
+    bounds = [0, *(edge for start, stop in upsets if stop - start > window / 3 for edge in (start, stop)), len(swing)]
     return [slice(start, stop) for start, stop in zip(bounds[::2], bounds[1::2], strict=True) if start < stop]
-
-
-def _is_from_outside(swing: Swing, upset: slice) -> bool:
-    """Return whether an upset is more than a wiggle of several modes, or the fall of a mass into one of two wells.
-
-    It then shows for much of a window. And it raises the swing, or all but ends it.
-    """
-    if upset.stop - upset.start < swing.window / 3:
-        return False
-    is_raised = np.any(swing.after[upset] > swing.before[upset])
-    return bool(is_raised or swing.after[upset].min() < _QUIET * swing.lasting.max())
 
 
 def _rings_down(swing: Swing, stretch: slice) -> bool:

@@ -87,7 +87,7 @@ def _undone(blocks: tuple[BlockRecord, ...], recording: Recording, batch: Batch)
         elif block.kind == "smoothing":
             rows = smoothing.unsmoothed(batch.time, rows, smoothing.Window(*map(round, block.values.values())))
         elif block.kind == "integration":
-            rows = low_cut.refilled(rows, block.values["frequency"] * step)
+            rows = low_cut.refilled(rows, block.values["frequency"] * step, Channel.of_name(block.signal).order)
         signals[block.signal] = rows
     is_read = np.any([np.isfinite(signals[name]) for name in recording.channels], axis=(0, 1))
     is_sparse = is_read.mean() < 1 - _MOSTLY_EMPTY or any(block.kind == "interpolation" for block in blocks)

@@ -17,7 +17,7 @@ _STEEP = 2.0**8  # the rise of the density within an octave. A geophone's veloci
 _DEEP = 1e5  # its rise in all, up to two bands below the edge
 _LEVELLED = 3.0  # its rise from one band to the next, below which the cut is nearly over
 _WELL_INTEGRATED = 0.1  # the frequency at which the trapezoid rule loses 3 %
-_MOST_NOISE = 0.02  # of the spread
+_MOST_NOISE = 0.1  # of the spread
 
 
 def edge_of(rows: np.ndarray) -> float | None:
@@ -41,21 +41,24 @@ def edge_of(rows: np.ndarray) -> float | None:
     return None
 
 
-def refilled(rows: np.ndarray, edge: float) -> np.ndarray:
+def refilled(rows: np.ndarray, edge: float, order: int) -> np.ndarray:
     """Return the rows with a seeded noise below the edge, in place of what is left there; and with a sensor's noise.
 
-    The first has the density that they have just above the edge, since below its resonance a spring's motion is nearly
-    so flat. The second hides the highest frequencies, which a rule of integration gets wrong.
+    The first goes on from the density just above the edge, as a spring's motion does below its resonance. `order` is 1
+    for a velocity. The second hides the highest frequencies, which a rule of integration gets wrong.
     """
     lines, frequency = np.fft.rfft(bridged(rows)), np.fft.rfftfreq(rows.shape[1])
 
-    def noise_as_at(place: float, seed: int) -> np.ndarray:
+    def noise_as_above(place: float, shape: np.ndarray | float, seed: int) -> np.ndarray:
+        """Return the transform of a noise of some shape, which is as strong as the rows in the band above a place."""
         is_there = (frequency >= place) & (frequency < 2 ** (1 / _BANDS_AN_OCTAVE) * place)
-        density = np.mean(np.abs(lines[:, is_there]) ** 2) / rows.shape[1]
-        return np.sqrt(density) * np.random.default_rng(seed).standard_normal(rows.shape)
+        noise = shape * np.fft.rfft(np.random.default_rng(seed).standard_normal(rows.shape))
+        return noise * np.linalg.norm(lines[:, is_there]) / np.linalg.norm(noise[:, is_there])
 
-    is_lost = (frequency > 0) & (frequency < edge)
-    whole = np.fft.irfft(np.where(is_lost, np.fft.rfft(noise_as_at(edge, 0)), lines), rows.shape[1])
-    sensor = noise_as_at(_WELL_INTEGRATED, 1)
+    # |x| ∝ 1 / |1 − r²|, where r is the frequency over the peak's
+    ratio = frequency / periodogram_frequencies(rows)[periodogram(rows).argmax()]
+    lost = noise_as_above(edge, ratio**order / np.abs(1 - ratio**2).clip(0.1), seed=0)
+    whole = np.fft.irfft(np.where((frequency > 0) & (frequency < edge), lost, lines), rows.shape[1])
+    sensor = np.fft.irfft(noise_as_above(_WELL_INTEGRATED, 1.0, seed=1), rows.shape[1])
     sensor *= min(_MOST_NOISE * whole.std() / sensor.std(), 1)
     return np.where(np.isnan(rows), np.nan, whole + sensor)
