@@ -20,7 +20,7 @@ estimator: auto       # auto, pooled, ensemble_mean, likelihood, or spectral for
 band: null            # [low, high] in Hz: seek the modes of a structure there alone
 effort: normal        # quick, normal or thorough: how much work the search may do
 tolerance: null       # the share of each signal that need not be explained, such as 0.04. Chosen if left empty
-constraints: true     # where two columns lie on a circle, fit the angle on it
+constraints: true     # where two columns lie on a circle, fit the angle on it; of a phone's axes, the leading one
 episodes: true        # cut a record at its releases and blows, and fit only the free motion
 
 blocks: {}            # what the instruments and the force do is found. To say so: {lag: 0.15, hum: on, x.drift: off}
