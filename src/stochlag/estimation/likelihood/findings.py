@@ -75,9 +75,8 @@ def _with_blocks(search: TermSearch, fit: Fit, explored: Fit, timings: Sequence[
     zeros = {name: fit.values.get(origin_of(name), 0.0) for name in view.anchored}
     about_rest = {term: value for term, value in fit.values.items() if term not in map(origin_of, zeros)}
     model = model_of(search, replace(fit, values=about_rest), explored)
-    model = _with_laws_about_rest(
-        model, {likelihood.operator.written(law, fit.values) for law in likelihood.operator.laws.terms}, zeros
-    )
+    laws = [law for law in likelihood.operator.laws.terms if law in fit.values]
+    model = _with_laws_about_rest(model, {likelihood.operator.written(law, fit.values) for law in laws}, zeros)
 
     blocks = [_on_the_clock(_with_numbers(block, fit, timings), epoch) for block in view.blocks]
     blocks = _with_the_zeros(blocks, zeros)
