@@ -100,6 +100,10 @@ class BlockKind:
         """Return its factor on a frequency response at s = iω, if it moves or averages a signal in time; or else 1."""
         return 1.0
 
+    def is_a_rival_of(self, other: "BlockKind") -> bool:
+        """Return whether a signal can have only one of the two."""
+        return other.name in self.excludes or self.name in other.excludes
+
     def is_possible(self, values: Mapping[str, float]) -> bool:
         """Return whether a fit may take these values."""
         return True
@@ -119,6 +123,9 @@ class ForceKind(BlockKind):
     places = (Place.NONE,)
     shapes_the_spectrum = True
     moves_stamps = False
+
+    def is_a_rival_of(self, other: BlockKind) -> bool:
+        return isinstance(other, ForceKind)
 
     def force(self, source: WhiteForce, *values: Any, **named: Any) -> Block:
         """Return the equations of the filtered force."""

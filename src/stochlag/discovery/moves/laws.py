@@ -19,7 +19,7 @@ from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.smoothed_motion import smoothed_motion
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.selection.prices import TIE
-from stochlag.library.candidates import Candidate
+from stochlag.library.candidates import Candidate, spring
 from stochlag.library.parameters import Laws
 from stochlag.mechanics.formula import symbol, text_of
 from stochlag.mechanics.model import Part
@@ -48,7 +48,11 @@ def offers(score: Score) -> Iterator[Move]:
     # The screen sees only short windows. A ring-down or a noisy record tells the likelihood far more.
     beside = [term for term in powers if term not in in_use]
     may_replace = may_offer_laws(best.problem) and not best.problem.settings.library.parameters
-    if may_replace and len(best.problem.survey.coordinates) == 1 and _is_unlike_a_spring(beside, bool(in_use)):
+    name, *others = best.problem.survey.coordinates
+    is_on_a_spring = not others and not {spring(name).expression, sp.cos(symbol(name))}.isdisjoint(
+        term.expression for term in best.fit.values
+    )
+    if may_replace and is_on_a_spring and _is_unlike_a_spring(beside, bool(in_use)):
         key = "nearest law", blocks, best.selection.size
         # It goes first, since other terms and blocks would soon cover for what the polynomial misses.
         yield Move("put a law in the place of the higher powers", key, FIRST + 3, partial(_in_place_of, score, beside))

@@ -75,7 +75,7 @@ def _predictions(
     """Fit the spectrum with one or two effects more, with one exchanged for another, and with one less."""
 
     def with_one_more(effects: list[Effect], kind: BlockKind) -> Prediction:
-        rest = [effect for effect in effects if not _exclude_each_other(effect.kind, kind)]
+        rest = [effect for effect in effects if not effect.kind.is_a_rival_of(kind)]
         return min((spectrum.fitted([*rest, start]) for start in _starts(best, kind)), key=lambda one: one.misfit)
 
     added = [with_one_more(now.effects, kind) for kind in absent]
@@ -84,23 +84,18 @@ def _predictions(
     # Two faults together can each look like a third. Pairs are worth a try if one block leaves enough unexplained.
     if added and best.tests.excess - (now.misfit - min(one.misfit for one in added)) > 2 * TIE:
         for first, second in islice(combinations(sorted(added, key=lambda one: one.misfit), 2), _MOST_PAIRS):
-            if not _exclude_each_other(first.effects[-1].kind, second.effects[-1].kind):
+            if not first.effects[-1].kind.is_a_rival_of(second.effects[-1].kind):
                 yield with_one_more(first.effects, second.effects[-1].kind)
 
     for gone in now.effects:
         if may_drop and gone.kind.name not in best.block_settings.demanded_kinds:
             rest = [effect for effect in now.effects if effect is not gone]
             yield spectrum.fitted(rest)
-            yield from (with_one_more(rest, kind) for kind in absent if not _exclude_each_other(gone.kind, kind))
+            yield from (with_one_more(rest, kind) for kind in absent if not gone.kind.is_a_rival_of(kind))
 
 
 def _is_possible(best: Hypothesis, prediction: Prediction) -> bool:
     return all(KINDS[block.kind].is_possible(block.values) for block in _records(best, prediction.effects))
-
-
-def _exclude_each_other(first: BlockKind, second: BlockKind) -> bool:
-    are_forces = isinstance(first, ForceKind) and isinstance(second, ForceKind)
-    return are_forces or first.name in second.excludes or second.name in first.excludes
 
 
 def _new_blocks(best: Hypothesis, kind: BlockKind) -> list[BlockRecord]:

@@ -3,7 +3,7 @@
 The linear spectrum cannot see these: they show in a spring's harmonics, or in the phase against a measured force.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -52,20 +52,26 @@ def _filters(score: Score) -> Iterator[Move]:
     doubtful = distortions(best) + confounders(best)
     found = [block for block in best.view.searched_blocks if not best.block_settings.demands(block)]
     curves = [block for block in found if isinstance(KINDS[block.kind], CurveKind) and best.is_nonlinear]
-    rivals = [block for block in found if _is_a_filter(KINDS[block.kind], best) and not holds(best)]
-    values, of_a_high_pass = _without(best, doubtful), _gain_of_a_high_pass(score)
     for kind in KINDS.values():
-        gain = of_a_high_pass if kind.hides_zero else 0.0
-        if _is_a_filter(kind, best) and (gain > 0 or doubtful or curves) and (blocks := _new_blocks(best, kind)):
+        if not (_is_a_filter(kind, best) and (blocks := _new_blocks(best, kind))):
+            continue
+        gain = _gain_of_a_high_pass(score) if kind.name == "high_pass" else 0.0
+        is_its_turn = kind.name != "geophone" or best.has_a_block("high_pass")  # the plainer one must pay first
+        if gain > 0 or (is_its_turn and (doubtful or curves)):
+            rivals = [block for block in found if kind.is_a_rival_of(KINDS[block.kind])]
             view = best.view.without(curves + rivals).adding(blocks)
-            starts = [values | _first_values(blocks, firsts) for firsts in kind.starts(best.scales[0])]
+            starts = [
+                _without(best, doubtful) | _first_values(blocks, firsts) for firsts in kind.starts(best.scales[0])
+            ]
             fit = partial(fitted_under, score, view, starts)
             if kind.hides_zero:  # the terms must then be written about another origin
                 fit = partial(refitted_under, score, view, starts[0])
-            # A filter of second order waits for that of first order. Unless much is at stake, that must pay first.
-            if gain > 0 or not (kind.hides_zero and len(kind.values) > 1):
-                place = (gain if gain > 0 else LAST - 1) - len(kind.values)
-                yield Move(f"add {kind.noun}", ("for distortions", blocks_key(view.blocks)), place, fit, kind.name)
+            yield Move(f"add {kind.noun}", _key(best, kind), gain if gain > 0 else LAST - 1, fit, kind.name)
+
+
+def _key(best: Hypothesis, kind: BlockKind) -> Hashable:
+    """These trials are dear. So one is repeated only when much has changed, and not beside each new block."""
+    return kind.name, best.has_a_law, best.diagnosis.is_white, bool(best.view.filters)
 
 
 def _gain_of_a_high_pass(score: Score) -> float:
@@ -75,7 +81,7 @@ def _gain_of_a_high_pass(score: Score) -> float:
     """
     best, kind = score.best, KINDS["high_pass"]
     blocks = _new_blocks(best, kind)
-    if holds(best) or not blocks or not (best.problem.survey.inputs or best.is_nonlinear):
+    if holds(best) or best.has_a_block("geophone") or not (best.problem.survey.inputs or best.is_nonlinear):
         return 0.0
     (first,) = kind.starts(best.scales[0])[0]
     return _gain_of(best, blocks, [_FAINT * first]) - score.price_of(blocks, not best.diagnosis.is_white)
@@ -103,7 +109,7 @@ def _curves(score: Score) -> Iterator[Move]:
         yield from _curve(score, KINDS["saturation"], FIRST + 1.5)
     elif (best.is_nonlinear or not holds(best)) and (blocks := _new_blocks(best, KINDS["curve"])):
         # The powers of a spring may have taken a part of what it would gain, so half of its price is enough.
-        gain = _gain_of(best, blocks, (0.0, 0.0)) - KINDS["curve"].surcharge
+        gain = _gain_of(best, blocks, (0.0, 0.0)) - score.price_of(blocks, not best.diagnosis.is_white) / 2
         yield from _curve(score, KINDS["curve"], gain) if gain > 0 else ()
 
 
@@ -113,8 +119,7 @@ def _curve(score: Score, kind: BlockKind, gain: float, present: Sequence[BlockRe
         view, is_demanded = best.view.without(present).adding(blocks), any(map(best.block_settings.demands, blocks))
         fit = partial(_with_a_curve, score, view, blocks)
         doubt = None if present else doubts.CURVE_OR_MASS
-        key = blocks_key(view.blocks), best.has_a_law
-        yield Move(f"add {kind.noun}", key, gain, fit, kind.name, is_demanded, doubt)
+        yield Move(f"add {kind.noun}", _key(best, kind), gain, fit, kind.name, is_demanded, doubt)
 
 
 def _with_a_curve(score: Score, view: View, blocks: Sequence[BlockRecord]) -> Hypothesis:
@@ -158,7 +163,12 @@ def _moving_base(score: Score) -> Iterator[Move]:
     is_demanded = kind.name in best.block_settings.demanded_kinds
     stand_ins = [block for block in best.view.filters if not best.block_settings.demands(block)]
     is_shaken = not best.library.expected  # nothing moves the base of a free decay
-    is_suspect = is_shaken and (stand_ins or not best.diagnosis.is_white)
+    # A recorded base is an input in the accelerometer's own unit.
+    units = best.recording.units
+    may_be_the_base = [
+        units.get(name) == units.get(best.view.channels[0].name, "none") for name in best.recording.inputs
+    ]
+    is_suspect = is_shaken and all(may_be_the_base) and (stand_ins or not best.diagnosis.is_white)
     if (is_demanded or is_suspect) and (blocks := _new_blocks(best, kind)):
         view = best.view.without(stand_ins).adding(blocks)
         trials = [best.under(view, start) for start in (best.fit.values, best.plain_start())]
@@ -173,14 +183,10 @@ def _moving_base(score: Score) -> Iterator[Move]:
 
 def _new_blocks(best: Hypothesis, kind: BlockKind) -> list[BlockRecord]:
     """Return a block of this kind, with values to be fitted, for each channel that may have one; or none at all."""
-    if any(kind.name == block.kind or _are_rivals(kind, KINDS[block.kind]) for block in best.view.blocks):
+    if best.has_a_block(kind.name):
         return []
     channels = [channel for channel in best.view.channels if channel.order in kind.orders]
     return allowed(best, [fitted_block(kind.name, channel.name, *kind.values) for channel in channels])
-
-
-def _are_rivals(first: BlockKind, second: BlockKind) -> bool:
-    return first.name in second.excludes or second.name in first.excludes
 
 
 def _first_values(blocks: Sequence[BlockRecord], firsts: Sequence[float]) -> Values:

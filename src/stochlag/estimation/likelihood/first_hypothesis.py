@@ -81,7 +81,7 @@ def first_hypothesis(problem: Problem, recording: Recording, statistics: Statist
     longest_step = RADIANS_A_SUBSTEP / (_FASTER * survey.highest_frequency)
     likelihood = Likelihood(Assembly(problem.operator, library, view), whole, longest_step)
     search = TermSearch(likelihood, library, Prices.nominal(problem, library))
-    common = Fit(starts.instruments(prepared, view) | starts.laws(library))
+    common = Fit(starts.instruments(prepared, view) | starts.laws(library) | starts.drives(problem, library, rough))
     blank = Hypothesis(
         problem, recording, rough, workable, prepared, whole, Selection.everything(whole), search, common
     )

@@ -21,6 +21,7 @@ from stochlag.library.candidates import (
 from stochlag.library.library import Library
 from stochlag.library.operator import Values
 from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel, find
 from stochlag.mechanics.model import Part
 from stochlag.preparation.survey import Survey
@@ -115,6 +116,14 @@ def _noise(problem: Problem, library: Library, name: str, variance: float, readi
 def laws(library: Library) -> Values:
     """The parameters at their first guesses. The terms that hold them are in the fit, even if of no size yet."""
     return dict.fromkeys(library.laws.terms, 0.0) | library.laws.first_values()
+
+
+def drives(problem: Problem, library: Library, rough: Found | None) -> Values:
+    """Each input as a force of no size yet, if the regression found that none acts. It was named because it does."""
+    if rough and any(term.part == Part.FORCING for term in rough.fit.values):
+        return {}
+    inputs = set(map(symbol, problem.survey.inputs))
+    return {term: 0.0 for term in library.motion if term.part == Part.FORCING and term.expression in inputs}
 
 
 def instruments(prepared: PreparedData, view: View) -> Values:
