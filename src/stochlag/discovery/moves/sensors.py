@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from stochlag.discovery import doubts
+from stochlag.discovery.limits import TOLERANCES
 from stochlag.discovery.moves.move import (
     FIRST,
     LAST,
@@ -39,6 +40,11 @@ _FIRST_LEVEL = 3.0  # times the farthest reading: a tanh that saturates there ta
 def offers(score: Score) -> Iterator[Move]:
     best = score.best
     if best.problem.survey.is_short or not best.diagnosis.judged:
+        return
+    # A sensor's flaw is small. It cannot be what is left beyond even the largest tolerance.
+    if best.view.tolerance >= TOLERANCES.largest and not (
+        best.diagnosis.is_white or best.block_settings.demanded_kinds
+    ):
         return
     yield from _curves(score)
     if len(best.problem.survey.coordinates) == 1:
