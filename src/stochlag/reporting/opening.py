@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import sympy as sp
 
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import rate_name
+from stochlag.mechanics.instruments import find, rate_name
 from stochlag.mechanics.model import Model, Part, Term, has_a_linear_force
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.pace import is_in_seconds, pace_words, rounded
@@ -74,7 +74,7 @@ def _found(model: Model) -> Iterator[str]:
     if mattering := [name for name in model.conditions if name in held]:
         yield f"Some of its coefficients depend on {_listed(mattering)}."
     if noises := _terms(model, Part.VARIANCE):
-        is_steady = all(term.expression == 1 for term in noises)
+        is_steady = all(term.expression == 1 for term in noises) and not find(model.blocks, "gusts")
         yield f"The model takes the strength of the random force {'as constant' if is_steady else 'to vary'}."
     if model.blocks:
         effects = _count(len(model.blocks), "effect")

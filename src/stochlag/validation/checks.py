@@ -37,6 +37,7 @@ LIMITS = {
     "damping": Limits(0.1),
     "distribution": Limits(0.05),
 }
+_SIGNIFICANT = 3  # standard errors, by which a lone mode's damping must exceed zero
 _HIGH_POWER = 5  # a third power is the usual first sign of a spring that is not symmetric
 _MOST_RESTARTS = 3  # of the filter. A record may well hold a few releases or blows
 
@@ -83,19 +84,22 @@ def of_the_signatures(model: Model, comparison: Comparison) -> Iterator[Check]:
 
 
 def of_the_decay(model: Model, comparison: Comparison) -> Iterator[Check]:
-    """Yield a check if a ring-down does not settle the damping of one of several modes, to within the limit for it.
+    """Yield a check if a ring-down does not settle the damping of a mode's small motions.
 
-    A slow mode may hardly decay within the record. The backbone follows only the strongest peak, so it cannot tell.
+    A slow mode among several may hardly decay within the record. The backbone follows only the strongest peak, so it
+    cannot tell. A lone mode's backbone is compared, but a friction that nearly paid may leave its smallest swings open.
     """
     found = modes(model)
-    if model.inputs or len(found) < 2 or not is_linear(model):
+    if model.inputs or not found or (len(found) > 1 and not is_linear(model)):
         return
-    if any(model.variance.values()) and not fades(centred(comparison.replicas.first_channel) ** 2):
+    may_be_shaken = any(model.variance.values()) or len(found) == 1
+    if may_be_shaken and not fades(centred(comparison.replicas.first_channel) ** 2):
         return
     shares = [mode.damping_ratio_error / abs(mode.damping_ratio) if mode.damping_ratio else 0.0 for mode in found]
-    if max(shares) > LIMITS["damping"].good:
+    if max(shares) > (LIMITS["damping"].good if len(found) > 1 else 1 / _SIGNIFICANT):
         number, share = 1 + np.argmax(shares), percent(max(shares))
-        yield Check("decay", Grade.FAIR, f"this ring-down tells the damping of mode {number} only to within {share}")
+        which = f"mode {number}" if len(found) > 1 else "small swings"
+        yield Check("decay", Grade.FAIR, f"this ring-down tells the damping of {which} only to within {share}")
 
 
 def of_the_potential(model: Model) -> Iterator[Check]:

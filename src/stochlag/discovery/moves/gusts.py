@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from stochlag.discovery.limits import BLOCK_PRICES
-from stochlag.discovery.moves.move import Move, allowed, blocks_key, with_best_terms
+from stochlag.discovery.moves.move import Move, allowed, blocks_key, with_best_terms, with_variances_times
 from stochlag.discovery.score import Score
 from stochlag.estimation.likelihood.gusts import NUDGE, fitted_gustiness, steps_from
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
@@ -27,21 +27,18 @@ def offers(score: Score) -> Iterator[Move]:
     Under a measured force or in a decay, a missing term would look the same: it misfits most where the swing is large.
     """
     best = score.best
-    may_have_them = allowed(best, [BlockRecord("gusts")]) and not (best.view.gustiness or best.problem.survey.inputs)
+    if best.view.gustiness or best.problem.survey.inputs or not allowed(best, [BlockRecord("gusts")]):
+        return
     is_uneven = any(residuals.has_heavy_tails for residuals in best.diagnosis.judged.values()) or _varies(best)
-    if not (may_have_them and is_uneven) or any(
-        rings_down_at_once(best.whole, record) for record in best.whole.records()
-    ):
+    if not is_uneven or any(rings_down_at_once(best.whole, record) for record in best.whole.records()):
         return
     likelihood, values = best.likelihood, _with_a_constant_force(best)
-    nudged = likelihood.output(_with_variances_times(best, values, np.exp(NUDGE)))
-    steps = steps_from(likelihood.output(values), nudged, likelihood.samples)
-    if (
-        steps
-        and (gain := steps.gain - BLOCK_PRICES.a_value * len(steps.knots)) > _LEAST_CHANGE**2 * steps.information.sum()
-    ):
-        key = "gusts", blocks_key(best.view.blocks)
-        yield Move("let the random force come in gusts", key, gain, partial(_in_gusts, best), "gusts")
+    nudged = likelihood.output(with_variances_times(best, values, np.exp(NUDGE)))
+    if steps := steps_from(likelihood.output(values), nudged, likelihood.samples):
+        gain = steps.gain - BLOCK_PRICES.a_value * len(steps.knots)
+        if gain > _LEAST_CHANGE**2 * steps.information.sum():
+            key = "gusts", blocks_key(best.view.blocks)
+            yield Move("let the random force come in gusts", key, gain, partial(_in_gusts, best), "gusts")
 
 
 def _varies(best: Hypothesis) -> bool:
@@ -56,7 +53,7 @@ def _in_gusts(best: Hypothesis) -> Hypothesis:
     gustiness = fitted_gustiness(lambda samples: replace(steady, samples=samples).output(values), best.whole)
     normalized = gustiness.normalized()
     view = replace(best.view.adding([BlockRecord("gusts", "", normalized.extremes)]), gustiness=normalized)
-    return with_best_terms(best.under(view, _with_variances_times(best, values, gustiness.mean)).fitted())
+    return with_best_terms(best.under(view, with_variances_times(best, values, gustiness.mean)).fitted())
 
 
 def _with_a_constant_force(best: Hypothesis) -> Values:
@@ -65,8 +62,3 @@ def _with_a_constant_force(best: Hypothesis) -> Values:
         return best.fit.values
     values = {term: value for term, value in best.fit.values.items() if term.part != Part.VARIANCE}
     return values | {additive_noise(name): best.mean_variance(name) for name in best.problem.survey.coordinates}
-
-
-def _with_variances_times(best: Hypothesis, values: Values, factor: float) -> Values:
-    variances = [term for term in values if term.part == Part.VARIANCE and term not in best.library.fixed]
-    return values | {term: float(factor) * values[term] for term in variances}

@@ -47,22 +47,32 @@ def offers(score: Score) -> Iterator[Move]:
         yield Move("find a law", key, FIRST if stands_out else LAST, partial(_screened, score))
     # The screen sees only short windows. A ring-down or a noisy record tells the likelihood far more.
     beside = [term for term in powers if term not in in_use]
-    may_replace = may_offer_laws(best.problem) and not best.problem.settings.library.parameters
-    name, *others = best.problem.survey.coordinates
-    is_on_a_spring = not others and not {spring(name).expression, sp.cos(symbol(name))}.isdisjoint(
-        term.expression for term in best.fit.values
-    )
-    if may_replace and is_on_a_spring and _is_unlike_a_spring(beside, bool(in_use)):
+    if _may_replace_powers(best) and _is_unlike_a_spring(best, beside):
         key = "nearest law", blocks, best.selection.size
-        # It goes first, since other terms and blocks would soon cover for what the polynomial misses.
-        yield Move("put a law in the place of the higher powers", key, FIRST + 3, partial(_in_place_of, score, beside))
+        # It goes early, since other terms and blocks would soon cover for what the polynomial misses.
+        yield Move(
+            "put a law in the place of the higher powers", key, FIRST + 1.2, partial(_in_place_of, score, beside)
+        )
 
 
-def _is_unlike_a_spring(powers: list[Candidate], has_a_law: bool) -> bool:
-    """Return whether one coordinate's potential has more powers, or a higher odd one, than a smooth spring needs."""
+def _may_replace_powers(best: Hypothesis) -> bool:
+    """Return whether it is one mass on a spring, for which the search may choose a textbook's law."""
+    name, *others = best.problem.survey.coordinates
+    springs = spring(name).expression, sp.cos(symbol(name))
+    is_on_a_spring = any(term.expression in springs for term in best.fit.values)
+    is_free = may_offer_laws(best.problem) and not best.problem.settings.library.parameters
+    return is_free and is_on_a_spring and not others
+
+
+def _is_unlike_a_spring(best: Hypothesis, powers: list[Candidate]) -> bool:
+    """Return whether a potential has more powers, or a higher odd one, than a smooth spring needs.
+
+    In a decay even the third is suspect, since a stop that only the first swings reach needs no higher one.
+    """
     shapes = [term.expression for term in powers if len(term.expression.free_symbols) == 1]
     degrees = [sp.degree(shape) for shape in shapes if shape.is_polynomial()]
-    return len(shapes) + has_a_law > 2 or any(degree > 3 and degree % 2 for degree in degrees)
+    lowest_suspect = 3 if best.library.expected else 5
+    return len(shapes) + best.has_a_law > 2 or any(degree >= lowest_suspect and degree % 2 for degree in degrees)
 
 
 def _may_stand_in_for_a_law(term: Candidate, angles: tuple[str, ...]) -> bool:

@@ -63,6 +63,12 @@ def under_blocks(best: Hypothesis, view: View, start: Values) -> Hypothesis:
     return best.under(view, start)
 
 
+def with_variances_times(best: Hypothesis, values: Values, factor: float) -> Values:
+    """Return some values with the fitted terms of the random force's variance multiplied by a factor."""
+    variances = [term for term in values if term.part == Part.VARIANCE and term not in best.library.fixed]
+    return values | {term: float(factor) * values[term] for term in variances}
+
+
 def with_best_terms(trial: Hypothesis) -> Hypothesis:
     """Let a trial choose its terms: at wary prices while it does not hold, and at the nominal ones once it does."""
     for _ in range(2):

@@ -13,7 +13,7 @@ import numpy as np
 
 from stochlag.data.clocks import is_even
 from stochlag.discovery import doubts
-from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, fitted_under, with_variances_times
 from stochlag.discovery.score import Score
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.linear_spectrum import Effect, LinearSpectrum, Prediction
@@ -186,7 +186,7 @@ def _move(score: Score, now: Prediction, prediction: Prediction, gain: float, ar
 
 def _with_the_noises(best: Hypothesis, prediction: Prediction) -> Values:
     """Return the fit's values with the predicted noises."""
-    values = best.fit.values | _variances(best, prediction.force)
+    values = with_variances_times(best, best.fit.values, prediction.force)
     for (channel, window), variance in zip(best.view.windows.items(), prediction.sensors, strict=True):
         values[sensor_of(channel.name)] = float(variance) * (window.samples if window else 1.0)
     return values
@@ -203,12 +203,6 @@ def _with_the_mechanics(best: Hypothesis, start: Values, prediction: Prediction)
         stiffness = -best.problem.operator.jacobians(values).mean(axis=0)[1, 0]
         values[spring(names[0])] -= float(prediction.stiffness[0] - stiffness) / 2
     return values
-
-
-def _variances(best: Hypothesis, factor: float) -> Values:
-    """Return the fitted terms of the random force's variance, times a factor."""
-    variances = [term for term in best.fit.values if term.part == Part.VARIANCE and term not in best.library.fixed]
-    return {term: float(factor) * best.fit.values[term] for term in variances}
 
 
 def _one_force_for_all(score: Score) -> Iterator[Move]:
@@ -242,7 +236,7 @@ def _exchanged_resonances(score: Score) -> Iterator[Move]:
     start = values | {spring(name): -(omega**2) / 2, viscous_friction(name): values[ratio] * omega}
     start[frequency] = np.sqrt(stiffness) / (2 * np.pi)
     start[ratio] = max(values.get(viscous_friction(name), 0.0) / np.sqrt(stiffness), _LEAST_BAND_DAMPING)
-    start |= _variances(best, (omega**2 / stiffness) ** 2)
+    start = with_variances_times(best, start, (omega**2 / stiffness) ** 2)
     linear = {*best.search.library.kept, spring(name), viscous_friction(name)}
     plain = {term: value for term, value in start.items() if not term.moves or term in linear}
     fit = partial(fitted_under, score, best.view, [plain, start] if plain != start else [start])

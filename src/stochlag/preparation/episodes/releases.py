@@ -12,18 +12,20 @@ from stochlag.preparation.episodes.activities import Activity, Beginning
 from stochlag.preparation.episodes.swing import Swing
 
 # docs/studies.md says how often these cut a record that has no episodes, and how often they miss one.
-_RISE = 1.3  # of the swing, from one window to the next
-_FAINT_RISE = 1.1  # the same. Sampling at eight a period changes the swing by 1.08 at most
-_SUDDEN = 0.4  # of a whole rise. A beat of ten periods or more has less within one window
-_DROP = 2.5  # the same, downwards. A free decay would need a damping ratio of 12 % for so much
-_STEADY_FALL = 1.6  # the same, as a free decay may have it before such a drop
+# Factors on the swing, from one window to the next
+_RISE, _FAINT_RISE = 1.3, 1.1  # sampling at eight a period changes it by 1.08 at most
+_DROP = 2.5  # a free decay would need a damping ratio of 12 % to fall by so much
+_STEADY_FALL = 1.6  # as a free decay may have it, before such a drop
+# Shares
 _MATTERS = 0.1  # of the largest swing. A smaller change may be the sensor's noise
-_QUIET = 0.15  # the same. A stretch that stays below it is a rest
-_SHORTEST_DECAY = 2  # windows
-_PARTS = 8  # of a decay
-_IN_DECAYS = 2 / 3  # of the energy, and of the time
-_HAND = 2, 0.15  # windows, and the most of a decay: so long before it shows, a hand may have been at work
-_LONGEST_BLOW = 1.8  # windows
+_QUIET = 0.15  # of the largest swing. A stretch that stays below it is a rest
+_SUDDEN = 0.4  # of a whole rise. A beat of ten periods or more has less within one window
+_IN_DECAYS, _IN_DECAYS_FROM_REST = 2 / 3, 1 / 2  # of the energy, and of the time
+_HANDLED_BEFORE = 0.15  # of a decay, at most: so long before it shows, a hand may have been at work
+# Lengths in windows
+_SHORTEST_DECAY, _LONG_DECAY = 2, 8
+_LONGEST_BLOW = 1.8
+_HAND_BEFORE = 2  # the same as `_HANDLED_BEFORE`. The shorter of the two is taken
 
 
 def releases_and_blows(swing: Swing) -> list[Beginning]:
@@ -77,7 +79,8 @@ def _are_most_of_it(swing: Swing, rests: list[slice], decays: list[slice]) -> bo
     is_known = np.zeros(len(swing), dtype=bool)
     for stretch in decays + rests:
         is_known[stretch] = True
-    return min(_share_in(swing, decays), is_known[decays[0].start : decays[-1].stop].mean()) > _IN_DECAYS
+    least = _IN_DECAYS_FROM_REST if _begins_at_rest(swing) else _IN_DECAYS
+    return min(_share_in(swing, decays), is_known[decays[0].start : decays[-1].stop].mean()) > least
 
 
 def _begins_at_rest(swing: Swing) -> bool:
@@ -91,14 +94,14 @@ def _are_plainly_releases(swing: Swing, rests: list[slice], decays: list[slice])
     """
     firsts = swing.after[[decay.start for decay in decays]]
     lasts = swing.before[[decay.stop - 1 for decay in decays]]
-    are_long = all(decay.stop - decay.start > _PARTS * swing.window for decay in decays)
+    are_long = all(decay.stop - decay.start > _LONG_DECAY * swing.window for decay in decays)
     are_alike = np.all(firsts[1:] > _RISE * lasts[:-1]) and firsts.min() > firsts.max() / 2
     is_several = len(decays) > 1 or bool(rests)
     return bool(is_several and are_long and are_alike)
 
 
 def _has_an_arrow_of_time(swing: Swing, rise: float) -> bool:
-    """Return whether little would decay if it were played backwards. Beats and random swells look the same both ways."""
+    """Return whether little would decay if played backwards. Beats and random swells look the same both ways."""
     backwards = swing.backwards()
     swells = [stretch for stretch in _calm_stretches(backwards, rise) if _rings_down(backwards, stretch)]
     return _share_in(backwards, swells) < 1 - _IN_DECAYS
@@ -121,6 +124,8 @@ def _calm_stretches(swing: Swing, rise: float) -> list[slice]:
     # A rise lasts until the readings have been to both ends of the wider swing. A drop begins before it shows.
     is_wider = np.r_[before < (1 - _MATTERS) * after, False]
     is_upset = is_rise | is_drop
+    if _begins_at_rest(swing):  # a rise may have begun before the windows are sure
+        is_upset[: swing.is_sure.argmax()] = is_rise[swing.is_sure.argmax()]
     for end in np.flatnonzero(is_rise[:-1] & ~is_rise[1:]):
         is_upset[end : end + min(is_wider[end:].argmin(), window)] = True
     for start in np.flatnonzero(~is_drop[:-1] & is_drop[1:]):
@@ -137,7 +142,7 @@ def _rings_down(swing: Swing, stretch: slice) -> bool:
     if length < _SHORTEST_DECAY * swing.window:
         return False
     inside = swing.after[stretch.start : stretch.stop - swing.window]
-    parts = np.array([part.max() for part in np.array_split(inside, min(_PARTS, length // swing.window))])
+    parts = np.array([part.max() for part in np.array_split(inside, min(_LONG_DECAY, length // swing.window))])
     never_rises = np.all(parts < np.minimum.accumulate(parts) + _MATTERS * parts[0])
     return bool(never_rises and parts[-1] < (1 - _MATTERS) * parts[0])
 
@@ -160,5 +165,5 @@ def _interruption(swing: Swing, so_far: list[Beginning], moment: int, is_a_blow:
     if is_a_blow:
         return Activity.STRUCK, moment
     if so_far and so_far[-1][0].is_motion:
-        moment -= min(_HAND[0] * swing.window, round(_HAND[1] * (moment - so_far[-1][1])))
+        moment -= min(_HAND_BEFORE * swing.window, round(_HANDLED_BEFORE * (moment - so_far[-1][1])))
     return Activity.HANDLED, moment

@@ -43,10 +43,8 @@ class Swing:
         period = max(map(_period, rows))
         samples = max(round(period / _MEANS_A_PERIOD), 1)
         means = Averaging(samples, float(np.median(np.diff(time))))(Batch(0, time, {"rows": rows}))
-        values, window = (
-            means.signals["rows"] / np.nanstd(rows, axis=1, keepdims=True),
-            round(_WINDOW * period / samples),
-        )
+        values = means.signals["rows"] / np.nanstd(rows, axis=1, keepdims=True)
+        window = round(_WINDOW * period / samples)
         if len(means.time) < _FEWEST_WINDOWS * window or np.isnan(values).all(axis=1).any():
             return None
 

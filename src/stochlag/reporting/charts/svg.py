@@ -157,6 +157,7 @@ def _spans(spans: Sequence[tuple[float, float, str]], across: _Axis) -> Iterator
         left, right = across.place(start), across.place(end)
         box = f"M{left:.1f} {_TOP + 3}H{right:.1f}V{_HEIGHT - _BOTTOM}H{left:.1f}z"
         yield f'<path class="guide band" d="{box}"><title>{escape(label)}</title></path>'
+        yield f'<path class="guide mark" d="M{left:.1f} {_TOP + 3}V{_HEIGHT - _BOTTOM}"/>'
         half = _LETTER * len(label) / 2
         middle = min(max((left + right) / 2, taken + half), across.end - half)
         if taken + half <= middle <= right + half:
