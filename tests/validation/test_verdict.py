@@ -165,16 +165,22 @@ def test_a_blow_in_the_first_samples_is_not_taken_for_the_start(is_a_structure):
     assert "frequency_response" in failed(verdict_on(struck(0.3).model, struck(1)))
 
 
-def test_a_ring_down_that_hardly_tells_one_modes_damping_says_so():
-    truth = structure(volatility=(0.002, 0.002), duration=60, start={"a": 1, "b": 0.3})
-
+@pytest.mark.parametrize(
+    ("truth", "small", "large"),
+    [
+        (structure(volatility=(0.002, 0.002), duration=60, start={"a": 1, "b": 0.3}), 0.05, 0.2),
+        (duffing({"s": 0.002}, duration=20, start={"x": 1}, sensors={"x": 0.003}), 0.2, 0.5),
+    ],
+    ids=["one of two modes", "a lone mode"],
+)
+def test_a_ring_down_that_hardly_tells_a_damping_says_so(truth, small, large):
     def with_errors_of(share):
         terms = [
             replace(t, std_error=share * t.coefficient) if t.part == "dissipation" else t for t in truth.model.terms
         ]
         return failed(verdict_on(replace(truth.model, terms=tuple(terms)), truth))
 
-    assert (with_errors_of(0.05), with_errors_of(0.2)) == (set(), {"decay"})
+    assert (with_errors_of(small), with_errors_of(large)) == (set(), {"decay"})
 
 
 @pytest.mark.parametrize(("power", "names"), [(3, set()), (4, set()), (5, {"potential"})])

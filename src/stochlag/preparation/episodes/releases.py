@@ -30,10 +30,13 @@ _HAND_BEFORE = 2  # the same as `_HANDLED_BEFORE`. The shorter of the two is tak
 
 def releases_and_blows(swing: Swing) -> list[Beginning]:
     """Return the moment at which each episode begins; or nothing, if the record is not made of free decays."""
-    beginnings = _beginnings(swing, _RISE)
-    if not beginnings and _begins_at_rest(swing):
-        return _beginnings(swing, _FAINT_RISE)  # it was set going once, so it may have been again
-    return beginnings
+    # What was set going once may have been again, so there a fainter rise is believed too.
+    rises = (_RISE, _FAINT_RISE) if _begins_at_rest(swing) else (_RISE,)
+    return max((_beginnings(swing, rise) for rise in rises), key=_count_of_decays)
+
+
+def _count_of_decays(beginnings: list[Beginning]) -> int:
+    return sum(activity == Activity.DECAYING for activity, _ in beginnings)
 
 
 def _beginnings(swing: Swing, rise: float) -> list[Beginning]:
