@@ -4,14 +4,14 @@ import itertools
 from dataclasses import replace
 
 from stochlag import Model
+from stochlag.mechanics.domain import Domain
 from stochlag.mechanics.formula import parse
 from stochlag.mechanics.model import terms_of
-from stochlag.mechanics.variation import state_names
 
 
 def model_of(lagrangian, variance, dissipation="0", forcing=None, error=0.0, **fields):
     """`variance` names the coordinates. Every coefficient but the first has the relative `error`."""
-    names = [*state_names(list(variance), fields.get("is_field", False)), *fields.get("inputs", ())]
+    names = [*Domain.of(fields.get("is_field", False)).state_names(list(variance)), *fields.get("inputs", ())]
     terms = terms_of(parse(lagrangian, names), "lagrangian")
     terms.sort(key=lambda term: (str(term.expression) != f"{next(iter(variance))}_t**2", term.coefficient < 0))
     terms += terms_of(parse(dissipation, names), "dissipation")

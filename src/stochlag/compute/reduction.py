@@ -40,9 +40,7 @@ def _measured(measure: Callable[[Batch], Sum], load: Callable[[], Batch]) -> Sum
 
 
 def _batches_in_a_task(recording: Recording) -> int:
-    samples = recording.samples
-    if recording.space is not None:
-        samples *= len(recording.space)
+    samples = recording.samples * recording.sensors
     task_samples = min(max(samples // _TASKS, _FEWEST_TASK_SAMPLES), _MOST_TASK_SAMPLES)
     return max(1, task_samples * len(recording.loaders) // samples)
 

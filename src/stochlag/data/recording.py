@@ -1,11 +1,14 @@
 """What every reader gives, and every stage takes."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
+
+from stochlag.mechanics.domain import PLANE, Domain
 
 FORMAT = 1  # of the datasets that stochlag writes
 _FEWEST_STAMPS = 2000  # of a run in a sample
@@ -17,7 +20,7 @@ class Batch:
 
     first: int  # the number of its first realization in the whole recording
     time: np.ndarray  # finite and strictly rising; in seconds where the unit is known
-    signals: Mapping[str, np.ndarray]  # float64 over (realization, time[, x]); NaN where nothing was measured
+    signals: Mapping[str, np.ndarray]  # float64 over (realization, time[, x[, y]]); NaN where nothing was measured
 
     def __call__(self) -> Self:
         return self
@@ -49,12 +52,13 @@ class Recording:
     inputs: tuple[str, ...] = ()
     angles: tuple[str, ...] = ()
     space: np.ndarray | None = None  # a field's sensor places, strictly rising
-    units: Mapping[str, str] = field(default_factory=dict)  # by signal, "time" and "x"
+    units: Mapping[str, str] = field(default_factory=dict)  # by signal, "time", "x" and "y"
     notes: tuple[str, ...] = ()  # how the files were read, a line each
     rate: float = 0.0  # the usual one, for the notes
     first: int = 0  # the number of the first realization: a shard's may be above 0
     epoch: float = 0.0  # what the file's clock showed at the time 0 of its first record
     conditions: tuple[str, ...] = ()  # signals that are constant within each realization, and differ between them
+    across: np.ndarray | None = None  # a sheet's places along y. Its long realizations span several batches each
 
     @property
     def has_velocities(self) -> bool:
@@ -67,8 +71,30 @@ class Recording:
         return *self.inputs, *self.conditions
 
     @property
+    def places(self) -> dict[str, np.ndarray]:
+        """The sensors' places along each axis."""
+        return places_by_axis(self.space, self.across)
+
+    @property
+    def domain(self) -> Domain:
+        return Domain.of(len(self.places))
+
+    @property
     def is_field(self) -> bool:
-        return self.space is not None
+        return self.domain.is_field
+
+    @property
+    def sensors(self) -> int:
+        """The number of values that a channel has at one time."""
+        return math.prod(map(len, self.places.values()))
+
+    def place_of(self, sensor: int) -> str:
+        """Return where a sensor is, in words. They are numbered as in a flattened frame."""
+        indices = np.unravel_index(sensor, [len(places) for places in self.places.values()])
+        return ", ".join(
+            f"{axis} = {places[index]:.3g} {self.units.get(axis, '')}".rstrip()
+            for (axis, places), index in zip(self.places.items(), indices, strict=True)
+        )
 
     def batches(self) -> Iterator[Batch]:
         return (load() for load in self.loaders)
@@ -96,6 +122,12 @@ class Recording:
         length = max(samples // self.realizations, _FEWEST_STAMPS)
         batches = tuple(batch.part(during=slice(length)).copy() for batch in self.batches())
         return replace(self, loaders=batches, samples=sum(len(batch) * len(batch.time) for batch in batches))
+
+
+def places_by_axis(space: Any, across: Any = None) -> dict[str, np.ndarray]:
+    """Return the places along x and along y, by the names of those axes that there are."""
+    pairs = zip(PLANE.axes, (space, across), strict=True)
+    return {axis: np.asarray(places) for axis, places in pairs if places is not None}
 
 
 def _changed(change: Callable[[Batch], Batch], load: Callable[[], Batch]) -> Batch:

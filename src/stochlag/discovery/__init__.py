@@ -10,7 +10,7 @@ import numpy as np
 from stochlag import trace, work
 from stochlag.compute.threads import one_blas_thread
 from stochlag.data.recording import Recording
-from stochlag.discovery import coordinates, modal
+from stochlag.discovery import coordinates, modal, sheets
 from stochlag.discovery.estimators import after_the_regression, in_the_columns
 from stochlag.discovery.limits import EFFORT
 from stochlag.discovery.starting import pose
@@ -22,6 +22,7 @@ from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
 from stochlag.estimation.regression.estimate import RegressionEstimate
 from stochlag.mechanics import calculus
+from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.mass import assumed_masses, given_mass, with_mass
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.noether import conserved
@@ -55,6 +56,8 @@ def discover(recording: Recording, settings: Settings) -> Model:
 
 def find_model(recording: Recording, settings: Settings) -> Model:
     """Return the terms and blocks that explain a recording, with the record of the search for them."""
+    if recording.domain == PLANE:
+        return _judged(sheets.find_model(recording, settings), recording)
     return _with_its_record(partial(coordinates.find_model, settings=settings), recording, settings)
 
 
@@ -73,7 +76,9 @@ def derive(model: Model) -> Model:
 
 
 def needs_no_library(recording: Recording, settings: Settings) -> bool:
-    """Whether it must be edited, or its columns are not the coordinates. Then `find_model` does all."""
+    """Whether it must be edited, is a sheet, or its columns are not the coordinates. Then `find_model` does all."""
+    if recording.domain == PLANE:
+        return True
     with one_blas_thread(), refusing_degeneracy():
         if Edited.of(recording, settings.model_dump()).recording is not recording:
             return True
@@ -116,7 +121,10 @@ def _with_its_record(find: Callable[[Recording], Model], recording: Recording, s
     untried = [entry.move for entry in entries if entry.level == "modes" and entry.outcome is trace.Outcome.NOT_TRIED]
     if model.mixtures and untried:
         model = replace(model, warnings=(*model.warnings, budget_spent(untried, settings.effort)))
-    model = replace(model, details={"tolerance": 0.0, **model.details, "search": record})
+    return _judged(replace(model, details={"tolerance": 0.0, **model.details, "search": record}), recording)
+
+
+def _judged(model: Model, recording: Recording) -> Model:
     stage("setting the model beside the data")
     check_finite(model)  # before it is simulated
     return replace(model, verdict=validate_if_possible(model, recording).verdict)

@@ -36,7 +36,7 @@ class Library:
     def of(cls, survey: Survey, settings: LibrarySettings, laws: Laws | None = None) -> Self:
         """`laws` take the place of the user's: the textbook's, the same with better first guesses, or none."""
         names = survey.coordinates
-        overrides = Overrides.of(settings, names, survey.inputs, survey.is_field, survey.conditions)
+        overrides = Overrides.of(settings, names, survey.inputs, survey.domain, survey.conditions)
         laws = overrides.laws if laws is None else laws
         if overrides.only:
             noisy = {term.coordinate for term in overrides.only if term.part == Part.VARIANCE}

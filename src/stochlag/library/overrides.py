@@ -10,10 +10,11 @@ import sympy as sp
 from stochlag.errors import StochlagError, suggestion
 from stochlag.library.candidates import Candidate, kinetic
 from stochlag.library.parameters import Laws, Parameter
+from stochlag.mechanics.domain import Domain
 from stochlag.mechanics.formula import FUNCTIONS, parse, symbol, text_of
 from stochlag.mechanics.instruments import driving_names
 from stochlag.mechanics.model import PARTS, Part
-from stochlag.mechanics.variation import is_null, slopes, state_names, velocity
+from stochlag.mechanics.variation import is_null, velocity
 from stochlag.settings import LibrarySettings
 
 _GROUPS = (*FUNCTIONS, Part.DISSIPATION, Part.FORCING)  # words that drop all terms of a kind
@@ -34,16 +35,16 @@ class Overrides:
         settings: LibrarySettings,
         coordinates: Sequence[str],
         inputs: Sequence[str],
-        is_field: bool,
+        domain: Domain,
         conditions: Sequence[str] = (),
     ) -> Self:
-        names = [*state_names(coordinates, is_field), *inputs, *conditions]
-        _check_parameters(settings, [*names, *driving_names(coordinates, [*inputs, *conditions])], is_field)
+        names = [*domain.state_names(coordinates), *inputs, *conditions]
+        _check_parameters(settings, [*names, *driving_names(coordinates, [*inputs, *conditions])], domain)
 
         def read(key: str, text: str) -> Candidate:
             try:
                 expression = parse(text.rpartition(":")[2], names, parameters=settings.parameters)
-                return _term(text, expression, coordinates, inputs, is_field)
+                return _term(text, expression, coordinates, inputs, domain)
             except StochlagError as error:
                 raise StochlagError(f"library.{key}: {error}") from None
 
@@ -63,9 +64,9 @@ class Overrides:
         return replace(overrides, laws=_laws(settings, named))
 
 
-def _check_parameters(settings: LibrarySettings, taken: Sequence[str], is_field: bool) -> None:
+def _check_parameters(settings: LibrarySettings, taken: Sequence[str], domain: Domain) -> None:
     for name in settings.parameters:
-        if is_field:
+        if domain.is_field:
             raise StochlagError("library.parameters is for particles; write numbers into a field's terms")
         if not name.isidentifier() or keyword.iskeyword(name) or name in (*taken, *FUNCTIONS, "pi"):
             raise StochlagError(f"library.parameters: {name!r:.40} is no plain name, or is in use; choose another")
@@ -88,7 +89,7 @@ def _laws(settings: LibrarySettings, terms: Sequence[Candidate]) -> Laws:
 
 
 def _term(
-    text: str, expression: sp.Expr, coordinates: Sequence[str], inputs: Sequence[str], is_field: bool
+    text: str, expression: sp.Expr, coordinates: Sequence[str], inputs: Sequence[str], domain: Domain
 ) -> Candidate:
     """`x**6`, `dissipation: x_t**4`, `forcing x: f**2` or `variance x: x**4`."""
     label, _, formula = text.rpartition(":")
@@ -105,23 +106,25 @@ def _term(
         raise StochlagError(f"{text!r:.80}: a term of the {part} belongs to no one coordinate; write '{part}: …'")
     if part == Part.LAGRANGIAN and is_driven:
         raise StochlagError(f"{text!r:.80} holds an input; write its force as a term of the forcing")
-    if part == Part.LAGRANGIAN and is_field:
-        _check_density(text, expression, coordinates[0])
-    if _has_no_effect(part, expression, coordinates, is_field):
+    if part == Part.LAGRANGIAN and domain.is_field:
+        _check_density(text, expression, coordinates[0], domain)
+    if _has_no_effect(part, expression, coordinates, domain):
         raise StochlagError(f"{text!r:.80} has no effect on the motion as a term of the {part}; leave it out")
     return Candidate(Part(part), expression, owners[0] if owners else None)
 
 
-def _check_density(text: str, expression: sp.Expr, name: str) -> None:
-    u, u_x, u_xx, *higher = slopes(name)
+def _check_density(text: str, expression: sp.Expr, name: str, domain: Domain) -> None:
+    allowed = domain.slopes(name, 2)
+    higher = domain.slopes(name).keys() - allowed.keys()
     changes_the_mass = expression.has(velocity(name)) and expression != velocity(name) ** 2
     if expression.has(*higher) or changes_the_mass:
-        raise StochlagError(f"{text!r:.80}: a field's potential may hold {u}, {u_x}, {u_xx} and x; change it")
+        *others, last = *map(str, allowed), *domain.axes
+        raise StochlagError(f"{text!r:.80}: a field's potential may hold {', '.join(others)} and {last}; change it")
 
 
-def _has_no_effect(part: str, expression: sp.Expr, coordinates: Sequence[str], is_field: bool) -> bool:
+def _has_no_effect(part: str, expression: sp.Expr, coordinates: Sequence[str], domain: Domain) -> bool:
     if part == Part.LAGRANGIAN:
-        return is_null(expression, coordinates, is_field)
+        return is_null(expression, coordinates, domain)
     if part == Part.DISSIPATION:
         return not expression.has(*map(velocity, coordinates))
     return bool(expression == 0)

@@ -13,6 +13,7 @@ import sympy as sp
 
 from stochlag.mechanics import variation
 from stochlag.mechanics.circle import Circle
+from stochlag.mechanics.domain import LINE, PARTICLES, Domain
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, Sensor, driving_names, rate_name, time_name
 from stochlag.mechanics.verdict import Verdict
@@ -88,6 +89,12 @@ class Model:
     conditions: tuple[str, ...] = ()  # that are constant within a run, and that the terms may hold
     circle: Circle | None = None  # where its coordinate is the angle of a point that was tracked as two columns
     verdict: Verdict | None = None  # on the data that it was found from
+    domain: Domain = PARTICLES  # a field's is a line, unless it is given
+
+    def __post_init__(self) -> None:
+        if self.is_field and self.domain == PARTICLES:
+            object.__setattr__(self, "domain", LINE)
+        object.__setattr__(self, "is_field", self.domain.is_field)
 
     @property
     def given(self) -> tuple[str, ...]:
@@ -157,7 +164,7 @@ class Model:
     @cached_property
     def force(self) -> sp.Matrix:
         """The right-hand side of mass_matrix · acceleration = force, without the noise."""
-        forces = variation.forces(self.lagrangian, self.dissipation, self.coordinates, is_field=self.is_field)
+        forces = variation.forces(self.lagrangian, self.dissipation, self.coordinates, domain=self.domain)
         return sp.Matrix(forces) + sp.Matrix(list(self.forcing.values()))
 
     @cached_property
@@ -252,8 +259,8 @@ def is_linear(model: Model) -> bool:
 
 def has_a_linear_force(model: Model, term: Term) -> bool:
     """Return whether a term is of the first degree in the forcing, or else of the second, at most."""
-    names = [*variation.state_names(model.coordinates, model.is_field), *model.inputs, *map(rate_name, model.inputs)]
-    held = term.expression.free_symbols & (set(map(symbol, names)) - ({variation.SPACE} if model.is_field else set()))
+    names = [*model.domain.state_names(model.coordinates), *model.inputs, *map(rate_name, model.inputs)]
+    held = term.expression.free_symbols & (set(map(symbol, names)) - set(model.domain.places))
     if not held:
         return True
     highest = 1 if term.part == Part.FORCING else 2

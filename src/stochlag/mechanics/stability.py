@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stochlag.mechanics.domain import LINE
 from stochlag.mechanics.model import Caution, Model
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import slopes
@@ -18,12 +19,12 @@ _MOST_NAMED = 6  # coordinates, whose ranges the warning gives
 def unbounded(model: Model) -> Iterator[Caution]:
     """A caution if the potential falls away far out, along an axis or along a random ray.
 
-    A field's axes are its displacement and the highest of its slopes that the potential holds.
+    A field's axes are its displacement and the highest of its slopes that the potential holds. A sheet stays flat.
     """
     parts, data = uncertain(model), model.details["data"]
     held = parts.potential.symbols
     axes = parts.positions
-    if model.is_field:
+    if model.domain == LINE:
         held_slopes = [slope for slope in slopes(model.coordinates[0])[1:] if slope in held]
         axes = [*axes, *held_slopes[-1:]]
     rays = np.eye(len(axes))
@@ -32,7 +33,7 @@ def unbounded(model: Model) -> Iterator[Caution]:
     rays = np.vstack([rays, -rays])
 
     def heights(distance: float) -> np.ndarray:
-        state = {variable: data["mean"][variable.name] for variable in held}
+        state = {variable: data["mean"].get(variable.name, 0.0) for variable in held}
         state |= {
             variable: data["mean"][variable.name] + distance * data["spread"][variable.name] * ray
             for variable, ray in zip(axes, rays.T, strict=True)

@@ -54,8 +54,8 @@ class Uncertain:
     @cached_property
     def force(self) -> list[Series]:
         """The right-hand side of mass · acceleration = force, without the noise."""
-        names, is_field = self.model.coordinates, self.model.is_field
-        own = variation.forces(self.lagrangian, self.dissipation, names, Series.diff, is_field)
+        names, domain = self.model.coordinates, self.model.domain
+        own = variation.forces(self.lagrangian, self.dissipation, names, Series.diff, domain)
         return [force + forcing for force, forcing in zip(own, self.forcing, strict=True)]
 
     def power(self, forces: list[Series]) -> Series:

@@ -1,16 +1,15 @@
 """The Euler–Lagrange operator and the Legendre transform."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy as sp
 
+from stochlag.mechanics.domain import LINE, PARTICLES, Domain
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.reals import over_the_reals
 
 SPACE = symbol("x")
-HIGHEST_SLOPE = 4  # a density in u_xx has an equation in u_xxxx
 Derivative = Callable[[Any, sp.Symbol], Any]
 
 
@@ -23,14 +22,13 @@ def momentum(name: str) -> sp.Symbol:
 
 
 def slopes(name: str) -> list[sp.Symbol]:
-    """u, u_x, u_xx, … of a field."""
-    return [symbol(name)] + [symbol(f"{name}_{'x' * order}") for order in range(1, HIGHEST_SLOPE + 1)]
+    """u, u_x, u_xx, … of a field along a line."""
+    return list(LINE.slopes(name))
 
 
-def state_names(coordinates: Sequence[str], is_field: bool = False) -> list[str]:
-    """The names that a formula in these coordinates may use."""
-    names = [*coordinates, *(f"{name}_t" for name in coordinates)]
-    return [*names, *map(str, slopes(coordinates[0])[1:]), str(SPACE)] if is_field else names
+def state_names(coordinates: Sequence[str]) -> list[str]:
+    """The positions' names, and then the velocities'."""
+    return PARTICLES.state_names(coordinates)
 
 
 def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
@@ -66,12 +64,16 @@ def mass_entries(lagrangian: Any, coordinates: Sequence[str], d: Derivative = de
 
 
 def forces(
-    lagrangian: Any, dissipation: Any, coordinates: Sequence[str], d: Derivative = derivative, is_field: bool = False
+    lagrangian: Any,
+    dissipation: Any,
+    coordinates: Sequence[str],
+    d: Derivative = derivative,
+    domain: Domain = PARTICLES,
 ) -> list[Any]:
     """Fᵢ = ∂L/∂qᵢ − Σⱼ vⱼ ∂²L / ∂vᵢ ∂qⱼ − ∂R/∂vᵢ."""
     rows = []
     for name in coordinates:
-        force = _field_variation(lagrangian, name, d) if is_field else d(lagrangian, symbol(name))
+        force = _variation(lagrangian, name, d, domain)
         p = d(lagrangian, velocity(name))
         for other in coordinates:
             force = force - d(p, symbol(other)) * velocity(other)
@@ -79,25 +81,41 @@ def forces(
     return rows
 
 
-def _field_variation(density: Any, name: str, d: Derivative) -> Any:
-    """δL/δu = ∂L/∂u − D(∂L/∂u_x − D ∂L/∂u_xx), where D is the total derivative in x."""
-    jet = slopes(name)
-    total = d(density, jet[2])
-    for slope in (jet[1], jet[0]):
-        along = d(total, SPACE)
-        for lower, higher in itertools.pairwise(jet):
-            along = along + d(total, lower) * higher
-        total = d(density, slope) - along
-    return total
+def _variation(lagrangian: Any, name: str, d: Derivative, domain: Domain) -> Any:
+    """δL/δu = ∂L/∂u − Dx(∂L/∂u_x − Dx ∂L/∂u_xx − Dy ∂L/∂u_xy) − Dy(∂L/∂u_y − Dy ∂L/∂u_yy).
+
+    Dx and Dy are the total derivatives along the axes. A line has no y, and particles have only the first summand.
+    """
+    slopes = domain.slopes(name)
+    by_orders = {orders: slope for slope, orders in slopes.items()}
+
+    def steeper(slope: sp.Symbol, axis: int) -> sp.Symbol | None:
+        return by_orders.get(tuple(order + (k == axis) for k, order in enumerate(slopes[slope])))
+
+    def total_derivative(formula: Any, axis: int) -> Any:
+        total = d(formula, domain.places[axis])
+        for slope in slopes:
+            if (higher := steeper(slope, axis)) is not None:
+                total = total + d(formula, slope) * higher
+        return total
+
+    def bracket(slope: sp.Symbol, first_axis: int) -> Any:
+        total = d(lagrangian, slope)
+        if sum(slopes[slope]) < 2:
+            for axis in range(first_axis, len(domain.axes)):
+                total = total - total_derivative(bracket(steeper(slope, axis), axis), axis)
+        return total
+
+    return bracket(symbol(name), 0)
 
 
 def mass_matrix(lagrangian: sp.Expr, coordinates: Sequence[str]) -> sp.Matrix:
     return sp.Matrix(mass_entries(lagrangian, coordinates))
 
 
-def is_null(lagrangian: sp.Expr, coordinates: Sequence[str], is_field: bool = False) -> bool:
+def is_null(lagrangian: sp.Expr, coordinates: Sequence[str], domain: Domain = PARTICLES) -> bool:
     """Whether a term is a total derivative, which has no equation of motion."""
-    entries = [*mass_matrix(lagrangian, coordinates), *forces(lagrangian, sp.S.Zero, coordinates, is_field=is_field)]
+    entries = [*mass_matrix(lagrangian, coordinates), *forces(lagrangian, sp.S.Zero, coordinates, domain=domain)]
     return all(sp.expand(entry) == 0 for entry in entries)
 
 

@@ -10,7 +10,7 @@ _PACKAGE = Path(__file__).parents[1]
 _COMMON = (
     "settings.py",
     "pipeline/jobs.py",
-    *(f"mechanics/{module}.py" for module in ("formula", "reals", "model", "variation")),
+    *(f"mechanics/{module}.py" for module in ("domain", "formula", "reals", "model", "variation")),
 )
 _KERNELS = tuple(f"compute/{name}.py" for name in ("kernels", "jit", "checked_cache"))
 _STATE_SPACE = ("measurement", "statespace/system.py", "statespace/assembly.py")

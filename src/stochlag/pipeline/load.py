@@ -31,5 +31,5 @@ class Load:
 def numbers_in(system: System) -> int:
     """How many numbers a simulated system's ensemble holds."""
     assert system.sampling
-    width = (2 * len(system.coordinates) + len(system.inputs)) * (system.field.intervals + 1 if system.field else 1)
+    width = (2 * len(system.coordinates) + len(system.inputs)) * system.nodes
     return system.sampling.realizations * system.sampling.samples * width

@@ -60,8 +60,7 @@ def for_report(system: System, file_bytes: int) -> float:
 
 def _width(system: System) -> int:
     """The numbers of a simulated state at one time."""
-    points = system.field.intervals + 1 if system.field else 1
-    return (2 * len(system.coordinates) + len(system.inputs)) * points
+    return (2 * len(system.coordinates) + len(system.inputs)) * system.nodes
 
 
 def _kept_bytes(system: System, file_bytes: int) -> float:

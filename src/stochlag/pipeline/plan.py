@@ -14,6 +14,7 @@ from typing import Any
 import sympy as sp
 
 from stochlag.errors import StochlagError
+from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.variation import state_names
 from stochlag.pipeline import memory
 from stochlag.pipeline.config import ConfigFolder
@@ -46,7 +47,7 @@ def check_terms(system: System, settings: Settings, label: str) -> None:
         from stochlag.library.overrides import Overrides
 
         try:
-            Overrides.of(library, system.coordinates, tuple(system.inputs), system.field is not None)
+            Overrides.of(library, system.coordinates, tuple(system.inputs), system.domain)
         except StochlagError as error:
             raise StochlagError(f"{label}: {error}") from None
 
@@ -100,7 +101,7 @@ class Plan:
         lacks_states = system.sensors and not set(state_names(system.coordinates)) <= set(system.sensors)
         if chosen != "auto" or system.data or lacks_states or self.folder.settings(name).band:
             return [chosen]
-        if _needs_parameters(system, self.folder.settings(name)):
+        if system.domain == PLANE or _needs_parameters(system, self.folder.settings(name)):
             return [chosen]
         return list(dict.fromkeys(self.config.estimators))
 
@@ -253,4 +254,4 @@ class Plan:
     def _complexity(self, name: str) -> tuple[float, ...]:
         """Figures and tables go from the simplest system to fields, and end with measured ones."""
         system = self.folder.system(name)
-        return (math.inf,) if system.data else (system.field.intervals if system.field else 0, len(system.model.terms))
+        return (math.inf,) if system.data else (system.nodes, len(system.model.terms))

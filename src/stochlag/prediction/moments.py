@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from stochlag.data.recording import Batch, Recording
+from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, is_modal, normalized
 from stochlag.mechanics.uncertain import uncertain
@@ -17,18 +18,20 @@ from stochlag.simulation.ensemble import attributes_of, units_of
 from stochlag.simulation.experiment import Experiment, sampled_signal
 from stochlag.simulation.fields import Field
 from stochlag.simulation.normals import PREDICTION, named_seed
+from stochlag.simulation.sheets import Sheet
 from stochlag.simulation.simulator import Simulator
 from stochlag.storage.system_file import System
 
 ENERGY = "total energy"  # no coordinate can have this name
 TIMES = 1200  # that are kept, at most
+_SHEET_TIMES, _SHEET_VALUES = 200, 2**24  # of a sheet: the times that are kept, and the values of the runs at once
 _PARTICLES = 200
 _AT_ONCE = 50  # realizations
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """Each array is over (time[, x]), by the name of a state or `energy`."""
+    """Each array is over (time[, x]), by the name of a state or `energy`. A sheet's is its middle line along x."""
 
     time: np.ndarray
     space: np.ndarray | None
@@ -56,20 +59,23 @@ def predict(
     count = system.prediction.realizations or (usual if model.is_field else _PARTICLES)
     steps = max(round(duration / experiment.step), 1)
     # One kept time may stand for many steps; the simulator then makes its own substeps.
-    every = min(-(-steps // TIMES), 100)
+    times, at_once = TIMES, _AT_ONCE
+    if model.domain == PLANE:
+        times, at_once = _SHEET_TIMES, max(_SHEET_VALUES // (_SHEET_TIMES * experiment.start[:, 0].size), 1)
+    every = min(-(-steps // times), 100)
     simulator = Simulator(
         replace(experiment, step=experiment.step * every, samples=steps // every + 1), seed, PREDICTION
     )
-    thinning = -(-(steps // every) // TIMES)
+    thinning = -(-(steps // every) // times)
 
     def sums(first: int) -> dict[str, np.ndarray]:
         spans = [
             span.part(during=slice(None, None, thinning))
-            for span in simulator.spans(range(first, min(first + _AT_ONCE, count)), 200 * thinning)
+            for span in simulator.spans(range(first, min(first + at_once, count)), 200 * thinning)
         ]
         states = state_names(model.coordinates)
         signals = {name: np.concatenate([span.signals[name] for span in spans], axis=1) for name in states}
-        if isinstance(simulator.scheme, Field):
+        if isinstance(simulator.scheme, Field | Sheet):
             signals[ENERGY] = simulator.scheme.energy(*signals.values())
         else:
             state = {
@@ -83,12 +89,16 @@ def predict(
         }
 
     with ThreadPoolExecutor(threads) as pool:
-        pieces = list(pool.map(sums, range(0, count, _AT_ONCE)))
+        pieces = list(pool.map(sums, range(0, count, at_once)))
     mean, std = {}, {}
     for name in pieces[0]:
         means, variances, counts = np.array([piece[name] for piece in pieces]).swapaxes(0, 1)
         mean[name] = np.average(means, axis=0, weights=counts)
         std[name] = np.sqrt(np.average(variances + (means - mean[name]) ** 2, axis=0, weights=counts))
+    if model.domain == PLANE:
+        middle = len(experiment.places["y"]) // 2
+        for moment in (mean, std):
+            moment |= {name: moment[name][..., middle] for name in state_names(model.coordinates)}
     return Prediction(
         np.arange(len(mean[ENERGY])) * experiment.step * every * thinning, experiment.space, mean, std, training
     )

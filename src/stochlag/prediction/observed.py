@@ -195,6 +195,11 @@ def _check_names(model: Model, recording: Recording) -> None:
             f"the data hold {', '.join(held + recording.given)}, and the model "
             f"{', '.join(wanted + model.given)}; give the columns the model's names"
         )
+    if recording.is_field and model.is_field and recording.domain != model.domain:
+        raise StochlagError(
+            f"the data are of {recording.domain.noun}, and the model of {model.domain.noun}; give data like those it "
+            "was found from"
+        )
     if recording.is_field != model.is_field:
         raise StochlagError("only one of the model and the data is a field; give data like those it was found from")
 

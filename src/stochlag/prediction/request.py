@@ -10,16 +10,17 @@ import numpy as np
 import sympy as sp
 from pydantic import Field
 
-from stochlag.data.recording import Batch
+from stochlag.data.recording import Batch, places_by_axis
 from stochlag.errors import StochlagError, suggestion
 from stochlag.files import replacing
+from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import parse, symbol
 from stochlag.mechanics.model import Model, usual_conditions, with_values
 from stochlag.mechanics.uncertain import uncertain
-from stochlag.mechanics.variation import SPACE, state_names
+from stochlag.mechanics.variation import state_names
 from stochlag.settings import Positive, Section, validated
 from stochlag.simulation.ensemble import attributes_of, units_of
-from stochlag.simulation.experiment import Experiment, Signal, function_of, sampled_signal
+from stochlag.simulation.experiment import Experiment, Signal, at_the_nodes, function_of, sampled_signal
 from stochlag.simulation.normals import COEFFICIENTS, PREDICTION, generator
 from stochlag.simulation.readings import Recorder
 from stochlag.simulation.simulator import Simulator
@@ -51,7 +52,7 @@ class Request(Section):
             raise StochlagError("give a duration and a step, the duration the longer")
         if model.is_field and not data.get("space"):
             raise StochlagError("this field's model has no sensors; simulate its system file with the workflow")
-        space = np.array(data["space"]) if model.is_field else None
+        places = places_by_axis(data["space"], data.get("across")) if model.is_field else {}
         samples = round(min(duration / step, MOST_VALUES + 1)) + 1
         for key, given, known in (
             ("start", self.start, state_names(model.coordinates)),
@@ -68,12 +69,14 @@ class Request(Section):
             model,
             step,
             samples,
-            self._start(model, space),
+            self._start(model, places),
             None,
             inputs,
-            space,
+            places.get("x"),
             self.ends or data.get("ends") or Experiment.ends,
             epoch=data.get("epoch", 0.0) + data.get("start", {}).get("time", [0.0])[0],
+            across=places.get("y"),
+            outside=np.array(data["outside"]) if data.get("outside") else None,
         )
 
     def run(self, model: Model) -> Any:
@@ -103,13 +106,16 @@ class Request(Section):
             )
         if message := beyond_the_data(model, batch):
             warnings.warn(message, stacklevel=3)
+        if model.domain == PLANE and not (self.ends or data.get("ends")):
+            warnings.warn("the data's edges move, but the simulation holds them, so its modes differ", stacklevel=3)
+        if experiment.outside is not None:
+            for values in batch.signals.values():
+                values[..., *experiment.outside.T] = np.nan
         units = units_of(model, data.get("units", {}))
         labelled = {
-            name: (("realization", "time", "x")[: values.ndim], values) for name, values in batch.signals.items()
+            name: (model.domain.array_dimensions[: values.ndim], values) for name, values in batch.signals.items()
         }
-        axes = {"realization": np.arange(count), "time": batch.time} | (
-            {"x": experiment.space} if model.is_field else {}
-        )
+        axes = {"realization": np.arange(count), "time": batch.time} | experiment.places
         dataset = xr.Dataset(labelled, axes, attributes_of(model) | {"seed": self.seed})
         for name in set(units) & set(dataset.variables):
             dataset[name].attrs["units"] = units[name]
@@ -127,23 +133,23 @@ class Request(Section):
         channels = {f"{name}_reading": readings.signals[name] for name in model.channels or model.coordinates}
         return replace(motion, signals={**motion.signals, **channels})
 
-    def _start(self, model: Model, space: np.ndarray | None) -> np.ndarray:
+    def _start(self, model: Model, places: Mapping[str, np.ndarray]) -> np.ndarray:
         """Over (state, choice[, x]). With a new start, what it does not name is at rest."""
-        data, places = model.details.get("data", {}), np.zeros(()) if space is None else space
+        data, shape = model.details.get("data", {}), [len(nodes) for nodes in places.values()]
         states = []
         for name in state_names(model.coordinates):
-            rest = data.get("mean", {}).get(name, 0.0) if name in model.coordinates and space is None else 0.0
+            rest = data.get("mean", {}).get(name, 0.0) if name in model.coordinates and not places else 0.0
             value = self.start.get(name, rest) if self.start else data.get("start", {}).get(name, rest)
             if isinstance(value, str):
-                value = function_of(parse(value, [] if space is None else [str(SPACE)]), SPACE)(places)
+                value = at_the_nodes(parse(value, list(places)), places)
             try:
-                states.append((np.asarray(value, dtype=float) + np.zeros(places.shape)).reshape(-1, *places.shape))
+                states.append((np.asarray(value, dtype=float) + np.zeros(shape)).reshape(-1, *shape))
                 start = np.array(np.broadcast_arrays(*states))
             except (TypeError, ValueError):
                 start = np.array(np.nan)
             if not (start.size and np.isfinite(start).all()):
                 raise StochlagError(
-                    f"start.{name}: give a number, or one for each realization; for a field, a formula of x"
+                    f"start.{name}: give a number, or one for each realization; for a field, a formula of the place"
                 )
         return start
 

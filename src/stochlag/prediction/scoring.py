@@ -7,10 +7,12 @@ import sympy as sp
 
 from stochlag.compute.reduction import summed
 from stochlag.data.recording import Recording
+from stochlag.errors import StochlagError
 from stochlag.estimation.columns.film import FilmSampler
 from stochlag.estimation.diagnostics import ResidualStatistics
 from stochlag.estimation.regression.residuals import Residuals
 from stochlag.library.operator import Operator
+from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Model, Part, Term
 from stochlag.mechanics.polynomials import Polynomial
@@ -25,6 +27,8 @@ def residuals_on(model: Model, recording: Recording) -> dict[str, ResidualStatis
 
     They are listed by coordinate, or by channel where the channels mix the coordinates.
     """
+    if model.domain == PLANE:
+        raise StochlagError("a field over a plane has no such score; use validate")
     has_sensors = bool(model.sensor_noise or model.blocks or model.mixtures)
     if model.is_field or (recording.has_velocities and not has_sensors):
         survey = Survey.of(recording, "the model has sensors" if has_sensors else "", may_average=False)

@@ -12,8 +12,9 @@ import numpy as np
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.files import replacing
+from stochlag.mechanics.domain import HIGHEST_SLOPE, LINE, PARTICLES, Domain
 from stochlag.mechanics.instruments import BlockRecord, Channel
-from stochlag.mechanics.variation import HIGHEST_SLOPE, state_names
+from stochlag.mechanics.variation import state_names
 from stochlag.preparation import checks, time_scales
 from stochlag.preparation.fault_correction import FaultCorrection
 from stochlag.preparation.initial.motion import Source, from_a_film, from_positions, from_states, in_memory
@@ -129,8 +130,13 @@ class Survey:
         return *self.inputs, *self.conditions
 
     @property
+    def domain(self) -> Domain:
+        """A sheet needs no survey."""
+        return PARTICLES if self.space is None else LINE
+
+    @property
     def is_field(self) -> bool:
-        return self.space is not None
+        return self.domain.is_field
 
     @property
     def is_filmed(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import Polynomial, legendre
 
 from stochlag.errors import StochlagError
-from stochlag.mechanics.variation import HIGHEST_SLOPE
+from stochlag.mechanics.domain import HIGHEST_SLOPE
 
 FEWEST_SENSORS = 9
 

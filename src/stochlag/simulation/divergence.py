@@ -1,13 +1,11 @@
 """When a simulation ran away, and why."""
 
-import itertools
-
 import numpy as np
 import sympy as sp
 
 from stochlag.errors import DivergenceError
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.variation import SPACE, derivative, slopes, velocity
+from stochlag.mechanics.variation import derivative, velocity
 from stochlag.simulation.experiment import Experiment, array_function
 
 
@@ -31,11 +29,13 @@ def _cause(experiment: Experiment, state: np.ndarray, time: float) -> str:
     values = dict(zip(map(symbol, experiment.states), state, strict=True))
     driving = map(symbol, experiment.state_space.equations.inputs)
     values |= dict(zip(driving, experiment.inputs_at(np.array(time)), strict=True))
-    if experiment.space is not None:
-        jet = slopes(model.coordinates[0])
-        for lower, higher in itertools.pairwise(jet):
-            values[higher] = np.gradient(values[lower], experiment.space)
-        values[SPACE] = experiment.space
+    places = experiment.places
+    for slope, orders in model.domain.slopes(model.coordinates[0]).items():
+        values[slope] = state[0]
+        for axis, (nodes, order) in enumerate(zip(places.values(), orders, strict=True)):
+            for _ in range(order):
+                values[slope] = np.gradient(values[slope], nodes, axis=axis)
+    values |= dict(zip(model.domain.places, np.ix_(*places.values()), strict=True))
 
     def at_state(*formulas: sp.Expr) -> np.ndarray:
         return array_function(list(values), list(formulas))(*values.values()).reshape(-1, len(formulas)).mean(axis=0)
@@ -44,7 +44,7 @@ def _cause(experiment: Experiment, state: np.ndarray, time: float) -> str:
     potential = -model.lagrangian.xreplace(dict.fromkeys(speeds, sp.S.Zero))
     # Euler's operator: negative where the potential falls along the ray from the origin.
     outward = sum(
-        variable * derivative(potential, variable) for variable in values if variable != SPACE or not model.is_field
+        variable * derivative(potential, variable) for variable in values if variable not in model.domain.places
     )
     friction = sum(variable * derivative(model.dissipation, variable) for variable in speeds)
     rise, loss = at_state(sp.S(outward), sp.S(friction))

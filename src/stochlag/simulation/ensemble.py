@@ -36,8 +36,8 @@ def write_ensemble(
     if not numbers or numbers.step != 1 or numbers.start < 0:
         raise StochlagError(f"realizations={numbers}: a shard is a run of one or more numbers from 0 up")
     units = units_of(system.model, system.units)
-    along = {} if experiment.space is None else {"x": len(experiment.space)}
-    stamps = _CHUNK * _CHUNKS_AT_ONCE // max(_CHUNKS_AT_ONCE, len(experiment.states)) // along.get("x", 1)
+    along = {axis: len(nodes) for axis, nodes in experiment.places.items()}
+    stamps = _CHUNK * _CHUNKS_AT_ONCE // max(_CHUNKS_AT_ONCE, len(experiment.states)) // system.nodes
     is_recorded = _is_recorded(system)  # a digitizer's filter needs whole records
     span = experiment.samples if is_recorded else _even_share(experiment.samples, stamps)
     rows = _even_share(len(numbers), stamps // span)
@@ -48,8 +48,8 @@ def write_ensemble(
         made_by = {"system": settings, "seed": seed, "substeps": simulator.substeps}
         with new_store(path, attributes_of(system.model) | made_by) as store:
             put(store, "realization", ["realization"], np.array(numbers))
-            if experiment.space is not None:
-                put(store, "x", ["x"], experiment.space, units.get("x"))
+            for axis, nodes in experiment.places.items():
+                put(store, axis, [axis], nodes, units.get(axis))
             sizes = {"realization": len(numbers), "time": experiment.samples}
             time = new_array(store, "time", {"time": experiment.samples}, [span], units.get("time"))
             arrays = {
@@ -85,6 +85,7 @@ def recording_of(system: System, seed: int) -> Recording:
         inputs=tuple(system.inputs),
         angles=system.angles,
         space=experiment.space,
+        across=experiment.across,
         units=units_of(system.model, system.units),
     )
 

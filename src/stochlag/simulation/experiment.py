@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 import sympy as sp
 
+from stochlag.data.recording import places_by_axis
 from stochlag.errors import StochlagError
+from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import driving_names, find
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.variation import SPACE
 from stochlag.signal.interpolation import midpoints
 from stochlag.statespace.assembly import state_space_of
 from stochlag.statespace.system import StateSpace
@@ -35,6 +36,8 @@ class Experiment:
     ends: tuple[str, str] = ("fixed", "fixed")
     assembled: StateSpace | None = None  # in place of the model's own, to give it another force or other sensors
     epoch: float = 0.0  # the model's time t at the first sample
+    across: np.ndarray | None = None  # a sheet's nodes along y
+    outside: np.ndarray | None = None  # the two indices of each of its nodes that is off the body
 
     @classmethod
     def of(cls, system: System) -> Self:
@@ -42,9 +45,8 @@ class Experiment:
         model = system.model
         assert system.sampling, "a system with a model has its sampling"
         grid = system.field
-        space = np.linspace(0, grid.length, grid.intervals + 1) if grid else None
-        places = np.zeros(()) if space is None else space
-        start = np.array([function_of(formula, SPACE)(places) for formula in system.first_state.values()])
+        places = places_by_axis(*grid.places) if grid else {}
+        start = np.array([at_the_nodes(formula, places) for formula in system.first_state.values()])
         if not np.isfinite(start).all():
             raise StochlagError("start: the formula has no value at some node; check its divisions and roots")
         return cls(
@@ -54,9 +56,15 @@ class Experiment:
             start[:, None],
             np.array([system.spread.get(name, 0.0) for name in system.first_state]) if system.spread else None,
             {name: function_of(formula, TIME) for name, formula in system.signals.items()},
-            space,
+            places.get("x"),
             grid.ends if grid else cls.ends,
+            across=places.get("y"),
         )
+
+    @property
+    def places(self) -> dict[str, np.ndarray]:
+        """The nodes along each axis."""
+        return places_by_axis(self.space, self.across)
 
     @cached_property
     def state_space(self) -> StateSpace:
@@ -118,6 +126,13 @@ def function_of(formula: sp.Expr, variable: sp.Symbol) -> Signal:
         return lambda points: np.full(np.shape(points), float(formula))
     function = array_function([variable], [formula])
     return lambda points: function(points)[..., 0]
+
+
+def at_the_nodes(formula: sp.Expr, places: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Return a formula of the place over a grid, which has no axes for particles."""
+    if formula.is_number:
+        return np.full([len(axis) for axis in places.values()], float(formula))
+    return array_function(list(map(symbol, places)), [formula])(*np.ix_(*places.values()))[..., 0]
 
 
 def sampled_signal(time: np.ndarray, values: np.ndarray) -> Signal:

@@ -7,6 +7,7 @@ import numpy as np
 
 from stochlag.data.recording import Batch
 from stochlag.errors import StochlagError
+from stochlag.mechanics.domain import LINE, PLANE
 from stochlag.simulation.divergence import divergence
 from stochlag.simulation.experiment import Experiment
 from stochlag.simulation.normals import PILOT, TRAINING, Normals, generator
@@ -36,7 +37,11 @@ class Simulator:
         """The `substeps` to a sampling step are chosen by a pilot run, unless they are given."""
         self.experiment, self._seed, self._stream = experiment, seed, stream
         self.scheme: Scheme
-        if experiment.model.is_field:
+        if experiment.model.domain == PLANE:
+            from stochlag.simulation.sheets import Sheet
+
+            self.scheme = Sheet(experiment)
+        elif experiment.model.domain == LINE:
             from stochlag.simulation.fields import Field
 
             self.scheme = Field(experiment)

@@ -14,11 +14,11 @@ from stochlag.errors import StochlagError
 from stochlag.files import replacing
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.circle import Circle
+from stochlag.mechanics.domain import Domain
 from stochlag.mechanics.formula import parse, text_of
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, driving_names
 from stochlag.mechanics.model import PARTS, Caution, FittedParameter, Model, Term
 from stochlag.mechanics.modes import modes
-from stochlag.mechanics.variation import state_names
 from stochlag.mechanics.verdict import Check, Grade, Verdict
 
 FORMAT = 1
@@ -100,6 +100,7 @@ def record_of(model: Model) -> dict[str, Any]:
         "conditions": list(model.conditions),
         "angles": list(model.angles),
         "is_field": model.is_field,
+        "dimensions": len(model.domain.axes),
         "lagrangian": text_of(model.lagrangian),
         "dissipation": text_of(model.dissipation),
         "forcing": texts(model.forcing),
@@ -130,8 +131,8 @@ def model_of(record: dict[str, Any]) -> Model:
     parameters = {name: _parameter(entry) for name, entry in record.get("parameters", {}).items()}
     if not coordinates or not all(name.isidentifier() for name in (*coordinates, *inputs, *conditions, *parameters)):
         raise StochlagError("its coordinates, inputs, conditions and parameters must be plain names; write it again")
-    is_field = bool(record.get("is_field"))
-    names = [*state_names(coordinates, is_field), *driving_names(coordinates, inputs + conditions)]
+    domain = Domain.of(record.get("dimensions") or bool(record.get("is_field")))
+    names = [*domain.state_names(coordinates), *driving_names(coordinates, inputs + conditions)]
     correlation = [[float(value) for value in row] for row in record.get("noise_correlation") or ()]
     correlated = any(value for i, row in enumerate(correlation) for value in row[:i])
     mixtures = tuple(_mixture(entry, coordinates + inputs) for entry in record.get("mixtures", ()))
@@ -141,7 +142,7 @@ def model_of(record: dict[str, Any]) -> Model:
         tuple(_term(entry, names, coordinates, list(parameters)) for entry in record["terms"]),
         inputs,
         tuple(record.get("angles", ())),
-        is_field,
+        domain.is_field,
         correlation if correlated else None,
         record.get("covariance"),
         record.get("sensor_noise", {}),
@@ -154,6 +155,7 @@ def model_of(record: dict[str, Any]) -> Model:
         conditions,
         _circle(record["circle"], coordinates) if record.get("circle") else None,
         _verdict(record["verdict"]) if record.get("verdict") else None,
+        domain,
     )
 
 

@@ -10,15 +10,16 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 import sympy as sp
 import yaml
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
 
 from stochlag.errors import StochlagError, suggestion
 from stochlag.measurement.kind import FilterKind, ForceKind
 from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.domain import PARTICLES, PLANE, Domain
 from stochlag.mechanics.formula import parse, symbol, usual_form
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, driving_names
 from stochlag.mechanics.model import Model, terms_of
-from stochlag.mechanics.variation import SPACE, state_names, velocity
+from stochlag.mechanics.variation import state_names, velocity
 from stochlag.settings import Positive, Section, Settings, Words, validated
 from stochlag.storage.declared_blocks import declared_block
 
@@ -36,6 +37,10 @@ def both_ends(value: Any) -> Any:
     if isinstance(value, str):
         return ("clamped", "free") if value == "cantilever" else (value, value)
     return value
+
+
+def _for_each_axis(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value,)
 
 
 class Sampling(Section):
@@ -61,9 +66,26 @@ class Prediction(Section):
 
 
 class Grid(Section):
-    length: Positive
-    intervals: Annotated[int, Field(ge=4, le=1000)]
+    """A line; or a rectangle, with a pair of lengths and a pair of intervals."""
+
+    length: Annotated[tuple[Positive, ...], BeforeValidator(_for_each_axis), Field(min_length=1, max_length=2)]
+    intervals: Annotated[tuple[Annotated[int, Field(ge=4, le=1000)], ...], BeforeValidator(_for_each_axis)]
     ends: Ends
+
+    @model_validator(mode="after")
+    def _is_a_line_or_a_rectangle(self) -> Self:
+        if len(self.length) != len(self.intervals):
+            raise ValueError("give a length and a number of intervals for each axis, as in length: [1, 0.8]")
+        return self
+
+    @field_serializer("length", "intervals")
+    def _as_written(self, values: tuple[float, ...]) -> Any:
+        return values[0] if len(values) == 1 else list(values)
+
+    @property
+    def places(self) -> list[np.ndarray]:
+        """The nodes along each axis."""
+        return [np.linspace(0, length, count + 1) for length, count in zip(self.length, self.intervals, strict=True)]
 
 
 class Paper(Section):
@@ -120,6 +142,15 @@ class System(Section):
             raise StochlagError(f"cannot read {path}: {' '.join(str(error).split()):.200}") from None
         return cls.of(values, str(path))
 
+    @property
+    def domain(self) -> Domain:
+        return Domain.of(len(self.field.length)) if self.field else PARTICLES
+
+    @property
+    def nodes(self) -> int:
+        """The number of values that a coordinate has at one time."""
+        return math.prod(count + 1 for count in self.field.intervals) if self.field else 1
+
     @cached_property
     def values(self) -> dict[str, float]:
         """The parameters as numbers. Each may be a formula in the others."""
@@ -148,16 +179,15 @@ class System(Section):
 
     @cached_property
     def first_state(self) -> dict[str, sp.Expr]:
-        """The start of each position and velocity: a number, or for a field a formula of x."""
-        names = [str(SPACE)] if self.field else []
+        """The start of each position and velocity: a number, or for a field a formula of the place."""
         states = state_names(self.coordinates)
-        return {name: self._read(f"start.{name}", self.start.get(name, "0"), names) for name in states}
+        return {name: self._read(f"start.{name}", self.start.get(name, "0"), self.domain.axes) for name in states}
 
     def formulas(self, values: Mapping[str, Any]) -> dict[tuple[str, str | None], sp.Expr]:
         """Each part of the model, by its name and coordinate, with `values` for the parameters."""
         if self.lagrangian is None:
             raise StochlagError("a system with `data` has no true model; give it formulas in place of data")
-        states = state_names(self.coordinates, self.field is not None)
+        states = self.domain.state_names(self.coordinates)
         driven = [*states, *self.inputs]
         if not self.field:
             driven = [*states, *driving_names(self.coordinates, list(self.inputs))]
@@ -178,8 +208,8 @@ class System(Section):
             tuple(term for key, formula in self.formulas(values).items() for term in terms_of(formula, *key)),
             tuple(self.inputs),
             self.angles,
-            self.field is not None,
-            self._correlation(values),
+            domain=self.domain,
+            noise_correlation=self._correlation(values),
             sensor_noise={name: self._number(f"sensors.{name}", text, values) for name, text in self.sensors.items()},
             channels=tuple(self.sensors),
             blocks=tuple(self._blocks(values)),
@@ -274,11 +304,13 @@ class System(Section):
             raise StochlagError("field: a field has one coordinate and no spread; remove the others")
         if self.field and (self.sensors or self.blocks):
             raise StochlagError("field: sensors and blocks are for particles; remove them")
+        if self.domain == PLANE and self.inputs:
+            raise StochlagError("inputs: a field over a plane can have none; remove them")
 
     def _check_new_names(self) -> None:
         taken = ["t", "time", "realization", "pi"]
         for key, names in (
-            ("coordinates", state_names(self.coordinates, self.field is not None)),
+            ("coordinates", self.domain.state_names(self.coordinates)),
             ("inputs", list(self.inputs)),
             ("parameters", list(self.parameters)),
         ):
@@ -304,7 +336,7 @@ class System(Section):
             ("sensors", self.sensors, channels),
             ("start", self.start, states),
             ("spread", self.spread, states),
-            ("units", self.units, [*channels, *self.inputs, "time", *([str(SPACE)] if self.field else [])]),
+            ("units", self.units, [*channels, *self.inputs, "time", *self.domain.axes]),
             ("paper.parameters", self.paper.parameters, self.parameters),
         ):
             for name in used:

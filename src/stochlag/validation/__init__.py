@@ -10,12 +10,14 @@ import numpy as np
 from stochlag.compute.threads import one_blas_thread
 from stochlag.data.recording import Recording
 from stochlag.errors import DivergenceError, StochlagError
+from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.pace import is_in_seconds, pace_words, percent
 from stochlag.mechanics.verdict import Check, Grade, Verdict
 from stochlag.signatures.pure_tones import SteadyTone, dominant_tone
 from stochlag.validation import checks
 from stochlag.validation.comparison import Comparison
+from stochlag.validation.dispersion import Dispersion
 from stochlag.validation.oscillator import check_for_an_oscillator
 from stochlag.validation.replicas import replicas_of
 from stochlag.validation.replicas.runs import FREE, MEASURED, RANDOM
@@ -29,18 +31,22 @@ _NOUNS = {
     "frequency": "backbone",
     "damping": "backbone",
     "distribution": "distribution",
+    "dispersion": "dispersion",
+    "volatility": "random force",
 }
 
 
 class Validation(NamedTuple):
     verdict: Verdict
     comparison: Comparison | None  # the curves behind it, unless the model could not be simulated
+    dispersion: Dispersion | None = None  # in their place, for a sheet
 
 
 def validate(model: Model, recording: Recording) -> Validation:
     """Return the verdict on a recording. Its random numbers are seeded, so the same data give the same verdict."""
     with one_blas_thread(), np.errstate(all="ignore"):
-        comparison, found = _compared(model, recording)
+        dispersion = Dispersion.of(model, recording) if model.domain == PLANE else None
+        comparison, found = (None, list(dispersion.checks(model))) if dispersion else _compared(model, recording)
         tone, doubts = None, [*checks.of_the_potential(model), *checks.of_the_warnings(model)]
         if comparison:
             tone = dominant_tone(comparison.replicas.first_channel, comparison.replicas.step)
@@ -50,7 +56,7 @@ def validate(model: Model, recording: Recording) -> Validation:
             found = [*check_for_an_oscillator(model, comparison, tone, found + doubts), *found]
     found += doubts
     grade = Grade.worst(check.grade for check in found)
-    return Validation(Verdict(grade, _summary(model, grade, found, tone), tuple(found)), comparison)
+    return Validation(Verdict(grade, _summary(model, grade, found, tone), tuple(found)), comparison, dispersion)
 
 
 def validate_if_possible(model: Model, recording: Recording) -> Validation:

@@ -97,8 +97,8 @@ def _check_one_line(
         runs = field.values.shape[_dimensions(field, length, places).index("realization")]
         if other := next((array for array in across if len(array.values) == runs), None):
             raise StochlagError(
-                f"{field.header.text} is over two dimensions of space, x and {other.name}, and a field may have only "
-                "one; save one line of its sensors"
+                f"{field.header.text} is over two dimensions of space, x and {other.name}, and plain arrays do not "
+                "say which axis is which; give it as an xarray Dataset, a NetCDF file or a zarr store"
             )
 
 

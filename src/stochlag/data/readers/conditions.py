@@ -164,9 +164,7 @@ def with_conditions(part: Part) -> Recording:
         ]
         return replace(recording, notes=(*recording.notes, *hints))
 
-    taken = [*recording.coordinates, *recording.inputs]
-    if recording.is_field:
-        taken.append("x")
+    taken = [*recording.coordinates, *recording.inputs, *recording.domain.axes]
     headers = [condition.header for condition in part.conditions.values()]
     if twice := [header.text for header in headers if header.text and headers.count(header) > 1]:
         raise StochlagError(f"conditions: {twice[0]} is named twice; name it once")

@@ -82,7 +82,7 @@ def _one_after_another(parts: Sequence[Recording], labels: Sequence[str]) -> Rec
                 f"{label} has the signals {', '.join(part.channels + part.inputs)}, and {labels[0]} has "
                 f"{', '.join(first.channels + first.inputs)}; give them the same headers"
             )
-        if not np.array_equal(part.space, first.space):  # type: ignore[arg-type]
+        if not (np.array_equal(part.space, first.space) and np.array_equal(part.across, first.across)):  # type: ignore[arg-type]
             raise StochlagError(f"{label} has other sensors than {labels[0]}; fit them apart")
         for name in set(part.units) & set(first.units):
             if part.units[name] != first.units[name]:

@@ -7,13 +7,14 @@ import numpy as np
 from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
+from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.verdict import Verdict
 from stochlag.prediction import forecasts, reenactment, smoothing
 from stochlag.prediction.observed import Observed, holds_the_states
 from stochlag.preparation.constraints import in_the_coordinates_of
 from stochlag.preparation.editing import as_fitted_by
-from stochlag.reporting.charts import field_charts, motion_charts
+from stochlag.reporting.charts import field_charts, motion_charts, sheet_charts
 from stochlag.reporting.charts.chart import Chart, Map
 from stochlag.reporting.charts.motion_charts import Skill
 from stochlag.reporting.charts.signature_charts import SignatureCharts, free_run
@@ -39,6 +40,7 @@ class Beside:
     forecasts: list[Chart] = field(default_factory=list)
     skill: Skill | None = None  # of the forecasts
     maps: list[Chart | Map] = field(default_factory=list)
+    dispersions: list[Chart] = field(default_factory=list)
     statistics: list[Chart] = field(default_factory=list)
     states: list[Chart] = field(default_factory=list)
     failure: str = ""
@@ -49,7 +51,10 @@ def beside(model: Model, recording: Recording) -> Beside:
     if "range" not in model.details.get("data", {}):
         raise StochlagError("this model was not discovered, so nothing is known of its range; draw its simulations")
     check_account_of_the_data(model)
-    verdict, comparison = validate_if_possible(model, recording)
+    verdict, comparison, dispersion = validate_if_possible(model, recording)
+    if model.domain == PLANE:
+        curves = list(sheet_charts.dispersions(model, dispersion)) if dispersion else []
+        return Beside(verdict, maps=list(sheet_charts.maps(model, recording)), dispersions=curves)
     found, record = Beside(verdict), _first_record(in_the_coordinates_of(model, as_fitted_by(model, recording)))
     try:
         with np.errstate(all="ignore"):

@@ -29,7 +29,15 @@ def overview(model: Model, recording: Recording) -> Figure:
     found = beside(model, recording)
     if not (found.forecasts or found.maps or found.statistics):
         raise StochlagError(f"nothing can be drawn: {found.failure or 'the first record is too short'}")
-    charts = [*found.responses, *found.backbones, *found.forecasts, *found.maps, *found.statistics, *found.states]
+    charts = [
+        *found.dispersions,
+        *found.responses,
+        *found.backbones,
+        *found.forecasts,
+        *found.maps,
+        *found.statistics,
+        *found.states,
+    ]
     charts += [*modal_charts.shapes(model), *model_charts.potentials(model), *model_charts.frictions_and_noises(model)]
     rows = math.ceil(len(charts) / 2)
     with style():

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.mass import given_mass
 from stochlag.mechanics.model import Model, is_modal
 from stochlag.prediction.moments import ENERGY, Prediction, load
@@ -102,7 +103,8 @@ def _write_fields(cases: Sequence[_Case], stem: Path) -> None:
             _say(drawing, "This run has no fields.")
             return
         for row, case in zip(drawing.subfigures(len(cases), squeeze=False)[:, 0], cases, strict=True):
-            row.suptitle(f"{case.title}: {label_of(case.model, case.model.coordinates[0])}", x=0.01, ha="left")
+            where = ", on the middle line" if case.model.domain == PLANE else ""
+            row.suptitle(f"{case.title}: {label_of(case.model, case.model.coordinates[0])}{where}", x=0.01, ha="left")
             maps = _maps(case)
             panels = row.subplots(1, len(maps), sharey=True)
             panels[0].set(ylabel=with_unit("t", unit_of(case.model, "time")))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, normalized, with_values, without_drives
 from stochlag.mechanics.polynomials import Algebra
@@ -122,10 +123,14 @@ class Monomials(Vectors):
 
     def _expanded(self, model: Model) -> list[dict[tuple, float]]:
         """Each term, multiplied out. A constant in the Lagrangian moves nothing, and is dropped."""
+        alike = {}
+        if model.domain == PLANE:  # these two differ by a null Lagrangian
+            *_, u_xx, u_xy, u_yy = PLANE.slopes(model.coordinates[0], 2)
+            alike = {u_xy**2: u_xx * u_yy}
         return [
             {
                 (term.part, term.coordinate, monomial): value
-                for monomial, value in self._algebra.polynomial(term.expression, {}).items()
+                for monomial, value in self._algebra.polynomial(term.expression.xreplace(alike), {}).items()
                 if monomial or term.part != "lagrangian"
             }
             for term in model.terms

@@ -14,6 +14,7 @@ from stochlag.mechanics.model import Model
 from stochlag.mechanics.series import Series, evaluate
 from stochlag.mechanics.uncertain import Uncertain, uncertain
 from stochlag.mechanics.variation import momentum, state_names
+from stochlag.reporting.text.isotropy import gathered
 from stochlag.reporting.text.typeset import QUADRATIC_FORM, Equation, Rounded, measured
 from stochlag.reporting.text.units import unit_of
 
@@ -54,9 +55,7 @@ def equations(model: Model) -> dict[str, list[Equation]]:
 
 def formula_of(text: str, model: Model) -> sp.Expr:
     """A formula that the model's details hold as text."""
-    return parse(
-        text, [*state_names(model.coordinates, model.is_field), *driving_names(model.coordinates, model.given)]
-    )
+    return parse(text, [*model.domain.state_names(model.coordinates), *driving_names(model.coordinates, model.given)])
 
 
 def conservation(model: Model) -> list[tuple[str, list[Equation]]]:
@@ -79,7 +78,8 @@ def conservation(model: Model) -> list[tuple[str, list[Equation]]]:
             lost = "on average" if law["rate"] == "0" else "but for friction and forcing"
             found.append((f"{name}, {lost}: L is unchanged by a {law['kind']} of {', '.join(law['generator'])}", lines))
     if model.is_field:
-        return [(f"{words} (per length, apart from what crosses the ends)", lines) for words, lines in found]
+        scope = f"per {model.domain.extent}, apart from what crosses the {model.domain.boundary}"
+        return [(f"{words} ({scope})", lines) for words, lines in found]
     return found
 
 
@@ -115,7 +115,7 @@ def _motion(parts: Uncertain, shift: list[Series] | None = None) -> Iterator[Equ
         masses = list(zip(parts.mass[row], model.coordinates, strict=True))
         inertia = Series.sum(mass * symbol(f"{other}_tt") for mass, other in masses)
         force, noise = (
-            _about_the_centres(_without_idle_signs(parts.force[row], model)),
+            gathered(_about_the_centres(_without_idle_signs(parts.force[row], model)), model),
             symbol(_indexed("Ẇ", name, model)),
         )
         if shift:

@@ -46,10 +46,10 @@ class Inspection:
         except UnclearRoleError as error:
             recording, guessed = read(files, Settings.of(settings.model_dump() | error.guess)), error.guess
         first, place = recording.loaders[0]().part(slice(0, 1)), ""
-        if recording.space is not None:
+        if recording.is_field:
             sensor = int(np.nanargmax(np.nanvar(first.signals[recording.channels[0]][0], axis=0)))
-            place = f" at x = {recording.space[sensor]:.3g} {recording.units.get('x', '')}".rstrip()
-            recording = recording.through(partial(_at_a_sensor, sensor), space=None)
+            place = f" at {recording.place_of(sensor)}"
+            recording = recording.through(partial(_at_a_sensor, sensor), space=None, across=None)
         elif wrapped := [name for name in recording.channels if _is_a_position(name) and wraps(first.signals[name])]:
             recording = recording.through(Unwrapping(dict.fromkeys(wrapped, 0.0)))
         first = recording.loaders[0]().part(slice(0, 1))
@@ -182,7 +182,7 @@ class Inspection:
 
 def _at_a_sensor(sensor: int, batch: Batch) -> Batch:
     signals = {
-        name: rows[..., min(sensor, rows.shape[-1] - 1)] if rows.ndim == 3 else rows
+        name: rows.reshape(*rows.shape[:2], -1)[..., min(sensor, rows[0, 0].size - 1)]
         for name, rows in batch.signals.items()
     }
     return Batch(batch.first, batch.time, signals)

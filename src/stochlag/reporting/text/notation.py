@@ -32,6 +32,9 @@ class Text:
     def half(self) -> str:
         return "½"
 
+    def nabla(self) -> str:
+        return "∇"
+
     def operator(self, sign: str, spaced: bool = True) -> str:
         return f" {sign} " if spaced else sign
 
@@ -95,6 +98,9 @@ class Latex(_Typeset):
     def half(self) -> str:
         return self.fraction("1", "2")
 
+    def nabla(self) -> str:
+        return r"\nabla "
+
     def operator(self, sign: str, spaced: bool = True) -> str:
         command = {"−": "-", "±": r"\pm", "×": r"\times"}.get(sign, sign)
         return super().operator(command, spaced or len(command) > 1)
@@ -138,6 +144,9 @@ class MathML(_Typeset):
 
     def half(self) -> str:
         return '<mfrac displaystyle="false"><mn>1</mn><mn>2</mn></mfrac>'
+
+    def nabla(self) -> str:
+        return '<mi mathvariant="normal">∇</mi>'
 
     def operator(self, sign: str, spaced: bool = True) -> str:
         gap = "0.25em" if spaced else "0em"

@@ -10,6 +10,7 @@ from stochlag.mechanics.model import Caution, Model, Part
 from stochlag.reporting.text.episodes import episode_lines
 from stochlag.reporting.text.equations import conservation, equations, rivals
 from stochlag.reporting.text.instruments import block_lines
+from stochlag.reporting.text.isotropy import what_the_interior_hides
 from stochlag.reporting.text.modes import mode_lines
 from stochlag.reporting.text.search import tolerance_lines
 from stochlag.reporting.text.typeset import Equation, measured, text
@@ -28,6 +29,7 @@ def sections(model: Model) -> dict[str, list[Line]]:
         "Episodes": episode_lines(model),
         "Constraint": list(_constraint(model)),
         **_with_parameters(model, equations(model)),
+        "Not in the data": what_the_interior_hides(model),
         "Coefficients": list(_with_units(model)),
         "Modes": mode_lines(model),
         "Instruments and forces": block_lines(model),

@@ -15,6 +15,7 @@ import numpy as np
 import sympy as sp
 
 from stochlag.mechanics.series import Series, error_of
+from stochlag.reporting.text.isotropy import NABLAS, with_nablas
 from stochlag.reporting.text.notation import Latex, MathML, Text
 
 if TYPE_CHECKING:
@@ -110,6 +111,7 @@ class _Setter:
 
     def summands(self, expression: sp.Expr) -> list[tuple[bool, str]]:
         """Whether each is negative, and its size."""
+        expression = with_nablas(expression, self.model)
         if isinstance(expression, Rounded):
             return [
                 self.summand(numbers[0], float(error_of(numbers)), shape, expression.bars, EXACT_DIGITS)
@@ -131,6 +133,7 @@ class _Setter:
 
     def summand(self, value: float, error: float, shape: sp.Expr, bars: bool, digits: int) -> tuple[bool, str]:
         size, bar, power = rounded(value, error, digits)
+        shape = with_nablas(shape, self.model)
         if shape == 1:
             return value < 0, self.number(size, bar if bars else "", power, bracketed=value < 0)
         if (size, bar, power) == ("1", "", 0):
@@ -172,6 +175,7 @@ class _Setter:
             if factor.exp == sp.S.Half:
                 return marks.root(self.whole(factor.base))
             simple = factor.base.is_Function or type(factor.base) in (sp.Symbol, type(sp.pi))
+            simple = simple and not str(factor.base).startswith(tuple(NABLAS))
             base = self.factor(factor.base) if simple else marks.bracket(self.whole(factor.base))
             return marks.power(base, self.whole(factor.exp))
         if isinstance(factor, sp.Abs):
@@ -184,6 +188,10 @@ class _Setter:
         if name == QUADRATIC_FORM:
             p, inverse = self.name("p"), self.marks.power(self.name("M"), self.marks.digits("−1"))
             return self.marks.product([p, inverse, p])
+        if nabla := max(filter(name.startswith, NABLAS), key=len, default=""):
+            sign, power = self.marks.nabla(), NABLAS[nabla]
+            operator = self.marks.power(sign, self.marks.digits(str(power))) if power > 1 else sign
+            return operator + self.name(name.removeprefix(nabla))
         stem, _, order = name.rpartition("_")
         model = self.model
         moves = model is None or (stem in model.coordinates and not model.is_field and name not in model.given)

@@ -30,9 +30,8 @@ def energy_unit(model: Model) -> str:
 
 
 def total_energy_unit(model: Model) -> str:
-    """A field's Lagrangian is a density, and its energy the integral along the length."""
-    length = _of_name(model, "x") if model.is_field else 1
-    return _written(_of_part(model, Part.LAGRANGIAN, None) * length)
+    """A field's Lagrangian is a density, and its energy the integral over its length or area."""
+    return _written(_of_part(model, Part.LAGRANGIAN, None) * _of_extent(model))
 
 
 def force_unit(model: Model, coordinate: str) -> str:
@@ -91,12 +90,16 @@ def _coordinates_in(term: Term, model: Model) -> set[str]:
 
 
 def _of_mass(model: Model) -> sp.Expr:
-    """A given mass is in kg. An angle's is a moment of inertia, and a field's is per length."""
+    """A given mass is in kg. An angle's is a moment of inertia, and a field's is per length or area."""
     if not given_mass(model):
         return sp.S.One
     first = model.coordinates[0]
     mass = _KG * _M**2 if _of_name(model, first) == 1 else _KG
-    return mass / _of_name(model, "x") if model.is_field else mass
+    return mass / _of_extent(model)
+
+
+def _of_extent(model: Model) -> sp.Expr:
+    return sp.Mul(*(_of_name(model, axis) for axis in model.domain.axes))
 
 
 def _of_expression(model: Model, expression: sp.Expr) -> sp.Expr:
@@ -122,9 +125,9 @@ def _of_name(model: Model, name: str) -> sp.Expr:
         return _parsed(units[name])
     if name in model.angles:
         return sp.S.One
-    if derivative := re.fullmatch(r"(.+)_(t+|x+)", name):
+    if derivative := re.fullmatch(r"(.+)_(t+|[xy]+)", name):
         stem, order = derivative.groups()
-        return _of_name(model, stem) / _of_name(model, "time" if order[0] == "t" else "x") ** len(order)
+        return _of_name(model, stem) / sp.Mul(*(_of_name(model, "time" if axis == "t" else axis) for axis in order))
     return sp.nan
 
 

@@ -14,8 +14,7 @@ _MOST_VALUES = 500_000  # frames times sensors
 
 def of_a_field(model: Model, recording: Recording) -> Replicas:
     """The mean of the runs stands for the one with no noise."""
-    assert recording.space is not None
-    beginning = beginning_of(recording, _MOST_VALUES // len(recording.space))
+    beginning = beginning_of(recording, _MOST_VALUES // recording.sensors)
     (name,), batch = model.coordinates, beginning.loaders[0]()
     sensor = int(np.nanargmax(np.nanvar(batch.signals[name][0], axis=0)))
     runs = reenactment.of_a_field(model, beginning, sensor, np.zeros(0)).at_the_sensor
@@ -28,6 +27,6 @@ def of_a_field(model: Model, recording: Recording) -> Replicas:
     readings = np.vstack([measured, runs.signals[name].mean(axis=0), runs.signals[name]])
     levels = [batch.signals[given][0].reshape(len(batch.time), -1).mean(axis=1) for given in model.inputs]
     inputs = np.reshape([on_their_clock(level) for level in levels], (len(levels), len(runs.time)))
-    place = f" at x = {recording.space[sensor]:.3g} {recording.units.get('x', '')}".rstrip()
+    place = f" at {recording.place_of(sensor)}"
     step = float(runs.time[1] - runs.time[0])
     return Replicas([Stretch(readings[:, None, None], inputs[None])], step, (name,), model.inputs, place)

@@ -19,9 +19,11 @@ from stochlag.data.readers.tables.roles import Roles, assign
 from stochlag.data.readers.window import Window
 from stochlag.data.recording import FORMAT, Recording
 from stochlag.errors import StochlagError
+from stochlag.mechanics.domain import PLANE
 from stochlag.settings import Settings
 
 _LONGEST_WHOLE, _LONGEST_PIECE = 2**23, 2**21  # values of a realization that is read at once, and of a piece of one
+_SHEET_FRAMES, _LARGEST_SHEET_PIECE = 256, 2**26  # a piece has at least so many frames, but at most so many values
 _FIRST_FRAMES = 2000  # in which a field's sensor must give something, to be used
 
 
@@ -45,7 +47,12 @@ def read_dataset(dataset: xr.Dataset, settings: Settings) -> Part:
     recording, steady = _recording(dataset, axes, names, clock, pieces, for_signals)
     constants = {} if _is_our_own(dataset) else constants_of(dataset, axes, steady)
     conditions = calibrated(conditions, settings)
-    return Part(recording, for_each_piece(conditions, len(pieces)), for_each_piece(constants, len(pieces)))
+    records = _records_a_run(axes, pieces)
+    return Part(recording, for_each_piece(conditions, records), for_each_piece(constants, records))
+
+
+def _records_a_run(axes: Axes, pieces: Sequence[slice]) -> int:
+    return 1 if axes.across else len(pieces)
 
 
 def _recording(
@@ -59,36 +66,52 @@ def _recording(
     """With the variables that were left out, and are constant at their start."""
     time = clock.time(pieces[0])
     variables = [dataset[name].variable for name in names]
-    layout = Layout(axes, slice(None), {})
+    layout = Layout(axes, (), {})
+
+    sampled = min(SAMPLED, _SHEET_FRAMES, len(time)) if axes.across else SAMPLED
 
     def sample(number: int) -> np.ndarray:
-        values = layout.values(variables[number], range(1), slice(SAMPLED))[0].astype(float)
+        values = layout.values(variables[number], range(1), slice(sampled))[0].astype(float)
+        if values.ndim == 3:  # a sheet's middle may be a hole
+            values = values.reshape(len(values), -1)
+            return values[:, np.nan_to_num(values).var(axis=0).argmax()]
         return values if values.ndim == 1 else values[:, values.shape[1] // 2]
 
-    space, sensors = None, layout.sensors
-    if axes.space is not None:
+    space = across = None
+    sensors = []
+    if axes.across is not None:  # its empty cells stay, as the outside of the body
+        (space, rows), (across, columns) = (sensors_of(dataset, axis, np.zeros(0)) for axis in axes.of_space)
+        sensors = [rows, columns]
+    elif axes.space is not None:
         field = next((variable for variable in variables if axes.space in variable.dims), variables[0])
-        space, sensors = sensors_of(dataset, axes.space, layout.values(field, range(1), slice(_FIRST_FRAMES))[0])
+        space, used = sensors_of(dataset, axes.space, layout.values(field, range(1), slice(_FIRST_FRAMES))[0])
+        sensors = [used]
     headers = [header_of(dataset, name) for name in names]
-    roles = assign(headers, range(len(names)), sample, time[:SAMPLED], settings, is_field=space is not None)
+    roles = assign(headers, range(len(names)), sample, time[:sampled], settings, PLANE.axes[: len(axes.of_space)])
     signals = Layout(axes, sensors, _sources(variables, roles, axes))
 
-    runs, first = axes.runs(dataset), _first_run(dataset) * len(pieces)
+    records = _records_a_run(axes, pieces)
+    runs, first = axes.runs(dataset), _first_run(dataset) * records
     notes = [*dataset.encoding.get("notes", []), *clock.notes(settings.window is not None), *roles.notes]
+    if records > 1:
+        notes.append(f"each realization is read as {records} records, to spare memory")
     if len(pieces) > 1:
         loaders = stretches(signals, clock, runs, pieces, first)
-        notes.append(f"each realization is read as {len(pieces)} records, to spare memory")
     else:
         loaders = whole_runs(signals, time, runs, axes.sensors(dataset), first)
     units = roles.units | ({"time": "s"} if clock.unit else {})
-    if space is not None:
+    if axes.across is not None:
+        sizes = " × ".join(str(dataset.sizes[axis]) for axis in axes.of_space)
+        notes.append(f"field: {sizes} sensors, with x along {axes.space} and y along {axes.across}")
+    elif space is not None:
         notes.append(f"field: {len(space)} of {axes.sensors(dataset)} sensors along {axes.space}")
-        if length := header_of(dataset, axes.space).unit:
-            units["x"] = length
+    for name, axis in zip(PLANE.axes, axes.of_space, strict=False):
+        if length := header_of(dataset, axis).unit:
+            units[name] = length
     recording = Recording(
         coordinates=roles.coordinates,
         loaders=tuple(loaders),
-        realizations=runs * len(pieces),
+        realizations=runs * records,
         samples=runs * dataset.sizes[axes.time],
         channels=roles.channels,
         inputs=roles.inputs,
@@ -99,6 +122,7 @@ def _recording(
         rate=rate_of(time),
         first=first,
         epoch=clock.epoch,
+        across=across,
     )
     return recording, [names[number] for number in roles.constant]
 
@@ -169,6 +193,10 @@ def _pieces(dataset: xr.Dataset, axes: Axes, signals: int) -> list[slice]:
     count = 1
     if axes.space is None and samples * signals > _LONGEST_WHOLE:
         count = -(-samples * signals // _LONGEST_PIECE)
+    elif axes.across is not None:
+        frame = axes.sensors(dataset) * signals
+        frames = max(2 * _LONGEST_PIECE // frame, min(_SHEET_FRAMES, _LARGEST_SHEET_PIECE // frame), 1)
+        count = -(-samples // frames)
     check_size(cells=samples // count * axes.sensors(dataset) * signals)
     return [slice(first, last) for first, last in pairwise(k * samples // count for k in range(count + 1))]
 

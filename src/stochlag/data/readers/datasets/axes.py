@@ -1,5 +1,6 @@
 """Which of a dataset's dimensions are the realizations, the time and the space."""
 
+import math
 import re
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -25,12 +26,17 @@ class Axes(NamedTuple):
     realization: Hashable | None
     time: Hashable
     space: Hashable | None
+    across: Hashable | None = None  # a sheet's second dimension of space
+
+    @property
+    def of_space(self) -> list[Hashable]:
+        return [axis for axis in (self.space, self.across) if axis is not None]
 
     def runs(self, dataset: xr.Dataset) -> int:
         return dataset.sizes[self.realization] if self.realization else 1
 
     def sensors(self, dataset: xr.Dataset) -> int:
-        return dataset.sizes[self.space] if self.space else 1
+        return math.prod(dataset.sizes[axis] for axis in self.of_space)
 
 
 def axes_of(dataset: xr.Dataset, settings: Settings) -> Axes:
@@ -45,6 +51,10 @@ def axes_of(dataset: xr.Dataset, settings: Settings) -> Axes:
     others = [name for name in dimensions if name != time]
     runs = [name for name in others if str(name) == settings.realization or Header.of(str(name)).is_record]
     realization = runs[0] if runs else None
+    if not all(dataset.sizes[name] for name in dimensions):
+        raise StochlagError("it is empty; give at least one realization")
+    if plane := _plane(dataset, [name for name in others if name != realization], bool(runs), settings):
+        return Axes(next((name for name in others if name not in plane), None), time, *plane)
     space = next((name for name in others if name != realization and str(name).lower() in _SPACE), None)
     for name in others:  # those that their names do not give away
         if name in (realization, space):
@@ -58,14 +68,27 @@ def axes_of(dataset: xr.Dataset, settings: Settings) -> Axes:
                 f"the dimension {name} has no coordinate; give a field its sensors' places, and each particle "
                 "a variable"
             )
-    if space is not None and realization is not None and not runs and _is_across(dataset, realization, settings):
-        raise StochlagError(
-            f"its variables are over two dimensions of space, {space} and {realization}, and a field may have only "
-            f"one; save one line of its sensors, or give realization={realization} if those are separate runs"
-        )
-    if not all(dataset.sizes[name] for name in dimensions):
-        raise StochlagError("it is empty; give at least one realization")
     return Axes(realization, time, space)
+
+
+def _plane(dataset: xr.Dataset, free: list[Hashable], has_runs: bool, settings: Settings) -> list[Hashable]:
+    """Return the two dimensions of space among the `free` ones, with that of x first; or none, if it is no sheet."""
+    plane = [name for name in free if _is_across(dataset, name, settings)]
+    if has_runs and len(free) == 2:
+        plane = free
+    elif len(free) == 2 and len(plane) == 1:  # the other one counts runs, unless it has the places of a line
+        (other,) = set(free) - set(plane)
+        is_a_line = str(plane[0]).lower() not in _SPACE and free[1] == other and other in dataset.coords
+        plane = free if is_a_line and dataset.sizes[other] > 1 else []
+    if len(free) + has_runs > 2 and len(plane) != 2:
+        raise StochlagError(
+            f"its variables are over {', '.join(map(str, free))} and the time, and a field has at most two dimensions "
+            "of space; name those x and y, and the one that counts runs realization"
+        )
+    if len(plane) != 2:
+        return []
+    first, second = (str(name).lower() for name in plane)
+    return plane[::-1] if first == "y" or second == "x" else plane
 
 
 def sensors_of(dataset: xr.Dataset, space: Hashable, start: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
@@ -94,9 +117,9 @@ def _time_axis(dataset: xr.Dataset, dimensions: list[Hashable], settings: Settin
     else:
         timed = [name for name in dimensions if Header.of(str(name)).is_time]
     timed = timed or dimensions
-    if len(timed) != 1 or timed[0] not in dimensions or len(dimensions) > 3:
+    if len(timed) != 1 or timed[0] not in dimensions or len(dimensions) > 4:
         raise StochlagError(
             f"its variables are over ({', '.join(map(str, dimensions))}); "
-            "put them over (realization, time[, x]), or set time="
+            "put them over (realization, time[, x[, y]]), or set time="
         )
     return timed[0]

@@ -25,11 +25,11 @@ class Layout:
     """How the variables become the signals of a batch."""
 
     axes: Axes
-    sensors: np.ndarray | slice  # those that are used, in the order of their places
+    sensors: Sequence[np.ndarray | slice]  # along each axis of space: those that are used, in the order of their places
     sources: dict[str, tuple[xr.Variable, float]]  # each signal's variable, and the factor to its unit
 
     def values(self, variable: xr.Variable, rows: range, during: slice = _ALL) -> np.ndarray:
-        """Over (realization, time[, x])."""
+        """Over (realization, time[, x[, y]])."""
         axes = self.axes
         shortcut = variable.encoding.get("shortcut") if during == _ALL else None
         with refusing_damage():
@@ -41,7 +41,10 @@ class Layout:
         values = packing_of(variable).unpacked(values)
         if axes.realization not in variable.dims:
             values = np.broadcast_to(values, (len(rows), *values.shape))
-        return values[..., self.sensors] if axes.space in variable.dims else values
+        if set(axes.of_space) <= set(variable.dims):
+            for later_axes, used in enumerate(reversed(self.sensors)):
+                values = values[..., used, *[_ALL] * later_axes]
+        return values
 
     def signals(self, rows: range, during: slice = _ALL) -> dict[str, np.ndarray]:
         return {
@@ -69,10 +72,10 @@ def whole_runs(layout: Layout, time: np.ndarray, runs: int, sensors: int, first:
 def stretches(
     layout: Layout, clock: Clock, runs: int, pieces: Sequence[slice], first: int
 ) -> list[Callable[[], Batch]]:
-    """Each piece of each run counts as a record of its own."""
+    """Each piece of each run counts as a record of its own, unless it is a sheet's."""
     return [
-        partial(_of_stretch, layout, clock, row, during, number)
-        for number, (row, during) in enumerate(product(range(runs), pieces), first)
+        partial(_of_stretch, layout, clock, row, during, first + (row if layout.axes.across else number))
+        for number, (row, during) in enumerate(product(range(runs), pieces))
     ]
 
 

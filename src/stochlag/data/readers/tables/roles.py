@@ -52,7 +52,7 @@ def assign(
     sample: Callable[[int], np.ndarray],
     time: np.ndarray,
     settings: Settings,
-    is_field: bool = False,
+    axes: Sequence[str] = (),
     aside: Mapping[int, str] | None = None,
 ) -> Roles:
     """`usable` are the columns of numbers that have no other role. `sample` gives one's values at `time`.
@@ -62,13 +62,14 @@ def assign(
     headers, sample = with_units(without_subscripts(headers), settings.units), cache(sample)
     *named, inputs = _named_columns(headers, usable, settings)
     free = [column for column in usable if all(column not in columns for columns in (*named, inputs))]
+    is_field = bool(axes)
     groups, reasons = _coordinates(Pairing(headers, sample, time), named, free, is_field)
     if not (groups or inputs):
         raise StochlagError(NO_COORDINATE)
     if is_field and (len(groups) != 1 or 0 not in groups[0]):
         raise StochlagError("a field has one displacement; choose it with coordinates=[…]")
 
-    taken = ["x"] if is_field else []
+    taken = list(axes)
     coordinates = _names([_stem(headers, group) for group in groups], "u" if is_field else "x", taken)
     input_names = _names([headers[column].stem for column in inputs], "f", [*coordinates, *taken])
     columns = _channel_columns(coordinates, groups)

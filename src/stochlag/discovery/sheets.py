@@ -1,0 +1,133 @@
+"""The discovery of a field over a plane. Its own regression chooses the terms, in one pass over the frames."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy.ndimage import binary_erosion
+
+from stochlag.compute.reduction import summed
+from stochlag.data.recording import Recording
+from stochlag.errors import StochlagError
+from stochlag.estimation.account import data_account, provenance
+from stochlag.estimation.sheets.doubts import doubts
+from stochlag.estimation.sheets.fit import SheetFit
+from stochlag.estimation.sheets.noise import noise_of
+from stochlag.estimation.sheets.pilot import Pilot
+from stochlag.estimation.sheets.rows import MARGIN
+from stochlag.estimation.sheets.sums import Sums
+from stochlag.estimation.sheets.terms import Forces, SheetLibrary
+from stochlag.mechanics.domain import PLANE
+from stochlag.mechanics.formula import text_of
+from stochlag.mechanics.model import PARTS, Model, Part, Term
+from stochlag.mechanics.variation import velocity
+from stochlag.progress import stage
+from stochlag.settings import Settings
+
+_FAR = 3.0  # spreads from zero. Beyond that, the powers of u are too alike unless they are taken about its mean
+_HELD = 0.75  # of the body's spread. Next to a held edge a sheet moves less than this, and at a free edge more
+
+
+def find_model(recording: Recording, settings: Settings) -> Model:
+    """Return the terms and the noise that explain a sheet's recording."""
+    _refuse_what_is_not_for_sheets(recording, settings)
+    (name,) = recording.coordinates
+    stage("choosing the patches")
+    pilot = Pilot.of(recording)
+    data = _account(recording, pilot)
+    mean = data["mean"][name]
+    origin = mean if abs(mean) > _FAR * data["spread"][name] else 0.0
+    library = SheetLibrary.of(name, origin, pilot.averaging.has_velocities, settings.library)
+    forces = Forces.of(name, [(term.part, term.expression) for term in library.candidates])
+    averaging = replace(pilot.averaging, forces=forces)
+
+    stage("forming the library")
+    sums = summed(partial(Sums.of, averaging), recording)
+    fit = SheetFit.of(library, forces, sums, settings.selection.false_alarm)
+    if not any(term.part == Part.LAGRANGIAN for term in fit.values):
+        raise StochlagError(f"no force pulls {name} back, so it shows no vibration; check the variable and its axes")
+    noise = noise_of(averaging, sums, fit.pulls)
+
+    terms = [Term(str(Part.LAGRANGIAN), velocity(name) ** 2, 0.5)]
+    for (term, value), error in zip(fit.values.items(), np.sqrt(np.diag(fit.covariance)).tolist(), strict=True):
+        terms.append(Term(str(term.part), term.expression, value, error, term.coordinate, fit.evidence.get(term)))
+    terms.append(Term(str(Part.VARIANCE), sp.S.One, float(noise.variance), float(noise.variance_error), name))
+    covariance = np.pad(fit.covariance, 1)
+    covariance[-1, -1] = noise.variance_error**2
+    if lost := _share_of_lost_frames(recording, pilot, sums):
+        data["notes"].append(f"left out: about {100 * lost:.2g} % of the frames, for an empty cell")
+    details = {
+        "estimator": {"name": "pooled", "reason": _reason(pilot)},
+        "data": data,
+        **provenance(settings),
+        "candidates": {part: [text_of(t.expression) for t in library.candidates if t.part == part] for part in PARTS},
+    }
+    return Model(
+        (name,),
+        tuple(terms),
+        covariance=covariance.tolist(),
+        sensor_noise={name: float(np.sqrt(noise.sensor_variance))} if noise.sensor_variance else {},
+        warnings=tuple(doubts(pilot, averaging, sums, fit.pulls, noise)),
+        details=details,
+        domain=PLANE,
+    )
+
+
+def _refuse_what_is_not_for_sheets(recording: Recording, settings: Settings) -> None:
+    asked_for = {
+        "inputs": recording.inputs,
+        "conditions": recording.conditions,
+        "angles": recording.angles,
+        f"estimator={settings.estimator}": settings.estimator not in ("auto", "pooled"),
+        "band": settings.band,
+        "tolerance": settings.tolerance,
+        "blocks": any(value != "off" for value in settings.blocks.values()),
+        "selection.threshold": settings.selection.threshold,
+        "library.derivatives": settings.library.derivatives != "increments",
+    }
+    if refused := [setting for setting, is_asked_for in asked_for.items() if is_asked_for]:
+        raise StochlagError(f"{refused[0]} cannot be used for a field over a plane; leave it out")
+
+
+def _reason(pilot: Pilot) -> str:
+    averaging = pilot.averaging
+    patches = f"the field is averaged over {len(averaging.patches)} patches"
+    if averaging.has_velocities:
+        return f"positions and velocities are given, and {patches}"
+    means = f", and over {averaging.frames_to_a_mean} frames" if averaging.frames_to_a_mean > 1 else ""
+    return f"{pilot.velocities_fault or 'only the displacement is given'}, so its second differences are used; " + (
+        patches + means
+    )
+
+
+def _share_of_lost_frames(recording: Recording, pilot: Pilot, sums: Sums) -> float:
+    """Return it, or 0 if it is no more than the margins of the batches."""
+    averaging = pilot.averaging
+    steps = recording.samples / averaging.frames_to_a_mean
+    stretches = max(len(recording.loaders), recording.realizations)
+    return max(float(1 - (sums.counts[0] / len(averaging.patches) + 2 * (MARGIN + 1) * stretches) / steps), 0.0)
+
+
+def _account(recording: Recording, pilot: Pilot) -> dict[str, Any]:
+    """Return what a simulation and a report need to know of the data. The sizes are those of the first frames."""
+    (name,), averaging, first = recording.coordinates, pilot.averaging, pilot.first
+    body, u = averaging.patches.body, first.signals[name][0]
+    u_t = first.signals[f"{name}_t"][0] if averaging.has_velocities else np.gradient(u, first.time, axis=0)
+    states = {name: u, f"{name}_t": u_t}
+    on_the_body = {state: values[:, body] for state, values in states.items()}
+    start = int(np.isfinite(on_the_body[name] + on_the_body[f"{name}_t"]).sum(axis=1).argmax())
+    motion, is_rim = np.nanvar(on_the_body[name], axis=0), ~binary_erosion(body)[body]
+    notes = [*recording.notes, *([] if body.all() else [f"the body covers {body.sum()} of the {body.size} sensors"])]
+    return data_account(recording, averaging.frame_step, notes) | {
+        "range": {state: [float(np.nanmin(values)), float(np.nanmax(values))] for state, values in on_the_body.items()},
+        "mean": {state: float(np.nanmean(values)) for state, values in on_the_body.items()},
+        "spread": {state: float(np.nanstd(values)) for state, values in on_the_body.items()},
+        "start": {"time": [float(first.time[start])]}
+        | {state: [np.nan_to_num(values[start]).tolist()] for state, values in states.items()},
+        "space": recording.places["x"].tolist(),
+        "across": recording.places["y"].tolist(),
+        "outside": np.argwhere(~body).tolist(),
+        "ends": ["fixed", "fixed"] if motion[is_rim].mean() < _HELD**2 * motion.mean() else None,
+    }

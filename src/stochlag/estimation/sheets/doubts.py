@@ -1,0 +1,81 @@
+"""The warnings of a sheet's fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stochlag.estimation.sheets.noise import Noise
+from stochlag.estimation.sheets.pilot import LARGEST_TURN, Pilot
+from stochlag.estimation.sheets.rows import Averaging
+from stochlag.estimation.sheets.sums import Sums
+from stochlag.mechanics.model import Caution
+
+_SIGNIFICANT = 5.0  # standard errors
+_NEGLIGIBLE = 0.005  # of the acceleration: smaller residuals may be the errors of the means alone
+_CORRELATION = 0.05  # of the residuals, which would shift a shaken sheet's friction by a tenth
+_UNEVEN_FORCE = 0.02
+_UNEVEN_NOISE = 0.2  # of the variance
+_REGIONS = 3  # along each axis
+
+
+def doubts(pilot: Pilot, averaging: Averaging, sums: Sums, pulls: np.ndarray, noise: Noise) -> Iterator[Caution]:
+    """Yield the reasons to doubt a force, whose coefficient of each shape is in `pulls`."""
+    if pilot.turn > LARGEST_TURN:
+        yield Caution(
+            "coarse_sampling",
+            f"Even the longest waves that the grid shows turn by {pilot.turn:.2g} radians in a step, so terms may be "
+            "false. Record more frames a second, with less noise.",
+        )
+    variance = sums.residual_autocovariance(pulls)[0]
+    if variance < _NEGLIGIBLE**2 * sums.sides[0, 0, 0] / sums.counts[0]:
+        return
+    if abs(noise.stray_correlation) > _CORRELATION + _SIGNIFICANT / np.sqrt(sums.counts[0]):
+        yield Caution(
+            "residuals_not_white",
+            f"The residuals have a correlation of {noise.stray_correlation:.2f} in time, so the friction and the "
+            "volatility may be far off. Look for a drive, a filter, or a shape at rest that was not subtracted.",
+        )
+    yield from _of_the_regions(averaging, sums, pulls)
+    yield from _of_the_noises_strength(pilot, averaging, pulls)
+
+
+def _of_the_regions(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Iterator[Caution]:
+    """Fit one factor of the force to each region of the body, with the earlier force as the instrument."""
+    centres = averaging.patches.centres
+    thirds = [np.digitize(axis, np.linspace(axis.min(), axis.max(), _REGIONS + 1)[1:-1]) for axis in centres]
+    region = _REGIONS * thirds[0] + thirds[1]
+    instrument = np.r_[pulls, np.zeros(len(pulls))]
+    moments = instrument @ sums.by_patch
+    misses, forces = moments @ np.r_[1, -pulls], moments[:, 1:] @ pulls
+    lagged = sums.residual_autocovariance(pulls) * (sums.instruments @ instrument @ instrument)
+    variance_a_force = abs(2 * lagged.sum() - lagged[0]) / abs(forces.sum())
+    excesses = {}
+    for number in np.unique(region):
+        force = forces[region == number].sum()
+        excess = misses[region == number].sum() / force
+        if abs(excess) > _UNEVEN_FORCE + _SIGNIFICANT * np.sqrt(variance_a_force / abs(force)):
+            excesses[number] = excess
+    if excesses:
+        worst = max(excesses, key=lambda number: abs(excesses[number]))
+        x, y = centres[:, region == worst].mean(axis=1)
+        yield Caution(
+            "varies_along_length",
+            f"Near x = {x:.3g}, y = {y:.3g} the force differs from the model's by {100 * excesses[worst]:+.0f} %, so "
+            "the sheet is not uniform. Fit each part alone, with the other cells set to NaN.",
+        )
+
+
+def _of_the_noises_strength(pilot: Pilot, averaging: Averaging, pulls: np.ndarray) -> Iterator[Caution]:
+    """Compare the residuals after the larger half of the displacements with those after the smaller half."""
+    rows = averaging.rows(pilot.first, 0)
+    squares = (np.r_[1, -pulls] @ rows.sides[rows.is_whole]) ** 2
+    displacements = rows.instruments[rows.is_whole, 0]
+    sizes = np.abs(displacements - displacements.mean(axis=0))
+    is_large = sizes > np.median(sizes)
+    ratio = squares[is_large].mean() / squares[~is_large].mean()
+    if abs(np.log(ratio)) > _UNEVEN_NOISE + _SIGNIFICANT * 4 / np.sqrt(squares.size):
+        yield Caution(
+            "residuals_depend_on_state",
+            f"The residuals' variance is {ratio:.2g} times as large where the sheet is far from rest, so a term is "
+            "missing, or the volatility is not constant. Offer the term in library.extra, or record smaller motions.",
+        )

@@ -1,0 +1,77 @@
+"""The choice of a sheet's terms, and their coefficients."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Self
+
+import numpy as np
+
+from stochlag.estimation.problem import penalty
+from stochlag.estimation.selection.subsets import Regression
+from stochlag.estimation.sheets.sums import Sums
+from stochlag.estimation.sheets.terms import Forces, SheetLibrary, laws
+from stochlag.library.candidates import Candidate, viscous_friction
+
+# A term that explains a smaller share of the acceleration may be an error of the means in space and time. Those
+# errors are in phase with the displacement, so they hardly reach a viscous friction.
+RESOLUTION, _RESOLUTION_OF_FRICTION = 5e-4, 5e-5
+
+
+@dataclass(frozen=True, eq=False)
+class SheetFit:
+    values: dict[Candidate, float]  # of the terms that were chosen or fixed, in the library's order
+    evidence: dict[Candidate, float]
+    covariance: np.ndarray  # of the values
+    pulls: np.ndarray  # the force's coefficient of each shape
+
+    @classmethod
+    def of(cls, library: SheetLibrary, forces: Forces, sums: Sums, false_alarm: float) -> Self:
+        """By the generalized method of moments: the residuals must be uncorrelated with the instruments."""
+        first_pulls, candidates = sums.pulls_of_all_shapes(), library.candidates
+        by_fold = sums.whitened_instruments(sums.residual_autocovariance(first_pulls)) @ sums.by_fold
+        # Where the folds scatter more than white noise allows, as under a force that is smooth in space, χ² shrinks.
+        misses = by_fold @ np.r_[1, -first_pulls]
+        inflation = max(np.sum(misses**2) / misses.shape[1], 1.0)
+        moments = by_fold.sum(axis=0) / np.sqrt(inflation)
+
+        values = np.array([library.fixed.get(term, 0.0) for term in candidates])
+        design = moments[:, 1:] @ forces.shares
+        regression = Regression(design, moments[:, 0] - design @ values)
+        chosen = _best_subset(library, forces.name, regression, false_alarm, float(np.sum(moments[:, 0] ** 2)))
+
+        lengths = regression.lengths[chosen]
+        solving = np.linalg.pinv(design[:, chosen] / lengths) / lengths[:, None]
+        values[chosen] = solving @ (moments[:, 0] - design @ values)
+        covariance = np.zeros((len(candidates),) * 2)
+        covariance[np.ix_(chosen, chosen)] = solving @ solving.T
+        held = [k for k, term in enumerate(candidates) if k in chosen or term in library.fixed]
+        selected = [k for k in chosen if candidates[k] not in library.kept]
+        return cls(
+            {candidates[k]: float(values[k]) for k in held},
+            {candidates[k]: float(values[k] ** 2 / covariance[k, k]) for k in selected},
+            covariance[np.ix_(held, held)],
+            forces.shares @ values,
+        )
+
+
+def _best_subset(
+    library: SheetLibrary, name: str, regression: Regression, false_alarm: float, whole: float
+) -> list[int]:
+    """Return the numbers of the terms. `whole` is the χ² of the acceleration. Each law is isotropic, or is not."""
+    candidates = library.candidates
+
+    def price(term: Candidate) -> float:
+        if term in library.kept:
+            return 0.0
+        if term == viscous_friction(name):  # every sheet is expected to have some
+            return penalty(1, false_alarm) + whole * _RESOLUTION_OF_FRICTION**2
+        return penalty(len(candidates), false_alarm) + term.surcharge + whole * RESOLUTION**2
+
+    kept = [candidates.index(term) for term in library.kept]
+    best = []
+    for left_out in product(*(([isotropic], general) for isotropic, general in laws(name))):
+        barred = {term for terms in left_out for term in terms} - {*library.kept} | {*library.fixed}
+        prices = np.array([np.inf if term in barred else price(term) for term in candidates])
+        for start in ([], regression.independent(np.flatnonzero(np.isfinite(prices)).tolist())):
+            best.append(regression.best_subsets(prices, kept, start)[0])
+    return sorted(min(best, key=lambda found: found[0])[1])

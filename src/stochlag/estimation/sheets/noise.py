@@ -1,0 +1,67 @@
+"""The volatility and the camera's noise, from the autocovariance of a sheet's residuals."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from stochlag.estimation.sheets.rows import SECOND_DIFFERENCE, UNDER_A_TRIANGLE, Averaging
+from stochlag.estimation.sheets.sums import Sums
+
+_REACH = 3  # lags 0, 1 and 2 hold the noise
+_SIGNIFICANT = 4.0  # standard errors
+
+
+class Noise(NamedTuple):
+    variance: float  # σ², at one sensor
+    variance_error: float
+    sensor_variance: float
+    stray_correlation: float  # the largest of the residuals that neither explains
+
+
+def noise_of(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Noise:
+    """Return the noises that the residuals of a force show. `pulls` has its coefficient of each shape."""
+    found, h, count = sums.residual_autocovariance(pulls), averaging.step, sums.counts[0]
+    if averaging.has_velocities:
+        # The mean over a step moves a little of each kick into the rows beside it, so the lags are summed.
+        variance = max(2 * found[:_REACH].sum() - found[0], 0.0) * h
+        return Noise(
+            variance, found[0] * h * np.sqrt(2 * (2 * _REACH - 1) / count), 0.0, max(found[1:] / found[0], key=abs)
+        )
+
+    # Two equations: for the residuals' variance, and for their sum over all lags, in which a camera's noise cancels.
+    both_signs = np.array([[1, 0, 0], [1, 2, 2]])
+    unit = np.column_stack([_of_the_force(averaging), _of_the_camera(averaging, pulls)])
+    solving = np.linalg.solve(both_signs @ unit, both_signs)
+    # Bartlett's formula, over lines of the spectrum f: a sum Σ wₗ γₗ has the variance 2 ⟨f² w²⟩ / n.
+    cosines = np.cos(np.outer(np.linspace(0, np.pi, 64), np.arange(_REACH)))
+    spectrum = cosines @ (both_signs[1] * found[:_REACH])
+    errors = np.sqrt(2 / count * np.mean((spectrum[:, None] * (cosines @ solving.T)) ** 2, axis=0))
+    variance, sensor_variance = (solving @ found[:_REACH]).clip(0)
+    if sensor_variance < _SIGNIFICANT * errors[1]:
+        sensor_variance = 0.0
+    stray = (found - np.r_[unit @ [variance, sensor_variance], 0]) / found[0]
+    return Noise(variance, errors[0], sensor_variance, max(stray, key=abs))
+
+
+def _of_the_force(averaging: Averaging) -> np.ndarray:
+    """Return the autocovariance for σ = 1. That of white noise under a triangle is the cubic B-spline."""
+    frames = np.arange(averaging.frames_to_a_mean) / averaging.frames_to_a_mean
+    lags = np.add.outer(np.arange(_REACH), np.subtract.outer(frames, frames).ravel())
+    spline = BSpline.basis_element(np.arange(-2, 3), extrapolate=False)
+    return np.nan_to_num(spline(lags)).mean(axis=1) / averaging.step
+
+
+def _of_the_camera(averaging: Averaging, pulls: np.ndarray) -> np.ndarray:
+    """Return the autocovariance for a sensor's noise of unit variance, which enters both sides of the equation."""
+    difference = np.pad(list(SECOND_DIFFERENCE.values()), 1) / averaging.step**2
+    triangle = np.array(list(UNDER_A_TRIANGLE.values()))
+    # Each summand is some weights in time, times a derivative in space.
+    summands = [(difference, (0, 0))]
+    summands += [(-pulls[number] * triangle, orders) for number, orders in averaging.slopes.items() if pulls[number]]
+    total = sum(
+        np.correlate(first, second, "full") * averaging.patches.mean_overlap(first_orders, second_orders)
+        for first, first_orders in summands
+        for second, second_orders in summands
+    )
+    return np.asarray(total)[len(triangle) - 1 :][:_REACH] / averaging.frames_to_a_mean

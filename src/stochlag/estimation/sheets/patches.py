@@ -1,0 +1,107 @@
+"""The smooth weights under which a sheet's equation is averaged. Each is a bump in x times a bump in y."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from stochlag.errors import StochlagError
+from stochlag.mechanics.domain import HIGHEST_SLOPE
+from stochlag.signal.weights import bump
+
+Orders = tuple[int, ...]  # of a derivative, along x and along y
+
+_POWER = 10  # a bump is (1 − s²)¹⁰
+_EXACT_DEGREE = 6  # of the polynomials whose slopes it gives exactly
+# In sensors. A narrower bump would take the shortest waves for long ones, most of all in its fourth derivative.
+_USUAL_RADIUS, _LEAST_RADIUS = 8, 6
+_RADII_A_SIDE = 9  # on a fine grid the bumps widen, so that their number stays near 20 × 20
+_SPACING = 3 / 8  # of a radius. Closer bumps would be nearly dependent
+_ENOUGH, _FEWEST = 60, 4  # patches
+_NARROWING, _WIDENING = 0.87, 1.3
+_UNEVEN = 0.02  # of a step: a sensor may be so far from its place on an even grid
+
+
+class Patches:
+    """Those that lie wholly on the body, so that no boundary condition is needed."""
+
+    def __init__(self, places: Sequence[np.ndarray], body: np.ndarray, radii: Sequence[int]) -> None:
+        self.places, self.body, self.radii = places, body, radii
+        self._along_x, self._along_y = (_bumps(axis, radius) for axis, radius in zip(places, radii, strict=True))
+        reach_x, reach_y = ((bumps != 0).any(axis=0).astype(float) for bumps in (self._along_x, self._along_y))
+        self.fits = reach_x @ ~body @ reach_y.T == 0  # over (bump in x, bump in y)
+        self.covered = reach_x.T @ self.fits @ reach_y > 0  # the sensors that are used
+
+    def __len__(self) -> int:
+        return int(self.fits.sum())
+
+    @cached_property
+    def centres(self) -> np.ndarray:
+        """Over (axis, patch)."""
+        x, y = (
+            axis[bumps[0].argmax(axis=1)]
+            for axis, bumps in zip(self.places, (self._along_x, self._along_y), strict=True)
+        )
+        return np.array(np.meshgrid(x, y, indexing="ij"))[:, self.fits]
+
+    def averages(self, frames: np.ndarray, derivatives: Sequence[Orders]) -> list[np.ndarray]:
+        """Return each derivative of `frames` under each patch, over (frame, patch)."""
+        rows = frames.reshape(-1, frames.shape[-1])
+        over_y = {j: (rows @ self._along_y[j].T).reshape(*frames.shape[:2], -1) for j in {j for _, j in derivatives}}
+        return [(self._along_x[i] @ over_y[j])[:, self.fits] for i, j in derivatives]
+
+    @cached_property
+    def whitening(self) -> np.ndarray:
+        """The matrix that makes the patches orthonormal, so that white noise stays white. Each stays in its place."""
+        values, vectors = np.linalg.eigh(self._overlaps((0, 0), (0, 0)))
+        return vectors / np.sqrt(values) @ vectors.T
+
+    def mean_overlap(self, first: Orders, second: Orders) -> float:
+        """Return the mean product of two derivatives of white noise of unit variance, under an orthonormal patch."""
+        return float(np.sum(self._inverse_overlaps * self._overlaps(first, second)) / len(self))
+
+    @cached_property
+    def _inverse_overlaps(self) -> np.ndarray:
+        return self.whitening @ self.whitening
+
+    def _overlaps(self, first: Orders, second: Orders) -> np.ndarray:
+        rows, columns = np.nonzero(self.fits)
+        along_x = self._along_x[first[0]] @ self._along_x[second[0]].T
+        along_y = self._along_y[first[1]] @ self._along_y[second[1]].T
+        return along_x[np.ix_(rows, rows)] * along_y[np.ix_(columns, columns)]
+
+
+def ever_wider(places: Sequence[np.ndarray], body: np.ndarray) -> Iterator[Patches]:
+    """Yield the patches that suit a body, and then wider ones for as long as some fit."""
+    for name, axis in zip("xy", places, strict=True):
+        if np.abs(axis - np.linspace(axis[0], axis[-1], len(axis))).max() > _UNEVEN * np.ptp(axis) / len(axis):
+            raise StochlagError(f"the sensors are unevenly spaced along {name}; resample the field on an even grid")
+    radii = np.maximum(np.array(body.shape) / _RADII_A_SIDE, _USUAL_RADIUS)
+
+    def with_radii() -> Patches:
+        return Patches(places, body, radii.round().astype(int).tolist())
+
+    while len(patches := with_radii()) < _ENOUGH and radii.max() > _LEAST_RADIUS:
+        radii = np.maximum(radii * _NARROWING, _LEAST_RADIUS)
+    if len(patches) < _FEWEST:
+        side = 2 * _LEAST_RADIUS + 2
+        raise StochlagError(
+            f"the body has too few sensors for derivatives in space; give a grid that holds a square of {side} × "
+            f"{side} with no empty cell"
+        )
+    while len(patches) >= _FEWEST:
+        yield patches
+        radii = radii * _WIDENING
+        patches = with_radii()
+
+
+def _bumps(places: np.ndarray, radius: int) -> np.ndarray:
+    """Return the weights over (order, bump, sensor)."""
+    room = len(places) + 1 - 2 * radius
+    count = int(room / (_SPACING * radius)) + 1 if room >= 0 else 0
+    centres = radius - 1 + np.linspace(0, room, count).round()
+    s = (np.arange(len(places)) - centres[:, None]) / radius
+    reach = radius * np.ptp(places) / (len(places) - 1)
+    if not count:
+        return np.zeros((HIGHEST_SLOPE + 1, 0, len(places)))
+    return bump(s, _POWER, HIGHEST_SLOPE, _EXACT_DEGREE) / reach ** np.arange(HIGHEST_SLOPE + 1)[:, None, None]

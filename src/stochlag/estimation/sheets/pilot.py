@@ -1,0 +1,103 @@
+"""The choice of patches and steps, by trials on the first frames."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from stochlag.data.recording import Batch, Recording
+from stochlag.errors import StochlagError
+from stochlag.estimation.sheets.patches import ever_wider
+from stochlag.estimation.sheets.rows import Averaging
+from stochlag.estimation.sheets.sums import LAGS, Sums
+from stochlag.estimation.sheets.terms import Forces
+from stochlag.mechanics.domain import PLANE
+from stochlag.mechanics.model import Part
+
+LARGEST_TURN = 0.7  # radians a step. There the means in time are wrong by 5 parts in 10,000
+_FRAMES = 400
+_FEWEST_STEPS = 24
+_CAMERAS_NOISE = -0.3  # a correlation of second differences: it is −2/3 for that noise alone, and positive without it
+_NOISY_VELOCITIES = -0.02  # a correlation ρ of the residuals shifts a shaken sheet's friction by the share 2ρ
+_WRONG_VELOCITIES = 0.05  # of the displacement's change
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    first: Batch  # the first frames of the first record
+    averaging: Averaging  # of a linear sheet's forces
+    turn: float  # radians in a step, of the waves that carry the force
+    velocities_fault: str = ""  # why they are set aside
+
+    @classmethod
+    def of(cls, recording: Recording) -> Self:
+        """Take the narrowest patches whose waves the frames can follow. Wider ones see only longer, slower waves."""
+        (name,), first = recording.coordinates, recording.loaders[0]().part(slice(1), slice(_FRAMES)).copy()
+        if len(first.time) < _FEWEST_STEPS:
+            raise StochlagError(f"{len(first.time)} frames are too few; give at least {_FEWEST_STEPS} in a record")
+        body = np.all([np.isfinite(first.signals[channel][0]).mean(axis=0) > 0.5 for channel in recording.channels], 0)
+        if body.any() and not np.nanstd(first.signals[name][0][:, body], axis=0).any():
+            raise StochlagError(f"{name} does not move in the first frames; choose those in which it does by window=")
+        steps = np.diff(first.time)
+        frame_step = float(steps.sum() / (steps / np.median(steps)).round().sum())
+        even_slopes = [slope for slope, orders in PLANE.slopes(name).items() if sum(orders) % 2 == 0]
+        linear = Forces.of(name, [(Part.FORCING, shape) for shape in (*even_slopes, even_slopes[0] ** 0)])
+
+        trials = []
+        for patches in ever_wider(list(recording.places.values()), body):
+            trials.append(cls._trial(first, Averaging(patches, linear, frame_step, recording.has_velocities)))
+            if trials[-1].turn <= LARGEST_TURN:
+                break
+        return min(trials, key=lambda trial: trial.turn)
+
+    @classmethod
+    def _trial(cls, first: Batch, averaging: Averaging) -> Self:
+        sums = _sums(averaging, first)
+        fault = _fault_of_the_velocities(averaging, first, sums) if averaging.has_velocities else ""
+        if fault:
+            averaging = replace(averaging, has_velocities=False)
+            sums = _sums(averaging, first)
+        while not averaging.has_velocities and len(first.time) >= 2 * averaging.frames_to_a_mean * _FEWEST_STEPS:
+            if not _calls_for_longer_means(averaging, sums):
+                break
+            averaging = replace(averaging, frames_to_a_mean=2 * averaging.frames_to_a_mean)
+            sums = _sums(averaging, first)
+        # A wave that turns by ωh in a step has the correlation cos ωh.
+        force = sums.autocovariance(np.r_[0, sums.pulls_of_all_shapes()])
+        return cls(first, averaging, float(np.arccos(np.clip(force[1] / force[0], -1, 1))), fault)
+
+
+def _sums(averaging: Averaging, first: Batch) -> Sums:
+    sums = Sums.of(averaging, first)
+    if sums.counts[LAGS - 1] < LAGS * len(averaging.patches):
+        raise StochlagError(
+            "too few frames in a row have a reading in every cell of the body; fill the gaps, or make the cells "
+            "that have them NaN in all frames"
+        )
+    return sums
+
+
+def _calls_for_longer_means(averaging: Averaging, sums: Sums) -> bool:
+    """Return whether a camera's noise hides the motion; or hides the random force, where the waves allow it."""
+    pulls = sums.pulls_of_all_shapes()
+    accelerations, residuals = sums.sides[:, 0, 0] / sums.counts, sums.residual_autocovariance(pulls)
+    if accelerations[1] < _CAMERAS_NOISE * accelerations[0]:
+        return True
+    slopes, overlap = averaging.slopes.items(), averaging.patches.mean_overlap
+    fourth_power = sum(pulls[i] * pulls[j] * overlap(first, second) for i, first in slopes for j, second in slopes)
+    turn = abs(fourth_power) ** 0.25 * averaging.step  # of all waves under a patch, be they strong or weak
+    return bool(residuals[1] < _CAMERAS_NOISE * residuals[0] and 2 * turn <= LARGEST_TURN)
+
+
+def _fault_of_the_velocities(averaging: Averaging, first: Batch, sums: Sums) -> str:
+    """Return why the velocities cannot be used, or nothing."""
+    rows = averaging.rows(first, 0)
+    is_pair = rows.is_whole[1:] & rows.is_whole[:-1]
+    change = np.diff(rows.instruments[:, 0], axis=0)[is_pair] / averaging.step
+    mean_velocity = rows.sides[:-1, 2][is_pair]
+    if not abs(np.sum(change * mean_velocity) / np.sum(mean_velocity**2) - 1) <= _WRONG_VELOCITIES:
+        return "the velocities are not the displacement's rate of change"
+    residuals = sums.residual_autocovariance(sums.pulls_of_all_shapes())
+    if residuals[1] / residuals[0] < _NOISY_VELOCITIES - 3 / np.sqrt(sums.counts[1]):
+        return "the velocities are noisy"
+    return ""

@@ -1,0 +1,132 @@
+"""A sheet's equation as the rows of a regression: one for each patch and each step in time.
+
+With velocities, the equation is integrated over one step h:
+
+    (u_t(t + h) − u_t(t)) / h = the mean force over the step + noise.
+
+From displacements alone it is integrated twice:
+
+    (u(t + h) − 2 u(t) + u(t − h)) / h² = the mean force under a triangle + noise.
+
+Both means are taken to sixth order in h. The noise of a row moves the forces in it, so the fit uses instruments:
+the same forces, and their changes, from just before that noise.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stochlag.data.recording import Batch
+from stochlag.errors import StochlagError
+from stochlag.estimation.sheets.patches import Patches
+from stochlag.estimation.sheets.terms import Forces
+from stochlag.mechanics.domain import PLANE
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.series import evaluate
+from stochlag.mechanics.variation import velocity
+
+# Weights in time, by the number of steps from the row's own time
+Stencil = dict[int, float]
+SECOND_DIFFERENCE: Stencil = {-1: 1, 0: -2, 1: 1}
+UNDER_A_TRIANGLE: Stencil = {-2: -1 / 240, -1: 24 / 240, 0: 194 / 240, 1: 24 / 240, 2: -1 / 240}
+_OVER_A_STEP: Stencil = {-2: 11 / 1440, -1: -93 / 1440, 0: 802 / 1440, 1: 802 / 1440, 2: -93 / 1440, 3: 11 / 1440}
+_RATE_UNDER_A_TRIANGLE: Stencil = {-2: 1 / 24, -1: -14 / 24, 1: 14 / 24, 2: -1 / 24}
+_FIRST_DIFFERENCE: Stencil = {0: -1, 1: 1}
+MARGIN = 3  # steps to each side that a row needs
+
+_VALUES_AT_ONCE = 2**16  # they stay in the cache
+_JITTER = 0.05  # of a step
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Each array is over (time, …, patch). It is zero at the times that an empty cell has spoilt."""
+
+    sides: np.ndarray  # the acceleration, and then each shape of the forces
+    instruments: np.ndarray  # each shape, and then each shape's change
+    is_whole: np.ndarray  # over time
+
+
+@dataclass(frozen=True, eq=False)
+class Averaging:
+    """How the readings become rows."""
+
+    patches: Patches
+    forces: Forces
+    frame_step: float
+    has_velocities: bool
+    frames_to_a_mean: int = 1  # to quieten a camera's noise. A mean of frames obeys the same equation
+
+    @property
+    def step(self) -> float:
+        return self.frame_step * self.frames_to_a_mean
+
+    def rows(self, batch: Batch, run: int) -> Rows:
+        """Return the rows of one of a batch's realizations."""
+        shapes = self._in_even_steps(batch.time, self._under_the_patches(batch, run))
+        count = max(len(shapes) - 2 * MARGIN, 0)
+        is_read = np.isfinite(shapes).all(axis=(1, 2))
+        is_whole = np.all([is_read[k : k + count] for k in range(2 * MARGIN + 1)], axis=0)
+
+        def weighted(values: np.ndarray, stencil: Stencil) -> np.ndarray:
+            total = np.zeros((count, *values.shape[1:]))
+            for shift, weight in stencil.items():
+                total += weight * values[MARGIN + shift : MARGIN + shift + count]
+            return total
+
+        u, u_t, h = shapes[:, 0], shapes[:, 1], self.step
+        if self.has_velocities:
+            acceleration, forces = weighted(u_t, _FIRST_DIFFERENCE) / h, weighted(shapes, _OVER_A_STEP)
+            latest = 0
+        else:
+            acceleration, forces = weighted(u, SECOND_DIFFERENCE) / h**2, weighted(shapes, UNDER_A_TRIANGLE)
+            forces[:, 1] = weighted(u, _RATE_UNDER_A_TRIANGLE) / h
+            latest = -2  # the camera's noise of the frame after it is in the row
+        sides = np.concatenate([acceleration[:, None], forces], axis=1)
+        before, change = weighted(shapes, {latest: 1}), weighted(shapes, {latest: 1, latest - 1: -1})
+        instruments = np.concatenate([before, change], axis=1)
+        sides[~is_whole] = instruments[~is_whole] = 0
+        return Rows(sides, instruments, is_whole)
+
+    @cached_property
+    def slopes(self) -> dict[int, tuple[int, ...]]:
+        """The orders of the shapes that are u or one of its slopes, by their numbers."""
+        orders = PLANE.slopes(self.forces.name)
+        return {number: orders[shape] for number, shape in enumerate(self.forces.shapes) if shape in orders}
+
+    def _under_the_patches(self, batch: Batch, run: int) -> np.ndarray:
+        """Return each shape over (frame, shape, patch). A frame with an empty cell under a patch is NaN."""
+        patches, name, shapes = self.patches, self.forces.name, self.forces.shapes
+        read = [symbol(name), velocity(name)] if self.has_velocities else [symbol(name)]
+        local = [number for number in range(1 if self.has_velocities else 2, len(shapes)) if number not in self.slopes]
+        if not self.has_velocities and any(shape.has(velocity(name)) for shape in shapes[2:]):
+            raise StochlagError(f"only a viscous friction can be fitted with no good {name}_t; leave out the others")
+        places = dict(zip(PLANE.places, np.ix_(*patches.places), strict=True))
+        averages = np.zeros((len(batch.time), len(shapes), len(patches)))
+        at_once = max(_VALUES_AT_ONCE // patches.body.size, 1)
+        for first in range(0, len(batch.time), at_once):
+            during = slice(first, first + at_once)
+            state = {signal: np.where(patches.covered, batch.signals[signal.name][run, during], 0) for signal in read}
+            u = state[symbol(name)]
+            for number, values in zip(self.slopes, patches.averages(u, list(self.slopes.values())), strict=True):
+                averages[during, number] = values
+            for number in local:
+                values = np.broadcast_to(evaluate(shapes[number], state | places), u.shape)
+                (averages[during, number],) = patches.averages(values, [(0, 0)])
+        return (averages.reshape(-1, len(patches)) @ patches.whitening).reshape(averages.shape)
+
+    def _in_even_steps(self, time: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return the means of frames, with NaN where a frame was dropped."""
+        steps = np.diff(time) / self.frame_step
+        if np.abs(steps - steps.round()).max(initial=0) > _JITTER or not steps.round().all():
+            raise StochlagError(
+                "the frames of a field over a plane must come at one steady rate; resample them, or give rate=HZ"
+            )
+        if (steps.round() > 1).any():
+            slots = np.r_[0, np.minimum(steps.round(), 2).cumsum()].astype(int)  # one empty slot marks any gap
+            spread_out = np.full((slots[-1] + 1, *values.shape[1:]), np.nan)
+            spread_out[slots] = values
+            values = spread_out
+        count = len(values) // self.frames_to_a_mean
+        return values[: count * self.frames_to_a_mean].reshape(count, self.frames_to_a_mean, *values.shape[1:]).mean(1)

@@ -1,0 +1,53 @@
+"""A sheet as maps over its plane, and its dispersion."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stochlag.data.clocks import clock_of
+from stochlag.data.recording import Recording
+from stochlag.mechanics.model import Model
+from stochlag.mechanics.pace import is_in_seconds
+from stochlag.reporting.charts.chart import Chart, Curve, Map, Source, band
+from stochlag.reporting.text.units import label_of, unit_of, with_unit
+from stochlag.validation.dispersion import DIRECTIONS, Dispersion
+
+
+def maps(model: Model, recording: Recording) -> Iterator[Map]:
+    """Yield three frames from the beginning of the first record, in the same colours, and the spread of them all."""
+    (name,), batch = model.coordinates, recording.loaders[0]()
+    film, time = batch.signals[name][0], batch.time + clock_of(recording)
+    is_read = np.isfinite(film)
+    whole = np.flatnonzero(is_read.sum(axis=(1, 2)) >= np.median(is_read.sum(axis=(1, 2))))
+    shown = whole[[0, len(whole) // 2, -1]]
+    low, high = np.nanquantile(film[shown], [0.001, 0.999])
+    limits = (-max(-low, high), max(-low, high)) if low < 0 < high else (low, high)
+    axes = label_of(model, "x"), label_of(model, "y"), label_of(model, name), *recording.places.values()
+    for frame in shown:
+        title = f"{name} at t = {time[frame]:.4g} {unit_of(model, 'time')}".rstrip()
+        yield Map(title, *axes, film[frame].T, limits, "RdBu_r")
+    spread = np.ma.masked_invalid(film).std(axis=0).filled(np.nan)
+    yield Map(f"Spread of {name} until t = {time[-1]:.4g}", *axes, spread.T, (0, np.nanmax(spread)), "viridis")
+
+
+def dispersions(model: Model, dispersion: Dispersion) -> Iterator[Chart]:
+    """Yield the frequency against the wavenumber, for each direction in which some were measured."""
+    length = unit_of(model, "x")
+    labels = (
+        with_unit("wavenumber", f"rad/{length}" if length else ""),
+        with_unit("frequency", "Hz" if is_in_seconds(model) else ""),
+    )
+    frequencies = np.array([dispersion.measured, dispersion.errors, dispersion.modelled]) / (2 * np.pi)
+    for number, direction in enumerate(DIRECTIONS):
+        is_measured = np.isfinite(dispersion.measured[number])
+        if is_measured.sum() > 1:
+            k, (measured, errors, modelled) = (
+                dispersion.wavenumbers[number, is_measured],
+                frequencies[:, number, is_measured],
+            )
+            curves = [
+                band(Source.DATA, k, measured, errors),
+                Curve(Source.MODEL, k, modelled),
+                Curve(Source.DATA, k, measured, is_dots=True),
+            ]
+            yield Chart(f"Waves {direction}", *labels, curves)
