@@ -165,6 +165,26 @@ def hammer(folder):
         yield [tool, f"{first['cpu']:.3g} s", f"{warm['cpu']:.3g} s", f"{process.megabytes:.0f}", warm["answer"]]
 
 
+def membrane(folder):
+    yield ["Tool", "First call, CPU", "Warm, CPU", "MB", "Terms; largest error of a tension"]
+    path = stored(cases.membrane(2), folder)
+    for tool, name in (("stochlag", "membrane_stochlag"), ("PySINDy's weak form", "membrane_pysindy")):
+        first, warm, process = contest(name, 2, path)
+        yield [tool, f"{first['cpu']:.3g} s", f"{warm['cpu']:.3g} s", f"{process.megabytes:.0f}", warm["answer"]]
+
+
+def frames(folder):
+    """Ever longer films of the membrane. The last needs 8.2 GB of disk."""
+    yield ["Frames", "Store, GB", "Wall, s", "CPU, s", "MB", "Answer"]
+    for duration in (2, 20, 200):
+        system = cases.membrane(duration)
+        path = stored(system, folder, suffix="")
+        size = sum(file.stat().st_size for file in path.rglob("*")) / 1e9
+        (whole,), answer = discovered(system, path, twice=False)
+        costs = f"{whole.wall:.1f}", f"{whole.cpu:.1f}", f"{whole.megabytes:.0f}"
+        yield [f"{system.sampling.samples:,}", f"{size:.2g}", *costs, answer]
+
+
 def ensembles(folder):
     yield ["Job", "Wall, s", "CPU, s", "MB", "Answer"]
     for factor in (1, 10, 100):
@@ -300,7 +320,8 @@ def experiments(folder):
 
 def main():
     kinds_of_record = mechanics, measured, instruments, large, coordinates, channels, experiments
-    groups = {group.__name__: group for group in (peers, modes, hammer, ensembles, paper, starting, *kinds_of_record)}
+    contests = peers, modes, hammer, membrane
+    groups = {group.__name__: group for group in (*contests, ensembles, frames, paper, starting, *kinds_of_record)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(groups)}; all by default")
     is_wrong = False

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -62,6 +63,13 @@ def chain(size, realizations=20, duration=100, step=0.005):
         step,
         dissipation=f"c*({kinetic})",
     )
+
+
+def membrane(duration):
+    """The example, as one record on 57 × 45 sensors."""
+    example = System.load(Path(__file__).parents[1] / "examples" / "membrane.yaml").model_dump()
+    sampling = {"realizations": 1, "duration": duration, "step": 1e-3}
+    return System.of(example | {"field": example["field"] | {"intervals": [56, 44]}, "sampling": sampling})
 
 
 def paper(name, realizations=None):

@@ -73,6 +73,55 @@ def discover_pysindy(path):
     return fit
 
 
+def _membrane(path):
+    import xarray as xr
+
+    return xr.load_dataset(path).isel(realization=0, drop=True)
+
+
+def _error_of_the_tensions(along_x, along_y):
+    """Those of examples/membrane.yaml are 100 and 64."""
+    return f"{100 * max(abs(along_x / 100 - 1), abs(along_y / 64 - 1)):.2g} %"
+
+
+def membrane_stochlag(path):
+    import stochlag
+
+    dataset = _membrane(path)
+
+    def fit():
+        pulls = stochlag.discover(dataset).acceleration["u"].as_coefficients_dict()
+        by_name = {str(shape): float(pull) for shape, pull in pulls.items()}
+        return f"{len(pulls)} terms; {_error_of_the_tensions(by_name['u_xx'], by_name['u_yy'])}"
+
+    return fit
+
+
+def membrane_pysindy(path):
+    """The weak form of the system (u, u_t), with derivatives up to the fourth as ours has, and its default domains."""
+    import pysindy
+
+    dataset = _membrane(path)
+    states = np.stack([dataset[name].transpose("x", "y", "time").values for name in ("u", "u_t")], axis=-1)
+    grid = np.stack(np.meshgrid(dataset["x"], dataset["y"], dataset["time"], indexing="ij"), axis=-1)
+
+    def fit():
+        np.random.seed(0)
+        library = pysindy.WeakPDELibrary(
+            function_library=pysindy.PolynomialLibrary(3, include_bias=False),
+            derivative_order=4,
+            spatiotemporal_grid=grid,
+            include_interaction=False,
+            K=200,
+        )
+        model = pysindy.SINDy(pysindy.STLSQ(threshold=0.5, alpha=0), library)
+        model.fit(states, t=dataset["time"].values, feature_names=["u", "v"])
+        pulls = dict(zip(model.get_feature_names(), model.coefficients()[1], strict=True))
+        return f"{np.count_nonzero(list(pulls.values()))} terms; {_error_of_the_tensions(pulls['u_11'], pulls['u_22'])}"
+
+    return fit
+
+
 def discover_sfi(path):
     import SFI
     import xarray as xr

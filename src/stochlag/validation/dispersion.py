@@ -77,7 +77,8 @@ class Dispersion:
         shifts, errors = self.modelled / self.measured - 1, self.errors / self.measured
         excesses = (np.abs(shifts) - _CHANCE * errors).clip(0)
         weights = 1 / (errors**2 + _GOOD**2)
-        misfit = float(np.sqrt(np.average(excesses[is_measured] ** 2, weights=weights[is_measured])))
+        squares = np.ma.average(np.ma.masked_invalid(excesses**2), axis=1, weights=np.nan_to_num(weights))
+        misfit = float(np.sqrt(squares.max()))  # of the worst direction
         grade = Grade.GOOD if misfit <= _GOOD else Grade.FAIR if misfit <= _POOR else Grade.POOR
         finding = f"it gives the frequencies of {is_measured.sum()} waves"
         if grade != Grade.GOOD:

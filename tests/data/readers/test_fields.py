@@ -16,11 +16,23 @@ def field(along, across, unit=""):
 
 @pytest.mark.parametrize("names", [("x", "y"), ("z", "X"), ("lat", "lon"), ("x", "pos_y"), ("x", "b", "mm")])
 def test_a_second_dimension_of_space_is_never_read_as_realizations(names):
-    assert_refused(field(*names), "two dimensions of space")
+    sheet = opened(field(*names))
+    assert (sheet.realizations, sheet.sensors, list(sheet.places)) == (1, 63, ["x", "y"])
     assert opened(field(*names), realization=names[1]).realizations == 7
 
 
-def test_nor_is_it_among_plain_arrays():
+def test_a_picture_is_turned_so_that_x_comes_first_and_both_axes_rise():
+    picture = field("x", "y").transpose("y", "time", "x").isel(y=slice(None, None, -1))
+    sheet = opened(picture)
+    np.testing.assert_array_equal(sheet.places["y"], ACROSS)
+    np.testing.assert_array_equal(sheet.loaders[0]().signals["u"][0], U)
+
+
+def test_three_dimensions_of_space_are_refused():
+    assert_refused(field("x", "y").expand_dims(z=[0.0, 1.0]), "at most two dimensions of space")
+
+
+def test_plain_arrays_over_a_plane_are_refused():
     assert_refused({"t": T, "x": PLACES, "y": ACROSS, "u": U}, "two dimensions of space, x and y")
 
 

@@ -6,9 +6,11 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from stochlag.estimation.sheets.rows import SECOND_DIFFERENCE, UNDER_A_TRIANGLE, Averaging
-from stochlag.estimation.sheets.sums import Sums
+from stochlag.estimation.sheets.sums import SMOOTHING, Sums
 
-_REACH = 3  # lags 0, 1 and 2 hold the noise
+_REACH = 3  # lags 0, 1 and 2 hold the random force
+_LAGS = len(UNDER_A_TRIANGLE)  # that hold a camera's noise
+_LINES = 64  # of a spectrum
 _SIGNIFICANT = 4.0  # standard errors
 
 
@@ -29,25 +31,35 @@ def noise_of(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Noise:
             variance, found[0] * h * np.sqrt(2 * (2 * _REACH - 1) / count), 0.0, max(found[1:] / found[0], key=abs)
         )
 
-    # Two equations: for the residuals' variance, and for their sum over all lags, in which a camera's noise cancels.
-    both_signs = np.array([[1, 0, 0], [1, 2, 2]])
-    unit = np.column_stack([_of_the_force(averaging), _of_the_camera(averaging, pulls)])
-    solving = np.linalg.solve(both_signs @ unit, both_signs)
-    # Bartlett's formula, over lines of the spectrum f: a sum Σ wₗ γₗ has the variance 2 ⟨f² w²⟩ / n.
-    cosines = np.cos(np.outer(np.linspace(0, np.pi, 64), np.arange(_REACH)))
-    spectrum = cosines @ (both_signs[1] * found[:_REACH])
-    errors = np.sqrt(2 / count * np.mean((spectrum[:, None] * (cosines @ solving.T)) ** 2, axis=0))
-    variance, sensor_variance = (solving @ found[:_REACH]).clip(0)
-    if sensor_variance < _SIGNIFICANT * errors[1]:
-        sensor_variance = 0.0
-    stray = (found - np.r_[unit @ [variance, sensor_variance], 0]) / found[0]
+    # Two equations: for the variance of the residuals, and for that of the smoothed residuals.
+    weights = np.r_[1, -pulls]
+    variances = found[0], sums.smoothed @ weights @ weights / sums.smoothed_count
+    spectra = _spectra(np.column_stack([_of_the_force(averaging), _of_the_camera(averaging, pulls)]))
+    gains = np.array([np.ones(_LINES), _spectra(np.correlate(SMOOTHING, SMOOTHING, "full")[len(SMOOTHING) - 1 :])])
+    solving = np.linalg.inv(gains @ spectra / _LINES)
+    solution = solving @ variances
+    # By Bartlett's formula, the mean of a gain g times the spectrum f has the variance 2 ⟨g² f²⟩ / n.
+    errors = np.sqrt(2 / count * np.mean((solving @ gains * (spectra @ solution)) ** 2, axis=1))
+    explained = _cosines(len(found)).T @ spectra @ solution / _LINES
+    stray = (found - explained) / found[0]
+    variance = max(solution[0], 0.0)
+    sensor_variance = solution[1] if solution[1] > _SIGNIFICANT * errors[1] else 0.0
     return Noise(variance, errors[0], sensor_variance, max(stray, key=abs))
+
+
+def _cosines(lags: int) -> np.ndarray:
+    return np.cos(np.outer(np.pi * (np.arange(_LINES) + 0.5) / _LINES, np.arange(lags)))
+
+
+def _spectra(autocovariances: np.ndarray) -> np.ndarray:
+    """Return f(ω) = γ₀ + 2 Σ γₗ cos lω, along the first axis."""
+    return 2 * _cosines(len(autocovariances)) @ autocovariances - autocovariances[0]
 
 
 def _of_the_force(averaging: Averaging) -> np.ndarray:
     """Return the autocovariance for σ = 1. That of white noise under a triangle is the cubic B-spline."""
     frames = np.arange(averaging.frames_to_a_mean) / averaging.frames_to_a_mean
-    lags = np.add.outer(np.arange(_REACH), np.subtract.outer(frames, frames).ravel())
+    lags = np.add.outer(np.arange(_LAGS), np.subtract.outer(frames, frames).ravel())
     spline = BSpline.basis_element(np.arange(-2, 3), extrapolate=False)
     return np.nan_to_num(spline(lags)).mean(axis=1) / averaging.step
 
@@ -64,4 +76,4 @@ def _of_the_camera(averaging: Averaging, pulls: np.ndarray) -> np.ndarray:
         for first, first_orders in summands
         for second, second_orders in summands
     )
-    return np.asarray(total)[len(triangle) - 1 :][:_REACH] / averaging.frames_to_a_mean
+    return np.asarray(total)[len(triangle) - 1 :] / averaging.frames_to_a_mean

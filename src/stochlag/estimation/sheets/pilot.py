@@ -7,14 +7,17 @@ import numpy as np
 
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
+from stochlag.estimation.sheets.noise import noise_of
 from stochlag.estimation.sheets.patches import ever_wider
 from stochlag.estimation.sheets.rows import Averaging
-from stochlag.estimation.sheets.sums import LAGS, Sums
+from stochlag.estimation.sheets.sums import Sums
 from stochlag.estimation.sheets.terms import Forces
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.model import Part
 
 LARGEST_TURN = 0.7  # radians a step. There the means in time are wrong by 5 parts in 10,000
+_VAGUE = 0.06  # a relative error of σ², above which wider patches are tried
+_HIDDEN = 0.25  # and one at which the first frames do not show it at all
 _FRAMES = 400
 _FEWEST_STEPS = 24
 _CAMERAS_NOISE = -0.3  # a correlation of second differences: it is −2/3 for that noise alone, and positive without it
@@ -26,12 +29,16 @@ _WRONG_VELOCITIES = 0.05  # of the displacement's change
 class Pilot:
     first: Batch  # the first frames of the first record
     averaging: Averaging  # of a linear sheet's forces
-    turn: float  # radians in a step, of the waves that carry the force
+    turn: float  # radians in a step, of the waves under a patch
+    vagueness: float  # the relative error of σ², from these frames alone
     velocities_fault: str = ""  # why they are set aside
 
     @classmethod
     def of(cls, recording: Recording) -> Self:
-        """Take the narrowest patches whose waves the frames can follow. Wider ones see only longer, slower waves."""
+        """Take the narrowest patches whose waves the frames can follow, and whose random force shows.
+
+        Wider ones see only longer waves. These are slower, and larger beside a camera's noise.
+        """
         (name,), first = recording.coordinates, recording.loaders[0]().part(slice(1), slice(_FRAMES)).copy()
         if len(first.time) < _FEWEST_STEPS:
             raise StochlagError(f"{len(first.time)} frames are too few; give at least {_FEWEST_STEPS} in a record")
@@ -43,12 +50,12 @@ class Pilot:
         even_slopes = [slope for slope, orders in PLANE.slopes(name).items() if sum(orders) % 2 == 0]
         linear = Forces.of(name, [(Part.FORCING, shape) for shape in (*even_slopes, even_slopes[0] ** 0)])
 
-        trials = []
+        trials, vaguest = [], _VAGUE * np.sqrt(recording.samples / len(first.time))
         for patches in ever_wider(list(recording.places.values()), body):
             trials.append(cls._trial(first, Averaging(patches, linear, frame_step, recording.has_velocities)))
-            if trials[-1].turn <= LARGEST_TURN:
-                break
-        return min(trials, key=lambda trial: trial.turn)
+            if trials[-1].turn <= LARGEST_TURN and trials[-1].vagueness <= min(vaguest, _HIDDEN):
+                return trials[-1]
+        return min(trials, key=lambda trial: max(trial.turn, LARGEST_TURN))
 
     @classmethod
     def _trial(cls, first: Batch, averaging: Averaging) -> Self:
@@ -63,13 +70,15 @@ class Pilot:
             averaging = replace(averaging, frames_to_a_mean=2 * averaging.frames_to_a_mean)
             sums = _sums(averaging, first)
         # A wave that turns by ωh in a step has the correlation cos ωh.
-        force = sums.autocovariance(np.r_[0, sums.pulls_of_all_shapes()])
-        return cls(first, averaging, float(np.arccos(np.clip(force[1] / force[0], -1, 1))), fault)
+        pulls = sums.pulls_of_all_shapes()
+        force, noise = sums.autocovariance(np.r_[0, pulls]), noise_of(averaging, sums, pulls)
+        turn = max(float(np.arccos(np.clip(force[1] / force[0], -1, 1))), _turn_of_all_waves(averaging, pulls))
+        return cls(first, averaging, turn, noise.variance_error / noise.variance if noise.variance else np.inf, fault)
 
 
 def _sums(averaging: Averaging, first: Batch) -> Sums:
     sums = Sums.of(averaging, first)
-    if sums.counts[LAGS - 1] < LAGS * len(averaging.patches):
+    if not sums.smoothed_count:
         raise StochlagError(
             "too few frames in a row have a reading in every cell of the body; fill the gaps, or make the cells "
             "that have them NaN in all frames"
@@ -83,10 +92,15 @@ def _calls_for_longer_means(averaging: Averaging, sums: Sums) -> bool:
     accelerations, residuals = sums.sides[:, 0, 0] / sums.counts, sums.residual_autocovariance(pulls)
     if accelerations[1] < _CAMERAS_NOISE * accelerations[0]:
         return True
+    has_room = 2 * _turn_of_all_waves(averaging, pulls) <= LARGEST_TURN
+    return bool(residuals[1] < _CAMERAS_NOISE * residuals[0] and has_room)
+
+
+def _turn_of_all_waves(averaging: Averaging, pulls: np.ndarray) -> float:
+    """Return ⟨ω⁴⟩^¼ h over the waves under a patch, be they strong or weak."""
     slopes, overlap = averaging.slopes.items(), averaging.patches.mean_overlap
     fourth_power = sum(pulls[i] * pulls[j] * overlap(first, second) for i, first in slopes for j, second in slopes)
-    turn = abs(fourth_power) ** 0.25 * averaging.step  # of all waves under a patch, be they strong or weak
-    return bool(residuals[1] < _CAMERAS_NOISE * residuals[0] and 2 * turn <= LARGEST_TURN)
+    return float(abs(fourth_power) ** 0.25 * averaging.step)
 
 
 def _fault_of_the_velocities(averaging: Averaging, first: Batch, sums: Sums) -> str:

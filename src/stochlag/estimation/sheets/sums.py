@@ -11,6 +11,9 @@ from stochlag.data.recording import Batch
 from stochlag.estimation.sheets.rows import Averaging, Rows
 
 LAGS = 4  # a camera's noise reaches two rows ahead, and the next lag shows what else is left
+SMOOTHING = (
+    np.sin(np.pi * np.arange(1, 10) / 10) ** 2 / 5
+)  # weights in time, under which a camera's noise nearly cancels
 _FOLDS, _ROWS_A_TURN = 16, 24  # stretches of time go to the folds in turn
 
 
@@ -21,6 +24,8 @@ class Sums:
     instruments: np.ndarray  # over (lag, instrument, instrument)
     by_fold: np.ndarray  # over (fold, instrument, side)
     by_patch: np.ndarray  # over (patch, instrument, side)
+    smoothed_count: float
+    smoothed: np.ndarray  # the products of the smoothed sides, over (side, side)
 
     @classmethod
     def of(cls, averaging: Averaging, batch: Batch) -> Self:
@@ -40,7 +45,11 @@ class Sums:
         np.add.at(by_fold, np.arange(count) // _ROWS_A_TURN % _FOLDS, instruments @ sides.transpose(0, 2, 1))
         by_patch = np.ascontiguousarray(instruments.T) @ np.ascontiguousarray(sides.transpose(2, 0, 1))
         counts = lagged(rows.is_whole[:, None, None].astype(float)).ravel() * sides.shape[2]
-        return cls(counts, lagged(sides), lagged(instruments), by_fold, by_patch)
+        windows = np.arange(0, count + 1 - len(SMOOTHING), 3)[:, None] + np.arange(len(SMOOTHING))
+        windows = windows[rows.is_whole[windows].all(axis=1)]
+        smoothed = np.sum([weight * sides[times] for weight, times in zip(SMOOTHING, windows.T, strict=True)], axis=0)
+        products = np.tensordot(smoothed, smoothed, ((0, 2), (0, 2)))
+        return cls(counts, lagged(sides), lagged(instruments), by_fold, by_patch, smoothed[:, 0].size, products)
 
     def __add__(self, other: Self) -> Self:
         return type(self)(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
