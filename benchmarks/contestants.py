@@ -98,7 +98,10 @@ def membrane_stochlag(path):
 
 
 def membrane_pysindy(path):
-    """The weak form of the system (u, u_t), with derivatives up to the fourth as ours has, and its default domains."""
+    """The weak form of the system (u, u_t), with derivatives up to the fourth as ours has.
+
+    Its default domains are too small to find the tensions. These are the most accurate of five settings.
+    """
     import pysindy
 
     dataset = _membrane(path)
@@ -112,7 +115,9 @@ def membrane_pysindy(path):
             derivative_order=4,
             spatiotemporal_grid=grid,
             include_interaction=False,
-            K=200,
+            K=1000,
+            H_xt=np.array([0.3, 0.24, 0.02]),
+            p=8,
         )
         model = pysindy.SINDy(pysindy.STLSQ(threshold=0.5, alpha=0), library)
         model.fit(states, t=dataset["time"].values, feature_names=["u", "v"])

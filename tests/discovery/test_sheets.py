@@ -101,9 +101,10 @@ def test_an_isotropic_plate_with_a_hole():
     assert all(words in repr(model) for words in ("(∇²u)²", "∇⁴u"))
 
 
-def test_a_film_with_lost_frames_tells_the_cameras_noise_from_the_force():
+def test_a_film_with_lost_frames_and_a_glitch_tells_the_cameras_noise_from_the_force():
     film = drumhead()[["u"]] + 2e-5 * np.random.default_rng(1).standard_normal(drumhead().u.shape)
     film["u"][300, 18, 18] = np.nan
+    film["u"][400, 15, 20] += 0.1
     model = stochlag.discover(film.drop_isel(time=[100, 101]))
     assert_gives(model, {"u_xx": 100, "u_yy": 100, "u_t": -FRICTION})
     assert model.sensor_noise["u"] == pytest.approx(2e-5, rel=0.05)
@@ -119,6 +120,19 @@ def test_the_verdict_sees_a_wrong_dispersion():
     verdict = model_of(plate).validate(plate(0.01, 0.02, 0.01))
     assert (verdict.grade, verdict.checks[0].name) == ("poor", "dispersion")
     assert "along x are" in verdict.summary and "too fast" in verdict.summary
+
+
+def test_one_mode_does_not_tell_the_law():
+    x, y, time = plate().x, plate().y, plate().time
+    mode = np.sin(np.pi * x) * np.sin(np.pi * y / 0.8) * np.cos(50 * time) * np.exp(-time)
+    model = stochlag.discover(mode.to_dataset(name="u"))
+    assert ([caution.code for caution in model.warnings], model.verdict.grade) == (["too_few_waves"], "fair")
+
+
+def test_a_shape_at_rest_is_not_passed_over():
+    model = stochlag.discover(plate().assign(u=plate().u + np.sin(9 * plate().x) * plate().y))
+    assert model.verdict.grade == "poor"
+    assert any("shape at rest" in caution.message for caution in model.warnings)
 
 
 def test_two_unlike_halves_are_warned_of():

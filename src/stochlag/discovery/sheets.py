@@ -12,7 +12,7 @@ from stochlag.compute.reduction import summed
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.account import data_account, provenance
-from stochlag.estimation.sheets.doubts import doubts
+from stochlag.estimation.sheets.doubts import doubts, of_a_tie
 from stochlag.estimation.sheets.fit import SheetFit
 from stochlag.estimation.sheets.noise import noise_of
 from stochlag.estimation.sheets.pilot import Pilot
@@ -57,7 +57,7 @@ def find_model(recording: Recording, settings: Settings) -> Model:
     covariance = np.pad(fit.covariance, 1)
     covariance[-1, -1] = noise.variance_error**2
     if lost := _share_of_lost_frames(recording, pilot, sums):
-        data["notes"].append(f"left out: about {100 * lost:.2g} % of the frames, for an empty cell")
+        data["notes"].append(f"left out: about {100 * lost:.2g} % of the frames, for a glitch or an empty cell")
     details = {
         "estimator": {"name": "pooled", "reason": _reason(pilot)},
         "data": data,
@@ -69,7 +69,7 @@ def find_model(recording: Recording, settings: Settings) -> Model:
         tuple(terms),
         covariance=covariance.tolist(),
         sensor_noise={name: float(np.sqrt(noise.sensor_variance))} if noise.sensor_variance else {},
-        warnings=tuple(doubts(pilot, averaging, sums, fit.pulls, noise)),
+        warnings=(*of_a_tie(fit), *doubts(pilot, averaging, sums, fit.pulls, noise)),
         details=details,
         domain=PLANE,
     )

@@ -64,7 +64,7 @@ def holds_the_states(model: Model, recording: Recording) -> bool:
 def refuse_a_field(model: Model, quantity: str) -> None:
     if model.is_field:
         raise StochlagError(
-            f"a field has no {quantity}, since its filter would need two states at each sensor; use score or report"
+            f"a field has no {quantity}, since its filter would need two states at each sensor; use validate or report"
         )
 
 

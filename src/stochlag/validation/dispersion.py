@@ -2,7 +2,8 @@
 
 No simulation is needed, and so no boundary condition. A wave's amplitude a is the field under a window, times
 exp(i k·x). Its measured ω² is −⟨a_tt z⟩ / ⟨a z⟩, where z is the amplitude as foreseen before the noise of that step.
-The model's ω² has the model's force in place of a_tt, so the window blurs both alike.
+The model's ω² has the model's force in place of a_tt, so the window blurs both alike. The wavenumber is measured
+in the same way, as k² = −⟨∇²a z⟩ / ⟨a z⟩.
 """
 
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ from itertools import islice
 from typing import Self
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+from scipy.spatial.distance import pdist, squareform
 
 from stochlag.data.recording import Recording
 from stochlag.estimation.sheets.noise import Noise, noise_of
@@ -20,6 +21,7 @@ from stochlag.estimation.sheets.pilot import Pilot
 from stochlag.estimation.sheets.rows import Rows
 from stochlag.estimation.sheets.sums import Sums
 from stochlag.estimation.sheets.terms import Forces
+from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.model import Model, Part, normalized
 from stochlag.mechanics.pace import percent
 from stochlag.mechanics.variation import velocity
@@ -33,6 +35,7 @@ _CHANCE = 3.0  # standard errors
 _VAGUE = 0.1  # a frequency with a larger relative error is not measured
 _GOOD, _POOR = 0.01, 0.1  # of the frequency, as for particles
 _GOOD_VOLATILITY = 0.15
+_SMOOTH = 0.5  # a correlation of the residuals, above which most of them could have been foreseen
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,25 +54,27 @@ class Dispersion:
         (name,), pilot = model.coordinates, Pilot.of(recording)
         kinetic = Part.LAGRANGIAN, velocity(name) ** 2
         terms = [t for t in normalized(model).terms if t.part != Part.VARIANCE and (t.part, t.expression) != kinetic]
-        forces = Forces.of(name, [(term.part, term.expression) for term in terms])
-        averaging, pulls = replace(pilot.averaging, forces=forces), forces.shares @ [t.coefficient for t in terms]
-        wavenumbers, waves = _waves(averaging.patches)
+        *_, u_xx, _, u_yy = PLANE.slopes(name, 2)
+        forces = Forces.of(name, [*((term.part, term.expression) for term in terms), (Part.FORCING, u_xx + u_yy)])
+        pulls, laplacian = forces.shares[:, :-1] @ [term.coefficient for term in terms], forces.shares[:, -1]
+        averaging = replace(pilot.averaging, forces=forces)
+        waves = _waves(averaging.patches)
 
         amplitudes, sums = [], []
         stretches = (averaging.rows(batch, run) for batch in recording.batches() for run in range(len(batch)))
         for rows in islice(stretches, _MOST_STRETCHES):
-            amplitudes.append(_signals(rows, pulls) @ waves)
+            amplitudes.append(_signals(rows, pulls, laplacian) @ waves)
             sums.append(Sums.of_rows(rows))
             if sum(part.shape[1] for part in amplitudes) >= _ENOUGH_STEPS:
                 break
         frequencies = _frequencies(*np.concatenate(amplitudes, axis=1))
-        measured, errors, modelled = (values.reshape(wavenumbers.shape) for values in frequencies)
+        wavenumbers, measured, errors, modelled = frequencies.reshape(-1, len(DIRECTIONS), _WAVES)
         total = sum(sums[1:], start=sums[0])
         force = total.sides[0, 0, 0] / total.counts[0] * averaging.step
         return cls(wavenumbers, measured, errors, modelled, noise_of(averaging, total, pulls), float(force))
 
     def checks(self, model: Model) -> Iterator[Check]:
-        """Yield the check of the dispersion, and that of the volatility."""
+        """Yield the check of the dispersion, one of the residuals if they are smooth, and that of the volatility."""
         is_measured = np.isfinite(self.measured)
         if not is_measured.any():
             yield Check("dispersion", Grade.POOR, "no wave in the data has a clear frequency")
@@ -89,6 +94,11 @@ class Dispersion:
             )
         yield Check("dispersion", grade, finding, misfit, _GOOD)
 
+        correlation, unexplained = abs(self.noise.stray_correlation), self.noise.variance / self.force
+        if correlation > _SMOOTH and unexplained > _POOR**2:
+            finding = f"what it leaves unexplained is no white noise, but has a correlation of {correlation:.2f}"
+            yield Check("residuals", Grade.POOR, finding)
+
         (stated,) = map(float, normalized(model).variance.values())
         allowed = _CHANCE * self.noise.variance_error + _GOOD**2 * self.force
         excess = max(abs(self.noise.variance - stated) - allowed, 0.0)
@@ -100,36 +110,46 @@ class Dispersion:
             yield Check("volatility", Grade.FAIR, finding, misfit, _GOOD_VOLATILITY)
 
 
-def _waves(patches: Patches) -> tuple[np.ndarray, np.ndarray]:
-    """Return the wavenumbers, and each wave's weights over (patch, wave). The shortest spans 2.5 patches."""
-    depth = distance_transform_edt(np.pad(patches.fits, 1))[1:-1, 1:-1][patches.fits]
-    window = np.sin(np.pi / 2 * depth / depth.max()) ** 2
+def _waves(patches: Patches) -> np.ndarray:
+    """Return each wave's weights over (patch, wave). The shortest spans 2.5 patches."""
+    # The window is the square of a membrane's sag under an even load: −∇²w = 1. That is smooth on a body of any shape.
+    are_neighbours = squareform(pdist(np.argwhere(patches.fits), "cityblock")) == 1
+    window = np.linalg.solve(4 * np.eye(len(patches)) - are_neighbours, np.ones(len(patches))) ** 2
     spacings = np.array([np.diff(np.unique(axis)).min(initial=np.inf) for axis in patches.centres])
     directions = np.array([np.divide(way, np.hypot(*way)) for way in DIRECTIONS.values()])
     with np.errstate(divide="ignore"):
         highest = np.min(np.where(directions, 2 * np.pi / 2.5 / spacings / np.abs(directions), np.inf), axis=1)
     wavenumbers = np.outer(highest, np.arange(1, _WAVES + 1) / _WAVES)
     phases = wavenumbers[..., None] * (directions @ patches.centres)[:, None]
-    return wavenumbers, (window * np.exp(1j * phases)).reshape(-1, len(patches)).T
+    waves = (window * np.exp(1j * phases)).reshape(-1, len(patches)).T
+    # The long waves are by far the largest, and would drown the others. So the weights are divided by the covariance
+    # of a smooth random field (Capon, 1969), which is here Matérn's, with the body's own size as its range.
+    distances = squareform(pdist(patches.centres.T))
+    distances /= distances.max()
+    deaf_to_long_waves = np.linalg.solve((1 + distances) * np.exp(-distances), waves)
+    return np.linalg.solve(patches.whitening, deaf_to_long_waves)
 
 
-def _signals(rows: Rows, pulls: np.ndarray) -> np.ndarray:
-    """Return the acceleration, the force and u; and from before the noise, u and its change."""
+def _signals(rows: Rows, pulls: np.ndarray, laplacian: np.ndarray) -> np.ndarray:
+    """Return the acceleration, the force, ∇²u and u; and from before the noise, u and its change."""
     sides, instruments = rows.sides[rows.is_whole], rows.instruments[rows.is_whole]
-    return np.array([sides[:, 0], pulls @ sides[:, 1:], sides[:, 1], instruments[:, 0], instruments[:, len(pulls)]])
+    force, curvature = pulls @ sides[:, 1:], laplacian @ sides[:, 1:]
+    return np.array([sides[:, 0], force, curvature, sides[:, 1], instruments[:, 0], instruments[:, len(pulls)]])
 
 
-def _frequencies(*signals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each wave's measured frequency, its error, and the model's. The signals are over (time, wave)."""
-    acceleration, force, amplitude, *earlier = (values - values.mean(axis=0) for values in signals)
+def _frequencies(*signals: np.ndarray) -> np.ndarray:
+    """Return each wave's wavenumber, its frequency with its error, and the model's. Signals are over (time, wave)."""
+    acceleration, force, curvature, amplitude, *earlier = (values - values.mean(axis=0) for values in signals)
     basis = np.linalg.qr(np.transpose(earlier))[0]  # over (wave, time, 2)
     foreseen = np.einsum("wtk,wk->tw", basis, np.einsum("wtk,tw->wk", basis.conj(), amplitude))
 
-    def squared_frequency(pull: np.ndarray) -> np.ndarray:
-        """Each time's share of it."""
-        return -(pull * foreseen.conj()).real / np.sum(amplitude * foreseen.conj(), axis=0).real
+    def shares(signal: np.ndarray) -> np.ndarray:
+        """Each time's share of −⟨signal z⟩ / ⟨a z⟩."""
+        return -(signal * foreseen.conj()).real / np.sum(amplitude * foreseen.conj(), axis=0).real
 
-    measured, modelled = (np.sqrt(squared_frequency(pull).sum(axis=0).clip(0)) for pull in (acceleration, force))
-    blocks = np.array([block.sum(axis=0) for block in np.array_split(squared_frequency(acceleration - force), _BLOCKS)])
+    wavenumbers, measured, modelled = np.sqrt([shares(s).sum(axis=0).clip(0) for s in (curvature, acceleration, force)])
+    # The errors are from the scatter between blocks, once the force has been scaled to fit.
+    scale = np.divide(measured, modelled, out=np.zeros(len(measured)), where=modelled > 0) ** 2
+    blocks = np.array([block.sum(axis=0) for block in np.array_split(shares(acceleration - scale * force), _BLOCKS)])
     errors = np.sqrt(_BLOCKS) * blocks.std(axis=0, ddof=1) / (2 * measured)
-    return np.where(errors < _VAGUE * measured, measured, np.nan), errors, modelled
+    return np.array([wavenumbers, np.where(errors < _VAGUE * measured, measured, np.nan), errors, modelled])

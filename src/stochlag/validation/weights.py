@@ -8,6 +8,7 @@ _MOST_SHOWN = 3
 # The weightiest first. Each of these doubts the formulas, so a model that has one is fair at best.
 DOUBTS = {
     "plain_oscillator": "a plain oscillator stands in for its law",
+    "too_few_waves": "the motion does not tell tension from bending",
     "doubtful_inertia": "its inertia may be a filter",
     "unrecorded_drive": "a drive that was not recorded may act",
     "doubtful_filter": "a filter is not described",

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stochlag.estimation.sheets.fit import SheetFit
 from stochlag.estimation.sheets.noise import Noise
 from stochlag.estimation.sheets.pilot import LARGEST_TURN, Pilot
 from stochlag.estimation.sheets.rows import Averaging
 from stochlag.estimation.sheets.sums import Sums
+from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Caution
 
 _SIGNIFICANT = 5.0  # standard errors
@@ -16,6 +18,17 @@ _CORRELATION = 0.05  # of the residuals, which would shift a shaken sheet's fric
 _UNEVEN_FORCE = 0.02
 _UNEVEN_NOISE = 0.2  # of the variance
 _REGIONS = 3  # along each axis
+
+
+def of_a_tie(fit: SheetFit) -> Iterator[Caution]:
+    """Yield a warning if the motion does not tell one kind of stiffness from another."""
+    if fit.tie:
+        chosen, rival = (text_of(term.expression) for term in fit.tie)
+        yield Caution(
+            "too_few_waves",
+            f"The motion has so few wavelengths that {rival} fits as well as {chosen}, to three standard errors, so "
+            "the law may be of the wrong kind. Excite more modes, as by a tap off the centre.",
+        )
 
 
 def doubts(pilot: Pilot, averaging: Averaging, sums: Sums, pulls: np.ndarray, noise: Noise) -> Iterator[Caution]:

@@ -7,14 +7,18 @@ from typing import Self
 import numpy as np
 
 from stochlag.estimation.problem import penalty
-from stochlag.estimation.selection.subsets import Regression
+from stochlag.estimation.selection.prices import TIE
+from stochlag.estimation.selection.subsets import Moves, Regression
 from stochlag.estimation.sheets.sums import Sums
 from stochlag.estimation.sheets.terms import Forces, SheetLibrary, laws
 from stochlag.library.candidates import Candidate, viscous_friction
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.model import Part
 
 # A term that explains a smaller share of the acceleration may be an error of the means in space and time. Those
 # errors are in phase with the displacement, so they hardly reach a viscous friction.
 RESOLUTION, _RESOLUTION_OF_FRICTION = 5e-4, 5e-5
+_CLEAR = 100.0  # times the margin of a tie. A fainter term has rivals by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +27,7 @@ class SheetFit:
     evidence: dict[Candidate, float]
     covariance: np.ndarray  # of the values
     pulls: np.ndarray  # the force's coefficient of each shape
+    tie: tuple[Candidate, Candidate] | None  # a stiffness, and one of another kind that fits as well in its place
 
     @classmethod
     def of(cls, library: SheetLibrary, forces: Forces, sums: Sums, false_alarm: float) -> Self:
@@ -37,7 +42,8 @@ class SheetFit:
         values = np.array([library.fixed.get(term, 0.0) for term in candidates])
         design = moments[:, 1:] @ forces.shares
         regression = Regression(design, moments[:, 0] - design @ values)
-        chosen = _best_subset(library, forces.name, regression, false_alarm, float(np.sum(moments[:, 0] ** 2)))
+        whole = float(np.sum(moments[:, 0] ** 2))
+        chosen = _best_subset(library, forces.name, regression, false_alarm, whole)
 
         lengths = regression.lengths[chosen]
         solving = np.linalg.pinv(design[:, chosen] / lengths) / lengths[:, None]
@@ -51,7 +57,22 @@ class SheetFit:
             {candidates[k]: float(values[k] ** 2 / covariance[k, k]) for k in selected},
             covariance[np.ix_(held, held)],
             forces.shares @ values,
+            _tie(library, forces.name, regression.moves(chosen), TIE + whole * RESOLUTION**2) if chosen else None,
         )
+
+
+def _tie(library: SheetLibrary, name: str, moves: Moves, margin: float) -> tuple[Candidate, Candidate] | None:
+    """In a single mode, tension, bending and a foundation all pull in proportion to u. Return such a pair, if any."""
+    kinds = [[isotropic, *general] for isotropic, general in laws(name)]
+    kinds.append([Candidate(Part.LAGRANGIAN, symbol(name) ** 2)])
+    kind_of = {term: number for number, terms in enumerate(kinds) for term in terms if term not in library.fixed}
+    for member, dropped, swapped in zip(moves.members, moves.dropped, moves.swapped, strict=True):
+        term = library.candidates[member]
+        if term in kind_of and term not in library.kept and dropped - moves.misfit > _CLEAR * margin:
+            for rival, misfit in zip(library.candidates, swapped, strict=True):
+                if kind_of.get(rival, kind_of[term]) != kind_of[term] and misfit - moves.misfit < margin:
+                    return term, rival
+    return None
 
 
 def _best_subset(

@@ -69,7 +69,7 @@ def _of_the_camera(averaging: Averaging, pulls: np.ndarray) -> np.ndarray:
     difference = np.pad(list(SECOND_DIFFERENCE.values()), 1) / averaging.step**2
     triangle = np.array(list(UNDER_A_TRIANGLE.values()))
     # Each summand is some weights in time, times a derivative in space.
-    summands = [(difference, (0, 0))]
+    summands: list[tuple[np.ndarray, tuple[int, ...]]] = [(difference, (0, 0))]
     summands += [(-pulls[number] * triangle, orders) for number, orders in averaging.slopes.items() if pulls[number]]
     total = sum(
         np.correlate(first, second, "full") * averaging.patches.mean_overlap(first_orders, second_orders)

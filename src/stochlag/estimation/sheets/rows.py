@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from stochlag.data.recording import Batch
 from stochlag.errors import StochlagError
@@ -36,12 +37,13 @@ _FIRST_DIFFERENCE: Stencil = {0: -1, 1: 1}
 MARGIN = 3  # steps to each side that a row needs
 
 _VALUES_AT_ONCE = 2**16  # they stay in the cache
+_GLITCH, _NEIGHBOURS = 10.0, 31  # times the median roughness of so many frames. Four patches reach it once in 10⁶
 _JITTER = 0.05  # of a step
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Each array is over (time, …, patch). It is zero at the times that an empty cell has spoilt."""
+    """Each array is over (time, …, patch). It is zero at the times that an empty cell or a glitch has spoilt."""
 
     sides: np.ndarray  # the acceleration, and then each shape of the forces
     instruments: np.ndarray  # each shape, and then each shape's change
@@ -64,7 +66,7 @@ class Averaging:
 
     def rows(self, batch: Batch, run: int) -> Rows:
         """Return the rows of one of a batch's realizations."""
-        shapes = self._in_even_steps(batch.time, self._under_the_patches(batch, run))
+        shapes = self._in_even_steps(batch.time, _without_glitches(self._under_the_patches(batch, run)))
         count = max(len(shapes) - 2 * MARGIN, 0)
         is_read = np.isfinite(shapes).all(axis=(1, 2))
         is_whole = np.all([is_read[k : k + count] for k in range(2 * MARGIN + 1)], axis=0)
@@ -130,3 +132,12 @@ class Averaging:
             values = spread_out
         count = len(values) // self.frames_to_a_mean
         return values[: count * self.frames_to_a_mean].reshape(count, self.frames_to_a_mean, *values.shape[1:]).mean(1)
+
+
+def _without_glitches(shapes: np.ndarray) -> np.ndarray:
+    """Make those frames NaN in which u or u_t is far rougher in time than in the frames around them."""
+    if len(shapes) > _NEIGHBOURS:
+        roughness = np.nan_to_num(np.sum(np.diff(shapes[:, :2], 4, axis=0) ** 2, axis=2))
+        usual = median_filter(roughness, (_NEIGHBOURS, 1))
+        shapes[2:-2][((roughness > _GLITCH * usual) & (usual > 0)).any(axis=1)] = np.nan
+    return shapes

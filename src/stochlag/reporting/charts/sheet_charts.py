@@ -22,7 +22,13 @@ def maps(model: Model, recording: Recording) -> Iterator[Map]:
     shown = whole[[0, len(whole) // 2, -1]]
     low, high = np.nanquantile(film[shown], [0.001, 0.999])
     limits = (-max(-low, high), max(-low, high)) if low < 0 < high else (low, high)
-    axes = label_of(model, "x"), label_of(model, "y"), label_of(model, name), *recording.places.values()
+    axes = (
+        label_of(model, "x"),
+        label_of(model, "y"),
+        label_of(model, name),
+        recording.places["x"],
+        recording.places["y"],
+    )
     for frame in shown:
         title = f"{name} at t = {time[frame]:.4g} {unit_of(model, 'time')}".rstrip()
         yield Map(title, *axes, film[frame].T, limits, "RdBu_r")
@@ -39,12 +45,11 @@ def dispersions(model: Model, dispersion: Dispersion) -> Iterator[Chart]:
     )
     frequencies = np.array([dispersion.measured, dispersion.errors, dispersion.modelled]) / (2 * np.pi)
     for number, direction in enumerate(DIRECTIONS):
-        is_measured = np.isfinite(dispersion.measured[number])
-        if is_measured.sum() > 1:
-            k, (measured, errors, modelled) = (
-                dispersion.wavenumbers[number, is_measured],
-                frequencies[:, number, is_measured],
-            )
+        by_wavenumber = np.argsort(dispersion.wavenumbers[number])
+        shown = by_wavenumber[np.isfinite(dispersion.measured[number, by_wavenumber])]
+        if len(shown) > 1:
+            k = dispersion.wavenumbers[number, shown]
+            measured, errors, modelled = frequencies[:, number, shown]
             curves = [
                 band(Source.DATA, k, measured, errors),
                 Curve(Source.MODEL, k, modelled),
