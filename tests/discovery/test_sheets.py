@@ -11,9 +11,12 @@ from scipy.linalg import expm
 from scipy.special import jn_zeros, jv
 
 import stochlag
+from stochlag.data.readers import datasets
+from stochlag.data.readers.reading import read
 from stochlag.mechanics.series import error_of
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.reporting.studies.comparison import compare
+from stochlag.settings import Settings
 from stochlag.simulation.ensemble import write_ensemble
 from stochlag.storage.system_file import System
 
@@ -129,10 +132,19 @@ def test_one_mode_does_not_tell_the_law():
     assert ([caution.code for caution in model.warnings], model.verdict.grade) == (["too_few_waves"], "fair")
 
 
-def test_a_shape_at_rest_is_not_passed_over():
-    model = stochlag.discover(plate().assign(u=plate().u + np.sin(9 * plate().x) * plate().y))
-    assert model.verdict.grade == "poor"
+@pytest.mark.parametrize(("data", "grade"), [(plate, "fair"), (drumhead, "poor")])
+def test_a_shape_at_rest_is_not_passed_over(data, grade):
+    model = stochlag.discover(data().assign(u=data().u + np.sin(9 * data().x) * data().y))
+    assert model.verdict.grade == grade
     assert any("shape at rest" in caution.message for caution in model.warnings)
+
+
+def test_a_long_film_is_read_in_pieces_and_stays_one_record(monkeypatch):
+    monkeypatch.setattr(datasets, "_LONGEST_PIECE", 1)
+    assert [len(batch.time) for batch in read(plate(), Settings.of()).batches()] == [200] * 3
+    model = stochlag.discover(plate())
+    assert_gives(model, ORTHOTROPIC)
+    assert (model.details["data"]["realizations"], model.details["data"]["samples"]) == (1, 600)
 
 
 def test_two_unlike_halves_are_warned_of():

@@ -12,7 +12,7 @@ from stochlag.compute.reduction import summed
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.account import data_account, provenance
-from stochlag.estimation.sheets.doubts import doubts, of_a_tie
+from stochlag.estimation.sheets.doubts import doubts
 from stochlag.estimation.sheets.fit import SheetFit
 from stochlag.estimation.sheets.noise import noise_of
 from stochlag.estimation.sheets.pilot import Pilot
@@ -69,7 +69,7 @@ def find_model(recording: Recording, settings: Settings) -> Model:
         tuple(terms),
         covariance=covariance.tolist(),
         sensor_noise={name: float(np.sqrt(noise.sensor_variance))} if noise.sensor_variance else {},
-        warnings=(*of_a_tie(fit), *doubts(pilot, averaging, sums, fit.pulls, noise)),
+        warnings=tuple(doubts(pilot, averaging, sums, fit, noise)),
         details=details,
         domain=PLANE,
     )

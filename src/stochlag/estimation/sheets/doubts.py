@@ -20,8 +20,9 @@ _UNEVEN_NOISE = 0.2  # of the variance
 _REGIONS = 3  # along each axis
 
 
-def of_a_tie(fit: SheetFit) -> Iterator[Caution]:
-    """Yield a warning if the motion does not tell one kind of stiffness from another."""
+def doubts(pilot: Pilot, averaging: Averaging, sums: Sums, fit: SheetFit, noise: Noise) -> Iterator[Caution]:
+    """Yield the reasons to doubt a fit."""
+    pulls = fit.pulls
     if fit.tie:
         chosen, rival = (text_of(term.expression) for term in fit.tie)
         yield Caution(
@@ -29,11 +30,7 @@ def of_a_tie(fit: SheetFit) -> Iterator[Caution]:
             f"The motion has so few wavelengths that {rival} fits as well as {chosen}, to three standard errors, so "
             "the law may be of the wrong kind. Excite more modes, as by a tap off the centre.",
         )
-
-
-def doubts(pilot: Pilot, averaging: Averaging, sums: Sums, pulls: np.ndarray, noise: Noise) -> Iterator[Caution]:
-    """Yield the reasons to doubt a force, whose coefficient of each shape is in `pulls`."""
-    if pilot.turn > LARGEST_TURN:
+    elif pilot.turn > LARGEST_TURN:  # it is known only if the law is
         yield Caution(
             "coarse_sampling",
             f"Even the longest waves that the grid shows turn by {pilot.turn:.2g} radians in a step, so terms may be "
