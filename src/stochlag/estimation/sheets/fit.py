@@ -52,9 +52,11 @@ class SheetFit:
         covariance[np.ix_(chosen, chosen)] = solving @ solving.T
         held = [k for k, term in enumerate(candidates) if k in chosen or term in library.fixed]
         selected = [k for k in chosen if candidates[k] not in library.kept]
+        evidence = {candidates[k]: float(values[k] ** 2 / covariance[k, k]) for k in selected}
+        covariance[chosen, chosen] += (values[chosen] * RESOLUTION / 2) ** 2  # no length of record removes this error
         return cls(
             {candidates[k]: float(values[k]) for k in held},
-            {candidates[k]: float(values[k] ** 2 / covariance[k, k]) for k in selected},
+            evidence,
             covariance[np.ix_(held, held)],
             forces.shares @ values,
             _tie(library, forces.name, regression.moves(chosen), TIE + whole * RESOLUTION**2) if chosen else None,

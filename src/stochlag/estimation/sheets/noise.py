@@ -11,6 +11,7 @@ from stochlag.estimation.sheets.sums import SMOOTHING, Sums
 _REACH = 3  # lags 0, 1 and 2 hold the random force
 _LAGS = len(UNDER_A_TRIANGLE)  # that hold a camera's noise
 _LINES = 64  # of a spectrum
+_LEAST_ERROR = 0.004  # of σ². When the force acts within a step is not known, and matters by up to (ωh)² / 12
 _SIGNIFICANT = 4.0  # standard errors
 
 
@@ -44,7 +45,7 @@ def noise_of(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Noise:
     stray = (found - explained) / found[0]
     variance = max(solution[0], 0.0)
     sensor_variance = solution[1] if solution[1] > _SIGNIFICANT * errors[1] else 0.0
-    return Noise(variance, errors[0], sensor_variance, max(stray, key=abs))
+    return Noise(variance, np.hypot(errors[0], _LEAST_ERROR * variance), sensor_variance, max(stray, key=abs))
 
 
 def _cosines(lags: int) -> np.ndarray:
