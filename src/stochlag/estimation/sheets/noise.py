@@ -28,9 +28,8 @@ def noise_of(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Noise:
     if averaging.has_velocities:
         # The mean over a step moves a little of each kick into the rows beside it, so the lags are summed.
         variance = max(2 * found[:_REACH].sum() - found[0], 0.0) * h
-        return Noise(
-            variance, found[0] * h * np.sqrt(2 * (2 * _REACH - 1) / count), 0.0, max(found[1:] / found[0], key=abs)
-        )
+        error = np.hypot(found[0] * h * np.sqrt(2 * (2 * _REACH - 1) / count), _LEAST_ERROR * variance)
+        return Noise(variance, error, 0.0, max(found[1:] / found[0], key=abs))
 
     # Two equations: for the variance of the residuals, and for that of the smoothed residuals.
     weights = np.r_[1, -pulls]
