@@ -14,21 +14,6 @@ faults:
   lag (s):
     sizes: [0.002, 0.01, 0.05, 0.2, 1]
     changes: {blocks: {lag: size}}
-  high-pass (Hz):
-    sizes: [0.002, 0.01, 0.05, 0.15, 0.5]
-    changes: {blocks: {high_pass: size}}
-  geophone (Hz):
-    sizes: [0.002, 0.01, 0.05, 0.15, 0.5]
-    changes: {blocks: {geophone: size}}
-  low-pass (Hz):
-    sizes: [10, 5, 2.5, 1.2, 0.6]
-    changes: {blocks: {low_pass: size}}
-  curve of the sensor:
-    sizes: [0.003, 0.01, 0.03, 0.1, 0.2]
-    changes: {blocks: {curve: size}}
-  saturation:
-    sizes: [20, 8, 4, 2, 1.2]
-    changes: {blocks: {saturation: size}}
   exposure (s) at a step of 0.2:
     sizes: [0.01, 0.05, 0.1, 0.15, 0.2]
     changes: {blocks: {exposure: size}, sampling: {realizations: 1, duration: 2000, step: 0.2}}

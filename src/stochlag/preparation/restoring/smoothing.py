@@ -19,7 +19,7 @@ _DEGREES = 0, 2, 4  # an odd one gives the same filter as the even one below it
 _SEGMENT, _MOST_SEGMENTS = 1024, 16  # samples, to tell a notch from the next
 _LINES_A_BAND = 64  # within which the raw spectrum is taken to be a straight line, in logarithms
 _DEPTHS = 1e-2, 1e-4  # of G², at which the rounding or the taper may fill a notch
-_EXPLAINED = 0.2  # of the log spectrum's scatter, which the notches must explain; docs/studies.md has the sweep
+_EXPLAINED = 0.2  # of the log spectrum's scatter, which the notches must explain; docs/studies.md counts the mistakes
 _UNDRIVEN = 1e-4  # of an input's highest density
 _TRUST = 1e-9  # the variance of the smoothed column's rounding, at least, over that of what the smoothing took out
 
