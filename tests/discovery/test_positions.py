@@ -117,7 +117,12 @@ def test_a_mass_that_is_lifted_held_and_caught():
     angle = np.r_[np.zeros(100), lift, np.full(100, 1.4), swing, np.full(200, swing[-1])]
     model = stochlag.discover(angle + 0.002 * np.random.default_rng(0).standard_normal(len(angle)), rate=50)
     assert_recovers(truth, model)
-    assert sum(model.details["left_out"].values()) == pytest.approx(550, abs=30)
+    # The swing is free from 7 to 67 s. Its last periods go too, since a hand may act before it shows.
+    (decay,) = (episode for episode in model.details["episodes"] if episode["activity"] == "decaying freely")
+    assert 7 <= decay["start"] < 8
+    assert 61 < decay["end"] <= 67
+    fitted = 50 * (decay["end"] - decay["start"])
+    assert sum(model.details["left_out"].values()) == pytest.approx(len(angle) - fitted, abs=2)
 
 
 def test_an_angle_that_wraps():

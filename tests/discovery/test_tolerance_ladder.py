@@ -70,16 +70,19 @@ def test_false_blocks_are_not_kept_because_a_small_tolerance_whitens_them():
     """A lag and a band of the force nearly mimic this filter at twice the resonance, but bias the spring."""
     truth = duffing(duration=1000, step=STEP, sensors={"x": 0.003}, blocks={"anti_alias": 1})
     model = stochlag.discover(dataset(truth))
-    assert (motion_terms(model), kinds(model)) == (PLAIN | {("lagrangian", "x**4")}, set())
+    assert (motion_terms(model), kinds(model)) == (PLAIN | {("lagrangian", "x**4")}, {"low_pass"})
     assert_has(model, "lagrangian", "x**4", -truth.values["alpha"] / 4)
+    # The true filter is steeper than the one that is found, so that needs a tolerance and is doubted.
+    assert model.details["tolerance"] > 0
+    assert "doubtful_filter" in codes(model)
 
 
 @pytest.mark.slow
-def test_a_filter_that_still_needs_one_is_doubted_behind_a_nonlinear_spring():
+def test_a_steep_filter_behind_a_nonlinear_spring_is_not_shared_between_sensor_and_force():
     x, _ = nonlinear(hardening, 10_000, shaking=1.5)
     model = stochlag.discover(sensed(signal.sosfilt(signal.butter(8, 1.3, fs=1 / STEP, output="sos"), x)))
-    assert model.details["tolerance"] > 0
-    assert "doubtful_filter" in codes(model)
+    assert not kinds(model) >= {"low_pass", "band_force"}
+    assert model.verdict.grade != "good"
 
 
 def test_a_tolerance_that_is_set_is_kept_and_its_noise_is_the_same_each_time():

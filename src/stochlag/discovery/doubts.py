@@ -40,6 +40,8 @@ def tie(chosen: BlockKind, rival: BlockKind | None) -> Caution | None:
     """Return the warning that a rival fits as well as the chosen block. No rival stands for a term in a rate."""
     if rival and (rival.name in chosen.synonyms or chosen.name in rival.synonyms):
         return None
+    if rival and len(rival.values) > len(chosen.values):  # then it ties in its plainer form, as a low-pass is a lag
+        rival = next((KINDS[name] for name in rival.synonyms if name in rival.excludes), rival)
     noun = rival.noun if rival else "a force that follows a rate, such as a gyroscopic one"
     test = (rival and rival.test) or chosen.test or _FREE_DECAY
     return Caution(

@@ -1,5 +1,6 @@
 """From the recording that a file holds to the one that is fitted: its raw readings, and only its free motion."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -18,16 +19,19 @@ class Edited:
     recording: Recording
     blocks: tuple[BlockRecord, ...]
     episodes: list[dict[str, Any]]
+    left_out: Counter[str]
 
     @classmethod
     def of(cls, recording: Recording, settings: Mapping[str, Any]) -> Self:
         """`settings` are plain data, as a model stores them."""
         raw, blocks = restored(recording, settings.get("blocks", {}))
-        free, episodes = cut_into_episodes(raw) if settings.get("episodes", True) else Cut(raw, [])
-        return cls(free, blocks, episodes)
+        cut = cut_into_episodes(raw) if settings.get("episodes", True) else Cut(raw, [], Counter())
+        return cls(cut.recording, blocks, cut.episodes, cut.left_out)
 
     def noted_in(self, model: Model) -> Model:
         details = {**model.details, "episodes": self.episodes}
+        if by_the_fit := details.get("left_out"):
+            details["left_out"] = {reason: count + self.left_out[reason] for reason, count in by_the_fit.items()}
         return replace(model, blocks=(*model.blocks, *self.blocks), details=details)
 
 

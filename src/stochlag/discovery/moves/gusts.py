@@ -24,10 +24,13 @@ _LEAST_CHANGE = 0.3  # of ln σ², as a root mean square. It gives the residuals
 def offers(score: Score) -> Iterator[Move]:
     """Offer gusts where some stretches need a stronger force than others, and nothing else makes the motion.
 
-    Under a measured force or in a decay, a missing term would look the same: it misfits most where the swing is large.
+    Under a measured force, in a decay or on a frictionless orbit, a missing term would look the same: it misfits most
+    where the motion is large.
     """
     best = score.best
     if best.view.gustiness or best.problem.survey.inputs or not allowed(best, [BlockRecord("gusts")]):
+        return
+    if not any(term.part == Part.DISSIPATION for term in best.fit.values):
         return
     is_uneven = any(residuals.has_heavy_tails for residuals in best.diagnosis.judged.values()) or _varies(best)
     if not is_uneven or any(rings_down_at_once(best.whole, record) for record in best.whole.records()):

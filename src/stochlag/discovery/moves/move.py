@@ -47,6 +47,15 @@ def allowed(best: Hypothesis, blocks: Iterable[BlockRecord]) -> list[BlockRecord
     return list(filter(settings.demands, blocks)) or blocks
 
 
+def mimic_a_steep_filter(best: Hypothesis, kinds: Iterable[str]) -> bool:
+    """Return whether these kinds of block hold a low-pass and a band of the force, and the user has demanded neither.
+
+    The two are one filter of fourth order, which fits the edge of any steep filter in the sensor. Half of that would
+    then act on the force, and the spring's harmonics would come out too weak.
+    """
+    return {"low_pass", "band_force"} <= set(kinds) - best.block_settings.demanded_kinds
+
+
 def under_blocks(best: Hypothesis, view: View, start: Values) -> Hypothesis:
     """Return the hypothesis under other blocks, unfitted, with what tells the rest position of each coordinate.
 

@@ -13,7 +13,15 @@ import numpy as np
 
 from stochlag.data.clocks import is_even
 from stochlag.discovery import doubts
-from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, fitted_under, with_variances_times
+from stochlag.discovery.moves.move import (
+    FIRST,
+    Move,
+    allowed,
+    blocks_key,
+    fitted_under,
+    mimic_a_steep_filter,
+    with_variances_times,
+)
 from stochlag.discovery.score import Score
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.linear_spectrum import Effect, LinearSpectrum, Prediction
@@ -95,6 +103,8 @@ def _predictions(
 
 
 def _is_possible(best: Hypothesis, prediction: Prediction) -> bool:
+    if mimic_a_steep_filter(best, (effect.kind.name for effect in prediction.effects)):
+        return False
     return all(KINDS[block.kind].is_possible(block.values) for block in _records(best, prediction.effects))
 
 

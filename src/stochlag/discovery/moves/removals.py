@@ -1,5 +1,6 @@
 """Moves that take a block away, where its error bars say that the data cannot tell it from none."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -35,10 +36,11 @@ def _wald_chi2(best: Hypothesis, block: BlockRecord) -> float:
         if (timing.kind, timing.signal) == (block.kind, block.signal):
             errors["time"] = timing.error
     neutral = kind.neutral or dict.fromkeys(kind.values[-1:], 0.0)
-    return sum(
-        ((numbers[name] - value) / errors[name]) ** 2 if errors[name] else float("inf")
-        for name, value in neutral.items()
-    )
+    # An infinite value is the zero of 1 / value², which lies value / (2 error) of its own errors away.
+    distances = {
+        name: numbers[name] / 2 if math.isinf(value) else numbers[name] - value for name, value in neutral.items()
+    }
+    return sum((distance / errors[name]) ** 2 if errors[name] else math.inf for name, distance in distances.items())
 
 
 def _without(best: Hypothesis, view: View) -> Hypothesis:

@@ -17,6 +17,7 @@ from stochlag.discovery.moves.move import (
     allowed,
     blocks_key,
     fitted_under,
+    mimic_a_steep_filter,
     refitted_under,
     under_blocks,
 )
@@ -65,6 +66,7 @@ def _filters(score: Score) -> Iterator[Move]:
         is_its_turn = kind.name != "geophone" or best.has_a_block("high_pass")  # the plainer one must pay first
         if gain > 0 or (is_its_turn and (doubtful or curves)):
             rivals = [block for block in found if kind.is_a_rival_of(KINDS[block.kind])]
+            rivals += [block for block in found if mimic_a_steep_filter(best, [kind.name, block.kind])]
             view = best.view.without(curves + rivals).adding(blocks)
             starts = [
                 _without(best, doubtful) | _first_values(blocks, firsts) for firsts in kind.starts(best.scales[0])

@@ -1,5 +1,8 @@
 """A sensor whose reading levels off softly on both sides, as an amplifier's or a detector's does."""
 
+import math
+from typing import ClassVar
+
 import sympy as sp
 
 from stochlag.measurement.kind import CurveKind
@@ -10,6 +13,7 @@ class SaturationKind(CurveKind):
     values = positive = ("level",)
     noun = "a sensor that saturates"
     sentence = "sensor {signal} saturates at {level} from its rest position, as a tanh does"
+    neutral: ClassVar = {"level": math.inf}
     synonyms = ("curve",)
 
     def reading(self, distance: sp.Expr, level: sp.Expr) -> sp.Expr:

@@ -1,5 +1,6 @@
 """A recording with each free decay as a record of its own, and without what is no free motion."""
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ _MOST_RECORDS, _MOST_VALUES = 32, 2**22  # A larger recording is a simulation's 
 class Cut(NamedTuple):
     recording: Recording
     episodes: list[dict[str, Any]]  # as model.json holds them, with the times of the file's own clock
+    left_out: Counter[str]  # samples, by the reasons that model.json knows
 
 
 def fits_in_memory(recording: Recording) -> bool:
@@ -26,7 +28,7 @@ def fits_in_memory(recording: Recording) -> bool:
 def cut_into_episodes(recording: Recording) -> Cut:
     """Return the recording to be fitted, and its episodes. A measured force explains its blows, so they stay."""
     if not fits_in_memory(recording):
-        return Cut(recording, [])
+        return Cut(recording, [], Counter())
     records = [batch.part(slice(row, row + 1)) for batch in recording.batches() for row in range(len(batch))]
     found = [
         episodes_of(record.time, np.vstack([record.signals[name] for name in recording.channels])) for record in records
@@ -39,7 +41,7 @@ def cut_into_episodes(recording: Recording) -> Cut:
     ]
     is_interrupted = any(episode.activity in (Activity.HANDLED, Activity.STRUCK) for own in found for episode in own)
     if recording.inputs or not is_interrupted:
-        return Cut(recording, listed)
+        return Cut(recording, listed, Counter())
 
     motions = [
         _during(record, episode)
@@ -53,7 +55,18 @@ def cut_into_episodes(recording: Recording) -> Cut:
         len(motions) > 1
     )
     notes = (*recording.notes, note)
-    return Cut(replace(recording, loaders=loaders, realizations=len(motions), samples=samples, notes=notes), listed)
+    free = replace(recording, loaders=loaders, realizations=len(motions), samples=samples, notes=notes)
+    return Cut(free, listed, sum(map(_left_out, records, found), Counter()))
+
+
+def _left_out(record: Batch, episodes: list[Episode]) -> Counter[str]:
+    """Return how many samples of a record lie in a rest, and how many under a hand or a blow."""
+    counts: Counter[str] = Counter()
+    for activity, start, end in episodes:
+        if not activity.is_motion:
+            first, last = np.searchsorted(record.time, [start, end])
+            counts["held" if activity == Activity.AT_REST else "handled"] += int(last - first)
+    return counts
 
 
 def _during(record: Batch, episode: Episode) -> Batch:

@@ -31,8 +31,14 @@ _HAND_BEFORE = 2  # the same as `_HANDLED_BEFORE`. The shorter of the two is tak
 def releases_and_blows(swing: Swing) -> list[Beginning]:
     """Return the moment at which each episode begins; or nothing, if the record is not made of free decays."""
     # What was set going once may have been again, so there a fainter rise is believed too.
-    rises = (_RISE, _FAINT_RISE) if _begins_at_rest(swing) else (_RISE,)
+    rises = (_RISE, _FAINT_RISE) if _begins_at_rest(swing) and not _wiggles(swing) else (_RISE,)
     return max((_beginnings(swing, rise) for rise in rises), key=_count_of_decays)
+
+
+def _wiggles(swing: Swing) -> bool:
+    """Return whether faint rises would cut a decay into scraps. The sum of several modes has such rises all along."""
+    lengths = [decay.stop - decay.start for decay in _rests_and_decays(swing, _FAINT_RISE)[1]]
+    return bool(lengths) and min(lengths) < min(_LONG_DECAY * swing.window, max(lengths) / 2)
 
 
 def _count_of_decays(beginnings: list[Beginning]) -> int:

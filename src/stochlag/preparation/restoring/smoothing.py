@@ -20,6 +20,7 @@ _SEGMENT, _MOST_SEGMENTS = 1024, 16  # samples, to tell a notch from the next
 _LINES_A_BAND = 64  # within which the raw spectrum is taken to be a straight line, in logarithms
 _DEPTHS = 1e-2, 1e-4  # of G², at which the rounding or the taper may fill a notch
 _EXPLAINED = 0.2  # of the log spectrum's scatter, which the notches must explain; docs/studies.md counts the mistakes
+_ROUGHER = 3.0  # a blow triples the amplitude at least
 _UNDRIVEN = 1e-4  # of an input's highest density
 _TRUST = 1e-9  # the variance of the smoothed column's rounding, at least, over that of what the smoothing took out
 
@@ -43,7 +44,7 @@ def window_of(rows: np.ndarray, inputs: Sequence[np.ndarray] = ()) -> Window | N
     if rows.shape[1] < length:
         return None
     segments = despiked(np.arange(float(length)), _segments(rows, length))
-    power = without_lines(periodogram(segments, np.blackman))[1:]
+    power = without_lines(periodogram(_without_blows(segments), np.blackman))[1:]
     # The first band holds the motion, and the last quarter may hold the edge of a digitizer's filter.
     is_used = (np.arange(len(power)) >= _LINES_A_BAND) & (np.arange(len(power)) < 3 / 4 * len(power))
     for force in inputs:
@@ -86,6 +87,12 @@ def unsmoothed(time: np.ndarray, rows: np.ndarray, window: Window) -> np.ndarray
 
 def _segments(rows: np.ndarray, length: int) -> np.ndarray:
     return rows[:, : rows.shape[1] // length * length].reshape(-1, length)[:_MOST_SEGMENTS]
+
+
+def _without_blows(segments: np.ndarray) -> np.ndarray:
+    """Return the segments that are not far rougher than most. A hammer's pulse has notches of its own."""
+    roughness = np.linalg.norm(np.nan_to_num(np.diff(segments, 2)), axis=1)
+    return segments[roughness <= _ROUGHER * np.quantile(roughness, 0.5, method="lower")]
 
 
 @cache
