@@ -145,7 +145,8 @@ def test_a_hum_in_a_mean_is_the_mean_of_its_samples(frequency):
 
 @pytest.mark.parametrize("name", [name for name in names(FilterKind | DisturbanceKind) if KINDS[name].neutral])
 def test_at_its_neutral_values_a_block_changes_no_reading(name):
-    block = BlockRecord(name, "x", {**record(name).values, **KINDS[name].neutral})
+    neutral = {key: min(value, 1e9) for key, value in KINDS[name].neutral.items()}  # an infinite one is a limit
+    block = BlockRecord(name, "x", {**record(name).values, **neutral})
     reading = Equations(sensor_chain(Channel("x"), [block], sp.S.One, None, TIME)).sums[Part.READING, "x"]
     assert float(reading.subs({X: 0.6, TIME: 1.3})) == pytest.approx(0.6)
 
