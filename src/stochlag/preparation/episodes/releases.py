@@ -37,8 +37,13 @@ def releases_and_blows(swing: Swing) -> list[Beginning]:
 
 def _wiggles(swing: Swing) -> bool:
     """Return whether faint rises would cut a decay into scraps. The sum of several modes has such rises all along."""
-    lengths = [decay.stop - decay.start for decay in _rests_and_decays(swing, _FAINT_RISE)[1]]
-    return bool(lengths) and min(lengths) < min(_LONG_DECAY * swing.window, max(lengths) / 2)
+    return _count_of_scraps(swing, _rests_and_decays(swing, _FAINT_RISE)[1]) > 0
+
+
+def _count_of_scraps(swing: Swing, decays: list[slice]) -> int:
+    """Return how many decays are short, and less than half as long as the longest."""
+    lengths = [decay.stop - decay.start for decay in decays]
+    return sum(length < min(_LONG_DECAY * swing.window, max(lengths) / 2) for length in lengths)
 
 
 def _count_of_decays(beginnings: list[Beginning]) -> int:
@@ -49,6 +54,8 @@ def _beginnings(swing: Swing, rise: float) -> list[Beginning]:
     """Return where each episode begins; or nothing, if much of the motion is no free decay."""
     rests, decays = _rests_and_decays(swing, rise)
     if not (decays and _are_most_of_it(swing, rests, decays) and _has_an_arrow_of_time(swing, rise)):
+        return []
+    if _count_of_scraps(swing, decays) > 1:  # the record's end may cut one short. Several are a random force's lulls
         return []
     if not (_begins_at_rest(swing) or _are_plainly_releases(swing, rests, decays)):
         return []
