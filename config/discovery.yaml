@@ -32,11 +32,12 @@ library:
   derivatives: increments   # or three_point, as in the paper
   extra: []           # more candidates
   parameters: {}      # names inside them that are to be fitted, each with a first guess: {a: 1}
+  states: {}          # hidden states of your own, each with its rate: {z: x_t - a*z*Abs(x_t)}
   drop: []            # candidates to leave out
   keep: []            # terms to force in
   fixed: {}           # terms with known coefficients
   only: []            # refit just these, with no selection
-  laws: true          # offer central potentials, stops and backlash too
+  laws: true          # offer central potentials, stops, backlash and hysteresis too
 
 selection:
   method: subsets     # or threshold: the paper's sequential threshold least squares

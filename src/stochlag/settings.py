@@ -28,6 +28,7 @@ class LibrarySettings(Section):
     derivatives: Literal["increments", "three_point"]
     extra: Words
     parameters: dict[str, float]
+    states: dict[str, str] = Field(default_factory=dict)
     drop: Words
     keep: Words
     fixed: dict[str, float]

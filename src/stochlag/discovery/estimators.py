@@ -85,5 +85,5 @@ def _needs_the_filter(trial: Estimate) -> bool:
     if trial.has_a_law:
         return True
     rates = [symbol(rate_name(name)) for name in model.inputs]
-    has_blocks = any(not KINDS[block.kind].is_expected for block in model.blocks)
+    has_blocks = any(block.kind == "sticking" or not KINDS[block.kind].is_expected for block in model.blocks)
     return trial.diagnosis.is_white and (has_blocks or any(term.expression in rates for term in model.terms))

@@ -15,7 +15,19 @@ import numpy as np
 from stochlag import progress, trace, work
 from stochlag.discovery.doubts import unmended
 from stochlag.discovery.limits import BLOCK_PRICES, EFFORT
-from stochlag.discovery.moves import gusts, laws, noises, removals, sensors, terms, timings, tones
+from stochlag.discovery.moves import (
+    gusts,
+    hysteresis,
+    laws,
+    noises,
+    pumps,
+    removals,
+    sensors,
+    sticking,
+    terms,
+    timings,
+    tones,
+)
 from stochlag.discovery.moves.move import Move, blocks_key
 from stochlag.discovery.score import Score, term_prices
 from stochlag.discovery.words import changes, summary
@@ -36,6 +48,9 @@ OFFERS = {
     "a fault of the timing": timings.offers,
     "needless blocks": removals.offers,
     "a law": laws.offers,
+    "hysteresis": hysteresis.offers,
+    "sticking": sticking.offers,
+    "a pump": pumps.offers,
 }
 _SAME_TERMS = {True: "the same terms fit better from there", False: "nothing better was found"}
 _NOTICEABLE = 0.01  # in χ²: a smaller gain is the rounding of two fits

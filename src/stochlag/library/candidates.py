@@ -53,6 +53,10 @@ def viscous_friction(name: str) -> Candidate:
     return Candidate(Part.DISSIPATION, velocity(name) ** 2)
 
 
+def dry_friction(name: str) -> Candidate:
+    return Candidate(Part.DISSIPATION, sp.Abs(velocity(name)), surcharge=PRODUCT)
+
+
 def additive_noise(name: str) -> Candidate:
     return Candidate(Part.VARIANCE, sp.S.One, name)
 
@@ -159,12 +163,14 @@ def _frictions(survey: Survey, name: str) -> Iterator[Candidate]:
 
 
 def _drives(survey: Survey, name: str) -> Shapes:
-    """Each input as a force, and as a parametric one."""
+    """Each input as a force, and as a pump that multiplies the restoring force."""
     q = symbol(name)
-    levers = [sp.sin(q), sp.cos(q)] if name in survey.angles else [q]
+    levers = dict.fromkeys([sp.sin(q), sp.cos(q)] if name in survey.angles else [q], UNUSUAL)
+    if name not in survey.angles and _could_be_angle(survey, name):
+        levers[sp.sin(q)] = UNUSUAL + PRODUCT
     shapes: Shapes = {}
     for signal in map(symbol, survey.inputs):
-        shapes |= {signal: PLAIN} | {signal * lever: UNUSUAL for lever in levers}
+        shapes |= {signal: PLAIN} | {signal * lever: surcharge for lever, surcharge in levers.items()}
     return shapes
 
 

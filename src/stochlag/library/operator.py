@@ -15,7 +15,7 @@ import sympy as sp
 from stochlag.library.candidates import Candidate
 from stochlag.library.parameters import Laws
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Part
+from stochlag.mechanics.model import Part, as_if_stuck
 from stochlag.mechanics.polynomials import Algebra, Origin, Polynomial, Products, added, moved, times
 from stochlag.mechanics.variation import SPACE, slopes, velocity
 from stochlag.preparation.survey import Survey
@@ -46,9 +46,8 @@ class Operator:
     def touched(self, candidate: Candidate) -> tuple[int, ...]:
         """The coordinates that a term holds or acts on."""
         if candidate not in self._touched:
-            held = {
-                self._owners[variable] for variable in candidate.expression.free_symbols if variable in self._owners
-            }
+            variables = self._stuck(candidate.expression).free_symbols
+            held = {self._owners[variable] for variable in variables if variable in self._owners}
             owner = [self.survey.coordinates.index(candidate.coordinate)] if candidate.coordinate else []
             self._touched[candidate] = tuple(sorted({*held, *owner})) or (0,)
         return self._touched[candidate]
@@ -60,10 +59,14 @@ class Operator:
         return moved(candidate.expression, origin_in(values))
 
     def polynomial(self, candidate: Candidate, origin: Origin) -> Polynomial:
-        """A term's parameters stay at their first guesses here. Only the likelihood follows them further."""
+        """Here a term's parameters stay at their first guesses, and its hidden states stay stuck.
+
+        Only the likelihood follows them further.
+        """
+        expression = self._stuck(candidate.expression)
         if self.laws.held_by([candidate]):
-            return self.algebra.polynomial(self.written(candidate, self.laws.first_values()), {})
-        return self.algebra.polynomial(candidate.expression, origin)
+            return self.algebra.polynomial(self.laws.put_in(expression, self.laws.first_values()), {})
+        return self.algebra.polynomial(expression, origin)
 
     def shares(self, candidate: Candidate, origin: Origin) -> dict[int, Share]:
         """By the number of the equation."""
@@ -118,6 +121,11 @@ class Operator:
                     jacobians[:, size + i, j] = self.probes.of(self.algebra.derivative(force, variable))
         jacobians[:, size:] = np.linalg.solve(self.mass_matrices(values), jacobians[:, size:])
         return np.nan_to_num(jacobians)
+
+    def _stuck(self, expression: sp.Expr) -> sp.Expr:
+        if not any(expression.has(symbol(state.name)) for state in self.laws.states):
+            return expression
+        return as_if_stuck(expression, dict(self.laws.states), self.survey.coordinates)
 
     def _apply(self, candidate: Candidate, term: Polynomial) -> dict[int, Share]:
         if candidate.part == Part.FORCING:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -33,24 +34,36 @@ class Parameter:
         return sp.Integer(self.plain or 0) + values.get(self.candidate, 0)
 
 
+class HiddenState(NamedTuple):
+    """A variable of the mechanics that no sensor reads, such as the stretch of an element that can slip."""
+
+    name: str
+    rate: sp.Expr  # it may hold parameters
+
+
 @dataclass(frozen=True)
 class Laws:
-    """Terms that hold parameters, and those parameters."""
+    """Terms that hold parameters or hidden states; and those parameters and states."""
 
     terms: tuple[Candidate, ...] = ()
     parameters: tuple[Parameter, ...] = ()
+    states: tuple[HiddenState, ...] = ()
 
     def __add__(self, other: "Laws") -> "Laws":
-        return Laws(self.terms + other.terms, self.parameters + other.parameters)
+        return Laws(self.terms + other.terms, self.parameters + other.parameters, self.states + other.states)
 
     def __bool__(self) -> bool:
         return bool(self.terms)
 
     def held_by(self, terms: Iterable[Candidate]) -> list[Parameter]:
-        if not self.parameters:
-            return []
-        held = set().union(*(term.expression.free_symbols for term in terms if term.part != Part.PARAMETER))
+        """Return the parameters in some terms, and in the rates of their hidden states."""
+        held = self._symbols_in(terms) if self.parameters else set()
         return [parameter for parameter in self.parameters if symbol(parameter.name) in held]
+
+    def rates_for(self, values: Mapping[Candidate, float | sp.Symbol]) -> dict[str, sp.Expr]:
+        """Return the rate of each hidden state that a fit's terms need, with the parameters' values put in."""
+        held = self._symbols_in(values) if self.states else set()
+        return {name: self.put_in(rate, values) for name, rate in self.states if symbol(name) in held}
 
     def first_values(self) -> dict[Candidate, float]:
         """From which a fit starts."""
@@ -61,3 +74,9 @@ class Laws:
         return expression.xreplace(
             {symbol(parameter.name): parameter.value_in(values) for parameter in self.parameters}
         )
+
+    def _symbols_in(self, terms: Iterable[Candidate]) -> set[sp.Symbol]:
+        held = set().union(*(term.expression.free_symbols for term in terms if term.part != Part.PARAMETER))
+        for _ in self.states:  # the rate of one state may hold another
+            held = held.union(*(rate.free_symbols for name, rate in self.states if symbol(name) in held))
+        return held

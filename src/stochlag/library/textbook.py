@@ -8,10 +8,11 @@ import numpy as np
 import sympy as sp
 
 from stochlag.library.candidates import Candidate
-from stochlag.library.parameters import Laws, Parameter
+from stochlag.library.parameters import HiddenState, Laws, Parameter
 from stochlag.mechanics.formula import symbol, text_of, unused
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.series import evaluate
+from stochlag.mechanics.variation import velocity
 from stochlag.preparation.survey import Survey
 
 # A wrong law that is worse by λ in χ² seems better by S with the chance Φ(−(S + λ) / 2√λ). That is largest at λ = S,
@@ -75,15 +76,36 @@ def textbook_families(survey: Survey, taken: Collection[str]) -> Iterator[Family
         for names in combinations(lengths, dimensions):
             yield from _central_potentials(survey, names, taken)
 
+    for stretch, places in stretches_of(survey).items():
+        yield from _stops(stretch, places, taken)
+        yield _backlash(stretch, places, taken)
+
+
+def stretches_of(survey: Survey) -> dict[sp.Expr, np.ndarray]:
+    """Return what a spring can act on, which is a coordinate or a difference of two, with a sample of its values."""
     stretches = [symbol(name) for name in survey.coordinates if not survey.rotates(name)]
     for first, second in combinations(survey.coordinates, 2):
         if survey.rotates(first) == survey.rotates(second):
             stretches.append(symbol(first) - symbol(second))
     states = {symbol(name): np.array(values) for name, values in survey.states.items()}
-    for stretch in stretches:
-        places = evaluate(stretch, states)
-        yield from _stops(stretch, places, taken)
-        yield _backlash(stretch, places, taken)
+    return {stretch: evaluate(stretch, states) for stretch in stretches}
+
+
+def bouc_wen(stretch: sp.Expr, slip: float, survey: Survey) -> Laws:
+    """Return a hysteretic element on a stretch s. It stores k z²/2, and its own stretch z obeys
+
+        z_t = s_t − β |s_t| z − γ s_t |z|.
+
+    So it follows s at first, and slips once z nears 1 / (β + γ). Dahl's friction has γ = 0.
+    """
+    z, beta, gamma = (symbol(unused(name, survey.mean)) for name in ("z", "beta", "gamma"))
+    speed = stretch.xreplace({variable: velocity(variable.name) for variable in stretch.free_symbols})
+    parameters = (
+        Parameter(beta.name, 1 / slip, f"how soon {z} slips, and how much it loses"),
+        Parameter(gamma.name, 0.0, f"how much sooner {z} slips as it is loaded", plain=0),
+    )
+    state = HiddenState(z.name, speed - beta * sp.Abs(speed) * z - gamma * speed * sp.Abs(z))
+    return replace(_law(z**2, *parameters), states=(state,))
 
 
 def users_family(law: Laws, survey: Survey) -> Family:

@@ -17,6 +17,8 @@ class Contribution(NamedTuple):
     FORCING                   a state     the force on a coordinate, or the rate of an added state
     VARIANCE                  a state     σ² of the white noise in that force or rate
     CORRELATION               two states  the correlation of their noises
+    SLIDING                   a position  the force of a dry friction that can hold it still
+    STATIC                    a position  its breakaway force, as a multiple of that
     READING                   a channel   what it reads, noise aside
     SENSOR                    a channel   the variance of the noise in a reading
     RESET                     a state     its new value where a mean begins, linear in the states
@@ -34,6 +36,7 @@ class AddedState(NamedTuple):
     resembles: str | None = None  # a position or velocity whose value and spread it roughly has,
     scale_of: str | None = None  # or a channel whose spread it may have, about zero,
     spread: sp.Expr = sp.S.Zero  # or else its own spread about zero. States and inputs in it stand for their scales
+    is_hidden: bool = False  # whether it is a hidden state of the mechanics, which the terms may hold
 
 
 class Block(Protocol):

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from stochlag.measurement.averaging_sensor import AveragingSensor, Window
-from stochlag.measurement.block import Block
+from stochlag.measurement.block import Block, Contribution
 from stochlag.measurement.instant_sensor import InstantSensor
 from stochlag.measurement.kind import DisturbanceKind, FilterKind, ForceKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.measurement.signal import signal_of
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.instruments import BlockRecord, Sensor, find
+from stochlag.mechanics.model import Part
 
 
 def force_of(source: WhiteForce, records: Sequence[BlockRecord]) -> Block:
@@ -20,6 +21,13 @@ def force_of(source: WhiteForce, records: Sequence[BlockRecord]) -> Block:
         if isinstance(kind := KINDS[record.kind], ForceKind):
             return kind.force(source, *_values(record))
     return source
+
+
+def static_frictions(records: Sequence[BlockRecord]) -> Iterator[Contribution]:
+    """Yield the breakaway force of each coordinate that sticks."""
+    for record in records:
+        if record.kind == "sticking":
+            yield Contribution(Part.STATIC, (record.signal,), record.values["static_ratio"])
 
 
 def sensor_chain(

@@ -184,3 +184,17 @@ class DisturbanceKind(BlockKind):
     def density(self, omega: np.ndarray, *values: Any, **named: Any) -> np.ndarray | float:
         """Return its spectral density, in the scale in which σ Ẇ has σ². One that is not random has none."""
         return 0.0
+
+
+class PumpingKind(BlockKind):
+    """A potential whose strength varies periodically. It adds −(a sin ωt + b cos ωt) · potential to L, per unit mass."""
+
+    places = (Place.COORDINATE,)
+    values = ("frequency", "sine", "cosine")
+    written_otherwise = "write it in the lagrangian, as a formula of t"
+    neutral: ClassVar = {"sine": 0.0, "cosine": 0.0}
+    moves_stamps = False
+
+    def potential(self, position: sp.Expr, origin: sp.Expr) -> sp.Expr:
+        """Return the potential that is pumped, with a curvature of 1 at rest."""
+        raise NotImplementedError

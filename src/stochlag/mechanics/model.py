@@ -30,12 +30,16 @@ class Part(StrEnum):
     READING = "reading"
     SENSOR = "sensor"
     RESET = "reset"
+    SLIDING = "sliding"
+    STATIC = "static"
     ORIGIN = "origin"
     BLOCK = "block"
     PARAMETER = "parameter"
 
 
 PARTS = ("lagrangian", "dissipation", "forcing", "variance")
+PUMPS = ("pump", "pumped_gravity")  # the kinds of block that make a stiffness vary in time
+OF_THE_MECHANICS = ("drive", "sticking", *PUMPS)  # the kinds that belong to a coordinate, and not to its sensor
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,8 @@ class Model:
     circle: Circle | None = None  # where its coordinate is the angle of a point that was tracked as two columns
     verdict: Verdict | None = None  # on the data that it was found from
     domain: Domain = PARTICLES  # a field's is a line, unless it is given
+    states: Mapping[str, sp.Expr] = field(default_factory=dict)  # the rate z_t of each hidden state z
+    state_formulas: Mapping[str, sp.Expr] = field(default_factory=dict)  # the rates with their parameters' names
 
     def __post_init__(self) -> None:
         if self.is_field and self.domain == PARTICLES:
@@ -104,10 +110,16 @@ class Model:
     @cached_property
     def driving(self) -> tuple[str, ...]:
         """What the terms hold beside the state: the given signals, and perhaps their rates and the time."""
-        held = {variable.name for term in self.terms for variable in term.expression.free_symbols}
+        formulas = [*(term.expression for term in self.terms), *self.states.values()]
+        held = {variable.name for formula in formulas for variable in formula.free_symbols}
         held |= {rate_name(name) for name in self.read_inputs}
         others = driving_names(self.coordinates, self.given)[len(self.given) :]
         return *self.given, *(name for name in others if name in held)
+
+    @property
+    def time(self) -> sp.Symbol:
+        """The symbol of the time in its formulas."""
+        return symbol(time_name(self.coordinates, self.given))
 
     @property
     def read_inputs(self) -> tuple[str, ...]:
@@ -119,7 +131,7 @@ class Model:
     def has_instruments(self) -> bool:
         """Whether its readings are more than its positions with white noise."""
         is_plain = set(self.channels) <= set(self.coordinates) and not self.mixtures
-        return not is_plain or any(block.signal and block.kind != "drive" for block in self.blocks)
+        return not is_plain or any(block.signal and block.kind not in OF_THE_MECHANICS for block in self.blocks)
 
     @cached_property
     def sensors(self) -> tuple[Sensor, ...]:
@@ -164,7 +176,8 @@ class Model:
     @cached_property
     def force(self) -> sp.Matrix:
         """The right-hand side of mass_matrix · acceleration = force, without the noise."""
-        forces = variation.forces(self.lagrangian, self.dissipation, self.coordinates, domain=self.domain)
+        names, domain = self.coordinates, self.domain
+        forces = variation.forces(self.lagrangian, self.dissipation, names, domain=domain, rates=self.states)
         return sp.Matrix(forces) + sp.Matrix(list(self.forcing.values()))
 
     @cached_property
@@ -201,9 +214,8 @@ def normalized(model: Model) -> Model:
     def touched(term: Term) -> set[str]:
         if term.coordinate:
             return {term.coordinate}
-        return {owners[variable] for variable in term.expression.free_symbols if variable in owners} or {
-            model.coordinates[0]
-        }
+        held = as_if_stuck(term.expression, model.states, model.coordinates).free_symbols
+        return {owners[variable] for variable in held if variable in owners} or {model.coordinates[0]}
 
     groups = {name: {name} for name in model.coordinates}
     for term in model.terms:
@@ -218,10 +230,18 @@ def normalized(model: Model) -> Model:
     return replace(model, terms=tuple(terms), covariance=None)
 
 
+def as_if_stuck(expression: sp.Expr, rates: variation.Rates, coordinates: Sequence[str]) -> sp.Expr:
+    """Return a formula with the stretch Σ aᵢ qᵢ in the place of each hidden state, which is that state until it slips."""
+    stretches = {
+        symbol(hidden): sp.Add(*(lever * symbol(name) for lever, name in zip(levers, coordinates, strict=True)))
+        for hidden, levers in variation.levers(rates, coordinates).items()
+    }
+    return expression.xreplace(stretches)
+
+
 def without_drives(model: Model) -> Model:
-    """Without the terms that hold the time."""
-    time = symbol(time_name(model.coordinates, model.given))
-    kept = [k for k, term in enumerate(model.terms) if not term.expression.has(time)]
+    """Without the terms that hold the time: a drive's, and a pump's."""
+    kept = [k for k, term in enumerate(model.terms) if not term.expression.has(model.time)]
     if len(kept) == len(model.terms):
         return model
     rows = [*kept, *range(len(model.terms), len(model.terms) + len(model.parameters))]
@@ -238,7 +258,8 @@ def with_values(model: Model, values: Sequence[float] | np.ndarray) -> Model:
     for term, coefficient in zip(model.terms, values, strict=False):
         expression = term.expression if term.formula is None else term.formula.xreplace(numbers)
         terms.append(replace(term, expression=expression, coefficient=float(coefficient)))
-    return replace(model, terms=tuple(terms), parameters=parameters)
+    states = {**model.states, **{name: formula.xreplace(numbers) for name, formula in model.state_formulas.items()}}
+    return replace(model, terms=tuple(terms), parameters=parameters, states=states)
 
 
 def usual_conditions(model: Model) -> dict[sp.Symbol, float]:
@@ -253,12 +274,16 @@ def is_modal(model: Model) -> bool:
 
 
 def is_linear(model: Model) -> bool:
-    """Return whether its forces are linear in the state and the inputs together."""
-    return all(has_a_linear_force(model, term) for term in model.terms if term.part != Part.VARIANCE)
+    """Return whether its forces are linear in the state and the inputs together, and have no memory."""
+    return not model.states and all(
+        has_a_linear_force(model, term) for term in model.terms if term.part != Part.VARIANCE
+    )
 
 
 def has_a_linear_force(model: Model, term: Term) -> bool:
     """Return whether a term is of the first degree in the forcing, or else of the second, at most."""
+    if term.expression.has(*map(symbol, model.states)):
+        return False
     names = [*model.domain.state_names(model.coordinates), *model.inputs, *map(rate_name, model.inputs)]
     held = term.expression.free_symbols & (set(map(symbol, names)) - set(model.domain.places))
     if not held:

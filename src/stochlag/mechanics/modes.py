@@ -8,9 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from stochlag.mechanics.instruments import Mixture
+from stochlag.mechanics.linearization import Linearization
 from stochlag.mechanics.model import Model, without_drives
 from stochlag.mechanics.series import error_of
-from stochlag.mechanics.statics import linearized, rest_position
+from stochlag.mechanics.statics import rest_position
 from stochlag.mechanics.uncertain import uncertain
 
 
@@ -34,26 +35,26 @@ def modes(model: Model) -> tuple[Mode, ...]:
     """The oscillations about the rest position, slowest first. A free drift or an overdamped creep is none.
 
     With q = rest + x, small motions obey M x_tt + C x_t + K x = 0, so each λ solves (λ² M + λ C + K) shape = 0.
+    A hysteretic element is stuck in them, and adds its stiffness.
     """
     rest = rest_position(model)
     if rest is None:
         return ()
-    mass, damping, stiffness = linearized(uncertain(without_drives(model)), np.array(list(rest.values())))
-    if not all(np.isfinite(matrix).all() for matrix in (mass, damping, stiffness)):
+    small = Linearization.about(np.array(list(rest.values())), uncertain(without_drives(model)))
+    if not small.is_finite:
         return ()
 
-    # As a system of first order, with the time in units of the fastest motion's.
-    size, inverse_mass = len(rest), np.linalg.pinv(mass[..., 0])
-    unit = np.sqrt(np.abs(np.diag(inverse_mass @ stiffness[..., 0])).max()) or 1.0
-    accelerations = [-inverse_mass @ stiffness[..., 0] / unit**2, -inverse_mass @ damping[..., 0] / unit]
-    rates, right = np.linalg.eig(np.block([[np.zeros((size, size)), np.eye(size)], accelerations]))
-    left = np.linalg.pinv(right)[:, size:] @ inverse_mass / unit
+    # The eigenvectors are found with the time in units of the fastest motion's.
+    size, system = len(rest), small.first_order()
+    unit = np.sqrt(np.abs(np.diag(system @ system)[size : 2 * size]).max()) or 1.0
+    units = np.r_[np.ones(size), np.full(size, unit), np.ones(len(model.states))]
+    rates, vectors = np.linalg.eig(system * units / units[:, None] / unit)
+    right, left = units[:, None] * vectors, np.linalg.pinv(vectors) / units @ small.inverse_inertia()
 
     found = []
     for index in np.flatnonzero(rates.imag > 1e-6):
         rate, shape = rates[index] * unit, right[:size, index]
-        # To first order, δλ = −left · (λ² δM + λ δC + δK) · shape, for each independent error.
-        change = -np.einsum("i,ijk,j->k", left[index], rate**2 * mass + rate * damping + stiffness, shape) / rate
+        change = left[index] @ small.imbalance(rate, right[:, index]) / rate  # δλ/λ for each independent error
         frequency, ratio = abs(rate) / (2 * np.pi), -rate.real / abs(rate)
         main = int(np.argmax(np.abs(shape) > (1 - 1e-9) * np.abs(shape).max()))  # of equals the first, on any machine
         names, seen, errors = _as_the_sensors_see(model, shape / shape[main], rate)

@@ -17,7 +17,8 @@ from stochlag.mechanics.variation import inverse
 def conserved(model: Model) -> list[dict[str, Any]]:
     """The energy's balance, then each translation's and rotation's momentum, with formulas as text.
 
-    The energy's mean changes at the rate `noise` − `friction` + `forcing`, and a momentum's at its `rate`.
+    The energy's mean changes at the rate `noise` − `friction` + `forcing`, and a momentum's at its `rate`. Hidden states
+    take their `hysteresis` from the energy, and a Lagrangian that holds the time adds its `pumping`, −∂L/∂t.
     A field's quantities are densities, and nothing is known of what crosses its ends.
     """
     parts = uncertain(model)
@@ -28,6 +29,9 @@ def conserved(model: Model) -> list[dict[str, Any]]:
         "friction": text_of(parts.power(parts.friction).expression),
         "forcing": text_of(parts.power(parts.forcing).expression),
     }
+    flows = {"hysteresis": parts.hysteresis_loss, "pumping": parts.lagrangian.diff(model.time) * -1}
+    if flows := {name: flow for name, flow in flows.items() if flow}:  # the test for a symmetry knows neither
+        return [energy | {name: text_of(flow.expression) for name, flow in flows.items()}]
     if model.is_field:
         if parts.positions[0] in parts.lagrangian.symbols:
             return [energy]

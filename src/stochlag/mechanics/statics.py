@@ -1,4 +1,4 @@
-"""Where a model can rest, and its mass, damping and stiffness there."""
+"""Where a model can rest."""
 
 from functools import lru_cache
 
@@ -7,13 +7,13 @@ import sympy as sp
 
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, usual_conditions, without_drives
-from stochlag.mechanics.series import Series, Values
+from stochlag.mechanics.series import Values
 from stochlag.mechanics.uncertain import Uncertain, uncertain
 
 _MOST_STEPS = 200
 _CLOSE = 1e-9  # of the data's spread
 _BESIDE = 1e-4  # of the data's spread
-_FLAT = 1e-9  # of the largest stiffness: less is a free direction
+FLAT = 1e-9  # of the largest stiffness: less is a free direction
 
 
 @lru_cache(maxsize=2)
@@ -58,7 +58,7 @@ class Statics:
 
     def is_stable(self, place: np.ndarray) -> bool:
         stiffnesses = np.linalg.eigvals(self.stiffness(place)).real
-        return bool(stiffnesses.min() >= -_FLAT * np.abs(stiffnesses).max())
+        return bool(stiffnesses.min() >= -FLAT * np.abs(stiffnesses).max())
 
     def equilibrium(self, place: np.ndarray, is_downhill: bool) -> np.ndarray | None:
         """By Newton's steps of at most one scale. `is_downhill` turns them round where a stiffness is negative."""
@@ -69,7 +69,7 @@ class Statics:
             if is_downhill:
                 values, vectors = np.linalg.eigh((stiffness + stiffness.T) / 2)
                 stiffness = (vectors * np.abs(values)) @ vectors.T
-            step = np.linalg.lstsq(stiffness, force, rcond=_FLAT)[0]
+            step = np.linalg.lstsq(stiffness, force, rcond=FLAT)[0]
             place = place + self.scale * step / max(1.0, 2 * np.abs(step).max() if is_downhill else np.abs(step).max())
             if np.abs(step).max() < _CLOSE:
                 return None if self._is_a_pole(place) else np.where(np.abs(place) < _CLOSE * self.scale, 0.0, place)
@@ -81,25 +81,11 @@ class Statics:
         return bool(np.abs(self.stiffness(place)).max() > np.abs(list(beside)).max() / _BESIDE)
 
 
-def linearized(parts: Uncertain, rest: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """M, C and K, each over (row, column; its value, then its share of each independent error)."""
-    state = at_rest(parts, rest)
-    zero = 0 * parts.one.at({})
-
-    def matrix(rows: list[list[Series]]) -> np.ndarray:
-        return np.array([[zero + entry.at(state) for entry in row] for row in rows])
-
-    jacobian = [[force.diff(q) for q in parts.positions] for force in parts.force]
-    stiffness = -matrix(jacobian)
-    damping = -matrix([[force.diff(v) for v in parts.velocities] for force in parts.force])
-    # The rest position moves with the coefficients, and takes a nonlinear spring's stiffness along.
-    shift = np.linalg.pinv(np.nan_to_num(stiffness[..., 0]), rcond=_FLAT) @ matrix([parts.force])[0, :, 1:]
-    for i, j in np.argwhere([[bool(entry.symbols) for entry in row] for row in jacobian]):
-        stiffness[i, j, 1:] -= np.array([jacobian[i][j].diff(q).value(state) for q in parts.positions]) @ shift
-    return matrix(parts.mass), damping, stiffness
-
-
 def at_rest(parts: Uncertain, place: np.ndarray) -> Values:
-    """Return the value of each variable at this place: with no velocity and no input, under the usual conditions."""
-    still: dict[sp.Symbol, float] = dict.fromkeys([*parts.velocities, *map(symbol, parts.model.driving)], np.float64(0))
+    """Return the value of each variable at this place: with no velocity and no input, under the usual conditions.
+
+    A hidden state is counted from its value at rest.
+    """
+    variables = [*parts.velocities, *parts.hidden, *map(symbol, parts.model.driving)]
+    still: dict[sp.Symbol, float] = dict.fromkeys(variables, np.float64(0))
     return still | usual_conditions(parts.model) | dict(zip(parts.positions, place, strict=True))

@@ -8,7 +8,7 @@ import sympy as sp
 
 from stochlag.mechanics import variation
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Model, Term
+from stochlag.mechanics.model import Model
 from stochlag.mechanics.series import Series, slope
 from stochlag.mechanics.variation import velocity
 
@@ -20,6 +20,7 @@ class Uncertain:
         self.model = model
         self.positions = [symbol(name) for name in model.coordinates]
         self.velocities = [velocity(name) for name in model.coordinates]
+        self.hidden = [symbol(name) for name in model.states]
         values = [term.coefficient for term in model.terms] + [fitted.value for fitted in model.parameters.values()]
         # Over (term or parameter; its value, then its share of each independent error)
         self.coefficients = np.column_stack([values, _shares(model)])
@@ -55,8 +56,26 @@ class Uncertain:
     def force(self) -> list[Series]:
         """The right-hand side of mass · acceleration = force, without the noise."""
         names, domain = self.model.coordinates, self.model.domain
-        own = variation.forces(self.lagrangian, self.dissipation, names, Series.diff, domain)
+        own = variation.forces(self.lagrangian, self.dissipation, names, Series.diff, domain, self.model.states)
         return [force + forcing for force, forcing in zip(own, self.forcing, strict=True)]
+
+    @cached_property
+    def rates(self) -> list[Series]:
+        """z_t of each hidden state."""
+        formulas = self.model.state_formulas
+        return [
+            self.exact(rate) + Series(self._through_parameters(formulas.get(name)))
+            for name, rate in self.model.states.items()
+        ]
+
+    @cached_property
+    def hysteresis_loss(self) -> Series:
+        """The power that the hidden states lose. It is their force times their slip: Σ ∂L/∂z (z_t − Σᵢ aᵢ vᵢ)."""
+        levers = variation.levers(self.model.states, self.model.coordinates).values()
+        return Series.sum(
+            self.lagrangian.diff(z) * (rate - self.power(list(map(self.exact, own_levers))))
+            for z, rate, own_levers in zip(self.hidden, self.rates, levers, strict=True)
+        )
 
     def power(self, forces: list[Series]) -> Series:
         return Series.sum(force * v for force, v in zip(forces, self.velocities, strict=True))
@@ -65,18 +84,20 @@ class Uncertain:
         summands = []
         for term, coefficient in zip(self.model.terms, self.coefficients, strict=False):
             if (term.part, term.coordinate) == (part, coordinate):
-                summands += [(term.expression, coefficient), *self._through_parameters(term)]
+                summands += [(term.expression, coefficient), *self._through_parameters(term.formula, term.coefficient)]
         return Series(summands)
 
-    def _through_parameters(self, term: Term) -> Iterator[tuple[sp.Expr, np.ndarray]]:
+    def _through_parameters(
+        self, formula: sp.Expr | None, coefficient: float = 1.0
+    ) -> Iterator[tuple[sp.Expr, np.ndarray]]:
         """δ(c f) = f δc + c Σ ∂f/∂θ δθ. The summands of the second part have an error, and the value zero."""
-        if term.formula is None:
+        if formula is None:
             return
         parameters = self.model.parameters
         numbers = {symbol(name): sp.Float(fitted.value) for name, fitted in parameters.items()}
         for name, row in zip(parameters, self.coefficients[len(self.model.terms) :], strict=True):
-            for number, shape in slope(term.formula, symbol(name)):
-                yield shape.xreplace(numbers), np.r_[0.0, term.coefficient * number * row[1:]]
+            for number, shape in slope(formula, symbol(name)):
+                yield shape.xreplace(numbers), np.r_[0.0, coefficient * number * row[1:]]
 
 
 @lru_cache(maxsize=2)

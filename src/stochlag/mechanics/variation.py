@@ -1,6 +1,6 @@
 """The Euler–Lagrange operator and the Legendre transform."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -11,6 +11,7 @@ from stochlag.mechanics.reals import over_the_reals
 
 SPACE = symbol("x")
 Derivative = Callable[[Any, sp.Symbol], Any]
+Rates = Mapping[str, sp.Expr]  # z_t of each hidden state z, by its name
 
 
 def velocity(name: str) -> sp.Symbol:
@@ -69,16 +70,34 @@ def forces(
     coordinates: Sequence[str],
     d: Derivative = derivative,
     domain: Domain = PARTICLES,
+    rates: Rates | None = None,
 ) -> list[Any]:
-    """Fᵢ = ∂L/∂qᵢ − Σⱼ vⱼ ∂²L / ∂vᵢ ∂qⱼ − ∂R/∂vᵢ."""
-    rows = []
-    for name in coordinates:
+    """Fᵢ = ∂L/∂qᵢ + Σ aᵢ ∂L/∂z − Σⱼ vⱼ ∂²L / ∂vᵢ ∂qⱼ − ∂R/∂vᵢ.
+
+    The first sum is over the hidden states z, which have these `rates` and the `levers` aᵢ.
+    """
+    rows, by_state = [], levers(rates or {}, coordinates)
+    for i, name in enumerate(coordinates):
         force = _variation(lagrangian, name, d, domain)
+        for hidden, own_levers in by_state.items():
+            force = force + d(lagrangian, symbol(hidden)) * own_levers[i]
         p = d(lagrangian, velocity(name))
         for other in coordinates:
             force = force - d(p, symbol(other)) * velocity(other)
         rows.append(force - d(dissipation, velocity(name)))
     return rows
+
+
+def levers(rates: Rates, coordinates: Sequence[str]) -> dict[str, list[sp.Expr]]:
+    """Return how far each hidden state z moves with each coordinate while it is stuck: aᵢ = ∂z_t/∂vᵢ, at rest.
+
+    A virtual displacement δq thus stretches it by Σ aᵢ δqᵢ, and that is how its stored energy gives a force.
+    """
+    at_rest = dict.fromkeys([*map(symbol, rates), *map(velocity, coordinates)], sp.S.Zero)
+    return {
+        hidden: [derivative(rate, velocity(name)).xreplace(at_rest) for name in coordinates]
+        for hidden, rate in rates.items()
+    }
 
 
 def _variation(lagrangian: Any, name: str, d: Derivative, domain: Domain) -> Any:

@@ -40,7 +40,7 @@ def _longest_of(records: Sequence[Samples]) -> Samples:
     return max(records, key=lambda record: len(record.time))
 
 
-def _periodogram(records: Sequence[Samples]) -> tuple[np.ndarray, np.ndarray]:
+def mean_periodogram(records: Sequence[Samples]) -> tuple[np.ndarray, np.ndarray]:
     """The frequencies, and the mean over the records of |Σ z exp(−2πi f t)|² / n, at half the resolution."""
     longest = _longest_of(records)
     step = float(np.median(np.diff(longest.time)))
@@ -56,11 +56,11 @@ def _periodogram(records: Sequence[Samples]) -> tuple[np.ndarray, np.ndarray]:
 def highest_frequency(records: Sequence[Samples]) -> float:
     """Return the frequency at which the periodogram of the longest record is highest."""
     records = [_longest_of(records)]
-    frequencies, power = _periodogram(records)
-    return _refined(records, frequencies, _TREND_POINTS + int(power[_TREND_POINTS:].argmax()))
+    frequencies, power = mean_periodogram(records)
+    return refined_frequency(records, frequencies, _TREND_POINTS + int(power[_TREND_POINTS:].argmax()))
 
 
-def _refined(records: Sequence[Samples], frequencies: np.ndarray, place: int) -> float:
+def refined_frequency(records: Sequence[Samples], frequencies: np.ndarray, place: int) -> float:
     """The top of a tone, between the periodogram's points: that of a parabola through three close values."""
     frequency, spacing = frequencies[place], frequencies[1] / 2
     for _ in range(2):
@@ -85,7 +85,7 @@ def tone_in(records: Sequence[Samples], channel: int) -> Tone | None:
     long_ones = [record for record in records if len(record.time) > max(longest / 2, 4 * _NEIGHBOURS)][:_MOST_RECORDS]
     if not long_ones:
         return None
-    frequencies, power = _periodogram(long_ones)
+    frequencies, power = mean_periodogram(long_ones)
     # A mean of m periodograms passes (1 + √(2 L / m) + L / m) times its level with a chance below exp(−L).
     surprise = np.log(len(power) / _TONE_CHANCE) / len(long_ones)
     height = surprise if len(long_ones) == 1 else 1 + np.sqrt(2 * surprise) + surprise
@@ -93,7 +93,7 @@ def tone_in(records: Sequence[Samples], channel: int) -> Tone | None:
         beside = power[max(place - 2 * _NEIGHBOURS, 0) : place + 2 * _NEIGHBOURS]
         floor = np.median(beside) / (np.log(2) if len(long_ones) == 1 else 1)
         if power[place] > _FLOOR_MARGIN * height * floor:
-            frequency = _refined(long_ones, frequencies, place)
+            frequency = refined_frequency(long_ones, frequencies, place)
             strength = 2 * len(long_ones) * power[place] / power.mean()
             is_steady = _steadiness(_longest_of(records), frequency, floor) > _FAIRLY_STEADY
             return Tone(frequency, channel, strength, amplitudes_at(records, frequency), is_steady)

@@ -11,6 +11,7 @@ import sympy as sp
 from stochlag.compute.kernels import Formulas, compiled, kernel_source
 from stochlag.mechanics import variation
 from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.friction import contact, sharply_clipped
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.variation import derivative
 from stochlag.statespace.system import Equations, StateSpace, placeholder
@@ -22,7 +23,8 @@ class Particles:
     The strong order is 1.5 for smooth forces, with noise that depends on positions and inputs, and with noise
     that depends on its own velocity where the masses are diagonal and the noises independent. Other
     velocity-dependent noise, or a mass that depends on velocity, has strong order 0.5 and weak order 1.
-    A force that jumps, as dry friction does, lowers the strong order to about 0.75.
+    A force that jumps, as dry friction does, lowers the strong order to about 0.75. Such a friction stops a body
+    within one substep, and then holds it.
     """
 
     lanes = 8  # realizations to a call
@@ -52,6 +54,7 @@ def mixing_matrix(correlation: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=64)
 def _kernel(equations: Equations, parameters: tuple[sp.Symbol, ...]) -> ModuleType:
     names, size = equations.coordinates, len(equations.forced)
+    equations = equations.holding_still(names)
     state = list(map(symbol, equations.states))
     rates = _placeholders("input's rate", len(equations.inputs))
     driving = [*map(symbol, equations.inputs), *rates, placeholder("step")]
@@ -60,9 +63,16 @@ def _kernel(equations: Equations, parameters: tuple[sp.Symbol, ...]) -> ModuleTy
     lagrangian, dissipation = equations.total(Part.LAGRANGIAN), equations.total(Part.DISSIPATION)
     mass = sp.diag(variation.mass_matrix(lagrangian, names), sp.eye(len(equations.added_states)))
     force = [equations.total(Part.FORCING, name) for name in equations.forced]
-    for i, own in enumerate(variation.forces(lagrangian, dissipation, names)):
+    for i, own in enumerate(variation.forces(lagrangian, dissipation, names, rates=equations.rates)):
         force[i] += own
     variance = [equations.total(Part.VARIANCE, name) for name in equations.forced]
+    for (name,) in equations.owners(Part.SLIDING):
+        i, ratio = names.index(name), equations.total(Part.STATIC, name)
+        stopping = mass[i, i] * variation.velocity(name) / placeholder("step")
+        sliding = equations.total(Part.SLIDING, name)
+        rubbing = contact(force[i], stopping, sliding, sliding * (ratio or 1), (sharply_clipped, sharply_clipped))
+        # A white force overcomes any friction. Only the block `sticking` says that the random force is held too.
+        force[i], variance[i] = rubbing.force, variance[i] * (rubbing.yielding if ratio else 1)
     resets = {owners[0]: equations.total(Part.RESET, *owners) for owners in equations.owners(Part.RESET)}
 
     is_diagonal = all(mass[i, j] == 0 for i in range(size) for j in range(i))

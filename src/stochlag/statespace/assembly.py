@@ -8,7 +8,7 @@ import sympy as sp
 
 from stochlag.measurement.averaging_sensor import Window
 from stochlag.measurement.block import Block, Contribution
-from stochlag.measurement.chains import force_of, sensor_chain
+from stochlag.measurement.chains import force_of, sensor_chain, static_frictions
 from stochlag.measurement.read_inputs import ReadInputs
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
@@ -36,12 +36,15 @@ def state_space_of(
         values[name] = float(value)
         return name
 
+    def with_parameters(formula: sp.Expr) -> sp.Expr:
+        exponents = {power.exp for power in formula.atoms(sp.Pow)}
+        return formula.xreplace({number: parameter(number) for number in sorted(formula.atoms(sp.Float) - exponents)})
+
     motion = []
     variances = dict.fromkeys(model.coordinates, sp.S.Zero)
     for term in sorted(model.terms if terms is None else terms, key=_order):
-        exponents = {power.exp for power in term.expression.atoms(sp.Pow)}
-        inner = {number: parameter(number) for number in sorted(term.expression.atoms(sp.Float) - exponents)}
-        summand = parameter(term.coefficient) * term.expression.xreplace(inner)
+        shape = with_parameters(term.expression)
+        summand = parameter(term.coefficient) * shape
         if term.part == Part.VARIANCE:
             variances[str(term.coordinate)] += summand
         else:
@@ -72,7 +75,9 @@ def state_space_of(
         sensors += [ReadInputs(channel.name, of_inputs, window)] if of_inputs else []
     white = WhiteForce(variances, correlations)
     force = force_of(white.in_gusts() if has_gusts else white, records)
-    return StateSpace.assembled(Mechanics(model.coordinates, driving, motion), force, sensors, values)
+    rates = {name: with_parameters(rate) for name, rate in model.states.items()}
+    mechanics = Mechanics(model.coordinates, driving, [*motion, *static_frictions(records)], rates)
+    return StateSpace.assembled(mechanics, force, sensors, values)
 
 
 def _order(term: Term) -> tuple[str, str, str]:

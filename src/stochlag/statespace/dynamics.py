@@ -11,10 +11,13 @@ from stochlag.compute.graph import Graph, Node
 from stochlag.compute.table import POSITIVE_PART, RECIPROCAL, SQRT
 from stochlag.mechanics import variation
 from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.friction import Contact
 from stochlag.mechanics.model import Part
+from stochlag.statespace.contacts import Rubbing
 from stochlag.statespace.system import Equations, placeholder
 
 Matrix = dict[tuple[int, int], Node]  # without its zeros; a vector is a matrix of one column
+STOPPING_RATE = placeholder("stopping rate")  # the parameter 1 / τ of a dry friction that holds
 
 
 class Dynamics:
@@ -45,18 +48,14 @@ class Dynamics:
 
     @cached_property
     def force(self) -> Matrix:
-        names, derivative = self.equations.coordinates, self.graph.derivative
-        forces = [self._total(Part.FORCING, name) for name in self.equations.forced]
-        lagrangian, dissipation = self._total(Part.LAGRANGIAN), self._total(Part.DISSIPATION)
-        for i, force in enumerate(variation.forces(lagrangian, dissipation, names, derivative)):
-            forces[i] += force
-        return {(self._first_forced + i, 0): force for i, force in enumerate(forces)}
+        return self._unheld_force | {(row, 0): contact.force for row, contact in self._contacts.items()}
 
     @cached_property
     def noise(self) -> Matrix:
-        """Cᵢⱼ = ρᵢⱼ σᵢ σⱼ."""
+        """Cᵢⱼ = ρᵢⱼ σᵢ σⱼ. A friction that holds a body also holds it against the random force."""
         rows = {name: self._first_forced + i for i, name in enumerate(self.equations.forced)}
         noise = {(row, row): self._total(Part.VARIANCE, name) for name, row in rows.items()}
+        noise |= {(row, row): noise[row, row] * contact.yielding for row, contact in self._contacts.items()}
         for first, second in self.equations.owners(Part.CORRELATION):
             i, j = rows[first], rows[second]
             both = self.graph.function(SQRT, self.graph.bracket(noise[i, i]) * self.graph.bracket(noise[j, j]))
@@ -117,17 +116,20 @@ class Dynamics:
     @cached_property
     def drift_correction(self) -> Matrix:
         """What the state's uncertainty adds to the mean of f: ½ M⁻¹ Σ Pₐᵦ ∂²F/∂zₐ∂zᵦ."""
-        return self.times(self.inverse_mass, self._force_correction)
+        return self.times(self.inverse_mass, self._through_contacts(self._force_correction))
 
     @cached_property
     def jacobian(self) -> Matrix:
         """A = ∂f/∂z, averaged over the state's uncertainty. From M f = F follows A = M⁻¹ (∂F/∂z − ∂M/∂z f)."""
         first = self._first_forced
         jacobian = {(i, first + i): self.graph.node(1.0) for i in range(first)}
-        mean_force = self.plus(self.force, self._force_correction)
+        mean_force = self.plus(self._unheld_force, self._force_correction)
         of_force, of_mass = self.changes(mean_force, self.states), self.changes(self.mass, self.states)
         for a, state in enumerate(self.states):
-            column = self.drift_change(of_force[state], of_mass[state])
+            change = self._through_contacts(of_force[state])
+            if a in self._contacts:
+                change = self.plus(change, {(a, 0): self._contacts[a].braking * self.mass[a, a] * STOPPING_RATE}, -1.0)
+            column = self.drift_change(change, of_mass[state])
             jacobian |= {(i, a): entry for (i, _), entry in column.items()}
         return jacobian
 
@@ -173,8 +175,34 @@ class Dynamics:
         return first
 
     @cached_property
+    def _unheld_force(self) -> Matrix:
+        """F, but for the dry friction of the `_contacts`."""
+        names, derivative, rates = self.equations.coordinates, self.graph.derivative, self.equations.rates
+        forces = [self._total(Part.FORCING, name) for name in self.equations.forced]
+        lagrangian, dissipation = self._total(Part.LAGRANGIAN), self._total(Part.DISSIPATION)
+        for i, force in enumerate(variation.forces(lagrangian, dissipation, names, derivative, rates=rates)):
+            forces[i] += force
+        return {(self._first_forced + i, 0): force for i, force in enumerate(forces)}
+
+    @cached_property
+    def _contacts(self) -> dict[int, Contact]:
+        """Of the coordinates that can stick, by the rows of their velocities."""
+        contacts = {}
+        for (name,) in self.equations.owners(Part.SLIDING):
+            row = self._first_forced + self.equations.coordinates.index(name)
+            stopping = self.mass[row, row] * self.states[row] * STOPPING_RATE
+            limits = self._total(Part.SLIDING, name), self._total(Part.STATIC, name)
+            contacts[row] = Rubbing(self._unheld_force[row, 0], stopping, *limits).averaged(self.graph, self._variance)
+        return contacts
+
+    def _through_contacts(self, force_change: Matrix) -> Matrix:
+        """Return the share of a change in the forces that the dry friction does not take up."""
+        held = {(row, 0): contact.yielding for row, contact in self._contacts.items() if (row, 0) in force_change}
+        return force_change | {place: self.graph.bracket(force_change[place]) * share for place, share in held.items()}
+
+    @cached_property
     def _force_correction(self) -> Matrix:
-        return {place: self._second_order(force) for place, force in self.force.items()}
+        return {place: self._second_order(force) for place, force in self._unheld_force.items()}
 
     def _second_order(self, node: Node) -> Node:
         """⟨g(z)⟩ − g(⟨z⟩) ≈ ½ Σ Pₐᵦ ∂²g/∂zₐ∂zᵦ. It is exact for a cubic. A sign is smoothed already."""
@@ -186,9 +214,16 @@ class Dynamics:
         return self.graph.sum(pieces)
 
     def _jump_variance(self, argument: Node) -> Node:
-        """The variance of x in sign(x), to first order: Σ Pₐᵦ ∂x/∂zₐ ∂x/∂zᵦ, and the blur."""
-        gradient = self.graph.gradient(argument, frozenset(self.states + self.inputs))
-        pieces = [partial * partial * self.blur[variable.name] for variable, partial in gradient.items()]
+        """The variance of x in sign(x): its own, and the blur of the states in it."""
+        gradient = self.graph.gradient(argument, frozenset(self.states))
+        blurs = (partial * partial * self.blur[state.name] for state, partial in gradient.items())
+        return self.graph.sum([*blurs, self._variance(argument)])
+
+    def _variance(self, node: Node) -> Node:
+        """The variance of x, to first order: Σ Pₐᵦ ∂x/∂zₐ ∂x/∂zᵦ, and the blur of the inputs in it."""
+        gradient = self.graph.gradient(node, frozenset(self.states + self.inputs))
+        gradient = {variable: self.graph.bracket(slope.without(self.absent)) for variable, slope in gradient.items()}
+        pieces = [gradient[u] * gradient[u] * self.blur[u.name] for u in self.inputs if u in gradient]
         held = [(a, gradient[state]) for a, state in enumerate(self.states) if state in gradient]
         pieces += [left * right * self.covariance[a, b] for (a, left), (b, right) in product(held, held)]
         return self.graph.sum(pieces)

@@ -29,6 +29,10 @@ class Observations:
         steps = self.stamps["step"][:_ENOUGH_STEPS]
         return float(np.median(steps[steps > 0])) if steps.any() else self.sampling_step
 
+    @cached_property
+    def longest_step(self) -> float:
+        return float(self.stamps["step"].max(initial=0.0))
+
     def where(self, kept: np.ndarray) -> Self:
         """A copy of some stamps, with a new start after each that is left out."""
         stamps = self.stamps[kept]

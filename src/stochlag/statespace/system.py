@@ -1,7 +1,7 @@
 """The state-space model, assembled from blocks. The simulator, the filter and the smoother all take it."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,23 +9,31 @@ import numpy as np
 import sympy as sp
 
 from stochlag.measurement.block import AddedState, Block, Contribution, own_acceleration
+from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.variation import forces, mass_matrix, state_names
+from stochlag.mechanics.variation import Rates, forces, mass_matrix, state_names, velocity
 
 
 @dataclass(frozen=True)
 class Mechanics:
-    """The block that every model has: terms of the Lagrangian, the dissipation and the forcing."""
+    """The block that every model has: terms of the Lagrangian, the dissipation and the forcing; and hidden states."""
 
     coordinates: tuple[str, ...]
     inputs: tuple[str, ...]
     terms: Sequence[Contribution]
+    rates: Rates = field(default_factory=dict)
 
-    def added_states(self) -> list[AddedState]:
-        return []
+    def added_states(self) -> Iterator[AddedState]:
+        """A hidden state has about the size that its rate, from zero, gives it in one radian of the motion."""
+        radian = symbol(self.coordinates[0]) / velocity(self.coordinates[0])
+        for name, rate in self.rates.items():
+            from_zero = sp.expand_mul(rate.xreplace(dict.fromkeys(map(symbol, self.rates), sp.S.Zero)))
+            spread = radian * sp.Add(*map(sp.Abs, sp.Add.make_args(from_zero)))
+            yield AddedState(name, spread=spread, is_hidden=True)
 
     def contributions(self) -> Iterator[Contribution]:
-        return iter(self.terms)
+        yield from self.terms
+        yield from (Contribution(Part.FORCING, (name,), rate) for name, rate in self.rates.items())
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,24 @@ class Equations:
     def channels(self) -> list[str]:
         return [owners[0] for owners in self.owners(Part.READING)]
 
+    @cached_property
+    def rates(self) -> Rates:
+        """Of the mechanics' hidden states."""
+        return {state.name: self.total(Part.FORCING, state.name) for state in self.added_states if state.is_hidden}
+
+    def holding_still(self, coordinates: Iterable[str]) -> Self:
+        """Return them with the dry friction F |q_t| of these coordinates taken out of R, as a contact that can hold."""
+        speeds = {sp.Abs(velocity(name)): name for name in coordinates}
+        velocities = list(map(velocity, self.coordinates))
+
+        def moved(summand: Contribution) -> Contribution:
+            if summand.part != Part.DISSIPATION:
+                return summand
+            force, shape = summand.expression.as_independent(*velocities, as_Add=False)
+            return Contribution(Part.SLIDING, (speeds[shape],), force) if shape in speeds else summand
+
+        return replace(self, contributions=tuple(map(moved, self.contributions))) if speeds else self
+
     def owners(self, part: Part) -> list[tuple[str, ...]]:
         return list(dict.fromkeys(summand.owners for summand in self.contributions if summand.part == part))
 
@@ -82,7 +108,8 @@ class StateSpace:
         added_states = tuple(state for block in blocks for state in block.added_states())
         contributions = tuple(contribution for block in blocks for contribution in block.contributions())
         equations = Equations(mechanics.coordinates, mechanics.inputs, added_states, contributions)
-        return cls(_with_own_accelerations(equations), values)
+        sticking = [name for (name,) in equations.owners(Part.STATIC)]
+        return cls(_with_own_accelerations(equations).holding_still(sticking), values)
 
     def correlation(self) -> np.ndarray:
         """Of the noises, over the `forced` states."""
@@ -100,7 +127,8 @@ def _with_own_accelerations(equations: Equations) -> Equations:
     if not any(summand.expression in symbols for summand in equations.contributions):
         return equations
     lagrangian, dissipation = equations.total(Part.LAGRANGIAN), equations.total(Part.DISSIPATION)
-    accelerations = mass_matrix(lagrangian, names).LUsolve(sp.Matrix(forces(lagrangian, dissipation, names)))
+    own_forces = sp.Matrix(forces(lagrangian, dissipation, names, rates=equations.rates))
+    accelerations = mass_matrix(lagrangian, names).LUsolve(own_forces)
     known = dict(zip(symbols, accelerations, strict=True))
     written = (summand._replace(expression=summand.expression.xreplace(known)) for summand in equations.contributions)
     return replace(equations, contributions=tuple(written))

@@ -12,8 +12,9 @@ from stochlag.compute.graph import Node
 from stochlag.compute.lanes import aligned_zeros
 from stochlag.compute.table import FACTORS, Table
 from stochlag.compute.tabulation import Section, tabulate
+from stochlag.measurement.block import AddedState
 from stochlag.mechanics.formula import symbol
-from stochlag.statespace.dynamics import Dynamics, Matrix, dynamics_of
+from stochlag.statespace.dynamics import STOPPING_RATE, Dynamics, Matrix, dynamics_of
 from stochlag.statespace.layouts import Record, Sizes, filter_layout
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.system import Equations, StateSpace
@@ -29,6 +30,7 @@ _BLUR = 1 / 6  # of a step's travel. Runge–Kutta's points are half a step apar
 _FINEST_READING = 1e-9  # of its scale: what rounding leaves of the best sensor
 _FIRST_WIDTH = 3.0  # scales: the standard deviation of a state at a start
 _LONG_STEP = 0.3  # radians
+QUICKEST_STOP = 0.03  # radians: the time τ in which a dry friction stops a body, where the steps allow it
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,10 +122,11 @@ def table_of(
     uncertainty = _places(sizes, "uncertainty").tolist()
     variables |= {entry: uncertainty[a][b] for (a, b), entry in dynamics.covariance.items()}
     travel = observations.frequency * observations.usual_step  # in a step, as a share of a variable's scale
-    blur = {
-        variance: (_BLUR * travel * observations.scales.get(name, 0.0)) ** 2 for name, variance in dynamics.blur.items()
-    }
-    return tabulate(dynamics.graph, sections, variables, {**values, **blur}, reserved)
+    hidden = [state for state in dynamics.equations.added_states if state.is_hidden]
+    scales = {**observations.scales, **{state.name: _scale_of(state, values, observations) for state in hidden}}
+    blur = {variance: (_BLUR * travel * scales.get(name, 0.0)) ** 2 for name, variance in dynamics.blur.items()}
+    stopping_time = max(QUICKEST_STOP / observations.frequency, observations.longest_step / 2)
+    return tabulate(dynamics.graph, sections, variables, {**values, **blur, STOPPING_RATE: 1 / stopping_time}, reserved)
 
 
 def _noise_weights(equations: Equations) -> np.ndarray:
@@ -138,11 +141,7 @@ def _set_constants(work: Record, state_space: StateSpace, observations: Observat
     scales = [observations.scales[name] for name in guessed]
     for state in equations.added_states:
         guess_of.append(guessed.index(state.resembles) if state.resembles else -1)
-        if like := state.resembles or state.scale_of:
-            scales.append(observations.scales[like])
-        else:
-            numbers = {symbol(name): scale for name, scale in observations.scales.items()} | dict(state_space.values)
-            scales.append(_magnitude(state.spread, tuple((name, numbers[name]) for name in state.spread.free_symbols)))
+        scales.append(_scale_of(state, state_space.values, observations))
     n, weights = len(equations.states), _noise_weights(equations)
     work["states"], work["panels"] = n, len(weights) - 1
     work["identity"][:n, :n] = np.eye(n)
@@ -151,6 +150,13 @@ def _set_constants(work: Record, state_space: StateSpace, observations: Observat
     work["weights"][: len(weights)] = weights
     work["known_step"] = np.nan
     work["periods"] = [2 * np.pi if name in observations.angles else 0.0 for name in equations.channels]
+
+
+def _scale_of(state: AddedState, values: Mapping[sp.Symbol, float], observations: Observations) -> float:
+    if like := state.resembles or state.scale_of:
+        return observations.scales[like]
+    numbers = {symbol(name): scale for name, scale in observations.scales.items()} | dict(values)
+    return _magnitude(state.spread, tuple((name, numbers[name]) for name in state.spread.free_symbols))
 
 
 @lru_cache(maxsize=64)

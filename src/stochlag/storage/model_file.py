@@ -88,7 +88,7 @@ def load(path: Path) -> Model:
 
 
 def record_of(model: Model) -> dict[str, Any]:
-    def texts(formulas: dict[str, sp.Expr]) -> dict[str, str]:
+    def texts(formulas: Mapping[str, sp.Expr]) -> dict[str, str]:
         return {name: text_of(formula) for name, formula in formulas.items()}
 
     size = range(len(model.coordinates))
@@ -107,6 +107,7 @@ def record_of(model: Model) -> dict[str, Any]:
         "volatility": texts(model.volatility),
         "noise_correlation": model.noise_correlation or [[float(i == j) for j in size] for i in size],
         "acceleration": texts(model.acceleration),
+        **({"states": texts(model.states), "state_formulas": texts(model.state_formulas)} if model.states else {}),
         "hamiltonian": None if model.hamiltonian is None else text_of(model.hamiltonian),
         "modes": [asdict(mode) for mode in modes(model)],
         "sensor_noise": dict(model.sensor_noise),
@@ -129,10 +130,14 @@ def model_of(record: dict[str, Any]) -> Model:
     coordinates, inputs = tuple(record["coordinates"]), tuple(record.get("inputs", ()))
     conditions = tuple(record.get("conditions", ()))
     parameters = {name: _parameter(entry) for name, entry in record.get("parameters", {}).items()}
-    if not coordinates or not all(name.isidentifier() for name in (*coordinates, *inputs, *conditions, *parameters)):
+    states, own_names = record.get("states", {}), (*coordinates, *inputs, *conditions, *parameters)
+    if not coordinates or not all(name.isidentifier() for name in (*own_names, *states)):
         raise StochlagError("its coordinates, inputs, conditions and parameters must be plain names; write it again")
     domain = Domain.of(record.get("dimensions") or bool(record.get("is_field")))
     names = [*domain.state_names(coordinates), *driving_names(coordinates, inputs + conditions)]
+    if not set(states).isdisjoint([*names, *parameters]) or not set(record.get("state_formulas", ())) <= set(states):
+        raise StochlagError("each of its hidden states must have a name and a rate of its own; write it again")
+    names += states
     correlation = [[float(value) for value in row] for row in record.get("noise_correlation") or ()]
     correlated = any(value for i, row in enumerate(correlation) for value in row[:i])
     mixtures = tuple(_mixture(entry, coordinates + inputs) for entry in record.get("mixtures", ()))
@@ -156,6 +161,8 @@ def model_of(record: dict[str, Any]) -> Model:
         _circle(record["circle"], coordinates) if record.get("circle") else None,
         _verdict(record["verdict"]) if record.get("verdict") else None,
         domain,
+        {name: parse(text, names) for name, text in states.items()},
+        {name: parse(text, names, parameters=parameters) for name, text in record.get("state_formulas", {}).items()},
     )
 
 

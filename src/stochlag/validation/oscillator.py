@@ -26,10 +26,11 @@ def check_for_an_oscillator(
 ) -> Iterator[Check]:
     """Yield a failed check if the readings are a chirp, a steady tone or a noise. `others` are the verdict's checks.
 
-    A measured input that acts is a known cause, against which any response tells the mechanics.
+    A measured input that acts is a known cause, against which any response tells the mechanics. A pump keeps up
+    a swing at half of its own frequency, which only an oscillator can make of it.
     """
     held = {variable.name for term in model.terms for variable in term.expression.free_symbols}
-    if any(held & {name, rate_name(name)} for name in model.inputs):
+    if any(held & {name, rate_name(name)} for name in model.inputs) or model.lagrangian.has(model.time):
         return
     is_exact = not model.details.get("tolerance") and all(check.grade == Grade.GOOD for check in others)
     finding, readings = "", comparison.replicas.first_channel

@@ -2,6 +2,9 @@
 
 terms       other terms from the library, and fresh starts
 laws        terms that hold parameters, such as a stop or a central potential
+hysteresis  an element that remembers where it has been
+sticking    a dry friction that holds the body still
+pumps       a stiffness that varies periodically
 noises      the blocks that shape the spectrum: colours, lags, drifts
 tones       a hum or a drive
 timings     delays, held inputs and noisy ones

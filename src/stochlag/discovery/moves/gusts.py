@@ -7,12 +7,17 @@ from functools import partial
 import numpy as np
 
 from stochlag.discovery.limits import BLOCK_PRICES
-from stochlag.discovery.moves.move import Move, allowed, blocks_key, with_best_terms, with_variances_times
+from stochlag.discovery.moves.move import (
+    Move,
+    allowed,
+    blocks_key,
+    with_a_constant_force,
+    with_best_terms,
+    with_variances_times,
+)
 from stochlag.discovery.score import Score
 from stochlag.estimation.likelihood.gusts import NUDGE, fitted_gustiness, steps_from
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.library.candidates import additive_noise
-from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Part
 from stochlag.preparation.decays import rings_down_at_once
@@ -35,7 +40,7 @@ def offers(score: Score) -> Iterator[Move]:
     is_uneven = any(residuals.has_heavy_tails for residuals in best.diagnosis.judged.values()) or _varies(best)
     if not is_uneven or any(rings_down_at_once(best.whole, record) for record in best.whole.records()):
         return
-    likelihood, values = best.likelihood, _with_a_constant_force(best)
+    likelihood, values = best.likelihood, with_a_constant_force(best, best.fit.values)
     nudged = likelihood.output(with_variances_times(best, values, np.exp(NUDGE)))
     if steps := steps_from(likelihood.output(values), nudged, likelihood.samples):
         gain = steps.gain - BLOCK_PRICES.a_value * len(steps.knots)
@@ -51,17 +56,9 @@ def _varies(best: Hypothesis) -> bool:
 
 def _in_gusts(best: Hypothesis) -> Hypothesis:
     """Fit the gusts along all readings, under a force that does not depend on the state, and then the rest."""
-    values = _with_a_constant_force(best)
+    values = with_a_constant_force(best, best.fit.values)
     steady = best.under(replace(best.view, gustiness=STEADY), values).likelihood
     gustiness = fitted_gustiness(lambda samples: replace(steady, samples=samples).output(values), best.whole)
     normalized = gustiness.normalized()
     view = replace(best.view.adding([BlockRecord("gusts", "", normalized.extremes)]), gustiness=normalized)
     return with_best_terms(best.under(view, with_variances_times(best, values, gustiness.mean)).fitted())
-
-
-def _with_a_constant_force(best: Hypothesis) -> Values:
-    """Return the fit's values with the mean of each variance in the place of its terms, unless the user chose those."""
-    if not best.library.is_free:
-        return best.fit.values
-    values = {term: value for term, value in best.fit.values.items() if term.part != Part.VARIANCE}
-    return values | {additive_noise(name): best.mean_variance(name) for name in best.problem.survey.coordinates}

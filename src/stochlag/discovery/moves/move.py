@@ -11,7 +11,7 @@ from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.starts import fitted_block
 from stochlag.estimation.likelihood.timing import retimed
 from stochlag.estimation.selection.prices import TIE
-from stochlag.library.candidates import origin_of
+from stochlag.library.candidates import additive_noise, origin_of
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord, find
 from stochlag.mechanics.model import Caution, Part
@@ -76,6 +76,14 @@ def with_variances_times(best: Hypothesis, values: Values, factor: float) -> Val
     """Return some values with the fitted terms of the random force's variance multiplied by a factor."""
     variances = [term for term in values if term.part == Part.VARIANCE and term not in best.library.fixed]
     return values | {term: float(factor) * values[term] for term in variances}
+
+
+def with_a_constant_force(best: Hypothesis, values: Values) -> Values:
+    """Return some values with the fit's mean variances in the place of their terms, unless the user chose those."""
+    if not best.library.is_free:
+        return values
+    others = {term: value for term, value in values.items() if term.part != Part.VARIANCE}
+    return others | {additive_noise(name): best.mean_variance(name) for name in best.problem.survey.coordinates}
 
 
 def with_best_terms(trial: Hypothesis) -> Hypothesis:

@@ -8,12 +8,14 @@ from stochlag.library.candidates import Candidate, kinetic, origin_of, sensor_of
 from stochlag.library.library import Library
 from stochlag.library.operator import Operator, Values
 from stochlag.measurement.block import Block, Contribution
-from stochlag.measurement.chains import force_of, sensor_chain
+from stochlag.measurement.chains import force_of, sensor_chain, static_frictions
+from stochlag.measurement.kind import PumpingKind
+from stochlag.measurement.kinds import KINDS
 from stochlag.measurement.tone import sinusoid
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, driving_names
-from stochlag.mechanics.model import Part
+from stochlag.mechanics.model import PUMPS, Part
 from stochlag.preparation.views.view import View
 from stochlag.statespace.system import Equations, Mechanics, StateSpace, placeholder
 
@@ -52,11 +54,18 @@ class Assembly:
             if candidate.moves:
                 owners = (candidate.coordinate,) if candidate.coordinate else ()
                 terms.append(Contribution(Part(candidate.part), owners, summand))
-        for drive in records:
-            if drive.kind == "drive":  # it is fitted for a unit mass, as the variance is
-                force = self._mass(drive.signal, symbols) * sinusoid(**drive.values, time=self._time)
-                terms.append(Contribution(Part.FORCING, (drive.signal,), force))
-        return Mechanics(survey.coordinates, self._driving, terms)
+        terms += [self._periodic(record, symbols) for record in records if record.kind in ("drive", *PUMPS)]
+        terms += static_frictions(records)
+        return Mechanics(survey.coordinates, self._driving, terms, self.operator.laws.rates_for(symbols))
+
+    def _periodic(self, record: BlockRecord, symbols: Symbols) -> Contribution:
+        """Return the term of a drive or a pump. It is fitted for a unit mass, as the variance is."""
+        name, kind = record.signal, KINDS[record.kind]
+        strength = self._mass(name, symbols) * sinusoid(**record.values, time=self._time)
+        if not isinstance(kind, PumpingKind):
+            return Contribution(Part.FORCING, (name,), strength)
+        origin = symbols.get(origin_of(name), sp.S.Zero)
+        return Contribution(Part.LAGRANGIAN, (), -strength * kind.potential(symbol(name), origin))
 
     def _white_force(self, symbols: Symbols) -> WhiteForce:
         names = self.operator.survey.coordinates

@@ -14,17 +14,20 @@ from stochlag.estimation.fitting import Fit
 from stochlag.estimation.likelihood import limits, starts
 from stochlag.estimation.likelihood.last_fit import last_fit
 from stochlag.estimation.likelihood.objective import Likelihood
+from stochlag.estimation.likelihood.stuck import share_stuck
 from stochlag.estimation.selection.outcome import model_of
 from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import Candidate, kinetic, origin_of
-from stochlag.library.operator import Values
+from stochlag.library.operator import Values, origin_in
+from stochlag.measurement.kind import PumpingKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import BlockRecord, find, time_name
+from stochlag.mechanics.instruments import BlockRecord, find
 from stochlag.mechanics.model import Caution, Model, Part, Term
 from stochlag.mechanics.variation import state_names
 from stochlag.preparation.views.prepared import PreparedData
 from stochlag.statespace.smoother import smoothed
+from stochlag.statespace.tables import QUICKEST_STOP
 
 _MOST_STAMPS = 100_000  # that are smoothed for the ranges of unseen states
 _MOST_STARTS = 200
@@ -79,10 +82,11 @@ def _with_blocks(search: TermSearch, fit: Fit, explored: Fit, timings: Sequence[
     model = _with_laws_about_rest(model, {likelihood.operator.written(law, fit.values) for law in laws}, zeros)
 
     blocks = [_on_the_clock(_with_numbers(block, fit, timings), epoch) for block in view.blocks]
-    blocks = _with_the_zeros(blocks, zeros)
+    blocks = _with_the_zeros([_with_its_share(block, likelihood, fit) for block in blocks], zeros)
     model = replace(model, channels=tuple(channel.name for channel in view.channels), blocks=tuple(blocks))
     details = {**model.details, **({"states": _states(likelihood, fit, zeros)} if zeros else {})}
-    return replace(_with_drives(model), warnings=(*_cautions(blocks), *model.warnings), details=details)
+    model = _with_periodic_terms(model, origin_in(about_rest))
+    return replace(model, warnings=(*_cautions(blocks), *model.warnings), details=details)
 
 
 def _with_the_zeros(blocks: list[BlockRecord], zeros: dict[str, float]) -> list[BlockRecord]:
@@ -103,7 +107,12 @@ def _with_laws_about_rest(model: Model, laws: set[sp.Expr], zeros: dict[str, flo
         formula = term.formula if term.formula is None else term.formula.xreplace(shifts)
         return replace(term, expression=term.expression.xreplace(shifts), formula=formula)
 
-    return replace(model, terms=tuple(shifted(term) if term.expression in laws else term for term in model.terms))
+    return replace(
+        model,
+        terms=tuple(shifted(term) if term.expression in laws else term for term in model.terms),
+        states={name: rate.xreplace(shifts) for name, rate in model.states.items()},
+        state_formulas={name: rate.xreplace(shifts) for name, rate in model.state_formulas.items()},
+    )
 
 
 def _with_numbers(block: BlockRecord, fit: Fit, timings: Sequence[Timing]) -> BlockRecord:
@@ -133,21 +142,43 @@ def _on_the_clock(block: BlockRecord, epoch: float) -> BlockRecord:
     return replace(block, values=values)
 
 
-def _with_drives(model: Model) -> Model:
-    """Each drive as two terms of the forcing. They are taken as independent of the other coefficients."""
-    time, drives = symbol(time_name(model.coordinates, model.given)), []
+def _with_periodic_terms(model: Model, origins: Mapping[str, float]) -> Model:
+    """Return it with the terms of its drives and pumps. They are taken as independent of the other coefficients."""
+    added = []
     for block in model.blocks:
         if block.kind == "drive":
-            angle = sp.Float(2 * np.pi * block.values["frequency"]) * time
+            angle = sp.Float(2 * np.pi * block.values["frequency"]) * model.time
             for name, shape in (("sine", sp.sin(angle)), ("cosine", sp.cos(angle))):
-                drives.append(Term(str(Part.FORCING), shape, block.values[name], block.errors[name], block.signal))
-    if not drives:
+                added.append(Term(str(Part.FORCING), shape, block.values[name], block.errors[name], block.signal))
+        elif isinstance(kind := KINDS[block.kind], PumpingKind):
+            added.append(_pumped_term(model, block, kind.potential(symbol(block.signal), origins.get(block.signal, 0))))
+    if not added:
         return model
-    places = [len(model.terms)] * len(drives)  # before the parameters
+    places = [len(model.terms)] * len(added)  # before the parameters
     covariance = np.insert(np.insert(np.array(model.covariance), places, 0.0, axis=0), places, 0.0, axis=1)
-    for place, term in enumerate(drives, len(model.terms)):
+    for place, term in enumerate(added, len(model.terms)):
         covariance[place, place] = term.std_error**2
-    return replace(model, terms=(*model.terms, *drives), covariance=covariance.tolist())
+    return replace(model, terms=(*model.terms, *added), covariance=covariance.tolist())
+
+
+def _pumped_term(model: Model, pump: BlockRecord, potential: sp.Expr) -> Term:
+    """Return −m (a sin ωt + b cos ωt) · potential as one term, with cos(ωt + φ)."""
+    size, phase = cmath.polar(complex(pump.values["cosine"], -pump.values["sine"]))
+    # An error of the frequency enters both amplitudes, and only the smaller is sure to be the size's.
+    error = min(pump.errors["sine"], pump.errors["cosine"])
+    wave = sp.cos(sp.Float(2 * np.pi * pump.values["frequency"]) * model.time + phase)
+    number, shape = potential.as_coeff_Mul()
+    factor = -2 * float(number * model.lagrangian.coeff(kinetic(pump.signal).expression).as_coeff_Add()[0])
+    return Term(str(Part.LAGRANGIAN), shape * wave, factor * size, abs(factor) * error)
+
+
+def _with_its_share(block: BlockRecord, likelihood: Likelihood, fit: Fit) -> BlockRecord:
+    """Return a block; and a friction that sticks, with the share of the time for which it does."""
+    if block.kind != "sticking":
+        return block
+    motion, ratio = likelihood.along_the_motion(fit.values), block.values["static_ratio"]
+    share = share_stuck(likelihood, motion, fit.values, block.signal, ratio, QUICKEST_STOP)
+    return replace(block, values={**block.values, "share": share})
 
 
 def _states(likelihood: Likelihood, fit: Fit, zeros: dict[str, float]) -> dict[str, dict[str, Any]]:

@@ -107,18 +107,8 @@ def with_other_laws(best: Hypothesis, problem: Problem, unwanted: Collection[Can
     It starts from the present terms but the `unwanted`, and from those that smoothed states show beside the laws.
     """
     rough = _initial_estimate(problem, problem.statistics(best.recording))
-    other = replace(
-        best,
-        problem=problem,
-        rough=rough,
-        library=replace(libraries.workable(problem, rough), expected=best.library.expected),
-    )
-    old_laws = best.library.laws
-    kept = {
-        term: value for term, value in best.fit.values.items() if not (term in unwanted or old_laws.held_by([term]))
-    }
-    kept = {term: value for term, value in kept.items() if term.part != Part.PARAMETER} | starts.laws(other.library)
-    other = other.under(best.view, kept)
+    other = in_another_problem(replace(best, rough=rough), problem, unwanted)
+    kept = other.fit.values
 
     trials = [other.starting_from(kept)]
     if rough:
@@ -129,6 +119,15 @@ def with_other_laws(best: Hypothesis, problem: Problem, unwanted: Collection[Can
         afresh = other.by(replace(other.likelihood, longest_step=longest_step))
         trials.append(afresh.starting_from(instruments | motion if is_plain else motion | instruments))
     return min(trials, key=_price_and_misfit)
+
+
+def in_another_problem(best: Hypothesis, problem: Problem, unwanted: Collection[Candidate] = ()) -> Hypothesis:
+    """Return it unfitted, without its own laws and the `unwanted` terms, and with a problem's laws at no size."""
+    library = replace(libraries.workable(problem, best.rough), expected=best.library.expected)
+    old_laws = best.library.laws
+    gone = {*unwanted, *old_laws.terms, *(parameter.candidate for parameter in old_laws.parameters)}
+    kept = {term: value for term, value in best.fit.values.items() if not (term in gone or old_laws.held_by([term]))}
+    return replace(best, problem=problem, library=library).under(best.view, kept | starts.laws(library))
 
 
 def _initial_estimate(problem: Problem, statistics: Statistics) -> Found | None:

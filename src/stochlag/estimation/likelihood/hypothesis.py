@@ -73,7 +73,8 @@ class Hypothesis:
 
     @property
     def is_nonlinear(self) -> bool:
-        return not all(is_quadratic(term.expression) for term in self.fit.values if term.moves)
+        is_linear = all(is_quadratic(term.expression) for term in self.fit.values if term.moves)
+        return self.has_a_law or not is_linear
 
     @cached_property
     def block_settings(self) -> BlockSettings:

@@ -20,7 +20,7 @@ from stochlag.library.candidates import Candidate, correlation, sensor_of
 from stochlag.library.operator import Operator, Values, origin_in
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import find
+from stochlag.mechanics.instruments import driving_names, find
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import Products
 from stochlag.mechanics.variation import state_names
@@ -45,6 +45,7 @@ _FEW_VALUES = 20
 _SHORTEST_TIME = 0.5  # substeps. Runge and Kutta's steps become unstable at 0.36
 _ROUNDED = 1.3  # times the variance of an encoder's rounding
 _WORK_A_PASS = 3000  # filter steps, for its tables
+_STATES_A_CONTACT = 4  # a friction that sticks takes as long as so many further states
 _STAMPS_A_TASK = 100_000  # fewer are done before Dask would have started
 
 
@@ -82,6 +83,7 @@ class Likelihood:
         """Count the work of so many passes of the filter. A step's products grow nearly as the cube of the state."""
         states = 2 * len(self.operator.positions) + sum(map(bool, self.view.windows.values()))
         states += sum(value.is_positive for value in self.view.fitted)  # each such value of a block brings one
+        states += len(self.operator.laws.states) + _STATES_A_CONTACT * self.view.count("sticking")
         work.spend(passes * (_WORK_A_PASS + len(self.grid) * (0.5 + (states / 4.2) ** 2.2)))
 
     def output(self, values: Values) -> FilterOutput:
@@ -181,9 +183,7 @@ class Likelihood:
             if abs(z[:, i] @ z[:, j]) > _HINT * np.sqrt(len(z)):
                 found.append(correlation(names[i], names[j]))
 
-        variables = dict(zip(map(symbol, state_names(names)), output.states.T, strict=False))
-        variables |= dict(zip(map(symbol, survey.given), self.samples.stamps["inputs"][:, 1].T, strict=False))
-        products = Products(self.operator.algebra, variables, [len(z)])
+        products = self.along_the_motion(values)
         for i, name in enumerate(names):
             candidates, counted = self.assembly.library.variance(name), output.counted[:, i]
             varying = [term for term in candidates if term.expression != 1]
@@ -195,6 +195,14 @@ class Likelihood:
             if survey.conditions or any(term in values for term in varying) or any(hints):
                 found += candidates
         return found
+
+    def along_the_motion(self, values: Values) -> Products:
+        """Return the monomials at each sample, of the state that the filter expects there and of the inputs."""
+        survey, states = self.operator.survey, self.output(values).states
+        variables = dict(zip(map(symbol, state_names(survey.coordinates)), states.T, strict=False))
+        driving = map(symbol, driving_names(survey.coordinates, survey.given)[:-1])
+        variables |= dict(zip(driving, self.samples.stamps["inputs"][:, 1].T, strict=False))
+        return Products(self.operator.algebra, variables, [len(states)])
 
     def _frozen_gain_scores(self, values: Values, parameters: Sequence[Candidate], blocks: np.ndarray) -> Scores:
         self.charge_for(passes=3 + len(parameters) / 12)

@@ -8,6 +8,7 @@ import numpy as np
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.estimation.scatter import is_beyond_chance
 from stochlag.library.operator import Values
+from stochlag.signal.pumping import pump_in
 from stochlag.signal.spectra import periodogram
 from stochlag.signal.tones import Samples, Tone, amplitudes_at, highest_frequency, steady_tone_in, tone_in
 
@@ -72,6 +73,20 @@ class ResidualTests:
         readings = self.likelihood.samples.stamps["readings"]
         mains = self._by_record(readings, np.isfinite(readings))[: len(self.likelihood.operator.positions)]
         return next(filter(None, (steady_tone_in(records, channel) for channel, records in enumerate(mains))), None)
+
+    @cached_property
+    def pump(self) -> Tone | None:
+        """The strongest sign of a stiffness that varies periodically. Its `channel` counts the coordinates."""
+        output, size = self.likelihood.output(self.values), len(self.likelihood.operator.positions)
+        positions, velocities = (
+            self._by_record(states, output.counted[:, :size])
+            for states in (output.states[:, :size], output.states[:, size : 2 * size])
+        )
+        tones = (
+            pump_in(*own, channel)
+            for channel, own in enumerate(zip(self._innovations, positions, velocities, strict=False))
+        )
+        return max(filter(None, tones), key=lambda tone: tone.strength, default=None)
 
     @cached_property
     def _innovations(self) -> list[list[Samples]]:

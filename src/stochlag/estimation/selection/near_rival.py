@@ -96,10 +96,8 @@ def _modes_of(operator: Operator, values: Values) -> tuple[Mode, ...]:
         if term.moves
     )
     details = {"data": {"mean": survey.mean, "spread": survey.spread}}
-    model = Model(
-        survey.coordinates, terms, survey.inputs, survey.angles, details=details, conditions=survey.conditions
-    )
-    return modes(model)
+    model = Model(survey.coordinates, terms, survey.inputs, survey.angles, details=details)
+    return modes(replace(model, conditions=survey.conditions, states=operator.laws.rates_for(values)))
 
 
 def _counterparts(ours: Sequence[Mode], theirs: Sequence[Mode]) -> Sequence[Mode]:

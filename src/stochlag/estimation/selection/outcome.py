@@ -43,12 +43,14 @@ def model_of(search: TermSearch, fit: Fit, explored: Fit | None = None) -> Model
     errors = np.sqrt(np.diag(covariance)).tolist()
     terms = []
     for term, value, error in zip(chosen, coefficients, errors, strict=False):
-        expression, formula = operator.written(term, fit.values), _formula(operator, term, inner)
+        expression, formula = operator.written(term, fit.values), _formula(operator, term.expression, inner)
         terms.append(Term(str(term.part), expression, value, error, term.coordinate, evidence.get(term), formula))
     parameters = {
         parameter.name: FittedParameter(float(parameter.value_in(fit.values)), error, parameter.meaning)
         for parameter, error in zip(inner, errors[len(chosen) :], strict=True)
     }
+    rates = operator.laws.rates_for(fit.values)
+    rate_formulas = {name: _formula(operator, rate, inner) for name, rate in operator.laws.states}
     correlation, correlation_error = _correlations(search, widened)
 
     offered = [k for k, term in enumerate(near.parameters) if term.part in PARTS and not is_one_sided(term)]
@@ -76,14 +78,16 @@ def model_of(search: TermSearch, fit: Fit, explored: Fit | None = None) -> Model
         details=details | profile(survey, fit),
         parameters=parameters,
         conditions=survey.conditions,
+        states=rates,
+        state_formulas={name: formula for name in rates if (formula := rate_formulas[name]) is not None},
     )
 
 
-def _formula(operator: Operator, term: Candidate, fitted: Sequence[Parameter]) -> sp.Expr | None:
-    """A term with the names of its fitted parameters, and the plain values of the others. None if it has none."""
-    held = operator.laws.held_by([term])
+def _formula(operator: Operator, expression: sp.Expr, fitted: Sequence[Parameter]) -> sp.Expr | None:
+    """A formula with the names of its fitted parameters, and the plain values of the others. None if it has none."""
+    held = [parameter for parameter in operator.laws.parameters if expression.has(symbol(parameter.name))]
     plain = {symbol(parameter.name): parameter.value_in({}) for parameter in held if parameter not in fitted}
-    return term.expression.xreplace(plain) if len(plain) < len(held) else None
+    return expression.xreplace(plain) if len(plain) < len(held) else None
 
 
 def _unfinished(fit: Fit) -> Iterator[Caution]:

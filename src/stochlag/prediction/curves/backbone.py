@@ -65,8 +65,8 @@ class Branch:
         if model.mixtures:
             by_order, names = sensor_weights(model), model.channels
             weights = np.array([by_order[sensor.order, c] for c, sensor in enumerate(model.sensors)])
-        main = int(np.abs(weights @ shape).argmax())
-        self.signal, self._weights = names[main], weights[main]
+        main = int(np.abs(weights @ shape[: len(rest)]).argmax())
+        self.signal, self._weights = names[main], np.pad(weights[main], (0, len(model.states)))
         self._linear = np.r_[self._balance.first_harmonic(shape / (self._weights @ shape)).ravel(), 1, 0]
         ranges = model.details.get("data", {}).get("range", {})
         reaches = np.array([np.ptp(ranges[name]) / 2 if name in ranges else 1.0 for name in model.coordinates])
@@ -97,6 +97,11 @@ class Branch:
     def frequency_of(self, swing: Swing) -> float:
         return float(self.omega * swing.unknowns[-2] / (2 * np.pi))
 
+    def course_of(self, swing: Swing) -> tuple[np.ndarray, np.ndarray]:
+        """Return q − rest and then z through one period, and their rates, each over (row, phase)."""
+        coefficients, omega = self._orbit(swing.amplitude, swing.unknowns)
+        return self._balance.motion(coefficients, omega), self._balance.motion(coefficients, omega, 1)
+
     def errors_of(self, swing: Swing) -> tuple[float, float]:
         """Return the standard errors of the frequency and of the damping ratio: δ(unknowns) = −J⁻¹ δ(residuals)."""
         jacobian = slopes_of(partial(self._equations, swing.amplitude), swing.unknowns)
@@ -120,7 +125,8 @@ class Branch:
         """Return the balance of each harmonic; that the amplitude is the given one; and that the phase starts at 0."""
         balance, (coefficients, omega) = self._balance, self._orbit(amplitude, unknowns)
         help_ = 2 * unknowns[..., -1, None, None] * balance.harmonics(balance.motion(coefficients, np.ones(()), 1))
-        imbalance = (balance.imbalance(coefficients, omega, {}) - help_).reshape(*unknowns.shape[:-1], -1)
+        imbalance = balance.imbalance(coefficients, omega, {}) - balance.is_a_coordinate * help_
+        imbalance = imbalance.reshape(*unknowns.shape[:-1], -1)
         size = amplitude_of(self._weights @ balance.motion(coefficients, omega)) - amplitude
         first_sine = coefficients[..., 2] @ self._weights
         return np.concatenate([imbalance, size[..., None], first_sine[..., None]], axis=-1) / amplitude
@@ -184,7 +190,8 @@ def _up_to(largest: float) -> np.ndarray:
 
 
 def _shape_of(model: Model, omega: float) -> np.ndarray:
-    """Return the complex shape, over the coordinates, of the mode with this undamped frequency."""
+    """Return the complex shape of the mode with this undamped frequency, over the coordinates and hidden states."""
     rates, shapes = np.linalg.eig(SmallMotions.of(model).under_unit_forces().mechanics().a)
     distances = np.where(rates.imag > 0, np.abs(np.abs(rates) - omega), np.inf)
-    return shapes[: len(model.coordinates), distances.argmin()]
+    size = len(model.coordinates)
+    return np.delete(shapes[:, distances.argmin()], slice(size, 2 * size))

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
+from stochlag.mechanics.linearization import Linearization
 from stochlag.mechanics.model import Model, is_linear
-from stochlag.mechanics.statics import Statics, linearized, rest_position
+from stochlag.mechanics.statics import Statics, rest_position
 from stochlag.prediction.curves.arguments import refuse_a_field
 
 if TYPE_CHECKING:
@@ -71,9 +72,7 @@ def _has_no_force(statics: Statics, place: np.ndarray) -> bool:
 
 def _eigenvalues(statics: Statics, place: np.ndarray) -> np.ndarray:
     """Return the λ of the small motions ∝ exp(λ t) about a place, the fastest growing first."""
-    mass, damping, stiffness = (matrix[..., 0] for matrix in linearized(statics.parts, place))
-    size, inverse_mass = len(mass), np.linalg.pinv(mass)
-    system = np.block([[np.zeros((size, size)), np.eye(size)], [-inverse_mass @ stiffness, -inverse_mass @ damping]])
+    system = Linearization.about(place, statics.parts).first_order()
     return np.sort_complex(np.linalg.eigvals(system))[::-1]
 
 

@@ -170,7 +170,8 @@ def forced_response(
     rows = []
     for orbit in orbits:
         omega, balance = np.array(orbit.omega), sweep.balance
-        samples = np.sum([weights[k] @ balance.motion(orbit.coefficients, omega, k) for k in range(3)], axis=0)
+        of_coordinates = orbit.coefficients[: len(model.coordinates)]
+        samples = np.sum([weights[k] @ balance.motion(of_coordinates, omega, k) for k in range(3)], axis=0)
         samples = samples + (size * (1j * omega) ** np.arange(3) @ direct[:, cause] * np.exp(1j * balance.phase)).real
         _, cosine, sine, *_ = balance.harmonics(samples)
         rows.append(

@@ -8,6 +8,8 @@ With s = iω, the frequency response is therefore
     H(s) = F(s) · [(W₀ + s W₁ + s² W₂) (K + s C + s² M)⁻¹ (G₀ + s G₁) + D₀ + s D₁ + s² D₂],
 
 where F(s) is the filter in each sensor. The causes u are the inputs, or else a unit force on each coordinate.
+
+Hidden states z add the force B z, where z_t = A (x, x_t, z). They only add to the dynamic stiffness K + s C + s² M.
 """
 
 from dataclasses import dataclass, replace
@@ -23,9 +25,10 @@ from stochlag.measurement.kind import FilterKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import Channel, Mixture, find, rate_name
+from stochlag.mechanics.linearization import Linearization
 from stochlag.mechanics.model import Model, Part, without_drives
 from stochlag.mechanics.modes import modes
-from stochlag.mechanics.statics import at_rest, linearized
+from stochlag.mechanics.statics import at_rest
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.prediction.curves.arguments import numbers_in, rest_of
 
@@ -35,6 +38,7 @@ if TYPE_CHECKING:
 
 _BEYOND_THE_MODES = 5.0  # times the outermost modes' frequencies: so far the default frequencies reach
 _POINTS, _POINTS_ON_A_PEAK = 400, 40
+_NEARLY_STEADY = 1e-100j  # in the place of s = 0
 
 
 class LinearSystem(NamedTuple):
@@ -54,9 +58,7 @@ class LinearSystem(NamedTuple):
 class SmallMotions:
     model: Model
     causes: tuple[str, ...]
-    mass: np.ndarray  # M
-    damping: np.ndarray  # C
-    stiffness: np.ndarray  # K
+    linear: Linearization  # M, C, K, B and A
     forcing: np.ndarray  # G₀ and G₁, over (order, coordinate, cause)
     weights: np.ndarray  # W₀, W₁ and W₂, over (order, channel, coordinate)
     direct: np.ndarray  # D₀, D₁ and D₂, over (order, channel, cause)
@@ -64,8 +66,7 @@ class SmallMotions:
     @classmethod
     def of(cls, model: Model) -> Self:
         rest, parts = rest_of(model, "frequency response"), uncertain(without_drives(model))
-        mass, damping, stiffness = (matrix[..., 0] for matrix in linearized(parts, rest))
-        motions = cls(model, (), mass, damping, stiffness, np.zeros(0), sensor_weights(model), np.zeros(0))
+        motions = cls(model, (), Linearization.about(rest, parts), np.zeros(0), sensor_weights(model), np.zeros(0))
         if not model.inputs:
             return motions.under_unit_forces()
         state = at_rest(parts, rest)
@@ -88,13 +89,18 @@ class SmallMotions:
         return replace(self, causes=causes, forcing=forcing, direct=direct)
 
     @property
+    def mass(self) -> np.ndarray:
+        return self.linear.mass[..., 0]
+
+    @property
     def channels(self) -> list[str]:
         return [sensor.name for sensor in self.model.sensors]
 
     def motion(self, s: np.ndarray) -> np.ndarray:
         """Return x over (s, coordinate, cause). It is NaN on a pole, as where a free mass is pushed steadily."""
         powers = s[:, None] ** np.arange(3)
-        dynamic_stiffness = np.tensordot(powers, [self.stiffness, self.damping, self.mass], 1)
+        matrices = [self.linear.stiffness[..., 0], self.linear.damping[..., 0], self.mass]
+        dynamic_stiffness = np.tensordot(powers, matrices, 1) - self._force_of_the_hidden_states(s)
         is_a_pole = np.linalg.slogdet(dynamic_stiffness).sign == 0
         dynamic_stiffness[is_a_pole] = np.eye(len(self.mass))
         motion = np.linalg.solve(dynamic_stiffness, np.tensordot(powers[:, :2], self.forcing, 1))
@@ -115,20 +121,20 @@ class SmallMotions:
     def mechanics(self) -> LinearSystem:
         """Return the equations of first order, up to the sensors' filters.
 
-        The state is z = (x, x_t − M⁻¹ G₁ u), which takes the inputs' rates out of them.
+        The state is (x, x_t − M⁻¹ G₁ u, z), which takes the inputs' rates out of them.
         """
         size, (of_position, of_velocity, of_acceleration) = len(self.mass), self.weights
-        stiffness, damping, push, kick = (
-            np.linalg.solve(self.mass, matrix) for matrix in (self.stiffness, self.damping, *self.forcing)
-        )
+        push, kick = np.linalg.solve(self.mass, self.forcing)
         if (of_acceleration @ kick).any() or self.direct[1:].any():
             raise StochlagError(
                 "a sensor of this model follows an input's rate, which no state space can hold; use frequency_response"
             )
-        a = np.block([[np.zeros((size, size)), np.eye(size)], [-stiffness, -damping]])
-        b = np.vstack([kick, push - damping @ kick])
-        c = np.hstack([of_position, of_velocity]) + of_acceleration @ a[size:]
-        return LinearSystem(a, b, c, of_velocity @ kick + of_acceleration @ b[size:] + self.direct[0])
+        a, velocities = self.linear.first_order(), slice(size, 2 * size)
+        b = a[:, velocities] @ kick
+        b[velocities] += push
+        c = of_acceleration @ a[velocities]
+        c[:, : 2 * size] += np.hstack([of_position, of_velocity])
+        return LinearSystem(a, b, c, of_velocity @ kick + of_acceleration @ b[velocities] + self.direct[0])
 
     def with_its_filters(self) -> LinearSystem:
         """Return the mechanics in series with each sensor's filter. The filters' states come last."""
@@ -139,6 +145,14 @@ class SmallMotions:
         a = np.block([[first.a, np.zeros((len(first.a), len(second.a)))], [second.b @ first.c, second.a]])
         b = np.vstack([first.b, second.b @ first.d])
         return LinearSystem(a, b, np.hstack([second.d @ first.c, second.c]), second.d @ first.d)
+
+    def _force_of_the_hidden_states(self, s: np.ndarray) -> np.ndarray:
+        """Return B z for a unit motion of each coordinate, where z = (s − A_z)⁻¹ (A_x + s A_v) x."""
+        size = len(self.mass)
+        of_position, of_velocity, of_itself = np.split(self.linear.rates[..., 0], [size, 2 * size], axis=1)
+        s = np.where(s == 0, _NEARLY_STEADY, s)[:, None, None]  # a state that is stuck has z = s x / s
+        hidden = np.linalg.solve(s * np.eye(len(of_itself)) - of_itself, of_position + s * of_velocity)
+        return self.linear.pull[..., 0] @ hidden
 
     @cached_property
     def _filters(self) -> list[LinearSystem]:

@@ -61,6 +61,9 @@ class View:
         blocks = (block for block in self.blocks if any(value in fitted for value in block.values.values()))
         return all(KINDS[block.kind].is_possible(_numbers(block, fitted)) for block in blocks)
 
+    def count(self, kind: str) -> int:
+        return sum(block.kind == kind for block in self.blocks)
+
     def value(self, kind: str, signal: str, name: str) -> float:
         """A block's value where it is a number; zero without that block."""
         block = find(self.blocks, kind, signal)

@@ -13,7 +13,7 @@ from stochlag.mechanics.instruments import Mixture, driving_names
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.series import Series, evaluate
 from stochlag.mechanics.uncertain import Uncertain, uncertain
-from stochlag.mechanics.variation import momentum, state_names
+from stochlag.mechanics.variation import momentum, state_names, velocity
 from stochlag.reporting.text.isotropy import gathered
 from stochlag.reporting.text.typeset import QUADRATIC_FORM, Equation, Rounded, measured
 from stochlag.reporting.text.units import unit_of
@@ -21,6 +21,13 @@ from stochlag.reporting.text.units import unit_of
 _TRIAL_STATES = 200
 _ROUNDING = 1e-9
 _LARGEST_WRITTEN_INVERSE = 3  # of a mass matrix that depends on the state
+_FLOWS = {  # of the energy
+    "noise": "grows with the noise",
+    "friction": "falls by friction",
+    "hysteresis": "falls by hysteresis",
+    "forcing": "takes the forcing's work",
+    "pumping": "takes the pump's work",
+}
 
 
 def equations(model: Model) -> dict[str, list[Equation]]:
@@ -37,6 +44,9 @@ def equations(model: Model) -> dict[str, list[Equation]]:
             for equation in _given(_indexed("F", name, model), forcing)
         ],
         motion: list(_motion(parts)),
+        "Hidden states": [
+            Equation(velocity(name), Rounded(rate)) for name, rate in zip(model.states, parts.rates, strict=True)
+        ],
         "Stratonovich form": list(_stratonovich(parts)),
         "Noise": [
             Equation(symbol(_indexed("σ", name, model)), _volatility(variance, bars=True))
@@ -55,7 +65,8 @@ def equations(model: Model) -> dict[str, list[Equation]]:
 
 def formula_of(text: str, model: Model) -> sp.Expr:
     """A formula that the model's details hold as text."""
-    return parse(text, [*model.domain.state_names(model.coordinates), *driving_names(model.coordinates, model.given)])
+    states = [*model.domain.state_names(model.coordinates), *model.states]
+    return parse(text, [*states, *driving_names(model.coordinates, model.given)])
 
 
 def conservation(model: Model) -> list[tuple[str, list[Equation]]]:
@@ -63,14 +74,9 @@ def conservation(model: Model) -> list[tuple[str, list[Equation]]]:
     found = []
     for law in model.details.get("conserved", ()):
         if law["kind"] == "energy":
-            flows = {"P_noise": law["noise"], "P_friction": law["friction"], "P_forcing": law["forcing"]}
-            lines = [Equation(symbol(name), formula_of(t, model)) for name, t in flows.items() if t != "0"]
-            changes = {
-                "noise": "grows with the noise",
-                "friction": "falls by friction",
-                "forcing": "takes the forcing's work",
-            }
-            words = ", ".join(change for key, change in changes.items() if law[key] != "0") or "is constant"
+            flows = [name for name in _FLOWS if law.get(name, "0") != "0"]
+            lines = [Equation(symbol(f"P_{name}"), formula_of(law[name], model)) for name in flows]
+            words = ", ".join(_FLOWS[name] for name in flows) or "is constant"
             found.append((f"Energy, which on average {words}", lines))
         else:
             name, letter = ("Momentum", "P") if law["kind"] == "translation" else ("Angular momentum", "J")

@@ -194,7 +194,9 @@ class _Setter:
             return operator + self.name(name.removeprefix(nabla))
         stem, _, order = name.rpartition("_")
         model = self.model
-        moves = model is None or (stem in model.coordinates and not model.is_field and name not in model.given)
+        moves = model is None or (
+            stem in (*model.coordinates, *model.states) and not model.is_field and name not in model.given
+        )
         if order in ("t", "tt") and stem and moves:
             return self.marks.name(name, stem, len(order))
         if name[:1] == "Ẇ":

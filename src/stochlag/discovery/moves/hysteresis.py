@@ -1,0 +1,116 @@
+"""The move that gives the mechanics a memory: a Bouc–Wen element, on a coordinate or between two.
+
+A plain model mimics one by a spring that softens, and a friction that grows with the swing.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from stochlag.discovery.moves.move import FIRST, Move, with_a_constant_force, with_best_terms
+from stochlag.discovery.score import Score, holds
+from stochlag.estimation.attempts import HopelessError
+from stochlag.estimation.laws.screen import may_offer_laws
+from stochlag.estimation.likelihood.first_hypothesis import in_another_problem
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.problem import Problem
+from stochlag.estimation.selection.subsets import Regression
+from stochlag.library.candidates import UNUSUAL, Candidate
+from stochlag.library.textbook import bouc_wen, stretches_of
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.model import Part
+from stochlag.mechanics.polynomials import is_quadratic
+from stochlag.mechanics.variation import state_names
+
+_SLIPS = (0.4, 1.5)  # the first guesses, in units of the stretch's spread
+_SOFTER = 0.95  # the stiffness of the outer states over that of the inner ones, below which a spring softens
+_STABLE = 0.5  # radians of a substep, for each spread of the slip. The fastest swings then take z smoothly to its limit
+_SHARE_OF_THE_EXCESS = 0.05  # of coloured residuals. The plain terms take most of what an element would explain
+
+
+class _Start(NamedTuple):
+    gain: float  # as the linear problem foretells it, before the element's own price
+    trial: Hypothesis
+
+
+def offers(score: Score) -> Iterator[Move]:
+    best = score.best
+    survey, library = best.problem.survey, best.problem.settings.library
+    if survey.is_short or not may_offer_laws(best.problem) or library.parameters or library.states:
+        return
+    if best.library.laws.rates_for(best.fit.values) or best.has_a_block("sticking"):
+        return
+    frictions = [term for term in best.fit.values if term.part == Part.DISSIPATION]
+    is_mimicked = _softens(best) or not all(is_quadratic(term.expression) for term in frictions)
+    if is_mimicked or (not holds(best) and (best.is_nonlinear or len(survey.coordinates) == 1)):
+        key = "hysteresis", best.selection.size, best.diagnosis.is_white
+        # It goes early, since a sensor's curve or filter would soon cover for what the plain terms miss.
+        yield Move("add a hysteretic element", key, FIRST + 2.5, partial(_with_an_element, score))
+
+
+def _softens(best: Hypothesis) -> bool:
+    """Return whether the stiffness is less in the half of the states that lies further from the middle."""
+    survey, size = best.problem.survey, len(best.problem.survey.coordinates)
+    stiffness = -np.einsum("sii->s", best.problem.operator.jacobians(best.fit.values)[:, size:, :size])
+    distance = sum(((np.array(survey.states[q]) - survey.mean[q]) / survey.spread[q]) ** 2 for q in survey.coordinates)
+    is_outer = distance > np.median(distance)
+    return bool(stiffness[is_outer].mean() < _SOFTER * stiffness[~is_outer].mean())
+
+
+def _with_an_element(score: Score) -> Hypothesis:
+    """Fit the element that promises most, unless that is far too little."""
+    best = score.best
+    stretches = stretches_of(best.problem.survey)
+    starts = [start for stretch, places in stretches.items() for start in _starts(best, stretch, places.std())]
+    gain, trial = max(starts, key=lambda start: start.gain, default=(0.0, best))
+    left = 0.0 if best.diagnosis.is_white else min(best.tests.excess, best.likelihood.rows)
+    if not gain > max(best.problem.penalty, _SHARE_OF_THE_EXCESS * left):
+        raise HopelessError("the slope of χ² shows none")
+    if not best.diagnosis.is_white:  # then the noise may be far off
+        trial = trial.on_a_few().first_fitted().checked().on(best.selection)
+    return with_best_terms(trial.fitted())
+
+
+def _starts(best: Hypothesis, stretch: sp.Expr, spread: float) -> Iterator[_Start]:
+    """Yield a start for each guess of the slip, by one linear step from a Dahl element of no stiffness.
+
+    That step chooses the plain terms too, both with the element and without it.
+    """
+    survey = best.problem.survey
+    problem = Problem.of(survey, best.problem.settings, bouc_wen(stretch, spread, survey))
+    blank = in_another_problem(best, problem)
+    step = min(blank.likelihood.longest_step, _STABLE * min(_SLIPS) / survey.highest_frequency)
+    blank = blank.by(replace(blank.likelihood, longest_step=step))
+    (element,), (beta, gamma) = problem.library.laws.terms, problem.library.laws.parameters
+
+    present = [term for term in best.fit.free if term in blank.fit.values and (term.moves or term.part == Part.ORIGIN)]
+    plain = [term for term in blank.search.library.motion if _may_mimic(term, stretch)]
+    plain = [term for term in plain if term not in blank.library.kept]
+    terms = list(dict.fromkeys([element, *present, *plain]))
+    prices = np.array([np.inf, *map(best.search.prices.of, terms[1:])])
+    for slip in _SLIPS:
+        values = {term: value for term, value in blank.fit.values.items() if term != gamma.candidate}
+        values[beta.candidate] = 1 / (slip * spread)
+        linear = blank.likelihood.explore(values, terms)
+        if not np.isfinite(linear.design).all():
+            continue
+        here = np.array([values.get(term, 0.0) for term in terms])
+        regression, now = Regression(linear.design, linear.design @ here - linear.residual), range(1, 1 + len(present))
+        without, _ = regression.best_subsets(prices, kept=[], start=now)[0]
+        cost, subset = regression.best_subsets(np.r_[0.0, prices[1:]], kept=[0], start=now)[0]
+        found = regression.moves(subset)
+        coefficients = {terms[k]: float(value) for k, value in zip(found.members, found.coefficients, strict=True)}
+        if coefficients.get(element, 0.0) < 0:  # its energy is positive
+            others = {term: value for term, value in with_a_constant_force(best, values).items() if term not in terms}
+            yield _Start(without - cost, blank.under(blank.view, others | coefficients))
+
+
+def _may_mimic(term: Candidate, stretch: sp.Expr) -> bool:
+    """Return whether a term is a common spring or friction on the coordinates of a stretch."""
+    own = set(map(symbol, state_names([position.name for position in stretch.free_symbols])))
+    is_common = term.surcharge <= UNUSUAL and not term.last_resort
+    return is_common and term.expression.free_symbols <= own

@@ -1,0 +1,121 @@
+"""Moves that let a stiffness vary periodically, with no record of the cause."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, with_a_constant_force, with_best_terms
+from stochlag.discovery.score import Score
+from stochlag.estimation.attempts import HopelessError
+from stochlag.estimation.fitting import fitted
+from stochlag.estimation.likelihood import starts
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.selection.prices import TIE
+from stochlag.library.candidates import Candidate, block_value, origin_of, spring
+from stochlag.library.operator import Values
+from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.instruments import BlockRecord, find
+from stochlag.mechanics.model import PUMPS, Part
+from stochlag.mechanics.polynomials import is_quadratic
+from stochlag.preparation.views.view import View
+from stochlag.signal.tones import Tone
+
+_SAME_TONE = 0.01  # of its frequency
+_IN_STEP = 0.5  # the share of a tone's power that has one phase in all records, above which they share a clock
+
+
+def offers(score: Score) -> Iterator[Move]:
+    best = score.best
+    if best.problem.survey.is_short or not best.diagnosis.judged:
+        return
+    if present := [block for block in best.view.blocks if block.kind in PUMPS]:
+        yield from _as_a_moving_pivot(best, present[0])
+        return
+    names = best.problem.survey.coordinates
+    for kind in best.block_settings.demanded_kinds & set(PUMPS):
+        name = next(name for name in names if best.block_settings.demands(BlockRecord(kind, name)))
+        usual = best.tests.pump.frequency if best.tests.pump else best.problem.survey.highest_frequency / np.pi
+        yield from (move._replace(is_demanded=True) for move in _moves(best, best.view, kind, name, usual, FIRST))
+    if tone := best.tests.pump:
+        view = replace(best.view, clock_shifts=best.view.clock_shifts or _clock_shifts(best, tone))
+        yield from _moves(best, view, "pump", names[tone.channel], tone.frequency, tone.strength)
+    if swing := _unexplained_swing(best):
+        # Above its threshold a pump keeps up a swing at half its own frequency, whose harmonics pass for tones.
+        tones = [block for block in best.view.blocks if "sine" in block.values]
+        view = best.view.without(block for block in tones if not best.block_settings.demands(block))
+        doubled = swing._replace(frequency=2 * swing.frequency, phases=swing.phases**2)
+        view = replace(view, clock_shifts=_clock_shifts(best, doubled))
+        yield from _moves(best, view, "pump", names[swing.channel], doubled.frequency, FIRST - 1)
+
+
+def _unexplained_swing(best: Hypothesis) -> Tone | None:
+    """Return a steady tone of the readings, unless an input or a drive of that frequency accounts for it."""
+    tone = None if best.problem.survey.inputs else best.tests.steady_tone
+    known = [best.numbers_of(block)["frequency"] for block in best.view.blocks if "sine" in block.values]
+    if not tone or (best.diagnosis.is_white and any(abs(one / tone.frequency - 1) < _SAME_TONE for one in known)):
+        return None
+    return tone
+
+
+def _clock_shifts(best: Hypothesis, tone: Tone) -> tuple[float, ...]:
+    """Return what to add to each record's time to bring the pump to one phase; or nothing, if it has one already."""
+    phases = tone.phases
+    if len(phases) != best.recording.realizations or abs(phases.mean()) ** 2 > _IN_STEP * np.mean(abs(phases) ** 2):
+        return ()
+    return tuple((np.angle(phases / phases[0]) / (2 * np.pi * tone.frequency)).tolist())
+
+
+def _moves(best: Hypothesis, view: View, kind: str, name: str, hertz: float, gain: float) -> Iterator[Move]:
+    values = {value: block_value(f"pump {value}") for value in KINDS[kind].values}
+    for block in allowed(best, [BlockRecord(kind, name, values)]):
+        view = view.adding([block])
+        fit = partial(_with_a_pump, best, view, block, hertz)
+        yield Move(f"add {KINDS[kind].noun} ({name})", (blocks_key(view.blocks), gain == FIRST - 1), gain, fit, kind)
+
+
+def _with_a_pump(best: Hypothesis, view: View, block: BlockRecord, hertz: float) -> Hypothesis:
+    """Fit it to all selected readings at once, since a few would not tell its frequency. Its amplitudes go first."""
+    start = with_a_constant_force(best, best.fit.values)
+    if not any(term.part == Part.DISSIPATION for term in start):  # the pump makes up for a friction
+        start |= starts.weak_friction(best.problem, best.search.library, start)
+    amplitudes = {block.values[name]: 0.0 for name in ("sine", "cosine")}
+    frequency = block.values["frequency"]
+    trial = best.under(view, start | amplitudes | ({frequency: hertz} if isinstance(frequency, Candidate) else {}))
+    others = {term: value for term, value in trial.fit.values.items() if term not in amplitudes}
+    start = fitted(trial.likelihood, trial.fit.values, fixed=others).values
+    return with_best_terms(trial.under(view, start).fitted())
+
+
+def _as_a_moving_pivot(best: Hypothesis, pump: BlockRecord) -> Iterator[Move]:
+    """Offer a pendulum in the place of a nonlinear spring that is pumped. The pump then multiplies sin q, and not q."""
+    name, values = pump.signal, best.fit.values
+    gravity = Candidate(Part.LAGRANGIAN, sp.cos(symbol(name)))
+    potentials = [
+        term for term in values if (term.part, term.expression.free_symbols) == (gravity.part, {symbol(name)})
+    ]
+    is_nonlinear = not all(is_quadratic(term.expression) for term in potentials)
+    if pump.kind != "pump" or not is_nonlinear or gravity not in best.search.library.motion:
+        return
+    if best.block_settings.demands(pump) or find(best.view.blocks, "pumped_gravity", name):
+        return
+    start = values
+    if gravity not in values:
+        start = {term: value for term, value in values.items() if term not in (*potentials, origin_of(name))}
+        start[gravity] = -2 * values.get(spring(name), 0.0)
+    for pivot in allowed(best, [replace(pump, kind="pumped_gravity")]):
+        view = best.view.without([pump]).adding([pivot])
+        fit = partial(_as_a_pendulum, best, view, start, gravity)
+        yield Move(
+            f"put {KINDS[pivot.kind].noun} in the place of the pump", blocks_key(view.blocks), TIE, fit, pivot.kind
+        )
+
+
+def _as_a_pendulum(best: Hypothesis, view: View, start: Values, gravity: Candidate) -> Hypothesis:
+    trial = with_best_terms(best.under(view, start).fitted())
+    if gravity not in trial.fit.values:
+        raise HopelessError("its spring is no pendulum's")
+    return trial

@@ -1,0 +1,96 @@
+"""Moves that let a dry friction hold its coordinate still, and break away only at a larger force."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, with_a_constant_force, with_best_terms
+from stochlag.discovery.score import Score
+from stochlag.estimation.attempts import HopelessError
+from stochlag.estimation.laws.sliding import from_the_sliding_phases
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.stuck import share_stuck
+from stochlag.estimation.selection.prices import TIE
+from stochlag.library.candidates import Candidate, block_value, dry_friction
+from stochlag.library.operator import Values
+from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.instruments import BlockRecord, find
+from stochlag.mechanics.model import Part
+from stochlag.preparation.views.view import View
+from stochlag.statespace.tables import QUICKEST_STOP
+
+_KIND = KINDS["sticking"]
+_LEAST_SHARE = 0.02  # of the time
+_ABOUT_AT_REST = 0.3  # radians. A filter that does not know of sticking lets the body creep about so fast
+_FIRST_RATIO = 1.2  # a handbook's static coefficients are 1.1 to 1.5 times the kinetic ones
+
+
+def offers(score: Score) -> Iterator[Move]:
+    best = score.best
+    for name in best.problem.survey.coordinates:
+        if block := find(best.view.blocks, _KIND.name, name):
+            yield from _without_its_friction(best, block)
+        elif not best.problem.survey.is_short and dry_friction(name) in best.search.library.motion:
+            yield from _with_sticking(score, name)
+
+
+def _without_its_friction(best: Hypothesis, block: BlockRecord) -> Iterator[Move]:
+    if dry_friction(block.signal) not in best.fit.values:
+        view = best.view.without([block])
+        fit = best.under(view, best.fit.values).fitted
+        yield Move(f"do without {_KIND.noun} ({block.signal})", ("without", blocks_key(view.blocks)), FIRST, fit)
+
+
+def _with_sticking(score: Score, name: str) -> Iterator[Move]:
+    """Offer it if the present friction would hold the body at times; or that which the sliding phases alone show."""
+    best = score.best
+    ratio = block_value(f"{_KIND.name} {name} static_ratio", is_positive=True)
+    blocks = allowed(best, [BlockRecord(_KIND.name, name, {"static_ratio": ratio, "share": 0.0})])
+    if not blocks:
+        return
+    present = with_a_constant_force(best, best.fit.values)
+    starts = [present] if dry_friction(name) in present else []
+    is_demanded = best.block_settings.demands(blocks[0])
+    if best.library.is_free and (is_demanded or not best.diagnosis.is_white):
+        if forces := from_the_sliding_phases(best.problem, best.recording, is_demanded):
+            noises = {term: value for term, value in present.items() if not (term.moves or term.part == Part.ORIGIN)}
+            starts.append(noises | forces)
+    if starts and not is_demanded:
+        motion = best.likelihood.along_the_motion(best.fit.values)
+        shares = [share_stuck(best.likelihood, motion, start, name, 1.0, _ABOUT_AT_REST) for start in starts]
+        starts = [start for start, share in zip(starts, shares, strict=True) if share > _LEAST_SHARE]
+    if starts:
+        key = _KIND.name, name, best.diagnosis.is_white, dry_friction(name) in present
+        fit = partial(_fitted, score, blocks[0], starts)
+        # Tones and filters would gain much by mimicking the stops, so it goes before them.
+        yield Move(f"add {_KIND.noun} ({name})", key, FIRST + 3, fit, _KIND.name, is_demanded)
+
+
+def _fitted(score: Score, block: BlockRecord, starts: list[Values]) -> Hypothesis:
+    """Fit it with a breakaway force that equals the sliding one, and let that rise only if it pays like a term."""
+    best, ratio = score.best, block.values["static_ratio"]
+    is_given = not isinstance(ratio, Candidate)
+    coulomb = block if is_given else replace(block, values={**block.values, "static_ratio": 1.0})
+    firsts = [_under(best, best.view.adding([coulomb]), start).on_a_few() for start in starts]
+    nearest = min(firsts, key=lambda first: first.likelihood.misfit(first.fit.values))
+    few = nearest.first_fitted().checked()
+    if not is_given:
+        static = few.under(best.view.adding([block]), few.fit.values | {ratio: _FIRST_RATIO})
+        static = static.fitted() if _rises(few, static, ratio) else static
+        if static.fit.values[ratio] > 1 and static.fit.misfit < few.fit.misfit - few.search.prices.penalty:
+            few = static
+    if not few.fit.misfit <= score.ceiling(few) + TIE:
+        raise HopelessError("it fits far worse, on a first few readings")
+    return with_best_terms(few.on(best.selection).fitted())
+
+
+def _rises(few: Hypothesis, static: Hypothesis, ratio: Candidate) -> bool:
+    """Return whether a somewhat larger breakaway force fits at least as well, with all else as it was."""
+    return bool(static.likelihood.misfit(static.fit.values) < few.fit.misfit + TIE)
+
+
+def _under(best: Hypothesis, view: View, start: Values) -> Hypothesis:
+    """Return it unfitted, with substeps that follow a stop."""
+    trial = best.under(view, start)
+    step = min(trial.likelihood.longest_step, 4 * QUICKEST_STOP / best.problem.survey.highest_frequency)
+    return trial.by(replace(trial.likelihood, longest_step=step))

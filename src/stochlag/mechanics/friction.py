@@ -1,0 +1,56 @@
+"""Dry friction that can hold a body still, as a force that the filter and the simulator can both integrate.
+
+Coulomb's friction F sign(v) is not defined at v = 0. There it is whatever cancels the other forces G, up to a limit.
+So it is written as the force that would stop the body within a short time τ, as far as that limit allows (Quinn, 2004):
+
+    friction = clip(clip(G, ±F) + m v / τ, ±F).
+
+That is exact both in sliding and at rest, and only rounds off the stop itself. Static friction holds the body beyond F:
+while it is about at rest and |G| is below the breakaway force, the net force is −m v / τ.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+
+class Clipped(NamedTuple):
+    """A value x beside two limits ±L. Like the formulas below, these are of any kind that adds and multiplies."""
+
+    is_inside: Any  # 1 or 0; or a chance, where x is uncertain
+    value: Any  # clip(x, ±L)
+
+
+Clip = Callable[[Any, Any], Clipped]  # of x and L
+
+
+class Contact(NamedTuple):
+    """What acts on a body that rubs."""
+
+    force: Any  # the net force, friction included
+    yielding: Any  # ∂force/∂G: it is 1 in sliding, and 0 while the body is held
+    braking: Any  # −∂force/∂(m v / τ): it is 0 in sliding, and 1 while the body is stopped or held
+
+
+def contact(others: Any, stopping: Any, sliding: Any, breakaway: Any, clips: tuple[Clip, Clip]) -> Contact:
+    """Return the contact under the `others` G, where `stopping` is m v / τ. The two limits follow.
+
+    The first of the `clips` serves for G, and the second for what holds the velocity.
+    """
+    clip_force, clip_speed = clips
+    cancelled = clip_force(others, sliding)
+    friction = clip_speed(cancelled.value + stopping, sliding)
+    is_stuck = clip_force(others, breakaway).is_inside * clip_speed(stopping, breakaway).is_inside
+    is_loose = is_stuck * -1 + 1
+    return Contact(
+        force=is_loose * (others - friction.value) - is_stuck * stopping,
+        yielding=is_loose * (friction.is_inside * cancelled.is_inside * -1 + 1),
+        braking=is_stuck + is_loose * friction.is_inside,
+    )
+
+
+def sharply_clipped(value: sp.Expr, limit: sp.Expr) -> Clipped:
+    """Return clip(x, ±L) = (|x + L| − |x − L|) / 2, and whether x lies within the limits."""
+    above, below = value + limit, value - limit
+    return Clipped((sp.sign(above) - sp.sign(below)) / 2, (sp.Abs(above) - sp.Abs(below)) / 2)

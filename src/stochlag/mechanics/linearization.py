@@ -1,0 +1,75 @@
+"""The equations of small motions x about a rest position, with any hidden states z:
+
+M x_tt + C x_t + K x = B z
+z_t = A (x, x_t, z)
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+import sympy as sp
+
+from stochlag.mechanics.series import Series
+from stochlag.mechanics.statics import FLAT, at_rest
+from stochlag.mechanics.uncertain import Uncertain
+
+
+class Linearization(NamedTuple):
+    """Each matrix is over (row, column; its value, then its share of each independent error)."""
+
+    mass: np.ndarray  # M
+    damping: np.ndarray  # C
+    stiffness: np.ndarray  # K
+    pull: np.ndarray  # B
+    rates: np.ndarray  # A
+
+    @classmethod
+    def about(cls, rest: np.ndarray, parts: Uncertain) -> Self:
+        state = at_rest(parts, rest)
+        zero = 0 * parts.one.at({})
+
+        def matrix(rows: list[list[Series]], columns: int) -> np.ndarray:
+            entries = [[zero + entry.at(state) for entry in row] for row in rows]
+            return np.reshape(entries, (len(rows), columns, len(zero)))
+
+        def slopes(formulas: list[Series], variables: list[sp.Symbol]) -> np.ndarray:
+            return matrix([[formula.diff(variable) for variable in variables] for formula in formulas], len(variables))
+
+        size, jacobian = len(rest), [[force.diff(q) for q in parts.positions] for force in parts.force]
+        stiffness = -matrix(jacobian, size)
+        # The rest position moves with the coefficients, and takes a nonlinear spring's stiffness along.
+        shift = np.linalg.pinv(np.nan_to_num(stiffness[..., 0]), rcond=FLAT) @ matrix([parts.force], size)[0, :, 1:]
+        for i, j in np.argwhere([[bool(entry.symbols) for entry in row] for row in jacobian]):
+            stiffness[i, j, 1:] -= np.array([jacobian[i][j].diff(q).value(state) for q in parts.positions]) @ shift
+        return cls(
+            mass=matrix(parts.mass, size),
+            damping=-slopes(parts.force, parts.velocities),
+            stiffness=stiffness,
+            pull=slopes(parts.force, parts.hidden),
+            rates=slopes(parts.rates, [*parts.positions, *parts.velocities, *parts.hidden]),
+        )
+
+    @property
+    def is_finite(self) -> bool:
+        return all(np.isfinite(matrix).all() for matrix in self)
+
+    def inverse_inertia(self) -> np.ndarray:
+        """Return the matrix that divides the rows of the forces by M, and leaves those of x_t and z_t as they are."""
+        size, matrix = len(self.mass), np.eye(2 * len(self.mass) + len(self.rates))
+        matrix[size : 2 * size, size : 2 * size] = np.linalg.pinv(self.mass[..., 0])
+        return matrix
+
+    def first_order(self) -> np.ndarray:
+        """Return the matrix S of the same equations in the form y_t = S y, where y = (x, x_t, z)."""
+        size = len(self.mass)
+        forces = np.hstack([-self.stiffness, -self.damping, self.pull])[..., 0]
+        velocities = np.eye(size, forces.shape[1], size)
+        return self.inverse_inertia() @ np.vstack([velocities, forces, self.rates[..., 0]])
+
+    def imbalance(self, rate: complex, y: np.ndarray) -> np.ndarray:
+        """Return what each independent error adds to the rows of M y_t, on the motion y exp(rate · t)."""
+        size = len(self.mass)
+        x, z = y[:size], y[2 * size :]
+        dynamic_stiffness = rate**2 * self.mass + rate * self.damping + self.stiffness
+        forces = np.einsum("ijk,j->ik", self.pull, z) - np.einsum("ijk,j->ik", dynamic_stiffness, x)
+        return np.vstack([0 * forces, forces, np.einsum("ijk,j->ik", self.rates, y)])

@@ -1,0 +1,47 @@
+"""A dry friction that can hold its coordinate still, averaged over what the filter does not know of the state."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from stochlag.compute.graph import Graph, Node
+from stochlag.compute.table import ERF, EXP, RECIPROCAL, SQRT
+from stochlag.mechanics.friction import Clipped, Contact, contact
+
+_FINEST = 0.01  # of the sliding force: no limit is sharper, so that the likelihood stays smooth
+_TURNING = 0.5  # of the force beyond the limit. The velocity then passes zero within a stage of Runge and Kutta's
+
+
+class Rubbing(NamedTuple):
+    """The nodes from which a contact is made."""
+
+    others: Node  # G
+    stopping: Node  # m v / τ
+    sliding: Node  # F
+    static_ratio: Node
+
+    def averaged(self, graph: Graph, variance_of: Callable[[Node], Node]) -> Contact:
+        """Return the contact, with each of its limits smoothed by the variance of what meets it."""
+        others, stopping, sliding = map(graph.bracket, (self.others, self.stopping, self.sliding))
+        of_the_force = graph.bracket(variance_of(others) + sliding * sliding * _FINEST**2)
+        beyond = graph.bracket(others - _clipped(graph, others, sliding, of_the_force).value)
+        of_the_speed = graph.bracket(of_the_force + variance_of(stopping) + beyond * beyond * _TURNING**2)
+        clips = (
+            lambda value, limit: _clipped(graph, value, limit, of_the_force),
+            lambda value, limit: _clipped(graph, value, limit, of_the_speed),
+        )
+        return Contact(*map(graph.bracket, contact(others, stopping, sliding, sliding * self.static_ratio, clips)))
+
+
+def _clipped(graph: Graph, value: Node, limit: Node, variance: Node) -> Clipped:
+    """Return the means of a Gaussian x of the variance s², from
+
+    ⟨sign x⟩ = erf(x / w)        ⟨|x|⟩ = x erf(x / w) + w exp(−x² / w²) / √π,        where w² = 2 s².
+    """
+    width = graph.function(SQRT, variance * 2.0)
+    signs, sizes = [], []
+    for distance in (graph.bracket(value + limit), graph.bracket(value - limit)):
+        scaled = distance * graph.function(RECIPROCAL, width)
+        signs.append(graph.function(ERF, scaled))
+        sizes.append(distance * signs[-1] + width * graph.function(EXP, scaled * scaled * -1.0) * math.pi**-0.5)
+    return Clipped(graph.bracket((signs[0] - signs[1]) * 0.5), graph.bracket((sizes[0] - sizes[1]) * 0.5))
