@@ -35,6 +35,16 @@ class LibrarySettings(Section):
     only: Words
     laws: bool
 
+    @property
+    def law_setting(self) -> str:
+        """The setting that brings a law of the user's own, if any does. Only the likelihood can fit such a law."""
+        return "library.states" if self.states else "library.parameters" if self.parameters else ""
+
+    @property
+    def adds_terms(self) -> bool:
+        """Whether the user names terms that the model may have, or must."""
+        return bool(self.extra or self.keep or self.fixed or self.only or self.states)
+
 
 class SelectionSettings(Section):
     method: Literal["subsets", "threshold"]

@@ -24,13 +24,14 @@ from stochlag.estimation.regression.estimate import RegressionEstimate
 from stochlag.mechanics import calculus
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.mass import assumed_masses, given_mass, with_mass
-from stochlag.mechanics.model import Model
+from stochlag.mechanics.model import Caution, Model
 from stochlag.mechanics.noether import conserved
 from stochlag.mechanics.stability import unbounded
 from stochlag.preparation.editing import Edited
 from stochlag.preparation.initial.motion import Source
 from stochlag.progress import stage
 from stochlag.settings import Settings
+from stochlag.signatures.dwelling import ride_in
 from stochlag.signatures.pure_tones import is_a_square_wave
 from stochlag.storage.model_file import check_finite
 from stochlag.validation import validate_if_possible
@@ -46,7 +47,7 @@ __all__ = [
     "refusing_degeneracy",
 ]
 
-_LOOKED_AT = 200_000  # samples, for a square wave
+_LOOKED_AT = 50_000  # samples, for a square wave or a belt
 
 
 def discover(recording: Recording, settings: Settings) -> Model:
@@ -121,7 +122,24 @@ def _with_its_record(find: Callable[[Recording], Model], recording: Recording, s
     untried = [entry.move for entry in entries if entry.level == "modes" and entry.outcome is trace.Outcome.NOT_TRIED]
     if model.mixtures and untried:
         model = replace(model, warnings=(*model.warnings, budget_spent(untried, settings.effort)))
+    model = replace(model, warnings=(*_rides(recording), *model.warnings))
     return _judged(replace(model, details={"tolerance": 0.0, **model.details, "search": record}), recording)
+
+
+def _rides(recording: Recording) -> Iterator[Caution]:
+    """Yield a warning if a coordinate sticks to something that moves, which no model here can describe."""
+    if recording.is_field:
+        return
+    first = recording.loaders[0]().part(slice(0, 1), slice(_LOOKED_AT))
+    for name in recording.coordinates:
+        if name in first.signals and (ride := ride_in(first.time, first.signals[name][0])):
+            yield Caution(
+                "sticking",
+                f"For {100 * ride.share:.0f} % of the time {name} moves at one steady speed, {ride.speed:.3g}, as a "
+                "body does that sticks to a moving belt. No term describes that, so the formulas only mimic it. Stop "
+                "the belt and shake the body, or record its free decay.",
+            )
+            return
 
 
 def _judged(model: Model, recording: Recording) -> Model:

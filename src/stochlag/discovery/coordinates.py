@@ -60,6 +60,7 @@ def constraint_in(recording: Recording, settings: Settings) -> Constraint | None
     """Return the curve on which two columns lie; or None, also where the settings speak of them as coordinates."""
     library = settings.library
     texts = [*library.extra, *library.drop, *library.keep, *library.fixed, *library.only, *settings.blocks]
+    texts += library.states.values()
     names_a_column = not set(re.findall(r"\w+", " ".join(texts))).isdisjoint(state_names(recording.coordinates))
     if not settings.constraints or names_a_column or modal.is_asked_for(settings):
         return None

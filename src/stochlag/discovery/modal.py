@@ -122,8 +122,7 @@ def swept_modes(recording: Recording, settings: Settings) -> Modes | None:
 
 def _may_have_modes(recording: Recording, settings: Settings) -> bool:
     """Return whether the settings leave it open what the coordinates are."""
-    library = settings.library
-    names_terms = library.extra or library.keep or library.fixed or library.only or settings.selection.threshold
+    names_terms = settings.library.adds_terms or settings.selection.threshold
     names_columns = names_terms or settings.blocks or settings.angles or recording.conditions
     return not (recording.is_field or settings.estimator != "auto" or names_columns)
 

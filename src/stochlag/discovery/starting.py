@@ -37,8 +37,8 @@ def _setting_for_the_likelihood(recording: Recording, settings: Settings) -> str
     """The setting that only that estimator can follow, if there is one."""
     if demanded := sorted(BlockSettings.of(settings, recording).demanded_kinds):
         return f"blocks.{demanded[0]}"
-    if settings.library.parameters:
-        return "library.parameters"
+    if settings.library.law_setting:
+        return settings.library.law_setting
     if settings.tolerance:
         return "tolerance"
     return "estimator=likelihood" if settings.estimator == "likelihood" else ""

@@ -77,6 +77,12 @@ class Library:
         """Some of the candidates, and those that are in every model."""
         return replace(self, candidates=[term for term in self.candidates if term in self.kept or is_wanted(term)])
 
+    def without_hidden_states(self) -> Self:
+        """Return the candidates that hold no hidden state. A regression does not know the course of one."""
+        hidden = {term for term in self.laws.terms if self.laws.rates_for({term: 1.0})}
+        fixed = {term: value for term, value in self.fixed.items() if term not in hidden}
+        return replace(self, kept=self.kept - hidden, fixed=fixed).where(lambda term: term not in hidden)
+
 
 def too_large(coordinates: int) -> StochlagError:
     return StochlagError(

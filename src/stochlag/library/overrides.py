@@ -3,18 +3,20 @@
 import keyword
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import sympy as sp
 
 from stochlag.errors import StochlagError, suggestion
 from stochlag.library.candidates import Candidate, kinetic
-from stochlag.library.parameters import Laws, Parameter
+from stochlag.library.parameters import HiddenState, Laws, Parameter
 from stochlag.mechanics.domain import Domain
 from stochlag.mechanics.formula import FUNCTIONS, parse, symbol, text_of
+from stochlag.mechanics.hidden import check_only_in_potentials, read_rates
 from stochlag.mechanics.instruments import driving_names
-from stochlag.mechanics.model import PARTS, Part
-from stochlag.mechanics.variation import is_null, velocity
+from stochlag.mechanics.model import PARTS, Part, as_if_stuck
+from stochlag.mechanics.variation import Rates, is_null, levers, velocity
 from stochlag.settings import LibrarySettings
 
 _GROUPS = (*FUNCTIONS, Part.DISSIPATION, Part.FORCING)  # words that drop all terms of a kind
@@ -27,7 +29,7 @@ class Overrides:
     keep: list[Candidate]
     fixed: dict[Candidate, float]
     only: list[Candidate]
-    laws: Laws  # those of these terms that hold parameters
+    laws: Laws  # those of these terms that hold parameters or hidden states
 
     @classmethod
     def of(
@@ -39,12 +41,17 @@ class Overrides:
         conditions: Sequence[str] = (),
     ) -> Self:
         names = [*domain.state_names(coordinates), *inputs, *conditions]
-        _check_parameters(settings, [*names, *driving_names(coordinates, [*inputs, *conditions])], domain)
+        taken = [*names, *driving_names(coordinates, [*inputs, *conditions])]
+        _check_parameters(settings, taken, domain)
+        rates = _rates(settings, coordinates, taken, domain)
 
         def read(key: str, text: str) -> Candidate:
             try:
-                expression = parse(text.rpartition(":")[2], names, parameters=settings.parameters)
-                return _term(text, expression, coordinates, inputs, domain)
+                expression = parse(text.rpartition(":")[2], [*names, *rates], parameters=settings.parameters)
+                term = _term(text, expression, coordinates, inputs, domain, rates)
+                if term.part == Part.LAGRANGIAN:
+                    check_only_in_potentials(expression, rates, list(map(velocity, coordinates)))
+                return term
             except StochlagError as error:
                 raise StochlagError(f"library.{key}: {error}") from None
 
@@ -61,7 +68,8 @@ class Overrides:
         if any(kinetic(name) in overrides.drop for name in coordinates):
             raise StochlagError("library.drop: every coordinate needs its kinetic term; leave it in")
         named = [*overrides.extra, *overrides.keep, *overrides.fixed, *overrides.only]
-        return replace(overrides, laws=_laws(settings, named))
+        energies = _stored_energies(rates, named, coordinates)
+        return replace(overrides, extra=overrides.extra + energies, laws=_laws(settings, named + energies, rates))
 
 
 def _check_parameters(settings: LibrarySettings, taken: Sequence[str], domain: Domain) -> None:
@@ -72,9 +80,37 @@ def _check_parameters(settings: LibrarySettings, taken: Sequence[str], domain: D
             raise StochlagError(f"library.parameters: {name!r:.40} is no plain name, or is in use; choose another")
 
 
-def _laws(settings: LibrarySettings, terms: Sequence[Candidate]) -> Laws:
+def _rates(settings: LibrarySettings, coordinates: Sequence[str], taken: Sequence[str], domain: Domain) -> Rates:
+    """Return the rates of the user's hidden states."""
+    if settings.states and domain.is_field:
+        raise StochlagError("library.states is for particles; leave it out for a field")
+    read = partial(parse, parameters=settings.parameters)
+    try:
+        return read_rates(settings.states, coordinates, [*taken, *settings.parameters], read)
+    except StochlagError as error:
+        raise StochlagError(f"library.states: {error}") from None
+
+
+def _stored_energies(rates: Rates, named: Sequence[Candidate], coordinates: Sequence[str]) -> list[Candidate]:
+    """Return the term z² for each hidden state that nothing else holds, as if it were the stretch of a spring."""
+    energies = []
+    for name, own_levers in levers(rates, coordinates).items():
+        others = [*(term.expression for term in named), *(rate for other, rate in rates.items() if other != name)]
+        if any(formula.has(symbol(name)) for formula in others):
+            continue
+        if not any(own_levers):
+            raise StochlagError(
+                f"library.states: no term holds {name}; add its force, as in "
+                f"\"library.extra=['forcing {coordinates[0]}: {name}']\""
+            )
+        energies.append(Candidate(Part.LAGRANGIAN, symbol(name) ** 2))
+    return energies
+
+
+def _laws(settings: LibrarySettings, terms: Sequence[Candidate], rates: Rates) -> Laws:
+    formulas = [*(term.expression for term in terms), *rates.values()]
     for name in settings.parameters:
-        if not any(term.expression.has(symbol(name)) for term in terms):
+        if not any(formula.has(symbol(name)) for formula in formulas):
             raise StochlagError(f"library.parameters: no term holds {name}; use it in library.extra, or leave it out")
         for term in terms:
             factor, _ = term.expression.as_independent(*term.expression.free_symbols - {symbol(name)}, as_Add=False)
@@ -83,13 +119,14 @@ def _laws(settings: LibrarySettings, terms: Sequence[Candidate]) -> Laws:
                     f"library.parameters: {name} only multiplies {text_of(term.expression / factor)}, and every term "
                     "gets a coefficient anyway; leave it out"
                 )
-    held = list(map(symbol, settings.parameters))
+    held = list(map(symbol, [*settings.parameters, *rates]))
     parameters = tuple(Parameter(name, guess) for name, guess in settings.parameters.items())
-    return Laws(tuple(dict.fromkeys(term for term in terms if term.expression.has(*held))), parameters)
+    states = tuple(HiddenState(name, rate) for name, rate in rates.items())
+    return Laws(tuple(dict.fromkeys(term for term in terms if term.expression.has(*held))), parameters, states)
 
 
 def _term(
-    text: str, expression: sp.Expr, coordinates: Sequence[str], inputs: Sequence[str], domain: Domain
+    text: str, expression: sp.Expr, coordinates: Sequence[str], inputs: Sequence[str], domain: Domain, rates: Rates
 ) -> Candidate:
     """`x**6`, `dissipation: x_t**4`, `forcing x: f**2` or `variance x: x**4`."""
     label, _, formula = text.rpartition(":")
@@ -108,7 +145,7 @@ def _term(
         raise StochlagError(f"{text!r:.80} holds an input; write its force as a term of the forcing")
     if part == Part.LAGRANGIAN and domain.is_field:
         _check_density(text, expression, coordinates[0], domain)
-    if _has_no_effect(part, expression, coordinates, domain):
+    if _has_no_effect(part, expression, coordinates, domain, rates):
         raise StochlagError(f"{text!r:.80} has no effect on the motion as a term of the {part}; leave it out")
     return Candidate(Part(part), expression, owners[0] if owners else None)
 
@@ -122,9 +159,9 @@ def _check_density(text: str, expression: sp.Expr, name: str, domain: Domain) ->
         raise StochlagError(f"{text!r:.80}: a field's potential may hold {', '.join(others)} and {last}; change it")
 
 
-def _has_no_effect(part: str, expression: sp.Expr, coordinates: Sequence[str], domain: Domain) -> bool:
+def _has_no_effect(part: str, expression: sp.Expr, coordinates: Sequence[str], domain: Domain, rates: Rates) -> bool:
     if part == Part.LAGRANGIAN:
-        return is_null(expression, coordinates, domain)
+        return is_null(as_if_stuck(expression, rates, coordinates), coordinates, domain)
     if part == Part.DISSIPATION:
         return not expression.has(*map(velocity, coordinates))
     return bool(expression == 0)

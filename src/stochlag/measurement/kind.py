@@ -187,7 +187,7 @@ class DisturbanceKind(BlockKind):
 
 
 class PumpingKind(BlockKind):
-    """A potential whose strength varies periodically. It adds −(a sin ωt + b cos ωt) · potential to L, per unit mass."""
+    """A potential whose strength varies periodically. It adds −m (a sin ωt + b cos ωt) · potential to L."""
 
     places = (Place.COORDINATE,)
     values = ("frequency", "sine", "cosine")

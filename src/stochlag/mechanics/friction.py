@@ -42,12 +42,16 @@ def contact(others: Any, stopping: Any, sliding: Any, breakaway: Any, clips: tup
     cancelled = clip_force(others, sliding)
     friction = clip_speed(cancelled.value + stopping, sliding)
     is_stuck = clip_force(others, breakaway).is_inside * clip_speed(stopping, breakaway).is_inside
-    is_loose = is_stuck * -1 + 1
+    is_loose = _not(is_stuck)
     return Contact(
         force=is_loose * (others - friction.value) - is_stuck * stopping,
-        yielding=is_loose * (friction.is_inside * cancelled.is_inside * -1 + 1),
+        yielding=is_loose * _not(friction.is_inside * cancelled.is_inside),
         braking=is_stuck + is_loose * friction.is_inside,
     )
+
+
+def _not(chance: Any) -> Any:
+    return chance * -1 + 1
 
 
 def sharply_clipped(value: sp.Expr, limit: sp.Expr) -> Clipped:

@@ -4,6 +4,7 @@ M x_tt + C x_t + K x = B z
 z_t = A (x, x_t, z)
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -52,6 +53,12 @@ class Linearization(NamedTuple):
     @property
     def is_finite(self) -> bool:
         return all(np.isfinite(matrix).all() for matrix in self)
+
+    def shifted_by_each_error(self) -> Iterator["Linearization"]:
+        """Yield it as it is, and then with its matrices moved by each of the independent errors in turn."""
+        yield self
+        for k in range(1, self.mass.shape[-1]):
+            yield Linearization(*(matrix[..., :1] + matrix[..., k : k + 1] for matrix in self))
 
     def inverse_inertia(self) -> np.ndarray:
         """Return the matrix that divides the rows of the forces by M, and leaves those of x_t and z_t as they are."""

@@ -231,7 +231,7 @@ def normalized(model: Model) -> Model:
 
 
 def as_if_stuck(expression: sp.Expr, rates: variation.Rates, coordinates: Sequence[str]) -> sp.Expr:
-    """Return a formula with the stretch Σ aᵢ qᵢ in the place of each hidden state, which is that state until it slips."""
+    """Return a formula with the stretch Σ aᵢ qᵢ in the place of each hidden state, as it is until it slips."""
     stretches = {
         symbol(hidden): sp.Add(*(lever * symbol(name) for lever, name in zip(levers, coordinates, strict=True)))
         for hidden, levers in variation.levers(rates, coordinates).items()

@@ -17,8 +17,8 @@ from stochlag.mechanics.variation import inverse
 def conserved(model: Model) -> list[dict[str, Any]]:
     """The energy's balance, then each translation's and rotation's momentum, with formulas as text.
 
-    The energy's mean changes at the rate `noise` − `friction` + `forcing`, and a momentum's at its `rate`. Hidden states
-    take their `hysteresis` from the energy, and a Lagrangian that holds the time adds its `pumping`, −∂L/∂t.
+    The energy's mean changes at the rate `noise` − `friction` + `forcing`, and a momentum's at its `rate`. Hidden
+    states take their `hysteresis` from the energy, and a Lagrangian that holds the time adds its `pumping`, −∂L/∂t.
     A field's quantities are densities, and nothing is known of what crosses its ends.
     """
     parts = uncertain(model)

@@ -41,9 +41,7 @@ def may_be_an_input(path: str) -> bool:
 def check_terms(system: System, settings: Settings, label: str) -> None:
     """Refuse users' terms that a simulated system has no names for. Measured data's names are not known yet."""
     library = settings.library
-    if not system.data and (
-        library.extra or library.drop or library.keep or library.fixed or library.only or library.parameters
-    ):
+    if not system.data and (library.adds_terms or library.drop or library.parameters):
         from stochlag.library.overrides import Overrides
 
         try:
@@ -53,13 +51,13 @@ def check_terms(system: System, settings: Settings, label: str) -> None:
 
 
 def _needs_parameters(system: System, settings: Settings) -> bool:
-    """Whether it has a law, such as an orbit's or a stop's, that the two regressions cannot fit."""
-    library = settings.library
-    if library.parameters:
+    """Whether it has a law, such as an orbit's, a stop's or a joint's, that the two regressions cannot fit."""
+    model = system.model
+    lagrangian, sticks = model.lagrangian, any(block.kind == "sticking" for block in model.blocks)
+    if settings.library.law_setting or model.states or sticks or lagrangian.has(model.time):
         return True
-    if system.field or library.extra or library.keep or library.fixed or library.only:
+    if system.field or settings.library.adds_terms:
         return False
-    lagrangian = system.model.lagrangian
     has_a_root = any(not power.exp.is_Integer for power in lagrangian.atoms(sp.Pow))
     return has_a_root or lagrangian.has(sp.Abs, sp.log)
 

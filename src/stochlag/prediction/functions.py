@@ -30,30 +30,32 @@ def drift_and_noise(model: Model, inputs: Mapping[str, Any]) -> tuple[Function, 
         raise StochlagError(
             "its random force is coloured, so positions and velocities are not its whole state; simulate it"
         )
+    if any(block.kind == "sticking" for block in model.blocks):
+        raise StochlagError("its friction sticks, which no smooth drift describes; simulate it")
     signals: dict[str, Signal] = {name: np.vectorize(inputs[name], otypes=[float]) for name in model.inputs}
     signals |= {name: partial(np.full_like, fill_value=inputs[name], dtype=float) for name in model.conditions}
     step = model.details.get("data", {}).get("step", 1.0)  # the scale on which an input's rate is taken
     experiment = Experiment(model, step, 1, np.zeros(0), inputs=signals)
-    size, mixing = len(model.coordinates), mixing_matrix(experiment.state_space.correlation())
-    variables = list(map(symbol, [*state_names(model.coordinates), *model.driving]))
-    parts = array_function(variables, [*model.force, *model.variance.values(), *model.mass_matrix])
+    size = len(model.coordinates)
+    mixing = mixing_matrix(experiment.state_space.correlation())[:size, :size]
+    variables = list(map(symbol, [*state_names(model.coordinates), *model.states, *model.driving]))
+    formulas = [*model.force, *model.variance.values(), *model.mass_matrix, *model.states.values()]
+    parts = array_function(variables, formulas)
 
-    def at(t: float, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def at(t: float, y: np.ndarray) -> tuple[np.ndarray, ...]:
         driving = experiment.inputs_at(np.asarray(t, dtype=float))
         values = parts(*np.moveaxis(np.asarray(y, dtype=float), -1, 0), *np.moveaxis(driving, -1, 0))
-        return (
-            values[..., :size],
-            values[..., size : 2 * size],
-            values[..., 2 * size :].reshape(*values.shape[:-1], size, size),
-        )
+        force, variance, mass, rates = np.split(values, np.cumsum([size, size, size**2]), axis=-1)
+        return force, variance, mass.reshape(*values.shape[:-1], size, size), rates
 
     def drift(t: float, y: np.ndarray) -> np.ndarray:
-        force, _, mass = at(t, y)
-        return np.concatenate([np.asarray(y)[..., size:], np.linalg.solve(mass, force[..., None])[..., 0]], axis=-1)
+        force, _, mass, rates = at(t, y)
+        accelerations = np.linalg.solve(mass, force[..., None])[..., 0]
+        return np.concatenate([np.asarray(y)[..., size : 2 * size], accelerations, rates], axis=-1)
 
     def noise(t: float, y: np.ndarray) -> np.ndarray:
-        _, variance, mass = at(t, y)
+        _, variance, mass, rates = at(t, y)
         kicks = np.linalg.solve(mass, np.sqrt(variance.clip(0))[..., None] * mixing)
-        return np.concatenate([np.zeros_like(kicks), kicks], axis=-2)
+        return np.concatenate([np.zeros_like(kicks), kicks, np.zeros((*rates.shape, size))], axis=-2)
 
     return drift, noise

@@ -79,8 +79,10 @@ def predict(
             signals[ENERGY] = simulator.scheme.energy(*signals.values())
         else:
             state = {
-                symbol(name): np.concatenate([span.signals[name] for span in spans], axis=1) for name in model.given
+                symbol(name): np.concatenate([span.signals[name] for span in spans], axis=1)
+                for name in (*model.given, *model.states)
             }
+            state[model.time] = experiment.epoch + np.concatenate([span.time for span in spans])
             state |= {symbol(name): values for name, values in signals.items()}
             signals[ENERGY] = uncertain(model).energy.value(state)
         return {

@@ -126,7 +126,7 @@ class Request(Section):
         model = experiment.model
         if not model.has_instruments:
             batch = Simulator(experiment, self.seed, PREDICTION).batch(numbers)
-            wanted = (*state_names(model.coordinates), *model.given)
+            wanted = (*state_names(model.coordinates), *model.states, *model.given)
             return replace(batch, signals={name: batch.signals[name] for name in wanted})
         experiment = replace(experiment, model=before_rounding(model))
         motion, readings = Recorder(experiment, self.seed, PREDICTION).record(numbers)

@@ -13,6 +13,7 @@ from stochlag.mechanics.pace import is_in_seconds, pace_words, rounded
 from stochlag.mechanics.verdict import Verdict
 from stochlag.reporting.charts.beside import Beside
 from stochlag.reporting.charts.motion_charts import Skill
+from stochlag.reporting.text.instruments import block_lines
 from stochlag.reporting.text.modes import frequency_unit, limit_cycle_lines
 from stochlag.reporting.text.search import tolerance_words
 from stochlag.reporting.text.sections import ties
@@ -68,6 +69,7 @@ def _found(model: Model) -> Iterator[str]:
 
     yield from _steady_forces(model, lagrangian)
     yield _friction(model)
+    yield from _memory_and_clock(model)
     held = {variable.name for term in model.terms for variable in term.expression.free_symbols}
     if acting := [name for name in model.inputs if held & {name, rate_name(name)}]:
         yield f"It is driven by {_listed(acting)}."
@@ -76,9 +78,18 @@ def _found(model: Model) -> Iterator[str]:
     if noises := _terms(model, Part.VARIANCE):
         is_steady = all(term.expression == 1 for term in noises) and not find(model.blocks, "gusts")
         yield f"The model takes the strength of the random force {'as constant' if is_steady else 'to vary'}."
-    if model.blocks:
-        effects = _count(len(model.blocks), "effect")
+    if lines := block_lines(model):
+        effects = _count(len(lines), "effect")
         yield f"The model also holds {effects} of the instruments or the force, as listed below."
+
+
+def _memory_and_clock(model: Model) -> Iterator[str]:
+    if model.states:
+        yield f"Its forces depend on where it has been, through the hidden state {_listed(list(model.states))}."
+    if sticking := [block.signal for block in model.blocks if block.kind == "sticking"]:
+        yield f"The dry friction can hold {_listed(sticking)} still."
+    if model.lagrangian.has(model.time):
+        yield "Its stiffness varies in time."
 
 
 def _steady_forces(model: Model, lagrangian: Sequence[Term]) -> Iterator[str]:
@@ -90,8 +101,10 @@ def _steady_forces(model: Model, lagrangian: Sequence[Term]) -> Iterator[str]:
 
 def _friction(model: Model) -> str:
     terms = _terms(model, Part.DISSIPATION)
-    if not terms:
+    if not terms and not model.states:
         return "No friction was found. A weak one may hide in the noise; library.keep shows how large it could be."
+    if not terms:
+        return "No friction was found beside its hysteresis."
     if _are_linear(model, terms):
         return "Its friction is viscous, which means proportional to the velocity."
     if any(isinstance(term.expression, sp.Abs) for term in terms):

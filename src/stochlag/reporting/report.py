@@ -8,7 +8,7 @@ from stochlag.data.recording import Recording
 from stochlag.files import replacing
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes
-from stochlag.reporting.charts import episode_charts, modal_charts, model_charts
+from stochlag.reporting.charts import episode_charts, loop_charts, modal_charts, model_charts
 from stochlag.reporting.charts.beside import beside
 from stochlag.reporting.known import with_known_details
 from stochlag.reporting.opening import Opening
@@ -65,7 +65,11 @@ def _chapter(title: str, model: Model, recording: Recording) -> dict[str, Any]:
         "beside": found,
         "episodes": said.get("Episodes", []),
         "record": list(episode_charts.first_record(model, recording)),
-        "forces": [*model_charts.potentials(model), *model_charts.frictions_and_noises(model)],
+        "forces": [
+            *model_charts.potentials(model),
+            *model_charts.frictions_and_noises(model),
+            *loop_charts.loops(model),
+        ],
         "profiles": list(model_charts.profiles(model)),
         "modes": [
             (mode, Pace.of(model, mode.frequency, mode.frequency_error), shape_of(mode)) for mode in modes(model)

@@ -66,7 +66,7 @@ class Recorder:
             readings[name] = coarse.signals[name]
             if block := find(model.blocks, "input_noise", name):
                 readings[name] = readings[name] + block.values["spread"] * noise(readings[name])
-        motion = {name: coarse.signals[name] for name in (*state_names(model.coordinates), *model.given)}
+        motion = {name: coarse.signals[name] for name in (*state_names(model.coordinates), *model.states, *model.given)}
         return Recorded(replace(coarse, signals=motion), replace(coarse, signals=readings))
 
     def _summands(self, part: Part, channel: Sensor) -> list[sp.Expr]:

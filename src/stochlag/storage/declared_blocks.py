@@ -9,7 +9,7 @@ from stochlag.mechanics.instruments import QUANTITIES, BlockRecord, Channel
 
 
 def declared_block(
-    key: str, given: Mapping[str, float], channels: Sequence[str], inputs: Sequence[str]
+    key: str, given: Mapping[str, float], coordinates: Sequence[str], channels: Sequence[str], inputs: Sequence[str]
 ) -> list[BlockRecord]:
     """`key` is KIND or SIGNAL.KIND, as in the settings. Without a signal, each channel or else each input has one."""
     signal, _, kind = key.rpartition(".")
@@ -21,7 +21,7 @@ def declared_block(
     if not channels and KINDS[kind].places == (Place.CHANNEL,):
         quantities = " or ".join(QUANTITIES[order] for order in KINDS[kind].orders)
         raise StochlagError(f"only a channel that reads the {quantities} can have it; declare one under channels")
-    places = {Place.CHANNEL: channels, Place.INPUT: inputs, Place.NONE: [""]}
+    places = {Place.COORDINATE: coordinates, Place.CHANNEL: channels, Place.INPUT: inputs, Place.NONE: [""]}
     known = [name for place in KINDS[kind].places for name in places[place]]
     if not known:
         raise StochlagError("only an input can have it; declare one under inputs")

@@ -1,9 +1,8 @@
 """A system file: a true model with its start and sampling, or else the data files that stand for one."""
 
-import keyword
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -12,16 +11,18 @@ import sympy as sp
 import yaml
 from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
 
-from stochlag.errors import StochlagError, suggestion
-from stochlag.measurement.kind import FilterKind, ForceKind
+from stochlag.errors import StochlagError
+from stochlag.measurement.kind import FilterKind
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.domain import PARTICLES, PLANE, Domain
+from stochlag.mechanics.domain import PARTICLES, Domain
 from stochlag.mechanics.formula import parse, symbol, usual_form
+from stochlag.mechanics.hidden import read_rates
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, driving_names
 from stochlag.mechanics.model import Model, terms_of
-from stochlag.mechanics.variation import state_names, velocity
+from stochlag.mechanics.variation import state_names
 from stochlag.settings import Positive, Section, Settings, Words, validated
 from stochlag.storage.declared_blocks import declared_block
+from stochlag.storage.system_checks import check_a_true_system
 
 FORMAT = 1
 TIME = symbol("t")
@@ -41,6 +42,12 @@ def both_ends(value: Any) -> Any:
 
 def _for_each_axis(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else (value,)
+
+
+def _with_pumps_apart(lagrangian: sp.Expr) -> sp.Expr:
+    """Return it with (1 + h cos Ωt) q² as two summands, so that the steady part of a stiffness is a term of its own."""
+    summands = sp.Add.make_args(lagrangian)
+    return sp.Add(*(sp.expand_mul(summand, deep=False) if summand.has(TIME) else summand for summand in summands))
 
 
 class Sampling(Section):
@@ -105,6 +112,7 @@ class System(Section):
     parameters: dict[str, Formula] = Field(default_factory=dict)
     lagrangian: Formula | None = None
     dissipation: Formula = "0"
+    states: dict[str, Formula] = Field(default_factory=dict)  # the rate of each hidden state of the mechanics
     forcing: dict[str, Formula] = Field(default_factory=dict)
     volatility: dict[str, Formula] = Field(default_factory=dict)
     noise_correlation: list[list[Formula]] | None = None
@@ -187,13 +195,14 @@ class System(Section):
         """Each part of the model, by its name and coordinate, with `values` for the parameters."""
         if self.lagrangian is None:
             raise StochlagError("a system with `data` has no true model; give it formulas in place of data")
-        states = self.domain.state_names(self.coordinates)
+        states = [*self.domain.state_names(self.coordinates), *self.states]
         driven = [*states, *self.inputs]
         if not self.field:
             driven = [*states, *driving_names(self.coordinates, list(self.inputs))]
         driven = [name for name in driven if name not in self.parameters]
+        lagrangian = self._read("lagrangian", self.lagrangian, states if self.field else [*states, str(TIME)], values)
         parts: dict[tuple[str, str | None], sp.Expr] = {
-            ("lagrangian", None): self._read("lagrangian", self.lagrangian, states, values),
+            ("lagrangian", None): _with_pumps_apart(lagrangian),
             ("dissipation", None): self._read("dissipation", self.dissipation, driven, values),
         }
         for name, text in self.forcing.items():
@@ -202,7 +211,16 @@ class System(Section):
             parts["variance", name] = sp.expand_mul(self._read(f"volatility.{name}", text, driven, values) ** 2)
         return parts
 
+    def rates(self, values: Mapping[str, Any]) -> dict[str, sp.Expr]:
+        """Return the rate of each hidden state, with `values` for the parameters."""
+        taken = [*state_names(self.coordinates), *driving_names(self.coordinates, list(self.inputs)), *self.parameters]
+        try:
+            return read_rates(self.states, self.coordinates, taken, partial(parse, values=values))
+        except StochlagError as error:
+            raise StochlagError(f"states: {error}") from None
+
     def model_at(self, values: Mapping[str, float]) -> Model:
+        rates = self.rates(values)
         return Model(
             self.coordinates,
             tuple(term for key, formula in self.formulas(values).items() for term in terms_of(formula, *key)),
@@ -214,6 +232,7 @@ class System(Section):
             channels=tuple(self.sensors),
             blocks=tuple(self._blocks(values)),
             mixtures=tuple(self._mixture(name, text, values) for name, text in self.sensor_equations.items()),
+            states=rates,
         )
 
     def _mixture(self, name: str, text: str, values: Mapping[str, float]) -> Mixture:
@@ -236,11 +255,12 @@ class System(Section):
         return Mixture.named(name, {state: weights[state] for state in (*read, *of_inputs) if state in weights})
 
     def _blocks(self, values: Mapping[str, float]) -> Iterator[BlockRecord]:
+        channels = list(self.sensors or self.coordinates)
         for key, given in self.blocks.items():
             texts = given if isinstance(given, dict) else {"": given}
             numbers = {name: self._number(f"blocks.{key}", text, values) for name, text in texts.items()}
             try:
-                yield from declared_block(key, numbers, list(self.sensors or self.coordinates), list(self.inputs))
+                yield from declared_block(key, numbers, self.coordinates, channels, list(self.inputs))
             except StochlagError as error:
                 raise StochlagError(f"blocks.{key}: {error}") from None
 
@@ -283,10 +303,7 @@ class System(Section):
         if self.file_by_file and not self.data:
             raise StochlagError("file_by_file: there are no files to fit; name them under `data`, or remove this key")
         if not self.data:
-            self._check_keys()
-            self._check_new_names()
-            self._check_used_names()
-            self._check_mechanics()
+            check_a_true_system(self)
             return self
         allowed = ("format", "title", "data", "file_by_file", "discovery", "stream", "prediction", "units", "paper")
         for key, field in type(self).model_fields.items():
@@ -295,61 +312,3 @@ class System(Section):
                     f"{key}: a system with `data` has no true model; name its columns under `discovery`"
                 )
         return self
-
-    def _check_keys(self) -> None:
-        for key in ("coordinates", "lagrangian", "sampling"):
-            if not getattr(self, key):
-                raise StochlagError(f"the key {key!r} is missing; add it, or name files under `data`")
-        if self.field and (len(self.coordinates) > 1 or self.spread):
-            raise StochlagError("field: a field has one coordinate and no spread; remove the others")
-        if self.field and (self.sensors or self.blocks):
-            raise StochlagError("field: sensors and blocks are for particles; remove them")
-        if self.domain == PLANE and self.inputs:
-            raise StochlagError("inputs: a field over a plane can have none; remove them")
-
-    def _check_new_names(self) -> None:
-        taken = ["t", "time", "realization", "pi"]
-        for key, names in (
-            ("coordinates", self.domain.state_names(self.coordinates)),
-            ("inputs", list(self.inputs)),
-            ("parameters", list(self.parameters)),
-        ):
-            for name in names:
-                if not name.isidentifier() or keyword.iskeyword(name) or usual_form(name) in taken:
-                    raise StochlagError(f"{key}: {name!r} is taken, or is not a plain name; choose another")
-                if key != "parameters":  # two of these may be ℓ and l
-                    taken.append(name)
-        channels = [channel.name for channel in Channel.all_of(self.coordinates)]
-        for name in self.sensor_equations:
-            if not name.isidentifier() or name in (*taken, *channels):
-                raise StochlagError(f"sensor_equations: {name!r} is taken, or is not a plain name; choose another")
-            if name not in self.sensors:
-                raise StochlagError(f"sensor_equations: {name!r} is not among the sensors; give its noise there")
-
-    def _check_used_names(self) -> None:
-        states = state_names(self.coordinates)
-        channels = [*(channel.name for channel in Channel.all_of(self.coordinates)), *self.sensor_equations]
-        for key, used, known in (
-            ("angles", self.angles, self.coordinates),
-            ("forcing", self.forcing, self.coordinates),
-            ("volatility", self.volatility, self.coordinates),
-            ("sensors", self.sensors, channels),
-            ("start", self.start, states),
-            ("spread", self.spread, states),
-            ("units", self.units, [*channels, *self.inputs, "time", *self.domain.axes]),
-            ("paper.parameters", self.paper.parameters, self.parameters),
-        ):
-            for name in used:
-                if name not in known:
-                    raise StochlagError(f"{key}: unknown name {name!r}; {suggestion(name, known)}")
-
-    def _check_mechanics(self) -> None:
-        _ = self.signals, self.first_state  # reading them checks them
-        for name in self.coordinates:
-            if not self.model.lagrangian.has(velocity(name)):
-                raise StochlagError(f"lagrangian: {name} has no inertia; add a term such as {name}_t**2/2")
-        if sum(isinstance(KINDS[block.kind], ForceKind) for block in self.model.blocks) > 1:
-            raise StochlagError("blocks: the force has one colour; choose coloured_force or band_force")
-        for term in self.model.terms:
-            if not math.isfinite(term.coefficient):
-                raise StochlagError(f"{term.part}: a coefficient is too large to represent; rescale it")

@@ -7,6 +7,7 @@ from stochlag.mechanics.model import Caution
 _MOST_SHOWN = 3
 # The weightiest first. Each of these doubts the formulas, so a model that has one is fair at best.
 DOUBTS = {
+    "sticking": "its sticking is not described",
     "plain_oscillator": "a plain oscillator stands in for its law",
     "too_few_waves": "the motion does not tell tension from bending",
     "doubtful_inertia": "its inertia may be a filter",

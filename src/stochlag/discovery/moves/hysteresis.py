@@ -40,7 +40,7 @@ class _Start(NamedTuple):
 def offers(score: Score) -> Iterator[Move]:
     best = score.best
     survey, library = best.problem.survey, best.problem.settings.library
-    if survey.is_short or not may_offer_laws(best.problem) or library.parameters or library.states:
+    if survey.is_short or not may_offer_laws(best.problem) or library.law_setting:
         return
     if best.library.laws.rates_for(best.fit.values) or best.has_a_block("sticking"):
         return
@@ -49,7 +49,9 @@ def offers(score: Score) -> Iterator[Move]:
     if is_mimicked or (not holds(best) and (best.is_nonlinear or len(survey.coordinates) == 1)):
         key = "hysteresis", best.selection.size, best.diagnosis.is_white
         # It goes early, since a sensor's curve or filter would soon cover for what the plain terms miss.
-        yield Move("add a hysteretic element", key, FIRST + 2.5, partial(_with_an_element, score))
+        # But it waits for a tone, which a plain model's own tests show.
+        place = FIRST - 2 if best.tests.tone else FIRST + 2.5
+        yield Move("add a hysteretic element", key, place, partial(_with_an_element, score))
 
 
 def _softens(best: Hypothesis) -> bool:

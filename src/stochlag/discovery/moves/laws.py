@@ -60,7 +60,7 @@ def _may_replace_powers(best: Hypothesis) -> bool:
     name, *others = best.problem.survey.coordinates
     springs = spring(name).expression, sp.cos(symbol(name))
     is_on_a_spring = any(term.expression in springs for term in best.fit.values)
-    is_free = may_offer_laws(best.problem) and not best.problem.settings.library.parameters
+    is_free = may_offer_laws(best.problem) and not best.problem.settings.library.law_setting
     return is_free and is_on_a_spring and not others
 
 

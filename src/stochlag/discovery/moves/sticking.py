@@ -11,7 +11,7 @@ from stochlag.estimation.laws.sliding import from_the_sliding_phases
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.stuck import share_stuck
 from stochlag.estimation.selection.prices import TIE
-from stochlag.library.candidates import Candidate, block_value, dry_friction
+from stochlag.library.candidates import Candidate, block_value, dry_friction, sensor_of
 from stochlag.library.operator import Values
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord, find
@@ -51,10 +51,10 @@ def _with_sticking(score: Score, name: str) -> Iterator[Move]:
     present = with_a_constant_force(best, best.fit.values)
     starts = [present] if dry_friction(name) in present else []
     is_demanded = best.block_settings.demands(blocks[0])
-    if best.library.is_free and (is_demanded or not best.diagnosis.is_white):
-        if forces := from_the_sliding_phases(best.problem, best.recording, is_demanded):
-            noises = {term: value for term, value in present.items() if not (term.moves or term.part == Part.ORIGIN)}
-            starts.append(noises | forces)
+    may_start_afresh = best.library.is_free and (is_demanded or not best.diagnosis.is_white)
+    if may_start_afresh and (forces := from_the_sliding_phases(best.problem, best.recording, is_demanded)):
+        noises = {term: value for term, value in present.items() if not (term.moves or term.part == Part.ORIGIN)}
+        starts.append(noises | forces)
     if starts and not is_demanded:
         motion = best.likelihood.along_the_motion(best.fit.values)
         shares = [share_stuck(best.likelihood, motion, start, name, 1.0, _ABOUT_AT_REST) for start in starts]
@@ -76,7 +76,7 @@ def _fitted(score: Score, block: BlockRecord, starts: list[Values]) -> Hypothesi
     few = nearest.first_fitted().checked()
     if not is_given:
         static = few.under(best.view.adding([block]), few.fit.values | {ratio: _FIRST_RATIO})
-        static = static.fitted() if _rises(few, static, ratio) else static
+        static = static.fitted() if _fits_as_well(static, few) else static
         if static.fit.values[ratio] > 1 and static.fit.misfit < few.fit.misfit - few.search.prices.penalty:
             few = static
     if not few.fit.misfit <= score.ceiling(few) + TIE:
@@ -84,13 +84,18 @@ def _fitted(score: Score, block: BlockRecord, starts: list[Values]) -> Hypothesi
     return with_best_terms(few.on(best.selection).fitted())
 
 
-def _rises(few: Hypothesis, static: Hypothesis, ratio: Candidate) -> bool:
-    """Return whether a somewhat larger breakaway force fits at least as well, with all else as it was."""
-    return bool(static.likelihood.misfit(static.fit.values) < few.fit.misfit + TIE)
+def _fits_as_well(unfitted: Hypothesis, fitted: Hypothesis) -> bool:
+    return bool(unfitted.likelihood.misfit(unfitted.fit.values) < fitted.fit.misfit + TIE)
 
 
 def _under(best: Hypothesis, view: View, start: Values) -> Hypothesis:
-    """Return it unfitted, with substeps that follow a stop."""
+    """Return it unfitted, with substeps that follow a stop.
+
+    While the body is held, the random force explains nothing. So each sensor starts with all of the present misfit.
+    """
+    for (channel, window), scales in zip(view.windows.items(), best.scales, strict=True):
+        sensor = sensor_of(channel.name)
+        start = {sensor: scales.surprise**2 * (window.samples if window else 1)} | start
     trial = best.under(view, start)
     step = min(trial.likelihood.longest_step, 4 * QUICKEST_STOP / best.problem.survey.highest_frequency)
     return trial.by(replace(trial.likelihood, longest_step=step))

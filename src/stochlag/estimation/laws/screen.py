@@ -23,7 +23,8 @@ def promising_laws(problem: Problem, recording: Recording, motion: Sequence[Batc
 
     They are judged on the smoothed `motion` if a fit has given one, and else on the recording's initial estimate.
     """
-    users, trials = problem.library.laws, _trials(problem, recording, motion)
+    users = problem.library.laws
+    trials = None if users.states else _trials(problem, recording, motion)  # short windows do not show a memory
     if not trials:
         return [users]
     return _with_better_guesses(trials, users) if users else _contenders(trials, _textbook_trials(trials))

@@ -133,7 +133,7 @@ def in_another_problem(best: Hypothesis, problem: Problem, unwanted: Collection[
 def _initial_estimate(problem: Problem, statistics: Statistics) -> Found | None:
     """Return what Algorithm 1 makes of smoothed states, if anything."""
     try:
-        return rough_lagrangian(problem, statistics)
+        return rough_lagrangian(replace(problem, library=problem.library.without_hidden_states()), statistics)
     except StochlagError:
         return None
 

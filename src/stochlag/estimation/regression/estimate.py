@@ -6,16 +6,19 @@ from typing import Self
 
 from stochlag.data.recording import Recording
 from stochlag.estimation.estimate import Diagnosis
+from stochlag.estimation.laws.screen import may_offer_laws
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
 from stochlag.estimation.regression.algorithm2_volatility import Noise, depends_on_state
-from stochlag.estimation.regression.input_timing import evidence_of_input_rates
+from stochlag.estimation.regression.omitted_forces import Increments
 from stochlag.estimation.regression.residuals import variances_of
+from stochlag.library.candidates import FEW
 from stochlag.mechanics.model import Caution, Model, Part
 from stochlag.mechanics.polynomials import is_quadratic
 
 _REWEIGHTINGS = 2  # a noise that depends on the state was first fitted with the weights of a constant one
 _ENOUGH = 200_000  # samples
+_A_GLANCE = 30_000  # samples, for the tests that every fit pays for
 _FIRST_LAG_OF_A_FILM = 3  # its windows in time overlap
 
 
@@ -57,13 +60,22 @@ class RegressionEstimate:
         return ""
 
     def fault_of_the_force(self) -> str:
-        """What the residuals show to be wrong with the random force or the inputs, if anything."""
+        """What the residuals show to be wrong with the forces or the inputs, if anything."""
         if not self.diagnosis.is_white:
             return "the increments' residuals are not white"
-        if self.problem.survey.inputs:
-            batch = next(iter(self.problem.survey.prepared(self.recording).batches()))
-            if evidence_of_input_rates(self.noise.model, batch.part(during=slice(_ENOUGH))) > self.problem.penalty:
-                return "the increments' residuals follow an input's changes"
+        survey, penalty = self.problem.survey, self.problem.penalty
+        is_small = len(survey.coordinates) <= FEW
+        if not (survey.inputs or is_small):
+            return ""
+        batch = next(iter(survey.prepared(self.recording).batches())).part(during=slice(_ENOUGH))
+        if survey.inputs and Increments(self.noise.model, batch).evidence_of_input_rates() > penalty:
+            return "the increments' residuals follow an input's changes"
+        if is_small:
+            first = Increments(self.noise.model, batch.part(slice(-(-_A_GLANCE // len(batch.time))), slice(_A_GLANCE)))
+            if first.show_a_pump():
+                return "the increments' residuals show a stiffness that varies in time"
+            if self.is_nonlinear and may_offer_laws(self.problem) and first.evidence_of_hysteresis() > penalty:
+                return "the increments' residuals show a force with a memory"
         return ""
 
     def model(self) -> Model:

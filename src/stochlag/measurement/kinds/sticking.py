@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from stochlag.measurement.kind import BlockKind, Place
+from stochlag.mechanics.model import Caution
 
 
 class StickingKind(BlockKind):
@@ -17,6 +18,11 @@ class StickingKind(BlockKind):
     defaults: ClassVar = {"share": 0.0}
     noun = "a dry friction that sticks"
     sentence = "{signal} sticks, for {share} % of the time"
+    unmended = Caution(
+        "sticking",
+        "The body seems to stick, but a dry friction with one breakaway force does not describe that. The friction and "
+        "the stiffness may then be far off. Shake it harder, so that it keeps sliding.",
+    )
     moves_stamps = False
     is_expected = True  # of any dry friction that is strong enough to hold the body
 

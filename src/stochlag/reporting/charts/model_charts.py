@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Model
+from stochlag.mechanics.model import Model, without_drives
 from stochlag.mechanics.series import Series, error_of, symbols_in
 from stochlag.mechanics.statics import rest_position
 from stochlag.mechanics.uncertain import uncertain
@@ -24,7 +24,7 @@ _STEEP = 4.0  # times the range of the middle nine tenths: values that reach fur
 
 def potentials(model: Model) -> Iterator[Chart | Map]:
     """Along each coordinate that it depends on, and over the first two that it couples."""
-    potential, label = uncertain(model).potential, with_unit("V", energy_unit(model))
+    potential, label = uncertain(without_drives(model)).potential, with_unit("V", energy_unit(model))
     pair = _coupled_pair(model, potential)
     if pair:
         x, y = (_grid(model, name) for name in pair)

@@ -73,22 +73,25 @@ class Comparison:
 def compare(system: System, model: Model) -> Comparison:
     """The parameters that bring the true formulas nearest to the model.
 
-    Those that only set the scale, such as the first mass, keep their true values and are left out. So are drives,
-    whose frequency stands inside their terms.
+    Those that only set the scale, such as the first mass, keep their true values and are left out. So are drives and
+    pumps, whose frequency stands inside their terms.
     """
     if is_modal(model):
         return _by_modes(system, model)
+    is_pumped_alike = model.lagrangian.has(model.time) == system.model.lagrangian.has(system.model.time)
     model = without_drives(with_mass(model, 1.0) if given_mass(model) else model)
-    vectors = Forces(system, model) if model.parameters else Monomials(system, model)
+    vectors = Forces(system, model) if model.parameters or model.states or system.states else Monomials(system, model)
     estimates = _nearest_parameters(vectors, _told_parameters(vectors))
-    return Comparison(vectors.are_the_same(), estimates, system.values)
+    return Comparison(is_pumped_alike and vectors.are_the_same(), estimates, system.values)
 
 
 def _told_parameters(vectors: Vectors) -> list[str]:
     """Those that the motion can tell apart. Where some can only be told together, the first mass is left out."""
     system = vectors.system
-    formulas = system.formulas({name: symbol(name) for name in system.values})
-    used = {variable.name for formula in formulas.values() for variable in formula.free_symbols}
+    by_name = {name: symbol(name) for name in system.values}
+    formulas = system.formulas(by_name)
+    held = [*formulas.values(), *system.rates(by_name).values()]
+    used = {variable.name for formula in held for variable in formula.free_symbols}
     used |= {entry for row in system.noise_correlation or () for entry in row if isinstance(entry, str)}
     names = [name for name in system.parameters if name in used and system.values[name]]  # at zero it has no term
 

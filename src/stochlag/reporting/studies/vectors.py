@@ -9,6 +9,7 @@ from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, normalized, with_values, without_drives
 from stochlag.mechanics.polynomials import Algebra
+from stochlag.mechanics.series import Series
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.storage.system_file import System
 
@@ -51,13 +52,18 @@ class Vectors(ABC):
 
 
 class Forces(Vectors):
-    """The masses, forces and variances at some states. Terms with fitted numbers inside share no monomials."""
+    """The masses, forces, variances and hidden states' rates at some states.
+
+    Terms with fitted numbers inside share no monomials. Hidden states are paired in the order in which they are listed.
+    """
 
     def __init__(self, system: System, model: Model) -> None:
         super().__init__(system, model)
         random, ranges = np.random.default_rng(0), model.details["data"]["range"]
         self._states = {symbol(name): np.zeros(_STATES) for name in model.driving}
         self._states |= {symbol(name): random.uniform(low, high, _STATES) for name, (low, high) in ranges.items()}
+        reach = np.ptp(ranges[model.coordinates[0]]) / 4
+        self._hidden = random.uniform(-reach, reach, (max(len(model.states), len(system.states)), _STATES))
         true_sizes = np.abs(self._entries(self._true_model({}))[..., 0])
         usual_sizes = true_sizes.mean(axis=1, keepdims=True)
         self.sizes = np.where(usual_sizes > 0, true_sizes + usual_sizes, 1.0).ravel()
@@ -84,8 +90,10 @@ class Forces(Vectors):
         """Over (quantity, state; its value, then its share of each independent error)."""
         parts = uncertain(model)
         zero = np.zeros((_STATES, parts.coefficients.shape[1]))
-        quantities = [*(entry for row in parts.mass for entry in row), *parts.force, *parts.variance]
-        return np.array([zero + quantity.at(self._states) for quantity in quantities])
+        quantities = [*(entry for row in parts.mass for entry in row), *parts.force, *parts.variance, *parts.rates]
+        quantities += [Series()] * (len(self._hidden) - len(parts.hidden))
+        states = self._states | dict(zip(parts.hidden, self._hidden, strict=False))
+        return np.array([zero + quantity.at(states) for quantity in quantities])
 
 
 class Monomials(Vectors):

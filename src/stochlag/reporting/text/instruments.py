@@ -4,7 +4,7 @@ import math
 
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord
-from stochlag.mechanics.model import Model
+from stochlag.mechanics.model import PUMPS, Model
 from stochlag.mechanics.pace import is_in_seconds, period_unit
 from stochlag.reporting.text.modes import Pace, frequency_unit
 from stochlag.reporting.text.typeset import measured, text
@@ -13,10 +13,11 @@ _DIGITS = 4  # of a value that was not fitted
 
 
 def block_lines(model: Model) -> list[str]:
-    return [_line(block, model) for block in model.blocks]
+    """Return a line for each block, but for sticking and pumps, which have sections of their own."""
+    return [block_line(block, model) for block in model.blocks if block.kind not in ("sticking", *PUMPS)]
 
 
-def _line(block: BlockRecord, model: Model) -> str:
+def block_line(block: BlockRecord, model: Model) -> str:
     values, errors = dict(block.values), dict(block.errors)
     if "sine" in values:
         values["size"] = math.hypot(values["sine"], values["cosine"])

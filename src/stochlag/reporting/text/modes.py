@@ -5,6 +5,7 @@ import math
 from functools import partial
 from typing import NamedTuple
 
+from stochlag.mechanics.elements import elements
 from stochlag.mechanics.instruments import Channel, rate_name
 from stochlag.mechanics.model import Model, Part, usual_conditions
 from stochlag.mechanics.modes import Mode, modes
@@ -114,6 +115,10 @@ def scope_of_modes(model: Model) -> str:
         place += f"; the shapes are displacements at {', '.join(model.channels)}"
     for condition, value in usual_conditions(model).items():
         place += f", at {condition} = {value:.4g}"
+    if slipping := [element.name for element in elements(model) if element.slip_force is not None]:
+        place += f", with {' and '.join(slipping)} stuck"
+    if model.lagrangian.has(model.time):
+        place += ", without the pump"
     frictions = [term.expression for term in model.terms if term.part == Part.DISSIPATION]
     if all(friction.is_polynomial() for friction in frictions):
         return f"for small motions about {place}"

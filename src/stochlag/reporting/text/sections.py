@@ -11,6 +11,7 @@ from stochlag.reporting.text.episodes import episode_lines
 from stochlag.reporting.text.equations import conservation, equations, rivals
 from stochlag.reporting.text.instruments import block_lines
 from stochlag.reporting.text.isotropy import what_the_interior_hides
+from stochlag.reporting.text.memory import hysteresis_lines, pumping_lines, sticking_lines
 from stochlag.reporting.text.modes import mode_lines
 from stochlag.reporting.text.search import tolerance_lines
 from stochlag.reporting.text.typeset import Equation, measured, text
@@ -31,6 +32,9 @@ def sections(model: Model) -> dict[str, list[Line]]:
         **_with_parameters(model, equations(model)),
         "Not in the data": what_the_interior_hides(model),
         "Coefficients": list(_with_units(model)),
+        "Hysteresis": list(hysteresis_lines(model)),
+        "Sticking": list(sticking_lines(model)),
+        "Pumping": list(pumping_lines(model)),
         "Modes": mode_lines(model),
         "Instruments and forces": block_lines(model),
         "Conserved": list(_conserved(model)),

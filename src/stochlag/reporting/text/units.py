@@ -9,9 +9,10 @@ import unicodedata
 
 import sympy as sp
 
+from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import rate_name
 from stochlag.mechanics.mass import given_mass
-from stochlag.mechanics.model import Model, Part, Term
+from stochlag.mechanics.model import Model, Part, Term, as_if_stuck
 from stochlag.reporting.text.notation import raised
 
 _KG, _M, _S, _N = sp.symbols("kg m s N", positive=True)
@@ -85,7 +86,7 @@ def _first_of_group(term: Term, model: Model) -> str:
 def _coordinates_in(term: Term, model: Model) -> set[str]:
     if term.coordinate:
         return {term.coordinate}
-    held = {variable.name for variable in term.expression.free_symbols}
+    held = {variable.name for variable in as_if_stuck(term.expression, model.states, model.coordinates).free_symbols}
     return {name for name in model.coordinates if held & {name, rate_name(name)}}
 
 
@@ -125,6 +126,9 @@ def _of_name(model: Model, name: str) -> sp.Expr:
         return _parsed(units[name])
     if name in model.angles:
         return sp.S.One
+    if name in model.states:  # it has the unit of what stretches it
+        stretch = as_if_stuck(symbol(name), model.states, model.coordinates)
+        return sp.nan if stretch.is_number else _of_expression(model, stretch)
     if derivative := re.fullmatch(r"(.+)_(t+|[xy]+)", name):
         stem, order = derivative.groups()
         return _of_name(model, stem) / sp.Mul(*(_of_name(model, "time" if axis == "t" else axis) for axis in order))

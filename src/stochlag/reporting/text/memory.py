@@ -1,0 +1,69 @@
+"""A model's hysteresis, sticking and pumping in words, for the terminal, the notebook and the report alike."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import sympy as sp
+
+from stochlag.mechanics.elements import elements
+from stochlag.mechanics.floquet import Pump, pumps
+from stochlag.mechanics.model import PUMPS, Model, Part
+from stochlag.mechanics.pace import rounded
+from stochlag.mechanics.series import error_of
+from stochlag.mechanics.variation import velocity
+from stochlag.reporting.text.instruments import block_line
+from stochlag.reporting.text.typeset import measured, text
+from stochlag.reporting.text.units import force_unit
+
+_CLEAR = 2.0  # standard errors
+
+
+def hysteresis_lines(model: Model) -> Iterator[str]:
+    for name, coordinate, stiffness, slip_force in elements(model):
+        line = f"{name} is the stretch of an element with a stiffness of {_number(stiffness)}"
+        if slip_force is not None:
+            line += f", which slips at a force of {_number(slip_force)} {force_unit(model, coordinate)}"
+        yield line.rstrip()
+
+
+def sticking_lines(model: Model) -> Iterator[str]:
+    frictions = {term.expression: term for term in model.terms if term.part == Part.DISSIPATION}
+    for block in model.blocks:
+        if block.kind != "sticking":
+            continue
+        yield block_line(block, model) if block.values["share"] else f"{block.signal} can stick"
+        if friction := frictions.get(sp.Abs(velocity(block.signal))):
+            ratio, ratio_error = block.values["static_ratio"], block.errors.get("static_ratio", 0.0)
+            sliding = np.array([friction.coefficient, friction.std_error])
+            breakaway = np.r_[ratio * sliding, ratio_error * friction.coefficient]
+            unit = f" {force_unit(model, block.signal)}".rstrip()
+            at = "the same force" if ratio == 1 else f"{_number(breakaway)}{unit}"
+            yield f"it slides against a force of {_number(sliding)}{unit}, and breaks away at {at}"
+
+
+def pumping_lines(model: Model) -> Iterator[str]:
+    yield from (block_line(block, model) for block in model.blocks if block.kind in PUMPS)
+    for pump in pumps(model):
+        depth = text(measured(100 * pump.depth, 100 * pump.depth_error))
+        phase = f"{math.degrees(pump.phase):z.0f}°".replace("-", "−")
+        yield f"the depth is {depth} % of the stiffness of {pump.coordinate}, with a phase of {phase} at t = 0"
+        yield _beside_the_threshold(pump)
+
+
+def _beside_the_threshold(pump: Pump) -> str:
+    if pump.threshold == np.inf:
+        return "at this frequency no depth up to 100 % would make small motions grow"
+    if pump.threshold == 0:
+        return "small motions would grow even without the pump"
+    threshold = text(measured(100 * pump.threshold, 100 * pump.threshold_error))
+    line = (
+        f"that is {rounded(pump.depth / pump.threshold, 2)} times the threshold of parametric resonance, {threshold} %"
+    )
+    if abs(pump.depth - pump.threshold) < _CLEAR * math.hypot(pump.depth_error, pump.threshold_error):
+        return f"{line}, and the errors leave it open whether small motions grow"
+    return f"{line}, so small motions {'grow' if pump.depth > pump.threshold else 'do not grow'}"
+
+
+def _number(with_shares: np.ndarray) -> str:
+    return text(measured(with_shares[0], error_of(with_shares)))
