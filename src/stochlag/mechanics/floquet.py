@@ -80,7 +80,8 @@ def _threshold(small: Linearization, modulation: np.ndarray, omega: float) -> fl
         grows = _largest_multipliers(small, modulation, omega, depths) > 1 + _ROUNDING
         if grows[0] or not grows.any():
             return float(depths[0]) if grows[0] else np.inf
-        depths = np.linspace(*depths[grows.argmax() - 1 :][:2], _FINER)
+        first = grows.argmax()
+        depths = np.linspace(depths[first - 1], depths[first], _FINER)
     return float(depths.mean())
 
 

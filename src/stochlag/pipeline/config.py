@@ -21,7 +21,8 @@ from stochlag.errors import StochlagError, suggestion
 from stochlag.pipeline.as_typed import spelled
 from stochlag.pipeline.untrusted import read_as_data
 from stochlag.settings import Section, Settings, Words, defaults, merged, validated
-from stochlag.storage.system_file import Count, System
+from stochlag.storage.system_file import System
+from stochlag.storage.system_keys import Count
 
 GROUPS = ("system", "study")
 _RESERVED = ("figures", "tables", "studies")  # folders beside the systems' in results/

@@ -10,7 +10,8 @@ from stochlag.pipeline.load import Load
 from stochlag.pipeline.plan import Plan, described
 from stochlag.pipeline.tasks import task
 from stochlag.settings import Positive, Section, Words, merged, validated
-from stochlag.storage.system_file import Count, System
+from stochlag.storage.system_file import System
+from stochlag.storage.system_keys import Count
 
 _SEEDS_A_JOB = 5
 _FAULTS_A_JOB = 100

@@ -24,7 +24,8 @@ from stochlag.simulation.experiment import Experiment, Signal, at_the_nodes, fun
 from stochlag.simulation.normals import COEFFICIENTS, PREDICTION, generator
 from stochlag.simulation.readings import Recorder
 from stochlag.simulation.simulator import Simulator
-from stochlag.storage.system_file import TIME, Count, Ends
+from stochlag.storage.system_file import TIME
+from stochlag.storage.system_keys import Count, Ends
 
 MOST_VALUES = 5e8
 _MARGIN = 0.25  # of the data's range, by which a simulation may leave it unremarked

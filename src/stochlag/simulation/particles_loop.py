@@ -69,7 +69,7 @@ def advance(
     numbers = scratch(NUMBERS, NUMBERS)  # there nothing can change them, so their roots are taken once
     for i in range(NUMBERS):
         numbers[i] = given[i]
-    root = math.sqrt(h)
+    root, driving[2 * INPUTS] = math.sqrt(h), h
     for sample in range(out.shape[2]):
         for step in range(sample * substeps, (sample + 1) * substeps):
             # Realizations take turns, so that the processor overlaps their chains of dependent operations.
@@ -101,7 +101,6 @@ def advance(
                     if stage == 0:
                         for i in range(INPUTS):
                             driving[INPUTS + i] = (inputs[own, 2 * step + 2, i] - driving[i]) / h
-                        driving[2 * INPUTS] = h
                         variances(y, driving, numbers, sigma)
                         for i in range(N):
                             sigma[i] = math.sqrt(max(sigma[i], 0.0))

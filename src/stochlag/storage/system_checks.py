@@ -2,7 +2,6 @@
 
 import keyword
 import math
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -13,22 +12,19 @@ from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import usual_form
 from stochlag.mechanics.hidden import check_only_in_potentials
 from stochlag.mechanics.instruments import Channel
+from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names, velocity
-
-if TYPE_CHECKING:
-    from stochlag.storage.system_file import System
+from stochlag.storage.system_keys import SystemKeys
 
 
-def check_a_true_system(system: "System") -> None:
-    """Raise an error that names the first wrong key, if there is one."""
+def check_names(system: SystemKeys) -> None:
+    """Raise an error that names the first key that is missing, or that holds a wrong name."""
     _check_keys(system)
     _check_new_names(system)
     _check_used_names(system)
-    _check_mechanics(system)
-    _check_memory_and_clock(system)
 
 
-def _check_keys(system: "System") -> None:
+def _check_keys(system: SystemKeys) -> None:
     for key in ("coordinates", "lagrangian", "sampling"):
         if not getattr(system, key):
             raise StochlagError(f"the key {key!r} is missing; add it, or name files under `data`")
@@ -40,7 +36,7 @@ def _check_keys(system: "System") -> None:
         raise StochlagError("inputs: a field over a plane can have none; remove them")
 
 
-def _check_new_names(system: "System") -> None:
+def _check_new_names(system: SystemKeys) -> None:
     taken = ["t", "time", "realization", "pi"]
     for key, names in (
         ("coordinates", system.domain.state_names(system.coordinates)),
@@ -60,7 +56,7 @@ def _check_new_names(system: "System") -> None:
             raise StochlagError(f"sensor_equations: {name!r} is not among the sensors; give its noise there")
 
 
-def _check_used_names(system: "System") -> None:
+def _check_used_names(system: SystemKeys) -> None:
     states = state_names(system.coordinates)
     channels = [*(channel.name for channel in Channel.all_of(system.coordinates)), *system.sensor_equations]
     for key, used, known in (
@@ -78,20 +74,20 @@ def _check_used_names(system: "System") -> None:
                 raise StochlagError(f"{key}: unknown name {name!r}; {suggestion(name, known)}")
 
 
-def _check_mechanics(system: "System") -> None:
-    _ = system.signals, system.first_state  # reading them checks them
-    for name in system.coordinates:
-        if not system.model.lagrangian.has(velocity(name)):
+def check_mechanics(model: Model) -> None:
+    """Raise an error if the formulas and blocks do not make a model that can move."""
+    for name in model.coordinates:
+        if not model.lagrangian.has(velocity(name)):
             raise StochlagError(f"lagrangian: {name} has no inertia; add a term such as {name}_t**2/2")
-    if sum(isinstance(KINDS[block.kind], ForceKind) for block in system.model.blocks) > 1:
+    if sum(isinstance(KINDS[block.kind], ForceKind) for block in model.blocks) > 1:
         raise StochlagError("blocks: the force has one colour; choose coloured_force or band_force")
-    for term in system.model.terms:
+    for term in model.terms:
         if not math.isfinite(term.coefficient):
             raise StochlagError(f"{term.part}: a coefficient is too large to represent; rescale it")
+    _check_memory_and_clock(model)
 
 
-def _check_memory_and_clock(system: "System") -> None:
-    model = system.model
+def _check_memory_and_clock(model: Model) -> None:
     try:
         check_only_in_potentials(model.lagrangian, [*model.states, "t"], list(map(velocity, model.coordinates)))
     except StochlagError as error:

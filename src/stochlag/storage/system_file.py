@@ -1,47 +1,30 @@
 """A system file: a true model with its start and sampling, or else the data files that stand for one."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 import sympy as sp
 import yaml
-from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
+from pydantic import model_validator
 
 from stochlag.errors import StochlagError
 from stochlag.measurement.kind import FilterKind
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.domain import PARTICLES, Domain
-from stochlag.mechanics.formula import parse, symbol, usual_form
+from stochlag.mechanics.formula import parse, symbol
 from stochlag.mechanics.hidden import read_rates
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, driving_names
 from stochlag.mechanics.model import Model, terms_of
 from stochlag.mechanics.variation import state_names
-from stochlag.settings import Positive, Section, Settings, Words, validated
+from stochlag.settings import Settings, validated
 from stochlag.storage.declared_blocks import declared_block
-from stochlag.storage.system_checks import check_a_true_system
+from stochlag.storage.system_checks import check_mechanics, check_names
+from stochlag.storage.system_keys import SystemKeys
 
 FORMAT = 1
 TIME = symbol("t")
-Count = Annotated[int, Field(ge=1)]
-Formula = str  # a number arrives as its text
-End = Literal["fixed", "pinned", "clamped", "sliding", "free"]
-Ends = Annotated[tuple[End, End], BeforeValidator(lambda value: both_ends(value))]
-_KEYED_BY_SIGNAL = ("forcing", "volatility", "inputs", "sensors", "sensor_equations", "blocks", "start", "spread")
-
-
-def both_ends(value: Any) -> Any:
-    """One word stands for a pair of ends."""
-    if isinstance(value, str):
-        return ("clamped", "free") if value == "cantilever" else (value, value)
-    return value
-
-
-def _for_each_axis(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else (value,)
 
 
 def _with_pumps_apart(lagrangian: sp.Expr) -> sp.Expr:
@@ -50,87 +33,8 @@ def _with_pumps_apart(lagrangian: sp.Expr) -> sp.Expr:
     return sp.Add(*(sp.expand_mul(summand, deep=False) if summand.has(TIME) else summand for summand in summands))
 
 
-class Sampling(Section):
-    realizations: Count
-    duration: Positive
-    step: Positive
-
-    @model_validator(mode="after")
-    def _has_steps(self) -> Self:
-        if not 1 <= self.duration / self.step < 1e10:
-            raise ValueError("the duration must be between 1 and 1e10 steps; change the duration or the step")
-        return self
-
-    @property
-    def samples(self) -> int:
-        """Time stamps in a realization."""
-        return round(self.duration / self.step) + 1
-
-
-class Prediction(Section):
-    duration: Positive | None = None  # twice the training window if left out
-    realizations: Count | None = None  # 200 for particles, the training size for a field
-
-
-class Grid(Section):
-    """A line; or a rectangle, with a pair of lengths and a pair of intervals."""
-
-    length: Annotated[tuple[Positive, ...], BeforeValidator(_for_each_axis), Field(min_length=1, max_length=2)]
-    intervals: Annotated[tuple[Annotated[int, Field(ge=4, le=1000)], ...], BeforeValidator(_for_each_axis)]
-    ends: Ends
-
-    @model_validator(mode="after")
-    def _is_a_line_or_a_rectangle(self) -> Self:
-        if len(self.length) != len(self.intervals):
-            raise ValueError("give a length and a number of intervals for each axis, as in length: [1, 0.8]")
-        return self
-
-    @field_serializer("length", "intervals")
-    def _as_written(self, values: tuple[float, ...]) -> Any:
-        return values[0] if len(values) == 1 else list(values)
-
-    @property
-    def places(self) -> list[np.ndarray]:
-        """The nodes along each axis."""
-        return [np.linspace(0, length, count + 1) for length, count in zip(self.length, self.intervals, strict=True)]
-
-
-class Paper(Section):
-    """What the paper reports, to set beside our result."""
-
-    parameters: dict[str, float] = Field(default_factory=dict)
-    error: float | None = None  # in percent, over all parameters at once
-    threshold: Positive | None = None
-    library: dict[str, Any] = Field(default_factory=dict)  # the `library` settings nearest to its candidates
-
-
-class System(Section):
-    format: int
-    title: str = ""
-    coordinates: Words = ()
-    angles: Words = ()
-    parameters: dict[str, Formula] = Field(default_factory=dict)
-    lagrangian: Formula | None = None
-    dissipation: Formula = "0"
-    states: dict[str, Formula] = Field(default_factory=dict)  # the rate of each hidden state of the mechanics
-    forcing: dict[str, Formula] = Field(default_factory=dict)
-    volatility: dict[str, Formula] = Field(default_factory=dict)
-    noise_correlation: list[list[Formula]] | None = None
-    inputs: dict[str, Formula] = Field(default_factory=dict)
-    sensors: dict[str, Formula] = Field(default_factory=dict)  # the channels that are recorded, each with its noise
-    sensor_equations: dict[str, Formula] = Field(default_factory=dict)  # for those that hear several coordinates
-    blocks: dict[str, Formula | dict[str, Formula]] = Field(default_factory=dict)
-    field: Grid | None = None
-    start: dict[str, Formula] = Field(default_factory=dict)
-    spread: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
-    sampling: Sampling | None = None
-    stream: str = ""  # any name. Systems that have the same, or none, draw the same random numbers
-    prediction: Prediction = Prediction()
-    units: dict[str, str] = Field(default_factory=dict)
-    paper: Paper = Paper()
-    data: Words = ()
-    file_by_file: bool = False  # a model for each of the files, in place of one for all
-    discovery: dict[str, Any] = Field(default_factory=dict)
+class System(SystemKeys):
+    """Its keys, and what their formulas mean."""
 
     @classmethod
     def of(cls, values: Any, source: str = "") -> Self:
@@ -149,15 +53,6 @@ class System(Section):
         except (OSError, ValueError, RecursionError, yaml.YAMLError) as error:
             raise StochlagError(f"cannot read {path}: {' '.join(str(error).split()):.200}") from None
         return cls.of(values, str(path))
-
-    @property
-    def domain(self) -> Domain:
-        return Domain.of(len(self.field.length)) if self.field else PARTICLES
-
-    @property
-    def nodes(self) -> int:
-        """The number of values that a coordinate has at one time."""
-        return math.prod(count + 1 for count in self.field.intervals) if self.field else 1
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -285,15 +180,6 @@ class System(Section):
             raise StochlagError("noise_correlation: make it symmetric and positive, with ones on its diagonal")
         return rows if (matrix != np.eye(size)).any() else None
 
-    @field_validator("coordinates", "angles", "units", *_KEYED_BY_SIGNAL)
-    @classmethod
-    def _named_as_when_read(cls, given: tuple[str, ...] | dict[str, Any]) -> tuple[str, ...] | dict[str, Any]:
-        """The readers give a signal's letters their usual form, and the truth must name it as a discovery does."""
-        names = tuple(map(usual_form, given))
-        if len(set(names)) < len(set(given)):
-            raise ValueError("two names differ only in the form of a letter, as ϕ and φ do; rename one")
-        return dict(zip(names, given.values(), strict=True)) if isinstance(given, dict) else names
-
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         try:
@@ -303,7 +189,9 @@ class System(Section):
         if self.file_by_file and not self.data:
             raise StochlagError("file_by_file: there are no files to fit; name them under `data`, or remove this key")
         if not self.data:
-            check_a_true_system(self)
+            check_names(self)
+            _ = self.signals, self.first_state  # reading them checks them
+            check_mechanics(self.model)
             return self
         allowed = ("format", "title", "data", "file_by_file", "discovery", "stream", "prediction", "units", "paper")
         for key, field in type(self).model_fields.items():

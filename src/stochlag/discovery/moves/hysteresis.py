@@ -74,7 +74,7 @@ def _with_an_element(score: Score) -> Hypothesis:
         raise HopelessError("the slope of χ² shows none")
     if not best.diagnosis.is_white:  # then the noise may be far off
         trial = trial.on_a_few().first_fitted().checked().on(best.selection)
-    return with_best_terms(trial.fitted())
+    return with_best_terms(trial.fitted().checked().with_enough_substeps())
 
 
 def _starts(best: Hypothesis, stretch: sp.Expr, spread: float) -> Iterator[_Start]:

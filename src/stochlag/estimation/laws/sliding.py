@@ -32,7 +32,7 @@ def from_the_sliding_phases(problem: Problem, recording: Recording, is_known_to_
         return {}
     windows = WeakForm.of(recording, survey)
     speeds = windows.states[velocity(name)]
-    sliding = windows.where((speeds > still).all(axis=1) | (speeds < -still).all(axis=1))
+    sliding = windows.where((speeds.min(axis=1) > still) | (speeds.max(axis=1) < -still))
     if len(sliding) < _FEWEST_ROWS:
         return {}
 

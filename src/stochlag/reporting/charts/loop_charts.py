@@ -45,9 +45,7 @@ def _loops_of(model: Model, element: Element) -> Chart:
     start = np.zeros(len(parts.hidden) * len(amplitudes))
     path = odeint(hidden_rates, start, time, tfirst=True, rtol=1e-4, atol=1e-6 * amplitudes[0])[-_STEPS - 1 :]
     positions, _ = swing(time[-_STEPS - 1 :, None])
-    hidden = dict(
-        zip(map(symbol, model.states), path.reshape(len(path), -1, len(amplitudes)).swapaxes(0, 1), strict=True)
-    )
+    hidden = dict(zip(parts.hidden, np.split(path, len(parts.hidden), axis=1), strict=True))
     restoring = -parts.force[index].value({**rest, **hidden, q: positions})
     curves = [Curve(Source.MODEL, *loop) for loop in zip(positions.T, restoring.T, strict=True)]
     label = with_unit("restoring force", force_unit(model, name))

@@ -57,9 +57,8 @@ def _beside_the_threshold(pump: Pump) -> str:
     if pump.threshold == 0:
         return "small motions would grow even without the pump"
     threshold = text(measured(100 * pump.threshold, 100 * pump.threshold_error))
-    line = (
-        f"that is {rounded(pump.depth / pump.threshold, 2)} times the threshold of parametric resonance, {threshold} %"
-    )
+    ratio = rounded(pump.depth / pump.threshold, 2)
+    line = f"that is {ratio} times the threshold of parametric resonance, {threshold} %"
     if abs(pump.depth - pump.threshold) < _CLEAR * math.hypot(pump.depth_error, pump.threshold_error):
         return f"{line}, and the errors leave it open whether small motions grow"
     return f"{line}, so small motions {'grow' if pump.depth > pump.threshold else 'do not grow'}"
