@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from project import MODEL, SPRING, assert_same_model, new_project, planned, snakemake
-from simulated import assert_recovers, coefficients, dataset, duffing
+from simulated import EXAMPLES, assert_recovers, coefficients, dataset, duffing
 
 import stochlag
 from stochlag import Model, StochlagError
@@ -156,3 +156,23 @@ def test_a_system_with_fewer_sensors_than_modes_runs_through_the_rules(tmp_path)
     assert_recovers(System.load(folder / "config/system/spring.yaml"), Model.load(folder / "results/spring/auto"))
     assert "| spring | frequency 1 | 1.00658 |" in (folder / "results/tables/parameters.md").read_text()
     assert "Spectrum of y" in (folder / "results/report.html").read_text()
+
+
+def test_hysteresis_sticking_and_a_pump_run_from_their_system_files(tmp_path):
+    sampling = "sampling: {realizations: 1, duration: 200, step: 0.05}\nprediction: {realizations: 8}\n"
+    common = f"format: 1\ncoordinates: [x]\nsensors: {{x: 0.001}}\n{sampling}"
+    texts = {
+        "spring": (EXAMPLES / "joint.yaml").read_text(),
+        "slider": common + "lagrangian: x_t**2/2 - k*x**2/2\ndissipation: F*Abs(x_t)\nblocks: {sticking: 1}\n"
+        "inputs: {u: sin(0.6*t) + sin(1.7*t) + sin(2.3*t)}\nforcing: {x: u}\nvolatility: {x: 0.02}\n"
+        "parameters: {k: 9, F: 1}\n",
+        "swing": common + "lagrangian: x_t**2/2 - k*(1 + 0.17*cos(20*t))*x**2/2\ndissipation: c*x_t**2/2\n"
+        "volatility: {x: 5}\nparameters: {k: 100, c: 1}\n",
+    }
+    folder = new_project(tmp_path / "project", **texts)
+    snakemake(folder)
+    for name in texts:
+        model = Model.load(folder / f"results/{name}/auto/model.json")
+        assert_recovers(System.load(folder / f"config/system/{name}.yaml"), model)
+    page = (folder / "results/report.html").read_text()
+    assert all(words in page for words in ("Hysteresis loops of x", "breaks away at", "parametric resonance"))

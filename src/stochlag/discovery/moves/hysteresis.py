@@ -90,8 +90,9 @@ def _starts(best: Hypothesis, stretch: sp.Expr, spread: float) -> Iterator[_Star
     (element,), (beta, gamma) = problem.library.laws.terms, problem.library.laws.parameters
 
     present = [term for term in best.fit.free if term in blank.fit.values and (term.moves or term.part == Part.ORIGIN)]
-    plain = [term for term in blank.search.library.motion if _may_mimic(term, stretch)]
-    plain = [term for term in plain if term not in blank.library.kept]
+    offered = [term for term in blank.search.library.motion if term not in blank.library.kept]
+    inputs = list(map(symbol, survey.inputs))
+    plain = [term for term in offered if _may_mimic(term, stretch) or term.expression in inputs]
     terms = list(dict.fromkeys([element, *present, *plain]))
     prices = np.array([np.inf, *map(best.search.prices.of, terms[1:])])
     for slip in _SLIPS:

@@ -151,8 +151,12 @@ def _gain_of(best: Hypothesis, blocks: Sequence[BlockRecord], firsts: Sequence[f
     if not np.isfinite(linear.design).all():
         return 0.0
     # In a QR factorization, the last columns of Q span what the blocks add to all the other values.
-    q, _ = np.linalg.qr(linear.design)
-    explained, rows = np.sum((linear.residual @ q[:, len(others) :]) ** 2), trial.likelihood.rows
+    q, r = np.linalg.qr(linear.design)
+    along = linear.residual @ q[:, len(others) :]
+    steps = np.linalg.lstsq(r[len(others) :, len(others) :], -along)[0]
+    if any(value.is_positive and step < 0 for value, step in zip(own, steps, strict=True)):
+        return 0.0  # the data ask for the opposite of what it does
+    explained, rows = np.sum(along**2), trial.likelihood.rows
     # The noise shrinks by the share that is explained.
     return float(-rows * np.log(max(1 - explained / rows, 0.01)))
 

@@ -38,4 +38,8 @@ def first_fit(search: TermSearch, start: Values, ceiling: float = np.inf) -> Fit
     of_forces = (Part.LAGRANGIAN, Part.FORCING, Part.PARAMETER)
     forces = {term: value for term, value in start.items() if term.part in of_forces}
     settled = {term: value for term, value in search.library.fixed.items() if term in start}
-    return search.fit(fitted(likelihood, start, fixed=forces | settled, ceiling=ceiling).values, ceiling)
+    start = fitted(likelihood, start, fixed=forces | settled, ceiling=ceiling).values
+    if any(start.get(law) == 0 for law in search.library.laws.terms):  # its parameters tell nothing until it has a size
+        parameters = {term: value for term, value in start.items() if term.part == Part.PARAMETER}
+        start = fitted(likelihood, start, fixed=parameters | settled, ceiling=ceiling).values
+    return search.fit(start, ceiling)
