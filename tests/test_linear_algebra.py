@@ -49,7 +49,7 @@ def test_aligned_arrays_begin_at_a_line_of_the_cache():
 def test_a_table_takes_summands_of_any_degree():
     x, y, k = sp.symbols("x y k")
     formulas = [k * x**7 - x**4 * y**3 + 2 * y + 1, sp.sin(x**3 * y**2) * x**3 * y, k**2]
-    graph = Graph(lambda argument: graph.zero)
+    graph = Graph(lambda argument: (graph.zero, graph.zero))
     section = {cell: graph.node(formula) for cell, formula in enumerate(formulas, 2)}
     table, cells = tabulate(graph, [section], {x: 0, y: 1}, {k: 1.5}, 5)
     cells[:2] = 0.8, -1.3

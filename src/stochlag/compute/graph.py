@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
-from stochlag.compute.table import ATAN, COS, ERF, EXP, IDENTITY, LOG, RECIPROCAL, SIN, SQRT, TANH
+from stochlag.compute.table import ATAN, BELL, COS, ERF, EXP, IDENTITY, LOG, RECIPROCAL, SIN, SQRT, TANH
 
 Monomial = tuple[int, ...]  # the atoms' numbers, sorted, each as often as its power
 _OPERATIONS = {sp.sin: SIN, sp.cos: COS, sp.exp: EXP, sp.log: LOG, sp.atan: ATAN, sp.tanh: TANH}
@@ -63,12 +63,12 @@ class Function(NamedTuple):
 
 
 class Graph:
-    """`jump_variance` says how far to smooth sign(x): it gives the variance of a Gaussian blur of x."""
+    """`jump_variances` says how far to smooth sign(x) and |x|: it gives the variance of x, and that of a blur."""
 
-    def __init__(self, jump_variance: Callable[[Node], Node]) -> None:
+    def __init__(self, jump_variances: Callable[[Node], tuple[Node, Node]]) -> None:
         self.atoms: list[sp.Symbol | Function] = []
         self.zero = Node(self, {})
-        self._jump_variance = jump_variance
+        self._jump_variances = jump_variances
         self._numbers: dict[object, int] = {}
         self._nodes: dict[sp.Expr, Node] = {}
         self._gradients: dict[tuple[frozenset[sp.Symbol], bool], dict[int, Gradient]] = defaultdict(dict)
@@ -122,7 +122,7 @@ class Graph:
         function = self.atoms[atom]
         if not isinstance(function, Function):
             return {function: self.node(1.0)} if function in variables else {}
-        if function.operation == ERF and not across_jumps:
+        if function.operation in (ERF, BELL) and not across_jumps:
             return {}
         inner = self.gradient(function.argument, variables, across_jumps)
         if not inner:
@@ -142,7 +142,8 @@ class Graph:
             LOG: lambda: self.function(RECIPROCAL, x),
             ATAN: lambda: self.function(RECIPROCAL, x * x + 1.0),
             TANH: lambda: self.bracket(value * value * -1.0 + 1.0),
-            ERF: lambda: self.function(EXP, x * x * -1.0) * (2 / math.sqrt(math.pi)),
+            ERF: lambda: self.function(BELL, x) * (2 / math.sqrt(math.pi)),
+            BELL: lambda: self.bracket(x) * value * -2.0,
         }
         return derivatives[function.operation]()
 
@@ -159,10 +160,8 @@ class Graph:
             return self.function(EXP, self.function(LOG, x) * arguments[1])
         if expression.is_Pow:
             return self._power(x, float(expression.exp))
-        if expression.func == sp.sign:
-            return self._smoothed_sign(x)
-        if expression.func == sp.Abs:
-            return x * self._smoothed_sign(x)
+        if expression.func in (sp.sign, sp.Abs):
+            return self._smoothed(expression.func, x)
         if expression.func == sp.tan:
             return self.function(SIN, x) * self.function(RECIPROCAL, self.function(COS, x))
         if expression.func in (sp.sinh, sp.cosh):
@@ -178,10 +177,20 @@ class Graph:
             base = self.function(RECIPROCAL, base)
         return math.prod([base] * int(abs(exponent)), start=self.node(1.0))
 
-    def _smoothed_sign(self, x: Node) -> Node:
-        """The mean of sign(x + e) over a Gaussian e of variance s² is erf(x / √(2 s²))."""
-        width = self.function(SQRT, self._jump_variance(x) * 2.0)
-        return self.function(ERF, x * self.function(RECIPROCAL, width))
+    def _smoothed(self, function: sp.FunctionClass, x: Node) -> Node:
+        """Return the mean of sign(x) or |x|, for a Gaussian x of the variance s² that is blurred by a further b²:
+
+            ⟨sign x⟩ = erf(x / w)        ⟨|x|⟩ = x erf(x / w) + (2 s² + b²) exp(−x² / w²) / (w √π).
+
+        Here w² = 2 (s² + b²). The blur counts half in the last summand, so that it adds nothing to the area under |x|.
+        """
+        own, blur = self._jump_variances(x)
+        inverse_width = self.function(RECIPROCAL, self.function(SQRT, (own + blur) * 2.0))
+        sign = self.function(ERF, x * inverse_width)
+        if function == sp.sign:
+            return sign
+        height = self.bracket(own * 2.0 + blur) * inverse_width * math.pi**-0.5
+        return x * sign + self.function(BELL, x * inverse_width) * height
 
     def _number(self, key: object, atom: sp.Symbol | Function) -> int:
         if key not in self._numbers:

@@ -15,7 +15,8 @@ import numpy as np
 
 from stochlag.compute.jit import inlined, routine
 
-IDENTITY, RECIPROCAL, SQRT, POSITIVE_PART, SIN, COS, EXP, LOG, ATAN, TANH, ERF = range(11)
+IDENTITY, RECIPROCAL, SQRT, POSITIVE_PART, SIN, COS, EXP, LOG, ATAN, TANH, ERF, BELL = range(12)
+_FAR = 6.0  # exp(−x²) is then below the rounding of 1
 FACTORS = ("first", "second", "third")
 
 _CELLS = [(name, np.uint32) for name in (*FACTORS, "target")]  # unsigned, so never tested for a negative value
@@ -60,5 +61,7 @@ def apply(operation: int, x: float) -> float:
     if operation == TANH:
         return math.tanh(x)
     if operation == ERF:
-        return math.erf(x)
+        return math.copysign(1.0, x) if abs(x) > _FAR else math.erf(x)
+    if operation == BELL:
+        return 0.0 if abs(x) > _FAR else math.exp(-x * x)
     return x

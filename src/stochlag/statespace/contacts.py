@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from stochlag.compute.graph import Graph, Node
-from stochlag.compute.table import ERF, EXP, RECIPROCAL, SQRT
+from stochlag.compute.table import BELL, ERF, RECIPROCAL, SQRT
 from stochlag.mechanics.friction import Clipped, Contact, contact
 
 _FINEST = 0.01  # of the sliding force: no limit is sharper, so that the likelihood stays smooth
@@ -43,5 +43,5 @@ def _clipped(graph: Graph, value: Node, limit: Node, variance: Node) -> Clipped:
     for distance in (graph.bracket(value + limit), graph.bracket(value - limit)):
         scaled = distance * graph.function(RECIPROCAL, width)
         signs.append(graph.function(ERF, scaled))
-        sizes.append(distance * signs[-1] + width * graph.function(EXP, scaled * scaled * -1.0) * math.pi**-0.5)
+        sizes.append(distance * signs[-1] + width * graph.function(BELL, scaled) * math.pi**-0.5)
     return Clipped(graph.bracket((signs[0] - signs[1]) * 0.5), graph.bracket((sizes[0] - sizes[1]) * 0.5))

@@ -34,7 +34,7 @@ class Dynamics:
         self.covariance = {(a, b): placeholder("covariance", a, b) for a, b in product(size, size)}
         # Parameters: the variance by which a jump in each variable is smoothed, even where P is zero.
         self.blur = {name: placeholder("blur", k) for k, name in enumerate(equations.states + list(equations.inputs))}
-        self.graph = Graph(self._jump_variance)
+        self.graph = Graph(self._jump_variances)
         self._first_forced = len(equations.coordinates)  # the row of z at which the velocities begin
 
     # The equations as the blocks give them: M dz = F dt + noise of covariance C dt, in the rows of v and w.
@@ -213,11 +213,11 @@ class Dynamics:
                 pieces.append(self.graph.bracket(curvature) * self.covariance[a, b] * 0.5)
         return self.graph.sum(pieces)
 
-    def _jump_variance(self, argument: Node) -> Node:
-        """The variance of x in sign(x): its own, and the blur of the states in it."""
+    def _jump_variances(self, argument: Node) -> tuple[Node, Node]:
+        """Return the variance of x in sign(x), and the blur of the states in it."""
         gradient = self.graph.gradient(argument, frozenset(self.states))
         blurs = (partial * partial * self.blur[state.name] for state, partial in gradient.items())
-        return self.graph.sum([*blurs, self._variance(argument)])
+        return self._variance(argument), self.graph.sum(blurs)
 
     def _variance(self, node: Node) -> Node:
         """The variance of x, to first order: Σ Pₐᵦ ∂x/∂zₐ ∂x/∂zᵦ, and the blur of the inputs in it."""
