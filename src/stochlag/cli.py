@@ -20,6 +20,7 @@ _DISCOVER = """settings, as key=value (all of them: docs/settings.md):
   inputs=[f]  angles=[a]        measured forces; coordinates that are periodic
   library.extra=['x**6']        more candidates; also .drop, .keep, .only and .fixed
   library.parameters={a:1}      names inside those that are to be fitted, with a first guess
+  "library.states={z:'x_t-z'}"  a hidden state of your own, with its rate
   mass=0.25                     of the first coordinate, in kg, for a Lagrangian in joules
   conditions=[load]             numbers that differ between the runs, and that coefficients may depend on
   window=[10,60]                use only this part of each record

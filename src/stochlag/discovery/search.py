@@ -29,10 +29,10 @@ from stochlag.discovery.moves import (
     tones,
 )
 from stochlag.discovery.moves.move import Move, blocks_key
-from stochlag.discovery.score import Score, term_prices
+from stochlag.discovery.score import Score, holds, term_prices
 from stochlag.discovery.words import changes, summary
 from stochlag.errors import StochlagError
-from stochlag.estimation.attempts import Attempt
+from stochlag.estimation.attempts import Attempt, HopelessError
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.selection.prices import TIE
 from stochlag.measurement.kinds import KINDS
@@ -184,8 +184,20 @@ def _structure(hypothesis: Hypothesis) -> Hashable:
     return frozenset(hypothesis.fit.values), blocks_key(hypothesis.view.blocks), hypothesis.selection.size
 
 
+def _within_its_share(move: Move) -> Hypothesis:
+    """Fit a move beside a model that holds. One that takes long is wandering among values that the data do not tell."""
+    allowance = EFFORT.for_a_needless_move * work.meter().whole_budget
+    if not work.meter().left > allowance:
+        return move.fit()
+    try:
+        with work.within(allowance / work.meter().left):
+            return move.fit()
+    except work.OutOfWorkError:
+        raise HopelessError("its fit does not settle") from None
+
+
 def _tried(move: Move, score: Score) -> tuple[Hypothesis, float]:
-    trial = move.fit()
+    trial = _within_its_share(move) if holds(score.best) and not move.is_demanded else move.fit()
     if not trial.fit.is_usable:
         raise StochlagError(f"its fit ended as: {trial.fit.status}")
     return trial, score.gain(trial)

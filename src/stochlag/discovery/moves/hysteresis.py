@@ -22,7 +22,7 @@ from stochlag.estimation.selection.subsets import Regression
 from stochlag.library.candidates import UNUSUAL, Candidate
 from stochlag.library.textbook import bouc_wen, stretches_of
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Part
+from stochlag.mechanics.model import Part, as_if_stuck
 from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.mechanics.variation import state_names
 
@@ -74,7 +74,20 @@ def _with_an_element(score: Score) -> Hypothesis:
         raise HopelessError("the slope of χ² shows none")
     if not best.diagnosis.is_white:  # then the noise may be far off
         trial = trial.on_a_few().first_fitted().checked().on(best.selection)
-    return with_best_terms(trial.fitted().checked().with_enough_substeps())
+    trial = with_best_terms(trial.fitted().checked().with_enough_substeps())
+    if not _slips(trial):
+        raise HopelessError("it does not slip within the data")
+    return trial
+
+
+def _slips(trial: Hypothesis) -> bool:
+    """Return whether its element loses energy, and nears its limit within the motion. Otherwise it is only a spring."""
+    survey, laws = trial.problem.survey, trial.library.laws
+    if not trial.has_a_law:
+        return False
+    beta, gamma = (float(parameter.value_in(trial.fit.values)) for parameter in laws.parameters)
+    stretch = as_if_stuck(symbol(laws.states[0].name), dict(laws.states), survey.coordinates)
+    return beta > 0 and (beta + gamma) * np.ptp(stretches_of(survey)[stretch]) > 1
 
 
 def _starts(best: Hypothesis, stretch: sp.Expr, spread: float) -> Iterator[_Start]:

@@ -40,7 +40,7 @@ def offers(score: Score) -> Iterator[Move]:
         name = next(name for name in names if best.block_settings.demands(BlockRecord(kind, name)))
         usual = best.tests.pump.frequency if best.tests.pump else best.problem.survey.highest_frequency / np.pi
         yield from (move._replace(is_demanded=True) for move in _moves(best, best.view, kind, name, usual, FIRST))
-    if tone := best.tests.pump:
+    if (tone := best.tests.pump) and not _follows_a_tone(best, tone.frequency):
         view = replace(best.view, clock_shifts=best.view.clock_shifts or _clock_shifts(best, tone))
         yield from _moves(best, view, "pump", names[tone.channel], tone.frequency, tone.strength)
     if swing := _unexplained_swing(best):
@@ -52,13 +52,19 @@ def offers(score: Score) -> Iterator[Move]:
         yield from _moves(best, view, "pump", names[swing.channel], doubled.frequency, FIRST - 1)
 
 
+def _follows_a_tone(best: Hypothesis, hertz: float) -> bool:
+    """Return whether a drive or a hum has this frequency, or half of it. Any missing power then looks like a pump."""
+    return any(abs(multiple * one / hertz - 1) < _SAME_TONE for one in _tones_of(best) for multiple in (1, 2))
+
+
+def _tones_of(best: Hypothesis) -> list[float]:
+    return [best.numbers_of(block)["frequency"] for block in best.view.blocks if "sine" in block.values]
+
+
 def _unexplained_swing(best: Hypothesis) -> Tone | None:
     """Return a steady tone of the readings, unless an input or a drive of that frequency accounts for it."""
     tone = None if best.problem.survey.inputs else best.tests.steady_tone
-    known = [best.numbers_of(block)["frequency"] for block in best.view.blocks if "sine" in block.values]
-    if not tone or (best.diagnosis.is_white and any(abs(one / tone.frequency - 1) < _SAME_TONE for one in known)):
-        return None
-    return tone
+    return None if tone and best.diagnosis.is_white and _follows_a_tone(best, tone.frequency) else tone
 
 
 def _clock_shifts(best: Hypothesis, tone: Tone) -> tuple[float, ...]:

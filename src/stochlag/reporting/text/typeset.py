@@ -118,7 +118,7 @@ class _Setter:
                 for shape, numbers in expression.series.summands.items()
             ]
         parts = [summand.as_coeff_Mul() for summand in sp.Add.make_args(expression)]
-        if len(parts) == 2 and parts[0][1] == 1 and parts[1][1].is_Symbol:
+        if len(parts) == 2 and parts[0][1] == 1 and parts[1][0] == 1 and parts[1][1].is_Symbol:
             return [*self.summands(expression.args[1]), self.origin(float(parts[0][0]), parts[1][1].name)]
         parts.sort(key=lambda pair: (pair[1] == 1, bool(pair[0] < 0), _by_number(pair[1])))
         if parts[0][0] < 0 < parts[-1][0]:  # only the constant is positive, so it leads, as in 1 − exp(−x)
