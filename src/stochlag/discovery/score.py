@@ -73,16 +73,22 @@ class Score:
             return -np.inf  # it has only shed a term that the best one needs
         is_wary = not (holds(self.best) or holds(trial))
         is_coloured = not (self.best.diagnosis.is_white or trial.diagnosis.is_white)
-        return self.cost(self.best, is_wary, is_coloured) - self.cost(trial, is_wary, is_coloured)
+        wary = self._wary_prices(trial) if is_wary else None
+        return self.cost(self.best, wary, is_coloured) - self.cost(trial, wary, is_coloured)
 
-    def cost(self, hypothesis: Hypothesis, is_wary: bool = False, is_coloured: bool = False) -> float:
-        """Return the cost, at wary prices for the terms and for the blocks if so asked."""
+    def _wary_prices(self, trial: Hypothesis) -> Prices:
+        """Return the best hypothesis' own; or the trial's, if that explains nearly all that the best one leaves."""
+        is_far_better = trial.tests.excess < BLOCK_PRICES.left_by_all * self.best.tests.excess
+        return term_prices(trial) if is_far_better and not self.best.diagnosis.is_white else self.prices
+
+    def cost(self, hypothesis: Hypothesis, wary: Prices | None = None, is_coloured: bool = False) -> float:
+        """Return the cost: at `wary` prices for the terms if any are given, and for the blocks if `is_coloured`."""
         if not hypothesis.fit.is_usable:
             return np.inf
         search = hypothesis.search
         prices = replace(nominal_prices(hypothesis), to_matter=self.prices.to_matter)
-        if is_wary:
-            prices = replace(self.prices, kept=prices.kept, is_lagrangian=prices.is_lagrangian)
+        if wary:
+            prices = replace(wary, kept=prices.kept, is_lagrangian=prices.is_lagrangian)
         of_terms = replace(search, prices=prices).cost(hypothesis.fit)
         if hypothesis.view.searched_blocks != self.best.view.searched_blocks:
             # Every sensor has some noise, so a block earns nothing by hiding it.

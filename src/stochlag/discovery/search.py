@@ -18,6 +18,7 @@ from stochlag.discovery.limits import BLOCK_PRICES, EFFORT
 from stochlag.discovery.moves import (
     gusts,
     hysteresis,
+    lags,
     laws,
     noises,
     pumps,
@@ -44,6 +45,7 @@ OFFERS = {
     "a hum or a drive": tones.offers,
     "a colour, a lag or a drift": noises.offers,
     "a sensor that distorts": sensors.offers,
+    "a lag in the wrong place": lags.offers,
     "gusts": gusts.offers,
     "a fault of the timing": timings.offers,
     "needless blocks": removals.offers,

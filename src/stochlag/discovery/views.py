@@ -50,7 +50,8 @@ def merit(hypothesis: Hypothesis) -> tuple[int, int, int]:
 def in_the_best_view(first: Hypothesis) -> Hypothesis:
     """Search the first view, and then each other one that the data offer. Return the best that has white residuals."""
     memory = Memory()
-    best, cautions = _with_causal_inputs(_below_a_hidden_edge(first), memory)
+    soft = _with_the_impacts(first)
+    best, cautions = (soft, ()) if soft else _with_causal_inputs(_below_a_hidden_edge(first), memory)
     untried: list[str] = []
     for name, offer in _OTHER_VIEWS.items():
         if fit := offer(best, memory):
@@ -178,25 +179,20 @@ def _without_the_filter(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis]
     return fit
 
 
-def _with_the_impacts(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] | None:
-    """What looked like impacts, and was left out, may be a stiff spring that the samples follow."""
-    survey, recording = best.problem.survey, best.recording
+def _with_the_impacts(first: Hypothesis) -> Hypothesis | None:
+    """Return the model of all samples, if what looked like impacts is a stiff spring that they follow; or None."""
+    survey, recording = first.problem.survey, first.recording
     if not any(block.kind == "stop" for block in survey.blocks):
         return None
-
-    def fit() -> Hypothesis:
+    with Attempt("view", "read the samples at the impacts too").running(is_optional=False) as attempt:
         soft = Survey.of(recording, survey.reason, may_average=False, has_soft_stops=True)
-        first = first_start(pose(recording, best.problem.settings, soft), recording)
-        try:
-            with work.within(EFFORT.reserve / 2):
-                trial = searched(first, Memory())
-        except work.OutOfWorkError:
-            raise HopelessError("no spring was found soon that follows them") from None
+        with work.within(EFFORT.reserve / 2):
+            trial = searched(first_start(pose(recording, first.problem.settings, soft), recording), Memory())
         if trial.diagnosis.cautions():
             raise HopelessError("the residuals show the impacts")
+        attempt.decide(True, remark=summary(trial))
         return replace(trial, untried=())
-
-    return fit
+    return None
 
 
 def _every_sample(best: Hypothesis, memory: Memory) -> Callable[[], Hypothesis] | None:
@@ -253,7 +249,6 @@ def _every_channel(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] | No
 
 _OTHER_VIEWS: dict[str, Offer] = {
     "read the whole band, as if no filter had cut it": _without_the_filter,
-    "read the samples at the impacts too": _with_the_impacts,
     "read single samples in place of their means": _every_sample,
     "read the other channels too": _every_channel,
 }

@@ -15,6 +15,7 @@ _FEWEST_AT_A_RAIL = 6  # samples
 _FEWEST_VISITS = 2  # separate arrivals at it
 _FEW_LEVELS = 8  # a signal with no more levels below its top is too coarse to show a rail
 _PILED = 3.0  # times the samples at the next two levels. At the top of a rounded sine there are 1.4 times as many
+_HEAPED, _MANY_VISITS = 1.5, 20  # times the samples at the next level, and the arrivals from which that is no chance
 
 # A stop
 _WIDTHS = (1, 2, 4, 8)  # samples to a mean
@@ -61,7 +62,12 @@ def rails(rows: np.ndarray) -> Iterator[tuple[float, int]]:
         visits = np.count_nonzero(is_top[:, 1:] & ~is_top[:, :-1] & np.isfinite(values[:, :-1]))
         is_released_there = is_top[:, 0].any()
         fewest_visits = _FEWEST_AT_A_RAIL if is_released_there else _FEWEST_VISITS
-        if visits >= fewest_visits and len(below) > _FEW_LEVELS and is_top.sum() > _PILED * below[-2:].sum():
+        if len(below) <= _FEW_LEVELS:
+            continue
+        is_piled = visits >= fewest_visits and is_top.sum() > _PILED * below[-2:].sum()
+        # On coarse steps a pile is lower. But below it a random motion thins out, where a sine would crowd.
+        thins_out = below[-2:].mean() < below[-_FEW_LEVELS:].mean()
+        if is_piled or (thins_out and visits >= _MANY_VISITS and is_top.sum() > _HEAPED * below[-1]):
             yield float(side * top), side
 
 

@@ -6,6 +6,9 @@ hysteresis  an element that remembers where it has been
 sticking    a dry friction that holds the body still
 pumps       a stiffness that varies periodically
 noises      the blocks that shape the spectrum: colours, lags, drifts
+lags        a time constant that belongs to the sensor, and not to the force
+sensors     a filter, a curve or a moving base that distorts the readings
+gusts       a random force whose strength changes
 tones       a hum or a drive
 timings     delays, held inputs and noisy ones
 removals    blocks that the data cannot tell from none

@@ -31,6 +31,8 @@ _SOFTER = 0.95  # the stiffness of the outer states over that of the inner ones,
 _STABLE = 0.5  # radians of a substep, for each spread of the slip. The fastest swings then take z smoothly to its limit
 _SHARE_OF_THE_EXCESS = 0.05  # of coloured residuals. The plain terms take most of what an element would explain
 
+_LEFT = 0.5  # of the excess χ². Where it leaves more, it may only mimic a block that has yet to be found
+
 
 class _Start(NamedTuple):
     gain: float  # as the linear problem foretells it, before the element's own price
@@ -47,7 +49,7 @@ def offers(score: Score) -> Iterator[Move]:
     frictions = [term for term in best.fit.values if term.part == Part.DISSIPATION]
     is_mimicked = _softens(best) or not all(is_quadratic(term.expression) for term in frictions)
     if is_mimicked or (not holds(best) and (best.is_nonlinear or len(survey.coordinates) == 1)):
-        key = "hysteresis", best.selection.size, best.diagnosis.is_white
+        key = "hysteresis", best.selection.size, best.diagnosis.is_white, len(best.view.searched_blocks)
         # It goes early, since a sensor's curve or filter would soon cover for what the plain terms miss.
         # But it waits for a tone, which a plain model's own tests show.
         place = FIRST - 2 if best.tests.tone else FIRST + 2.5
@@ -77,6 +79,8 @@ def _with_an_element(score: Score) -> Hypothesis:
     trial = with_best_terms(trial.fitted().checked().with_enough_substeps())
     if not _slips(trial):
         raise HopelessError("it does not slip within the data")
+    if not trial.diagnosis.is_white and trial.tests.excess > _LEFT * best.tests.excess:
+        raise HopelessError("it leaves the residuals nearly as coloured")
     return trial
 
 

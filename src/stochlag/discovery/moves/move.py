@@ -11,7 +11,7 @@ from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.starts import fitted_block
 from stochlag.estimation.likelihood.timing import retimed
 from stochlag.estimation.selection.prices import TIE
-from stochlag.library.candidates import additive_noise, origin_of
+from stochlag.library.candidates import Candidate, additive_noise, origin_of
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord, find
 from stochlag.mechanics.model import Caution, Part
@@ -84,6 +84,12 @@ def with_a_constant_force(best: Hypothesis, values: Values) -> Values:
         return values
     others = {term: value for term, value in values.items() if term.part != Part.VARIANCE}
     return others | {additive_noise(name): best.mean_variance(name) for name in best.problem.survey.coordinates}
+
+
+def without_terms(best: Hypothesis, doubtful: Sequence[Candidate]) -> Values:
+    """Return the fit's values without some terms. A random force that loses one becomes a constant of its mean size."""
+    values = {term: value for term, value in best.fit.values.items() if term not in doubtful}
+    return with_a_constant_force(best, values) if any(term.part == Part.VARIANCE for term in doubtful) else values
 
 
 def with_best_terms(trial: Hypothesis) -> Hypothesis:

@@ -20,13 +20,14 @@ from stochlag.discovery.moves.move import (
     mimic_a_steep_filter,
     refitted_under,
     under_blocks,
+    without_terms,
 )
 from stochlag.discovery.score import Score, holds
 from stochlag.estimation.likelihood.confounders import confounders, distortions
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.starts import fitted_block
 from stochlag.estimation.selection.prices import TIE
-from stochlag.library.candidates import Candidate, additive_noise
+from stochlag.library.candidates import Candidate
 from stochlag.library.operator import Values
 from stochlag.measurement.kind import BlockKind, CurveKind, FilterKind
 from stochlag.measurement.kinds import KINDS
@@ -69,7 +70,7 @@ def _filters(score: Score) -> Iterator[Move]:
             rivals += [block for block in found if mimic_a_steep_filter(best, [kind.name, block.kind])]
             view = best.view.without(curves + rivals).adding(blocks)
             starts = [
-                _without(best, doubtful) | _first_values(blocks, firsts) for firsts in kind.starts(best.scales[0])
+                without_terms(best, doubtful) | _first_values(blocks, firsts) for firsts in kind.starts(best.scales[0])
             ]
             fit = partial(fitted_under, score, view, starts)
             if kind.hides_zero:  # the terms must then be written about another origin
@@ -138,7 +139,7 @@ def _with_a_curve(score: Score, view: View, blocks: Sequence[BlockRecord]) -> Hy
         low, high = best.problem.survey.range[block.signal]
         level = _FIRST_LEVEL * (high - low) / 2
         first_values |= _first_values([block], (0.0, 0.0) if block.kind == "curve" else (level,))
-    return refitted_under(score, view, _without(best, _varying_masses(best)) | first_values)
+    return refitted_under(score, view, without_terms(best, _varying_masses(best)) | first_values)
 
 
 def _gain_of(best: Hypothesis, blocks: Sequence[BlockRecord], firsts: Sequence[float]) -> float:
@@ -186,10 +187,9 @@ def _moving_base(score: Score) -> Iterator[Move]:
         trials = [best.under(view, start) for start in (best.fit.values, best.plain_start())]
         nearest = min(trials, key=lambda trial: trial.likelihood.misfit(trial.fit.values))
         gain = best.fit.misfit - nearest.likelihood.misfit(nearest.fit.values)
-        # Each filter would gain much by mimicking it, so it goes first if even its start fits better.
         if is_demanded or stand_ins or gain > 0:
             fit = partial(fitted_under, score, view, [nearest.fit.values])
-            place = FIRST if is_demanded or gain > 0 else LAST
+            place = FIRST if is_demanded or (stand_ins and gain > 0) else max(gain, LAST)
             yield Move(f"add {kind.noun}", blocks_key(view.blocks), place, fit, kind.name, is_demanded)
 
 
@@ -204,13 +204,3 @@ def _new_blocks(best: Hypothesis, kind: BlockKind) -> list[BlockRecord]:
 def _first_values(blocks: Sequence[BlockRecord], firsts: Sequence[float]) -> Values:
     pairs = (pair for block in blocks for pair in zip(block.values.values(), firsts, strict=True))
     return {value: first for value, first in pairs if isinstance(value, Candidate)}
-
-
-def _without(best: Hypothesis, doubtful: Sequence[Candidate]) -> Values:
-    """Return the fit's values without some terms. A random force that loses one becomes a constant of its mean size."""
-    values = {term: value for term, value in best.fit.values.items() if term not in doubtful}
-    name = best.problem.survey.coordinates[0]
-    if any(term.part == Part.VARIANCE for term in doubtful) and additive_noise(name) in best.library.candidates:
-        values = {term: value for term, value in values.items() if term.part != Part.VARIANCE}
-        values[additive_noise(name)] = best.mean_variance(name)
-    return values

@@ -25,6 +25,8 @@ from stochlag.estimation.spectral.response.sizes import residual_share
 from stochlag.mechanics.instruments import Channel
 
 _LOG_MASS_BOUNDS = (-10, 10)  # within which those are sought
+_ROUGH = 0.025  # of the spread
+_BENT = 2.0  # a stop can raise a frequency by this factor at most
 _MORE_MODES = "the data have {heard}, so each channel hears several"
 _FEWER_MODES = "the data have {heard}, and some channels hear only noise, or what others hear"
 _NOT_ON_MASSES = "the data have {heard}, but the shapes are not those of one mass at each channel"
@@ -66,7 +68,7 @@ def reason_in_a_response(analysis: ResponseAnalysis) -> str:
     direct = fit.coefficients[:, fit.layout.residuals[0]]
     if sure and (analysis.spectra.orders == 2).all() and (np.abs(direct - 1) < Response.ON_THE_BASE).all():
         return "the data have {heard}, and the channels move with a base whose acceleration is the input"
-    if len(strong) < 2:
+    if len(strong) < 2 or (columns == 1 and _may_be_one_bent_peak(analysis, strong)):
         return ""
     if len(strong) > columns:
         return _MORE_MODES
@@ -79,6 +81,13 @@ def reason_in_a_response(analysis: ResponseAnalysis) -> str:
     if is_exact and len(strong) == columns and _are_askew(scaled_modes(analysis), _main_channels(analysis.recording)):
         return _NOT_ON_MASSES
     return ""
+
+
+def _may_be_one_bent_peak(analysis: ResponseAnalysis, modes: list[int]) -> bool:
+    """Return whether a few close modes explain a shaken response only roughly. A nonlinear resonance looks so."""
+    frequencies = analysis.fit.poles.frequency[modes]
+    is_rough = analysis.tolerance > _ROUGH and not analysis.fit.lines.is_struck
+    return bool(is_rough and frequencies.max() < _BENT * frequencies.min())
 
 
 def with_counts(reason: str, channels: int, modes: int) -> str:

@@ -1,0 +1,87 @@
+"""The move that hands a time constant from the random force to the sensor, or splits two between them.
+
+The linear spectrum cannot tell where a lag lies. But only a sensor's lag weakens and shifts the harmonics of a spring.
+A model that has it in the wrong place needs a mass, a friction or a noise that varies with the position.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from stochlag.discovery.moves.move import FIRST, Move, allowed, refitted_under, under_blocks, without_terms
+from stochlag.discovery.score import Score
+from stochlag.estimation.likelihood import starts
+from stochlag.estimation.likelihood.confounders import distortions
+from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.library.operator import Values
+from stochlag.mechanics.instruments import BlockRecord
+from stochlag.mechanics.model import Part
+from stochlag.preparation.views.view import View
+
+_OF_SECOND_ORDER = ("low_pass", "band_force")
+_NO_PEAK = 0.9  # a damping ratio from which such a filter may be two lags in a row
+_LEAST_DAMPING = 1.05  # it keeps the two first guesses apart
+
+
+class _Share(NamedTuple):
+    """The time constants of the sensor and of the force."""
+
+    sensor: float
+    force: float = 0.0
+
+
+def offers(score: Score) -> Iterator[Move]:
+    best = score.best
+    found = [block for block in best.view.filters if not best.block_settings.demands(block)]
+    if len(found) != 1 or len(best.view.channels) != 1 or not distortions(best):
+        return
+    (old,) = found
+    lag = starts.fitted_block("lag", best.view.channels[0].name, "time")
+    colour = starts.fitted_block("coloured_force", "", "time")
+    new, shares = [lag, colour] if old.kind in _OF_SECOND_ORDER else [lag], _shares(old.kind, best.numbers_of(old))
+    if shares and allowed(best, new) == new:
+        view, times = best.view.without([old]).adding(new), [block.values["time"] for block in new]
+        firsts = [_start(best, old, share) | dict(zip(times, share, strict=False)) for share in shares]
+        # It goes early, since a curve of the sensor would take the place of the same terms.
+        yield Move(
+            "give the sensor a lag of its own",
+            ("lags", old.kind),
+            FIRST + 2.7,
+            partial(_fitted, score, view, firsts),
+            "lag",
+        )
+
+
+def _shares(kind: str, values: dict[str, float]) -> list[_Share]:
+    """Return the ways to share out a filter. One of second order has the times (ζ ± √(ζ² − 1)) / ω."""
+    if kind == "coloured_force":
+        return [_Share(values["time"])]
+    if kind not in _OF_SECOND_ORDER or values["damping_ratio"] < _NO_PEAK:
+        return []
+    ratio, omega = max(values["damping_ratio"], _LEAST_DAMPING), 2 * np.pi * values["frequency"]
+    quick, slow = ((ratio + sign * (ratio**2 - 1) ** 0.5) / omega for sign in (-1, 1))
+    return [_Share(quick, slow), _Share(slow, quick)]
+
+
+def _start(best: Hypothesis, old: BlockRecord, share: _Share) -> Values:
+    """Return the fit's values without the distortions, and with each drive such that the sensor reads it as before."""
+    values = without_terms(best, distortions(best))
+    if not any(term.part == Part.DISSIPATION for term in values):
+        values |= starts.weak_friction(best.problem, best.search.library, values)
+    before = _shares(old.kind, best.numbers_of(old))[0] if old.kind == "low_pass" else ()
+    for drive in (block for block in best.view.blocks if block.kind == "drive"):
+        numbers = best.numbers_of(drive)
+        s = 2j * np.pi * numbers["frequency"] * numbers["harmonic"]
+        factor = (1 + s * share.sensor) / np.prod([1 + s * time for time in before])
+        turned = complex(numbers["cosine"], -numbers["sine"]) * factor
+        values |= {drive.values["cosine"]: float(turned.real), drive.values["sine"]: float(-turned.imag)}
+    return values
+
+
+def _fitted(score: Score, view: View, firsts: list[Values]) -> Hypothesis:
+    if len(firsts) > 1:
+        fits = [under_blocks(score.best, view, first).on_a_few().first_fitted().fit for first in firsts]
+        firsts = [min(fits, key=lambda fit: fit.misfit).values]
+    return refitted_under(score, view, firsts[0])
