@@ -18,6 +18,7 @@ from stochlag.estimation.laws.screen import may_offer_laws
 from stochlag.estimation.likelihood.first_hypothesis import in_another_problem
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.problem import Problem
+from stochlag.estimation.selection.prices import MINIMUM_SHARES
 from stochlag.estimation.selection.subsets import Regression
 from stochlag.library.candidates import UNUSUAL, Candidate
 from stochlag.library.textbook import bouc_wen, stretches_of
@@ -31,6 +32,7 @@ _SOFTER = 0.95  # the stiffness of the outer states over that of the inner ones,
 _STABLE = 0.5  # radians of a substep, for each spread of the slip. The fastest swings then take z smoothly to its limit
 _SHARE_OF_THE_EXCESS = 0.05  # of coloured residuals. The plain terms take most of what an element would explain
 
+_LEAST_STIFFNESS = 2 * MINIMUM_SHARES[Part.LAGRANGIAN]  # as for any law in a model that is not quite true
 _LEFT = 0.5  # of the excess χ². Where it leaves more, it may only mimic a block that has yet to be found
 
 
@@ -79,9 +81,22 @@ def _with_an_element(score: Score) -> Hypothesis:
     trial = with_best_terms(trial.fitted().checked().with_enough_substeps())
     if not _slips(trial):
         raise HopelessError("it does not slip within the data")
+    if _share_of_the_stiffness(trial) < _LEAST_STIFFNESS:
+        raise HopelessError("it is too weak to matter")
     if not trial.diagnosis.is_white and trial.tests.excess > _LEFT * best.tests.excess:
         raise HopelessError("it leaves the residuals nearly as coloured")
     return trial
+
+
+def _share_of_the_stiffness(trial: Hypothesis) -> float:
+    """Return the element's, on the coordinate where that is largest."""
+    (element,), size = trial.library.laws.terms, len(trial.problem.survey.coordinates)
+    others = {term: value for term, value in trial.fit.values.items() if term != element}
+    with_it, without = (
+        np.einsum("sii->i", trial.problem.operator.jacobians(values)[:, size:, :size])
+        for values in (trial.fit.values, others)
+    )
+    return float(np.max(1 - without / with_it))
 
 
 def _slips(trial: Hypothesis) -> bool:

@@ -10,14 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.discovery.moves.move import FIRST, Move, allowed, refitted_under, under_blocks, without_terms
+from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, refitted_under, under_blocks, without_terms
 from stochlag.discovery.score import Score
+from stochlag.estimation.fitting import Fit
 from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.confounders import distortions
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Part
+from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.preparation.views.view import View
 
 _OF_SECOND_ORDER = ("low_pass", "band_force")
@@ -47,7 +49,7 @@ def offers(score: Score) -> Iterator[Move]:
         # It goes early, since a curve of the sensor would take the place of the same terms.
         yield Move(
             "give the sensor a lag of its own",
-            ("lags", old.kind),
+            ("lags", blocks_key(best.view.blocks)),
             FIRST + 2.7,
             partial(_fitted, score, view, firsts),
             "lag",
@@ -81,7 +83,17 @@ def _start(best: Hypothesis, old: BlockRecord, share: _Share) -> Values:
 
 
 def _fitted(score: Score, view: View, firsts: list[Values]) -> Hypothesis:
-    if len(firsts) > 1:
-        fits = [under_blocks(score.best, view, first).on_a_few().first_fitted().fit for first in firsts]
-        firsts = [min(fits, key=lambda fit: fit.misfit).values]
-    return refitted_under(score, view, firsts[0])
+    """Go on from the start that fits best. Powers that suited the weakened harmonics may run away on the true ones."""
+
+    def best_of(choices: list[Values]) -> Fit:
+        fits = (under_blocks(score.best, view, first).on_a_few().first_fitted().fit for first in choices)
+        return min(fits, key=lambda fit: fit.misfit)
+
+    fit = best_of(firsts)
+    if not fit.is_usable:
+        fit = best_of([_linear(first) for first in firsts])
+    return refitted_under(score, view, fit.values)
+
+
+def _linear(values: Values) -> Values:
+    return {term: value for term, value in values.items() if not term.moves or is_quadratic(term.expression)}

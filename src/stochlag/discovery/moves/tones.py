@@ -13,6 +13,7 @@ from stochlag.discovery.limits import BLOCK_PRICES
 from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, fitted_under
 from stochlag.discovery.score import Score
 from stochlag.estimation.fitting import fitted
+from stochlag.estimation.likelihood.confounders import distortions
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.candidates import Candidate, block_value
 from stochlag.library.operator import Values
@@ -86,7 +87,8 @@ def _as_its_rival(score: Score, present: list[BlockRecord]) -> Iterator[Move]:
     if blocks and old.name not in best.block_settings.demanded_kinds and 2 * hertz * best.view.step < 1:
         view = best.view.without(present).adding(blocks)
         fit = partial(_with_a_tone, score, view, blocks, Tone(hertz, 0, 0.0, np.zeros(0)), hertz)
-        gain = 0.0 if best.diagnosis.is_white else FIRST
+        # The wrong one of the two gives a nonlinear spring the wrong sidebands, which other moves would cover for.
+        gain = FIRST + 2.8 if distortions(best) else 0.0 if best.diagnosis.is_white else FIRST
         name, key = f"put {new.noun} in the place of {old.noun}", (blocks_key(view.blocks), False)
         yield Move(name, key, gain, fit, new.name, False, doubts.tie(new, old), doubts.tie(old, new))
 
