@@ -23,7 +23,7 @@ from stochlag.discovery.moves.move import (
     without_terms,
 )
 from stochlag.discovery.score import Score, holds
-from stochlag.estimation.likelihood.confounders import confounders, distortions
+from stochlag.estimation.likelihood.confounders import confounders, distortions, unlikely_confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.starts import fitted_block
 from stochlag.estimation.selection.prices import TIE
@@ -31,7 +31,7 @@ from stochlag.library.candidates import Candidate
 from stochlag.library.operator import Values
 from stochlag.measurement.kind import BlockKind, CurveKind, FilterKind
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.instruments import BlockRecord
+from stochlag.mechanics.instruments import BlockRecord, find
 from stochlag.mechanics.model import Part
 from stochlag.preparation.views.view import View
 
@@ -52,6 +52,7 @@ def offers(score: Score) -> Iterator[Move]:
     if len(best.problem.survey.coordinates) == 1:
         yield from _moving_base(score)
         yield from _filters(score)
+        yield from _of_second_order(score)
 
 
 def _filters(score: Score) -> Iterator[Move]:
@@ -61,11 +62,10 @@ def _filters(score: Score) -> Iterator[Move]:
     found = [block for block in best.view.searched_blocks if not best.block_settings.demands(block)]
     curves = [block for block in found if isinstance(KINDS[block.kind], CurveKind) and best.is_nonlinear]
     for kind in KINDS.values():
-        if not (_is_a_filter(kind, best) and (blocks := _new_blocks(best, kind))):
+        if kind.name == "geophone" or not (_is_a_filter(kind, best) and (blocks := _new_blocks(best, kind))):
             continue
         gain = _gain_of_a_high_pass(score) if kind.name == "high_pass" else 0.0
-        is_its_turn = kind.name != "geophone" or best.has_a_block("high_pass")  # the plainer one must pay first
-        if gain > 0 or (is_its_turn and (doubtful or curves)):
+        if gain > 0 or doubtful or curves:
             rivals = [block for block in found if kind.is_a_rival_of(KINDS[block.kind])]
             rivals += [block for block in found if mimic_a_steep_filter(best, [kind.name, block.kind])]
             view = best.view.without(curves + rivals).adding(blocks)
@@ -76,6 +76,19 @@ def _filters(score: Score) -> Iterator[Move]:
             if kind.hides_zero:  # the terms must then be written about another origin
                 fit = partial(refitted_under, score, view, starts[0])
             yield Move(f"add {kind.noun}", _key(best, kind), gain if gain > 0 else LAST - 1, fit, kind.name)
+
+
+def _of_second_order(score: Score) -> Iterator[Move]:
+    """Offer a geophone in the place of a high-pass that was found. It advances the phase as much if 2 ζ ω₂ = ω₁."""
+    best, kind = score.best, KINDS["geophone"]
+    first_order = find(best.view.blocks, "high_pass", best.view.channels[0].name)
+    if first_order and not best.block_settings.demands(first_order) and (blocks := _new_blocks(best, kind)):
+        ratio = kind.defaults["damping_ratio"]
+        firsts = best.numbers_of(first_order)["frequency"] / (2 * ratio), ratio
+        start = without_terms(best, distortions(best) + confounders(best)) | _first_values(blocks, firsts)
+        fit = partial(refitted_under, score, best.view.without([first_order]).adding(blocks), start)
+        # It goes early, since other terms and blocks would soon cover for the difference.
+        yield Move(f"put {kind.noun} in the place of one of first order", _key(best, kind), FIRST + 2.9, fit, kind.name)
 
 
 def _key(best: Hypothesis, kind: BlockKind) -> Hashable:
@@ -92,6 +105,9 @@ def _gain_of_a_high_pass(score: Score) -> float:
     blocks = _new_blocks(best, kind)
     if holds(best) or best.has_a_block("geophone") or not (best.problem.survey.inputs or best.is_nonlinear):
         return 0.0
+    leads = set(confounders(best)) - set(unlikely_confounders(best))
+    if leads and distortions(best):  # then these terms have taken its slope
+        return FIRST + 2.6
     (first,) = kind.starts(best.scales[0])[0]
     return _gain_of(best, blocks, [_FAINT * first]) - score.price_of(blocks, not best.diagnosis.is_white)
 
