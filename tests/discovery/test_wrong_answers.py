@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from oscillators import (
+    FINE,
     FRICTION,
     PLAIN,
     STEP,
@@ -13,6 +14,7 @@ from oscillators import (
     fine_times,
     first_fit,
     hardening,
+    lasting_noise,
     linear,
     motion_terms,
     multisine,
@@ -25,6 +27,7 @@ from scipy import signal
 from simulated import codes, kinds
 
 import stochlag
+from stochlag.preparation.faults import rails
 
 pytestmark = pytest.mark.xdist_group("kalman")
 
@@ -123,3 +126,34 @@ def test_a_drifting_velocity_does_not_hide_the_spring():
     _, v = nonlinear(lambda x: STIFFNESS * x, 6000)
     drift = np.cumsum(noise(len(v), 1.5 * v.std() / np.sqrt(len(v)), seed=7))
     assert_is_the_linear_oscillator(stochlag.discover(sensed(v + drift, "x_t", 0.01)))
+
+
+def assert_is_the_hardening_spring(model, blocks):
+    assert kinds(model) - {"offset"} == blocks, model
+    assert motion_terms(model) - {("forcing", "u")} == PLAIN | {("lagrangian", "x**4")}, model
+    assert_has(model, "lagrangian", "x**4", -12 / 4)
+
+
+@pytest.mark.slow
+def test_a_lag_beside_a_coloured_force_is_not_one_filter_of_second_order():
+    force = lasting_noise(9000 * FINE, 3.0, 0.5 * FINE)
+    x, _ = nonlinear(hardening, 9000, push=force, shaking=0.0)
+    lagging = signal.lsim(([1], [0.15, 1]), x, STEP * np.arange(len(x)))[1]
+    assert_is_the_hardening_spring(stochlag.discover(sensed(lagging, size=0.002)), {"lag", "coloured_force"})
+
+
+@pytest.mark.slow
+def test_a_geophone_under_a_measured_force_is_not_a_high_pass_of_first_order():
+    x, _ = nonlinear(hardening, push=1.5 * multisine(fine_times(3000)), shaking=0.1)
+    data = sensed(signal.lsim(([1, 0, 0], [1, 1.4, 1]), x, STEP * np.arange(len(x)))[1])
+    model = stochlag.discover(data | {"u": multisine(data["time"])}, inputs=["u"])
+    assert_is_the_hardening_spring(model, {"geophone"})
+
+
+def test_a_rail_shows_under_coarse_steps_and_the_top_of_a_sine_is_none():
+    x = linear(30_000)["x"]
+    rounded, level = np.round(10 * x / x.std()), 23
+    assert list(rails(rounded.clip(-level, level)[None])) == [(level, 1), (-level, -1)]
+    assert not list(rails(rounded[None]))
+    for amplitude in np.linspace(12, 13, 11):
+        assert not list(rails(np.round(amplitude * np.sin(0.1 * np.arange(30_000.0)))[None]))

@@ -142,7 +142,8 @@ def test_a_stored_model_with_blocks_opens_whole(tmp_path):
     model, stored = Model.load(folder), json.loads((folder / "model.json").read_text())
     model.save(tmp_path)
     again = json.loads((tmp_path / "model.json").read_text())
-    again["modes"] = [{key: mode[key] for key in stored["modes"][0]} for mode in again["modes"]]  # it has gained keys
+    for mode, derived_again in zip(stored.pop("modes"), again["modes"], strict=True):  # alike but for rounding
+        assert all(derived_again[key] == pytest.approx(value, rel=1e-12) for key, value in mode.items())
     assert {key: again[key] for key in stored} == stored
     assert float(model.simulate()["x_t_reading"].mean()) == pytest.approx(0.2, abs=0.02)
     assert System.load(folder / "system.yaml").model.blocks[0].values == {"value": 0.2}

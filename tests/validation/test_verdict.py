@@ -19,7 +19,7 @@ from stochlag.cli import main
 from stochlag.mechanics.instruments import BlockRecord, Mixture
 from stochlag.mechanics.model import Caution
 from stochlag.simulation.ensemble import recording_of
-from stochlag.validation import validate, validate_if_possible
+from stochlag.validation import checks, validate, validate_if_possible
 from stochlag.validation.replicas import replicas_of
 from stochlag.validation.replicas.runs import RANDOM
 from stochlag.validation.weights import DOUBTS, FINE_DETAIL, REMARKS
@@ -299,3 +299,18 @@ def test_the_command_the_file_the_report_and_the_api_agree(tmp_path, capsys, mon
     assert main(["validate", "out", "--data", "absent.csv"]) == 1
     model.report("other.html", "other.csv")
     assert "Do not use this model" in (tmp_path / "other.html").read_text()
+
+
+@pytest.mark.parametrize(("duration", "names"), [(50, ["friction"]), (50_000, [])])
+def test_a_model_with_no_friction_says_how_much_a_short_record_could_hide(duration, names):
+    data = {"mean": {"x": 0.0}, "spread": {"x": 0.5, "x_t": 1.0}, "samples": duration / 0.1, "step": 0.1}
+    model = replace(system("x_t**2/2 - 2*x**2", {"x": "0.2"}, {}).model, details={"data": data})
+    found = list(checks.of_a_missing_friction(model))
+    assert [check.name for check in found] == names
+    assert all("2.1 %" in check.finding for check in found)  # 3 · 0.2 / (2 · 2 · 1 · √50)
+
+
+@pytest.mark.parametrize(("alpha", "tolerance", "count"), [(3, 0.2, 1), (3, 0.05, 0), (0, 0.2, 0)])
+def test_a_large_tolerance_doubts_only_nonlinear_terms(alpha, tolerance, count):
+    model = replace(duffing({"alpha": alpha}).model, details={"tolerance": tolerance})
+    assert len(list(checks.of_the_tolerance(model))) == count

@@ -57,7 +57,8 @@ def modes(model: Model) -> tuple[Mode, ...]:
         change = left[index] @ small.imbalance(rate, right[:, index]) / rate  # δλ/λ for each independent error
         frequency, ratio = abs(rate) / (2 * np.pi), -rate.real / abs(rate)
         main = int(np.argmax(np.abs(shape) > (1 - 1e-9) * np.abs(shape).max()))  # of equals the first, on any machine
-        names, seen, errors = _as_the_sensors_see(model, shape / shape[main], rate)
+        shape = np.where(np.arange(size) == main, 1.0, shape / shape[main])
+        names, seen, errors = _as_the_sensors_see(model, shape, rate)
         found.append(
             Mode(
                 frequency=float(frequency),

@@ -11,6 +11,8 @@ from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, Part, is_linear, is_under_feedback
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.pace import is_in_seconds, pace_words, percent
+from stochlag.mechanics.statics import at_rest
+from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.verdict import Check, Grade
 from stochlag.preparation.episodes.energy import fades
 from stochlag.signatures.stretches import centred
@@ -38,6 +40,8 @@ LIMITS = {
     "distribution": Limits(0.05),
 }
 _SIGNIFICANT = 3  # standard errors, by which a lone mode's damping must exceed zero
+_NOTABLE_DAMPING = 0.01  # ratio. Most structures have about so much
+_COARSE = 0.05  # a tolerance. A flaw that still shows through so much noise is no fine detail
 _HIGH_POWER = 5  # a third power is the usual first sign of a spring that is not symmetric
 _MOST_RESTARTS = 3  # of the filter. A record may well hold a few releases or blows
 
@@ -102,6 +106,33 @@ def of_the_decay(model: Model, comparison: Comparison) -> Iterator[Check]:
         yield Check("decay", Grade.FAIR, f"this ring-down tells the damping of {which} only to within {share}")
 
 
+def of_a_missing_friction(model: Model) -> Iterator[Check]:
+    """Yield a check if one mass has no friction, and the record could hide a notable one.
+
+    Under a random force of the strength σ, a time T tells the damping ratio to within σ / (2 ω v √T).
+    """
+    data, found = model.details.get("data", {}), modes(model)
+    if model.dissipation or model.states or len(model.coordinates) > 1 or not found or "spread" not in data:
+        return
+    (name,), parts = model.coordinates, uncertain(model)
+    usual = at_rest(parts, np.array([data["mean"][name]]))
+    volatility = np.sqrt(np.abs(parts.variance[0].value(usual))) / parts.mass[0][0].value(usual)
+    speed, duration = data["spread"][f"{name}_t"], data["samples"] * data["step"]
+    hidden = _SIGNIFICANT * volatility / (4 * np.pi * found[0].frequency * speed * np.sqrt(duration))
+    if hidden > _NOTABLE_DAMPING:
+        finding = f"it has no friction, and this record could hide a damping ratio of {percent(hidden)}"
+        yield Check("friction", Grade.FAIR, finding)
+
+
+def of_the_tolerance(model: Model) -> Iterator[Check]:
+    """Yield a check if a nonlinear model needed so large a tolerance that this hides the harmonics of its terms."""
+    tolerance = model.details.get("tolerance") or 0.0
+    is_the_users = model.details.get("settings", {}).get("tolerance") is not None
+    if tolerance >= 2 * _COARSE and not (is_the_users or is_linear(model)):
+        finding = f"it needs a tolerance of {percent(tolerance)}, at which its nonlinear terms may be far off"
+        yield Check("tolerance", Grade.FAIR, finding)
+
+
 def of_the_potential(model: Model) -> Iterator[Check]:
     """Yield a check if the potential falls without bound by a high odd power.
 
@@ -118,7 +149,7 @@ def of_the_potential(model: Model) -> Iterator[Check]:
 
 def of_the_warnings(model: Model) -> Iterator[Check]:
     """Yield a check if the fit's own tests doubt the model. They look one step ahead, and see finer flaws."""
-    excused = FINE_DETAIL if model.details.get("tolerance") else set()
+    excused = FINE_DETAIL if 0 < (model.details.get("tolerance") or 0) < _COARSE else set()
     codes = dict.fromkeys(caution.code for caution in by_weight(model.warnings))
     doubts = [DOUBTS[code] for code in codes if code in DOUBTS and code not in excused]
     if doubts:

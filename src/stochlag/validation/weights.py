@@ -39,8 +39,8 @@ DOUBTS = {
     "faint_peak": "a faint peak may be a mode",
     "residuals_not_gaussian": "its residuals are not Gaussian",
 }
-# A precise record shows these however small they are. A model with a tolerance promises nothing of such detail, so
-# there the signatures alone decide.
+# A precise record shows these however small they are. A model with a small tolerance promises nothing of such detail,
+# so there the signatures alone decide.
 FINE_DETAIL = {
     "residuals_depend_on_state",
     "residuals_not_gaussian",

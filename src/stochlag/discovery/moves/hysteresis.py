@@ -48,6 +48,8 @@ def offers(score: Score) -> Iterator[Move]:
         return
     if best.library.laws.rates_for(best.fit.values) or best.has_a_block("sticking"):
         return
+    if not _swings(best):  # then its fit is lost, and an element would only take the place of the spring
+        return
     frictions = [term for term in best.fit.values if term.part == Part.DISSIPATION]
     is_mimicked = _softens(best) or not all(is_quadratic(term.expression) for term in frictions)
     if is_mimicked or (not holds(best) and (best.is_nonlinear or len(survey.coordinates) == 1)):
@@ -56,6 +58,11 @@ def offers(score: Score) -> Iterator[Move]:
         # But it waits for a tone, which a plain model's own tests show.
         place = FIRST - 2 if best.tests.tone else FIRST + 2.5
         yield Move("add a hysteretic element", key, place, partial(_with_an_element, score))
+
+
+def _swings(best: Hypothesis) -> bool:
+    """Return whether it oscillates, under its mean stiffness and friction."""
+    return bool(np.linalg.eigvals(best.problem.operator.jacobians(best.fit.values).mean(axis=0)).imag.any())
 
 
 def _softens(best: Hypothesis) -> bool:

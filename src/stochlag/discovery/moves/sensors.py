@@ -51,6 +51,7 @@ def offers(score: Score) -> Iterator[Move]:
     yield from _curves(score)
     if len(best.problem.survey.coordinates) == 1:
         yield from _moving_base(score)
+        yield from _colour_for_the_base(score)
         yield from _filters(score)
         yield from _of_second_order(score)
 
@@ -203,10 +204,23 @@ def _moving_base(score: Score) -> Iterator[Move]:
         trials = [best.under(view, start) for start in (best.fit.values, best.plain_start())]
         nearest = min(trials, key=lambda trial: trial.likelihood.misfit(trial.fit.values))
         gain = best.fit.misfit - nearest.likelihood.misfit(nearest.fit.values)
+        # Each filter would gain much by mimicking it, so it goes first if even its start fits better.
         if is_demanded or stand_ins or gain > 0:
             fit = partial(fitted_under, score, view, [nearest.fit.values])
-            place = FIRST if is_demanded or (stand_ins and gain > 0) else max(gain, LAST)
+            place = FIRST if is_demanded or gain > 0 else LAST
             yield Move(f"add {kind.noun}", blocks_key(view.blocks), place, fit, kind.name, is_demanded)
+
+
+def _colour_for_the_base(score: Score) -> Iterator[Move]:
+    """Offer a coloured force in the place of a moving base that leaves a flaw. Both leave out the quickest forces."""
+    best, kind = score.best, KINDS["coloured_force"]
+    found = [block for block in best.view.searched_blocks if not best.block_settings.demands(block)]
+    bases, blocks = [block for block in found if block.kind == "moving_base"], [fitted_block(kind.name, "", "time")]
+    if bases and not (best.diagnosis.is_white or best.view.filters) and allowed(best, blocks) == blocks:
+        view = best.view.without(bases).adding(blocks)
+        starts = [best.fit.values | _first_values(blocks, firsts) for firsts in kind.starts(best.scales[0])]
+        fit = partial(fitted_under, score, view, starts)
+        yield Move(f"put {kind.noun} in the place of the base", blocks_key(view.blocks), FIRST, fit, kind.name)
 
 
 def _new_blocks(best: Hypothesis, kind: BlockKind) -> list[BlockRecord]:

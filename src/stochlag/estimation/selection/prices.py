@@ -7,6 +7,7 @@ from typing import Self
 from stochlag.estimation.problem import Problem, penalty
 from stochlag.library.candidates import Candidate, sensor_of, viscous_friction
 from stochlag.library.library import Library
+from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Part
 
@@ -30,6 +31,7 @@ class Prices:
     viscous: frozenset[Candidate]
     kept: frozenset[Candidate]
     rate_sensors: frozenset[Candidate]  # their noise is so like the force's that it stays in, however faint
+    drives: frozenset[Candidate]  # the plain force of each input on a lone coordinate. It was named because it acts
     is_lagrangian: bool = True  # or else a coupling that acts on one side alone is an ordinary term
     to_matter: Mapping[str, float] = field(default_factory=dict)  # under a tolerance: the least price, by part
     # Where the model is misspecified, by part:
@@ -48,7 +50,9 @@ class Prices:
         library = library or problem.library
         if library.expected >= viscous:
             viscous_penalty = min(viscous_penalty, _EXPECTED_PRICE)
-        return cls(problem.penalty, viscous_penalty, viscous, library.kept, rate_sensors, is_lagrangian)
+        inputs = problem.survey.inputs if len(names) == 1 else ()
+        drives = frozenset(Candidate(Part.FORCING, symbol(signal), names[0]) for signal in inputs)
+        return cls(problem.penalty, viscous_penalty, viscous, library.kept, rate_sensors, drives, is_lagrangian)
 
     @property
     def is_misspecified(self) -> bool:
@@ -67,6 +71,8 @@ class Prices:
         if part == Part.LAGRANGIAN and candidate.part != Part.FORCING and candidate.expression.is_Symbol:
             discount = _ORIGIN_DISCOUNT if candidate.part == Part.ORIGIN else 1.0
             return max(by_chance * inflation, to_matter, self.rounding) * discount
+        if candidate in self.drives:
+            return by_chance * inflation
         effects = 1 + candidate.surcharge / _SURCHARGE_TO_DOUBLE
         if candidate.last_resort and (self.is_lagrangian or candidate.part != Part.FORCING):
             by_chance += self.penalty
