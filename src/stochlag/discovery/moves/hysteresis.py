@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from stochlag.discovery.moves.move import FIRST, Move, with_a_constant_force, with_best_terms
+from stochlag.discovery.moves.move import FIRST, Move, is_lost, with_a_constant_force, with_best_terms
 from stochlag.discovery.score import Score, holds
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.laws.screen import may_offer_laws
@@ -48,7 +48,7 @@ def offers(score: Score) -> Iterator[Move]:
         return
     if best.library.laws.rates_for(best.fit.values) or best.has_a_block("sticking"):
         return
-    if not _swings(best):  # then its fit is lost, and an element would only take the place of the spring
+    if is_lost(best):  # an element would only take the place of the spring
         return
     frictions = [term for term in best.fit.values if term.part == Part.DISSIPATION]
     is_mimicked = _softens(best) or not all(is_quadratic(term.expression) for term in frictions)
@@ -58,11 +58,6 @@ def offers(score: Score) -> Iterator[Move]:
         # But it waits for a tone, which a plain model's own tests show.
         place = FIRST - 2 if best.tests.tone else FIRST + 2.5
         yield Move("add a hysteretic element", key, place, partial(_with_an_element, score))
-
-
-def _swings(best: Hypothesis) -> bool:
-    """Return whether it oscillates, under its mean stiffness and friction."""
-    return bool(np.linalg.eigvals(best.problem.operator.jacobians(best.fit.values).mean(axis=0)).imag.any())
 
 
 def _softens(best: Hypothesis) -> bool:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import sympy as sp
+
 from stochlag.discovery.score import Score, holds, term_prices
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.fitting import TOLERANCE
@@ -15,10 +17,12 @@ from stochlag.library.candidates import Candidate, additive_noise, origin_of
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord, find
 from stochlag.mechanics.model import Caution, Part
+from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.preparation.views.view import View
 
 TERM_ROUNDS = 3  # of the search for terms, which settle all that matters to a comparison
 _ROUGH = 0.002  # in χ² for each reading
+_FAR_SLOWER = 0.5  # of the frequency of the highest peak
 FIRST, LAST = 1e12, -1.0  # the expected gains of a move that goes before all others, and of one that waits for them
 
 
@@ -54,6 +58,21 @@ def mimic_a_steep_filter(best: Hypothesis, kinds: Iterable[str]) -> bool:
     then act on the force, and the spring's harmonics would come out too weak.
     """
     return {"low_pass", "band_force"} <= set(kinds) - best.block_settings.demanded_kinds
+
+
+def is_lost(best: Hypothesis) -> bool:
+    """Return whether a fit with coloured residuals lacks a spring, or swings far more slowly than the readings do."""
+    if best.has_a_law or best.diagnosis.is_nearly_white or not best.library.is_free:
+        return False
+    operator, values = best.problem.operator, best.fit.values
+    potentials = [term.expression for term in values if term.part == Part.LAGRANGIAN]
+    springs = [shape for shape in potentials if is_quadratic(shape) or shape.has(sp.cos)]
+    if not all(any(shape.has(q) for shape in springs) for q in operator.positions):
+        return True
+    if len(operator.positions) > 1 or operator.survey.inputs or any("sine" in one.values for one in best.view.blocks):
+        return False
+    stiffness, of_the_peak = (-operator.jacobians(one)[:, 1, 0].mean() for one in (values, best.plain_start()))
+    return bool(stiffness < _FAR_SLOWER**2 * of_the_peak)
 
 
 def under_blocks(best: Hypothesis, view: View, start: Values) -> Hypothesis:

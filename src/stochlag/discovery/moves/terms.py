@@ -5,9 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import sympy as sp
 
-from stochlag.discovery.moves.move import FIRST, LAST, TERM_ROUNDS, Move, blocks_key, promoted, with_best_terms
+from stochlag.discovery.moves.move import FIRST, LAST, TERM_ROUNDS, Move, blocks_key, is_lost, promoted, with_best_terms
 from stochlag.discovery.score import Score, fair_prices, holds
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.likelihood import starts
@@ -18,7 +17,6 @@ from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import correlation, kinetic
 from stochlag.library.operator import Values
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.polynomials import is_quadratic
 
 _SEVERAL = 2.0  # times the gain of the best single term. Several often come together, and their trial is cheap
 _LEFT = 0.5  # of the excess χ²
@@ -42,7 +40,7 @@ def offers(score: Score) -> Iterator[Move]:
             key = "small terms", blocks, best.selection.size, best.diagnosis.is_white and here
             yield Move("add smaller terms", key, _SEVERAL * gain - 1, partial(_completed, best, nominal))
     if not best.diagnosis.is_nearly_white and best.library.is_free:
-        place = LAST if _has_its_springs(best) else FIRST + 4
+        place = FIRST + 4 if is_lost(best) else LAST
         yield Move("start again from the spectrum's peaks", ("afresh", blocks), place, partial(_afresh, score))
 
     if len(best.problem.survey.coordinates) > 1:
@@ -69,13 +67,6 @@ def _completed(best: Hypothesis, nominal: TermSearch) -> Hypothesis:
     if not trial.diagnosis.is_white and trial.tests.excess > _LEFT * best.tests.excess:
         raise HopelessError("they leave the residuals coloured")
     return trial if holds(trial) else _refined(trial, nominal)
-
-
-def _has_its_springs(best: Hypothesis) -> bool:
-    """Return whether it has a law, or a linear force on each coordinate. A first fit that has neither is lost."""
-    potentials = [term.expression for term in best.fit.values if term.part == Part.LAGRANGIAN]
-    springs = [shape for shape in potentials if is_quadratic(shape) or shape.has(sp.cos)]
-    return best.has_a_law or all(any(shape.has(q) for shape in springs) for q in best.problem.operator.positions)
 
 
 def _afresh(score: Score) -> Hypothesis:
