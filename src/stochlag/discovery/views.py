@@ -184,10 +184,13 @@ def _with_the_impacts(first: Hypothesis) -> Hypothesis | None:
     survey, recording = first.problem.survey, first.recording
     if not any(block.kind == "stop" for block in survey.blocks):
         return None
-    with Attempt("view", "read the samples at the impacts too").running(is_optional=False) as attempt:
+    with Attempt("view", "read the samples at the impacts too").running() as attempt:
         soft = Survey.of(recording, survey.reason, may_average=False, has_soft_stops=True)
-        with work.within(EFFORT.reserve / 2):
-            trial = searched(first_start(pose(recording, first.problem.settings, soft), recording), Memory())
+        try:
+            with work.within(EFFORT.reserve / 2):
+                trial = searched(first_start(pose(recording, first.problem.settings, soft), recording), Memory())
+        except work.OutOfWorkError:
+            raise HopelessError("no spring was found soon that follows them") from None
         if trial.diagnosis.cautions():
             raise HopelessError("the residuals show the impacts")
         attempt.decide(True, remark=summary(trial))

@@ -19,7 +19,9 @@ from stochlag.discovery.moves.move import (
     allowed,
     blocks_key,
     fitted_under,
+    is_lost,
     mimic_a_steep_filter,
+    refitted_under,
     with_variances_times,
 )
 from stochlag.discovery.score import Score
@@ -48,6 +50,7 @@ def offers(score: Score) -> Iterator[Move]:
         return
     yield from _one_force_for_all(score)
     yield from _exchanged_resonances(score)
+    yield from _afresh_behind_a_drift(score)
 
     kinds = [kind for kind in KINDS.values() if kind.starts(best.scales[0])]
     present = [_as_fitted(best, kind) for kind in kinds if any(block.kind == kind.name for block in best.view.blocks)]
@@ -230,6 +233,17 @@ def _one_force_for_all(score: Score) -> Iterator[Move]:
         )
         fit = partial(fitted_under, score, view, [start])
         yield Move(f"take {kind.noun}", blocks_key(view.blocks), TIE * len(pairs), fit, kind.name, is_demanded)
+
+
+def _afresh_behind_a_drift(score: Score) -> Iterator[Move]:
+    """Offer a plain oscillator with a drifting zero, if the fit is lost. It may have taken the drift for the motion."""
+    best, kind = score.best, KINDS["drift"]
+    if len(best.view.channels) == 1 and is_lost(best) and (blocks := _new_blocks(best, kind)):
+        view = best.view.without(block for block in best.view.filters if not best.block_settings.demands(block))
+        strength, (first,) = blocks[0].values["strength"], kind.starts(best.scales[0])[0]
+        start = best.plain_start() | ({strength: first} if isinstance(strength, Candidate) else {})
+        fit = partial(refitted_under, score, view.adding(blocks), start)
+        yield Move(f"start again with {kind.noun}", "afresh with a drift", FIRST + 5, fit, kind.name)
 
 
 def _exchanged_resonances(score: Score) -> Iterator[Move]:

@@ -40,6 +40,8 @@ def offers(score: Score) -> Iterator[Move]:
         name = next(name for name in names if best.block_settings.demands(BlockRecord(kind, name)))
         usual = best.tests.pump.frequency if best.tests.pump else best.problem.survey.highest_frequency / np.pi
         yield from (move._replace(is_demanded=True) for move in _moves(best, best.view, kind, name, usual, FIRST))
+    if best.library.expected:  # a decay keeps its phase, so a pump could pass for any friction or stiffness there
+        return
     if (tone := best.tests.pump) and not _follows_a_tone(best, tone.frequency):
         view = replace(best.view, clock_shifts=best.view.clock_shifts or _clock_shifts(best, tone))
         yield from _moves(best, view, "pump", names[tone.channel], tone.frequency, tone.strength)

@@ -63,12 +63,7 @@ def plain_oscillators(problem: Problem, library: Library, samples: Observations)
     survey, values = problem.survey, {}
     longest = max(samples.records(), key=lambda record: record.stop - record.start)
     for i, name in enumerate(survey.coordinates):
-        positions, velocities = samples.stamps["guess"][longest, i :: len(survey.coordinates)].T[:2]
-        peak = _highest_peak(positions, samples.sampling_step)
-        if peak.width > peak.frequency / 2:  # it may be a drift, above which the resonance stands out in the velocity
-            sharper = _highest_peak(velocities, samples.sampling_step)
-            if sharper.width < sharper.frequency / 2:
-                peak = sharper._replace(variance=sharper.variance / sharper.frequency**2, rest=peak.rest)
+        peak = _highest_peak(samples.stamps["guess"][longest, i], samples.sampling_step)
         values[kinetic(name)] = 0.5
         if spring(name) in library.candidates:
             values[spring(name)] = -(peak.frequency**2) / 2
