@@ -31,6 +31,7 @@ from stochlag.preparation.editing import Edited
 from stochlag.preparation.initial.motion import Source
 from stochlag.progress import stage
 from stochlag.settings import Settings
+from stochlag.signatures import signatures_of
 from stochlag.signatures.dwelling import ride_in
 from stochlag.signatures.pure_tones import is_a_square_wave
 from stochlag.storage.model_file import check_finite
@@ -47,7 +48,8 @@ __all__ = [
     "refusing_degeneracy",
 ]
 
-_LOOKED_AT = 50_000  # samples, for a square wave or a belt
+_LOOKED_AT = 50_000  # samples, for a square wave, a peak or a belt
+_LONG = 4000  # samples. In fewer, the peak of a short decay may not stand out from chance
 
 
 def discover(recording: Recording, settings: Settings) -> Model:
@@ -149,12 +151,25 @@ def _judged(model: Model, recording: Recording) -> Model:
 
 
 def _budget(recording: Recording, settings: Settings) -> float:
-    """Return the work that the search may do. No mass moves as a square wave does, so that gets little."""
-    if settings.effort == "normal" and not (recording.inputs or recording.is_field or recording.has_velocities):
-        first = recording.loaders[0]().signals[recording.channels[0]][0, :_LOOKED_AT]
-        if is_a_square_wave(first):
-            settings = settings.model_copy(update={"effort": "quick"})
+    """Return the work that the search may do. Readings that are unlike any oscillator's get little."""
+    if settings.effort == "normal" and _is_unlike_an_oscillator(recording):
+        settings = settings.model_copy(update={"effort": "quick"})
     return EFFORT.budget(recording, settings)
+
+
+def _is_unlike_an_oscillator(recording: Recording) -> bool:
+    """Return whether readings with no known cause are a square wave, or a long record whose spectrum has no peak."""
+    if recording.inputs or recording.is_field or recording.has_velocities:
+        return False
+    first = recording.loaders[0]().part(slice(0, 1), slice(_LOOKED_AT))
+    if is_a_square_wave(first.signals[recording.channels[0]][0]):
+        return True
+    if len(first.time) < _LONG or len(recording.channels) > 1:
+        return False
+    try:
+        return not any(signatures_of(recording.sample(_LOOKED_AT, 1)).peaks)
+    except StochlagError:  # its gaps leave no stretch for a spectrum
+        return False
 
 
 @contextmanager
