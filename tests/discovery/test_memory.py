@@ -83,9 +83,15 @@ def test_a_dahl_element_under_a_measured_force(joint):
 def test_a_random_force_and_long_steps_do_not_bias_an_element():
     """Between two readings the velocity is then uncertain, and the mean of |x_t| lies well above its mean's size."""
     x, _ = stepped(lambda t, x, v, z: -36 * x - 45 * z - 0.6 * v, 40_000, 5.0, lambda v, z: v - 4 * abs(v) * z, fine=40)
-    model = stochlag.discover({"time": 2 * STEP * np.arange(20_000), "x": x[::2] + noise(20_000, 0.001)})
+    form = {
+        "states": {"z": "x_t - a*Abs(x_t)*z"},
+        "parameters": {"a": 3},
+        "only": ["x**2", "z**2", "dissipation: x_t**2"],
+    }
+    model = stochlag.discover({"time": 2 * STEP * np.arange(20_000), "x": x[::2] + noise(20_000, 0.001)}, library=form)
     assert_has_the_element(model, stiffness=45)
     assert_has(model, "lagrangian", "x**2", -18)
+    assert_has(model, "dissipation", "x_t**2", 0.3)
 
 
 def test_the_area_of_a_drawn_loop_is_its_loss(joint):
