@@ -30,7 +30,7 @@ from stochlag.discovery.moves import (
     tones,
 )
 from stochlag.discovery.moves.move import Move, blocks_key
-from stochlag.discovery.score import Score, holds, term_prices
+from stochlag.discovery.score import Score, term_prices
 from stochlag.discovery.words import changes, summary
 from stochlag.errors import StochlagError
 from stochlag.estimation.attempts import Attempt, HopelessError
@@ -187,7 +187,7 @@ def _structure(hypothesis: Hypothesis) -> Hashable:
 
 
 def _within_its_share(move: Move) -> Hypothesis:
-    """Fit a move beside a model that holds. One that takes long is wandering among values that the data do not tell."""
+    """Fit a move beside white residuals. One that takes long is wandering among values that the data do not tell."""
     allowance = EFFORT.for_a_needless_move * work.meter().whole_budget
     if not work.meter().left > allowance:
         return move.fit()
@@ -199,7 +199,7 @@ def _within_its_share(move: Move) -> Hypothesis:
 
 
 def _tried(move: Move, score: Score) -> tuple[Hypothesis, float]:
-    trial = _within_its_share(move) if holds(score.best) and not move.is_demanded else move.fit()
+    trial = _within_its_share(move) if score.best.diagnosis.is_white and not move.is_demanded else move.fit()
     if not trial.fit.is_usable:
         raise StochlagError(f"its fit ended as: {trial.fit.status}")
     return trial, score.gain(trial)

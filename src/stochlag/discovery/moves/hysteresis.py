@@ -20,7 +20,7 @@ from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.selection.prices import MINIMUM_SHARES
 from stochlag.estimation.selection.subsets import Regression
-from stochlag.library.candidates import UNUSUAL, Candidate
+from stochlag.library.candidates import UNUSUAL, Candidate, viscous_friction
 from stochlag.library.textbook import bouc_wen, stretches_of
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part, as_if_stuck
@@ -55,8 +55,8 @@ def offers(score: Score) -> Iterator[Move]:
     if is_mimicked or (not holds(best) and (best.is_nonlinear or len(survey.coordinates) == 1)):
         key = "hysteresis", best.selection.size, best.diagnosis.is_white, len(best.view.searched_blocks)
         # It goes early, since a sensor's curve or filter would soon cover for what the plain terms miss.
-        # But it waits for a tone, which a plain model's own tests show.
-        place = FIRST - 2 if best.tests.tone else FIRST + 2.5
+        # But it waits for a tone or a pump, which a plain model's own tests show.
+        place = best.tests.pump.strength - 1 if best.tests.pump else FIRST - 2 if best.tests.tone else FIRST + 2.5
         yield Move("add a hysteretic element", key, place, partial(_with_an_element, score))
 
 
@@ -78,6 +78,7 @@ def _with_an_element(score: Score) -> Hypothesis:
     left = 0.0 if best.diagnosis.is_white else min(best.tests.excess, best.likelihood.rows)
     if not gain > max(best.problem.penalty, _SHARE_OF_THE_EXCESS * left):
         raise HopelessError("the slope of χ² shows none")
+    trial = _with_all_its_losses(trial)
     if not best.diagnosis.is_white:  # then the noise may be far off
         trial = trial.on_a_few().first_fitted().checked().on(best.selection)
     trial = with_best_terms(trial.fitted().checked().with_enough_substeps())
@@ -88,6 +89,14 @@ def _with_an_element(score: Score) -> Hypothesis:
     if not trial.diagnosis.is_white and trial.tests.excess > _LEFT * best.tests.excess:
         raise HopelessError("it leaves the residuals nearly as coloured")
     return trial
+
+
+def _with_all_its_losses(trial: Hypothesis) -> Hypothesis:
+    """Return it unfitted, with γ and the viscous frictions at zero. Without them it could lose too early."""
+    _, gamma = trial.library.laws.parameters
+    frictions = [viscous_friction(name) for name in trial.problem.survey.coordinates]
+    absent = [gamma.candidate, *(term for term in frictions if term in trial.search.library.motion)]
+    return trial.under(trial.view, dict.fromkeys(absent, 0.0) | trial.fit.values)
 
 
 def _share_of_the_stiffness(trial: Hypothesis) -> float:

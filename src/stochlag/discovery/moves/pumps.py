@@ -99,14 +99,14 @@ def _with_a_pump(best: Hypothesis, view: View, block: BlockRecord, hertz: float)
 
 
 def _as_a_moving_pivot(best: Hypothesis, pump: BlockRecord) -> Iterator[Move]:
-    """Offer a pendulum in the place of a nonlinear spring that is pumped. The pump then multiplies sin q, and not q."""
+    """Offer a pendulum in the place of a softening spring that is pumped. The pump then multiplies sin q, and not q."""
     name, values = pump.signal, best.fit.values
     gravity = Candidate(Part.LAGRANGIAN, sp.cos(symbol(name)))
     potentials = [
         term for term in values if (term.part, term.expression.free_symbols) == (gravity.part, {symbol(name)})
     ]
-    is_nonlinear = not all(is_quadratic(term.expression) for term in potentials)
-    if pump.kind != "pump" or not is_nonlinear or gravity not in best.search.library.motion:
+    softens = any(values[term] > 0 and not is_quadratic(term.expression) for term in potentials)
+    if pump.kind != "pump" or not softens or gravity not in best.search.library.motion:
         return
     if best.block_settings.demands(pump) or find(best.view.blocks, "pumped_gravity", name):
         return

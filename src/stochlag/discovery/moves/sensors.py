@@ -25,6 +25,7 @@ from stochlag.discovery.moves.move import (
 from stochlag.discovery.score import Score, holds
 from stochlag.estimation.likelihood.confounders import confounders, distortions, unlikely_confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.libraries import rate_terms
 from stochlag.estimation.likelihood.starts import fitted_block
 from stochlag.estimation.selection.prices import TIE
 from stochlag.library.candidates import Candidate
@@ -36,6 +37,7 @@ from stochlag.mechanics.model import Part
 from stochlag.preparation.views.view import View
 
 _FAINT = 0.03  # of a high-pass's first frequency: so low a corner shifts the phase by a hundredth of a radian
+_DEAR = 50.0  # in χ², beyond its price
 _FIRST_LEVEL = 3.0  # times the farthest reading: a tanh that saturates there takes 4 % off that reading
 
 
@@ -110,7 +112,8 @@ def _gain_of_a_high_pass(score: Score) -> float:
     if leads and distortions(best):  # then these terms have taken its slope
         return FIRST + 2.6
     (first,) = kind.starts(best.scales[0])[0]
-    return _gain_of(best, blocks, [_FAINT * first]) - score.price_of(blocks, not best.diagnosis.is_white)
+    # Its trial is dear, and one that matters gains many times its price.
+    return _gain_of(best, blocks, [_FAINT * first]) - score.price_of(blocks, not best.diagnosis.is_white) - _DEAR
 
 
 def _is_a_filter(kind: BlockKind, best: Hypothesis) -> bool:
@@ -165,6 +168,8 @@ def _gain_of(best: Hypothesis, blocks: Sequence[BlockRecord], firsts: Sequence[f
     trial = under_blocks(best, best.view.adding(blocks), best.fit.values | own)
     others = [term for term in trial.fit.values if term not in trial.search.library.fixed and term not in own]
     others = [term for term in others if term in best.fit.free or term.part == Part.BLOCK]
+    if best.diagnosis.is_white:  # so slight a shift of the phase may as well be that of a clock
+        others += [term for term in rate_terms(best.problem) if term not in others]
     linear = trial.likelihood.explore(trial.fit.values, [*others, *own])
     if not np.isfinite(linear.design).all():
         return 0.0

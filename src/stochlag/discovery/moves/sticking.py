@@ -4,14 +4,23 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, with_a_constant_force, with_best_terms
+from stochlag.discovery.moves.move import (
+    FIRST,
+    Move,
+    allowed,
+    blocks_key,
+    with_a_constant_force,
+    with_best_terms,
+    without_terms,
+)
 from stochlag.discovery.score import Score
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.laws.sliding import from_the_sliding_phases
+from stochlag.estimation.likelihood.confounders import confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.stuck import share_stuck
 from stochlag.estimation.selection.prices import TIE
-from stochlag.library.candidates import Candidate, block_value, dry_friction, sensor_of
+from stochlag.library.candidates import Candidate, block_value, dry_friction, sensor_of, viscous_friction
 from stochlag.library.operator import Values
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord, find
@@ -48,7 +57,9 @@ def _with_sticking(score: Score, name: str) -> Iterator[Move]:
     blocks = allowed(best, [BlockRecord(_KIND.name, name, {"static_ratio": ratio, "share": 0.0})])
     if not blocks:
         return
-    present = with_a_constant_force(best, best.fit.values)
+    present = with_a_constant_force(best, without_terms(best, confounders(best)))
+    if viscous_friction(name) in best.search.library.motion:  # the terms that mimic the stops may have taken its place
+        present = {viscous_friction(name): 0.0} | present
     starts = [present] if dry_friction(name) in present else []
     is_demanded = best.block_settings.demands(blocks[0])
     may_start_afresh = best.library.is_free and (is_demanded or not best.diagnosis.is_white)

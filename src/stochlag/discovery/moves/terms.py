@@ -39,7 +39,7 @@ def offers(score: Score) -> Iterator[Move]:
         if (gain := nominal.expected_gain(best.fit)) > 0:
             key = "small terms", blocks, best.selection.size, best.diagnosis.is_white and here
             yield Move("add smaller terms", key, _SEVERAL * gain - 1, partial(_completed, best, nominal))
-    if not best.diagnosis.is_nearly_white and best.library.is_free:
+    if not best.diagnosis.is_nearly_white and best.library.is_free and not best.has_a_block("sticking"):
         place = FIRST + 4 if is_lost(best) else LAST
         yield Move("start again from the spectrum's peaks", ("afresh", blocks), place, partial(_afresh, score))
 

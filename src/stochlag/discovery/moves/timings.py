@@ -64,12 +64,12 @@ def _of_inputs(best: Hypothesis) -> Iterator[_Offer]:
     for name in survey.inputs:
         rates = [term for term in confounders(best) if str(term.expression) == rate_name(name)]
         gain = best.tests.excess + TIE if rates else LAST
-        yield _Offer(
-            BlockRecord("hold", name, {"time": survey.steps[name]}),
-            gain if best.diagnosis.is_white else max(gain, 0.0),
-            rates,
-        )
-        yield _Offer(BlockRecord("delay", name, {"time": _delay_for(best, name, rates)}), gain, rates)
+        delay, step = _delay_for(best, name, rates), survey.steps[name]
+        for_a_hold = gain if best.diagnosis.is_white else max(gain, 0.0)
+        if delay and delay < step / 4:  # a hold delays by half of a step
+            for_a_hold = LAST
+        yield _Offer(BlockRecord("hold", name, {"time": step}), for_a_hold, rates)
+        yield _Offer(BlockRecord("delay", name, {"time": delay}), gain, rates)
 
         # White noise is as rough in differences of any order, and a smooth input less so in the higher ones.
         time, rows = on_own_clock(best.prepared.pieces[0].batch, name)
