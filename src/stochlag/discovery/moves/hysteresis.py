@@ -22,6 +22,7 @@ from stochlag.estimation.selection.prices import MINIMUM_SHARES
 from stochlag.estimation.selection.subsets import Regression
 from stochlag.library.candidates import UNUSUAL, Candidate, viscous_friction
 from stochlag.library.textbook import bouc_wen, stretches_of
+from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part, as_if_stuck
 from stochlag.mechanics.polynomials import is_quadratic
@@ -53,11 +54,19 @@ def offers(score: Score) -> Iterator[Move]:
     frictions = [term for term in best.fit.values if term.part == Part.DISSIPATION]
     is_mimicked = _softens(best) or not all(is_quadratic(term.expression) for term in frictions)
     if is_mimicked or (not holds(best) and (best.is_nonlinear or len(survey.coordinates) == 1)):
-        key = "hysteresis", best.selection.size, best.diagnosis.is_white, len(best.view.searched_blocks)
-        # It goes early, since a sensor's curve or filter would soon cover for what the plain terms miss.
-        # But it waits for a tone or a pump, which a plain model's own tests show.
-        place = best.tests.pump.strength - 1 if best.tests.pump else FIRST - 2 if best.tests.tone else FIRST + 2.5
-        yield Move("add a hysteretic element", key, place, partial(_with_an_element, score))
+        has_a_fault = any(not KINDS[block.kind].is_expected for block in best.view.searched_blocks)
+        key = "hysteresis", best.selection.size, best.diagnosis.is_white, has_a_fault
+        yield Move("add a hysteretic element", key, _place_in_the_queue(best), partial(_with_an_element, score))
+
+
+def _place_in_the_queue(best: Hypothesis) -> float:
+    """It goes early, since a sensor's curve or filter would soon cover for what the plain terms miss.
+
+    But it waits for a tone or a pump, which a plain model's own tests show. Under an input it can look like a pump.
+    """
+    if best.tests.pump and not best.problem.survey.inputs:
+        return best.tests.pump.strength - 1
+    return FIRST - 2 if best.tests.tone else FIRST + 2.5
 
 
 def _softens(best: Hypothesis) -> bool:
