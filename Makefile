@@ -6,13 +6,16 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 # Each job of the workflow is a new process, and would compile its imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test bench install lock
+.PHONY: run test test-all bench install lock
 
 run: install
 	$(VENV)/bin/snakemake --cores all
 
 test: install
 	$(VENV)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+test-all: install
+	$(VENV)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -m 'not (paper or browser or slurm or installed)'
 
 bench: install
 	$(INSTALL) --editable '.[peers]'

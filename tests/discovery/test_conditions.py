@@ -82,6 +82,7 @@ def test_the_search_finds_how_a_coefficient_depends_on_it(lagrangian, loads, vol
     assert not model.warnings
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("friction", [0.4, 0.04])
 def test_without_the_setting_the_warning_names_the_coefficient(friction):
     """With little friction the runs' peaks stand apart, and could pass for modes."""

@@ -18,7 +18,7 @@ def frictions(model):
     return {str(term.expression) for term in model.terms if term.part == "dissipation"}
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_sliding_drive_gets_two_frictions_and_no_spring():
     """Its friction has a peak at low speeds that no candidate has, and its encoder is coarse."""
     truth = system(
@@ -47,6 +47,7 @@ def test_slow_sensor_noise_at_a_high_rate_leaves_the_stiffness(seed):
     assert model.details["samples_to_a_mean"] > 10
 
 
+@pytest.mark.exhaustive
 def test_a_plain_oscillator_is_viscous_and_a_tie_is_named():
     truth = system(SPRING, {"x": "1"}, {"k": 40, "c": 0.4}, duration=200, dissipation=VISCOUS)
     models = [stochlag.discover(dataset(truth, seed)) for seed in range(40)]
@@ -69,7 +70,7 @@ def test_a_model_that_loses_the_motion_is_not_returned():
     assert 2 * np.pi * model.modes[0].frequency == pytest.approx(40**0.5, rel=0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_error_bars_hold_through_a_sensor_as_noisy_as_the_motion():
     """Short records from one start: without the correction, α is low by more than its error."""
     truth = duffing({"k": 1000, "alpha": 5000, "c": 0}, realizations=10, duration=1, step=1e-3, start={"x": 0.4})

@@ -133,6 +133,7 @@ def test_a_zero_that_jumps():
     assert block(model, "jump").values["size"] == pytest.approx(0.4, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_stop_that_is_struck():
     x, v, h = np.zeros(200_000), 0.0, 0.001
     for k, kick in enumerate(np.sqrt(h) * np.random.default_rng(0).standard_normal(len(x) - 1)):
@@ -171,7 +172,7 @@ def test_stamps_with_too_few_digits(tmp_path):
     assert_recovers(truth, stochlag.discover(tmp_path / "a.csv"))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_thirty_readings_by_eye_give_honest_frequencies():
     misses = []
     for seed in range(20):

@@ -173,7 +173,7 @@ def test_the_orbit_example_conserves_its_angular_momentum_about_the_sun():
     assert max(map(abs, sp.Poly(difference, x, y, u, v).coeffs())) < 0.01
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("exponent", [-1, -0.6])
 def test_an_orbit_with_velocities_is_neither_a_polynomial_nor_a_mode(exponent):
     potential = f"-mu*(x**2 + y**2)**({exponent}/2)/{-exponent}"

@@ -94,6 +94,17 @@ def test_a_random_force_and_long_steps_do_not_bias_an_element():
     assert_has(model, "dissipation", "x_t**2", 0.3)
 
 
+@pytest.mark.slow
+def test_an_element_is_found_behind_a_spring_that_hardens():
+    def acceleration(t, x, v, z):
+        return -36 * x - 25 * x**3 - 20 * z - 0.25 * v
+
+    x, _ = stepped(acceleration, 40_000, 4.0, lambda v, z: v - 1.5 * (abs(v) * z + v * abs(z)), fine=20)
+    model = stochlag.discover(sensed(x))
+    assert {("lagrangian", "x**4"), ("lagrangian", "z**2")} <= motion_terms(model), model
+    assert_has(model, "lagrangian", "z**2", -10)
+
+
 def test_the_area_of_a_drawn_loop_is_its_loss(joint):
     (chart,) = loops(joint)
     loop, beta = chart.curves[-1], joint.parameters["beta"].value
@@ -168,7 +179,7 @@ def test_a_hidden_state_is_refused_with_the_cause(library, message):
         stochlag.discover(linear(500), library=library)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_an_element_between_two_masses():
     truth = system(
         "x_t**2/2 + y_t**2/2 - k1*x**2/2 - k2*y**2/2 - kz*z**2/2",
@@ -197,7 +208,7 @@ def test_a_pump_below_its_threshold():
     assert "so small motions do not grow" in " ".join(str(model).split())
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_an_element_with_exact_velocities():
     keys = {"dissipation": "0.3*x_t**2", "states": {"z": "x_t - 4*Abs(x_t)*z"}, "step": 0.01, "duration": 1500}
     truth = system("x_t**2/2 - 18*x**2 - 22.5*z**2", {"x": "5"}, {}, **keys)

@@ -58,8 +58,8 @@ def test_a_decay_that_is_free_of_noise():
     assert [term.coefficient for term in model.terms[:-1]] == pytest.approx([0.5, -2.005, 0.1], rel=1e-4)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("noise", [0, 1e-3])
-@pytest.mark.slow
 def test_the_filters_own_error_is_not_taken_for_friction(noise):
     truth = system(DUFFING, {"x": "s"}, {"k": 4, "alpha": 3, "s": 1e-5}, duration=1500, step=0.3, start={"x": 1})
     model = stochlag.discover(filmed(truth, noise))
@@ -68,8 +68,8 @@ def test_the_filters_own_error_is_not_taken_for_friction(noise):
     assert model.score(filmed(duffing(step=0.3), noise)).rms["x"] > 10
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("step", "friction"), [(0.001, 0.05), (0.01, 0), (0.1, 0), (0.1, 0.05)])
-@pytest.mark.slow
 def test_a_pendulum_from_a_solver_keeps_its_cosine(step, friction):
     from scipy.integrate import solve_ivp
 
@@ -86,7 +86,7 @@ def test_a_pendulum_from_a_solver_keeps_its_cosine(step, friction):
     assert motion == pytest.approx({"cos(x)": 9.81} | ({"x_t**2": friction / 2} if friction else {}), rel=1e-5)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_thousand_scraps_of_different_lengths():
     truth = duffing(realizations=1000, duration=2, step=0.05, spread={"x": 1, "x_t": 2})
     rows = filmed(truth, 0.003)["x"].values

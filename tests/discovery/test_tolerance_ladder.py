@@ -65,7 +65,7 @@ def test_a_block_that_removes_the_need_for_one_is_the_better_model():
     assert not codes(tolerant)  # the exact fit's warnings go with it
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_false_blocks_are_not_kept_because_a_small_tolerance_whitens_them():
     """A lag and a band of the force nearly mimic this filter at twice the resonance, but bias the spring."""
     truth = duffing(duration=1000, step=STEP, sensors={"x": 0.003}, blocks={"anti_alias": 1})

@@ -105,8 +105,8 @@ def test_error_bars_match_the_scatter_over_seeds():
     assert np.abs(misses.mean(axis=0)).max() < 0.7
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.slow
 def test_a_random_sparse_system_comes_back_in_any_units_and_order(seed):
     random = np.random.default_rng(seed)
     draws = {
@@ -152,7 +152,7 @@ def test_a_far_rest_position_is_written_into_the_terms():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_data_free_of_noise_give_no_false_terms():
     truth = pendulum({"s": 0})
     found = coefficients(stochlag.discover(dataset(truth)))

@@ -74,7 +74,7 @@ def test_a_clipped_accelerometer_gets_no_false_friction():
     assert "clipped" in codes(model)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_three_masses_with_a_drifting_sensor_end_within_the_budget():
     squares, shapes = np.linalg.eigh(STIFFNESS * (2 * np.eye(3) - np.eye(3, k=1) - np.eye(3, k=-1)))
     normal = [linear(6000, seed=k, left_side=(1, 0.2, square)) for k, square in enumerate(squares)]

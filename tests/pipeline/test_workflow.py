@@ -149,6 +149,7 @@ def test_a_wrong_config_names_the_file_and_the_key(text, overrides, message, tmp
         Plan(new_project(tmp_path, spring=text) / "config", {"overrides": overrides})
 
 
+@pytest.mark.exhaustive
 def test_a_system_with_fewer_sensors_than_modes_runs_through_the_rules(tmp_path):
     mixed = (Path(__file__).parents[1] / "samples/1-modes/system.yaml").read_text()
     folder = new_project(tmp_path, spring=mixed)
@@ -158,6 +159,7 @@ def test_a_system_with_fewer_sensors_than_modes_runs_through_the_rules(tmp_path)
     assert "Spectrum of y" in (folder / "results/report.html").read_text()
 
 
+@pytest.mark.exhaustive
 def test_hysteresis_sticking_and_a_pump_run_from_their_system_files(tmp_path):
     sampling = "sampling: {realizations: 1, duration: 200, step: 0.05}\nprediction: {realizations: 8}\n"
     common = f"format: 1\ncoordinates: [x]\nsensors: {{x: 0.001}}\n{sampling}"

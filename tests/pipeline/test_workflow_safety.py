@@ -260,7 +260,7 @@ def test_thousands_of_files_fit_in_a_command(folder):
     assert plan_of(systems="lab").report_task() != tasks[-1]
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_many_files_with_braces_run_to_the_report(folder):
     deep = folder / ("{lab} <a> " + "long " * 40 + "name")  # so that the tasks go into files
     deep.mkdir()
@@ -388,7 +388,7 @@ def test_kernels_run_though_the_disk_is_full(tmp_path):
 # A running Dask scheduler
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_scheduler_given_by_address_does_the_sums(folder):
     from distributed import Client, LocalCluster, get_task_stream
 

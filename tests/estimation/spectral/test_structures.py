@@ -198,6 +198,7 @@ def test_a_mode_that_the_record_is_too_short_for_is_doubtful():
     assert "doubtful_mode" in codes(model)
 
 
+@pytest.mark.slow
 def test_a_peak_too_narrow_to_show_a_damping_is_mentioned():
     truth = Structure.of([1, 4, 7], [0.001, 0.02, 0.02], [[1, 1, 1]], samples=12_000, clearance=1e3)
     assert codes(stochlag.discover(truth.record())) & {"narrow_peak", "doubtful_mode"}
@@ -237,6 +238,7 @@ def test_a_measured_input_gets_its_force_on_each_mode():
     assert [term.coefficient for term in model.terms if term.part == "forcing"] == pytest.approx([1, 2], rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_nonlinear_mode_gets_its_term():
     model = stochlag.discover(heard(f"{TWO_MODES} - 10*q1**4", {"y": "q1 + q2"}, 0.01))
     assert_has_terms(model, {"q1**2": -20, "q1**4": -10, "q2**2": -140})

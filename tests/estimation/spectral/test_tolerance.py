@@ -58,6 +58,7 @@ def test_a_flaw_of_the_sensor_gives_a_tolerance_and_no_mode(flaw):
     assert f"explain the spectra to within {analysis.tolerance:.0%}" in taken
 
 
+@pytest.mark.slow
 def test_a_tolerance_that_is_set_hides_only_what_is_fainter():
     truth = Structure.of([1, 3.4, 7.7], 0.01, [[1, 0.5, 0.02]], samples=3000)
     model = stochlag.discover(truth.ring_down(), tolerance=0.05)
@@ -119,6 +120,7 @@ def test_holes_in_a_ring_down_make_no_modes():
     assert analysis.fit.structure.damping[analysis.modes] == pytest.approx(truth.damping, rel=0.005)
 
 
+@pytest.mark.exhaustive
 def test_a_ring_down_with_no_noise_gives_finite_numbers(tmp_path):
     truth = Structure.of([1, 3.4], 0.005, [[1, 0.5]], samples=2000)
     with work.counting(1e7):
@@ -158,7 +160,7 @@ def test_spectra_that_no_tolerance_explains_are_mentioned():
         assert "residuals_spectrum" in warnings_of(analysed(record))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_twenty_channels_need_little_work():
     truth = beam(12, 20, rate=80.0, samples=8000)
     with work.counting():

@@ -30,6 +30,7 @@ from stochlag.mechanics.variation import state_names
 
 _SLIPS = (0.4, 1.5)  # the first guesses, in units of the stretch's spread
 _SOFTER = 0.95  # the stiffness of the outer states over that of the inner ones, below which a spring softens
+_HEAVY = 0.03  # a damping ratio. A spring that hardens can hide an element's softening, but not its loss
 _STABLE = 0.5  # radians of a substep, for each spread of the slip. The fastest swings then take z smoothly to its limit
 _SHARE_OF_THE_EXCESS = 0.05  # of coloured residuals. The plain terms take most of what an element would explain
 
@@ -53,6 +54,7 @@ def offers(score: Score) -> Iterator[Move]:
         return
     frictions = [term for term in best.fit.values if term.part == Part.DISSIPATION]
     is_mimicked = _softens(best) or not all(is_quadratic(term.expression) for term in frictions)
+    is_mimicked |= len(survey.coordinates) == 1 and _damping_ratio(best) > _HEAVY
     if is_mimicked or (not holds(best) and (best.is_nonlinear or len(survey.coordinates) == 1)):
         has_a_fault = any(not KINDS[block.kind].is_expected for block in best.view.searched_blocks)
         key = "hysteresis", best.selection.size, best.diagnosis.is_white, has_a_fault
@@ -67,6 +69,12 @@ def _place_in_the_queue(best: Hypothesis) -> float:
     if best.tests.pump and not best.problem.survey.inputs:
         return best.tests.pump.strength - 1
     return FIRST - 2 if best.tests.tone else FIRST + 2.5
+
+
+def _damping_ratio(best: Hypothesis) -> float:
+    """Return that of a lone coordinate, from its mean stiffness and friction."""
+    stiffness, friction = -best.problem.operator.jacobians(best.fit.values)[:, 1].mean(axis=0)
+    return float(friction / (2 * np.sqrt(abs(stiffness))))
 
 
 def _softens(best: Hypothesis) -> bool:

@@ -69,7 +69,8 @@ def is_lost(best: Hypothesis) -> bool:
     springs = [shape for shape in potentials if is_quadratic(shape) or shape.has(sp.cos)]
     if not all(any(shape.has(q) for shape in springs) for q in operator.positions):
         return True
-    if len(operator.positions) > 1 or operator.survey.inputs or any("sine" in one.values for one in best.view.blocks):
+    is_driven = operator.survey.inputs or any("sine" in block.values for block in best.view.blocks)
+    if len(operator.positions) > 1 or is_driven or best.library.expected:  # a short decay has no sharp peak
         return False
     stiffness, of_the_peak = (-operator.jacobians(one)[:, 1, 0].mean() for one in (values, best.plain_start()))
     return bool(stiffness < _FAR_SLOWER**2 * of_the_peak)
