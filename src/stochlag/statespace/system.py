@@ -11,7 +11,7 @@ import sympy as sp
 from stochlag.measurement.block import AddedState, Block, Contribution, own_acceleration
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.variation import Rates, forces, mass_matrix, state_names, velocity
+from stochlag.mechanics.variation import Rates, derivative, forces, mass_matrix, state_names, velocity
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,16 @@ class Mechanics:
     rates: Rates = field(default_factory=dict)
 
     def added_states(self) -> Iterator[AddedState]:
-        """A hidden state has about the size that its rate, from zero, gives it in one radian of the motion."""
-        radian = symbol(self.coordinates[0]) / velocity(self.coordinates[0])
+        """A hidden state with z_t = a − b z stays within about a / (ω + b) of zero. Its spread is a third of that."""
+        omega = velocity(self.coordinates[0]) / symbol(self.coordinates[0])
+        at_zero = dict.fromkeys(map(symbol, self.rates), sp.S.Zero)
+
+        def size(formula: sp.Expr) -> sp.Expr:
+            return sp.Add(*map(sp.Abs, sp.Add.make_args(sp.expand_mul(formula.xreplace(at_zero)))))
+
         for name, rate in self.rates.items():
-            from_zero = sp.expand_mul(rate.xreplace(dict.fromkeys(map(symbol, self.rates), sp.S.Zero)))
-            spread = radian * sp.Add(*map(sp.Abs, sp.Add.make_args(from_zero)))
-            yield AddedState(name, spread=spread, is_hidden=True)
+            slope = derivative(rate, symbol(name)).xreplace({sp.sign(symbol(name)): sp.S.One})
+            yield AddedState(name, spread=size(rate) / (omega + size(slope)) / 3, is_hidden=True)
 
     def contributions(self) -> Iterator[Contribution]:
         yield from self.terms

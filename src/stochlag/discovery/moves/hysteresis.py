@@ -98,7 +98,7 @@ def _with_an_element(score: Score) -> Hypothesis:
     trial = _with_all_its_losses(trial)
     if not best.diagnosis.is_white:  # then the noise may be far off
         trial = trial.on_a_few().first_fitted().checked().on(best.selection)
-    trial = with_best_terms(trial.fitted().checked().with_enough_substeps())
+    trial = with_best_terms(trial.fitted().checked())
     if not _slips(trial):
         raise HopelessError("it does not slip within the data")
     if _share_of_the_stiffness(trial) < _LEAST_STIFFNESS:

@@ -25,13 +25,17 @@ from stochlag.mechanics.formula import symbol, text_of
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import is_quadratic
 
+_SURE = 10.0  # standard errors
+
 
 def offers(score: Score) -> Iterator[Move]:
     best = score.best
     blocks = blocks_key(best.view.blocks)
     in_use = [law for law in best.library.laws.terms if law in best.fit.values]
     for law in in_use:
-        if law not in best.search.library.kept:
+        # Other powers can take the place of a stop, however significant that is. None can take that of a memory.
+        is_needed = best.library.laws.rates_for({law: 1.0}) and abs(best.fit.values[law]) > _SURE * best.fit.error(law)
+        if law not in best.search.library.kept and not is_needed:
             key: Hashable = "without", law, frozenset(best.fit.values), blocks
             yield Move(f"do without {text_of(law.expression)}", key, LAST, partial(_without, score, law))
 
@@ -39,7 +43,7 @@ def offers(score: Score) -> Iterator[Move]:
     powers = [term for term in best.fit.values if _may_stand_in_for_a_law(term, best.problem.survey.angles)]
     # The screen knows no coupled masses. Beside those it would offer laws in their place, so a flaw is not enough.
     are_masses_coupled = np.triu(best.problem.operator.mass_matrices(best.fit.values), 1).any()
-    is_called_for = powers or (best.diagnosis.cautions() and not are_masses_coupled)
+    is_called_for = powers or (best.diagnosis.cautions() and not (are_masses_coupled or best.has_a_block("sticking")))
     if is_called_for and not in_use and may_offer_laws(best.problem):
         # No block mends a long polynomial that still does not fit. Otherwise the law waits for the blocks.
         stands_out = len(powers) > 1 and not best.diagnosis.is_white
