@@ -314,3 +314,12 @@ def test_a_model_with_no_friction_says_how_much_a_short_record_could_hide(durati
 def test_a_large_tolerance_doubts_only_nonlinear_terms(alpha, tolerance, count):
     model = replace(duffing({"alpha": alpha}).model, details={"tolerance": tolerance})
     assert len(list(checks.of_the_tolerance(model))) == count
+
+
+def test_an_element_that_slips_within_a_step_does_not_make_the_replicas_diverge():
+    """The sweep starts gently, so the first readings do not show how short the filter's steps must be."""
+    keys = {"states": {"z": "x_t - 20*(Abs(x_t)*z + x_t*Abs(z))"}, "inputs": {"u": "0.9*sin(0.4*t + t**2/2000)"}}
+    keys |= {"forcing": {"x": "u"}, "dissipation": "0.05*x_t**2", "sensors": {"x": 0.01}, "step": 0.2, "duration": 2000}
+    truth = system("x_t**2/2 - 2*x**2 - z**2", {"x": "0.01"}, {}, **keys)
+    ranges = {"x": [-3, 3], "x_t": [-6, 6]}
+    assert verdict_on(replace(truth.model, details={"data": {"range": ranges}}), truth).grade == "good"

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from stochlag.mechanics.circle import are_alike
 from stochlag.mechanics.instruments import BlockRecord, Channel, driving_names, find
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes
+from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import state_names
 from stochlag.preparation.constraints import in_the_coordinates_of
 from stochlag.preparation.survey import Survey
@@ -36,6 +38,7 @@ from stochlag.statespace.tables import Tables, tables_of
 _COLUMNS = ("time", "rate", "coordinates", "velocities", "accelerations", "inputs", "angles", "realization")
 _READING = (*_COLUMNS, "conditions", "sheet", "decimal", "units", "scale")
 
+_STABLE = 4.0  # times the fastest motion: so quickly a hidden state may decay. The longest substep is stable up to 5.6
 _SUBSTEPS = 0.5, 0.03  # the longest and the shortest, in radians of the fastest motion
 _TRIAL_STAMPS = 2000  # on which the substeps are chosen
 _UNNOTICED = 1e-5  # of an innovation's variance: a smaller error of the integration does not matter
@@ -250,7 +253,20 @@ def _within_its_tolerance(model: Model, view: View, samples: Observations) -> Mo
 def _fastest_rate(model: Model, samples: Observations) -> float:
     """In radians per unit of time. A model far beyond the Nyquist frequency is wrong, and not worth more substeps."""
     fastest = max([samples.frequency, *(2 * np.pi * mode.frequency for mode in modes(model))])
-    return min(fastest, 8 * np.pi / samples.sampling_step)
+    return min(max(fastest, _quickest_slip(model) / _STABLE), 8 * np.pi / samples.sampling_step)
+
+
+def _quickest_slip(model: Model) -> float:
+    """Return the largest rate −∂z_t/∂z at which a hidden state nears its limit, at the data's highest speeds."""
+    ranges = model.details.get("data", {}).get("range", {})
+    if not (model.states and ranges):
+        return 0.0
+    parts = uncertain(model)
+    corners = np.array(list(product(*(ranges[v.name] for v in parts.velocities)))).T
+    state = {q: np.mean(ranges[q.name]) for q in parts.positions} | dict(zip(parts.velocities, corners, strict=True))
+    state |= dict.fromkeys(parts.hidden, np.finfo(float).tiny)
+    slopes = [rate.diff(z).value(state) for z, rate in zip(parts.hidden, parts.rates, strict=True)]
+    return float(max(np.max(np.abs(slope)) for slope in slopes))
 
 
 def _with_the_models_states(model: Model, view: View, samples: Observations) -> Observations:

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from stochlag.estimation.sheets.rows import SECOND_DIFFERENCE, UNDER_A_TRIANGLE, Averaging
 from stochlag.estimation.sheets.sums import SMOOTHING, Sums
@@ -60,6 +59,8 @@ def _of_the_force(averaging: Averaging) -> np.ndarray:
     """Return the autocovariance for σ = 1. That of white noise under a triangle is the cubic B-spline."""
     frames = np.arange(averaging.frames_to_a_mean) / averaging.frames_to_a_mean
     lags = np.add.outer(np.arange(_LAGS), np.subtract.outer(frames, frames).ravel())
+    from scipy.interpolate import BSpline  # every command would wait for its import
+
     spline = BSpline.basis_element(np.arange(-2, 3), extrapolate=False)
     return np.nan_to_num(spline(lags)).mean(axis=1) / averaging.step
 
