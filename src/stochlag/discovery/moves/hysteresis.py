@@ -15,6 +15,7 @@ from stochlag.discovery.moves.move import FIRST, Move, is_lost, with_a_constant_
 from stochlag.discovery.score import Score, holds
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.laws.screen import may_offer_laws
+from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.first_hypothesis import in_another_problem
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.problem import Problem
@@ -57,7 +58,8 @@ def offers(score: Score) -> Iterator[Move]:
     is_mimicked |= len(survey.coordinates) == 1 and _damping_ratio(best) > _HEAVY
     if is_mimicked or (not holds(best) and (best.is_nonlinear or len(survey.coordinates) == 1)):
         has_a_fault = any(not KINDS[block.kind].is_expected for block in best.view.searched_blocks)
-        key = "hysteresis", best.selection.size, best.diagnosis.is_white, has_a_fault
+        has_a_noise = any(term.part == Part.SENSOR for term in best.fit.values)  # without it the slope says little
+        key = "hysteresis", best.selection.size, best.diagnosis.is_white, has_a_fault, has_a_noise
         yield Move("add a hysteretic element", key, _place_in_the_queue(best), partial(_with_an_element, score))
 
 
@@ -90,12 +92,12 @@ def _with_an_element(score: Score) -> Hypothesis:
     """Fit the element that promises most, unless that is far too little."""
     best = score.best
     stretches = stretches_of(best.problem.survey)
-    starts = [start for stretch, places in stretches.items() for start in _starts(best, stretch, places.std())]
-    gain, trial = max(starts, key=lambda start: start.gain, default=(0.0, best))
+    offered = [start for stretch, places in stretches.items() for start in _starts(best, stretch, places.std())]
+    gain, trial = max(offered, key=lambda start: start.gain, default=(0.0, best))
     left = 0.0 if best.diagnosis.is_white else min(best.tests.excess, best.likelihood.rows)
     if not gain > max(best.problem.penalty, _SHARE_OF_THE_EXCESS * left):
         raise HopelessError("the slope of χ² shows none")
-    trial = _with_all_its_losses(trial)
+    trial = _completed(trial)
     if not best.diagnosis.is_white:  # then the noise may be far off
         trial = trial.on_a_few().first_fitted().checked().on(best.selection)
     trial = with_best_terms(trial.fitted().checked())
@@ -108,12 +110,13 @@ def _with_an_element(score: Score) -> Hypothesis:
     return trial
 
 
-def _with_all_its_losses(trial: Hypothesis) -> Hypothesis:
-    """Return it unfitted, with γ and the viscous frictions at zero. Without them it could lose too early."""
+def _completed(trial: Hypothesis) -> Hypothesis:
+    """Return it unfitted, with γ, the viscous frictions and the sensors' noises. Without them it may lose early."""
     _, gamma = trial.library.laws.parameters
     frictions = [viscous_friction(name) for name in trial.problem.survey.coordinates]
     absent = [gamma.candidate, *(term for term in frictions if term in trial.search.library.motion)]
-    return trial.under(trial.view, dict.fromkeys(absent, 0.0) | trial.fit.values)
+    noises = starts.sensors(trial.prepared, trial.view.channels)
+    return trial.under(trial.view, dict.fromkeys(absent, 0.0) | noises | trial.fit.values)
 
 
 def _share_of_the_stiffness(trial: Hypothesis) -> float:

@@ -43,7 +43,9 @@ def offers(score: Score) -> Iterator[Move]:
     powers = [term for term in best.fit.values if _may_stand_in_for_a_law(term, best.problem.survey.angles)]
     # The screen knows no coupled masses. Beside those it would offer laws in their place, so a flaw is not enough.
     are_masses_coupled = np.triu(best.problem.operator.mass_matrices(best.fit.values), 1).any()
-    is_called_for = powers or (best.diagnosis.cautions() and not (are_masses_coupled or best.has_a_block("sticking")))
+    is_called_for = powers or (best.diagnosis.cautions() and not are_masses_coupled)
+    if best.has_a_block("sticking"):  # its stops mislead the screen, so it takes a longer polynomial
+        is_called_for = len(powers) > 1
     if is_called_for and not in_use and may_offer_laws(best.problem):
         # No block mends a long polynomial that still does not fit. Otherwise the law waits for the blocks.
         stands_out = len(powers) > 1 and not best.diagnosis.is_white
