@@ -188,7 +188,7 @@ def _structure(hypothesis: Hypothesis) -> Hashable:
 
 def _within_its_share(move: Move) -> Hypothesis:
     """Fit a move beside white residuals. One that takes long is wandering among values that the data do not tell."""
-    allowance = EFFORT.for_a_needless_move * work.meter().whole_budget
+    allowance = EFFORT.for_a_needless_move * max(work.meter().whole_budget, EFFORT.normal)
     if not work.meter().left > allowance:
         return move.fit()
     try:
