@@ -99,7 +99,7 @@ def unmended(best: Hypothesis, helped: Collection[str]) -> list[Caution]:
 
 def follows_a_steady_tone(best: Hypothesis) -> bool:
     """Return whether the model's own free motion is all that accounts for a steady tone in the readings."""
-    is_driven = best.problem.survey.inputs or any("sine" in block.values for block in best.view.blocks)
+    is_driven = best.problem.survey.inputs or best.view.sinusoids
     return bool(best.diagnosis.judged) and not is_driven and best.tests.steady_tone is not None
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from stochlag.discovery.moves.move import FIRST, Move, is_lost, with_a_constant_force, with_best_terms
+from stochlag.discovery.moves.move import FIRST, Move, hardly_whitens, is_lost, with_a_constant_force, with_best_terms
 from stochlag.discovery.score import Score, holds
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.laws.screen import may_offer_laws
@@ -34,9 +34,7 @@ _SOFTER = 0.95  # the stiffness of the outer states over that of the inner ones,
 _HEAVY = 0.03  # a damping ratio. A spring that hardens can hide an element's softening, but not its loss
 _STABLE = 0.5  # radians of a substep, for each spread of the slip. The fastest swings then take z smoothly to its limit
 _SHARE_OF_THE_EXCESS = 0.05  # of coloured residuals. The plain terms take most of what an element would explain
-
 _LEAST_STIFFNESS = 2 * MINIMUM_SHARES[Part.LAGRANGIAN]  # as for any law in a model that is not quite true
-_LEFT = 0.5  # of the excess χ². Where it leaves more, it may only mimic a block that has yet to be found
 
 
 class _Start(NamedTuple):
@@ -105,7 +103,7 @@ def _with_an_element(score: Score) -> Hypothesis:
         raise HopelessError("it does not slip within the data")
     if _share_of_the_stiffness(trial) < _LEAST_STIFFNESS:
         raise HopelessError("it is too weak to matter")
-    if not trial.diagnosis.is_white and trial.tests.excess > _LEFT * best.tests.excess:
+    if hardly_whitens(trial, best):  # it may only mimic a block that has yet to be found
         raise HopelessError("it leaves the residuals nearly as coloured")
     return trial
 

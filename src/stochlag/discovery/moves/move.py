@@ -22,6 +22,7 @@ from stochlag.preparation.views.view import View
 
 TERM_ROUNDS = 3  # of the search for terms, which settle all that matters to a comparison
 _ROUGH = 0.002  # in χ² for each reading
+_LEFT = 0.5  # of the excess χ²
 _FAR_SLOWER = 0.5  # of the frequency of the highest peak
 FIRST, LAST = 1e12, -1.0  # the expected gains of a move that goes before all others, and of one that waits for them
 
@@ -69,11 +70,16 @@ def is_lost(best: Hypothesis) -> bool:
     springs = [shape for shape in potentials if is_quadratic(shape) or shape.has(sp.cos)]
     if not all(any(shape.has(q) for shape in springs) for q in operator.positions):
         return True
-    is_driven = operator.survey.inputs or any("sine" in block.values for block in best.view.blocks)
+    is_driven = operator.survey.inputs or best.view.sinusoids
     if len(operator.positions) > 1 or is_driven or best.library.expected:  # a short decay has no sharp peak
         return False
     stiffness, of_the_peak = (-operator.jacobians(one)[:, 1, 0].mean() for one in (values, best.plain_start()))
     return bool(stiffness < _FAR_SLOWER**2 * of_the_peak)
+
+
+def hardly_whitens(trial: Hypothesis, best: Hypothesis) -> bool:
+    """Return whether a trial leaves the residuals nearly as coloured as the best hypothesis does."""
+    return not trial.diagnosis.is_white and trial.tests.excess > _LEFT * best.tests.excess
 
 
 def under_blocks(best: Hypothesis, view: View, start: Values) -> Hypothesis:

@@ -25,6 +25,7 @@ from stochlag.preparation.views.view import View
 from stochlag.signal.tones import Tone
 
 _SAME_TONE = 0.01  # of its frequency
+_FOR_A_SWING = FIRST - 1  # the place in the queue: just behind a drive that would explain the same swing
 _IN_STEP = 0.5  # the share of a tone's power that has one phase in all records, above which they share a clock
 
 
@@ -47,20 +48,16 @@ def offers(score: Score) -> Iterator[Move]:
         yield from _moves(best, view, "pump", names[tone.channel], tone.frequency, tone.strength)
     if swing := _unexplained_swing(best):
         # Above its threshold a pump keeps up a swing at half its own frequency, whose harmonics pass for tones.
-        tones = [block for block in best.view.blocks if "sine" in block.values]
-        view = best.view.without(block for block in tones if not best.block_settings.demands(block))
+        view = best.view.without(block for block in best.view.sinusoids if not best.block_settings.demands(block))
         doubled = swing._replace(frequency=2 * swing.frequency, phases=swing.phases**2)
         view = replace(view, clock_shifts=_clock_shifts(best, doubled))
-        yield from _moves(best, view, "pump", names[swing.channel], doubled.frequency, FIRST - 1)
+        yield from _moves(best, view, "pump", names[swing.channel], doubled.frequency, _FOR_A_SWING)
 
 
 def _follows_a_tone(best: Hypothesis, hertz: float) -> bool:
     """Return whether a drive or a hum has this frequency, or half of it. Any missing power then looks like a pump."""
-    return any(abs(multiple * one / hertz - 1) < _SAME_TONE for one in _tones_of(best) for multiple in (1, 2))
-
-
-def _tones_of(best: Hypothesis) -> list[float]:
-    return [best.numbers_of(block)["frequency"] for block in best.view.blocks if "sine" in block.values]
+    known = [best.numbers_of(block)["frequency"] for block in best.view.sinusoids]
+    return any(abs(multiple * one / hertz - 1) < _SAME_TONE for one in known for multiple in (1, 2))
 
 
 def _unexplained_swing(best: Hypothesis) -> Tone | None:
@@ -82,7 +79,8 @@ def _moves(best: Hypothesis, view: View, kind: str, name: str, hertz: float, gai
     for block in allowed(best, [BlockRecord(kind, name, values)]):
         view = view.adding([block])
         fit = partial(_with_a_pump, best, view, block, hertz)
-        yield Move(f"add {KINDS[kind].noun} ({name})", (blocks_key(view.blocks), gain == FIRST - 1), gain, fit, kind)
+        key = blocks_key(view.blocks), gain == _FOR_A_SWING  # each of the two signs gets its own trial
+        yield Move(f"add {KINDS[kind].noun} ({name})", key, gain, fit, kind)
 
 
 def _with_a_pump(best: Hypothesis, view: View, block: BlockRecord, hertz: float) -> Hypothesis:

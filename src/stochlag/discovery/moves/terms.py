@@ -6,7 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from stochlag.discovery.moves.move import FIRST, LAST, TERM_ROUNDS, Move, blocks_key, is_lost, promoted, with_best_terms
+from stochlag.discovery.moves.move import (
+    FIRST,
+    LAST,
+    TERM_ROUNDS,
+    Move,
+    blocks_key,
+    hardly_whitens,
+    is_lost,
+    promoted,
+    with_best_terms,
+)
 from stochlag.discovery.score import Score, fair_prices, holds
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.likelihood import starts
@@ -19,7 +29,6 @@ from stochlag.library.operator import Values
 from stochlag.mechanics.model import Part
 
 _SEVERAL = 2.0  # times the gain of the best single term. Several often come together, and their trial is cheap
-_LEFT = 0.5  # of the excess χ²
 _STRONG = 0.3  # of the innovations' correlation. The ordinary search finds weaker ones
 
 
@@ -64,7 +73,7 @@ def _refined(best: Hypothesis, search: TermSearch) -> Hypothesis:
 def _completed(best: Hypothesis, nominal: TermSearch) -> Hypothesis:
     """Small terms stay only if the model then holds. It will not, if their first round hardly helps."""
     trial = replace(best, fit=nominal.refined(best.fit, rounds=1))
-    if not trial.diagnosis.is_white and trial.tests.excess > _LEFT * best.tests.excess:
+    if hardly_whitens(trial, best):
         raise HopelessError("they leave the residuals coloured")
     return trial if holds(trial) else _refined(trial, nominal)
 

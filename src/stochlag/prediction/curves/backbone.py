@@ -97,11 +97,6 @@ class Branch:
     def frequency_of(self, swing: Swing) -> float:
         return float(self.omega * swing.unknowns[-2] / (2 * np.pi))
 
-    def course_of(self, swing: Swing) -> tuple[np.ndarray, np.ndarray]:
-        """Return q − rest and then z through one period, and their rates, each over (row, phase)."""
-        coefficients, omega = self._orbit(swing.amplitude, swing.unknowns)
-        return self._balance.motion(coefficients, omega), self._balance.motion(coefficients, omega, 1)
-
     def errors_of(self, swing: Swing) -> tuple[float, float]:
         """Return the standard errors of the frequency and of the damping ratio: δ(unknowns) = −J⁻¹ δ(residuals)."""
         jacobian = slopes_of(partial(self._equations, swing.amplitude), swing.unknowns)

@@ -61,6 +61,11 @@ class View:
         blocks = (block for block in self.blocks if any(value in fitted for value in block.values.values()))
         return all(KINDS[block.kind].is_possible(_numbers(block, fitted)) for block in blocks)
 
+    @property
+    def sinusoids(self) -> list[BlockRecord]:
+        """Its hums, drives and pumps."""
+        return [block for block in self.blocks if "sine" in block.values]
+
     def count(self, kind: str) -> int:
         return sum(block.kind == kind for block in self.blocks)
 
