@@ -9,14 +9,16 @@ that the loop has no loop within it: a factor that is not needed is a cell that 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
+from llvmlite import ir
 
 from stochlag.compute.jit import inlined, routine
 
 IDENTITY, RECIPROCAL, SQRT, POSITIVE_PART, SIN, COS, EXP, LOG, ATAN, TANH, ERF, BELL = range(12)
-_FAR = 6.0  # exp(−x²) is then below the rounding of 1
+FAR = 6.0  # exp(−x²) is then below the rounding of 1
 FACTORS = ("first", "second", "third")
 
 _CELLS = [(name, np.uint32) for name in (*FACTORS, "target")]  # unsigned, so never tested for a negative value
@@ -26,11 +28,16 @@ SUMMAND = np.dtype([("coefficient", float), *_CELLS, ("operation", np.int32), ("
 class Table(NamedTuple):
     summands: np.ndarray  # of `SUMMAND`
     edges: np.ndarray  # the row at which each section begins, and the number of rows
+    one: int  # the cell that holds 1
+    addresses: np.ndarray  # of each section's machine code, if `machine_code.py` has given it any; else zeros
 
 
 @inlined
 def evaluate(table: Table, section: np.integer, cells: np.ndarray) -> None:
     """Fill the cells of one section's formulas."""
+    if table.addresses[section]:
+        _run_machine_code(table.addresses[section], table.summands, cells)
+        return
     total = 0.0
     for k in range(table.edges[section], table.edges[section + 1]):
         row = table.summands[k]
@@ -38,6 +45,18 @@ def evaluate(table: Table, section: np.integer, cells: np.ndarray) -> None:
         if row["is_last"]:
             cells[row["target"]] = total if row["operation"] == IDENTITY else apply(row["operation"], total)
             total = 0.0
+
+
+@numba.extending.intrinsic
+def _run_machine_code(_: Any, address: Any, summands: Any, cells: Any) -> Any:
+    """Call the function at an address, with the beginnings of the two arrays."""
+
+    def write(context: Any, builder: Any, call: Any, arguments: Any) -> None:
+        arrays = [context.make_array(call.args[k])(context, builder, arguments[k]).data for k in (1, 2)]
+        function = ir.FunctionType(ir.VoidType(), [array.type for array in arrays])
+        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arrays)
+
+    return numba.void(address, summands, cells), write
 
 
 @routine
@@ -61,7 +80,7 @@ def apply(operation: int, x: float) -> float:
     if operation == TANH:
         return math.tanh(x)
     if operation == ERF:
-        return math.copysign(1.0, x) if abs(x) > _FAR else math.erf(x)
+        return math.copysign(1.0, x) if abs(x) > FAR else math.erf(x)
     if operation == BELL:
-        return 0.0 if abs(x) > _FAR else math.exp(-x * x)
+        return 0.0 if abs(x) > FAR else math.exp(-x * x)
     return x

@@ -32,7 +32,8 @@ def tabulate(
         edges.append(len(writer.rows))
     cells = np.zeros(writer.size)
     cells[list(writer.cells)] = list(writer.cells.values())
-    return Table(np.array(writer.rows, SUMMAND), np.array(edges, np.uint64)), cells
+    no_addresses = np.zeros(len(sections), np.uint64)
+    return Table(np.array(writer.rows, SUMMAND), np.array(edges, np.uint64), writer.one, no_addresses), cells
 
 
 def _varies(summands: Mapping[Factors, float]) -> bool:
@@ -48,7 +49,7 @@ class _Writer:
         self.size = reserved
         self.cells: dict[int, float] = {}  # those that are not in it are zero
         self.rows: list[tuple[float, ...]] = []
-        self._one = self._new_cell(1.0)
+        self.one = self._new_cell(1.0)
         self._products: dict[Factors, int] = {}
         self._atoms: dict[int, tuple[float, Factors]] = {}
 
@@ -114,7 +115,7 @@ class _Writer:
                 self._products[leading] = self._new_cell(math.nan)
                 self._write_formula(self._products[leading], IDENTITY, {leading: 1.0})
             factors = (*others, self._products[leading])
-        return factors + (self._one,) * (len(FACTORS) - len(factors))
+        return factors + (self.one,) * (len(FACTORS) - len(factors))
 
     def _new_cell(self, value: float) -> int:
         self.cells[self.size] = value

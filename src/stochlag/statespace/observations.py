@@ -35,7 +35,7 @@ class Observations:
 
     def where(self, kept: np.ndarray) -> Self:
         """A copy of some stamps, with a new start after each that is left out."""
-        stamps = self.stamps[kept]
+        stamps = self.stamps.compress(kept)
         stamps["is_start"] |= np.r_[True, ~kept[:-1]][kept]
         stamps["step"][stamps["is_start"]] = 0.0
         return replace(self, stamps=stamps)
@@ -57,15 +57,17 @@ class Observations:
         whole = np.repeat(np.arange(len(self)), parts)
         number = np.arange(len(whole)) - (np.cumsum(parts) - parts)[whole]  # of each part within its step
         parts = parts[whole]
-        stamps = self.stamps[whole]
+        stamps = self.stamps.take(whole)
         stamps["step"] /= parts
         stamps["is_sample"] = number == parts - 1
         stamps["resets"] &= stamps["is_sample"]
         stamps["readings"][~stamps["is_sample"]] = np.nan
         # The inputs follow the parabola through the whole step's three values.
-        s = ((number[:, None] + [0, 0.5, 1]) / parts[:, None])[..., None]
-        start, middle, end = (stamps["inputs"][:, [k]] for k in range(3))
-        stamps["inputs"] = on_parabola(start, middle, end, s)
+        inputs = stamps["inputs"]
+        for column in range(inputs.shape[-1]):
+            start, middle, end = inputs[:, :, column].T.copy()
+            for k, place in enumerate((0, 0.5, 1)):
+                inputs[:, k, column] = on_parabola(start, middle, end, (number + place) / parts)
         return replace(self, stamps=stamps)
 
     def segments(self, longest: int) -> list[np.ndarray]:
@@ -82,4 +84,5 @@ class Observations:
 
 def on_parabola(start: np.ndarray, middle: np.ndarray, end: np.ndarray, s: np.ndarray) -> np.ndarray:
     """The value at s of the parabola that has these three values at s = 0, ½ and 1."""
-    return start * (1 - s) * (1 - 2 * s) + middle * 4 * s * (1 - s) + end * s * (2 * s - 1)
+    bulge = middle - (start + end) / 2
+    return start + s * (end - start + 4 * bulge * (1 - s))
