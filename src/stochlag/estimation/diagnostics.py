@@ -34,6 +34,15 @@ _LEAST_VARIANCE_CHANGE = 0.1  # between a bin and the whole, as a share
 
 
 @dataclass(frozen=True)
+class Leeway:
+    """What the residuals of a true model may show, since the estimator is itself approximate."""
+
+    autocorrelation: float = LEAST_AUTOCORRELATION
+    dependence: float = 0.0  # their correlation ratio with the position or the velocity
+    short_tails: bool = False  # as a sensor's rounding gives them
+
+
+@dataclass(frozen=True)
 class ResidualStatistics:
     """Sums over one equation's residuals z. Those of two stretches of data add up to those of both."""
 
@@ -123,9 +132,9 @@ class ResidualStatistics:
             return "are noisy" if excess < 0 else "are smoothed"
         return ""
 
-    def cautions(self, name: str, first_lag: int, least: float, may_be_rounded: bool) -> Iterator[Caution]:
+    def cautions(self, name: str, first_lag: int, leeway: Leeway) -> Iterator[Caution]:
         """Yield a caution for each test that the residuals of the channel `name` fail."""
-        if not self.is_white(first_lag, least):
+        if not self.is_white(first_lag, leeway.autocorrelation):
             rho = self.autocorrelation[first_lag - 1 :]
             yield Caution(
                 "residuals_not_white",
@@ -134,14 +143,14 @@ class ResidualStatistics:
                 "missing, and then the damping and the volatility are biased. Look for the cause in the report's "
                 "spectrum.",
             )
-        if not (self._is_gaussian() or (may_be_rounded and self.kurtosis < _GAUSSIAN_KURTOSIS)):
+        if not (self._is_gaussian() or (leeway.short_tails and self.kurtosis < _GAUSSIAN_KURTOSIS)):
             yield Caution(
                 "residuals_not_gaussian",
                 f"The residuals of {name} are not Gaussian: their kurtosis is {self.kurtosis:.1f}, not 3. There may be "
                 "impacts, or a noise whose strength changes. Choose a steady part with window=[start,end].",
             )
         for index, variable in enumerate(("position", "velocity")):
-            in_mean, in_spread = self._dependence_on(index)
+            in_mean, in_spread = self._dependence_on(index, leeway.dependence)
             if in_mean or in_spread:
                 moment, part = ("mean", "force") if in_mean else ("spread", "noise")
                 yield Caution(
@@ -173,23 +182,27 @@ class ResidualStatistics:
         allowed = max(_LEAST_EXCESS_KURTOSIS, _KURTOSIS_ERRORS * error)
         return not abs(self.kurtosis - _GAUSSIAN_KURTOSIS) > allowed
 
-    def _dependence_on(self, variable: int) -> tuple[float, float]:
+    def _dependence_on(self, variable: int, least: float) -> tuple[float, float]:
         """Return how far the mean of z, and its spread, change with the position (0) or the velocity (1).
 
         Each is the largest change in a bin, as a share of the spread of z; or zero, if chance explains the changes.
+        They also count as none if their correlation ratio, which is √(χ² / n) beyond chance, is below the `least`.
         """
         is_full = self.bin_counts[variable] >= _FEWEST_IN_A_BIN
         counts = self.bin_counts[variable, is_full]
         means = self.bin_sums[variable, is_full] / counts
         variance_ratios = self.bin_squares[variable, is_full] / counts / self.mean_square
 
+        def is_notable(chi2: float) -> bool:
+            return is_beyond_chance(chi2, len(counts)) and chi2 - len(counts) > least**2 * self.count
+
         # χ² = Σ n mean²/variance, with a bin's own variance where that is the larger
         variances = self.mean_square * variance_ratios.clip(1)
-        in_mean = is_beyond_chance(counts @ (means**2 / variances), len(counts))
+        in_mean = is_notable(counts @ (means**2 / variances))
 
         # χ² = Σ n (ratio − 1)²/Var(z²)
         changes = variance_ratios - 1
-        is_significant = is_beyond_chance(counts @ changes**2 / self.variance_of_squares, len(counts))
+        is_significant = is_notable(counts @ changes**2 / self.variance_of_squares)
         in_spread = is_significant and np.abs(changes).max() > _LEAST_VARIANCE_CHANGE
         return (
             float(np.abs(means).max() / np.sqrt(self.mean_square)) if in_mean else 0.0,

@@ -1,10 +1,10 @@
 """What discovery knows of an estimator's work, whichever it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from stochlag.data.recording import Recording
-from stochlag.estimation.diagnostics import LEAST_AUTOCORRELATION, ResidualStatistics
+from stochlag.estimation.diagnostics import Leeway, ResidualStatistics
 from stochlag.estimation.problem import Problem
 from stochlag.mechanics.model import Caution, Model
 
@@ -17,9 +17,8 @@ class Diagnosis:
 
     residuals: dict[str, ResidualStatistics]  # by channel
     first_lag: int = 1  # at which the residuals of a true model are uncorrelated
-    least: float = LEAST_AUTOCORRELATION  # that is a flaw
+    leeway: Leeway = field(default_factory=Leeway)
     excused: frozenset[str] = frozenset()  # the channels whose residuals are only an encoder's rounding
-    may_be_rounded: bool = False  # whether they hold a sensor's error. Its rounding makes their tails short
 
     @property
     def judged(self) -> dict[str, ResidualStatistics]:
@@ -27,7 +26,8 @@ class Diagnosis:
 
     @property
     def is_white(self) -> bool:
-        return all(residuals.is_white(self.first_lag, self.least) for residuals in self.judged.values())
+        least = self.leeway.autocorrelation
+        return all(residuals.is_white(self.first_lag, least) for residuals in self.judged.values())
 
     @property
     def is_nearly_white(self) -> bool:
@@ -39,7 +39,7 @@ class Diagnosis:
         """Of each kind, that of the first channel which has it."""
         found: dict[str, Caution] = {}
         for name, residuals in self.judged.items():
-            for caution in residuals.cautions(name, self.first_lag, self.least, self.may_be_rounded):
+            for caution in residuals.cautions(name, self.first_lag, self.leeway):
                 found.setdefault(caution.code, caution)
         return list(found.values())
 

@@ -33,14 +33,17 @@ class Contact(NamedTuple):
     braking: Any  # −∂force/∂(m v / τ): it is 0 in sliding, and 1 while the body is stopped or held
 
 
-def contact(others: Any, stopping: Any, sliding: Any, breakaway: Any, clips: tuple[Clip, Clip]) -> Contact:
+def contact(
+    others: Any, stopping: Any, sliding: Any, breakaway: Any, clips: tuple[Clip, Clip], easing: Any = 1
+) -> Contact:
     """Return the contact under the `others` G, where `stopping` is m v / τ. The two limits follow.
 
-    The first of the `clips` serves for G, and the second for what holds the velocity.
+    The first of the `clips` serves for G, and the second for what holds the velocity. The `easing` multiplies
+    clip(G, ±F). Where τ is not short, it keeps the friction from turning before the velocity does.
     """
     clip_force, clip_speed = clips
     cancelled = clip_force(others, sliding)
-    friction = clip_speed(cancelled.value + stopping, sliding)
+    friction = clip_speed(cancelled.value * easing + stopping, sliding)
     is_stuck = clip_force(others, breakaway).is_inside * clip_speed(stopping, breakaway).is_inside
     is_loose = _not(is_stuck)
     return Contact(

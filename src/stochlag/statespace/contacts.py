@@ -24,13 +24,29 @@ class Rubbing(NamedTuple):
         """Return the contact, with each of its limits smoothed by the variance of what meets it."""
         others, stopping, sliding = map(graph.bracket, (self.others, self.stopping, self.sliding))
         of_the_force = graph.bracket(variance_of(others) + sliding * sliding * _FINEST**2)
-        beyond = graph.bracket(others - _clipped(graph, others, sliding, of_the_force).value)
+        cancelled = _clipped(graph, others, sliding, of_the_force).value
+        beyond = graph.bracket(others - cancelled)
         of_the_speed = graph.bracket(of_the_force + variance_of(stopping) + beyond * beyond * _TURNING**2)
         clips = (
             lambda value, limit: _clipped(graph, value, limit, of_the_force),
             lambda value, limit: _clipped(graph, value, limit, of_the_speed),
         )
-        return Contact(*map(graph.bracket, contact(others, stopping, sliding, sliding * self.static_ratio, clips)))
+        easing = _easing(graph, sliding, cancelled * beyond)
+        parts = contact(others, stopping, sliding, sliding * self.static_ratio, clips, easing)
+        return Contact(*map(graph.bracket, parts))
+
+
+def _easing(graph: Graph, sliding: Node, excess: Node) -> Node:
+    """Return the factor on clip(G, ±F) with which a body turns round as quickly as under Coulomb's law.
+
+    The `excess` is F (|G| − F), or zero while the friction can hold the body. With a friction of clip(c + m v / τ, ±F),
+    the turn takes the time τ ln((|G| + F) / (|G| − F)). Coulomb's law takes as long if, to second order in r = F / |G|,
+
+        |c| = F r (2 + r²) / 3.
+    """
+    square = sliding * sliding
+    r = graph.bracket(square * graph.function(RECIPROCAL, square + excess))
+    return graph.bracket(r * (r * r + 2.0) * (1 / 3))
 
 
 def _clipped(graph: Graph, value: Node, limit: Node, variance: Node) -> Clipped:

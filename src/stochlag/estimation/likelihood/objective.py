@@ -10,13 +10,13 @@ import numpy as np
 
 from stochlag import work
 from stochlag.compute.reduction import sum_of
-from stochlag.estimation.diagnostics import LEAST_AUTOCORRELATION, ResidualStatistics, bins_of
+from stochlag.estimation.diagnostics import LEAST_AUTOCORRELATION, Leeway, ResidualStatistics, bins_of
 from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.fitting import Blocks, Linear
 from stochlag.estimation.likelihood.assembly import Assembly
 from stochlag.estimation.likelihood.scores import Scores, exact_scores, frozen_gain_scores
 from stochlag.estimation.regression.pooled import has_inertia
-from stochlag.library.candidates import Candidate, correlation, sensor_of
+from stochlag.library.candidates import Candidate, correlation, dry_friction, sensor_of
 from stochlag.library.operator import Operator, Values, origin_in
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol
@@ -36,6 +36,9 @@ _NUDGE = 0.01  # of a parameter's standard error when the others are known
 _HINT = 3.3  # standard deviations, at which a term of the noise is worth a place in the search
 # The least autocorrelations that are flaws. A ρ ripples the spectrum by 2ρ, and a resampled one is true to a tenth.
 _LEAST_IF_TOLERANT, _LEAST_IF_RESAMPLED = 0.04, 0.05
+# The filter rounds off each turn of a dry friction. On 13 simulated records that stuck, the true terms left a
+# correlation ratio with the velocity of up to 0.064, and in the long records autocorrelations of up to 0.031.
+_DEPENDENCE_IF_RUBBING = 0.1
 _CLEAR = 2.0  # standard deviations of an innovation
 _FEWEST_CLEAR = 0.25  # of the readings. Where most swings reach a rail, the tests cannot spare so many
 _TRACE_NUMBERS = 3_500_000  # of one segment. The allocator keeps so small a trace's memory for the next
@@ -108,9 +111,14 @@ class Likelihood:
             residuals[self.view.channels[c].name] = (
                 ResidualStatistics.of(z, np.ones(z.shape, dtype=bool), bins) if z.size else ResidualStatistics.empty()
             )
-        least = _LEAST_IF_TOLERANT if self.view.tolerance else LEAST_AUTOCORRELATION
+        return Diagnosis(residuals, 1, self._leeway(values), frozenset(self._within_their_steps(values)))
+
+    def _leeway(self, values: Values) -> Leeway:
+        """Return what the filter's own approximations may leave in the residuals of a true model."""
+        least = _LEAST_IF_TOLERANT if self.view.tolerance or self.view.count("sticking") else LEAST_AUTOCORRELATION
         least = _LEAST_IF_RESAMPLED if self.view.stretch else least
-        return Diagnosis(residuals, 1, least, frozenset(self._within_their_steps(values)), may_be_rounded=True)
+        rubs = any(dry_friction(name) in values for name in self.operator.survey.coordinates)
+        return Leeway(least, _DEPENDENCE_IF_RUBBING * rubs, short_tails=True)
 
     def _is_clear_of_rails(self, output: FilterOutput, c: int) -> np.ndarray:
         """Return where a channel's predictions have been well inside its rails for half a period.
