@@ -46,6 +46,29 @@ def test_blows_are_found_and_a_double_one_counts_once(seed):
     assert_free_between(data, [6, 40.3, 75], lead=0.3)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_blows_that_turn_the_phase_and_leave_the_swing_are_found(seed):
+    # Each later blow comes at a turning point. It adds the energy that three periods have taken.
+    data = experiment(20, blows=[(0.5, 3.0), (7.3, 2.2), (13.9, -2.2)], seed=seed)
+    assert activities(data) == ["at rest", *["struck", "decaying freely"] * 3]
+    assert_free_between(data, [0.5, 7.3, 13.9], lead=0.0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_decay_of_three_periods_between_two_hands_gives_its_spring(seed):
+    data = experiment(14, releases=[(5, 1.0)], stopped=11.3, cube=4, seed=seed)
+    assert activities(data) == ["at rest", "handled", "decaying freely", "handled", "at rest"]
+    found = coefficients(stochlag.discover(data))
+    assert found["lagrangian", None, "x**2"] == pytest.approx(-4.5, rel=0.02)
+    assert found["lagrangian", None, "x**4"] == pytest.approx(-1.0, rel=0.1)
+
+
+def test_a_record_that_is_shaken_from_rest_is_not_cut():
+    x = oscillators.linear(1500, seed=1)["x"]
+    x[:300] *= np.linspace(0, 1, 300) ** 2
+    assert not {"handled", "struck"} & set(activities({"time": oscillators.STEP * np.arange(1500), "x": x}))
+
+
 def test_the_episodes_leave_no_gap():
     data = experiment(90, blows=BLOWS)
     found = episodes(data)

@@ -1,6 +1,6 @@
 """The episodes of one record. The first of three accounts that suits it is taken:
 
-1. One oscillator that was released or struck, as its swing shows.
+1. One oscillator that was released or struck, as its swing and the breaks of its law show.
 2. A structure that was struck, as its energy shows.
 3. One decay or one stretch of shaking, perhaps between ends at which it stands still.
 """
@@ -11,6 +11,7 @@ import numpy as np
 
 from stochlag.preparation.episodes.activities import Activity, Beginning, Episode
 from stochlag.preparation.episodes.energy import blows_in, energy_of, rings_down
+from stochlag.preparation.episodes.interruptions import interruptions
 from stochlag.preparation.episodes.releases import releases_and_blows
 from stochlag.preparation.episodes.swing import Swing
 from stochlag.signal.averaging import main_period
@@ -20,6 +21,7 @@ _PULSE = 3  # samples, over which a blow may still act once the swing has risen
 _BRIEF = 0.05  # of a record. So soon after a blow another may come, or the record may end
 _SHORTEST_REST = 3  # periods, of a shaken record. A shorter one may be a lull, or a reading at a rail
 _QUIET = 0.05  # of the mean energy
+_PAUSES = (Activity.HANDLED, Activity.STRUCK)
 
 
 def episodes_of(time: np.ndarray, rows: np.ndarray) -> list[Episode]:
@@ -53,6 +55,43 @@ def _beginnings(time: np.ndarray, rows: np.ndarray) -> list[Beginning]:
 
 
 def _of_an_oscillator(time: np.ndarray, rows: np.ndarray) -> list[Beginning]:
+    """Return the episodes in which a stretch is a decay only if neither of two tests objects.
+
+    The swing shows even a gentle hand, but needs long decays. A break of the law shows at once, if it is abrupt.
+    """
+    by_the_swing = _by_the_swing(time, rows)
+    by_the_law = interruptions(time, rows[0]) if len(rows) == 1 else []
+    if not by_the_law:
+        return by_the_swing
+    if _samples_in_motion(by_the_swing, len(time)) < _samples_in_motion(by_the_law, len(time)) / 2:
+        return by_the_law  # the decays are too short for the swing's windows
+    return _with_the_pauses_of_both(by_the_swing, by_the_law)
+
+
+def _samples_in_motion(beginnings: list[Beginning], samples: int) -> int:
+    spans = pairwise([*beginnings, (Activity.AT_REST, samples)])
+    return sum(end - start for (activity, start), (_, end) in spans if activity.is_motion)
+
+
+def _with_the_pauses_of_both(by_the_swing: list[Beginning], by_the_law: list[Beginning]) -> list[Beginning]:
+    beginnings: list[Beginning] = []
+    for sample in sorted({sample for _, sample in by_the_swing + by_the_law}):
+        first, second = _activity_at(sample, by_the_swing), _activity_at(sample, by_the_law)
+        activity = second if first.is_motion else first
+        if activity in _PAUSES and beginnings and beginnings[-1][0] in _PAUSES:
+            # It is one pause. The law has seen how long it really lasts, and so can better tell a blow from a hand.
+            name, start = beginnings.pop()
+            activity, sample = second if second in _PAUSES else name, start
+        if not beginnings or activity != beginnings[-1][0]:
+            beginnings.append((activity, sample))
+    return beginnings
+
+
+def _activity_at(sample: int, beginnings: list[Beginning]) -> Activity:
+    return next(activity for activity, first in reversed(beginnings) if first <= sample)
+
+
+def _by_the_swing(time: np.ndarray, rows: np.ndarray) -> list[Beginning]:
     swing = Swing.of(time, rows)
     if not (swing and (beginnings := releases_and_blows(swing))):
         return []

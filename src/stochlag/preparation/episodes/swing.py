@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stochlag.data.recording import Batch
 from stochlag.signal.averaging import Averaging, main_period
 
-_MEANS_A_PERIOD = 16  # they calm the sensor's noise, and still follow the swing to within 2 %
+MEANS_A_PERIOD = 16  # they calm the sensor's noise, and still follow the swing to within 2 %
 _WINDOW = 1.25  # periods. So long a window holds a top and a bottom, even where the period has grown by a quarter
 _RETURNED = 0.5  # of the largest mean square change at any shorter lag
 _FEWEST_WINDOWS = 4  # in a record
@@ -40,8 +40,8 @@ class Swing:
         rows = rows[np.nanstd(rows, axis=1) > 0]
         if not len(rows):
             return None
-        period = max(map(_period, rows))
-        samples = max(round(period / _MEANS_A_PERIOD), 1)
+        period = max(map(period_of, rows))
+        samples = max(round(period / MEANS_A_PERIOD), 1)
         means = Averaging(samples, float(np.median(np.diff(time))))(Batch(0, time, {"rows": rows}))
         values = means.signals["rows"] / np.nanstd(rows, axis=1, keepdims=True)
         window = round(_WINDOW * period / samples)
@@ -76,7 +76,7 @@ def _ranges_before(values: np.ndarray, window: int) -> tuple[np.ndarray, np.ndar
     return np.linalg.norm(np.nan_to_num(highest - lowest), axis=0), (lowest + highest) / 2
 
 
-def _period(row: np.ndarray) -> float:
+def period_of(row: np.ndarray) -> float:
     """Return it in samples: the first lag at which the readings come back. A long hold stretches the `main_period`."""
     rough = main_period(row[None])
     lags = np.unique(np.round(rough * np.geomspace(1 / 8, 3 / 2, 32)).astype(int).clip(1, len(row) // 2))
