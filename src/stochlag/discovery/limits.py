@@ -42,6 +42,7 @@ class Effort:
     usual_size: int = 200_000  # up to which those budgets hold. Beyond it they grow as the root of the size
     searched_size: int = 9_000  # on which the structure is chosen, before it is checked on all readings
     reserve: float = 0.5  # of the budget. While the residuals are coloured, it is kept for a tolerance or for modes
+    close_rival: float = 0.9  # of a block's expected gain. Others that promise so much are fitted too, if it is no cure
     for_a_needless_move: float = 0.125  # of a normal budget or more: the most for a move beside white residuals
 
     def budget(self, recording: Recording, settings: Settings) -> float:

@@ -1,7 +1,8 @@
 """The search for the structure within one view: one queue of moves, one cost, and one memory of what was tried.
 
 In each round every kind of move makes its offers, each with the gain that it expects. They are fitted in that order,
-and the first that lowers the cost is taken. The search ends when none does, or when the budget is spent.
+and the first that lowers the cost is taken, or a close rival of it. The search ends when none does, or when the
+budget is spent.
 """
 
 from collections.abc import Hashable
@@ -29,7 +30,7 @@ from stochlag.discovery.moves import (
     timings,
     tones,
 )
-from stochlag.discovery.moves.move import Move, blocks_key
+from stochlag.discovery.moves.move import FIRST, Move, blocks_key
 from stochlag.discovery.score import Score, term_prices
 from stochlag.discovery.words import changes, summary
 from stochlag.errors import StochlagError
@@ -63,6 +64,15 @@ class Trial(NamedTuple):
 
     lower_misfit: float = -np.inf
     higher_price: float = 0.0
+
+
+class Fitted(NamedTuple):
+    """A move that was fitted, and is yet to be decided."""
+
+    move: Move
+    trial: Hypothesis
+    gain: float
+    attempt: Attempt
 
 
 @dataclass
@@ -150,23 +160,52 @@ def _round(score: Score, memory: Memory, untried: list[str]) -> Hypothesis | Non
         untried += [listing.name] * listing.is_out_of_work
     queue.sort(key=lambda move: (not move.is_demanded, -move.expected_gain))
 
-    for place, move in enumerate(queue):
+    while queue:
+        move = queue.pop(0)
         attempt = Attempt("structure", move.name)
-        outcome = attempt.run(partial(_tried, move, score))
+        fitted = _fitted(move, score, memory, attempt)
         if attempt.is_out_of_work:
-            untried += [waiting.name for waiting in queue[place:]]
-            for waiting in queue[place + 1 :]:
+            untried += [waiting.name for waiting in (move, *queue)]
+            for waiting in queue:
                 trace.note(trace.Entry("structure", waiting.name, trace.Outcome.NOT_TRIED))
             return None
-        if outcome is None:
-            memory.tried[move.key] = Trial()
-        elif _is_taken(move, *outcome, score, memory, attempt):
-            return outcome[0]
+        if fitted and _is_taken(winner := _best_of_the_close_rivals(fitted, queue, score, memory), score, memory):
+            return winner.trial
     return None
 
 
-def _is_taken(move: Move, trial: Hypothesis, gain: float, score: Score, memory: Memory, attempt: Attempt) -> bool:
+def _fitted(move: Move, score: Score, memory: Memory, attempt: Attempt) -> Fitted | None:
+    """Return a move with its trial and its gain; or None, where its fit fails or the budget stops it."""
+    outcome = attempt.run(partial(_tried, move, score))
+    if outcome is None and not attempt.is_out_of_work:
+        memory.tried[move.key] = Trial()
+    return Fitted(move, *outcome, attempt) if outcome else None
+
+
+def _best_of_the_close_rivals(first: Fitted, queue: list[Move], score: Score, memory: Memory) -> Fitted:
+    """Return the first, unless it is a block that leaves the residuals coloured and a close rival does better.
+
+    The linear spectrum foretells about the same gain for several filters. The wrong one would bring false terms.
+    The rivals that are fitted leave the queue.
+    """
+    leader, expected = first, first.move.expected_gain
+    if not (first.move.kind and first.gain > 0 and TIE < expected < FIRST / 2):
+        return first
+    for rival in [move for move in queue if move.kind and move.expected_gain > EFFORT.close_rival * expected]:
+        if leader.trial.diagnosis.is_white:
+            break
+        queue.remove(rival)
+        with leader.attempt.paused():
+            fitted = _fitted(rival, score, memory, Attempt("structure", rival.name))
+        if fitted:
+            loser, leader = sorted([fitted, leader], key=lambda one: one.gain)
+            loser.attempt.decide(False, loser.gain, f"it gains less than to {leader.move.name}")
+    return leader
+
+
+def _is_taken(fitted: Fitted, score: Score, memory: Memory) -> bool:
     """Decide on a move that was fitted, and put that into the memory and the trace."""
+    move, trial, gain, attempt = fitted
     best, difference = score.best, changes(score.best, trial)
     lower_misfit = score.misfit(best) - score.misfit(trial) if np.isfinite(gain) else gain
     memory.tried[move.key] = Trial(lower_misfit, np.nan_to_num(lower_misfit - gain))

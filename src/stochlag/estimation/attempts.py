@@ -48,6 +48,13 @@ class Attempt:
         except (ArithmeticError, IndexError, ValueError) as error:  # such as an empty array raises
             self._note(Outcome.FAILED, remark=f"its arithmetic broke down ({type(error).__name__})")
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Keep the work of a block out of this entry. It belongs to another."""
+        before = work.meter().steps
+        yield
+        self._work_before += work.meter().steps - before
+
     def run(self, task: Callable[[], T], is_optional: bool = True) -> T | None:
         """Return the task's result; or None where it does not run to its end."""
         with self.running(is_optional):

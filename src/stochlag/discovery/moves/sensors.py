@@ -43,7 +43,8 @@ _FIRST_LEVEL = 3.0  # times the farthest reading: a tanh that saturates there ta
 
 def offers(score: Score) -> Iterator[Move]:
     best = score.best
-    if best.problem.survey.is_short or not best.diagnosis.judged:
+    is_within_the_steps = not best.diagnosis.judged  # of an encoder. Then only its terms can show a flaw
+    if best.problem.survey.is_short or (is_within_the_steps and not distortions(best)):
         return
     # A sensor's flaw is small. It cannot be what is left beyond even the largest tolerance.
     if best.view.tolerance >= TOLERANCES.largest and not (
@@ -106,14 +107,19 @@ def _gain_of_a_high_pass(score: Score) -> float:
     """
     best, kind = score.best, KINDS["high_pass"]
     blocks = _new_blocks(best, kind)
-    if holds(best) or best.has_a_block("geophone") or not (best.problem.survey.inputs or best.is_nonlinear):
+    is_driven = bool(best.problem.survey.inputs)
+    if not blocks or best.has_a_block("geophone") or not (is_driven or best.is_nonlinear):
         return 0.0
     leads = set(confounders(best)) - set(unlikely_confounders(best))
-    if leads and distortions(best):  # then these terms have taken its slope
+    if leads and (distortions(best) or not best.diagnosis.is_white):  # then these terms have taken its slope
         return FIRST + 2.6
+    if holds(best):
+        return 0.0
     (first,) = kind.starts(best.scales[0])[0]
     # Its trial is dear, and one that matters gains many times its price.
-    return _gain_of(best, blocks, [_FAINT * first]) - score.price_of(blocks, not best.diagnosis.is_white) - _DEAR
+    gain = _gain_of(best, blocks, [_FAINT * first]) - score.price_of(blocks, not best.diagnosis.is_white) - _DEAR
+    # Against a measured force, that one step falls far short. It would lose to the colours that only mimic the lead.
+    return gain + best.tests.excess if is_driven and gain > 0 else gain
 
 
 def _is_a_filter(kind: BlockKind, best: Hypothesis) -> bool:

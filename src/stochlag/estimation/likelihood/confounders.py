@@ -37,7 +37,7 @@ def distortions(hypothesis: Hypothesis) -> list[Candidate]:
     """Return the terms that can stand in for a sensor's filter behind one nonlinear spring.
 
     A filter shifts the harmonics against the fundamental. That looks like a mass, a friction or a noise that varies
-    with the position.
+    with the position. While the residuals are coloured, such terms may even have taken the place of the spring's.
     """
     operator, values = hypothesis.problem.operator, hypothesis.fit.values
     if len(operator.positions) > 1:
@@ -50,4 +50,5 @@ def distortions(hypothesis: Hypothesis) -> list[Candidate]:
 
     found = [term for term in values if varies(term) and term not in hypothesis.search.library.kept]
     springs = [term for term in values if term.part == Part.LAGRANGIAN and term not in found]
-    return found if not all(is_quadratic(term.expression) for term in springs) else []
+    is_linear = all(is_quadratic(term.expression) for term in springs)
+    return [] if is_linear and hypothesis.diagnosis.is_white else found
