@@ -26,6 +26,28 @@ def test_uff_as_pyuff_writes_it(path, binary):
     assert_holds(opened(path), time=T[:119], tolerance=1e-7, x=X[:119])
 
 
+@pytest.mark.parametrize("end", [b"\n", b"\r\n", b"\r"])
+@pytest.mark.parametrize("spaces", [0, 1, 73, 74, 80])
+@pytest.mark.parametrize("is_last_line_ended", [False, True])
+def test_uff_with_any_line_end_and_any_padding_of_its_delimiters(path, end, spaces, is_last_line_ended):
+    raw = function(X, "x") + function(Y, "y", node=2)
+    raw = raw.replace(b"    -1\n", b"    -1" + b" " * spaces + b"\n").replace(b"\n", end)
+    path.write_bytes(raw if is_last_line_ended else raw.removesuffix(end))
+    assert_holds(opened(path), x=X, y=Y)
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_uff_with_a_space_after_the_delimiter_that_follows_binary_values(path):
+    raw = function(X, "x", is_binary=True) + function(Y, "y", node=2, is_binary=True)
+    path.write_bytes(raw.replace(b"    -1\n", b"    -1 \n"))
+    assert_holds(opened(path), tolerance=1e-7, x=X, y=Y)
+
+
+def test_uff_behind_a_byte_order_mark(path):
+    path.write_bytes(b"\xef\xbb\xbf" + function(X, "x").replace(b"    -1\n", b"    -1 \n"))
+    assert_holds(opened(path), x=X)
+
+
 def test_uff_nodes_name_channels_and_a_spectrum_is_left_out(path):
     path.write_bytes(function(X, "Time") + function(Y, "Time", node=2) + function(X**2, "Power", kind=2))
     assert_holds(opened(path), node1z=X, node2z=Y)

@@ -1,9 +1,11 @@
 """Universal files: the time responses among their datasets 58 and 58b, through pyuff. Only its reading is used."""
 
+import codecs
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from stochlag.data.readers.clock import unrounded_step
@@ -35,16 +37,47 @@ _QUANTITIES = {
 }
 _DIRECTIONS = {1: "x", 2: "y", 3: "z", 4: "rx", 5: "ry", 6: "rz"}
 _MOST_PADDING = 5  # zeros with which a writer may fill the last line
+_DELIMITER = b"    -1"  # the line that opens a dataset, and that closes it
+# The library knows a delimiter only if it is bare, or is padded to 80 letters and a line end. This finds the others.
+_LOOSE_DELIMITER = re.compile(
+    rb"""
+      [ ]{4}-1 (?<![^\r\n][ ]{4}-1) [ ]{1,73} (?=[\r\n])  # on a line of its own
+    | [ ]{4}-1 [ ]{1,73} (?=[\r\n]+[ ]{4}-1|[\r\n]+\Z)    # straight after binary values
+    | [ ]{4}-1 [ ]+ \Z
+    """,
+    re.VERBOSE,
+)
 
 
 def is_uff(start: bytes) -> bool:
-    """A dataset opens with a line of -1 and a line with its number. A column of integers would go on alike."""
-    return bool(re.match(rb"\s*?    -1 *\r?\n(?=[ \d]{6}[b\s]) +\d+(b.*| *\r?)\n(?![ \d-]{6}\r?\n)", start))
+    """Return whether a file opens as a dataset does: with a line of -1, and a line with the dataset's number.
+
+    A column of integers may open so too, but its third line is then another integer.
+    """
+    lines = start.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return bool(re.match(rb"\s*?    -1 *\n(?=[ \d]{6}[b\s]) +\d+(b.*| *)\n(?![ \d-]{6}\n)", lines))
 
 
 def read_uff(path: Path, settings: Settings) -> Table:
     check_size(unpacked=path.stat().st_size)
-    count = _count_functions(path.read_bytes())
+    raw = path.read_bytes().removeprefix(codecs.BOM_UTF8)
+    count = _count_functions(raw)
+    if not _LOOSE_DELIMITER.search(raw):
+        return _read_functions(path, count, settings)
+    with TemporaryDirectory() as folder:  # the library reads only from a file
+        copy = Path(folder, "mended.uff")
+        try:
+            copy.write_bytes(_LOOSE_DELIMITER.sub(_DELIMITER, raw))
+        except OSError as error:
+            raise StochlagError(
+                f"spaces follow its lines of -1, and a copy without them cannot be written ({error.strerror}); "
+                "free some space, or set TMPDIR to another folder"
+            ) from None
+        return _read_functions(copy, count, settings)
+
+
+def _read_functions(path: Path, count: int, settings: Settings) -> Table:
+    """Return the time responses among the `count` functions that the file holds."""
     kinds, read = _opened(path)
     numbers = [number for number, kind in enumerate(kinds) if kind == _FUNCTION]
     if len(numbers) != count:
@@ -80,11 +113,11 @@ def _opened(path: Path) -> tuple[Sequence[int], Callable[..., Any]]:
 
 
 def _count_functions(raw: bytes) -> int:
-    """The library passes over a dataset that is not closed by a second line of -1."""
+    """Return how many functions begin in a file. The library passes over one that is not closed, without a word."""
     body = raw.rstrip(b" \r\n\0\x1a")
-    if not body.endswith(b"    -1") or body[:-6].rstrip(b" \r\n").endswith(b"    -1"):
+    if not body.endswith(_DELIMITER) or body.removesuffix(_DELIMITER).rstrip(b" \r\n").endswith(_DELIMITER):
         raise truncated("its last dataset is not closed")
-    count = len(re.findall(rb"    -1 *\r?\n    58[bB\s]", raw))
+    count = len(re.findall(rb"    -1 *(?:\r\n?|\n)    58[bB\s]", raw))
     check_items(count)
     return count
 
