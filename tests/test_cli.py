@@ -36,6 +36,13 @@ def test_discover_prints_how_it_read_and_then_the_model(table, capsys):
     assert sorted(os.listdir("out")) == ["model.json", "report.html"]
 
 
+def test_discover_points_out_its_guesses_before_it_fits(table, capsys):
+    pd.read_csv(table)[["time", "x"]].assign(y=lambda frame: frame["x"] ** 2)[:9].to_csv("short.csv", index=False)
+    assert main(["discover", "short.csv", "--out", "out"]) == 1  # too few samples for any fit
+    printed = capsys.readouterr().out
+    assert "units={time:s}" in printed and "Taken for positions: x, y." in printed
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [

@@ -18,6 +18,8 @@ _DISCOVER = """settings, as key=value (all of them: docs/settings.md):
   velocities=[da,db]            in the order of the coordinates
   accelerations=[ax]            columns that read an acceleration
   inputs=[f]  angles=[a]        measured forces; coordinates that are periodic
+  "units={time:s,a:deg}"        for columns whose headers give none
+  estimator=spectral            only the modes of a linear structure
   library.extra=['x**6']        more candidates; also .drop, .keep, .only and .fixed
   library.parameters={a:1}      names inside those that are to be fitted, with a first guess
   "library.states={z:'x_t-z'}"  a hidden state of your own, with its rate

@@ -3,17 +3,13 @@
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from stochlag.errors import StochlagError
 from stochlag.files import check_writable, replacing
 from stochlag.progress import progress
 from stochlag.settings import Settings, merged, parse_overrides
-
-if TYPE_CHECKING:
-    from stochlag.data.recording import Recording
 
 
 def discover(words: Sequence[str], out: Path) -> None:
@@ -22,10 +18,11 @@ def discover(words: Sequence[str], out: Path) -> None:
     if not files:
         raise StochlagError("no file is named; give one before the settings")
     check_writable(out)
+    from stochlag.data.readers.hints import hints_on
     from stochlag.data.readers.reading import read
 
     recording = read(files, settings)
-    _say("\n  ".join(["Data", *recording.notes, *_hints(recording, settings)]))
+    _say("\n  ".join(["Data", *recording.notes, *hints_on(recording, settings)]))
     from stochlag import discovery
     from stochlag.reporting.text.printout import describe
     from stochlag.storage import model_file
@@ -147,22 +144,6 @@ def init(folder: Path) -> None:
 
     write_workflow(folder)
     _say(f"Wrote the workflow to {folder}. In that folder, run: snakemake --cores 2")
-
-
-def _hints(recording: "Recording", settings: Settings) -> Iterator[str]:
-    """What is better known before a long fit than after it."""
-    from stochlag.mechanics.instruments import Channel
-
-    if "time" not in recording.units:
-        yield "The time has no unit. To have frequencies in Hz, give its column one: for a column t, units={t:s}."
-    if len(recording.coordinates) == 1:
-        return
-    has_roles = settings.coordinates or settings.accelerations or settings.inputs or settings.angles
-    if recording.channels == recording.coordinates and not has_roles:
-        yield "If one of these is no position, stop now, and name it in inputs=[…], accelerations=[…] or angles=[…]."
-    are_accelerations = all(Channel.named(name, recording.coordinates).order == 2 for name in recording.channels)
-    if are_accelerations and settings.estimator == "auto" and not settings.band:
-        yield "If the fit takes minutes and you want only a structure's modes, use estimator=spectral."
 
 
 def _split(words: Sequence[str]) -> tuple[list[str], dict]:

@@ -42,6 +42,17 @@ def seconds_of(values: np.ndarray, header: Header) -> tuple[np.ndarray, str]:
     return (wide - wide[known][0]).astype(float) * (seconds or 1.0), unit if seconds else ""
 
 
+def note_on_unit(found: str, written: str, word: str) -> str:
+    """Return the end of the note on a clock: the unit that was `found`, or else the setting that would give it one.
+
+    `written` is the unit in its header, and `word` names the clock in a setting.
+    """
+    if found:
+        return f", in {found}"
+    fault = "whose unit is not understood, so its numbers stay as they are" if written else "with no unit"
+    return f", {fault}; for frequencies in Hz, give it one, as in units={{{word}:s}}"
+
+
 def epoch_of(values: np.ndarray, unit: str) -> float:
     """The first stamp, in seconds."""
     first = values[~np.isnan(values)][0]

@@ -172,3 +172,10 @@ def without_subscripts(headers: Sequence[Header]) -> list[Header]:
 
 def label_of(headers: Sequence[Header], column: int) -> str:
     return f"{column + 1} ({headers[column].text})" if headers[column].text else str(column + 1)
+
+
+def word_for(headers: Sequence[Header], column: int) -> str:
+    """Return what names a column in a setting: its header, if that is one word that no other has; else its number."""
+    text = headers[column].text
+    is_unique = [header.text for header in headers].count(text) == 1
+    return text if text.isidentifier() and is_unique else str(column + 1)

@@ -63,7 +63,8 @@ def _summary(recording: Recording) -> str:
     if mean % 1:
         summary += " on average"
     if recording.rate:
-        summary += f", {recording.rate:.6g} a {'second' if recording.units.get('time') == 's' else 'unit of time'}"
+        rate = np.format_float_positional(recording.rate, precision=6, fractional=False, trim="-")
+        summary += f", {rate} a {'second' if recording.units.get('time') == 's' else 'unit of time'}"
     return summary
 
 

@@ -92,7 +92,8 @@ def _recording(
 
     records = _records_a_run(axes, pieces)
     runs, first = axes.runs(dataset), _first_run(dataset) * records
-    notes = [*dataset.encoding.get("notes", []), *clock.notes(settings.window is not None), *roles.notes]
+    on_time = clock.notes(has_window=settings.window is not None, is_simulated=_is_our_own(dataset))
+    notes = [*dataset.encoding.get("notes", []), *on_time, *roles.notes]
     if records > 1:
         notes.append(f"each realization is read as {records} records, to spare memory")
     if len(pieces) > 1:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from stochlag.data.readers.clock import epoch_of, evened, seconds_of
+from stochlag.data.readers.clock import epoch_of, evened, note_on_unit, seconds_of
 from stochlag.data.readers.datasets.values import chunk_length, header_of, loaded, single_numbers
 from stochlag.data.readers.headers import Header
 from stochlag.data.readers.limits import check_size
@@ -86,11 +86,14 @@ class Clock:
             return self.used.start / self.rate
         return epoch_of(self._stamp(self.used.start), self.unit)
 
-    def notes(self, has_window: bool) -> list[str]:
+    def notes(self, has_window: bool, is_simulated: bool) -> list[str]:
+        """Return where the time comes from, and which part is used. A simulated time may well have no unit."""
         if self.stamps is None:
             notes = ["time: from the rate"]
+        elif is_simulated and not self.unit:
+            notes = [f"time: the dimension {self.along}"]
         else:
-            notes = [f"time: the dimension {self.along}" + (f", in {self.unit}" if self.unit else "")]
+            notes = [f"time: the dimension {self.along}{note_on_unit(self.unit, self.header.unit, self.header.text)}"]
         if has_window:
             notes.append(note_on_window(self._shown(self.used[0]), self._shown(self.used[-1]), self._shown_unit))
         return notes

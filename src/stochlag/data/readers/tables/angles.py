@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from stochlag.data.readers.headers import Header
+from stochlag.data.readers.labels import words_of
 from stochlag.errors import StochlagError
 
 _ANGLE = re.compile(r"(angle|theta|phi|psi|θ|φ|ψ|winkel|roll|pitch|yaw|tilt)\d*")
@@ -12,9 +13,13 @@ _SINE_SHOWS = 20.0  # degrees. A smaller swing is fitted well in any unit
 _FEWEST_CROSSINGS = 4
 
 
+def is_named_as_an_angle(name: str) -> bool:
+    return any(_ANGLE.fullmatch(word) for word in words_of(name))
+
+
 def check_not_in_degrees(header: Header, name: str, values: np.ndarray, is_declared: bool) -> None:
     """An angle with no unit is taken to be in radians. `is_declared` says whether the settings name it as one."""
-    if header.unit or not (is_declared or any(_ANGLE.fullmatch(word) for word in header.words)):
+    if header.unit or not (is_declared or is_named_as_an_angle(header.stem)):
         return
     values = values[np.isfinite(values)]
     if len(values) < 10:

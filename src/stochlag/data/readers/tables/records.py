@@ -57,7 +57,7 @@ def _recording(table: Table, runs: Runs, roles: Roles) -> Recording:
     batches = tuple(_batches(values, runs.rows, stamps))
 
     notes = [*table.notes, f"time: {timing.note}", *runs.notes, *roles.notes, *wraps]
-    if runs.label is not None:
+    if runs.label is not None and not (table.is_stacked and runs.label == len(table.columns) - 1):
         notes.append(f"records: told apart by column {runs.label + 1}")
     if timeless := int(np.isnan(timing.time).sum()):
         notes.append(f"left out: {counted(timeless, 'row')} with no time")

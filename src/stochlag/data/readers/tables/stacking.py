@@ -37,6 +37,7 @@ def stacked(tables: Sequence[Table]) -> Table:
         rate=rate,
         stated=_stated_by_run(tables),
         matrices=first.matrices,
+        is_stacked=True,
     )
 
 

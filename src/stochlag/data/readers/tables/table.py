@@ -43,6 +43,7 @@ class Table:
     stated: Sequence[Variable] = ()  # numbers that stand outside the columns: one for all runs, or one for each
     matrices: Mapping[str, list[str]] = field(default_factory=dict)  # the headers of each matrix's columns
     epoch: float = 0.0  # seconds from 1970 to the table's time 0, where the format states that
+    is_stacked: bool = False  # whether its last column numbers the records, and is not in the file
 
     def line(self, row: int) -> str:
         return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"

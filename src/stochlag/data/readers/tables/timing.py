@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from stochlag.data.readers.clock import advances, epoch_of, seconds_of, unrounded
-from stochlag.data.readers.headers import find, label_of
+from stochlag.data.readers.clock import advances, epoch_of, note_on_unit, seconds_of, unrounded
+from stochlag.data.readers.headers import find, label_of, word_for
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import Variable, stated_rate
 from stochlag.errors import StochlagError
@@ -76,10 +76,7 @@ class Timing:
         for rows in groups:
             time[rows] = unrounded(time[rows], raw[rows])
         note = f"column {label_of(table.headers, clock)}"
-        if unit:
-            note += f", in {unit}"
-        elif table.headers[clock].unit:
-            note += ", whose unit is not understood, so its numbers stay as they are"
+        note += note_on_unit(unit, table.headers[clock].unit, word_for(table.headers, clock))
         wide = raw.astype(np.int64) if raw.dtype.kind in "iu" else raw.copy()  # a wrap may be added to it
         epoch = epoch_of(raw, unit)
         return cls(time, wide, is_counted=False, unit=unit, epoch=epoch, note=note, clock=clock, aside=aside)
