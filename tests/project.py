@@ -12,6 +12,8 @@ import pytest
 from simulated import coefficients
 
 from stochlag import Model
+from stochlag.pipeline.plan import Plan
+from stochlag.pipeline.sweeps import Sweeps
 from stochlag.scaffold import write_workflow
 
 SPRING = """format: 1
@@ -38,6 +40,18 @@ def new_project(folder, **systems):
     for name, text in ({"spring": SPRING} | systems).items():
         (folder / f"config/system/{name}.yaml").write_text(text)
     return folder
+
+
+def write(name, text):
+    """Save a config file, such as `system/spring`, in the working directory's workflow."""
+    Path(f"config/{name}.yaml").write_text(text)
+
+
+def plan_of(**given):
+    """Return the plan of the working directory's workflow, once its studies are checked too."""
+    plan = Plan(Path("config").absolute(), given)
+    Sweeps(plan)
+    return plan
 
 
 def snakemake(folder, *words, overrides="", check=True, **options):

@@ -18,8 +18,8 @@ def discover(words: Sequence[str], out: Path) -> None:
     if not files:
         raise StochlagError("no file is named; give one before the settings")
     check_writable(out)
-    from stochlag.data.readers.hints import hints_on
     from stochlag.data.readers.reading import read
+    from stochlag.data.readers.roles.hints import hints_on
 
     recording = read(files, settings)
     _say("\n  ".join(["Data", *recording.notes, *hints_on(recording, settings)]))

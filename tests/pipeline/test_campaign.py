@@ -16,7 +16,7 @@ from stochlag.mechanics import model as mechanics
 from stochlag.mechanics.formula import parse
 from stochlag.mechanics.model import Term
 from stochlag.pipeline.campaigns import Campaigns
-from stochlag.pipeline.file_fits import fit_file, load_fit
+from stochlag.pipeline.jobs.file_fits import fit_file, load_fit
 from stochlag.pipeline.plan import Plan
 from stochlag.reporting.studies.campaign import FileFit, write_campaign
 from stochlag.reporting.studies.matching import coefficients, modal_values

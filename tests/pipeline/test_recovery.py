@@ -17,7 +17,7 @@ from project import MODEL, SNAKEMAKE, SPRING, DyingOnce, assert_same_model, new_
 import stochlag
 from stochlag import Model, StochlagError, discovery
 from stochlag.data.readers.reading import read
-from stochlag.pipeline.schedulers import scheduling
+from stochlag.pipeline.cluster.schedulers import scheduling
 from stochlag.settings import Settings
 from stochlag.simulation.ensemble import write_ensemble
 from stochlag.storage.system_file import System

@@ -23,16 +23,16 @@ def main() -> int:
     # Dask brings the threads, and one BLAS thread also makes the sums the same on any number of cores.
     os.environ.update(dict.fromkeys(_BLAS, "1"))
     gc.set_threshold(100_000)  # importing makes many objects and no garbage
-    from stochlag.pipeline import jobs
+    from stochlag.pipeline.jobs import stages
 
     arguments = vars(_parser().parse_args())
     name = arguments.pop("name")
-    job = jobs.Job(**arguments)
+    job = stages.Job(**arguments)
     try:
         claim_output(job.out[0])
         _remove_leftovers(job.out)
         with progress(str(job.out[0]), sys.stdout):
-            getattr(jobs, name)(job)
+            getattr(stages, name)(job)
     except StochlagError as error:
         print(f"stochlag: {job.out[0]}: {error}", file=sys.stderr)
         return 1

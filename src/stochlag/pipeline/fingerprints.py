@@ -9,7 +9,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 _COMMON = (
     "settings.py",
-    "pipeline/jobs.py",
+    "pipeline/jobs/stages.py",
     *(f"mechanics/{module}.py" for module in ("domain", "formula", "reals", "model", "variation")),
 )
 _KERNELS = tuple(f"compute/{name}.py" for name in ("kernels", "jit", "checked_cache"))
@@ -24,12 +24,12 @@ _REPLICAS = tuple(f"prediction/{name}.py" for name in ("observed", "reenactment"
 _VERDICT = ("signatures", "validation", "simulation", *_REPLICAS)
 _ESTIMATION = (*_LIBRARY, *_VERDICT, "mechanics", "storage", "measurement", "statespace", "estimation")
 _COMPARISON = tuple(f"reporting/studies/{name}.py" for name in ("comparison", "vectors"))
-_TRIALS = (*_COMPARISON, "pipeline/trials.py", "pipeline/faults.py")
+_TRIALS = (*_COMPARISON, "pipeline/jobs/trials.py", "pipeline/jobs/faults.py")
 SOURCES = {
     "simulation": _SIMULATION,
     "library": _LIBRARY,
     "regression": _ESTIMATION,
-    "file_fit": (*_ESTIMATION, "pipeline/file_fits.py"),
+    "file_fit": (*_ESTIMATION, "pipeline/jobs/file_fits.py"),
     "derivation": ("mechanics", "storage", "discovery/__init__.py"),
     "prediction": (*_SIMULATION, "mechanics", "storage", *_PREPARATION, "prediction"),
     "reporting": (*_SIMULATION, *_ESTIMATION, "prediction", "reporting"),

@@ -17,10 +17,10 @@ from stochlag.errors import StochlagError
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.variation import state_names
 from stochlag.pipeline import memory
+from stochlag.pipeline.cluster.schedulers import check_installed
 from stochlag.pipeline.config import ConfigFolder
 from stochlag.pipeline.fingerprints import data_stamp
 from stochlag.pipeline.load import Load, numbers_in
-from stochlag.pipeline.schedulers import check_installed
 from stochlag.pipeline.tasks import task
 from stochlag.settings import Settings
 from stochlag.storage.system_file import System

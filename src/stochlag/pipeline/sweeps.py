@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from stochlag.errors import StochlagError
-from stochlag.pipeline.faults import with_fault
+from stochlag.pipeline.jobs.faults import with_fault
 from stochlag.pipeline.load import Load
 from stochlag.pipeline.plan import Plan, described
 from stochlag.pipeline.tasks import task

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from stochlag import StochlagError
 from stochlag.data.readers import units
-from stochlag.data.readers.headers import Header
+from stochlag.data.readers.headers.header import Header
 
 G = 9.80665
 V, A = -3 * np.sin(3 * T), -9 * np.cos(3 * T)

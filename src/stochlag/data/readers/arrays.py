@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stochlag.data.readers.clock import advances
-from stochlag.data.readers.headers import Header, is_spelling_of
+from stochlag.data.readers.headers.header import Header, is_spelling_of
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import (

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from stochlag.data.readers.headers import Header
+from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.units import seconds_in
 from stochlag.errors import StochlagError
 

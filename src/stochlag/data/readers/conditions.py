@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stochlag.data.readers.headers import Header, MissingColumnError, find, is_spelling_of, safe_name
-from stochlag.data.readers.quantities import in_radians
+from stochlag.data.readers.headers.header import Header, MissingColumnError, find, is_spelling_of, safe_name
+from stochlag.data.readers.headers.quantities import in_radians
 from stochlag.data.readers.variables import Variable
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError, suggestion

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.data.readers.headers import SIGNAL_KEYS, Header, is_spelling_of
+from stochlag.data.readers.headers.header import SIGNAL_KEYS, Header, is_spelling_of
 from stochlag.data.readers.packing import Packing, plain, text_of, units_in
 from stochlag.data.readers.units import RATE_NAMES, STEP_NAMES, rate_from
 from stochlag.errors import StochlagError, suggestion

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from stochlag.data.readers.datasets.values import header_of, loaded
-from stochlag.data.readers.headers import Header
+from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.units import factor
 from stochlag.errors import StochlagError, suggestion
 from stochlag.settings import Settings

@@ -10,7 +10,7 @@ import xarray as xr
 
 from stochlag.data.readers.clock import epoch_of, evened, note_on_unit, seconds_of
 from stochlag.data.readers.datasets.values import chunk_length, header_of, loaded, single_numbers
-from stochlag.data.readers.headers import Header
+from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.variables import scalars_of, stated_rate
 from stochlag.data.readers.window import FEWEST_SAMPLES, Window, missed_window, note_on_window, shown_unit

@@ -9,7 +9,7 @@ import xarray as xr
 from stochlag.data.readers.conditions import Condition, find_condition
 from stochlag.data.readers.datasets.axes import Axes
 from stochlag.data.readers.datasets.values import header_of, loaded
-from stochlag.data.readers.headers import safe_name
+from stochlag.data.readers.headers.header import safe_name
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.tables.records import SAMPLED
 from stochlag.data.readers.variables import Variable, is_named, scalars_of

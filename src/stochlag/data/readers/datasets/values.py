@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from stochlag.data.readers.headers import Header
+from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.packing import Packing, plain, text_of, units_in
 from stochlag.data.readers.variables import Variable
 from stochlag.errors import StochlagError

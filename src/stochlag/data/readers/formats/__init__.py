@@ -1,6 +1,7 @@
 """A file as a table or a dataset. Its format is told from its first bytes, and nothing in it is ever run.
 
-Each family of formats has a module here, which imports its library only when it meets such a file.
+Each family of formats has a module here or in a folder below, which imports its library only when it meets
+such a file.
 """
 
 import gzip
@@ -10,19 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from stochlag.data.readers import limits
-from stochlag.data.readers.formats import (
-    hdf5,
-    lvm,
-    matlab,
-    netcdf,
-    numpy_files,
-    seismic,
-    stores,
-    strong_motion,
-    tdms,
-    uff,
-    wav,
-)
+from stochlag.data.readers.formats.acquisition import lvm, seismic, strong_motion, tdms, uff, wav
+from stochlag.data.readers.formats.containers import hdf5, matlab, netcdf, numpy_files, stores
 from stochlag.data.readers.formats.frames import read_parquet, table_of_frame
 from stochlag.data.readers.formats.workbooks import read_workbook
 from stochlag.data.readers.tables.table import Table

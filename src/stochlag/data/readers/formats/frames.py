@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stochlag.data.readers.clock import advances
-from stochlag.data.readers.headers import Header
+from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.packing import plain
 from stochlag.data.readers.tables.table import Table, column_of

@@ -1,1 +1,1 @@
-"""From the cells of a table to its clock, its records and the roles of its columns."""
+"""From the cells of a table to its columns, its clock and its records."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from stochlag.data.readers.clock import evened, rate_of
 from stochlag.data.readers.conditions import Condition, Part, calibrated, find_condition, for_the_signals
-from stochlag.data.readers.headers import SIGNAL_KEYS, find, label_of, safe_name, with_units
+from stochlag.data.readers.headers.header import SIGNAL_KEYS, find, label_of, safe_name, with_units
+from stochlag.data.readers.roles.angles import unwrapped_counts
+from stochlag.data.readers.roles.assignment import Roles, assign
 from stochlag.data.readers.tables import side_by_side
-from stochlag.data.readers.tables.angles import unwrapped_counts
-from stochlag.data.readers.tables.roles import Roles, assign
 from stochlag.data.readers.tables.runs import Runs
 from stochlag.data.readers.tables.table import Table, counted
 from stochlag.data.readers.variables import Variable

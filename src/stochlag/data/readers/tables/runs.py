@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from stochlag.data.readers.headers import SIGNAL_KEYS, find, label_of
+from stochlag.data.readers.headers.header import SIGNAL_KEYS, find, label_of
 from stochlag.data.readers.tables import side_by_side
 from stochlag.data.readers.tables.ordering import Ordering
 from stochlag.data.readers.tables.table import Table

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stochlag.data.readers.clock import advances, seconds_of
-from stochlag.data.readers.headers import Header, label_of
+from stochlag.data.readers.headers.header import Header, label_of
 from stochlag.data.readers.tables.stacking import stacked
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.units import seconds_in

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochlag.data.readers.headers import Header
+from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import Variable

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochlag.data.readers.headers import Header
-from stochlag.data.readers.labels import UNIT_WORDS
+from stochlag.data.readers.headers.header import Header
+from stochlag.data.readers.headers.labels import UNIT_WORDS
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.spelling import order_of_unit
 from stochlag.data.readers.tables.preamble import stated_rate

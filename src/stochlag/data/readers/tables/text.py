@@ -13,10 +13,10 @@ import pandas as pd
 
 from stochlag.data.readers import limits
 from stochlag.data.readers.clock import advances
-from stochlag.data.readers.headers import Header
-from stochlag.data.readers.labels import is_usual_unit
+from stochlag.data.readers.headers.header import Header
+from stochlag.data.readers.headers.labels import is_usual_unit
+from stochlag.data.readers.headers.quantities import is_a_force
 from stochlag.data.readers.limits import check_size
-from stochlag.data.readers.quantities import is_a_force
 from stochlag.data.readers.spelling import order_of_unit
 from stochlag.data.readers.tables import preamble, wrapped
 from stochlag.data.readers.tables.table import (

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from stochlag.data.readers.clock import advances, epoch_of, note_on_unit, seconds_of, unrounded
-from stochlag.data.readers.headers import find, label_of, word_for
+from stochlag.data.readers.headers.header import find, label_of, word_for
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import Variable, stated_rate
 from stochlag.errors import StochlagError

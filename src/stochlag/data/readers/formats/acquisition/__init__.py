@@ -1,0 +1,1 @@
+"""The files that recording instruments write, in which each channel carries its own clock."""

@@ -1,0 +1,238 @@
+"""LabVIEW's LVM files, through lvm_read. Its `read` loads and writes pickles, so only `read_lines` is called."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stochlag.data.readers.clock import evened, unrounded_step
+from stochlag.data.readers.formats.acquisition.waveforms import Waveform, table_of_waveforms
+from stochlag.data.readers.formats.damage import truncated
+from stochlag.data.readers.headers.header import Header
+from stochlag.data.readers.limits import check_size
+from stochlag.data.readers.packing import decoded
+from stochlag.data.readers.tables.table import Table
+from stochlag.data.readers.tables.text import check_text_size
+from stochlag.errors import StochlagError
+from stochlag.settings import Settings
+
+_STEP_GRAIN = 1e-6  # seconds. LabVIEW prints times with six decimals, and those below 0.1 ms with seven digits
+
+
+@dataclass(frozen=True, eq=False)
+class _Piece:
+    """A channel's part of one segment."""
+
+    waveform: Waveform
+    time_of_day: float  # of its start, in seconds; NaN if it is not stated
+    printed_step: float  # Delta_X; 0 if it is not stated
+
+
+def read_lvm(path: Path, settings: Settings) -> Table:
+    import lvm_read
+
+    check_size(unpacked=path.stat().st_size)
+    with path.open("rb") as file:
+        check_text_size(file)
+    lines, separator, decimal = _lines(decoded(path.read_bytes()))
+    _check_rows(lines, separator, decimal)
+    parsed = lvm_read.read_lines([f"Decimal_Separator{separator}{decimal}\n", *lines], separator)
+
+    channels: dict[Header, list[_Piece]] = {}
+    for number in range(parsed["Segments"]):
+        for piece in _pieces(parsed[number]):
+            channels.setdefault(piece.waveform.header, []).append(piece)
+    if not channels:
+        raise StochlagError("it holds no channel over time; save the signals themselves, and not their spectra")
+    first = next(iter(channels.values()))[0]
+    waveforms = [waveform for pieces in channels.values() for waveform in _joined(pieces)]
+    return table_of_waveforms(waveforms, settings, [] if settings.rate else _notes_on_step(first))
+
+
+def _lines(text: str) -> tuple[list[str], str, str]:
+    """The lines as the library needs them, the separator, and the decimal mark."""
+    text = re.sub(r"\r\n?", "\n", text)
+    if not text.endswith("\n") and not _is_last_row_whole(text):
+        raise truncated("its last line is not complete")
+    separator = "," if re.search(r"(?m)^Separator.Comma", text[:2000]) else "\t"
+    # Early versions do not state their decimal mark.
+    has_commas = separator == "\t" and re.search(r"(?m)^(Decimal_Separator\t,|(Delta_X|X0)\t-?\d+,\d)", text[:100_000])
+
+    lines, is_special = [], False
+    for line in text.rstrip("\n").split("\n"):
+        if line.startswith(("***Start_Special***", "***End_Special***")):  # around another program's notes
+            is_special = line.startswith("***Start")
+        elif not is_special:
+            lines.append(line + "\n")
+    return lines, separator, "," if has_commas else "."
+
+
+def _is_last_row_whole(text: str) -> bool:
+    """An editor may drop the last line end. A row that was cut has fewer cells or decimals than the one above."""
+    forms = []
+    for row in text.rsplit("\n", 2)[-2:]:
+        cells = re.split(r"[\t,.]", row)
+        forms.append((len(cells), len(cells[-1])))
+    return len(forms) == 2 and forms[0] == forms[1]
+
+
+def _check_rows(lines: Sequence[str], separator: str, decimal: str) -> None:
+    """The library would read a spoiled cell as a missing value, and two rows that ran together as one."""
+    width = cells = 0
+    for line in lines:
+        row = line.rstrip("\n").split(separator)
+        if row[0] == "X_Value":
+            width = len(row) - 1 if row[-1] == "Comment" else len(row)
+            check_size(width)
+        elif row in ([""], ["", ""]):  # the end of a segment
+            width = 0
+        elif width:
+            cells += width
+            check_size(cells=cells)
+            for cell in row[:width]:
+                try:
+                    float(cell.replace(decimal, ".") or 0)
+                except ValueError:
+                    raise StochlagError(f"{cell!r:.40} among its data is not a number; mend or empty it") from None
+
+
+def _pieces(segment: Mapping[str, Any]) -> list[_Piece]:
+    """The columns are each channel, with a column of times before the first, before each, or nowhere."""
+    names, rows = segment["Channel names"], segment["data"]
+    columns = [k for k, name in enumerate(names) if name not in ("X_Value", "Comment", "")]
+    channels = segment.get("Channels", 0)
+    if not columns or len(columns) != channels:
+        raise truncated(f"a segment names {len(columns)} channels, and its header calls for {channels}")
+    if not len(rows):
+        raise truncated("a segment has no rows")
+
+    def stated(key: str, column: int, default: Any) -> Any:
+        """The header has no cell above the first column of times."""
+        cells = segment.get(key, [])
+        place = column - 1 if names[0] == "X_Value" else column
+        cell = cells[place] if place < len(cells) else ""
+        return default if cell == "" or cell != cell else cell
+
+    pieces, clocks = [], []
+    longest = max(stated("Samples", column, 0) for column in columns)
+    for column in columns:
+        if stated("X_Dimension", column, "Time") != "Time":
+            continue
+        count = stated("Samples", column, 0)
+        if len(rows) < count:
+            raise truncated(f"a segment has {len(rows)} of its {count} rows")
+        values = rows[:, column] if column < rows.shape[1] else np.full(len(rows), np.nan)
+        own = _own_rows(values, count, longest)
+        name = names[column] if names.count(names[column]) == 1 else f"{names[column]} {column + 1}"
+        header = Header.of(name, stated("Y_Unit_Label", column, ""))
+        step = stated("Delta_X", column, 0.0)
+        waveform = Waveform(header, values[own], stated("X0", column, 0.0), unrounded_step(step))
+
+        times = [rows[:, k] for k in range(column) if names[k] == "X_Value"]
+        if len(own):
+            pieces.append(_Piece(waveform, _time_of_day(stated("Time", column, "")), step))
+            clocks.append(times[-1][own if names.count("X_Value") > 1 else slice(None)] if times else np.empty(0))
+    sharing = [[piece] for piece in pieces] if names.count("X_Value") > 1 else [pieces] * len(pieces)
+    return [_stamped(*each) for each in zip(pieces, clocks, sharing, strict=True)]
+
+
+def _own_rows(values: np.ndarray, count: int, longest: int) -> np.ndarray:
+    """The column of a slower channel ends early: in each segment, even if these have no headers between them."""
+    rows = np.arange(max(count, len(np.trim_zeros(np.isfinite(values), "b"))))
+    if not 0 < count < longest:
+        return rows
+    is_own = rows % longest < count
+    return rows[is_own] if np.isnan(values[rows[~is_own]]).all() else rows
+
+
+def _stamped(piece: _Piece, stamps: np.ndarray, sharing: Sequence[_Piece]) -> _Piece:
+    """With its times from a column of them. That is the clock of just one among the channels `sharing` it."""
+    known = stamps[np.isfinite(stamps)]
+    if not len(known):
+        return piece
+    waveform, count = piece.waveform, len(piece.waveform.values)
+    usual = float(np.median(np.diff(known))) if len(known) > 1 else 0.0
+    owner = min(sharing, key=lambda other: abs(other.printed_step - usual)) if len(sharing) > 1 else piece
+    if len(known) == len(stamps):
+        stamps = _as_the_clock_ran(stamps, owner.waveform.step)
+
+    # Each step may be rounded, so a ratio that is whole but for that rounding is whole.
+    has_steps = piece.printed_step > 0 and owner.printed_step > 0
+    ratio = piece.printed_step / owner.printed_step if has_steps else 1.0
+    delay = waveform.start - owner.waveform.start if has_steps and not waveform.shares_clock(owner.waveform) else 0.0
+    stride = max(round(ratio), 1)
+    is_whole = abs(piece.printed_step - stride * owner.printed_step) <= stride * _doubt(owner) + _doubt(piece)
+    if (is_whole or not has_steps) and len(stamps[::stride]) >= count:
+        own = stamps[::stride][:count] + delay
+    else:
+        own = known[0] + delay + waveform.step * np.arange(count)
+    return replace(piece, waveform=Waveform(waveform.header, waveform.values, stamps=own))
+
+
+def _as_the_clock_ran(stamps: np.ndarray, step: float) -> np.ndarray:
+    """Without their rounding: on the stated step if they all round to that, or else on the one that fits them."""
+    even = stamps[0] + step * np.arange(len(stamps))
+    if step > 0 and np.abs(even - stamps).max() <= _STEP_GRAIN:
+        return even
+    return stamps[0] + evened(stamps - stamps[0], stamps) if (np.diff(stamps) > 0).all() else stamps
+
+
+def _doubt(piece: _Piece) -> float:
+    """By how much its step may have been rounded, in seconds."""
+    step = piece.printed_step
+    return _STEP_GRAIN / 2 * (1 if round(step, 6) == step else step)
+
+
+def _has_a_round_rate(waveform: Waveform) -> bool:
+    return abs(1 / waveform.step - round(1 / waveform.step)) < 1e-6
+
+
+def _time_of_day(text: str) -> float:
+    match = re.fullmatch(r"(\d\d?):(\d\d):(\d\d(?:\.\d+)?)", text.replace(",", "."))
+    return 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3]) if match else np.nan
+
+
+def _joined(pieces: Sequence[_Piece]) -> list[Waveform]:
+    """A loop writes one record as many segments. A segment that does not follow on starts a further record."""
+    records = [[pieces[0]]]
+    for piece in pieces[1:]:
+        if _follows(piece, records[-1][-1]):
+            records[-1].append(piece)
+        else:
+            records.append([piece])
+
+    waveforms = []
+    for record in records:
+        parts = [piece.waveform for piece in record]
+        values = np.concatenate([part.values for part in parts])
+        stamps = None if parts[0].stamps is None else np.concatenate([part.time() for part in parts])
+        waveforms.append(replace(parts[0], values=values, stamps=stamps))
+    return waveforms
+
+
+def _follows(piece: _Piece, before: _Piece) -> bool:
+    this, last = piece.waveform, before.waveform
+    if this.stamps is not None or last.stamps is not None:
+        return bool(this.time()[0] > last.time()[-1])
+    if not 0 < last.step < np.inf:
+        return False
+    duration = len(last.values) * last.step
+    slack = last.step / 2 + (0 if _has_a_round_rate(last) else len(last.values) * _doubt(before))
+    passed = (this.start - last.start, piece.time_of_day - before.time_of_day)
+    return this.step == last.step and any(abs(seconds - duration) < slack for seconds in passed)
+
+
+def _notes_on_step(piece: _Piece) -> list[str]:
+    """A step of 0.000605 s may stand for 31/51,200 s. Every frequency would then be wrong by as much."""
+    waveform, step = piece.waveform, piece.printed_step
+    if waveform.stamps is not None or not 0 < step < np.inf:
+        return []
+    doubt = _doubt(piece) / step
+    is_unrounded = abs(waveform.step / step - 1) > 1e-9
+    if doubt < 1e-5 or (_has_a_round_rate(waveform) and not is_unrounded):
+        return []
+    taken = f", and is taken for 1/{1 / waveform.step:g} s" if is_unrounded else ""
+    return [f"the step, {step:g} s, may be rounded by {100 * doubt:.1g} %{taken}; give rate=HZ if you know it"]

@@ -1,0 +1,165 @@
+"""HDF5 files, through h5py."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from stochlag.data.readers.arrays import content_of
+from stochlag.data.readers.formats.containers import hdf5_scales
+from stochlag.data.readers.formats.containers.hdf5_scales import attributes_of
+from stochlag.data.readers.formats.containers.netcdf import read_netcdf
+from stochlag.data.readers.headers.header import Header
+from stochlag.data.readers.limits import check_items, check_size
+from stochlag.data.readers.tables.stacking import stacked
+from stochlag.data.readers.tables.table import Table
+from stochlag.data.readers.variables import (
+    Variable,
+    group_named,
+    is_inside,
+    is_needed,
+    may_apply,
+    path_of,
+    scalars_of,
+    variables_of,
+)
+from stochlag.errors import StochlagError
+from stochlag.settings import Settings
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_ELSEWHERE = "it points to data in other files; copy them into it"
+
+
+def is_hdf5(path: Path) -> bool:
+    """The signature stands at the start, or behind a user's block of 512, 1024, 2048, … bytes."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        place = 0
+        while place < size:
+            file.seek(place)
+            if file.read(len(_SIGNATURE)) == _SIGNATURE:
+                return True
+            place = max(2 * place, 512)
+    return False
+
+
+def read_hdf5(path: Path, settings: Settings) -> Any:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        check_links(file, settings.sheet)
+        groups, datasets, linked = _members(file)
+        if any("pandas_type" in group.attrs for group in groups.values()):
+            raise StochlagError("pandas wrote it, with pickled labels; save the frame with to_parquet or to_csv")
+        if "_NCProperties" not in file.attrs and not hdf5_scales.label_every_axis(datasets.values()):
+            return _content(groups, datasets, linked, settings)
+        if any(item.compression == "lzf" for item in datasets.values()):  # h5py's own filter, which NetCDF lacks
+            return hdf5_scales.dataset_of(groups, datasets, settings)
+    return read_netcdf(path, settings)
+
+
+def check_links(file: Any, sheet: str | None) -> None:
+    """No other file is ever opened. A soft link could lead to one by way of an external link."""
+    import h5py
+
+    links: dict[str, Any] = {}
+    file.visititems_links(links.__setitem__)
+    check_items(len(links))
+    external = [name for name, link in links.items() if isinstance(link, h5py.ExternalLink)]
+    has_soft_links = any(isinstance(link, h5py.SoftLink) for link in links.values())
+    wanted = (sheet or "").strip("/")
+    if any(has_soft_links or is_inside(name, wanted) or is_inside(wanted, name) for name in external):
+        raise StochlagError(_ELSEWHERE)
+
+
+def check_storage(dataset: Any) -> None:
+    if dataset.external or dataset.is_virtual:
+        raise StochlagError(_ELSEWHERE)
+
+
+def _members(file: Any) -> tuple[dict[str, Any], dict[str, Any], set[str]]:
+    """The groups and the datasets under each of their paths, and the paths that are soft links."""
+    import h5py
+
+    groups, datasets, linked = {}, {}, set()
+    pending = [("", file, [file])]
+    while pending:
+        path, group, above = pending.pop(0)
+        groups[path] = group
+        for name in group:
+            link = group.get(name, getlink=True)
+            if isinstance(link, h5py.ExternalLink):
+                continue
+            member, member_path = group.get(name), path_of(path, name)
+            if member is None and not isinstance(link, h5py.SoftLink):
+                raise OSError(f"{member_path} cannot be opened")
+            if member is None:
+                raise StochlagError(f"the link {member_path!r:.60} leads nowhere; mend or delete it")
+            if isinstance(link, h5py.SoftLink) or path in linked:
+                linked.add(member_path)
+            if isinstance(member, h5py.Dataset):
+                check_storage(member)
+                datasets[member_path] = member
+            elif isinstance(member, h5py.Group) and member not in above:  # a link may lead back up
+                pending.append((member_path, member, [*above, member]))
+            check_items(len(groups) + len(datasets) + len(pending))
+    return groups, datasets, linked
+
+
+def _content(groups: Mapping[str, Any], datasets: Mapping[str, Any], linked: set[str], settings: Settings) -> Any:
+    numeric = {path: item for path, item in datasets.items() if item.size and item.dtype.kind in "iufcV"}
+    single = {path: item for path, item in numeric.items() if item.size == 1 and not item.dtype.shape}
+    arrays = {path: item for path, item in numeric.items() if path not in single}
+    if settings.sheet is not None:
+        homes = [path if item.dtype.names else path.rpartition("/")[0] for path, item in arrays.items()]
+        wanted = group_named(settings.sheet, homes)
+        arrays = {path: item for path, item in arrays.items() if is_needed(path, wanted)}
+        groups = {path: item for path, item in groups.items() if may_apply(path, wanted, homes)}
+        single = {path: item for path, item in single.items() if path.rpartition("/")[0] in groups}
+    chosen = _named_once(arrays, linked) | single
+
+    cells = sum(item.size * len(item.dtype.names or [""]) for item in chosen.values())
+    check_size(cells=cells, unpacked=sum(item.nbytes for item in chosen.values()))
+    variables = []
+    for path, item in chosen.items():
+        group, _, name = path.rpartition("/")
+        name = "time" if not Header.of(name).is_time and hdf5_scales.is_called_time(item) else name
+        variables += variables_of(group, name, item[...], attributes_of(item))
+        if item.dtype.names:  # a table is a group of its fields
+            variables += scalars_of(path, attributes_of(item))
+    for path, item in groups.items():
+        variables += scalars_of(path, attributes_of(item))
+    if runs := _tables_of_runs({path: item for path, item in arrays.items() if path in chosen}):
+        return _as_records(variables, runs, settings)
+    return content_of(variables, settings)
+
+
+def _tables_of_runs(arrays: Mapping[str, Any]) -> list[str]:
+    """The compound tables with the same fields as the longest array, if there are several; run2 before run10."""
+    fields = max(arrays.values(), key=lambda item: item.size).dtype.names if arrays else None
+    alike = [path for path, item in arrays.items() if fields and item.dtype.names == fields and item.ndim == 1]
+    alike.sort(key=lambda path: re.sub(r"\d+", lambda number: number[0].zfill(12), path))
+    return alike if len(alike) > 1 else []
+
+
+def _as_records(variables: Sequence[Variable], runs: Sequence[str], settings: Settings) -> Table:
+    """Each table is read with all that stands outside the tables, such as a rate."""
+    own: dict[str, list[Variable]] = {run: [] for run in runs}
+    shared: list[Variable] = []
+    for variable in variables:
+        own.get(variable.group, shared).append(variable)
+    return stacked([content_of(own[run] + shared, settings) for run in runs])
+
+
+def _named_once(arrays: Mapping[str, Any], linked: set[str]) -> dict[str, Any]:
+    """Links give an array several paths. The best is beside a clock, and then the one that someone chose to add."""
+    parts = [path.rpartition("/") for path in arrays]
+    clocked = {group for group, _, name in parts if Header.of(name).is_time}
+
+    def preference(path: str) -> tuple[bool, bool]:
+        return path.rpartition("/")[0] in clocked, path in linked
+
+    best: dict[Any, str] = {}
+    for path in sorted(arrays, key=preference, reverse=True):
+        best.setdefault(arrays[path], path)
+    return {path: item for path, item in arrays.items() if best[item] == path}
