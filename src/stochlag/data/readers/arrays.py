@@ -1,7 +1,8 @@
 """Named arrays, as NumPy, MATLAB and HDF5 files hold them, as a table or a dataset."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,50 +36,87 @@ def arranged(arrays: Mapping[str, Any], settings: Settings) -> Any:
 
 
 def content_of(variables: Sequence[Variable], settings: Settings, *, has_sensors_in_rows: bool = False) -> Any:
-    """Vectors, and matrices with time down their rows, make a table. Rows over time are realizations.
+    """Return a file's variables as a `Table`, or as a dataset if they hold several realizations or a field.
 
-    Beside a single signal, such as a force, rows may as well be sensors. A format that `has_sensors_in_rows` says so.
+    Vectors, and matrices with time down their rows, make a table. Rows over time are realizations. Beside a single
+    signal, such as a force, such rows may as well be sensors. A format that `has_sensors_in_rows` says so.
     """
     check_size(cells=sum(variable.values.size for variable in variables))
-    arrays = arrays_to_read(variables, settings)
-    if not arrays:
-        raise StochlagError("it holds no arrays of numbers; save a vector for each signal")
-    clock, length = _clock_and_length(arrays, settings)
-    timed = _real([array for array in arrays if length in array.values.shape], settings)
-    if clock and len(timed) == 1 and len(arrays) > 1:
-        _real(arrays, settings)  # the likelier cause
-        raise StochlagError(
-            f"no array has as many values as {clock.header.text}, which has {length}; save them at the same length"
-        )
-    rate = None if clock or settings.rate else _common_rate(timed, variables, settings)
+    arrays = _Arrays.of(variables, settings)
+    rate = None if arrays.clock or settings.rate else _common_rate(arrays.timed, variables, settings)
+    is_dataset, doubts = _is_a_dataset(arrays, prefers_sensors=has_sensors_in_rows and not settings.conditions)
 
-    blocks = [array.values for array in timed if array.values.ndim > 1]
-    places = _places([array for array in arrays if array not in timed], blocks)
-    is_dataset = places is not None or any(_has_time_along_rows(block, length) for block in blocks)
-    doubts = []
-    singles = [array for array in timed if array.values.ndim == 1 and array is not clock and not advances(array.values)]
-    if is_dataset and singles and places is None and all(block.ndim == 2 for block in blocks):
-        is_dataset = not has_sensors_in_rows or bool(settings.conditions)
-        doubts.append(_note_on_rows(singles[0], are_runs=is_dataset))
-    stated = numbers_near(max((array.group for array in timed), key=len), variables)
-    if is_dataset:  # a vector may hold a condition's value in each realization
-        vectors = [array for array in arrays if array.values.ndim == 1 and array not in (*timed, places)]
-        stated += [
-            array for array in vectors if any(is_spelling_of(word, array.header) for word in settings.conditions)
-        ]
-    used = (*timed, places, *stated)
-    unused = [path_of(other.group, other.name) for other in variables if other.values.ndim and other not in used]
-    notes = [f"left out: the arrays {listed(unused)}"] if unused else []
-    notes += doubts
+    stated = numbers_near(max((array.group for array in arrays.timed), key=len), variables)
+    if is_dataset:
+        stated += _conditions_by_run(arrays, settings)
+    notes = _notes_on_unused(variables, used=(*arrays.timed, arrays.places, *stated)) + doubts
 
     if is_dataset:
-        _check_one_line(arrays, timed, length, places)
-        dataset = _dataset(timed, clock, length, places, rate)
+        _check_one_line(arrays)
+        dataset = _dataset(arrays, rate)
         dataset.encoding["notes"] = notes
         dataset.encoding["stated"] = stated
         return dataset
-    headers, columns, matrices = _columns(timed, length)
+    headers, columns, matrices = _columns(arrays.timed, arrays.length)
     return Table(headers, columns, notes=notes, rate=rate, stated=stated, matrices=matrices)
+
+
+@dataclass(frozen=True, eq=False)
+class _Arrays:
+    """The arrays that are read, sorted by what they are over."""
+
+    every: list[Variable]
+    timed: list[Variable]  # the real ones that have an axis as long as the record, the clock among them
+    clock: Variable | None
+    length: int  # of the record, in samples
+    places: Variable | None  # of a field's sensors
+
+    @classmethod
+    def of(cls, variables: Sequence[Variable], settings: Settings) -> Self:
+        every = arrays_to_read(variables, settings)
+        if not every:
+            raise StochlagError("it holds no arrays of numbers; save a vector for each signal")
+        clock, length = _clock_and_length(every, settings)
+        timed = _real([array for array in every if length in array.values.shape], settings)
+        if clock and len(timed) == 1 and len(every) > 1:
+            _real(every, settings)  # refuses a complex array, which is the likelier cause
+            raise StochlagError(
+                f"no array has as many values as {clock.header.text}, which has {length}; save them at the same length"
+            )
+        places = _places([array for array in every if array not in timed], _matrices(timed))
+        return cls(every, timed, clock, length, places)
+
+
+def _matrices(arrays: Sequence[Variable]) -> list[np.ndarray]:
+    """Return the values of those that have two axes or more."""
+    return [array.values for array in arrays if array.values.ndim > 1]
+
+
+def _is_a_dataset(arrays: _Arrays, prefers_sensors: bool) -> tuple[bool, list[str]]:
+    """Return whether the arrays hold a field or several realizations, and a note if they could be read either way."""
+    if arrays.places is not None:
+        return True, []
+    matrices = _matrices(arrays.timed)
+    if not any(_has_time_along_rows(matrix, arrays.length) for matrix in matrices):
+        return False, []
+    vectors = [array for array in arrays.timed if array.values.ndim == 1 and array is not arrays.clock]
+    singles = [array for array in vectors if not advances(array.values)]
+    if not singles or any(matrix.ndim > 2 for matrix in matrices):
+        return True, []
+    are_runs = not prefers_sensors
+    return are_runs, [_note_on_rows(singles[0], are_runs)]
+
+
+def _conditions_by_run(arrays: _Arrays, settings: Settings) -> list[Variable]:
+    """Return the vectors that the settings name as conditions. Each has a value for each realization."""
+    vectors = [array for array in arrays.every if array.values.ndim == 1]
+    untimed = [array for array in vectors if array not in (*arrays.timed, arrays.places)]
+    return [array for array in untimed if any(is_spelling_of(word, array.header) for word in settings.conditions)]
+
+
+def _notes_on_unused(variables: Sequence[Variable], used: Sequence[Variable | None]) -> list[str]:
+    unused = [path_of(other.group, other.name) for other in variables if other.values.ndim and other not in used]
+    return [f"left out: the arrays {listed(unused)}"] if unused else []
 
 
 def _note_on_rows(single: Variable, are_runs: bool) -> str:
@@ -88,13 +126,13 @@ def _note_on_rows(single: Variable, are_runs: bool) -> str:
     return f"a matrix's rows are read as channels beside {name}; if they are runs, give {name} a row for each"
 
 
-def _check_one_line(
-    arrays: Sequence[Variable], timed: Sequence[Variable], length: int, places: Variable | None
-) -> None:
-    """A vector y or z that is as long as a field's third axis makes that a dimension of space."""
-    across = [array for array in arrays if array.name.lower() in ("y", "z") and array.values.ndim == 1]
-    for field in (array for array in timed if places is not None and array.values.ndim == 3):
-        runs = field.values.shape[_dimensions(field, length, places).index("realization")]
+def _check_one_line(arrays: _Arrays) -> None:
+    """Refuse a field if a vector y or z is as long as its third axis, which is then a dimension of space."""
+    if arrays.places is None:
+        return
+    across = [array for array in arrays.every if array.name.lower() in ("y", "z") and array.values.ndim == 1]
+    for field in (array for array in arrays.timed if array.values.ndim == 3):
+        runs = field.values.shape[_dimensions(field, arrays.length, arrays.places).index("realization")]
         if other := next((array for array in across if len(array.values) == runs), None):
             raise StochlagError(
                 f"{field.header.text} is over two dimensions of space, x and {other.name}, and plain arrays do not "
@@ -114,10 +152,10 @@ def _clock_and_length(arrays: Sequence[Variable], settings: Settings) -> tuple[V
     return None, max(max(array.values.shape) for array in named or arrays)
 
 
-def _places(untimed: Sequence[Variable], blocks: Sequence[np.ndarray]) -> Variable | None:
+def _places(untimed: Sequence[Variable], matrices: Sequence[np.ndarray]) -> Variable | None:
     """Of a field's sensors: a vector x that is as long as an axis of a matrix."""
     for array in untimed:
-        is_an_axis = array.values.ndim == 1 and any(len(array.values) in block.shape for block in blocks)
+        is_an_axis = array.values.ndim == 1 and any(len(array.values) in matrix.shape for matrix in matrices)
         if array.name == "x" and is_an_axis:
             return array
     return None
@@ -145,9 +183,9 @@ def _common_rate(arrays: Sequence[Variable], variables: Sequence[Variable], sett
     return rates.pop() if rates else None
 
 
-def _has_time_along_rows(block: np.ndarray, length: int) -> bool:
+def _has_time_along_rows(matrix: np.ndarray, length: int) -> bool:
     """A matrix with a clock among its rows is a table on its side, and its rows are no realizations."""
-    return block.ndim > 2 or (len(block) != length and not any(map(advances, block[:20])))
+    return matrix.ndim > 2 or (len(matrix) != length and not any(map(advances, matrix[:20])))
 
 
 def _columns(arrays: Sequence[Variable], length: int) -> tuple[list[Header], list[np.ndarray], dict[str, list[str]]]:
@@ -156,8 +194,8 @@ def _columns(arrays: Sequence[Variable], length: int) -> tuple[list[Header], lis
     columns: list[np.ndarray] = []
     matrices = {}
     for array in arrays:
-        block = array.values.reshape(length, -1) if len(array.values) == length else array.values.T
-        width = block.shape[1]
+        matrix = array.values.reshape(length, -1) if len(array.values) == length else array.values.T
+        width = matrix.shape[1]
         check_size(len(columns) + width)
         if width == 1:
             names = [array.name]
@@ -166,18 +204,17 @@ def _columns(arrays: Sequence[Variable], length: int) -> tuple[list[Header], lis
         else:
             names = matrices[array.name] = [f"{array.name}{k + 1}" for k in range(width)]
         headers += [Header.of(name, array.header.unit) for name in names]
-        columns += list(block.T)
+        columns += list(matrix.T)
     return headers, columns, matrices
 
 
-def _dataset(
-    arrays: Sequence[Variable], clock: Variable | None, length: int, places: Variable | None, rate: float | None
-) -> Any:
+def _dataset(arrays: _Arrays, rate: float | None) -> Any:
     import xarray as xr
 
+    length, places = arrays.length, arrays.places
     labelled = {}
-    for array in arrays:
-        name = "time" if array is clock else array.name or "x"
+    for array in arrays.timed:
+        name = "time" if array is arrays.clock else array.name or "x"
         labelled[name] = (_dimensions(array, length, places), array.values, {"units": array.header.unit})
     if rate:
         labelled["time"] = (["time"], np.arange(length) / rate, {"units": "s"})

@@ -15,7 +15,7 @@ from stochlag.data.readers.arrays import arranged
 from stochlag.data.readers.conditions import Part, check_differs, with_conditions
 from stochlag.data.readers.headers.header import SIGNAL_KEYS, MissingColumnError
 from stochlag.data.readers.joining import joined
-from stochlag.data.readers.roles.assignment import NO_COORDINATE
+from stochlag.data.readers.roles.coordinates import NO_COORDINATE
 from stochlag.data.readers.tables import records
 from stochlag.data.readers.tables.table import Table, counted
 from stochlag.data.readers.variables import printable, scalars_of

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -211,38 +211,52 @@ def _clock_around(wanted: str, arrays: Sequence[Variable], variables: Sequence[V
     return sorted(fitting, key=lambda clock: len(clock.group), reverse=True)[:1]
 
 
+class _Sampling(NamedTuple):
+    """How a group's arrays were sampled."""
+
+    length: int  # of its clock, or else of its longest array
+    rate: float | None
+    has_clock: bool
+
+    @classmethod
+    def of(cls, members: Sequence[Variable], variables: Sequence[Variable]) -> Self:
+        clocks = [member for member in members if member.is_clock]
+        longest = max(clocks or members, key=lambda member: max(member.values.shape))
+        return cls(max(longest.values.shape), rate_of_variable(longest, variables), bool(clocks))
+
+
 def _off_the_main_clock(
     groups: Mapping[str, list[Variable]], variables: Sequence[Variable], settings: Settings
 ) -> list[str]:
-    """The groups that were sampled apart from the main one. If one could as well be the main one, the user chooses."""
-    lengths, rates, clocked = {}, {}, set()
-    for group, members in groups.items():
-        clocks = [member for member in members if member.is_clock]
-        longest = max(clocks or members, key=lambda member: max(member.values.shape))
-        rates[group] = rate_of_variable(longest, variables)
-        if clocks:
-            clocked.add(group)
-        if clocks or rates[group] or settings.rate:
-            lengths[group] = max(longest.values.shape)
-    if not lengths:
-        return []
+    """Return the groups that were sampled apart from the main one, which is the longest that has a named signal.
 
-    named = [group for group in lengths if any(is_named(member.header, settings) for member in groups[group])]
-    main = max(named or lengths, key=lengths.__getitem__)
-    apart = []
-    for group in lengths:
-        is_same_rate = not (rates[group] and rates[main]) or rates[group] == rates[main]
-        is_same_length = any(lengths[main] in member.values.shape for member in groups[group])
-        if group != main and ({group, main} <= clocked or not (is_same_rate and is_same_length)):
-            apart.append(group)
+    If one of them could as well be the main one, the user must choose.
+    """
+    samplings = {group: _Sampling.of(members, variables) for group, members in groups.items()}
+    timed = [group for group, own in samplings.items() if own.has_clock or own.rate or settings.rate]
+    if not timed:
+        return []
+    named = [group for group in timed if any(is_named(member.header, settings) for member in groups[group])]
+    main = max(named or timed, key=lambda group: samplings[group].length)
+    others = [group for group in timed if group != main]
+    apart = [group for group in others if not _shares_clock(groups[group], samplings[group], samplings[main])]
 
     if named:
         rivals = [group for group in apart if group in named]
     else:
-        rivals = [group for group in apart if lengths[group] > _MINOR * lengths[main]]
+        rivals = [group for group in apart if samplings[group].length > _MINOR * samplings[main].length]
     if rivals:
         raise _several_groups([main, *rivals])
     return apart
+
+
+def _shares_clock(members: Sequence[Variable], own: _Sampling, main: _Sampling) -> bool:
+    """Return whether a group can be read on the main group's clock."""
+    if own.has_clock and main.has_clock:
+        return False
+    if own.rate and main.rate and own.rate != main.rate:
+        return False
+    return any(main.length in member.values.shape for member in members)
 
 
 def _several_groups(groups: Iterable[str]) -> StochlagError:

@@ -63,52 +63,31 @@ def _recording(
     pieces: Sequence[slice],
     settings: Settings,
 ) -> tuple[Recording, list[Hashable]]:
-    """With the variables that were left out, and are constant at their start."""
+    """Return the recording, and the variables that were left out because they are constant at their start."""
     time = clock.time(pieces[0])
     variables = [dataset[name].variable for name in names]
-    layout = Layout(axes, (), {})
-
+    places, sensors = _places_and_sensors(dataset, axes, variables)
     sampled = min(SAMPLED, _SHEET_FRAMES, len(time)) if axes.across else SAMPLED
 
     def sample(number: int) -> np.ndarray:
-        values = layout.values(variables[number], range(1), slice(sampled))[0].astype(float)
-        if values.ndim == 3:  # a sheet's middle may be a hole
-            values = values.reshape(len(values), -1)
-            return values[:, np.nan_to_num(values).var(axis=0).argmax()]
-        return values if values.ndim == 1 else values[:, values.shape[1] // 2]
+        return _one_sensor(_start_of(variables[number], axes, sampled).astype(float))
 
-    space = across = None
-    sensors = []
-    if axes.across is not None:  # its empty cells stay, as the outside of the body
-        (space, rows), (across, columns) = (sensors_of(dataset, axis, np.zeros(0)) for axis in axes.of_space)
-        sensors = [rows, columns]
-    elif axes.space is not None:
-        field = next((variable for variable in variables if axes.space in variable.dims), variables[0])
-        space, used = sensors_of(dataset, axes.space, layout.values(field, range(1), slice(_FIRST_FRAMES))[0])
-        sensors = [used]
     headers = [header_of(dataset, name) for name in names]
     roles = assign(headers, range(len(names)), sample, time[:sampled], settings, PLANE.axes[: len(axes.of_space)])
-    signals = Layout(axes, sensors, _sources(variables, roles, axes))
+    layout = Layout(axes, sensors, _sources(variables, roles, axes))
 
     records = _records_a_run(axes, pieces)
     runs, first = axes.runs(dataset), _first_run(dataset) * records
+    if len(pieces) > 1:
+        loaders = stretches(layout, clock, runs, pieces, first)
+    else:
+        loaders = whole_runs(layout, time, runs, axes.sensors(dataset), first)
+
     on_time = clock.notes(has_window=settings.window is not None, is_simulated=_is_our_own(dataset))
     notes = [*dataset.encoding.get("notes", []), *on_time, *roles.notes]
     if records > 1:
         notes.append(f"each realization is read as {records} records, to spare memory")
-    if len(pieces) > 1:
-        loaders = stretches(signals, clock, runs, pieces, first)
-    else:
-        loaders = whole_runs(signals, time, runs, axes.sensors(dataset), first)
-    units = roles.units | ({"time": "s"} if clock.unit else {})
-    if axes.across is not None:
-        sizes = " × ".join(str(dataset.sizes[axis]) for axis in axes.of_space)
-        notes.append(f"field: {sizes} sensors, with x along {axes.space} and y along {axes.across}")
-    elif space is not None:
-        notes.append(f"field: {len(space)} of {axes.sensors(dataset)} sensors along {axes.space}")
-    for name, axis in zip(PLANE.axes, axes.of_space, strict=False):
-        if length := header_of(dataset, axis).unit:
-            units[name] = length
+    notes += _notes_on_field(dataset, axes, places)
     recording = Recording(
         coordinates=roles.coordinates,
         loaders=tuple(loaders),
@@ -117,15 +96,54 @@ def _recording(
         channels=roles.channels,
         inputs=roles.inputs,
         angles=roles.angles,
-        space=space,
-        units=units,
+        space=places[0] if places else None,
+        units=roles.units | ({"time": "s"} if clock.unit else {}) | _units_of_space(dataset, axes),
         notes=tuple(note.replace("column", "variable") for note in notes),
         rate=rate_of(time),
         first=first,
         epoch=clock.epoch,
-        across=across,
+        across=places[1] if len(places) > 1 else None,
     )
     return recording, [names[number] for number in roles.constant]
+
+
+def _start_of(variable: xr.Variable, axes: Axes, samples: int) -> np.ndarray:
+    """Return the first samples of a variable's first realization, at all of its sensors."""
+    return Layout(axes, (), {}).values(variable, range(1), slice(samples))[0]
+
+
+def _one_sensor(values: np.ndarray) -> np.ndarray:
+    """Return one signal that stands for a field: at a line's middle, or where a sheet moves most."""
+    if values.ndim == 3:  # a sheet's middle may be a hole
+        values = values.reshape(len(values), -1)
+        return values[:, np.nan_to_num(values).var(axis=0).argmax()]
+    return values if values.ndim == 1 else values[:, values.shape[1] // 2]
+
+
+def _places_and_sensors(
+    dataset: xr.Dataset, axes: Axes, variables: Sequence[xr.Variable]
+) -> tuple[list[np.ndarray], list[np.ndarray | slice]]:
+    """Return the places along each axis of space in rising order, and the sensors that stand there."""
+    start = np.zeros(0)  # a sheet's empty cells stay, as the outside of the body
+    if len(axes.of_space) == 1:
+        field = next((variable for variable in variables if axes.space in variable.dims), variables[0])
+        start = _start_of(field, axes, _FIRST_FRAMES)
+    found = [sensors_of(dataset, axis, start) for axis in axes.of_space]
+    return [places for places, _ in found], [sensors for _, sensors in found]
+
+
+def _notes_on_field(dataset: xr.Dataset, axes: Axes, places: Sequence[np.ndarray]) -> list[str]:
+    if axes.across is not None:
+        sizes = " × ".join(str(dataset.sizes[axis]) for axis in axes.of_space)
+        return [f"field: {sizes} sensors, with x along {axes.space} and y along {axes.across}"]
+    if axes.space is not None:
+        return [f"field: {len(places[0])} of {axes.sensors(dataset)} sensors along {axes.space}"]
+    return []
+
+
+def _units_of_space(dataset: xr.Dataset, axes: Axes) -> dict[str, str]:
+    units = {name: header_of(dataset, axis).unit for name, axis in zip(PLANE.axes, axes.of_space, strict=False)}
+    return {name: unit for name, unit in units.items() if unit}
 
 
 def _is_our_own(dataset: xr.Dataset) -> bool:

@@ -40,25 +40,60 @@ class Axes(NamedTuple):
 
 
 def axes_of(dataset: xr.Dataset, settings: Settings) -> Axes:
+    """Return the role of each dimension of the signals: by the settings, by its name, or else by its place."""
+    _check_named(dataset, settings)
+    dimensions = _dimensions_of_signals(dataset, settings)
+    time = _time_axis(dataset, dimensions, settings)
+    if not all(dataset.sizes[name] for name in dimensions):
+        raise StochlagError("it is empty; give at least one realization")
+
+    others = [name for name in dimensions if name != time]
+    realization = next((name for name in others if _counts_runs(name, settings)), None)
+    free = [name for name in others if name != realization]
+    if plane := _plane(dataset, free, realization is not None, settings):
+        return Axes(next((name for name in others if name not in plane), None), time, *plane)
+    realization, space = _runs_and_line(dataset, free, realization)
+    return Axes(realization, time, space)
+
+
+def sensors_of(dataset: xr.Dataset, space: Hashable, start: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
+    """The places in rising order, without the sensors that gave nothing."""
+    if space not in dataset.coords or dataset[space].dtype.kind not in "iuf":
+        raise StochlagError(f"the dimension {space} has no coordinate; give it the sensors' places")
+    places = loaded(dataset[space].variable).astype(float)
+    order = np.argsort(places)
+    order = order[np.isfinite(start).any(axis=0)[order]] if start.ndim > 1 else order
+    if not (np.diff(places[order]) > 0).all():
+        raise StochlagError(f"two sensors have the same place along {space}, or one has none; mend the coordinate")
+    return places[order], slice(None) if np.array_equal(order, np.arange(len(places))) else order
+
+
+def _check_named(dataset: xr.Dataset, settings: Settings) -> None:
     known = [str(name) for name in (*dataset.dims, *dataset.variables)]
     for key in ("time", "realization"):
         if (word := getattr(settings, key)) and word not in known:
             raise StochlagError(f"{key}: there is no {word!r:.60}; {suggestion(word, known)}")
-    chosen = [name for name in dataset.data_vars if name in settings.coordinates]
-    dimensions = max((list(dataset[name].dims) for name in chosen or dataset.data_vars), key=len, default=[])
-    time = _time_axis(dataset, dimensions, settings)
 
-    others = [name for name in dimensions if name != time]
-    runs = [name for name in others if str(name) == settings.realization or Header.of(str(name)).is_record]
-    realization = runs[0] if runs else None
-    if not all(dataset.sizes[name] for name in dimensions):
-        raise StochlagError("it is empty; give at least one realization")
-    if plane := _plane(dataset, [name for name in others if name != realization], bool(runs), settings):
-        return Axes(next((name for name in others if name not in plane), None), time, *plane)
-    space = next((name for name in others if name != realization and str(name).lower() in _SPACE), None)
-    for name in others:  # those that their names do not give away
-        if name in (realization, space):
-            continue
+
+def _dimensions_of_signals(dataset: xr.Dataset, settings: Settings) -> list[Hashable]:
+    """Return those of the variable that has the most, among the coordinates if the settings name any."""
+    chosen = [name for name in dataset.data_vars if name in settings.coordinates]
+    return max((list(dataset[name].dims) for name in chosen or dataset.data_vars), key=len, default=[])
+
+
+def _counts_runs(dimension: Hashable, settings: Settings) -> bool:
+    return str(dimension) == settings.realization or Header.of(str(dimension)).is_record
+
+
+def _runs_and_line(
+    dataset: xr.Dataset, free: list[Hashable], realization: Hashable | None
+) -> tuple[Hashable | None, Hashable | None]:
+    """Return the dimension of the realizations and that of space, where the dataset is no sheet.
+
+    A `free` dimension whose name says nothing counts the runs, unless another one does. Then it is space.
+    """
+    space = next((name for name in free if str(name).lower() in _SPACE), None)
+    for name in [name for name in free if name != space]:
         if realization is None:
             realization = name
         elif name in dataset.coords:
@@ -68,7 +103,7 @@ def axes_of(dataset: xr.Dataset, settings: Settings) -> Axes:
                 f"the dimension {name} has no coordinate; give a field its sensors' places, and each particle "
                 "a variable"
             )
-    return Axes(realization, time, space)
+    return realization, space
 
 
 def _plane(dataset: xr.Dataset, free: list[Hashable], has_runs: bool, settings: Settings) -> list[Hashable]:
@@ -89,18 +124,6 @@ def _plane(dataset: xr.Dataset, free: list[Hashable], has_runs: bool, settings: 
         return []
     first, second = (str(name).lower() for name in plane)
     return plane[::-1] if first == "y" or second == "x" else plane
-
-
-def sensors_of(dataset: xr.Dataset, space: Hashable, start: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
-    """The places in rising order, without the sensors that gave nothing."""
-    if space not in dataset.coords or dataset[space].dtype.kind not in "iuf":
-        raise StochlagError(f"the dimension {space} has no coordinate; give it the sensors' places")
-    places = loaded(dataset[space].variable).astype(float)
-    order = np.argsort(places)
-    order = order[np.isfinite(start).any(axis=0)[order]] if start.ndim > 1 else order
-    if not (np.diff(places[order]) > 0).all():
-        raise StochlagError(f"two sensors have the same place along {space}, or one has none; mend the coordinate")
-    return places[order], slice(None) if np.array_equal(order, np.arange(len(places))) else order
 
 
 def _is_across(dataset: xr.Dataset, dimension: Hashable, settings: Settings) -> bool:

@@ -7,23 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.data.readers.headers.header import Header, find, label_of, safe_name, with_units, without_subscripts
-from stochlag.data.readers.headers.quantities import converted, is_a_force, order_of, position_name, position_unit
+from stochlag.data.readers.headers.header import (
+    SIGNAL_KEYS,
+    Header,
+    find,
+    label_of,
+    safe_name,
+    with_units,
+    without_subscripts,
+)
+from stochlag.data.readers.headers.quantities import converted, order_of, position_unit
 from stochlag.data.readers.roles.angles import check_not_in_degrees
-from stochlag.data.readers.roles.bystanders import CONSTANT, bystanders, check_all_move
+from stochlag.data.readers.roles.bystanders import CONSTANT
+from stochlag.data.readers.roles.coordinates import MOTION_KEYS, Columns, Named, of_a_field, of_particles, stem_of
 from stochlag.data.readers.roles.pairing import Pairing
 from stochlag.data.readers.units import is_understood
 from stochlag.errors import StochlagError
 from stochlag.mechanics.instruments import QUANTITIES, Channel
 from stochlag.settings import Settings
 
-Columns = dict[int, int]  # that read one coordinate, by the order of the derivative
-_KEYS = ("coordinates", "velocities", "accelerations")
-_MOST_LISTED = 12
-NO_COORDINATE = (
-    "no column of numbers is left for a coordinate; name one with coordinates=[…], and give rate=HZ if it is the "
-    "only one"
-)
+_MOST_LISTED = 12  # columns in a note
 
 
 @dataclass(frozen=True)
@@ -55,30 +58,26 @@ def assign(
     axes: Sequence[str] = (),
     aside: Mapping[int, str] | None = None,
 ) -> Roles:
-    """`usable` are the columns of numbers that have no other role. `sample` gives one's values at `time`.
+    """Return the role, the name and the unit of each signal among some columns.
 
-    `aside` are those that have been left out already, with their reasons.
+    `usable` are the columns of numbers that have no other role, and `sample` gives one's values at `time`. `axes` are
+    a field's dimensions of space. `aside` are the columns that have been left out already, with their reasons.
     """
     headers, sample = with_units(without_subscripts(headers), settings.units), cache(sample)
-    *named, inputs = _named_columns(headers, usable, settings)
-    free = [column for column in usable if all(column not in columns for columns in (*named, inputs))]
-    is_field = bool(axes)
-    groups, reasons = _coordinates(Pairing(headers, sample, time), named, free, is_field)
-    if not (groups or inputs):
-        raise StochlagError(NO_COORDINATE)
-    if is_field and (len(groups) != 1 or 0 not in groups[0]):
-        raise StochlagError("a field has one displacement; choose it with coordinates=[…]")
+    named = _named_columns(headers, usable, settings)
+    free = [column for column in usable if all(column not in columns for columns in named)]
+    find_coordinates = of_a_field if axes else of_particles
+    groups, reasons, letter = find_coordinates(Pairing(headers, sample, time), named, free)
 
-    taken = list(axes)
-    coordinates = _names([_stem(headers, group) for group in groups], "u" if is_field else "x", taken)
-    input_names = _names([headers[column].stem for column in inputs], "f", [*coordinates, *taken])
+    coordinates = _names([stem_of(headers, group) for group in groups], letter, axes)
+    input_names = _names([headers[column].stem for column in named.inputs], "f", [*coordinates, *axes])
     columns = _channel_columns(coordinates, groups)
     angles = [_angle(word, headers, columns) for word in settings.angles]
     signals = [
         _Signal(channel.name, _role(channel, angles), column, channel.order, channel.coordinate)
         for channel, column in columns.items()
     ]
-    signals += [_Signal(name, "input", column) for name, column in zip(input_names, inputs, strict=True)]
+    signals += [_Signal(name, "input", column) for name, column in zip(input_names, named.inputs, strict=True)]
 
     sources, units, notes = _converted(signals, headers, settings.scale)
     notes += filter(None, (_doubt(signal, headers) for signal in signals))
@@ -91,20 +90,6 @@ def assign(
     channels = tuple(channel.name for channel in columns)
     constant = [column for column, reason in reasons.items() if reason == CONSTANT]
     return Roles(tuple(coordinates), channels, tuple(input_names), tuple(angles), sources, units, notes, constant)
-
-
-def _coordinates(
-    pairing: Pairing, named: list[list[int]], free: list[int], is_field: bool
-) -> tuple[list[Columns], dict[int, str]]:
-    """Each coordinate's columns. Where the settings name none, also the columns that are no motion, with reasons."""
-    if any(named) or is_field:
-        return _by_coordinate(pairing, named, free, is_field), {}
-    reasons = bystanders(pairing.headers, free, pairing.sample)
-    groups = _by_coordinate(pairing, named, [column for column in free if column not in reasons], is_field)
-    lone = [group[0] for group in groups if set(group) == {0}]
-    others = [group[min(group)] for group in groups if set(group) != {0}]
-    check_all_move(pairing.headers, lone, others, pairing.sample)
-    return groups, reasons
 
 
 def _names(stems: Sequence[str], letter: str, taken: Sequence[str]) -> list[str]:
@@ -165,13 +150,12 @@ def _doubt(signal: _Signal, headers: Sequence[Header]) -> str:
     about = f"the unit {header.unit!r:.40} of column {number}"
     reading = f"the column is read as the {QUANTITIES[signal.order]} of {signal.coordinate}"
     if not is_understood(header.unit):
-        others = " or ".join(f"{key}=[{number}]" for order, key in enumerate(_KEYS) if order != signal.order)
+        others = " or ".join(f"{key}=[{number}]" for order, key in enumerate(MOTION_KEYS) if order != signal.order)
         return f"{about} is not understood, and {reading}; if it is not that, give {others}"
     by_unit = order_of(Header.of("", header.unit))
     if by_unit not in (0, signal.order):
-        return (
-            f"{about} is that of {_KEYS[by_unit]}, but {reading}; if it is not that, give {_KEYS[by_unit]}=[{number}]"
-        )
+        key = MOTION_KEYS[by_unit]
+        return f"{about} is that of {key}, but {reading}; if it is not that, give {key}=[{number}]"
     return ""
 
 
@@ -184,10 +168,10 @@ def _left_out(headers: Sequence[Header], reasons: Mapping[int, str]) -> Iterator
         yield f"left out as {reason}: {'columns' if len(columns) > 1 else 'column'} {labels}"
 
 
-def _named_columns(headers: Sequence[Header], usable: Sequence[int], settings: Settings) -> list[list[int]]:
+def _named_columns(headers: Sequence[Header], usable: Sequence[int], settings: Settings) -> Named:
     """Those that the settings give as positions, velocities, accelerations and inputs."""
     named, seen = [], set()
-    for key in (*_KEYS, "inputs"):
+    for key in SIGNAL_KEYS:
         named.append([find(key, word, headers) for word in getattr(settings, key)])
         for column in named[-1]:
             label = label_of(headers, column)
@@ -196,66 +180,7 @@ def _named_columns(headers: Sequence[Header], usable: Sequence[int], settings: S
             if column in seen:
                 raise StochlagError(f"column {label} is named twice; give it one role")
             seen.add(column)
-    return named
-
-
-def _by_coordinate(pairing: Pairing, named: list[list[int]], free: list[int], is_field: bool) -> list[Columns]:
-    """`named` are the columns that the settings give as positions, velocities and accelerations."""
-    positions, velocities, accelerations = named
-    if positions:
-        return _by_named_positions(pairing, named, free)
-    if velocities or accelerations:
-        pairs = pairing.positions(_plain_columns(pairing, free, velocities), velocities)
-        orders = dict.fromkeys(pairs, 0) | dict.fromkeys(velocities, 1) | dict.fromkeys(accelerations, 2)
-    else:
-        orders = {column: order_of(pairing.headers[column]) for column in free}
-        pairs = pairing.velocities([column for column in free if not orders[column]], free, is_asked=False)
-        orders |= dict.fromkeys(pairs.values(), 1)
-    return _joined(pairing.headers, orders, pairs, is_field)
-
-
-def _plain_columns(pairing: Pairing, free: list[int], named: list[int]) -> list[int]:
-    """Those that would be positions with no setting. Naming one column must not change what another one means."""
-    headers = pairing.headers
-    others = bystanders(headers, sorted(free + named), pairing.sample)
-    return [k for k in free if k not in others and not order_of(headers[k]) and not is_a_force(headers[k])]
-
-
-def _by_named_positions(pairing: Pairing, named: list[list[int]], free: list[int]) -> list[Columns]:
-    """The rates follow the positions' order. Velocities that are not named are sought among the `free` columns."""
-    positions, velocities, _ = named
-    groups = [{0: column} for column in positions]
-    for order, columns in enumerate(named[1:], 1):
-        if columns and len(columns) != len(positions):
-            raise StochlagError(
-                f"{len(columns)} {_KEYS[order]} for {len(positions)} coordinates; "
-                f"give coordinates=[…] and {_KEYS[order]}=[…] in matching order"
-            )
-        for group, column in zip(groups, columns, strict=False):
-            group[order] = column
-    if not velocities:
-        for position, velocity in pairing.velocities(positions, free, is_asked=True).items():
-            groups[positions.index(position)][1] = velocity
-    return groups
-
-
-def _joined(headers: Sequence[Header], orders: dict[int, int], pairs: dict[int, int], is_field: bool) -> list[Columns]:
-    """From each column's order of derivative, and the `pairs` of a position and its velocity."""
-    groups: list[Columns] = []
-    for column in sorted(set(orders) - set(pairs.values()), key=lambda column: (orders[column], column)):
-        order, name = orders[column], position_name(headers[column])
-        # A rate joins the coordinate of its name. One with no name of its own joins the only coordinate.
-        is_alone = not name and len(groups) == 1 and list(orders.values()).count(order) == 1
-        owners = [group for group in groups if order not in group and (is_alone or _stem(headers, group) == name)]
-        if not (order and owners):
-            groups.append({order: column} | ({1: pairs[column]} if column in pairs else {}))
-        elif not is_field:
-            owners[0][order] = column
-    return sorted(groups, key=lambda group: group[min(group)])
-
-
-def _stem(headers: Sequence[Header], group: Columns) -> str:
-    return headers[group[0]].stem if 0 in group else position_name(headers[group[min(group)]])
+    return Named(*named)
 
 
 def _angle(word: str, headers: Sequence[Header], columns: dict[Channel, int]) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from stochlag.data.readers.tables.text import check_text_size
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
+_TIMES = "X_Value"  # the name of a column of times
 _STEP_GRAIN = 1e-6  # seconds. LabVIEW prints times with six decimals, and those below 0.1 ms with seven digits
 
 
@@ -43,7 +45,7 @@ def read_lvm(path: Path, settings: Settings) -> Table:
 
     channels: dict[Header, list[_Piece]] = {}
     for number in range(parsed["Segments"]):
-        for piece in _pieces(parsed[number]):
+        for piece in _pieces(_Segment(parsed[number])):
             channels.setdefault(piece.waveform.header, []).append(piece)
     if not channels:
         raise StochlagError("it holds no channel over time; save the signals themselves, and not their spectra")
@@ -84,7 +86,7 @@ def _check_rows(lines: Sequence[str], separator: str, decimal: str) -> None:
     width = cells = 0
     for line in lines:
         row = line.rstrip("\n").split(separator)
-        if row[0] == "X_Value":
+        if row[0] == _TIMES:
             width = len(row) - 1 if row[-1] == "Comment" else len(row)
             check_size(width)
         elif row in ([""], ["", ""]):  # the end of a segment
@@ -99,44 +101,82 @@ def _check_rows(lines: Sequence[str], separator: str, decimal: str) -> None:
                     raise StochlagError(f"{cell!r:.40} among its data is not a number; mend or empty it") from None
 
 
-def _pieces(segment: Mapping[str, Any]) -> list[_Piece]:
-    """The columns are each channel, with a column of times before the first, before each, or nowhere."""
-    names, rows = segment["Channel names"], segment["data"]
-    columns = [k for k, name in enumerate(names) if name not in ("X_Value", "Comment", "")]
-    channels = segment.get("Channels", 0)
-    if not columns or len(columns) != channels:
-        raise truncated(f"a segment names {len(columns)} channels, and its header calls for {channels}")
-    if not len(rows):
-        raise truncated("a segment has no rows")
+@dataclass(frozen=True, eq=False)
+class _Segment:
+    """A header and the rows below it. A column of times stands before the first channel, before each, or nowhere."""
 
-    def stated(key: str, column: int, default: Any) -> Any:
-        """The header has no cell above the first column of times."""
-        cells = segment.get(key, [])
-        place = column - 1 if names[0] == "X_Value" else column
+    parsed: Mapping[str, Any]  # as the library gives it
+
+    @property
+    def names(self) -> list[str]:
+        return self.parsed["Channel names"]
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.parsed["data"]
+
+    @cached_property
+    def channels(self) -> list[int]:
+        """The columns that hold readings."""
+        return [column for column, name in enumerate(self.names) if name not in (_TIMES, "Comment", "")]
+
+    @cached_property
+    def most_samples(self) -> int:
+        return max(self.stated("Samples", column, 0) for column in self.channels)
+
+    @cached_property
+    def has_several_clocks(self) -> bool:
+        return self.names.count(_TIMES) > 1
+
+    def stated(self, key: str, column: int, default: Any) -> Any:
+        """Return the header's cell for a column. It has no cell above the first column of times."""
+        cells = self.parsed.get(key, [])
+        place = column - 1 if self.names[0] == _TIMES else column
         cell = cells[place] if place < len(cells) else ""
         return default if cell == "" or cell != cell else cell
 
-    pieces, clocks = [], []
-    longest = max(stated("Samples", column, 0) for column in columns)
-    for column in columns:
-        if stated("X_Dimension", column, "Time") != "Time":
-            continue
-        count = stated("Samples", column, 0)
-        if len(rows) < count:
-            raise truncated(f"a segment has {len(rows)} of its {count} rows")
-        values = rows[:, column] if column < rows.shape[1] else np.full(len(rows), np.nan)
-        own = _own_rows(values, count, longest)
-        name = names[column] if names.count(names[column]) == 1 else f"{names[column]} {column + 1}"
-        header = Header.of(name, stated("Y_Unit_Label", column, ""))
-        step = stated("Delta_X", column, 0.0)
-        waveform = Waveform(header, values[own], stated("X0", column, 0.0), unrounded_step(step))
+    def check_whole(self) -> None:
+        wanted = self.parsed.get("Channels", 0)
+        if not self.channels or len(self.channels) != wanted:
+            raise truncated(f"a segment names {len(self.channels)} channels, and its header calls for {wanted}")
+        if not len(self.rows):
+            raise truncated("a segment has no rows")
 
-        times = [rows[:, k] for k in range(column) if names[k] == "X_Value"]
-        if len(own):
-            pieces.append(_Piece(waveform, _time_of_day(stated("Time", column, "")), step))
-            clocks.append(times[-1][own if names.count("X_Value") > 1 else slice(None)] if times else np.empty(0))
-    sharing = [[piece] for piece in pieces] if names.count("X_Value") > 1 else [pieces] * len(pieces)
-    return [_stamped(*each) for each in zip(pieces, clocks, sharing, strict=True)]
+    def header(self, column: int) -> Header:
+        name = self.names[column]
+        distinct = name if self.names.count(name) == 1 else f"{name} {column + 1}"
+        return Header.of(distinct, self.stated("Y_Unit_Label", column, ""))
+
+    def stamps(self, column: int, own_rows: np.ndarray) -> np.ndarray:
+        """Return the column of times to the left of a channel; or no stamps, if there is no such column."""
+        clocks = [place for place in range(column) if self.names[place] == _TIMES]
+        if not clocks:
+            return np.empty(0)
+        times = self.rows[:, clocks[-1]]
+        return times[own_rows] if self.has_several_clocks else times
+
+
+def _pieces(segment: _Segment) -> list[_Piece]:
+    """Return a piece for each channel of a segment that is over time, and has samples."""
+    segment.check_whole()
+    timed = [column for column in segment.channels if segment.stated("X_Dimension", column, "Time") == "Time"]
+    found = [_piece_and_stamps(segment, column) for column in timed]
+    filled = [(piece, stamps) for piece, stamps in found if len(piece.waveform.values)]
+    pieces = [piece for piece, _ in filled]
+    return [_stamped(piece, stamps, [piece] if segment.has_several_clocks else pieces) for piece, stamps in filled]
+
+
+def _piece_and_stamps(segment: _Segment, column: int) -> tuple[_Piece, np.ndarray]:
+    """Return a channel on the clock that the header states, and the times that are printed beside it."""
+    rows, count = segment.rows, segment.stated("Samples", column, 0)
+    if len(rows) < count:
+        raise truncated(f"a segment has {len(rows)} of its {count} rows")
+    values = rows[:, column] if column < rows.shape[1] else np.full(len(rows), np.nan)
+    own = _own_rows(values, count, segment.most_samples)
+    start, step = segment.stated("X0", column, 0.0), segment.stated("Delta_X", column, 0.0)
+    waveform = Waveform(segment.header(column), values[own], start, unrounded_step(step))
+    piece = _Piece(waveform, _time_of_day(segment.stated("Time", column, "")), step)
+    return piece, segment.stamps(column, own) if len(own) else np.empty(0)
 
 
 def _own_rows(values: np.ndarray, count: int, longest: int) -> np.ndarray:

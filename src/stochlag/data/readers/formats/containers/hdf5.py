@@ -107,31 +107,46 @@ def _members(file: Any) -> tuple[dict[str, Any], dict[str, Any], set[str]]:
 
 
 def _content(groups: Mapping[str, Any], datasets: Mapping[str, Any], linked: set[str], settings: Settings) -> Any:
+    """Return the arrays of a file whose axes have no labels, as a table or a dataset."""
     numeric = {path: item for path, item in datasets.items() if item.size and item.dtype.kind in "iufcV"}
-    single = {path: item for path, item in numeric.items() if item.size == 1 and not item.dtype.shape}
-    arrays = {path: item for path, item in numeric.items() if path not in single}
+    scalars = {path: item for path, item in numeric.items() if item.size == 1 and not item.dtype.shape}
+    arrays = {path: item for path, item in numeric.items() if path not in scalars}
     if settings.sheet is not None:
-        homes = [path if item.dtype.names else path.rpartition("/")[0] for path, item in arrays.items()]
-        wanted = group_named(settings.sheet, homes)
-        arrays = {path: item for path, item in arrays.items() if is_needed(path, wanted)}
-        groups = {path: item for path, item in groups.items() if may_apply(path, wanted, homes)}
-        single = {path: item for path, item in single.items() if path.rpartition("/")[0] in groups}
-    chosen = _named_once(arrays, linked) | single
+        groups, arrays = _bearing_on(settings.sheet, groups, arrays)
+        scalars = {path: item for path, item in scalars.items() if path.rpartition("/")[0] in groups}
+    arrays = _named_once(arrays, linked)
 
-    cells = sum(item.size * len(item.dtype.names or [""]) for item in chosen.values())
-    check_size(cells=cells, unpacked=sum(item.nbytes for item in chosen.values()))
+    variables = _variables(groups, arrays | scalars)
+    if runs := _tables_of_runs(arrays):
+        return _as_records(variables, runs, settings)
+    return content_of(variables, settings)
+
+
+def _bearing_on(
+    sheet: str, groups: Mapping[str, Any], arrays: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the groups and the arrays that are needed to read the group `sheet`. The others are never loaded."""
+    homes = [path if item.dtype.names else path.rpartition("/")[0] for path, item in arrays.items()]
+    wanted = group_named(sheet, homes)
+    needed_groups = {path: item for path, item in groups.items() if may_apply(path, wanted, homes)}
+    return needed_groups, {path: item for path, item in arrays.items() if is_needed(path, wanted)}
+
+
+def _variables(groups: Mapping[str, Any], datasets: Mapping[str, Any]) -> list[Variable]:
+    """Load the datasets, and return them with the single numbers among the groups' attributes."""
+    cells = sum(item.size * len(item.dtype.names or [""]) for item in datasets.values())
+    check_size(cells=cells, unpacked=sum(item.nbytes for item in datasets.values()))
     variables = []
-    for path, item in chosen.items():
+    for path, item in datasets.items():
         group, _, name = path.rpartition("/")
-        name = "time" if not Header.of(name).is_time and hdf5_scales.is_called_time(item) else name
+        if not Header.of(name).is_time and hdf5_scales.is_called_time(item):
+            name = "time"
         variables += variables_of(group, name, item[...], attributes_of(item))
         if item.dtype.names:  # a table is a group of its fields
             variables += scalars_of(path, attributes_of(item))
     for path, item in groups.items():
         variables += scalars_of(path, attributes_of(item))
-    if runs := _tables_of_runs({path: item for path, item in arrays.items() if path in chosen}):
-        return _as_records(variables, runs, settings)
-    return content_of(variables, settings)
+    return variables
 
 
 def _tables_of_runs(arrays: Mapping[str, Any]) -> list[str]:
