@@ -13,10 +13,8 @@ from stochlag.settings import Settings, merged, parse_overrides
 
 
 def discover(words: Sequence[str], out: Path) -> None:
-    files, changes = _split(words)
-    settings = Settings.of(changes)
-    if not files:
-        raise StochlagError("no file is named; give one before the settings")
+    """Find the model of some files, print it, and save it with its report in the folder `out`."""
+    files, settings = _files_and_settings(words)
     check_writable(out)
     from stochlag.data.readers.reading import read
     from stochlag.data.readers.roles.hints import hints_on
@@ -49,10 +47,8 @@ def discover(words: Sequence[str], out: Path) -> None:
 
 
 def inspect(words: Sequence[str], out: Path | None) -> None:
-    files, changes = _split(words)
-    settings = Settings.of(changes)
-    if not files:
-        raise StochlagError("no file is named; give one before the settings")
+    """Print what some files hold, with no fit, and draw it on the page `out` if one is named."""
+    files, settings = _files_and_settings(words)
     page = out and (out if out.suffix.lower() in (".html", ".htm") else out / "inspection.html")
     if page:
         check_writable(page.parent)
@@ -96,6 +92,7 @@ def validate(words: Sequence[str], data: Sequence[str]) -> bool:
 
 
 def simulate(words: Sequence[str], out: Path) -> None:
+    """Simulate a saved model, and write its runs to the file `out`."""
     import warnings
 
     from stochlag.prediction.request import Request, write_dataset
@@ -121,6 +118,7 @@ def simulate(words: Sequence[str], out: Path) -> None:
 
 
 def compare(words: Sequence[str], data: Sequence[str]) -> None:
+    """Print some saved models in the order of their likelihood on the data."""
     from stochlag.storage import model_file
 
     paths, changes = _split(words)
@@ -146,8 +144,16 @@ def init(folder: Path) -> None:
     _say(f"Wrote the workflow to {folder}. In that folder, run: snakemake --cores 2")
 
 
+def _files_and_settings(words: Sequence[str]) -> tuple[list[str], Settings]:
+    files, changes = _split(words)
+    settings = Settings.of(changes)
+    if not files:
+        raise StochlagError("no file is named; give one before the settings")
+    return files, settings
+
+
 def _split(words: Sequence[str]) -> tuple[list[str], dict]:
-    """Files, and settings. A file's name may hold an equals sign."""
+    """Return the files and the settings among some words. A file's name may hold an equals sign."""
     is_setting = [bool(re.match(r"[^/\\=]+=", word)) and not os.path.lexists(word) for word in words]
     settings = [word for word, flag in zip(words, is_setting, strict=True) if flag]
     return [word for word, flag in zip(words, is_setting, strict=True) if not flag], parse_overrides(settings)

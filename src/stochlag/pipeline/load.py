@@ -31,5 +31,9 @@ class Load:
 def numbers_in(system: System) -> int:
     """How many numbers a simulated system's ensemble holds."""
     assert system.sampling
-    width = (2 * len(system.coordinates) + len(system.inputs)) * system.nodes
-    return system.sampling.realizations * system.sampling.samples * width
+    return system.sampling.realizations * system.sampling.samples * numbers_a_time(system)
+
+
+def numbers_a_time(system: System) -> int:
+    """How many numbers a simulated run holds at one time: its positions, its velocities and its inputs."""
+    return (2 * len(system.coordinates) + len(system.inputs)) * system.nodes

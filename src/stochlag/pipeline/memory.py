@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+from stochlag.pipeline.load import numbers_a_time
 from stochlag.storage.system_file import System
 
 _NUMBER = 8  # bytes
@@ -38,7 +39,7 @@ def for_prediction(system: System, file_bytes: int) -> float:
     usual_runs = system.sampling.realizations if system.field else 200
     runs = system.prediction.realizations or usual_runs
     steps = (system.prediction.duration or 2 * system.sampling.duration) / system.sampling.step
-    simulated = _NUMBER * _width(system) * max(steps / _MOST_STEPS_A_TIME, _KEPT_TIMES)
+    simulated = _NUMBER * numbers_a_time(system) * max(steps / _MOST_STEPS_A_TIME, _KEPT_TIMES)
     kept = _kept_bytes(system, file_bytes)
     at_once = min(runs, _RUNS_AT_ONCE) * (1.5 * simulated + 4.5 * kept)
     sums = 10 * kept * math.ceil(runs / _RUNS_AT_ONCE)
@@ -55,18 +56,13 @@ def for_report(system: System, file_bytes: int) -> float:
     if not system.sampling:
         return 16 * min(_measured_bytes(file_bytes), _NUMBER * _WIDEST_FILM * 5_000)
     runs, longest = (4, 5_000) if system.field else (64, 20_000)
-    return 4 * runs * _NUMBER * _width(system) * min(system.sampling.samples, longest)
-
-
-def _width(system: System) -> int:
-    """The numbers of a simulated state at one time."""
-    return (2 * len(system.coordinates) + len(system.inputs)) * system.nodes
+    return 4 * runs * _NUMBER * numbers_a_time(system) * min(system.sampling.samples, longest)
 
 
 def _kept_bytes(system: System, file_bytes: int) -> float:
     """Of one predicted run. Measured data have not been read yet, so they are taken for the widest film that fits."""
     if system.sampling:
-        return _NUMBER * _width(system) * _KEPT_TIMES
+        return _NUMBER * numbers_a_time(system) * _KEPT_TIMES
     return min(2 * _measured_bytes(file_bytes), _NUMBER * _WIDEST_FILM * _KEPT_TIMES)
 
 

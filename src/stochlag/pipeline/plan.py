@@ -30,6 +30,7 @@ _MOST_INPUTS = 200  # of a system's files, that Snakemake is told of
 
 
 def described(system: System, *left_out: str) -> dict[str, Any]:
+    """Return a system's keys as plain data for a task. A change of those that are left out then redoes nothing."""
     return system.model_dump(mode="json", exclude={"discovery", *left_out}, exclude_defaults=True)
 
 
@@ -50,6 +51,14 @@ def check_terms(system: System, settings: Settings, label: str) -> None:
             raise StochlagError(f"{label}: {error}") from None
 
 
+def _suits_the_regressions(system: System, settings: Settings) -> bool:
+    """Whether it is simulated, with every position and velocity recorded, and is linear in its coefficients."""
+    lacks_states = system.sensors and not set(state_names(system.coordinates)) <= set(system.sensors)
+    if system.data or lacks_states or settings.band or system.domain == PLANE:
+        return False
+    return not _needs_parameters(system, settings)
+
+
 def _needs_parameters(system: System, settings: Settings) -> bool:
     """Whether it has a law, such as an orbit's, a stop's or a joint's, that the two regressions cannot fit."""
     model = system.model
@@ -63,6 +72,8 @@ def _needs_parameters(system: System, settings: Settings) -> bool:
 
 
 class Plan:
+    """The checked config of a workflow folder. Rules that earlier releases wrote call its methods, so those stay."""
+
     def __init__(self, folder: Path, given: Mapping[str, Any]) -> None:
         self.folder = ConfigFolder(folder, given)
         self.config = self.folder.config
@@ -94,14 +105,11 @@ class Plan:
     # Files
 
     def estimators(self, name: str) -> list[str]:
-        chosen = self.folder.settings(name).estimator
-        system = self.folder.system(name)
-        lacks_states = system.sensors and not set(state_names(system.coordinates)) <= set(system.sensors)
-        if chosen != "auto" or system.data or lacks_states or self.folder.settings(name).band:
-            return [chosen]
-        if system.domain == PLANE or _needs_parameters(system, self.folder.settings(name)):
-            return [chosen]
-        return list(dict.fromkeys(self.config.estimators))
+        """Return those that a system is fitted with: the config's list where the paper's regressions apply."""
+        system, settings = self.folder.system(name), self.folder.settings(name)
+        if settings.estimator == "auto" and _suits_the_regressions(system, settings):
+            return list(dict.fromkeys(self.config.estimators))
+        return [settings.estimator]
 
     def shards(self, name: str) -> dict[str, range]:
         """Each shard's suffix and realizations. Measured data are not split."""
@@ -187,12 +195,14 @@ class Plan:
         return task("prediction", system=system, seed=self.config.seed, **reading)
 
     def summary_task(self) -> str:
-        return task("reporting", systems={name: described(self.folder.system(name)) for name in self.systems})
+        return task("reporting", systems=self._described_systems())
 
     def report_task(self) -> str:
         entries = [{"data": self.leading_data(name), **self._reading(name)} for name in self.systems]
-        systems = {name: described(self.folder.system(name)) for name in self.systems}
-        return task("reporting", systems=systems, entries=entries)
+        return task("reporting", systems=self._described_systems(), entries=entries)
+
+    def _described_systems(self) -> dict[str, dict[str, Any]]:
+        return {name: described(self.folder.system(name)) for name in self.systems}
 
     # Sizes
 

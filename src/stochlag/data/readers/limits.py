@@ -1,7 +1,8 @@
-"""Sizes beyond which a file is refused before it is read. They are far above real use."""
+"""The size of a batch, and the sizes beyond which a file is refused before it is read, far above real use."""
 
 from stochlag.errors import StochlagError
 
+VALUES_A_BATCH = 2**19  # of one signal
 MOST_COLUMNS = 1000
 MOST_CELLS = 200_000_000  # of a table, or of one realization in a store
 MOST_BYTES = 4_000_000_000  # once unpacked

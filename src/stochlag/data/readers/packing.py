@@ -94,6 +94,15 @@ def plain(values: np.ndarray) -> np.ndarray:
     return numbers
 
 
+def finite(values: np.ndarray, factor: float = 1.0) -> np.ndarray:
+    """As doubles, with NaN for what is infinite. Sound doubles are not copied."""
+    values = np.asarray(values, dtype=float)
+    with np.errstate(all="ignore"):
+        if not np.isfinite(values.sum()):
+            values = np.where(np.isinf(values), np.nan, values)
+    return values if factor == 1 else values * factor
+
+
 def texts_of(value: Any) -> list[str]:
     """An attribute's words. Programs store them as text or as bytes, alone or in an array."""
     words = []

@@ -14,8 +14,7 @@ from stochlag.data.readers.datasets.clock import Clock, clock_name
 from stochlag.data.readers.datasets.conditions import condition_at, constants_of, for_each_piece, places_of
 from stochlag.data.readers.datasets.values import chunk_length, header_of, loaded
 from stochlag.data.readers.limits import MOST_STORED, check_size
-from stochlag.data.readers.roles.assignment import Roles, assign
-from stochlag.data.readers.tables.records import SAMPLED
+from stochlag.data.readers.roles.assignment import SAMPLED, Roles, assign
 from stochlag.data.readers.window import Window
 from stochlag.data.recording import FORMAT, Recording
 from stochlag.errors import StochlagError

@@ -12,7 +12,8 @@ import xarray as xr
 from stochlag.data.readers.datasets.axes import Axes
 from stochlag.data.readers.datasets.clock import Clock
 from stochlag.data.readers.datasets.values import chunk_length, packing_of, refusing_damage
-from stochlag.data.readers.tables.records import VALUES_A_BATCH, finite
+from stochlag.data.readers.limits import VALUES_A_BATCH
+from stochlag.data.readers.packing import finite
 from stochlag.data.recording import Batch
 
 _ALL = slice(None)

@@ -11,7 +11,7 @@ from stochlag.data.readers.datasets.axes import Axes
 from stochlag.data.readers.datasets.values import header_of, loaded
 from stochlag.data.readers.headers.header import safe_name
 from stochlag.data.readers.limits import check_size
-from stochlag.data.readers.tables.records import SAMPLED
+from stochlag.data.readers.roles.assignment import SAMPLED
 from stochlag.data.readers.variables import Variable, is_named, scalars_of
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings

@@ -26,6 +26,7 @@ from stochlag.errors import StochlagError
 from stochlag.mechanics.instruments import QUANTITIES, Channel
 from stochlag.settings import Settings
 
+SAMPLED = 20_000  # values from which a column's role is told
 _MOST_LISTED = 12  # columns in a note
 
 

@@ -52,7 +52,7 @@ def _outline(line: str) -> tuple[int, bool]:
     return len(re.findall(r"\d+(?:\.\d+)?(?:[eE][+-]?\d+)?", line[:2000])), line.lstrip(' \t"')[:1].isalpha()
 
 
-def stated_rate(rows: Sequence[Sequence[Any]]) -> float | None:
+def rate_in_rows(rows: Sequence[Sequence[Any]]) -> float | None:
     """From `Sample Interval, 2e-3` or `fs = 1 kHz`, or from a value beneath `Increment`. Two that differ give none."""
     rates = {rate for phrase in _phrases(rows) if (rate := _rate_in(phrase))}
     return min(rates) if rates and max(rates) < 1.001 * min(rates) else None

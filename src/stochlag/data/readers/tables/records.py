@@ -9,8 +9,10 @@ import numpy as np
 from stochlag.data.readers.clock import evened, rate_of
 from stochlag.data.readers.conditions import Condition, Part, calibrated, find_condition, for_the_signals
 from stochlag.data.readers.headers.header import SIGNAL_KEYS, find, label_of, safe_name, with_units
+from stochlag.data.readers.limits import VALUES_A_BATCH
+from stochlag.data.readers.packing import finite
 from stochlag.data.readers.roles.angles import unwrapped_counts
-from stochlag.data.readers.roles.assignment import Roles, assign
+from stochlag.data.readers.roles.assignment import SAMPLED, Roles, assign
 from stochlag.data.readers.tables import side_by_side
 from stochlag.data.readers.tables.runs import Runs
 from stochlag.data.readers.tables.table import Table, counted
@@ -20,21 +22,19 @@ from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
-SAMPLED = 20_000  # values from which a column's role is told
-VALUES_A_BATCH = 2**19
-
 
 def read_table(table: Table, settings: Settings) -> Part:
-    table, settings = _with_one_clock(side_by_side.as_a_lone_run(table), _with_matrices_named(table, settings))
+    """Return a table's recording, with the conditions that it holds."""
+    settings = _with_matrices_named(table, settings)
+    table, settings = _with_one_clock(side_by_side.as_a_lone_run(table), settings)
     places = {word: find_condition(word, table.headers, table.stated) for word in settings.conditions}
     own_headers = {
         word: table.headers[place] if isinstance(place, int) else place.header for word, place in places.items()
     }
     logged = {place for place in places.values() if isinstance(place, int)}
     for_signals = for_the_signals(settings, own_headers)
-    table = replace(
-        table, headers=with_units(table.headers, for_signals.units), columns=list(map(_bounded, table.columns))
-    )
+    columns = [_without_infinities(column) for column in table.columns]
+    table = replace(table, headers=with_units(table.headers, for_signals.units), columns=columns)
     runs = Runs.of(table, for_signals, logged)
     if settings.window:
         runs = runs.within(Window.of(settings.window))
@@ -101,16 +101,8 @@ def _constants(table: Table, runs: Runs, roles: Roles) -> dict[str, Condition]:
     return constants
 
 
-def finite(values: np.ndarray, factor: float = 1.0) -> np.ndarray:
-    """As doubles, with NaN for what is infinite. Sound doubles are not copied."""
-    values = np.asarray(values, dtype=float)
-    with np.errstate(all="ignore"):
-        if not np.isfinite(values.sum()):
-            values = np.where(np.isinf(values), np.nan, values)
-    return values if factor == 1 else values * factor
-
-
-def _bounded(column: np.ndarray) -> np.ndarray:
+def _without_infinities(column: np.ndarray) -> np.ndarray:
+    """Return it with NaN in their place. It keeps its type, which tells how finely a clock was rounded."""
     return np.where(np.isinf(column), np.nan, column) if column.dtype.kind == "f" else column
 
 

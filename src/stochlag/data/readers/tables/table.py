@@ -13,7 +13,7 @@ from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.headers.labels import UNIT_WORDS
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.spelling import order_of_unit
-from stochlag.data.readers.tables.preamble import stated_rate
+from stochlag.data.readers.tables.preamble import rate_in_rows
 from stochlag.data.readers.variables import Variable
 from stochlag.errors import StochlagError
 
@@ -145,7 +145,7 @@ def table_of(
     check_size(frame.shape[1], frame.size)
     frame = frame.set_axis(range(frame.shape[1]), axis=1)
     beside = _notes_beside(frame, decimal)
-    rate = stated_rate([*above, *frame[beside].iloc[:_LONGEST_NOTE].to_numpy().tolist()])
+    rate = rate_in_rows([*above, *frame[beside].iloc[:_LONGEST_NOTE].to_numpy().tolist()])
     if beside:
         frame = frame.copy()
         frame[beside] = np.nan

@@ -120,28 +120,34 @@ class _Contents:
     objects: list[str] = field(default_factory=list)
 
     def add(self, group: str, name: str, node: Any, run: int | None = None) -> None:
+        """Sort all that a node of the tree holds into the shared variables, the runs and the objects."""
         path = path_of(group, name)
         if isinstance(node, _Object):
             self.objects.append(path)
         elif isinstance(node, np.ndarray):
-            home = self.shared if run is None else self.runs.setdefault(run, [])
-            home += variables_of(group, name, node, {})
+            self._home(run).extend(variables_of(group, name, node, {}))
         elif isinstance(node, dict):
             for key, member in node.items():
                 self.add(path, key, member, run)
-        elif isinstance(node, list) and (channels := _channels(node, group, name)):
-            home = self.shared if run is None else self.runs.setdefault(run, [])
-            home += channels
-        elif isinstance(node, list) and (runs := timed_runs(node, name)):
-            self.add(group, name, runs, run)
-        elif isinstance(node, list) and len(node) == 1:
-            self.add(group, name, node[0], run)
         elif isinstance(node, list):
-            for number, member in enumerate(node, 1):
-                if run is None:
-                    self.add(group, name, member, number)
-                else:  # a list inside a run holds its channels
-                    self.add(group, f"{name}{number}", member, run)
+            self._add_list(group, name, node, run)
+
+    def _add_list(self, group: str, name: str, members: list[Any], run: int | None) -> None:
+        if channels := _channels(members, group, name):
+            self._home(run).extend(channels)
+        elif runs := timed_runs(members, name):
+            self.add(group, name, runs, run)
+        elif len(members) == 1:
+            self.add(group, name, members[0], run)
+        elif run is None:
+            for number, member in enumerate(members, 1):
+                self.add(group, name, member, number)
+        else:  # a list inside a run holds its channels
+            for number, member in enumerate(members, 1):
+                self.add(group, f"{name}{number}", member, run)
+
+    def _home(self, run: int | None) -> list[Variable]:
+        return self.shared if run is None else self.runs.setdefault(run, [])
 
 
 def _channels(members: list[Any], group: str, name: str) -> list[Variable]:
