@@ -3,29 +3,24 @@
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from stochlag.errors import StochlagError
 from stochlag.files import check_writable, replacing
 from stochlag.progress import progress
 from stochlag.settings import Settings, merged, parse_overrides
 
-if TYPE_CHECKING:
-    from stochlag.data.recording import Recording
-
 
 def discover(words: Sequence[str], out: Path) -> None:
-    files, changes = _split(words)
-    settings = Settings.of(changes)
-    if not files:
-        raise StochlagError("no file is named; give one before the settings")
+    """Find the model of some files, print it, and save it with its report in the folder `out`."""
+    files, settings = _files_and_settings(words)
     check_writable(out)
     from stochlag.data.readers.reading import read
+    from stochlag.data.readers.roles.hints import hints_on
 
     recording = read(files, settings)
-    _say("\n  ".join(["Data", *recording.notes, *_hints(recording, settings)]))
+    _say("\n  ".join(["Data", *recording.notes, *hints_on(recording, settings)]))
     from stochlag import discovery
     from stochlag.reporting.text.printout import describe
     from stochlag.storage import model_file
@@ -52,10 +47,8 @@ def discover(words: Sequence[str], out: Path) -> None:
 
 
 def inspect(words: Sequence[str], out: Path | None) -> None:
-    files, changes = _split(words)
-    settings = Settings.of(changes)
-    if not files:
-        raise StochlagError("no file is named; give one before the settings")
+    """Print what some files hold, with no fit, and draw it on the page `out` if one is named."""
+    files, settings = _files_and_settings(words)
     page = out and (out if out.suffix.lower() in (".html", ".htm") else out / "inspection.html")
     if page:
         check_writable(page.parent)
@@ -99,6 +92,7 @@ def validate(words: Sequence[str], data: Sequence[str]) -> bool:
 
 
 def simulate(words: Sequence[str], out: Path) -> None:
+    """Simulate a saved model, and write its runs to the file `out`."""
     import warnings
 
     from stochlag.prediction.request import Request, write_dataset
@@ -124,6 +118,7 @@ def simulate(words: Sequence[str], out: Path) -> None:
 
 
 def compare(words: Sequence[str], data: Sequence[str]) -> None:
+    """Print some saved models in the order of their likelihood on the data."""
     from stochlag.storage import model_file
 
     paths, changes = _split(words)
@@ -149,24 +144,16 @@ def init(folder: Path) -> None:
     _say(f"Wrote the workflow to {folder}. In that folder, run: snakemake --cores 2")
 
 
-def _hints(recording: "Recording", settings: Settings) -> Iterator[str]:
-    """What is better known before a long fit than after it."""
-    from stochlag.mechanics.instruments import Channel
-
-    if "time" not in recording.units:
-        yield "The time has no unit. To have frequencies in Hz, give its column one: for a column t, units={t:s}."
-    if len(recording.coordinates) == 1:
-        return
-    has_roles = settings.coordinates or settings.accelerations or settings.inputs or settings.angles
-    if recording.channels == recording.coordinates and not has_roles:
-        yield "If one of these is no position, stop now, and name it in inputs=[…], accelerations=[…] or angles=[…]."
-    are_accelerations = all(Channel.named(name, recording.coordinates).order == 2 for name in recording.channels)
-    if are_accelerations and settings.estimator == "auto" and not settings.band:
-        yield "If the fit takes minutes and you want only a structure's modes, use estimator=spectral."
+def _files_and_settings(words: Sequence[str]) -> tuple[list[str], Settings]:
+    files, changes = _split(words)
+    settings = Settings.of(changes)
+    if not files:
+        raise StochlagError("no file is named; give one before the settings")
+    return files, settings
 
 
 def _split(words: Sequence[str]) -> tuple[list[str], dict]:
-    """Files, and settings. A file's name may hold an equals sign."""
+    """Return the files and the settings among some words. A file's name may hold an equals sign."""
     is_setting = [bool(re.match(r"[^/\\=]+=", word)) and not os.path.lexists(word) for word in words]
     settings = [word for word, flag in zip(words, is_setting, strict=True) if flag]
     return [word for word, flag in zip(words, is_setting, strict=True) if not flag], parse_overrides(settings)

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from stochlag.data.readers.headers import Header
+from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.units import seconds_in
 from stochlag.errors import StochlagError
 
@@ -40,6 +40,17 @@ def seconds_of(values: np.ndarray, header: Header) -> tuple[np.ndarray, str]:
     if np.abs(wide[known]).max() > _LATEST:
         raise StochlagError(f"the time {header.text!r} holds a number beyond {_LATEST:g}; mend it, or give rate=HZ")
     return (wide - wide[known][0]).astype(float) * (seconds or 1.0), unit if seconds else ""
+
+
+def note_on_unit(found: str, written: str, word: str) -> str:
+    """Return the end of the note on a clock: the unit that was `found`, or else the setting that would give it one.
+
+    `written` is the unit in its header, and `word` names the clock in a setting.
+    """
+    if found:
+        return f", in {found}"
+    fault = "whose unit is not understood, so its numbers stay as they are" if written else "with no unit"
+    return f", {fault}; for frequencies in Hz, give it one, as in units={{{word}:s}}"
 
 
 def epoch_of(values: np.ndarray, unit: str) -> float:

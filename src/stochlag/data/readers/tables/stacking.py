@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochlag.data.readers.headers import Header
+from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import Variable
@@ -37,6 +37,7 @@ def stacked(tables: Sequence[Table]) -> Table:
         rate=rate,
         stated=_stated_by_run(tables),
         matrices=first.matrices,
+        is_stacked=True,
     )
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochlag.data.readers.headers import Header
-from stochlag.data.readers.labels import UNIT_WORDS
+from stochlag.data.readers.headers.header import Header
+from stochlag.data.readers.headers.labels import UNIT_WORDS
 from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.spelling import order_of_unit
-from stochlag.data.readers.tables.preamble import stated_rate
+from stochlag.data.readers.tables.preamble import rate_in_rows
 from stochlag.data.readers.variables import Variable
 from stochlag.errors import StochlagError
 
@@ -43,6 +43,7 @@ class Table:
     stated: Sequence[Variable] = ()  # numbers that stand outside the columns: one for all runs, or one for each
     matrices: Mapping[str, list[str]] = field(default_factory=dict)  # the headers of each matrix's columns
     epoch: float = 0.0  # seconds from 1970 to the table's time 0, where the format states that
+    is_stacked: bool = False  # whether its last column numbers the records, and is not in the file
 
     def line(self, row: int) -> str:
         return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
@@ -144,7 +145,7 @@ def table_of(
     check_size(frame.shape[1], frame.size)
     frame = frame.set_axis(range(frame.shape[1]), axis=1)
     beside = _notes_beside(frame, decimal)
-    rate = stated_rate([*above, *frame[beside].iloc[:_LONGEST_NOTE].to_numpy().tolist()])
+    rate = rate_in_rows([*above, *frame[beside].iloc[:_LONGEST_NOTE].to_numpy().tolist()])
     if beside:
         frame = frame.copy()
         frame[beside] = np.nan
