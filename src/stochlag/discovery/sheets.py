@@ -120,10 +120,11 @@ def _account(recording: Recording, pilot: Pilot) -> dict[str, Any]:
     start = int(np.isfinite(on_the_body[name] + on_the_body[f"{name}_t"]).sum(axis=1).argmax())
     motion, is_rim = np.nanvar(on_the_body[name], axis=0), ~binary_erosion(body)[body]
     notes = [*recording.notes, *([] if body.all() else [f"the body covers {body.sum()} of the {body.size} sensors"])]
+    readings = {state: values[np.isfinite(values)] for state, values in on_the_body.items()}
     return data_account(recording, averaging.frame_step, notes) | {
-        "range": {state: [float(np.nanmin(values)), float(np.nanmax(values))] for state, values in on_the_body.items()},
-        "mean": {state: float(np.nanmean(values)) for state, values in on_the_body.items()},
-        "spread": {state: float(np.nanstd(values)) for state, values in on_the_body.items()},
+        "range": {state: [float(values.min()), float(values.max())] for state, values in readings.items()},
+        "mean": {state: float(values.mean()) for state, values in readings.items()},
+        "spread": {state: float(values.std()) for state, values in readings.items()},
         "start": {"time": [float(first.time[start])]}
         | {state: [np.nan_to_num(values[start]).tolist()] for state, values in states.items()},
         "space": recording.places["x"].tolist(),

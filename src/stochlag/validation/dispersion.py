@@ -63,7 +63,8 @@ class Dispersion:
         amplitudes, sums = [], []
         stretches = (averaging.rows(batch, run) for batch in recording.batches() for run in range(len(batch)))
         for rows in islice(stretches, _MOST_STRETCHES):
-            amplitudes.append(_signals(rows, pulls, laplacian) @ waves)
+            signals = _signals(rows, pulls, laplacian)
+            amplitudes.append(signals @ waves.real + 1j * (signals @ waves.imag))
             sums.append(Sums.of_rows(rows))
             if sum(part.shape[1] for part in amplitudes) >= _ENOUGH_STEPS:
                 break
@@ -132,9 +133,10 @@ def _waves(patches: Patches) -> np.ndarray:
 
 def _signals(rows: Rows, pulls: np.ndarray, laplacian: np.ndarray) -> np.ndarray:
     """Return the acceleration, the force, ∇²u and u; and from before the noise, u and its change."""
-    sides, instruments = rows.sides[rows.is_whole], rows.instruments[rows.is_whole]
-    force, curvature = pulls @ sides[:, 1:], laplacian @ sides[:, 1:]
-    return np.array([sides[:, 0], force, curvature, sides[:, 1], instruments[:, 0], instruments[:, len(pulls)]])
+    acceleration, shapes = rows.sides[..., 0], rows.sides[..., 1:]
+    force, curvature = np.moveaxis(shapes @ np.column_stack([pulls, laplacian]), 2, 0)
+    earlier, change = rows.instruments[..., 0], rows.instruments[..., len(pulls)]
+    return np.array([acceleration, force, curvature, shapes[..., 0], earlier, change])[:, rows.is_whole]
 
 
 def _frequencies(*signals: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The warnings of a sheet's fit."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def _of_the_regions(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Iter
     thirds = [np.digitize(axis, np.linspace(axis.min(), axis.max(), _REGIONS + 1)[1:-1]) for axis in centres]
     region = _REGIONS * thirds[0] + thirds[1]
     instrument = np.r_[pulls, np.zeros(len(pulls))]
-    moments = instrument @ sums.by_patch
+    moments = pulls @ sums.by_patch
     misses, forces = moments @ np.r_[1, -pulls], moments[:, 1:] @ pulls
     lagged = sums.residual_autocovariance(pulls) * (sums.instruments @ instrument @ instrument)
     variance_a_force = abs(2 * lagged.sum() - lagged[0]) / abs(forces.sum())
@@ -77,9 +78,11 @@ def _of_the_regions(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Iter
 
 def _of_the_noises_strength(pilot: Pilot, averaging: Averaging, pulls: np.ndarray) -> Iterator[Caution]:
     """Compare the residuals after the larger half of the displacements with those after the smaller half."""
-    rows = averaging.rows(pilot.first, 0)
-    squares = (np.r_[1, -pulls] @ rows.sides[rows.is_whole]) ** 2
-    displacements = rows.instruments[rows.is_whole, 0]
+    force = averaging.forces.summed(pulls)
+    rows = replace(averaging, forces=force).rows(pilot.first, 0)
+    residuals = rows.sides @ np.r_[1, -force.shares[:, 0]]
+    squares = residuals[rows.is_whole] ** 2
+    displacements = rows.instruments[rows.is_whole, :, 0]
     sizes = np.abs(displacements - displacements.mean(axis=0))
     is_large = sizes > np.median(sizes)
     ratio = squares[is_large].mean() / squares[~is_large].mean()

@@ -91,10 +91,15 @@ def _best_subset(
         return penalty(len(candidates), false_alarm) + term.surcharge + whole * RESOLUTION**2
 
     kept = [candidates.index(term) for term in library.kept]
-    best = []
+    lowest, best = np.inf, frozenset[int]()
     for left_out in product(*(([isotropic], general) for isotropic, general in laws(name))):
         barred = {term for terms in left_out for term in terms} - {*library.kept} | {*library.fixed}
         prices = np.array([np.inf if term in barred else price(term) for term in candidates])
-        for start in ([], regression.independent(np.flatnonzero(np.isfinite(prices)).tolist())):
-            best.append(regression.best_subsets(prices, kept, start)[0])
-    return sorted(min(best, key=lambda found: found[0])[1])
+        allowed = regression.independent(np.flatnonzero(np.isfinite(prices)).tolist())
+        if regression.moves(allowed).misfit > lowest:  # even with all their terms for free, these laws would lose
+            continue
+        for start in ([], allowed):
+            cost, subset = regression.best_subsets(prices, kept, start)[0]
+            if cost < lowest:
+                lowest, best = cost, subset
+    return sorted(best)

@@ -44,31 +44,61 @@ class Patches:
         )
         return np.array(np.meshgrid(x, y, indexing="ij"))[:, self.fits]
 
+    def on_the_body(self, frames: np.ndarray) -> np.ndarray:
+        """Return `frames`, with zero at the sensors that no patch covers."""
+        return frames if self.covered.all() else np.where(self.covered, frames, 0)
+
     def averages(self, frames: np.ndarray, derivatives: Sequence[Orders]) -> list[np.ndarray]:
-        """Return each derivative of `frames` under each patch, over (frame, patch)."""
-        rows = frames.reshape(-1, frames.shape[-1])
-        over_y = {j: (rows @ self._along_y[j].T).reshape(*frames.shape[:2], -1) for j in {j for _, j in derivatives}}
-        return [(self._along_x[i] @ over_y[j])[:, self.fits] for i, j in derivatives]
+        """Return each derivative of `frames` under each patch, over (frame, patch). `orthonormal` completes them."""
+        along_x, along_y = self._weights
+        orders = sorted({i for i, _ in derivatives})
+        over_x = along_x[orders].reshape(-1, frames.shape[1]) @ frames  # one large product is quicker than several
+        by_order = dict(zip(orders, np.split(over_x, len(orders), axis=1), strict=True))
+        over_both = [
+            (by_order[i].reshape(-1, frames.shape[2]) @ along_y[j].T).reshape(len(frames), -1) for i, j in derivatives
+        ]
+        return over_both if self._is_rectangle else [values[:, self.fits.ravel()] for values in over_both]
+
+    def orthonormal(self, averages: np.ndarray) -> np.ndarray:
+        """Return `averages`, which are over (…, patch), as they are under orthonormal patches."""
+        if self._is_rectangle:
+            return averages
+        return (averages.reshape(-1, len(self)) @ self.whitening).reshape(averages.shape)
 
     @cached_property
     def whitening(self) -> np.ndarray:
         """The matrix that makes the patches orthonormal, so that white noise stays white. Each stays in its place."""
-        values, vectors = np.linalg.eigh(self._overlaps((0, 0), (0, 0)))
-        return vectors / np.sqrt(values) @ vectors.T
+        in_x, in_y = np.nonzero(self.fits)
+        along_x, along_y = self._along_x[0, in_x], self._along_y[0, in_y]
+        return _inverse_root((along_x @ along_x.T) * (along_y @ along_y.T))
 
     def mean_overlap(self, first: Orders, second: Orders) -> float:
         """Return the mean product of two derivatives of white noise of unit variance, under an orthonormal patch."""
-        return float(np.sum(self._inverse_overlaps * self._overlaps(first, second)) / len(self))
+        return float(self._mean_overlaps[first[0], second[0], first[1], second[1]])
 
     @cached_property
-    def _inverse_overlaps(self) -> np.ndarray:
-        return self.whitening @ self.whitening
+    def _is_rectangle(self) -> bool:
+        return bool(self.fits.all())
 
-    def _overlaps(self, first: Orders, second: Orders) -> np.ndarray:
-        rows, columns = np.nonzero(self.fits)
-        along_x = self._along_x[first[0]] @ self._along_x[second[0]].T
-        along_y = self._along_y[first[1]] @ self._along_y[second[1]].T
-        return along_x[np.ix_(rows, rows)] * along_y[np.ix_(columns, columns)]
+    @cached_property
+    def _weights(self) -> list[np.ndarray]:
+        """The bumps along each axis. On a rectangle the whitening splits by axis too, so they take it on at no cost."""
+        axes = [self._along_x, self._along_y]
+        return [_inverse_root(bumps[0] @ bumps[0].T) @ bumps for bumps in axes] if self._is_rectangle else axes
+
+    @cached_property
+    def _mean_overlaps(self) -> np.ndarray:
+        """Over the two orders in x, and then the two in y: tr(W² Xᵢ Xⱼᵀ ⊗ Yₖ Yₗᵀ) / n, for the bumps X and Y."""
+        inverse = np.zeros((self.fits.size, self.fits.size))
+        inverse[np.ix_(self.fits.ravel(), self.fits.ravel())] = self.whitening @ self.whitening
+        in_x, in_y = (np.einsum("ias,jbs->ijab", bumps, bumps) for bumps in (self._along_x, self._along_y))
+        by_bump = inverse.reshape(*self.fits.shape, *self.fits.shape)
+        return np.einsum("ijab,acbd,klcd->ijkl", in_x, by_bump, in_y, optimize=True) / len(self)
+
+
+def _inverse_root(overlaps: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(overlaps)
+    return vectors / np.sqrt(values) @ vectors.T
 
 
 def ever_wider(places: Sequence[np.ndarray], body: np.ndarray) -> Iterator[Patches]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.sheets.noise import noise_of
 from stochlag.estimation.sheets.patches import ever_wider
-from stochlag.estimation.sheets.rows import Averaging
+from stochlag.estimation.sheets.rows import Averaging, Rows
 from stochlag.estimation.sheets.sums import Sums
 from stochlag.estimation.sheets.terms import Forces
 from stochlag.mechanics.domain import PLANE
@@ -24,6 +25,8 @@ _CAMERAS_NOISE = -0.3  # a correlation of second differences: it is −2/3 for t
 _NOISY_VELOCITIES = -0.02  # a correlation ρ of the residuals shifts a shaken sheet's friction by the share 2ρ
 _WRONG_VELOCITIES = 0.05  # of the displacement's change
 
+_CHOSEN: "WeakKeyDictionary[Recording, Pilot]" = WeakKeyDictionary()
+
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
@@ -34,7 +37,14 @@ class Pilot:
     velocities_fault: str = ""  # why they are set aside
 
     @classmethod
-    def of(cls, recording: Recording) -> Self:
+    def of(cls, recording: Recording) -> "Pilot":
+        """Return the choice for a recording. It is made once, since the fit, the verdict and the report all need it."""
+        if recording not in _CHOSEN:
+            _CHOSEN[recording] = cls._chosen_for(recording)
+        return _CHOSEN[recording]
+
+    @classmethod
+    def _chosen_for(cls, recording: Recording) -> Self:
         """Take the narrowest patches whose waves the frames can follow, and whose random force shows.
 
         Wider ones see only longer waves. These are slower, and larger beside a camera's noise.
@@ -59,16 +69,17 @@ class Pilot:
 
     @classmethod
     def _trial(cls, first: Batch, averaging: Averaging) -> Self:
-        sums = _sums(averaging, first)
-        fault = _fault_of_the_velocities(averaging, first, sums) if averaging.has_velocities else ""
+        rows = averaging.rows(first, 0)
+        sums = _sums(rows)
+        fault = _fault_of_the_velocities(rows, sums, averaging.step) if averaging.has_velocities else ""
         if fault:
             averaging = replace(averaging, has_velocities=False)
-            sums = _sums(averaging, first)
+            sums = _sums(averaging.rows(first, 0))
         while not averaging.has_velocities and len(first.time) >= 2 * averaging.frames_to_a_mean * _FEWEST_STEPS:
             if not _calls_for_longer_means(averaging, sums):
                 break
             averaging = replace(averaging, frames_to_a_mean=2 * averaging.frames_to_a_mean)
-            sums = _sums(averaging, first)
+            sums = _sums(averaging.rows(first, 0))
         # A wave that turns by ωh in a step has the correlation cos ωh.
         pulls = sums.pulls_of_all_shapes()
         force, noise = sums.autocovariance(np.r_[0, pulls]), noise_of(averaging, sums, pulls)
@@ -76,8 +87,8 @@ class Pilot:
         return cls(first, averaging, turn, noise.variance_error / noise.variance if noise.variance else np.inf, fault)
 
 
-def _sums(averaging: Averaging, first: Batch) -> Sums:
-    sums = Sums.of(averaging, first)
+def _sums(rows: Rows) -> Sums:
+    sums = Sums.of_rows(rows)
     if not sums.smoothed_count:
         raise StochlagError(
             "too few frames in a row have a reading in every cell of the body; fill the gaps, or make the cells "
@@ -103,12 +114,11 @@ def _turn_of_all_waves(averaging: Averaging, pulls: np.ndarray) -> float:
     return float(abs(fourth_power) ** 0.25 * averaging.step)
 
 
-def _fault_of_the_velocities(averaging: Averaging, first: Batch, sums: Sums) -> str:
+def _fault_of_the_velocities(rows: Rows, sums: Sums, step: float) -> str:
     """Return why the velocities cannot be used, or nothing."""
-    rows = averaging.rows(first, 0)
     is_pair = rows.is_whole[1:] & rows.is_whole[:-1]
-    change = np.diff(rows.instruments[:, 0], axis=0)[is_pair] / averaging.step
-    mean_velocity = rows.sides[:-1, 2][is_pair]
+    change = np.diff(rows.instruments[..., 0], axis=0)[is_pair] / step
+    mean_velocity = rows.sides[:-1, :, 2][is_pair]
     if not abs(np.sum(change * mean_velocity) / np.sum(mean_velocity**2) - 1) <= _WRONG_VELOCITIES:
         return "the velocities are not the displacement's rate of change"
     residuals = sums.residual_autocovariance(sums.pulls_of_all_shapes())

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
 from stochlag.data.recording import Batch
@@ -33,21 +34,22 @@ SECOND_DIFFERENCE: Stencil = {-1: 1, 0: -2, 1: 1}
 UNDER_A_TRIANGLE: Stencil = {-2: -1 / 240, -1: 24 / 240, 0: 194 / 240, 1: 24 / 240, 2: -1 / 240}
 _OVER_A_STEP: Stencil = {-2: 11 / 1440, -1: -93 / 1440, 0: 802 / 1440, 1: 802 / 1440, 2: -93 / 1440, 3: 11 / 1440}
 _RATE_UNDER_A_TRIANGLE: Stencil = {-2: 1 / 24, -1: -14 / 24, 1: 14 / 24, 2: -1 / 24}
-_FIRST_DIFFERENCE: Stencil = {0: -1, 1: 1}
+_FOURTH_DIFFERENCE = np.array([1.0, -4, 6, -4, 1])
 MARGIN = 3  # steps to each side that a row needs
 
-_VALUES_AT_ONCE = 2**16  # they stay in the cache
+_VALUES_AT_ONCE = 2**17  # they stay in the cache
 _GLITCH, _NEIGHBOURS = 10.0, 31  # times the median roughness of so many frames. Four patches reach it once in 10⁶
 _JITTER = 0.05  # of a step
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Each array is over (time, …, patch). It is zero at the times that an empty cell or a glitch has spoilt."""
+    """Each array is over (time, patch, …). It is zero at the times that an empty cell or a glitch has spoilt."""
 
     sides: np.ndarray  # the acceleration, and then each shape of the forces
     instruments: np.ndarray  # each shape, and then each shape's change
     is_whole: np.ndarray  # over time
+    share_noise: bool  # whether neighbours in time do, as second differences do
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,28 +70,34 @@ class Averaging:
         """Return the rows of one of a batch's realizations."""
         shapes = self._in_even_steps(batch.time, _without_glitches(self._under_the_patches(batch, run)))
         count = max(len(shapes) - 2 * MARGIN, 0)
-        is_read = np.isfinite(shapes).all(axis=(1, 2))
+        is_read = np.isfinite(shapes[:, 0]).all(axis=1)  # the whitening takes a NaN to every patch
         is_whole = np.all([is_read[k : k + count] for k in range(2 * MARGIN + 1)], axis=0)
 
-        def weighted(values: np.ndarray, stencil: Stencil) -> np.ndarray:
-            total = np.zeros((count, *values.shape[1:]))
-            for shift, weight in stencil.items():
-                total += weight * values[MARGIN + shift : MARGIN + shift + count]
-            return total
+        def shifted(values: np.ndarray, steps: int) -> np.ndarray:
+            return values[MARGIN + steps : MARGIN + steps + count]
 
-        u, u_t, h = shapes[:, 0], shapes[:, 1], self.step
+        def weighted(values: np.ndarray, stencil: Stencil) -> np.ndarray:
+            weights = np.array([stencil.get(steps, 0.0) for steps in range(-MARGIN, MARGIN + 1)])
+            return moving_sums(values, weights)
+
+        u, u_t, h = shapes[..., 0], shapes[..., 1], self.step
+        _, patches, size = shapes.shape
+        sides = np.empty((count, patches, 1 + size))
+        acceleration, forces = sides[..., 0], sides[..., 1:]
         if self.has_velocities:
-            acceleration, forces = weighted(u_t, _FIRST_DIFFERENCE) / h, weighted(shapes, _OVER_A_STEP)
+            acceleration[:] = (shifted(u_t, 1) - shifted(u_t, 0)) / h
+            forces[:] = weighted(shapes, _OVER_A_STEP)
             latest = 0
         else:
-            acceleration, forces = weighted(u, SECOND_DIFFERENCE) / h**2, weighted(shapes, UNDER_A_TRIANGLE)
-            forces[:, 1] = weighted(u, _RATE_UNDER_A_TRIANGLE) / h
+            acceleration[:] = weighted(u, SECOND_DIFFERENCE) / h**2
+            forces[:] = weighted(shapes, UNDER_A_TRIANGLE)
+            forces[..., 1] = weighted(u, _RATE_UNDER_A_TRIANGLE) / h
             latest = -2  # the camera's noise of the frame after it is in the row
-        sides = np.concatenate([acceleration[:, None], forces], axis=1)
-        before, change = weighted(shapes, {latest: 1}), weighted(shapes, {latest: 1, latest - 1: -1})
-        instruments = np.concatenate([before, change], axis=1)
+        instruments = np.empty((count, patches, 2 * size))
+        instruments[..., :size] = shifted(shapes, latest)
+        np.subtract(shifted(shapes, latest), shifted(shapes, latest - 1), out=instruments[..., size:])
         sides[~is_whole] = instruments[~is_whole] = 0
-        return Rows(sides, instruments, is_whole)
+        return Rows(sides, instruments, is_whole, share_noise=not self.has_velocities)
 
     @cached_property
     def slopes(self) -> dict[int, tuple[int, ...]]:
@@ -98,25 +106,27 @@ class Averaging:
         return {number: orders[shape] for number, shape in enumerate(self.forces.shapes) if shape in orders}
 
     def _under_the_patches(self, batch: Batch, run: int) -> np.ndarray:
-        """Return each shape over (frame, shape, patch). A frame with an empty cell under a patch is NaN."""
+        """Return each shape over (frame, patch, shape). A frame with an empty cell under a patch is NaN."""
         patches, name, shapes = self.patches, self.forces.name, self.forces.shapes
         read = [symbol(name), velocity(name)] if self.has_velocities else [symbol(name)]
         local = [number for number in range(1 if self.has_velocities else 2, len(shapes)) if number not in self.slopes]
         if not self.has_velocities and any(shape.has(velocity(name)) for shape in shapes[2:]):
             raise StochlagError(f"only a viscous friction can be fitted with no good {name}_t; leave out the others")
         places = dict(zip(PLANE.places, np.ix_(*patches.places), strict=True))
-        averages = np.zeros((len(batch.time), len(shapes), len(patches)))
+        averages = np.empty((len(batch.time), len(patches), len(shapes)))
         at_once = max(_VALUES_AT_ONCE // patches.body.size, 1)
         for first in range(0, len(batch.time), at_once):
             during = slice(first, first + at_once)
-            state = {signal: np.where(patches.covered, batch.signals[signal.name][run, during], 0) for signal in read}
+            state = {signal: patches.on_the_body(batch.signals[signal.name][run, during]) for signal in read}
             u = state[symbol(name)]
-            for number, values in zip(self.slopes, patches.averages(u, list(self.slopes.values())), strict=True):
-                averages[during, number] = values
+            found = np.zeros((len(shapes), len(u), len(patches)))
+            found[list(self.slopes)] = patches.averages(u, list(self.slopes.values()))
             for number in local:
-                values = np.broadcast_to(evaluate(shapes[number], state | places), u.shape)
-                (averages[during, number],) = patches.averages(values, [(0, 0)])
-        return (averages.reshape(-1, len(patches)) @ patches.whitening).reshape(averages.shape)
+                values = evaluate(shapes[number], state | places)
+                frames = np.broadcast_to(values, np.broadcast_shapes(np.shape(values), u[:1].shape))  # one, if steady
+                (found[number],) = patches.averages(frames, [(0, 0)])
+            averages[during] = patches.orthonormal(found).transpose(1, 2, 0)
+        return averages
 
     def _in_even_steps(self, time: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Return the means of frames, with NaN where a frame was dropped."""
@@ -130,14 +140,26 @@ class Averaging:
             spread_out = np.full((slots[-1] + 1, *values.shape[1:]), np.nan)
             spread_out[slots] = values
             values = spread_out
+        if self.frames_to_a_mean == 1:
+            return values
         count = len(values) // self.frames_to_a_mean
         return values[: count * self.frames_to_a_mean].reshape(count, self.frames_to_a_mean, *values.shape[1:]).mean(1)
+
+
+def moving_sums(values: np.ndarray, weights: np.ndarray, stride: int = 1) -> np.ndarray:
+    """Return Σₖ weights[k] · values[t + k], at every `stride`-th time t from which all the weights find a value."""
+    if len(values) < len(weights):
+        return values[:0]
+    flat = np.ascontiguousarray(values).reshape(len(values), -1)
+    windows = sliding_window_view(flat, len(weights), axis=0)[::stride]
+    return (windows @ weights).reshape(-1, *values.shape[1:])
 
 
 def _without_glitches(shapes: np.ndarray) -> np.ndarray:
     """Make those frames NaN in which u or u_t is far rougher in time than in the frames around them."""
     if len(shapes) > _NEIGHBOURS:
-        roughness = np.nan_to_num(np.sum(np.diff(shapes[:, :2], 4, axis=0) ** 2, axis=2))
+        differences = moving_sums(shapes[..., :2].transpose(0, 2, 1), _FOURTH_DIFFERENCE)
+        roughness = np.nan_to_num(np.einsum("tsp,tsp->ts", differences, differences))
         usual = median_filter(roughness, (_NEIGHBOURS, 1))
         shapes[2:-2][((roughness > _GLITCH * usual) & (usual > 0)).any(axis=1)] = np.nan
     return shapes

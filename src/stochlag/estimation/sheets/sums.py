@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from stochlag.data.recording import Batch
-from stochlag.estimation.sheets.rows import Averaging, Rows
+from stochlag.estimation.sheets.rows import Averaging, Rows, moving_sums
 
 LAGS = 4  # a camera's noise reaches two rows ahead, and the next lag shows what else is left
-SMOOTHING = (
-    np.sin(np.pi * np.arange(1, 10) / 10) ** 2 / 5
-)  # weights in time, under which a camera's noise nearly cancels
+# Weights in time, under which a camera's noise nearly cancels
+SMOOTHING = np.sin(np.pi * np.arange(1, 10) / 10) ** 2 / 5
+_SMOOTHED_EVERY = 3  # rows. Those between would add little
 _FOLDS, _ROWS_A_TURN = 16, 24  # stretches of time go to the folds in turn
 
 
@@ -23,7 +23,7 @@ class Sums:
     sides: np.ndarray  # their products, over (lag, side, side)
     instruments: np.ndarray  # over (lag, instrument, instrument)
     by_fold: np.ndarray  # over (fold, instrument, side)
-    by_patch: np.ndarray  # over (patch, instrument, side)
+    by_patch: np.ndarray  # over (patch, instrument, side), for the instruments that are the shapes themselves
     smoothed_count: float
     smoothed: np.ndarray  # the products of the smoothed sides, over (side, side)
 
@@ -33,23 +33,33 @@ class Sums:
 
     @classmethod
     def of_rows(cls, rows: Rows) -> Self:
-        sides, instruments, count = rows.sides, rows.instruments, len(rows.is_whole)
+        sides, instruments, is_whole = rows.sides, rows.instruments, rows.is_whole
+        count, patches, size = instruments.shape
+        pairs = [np.sum(is_whole[lag:] & is_whole[: max(count - lag, 0)]) for lag in range(LAGS)]
 
-        def lagged(values: np.ndarray) -> np.ndarray:
-            flat = values.transpose(0, 2, 1).reshape(-1, values.shape[1])
-            shifts = [min(lag, count) * values.shape[2] for lag in range(LAGS)]
-            products = np.array([flat[shift:].T @ flat[: len(flat) - shift] for shift in shifts])
-            return (products + products.transpose(0, 2, 1)) / 2
+        by_fold = np.zeros((_FOLDS, size, sides.shape[2]))
+        for turn, first in enumerate(range(0, count, _ROWS_A_TURN)):
+            during = slice(first, first + _ROWS_A_TURN)
+            by_fold[turn % _FOLDS] += _products(instruments[during], sides[during])
+        by_patch = instruments[..., : size // 2].transpose(1, 2, 0) @ sides.transpose(1, 0, 2)
 
-        by_fold = np.zeros((_FOLDS, instruments.shape[1], sides.shape[1]))
-        np.add.at(by_fold, np.arange(count) // _ROWS_A_TURN % _FOLDS, instruments @ sides.transpose(0, 2, 1))
-        by_patch = np.ascontiguousarray(instruments.T) @ np.ascontiguousarray(sides.transpose(2, 0, 1))
-        counts = lagged(rows.is_whole[:, None, None].astype(float)).ravel() * sides.shape[2]
-        windows = np.arange(0, count + 1 - len(SMOOTHING), 3)[:, None] + np.arange(len(SMOOTHING))
-        windows = windows[rows.is_whole[windows].all(axis=1)]
-        smoothed = np.sum([weight * sides[times] for weight, times in zip(SMOOTHING, windows.T, strict=True)], axis=0)
-        products = np.tensordot(smoothed, smoothed, ((0, 2), (0, 2)))
-        return cls(counts, lagged(sides), lagged(instruments), by_fold, by_patch, smoothed[:, 0].size, products)
+        if rows.share_noise:
+            of_instruments = _lagged_products(instruments)
+        else:
+            # The later lags then weigh a few per cent at most, and the instruments change little over them.
+            of_instruments = np.array([_products(instruments, instruments)] * LAGS)
+
+        spoilt = moving_sums(~is_whole, SMOOTHING, _SMOOTHED_EVERY)
+        smoothed = moving_sums(sides, SMOOTHING, _SMOOTHED_EVERY)[spoilt == 0]
+        return cls(
+            counts=patches * np.array(pairs, dtype=float),
+            sides=_lagged_products(sides),
+            instruments=of_instruments,
+            by_fold=by_fold,
+            by_patch=by_patch,
+            smoothed_count=patches * len(smoothed),
+            smoothed=_products(smoothed, smoothed),
+        )
 
     def __add__(self, other: Self) -> Self:
         return type(self)(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
@@ -83,3 +93,14 @@ class Sums:
         lengths = np.linalg.norm(moments[:, 1:], axis=0)
         lengths[lengths == 0] = 1
         return np.linalg.lstsq(moments[:, 1:] / lengths, moments[:, 0], rcond=1e-8)[0] / lengths
+
+
+def _products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return Σ first · secondᵀ, over the times and the patches."""
+    return first.reshape(-1, first.shape[2]).T @ second.reshape(-1, second.shape[2])
+
+
+def _lagged_products(values: np.ndarray) -> np.ndarray:
+    """Return the symmetric part of Σₜ vₜ₊ₗ vₜᵀ, for each lag l."""
+    products = np.array([_products(values[lag:], values[: max(len(values) - lag, 0)]) for lag in range(LAGS)])
+    return (products + products.transpose(0, 2, 1)) / 2

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -80,7 +81,13 @@ class Forces:
         shapes = tuple(dict.fromkeys([symbol(name), velocity(name), *(shape for force in each for shape in force)]))
         return cls(name, shapes, np.array([[force.get(shape, 0.0) for force in each] for shape in shapes]))
 
+    def summed(self, pulls: np.ndarray) -> "Forces":
+        """Return the one force that has these coefficients of the shapes, without the shapes that it does not need."""
+        needed = [number for number, pull in enumerate(pulls) if pull or number < 2]
+        return Forces(self.name, tuple(self.shapes[number] for number in needed), pulls[needed, None])
 
+
+@lru_cache(maxsize=256)
 def _summands(name: str, part: str, expression: sp.Expr) -> dict[sp.Expr, float]:
     lagrangian, dissipation = (expression if part == own else sp.S.Zero for own in (Part.LAGRANGIAN, Part.DISSIPATION))
     (force,) = forces(lagrangian, dissipation, [name], domain=PLANE)
