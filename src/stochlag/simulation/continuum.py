@@ -53,6 +53,16 @@ def modes(space: np.ndarray, ends: Sequence[str], mass: Profile, stiffness: Sequ
     return Modes(free, 1 / values - shift, values / peaks**2, shapes[nodes] / peaks)
 
 
+def free_rotation(squares: np.ndarray, time: float) -> np.ndarray:
+    """Return cos ωt, sin ωt / ω and −ω sin ωt for each ω². With these, a free mode's amplitude a and rate b turn:
+
+    a ← a cos ωt + b sin ωt / ω,    b ← b cos ωt − a ω sin ωt.
+    """
+    angle = np.sqrt(squares + 0j) * time  # imaginary for a mode that is unstable
+    sine_over_omega = (np.sinc(angle / np.pi) * time).real
+    return np.array([np.cos(angle).real, sine_over_omega, -squares * sine_over_omega])
+
+
 def _held(ends: Sequence[str], points: int, bends: bool) -> list[int]:
     """The unknowns that the ends keep at zero. Only what resists bending can have its slope held."""
     held = []

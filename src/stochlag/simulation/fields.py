@@ -12,7 +12,7 @@ from stochlag.errors import StochlagError
 from stochlag.mechanics.formula import symbol, text_of
 from stochlag.mechanics.model import Model, Part, Term
 from stochlag.mechanics.variation import SPACE, forces, slopes, velocity
-from stochlag.simulation.continuum import modes
+from stochlag.simulation.continuum import free_rotation, modes
 from stochlag.simulation.experiment import Experiment, Signal, array_function, function_of
 from stochlag.statespace.assembly import state_space_of
 from stochlag.statespace.system import Equations
@@ -62,12 +62,7 @@ class Field:
         return max(int(np.ceil(step * np.sqrt(abs(self._squares[len(self._squares) // 4])) / _RESOLVED)), 1)
 
     def advance(self, states: np.ndarray, noise: np.ndarray, inputs: np.ndarray, h: float, samples: int) -> np.ndarray:
-        # In the time t = h/2, a mode's amplitude a and rate b turn by
-        #     a ← a cos ωt + b sin ωt / ω,    b ← b cos ωt − a ω sin ωt.
-        angle = np.sqrt(self._squares + 0j) * h / 2  # imaginary for a mode that is unstable
-        sine_over_omega = (np.sinc(angle / np.pi) * h / 2).real
-        rotation = np.array([np.cos(angle).real, sine_over_omega, -self._squares * sine_over_omega])
-        modal = rotation, self._to_nodes, self._to_modes
+        modal = free_rotation(self._squares, h / 2), self._to_nodes, self._to_modes
         a, b = states[..., self._free] @ self._to_modes
         out = np.empty((2, len(a), samples, self.normals))
         self._kernel.advance(a, b, modal, self._grid, self._numbers, noise, inputs, h, out)

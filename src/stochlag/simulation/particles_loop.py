@@ -50,6 +50,72 @@ def solve(mass: np.ndarray, vector: np.ndarray, first: int) -> None:
             vector[first + i] *= mass[i * (i + 3) // 2]
 
 
+@inline
+def increments(noise: np.ndarray, row: int, step: int, mixing: np.ndarray, h: float, wiener: np.ndarray) -> None:
+    """Set `wiener` to the N values of ΔW, and then those of ΔZ = ∫ W dt, from two standard normals ξ and η each.
+
+    ΔW = √h ξ,    ΔZ = h √h (ξ + η / √3) / 2
+    """
+    root = math.sqrt(h)
+    for i in range(N):
+        first, second = noise[row, step, i], noise[row, step, N + i]
+        if CORRELATED:
+            first = second = 0.0
+            for j in range(N):
+                first += mixing[i, j] * noise[row, step, j]
+                second += mixing[i, j] * noise[row, step, N + j]
+        wiener[i] = root * first
+        wiener[N + i] = root * h / 2 * (first + second * (1 / math.sqrt(3.0)))
+
+
+@inline
+def random_change(
+    y: np.ndarray,
+    driving: np.ndarray,
+    numbers: np.ndarray,
+    mass: np.ndarray,
+    acceleration: np.ndarray,
+    wiener: np.ndarray,
+    change: np.ndarray,
+) -> None:
+    """Set `change` to the terms of a step that hold the noise. `mass` has been factorized.
+
+    Δq = M⁻¹ σ ΔZ,    Δv = M⁻¹ (σ ΔW + the corrections of higher order)
+    """
+    sigma, kick, extra = scratch(PAIRS, PAIRS), scratch(PAIRS, PAIRS), scratch(N, N)
+    variances(y, driving, numbers, sigma)
+    for i in range(N):
+        sigma[i] = math.sqrt(max(sigma[i], 0.0))
+        sigma[N + i] = 1 / sigma[i] if sigma[i] > 0 else 0.0
+        kick[i], kick[N + i] = sigma[i] * wiener[i], sigma[i] * wiener[N + i]
+    solve(mass, kick, 0)
+    solve(mass, kick, N)
+    corrections(y, driving, numbers, acceleration, sigma, wiener, kick, extra)
+    solve(mass, extra, 0)
+    for i in range(POSITIONS):
+        change[i] = kick[N + i]
+    for i in range(N):
+        change[POSITIONS + i] = kick[i] + extra[i]
+
+
+@inline
+def add_a_stage(
+    stage: int, h: float, y: np.ndarray, acceleration: np.ndarray, probe: np.ndarray, change: np.ndarray
+) -> None:
+    """Add one of Runge–Kutta's four slopes k to `change`, and move `probe` to where the next is taken.
+
+    Δy = h (k₀ + 2 k₁ + 2 k₂ + k₃) / 6, with the slopes at y, y + h k₀ / 2, y + h k₁ / 2 and y + h k₂
+    """
+    weight = h / 6 if stage % 3 == 0 else h / 3
+    ahead = h / 2 if stage < 2 else h
+    for i in range(POSITIONS):
+        change[i] += weight * probe[POSITIONS + i]
+        probe[i] = y[i] + ahead * probe[POSITIONS + i]
+    for i in range(N):
+        change[POSITIONS + i] += weight * acceleration[i]
+        probe[POSITIONS + i] = y[POSITIONS + i] + ahead * acceleration[i]
+
+
 @jit
 def advance(
     states: np.ndarray,
@@ -62,14 +128,13 @@ def advance(
 ) -> None:
     """Step `states`, over (realization, state), and sample them into `out`, over (state, realization, time)."""
     substeps = noise.shape[1] // out.shape[2]
-    y, probe, total = scratch(S, S), scratch(S, S), scratch(S, S)
-    wiener, kick, sigma = scratch(PAIRS, PAIRS), scratch(PAIRS, PAIRS), scratch(PAIRS, PAIRS)
-    acceleration, extra = scratch(N, N), scratch(N, N)
-    mass, driving = scratch(MASSES, MASSES), scratch(DRIVING, DRIVING)
+    y, probe, change = scratch(S, S), scratch(S, S), scratch(S, S)
+    wiener, acceleration, mass = scratch(PAIRS, PAIRS), scratch(N, N), scratch(MASSES, MASSES)
+    driving = scratch(DRIVING, DRIVING)  # the inputs, their rates, and the step
     numbers = scratch(NUMBERS, NUMBERS)  # there nothing can change them, so their roots are taken once
     for i in range(NUMBERS):
         numbers[i] = given[i]
-    root, driving[2 * INPUTS] = math.sqrt(h), h
+    driving[2 * INPUTS] = h
     for sample in range(out.shape[2]):
         for step in range(sample * substeps, (sample + 1) * substeps):
             # Realizations take turns, so that the processor overlaps their chains of dependent operations.
@@ -81,15 +146,7 @@ def advance(
                     reset(probe, numbers, y)
                     for i in range(S):
                         probe[i] = y[i]
-                for i in range(N):  # ΔW, and ΔZ = ∫ W dt
-                    first, second = noise[row, step, i], noise[row, step, N + i]
-                    if CORRELATED:
-                        first = second = 0.0
-                        for j in range(N):
-                            first += mixing[i, j] * noise[row, step, j]
-                            second += mixing[i, j] * noise[row, step, N + j]
-                    wiener[i] = root * first
-                    wiener[N + i] = root * h / 2 * (first + second * (1 / math.sqrt(3.0)))
+                increments(noise, row, step, mixing, h, wiener)
 
                 for stage in range(4):  # Runge–Kutta's stages sum the terms that are free of noise
                     for i in range(INPUTS):
@@ -101,26 +158,7 @@ def advance(
                     if stage == 0:
                         for i in range(INPUTS):
                             driving[INPUTS + i] = (inputs[own, 2 * step + 2, i] - driving[i]) / h
-                        variances(y, driving, numbers, sigma)
-                        for i in range(N):
-                            sigma[i] = math.sqrt(max(sigma[i], 0.0))
-                            sigma[N + i] = 1 / sigma[i] if sigma[i] > 0 else 0.0
-                            kick[i], kick[N + i] = sigma[i] * wiener[i], sigma[i] * wiener[N + i]
-                        solve(mass, kick, 0)
-                        solve(mass, kick, N)
-                        corrections(y, driving, numbers, acceleration, sigma, wiener, kick, extra)
-                        solve(mass, extra, 0)
-                        for i in range(POSITIONS):
-                            total[i] = kick[N + i]
-                        for i in range(N):
-                            total[POSITIONS + i] = kick[i] + extra[i]
-                    weight = h / 6 if stage % 3 == 0 else h / 3
-                    ahead = h / 2 if stage < 2 else h
-                    for i in range(POSITIONS):
-                        total[i] += weight * probe[POSITIONS + i]
-                        probe[i] = y[i] + ahead * probe[POSITIONS + i]
-                    for i in range(N):
-                        total[POSITIONS + i] += weight * acceleration[i]
-                        probe[POSITIONS + i] = y[POSITIONS + i] + ahead * acceleration[i]
+                        random_change(y, driving, numbers, mass, acceleration, wiener, change)
+                    add_a_stage(stage, h, y, acceleration, probe, change)
                 for i in range(S):
-                    states[row, i] = out[i, row, sample] = y[i] + total[i]
+                    states[row, i] = out[i, row, sample] = y[i] + change[i]

@@ -12,6 +12,7 @@ from stochlag.mechanics.formula import symbol, text_of
 from stochlag.mechanics.model import Model, Part, normalized
 from stochlag.mechanics.series import evaluate
 from stochlag.mechanics.variation import velocity
+from stochlag.simulation.continuum import free_rotation
 from stochlag.simulation.experiment import Experiment
 
 _RESOLVED = 0.3  # radians a substep, of the smoothest sixteenth of the modes, which are those that a fit uses
@@ -58,14 +59,11 @@ class Sheet:
         return max(int(np.ceil(step * np.sqrt(square) / _RESOLVED)), 1)
 
     def advance(self, states: np.ndarray, noise: np.ndarray, inputs: np.ndarray, h: float, samples: int) -> np.ndarray:
-        # In the time t = h/2, a mode's amplitude a and rate b turn by
-        #     a ← a cos ωt + b sin ωt / ω,    b ← b cos ωt − a ω sin ωt.
         modes, substeps = self._modes, noise.shape[1] // samples
-        angle = np.sqrt(modes.squares + 0j) * h / 2  # imaginary for a mode that is unstable
-        cosine, sine_over_omega = np.cos(angle).real, (np.sinc(angle / np.pi) * h / 2).real
+        cosine, sine_over_omega, pull_back = free_rotation(modes.squares, h / 2)
 
         def turned(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-            return np.array([a * cosine + b * sine_over_omega, b * cosine - a * modes.squares * sine_over_omega])
+            return np.array([a * cosine + b * sine_over_omega, b * cosine + a * pull_back])
 
         modal = modes.of_nodes(states[..., self._free])
         out = np.zeros((*states.shape[:2], samples, *self._free.shape))
