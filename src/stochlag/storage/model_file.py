@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -125,45 +125,62 @@ def record_of(model: Model) -> dict[str, Any]:
 
 
 def model_of(record: dict[str, Any]) -> Model:
+    """Return the model that a record of `record_of` describes. Keys that an older release lacked may be missing."""
     if record["format"] != FORMAT:
         raise StochlagError(f"its format is {record['format']!r:.20}, and this release reads {FORMAT}; upgrade")
     coordinates, inputs = tuple(record["coordinates"]), tuple(record.get("inputs", ()))
     conditions = tuple(record.get("conditions", ()))
     parameters = {name: _parameter(entry) for name, entry in record.get("parameters", {}).items()}
-    states, own_names = record.get("states", {}), (*coordinates, *inputs, *conditions, *parameters)
-    if not coordinates or not all(name.isidentifier() for name in (*own_names, *states)):
-        raise StochlagError("its coordinates, inputs, conditions and parameters must be plain names; write it again")
     domain = Domain.of(record.get("dimensions") or bool(record.get("is_field")))
-    names = [*domain.state_names(coordinates), *driving_names(coordinates, inputs + conditions)]
-    if not set(states).isdisjoint([*names, *parameters]) or not set(record.get("state_formulas", ())) <= set(states):
-        raise StochlagError("each of its hidden states must have a name and a rate of its own; write it again")
-    names += states
-    correlation = [[float(value) for value in row] for row in record.get("noise_correlation") or ()]
-    correlated = any(value for i, row in enumerate(correlation) for value in row[:i])
+    names = _names(record, domain, coordinates, inputs + conditions, list(parameters))
     mixtures = tuple(_mixture(entry, coordinates + inputs) for entry in record.get("mixtures", ()))
-    mixed = [mixture.name for mixture in mixtures]
+    rates, rate_formulas = record.get("states", {}), record.get("state_formulas", {})
     return Model(
-        coordinates,
-        tuple(_term(entry, names, coordinates, list(parameters)) for entry in record["terms"]),
-        inputs,
-        tuple(record.get("angles", ())),
-        domain.is_field,
-        correlation if correlated else None,
-        record.get("covariance"),
-        record.get("sensor_noise", {}),
-        tuple(Caution(caution["code"], caution["message"]) for caution in record.get("warnings", ())),
-        record.get("details", {}),
-        tuple(name if name in mixed else Channel.named(name, coordinates).name for name in record.get("channels", ())),
-        tuple(map(_block, record.get("blocks", ()))),
-        mixtures,
-        parameters,
-        conditions,
-        _circle(record["circle"], coordinates) if record.get("circle") else None,
-        _verdict(record["verdict"]) if record.get("verdict") else None,
-        domain,
-        {name: parse(text, names) for name, text in states.items()},
-        {name: parse(text, names, parameters=parameters) for name, text in record.get("state_formulas", {}).items()},
+        coordinates=coordinates,
+        terms=tuple(_term(entry, names, coordinates, list(parameters)) for entry in record["terms"]),
+        inputs=inputs,
+        angles=tuple(record.get("angles", ())),
+        noise_correlation=_correlation(record.get("noise_correlation") or ()),
+        covariance=record.get("covariance"),
+        sensor_noise=record.get("sensor_noise", {}),
+        warnings=tuple(Caution(caution["code"], caution["message"]) for caution in record.get("warnings", ())),
+        details=record.get("details", {}),
+        channels=_channels(record.get("channels", ()), mixtures, coordinates),
+        blocks=tuple(map(_block, record.get("blocks", ()))),
+        mixtures=mixtures,
+        parameters=parameters,
+        conditions=conditions,
+        circle=_circle(record["circle"], coordinates) if record.get("circle") else None,
+        verdict=_verdict(record["verdict"]) if record.get("verdict") else None,
+        domain=domain,
+        states={name: parse(text, names) for name, text in rates.items()},
+        state_formulas={name: parse(text, names, parameters=parameters) for name, text in rate_formulas.items()},
     )
+
+
+def _names(
+    record: dict[str, Any], domain: Domain, coordinates: tuple[str, ...], given: tuple[str, ...], parameters: list[str]
+) -> list[str]:
+    """Return the variables that a record's formulas may hold. Refuse names that are not plain, or that clash."""
+    hidden = list(record.get("states", ()))
+    if not coordinates or not all(name.isidentifier() for name in (*coordinates, *given, *parameters, *hidden)):
+        raise StochlagError("its coordinates, inputs, conditions and parameters must be plain names; write it again")
+    names = [*domain.state_names(coordinates), *driving_names(coordinates, given)]
+    if set(hidden) & {*names, *parameters} or set(record.get("state_formulas", ())) - set(hidden):
+        raise StochlagError("each of its hidden states must have a name and a rate of its own; write it again")
+    return names + hidden
+
+
+def _correlation(rows: Sequence[Sequence[float]]) -> list[list[float]] | None:
+    """Return the noises' correlation matrix, or None where they are independent."""
+    matrix = [[float(value) for value in row] for row in rows]
+    return matrix if any(value for i, row in enumerate(matrix) for value in row[:i]) else None
+
+
+def _channels(names: Sequence[str], mixtures: Sequence[Mixture], coordinates: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the names, and refuse one that is neither a mixture's nor q, q_t or q_tt."""
+    mixed = [mixture.name for mixture in mixtures]
+    return tuple(name if name in mixed else Channel.named(name, coordinates).name for name in names)
 
 
 def _verdict(entry: dict[str, Any]) -> Verdict:
