@@ -32,6 +32,12 @@ class Batch:
         signals = {name: values[rows, during] for name, values in self.signals.items()}
         return Batch(self.first + (rows.start or 0), self.time[during], signals)
 
+    def liveliest_sensor(self, name: str) -> int:
+        """Return the sensor at which a field moves most in the first realization, as numbered in a flattened frame."""
+        frames = self.signals[name][0].reshape(len(self.time), -1)
+        read = np.flatnonzero(np.isfinite(frames).any(axis=0))
+        return int(read[np.nanvar(frames[:, read], axis=0).argmax()]) if len(read) else 0
+
     def copy(self) -> "Batch":
         """One that does not keep a larger batch in memory."""
         return Batch(self.first, self.time.copy(), {name: values.copy() for name, values in self.signals.items()})

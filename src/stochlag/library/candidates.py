@@ -8,7 +8,7 @@ import sympy as sp
 
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.variation import slopes, velocity
+from stochlag.mechanics.variation import velocity
 from stochlag.preparation.survey import Survey
 
 # Surcharges: added to a term's price in χ², so that of two terms that fit alike the plainer one wins.
@@ -87,10 +87,9 @@ def motion_candidates(survey: Survey, degree: int) -> Iterator[Candidate]:
         yield from _candidates(Part.LAGRANGIAN, _potentials(survey, name, degree))
         yield from _frictions(survey, name)
         yield from _candidates(Part.FORCING, _drives(survey, name), name)
-        if are_few and not survey.is_field:
+        if are_few and survey.domain.mass_may_vary:
             yield from _last_resorts(_varying_masses(survey, name, degree))
-    if survey.is_field:
-        yield from (Candidate(Part.LAGRANGIAN, slope**2) for slope in slopes(names[0])[1:3])
+    yield from (Candidate(Part.LAGRANGIAN, slope**2) for slope in survey.domain.slopes_of_order(names[0], 1, 2))
     for first, second in combinations(names, 2):
         yield from _candidates(Part.LAGRANGIAN, _couplings(survey, first, second, min(degree, 4)))
         yield from _candidates(Part.DISSIPATION, _dampers(survey, first, second))
@@ -106,8 +105,7 @@ def variance_candidates(survey: Survey, name: str) -> Iterator[Candidate]:
     """The paper's, with a constant, and the squares of the other signals."""
     q, v = symbol(name), velocity(name)
     own = [v] if survey.rotates(name) else [q, v]
-    if survey.is_field:
-        own.append(slopes(name)[1])
+    own += survey.domain.slopes_of_order(name, 1)
     others = [other for other in survey.coordinates if other != name and len(survey.coordinates) <= FEW]
     foreign = [*(symbol(other) for other in others if not survey.rotates(other)), *map(velocity, others)]
     inputs = list(map(symbol, survey.inputs))
@@ -157,9 +155,9 @@ def _frictions(survey: Survey, name: str) -> Iterator[Candidate]:
         rarer |= {q**2 * v**2: UNUSUAL, q * v**2: LOOK_ALIKE}
     yield viscous_friction(name)
     # A field's short waves make any friction look viscous to the long ones, and a film does not show their speed.
-    in_a_field = LOOK_ALIKE if survey.is_field else PLAIN
+    for_short_waves = LOOK_ALIKE if survey.domain.has_short_waves else PLAIN
     for shape, surcharge in rarer.items():
-        yield Candidate(Part.DISSIPATION, shape, None, surcharge + in_a_field, last_resort=survey.is_filmed)
+        yield Candidate(Part.DISSIPATION, shape, None, surcharge + for_short_waves, last_resort=survey.is_filmed)
 
 
 def _drives(survey: Survey, name: str) -> Shapes:

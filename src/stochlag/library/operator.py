@@ -17,7 +17,7 @@ from stochlag.library.parameters import Laws
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part, as_if_stuck
 from stochlag.mechanics.polynomials import Algebra, Origin, Polynomial, Products, added, moved, times
-from stochlag.mechanics.variation import SPACE, slopes, velocity
+from stochlag.mechanics.variation import velocity
 from stochlag.preparation.survey import Survey
 
 Values = dict[Candidate, float]  # a model, as the fit sees it
@@ -142,12 +142,12 @@ class Operator:
         return shares
 
     def _variation(self, term: Polynomial, index: int) -> Polynomial:
-        if not self.survey.is_field:
-            return self.algebra.derivative(term, self.positions[index])
-        jet = slopes(self.survey.coordinates[0])
-        rates: dict[sp.Symbol, sp.Expr] = {SPACE: sp.S.One, **dict(pairwise(jet))}
-        total: Polynomial = {}
-        for slope in reversed(jet[:3]):  # ∂₀ − D(∂₁ − D ∂₂), from the inside out
+        """δL/δu = ∂L/∂u − D(∂L/∂u_x − D ∂L/∂u_xx), from the inside out. Particles have only the first summand."""
+        domain, name = self.survey.domain, self.survey.coordinates[index]
+        rates: dict[sp.Symbol, sp.Expr] = dict.fromkeys(domain.places, sp.S.One) | dict(pairwise(domain.slopes(name)))
+        *outer, innermost = domain.slopes(name, 2)
+        total = self.algebra.derivative(term, innermost)
+        for slope in reversed(outer):
             total = added([self.algebra.derivative(term, slope), times(self.algebra.along(total, rates), -1)])
         return total
 

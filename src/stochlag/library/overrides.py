@@ -74,16 +74,15 @@ class Overrides:
 
 def _check_parameters(settings: LibrarySettings, taken: Sequence[str], domain: Domain) -> None:
     for name in settings.parameters:
-        if domain.is_field:
-            raise StochlagError("library.parameters is for particles; write numbers into a field's terms")
+        domain.require_particles("library.parameters")
         if not name.isidentifier() or keyword.iskeyword(name) or name in (*taken, *FUNCTIONS, "pi"):
             raise StochlagError(f"library.parameters: {name!r:.40} is no plain name, or is in use; choose another")
 
 
 def _rates(settings: LibrarySettings, coordinates: Sequence[str], taken: Sequence[str], domain: Domain) -> Rates:
     """Return the rates of the user's hidden states."""
-    if settings.states and domain.is_field:
-        raise StochlagError("library.states is for particles; leave it out for a field")
+    if settings.states:
+        domain.require_particles("library.states")
     read = partial(parse, parameters=settings.parameters)
     try:
         return read_rates(settings.states, coordinates, [*taken, *settings.parameters], read)
@@ -143,7 +142,7 @@ def _term(
         raise StochlagError(f"{text!r:.80}: a term of the {part} belongs to no one coordinate; write '{part}: …'")
     if part == Part.LAGRANGIAN and is_driven:
         raise StochlagError(f"{text!r:.80} holds an input; write its force as a term of the forcing")
-    if part == Part.LAGRANGIAN and domain.is_field:
+    if part == Part.LAGRANGIAN:
         _check_density(text, expression, coordinates[0], domain)
     if _has_no_effect(part, expression, coordinates, domain, rates):
         raise StochlagError(f"{text!r:.80} has no effect on the motion as a term of the {part}; leave it out")
@@ -151,10 +150,11 @@ def _term(
 
 
 def _check_density(text: str, expression: sp.Expr, name: str, domain: Domain) -> None:
+    """Refuse a field's term that holds a slope above the second, or that changes its mass."""
     allowed = domain.slopes(name, 2)
     higher = domain.slopes(name).keys() - allowed.keys()
     changes_the_mass = expression.has(velocity(name)) and expression != velocity(name) ** 2
-    if expression.has(*higher) or changes_the_mass:
+    if expression.has(*higher) or (changes_the_mass and not domain.mass_may_vary):
         *others, last = *map(str, allowed), *domain.axes
         raise StochlagError(f"{text!r:.80}: a field's potential may hold {', '.join(others)} and {last}; change it")
 

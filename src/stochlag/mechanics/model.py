@@ -40,6 +40,7 @@ class Part(StrEnum):
 PARTS = ("lagrangian", "dissipation", "forcing", "variance")
 PUMPS = ("pump", "pumped_gravity")  # the kinds of block that make a stiffness vary in time
 OF_THE_MECHANICS = ("drive", "sticking", *PUMPS)  # the kinds that belong to a coordinate, and not to its sensor
+_MOST_FILTERED_STATES = 20
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class Model:
     terms: tuple[Term, ...]
     inputs: tuple[str, ...] = ()
     angles: tuple[str, ...] = ()
-    is_field: bool = False
+    is_field: bool = False  # for callers, and for model.json. The package itself asks `domain`
     noise_correlation: Sequence[Sequence[float]] | None = None  # None where the noises are independent
     covariance: Sequence[Sequence[float]] | None = None  # of the terms' coefficients, and then of the parameters
     sensor_noise: Mapping[str, float] = field(default_factory=dict)
@@ -271,6 +272,11 @@ def usual_conditions(model: Model) -> dict[sp.Symbol, float]:
 def is_modal(model: Model) -> bool:
     """Whether it was discovered in normal coordinates, which are neither the columns nor a system file's own."""
     return bool(model.details.get("estimator", {}).get("name") == "spectral")
+
+
+def is_too_large_to_filter(model: Model) -> bool:
+    """Return whether a structure's filter would take minutes. Its time grows as the cube of its number of states."""
+    return 2 * len(model.coordinates) + len(model.mixtures) > _MOST_FILTERED_STATES
 
 
 def is_linear(model: Model) -> bool:

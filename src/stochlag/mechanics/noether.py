@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from stochlag.mechanics.domain import PARTICLES
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.series import Series, symbols_in
@@ -32,19 +33,25 @@ def conserved(model: Model) -> list[dict[str, Any]]:
     flows = {"hysteresis": parts.hysteresis_loss, "pumping": parts.lagrangian.diff(model.time) * -1}
     if flows := {name: flow for name, flow in flows.items() if flow}:  # the test for a symmetry knows neither
         return [energy | {name: text_of(flow.expression) for name, flow in flows.items()}]
-    if model.is_field:
-        if parts.positions[0] in parts.lagrangian.symbols:
-            return [energy]
-        return [energy, _law(parts, "translation", {(0, SHIFT): 1.0}, [0.0])]
-    if model.mixtures:  # normal coordinates are no directions in space, so they have no momenta of that kind
-        return [energy]
+    return [energy, *(_momenta_of_particles(parts) if model.domain == PARTICLES else _momentum_of_a_field(parts))]
+
+
+def _momentum_of_a_field(parts: Uncertain) -> list[dict[str, Any]]:
+    """Return the law of u → u + constant, if the density holds only the slopes of u."""
+    if parts.positions[0] in parts.lagrangian.symbols:
+        return []
+    return [_law(parts, "translation", {(0, SHIFT): 1.0}, [0.0])]
+
+
+def _momenta_of_particles(parts: Uncertain) -> list[dict[str, Any]]:
+    if parts.model.mixtures:  # normal coordinates are no directions in space, so they have no momenta of that kind
+        return []
     with np.errstate(all="ignore"):
         action = Action(parts)
     if not all(np.isfinite(change).all() for terms in action.changes for change, _ in terms.values()):
-        return [energy]  # a root or a logarithm left its domain
+        return []  # a root or a logarithm left its domain
     laws = [_law(parts, "translation", generator, action.centre) for generator in translations(action)]
-    laws += [_law(parts, "rotation", generator, action.centre) for generator in rotations(action)]
-    return [energy, *laws]
+    return laws + [_law(parts, "rotation", generator, action.centre) for generator in rotations(action)]
 
 
 def _noise_power(parts: Uncertain) -> sp.Expr:

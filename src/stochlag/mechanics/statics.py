@@ -20,7 +20,7 @@ FLAT = 1e-9  # of the largest stiffness: less is a free direction
 @np.errstate(all="ignore")
 def rest_position(model: Model) -> dict[str, float] | None:
     """The equilibrium nearest the data's mean. If that is a hilltop, as between two wells, the nearest well's floor."""
-    if model.is_field:
+    if model.domain.boundary:  # it depends on how that is held
         return None
     statics = Statics(model)
     mean, scale = statics.mean, statics.scale

@@ -20,8 +20,10 @@ Function = Callable[[float, np.ndarray], np.ndarray]
 
 
 def drift_and_noise(model: Model, inputs: Mapping[str, Any]) -> tuple[Function, Function]:
-    if model.is_field:
-        raise StochlagError("a field has no finite state; use its acceleration and volatility, or simulate it")
+    """Return f(t, y) and g(t, y) of dy = f dt + g dW, for y = (positions, velocities, hidden states)."""
+    model.domain.refuse_for_a_field(
+        "finite state", "it moves at every place", "use its acceleration and volatility, or simulate it"
+    )
     if missing := [name for name in model.inputs if not callable(inputs.get(name))]:
         raise StochlagError(f"inputs: the model needs {missing[0]}; give it as a function of time")
     if missing := [name for name in model.conditions if not isinstance(inputs.get(name), Real)]:

@@ -16,7 +16,7 @@ import numpy as np
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
-from stochlag.prediction.observed import Observed, common_view, refuse_a_field
+from stochlag.prediction.observed import Observed, common_view
 from stochlag.preparation.views.prepared import PreparedData
 from stochlag.statespace.filter import run_filter
 from stochlag.statespace.observations import Observations
@@ -29,7 +29,7 @@ _BLOCKS = 20  # of readings, whose scatter gives the error of a difference
 def log_densities(models: Sequence[Model], recording: Recording) -> np.ndarray:
     """Of each reading given the earlier ones, over (model, reading). Their sum is the log likelihood."""
     for model in models:
-        refuse_a_field(model, "likelihood")
+        model.domain.require_a_filter("likelihood")
     view = common_view(recording)
     prepared = PreparedData.of(recording, view)
     counted = _counted(prepared.observations(view), has_inputs=bool(recording.inputs))

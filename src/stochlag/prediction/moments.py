@@ -1,7 +1,9 @@
 """The mean and the spread of a model's motion and energy, past the training window."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,10 +25,10 @@ from stochlag.simulation.simulator import Simulator
 from stochlag.storage.system_file import System
 
 ENERGY = "total energy"  # no coordinate can have this name
-TIMES = 1200  # that are kept, at most
-_SHEET_TIMES, _SHEET_VALUES = 200, 2**24  # of a sheet: the times that are kept, and the values of the runs at once
-_PARTICLES = 200
-_AT_ONCE = 50  # realizations
+_RUNS_AT_ONCE, _SHEET_VALUES_AT_ONCE = 50, 2**24
+_RUNS_OF_MEASURED_DATA = 20
+_MOST_STEPS_TO_A_SAMPLE = 100
+_TIMES_A_SPAN = 200  # that are kept of each stretch of a simulation
 
 
 @dataclass(frozen=True)
@@ -43,67 +45,82 @@ class Prediction:
 def predict(
     model: Model, system: System, seed: int, recording: Recording | None = None, threads: int = 1
 ) -> Prediction:
-    """The true and a discovered model get the same noise, so their difference is the models' own."""
-    model, seed = normalized(model), named_seed(seed, system.stream)
-    if recording is not None:
-        experiment = as_recorded(model, in_the_coordinates_of(model, recording).loaders[0]())
-    elif is_modal(model):  # the system's own start is in other coordinates
-        experiment = replace(Experiment.of(system), model=model, start=_start_of(model), spread=None)
-    else:
-        experiment = replace(Experiment.of(system), model=model)
+    """Return the mean and the spread of many runs, over the training window and beyond it.
+
+    The true and a discovered model get the same noise, so their difference is the models' own.
+    """
+    model = normalized(model)
+    experiment, domain = _training_experiment(model, system, recording), model.domain
     training = experiment.step * (experiment.samples - 1)
     duration = system.prediction.duration or 2 * training
     if recording is not None and model.inputs:  # nothing is known of them past the record
         duration = min(duration, training)
-    usual = system.sampling.realizations if system.sampling else 20
-    count = system.prediction.realizations or (usual if model.is_field else _PARTICLES)
+    recorded_runs = system.sampling.realizations if system.sampling else _RUNS_OF_MEASURED_DATA
+    runs = range(system.prediction.realizations or domain.predicted_runs or recorded_runs)
+
+    # One sample may stand for many steps; the simulator then makes its own substeps.
     steps = max(round(duration / experiment.step), 1)
-    # One kept time may stand for many steps; the simulator then makes its own substeps.
-    times, at_once = TIMES, _AT_ONCE
-    if model.domain == PLANE:
-        times, at_once = _SHEET_TIMES, max(_SHEET_VALUES // (_SHEET_TIMES * experiment.start[:, 0].size), 1)
-    every = min(-(-steps // times), 100)
-    simulator = Simulator(
-        replace(experiment, step=experiment.step * every, samples=steps // every + 1), seed, PREDICTION
-    )
-    thinning = -(-(steps // every) // times)
+    every = min(math.ceil(steps / domain.predicted_times), _MOST_STEPS_TO_A_SAMPLE)
+    experiment = replace(experiment, step=experiment.step * every, samples=steps // every + 1)
+    thinning = math.ceil((steps // every) / domain.predicted_times)
+    simulator = Simulator(experiment, named_seed(seed, system.stream), PREDICTION)
 
-    def sums(first: int) -> dict[str, np.ndarray]:
-        spans = [
-            span.part(during=slice(None, None, thinning))
-            for span in simulator.spans(range(first, min(first + at_once, count)), 200 * thinning)
-        ]
-        states = state_names(model.coordinates)
-        signals = {name: np.concatenate([span.signals[name] for span in spans], axis=1) for name in states}
-        if isinstance(simulator.scheme, Field | Sheet):
-            signals[ENERGY] = simulator.scheme.energy(*signals.values())
-        else:
-            state = {
-                symbol(name): np.concatenate([span.signals[name] for span in spans], axis=1)
-                for name in (*model.given, *model.states)
-            }
-            state[model.time] = experiment.epoch + np.concatenate([span.time for span in spans])
-            state |= {symbol(name): values for name, values in signals.items()}
-            signals[ENERGY] = uncertain(model).energy.value(state)
-        return {
-            name: np.array([values.mean(axis=0), values.var(axis=0), np.full(values.shape[1:], len(values))])
-            for name, values in signals.items()
-        }
-
+    at_once = _runs_at_once(experiment)
+    groups = [runs[first : first + at_once] for first in runs[::at_once]]
     with ThreadPoolExecutor(threads) as pool:
-        pieces = list(pool.map(sums, range(0, count, at_once)))
+        moments = list(pool.map(partial(_moments, simulator, thinning), groups))
     mean, std = {}, {}
-    for name in pieces[0]:
-        means, variances, counts = np.array([piece[name] for piece in pieces]).swapaxes(0, 1)
-        mean[name] = np.average(means, axis=0, weights=counts)
-        std[name] = np.sqrt(np.average(variances + (means - mean[name]) ** 2, axis=0, weights=counts))
-    if model.domain == PLANE:
-        middle = len(experiment.places["y"]) // 2
-        for moment in (mean, std):
-            moment |= {name: moment[name][..., middle] for name in state_names(model.coordinates)}
-    return Prediction(
-        np.arange(len(mean[ENERGY])) * experiment.step * every * thinning, experiment.space, mean, std, training
-    )
+    for name in moments[0]:
+        mean[name], std[name] = _pooled([of_a_group[name] for of_a_group in moments], list(map(len, groups)))
+    return Prediction(np.arange(len(mean[ENERGY])) * experiment.step * thinning, experiment.space, mean, std, training)
+
+
+def _training_experiment(model: Model, system: System, recording: Recording | None) -> Experiment:
+    if recording is not None:
+        return as_recorded(model, in_the_coordinates_of(model, recording).loaders[0]())
+    if is_modal(model):  # the system's own start is in other coordinates
+        return replace(Experiment.of(system), model=model, start=_start_of(model), spread=None)
+    return replace(Experiment.of(system), model=model)
+
+
+def _runs_at_once(experiment: Experiment) -> int:
+    if experiment.model.domain != PLANE:
+        return _RUNS_AT_ONCE
+    return max(_SHEET_VALUES_AT_ONCE // (PLANE.predicted_times * experiment.start[:, 0].size), 1)
+
+
+def _moments(simulator: Simulator, thinning: int, runs: range) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Return the mean and the variance over some runs, of each state and of the energy, at every `thinning`-th time."""
+    model = simulator.experiment.model
+    spans = [span.part(during=slice(None, None, thinning)) for span in simulator.spans(runs, _TIMES_A_SPAN * thinning)]
+    time = np.concatenate([span.time for span in spans])
+    signals = {name: np.concatenate([span.signals[name] for span in spans], axis=1) for name in spans[0].signals}
+    shown = {name: _along_x(signals[name]) for name in state_names(model.coordinates)}
+    shown[ENERGY] = _energy(simulator, time, signals)
+    return {name: (values.mean(axis=0), values.var(axis=0)) for name, values in shown.items()}
+
+
+def _along_x(values: np.ndarray) -> np.ndarray:
+    """Return a sheet's middle line, and any other motion as it is. `values` are over (run, time[, x[, y]])."""
+    return values[..., values.shape[3] // 2] if values.ndim == 4 else values
+
+
+def _energy(simulator: Simulator, time: np.ndarray, signals: dict[str, np.ndarray]) -> np.ndarray:
+    """Return the total energy over (run, time). A field's is summed over the modes in which it was simulated."""
+    model = simulator.experiment.model
+    if isinstance(simulator.scheme, Field | Sheet):
+        return simulator.scheme.energy(*(signals[name] for name in state_names(model.coordinates)))
+    state = {symbol(name): values for name, values in signals.items()}
+    state[model.time] = simulator.experiment.epoch + time
+    return uncertain(model).energy.value(state)
+
+
+def _pooled(moments: list[tuple[np.ndarray, np.ndarray]], counts: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and the standard deviation of all runs, from the mean and the variance of each group."""
+    means, variances = np.swapaxes(moments, 0, 1)
+    mean = np.average(means, axis=0, weights=counts)
+    # The whole variance is that within the groups, plus that between their means.
+    return mean, np.sqrt(np.average(variances + (means - mean) ** 2, axis=0, weights=counts))
 
 
 def _start_of(model: Model) -> np.ndarray:

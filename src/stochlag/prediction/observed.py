@@ -64,13 +64,6 @@ def holds_the_states(model: Model, recording: Recording) -> bool:
     return recording.has_velocities and not (model.channels or model.sensor_noise or model.blocks)
 
 
-def refuse_a_field(model: Model, quantity: str) -> None:
-    if model.is_field:
-        raise StochlagError(
-            f"a field has no {quantity}, since its filter would need two states at each sensor; use validate or report"
-        )
-
-
 @dataclass(frozen=True, eq=False)
 class Observed:
     """A model's filter, ready to run along a recording."""
@@ -198,13 +191,11 @@ def _check_names(model: Model, recording: Recording) -> None:
             f"the data hold {', '.join(held + recording.given)}, and the model "
             f"{', '.join(wanted + model.given)}; give the columns the model's names"
         )
-    if recording.is_field and model.is_field and recording.domain != model.domain:
+    if recording.domain != model.domain:
         raise StochlagError(
             f"the data are of {recording.domain.noun}, and the model of {model.domain.noun}; give data like those it "
             "was found from"
         )
-    if recording.is_field != model.is_field:
-        raise StochlagError("only one of the model and the data is a field; give data like those it was found from")
 
 
 def _check_units(model: Model, recording: Recording) -> None:
@@ -270,7 +261,7 @@ def _quickest_slip(model: Model) -> float:
 
 
 def _with_the_models_states(model: Model, view: View, samples: Observations) -> Observations:
-    """The prepared guesses the states of the data's columns. The filter needs guesses of the model's own."""
+    """The preparation guesses the states of the data's columns. The filter needs guesses of the model's own."""
     given, data = samples.stamps, model.details.get("data", {})
     layout = stamp_layout(len(model.coordinates), len(view.channels), given["inputs"].shape[-1])
     stamps = np.zeros(len(given), layout)

@@ -51,9 +51,9 @@ class Request(Section):
         step, duration = self.step or data.get("step"), self.duration or data.get("duration")
         if not (step and duration and duration >= step):
             raise StochlagError("give a duration and a step, the duration the longer")
-        if model.is_field and not data.get("space"):
+        places = places_by_axis(data.get("space") or None, data.get("across") or None)
+        if tuple(places) != model.domain.axes:
             raise StochlagError("this field's model has no sensors; simulate its system file with the workflow")
-        places = places_by_axis(data["space"], data.get("across")) if model.is_field else {}
         samples = round(min(duration / step, MOST_VALUES + 1)) + 1
         for key, given, known in (
             ("start", self.start, state_names(model.coordinates)),

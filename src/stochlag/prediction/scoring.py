@@ -30,7 +30,7 @@ def residuals_on(model: Model, recording: Recording) -> dict[str, ResidualStatis
     if model.domain == PLANE:
         raise StochlagError("a field over a plane has no such score; use validate")
     has_sensors = bool(model.sensor_noise or model.blocks or model.mixtures or model.states)
-    if model.is_field or (recording.has_velocities and not has_sensors):
+    if not model.domain.has_a_filter or (recording.has_velocities and not has_sensors):
         survey = Survey.of(recording, "the model has sensors" if has_sensors else "", may_average=False)
         if survey.source is not Source.POSITIONS:
             statistics = _of_the_increments(model, survey.prepared(recording), survey)

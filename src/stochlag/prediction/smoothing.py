@@ -18,7 +18,7 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
-from stochlag.prediction.observed import Observed, holds_the_states, refuse_a_field
+from stochlag.prediction.observed import Observed, holds_the_states
 from stochlag.simulation.ensemble import units_of
 from stochlag.statespace.layouts import trace_layout
 from stochlag.statespace.observations import Observations
@@ -46,7 +46,7 @@ def as_dataset(model: Model, recording: Recording) -> "xr.Dataset":
     """Over (realization, time). Each state q has its standard deviation beside it, as q_std."""
     import xarray as xr
 
-    refuse_a_field(model, "smoothed states")
+    model.domain.require_a_filter("smoothed states")
     if holds_the_states(model, recording):
         records = list(as_read(model, recording))
     else:

@@ -66,7 +66,7 @@ def check_independent(states: Mapping[str, np.ndarray], coordinates: Sequence[st
 @np.errstate(invalid="ignore")
 def wrapped_angles(leading: Recording) -> dict[str, float]:
     """The coordinates that jump by a turn, each with its circular mean."""
-    if leading.is_field:
+    if not leading.domain.has_angles:
         return {}
     middles = {}
     for name in leading.coordinates:

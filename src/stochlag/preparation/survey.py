@@ -1,6 +1,7 @@
 """A first look at a recording: the scales and steps that all its shards must share."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -12,7 +13,7 @@ import numpy as np
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.files import replacing
-from stochlag.mechanics.domain import HIGHEST_SLOPE, LINE, PARTICLES, Domain
+from stochlag.mechanics.domain import LINE, PARTICLES, Domain
 from stochlag.mechanics.instruments import BlockRecord, Channel
 from stochlag.mechanics.variation import state_names
 from stochlag.preparation import checks, time_scales
@@ -31,13 +32,9 @@ _MOST_POINTS = 100_000  # from which the scales are taken
 _FEWEST_REALIZATIONS = 8  # that a survey reads
 
 
-def surveyed(samples_each: int, is_field: bool) -> int:
-    """How many leading realizations a survey reads."""
-    return max(_FEWEST_REALIZATIONS, -(-_fewest_stamps(is_field) // samples_each))
-
-
-def _fewest_stamps(is_field: bool) -> int:
-    return 50_000 if is_field else 200_000
+def surveyed(samples_each: int, dimensions: int) -> int:
+    """Return how many leading realizations a survey reads, of a motion in so many dimensions of space."""
+    return max(_FEWEST_REALIZATIONS, math.ceil(Domain.of(dimensions).surveyed_stamps / samples_each))
 
 
 @dataclass(frozen=True)
@@ -72,7 +69,8 @@ class Survey:
     @classmethod
     def of(cls, recording: Recording, reason: str = "", may_average: bool = True, has_soft_stops: bool = False) -> Self:
         """`reason` is one, known beforehand, to leave the velocities aside."""
-        leading = recording.sample(_fewest_stamps(recording.is_field), _FEWEST_REALIZATIONS)
+        domain = recording.domain
+        leading = recording.sample(domain.surveyed_stamps, _FEWEST_REALIZATIONS)
         if not is_short(recording):
             checks.check_length(leading)
         checks.check_spans(leading)
@@ -83,15 +81,15 @@ class Survey:
 
         if not reason:
             motion = from_states(leading)
-        elif recording.is_field:
-            motion = from_a_film(leading)
-        else:
+        elif domain.has_a_filter:
             motion = from_positions(leading, is_short(recording), may_average, has_soft_stops)
+        else:
+            motion = from_a_film(leading)
         leading, rough = motion.leading, motion.rough
 
         step = time_scales.usual_step(list(leading.batches()))
         frequency = time_scales.highest_frequency(leading, rough.batches)
-        if motion.source is Source.STATES and frequency * step > _COARSE and not recording.is_field:
+        if motion.source is Source.STATES and frequency * step > _COARSE and domain.has_a_filter:
             return cls.of(recording, f"a step of {frequency * step:.1f} radians is too long for increments")
         states = _states(leading, rough.batches)
         checks.check_independent(states, recording.coordinates)
@@ -115,8 +113,8 @@ class Survey:
             spread={name: float(values.std()) for name, values in states.items()},
             range={name: [float(values.min()), float(values.max())] for name, values in states.items()},
             states=_sample(states, recording.coordinates),
-            start=_starts(rough.batches, 8 if recording.is_field else 200),
-            ends=_ends(rough.batches[0].signals[recording.coordinates[0]]) if recording.is_field else None,
+            start=_starts(rough.batches, domain.kept_starts),
+            ends=_ends(rough.batches[0].signals[recording.coordinates[0]]) if domain.boundary else None,
             rough_positions=motion.rough_positions,
             steps=motion.steps,
             blocks=motion.blocks,
@@ -239,8 +237,8 @@ def _variables(leading: Recording, batch: Batch) -> dict[str, np.ndarray]:
         key: np.broadcast_to(values.reshape(*field.shape[:2], -1), field.shape) for key, values in batch.signals.items()
     }
     variables["x"] = np.broadcast_to(leading.space, field.shape)
-    for order in range(1, HIGHEST_SLOPE + 1):
-        variables[f"{name}_{'x' * order}"] = field @ stencil(tuple(leading.space), order).T
+    for slope, (order,) in list(LINE.slopes(name).items())[1:]:
+        variables[slope.name] = field @ stencil(tuple(leading.space), order).T
     return variables
 
 

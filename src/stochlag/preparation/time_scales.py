@@ -20,8 +20,8 @@ _LEAST_GAIN_ERROR = 0.002
 _RULES_ERROR = 6  # the trapezoid rule loses (ω step)² / 12 of a swing, and another solver's steps as much again
 _GAIN_ERRORS = 5  # standard errors, by which a wrong gain must exceed chance
 _LONGEST_COMPARED = 3  # usual steps. Over a longer step, positions and velocities are not compared
-# The least share of the positions' steps that must have velocities. A field has no filter to fall back on.
-_WITH_VELOCITIES, _WITH_VELOCITIES_IN_A_FIELD = 0.8, 0.2
+# The least share of the positions' steps that must have velocities. Less will do with no filter to fall back on.
+_WITH_VELOCITIES, _WITH_VELOCITIES_AND_NO_FILTER = 0.8, 0.2
 _FIELD_RECORDS = 2  # of a batch, which are enough to tell a field's time scales
 
 
@@ -32,6 +32,7 @@ def velocity_fault(leading: Recording) -> str:
 
         move = Δq,    kick = h Δv,    slip = Δq − h (v₀ + v₁) / 2
     """
+    has_a_filter = leading.domain.has_a_filter  # which can do without the velocities at little loss
     for name in leading.coordinates:
         slip = kick = move = 0.0  # sums of squares
         slip_with_move = 0.0
@@ -48,13 +49,13 @@ def velocity_fault(leading: Recording) -> str:
             slip_with_move += slips[seen] @ moves[seen]
             with_both += seen.sum()
             with_positions += np.isfinite(moves).sum()
-        if with_both < (_WITH_VELOCITIES_IN_A_FIELD if leading.is_field else _WITH_VELOCITIES) * with_positions:
+        if with_both < (_WITH_VELOCITIES if has_a_filter else _WITH_VELOCITIES_AND_NO_FILTER) * with_positions:
             return f"{name}_t has more gaps than {name}"
         if slip > _SLIP_BY_NOISE**2 * kick + _SLIP_BY_CURVATURE**2 * move:
             return f"{name}_t does not match the changes of {name}, so one of them is noisy or in other units"
         # A slip in step with the move is a wrong gain, beyond what the rule's own error and chance explain.
         allowed = _LEAST_GAIN_ERROR + kick / move / _RULES_ERROR + _GAIN_ERRORS * np.sqrt(slip / move / with_both)
-        if abs(slip_with_move / move) > allowed and not leading.is_field:
+        if has_a_filter and abs(slip_with_move / move) > allowed:
             return f"{name}_t reads {1 - slip_with_move / move:.3f} times the changes of {name}"
     return ""
 

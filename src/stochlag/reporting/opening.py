@@ -54,7 +54,7 @@ def _found(model: Model) -> Iterator[str]:
     if model.mixtures:
         yield f"The readings of {_listed(model.channels)} are those of a {kind} structure."
     else:
-        subject = f"the field {model.coordinates[0]}" if model.is_field else _listed(model.coordinates)
+        subject = model.domain.subject(_listed(model.coordinates))
         terms = _count(len(lagrangian), "term")
         yield f"The motion of {subject} follows from a Lagrangian of {terms}, with {kind} forces."
 

@@ -77,7 +77,7 @@ class Recorder:
         """h(z, u), at each sample."""
         experiment = self._experiment
         values = {symbol(name): batch.signals[name] for name in experiment.states}
-        if not experiment.model.is_field:
-            driving = map(symbol, experiment.state_space.equations.inputs)
-            values |= dict(zip(driving, experiment.inputs_at(batch.time).T, strict=True))
+        driving = map(symbol, experiment.state_space.equations.inputs)
+        time = batch.time.reshape(-1, *(1 for _ in experiment.places))  # an input is the same at all of a field's nodes
+        values |= dict(zip(driving, np.moveaxis(experiment.inputs_at(time), -1, 0), strict=True))
         return array_function(list(values), [formula])(*values.values())[..., 0]

@@ -67,9 +67,8 @@ def _is_a_noise(model: Model, comparison: Comparison) -> bool:
     """
     found, replicas = modes(model), comparison.replicas
     duration = len(replicas.first_channel) * replicas.step
-    if model.is_field or (
-        found and found[0].frequency * duration < _FEWEST_PERIODS and "short_record" in _codes(model)
-    ):
+    is_too_short = found and found[0].frequency * duration < _FEWEST_PERIODS and "short_record" in _codes(model)
+    if is_too_short or model.domain.boundary:  # the peaks of a field depend on how that is held
         return False
     has_velocities = model.details.get("estimator", {}).get("name") in ("pooled", "ensemble_mean")
     has_a_filter = any(isinstance(KINDS[block.kind], ForceKind) for block in model.blocks)

@@ -87,7 +87,7 @@ def test_the_report_follows_the_modes_and_forecasts_the_sensors(three, monkeypat
         assert np.mean(np.abs(misses.y[is_read]) <= band.upper[is_read]) > 0.85
     assert len(found.forecasts) == 4
 
-    monkeypatch.setattr(beside, "_MOST_STATES", 4)
+    monkeypatch.setattr("stochlag.mechanics.model._MOST_FILTERED_STATES", 4)
     found = beside.beside(three, recording)
     assert not found.forecasts
     assert "model.smooth(data)" in found.omission

@@ -5,6 +5,7 @@ from typing import Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import sympy as sp
 
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
@@ -57,8 +58,7 @@ class Pilot:
             raise StochlagError(f"{name} does not move in the first frames; choose those in which it does by window=")
         steps = np.diff(first.time)
         frame_step = float(steps.sum() / (steps / np.median(steps)).round().sum())
-        even_slopes = [slope for slope, orders in PLANE.slopes(name).items() if sum(orders) % 2 == 0]
-        linear = Forces.of(name, [(Part.FORCING, shape) for shape in (*even_slopes, even_slopes[0] ** 0)])
+        linear = Forces.of(name, [(Part.FORCING, shape) for shape in (*PLANE.slopes_of_order(name, 0, 2, 4), sp.S.One)])
 
         trials, vaguest = [], _VAGUE * np.sqrt(recording.samples / len(first.time))
         for patches in ever_wider(list(recording.places.values()), body):

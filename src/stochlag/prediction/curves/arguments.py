@@ -12,16 +12,11 @@ from stochlag.mechanics.statics import rest_position
 
 def rest_of(model: Model, curve: str) -> np.ndarray:
     """Return the rest position about which a curve is taken, or refuse a model that has none."""
-    refuse_a_field(model, curve)
+    model.domain.require_a_rest_position(curve)
     rest = rest_position(model)
     if rest is None:
         raise StochlagError(f"this model has no rest position, so it has no {curve}; simulate it instead")
     return np.array(list(rest.values()))
-
-
-def refuse_a_field(model: Model, curve: str) -> None:
-    if model.is_field:
-        raise StochlagError(f"a field has no {curve}, since that depends on how its ends are held; simulate it instead")
 
 
 def numbers_in(given: Any, name: str, are_positive: bool = True) -> np.ndarray:

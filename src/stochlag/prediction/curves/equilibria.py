@@ -8,7 +8,6 @@ import sympy as sp
 from stochlag.mechanics.linearization import Linearization
 from stochlag.mechanics.model import Model, is_linear
 from stochlag.mechanics.statics import Statics, rest_position
-from stochlag.prediction.curves.arguments import refuse_a_field
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +26,7 @@ def equilibria(model: Model) -> "pd.DataFrame":
     """
     import pandas as pd
 
-    refuse_a_field(model, "equilibria")
+    model.domain.require_a_rest_position("equilibria")
     statics, rows = Statics(model), []
     has_dry_friction = _has_dry_friction(statics)
     with np.errstate(all="ignore"):

@@ -7,8 +7,8 @@ import numpy as np
 from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
-from stochlag.mechanics.domain import PLANE
-from stochlag.mechanics.model import Model
+from stochlag.mechanics.domain import LINE, PLANE
+from stochlag.mechanics.model import Model, is_too_large_to_filter
 from stochlag.mechanics.verdict import Verdict
 from stochlag.prediction import forecasts, reenactment, smoothing
 from stochlag.prediction.observed import Observed, holds_the_states
@@ -26,8 +26,7 @@ from stochlag.validation.comparison import Comparison
 
 _LONGEST = 60_000  # samples of the record that are looked at
 _LONGEST_FILM = 2_100_000  # frames times sensors
-_MOST_STATES = 20  # of a structure's filter. Its time grows as their cube, and it is compiled anew for each number
-_PERIODS_OF_MODES, _FEWEST_SAMPLES = 20, 1000  # along which that filter runs
+_PERIODS_OF_MODES, _FEWEST_SAMPLES = 20, 1000  # along which a structure's filter runs
 
 
 @dataclass
@@ -58,14 +57,13 @@ def beside(model: Model, recording: Recording) -> Beside:
     found, record = Beside(verdict), _first_record(in_the_coordinates_of(model, as_fitted_by(model, recording)))
     try:
         with np.errstate(all="ignore"):
-            if comparison:
-                _add_signatures(found, model, comparison, record)
-            if model.is_field:
+            if model.domain == LINE:
+                _add_signatures(found, model, comparison)
                 _add_field(found, model, record)
-            elif model.mixtures:
-                _add_modes(found, model, record)
             else:
-                _add_particles(found, model, record)
+                _add_signatures(found, model, comparison, record)
+                add_the_motion = _add_modes if model.mixtures else _add_particles
+                add_the_motion(found, model, record)
     except StochlagError as error:
         found.failure = str(error)
     return found
@@ -81,12 +79,17 @@ def _part_of(recording: Recording, during: slice) -> Recording:
     return replace(recording, loaders=(batch,), realizations=1, samples=len(batch.time))
 
 
-def _add_signatures(found: Beside, model: Model, comparison: Comparison, record: Recording) -> None:
-    """Add the curves that the verdict has compared. Beyond their band, the samples' own spectrum goes on."""
+def _add_signatures(
+    found: Beside, model: Model, comparison: Comparison | None, record: Recording | None = None
+) -> None:
+    """Add the curves that the verdict has compared, if any. Beyond their band, the spectrum of a `record` goes on."""
+    if comparison is None:
+        return
     signals, whole_band = Signals.of_a_model(model, comparison.replicas.channels, comparison.replicas.place), None
-    are_means = comparison.replicas.step > 1.5 * np.median(np.diff(record.loaders[0]().time))
-    if not model.is_field and (are_means or np.isfinite(comparison.replicas.band[1])):
-        whole_band = signatures_of(replace(record, channels=signals.channels))
+    if record is not None:
+        are_means = comparison.replicas.step > 1.5 * np.median(np.diff(record.loaders[0]().time))
+        if are_means or np.isfinite(comparison.replicas.band[1]):
+            whole_band = signatures_of(replace(record, channels=signals.channels))
     charts = SignatureCharts(signals, comparison.measured, comparison, whole_band)
     found.responses = [*charts.responses(), *free_run(signals, comparison)]
     found.backbones = list(charts.backbones())
@@ -125,7 +128,7 @@ def _add_modes(found: Beside, model: Model, record: Recording) -> None:
     batch, clock = reenactment.cleaned(model, record), clock_of(record)
     start = model.details["data"]["start"]
     time = start["time"][0] if start["time"][0] < batch.time[len(batch.time) // 2] else batch.time[0]
-    if 2 * len(model.coordinates) + len(model.mixtures) > _MOST_STATES:
+    if is_too_large_to_filter(model):
         found.omission = (
             "Forecasts and smoothed states are left out, because with so many modes and sensors they take minutes. "
             "In Python, model.smooth(data) gives the states."

@@ -35,7 +35,7 @@ class Film:
         assert record.space is not None
         (name,), batch = model.coordinates, record.loaders[0]()
         field = batch.signals[name][0]
-        sensor = int(np.nanargmax(np.nanvar(field, axis=0)))
+        sensor = batch.liveliest_sensor(name)
         readings = despiked(batch.time, field[None, :, sensor])
         cycles = max(int(periodogram(readings).argmax()), _PERIODS)  # of the strongest motion, in the whole record
         last = (len(batch.time) - 1) * _PERIODS // cycles

@@ -33,8 +33,8 @@ class _Case(NamedTuple):
 def write_figures(results: Sequence[Result], folder: Path) -> None:
     cases = [_case(result) for result in results]
     write_basis(results, folder / "basis")
-    _write_particles([case for case in cases if not case.model.is_field], folder / "response_sde")
-    _write_fields([case for case in cases if case.model.is_field], folder / "response_spde")
+    for equation, write in {"sde": _write_particles, "spde": _write_fields}.items():
+        write([case for case in cases if case.model.domain.equation == equation], folder / f"response_{equation}")
     _write_energies(cases, folder / "hamiltonian")
 
 

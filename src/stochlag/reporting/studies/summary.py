@@ -53,11 +53,8 @@ class Summary(NamedTuple):
         estimators = list(dict.fromkeys(name for result in results for name in result.comparisons))
         is_published = any(result.system.paper.parameters for result in results)
         rows = [_row(result, estimators, is_published) for result in results]
-        unneeded = {
-            "response_sde": all(result.model.is_field for result in results),
-            "response_spde": not any(result.model.is_field for result in results),
-        }
-        shown = [path for path in figures if not unneeded.get(path.stem)]
+        needed = {f"response_{result.model.domain.equation}" for result in results}
+        shown = [path for path in figures if path.stem in needed or not path.stem.startswith("response_")]
         pictures = [(png_address(path.read_bytes()), _CAPTIONS.get(path.stem, "")) for path in shown]
         sources = [*estimators[:1], "Published", *estimators[1:]] if is_published else estimators
         return cls(*_headline(results), _details(results), sources, rows, pictures)

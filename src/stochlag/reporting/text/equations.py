@@ -33,10 +33,9 @@ _FLOWS = {  # of the energy
 def equations(model: Model) -> dict[str, list[Equation]]:
     """Under their headings, in reading order. A heading with nothing to say is left out."""
     parts = uncertain(model)
-    density = " density" if model.is_field else ""
     motion = "Equation of motion" if len(model.coordinates) == 1 else "Equations of motion"
     found = {
-        f"Lagrangian{density}": _given("L", parts.lagrangian),
+        model.domain.heading("Lagrangian"): _given("L", parts.lagrangian),
         "Dissipation": _given("R", parts.dissipation),
         "Forcing": [
             equation
@@ -58,7 +57,7 @@ def equations(model: Model) -> dict[str, list[Equation]]:
         "Sensor noise": [
             Equation(symbol(f"ε_{name}"), sp.Float(size)) for name, size in model.sensor_noise.items() if size
         ],
-        f"Hamiltonian{density}": list(_hamiltonian(parts)),
+        model.domain.heading("Hamiltonian"): list(_hamiltonian(parts)),
     }
     return {heading: lines for heading, lines in found.items() if lines}
 
@@ -83,10 +82,7 @@ def conservation(model: Model) -> list[tuple[str, list[Equation]]]:
             lines = [Equation(symbol(letter), formula_of(law["quantity"], model))]
             lost = "on average" if law["rate"] == "0" else "but for friction and forcing"
             found.append((f"{name}, {lost}: L is unchanged by a {law['kind']} of {', '.join(law['generator'])}", lines))
-    if model.is_field:
-        scope = f"per {model.domain.extent}, apart from what crosses the {model.domain.boundary}"
-        return [(f"{words} ({scope})", lines) for words, lines in found]
-    return found
+    return [(model.domain.law(words), lines) for words, lines in found]
 
 
 def _given(name: str, series: Series) -> list[Equation]:

@@ -46,8 +46,8 @@ class Inspection:
         except UnclearRoleError as error:
             recording, guessed = read(files, Settings.of(settings.model_dump() | error.guess)), error.guess
         first, place = recording.loaders[0]().part(slice(0, 1)), ""
-        if recording.is_field:
-            sensor = int(np.nanargmax(np.nanvar(first.signals[recording.channels[0]][0], axis=0)))
+        if recording.places:
+            sensor = first.liveliest_sensor(recording.channels[0])
             place = f" at {recording.place_of(sensor)}"
             recording = recording.through(partial(_at_a_sensor, sensor), space=None, across=None)
         elif wrapped := [name for name in recording.channels if _is_a_position(name) and wraps(first.signals[name])]:

@@ -41,7 +41,7 @@ def what_the_interior_hides(model: Model) -> list[str]:
     if model.domain != PLANE:
         return []
     (name,) = model.coordinates
-    curvatures = [slope for slope, orders in PLANE.slopes(name).items() if sum(orders) == 2]
+    curvatures = PLANE.slopes_of_order(name, 2)
     if not model.lagrangian.has(*curvatures):
         return []
     return [

@@ -195,7 +195,7 @@ class _Setter:
         stem, _, order = name.rpartition("_")
         model = self.model
         moves = model is None or (
-            stem in (*model.coordinates, *model.states) and not model.is_field and name not in model.given
+            stem in (*model.coordinates, *model.states) and model.domain.has_dots and name not in model.given
         )
         if order in ("t", "tt") and stem and moves:
             return self.marks.name(name, stem, len(order))

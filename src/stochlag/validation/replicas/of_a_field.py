@@ -16,7 +16,7 @@ def of_a_field(model: Model, recording: Recording) -> Replicas:
     """The mean of the runs stands for the one with no noise."""
     beginning = beginning_of(recording, _MOST_VALUES // recording.sensors)
     (name,), batch = model.coordinates, beginning.loaders[0]()
-    sensor = int(np.nanargmax(np.nanvar(batch.signals[name][0], axis=0)))
+    sensor = batch.liveliest_sensor(name)
     runs = reenactment.of_a_field(model, beginning, sensor, np.zeros(0)).at_the_sensor
 
     def on_their_clock(values: np.ndarray) -> np.ndarray:
