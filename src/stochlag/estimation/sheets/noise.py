@@ -39,8 +39,8 @@ def noise_of(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Noise:
     solution = solving @ variances
     # By Bartlett's formula, the mean of a gain g times the spectrum f has the variance 2 ⟨g² f²⟩ / n.
     errors = np.sqrt(2 / count * np.mean((solving @ gains * (spectra @ solution)) ** 2, axis=1))
-    explained = _cosines(len(found)).T @ spectra @ solution / _LINES
-    stray = (found - explained) / found[0]
+    explained = _cosines(len(found)).T @ spectra @ solution.clip(0)  # a negative variance would explain anything
+    stray = found / found[0] - explained / explained[0]
     variance = max(solution[0], 0.0)
     sensor_variance = solution[1] if solution[1] > _SIGNIFICANT * errors[1] else 0.0
     return Noise(variance, np.hypot(errors[0], _LEAST_ERROR * variance), sensor_variance, max(stray, key=abs))
