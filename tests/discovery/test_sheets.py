@@ -1,6 +1,7 @@
 """Membranes and plates. The data are sums of known modes, each an exact damped oscillator under a white force."""
 
 import json
+import re
 from functools import cache
 from pathlib import Path
 
@@ -125,6 +126,12 @@ def test_the_verdict_sees_a_wrong_dispersion():
     assert "along x are" in verdict.summary and "too fast" in verdict.summary
 
 
+def test_a_wrong_models_residuals_have_a_true_correlation():
+    verdict = model_of(drumhead).validate(plate()[["u"]])
+    (finding,) = [check.finding for check in verdict.checks if check.name == "residuals"]
+    assert 0.5 < float(finding.split()[-1]) <= 1
+
+
 def test_one_mode_does_not_tell_the_law():
     x, y, time = plate().x, plate().y, plate().time
     mode = np.sin(np.pi * x) * np.sin(np.pi * y / 0.8) * np.cos(50 * time) * np.exp(-time)
@@ -186,6 +193,8 @@ def test_the_report_has_maps_and_the_dispersion(tmp_path):
     model_of(drumhead).report(tmp_path / "report.html", drumhead())
     page = (tmp_path / "report.html").read_text()
     assert all(words in page for words in ("Waves along x", "Waves along y", "Spread of u", "∇"))
+    width, height = re.search(r'<image [^>]*width="([\d.]+)" height="([\d.]+)"', page).groups()
+    assert float(width) == float(height)  # so the drumhead looks round
 
 
 @pytest.mark.parametrize(
@@ -194,8 +203,11 @@ def test_the_report_has_maps_and_the_dispersion(tmp_path):
         {},
         {"lagrangian": "u_t**2/2 - c_x**2*u_x**2/2 - c_y**2*u_y**2/2 - 20*u_x*u_y"},
         {"lagrangian": "u_t**2/2 - c_x*((u_xx + u_yy)**2 - 1.4*(u_xx*u_yy - u_xy**2))/2000 - 1e4*c_y*u**4"},
+        {"lagrangian": "u_t**2/2 - c_x*u_xx**2/1000 - c_y*u_yy**2/2000 - 0.007*u_xy**2"},
+        {"lagrangian": "u_t**2/2 - c_x**2*u_x**2/2 - c_y**2*u_y**2/2 - 500*u**2"},
+        {"dissipation": "gamma*u_t**2/2 + u_t**2*Abs(u_t)"},
     ],
-    ids=["example", "shear", "plate"],
+    ids=["example", "shear", "plate", "orthotropic plate", "foundation", "drag"],
 )
 def test_a_system_file_is_simulated_and_found_again(tmp_path, changes):
     example = System.load(Path(__file__).parents[2] / "examples" / "membrane.yaml").model_dump()

@@ -55,6 +55,7 @@ class Map:
     values: np.ndarray  # over (y, x)
     limits: tuple[float, float]  # of the colours
     colours: str  # Matplotlib's name for them
+    is_to_scale: bool = False  # both axes are lengths in one unit, so that a circle must look round
 
 
 def band(source: Source, x: np.ndarray, middle: np.ndarray, std: np.ndarray) -> Curve:

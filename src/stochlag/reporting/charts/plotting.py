@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+from typing import Literal
 
 import matplotlib as mpl
 import numpy as np
@@ -93,7 +94,8 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
 def _draw_map(axes: Axes, chart: Map) -> None:
     low, high = chart.limits
     extent = chart.x[0], chart.x[-1], chart.y[0], chart.y[-1]
+    aspect: Literal["equal", "auto"] = "equal" if chart.is_to_scale else "auto"
     picture = axes.imshow(
-        chart.values, chart.colours, aspect="auto", vmin=low, vmax=high, origin="lower", extent=extent
+        chart.values, chart.colours, aspect=aspect, vmin=low, vmax=high, origin="lower", extent=extent
     )
     axes.figure.colorbar(picture, label=chart.colour_label)

@@ -29,11 +29,15 @@ def maps(model: Model, recording: Recording) -> Iterator[Map]:
         recording.places["x"],
         recording.places["y"],
     )
+    is_to_scale = unit_of(model, "x") == unit_of(model, "y")
+
+    def moment(frame: int) -> str:
+        return f"t = {time[frame]:.4g} {unit_of(model, 'time')}".rstrip()
+
     for frame in shown:
-        title = f"{name} at t = {time[frame]:.4g} {unit_of(model, 'time')}".rstrip()
-        yield Map(title, *axes, film[frame].T, limits, "RdBu_r")
+        yield Map(f"{name} at {moment(frame)}", *axes, film[frame].T, limits, "RdBu_r", is_to_scale)
     spread = np.ma.masked_invalid(film).std(axis=0).filled(np.nan)
-    yield Map(f"Spread of {name} until t = {time[-1]:.4g}", *axes, spread.T, (0, np.nanmax(spread)), "viridis")
+    yield Map(f"Spread of {name} until {moment(-1)}", *axes, spread.T, (0, np.nanmax(spread)), "viridis", is_to_scale)
 
 
 def dispersions(model: Model, dispersion: Dispersion) -> Iterator[Chart]:

@@ -19,6 +19,7 @@ _LETTER = 0.6 * _FONT  # its width
 _COLOUR_BAR = 70  # the room for it and its labels
 _TICK_ROOM = 60  # a long axis may have a tick so often
 _PLAIN_POWERS = range(-2, 4)  # of ten, in a tick that is written out in full
+_MOST_SLENDER = 2.5  # a longer body is drawn shortened, to leave room for the ticks
 _MOST_POINTS = 1500  # of a curve
 
 
@@ -99,23 +100,29 @@ def _chart(chart: Chart, width: int) -> Iterator[str]:
 def _map(chart: Map) -> Iterator[str]:
     bottom = _HEIGHT - _BOTTOM
     up = _Axis(chart.y, bottom, _TOP)
-    across = _Axis(chart.x, _left_margin(up), _WIDTH - _COLOUR_BAR - _RIGHT)
+    left = _left_margin(up)
+    width, height = _WIDTH - _COLOUR_BAR - _RIGHT - left, float(bottom - _TOP)
+    if chart.is_to_scale:
+        aspect = np.clip(np.ptp(chart.x) / np.ptp(chart.y), 1 / _MOST_SLENDER, _MOST_SLENDER)
+        width, height = min(width, height * aspect), min(height, width / aspect)
+        up = _Axis(chart.y, bottom, bottom - height)
+    across = _Axis(chart.x, left, left + width)
     yield from _frame(across, up, chart.x_label, chart.y_label)
-    yield _picture(chart, chart.values, across.start, across.end)
+    yield _picture(chart, chart.values, across.start, across.end, up)
 
     bar, left = _Axis(chart.limits, bottom, _TOP), across.end + _RIGHT - 4
-    yield _picture(chart, np.linspace(*chart.limits, 64)[:, None], left, left + 8)
+    yield _picture(chart, np.linspace(*chart.limits, 64)[:, None], left, left + 8, bar)
     for value, label in bar.ticks:
         yield _text(label, left + 12, bar.place(value) + 4, anchor="start")
-    yield _upright(chart.colour_label + bar.factor, _WIDTH - 5)
+    yield _upright(chart.colour_label + bar.factor, across.end + _RIGHT + _COLOUR_BAR - 5)
 
 
-def _picture(chart: Map, values: np.ndarray, left: float, right: float) -> str:
+def _picture(chart: Map, values: np.ndarray, left: float, right: float, up: _Axis) -> str:
     from matplotlib.image import imsave
 
     picture = io.BytesIO()
     imsave(picture, values, *chart.limits, chart.colours, "png", "lower")
-    box = f'x="{left:.1f}" y="{_TOP}" width="{right - left:.1f}" height="{_HEIGHT - _BOTTOM - _TOP}"'
+    box = f'x="{left:.1f}" y="{up.end:.4g}" width="{right - left:.1f}" height="{up.start - up.end:.4g}"'
     return f'<image {box} preserveAspectRatio="none" href="{png_address(picture.getvalue())}"/>'
 
 
