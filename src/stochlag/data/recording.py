@@ -32,6 +32,10 @@ class Batch:
         signals = {name: values[rows, during] for name, values in self.signals.items()}
         return Batch(self.first + (rows.start or 0), self.time[during], signals)
 
+    def level(self, name: str) -> np.ndarray:
+        """Return an input of the first realization over time. A field's may have been logged at each sensor."""
+        return self.signals[name][0].reshape(len(self.time), -1).mean(axis=1)
+
     def liveliest_sensor(self, name: str) -> int:
         """Return the sensor at which a field moves most in the first realization, as numbered in a flattened frame."""
         frames = self.signals[name][0].reshape(len(self.time), -1)

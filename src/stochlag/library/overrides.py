@@ -1,6 +1,5 @@
 """A user's changes to the library, read as terms."""
 
-import keyword
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,7 +12,7 @@ from stochlag.library.candidates import Candidate, kinetic
 from stochlag.library.parameters import HiddenState, Laws, Parameter
 from stochlag.mechanics.domain import Domain
 from stochlag.mechanics.formula import FUNCTIONS, parse, symbol, text_of
-from stochlag.mechanics.hidden import check_only_in_potentials, read_rates
+from stochlag.mechanics.hidden import check_new_name, check_only_in_potentials, read_rates
 from stochlag.mechanics.instruments import driving_names
 from stochlag.mechanics.model import PARTS, Part, as_if_stuck
 from stochlag.mechanics.variation import Rates, is_null, levers, velocity
@@ -75,8 +74,10 @@ class Overrides:
 def _check_parameters(settings: LibrarySettings, taken: Sequence[str], domain: Domain) -> None:
     for name in settings.parameters:
         domain.require_particles("library.parameters")
-        if not name.isidentifier() or keyword.iskeyword(name) or name in (*taken, *FUNCTIONS, "pi"):
-            raise StochlagError(f"library.parameters: {name!r:.40} is no plain name, or is in use; choose another")
+        try:
+            check_new_name(name, taken)
+        except StochlagError as error:
+            raise StochlagError(f"library.parameters: {error}") from None
 
 
 def _rates(settings: LibrarySettings, coordinates: Sequence[str], taken: Sequence[str], domain: Domain) -> Rates:

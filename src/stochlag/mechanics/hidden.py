@@ -12,6 +12,12 @@ from stochlag.mechanics.variation import state_names
 Reader = Callable[[str, Sequence[str]], sp.Expr]  # of a formula's text, and of the variables that it may hold
 
 
+def check_new_name(name: str, taken: Collection[str]) -> None:
+    """Refuse a user's name that no formula could hold, or that means something else already."""
+    if not name.isidentifier() or keyword.iskeyword(name) or name in (*taken, *FUNCTIONS, "pi"):
+        raise StochlagError(f"{name!r:.40} is no plain name, or is in use; choose another")
+
+
 def read_rates(
     texts: Mapping[str, str], coordinates: Sequence[str], taken: Collection[str], read: Reader
 ) -> dict[str, sp.Expr]:
@@ -20,8 +26,7 @@ def read_rates(
     `taken` are the names that no hidden state may have.
     """
     for name in texts:
-        if not name.isidentifier() or keyword.iskeyword(name) or name in (*taken, *FUNCTIONS, "pi"):
-            raise StochlagError(f"{name!r:.40} is no plain name, or is in use; choose another")
+        check_new_name(name, taken)
     motion = state_names(coordinates)
     rates = {name: read(text, [*motion, *texts]) for name, text in texts.items()}
     for name, rate in rates.items():

@@ -269,6 +269,17 @@ def usual_conditions(model: Model) -> dict[sp.Symbol, float]:
     return {symbol(name): means.get(name, 0.0) for name in model.conditions}
 
 
+def held_names(model: Model) -> set[str]:
+    """Return the names of the variables that stand in its terms."""
+    return {variable.name for term in model.terms for variable in term.expression.free_symbols}
+
+
+def acting_inputs(model: Model) -> list[str]:
+    """Return the inputs that stand in some term, themselves or by their rates."""
+    held = held_names(model)
+    return [name for name in model.inputs if held & {name, rate_name(name)}]
+
+
 def is_modal(model: Model) -> bool:
     """Whether it was discovered in normal coordinates, which are neither the columns nor a system file's own."""
     return bool(model.details.get("estimator", {}).get("name") == "spectral")

@@ -131,9 +131,7 @@ def as_recorded(model: Model, batch: Batch) -> Experiment:
     """The experiment of a batch's first record: its start, its length and its inputs."""
     starts = model.details["data"]["start"]
     time = batch.time - starts["time"][0]
-    inputs = {
-        name: sampled_signal(time, batch.signals[name][0].reshape(len(time), -1).mean(axis=1)) for name in model.given
-    }
+    inputs = {name: sampled_signal(time, batch.level(name)) for name in model.given}
     experiment = Request(duration=float(time[-1]), inputs=inputs).experiment(model)
     return replace(experiment, start=experiment.start[:, :1])
 

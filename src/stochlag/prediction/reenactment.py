@@ -61,7 +61,7 @@ def as_filtered(batch: Batch, clock: float, whole: Observed, kept: Observed) -> 
 def experiment_of(model: Model, record: Recording) -> Experiment:
     """With the record's step, clock and inputs."""
     batch = record.loaders[0]()
-    inputs = {name: sampled_signal(batch.time, _level(batch.signals[name][0])) for name in model.given}
+    inputs = {name: sampled_signal(batch.time, batch.level(name)) for name in model.given}
     step = float(np.median(np.diff(batch.time)))
     experiment = Request(duration=step, step=step, inputs=inputs).experiment(model)
     return replace(experiment, epoch=clock_of(record), space=record.space)
@@ -91,11 +91,6 @@ def of_a_field(model: Model, record: Recording, sensor: int, frames: np.ndarray)
 def in_the_same_turn(angles: np.ndarray, reference: float) -> np.ndarray:
     """Unwrapped angles, less the whole turns by which they begin away from a `reference`."""
     return angles - TURN * np.round((angles[np.isfinite(angles)][0] - reference) / TURN)
-
-
-def _level(values: np.ndarray) -> np.ndarray:
-    """A field's input may have been logged at each sensor."""
-    return values.reshape(len(values), -1).mean(axis=1)
 
 
 def _first_state(model: Model, record: Recording) -> tuple[float, np.ndarray]:

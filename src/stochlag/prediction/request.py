@@ -90,21 +90,10 @@ class Request(Section):
             raise StochlagError(
                 f"the simulation would hold more than {MOST_VALUES:.0e} values; shorten it, or use the workflow"
             )
-        if self.uncertainty:
-            runs = [
-                self._batch(replace(experiment, model=self._drawn(model, k)), range(k, k + 1)) for k in range(count)
-            ]
-            batch = Batch(
-                0, runs[0].time, {name: np.concatenate([run.signals[name] for run in runs]) for name in runs[0].signals}
-            )
-        else:
-            batch = self._batch(experiment, range(count))
-        if model.circle:
-            angle = model.circle.angle
-            columns = {name: function_of(at, symbol(angle)) for name, at in model.circle.positions.items()}
-            batch = replace(
-                batch, signals={**batch.signals, **{name: at(batch.signals[angle]) for name, at in columns.items()}}
-            )
+        batch = (
+            self._with_drawn_models(experiment, count) if self.uncertainty else self._batch(experiment, range(count))
+        )
+        batch = _with_the_circles_columns(model, batch)
         if message := beyond_the_data(model, batch):
             warnings.warn(message, stacklevel=3)
         if model.domain == PLANE and not (self.ends or data.get("ends")):
@@ -133,6 +122,13 @@ class Request(Section):
         motion, readings = Recorder(experiment, self.seed, PREDICTION).record(numbers)
         channels = {f"{name}_reading": readings.signals[name] for name in model.channels or model.coordinates}
         return replace(motion, signals={**motion.signals, **channels})
+
+    def _with_drawn_models(self, experiment: Experiment, count: int) -> Batch:
+        """Return runs that each have coefficients of their own, drawn from the model's covariance."""
+        models = (self._drawn(experiment.model, number) for number in range(count))
+        runs = [self._batch(replace(experiment, model=model), range(k, k + 1)) for k, model in enumerate(models)]
+        signals = {name: np.concatenate([run.signals[name] for run in runs]) for name in runs[0].signals}
+        return Batch(0, runs[0].time, signals)
 
     def _start(self, model: Model, places: Mapping[str, np.ndarray]) -> np.ndarray:
         """Over (state, choice[, x]). With a new start, what it does not name is at rest."""
@@ -180,6 +176,15 @@ class Request(Section):
         coefficients = uncertain(model).coefficients
         normals = generator(self.seed, COEFFICIENTS, number).standard_normal(coefficients.shape[1] - 1)
         return with_values(model, coefficients @ np.r_[1, normals])
+
+
+def _with_the_circles_columns(model: Model, batch: Batch) -> Batch:
+    """Add the two columns of a tracked point, where the coordinate is its angle on a circle."""
+    if not model.circle:
+        return batch
+    angle, positions = model.circle.angle, model.circle.positions
+    columns = {name: function_of(at, symbol(angle))(batch.signals[angle]) for name, at in positions.items()}
+    return replace(batch, signals={**batch.signals, **columns})
 
 
 def before_rounding(model: Model) -> Model:

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import sympy as sp
 
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import find, rate_name
-from stochlag.mechanics.model import Model, Part, Term, has_a_linear_force
+from stochlag.mechanics.instruments import find
+from stochlag.mechanics.model import Model, Part, Term, acting_inputs, has_a_linear_force, held_names
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.pace import is_in_seconds, pace_words, rounded
 from stochlag.mechanics.verdict import Verdict
@@ -70,10 +70,9 @@ def _found(model: Model) -> Iterator[str]:
     yield from _steady_forces(model, lagrangian)
     yield _friction(model)
     yield from _memory_and_clock(model)
-    held = {variable.name for term in model.terms for variable in term.expression.free_symbols}
-    if acting := [name for name in model.inputs if held & {name, rate_name(name)}]:
+    if acting := acting_inputs(model):
         yield f"It is driven by {_listed(acting)}."
-    if mattering := [name for name in model.conditions if name in held]:
+    if mattering := [name for name in model.conditions if name in held_names(model)]:
         yield f"Some of its coefficients depend on {_listed(mattering)}."
     if noises := _terms(model, Part.VARIANCE):
         is_steady = all(term.expression == 1 for term in noises) and not find(model.blocks, "gusts")

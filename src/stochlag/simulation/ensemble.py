@@ -1,5 +1,6 @@
 """A system's ensemble: on disk, a chunk at a time, or in memory."""
 
+import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -139,4 +140,5 @@ def _numbers(system: System) -> range:
 
 def _even_share(total: int, most: int) -> int:
     """A chunk's length: at most `most`, and even, because zarr pads the last chunk to full size."""
-    return -(-total // -(-total // max(most, 1)))
+    chunks = math.ceil(total / max(most, 1))
+    return math.ceil(total / chunks)

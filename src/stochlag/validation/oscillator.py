@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from stochlag.measurement.kind import ForceKind
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.instruments import rate_name
-from stochlag.mechanics.model import Model, Part, is_linear
+from stochlag.mechanics.model import Model, Part, acting_inputs, is_linear
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.pace import is_in_seconds, pace_words
 from stochlag.mechanics.verdict import Check, Grade
@@ -29,8 +28,7 @@ def check_for_an_oscillator(
     A measured input that acts is a known cause, against which any response tells the mechanics. A pump keeps up
     a swing at half of its own frequency, which only an oscillator can make of it.
     """
-    held = {variable.name for term in model.terms for variable in term.expression.free_symbols}
-    if any(held & {name, rate_name(name)} for name in model.inputs) or model.lagrangian.has(model.time):
+    if acting_inputs(model) or model.lagrangian.has(model.time):
         return
     is_exact = not model.details.get("tolerance") and all(check.grade == Grade.GOOD for check in others)
     finding, readings = "", comparison.replicas.first_channel

@@ -25,7 +25,7 @@ def of_a_field(model: Model, recording: Recording) -> Replicas:
 
     measured = on_their_clock(despiked(batch.time, batch.signals[name][:1, :, sensor])[0])
     readings = np.vstack([measured, runs.signals[name].mean(axis=0), runs.signals[name]])
-    levels = [batch.signals[given][0].reshape(len(batch.time), -1).mean(axis=1) for given in model.inputs]
+    levels = [batch.level(given) for given in model.inputs]
     inputs = np.reshape([on_their_clock(level) for level in levels], (len(levels), len(runs.time)))
     place = f" at {recording.place_of(sensor)}"
     step = float(runs.time[1] - runs.time[0])
