@@ -12,7 +12,7 @@ from worked import model_of
 
 import stochlag
 from stochlag import Model, StochlagError
-from stochlag.reporting.text.typeset import latex, measured, text
+from stochlag.reporting.formulas.typeset import latex, measured, text
 
 SAMPLES = Path(__file__).with_name("samples")
 

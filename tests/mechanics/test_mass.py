@@ -12,7 +12,7 @@ import stochlag
 from stochlag import StochlagError
 from stochlag.discovery import derive
 from stochlag.mechanics.instruments import BlockRecord
-from stochlag.reporting.text.units import coefficient_unit
+from stochlag.reporting.formulas.units import coefficient_unit
 
 
 def found_with(model, mass=None, **units):

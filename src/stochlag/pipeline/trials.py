@@ -20,9 +20,9 @@ from stochlag.mechanics.variation import state_names
 from stochlag.pipeline.faults import about_rest, incomparable, kinds_of_blocks, with_fault
 from stochlag.prediction.functions import drift_and_noise
 from stochlag.prediction.moments import predict
+from stochlag.reporting.formulas.typeset import text
 from stochlag.reporting.studies.comparison import compare
 from stochlag.reporting.text.equations import equations
-from stochlag.reporting.text.typeset import text
 from stochlag.settings import Settings
 from stochlag.simulation.ensemble import write_ensemble
 from stochlag.simulation.normals import named_seed

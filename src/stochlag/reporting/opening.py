@@ -13,11 +13,11 @@ from stochlag.mechanics.pace import is_in_seconds, pace_words, rounded
 from stochlag.mechanics.verdict import Verdict
 from stochlag.reporting.charts.beside import Beside
 from stochlag.reporting.charts.motion_charts import Skill
+from stochlag.reporting.formulas.units import unit_of
 from stochlag.reporting.text.instruments import block_lines
 from stochlag.reporting.text.modes import frequency_unit, limit_cycle_lines
 from stochlag.reporting.text.search import tolerance_words
 from stochlag.reporting.text.sections import ties
-from stochlag.reporting.text.units import unit_of
 from stochlag.validation.weights import weightiest
 
 _MOST_LISTED, _MOST_TIES = 6, 3

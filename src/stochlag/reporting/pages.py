@@ -7,8 +7,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from stochlag.reporting.charts.svg import svg
+from stochlag.reporting.formulas.typeset import Equation, latex, mathml, measured
 from stochlag.reporting.text.sections import part_name
-from stochlag.reporting.text.typeset import Equation, latex, mathml, measured
 
 
 def rendered(template: str, **values: Any) -> str:

@@ -10,6 +10,7 @@ from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes
 from stochlag.reporting.charts import episode_charts, loop_charts, modal_charts, model_charts
 from stochlag.reporting.charts.beside import beside
+from stochlag.reporting.formulas.units import coefficient_unit
 from stochlag.reporting.known import with_known_details
 from stochlag.reporting.opening import Opening
 from stochlag.reporting.pages import rendered
@@ -17,7 +18,6 @@ from stochlag.reporting.text.equations import rivals
 from stochlag.reporting.text.modes import Pace, other_peaks, scope_of_modes, shape_of
 from stochlag.reporting.text.search import History
 from stochlag.reporting.text.sections import estimator, sections
-from stochlag.reporting.text.units import coefficient_unit
 
 if TYPE_CHECKING:
     from stochlag.reporting.studies.summary import Summary

@@ -10,7 +10,7 @@ from stochlag.mechanics.modes import modes
 from stochlag.mechanics.statics import at_rest, rest_position
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.reporting.charts.chart import MOST_SHOWN, Chart, Curve, Source
-from stochlag.reporting.text.units import force_unit, label_of, with_unit
+from stochlag.reporting.formulas.units import force_unit, label_of, with_unit
 from stochlag.simulation.experiment import array_function
 
 _SIZES = np.array([0.25, 0.5, 1.0])  # of the largest swing in the data

@@ -12,7 +12,7 @@ from stochlag.prediction.forecasts import IN_A_ROW, Forecast, Forecasts
 from stochlag.prediction.reenactment import in_the_same_turn
 from stochlag.prediction.smoothing import States
 from stochlag.reporting.charts.chart import MOST_SHOWN, Chart, Curve, Source, band
-from stochlag.reporting.text.units import label_of, unit_of, with_unit
+from stochlag.reporting.formulas.units import label_of, unit_of, with_unit
 
 _PERIODS = 3  # of the smoothed motion that are shown
 _MOST_DOTS = 150

@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from stochlag.files import replacing
 from stochlag.reporting.charts.chart import Chart, Map, Source
-from stochlag.reporting.text.notation import raised
+from stochlag.reporting.formulas.notation import raised
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#9a9a9a"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from stochlag.reporting.charts.chart import Chart, Curve, Map
-from stochlag.reporting.text.notation import raised
+from stochlag.reporting.formulas.notation import raised
 
 _WIDTH, _WIDE, _HEIGHT = 400, 820, 230
 _RIGHT, _TOP, _BOTTOM = 18, 12, 40  # margins. The left one follows from the ticks' labels

@@ -11,11 +11,11 @@ from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Model, Part, Term, is_modal
 from stochlag.mechanics.modes import modes
 from stochlag.reporting.charts.plotting import BLUE, COLOURS, GREY, RED, figure
+from stochlag.reporting.formulas.typeset import measured, text
+from stochlag.reporting.formulas.units import label_of
 from stochlag.reporting.studies.comparison import Result
 from stochlag.reporting.text.equations import formula_of
 from stochlag.reporting.text.modes import frequency_unit
-from stochlag.reporting.text.typeset import measured, text
-from stochlag.reporting.text.units import label_of
 
 _ROW = 1.3  # inches
 _MOST_LINES = 7  # of a list beside a panel

@@ -14,9 +14,9 @@ from stochlag.data.readers.variables import printable
 from stochlag.mechanics.model import Model, is_modal
 from stochlag.mechanics.verdict import Grade
 from stochlag.reporting.charts.plotting import BLUE, GREY, RED, figure
+from stochlag.reporting.formulas.units import with_unit
 from stochlag.reporting.studies.grids import write_table
 from stochlag.reporting.studies.matching import Quantity, coefficients, inner_numbers, modal_values
-from stochlag.reporting.text.units import with_unit
 from stochlag.validation.weights import weightiest
 
 _COLUMNS = 3

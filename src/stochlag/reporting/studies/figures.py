@@ -18,9 +18,9 @@ from stochlag.prediction.moments import ENERGY, Prediction, load
 from stochlag.reporting.charts import modal_charts
 from stochlag.reporting.charts.chart import MOST_SHOWN
 from stochlag.reporting.charts.plotting import BAND, BLUE, RED, draw, figure
+from stochlag.reporting.formulas.units import label_of, total_energy_unit, unit_of, with_unit
 from stochlag.reporting.studies.basis_figure import write_basis
 from stochlag.reporting.studies.comparison import Result
-from stochlag.reporting.text.units import label_of, total_energy_unit, unit_of, with_unit
 
 
 class _Case(NamedTuple):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from stochlag.files import replacing
 from stochlag.mechanics.model import Model
-from stochlag.reporting.text.typeset import Formula, latex, text
+from stochlag.reporting.formulas.typeset import Formula, latex, text
 
 _LATEX = {
     "\\": r"\textbackslash{}",

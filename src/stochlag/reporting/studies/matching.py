@@ -10,9 +10,9 @@ import sympy as sp
 
 from stochlag.mechanics.model import PARTS, Model, Term, is_modal
 from stochlag.mechanics.modes import modes
+from stochlag.reporting.formulas.units import coefficient_unit
 from stochlag.reporting.studies.term_shapes import shape_of, with_letters
 from stochlag.reporting.text.modes import frequency_unit
-from stochlag.reporting.text.units import coefficient_unit
 
 
 @dataclass

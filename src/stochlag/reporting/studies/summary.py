@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 from stochlag.mechanics.model import is_modal
 from stochlag.reporting.charts.svg import png_address
+from stochlag.reporting.formulas.typeset import Rounded, measured
 from stochlag.reporting.studies.comparison import Result
 from stochlag.reporting.studies.tables import percent_error
-from stochlag.reporting.text.typeset import Rounded, measured
 
 _REPRODUCED = 0.01  # the share by which a parameter may miss its truth
 _CAPTIONS = {

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from stochlag.reporting.formulas.typeset import measured
 from stochlag.reporting.studies.comparison import Result
 from stochlag.reporting.studies.grids import Cell, Math, write_table
 from stochlag.reporting.text.equations import equations
-from stochlag.reporting.text.typeset import measured
 
 _HEADINGS = {
     "lagrangians": ("Lagrangian", "Dissipation", "Forcing", "Noise"),

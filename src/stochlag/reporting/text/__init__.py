@@ -1,1 +1,1 @@
-"""A model in words and formulas, for the terminal, the notebook and the report."""
+"""What is said of a model or a recording, for the terminal, the notebook and the report."""

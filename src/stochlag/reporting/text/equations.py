@@ -14,9 +14,9 @@ from stochlag.mechanics.model import Model
 from stochlag.mechanics.series import Series, evaluate
 from stochlag.mechanics.uncertain import Uncertain, uncertain
 from stochlag.mechanics.variation import momentum, state_names, velocity
-from stochlag.reporting.text.isotropy import gathered
-from stochlag.reporting.text.typeset import QUADRATIC_FORM, Equation, Rounded, measured
-from stochlag.reporting.text.units import unit_of
+from stochlag.reporting.formulas.isotropy import gathered
+from stochlag.reporting.formulas.typeset import QUADRATIC_FORM, Equation, Rounded, measured
+from stochlag.reporting.formulas.units import unit_of
 
 _TRIAL_STATES = 200
 _ROUNDING = 1e-9

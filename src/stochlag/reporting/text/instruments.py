@@ -6,8 +6,8 @@ from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import PUMPS, Model
 from stochlag.mechanics.pace import is_in_seconds, period_unit
+from stochlag.reporting.formulas.typeset import measured, text
 from stochlag.reporting.text.modes import Pace, frequency_unit
-from stochlag.reporting.text.typeset import measured, text
 
 _DIGITS = 4  # of a value that was not fitted
 

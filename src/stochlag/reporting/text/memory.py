@@ -12,9 +12,9 @@ from stochlag.mechanics.model import PUMPS, Model, Part
 from stochlag.mechanics.pace import rounded
 from stochlag.mechanics.series import error_of
 from stochlag.mechanics.variation import velocity
+from stochlag.reporting.formulas.typeset import measured, text
+from stochlag.reporting.formulas.units import force_unit
 from stochlag.reporting.text.instruments import block_line
-from stochlag.reporting.text.typeset import measured, text
-from stochlag.reporting.text.units import force_unit
 
 _CLEAR = 2.0  # standard errors
 

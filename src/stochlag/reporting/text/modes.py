@@ -12,8 +12,8 @@ from stochlag.mechanics.modes import Mode, modes
 from stochlag.mechanics.pace import is_in_seconds, pace_words, period_unit, rounded
 from stochlag.mechanics.statics import rest_position
 from stochlag.prediction.curves.backbone import limit_cycles
-from stochlag.reporting.text.typeset import Rounded, measured, text
-from stochlag.reporting.text.units import unit_of
+from stochlag.reporting.formulas.typeset import Rounded, measured, text
+from stochlag.reporting.formulas.units import unit_of
 
 _IN_PHASE = 0.05  # of the largest amplitude: a smaller quadrature is not shown
 

@@ -3,9 +3,9 @@
 from html import escape
 
 from stochlag.mechanics.model import Caution, Model
+from stochlag.reporting.formulas.typeset import Equation, mathml
 from stochlag.reporting.known import with_known_details
 from stochlag.reporting.text.sections import Line, sections
-from stochlag.reporting.text.typeset import Equation, mathml
 
 _CELL = 'style="text-align: left; vertical-align: baseline; line-height: 1.9"'
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
 from stochlag.mechanics.model import Caution, Model
+from stochlag.reporting.formulas.notation import Text
+from stochlag.reporting.formulas.typeset import Equation, pieces
 from stochlag.reporting.known import with_known_details
-from stochlag.reporting.text.notation import Text
 from stochlag.reporting.text.sections import Line, sections
-from stochlag.reporting.text.typeset import Equation, pieces
 
 WIDTH = 100
 INDENT = "  "

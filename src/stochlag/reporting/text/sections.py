@@ -7,15 +7,15 @@ import sympy as sp
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.mass import given_mass
 from stochlag.mechanics.model import Caution, Model, Part
+from stochlag.reporting.formulas.isotropy import what_the_interior_hides
+from stochlag.reporting.formulas.typeset import Equation, measured, text
+from stochlag.reporting.formulas.units import coefficient_unit
 from stochlag.reporting.text.episodes import episode_lines
 from stochlag.reporting.text.equations import conservation, equations, rivals
 from stochlag.reporting.text.instruments import block_lines
-from stochlag.reporting.text.isotropy import what_the_interior_hides
 from stochlag.reporting.text.memory import hysteresis_lines, pumping_lines, sticking_lines
 from stochlag.reporting.text.modes import mode_lines
 from stochlag.reporting.text.search import tolerance_lines
-from stochlag.reporting.text.typeset import Equation, measured, text
-from stochlag.reporting.text.units import coefficient_unit
 from stochlag.validation.weights import weightiest
 
 Line = str | Equation | Caution

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model
-from stochlag.reporting.text.units import unit_of, with_unit
+from stochlag.reporting.formulas.units import unit_of, with_unit
 
 
 class Signals(NamedTuple):

@@ -15,8 +15,8 @@ import numpy as np
 import sympy as sp
 
 from stochlag.mechanics.series import Series, error_of
-from stochlag.reporting.text.isotropy import NABLAS, with_nablas
-from stochlag.reporting.text.notation import Latex, MathML, Text
+from stochlag.reporting.formulas.isotropy import NABLAS, with_nablas
+from stochlag.reporting.formulas.notation import Latex, MathML, Text
 
 if TYPE_CHECKING:
     from stochlag.mechanics.model import Model

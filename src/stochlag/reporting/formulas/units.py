@@ -13,7 +13,7 @@ from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import rate_name
 from stochlag.mechanics.mass import given_mass
 from stochlag.mechanics.model import Model, Part, Term, as_if_stuck
-from stochlag.reporting.text.notation import raised
+from stochlag.reporting.formulas.notation import raised
 
 _KG, _M, _S, _N = sp.symbols("kg m s N", positive=True)
 _KNOWN = {"rad": sp.S.One, "N": _KG * _M / _S**2, "Nm": _KG * _M**2 / _S**2, "J": _KG * _M**2 / _S**2}
