@@ -6,18 +6,18 @@ from typing import NamedTuple, Self
 import sympy as sp
 
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import find, rate_name
-from stochlag.mechanics.model import Model, Part, Term, has_a_linear_force
+from stochlag.mechanics.instruments import find
+from stochlag.mechanics.model import Model, Part, Term, acting_inputs, has_a_linear_force, held_names
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.pace import is_in_seconds, pace_words, rounded
 from stochlag.mechanics.verdict import Verdict
 from stochlag.reporting.charts.beside import Beside
 from stochlag.reporting.charts.motion_charts import Skill
+from stochlag.reporting.formulas.units import unit_of
 from stochlag.reporting.text.instruments import block_lines
 from stochlag.reporting.text.modes import frequency_unit, limit_cycle_lines
 from stochlag.reporting.text.search import tolerance_words
 from stochlag.reporting.text.sections import ties
-from stochlag.reporting.text.units import unit_of
 from stochlag.validation.weights import weightiest
 
 _MOST_LISTED, _MOST_TIES = 6, 3
@@ -54,7 +54,7 @@ def _found(model: Model) -> Iterator[str]:
     if model.mixtures:
         yield f"The readings of {_listed(model.channels)} are those of a {kind} structure."
     else:
-        subject = f"the field {model.coordinates[0]}" if model.is_field else _listed(model.coordinates)
+        subject = model.domain.subject(_listed(model.coordinates))
         terms = _count(len(lagrangian), "term")
         yield f"The motion of {subject} follows from a Lagrangian of {terms}, with {kind} forces."
 
@@ -70,10 +70,9 @@ def _found(model: Model) -> Iterator[str]:
     yield from _steady_forces(model, lagrangian)
     yield _friction(model)
     yield from _memory_and_clock(model)
-    held = {variable.name for term in model.terms for variable in term.expression.free_symbols}
-    if acting := [name for name in model.inputs if held & {name, rate_name(name)}]:
+    if acting := acting_inputs(model):
         yield f"It is driven by {_listed(acting)}."
-    if mattering := [name for name in model.conditions if name in held]:
+    if mattering := [name for name in model.conditions if name in held_names(model)]:
         yield f"Some of its coefficients depend on {_listed(mattering)}."
     if noises := _terms(model, Part.VARIANCE):
         is_steady = all(term.expression == 1 for term in noises) and not find(model.blocks, "gusts")

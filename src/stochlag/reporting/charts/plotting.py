@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+from typing import Literal
 
 import matplotlib as mpl
 import numpy as np
@@ -14,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from stochlag.files import replacing
 from stochlag.reporting.charts.chart import Chart, Map, Source
-from stochlag.reporting.text.notation import raised
+from stochlag.reporting.formulas.notation import raised
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#9a9a9a"
@@ -93,7 +94,8 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
 def _draw_map(axes: Axes, chart: Map) -> None:
     low, high = chart.limits
     extent = chart.x[0], chart.x[-1], chart.y[0], chart.y[-1]
+    aspect: Literal["equal", "auto"] = "equal" if chart.is_to_scale else "auto"
     picture = axes.imshow(
-        chart.values, chart.colours, aspect="auto", vmin=low, vmax=high, origin="lower", extent=extent
+        chart.values, chart.colours, aspect=aspect, vmin=low, vmax=high, origin="lower", extent=extent
     )
     axes.figure.colorbar(picture, label=chart.colour_label)

@@ -18,9 +18,9 @@ from stochlag.prediction.moments import ENERGY, Prediction, load
 from stochlag.reporting.charts import modal_charts
 from stochlag.reporting.charts.chart import MOST_SHOWN
 from stochlag.reporting.charts.plotting import BAND, BLUE, RED, draw, figure
+from stochlag.reporting.formulas.units import label_of, total_energy_unit, unit_of, with_unit
 from stochlag.reporting.studies.basis_figure import write_basis
 from stochlag.reporting.studies.comparison import Result
-from stochlag.reporting.text.units import label_of, total_energy_unit, unit_of, with_unit
 
 
 class _Case(NamedTuple):
@@ -33,8 +33,8 @@ class _Case(NamedTuple):
 def write_figures(results: Sequence[Result], folder: Path) -> None:
     cases = [_case(result) for result in results]
     write_basis(results, folder / "basis")
-    _write_particles([case for case in cases if not case.model.is_field], folder / "response_sde")
-    _write_fields([case for case in cases if case.model.is_field], folder / "response_spde")
+    for equation, write in {"sde": _write_particles, "spde": _write_fields}.items():
+        write([case for case in cases if case.model.domain.equation == equation], folder / f"response_{equation}")
     _write_energies(cases, folder / "hamiltonian")
 
 

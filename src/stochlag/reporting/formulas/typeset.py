@@ -15,8 +15,8 @@ import numpy as np
 import sympy as sp
 
 from stochlag.mechanics.series import Series, error_of
-from stochlag.reporting.text.isotropy import NABLAS, with_nablas
-from stochlag.reporting.text.notation import Latex, MathML, Text
+from stochlag.reporting.formulas.isotropy import NABLAS, with_nablas
+from stochlag.reporting.formulas.notation import Latex, MathML, Text
 
 if TYPE_CHECKING:
     from stochlag.mechanics.model import Model
@@ -195,7 +195,7 @@ class _Setter:
         stem, _, order = name.rpartition("_")
         model = self.model
         moves = model is None or (
-            stem in (*model.coordinates, *model.states) and not model.is_field and name not in model.given
+            stem in (*model.coordinates, *model.states) and model.domain.has_dots and name not in model.given
         )
         if order in ("t", "tt") and stem and moves:
             return self.marks.name(name, stem, len(order))
