@@ -43,7 +43,10 @@ class Effort:
     searched_size: int = 9_000  # on which the structure is chosen, before it is checked on all readings
     reserve: float = 0.5  # of the budget. While the residuals are coloured, it is kept for a tolerance or for modes
     close_rival: float = 0.9  # of a block's expected gain. Others that promise so much are fitted too, if it is no cure
-    for_a_needless_move: float = 0.125  # of a normal budget or more: the most for a move beside white residuals
+    # The most work for one move, as shares of a normal budget or more. In 900 simulated experiments, no hysteretic
+    # element that was taken needed more than 0.09, and one block needed more than 0.22.
+    for_an_unlikely_move: float = 0.125  # one beside white residuals, or one that is offered on a faint sign
+    for_a_block: float = 0.25
 
     def budget(self, recording: Recording, settings: Settings) -> float:
         """Return the budget for a recording. A filter's step grows at least as the square of its coordinates."""

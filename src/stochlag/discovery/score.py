@@ -71,7 +71,9 @@ class Score:
         has_more_blocks = len(trial.view.searched_blocks) > len(self.best.view.searched_blocks)
         if has_more_blocks and holds(self.best) and not (holds(trial) or self.misfit(trial) < self.misfit(self.best)):
             return -np.inf  # it has only shed a term that the best one needs
-        is_wary = not (holds(self.best) or holds(trial))
+        # The filter rounds off a law's kinks, so on a precise record the stretches may disagree even about a true one.
+        whitens_by_a_law = trial.has_a_law and trial.diagnosis.is_white and not self.best.diagnosis.is_white
+        is_wary = not (holds(self.best) or holds(trial) or whitens_by_a_law)
         is_coloured = not (self.best.diagnosis.is_white or trial.diagnosis.is_white)
         wary = self._wary_prices(trial) if is_wary else None
         return self.cost(self.best, wary, is_coloured) - self.cost(trial, wary, is_coloured)

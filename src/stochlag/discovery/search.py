@@ -30,7 +30,7 @@ from stochlag.discovery.moves import (
     timings,
     tones,
 )
-from stochlag.discovery.moves.move import FIRST, Move, blocks_key
+from stochlag.discovery.moves.move import Move, blocks_key
 from stochlag.discovery.score import Score, term_prices
 from stochlag.discovery.words import changes, summary
 from stochlag.errors import StochlagError
@@ -189,7 +189,7 @@ def _best_of_the_close_rivals(first: Fitted, queue: list[Move], score: Score, me
     The rivals that are fitted leave the queue.
     """
     leader, expected = first, first.move.expected_gain
-    if not (first.move.kind and first.gain > 0 and TIE < expected < FIRST / 2):
+    if not (first.move.kind and first.gain > 0 and expected > TIE) or first.move.is_urgent:
         return first
     for rival in [move for move in queue if move.kind and move.expected_gain > EFFORT.close_rival * expected]:
         if leader.trial.diagnosis.is_white:
@@ -225,20 +225,22 @@ def _structure(hypothesis: Hypothesis) -> Hashable:
     return frozenset(hypothesis.fit.values), blocks_key(hypothesis.view.blocks), hypothesis.selection.size
 
 
-def _within_its_share(move: Move) -> Hypothesis:
-    """Fit a move beside white residuals. One that takes long is wandering among values that the data do not tell."""
-    allowance = EFFORT.for_a_needless_move * max(work.meter().whole_budget, EFFORT.normal)
-    if not work.meter().left > allowance:
+def _tried(move: Move, score: Score) -> tuple[Hypothesis, float]:
+    trial = _within_its_allowance(move, score.best)
+    if not trial.fit.is_usable:
+        raise StochlagError(f"its fit ended as: {trial.fit.status}")
+    return trial, score.gain(trial)
+
+
+def _within_its_allowance(move: Move, best: Hypothesis) -> Hypothesis:
+    """Fit a move, unless that takes far more work than a true one does. It is then wandering among untold values."""
+    is_unlikely = move.is_a_long_shot or (best.diagnosis.is_white and not move.is_urgent)
+    share = EFFORT.for_an_unlikely_move if is_unlikely else EFFORT.for_a_block if move.kind else np.inf
+    allowance = share * max(work.meter().whole_budget, EFFORT.normal)
+    if move.is_demanded or not work.meter().left > allowance:
         return move.fit()
     try:
         with work.within(allowance / work.meter().left):
             return move.fit()
     except work.OutOfWorkError:
         raise HopelessError("its fit does not settle") from None
-
-
-def _tried(move: Move, score: Score) -> tuple[Hypothesis, float]:
-    trial = _within_its_share(move) if score.best.diagnosis.is_white and not move.is_demanded else move.fit()
-    if not trial.fit.is_usable:
-        raise StochlagError(f"its fit ended as: {trial.fit.status}")
-    return trial, score.gain(trial)

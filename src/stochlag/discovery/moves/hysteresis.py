@@ -58,7 +58,8 @@ def offers(score: Score) -> Iterator[Move]:
         has_a_fault = any(not KINDS[block.kind].is_expected for block in best.view.searched_blocks)
         has_a_noise = any(term.part == Part.SENSOR for term in best.fit.values)  # without it the slope says little
         key = "hysteresis", best.selection.size, best.diagnosis.is_white, has_a_fault, has_a_noise
-        yield Move("add a hysteretic element", key, _place_in_the_queue(best), partial(_with_an_element, score))
+        fit = partial(_with_an_element, score)
+        yield Move("add a hysteretic element", key, _place_in_the_queue(best), fit, is_a_long_shot=True)
 
 
 def _place_in_the_queue(best: Hypothesis) -> float:
@@ -97,10 +98,8 @@ def _with_an_element(score: Score) -> Hypothesis:
         raise HopelessError("the slope of χ² shows none")
     trial = _completed(trial)
     if not best.diagnosis.is_white:  # then the noise may be far off
-        trial = trial.on_a_few().first_fitted().checked().on(best.selection)
-    trial = with_best_terms(trial.fitted().checked())
-    if not _slips(trial):
-        raise HopelessError("it does not slip within the data")
+        trial = _slipping(trial.on_a_few().first_fitted().checked()).on(best.selection)
+    trial = _slipping(with_best_terms(_slipping(trial.fitted().checked())))
     if _share_of_the_stiffness(trial) < _LEAST_STIFFNESS:
         raise HopelessError("it is too weak to matter")
     if hardly_whitens(trial, best):  # it may only mimic a block that has yet to be found
@@ -128,14 +127,15 @@ def _share_of_the_stiffness(trial: Hypothesis) -> float:
     return float(np.max(1 - without / with_it))
 
 
-def _slips(trial: Hypothesis) -> bool:
-    """Return whether its element loses energy, and nears its limit within the motion. Otherwise it is only a spring."""
+def _slipping(trial: Hypothesis) -> Hypothesis:
+    """Return it if its element loses energy, and nears its limit within the motion. Otherwise that is only a spring."""
     survey, laws = trial.problem.survey, trial.library.laws
-    if not trial.has_a_law:
-        return False
-    beta, gamma = (float(parameter.value_in(trial.fit.values)) for parameter in laws.parameters)
-    stretch = as_if_stuck(symbol(laws.states[0].name), dict(laws.states), survey.coordinates)
-    return beta > 0 and (beta + gamma) * np.ptp(stretches_of(survey)[stretch]) > 1
+    if trial.has_a_law:
+        beta, gamma = (float(parameter.value_in(trial.fit.values)) for parameter in laws.parameters)
+        stretch = as_if_stuck(symbol(laws.states[0].name), dict(laws.states), survey.coordinates)
+        if beta > 0 and (beta + gamma) * np.ptp(stretches_of(survey)[stretch]) > 1:
+            return trial
+    raise HopelessError("it does not slip within the data")
 
 
 def _starts(best: Hypothesis, stretch: sp.Expr, spread: float) -> Iterator[_Start]:

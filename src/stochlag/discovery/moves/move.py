@@ -38,6 +38,12 @@ class Move(NamedTuple):
     is_demanded: bool = False  # by the user, so it need not pay
     if_barely_taken: Caution | None = None
     if_barely_refused: Caution | None = None
+    is_a_long_shot: bool = False  # it is offered far more often than it is taken
+
+    @property
+    def is_urgent(self) -> bool:
+        """Whether a sign in the model calls for it, so that it goes before all whose gain was foretold."""
+        return self.expected_gain > FIRST / 2
 
 
 def blocks_key(blocks: Iterable[BlockRecord]) -> Hashable:
