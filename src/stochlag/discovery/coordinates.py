@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from stochlag import work
 from stochlag.data.clocks import is_even
 from stochlag.data.recording import Recording
@@ -31,6 +33,8 @@ from stochlag.preparation.constraints import Constraint, constraint_of
 from stochlag.progress import stage
 from stochlag.settings import Settings
 
+_MANY_HOLES = 0.05  # of the readings
+
 
 def find_model(recording: Recording, settings: Settings) -> Model:
     """Return the model in the angle of a tracked point, in normal coordinates, or else in the columns themselves."""
@@ -45,7 +49,8 @@ def find_model(recording: Recording, settings: Settings) -> Model:
         return _in_normal_coordinates(modes, recording)
     if modes := modes_at_a_glance(recording, settings):
         search = partial(_search_the_columns, recording, settings)
-        oscillator = _as_a_nonlinear_oscillator(search, modes) if _may_be_nonlinear(modes) else None
+        is_doubtful = _may_be_nonlinear(modes) or (len(recording.coordinates) == 1 and _is_riddled(recording))
+        oscillator = _as_a_nonlinear_oscillator(search, modes) if is_doubtful else None
         return oscillator or _in_normal_coordinates(modes, recording)
     try:
         return concluded(in_the_columns(pose(recording, settings), recording))
@@ -127,6 +132,12 @@ def _may_be_nonlinear(modes: modal.Modes) -> bool:
     return columns <= FEW and bool(has_doubts or may_hide_them)
 
 
+def _is_riddled(recording: Recording) -> bool:
+    """Return whether so many readings are missing that the lines across them give the spectrum peaks of their own."""
+    first = recording.loaders[0]().signals[recording.channels[0]]
+    return bool(np.isnan(first).mean() > _MANY_HOLES)
+
+
 def _search_the_columns(recording: Recording, settings: Settings) -> Estimate:
     """Search them with no band of the force, which would only be another name for a second mode."""
     problem = pose(recording, settings.model_copy(update={"blocks": {"band_force": "off"}}))
@@ -143,10 +154,8 @@ def _as_a_nonlinear_oscillator(search: Callable[[], Estimate], modes: modal.Mode
         estimate = search()
         if estimate.is_nonlinear and (modes.analysis.tolerance or not modes.analysis.fit.is_white):
             estimate = tolerantly(estimate, largest=max(modes.analysis.tolerance, TOLERANCES.close))
-        is_exact_where_spectra_are_not = estimate.diagnosis.is_white and not is_even(
-            estimate.recording.loaders[0]().time
-        )
-        if not (estimate.is_nonlinear or is_exact_where_spectra_are_not):
+        are_spectra_rough = _is_riddled(estimate.recording) or not is_even(estimate.recording.loaders[0]().time)
+        if not (estimate.is_nonlinear or (estimate.diagnosis.is_white and are_spectra_rough)):
             raise HopelessError("no nonlinear term was found")
         if not estimate.diagnosis.is_nearly_white:
             raise HopelessError("its residuals stay coloured")

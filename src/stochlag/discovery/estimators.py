@@ -58,7 +58,7 @@ def after_the_regression(estimate: RegressionEstimate) -> Estimate:
     if fault := estimate.sensor_fault():
         Attempt("view", "leave the velocities aside").decide(True, remark=fault)
         return _from_positions(recording, settings, fault)
-    if recording.is_field:
+    if not recording.domain.has_a_filter:
         return estimate
 
     has_a_law = any(promising_laws(estimate.problem, recording))

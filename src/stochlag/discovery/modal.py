@@ -93,8 +93,7 @@ def _first_blows(recording: Recording) -> Recording | None:
 def _reason_as_asked(recording: Recording, settings: Settings) -> str:
     """Return the setting that asks for modes in words, or refuse those that do not go with it."""
     setting = "band" if settings.band else "estimator=spectral"
-    if recording.is_field:
-        raise StochlagError(f"{setting} is for separate sensors; leave it out for a field")
+    recording.domain.require_particles(setting)
     if recording.conditions:
         raise StochlagError(f"{setting} finds one set of modes for all runs; leave out either it or conditions")
     if settings.blocks:
@@ -124,7 +123,7 @@ def _may_have_modes(recording: Recording, settings: Settings) -> bool:
     """Return whether the settings leave it open what the coordinates are."""
     names_terms = settings.library.adds_terms or settings.selection.threshold
     names_columns = names_terms or settings.blocks or settings.angles or recording.conditions
-    return not (recording.is_field or settings.estimator != "auto" or names_columns)
+    return not (recording.domain.boundary or settings.estimator != "auto" or names_columns)
 
 
 def spectra_of(recording: Recording, settings: Settings) -> MeasuredSpectra | None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy.ndimage import binary_erosion
 
 from stochlag.compute.reduction import summed
 from stochlag.data.recording import Recording
@@ -112,6 +111,8 @@ def _share_of_lost_frames(recording: Recording, pilot: Pilot, sums: Sums) -> flo
 
 def _account(recording: Recording, pilot: Pilot) -> dict[str, Any]:
     """Return what a simulation and a report need to know of the data. The sizes are those of the first frames."""
+    from scipy.ndimage import binary_erosion
+
     (name,), averaging, first = recording.coordinates, pilot.averaging, pilot.first
     body, u = averaging.patches.body, first.signals[name][0]
     u_t = first.signals[f"{name}_t"][0] if averaging.has_velocities else np.gradient(u, first.time, axis=0)

@@ -12,8 +12,7 @@ from stochlag.settings import Settings
 def pose(recording: Recording, settings: Settings, survey: Survey | None = None) -> Problem:
     """Survey the recording, unless that has been done, and make the candidates for it."""
     if setting := _setting_for_the_likelihood(recording, settings):
-        if recording.is_field:
-            raise StochlagError(f"{setting} is for particles; leave it out for a field")
+        recording.domain.require_particles(setting)
         if survey is None or survey.source is Source.STATES:
             survey = Survey.of(recording, f"{setting} was asked for")
     survey = survey or Survey.of(recording)

@@ -51,6 +51,15 @@ class _SpringFamily(Family):
         return super().member(values) if is_spring else Laws()
 
 
+class _BacklashFamily(Family):
+    """A play, by its middle and its half width. With one of its edges beyond the motion it is only a stop."""
+
+    def member(self, values: Sequence[float]) -> Laws:
+        (middle, half_gap), (middles, half_gaps) = values, self.guesses.T
+        is_met = (middles - half_gaps).min() <= middle - half_gap and middle + half_gap <= (middles + half_gaps).max()
+        return super().member(values) if is_met else Laws()
+
+
 class _PowerFamily(Family):
     """V ∝ rⁿ, with n as the last parameter."""
 
@@ -162,7 +171,7 @@ def _backlash(stretch: sp.Expr, places: np.ndarray, taken: Collection[str]) -> F
     shape = (z + (sp.Abs(z - g) - sp.Abs(z + g)) / 2) ** 2
     edges = combinations(np.quantile(places, _STOP_QUANTILES), 2)
     guesses = np.array([[(low + high) / 2, (high - low) / 2] for low, high in edges])
-    return Family(_law(shape, middle, gap), guesses, must_push_back=True)
+    return _BacklashFamily(_law(shape, middle, gap), guesses, must_push_back=True)
 
 
 def _law(potential: sp.Expr, *parameters: Parameter) -> Laws:

@@ -139,7 +139,7 @@ class Plan:
             return self.data(name)
         from stochlag.preparation.survey import surveyed
 
-        count = surveyed(system.sampling.samples, system.field is not None)
+        count = surveyed(system.sampling.samples, len(system.domain.axes))
         return [path for shard, rows in shards.items() if rows.start < count for path in self.data(name, shard)]
 
     def libraries(self, name: str) -> list[str]:

@@ -133,10 +133,6 @@ class Survey:
         return PARTICLES if self.space is None else LINE
 
     @property
-    def is_field(self) -> bool:
-        return self.domain.is_field
-
-    @property
     def is_filmed(self) -> bool:
         return self.source is Source.FILM
 

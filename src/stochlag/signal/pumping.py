@@ -21,8 +21,6 @@ def pump_in(
     residuals: Sequence[Samples], positions: Sequence[Samples], velocities: Sequence[Samples], channel: int
 ) -> Tone | None:
     """Return the pump that one coordinate's records show, if any. All three are at the same times."""
-    from scipy.special import chdtri
-
     longest = max(len(record.time) for record in residuals)
     numbers = [k for k, record in enumerate(residuals) if len(record.time) > max(longest / 2, 2 * _BESIDE)]
     if not numbers:
@@ -33,6 +31,10 @@ def pump_in(
 
     # Each product gives a line of the periodogram two degrees of freedom.
     freedom, own = 2 * len(products), velocities[numbers[0]].values.std() / positions[numbers[0]].values.std()
+    if not freedom * power.max() > -2 * np.log(_CHANCE) * power.mean():  # below any of the limits that follow
+        return None
+    from scipy.special import chdtri  # its import takes longer than all the rest
+
     is_near = np.abs(np.pi * frequencies / own - 1) < _NEAR
     least = np.where(is_near, *chdtri(freedom, _CHANCE / np.array([is_near.sum() + 1, len(power)]))) / freedom
     place = _SLOWEST + int((power / least)[_SLOWEST:].argmax())

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 import sympy as sp
-from scipy.fft import dst
 
 from stochlag.errors import StochlagError
 from stochlag.mechanics.domain import PLANE
@@ -87,6 +86,8 @@ class _Modes:
     """Orthonormal, over the free nodes. A rectangle's are products of sines, unless a shear couples those."""
 
     def __init__(self, places: list[np.ndarray], free: np.ndarray, pulls: Pulls) -> None:
+        from scipy.fft import dst
+
         self._sines = [np.asarray(dst(np.eye(len(axis) - 2), 1, norm="ortho")) for axis in places]
         self._shapes = None
         is_free = free[1:-1, 1:-1].ravel()

@@ -12,7 +12,6 @@ from itertools import islice
 from typing import Self
 
 import numpy as np
-from scipy.spatial.distance import pdist, squareform
 
 from stochlag.data.recording import Recording
 from stochlag.estimation.sheets.noise import Noise, noise_of
@@ -114,7 +113,7 @@ class Dispersion:
 def _waves(patches: Patches) -> np.ndarray:
     """Return each wave's weights over (patch, wave). The shortest spans 2.5 patches."""
     # The window is the square of a membrane's sag under an even load: −∇²w = 1. That is smooth on a body of any shape.
-    are_neighbours = squareform(pdist(np.argwhere(patches.fits), "cityblock")) == 1
+    are_neighbours = _distances(np.argwhere(patches.fits)) == 1
     window = np.linalg.solve(4 * np.eye(len(patches)) - are_neighbours, np.ones(len(patches))) ** 2
     spacings = np.array([np.diff(np.unique(axis)).min(initial=np.inf) for axis in patches.centres])
     directions = np.array([np.divide(way, np.hypot(*way)) for way in DIRECTIONS.values()])
@@ -125,7 +124,7 @@ def _waves(patches: Patches) -> np.ndarray:
     waves = (window * np.exp(1j * phases)).reshape(-1, len(patches)).T
     # The long waves are by far the largest, and would drown the others. So the weights are divided by the covariance
     # of a smooth random field (Capon, 1969), which is here Matérn's, with the body's own size as its range.
-    distances = squareform(pdist(patches.centres.T))
+    distances = _distances(patches.centres.T)
     distances /= distances.max()
     deaf_to_long_waves = np.linalg.solve((1 + distances) * np.exp(-distances), waves)
     return np.linalg.solve(patches.whitening, deaf_to_long_waves)
@@ -155,3 +154,10 @@ def _frequencies(*signals: np.ndarray) -> np.ndarray:
     blocks = np.array([block.sum(axis=0) for block in np.array_split(shares(acceleration - scale * force), _BLOCKS)])
     errors = np.sqrt(_BLOCKS) * blocks.std(axis=0, ddof=1) / (2 * measured)
     return np.array([wavenumbers, np.where(errors < _VAGUE * measured, measured, np.nan), errors, modelled])
+
+
+def _distances(points: np.ndarray) -> np.ndarray:
+    """Return those between all pairs of some points over (point, axis)."""
+    from scipy.spatial.distance import cdist  # every command would wait for its import
+
+    return np.asarray(cdist(points, points))

@@ -92,14 +92,18 @@ def _with_an_element(score: Score) -> Hypothesis:
     best = score.best
     stretches = stretches_of(best.problem.survey)
     offered = [start for stretch, places in stretches.items() for start in _starts(best, stretch, places.std())]
-    gain, trial = max(offered, key=lambda start: start.gain, default=(0.0, best))
+    gain, start = max(offered, key=lambda start: start.gain, default=(0.0, best))
     left = 0.0 if best.diagnosis.is_white else min(best.tests.excess, best.likelihood.rows)
     if not gain > max(best.problem.penalty, _SHARE_OF_THE_EXCESS * left):
         raise HopelessError("the slope of χ² shows none")
-    trial = _completed(trial)
-    if not best.diagnosis.is_white:  # then the noise may be far off
-        trial = _slipping(trial.on_a_few().first_fitted().checked()).on(best.selection)
-    trial = _slipping(with_best_terms(_slipping(trial.fitted().checked())))
+    start = _completed(start)
+    if best.diagnosis.is_white:
+        trial = start.fitted()
+    else:  # the noise may be far off
+        trial = _slipping(start.on_a_few().first_fitted().checked()).on(best.selection).fitted()
+        if not trial.fit.is_usable:  # a few readings can give a γ above β, with which z may run away
+            trial = start.fitted()
+    trial = _slipping(with_best_terms(_slipping(trial.checked())))
     if _share_of_the_stiffness(trial) < _LEAST_STIFFNESS:
         raise HopelessError("it is too weak to matter")
     if hardly_whitens(trial, best):  # it may only mimic a block that has yet to be found

@@ -53,8 +53,10 @@ def offers(score: Score) -> Iterator[Move]:
         yield Move("find a law", key, FIRST if stands_out else LAST, partial(_screened, score))
     # The screen sees only short windows. A ring-down or a noisy record tells the likelihood far more.
     beside = [term for term in powers if term not in in_use]
-    if _may_replace_powers(best) and _is_unlike_a_spring(best, beside):
-        key = "nearest law", blocks, best.selection.size
+    # A play may have been chosen on rough states, where the spring is really a stop on one side.
+    has_a_play = bool(in_use) and len(best.library.laws.parameters) > 1 and not best.library.laws.states
+    if _may_replace_powers(best) and (has_a_play or _is_unlike_a_spring(best, beside)):
+        key = "nearest law", blocks, best.selection.size, has_a_play
         # It goes early, since other terms and blocks would soon cover for what the polynomial misses.
         yield Move(
             "put a law in the place of the higher powers", key, FIRST + 1.2, partial(_in_place_of, score, beside)

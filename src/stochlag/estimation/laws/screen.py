@@ -59,7 +59,8 @@ def may_offer_laws(problem: Problem) -> bool:
 def _trials(problem: Problem, recording: Recording, motion: Sequence[Batch] = ()) -> Trials | None:
     """None where no law is to be sought, or the data are too few for that."""
     survey = problem.survey
-    if survey.is_field or survey.is_short or not (problem.library.laws or may_offer_laws(problem)):
+    is_wanted = problem.library.laws or may_offer_laws(problem)
+    if survey.is_short or not (survey.domain.has_a_filter and is_wanted):
         return None
     weak_form = WeakForm.along(motion, survey) if motion else WeakForm.of(recording, survey)
     return Trials(problem, weak_form) if len(weak_form) >= _FEWEST_ROWS else None

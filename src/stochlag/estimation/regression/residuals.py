@@ -70,10 +70,8 @@ class Residuals:
         # The candidates change slowly, so one row of their regression takes a run of several steps.
         if self.survey.is_filmed:
             self.run_length = 1  # a film's rows are long already
-        elif self.survey.is_field:
-            self.run_length = max(self.survey.stride, _SHORTEST_FIELD_RUN)
         else:
-            self.run_length = self.survey.stride
+            self.run_length = max(self.survey.stride, _SHORTEST_FIELD_RUN if self.survey.domain.axes else 1)
 
     def __call__(self, batch: Batch) -> Sums:
         total = self._empty_sums()

@@ -32,7 +32,7 @@ def near_rival(search: TermSearch, fit: Fit, near: Neighbourhood) -> dict[str, A
     `near` is the linear problem about the fit. It gives the rival's values too, so no further fit is made.
     """
     operator = search.operator
-    if operator.survey.is_field:
+    if operator.survey.domain.boundary:  # then it has no modes
         return None
     rival = _rival_values(search, fit, near)
     if rival is None:

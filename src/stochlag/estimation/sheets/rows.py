@@ -17,7 +17,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import median_filter
 
 from stochlag.data.recording import Batch
 from stochlag.errors import StochlagError
@@ -157,6 +156,8 @@ def moving_sums(values: np.ndarray, weights: np.ndarray, stride: int = 1) -> np.
 
 def _without_glitches(shapes: np.ndarray) -> np.ndarray:
     """Make those frames NaN in which u or u_t is far rougher in time than in the frames around them."""
+    from scipy.ndimage import median_filter
+
     if len(shapes) > _NEIGHBOURS:
         differences = moving_sums(shapes[..., :2].transpose(0, 2, 1), _FOURTH_DIFFERENCE)
         roughness = np.nan_to_num(np.einsum("tsp,tsp->ts", differences, differences))

@@ -26,7 +26,7 @@ class Swing(NamedTuple):
 
 def is_short(recording: Recording) -> bool:
     """One position, in one record, with too few readings for anything but a plain oscillator."""
-    if recording.channels != recording.coordinates[:1] or recording.given or recording.is_field:
+    if recording.channels != recording.coordinates[:1] or recording.given or not recording.domain.has_a_filter:
         return False
     return recording.realizations == 1 and FEWEST_READINGS <= recording.samples < MOST_READINGS
 

@@ -20,6 +20,7 @@ _SEGMENT, _MOST_SEGMENTS = 1024, 16  # samples, to tell a notch from the next
 _LINES_A_BAND = 64  # within which the raw spectrum is taken to be a straight line, in logarithms
 _DEPTHS = 1e-2, 1e-4  # of G², at which the rounding or the taper may fill a notch
 _EXPLAINED = 0.2  # of the log spectrum's scatter, which the notches must explain; docs/studies.md counts the mistakes
+_DIP = 0.5  # of the power beyond a notch, to which it must fall at least
 _ROUGHER = 3.0  # a blow triples the amplitude at least
 _UNDRIVEN = 1e-4  # of an input's highest density
 _TRUST = 1e-9  # the variance of the smoothed column's rounding, at least, over that of what the smoothing took out
@@ -55,7 +56,15 @@ def window_of(rows: np.ndarray, inputs: Sequence[np.ndarray] = ()) -> Window | N
     windows, notches = _notches(length)
     ripple = _without_its_trend(np.log(power))[is_used]
     left = np.sum((ripple - notches[:, is_used]) ** 2, axis=1)
-    return windows[left.argmin()] if left.min() < (1 - _EXPLAINED) * ripple @ ripple else None
+    best = int(left.argmin())
+    deepest = int(np.where(is_used, notches[best], np.inf).argmin())
+    is_explained = left[best] < (1 - _EXPLAINED) * ripple @ ripple
+    return windows[best] if is_explained and _dips_below_the_floor(power, deepest) else None
+
+
+def _dips_below_the_floor(power: np.ndarray, line: int) -> bool:
+    """Return whether the power at a line is well below that beyond it. A valley between two harmonics is not."""
+    return bool(power[line - 1 : line + 2].mean() < _DIP * np.median(power[line : line + 2 * _LINES_A_BAND]))
 
 
 def unsmoothed(time: np.ndarray, rows: np.ndarray, window: Window) -> np.ndarray:

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from stochlag.estimation.spectral.criteria import MATTERS, SIGNIFICANT, Excitation
 from stochlag.estimation.spectral.fit.measured import FEWEST_LINES, MeasuredSpectra, NoSpectrumError
@@ -104,6 +103,8 @@ def blows_alone(inputs: np.ndarray) -> tuple[np.ndarray, float] | None:
 
     This is the usual force window. The noise of a long silence would add up to more than a blow, and bias H₁.
     """
+    from scipy.ndimage import maximum_filter1d
+
     deviations = inputs - np.median(inputs, axis=1, keepdims=True)
     sizes = np.abs(deviations)
     noise = _SPREAD_OF_NOISE * np.median(sizes)
@@ -120,6 +121,8 @@ def _with_power(power: np.ndarray, measured: MeasuredSpectra) -> np.ndarray:
 
     A periodic input leaves most of them empty. Those are left out, unless a transient fills them.
     """
+    from scipy.ndimage import uniform_filter1d
+
     level = uniform_filter1d(power, max(len(power) // _PARTS, _FEWEST_SMOOTHED))
     first, last = (round(omega / measured.resolution) for omega in measured.band)
     numbers = np.arange(first, last + 1)

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from stochlag import work
 from stochlag.estimation.spectral.criteria import Response
@@ -60,6 +59,8 @@ def missing_peaks(fit: ResponseFit, least_gain: float) -> list[Peak]:
 
 def _variance(fit: ResponseFit, power: np.ndarray) -> np.ndarray:
     """Return v at each line, from the residuals' power there. A missing peak must not raise it, and so hide."""
+    from scipy.ndimage import median_filter
+
     power = np.minimum(power, _OUTLYING * np.column_stack([median_filter(each, _NEIGHBOURS) for each in power.T]))
     bins = fit.lines.each_line
     firsts = np.unique(np.searchsorted(bins.omega, fit.bins.omega).clip(max=len(power) - 1))
