@@ -36,7 +36,7 @@ class Table(NamedTuple):
 def evaluate(table: Table, section: np.integer, cells: np.ndarray) -> None:
     """Fill the cells of one section's formulas."""
     if table.addresses[section]:
-        _run_machine_code(table.addresses[section], table.summands, cells)
+        _run_machine_code(table.addresses[section], table.summands, cells)  # type: ignore[call-arg]
         return
     total = 0.0
     for k in range(table.edges[section], table.edges[section + 1]):
