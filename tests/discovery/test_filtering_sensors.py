@@ -137,3 +137,13 @@ def test_a_system_file_declares_a_moving_base():
 def test_a_block_for_another_quantity_is_refused():
     with pytest.raises(stochlag.StochlagError, match="only a channel that reads the acceleration"):
         stochlag.discover(oscillators.linear(500), blocks={"moving_base": "on"})
+
+
+def test_a_high_pass_under_a_measured_force_is_no_colour_of_the_random_one():
+    time, step = oscillators.fine_times(3000), STEP / oscillators.FINE
+    push = oscillators.multisine(time) + noise(len(time), 0.05 / np.sqrt(step))
+    # The system is linear, so the filter may as well act on the forces.
+    data = oscillators.linear(push=through([1, 0], [1, 0.9], push, step), shaking=0.0)
+    model = stochlag.discover(data | {"u": oscillators.multisine(data["time"])}, inputs=["u"])
+    assert_value(model, "high_pass", "frequency", 0.9 / (2 * np.pi))
+    assert coefficients(model)["lagrangian", None, "x**2"] == pytest.approx(-STIFFNESS / 2, rel=0.01)

@@ -19,9 +19,13 @@ from scipy import signal
 from simulated import codes, coefficients, kinds
 
 import stochlag
+from stochlag import work
 from stochlag.discovery import search
 from stochlag.discovery.limits import Effort
-from stochlag.discovery.moves.move import FIRST, Move
+from stochlag.discovery.moves import tones
+from stochlag.discovery.moves.move import Move
+from stochlag.discovery.moves.order import Urgency
+from stochlag.discovery.score import Score
 from stochlag.errors import NoInertiaError
 from stochlag.mechanics.model import Caution
 
@@ -91,7 +95,7 @@ def test_a_move_that_fails_is_noted_and_the_search_goes_on(monkeypatch, failing,
     def fail(*_):
         raise error
 
-    offers = fail if failing == "offer" else lambda _: [Move("look for trouble", "trouble", 2 * FIRST, fail)]
+    offers = fail if failing == "offer" else lambda _: [Move("look for trouble", "trouble", max(Urgency) + 1, fail)]
     monkeypatch.setitem(search.OFFERS, "trouble", offers)
     model = stochlag.discover(humming())
     assert_is_the_linear_oscillator(model)
@@ -140,3 +144,32 @@ def test_with_all_blocks_off_a_filtered_record_is_searched_once():
     assert not model.blocks
     assert len(moves) == len(set(moves)) > 0
     assert not any("filter" in name for name, _ in moves)
+
+
+def test_a_block_that_leaves_a_flaw_gives_way_to_a_close_rival_that_does_better(monkeypatch):
+    """Of two hums that are offered with about the same gain, the first is the weaker one."""
+    data = linear()
+    first = first_fit(plus(data, sine(data, 4.1, 0.02) + sine(data, 6.3, 0.004)))
+
+    def hum_at(frequency, expected_gain):
+        tone = first.tests.tone._replace(frequency=frequency)
+        (move,) = tones._moves(Score(first), "hum", tone, expected_gain)
+        return move._replace(name=f"add a hum at {frequency}", key=frequency)
+
+    monkeypatch.setattr(search, "OFFERS", {"hums": lambda _: [hum_at(6.3, 1000), hum_at(4.1, 950)]})
+    monkeypatch.setattr(Score, "price_of", lambda *_: 0.0)  # so that the weaker one pays too
+    taken = search._round(Score(first), search.Memory(), [])
+    assert blocks_of(taken)["hum", "x"]["frequency"] == pytest.approx(4.1, abs=0.01)
+
+
+def test_a_long_shot_is_given_up_before_it_spends_the_budget(monkeypatch):
+    def wander():
+        while True:
+            work.spend(1e6)
+
+    move = Move("wander", "wandering", max(Urgency) + 1, wander, is_a_long_shot=True)
+    monkeypatch.setitem(search.OFFERS, "wandering", lambda _: [move])
+    model = stochlag.discover(humming())
+    (entry,) = (entry for entry in moves_of(model) if entry["move"] == "wander")
+    assert (entry["outcome"], entry["work"]) == ("refused", pytest.approx(8e6, abs=1e6))
+    assert kinds(model) == {"hum"}

@@ -7,6 +7,7 @@ from scipy import signal
 from simulated import codes, coefficients, dataset, duffing, kinds
 
 import stochlag
+from benchmarks.experiments.drawing import draw
 from stochlag.data.readers.reading import read
 from stochlag.preparation.restoring import restored
 from stochlag.settings import Settings
@@ -121,3 +122,17 @@ def test_what_a_system_file_declares_is_simulated_and_found_again(kind, values):
     truth = duffing(duration=600, step=0.05, sensors={"x": 0.01}, blocks={kind: values})
     _, blocks = found(dataset(truth))
     assert blocks == {kind: pytest.approx(values, rel=0.3)}
+
+
+def test_the_valleys_between_harmonics_are_no_smoothing():
+    """This accelerometer on a mass with a stop has a valley where a moving average of four samples has its notch."""
+    experiment = draw(76)
+    assert restored(read(experiment.table, Settings.of(experiment.settings)), {})[1] == ()
+
+
+def test_the_holes_that_repeated_frames_leave_give_no_modes():
+    data = oscillators.linear(120_000, left_side=(1, 0.1, oscillators.STIFFNESS))
+    time, x = data["time"][::3], data["x"][::3]
+    is_new = np.random.default_rng(0).random(len(x)) > 0.18
+    model = stochlag.discover({"time": time, "x": x[np.maximum.accumulate(np.where(is_new, np.arange(len(x)), 0))]})
+    oscillators.assert_is_the_linear_oscillator(model)

@@ -323,3 +323,21 @@ def test_an_element_that_slips_within_a_step_does_not_make_the_replicas_diverge(
     truth = system("x_t**2/2 - 2*x**2 - z**2", {"x": "0.01"}, {}, **keys)
     ranges = {"x": [-3, 3], "x_t": [-6, 6]}
     assert verdict_on(replace(truth.model, details={"data": {"range": ranges}}), truth).grade == "good"
+
+
+def test_a_large_tolerance_doubts_a_drive():
+    drive = BlockRecord("drive", "x", {"frequency": 0.2, "sine": 1.0, "cosine": 0.0})
+    model = replace(duffing({"alpha": 0}).model, blocks=(drive,), details={"tolerance": 0.2})
+    (check,) = checks.of_the_tolerance(model)
+    assert (check.grade, "pass for its drive" in check.finding) == ("fair", True)
+
+
+@pytest.mark.parametrize(("share", "count"), [(-0.03, 1), (0.01, 0)])
+def test_a_term_that_nearly_paid_counts_if_it_would_move_the_frequency(share, count):
+    model = duffing().model
+    rival = {
+        "terms": [],
+        "frequency_shifts": [share * Model._of(model).modes[0].frequency],
+        "damping_ratio_shifts": [0],
+    }
+    assert len(list(checks.of_the_near_rival(replace(model, details={"near_rival": rival})))) == count

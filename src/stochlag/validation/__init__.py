@@ -49,6 +49,7 @@ def validate(model: Model, recording: Recording) -> Validation:
         comparison, found = (None, list(dispersion.checks(model))) if dispersion else _compared(model, recording)
         tone, doubts = None, [*checks.of_the_potential(model), *checks.of_the_warnings(model)]
         doubts += [*checks.of_the_tolerance(model), *checks.of_a_missing_friction(model)]
+        doubts += checks.of_the_near_rival(model)
         if comparison:
             tone = dominant_tone(comparison.replicas.first_channel, comparison.replicas.step)
             found += checks.of_the_signatures(model, comparison)

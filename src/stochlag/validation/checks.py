@@ -41,6 +41,7 @@ LIMITS = {
 }
 _SIGNIFICANT = 3  # standard errors, by which a lone mode's damping must exceed zero
 _NOTABLE_DAMPING = 0.01  # ratio. Most structures have about so much
+_NOTABLE_SHIFT = 0.02  # of a frequency. Of 690 simulated oscillators that were otherwise good, three had more
 _COARSE = 0.05  # a tolerance. A flaw that still shows through so much noise is no fine detail
 _HIGH_POWER = 5  # a third power is the usual first sign of a spring that is not symmetric
 _MOST_RESTARTS = 3  # of the filter. A record may well hold a few releases or blows
@@ -125,12 +126,25 @@ def of_a_missing_friction(model: Model) -> Iterator[Check]:
 
 
 def of_the_tolerance(model: Model) -> Iterator[Check]:
-    """Yield a check if a nonlinear model needed so large a tolerance that this hides the harmonics of its terms."""
+    """Yield a check if a model needed so large a tolerance that this hides its harmonics, or its drive's decay."""
     tolerance = model.details.get("tolerance") or 0.0
     is_the_users = model.details.get("settings", {}).get("tolerance") is not None
-    if tolerance >= 2 * _COARSE and not (is_the_users or is_linear(model)):
-        finding = f"it needs a tolerance of {percent(tolerance)}, at which its nonlinear terms may be far off"
-        yield Check("tolerance", Grade.FAIR, finding)
+    if tolerance < 2 * _COARSE or is_the_users:
+        return
+    needs = f"it needs a tolerance of {percent(tolerance)}"
+    if not is_linear(model):
+        yield Check("tolerance", Grade.FAIR, f"{needs}, at which its nonlinear terms may be far off")
+    elif any(block.kind == "drive" for block in model.blocks):
+        yield Check("tolerance", Grade.FAIR, f"{needs}, at which a mode that decays slowly can pass for its drive")
+
+
+def of_the_near_rival(model: Model) -> Iterator[Check]:
+    """Yield a check if terms that nearly paid would give one mass quite another frequency. They may well be real."""
+    rival, found = model.details.get("near_rival"), modes(model)
+    if rival and len(found) == 1:
+        shift = abs(rival["frequency_shifts"][0]) / found[0].frequency
+        if shift > _NOTABLE_SHIFT:
+            yield Check("rival", Grade.FAIR, f"a term that nearly paid would move its frequency by {percent(shift)}")
 
 
 def of_the_potential(model: Model) -> Iterator[Check]:

@@ -4,6 +4,7 @@ import pytest
 from oscillators import first_fit, hardening, linear, nonlinear, offered, sensed, taken, with_a_stop
 
 from stochlag.discovery.moves import laws
+from stochlag.library.textbook import textbook_families
 
 pytestmark = pytest.mark.xdist_group("kalman")
 
@@ -32,3 +33,10 @@ def test_a_linear_oscillator_gets_no_law():
 
 def test_the_settings_can_forbid_laws():
     assert not offered(laws, first_fit(sensed(nonlinear(with_a_stop)[0]), library={"laws": False}))
+
+
+def test_a_play_with_one_edge_beyond_the_motion_is_no_play():
+    survey = first_fit(linear()).problem.survey
+    (play,) = (family for family in textbook_families(survey, ()) if len(family.law.parameters) == 2)
+    assert play.member([0.0, 0.2])
+    assert not play.member([-2.4, 2.6])  # the spread of x is 0.37

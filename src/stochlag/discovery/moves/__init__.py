@@ -12,4 +12,6 @@ gusts       a random force whose strength changes
 tones       a hum or a drive
 timings     delays, held inputs and noisy ones
 removals    blocks that the data cannot tell from none
+
+`move` says what a move is, and `order` which ones go first.
 """

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from stochlag.discovery.moves.move import FIRST, Move, hardly_whitens, is_lost, with_a_constant_force, with_best_terms
+from stochlag.discovery.moves.move import Move, hardly_whitens, is_lost, with_a_constant_force, with_best_terms
+from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.score import Score, holds
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.laws.screen import may_offer_laws
@@ -69,7 +70,7 @@ def _place_in_the_queue(best: Hypothesis) -> float:
     """
     if best.tests.pump and not best.problem.survey.inputs:
         return best.tests.pump.strength - 1
-    return FIRST - 2 if best.tests.tone else FIRST + 2.5
+    return Urgency.ELEMENT_BESIDE_A_TONE if best.tests.tone else Urgency.ELEMENT
 
 
 def _damping_ratio(best: Hypothesis) -> float:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, refitted_under, under_blocks, without_terms
+from stochlag.discovery.moves.move import Move, allowed, blocks_key, refitted_under, under_blocks, without_terms
+from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.score import Score
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.likelihood import starts
@@ -50,7 +51,7 @@ def offers(score: Score) -> Iterator[Move]:
         yield Move(
             "give the sensor a lag of its own",
             ("lags", blocks_key(best.view.blocks)),
-            FIRST + 2.7,
+            Urgency.LAG_OF_THE_SENSOR,
             partial(_fitted, score, view, firsts),
             "lag",
         )

@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from stochlag.discovery.moves.move import FIRST, LAST, Move, blocks_key, promoted, with_best_terms
+from stochlag.discovery.moves.move import Move, blocks_key, promoted, with_best_terms
+from stochlag.discovery.moves.order import LAST, Urgency
 from stochlag.discovery.score import Score
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.laws.screen import may_offer_laws, nearest_law, promising_laws
@@ -50,7 +51,7 @@ def offers(score: Score) -> Iterator[Move]:
         # No block mends a long polynomial that still does not fit. Otherwise the law waits for the blocks.
         stands_out = len(powers) > 1 and not best.diagnosis.is_white
         key = "law", blocks, best.diagnosis.is_white, min(len(powers), 3), len(powers) > 2 and best.selection.size
-        yield Move("find a law", key, FIRST if stands_out else LAST, partial(_screened, score))
+        yield Move("find a law", key, Urgency.USUAL if stands_out else LAST, partial(_screened, score))
     # The screen sees only short windows. A ring-down or a noisy record tells the likelihood far more.
     beside = [term for term in powers if term not in in_use]
     # A play may have been chosen on rough states, where the spring is really a stop on one side.
@@ -58,9 +59,8 @@ def offers(score: Score) -> Iterator[Move]:
     if _may_replace_powers(best) and (has_a_play or _is_unlike_a_spring(best, beside)):
         key = "nearest law", blocks, best.selection.size, has_a_play
         # It goes early, since other terms and blocks would soon cover for what the polynomial misses.
-        yield Move(
-            "put a law in the place of the higher powers", key, FIRST + 1.2, partial(_in_place_of, score, beside)
-        )
+        fit = partial(_in_place_of, score, beside)
+        yield Move("put a law in the place of the higher powers", key, Urgency.LAW_FOR_POWERS, fit)
 
 
 def _may_replace_powers(best: Hypothesis) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.score import Score, holds, term_prices
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.fitting import TOLERANCE
@@ -24,7 +25,6 @@ TERM_ROUNDS = 3  # of the search for terms, which settle all that matters to a c
 _ROUGH = 0.002  # in χ² for each reading
 _LEFT = 0.5  # of the excess χ²
 _FAR_SLOWER = 0.5  # of the frequency of the highest peak
-FIRST, LAST = 1e12, -1.0  # the expected gains of a move that goes before all others, and of one that waits for them
 
 
 class Move(NamedTuple):
@@ -32,7 +32,7 @@ class Move(NamedTuple):
 
     name: str  # it completes "try to …"
     key: Hashable  # the same for all moves that would lead to the same structure
-    expected_gain: float  # in χ², beyond its price. It only orders the queue
+    expected_gain: float  # in χ², beyond its price. It only orders the queue; `order.py` has places for its ends
     fit: Callable[[], Hypothesis]
     kind: str = ""  # of the block that it brings, if any
     is_demanded: bool = False  # by the user, so it need not pay
@@ -43,7 +43,7 @@ class Move(NamedTuple):
     @property
     def is_urgent(self) -> bool:
         """Whether a sign in the model calls for it, so that it goes before all whose gain was foretold."""
-        return self.expected_gain > FIRST / 2
+        return self.expected_gain > min(Urgency) / 2  # a surcharge may have been taken from its place
 
 
 def blocks_key(blocks: Iterable[BlockRecord]) -> Hashable:

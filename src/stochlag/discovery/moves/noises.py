@@ -14,7 +14,6 @@ import numpy as np
 from stochlag.data.clocks import is_even
 from stochlag.discovery import doubts
 from stochlag.discovery.moves.move import (
-    FIRST,
     Move,
     allowed,
     blocks_key,
@@ -24,6 +23,7 @@ from stochlag.discovery.moves.move import (
     refitted_under,
     with_variances_times,
 )
+from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.score import Score
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.linear_spectrum import Effect, LinearSpectrum, Prediction
@@ -185,7 +185,7 @@ def _move(score: Score, now: Prediction, prediction: Prediction, gain: float, ar
     nouns = " and ".join(kind.noun for kind in come)
     move = Move(f"add {nouns}", blocks_key(view.blocks), gain, fit, (come or gone)[0].name)
     if come and come[0].name in best.block_settings.demanded_kinds:
-        return move._replace(expected_gain=FIRST, is_demanded=True)
+        return move._replace(expected_gain=Urgency.USUAL, is_demanded=True)
     if not gone:
         return move._replace(if_barely_refused=doubts.near_miss(come[0]))
     if not come:
@@ -243,7 +243,9 @@ def _afresh_behind_a_drift(score: Score) -> Iterator[Move]:
         strength, (first,) = blocks[0].values["strength"], kind.starts(best.scales[0])[0]
         start = best.plain_start() | ({strength: first} if isinstance(strength, Candidate) else {})
         fit = partial(refitted_under, score, view.adding(blocks), start)
-        yield Move(f"start again with {kind.noun}", "afresh with a drift", FIRST + 5, fit, kind.name)
+        yield Move(
+            f"start again with {kind.noun}", "afresh with a drift", Urgency.FRESH_START_WITH_A_DRIFT, fit, kind.name
+        )
 
 
 def _exchanged_resonances(score: Score) -> Iterator[Move]:

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, with_a_constant_force, with_best_terms
+from stochlag.discovery.moves.move import Move, allowed, blocks_key, with_a_constant_force, with_best_terms
+from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.score import Score
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.fitting import fitted
@@ -25,7 +26,6 @@ from stochlag.preparation.views.view import View
 from stochlag.signal.tones import Tone
 
 _SAME_TONE = 0.01  # of its frequency
-_FOR_A_SWING = FIRST - 1  # the place in the queue: just behind a drive that would explain the same swing
 _IN_STEP = 0.5  # the share of a tone's power that has one phase in all records, above which they share a clock
 
 
@@ -40,7 +40,9 @@ def offers(score: Score) -> Iterator[Move]:
     for kind in best.block_settings.demanded_kinds & set(PUMPS):
         name = next(name for name in names if best.block_settings.demands(BlockRecord(kind, name)))
         usual = best.tests.pump.frequency if best.tests.pump else best.problem.survey.highest_frequency / np.pi
-        yield from (move._replace(is_demanded=True) for move in _moves(best, best.view, kind, name, usual, FIRST))
+        yield from (
+            move._replace(is_demanded=True) for move in _moves(best, best.view, kind, name, usual, Urgency.USUAL)
+        )
     if best.library.expected:  # a decay keeps its phase, so a pump could pass for any friction or stiffness there
         return
     if (tone := best.tests.pump) and not _follows_a_tone(best, tone.frequency):
@@ -51,7 +53,7 @@ def offers(score: Score) -> Iterator[Move]:
         view = best.view.without(block for block in best.view.sinusoids if not best.block_settings.demands(block))
         doubled = swing._replace(frequency=2 * swing.frequency, phases=swing.phases**2)
         view = replace(view, clock_shifts=_clock_shifts(best, doubled))
-        yield from _moves(best, view, "pump", names[swing.channel], doubled.frequency, _FOR_A_SWING)
+        yield from _moves(best, view, "pump", names[swing.channel], doubled.frequency, Urgency.PUMP)
 
 
 def _follows_a_tone(best: Hypothesis, hertz: float) -> bool:
@@ -79,7 +81,7 @@ def _moves(best: Hypothesis, view: View, kind: str, name: str, hertz: float, gai
     for block in allowed(best, [BlockRecord(kind, name, values)]):
         view = view.adding([block])
         fit = partial(_with_a_pump, best, view, block, hertz)
-        key = blocks_key(view.blocks), gain == _FOR_A_SWING  # each of the two signs gets its own trial
+        key = blocks_key(view.blocks), gain == Urgency.PUMP  # each of the two signs gets its own trial
         yield Move(f"add {KINDS[kind].noun} ({name})", key, gain, fit, kind)
 
 

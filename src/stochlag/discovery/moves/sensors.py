@@ -11,8 +11,6 @@ import numpy as np
 from stochlag.discovery import doubts
 from stochlag.discovery.limits import TOLERANCES
 from stochlag.discovery.moves.move import (
-    FIRST,
-    LAST,
     Move,
     allowed,
     blocks_key,
@@ -22,6 +20,7 @@ from stochlag.discovery.moves.move import (
     under_blocks,
     without_terms,
 )
+from stochlag.discovery.moves.order import LAST, VERY_LAST, Urgency
 from stochlag.discovery.score import Score, holds
 from stochlag.estimation.likelihood.confounders import confounders, distortions, unlikely_confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
@@ -79,7 +78,7 @@ def _filters(score: Score) -> Iterator[Move]:
             fit = partial(fitted_under, score, view, starts)
             if kind.hides_zero:  # the terms must then be written about another origin
                 fit = partial(refitted_under, score, view, starts[0])
-            yield Move(f"add {kind.noun}", _key(best, kind), gain if gain > 0 else LAST - 1, fit, kind.name)
+            yield Move(f"add {kind.noun}", _key(best, kind), gain if gain > 0 else VERY_LAST, fit, kind.name)
 
 
 def _of_second_order(score: Score) -> Iterator[Move]:
@@ -92,7 +91,9 @@ def _of_second_order(score: Score) -> Iterator[Move]:
         start = without_terms(best, distortions(best) + confounders(best)) | _first_values(blocks, firsts)
         fit = partial(refitted_under, score, best.view.without([first_order]).adding(blocks), start)
         # It goes early, since other terms and blocks would soon cover for the difference.
-        yield Move(f"put {kind.noun} in the place of one of first order", _key(best, kind), FIRST + 2.9, fit, kind.name)
+        yield Move(
+            f"put {kind.noun} in the place of one of first order", _key(best, kind), Urgency.GEOPHONE, fit, kind.name
+        )
 
 
 def _key(best: Hypothesis, kind: BlockKind) -> Hashable:
@@ -112,7 +113,7 @@ def _gain_of_a_high_pass(score: Score) -> float:
         return 0.0
     leads = set(confounders(best)) - set(unlikely_confounders(best))
     if leads and (distortions(best) or not best.diagnosis.is_white):  # then these terms have taken its slope
-        return FIRST + 2.6
+        return Urgency.HIGH_PASS
     if holds(best):
         return 0.0
     (first,) = kind.starts(best.scales[0])[0]
@@ -132,7 +133,7 @@ def _curves(score: Score) -> Iterator[Move]:
     present = [block for block in best.view.blocks if isinstance(KINDS[block.kind], CurveKind)]
     demanded = [KINDS[name] for name in best.block_settings.demanded_kinds if isinstance(KINDS[name], CurveKind)]
     if demanded:
-        yield from () if present else _curve(score, demanded[0], FIRST)
+        yield from () if present else _curve(score, demanded[0], Urgency.USUAL)
     elif present:
         if present[0].kind == "curve" and best.numbers_of(present[0])["cube"] < 0:
             yield from _curve(score, KINDS["saturation"], TIE, present)
@@ -140,8 +141,8 @@ def _curves(score: Score) -> Iterator[Move]:
         return
     elif _varying_masses(best):
         # Seen through a curve, any motion has a mass that varies. Such terms would lead other moves astray.
-        yield from _curve(score, KINDS["curve"], FIRST + 2)
-        yield from _curve(score, KINDS["saturation"], FIRST + 1.5)
+        yield from _curve(score, KINDS["curve"], Urgency.CURVE)
+        yield from _curve(score, KINDS["saturation"], Urgency.SATURATION)
     elif (best.is_nonlinear or not holds(best)) and (blocks := _new_blocks(best, KINDS["curve"])):
         # The powers of a spring may have taken a part of what it would gain, so half of its price is enough.
         gain = _gain_of(best, blocks, (0.0, 0.0)) - score.price_of(blocks, not best.diagnosis.is_white) / 2
@@ -218,7 +219,7 @@ def _moving_base(score: Score) -> Iterator[Move]:
         # Each filter would gain much by mimicking it, so it goes first if even its start fits better.
         if is_demanded or stand_ins or gain > 0:
             fit = partial(fitted_under, score, view, [nearest.fit.values])
-            place = FIRST if is_demanded or gain > 0 else LAST
+            place = Urgency.USUAL if is_demanded or gain > 0 else LAST
             yield Move(f"add {kind.noun}", blocks_key(view.blocks), place, fit, kind.name, is_demanded)
 
 
@@ -231,7 +232,7 @@ def _colour_for_the_base(score: Score) -> Iterator[Move]:
         view = best.view.without(bases).adding(blocks)
         starts = [best.fit.values | _first_values(blocks, firsts) for firsts in kind.starts(best.scales[0])]
         fit = partial(fitted_under, score, view, starts)
-        yield Move(f"put {kind.noun} in the place of the base", blocks_key(view.blocks), FIRST, fit, kind.name)
+        yield Move(f"put {kind.noun} in the place of the base", blocks_key(view.blocks), Urgency.USUAL, fit, kind.name)
 
 
 def _new_blocks(best: Hypothesis, kind: BlockKind) -> list[BlockRecord]:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 
 from stochlag.discovery.moves.move import (
-    FIRST,
     Move,
     allowed,
     blocks_key,
@@ -13,6 +12,7 @@ from stochlag.discovery.moves.move import (
     with_best_terms,
     without_terms,
 )
+from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.score import Score
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.laws.sliding import from_the_sliding_phases
@@ -47,7 +47,9 @@ def _without_its_friction(best: Hypothesis, block: BlockRecord) -> Iterator[Move
     if dry_friction(block.signal) not in best.fit.values:
         view = best.view.without([block])
         fit = best.under(view, best.fit.values).fitted
-        yield Move(f"do without {_KIND.noun} ({block.signal})", ("without", blocks_key(view.blocks)), FIRST, fit)
+        yield Move(
+            f"do without {_KIND.noun} ({block.signal})", ("without", blocks_key(view.blocks)), Urgency.USUAL, fit
+        )
 
 
 def _with_sticking(score: Score, name: str) -> Iterator[Move]:
@@ -74,7 +76,7 @@ def _with_sticking(score: Score, name: str) -> Iterator[Move]:
         key = _KIND.name, name, best.diagnosis.is_white, dry_friction(name) in present
         fit = partial(_fitted, score, blocks[0], starts)
         # Tones and filters would gain much by mimicking the stops, so it goes before them.
-        yield Move(f"add {_KIND.noun} ({name})", key, FIRST + 3, fit, _KIND.name, is_demanded)
+        yield Move(f"add {_KIND.noun} ({name})", key, Urgency.STICKING, fit, _KIND.name, is_demanded)
 
 
 def _fitted(score: Score, block: BlockRecord, starts: list[Values]) -> Hypothesis:

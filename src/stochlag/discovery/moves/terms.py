@@ -7,8 +7,6 @@ from functools import partial
 import numpy as np
 
 from stochlag.discovery.moves.move import (
-    FIRST,
-    LAST,
     TERM_ROUNDS,
     Move,
     blocks_key,
@@ -17,6 +15,7 @@ from stochlag.discovery.moves.move import (
     promoted,
     with_best_terms,
 )
+from stochlag.discovery.moves.order import LAST, Urgency
 from stochlag.discovery.score import Score, fair_prices, holds
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.likelihood import starts
@@ -40,7 +39,7 @@ def offers(score: Score) -> Iterator[Move]:
     search = replace(best.search, prices=score.prices)
     gain = _SEVERAL * search.expected_gain(best.fit)
     if search.cancels(best.fit.values):  # such terms cannot stay
-        gain = FIRST + 1
+        gain = Urgency.TERMS_THAT_CANCEL
     yield Move("change the terms", ("terms", here), gain, partial(_refined, best, search))
     if not holds(best):  # a small term, or one of the noise, may be all that is missing
         # The stretches may well disagree only for want of these terms, so their scatter does not raise the price.
@@ -49,13 +48,13 @@ def offers(score: Score) -> Iterator[Move]:
             key = "small terms", blocks, best.selection.size, best.diagnosis.is_white and here
             yield Move("add smaller terms", key, _SEVERAL * gain - 1, partial(_completed, best, nominal))
     if not best.diagnosis.is_nearly_white and best.library.is_free and not best.has_a_block("sticking"):
-        place = FIRST + 4 if is_lost(best) else LAST
+        place = Urgency.FRESH_START if is_lost(best) else LAST
         yield Move("start again from the spectrum's peaks", ("afresh", blocks), place, partial(_afresh, score))
 
     if len(best.problem.survey.coordinates) > 1:
         if (confounders(best) or not best.diagnosis.is_white) and (correlations := _strong_correlations(best)):
             fit = partial(_with_correlations, score, correlations)
-            yield Move("start again with correlated forces", "correlated", FIRST, fit)
+            yield Move("start again with correlated forces", "correlated", Urgency.USUAL, fit)
         if search.prices.is_lagrangian:
             yield Move(
                 "couple the masses, or uncouple the equations",

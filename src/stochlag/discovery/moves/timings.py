@@ -9,7 +9,8 @@ import numpy as np
 
 from stochlag.data.clocks import on_own_clock
 from stochlag.discovery import doubts
-from stochlag.discovery.moves.move import FIRST, LAST, Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.moves.move import Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.moves.order import LAST, Urgency
 from stochlag.discovery.score import Score
 from stochlag.estimation.likelihood.confounders import confounders, unlikely_confounders
 from stochlag.estimation.likelihood.findings import Timing
@@ -53,9 +54,8 @@ def offers(score: Score) -> Iterator[Move]:
             )
             doubt = doubts.tie(kind, None) if set(doubtful) & set(unlikely_confounders(best)) else None
             name = f"add {kind.noun} ({block.signal})"
-            yield Move(
-                name, blocks_key(view.blocks), FIRST if is_demanded else gain, fit, kind.name, is_demanded, doubt
-            )
+            place = Urgency.USUAL if is_demanded else gain
+            yield Move(name, blocks_key(view.blocks), place, fit, kind.name, is_demanded, doubt)
 
 
 def _of_inputs(best: Hypothesis) -> Iterator[_Offer]:

@@ -10,7 +10,8 @@ import numpy as np
 from stochlag.data.clocks import is_even, on_own_clock
 from stochlag.discovery import doubts
 from stochlag.discovery.limits import BLOCK_PRICES
-from stochlag.discovery.moves.move import FIRST, Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.moves.move import Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.score import Score
 from stochlag.estimation.fitting import fitted
 from stochlag.estimation.likelihood.confounders import distortions
@@ -42,14 +43,15 @@ def offers(score: Score) -> Iterator[Move]:
         if kind in best.block_settings.demanded_kinds and all(block.kind != kind for block in present):
             known = [best.block_settings.value(kind, signal) for signal in _owners(best, kind)]
             demanded = best.tests.tone_at(max(filter(None, known), default=None))
-            yield from (move._replace(is_demanded=True) for move in _moves(score, kind, demanded, FIRST))
+            yield from (move._replace(is_demanded=True) for move in _moves(score, kind, demanded, Urgency.USUAL))
         if (tone := best.tests.tone) and tone.is_steady and not _is_recorded(best, tone.frequency):
             # A strong tone spoils the whole fit, and gains far more than its own power. Other blocks only mimic it.
             is_strong = tone.strength > BLOCK_PRICES.share_of_the_excess * min(best.tests.excess, best.likelihood.rows)
-            yield from _moves(score, kind, tone, FIRST if is_strong and not best.diagnosis.is_white else tone.strength)
+            is_urgent = is_strong and not best.diagnosis.is_white
+            yield from _moves(score, kind, tone, Urgency.USUAL if is_urgent else tone.strength)
         if doubts.follows_a_steady_tone(best) and best.tests.steady_tone:
             # The fit has taken the tone for the mode, and the true mode must be found beside it.
-            yield from _moves(score, kind, best.tests.steady_tone._replace(strength=np.inf), FIRST)
+            yield from _moves(score, kind, best.tests.steady_tone._replace(strength=np.inf), Urgency.USUAL)
     yield from _as_its_rival(score, present)
 
 
@@ -88,7 +90,8 @@ def _as_its_rival(score: Score, present: list[BlockRecord]) -> Iterator[Move]:
         view = best.view.without(present).adding(blocks)
         fit = partial(_with_a_tone, score, view, blocks, Tone(hertz, 0, 0.0, np.zeros(0)), hertz)
         # The wrong one of the two gives a nonlinear spring the wrong sidebands, which other moves would cover for.
-        gain = FIRST + 2.8 if distortions(best) else 0.0 if best.diagnosis.is_white else FIRST
+        usual = 0.0 if best.diagnosis.is_white else Urgency.USUAL
+        gain = Urgency.TONE_OF_THE_OTHER_KIND if distortions(best) else usual
         name, key = f"put {new.noun} in the place of {old.noun}", (blocks_key(view.blocks), False)
         yield Move(name, key, gain, fit, new.name, False, doubts.tie(new, old), doubts.tie(old, new))
 

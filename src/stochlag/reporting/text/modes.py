@@ -5,12 +5,15 @@ import math
 from functools import partial
 from typing import NamedTuple
 
+import sympy as sp
+
 from stochlag.mechanics.elements import elements
 from stochlag.mechanics.instruments import Channel, rate_name
 from stochlag.mechanics.model import Model, Part, usual_conditions
 from stochlag.mechanics.modes import Mode, modes
 from stochlag.mechanics.pace import is_in_seconds, pace_words, period_unit, rounded
 from stochlag.mechanics.statics import rest_position
+from stochlag.mechanics.variation import velocity
 from stochlag.prediction.curves.backbone import limit_cycles
 from stochlag.reporting.formulas.typeset import Rounded, measured, text
 from stochlag.reporting.formulas.units import unit_of
@@ -42,7 +45,8 @@ def mode_lines(model: Model) -> list[str]:
         ratio = text(measured(mode.damping_ratio, mode.damping_ratio_error))
         shape = f", shape ({shape_of(mode)})" if len(mode.shape) > 1 else ""
         doubt = " (doubtful)" if mode.doubt else ""
-        growth = " (negative, so small motions grow)" if mode.damping_ratio < -2 * mode.damping_ratio_error else ""
+        grows = mode.damping_ratio < -2 * mode.damping_ratio_error and not _has_dry_friction(model)
+        growth = " (negative, so small motions grow)" if grows else ""
         lines.append(f"{prefix}{text(number)} {unit}{doubt}, damping ratio {ratio}{growth}{shape}")
     if not lines:
         return []
@@ -74,6 +78,13 @@ def limit_cycle_lines(model: Model) -> list[str]:
         size = f"{rounded(amplitude, 3)} {unit_of(model, Channel.of_name(signal).coordinate)}".rstrip()
         lines.append(f"a limit cycle with a period of {lasts}, in which {signal} has an amplitude of {size}")
     return lines
+
+
+def _has_dry_friction(model: Model) -> bool:
+    """It stops small motions, whatever the sign of the viscous friction beside it."""
+    speeds = [sp.Abs(velocity(name)) for name in model.coordinates]
+    frictions = (term for term in model.terms if term.part == Part.DISSIPATION and term.coefficient > 0)
+    return any(term.expression in speeds for term in frictions)
 
 
 def _hidden_friction(model: Model) -> list[str]:

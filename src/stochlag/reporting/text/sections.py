@@ -38,7 +38,7 @@ def sections(model: Model) -> dict[str, list[Line]]:
         "Modes": mode_lines(model),
         "Instruments and forces": block_lines(model),
         "Conserved": list(_conserved(model)),
-        "Fit as well": list(ties(model)),
+        "Fit as well": list(dict.fromkeys(ties(model))),
         "Warnings": _warnings(model),
     }
     if model.mixtures:  # a structure is known by its modes, and their formulas may fill pages

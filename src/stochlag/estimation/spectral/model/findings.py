@@ -101,9 +101,11 @@ def _about_the_whole_fit(analysis: ModalAnalysis) -> Iterator[Caution]:
     if not analysis.poles.is_complete:
         yield too_many_peaks(len(fit.structure))
     if any(comes_in_bursts(measured, fit.band_of(mode)) for mode in analysis.modes if fit.strengths[mode] > MATTERS):
+        factor = round(float(np.sqrt(fit.inflation)), 1)
+        widened = f" The errors are widened for that, by a factor of {factor}." if factor > 1 else ""
         message = (
-            "The shaking comes in bursts, so a few moments decide the fit. The errors are widened for that, by a "
-            f"factor of {np.sqrt(fit.inflation):.1f}. Analyse a steady part, with window=[start,end]."
+            f"The shaking comes in bursts, so a few moments decide the fit.{widened} Analyse a steady part, with "
+            "window=[start,end]."
         )
         yield Caution("unsteady_force", message)
     if not fit.is_white:
