@@ -142,7 +142,7 @@ def of_the_near_rival(model: Model) -> Iterator[Check]:
     """Yield a check if terms that nearly paid would give one mass quite another frequency. They may well be real."""
     rival, found = model.details.get("near_rival"), modes(model)
     if rival and len(found) == 1:
-        shift = abs(rival["frequency_shifts"][0]) / found[0].frequency
+        shift = abs(rival["frequency_shifts"][0] or 0.0) / found[0].frequency  # a stored NaN is None
         if shift > _NOTABLE_SHIFT:
             yield Check("rival", Grade.FAIR, f"a term that nearly paid would move its frequency by {percent(shift)}")
 
