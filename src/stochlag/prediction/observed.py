@@ -78,7 +78,9 @@ class Observed:
     def as_fitted(cls, model: Model, recording: Recording) -> Self:
         """Through all of the model's own channels, and as means if it was fitted to means."""
         averaged = _samples_to_a_mean(model, recording)
-        survey = _survey_of(recording, may_average=averaged > 1)
+        # A fit by the filter that cut out no impacts has followed the motion through whatever looks like them.
+        has_soft_stops = bool(model.channels) and not any(block.kind == "stop" for block in model.blocks)
+        survey = _survey_of(recording, averaged > 1, has_soft_stops)
         blocks = list(survey.blocks)
         if model.channels and not model.mixtures:  # its fit has weighed the signs of an anti-alias filter
             blocks = [block for block in blocks if block.kind != "anti_alias"]
@@ -209,8 +211,8 @@ def _check_units(model: Model, recording: Recording) -> None:
             )
 
 
-def _survey_of(recording: Recording, may_average: bool) -> Survey:
-    return Survey.of(recording, "a model is followed by its filter", may_average)
+def _survey_of(recording: Recording, may_average: bool, has_soft_stops: bool = False) -> Survey:
+    return Survey.of(recording, "a model is followed by its filter", may_average, has_soft_stops)
 
 
 def _samples_to_a_mean(model: Model, recording: Recording) -> int:

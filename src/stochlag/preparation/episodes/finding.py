@@ -74,14 +74,15 @@ def _samples_in_motion(beginnings: list[Beginning], samples: int) -> int:
 
 
 def _with_the_pauses_of_both(by_the_swing: list[Beginning], by_the_law: list[Beginning]) -> list[Beginning]:
+    """Return the episodes in which the motion is free only where both accounts say so."""
     beginnings: list[Beginning] = []
     for sample in sorted({sample for _, sample in by_the_swing + by_the_law}):
-        first, second = _activity_at(sample, by_the_swing), _activity_at(sample, by_the_law)
-        activity = second if first.is_motion else first
+        of_the_swing, of_the_law = _activity_at(sample, by_the_swing), _activity_at(sample, by_the_law)
+        activity = of_the_swing if of_the_law.is_motion else of_the_law
         if activity in _PAUSES and beginnings and beginnings[-1][0] in _PAUSES:
             # It is one pause. The law has seen how long it really lasts, and so can better tell a blow from a hand.
-            name, start = beginnings.pop()
-            activity, sample = second if second in _PAUSES else name, start
+            so_far, sample = beginnings.pop()
+            activity = of_the_law if of_the_law in _PAUSES else so_far
         if not beginnings or activity != beginnings[-1][0]:
             beginnings.append((activity, sample))
     return beginnings

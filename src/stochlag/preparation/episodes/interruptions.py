@@ -106,9 +106,8 @@ def _breaks(means: _Means) -> np.ndarray:
         for _ in range(_ROUNDS):
             law = np.linalg.lstsq(design * weights[:, None], y[moments] * weights)[0]
             surprises = np.abs(y[moments] - design @ law)
-            limit = np.maximum(
-                _BEYOND_NOISE * _DEVIATIONS_A_MEDIAN * np.median(surprises[is_quick]), _LEAST_SURPRISE * amplitudes
-            )
+            noise = _DEVIATIONS_A_MEDIAN * np.median(surprises[is_quick])
+            limit = np.maximum(_BEYOND_NOISE * noise, _LEAST_SURPRISE * amplitudes)
             weights = is_quick * (1 - (surprises / limit) ** 2).clip(0)
     breaks = np.zeros(len(y))
     breaks[moments] = np.where(surprises > limit, surprises / amplitudes, 0.0)
