@@ -1,11 +1,14 @@
 """The cost by which two hypotheses are compared."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from oscillators import first_fit, linear
 
 from stochlag.discovery.score import Score, holds
 from stochlag.library.candidates import spring
+from stochlag.mechanics.instruments import BlockRecord
 
 pytestmark = pytest.mark.xdist_group("kalman")
 
@@ -45,3 +48,13 @@ def test_a_fit_that_lacks_a_true_term_does_not_hold_and_loses(true):
 
 def test_a_trial_without_a_fit_never_wins(true):
     assert Score(true).gain(true.under(true.view, true.fit.values)) == -np.inf
+
+
+def test_a_phase_in_each_record_costs_more_than_chance_gains_by_it():
+    """A pump with the best phase in each of n records gains about n π / 2 on noise alone."""
+    runs = [linear(300, seed=seed) for seed in range(12)]
+    best = first_fit({"time": runs[0]["time"], "x": np.array([run["x"] for run in runs])})
+    in_step = best.view.adding([BlockRecord("pump", "x", {"frequency": 2.0, "sine": 0.0, "cosine": 0.0})])
+    views = in_step, replace(in_step, clock_shifts=tuple(0.01 * np.arange(12)))
+    shared, own = (Score(best).cost(best.under(view, best.fit.values).fitted()) for view in views)
+    assert own - shared == pytest.approx(2 * 11, abs=0.1)

@@ -103,7 +103,8 @@ class Score:
         if gustiness := hypothesis.view.gustiness:  # each of its knots among the selected readings is a value
             share = hypothesis.likelihood.rows / np.isfinite(hypothesis.whole.stamps["readings"]).sum(axis=0).max()
             of_terms += BLOCK_PRICES.a_value * len(gustiness.knots) * share
-        return of_terms + of_confounders + self.price_of(blocks, is_coloured) - self._usual_misfit(hypothesis)
+        of_blocks = self.price_of(blocks, is_coloured) + _price_of_the_phases(hypothesis)
+        return of_terms + of_confounders + of_blocks - self._usual_misfit(hypothesis)
 
     def misfit(self, hypothesis: Hypothesis) -> float:
         """Return its χ², in a form that compares with the best hypothesis'."""
@@ -168,6 +169,14 @@ class Score:
         """
         readings = hypothesis.likelihood.output(hypothesis.fit.values).counted.sum(axis=0)
         return float(readings @ np.nan_to_num(1 + 2 * np.log([scales.surprise for scales in self.best.scales])))
+
+
+def _price_of_the_phases(hypothesis: Hypothesis) -> float:
+    """Return the price of giving a tone or a pump its own phase in each record. By chance alone, each gains π / 2."""
+    view = hypothesis.view
+    if not (view.clock_shifts and view.sinusoids):
+        return 0.0
+    return BLOCK_PRICES.a_value * (len(hypothesis.likelihood.samples.records()) - 1)
 
 
 def _price_of_sensors(hypothesis: Hypothesis) -> float:
