@@ -38,6 +38,8 @@ def faults_of(model, experiment):
     truth, size = experiment.truth, len(experiment.coordinates)
     if len(model.coordinates) != size or np.linalg.matrix_rank(shapes_of(model, experiment)) < size:
         return [f"the coordinates {', '.join(model.coordinates)} do not stand for {', '.join(experiment.coordinates)}"]
+    if model.states:
+        return ["it has a hidden state that is not there"]
 
     prediction = Prediction(model, experiment)
     if not np.isfinite(prediction.acceleration(truth.x, truth.v)).all():

@@ -167,7 +167,7 @@ def test_a_long_shot_is_given_up_before_it_spends_the_budget(monkeypatch):
         while True:
             work.spend(1e6)
 
-    move = Move("wander", "wandering", max(Urgency) + 1, wander, is_a_long_shot=True)
+    move = Move("wander", "wandering", max(Urgency) + 1, wander, allowance=0.125)
     monkeypatch.setitem(search.OFFERS, "wandering", lambda _: [move])
     model = stochlag.discover(humming())
     (entry,) = (entry for entry in moves_of(model) if entry["move"] == "wander")

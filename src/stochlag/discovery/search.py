@@ -234,9 +234,9 @@ def _tried(move: Move, score: Score) -> tuple[Hypothesis, float]:
 
 def _within_its_allowance(move: Move, best: Hypothesis) -> Hypothesis:
     """Fit a move, unless that takes far more work than a true one does. It is then wandering among untold values."""
-    is_unlikely = move.is_a_long_shot or (best.diagnosis.is_white and not move.is_urgent)
-    share = EFFORT.for_an_unlikely_move if is_unlikely else EFFORT.for_a_block if move.kind else np.inf
-    allowance = share * max(work.meter().whole_budget, EFFORT.normal)
+    is_unlikely = best.diagnosis.is_white and not move.is_urgent
+    usual = EFFORT.for_an_unlikely_move if is_unlikely else EFFORT.for_a_block if move.kind else np.inf
+    allowance = (move.allowance or usual) * max(work.meter().whole_budget, EFFORT.normal)
     if move.is_demanded or not work.meter().left > allowance:
         return move.fit()
     try:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from stochlag.discovery.limits import EFFORT
 from stochlag.discovery.moves.move import Move, hardly_whitens, is_lost, with_a_constant_force, with_best_terms
 from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.score import Score, holds
@@ -60,7 +61,8 @@ def offers(score: Score) -> Iterator[Move]:
         has_a_noise = any(term.part == Part.SENSOR for term in best.fit.values)  # without it the slope says little
         key = "hysteresis", best.selection.size, best.diagnosis.is_white, has_a_fault, has_a_noise
         fit = partial(_with_an_element, score)
-        yield Move("add a hysteretic element", key, _place_in_the_queue(best), fit, is_a_long_shot=True)
+        allowance = EFFORT.for_an_unlikely_move  # it is offered far more often than it is taken
+        yield Move("add a hysteretic element", key, _place_in_the_queue(best), fit, allowance=allowance)
 
 
 def _place_in_the_queue(best: Hypothesis) -> float:

@@ -51,7 +51,9 @@ def offers(score: Score) -> Iterator[Move]:
         # No block mends a long polynomial that still does not fit. Otherwise the law waits for the blocks.
         stands_out = len(powers) > 1 and not best.diagnosis.is_white
         key = "law", blocks, best.diagnosis.is_white, min(len(powers), 3), len(powers) > 2 and best.selection.size
-        yield Move("find a law", key, Urgency.USUAL if stands_out else LAST, partial(_screened, score))
+        # A polynomial can whiten the residuals too, and a true law's trial is dear. So only the budget limits it.
+        place = Urgency.USUAL if stands_out else LAST
+        yield Move("find a law", key, place, partial(_screened, score), allowance=np.inf)
     # The screen sees only short windows. A ring-down or a noisy record tells the likelihood far more.
     beside = [term for term in powers if term not in in_use]
     # A play may have been chosen on rough states, where the spring is really a stop on one side.

@@ -38,7 +38,7 @@ class Move(NamedTuple):
     is_demanded: bool = False  # by the user, so it need not pay
     if_barely_taken: Caution | None = None
     if_barely_refused: Caution | None = None
-    is_a_long_shot: bool = False  # it is offered far more often than it is taken
+    allowance: float | None = None  # the share of the budget after which it is given up, if not the usual one
 
     @property
     def is_urgent(self) -> bool:
