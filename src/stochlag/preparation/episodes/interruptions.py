@@ -10,18 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from stochlag.data.recording import Batch
 from stochlag.preparation.episodes.activities import Activity, Beginning
-from stochlag.preparation.episodes.swing import MEANS_A_PERIOD, period_of
-from stochlag.signal.averaging import Averaging
+from stochlag.preparation.episodes.swing import MATTERS, QUIET, calmed
 
 # docs/studies.md says how often these cut a record that has no episodes, and how often they miss one.
 _BEYOND_NOISE = 5.5  # standard deviations of a surprise
 _LEAST_SURPRISE = 0.03  # of the amplitude. A hand that holds the mass aside gives (2π / 16)² = 0.15
 _LEAST_PUSH = 0.2  # the sum of such shares. It changes the velocity by half of its amplitude
-_QUIET = 0.15  # of the largest amplitude. A stretch that stays below it is a rest
-_NEAR_REST = 0.3  # likewise. A slow hand may draw the mass so far before its force shows
-_MATTERS = 0.1  # of a decay's first amplitude. A smaller rise may be the random force's
+_NEAR_REST = 0.3  # of the largest amplitude. A slow hand may draw the mass so far before its force shows
 # Lengths in periods
 _SHORTEST_DECAY = 1.5
 _ONE_GRIP = 0.4  # breaks that are closer belong to one hand
@@ -44,7 +40,7 @@ class _Means:
         return len(self.values[stretch]) >= _SHORTEST_DECAY * self.period
 
     def is_quiet(self, stretch: slice) -> bool:
-        return self.amplitude(stretch) < _QUIET
+        return self.amplitude(stretch) < QUIET
 
     def amplitude(self, stretch: slice) -> float:
         known = self.values[stretch][np.isfinite(self.values[stretch])]
@@ -60,15 +56,13 @@ class _Means:
         length = math.ceil(self.period)
         firsts = [*range(stretch.start, stretch.stop - length, length), stretch.stop - length]
         sizes = np.array([self.amplitude(slice(first, first + length)) for first in firsts])
-        return bool(sizes[-1] < sizes[0] and np.all(sizes < np.minimum.accumulate(sizes) + _MATTERS * sizes[0]))
+        return bool(sizes[-1] < sizes[0] and np.all(sizes < np.minimum.accumulate(sizes) + MATTERS * sizes[0]))
 
 
 def interruptions(time: np.ndarray, row: np.ndarray) -> list[Beginning]:
     """Return the sample at which each episode begins; or nothing, unless it starts at rest and is made of decays."""
-    period = period_of(row)
-    samples = max(round(period / MEANS_A_PERIOD), 1)
-    batch = Averaging(samples, float(np.median(np.diff(time))))(Batch(0, time, {"row": row[None]}))
-    readings = batch.signals["row"][0]
+    batch, period, samples = calmed(time, row[None])
+    readings = batch.signals["rows"][0]
     if np.isfinite(readings).sum() < 2 * _SHORTEST_DECAY * period / samples:
         return []
     low, middle, high = np.nanquantile(readings, [_SPIKES, 0.5, 1 - _SPIKES])
@@ -96,7 +90,7 @@ def _breaks(means: _Means) -> np.ndarray:
     y = means.values
     moments = 2 + np.flatnonzero(np.isfinite(y[2:] + y[1:-1] + y[:-2]))
     last, change = y[moments - 1], y[moments - 1] - y[moments - 2]
-    amplitudes = means.largest_of_late(last).clip(_QUIET)
+    amplitudes = means.largest_of_late(last).clip(QUIET)
     speeds = means.largest_of_late(change)
     is_quick = speeds >= np.median(speeds)
 

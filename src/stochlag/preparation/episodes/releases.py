@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from stochlag.preparation.episodes.activities import Activity, Beginning
-from stochlag.preparation.episodes.swing import Swing
+from stochlag.preparation.episodes.swing import MATTERS, QUIET, Swing
 
 # docs/studies.md says how often these cut a record that has no episodes, and how often they miss one.
 # Factors on the swing, from one window to the next
@@ -17,8 +17,6 @@ _RISE, _FAINT_RISE = 1.3, 1.1  # sampling at eight a period changes it by 1.08 a
 _DROP = 2.5  # a free decay would need a damping ratio of 12 % to fall by so much
 _STEADY_FALL = 1.6  # as a free decay may have it, before such a drop
 # Shares
-_MATTERS = 0.1  # of the largest swing. A smaller change may be the sensor's noise
-_QUIET = 0.15  # of the largest swing. A stretch that stays below it is a rest
 _SUDDEN = 0.4  # of a whole rise. A beat of ten periods or more has less within one window
 _IN_DECAYS, _IN_DECAYS_FROM_REST = 2 / 3, 1 / 2  # of the energy, and of the time
 _HANDLED_BEFORE = 0.15  # of a decay, at most: so long before it shows, a hand may have been at work
@@ -75,7 +73,7 @@ def _beginnings(swing: Swing, rise: float) -> list[Beginning]:
 
 def _rests_and_decays(swing: Swing, rise: float) -> tuple[list[slice], list[slice]]:
     calm = _calm_stretches(swing, rise)
-    quiet = [stretch for stretch in calm if swing.lasting[stretch].max() < _QUIET * swing.lasting.max()]
+    quiet = [stretch for stretch in calm if swing.lasting[stretch].max() < QUIET * swing.lasting.max()]
     rests = [stretch for stretch in quiet if stretch.stop - stretch.start > swing.window / 2]
     upsets = (slice(before.stop, after.start) for before, after in pairwise([slice(0, 0), *calm]))
     sudden = [stretch for stretch, upset in zip(calm, upsets, strict=True) if _is_sudden(swing, upset)]
@@ -100,7 +98,7 @@ def _are_most_of_it(swing: Swing, rests: list[slice], decays: list[slice]) -> bo
 
 
 def _begins_at_rest(swing: Swing) -> bool:
-    return bool(swing.before[swing.window // 2] < _QUIET * swing.lasting.max())
+    return bool(swing.before[swing.window // 2] < QUIET * swing.lasting.max())
 
 
 def _are_plainly_releases(swing: Swing, rests: list[slice], decays: list[slice]) -> bool:
@@ -132,13 +130,13 @@ def _share_in(swing: Swing, stretches: list[slice]) -> float:
 def _calm_stretches(swing: Swing, rise: float) -> list[slice]:
     """Return those in which the swing neither leaps up by the factor `rise` nor drops at once."""
     before, after, window = swing.before, swing.after, swing.window
-    least = _MATTERS * swing.lasting.max()
+    least = MATTERS * swing.lasting.max()
     is_rise = swing.is_sure & (after > rise * before) & (after - before > least * (rise - 1) / (_RISE - 1))
     is_drop = swing.is_sure & (before > _DROP * after) & (before - after > least / 2)
     is_drop &= np.r_[np.zeros(window), before[:-window]] < _STEADY_FALL * before
 
     # A rise lasts until the readings have been to both ends of the wider swing. A drop begins before it shows.
-    is_wider = np.r_[before < (1 - _MATTERS) * after, False]
+    is_wider = np.r_[before < (1 - MATTERS) * after, False]
     is_upset = is_rise | is_drop
     if _begins_at_rest(swing):  # a rise may have begun before the windows are sure
         is_upset[: swing.is_sure.argmax()] = is_rise[swing.is_sure.argmax()]
@@ -159,8 +157,8 @@ def _rings_down(swing: Swing, stretch: slice) -> bool:
         return False
     inside = swing.after[stretch.start : stretch.stop - swing.window]
     parts = np.array([part.max() for part in np.array_split(inside, min(_LONG_DECAY, length // swing.window))])
-    never_rises = np.all(parts < np.minimum.accumulate(parts) + _MATTERS * parts[0])
-    return bool(never_rises and parts[-1] < (1 - _MATTERS) * parts[0])
+    never_rises = np.all(parts < np.minimum.accumulate(parts) + MATTERS * parts[0])
+    return bool(never_rises and parts[-1] < (1 - MATTERS) * parts[0])
 
 
 def _is_a_blow(swing: Swing, upset: slice) -> bool:
@@ -173,7 +171,7 @@ def _is_a_blow(swing: Swing, upset: slice) -> bool:
     if was_aside or upset.stop - upset.start > _LONGEST_BLOW * swing.window:
         return False
     lull = swing.brief[upset.start : upset.start + swing.window].min()
-    return bool(lull > swing.before[upset.start] / _DROP - _MATTERS / 4 * swing.after[upset.stop])
+    return bool(lull > swing.before[upset.start] / _DROP - MATTERS / 4 * swing.after[upset.stop])
 
 
 def _interruption(swing: Swing, so_far: list[Beginning], moment: int, is_a_blow: bool) -> Beginning:

@@ -10,7 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stochlag.data.recording import Batch
 from stochlag.signal.averaging import Averaging, main_period
 
-MEANS_A_PERIOD = 16  # they calm the sensor's noise, and still follow the swing to within 2 %
+# Shares of the largest swing
+MATTERS = 0.1  # a smaller change may be the sensor's noise, or the random force's
+QUIET = 0.15  # a stretch that stays below it is a rest
+
+_MEANS_A_PERIOD = 16  # they calm the sensor's noise, and still follow the swing to within 2 %
 _WINDOW = 1.25  # periods. So long a window holds a top and a bottom, even where the period has grown by a quarter
 _RETURNED = 0.5  # of the largest mean square change at any shorter lag
 _FEWEST_WINDOWS = 4  # in a record
@@ -40,9 +44,7 @@ class Swing:
         rows = rows[np.nanstd(rows, axis=1) > 0]
         if not len(rows):
             return None
-        period = max(map(period_of, rows))
-        samples = max(round(period / MEANS_A_PERIOD), 1)
-        means = Averaging(samples, float(np.median(np.diff(time))))(Batch(0, time, {"rows": rows}))
+        means, period, samples = calmed(time, rows)
         values = means.signals["rows"] / np.nanstd(rows, axis=1, keepdims=True)
         window = round(_WINDOW * period / samples)
         if len(means.time) < _FEWEST_WINDOWS * window or np.isnan(values).all(axis=1).any():
@@ -68,6 +70,14 @@ class Swing:
         return len(self.time)
 
 
+def calmed(time: np.ndarray, rows: np.ndarray) -> tuple[Batch, float, int]:
+    """Return a record's means, as the signal `rows`; its longest period, in samples; and the samples to a mean."""
+    period = max(map(_period, rows))
+    samples = max(round(period / _MEANS_A_PERIOD), 1)
+    means = Averaging(samples, float(np.median(np.diff(time))))(Batch(0, time, {"rows": rows}))
+    return means, period, samples
+
+
 def _ranges_before(values: np.ndarray, window: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the range of so many values up to each one, and its middle, for values over (channel, moment)."""
     padded = np.pad(values, ((0, 0), (window - 1, 0)), constant_values=np.nan)
@@ -76,7 +86,7 @@ def _ranges_before(values: np.ndarray, window: int) -> tuple[np.ndarray, np.ndar
     return np.linalg.norm(np.nan_to_num(highest - lowest), axis=0), (lowest + highest) / 2
 
 
-def period_of(row: np.ndarray) -> float:
+def _period(row: np.ndarray) -> float:
     """Return it in samples: the first lag at which the readings come back. A long hold stretches the `main_period`."""
     rough = main_period(row[None])
     lags = np.unique(np.round(rough * np.geomspace(1 / 8, 3 / 2, 32)).astype(int).clip(1, len(row) // 2))
