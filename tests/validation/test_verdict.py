@@ -19,7 +19,7 @@ from stochlag.cli import main
 from stochlag.mechanics.instruments import BlockRecord, Mixture
 from stochlag.mechanics.model import Caution
 from stochlag.simulation.ensemble import recording_of
-from stochlag.validation import checks, validate, validate_if_possible
+from stochlag.validation import model_checks, validate, validate_if_possible
 from stochlag.validation.replicas import replicas_of
 from stochlag.validation.replicas.runs import RANDOM
 from stochlag.validation.weights import DOUBTS, FINE_DETAIL, REMARKS
@@ -305,7 +305,7 @@ def test_the_command_the_file_the_report_and_the_api_agree(tmp_path, capsys, mon
 def test_a_model_with_no_friction_says_how_much_a_short_record_could_hide(duration, names):
     data = {"mean": {"x": 0.0}, "spread": {"x": 0.5, "x_t": 1.0}, "samples": duration / 0.1, "step": 0.1}
     model = replace(system("x_t**2/2 - 2*x**2", {"x": "0.2"}, {}).model, details={"data": data})
-    found = list(checks.of_a_missing_friction(model))
+    found = list(model_checks.of_a_missing_friction(model))
     assert [check.name for check in found] == names
     assert all("2.1 %" in check.finding for check in found)  # 3 · 0.2 / (2 · 2 · 1 · √50)
 
@@ -313,7 +313,7 @@ def test_a_model_with_no_friction_says_how_much_a_short_record_could_hide(durati
 @pytest.mark.parametrize(("alpha", "tolerance", "count"), [(3, 0.2, 1), (3, 0.05, 0), (0, 0.2, 0)])
 def test_a_large_tolerance_doubts_only_nonlinear_terms(alpha, tolerance, count):
     model = replace(duffing({"alpha": alpha}).model, details={"tolerance": tolerance})
-    assert len(list(checks.of_the_tolerance(model))) == count
+    assert len(list(model_checks.of_the_tolerance(model))) == count
 
 
 def test_an_element_that_slips_within_a_step_does_not_make_the_replicas_diverge():
@@ -328,7 +328,7 @@ def test_an_element_that_slips_within_a_step_does_not_make_the_replicas_diverge(
 def test_a_large_tolerance_doubts_a_drive():
     drive = BlockRecord("drive", "x", {"frequency": 0.2, "sine": 1.0, "cosine": 0.0})
     model = replace(duffing({"alpha": 0}).model, blocks=(drive,), details={"tolerance": 0.2})
-    (check,) = checks.of_the_tolerance(model)
+    (check,) = model_checks.of_the_tolerance(model)
     assert (check.grade, "pass for its drive" in check.finding) == ("fair", True)
 
 
@@ -340,4 +340,4 @@ def test_a_term_that_nearly_paid_counts_if_it_would_move_the_frequency(share, co
         "frequency_shifts": [share * Model._of(model).modes[0].frequency],
         "damping_ratio_shifts": [0],
     }
-    assert len(list(checks.of_the_near_rival(replace(model, details={"near_rival": rival})))) == count
+    assert len(list(model_checks.of_the_near_rival(replace(model, details={"near_rival": rival})))) == count

@@ -14,8 +14,9 @@ from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.pace import is_in_seconds, pace_words, percent
 from stochlag.mechanics.verdict import Check, Grade, Verdict
+from stochlag.preparation.editing import as_fitted_by
 from stochlag.signatures.pure_tones import SteadyTone, dominant_tone
-from stochlag.validation import checks
+from stochlag.validation import checks, model_checks
 from stochlag.validation.comparison import Comparison
 from stochlag.validation.dispersion import Dispersion
 from stochlag.validation.oscillator import check_for_an_oscillator
@@ -42,39 +43,42 @@ class Validation(NamedTuple):
     dispersion: Dispersion | None = None  # in their place, for a sheet
 
 
-def validate(model: Model, recording: Recording) -> Validation:
-    """Return the verdict on a recording. Its random numbers are seeded, so the same data give the same verdict."""
+def validate(model: Model, recording: Recording, is_edited: bool = False) -> Validation:
+    """Return the verdict on a recording, which is first edited as the model's own was, unless it `is_edited`.
+
+    The random numbers are seeded, so the same data give the same verdict.
+    """
     with one_blas_thread(), np.errstate(all="ignore"):
-        dispersion = Dispersion.of(model, recording) if model.domain == PLANE else None
-        comparison, found = (None, list(dispersion.checks(model))) if dispersion else _compared(model, recording)
-        tone, doubts = None, [*checks.of_the_potential(model), *checks.of_the_warnings(model)]
-        doubts += [*checks.of_the_tolerance(model), *checks.of_a_missing_friction(model)]
-        doubts += checks.of_the_near_rival(model)
+        comparison = dispersion = tone = None
+        if model.domain == PLANE:
+            dispersion = Dispersion.of(model, recording)
+            found = list(dispersion.checks(model))
+        else:
+            comparison, found = _compare(model, recording if is_edited else as_fitted_by(model, recording))
+        doubts = list(model_checks.doubts_about(model))
         if comparison:
             tone = dominant_tone(comparison.replicas.first_channel, comparison.replicas.step)
-            found += checks.of_the_signatures(model, comparison)
-            found += checks.of_what_is_left_out(comparison.replicas.left_out)
-            found += checks.of_the_decay(model, comparison)
+            found += checks.of_the_replicas(model, comparison)
             found = [*check_for_an_oscillator(model, comparison, tone, found + doubts), *found]
     found += doubts
     grade = Grade.worst(check.grade for check in found)
     return Validation(Verdict(grade, _summary(model, grade, found, tone), tuple(found)), comparison, dispersion)
 
 
-def validate_if_possible(model: Model, recording: Recording) -> Validation:
+def validate_if_possible(model: Model, recording: Recording, is_edited: bool = False) -> Validation:
     """Return the same; but where the data do not suit the checks, say so in the verdict, and keep the model."""
     try:
-        return validate(model, recording)
+        return validate(model, recording, is_edited)
     except (StochlagError, np.linalg.LinAlgError) as error:
         check = Check("simulation", Grade.FAIR, f"it could not be checked against these data: {error}")
         summary = f"The model could not be checked against these data: {error}."
-        return Validation(Verdict(Grade.FAIR, summary, (check, *checks.of_the_warnings(model))), None)
+        return Validation(Verdict(Grade.FAIR, summary, (check, *model_checks.of_the_warnings(model))), None)
 
 
-def _compared(model: Model, recording: Recording) -> tuple[Comparison | None, list[Check]]:
+def _compare(model: Model, edited: Recording) -> tuple[Comparison | None, list[Check]]:
     """Return the signatures side by side, if enough simulations succeed; and the check on those that do not."""
     try:
-        replicas = replicas_of(model, recording)
+        replicas = replicas_of(model, edited)
     except DivergenceError as error:
         return None, [Check("simulation", Grade.POOR, str(error))]
     is_lost = replicas.have_run_away()
@@ -84,7 +88,8 @@ def _compared(model: Model, recording: Recording) -> tuple[Comparison | None, li
     is_lost[[MEASURED, FREE]] = False
     if is_lost.any():
         replicas = replicas.only(~is_lost)
-    if band := model.details.get("band") or model.details.get("settings", {}).get("band"):  # it describes no more
+    band = model.details.get("band") or model.details.get("settings", {}).get("band")
+    if band:  # the model says nothing of other frequencies
         replicas = replicas.within(*band)
     return Comparison.of(replicas), found
 

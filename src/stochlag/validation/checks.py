@@ -1,28 +1,23 @@
-"""The checks of a verdict. Each turns a misfit into a grade, and says in words what was seen."""
+"""The checks of a model against its replicas. Each turns a misfit into a grade, and says in words what was seen."""
 
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
 
-from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Model, Part, is_linear, is_under_feedback
+from stochlag.mechanics.model import Model, is_linear, is_under_feedback
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.pace import is_in_seconds, pace_words, percent
-from stochlag.mechanics.statics import at_rest
-from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.verdict import Check, Grade
 from stochlag.preparation.episodes.energy import fades
 from stochlag.signatures.stretches import centred
 from stochlag.validation.comparison import Comparison, Misfit
 from stochlag.validation.replicas.runs import LeftOut
-from stochlag.validation.weights import DOUBTS, FINE_DETAIL, by_weight
 
 
 class Limits(NamedTuple):
-    """Of a misfit. A model's tolerance ε adds to both in quadrature, to the given power; or not at all."""
+    """The largest good and fair misfits. A tolerance ε adds to both in quadrature, to the given power, if any."""
 
     good: float
     fair: float = np.inf
@@ -40,11 +35,14 @@ LIMITS = {
     "distribution": Limits(0.05),
 }
 _SIGNIFICANT = 3  # standard errors, by which a lone mode's damping must exceed zero
-_NOTABLE_DAMPING = 0.01  # ratio. Most structures have about so much
-_NOTABLE_SHIFT = 0.02  # of a frequency. Of 690 simulated oscillators that were otherwise good, three had more
-_COARSE = 0.05  # a tolerance. A flaw that still shows through so much noise is no fine detail
-_HIGH_POWER = 5  # a third power is the usual first sign of a spring that is not symmetric
 _MOST_RESTARTS = 3  # of the filter. A record may well hold a few releases or blows
+
+
+def graded(misfit: float, good: float, fair: float) -> Grade:
+    """Return the grade of a misfit, given the largest that is still good and the largest that is still fair."""
+    if misfit <= good:
+        return Grade.GOOD
+    return Grade.FAIR if misfit <= fair else Grade.POOR
 
 
 def of_the_simulations(have_run_away: np.ndarray) -> Iterator[Check]:
@@ -56,12 +54,18 @@ def of_the_simulations(have_run_away: np.ndarray) -> Iterator[Check]:
     yield Check("simulation", grade, f"{have_run_away.sum()} of its {len(have_run_away)} simulations diverge")
 
 
+def of_the_replicas(model: Model, comparison: Comparison) -> Iterator[Check]:
+    """Yield the checks of the simulations that have succeeded."""
+    yield from of_the_signatures(model, comparison)
+    yield from of_what_is_left_out(comparison.replicas.left_out)
+    yield from of_the_decay(model, comparison)
+
+
 def of_what_is_left_out(left_out: LeftOut) -> Iterator[Check]:
     """Yield a check if the model's filter sets real motion aside. The signatures of the rest cannot show that."""
     if left_out.swings:
-        yield Check(
-            "left_out", Grade.FAIR, f"it does not describe the first {left_out.swings} swings, which are the largest"
-        )
+        finding = f"it does not describe the first {left_out.swings} swings, which are the largest"
+        yield Check("left_out", Grade.FAIR, finding)
     elif left_out.restarts > _MOST_RESTARTS:
         finding = f"the readings leave its predictions {left_out.restarts} times, as at impacts or blows"
         yield Check("left_out", Grade.FAIR, finding)
@@ -82,7 +86,7 @@ def of_the_signatures(model: Model, comparison: Comparison) -> Iterator[Check]:
         limits, tolerance = LIMITS[name], model.details.get("tolerance") or 0.0
         widening = tolerance**limits.power if limits.power else 0.0
         good, fair = math.hypot(limits.good, widening), math.hypot(limits.fair, widening)
-        grade = Grade.GOOD if misfit.share <= good else Grade.FAIR if misfit.share <= fair else Grade.POOR
+        grade = graded(misfit.share, good, fair)
         is_told = grade != Grade.GOOD or name == "free_run"
         finding = _finding(name, misfit, model, comparison) if is_told else "it agrees with the data's"
         yield Check(name, grade, finding, round(float(misfit.share), 5), round(good, 5))
@@ -107,74 +111,11 @@ def of_the_decay(model: Model, comparison: Comparison) -> Iterator[Check]:
         yield Check("decay", Grade.FAIR, f"this ring-down tells the damping of {which} only to within {share}")
 
 
-def of_a_missing_friction(model: Model) -> Iterator[Check]:
-    """Yield a check if one mass has no friction, and the record could hide a notable one.
-
-    Under a random force of the strength σ, a time T tells the damping ratio to within σ / (2 ω v √T).
-    """
-    data, found = model.details.get("data", {}), modes(model)
-    if model.dissipation or model.states or len(model.coordinates) > 1 or not found or "spread" not in data:
-        return
-    (name,), parts = model.coordinates, uncertain(model)
-    usual = at_rest(parts, np.array([data["mean"][name]]))
-    volatility = np.sqrt(np.abs(parts.variance[0].value(usual))) / parts.mass[0][0].value(usual)
-    speed, duration = data["spread"][f"{name}_t"], data["samples"] * data["step"]
-    hidden = _SIGNIFICANT * volatility / (4 * np.pi * found[0].frequency * speed * np.sqrt(duration))
-    if hidden > _NOTABLE_DAMPING:
-        finding = f"it has no friction, and this record could hide a damping ratio of {percent(hidden)}"
-        yield Check("friction", Grade.FAIR, finding)
-
-
-def of_the_tolerance(model: Model) -> Iterator[Check]:
-    """Yield a check if a model needed so large a tolerance that this hides its harmonics, or its drive's decay."""
-    tolerance = model.details.get("tolerance") or 0.0
-    is_the_users = model.details.get("settings", {}).get("tolerance") is not None
-    if tolerance < 2 * _COARSE or is_the_users:
-        return
-    needs = f"it needs a tolerance of {percent(tolerance)}"
-    if not is_linear(model):
-        yield Check("tolerance", Grade.FAIR, f"{needs}, at which its nonlinear terms may be far off")
-    elif any(block.kind == "drive" for block in model.blocks):
-        yield Check("tolerance", Grade.FAIR, f"{needs}, at which a mode that decays slowly can pass for its drive")
-
-
-def of_the_near_rival(model: Model) -> Iterator[Check]:
-    """Yield a check if terms that nearly paid would give one mass quite another frequency. They may well be real."""
-    rival, found = model.details.get("near_rival"), modes(model)
-    if rival and len(found) == 1:
-        shift = abs(rival["frequency_shifts"][0] or 0.0) / found[0].frequency  # a stored NaN is None
-        if shift > _NOTABLE_SHIFT:
-            yield Check("rival", Grade.FAIR, f"a term that nearly paid would move its frequency by {percent(shift)}")
-
-
-def of_the_potential(model: Model) -> Iterator[Check]:
-    """Yield a check if the potential falls without bound by a high odd power.
-
-    No spring is so. A polynomial takes that form where it stands in for a stop or a kink on one side.
-    """
-    for position in map(symbol, model.coordinates):
-        shapes = [term.expression for term in model.terms if term.part == Part.LAGRANGIAN]
-        powers = [shape for shape in shapes if shape.free_symbols == {position} and shape.is_polynomial(position)]
-        degree = max((sp.degree(shape, position) for shape in powers), default=0)
-        if degree >= _HIGH_POWER and degree % 2:
-            finding = f"its potential ends in the power {degree} of {position}, which may stand in for a stop"
-            yield Check("potential", Grade.FAIR, finding)
-
-
-def of_the_warnings(model: Model) -> Iterator[Check]:
-    """Yield a check if the fit's own tests doubt the model. They look one step ahead, and see finer flaws."""
-    excused = FINE_DETAIL if 0 < (model.details.get("tolerance") or 0) < _COARSE else set()
-    codes = dict.fromkeys(caution.code for caution in by_weight(model.warnings))
-    doubts = [DOUBTS[code] for code in codes if code in DOUBTS and code not in excused]
-    if doubts:
-        yield Check("warnings", Grade.FAIR, " and ".join(doubts[:2]))
-
-
 def _finding(name: str, misfit: Misfit, model: Model, comparison: Comparison) -> str:
     """Return where the model parts from the data, and by how much."""
     replicas, in_seconds = comparison.replicas, is_in_seconds(model)
-    channel, measured, modelled = replicas.channels[misfit.channel] + replicas.place, misfit.measured, misfit.modelled
-    share = percent(misfit.share)
+    channel = replicas.channels[misfit.channel] + replicas.place
+    share, measured, modelled = percent(misfit.share), misfit.measured, misfit.modelled
     if name == "spectrum":
         way = "little" if modelled < measured else "much"
         where = pace_words(misfit.place, in_seconds, 3)
@@ -193,6 +134,5 @@ def _finding(name: str, misfit: Misfit, model: Model, comparison: Comparison) ->
         return f"{amplitude}, it swings at {its}, and the data at {theirs}"
     if name == "damping":
         return f"{amplitude}, its damping ratio is {percent(modelled)}, and the data's is {percent(measured)}"
-    return (
-        f"the distribution of {channel} is {share} off, with a spread of {modelled:.3g} for the measured {measured:.3g}"
-    )
+    spreads = f"a spread of {modelled:.3g} for the measured {measured:.3g}"
+    return f"the distribution of {channel} is {share} off, with {spreads}"

@@ -37,6 +37,7 @@ class Scatter(NamedTuple):
         return cls(runs[MEASURED], mean, np.sqrt(variance))
 
     def edges(self, deviations: float = CHANCE) -> tuple[np.ndarray, np.ndarray]:
+        """Return the lower and the upper edge of the band of chance."""
         return self.mean - deviations * self.deviation, self.mean + deviations * self.deviation
 
     @property
@@ -46,6 +47,8 @@ class Scatter(NamedTuple):
 
 
 class Misfit(NamedTuple):
+    """How far a signature lies from the replicas' beyond chance, as a share of the signal; and where."""
+
     share: float
     channel: int = 0  # that parts most
     place: float = np.nan  # where it does: a frequency or an amplitude
@@ -55,6 +58,8 @@ class Misfit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """The signatures of all runs. Each method returns one's misfit; or None, where the data do not have it."""
+
     replicas: Replicas
     measured: Signatures
     runs: Signatures  # with the run as a first axis
@@ -67,7 +72,7 @@ class Comparison:
 
     @cached_property
     def swings(self) -> Swings | None:
-        """Those of all runs, with each frequency moved along the model's backbone to the data's amplitude.
+        """The swings of all runs, with each frequency moved along the model's backbone to the data's amplitude.
 
         A bin's mean amplitude differs from run to run, most of all in the highest, which has no upper end.
         """
@@ -78,9 +83,8 @@ class Comparison:
         is_known = np.isfinite(amplitude.mean) & (frequency.deviation > 0)
         if is_known.sum() < 2:
             return swings
-        slope, _ = np.polyfit(
-            amplitude.mean[is_known], frequency.mean[is_known], 1, w=1 / frequency.deviation[is_known]
-        )
+        weights = 1 / frequency.deviation[is_known]
+        slope, _ = np.polyfit(amplitude.mean[is_known], frequency.mean[is_known], 1, w=weights)
         return swings._replace(frequency=swings.frequency + slope * (amplitude.measured - swings.amplitude))
 
     def spectrum(self) -> Misfit:

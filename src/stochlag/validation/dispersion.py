@@ -25,14 +25,15 @@ from stochlag.mechanics.model import Model, Part, normalized
 from stochlag.mechanics.pace import percent
 from stochlag.mechanics.variation import velocity
 from stochlag.mechanics.verdict import Check, Grade
+from stochlag.validation.checks import LIMITS, graded
+from stochlag.validation.comparison import CHANCE
 
 DIRECTIONS = {"along x": (1, 0), "along y": (0, 1), "along x = y": (1, 1), "along x = −y": (1, -1)}
 _WAVES = 10  # in each direction
 _MOST_STRETCHES, _ENOUGH_STEPS = 16, 1500  # of the data, that are looked at
 _BLOCKS = 16  # of time, whose scatter gives the errors
-_CHANCE = 3.0  # standard errors
 _VAGUE = 0.1  # a frequency with a larger relative error is not measured
-_GOOD, _POOR = 0.01, 0.1  # of the frequency, as for particles
+_GOOD, _POOR = LIMITS["frequency"].good, LIMITS["frequency"].fair  # as for particles
 _GOOD_VOLATILITY = 0.15
 _SMOOTH = 0.5  # a correlation of the residuals, above which most of them could have been foreseen
 
@@ -50,9 +51,11 @@ class Dispersion:
 
     @classmethod
     def of(cls, model: Model, recording: Recording) -> Self:
+        """Measure the waves in the first frames of a recording, and put the model's force beside them."""
         (name,), pilot = model.coordinates, Pilot.of(recording)
         kinetic = Part.LAGRANGIAN, velocity(name) ** 2
-        terms = [t for t in normalized(model).terms if t.part != Part.VARIANCE and (t.part, t.expression) != kinetic]
+        terms = [term for term in normalized(model).terms if term.part != Part.VARIANCE]
+        terms = [term for term in terms if (term.part, term.expression) != kinetic]
         *_, u_xx, _, u_yy = PLANE.slopes(name, 2)
         forces = Forces.of(name, [*((term.part, term.expression) for term in terms), (Part.FORCING, u_xx + u_yy)])
         pulls, laplacian = forces.shares[:, :-1] @ [term.coefficient for term in terms], forces.shares[:, -1]
@@ -75,39 +78,43 @@ class Dispersion:
 
     def checks(self, model: Model) -> Iterator[Check]:
         """Yield the check of the dispersion, one of the residuals if they are smooth, and that of the volatility."""
-        is_measured = np.isfinite(self.measured)
-        if not is_measured.any():
+        if not np.isfinite(self.measured).any():
             yield Check("dispersion", Grade.POOR, "no wave in the data has a clear frequency")
             return
+        yield self._check_the_frequencies()
+        correlation, unexplained = abs(self.noise.stray_correlation), self.noise.variance / self.force
+        if correlation > _SMOOTH and unexplained > _POOR**2:
+            finding = f"what it leaves unexplained is no white noise, but has a correlation of {correlation:.2f}"
+            yield Check("residuals", Grade.POOR, finding)
+        yield self._check_the_volatility(model)
+
+    def _check_the_frequencies(self) -> Check:
+        """Return the check of the direction whose frequencies lie furthest off, beyond chance."""
         shifts, errors = self.modelled / self.measured - 1, self.errors / self.measured
-        excesses = (np.abs(shifts) - _CHANCE * errors).clip(0)
+        excesses = (np.abs(shifts) - CHANCE * errors).clip(0)
         weights = 1 / (errors**2 + _GOOD**2)
         squares = np.ma.average(np.ma.masked_invalid(excesses**2), axis=1, weights=np.nan_to_num(weights))
-        misfit = float(np.sqrt(squares.max()))  # of the worst direction
-        grade = Grade.GOOD if misfit <= _GOOD else Grade.FAIR if misfit <= _POOR else Grade.POOR
-        finding = f"it gives the frequencies of {is_measured.sum()} waves"
+        misfit = float(np.sqrt(squares.max()))
+        grade = graded(misfit, _GOOD, _POOR)
+        finding = f"it gives the frequencies of {np.isfinite(self.measured).sum()} waves"
         if grade != Grade.GOOD:
             worst = np.unravel_index(np.nanargmax(excesses), excesses.shape)
             finding = (
                 f"its waves {list(DIRECTIONS)[worst[0]]} are {percent(abs(shifts[worst]))} too "
                 f"{'fast' if shifts[worst] > 0 else 'slow'} at the wavenumber {self.wavenumbers[worst]:.3g}"
             )
-        yield Check("dispersion", grade, finding, misfit, _GOOD)
+        return Check("dispersion", grade, finding, misfit, _GOOD)
 
-        correlation, unexplained = abs(self.noise.stray_correlation), self.noise.variance / self.force
-        if correlation > _SMOOTH and unexplained > _POOR**2:
-            finding = f"what it leaves unexplained is no white noise, but has a correlation of {correlation:.2f}"
-            yield Check("residuals", Grade.POOR, finding)
-
+    def _check_the_volatility(self, model: Model) -> Check:
+        """Return the check of the model's σ against the noise that its force leaves in these data."""
         (stated,) = map(float, normalized(model).variance.values())
-        allowed = _CHANCE * self.noise.variance_error + _GOOD**2 * self.force
+        allowed = CHANCE * self.noise.variance_error + _GOOD**2 * self.force
         excess = max(abs(self.noise.variance - stated) - allowed, 0.0)
         misfit = float(excess and excess / (2 * max(self.noise.variance, stated)))  # δσ / σ = δσ² / 2σ²
         if misfit <= _GOOD_VOLATILITY:
-            yield Check("volatility", Grade.GOOD, "it gives the random force's strength", misfit, _GOOD_VOLATILITY)
-        else:
-            finding = f"its random force is too {'weak' if stated < self.noise.variance else 'strong'} for these data"
-            yield Check("volatility", Grade.FAIR, finding, misfit, _GOOD_VOLATILITY)
+            return Check("volatility", Grade.GOOD, "it gives the random force's strength", misfit, _GOOD_VOLATILITY)
+        finding = f"its random force is too {'weak' if stated < self.noise.variance else 'strong'} for these data"
+        return Check("volatility", Grade.FAIR, finding, misfit, _GOOD_VOLATILITY)
 
 
 def _waves(patches: Patches) -> np.ndarray:
@@ -157,7 +164,7 @@ def _frequencies(*signals: np.ndarray) -> np.ndarray:
 
 
 def _distances(points: np.ndarray) -> np.ndarray:
-    """Return those between all pairs of some points over (point, axis)."""
+    """Return the distances between all pairs of some points, which are over (point, axis)."""
     from scipy.spatial.distance import cdist  # every command would wait for its import
 
     return np.asarray(cdist(points, points))

@@ -4,13 +4,12 @@ from stochlag.data.recording import Recording
 from stochlag.mechanics.domain import LINE
 from stochlag.mechanics.model import Model, is_linear, is_too_large_to_filter
 from stochlag.preparation.constraints import in_the_coordinates_of
-from stochlag.preparation.editing import as_fitted_by
 from stochlag.validation.replicas.runs import Replicas
 
 
-def replicas_of(model: Model, recording: Recording) -> Replicas:
-    """Return the beginning of a recording, with the model's runs beside it. Each way imports only what it needs."""
-    recording = in_the_coordinates_of(model, as_fitted_by(model, recording))
+def replicas_of(model: Model, edited: Recording) -> Replicas:
+    """Return the beginning of an edited recording with the model's runs beside it. Each way imports what it needs."""
+    recording = in_the_coordinates_of(model, edited)
     if model.domain == LINE:
         from stochlag.validation.replicas.of_a_field import of_a_field
 

@@ -43,6 +43,8 @@ _LONGEST_BRIDGE = 12.5  # steps
 
 
 class _Filtering(NamedTuple):
+    """A model's filter, and the stamps of the data that it runs over."""
+
     tables: Tables
     grid: Observations
     channels: list[str]
@@ -87,13 +89,14 @@ def _filtering(model: Model, recording: Recording) -> _Filtering:
 
 
 def _drawn(filtering: _Filtering, surprises: np.ndarray) -> np.ndarray:
+    """Return the readings that have these standardized innovations. Where one is NaN, the data's reading stays."""
     stamps = filtering.grid.stamps.copy()
     run_filter(filtering.tables, stamps, surprises=surprises)
     return stamps["readings"]
 
 
 def _clip_at_the_rails(model: Model, channels: list[str], readings: np.ndarray) -> None:
-    """The data have holes where they were clipped, so they never pass a rail. An accelerometer's were restored."""
+    """Clip the runs in place, as the data were. An accelerometer's peaks were restored, so its runs stay whole."""
     for rail in model.blocks:
         if rail.kind == "clipping" and rail.signal in channels and not rail.signal.endswith("_tt"):
             own = readings[..., channels.index(rail.signal)]

@@ -55,6 +55,7 @@ def _whole_and_unwrapped(model: Model, record: Batch) -> Batch:
 
 
 def _stamps(model: Model, record: Batch, clock: float) -> np.ndarray:
+    """Return one record as the filter's stamps. Each has the inputs at its step's start, middle and end."""
     size, given, time = len(model.coordinates), len(model.given), record.time
     stamps = np.zeros(len(time), stamp_layout(size, size, 2 * given + 1))
     stamps["record"], stamps["is_sample"] = record.first, True

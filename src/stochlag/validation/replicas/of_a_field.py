@@ -13,7 +13,7 @@ _MOST_VALUES = 500_000  # frames times sensors
 
 
 def of_a_field(model: Model, recording: Recording) -> Replicas:
-    """The mean of the runs stands for the one with no noise."""
+    """Return that sensor's readings with the model's runs. Their mean stands for the run with no noise."""
     beginning = beginning_of(recording, _MOST_VALUES // recording.sensors)
     (name,), batch = model.coordinates, beginning.loaders[0]()
     sensor = batch.liveliest_sensor(name)

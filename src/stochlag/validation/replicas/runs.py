@@ -29,6 +29,8 @@ NOTHING_LEFT_OUT = LeftOut(0, 0)
 
 @dataclass(frozen=True)
 class Replicas:
+    """The measured readings and the model's runs, on one even clock."""
+
     stretches: list[Stretch]  # whose readings are over (run, record, channel, time)
     step: float
     channels: tuple[str, ...]
@@ -57,6 +59,7 @@ class Replicas:
         return is_lost
 
     def only(self, runs: np.ndarray) -> Self:
+        """Return them with only the runs that a mask selects."""
         return replace(self, stretches=[stretch.run(runs) for stretch in self.stretches])
 
     def within(self, low: float, high: float) -> Self:
@@ -87,5 +90,5 @@ def beginning_of(recording: Recording, samples: int) -> Recording:
 
 
 def _ranges(readings: np.ndarray) -> np.ndarray:
-    """Return each channel's, for readings over (record, channel, time)."""
+    """Return each channel's range, for readings over (record, channel, time)."""
     return np.fmax.reduce(readings, axis=(0, 2)) - np.fmin.reduce(readings, axis=(0, 2))
