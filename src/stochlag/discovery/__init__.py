@@ -11,8 +11,8 @@ from stochlag import trace, work
 from stochlag.compute.threads import one_blas_thread
 from stochlag.data.recording import Recording
 from stochlag.discovery import coordinates, modal, sheets
-from stochlag.discovery.estimators import after_the_regression, in_the_columns
-from stochlag.discovery.limits import EFFORT
+from stochlag.discovery.estimators import fit_the_columns, review_the_regression
+from stochlag.discovery.first_look import belt_cautions, budget_for
 from stochlag.discovery.starting import pose
 from stochlag.errors import StochlagError
 from stochlag.estimation.account import budget_spent, described
@@ -24,16 +24,13 @@ from stochlag.estimation.regression.estimate import RegressionEstimate
 from stochlag.mechanics import calculus
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.mass import assumed_masses, given_mass, with_mass
-from stochlag.mechanics.model import Caution, Model
+from stochlag.mechanics.model import Model
 from stochlag.mechanics.noether import conserved
 from stochlag.mechanics.stability import unbounded
 from stochlag.preparation.editing import Edited
 from stochlag.preparation.initial.motion import Source
 from stochlag.progress import stage
 from stochlag.settings import Settings
-from stochlag.signatures import signatures_of
-from stochlag.signatures.dwelling import ride_in
-from stochlag.signatures.pure_tones import is_a_square_wave
 from stochlag.storage.model_file import check_finite
 from stochlag.validation import validate_if_possible
 
@@ -48,24 +45,25 @@ __all__ = [
     "refusing_degeneracy",
 ]
 
-_LOOKED_AT = 50_000  # samples, for a square wave, a peak or a belt
-_LONG = 4000  # samples. In fewer, the peak of a short decay may not stand out from chance
-
 
 def discover(recording: Recording, settings: Settings) -> Model:
+    """Return the finished model of a recording: its terms, its verdict, and what follows from them."""
     with one_blas_thread(), refusing_degeneracy():
         return derive(find_model(recording, settings))
 
 
 def find_model(recording: Recording, settings: Settings) -> Model:
-    """Return the terms and blocks that explain a recording, with the record of the search for them."""
+    """Return the terms and blocks that explain a recording, with the trace of the search and the verdict."""
     if recording.domain == PLANE:
-        return _judged(sheets.find_model(recording, settings), recording)
-    return _with_its_record(partial(coordinates.find_model, settings=settings), recording, settings)
+        return _with_a_verdict(sheets.find_model(recording, settings), recording)
+    return _run_search(partial(coordinates.find_model, settings=settings), recording, settings)
 
 
 def derive(model: Model) -> Model:
-    """What follows from the terms. The equations of motion and the Hamiltonian are the model's own properties."""
+    """Return the model at the user's mass, with what it conserves and with its noise in other conventions.
+
+    The equations of motion and the Hamiltonian need no step here, since they are the model's own properties.
+    """
     if mass := given_mass(model):
         model = with_mass(replace(model, warnings=(*model.warnings, *assumed_masses(model))), mass)
     details = {key: value for key, value in model.details.items() if key != "survey"}
@@ -79,7 +77,10 @@ def derive(model: Model) -> Model:
 
 
 def needs_no_library(recording: Recording, settings: Settings) -> bool:
-    """Whether it must be edited, is a sheet, or its columns are not the coordinates. Then `find_model` does all."""
+    """Return whether a recording must go to `find_model` as a whole, and not through the two jobs.
+
+    That is so for a sheet, for a record that must be edited, and where the columns are not the coordinates.
+    """
     if recording.domain == PLANE:
         return True
     with one_blas_thread(), refusing_degeneracy():
@@ -93,88 +94,54 @@ def needs_no_library(recording: Recording, settings: Settings) -> bool:
 
 
 def find_lagrangian(problem: Problem, statistics: Statistics, recording: Recording) -> Model:
-    """Algorithm 1, with a provisional noise. The likelihood fits the motion and the noise together, so it does all."""
+    """Return the model of Algorithm 1, whose noise is provisional.
+
+    From positions alone it is the finished model, since the likelihood fits the motion and the noise together.
+    """
     if problem.survey.source is Source.POSITIONS:
-        return _concluded(lambda: in_the_columns(problem, recording, statistics), problem, recording)
+        return _finish_in_the_columns(lambda: fit_the_columns(problem, recording, statistics), problem, recording)
     return described(lagrangian_of(problem, [statistics]), problem, recording)
 
 
 def find_volatility(problem: Problem, lagrangian: Model, recording: Recording) -> Model:
-    """Algorithm 2, and what its residuals then call for."""
+    """Return the finished model: Algorithm 2 finds the noise, and its residuals may call for a further search."""
     if problem.survey.source is Source.POSITIONS:
         return lagrangian
     first = RegressionEstimate.of(problem, recording, lagrangian)
-    return _concluded(lambda: after_the_regression(first), problem, recording)
+    return _finish_in_the_columns(lambda: review_the_regression(first), problem, recording)
 
 
-def _concluded(find: Callable[[], Estimate], problem: Problem, recording: Recording) -> Model:
-    return _with_its_record(lambda _: coordinates.concluded(find()), recording, problem.settings)
+def _finish_in_the_columns(fit: Callable[[], Estimate], problem: Problem, recording: Recording) -> Model:
+    """Run a job's fit as a whole search. `needs_no_library` has made sure that the recording needs no editing."""
+    return _run_search(lambda _: coordinates.conclude(fit()), recording, problem.settings)
 
 
-def _with_its_record(find: Callable[[Recording], Model], recording: Recording, settings: Settings) -> Model:
-    """Run a search within the budget. Return its model with the work and the trace in its details, and its verdict."""
-    budget, edited = _budget(recording, settings), Edited.of(recording, settings.model_dump())
+def _run_search(find: Callable[[Recording], Model], recording: Recording, settings: Settings) -> Model:
+    """Edit a recording and search it within the budget. Return the model with its trace and its verdict."""
+    budget = budget_for(recording, settings)
+    edited = Edited.of(recording, settings.model_dump())
     with work.counting(budget), trace.tracing() as entries:
         model = edited.noted_in(find(edited.recording))
-        record = {
-            "budget": round(budget),
-            "work": round(work.meter().steps),
-            "moves": [entry.record() for entry in entries],
-        }
+        spent = work.meter().steps
+
+    cautions = [*belt_cautions(recording), *model.warnings]
     untried = [entry.move for entry in entries if entry.level == "modes" and entry.outcome is trace.Outcome.NOT_TRIED]
     if model.mixtures and untried:
-        model = replace(model, warnings=(*model.warnings, budget_spent(untried, settings.effort)))
-    model = replace(model, warnings=(*_rides(recording), *model.warnings))
-    return _judged(replace(model, details={"tolerance": 0.0, **model.details, "search": record}), recording)
+        cautions.append(budget_spent(untried, settings.effort))
+    search = {"budget": round(budget), "work": round(spent), "moves": [entry.record() for entry in entries]}
+    model = replace(model, warnings=tuple(cautions), details={"tolerance": 0.0, **model.details, "search": search})
+    return _with_a_verdict(model, edited.recording)
 
 
-def _rides(recording: Recording) -> Iterator[Caution]:
-    """Yield a warning if a coordinate sticks to something that moves, which no model here can describe."""
-    if recording.is_field:
-        return
-    first = recording.loaders[0]().part(slice(0, 1), slice(_LOOKED_AT))
-    for name in recording.coordinates:
-        if name in first.signals and (ride := ride_in(first.time, first.signals[name][0])):
-            yield Caution(
-                "sticking",
-                f"For {100 * ride.share:.0f} % of the time {name} moves at one steady speed, {ride.speed:.3g}, as a "
-                "body does that sticks to a moving belt. No term describes that, so the formulas only mimic it. Stop "
-                "the belt and shake the body, or record its free decay.",
-            )
-            return
-
-
-def _judged(model: Model, recording: Recording) -> Model:
+def _with_a_verdict(model: Model, edited: Recording) -> Model:
     stage("setting the model beside the data")
     check_finite(model)  # before it is simulated
-    return replace(model, verdict=validate_if_possible(model, recording).verdict)
-
-
-def _budget(recording: Recording, settings: Settings) -> float:
-    """Return the work that the search may do. Readings that are unlike any oscillator's get little."""
-    if settings.effort == "normal" and _is_unlike_an_oscillator(recording):
-        settings = settings.model_copy(update={"effort": "quick"})
-    return EFFORT.budget(recording, settings)
-
-
-def _is_unlike_an_oscillator(recording: Recording) -> bool:
-    """Return whether readings with no known cause are a square wave, or a long record whose spectrum has no peak."""
-    if recording.inputs or recording.is_field or recording.has_velocities:
-        return False
-    first = recording.loaders[0]().part(slice(0, 1), slice(_LOOKED_AT))
-    if is_a_square_wave(first.signals[recording.channels[0]][0]):
-        return True
-    if len(first.time) < _LONG or len(recording.channels) > 1:
-        return False
-    try:
-        return not any(signatures_of(recording.sample(_LOOKED_AT, 1)).peaks)
-    except StochlagError:  # its gaps leave no stretch for a spectrum
-        return False
+    return replace(model, verdict=validate_if_possible(model, edited, is_edited=True).verdict)
 
 
 @contextmanager
 def refusing_degeneracy() -> Iterator[None]:
-    """Data with no dynamics in them, such as a straight line, leave a matrix singular at one place or another."""
+    """Turn a singular matrix into a refusal. Data with no dynamics, such as a straight line, cause one somewhere."""
     try:
         with np.errstate(all="ignore"):
             yield

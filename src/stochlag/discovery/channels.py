@@ -15,16 +15,16 @@ _DEAF = 1e12  # times a channel's squared scale: a sensor's variance at which th
 
 
 def with_further_channels(best: Hypothesis, further: list[Channel]) -> Hypothesis:
-    """Return the first fit to the present channels and these."""
+    """Return the first fit to the present channels and the `further` ones."""
     settings = best.block_settings
     blocks = [starts.fitted_block(kind, channel.name, "value") for channel in further for kind in ("offset", "gain")]
     blocks = [settings.granted(block) for block in blocks if not settings.forbids(block)]
-    unknowns = {
-        (block.kind, block.signal): value for block in blocks if isinstance(value := block.values["value"], Candidate)
-    }
-    start = best.fit.values | starts.sensors(best.prepared, further)
-    start |= {value: KINDS[kind].neutral["value"] for (kind, _), value in unknowns.items()}
-    both = best.under(replace(best.view.adding(blocks), channels=(*best.view.channels, *further)), start)
+    values = {(block.kind, block.signal): block.values["value"] for block in blocks}
+    unknowns = {key: value for key, value in values.items() if isinstance(value, Candidate)}
+
+    view = replace(best.view.adding(blocks), channels=(*best.view.channels, *further))
+    neutral = {value: KINDS[kind].neutral["value"] for (kind, _), value in unknowns.items()}
+    both = best.under(view, best.fit.values | starts.sensors(best.prepared, further) | neutral)
     return both.starting_from(both.fit.values | _calibration(both, further, unknowns)).checked()
 
 

@@ -15,7 +15,7 @@ from stochlag import work
 from stochlag.data.clocks import is_even
 from stochlag.data.recording import Recording
 from stochlag.discovery import modal
-from stochlag.discovery.estimators import in_the_columns, tolerantly
+from stochlag.discovery.estimators import allow_a_tolerance, fit_the_columns
 from stochlag.discovery.limits import EFFORT, TOLERANCES
 from stochlag.discovery.starting import pose
 from stochlag.errors import NoInertiaError
@@ -48,15 +48,16 @@ def find_model(recording: Recording, settings: Settings) -> Model:
     if modes := modal.swept_modes(recording, settings):
         return _in_normal_coordinates(modes, recording)
     if modes := modes_at_a_glance(recording, settings):
-        search = partial(_search_the_columns, recording, settings)
-        is_doubtful = _may_be_nonlinear(modes) or (len(recording.coordinates) == 1 and _is_riddled(recording))
-        oscillator = _as_a_nonlinear_oscillator(search, modes) if is_doubtful else None
+        is_doubtful = _may_be_nonlinear(modes) or (len(recording.coordinates) == 1 and _has_many_holes(recording))
+        fit = partial(_fit_the_columns_beside_modes, recording, settings)
+        oscillator = _as_a_nonlinear_oscillator(fit, modes) if is_doubtful else None
         return oscillator or _in_normal_coordinates(modes, recording)
     try:
-        return concluded(in_the_columns(pose(recording, settings), recording))
+        return conclude(fit_the_columns(pose(recording, settings), recording))
     except NoInertiaError:  # a start that was far off can look so, though the spectra show sharp modes
         spectra = modal.spectra_of(recording, settings)
-        if not (spectra and (modes := modal.exact_modes(recording, settings, spectra))):
+        modes = modal.exact_modes(recording, settings, spectra) if spectra else None
+        if not modes:
             raise
         return _in_normal_coordinates(modes, recording)
 
@@ -81,39 +82,54 @@ def modes_at_a_glance(recording: Recording, settings: Settings) -> modal.Modes |
     return None
 
 
-def concluded(exact: Estimate) -> Model:
-    """Return the estimate's model, within a tolerance if it needs one; unless its flaw is a hidden mode."""
-    recording, settings, is_white = exact.recording, exact.problem.settings, exact.diagnosis.is_white
+def conclude(exact: Estimate) -> Model:
+    """Return the model of an estimate in the columns, within a tolerance if it needs one.
+
+    But what it leaves unexplained may be a mode that the columns cannot hold. Then the modes are returned.
+    """
+    recording, settings = exact.recording, exact.problem.settings
     # A band of the force may be another name for a second mode; or it is what remains of an input's noise.
     has_a_doubtful_band = exact.has_a_block("band_force") and not exact.has_a_block("input_noise")
-    is_explained = is_white and not has_a_doubtful_band
+    is_explained = exact.diagnosis.is_white and not has_a_doubtful_band
     spectra = None if is_explained else modal.spectra_of(recording, settings)
-    if not spectra:
-        return result_of(tolerantly(exact))
 
-    if _spectra_come_first(spectra, recording):  # they have had their turn, and left it to the columns
-        modes = modal.exact_modes(recording, settings, spectra) if len(recording.coordinates) > 1 else None
-        return _in_normal_coordinates(modes, recording) if modes else result_of(tolerantly(exact))
+    if spectra and _spectra_come_first(spectra, recording):  # they have had their turn, and left it to the columns
+        if len(recording.coordinates) > 1 and (modes := modal.exact_modes(recording, settings, spectra)):
+            return _in_normal_coordinates(modes, recording)
+    elif spectra and _may_hide_a_mode(spectra, recording):
+        return _weigh_hidden_modes(exact, spectra)
+    return result_of(allow_a_tolerance(exact))
 
-    # Under known inputs the analysis is slow, and a second mode would show at a glance. So it would with velocities.
-    could_hide = not (spectra.known_inputs or recording.has_velocities)
-    if not (could_hide or modal.has_more_peaks_than_columns(spectra, recording)):
-        return result_of(tolerantly(exact))
-    if exact.is_nonlinear and not is_white:
-        exact = tolerantly(exact, TOLERANCES.close)
-        if exact.diagnosis.is_white:
-            return result_of(exact)
+
+def _weigh_hidden_modes(estimate: Estimate, spectra: MeasuredSpectra) -> Model:
+    """Return the modes that the spectra show, unless there are none or a nonlinear estimate explains their peaks."""
+    recording, settings = estimate.recording, estimate.problem.settings
+    if estimate.is_nonlinear and not estimate.diagnosis.is_white:
+        estimate = allow_a_tolerance(estimate, TOLERANCES.close)
+        if estimate.diagnosis.is_white:
+            return result_of(estimate)
     with work.leaving(EFFORT.reserve / 2):
         modes = modal.hidden_modes(recording, settings, spectra)
     if modes and (modes.analysis.fit.is_white or not recording.has_velocities):
-        return _as_a_nonlinear_oscillator(lambda: exact, modes) or _in_normal_coordinates(modes, recording)
-    return result_of(tolerantly(exact))
+        return _as_a_nonlinear_oscillator(lambda: estimate, modes) or _in_normal_coordinates(modes, recording)
+    return result_of(allow_a_tolerance(estimate))
+
+
+def _may_hide_a_mode(spectra: MeasuredSpectra, recording: Recording) -> bool:
+    """Return whether a modal analysis is worth its time, after a search in the columns has left a flaw.
+
+    With known inputs or with velocities, a second mode would show as a peak at a glance.
+    """
+    if spectra.known_inputs or recording.has_velocities:
+        return modal.has_more_peaks_than_columns(spectra, recording)
+    return True
 
 
 def _spectra_come_first(spectra: MeasuredSpectra, recording: Recording) -> bool:
-    """A search in columns that mix several modes would take long and go wrong.
+    """Return whether the modal analysis goes before the search in the columns.
 
-    But the regression is quick. And under a measured force, the peaks of one column may be the force's own.
+    A search in columns that mix several modes would take long and go wrong. But with velocities the regression is
+    quick. And under a measured force, the peaks of one column may be the force's own.
     """
     if recording.has_velocities:
         return False
@@ -123,38 +139,39 @@ def _spectra_come_first(spectra: MeasuredSpectra, recording: Recording) -> bool:
 
 
 def _may_be_nonlinear(modes: modal.Modes) -> bool:
-    """Linear modes that fit exactly settle it; but for one column's ring-down or drive, which may hide the signs."""
+    """Return whether one nonlinear oscillator might explain the peaks.
+
+    Sure linear modes that fit exactly rule that out. But one column's ring-down or drive may hide the signs.
+    """
     analysis, columns = modes.analysis, len(modes.analysis.recording.coordinates)
-    has_doubts = analysis.tolerance or any(
-        assessment.is_nonlinear or not assessment.is_sure for assessment in analysis.assessments
-    )
-    may_hide_them = columns == 1 and (analysis.tones or analysis.fit.measured.known_inputs)
-    return columns <= FEW and bool(has_doubts or may_hide_them)
+    has_a_doubtful_pole = any(assessment.is_nonlinear or not assessment.is_sure for assessment in analysis.assessments)
+    may_hide_the_signs = columns == 1 and (analysis.tones or analysis.fit.measured.known_inputs)
+    return columns <= FEW and bool(analysis.tolerance or has_a_doubtful_pole or may_hide_the_signs)
 
 
-def _is_riddled(recording: Recording) -> bool:
+def _has_many_holes(recording: Recording) -> bool:
     """Return whether so many readings are missing that the lines across them give the spectrum peaks of their own."""
     first = recording.loaders[0]().signals[recording.channels[0]]
     return bool(np.isnan(first).mean() > _MANY_HOLES)
 
 
-def _search_the_columns(recording: Recording, settings: Settings) -> Estimate:
-    """Search them with no band of the force, which would only be another name for a second mode."""
+def _fit_the_columns_beside_modes(recording: Recording, settings: Settings) -> Estimate:
+    """Return the estimate with no band of the force, which would only be another name for a second mode."""
     problem = pose(recording, settings.model_copy(update={"blocks": {"band_force": "off"}}))
     are_positions = set(recording.coordinates) <= set(recording.channels)
     if len(recording.coordinates) > 1 and not (are_positions and evident_laws(problem, recording)):
         raise HopelessError("no law stands out")  # the search in several columns is slow
-    return in_the_columns(problem, recording)
+    return fit_the_columns(problem, recording)
 
 
-def _as_a_nonlinear_oscillator(search: Callable[[], Estimate], modes: modal.Modes) -> Model | None:
+def _as_a_nonlinear_oscillator(fit: Callable[[], Estimate], modes: modal.Modes) -> Model | None:
     """Return the model in the columns, if its nonlinear terms explain the peaks as closely as the modes do."""
     attempt = Attempt("coordinates", "explain the peaks by a nonlinear oscillator in the columns")
     with work.leaving(EFFORT.reserve / 2), attempt.running(is_optional=False):
-        estimate = search()
+        estimate = fit()
         if estimate.is_nonlinear and (modes.analysis.tolerance or not modes.analysis.fit.is_white):
-            estimate = tolerantly(estimate, largest=max(modes.analysis.tolerance, TOLERANCES.close))
-        are_spectra_rough = _is_riddled(estimate.recording) or not is_even(estimate.recording.loaders[0]().time)
+            estimate = allow_a_tolerance(estimate, max(modes.analysis.tolerance, TOLERANCES.close))
+        are_spectra_rough = _has_many_holes(estimate.recording) or not is_even(estimate.recording.loaders[0]().time)
         if not (estimate.is_nonlinear or (estimate.diagnosis.is_white and are_spectra_rough)):
             raise HopelessError("no nonlinear term was found")
         if not estimate.diagnosis.is_nearly_white:
@@ -166,21 +183,23 @@ def _as_a_nonlinear_oscillator(search: Callable[[], Estimate], modes: modal.Mode
 
 
 def _in_normal_coordinates(modes: modal.Modes, recording: Recording) -> Model:
+    """Return the model of a modal analysis, with the nonlinear terms that a search in single modes finds."""
     stage("fitting the modes")
     analysis, reason = modes.on_all_of(recording)
     return model_of(analysis.finished(), reason, partial(_terms_of_modes, modal.for_isolated_modes(analysis)))
 
 
 def _terms_of_modes(settings: Settings, isolated: Recording) -> Model:
+    """Return the model of some modes' own motion, which the analysis has isolated from the rest."""
     problem = pose(isolated, settings)
     problem = replace(problem, library=problem.library.where(may_be_a_term))
-    return result_of(tolerantly(in_the_columns(problem, isolated)))
+    return result_of(allow_a_tolerance(fit_the_columns(problem, isolated)))
 
 
 def _in_one_coordinate(constraint: Constraint, recording: Recording, settings: Settings) -> Model:
-    Attempt(
-        "coordinates", f"take the columns for {'axes on one body' if constraint.other_axes else 'a point on a curve'}"
-    ).decide(True)
+    """Return the model of the one coordinate that a constraint leaves. An angle is then measured from the rest."""
+    meaning = "axes on one body" if constraint.other_axes else "a point on a curve"
+    Attempt("coordinates", f"take the columns for {meaning}").decide(True)
     model = find_model(constraint.recording, settings)
     if upright := constraint.upright(model, recording):
         constraint, model = upright, find_model(upright.recording, settings)

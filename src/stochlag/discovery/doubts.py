@@ -3,11 +3,12 @@
 from collections.abc import Collection
 
 from stochlag.discovery.limits import BLOCK_PRICES
-from stochlag.discovery.words import percent
+from stochlag.discovery.score import undemanded
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.measurement.kind import BlockKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.model import Caution, Part
+from stochlag.mechanics.pace import percent
 
 _SIGNIFICANT = 3  # standard errors, by which a friction or a variance must exceed zero
 _FREE_DECAY = "Release the system and record its free decay, which shows only the true mode."
@@ -52,6 +53,7 @@ def tie(chosen: BlockKind, rival: BlockKind | None) -> Caution | None:
 
 
 def near_miss(kind: BlockKind) -> Caution:
+    """Return the warning that a block nearly paid its price."""
     return Caution(
         "ambiguous_block",
         f"The data hint at {kind.noun}, but too faintly for it to be taken. If it is there, the friction and the "
@@ -60,6 +62,7 @@ def near_miss(kind: BlockKind) -> Caution:
 
 
 def feedback(name: str) -> Caution:
+    """Return the warning that an input comes from a controller which no block describes."""
     return Caution(
         "feedback",
         f"The input {name} follows the readings, as a controller's does, but it does not fit as one that is held "
@@ -73,7 +76,7 @@ def about_the_filter(tolerant: Hypothesis) -> list[Caution]:
     That filter is then not quite the true one. And the nonlinear terms depend on the true one: a filter of the force
     leaves the spring's harmonics as they are, and a filter in the sensor weakens them.
     """
-    found = [block for block in tolerant.view.filters if not tolerant.block_settings.demands(block)]
+    found = undemanded(tolerant, tolerant.view.filters)
     if not (found and tolerant.is_nonlinear):
         return []
     message = (
@@ -104,7 +107,10 @@ def follows_a_steady_tone(best: Hypothesis) -> bool:
 
 
 def _is_a_steady_sine(best: Hypothesis) -> bool:
-    """A free oscillator wanders under its random force and decays by its friction, and that is how those are known."""
+    """Return whether a linear model's steady tone might as well be a drive's.
+
+    A free oscillator wanders under its random force or decays by its friction, and so one of them is significant.
+    """
     fit = best.fit
     telling = [term for term in fit.values if term.part in (Part.VARIANCE, Part.DISSIPATION)]
     is_free = best.diagnosis.is_white and any(fit.values[term] > _SIGNIFICANT * fit.error(term) for term in telling)

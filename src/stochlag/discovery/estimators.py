@@ -5,6 +5,7 @@ residuals blame the sensors, or the likelihood finds a law or a block that the r
 """
 
 from stochlag.data.recording import Recording
+from stochlag.discovery.limits import TOLERANCES
 from stochlag.discovery.starting import may_change_estimator, pose
 from stochlag.estimation.attempts import Attempt
 from stochlag.estimation.columns.statistics import Statistics
@@ -21,43 +22,43 @@ from stochlag.preparation.survey import Survey
 from stochlag.progress import stage
 from stochlag.settings import Settings
 
-_TRIAL_SAMPLES = 200_000
+_TRIAL_SAMPLES = 200_000  # on which the likelihood is tried, before it is given all
 
 
-def in_the_columns(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Estimate:
-    """Return the best exact account of the columns. `statistics` are the library's, if they are at hand."""
+def fit_the_columns(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Estimate:
+    """Return the best estimate in the data's columns, with no tolerance. `statistics` are the library's, if at hand."""
     if problem.survey.source is Source.POSITIONS:
         # The filter's modules take a while to load, and the regression needs none of them.
-        from stochlag.discovery.views import in_the_best_view
+        from stochlag.discovery.views import search_the_views
         from stochlag.estimation.likelihood.first_hypothesis import first_start
 
-        return in_the_best_view(first_start(problem, recording, statistics))
+        return search_the_views(first_start(problem, recording, statistics))
     stage("forming the library")
     statistics = statistics or problem.statistics(recording)
     stage("first fit")
     lagrangian = lagrangian_of(problem, [statistics])  # Algorithms 1 and 3
-    return after_the_regression(RegressionEstimate.of(problem, recording, lagrangian))  # Algorithm 2
+    return review_the_regression(RegressionEstimate.of(problem, recording, lagrangian))  # Algorithm 2
 
 
-def tolerantly(estimate: Estimate, largest: float | None = None) -> Estimate:
+def allow_a_tolerance(estimate: Estimate, largest: float = TOLERANCES.largest) -> Estimate:
     """Return a likelihood's estimate within a tolerance, if it needs one. Exact states have no sensor to forgive."""
     if isinstance(estimate, RegressionEstimate):
         return estimate
     from stochlag.discovery.tolerance import within_a_tolerance
 
-    return within_a_tolerance(estimate) if largest is None else within_a_tolerance(estimate, largest)  # type: ignore[arg-type]
+    return within_a_tolerance(estimate, largest)  # type: ignore[arg-type]
 
 
-def after_the_regression(estimate: RegressionEstimate) -> Estimate:
+def review_the_regression(estimate: RegressionEstimate) -> Estimate:
     """Return the regression's estimate with its final terms, or the likelihood's where that must take over."""
     settings, recording = estimate.problem.settings, estimate.recording
-    if not (may_change_estimator(settings) and estimate.sensor_fault()):
-        estimate = terms_given_the_noise(estimate) or estimate
     if not may_change_estimator(settings):
-        return estimate
+        return terms_given_the_noise(estimate) or estimate
+    if not estimate.sensor_fault():
+        estimate = terms_given_the_noise(estimate) or estimate
     if fault := estimate.sensor_fault():
         Attempt("view", "leave the velocities aside").decide(True, remark=fault)
-        return _from_positions(recording, settings, fault)
+        return _fit_by_the_likelihood(recording, settings, fault)
     if not recording.domain.has_a_filter:
         return estimate
 
@@ -68,20 +69,22 @@ def after_the_regression(estimate: RegressionEstimate) -> Estimate:
     leading = recording.sample(_TRIAL_SAMPLES, 1)
     is_needed = False
     with Attempt("view", "follow the readings by a filter").running(is_optional=False) as attempt:
-        trial = _from_positions(leading, settings, reason)
+        trial = _fit_by_the_likelihood(leading, settings, reason)
         is_needed = attempt.decide(_needs_the_filter(trial), remark=reason)
     if not is_needed:
         return estimate
-    return trial if leading.samples == recording.samples else _from_positions(recording, settings, reason)
+    return trial if leading.samples == recording.samples else _fit_by_the_likelihood(recording, settings, reason)
 
 
-def _from_positions(recording: Recording, settings: Settings, reason: str) -> Estimate:
-    return in_the_columns(pose(recording, settings, Survey.of(recording, reason)), recording)
+def _fit_by_the_likelihood(recording: Recording, settings: Settings, reason: str) -> Estimate:
+    """Return the estimate from positions. The `reason` tells the user why the velocities were not taken as exact."""
+    survey = Survey.of(recording, reason)
+    return fit_the_columns(pose(recording, settings, survey), recording)
 
 
 def _needs_the_filter(trial: Estimate) -> bool:
     """Return whether its model has a law; or white residuals, thanks to a block or to an input's rate."""
-    model = trial.model()
+    model = trial.model()  # it refuses a motion that the readings do not show
     if trial.has_a_law:
         return True
     rates = [symbol(rate_name(name)) for name in model.inputs]

@@ -25,7 +25,7 @@ from stochlag.signatures.pure_tones import sweep_of
 _TRIAL_VALUES = 2**22  # from which it is decided. A larger recording is then analysed again, whole
 _SHARE_FOR_THE_RESPONSE = 0.7  # of the budget
 _MOST_RUNS = 8  # that are looked at one by one
-_RAGGED = 0.1  # of a frequency
+_RAGGED = 0.1  # of a frequency: in one run, peaks that are closer than this are one
 _FEWEST_PERIODS = 30  # of a run, for all of its modes to show in it
 
 
@@ -36,41 +36,44 @@ class Modes(NamedTuple):
     reason: str
 
     def on_all_of(self, recording: Recording) -> "Modes":
+        """Return the same for the whole of a recording, where only its first part was analysed."""
         if self.analysis.recording.samples == recording.samples:
             return self
         return Modes(ModalAnalysis.of(recording, self.analysis.settings), self.reason)
 
 
 def is_asked_for(settings: Settings) -> bool:
+    """Return whether the settings demand a modal analysis."""
     return settings.estimator == "spectral" or settings.band is not None
 
 
 def modes_as_asked(recording: Recording, settings: Settings) -> Modes:
     """Return the analysis that the settings ask for."""
     reason = _reason_as_asked(recording, settings)
-    return Modes(ModalAnalysis.of(_trial(recording), settings), reason)
+    return Modes(ModalAnalysis.of(_leading_part(recording), settings), reason)
 
 
 def modes_in_the_response(recording: Recording, settings: Settings) -> Model | None:
     """Return the model from the frequency response, if one measured input explains the motion, in normal modes."""
     if len(recording.inputs) != 1 or (recording.has_velocities and not is_asked_for(settings)):
         return None
-    reason = _reason_as_asked(recording, settings) if is_asked_for(settings) else ""
+    as_asked = _reason_as_asked(recording, settings) if is_asked_for(settings) else ""
     fitted = _first_blows(recording) or recording
-    spectra = MeasuredSpectra.of(_trial(fitted), settings.band) if reason else spectra_of(fitted, settings)
-    if not (spectra and spectra.starts) or _trial(fitted).samples < fitted.samples:
+    spectra = MeasuredSpectra.of(_leading_part(fitted), settings.band) if as_asked else spectra_of(fitted, settings)
+    if not (spectra and spectra.starts) or _leading_part(fitted).samples < fitted.samples:
         return None
     attempt = Attempt("coordinates", "find modes in the frequency response")
     with work.within(_SHARE_FOR_THE_RESPONSE), attempt.running(is_optional=False):
-        with trace.tracing() as entries:
+        with trace.tracing() as entries:  # its moves go into the trace only if it is taken
             analysis = ResponseAnalysis.of(fitted, settings, spectra)
         if not analysis.modes or analysis.coherence < Response.COHERENT:
             raise HopelessError("a linear response to the input leaves too much unexplained")
         with trace.tracing() as last_entries:
             analysis = analysis.finished()
         # A lone mode under a shaker is left to the fit to the spectra, which also looks for its nonlinear terms.
-        is_as_asked = reason and (len(analysis.modes) > 1 or analysis.fit.lines.is_struck)
-        if not (reason := reason if is_as_asked else reason_in_a_response(analysis)):
+        is_lone_under_a_shaker = len(analysis.modes) <= 1 and not analysis.fit.lines.is_struck
+        reason = as_asked if as_asked and not is_lone_under_a_shaker else reason_in_a_response(analysis)
+        if not reason:
             raise HopelessError(f"the columns can hold all modes that it shows: {len(analysis.modes)}")
         model = model_of_a_response(analysis, reason)
         for entry in (*entries, *last_entries):
@@ -133,7 +136,7 @@ def spectra_of(recording: Recording, settings: Settings) -> MeasuredSpectra | No
     if not recording.has_velocities:
         _check_channels(recording)
     try:
-        return MeasuredSpectra.of(_trial(recording))
+        return MeasuredSpectra.of(_leading_part(recording))
     except NoSpectrumError:
         return None
 
@@ -145,7 +148,7 @@ def has_more_peaks_than_columns(spectra: MeasuredSpectra, recording: Recording) 
 def hidden_modes(recording: Recording, settings: Settings, spectra: MeasuredSpectra) -> Modes | None:
     """Return the analysis, if it shows that the columns are not the coordinates. One that fails shows nothing."""
     with Attempt("coordinates", "find modes that the columns mix").running(is_optional=False) as attempt:
-        analysis = ModalAnalysis.of(_trial(recording), settings, spectra)
+        analysis = ModalAnalysis.of(_leading_part(recording), settings, spectra)
         reason = reason_for_modes(analysis)
         if not reason:
             attempt.decide(False, remark=f"the columns can hold all modes that the spectra show: {len(analysis.modes)}")
@@ -161,10 +164,9 @@ def exact_modes(recording: Recording, settings: Settings, spectra: MeasuredSpect
     """Return one linear mode for each column, if those explain the spectra exactly, where a search has failed."""
     attempt = Attempt("coordinates", "explain by linear modes what the columns' search could not")
     with trace.tracing():  # the same analysis stands in the trace already
-        analysis = ModalAnalysis.of(_trial(recording), settings, spectra)
-    are_plain = all(
-        analysis.assessments[mode].is_sure and not analysis.assessments[mode].is_nonlinear for mode in analysis.modes
-    )
+        analysis = ModalAnalysis.of(_leading_part(recording), settings, spectra)
+    assessments = [analysis.assessments[mode] for mode in analysis.modes]
+    are_plain = all(assessment.is_sure and not assessment.is_nonlinear for assessment in assessments)
     is_exact = analysis.fit.is_white and not analysis.tolerance and len(analysis.modes) == len(recording.coordinates)
     reason = "no terms in the columns were found that explain the readings as well as these modes do"
     return Modes(analysis, reason) if attempt.decide(are_plain and is_exact) else None
@@ -187,28 +189,29 @@ def _check_channels(recording: Recording) -> None:
 
 
 def _runs_differ(recording: Recording) -> bool:
-    """Whether each run has no more peaks than columns, but not the same ones. Together they would pass for modes."""
-    runs = [batch.part(slice(row, row + 1)) for batch in _trial(recording).batches() for row in range(len(batch))]
+    """Return whether each run has no more peaks than columns, but not the same ones. Together they look like modes."""
+    batches = _leading_part(recording).batches()
+    runs = [batch.part(slice(row, row + 1)) for batch in batches for row in range(len(batch))]
     if len(runs) == 1:
         return False
     slowest = []
     for run in runs[:_MOST_RUNS]:
+        alone = replace(recording, loaders=(run,), realizations=1, samples=len(run.time))
         try:
-            bands = _bands(
-                MeasuredSpectra.of(replace(recording, loaders=(run,), realizations=1, samples=len(run.time)))
-            )
+            bands = _bands(MeasuredSpectra.of(alone))
         except NoSpectrumError:
             return False
         if not 0 < len(bands) <= len(recording.coordinates):
             return False
-        if bands[0][1] * np.ptp(run.time) < 2 * np.pi * _FEWEST_PERIODS:
+        periods = bands[0][1] * np.ptp(run.time) / (2 * np.pi)
+        if periods < _FEWEST_PERIODS:
             return False
         slowest.append(bands[0])
     return max(low for low, _ in slowest) > min(high for _, high in slowest)
 
 
 def _bands(spectra: MeasuredSpectra) -> list[tuple[float, float]]:
-    """The lowest and highest frequency of each notable peak. In one run a peak is ragged, so close ones are joined."""
+    """Return the lowest and the highest angular frequency of each notable peak, with close ones joined."""
     bands: list[tuple[float, float]] = []
     for peak in notable_peaks(spectra):
         low, high = peak.frequency - peak.half_width, peak.frequency + peak.half_width
@@ -218,5 +221,6 @@ def _bands(spectra: MeasuredSpectra) -> list[tuple[float, float]]:
     return bands
 
 
-def _trial(recording: Recording) -> Recording:
+def _leading_part(recording: Recording) -> Recording:
+    """Return as much of a recording as is needed to decide what its coordinates are."""
     return recording.leading(_TRIAL_VALUES // (len(recording.channels) + len(recording.inputs)), 1)

@@ -7,6 +7,7 @@ says, and a price is what chance could hardly gain. Otherwise anything gains som
 must be a real share of its force, and a block must remove a real share of what is left to explain.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,10 +25,18 @@ from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Part
 
-_OUT_OF_REACH = 0.02  # in χ² for each reading: other terms will not make up for a block that loses more
+# Other terms will not make up for a block that loses more than these.
+_OUT_OF_REACH = 4 * TIE  # in χ², about the price of two terms
+_OUT_OF_REACH_A_READING = 0.02  # and so much more for each reading, while the fit is still rough
+
+
+def undemanded(hypothesis: Hypothesis, blocks: Iterable[BlockRecord]) -> list[BlockRecord]:
+    """Return those of some blocks that the user has not demanded. Only they may be doubted or given up."""
+    return [block for block in blocks if not hypothesis.block_settings.demands(block)]
 
 
 def holds(hypothesis: Hypothesis) -> bool:
+    """Return whether its residuals are white, and the stretches of the data agree about its coefficients."""
     return hypothesis.diagnosis.is_white and not all_blocks(hypothesis.fit).differs
 
 
@@ -38,7 +47,7 @@ def nominal_prices(hypothesis: Hypothesis) -> Prices:
 
 
 def fair_prices(hypothesis: Hypothesis, with_scatter: bool = True) -> Prices:
-    """Return the nominal prices; and under a tolerance, what makes a term matter beside that."""
+    """Return the nominal prices. Under a tolerance, each is at least the χ² at which a term begins to matter."""
     prices, tolerance = nominal_prices(hypothesis), hypothesis.view.tolerance
     if not tolerance:
         return prices
@@ -53,7 +62,8 @@ def fair_prices(hypothesis: Hypothesis, with_scatter: bool = True) -> Prices:
 
 def term_prices(hypothesis: Hypothesis) -> Prices:
     """Return the prices that suit a hypothesis: the fair ones if it holds, and else the wary ones."""
-    search, is_white = replace(hypothesis.search, prices=fair_prices(hypothesis)), hypothesis.diagnosis.is_white
+    search = replace(hypothesis.search, prices=fair_prices(hypothesis))
+    is_white = hypothesis.diagnosis.is_white
     excess = np.inf if hypothesis.view.tolerance else hypothesis.tests.excess  # a tolerance hides what is left
     return search.allowing_for_misfit(hypothesis.fit, is_white, not is_white, excess).prices
 
@@ -87,24 +97,16 @@ class Score:
         """Return the cost: at `wary` prices for the terms if any are given, and for the blocks if `is_coloured`."""
         if not hypothesis.fit.is_usable:
             return np.inf
-        search = hypothesis.search
         prices = replace(nominal_prices(hypothesis), to_matter=self.prices.to_matter)
         if wary:
             prices = replace(wary, kept=prices.kept, is_lagrangian=prices.is_lagrangian)
-        of_terms = replace(search, prices=prices).cost(hypothesis.fit)
+        with_the_terms = replace(hypothesis.search, prices=prices).cost(hypothesis.fit)  # χ², and their prices
+        with_the_terms += BLOCK_PRICES.unlikely * len(unlikely_confounders(hypothesis))
         if hypothesis.view.searched_blocks != self.best.view.searched_blocks:
             # Every sensor has some noise, so a block earns nothing by hiding it.
-            of_terms += _price_of_sensors(self.best) - _price_of_sensors(hypothesis)
-        of_confounders = BLOCK_PRICES.unlikely * len(unlikely_confounders(hypothesis))
-        offsets = hypothesis.view.stand_for_origins
-        of_terms += sum(replace(prices, kept=frozenset()).of(origin_of(offset.signal)) for offset in offsets)
-        blocks = [block for block in hypothesis.view.searched_blocks if block not in offsets]
-        blocks = [replace(block, values=hypothesis.numbers_of(block)) for block in blocks]
-        if gustiness := hypothesis.view.gustiness:  # each of its knots among the selected readings is a value
-            share = hypothesis.likelihood.rows / np.isfinite(hypothesis.whole.stamps["readings"]).sum(axis=0).max()
-            of_terms += BLOCK_PRICES.a_value * len(gustiness.knots) * share
-        of_blocks = self.price_of(blocks, is_coloured) + _price_of_the_phases(hypothesis)
-        return of_terms + of_confounders + of_blocks - self._usual_misfit(hypothesis)
+            with_the_terms += _price_of_sensors(self.best) - _price_of_sensors(hypothesis)
+        of_the_blocks = self._price_of_its_blocks(hypothesis, prices, is_coloured)
+        return with_the_terms + of_the_blocks - self._usual_misfit(hypothesis)
 
     def misfit(self, hypothesis: Hypothesis) -> float:
         """Return its χ², in a form that compares with the best hypothesis'."""
@@ -114,13 +116,16 @@ class Score:
         """Return the misfit above which a trial on a few readings has lost, whatever terms it may yet choose."""
         if self._brings_a_demanded_block(few):
             return np.inf
-        return self._misfit_to_beat(few) + _OUT_OF_REACH * few.likelihood.rows + len(few.view.channels) * 4 * TIE
+        margin = _OUT_OF_REACH * len(few.view.channels) + _OUT_OF_REACH_A_READING * few.likelihood.rows
+        return self._misfit_to_beat(few) + margin
 
     def is_out_of_reach(self, trial: Hypothesis) -> bool:
-        """Return whether other terms could not make up for what its blocks lose. White residuals lack none."""
-        if not trial.fit.is_usable or self._brings_a_demanded_block(trial):
-            return not trial.fit.is_usable
-        return self.best.diagnosis.is_white and self.cost(trial) > self.cost(self.best) + 4 * TIE
+        """Return whether other terms could not make up for what its blocks lose against white residuals."""
+        if not trial.fit.is_usable:
+            return True
+        if self._brings_a_demanded_block(trial) or not self.best.diagnosis.is_white:
+            return False
+        return self.cost(trial) > self.cost(self.best) + _OUT_OF_REACH
 
     def lead(self, few: Hypothesis) -> float:
         """Return by how much a trial on a few readings fits those better than the best hypothesis does."""
@@ -131,7 +136,17 @@ class Score:
         return any(map(self.best.block_settings.demands, new_blocks))
 
     def _misfit_to_beat(self, few: Hypothesis) -> float:
+        """Return the best hypothesis' χ² on those few readings, in the form that the trial's own has."""
         return self.misfit(self._best_on_a_few) + self._usual_misfit(few)
+
+    def _price_of_its_blocks(self, hypothesis: Hypothesis, prices: Prices, is_coloured: bool) -> float:
+        """Return the price of all its blocks. An offset that stands for an origin costs what that term would."""
+        offsets, for_sale = hypothesis.view.stand_for_origins, replace(prices, kept=frozenset())
+        of_the_offsets = sum(for_sale.of(origin_of(offset.signal)) for offset in offsets)
+        others = [block for block in hypothesis.view.searched_blocks if block not in offsets]
+        others = [replace(block, values=hypothesis.numbers_of(block)) for block in others]
+        further_values = _knots_of_the_gusts(hypothesis) + _further_phases(hypothesis)
+        return of_the_offsets + self.price_of(others, is_coloured) + BLOCK_PRICES.a_value * further_values
 
     def price_of(self, blocks: list[BlockRecord], is_coloured: bool = False) -> float:
         """Return the price of some blocks whose values are numbers."""
@@ -139,7 +154,8 @@ class Score:
         by_chance = penalty(len(KINDS) * len(best.view.channels), best.problem.settings.selection.false_alarm)
         prices: dict[tuple[str, float], float] = {}  # by fault: a kind, and for a tone its fundamental
         for block in blocks:
-            kind, fault = KINDS[block.kind], (block.kind, block.values["frequency"] if "sine" in block.values else 0.0)
+            kind = KINDS[block.kind]
+            fault = block.kind, block.values["frequency"] if "sine" in block.values else 0.0
             if kind.is_free or best.block_settings.demands(block) or (kind.is_shared and fault in prices):
                 continue
             price = by_chance + BLOCK_PRICES.a_value * (len(kind.values) - 1) + kind.surcharge
@@ -154,13 +170,14 @@ class Score:
 
     @cached_property
     def prices(self) -> Prices:
-        """Those of the terms, as they suit the best hypothesis."""
+        """The prices of the terms, as they suit the best hypothesis."""
         return term_prices(self.best)
 
     @cached_property
     def _best_on_a_few(self) -> Hypothesis:
         few = self.best.on_a_few()
-        return refit if (refit := few.fitted()).fit.is_usable else few
+        refitted = few.fitted()
+        return refitted if refitted.fit.is_usable else few
 
     def _usual_misfit(self, hypothesis: Hypothesis) -> float:
         """Return Σ (1 + ln S) over its readings, with the usual S of each channel.
@@ -171,12 +188,19 @@ class Score:
         return float(readings @ np.nan_to_num(1 + 2 * np.log([scales.surprise for scales in self.best.scales])))
 
 
-def _price_of_the_phases(hypothesis: Hypothesis) -> float:
-    """Return the price of giving a tone or a pump its own phase in each record. By chance alone, each gains π / 2."""
-    view = hypothesis.view
-    if not (view.clock_shifts and view.sinusoids):
+def _knots_of_the_gusts(hypothesis: Hypothesis) -> float:
+    """Return how many values the force's strength has within the readings that are fitted."""
+    if not hypothesis.view.gustiness:
         return 0.0
-    return BLOCK_PRICES.a_value * (len(hypothesis.likelihood.samples.records()) - 1)
+    all_readings = np.isfinite(hypothesis.whole.stamps["readings"]).sum(axis=0).max()
+    return len(hypothesis.view.gustiness.knots) * hypothesis.likelihood.rows / all_readings
+
+
+def _further_phases(hypothesis: Hypothesis) -> int:
+    """Return in how many further records a tone or a pump has a phase of its own. By chance alone, each gains π / 2."""
+    if not (hypothesis.view.clock_shifts and hypothesis.view.sinusoids):
+        return 0
+    return len(hypothesis.likelihood.samples.records()) - 1
 
 
 def _price_of_sensors(hypothesis: Hypothesis) -> float:

@@ -8,7 +8,6 @@ budget is spent.
 from collections.abc import Hashable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from stochlag import progress, trace, work
 from stochlag.discovery.doubts import unmended
 from stochlag.discovery.limits import BLOCK_PRICES, EFFORT
 from stochlag.discovery.moves import (
+    forces,
     gusts,
     hysteresis,
     lags,
@@ -30,8 +30,8 @@ from stochlag.discovery.moves import (
     timings,
     tones,
 )
-from stochlag.discovery.moves.move import Move, blocks_key
-from stochlag.discovery.score import Score, term_prices
+from stochlag.discovery.moves.move import Move, TooFaintError, blocks_key
+from stochlag.discovery.score import Score, term_prices, undemanded
 from stochlag.discovery.words import changes, summary
 from stochlag.errors import StochlagError
 from stochlag.estimation.attempts import Attempt, HopelessError
@@ -44,6 +44,7 @@ from stochlag.mechanics.model import Caution
 OFFERS = {
     "other terms": terms.offers,
     "a hum or a drive": tones.offers,
+    "another kind of random force": forces.offers,
     "a colour, a lag or a drift": noises.offers,
     "a sensor that distorts": sensors.offers,
     "a lag in the wrong place": lags.offers,
@@ -59,8 +60,8 @@ _SAME_TERMS = {True: "the same terms fit better from there", False: "nothing bet
 _NOTICEABLE = 0.01  # in χ²: a smaller gain is the rounding of two fits
 
 
-class Trial(NamedTuple):
-    """What is kept of a move that was fitted. Its gain is the first of these less the second."""
+class Tried(NamedTuple):
+    """What is kept of a move that was tried. Its gain is the first of these less the second."""
 
     lower_misfit: float = -np.inf
     higher_price: float = 0.0
@@ -79,18 +80,20 @@ class Fitted(NamedTuple):
 class Memory:
     """What the search has tried. Wary prices change with the best hypothesis, so only this keeps it from circling."""
 
-    tried: dict[Hashable, Trial] = field(default_factory=dict)
+    tried: dict[Hashable, Tried] = field(default_factory=dict)
     left: set[Hashable] = field(default_factory=set)  # the structures that a move has led away from
     doubts: dict[Hashable, Caution] = field(default_factory=dict)  # from the close decisions about the present blocks
     helped: set[str] = field(default_factory=set)  # the kinds of block that gained much, but not enough
     before_the_faults: Hypothesis | None = None  # the last one that had no block in its equations
 
-    def remember(self, move: Move, gain: float, is_taken: bool) -> None:
+    def note_a_doubt(self, move: Move, gain: float, is_taken: bool) -> None:
         """Keep a doubt about a close decision, unless the winner also fits clearly better."""
         if is_taken and move.kind:  # the earlier decisions were about other blocks
             self.doubts.clear()
-        lead = self.tried[move.key].lower_misfit * (1 if is_taken else -1)
-        if abs(gain) < TIE and lead < TIE and (doubt := move.if_barely_taken if is_taken else move.if_barely_refused):
+        lower_misfit = self.tried[move.key].lower_misfit
+        winners_lead = lower_misfit if is_taken else -lower_misfit
+        doubt = move.if_barely_taken if is_taken else move.if_barely_refused
+        if doubt and abs(gain) < TIE and winners_lead < TIE:
             self.doubts[move.key] = doubt
 
     def reconsider(self, growth: float) -> None:
@@ -116,25 +119,32 @@ def search(best: Hypothesis, memory: Memory) -> Hypothesis:
             memory.before_the_faults = best
         best = better
 
-    # Some block or other always explains a part of a real record's misfit. Blocks are believed if they explain it all.
-    plainer = memory.before_the_faults
-    if (
-        plainer
-        and not best.diagnosis.is_white
-        and _excess_a_reading(best) > BLOCK_PRICES.left_by_all * _excess_a_reading(plainer)
-    ):
-        Attempt("structure", "keep the blocks").decide(False, remark="together they leave too much unexplained")
-        memory.helped |= {block.kind for block in _found_faults(best)}
-        memory.doubts.clear()
-        best, memory.before_the_faults = plainer, None
+    best = _without_unconvincing_blocks(best, memory)
     priced = replace(best.search, prices=term_prices(best))
     cautions = (*dict.fromkeys(memory.doubts.values()), *unmended(best, memory.helped))
     return replace(best, search=priced, cautions=cautions, untried=tuple(untried))
 
 
+def _without_unconvincing_blocks(best: Hypothesis, memory: Memory) -> Hypothesis:
+    """Return the last hypothesis that had no faults, if the faults together leave much unexplained; or else the best.
+
+    Some block or other always explains a part of a real record's misfit. Blocks are believed if they explain it all.
+    """
+    plainer = memory.before_the_faults
+    if not plainer or best.diagnosis.is_white:
+        return best
+    if not _excess_a_reading(best) > BLOCK_PRICES.left_by_all * _excess_a_reading(plainer):
+        return best
+    Attempt("structure", "keep the blocks").decide(False, remark="together they leave too much unexplained")
+    memory.helped |= {block.kind for block in _found_faults(best)}
+    memory.doubts.clear()
+    memory.before_the_faults = None
+    return plainer
+
+
 def _found_faults(hypothesis: Hypothesis) -> list[BlockRecord]:
     """Return the blocks that add to its equations, but for those that most sensors have or the user demands."""
-    blocks = (block for block in hypothesis.view.searched_blocks if not hypothesis.block_settings.demands(block))
+    blocks = undemanded(hypothesis, hypothesis.view.searched_blocks)
     return [block for block in blocks if not (KINDS[block.kind].is_expected or KINDS[block.kind].moves_stamps)]
 
 
@@ -150,36 +160,51 @@ def keeping_a_reserve(best: Hypothesis) -> AbstractContextManager[None]:
 
 def _round(score: Score, memory: Memory, untried: list[str]) -> Hypothesis | None:
     """Return the first trial that lowers the cost; or None. What the budget stops is added to `untried`."""
-    best = score.best
-    progress.best_so_far(summary(best))
-    queue: list[Move] = []
-    for name, offers in OFFERS.items():
-        listing = Attempt("structure", f"look for {name}")
-        with listing.running():
-            queue += [move for move in offers(score) if move.key not in memory.tried]
-        untried += [listing.name] * listing.is_out_of_work
-    queue.sort(key=lambda move: (not move.is_demanded, -move.expected_gain))
-
+    progress.best_so_far(summary(score.best))
+    queue = _queue(score, memory, untried)
     while queue:
         move = queue.pop(0)
         attempt = Attempt("structure", move.name)
-        fitted = _fitted(move, score, memory, attempt)
+        fitted = _fit(move, score, memory, attempt)
         if attempt.is_out_of_work:
             untried += [waiting.name for waiting in (move, *queue)]
             for waiting in queue:
                 trace.note(trace.Entry("structure", waiting.name, trace.Outcome.NOT_TRIED))
             return None
-        if fitted and _is_taken(winner := _best_of_the_close_rivals(fitted, queue, score, memory), score, memory):
-            return winner.trial
+        if fitted:
+            winner = _best_of_the_close_rivals(fitted, queue, score, memory)
+            if _decide(winner, score, memory):
+                return winner.trial
     return None
 
 
-def _fitted(move: Move, score: Score, memory: Memory, attempt: Attempt) -> Fitted | None:
-    """Return a move with its trial and its gain; or None, where its fit fails or the budget stops it."""
-    outcome = attempt.run(partial(_tried, move, score))
-    if outcome is None and not attempt.is_out_of_work:
-        memory.tried[move.key] = Trial()
-    return Fitted(move, *outcome, attempt) if outcome else None
+def _queue(score: Score, memory: Memory, untried: list[str]) -> list[Move]:
+    """Return the offers that have not been tried: the user's demands first, and then by the gain that they expect."""
+    queue: list[Move] = []
+    for name, offers in OFFERS.items():
+        listing = Attempt("structure", f"look for {name}")
+        with listing.running():
+            queue += [move for move in offers(score) if move.key not in memory.tried]
+        if listing.is_out_of_work:
+            untried.append(listing.name)
+    return sorted(queue, key=lambda move: (not move.is_demanded, -move.expected_gain))
+
+
+def _fit(move: Move, score: Score, memory: Memory, attempt: Attempt) -> Fitted | None:
+    """Return a move with its trial and its gain; or None, where it is given up or the budget stops it."""
+    failure = Tried()
+    with attempt.running():
+        try:
+            trial = _fit_within_its_allowance(move, score.best)
+        except TooFaintError as faint:  # more readings may yet show it
+            failure = Tried(faint.gain, faint.price)
+            raise
+        if not trial.fit.is_usable:
+            raise StochlagError(f"its fit ended as: {trial.fit.status}")
+        return Fitted(move, trial, score.gain(trial), attempt)
+    if not attempt.is_out_of_work:
+        memory.tried[move.key] = failure
+    return None
 
 
 def _best_of_the_close_rivals(first: Fitted, queue: list[Move], score: Score, memory: Memory) -> Fitted:
@@ -196,24 +221,24 @@ def _best_of_the_close_rivals(first: Fitted, queue: list[Move], score: Score, me
             break
         queue.remove(rival)
         with leader.attempt.paused():
-            fitted = _fitted(rival, score, memory, Attempt("structure", rival.name))
+            fitted = _fit(rival, score, memory, Attempt("structure", rival.name))
         if fitted:
             loser, leader = sorted([fitted, leader], key=lambda one: one.gain)
             loser.attempt.decide(False, loser.gain, f"it gains less than to {leader.move.name}")
     return leader
 
 
-def _is_taken(fitted: Fitted, score: Score, memory: Memory) -> bool:
-    """Decide on a move that was fitted, and put that into the memory and the trace."""
+def _decide(fitted: Fitted, score: Score, memory: Memory) -> bool:
+    """Return whether a move that was fitted is taken, and put that into the memory and the trace."""
     move, trial, gain, attempt = fitted
     best, difference = score.best, changes(score.best, trial)
     lower_misfit = score.misfit(best) - score.misfit(trial) if np.isfinite(gain) else gain
-    memory.tried[move.key] = Trial(lower_misfit, np.nan_to_num(lower_misfit - gain))
+    memory.tried[move.key] = Tried(lower_misfit, np.nan_to_num(lower_misfit - gain))
     if difference and _structure(trial) in memory.left and lower_misfit < TIE:
         return attempt.decide(False, remark="it leads back to a model that was given up")
 
     is_taken = move.is_demanded or gain > (_NOTICEABLE if difference else TIE)
-    memory.remember(move, gain, is_taken)
+    memory.note_a_doubt(move, gain, is_taken)
     if is_taken:
         memory.left.add(_structure(best))
     elif move.kind and score.cost(best) - score.cost(trial) > TIE:
@@ -222,21 +247,13 @@ def _is_taken(fitted: Fitted, score: Score, memory: Memory) -> bool:
 
 
 def _structure(hypothesis: Hypothesis) -> Hashable:
+    """Return what tells one hypothesis from another, whatever its values: its terms, its blocks and its readings."""
     return frozenset(hypothesis.fit.values), blocks_key(hypothesis.view.blocks), hypothesis.selection.size
 
 
-def _tried(move: Move, score: Score) -> tuple[Hypothesis, float]:
-    trial = _within_its_allowance(move, score.best)
-    if not trial.fit.is_usable:
-        raise StochlagError(f"its fit ended as: {trial.fit.status}")
-    return trial, score.gain(trial)
-
-
-def _within_its_allowance(move: Move, best: Hypothesis) -> Hypothesis:
-    """Fit a move, unless that takes far more work than a true one does. It is then wandering among untold values."""
-    is_unlikely = best.diagnosis.is_white and not move.is_urgent
-    usual = EFFORT.for_an_unlikely_move if is_unlikely else EFFORT.for_a_block if move.kind else np.inf
-    allowance = (move.allowance or usual) * max(work.meter().whole_budget, EFFORT.normal)
+def _fit_within_its_allowance(move: Move, best: Hypothesis) -> Hypothesis:
+    """Fit a move, but give up once that takes far more work than a true one does. The data then settle no values."""
+    allowance = _allowed_share(move, best) * max(work.meter().whole_budget, EFFORT.normal)
     if move.is_demanded or not work.meter().left > allowance:
         return move.fit()
     try:
@@ -244,3 +261,12 @@ def _within_its_allowance(move: Move, best: Hypothesis) -> Hypothesis:
             return move.fit()
     except work.OutOfWorkError:
         raise HopelessError("its fit does not settle") from None
+
+
+def _allowed_share(move: Move, best: Hypothesis) -> float:
+    """Return the share of the budget that one move may take."""
+    if move.allowance:
+        return move.allowance
+    if best.diagnosis.is_white and not move.is_urgent:
+        return EFFORT.for_an_unlikely_move
+    return EFFORT.for_a_block if move.kind else np.inf

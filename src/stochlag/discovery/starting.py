@@ -10,7 +10,7 @@ from stochlag.settings import Settings
 
 
 def pose(recording: Recording, settings: Settings, survey: Survey | None = None) -> Problem:
-    """Survey the recording, unless that has been done, and make the candidates for it."""
+    """Return the recording's survey and candidates, or refuse settings that do not suit it. A survey may be given."""
     if setting := _setting_for_the_likelihood(recording, settings):
         recording.domain.require_particles(setting)
         if survey is None or survey.source is Source.STATES:
@@ -29,11 +29,12 @@ def pose(recording: Recording, settings: Settings, survey: Survey | None = None)
 
 
 def may_change_estimator(settings: Settings) -> bool:
+    """Return whether the settings let the likelihood take over from the regression."""
     return settings.estimator == "auto" and not _takes_the_papers_steps(settings)
 
 
 def _setting_for_the_likelihood(recording: Recording, settings: Settings) -> str:
-    """The setting that only that estimator can follow, if there is one."""
+    """Return the name of a setting that only the likelihood can follow; or "" if none was given."""
     if demanded := sorted(BlockSettings.of(settings, recording).demanded_kinds):
         return f"blocks.{demanded[0]}"
     if settings.library.law_setting:

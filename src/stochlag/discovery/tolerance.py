@@ -15,12 +15,13 @@ import numpy as np
 from stochlag.discovery import doubts
 from stochlag.discovery.limits import TOLERANCES
 from stochlag.discovery.search import Memory
-from stochlag.discovery.views import on_all_readings, searched
-from stochlag.discovery.words import percent, summary
+from stochlag.discovery.views import search_all_readings, search_one_view
+from stochlag.discovery.words import summary
 from stochlag.estimation.attempts import Attempt
 from stochlag.estimation.likelihood.forecast import as_a_plain_oscillator
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.candidates import sensor_of
+from stochlag.mechanics.pace import percent
 from stochlag.preparation.views.prepared import floors
 from stochlag.progress import stage
 
@@ -34,19 +35,20 @@ def within_a_tolerance(exact: Hypothesis, largest: float = TOLERANCES.largest) -
         return exact
     if exact.problem.settings.tolerance is None:
         with Attempt("view", "find a tolerance").running(is_optional=False):
-            exact = _climbed(exact, largest)
+            exact = _climb(exact, largest)
         if exact.diagnosis.is_white:
             return replace(exact, cautions=(*exact.cautions, *doubts.about_the_filter(exact)))
     if largest < TOLERANCES.largest:  # it was only asked whether so little would do
         return exact
-    best = on_all_readings(exact, Memory())
+    best = search_all_readings(exact, Memory())
     attempt = Attempt("view", "forecast a period ahead as well as a plain oscillator does")
-    if (plain := attempt.run(lambda: as_a_plain_oscillator(best))) and attempt.decide(True, remark=summary(plain)):
+    if plain := attempt.run(lambda: as_a_plain_oscillator(best)):
+        attempt.decide(True, remark=summary(plain))
         return replace(plain, cautions=(*plain.cautions, doubts.PLAIN_OSCILLATOR))
     return best
 
 
-def _climbed(exact: Hypothesis, largest: float) -> Hypothesis:
+def _climb(exact: Hypothesis, largest: float) -> Hypothesis:
     """Return the hypothesis that the ladder leads to; or the exact one, if no search on it ends with white residuals.
 
     White residuals on the way up are not enough. Those terms were chosen without a tolerance, and may be false.
@@ -56,40 +58,42 @@ def _climbed(exact: Hypothesis, largest: float) -> Hypothesis:
     first = _rung_above(least)
     largest = min(max(largest, TOLERANCES.rung * first), TOLERANCES.largest)  # so little is never too much
     best, tolerance = exact.next_rung or (exact, min(first, largest))
-    while tolerance <= 1.001 * largest:
+    while tolerance <= 1.001 * largest:  # rounding must not lose the last rung
         stage(f"trying a tolerance of {percent(tolerance)}")
         attempt = Attempt("view", f"explain the readings to within {percent(tolerance)}")
-        trial = _at(best, tolerance)
+        trial = _refit_at(best, tolerance)
         best = trial if trial.fit.is_usable else best
         is_last = tolerance * TOLERANCES.rung > TOLERANCES.largest
         is_white = attempt.decide(trial.fit.is_usable and trial.diagnosis.is_white, remark=summary(best))
         if is_white or is_last:
-            loose = _at(best, min(TOLERANCES.for_the_terms * tolerance, TOLERANCES.largest))
-            best = searched(loose, Memory()) if loose.fit.is_usable else best
+            loose = _refit_at(best, min(TOLERANCES.for_the_terms * tolerance, TOLERANCES.largest))
+            best = search_one_view(loose, Memory()) if loose.fit.is_usable else best
             if best.diagnosis.is_white:
-                return _tightened(best, tolerance)
+                return _tighten(best, tolerance)
             tolerance = max(tolerance, best.view.tolerance)
         tolerance = _rung_above(tolerance)
     return replace(exact, next_rung=(best, tolerance))
 
 
-def _tightened(loose: Hypothesis, least: float) -> Hypothesis:
+def _tighten(loose: Hypothesis, least: float) -> Hypothesis:
     """Lower the tolerance rung by rung, while the residuals stay white and the coefficients stay put."""
     best, tolerance = loose, _rung_above(loose.view.tolerance) / TOLERANCES.rung
     while tolerance >= least:
         if tolerance < best.view.tolerance:
             attempt = Attempt("view", f"tighten the tolerance to {percent(tolerance)}")
-            trial = attempt.run(lambda: _at(best, tolerance).checked())  # noqa: B023  (it is called at once)
-            if not trial or not attempt.decide(
-                trial.diagnosis.is_white and _stays_put(loose, trial), remark=summary(trial)
-            ):
+            is_as_good = False
+            with attempt.running():
+                trial = _refit_at(best, tolerance).checked()
+                is_as_good = trial.diagnosis.is_white and _stays_put(loose, trial)
+                attempt.decide(is_as_good, remark=summary(trial))
+            if not is_as_good:
                 break
             best = replace(trial, search=replace(trial.search, prices=loose.search.prices))
         tolerance /= TOLERANCES.rung
     return best
 
 
-def _at(best: Hypothesis, tolerance: float) -> Hypothesis:
+def _refit_at(best: Hypothesis, tolerance: float) -> Hypothesis:
     """Refit the same terms and blocks at another tolerance. Each sensor's variance starts with the added noise's."""
     view, values = best.view, dict(best.fit.values)
     spreads = floors(best.whole, 1 / np.hypot(1, view.tolerance))  # of the readings without the present noise
@@ -101,6 +105,7 @@ def _at(best: Hypothesis, tolerance: float) -> Hypothesis:
 
 
 def _stays_put(loose: Hypothesis, tight: Hypothesis) -> bool:
+    """Return whether each coefficient of the motion lies within a few errors of its value at the larger tolerance."""
     terms = [term for term in loose.fit.free if term.moves]
     shifts = [abs(tight.fit.values[term] - loose.fit.values[term]) / loose.fit.error(term) for term in terms]
     return max(shifts, default=0.0) < TOLERANCES.staying_put

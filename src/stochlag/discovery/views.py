@@ -15,10 +15,11 @@ from stochlag.data.clocks import is_even
 from stochlag.discovery import doubts
 from stochlag.discovery.channels import with_further_channels
 from stochlag.discovery.limits import EFFORT
-from stochlag.discovery.moves.move import with_best_terms
+from stochlag.discovery.moves.trial_fits import with_best_terms
+from stochlag.discovery.score import undemanded
 from stochlag.discovery.search import Memory, keeping_a_reserve, search
 from stochlag.discovery.starting import pose
-from stochlag.discovery.words import percent, summary
+from stochlag.discovery.words import summary
 from stochlag.estimation.attempts import Attempt, HopelessError
 from stochlag.estimation.diagnostics import ResidualStatistics
 from stochlag.estimation.likelihood import starts
@@ -28,7 +29,8 @@ from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.candidates import sensor_of
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel
-from stochlag.mechanics.model import Part
+from stochlag.mechanics.model import Caution, Part
+from stochlag.mechanics.pace import percent
 from stochlag.preparation.feedback import controller_gains
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.selection import Selection
@@ -47,11 +49,13 @@ def merit(hypothesis: Hypothesis) -> tuple[int, int, int]:
     return len(view.channels), -len(view.filters), int(readings)
 
 
-def in_the_best_view(first: Hypothesis) -> Hypothesis:
+def search_the_views(first: Hypothesis) -> Hypothesis:
     """Search the first view, and then each other one that the data offer. Return the best that has white residuals."""
     memory = Memory()
-    soft = _with_the_impacts(first)
-    best, cautions = (soft, ()) if soft else _with_causal_inputs(_below_a_hidden_edge(first), memory)
+    best = _search_with_the_impacts(first)
+    cautions: list[Caution] = []
+    if not best:
+        best, cautions = _search_with_causal_inputs(_below_a_hidden_edge(first), memory)
     untried: list[str] = []
     for name, offer in _OTHER_VIEWS.items():
         if fit := offer(best, memory):
@@ -59,34 +63,36 @@ def in_the_best_view(first: Hypothesis) -> Hypothesis:
             with keeping_a_reserve(best), attempt.running():
                 trial = fit()
                 is_better = trial.diagnosis.is_white and (not best.diagnosis.is_white or merit(trial) > merit(best))
-                best = trial if attempt.decide(is_better, remark=summary(trial)) else best
-            untried += [name] * attempt.is_out_of_work
+                if attempt.decide(is_better, remark=summary(trial)):
+                    best = trial
+            if attempt.is_out_of_work:
+                untried.append(name)
     return replace(best, cautions=(*cautions, *best.cautions), untried=(*best.untried, *untried))
 
 
-def searched(first: Hypothesis, memory: Memory) -> Hypothesis:
-    """Choose the structure on a stretch of the readings. If it leaves white residuals there, go on to all of them."""
+def search_one_view(first: Hypothesis, memory: Memory) -> Hypothesis:
+    """Return the best structure for a stretch of the readings; or for all of them, if its residuals are white there."""
     size = max(EFFORT.searched_size, first_size(first.whole))
     start = first.without_outliers(size)
     if not start.fit.is_usable and first.library.is_free:  # terms that suit the middle may run away on the rest
         start = first.starting_from(first.plain_start()).without_outliers(size)
     within = f", to within {percent(first.view.tolerance)}" if first.view.tolerance else ""
     Attempt("structure", f"start from a first fit{within}").decide(True, remark=summary(start.checked()))
-    best = _until_settled(start, memory)
-    return on_all_readings(best, memory) if best.diagnosis.is_white else best
+    best = _search_and_check(start, memory)
+    return search_all_readings(best, memory) if best.diagnosis.is_white else best
 
 
-def on_all_readings(best: Hypothesis, memory: Memory) -> Hypothesis:
-    """Return it fitted to all readings, with the terms and blocks that only so many can show."""
+def search_all_readings(best: Hypothesis, memory: Memory) -> Hypothesis:
+    """Return the hypothesis fitted to all readings, with the terms and blocks that only so many can show."""
     if best.selection.size == np.inf:
         return best
     start = best.without_outliers()
     memory.reconsider(growth=start.likelihood.rows / best.likelihood.rows)
-    return _until_settled(start, memory) if start.fit.is_usable else best
+    return _search_and_check(start, memory) if start.fit.is_usable else best
 
 
-def _until_settled(start: Hypothesis, memory: Memory) -> Hypothesis:
-    """Search, and search again if the better model shows other outliers, or needs shorter substeps."""
+def _search_and_check(start: Hypothesis, memory: Memory) -> Hypothesis:
+    """Search, and search once more if the better model shows other outliers or needs shorter substeps."""
     start = start.with_enough_substeps()
     best = search(start, memory)
     if best.fit is start.fit:
@@ -117,33 +123,38 @@ def _below_a_hidden_edge(first: Hypothesis) -> Hypothesis:
     return first
 
 
-def _with_causal_inputs(first: Hypothesis, memory: Memory) -> tuple[Hypothesis, tuple]:
+def _search_with_causal_inputs(first: Hypothesis, memory: Memory) -> tuple[Hypothesis, list[Caution]]:
     """Search the first view; or the one that holds a controller's inputs, if there are any and it is white there.
 
     A controller's next output holds the next reading's noise. A curve through that sample, or a mean over it, would
-    let the filter see ahead, which fits better than the truth does.
+    let the filter see ahead, which fits better than the truth does. If holding does not help, a warning is returned.
     """
     names = _controlled_inputs(first)
     if not names:
-        return searched(first, memory), ()
-    blocks = [BlockRecord("feedback", name) for name in names]
+        return search_one_view(first, memory), []
+    view = _holding(first.view, names).adding(BlockRecord("feedback", name) for name in names)
     with Attempt("view", "hold the inputs that a controller computes").running(is_optional=False) as attempt:
-        held = searched(_first_fit_under(first, _held(first.view, names).adding(blocks)).checked(), Memory())
+        held = search_one_view(_first_fit_under(first, view).checked(), Memory())
         is_demanded = "feedback" in first.block_settings.demanded_kinds
         if attempt.decide(held.diagnosis.is_white or is_demanded, remark=summary(held)):
-            return held, ()
-    return searched(first, memory), (doubts.feedback(names[0]),)
+            return held, []
+    return search_one_view(first, memory), [doubts.feedback(names[0])]
 
 
 def _controlled_inputs(first: Hypothesis) -> list[str]:
-    """An input that drives the motion also shows in the readings, but with it. A controller's acts against it."""
-    survey, signals, names = first.problem.survey, first.prepared.pieces[0].batch.signals, []
+    """Return the inputs that a controller computes from the readings.
+
+    The readings foretell such an input, and its effect works against them. One that only drives the motion may be
+    foretold too, but it works with them.
+    """
+    survey, signals = first.problem.survey, first.prepared.pieces[0].batch.signals
     channels = survey.rough_positions.channels
     readings = np.array([signals[channel.name][0] for channel in channels])
+    forces = [(term, value) for term, value in first.fit.values.items() if term.part == Part.FORCING]
+    names = []
     for name in survey.inputs:
         setting = first.block_settings.about("feedback", name)
         gains = None if setting else controller_gains(signals[name][0], readings)
-        forces = [(term, value) for term, value in first.fit.values.items() if term.part == Part.FORCING]
         drives = {term.coordinate: value for term, value in forces if term.expression == symbol(name)}
         effects = [drives.get(channel.coordinate, 0.0) for channel in channels]
         if setting == "on" or (gains is not None and gains @ effects < 0):
@@ -151,7 +162,7 @@ def _controlled_inputs(first: Hypothesis) -> list[str]:
     return names
 
 
-def _held(view: View, names: list[str]) -> View:
+def _holding(view: View, names: list[str]) -> View:
     """Return the view of single samples in which these inputs are held, and have no other block that moves them."""
     others = view.without(block for block in view.blocks if block.signal in names and block.kind != "input_noise")
     holds = [BlockRecord("hold", name, {"time": view.survey.steps[name]}) for name in names]
@@ -160,35 +171,40 @@ def _held(view: View, names: list[str]) -> View:
 
 def _first_fit_under(best: Hypothesis, view: View) -> Hypothesis:
     """Return the first fit to a finer view. It may show a sensor's noise that the present one has hidden."""
-    return best.under(view, starts.sensors(best.prepared, view.channels) | best.fit.values).on_a_few().first_fitted()
+    start = starts.sensors(best.prepared, view.channels) | best.fit.values
+    return best.under(view, start).on_a_few().first_fitted()
 
 
 def _without_the_filter(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] | None:
-    """The spectrum's fall beyond a harmonic can pass for an anti-alias filter. Other blocks then make up for it."""
+    """Offer the whole band, if a model below an anti-alias filter's edge is flawed or needs further filters.
+
+    The spectrum's fall beyond a harmonic can pass for that edge. Other blocks then make up for it.
+    """
     view = best.view
-    edges = [block for block in view.blocks if block.kind == "anti_alias" and not best.block_settings.demands(block)]
+    edges = [block for block in undemanded(best, view.blocks) if block.kind == "anti_alias"]
     if not edges or (best.diagnosis.is_white and not view.filters):
         return None
 
     def fit() -> Hypothesis:
-        unwanted = [block for block in (*edges, *view.filters) if not best.block_settings.demands(block)]
+        unwanted = edges + undemanded(best, view.filters)
         few = with_best_terms(_first_fit_under(best, view.without(unwanted)).checked())
         is_promising = few.diagnosis.is_white or (few.tests.tone and not best.diagnosis.is_white)
-        return searched(few, Memory()) if is_promising else few
+        return search_one_view(few, Memory()) if is_promising else few
 
     return fit
 
 
-def _with_the_impacts(first: Hypothesis) -> Hypothesis | None:
+def _search_with_the_impacts(first: Hypothesis) -> Hypothesis | None:
     """Return the model of all samples, if what looked like impacts is a stiff spring that they follow; or None."""
     survey, recording = first.problem.survey, first.recording
     if not any(block.kind == "stop" for block in survey.blocks):
         return None
     with Attempt("view", "read the samples at the impacts too").running() as attempt:
         soft = Survey.of(recording, survey.reason, may_average=False, has_soft_stops=True)
+        problem = pose(recording, first.problem.settings, soft)
         try:
             with work.within(EFFORT.reserve / 2):
-                trial = searched(first_start(pose(recording, first.problem.settings, soft), recording), Memory())
+                trial = search_one_view(first_start(problem, recording), Memory())
         except work.OutOfWorkError:
             raise HopelessError("no spring was found soon that follows them") from None
         if trial.diagnosis.cautions():
@@ -199,13 +215,17 @@ def _with_the_impacts(first: Hypothesis) -> Hypothesis | None:
 
 
 def _every_sample(best: Hypothesis, memory: Memory) -> Callable[[], Hypothesis] | None:
-    """Single samples may say more than their means do. Only they tell a held input from half a sample's delay."""
+    """Offer single samples, if the readings are means of two or more and the samples may say more.
+
+    Only single samples tell a held input from half a sample's delay.
+    """
     view, inputs = best.view, list(best.problem.survey.inputs)
     options = [replace(view, averaged=1)]
-    if options[0].step > view.step / 1.99 or (best.diagnosis.is_white and _is_sensor_bound(best) and not inputs):
+    are_means = view.step >= 1.99 * options[0].step
+    if not are_means or (best.diagnosis.is_white and _is_sensor_bound(best) and not inputs):
         return None
     if inputs and all(best.block_settings.about("hold", name) != "off" for name in inputs):
-        options.append(_held(view, inputs))
+        options.append(_holding(view, inputs))
 
     def fit() -> Hypothesis:
         trial = min(map(partial(_first_fit_under, best), options), key=lambda trial: trial.fit.misfit)
@@ -224,15 +244,15 @@ def _every_sample(best: Hypothesis, memory: Memory) -> Callable[[], Hypothesis] 
 
 def _is_sensor_bound(best: Hypothesis) -> bool:
     """Return whether the sensors' noise outweighs the force's even in the means. Single samples then add nothing."""
-    return not any(
-        window
-        and best.fit.values.get(sensor_of(channel.name), 0.0) / window.samples < _SENSOR_BOUND * scales.surprise**2
-        for (channel, window), scales in zip(best.view.windows.items(), best.scales, strict=True)
-    )
+    for (channel, window), scales in zip(best.view.windows.items(), best.scales, strict=True):
+        of_a_sample = best.fit.values.get(sensor_of(channel.name), 0.0)  # the variance
+        if window and of_a_sample / window.samples < _SENSOR_BOUND * scales.surprise**2:
+            return False
+    return True
 
 
 def _is_white_in_sums(trial: Hypothesis, length: int) -> bool:
-    """A few lags of single samples span too little of a period to show a slow misfit. Their sums show it."""
+    """Return whether the sums of so many residuals are white. A few lags of single ones miss a slow misfit."""
     output = trial.likelihood.output(trial.fit.values)
     for z, is_counted in zip(output.standardized.T, output.counted.T, strict=True):
         sums = np.add.reduceat(z[is_counted], np.arange(0, is_counted.sum(), length))[None] / np.sqrt(length)
@@ -242,12 +262,12 @@ def _is_white_in_sums(trial: Hypothesis, length: int) -> bool:
 
 
 def _every_channel(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] | None:
-    """A coordinate may have further channels. A velocity that was computed from the positions will not pass."""
+    """Offer a coordinate's further channels. A velocity that was computed from the positions will not pass."""
     channels = (Channel.named(name, best.recording.coordinates) for name in best.recording.channels)
     further = [channel for channel in channels if channel not in best.view.channels]
     if not further or not best.diagnosis.is_white:
         return None
-    return lambda: searched(with_further_channels(best, further), Memory())
+    return lambda: search_one_view(with_further_channels(best, further), Memory())
 
 
 _OTHER_VIEWS: dict[str, Offer] = {

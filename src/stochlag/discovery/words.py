@@ -25,26 +25,26 @@ def changes(before: Hypothesis, after: Hypothesis) -> str:
 
 
 def _parts(hypothesis: Hypothesis) -> list[str]:
-    terms = [_named(term) for term in hypothesis.fit.values if term.part != Part.BLOCK]
+    """Return the names of its terms and blocks. A block whose name is taken gets a number."""
+    terms = [_name_of(term) for term in hypothesis.fit.values if term.part != Part.BLOCK]
     blocks = [f"{block.kind} of {block.signal}".removesuffix(" of ") for block in hypothesis.view.searched_blocks]
     return [*terms, *(block if block not in blocks[:k] else f"{block} ({k})" for k, block in enumerate(blocks))]
 
 
-def _named(term: Candidate) -> str:
+def _name_of(term: Candidate) -> str:
     text = text_of(term.expression)
-    if term.part in (Part.LAGRANGIAN, Part.PARAMETER):
-        return text
-    if term.part in (Part.FORCING, Part.VARIANCE):
-        return f"{text} in the {term.part} of {term.coordinate}"
-    return {Part.DISSIPATION: f"{text} in the dissipation", Part.SENSOR: f"the noise of {text}"}.get(
-        Part(term.part), f"the {term.part} of {text}"
-    )
+    match term.part:
+        case Part.LAGRANGIAN | Part.PARAMETER:
+            return text
+        case Part.FORCING | Part.VARIANCE:
+            return f"{text} in the {term.part} of {term.coordinate}"
+        case Part.DISSIPATION:
+            return f"{text} in the dissipation"
+        case Part.SENSOR:
+            return f"the noise of {text}"
+    return f"the {term.part} of {text}"
 
 
 def _listed(words: list[str]) -> str:
     rest = len(words) - _MOST_NAMED
     return ", ".join(words) if rest <= 1 else f"{', '.join(words[:_MOST_NAMED])} and {rest} more"
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.2g} %"

@@ -7,14 +7,9 @@ from functools import partial
 import numpy as np
 
 from stochlag.discovery.limits import BLOCK_PRICES
-from stochlag.discovery.moves.move import (
-    Move,
-    allowed,
-    blocks_key,
-    with_a_constant_force,
-    with_best_terms,
-    with_variances_times,
-)
+from stochlag.discovery.moves.first_values import with_a_constant_force, with_variances_times
+from stochlag.discovery.moves.move import Move, allowed, blocks_key, has_friction
+from stochlag.discovery.moves.trial_fits import with_best_terms
 from stochlag.discovery.score import Score
 from stochlag.estimation.likelihood.gusts import NUDGE, fitted_gustiness, steps_from
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
@@ -35,26 +30,30 @@ def offers(score: Score) -> Iterator[Move]:
     best = score.best
     if best.view.gustiness or best.problem.survey.inputs or not allowed(best, [BlockRecord("gusts")]):
         return
-    if not any(term.part == Part.DISSIPATION for term in best.fit.values):
+    if not has_friction(best.fit.values):
         return
-    is_uneven = any(residuals.has_heavy_tails for residuals in best.diagnosis.judged.values()) or _varies(best)
+    has_heavy_tails = any(residuals.has_heavy_tails for residuals in best.diagnosis.judged.values())
+    is_uneven = has_heavy_tails or _depends_on_the_state(best)
     if not is_uneven or any(rings_down_at_once(best.whole, record) for record in best.whole.records()):
         return
+    # The innovations under a constant force and under a slightly stronger one give the slope of χ² in each stretch.
     likelihood, values = best.likelihood, with_a_constant_force(best, best.fit.values)
     nudged = likelihood.output(with_variances_times(best, values, np.exp(NUDGE)))
-    if steps := steps_from(likelihood.output(values), nudged, likelihood.samples):
-        gain = steps.gain - BLOCK_PRICES.a_value * len(steps.knots)
-        if gain > _LEAST_CHANGE**2 * steps.information.sum():
-            key = "gusts", blocks_key(best.view.blocks)
-            yield Move("let the random force come in gusts", key, gain, partial(_in_gusts, best), "gusts")
+    steps = steps_from(likelihood.output(values), nudged, likelihood.samples)
+    if not steps:
+        return
+    gain = steps.gain - BLOCK_PRICES.a_value * len(steps.knots)
+    if gain > _LEAST_CHANGE**2 * steps.information.sum():
+        key = "gusts", blocks_key(best.view.blocks)
+        yield Move("let the random force come in gusts", key, gain, partial(_fit_gusts, best), "gusts")
 
 
-def _varies(best: Hypothesis) -> bool:
+def _depends_on_the_state(best: Hypothesis) -> bool:
     """Return whether the force depends on the state. It seems to in gusts, since those make the motion large."""
     return any(term.part == Part.VARIANCE and term.expression != 1 for term in best.fit.values)
 
 
-def _in_gusts(best: Hypothesis) -> Hypothesis:
+def _fit_gusts(best: Hypothesis) -> Hypothesis:
     """Fit the gusts along all readings, under a force that does not depend on the state, and then the rest."""
     values = with_a_constant_force(best, best.fit.values)
     steady = best.under(replace(best.view, gustiness=STEADY), values).likelihood

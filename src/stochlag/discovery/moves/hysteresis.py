@@ -3,8 +3,7 @@
 A plain model mimics one by a spring that softens, and a friction that grows with the swing.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Hashable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -12,8 +11,10 @@ import numpy as np
 import sympy as sp
 
 from stochlag.discovery.limits import EFFORT
-from stochlag.discovery.moves.move import Move, hardly_whitens, is_lost, with_a_constant_force, with_best_terms
+from stochlag.discovery.moves.first_values import with_a_constant_force
+from stochlag.discovery.moves.move import Move, TooFaintError, is_lost
 from stochlag.discovery.moves.order import Urgency
+from stochlag.discovery.moves.trial_fits import hardly_whitens, with_best_terms, with_substeps_of_at_most
 from stochlag.discovery.score import Score, holds
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.laws.screen import may_offer_laws
@@ -45,28 +46,38 @@ class _Start(NamedTuple):
 
 
 def offers(score: Score) -> Iterator[Move]:
+    """Offer an element where the plain terms may mimic one, or fail to describe a single or a nonlinear oscillator."""
     best = score.best
-    survey, library = best.problem.survey, best.problem.settings.library
-    if survey.is_short or not may_offer_laws(best.problem) or library.law_setting:
+    survey = best.problem.survey
+    if survey.is_short or not may_offer_laws(best.problem) or best.problem.settings.library.law_setting:
         return
     if best.library.laws.rates_for(best.fit.values) or best.has_a_block("sticking"):
         return
     if is_lost(best):  # an element would only take the place of the spring
         return
-    frictions = [term for term in best.fit.values if term.part == Part.DISSIPATION]
-    is_mimicked = _softens(best) or not all(is_quadratic(term.expression) for term in frictions)
-    is_mimicked |= len(survey.coordinates) == 1 and _damping_ratio(best) > _HEAVY
-    if is_mimicked or (not holds(best) and (best.is_nonlinear or len(survey.coordinates) == 1)):
-        has_a_fault = any(not KINDS[block.kind].is_expected for block in best.view.searched_blocks)
-        has_a_noise = any(term.part == Part.SENSOR for term in best.fit.values)  # without it the slope says little
-        key = "hysteresis", best.selection.size, best.diagnosis.is_white, has_a_fault, has_a_noise
-        fit = partial(_with_an_element, score)
+    if _may_be_mimicked(best) or (not holds(best) and (best.is_nonlinear or len(survey.coordinates) == 1)):
+        fit = partial(_fit_an_element, best)
         allowance = EFFORT.for_an_unlikely_move  # it is offered far more often than it is taken
-        yield Move("add a hysteretic element", key, _place_in_the_queue(best), fit, allowance=allowance)
+        yield Move("add a hysteretic element", _key(best), _place_in_the_queue(best), fit, allowance=allowance)
+
+
+def _may_be_mimicked(best: Hypothesis) -> bool:
+    """Return whether the spring softens, the friction is not viscous, or a lone coordinate is heavily damped."""
+    frictions = [term for term in best.fit.values if term.part == Part.DISSIPATION]
+    if _softens(best) or not all(is_quadratic(term.expression) for term in frictions):
+        return True
+    return len(best.problem.survey.coordinates) == 1 and _damping_ratio(best) > _HEAVY
+
+
+def _key(best: Hypothesis) -> Hashable:
+    """Return what must change for an element to be tried again: whatever may have hidden it from the slope of χ²."""
+    has_a_fault = any(not KINDS[block.kind].is_expected for block in best.view.searched_blocks)
+    may_lack_a_noise = not (best.diagnosis.is_white or any(term.part == Part.SENSOR for term in best.fit.values))
+    return "hysteresis", best.diagnosis.is_white, has_a_fault, may_lack_a_noise
 
 
 def _place_in_the_queue(best: Hypothesis) -> float:
-    """It goes early, since a sensor's curve or filter would soon cover for what the plain terms miss.
+    """Return an early place, since a sensor's curve or filter would soon cover for what the plain terms miss.
 
     But it waits for a tone or a pump, which a plain model's own tests show. Under an input it can look like a pump.
     """
@@ -76,7 +87,7 @@ def _place_in_the_queue(best: Hypothesis) -> float:
 
 
 def _damping_ratio(best: Hypothesis) -> float:
-    """Return that of a lone coordinate, from its mean stiffness and friction."""
+    """Return ζ = c / 2√k of a lone coordinate, from its mean stiffness k and friction c."""
     stiffness, friction = -best.problem.operator.jacobians(best.fit.values)[:, 1].mean(axis=0)
     return float(friction / (2 * np.sqrt(abs(stiffness))))
 
@@ -90,23 +101,28 @@ def _softens(best: Hypothesis) -> bool:
     return bool(stiffness[is_outer].mean() < _SOFTER * stiffness[~is_outer].mean())
 
 
-def _with_an_element(score: Score) -> Hypothesis:
-    """Fit the element that promises most, unless that is far too little."""
-    best = score.best
+def _fit_an_element(best: Hypothesis) -> Hypothesis:
+    """Return the fit of the element that promises most. Give it up if it promises too little, or does not matter."""
     stretches = stretches_of(best.problem.survey)
     offered = [start for stretch, places in stretches.items() for start in _starts(best, stretch, places.std())]
     gain, start = max(offered, key=lambda start: start.gain, default=(0.0, best))
-    left = 0.0 if best.diagnosis.is_white else min(best.tests.excess, best.likelihood.rows)
-    if not gain > max(best.problem.penalty, _SHARE_OF_THE_EXCESS * left):
-        raise HopelessError("the slope of χ² shows none")
-    start = _completed(start)
+    unexplained = 0.0 if best.diagnosis.is_white else min(best.tests.excess, best.likelihood.rows)
+    least_gain = max(best.problem.penalty, _SHARE_OF_THE_EXCESS * unexplained)
+    if not gain > least_gain:
+        raise TooFaintError("the slope of χ² shows none", gain, least_gain)
+
+    start = _with_all_its_values(start)
     if best.diagnosis.is_white:
         trial = start.fitted()
     else:  # the noise may be far off
-        trial = _slipping(start.on_a_few().first_fitted().checked()).on(best.selection).fitted()
+        few = start.on_a_few().first_fitted().checked()
+        _give_up_unless_it_slips(few)
+        trial = few.on(best.selection).fitted()
         if not trial.fit.is_usable:  # a few readings can give a γ above β, with which z may run away
             trial = start.fitted()
-    trial = _slipping(with_best_terms(_slipping(trial.checked())))
+    _give_up_unless_it_slips(trial.checked())
+    trial = with_best_terms(trial)
+    _give_up_unless_it_slips(trial)
     if _share_of_the_stiffness(trial) < _LEAST_STIFFNESS:
         raise HopelessError("it is too weak to matter")
     if hardly_whitens(trial, best):  # it may only mimic a block that has yet to be found
@@ -114,7 +130,7 @@ def _with_an_element(score: Score) -> Hypothesis:
     return trial
 
 
-def _completed(trial: Hypothesis) -> Hypothesis:
+def _with_all_its_values(trial: Hypothesis) -> Hypothesis:
     """Return it unfitted, with γ, the viscous frictions and the sensors' noises. Without them it may lose early."""
     _, gamma = trial.library.laws.parameters
     frictions = [viscous_friction(name) for name in trial.problem.survey.coordinates]
@@ -124,7 +140,7 @@ def _completed(trial: Hypothesis) -> Hypothesis:
 
 
 def _share_of_the_stiffness(trial: Hypothesis) -> float:
-    """Return the element's, on the coordinate where that is largest."""
+    """Return the element's share of the mean stiffness, on the coordinate where that is largest."""
     (element,), size = trial.library.laws.terms, len(trial.problem.survey.coordinates)
     others = {term: value for term, value in trial.fit.values.items() if term != element}
     with_it, without = (
@@ -134,14 +150,14 @@ def _share_of_the_stiffness(trial: Hypothesis) -> float:
     return float(np.max(1 - without / with_it))
 
 
-def _slipping(trial: Hypothesis) -> Hypothesis:
-    """Return it if its element loses energy, and nears its limit within the motion. Otherwise that is only a spring."""
+def _give_up_unless_it_slips(trial: Hypothesis) -> None:
+    """An element must lose energy, and near its limit 1 / (β + γ) within the motion. Otherwise it is only a spring."""
     survey, laws = trial.problem.survey, trial.library.laws
     if trial.has_a_law:
         beta, gamma = (float(parameter.value_in(trial.fit.values)) for parameter in laws.parameters)
         stretch = as_if_stuck(symbol(laws.states[0].name), dict(laws.states), survey.coordinates)
         if beta > 0 and (beta + gamma) * np.ptp(stretches_of(survey)[stretch]) > 1:
-            return trial
+            return
     raise HopelessError("it does not slip within the data")
 
 
@@ -152,17 +168,17 @@ def _starts(best: Hypothesis, stretch: sp.Expr, spread: float) -> Iterator[_Star
     """
     survey = best.problem.survey
     problem = Problem.of(survey, best.problem.settings, bouc_wen(stretch, spread, survey))
-    blank = in_another_problem(best, problem)
-    step = min(blank.likelihood.longest_step, _STABLE * min(_SLIPS) / survey.highest_frequency)
-    blank = blank.by(replace(blank.likelihood, longest_step=step))
+    blank = with_substeps_of_at_most(in_another_problem(best, problem), _STABLE * min(_SLIPS))
     (element,), (beta, gamma) = problem.library.laws.terms, problem.library.laws.parameters
 
+    # The element is the first column, and the present terms follow it.
     present = [term for term in best.fit.free if term in blank.fit.values and (term.moves or term.part == Part.ORIGIN)]
     offered = [term for term in blank.search.library.motion if term not in blank.library.kept]
     inputs = list(map(symbol, survey.inputs))
     plain = [term for term in offered if _may_mimic(term, stretch) or term.expression in inputs]
     terms = list(dict.fromkeys([element, *present, *plain]))
-    prices = np.array([np.inf, *map(best.search.prices.of, terms[1:])])
+    prices, in_the_fit = list(map(best.search.prices.of, terms[1:])), range(1, 1 + len(present))
+
     for slip in _SLIPS:
         values = {term: value for term, value in blank.fit.values.items() if term != gamma.candidate}
         values[beta.candidate] = 1 / (slip * spread)
@@ -170,14 +186,14 @@ def _starts(best: Hypothesis, stretch: sp.Expr, spread: float) -> Iterator[_Star
         if not np.isfinite(linear.design).all():
             continue
         here = np.array([values.get(term, 0.0) for term in terms])
-        regression, now = Regression(linear.design, linear.design @ here - linear.residual), range(1, 1 + len(present))
-        without, _ = regression.best_subsets(prices, kept=[], start=now)[0]
-        cost, subset = regression.best_subsets(np.r_[0.0, prices[1:]], kept=[0], start=now)[0]
+        regression = Regression(linear.design, linear.design @ here - linear.residual)
+        cost, subset = regression.best_subsets(np.array([0.0, *prices]), kept=[0], start=in_the_fit)[0]
         found = regression.moves(subset)
         coefficients = {terms[k]: float(value) for k, value in zip(found.members, found.coefficients, strict=True)}
         if coefficients.get(element, 0.0) < 0:  # its energy is positive
+            cost_without, _ = regression.best_subsets(np.array([np.inf, *prices]), kept=[], start=in_the_fit)[0]
             others = {term: value for term, value in with_a_constant_force(best, values).items() if term not in terms}
-            yield _Start(without - cost, blank.under(blank.view, others | coefficients))
+            yield _Start(cost_without - cost, blank.under(blank.view, others | coefficients))
 
 
 def _may_mimic(term: Candidate, stretch: sp.Expr) -> bool:

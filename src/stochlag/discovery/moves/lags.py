@@ -10,16 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.discovery.moves.move import Move, allowed, blocks_key, refitted_under, under_blocks, without_terms
+from stochlag.discovery.moves.first_values import with_some_friction, without_terms
+from stochlag.discovery.moves.move import Move, allowed, blocks_key
 from stochlag.discovery.moves.order import Urgency
-from stochlag.discovery.score import Score
+from stochlag.discovery.moves.trial_fits import fit_with_blocks_and_new_terms, with_blocks
+from stochlag.discovery.score import Score, undemanded
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.confounders import distortions
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord
-from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.preparation.views.view import View
 
@@ -36,25 +37,23 @@ class _Share(NamedTuple):
 
 
 def offers(score: Score) -> Iterator[Move]:
+    """Offer the sensor a lag, where one channel has one filter and still needs terms that could mimic another."""
     best = score.best
-    found = [block for block in best.view.filters if not best.block_settings.demands(block)]
+    found = undemanded(best, best.view.filters)
     if len(found) != 1 or len(best.view.channels) != 1 or not distortions(best):
         return
     (old,) = found
-    lag = starts.fitted_block("lag", best.view.channels[0].name, "time")
-    colour = starts.fitted_block("coloured_force", "", "time")
-    new, shares = [lag, colour] if old.kind in _OF_SECOND_ORDER else [lag], _shares(old.kind, best.numbers_of(old))
+    new = [starts.fitted_block("lag", best.view.channels[0].name, "time")]
+    if old.kind in _OF_SECOND_ORDER:
+        new.append(starts.fitted_block("coloured_force", "", "time"))
+    shares = _shares(old.kind, best.numbers_of(old))
     if shares and allowed(best, new) == new:
-        view, times = best.view.without([old]).adding(new), [block.values["time"] for block in new]
+        times = [block.values["time"] for block in new]
         firsts = [_start(best, old, share) | dict(zip(times, share, strict=False)) for share in shares]
+        fit = partial(_fit, score, best.view.without([old]).adding(new), firsts)
+        key = "lags", blocks_key(best.view.blocks)
         # It goes early, since a curve of the sensor would take the place of the same terms.
-        yield Move(
-            "give the sensor a lag of its own",
-            ("lags", blocks_key(best.view.blocks)),
-            Urgency.LAG_OF_THE_SENSOR,
-            partial(_fitted, score, view, firsts),
-            "lag",
-        )
+        yield Move("give the sensor a lag of its own", key, Urgency.LAG_OF_THE_SENSOR, fit, "lag")
 
 
 def _shares(kind: str, values: dict[str, float]) -> list[_Share]:
@@ -70,12 +69,11 @@ def _shares(kind: str, values: dict[str, float]) -> list[_Share]:
 
 def _start(best: Hypothesis, old: BlockRecord, share: _Share) -> Values:
     """Return the fit's values without the distortions, and with each drive such that the sensor reads it as before."""
-    values = without_terms(best, distortions(best))
-    if not any(term.part == Part.DISSIPATION for term in values):
-        values |= starts.weak_friction(best.problem, best.search.library, values)
+    values = with_some_friction(best, without_terms(best, distortions(best)))
     before = _shares(old.kind, best.numbers_of(old))[0] if old.kind == "low_pass" else ()
     for drive in (block for block in best.view.blocks if block.kind == "drive"):
         numbers = best.numbers_of(drive)
+        # A lag of the time τ multiplies a tone by 1 / (1 + s τ).
         s = 2j * np.pi * numbers["frequency"] * numbers["harmonic"]
         factor = (1 + s * share.sensor) / np.prod([1 + s * time for time in before])
         turned = complex(numbers["cosine"], -numbers["sine"]) * factor
@@ -83,17 +81,20 @@ def _start(best: Hypothesis, old: BlockRecord, share: _Share) -> Values:
     return values
 
 
-def _fitted(score: Score, view: View, firsts: list[Values]) -> Hypothesis:
-    """Go on from the start that fits best. Powers that suited the weakened harmonics may run away on the true ones."""
+def _fit(score: Score, view: View, firsts: list[Values]) -> Hypothesis:
+    """Return the trial from the start that fits best.
+
+    Powers that suited the weakened harmonics may run away on the true ones. The starts are then made linear.
+    """
 
     def best_of(choices: list[Values]) -> Fit:
-        fits = (under_blocks(score.best, view, first).on_a_few().first_fitted().fit for first in choices)
+        fits = (with_blocks(score.best, view, first).on_a_few().first_fitted().fit for first in choices)
         return min(fits, key=lambda fit: fit.misfit)
 
     fit = best_of(firsts)
     if not fit.is_usable:
         fit = best_of([_linear(first) for first in firsts])
-    return refitted_under(score, view, fit.values)
+    return fit_with_blocks_and_new_terms(score, view, fit.values)
 
 
 def _linear(values: Values) -> Values:

@@ -13,43 +13,41 @@ import numpy as np
 
 from stochlag.data.clocks import is_even
 from stochlag.discovery import doubts
+from stochlag.discovery.moves.first_values import first_values_of, with_variances_times
 from stochlag.discovery.moves.move import (
     Move,
     allowed,
     blocks_key,
-    fitted_under,
+    can_show_a_fault,
     is_lost,
+    mean_stiffness,
     mimic_a_steep_filter,
-    refitted_under,
-    with_variances_times,
 )
 from stochlag.discovery.moves.order import Urgency
-from stochlag.discovery.score import Score
+from stochlag.discovery.moves.trial_fits import fit_with_blocks, fit_with_blocks_and_new_terms, nearest_start
+from stochlag.discovery.score import Score, undemanded
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.linear_spectrum import Effect, LinearSpectrum, Prediction
 from stochlag.estimation.likelihood.starts import fitted_block
 from stochlag.estimation.selection.prices import TIE
-from stochlag.library.candidates import Candidate, correlation, kinetic, sensor_of, spring, viscous_friction
+from stochlag.library.candidates import Candidate, kinetic, sensor_of, spring, viscous_friction
 from stochlag.library.operator import Values
 from stochlag.measurement.kind import BlockKind, ForceKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord, find
 from stochlag.mechanics.model import Part
+from stochlag.preparation.views.view import View
 
 _MOST_OFFERS = 3
 _MOST_PAIRS = 21  # each of the best three of nine kinds, with any other
 _SPARE_VALUE = 0.03  # of a predicted gain, which each free value may take from the errors of the linear spectrum
-_FLAT_BAND = 0.6  # a damping ratio from which a band has no resonance
-_NEARLY_ONE = 0.9  # of a correlation
-_LEAST_BAND_DAMPING = 0.02  # ratio, where a band takes over a mode's resonance
 
 
 def offers(score: Score) -> Iterator[Move]:
+    """Offer the few changes of these blocks that the spectrum of the innovations expects most of."""
     best = score.best
-    if best.problem.survey.is_short or not best.diagnosis.judged:
+    if not can_show_a_fault(best):
         return
-    yield from _one_force_for_all(score)
-    yield from _exchanged_resonances(score)
     yield from _afresh_behind_a_drift(score)
 
     kinds = [kind for kind in KINDS.values() if kind.starts(best.scales[0])]
@@ -61,29 +59,29 @@ def offers(score: Score) -> Iterator[Move]:
     spectrum = LinearSpectrum(best, present)
     now = spectrum.fitted(present)
 
-    def gain(prediction: Prediction) -> float:
-        is_coloured = not best.diagnosis.is_white
-        before, after = (score.price_of(_records(best, one.effects), is_coloured) for one in (now, prediction))
-        return now.misfit - prediction.misfit + before - after
-
-    def promise(prediction: Prediction) -> float:
-        values = sum(len(effect.values) for effect in prediction.effects)
-        return gain(prediction) * (1 - _SPARE_VALUE) ** values if gain(prediction) > 0 else gain(prediction)
-
+    promise = partial(_expected_gain, score, now)
     predictions = _predictions(best, spectrum, now, demanded[:1] or absent, may_drop=not demanded)
-    for prediction in sorted(filter(partial(_is_possible, best), predictions), key=promise, reverse=True)[
-        :_MOST_OFFERS
-    ]:
+    possible = [prediction for prediction in predictions if _is_possible(best, prediction)]
+    for prediction in sorted(possible, key=promise, reverse=True)[:_MOST_OFFERS]:
         move = _move(score, now, prediction, promise(prediction), spectrum.are_mechanics_free)
         # One that nearly pays is fitted too, if the user should hear of that. Nonlinear terms may also tip it.
         if move.expected_gain > (-TIE if move.if_barely_refused else 0.0):
             yield move
 
 
+def _expected_gain(score: Score, now: Prediction, prediction: Prediction) -> float:
+    """Return by how much the cost should fall. Each free value takes a little off, since it fits the errors too."""
+    best, is_coloured = score.best, not score.best.diagnosis.is_white
+    before, after = (score.price_of(_records(best, one.effects), is_coloured) for one in (now, prediction))
+    gain = now.misfit - prediction.misfit + before - after
+    values = sum(len(effect.values) for effect in prediction.effects)
+    return gain * (1 - _SPARE_VALUE) ** values if gain > 0 else gain
+
+
 def _predictions(
     best: Hypothesis, spectrum: LinearSpectrum, now: Prediction, absent: Sequence[BlockKind], may_drop: bool
 ) -> Iterator[Prediction]:
-    """Fit the spectrum with one or two effects more, with one exchanged for another, and with one less."""
+    """Yield the spectrum's fits with one or two effects more, with one exchanged for another, and with one less."""
 
     def with_one_more(effects: list[Effect], kind: BlockKind) -> Prediction:
         rest = [effect for effect in effects if not effect.kind.is_a_rival_of(kind)]
@@ -106,6 +104,7 @@ def _predictions(
 
 
 def _is_possible(best: Hypothesis, prediction: Prediction) -> bool:
+    """Return whether a real sensor or force could have these effects, with these values."""
     if mimic_a_steep_filter(best, (effect.kind.name for effect in prediction.effects)):
         return False
     return all(KINDS[block.kind].is_possible(block.values) for block in _records(best, prediction.effects))
@@ -133,6 +132,7 @@ def _signals(best: Hypothesis, kind: BlockKind) -> list[str]:
 
 
 def _starts(best: Hypothesis, kind: BlockKind) -> Iterator[Effect]:
+    """Yield a new effect of this kind for each of its sets of first values. A value that the user gave stays."""
     blocks = {block.signal: block for block in _new_blocks(best, kind)}
     signals = _signals(best, kind)
     known = [best.block_settings.value(kind.name, signal) for signal in signals]
@@ -143,6 +143,7 @@ def _starts(best: Hypothesis, kind: BlockKind) -> Iterator[Effect]:
 
 
 def _as_fitted(best: Hypothesis, kind: BlockKind) -> Effect:
+    """Return the present blocks of this kind as an effect on the spectrum."""
     blocks = [find(best.view.blocks, kind.name, signal) for signal in _signals(best, kind)]
     values = [list(best.numbers_of(block).values()) if block else [1.0] * len(kind.values) for block in blocks]
     is_known = any(best.block_settings.value(kind.name, block.signal) for block in blocks if block)
@@ -160,27 +161,16 @@ def _records(best: Hypothesis, effects: Sequence[Effect]) -> list[BlockRecord]:
 
 
 def _move(score: Score, now: Prediction, prediction: Prediction, gain: float, are_mechanics_free: bool) -> Move:
+    """Return the move to a prediction's blocks, with the warnings that a close decision about it would call for."""
     best = score.best
     before, after = ([effect.kind for effect in one.effects] for one in (now, prediction))
-    come, gone = [kind for kind in after if kind not in before], [kind for kind in before if kind not in after]
-    view = best.view.without(block for block in best.view.blocks if KINDS[block.kind] in gone)
-
-    start = _with_the_noises(best, prediction)
-    for record in _records(best, prediction.effects):
-        block = find(view.blocks, record.kind, record.signal)
-        if not block:
-            block = fitted_block(record.kind, record.signal, *record.values)
-            if limits := KINDS[record.kind].time_limits(best.scales[0]):
-                block = replace(record, values={"time": float(np.clip(record.values["time"], *limits))})
-            block = best.block_settings.granted(block)
-            view = view.adding([block])
-        start |= {value: record.values[name] for name, value in block.values.items() if isinstance(value, Candidate)}
-    starts = [start, *([_with_the_mechanics(best, start, prediction)] if are_mechanics_free else [])]
+    come = [kind for kind in after if kind not in before]
+    gone = [kind for kind in before if kind not in after]
+    view, start = _view_and_start(best, prediction, gone)
+    starts = [start, _with_the_mechanics(best, start, prediction)] if are_mechanics_free else [start]
 
     def fit() -> Hypothesis:
-        trials = [best.under(view, start) for start in starts]
-        nearest = min(trials, key=lambda trial: trial.likelihood.misfit(trial.fit.values)) if starts[1:] else trials[0]
-        return fitted_under(score, view, [nearest.fit.values])
+        return fit_with_blocks(score, view, [nearest_start(best, view, starts).fit.values])
 
     nouns = " and ".join(kind.noun for kind in come)
     move = Move(f"add {nouns}", blocks_key(view.blocks), gain, fit, (come or gone)[0].name)
@@ -195,6 +185,22 @@ def _move(score: Score, now: Prediction, prediction: Prediction, gain: float, ar
         if_barely_taken=doubts.tie(come[0], gone[0]),
         if_barely_refused=doubts.tie(gone[0], come[0]),
     )
+
+
+def _view_and_start(best: Hypothesis, prediction: Prediction, gone: list[BlockKind]) -> tuple[View, Values]:
+    """Return the view with a prediction's blocks, and the values that the spectrum has found for them."""
+    view = best.view.without(block for block in best.view.blocks if KINDS[block.kind] in gone)
+    start = _with_the_noises(best, prediction)
+    for record in _records(best, prediction.effects):
+        block = find(view.blocks, record.kind, record.signal)
+        if not block:
+            block = fitted_block(record.kind, record.signal, *record.values)
+            if limits := KINDS[record.kind].time_limits(best.scales[0]):
+                block = replace(record, values={"time": float(np.clip(record.values["time"], *limits))})
+            block = best.block_settings.granted(block)
+            view = view.adding([block])
+        start |= {value: record.values[name] for name, value in block.values.items() if isinstance(value, Candidate)}
+    return view, start
 
 
 def _with_the_noises(best: Hypothesis, prediction: Prediction) -> Values:
@@ -213,58 +219,16 @@ def _with_the_mechanics(best: Hypothesis, start: Values, prediction: Prediction)
         if viscous_friction(name) in library.candidates:
             values[viscous_friction(name)] = float(prediction.friction.mean()) * values[kinetic(name)]
     if len(names) == 1 and spring(names[0]) in values:
-        stiffness = -best.problem.operator.jacobians(values).mean(axis=0)[1, 0]
-        values[spring(names[0])] -= float(prediction.stiffness[0] - stiffness) / 2
+        values[spring(names[0])] -= float(prediction.stiffness[0] - mean_stiffness(best, values)) / 2
     return values
-
-
-def _one_force_for_all(score: Score) -> Iterator[Move]:
-    """Offer one random force for all coordinates, if their forces are all but fully correlated."""
-    best, kind = score.best, KINDS["common_force"]
-    pairs = [correlation(*pair) for pair in combinations(best.problem.survey.coordinates, 2)]
-    correlations = {pair: best.fit.values.get(pair, 0.0) for pair in pairs}
-    is_demanded = kind.name in best.block_settings.demanded_kinds
-    is_likely = all(abs(np.tanh(value)) > _NEARLY_ONE for value in correlations.values())
-    blocks = allowed(best, [BlockRecord(kind.name)])
-    if pairs and blocks and (is_likely or is_demanded) and not find(best.view.blocks, kind.name):
-        view, start = (
-            best.view.adding(blocks),
-            best.fit.values | {pair: rho or 1.0 for pair, rho in correlations.items()},
-        )
-        fit = partial(fitted_under, score, view, [start])
-        yield Move(f"take {kind.noun}", blocks_key(view.blocks), TIE * len(pairs), fit, kind.name, is_demanded)
 
 
 def _afresh_behind_a_drift(score: Score) -> Iterator[Move]:
     """Offer a plain oscillator with a drifting zero, if the fit is lost. It may have taken the drift for the motion."""
     best, kind = score.best, KINDS["drift"]
     if len(best.view.channels) == 1 and is_lost(best) and (blocks := _new_blocks(best, kind)):
-        view = best.view.without(block for block in best.view.filters if not best.block_settings.demands(block))
-        strength, (first,) = blocks[0].values["strength"], kind.starts(best.scales[0])[0]
-        start = best.plain_start() | ({strength: first} if isinstance(strength, Candidate) else {})
-        fit = partial(refitted_under, score, view.adding(blocks), start)
-        yield Move(
-            f"start again with {kind.noun}", "afresh with a drift", Urgency.FRESH_START_WITH_A_DRIFT, fit, kind.name
-        )
-
-
-def _exchanged_resonances(score: Score) -> Iterator[Move]:
-    """Two resonances in a row, the force's and the mode's, look the same in either order but for nonlinear terms."""
-    best, values = score.best, score.best.fit.values
-    name, *others = best.problem.survey.coordinates
-    band, stiffness = find(best.view.blocks, "band_force"), -2 * values.get(spring(name), 0.0)
-    if not band or others or stiffness <= 0 or not isinstance(band.values["frequency"], Candidate):
-        return
-    frequency, ratio = band.values["frequency"], band.values["damping_ratio"]
-    if values[ratio] > _FLAT_BAND:
-        return
-    omega = 2 * np.pi * values[frequency]
-    start = values | {spring(name): -(omega**2) / 2, viscous_friction(name): values[ratio] * omega}
-    start[frequency] = np.sqrt(stiffness) / (2 * np.pi)
-    start[ratio] = max(values.get(viscous_friction(name), 0.0) / np.sqrt(stiffness), _LEAST_BAND_DAMPING)
-    start = with_variances_times(best, start, (omega**2 / stiffness) ** 2)
-    linear = {*best.search.library.kept, spring(name), viscous_friction(name)}
-    plain = {term: value for term, value in start.items() if not term.moves or term in linear}
-    fit = partial(fitted_under, score, best.view, [plain, start] if plain != start else [start])
-    key, doubt = ("exchange", blocks_key(best.view.blocks)), doubts.TWO_RESONANCES
-    yield Move("exchange the force's resonance and the mode's", key, TIE, fit, band.kind, False, doubt, doubt)
+        view = best.view.without(undemanded(best, best.view.filters))
+        start = best.plain_start() | first_values_of(blocks, kind.starts(best.scales[0])[0])
+        fit = partial(fit_with_blocks_and_new_terms, score, view.adding(blocks), start)
+        place = Urgency.FRESH_START_WITH_A_DRIFT
+        yield Move(f"start again with {kind.noun}", "afresh with a drift", place, fit, kind.name)

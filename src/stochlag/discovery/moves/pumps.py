@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from stochlag.discovery.moves.move import Move, allowed, blocks_key, with_a_constant_force, with_best_terms
+from stochlag.discovery.moves.first_values import with_a_constant_force, with_fitted_amplitudes, with_some_friction
+from stochlag.discovery.moves.move import Move, allowed, blocks_key, can_show_a_fault, is_a_decay
 from stochlag.discovery.moves.order import Urgency
-from stochlag.discovery.score import Score
+from stochlag.discovery.moves.trial_fits import with_best_terms
+from stochlag.discovery.score import Score, undemanded
 from stochlag.estimation.attempts import HopelessError
-from stochlag.estimation.fitting import fitted
-from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.selection.prices import TIE
 from stochlag.library.candidates import Candidate, block_value, origin_of, spring
@@ -30,30 +30,36 @@ _IN_STEP = 0.5  # the share of a tone's power that has one phase in all records,
 
 
 def offers(score: Score) -> Iterator[Move]:
+    """Offer a pump where the user demands one or the data show its sign; or a moving pivot in the place of one."""
     best = score.best
-    if best.problem.survey.is_short or not best.diagnosis.judged:
+    if not can_show_a_fault(best):
         return
     if present := [block for block in best.view.blocks if block.kind in PUMPS]:
         yield from _as_a_moving_pivot(best, present[0])
         return
-    names = best.problem.survey.coordinates
-    for kind in best.block_settings.demanded_kinds & set(PUMPS):
-        name = next(name for name in names if best.block_settings.demands(BlockRecord(kind, name)))
-        usual = best.tests.pump.frequency if best.tests.pump else best.problem.survey.highest_frequency / np.pi
-        yield from (
-            move._replace(is_demanded=True) for move in _moves(best, best.view, kind, name, usual, Urgency.USUAL)
-        )
-    if best.library.expected:  # a decay keeps its phase, so a pump could pass for any friction or stiffness there
+    yield from _as_demanded(best)
+    if is_a_decay(best):  # a decay keeps its phase, so a pump could pass for any friction or stiffness there
         return
+    names = best.problem.survey.coordinates
     if (tone := best.tests.pump) and not _follows_a_tone(best, tone.frequency):
         view = replace(best.view, clock_shifts=best.view.clock_shifts or _clock_shifts(best, tone))
         yield from _moves(best, view, "pump", names[tone.channel], tone.frequency, tone.strength)
     if swing := _unexplained_swing(best):
         # Above its threshold a pump keeps up a swing at half its own frequency, whose harmonics pass for tones.
-        view = best.view.without(block for block in best.view.sinusoids if not best.block_settings.demands(block))
         doubled = swing._replace(frequency=2 * swing.frequency, phases=swing.phases**2)
+        view = best.view.without(undemanded(best, best.view.sinusoids))
         view = replace(view, clock_shifts=_clock_shifts(best, doubled))
         yield from _moves(best, view, "pump", names[swing.channel], doubled.frequency, Urgency.PUMP)
+
+
+def _as_demanded(best: Hypothesis) -> Iterator[Move]:
+    """Offer the pumps that the user demands. With no sign of one, it starts at twice the mode's frequency."""
+    survey = best.problem.survey
+    for kind in best.block_settings.demanded_kinds & set(PUMPS):
+        name = next(name for name in survey.coordinates if best.block_settings.demands(BlockRecord(kind, name)))
+        hertz = best.tests.pump.frequency if best.tests.pump else survey.highest_frequency / np.pi
+        for move in _moves(best, best.view, kind, name, hertz, Urgency.USUAL):
+            yield move._replace(is_demanded=True)
 
 
 def _follows_a_tone(best: Hypothesis, hertz: float) -> bool:
@@ -77,34 +83,30 @@ def _clock_shifts(best: Hypothesis, tone: Tone) -> tuple[float, ...]:
 
 
 def _moves(best: Hypothesis, view: View, kind: str, name: str, hertz: float, gain: float) -> Iterator[Move]:
+    """Offer a pump of this kind and frequency on a coordinate, if the settings allow it."""
     values = {value: block_value(f"pump {value}") for value in KINDS[kind].values}
     for block in allowed(best, [BlockRecord(kind, name, values)]):
         view = view.adding([block])
-        fit = partial(_with_a_pump, best, view, block, hertz)
+        fit = partial(_fit_a_pump, best, view, block, hertz)
         key = blocks_key(view.blocks), gain == Urgency.PUMP  # each of the two signs gets its own trial
         yield Move(f"add {KINDS[kind].noun} ({name})", key, gain, fit, kind)
 
 
-def _with_a_pump(best: Hypothesis, view: View, block: BlockRecord, hertz: float) -> Hypothesis:
-    """Fit it to all selected readings at once, since a few would not tell its frequency. Its amplitudes go first."""
-    start = with_a_constant_force(best, best.fit.values)
-    if not any(term.part == Part.DISSIPATION for term in start):  # the pump makes up for a friction
-        start |= starts.weak_friction(best.problem, best.search.library, start)
-    amplitudes = {block.values[name]: 0.0 for name in ("sine", "cosine")}
-    frequency = block.values["frequency"]
-    trial = best.under(view, start | amplitudes | ({frequency: hertz} if isinstance(frequency, Candidate) else {}))
-    others = {term: value for term, value in trial.fit.values.items() if term not in amplitudes}
-    start = fitted(trial.likelihood, trial.fit.values, fixed=others).values
-    return with_best_terms(trial.under(view, start).fitted())
+def _fit_a_pump(best: Hypothesis, view: View, block: BlockRecord, hertz: float) -> Hypothesis:
+    """Return its fit to all selected readings at once, since a few would not tell its frequency."""
+    start = with_some_friction(best, with_a_constant_force(best, best.fit.values))  # the pump makes up for one
+    if isinstance(frequency := block.values["frequency"], Candidate):
+        start = start | {frequency: hertz}
+    start = with_fitted_amplitudes(best, view, start, [block])
+    return with_best_terms(best.under(view, start).fitted())
 
 
 def _as_a_moving_pivot(best: Hypothesis, pump: BlockRecord) -> Iterator[Move]:
     """Offer a pendulum in the place of a softening spring that is pumped. The pump then multiplies sin q, and not q."""
     name, values = pump.signal, best.fit.values
     gravity = Candidate(Part.LAGRANGIAN, sp.cos(symbol(name)))
-    potentials = [
-        term for term in values if (term.part, term.expression.free_symbols) == (gravity.part, {symbol(name)})
-    ]
+    in_the_lagrangian = (term for term in values if term.part == Part.LAGRANGIAN)
+    potentials = [term for term in in_the_lagrangian if term.expression.free_symbols == {symbol(name)}]
     softens = any(values[term] > 0 and not is_quadratic(term.expression) for term in potentials)
     if pump.kind != "pump" or not softens or gravity not in best.search.library.motion:
         return
@@ -116,13 +118,11 @@ def _as_a_moving_pivot(best: Hypothesis, pump: BlockRecord) -> Iterator[Move]:
         start[gravity] = -2 * values.get(spring(name), 0.0)
     for pivot in allowed(best, [replace(pump, kind="pumped_gravity")]):
         view = best.view.without([pump]).adding([pivot])
-        fit = partial(_as_a_pendulum, best, view, start, gravity)
-        yield Move(
-            f"put {KINDS[pivot.kind].noun} in the place of the pump", blocks_key(view.blocks), TIE, fit, pivot.kind
-        )
+        fit, noun = partial(_fit_a_pendulum, best, view, start, gravity), KINDS[pivot.kind].noun
+        yield Move(f"put {noun} in the place of the pump", blocks_key(view.blocks), TIE, fit, pivot.kind)
 
 
-def _as_a_pendulum(best: Hypothesis, view: View, start: Values, gravity: Candidate) -> Hypothesis:
+def _fit_a_pendulum(best: Hypothesis, view: View, start: Values, gravity: Candidate) -> Hypothesis:
     trial = with_best_terms(best.under(view, start).fitted())
     if gravity not in trial.fit.values:
         raise HopelessError("its spring is no pendulum's")

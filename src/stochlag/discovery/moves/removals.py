@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from stochlag.discovery.moves.move import Move, blocks_key, under_blocks
+from stochlag.discovery.moves.move import Move, blocks_key
+from stochlag.discovery.moves.trial_fits import with_blocks
 from stochlag.discovery.score import Score
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.measurement.kinds import KINDS
@@ -14,6 +15,7 @@ from stochlag.preparation.views.view import View
 
 
 def offers(score: Score) -> Iterator[Move]:
+    """Offer to do without each block whose price is more than its error bars say that it gains."""
     best = score.best
     blocks = [block for block in best.view.searched_blocks if block not in best.view.stand_for_origins]
     for block in blocks:
@@ -25,7 +27,7 @@ def offers(score: Score) -> Iterator[Move]:
             if gain > 0:
                 view = best.view.without([block])
                 key = "without", blocks_key(view.blocks)
-                yield Move(f"do without {kind.noun} ({block.signal})", key, gain, partial(_without, best, view))
+                yield Move(f"do without {kind.noun} ({block.signal})", key, gain, partial(_fit_without, best, view))
 
 
 def _wald_chi2(best: Hypothesis, block: BlockRecord) -> float:
@@ -43,5 +45,5 @@ def _wald_chi2(best: Hypothesis, block: BlockRecord) -> float:
     return sum((distance / errors[name]) ** 2 if errors[name] else math.inf for name, distance in distances.items())
 
 
-def _without(best: Hypothesis, view: View) -> Hypothesis:
-    return under_blocks(best, view, best.fit.values).fitted()
+def _fit_without(best: Hypothesis, view: View) -> Hypothesis:
+    return with_blocks(best, view, best.fit.values).fitted()

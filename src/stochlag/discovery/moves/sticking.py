@@ -4,17 +4,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from stochlag.discovery.moves.move import (
-    Move,
-    allowed,
-    blocks_key,
-    with_a_constant_force,
-    with_best_terms,
-    without_terms,
-)
+from stochlag.discovery.moves.first_values import with_a_constant_force, without_terms
+from stochlag.discovery.moves.move import Move, allowed, blocks_key
 from stochlag.discovery.moves.order import Urgency
+from stochlag.discovery.moves.trial_fits import (
+    give_up_if_far_worse,
+    misfit_at_its_start,
+    with_best_terms,
+    with_substeps_of_at_most,
+)
 from stochlag.discovery.score import Score
-from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.laws.sliding import from_the_sliding_phases
 from stochlag.estimation.likelihood.confounders import confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
@@ -35,6 +34,7 @@ _FIRST_RATIO = 1.2  # a handbook's static coefficients are 1.1 to 1.5 times the 
 
 
 def offers(score: Score) -> Iterator[Move]:
+    """Offer sticking on each coordinate that may have a dry friction; or to drop it, where that friction has gone."""
     best = score.best
     for name in best.problem.survey.coordinates:
         if block := find(best.view.blocks, _KIND.name, name):
@@ -47,9 +47,8 @@ def _without_its_friction(best: Hypothesis, block: BlockRecord) -> Iterator[Move
     if dry_friction(block.signal) not in best.fit.values:
         view = best.view.without([block])
         fit = best.under(view, best.fit.values).fitted
-        yield Move(
-            f"do without {_KIND.noun} ({block.signal})", ("without", blocks_key(view.blocks)), Urgency.USUAL, fit
-        )
+        key = "without", blocks_key(view.blocks)
+        yield Move(f"do without {_KIND.noun} ({block.signal})", key, Urgency.USUAL, fit)
 
 
 def _with_sticking(score: Score, name: str) -> Iterator[Move]:
@@ -74,41 +73,34 @@ def _with_sticking(score: Score, name: str) -> Iterator[Move]:
         starts = [start for start, share in zip(starts, shares, strict=True) if share > _LEAST_SHARE]
     if starts:
         key = _KIND.name, name, best.diagnosis.is_white, dry_friction(name) in present
-        fit = partial(_fitted, score, blocks[0], starts)
+        fit = partial(_fit, score, blocks[0], starts)
         # Tones and filters would gain much by mimicking the stops, so it goes before them.
         yield Move(f"add {_KIND.noun} ({name})", key, Urgency.STICKING, fit, _KIND.name, is_demanded)
 
 
-def _fitted(score: Score, block: BlockRecord, starts: list[Values]) -> Hypothesis:
-    """Fit it with a breakaway force that equals the sliding one, and let that rise only if it pays like a term."""
+def _fit(score: Score, block: BlockRecord, starts: list[Values]) -> Hypothesis:
+    """Return its fit. The breakaway force starts as the sliding one, and rises only if that pays like a term."""
     best, ratio = score.best, block.values["static_ratio"]
     is_given = not isinstance(ratio, Candidate)
     coulomb = block if is_given else replace(block, values={**block.values, "static_ratio": 1.0})
-    firsts = [_under(best, best.view.adding([coulomb]), start).on_a_few() for start in starts]
-    nearest = min(firsts, key=lambda first: first.likelihood.misfit(first.fit.values))
-    few = nearest.first_fitted().checked()
+    firsts = [_ready_to_stick(best, best.view.adding([coulomb]), start).on_a_few() for start in starts]
+    few = min(firsts, key=misfit_at_its_start).first_fitted().checked()
     if not is_given:
         static = few.under(best.view.adding([block]), few.fit.values | {ratio: _FIRST_RATIO})
-        static = static.fitted() if _fits_as_well(static, few) else static
+        if misfit_at_its_start(static) < few.fit.misfit + TIE:
+            static = static.fitted()
         if static.fit.values[ratio] > 1 and static.fit.misfit < few.fit.misfit - few.search.prices.penalty:
             few = static
-    if not few.fit.misfit <= score.ceiling(few) + TIE:
-        raise HopelessError("it fits far worse, on a first few readings")
+    give_up_if_far_worse(score, few, margin=TIE)
     return with_best_terms(few.on(best.selection).fitted())
 
 
-def _fits_as_well(unfitted: Hypothesis, fitted: Hypothesis) -> bool:
-    return bool(unfitted.likelihood.misfit(unfitted.fit.values) < fitted.fit.misfit + TIE)
-
-
-def _under(best: Hypothesis, view: View, start: Values) -> Hypothesis:
-    """Return it unfitted, with substeps that follow a stop.
+def _ready_to_stick(best: Hypothesis, view: View, start: Values) -> Hypothesis:
+    """Return the trial unfitted, with substeps that follow a stop.
 
     While the body is held, the random force explains nothing. So each sensor starts with all of the present misfit.
     """
     for (channel, window), scales in zip(view.windows.items(), best.scales, strict=True):
         sensor = sensor_of(channel.name)
         start = {sensor: scales.surprise**2 * (window.samples if window else 1)} | start
-    trial = best.under(view, start)
-    step = min(trial.likelihood.longest_step, 4 * QUICKEST_STOP / best.problem.survey.highest_frequency)
-    return trial.by(replace(trial.likelihood, longest_step=step))
+    return with_substeps_of_at_most(best.under(view, start), 4 * QUICKEST_STOP)

@@ -6,16 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from stochlag.discovery.moves.move import (
-    TERM_ROUNDS,
-    Move,
-    blocks_key,
-    hardly_whitens,
-    is_lost,
-    promoted,
-    with_best_terms,
-)
+from stochlag.discovery.moves.move import Move, blocks_key, is_lost
 from stochlag.discovery.moves.order import LAST, Urgency
+from stochlag.discovery.moves.trial_fits import TERM_ROUNDS, fit_if_promising, hardly_whitens, with_best_terms
 from stochlag.discovery.score import Score, fair_prices, holds
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.likelihood import starts
@@ -32,6 +25,7 @@ _STRONG = 0.3  # of the innovations' correlation. The ordinary search finds weak
 
 
 def offers(score: Score) -> Iterator[Move]:
+    """Offer a change of the terms in every round; and smaller terms or a fresh start, where the fit is flawed."""
     best = score.best
     blocks = blocks_key(best.view.blocks)
     here = frozenset(best.fit.values), blocks, best.likelihood.rows, len(best.likelihood.grid)
@@ -40,50 +34,58 @@ def offers(score: Score) -> Iterator[Move]:
     gain = _SEVERAL * search.expected_gain(best.fit)
     if search.cancels(best.fit.values):  # such terms cannot stay
         gain = Urgency.TERMS_THAT_CANCEL
-    yield Move("change the terms", ("terms", here), gain, partial(_refined, best, search))
+    yield Move("change the terms", ("terms", here), gain, partial(_fit_better_terms, best, search))
+
     if not holds(best):  # a small term, or one of the noise, may be all that is missing
         # The stretches may well disagree only for want of these terms, so their scatter does not raise the price.
         nominal = replace(search, prices=fair_prices(best, with_scatter=False))
         if (gain := nominal.expected_gain(best.fit)) > 0:
             key = "small terms", blocks, best.selection.size, best.diagnosis.is_white and here
-            yield Move("add smaller terms", key, _SEVERAL * gain - 1, partial(_completed, best, nominal))
+            place = _SEVERAL * gain - 1  # behind the change above, where both expect the same
+            yield Move("add smaller terms", key, place, partial(_fit_smaller_terms, best, nominal))
+
     if not best.diagnosis.is_nearly_white and best.library.is_free and not best.has_a_block("sticking"):
         place = Urgency.FRESH_START if is_lost(best) else LAST
-        yield Move("start again from the spectrum's peaks", ("afresh", blocks), place, partial(_afresh, score))
-
+        yield Move("start again from the spectrum's peaks", ("afresh", blocks), place, partial(_fit_afresh, score))
     if len(best.problem.survey.coordinates) > 1:
-        if (confounders(best) or not best.diagnosis.is_white) and (correlations := _strong_correlations(best)):
-            fit = partial(_with_correlations, score, correlations)
-            yield Move("start again with correlated forces", "correlated", Urgency.USUAL, fit)
-        if search.prices.is_lagrangian:
-            yield Move(
-                "couple the masses, or uncouple the equations",
-                ("couplings", blocks),
-                LAST,
-                partial(_recoupled, best, search),
-            )
+        yield from _other_couplings(score, search)
 
 
-def _refined(best: Hypothesis, search: TermSearch) -> Hypothesis:
+def _other_couplings(score: Score, search: TermSearch) -> Iterator[Move]:
+    """Offer the accounts of several coordinates' couplings that no change of single terms would reach."""
+    best = score.best
+    if (confounders(best) or not best.diagnosis.is_white) and (correlations := _strong_correlations(best)):
+        fit = partial(_fit_correlated_forces, score, correlations)
+        yield Move("start again with correlated forces", "correlated", Urgency.USUAL, fit)
+    if search.prices.is_lagrangian:
+        key = "couplings", blocks_key(best.view.blocks)
+        yield Move("couple the masses, or uncouple the equations", key, LAST, partial(_fit_couplings, best, search))
+
+
+def _fit_better_terms(best: Hypothesis, search: TermSearch) -> Hypothesis:
     fit = search.refined(best.fit, TERM_ROUNDS)
     return best if fit is best.fit else replace(best, fit=fit)
 
 
-def _completed(best: Hypothesis, nominal: TermSearch) -> Hypothesis:
-    """Small terms stay only if the model then holds. It will not, if their first round hardly helps."""
+def _fit_smaller_terms(best: Hypothesis, nominal: TermSearch) -> Hypothesis:
+    """Return the fit at the nominal prices. Give it up if its first round hardly helps, since it would never hold."""
     trial = replace(best, fit=nominal.refined(best.fit, rounds=1))
     if hardly_whitens(trial, best):
         raise HopelessError("they leave the residuals coloured")
-    return trial if holds(trial) else _refined(trial, nominal)
+    return trial if holds(trial) else _fit_better_terms(trial, nominal)
 
 
-def _afresh(score: Score) -> Hypothesis:
-    """One step ahead, a wrong model can follow the sensor and lose the motion. No single change leads back."""
-    return promoted(score, with_best_terms(score.best.starting_from(score.best.plain_start())))
+def _fit_afresh(score: Score) -> Hypothesis:
+    """Return the fit from plain oscillators.
+
+    One step ahead, a wrong model can follow the sensor and lose the motion. No single change leads back from there.
+    """
+    few = score.best.starting_from(score.best.plain_start())
+    return fit_if_promising(score, with_best_terms(few))
 
 
 def _strong_correlations(best: Hypothesis) -> Values:
-    """Return those of the innovations as atanh ρ, for all pairs, if any is strong and the fit has none."""
+    """Return the innovations' correlations as atanh ρ, for all pairs, if any is strong and the fit has none."""
     names = best.problem.survey.coordinates
     if any(term.part == Part.CORRELATION for term in best.fit.values):
         return {}
@@ -94,17 +96,21 @@ def _strong_correlations(best: Hypothesis) -> Values:
     return {correlation(names[i], names[j]): float(np.arctanh(rho[i, j])) for i, j in pairs}
 
 
-def _with_correlations(score: Score, correlations: Values) -> Hypothesis:
-    """Smoothed states show strongly correlated forces as gyroscopic or one-sided couplings. These take their place."""
+def _fit_correlated_forces(score: Score, correlations: Values) -> Hypothesis:
+    """Return the fit with correlations in the place of gyroscopic or one-sided couplings.
+
+    That is how smoothed states show strongly correlated forces.
+    """
     best = score.best
     values, doubtful = best.fit.values, confounders(best)
     start = {term: value for term, value in values.items() if term not in doubtful and term.part != Part.DISSIPATION}
     start |= starts.weak_friction(best.problem, best.search.library, values) | correlations
     few = best.starting_from(start)
-    return promoted(score, with_best_terms(few))
+    return fit_if_promising(score, with_best_terms(few))
 
 
-def _recoupled(best: Hypothesis, search: TermSearch) -> Hypothesis:
+def _fit_couplings(best: Hypothesis, search: TermSearch) -> Hypothesis:
+    """Return the fit with coupled masses, or with couplings that are not reciprocal, if either costs less."""
     rough, names = best.rough, best.problem.survey.coordinates
     equations = rough.equations if rough else [{kinetic(name): 0.5} for name in names]
     other, fit = reconsidered(search, best.fit, equations, rough.origin if rough else {})

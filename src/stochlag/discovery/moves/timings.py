@@ -9,8 +9,9 @@ import numpy as np
 
 from stochlag.data.clocks import on_own_clock
 from stochlag.discovery import doubts
-from stochlag.discovery.moves.move import Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.moves.move import Move, allowed, blocks_key
 from stochlag.discovery.moves.order import LAST, Urgency
+from stochlag.discovery.moves.trial_fits import fit_with_blocks
 from stochlag.discovery.score import Score
 from stochlag.estimation.likelihood.confounders import confounders, unlikely_confounders
 from stochlag.estimation.likelihood.findings import Timing
@@ -35,31 +36,32 @@ class _Offer(NamedTuple):
 
 
 def offers(score: Score) -> Iterator[Move]:
+    """Offer each of these blocks that the user demands, or that the terms or the residuals call for."""
     best = score.best
     if best.problem.survey.is_short:
         return
     for block, gain, doubtful in (*_of_inputs(best), *_of_channels(best)):
         kind, is_demanded = KINDS[block.kind], best.block_settings.demands(block)
         is_there = any(find(best.view.blocks, name, block.signal) for name in (kind.name, *kind.excludes))
-        if (is_demanded or gain >= 0) and not is_there and (blocks := allowed(best, [block])):
-            view = best.view.adding(blocks)
+        blocks = allowed(best, [block])
+        if is_there or not blocks or not (is_demanded or gain >= 0):
+            continue
+        view = best.view.adding(blocks)
+        if blocks == [block] and len(doubtful) == 1 and _is_a_slight_delay(best, block):
+            fit = partial(_rewrite_as_a_delay, best, view, doubtful[0])
+        else:
             start = {term: value for term, value in best.fit.values.items() if term not in doubtful}
-            is_a_rewording = (
-                blocks == [block] and block.kind == "delay" and len(doubtful) == 1 and _is_slight(best, block)
-            )
-            fit = (
-                partial(_reworded, best, view, doubtful[0])
-                if is_a_rewording
-                else partial(fitted_under, score, view, [start])
-            )
-            doubt = doubts.tie(kind, None) if set(doubtful) & set(unlikely_confounders(best)) else None
-            name = f"add {kind.noun} ({block.signal})"
-            place = Urgency.USUAL if is_demanded else gain
-            yield Move(name, blocks_key(view.blocks), place, fit, kind.name, is_demanded, doubt)
+            fit = partial(fit_with_blocks, score, view, [start])
+        name, place = f"add {kind.noun} ({block.signal})", Urgency.USUAL if is_demanded else gain
+        doubt = doubts.tie(kind, None) if set(doubtful) & set(unlikely_confounders(best)) else None
+        yield Move(name, blocks_key(view.blocks), place, fit, kind.name, is_demanded, if_barely_taken=doubt)
 
 
 def _of_inputs(best: Hypothesis) -> Iterator[_Offer]:
-    """A term in an input's rate calls for a delay or a hold at once. Coloured residuals call for a hold, at last."""
+    """Yield a hold, a delay and a noise for each input.
+
+    A term in an input's rate calls for a delay or a hold at once. Coloured residuals call for a hold, at last.
+    """
     survey = best.view.survey
     for name in survey.inputs:
         rates = [term for term in confounders(best) if str(term.expression) == rate_name(name)]
@@ -70,16 +72,19 @@ def _of_inputs(best: Hypothesis) -> Iterator[_Offer]:
             for_a_hold = LAST
         yield _Offer(BlockRecord("hold", name, {"time": step}), for_a_hold, rates)
         yield _Offer(BlockRecord("delay", name, {"time": delay}), gain, rates)
+        yield _noise_of(best, name)
 
-        # White noise is as rough in differences of any order, and a smooth input less so in the higher ones.
-        time, rows = on_own_clock(best.prepared.pieces[0].batch, name)
-        noise, higher = np.sqrt([sensor_variance(time, rows, order) for order in _ORDERS]).tolist()
-        is_noisy = noise > _NOISY_INPUT * np.nanstd(rows) and higher > _AS_ROUGH * noise
-        yield _Offer(BlockRecord("input_noise", name, {"spread": noise}), 0.0 if is_noisy else LAST, [])
+
+def _noise_of(best: Hypothesis, name: str) -> _Offer:
+    """Return an input's white noise. That is as rough in differences of any order, and a smooth input is not."""
+    time, rows = on_own_clock(best.prepared.pieces[0].batch, name)
+    noise, in_higher_differences = np.sqrt([sensor_variance(time, rows, order) for order in _ORDERS]).tolist()
+    is_noisy = noise > _NOISY_INPUT * np.nanstd(rows) and in_higher_differences > _AS_ROUGH * noise
+    return _Offer(BlockRecord("input_noise", name, {"spread": noise}), 0.0 if is_noisy else LAST, [])
 
 
 def _of_channels(best: Hypothesis) -> Iterator[_Offer]:
-    """A channel may be late against the first. Couplings through a velocity show that, and so do the innovations."""
+    """Yield a delay of each channel against the first. Couplings through a velocity show one, as the innovations do."""
     if best.has_a_block("exposure"):
         return
     rates = set(map(rate_name, best.view.survey.inputs))
@@ -95,12 +100,12 @@ def _delay_for(best: Hypothesis, name: str, rates: list[Candidate]) -> float:
     return -best.fit.values[rates[0]] / gains[0] if gains and gains[0] else 0.0
 
 
-def _is_slight(best: Hypothesis, delay: BlockRecord) -> bool:
-    return 0 < abs(delay.values["time"]) * best.problem.survey.highest_frequency < _SLIGHT
+def _is_a_slight_delay(best: Hypothesis, block: BlockRecord) -> bool:
+    return block.kind == "delay" and 0 < abs(block.values["time"]) * best.problem.survey.highest_frequency < _SLIGHT
 
 
-def _reworded(best: Hypothesis, view: View, rate: Candidate) -> Hypothesis:
-    """Write a term in an input's rate as the view's last block, a slight delay. The term's error gives the delay's."""
+def _rewrite_as_a_delay(best: Hypothesis, view: View, rate: Candidate) -> Hypothesis:
+    """Return the fit with the view's last block, a slight delay, for a term in an input's rate. They share an error."""
     fit, delay = best.fit, view.blocks[-1]
     shares = fit.covariance[fit.free.index(rate)] / fit.error(rate)
     error = abs(delay.values["time"] / fit.values[rate]) * fit.error(rate)

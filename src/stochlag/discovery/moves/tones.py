@@ -10,10 +10,11 @@ import numpy as np
 from stochlag.data.clocks import is_even, on_own_clock
 from stochlag.discovery import doubts
 from stochlag.discovery.limits import BLOCK_PRICES
-from stochlag.discovery.moves.move import Move, allowed, blocks_key, fitted_under
+from stochlag.discovery.moves.first_values import with_fitted_amplitudes
+from stochlag.discovery.moves.move import Move, allowed, blocks_key, can_show_a_fault
 from stochlag.discovery.moves.order import Urgency
+from stochlag.discovery.moves.trial_fits import fit_with_blocks
 from stochlag.discovery.score import Score
-from stochlag.estimation.fitting import fitted
 from stochlag.estimation.likelihood.confounders import distortions
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.candidates import Candidate, block_value
@@ -29,14 +30,16 @@ from stochlag.signal.tones import Tone
 
 _RIVAL = {"hum": "drive", "drive": "hum"}
 _HIGHEST_HARMONIC = 9
+_TAKEN_FOR_THE_MODE = np.inf  # the strength of a tone that the fit follows as its own motion.
 _OVERWHELMING = 0.3  # of the innovations' power: such a tone has spoiled the terms, so they start afresh too
 _SHARE_OF_AN_INPUT = 0.01  # of its power. Noise of ten thousand samples has a tenth of this in its highest line
 _BESIDE = 40  # lines of the periodogram on each side, whose median is the floor under an alias
 
 
 def offers(score: Score) -> Iterator[Move]:
+    """Offer a hum and a drive for a tone in the innovations, and for one that the fit has taken for its mode."""
     best = score.best
-    if best.problem.survey.is_short or not best.diagnosis.judged:
+    if not can_show_a_fault(best):
         return
     present = _tones_of(best.view)
     for kind in _RIVAL:
@@ -50,8 +53,7 @@ def offers(score: Score) -> Iterator[Move]:
             is_urgent = is_strong and not best.diagnosis.is_white
             yield from _moves(score, kind, tone, Urgency.USUAL if is_urgent else tone.strength)
         if doubts.follows_a_steady_tone(best) and best.tests.steady_tone:
-            # The fit has taken the tone for the mode, and the true mode must be found beside it.
-            yield from _moves(score, kind, best.tests.steady_tone._replace(strength=np.inf), Urgency.USUAL)
+            yield from _moves(score, kind, best.tests.steady_tone._replace(strength=_TAKEN_FOR_THE_MODE), Urgency.USUAL)
     yield from _as_its_rival(score, present)
 
 
@@ -60,6 +62,7 @@ def _tones_of(view: View) -> list[BlockRecord]:
 
 
 def _owners(best: Hypothesis, kind: str) -> list[str]:
+    """Return the signals that each get an amplitude of their own: a hum's channels, or a drive's coordinates."""
     return [channel.name for channel in best.view.channels] if kind == "hum" else list(best.problem.survey.coordinates)
 
 
@@ -74,8 +77,8 @@ def _moves(score: Score, kind: str, tone: Tone, gain: float) -> Iterator[Move]:
         fundamentals = {block.values["frequency"] for block in _tones_of(view)}
         if len(fundamentals) > BLOCK_PRICES.most_tones:
             return
-        key = blocks_key(view.blocks), tone.strength == np.inf
-        yield Move(f"add {KINDS[kind].noun}", key, gain, partial(_with_a_tone, score, view, blocks, tone, hertz), kind)
+        key = blocks_key(view.blocks), tone.strength == _TAKEN_FOR_THE_MODE
+        yield Move(f"add {KINDS[kind].noun}", key, gain, partial(_fit_a_tone, score, view, blocks, tone, hertz), kind)
 
 
 def _as_its_rival(score: Score, present: list[BlockRecord]) -> Iterator[Move]:
@@ -88,12 +91,13 @@ def _as_its_rival(score: Score, present: list[BlockRecord]) -> Iterator[Move]:
     blocks = _new_blocks(best, new.name, 0, None, 1)
     if blocks and old.name not in best.block_settings.demanded_kinds and 2 * hertz * best.view.step < 1:
         view = best.view.without(present).adding(blocks)
-        fit = partial(_with_a_tone, score, view, blocks, Tone(hertz, 0, 0.0, np.zeros(0)), hertz)
+        fit = partial(_fit_a_tone, score, view, blocks, Tone(hertz, 0, 0.0, np.zeros(0)), hertz)
         # The wrong one of the two gives a nonlinear spring the wrong sidebands, which other moves would cover for.
         usual = 0.0 if best.diagnosis.is_white else Urgency.USUAL
         gain = Urgency.TONE_OF_THE_OTHER_KIND if distortions(best) else usual
         name, key = f"put {new.noun} in the place of {old.noun}", (blocks_key(view.blocks), False)
-        yield Move(name, key, gain, fit, new.name, False, doubts.tie(new, old), doubts.tie(old, new))
+        if_taken, if_refused = doubts.tie(new, old), doubts.tie(old, new)
+        yield Move(name, key, gain, fit, new.name, if_barely_taken=if_taken, if_barely_refused=if_refused)
 
 
 def _new_blocks(best: Hypothesis, kind: str, number: int, frequency: Any, harmonic: int) -> list[BlockRecord]:
@@ -106,25 +110,20 @@ def _new_blocks(best: Hypothesis, kind: str, number: int, frequency: Any, harmon
     return allowed(best, blocks)
 
 
-def _with_a_tone(score: Score, view: View, blocks: list[BlockRecord], tone: Tone, hertz: float) -> Hypothesis:
-    """Fit the amplitudes first: they enter linearly, and until they fit the rest would go astray."""
+def _fit_a_tone(score: Score, view: View, blocks: list[BlockRecord], tone: Tone, hertz: float) -> Hypothesis:
+    """Return the fit with a tone's blocks: from the present terms, and afresh if the tone has spoiled those."""
     best, is_first = score.best, not _tones_of(score.best.view)
     if is_first and best.recording.realizations > 1:
         view = replace(view, clock_shifts=_clock_shifts(best, tone, hertz))
-    amplitudes = dict.fromkeys((block.values[name] for block in blocks for name in ("sine", "cosine")), 0.0)
     frequency = blocks[0].values["frequency"]
     own: Values = {frequency: hertz} if isinstance(frequency, Candidate) and frequency not in best.fit.values else {}
 
-    starts = [] if tone.strength == np.inf else [best.fit.values]
+    starts = [] if tone.strength == _TAKEN_FOR_THE_MODE else [best.fit.values]
     if is_first and tone.strength > _OVERWHELMING * best.likelihood.rows:
         plain = best.plain_start(beside=tone.frequency)
         springs = {term: value for term, value in best.fit.values.items() if term.part == Part.LAGRANGIAN}
         starts += [plain, springs | plain] if springs.keys() - plain.keys() else [plain]
-    for k, start in enumerate(starts):
-        trial = best.under(view, start | own | amplitudes)
-        others = {term: value for term, value in trial.fit.values.items() if term not in amplitudes}
-        starts[k] = fitted(trial.likelihood, trial.fit.values, fixed=others).values
-    return fitted_under(score, view, starts)
+    return fit_with_blocks(score, view, [with_fitted_amplitudes(best, view, start | own, blocks) for start in starts])
 
 
 def _is_recorded(best: Hypothesis, frequency: float) -> bool:
@@ -160,17 +159,18 @@ def _clock_shifts(best: Hypothesis, tone: Tone, hertz: float) -> tuple[float, ..
     The phases are taken from all readings, since the search itself may not see every record.
     """
     tests = best.on(Selection.everything(best.whole)).tests
-    phases = (tests.steady_tone if tone.strength == np.inf else None) or tests.tone_at(tone.frequency, tone.channel)
+    in_the_readings = tests.steady_tone if tone.strength == _TAKEN_FOR_THE_MODE else None
+    phases = (in_the_readings or tests.tone_at(tone.frequency, tone.channel)).phases
     rate = 1 / best.view.step
     sense = 1 if hertz % rate < rate / 2 else -1  # an alias may turn the other way
     shifts = np.zeros(best.recording.realizations)
     records = np.unique(best.whole.stamps["record"]) - best.recording.first
-    shifts[records] = sense * np.angle(phases.phases / phases.phases[0]) / (2 * np.pi * hertz)
+    shifts[records] = sense * np.angle(phases / phases[0]) / (2 * np.pi * hertz)
     return tuple(shifts.tolist())
 
 
 def _unfolded(best: Hypothesis, tone: Tone) -> float:
-    """Means fold a fast hum down to a slow one. The samples themselves show which of its aliases it is."""
+    """Return a hum's true frequency. Means fold a fast one down, and the samples show which of its aliases it is."""
     view = best.view
     name = view.channels[tone.channel].name
     time, rows = on_own_clock(best.prepared.pieces[0].batch, name)
