@@ -111,4 +111,4 @@ def test_a_discovery_tells_the_log_its_best_model(clock):
     with progress.progress("starting", log := io.StringIO()):
         stochlag.discover(linear())
         clock.ring()
-    assert log.getvalue().endswith("; best so far: x**2, x_t**2, with white residuals\n")
+    assert log.getvalue().endswith("; best so far: x**2, x_t**2 in the dissipation, with white residuals\n")

@@ -229,6 +229,15 @@ def test_impacts_that_the_models_filter_sets_aside_are_named():
     assert failed(Model._of(truth.model).validate(oscillators.sensed(x, size=0.001))) == {"left_out"}
 
 
+def test_a_model_that_follows_the_readings_only_by_starting_again_is_poor():
+    """A carriage is sent off at another speed every ten seconds. A weak spring describes each stretch, and no more."""
+    speeds = np.repeat(np.random.default_rng(0).uniform(-1, 1, 20), round(10 / oscillators.STEP))
+    x = oscillators.STEP * np.cumsum(speeds)
+    weak_spring = system("x_t**2/2 - 0.0004*x**2/2", {"x": "0.01"}, {}, sensors={"x": 0.001})
+    verdict = Model._of(weak_spring.model).validate(oscillators.sensed(x, size=0.001))
+    assert {check.name: check.grade for check in verdict.checks}["left_out"] == "poor"
+
+
 def warned(*codes, **details):
     cautions = tuple(Caution(code, f"It has {code}.") for code in codes)
     return replace(rig("released").model, warnings=cautions, details=details)

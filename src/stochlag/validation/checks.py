@@ -13,7 +13,7 @@ from stochlag.mechanics.verdict import Check, Grade
 from stochlag.preparation.episodes.energy import fades
 from stochlag.signatures.stretches import centred
 from stochlag.validation.comparison import Comparison, Misfit
-from stochlag.validation.replicas.runs import LeftOut
+from stochlag.validation.replicas.runs import Replicas
 
 
 class Limits(NamedTuple):
@@ -36,6 +36,7 @@ LIMITS = {
 }
 _SIGNIFICANT = 3  # standard errors, by which a lone mode's damping must exceed zero
 _MOST_RESTARTS = 3  # of the filter. A record may well hold a few releases or blows
+_IMPACTS_A_PERIOD = 4  # twice as many as a body has that swings between two walls
 
 
 def graded(misfit: float, good: float, fair: float) -> Grade:
@@ -57,17 +58,26 @@ def of_the_simulations(have_run_away: np.ndarray) -> Iterator[Check]:
 def of_the_replicas(model: Model, comparison: Comparison) -> Iterator[Check]:
     """Yield the checks of the simulations that have succeeded."""
     yield from of_the_signatures(model, comparison)
-    yield from of_what_is_left_out(comparison.replicas.left_out)
+    yield from of_what_is_left_out(model, comparison.replicas)
     yield from of_the_decay(model, comparison)
 
 
-def of_what_is_left_out(left_out: LeftOut) -> Iterator[Check]:
-    """Yield a check if the model's filter sets real motion aside. The signatures of the rest cannot show that."""
-    if left_out.swings:
-        finding = f"it does not describe the first {left_out.swings} swings, which are the largest"
-        yield Check("left_out", Grade.FAIR, finding)
-    elif left_out.restarts > _MOST_RESTARTS:
-        finding = f"the readings leave its predictions {left_out.restarts} times, as at impacts or blows"
+def of_what_is_left_out(model: Model, replicas: Replicas) -> Iterator[Check]:
+    """Yield a check if the model's filter sets real motion aside. The signatures of the rest cannot show that.
+
+    Where the filter has lost the motion, each replica starts again from the readings. If that happens several times in
+    each period of the slowest mode, the replicas only copy the data.
+    """
+    swings, restarts = replicas.left_out
+    slowest = min((mode.frequency for mode in modes(model)), default=np.inf) if restarts else np.inf
+    periods = slowest * replicas.duration
+    if restarts > max(_MOST_RESTARTS, _IMPACTS_A_PERIOD * periods):
+        finding = f"the readings leave its predictions {restarts} times within {math.ceil(periods)} periods"
+        yield Check("left_out", Grade.POOR, finding)
+    elif swings:
+        yield Check("left_out", Grade.FAIR, f"it does not describe the first {swings} swings, which are the largest")
+    elif restarts > _MOST_RESTARTS:
+        finding = f"the readings leave its predictions {restarts} times, as at impacts or blows"
         yield Check("left_out", Grade.FAIR, finding)
 
 

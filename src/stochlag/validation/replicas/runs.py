@@ -48,6 +48,11 @@ class Replicas:
         """Its measured readings in the longest record."""
         return max(self.stretches, key=lambda stretch: stretch.length).readings[MEASURED, 0, 0]
 
+    @property
+    def duration(self) -> float:
+        """The time that all records hold together."""
+        return self.step * sum(stretch.length * stretch.readings.shape[1] for stretch in self.stretches)
+
     def have_run_away(self) -> np.ndarray:
         """Return for each run whether it has left the readings' range far behind, or has no value."""
         reach = np.max([_ranges(stretch.readings[MEASURED]) for stretch in self.stretches], axis=0)
