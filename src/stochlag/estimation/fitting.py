@@ -144,10 +144,26 @@ def fitted(
 
 def inverse_information(design: np.ndarray) -> np.ndarray:
     """(designᵀ design)⁻¹. What the data do not determine gets a huge variance, not none."""
-    lengths = _lengths(design)
+    lengths = column_lengths(design)
     padded = np.vstack([design / lengths, _ROUNDING * np.eye(len(lengths))])
     root = np.linalg.inv(np.linalg.qr(padded, "r")) / lengths[:, None]
     return root @ root.T
+
+
+def column_lengths(design: np.ndarray) -> np.ndarray:
+    """Return the length of each column, or 1 for a column of zeros, so that they can be divided by."""
+    lengths = np.linalg.norm(design, axis=0)
+    return np.where(lengths > 0, lengths, 1.0)
+
+
+def correlation_matrix(operator: Operator, values: Values) -> np.ndarray:
+    """Return the correlations ρ of the random forces. What is fitted is atanh ρ, which keeps ρ between −1 and 1."""
+    rho = np.eye(len(operator.positions))
+    for term, value in values.items():
+        if term.part == Part.CORRELATION:
+            i, j = operator.touched(term)
+            rho[i, j] = rho[j, i] = np.tanh(value)
+    return rho
 
 
 def normalized(operator: Operator, values: Values, fixed: Values) -> tuple[Values, list[Candidate]]:
@@ -217,7 +233,7 @@ def _bounded_step(linear: Linear, values: Values, free: list[Candidate]) -> np.n
         elif term.part == Part.CORRELATION:
             lowest[k], highest[k] = -_FULL_CORRELATION - values[term], _FULL_CORRELATION - values[term]
 
-    lengths = _lengths(linear.design)
+    lengths = column_lengths(linear.design)
     step, loose = np.zeros(len(free)), np.ones(len(free), dtype=bool)
     while True:
         target = -linear.residual - linear.design[:, ~loose] @ step[~loose]
@@ -231,11 +247,6 @@ def _bounded_step(linear: Linear, values: Values, free: list[Candidate]) -> np.n
 
 def _within_bounds(correlation: float) -> float:
     return min(max(correlation, -_FULL_CORRELATION), _FULL_CORRELATION)
-
-
-def _lengths(design: np.ndarray) -> np.ndarray:
-    lengths = np.linalg.norm(design, axis=0)
-    return np.where(lengths > 0, lengths, 1.0)
 
 
 def _stepped(values: Values, free: list[Candidate], step: np.ndarray) -> Values:

@@ -2,18 +2,20 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from stochlag import work
+from stochlag.estimation.fitting import column_lengths
 
 Subset = frozenset[int]
 _COLLINEAR = 1e-7  # the share of a column's length that must be its own
 _ADDITIONS, _CHANGES = 6, 18  # the best of each that a subset passes on to the queue
 _WORK_A_SUBSET = 1000  # filter steps
 _LEAST_IMPROVEMENT = 1e-6  # in χ²; less is rounding error
+_SMALL_DESIGN = 10_000  # entries. The fits of a larger design's subsets would take too much memory to keep
 
 
 @dataclass(frozen=True)
@@ -23,21 +25,34 @@ class Moves:
     members: list[int]
     coefficients: np.ndarray
     misfit: float
-    added: np.ndarray  # over all columns
-    dropped: np.ndarray  # over the members
-    swapped: np.ndarray  # over (member, column)
+    changed: np.ndarray  # over (member that goes, column that comes). The last row and the last column stand for none
+
+    @property
+    def added(self) -> np.ndarray:
+        """The misfit with each column added."""
+        return self.changed[-1, :-1]
+
+    @property
+    def dropped(self) -> np.ndarray:
+        """The misfit without each member."""
+        return self.changed[:-1, -1]
+
+    @property
+    def swapped(self) -> np.ndarray:
+        """The misfit with a column in the place of a member, over (member, column)."""
+        return self.changed[:-1, :-1]
 
 
 class Regression:
     """|target − design · coefficients|², in units of χ²."""
 
     def __init__(self, design: np.ndarray, target: np.ndarray) -> None:
-        self.lengths = np.linalg.norm(design, axis=0)
-        self.lengths[self.lengths == 0] = 1
+        self.lengths = column_lengths(design)
         both = np.column_stack([design / self.lengths, target])
         if len(both) > both.shape[1]:
             both = np.asarray(np.linalg.qr(both, "r"))  # the same cross products, in fewer rows
         self.design, self.target = both[:, :-1], both[:, -1]
+        self._solved: dict[Subset, Moves] = {}  # searches at different prices meet many of the same subsets
 
     def independent(self, columns: Iterable[int]) -> list[int]:
         """Those that are no combination of earlier ones."""
@@ -54,31 +69,12 @@ class Regression:
         return kept
 
     def moves(self, subset: Iterable[int]) -> Moves:
-        """A column x lowers the misfit by (x⊥ · residual)² / |x⊥|², where x⊥ is the part of it outside the subset."""
-        members = sorted(subset)
-        basis, triangle = np.linalg.qr(self.design[:, members])
-        inside = basis.T @ self.design
-        outside = self.design - basis @ inside  # x⊥, for every column
-        explained = basis.T @ self.target
-        residual = self.target - basis @ explained
-        squares = np.einsum("ij,ij->j", outside, outside)
-        overlaps = residual @ outside
-        misfit = float(residual @ residual)
-
-        # Dropping a member frees the direction that it alone spans, in the target and in every column.
-        inverse = np.linalg.inv(triangle)
-        alone = inverse / np.linalg.norm(inverse, axis=1, keepdims=True)
-        freed_target, freed_columns = alone @ explained, alone @ inside
-
-        def gain(overlap: np.ndarray, square: np.ndarray) -> np.ndarray:
-            gains = np.divide(overlap**2, square, out=np.full(square.shape, -np.inf), where=square > _COLLINEAR**2)
-            gains[..., members] = -np.inf
-            return gains
-
-        added = misfit - gain(overlaps, squares)
-        dropped = misfit + freed_target**2
-        swapped = dropped[:, None] - gain(overlaps + freed_columns * freed_target[:, None], squares + freed_columns**2)
-        return Moves(members, inverse @ explained / self.lengths[members], misfit, added, dropped, swapped)
+        """Fit some independent columns, and return that fit with the misfit after each single change to them."""
+        subset = frozenset(subset)
+        moves = self._solved.get(subset) or self._solve(sorted(subset))
+        if self.design.size <= _SMALL_DESIGN:
+            self._solved[subset] = moves
+        return moves
 
     def best_subsets(
         self,
@@ -94,6 +90,7 @@ class Regression:
         """
         kept = self.independent(kept)
         first = frozenset(self.independent([*kept, *(column for column in start if np.isfinite(prices[column]))]))
+        changes = _PricedChanges(prices, kept)
         patience = _patience(len(first), len(prices))
         waiting: list[tuple[float, list[int]]] = [(0.0, sorted(first))]
         tried: list[tuple[float, Subset]] = []
@@ -103,7 +100,7 @@ class Regression:
             work.spend(_WORK_A_SUBSET + self.design.size / 30)
             moves = self.moves(heapq.heappop(waiting)[1])
             if is_forbidden and is_forbidden(moves.members, moves.coefficients):
-                neighbours = _smaller(moves, prices, kept)
+                neighbours = changes.removals(moves)
                 if tried:
                     idle += 1
                 else:  # the start is forbidden: go back by the least harmful removals, and by no other way
@@ -113,42 +110,72 @@ class Regression:
                 tried.append((cost, frozenset(moves.members)))
                 idle = 0 if cost < lowest - _LEAST_IMPROVEMENT else idle + 1
                 lowest = min(cost, lowest)
-                neighbours = _neighbours(moves, prices, kept)
+                neighbours = changes.cheapest(moves)
             for cost, subset in neighbours:
                 if subset not in seen:
                     seen.add(subset)
                     heapq.heappush(waiting, (cost, sorted(subset)))
         return sorted(tried, key=lambda entry: (entry[0], sorted(entry[1])))
 
+    def _solve(self, members: list[int]) -> Moves:
+        basis, triangle = np.linalg.qr(self.design[:, members])
+        inverse = np.linalg.inv(triangle)
+        explained = basis.T @ self.target
+        residual = self.target - basis @ explained
+        misfit = float(residual @ residual)
+
+        # x⊥, the part of each column that lies outside the members
+        inside = basis.T @ self.design
+        outside = self.design - basis @ inside
+
+        # Dropping a member frees the direction that it alone spans, in the target and in every column.
+        alone = inverse / np.linalg.norm(inverse, axis=1, keepdims=True)
+        freed_target, freed_columns = np.zeros((len(members) + 1, 1)), np.zeros((len(members) + 1, len(self.lengths)))
+        freed_target[:-1, 0], freed_columns[:-1] = alone @ explained, alone @ inside
+
+        # A column then lowers the misfit by (x⊥ · residual)² / |x⊥|², unless it is in the subset already.
+        overlaps = residual @ outside + freed_columns * freed_target
+        squares = np.einsum("ij,ij->j", outside, outside) + freed_columns**2
+        squares[:, members] = 0
+        gains = np.full((len(members) + 1, len(self.lengths) + 1), -np.inf)
+        np.divide(overlaps**2, squares, out=gains[:, :-1], where=squares > _COLLINEAR**2)
+        gains[:-1, -1] = 0
+        return Moves(members, inverse @ explained / self.lengths[members], misfit, misfit + freed_target**2 - gains)
+
+
+class _PricedChanges:
+    """The subsets that are one change away from another, each with its misfit plus its prices."""
+
+    def __init__(self, prices: np.ndarray, kept: list[int]) -> None:
+        self.none = len(prices)  # a further column, which stands for no column and costs nothing
+        self.prices = np.append(prices, 0.0)
+        self.refunds = self.prices.copy()
+        self.refunds[kept] = -np.inf
+
+    def cheapest(self, moves: Moves) -> list[tuple[float, Subset]]:
+        """Return the best of all additions, removals and swaps; and the best additions, even if they are not."""
+        leaving = [*moves.members, self.none]
+        costs = moves.changed + self.prices - self.refunds[leaving][:, None] + self.prices[moves.members].sum()
+        best = costs.argpartition(min(_CHANGES, costs.size - 1), axis=None)[:_CHANGES]
+        changes = [divmod(place, self.none + 1) for place in best.tolist()]
+        changes += [(-1, column) for column in costs[-1].argsort()[:_ADDITIONS].tolist()]
+        subset = frozenset(moves.members)
+        return [
+            (cost, (subset | {comes}) - {leaving[goes], self.none})
+            for goes, comes in changes
+            if math.isfinite(cost := costs.item(goes, comes))
+        ]
+
+    def removals(self, moves: Moves) -> list[tuple[float, Subset]]:
+        """Return every subset without one member, but for those that are kept."""
+        subset, total = frozenset(moves.members), self.prices[moves.members].sum()
+        return [
+            (misfit + total - self.prices[member], subset - {member})
+            for member, misfit in zip(moves.members, moves.dropped, strict=True)
+            if self.refunds[member] > -np.inf
+        ]
+
 
 def _patience(members: int, columns: int) -> int:
     """How many subsets in a row may bring nothing: a rule of thumb, which grows with the start and the library."""
     return 12 + 2 * members + min(columns // 4, 20)
-
-
-def _neighbours(moves: Moves, prices: np.ndarray, kept: list[int]) -> Iterator[tuple[float, Subset]]:
-    """The best subsets that are one addition, removal or swap away, with their costs."""
-    members = moves.members
-    refunds = np.where([member in kept for member in members], -np.inf, prices[members])
-    # Over (member that goes, column that comes). The last row and the last column stand for none.
-    costs = np.full((len(members) + 1, len(prices) + 1), np.inf)
-    costs[:-1, :-1] = moves.swapped + prices - refunds[:, None]
-    costs[-1, :-1] = moves.added + prices
-    costs[:-1, -1] = moves.dropped - refunds
-    costs += prices[members].sum()
-
-    best = np.argpartition(costs, min(_CHANGES, costs.size - 1), axis=None)[:_CHANGES]
-    changes = [divmod(place, costs.shape[1]) for place in best.tolist()]
-    changes += [(len(members), column) for column in np.argsort(costs[-1])[:_ADDITIONS].tolist()]
-    for goes, comes in changes:
-        if math.isfinite(cost := costs.item(goes, comes)):
-            subset = {*members[:goes], *members[goes + 1 :], comes} - {len(prices)}
-            yield cost, frozenset(subset)
-
-
-def _smaller(moves: Moves, prices: np.ndarray, kept: list[int]) -> Iterator[tuple[float, Subset]]:
-    """The subsets without one member, with their costs."""
-    total = prices[moves.members].sum()
-    for member, misfit in zip(moves.members, moves.dropped, strict=True):
-        if member not in kept:
-            yield misfit + total - prices[member], frozenset(moves.members) - {member}
