@@ -1,1 +1,1 @@
-"""From a library and data to a model: two estimators, and the selection of terms that serves both."""
+"""From a library and data to a model: the estimators, and the fit and the selection of terms that they share."""

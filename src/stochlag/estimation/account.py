@@ -22,7 +22,7 @@ _LOSSES = {"glitches": "as glitches", "held": "at the ends, held still", "handle
 
 
 def result_of(estimate: Estimate) -> Model:
-    """An estimate's model, with how it was found and what its residuals show."""
+    """Return an estimate's model, with how it was found and what its residuals show."""
     model = described(estimate.model(), estimate.problem, estimate.recording)
     survey = estimate.problem.survey
     cautions = [*model.warnings, *estimate.diagnosis.cautions()]
@@ -49,7 +49,10 @@ def budget_spent(untried: Sequence[str], effort: str) -> Caution:
 
 
 def described(model: Model, problem: Problem, recording: Recording) -> Model:
-    """With the estimator, the data and the settings in its details."""
+    """Return a model with the estimator, the data and the settings in its details.
+
+    A covariance that is not finite raises `LinAlgError`.
+    """
     if not np.isfinite(np.array(model.covariance)).all():
         raise np.linalg.LinAlgError
     survey = problem.survey
@@ -68,6 +71,7 @@ def described(model: Model, problem: Problem, recording: Recording) -> Model:
 
 
 def data_account(recording: Recording, step: float, notes: list[str]) -> dict[str, Any]:
+    """Return what a model's details say of the recording: its size, its clock, its units and some `notes`."""
     return {
         "notes": notes,
         "realizations": recording.realizations,
@@ -80,6 +84,7 @@ def data_account(recording: Recording, step: float, notes: list[str]) -> dict[st
 
 
 def provenance(settings: Settings) -> dict[str, Any]:
+    """Return the settings and the versions from which a result can be repeated."""
     return {
         "settings": settings.model_dump(mode="json"),
         "versions": {"stochlag": __version__} | {name: version(name) for name in ("numpy", "sympy", "numba")},
@@ -87,6 +92,7 @@ def provenance(settings: Settings) -> dict[str, Any]:
 
 
 def _estimator(problem: Problem) -> dict[str, Any]:
+    """Return the name of the estimator, and the reason why it was chosen."""
     survey = problem.survey
     name = "ensemble_mean" if problem.settings.estimator == "ensemble_mean" else "pooled"
     if survey.source is Source.POSITIONS:
@@ -101,6 +107,7 @@ def _estimator(problem: Problem) -> dict[str, Any]:
 
 
 def _notes(model: Model, problem: Problem, recording: Recording) -> list[str]:
+    """Return what was done to the data before the fit, as phrases for the printout."""
     survey = problem.survey
     notes = [*recording.notes, *(f"{name} wraps, so it is an angle" for name in survey.middles)]
     if unused := [name for name in recording.channels if model.channels and name not in model.channels]:

@@ -23,16 +23,17 @@ class HopelessError(Exception):
 class Attempt:
     """One entry of the trace in the making. `running` notes a failure itself, and `decide` the caller's decision."""
 
-    level: str
-    name: str
+    level: str  # of the search, such as "view" or "structure"
+    name: str  # it completes "try to …"
     is_out_of_work: bool = False
     _work_before: float = field(default_factory=lambda: work.meter().steps)
 
     @contextmanager
     def running(self, is_optional: bool = True) -> Iterator[Self]:
-        """Run a block, and end only that block where it fails, or the budget does not reach.
+        """Run the body of a `with` statement. If it fails or the budget runs out, note that and go on after it.
 
-        A whole search need not be optional, since it ends by itself with the best that it has found.
+        The budget stops only work that `is_optional`. A whole search need not be optional, since it ends by itself with
+        the best that it has found.
         """
         stage(f"trying to {self.name}")
         try:
@@ -50,7 +51,7 @@ class Attempt:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """Keep the work of a block out of this entry. It belongs to another."""
+        """Keep the work that the body of a `with` statement does out of this entry. It belongs to another."""
         before = work.meter().steps
         yield
         self._work_before += work.meter().steps - before

@@ -59,10 +59,10 @@ class ResidualStatistics:
 
     @classmethod
     def of(cls, z: np.ndarray, valid: np.ndarray, bins: Sequence[np.ndarray], every: int = 1) -> Self:
-        """`z` and `valid` are over (series, time), and `z` is zero where it is not valid.
+        """Return the sums over residuals `z`, which are over (series, time) and zero where they are not `valid`.
 
-        `bins` are those of the position and of the velocity, at one of `every` so many times. The
-        residuals up to the next such time go into the same bin.
+        `bins` are those of the position and of the velocity, at one of `every` so many times. The residuals up to the
+        next such time go into the same bin.
         """
         squares = z * z
         run_starts = np.arange(0, z.shape[1], every)
@@ -85,7 +85,7 @@ class ResidualStatistics:
 
     @classmethod
     def empty(cls) -> Self:
-        """The statistics of no residuals: those of one that is not valid."""
+        """Return the statistics of no residuals, as those of a single one that is not valid."""
         first_bin = np.zeros(1, dtype=int)
         return cls.of(np.zeros((1, 1)), np.zeros((1, 1), dtype=bool), [first_bin, first_bin])
 
@@ -98,7 +98,7 @@ class ResidualStatistics:
 
     @property
     def autocorrelation(self) -> np.ndarray:
-        """For the lags from 1 to `LAGS`."""
+        """The autocorrelation at the lags from 1 to `LAGS`."""
         return self.lagged_products / (self.sum_of_squares or 1)
 
     @property
@@ -115,13 +115,16 @@ class ResidualStatistics:
         return self.kurtosis > _GAUSSIAN_KURTOSIS and not self._is_gaussian()
 
     def is_white(self, first_lag: int = 1, least: float = LEAST_AUTOCORRELATION) -> bool:
-        """By Box and Pierce's test, χ² = n Σ ρ², from `first_lag` on. No ρ below the `least` is a flaw."""
+        """Return whether they pass Box and Pierce's test, χ² = n Σ ρ², from `first_lag` on.
+
+        They also pass if no ρ is above the `least` that matters.
+        """
         rho = self.autocorrelation[first_lag - 1 :]
         chi2 = self.count * rho @ rho / self._tail_widening
         return not (is_beyond_chance(chi2, len(rho)) and np.abs(rho).max() > least)
 
     def sensor_fault(self) -> str:
-        """What is wrong with the signals themselves, as the end of a sentence; or nothing."""
+        """Return what is wrong with the signals themselves, as the end of a sentence; or an empty string."""
         if self.glitches:
             return "hold glitches"
         # A sensor's fault fades within a few lags, and a fault of the model does not. Noise enters two
@@ -162,7 +165,7 @@ class ResidualStatistics:
                 break
 
     def record(self) -> dict[str, Any]:
-        """What a report shows, as plain data."""
+        """Return what a report shows of them, as plain data."""
         density = self.histogram / (self.histogram.sum() or 1) / np.diff(EDGES)
         return {
             "count": int(self.count),
@@ -211,7 +214,7 @@ class ResidualStatistics:
 
 
 def bins_of(survey: Survey, name: str, values: np.ndarray) -> np.ndarray:
-    """The bin of each value of a signal. The bins span its range, or one turn of an angle that rotates."""
+    """Return the bin of each value of a signal. The bins span its range, or one turn of an angle that rotates."""
     values = np.nan_to_num(values)
     if survey.rotates(name):
         shares = values / (2 * np.pi) % 1
@@ -222,7 +225,7 @@ def bins_of(survey: Survey, name: str, values: np.ndarray) -> np.ndarray:
 
 
 def _histogram(z: np.ndarray) -> np.ndarray:
-    """The counts between `EDGES`. They are evenly spaced, so a division finds each value's place."""
+    """Return the counts between `EDGES`. They are evenly spaced, so a division finds each value's place."""
     inside = z[np.abs(z) < EDGES[-1]]
     places = ((inside - EDGES[0]) / (EDGES[1] - EDGES[0])).astype(int)
     return np.bincount(places, minlength=len(EDGES))[:-1]

@@ -1,4 +1,4 @@
-"""What discovery knows of an estimator's work, whichever it is."""
+"""The interface through which discovery sees the result of any estimator."""
 
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -8,7 +8,7 @@ from stochlag.estimation.diagnostics import Leeway, ResidualStatistics
 from stochlag.estimation.problem import Problem
 from stochlag.mechanics.model import Caution, Model
 
-_FORETOLD = 0.02  # of the residuals' variance, which is about Σ ρ²
+_MOST_PREDICTABLE = 0.02  # Σ ρ², which is about the share of the residuals' variance that their past predicts
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Diagnosis:
 
     @property
     def judged(self) -> dict[str, ResidualStatistics]:
+        """The residuals of the channels that are not excused."""
         return {name: residuals for name, residuals in self.residuals.items() if name not in self.excused}
 
     @property
@@ -33,10 +34,10 @@ class Diagnosis:
     def is_nearly_white(self) -> bool:
         """Whether so little of the residuals can be foretold from their past that no mode or motion is missing."""
         autocorrelations = (residuals.autocorrelation[self.first_lag - 1 :] for residuals in self.judged.values())
-        return self.is_white or all(rho @ rho < _FORETOLD for rho in autocorrelations)
+        return self.is_white or all(rho @ rho < _MOST_PREDICTABLE for rho in autocorrelations)
 
     def cautions(self) -> list[Caution]:
-        """Of each kind, that of the first channel which has it."""
+        """Return the warnings about the residuals. Each code comes once, for the first channel that has it."""
         found: dict[str, Caution] = {}
         for name, residuals in self.judged.items():
             for caution in residuals.cautions(name, self.first_lag, self.leeway):

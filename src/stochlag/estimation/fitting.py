@@ -1,4 +1,4 @@
-"""Gauss–Newton for a given set of terms, on whichever objective."""
+"""The fit of a given set of terms by Gauss–Newton steps, for the objective of any estimator."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -17,14 +17,17 @@ TOLERANCE = 2.0  # in χ²: so near its minimum, the quadratic is as good as the
 _ROUNDING = 1e-9  # of the largest singular value
 _FULL_CORRELATION = 4.5  # atanh ρ, for ρ = 0.9998. Beyond it the misfit is flat, and a fit would stall
 _MOST_ITERATIONS = 40
-_SHORT_STEP = 0.5  # of each value
-_LONGEST_LOG_STEP = 0.8
+_SHORT_STEP = 0.5  # of each value: a last step that is no longer than this is taken without a check
+_LONGEST_LOG_STEP = 0.8  # in the logarithm of a block's value. A variance may go three times as far
 _STEP_SHARES = (1, 0.5, 0.2, 0.05, 0.01, 0.001)  # that the line search tries in turn
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """The gradient and the information of each block of the data, over (place, group of realizations, part)."""
+    """The gradient and the information of each block of the data, over (place, group of realizations, part).
+
+    A block of the data is a stretch of it, and has nothing to do with the blocks that model a sensor.
+    """
 
     gradient: np.ndarray
     information: np.ndarray
@@ -32,7 +35,7 @@ class Blocks:
 
 @dataclass(frozen=True)
 class Linear:
-    """Near some values, χ² changes as |residual + design · step|² does."""
+    """An objective that is linearized: near some values, χ² changes as |residual + design · step|² does."""
 
     misfit: float
     design: np.ndarray
@@ -40,6 +43,7 @@ class Linear:
     blocks: Blocks | None = None
 
     def gain(self, step: np.ndarray) -> float:
+        """Return by how much a step would lower χ²."""
         return float(np.sum(self.residual**2) - np.sum((self.residual + self.design @ step) ** 2))
 
 
@@ -51,22 +55,22 @@ class Objective(Protocol):
 
     @property
     def rows(self) -> float:
-        """Residuals to an equation: the χ² of its noise."""
+        """The number of residuals in one equation, which is about the χ² of its noise."""
 
     def is_model(self, values: Values) -> bool:
-        """Whether masses and variances are positive on the data."""
+        """Return whether masses and variances are positive on the data."""
 
     def misfit(self, values: Values) -> float:
-        """χ², or −2 log likelihood. It is infinite where the values make no model."""
+        """Return χ², or −2 log likelihood. It is infinite where the values make no model."""
 
     def linearize(self, values: Values, parameters: Sequence[Candidate]) -> Linear:
-        """For a fit: with respect to some of the values, and block by block."""
+        """Return the linearization for a fit: in some of the values, and with the share of each block of the data."""
 
     def explore(self, values: Values, parameters: Sequence[Candidate]) -> Linear:
-        """For a search: with respect to many candidates. Those that are not among the values are zero."""
+        """Return the linearization for a search, in many candidates. Those that are not among the values are zero."""
 
     def noise_candidates(self, values: Values) -> list[Candidate]:
-        """The terms of the noise that it can tell, and that are worth a try."""
+        """Return the terms of the noise that this estimator can tell, and that are worth a try."""
 
 
 class Status(StrEnum):
@@ -83,6 +87,8 @@ class Status(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """The values that a fit has reached, their misfit and their covariance."""
+
     values: Values
     misfit: float = np.inf
     status: Status = Status.UNFITTED
@@ -95,6 +101,7 @@ class Fit:
         return bool(np.isfinite(self.misfit))
 
     def error(self, candidate: Candidate) -> float:
+        """Return the standard error of a value, which is zero for one that was not free."""
         if candidate not in self.free:
             return 0.0
         place = self.free.index(candidate)
@@ -108,8 +115,10 @@ def fitted(
 
     A step that gains less than `tolerance` is the last. A fit that will not get below `ceiling` ends early.
     """
-    start = start | {term: _within_bounds(value) for term, value in start.items() if term.part == Part.CORRELATION}
-    values, anchors = normalized(objective.operator, start, fixed)
+    start = start | {
+        term: _bounded_correlation(value) for term, value in start.items() if term.part == Part.CORRELATION
+    }
+    values, anchors = _with_unit_masses(objective.operator, start, fixed)
     if not objective.is_model(values):
         return Fit(values, status=Status.NO_MODEL)
     status = Status.OUT_OF_ITERATIONS
@@ -121,20 +130,22 @@ def fitted(
         step = _bounded_step(linear, values, free)
         promised = linear.gain(step)
         if promised < tolerance:
-            values, misfit = _after_the_last_step(objective, values, free, step, linear)
+            values, misfit = _take_last_step(objective, values, free, step, linear)
             status = Status.CONVERGED
             break
         # Near the minimum, a step that fails has met the error of the linearization, and shorter ones would too.
-        shares = _STEP_SHARES[:2] if promised < 10 * tolerance else _STEP_SHARES
+        is_near = promised < 10 * tolerance
+        shares = _STEP_SHARES[:2] if is_near else _STEP_SHARES
         values, misfit = _line_search(objective, values, free, [share * step for share in shares], linear.misfit)
         gained = linear.misfit - misfit
         if gained < tolerance / 10:
-            status = Status.CONVERGED if promised < 10 * tolerance else Status.STALLED
+            status = Status.CONVERGED if is_near else Status.STALLED
             break
         if _is_hopeless(misfit - ceiling, gained, iteration):
             status = Status.GIVEN_UP
             break
 
+    # A sensor whose variance has fallen to zero leaves the model, and the rest is fitted again.
     vanished = [term for term in free if term.part == Part.SENSOR and values[term] <= 0]
     if vanished:
         remaining = {term: value for term, value in values.items() if term not in vanished}
@@ -143,7 +154,7 @@ def fitted(
 
 
 def inverse_information(design: np.ndarray) -> np.ndarray:
-    """(designᵀ design)⁻¹. What the data do not determine gets a huge variance, not none."""
+    """Return the covariance (designᵀ design)⁻¹. What the data do not determine gets a huge variance, not none."""
     lengths = column_lengths(design)
     padded = np.vstack([design / lengths, _ROUNDING * np.eye(len(lengths))])
     root = np.linalg.inv(np.linalg.qr(padded, "r")) / lengths[:, None]
@@ -166,8 +177,11 @@ def correlation_matrix(operator: Operator, values: Values) -> np.ndarray:
     return rho
 
 
-def normalized(operator: Operator, values: Values, fixed: Values) -> tuple[Values, list[Candidate]]:
-    """The same motion, with the kinetic term of each coupled group's first coordinate at ½; and those terms."""
+def _with_unit_masses(operator: Operator, values: Values, fixed: Values) -> tuple[Values, list[Candidate]]:
+    """Return the same motion with a unit mass for the first coordinate of each coupled group; and those kinetic terms.
+
+    A Lagrangian times a number gives the same motion, so the fit must hold one value of each group fixed.
+    """
     masses = [kinetic(name) for name in operator.survey.coordinates]
     group_of = _coupled_groups(operator, values)
     # A mass that the user gave sets the scale of its group.
@@ -182,7 +196,7 @@ def normalized(operator: Operator, values: Values, fixed: Values) -> tuple[Value
 
 
 def _coupled_groups(operator: Operator, terms: Collection[Candidate]) -> list[int]:
-    """For each coordinate, the first of those to which shared terms tie its mass."""
+    """Return, for each coordinate, the first of those to which shared terms tie its mass."""
     first = list(range(len(operator.positions)))
     for term in terms:
         if term.moves and len(operator.touched(term)) > 1:
@@ -194,7 +208,7 @@ def _coupled_groups(operator: Operator, terms: Collection[Candidate]) -> list[in
 def _line_search(
     objective: Objective, values: Values, free: list[Candidate], steps: list[np.ndarray], misfit: float
 ) -> tuple[Values, float]:
-    """The first of some steps that lowers the misfit; or none."""
+    """Return the values and the misfit after the first of some steps that lowers it; or the old ones, if none does."""
     for step in steps:
         trial = _stepped(values, free, step)
         lower = objective.misfit(trial)
@@ -203,10 +217,13 @@ def _line_search(
     return values, misfit
 
 
-def _after_the_last_step(
+def _take_last_step(
     objective: Objective, values: Values, free: list[Candidate], step: np.ndarray, linear: Linear
 ) -> tuple[Values, float]:
-    """Take a short step on trust. Where the data say little, a step that gains little may be long, and is checked."""
+    """Return the values and the misfit after a step that promises little.
+
+    A short step is taken on trust. Where the data say little, such a step may be long, and is then checked.
+    """
     if any(abs(change) > _SHORT_STEP * abs(values[term]) for term, change in zip(free, step, strict=True)):
         return _line_search(objective, values, free, [step], linear.misfit)
     last = _stepped(values, free, step)
@@ -214,13 +231,35 @@ def _after_the_last_step(
 
 
 def _is_hopeless(excess: float, gained: float, iteration: int) -> bool:
-    """Gauss–Newton's gains fall quickly, so an excess of five more like the last will not be made up."""
+    """Return whether a fit that has an `excess` over its ceiling will not get below it.
+
+    Gauss–Newton's gains fall quickly, so an excess of five more like the last will not be made up.
+    """
     return (iteration > 0 and excess > 5 * gained) or (iteration > 6 and excess > 0)
 
 
 def _bounded_step(linear: Linear, values: Values, free: list[Candidate]) -> np.ndarray:
-    """The least-squares step. A sensor's variance may fall to zero, and a lone term of a variance to a tenth."""
-    logarithmic, lone_variances = _logarithmic(values, free), _lone_variances(values)
+    """Return the least-squares step. A value that would pass its bound stops there, and the others are solved again."""
+    lowest, highest = _step_bounds(values, free)
+    lengths = column_lengths(linear.design)
+    scaled = linear.design / lengths
+    step, loose = np.zeros(len(free)), np.ones(len(free), dtype=bool)
+    while True:
+        target = -linear.residual - linear.design[:, ~loose] @ step[~loose]
+        step[loose] = np.linalg.lstsq(scaled[:, loose], target, rcond=_ROUNDING)[0] / lengths[loose]
+        beyond = (step < lowest) | (step > highest)
+        if not beyond.any():
+            return step
+        step = step.clip(lowest, highest)
+        loose &= ~beyond
+
+
+def _step_bounds(values: Values, free: list[Candidate]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lowest and the highest step of each free value.
+
+    A sensor's variance may fall to zero, and the only term of a force's variance to a tenth of itself.
+    """
+    logarithmic, lone_variances = _stepped_in_logarithms(values, free), _lone_variances(values)
     lowest, highest = np.full(len(free), -np.inf), np.full(len(free), np.inf)
     for k, term in enumerate(free):
         if term.part == Part.SENSOR:
@@ -232,33 +271,24 @@ def _bounded_step(linear: Linear, values: Values, free: list[Candidate]) -> np.n
             lowest[k] = -0.9 * values[term]
         elif term.part == Part.CORRELATION:
             lowest[k], highest[k] = -_FULL_CORRELATION - values[term], _FULL_CORRELATION - values[term]
-
-    lengths = column_lengths(linear.design)
-    step, loose = np.zeros(len(free)), np.ones(len(free), dtype=bool)
-    while True:
-        target = -linear.residual - linear.design[:, ~loose] @ step[~loose]
-        step[loose] = np.linalg.lstsq((linear.design / lengths)[:, loose], target, rcond=_ROUNDING)[0] / lengths[loose]
-        beyond = (step < lowest) | (step > highest)
-        if not beyond.any():
-            return step
-        step = step.clip(lowest, highest)
-        loose &= ~beyond
+    return lowest, highest
 
 
-def _within_bounds(correlation: float) -> float:
+def _bounded_correlation(correlation: float) -> float:
     return min(max(correlation, -_FULL_CORRELATION), _FULL_CORRELATION)
 
 
 def _stepped(values: Values, free: list[Candidate], step: np.ndarray) -> Values:
-    logarithmic = _logarithmic(values, free)
+    """Return the values after a step in the free ones."""
+    logarithmic = _stepped_in_logarithms(values, free)
     stepped = dict(values)
     for term, change in zip(free, step.tolist(), strict=True):
         stepped[term] = values[term] * math.exp(change / values[term]) if term in logarithmic else values[term] + change
     return stepped
 
 
-def _logarithmic(values: Values, free: list[Candidate]) -> list[Candidate]:
-    """The blocks' times and strengths, which step in their logarithms; and with them the variances.
+def _stepped_in_logarithms(values: Values, free: list[Candidate]) -> list[Candidate]:
+    """Return the values that step in their logarithms: the blocks' times and strengths, and with them the variances.
 
     The data tell a ratio such as σ² / τ² far better than either, and only in logarithms is that valley straight.
     """
@@ -267,6 +297,7 @@ def _logarithmic(values: Values, free: list[Candidate]) -> list[Candidate]:
 
 
 def _lone_variances(values: Values) -> list[Candidate]:
+    """Return each term that is the only one in the variance of its coordinate's force."""
     variances = [term for term in values if term.part == Part.VARIANCE]
     owners = [term.coordinate for term in variances]
     return [term for term in variances if owners.count(term.coordinate) == 1]

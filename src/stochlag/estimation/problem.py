@@ -1,4 +1,4 @@
-"""The problem that a survey and the settings pose."""
+"""The problem that a survey and the settings pose: which terms to choose from, and at what price."""
 
 import math
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ from stochlag.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """The settings, the library of candidates, and the features from which their columns are formed."""
+
     settings: Settings
     library: Library
     features: Features
@@ -37,12 +39,16 @@ class Problem:
 
     @property
     def penalty(self) -> float:
+        """The price in χ² of one term of the motion."""
         return penalty(len(self.library.motion), self.settings.selection.false_alarm)
 
     def statistics(
         self, recording: Recording, with_mean: bool = False, variance: Polynomial | None = None
     ) -> Statistics:
-        """One pass over the data: the cross products of the library's columns, weighted by a `variance` if given."""
+        """Return the cross products of the library's columns, from one pass over the data.
+
+        They are weighted by a `variance`, if one is given.
+        """
         is_three_point = self.settings.library.derivatives == "three_point"
         sampler = sampler_of(self.features, self.survey.stride, is_three_point)
         with_mean = with_mean or self.settings.estimator == "ensemble_mean"
@@ -50,5 +56,5 @@ class Problem:
 
 
 def penalty(candidates: int, false_alarm: float) -> float:
-    """The price in χ² of one of so many candidates: the PASTIS criterion of Gerardos and Ronceray."""
+    """Return the price in χ² of one of so many candidates, by the PASTIS criterion of Gerardos and Ronceray."""
     return 2 * math.log(max(candidates, 1) / false_alarm)

@@ -1,7 +1,7 @@
-"""How far the blocks of a recording agree on a fit.
+"""How far the blocks of the data agree on a fit. Here a block is a stretch of the recording.
 
-Each block has a gradient g and an information matrix J at the common optimum. On its own it would
-move the coefficients by −J⁻¹ g. If one model holds in all blocks, Σ gᵀ J⁻¹ g follows a χ² law.
+Each block has a gradient g and an information matrix J at the common optimum. On its own it would move the coefficients
+by −J⁻¹ g. If one model holds in all blocks, Σ gᵀ J⁻¹ g follows a χ² law.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 from stochlag.estimation.fitting import Fit
 from stochlag.mechanics.model import Part
 
-CHANCE = 1e-4  # of each test's false alarm
+CHANCE = 1e-4  # the probability of a false alarm in each test
 _BLOCK_AXES = (0, 1, 2)  # the section of a field, the group of realizations, and the part of the time
 
 # In units that give the information of the whole recording a unit diagonal:
@@ -25,7 +25,7 @@ _TINY = 1e-300  # keeps a divisor above zero
 
 
 def is_beyond_chance(chi2: float, freedom: float) -> bool:
-    """Whether chance would hardly give so large a χ², with so many degrees of freedom."""
+    """Return whether chance would hardly give so large a χ², with so many degrees of freedom."""
     if freedom < 0.5:  # that is, none
         return False
     # Wilson and Hilferty: (χ²/ν)^⅓ is nearly normal, with the mean 1 − 2/9ν and the variance 2/9ν.
@@ -35,7 +35,7 @@ def is_beyond_chance(chi2: float, freedom: float) -> bool:
 
 
 class _ScaledBlocks(NamedTuple):
-    """In units that give the information of the whole a unit diagonal."""
+    """The blocks' gradients and information, in units that give the information of the whole a unit diagonal."""
 
     gradient: np.ndarray  # at the common optimum, over (block, term)
     information: np.ndarray  # over (block, term, term)
@@ -60,24 +60,27 @@ class Split:
         """Whether the blocks disagree by more than their errors allow."""
         if not self.places or self.fit.blocks is None:
             return False
-        return is_beyond_chance(*self._test)
+        return is_beyond_chance(*self._chi2_and_freedom)
 
     @property
     def chi2(self) -> float:
         """What the blocks would gain by a fit of their own each."""
-        return self._test[0]
+        return self._chi2_and_freedom[0]
 
     @property
     def birge_ratio(self) -> float:
         """That χ² over its degrees of freedom, significant or not; and at least 1."""
-        return max(self.chi2 / max(self._test[1], 1), 1.0) if self.places and self.fit.blocks else 1.0
+        if not (self.places and self.fit.blocks):
+            return 1.0
+        chi2, freedom = self._chi2_and_freedom
+        return max(chi2 / max(freedom, 1), 1.0)
 
     @cached_property
     def inflation(self) -> np.ndarray:
         """For each free parameter, its variance from the scatter over its nominal one; 1 where they agree."""
         ratios = np.ones(len(self.fit.free))
         if self.differs:
-            gradient, information, covariance, _ = self._blocks
+            gradient, information, covariance, _ = self._scaled
             # The sandwich estimate is C (Σ g gᵀ) C. Where the blocks agree, E[g gᵀ] = J − J C J.
             observed = np.sum((gradient @ covariance) ** 2, axis=0)
             gradient_covariance = information - information @ covariance @ information
@@ -86,8 +89,8 @@ class Split:
         return ratios.clip(1)
 
     def estimates(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each block's own coefficients, and their errors; both over (block, term of `places`)."""
-        gradient, information, _, scale = self._blocks
+        """Return each block's own coefficients, and their errors; both over (block, term of `places`)."""
+        gradient, information, _, scale = self._scaled
         covariances = np.linalg.inv(information + _RIDGE * np.eye(len(scale)))
         common = np.array([self.fit.values[self.fit.free[k]] for k in self.places])
         steps = -(covariances @ gradient[..., None])[..., 0]
@@ -95,16 +98,16 @@ class Split:
         return common + steps / scale, errors / scale
 
     @cached_property
-    def _test(self) -> tuple[float, int]:
+    def _chi2_and_freedom(self) -> tuple[float, int]:
         """χ² = Σ gᵀ J⁻¹ g, along the eigenvectors of each J about which its block knows something; and its freedom."""
-        eigenvalues, eigenvectors = np.linalg.eigh(self._blocks.information)
-        components = np.einsum("bkj,bk->bj", eigenvectors, self._blocks.gradient)
+        eigenvalues, eigenvectors = np.linalg.eigh(self._scaled.information)
+        components = np.einsum("bkj,bk->bj", eigenvectors, self._scaled.gradient)
         is_known = eigenvalues > _LEAST_INFORMATION
         chi2 = np.sum(components[is_known] ** 2 / eigenvalues[is_known])
         return float(chi2), int(is_known.sum()) - len(self.places)
 
     @cached_property
-    def _blocks(self) -> _ScaledBlocks:
+    def _scaled(self) -> _ScaledBlocks:
         assert self.fit.blocks
         merged_axes = tuple(axis for axis in _BLOCK_AXES if axis not in self.axes)
         gradient = self.fit.blocks.gradient.sum(axis=merged_axes)
@@ -125,5 +128,5 @@ class Split:
 
 
 def all_blocks(fit: Fit) -> Split:
-    """The split that keeps every block apart."""
+    """Return the split that keeps every block of the data apart."""
     return Split(fit, _BLOCK_AXES)

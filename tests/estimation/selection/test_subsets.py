@@ -1,3 +1,5 @@
+"""The search for a subset of columns, against exhaustive searches and plain refits."""
+
 from itertools import combinations
 
 import numpy as np
@@ -34,6 +36,15 @@ def test_single_changes_match_a_refit():
     assert moves.added[2] == pytest.approx(misfit(design, target, [1, 2, 4]))
     assert moves.dropped[0] == pytest.approx(misfit(design, target, [4]))
     assert moves.swapped[1, 5] == pytest.approx(misfit(design, target, [1, 5]))
+
+
+def test_no_change_brings_in_a_member_or_a_combination_of_the_members():
+    random = np.random.default_rng(0)
+    design, target = random.standard_normal((30, 4)), random.standard_normal(30)
+    design[:, 3] = design[:, 0] - design[:, 1]
+    moves = Regression(design, target).moves([0, 1])
+    assert np.isinf(moves.added).tolist() == [True, True, False, True]
+    assert np.isinf(moves.swapped).tolist() == [[True, True, False, False]] * 2
 
 
 def test_the_threshold_drops_small_coefficients_and_refits():

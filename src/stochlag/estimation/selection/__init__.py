@@ -1,1 +1,1 @@
-"""Which terms to keep. It knows an estimator only as an `Objective`."""
+"""The choice of the terms to keep. It knows an estimator only as an `Objective`."""

@@ -14,19 +14,25 @@ from stochlag.mechanics.polynomials import Origin
 
 
 def reconsidered(search: TermSearch, fit: Fit, equations: Sequence[Values], origin: Origin) -> tuple[TermSearch, Fit]:
-    """The best of the fit and the two accounts. `equations` are each coordinate's, as it was fitted alone."""
+    """Try coupled masses, and each equation on its own. Return the best fit, with the search that prices it.
+
+    `equations` are each coordinate's, as it was fitted alone.
+    """
     if len(equations) == 1:
         return search, fit
     return _or_detached(search, _or_coupled_masses(search, fit), equations, origin)
 
 
 def moved_origins(origin: Origin) -> Values:
-    """An origin as values of a fit."""
+    """Return an origin as values of a fit."""
     return {origin_of(name): value for name, value in origin.items()}
 
 
 def _or_coupled_masses(search: TermSearch, fit: Fit) -> Fit:
-    """A constant coupling of masses can look like correlated noise, or like couplings that no Lagrangian has."""
+    """Return the fit, or a better one from a start with constant couplings of the masses.
+
+    Such a coupling can look like correlated noise, or like couplings that no Lagrangian has.
+    """
     operator = search.operator
     suspects = [term for term in fit.values if is_one_sided(term)]
     correlations = [term for term in fit.values if term.part == Part.CORRELATION and term in fit.free]
@@ -47,7 +53,10 @@ def _or_coupled_masses(search: TermSearch, fit: Fit) -> Fit:
 
 
 def _or_detached(search: TermSearch, fit: Fit, equations: Sequence[Values], origin: Origin) -> tuple[TermSearch, Fit]:
-    """Each equation on its own, where no Lagrangian has the couplings, or the couplings do not tell the masses."""
+    """Return the search and the fit, or better ones in which each equation stands on its own.
+
+    That is tried where no Lagrangian has the couplings, or the couplings do not tell the masses.
+    """
     operator = search.operator
     masses = [kinetic(name) for name in operator.survey.coordinates]
     are_masses_vague = any(fit.error(mass) > fit.values[mass] / 2 for mass in masses if mass in fit.free)
@@ -66,7 +75,7 @@ def _or_detached(search: TermSearch, fit: Fit, equations: Sequence[Values], orig
 
 
 def _detached(operator: Operator, equations: Sequence[Values], origin: Origin) -> Values:
-    """The equations as they are, with each coupling as a force of its own."""
+    """Return the equations as the values of one fit, with each side of a coupling as a force of its own."""
     values: Values = {}
     for index, equation in enumerate(equations):
         for term, value in equation.items():

@@ -13,7 +13,7 @@ _UNDAMPED = 0.02  # of the fastest decay. Unequal masses leave a lone damper abo
 
 
 def leaves_a_mode_undamped(operator: Operator, values: Values) -> bool:
-    """Whether the model has friction, and an oscillation that it all but misses."""
+    """Return whether the model has friction, and an oscillation that it all but misses."""
     frictions = [term for term in values if term.part == Part.DISSIPATION]
     is_smooth = all(term.expression.is_polynomial() for term in frictions)  # dry friction has no decay rate
     if len(operator.positions) < 2 or not frictions or not is_smooth:

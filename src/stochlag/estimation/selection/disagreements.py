@@ -16,12 +16,14 @@ _VAGUE = 5  # times the best block's error: such a block's value is left out of 
 
 
 class _Axis(NamedTuple):
+    """The warning for one way to split the data."""
+
     code: str
     among: str
     remedy: str
 
 
-_AXES = (
+_AXES = (  # in the order of the axes of `Fit.blocks`
     _Axis("varies_along_length", "along the length", "Add terms in x with library.extra."),
     _Axis(
         "realizations_differ",
@@ -37,6 +39,7 @@ _AXES = (
 
 
 def disagreements(survey: Survey, fit: Fit) -> Iterator[Caution]:
+    """Yield a warning for each way to split the data in which they disagree. It names the term that differs most."""
     for number, axis in enumerate(_AXES):
         split = Split(fit, (number,))
         if not split.differs:
@@ -60,7 +63,7 @@ def disagreements(survey: Survey, fit: Fit) -> Iterator[Caution]:
 
 
 def profile(survey: Survey, fit: Fit) -> dict[str, Any]:
-    """For a field's details: each coefficient along its length."""
+    """Return the details that give each coefficient along the length of a field. They are empty for other data."""
     split = Split(fit, (0,))
     if not (survey.space and split.places):
         return {}

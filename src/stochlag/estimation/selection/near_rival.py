@@ -54,10 +54,10 @@ def near_rival(search: TermSearch, fit: Fit, near: Neighbourhood) -> dict[str, A
 
 def _rival_values(search: TermSearch, fit: Fit, near: Neighbourhood) -> Values | None:
     """Return the best model at generous prices that holds all of the fit's terms; or None if it is the fit itself."""
-    prices = np.array([0.0 if term in fit.values else _generous(search.prices, term) for term in near.parameters])
-    before = _least_squares(near, near.current)
+    prices = np.array([0.0 if term in fit.values else _generous_price(search.prices, term) for term in near.parameters])
+    before = near.values_of(near.current)
     for _, subset in near.regression.best_subsets(prices, kept=near.current):
-        after = _least_squares(near, sorted(subset))
+        after = near.values_of(subset)
         if after.keys() <= fit.values.keys():
             return None
         values = dict(fit.values)
@@ -69,7 +69,7 @@ def _rival_values(search: TermSearch, fit: Fit, near: Neighbourhood) -> Values |
     return None
 
 
-def _generous(prices: Prices, term: Candidate) -> float:
+def _generous_price(prices: Prices, term: Candidate) -> float:
     """Return a term's price with no surcharge, and little for having searched. Only a term of the motion has one.
 
     Where a misfit or a tolerance has raised the prices, this one rises in proportion.
@@ -79,12 +79,6 @@ def _generous(prices: Prices, term: Candidate) -> float:
     plain = prices.of(replace(term, surcharge=PLAIN, last_resort=False))
     rise = max(plain / prices.penalty, 1.0)
     return rise * (_LINEAR_PRICE if is_quadratic(term.expression) else TIE)
-
-
-def _least_squares(near: Neighbourhood, columns: Sequence[int]) -> Values:
-    """Return the values that the linear problem gives these columns."""
-    moves = near.regression.moves(columns)
-    return {near.parameters[k]: float(value) for k, value in zip(moves.members, moves.coefficients, strict=True)}
 
 
 def _modes_of(operator: Operator, values: Values) -> tuple[Mode, ...]:

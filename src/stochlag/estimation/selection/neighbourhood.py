@@ -1,7 +1,8 @@
 """The linear problem about a fit, in every candidate that might join it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from stochlag.estimation.fitting import Fit, Linear, Objective
 from stochlag.estimation.selection.one_sided import one_sided_candidates
 from stochlag.estimation.selection.prices import Prices
-from stochlag.estimation.selection.subsets import Regression
+from stochlag.estimation.selection.subsets import Moves, Regression
 from stochlag.library.candidates import Candidate, additive_noise, kinetic, origin_of
 from stochlag.library.library import Library
 from stochlag.library.operator import Operator, Values
@@ -18,7 +19,10 @@ from stochlag.mechanics.model import Part
 
 @dataclass(frozen=True, eq=False)
 class Exploration:
-    """One pass over the data. It does not depend on the prices, so searches at other prices share it."""
+    """The objective, linearized about a fit in all candidates.
+
+    That takes a pass over the data. It does not depend on the prices, so searches at other prices share it.
+    """
 
     parameters: list[Candidate]
     linear: Linear
@@ -43,7 +47,7 @@ class Neighbourhood:
     parameters: list[Candidate]
     regression: Regression
     current: list[int]  # the columns of the fit
-    kept: list[int]
+    kept: list[int]  # those of them that no single change may remove
 
     @classmethod
     def of(cls, operator: Operator, fit: Fit, exploration: Exploration, prices: Prices) -> Self:
@@ -59,8 +63,19 @@ class Neighbourhood:
         kept = [k for k in present if parameters[k] in bound or parameters[k].part == Part.BLOCK]
         return cls(parameters, regression, regression.independent([*kept, *present]), kept)
 
+    @cached_property
+    def moves(self) -> Moves:
+        """The least squares of the fit's own columns, and the misfit after each single change to them."""
+        return self.regression.moves(self.current)
+
+    def values_of(self, columns: Iterable[int]) -> Values:
+        """Return the values that the linear problem gives these columns, when the others are zero."""
+        moves = self.regression.moves(columns)
+        return {self.parameters[k]: float(value) for k, value in zip(moves.members, moves.coefficients, strict=True)}
+
 
 def _offered(objective: Objective, library: Library, values: Values) -> Iterator[Candidate]:
+    """Yield the terms of a fit, and all that might join them. Some come more than once."""
     survey, laws = objective.operator.survey, objective.operator.laws
     yield from values
     in_use = laws.held_by(values)
@@ -75,7 +90,10 @@ def _offered(objective: Objective, library: Library, values: Values) -> Iterator
 
 
 def _mass_priors(operator: Operator, fit: Fit, parameters: list[Candidate], prices: Prices) -> np.ndarray:
-    """The linear problem would let a mass vanish, and its equation with it. That must cost more than it saves."""
+    """Return rows of the design that hold each mass near its value.
+
+    The linear problem would let a mass vanish, and its equation with it. That must cost more than it saves.
+    """
     rows = []
     for i, name in enumerate(operator.survey.coordinates):
         mass = kinetic(name)
@@ -84,7 +102,3 @@ def _mass_priors(operator: Operator, fit: Fit, parameters: list[Candidate], pric
             rows.append(np.zeros(len(parameters)))
             rows[-1][parameters.index(mass)] = np.sqrt(2 * saving) / fit.values[mass]
     return np.reshape(rows, (len(rows), len(parameters)))
-
-
-def is_noise_term(candidate: Candidate) -> bool:
-    return candidate.part in (Part.VARIANCE, Part.CORRELATION)

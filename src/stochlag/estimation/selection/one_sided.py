@@ -18,7 +18,7 @@ def is_one_sided(candidate: Candidate) -> bool:
 
 
 def one_sided_candidates(operator: Operator, values: Values) -> Iterator[Candidate]:
-    """Between coordinates that a model couples: linear forces, and each side of its own couplings."""
+    """Yield the forces between coordinates that a model couples: linear ones, and each side of its own couplings."""
     names = operator.survey.coordinates
     couplings = [term for term in values if term.moves and len(operator.touched(term)) > 1]
     couplings = [term for term in couplings if not operator.laws.held_by([term])]
@@ -33,7 +33,7 @@ def one_sided_candidates(operator: Operator, values: Values) -> Iterator[Candida
 
 @lru_cache(maxsize=4096)
 def one_side_of(coupling: Candidate, names: tuple[str, ...], index: int) -> list[tuple[Candidate, float]]:
-    """A coupling's force on one coordinate, as terms with their factors. A coupling of masses has none."""
+    """Return a coupling's force on one coordinate, as terms with their factors. A coupling of masses has none."""
     name, zero = names[index], sp.S.Zero
     held = [other for other in names if coupling.expression.has(symbol(other), variation.velocity(other))]
     if coupling.part == Part.FORCING:

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from stochlag.estimation.fitting import Fit, Status
+from stochlag.estimation.fitting import Fit, Status, correlation_matrix
 from stochlag.estimation.scatter import all_blocks
 from stochlag.estimation.selection.disagreements import disagreements, profile
 from stochlag.estimation.selection.near_rival import near_rival
+from stochlag.estimation.selection.neighbourhood import Neighbourhood
 from stochlag.estimation.selection.one_sided import is_one_sided
 from stochlag.estimation.selection.rivals import rivals
 from stochlag.estimation.selection.search import TermSearch
@@ -24,12 +26,16 @@ _MOST_SHOWN = 8  # terms in a message
 
 
 def model_of(search: TermSearch, fit: Fit, explored: Fit | None = None) -> Model:
-    """The evidence and the rivals are taken about `explored`, where that is a nearby fit of the same terms."""
-    operator, origin = search.operator, origin_in(fit.values)
-    survey = operator.survey
-    near = search.around(explored or fit)
-    moves = near.regression.moves(near.current)
-    rises = zip(moves.members, moves.dropped - moves.misfit, strict=True)
+    """Return a fit as a model.
+
+    The evidence and the rivals are taken about `explored`, where that is a nearby fit of the same terms.
+    """
+    operator, survey = search.operator, search.operator.survey
+    explored = explored or fit
+    near = search.around(explored)
+
+    # The evidence for a term is the rise in χ² without it.
+    rises = zip(near.moves.members, near.moves.dropped - near.moves.misfit, strict=True)
     evidence = {near.parameters[k]: float(rise) for k, rise in rises if near.parameters[k] not in search.prices.kept}
 
     # Where the blocks of the data scatter more than their errors allow, the errors are widened to that scatter.
@@ -51,20 +57,8 @@ def model_of(search: TermSearch, fit: Fit, explored: Fit | None = None) -> Model
     }
     rates = operator.laws.rates_for(fit.values)
     rate_formulas = {name: _formula(operator, rate, inner) for name, rate in operator.laws.states}
-    correlation, correlation_error = _correlations(search, widened)
-
-    offered = [k for k, term in enumerate(near.parameters) if term.part in PARTS and not is_one_sided(term)]
-    inflation = max(search.prices.inflation.values(), default=1.0)
-    origins = [term for term in fit.values if term.part == Part.ORIGIN]
+    correlation = correlation_matrix(operator, fit.values)
     sensors = [term for term in fit.values if term.part == Part.SENSOR]
-    details = {
-        "fit_status": str(fit.status),
-        "candidates": {part: _labels(search, part, fit.values) for part in PARTS},
-        "origin": {term.coordinate: [fit.values[term], widened.error(term)] for term in origins},
-        "rivals": list(rivals(operator, near.parameters, moves, offered, near.kept, origin, inflation, fit.values)),
-        "near_rival": near_rival(search, explored or fit, near),
-        "correlation_error": correlation_error.tolist(),
-    }
     return Model(
         coordinates=survey.coordinates,
         terms=tuple(terms),
@@ -74,8 +68,8 @@ def model_of(search: TermSearch, fit: Fit, explored: Fit | None = None) -> Model
         noise_correlation=correlation.tolist() if np.triu(correlation, 1).any() else None,
         covariance=covariance.tolist(),
         sensor_noise={str(term.expression): float(np.sqrt(fit.values[term])) for term in sensors},
-        warnings=(*_one_sided_couplings(fit), *disagreements(survey, fit), *_unfinished(fit)),
-        details=details | profile(survey, fit),
+        warnings=(*_one_sided_cautions(fit), *disagreements(survey, fit), *_convergence_cautions(fit)),
+        details=_details(search, widened, explored, near) | profile(survey, fit),
         parameters=parameters,
         conditions=survey.conditions,
         states=rates,
@@ -83,14 +77,31 @@ def model_of(search: TermSearch, fit: Fit, explored: Fit | None = None) -> Model
     )
 
 
+def _details(search: TermSearch, fit: Fit, explored: Fit, near: Neighbourhood) -> dict[str, Any]:
+    """Return what a model's `details` say of its fit, its candidates and the rivals of its terms."""
+    operator, origin = search.operator, origin_in(fit.values)
+    offered = [k for k, term in enumerate(near.parameters) if term.part in PARTS and not is_one_sided(term)]
+    inflation = max(search.prices.inflation.values(), default=1.0)
+    others = rivals(operator, near.parameters, near.moves, offered, near.kept, origin, inflation, fit.values)
+    origins = [term for term in fit.values if term.part == Part.ORIGIN]
+    return {
+        "fit_status": str(fit.status),
+        "candidates": {part: _candidate_labels(search, part, fit.values) for part in PARTS},
+        "origin": {term.coordinate: [fit.values[term], fit.error(term)] for term in origins},
+        "rivals": list(others),
+        "near_rival": near_rival(search, explored, near),
+        "correlation_error": _correlation_errors(operator, fit).tolist(),
+    }
+
+
 def _formula(operator: Operator, expression: sp.Expr, fitted: Sequence[Parameter]) -> sp.Expr | None:
-    """A formula with the names of its fitted parameters, and the plain values of the others. None if it has none."""
+    """Return a formula with the names of its fitted parameters and the values of the others; or None if it has none."""
     held = [parameter for parameter in operator.laws.parameters if expression.has(symbol(parameter.name))]
     plain = {symbol(parameter.name): parameter.value_in({}) for parameter in held if parameter not in fitted}
     return expression.xreplace(plain) if len(plain) < len(held) else None
 
 
-def _unfinished(fit: Fit) -> Iterator[Caution]:
+def _convergence_cautions(fit: Fit) -> Iterator[Caution]:
     if fit.status is Status.OUT_OF_ITERATIONS:
         yield Caution(
             "not_converged",
@@ -100,13 +111,17 @@ def _unfinished(fit: Fit) -> Iterator[Caution]:
 
 
 def _in_reading_order(search: TermSearch, fit: Fit) -> list[Candidate]:
+    """Return the fit's terms part by part, and within a part in the order of the library."""
     place = {term: k for k, term in enumerate(search.library.candidates)}
     terms = [term for term in fit.values if term.part in PARTS]
     return sorted(terms, key=lambda term: (PARTS.index(term.part), place.get(term, len(place))))
 
 
 def _in_units_of_force(search: TermSearch, fit: Fit, terms: list[Candidate]) -> tuple[list[float], np.ndarray]:
-    """The coefficients, and their Jacobian in the free values. A variance is fitted for a unit mass: σ² = m² value."""
+    """Return the coefficients of some terms, and their Jacobian in the free values.
+
+    A variance is fitted for a unit mass, so σ² = m² · value.
+    """
     coefficients, jacobian = [], np.zeros((len(terms), len(fit.free)))
     for k, term in enumerate(terms):
         half_mass, mass = kinetic(str(term.coordinate)), 1.0
@@ -120,26 +135,24 @@ def _in_units_of_force(search: TermSearch, fit: Fit, terms: list[Candidate]) -> 
     return coefficients, jacobian
 
 
-def _correlations(search: TermSearch, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-    """ρ = tanh(value), and its error."""
-    size = len(search.operator.positions)
-    rho, error = np.eye(size), np.zeros((size, size))
+def _correlation_errors(operator: Operator, fit: Fit) -> np.ndarray:
+    """Return the error of each correlation ρ = tanh(value), which is the value's error over cosh²(value)."""
+    errors = np.zeros((len(operator.positions),) * 2)
     for term, value in fit.values.items():
         if term.part == Part.CORRELATION:
-            i, j = search.operator.touched(term)
-            rho[i, j] = rho[j, i] = np.tanh(value)
-            error[i, j] = error[j, i] = fit.error(term) / np.cosh(value) ** 2
-    return rho, error
+            i, j = operator.touched(term)
+            errors[i, j] = errors[j, i] = fit.error(term) / np.cosh(value) ** 2
+    return errors
 
 
-def _labels(search: TermSearch, part: str, values: Values) -> list[str]:
-    """Of the candidates. A law that the fit lacks has no numbers to be written with."""
+def _candidate_labels(search: TermSearch, part: str, values: Values) -> list[str]:
+    """Return the candidates of a part as text. A law that the fit lacks has no numbers, and is left out."""
     operator = search.operator
     terms = [term for term in search.library.candidates if term in values or not operator.laws.held_by([term])]
     return list(dict.fromkeys(text_of(operator.written(term, values)) for term in terms if term.part == part))
 
 
-def _one_sided_couplings(fit: Fit) -> Iterator[Caution]:
+def _one_sided_cautions(fit: Fit) -> Iterator[Caution]:
     origin = origin_in(fit.values)
     shown = [
         f"{value:.3g}·({text_of(moved(term.expression, origin))}) on {term.coordinate}"

@@ -1,4 +1,4 @@
-"""What a term must lower χ² by to be kept."""
+"""The prices of terms: by how much each must lower χ² to be kept."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,17 +19,20 @@ MINIMUM_SHARES = {Part.LAGRANGIAN: 0.02, Part.DISSIPATION: 0.1}
 
 _EXPECTED_PRICE = 2.0  # of a friction in a record that visibly decays: Akaike's, with nothing for having searched
 _SENSOR_PRICE = 6.0  # lower than a term's: a sensor's noise that is left out biases the volatility
-_SURCHARGE_TO_DOUBLE = 4.0  # the minimum effect. Two terms of a misspecified model never fit alike within χ²
+# The surcharge that doubles a term's minimum effect. In a misspecified model a few units of χ² would settle no tie.
+_SURCHARGE_TO_DOUBLE = 4.0
 _LAST_RESORT_EFFECT = 30.0  # times the minimum effect
 _ORIGIN_DISCOUNT = 0.95  # a moved origin wins a tie with a constant force, since it is easier to read
 
 
 @dataclass(frozen=True)
 class Prices:
+    """What sets the price of each candidate, in χ²."""
+
     penalty: float  # for one among all candidates
     viscous_penalty: float  # for one among the coordinates: every oscillator is expected to have viscous friction
-    viscous: frozenset[Candidate]
-    kept: frozenset[Candidate]
+    viscous: frozenset[Candidate]  # those frictions
+    kept: frozenset[Candidate]  # the terms that every model has, which cost nothing
     rate_sensors: frozenset[Candidate]  # their noise is so like the force's that it stays in, however faint
     drives: frozenset[Candidate]  # the plain force of each input on a lone coordinate. It was named because it acts
     is_lagrangian: bool = True  # or else a coupling that acts on one side alone is an ordinary term
@@ -42,7 +45,10 @@ class Prices:
 
     @classmethod
     def nominal(cls, problem: Problem, library: Library | None = None, is_lagrangian: bool = True) -> Self:
-        """For a model that holds, whose χ² means what it says. The `library` is the problem's, unless given."""
+        """Return the prices for a model that holds, whose χ² means what it says.
+
+        The `library` is the problem's, unless another is given.
+        """
         names = problem.survey.coordinates
         viscous_penalty = penalty(len(names), problem.settings.selection.false_alarm)
         viscous = frozenset(map(viscous_friction, names))
@@ -59,6 +65,7 @@ class Prices:
         return bool(self.minimum_effect)
 
     def of(self, candidate: Candidate) -> float:
+        """Return a candidate's price: the larger of what chance could gain, and what a term must gain to matter."""
         if candidate.part == Part.SENSOR:
             return 0.0 if candidate in self.rate_sensors else _SENSOR_PRICE
         if candidate in self.kept or candidate.part == Part.BLOCK:  # a block is paid for where it is proposed
@@ -66,7 +73,8 @@ class Prices:
         part = priced_as(candidate)
         is_viscous = candidate in self.viscous
         by_chance = (self.viscous_penalty if is_viscous else self.penalty) + candidate.surcharge
-        inflation, to_matter = self.inflation.get(part, 1.0), 0.0 if is_viscous else self.to_matter.get(part, 0.0)
+        inflation = self.inflation.get(part, 1.0)
+        to_matter = 0.0 if is_viscous else self.to_matter.get(part, 0.0)
         # An origin, a constant force and a parameter only say where something is, so they need not be large.
         if part == Part.LAGRANGIAN and candidate.part != Part.FORCING and candidate.expression.is_Symbol:
             discount = _ORIGIN_DISCOUNT if candidate.part == Part.ORIGIN else 1.0
@@ -81,5 +89,5 @@ class Prices:
 
 
 def priced_as(candidate: Candidate) -> str:
-    """Origins, parameters and inputs count among the forces of the Lagrangian."""
+    """Return the part whose prices a candidate has. Origins, parameters and inputs have the Lagrangian's."""
     return Part.LAGRANGIAN if candidate.part in (Part.ORIGIN, Part.PARAMETER, Part.FORCING) else candidate.part

@@ -28,7 +28,10 @@ def rivals(
     inflation: float = 1.0,
     parameters: Values | None = None,
 ) -> Iterator[dict[str, Any]]:
-    """The nearest of the `offered` columns, with their excess in χ². The same model in other words is no rival."""
+    """Yield, for each chosen term, the `offered` columns that fit best in its place, with their excess in χ².
+
+    The excess is divided by the `inflation` of χ². A column that gives the same model in other words is no rival.
+    """
     values = {origin_of(name): place for name, place in origin.items()} | (parameters or {})
     chosen = [candidates[k] for k in moves.members if candidates[k].moves]
     for member, swapped in zip(moves.members, moves.swapped, strict=True):
@@ -52,7 +55,7 @@ def rivals(
 
 
 def _is_spanned(operator: Operator, term: Candidate, chosen: list[Candidate], origin: Origin) -> bool:
-    """Whether a term's equations are a combination of those of the chosen terms."""
+    """Return whether a term's equations are a combination of those of the chosen terms."""
     if not term.moves:
         return False
     terms = [term, *(other for other in chosen if set(operator.touched(other)) & set(operator.touched(term)))]

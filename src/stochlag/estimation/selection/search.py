@@ -6,7 +6,7 @@ A model's cost is its misfit plus the prices of its terms. This search serves ev
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,24 +14,35 @@ from stochlag.estimation.fitting import FINEST_SHARE, TOLERANCE, Fit, Objective,
 from stochlag.estimation.scatter import all_blocks
 from stochlag.estimation.selection.cancellation import Cancellation
 from stochlag.estimation.selection.damping import leaves_a_mode_undamped
-from stochlag.estimation.selection.neighbourhood import Exploration, Neighbourhood, is_noise_term
+from stochlag.estimation.selection.neighbourhood import Exploration, Neighbourhood
 from stochlag.estimation.selection.prices import MINIMUM_SHARES, TIE, Prices, priced_as
-from stochlag.estimation.selection.subsets import Moves
+from stochlag.estimation.selection.subsets import Subset
 from stochlag.library.candidates import Candidate, kinetic
 from stochlag.library.library import Library
 from stochlag.library.operator import Operator, Values, origin_in
 from stochlag.mechanics.model import Part
 
-MOST_ROUNDS = 12
-_TRIALS_A_KIND = 3  # of the linear problem's best subsets, in a round
-_SUBSETS_A_KIND = 30  # among which those are sought. The others may have no positive mass or variance
+_MOST_ROUNDS = 12
+_TRIALS_A_TURN = 3  # of the linear problem's best subsets, in each turn of `_proposals`
+_SUBSETS_A_TURN = 30  # among which those are sought. The others may have no positive mass or variance
 _WORTH_A_TRIAL = 0.1  # in χ²
 _WITHIN_REACH = 2  # prices: by so much the linear problem may misjudge a change of many terms
 _UNMISTAKABLE = 10  # times the χ² that is left to explain: a term that gains so much matters, whatever its share
 
+Refused = Collection[frozenset[Candidate]]  # the sets of terms whose true fit did not pay
+
+
+class _Turn(NamedTuple):
+    """One search of the linear problem."""
+
+    frozen: np.ndarray  # for each column, whether it stays in or stays out
+    lowers_prices: bool = False  # of new terms, by as much as a true fit would gain beyond the linear problem
+
 
 @dataclass(frozen=True, eq=False)
 class TermSearch:
+    """The search among a library's terms, for one objective and at one set of prices."""
+
     objective: Objective
     library: Library
     prices: Prices
@@ -41,8 +52,13 @@ class TermSearch:
     def operator(self) -> Operator:
         return self.objective.operator
 
+    @property
+    def _all_rows(self) -> float:
+        """The number of residuals in all equations together."""
+        return self.objective.rows * len(self.operator.positions)
+
     def fit(self, values: Values, ceiling: float = np.inf, tolerance: float = TOLERANCE) -> Fit:
-        """The best values for these terms, and for those that the user wants in every model."""
+        """Fit the terms of `values`, together with those that the user wants in every model."""
         missing = {term: 0.0 for term in self.library.motion if term in self.library.kept and term not in values}
         fixed = {term: value for term, value in self.library.fixed.items() if term.moves or term in values}
         # Where terms are told apart only by a large χ², the last digits of the minimum are not needed.
@@ -50,15 +66,16 @@ class TermSearch:
         return fitted(self.objective, values | missing, fixed, max(tolerance, coarsest / 50), ceiling)
 
     def cost(self, fit: Fit) -> float:
-        """Infinite for a fit that cannot be a result."""
+        """Return a fit's misfit plus its prices. It is infinite for a fit that cannot be a result."""
         if not fit.is_usable or self.cancels(fit.values):
             return np.inf
         return fit.misfit + self._price(fit.values) + self._undamped_surcharge(fit.values)
 
     def best(self, starts: Sequence[Values]) -> Fit:
+        """Search from each start, and return the fit of the lowest cost."""
         return min((self.refined(self.fit(start)) for start in starts), key=self.cost)
 
-    def refined(self, fit: Fit, rounds: int = MOST_ROUNDS) -> Fit:
+    def refined(self, fit: Fit, rounds: int = _MOST_ROUNDS) -> Fit:
         """Take the first proposal whose true fit lowers the cost, and again from there, until none does."""
         if not fit.is_usable:
             return fit
@@ -78,9 +95,9 @@ class TermSearch:
     def expected_gain(self, fit: Fit) -> float:
         """Return by how much the best single new term would lower the cost, as the linear problem foretells it."""
         near = self.around(fit)
-        moves = near.regression.moves(near.current)
-        rows = self.objective.rows * len(self.operator.positions)
-        gains = -rows * np.log1p(-((moves.misfit - moves.added) / rows).clip(0, 0.999))  # the noise falls too
+        # A gain E in the linear problem is −n ln(1 − E/n) in a true fit, where the noise falls too.
+        shares = (near.moves.misfit - near.moves.added) / self._all_rows
+        gains = -self._all_rows * np.log1p(-shares.clip(0, 0.999))
         prices = [
             np.inf if term in fit.values or self._is_barred(near, k) else self.prices.of(term)
             for k, term in enumerate(near.parameters)
@@ -88,34 +105,39 @@ class TermSearch:
         return float(np.max(gains - prices, initial=0.0))
 
     def without(self, fit: Fit, unwanted: Collection[Candidate]) -> Fit:
-        """The best model that has other terms in place of these. It is `fit` itself where none comes near."""
+        """Return the best model that has other terms in place of the `unwanted`; or `fit`, if none comes near."""
         near = self.around(fit)
         prices = np.array([np.inf if term in unwanted else self.prices.of(term) for term in near.parameters])
-        now = near.regression.moves(near.current).misfit + sum(self.prices.of(near.parameters[k]) for k in near.current)
+        now = near.moves.misfit + sum(self.prices.of(near.parameters[k]) for k in near.current)
         kept = [k for k in near.kept if near.parameters[k] not in unwanted]
-        for cost, subset in near.regression.best_subsets(prices, kept, near.current, self._forbidden(fit, near))[:1]:
-            if cost < now + _WITHIN_REACH * self.prices.penalty:
-                values = self._as_model(fit, near, near.regression.moves(subset), set())
-                return self.refined(self.fit(values)) if values else fit
-        return fit
+        ranked = near.regression.best_subsets(prices, kept, near.current, self._forbidden(fit, near))
+        if not ranked:
+            return fit
+        cost, subset = ranked[0]
+        is_within_reach = cost < now + _WITHIN_REACH * self.prices.penalty
+        start = self._start_for(fit, near, subset, refused=()) if is_within_reach else None
+        return self.refined(self.fit(start)) if start else fit
 
     def around(self, fit: Fit) -> Neighbourhood:
+        """Return the linear problem about a fit. Only the first call for a fit takes a pass over the data."""
         if (fit, self.library) not in self._explorations:
             self._explorations[fit, self.library] = Exploration.of(self.objective, self.library, fit)
         return Neighbourhood.of(self.operator, fit, self._explorations[fit, self.library], self.prices)
 
     def cancels(self, values: Values) -> bool:
-        """Terms that the user has named, and the origin that goes with them, are the user's affair."""
-        test = Cancellation(self.operator, list(values), origin_in(values), not self.prices.is_misspecified)
-        return self.library.is_free and test.fails(list(range(len(values))), np.array(list(values.values())))
+        """Return whether the terms cancel each other. Terms that the user has named are never refused for that."""
+        if not self.library.is_free:
+            return False
+        cancellation = self._cancellation(list(values), values)
+        return cancellation.fails(list(range(len(values))), np.array(list(values.values())))
 
     def allowing_for_misfit(self, fit: Fit, is_white: bool, is_early: bool = False, excess: float = np.inf) -> Self:
-        """The search at the prices of a misspecified model; or this same search, if nothing says that the fit is one.
+        """Return the search at the prices of a misspecified model; or this one, if nothing says that the fit is such.
 
         The signs are residuals that are not white, and blocks of the data that disagree. Significance then means
-        little, so prices rise with the blocks' scatter, and a term must be a real share of its part's force.
-        In an early fit the blocks may disagree for want of a term of the Lagrangian, and must not hide that term.
-        `excess` is the χ² that white residuals would gain, where that is known.
+        little, so prices rise with the blocks' scatter, and a term must be a real share of its part's force. In an
+        early fit the blocks may disagree for want of a term of the Lagrangian, and must not hide that term. `excess` is
+        the χ² that white residuals would gain, where that is known.
         """
         split = all_blocks(fit)
         if is_white and not split.differs:
@@ -136,14 +158,14 @@ class TermSearch:
         return replace(self, prices=prices)
 
     def whole_effects(self, fit: Fit) -> dict[str, float]:
-        """For the conservative force and for the friction: the rise in an equation's χ² without any of it."""
+        """Return the rise in an equation's χ² without any conservative force, and that without any friction."""
         near = self.around(fit)
-        lowest = near.regression.moves(near.current).misfit
         unpriced = [k for k in near.current if near.parameters[k] in self.prices.kept]
         effects = {}
         for part in MINIMUM_SHARES:
             rest = [k for k in near.current if priced_as(near.parameters[k]) != part or k in unpriced]
-            effects[str(part)] = (near.regression.moves(rest).misfit - lowest) / len(self.operator.positions)
+            rise = near.regression.moves(rest).misfit - near.moves.misfit
+            effects[str(part)] = rise / len(self.operator.positions)
         return effects
 
     def _price(self, values: Values) -> float:
@@ -152,63 +174,63 @@ class TermSearch:
         return sum(map(self.prices.of, values)) - allowance
 
     def _undamped_surcharge(self, values: Values) -> float:
-        """With it, a viscous term that damps the mode needs only to be better than a tie."""
+        """Return the surcharge on a model whose friction misses a mode.
+
+        With it, a viscous term that damps the mode needs only to be better than a tie.
+        """
         if leaves_a_mode_undamped(self.operator, values):
             return max(self.prices.viscous_penalty - TIE, 0.0)
         return 0.0
 
-    def _proposals(self, fit: Fit, refused: set[frozenset[Candidate]]) -> Iterator[Values]:
-        """Changes of the motion; of the variances; and last, of the motion with the last resorts.
+    def _proposals(self, fit: Fit, refused: Refused) -> Iterator[Values]:
+        """Yield the starts of the fits that are worth a trial, in turns that each free some of the columns.
 
+        The motion changes first, then the variances, and then the motion with the last resorts among its candidates.
         The variances are far from linear, so they change alone.
         """
         near = self.around(fit)
         is_variance = np.array([term.part == Part.VARIANCE for term in near.parameters], dtype=bool)
         is_last_resort = np.array([term.last_resort and term not in fit.values for term in near.parameters], dtype=bool)
-        frozen_in_turn = [is_variance | is_last_resort]
+        turns = [_Turn(frozen=is_variance | is_last_resort)]
         if is_variance.any():
-            frozen_in_turn.append(~is_variance)
+            turns.append(_Turn(frozen=~is_variance))
         if is_last_resort.any():
-            frozen_in_turn.append(is_variance)
+            turns.append(_Turn(frozen=is_variance))
         if self.operator.survey.conditions:  # a mass that depends on one also changes how much the noise moves it
-            frozen_in_turn.append(np.zeros_like(is_variance))
-        turns = [(frozen, False) for frozen in frozen_in_turn]
+            turns.append(_Turn(frozen=np.zeros_like(is_variance)))
         if self.prices.is_misspecified:  # its prices are so high that the linear problem understates the gains
-            turns.append((frozen_in_turn[0], True))
-        for frozen, is_hopeful in turns:
-            subsets = self._better_subsets(fit, near, frozen, is_hopeful)
-            models = (self._as_model(fit, near, moves, refused) for moves in islice(subsets, _SUBSETS_A_KIND))
-            yield from islice(filter(None, models), _TRIALS_A_KIND)
+            turns.append(_Turn(frozen=turns[0].frozen, lowers_prices=True))
+        for turn in turns:
+            subsets = islice(self._better_subsets(fit, near, turn), _SUBSETS_A_TURN)
+            starts = (self._start_for(fit, near, subset, refused) for subset in subsets)
+            yield from islice(filter(None, starts), _TRIALS_A_TURN)
 
-    def _better_subsets(self, fit: Fit, near: Neighbourhood, frozen: np.ndarray, is_hopeful: bool) -> Iterator[Moves]:
-        """Those that the linear problem prefers to the fit, best first. Frozen columns stay in, or stay out."""
+    def _better_subsets(self, fit: Fit, near: Neighbourhood, turn: _Turn) -> Iterator[Subset]:
+        """Yield the subsets that the linear problem prefers to the fit, best first."""
         is_present = np.array([term in fit.values for term in near.parameters], dtype=bool)
         prices = np.array([self.prices.of(term) for term in near.parameters])
-        now = near.regression.moves(near.current).misfit + prices[is_present].sum()
+        now = near.moves.misfit + prices[is_present].sum()
         now = np.inf if self.cancels(fit.values) else now + self._undamped_surcharge(fit.values)
         for k in np.flatnonzero(~is_present).tolist():
-            if frozen[k] or self._is_barred(near, k):
+            if turn.frozen[k] or self._is_barred(near, k):
                 prices[k] = np.inf
-            elif is_hopeful:
+            elif turn.lowers_prices:
                 prices[k] = self._in_linear_terms(prices[k])
-        kept = sorted({*near.kept, *(k for k in near.current if frozen[k])})
+        kept = sorted({*near.kept, *(k for k in near.current if turn.frozen[k])})
         for cost, subset in near.regression.best_subsets(prices, kept, near.current, self._forbidden(fit, near)):
             if cost > now - _WORTH_A_TRIAL:
                 return
-            yield near.regression.moves(subset)
+            yield subset
 
     def _in_linear_terms(self, price: float) -> float:
-        """A term that gains E in the linear problem gains −n ln(1 − E/n) in a true fit, where the noise falls too."""
-        rows = self.objective.rows * len(self.operator.positions)
-        return float(-rows * np.expm1(-price / rows))
+        """Return the gain E in the linear problem for which a true fit's gain, −n ln(1 − E/n), is the `price`."""
+        return float(-self._all_rows * np.expm1(-price / self._all_rows))
 
     def _forbidden(self, fit: Fit, near: Neighbourhood) -> Callable[[list[int], np.ndarray], bool] | None:
-        """The test for a subset whose terms cancel, or whose origin moves further than a linear problem can tell."""
+        """Return the test for a subset whose terms cancel, or whose origin moves too far for a linear problem."""
         if not self.library.is_free:
             return None
-        cancellation = Cancellation(
-            self.operator, near.parameters, origin_in(fit.values), not self.prices.is_misspecified
-        )
+        cancellation = self._cancellation(near.parameters, fit.values)
         here = np.array([fit.values.get(term, 0.0) for term in near.parameters])
         furthest = np.full(len(here), np.inf)
         for k, term in enumerate(near.parameters):
@@ -220,28 +242,30 @@ class TermSearch:
 
         return is_forbidden
 
+    def _cancellation(self, candidates: Sequence[Candidate], values: Values) -> Cancellation:
+        return Cancellation(self.operator, candidates, origin_in(values), is_trusted=not self.prices.is_misspecified)
+
     def _is_barred(self, near: Neighbourhood, column: int) -> bool:
-        """Whether a term that the fit lacks may not join it."""
+        """Return whether a term that the fit lacks may not join it.
+
+        That is a sensor's variance that would be negative, and any term of the noise while the residuals are coloured.
+        """
         term = near.parameters[column]
         if term.part == Part.SENSOR and column in near.regression.independent([*near.current, column]):
-            moves = near.regression.moves([*near.current, column])
-            return bool(moves.coefficients[moves.members.index(column)] <= 0)
-        return is_noise_term(term) and not self.prices.is_white
+            return near.values_of([*near.current, column])[term] <= 0
+        return term.part in (Part.VARIANCE, Part.CORRELATION) and not self.prices.is_white
 
-    def _as_model(self, fit: Fit, near: Neighbourhood, moves: Moves, refused: set[frozenset]) -> Values | None:
-        """The values from which a subset's true fit starts; or None where it is not worth one."""
+    def _start_for(self, fit: Fit, near: Neighbourhood, subset: Subset, refused: Refused) -> Values | None:
+        """Return the values from which a subset's true fit starts; or None where it is not worth one."""
         masses = {term: fit.values[term] for term in map(kinetic, self.operator.survey.coordinates)}
         held = {
             term: value for term, value in fit.values.items() if term not in near.parameters or term.part == Part.BLOCK
         }
-        found = {near.parameters[k]: float(value) for k, value in zip(moves.members, moves.coefficients, strict=True)}
+        found = near.values_of(subset)
         values = masses | held | found
-        if any(term.is_positive for term in values):  # a step in such a value may overshoot, and the fit will redo it
-            values |= {
-                term: fit.values[term]
-                for term in values
-                if term.is_positive and not 0.5 < values[term] / fit.values[term] < 2
-            }
+        # A long step in a value that must be positive may overshoot, so it is left to the fit.
+        overshot = [term for term in values if term.is_positive and not 0.5 < values[term] / fit.values[term] < 2]
+        values |= {term: fit.values[term] for term in overshot}
         if frozenset(values) in refused or any(found[term] <= 0 for term in found if term.part == Part.SENSOR):
             return None
         for _ in range(4):  # a variance that the linear problem made negative moves back towards the old one

@@ -1,4 +1,4 @@
-"""Which columns of a linear problem to keep."""
+"""The search for the best subset of a linear problem's columns, where each column has a price."""
 
 import heapq
 import math
@@ -44,7 +44,7 @@ class Moves:
 
 
 class Regression:
-    """|target − design · coefficients|², in units of χ²."""
+    """The least-squares problem |target − design · coefficients|², in units of χ²."""
 
     def __init__(self, design: np.ndarray, target: np.ndarray) -> None:
         self.lengths = column_lengths(design)
@@ -55,7 +55,7 @@ class Regression:
         self._solved: dict[Subset, Moves] = {}  # searches at different prices meet many of the same subsets
 
     def independent(self, columns: Iterable[int]) -> list[int]:
-        """Those that are no combination of earlier ones."""
+        """Return those of some columns that are no combination of earlier ones."""
         kept: list[int] = []
         basis = np.zeros((len(self.target), 0))
         for column in columns:
@@ -83,9 +83,11 @@ class Regression:
         start: Iterable[int] = (),
         is_forbidden: Callable[[list[int], np.ndarray], bool] | None = None,
     ) -> list[tuple[float, Subset]]:
-        """Subsets by their misfit plus their columns' prices, best first. An infinite price bars a column.
+        """Return the subsets that were tried, each with its misfit plus its columns' prices, best first.
 
-        The search always tries the best subset that it has not yet tried, so it climbs out of local minima.
+        Every subset holds the `kept` columns, and an infinite price bars a column. The search goes from `start`, and
+        always tries the best subset that it has not yet tried, so it climbs out of local minima.
+
         `is_forbidden` takes a subset's members and coefficients. From such a subset the search only goes back.
         """
         kept = self.independent(kept)
@@ -177,5 +179,5 @@ class _PricedChanges:
 
 
 def _patience(members: int, columns: int) -> int:
-    """How many subsets in a row may bring nothing: a rule of thumb, which grows with the start and the library."""
+    """Return how many subsets in a row may bring nothing: a rule of thumb that grows with the start and the library."""
     return 12 + 2 * members + min(columns // 4, 20)
