@@ -1,1 +1,1 @@
-"""Terms that hold parameters: a quick search for the laws that the data call for, and a race of the best."""
+"""Laws, which are terms that hold parameters: a quick regression that says which of them are worth a full fit."""

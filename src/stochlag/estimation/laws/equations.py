@@ -17,12 +17,12 @@ from stochlag.mechanics.polynomials import Polynomial, Products
 Members = tuple[int, ...]  # some of the columns
 
 _SMALLEST_SHARE = 0.003  # of the acceleration: a smaller term may be an error of the smoothing, or of Numerov's rule
-_GENERAL = 2  # the first columns: a constant force and a viscous friction, which every model may have for free
+_FREE_COLUMNS = 2  # the first ones: a constant force and a viscous friction, which every model may have for free
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """target = design · coefficients + noise, for a unit mass."""
+    """One coordinate's equation, target = design · coefficients + noise, for a unit mass."""
 
     target: np.ndarray
     design: np.ndarray  # over (row, column)
@@ -36,6 +36,7 @@ class Equation:
         products = Products(algebra, weak_form.states, weak_form.weights.shape)
         origin = {name: centre for name, centre in problem.survey.centre.items() if not problem.survey.rotates(name)}
 
+        # A term that holds a law, or that acts through the mass, has no column here.
         columns = [weak_form.mean(1.0), weak_form.mean(weak_form.states[operator.velocities[index]])]
         prices, degrees = [0.0, 0.0], [0, 0]
         for term in problem.library.motion:
@@ -53,17 +54,18 @@ class Equation:
         return cls(target, design, np.array(prices), np.array(degrees), floor)
 
     def misfit(self, squares: float) -> float:
-        """−2 log likelihood of residuals with this sum of squares and an unknown variance."""
+        """Return −2 log likelihood of residuals with this sum of squares and an unknown variance."""
         return len(self.target) * math.log(squares + self.floor)
 
     def price(self, members: Members, lowest_degree: int = 0) -> float:
+        """Return the price of those of some columns that have at least this degree."""
         return float(sum(self.prices[k] for k in members if self.degrees[k] >= lowest_degree))
 
     def cheapest(self, forces: np.ndarray | None = None) -> Members:
-        """The columns with the lowest cost, beside some `forces` over (row, column) that are paid for elsewhere."""
+        """Return the cheapest columns beside some `forces` over (row, column), which are paid for elsewhere."""
         whole = self._regression if forces is None else Regression(np.hstack([self.design, forces]), self.target)
         plain, every = len(self.prices), len(whole.lengths)
-        kept = [*range(_GENERAL), *range(plain, every)]
+        kept = [*range(_FREE_COLUMNS), *range(plain, every)]
         # χ² is in units of the noise, and that is what remains with all columns.
         squares = whole.moves(whole.independent([*kept, *range(plain)])).misfit
         noise = math.sqrt((squares + self.floor) / len(self.target))
@@ -72,7 +74,7 @@ class Equation:
         return tuple(sorted(k for k in subset if k < plain))
 
     def up_to_degree(self, degree: int) -> Members:
-        """As many of those columns as are independent."""
+        """Return as many columns of at most this degree as are independent."""
         return tuple(self._regression.independent(np.flatnonzero(self.degrees <= degree).tolist()))
 
     @cached_property
@@ -81,6 +83,7 @@ class Equation:
 
 
 def _degree(operator: Operator, force: Polynomial) -> int:
+    """Return 0 for a force that does not depend on the state, 1 for one that is linear in it, and 2 for any other."""
     state = {*operator.positions, *operator.velocities}
     atoms = [[operator.algebra.atoms[k] for k in monomial] for monomial in force]
     factors = [[atom for atom in monomial if atom.free_symbols & state] for monomial in atoms]

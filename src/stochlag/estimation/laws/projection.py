@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from stochlag import work
+from stochlag.estimation.fitting import column_lengths
 from stochlag.estimation.laws.equations import Equation, Members
 from stochlag.estimation.laws.weak_form import WeakForm
 from stochlag.library.candidates import Candidate
@@ -20,7 +21,7 @@ from stochlag.mechanics.model import Part
 from stochlag.mechanics.series import evaluate
 from stochlag.preparation.survey import Survey
 
-_MOST_EVALUATIONS = 25
+_MOST_EVALUATIONS = 25  # in one search for the parameters
 _TOLERANCE = 1e-4  # of the sum of squares: on some thousand rows that is less than 1 in χ²
 _WORK_A_COLUMN = 400  # filter steps, with the solution that follows
 _OWN = 1e-7  # the share of a column's length that must lie outside the others, or it is rounding
@@ -39,7 +40,10 @@ class Forces:
                 self.formulas.setdefault(index, []).extend(force * factor for factor in factors)
 
     def at(self, values: np.ndarray) -> dict[int, np.ndarray]:
-        """Over (row, column), by the equation. A column that has no value somewhere is zero."""
+        """Return the columns at these values of the parameters, by equation and over (row, column).
+
+        A column that has no value somewhere is zero.
+        """
         work.spend(_WORK_A_COLUMN * len(self.formulas) * (1 + len(self.weak_form) / 1000))
         state = self.weak_form.states | dict(zip(self.names, values, strict=True))
         forces = {}
@@ -50,7 +54,7 @@ class Forces:
 
 
 class Projection:
-    """What remains of the equations when a background, and the laws' forces, have been fitted."""
+    """What remains of the equations when the laws' forces have been fitted beside a background of plain columns."""
 
     def __init__(
         self, equations: Sequence[Equation], backgrounds: Sequence[Members], rows: slice = slice(None)
@@ -63,25 +67,25 @@ class Projection:
             self._targets.append(equation.target[rows] - basis @ (basis.T @ equation.target[rows]))
 
     def solve(self, forces: dict[int, np.ndarray]) -> tuple[list[np.ndarray], dict[int, np.ndarray]]:
-        """Each equation's residuals, and the coefficients of its forces."""
+        """Return each equation's residuals, and the coefficients of its forces."""
         residuals, coefficients = list(self._targets), {}
         for index, columns in forces.items():
-            basis, lengths = self._bases[index], np.linalg.norm(columns, axis=0)
-            outside = (columns - basis @ (basis.T @ columns)) / np.where(lengths > 0, lengths, 1.0)
+            basis, lengths = self._bases[index], column_lengths(columns)
+            outside = (columns - basis @ (basis.T @ columns)) / lengths
             normal = outside.T @ outside + _OWN**2 * np.eye(len(lengths))
             solution = np.linalg.solve(normal, outside.T @ residuals[index])
             residuals[index] = residuals[index] - outside @ solution
-            coefficients[index] = solution / np.where(lengths > 0, lengths, 1.0)
+            coefficients[index] = solution / lengths
         return residuals, coefficients
 
     def misfits(self, forces: dict[int, np.ndarray]) -> list[float]:
-        """Of each equation, as if all its rows were like those that are used."""
+        """Return the misfit of each equation, as if all its rows were like those that are used."""
         residuals, _ = self.solve(forces)
         pairs = zip(self.equations, residuals, strict=True)
         return [equation.misfit(left @ left * len(equation.target) / len(left)) for equation, left in pairs]
 
-    def refined(self, forces: Forces, start: np.ndarray, scales: np.ndarray) -> np.ndarray:
-        """The parameters of the nearest minimum. `scales` are their usual sizes."""
+    def fit_parameters(self, forces: Forces, start: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        """Return the parameters at the minimum that is nearest to `start`. `scales` are their usual sizes."""
         from scipy.optimize import least_squares
 
         if not forces.formulas:
@@ -98,7 +102,7 @@ class Projection:
 
 @lru_cache(maxsize=256)
 def _forces(term: Candidate, coordinates: tuple[str, ...]) -> dict[int, sp.Expr]:
-    """By the number of the equation. A term of a variance or of a mass has none that the weak form could see."""
+    """Return a term's force in each equation, by its number. The weak form sees none of a variance or a mass."""
     zero = sp.S.Zero
     if term.part == Part.FORCING:
         return {coordinates.index(str(term.coordinate)): term.expression}

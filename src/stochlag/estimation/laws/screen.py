@@ -19,7 +19,7 @@ _CLOSE = 0.1  # in χ² for each row: rough states cannot decide between two mod
 
 
 def promising_laws(problem: Problem, recording: Recording, motion: Sequence[Batch] = ()) -> list[Laws]:
-    """The contenders, best first. One that is empty stands for the plain candidates alone.
+    """Return the sets of laws that are worth a fit, best first. An empty one stands for the plain candidates alone.
 
     They are judged on the smoothed `motion` if a fit has given one, and else on the recording's initial estimate.
     """
@@ -38,7 +38,7 @@ def nearest_law(problem: Problem, recording: Recording, motion: Sequence[Batch])
 
 
 def evident_laws(problem: Problem, recording: Recording) -> list[Laws]:
-    """The contenders, if a textbook's law stands far above the plain candidates and needs little help from them."""
+    """Return the promising laws, if a textbook's stands far above the plain terms and needs little help from them."""
     trials = _trials(problem, recording)
     if not trials or problem.library.laws:
         return []
@@ -57,7 +57,7 @@ def may_offer_laws(problem: Problem) -> bool:
 
 
 def _trials(problem: Problem, recording: Recording, motion: Sequence[Batch] = ()) -> Trials | None:
-    """None where no law is to be sought, or the data are too few for that."""
+    """Return the weak form, ready for trials; or None where no law is to be sought, or the data are too few."""
     survey = problem.survey
     is_wanted = problem.library.laws or may_offer_laws(problem)
     if survey.is_short or not (survey.domain.has_a_filter and is_wanted):
@@ -67,6 +67,7 @@ def _trials(problem: Problem, recording: Recording, motion: Sequence[Batch] = ()
 
 
 def _contenders(trials: Trials, ranked: list[Trial]) -> list[Laws]:
+    """Return the laws of the few trials that are close to the best, and an empty set if the plain model is too."""
     margin = _CLOSE * len(trials.weak_form) + trials.problem.penalty
     close = [trial for trial in ranked if trial.cost < ranked[0].cost + margin]
     contenders = [trial.laws for trial in close if trial.families][:_MOST_CONTENDERS]
@@ -74,6 +75,7 @@ def _contenders(trials: Trials, ranked: list[Trial]) -> list[Laws]:
 
 
 def _with_better_guesses(trials: Trials, users: Laws) -> list[Laws]:
+    """Return the user's laws at the parameters that fit the weak form; and as given, or none, if that is in doubt."""
     found = trials.with_one_more(trials.plain, [users_family(users, trials.problem.survey)])
     contenders = [trial.laws for trial in found]
     is_called_for = bool(found) and found[0].cost < trials.plain.cost - trials.problem.penalty / 2
@@ -86,7 +88,7 @@ def _with_better_guesses(trials: Trials, users: Laws) -> list[Laws]:
 
 
 def _textbook_trials(trials: Trials) -> list[Trial]:
-    """The plain model and the trials that beat it, cheapest first. Laws are added for as long as that pays."""
+    """Return the plain model and the trials that beat it, cheapest first. Laws are added for as long as that pays."""
     best, ranked = trials.plain, [trials.plain]
     for _ in range(_MOST_LAWS):
         taken = [parameter.name for parameter in best.laws.parameters]

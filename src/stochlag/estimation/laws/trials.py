@@ -20,6 +20,8 @@ _FINALISTS = 3  # that are fitted to all rows
 
 @dataclass(frozen=True, eq=False)
 class Trial:
+    """Some laws at given values of their parameters, and the plain columns that stand beside them."""
+
     families: tuple[Family, ...]
     values: np.ndarray  # of the families' parameters, one family after another
     backgrounds: tuple[Members, ...]  # the plain columns of each equation
@@ -27,7 +29,7 @@ class Trial:
 
     @cached_property
     def members(self) -> list[Laws]:
-        """Of each family, the law that has these values."""
+        """The law of each family that has these values."""
         values = iter(self.values.tolist())
         return [family.member([next(values) for _ in family.law.parameters]) for family in self.families]
 
@@ -44,27 +46,29 @@ class Trial:
 
 
 class Trials:
+    """The equations of one weak form, in which laws are tried. `plain` is their best model without a law."""
+
     def __init__(self, problem: Problem, weak_form: WeakForm) -> None:
         self.problem, self.weak_form = problem, weak_form
         self.equations = [Equation.of(problem, weak_form, index) for index in range(len(problem.survey.coordinates))]
         self._coarse_rows = slice(None, None, -(-len(weak_form) // _COARSE_ROWS))
-        self.plain = self._judged(Trial((), np.zeros(0), tuple(equation.cheapest() for equation in self.equations)))
+        self.plain = self._with_cost(Trial((), np.zeros(0), tuple(equation.cheapest() for equation in self.equations)))
 
     def with_one_more(self, before: Trial, families: Sequence[Family]) -> list[Trial]:
-        """The best few trials that add a law of one of these families, cheapest first."""
-        rough = [min(self._rough_trials(before, family), key=_cost, default=before) for family in families]
-        finalists = sorted((trial for trial in rough if trial is not before), key=_cost)[:_FINALISTS]
-        trials = [self._finished(trial) for trial in finalists]
+        """Return the best few trials that add a law of one of these families, cheapest first."""
+        coarse = [min(self._coarse_trials(before, family), key=_cost, default=before) for family in families]
+        finalists = sorted((trial for trial in coarse if trial is not before), key=_cost)[:_FINALISTS]
+        trials = [self._fit_on_all_rows(trial) for trial in finalists]
         return sorted((trial for trial in trials if np.isfinite(trial.cost)), key=_cost)
 
     def in_place_of_the_polynomial(self, families: Sequence[Family]) -> Trial | None:
         """Return the trial that does best with one law, and with no nonlinear plain term beside it."""
         linear = replace(self.plain, backgrounds=tuple(equation.up_to_degree(1) for equation in self.equations))
-        trials = (trial for family in families for trial in self._rough_trials(linear, family))
+        trials = (trial for family in families for trial in self._coarse_trials(linear, family))
         return min(trials, key=_cost, default=None)
 
     def worth_a_search(self, trial: Trial, families: Sequence[Family]) -> list[Family]:
-        """Those that could pay, by saving the prices of nonlinear terms or by explaining what is left."""
+        """Return the families that could pay, by saving the prices of nonlinear terms or by explaining what is left."""
         forces = self._forces(trial.families).at(trial.values)
         everything = tuple(equation.up_to_degree(2) for equation in self.equations)
         misfits = Projection(self.equations, trial.backgrounds).misfits(forces)
@@ -78,8 +82,8 @@ class Trials:
         least_price = self.problem.penalty + SURCHARGE
         return [family for family in families if sum(savings[i] for i in touched(*family.law.terms)) > least_price]
 
-    def _rough_trials(self, before: Trial, family: Family) -> list[Trial]:
-        """On a few of the rows: every guess beside each background, and a descent from the best.
+    def _coarse_trials(self, before: Trial, family: Family) -> list[Trial]:
+        """Return a family's trial beside each background, by a descent from its best guess on a few of the rows.
 
         A law may take the place of all plain forces in its equations, or of the nonlinear ones, or it may join them.
         """
@@ -101,15 +105,15 @@ class Trials:
             first = next((k for k in order if self._is_sound(family, projection, at_starts[k])), None)
             if first is not None:
                 start = Trial(families, starts[first], backgrounds)
-                values = projection.refined(forces, start.values, start.scales)
-                trials.append(self._judged(replace(start, values=values)))
+                values = projection.fit_parameters(forces, start.values, start.scales)
+                trials.append(self._with_cost(replace(start, values=values)))
         return [trial for trial in trials if np.isfinite(trial.cost)]
 
-    def _finished(self, trial: Trial) -> Trial:
-        """On all rows: fit the parameters, choose the plain terms beside them, and again."""
+    def _fit_on_all_rows(self, trial: Trial) -> Trial:
+        """Return a trial after fitting its parameters and choosing the plain terms beside them, at most twice."""
         forces = self._forces(trial.families)
         for _ in range(2):
-            values = Projection(self.equations, trial.backgrounds).refined(forces, trial.values, trial.scales)
+            values = Projection(self.equations, trial.backgrounds).fit_parameters(forces, trial.values, trial.scales)
             columns = forces.at(values)
             backgrounds = tuple(
                 equation.cheapest(columns[index]) if index in columns else self.plain.backgrounds[index]
@@ -118,10 +122,10 @@ class Trials:
             before, trial = trial, Trial(trial.families, values, backgrounds)
             if backgrounds == before.backgrounds:
                 break
-        return self._judged(trial)
+        return self._with_cost(trial)
 
-    def _judged(self, trial: Trial) -> Trial:
-        """With its cost on all rows. That stays infinite where the values make no law of their family."""
+    def _with_cost(self, trial: Trial) -> Trial:
+        """Return a trial with its cost on all rows. That stays infinite where the values make no law."""
         projection = Projection(self.equations, trial.backgrounds)
         forces = self._forces(trial.families).at(trial.values)
         if trial.families and not (all(trial.members) and self._is_sound(trial.families[-1], projection, forces)):
@@ -133,7 +137,7 @@ class Trials:
         return replace(trial, cost=sum(projection.misfits(forces)) + price)
 
     def _is_sound(self, newest: Family, projection: Projection, forces: dict[int, np.ndarray]) -> bool:
-        """Whether the laws do not cancel each other, and the newest has the right sign.
+        """Return whether the laws do not cancel each other, and the newest has the right sign.
 
         Masses are positive, so all equations must give a potential the same sign. A spring's must push back.
         """

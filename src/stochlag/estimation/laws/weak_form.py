@@ -23,19 +23,22 @@ from stochlag.preparation.survey import Survey
 from stochlag.preparation.time_scales import LONGEST_STEP
 from stochlag.signal.smoothing import thinning
 
-_MOST_ROWS = 5000
-_MOST_STAMPS = 100_000
+_MOST_ROWS = 5000  # of the regression
+_MOST_STAMPS = 100_000  # that are read for them
 _SHORTEST_STEP = 0.1  # radians. Closer samples tell little more of a force
 
 
 @dataclass(frozen=True, eq=False)
 class WeakForm:
+    """The rows of the regression. Each is one window of 2 · reach + 1 samples."""
+
     states: dict[sp.Symbol, np.ndarray]  # over (row, sample of its window)
     weights: np.ndarray  # likewise. They turn the accelerations at those samples into the row's mean
     accelerations: np.ndarray  # that mean, as the positions show it, over (coordinate, row)
 
     @classmethod
     def of(cls, recording: Recording, survey: Survey) -> Self:
+        """Return the weak form of a sample of a recording, on the survey's initial estimate of the states."""
         every = thinning(survey.width)
         stride = max(int(_SHORTEST_STEP / (survey.highest_frequency * survey.step * every)), 1)
         reach = max(survey.width // (every * stride), 2)
@@ -48,7 +51,7 @@ class WeakForm:
 
     @classmethod
     def along(cls, motion: Sequence[Batch], survey: Survey) -> Self:
-        """On states that a fit has smoothed. They hold no sensor's noise, so the shortest windows do."""
+        """Return the weak form of states that a fit has smoothed. They hold no sensor's noise, so short windows do."""
         stride = max(int(_SHORTEST_STEP / (survey.highest_frequency * np.median(np.diff(motion[0].time)))), 1)
         return cls._in_windows(motion, survey, stride, reach=2)
 
@@ -67,7 +70,7 @@ class WeakForm:
         return len(self.weights)
 
     def mean(self, values: np.ndarray | float) -> np.ndarray:
-        """From a force over (…, row, sample) to its column over (…, row)."""
+        """Turn a force over (…, row, sample) into its column over (…, row)."""
         return np.einsum("...rk,rk->...r", values + np.zeros(self.weights.shape), self.weights)
 
     def where(self, rows: np.ndarray | slice) -> Self:
@@ -76,7 +79,7 @@ class WeakForm:
 
 
 def _windows(batch: Batch, names: list[str], stride: int, reach: int) -> np.ndarray:
-    """The time and the signals, over (signal, row, sample). A window with a hole or a gap is left out."""
+    """Return the time and the signals, over (signal, row, sample). A window with a hole or a gap is left out."""
     signals = np.array(np.broadcast_arrays(batch.time, *(batch.signals[name] for name in names)))[..., ::stride]
     length = 2 * reach + 1
     if signals.shape[-1] < length:
@@ -88,9 +91,10 @@ def _windows(batch: Batch, names: list[str], stride: int, reach: int) -> np.ndar
 
 
 def _weights(time: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
-    """Of the positions, and of the accelerations, in each row."""
+    """Return the weights of the positions and of the accelerations, both over (row, sample)."""
     steps = np.diff(time)
     a, b = steps[:, :-1], steps[:, 1:]
+    # w₋ = (a² + ab − b²)/12a, w₊ = (b² + ab − a²)/12b, and the three weights add up to (a + b)/2.
     before, after = (a**2 + a * b - b**2) / (12 * a), (b**2 + a * b - a**2) / (12 * b)
     bump = np.cos(np.pi / 2 * np.arange(1 - reach, reach) / reach) ** 2
 
