@@ -23,7 +23,10 @@ Symbols = dict[Candidate, sp.Symbol]
 
 
 class Assembly:
-    """Each value becomes a parameter of one block."""
+    """It builds the state-space model of any values under one view, and keeps the equations of each set of terms.
+
+    In the equations a symbol stands for each value, so they serve every step of a fit.
+    """
 
     def __init__(self, operator: Operator, library: Library, view: View) -> None:
         self.operator, self.library, self.view = operator, library, view
@@ -33,6 +36,7 @@ class Assembly:
         self._equations: dict[frozenset[Candidate], Equations] = {}
 
     def symbol(self, candidate: Candidate) -> sp.Symbol:
+        """Return the symbol that stands for a candidate's value."""
         return placeholder("value", self._numbers.setdefault(candidate, len(self._numbers)))
 
     def state_space(self, values: Values) -> StateSpace:
@@ -49,6 +53,7 @@ class Assembly:
         return StateSpace(self._equations[terms], numbers)
 
     def _mechanics(self, symbols: Symbols, records: list[BlockRecord]) -> Mechanics:
+        """Return the terms of the motion, with those of the drives, the pumps and the static frictions."""
         survey, terms = self.operator.survey, []
         for candidate, summand in self._summands(symbols).items():
             if candidate.moves:
@@ -68,6 +73,7 @@ class Assembly:
         return Contribution(Part.LAGRANGIAN, (), -strength * kind.potential(symbol(name), origin))
 
     def _white_force(self, symbols: Symbols) -> WhiteForce:
+        """Return the random force before any block has coloured it."""
         names = self.operator.survey.coordinates
         variances, correlations = dict.fromkeys(names, sp.S.Zero), {}
         for candidate, summand in self._summands(symbols).items():
@@ -83,6 +89,7 @@ class Assembly:
         return force.in_gusts() if self.view.gustiness else force
 
     def _sensors(self, symbols: Symbols, records: list[BlockRecord]) -> list[Block]:
+        """Return the blocks that lead from the motion to the readings of all channels."""
         sensors: list[Block] = []
         for channel, window in self.view.windows.items():
             variance = symbols.get(sensor_of(channel.name), sp.S.Zero)
@@ -91,7 +98,7 @@ class Assembly:
         return sensors
 
     def _summands(self, symbols: Symbols) -> dict[Candidate, sp.Expr]:
-        """Each term times its coefficient."""
+        """Return each term times its coefficient."""
         return {candidate: name * self.operator.written(candidate, symbols) for candidate, name in symbols.items()}
 
     def _mass(self, name: str, symbols: Symbols) -> sp.Expr:
@@ -99,6 +106,7 @@ class Assembly:
 
 
 def _with_symbols(block: BlockRecord, symbols: Symbols) -> BlockRecord:
+    """Return a block with a symbol for each fitted value. A harmonic gets its multiple of the common frequency."""
     values = {
         name: symbols[value] if isinstance(value, Candidate) else sp.Float(value)
         for name, value in block.values.items()

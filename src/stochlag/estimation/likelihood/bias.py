@@ -16,7 +16,6 @@ from stochlag.estimation.fitting import Fit
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.library.candidates import sensor_of
 from stochlag.statespace.draws import drawn
-from stochlag.statespace.smoother import smoothed
 
 _NOISY = 0.1  # of the motion's spread. With less sensor noise, the paper's Duffing is off by a quarter of an error
 _DRAWS = 32  # their own scatter then adds 1.6 % to an error
@@ -24,15 +23,15 @@ _MOST_NUMBERS = 1_000_000  # in the covariances of one pass. More would take min
 
 
 def without_bias(likelihood: Likelihood, fit: Fit) -> Fit:
-    """The corrected fit; or the same one where the sensors are quiet, or the drawn records run away."""
-    grid, state_space = likelihood.grid, likelihood.assembly.state_space(fit.values)
+    """Return the fit less its bias; or unchanged, if the sensors are quiet, the data long, or the draws run away."""
+    state_size = len(likelihood.assembly.state_space(fit.values).equations.states)
     sensors = [fit.values.get(sensor_of(channel.name), 0.0) for channel in likelihood.view.channels]
     is_noisy = (sensors > _NOISY**2 * np.nanvar(likelihood.samples.stamps["readings"], axis=0)).any()
-    if not is_noisy or len(grid) * len(state_space.equations.states) ** 2 > _MOST_NUMBERS:
+    if not is_noisy or len(likelihood.grid) * state_size**2 > _MOST_NUMBERS:
         return fit
 
     tables = likelihood.tables(fit.values)
-    states = smoothed(state_space, grid)
+    grid, states = likelihood.smoothed_states(fit.values)
     random = np.random.default_rng(0)  # so that the same data give the same answer
     score = np.zeros(len(fit.free))
     for _ in range(_DRAWS):

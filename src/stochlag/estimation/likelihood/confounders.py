@@ -10,7 +10,10 @@ from stochlag.mechanics.polynomials import is_quadratic
 
 
 def confounders(hypothesis: Hypothesis) -> list[Candidate]:
-    """Return an input's rate, and couplings through a velocity. To first order, u(t − τ) is u − τ u_t."""
+    """Return the fit's terms that can stand in for a delay: an input's rate, and one-sided or gyroscopic couplings.
+
+    To first order, u(t − τ) is u − τ u_t.
+    """
     velocities, rates = set(hypothesis.problem.operator.velocities), rate_terms(hypothesis.problem)
 
     def is_gyroscopic(term: Candidate) -> bool:
@@ -22,7 +25,7 @@ def confounders(hypothesis: Hypothesis) -> list[Candidate]:
 
 
 def unlikely_confounders(hypothesis: Hypothesis) -> list[Candidate]:
-    """Return all but an input's rate that acts with the input, as it does through a damper beside a spring."""
+    """Return the confounders, but for an input's rate that acts with the input, as through a damper beside a spring."""
     values, inputs = hypothesis.fit.values, hypothesis.problem.survey.inputs
     drives = {(str(term.expression), term.coordinate): values[term] for term in values if term.part == Part.FORCING}
     through_dampers = {

@@ -1,8 +1,9 @@
-"""Whether a fit has settled the parameters that a user asked for."""
+"""The warnings about the parameters that a user asked for."""
 
 from collections.abc import Collection, Iterator
 
 from stochlag.estimation.fitting import Fit, Status
+from stochlag.estimation.likelihood.diagnosis import diagnose
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.mechanics.model import Caution
 
@@ -10,6 +11,7 @@ _FEWEST_ERRORS = 2  # by which a term's coefficient must differ from zero, for t
 
 
 def parameter_cautions(likelihood: Likelihood, fit: Fit, asked_for: Collection[str]) -> Iterator[Caution]:
+    """Yield a warning if parameters that were `asked_for` are left out, and one if those in the fit are vague."""
     laws = likelihood.operator.laws
     fitted = [parameter.name for parameter in laws.held_by(fit.values)]
     if unused := [name for name in asked_for if name not in fitted]:
@@ -21,7 +23,7 @@ def parameter_cautions(likelihood: Likelihood, fit: Fit, asked_for: Collection[s
     if not fitted:
         return
     # Among coloured residuals a fit stops earlier on purpose, and their own warning stands.
-    has_converged = fit.status is Status.CONVERGED or not likelihood.diagnosis(fit.values).is_white
+    has_converged = fit.status is Status.CONVERGED or not diagnose(likelihood, fit.values).is_white
     is_vague = any(abs(fit.values[term]) < _FEWEST_ERRORS * fit.error(term) for term in laws.terms if term in fit.free)
     if is_vague or not has_converged:
         yield Caution(

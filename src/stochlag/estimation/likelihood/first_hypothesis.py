@@ -9,9 +9,10 @@ from stochlag.errors import NoInertiaError, StochlagError
 from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.laws.screen import promising_laws
-from stochlag.estimation.likelihood import libraries, starts
+from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.assembly import Assembly
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.libraries import expecting_friction, library_for_view, usable_library
 from stochlag.estimation.likelihood.limits import check_not_overdamped
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.estimation.likelihood.substeps import RADIANS_A_SUBSTEP, longest_step_for
@@ -42,7 +43,7 @@ def first_start(problem: Problem, recording: Recording, statistics: Statistics |
     refusal: StochlagError = NoInertiaError(problem.survey.coordinates)
     if not problem.library.laws:
         try:
-            return first_hypothesis(problem, recording, statistics)
+            return _fit_first_terms(problem, recording, statistics)
         except StochlagError as error:
             refusal = error
 
@@ -50,7 +51,7 @@ def first_start(problem: Problem, recording: Recording, statistics: Statistics |
     for laws in promising_laws(problem, recording):
         with suppress(StochlagError):
             if laws or problem.library.laws:
-                trials.append(first_hypothesis(Problem.of(problem.survey, problem.settings, laws), recording))
+                trials.append(_fit_first_terms(Problem.of(problem.survey, problem.settings, laws), recording))
     if trials:
         return min(trials, key=_price_and_misfit)
 
@@ -66,32 +67,33 @@ def first_start(problem: Problem, recording: Recording, statistics: Statistics |
     raise refusal
 
 
-def first_hypothesis(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Hypothesis:
-    """Fit the terms that smoothed states show to the middle of the records; or plain oscillators, if better."""
+def _fit_first_terms(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Hypothesis:
+    """Fit the terms that smoothed states show to the middle of the records; or plain oscillators, if they do better."""
     survey = problem.survey
     view = starts.first_view(survey, BlockSettings.of(problem.settings, recording), problem.settings.tolerance or 0.0)
     if statistics is None or statistics.survey != survey:
         statistics = problem.statistics(recording)
-    prepared, rough = PreparedData.of(recording, view), _initial_estimate(problem, statistics)
+    prepared = PreparedData.of(recording, view)
+    whole = prepared.observations(view)
+    rough = _initial_estimate(problem, statistics)
     if rough and _is_overgrown(problem, rough):
         rough = _initial_estimate(replace(problem, library=problem.library.where(_is_linear)), statistics) or rough
-    whole = prepared.observations(view)
-    workable = libraries.expecting_friction(libraries.workable(problem, rough), whole)
-    library = libraries.under(view, workable, {})
+
+    usable = expecting_friction(usable_library(problem, rough), whole)
+    library = library_for_view(view, usable, {})
     longest_step = RADIANS_A_SUBSTEP / (_FASTER * survey.highest_frequency)
     likelihood = Likelihood(Assembly(problem.operator, library, view), whole, longest_step)
     search = TermSearch(likelihood, library, Prices.nominal(problem, library))
-    common = Fit(starts.instruments(prepared, view) | starts.laws(library) | starts.drives(problem, library, rough))
-    blank = Hypothesis(
-        problem, recording, rough, workable, prepared, whole, Selection.everything(whole), search, common
-    )
+    common = starts.instruments(prepared, view) | starts.laws(library) | starts.drives(problem, library, rough)
+    everything = Selection.everything(whole)
+    blank = Hypothesis(problem, recording, rough, usable, prepared, whole, everything, search, Fit(common))
 
     trials = []
     if rough:
-        trials.append(blank.starting_from(common.values | starts.from_smoothed_states(problem, library, rough)))
+        trials.append(blank.starting_from(common | starts.from_smoothed_states(problem, library, rough)))
     is_clear = all(survey.sensor[name] < _CLEAR * survey.spread[name] ** 2 for name in survey.coordinates)
     if not (is_clear and trials and trials[0].fit.is_usable and not view.anchored):
-        trials.append(blank.starting_from(common.values | blank.plain_start()))
+        trials.append(blank.starting_from(common | blank.plain_start()))
     first = min(trials, key=_price_and_misfit).checked()
 
     longest_step = longest_step_for(problem.operator, first.fit.values, whole.sampling_step)
@@ -114,16 +116,17 @@ def with_other_laws(best: Hypothesis, problem: Problem, unwanted: Collection[Can
     if rough:
         instruments = {term: value for term, value in kept.items() if term.part in (Part.BLOCK, Part.SENSOR)}
         motion = starts.laws(other.library) | starts.from_smoothed_states(problem, other.search.library, rough)
-        is_plain = not best.view.searched_blocks  # or else the readings' own roughness says little of the sensors
+        # Behind a block, the readings' own roughness says little of the sensors, so their fitted values come first.
+        start = motion | instruments if best.view.searched_blocks else instruments | motion
         longest_step = longest_step_for(problem.operator, motion, best.view.step)
         afresh = other.by(replace(other.likelihood, longest_step=longest_step))
-        trials.append(afresh.starting_from(instruments | motion if is_plain else motion | instruments))
+        trials.append(afresh.starting_from(start))
     return min(trials, key=_price_and_misfit)
 
 
 def in_another_problem(best: Hypothesis, problem: Problem, unwanted: Collection[Candidate] = ()) -> Hypothesis:
-    """Return it unfitted, without its own laws and the `unwanted` terms, and with a problem's laws at no size."""
-    library = replace(libraries.workable(problem, best.rough), expected=best.library.expected)
+    """Return a hypothesis unfitted, less its laws and the `unwanted` terms, and with a problem's laws at no size."""
+    library = replace(usable_library(problem, best.rough), expected=best.library.expected)
     old_laws = best.library.laws
     gone = {*unwanted, *old_laws.terms, *(parameter.candidate for parameter in old_laws.parameters)}
     kept = {term: value for term, value in best.fit.values.items() if not (term in gone or old_laws.held_by([term]))}
@@ -139,7 +142,10 @@ def _initial_estimate(problem: Problem, statistics: Statistics) -> Found | None:
 
 
 def _is_overgrown(problem: Problem, rough: Found) -> bool:
-    """Among a few masses a fault of the sensors brings dozens of false terms, from which no fit finds its way."""
+    """Return whether an initial estimate has too many nonlinear terms to start from.
+
+    Among a few masses a fault of the sensors brings dozens of false terms, from which no fit finds its way.
+    """
     size, library = len(problem.survey.coordinates), problem.library
     nonlinear = [term for term in rough.fit.values if not _is_linear(term)]
     return 1 < size <= FEW and library.is_free and not library.laws and len(nonlinear) > _MOST_NONLINEAR * size

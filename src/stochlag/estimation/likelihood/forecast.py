@@ -30,8 +30,9 @@ def as_a_plain_oscillator(best: Hypothesis) -> Hypothesis | None:
     if not (best.library.is_free and plain <= set(best.library.candidates)):
         return None  # the user has chosen the terms
     start = {term: value for term, value in best.plain_start().items() if term.part != Part.FORCING or term in drives}
-    few = replace(best, library=best.library.where(lambda term: term in plain | drives)).starting_from(start).checked()
-    few.likelihood.charge_for(passes=2)
+    library = best.library.where(lambda term: term in plain | drives)
+    few = replace(best, library=library).starting_from(start).checked()
+    few.likelihood.count_work(passes=2)
     grid = few.likelihood.grid
     ours, theirs = (_forecast_errors(trial.likelihood.tables(trial.fit.values), grid) for trial in (best, few))
     if not _is_worse(ours, theirs):
@@ -42,7 +43,10 @@ def as_a_plain_oscillator(best: Hypothesis) -> Hypothesis | None:
 
 
 def _forecast_errors(tables: Tables, grid: Observations) -> np.ndarray:
-    """The filter reads for a period, and is blind for the next. For each such pair: its squared error at the end."""
+    """Return the squared errors of forecasts one period ahead, in units of the readings' variance.
+
+    The filter reads for a period, and is blind for the next. Each such pair gives one error, at its end.
+    """
     period = max(round(2 * np.pi / (grid.frequency * grid.usual_step)), _FEWEST_STAMPS)
     stamps = grid.stamps.copy()
     number = np.arange(len(stamps))
@@ -63,7 +67,7 @@ def _forecast_errors(tables: Tables, grid: Observations) -> np.ndarray:
 
 
 def _is_worse(errors: np.ndarray, rival: np.ndarray) -> bool:
-    """Whether some forecasts' errors are larger than a rival's, by two standard errors of their mean log ratio."""
+    """Return whether some forecasts err more than a rival's, by two standard errors of their mean log ratio."""
     if len(errors) < 2:
         return False
     ratios = np.log(errors / rival)

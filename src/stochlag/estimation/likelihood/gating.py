@@ -17,7 +17,7 @@ _MEDIAN_OF_CHI2 = 0.455  # with one degree of freedom
 _HANDLED = 4.0  # times the usual variance of the innovations
 _CUSUM_THRESHOLD = 100.0  # four samples at the gate, so that a glitch or two is not taken for handling
 _LONGEST_END = 0.45  # of a record: the median must still be that of the free motion
-_LETTING_GO = 1.0  # periods
+_LETTING_GO = 1.0  # periods, within which a hand lets go
 _ABRUPT_WITHIN = 32  # samples, about a period of means. The misfit of a decay can fall fourfold within a few periods
 
 
@@ -48,7 +48,7 @@ def outliers(tables: Tables, grid: Observations) -> Selection:
 
 
 def cusum_change_point(squares: np.ndarray) -> int:
-    """How many squared innovations at the beginning are far larger than the rest, and end abruptly; or zero.
+    """Return how many squared innovations at the beginning are far larger than the rest, and end abruptly; or zero.
 
     This is Page's (1954) cumulative sum: Σ (z² / level − _HANDLED) rises while the variance is above that.
     """

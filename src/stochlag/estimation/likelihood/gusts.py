@@ -20,11 +20,11 @@ NUDGE = 0.05  # of λ
 _INFORMATION = 30.0  # of a stretch, which then tells the volatility to within 9 %
 _FEWEST_STRETCHES, _MOST_STRETCHES = 4, 100
 _LARGEST = 8.0  # standard deviations, at which an innovation is cut off
-_ROUNDS = 3
+_ROUNDS = 3  # of scoring
 
 
 class Steps(NamedTuple):
-    """Towards the best λ of each stretch."""
+    """One step of scoring towards the best λ of each stretch."""
 
     knots: np.ndarray  # the middles of the stretches
     steps: np.ndarray
@@ -32,12 +32,15 @@ class Steps(NamedTuple):
 
     @property
     def gain(self) -> float:
-        """In χ², beyond what one λ for all would gain."""
+        """What the steps gain in χ², beyond what one λ for all would gain."""
         return float(self.information @ (self.steps - np.average(self.steps, weights=self.information)) ** 2)
 
 
 def steps_from(output: FilterOutput, nudged: FilterOutput, samples: Observations, count: int = 0) -> Steps | None:
-    """Return the steps in so many stretches, or in as many as the data can tell; or None, if those are too few."""
+    """Return the steps in `count` stretches, or in as many as the data can tell; or None, if those are too few.
+
+    `nudged` is the filter's output with λ higher by `NUDGE`.
+    """
     with np.errstate(all="ignore"):
         of_spread = np.where(output.counted, np.log(nudged.variances / output.variances), 0.0) / NUDGE
     of_mean = (nudged.innovations - output.innovations) * output.inverse_deviations / NUDGE

@@ -6,18 +6,23 @@ from typing import Self
 
 import numpy as np
 
+from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Recording
 from stochlag.errors import NoInertiaError
 from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.fitting import TOLERANCE, Fit
-from stochlag.estimation.likelihood import libraries, limits, starts
 from stochlag.estimation.likelihood.assembly import Assembly
 from stochlag.estimation.likelihood.convergence import parameter_cautions
-from stochlag.estimation.likelihood.findings import Timing, finished_model
+from stochlag.estimation.likelihood.diagnosis import diagnose
+from stochlag.estimation.likelihood.findings import Timing
+from stochlag.estimation.likelihood.finishing import finished_model
 from stochlag.estimation.likelihood.first_fit import first_fit, first_size
 from stochlag.estimation.likelihood.gating import outliers
+from stochlag.estimation.likelihood.libraries import library_for_view
+from stochlag.estimation.likelihood.limits import glitch_cautions
 from stochlag.estimation.likelihood.objective import Likelihood
 from stochlag.estimation.likelihood.residual_tests import ResidualTests
+from stochlag.estimation.likelihood.starts import plain_oscillators, without_a_tone
 from stochlag.estimation.likelihood.substeps import with_shorter_substeps
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import Found
@@ -38,11 +43,15 @@ from stochlag.statespace.observations import Observations
 
 _FINEST_TIME = 0.25  # of a step: a block that is quicker than this is not worth the substeps that it needs
 _SMALL_CHANGE = 0.1  # of the number of outliers. Less is not worth a refit
+_LOSSES = ("held", "glitches", "handled")  # the reasons for which samples are left out
 
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
-    """Its methods return changed copies. Those that say "unfitted" leave a fit that only holds the start."""
+    """Some terms and blocks, the readings that they are fitted to, and their fit.
+
+    Its methods return changed copies. Those that say "unfitted" leave a fit that only holds the start.
+    """
 
     problem: Problem
     recording: Recording
@@ -82,7 +91,7 @@ class Hypothesis:
 
     @cached_property
     def diagnosis(self) -> Diagnosis:
-        return self.likelihood.diagnosis(self.fit.values)
+        return diagnose(self.likelihood, self.fit.values)
 
     @cached_property
     def tests(self) -> ResidualTests:
@@ -90,7 +99,7 @@ class Hypothesis:
 
     @cached_property
     def scales(self) -> list[Scales]:
-        """Of each channel."""
+        """The sizes from which the first values of a block are guessed, for each channel."""
         output = self.likelihood.output(self.fit.values)
         spreads = np.nanstd(self.likelihood.samples.stamps["readings"], axis=0)
         surprises = np.sqrt(np.nanmedian(np.where(output.counted, output.variances, np.nan), axis=0))
@@ -112,13 +121,16 @@ class Hypothesis:
         return {name: self.fit.values.get(value, value) for name, value in block.values.items()}
 
     def under(self, view: View, start: Values) -> Self:
-        """Return it under another view, unfitted. If that has the same readings, the same ones are selected."""
+        """Return it under another view, unfitted, with those values of `start` that the view has a use for.
+
+        If the view has the same readings, the same ones are selected.
+        """
         whole, selection = self.whole, self.selection
         if not view.reads_like(self.view):
             whole = self.prepared.observations(view)
             is_comparable = view.has_the_readings_of(self.view)
             selection = selection.carried(self.whole, whole) if is_comparable else Selection.everything(whole)
-        library = libraries.under(view, self.library, start)
+        library = library_for_view(view, self.library, start)
         offered, of_blocks = set(library.candidates), set(view.fitted)
 
         def belongs(term: Candidate) -> bool:
@@ -130,7 +142,8 @@ class Hypothesis:
 
         values = {term: value for term, value in start.items() if belongs(term)}
         values |= {term: value for term, value in library.fixed.items() if term not in self.library.fixed}
-        block_time = 1.001 * max(min(view.time_constants(values), default=np.inf), _FINEST_TIME * view.step)
+        quickest = min(view.time_constants(values), default=np.inf)
+        block_time = 1.001 * max(quickest, _FINEST_TIME * view.step)  # rounding must not add a substep
         assembly = Assembly(self.problem.operator, library, view)
         likelihood = Likelihood(assembly, selection.of(whole), self.likelihood.longest_step, block_time)
         prices = Prices.nominal(self.problem, library, self.search.prices.is_lagrangian)
@@ -139,7 +152,8 @@ class Hypothesis:
 
     def on(self, selection: Selection) -> Self:
         """Return it on other readings, unfitted."""
-        return replace(self.by(replace(self.likelihood, samples=selection.of(self.whole))), selection=selection)
+        likelihood = replace(self.likelihood, samples=selection.of(self.whole))
+        return replace(self.by(likelihood), selection=selection)
 
     def by(self, likelihood: Likelihood) -> Self:
         """Return it under another likelihood, unfitted."""
@@ -160,7 +174,7 @@ class Hypothesis:
         return replace(self, fit=first_fit(self.search, self.fit.values, ceiling))
 
     def starting_from(self, start: Values) -> Self:
-        """Return its first fit from another start, on a few of its readings."""
+        """Return it fitted to a few of its readings, from another start that may be far off."""
         return self.under(self.view, start).on_a_few().first_fitted()
 
     def plain_start(self, beside: float | None = None) -> Values:
@@ -170,14 +184,14 @@ class Hypothesis:
         """
         parts = (Part.BLOCK, Part.SENSOR, Part.FORCING)
         kept = {term: value for term, value in self.fit.values.items() if term.part in parts}
-        samples = starts.without_a_tone(self.whole, beside) if beside else self.whole
-        return kept | starts.plain_oscillators(self.problem, self.search.library, samples)
+        samples = without_a_tone(self.whole, beside) if beside else self.whole
+        return kept | plain_oscillators(self.problem, self.search.library, samples)
 
     def without_outliers(self, size: float = np.inf) -> Self:
-        """Fit it to about so many readings, but for those that it shows to be glitches or handling."""
+        """Fit it to about `size` readings, less those that it shows to be glitches or handling."""
         stretch = Selection.stretch(self.whole, size)
         likelihood = self.on(stretch).likelihood
-        likelihood.charge_for(passes=1)
+        likelihood.count_work(passes=1)
         selection = stretch.narrowed(outliers(likelihood.tables(self.fit.values), likelihood.grid))
         before, after = self.selection.left_out.total(), selection.left_out.total()
         if stretch.size == self.selection.size and self.fit.is_usable and abs(after - before) <= _SMALL_CHANGE * before:
@@ -185,10 +199,12 @@ class Hypothesis:
         return self.on(selection).fitted()
 
     def with_enough_substeps(self) -> Self:
-        """Divide the filter's steps for as long as the data can see their error."""
+        """Divide the filter's steps and fit it again, for as long as the data can see their error."""
         finer = with_shorter_substeps(self.likelihood, self.fit.values, self.diagnosis.is_white)
-        better = self.by(finer).fitted() if finer else self
-        return better.with_enough_substeps() if finer and better.fit.is_usable else self
+        if finer is None:
+            return self
+        better = self.by(finer).fitted()
+        return better.with_enough_substeps() if better.fit.is_usable else self
 
     def checked(self) -> Self:
         """Return it, or raise `NoInertiaError` if its fit has failed."""
@@ -198,13 +214,13 @@ class Hypothesis:
 
     def model(self) -> Model:
         """Make the last fit, and return its model. A motion that the readings do not show is refused here."""
-        means = self.view.averaged
-        gated = {reason: means * count for reason, count in self.selection.left_out.items()}
-        left_out = {reason: self.prepared.left_out[reason] + gated.get(reason, 0) for reason in limits.LOSSES}
-        model = finished_model(self.search, self.fit, self.timings, self.prepared, self.recording)
+        model = finished_model(self.search, self.fit, self.timings, self.prepared, clock_of(self.recording))
 
-        readings = means * int(np.isfinite(self.whole.stamps["readings"]).sum()) + left_out["glitches"]
-        cautions = (*self.cautions, *limits.glitch_cautions(left_out, readings), *model.warnings)
+        averaged = self.view.averaged  # each reading that is fitted stands for so many samples
+        gated = {reason: averaged * count for reason, count in self.selection.left_out.items()}
+        left_out = {reason: self.prepared.left_out[reason] + gated.get(reason, 0) for reason in _LOSSES}
+        readings = averaged * int(np.isfinite(self.whole.stamps["readings"]).sum()) + left_out["glitches"]
+        cautions = (*self.cautions, *glitch_cautions(left_out["glitches"], readings), *model.warnings)
         cautions += tuple(parameter_cautions(self.likelihood, self.fit, self.problem.settings.library.parameters))
-        details = {"left_out": left_out, "samples_to_a_mean": means, "tolerance": self.view.tolerance}
+        details = {"left_out": left_out, "samples_to_a_mean": averaged, "tolerance": self.view.tolerance}
         return replace(model, warnings=cautions, details={**model.details, **details})

@@ -18,7 +18,7 @@ _MANY_ROWS = 1000  # from which the few readings that are not counted make no di
 
 
 def last_fit(search: TermSearch, fit: Fit) -> Fit:
-    """The same terms, with exact sensitivities where they matter, without bias, and with errors for few readings."""
+    """Fit the same terms with exact scores where they matter, take out the bias, and widen errors for few readings."""
     likelihood = search.objective
     assert isinstance(likelihood, Likelihood)
     if _unknown_share(likelihood, fit) > _WELL_KNOWN:
@@ -34,7 +34,7 @@ def last_fit(search: TermSearch, fit: Fit) -> Fit:
 
 
 def _unknown_share(likelihood: Likelihood, fit: Fit) -> float:
-    """The largest share of a position's or velocity's variance that remains after the readings."""
+    """Return the largest share of a position's or a velocity's variance that remains after the readings."""
     tables, stamps = likelihood.tables(fit.values), likelihood.grid.stamps[:_ENOUGH_STAMPS]
     trace = new_trace(tables, len(stamps))
     run_filter(tables, stamps, trace)

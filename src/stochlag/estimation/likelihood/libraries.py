@@ -30,8 +30,12 @@ from stochlag.statespace.observations import Observations
 _ONE_FORCE = 20.0  # atanh ρ, for a correlation of 1 to the last digit
 
 
-def workable(problem: Problem, rough: Found | None) -> Library:
-    """Masses may not depend on velocities here; and among many coordinates, distant ones couple only linearly."""
+def usable_library(problem: Problem, rough: Found | None) -> Library:
+    """Return the problem's library as the likelihood can use it, with the rates of the inputs added.
+
+    Masses may not depend on velocities here. Among many coordinates, two that the `rough` estimate has not coupled may
+    couple only linearly.
+    """
     operator, library = problem.operator, problem.library
 
     def has_mass_of_velocity(term: Candidate) -> bool:
@@ -39,7 +43,7 @@ def workable(problem: Problem, rough: Found | None) -> Library:
         monomials = [monomial for share in shares for entry in operator.masses(share).values() for monomial in entry]
         return any(not operator.algebra.symbols(monomial).isdisjoint(operator.velocities) for monomial in monomials)
 
-    for term in filter(has_mass_of_velocity, library.kept):
+    if term := next(filter(has_mass_of_velocity, library.kept), None):
         raise StochlagError(
             f"from positions alone a mass cannot depend on a velocity, as in {term.expression}; leave it out"
         )
@@ -72,18 +76,18 @@ def expecting_friction(library: Library, whole: Observations) -> Library:
 
 
 def rate_terms(problem: Problem) -> list[Candidate]:
-    """An input that may push may also pull through a damper, by its rate."""
+    """Return a candidate for the rate of each input, since one that pushes may also pull through a damper."""
+    if not problem.library.is_free:
+        return []
     inputs = set(map(symbol, problem.survey.inputs))
     drives = [term for term in problem.library.motion if term.expression in inputs]
     return [
-        Candidate(Part.FORCING, symbol(rate_name(str(drive.expression))), drive.coordinate, UNUSUAL)
-        for drive in drives
-        if problem.library.is_free
+        Candidate(Part.FORCING, symbol(rate_name(str(drive.expression))), drive.coordinate, UNUSUAL) for drive in drives
     ]
 
 
-def under(view: View, library: Library, values: Values) -> Library:
-    """Without what the view leaves undetermined, and with what it settles."""
+def library_for_view(view: View, library: Library, values: Values) -> Library:
+    """Return a library without the terms that a view leaves undetermined, and with the values that it fixes."""
     anchored, fixed = view.anchored, dict(library.fixed)
     rest_forces = {shape for name in anchored for shape in (symbol(name), sp.sin(symbol(name)))}
     held_rates = {symbol(rate_name(block.signal)) for block in view.blocks if block.kind == "hold"}
@@ -96,5 +100,5 @@ def under(view: View, library: Library, values: Values) -> Library:
     if find(view.blocks, "common_force"):
         correlations = {term: value for term, value in values.items() if term.part == Part.CORRELATION}
         fixed |= {term: _ONE_FORCE if value > 0 else -_ONE_FORCE for term, value in correlations.items()}
-    settled = frozenset(fixed.keys() - library.fixed.keys())
-    return replace(library.where(is_told), fixed=fixed, kept=library.kept | settled, anchored=anchored)
+    newly_fixed = frozenset(fixed.keys() - library.fixed.keys())
+    return replace(library.where(is_told), fixed=fixed, kept=library.kept | newly_fixed, anchored=anchored)

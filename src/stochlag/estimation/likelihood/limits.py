@@ -1,4 +1,4 @@
-"""What a fit to positions shows about the data: those it must refuse, and those it warns of."""
+"""The checks of the data that need a fit: the `check_…` functions refuse them, and the others warn."""
 
 from collections.abc import Iterator, Mapping
 
@@ -19,9 +19,6 @@ _FILTER_LIKE = 0.6  # a damping ratio. Butterworth's filter has 0.71, and Bessel
 _LEAST_DECAY = 1e-3  # in a step; a free mass has none
 
 
-LOSSES = ("held", "glitches", "handled")  # the reasons for which samples are left out
-
-
 def check_not_overdamped(likelihood: Likelihood, fit: Fit) -> None:
     """Refuse a velocity that is plainly forgotten within a step. The filter's substeps could not follow it."""
     turn, decay = _fastest_mode(likelihood, fit)
@@ -30,13 +27,14 @@ def check_not_overdamped(likelihood: Likelihood, fit: Fit) -> None:
 
 
 def check_inertia(likelihood: Likelihood, fit: Fit, penalty: float) -> None:
-    """Refuse also a velocity that may be forgotten, and readings that white noise explains as well."""
+    """Refuse a velocity that is or may be forgotten within a step, and readings that white noise explains as well."""
     check_not_overdamped(likelihood, fit)
     turn, decay = _fastest_mode(likelihood, fit)
     frictions = [term for term in fit.free if term.part == Part.DISSIPATION]
     is_vague = bool(frictions) and all(fit.error(term) > abs(fit.values[term]) / 4 for term in frictions)
     is_creep = is_vague and decay > max(turn, _PERHAPS_FORGOTTEN)
 
+    # As white noise, n readings have the misfit n (1 + ln variance).
     output = likelihood.output(fit.values)
     readings = np.where(output.counted, likelihood.samples.stamps["readings"], np.nan)
     misfit_as_noise = np.sum(output.counted.sum(axis=0) * (1 + np.log(np.nanvar(readings, axis=0))))
@@ -44,16 +42,8 @@ def check_inertia(likelihood: Likelihood, fit: Fit, penalty: float) -> None:
         raise NoInertiaError(likelihood.operator.survey.coordinates)
 
 
-def _is_like_a_filter(likelihood: Likelihood, fit: Fit) -> bool:
-    turn, decay = _fastest_mode(likelihood, fit)
-    # On a hilltop a mode decays too, but not by friction.
-    friction = -np.median(np.trace(likelihood.operator.jacobians(fit.values), axis1=1, axis2=2))
-    decay = min(decay, friction * likelihood.samples.sampling_step)
-    return bool(decay > max(_FILTER_LIKE * np.hypot(turn, decay), _LEAST_DECAY))
-
-
 def inertia_cautions(likelihood: Likelihood, fit: Fit) -> Iterator[Caution]:
-    """A motion without a resonance has the spectrum of a massless one behind a low-pass filter."""
+    """Yield a warning if the motion has no resonance. A massless one behind a low-pass filter has such a spectrum."""
     if _is_like_a_filter(likelihood, fit) and not likelihood.operator.survey.inputs:
         yield Caution(
             "doubtful_inertia",
@@ -63,13 +53,16 @@ def inertia_cautions(likelihood: Likelihood, fit: Fit) -> Iterator[Caution]:
         )
 
 
-def sampling_cautions(likelihood: Likelihood, fit: Fit, sensor_noise: Mapping[str, float]) -> Iterator[Caution]:
-    turn, _ = _fastest_mode(likelihood, fit)
-    samples = 2 * np.pi / max(turn, 1e-9)
-    if samples < _TOO_COARSE:
+def check_sampling(likelihood: Likelihood, fit: Fit) -> None:
+    """Refuse data that have too few samples to a period."""
+    if (samples := _samples_a_period(likelihood, fit)) < _TOO_COARSE:
         raise StochlagError(
             f"the data are too coarse for their oscillation, at {samples:.1f} samples a period; record six or more"
         )
+
+
+def sampling_cautions(likelihood: Likelihood, fit: Fit, sensor_noise: Mapping[str, float]) -> Iterator[Caution]:
+    """Yield a warning if a sensor is noisy, and one if a period has few samples."""
     totals = np.nanvar(likelihood.samples.stamps["readings"], axis=0)
     for (channel, window), total in zip(likelihood.view.windows.items(), totals, strict=True):
         name, sensor = channel.name, sensor_noise.get(channel.name, 0.0) ** 2
@@ -82,7 +75,7 @@ def sampling_cautions(likelihood: Likelihood, fit: Fit, sensor_noise: Mapping[st
                 "biased, beyond their error bars. Record larger motions.",
             )
             break
-    if samples < _COARSE:
+    if (samples := _samples_a_period(likelihood, fit)) < _COARSE:
         yield Caution(
             "coarse_sampling",
             f"The data are coarse for their oscillation, at {samples:.1f} samples a period, so nonlinear terms may be "
@@ -90,17 +83,32 @@ def sampling_cautions(likelihood: Likelihood, fit: Fit, sensor_noise: Mapping[st
         )
 
 
-def glitch_cautions(left_out: Mapping[str, int], readings: int) -> Iterator[Caution]:
-    if left_out["glitches"] > MANY * readings:
+def glitch_cautions(glitches: int, readings: int) -> Iterator[Caution]:
+    """Yield a warning if many of the readings were left out as glitches."""
+    if glitches > MANY * readings:
         yield Caution(
             "many_glitches",
-            f"{left_out['glitches'] / readings:.0%} of the samples were left out as glitches. If they are real "
+            f"{glitches / readings:.0%} of the samples were left out as glitches. If they are real "
             "motion, such as impacts, the model does not describe it. Look at the record with stochlag inspect.",
         )
 
 
+def _is_like_a_filter(likelihood: Likelihood, fit: Fit) -> bool:
+    """Return whether the fastest mode is damped as strongly as a low-pass filter is."""
+    turn, decay = _fastest_mode(likelihood, fit)
+    # On a hilltop a mode decays too, but not by friction.
+    friction = -np.median(np.trace(likelihood.operator.jacobians(fit.values), axis1=1, axis2=2))
+    decay = min(decay, friction * likelihood.samples.sampling_step)
+    return bool(decay > max(_FILTER_LIKE * np.hypot(turn, decay), _LEAST_DECAY))
+
+
+def _samples_a_period(likelihood: Likelihood, fit: Fit) -> float:
+    turn, _ = _fastest_mode(likelihood, fit)
+    return 2 * np.pi / max(turn, 1e-9)
+
+
 def _fastest_mode(likelihood: Likelihood, fit: Fit) -> tuple[float, float]:
-    """Its angle and its decay in one step, at the usual state."""
+    """Return the angle by which the fastest mode turns in one step, and its decay, as medians over the states."""
     rates = np.linalg.eigvals(likelihood.operator.jacobians(fit.values)) * likelihood.samples.sampling_step
     fastest = rates[np.arange(len(rates)), np.abs(rates).argmax(axis=1)]
     return float(np.median(np.abs(fastest.imag))), float(np.median(-fastest.real))

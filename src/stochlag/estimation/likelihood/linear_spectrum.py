@@ -20,23 +20,25 @@ from typing import NamedTuple
 import numpy as np
 
 from stochlag import work
+from stochlag.estimation.fitting import correlation_matrix
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.spectral.fit.structure import adjoint
-from stochlag.library.candidates import correlation, sensor_of
+from stochlag.library.candidates import sensor_of
 from stochlag.measurement.kind import BlockKind, DisturbanceKind, FilterKind, ForceKind
 from stochlag.signal.spectra import fast_length
 
 _MOST_READINGS = 2**17
 _ALIASES = np.arange(-2, 3)  # the rest are nearly white, and pass for the sensor's noise
+_COMMON_FACTORS = 4  # that every fit has: on the forces' and the sensors' variances, the stiffness and the friction
 _LAGS = 12  # of the filter that whitens S₀
 _BIN_WIDTH = 0.3  # of the distance from the nearest pole, or from zero
 _LEAST_DAMPING = 1e-3  # ratio. It keeps S₀ finite where the fit has no friction
 _FIRST_DAMPING = 0.02  # ratio, from which a friction that is free starts at least
 _QUIET_SENSOR = 0.01  # of an innovation's variance: a sensor that the fit lacks starts from this
-_TONE = 12.0  # times a bin's median. A spectral line above this is a tone, which has moves of its own
+_TONE = 12.0  # times a bin's median. A spectral line above this is a tone
 _MOST_STEPS, _LEAST_GAIN = 25, 0.3  # of Fisher's scoring; the second in χ²
 _NUDGE = 1e-4  # of a logarithm
-_WORK = 1500, 0.25  # filter steps: for one evaluation of some spectra, and for each of their entries
+_WORK_A_CALL, _WORK_AN_ENTRY = 1500, 0.25  # filter steps: for evaluating some spectra, and for each of their entries
 
 
 class Effect(NamedTuple):
@@ -73,19 +75,20 @@ class LinearSpectrum:
         self._aliases = np.abs(self.omega + 2 * np.pi / self.step * _ALIASES[:, None])[..., None]
         orders = np.array([channel.order for channel in view.channels])
         # A mean over a step passes sinc(ω Δ / 2). An exposure is an effect, and so is not counted here.
-        are_means = np.array([bool(window) and not view.value("exposure", channel.name, "time")
-                              for channel, window in view.windows.items()])  # fmt: skip
+        are_exposed = np.array([bool(view.value("exposure", channel.name, "time")) for channel in view.channels])
+        are_means = np.array([bool(window) for window in view.windows.values()]) & ~are_exposed
         self._reading = (1j * self._aliases) ** orders * np.sinc(are_means * self._aliases * self.step / (2 * np.pi))
 
+        # R = W I Wᴴ, where S₀ = W Wᴴ has the sensors' variances as they were fitted.
         samples = np.array([window.samples if window else 1.0 for window in view.windows.values()])
-        sensors = np.array([values.get(sensor_of(channel.name), 0.0) for channel in view.channels]) / samples
-        self._sensors = sensors
-        fitted = self._spectra(np.zeros((1, 4 + sum(len(effect.values) for effect in present))), present)[0]
-        colouring = self._colouring(fitted)
+        self._sensors = np.array([values.get(sensor_of(channel.name), 0.0) for channel in view.channels]) / samples
+        unchanged = np.zeros((1, _COMMON_FACTORS + sum(len(effect.values) for effect in present)))
+        colouring = self._colouring(self._spectra(unchanged, present)[0])
         self.measured = colouring @ innovations @ adjoint(colouring)
-        self._sensors = np.maximum(
-            sensors, _QUIET_SENSOR * np.square([scales.surprise for scales in hypothesis.scales])
-        )
+
+        # No factor could raise a variance of zero, so other fits start from a small one.
+        quiet = _QUIET_SENSOR * np.square([scales.surprise for scales in hypothesis.scales])
+        self._sensors = np.maximum(self._sensors, quiet)
 
         # A decay or a measured force tells the mechanics far better than the random motion does. Then they stay.
         variances = np.einsum("k,kcc->c", self.count, self.measured).real / (self.count.sum() * self.step)
@@ -102,13 +105,7 @@ class LinearSpectrum:
         spectra = self._spectra(logarithms + nudges, effects)
         misfit = self._misfit(spectra[0])
         for _ in range(_MOST_STEPS if np.isfinite(misfit) else 0):
-            # score = Σ n tr(S⁻¹ ∂S (S⁻¹ R − 1)),    information = Σ n tr(S⁻¹ ∂S S⁻¹ ∂S)
-            inverse = np.linalg.inv(spectra[0])
-            slopes = inverse @ (spectra[1:] - spectra[0]) / _NUDGE
-            surplus = inverse @ self.measured - np.eye(len(self._sensors))
-            score = np.einsum("k,akij,kji->a", self.count, slopes, surplus).real
-            weighted = (self.count[:, None, None] * slopes).reshape(len(slopes), -1)
-            information = (weighted @ slopes.swapaxes(2, 3).reshape(len(slopes), -1).T).real
+            score, information = self._score_and_information(spectra)
             step = np.linalg.solve(information + damping * np.eye(len(score)), score)
             if step @ score < _LEAST_GAIN:
                 break
@@ -119,6 +116,16 @@ class LinearSpectrum:
             else:
                 damping = 10 * damping + abs(score).max()
         return self._prediction(misfit, np.exp(logarithms), effects)
+
+    def _score_and_information(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return them for the spectrum S in the first row. In each further row, one logarithm is nudged."""
+        # score = Σ n tr(S⁻¹ ∂S (S⁻¹ R − 1)),    information = Σ n tr(S⁻¹ ∂S S⁻¹ ∂S)
+        inverse = np.linalg.inv(spectra[0])
+        slopes = inverse @ (spectra[1:] - spectra[0]) / _NUDGE
+        surplus = inverse @ self.measured - np.eye(len(self._sensors))
+        score = np.einsum("k,akij,kji->a", self.count, slopes, surplus).real
+        weighted = (self.count[:, None, None] * slopes).reshape(len(slopes), -1)
+        return score, (weighted @ slopes.swapaxes(2, 3).reshape(len(slopes), -1).T).real
 
     def _linearize(self, hypothesis: Hypothesis) -> None:
         """Take the modes of the mean Jacobian, each with the friction and the forces that fall to it."""
@@ -133,18 +140,22 @@ class LinearSpectrum:
         self._shapes = shapes[[names.index(channel.coordinate) for channel in hypothesis.view.channels]]
 
         variances = list(map(hypothesis.mean_variance, names))
-        rho = np.tanh([[values.get(correlation(a, b), 0.0) for a in names] for b in names]) + np.eye(len(names))
-        self._forces = inverse @ (rho * np.sqrt(np.outer(variances, variances))) @ adjoint(inverse)
+        covariance = correlation_matrix(operator, values) * np.sqrt(np.outer(variances, variances))
+        self._forces = inverse @ covariance @ adjoint(inverse)
 
     def _binned(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return each bin's ω, its number of lines, and the spectrum I of the innovations in it."""
         length = fast_length(len(z))
         transforms = np.fft.rfft(z, length, axis=0)[1:-1] / np.sqrt(len(z))
         omega = 2 * np.pi * np.fft.rfftfreq(length, self.step)[1:-1]
+
+        # Bins are narrow near a pole and near zero, where the spectrum changes quickly.
         distance = np.hypot(omega[:, None] - self._rates, np.maximum(self._friction, _FIRST_DAMPING * self._rates))
         widths = np.minimum(_BIN_WIDTH * np.minimum(distance.min(axis=1), omega), omega[-1] / (3 * _LAGS))
         firsts = np.flatnonzero(np.diff(np.floor(np.cumsum(omega[0] / widths)), prepend=-1))
         lines = np.diff(firsts, append=len(omega))
+
+        # A tone has moves of its own, so its line is cut down.
         for inside in np.split(transforms, firsts[1:]):
             power = np.abs(inside) ** 2
             inside /= np.sqrt((power / (_TONE * np.median(power, axis=0) + 1e-300)).clip(1))
@@ -167,7 +178,7 @@ class LinearSpectrum:
         return factor @ adjoint(left @ right)
 
     def _first_logarithms(self, effects: Sequence[Effect], size: int) -> np.ndarray:
-        """Start where the filters leave the motion as strong as it is now, and with some friction."""
+        """Return a start at which the filters leave the motion as strong as it is now, and there is some friction."""
         logarithms = np.zeros(size)
         for kind, values, *_ in effects:
             if isinstance(kind, ForceKind | FilterKind):
@@ -182,9 +193,9 @@ class LinearSpectrum:
         A row holds the factors on the forces, the sensors, the stiffness and the friction, and then on each value.
         """
         omega, channels = self._aliases, range(len(self._sensors))
-        work.spend(_WORK[0] + _WORK[1] * len(logarithms) * omega.size * len(channels) ** 2)
+        work.spend(_WORK_A_CALL + _WORK_AN_ENTRY * len(logarithms) * omega.size * len(channels) ** 2)
         factors = iter(np.exp(logarithms).T[..., None, None, None])  # each over (row, alias, bin, channel)
-        colour, sensors, stiffness, friction = (next(factors) for _ in range(4))
+        colour, sensors, stiffness, friction = (next(factors) for _ in range(_COMMON_FACTORS))
         reading, disturbances = self._reading, 0 * omega * sensors
         for kind, first_values, has_it, _ in effects:
             values = [next(factors) * value for value in first_values]
@@ -205,15 +216,18 @@ class LinearSpectrum:
         return spectra
 
     def _misfit(self, spectra: np.ndarray) -> float:
+        """Return Whittle's misfit of a spectrum S to the measured R."""
         if not np.isfinite(spectra).all():
             return np.inf
         ratios = np.einsum("kii->k", np.linalg.solve(spectra, self.measured)).real
         return float(2 * self.count @ (np.linalg.slogdet(spectra).logabsdet + ratios))
 
     def _prediction(self, misfit: float, factors: np.ndarray, effects: Sequence[Effect]) -> Prediction:
-        force, sensors, stiffness, friction = factors[:4]
-        own = np.split(factors[4:], np.cumsum([len(effect.values) for effect in effects], dtype=int))
-        moved = [effect._replace(values=effect.values * by[:, None]) for effect, by in zip(effects, own, strict=False)]
+        """Return the values that some fitted factors give the effects, the noises and the mechanics."""
+        force, sensors, stiffness, friction = factors[:_COMMON_FACTORS]
+        ends = np.cumsum([len(effect.values) for effect in effects], dtype=int)
+        own = np.split(factors[_COMMON_FACTORS:], ends)
+        moved = [effect._replace(values=effect.values * own[k][:, None]) for k, effect in enumerate(effects)]
         return Prediction(
             misfit, moved, force, sensors * self._sensors, stiffness * self._stiffness, friction * self._friction
         )

@@ -1,5 +1,6 @@
 """What a fit's innovations show beyond their whiteness: how much is left to explain, and any tone in them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from stochlag.signal.pumping import pump_in
 from stochlag.signal.spectra import periodogram
 from stochlag.signal.tones import Samples, Tone, amplitudes_at, highest_frequency, steady_tone_in, tone_in
 
-_LARGEST = 8  # standard deviations, at which one is cut off
+_LARGEST = 8  # standard deviations, at which an innovation is cut off
 _QUICK_LENGTH = 64  # the transform is given a multiple of so many innovations
 _FIRST_BAND = 8  # lines of the periodogram
 _TINY = 1e-300  # keeps a logarithm finite
@@ -33,8 +34,8 @@ class ResidualTests:
 
     @cached_property
     def cross_excess(self) -> float:
-        """Its share from each channel's correlation with the others' innovations a stamp before; 0 within chance."""
-        z = self.likelihood.output(self.values).standardized.clip(-_LARGEST, _LARGEST)
+        """The excess from each channel's correlation with the others' innovations a stamp before; 0 within chance."""
+        z = self._clipped()
         z = z[z.any(axis=1)]
         is_read = (z != 0).astype(float)
         pairs = is_read[1:].T @ is_read[:-1]
@@ -44,9 +45,9 @@ class ResidualTests:
 
     @cached_property
     def tone(self) -> Tone | None:
-        """The strongest in any channel's innovations."""
+        """The strongest tone in any channel's innovations."""
         tones = (tone_in(records, channel) for channel, records in enumerate(self._innovations))
-        return max(filter(None, tones), key=lambda tone: tone.strength, default=None)
+        return _strongest(tones)
 
     def tone_at(self, frequency: float | None, channel: int = 0) -> Tone:
         """Return a channel's tone, however faint: at a given frequency, or else the highest."""
@@ -56,20 +57,19 @@ class ResidualTests:
 
     def without_the_tone(self) -> np.ndarray:
         """Return the standardized innovations over (stamp, channel), less their strongest tone."""
-        output, samples = self.likelihood.output(self.values), self.likelihood.samples
-        z = output.standardized.clip(-_LARGEST, _LARGEST)
+        z, samples = self._clipped(), self.likelihood.samples
         if self.tone:
+            counted = self.likelihood.output(self.values).counted
+            lengths = [record.stop - record.start for record in samples.records()]
             turning = np.exp(2j * np.pi * self.tone.frequency * samples.time)
             for channel, records in enumerate(self._innovations):
-                amplitudes = np.repeat(
-                    amplitudes_at(records, self.tone.frequency), [r.stop - r.start for r in samples.records()]
-                )
-                z[:, channel] -= output.counted[:, channel] * (amplitudes * turning).real
+                amplitudes = np.repeat(amplitudes_at(records, self.tone.frequency), lengths)
+                z[:, channel] -= counted[:, channel] * (amplitudes * turning).real
         return z
 
     @cached_property
     def steady_tone(self) -> Tone | None:
-        """One that holds much of a coordinate's readings, and neither decays nor wanders."""
+        """A tone that holds much of a coordinate's readings, and neither decays nor wanders."""
         readings = self.likelihood.samples.stamps["readings"]
         mains = self._by_record(readings, np.isfinite(readings))[: len(self.likelihood.operator.positions)]
         return next(filter(None, (steady_tone_in(records, channel) for channel, records in enumerate(mains))), None)
@@ -78,23 +78,21 @@ class ResidualTests:
     def pump(self) -> Tone | None:
         """The strongest sign of a stiffness that varies periodically. Its `channel` counts the coordinates."""
         output, size = self.likelihood.output(self.values), len(self.likelihood.operator.positions)
-        positions, velocities = (
-            self._by_record(states, output.counted[:, :size])
-            for states in (output.states[:, :size], output.states[:, size : 2 * size])
-        )
-        tones = (
-            pump_in(*own, channel)
-            for channel, own in enumerate(zip(self._innovations, positions, velocities, strict=False))
-        )
-        return max(filter(None, tones), key=lambda tone: tone.strength, default=None)
+        positions = self._by_record(output.states[:, :size], output.counted[:, :size])
+        velocities = self._by_record(output.states[:, size : 2 * size], output.counted[:, :size])
+        tones = (pump_in(self._innovations[i], positions[i], velocities[i], i) for i in range(size))
+        return _strongest(tones)
 
     @cached_property
     def _innovations(self) -> list[list[Samples]]:
-        output = self.likelihood.output(self.values)
-        return self._by_record(output.standardized.clip(-_LARGEST, _LARGEST), output.counted)
+        return self._by_record(self._clipped(), self.likelihood.output(self.values).counted)
+
+    def _clipped(self) -> np.ndarray:
+        """Return the standardized innovations over (stamp, channel), with the wild ones cut off."""
+        return self.likelihood.output(self.values).standardized.clip(-_LARGEST, _LARGEST)
 
     def _by_record(self, values: np.ndarray, is_wanted: np.ndarray) -> list[list[Samples]]:
-        """From values over (stamp, channel) to the wanted ones, by channel and record."""
+        """Return the wanted ones of some values over (stamp, channel), by channel and record."""
         time, records = self.likelihood.samples.time, self.likelihood.samples.records()
         return [
             [Samples(time[record][wanted[record]], column[record][wanted[record]]) for record in records]
@@ -102,10 +100,14 @@ class ResidualTests:
         ]
 
 
-def _excess_in_bands(z: np.ndarray) -> float:
-    """χ² = −2 Σ log(a band's density / the mean density) over the spectral lines, less what chance gives.
+def _strongest(tones: Iterable[Tone | None]) -> Tone | None:
+    return max(filter(None, tones), key=lambda tone: tone.strength, default=None)
 
-    The bands are half octaves.
+
+def _excess_in_bands(z: np.ndarray) -> float:
+    """Return the χ² by which a spectrum is not flat, less what chance gives.
+
+    χ² = −2 Σ ln(a band's density / the mean density), over the spectral lines. The bands are half octaves.
     """
     if len(z) < 8 * _FIRST_BAND:
         return 0.0

@@ -24,6 +24,8 @@ from stochlag.statespace.tables import Tables
 
 @dataclass(frozen=True)
 class Scores:
+    """The misfit of some stamps, with its score and its information for each block of the data."""
+
     misfit: float
     score: np.ndarray  # ∂ log likelihood / ∂θ, over (block of the data, parameter)
     information: np.ndarray  # over (block, parameter, parameter)
@@ -36,7 +38,10 @@ class Scores:
 def frozen_gain_scores(
     tables: Tables, sources: Sources, shape: tuple[int, int], stamps: np.ndarray, blocks: np.ndarray
 ) -> Scores:
-    """`shape` is the number of blocks and of parameters, and `blocks` has each stamp's."""
+    """Return the scores of some stamps, as if the filter's gains did not depend on the motion's parameters.
+
+    `shape` is the number of blocks of the data and of parameters, and `blocks` has each stamp's block.
+    """
     output, trace = both_passes(tables, stamps)
     z, columns = output.standardized, len(sources.parameter_of)
     overlaps, products = np.zeros((shape[0], columns)), np.zeros((shape[0], columns, columns))
@@ -63,7 +68,10 @@ def exact_scores(
     stamps: np.ndarray,
     blocks: np.ndarray,
 ) -> Scores:
-    """By finite differences. `nudged` has, for each parameter, the model with it changed, and the change."""
+    """Return the scores of some stamps, by finite differences.
+
+    `nudged` has, for each parameter, the model with it changed, and the change.
+    """
     output = run_filter(tables, stamps)
     z, inverse = output.standardized, output.inverse_deviations
     of_means, of_spreads = np.empty((2, len(nudged), *z.shape))

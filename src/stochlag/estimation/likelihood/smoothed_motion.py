@@ -1,11 +1,8 @@
 """The motion behind the readings, as a hypothesis sees it."""
 
-from dataclasses import replace
-
 from stochlag.data.recording import Batch
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.mechanics.variation import state_names
-from stochlag.statespace.smoother import smoothed
 
 _MOST_STAMPS = 50_000
 
@@ -13,9 +10,8 @@ _MOST_STAMPS = 50_000
 def smoothed_motion(hypothesis: Hypothesis) -> list[Batch]:
     """Return the smoothed positions and velocities at the readings, and the inputs, with a batch for each record."""
     likelihood, survey = hypothesis.likelihood, hypothesis.problem.survey
-    grid = replace(likelihood.grid, stamps=likelihood.grid.stamps[:_MOST_STAMPS])
-    likelihood.charge_for(passes=2)
-    path = smoothed(likelihood.assembly.state_space(hypothesis.fit.values), grid)
+    likelihood.count_work(passes=2)
+    grid, path = likelihood.smoothed_states(hypothesis.fit.values, _MOST_STAMPS)
     signals = dict(zip(state_names(survey.coordinates), path.T, strict=False))
     signals |= dict(zip(survey.given, grid.stamps["inputs"][:, 2].T, strict=False))
     batches = []

@@ -1,4 +1,4 @@
-"""Values from which the likelihood's fit can begin."""
+"""The view and the values from which the likelihood's fit can begin."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -36,6 +36,8 @@ _FIRST_DAMPING = 0.02  # of the highest frequency. Smoothing hides the true damp
 
 
 class _Peak(NamedTuple):
+    """The highest peak of a spectrum."""
+
     frequency: float  # in radians per unit of time
     width: float  # at half its height, which is the damping c
     variance: float
@@ -43,7 +45,7 @@ class _Peak(NamedTuple):
 
 
 def from_smoothed_states(problem: Problem, library: Library, rough: Found) -> Values:
-    """The terms that the regression found on smoothed states."""
+    """Return the terms and the noise that the regression found on smoothed states, with a weak friction."""
     survey = problem.survey
     values = {
         term: value
@@ -59,7 +61,10 @@ def from_smoothed_states(problem: Problem, library: Library, rough: Found) -> Va
 
 
 def plain_oscillators(problem: Problem, library: Library, samples: Observations) -> Values:
-    """For each coordinate, q_tt = −ω² q − c q_t + σ Ẇ with the highest peak of its spectrum, where σ² = 2 c ω² ⟨q²⟩."""
+    """Return a damped oscillator for each coordinate, at the highest peak of its spectrum.
+
+    That is q_tt = −ω² q − c q_t + σ Ẇ, with σ² = 2 c ω² ⟨q²⟩.
+    """
     survey, values = problem.survey, {}
     longest = max(samples.records(), key=lambda record: record.stop - record.start)
     for i, name in enumerate(survey.coordinates):
@@ -86,12 +91,11 @@ def without_a_tone(samples: Observations, frequency: float) -> Observations:
 
 
 def weak_friction(problem: Problem, library: Library, masses: Values) -> Values:
-    """A little for each coordinate, in proportion to its mass."""
+    """Return a little viscous friction for each coordinate, in proportion to its mass."""
     values: Values = {}
     for name in problem.survey.coordinates:
-        values |= _friction(
-            library, name, _FIRST_DAMPING * problem.survey.highest_frequency * 2 * masses[kinetic(name)]
-        )
+        damping = _FIRST_DAMPING * problem.survey.highest_frequency * 2 * masses[kinetic(name)]
+        values |= _friction(library, name, damping)
     return values
 
 
@@ -100,7 +104,10 @@ def _friction(library: Library, name: str, damping: float) -> Values:
 
 
 def _noise(problem: Problem, library: Library, name: str, variance: float, reading_variance: float) -> Values:
-    """A force with this mean variance, shared among the terms that the user wants and a constant; and the sensor."""
+    """Return a coordinate's random force with this mean variance, and the variance of its sensor.
+
+    The force is shared among a constant and the terms that the user wants.
+    """
     candidates, operator = library.variance(name), problem.operator
     plainest = additive_noise(name) if additive_noise(name) in candidates else candidates[0]
     terms = list(dict.fromkeys([*(term for term in candidates if term in library.kept), plainest]))
@@ -114,12 +121,12 @@ def _noise(problem: Problem, library: Library, name: str, variance: float, readi
 
 
 def laws(library: Library) -> Values:
-    """The parameters at their first guesses. The terms that hold them are in the fit, even if of no size yet."""
+    """Return the parameters at their first guesses, and the terms that hold them at no size yet."""
     return dict.fromkeys(library.laws.terms, 0.0) | library.laws.first_values()
 
 
 def drives(problem: Problem, library: Library, rough: Found | None) -> Values:
-    """Each input as a force of no size yet, if the regression found that none acts. It was named because it does."""
+    """Return each input as a force of no size yet, if the regression found none. An input is named because it acts."""
     if rough and any(term.part == Part.FORCING for term in rough.fit.values):
         return {}
     inputs = set(map(symbol, problem.survey.inputs))
@@ -127,7 +134,7 @@ def drives(problem: Problem, library: Library, rough: Found | None) -> Values:
 
 
 def instruments(prepared: PreparedData, view: View) -> Values:
-    """For the channels that read a rate: their noise, and their mean as their offset."""
+    """Return the noise of the channels that read a rate, and the mean of each channel that has an offset to fit."""
     values = sensors(prepared, [channel for channel in view.channels if channel.order])
     for block in view.blocks:
         if block.kind == "offset" and isinstance(offset := block.values["value"], Candidate):
@@ -136,7 +143,7 @@ def instruments(prepared: PreparedData, view: View) -> Values:
 
 
 def sensors(prepared: PreparedData, channels: Iterable[Channel]) -> Values:
-    """Half of the white noise that each channel shows. The motion's own roughness may be the rest."""
+    """Return half the variance of the white noise that each channel shows. The motion's roughness may be the rest."""
     batch = max((piece.batch for piece in prepared.pieces), key=lambda batch: len(batch.time))
     batch = batch.part(slice(0, 4), slice(0, 20_000))
     return {
@@ -145,7 +152,7 @@ def sensors(prepared: PreparedData, channels: Iterable[Channel]) -> Values:
 
 
 def _highest_peak(values: np.ndarray, step: float) -> _Peak:
-    """Of a periodogram that is averaged over eight pieces or more."""
+    """Return the highest peak of a periodogram that is averaged over eight pieces or more."""
     length = max(min(len(values) // 8, 4096), min(len(values), 32))
     pieces = values[: len(values) // length * length].reshape(-1, length)
     power = periodogram(pieces)
@@ -159,7 +166,10 @@ def _highest_peak(values: np.ndarray, step: float) -> _Peak:
 
 
 def first_view(survey: Survey, block_settings: BlockSettings, tolerance: float) -> View:
-    """The main channels, with the blocks that show without a model. One that reads a rate may have an offset."""
+    """Return the view of the main channels, with the blocks that show without a model or that the user gave.
+
+    A channel that reads a rate gets an offset to fit.
+    """
     channels = survey.rough_positions.channels
     blocks = [*survey.blocks, *(fitted_block("offset", channel.name, "value") for channel in channels if channel.order)]
     for kind in ("anti_alias", "steps", "offset", "gain"):

@@ -22,7 +22,7 @@ _MARGIN = 1.3  # on the number of parts that would just be enough
 
 
 def longest_step_for(operator: Operator, values: Values, sampling_step: float) -> float:
-    """The longest substep that follows a model's motion. Its rates are the eigenvalues of the drift's Jacobian."""
+    """Return the longest substep that follows a model's motion, whose rates are the eigenvalues of its Jacobian."""
     rates = np.abs(np.linalg.eigvals(operator.jacobians(values))).max(axis=1)
     rate = np.quantile(rates, _USUAL_STATES)
     rate = np.clip(rate, operator.survey.highest_frequency / 2, _MOST_RADIANS_A_STEP / sampling_step)
@@ -30,8 +30,8 @@ def longest_step_for(operator: Operator, values: Values, sampling_step: float) -
 
 
 @np.errstate(all="ignore")
-def with_shorter_substeps(likelihood: Likelihood, values: Values, is_white: bool = True) -> Likelihood | None:
-    """The likelihood on finer substeps, if halving them changes the innovations noticeably; or else None."""
+def with_shorter_substeps(likelihood: Likelihood, values: Values, is_white: bool) -> Likelihood | None:
+    """Return the likelihood on finer substeps, if halving them changes the innovations noticeably; or else None."""
     substep = likelihood.grid.usual_step
     # A contact rounds off each stop. Once the substeps follow that rounding, finer ones bring it no nearer the truth.
     finest = 2 * QUICKEST_STOP if likelihood.view.count("sticking") else _FINEST_SUBSTEP
@@ -50,7 +50,8 @@ def with_shorter_substeps(likelihood: Likelihood, values: Values, is_white: bool
         piece = replace(likelihood.samples, stamps=stamps)
         coarse = _in_one_pass(replace(likelihood, samples=piece), values)
         fine = _in_one_pass(replace(divided(2), samples=piece), values)
-        change += np.sum((((fine.innovations - coarse.innovations) * coarse.inverse_deviations) ** 2).clip(max=_LOST))
+        shifts = (fine.innovations - coarse.innovations) * coarse.inverse_deviations
+        change += np.sum((shifts**2).clip(max=_LOST))
     change *= len(likelihood.samples) / sum(map(len, judged))
     unnoticed = _UNNOTICED if is_white else max(_UNNOTICED, _SHARE_OF_A_MISFIT * likelihood.rows)
     if not unnoticed < change < np.inf:
@@ -60,7 +61,10 @@ def with_shorter_substeps(likelihood: Likelihood, values: Values, is_white: bool
 
 
 def _in_one_pass(likelihood: Likelihood, values: Values) -> FilterOutput:
-    """The likelihood's own segments depend on its substeps, and their new starts would pass for an error."""
+    """Return the filter's output at the samples, without cutting them into segments.
+
+    The likelihood's own segments depend on its substeps, and their new starts would pass for an error.
+    """
     stamps = likelihood.grid.stamps
-    likelihood.charge_for(passes=1)
+    likelihood.count_work(passes=1)
     return run_filter(likelihood.tables(values), stamps).where(stamps["is_sample"])

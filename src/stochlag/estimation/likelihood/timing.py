@@ -11,7 +11,7 @@ from stochlag.measurement.kind import Scales
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord, find
 
-_MOST_TRIALS = 14
+_MOST_TRIALS = 14  # of one time
 _REACH = 3.0  # standard errors, at which the outer points of the last parabola are sought
 _FARTHEST = 4 * _REACH  # standard errors, beyond which the cost is no parabola
 _LONGEST_STEP = 4  # samples of the block's signal: the most that is taken for one step
@@ -22,7 +22,7 @@ Cost = Callable[[Hypothesis], float]
 
 
 def retimed(hypothesis: Hypothesis, cost: Cost) -> Hypothesis:
-    """Return it with the best time for each of its delays and exposures, but for those that the user gave."""
+    """Return a hypothesis with the best time for each delay and exposure, but for those that the user gave."""
     view = hypothesis.view
     distinct = {(block.kind, "" if KINDS[block.kind].is_shared else block.signal): block for block in view.blocks}
     for block in distinct.values():
@@ -32,12 +32,14 @@ def retimed(hypothesis: Hypothesis, cost: Cost) -> Hypothesis:
             low, high = limits
             if find(view.blocks, "feedback", block.signal):  # a controller cannot act before it has read
                 low = 0.0
-            hypothesis = _timed(hypothesis, block, cost, step, low, high)
+            hypothesis = _fit_time(hypothesis, block, cost, step, low, high)
     return hypothesis
 
 
-def _timed(hypothesis: Hypothesis, block: BlockRecord, cost: Cost, step: float, low: float, high: float) -> Hypothesis:
-    """Return it with the best time for that block between `low` and `high`, and with that time's error."""
+def _fit_time(
+    hypothesis: Hypothesis, block: BlockRecord, cost: Cost, step: float, low: float, high: float
+) -> Hypothesis:
+    """Return a hypothesis with the best time for a block between `low` and `high`, and with that time's error."""
     view, is_shared = hypothesis.view, KINDS[block.kind].is_shared
     together = [other for other in view.blocks if other == block or (is_shared and other.kind == block.kind)]
     fits: dict[float, Hypothesis] = {}
@@ -68,7 +70,10 @@ def _timed(hypothesis: Hypothesis, block: BlockRecord, cost: Cost, step: float, 
 
 
 def _next_trial(costs: dict[float, float], low: float, high: float) -> float | None:
-    """Downhill in growing steps until the lowest cost lies between two others, and then by parabolas."""
+    """Return the next time to try, given the cost at each time so far; or None, if the minimum is known.
+
+    The search goes downhill in growing steps until the lowest cost lies between two others, and then by parabolas.
+    """
     best = _cheapest(costs)
     earlier, middle, later = _nearest_three(costs)
     outward = float(np.clip(best + 2 * (best - middle), low, high))
@@ -90,16 +95,17 @@ def _cheapest(costs: dict[float, float]) -> float:
 
 
 def _nearest_three(costs: dict[float, float]) -> list[float]:
-    """The time of the lowest cost, and its neighbours."""
+    """Return three successive times of which one has the lowest cost: the middle one, unless it lies at an end."""
     times = sorted(costs)
     k = int(np.clip(np.argmin([costs[time] for time in times]), 1, len(times) - 2))
     return times[k - 1 : k + 2]
 
 
 def parabola(costs: dict[float, float]) -> tuple[float, float]:
-    """Of the parabola through the lowest cost and its neighbours: its lowest point, and where χ² has risen by 1.
+    """Return the vertex of the parabola through the lowest cost and its neighbours, and its standard error.
 
-    A failed fit says nothing of the curvature. Beside one, the error is the whole span of the three.
+    That error is the distance at which χ² has risen by 1. A failed fit says nothing of the curvature, so beside one the
+    error is the whole span of the three.
     """
     a, b, c = _nearest_three(costs)
     left, right = (costs[b] - costs[a]) / (b - a), (costs[c] - costs[b]) / (c - b)
