@@ -16,9 +16,9 @@ from stochlag.mechanics.model import Caution, normalized
 from stochlag.mechanics.verdict import Grade, Verdict
 from stochlag.prediction.observed import read_for
 from stochlag.reporting.charts.beside import Beside, beside
-from stochlag.reporting.charts.chart import Chart, Curve, Source
 from stochlag.reporting.charts.model_charts import potentials
-from stochlag.reporting.charts.svg import svg
+from stochlag.reporting.drawing.chart import Chart, Curve, Source
+from stochlag.reporting.drawing.svg import svg
 from stochlag.reporting.opening import Opening
 from stochlag.reporting.studies.comparison import Result, compare
 from stochlag.reporting.studies.grids import write_table

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from stochlag.files import replacing
-from stochlag.reporting.charts.chart import Chart, Curve, Source
 from stochlag.reporting.charts.signature_charts import SignatureCharts
+from stochlag.reporting.drawing.chart import Chart, Curve, Source
 from stochlag.reporting.pages import rendered
 from stochlag.reporting.text.inspection import Inspection
 

@@ -6,7 +6,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from stochlag.reporting.charts.svg import svg
+from stochlag.reporting.drawing.svg import svg
 from stochlag.reporting.formulas.typeset import Equation, latex, mathml, measured
 from stochlag.reporting.text.sections import part_name
 

@@ -1,1 +1,1 @@
-"""The charts of one model, and the two ways to draw them: SVG for a page, and Matplotlib."""
+"""The charts of a model and of its data. These modules choose what is shown, and `drawing/` draws it."""

@@ -15,11 +15,11 @@ from stochlag.prediction.observed import Observed, holds_the_states
 from stochlag.preparation.constraints import in_the_coordinates_of
 from stochlag.preparation.editing import as_fitted_by
 from stochlag.reporting.charts import field_charts, motion_charts, sheet_charts
-from stochlag.reporting.charts.chart import Chart, Map
 from stochlag.reporting.charts.motion_charts import Skill
 from stochlag.reporting.charts.signature_charts import SignatureCharts, free_run
+from stochlag.reporting.drawing.chart import Chart, Map
+from stochlag.reporting.formulas.labels import Signals
 from stochlag.reporting.known import check_account_of_the_data
-from stochlag.reporting.text.signals import Signals
 from stochlag.signatures import signatures_of
 from stochlag.validation import validate_if_possible
 from stochlag.validation.comparison import Comparison

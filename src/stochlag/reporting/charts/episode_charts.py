@@ -9,8 +9,8 @@ from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model
 from stochlag.preparation.episodes.activities import Activity
 from stochlag.preparation.episodes.cutting import cut_into_episodes
-from stochlag.reporting.charts.chart import Chart, Curve, Source
 from stochlag.reporting.charts.motion_charts import time_label
+from stochlag.reporting.drawing.chart import Chart, Curve, Source
 from stochlag.reporting.formulas.units import label_of
 
 _PIECES = 700  # of a record. Each is drawn by its lowest and its highest reading

@@ -9,8 +9,8 @@ from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model
 from stochlag.prediction.reenactment import FieldReplicas
-from stochlag.reporting.charts.chart import Chart, Curve, Map, Source, band
 from stochlag.reporting.charts.motion_charts import time_label
+from stochlag.reporting.drawing.chart import Chart, Curve, Map, Source, band
 from stochlag.reporting.formulas.units import label_of, unit_of
 from stochlag.signal.screening import despiked
 from stochlag.signal.spectra import periodogram

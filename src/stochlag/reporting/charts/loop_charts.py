@@ -9,7 +9,7 @@ from stochlag.mechanics.model import Model, without_drives
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.statics import at_rest, rest_position
 from stochlag.mechanics.uncertain import uncertain
-from stochlag.reporting.charts.chart import MOST_SHOWN, Chart, Curve, Source
+from stochlag.reporting.drawing.chart import MOST_SHOWN, Chart, Curve, Source
 from stochlag.reporting.formulas.units import force_unit, label_of, with_unit
 from stochlag.simulation.experiment import array_function
 

@@ -7,8 +7,8 @@ import numpy as np
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.pace import is_in_seconds, pace_words
-from stochlag.reporting.charts.chart import Chart, Curve, Source, band
-from stochlag.reporting.text.signals import Signals
+from stochlag.reporting.drawing.chart import Chart, Curve, Source, band
+from stochlag.reporting.formulas.labels import Signals
 
 _BEYOND = 2.5  # times the outermost modes' frequencies: so far the spectra are shown,
 _LEFT_OUT = 0.005  # or until no channel has more than this share of its power beyond either end

@@ -11,7 +11,7 @@ from stochlag.mechanics.model import Model, without_drives
 from stochlag.mechanics.series import Series, error_of, symbols_in
 from stochlag.mechanics.statics import rest_position
 from stochlag.mechanics.uncertain import uncertain
-from stochlag.reporting.charts.chart import MOST_SHOWN, Chart, Curve, Map, Source, band
+from stochlag.reporting.drawing.chart import MOST_SHOWN, Chart, Curve, Map, Source, band
 from stochlag.reporting.formulas.typeset import text
 from stochlag.reporting.formulas.units import energy_unit, force_unit, label_of, volatility_unit, with_unit
 from stochlag.reporting.text.equations import formula_of

@@ -11,7 +11,7 @@ from stochlag.mechanics.model import Model
 from stochlag.prediction.forecasts import IN_A_ROW, Forecast, Forecasts
 from stochlag.prediction.reenactment import in_the_same_turn
 from stochlag.prediction.smoothing import States
-from stochlag.reporting.charts.chart import MOST_SHOWN, Chart, Curve, Source, band
+from stochlag.reporting.drawing.chart import MOST_SHOWN, Chart, Curve, Source, band
 from stochlag.reporting.formulas.units import label_of, unit_of, with_unit
 
 _PERIODS = 3  # of the smoothed motion that are shown

@@ -12,7 +12,7 @@ from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 from stochlag.reporting.charts import modal_charts, model_charts
 from stochlag.reporting.charts.beside import beside
-from stochlag.reporting.charts.plotting import BAND, BLUE, RED, WIDTH, draw, style
+from stochlag.reporting.drawing.plotting import BAND, BLUE, RED, WIDTH, draw, style
 
 _ROW = 1.7  # inches
 

@@ -8,7 +8,7 @@ from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.pace import is_in_seconds
-from stochlag.reporting.charts.chart import Chart, Curve, Map, Source, band
+from stochlag.reporting.drawing.chart import Chart, Curve, Map, Source, band
 from stochlag.reporting.formulas.units import label_of, unit_of, with_unit
 from stochlag.validation.dispersion import DIRECTIONS, Dispersion
 

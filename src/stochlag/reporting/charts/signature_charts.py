@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stochlag.mechanics.instruments import Channel
-from stochlag.reporting.charts.chart import MOST_SHOWN, Chart, Curve, Source, band
-from stochlag.reporting.text.signals import Signals
+from stochlag.reporting.drawing.chart import MOST_SHOWN, Chart, Curve, Source, band
+from stochlag.reporting.formulas.labels import Signals
 from stochlag.signatures import Signatures
 from stochlag.validation.comparison import Comparison, Scatter
 from stochlag.validation.replicas.runs import FREE, MEASURED

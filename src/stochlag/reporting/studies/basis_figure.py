@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Model, Part, Term, is_modal
 from stochlag.mechanics.modes import modes
-from stochlag.reporting.charts.plotting import BLUE, COLOURS, GREY, RED, figure
+from stochlag.reporting.drawing.plotting import BLUE, COLOURS, GREY, RED, figure
 from stochlag.reporting.formulas.typeset import measured, text
 from stochlag.reporting.formulas.units import label_of
 from stochlag.reporting.studies.comparison import Result

@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.patches import Patch
 
-from stochlag.reporting.charts.plotting import BLUE, GREY, ORANGE, RED, figure
+from stochlag.reporting.drawing.plotting import BLUE, GREY, ORANGE, RED, figure
 from stochlag.reporting.studies.grids import Cell, write_table
 
 Outcome = dict[str, Any]

@@ -16,8 +16,8 @@ from stochlag.mechanics.mass import given_mass
 from stochlag.mechanics.model import Model, is_modal
 from stochlag.prediction.moments import ENERGY, Prediction, load
 from stochlag.reporting.charts import modal_charts
-from stochlag.reporting.charts.chart import MOST_SHOWN
-from stochlag.reporting.charts.plotting import BAND, BLUE, RED, draw, figure
+from stochlag.reporting.drawing.chart import MOST_SHOWN
+from stochlag.reporting.drawing.plotting import BAND, BLUE, RED, draw, figure
 from stochlag.reporting.formulas.units import label_of, total_energy_unit, unit_of, with_unit
 from stochlag.reporting.studies.basis_figure import write_basis
 from stochlag.reporting.studies.comparison import Result

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from stochlag.mechanics.model import is_modal
-from stochlag.reporting.charts.svg import png_address
+from stochlag.reporting.drawing.svg import png_address
 from stochlag.reporting.formulas.typeset import Rounded, measured
 from stochlag.reporting.studies.comparison import Result
 from stochlag.reporting.studies.tables import percent_error

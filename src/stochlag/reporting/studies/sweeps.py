@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from stochlag.reporting.charts.plotting import COLOURS, GREY, figure
+from stochlag.reporting.drawing.plotting import COLOURS, GREY, figure
 from stochlag.reporting.studies.fault_study import Outcome, write_faults
 from stochlag.reporting.studies.grids import Cell, write_table
 

@@ -13,9 +13,9 @@ from stochlag.errors import UnclearRoleError
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.pace import pace_words, percent, rounded
 from stochlag.preparation.episodes.cutting import cut_into_episodes
+from stochlag.reporting.formulas.labels import Signals
 from stochlag.reporting.formulas.typeset import measured, text
 from stochlag.reporting.text.episodes import lines_of
-from stochlag.reporting.text.signals import Signals
 from stochlag.settings import Settings
 from stochlag.signal.screening import Unwrapping, wraps
 from stochlag.signatures import Signatures, signatures_of

@@ -14,7 +14,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from stochlag.files import replacing
-from stochlag.reporting.charts.chart import Chart, Map, Source
+from stochlag.reporting.drawing.chart import Chart, Map, Source
 from stochlag.reporting.formulas.notation import raised
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.

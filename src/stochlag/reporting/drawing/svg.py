@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.reporting.charts.chart import Chart, Curve, Map
+from stochlag.reporting.drawing.chart import Chart, Curve, Map
 from stochlag.reporting.formulas.notation import raised
 
 _WIDTH, _WIDE, _HEIGHT = 400, 820, 230
