@@ -8,16 +8,17 @@ from typing import Any
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 
+# Keys of a model's details
 _WHOLES = ("spectra", "profile", "levels", "correlation_error")  # each is shown whole or not at all
 _COLLECTIONS = ("residuals", "rivals", "lines", "episodes", "harmonics")  # whose entries are shown one by one
-_BY_VARIABLE = ("range", "mean", "spread")  # in the account of the data
+_BY_VARIABLE = ("range", "mean", "spread")  # in details["data"]
 _FOR_SIMULATIONS = (*_BY_VARIABLE, "start", "step", "duration", "epoch")
 
 
 def with_known_details(model: Model) -> Model:
     """Return the model without the details that hold an unknown number; or itself, if it has none.
 
-    So no line of text and no chart needs a check of its own.
+    The printout and the charts call this first, so that none of their lines needs a check of its own.
     """
     details = {key: value for key, value in model.details.items() if key not in _WHOLES or _is_known(value)}
     details |= {key: _known_entries(details[key]) for key in _COLLECTIONS if key in details}

@@ -17,11 +17,12 @@ from stochlag.reporting.formulas.units import unit_of
 from stochlag.reporting.text.instruments import block_lines
 from stochlag.reporting.text.modes import frequency_unit, limit_cycle_lines
 from stochlag.reporting.text.search import tolerance_words
-from stochlag.reporting.text.sections import ties
+from stochlag.reporting.text.terms import tie_lines
 from stochlag.validation.weights import weightiest
 
-_MOST_LISTED, _MOST_TIES = 6, 3
-_PARTS = {
+_MOST_LISTED = 6  # names or numbers in one sentence
+_MOST_TIES = 3
+_PART_WORDS = {
     Part.LAGRANGIAN: "the Lagrangian",
     Part.DISSIPATION: "the friction",
     Part.FORCING: "the forcing",
@@ -30,9 +31,11 @@ _PARTS = {
 
 
 class Opening(NamedTuple):
+    """The box at the top of a report."""
+
     verdict: Verdict
-    found: str
-    trust: str
+    found: str  # the paragraph "What was found"
+    trust: str  # the paragraph "How far to trust it"
     warnings: list[str]  # the weightiest few. Each message says what to try
     more_warnings: list[str]
 
@@ -42,10 +45,21 @@ class Opening(NamedTuple):
         if beside.failure:
             trust.append(f"Some charts are missing: {beside.failure}.")
         shown, others = ([caution.message for caution in group] for group in weightiest(model.warnings))
-        return cls(beside.verdict, " ".join(_found(model)), " ".join(trust), shown, others)
+        return cls(beside.verdict, " ".join(_findings(model)), " ".join(trust), shown, others)
 
 
-def _found(model: Model) -> Iterator[str]:
+def _findings(model: Model) -> Iterator[str]:
+    """Yield the sentences that say what kind of system was found."""
+    yield from _subject(model)
+    yield from _oscillations(model)
+    yield from _steady_forces(model)
+    yield _friction(model)
+    yield from _memory_and_pumping(model)
+    yield from _surroundings(model)
+
+
+def _subject(model: Model) -> Iterator[str]:
+    """Yield the sentences on what moves, and on whether its forces are linear."""
     lagrangian = _terms(model, Part.LAGRANGIAN)
     kind = "linear" if _are_linear(model, lagrangian) else "nonlinear"
     if model.circle:
@@ -58,6 +72,9 @@ def _found(model: Model) -> Iterator[str]:
         terms = _count(len(lagrangian), "term")
         yield f"The motion of {subject} follows from a Lagrangian of {terms}, with {kind} forces."
 
+
+def _oscillations(model: Model) -> Iterator[str]:
+    """Yield the sentences on the modes and the limit cycles."""
     paces = [pace_words(mode.frequency, is_in_seconds(model)) for mode in modes(model)]
     if len(paces) == 1:
         yield f"Small oscillations swing at {paces[0]}."
@@ -67,13 +84,13 @@ def _found(model: Model) -> Iterator[str]:
         yield f"It has {len(paces)} modes, at {_listed([*numbers, last])}."
     yield from (f"It has {line}." for line in limit_cycle_lines(model))
 
-    yield from _steady_forces(model, lagrangian)
-    yield _friction(model)
-    yield from _memory_and_clock(model)
+
+def _surroundings(model: Model) -> Iterator[str]:
+    """Yield the sentences on the inputs, the conditions, the random force and the instruments."""
     if acting := acting_inputs(model):
         yield f"It is driven by {_listed(acting)}."
-    if mattering := [name for name in model.conditions if name in held_names(model)]:
-        yield f"Some of its coefficients depend on {_listed(mattering)}."
+    if conditions := [name for name in model.conditions if name in held_names(model)]:
+        yield f"Some of its coefficients depend on {_listed(conditions)}."
     if noises := _terms(model, Part.VARIANCE):
         is_steady = all(term.expression == 1 for term in noises) and not find(model.blocks, "gusts")
         yield f"The model takes the strength of the random force {'as constant' if is_steady else 'to vary'}."
@@ -82,7 +99,8 @@ def _found(model: Model) -> Iterator[str]:
         yield f"The model also holds {effects} of the instruments or the force, as listed below."
 
 
-def _memory_and_clock(model: Model) -> Iterator[str]:
+def _memory_and_pumping(model: Model) -> Iterator[str]:
+    """Yield the sentences on hysteresis, on sticking, and on a stiffness that varies in time."""
     if model.states:
         yield f"Its forces depend on where it has been, through the hidden state {_listed(list(model.states))}."
     if sticking := [block.signal for block in model.blocks if block.kind == "sticking"]:
@@ -91,14 +109,15 @@ def _memory_and_clock(model: Model) -> Iterator[str]:
         yield "Its stiffness varies in time."
 
 
-def _steady_forces(model: Model, lagrangian: Sequence[Term]) -> Iterator[str]:
-    """The terms q and sin q are those whose force ∂L/∂q is not zero at q = 0."""
-    shapes = {term.expression for term in lagrangian}
+def _steady_forces(model: Model) -> Iterator[str]:
+    """Yield a sentence if L has a term q or sin q, whose force ∂L/∂q is not zero at q = 0."""
+    shapes = {term.expression for term in _terms(model, Part.LAGRANGIAN)}
     if pushed := [name for name in model.coordinates if shapes & {symbol(name), sp.sin(symbol(name))}]:
         yield f"A force acts on {_listed(pushed)} even at zero. It may be a steady load, or a sensor's offset."
 
 
 def _friction(model: Model) -> str:
+    """Return the sentence on the kind of friction."""
     terms = _terms(model, Part.DISSIPATION)
     if not terms and not model.states:
         return "No friction was found. A weak one may hide in the noise; library.keep shows how large it could be."
@@ -119,8 +138,9 @@ def _tolerance(model: Model) -> Iterator[str]:
 
 
 def _precision(model: Model) -> Iterator[str]:
+    """Yield the sentences on the largest relative error of a coefficient in each part of the model."""
     shares = []
-    for part, words in _PARTS.items():
+    for part, words in _PART_WORDS.items():
         errors = [term.std_error / abs(term.coefficient) for term in _terms(model, part) if term.coefficient]
         if any(errors):
             shares.append(f"{rounded(100 * max(errors), 2)} % in {words}")
@@ -130,6 +150,7 @@ def _precision(model: Model) -> Iterator[str]:
 
 
 def _forecasts(model: Model, skill: Skill | None) -> Iterator[str]:
+    """Yield the sentences on how well the model predicts the readings one period ahead."""
     if not skill:
         return
     horizon = f"{rounded(skill.horizon, 2)} {unit_of(model, 'time') or 'units of time'}"
@@ -145,7 +166,8 @@ def _forecasts(model: Model, skill: Skill | None) -> Iterator[str]:
 
 
 def _ties(model: Model) -> Iterator[str]:
-    if rivals := list(ties(model)):
+    """Yield a sentence on the terms that fit as well as the chosen ones, if there are any."""
+    if rivals := list(tie_lines(model)):
         if len(rivals) > _MOST_TIES:
             rivals[_MOST_TIES - 1 :] = [f"and {len(rivals) - _MOST_TIES + 1} more"]
         yield f"Other terms fit as well: {'; '.join(rivals)}. A wider range of motion would tell them apart."
@@ -164,6 +186,7 @@ def _count(number: int, noun: str) -> str:
 
 
 def _listed(words: Sequence[str]) -> str:
+    """Return "a, b and c". A long list loses its middle."""
     if len(words) > _MOST_LISTED:
         return f"{', '.join(words[: _MOST_LISTED - 1])}, …, {words[-1]}"
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

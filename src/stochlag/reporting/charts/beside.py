@@ -7,7 +7,7 @@ import numpy as np
 from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
-from stochlag.mechanics.domain import LINE, PLANE
+from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.model import Model, is_too_large_to_filter
 from stochlag.mechanics.verdict import Verdict
 from stochlag.prediction import forecasts, reenactment, smoothing
@@ -24,14 +24,15 @@ from stochlag.signatures import signatures_of
 from stochlag.validation import validate_if_possible
 from stochlag.validation.comparison import Comparison
 
-_LONGEST = 60_000  # samples of the record that are looked at
-_LONGEST_FILM = 2_100_000  # frames times sensors
+_LONGEST = 60_000  # samples of the first record that are looked at
+_LONGEST_FILM = 2_100_000  # the same for a field, in frames times sensors
 _PERIODS_OF_MODES, _FEWEST_SAMPLES = 20, 1000  # along which a structure's filter runs
+_SETTLING_STEPS = 4  # of the filter, after which the velocity is well known
 
 
 @dataclass
 class Beside:
-    """What could not be drawn stays empty, and `failure` says why."""
+    """The verdict and the charts. What could not be drawn stays empty, and `failure` says why."""
 
     verdict: Verdict
     responses: list[Chart] = field(default_factory=list)
@@ -47,6 +48,10 @@ class Beside:
 
 
 def beside(model: Model, recording: Recording) -> Beside:
+    """Return the model's verdict on a recording, and the charts that compare the two.
+
+    The verdict is computed anew, since the charts need the simulations behind it, and the data may be new.
+    """
     if "range" not in model.details.get("data", {}):
         raise StochlagError("this model was not discovered, so nothing is known of its range; draw its simulations")
     check_account_of_the_data(model)
@@ -54,41 +59,43 @@ def beside(model: Model, recording: Recording) -> Beside:
     if model.domain == PLANE:
         curves = list(sheet_charts.dispersions(model, dispersion)) if dispersion else []
         return Beside(verdict, maps=list(sheet_charts.maps(model, recording)), dispersions=curves)
-    found, record = Beside(verdict), _first_record(in_the_coordinates_of(model, as_fitted_by(model, recording)))
+    found = Beside(verdict)
+    as_fitted = in_the_coordinates_of(model, as_fitted_by(model, recording))
+    record = _first_record(as_fitted)
     try:
         with np.errstate(all="ignore"):
-            if model.domain == LINE:
-                _add_signatures(found, model, comparison)
-                _add_field(found, model, record)
-            else:
+            if comparison is not None:
                 _add_signatures(found, model, comparison, record)
-                add_the_motion = _add_modes if model.mixtures else _add_particles
-                add_the_motion(found, model, record)
+            if model.domain.is_field:
+                _add_field(found, model, record)
+            elif model.mixtures:
+                _add_modes(found, model, record)
+            else:
+                _add_particles(found, model, record)
     except StochlagError as error:
         found.failure = str(error)
     return found
 
 
 def _first_record(recording: Recording) -> Recording:
+    """Return the first record, or as much of its beginning as is looked at."""
     longest = _LONGEST if recording.space is None else _LONGEST_FILM // len(recording.space)
     return _part_of(recording, slice(0, longest))
 
 
 def _part_of(recording: Recording, during: slice) -> Recording:
+    """Return some samples of the first record, as a recording in memory."""
     batch = recording.loaders[0]().part(slice(0, 1), during)
     return replace(recording, loaders=(batch,), realizations=1, samples=len(batch.time))
 
 
-def _add_signatures(
-    found: Beside, model: Model, comparison: Comparison | None, record: Recording | None = None
-) -> None:
-    """Add the curves that the verdict has compared, if any. Beyond their band, the spectrum of a `record` goes on."""
-    if comparison is None:
-        return
-    signals, whole_band = Signals.of_a_model(model, comparison.replicas.channels, comparison.replicas.place), None
-    if record is not None:
-        are_means = comparison.replicas.step > 1.5 * np.median(np.diff(record.loaders[0]().time))
-        if are_means or np.isfinite(comparison.replicas.band[1]):
+def _add_signatures(found: Beside, model: Model, comparison: Comparison, record: Recording) -> None:
+    """Add the curves that the verdict has compared. Beyond the band of those, the record's own spectrum goes on."""
+    replicas, whole_band = comparison.replicas, None
+    signals = Signals.of_a_model(model, replicas.channels, replicas.place)
+    if not model.domain.is_field:
+        are_means = replicas.step > 1.5 * np.median(np.diff(record.loaders[0]().time))  # of several samples each
+        if are_means or np.isfinite(replicas.band[1]):
             whole_band = signatures_of(replace(record, channels=signals.channels))
     charts = SignatureCharts(signals, comparison.measured, comparison, whole_band)
     found.responses = [*charts.responses(), *free_run(signals, comparison)]
@@ -97,13 +104,16 @@ def _add_signatures(
 
 
 def _add_field(found: Beside, model: Model, record: Recording) -> None:
+    """Add the map of a field along a line, and the charts of simulations from the same start."""
     film = field_charts.Film.of(model, record)
     found.maps.append(film.map_of_the_data())
-    shown = _part_of(record, slice(int(np.searchsorted(record.loaders[0]().time, film.frames[-1])) + 1))
-    found.maps += film.beside(reenactment.of_a_field(model, shown, film.sensor, film.frames))
+    last = int(np.searchsorted(record.loaders[0]().time, film.frames[-1]))
+    replicas = reenactment.of_a_field(model, _part_of(record, slice(last + 1)), film.sensor, film.frames)
+    found.maps += film.charts_of_the_model(replicas)
 
 
 def _add_particles(found: Beside, model: Model, record: Recording) -> None:
+    """Add the forecasts and their skill; and the smoothed states, unless the readings are the states themselves."""
     batch, clock = reenactment.cleaned(model, record), clock_of(record)
     horizon = _horizon(model, batch)
     experiment = reenactment.experiment_of(model, record)
@@ -115,8 +125,8 @@ def _add_particles(found: Beside, model: Model, record: Recording) -> None:
         batch = reenactment.as_filtered(batch, clock, observed, kept)
         states = next(smoothing.smoothed(kept, record))
         found.states = list(motion_charts.states(model, batch, states, clock, horizon))
-        settling = round(4 * observed.view.step / experiment.step)  # samples, after which the velocity is well known
-        first, last = _while_known(states, settling)
+        settling = round(_SETTLING_STEPS * observed.view.step / experiment.step)  # in samples
+        first, last = _span_of_known_states(states, settling)
         # A reading that the model did not expect must count against its forecasts, so these keep the glitches.
         ahead = forecasts.by_the_filter(observed, clock + first, clock + last, horizon)
     found.forecasts = list(motion_charts.forecasts(model, ahead))
@@ -124,18 +134,22 @@ def _add_particles(found: Beside, model: Model, record: Recording) -> None:
 
 
 def _add_modes(found: Beside, model: Model, record: Recording) -> None:
-    """Such a model leaves out lines and backgrounds on purpose, so its forecasts are shown and not judged."""
-    batch, clock = reenactment.cleaned(model, record), clock_of(record)
-    start = model.details["data"]["start"]
-    time = start["time"][0] if start["time"][0] < batch.time[len(batch.time) // 2] else batch.time[0]
+    """Add the smoothed states and the forecasts of a modal model, over a short stretch of the record.
+
+    Such a model leaves out steady tones and backgrounds on purpose, so its forecasts are shown but get no skill.
+    """
     if is_too_large_to_filter(model):
         found.omission = (
             "Forecasts and smoothed states are left out, because with so many modes and sensors they take minutes. "
             "In Python, model.smooth(data) gives the states."
         )
         return
+    batch, clock = reenactment.cleaned(model, record), clock_of(record)
     horizon = _horizon(model, batch)
-    first, last = np.searchsorted(batch.time, [time, time + _PERIODS_OF_MODES * horizon])
+    start = model.details["data"]["start"]["time"][0]
+    if start >= batch.time[len(batch.time) // 2]:  # too little of this record would follow the model's own start
+        start = batch.time[0]
+    first, last = np.searchsorted(batch.time, [start, start + _PERIODS_OF_MODES * horizon])
     stretch = _part_of(record, slice(first, max(last, first + _FEWEST_SAMPLES)))
     batch = stretch.loaders[0]()
     observed = Observed.as_fitted(model, stretch)
@@ -146,12 +160,12 @@ def _add_modes(found: Beside, model: Model, record: Recording) -> None:
 
 
 def _horizon(model: Model, batch: Batch) -> float:
-    """Of a forecast: one period, unless the record has fewer than three."""
+    """Return how far a forecast looks ahead: one period, or a third of the record if that is shorter."""
     return min(forecasts.period_of(model), float(np.ptp(batch.time)) / 3)
 
 
-def _while_known(states: smoothing.States, settling: int) -> tuple[float, float]:
-    """Return the first and the last time at which the states are known."""
+def _span_of_known_states(states: smoothing.States, settling: int) -> tuple[float, float]:
+    """Return the first and the last time at which the states are known, without the first `settling` samples."""
     known = np.flatnonzero(np.isfinite(list(states.mean.values())).all(axis=0))[settling:]
     if not len(known):
         raise StochlagError("the first record is too short to compare with")

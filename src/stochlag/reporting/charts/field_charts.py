@@ -11,7 +11,7 @@ from stochlag.mechanics.model import Model
 from stochlag.prediction.reenactment import FieldReplicas
 from stochlag.reporting.charts.motion_charts import time_label
 from stochlag.reporting.drawing.chart import Chart, Curve, Map, Source, band
-from stochlag.reporting.formulas.units import label_of, unit_of
+from stochlag.reporting.formulas.units import label_of
 from stochlag.signal.screening import despiked
 from stochlag.signal.spectra import periodogram
 
@@ -25,13 +25,15 @@ class Film:
 
     model: Model
     space: np.ndarray
-    sensor: int
+    sensor: int  # at which the field moves most
+    place: str  # of that sensor, in words
     frames: np.ndarray  # the times that are shown
     values: np.ndarray  # over (frame, x)
-    clock: float
+    clock: float  # what the file's clock showed at the time 0
 
     @classmethod
     def of(cls, model: Model, record: Recording) -> Self:
+        """Return the first few periods of the strongest motion."""
         assert record.space is not None
         (name,), batch = model.coordinates, record.loaders[0]()
         field = batch.signals[name][0]
@@ -40,20 +42,18 @@ class Film:
         cycles = max(int(periodogram(readings).argmax()), _PERIODS)  # of the strongest motion, in the whole record
         last = (len(batch.time) - 1) * _PERIODS // cycles
         shown = np.unique(np.linspace(0, last, _FRAMES).round().astype(int))
-        return cls(model, record.space, sensor, batch.time[shown], field[shown], clock_of(record))
+        place = record.place_of(sensor)
+        return cls(model, record.space, sensor, place, batch.time[shown], field[shown], clock_of(record))
 
     @property
     def name(self) -> str:
         return self.model.coordinates[0]
 
-    @property
-    def place(self) -> str:
-        return f" at x = {self.space[self.sensor]:.3g} {unit_of(self.model, 'x')}".rstrip()
-
     def map_of_the_data(self) -> Map:
         return self._map("The first record", self.values)
 
-    def beside(self, replicas: FieldReplicas) -> list[Chart | Map]:
+    def charts_of_the_model(self, replicas: FieldReplicas) -> list[Chart | Map]:
+        """Return the map of one simulation, and the chart of them all beside the readings of one sensor."""
         runs, time = replicas.at_the_sensor, self.frames + self.clock
         paths = np.array([np.interp(self.frames, runs.time, run, left=np.nan) for run in runs.signals[self.name]])
         mean, std = paths.mean(axis=0), paths.std(axis=0, ddof=1)
@@ -65,11 +65,11 @@ class Film:
         labels = time_label(self.model), label_of(self.model, self.name)
         return [
             self._map("The model, from the same start and with other noise", replicas.film),
-            Chart(f"Motion of {self.name}{self.place}", *labels, curves, is_wide=True),
+            Chart(f"Motion of {self.name} at {self.place}", *labels, curves, is_wide=True),
         ]
 
     def _map(self, title: str, values: np.ndarray) -> Map:
-        """All maps share the data's colours. The sensors may be uneven, and a map's grid is not."""
+        """Return a map in the same colours as the data's. The sensors may be uneven, so it interpolates them."""
         places = np.linspace(self.space[0], self.space[-1], _PLACES)
         even = np.array([np.interp(places, self.space, frame) for frame in values]).T
         middle = float(np.nanmedian(self.values))

@@ -25,6 +25,12 @@ def loops(model: Model) -> Iterator[Chart]:
 
 
 def _loops_of(model: Model, element: Element) -> Chart:
+    """Return the loops of one element, for three amplitudes a.
+
+    Its coordinate is moved as q = rest + a sin ωt, and the hidden states are integrated from zero until they repeat.
+    """
+    from scipy.integrate import odeint
+
     name, parts = element.coordinate, uncertain(without_drives(model))
     rest = at_rest(parts, np.array(list((rest_position(model) or {}).values())))
     index, omega = model.coordinates.index(name), 2 * np.pi * modes(model)[0].frequency
@@ -39,13 +45,12 @@ def _loops_of(model: Model, element: Element) -> Chart:
     def hidden_rates(time: float, z: np.ndarray) -> np.ndarray:
         return rates(*swing(time), *z.reshape(len(parts.hidden), -1)).T.ravel()
 
-    from scipy.integrate import odeint
-
     time = np.linspace(0, _CYCLES * 2 * np.pi / omega, _CYCLES * _STEPS + 1)
     start = np.zeros(len(parts.hidden) * len(amplitudes))
-    path = odeint(hidden_rates, start, time, tfirst=True, rtol=1e-4, atol=1e-6 * amplitudes[0])[-_STEPS - 1 :]
-    positions, _ = swing(time[-_STEPS - 1 :, None])
-    hidden = dict(zip(parts.hidden, np.split(path, len(parts.hidden), axis=1), strict=True))
+    path = odeint(hidden_rates, start, time, tfirst=True, rtol=1e-4, atol=1e-6 * amplitudes[0])
+    last_cycle = slice(-_STEPS - 1, None)
+    positions, _ = swing(time[last_cycle, None])
+    hidden = dict(zip(parts.hidden, np.split(path[last_cycle], len(parts.hidden), axis=1), strict=True))
     restoring = -parts.force[index].value({**rest, **hidden, q: positions})
     curves = [Curve(Source.MODEL, *loop) for loop in zip(positions.T, restoring.T, strict=True)]
     label = with_unit("restoring force", force_unit(model, name))

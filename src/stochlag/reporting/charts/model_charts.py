@@ -15,7 +15,7 @@ from stochlag.reporting.drawing.chart import MOST_SHOWN, Chart, Curve, Map, Sour
 from stochlag.reporting.formulas.typeset import text
 from stochlag.reporting.formulas.units import energy_unit, force_unit, label_of, volatility_unit, with_unit
 from stochlag.reporting.text.equations import formula_of
-from stochlag.reporting.text.sections import part_name
+from stochlag.reporting.text.terms import part_name
 from stochlag.signal.screening import TURN
 
 _POINTS = 120  # along a variable's range
@@ -23,12 +23,12 @@ _STEEP = 4.0  # times the range of the middle nine tenths: values that reach fur
 
 
 def potentials(model: Model) -> Iterator[Chart | Map]:
-    """Along each coordinate that it depends on, and over the first two that it couples."""
+    """Yield the potential as a map over the first two coordinates that it couples, and as a curve along each."""
     potential, label = uncertain(without_drives(model)).potential, with_unit("V", energy_unit(model))
     pair = _coupled_pair(model, potential)
     if pair:
         x, y = (_grid(model, name) for name in pair)
-        values = _at(model, potential, {pair[0]: x[None], pair[1]: y[:, None]})[..., 0]
+        values = _evaluate(model, potential, {pair[0]: x[None], pair[1]: y[:, None]})[..., 0]
         low, high = _usual_range(values)
         labels = label_of(model, pair[0]), label_of(model, pair[1]), label
         yield Map(f"Potential over {pair[0]} and {pair[1]}", *labels, x, y, values - low, (0, high - low), "viridis")
@@ -40,30 +40,28 @@ def potentials(model: Model) -> Iterator[Chart | Map]:
         shown = potential.symbols
     for name in [name for name in model.coordinates if symbol(name) in shown][:MOST_SHOWN]:
         grid = _grid(model, name)
-        values = _without_poles(_at(model, potential, {name: grid}))
+        values = _without_poles(_evaluate(model, potential, {name: grid}))
         if np.isfinite(values).any():
             above_the_lowest = values - values[np.nanargmin(values[:, 0])]
             yield _chart(model, f"Potential along {name}", name, label, grid, above_the_lowest)
 
 
 def frictions_and_noises(model: Model) -> Iterator[Chart]:
-    """Each friction that was found, and each volatility that depends on the state."""
-    parts = uncertain(model)
+    """Yield each friction force against its velocity, and each volatility that depends on the state."""
+    parts, ranges = uncertain(model), model.details["data"]["range"]
     for name, friction, variance in zip(model.coordinates[:MOST_SHOWN], parts.friction, parts.variance, strict=False):
         speed = f"{name}_t"
-        if symbol(speed) in friction.symbols and not model.mixtures:  # a mode's is its damping ratio
+        if symbol(speed) in friction.symbols and not model.mixtures:  # a mode's damping ratio says it all
             grid, label = _grid(model, speed), with_unit("friction force", force_unit(model, name))
-            yield _chart(model, f"Friction on {name}", speed, label, grid, _at(model, friction, {speed: grid}))
-        ranges = model.details["data"]["range"]
+            yield _chart(model, f"Friction on {name}", speed, label, grid, _evaluate(model, friction, {speed: grid}))
         if variable := min((held.name for held in variance.symbols if held.name in ranges), default=""):
             grid, label = _grid(model, variable), with_unit("σ", volatility_unit(model, name))
-            yield _chart(
-                model, f"Noise on {name}", variable, label, grid, _root(_at(model, variance, {variable: grid}))
-            )
+            volatility = _root(_evaluate(model, variance, {variable: grid}))
+            yield _chart(model, f"Noise on {name}", variable, label, grid, volatility)
 
 
 def profiles(model: Model) -> Iterator[Chart]:
-    """A field's coefficients, as fitted to each section of its length."""
+    """Yield each coefficient of a field, as fitted to each section of its length, beside the model's."""
     profile = model.details.get("profile", {"terms": []})
     whole = {(term.part, term.expression): term.coefficient for term in model.terms}
     for term in profile["terms"]:
@@ -77,6 +75,7 @@ def profiles(model: Model) -> Iterator[Chart]:
 
 
 def residuals(model: Model) -> Iterator[Chart]:
+    """Yield the autocorrelation and the histogram of each channel's residuals, beside those of white Gaussian noise."""
     for name, found in list(model.details.get("residuals", {}).items())[:MOST_SHOWN]:
         if not found["count"]:
             continue
@@ -85,13 +84,14 @@ def residuals(model: Model) -> Iterator[Chart]:
         curves = [chance, Curve(Source.DATA, lags, np.array(found["autocorrelation"]))]
         yield Chart(f"Autocorrelation of the residuals of {name}", "lag (steps)", "correlation", curves)
         edges = np.array(found["edges"])
-        normal = Curve(Source.MODEL, edges, np.exp(-(edges**2) / 2) / np.sqrt(TURN))
+        normal = Curve(Source.MODEL, edges, np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi))
         curves = [normal, Curve(Source.DATA, np.repeat(edges, 2)[1:-1], np.repeat(found["density"], 2))]
         labels = "residual (standard deviations)", "probability density"
         yield Chart(f"Distribution of the residuals of {name}", *labels, curves)
 
 
 def _coupled_pair(model: Model, potential: Series) -> Sequence[str]:
+    """Return the first two of the shown coordinates that share a term of the potential, if any do."""
     for pair in combinations(model.coordinates[:MOST_SHOWN], 2):
         if any(set(map(symbol, pair)) <= symbols_in(shape) for shape in potential.summands):
             return pair
@@ -99,6 +99,7 @@ def _coupled_pair(model: Model, potential: Series) -> Sequence[str]:
 
 
 def _grid(model: Model, name: str) -> np.ndarray:
+    """Return even points over a variable's range in the data. An angle that rotates gets one turn."""
     low, high = model.details["data"]["range"][name]
     if name in model.angles and high - low > TURN:
         low, high = -np.pi, np.pi
@@ -106,8 +107,11 @@ def _grid(model: Model, name: str) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def _at(model: Model, series: Series, grids: dict[str, np.ndarray]) -> np.ndarray:
-    """Its value and its shares of the errors, on some grids. Every other variable is at rest."""
+def _evaluate(model: Model, series: Series, grids: dict[str, np.ndarray]) -> np.ndarray:
+    """Return a series on the grids of some variables, with every other variable at rest.
+
+    Along the last axis stand the value, and then its share of each independent error.
+    """
     means, rest = model.details["data"]["mean"], rest_position(model) or {}
     values: dict[sp.Symbol, np.ndarray] = {}
     for variable in series.symbols:
@@ -119,7 +123,7 @@ def _at(model: Model, series: Series, grids: dict[str, np.ndarray]) -> np.ndarra
 
 
 def _usual_range(values: np.ndarray) -> tuple[float, float]:
-    """From the least to the greatest, unless a pole would leave the rest flat."""
+    """Return the least and the greatest value. Where a pole would leave the rest flat, a quantile takes its place."""
     finite = values[np.isfinite(values)]
     least, low, high, greatest = np.quantile(finite, [0, 0.05, 0.95, 1]) if finite.size else (0, 0, 1, 1)
     reach = _STEEP * (high - low) or np.inf  # a stop's potential is flat nearly everywhere
@@ -127,16 +131,18 @@ def _usual_range(values: np.ndarray) -> tuple[float, float]:
 
 
 def _without_poles(values: np.ndarray) -> np.ndarray:
+    """Return the values, with NaN for those outside their usual range."""
     low, high = _usual_range(values[:, 0])
     return np.where((values[:, :1] >= low) & (values[:, :1] <= high), values, np.nan)
 
 
 def _root(variance: np.ndarray) -> np.ndarray:
-    """δσ = δ(σ²) / 2σ, and at most √δ(σ²) where σ is near zero."""
+    """Return σ from σ², with its shares of the errors: δσ = δ(σ²) / 2σ, but at most √δ(σ²) where σ is near zero."""
     root, shares = np.sqrt(variance[:, :1].clip(1e-300)), np.abs(variance[:, 1:])
     return np.hstack([root, np.minimum(shares / (2 * root), np.sqrt(shares))])
 
 
 def _chart(model: Model, title: str, variable: str, label: str, grid: np.ndarray, values: np.ndarray) -> Chart:
+    """Return the chart of some values of the model along a variable, with a band of two standard errors."""
     curves = [band(Source.MODEL, grid, values[:, 0], error_of(values)), Curve(Source.MODEL, grid, values[:, 0])]
     return Chart(title, label_of(model, variable), label, curves)

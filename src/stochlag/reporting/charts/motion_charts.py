@@ -16,22 +16,25 @@ from stochlag.reporting.formulas.units import label_of, unit_of, with_unit
 
 _PERIODS = 3  # of the smoothed motion that are shown
 _MOST_DOTS = 150
-_WIDE = 0.5  # of the readings' spread, or of a radian
+_WIDE = 0.5  # of the readings' spread, or of a radian: a Gaussian forecast that is less certain is only a rough guide
 
 
 class Skill(NamedTuple):
     """How the forecasts did in their last quarters."""
 
-    horizon: float
-    number: int
+    horizon: float  # how far each looks ahead
+    number: int  # of the forecasts
     miss: float  # the root mean square, as a share of the readings' standard deviation
     inside: float  # the share that lay within the band
     is_rough: bool  # whether the band is only a rough guide
 
     @classmethod
     def of(cls, model: Model, ahead: Forecasts, horizon: float, is_gaussian: bool) -> Self | None:
-        """A filter's forecast `is_gaussian`. A nonlinear motion is not, once its uncertainty is as large as itself."""
-        shares, inside, widths = [], [], []
+        """Return the skill of some forecasts, or None if there are none or one is not finite.
+
+        A filter's forecast `is_gaussian`. A nonlinear motion is not, once its uncertainty is as large as itself.
+        """
+        squared_misses, inside, widths = [], [], []
         for name, channel in ahead.items():
             if not channel:
                 continue
@@ -39,18 +42,18 @@ class Skill(NamedTuple):
             for _, readings, mean, std in channel:
                 late = slice(len(readings) * 3 // 4, None)
                 misses = np.abs(readings - mean)[late]
-                shares.append(np.mean(misses**2) / spread**2)
+                squared_misses.append(np.mean(misses**2) / spread**2)
                 inside.append(np.mean(misses <= 2 * std[late]))
                 widths.append(std[-1] / (min(spread, 1.0) if name in model.angles else spread))
-        if not shares or not np.isfinite(shares).all():
+        if not squared_misses or not np.isfinite(squared_misses).all():
             return None
         is_rough = is_gaussian and bool(np.median(widths) > _WIDE)
         number = max(map(len, ahead.values()))
-        return cls(horizon, number, float(np.sqrt(np.mean(shares))), float(np.mean(inside)), is_rough)
+        return cls(horizon, number, float(np.sqrt(np.mean(squared_misses))), float(np.mean(inside)), is_rough)
 
 
 def forecasts(model: Model, ahead: Forecasts) -> Iterator[Chart]:
-    """For each channel, the first few forecasts; and what they missed by, since a band may be too thin to see."""
+    """Yield each channel's first few forecasts; and what they missed by, since a band may be too thin to see."""
     for name, channel in list(ahead.items())[:MOST_SHOWN]:
         if not channel:
             continue
@@ -66,7 +69,10 @@ def forecasts(model: Model, ahead: Forecasts) -> Iterator[Chart]:
 
 
 def states(model: Model, batch: Batch, smoothed: States, clock: float, period: float) -> Iterator[Chart]:
-    """A few periods from the middle of the record. The readings stand beside the state that they read."""
+    """Yield the smoothed positions and velocities over a few periods in the middle of the record.
+
+    Where a channel reads one of them, its readings are drawn too.
+    """
     known = smoothed.time[np.isfinite(smoothed.mean[model.coordinates[0]])]
     if not len(known):
         return
@@ -87,20 +93,21 @@ def time_label(model: Model) -> str:
 
 
 def _in_a_row(channel: Sequence[Forecast]) -> Forecast:
-    """With a NaN after each, at which its line breaks."""
+    """Return several forecasts as one, with a NaN after each, at which its line breaks."""
     return Forecast(
         *(np.concatenate([np.r_[piece, np.nan] for piece in pieces]) for pieces in zip(*channel, strict=True))
     )
 
 
 def _dots(time: np.ndarray, readings: np.ndarray) -> Curve:
+    """Return the readings as dots, thinned if there are many."""
     read = np.flatnonzero(np.isfinite(readings))
     shown = read[:: 1 + len(read) // _MOST_DOTS]
     return Curve(Source.DATA, time[shown], readings[shown], is_dots=True)
 
 
 def _calibrated(model: Model, name: str, readings: np.ndarray, state: np.ndarray) -> np.ndarray:
-    """Without the sensor's offset and gain."""
+    """Return the readings without the sensor's offset and gain. An angle is put in the same turn as its `state`."""
     if offset := find(model.blocks, "offset", name):
         readings = readings - offset.values["value"]
     if gain := find(model.blocks, "gain", name):

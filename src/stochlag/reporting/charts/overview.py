@@ -12,20 +12,21 @@ from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 from stochlag.reporting.charts import modal_charts, model_charts
 from stochlag.reporting.charts.beside import beside
-from stochlag.reporting.drawing.plotting import BAND, BLUE, RED, WIDTH, draw, style
+from stochlag.reporting.drawing.plotting import BAND_OPACITY, BLUE, RED, WIDTH, draw, style
 
 _ROW = 1.7  # inches
 
 
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
-        """A notebook shows an ordinary figure only once pyplot has been imported."""
+        """Return the picture for a notebook, which shows an ordinary figure only once pyplot has been imported."""
         picture = io.BytesIO()
         self.savefig(picture, format="png")
         return picture.getvalue()
 
 
 def overview(model: Model, recording: Recording) -> Figure:
+    """Return a figure of the model beside a recording, with its charts in two columns."""
     found = beside(model, recording)
     if not (found.forecasts or found.maps or found.statistics):
         raise StochlagError(f"nothing can be drawn: {found.failure or 'the first record is too short'}")
@@ -47,7 +48,7 @@ def overview(model: Model, recording: Recording) -> Figure:
         handles = [
             Line2D([], [], color=BLUE, marker="o", label="data"),
             Line2D([], [], color=RED, label="model"),
-            Patch(color=RED, alpha=BAND, linewidth=0, label="± 2 standard deviations"),
+            Patch(color=RED, alpha=BAND_OPACITY, linewidth=0, label="± 2 standard deviations"),
         ]
         drawing.legend(handles=handles, loc="outside upper center", ncols=len(handles))
     return drawing

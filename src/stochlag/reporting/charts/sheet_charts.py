@@ -17,18 +17,13 @@ def maps(model: Model, recording: Recording) -> Iterator[Map]:
     """Yield three frames from the beginning of the first record, in the same colours, and the spread of them all."""
     (name,), batch = model.coordinates, recording.loaders[0]()
     film, time = batch.signals[name][0], batch.time + clock_of(recording)
-    is_read = np.isfinite(film)
-    whole = np.flatnonzero(is_read.sum(axis=(1, 2)) >= np.median(is_read.sum(axis=(1, 2))))
+    readings = np.isfinite(film).sum(axis=(1, 2))  # in each frame
+    whole = np.flatnonzero(readings >= np.median(readings))
     shown = whole[[0, len(whole) // 2, -1]]
     low, high = np.nanquantile(film[shown], [0.001, 0.999])
     limits = (-max(-low, high), max(-low, high)) if low < 0 < high else (low, high)
-    axes = (
-        label_of(model, "x"),
-        label_of(model, "y"),
-        label_of(model, name),
-        recording.places["x"],
-        recording.places["y"],
-    )
+    labels = label_of(model, "x"), label_of(model, "y"), label_of(model, name)
+    axes = *labels, recording.places["x"], recording.places["y"]
     is_to_scale = unit_of(model, "x") == unit_of(model, "y")
 
     def moment(frame: int) -> str:

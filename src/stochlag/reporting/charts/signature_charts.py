@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stochlag.mechanics.instruments import Channel
-from stochlag.reporting.drawing.chart import MOST_SHOWN, Chart, Curve, Source, band
+from stochlag.reporting.drawing.chart import MOST_SHOWN, Chart, Curve, Source, band, extremes
 from stochlag.reporting.formulas.labels import Signals
 from stochlag.signatures import Signatures
 from stochlag.validation.comparison import Comparison, Scatter
@@ -21,6 +21,8 @@ _MOST_POINTS = 1400  # of a curve
 
 @dataclass(frozen=True)
 class SignatureCharts:
+    """The charts of measured signatures. With a `comparison`, each band is the model's, and otherwise the data's."""
+
     signals: Signals
     measured: Signatures
     comparison: Comparison | None = None  # with a model's replicas
@@ -28,18 +30,21 @@ class SignatureCharts:
 
     @property
     def runs(self) -> Signatures | None:
+        """The signatures of the model's simulations, if there is a model."""
         return self.comparison.runs if self.comparison else None
 
     @property
     def shown(self) -> np.ndarray:
-        """The first few channels that move."""
+        """The indices of the first few channels that move."""
         return np.flatnonzero(self.measured.distribution.spread > 0)[:MOST_SHOWN]
 
     def _is_compared(self, frequency: np.ndarray) -> np.ndarray:
+        """Return whether each frequency lies in the band that the model describes."""
         lowest, highest = self.comparison.replicas.band if self.comparison else (0, np.inf)
         return (lowest <= frequency) & (frequency <= highest)
 
     def spectra(self) -> Iterator[Chart]:
+        """Yield each channel's power spectral density."""
         spectrum, signals = self.measured.spectrum, self.signals
         inside = self._is_compared(spectrum.frequency)
         for c in self.shown:
@@ -61,6 +66,7 @@ class SignatureCharts:
             yield Chart(f"Spectrum of {name}{signals.place}", *labels, curves, "xy", is_wide=not self.runs)
 
     def distributions(self) -> Iterator[Chart]:
+        """Yield each channel's histogram."""
         distribution, signals = self.measured.distribution, self.signals
         for c in self.shown:
             name, density = signals.channels[c], distribution.density[c]
@@ -84,7 +90,7 @@ class SignatureCharts:
         has_power = (density >= _LEAST_INPUT * density.max()) & self._is_compared(response.frequency)
         first, last = np.flatnonzero(has_power)[[0, -1]]
         for c in self.shown:
-            inside = first + _outline(np.abs(response.response[c, 0, first : last + 1]))
+            inside = first + extremes(np.abs(response.response[c, 0, first : last + 1]), _MOST_POINTS // 2)
             name, frequency, measured = signals.channels[c], response.frequency[inside], response.response[c, 0, inside]
             sizes = [Curve(Source.DATA, frequency, np.abs(measured))]
             phases = [_phases(Source.DATA, frequency, measured, name)]
@@ -92,7 +98,7 @@ class SignatureCharts:
                 modelled = runs.response[FREE, c, 0, inside]
                 sizes = [replace(sizes[0], is_broad=True), Curve(Source.MODEL, frequency, np.abs(modelled))]
                 phases = [replace(phases[0], is_broad=True), _phases(Source.MODEL, frequency, modelled, name)]
-            from_0_to_1 = Curve(Source.GUIDE, frequency[[0, 0]], np.array([0.0, 1.0]))
+            from_0_to_1 = Curve(Source.GUIDE, frequency[[0, 0]], np.array([0.0, 1.0]))  # it sets the axis's range
             coherences = [from_0_to_1, Curve(Source.DATA, frequency, response.coherence[c, inside])]
             title, label = f"Frequency response of {name} to {source}", signals.response_label(name, source)
             yield Chart(title, across, label, sizes, "y", is_wide=True)
@@ -126,7 +132,8 @@ def free_run(signals: Signals, comparison: Comparison) -> Iterator[Chart]:
     period = 1 / (spectrum.frequency[spectrum.power[0].argmax()] * step)  # in samples
     length = int(min(_SHOWN_PERIODS * period, _MOST_POINTS))
     largest = int(np.nanargmax(np.abs(readings[MEASURED] - np.nanmean(readings[MEASURED]))))
-    during = slice(max(largest - length // 4, 0), max(largest - length // 4, 0) + length)
+    first = max(largest - length // 4, 0)
+    during = slice(first, first + length)
     time, name = step * np.arange(readings.shape[1])[during], signals.channels[0]
     offset = np.nanmean(readings[MEASURED] - readings[FREE])
     curves = [
@@ -135,12 +142,6 @@ def free_run(signals: Signals, comparison: Comparison) -> Iterator[Chart]:
     ]
     labels = signals.label("time since the start", "time"), signals.label(name, name)
     yield Chart(f"Free run of {name}", *labels, curves, is_wide=True)
-
-
-def _outline(sizes: np.ndarray) -> np.ndarray:
-    """Return the places of as many points as a chart can show: the lowest and the highest of each group."""
-    groups = np.array_split(np.arange(len(sizes)), min(len(sizes), _MOST_POINTS // 2))
-    return np.unique([group[extreme(sizes[group])] for group in groups for extreme in (np.argmin, np.argmax)])
 
 
 def _phases(source: Source, frequency: np.ndarray, response: np.ndarray, channel: str) -> Curve:

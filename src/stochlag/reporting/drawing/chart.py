@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,7 +11,7 @@ MOST_SHOWN = 3  # coordinates or channels of one model
 
 
 class Source(StrEnum):
-    """It decides the colour."""
+    """Where a curve comes from, which decides its colour."""
 
     DATA = "data"
     MODEL = "model"
@@ -31,11 +32,13 @@ class Curve:
 
 @dataclass(frozen=True)
 class Chart:
+    """Some curves on one pair of axes."""
+
     title: str
     x_label: str
     y_label: str
     curves: Sequence[Curve]
-    logarithmic: str = ""  # the axes that are: "y" or "xy"
+    logarithmic: str = ""  # which axes are logarithmic: "y" or "xy"
     marks: Sequence[tuple[float, str]] = ()  # places along x, each with its label
     spans: Sequence[tuple[float, float, str]] = ()  # stretches of x that are shaded, each with its label
     is_wide: bool = False  # it takes a whole row, on a screen with room for two charts
@@ -56,8 +59,21 @@ class Map:
     limits: tuple[float, float]  # of the colours
     colours: str  # Matplotlib's name for them
     is_to_scale: bool = False  # both axes are lengths in one unit, so that a circle must look round
+    is_wide: ClassVar[bool] = False
 
 
 def band(source: Source, x: np.ndarray, middle: np.ndarray, std: np.ndarray) -> Curve:
-    """Two standard deviations to each side."""
+    """Return the band that reaches two standard deviations to each side of a curve."""
     return Curve(source, x, middle - 2 * std, middle + 2 * std)
+
+
+def extremes(values: np.ndarray, groups: int) -> np.ndarray:
+    """Return the indices of the lowest and the highest finite value in each of so many groups of neighbours, in order.
+
+    They outline a curve that has more points than a chart can show. Every n-th point alone would show false beats.
+    """
+    finite = np.flatnonzero(np.isfinite(values))
+    if not len(finite):
+        return finite
+    pieces = np.array_split(finite, min(groups, len(finite)))
+    return np.unique([piece[extreme(values[piece])] for piece in pieces for extreme in (np.argmin, np.argmax)])

@@ -1,7 +1,7 @@
 """What the Matplotlib figures share: their style, how they are saved, and how a chart is drawn."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Literal
@@ -20,8 +20,8 @@ from stochlag.reporting.formulas.notation import raised
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#9a9a9a"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, GREY)
-BAND = 0.2  # its opacity
-_BROAD = 2.0  # points
+BAND_OPACITY = 0.2
+_BROAD = 2.0  # the width of a broad line, in points
 _COLOUR_OF = {Source.DATA: BLUE, Source.MODEL: RED, Source.GUIDE: GREY}
 WIDTH = 7.2  # inches: two columns of a journal
 _UPRIGHT_LETTERS = 22  # that fit beside the lowest panel
@@ -43,12 +43,13 @@ _STYLE = {
 
 
 def style() -> AbstractContextManager[None]:
+    """Return the context in which Matplotlib has the style of these figures."""
     return mpl.rc_context(_STYLE)  # type: ignore[arg-type]
 
 
 @contextmanager
 def figure(stem: Path, height: float) -> Iterator[Figure]:
-    """Saved as PNG and PDF."""
+    """Yield an empty figure, `height` inches high, and then save it as `stem`.png and `stem`.pdf."""
     with style():
         layout = ConstrainedLayoutEngine()
         drawing = Figure((WIDTH, height), dpi=200, layout=layout)
@@ -63,6 +64,7 @@ def figure(stem: Path, height: float) -> Iterator[Figure]:
 
 
 def draw(chart: Chart | Map, axes: Axes) -> None:
+    """Draw a chart or a map on Matplotlib's axes."""
     axes.set(title=chart.title, xlabel=chart.x_label, ylabel=textwrap.fill(chart.y_label, _UPRIGHT_LETTERS))
     if isinstance(chart, Map):
         _draw_map(axes, chart)
@@ -70,23 +72,29 @@ def draw(chart: Chart | Map, axes: Axes) -> None:
         _draw_chart(axes, chart)
 
 
+def make_logarithmic(axes: Axes, name: str, label: Callable[[float], str]) -> None:
+    """Make the axis "x" or "y" logarithmic, with a `label` for each major tick.
+
+    Matplotlib's own labels need its formulas, which are switched off so that users' names stay text.
+    """
+    axes.set(**{f"{name}scale": "log"})
+    axis = axes.xaxis if name == "x" else axes.yaxis
+    axis.set_major_formatter(FuncFormatter(lambda value, _: label(value)))
+    axis.set_minor_formatter(NullFormatter())
+
+
 def _draw_chart(axes: Axes, chart: Chart) -> None:
     for curve in chart.curves:
         colour = _COLOUR_OF[curve.source]
         if curve.upper is not None:
-            axes.fill_between(curve.x, curve.y, curve.upper, color=colour, alpha=BAND, linewidth=0)
+            axes.fill_between(curve.x, curve.y, curve.upper, color=colour, alpha=BAND_OPACITY, linewidth=0)
         else:
             width = _BROAD if curve.is_broad else None
             axes.plot(curve.x, curve.y, "o" if curve.is_dots else "-", color=colour, markersize=1.2, linewidth=width)
     for place, _ in chart.marks:
         axes.axvline(place, color=GREY, linewidth=0.6, linestyle=":")
     for name in chart.logarithmic:
-        axes.set(**{f"{name}scale": "log"})
-        # Matplotlib's own labels need its formulas, which are off so that users' names stay text.
-        getattr(axes, f"{name}axis").set(
-            major_formatter=FuncFormatter(lambda value, _: f"10{raised(round(np.log10(value)))}"),
-            minor_formatter=NullFormatter(),
-        )
+        make_logarithmic(axes, name, lambda value: f"10{raised(round(np.log10(value)))}")
     if chart.is_counted:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 

@@ -12,30 +12,35 @@ import numpy as np
 from stochlag.reporting.drawing.chart import Chart, Curve, Map
 from stochlag.reporting.formulas.notation import raised
 
+# Lengths are in the pixels of the drawing, whose y runs downwards.
 _WIDTH, _WIDE, _HEIGHT = 400, 820, 230
 _RIGHT, _TOP, _BOTTOM = 18, 12, 40  # margins. The left one follows from the ticks' labels
 _FONT = 12
-_LETTER = 0.6 * _FONT  # its width
+_LETTER = 0.6 * _FONT  # the width of a letter
 _COLOUR_BAR = 70  # the room for it and its labels
-_TICK_ROOM = 60  # a long axis may have a tick so often
+_TICK_ROOM = 60  # the least distance between the ticks of a long axis
 _PLAIN_POWERS = range(-2, 4)  # of ten, in a tick that is written out in full
 _MOST_SLENDER = 2.5  # a longer body is drawn shortened, to leave room for the ticks
 _MOST_POINTS = 1500  # of a curve
 
 
 def svg(chart: Chart | Map, is_wide: bool = False) -> str:
+    """Return a chart as an <svg> element, for half of the page's width or for all of it."""
     width = _WIDE if is_wide else _WIDTH
-    parts = _map(chart) if isinstance(chart, Map) else _chart(chart, width)
+    parts = _map_elements(chart) if isinstance(chart, Map) else _chart_elements(chart, width)
     return f'<svg viewBox="0 0 {width} {_HEIGHT}" role="img" aria-label="{escape(chart.title)}">{"".join(parts)}</svg>'
 
 
 def png_address(picture: bytes) -> str:
-    """An address that holds the picture itself, so that the page is one file."""
+    """Return an address that holds the picture itself, so that the page is one file."""
     return f"data:image/png;base64,{base64.b64encode(picture).decode()}"
 
 
 class _Axis:
-    """From values to places between `start` and `end`. `margin` is a share of their range."""
+    """A scale from values to the pixels between `start` and `end`, with its ticks.
+
+    It spans the given values, and a `margin` at each end as a share of their range.
+    """
 
     def __init__(self, values: Any, start: float, end: float, is_logarithmic: bool = False, margin: float = 0) -> None:
         self.start, self.end, self._is_logarithmic = start, end, is_logarithmic
@@ -44,10 +49,11 @@ class _Axis:
         low, high = (float(scaled.min()), float(scaled.max())) if scaled.size else (0.0, 1.0)
         spare = margin * (high - low) if high - low > 1e-9 * abs(high) else (abs(high) or 1.0) / 10
         self._low, self._high = low - spare, high + spare
-        self.factor = ""  # of the ticks' labels, for the axis's own
+        self.factor = ""  # such as " / 10⁴": what the ticks were divided by, to follow the axis's label
         self.ticks = self._logarithmic_ticks() if is_logarithmic else self._linear_ticks()
 
     def place(self, values: Any) -> Any:
+        """Return the pixel of each value."""
         return self.start + (self._scaled(values) - self._low) / (self._high - self._low) * (self.end - self.start)
 
     @np.errstate(all="ignore")
@@ -55,6 +61,7 @@ class _Axis:
         return np.log10(values) if self._is_logarithmic else values
 
     def _linear_ticks(self) -> list[tuple[float, str]]:
+        """Return each tick's value and label, in steps of 1, 2 or 5 times a power of ten. This also sets `factor`."""
         most_steps = max(abs(self.end - self.start) / _TICK_ROOM, 6)
         rough = (self._high - self._low) / most_steps
         decade = 10.0 ** math.floor(math.log10(rough))
@@ -67,6 +74,7 @@ class _Axis:
         return [(value, f"{value / 10.0**power:z.7g}".replace("-", "−")) for value in self._multiples(step)]
 
     def _logarithmic_ticks(self) -> list[tuple[float, str]]:
+        """Return ticks at powers of ten; or at 1, 2 and 5 times those, if the axis holds fewer than two."""
         powers = self._multiples(math.ceil((self._high - self._low) / 6))
         if len(powers) > 1:
             return [(10.0**power, f"10{raised(round(power))}") for power in powers]
@@ -74,6 +82,7 @@ class _Axis:
         return [(value, _one_digit(value)) for value in values if self._low <= math.log10(value) <= self._high]
 
     def _multiples(self, step: float) -> np.ndarray:
+        """Return the multiples of a step that lie on the axis."""
         return step * np.arange(math.ceil(self._low / step), math.floor(self._high / step) + 1)
 
 
@@ -82,7 +91,8 @@ def _one_digit(value: float) -> str:
     return f"{value:g}" if int(power) in _PLAIN_POWERS else f"{digit}×10{raised(int(power))}"
 
 
-def _chart(chart: Chart, width: int) -> Iterator[str]:
+def _chart_elements(chart: Chart, width: int) -> Iterator[str]:
+    """Yield the elements of a chart, from the back to the front."""
     heights = [values for curve in chart.curves for values in (curve.y, curve.upper) if values is not None]
     margin = 0.12 if chart.marks or chart.spans else 0.05
     up = _Axis(np.concatenate(heights), _HEIGHT - _BOTTOM, _TOP, "y" in chart.logarithmic, margin)
@@ -97,7 +107,8 @@ def _chart(chart: Chart, width: int) -> Iterator[str]:
         yield _curve(curve, across, up)
 
 
-def _map(chart: Map) -> Iterator[str]:
+def _map_elements(chart: Map) -> Iterator[str]:
+    """Yield the elements of a map, and then those of its colour bar."""
     bottom = _HEIGHT - _BOTTOM
     up = _Axis(chart.y, bottom, _TOP)
     left = _left_margin(up)
@@ -118,6 +129,7 @@ def _map(chart: Map) -> Iterator[str]:
 
 
 def _picture(chart: Map, values: np.ndarray, left: float, right: float, up: _Axis) -> str:
+    """Return an <image> of some values in the map's colours."""
     from matplotlib.image import imsave
 
     picture = io.BytesIO()
@@ -132,6 +144,7 @@ def _left_margin(up: _Axis) -> float:
 
 
 def _frame(across: _Axis, up: _Axis, x_label: str, y_label: str) -> Iterator[str]:
+    """Yield the grid, the ticks' labels and the axes' labels. Where labels would touch, every other tick goes."""
     for value, label in up.ticks:
         y = up.place(value)
         yield f'<path class="grid" d="M{across.start:.1f} {y:.1f}H{across.end:.1f}"/>'
@@ -147,32 +160,33 @@ def _frame(across: _Axis, up: _Axis, x_label: str, y_label: str) -> Iterator[str
 
 
 def _marks(marks: list[tuple[float, str]], across: _Axis) -> Iterator[str]:
-    """A rule at each place. A label moves to the right where it would cover the one before."""
-    taken = 0.0
+    """Yield a rule at each place. A label moves to the right where it would cover the one before."""
+    free_from = 0.0
     for x, label in sorted(mark for mark in marks if across.start <= mark[0] <= across.end):
         half = _LETTER * len(label) / 2
-        middle = max(x, taken + half)
-        taken = middle + half + _LETTER / 2
+        middle = max(x, free_from + half)
+        free_from = middle + half + _LETTER / 2
         yield f'<path class="guide mark" d="M{x:.1f} {_TOP + 3}V{_HEIGHT - _BOTTOM}"/>'
         yield _text(label, middle, _TOP)
 
 
 def _spans(spans: Sequence[tuple[float, float, str]], across: _Axis) -> Iterator[str]:
-    """A shaded box for each. Its label stands above it, unless that would cover the one before."""
-    taken = 0.0
+    """Yield a shaded box for each span. Its label stands above it, unless that would cover the one before."""
+    free_from = 0.0
     for start, end, label in spans:
         left, right = across.place(start), across.place(end)
         box = f"M{left:.1f} {_TOP + 3}H{right:.1f}V{_HEIGHT - _BOTTOM}H{left:.1f}z"
         yield f'<path class="guide band" d="{box}"><title>{escape(label)}</title></path>'
         yield f'<path class="guide mark" d="M{left:.1f} {_TOP + 3}V{_HEIGHT - _BOTTOM}"/>'
         half = _LETTER * len(label) / 2
-        middle = min(max((left + right) / 2, taken + half), across.end - half)
-        if taken + half <= middle <= right + half:
-            taken = middle + half + _LETTER / 2
+        middle = min(max((left + right) / 2, free_from + half), across.end - half)
+        if free_from + half <= middle <= right + half:
+            free_from = middle + half + _LETTER / 2
             yield _text(label, middle, _TOP)
 
 
 def _curve(curve: Curve, across: _Axis, up: _Axis) -> str:
+    """Return the <path> of a curve, thinned if it has too many points. A line or a band breaks at each NaN."""
     x, y = across.place(curve.x), up.place(curve.y)
     upper = y if curve.upper is None else up.place(curve.upper)
     known = np.flatnonzero(np.isfinite(x + y + upper))
@@ -192,12 +206,13 @@ def _curve(curve: Curve, across: _Axis, up: _Axis) -> str:
 
 
 def _upright(words: str, x: float) -> str:
+    """Return a label that reads upwards, as for the y axis."""
     middle = (_HEIGHT - _BOTTOM + _TOP) / 2
     return _text(words, x, middle, turn=-90, room=2 * middle)
 
 
 def _text(words: str, x: float, y: float, anchor: str = "middle", turn: int = 0, room: float = math.inf) -> str:
-    """Words that would not fit their `room` are made smaller."""
+    """Return a <text> element with the words escaped. Words that would not fit their `room` are made smaller."""
     size = min(room / (_LETTER * max(len(words), 1)), 1)
     place = f"translate({x:.1f} {y:.1f}) rotate({turn}) scale({size:.2g})"
     return f'<text transform="{place}" text-anchor="{anchor}">{escape(words)}</text>'

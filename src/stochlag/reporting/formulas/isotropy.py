@@ -21,8 +21,11 @@ def with_nablas(shape: sp.Expr, model: Model | None) -> sp.Expr:
     return shape.xreplace({u_x**2 + u_y**2: symbol(f"∇{name}") ** 2, u_xx + u_yy: symbol(f"∇²{name}")})
 
 
-def gathered(force: Series, model: Model) -> Series:
-    """Return a force in which the slopes that make up ∇²u or ∇⁴u are joined, if they have the same coefficient."""
+def join_laplacians(force: Series, model: Model) -> Series:
+    """Return the force with ∇²u or ∇⁴u in place of their derivatives, if those have the right coefficients.
+
+    ∇²u = u_xx + u_yy        ∇⁴u = u_xxxx + 2 u_xxyy + u_yyyy
+    """
     if model.domain != PLANE:
         return force
     (name,), summands = model.coordinates, dict(force.summands)
@@ -36,8 +39,8 @@ def gathered(force: Series, model: Model) -> Series:
     return Series(summands.items())
 
 
-def what_the_interior_hides(model: Model) -> list[str]:
-    """Return the remark on Poisson's ratio, if the model is of a sheet that resists bending."""
+def poisson_ratio_lines(model: Model) -> list[str]:
+    """Return the remark that Poisson's ratio is not known, if the model is of a sheet that resists bending."""
     if model.domain != PLANE:
         return []
     (name,) = model.coordinates

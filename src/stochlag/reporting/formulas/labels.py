@@ -9,6 +9,8 @@ from stochlag.reporting.formulas.units import unit_of, with_unit
 
 
 class Signals(NamedTuple):
+    """The names of some channels and inputs, with their units."""
+
     channels: tuple[str, ...]
     inputs: tuple[str, ...]
     units: Mapping[str, str]  # by signal, and for the `time`
@@ -44,9 +46,11 @@ class Signals(NamedTuple):
         return with_unit("probability density", unit and f"1/{unit}")
 
     def response_label(self, channel: str, source: str) -> str:
+        """Return the label for the size of a frequency response from the input `source` to a channel."""
         above, below = self._bracketed(channel), self._bracketed(source)
         return with_unit("size", above and below and f"{above}/{below}")
 
     def _bracketed(self, signal: str) -> str:
+        """Return a signal's unit, in brackets unless it is one word."""
         unit = self.units.get(signal, "")
         return unit if unit.isalpha() or not unit else f"({unit})"

@@ -3,6 +3,7 @@
 import html
 import re
 import unicodedata
+from abc import ABC, abstractmethod
 from itertools import accumulate
 
 _GREEK_NAMES = (
@@ -15,15 +16,18 @@ _RAISED = str.maketrans("0123456789−-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻")
 
 
 def raised(power: int | str) -> str:
-    """A whole number as a superscript."""
+    """Return a whole number as a superscript."""
     return str(power).translate(_RAISED)
 
 
 class Text:
-    """Names stay as users type them."""
+    """The notation of plain text, in which names stay as users type them. The other notations override its marks.
+
+    Each method takes parts that are already written in the notation, and returns them joined by one mark.
+    """
 
     def name(self, name: str, stem: str, dots: int) -> str:
-        """`name` is `stem` with so many time derivatives."""
+        """Return a variable. Its `name`, such as x_tt, stands for the `stem` with `dots` derivatives in time."""
         return name
 
     def digits(self, digits: str) -> str:
@@ -57,11 +61,11 @@ class Text:
         return name + self.bracket(argument)
 
 
-class _Typeset(Text):
-    """Names become letters, with dots and subscripts."""
+class _Typeset(Text, ABC):
+    """A notation in which names become letters, with dots and subscripts."""
 
     def name(self, name: str, stem: str, dots: int) -> str:
-        parts = re.fullmatch(r"([^_]+)_(.+)|(.*[^0-9_])([0-9]+)", stem)
+        parts = re.fullmatch(r"([^_]+)_(.+)|(.*[^0-9_])([0-9]+)", stem)  # such as x_left, or q12
         head, index = filter(None, parts.groups()) if parts else (stem, "")
         letters = self.dotted(self.letters(GREEK.get(head, head)), dots)
         if not index:
@@ -69,18 +73,19 @@ class _Typeset(Text):
         indices = (self.digits(part) if _is_count(part) else self.name(part, part, 0) for part in index.split(","))
         return self.subscript(letters, self.operator(",", spaced=False).join(indices))
 
+    @abstractmethod
     def letters(self, word: str) -> str:
-        raise NotImplementedError
+        """Return a user's word, escaped so that it stays text."""
 
-    def dotted(self, letters: str, dots: int) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def dotted(self, letters: str, dots: int) -> str: ...
 
-    def subscript(self, letters: str, index: str) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def subscript(self, letters: str, index: str) -> str: ...
 
 
 class Latex(_Typeset):
-    """Needs no package."""
+    """LaTeX that needs no package."""
 
     def letters(self, word: str) -> str:
         spelled = "".join(map(_latex_letter, word)).strip()
@@ -126,7 +131,7 @@ class Latex(_Typeset):
 
 
 class MathML(_Typeset):
-    """What goes inside a <math> element."""
+    """MathML, as it stands inside a <math> element."""
 
     def letters(self, word: str) -> str:
         return f"<mi>{html.escape(word)}</mi>"
@@ -173,7 +178,7 @@ class MathML(_Typeset):
 
 
 def _is_one_factor(words: str) -> bool:
-    """Whether every space in it stands inside brackets."""
+    """Return whether every space in a formula stands inside brackets."""
     depths = accumulate((letter == "(") - (letter == ")") for letter in words)
     return all(depth > 0 for letter, depth in zip(words, depths, strict=True) if letter == " ")
 
@@ -183,6 +188,7 @@ def _is_count(word: str) -> bool:
 
 
 def _latex_letter(letter: str) -> str:
+    """Return one letter of a name in LaTeX. A sign that could begin a command becomes a question mark."""
     if letter.isascii() and letter.isalnum():
         return letter
     if letter in _COMMANDS or letter == "_":

@@ -16,12 +16,13 @@ from stochlag.mechanics.model import Model, Part, Term, as_if_stuck
 from stochlag.reporting.formulas.notation import raised
 
 _KG, _M, _S, _N = sp.symbols("kg m s N", positive=True)
-_KNOWN = {"rad": sp.S.One, "N": _KG * _M / _S**2, "Nm": _KG * _M**2 / _S**2, "J": _KG * _M**2 / _S**2}
+_DERIVED = {"rad": sp.S.One, "N": _KG * _M / _S**2, "Nm": _KG * _M**2 / _S**2, "J": _KG * _M**2 / _S**2}
+# One factor of a unit: an operator, a word and a power
 _FACTOR = re.compile(r"\s*([/*·.]?)\s*([^\W\d]+)(?:\^|\*\*)?([-−]?\d)?")
 
 
 def coefficient_unit(model: Model, term: Term) -> str:
-    """Empty where the coefficient is a pure number, or a column has no unit."""
+    """Return the unit of a term's coefficient. It is empty for a pure number, or if a column has no unit."""
     whole = _of_part(model, term.part, term.coordinate, _first_of_group(term, model))
     return _written(whole / _of_expression(model, term.expression))
 
@@ -31,7 +32,7 @@ def energy_unit(model: Model) -> str:
 
 
 def total_energy_unit(model: Model) -> str:
-    """A field's Lagrangian is a density, and its energy the integral over its length or area."""
+    """Return the unit of the whole energy, which for a field is the density's integral over its length or area."""
     return _written(_of_part(model, Part.LAGRANGIAN, None) * _of_extent(model))
 
 
@@ -44,7 +45,7 @@ def volatility_unit(model: Model, coordinate: str) -> str:
 
 
 def unit_of(model: Model, name: str) -> str:
-    """Of a signal, a velocity or the `time`, as the data give it."""
+    """Return the unit of a signal, a velocity or the `time`, as the data give it. It is empty if they give none."""
     units = model.details.get("data", {}).get("units", {})
     position = name.removesuffix("_t")
     if name not in units and position in model.coordinates and position in units and "time" in units:
@@ -53,7 +54,7 @@ def unit_of(model: Model, name: str) -> str:
 
 
 def with_unit(quantity: str, unit: str | None) -> str:
-    """An axis's label."""
+    """Return an axis's label, such as "time (s)"."""
     return f"{quantity} ({unit})" if unit else quantity
 
 
@@ -62,9 +63,10 @@ def label_of(model: Model, name: str) -> str:
 
 
 def _of_part(model: Model, part: str, coordinate: str | None, first: str = "") -> sp.Expr:
-    """L has the unit of m q_t². R is L over a time, a force is L over q, and σ² is a squared force times a time.
+    """Return the unit of one part of the model, or of its entry for one `coordinate`.
 
-    Here q is the `first` of the coordinates that are coupled to each other, by default the first of all.
+    L has the unit of m q_t². R is L over a time, a force is L over its coordinate, and σ² is a squared force times a
+    time. Here q is the `first` of the coordinates that are coupled to each other, by default the first of all.
     """
     first, time = first or model.coordinates[0], _of_name(model, "time")
     energy = _of_mass(model) * (_of_name(model, first) / time) ** 2
@@ -75,7 +77,7 @@ def _of_part(model: Model, part: str, coordinate: str | None, first: str = "") -
 
 
 def _first_of_group(term: Term, model: Model) -> str:
-    """The first of the coordinates that the model's terms couple to this term."""
+    """Return the first of the coordinates that the model's terms couple to this term."""
     group = _coordinates_in(term, model)
     couplings = [_coordinates_in(other, model) for other in model.terms if not other.coordinate]
     while joining := [coupled for coupled in couplings if coupled & group and not coupled <= group]:
@@ -84,6 +86,7 @@ def _first_of_group(term: Term, model: Model) -> str:
 
 
 def _coordinates_in(term: Term, model: Model) -> set[str]:
+    """Return the coordinates on which a term acts, also by way of a hidden state."""
     if term.coordinate:
         return {term.coordinate}
     held = {variable.name for variable in as_if_stuck(term.expression, model.states, model.coordinates).free_symbols}
@@ -91,7 +94,7 @@ def _coordinates_in(term: Term, model: Model) -> set[str]:
 
 
 def _of_mass(model: Model) -> sp.Expr:
-    """A given mass is in kg. An angle's is a moment of inertia, and a field's is per length or area."""
+    """Return the unit of the mass: kg if one was given, kg m² for an angle, and per length or area for a field."""
     if not given_mass(model):
         return sp.S.One
     first = model.coordinates[0]
@@ -100,10 +103,12 @@ def _of_mass(model: Model) -> sp.Expr:
 
 
 def _of_extent(model: Model) -> sp.Expr:
+    """Return the unit of a field's length or area, which is 1 for particles."""
     return sp.Mul(*(_of_name(model, axis) for axis in model.domain.axes))
 
 
 def _of_expression(model: Model, expression: sp.Expr) -> sp.Expr:
+    """Return the unit of an expression, or NaN if it is not known."""
     if expression.is_number:
         return sp.S.One
     if expression.is_Symbol:
@@ -120,7 +125,7 @@ def _of_expression(model: Model, expression: sp.Expr) -> sp.Expr:
 
 
 def _of_name(model: Model, name: str) -> sp.Expr:
-    """NaN where it is not known, which then spreads through every product."""
+    """Return the unit of a variable. One that is not known is NaN, which then spreads through every product."""
     units = model.details.get("data", {}).get("units", {})
     if name in units:
         return _parsed(units[name])
@@ -136,24 +141,25 @@ def _of_name(model: Model, name: str) -> sp.Expr:
 
 
 def _parsed(unit: str) -> sp.Expr:
+    """Return a unit such as "mm/s^2" as a product of powers, or NaN if it is not one."""
     unit = unicodedata.normalize("NFKC", unit)
     if _FACTOR.sub("", unit).strip() not in ("", "1"):
         return sp.nan
     product = sp.S.One
     for operator, word, power in _FACTOR.findall(unit):
-        factor = _KNOWN.get(word, sp.Symbol(word, positive=True)) ** int(power.replace("−", "-") or 1)
+        factor = _DERIVED.get(word, sp.Symbol(word, positive=True)) ** int(power.replace("−", "-") or 1)
         product = product / factor if operator == "/" else product * factor
     return product
 
 
 def _written(unit: sp.Expr) -> str:
-    """In newtons and joules where it holds a mass and a time in SI, as a textbook would have it."""
+    """Return a unit as text. Where it holds a mass and a time in SI, it is written in newtons or joules."""
     if unit.has(sp.nan) or unit == 1:
         return ""
     powers = unit.as_powers_dict()
     is_in_metres = powers[_M] > 0 or unit.free_symbols <= {_KG, _M, _S}
     if powers[_KG] > 0 and powers[_S] < 0 and is_in_metres:
-        unit *= (_N / _KNOWN["N"]) ** powers[_KG]
+        unit *= (_N / _DERIVED["N"]) ** powers[_KG]
     if unit == _N * _M:
         return "J"
     factors = sorted(unit.as_powers_dict().items(), key=lambda pair: (pair[0] not in (_N, _KG), pair[0] == _S))

@@ -11,7 +11,7 @@ from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Model, Part, Term, is_modal
 from stochlag.mechanics.modes import modes
 from stochlag.reporting.drawing.plotting import BLUE, COLOURS, GREY, RED, figure
-from stochlag.reporting.formulas.typeset import measured, text
+from stochlag.reporting.formulas.typeset import measured_text, text
 from stochlag.reporting.formulas.units import label_of
 from stochlag.reporting.studies.comparison import Result
 from stochlag.reporting.text.equations import formula_of
@@ -23,27 +23,30 @@ _MOST_LETTERS = 34  # of such a line
 
 
 def write_basis(results: Sequence[Result], stem: Path) -> None:
-    """A row for each system. The terms are listed beside their stems, since labels on the stems would overlap."""
+    """Write the figure, with a row for each system, and then the fields' coefficients along their length.
+
+    The terms are listed beside their stems, since labels on the stems would overlap.
+    """
     fields = [result for result in results if result.model.details.get("profile")]
     rows = len(results) + (len(fields) + 1) // 2
     with figure(stem, _ROW * rows + 0.1) as drawing:
         grid = drawing.add_gridspec(rows, 4, width_ratios=[2, 1.5, 1.1, 1.2])
         for row, result in enumerate(results):
             if is_modal(result.model):
-                _modes(drawing.add_subplot(grid[row, 0]), drawing.add_subplot(grid[row, 1:]), result)
+                _draw_modes(drawing.add_subplot(grid[row, 0]), drawing.add_subplot(grid[row, 1:]), result)
                 continue
             for column, part, title in ((0, Part.LAGRANGIAN, f"{result.title}: L"), (2, Part.VARIANCE, "Noise: σ²")):
                 if any(term.part == part for term in result.model.terms):
                     stems, beside = (drawing.add_subplot(grid[row, column + k]) for k in range(2))
                     stems.set(title=title)
-                    _list(beside, _stems(stems, result.model, part))
+                    _draw_list(beside, _draw_stems(stems, result.model, part))
         for number, result in enumerate(fields):
             row, side = divmod(number, 2)
-            _profile(drawing.add_subplot(grid[len(results) + row, 2 * side : 2 * side + 2]), result)
+            _draw_profile(drawing.add_subplot(grid[len(results) + row, 2 * side : 2 * side + 2]), result)
 
 
-def _stems(axes: Axes, model: Model, part: Part) -> list[str]:
-    """Returns a line for each term, which begins with its candidate's number."""
+def _draw_stems(axes: Axes, model: Model, part: Part) -> list[str]:
+    """Draw a dot for each candidate and a stem for each chosen term. Return a numbered line for each such term."""
     chosen = [term for term in model.terms if term.part == part]
     candidates = model.details.get("candidates", {}).get(part, ())
     library = list(dict.fromkeys([*candidates, *(text_of(term.expression) for term in chosen)]))
@@ -59,6 +62,7 @@ def _stems(axes: Axes, model: Model, part: Part) -> list[str]:
 
 
 def _summand(model: Model, term: Term) -> str:
+    """Return a term with its coefficient as short text, with no error bar."""
     summand = f"{term.coefficient:.4g}".replace("-", "−")
     if term.expression != 1:
         shape = text(term.expression, model)
@@ -66,7 +70,8 @@ def _summand(model: Model, term: Term) -> str:
     return f"{summand} on {term.coordinate}" if term.coordinate and len(model.coordinates) > 1 else summand
 
 
-def _list(axes: Axes, lines: list[str], most_letters: int = _MOST_LETTERS) -> None:
+def _draw_list(axes: Axes, lines: list[str], most_letters: int = _MOST_LETTERS) -> None:
+    """Write some lines in place of a panel, cut to the room that there is."""
     if len(lines) > _MOST_LINES:
         lines = [*lines[: _MOST_LINES - 1], f"and {len(lines) - _MOST_LINES + 1} more"]
     lines = [line if len(line) <= most_letters else f"{line[: most_letters - 1]}…" for line in lines]
@@ -74,8 +79,8 @@ def _list(axes: Axes, lines: list[str], most_letters: int = _MOST_LETTERS) -> No
     axes.text(0, 1, "\n".join(lines), va="top", size=6.5, linespacing=1.35).set_in_layout(False)
 
 
-def _modes(axes: Axes, beside: Axes, result: Result) -> None:
-    """A modal analysis chooses modes, and has no candidates."""
+def _draw_modes(axes: Axes, beside: Axes, result: Result) -> None:
+    """Draw the damping ratios against the frequencies, for a modal analysis, which has no candidates."""
     found, unit = modes(result.model), frequency_unit(result.model)
     if result.truth:
         true_modes = [(mode.frequency, mode.damping_ratio) for mode in modes(result.truth)]
@@ -93,14 +98,14 @@ def _modes(axes: Axes, beside: Axes, result: Result) -> None:
     beside.legend(*axes.get_legend_handles_labels(), loc="upper right")
     lines = []
     for number, mode in enumerate(found, 1):
-        frequency = text(measured(mode.frequency, mode.frequency_error))
-        ratio = text(measured(mode.damping_ratio, mode.damping_ratio_error))
+        frequency = measured_text(mode.frequency, mode.frequency_error)
+        ratio = measured_text(mode.damping_ratio, mode.damping_ratio_error)
         lines.append(f"{number}: frequency {frequency}, damping ratio {ratio}")
-    _list(beside, lines, 2 * _MOST_LETTERS)
+    _draw_list(beside, lines, 2 * _MOST_LETTERS)
 
 
-def _profile(axes: Axes, result: Result) -> None:
-    """By how much each coefficient, fitted to one section of a field, differs from the model's."""
+def _draw_profile(axes: Axes, result: Result) -> None:
+    """Draw by how much each coefficient, fitted to one section of a field, differs from the model's."""
     model, profile = result.model, result.model.details["profile"]
     whole = {(term.part, text_of(term.expression)): term.coefficient for term in model.terms}
     for term, colour in zip(profile["terms"], COLOURS[1:], strict=False):

@@ -37,6 +37,8 @@ _FLOOR = 0.05  # of a panel's height: where a file without a value is marked
 
 @dataclass(frozen=True)
 class FileFit:
+    """One file of a campaign, with its model if it could be fitted."""
+
     file: str
     model: Model | None
     conditions: Mapping[str, Sequence[float]]  # each one's mean and standard deviation, by its name with its unit
@@ -44,6 +46,7 @@ class FileFit:
 
 
 def write_campaign(title: str, fits: Sequence[FileFit], stem: Path) -> None:
+    """Write a table with a row for each file, and a figure with a panel for each quantity."""
     models = {number: fit.model for number, fit in enumerate(fits) if fit.model is not None}
     quantities = [*coefficients(models), *modal_values(models)]
     header, columns = zip(*_columns(fits, quantities, inner_numbers(models)), strict=True)
@@ -54,7 +57,7 @@ def write_campaign(title: str, fits: Sequence[FileFit], stem: Path) -> None:
 def _columns(
     fits: Sequence[FileFit], quantities: Sequence[Quantity], inner: Mapping[str, Mapping[int, float]]
 ) -> Iterator[tuple[str, list[str]]]:
-    """Each one's header, and its cell for every file."""
+    """Yield each column of the table: its header, and its cell for every file."""
     yield "file", [printable(fit.file) for fit in fits]
     for label in dict.fromkeys(label for fit in fits for label in fit.conditions):
         pairs = {number: fit.conditions[label] for number, fit in enumerate(fits) if label in fit.conditions}
@@ -76,7 +79,7 @@ def _columns(
 
 
 def _cells(numbers: Mapping[int, float], fits: Sequence[FileFit], digits: int, lacking: str = "") -> list[str]:
-    """`lacking` stands where a file has a model, but not this number."""
+    """Return a column's cells, from its numbers by row. `lacking` stands where a file has a model, but no number."""
     cells = ["" if fit.model is None else lacking for fit in fits]
     for row, number in numbers.items():
         cells[row] = f"{number:.{digits}g}"
@@ -84,6 +87,7 @@ def _cells(numbers: Mapping[int, float], fits: Sequence[FileFit], digits: int, l
 
 
 def _message(fit: FileFit) -> str:
+    """Return why a file was not fitted, or else the reasons to doubt its model."""
     if fit.model is None:
         return f"Not fitted: {fit.message}"
     verdict, (cautions, _) = fit.model.verdict, weightiest(fit.model.warnings)
@@ -95,6 +99,7 @@ def _message(fit: FileFit) -> str:
 
 
 def _draw(title: str, fits: Sequence[FileFit], quantities: Sequence[Quantity], stem: Path) -> None:
+    """Draw each quantity against a condition that differs between the files, or else against the files in order."""
     shown = _most_common(quantities)
     condition = _common_condition(fits)
     columns = min(max(len(shown), 1), _COLUMNS)
@@ -113,14 +118,14 @@ def _draw(title: str, fits: Sequence[FileFit], quantities: Sequence[Quantity], s
         marks = set()
         for number, quantity in enumerate(shown, 1):
             axes = drawing.add_subplot(rows, columns, number)
-            marks |= _panel(axes, quantity, fits, condition)
+            marks |= _draw_panel(axes, quantity, fits, condition)
             _label_files(axes, fits, condition)
         handles = [Line2D([], [], linestyle="", label=mark, **_MARKS[mark]) for mark in _MARKS if mark in marks]
         drawing.legend(handles=handles, loc="outside lower center", ncols=len(handles))
 
 
 def _most_common(quantities: Sequence[Quantity]) -> list[Quantity]:
-    """As many as the figure has room for, in their own order. The modes and the terms of most files go first."""
+    """Return as many quantities as the figure has room for. The modes are kept first, then the commonest terms."""
 
     def rank(number: int) -> tuple[bool, int]:
         return quantities[number].measure == "coefficient", -len(quantities[number].estimates)
@@ -130,7 +135,7 @@ def _most_common(quantities: Sequence[Quantity]) -> list[Quantity]:
 
 
 def _common_condition(fits: Sequence[FileFit]) -> str:
-    """The first condition that differs between the fitted files, and has one unit in all. Empty if none does."""
+    """Return the first condition that differs between the fitted files and has one unit in all, or else ""."""
     stated = [fit.conditions for fit in fits if fit.model is not None]
     for label in stated[0] if stated else ():
         if all(label in own for own in stated) and len({own[label][0] for own in stated}) > 1:
@@ -138,8 +143,8 @@ def _common_condition(fits: Sequence[FileFit]) -> str:
     return ""
 
 
-def _panel(axes: Axes, quantity: Quantity, fits: Sequence[FileFit], condition: str) -> set[str]:
-    """Returns the marks that it has used."""
+def _draw_panel(axes: Axes, quantity: Quantity, fits: Sequence[FileFit], condition: str) -> set[str]:
+    """Draw one quantity across the files, and return the marks that were used."""
     places = {number: (float(number), 0.0) for number in range(len(fits))}
     if condition:
         stated = {number: fit.conditions[condition] for number, fit in enumerate(fits) if condition in fit.conditions}
@@ -169,6 +174,7 @@ def _panel(axes: Axes, quantity: Quantity, fits: Sequence[FileFit], condition: s
 
 
 def _mark(fit: FileFit, has_value: bool) -> str:
+    """Return the key in `_MARKS` by which a file is drawn."""
     if fit.model is None:
         return _REFUSED
     if not has_value:
@@ -178,6 +184,7 @@ def _mark(fit: FileFit, has_value: bool) -> str:
 
 
 def _label_files(axes: Axes, fits: Sequence[FileFit], condition: str) -> None:
+    """Label a panel's x axis with the condition, or else with the names of some of the files."""
     if condition:
         axes.set_xlabel(textwrap.fill(condition, 36, max_lines=2, placeholder="…"))
         axes.locator_params(axis="x", nbins=5)
@@ -189,6 +196,6 @@ def _label_files(axes: Axes, fits: Sequence[FileFit], condition: str) -> None:
 
 
 def _tick(file: str) -> str:
-    """Names of a series differ at their start or at their end, so a long one loses its middle."""
+    """Return a file's name for a tick. A long one loses its middle, since those of a series differ at an end."""
     name, half = printable(file), _LONGEST_TICK // 2
     return name if len(name) <= _LONGEST_TICK else f"{name[: half - 1]}…{name[-half:]}"

@@ -15,14 +15,14 @@ from stochlag.mechanics.variation import velocity
 from stochlag.reporting.studies.vectors import Forces, Monomials, Vectors
 from stochlag.storage.system_file import System
 
-_INDEPENDENT = 1e-4  # a smaller singular value of that Jacobian is its rounding error
-_MOST_STEPS = 12
+_INDEPENDENT = 1e-4  # a smaller singular value of the parameters' Jacobian is its rounding error
+_MOST_STEPS = 12  # of Gauss and Newton's method
 _CONVERGED = 1e-7  # of a parameter
 
 
 @dataclass(frozen=True)
 class Result:
-    """One system's outputs, by estimator. Among the predictions is the `truth`."""
+    """What the workflow made of one system: each estimator's model and prediction, and the `truth`'s prediction."""
 
     name: str
     system: System
@@ -35,31 +35,34 @@ class Result:
 
     @property
     def model(self) -> Model:
-        """The first estimator's, which the figures draw."""
+        """The first estimator's model, which the figures draw."""
         return next(iter(self.models.values()))
 
     @cached_property
     def comparisons(self) -> dict[str, "Comparison"]:
-        """By estimator. A measured system has none."""
+        """Each estimator's comparison with the truth. A measured system has none."""
         return {} if self.system.data else {name: compare(self.system, model) for name, model in self.models.items()}
 
     @property
     def true_parameters(self) -> dict[str, float]:
-        """Those that were estimated."""
+        """The true values of the parameters that were estimated."""
         return {name: found.truth[name] for found in self.comparisons.values() for name in found.estimates}
 
     @property
     def truth(self) -> Model | None:
+        """The true model, or None for a measured system."""
         return None if self.system.data else self._scaled_alike(self.system.model)
 
     @property
     def paper(self) -> Model | None:
+        """The model with the published parameters, if there are any."""
         given = self.system.paper.parameters
         if self.system.data or not given:
             return None
         return self._scaled_alike(self.system.model_at(self.system.values | given))
 
     def _scaled_alike(self, model: Model) -> Model:
+        """Return a model with the same first mass as the discovered one, so that their coefficients compare."""
         return with_mass(normalized(model), given_mass(self.model) or 1.0)
 
 
@@ -71,22 +74,22 @@ class Comparison:
 
 
 def compare(system: System, model: Model) -> Comparison:
-    """The parameters that bring the true formulas nearest to the model.
+    """Return the system's parameters that bring its formulas nearest to the model, and whether the terms agree.
 
-    Those that only set the scale, such as the first mass, keep their true values and are left out. So are drives and
-    pumps, whose frequency stands inside their terms.
+    Parameters that only set the scale, such as the first mass, keep their true values and are left out. So are drives
+    and pumps, whose frequency stands inside their terms.
     """
     if is_modal(model):
-        return _by_modes(system, model)
+        return _compare_modes(system, model)
     is_pumped_alike = model.lagrangian.has(model.time) == system.model.lagrangian.has(system.model.time)
     model = without_drives(with_mass(model, 1.0) if given_mass(model) else model)
     vectors = Forces(system, model) if model.parameters or model.states or system.states else Monomials(system, model)
-    estimates = _nearest_parameters(vectors, _told_parameters(vectors))
+    estimates = _fit_parameters(vectors, _identifiable_parameters(vectors))
     return Comparison(is_pumped_alike and vectors.are_the_same(), estimates, system.values)
 
 
-def _told_parameters(vectors: Vectors) -> list[str]:
-    """Those that the motion can tell apart. Where some can only be told together, the first mass is left out."""
+def _identifiable_parameters(vectors: Vectors) -> list[str]:
+    """Return the parameters that the motion tells apart. Of those that it only tells together, the first mass goes."""
     system = vectors.system
     by_name = {name: symbol(name) for name in system.values}
     formulas = system.formulas(by_name)
@@ -97,15 +100,15 @@ def _told_parameters(vectors: Vectors) -> list[str]:
 
     jacobian = vectors.jacobian({name: system.values[name] for name in names})
     first_momentum = sp.diff(formulas["lagrangian", None], velocity(vectors.model.coordinates[0]))
-    told: list[int] = []
+    independent: list[int] = []
     for column in sorted(range(len(names)), key=lambda k: first_momentum.has(symbol(names[k]))):
-        if np.linalg.matrix_rank(jacobian[:, [*told, column]], _INDEPENDENT) > len(told):
-            told.append(column)
-    return [names[column] for column in sorted(told)]
+        if np.linalg.matrix_rank(jacobian[:, [*independent, column]], _INDEPENDENT) > len(independent):
+            independent.append(column)
+    return [names[column] for column in sorted(independent)]
 
 
-def _nearest_parameters(vectors: Vectors, names: list[str]) -> dict[str, tuple[float, float]]:
-    """By Gauss and Newton's method, from the true values. Each comes with its standard error."""
+def _fit_parameters(vectors: Vectors, names: list[str]) -> dict[str, tuple[float, float]]:
+    """Return each parameter with its standard error, fitted by Gauss and Newton's method from the true values."""
     if not names:
         return {}
     found, covariance_root = vectors.found_vector()
@@ -115,7 +118,7 @@ def _nearest_parameters(vectors: Vectors, names: list[str]) -> dict[str, tuple[f
         named = dict(zip(names, values.tolist(), strict=True))
         inverse = np.linalg.pinv(vectors.jacobian(named), 1e-9)
         step = inverse @ ((found - vectors.true_vector(named)) / vectors.sizes)
-        longest = (1 + np.abs(values / sizes - 1).max()) / 2  # it grows with the way that has been gone
+        longest = (1 + np.abs(values / sizes - 1).max()) / 2  # a step may be longer, the further it has come
         step /= max(1, np.abs(step).max() / longest)
         values = values + step * sizes
         if np.abs(step).max() < _CONVERGED:
@@ -124,8 +127,8 @@ def _nearest_parameters(vectors: Vectors, names: list[str]) -> dict[str, tuple[f
     return {name: (float(value), float(error)) for name, value, error in zip(names, values, errors, strict=True)}
 
 
-def _by_modes(system: System, model: Model) -> Comparison:
-    """Each true frequency and damping ratio, beside those of the nearest mode that was found."""
+def _compare_modes(system: System, model: Model) -> Comparison:
+    """Return each true frequency and damping ratio, beside those of the nearest mode that was found."""
     true_modes, found_modes = modes(system.model), modes(model)
     estimates, truth, matched = {}, dict[str, float](), set()
     for number, mode in enumerate(true_modes if found_modes else (), 1):

@@ -4,19 +4,20 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from enum import Enum
 from pathlib import Path
-from typing import Any
 
 from matplotlib.patches import Patch
 
 from stochlag.reporting.drawing.plotting import BLUE, GREY, ORANGE, RED, figure
 from stochlag.reporting.studies.grids import Cell, write_table
+from stochlag.reporting.studies.outcomes import Key, Trial, has_told
 
-Outcome = dict[str, Any]
 _ERRORS = 5  # standard errors, beyond which a parameter is wrong
 _BAR = 0.85  # of the room for one size
 
 
 class Ending(Enum):
+    """How a trial with a fault ended, with its label and its colour in the figure."""
+
     HARMLESS = "Right, with no block", GREY
     MODELLED = "Right, with a block", BLUE
     TOLD = "Wrong, and said so", ORANGE
@@ -26,36 +27,41 @@ class Ending(Enum):
         self.label, self.colour = label, colour
 
 
-def write_faults(title: str, outcomes: Sequence[Outcome], stem: Path) -> None:
-    """A row for each fault, and for each system and method where there are several."""
-    keys = [key for key in ("system", "method") if len({outcome[key] for outcome in outcomes}) > 1]
-    sweeps: dict[str, dict[float, list[Outcome]]] = defaultdict(lambda: defaultdict(list))
-    for outcome in outcomes:
-        sweeps[", ".join(outcome[key] for key in ("axis", *keys))][outcome["value"]].append(outcome)
+def write_faults(title: str, trials: Sequence[Trial], stem: Path) -> None:
+    """Write the table and the figure, by fault, and by system and method if there are several."""
+    others: tuple[Key, ...] = ("system", "method")
+    varying = [key for key in others if len({trial[key] for trial in trials}) > 1]
+    sweeps: dict[str, dict[float, list[Trial]]] = defaultdict(lambda: defaultdict(list))
+    for trial in trials:
+        label = ", ".join([trial["axis"], *(str(trial[key]) for key in varying)])
+        sweeps[label][trial["value"]].append(trial)
 
     rows = [_row(label, f"{size:g}", runs) for label, sweep in sweeps.items() for size, runs in sweep.items()]
     header = ["Fault", "Size", *(ending.label for ending in Ending), "With a false block", "Warnings"]
-    write_table(header, [*rows, _row("all", "", outcomes)], stem)
+    write_table(header, [*rows, _row("all", "", trials)], stem)
     _draw(title, sweeps, stem)
 
 
-def _ending(run: Outcome) -> Ending:
-    is_near = all(abs(found - true) <= _ERRORS * error for true, found, error in run["estimates"].values())
-    if run["is_exact"] and is_near:
-        return Ending.MODELLED if run["true_blocks"] or run["false_blocks"] else Ending.HARMLESS
-    return Ending.TOLD if run["warnings"] or run["refusal"] else Ending.SILENT
+def _ending(trial: Trial) -> Ending:
+    """Return how a trial ended. It is right if it has the true terms, and each parameter lies near its truth."""
+    is_near = all(abs(found - true) <= _ERRORS * error for true, found, error in trial["estimates"].values())
+    if trial["is_exact"] and is_near:
+        return Ending.MODELLED if trial["true_blocks"] or trial["false_blocks"] else Ending.HARMLESS
+    return Ending.TOLD if has_told(trial) else Ending.SILENT
 
 
-def _row(label: str, size: str, runs: Sequence[Outcome]) -> list[Cell]:
+def _row(label: str, size: str, runs: Sequence[Trial]) -> list[Cell]:
+    """Return the table's row for some trials: the count of each ending, and the codes of their warnings."""
     counts = Counter(map(_ending, runs))
-    false_blocks = sum(bool(run["false_blocks"]) for run in runs)
-    codes = {code for run in runs for code in run["warnings"]}
-    if any(run["refusal"] for run in runs):
+    false_blocks = sum(bool(trial["false_blocks"]) for trial in runs)
+    codes = {code for trial in runs for code in trial["warnings"]}
+    if any(trial["refusal"] for trial in runs):
         codes.add("refused")
     return [label, size, *(str(counts[ending]) for ending in Ending), str(false_blocks), ", ".join(sorted(codes))]
 
 
-def _draw(title: str, sweeps: dict[str, dict[float, list[Outcome]]], stem: Path) -> None:
+def _draw(title: str, sweeps: dict[str, dict[float, list[Trial]]], stem: Path) -> None:
+    """Draw a bar for each size of each fault, divided by the endings of its trials."""
     with figure(stem, 0.6 + 0.27 * len(sweeps)) as drawing:
         axes = drawing.subplots()
         for row, sweep in enumerate(sweeps.values()):

@@ -17,13 +17,15 @@ from stochlag.mechanics.model import Model, is_modal
 from stochlag.prediction.moments import ENERGY, Prediction, load
 from stochlag.reporting.charts import modal_charts
 from stochlag.reporting.drawing.chart import MOST_SHOWN
-from stochlag.reporting.drawing.plotting import BAND, BLUE, RED, draw, figure
+from stochlag.reporting.drawing.plotting import BAND_OPACITY, BLUE, RED, draw, figure
 from stochlag.reporting.formulas.units import label_of, total_energy_unit, unit_of, with_unit
 from stochlag.reporting.studies.basis_figure import write_basis
 from stochlag.reporting.studies.comparison import Result
 
 
 class _Case(NamedTuple):
+    """One system's model, with its prediction and, if there is one to compare with, that of the true system."""
+
     title: str
     model: Model
     found: Prediction
@@ -31,14 +33,16 @@ class _Case(NamedTuple):
 
 
 def write_figures(results: Sequence[Result], folder: Path) -> None:
-    cases = [_case(result) for result in results]
+    """Write the figures of the chosen terms, the particles' motion, the fields' motion and the energies."""
+    cases = [_load_case(result) for result in results]
     write_basis(results, folder / "basis")
     for equation, write in {"sde": _write_particles, "spde": _write_fields}.items():
         write([case for case in cases if case.model.domain.equation == equation], folder / f"response_{equation}")
     _write_energies(cases, folder / "hamiltonian")
 
 
-def _case(result: Result) -> _Case:
+def _load_case(result: Result) -> _Case:
+    """Return a system's case, with the predictions of its first estimator and of the truth."""
     found = next(path for origin, path in result.predictions.items() if origin != "truth")
     # The true motion is not in the normal coordinates of a modal analysis.
     has_truth = "truth" in result.predictions and not is_modal(result.model)
@@ -46,49 +50,53 @@ def _case(result: Result) -> _Case:
 
 
 def _write_particles(cases: Sequence[_Case], stem: Path) -> None:
+    """Write the figure of each coordinate's displacement and velocity. A modal model shows its spectra."""
     rows = [(case, name) for case in cases if not is_modal(case.model) for name in case.model.coordinates[:MOST_SHOWN]]
     # The mean of a shaken structure's motion is flat. Its response shows in the spectra.
     spectra = [(case, chart) for case in cases for chart in islice(modal_charts.spectra(case.model), MOST_SHOWN)]
     with figure(stem, 1.2 * (len(rows) + len(spectra)) + 0.4) as drawing:
         if not (rows or spectra):
-            _say(drawing, "This run has no particles.")
+            _draw_notice(drawing, "This run has no particles.")
             return
         grid = drawing.add_gridspec(len(rows) + len(spectra), 2)
         for row, (case, name) in enumerate(rows):
             for column, (state, quantity) in enumerate([(name, "displacement"), (f"{name}_t", "velocity")]):
                 axes = drawing.add_subplot(grid[row, column])
-                _history(axes, case, state)
+                _draw_history(axes, case, state)
                 axes.set(title=f"{case.title}: {quantity}", ylabel=label_of(case.model, state))
         for row, (case, chart) in enumerate(spectra, len(rows)):
             title = f"{case.title}. {chart.title}, measured (blue) and fitted (orange)"
             draw(replace(chart, title=title), drawing.add_subplot(grid[row, :]))
-        _legend(drawing)
+        _add_legend(drawing)
 
 
 def _write_energies(cases: Sequence[_Case], stem: Path) -> None:
+    """Write the figure of each system's Hamiltonian over time."""
     columns = min(len(cases), 3)
     rows = math.ceil(len(cases) / columns)
     with figure(stem, 1.7 * rows + 0.3) as drawing:
         for number, case in enumerate(cases, 1):
             axes = drawing.add_subplot(rows, columns, number)
-            _history(axes, case, ENERGY, given_mass(case.model) or 1.0)  # a prediction is for a unit mass
+            _draw_history(axes, case, ENERGY, given_mass(case.model) or 1.0)  # a prediction is for a unit mass
             axes.set(title=case.title, ylabel=with_unit("H", total_energy_unit(case.model)))
-        _legend(drawing)
+        _add_legend(drawing)
 
 
-def _history(axes: Axes, case: _Case, name: str, factor: float = 1.0) -> None:
+def _draw_history(axes: Axes, case: _Case, name: str, factor: float = 1.0) -> None:
+    """Draw a quantity's predicted mean and band over time, times `factor`, beside the true mean."""
     time, mean, std = case.found.time, factor * case.found.mean[name], factor * case.found.std[name]
     if case.truth:
         axes.plot(case.truth.time, factor * case.truth.mean[name], color=BLUE, label="truth: mean")
     axes.plot(time, mean, color=RED, linestyle=(0, (3, 2)) if case.truth else "-", label="discovered: mean")
     label = "discovered: ± 2 standard deviations"
-    axes.fill_between(time, mean - 2 * std, mean + 2 * std, color=RED, alpha=BAND, linewidth=0, label=label)
+    axes.fill_between(time, mean - 2 * std, mean + 2 * std, color=RED, alpha=BAND_OPACITY, linewidth=0, label=label)
     axes.axvline(case.found.training, color="black", linewidth=0.7, linestyle=":", label="training ends")
     axes.set(xlabel=with_unit("t", unit_of(case.model, "time")), xlim=(time[0], time[-1]))
     axes.ticklabel_format(axis="y", useOffset=False)
 
 
-def _legend(drawing: Figure) -> None:
+def _add_legend(drawing: Figure) -> None:
+    """Add one legend for all panels, in which each label stands once."""
     handles: dict[str, Any] = {}
     for axes in drawing.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
@@ -98,9 +106,10 @@ def _legend(drawing: Figure) -> None:
 
 
 def _write_fields(cases: Sequence[_Case], stem: Path) -> None:
+    """Write the figure with a row of maps over space and time for each field."""
     with figure(stem, 1.9 * len(cases) + 0.3) as drawing:
         if not cases:
-            _say(drawing, "This run has no fields.")
+            _draw_notice(drawing, "This run has no fields.")
             return
         for row, case in zip(drawing.subfigures(len(cases), squeeze=False)[:, 0], cases, strict=True):
             where = ", on the middle line" if case.model.domain == PLANE else ""
@@ -118,7 +127,7 @@ def _write_fields(cases: Sequence[_Case], stem: Path) -> None:
 
 
 def _maps(case: _Case) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
-    """By title: the values over (time, x), and their colours."""
+    """Return a field's maps by their titles: the values over (time, x), and Matplotlib's arguments for the colours."""
     (name,) = case.model.coordinates
     mean = case.found.mean[name]
     signed = {"cmap": "RdBu_r", "vmin": -np.abs(mean).max(), "vmax": np.abs(mean).max()}
@@ -131,9 +140,10 @@ def _maps(case: _Case) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
 
 
 def _edges(points: Any) -> np.ndarray:
+    """Return the edges of the cells about some points."""
     return np.r_[points[0], (points[:-1] + points[1:]) / 2, points[-1]]
 
 
-def _say(drawing: Figure, words: str) -> None:
-    """The workflow expects each figure, even one with nothing to show."""
+def _draw_notice(drawing: Figure, words: str) -> None:
+    """Write some words in place of a figure. The workflow expects each file, even with nothing to show."""
     drawing.text(0.5, 0.5, words, ha="center", va="center")

@@ -17,7 +17,7 @@ from stochlag.reporting.text.modes import frequency_unit
 
 @dataclass
 class Quantity:
-    """What some of the models give a value to."""
+    """A coefficient, a frequency or a damping ratio, with its estimate in each model that has one."""
 
     name: str  # such as "lagrangian: x**2" or "mode 1"
     measure: str  # such as "coefficient" or "frequency"
@@ -35,7 +35,10 @@ class _Kind(NamedTuple):
 
 
 def coefficients(models: Mapping[int, Model]) -> list[Quantity]:
-    """Without those that only set the scale, or that were pinned. Terms in different units stay apart."""
+    """Return the coefficients of the models' terms, each matched across the models.
+
+    Those that only set the scale, or that were pinned, are left out. Terms in different units stay apart.
+    """
     matched: dict[tuple[_Kind, str], Quantity] = {}
     most_letters = Counter[tuple[_Kind, str]]()
     for number, model in _with_own_coordinates(models).items():
@@ -51,7 +54,7 @@ def coefficients(models: Mapping[int, Model]) -> list[Quantity]:
 
 
 def inner_numbers(models: Mapping[int, Model]) -> dict[str, dict[int, float]]:
-    """The values of the letters in the terms' names. An origin that several terms share is given once."""
+    """Return the value of each letter in the terms' names, by model. An origin that terms share is given once."""
     found: dict[str, dict[int, float]] = {}
     for number, model in _with_own_coordinates(models).items():
         for _, _, name, letters in _named_terms(model):
@@ -65,7 +68,10 @@ def inner_numbers(models: Mapping[int, Model]) -> dict[str, dict[int, float]]:
 
 
 def modal_values(models: Mapping[int, Model]) -> list[Quantity]:
-    """The models with the most modes number them. Another model's modes go with the nearest in frequency."""
+    """Return the frequencies and the damping ratios, each matched across the models.
+
+    The models with the most modes number them. Another model's modes go with those nearest in frequency.
+    """
     from scipy.optimize import linear_sum_assignment
 
     found = {number: modes(model) for number, model in models.items()}
@@ -88,12 +94,12 @@ def modal_values(models: Mapping[int, Model]) -> list[Quantity]:
 
 
 def _with_own_coordinates(models: Mapping[int, Model]) -> dict[int, Model]:
-    """Normal coordinates are numbered anew in each model, so only their modes can be compared."""
+    """Return the models that are not modal. Normal coordinates are numbered anew in each, so no terms match."""
     return {number: model for number, model in models.items() if not is_modal(model)}
 
 
 def _named_terms(model: Model) -> Iterator[tuple[_Kind, Term, str, dict[str, float]]]:
-    """Each term after its kind, and with its name and the values of the letters in that."""
+    """Yield for each term its kind, the term, its name, and the values of the letters in that name."""
     taken = {variable.name for term in model.terms for variable in term.expression.free_symbols}
     alike: dict[_Kind, list[Term]] = {}
     for term in model.terms:

@@ -41,8 +41,10 @@ class Row(NamedTuple):
 
 
 class Summary(NamedTuple):
+    """All that `templates/summary.html.j2` shows."""
+
     headline: str
-    is_clean: bool
+    is_clean: bool  # whether no system got wrong terms
     details: str
     sources: list[str]  # the estimators, with "Published" after the first if anything is
     rows: list[Row]
@@ -50,6 +52,7 @@ class Summary(NamedTuple):
 
     @classmethod
     def of(cls, results: Sequence[Result], figures: Sequence[Path]) -> Self:
+        """Return the summary of some systems. It leaves out the figure of particles or of fields if there are none."""
         estimators = list(dict.fromkeys(name for result in results for name in result.comparisons))
         is_published = any(result.system.paper.parameters for result in results)
         rows = [_row(result, estimators, is_published) for result in results]
@@ -61,6 +64,7 @@ class Summary(NamedTuple):
 
 
 def _headline(results: Sequence[Result]) -> tuple[str, bool]:
+    """Return the first sentence, and whether every system with a known truth got its true terms."""
     known = [result for result in results if result.comparisons]
     if not known:
         return "All systems were measured, so there is no truth to compare with. Each has its own verdict below.", True
@@ -68,12 +72,14 @@ def _headline(results: Sequence[Result]) -> tuple[str, bool]:
     if wrong:
         return f"The terms that were found are not the true ones for: {', '.join(wrong)}.", False
     systems = known[0].title if len(known) == 1 else f"all {len(known)} simulated systems"
-    if all(result.system.paper.parameters for result in known) and _worst_share(_found_pairs(known)) < _REPRODUCED:
+    are_published = all(result.system.paper.parameters for result in known)
+    if are_published and _largest_relative_error(_found_pairs(known)) < _REPRODUCED:
         return f"The published results are reproduced: exactly the true terms were found for {systems}.", True
     return f"Exactly the true terms were found for {systems}.", True
 
 
 def _details(results: Sequence[Result]) -> str:
+    """Return the sentences on the largest errors, and on the systems that have warnings."""
     published = [
         (value, result.system.values[name])
         for result in results
@@ -81,9 +87,9 @@ def _details(results: Sequence[Result]) -> str:
         for name, value in result.system.paper.parameters.items()
     ]
     sentences = []
-    if worst := _worst_share(_found_pairs(results)):
+    if worst := _largest_relative_error(_found_pairs(results)):
         sentences.append(f"The largest error of a discovered parameter is {percent_error(1 + worst, 1)} %.")
-    if worst := _worst_share(published):
+    if worst := _largest_relative_error(published):
         sentences.append(f"The largest among the published values is {percent_error(1 + worst, 1)} %.")
     if warned := [result.title for result in results if any(model.warnings for model in result.models.values())]:
         sentences.append(f"There are warnings for: {', '.join(warned)}.")
@@ -91,16 +97,18 @@ def _details(results: Sequence[Result]) -> str:
 
 
 def _found_pairs(results: Sequence[Result]) -> list[tuple[float, float]]:
-    """Each discovered value, and its truth."""
+    """Return each discovered value with its truth."""
     comparisons = [comparison for result in results for comparison in result.comparisons.values()]
     return [(value, found.truth[name]) for found in comparisons for name, (value, _) in found.estimates.items()]
 
 
-def _worst_share(pairs: Sequence[tuple[float, float]]) -> float:
+def _largest_relative_error(pairs: Sequence[tuple[float, float]]) -> float:
+    """Return the largest relative error among some pairs of a value and its truth."""
     return max((abs(value / truth - 1) for value, truth in pairs if truth), default=0.0)
 
 
 def _row(result: Result, estimators: Sequence[str], is_published: bool) -> Row:
+    """Return one system's part of the table."""
     comparisons, parameters = result.comparisons, []
     for name, truth in result.true_parameters.items():
         published = result.system.paper.parameters.get(name)

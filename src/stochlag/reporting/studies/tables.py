@@ -18,33 +18,36 @@ _HEADINGS = {
 
 
 def write_tables(results: Sequence[Result], folder: Path) -> None:
+    """Write the tables of Lagrangians, equations of motion, Hamiltonians and parameters into a folder."""
     header = ["System", "Source", "Formula", "True terms", "Error over all, %", "Each parameter's error, %"]
     for table, headings in _HEADINGS.items():
-        write_table(header, [row for result in results for row in _formulas(result, headings)], folder / table)
+        write_table(header, [row for result in results for row in _formula_rows(result, headings)], folder / table)
     estimators = list(dict.fromkeys(name for result in results for name in result.comparisons))
     header = ["System", "Parameter", "Truth", *(word for name in ("Paper", *estimators) for word in (name, "Error, %"))]
-    write_table(header, [row for result in results for row in _parameters(result, estimators)], folder / "parameters")
+    rows = [row for result in results for row in _parameter_rows(result, estimators)]
+    write_table(header, rows, folder / "parameters")
 
 
 def percent_error(value: float, truth: float) -> str:
+    """Return the distance from the truth in per cent, to two digits. It is empty if the truth is zero."""
     return np.format_float_positional(100 * abs(value / truth - 1), 2, fractional=False, trim="-") if truth else ""
 
 
-def _formulas(result: Result, headings: tuple[str, ...]) -> Iterator[list[Cell]]:
-    """A row for each formula. What a row shares with the one above is left blank."""
+def _formula_rows(result: Result, headings: tuple[str, ...]) -> Iterator[list[Cell]]:
+    """Yield a row for each formula under these headings. What a row shares with the one above is left blank."""
     title = result.title
     for source, model in {"truth": result.truth, "paper": result.paper, **result.models}.items():
         if model is None:
             continue
-        verdict = _verdict(result, source)
+        accuracy = _accuracy_cells(result, source)
         for heading, lines in equations(model).items():
             for line in lines if heading.startswith(headings) else ():
-                yield [title, source, Math(line, model), *verdict]
-                title, source, verdict = "", "", ["", "", ""]
+                yield [title, source, Math(line, model), *accuracy]
+                title, source, accuracy = "", "", ["", "", ""]
 
 
-def _verdict(result: Result, source: str) -> list[str]:
-    """Whether the terms are the true ones, the paper's measure of the error, and each parameter's own."""
+def _accuracy_cells(result: Result, source: str) -> list[str]:
+    """Return three cells: whether the terms are the true ones, the paper's measure of error, and each parameter's."""
     exact, overall, values, truth = "", "", dict[str, float](), result.system.values
     if source == "paper":
         values = result.system.paper.parameters
@@ -57,7 +60,8 @@ def _verdict(result: Result, source: str) -> list[str]:
     return [exact, overall, ", ".join(f"{name} {percent_error(value, truth[name])}" for name, value in values.items())]
 
 
-def _parameters(result: Result, estimators: Sequence[str]) -> Iterator[list[Cell]]:
+def _parameter_rows(result: Result, estimators: Sequence[str]) -> Iterator[list[Cell]]:
+    """Yield a row for each parameter: its truth, and the paper's and each estimator's value with its error."""
     title = result.title
     for name, truth in result.true_parameters.items():
         row: list[Cell] = [title, name, f"{truth:.6g}"]

@@ -9,7 +9,7 @@ from stochlag.mechanics.formula import symbol
 
 
 def shape_of(term: sp.Expr) -> str:
-    """Text that is the same for x**2 and (x - 0.25)**2, and for exp(-1.3*x) and exp(-1.4*x).
+    """Return a text that is the same for x**2 and (x - 0.25)**2, and for exp(-1.3*x) and exp(-1.4*x).
 
     It is built as text because SymPy would simplify: without its shifts, Abs(x - 0.1) - Abs(x + 0.1) is zero.
     """
@@ -26,7 +26,10 @@ def shape_of(term: sp.Expr) -> str:
 
 
 def with_letters(term: sp.Expr, taken: Collection[str]) -> tuple[sp.Expr, dict[str, float]]:
-    """The term with a letter for each fitted number, as (x - a)**2, and the letters' values."""
+    """Return the term with a letter for each fitted number, as in (x - a)**2, and the letters' values.
+
+    No letter is one of the names that are `taken`.
+    """
     values: dict[str, float] = {}
     letters = _letters(taken)
 
@@ -53,13 +56,17 @@ def with_letters(term: sp.Expr, taken: Collection[str]) -> tuple[sp.Expr, dict[s
 
 
 def _is_shift(part: sp.Expr, whole: sp.Expr) -> bool:
-    """A fitted number in a sum. An origin may happen to be a whole number, but the 1 of 1 - cos(x) is none."""
+    """Return whether `part` is a fitted number in the sum `whole`.
+
+    An origin may happen to be a whole number, as in x - 1, but the 1 of 1 - cos(x) was not fitted.
+    """
     if not (whole.is_Add and part.is_Number):
         return False
     return bool(part.is_Float or (whole - part).is_Symbol)
 
 
 def _letters(taken: Collection[str]) -> Iterator[str]:
+    """Yield a, b, c, d, a1, b1 and so on, without the names that are taken."""
     for lap in count():
         names = (f"{letter}{lap or ''}" for letter in "abcd")
         yield from (name for name in names if name not in taken)

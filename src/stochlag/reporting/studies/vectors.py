@@ -7,21 +7,23 @@ import numpy as np
 
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Model, normalized, with_values, without_drives
+from stochlag.mechanics.model import Model, Part, normalized, with_values, without_drives
 from stochlag.mechanics.polynomials import Algebra
 from stochlag.mechanics.series import Series
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.storage.system_file import System
 
 _NUDGE = 1e-6  # of a parameter, for the differences that give the Jacobian
-_STATES = 60
-_STEPS = 4
+_STATES = 60  # random ones, at which the forces are compared
+_STEPS = 4  # of Gauss and Newton's method
 _ROUNDING = 1e-5  # of an entry
 
 Values = Mapping[str, float]  # of some of the system's parameters
 
 
 class Vectors(ABC):
+    """A way to turn a true system and a discovered model into vectors whose entries correspond."""
+
     sizes: np.ndarray  # each entry is compared as a share of this
 
     def __init__(self, system: System, model: Model) -> None:
@@ -29,17 +31,18 @@ class Vectors(ABC):
 
     @abstractmethod
     def are_the_same(self) -> bool:
-        """Whether the model has just the true terms."""
+        """Return whether the model has just the true terms."""
 
     @abstractmethod
-    def true_vector(self, values: Values) -> np.ndarray: ...
+    def true_vector(self, values: Values) -> np.ndarray:
+        """Return the system's vector, with these values in place of its own."""
 
     @abstractmethod
     def found_vector(self) -> tuple[np.ndarray, np.ndarray]:
-        """And a square root of its covariance, over (entry, independent error)."""
+        """Return the model's vector, and a square root of its covariance, over (entry, independent error)."""
 
     def jacobian(self, values: Values) -> np.ndarray:
-        """Over (entry, parameter), with each as a share of its true size."""
+        """Return the slopes of the true vector, over (entry, parameter), with both as shares of their true sizes."""
         here = self.true_vector(values)
         columns = []
         for name, value in values.items():
@@ -52,9 +55,10 @@ class Vectors(ABC):
 
 
 class Forces(Vectors):
-    """The masses, forces, variances and hidden states' rates at some states.
+    """Vectors of the masses, forces, variances and hidden states' rates, at random states within the data's range.
 
-    Terms with fitted numbers inside share no monomials. Hidden states are paired in the order in which they are listed.
+    They serve for terms with fitted numbers inside, which share no monomials with the true ones. Hidden states are
+    paired in the order in which they are listed.
     """
 
     def __init__(self, system: System, model: Model) -> None:
@@ -69,10 +73,10 @@ class Forces(Vectors):
         self.sizes = np.where(usual_sizes > 0, true_sizes + usual_sizes, 1.0).ravel()
 
     def are_the_same(self) -> bool:
-        """Whether other numbers in the model's terms make it the true system, and none of those terms then vanishes."""
+        """Return whether other numbers in the model's terms make it the true system, with no term vanishing."""
         numbers, truth = uncertain(self.model).coefficients, self.true_vector({})
         values = numbers[:, 0]
-        for _ in range(_STEPS):  # of Gauss and Newton. The shares of the errors are the Jacobian
+        for _ in range(_STEPS):  # the shares of the errors serve as the Jacobian
             entries = np.concatenate(self._entries(with_values(self.model, values))) / self.sizes[:, None]
             misfit = truth / self.sizes - entries[:, 0]
             values = values + numbers[:, 1:] @ np.linalg.lstsq(entries[:, 1:], misfit)[0]
@@ -87,7 +91,7 @@ class Forces(Vectors):
         return entries[:, 0], entries[:, 1:]
 
     def _entries(self, model: Model) -> np.ndarray:
-        """Over (quantity, state; its value, then its share of each independent error)."""
+        """Return an array over (quantity, state, number). The numbers are the value and its shares of the errors."""
         parts = uncertain(model)
         zero = np.zeros((_STATES, parts.coefficients.shape[1]))
         quantities = [*(entry for row in parts.mass for entry in row), *parts.force, *parts.variance, *parts.rates]
@@ -97,7 +101,7 @@ class Forces(Vectors):
 
 
 class Monomials(Vectors):
-    """The coefficient of each monomial, and then the noises' correlations."""
+    """Vectors of the coefficient of each monomial, followed by the correlations of the random forces."""
 
     def __init__(self, system: System, model: Model) -> None:
         super().__init__(system, model)
@@ -130,7 +134,7 @@ class Monomials(Vectors):
         return np.r_[coefficients[:, 0], correlations], root
 
     def _expanded(self, model: Model) -> list[dict[tuple, float]]:
-        """Each term, multiplied out. A constant in the Lagrangian moves nothing, and is dropped."""
+        """Return each term, multiplied out. A constant in the Lagrangian moves nothing, and is dropped."""
         alike = {}
         if model.domain == PLANE:  # these two differ by a null Lagrangian
             *_, u_xx, u_xy, u_yy = PLANE.slopes(model.coordinates[0], 2)
@@ -139,12 +143,13 @@ class Monomials(Vectors):
             {
                 (term.part, term.coordinate, monomial): value
                 for monomial, value in self._algebra.polynomial(term.expression.xreplace(alike), {}).items()
-                if monomial or term.part != "lagrangian"
+                if monomial or term.part != Part.LAGRANGIAN
             }
             for term in model.terms
         ]
 
     def _matrix(self, model: Model) -> np.ndarray:
+        """Return how much of each monomial each term holds, over (monomial, term)."""
         terms = self._expanded(model)
         return np.array([[term.get(row, 0.0) for term in terms] for row in self._rows])
 

@@ -13,21 +13,22 @@ _MOST_LINES = 16
 
 
 def episode_lines(model: Model) -> list[str]:
-    return lines_of(model.details.get("episodes", []), " s" if is_in_seconds(model) else "")
+    """Return the lines on the episodes that are stored with a model."""
+    return describe_episodes(model.details.get("episodes", []), is_in_seconds(model))
 
 
-def lines_of(episodes: Sequence[dict[str, Any]], unit: str) -> list[str]:
+def describe_episodes(episodes: Sequence[dict[str, Any]], in_seconds: bool) -> list[str]:
     """Return a line for each episode, with its times. A record that is all one motion gets none."""
-    lines = []
+    lines, unit = [], " s" if in_seconds else ""
     for number, of_a_record in groupby(episodes, key=lambda episode: episode["record"]):
         own = list(of_a_record)
+        if len(own) == 1:
+            continue
         label = f"record {number}, " if episodes[0]["record"] != episodes[-1]["record"] else ""
         shortest = min(episode["end"] - episode["start"] for episode in own)
-        digits = int(np.clip(1 - np.floor(np.log10(max(shortest, 1e-12))), 0, 12))
-        if len(own) > 1:
-            lines += [
-                f"{label}{each['start']:.{digits}f} to {each['end']:.{digits}f}{unit}: {each['activity']}"
-                for each in own
-            ]
+        decimals = int(np.clip(1 - np.floor(np.log10(max(shortest, 1e-12))), 0, 12))  # two digits of the shortest
+        for episode in own:
+            times = f"{episode['start']:.{decimals}f} to {episode['end']:.{decimals}f}{unit}"
+            lines.append(f"{label}{times}: {episode['activity']}")
     more = len(lines) - _MOST_LINES
     return lines if more <= 0 else [*lines[:_MOST_LINES], f"and {more} more"]

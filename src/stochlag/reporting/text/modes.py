@@ -3,7 +3,7 @@
 import cmath
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import sympy as sp
 
@@ -15,7 +15,7 @@ from stochlag.mechanics.pace import is_in_seconds, pace_words, period_unit, roun
 from stochlag.mechanics.statics import rest_position
 from stochlag.mechanics.variation import velocity
 from stochlag.prediction.curves.backbone import limit_cycles
-from stochlag.reporting.formulas.typeset import Rounded, measured, text
+from stochlag.reporting.formulas.typeset import Rounded, measured, measured_text, text
 from stochlag.reporting.formulas.units import unit_of
 
 _IN_PHASE = 0.05  # of the largest amplitude: a smaller quadrature is not shown
@@ -29,7 +29,8 @@ class Pace(NamedTuple):
     unit: str
 
     @classmethod
-    def of(cls, model: Model, frequency: float, error: float) -> "Pace":
+    def of(cls, model: Model, frequency: float, error: float) -> Self:
+        """Return the parts of "1.25 ± 0.01 Hz", or of "a period of 433 ± 2 days"."""
         if not (slow := period_unit(frequency, is_in_seconds(model))):
             return cls("", measured(frequency, error), frequency_unit(model))
         unit, seconds = slow
@@ -38,20 +39,24 @@ class Pace(NamedTuple):
 
 
 def mode_lines(model: Model) -> list[str]:
-    """A line for each mode, then what they are taken about."""
-    lines = []
-    for mode in modes(model):
-        prefix, number, unit = Pace.of(model, mode.frequency, mode.frequency_error)
-        ratio = text(measured(mode.damping_ratio, mode.damping_ratio_error))
-        shape = f", shape ({shape_of(mode)})" if len(mode.shape) > 1 else ""
-        doubt = " (doubtful)" if mode.doubt else ""
-        grows = mode.damping_ratio < -2 * mode.damping_ratio_error and not _has_dry_friction(model)
-        growth = " (negative, so small motions grow)" if grows else ""
-        lines.append(f"{prefix}{text(number)} {unit}{doubt}, damping ratio {ratio}{growth}{shape}")
+    """Return a line for each mode, and then the remarks on them all. A model with no modes gets none."""
+    lines = [_mode_line(model, mode) for mode in modes(model)]
     if not lines:
         return []
     lines += [scope_of_modes(model), *_level_lines(model), *limit_cycle_lines(model)]
-    return [*lines, *_hidden_friction(model), *other_peaks(model)]
+    return [*lines, *_missing_friction_lines(model), *other_peaks(model)]
+
+
+def _mode_line(model: Model, mode: Mode) -> str:
+    """Return a mode's frequency, damping ratio and shape."""
+    prefix, number, unit = Pace.of(model, mode.frequency, mode.frequency_error)
+    ratio = measured_text(mode.damping_ratio, mode.damping_ratio_error)
+    shape = f", shape ({shape_words(mode)})" if len(mode.shape) > 1 else ""
+    doubt = " (doubtful)" if mode.doubt else ""
+    # A dry friction stops small motions, whatever the sign of the viscous friction beside it.
+    grows = mode.damping_ratio < -2 * mode.damping_ratio_error and not _has_dry_friction(model)
+    growth = " (negative, so small motions grow)" if grows else ""
+    return f"{prefix}{text(number)} {unit}{doubt}, damping ratio {ratio}{growth}{shape}"
 
 
 def _level_lines(model: Model) -> list[str]:
@@ -60,7 +65,7 @@ def _level_lines(model: Model) -> list[str]:
         return []
 
     def series(key: str, mode: int) -> str:
-        return " → ".join(text(measured(level[key][mode], level[f"{key}_error"][mode])) for level in levels)
+        return " → ".join(measured_text(level[key][mode], level[f"{key}_error"][mode]) for level in levels)
 
     spreads = " → ".join(rounded(level["input"], 3) for level in levels)
     lines = [f"as the spread of {model.inputs[0]} goes {spreads}:"]
@@ -71,6 +76,7 @@ def _level_lines(model: Model) -> list[str]:
 
 
 def limit_cycle_lines(model: Model) -> list[str]:
+    """Return a line for each limit cycle, with its period and its amplitude."""
     lines = []
     for period, amplitude, signal in limit_cycles(model):
         unit, seconds = period_unit(1 / period, is_in_seconds(model)) or ("s", 1)
@@ -81,14 +87,14 @@ def limit_cycle_lines(model: Model) -> list[str]:
 
 
 def _has_dry_friction(model: Model) -> bool:
-    """It stops small motions, whatever the sign of the viscous friction beside it."""
+    """Return whether the dissipation has a term |q_t| with a positive coefficient."""
     speeds = [sp.Abs(velocity(name)) for name in model.coordinates]
     frictions = (term for term in model.terms if term.part == Part.DISSIPATION and term.coefficient > 0)
     return any(term.expression in speeds for term in frictions)
 
 
-def _hidden_friction(model: Model) -> list[str]:
-    """A damping ratio of 0 has no error bar, and must not pass for a measurement."""
+def _missing_friction_lines(model: Model) -> list[str]:
+    """Return a remark if no friction was found, so that a damping ratio of 0 does not pass for a measurement."""
     is_discovered = "estimator" in model.details
     if not is_discovered or any(term.part == Part.DISSIPATION for term in model.terms):
         return []
@@ -99,10 +105,10 @@ def _hidden_friction(model: Model) -> list[str]:
 
 
 def other_peaks(model: Model) -> list[str]:
-    """What stands out in the spectra of a modal analysis, and is no mode."""
-    lines = [line["frequency"] for line in model.details.get("lines", ())]
+    """Return a line for the steady tones, and one for the harmonics, that a modal analysis found beside the modes."""
+    tones = [tone["frequency"] for tone in model.details.get("lines", ())]
     kinds = {
-        "steady lines, as of a machine or the mains": lines,
+        "steady lines, as of a machine or the mains": tones,
         "harmonics of nonlinear modes": model.details.get("harmonics", ()),
     }
     in_words = partial(pace_words, in_seconds=is_in_seconds(model), digits=5)
@@ -118,6 +124,7 @@ def frequency_unit(model: Model) -> str:
 
 
 def scope_of_modes(model: Model) -> str:
+    """Return the words "for small motions about …", with the rest position and all else that the modes assume."""
     rest = rest_position(model) or {}
     place = ", ".join(f"{name} = {value:.6g}".replace("-", "−") for name, value in rest.items())
     if len(rest) > 1 and not any(rest.values()):
@@ -136,8 +143,11 @@ def scope_of_modes(model: Model) -> str:
     return f"for small motions about {place}; the damping ratio leaves out dry and quadratic friction"
 
 
-def shape_of(mode: Mode) -> str:
-    """A real number where a coordinate moves in or against the phase, and otherwise a size and an angle."""
+def shape_words(mode: Mode) -> str:
+    """Return a mode's shape as a list of numbers, with their largest error.
+
+    An entry is real where the coordinate moves in phase or against it. Otherwise it is a size and an angle.
+    """
     entries = []
     for name, real in mode.shape.items():
         size, angle = cmath.polar(complex(real, mode.quadrature[name]))

@@ -11,7 +11,7 @@ _CELL = 'style="text-align: left; vertical-align: baseline; line-height: 1.9"'
 
 
 def as_html(model: Model) -> str:
-    """What the printout says, typeset. It holds no script and no style sheet."""
+    """Return the printout as an HTML table with typeset formulas. It holds no script and no style sheet."""
     model = with_known_details(model)
     rows = []
     for heading, lines in sections(model).items():

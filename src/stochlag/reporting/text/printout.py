@@ -12,10 +12,13 @@ from stochlag.reporting.text.sections import Line, sections
 
 WIDTH = 100
 INDENT = "  "
+_FORMULA_WIDTH = WIDTH - 2 * len(INDENT)
+_GAP = 3  # spaces between formulas that stand side by side
+_DEEPEST_INDENT = 12  # of a formula's later rows
 
 
 def describe(model: Model) -> str:
-    """How the model was found, its formulas rounded to their error bars, and the reasons for doubt."""
+    """Return a model's printout: how it was found, its formulas with error bars, and the reasons for doubt."""
     model = with_known_details(model)
     printed = []
     for heading, lines in sections(model).items():
@@ -33,7 +36,8 @@ def describe_lines(by_heading: Mapping[str, Sequence[str]]) -> str:
 
 
 def _rows(lines: list[Line], model: Model) -> Iterator[str]:
-    # Formulas that follow words belong to them, and are set in.
+    """Yield the rows of one section, none wider than the terminal."""
+    # Formulas that follow words belong to them, and are indented.
     margin = "" if isinstance(lines[0], Equation) else INDENT
     for _, group in groupby(lines, key=type):
         formulas = []
@@ -44,7 +48,7 @@ def _rows(lines: list[Line], model: Model) -> Iterator[str]:
                 yield from _wrapped(line.message, "! ")
             else:
                 yield from _wrapped(line)
-        yield from (margin + row for row in _packed(formulas, model))
+        yield from (margin + row for row in _formula_rows(formulas, model))
 
 
 def _wrapped(words: str, mark: str = "") -> list[str]:
@@ -52,21 +56,28 @@ def _wrapped(words: str, mark: str = "") -> list[str]:
     return textwrap.wrap(shown, WIDTH - len(INDENT), initial_indent=mark, subsequent_indent=INDENT)
 
 
-def _packed(formulas: list[Equation], model: Model) -> list[str]:
-    """Short formulas side by side, and long ones broken between their summands."""
-    room = WIDTH - 2 * len(INDENT)
+def _formula_rows(formulas: list[Equation], model: Model) -> list[str]:
+    """Return the rows of some equations: side by side if each side has one summand, or else one below the other."""
     cut = [pieces(formula, Text(), model) for formula in formulas]
     if all(len(parts) == 2 for parts in cut):
-        cells = ["".join(parts) for parts in cut]
-        width = max(map(len, cells), default=0) + 3
-        across = max(room // width, 1)
-        rows = (cells[start : start + across] for start in range(0, len(cells), across))
-        return ["".join(cell.ljust(width) for cell in row).rstrip() for row in rows]
-    lines = []
-    for first, *rest in cut:
-        lines.append(first)
-        for piece in rest:
-            if len(lines[-1]) + len(piece) > room and not lines[-1].endswith("= "):
-                lines.append(" " * min(max(len(first) - 3, 1), 12))
-            lines[-1] += piece
-    return lines
+        return _side_by_side(["".join(parts) for parts in cut])
+    return [row for parts in cut for row in _broken_between_summands(parts)]
+
+
+def _side_by_side(cells: list[str]) -> list[str]:
+    width = max(map(len, cells), default=0) + _GAP
+    across = max(_FORMULA_WIDTH // width, 1)
+    rows = (cells[start : start + across] for start in range(0, len(cells), across))
+    return ["".join(cell.ljust(width) for cell in row).rstrip() for row in rows]
+
+
+def _broken_between_summands(parts: list[str]) -> list[str]:
+    """Return the rows of one equation. Later rows begin under its equals sign, unless that lies far to the right."""
+    first, *others = parts
+    indent = " " * min(max(len(first) - len(" = "), 1), _DEEPEST_INDENT)
+    rows = [first]
+    for piece in others:
+        if len(rows[-1]) + len(piece) > _FORMULA_WIDTH and not rows[-1].endswith("= "):
+            rows.append(indent)
+        rows[-1] += piece
+    return rows

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stochlag.data.readers.variables import printable
 from stochlag.mechanics.model import Model
 from stochlag.prediction.likelihood import error_of_sum, unexpected_readings
 from stochlag.reporting.text.printout import INDENT, WIDTH
@@ -14,8 +15,11 @@ _LEAST_LEAD = 2.0  # in log likelihood: a ratio of about seven to one
 
 
 def ranking(names: Sequence[str], models: Sequence[Model], densities: np.ndarray) -> str:
-    """The best first. `densities` are the logarithms of each reading's, over (model, reading)."""
-    names = ["".join(letter if letter.isprintable() else "?" for letter in name) for name in names]
+    """Return a table of the models, the likeliest first, and a sentence on whether the data tell them apart.
+
+    `densities` holds the logarithm of each reading's probability density, over (model, reading).
+    """
+    names = [printable(name) for name in names]
     totals = densities.sum(axis=1)
     best, *others = np.argsort(-totals, kind="stable")
     rows = [("model", "terms", "log likelihood", "behind the best")]
@@ -47,7 +51,7 @@ def _number(total: float) -> str:
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """The names to the left, and the numbers to the right."""
+    """Return a table's lines, with the names aligned to the left and the numbers to the right."""
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = ("   ".join([name.ljust(first), *map(str.rjust, numbers, widths)]) for name, *numbers in rows)
     return [INDENT + line.rstrip() for line in lines]

@@ -56,7 +56,7 @@ class History(NamedTuple):
         steps = [Step.of(number, entry) for number, entry in enumerate(search["moves"], 1)]
         taken = [step for step in steps if step.outcome == Outcome.TAKEN]
         others = [step for step in steps if step.outcome != Outcome.TAKEN]
-        return cls(taken, others, _spent(_finite(search["work"]), _finite(search["budget"])))
+        return cls(taken, others, _budget_sentence(_finite(search["work"]), _finite(search["budget"])))
 
     @property
     def tally(self) -> str:
@@ -65,8 +65,8 @@ class History(NamedTuple):
         return ", ".join(f"{outcomes.count(outcome)} {outcome}" for outcome in Outcome if outcome in outcomes)
 
 
-def _spent(work: float | None, budget: float | None) -> str:
-    """Return a sentence on the work that was done of the budget. It is empty if either is not known."""
+def _budget_sentence(work: float | None, budget: float | None) -> str:
+    """Return a sentence on the share of the budget that was used. It is empty if either number is not known."""
     if work is None or not budget:
         return ""
     share = work / budget
