@@ -62,6 +62,18 @@ def test_noise_and_a_dead_sensor_are_said_to_be_so(inspected):
     assert "a: none, so it shows no resonance b: it never moves" in printed and " nan" not in printed
 
 
+def test_a_ring_down_of_a_few_periods_is_not_denied_its_resonance(inspected):
+    time = np.arange(1000) / 500
+    printed = inspected(
+        {"time": time, "x": np.exp(-time / 4) * np.cos(4 * np.pi * time) + oscillators.noise(1000, 0.003)}
+    )
+    assert "fewer than 8 periods" in printed and "no resonance" not in printed
+
+
+def test_a_peaks_width_is_explained(inspected):
+    assert "a width is taken at half the peak's height" in inspected(oscillators.ring_down())
+
+
 def test_a_still_start_is_listed_and_an_angle_suggests_its_setting(inspected):
     x = np.r_[np.ones(300), oscillators.ring_down()["x"]] + oscillators.noise(1500, 0.001, seed=5)
     printed = inspected({"time": oscillators.STEP * np.arange(1500), "theta (rad)": x})

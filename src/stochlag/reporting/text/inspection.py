@@ -28,6 +28,7 @@ _LEAST_SHARE = 1e-3  # of a channel's power, for a peak to be listed
 _NOTABLE_SHARE = 0.02  # the same, for it to count as a mode
 _NEARLY_ALL = 0.99  # of an input's power
 _FEWEST_SAMPLES = 6  # of a period
+_FEWEST_PERIODS = 8  # of a record. With fewer, even a clean ring-down may have no peak that stands out
 _ANGLES = ("rad", "deg")
 
 
@@ -99,17 +100,31 @@ class Inspection:
 
     def _peak_lines(self) -> Iterator[str]:
         """Yield a line for each strong peak of each channel's spectrum."""
-        for c, name in self._listed_channels():
+        listed = self._listed_channels()
+        for c, name in listed:
             peaks = self._strong_peaks(c)
             for peak in peaks:
                 width = f"{percent(peak.width / peak.frequency)} wide"
                 yield f"{name}: {self._pace(peak.frequency)}, {width}, with {percent(peak.share)} of the power"
             if not peaks:
-                yield f"{name}: none, so it shows no resonance"
+                yield f"{name}: {self._why_no_peak(c)}"
         is_moving = self.signatures.distribution.spread > 0
         if is_moving.sum() > _MOST_CHANNELS:
             yield f"and {is_moving.sum() - _MOST_CHANNELS} more channels"
         yield from (f"{self.signals.channels[c]}: it never moves" for c in np.flatnonzero(~is_moving))
+        if any(self._strong_peaks(c) for c, _ in listed):
+            yield (
+                "a width is taken at half the peak's height, as a share of its frequency; it is twice the damping "
+                "ratio, or more if the record is short or the peak is sharp"
+            )
+
+    def _why_no_peak(self, channel: int) -> str:
+        """Return the words for a channel with no peak. That rules out a resonance only if the record is long enough."""
+        power = self.signatures.spectrum.power[channel]
+        # The lowest bands are single lines of the transform, and the n-th of them has n periods in the record.
+        if power[:_FEWEST_PERIODS].sum() > power.sum() / 2:
+            return f"none, but a record holds fewer than {_FEWEST_PERIODS} periods of its main motion, too few to tell"
+        return "none, so it shows no resonance"
 
     def _response_lines(self) -> Iterator[str]:
         """Yield each input's band, and each channel's frequency response at its peaks within that band."""
