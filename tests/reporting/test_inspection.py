@@ -49,6 +49,16 @@ def test_a_force_that_was_not_named_is_guessed_and_gives_the_frequency_response(
     assert "Coherence of x" in Path("first/inspection.html").read_text()
 
 
+def test_a_broad_peak_does_not_get_the_response_of_its_sharp_neighbour(inspected):
+    push, frequency = oscillators.noise(20_000), np.fft.rfftfreq(20_000, 0.01)
+    modes = ((0.05, 8.0, 0.005), (1.0, 11.0, 0.2))
+    response = sum(size / (own**2 - frequency**2 + 2j * ratio * own * frequency) for size, own, ratio in modes)
+    x = np.fft.irfft(response * np.fft.rfft(push))
+    printed = inspected({"time": np.arange(20_000) / 100, "x": x, "F": push}, "inputs=[F]")
+    found = [float(number) for number in re.findall(r"x / F at ([\d.]+) Hz", printed)]
+    assert found == pytest.approx([8, 11], rel=0.1)
+
+
 def test_a_steady_tone_is_named_before_the_peaks(inspected):
     data = oscillators.linear()
     printed = inspected(oscillators.plus(data, oscillators.sine(data, 2.5, 3)))

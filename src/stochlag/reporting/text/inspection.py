@@ -144,6 +144,8 @@ class Inspection:
         """Return in words the largest response of channel `c` to input `k` near a peak of that channel."""
         sizes = np.abs(response.response[c, k])
         is_near = np.abs(response.frequency - peak.frequency) <= peak.width
+        for other in self._strong_peaks(c):  # or a broad peak would get the top of a sharp neighbour
+            is_near &= np.abs(response.frequency - peak.frequency) <= np.abs(response.frequency - other.frequency)
         top = np.where(is_near, sizes, 0).argmax()
         size = measured_text(sizes[top], response.error[c, k, top])
         phase = f"{np.angle(response.response[c, k, top], deg=True):z.0f}°".replace("-", "−")
