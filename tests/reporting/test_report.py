@@ -12,6 +12,7 @@ from worked import model_of
 import stochlag
 from stochlag import Model, StochlagError
 from stochlag.cli import main
+from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Caution, normalized
 from stochlag.mechanics.verdict import Grade, Verdict
 from stochlag.prediction.observed import read_for
@@ -19,6 +20,7 @@ from stochlag.reporting.charts.beside import Beside, beside
 from stochlag.reporting.charts.model_charts import potentials
 from stochlag.reporting.drawing.chart import Chart, Curve, Source
 from stochlag.reporting.drawing.svg import svg
+from stochlag.reporting.formulas.typeset import mathml
 from stochlag.reporting.opening import Opening
 from stochlag.reporting.studies.comparison import Result, compare
 from stochlag.reporting.studies.grids import write_table
@@ -114,6 +116,18 @@ def test_a_speed_has_no_cosine_as_a_rival():
     tie = {"part": "variance", "term": "cos(x_t)", "instead_of": "1", "tie": True}
     details = {"rivals": [tie], "data": {"units": {"x": "m", "time": "s"}}}
     assert "Fit as well" not in sections(model_of("x_t**2/2 - x**2", {"x": "1"}, details=details))
+
+
+def test_a_spans_label_keeps_clear_of_the_ticks():
+    curve = Curve(Source.DATA, np.array([0.0, 100.0]), np.array([0.0, 1.0]))
+    drawn = svg(Chart("Record", "t", "x", [curve], spans=[(0.0, 1.0, "at rest")]))
+    axis = float(re.search(r'class="grid" d="M([\d.]+)', drawn)[1])
+    middle = float(re.search(r"translate\(([\d.]+)[^>]*>at rest<", drawn)[1])
+    assert middle - axis > 20  # half of the label's width
+
+
+def test_a_second_derivative_is_set_in_the_letters_of_a_first():
+    assert "<mi>x</mi><mi>x</mi>" in mathml(symbol("u_xx"))
 
 
 def test_a_wide_chart_has_more_ticks_and_small_ones_are_powers_of_ten():

@@ -7,9 +7,9 @@ import numpy as np
 from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.pace import is_in_seconds
 from stochlag.reporting.drawing.chart import Chart, Curve, Map, Source, band
 from stochlag.reporting.formulas.units import label_of, unit_of, with_unit
+from stochlag.reporting.text.modes import frequency_unit
 from stochlag.validation.dispersion import DIRECTIONS, Dispersion
 
 
@@ -38,10 +38,8 @@ def maps(model: Model, recording: Recording) -> Iterator[Map]:
 def dispersions(model: Model, dispersion: Dispersion) -> Iterator[Chart]:
     """Yield the frequency against the wavenumber, for each direction in which some were measured."""
     length = unit_of(model, "x")
-    labels = (
-        with_unit("wavenumber", f"rad/{length}" if length else ""),
-        with_unit("frequency", "Hz" if is_in_seconds(model) else ""),
-    )
+    wavenumber_unit = f"rad/{length}" if length else "radians per unit of length"
+    labels = with_unit("wavenumber", wavenumber_unit), with_unit("frequency", frequency_unit(model))
     frequencies = np.array([dispersion.measured, dispersion.errors, dispersion.modelled]) / (2 * np.pi)
     for number, direction in enumerate(DIRECTIONS):
         by_wavenumber = np.argsort(dispersion.wavenumbers[number])

@@ -52,7 +52,8 @@ class SignatureCharts:
             if self.runs:
                 scatter = Scatter.of(np.log(self.runs.spectrum.density[:, c, inside]))
                 (low, high), middle = np.exp(scatter.edges(_DEVIATIONS)), np.exp(scatter.mean)
-                curves = [Curve(Source.MODEL, frequency, low, high), Curve(Source.MODEL, frequency, middle)]
+                mean = Curve(Source.MODEL, frequency, middle, is_broad=True)
+                curves = [Curve(Source.MODEL, frequency, low, high), mean]
             else:
                 factor = np.exp(_DEVIATIONS / np.sqrt(spectrum.averages))
                 curves = [Curve(Source.DATA, frequency, density / factor, density * factor)]

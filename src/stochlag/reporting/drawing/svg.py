@@ -172,7 +172,7 @@ def _marks(marks: list[tuple[float, str]], across: _Axis) -> Iterator[str]:
 
 def _spans(spans: Sequence[tuple[float, float, str]], across: _Axis) -> Iterator[str]:
     """Yield a shaded box for each span. Its label stands above it, unless that would cover the one before."""
-    free_from = 0.0
+    free_from = across.start  # to the left of this lie the labels of the ticks, or of other spans
     for start, end, label in spans:
         left, right = across.place(start), across.place(end)
         box = f"M{left:.1f} {_TOP + 3}H{right:.1f}V{_HEIGHT - _BOTTOM}H{left:.1f}z"

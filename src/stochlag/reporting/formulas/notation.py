@@ -134,6 +134,9 @@ class MathML(_Typeset):
     """MathML, as it stands inside a <math> element."""
 
     def letters(self, word: str) -> str:
+        # A browser sets one letter in italics, and several upright. The xx of u_xx is two letters, and no word.
+        if re.fullmatch("[txy]{2,}", word):
+            return f"<mrow>{''.join(map(self.letters, word))}</mrow>"
         return f"<mi>{html.escape(word)}</mi>"
 
     def dotted(self, letters: str, dots: int) -> str:
