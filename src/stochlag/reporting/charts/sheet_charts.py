@@ -7,9 +7,9 @@ import numpy as np
 from stochlag.data.clocks import clock_of
 from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.pace import is_in_seconds
-from stochlag.reporting.charts.chart import Chart, Curve, Map, Source, band
+from stochlag.reporting.drawing.chart import Chart, Curve, Map, Source, band
 from stochlag.reporting.formulas.units import label_of, unit_of, with_unit
+from stochlag.reporting.text.modes import frequency_unit
 from stochlag.validation.dispersion import DIRECTIONS, Dispersion
 
 
@@ -17,18 +17,13 @@ def maps(model: Model, recording: Recording) -> Iterator[Map]:
     """Yield three frames from the beginning of the first record, in the same colours, and the spread of them all."""
     (name,), batch = model.coordinates, recording.loaders[0]()
     film, time = batch.signals[name][0], batch.time + clock_of(recording)
-    is_read = np.isfinite(film)
-    whole = np.flatnonzero(is_read.sum(axis=(1, 2)) >= np.median(is_read.sum(axis=(1, 2))))
+    readings = np.isfinite(film).sum(axis=(1, 2))  # in each frame
+    whole = np.flatnonzero(readings >= np.median(readings))
     shown = whole[[0, len(whole) // 2, -1]]
     low, high = np.nanquantile(film[shown], [0.001, 0.999])
     limits = (-max(-low, high), max(-low, high)) if low < 0 < high else (low, high)
-    axes = (
-        label_of(model, "x"),
-        label_of(model, "y"),
-        label_of(model, name),
-        recording.places["x"],
-        recording.places["y"],
-    )
+    labels = label_of(model, "x"), label_of(model, "y"), label_of(model, name)
+    axes = *labels, recording.places["x"], recording.places["y"]
     is_to_scale = unit_of(model, "x") == unit_of(model, "y")
 
     def moment(frame: int) -> str:
@@ -43,10 +38,8 @@ def maps(model: Model, recording: Recording) -> Iterator[Map]:
 def dispersions(model: Model, dispersion: Dispersion) -> Iterator[Chart]:
     """Yield the frequency against the wavenumber, for each direction in which some were measured."""
     length = unit_of(model, "x")
-    labels = (
-        with_unit("wavenumber", f"rad/{length}" if length else ""),
-        with_unit("frequency", "Hz" if is_in_seconds(model) else ""),
-    )
+    wavenumber_unit = f"rad/{length}" if length else "radians per unit of length"
+    labels = with_unit("wavenumber", wavenumber_unit), with_unit("frequency", frequency_unit(model))
     frequencies = np.array([dispersion.measured, dispersion.errors, dispersion.modelled]) / (2 * np.pi)
     for number, direction in enumerate(DIRECTIONS):
         by_wavenumber = np.argsort(dispersion.wavenumbers[number])
