@@ -7,6 +7,7 @@ from itertools import combinations, permutations
 import sympy as sp
 
 from stochlag.mechanics.formula import symbol
+from stochlag.mechanics.friction import dry_friction_shape
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.variation import velocity
 from stochlag.preparation.survey import Survey
@@ -54,7 +55,7 @@ def viscous_friction(name: str) -> Candidate:
 
 
 def dry_friction(name: str) -> Candidate:
-    return Candidate(Part.DISSIPATION, sp.Abs(velocity(name)), surcharge=PRODUCT)
+    return Candidate(Part.DISSIPATION, dry_friction_shape(name), surcharge=PRODUCT)
 
 
 def additive_noise(name: str) -> Candidate:
@@ -150,7 +151,7 @@ def _frictions(survey: Survey, name: str) -> Iterator[Candidate]:
     q, v = symbol(name), velocity(name)
     rarer = {v**2 * sp.Abs(v): PRODUCT, v**4: UNUSUAL}
     if survey.range[v.name][0] < 0 < survey.range[v.name][1]:  # else dry friction is a constant force
-        rarer[sp.Abs(v)] = PRODUCT
+        rarer[dry_friction_shape(name)] = PRODUCT
     if not survey.rotates(name):
         rarer |= {q**2 * v**2: UNUSUAL, q * v**2: LOOK_ALIKE}
     yield viscous_friction(name)

@@ -1,33 +1,35 @@
-"""From the records of a model's blocks to their equations. The values are SymPy expressions here."""
+"""Turn the records of a model's blocks into their equations. The records' values are SymPy expressions here."""
 
 from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
 import sympy as sp
 
 from stochlag.measurement.averaging_sensor import AveragingSensor, Window
 from stochlag.measurement.block import Block, Contribution
 from stochlag.measurement.instant_sensor import InstantSensor
-from stochlag.measurement.kind import DisturbanceKind, FilterKind, ForceKind
+from stochlag.measurement.kind import BlockKind, DisturbanceKind, FilterKind, ForceKind
 from stochlag.measurement.kinds import KINDS
+from stochlag.measurement.kinds.sticking import sticking_blocks
 from stochlag.measurement.signal import signal_of
 from stochlag.measurement.white_force import WhiteForce
-from stochlag.mechanics.instruments import BlockRecord, Sensor, find
+from stochlag.mechanics.instruments import BlockRecord, Sensor
 from stochlag.mechanics.model import Part
+
+_Kind = TypeVar("_Kind", bound=BlockKind)
 
 
 def force_of(source: WhiteForce, records: Sequence[BlockRecord]) -> Block:
-    """Return the random force: the white one, or that through a filter."""
-    for record in records:
-        if isinstance(kind := KINDS[record.kind], ForceKind):
-            return kind.force(source, *_values(record))
+    """Return the random force: the white `source` itself, or that through the filter which the records name."""
+    for kind, values in _of_family(records, ForceKind):
+        return kind.force(source, *values)
     return source
 
 
 def static_frictions(records: Sequence[BlockRecord]) -> Iterator[Contribution]:
-    """Yield the breakaway force of each coordinate that sticks."""
-    for record in records:
-        if record.kind == "sticking":
-            yield Contribution(Part.STATIC, (record.signal,), record.values["static_ratio"])
+    """Yield the breakaway force of each coordinate that sticks, as a multiple of its sliding force."""
+    for record in sticking_blocks(records):
+        yield Contribution(Part.STATIC, (record.signal,), record.values["static_ratio"])
 
 
 def sensor_chain(
@@ -38,32 +40,31 @@ def sensor_chain(
     time: sp.Symbol,
     rest: sp.Expr = sp.S.Zero,
 ) -> Iterator[Block]:
-    """Yield the blocks of one channel: its filters, its sensor and its disturbances.
+    """Yield the blocks of one channel, in the order in which they act: its filters, its sensor and its disturbances.
 
-    With a `window` it reads means. `rest` is the rest position, if the channel reads a position.
+    `variance` is that of the noise in one sample. With a `window` the channel reads means over it. `rest` is the rest
+    position, if the channel reads a position.
     """
     name, signal = channel.name, signal_of(channel)._replace(rest=rest)
     own = [record for record in records if record.signal == name]
-    for record in sorted(own, key=_place_in_the_chain):
-        if isinstance(kind := KINDS[record.kind], FilterKind):
-            blocks, signal = kind.filter(channel, signal, *_values(record))
-            yield from blocks
 
-    gain = calibration.values["value"] if (calibration := find(own, "gain", name)) else sp.S.One
+    gain = sp.S.One
+    for kind, values in sorted(_of_family(own, FilterKind), key=lambda pair: not pair[0].comes_first):
+        blocks, signal = kind.filter(channel, signal, *values)
+        gain *= kind.reading_factor(*values)
+        yield from blocks
+
     if window:
         yield AveragingSensor(channel, signal, variance, window, gain)
     else:
         yield InstantSensor(name, gain * signal.value, variance)
 
-    for record in own:
-        if isinstance(kind := KINDS[record.kind], DisturbanceKind):
-            yield kind.disturbance(name, window, time, *_values(record))
+    for addition, values in _of_family(own, DisturbanceKind):
+        yield addition.disturbance(name, window, time, *values)
 
 
-def _place_in_the_chain(record: BlockRecord) -> int:
-    """What is sensed at all comes first. The order of the linear filters that follow does not matter."""
-    return len(KINDS[record.kind].orders)
-
-
-def _values(record: BlockRecord) -> list[sp.Expr]:
-    return [record.values[name] for name in KINDS[record.kind].values]
+def _of_family(records: Sequence[BlockRecord], family: type[_Kind]) -> Iterator[tuple[_Kind, list[sp.Expr]]]:
+    """Yield the kind of each record that derives from `family`, with the record's values in that kind's order."""
+    for record in records:
+        if isinstance(kind := KINDS[record.kind], family):
+            yield kind, [record.values[name] for name in kind.values]

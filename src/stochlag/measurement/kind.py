@@ -139,12 +139,17 @@ class ForceKind(BlockKind):
 class FilterKind(BlockKind):
     """A filter between the motion and a channel's reading."""
 
+    comes_first: ClassVar[bool] = False  # it acts before the linear filters, whose own order does not matter
     shapes_the_spectrum = True
     moves_stamps = False
 
     def filter(self, channel: Sensor, arriving: Signal, *values: Any, **named: Any) -> tuple[list[Block], Signal]:
         """Return the equations of the filter, and the signal that leaves it."""
         raise NotImplementedError
+
+    def reading_factor(self, *values: Any, **named: Any) -> sp.Expr:
+        """Return the factor that the sensor applies last, after all filters and after it has taken its mean."""
+        return sp.S.One
 
     def gain(self, omega: np.ndarray, *values: Any, **named: Any) -> np.ndarray:
         """Return the factor |G(ω)|² on the signal's spectral density."""
@@ -155,6 +160,7 @@ class CurveKind(FilterKind):
     """A position sensor that is not linear. Its slope is 1 at the rest position, which fixes the coordinate's scale."""
 
     orders = (0,)
+    comes_first = True
     shapes_the_spectrum = False
     surcharge = 18.0  # so it costs as much as a mass that varies, or as the two powers of a spring that could mimic it
     test = "Calibrate the sensor over its whole range."

@@ -4,13 +4,15 @@ Each acts on z, which is the position or the velocity that the channel reads, or
 z into parts, of which a low-pass lets one through, and a high-pass another.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import sympy as sp
 
 from stochlag.measurement.block import AddedState, Contribution
+from stochlag.measurement.kind import FilterKind
 from stochlag.measurement.signal import Signal, integrated_state
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import Sensor
@@ -91,6 +93,21 @@ class SecondOrder:
     def contributions(self) -> Iterator[Contribution]:
         for state, rate in zip(self._states, self._rates, strict=True):
             yield Contribution(Part.FORCING, (state.name,), rate)
+
+
+class SecondOrderKind(FilterKind):
+    """What the low-pass and the high-pass of second order have in common."""
+
+    values = positive = ("frequency", "damping_ratio")
+    defaults: ClassVar = {"damping_ratio": 0.7}
+    surcharge = 3.0
+    hides_state = True
+
+    def time_constant(self, values: Mapping[str, float]) -> float:
+        return shortest_time(**values)
+
+    def is_possible(self, values: Mapping[str, float]) -> bool:
+        return values["damping_ratio"] > LEAST_DAMPING
 
 
 def _without(arriving: Signal, part: sp.Expr, its_rate: sp.Expr) -> Signal:

@@ -1,12 +1,13 @@
-"""Dry friction that can hold a body still, as a force that the filter and the simulator can both integrate.
+"""Dry friction: its term in the dissipation, and the force with which it can hold a body still.
 
-Coulomb's friction F sign(v) is not defined at v = 0. There it is whatever cancels the other forces G, up to a limit.
-So it is written as the force that would stop the body within a short time τ, as far as that limit allows (Quinn, 2004):
+Coulomb's friction F sign(v) is not defined at v = 0. There it is whatever cancels the other forces G, up to a limit. So
+it is written as the force that would stop the body within a short time τ, as far as that limit allows (Quinn, 2004):
 
     friction = clip(clip(G, ±F) + m v / τ, ±F).
 
-That is exact both in sliding and at rest, and only rounds off the stop itself. Static friction holds the body beyond F:
-while it is about at rest and |G| is below the breakaway force, the net force is −m v / τ.
+The filter and the simulator can both integrate that. It is exact both in sliding and at rest, and only rounds off the
+stop itself. Static friction holds the body beyond F: while it is about at rest and |G| is below the breakaway force,
+the net force is −m v / τ.
 """
 
 from collections.abc import Callable
@@ -14,9 +15,16 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from stochlag.mechanics.variation import velocity
+
+
+def dry_friction_shape(coordinate: str) -> sp.Expr:
+    """Return |q_t|. The term F |q_t| of the dissipation gives Coulomb's friction F sign(q_t)."""
+    return sp.Abs(velocity(coordinate))
+
 
 class Clipped(NamedTuple):
-    """A value x beside two limits ±L. Like the formulas below, these are of any kind that adds and multiplies."""
+    """A value x, compared with the limits ±L. The fields may be of any type that adds and multiplies."""
 
     is_inside: Any  # 1 or 0; or a chance, where x is uncertain
     value: Any  # clip(x, ±L)
@@ -26,7 +34,7 @@ Clip = Callable[[Any, Any], Clipped]  # of x and L
 
 
 class Contact(NamedTuple):
-    """What acts on a body that rubs."""
+    """The net force on a body with dry friction, and its slopes."""
 
     force: Any  # the net force, friction included
     yielding: Any  # ∂force/∂G: it is 1 in sliding, and 0 while the body is held
@@ -36,9 +44,10 @@ class Contact(NamedTuple):
 def contact(
     others: Any, stopping: Any, sliding: Any, breakaway: Any, clips: tuple[Clip, Clip], easing: Any = 1
 ) -> Contact:
-    """Return the contact under the `others` G, where `stopping` is m v / τ. The two limits follow.
+    """Return the net force on a body with dry friction, by the formula at the top of this module.
 
-    The first of the `clips` serves for G, and the second for what holds the velocity. The `easing` multiplies
+    `others` is G, `stopping` is m v / τ, `sliding` is F, and `breakaway` is the limit of the static friction. The first
+    of the `clips` serves for G, and the second for the quantities that depend on the velocity. `easing` multiplies
     clip(G, ±F). Where τ is not short, it keeps the friction from turning before the velocity does.
     """
     clip_force, clip_speed = clips
@@ -54,6 +63,7 @@ def contact(
 
 
 def _not(chance: Any) -> Any:
+    """Return 1 − chance. The number stands on the right, so that the type need not define a reflected subtraction."""
     return chance * -1 + 1
 
 

@@ -21,7 +21,10 @@ class GainKind(FilterKind):
     neutral: ClassVar = {"value": 1.0}
 
     def filter(self, channel: Sensor, arriving: Signal, value: sp.Expr) -> tuple[list[Block], Signal]:
-        return [], arriving  # the sensor itself multiplies, after it has taken its mean
+        return [], arriving
+
+    def reading_factor(self, value: sp.Expr) -> sp.Expr:
+        return value
 
     def gain(self, omega: np.ndarray, value: np.ndarray) -> np.ndarray:
-        return value**2 + 0 * omega
+        return value**2 * np.ones_like(omega)

@@ -24,6 +24,7 @@ class MovingBaseKind(FilterKind):
     test = "Record the base's acceleration too."
     setting = Setting.ON
     orders = (2,)
+    comes_first = True
     shapes_the_spectrum = False
     hides_state = True
 
