@@ -1,3 +1,5 @@
+"""The equations of motion, the conservation laws and the reading of formulas, against SymPy and closed forms."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -120,34 +122,10 @@ def test_a_formula_is_arithmetic_on_known_names(text):
         parse(text, ["x"])
 
 
-TOKENS = [
-    "x",
-    "x_t",
-    "E",
-    "2",
-    "0",
-    "1e308",
-    "24",
-    ".5",
-    "+",
-    "-",
-    "*",
-    "/",
-    "**",
-    "^",
-    "(",
-    ")",
-    "cos(",
-    "exp(",
-    "sqrt(",
-    "log(",
-    ",",
-    " ",
-    "'",
-    "\0",
-    "π",
-    "j",
-]
+OPERANDS = ["x", "x_t", "E", "2", "0", "1e308", "24", ".5"]
+OPERATORS = ["+", "-", "*", "/", "**", "^", "(", ")", "cos(", "exp(", "sqrt(", "log("]
+STRAYS = [",", " ", "'", "\0", "π", "j"]
+TOKENS = OPERANDS + OPERATORS + STRAYS
 
 
 @settings(derandomize=True, max_examples=600, deadline=None)

@@ -1,1 +1,1 @@
-"""The symbolic model, and what follows from it."""
+"""The symbolic model: its formulas, its equations of motion, and what follows from them."""

@@ -1,4 +1,4 @@
-"""The noise in other words: as the paper's Wiener potential, and in Stratonovich's calculus."""
+"""Two other ways to state a model's noise: as the paper's Wiener potential, and in Stratonovich's calculus."""
 
 import sympy as sp
 
@@ -8,7 +8,7 @@ from stochlag.mechanics.variation import derivative, inverse, velocity
 
 
 def wiener_potential(model: Model) -> dict[str, str | None]:
-    """Each volatility's integral over its coordinate, or None where the noise depends on a velocity."""
+    """Return ∫ σ dq for each coordinate q, as text; or None for one whose volatility σ depends on a velocity."""
     velocities = [velocity(name) for name in model.coordinates]
     return {
         name: None if variance.has(*velocities) else text_of(_integral_of_root(variance, symbol(name)))
@@ -17,27 +17,28 @@ def wiener_potential(model: Model) -> dict[str, str | None]:
 
 
 def stratonovich(model: Model) -> dict[str, dict[str, str]] | None:
-    """The `acceleration` in Stratonovich's sense and its `shift` from Itô's, or None where they agree.
+    """Return the `acceleration` in Stratonovich's sense and its `shift` from Itô's, as text; or None if they agree.
 
     The noise enters the velocities alone, so only its dependence on them gives a Wong–Zakai term.
     With G = M⁻¹ diag(σ), and the noises' correlations ρ,
 
-        shiftᵢ = −½ Σⱼₖₗ (∂Gᵢₖ/∂vⱼ) Gⱼₗ ρₖₗ
+        shiftᵢ = −½ Σⱼₖₘ (∂Gᵢₖ/∂vⱼ) Gⱼₘ ρₖₘ
     """
     names = model.coordinates
-    velocities = {velocity(name): index for index, name in enumerate(names)}
-    if not any(formula.has(*velocities) for formula in [*model.variance.values(), model.mass_matrix]):
+    index_of = {velocity(name): index for index, name in enumerate(names)}
+    if not any(formula.has(*index_of) for formula in [*model.variance.values(), model.mass_matrix]):
         return None
     inverse_mass = inverse(model.mass_matrix).todok()
     volatility = list(model.volatility.values())
     noise_matrix = {(i, k): entry * volatility[k] for (i, k), entry in inverse_mass.items()}
+    correlation = model.noise_correlation or sp.eye(len(names)).tolist()
     shifts = dict.fromkeys(names, sp.S.Zero)
     for (i, k), entry in noise_matrix.items():
-        for v in entry.free_symbols & velocities.keys():
-            for other in range(len(names)):
-                rho = model.noise_correlation[k][other] if model.noise_correlation else int(k == other)
-                if rho and (velocities[v], other) in noise_matrix:
-                    shifts[names[i]] -= derivative(entry, v) * noise_matrix[velocities[v], other] * rho / 2
+        for v in entry.free_symbols & index_of.keys():
+            j = index_of[v]
+            for m, rho in enumerate(correlation[k]):
+                if rho and (j, m) in noise_matrix:
+                    shifts[names[i]] -= derivative(entry, v) * noise_matrix[j, m] * rho / 2
     if not any(shift != 0 for shift in shifts.values()):
         return None
     return {
@@ -47,10 +48,14 @@ def stratonovich(model: Model) -> dict[str, dict[str, str]] | None:
 
 
 def _integral_of_root(variance: sp.Expr, q: sp.Symbol) -> sp.Expr:
-    """∫ √variance dq. SymPy's own search takes seconds, and most of these integrals are elliptic anyway."""
+    """Return ∫ √variance dq, in closed form for a constant, a power or a parabola, and else unevaluated.
+
+    SymPy's own search takes seconds, and most of the other integrals are elliptic anyway.
+    """
     root = sp.sqrt(variance)
     if not variance.has(q):
         return root * q
+    # For a variance a uⁿ, with u = q − q₀:  ∫ √variance dq = √a u |u|^(n/2) / (n/2 + 1)
     size, shape = variance.as_independent(q, as_Add=False)
     base, power = shape.as_base_exp()
     if not (base - q).has(q):

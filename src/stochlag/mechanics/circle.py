@@ -9,6 +9,8 @@ import sympy as sp
 
 from stochlag.mechanics.formula import symbol
 
+_SAME_ANGLE = 1e-3  # radians
+
 
 @dataclass(frozen=True)
 class Circle:
@@ -21,7 +23,7 @@ class Circle:
     angle: str
     pivot: tuple[float, float]
     length: float
-    tilt: float
+    tilt: float  # of the hanging direction from the y axis, in radians
     down: int
     pivot_error: tuple[float, float]
     length_error: float
@@ -38,25 +40,29 @@ class Circle:
         }
 
     def turned(self, angle: float) -> "Circle":
-        """The same circle, with the zero of its angle moved there. Past the horizontal, y's direction is the other."""
+        """Return the same circle, with its angle counted from what is now `angle`.
+
+        The tilt stays within ±π/2. If it would pass the horizontal, `down` is reversed, and with it the sense of the
+        angle.
+        """
         tilt = math.remainder(self.tilt + angle, 2 * math.pi)
         if abs(tilt) <= math.pi / 2:
             return replace(self, tilt=tilt)
         return replace(self, tilt=math.copysign(math.pi, tilt) - tilt, down=-self.down)
 
     def from_pivot(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Points as complex numbers, r · exp(i angle)."""
+        """Return points as the complex numbers r · exp(i angle), where r is the distance from the pivot."""
         return (self.down * (y - self.pivot[1]) + 1j * (x - self.pivot[0])) * np.exp(-1j * self.tilt)
 
     def rate(self, x: np.ndarray, y: np.ndarray, x_t: np.ndarray, y_t: np.ndarray) -> np.ndarray:
-        """Of the angle. With z = r · exp(i angle), it is the imaginary part of z_t / z."""
+        """Return the rate of the angle. With z = r · exp(i angle), it is the imaginary part of z_t / z."""
         z_t = (self.down * y_t + 1j * x_t) * np.exp(-1j * self.tilt)
         return np.asarray((z_t / self.from_pivot(x, y)).imag)
 
 
 def are_alike(first: Circle | None, second: Circle | None) -> bool:
-    """Whether they give the same angle for the same point, to a thousandth of a radian. No circle is like no circle."""
+    """Return whether two circles give nearly the same angle for the same point. None is like None alone."""
     if first is None or second is None:
         return first is second
     shift = max(math.dist(first.pivot, second.pivot), abs(first.length - second.length)) / first.length
-    return first.down == second.down and max(shift, abs(first.tilt - second.tilt)) < 1e-3
+    return first.down == second.down and max(shift, abs(first.tilt - second.tilt)) < _SAME_ANGLE

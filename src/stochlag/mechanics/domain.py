@@ -21,30 +21,31 @@ class Domain:
 
     axes: tuple[str, ...]
 
-    # Words
+    # The words for it
     noun: str  # for what lives on it
-    extent: str  # a density is per this
+    extent: str  # a density is per unit of this
     boundary: str  # where it is held. No fit uses that, so a model with a boundary has no rest position and no modes
     equation: str = "spde"  # the kind of its stochastic differential equation
     has_dots: bool = False  # whether a velocity is written with a dot, or else as u_t, to match u_x
 
     # What a model can hold
-    has_a_filter: bool = False  # Kalman's, which for a field would need two states at each sensor
-    has_angles: bool = False  # that wrap at a turn
-    mass_may_vary: bool = False  # with the state
-    has_short_waves: bool = True  # which move between the sensors, unseen
+    has_a_filter: bool = False  # a Kalman filter can fit it. A field would need two states at each sensor
+    has_angles: bool = False  # a coordinate may wrap at a full turn
+    mass_may_vary: bool = False  # the mass may depend on the state
+    has_short_waves: bool = True  # waves may move between the sensors, unseen
 
     # How much is read and kept. A field has many values at each time.
-    surveyed_stamps: int = 50_000  # that a survey reads at least
+    surveyed_stamps: int = 50_000  # a survey reads at least so many times
     kept_starts: int = 8  # the first states of so many records are stored with a model
-    predicted_times: int = 1200  # that a prediction keeps, at most
-    predicted_runs: int | None = None  # None for as many as the data have
+    predicted_times: int = 1200  # a prediction keeps at most so many times
+    predicted_runs: int | None = None  # a prediction simulates so many runs; None for as many as the data have
 
     def __repr__(self) -> str:
         return f"Domain.of({len(self.axes)})"
 
     @staticmethod
     def of(dimensions: int) -> "Domain":
+        """Return the domain with so many dimensions of space."""
         return {0: PARTICLES, 1: LINE, 2: PLANE}[dimensions]
 
     @property
@@ -53,10 +54,12 @@ class Domain:
 
     @property
     def places(self) -> list[sp.Symbol]:
+        """The symbols of its axes."""
         return [symbol(axis) for axis in self.axes]
 
     @property
     def array_dimensions(self) -> tuple[str, ...]:
+        """The names of the dimensions of a recorded signal."""
         return "realization", "time", *self.axes
 
     def slopes(self, name: str, highest: int = HIGHEST_SLOPE) -> dict[sp.Symbol, tuple[int, ...]]:
@@ -69,7 +72,7 @@ class Domain:
         return slopes
 
     def slopes_of_order(self, name: str, *orders: int) -> list[sp.Symbol]:
-        """Return those with so many derivatives in all: u_x and u_y for 1. Particles have only the order 0."""
+        """Return the slopes with so many derivatives in all: u_x and u_y for 1. Particles have only the order 0."""
         return [slope for slope, counts in self.slopes(name).items() if sum(counts) in orders]
 
     def state_names(self, coordinates: Sequence[str]) -> list[str]:
@@ -78,7 +81,7 @@ class Domain:
         return [*coordinates, *(f"{name}_t" for name in coordinates), *map(str, slopes), *self.axes]
 
     def heading(self, quantity: str) -> str:
-        """Return "Lagrangian density" for a field's "Lagrangian"."""
+        """Return a quantity's name on this domain: "Lagrangian" becomes "Lagrangian density" for a field."""
         return f"{quantity} density" if self.extent else quantity
 
     def law(self, words: str) -> str:
@@ -95,9 +98,11 @@ class Domain:
             raise StochlagError(f"a field has no {quantity}, since {reason}; {remedy}")
 
     def require_a_filter(self, quantity: str) -> None:
+        """Raise `StochlagError` for a field, since this quantity needs the Kalman filter."""
         self.refuse_for_a_field(quantity, "its filter would need two states at each sensor", "use validate or report")
 
     def require_a_rest_position(self, quantity: str) -> None:
+        """Raise `StochlagError` for a field, since this quantity needs a rest position."""
         self.refuse_for_a_field(quantity, f"that depends on how its {self.boundary} are held", "simulate it instead")
 
     def require_particles(self, setting: str) -> None:

@@ -1,7 +1,7 @@
 """How far a pump is from the threshold of parametric resonance, by Floquet's theory.
 
-Small motions y about rest obey y_t = (S + λ cos(Ωt) P) y, where λ = 1 is the model's own pump. One period of the pump
-multiplies y by the monodromy matrix. They grow if that has an eigenvalue beyond the unit circle.
+Small motions y about rest obey y_t = (S + λ cos(Ωt) P) y, where λ is the depth of the pump. One period of the pump
+multiplies y by the monodromy matrix. They grow if that has an eigenvalue, or multiplier, beyond the unit circle.
 """
 
 from collections.abc import Iterator
@@ -18,8 +18,9 @@ from stochlag.mechanics.uncertain import uncertain
 
 _STEPS_A_RADIAN = 20  # of the fastest motion. The splitting then errs by 1e-4 of the threshold
 _MOST_STEPS = 4000
-_DEPTHS = np.r_[0.0, np.geomspace(1e-5, 1, 101)]  # that are tried first. Above 1 the stiffness changes its sign
-_REFINEMENTS, _FINER = 3, 17
+_FIRST_DEPTHS = np.r_[0.0, np.geomspace(1e-5, 1, 101)]  # above 1 the stiffness would change its sign
+_REFINEMENTS = 3  # of the grid of depths
+_DEPTHS_A_REFINEMENT = 17
 _ROUNDING = 1e-9  # of a multiplier. A mode with no friction, and a stuck element, have one of modulus 1
 
 
@@ -43,29 +44,33 @@ def pumps(model: Model) -> Iterator[Pump]:
 
 
 def _pump(model: Model, term: Term) -> Pump | None:
+    """Return the pump that a term describes; or None if it is no sinusoid, or changes no stiffness at rest."""
     potential, wave = term.expression.as_independent(model.time, as_Add=False)
-    rest = rest_position(model)
-    if not (rest and isinstance(wave, sp.cos | sp.sin) and wave.args[0].diff(model.time).is_number):
+    rest, sinusoid = rest_position(model), _as_a_cosine(wave, model.time)
+    if not (rest and sinusoid):
         return None
-    omega, phase = float(wave.args[0].diff(model.time)), float(wave.args[0].xreplace({model.time: 0}))
-    phase -= np.pi / 2 * isinstance(wave, sp.sin)
+    omega, phase = sinusoid
 
+    # The stiffness matrix is K + modulation · cos(Ωt + phase).
     steady, place = uncertain(without_drives(model)), np.array(list(rest.values()))
     small, state = Linearization.about(place, steady), at_rest(steady, place)
     pumped = uncertain(replace(model, terms=(replace(term, expression=potential),), covariance=None, parameters={}))
     modulation = -np.array([[force.diff(q).value(state) for q in steady.positions] for force in pumped.force], float)
-    stiffness = np.diag(small.stiffness[..., 0])
-    main = int(np.abs(np.diag(modulation)).argmax())
-    if not (small.is_finite and modulation[main, main] and stiffness[main] > 0):
-        return None
 
-    depth = modulation[main, main] / stiffness[main]
+    # The depth is that of the coordinate whose stiffness is pumped most.
+    main = int(np.abs(np.diag(modulation)).argmax())
+    stiffness = small.stiffness[main, main, 0]
+    if not (small.is_finite and modulation[main, main] and stiffness > 0):
+        return None
+    depth = modulation[main, main] / stiffness
+
     threshold, *shifted = (_threshold(one, modulation / abs(depth), omega) for one in small.shifted_by_each_error())
     shifts = np.minimum(shifted, 1.0) - min(threshold, 1.0)
+    phasor = np.sign(depth) * np.exp(1j * phase)  # a negative depth is half a turn of the phase
     return Pump(
         coordinate=model.coordinates[main],
         frequency=abs(omega) / (2 * np.pi),
-        phase=float(np.sign(omega) * np.angle(np.sign(depth) * np.exp(1j * phase))),
+        phase=float(np.sign(omega) * np.angle(phasor)),
         depth=abs(depth),
         depth_error=abs(depth * term.std_error / term.coefficient),
         threshold=threshold,
@@ -73,22 +78,33 @@ def _pump(model: Model, term: Term) -> Pump | None:
     )
 
 
+def _as_a_cosine(wave: sp.Expr, time: sp.Symbol) -> tuple[float, float] | None:
+    """Return the Ω and the phase with which a formula is cos(Ωt + phase); or None if it is no such sinusoid."""
+    if not (isinstance(wave, sp.cos | sp.sin) and wave.args[0].diff(time).is_number):
+        return None
+    (angle,) = wave.args
+    omega, phase = float(angle.diff(time)), float(angle.xreplace({time: 0}))
+    return omega, phase - np.pi / 2 if isinstance(wave, sp.sin) else phase
+
+
 def _threshold(small: Linearization, modulation: np.ndarray, omega: float) -> float:
     """Return the least factor on a modulation of the stiffness at which small motions grow, by ever finer grids."""
-    depths = _DEPTHS
+    depths = _FIRST_DEPTHS
     for _ in range(_REFINEMENTS + 1):
         grows = _largest_multipliers(small, modulation, omega, depths) > 1 + _ROUNDING
         if grows[0] or not grows.any():
             return float(depths[0]) if grows[0] else np.inf
         first = grows.argmax()
-        depths = np.linspace(depths[first - 1], depths[first], _FINER)
+        depths = np.linspace(depths[first - 1], depths[first], _DEPTHS_A_REFINEMENT)
     return float(depths.mean())
 
 
 def _largest_multipliers(small: Linearization, modulation: np.ndarray, omega: float, depths: np.ndarray) -> np.ndarray:
-    """Return one for each depth. A step h of Strang's splitting puts the pump's kick between two free halves:
+    """Return the largest modulus of a Floquet multiplier, for each depth λ.
 
-    y ← exp(S h/2) (1 + λ h cos(Ωt) P) exp(S h/2) y.
+    The period is integrated by Strang's splitting, whose step h puts the pump's kick between two free halves:
+
+        y ← exp(S h/2) (1 + λ h cos(Ωt) P) exp(S h/2) y.
     """
     from scipy.linalg import expm
 

@@ -1,4 +1,4 @@
-"""The hidden states that a user writes: their names, and their rates as formulas."""
+"""Read and check the hidden states that a user writes: their names, and their rates as formulas."""
 
 import keyword
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -9,7 +9,7 @@ from stochlag.errors import StochlagError
 from stochlag.mechanics.formula import FUNCTIONS, symbol
 from stochlag.mechanics.variation import state_names
 
-Reader = Callable[[str, Sequence[str]], sp.Expr]  # of a formula's text, and of the variables that it may hold
+Reader = Callable[[str, Sequence[str]], sp.Expr]  # parses a formula's text, given the variables that it may hold
 
 
 def check_new_name(name: str, taken: Collection[str]) -> None:

@@ -16,7 +16,7 @@ from stochlag.mechanics.uncertain import Uncertain
 
 
 class Linearization(NamedTuple):
-    """Each matrix is over (row, column; its value, then its share of each independent error)."""
+    """The matrices of those equations. A last axis holds each entry's value, and then its shares of the errors."""
 
     mass: np.ndarray  # M
     damping: np.ndarray  # C
@@ -26,22 +26,28 @@ class Linearization(NamedTuple):
 
     @classmethod
     def about(cls, rest: np.ndarray, parts: Uncertain) -> Self:
-        state = at_rest(parts, rest)
-        zero = 0 * parts.one.at({})
+        """Return the equations of a model's small motions about the position `rest`."""
+        state, size = at_rest(parts, rest), len(rest)
 
         def matrix(rows: list[list[Series]], columns: int) -> np.ndarray:
-            entries = [[zero + entry.at(state) for entry in row] for row in rows]
-            return np.reshape(entries, (len(rows), columns, len(zero)))
+            entries = [[parts.with_errors(entry, state) for entry in row] for row in rows]
+            return np.reshape(entries, (len(rows), columns, parts.coefficients.shape[1]))
 
         def slopes(formulas: list[Series], variables: list[sp.Symbol]) -> np.ndarray:
             return matrix([[formula.diff(variable) for variable in variables] for formula in formulas], len(variables))
 
-        size, jacobian = len(rest), [[force.diff(q) for q in parts.positions] for force in parts.force]
+        jacobian = [[force.diff(q) for q in parts.positions] for force in parts.force]
         stiffness = -matrix(jacobian, size)
-        # The rest position moves with the coefficients, and takes a nonlinear spring's stiffness along.
-        shift = np.linalg.pinv(np.nan_to_num(stiffness[..., 0]), rcond=FLAT) @ matrix([parts.force], size)[0, :, 1:]
-        for i, j in np.argwhere([[bool(entry.symbols) for entry in row] for row in jacobian]):
-            stiffness[i, j, 1:] -= np.array([jacobian[i][j].diff(q).value(state) for q in parts.positions]) @ shift
+
+        # An error δF of the force moves the rest position by δq = K⁻¹ δF. That changes a nonlinear spring's stiffness
+        # by (∂K/∂q) δq.
+        force_errors = matrix([parts.force], size)[0, :, 1:]
+        rest_errors = np.linalg.pinv(np.nan_to_num(stiffness[..., 0]), rcond=FLAT) @ force_errors
+        for i, j in np.ndindex(size, size):
+            if jacobian[i][j].symbols:
+                curvature = np.array([jacobian[i][j].diff(q).value(state) for q in parts.positions])
+                stiffness[i, j, 1:] -= curvature @ rest_errors
+
         return cls(
             mass=matrix(parts.mass, size),
             damping=-slopes(parts.force, parts.velocities),
@@ -74,7 +80,10 @@ class Linearization(NamedTuple):
         return self.inverse_inertia() @ np.vstack([velocities, forces, self.rates[..., 0]])
 
     def imbalance(self, rate: complex, y: np.ndarray) -> np.ndarray:
-        """Return what each independent error adds to the rows of M y_t, on the motion y exp(rate · t)."""
+        """Return by how much each independent error unbalances the equations of the motion y exp(rate · t).
+
+        The result is over (row of y, error). Its rows for x_tt are forces, which are not yet divided by M.
+        """
         size = len(self.mass)
         x, z = y[:size], y[2 * size :]
         dynamic_stiffness = rate**2 * self.mass + rate * self.damping + self.stiffness

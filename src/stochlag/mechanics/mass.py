@@ -13,12 +13,12 @@ _MOST_NAMED = 6  # coordinates in a message
 
 
 def given_mass(model: Model) -> float | None:
-    """The setting `mass` with which a model was found."""
+    """Return the setting `mass` with which a model was found, or None if none was given."""
     return model.details.get("settings", {}).get("mass")
 
 
 def with_mass(model: Model, mass: float) -> Model:
-    """The same motion, with the first kinetic term mass · q_t²/2.
+    """Return a model of the same motion, whose first kinetic term is mass · q_t²/2.
 
     Multiplying the equation of motion by a factor changes nothing. So L, R and the forcing take that factor, and the
     variance σ² of the random force takes its square.
@@ -39,7 +39,7 @@ def with_mass(model: Model, mass: float) -> Model:
 
 
 def assumed_masses(model: Model) -> list[Caution]:
-    """For a model of unit mass: a warning if some coordinate's mass is a convention, and was not fitted."""
+    """Return a warning if some coordinate's mass is a convention, and was not fitted. The model has unit mass."""
     first, *others = model.coordinates
     kinetic = {name: _kinetic_term(model, name) for name in others}
     assumed = [name for name, term in kinetic.items() if term and (term.coefficient, term.std_error) == (0.5, 0.0)]
@@ -56,16 +56,18 @@ def assumed_masses(model: Model) -> list[Caution]:
 
 
 def _kinetic_term(model: Model, name: str) -> Term | None:
+    """Return the term q_t² of a coordinate, or None if it has none."""
     wanted = Part.LAGRANGIAN, velocity(name) ** 2
     return next((term for term in model.terms if (term.part, term.expression) == wanted), None)
 
 
 def _factor_of(part: str, factor: float) -> float:
+    """Return the factor on a part's coefficients, where the equation of motion is multiplied by `factor`."""
     return factor**2 if part == Part.VARIANCE else factor
 
 
 def _scaled_drive(block: BlockRecord, factor: float) -> BlockRecord:
-    """A drive's two amplitudes are forces. The other blocks hold times, frequencies and readings."""
+    """Return a drive with its two amplitudes scaled. They are forces, which no other block's values are."""
 
     def scaled(numbers: Any) -> dict[str, float]:
         return {name: number if name == "frequency" else factor * number for name, number in numbers.items()}
@@ -74,6 +76,6 @@ def _scaled_drive(block: BlockRecord, factor: float) -> BlockRecord:
 
 
 def _scaled_profile(term: dict[str, Any], factor: float) -> dict[str, Any]:
-    """A field's coefficient along its length."""
+    """Return the record of a field's coefficient along its length, scaled."""
     own = _factor_of(term["part"], factor)
     return term | {key: [own * number for number in term[key]] for key in ("coefficient", "std_error")}

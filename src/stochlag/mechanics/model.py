@@ -37,9 +37,10 @@ class Part(StrEnum):
     PARAMETER = "parameter"
 
 
-PARTS = ("lagrangian", "dissipation", "forcing", "variance")
-PUMPS = ("pump", "pumped_gravity")  # the kinds of block that make a stiffness vary in time
-OF_THE_MECHANICS = ("drive", "sticking", *PUMPS)  # the kinds that belong to a coordinate, and not to its sensor
+PARTS = ("lagrangian", "dissipation", "forcing", "variance")  # of a `Model`, as users write them
+# The kinds of block are defined in a higher layer, so these two lists repeat their traits. A test compares them.
+PUMPS = ("pump", "pumped_gravity")  # the kinds that make a stiffness vary in time
+KINDS_OF_A_COORDINATE = ("drive", "sticking", *PUMPS)  # the kinds that belong to a coordinate, and not to its sensor
 _MOST_FILTERED_STATES = 20
 
 
@@ -75,12 +76,17 @@ class Caution:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """d/dt ∂L/∂q_t − ∂L/∂q + ∂R/∂q_t = forcing + volatility · Ẇ, in Itô's sense."""
+    """A mechanical system under a random force, and the sensors that read it. In Itô's sense, its coordinates q obey
+
+        d/dt ∂L/∂q_t − ∂L/∂q + ∂R/∂q_t = forcing + volatility · Ẇ.
+
+    The Lagrangian L, the dissipation R, the forcing and the variance, which is volatility², are sums of its `terms`.
+    """
 
     coordinates: tuple[str, ...]
     terms: tuple[Term, ...]
-    inputs: tuple[str, ...] = ()
-    angles: tuple[str, ...] = ()
+    inputs: tuple[str, ...] = ()  # the measured signals that drive it
+    angles: tuple[str, ...] = ()  # the coordinates that wrap at a full turn
     is_field: bool = False  # for callers, and for model.json. The package itself asks `domain`
     noise_correlation: Sequence[Sequence[float]] | None = None  # None where the noises are independent
     covariance: Sequence[Sequence[float]] | None = None  # of the terms' coefficients, and then of the parameters
@@ -89,7 +95,7 @@ class Model:
     details: Mapping[str, Any] = field(default_factory=dict)  # how it was found, as plain JSON data
     channels: tuple[str, ...] = ()  # that were read, each q, q_t or q_tt; empty for the positions alone
     blocks: tuple[BlockRecord, ...] = ()  # what the sensors, the inputs and the random force were found to do
-    mixtures: tuple[Mixture, ...] = ()  # the channels that hear several coordinates
+    mixtures: tuple[Mixture, ...] = ()  # the channels that mix several coordinates
     parameters: Mapping[str, FittedParameter] = field(default_factory=dict)
     conditions: tuple[str, ...] = ()  # that are constant within a run, and that the terms may hold
     circle: Circle | None = None  # where its coordinate is the angle of a point that was tracked as two columns
@@ -105,7 +111,7 @@ class Model:
 
     @property
     def given(self) -> tuple[str, ...]:
-        """The signals that the motion does not decide."""
+        """The signals that the motion does not decide: the inputs and the conditions."""
         return *self.inputs, *self.conditions
 
     @cached_property
@@ -132,7 +138,7 @@ class Model:
     def has_instruments(self) -> bool:
         """Whether its readings are more than its positions with white noise."""
         is_plain = set(self.channels) <= set(self.coordinates) and not self.mixtures
-        return not is_plain or any(block.signal and block.kind not in OF_THE_MECHANICS for block in self.blocks)
+        return not is_plain or any(block.signal and block.kind not in KINDS_OF_A_COORDINATE for block in self.blocks)
 
     @cached_property
     def sensors(self) -> tuple[Sensor, ...]:
@@ -143,7 +149,7 @@ class Model:
 
     @cached_property
     def sensor_equations(self) -> dict[str, sp.Expr]:
-        """For each channel that hears several coordinates: what it reads, but for its noise and its offset."""
+        """For each channel that mixes several coordinates: what it reads, apart from its noise and its offset."""
         return {
             mixture.name: sp.Add(*(weight * symbol(name) for name, weight in mixture.weights.items()))
             for mixture in self.mixtures
@@ -151,20 +157,20 @@ class Model:
 
     @cached_property
     def lagrangian(self) -> sp.Expr:
-        return self._sum("lagrangian")
+        return self._sum(Part.LAGRANGIAN)
 
     @cached_property
     def dissipation(self) -> sp.Expr:
         """Rayleigh's function R."""
-        return self._sum("dissipation")
+        return self._sum(Part.DISSIPATION)
 
     @cached_property
     def forcing(self) -> dict[str, sp.Expr]:
-        return {name: self._sum("forcing", name) for name in self.coordinates}
+        return {name: self._sum(Part.FORCING, name) for name in self.coordinates}
 
     @cached_property
     def variance(self) -> dict[str, sp.Expr]:
-        return {name: self._sum("variance", name) for name in self.coordinates}
+        return {name: self._sum(Part.VARIANCE, name) for name in self.coordinates}
 
     @cached_property
     def volatility(self) -> dict[str, sp.Expr]:
@@ -196,7 +202,7 @@ class Model:
 
 
 def terms_of(expression: sp.Expr, part: str, coordinate: str | None = None) -> list[Term]:
-    """The summands of a formula. Powers of sums, such as a spring's, stay whole."""
+    """Return the summands of a formula as terms of one part. Powers of sums, such as a spring's, stay whole."""
     coefficients: dict[sp.Expr, float] = {}
     for summand in sp.Add.make_args(expression):
         number, shape = summand.as_independent(*summand.free_symbols, as_Add=False)
@@ -209,26 +215,34 @@ def terms_of(expression: sp.Expr, part: str, coordinate: str | None = None) -> l
 
 
 def normalized(model: Model) -> Model:
-    """The same motion, scaled as a discovery is: each coupled group's first kinetic term is q_t**2/2."""
-    owners = {variable: name for name in model.coordinates for variable in (symbol(name), variation.velocity(name))}
+    """Return a model of the same motion, scaled as a discovery is. It has no covariance.
 
-    def touched(term: Term) -> set[str]:
-        if term.coordinate:
-            return {term.coordinate}
-        held = as_if_stuck(term.expression, model.states, model.coordinates).free_symbols
-        return {owners[variable] for variable in held if variable in owners} or {model.coordinates[0]}
-
+    The motion tells only the ratios of masses that are coupled. So in each group of coupled coordinates, the first one
+    gets the kinetic term q_t²/2.
+    """
     groups = {name: {name} for name in model.coordinates}
     for term in model.terms:
-        joined = set().union(*(groups[name] for name in touched(term)))
+        joined = set().union(*(groups[name] for name in _coordinates_of(term, model)))
         groups |= dict.fromkeys(joined, joined)
-    kinetic = {term.expression: term.coefficient for term in model.terms if term.part == "lagrangian"}
+
+    coefficients = {term.expression: term.coefficient for term in model.terms if term.part == Part.LAGRANGIAN}
     terms = []
     for term in model.terms:
-        first = min(groups[touched(term).pop()], key=model.coordinates.index)
-        scale = (2 * kinetic.get(variation.velocity(first) ** 2, 0.5)) ** (2 if term.part == "variance" else 1)
+        group = groups[_coordinates_of(term, model).pop()]
+        first = min(group, key=model.coordinates.index)
+        mass = 2 * coefficients.get(variation.velocity(first) ** 2, 0.5)
+        scale = mass**2 if term.part == Part.VARIANCE else mass
         terms.append(replace(term, coefficient=term.coefficient / scale, std_error=term.std_error / abs(scale)))
     return replace(model, terms=tuple(terms), covariance=None)
+
+
+def _coordinates_of(term: Term, model: Model) -> set[str]:
+    """Return the coordinates in whose equations a term stands. One that holds none is counted with the first."""
+    if term.coordinate:
+        return {term.coordinate}
+    held = as_if_stuck(term.expression, model.states, model.coordinates).free_symbols
+    names = {name for name in model.coordinates if held & {symbol(name), variation.velocity(name)}}
+    return names or {model.coordinates[0]}
 
 
 def as_if_stuck(expression: sp.Expr, rates: variation.Rates, coordinates: Sequence[str]) -> sp.Expr:
@@ -241,7 +255,7 @@ def as_if_stuck(expression: sp.Expr, rates: variation.Rates, coordinates: Sequen
 
 
 def without_drives(model: Model) -> Model:
-    """Without the terms that hold the time: a drive's, and a pump's."""
+    """Return the model without the terms that hold the time, which are those of drives and pumps."""
     kept = [k for k, term in enumerate(model.terms) if not term.expression.has(model.time)]
     if len(kept) == len(model.terms):
         return model
@@ -251,7 +265,7 @@ def without_drives(model: Model) -> Model:
 
 
 def with_values(model: Model, values: Sequence[float] | np.ndarray) -> Model:
-    """With other coefficients and parameters, in the order of the covariance."""
+    """Return the model with other values of its coefficients and parameters, given in the order of the covariance."""
     pairs = zip(model.parameters.items(), values[len(model.terms) :], strict=True)
     parameters = {name: replace(parameter, value=float(value)) for (name, parameter), value in pairs}
     numbers = {symbol(name): sp.Float(parameter.value) for name, parameter in parameters.items()}
@@ -264,7 +278,7 @@ def with_values(model: Model, values: Sequence[float] | np.ndarray) -> Model:
 
 
 def usual_conditions(model: Model) -> dict[sp.Symbol, float]:
-    """Each condition's mean over the data."""
+    """Return each condition's mean over the data."""
     means = model.details.get("data", {}).get("mean", {})
     return {symbol(name): means.get(name, 0.0) for name in model.conditions}
 
@@ -281,7 +295,7 @@ def acting_inputs(model: Model) -> list[str]:
 
 
 def is_modal(model: Model) -> bool:
-    """Whether it was discovered in normal coordinates, which are neither the columns nor a system file's own."""
+    """Return whether it was discovered in normal coordinates, which are neither columns nor a system file's own."""
     return bool(model.details.get("estimator", {}).get("name") == "spectral")
 
 
@@ -298,7 +312,7 @@ def is_linear(model: Model) -> bool:
 
 
 def has_a_linear_force(model: Model, term: Term) -> bool:
-    """Return whether a term is of the first degree in the forcing, or else of the second, at most."""
+    """Return whether a term's degree is at most 1 if it belongs to the forcing, and else at most 2."""
     if term.expression.has(*map(symbol, model.states)):
         return False
     names = [*model.domain.state_names(model.coordinates), *model.inputs, *map(rate_name, model.inputs)]
@@ -310,5 +324,5 @@ def has_a_linear_force(model: Model, term: Term) -> bool:
 
 
 def is_under_feedback(model: Model) -> bool:
-    """Return whether a controller computes an input from the readings, be that modelled or only warned of."""
+    """Return whether a controller computes an input from the readings, by its blocks or by its warnings."""
     return "feedback" in [*(block.kind for block in model.blocks), *(caution.code for caution in model.warnings)]

@@ -1,7 +1,7 @@
 """Small oscillations about the rest position: the natural frequencies, damping ratios and shapes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
@@ -13,6 +13,10 @@ from stochlag.mechanics.model import Model, without_drives
 from stochlag.mechanics.series import error_of
 from stochlag.mechanics.statics import rest_position
 from stochlag.mechanics.uncertain import uncertain
+
+_LEAST_FREQUENCY = 1e-6  # of the fastest motion's. An eigenvalue with a smaller imaginary part is no oscillation
+_ALIKE = 1e-9  # amplitudes that differ by a smaller share are equal
+_LEAST_DAMPING_RATIO = 1e-12  # less is rounding
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Mode:
 @lru_cache(maxsize=2)
 @np.errstate(all="ignore")
 def modes(model: Model) -> tuple[Mode, ...]:
-    """The oscillations about the rest position, slowest first. A free drift or an overdamped creep is none.
+    """Return the oscillations about the rest position, slowest first. A free drift or an overdamped creep is none.
 
     With q = rest + x, small motions obey M x_tt + C x_t + K x = 0, so each λ solves (λ² M + λ C + K) shape = 0.
     A hysteretic element is stuck in them, and adds its stiffness.
@@ -44,41 +48,56 @@ def modes(model: Model) -> tuple[Mode, ...]:
     if not small.is_finite:
         return ()
 
-    # The eigenvectors are found with the time in units of the fastest motion's.
-    size, system = len(rest), small.first_order()
-    unit = np.sqrt(np.abs(np.diag(system @ system)[size : 2 * size]).max()) or 1.0
-    units = np.r_[np.ones(size), np.full(size, unit), np.ones(len(model.states))]
-    rates, vectors = np.linalg.eig(system * units / units[:, None] / unit)
-    right, left = units[:, None] * vectors, np.linalg.pinv(vectors) / units @ small.inverse_inertia()
-
     found = []
-    for index in np.flatnonzero(rates.imag > 1e-6):
-        rate, shape = rates[index] * unit, right[:size, index]
-        change = left[index] @ small.imbalance(rate, right[:, index]) / rate  # δλ/λ for each independent error
-        frequency, ratio = abs(rate) / (2 * np.pi), -rate.real / abs(rate)
-        main = int(np.argmax(np.abs(shape) > (1 - 1e-9) * np.abs(shape).max()))  # of equals the first, on any machine
-        shape = np.where(np.arange(size) == main, 1.0, shape / shape[main])
-        names, seen, errors = _as_the_sensors_see(model, shape, rate)
-        found.append(
-            Mode(
-                frequency=float(frequency),
-                frequency_error=float(frequency * error_of(change.real)),
-                damping_ratio=float(ratio) if abs(ratio) > 1e-12 else 0.0,
-                damping_ratio_error=float(rate.imag / abs(rate) * error_of(change.imag)),
-                shape=dict(zip(names, seen.real.tolist(), strict=True)),
-                quadrature=dict(zip(names, seen.imag.tolist(), strict=True)),
-                shape_error=dict(zip(names, errors, strict=False)),
-                doubt=model.details.get("doubts", {}).get(model.coordinates[main], ""),
-            )
-        )
+    for rate, left, right in _oscillations(small):
+        # To first order, an error changes λ by left · (what it adds to the equations of the motion `right`).
+        relative_errors = left @ small.imbalance(rate, right) / rate
+        found.append(_mode(model, rate, relative_errors, shape=right[: len(rest)]))
     found.sort(key=lambda mode: mode.frequency)
     return _allowing_for_the_rival(model, found)
 
 
-def _allowing_for_the_rival(model: Model, found: Sequence[Mode]) -> tuple[Mode, ...]:
-    """Return the modes with wider errors: the shifts that the terms which nearly paid would give, added in quadrature.
+def _oscillations(small: Linearization) -> Iterator[tuple[complex, np.ndarray, np.ndarray]]:
+    """Yield each eigenvalue λ with Im λ > 0, with its left and its right eigenvector. The left one takes forces."""
+    size, system = len(small.mass), small.first_order()
+    # The time is counted in units of the fastest motion's, so that positions and velocities are of one size.
+    fastest = np.sqrt(np.abs(np.diag(system @ system)[size : 2 * size]).max()) or 1.0
+    units = np.r_[np.ones(size), np.full(size, fastest), np.ones(len(small.rates))]
+    rates, vectors = np.linalg.eig(system * units / units[:, None] / fastest)
+    right = units[:, None] * vectors
+    left = np.linalg.pinv(vectors) / units @ small.inverse_inertia()
+    for index in np.flatnonzero(rates.imag > _LEAST_FREQUENCY):
+        yield rates[index] * fastest, left[index], right[:, index]
 
-    The covariance takes the chosen terms as right, and so knows nothing of those that were left out.
+
+def _mode(model: Model, rate: complex, relative_errors: np.ndarray, shape: np.ndarray) -> Mode:
+    """Return the mode of an eigenvalue λ, given δλ/λ for each independent error, and its shape over the coordinates."""
+    frequency, ratio = abs(rate) / (2 * np.pi), -rate.real / abs(rate)
+
+    # The largest amplitude becomes 1. Of equal ones the first is taken, so that all machines agree.
+    sizes = np.abs(shape)
+    main = int(np.argmax(sizes > (1 - _ALIKE) * sizes.max()))
+    shape = np.where(np.arange(len(shape)) == main, 1.0, shape / shape[main])
+    names, seen, errors = _as_the_sensors_see(model, shape, rate)
+
+    # δ|λ| / |λ| = Re(δλ/λ), and δζ = (Im λ / |λ|) Im(δλ/λ).
+    return Mode(
+        frequency=float(frequency),
+        frequency_error=float(frequency * error_of(relative_errors.real)),
+        damping_ratio=float(ratio) if abs(ratio) > _LEAST_DAMPING_RATIO else 0.0,
+        damping_ratio_error=float(rate.imag / abs(rate) * error_of(relative_errors.imag)),
+        shape=dict(zip(names, seen.real.tolist(), strict=True)),
+        quadrature=dict(zip(names, seen.imag.tolist(), strict=True)),
+        shape_error=dict(zip(names, errors, strict=False)),
+        doubt=model.details.get("doubts", {}).get(model.coordinates[main], ""),
+    )
+
+
+def _allowing_for_the_rival(model: Model, found: Sequence[Mode]) -> tuple[Mode, ...]:
+    """Return the modes with their errors widened by the shifts that the nearest rival model would give.
+
+    The rival has the terms that were nearly chosen. The covariance takes the chosen terms as right, and so knows
+    nothing of those. The shifts are added in quadrature.
     """
     rival = model.details.get("near_rival")
     if not rival or len(rival["frequency_shifts"]) != len(found):
@@ -95,7 +114,10 @@ def _allowing_for_the_rival(model: Model, found: Sequence[Mode]) -> tuple[Mode, 
 
 
 def _as_the_sensors_see(model: Model, shape: np.ndarray, rate: complex) -> tuple[list[str], np.ndarray, list[float]]:
-    """A shape over the coordinates as displacements at the channels that mix them: names, values and errors."""
+    """Return the names, the values and the errors of a shape's entries, as displacements at the channels.
+
+    If no channel mixes coordinates, that is the given shape over the coordinates, with no errors.
+    """
     if not model.mixtures:
         return list(model.coordinates), shape, []
     amplitudes = dict(zip(model.coordinates, shape, strict=True))

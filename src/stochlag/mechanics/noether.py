@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from stochlag.mechanics.domain import PARTICLES
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.series import Series, symbols_in
+from stochlag.mechanics.series import Series, error_of, symbols_in
 from stochlag.mechanics.symmetry import SHIFT, Action, Generator, rotations, translations
 from stochlag.mechanics.uncertain import Uncertain, uncertain
 from stochlag.mechanics.variation import inverse
 
 
 def conserved(model: Model) -> list[dict[str, Any]]:
-    """The energy's balance, then each translation's and rotation's momentum, with formulas as text.
+    """Return the energy's balance, and then the momentum of each translation and rotation, with formulas as text.
 
     The energy's mean changes at the rate `noise` − `friction` + `forcing`, and a momentum's at its `rate`. Hidden
     states take their `hysteresis` from the energy, and a Lagrangian that holds the time adds its `pumping`, −∂L/∂t.
@@ -31,9 +30,10 @@ def conserved(model: Model) -> list[dict[str, Any]]:
         "forcing": text_of(parts.power(parts.forcing).expression),
     }
     flows = {"hysteresis": parts.hysteresis_loss, "pumping": parts.lagrangian.diff(model.time) * -1}
-    if flows := {name: flow for name, flow in flows.items() if flow}:  # the test for a symmetry knows neither
-        return [energy | {name: text_of(flow.expression) for name, flow in flows.items()}]
-    return [energy, *(_momenta_of_particles(parts) if model.domain == PARTICLES else _momentum_of_a_field(parts))]
+    if any(flows.values()):  # the test for a symmetry allows for neither, so no momenta are sought
+        return [energy | {name: text_of(flow.expression) for name, flow in flows.items() if flow}]
+    momenta = _momentum_of_a_field(parts) if model.domain.is_field else _momenta_of_particles(parts)
+    return [energy, *momenta]
 
 
 def _momentum_of_a_field(parts: Uncertain) -> list[dict[str, Any]]:
@@ -44,20 +44,22 @@ def _momentum_of_a_field(parts: Uncertain) -> list[dict[str, Any]]:
 
 
 def _momenta_of_particles(parts: Uncertain) -> list[dict[str, Any]]:
+    """Return the law of each translation and rotation that is a symmetry within the error bars."""
     if parts.model.mixtures:  # normal coordinates are no directions in space, so they have no momenta of that kind
         return []
     with np.errstate(all="ignore"):
         action = Action(parts)
-    if not all(np.isfinite(change).all() for terms in action.changes for change, _ in terms.values()):
+    if not action.is_finite:
         return []  # a root or a logarithm left its domain
     laws = [_law(parts, "translation", generator, action.centre) for generator in translations(action)]
     return laws + [_law(parts, "rotation", generator, action.centre) for generator in rotations(action)]
 
 
 def _noise_power(parts: Uncertain) -> sp.Expr:
-    """Itô's term: half the energy's curvature in the velocities, times their covariance per unit time.
+    """Return the mean power that the noise feeds in.
 
-    Where the mass does not depend on the velocities, that is ½ Σᵢⱼ ρᵢⱼ σᵢ σⱼ (M⁻¹)ᵢⱼ.
+    It is Itô's term: half the energy's curvature in the velocities, times their covariance per unit time. Where the
+    mass does not depend on the velocities, that is ½ Σᵢⱼ ρᵢⱼ σᵢ σⱼ (M⁻¹)ᵢⱼ.
     """
     model, size = parts.model, len(parts.velocities)
     if any(entry.symbols for row in parts.mass for entry in row):
@@ -77,7 +79,7 @@ def _noise_power(parts: Uncertain) -> sp.Expr:
 
 
 def _law(parts: Uncertain, kind: str, generator: Generator, centre: list[float]) -> dict[str, Any]:
-    """The quantity that one symmetry conserves, and the rate at which forcing and friction change it, as text.
+    """Return the quantity that a symmetry conserves, and the rate at which forcing and friction change it, as text.
 
     The `generator` moves qᵢ by δqᵢ = Σⱼ amountᵢⱼ leverⱼ. A lever is a position from the `centre`, or 1 for a shift. If
     that changes L by dF/dt, as it does a gyroscopic term, then
@@ -85,13 +87,16 @@ def _law(parts: Uncertain, kind: str, generator: Generator, centre: list[float])
         quantity = Σ pᵢ δqᵢ − F,    rate = Σ (forcingᵢ − frictionᵢ) δqᵢ
     """
     levers = [*(q - c if c else q for q, c in zip(parts.positions, centre, strict=True)), sp.S.One]
-    speeds = [*parts.velocities, sp.S.Zero]
-    gyroscopic = parts.lagrangian.where(lambda shape: _is_linear(shape, parts.velocities))
+    lever_rates = [*parts.velocities, sp.S.Zero]
+    gyroscopic = parts.lagrangian.where(lambda shape: _is_gyroscopic(shape, parts.velocities))
     quantity, rate, change = Series(), Series(), Series()
     for (i, j), amount in generator.items():
         quantity += parts.momenta[i] * amount * levers[j]
         rate += (parts.forcing[i] - parts.friction[i]) * amount * levers[j]
-        change += (gyroscopic.diff(parts.positions[i]) * levers[j] + gyroscopic.diff(speeds[i]) * speeds[j]) * amount
+        # δL = ∂L/∂qᵢ δqᵢ + ∂L/∂vᵢ δvᵢ
+        by_position = gyroscopic.diff(parts.positions[i]) * levers[j]
+        by_velocity = gyroscopic.diff(parts.velocities[i]) * lever_rates[j]
+        change += (by_position + by_velocity) * amount
     quantity -= _primitive(parts, change, levers)
     return {
         "kind": kind,
@@ -101,27 +106,35 @@ def _law(parts: Uncertain, kind: str, generator: Generator, centre: list[float])
     }
 
 
-def _is_linear(shape: sp.Expr, velocities: list[sp.Symbol]) -> bool:
+def _is_gyroscopic(shape: sp.Expr, velocities: list[sp.Symbol]) -> bool:
+    """Return whether a term is one velocity times a function of the positions."""
     held = symbols_in(shape).intersection(velocities)
     return len(held) == 1 and not (shape / next(iter(held))).has(*held)
 
 
 def _primitive(parts: Uncertain, change: Series, levers: list[sp.Expr]) -> Series:
-    """F, where `change` is dF/dt: its line integral outwards from the centre."""
-    share, total = sp.Dummy(positive=True), Series()
-    offsets = [sp.Dummy(real=True) for _ in parts.positions]
-    outwards = {q: share * u + (q - lever) for q, u, lever in zip(parts.positions, offsets, levers, strict=False)}
-    outwards |= dict(zip(parts.velocities, offsets, strict=True))
+    """Return F, where `change` is dF/dt. It is the line integral along the straight path out from the centre:
+
+    F(centre + u) = ∫₀¹ change(q = centre + s u, q_t = u) ds.
+    """
+    s = sp.Dummy(positive=True)
+    offsets = [sp.Dummy(real=True) for _ in parts.positions]  # u
+    from_centre = dict(zip(offsets, levers, strict=False))
+    on_the_path = {q: s * u + (q - from_centre[u]) for q, u in zip(parts.positions, offsets, strict=True)}
+    on_the_path |= dict(zip(parts.velocities, offsets, strict=True))
+
+    total = Series()
     for shape, coefficient in change.summands.items():
-        for summand in sp.Add.make_args(sp.expand(shape.xreplace(outwards))):
-            size, power = summand.as_coeff_exponent(share)
-            integral = sp.integrate(summand, (share, 0, 1), conds="none") if size.has(share) else size / (power + 1)
+        for summand in sp.Add.make_args(sp.expand(shape.xreplace(on_the_path))):
+            size, power = summand.as_coeff_exponent(s)
+            integral = sp.integrate(summand, (s, 0, 1), conds="none") if size.has(s) else size / (power + 1)
             number, rest = integral.as_coeff_Mul()
-            total += Series([(rest.xreplace(dict(zip(offsets, levers, strict=False))), coefficient * float(number))])
+            total += Series([(rest.xreplace(from_centre), coefficient * float(number))])
     return total
 
 
-def _significant(series: Series) -> Series:
-    """Without what cancels within the error bars, as it does where the symmetry holds."""
-    summands = series.summands.items()  # each coefficient is its value, followed by its independent errors
-    return Series((shape, entries) for shape, entries in summands if abs(entries[0]) > np.linalg.norm(entries[1:]))
+def _significant(formula: Series) -> Series:
+    """Return a sum without the summands that lie within their errors of zero, as those do that a symmetry cancels."""
+    return Series(
+        (shape, numbers) for shape, numbers in formula.summands.items() if abs(numbers[0]) > error_of(numbers)
+    )

@@ -1,15 +1,16 @@
-"""How fast a motion is, in the words that a reader expects: a frequency, or the period of a slow one."""
+"""Numbers as words for messages: a frequency or the period of a slow motion, a rounded value, and a percentage."""
 
 import numpy as np
 
 from stochlag.mechanics.model import Model
 
-_SLOW = 0.01  # Hz
+_SLOW = 0.01  # Hz. Below it, a reader expects a period
 # Each unit of a period, in seconds, with the longest period that is given in it.
 _UNITS = {"s": (1, 600), "min": (60, 180), "hours": (3600, 72), "days": (86_400, 1000), "years": (31_557_600, np.inf)}
 
 
 def is_in_seconds(model: Model) -> bool:
+    """Return whether the data's unit of time is known to be the second."""
     return model.details.get("data", {}).get("units", {}).get("time") == "s"
 
 

@@ -1,21 +1,27 @@
-"""Terms as polynomials in a few shared atoms, so that a thousand candidates cost a few hundred products."""
+"""Terms as polynomials in a few shared atoms, so that a thousand candidates cost a few hundred products.
+
+An *atom* is a variable, centred and scaled, or else a function of the raw variables, such as cos(a − b).
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import sympy as sp
 
-from stochlag.mechanics.series import evaluate
+from stochlag.mechanics.evaluation import evaluate
 from stochlag.mechanics.variation import derivative
 
 Monomial = tuple[int, ...]  # the atoms' numbers, sorted, each as often as its power
-Polynomial = dict[Monomial, float]
-Origin = Mapping[str, float]
-_ROUNDING = 1e-13  # of a summand: less is what a cancellation leaves
+Polynomial = dict[Monomial, float]  # each monomial's coefficient
+Origin = Mapping[str, float]  # the value of each variable about which its powers are taken; zero if it is missing
+_ROUNDING = 1e-13  # a sum below this share of its last summand has cancelled
 
 
 class Algebra:
-    """An atom is a variable, centred and scaled, or a function such as cos(a - b) of the raw variables."""
+    """Turns expressions into polynomials, and differentiates them. It numbers the atoms as it meets them.
+
+    The atom of a variable q is (q − centre) / scale.
+    """
 
     def __init__(self, centre: Mapping[str, float], scale: Mapping[str, float]) -> None:
         self.centre, self.scale = centre, scale
@@ -24,8 +30,8 @@ class Algebra:
         self._atom_derivatives: dict[tuple[int, sp.Symbol], Polynomial] = {}
 
     def polynomial(self, expression: sp.Expr, origin: Origin) -> Polynomial:
-        """`expression`, with its powers taken about `origin`. The arguments of functions do not move."""
-        if expression.is_Symbol:
+        """Return an expression with its powers taken about `origin`. The arguments of functions do not move."""
+        if expression.is_Symbol:  # q − origin = scale · atom + (centre − origin)
             shift = self.centre.get(expression.name, 0.0) - origin.get(expression.name, 0.0)
             return {(self._number(expression),): self.scale.get(expression.name, 1.0)} | ({(): shift} if shift else {})
         if expression.is_number:
@@ -42,6 +48,7 @@ class Algebra:
         return {(self._number(expression),): 1.0}
 
     def derivative(self, polynomial: Polynomial, variable: sp.Symbol) -> Polynomial:
+        """Return the partial derivative by a raw variable, by the product rule."""
         return added(
             multiplied([{monomial[:place] + monomial[place + 1 :]: value}, partial])
             for monomial, value in polynomial.items()
@@ -50,7 +57,7 @@ class Algebra:
         )
 
     def along(self, polynomial: Polynomial, rates: Mapping[sp.Symbol, sp.Expr]) -> Polynomial:
-        """The total derivative, where each variable changes at its rate."""
+        """Return the total derivative, where each variable changes at its rate."""
         return added(
             multiplied([partial, self.polynomial(rate, {})])
             for variable, rate in rates.items()
@@ -58,10 +65,11 @@ class Algebra:
         )
 
     def symbols(self, monomial: Monomial) -> set[sp.Symbol]:
+        """Return the variables in a monomial."""
         return set().union(*(self.atoms[atom].free_symbols for atom in monomial))
 
     def expression(self, monomial: Monomial) -> sp.Expr:
-        """In the centred and scaled variables, where they stand outside a function."""
+        """Return a monomial as a formula. Outside a function, a variable stands for its centred and scaled atom."""
         return sp.Mul(*(self.atoms[atom] for atom in monomial))
 
     def _number(self, atom: sp.Expr) -> int:
@@ -83,7 +91,7 @@ class Algebra:
 
 
 class Products(dict[Monomial, np.ndarray]):
-    """The values of monomials at some states. Each is one multiplication more than a shorter one."""
+    """The values of monomials at some states. Each is computed when it is first asked for, from a shorter one."""
 
     def __init__(self, algebra: Algebra, state: Mapping[sp.Symbol, np.ndarray], shape: Sequence[int]) -> None:
         self.algebra, self.state, self.shape = algebra, state, shape
@@ -103,10 +111,12 @@ class Products(dict[Monomial, np.ndarray]):
         return values
 
     def of(self, polynomial: Polynomial) -> np.ndarray:
+        """Return a polynomial's values at the states."""
         return sum((value * self[monomial] for monomial, value in polynomial.items()), np.zeros(self.shape))
 
 
 def added(polynomials: Iterable[Polynomial]) -> Polynomial:
+    """Return the sum of some polynomials, without the monomials that cancel to within rounding."""
     total: Polynomial = {}
     for polynomial in polynomials:
         for monomial, value in polynomial.items():
@@ -127,7 +137,10 @@ def times(polynomial: Polynomial, factor: float) -> Polynomial:
 
 
 def moved(expression: sp.Expr, origin: Mapping[str, float | sp.Symbol]) -> sp.Expr:
-    """What `Algebra.polynomial` makes of an expression about `origin`, written out."""
+    """Return the expression with q − origin in place of each variable q that stands outside a function.
+
+    It is what `Algebra.polynomial` makes of the expression about `origin`, as a formula.
+    """
     if expression.is_Symbol:
         return expression - origin[expression.name] if origin.get(expression.name) else expression
     if origin and (expression.is_Add or expression.is_Mul or _is_whole_power(expression)):
@@ -140,5 +153,5 @@ def _is_whole_power(expression: sp.Expr) -> bool:
 
 
 def is_quadratic(term: sp.Expr) -> bool:
-    """Whether a term is a polynomial of at most the second degree, and so gives a linear force."""
+    """Return whether a term is a polynomial of at most the second degree, and so gives a linear force."""
     return bool(term.is_polynomial() and sp.total_degree(term) <= 2)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import sympy as sp
 
 # What SymPy brings in where it cannot prove that the argument of Abs or sign is real
-_SIGNS_OF_DOUBT = (sp.re, sp.im, sp.arg, sp.atan2, sp.conjugate, sp.Derivative)
+_COMPLEX_PARTS = (sp.re, sp.im, sp.arg, sp.atan2, sp.conjugate, sp.Derivative)
 
 
 class _Real(sp.Function):
@@ -23,7 +23,7 @@ def over_the_reals(operation: Callable[[sp.Expr], sp.Expr], expression: sp.Expr)
     For example, the derivative of |log x| is then sign(log x) / x, with no real part, imaginary part or phase in it.
     """
     result = operation(expression)
-    if not result.has(*_SIGNS_OF_DOUBT):
+    if not result.has(*_COMPLEX_PARTS):
         return result
     promised = expression.replace(lambda part: (part.is_Pow or part.is_Function) and not part.is_real, _Real)
     return operation(promised).replace(_Real, lambda argument: argument)

@@ -9,7 +9,7 @@ from stochlag.mechanics.model import Caution, Model
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import slopes
 
-_FAR = 1e4  # times the data's spread
+_FAR = 1e4  # times the data's spread: the distance from their mean at which the potential is probed
 _NEAR = (0, 1, 3)  # the same, for the distances that show the potential's usual heights
 _DEEP = 100  # times the range of those heights: a potential that falls so far below them has no floor
 _RANDOM_RAYS = 100
@@ -17,7 +17,7 @@ _MOST_NAMED = 6  # coordinates, whose ranges the warning gives
 
 
 def unbounded(model: Model) -> Iterator[Caution]:
-    """A caution if the potential falls away far out, along an axis or along a random ray.
+    """Yield a warning if the potential falls away far from the data, along an axis or along a random ray.
 
     A field's axes are its displacement and the highest of its slopes that the potential holds. A sheet stays flat.
     """
@@ -33,6 +33,7 @@ def unbounded(model: Model) -> Iterator[Caution]:
     rays = np.vstack([rays, -rays])
 
     def heights(distance: float) -> np.ndarray:
+        """Return the potential on each ray, at so many spreads from the data's mean."""
         state = {variable: data["mean"].get(variable.name, 0.0) for variable in held}
         state |= {
             variable: data["mean"][variable.name] + distance * data["spread"][variable.name] * ray

@@ -1,25 +1,28 @@
-"""Where a model can rest."""
+"""The rest position of a model, found by Newton's method on its static forces."""
 
 from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
+from stochlag.mechanics.evaluation import Values
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, usual_conditions, without_drives
-from stochlag.mechanics.series import Values
 from stochlag.mechanics.uncertain import Uncertain, uncertain
 
 _MOST_STEPS = 200
-_CLOSE = 1e-9  # of the data's spread
-_BESIDE = 1e-4  # of the data's spread
+_CLOSE = 1e-9  # of the data's spread: a shorter step ends the search, and a smaller position is zero
+_BESIDE = 1e-4  # of the data's spread: the distance at which the stiffness is compared with that at an equilibrium
 FLAT = 1e-9  # of the largest stiffness: less is a free direction
 
 
 @lru_cache(maxsize=2)
 @np.errstate(all="ignore")
 def rest_position(model: Model) -> dict[str, float] | None:
-    """The equilibrium nearest the data's mean. If that is a hilltop, as between two wells, the nearest well's floor."""
+    """Return the equilibrium nearest the data's mean; or None if there is none, or if the model is a field.
+
+    If that equilibrium is a hilltop, as between two wells, the floor of the nearest well is returned.
+    """
     if model.domain.boundary:  # it depends on how that is held
         return None
     statics = Statics(model)
@@ -28,8 +31,8 @@ def rest_position(model: Model) -> dict[str, float] | None:
     place = statics.equilibrium(mean, is_downhill=False)
     if place is None or not statics.is_stable(place):
         starts = (mean, mean + scale, mean - scale)
-        wells = [well for start in starts if (well := statics.equilibrium(start, is_downhill=True)) is not None]
-        wells = list(filter(statics.is_stable, wells))
+        ends = [statics.equilibrium(start, is_downhill=True) for start in starts]
+        wells = [end for end in ends if end is not None and statics.is_stable(end)]
         # With no well, a gyroscopic force may still hold the motion about a hilltop.
         place = min(wells, key=lambda well: np.linalg.norm((well - mean) / scale).round(6), default=place)
     if place is None:
@@ -54,14 +57,21 @@ class Statics:
 
     def stiffness(self, place: np.ndarray) -> np.ndarray:
         state = at_rest(self.parts, place)
-        return -np.array([[entry.value(state) for entry in row] for row in self.jacobian]) * np.outer(*[self.scale] * 2)
+        jacobian = np.array([[entry.value(state) for entry in row] for row in self.jacobian])
+        return -jacobian * np.outer(self.scale, self.scale)
 
     def is_stable(self, place: np.ndarray) -> bool:
+        """Return whether no eigenvalue of the stiffness is negative. A free direction counts as stable."""
         stiffnesses = np.linalg.eigvals(self.stiffness(place)).real
         return bool(stiffnesses.min() >= -FLAT * np.abs(stiffnesses).max())
 
     def equilibrium(self, place: np.ndarray, is_downhill: bool) -> np.ndarray | None:
-        """By Newton's steps of at most one scale. `is_downhill` turns them round where a stiffness is negative."""
+        """Return the equilibrium that Newton's method finds from `place`, or None if it finds none.
+
+        A step is at most one scale long. With `is_downhill` it is at most half of that, and is turned round where a
+        stiffness is negative, so that the search leaves a hilltop.
+        """
+        longest = 0.5 if is_downhill else 1.0
         for _ in range(_MOST_STEPS):
             force, stiffness = self.force(place), self.stiffness(place)
             if not (np.isfinite(stiffness).all() and np.isfinite(force).all()):
@@ -70,13 +80,17 @@ class Statics:
                 values, vectors = np.linalg.eigh((stiffness + stiffness.T) / 2)
                 stiffness = (vectors * np.abs(values)) @ vectors.T
             step = np.linalg.lstsq(stiffness, force, rcond=FLAT)[0]
-            place = place + self.scale * step / max(1.0, 2 * np.abs(step).max() if is_downhill else np.abs(step).max())
-            if np.abs(step).max() < _CLOSE:
+            length = np.abs(step).max()
+            place = place + self.scale * step / max(1.0, length / longest)
+            if length < _CLOSE:
                 return None if self._is_a_pole(place) else np.where(np.abs(place) < _CLOSE * self.scale, 0.0, place)
         return None
 
     def _is_a_pole(self, place: np.ndarray) -> bool:
-        """At the centre of an attraction Newton's steps vanish too, but the stiffness has no limit."""
+        """Return whether the stiffness is singular here, as at the centre of an attraction.
+
+        Newton's steps vanish at such a place too, although it is no equilibrium.
+        """
         beside = (self.stiffness(place + side * _BESIDE * self.scale) for side in (-1, 1))
         return bool(np.abs(self.stiffness(place)).max() > np.abs(list(beside)).max() / _BESIDE)
 

@@ -1,4 +1,4 @@
-"""What follows from a model's terms, with the errors that follow from their covariance."""
+"""A model's Lagrangian, forces, masses and energy, with the errors that follow from the covariance of its fit."""
 
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
@@ -7,14 +7,15 @@ import numpy as np
 import sympy as sp
 
 from stochlag.mechanics import variation
+from stochlag.mechanics.evaluation import Values
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.model import Model
-from stochlag.mechanics.series import Series, slope
+from stochlag.mechanics.model import Model, Part
+from stochlag.mechanics.series import Series, derivative_summands
 from stochlag.mechanics.variation import velocity
 
 
 class Uncertain:
-    """A model's parts as series. Lists run over its coordinates."""
+    """A model's parts, as sums whose coefficients carry their errors. Lists run over the coordinates."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -23,33 +24,43 @@ class Uncertain:
         self.hidden = [symbol(name) for name in model.states]
         values = [term.coefficient for term in model.terms] + [fitted.value for fitted in model.parameters.values()]
         # Over (term or parameter; its value, then its share of each independent error)
-        self.coefficients = np.column_stack([values, _shares(model)])
+        self.coefficients = np.column_stack([values, _error_shares(model)])
         self.one = Series([(sp.S.One, np.eye(1, self.coefficients.shape[1])[0])])
-        self.lagrangian, self.dissipation = self._part("lagrangian"), self._part("dissipation")
-        self.forcing = [self._part("forcing", name) for name in model.coordinates]
-        self.variance = [self._part("variance", name) for name in model.coordinates]
+        self.lagrangian, self.dissipation = self._part(Part.LAGRANGIAN), self._part(Part.DISSIPATION)
+        self.forcing = [self._part(Part.FORCING, name) for name in model.coordinates]
+        self.variance = [self._part(Part.VARIANCE, name) for name in model.coordinates]
 
     def exact(self, expression: sp.Expr) -> Series:
+        """Return an expression as a sum that has no errors."""
         return Series.sum(self.one * summand for summand in sp.Add.make_args(expression))
+
+    def with_errors(self, formula: Series, state: Values) -> np.ndarray:
+        """Return a sum's value at a state, followed by its shares of all the model's errors, even if it is empty."""
+        return np.zeros(self.coefficients.shape[1]) + formula.at(state)
 
     @cached_property
     def momenta(self) -> list[Series]:
+        """pᵢ = ∂L/∂vᵢ."""
         return [self.lagrangian.diff(v) for v in self.velocities]
 
     @cached_property
     def mass(self) -> list[list[Series]]:
+        """Mᵢⱼ = ∂²L / ∂vᵢ ∂vⱼ."""
         return variation.mass_entries(self.lagrangian, self.model.coordinates, Series.diff)
 
     @cached_property
     def potential(self) -> Series:
+        """V = −L, at zero velocity."""
         return self.lagrangian.without(self.velocities) * -1
 
     @cached_property
     def energy(self) -> Series:
+        """E = Σ pᵢ vᵢ − L."""
         return self.power(self.momenta) - self.lagrangian
 
     @cached_property
     def friction(self) -> list[Series]:
+        """∂R/∂vᵢ."""
         return [self.dissipation.diff(v) for v in self.velocities]
 
     @cached_property
@@ -61,7 +72,7 @@ class Uncertain:
 
     @cached_property
     def rates(self) -> list[Series]:
-        """z_t of each hidden state."""
+        """The rate z_t of each hidden state z."""
         formulas = self.model.state_formulas
         return [
             self.exact(rate) + Series(self._through_parameters(formulas.get(name)))
@@ -78,9 +89,11 @@ class Uncertain:
         )
 
     def power(self, forces: list[Series]) -> Series:
+        """Return Σ forceᵢ vᵢ."""
         return Series.sum(force * v for force, v in zip(forces, self.velocities, strict=True))
 
     def _part(self, part: str, coordinate: str | None = None) -> Series:
+        """Return the sum of the terms of one part, with the errors of the parameters inside them."""
         summands = []
         for term, coefficient in zip(self.model.terms, self.coefficients, strict=False):
             if (term.part, term.coordinate) == (part, coordinate):
@@ -90,23 +103,30 @@ class Uncertain:
     def _through_parameters(
         self, formula: sp.Expr | None, coefficient: float = 1.0
     ) -> Iterator[tuple[sp.Expr, np.ndarray]]:
-        """δ(c f) = f δc + c Σ ∂f/∂θ δθ. The summands of the second part have an error, and the value zero."""
+        """Yield the summands by which the errors of the parameters θ enter a term c f(θ).
+
+        They are the second part of δ(c f) = f δc + c Σ ∂f/∂θ δθ, so they have an error and the value zero.
+        """
         if formula is None:
             return
         parameters = self.model.parameters
         numbers = {symbol(name): sp.Float(fitted.value) for name, fitted in parameters.items()}
         for name, row in zip(parameters, self.coefficients[len(self.model.terms) :], strict=True):
-            for number, shape in slope(formula, symbol(name)):
+            for number, shape in derivative_summands(formula, symbol(name)):
                 yield shape.xreplace(numbers), np.r_[0.0, coefficient * number * row[1:]]
 
 
 @lru_cache(maxsize=2)
 def uncertain(model: Model) -> Uncertain:
+    """Return a model's parts with their errors. The last two are cached, since a report asks for them many times."""
     return Uncertain(model)
 
 
-def _shares(model: Model) -> np.ndarray:
-    """A square root of the covariance, taken on the correlations because units differ by many powers."""
+def _error_shares(model: Model) -> np.ndarray:
+    """Return a square root of the covariance, over (term or parameter, independent error).
+
+    It is taken of the correlations, because the units of the coefficients differ by many powers of ten.
+    """
     errors = np.array([term.std_error for term in model.terms] + [p.std_error for p in model.parameters.values()])
     if model.covariance is None:
         return np.diag(errors)[:, errors > 0]

@@ -9,8 +9,8 @@ from stochlag.mechanics.domain import LINE, PARTICLES, Domain
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.reals import over_the_reals
 
-SPACE = symbol("x")
-Derivative = Callable[[Any, sp.Symbol], Any]
+SPACE = symbol("x")  # the place along a line
+Derivative = Callable[[Any, sp.Symbol], Any]  # of a formula, by a variable
 Rates = Mapping[str, sp.Expr]  # z_t of each hidden state z, by its name
 
 
@@ -23,17 +23,17 @@ def momentum(name: str) -> sp.Symbol:
 
 
 def slopes(name: str) -> list[sp.Symbol]:
-    """u, u_x, u_xx, … of a field along a line."""
+    """Return u, u_x, u_xx, … of a field along a line."""
     return list(LINE.slopes(name))
 
 
 def state_names(coordinates: Sequence[str]) -> list[str]:
-    """The positions' names, and then the velocities'."""
+    """Return the positions' names, and then the velocities'."""
     return PARTICLES.state_names(coordinates)
 
 
 def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    """The derivative almost everywhere: the kink of dry friction gives no impulse."""
+    """Return the partial derivative, as it is almost everywhere: the kink of dry friction gives no impulse."""
     if not expression.has(variable):
         return sp.S.Zero
     result = over_the_reals(lambda formula: formula.diff(variable), expression)
@@ -43,7 +43,7 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
 
 
 def without_sign(shape: sp.Expr) -> sp.Expr:
-    """v·sign(v) as |v|, so that the two summands of a drag force become one."""
+    """Return a product with v·sign(v) written as |v|, so that the two summands of a drag force become one."""
     powers = shape.as_powers_dict()
     for factor in sp.Mul.make_args(shape):
         if isinstance(factor, sp.sign) and powers.get(inner := factor.args[0], 0) >= 1:
@@ -59,7 +59,7 @@ def without_sign(shape: sp.Expr) -> sp.Expr:
 
 
 def mass_entries(lagrangian: Any, coordinates: Sequence[str], d: Derivative = derivative) -> list[list[Any]]:
-    """Mᵢⱼ = ∂²L / ∂vᵢ ∂vⱼ, where v = q_t."""
+    """Return the rows of the mass matrix Mᵢⱼ = ∂²L / ∂vᵢ ∂vⱼ, where v = q_t."""
     momenta = [d(lagrangian, velocity(name)) for name in coordinates]
     return [[d(p, velocity(name)) for name in coordinates] for p in momenta]
 
@@ -72,14 +72,15 @@ def forces(
     domain: Domain = PARTICLES,
     rates: Rates | None = None,
 ) -> list[Any]:
-    """Fᵢ = ∂L/∂qᵢ + Σ aᵢ ∂L/∂z − Σⱼ vⱼ ∂²L / ∂vᵢ ∂qⱼ − ∂R/∂vᵢ.
+    """Return the forces Fᵢ = ∂L/∂qᵢ + Σ aᵢ ∂L/∂z − Σⱼ vⱼ ∂²L / ∂vᵢ ∂qⱼ − ∂R/∂vᵢ.
 
     The first sum is over the hidden states z, which have these `rates` and the `levers` aᵢ.
     """
-    rows, by_state = [], levers(rates or {}, coordinates)
+    levers_by_state = levers(rates or {}, coordinates)
+    rows = []
     for i, name in enumerate(coordinates):
         force = _variation(lagrangian, name, d, domain)
-        for hidden, own_levers in by_state.items():
+        for hidden, own_levers in levers_by_state.items():
             force = force + d(lagrangian, symbol(hidden)) * own_levers[i]
         p = d(lagrangian, velocity(name))
         for other in coordinates:
@@ -101,7 +102,7 @@ def levers(rates: Rates, coordinates: Sequence[str]) -> dict[str, list[sp.Expr]]
 
 
 def _variation(lagrangian: Any, name: str, d: Derivative, domain: Domain) -> Any:
-    """δL/δu = ∂L/∂u − Dx(∂L/∂u_x − Dx ∂L/∂u_xx − Dy ∂L/∂u_xy) − Dy(∂L/∂u_y − Dy ∂L/∂u_yy).
+    """Return δL/δu = ∂L/∂u − Dx(∂L/∂u_x − Dx ∂L/∂u_xx − Dy ∂L/∂u_xy) − Dy(∂L/∂u_y − Dy ∂L/∂u_yy).
 
     Dx and Dy are the total derivatives along the axes. A line has no y, and particles have only the first summand.
     """
@@ -109,6 +110,7 @@ def _variation(lagrangian: Any, name: str, d: Derivative, domain: Domain) -> Any
     by_orders = {orders: slope for slope, orders in slopes.items()}
 
     def steeper(slope: sp.Symbol, axis: int) -> sp.Symbol | None:
+        """Return the slope with one more derivative along an axis, or None if that is beyond the highest."""
         return by_orders.get(tuple(order + (k == axis) for k, order in enumerate(slopes[slope])))
 
     def total_derivative(formula: Any, axis: int) -> Any:
@@ -119,6 +121,7 @@ def _variation(lagrangian: Any, name: str, d: Derivative, domain: Domain) -> Any
         return total
 
     def bracket(slope: sp.Symbol, first_axis: int) -> Any:
+        """Return the bracket that begins with ∂L/∂slope. Earlier axes are skipped, so that u_xy is counted once."""
         total = d(lagrangian, slope)
         if sum(slopes[slope]) < 2:
             for axis in range(first_axis, len(domain.axes)):
@@ -133,13 +136,13 @@ def mass_matrix(lagrangian: sp.Expr, coordinates: Sequence[str]) -> sp.Matrix:
 
 
 def is_null(lagrangian: sp.Expr, coordinates: Sequence[str], domain: Domain = PARTICLES) -> bool:
-    """Whether a term is a total derivative, which has no equation of motion."""
+    """Return whether a term is a total derivative, which has no equation of motion."""
     entries = [*mass_matrix(lagrangian, coordinates), *forces(lagrangian, sp.S.Zero, coordinates, domain=domain)]
     return all(sp.expand(entry) == 0 for entry in entries)
 
 
 def inverse(matrix: sp.Matrix) -> sp.Matrix:
-    """Block by block, and with no pivot that could vanish at some state."""
+    """Return the inverse of a symbolic matrix, taken block by block, with no pivot that could vanish at some state."""
     result = sp.zeros(*matrix.shape)
     for block in matrix.connected_components():
         part = matrix.extract(block, block)
@@ -154,7 +157,7 @@ def inverse(matrix: sp.Matrix) -> sp.Matrix:
 
 
 def legendre_transform(lagrangian: sp.Expr, coordinates: Sequence[str]) -> sp.Expr | None:
-    """H in the momenta p_q, or None where L is not quadratic in the velocities and H has no closed form."""
+    """Return H in the momenta p_q; or None if L is not quadratic in the velocities, so that H has no closed form."""
     velocities = [velocity(name) for name in coordinates]
     mass = mass_matrix(lagrangian, coordinates)
     if mass.has(*velocities):

@@ -38,6 +38,8 @@ class Check:
 
 @dataclass(frozen=True)
 class Verdict:
+    """The judgement of a model on some data. Its `summary` is one sentence."""
+
     grade: Grade
     summary: str
     checks: tuple[Check, ...]
