@@ -14,13 +14,13 @@ from scipy.linalg import solve_continuous_lyapunov
 
 from stochlag.measurement.averaging_sensor import Window
 from stochlag.measurement.chains import force_of, sensor_chain
-from stochlag.measurement.kind import CurveKind, DisturbanceKind, FilterKind, ForceKind, Scales
+from stochlag.measurement.kind import CurveKind, DisturbanceKind, FilterKind, ForceKind, Place, PumpingKind, Scales
 from stochlag.measurement.kinds import KINDS
 from stochlag.measurement.tone import is_likely_hum
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel
-from stochlag.mechanics.model import Part
+from stochlag.mechanics.model import KINDS_OF_A_COORDINATE, PUMPS, Part
 
 OMEGA = np.geomspace(0.1, 50, 9)
 SCALES = Scales(step=0.05, omega=3.0, spread=0.4, surprise=0.01)
@@ -162,6 +162,12 @@ def test_a_kinds_traits_name_only_what_exists(name):
     words |= {"size"} if "sine" in kind.values else set()
     for text, allowed in ((kind.sentence, known | words), (kind.warning.message if kind.warning else "", known)):
         assert {field for _, field, _, _ in Formatter().parse(text) if field} <= allowed
+
+
+def test_the_models_lists_of_kinds_agree_with_their_traits():
+    """`Model` lies in a lower layer, and cannot ask the kinds."""
+    assert set(PUMPS) == set(names(PumpingKind))
+    assert set(KINDS_OF_A_COORDINATE) == {name for name, kind in KINDS.items() if Place.COORDINATE in kind.places}
 
 
 @pytest.mark.parametrize("name", [name for name, kind in KINDS.items() if kind.starts(SCALES)])

@@ -11,7 +11,7 @@ from stochlag.mechanics.model import Part
 
 @dataclass(frozen=True)
 class Addition:
-    """y = … + expression, as for a constant offset or a hum."""
+    """The channel reads this expression too, as with a constant offset or a hum."""
 
     channel: str
     expression: sp.Expr

@@ -15,7 +15,7 @@ from stochlag.mechanics.model import Part
 
 
 class Window(NamedTuple):
-    """Over which a mean is taken."""
+    """The stretch of time over which a mean is taken."""
 
     duration: float  # Δ
     samples: float = 1.0  # m: so many readings' noises are averaged in it
@@ -35,7 +35,7 @@ class AveragingSensor:
     signal: Signal
     variance: sp.Expr  # of the noise in one sample
     window: Window
-    gain: sp.Expr = sp.S.One
+    gain: sp.Expr = sp.S.One  # multiplies the mean
 
     @property
     def _memory(self) -> str:
@@ -46,15 +46,18 @@ class AveragingSensor:
 
     def contributions(self) -> Iterator[Contribution]:
         duration, samples, spacing = self.window
-        w, (integral, value, rate, _) = symbol(self._memory), self.signal
-        if integral is None:  # w takes the integral
+        integral, value, rate, _ = self.signal
+        w = symbol(self._memory)
+        if integral is None:
+            # No state holds ∫ s dt, so w integrates s / Δ. It starts from the correction at the window's beginning.
             assert value is not None and rate is not None, "only an acceleration lacks them, and it has an integral"
             correction = spacing**2 / (24 * duration) * rate
             yield Contribution(Part.FORCING, (self._memory,), value / duration)
             yield Contribution(Part.RESET, (self._memory,), correction)
             mean = w - correction
         else:
-            # A parabola gives [s_t] from the values at the two ends and the mean between them.
+            # A state holds ∫ s dt, so w only remembers it from the window's beginning. No state holds s_t, but a
+            # parabola gives [s_t] from the values at the two ends and the mean between them.
             share, correction = 0.0, sp.S.Zero
             if value is not None and spacing:
                 share = spacing**2 / (2 * duration**2)

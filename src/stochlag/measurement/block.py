@@ -1,4 +1,4 @@
-"""What a block may add to a state-space model."""
+"""What a block may add to a state-space model: further states, and summands of its equations."""
 
 from collections.abc import Iterable
 from typing import NamedTuple, Protocol
@@ -30,12 +30,16 @@ class Contribution(NamedTuple):
 
 
 class AddedState(NamedTuple):
-    """A state that a block needs beside the positions and velocities, with what is known of it at a start."""
+    """A state that a block needs beside the positions and velocities.
+
+    The filter needs its mean and spread at the start of a record. One of `resembles`, `scale_of` and `spread` tells
+    those.
+    """
 
     name: str
-    resembles: str | None = None  # a position or velocity whose value and spread it roughly has,
-    scale_of: str | None = None  # or a channel whose spread it may have, about zero,
-    spread: sp.Expr = sp.S.Zero  # or else its own spread about zero. States and inputs in it stand for their scales
+    resembles: str | None = None  # a position or velocity whose value and spread it roughly has
+    scale_of: str | None = None  # a channel whose spread it may have, about zero
+    spread: sp.Expr = sp.S.Zero  # its own spread about zero. States and inputs in it stand for their scales
     is_hidden: bool = False  # whether it is a hidden state of the mechanics, which the terms may hold
 
 

@@ -20,7 +20,7 @@ from stochlag.mechanics.model import Caution
 
 
 class Place(Enum):
-    """What a block's signal may be."""
+    """What a block may belong to. `NONE` is for those of the random force, whose signal is empty."""
 
     CHANNEL = auto()
     INPUT = auto()
@@ -49,39 +49,40 @@ class Scales(NamedTuple):
 class BlockKind:
     """A kind of block. This base class serves those that change how the data are read, and add no equation."""
 
+    # What it is
     name: ClassVar[str]  # in the settings, the system files and model.json
-    places: ClassVar[tuple[Place, ...]] = (Place.CHANNEL,)
+    places: ClassVar[tuple[Place, ...]] = (Place.CHANNEL,)  # what a block of this kind may belong to
     orders: ClassVar[tuple[int, ...]] = (0, 1, 2)  # of the channels that may have it: 0 for a position, and so on
-    values: ClassVar[tuple[str, ...]] = ()  # their names. The first is the one that a setting can give
+    values: ClassVar[tuple[str, ...]] = ()  # the names of its numbers. The first is the one that a setting can give
     positive: ClassVar[tuple[str, ...]] = ()  # those that must be above zero
 
     # Its words
     noun: ClassVar[str]  # for the trace and the warnings: "a sensor that lags"
     sentence: ClassVar[str]  # for the printout. Braces hold `signal`, a value, or a unit: `s`, `second` or `Hz`
     test: ClassVar[str] = ""  # the measurement that would show whether it is there
-    warning: ClassVar[Caution | None] = None  # of every model that has it. Braces hold `signal` or a value
-    unmended: ClassVar[Caution | None] = None  # of a model that it helps, but not enough
+    warning: ClassVar[Caution | None] = None  # given with every model that has it. Braces hold `signal` or a value
+    unmended: ClassVar[Caution | None] = None  # given where it improves the fit, but a misfit remains
 
     # What users may write
     setting: ClassVar[Setting] = Setting.ON_OR_VALUE
     is_signed: ClassVar[bool] = False  # whether a setting's value may be zero or less
-    defaults: ClassVar[Mapping[str, float]] = {}  # in a system file
+    defaults: ClassVar[Mapping[str, float]] = {}  # the values that a system file may leave out
     written_otherwise: ClassVar[str] = ""  # where a system file cannot declare it: what to write in its place
 
     # Its place in the search
     is_surveyed: ClassVar[bool] = False  # it shows without a model, so it belongs to the view and has no price
-    is_free: ClassVar[bool] = False  # it only takes values away, so it has no price either
-    surcharge: ClassVar[float] = 0.0  # in χ². Ties go to the commoner kind, and to the one that assumes less
+    is_free: ClassVar[bool] = False  # it adds no value to the fit, so it has no price either
+    surcharge: ClassVar[float] = 0.0  # on its price in χ², so that a tie goes to a commoner or a plainer kind
     is_expected: ClassVar[bool] = False  # most sensors have it, so it need not remove much of a misfit
     excludes: ClassVar[tuple[str, ...]] = ()  # the kinds beside which a signal cannot have it
     neutral: ClassVar[Mapping[str, float]] = {}  # the values at which it has no effect, if it has such
-    synonyms: ClassVar[tuple[str, ...]] = ()  # the kinds that can be another name for it, so that a tie says nothing
+    synonyms: ClassVar[tuple[str, ...]] = ()  # the kinds that can describe the same thing, so a tie is no doubt
     shapes_the_spectrum: ClassVar[bool] = False  # as a filter does, so it may stand in for another filter
     is_shared: ClassVar[bool] = False  # all channels have it with one value, and it is paid for once
 
     # Its needs in the filter
     moves_stamps: ClassVar[bool] = True  # the observations must be made anew when it comes, goes or changes
-    hides_state: ClassVar[bool] = False  # the filter's gains then depend on the motion's terms
+    hides_state: ClassVar[bool] = False  # the reading is not the motion itself, so the fit needs exact slopes
     hides_zero: ClassVar[bool] = False  # the readings no longer tell the origin, so the coordinate counts from rest
 
     def starts(self, scales: Scales) -> list[tuple[float, ...]]:
@@ -89,7 +90,10 @@ class BlockKind:
         return []
 
     def time_limits(self, scales: Scales) -> tuple[float, float] | None:
-        """Return the range of its `time`, if that moves the stamps and must be fitted by trials; or else None."""
+        """Return the range of its `time`; or None, unless that value moves the time stamps.
+
+        The filter gives no slope by such a value, so it must be fitted by trials.
+        """
         return None
 
     def time_constant(self, values: Mapping[str, float]) -> float:
@@ -109,11 +113,11 @@ class BlockKind:
         return True
 
     def is_unlikely(self, values: Mapping[str, float], scales: Scales) -> bool:
-        """Return whether a block of another kind is the commoner name for these values."""
+        """Return whether, with these values, a block of another kind is the more common explanation."""
         return False
 
     def words(self, values: Mapping[str, float], is_of_an_input: bool) -> dict[str, Any]:
-        """Return what `sentence` needs beside the values, or in place of some."""
+        """Return the words that `sentence` needs beside the values, or in place of some, by their names in it."""
         return {}
 
 
@@ -167,12 +171,13 @@ class CurveKind(FilterKind):
     hides_state = hides_zero = True
 
     def reading(self, distance: sp.Expr, *values: Any, **named: Any) -> sp.Expr:
-        """Return what it reads at a distance from the rest position, beyond what it reads there."""
+        """Return the reading at a distance from the rest position, less the reading at rest."""
         raise NotImplementedError
 
     def filter(self, channel: Sensor, arriving: Signal, *values: Any, **named: Any) -> tuple[list[Block], Signal]:
-        # The rate only gives a mean its small correction, which must stay linear in the state.
-        return [], arriving._replace(value=arriving.rest + self.reading(arriving.value - arriving.rest, *values))
+        # The rate is left as it is. It only gives a mean its small correction, which must stay linear in the state.
+        distance = arriving.value - arriving.rest
+        return [], arriving._replace(value=arriving.rest + self.reading(distance, *values))
 
     def gain(self, omega: np.ndarray, *values: Any, **named: Any) -> np.ndarray:
         return np.ones_like(omega)
@@ -184,7 +189,7 @@ class DisturbanceKind(BlockKind):
     moves_stamps = False
 
     def disturbance(self, channel: str, window: Window | None, clock: sp.Symbol, *values: Any, **named: Any) -> Block:
-        """Return its equations. The channel reads means over the `window`, if there is one."""
+        """Return its equations. `clock` is the time's symbol. If the channel reads means, they are over `window`."""
         raise NotImplementedError
 
     def density(self, omega: np.ndarray, *values: Any, **named: Any) -> np.ndarray | float:

@@ -1,7 +1,8 @@
 """The equations of a sensor's linear filters, of first and of second order.
 
-Each acts on z, which is the position or the velocity that the channel reads, or that it reads the rate of. Each splits
-z into parts, of which a low-pass lets one through, and a high-pass another.
+Each acts on z, which is the signal's integral if the state holds that, and else the signal itself. So z is a position
+or a velocity. Each filter splits z into a slow part, which a low-pass lets through, and a fast part, which a high-pass
+lets through.
 """
 
 from collections.abc import Iterator, Mapping
@@ -25,7 +26,7 @@ LEAST_DAMPING = 0.35  # ratio, of a filter that the search finds. With less it r
 class FirstOrder:
     """τ w_t = z − w. The slow part of z is w, and the fast part is z − w."""
 
-    kind: str
+    kind: str  # names its states
     channel: Sensor
     arriving: Signal
     time: sp.Expr  # τ
@@ -60,7 +61,7 @@ class SecondOrder:
     The slow part of z is w, and the fast part is w_tt / ω² = z − w − 2 ζ b.
     """
 
-    kind: str
+    kind: str  # names its states
     channel: Sensor
     arriving: Signal
     frequency: sp.Expr  # ω / 2π
@@ -111,17 +112,20 @@ class SecondOrderKind(FilterKind):
 
 
 def _without(arriving: Signal, part: sp.Expr, its_rate: sp.Expr) -> Signal:
-    """Return a signal less a part that holds its mean. At rest it then reads what it did before."""
+    """Return a signal less its slow part. That part holds the rest position, which is added back."""
     rate = None if arriving.rate_of_lowest is None else arriving.rate_of_lowest - its_rate
     return arriving.filtered(arriving.lowest - part + arriving.rest, rate)
 
 
 def resonance(omega: np.ndarray, frequency: np.ndarray, damping_ratio: np.ndarray) -> np.ndarray:
-    """Return |w / z|² = 1 / ((1 − r²)² + (2 ζ r)²) for a filter of second order. r is ω over its own."""
+    """Return the gain |w / z|² = 1 / ((1 − r²)² + (2 ζ r)²) of a low-pass of second order, where r = ω / 2πf."""
     ratio = omega / (2 * np.pi * frequency)
     return 1 / ((1 - ratio**2) ** 2 + (2 * damping_ratio * ratio) ** 2)
 
 
 def shortest_time(frequency: float, damping_ratio: float) -> float:
-    """Return that of a filter of second order. Its rates are ω (ζ ± √(ζ² − 1)), and none exceeds ω or 2 ζ ω."""
+    """Return a lower bound on the time constants of a filter of second order.
+
+    Its rates are ω (ζ ± √(ζ² − 1)), and their size exceeds neither ω where ζ < 1, nor 2 ζ ω elsewhere.
+    """
     return 1 / (2 * np.pi * frequency * max(2 * damping_ratio, 1))

@@ -16,7 +16,8 @@ from stochlag.mechanics.model import Part
 class ReadInputs:
     """The channel reads r₀ u + r₁ u_t + r₂ u_tt too. An added state takes the mean, if the channel reads means.
 
-    No input holds u_tt. The mean of u_t over a window Δ is its value in the middle, so u_tt = (u_t − mean) / (Δ / 2).
+    The filter is given u and u_t, but not u_tt. Over a window Δ, the mean of u_t is about its value in the middle, so
+    u_tt = (u_t − mean of u_t) / (Δ / 2).
     """
 
     channel: str

@@ -1,5 +1,6 @@
 """The quantity that arrives at a sensor, in terms of the state."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -10,7 +11,10 @@ from stochlag.mechanics.variation import velocity
 
 
 class Signal(NamedTuple):
-    """Each is None where the state does not hold it. An acceleration has no value: it holds the white force."""
+    """A signal with its integral and its rate. Each is None where it is no function of the state.
+
+    An acceleration has no `value`, since it holds the white force.
+    """
 
     integral: sp.Expr | None  # over time
     value: sp.Expr | None
@@ -34,18 +38,24 @@ class Signal(NamedTuple):
 
 
 def signal_of(channel: Sensor) -> Signal:
+    """Return the signal that an ideal sensor of this channel would get."""
     if isinstance(channel, Mixture):
-        weighted = [(weight, signal_of(read)) for read, weight in channel.parts()]
-        return Signal(*(_sum([(weight, signal[k]) for weight, signal in weighted]) for k in range(3)))
+        reads, weights = zip(*channel.parts(), strict=True)
+        integrals, values, rates, _ = zip(*map(signal_of, reads), strict=True)
+        return Signal(*(_weighted_sum(weights, formulas) for formulas in (integrals, values, rates)))
     q, v = symbol(channel.coordinate), velocity(channel.coordinate)
     return [Signal(None, q, v), Signal(q, v, None), Signal(v, None, None)][channel.order]
 
 
 def integrated_state(channel: Sensor) -> str:
-    """The position or velocity that a channel reads (first), or that it reads the rate of."""
+    """Return the name of the position for a position or a velocity, and of the velocity for an acceleration.
+
+    It is the state that a channel's `Signal.lowest` stands for. Of a mixture's coordinates, the first is taken.
+    """
     return Channel(channel.coordinate, max(channel.order - 1, 0)).name
 
 
-def _sum(summands: list[tuple[float, sp.Expr | None]]) -> sp.Expr | None:
-    known = [weight * state for weight, state in summands if state is not None]
-    return sp.Add(*known) if len(known) == len(summands) else None
+def _weighted_sum(weights: Sequence[float], formulas: Sequence[sp.Expr | None]) -> sp.Expr | None:
+    """Return Σ weight · formula, or None if any formula is None."""
+    known = [weight * formula for weight, formula in zip(weights, formulas, strict=True) if formula is not None]
+    return sp.Add(*known) if len(known) == len(formulas) else None

@@ -33,7 +33,7 @@ class WhiteForce:
         return replace(self, variances={name: symbol(GUSTINESS) * own for name, own in self.variances.items()})
 
     def entering(self, prefix: str, gain: sp.Expr) -> Iterator[Contribution]:
-        """Yield its noises, where they enter a filter's states in place of the coordinates."""
+        """Yield its noises as those of a filter's states, times `gain`. A coordinate q has the state "`prefix` q"."""
         for part, owners, expression in self.contributions():
             factor = gain**2 if part == Part.VARIANCE else 1
             yield Contribution(part, tuple(f"{prefix} {name}" for name in owners), factor * expression)

@@ -1,4 +1,7 @@
-"""A digitizer's steep filter. No few states could mimic its edge, so only the band below it is fitted."""
+"""A digitizer's steep anti-alias filter, which is flat up to `frequency`.
+
+A few added states could not mimic its edge, so it has no equations. Only the band below the edge is fitted.
+"""
 
 from stochlag.measurement.kind import BlockKind, Setting
 

@@ -1,4 +1,7 @@
-"""A random force that is strong in a band of frequencies, as waves are."""
+"""A random force that is strong in a band about `frequency`, as that of sea waves is.
+
+It is white noise through a resonance, whose `damping_ratio` gives the band's width.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

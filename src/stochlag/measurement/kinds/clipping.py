@@ -1,4 +1,7 @@
-"""A rail, beyond which a sensor cannot read."""
+"""A sensor that cannot read beyond a `level`, called its rail. `side` is 1 for an upper rail, and −1 for a lower one.
+
+The clipped samples are left out, but an accelerometer's are restored from their neighbours.
+"""
 
 from stochlag.measurement.kind import BlockKind, Setting
 from stochlag.mechanics.model import Caution

@@ -1,4 +1,4 @@
-"""A random force with a memory: white noise through a low-pass filter."""
+"""A random force that is correlated over a `time`: white noise through a low-pass filter of first order."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A sensor whose noise lasts from one reading to the next."""
+"""A sensor's noise of some `spread`, whose correlation falls as exp(−t / `time`). It adds to the white noise."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

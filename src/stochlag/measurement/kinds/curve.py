@@ -1,4 +1,7 @@
-"""A sensor whose reading is not in proportion to the position, as a magnetic or an optical one's often is not."""
+"""A sensor whose reading is not in proportion to the position, as a magnetic or an optical one's often is not.
+
+At a distance d from rest it reads d + `square` · d² + `cube` · d³.
+"""
 
 from typing import ClassVar
 

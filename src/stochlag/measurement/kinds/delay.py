@@ -1,4 +1,7 @@
-"""A signal that was logged late or early. It moves that signal's time stamps."""
+"""A signal that was logged late or early. A channel reads s(t − `time`), and an input acts as u(t − `time`).
+
+It has no equations. That signal's time stamps are moved instead.
+"""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar

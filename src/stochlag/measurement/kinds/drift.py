@@ -1,4 +1,4 @@
-"""A sensor whose zero walks at random."""
+"""A sensor whose zero walks at random. After a time t, the zero has the spread `strength` · √t."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ class DriftKind(DisturbanceKind):
 
 @dataclass(frozen=True)
 class Drift:
-    """dw = s dW."""
+    """The zero w obeys dw = s dW, and the channel reads it too."""
 
     channel: str
     strength: sp.Expr  # s

@@ -1,4 +1,7 @@
-"""A periodic force that was not recorded. Its equation is a term of the forcing."""
+"""A periodic force that was not recorded: `sine` · sin(2πft) + `cosine` · cos(2πft), where f is its `frequency`.
+
+It has no equations here, because it becomes a term of the forcing.
+"""
 
 from collections.abc import Mapping
 from typing import ClassVar

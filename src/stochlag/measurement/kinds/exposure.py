@@ -1,4 +1,4 @@
-"""A camera whose shutter stays open, so that each reading is a mean over that time."""
+"""A camera whose shutter stays open for a `time`. Each reading is the mean over that time, which ends at its stamp."""
 
 from collections.abc import Mapping
 

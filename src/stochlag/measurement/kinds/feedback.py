@@ -1,4 +1,7 @@
-"""An input that a controller computes from the readings. It is held, so that the filter never sees ahead."""
+"""An input that a controller computes from the readings.
+
+It is held between its samples. An interpolation would use the next sample, and so show the filter a future reading.
+"""
 
 from stochlag.measurement.kind import BlockKind, Place, Setting
 

@@ -1,4 +1,4 @@
-"""A sensor that reads a multiple of its signal. Only a second channel of the same coordinate can show that."""
+"""A sensor that reads `value` times its signal. Only a second channel of the same coordinate can show that."""
 
 from typing import ClassVar
 

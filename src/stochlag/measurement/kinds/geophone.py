@@ -1,4 +1,7 @@
-"""A sensor with a high-pass of second order. A geophone is one: its coil follows slow motions of its case."""
+"""A sensor with a high-pass of second order: y_tt + 2 ζ ω y_t + ω² y = s_tt, for the signal s and the reading y.
+
+A geophone is one, because its coil follows the slow motions of its case.
+"""
 
 import numpy as np
 import sympy as sp

@@ -1,4 +1,7 @@
-"""A random force whose strength changes slowly, as the wind's does."""
+"""A random force whose strength changes slowly, as the wind's does.
+
+The volatility is its root mean square, and `weakest` and `strongest` are its extremes, as multiples of that.
+"""
 
 from stochlag.measurement.kind import BlockKind, Place, Setting
 from stochlag.mechanics.model import Caution

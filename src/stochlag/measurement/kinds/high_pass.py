@@ -1,4 +1,7 @@
-"""A sensor that loses slow changes, as one behind a coupling capacitor does."""
+"""A sensor with a high-pass of first order: y_t + ω y = s_t, for the signal s and the reading y.
+
+It loses changes that are slower than its `frequency`, as a sensor behind a coupling capacitor does.
+"""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""An input that stays constant from one sample to the next, as a digital controller's does."""
+"""An input that stays constant for the `time` from one sample to the next, as a digital controller's does."""
 
 from collections.abc import Mapping
 

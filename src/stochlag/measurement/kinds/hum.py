@@ -1,4 +1,7 @@
-"""A tone in a sensor's readings, as from the mains."""
+"""A steady sinusoid that adds to a sensor's readings, as from the mains.
+
+It is `sine` · sin(2πft) + `cosine` · cos(2πft), where f is its `frequency`.
+"""
 
 import math
 from collections.abc import Mapping
@@ -26,8 +29,12 @@ class HumKind(DisturbanceKind):
     def disturbance(
         self, channel: str, window: Window | None, clock: sp.Symbol, frequency: sp.Expr, sine: sp.Expr, cosine: sp.Expr
     ) -> Block:
-        """The mean of m samples of a sinusoid is its value at their middle, times sin(π f m δ) / (m sin(π f δ))."""
-        hum = sinusoid(frequency, sine, cosine, clock - window.duration / 2 if window else clock)
+        """Return the hum as the channel reads it.
+
+        The mean of m samples at the spacing δ is the value at their middle, times sin(π f m δ) / (m sin(π f δ)).
+        """
+        middle = clock - window.duration / 2 if window else clock
+        hum = sinusoid(frequency, sine, cosine, middle)
         if window and window.spacing:
             turn = math.pi * frequency
             hum *= sp.sin(turn * window.duration) / (window.samples * sp.sin(turn * window.spacing))

@@ -1,4 +1,4 @@
-"""An input that was logged with a white noise. It is smoothed before the filter reads it."""
+"""An input that was logged with a white noise of some `spread`. It is smoothed before the Kalman filter reads it."""
 
 from stochlag.measurement.kind import BlockKind, Place
 from stochlag.mechanics.model import Caution

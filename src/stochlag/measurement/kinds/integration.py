@@ -1,4 +1,4 @@
-"""A displacement or a velocity that a program has integrated from an acceleration, and cut off at low frequencies."""
+"""A displacement or a velocity that a program has integrated from an acceleration, and cut off below `frequency`."""
 
 from stochlag.measurement.kind import BlockKind, Setting
 

@@ -1,4 +1,4 @@
-"""A column that a program has brought to a higher rate, by straight lines between its readings."""
+"""A column that a program has resampled by straight lines, from its true `rate` of readings to a higher one."""
 
 from stochlag.measurement.kind import BlockKind, Setting
 

@@ -1,4 +1,7 @@
-"""A sudden change of a sensor's zero. It is taken out of the readings."""
+"""A sudden change of a sensor's zero by `size`, at a `time` in the `record` of that number.
+
+It is subtracted from the readings before any fit.
+"""
 
 from typing import ClassVar
 

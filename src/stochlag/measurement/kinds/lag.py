@@ -1,4 +1,4 @@
-"""A sensor that takes time to follow."""
+"""A sensor with a low-pass of first order: τ y_t = s − y, for the signal s and the reading y. τ is its `time`."""
 
 import numpy as np
 import sympy as sp

@@ -1,4 +1,7 @@
-"""A sensor with a low-pass of second order. A MEMS sensor is one: its proof mass cannot follow fast motions."""
+"""A sensor with a low-pass of second order: y_tt + 2 ζ ω y_t + ω² y = ω² s, for the signal s and the reading y.
+
+A MEMS sensor is one, because its proof mass cannot follow fast motions.
+"""
 
 from collections.abc import Mapping
 

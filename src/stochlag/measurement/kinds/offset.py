@@ -1,4 +1,4 @@
-"""A sensor whose zero is not the motion's. Gravity gives an accelerometer one."""
+"""A sensor that adds a constant `value` to its signal. Gravity gives an accelerometer such an offset."""
 
 from typing import ClassVar
 

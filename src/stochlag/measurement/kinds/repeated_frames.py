@@ -1,4 +1,4 @@
-"""A camera or a logger that now and then gives its last reading again. Those samples are left out."""
+"""A camera or a logger that gives its last reading again, in some `share` of its samples. Those are left out."""
 
 from stochlag.measurement.kind import BlockKind, Setting
 

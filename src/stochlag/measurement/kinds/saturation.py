@@ -1,4 +1,7 @@
-"""A sensor whose reading levels off softly on both sides, as an amplifier's or a detector's does."""
+"""A sensor whose reading levels off softly on both sides, as an amplifier's or a detector's does.
+
+At a distance d from rest it reads `level` · tanh(d / `level`).
+"""
 
 import math
 from typing import ClassVar

@@ -1,4 +1,7 @@
-"""A column that a moving average or Savitzky and Golay's filter has smoothed. That is undone before the fit."""
+"""A column that a program has smoothed, by a moving average or by Savitzky and Golay's filter.
+
+Each value came from a polynomial of some `degree`, fitted to so many `samples`. That is undone before the fit.
+"""
 
 from typing import ClassVar
 

@@ -1,4 +1,4 @@
-"""An encoder that rounds its readings to whole steps."""
+"""An encoder that rounds its readings to whole steps of some `size`."""
 
 from stochlag.measurement.kind import BlockKind, Setting
 

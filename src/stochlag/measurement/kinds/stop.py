@@ -1,4 +1,7 @@
-"""A rigid wall. The samples beside it are left out, and the filter starts again after each impact."""
+"""A rigid wall at a `level`, which the body strikes. `side` is 1 for an upper wall, and −1 for a lower one.
+
+The samples beside it are left out, and the Kalman filter starts again after each impact.
+"""
 
 from stochlag.measurement.kind import BlockKind, Setting
 from stochlag.mechanics.model import Caution
