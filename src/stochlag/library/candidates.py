@@ -1,4 +1,7 @@
-"""The candidate terms."""
+"""The standard candidates: the terms that the search may choose from, each with a surcharge on its price.
+
+A term's price is the fall in χ² that it must bring to be chosen. Its *shape* is its expression without a coefficient.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -12,26 +15,31 @@ from stochlag.mechanics.model import Part
 from stochlag.mechanics.variation import velocity
 from stochlag.preparation.survey import Survey
 
-# Surcharges: added to a term's price in χ², so that of two terms that fit alike the plainer one wins.
-PLAIN, DIFFERENCE, PRODUCT, UNUSUAL, LOOK_ALIKE = 0.0, 0.5, 1.0, 2.0, 8.0
+# The surcharges, in χ². Of two terms that fit alike, they let the plainer one win. Each is named after a typical case.
+PLAIN = 0.0  # a spring x², or a viscous friction
+DIFFERENCE = 0.5  # a spring (a − b)² between two masses
+PRODUCT = 1.0  # a coupling a·b, or a dry friction
+UNUSUAL = 2.0  # an odd power
+LOOK_ALIKE = 8.0  # a term that mimics a commoner one, as the cosine of a length mimics its square
 # Given a² and b², either of a·b and (a − b)² says what the other does. Both together would pass for a² + b².
 REDUNDANT = 40.0
 FEW = 4  # coordinates, up to which the rarer couplings are candidates too
 _COMMENSURATE = 30  # the ratio of two spreads, beyond which their difference is hardly more than the larger
-_SINE_SPANS = (0.05, 100)  # of a coordinate that could be an angle in radians
+_SINE_SPANS = (0.05, 100)  # the least range and the largest size of what could be an angle in radians
 
 Shapes = dict[sp.Expr, float]  # each with its surcharge
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """Anything that a fit may give a value: a term of the model, a correlation, a sensor's variance, an origin,
-    or a value of a block.
+    """Anything to which a fit may give a value.
+
+    That is a term of the model, a correlation, a sensor's variance, an origin, a parameter, or a value of a block.
     """
 
     part: str  # a `Part`
     expression: sp.Expr
-    coordinate: str | None = None
+    coordinate: str | None = None  # whose forcing, variance or origin it is
     surcharge: float = field(default=PLAIN, compare=False)
     last_resort: bool = field(default=False, compare=False)  # admitted only where the others leave a misfit
     is_positive: bool = field(default=False, compare=False)  # a time or a strength, which is fitted by its logarithm
@@ -63,31 +71,37 @@ def additive_noise(name: str) -> Candidate:
 
 
 def sensor_of(channel: str) -> Candidate:
+    """Return the variance of the noise in a channel's readings."""
     return Candidate(Part.SENSOR, symbol(channel))
 
 
 def block_value(label: str, is_positive: bool = False) -> Candidate:
+    """Return one of a block's values, under a label that tells it from all others."""
     return Candidate(Part.BLOCK, symbol(label), is_positive=is_positive)
 
 
 def origin_of(name: str) -> Candidate:
+    """Return the position about which a coordinate's powers are taken."""
     return Candidate(Part.ORIGIN, symbol(name), name)
 
 
 def correlation(first: str, second: str) -> Candidate:
-    """Its value is atanh ρ, which has no bounds."""
+    """Return the correlation ρ of the random forces on two coordinates. Its value is atanh ρ, which has no bounds."""
     return Candidate(Part.CORRELATION, symbol(first) * symbol(second))
 
 
 def motion_candidates(survey: Survey, degree: int) -> Iterator[Candidate]:
-    """None is a null Lagrangian: constants and total derivatives, such as x_t·x², are never made."""
+    """Yield the candidates of the Lagrangian, the dissipation and the forcing, with powers up to `degree`.
+
+    None is a null Lagrangian: constants and total derivatives, such as x_t·x², are never made.
+    """
     names = survey.coordinates
     are_few = len(names) <= FEW
     yield from map(kinetic, names)
     for name in names:
         yield from _candidates(Part.LAGRANGIAN, _potentials(survey, name, degree))
         yield from _frictions(survey, name)
-        yield from _candidates(Part.FORCING, _drives(survey, name), name)
+        yield from _candidates(Part.FORCING, _input_forces(survey, name), name)
         if are_few and survey.domain.mass_may_vary:
             yield from _last_resorts(_varying_masses(survey, name, degree))
     yield from (Candidate(Part.LAGRANGIAN, slope**2) for slope in survey.domain.slopes_of_order(names[0], 1, 2))
@@ -103,7 +117,10 @@ def motion_candidates(survey: Survey, degree: int) -> Iterator[Candidate]:
 
 
 def variance_candidates(survey: Survey, name: str) -> Iterator[Candidate]:
-    """The paper's, with a constant, and the squares of the other signals."""
+    """Yield the candidates for the variance of the random force on one coordinate.
+
+    They are the paper's, with a constant, and the squares of the other signals.
+    """
     q, v = symbol(name), velocity(name)
     own = [v] if survey.rotates(name) else [q, v]
     own += survey.domain.slopes_of_order(name, 1)
@@ -135,7 +152,7 @@ def _last_resorts(shapes: list[sp.Expr]) -> Iterator[Candidate]:
 
 
 def _potentials(survey: Survey, name: str, degree: int) -> Shapes:
-    """Powers are the plain choice for a length, and sines for an angle."""
+    """Return the potentials of one coordinate. Powers are the plain choice for a length, and sines for an angle."""
     q, is_angle = symbol(name), name in survey.angles
     of_powers, of_sines = (LOOK_ALIKE, PLAIN) if is_angle else (PLAIN, LOOK_ALIKE)
     powers = [1] if survey.rotates(name) else range(1, degree + 1)
@@ -148,6 +165,7 @@ def _potentials(survey: Survey, name: str, degree: int) -> Shapes:
 
 
 def _frictions(survey: Survey, name: str) -> Iterator[Candidate]:
+    """Yield one coordinate's terms of the dissipation: viscous friction, drag, dry friction and van der Pol's."""
     q, v = symbol(name), velocity(name)
     rarer = {v**2 * sp.Abs(v): PRODUCT, v**4: UNUSUAL}
     if survey.range[v.name][0] < 0 < survey.range[v.name][1]:  # else dry friction is a constant force
@@ -161,8 +179,8 @@ def _frictions(survey: Survey, name: str) -> Iterator[Candidate]:
         yield Candidate(Part.DISSIPATION, shape, None, surcharge + for_short_waves, last_resort=survey.is_filmed)
 
 
-def _drives(survey: Survey, name: str) -> Shapes:
-    """Each input as a force, and as a pump that multiplies the restoring force."""
+def _input_forces(survey: Survey, name: str) -> Shapes:
+    """Return each input as a force, and as a pump that multiplies the restoring force."""
     q = symbol(name)
     levers = dict.fromkeys([sp.sin(q), sp.cos(q)] if name in survey.angles else [q], UNUSUAL)
     if name not in survey.angles and _could_be_angle(survey, name):
@@ -174,6 +192,7 @@ def _drives(survey: Survey, name: str) -> Shapes:
 
 
 def _varying_masses(survey: Survey, name: str, degree: int) -> list[sp.Expr]:
+    """Return the terms with which a coordinate's mass depends on its own position or velocity."""
     q, v = symbol(name), velocity(name)
     powers = [0] if survey.rotates(name) else range(degree - 1)
     shapes = [q**a * v**b for a in powers for b in range(2, degree + 1 - a) if (a, b) != (0, 2)]
@@ -185,6 +204,7 @@ def _varying_masses(survey: Survey, name: str, degree: int) -> list[sp.Expr]:
 
 
 def _couplings(survey: Survey, first: str, second: str, degree: int) -> Shapes:
+    """Return the terms of the Lagrangian that join two coordinates: springs, a gyroscopic term, and those of angles."""
     a, b, u, v = symbol(first), symbol(second), velocity(first), velocity(second)
     are_angles = first in survey.angles and second in survey.angles
     shapes = {}
@@ -204,6 +224,7 @@ def _couplings(survey: Survey, first: str, second: str, degree: int) -> Shapes:
 
 
 def _dampers(survey: Survey, first: str, second: str) -> Shapes:
+    """Return the terms of the dissipation that join two coordinates."""
     u, v = velocity(first), velocity(second)
     shapes = {(u - v) ** 2: DIFFERENCE, u * v: PRODUCT}
     shapes[u * v if _are_commensurate(survey, first, second) else (u - v) ** 2] = REDUNDANT
@@ -213,6 +234,7 @@ def _dampers(survey: Survey, first: str, second: str) -> Shapes:
 
 
 def _coupled_masses(survey: Survey, first: str, second: str) -> list[sp.Expr]:
+    """Return the kinetic terms that join two coordinates: a mixed mass, and those of polar coordinates."""
     shapes = [velocity(first) * velocity(second)]
     if len(survey.coordinates) <= FEW:
         for radius, other in ((first, second), (second, first)):
@@ -222,6 +244,7 @@ def _coupled_masses(survey: Survey, first: str, second: str) -> list[sp.Expr]:
 
 
 def _products_of_three(survey: Survey, degree: int) -> Shapes:
+    """Return the potentials a·b·c and a²·b·c of any three coordinates, as far as `degree` allows."""
     shapes = []
     for trio in combinations([symbol(name) for name in survey.coordinates if not survey.rotates(name)], 3):
         if degree >= 3:
@@ -232,16 +255,21 @@ def _products_of_three(survey: Survey, degree: int) -> Shapes:
 
 
 def _masses_that_vary_with(angle: str, name: str) -> Shapes:
-    """As in a cart and pole, a double pendulum in relative angles, and a spherical pendulum."""
+    """Return the kinetic terms of `name` that depend on another coordinate, which is an `angle`.
+
+    A cart and pole has such terms, and so have a double pendulum in relative angles and a spherical pendulum.
+    """
     q, u, v = symbol(angle), velocity(name), velocity(angle)
     rarer = [u * v * sp.sin(q), u**2 * sp.cos(q), u**2 * sp.cos(2 * q)]
     return {u * v * sp.cos(q): PRODUCT} | dict.fromkeys(rarer, UNUSUAL)
 
 
 def _are_commensurate(survey: Survey, first: str, second: str) -> bool:
+    """Return whether two velocities are near enough in size for a difference of their coordinates to tell."""
     return 1 / _COMMENSURATE < survey.spread[f"{first}_t"] / survey.spread[f"{second}_t"] < _COMMENSURATE
 
 
 def _could_be_angle(survey: Survey, name: str) -> bool:
+    """Return whether a signal's range is wide enough for its sine to bend, and small enough to be in radians."""
     low, high = survey.range[name]
     return _SINE_SPANS[0] < high - low and max(-low, high) < _SINE_SPANS[1]

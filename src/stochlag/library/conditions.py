@@ -13,8 +13,11 @@ from stochlag.mechanics.formula import symbol
 from stochlag.preparation.survey import Survey
 
 
-def under_conditions(survey: Survey, terms: Sequence[Candidate]) -> list[Candidate]:
-    """Each term times each way in which its coefficient may depend on the conditions, unless both are rare."""
+def conditional_candidates(survey: Survey, terms: Sequence[Candidate]) -> list[Candidate]:
+    """Return each term times each factor by which its coefficient may depend on the conditions.
+
+    A rare term is not combined with a rare factor.
+    """
     conditions = list(map(symbol, survey.conditions))
     masses = set(map(kinetic, survey.coordinates))
     products = []
@@ -23,7 +26,8 @@ def under_conditions(survey: Survey, terms: Sequence[Candidate]) -> list[Candida
             is_plain = term.surcharge < PRODUCT or term.expression.is_Symbol
             if term.last_resort or term.expression.has(*conditions) or not (is_plain or surcharge < UNUSUAL):
                 continue
-            # A mass that is scaled as a whole changes nothing, so it gets no factor that is nearly constant.
+            # A mass that is scaled as a whole changes nothing, so it gets no factor that is nearly constant. It gets
+            # only the linear change, which alone has this surcharge.
             if term in masses and surcharge != PRODUCT:
                 continue
             products.append(replace(term, expression=factor * term.expression, surcharge=term.surcharge + surcharge))
@@ -31,7 +35,7 @@ def under_conditions(survey: Survey, terms: Sequence[Candidate]) -> list[Candida
 
 
 def _dependences(survey: Survey) -> Shapes:
-    """A line, a parabola and an inverse in each condition, and the product of any two."""
+    """Return the factors with their surcharges: a line, a parabola and an inverse of each condition, and products."""
     shapes: Shapes = {}
     changes = []
     for name in survey.conditions:
@@ -41,7 +45,8 @@ def _dependences(survey: Survey) -> Shapes:
         change = condition - _round_middle(low, high) if is_far else condition
         changes.append(change)
         shapes |= {condition: PRODUCT + DIFFERENCE, change: PRODUCT}
-        if len(np.unique(np.round((np.array(survey.states[name]) - low) / (high - low), 6))) > 2:
+        levels = np.unique(np.round((np.array(survey.states[name]) - low) / (high - low), 6))
+        if len(levels) > 2:  # a line passes through any two
             shapes[change**2] = UNUSUAL + PRODUCT
             if low * high > 0:
                 shapes[1 / condition] = UNUSUAL + PRODUCT
@@ -49,7 +54,7 @@ def _dependences(survey: Survey) -> Shapes:
 
 
 def _round_middle(low: float, high: float) -> sp.Expr:
-    """A number between them, with as few digits as their distance needs."""
+    """Return a number near the middle of a range, with as few digits as the range's width needs."""
     digits = -math.floor(math.log10((high - low) / 3))
     middle = round((low + high) / 2, digits)
     return sp.Integer(int(middle)) if digits <= 0 else sp.Float(middle)

@@ -1,11 +1,11 @@
-"""The features that the candidates' equations are made of.
+"""The features: the columns that the regression forms from the data, of which each candidate's equation is a sum.
 
 Over one step, the equation of motion of each coordinate reads
 
     Δ(momentum) − ∫ force dt = noise.
 
-A candidate's momentum and force are sums of monomials of the state. Many candidates share them,
-so the data are reduced to the changes and integrals of the monomials alone.
+A candidate's momentum and force are sums of monomials of the state. Many candidates share them, so the data are reduced
+to the changes and integrals of the monomials alone.
 """
 
 from collections.abc import Iterable, Sequence
@@ -33,9 +33,9 @@ class Features:
 
     The columns are the changes of `momenta`, then the integrals of `forces`.
 
-    An instrument is known before a step, and so is independent of that step's noise. The instruments
-    are the `forces` before the step; then, if `lagged`, the changes of `momenta` over the previous
-    step; then, for a filmed field, the slopes of its velocity.
+    An instrument is here an instrumental variable, and no sensor. It is known before a step, and so is independent of
+    that step's noise. The instruments are the `forces` before the step; then, if `lagged`, the changes of `momenta`
+    over the previous step; then, for a filmed field, the slopes of its velocity.
     """
 
     operator: Operator
@@ -45,7 +45,7 @@ class Features:
 
     @classmethod
     def of(cls, operator: Operator, candidates: Iterable[Candidate], movable: bool = True) -> Self:
-        """Enough features for the candidates; if they are `movable`, about any origin."""
+        """Return the features that the candidates need: about any origin if they are `movable`, and else about zero."""
         survey = operator.survey
         origin = {}
         if movable:
@@ -88,7 +88,7 @@ class Features:
         return changes + integrals
 
     def matrix(self, candidates: Sequence[Candidate], origin: Origin) -> np.ndarray:
-        """Each candidate's Δ(momentum) − ∫ force dt as a sum of columns, over (equation, column, candidate)."""
+        """Return each candidate's Δ(momentum) − ∫ force dt as a sum of columns, over (equation, column, candidate)."""
         matrix = np.zeros((len(self.operator.positions), self.columns, len(candidates)))
         for k, candidate in enumerate(candidates):
             for equation, share in self.operator.shares(candidate, origin).items():
@@ -99,13 +99,13 @@ class Features:
         return matrix
 
     def residuals(self, values: Values) -> np.ndarray:
-        """A model's residuals as sums of columns, over (equation, column)."""
+        """Return a model's residuals as sums of columns, over (equation, column)."""
         terms = [term for term in values if term.moves]
         coefficients = np.array([values[term] for term in terms])
         return self.matrix(terms, origin_in(values)) @ coefficients
 
     def indices_in(self, whole: "Features") -> tuple[list[int], list[int]]:
-        """Where these instruments are among those of a larger set, and these columns among its columns."""
+        """Return where these instruments are among those of a larger set, and these columns among its columns."""
         momenta = [whole._momentum_columns[monomial] for monomial in self.momenta]
         forces = [whole._force_columns[monomial] for monomial in self.forces]
 

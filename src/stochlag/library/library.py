@@ -10,7 +10,7 @@ import sympy as sp
 
 from stochlag.errors import StochlagError, suggestion
 from stochlag.library.candidates import Candidate, additive_noise, kinetic, motion_candidates, variance_candidates
-from stochlag.library.conditions import under_conditions
+from stochlag.library.conditions import conditional_candidates
 from stochlag.library.overrides import Overrides
 from stochlag.library.parameters import Laws
 from stochlag.mechanics.formula import FUNCTIONS, text_of
@@ -24,17 +24,25 @@ _MOST_CANDIDATES = 12_000
 
 @dataclass(frozen=True, eq=False)
 class Library:
+    """The candidates that a search may choose from, and what is settled about them before it starts."""
+
     candidates: list[Candidate]
     kept: frozenset[Candidate]  # in every model
-    fixed: dict[Candidate, float]
+    fixed: dict[Candidate, float]  # with the values at which they are pinned
     is_free: bool  # whether the origin may move, and terms may be added that the user did not name
     anchored: frozenset[str] = frozenset()  # the coordinates whose origin does not move even so
-    expected: frozenset[Candidate] = frozenset()  # those that the data call for without any fit
+    expected: frozenset[Candidate] = (
+        frozenset()
+    )  # those that the data call for without any fit, as a decay does friction
     laws: Laws = field(default_factory=Laws)  # the candidates that hold parameters
 
     @classmethod
     def of(cls, survey: Survey, settings: LibrarySettings, laws: Laws | None = None) -> Self:
-        """`laws` take the place of the user's: the textbook's, the same with better first guesses, or none."""
+        """Return the standard candidates for the surveyed data, with the user's changes.
+
+        If `laws` are given, they take the place of the user's. They may be the textbook's, the user's with better first
+        guesses, or empty.
+        """
         names = survey.coordinates
         overrides = Overrides.of(settings, names, survey.inputs, survey.domain, survey.conditions)
         laws = overrides.laws if laws is None else laws
@@ -47,18 +55,9 @@ class Library:
         extra = [term for term in overrides.extra if term not in overrides.laws.terms]
         named = [*extra, *kept, *laws.terms]
         if not overrides.only:
-            standard += under_conditions(survey, [*standard, *named])
+            standard += conditional_candidates(survey, [*standard, *named])
 
-        # A user's spelling of a term takes the place of ours.
-        algebra = Algebra({}, {})
-        chosen = {_identity(algebra, term): term for term in [*standard, *named]}
-        for unwanted in overrides.drop:
-            if isinstance(unwanted, str):
-                chosen = {key: term for key, term in chosen.items() if term in named or not _holds(term, unwanted)}
-            else:
-                _drop(chosen, _identity(algebra, unwanted), unwanted, kept)
-
-        candidates = list(chosen.values())
+        candidates = _merge_and_drop(standard, named, overrides.drop, kept)
         is_free = not (overrides.keep or overrides.fixed or overrides.only)
         library = cls(candidates, frozenset(kept) & frozenset(candidates), overrides.fixed, is_free, laws=laws)
         for name in names:
@@ -68,23 +67,26 @@ class Library:
 
     @cached_property
     def motion(self) -> list[Candidate]:
+        """The candidates of the equations of motion, noise aside."""
         return [term for term in self.candidates if term.moves]
 
     def variance(self, name: str) -> list[Candidate]:
+        """Return the candidates for the variance of the random force on one coordinate."""
         return [term for term in self.candidates if (term.part, term.coordinate) == (Part.VARIANCE, name)]
 
     def where(self, is_wanted: Callable[[Candidate], bool]) -> Self:
-        """Some of the candidates, and those that are in every model."""
+        """Return the library with only the candidates that pass a test, and those that are in every model."""
         return replace(self, candidates=[term for term in self.candidates if term in self.kept or is_wanted(term)])
 
     def without_hidden_states(self) -> Self:
-        """Return the candidates that hold no hidden state. A regression does not know the course of one."""
+        """Return the library without the terms that hold a hidden state, whose course no regression knows."""
         hidden = {term for term in self.laws.terms if self.laws.rates_for({term: 1.0})}
         fixed = {term: value for term, value in self.fixed.items() if term not in hidden}
         return replace(self, kept=self.kept - hidden, fixed=fixed).where(lambda term: term not in hidden)
 
 
 def too_large(coordinates: int) -> StochlagError:
+    """Return the error for a library that does not fit into memory, given its number of coordinates."""
     return StochlagError(
         f"the library for {coordinates} coordinates is too large for memory; "
         "set library.degree=2, name the terms in library.only, or choose fewer with coordinates=[…]"
@@ -92,13 +94,32 @@ def too_large(coordinates: int) -> StochlagError:
 
 
 def _standard(survey: Survey, degree: int) -> list[Candidate]:
+    """Return the standard candidates. Too many are refused before they are all made."""
     motion = list(islice(motion_candidates(survey, degree), _MOST_CANDIDATES + 1))
     if len(motion) > _MOST_CANDIDATES:
         raise too_large(len(survey.coordinates))
     return motion + [term for name in survey.coordinates for term in variance_candidates(survey, name)]
 
 
+def _merge_and_drop(
+    standard: list[Candidate], named: list[Candidate], unwanted: list[Candidate | str], kept: list[Candidate]
+) -> list[Candidate]:
+    """Return the standard candidates and those that the user named, each once, without the `unwanted`.
+
+    A user's spelling of a term takes the place of ours. A word drops a whole group, but not the terms that were named.
+    """
+    algebra = Algebra({}, {})
+    chosen = {_identity(algebra, term): term for term in [*standard, *named]}
+    for entry in unwanted:
+        if isinstance(entry, str):
+            chosen = {key: term for key, term in chosen.items() if term in named or not _is_in_group(term, entry)}
+        else:
+            _drop(chosen, _identity(algebra, entry), entry, kept)
+    return list(chosen.values())
+
+
 def _drop(chosen: dict[tuple, Candidate], key: tuple, unwanted: Candidate, kept: list[Candidate]) -> None:
+    """Delete one term from `chosen`, or raise `StochlagError` if it is not there or must be kept."""
     text = text_of(unwanted.expression)
     if key not in chosen:
         known = [text_of(term.expression) for term in chosen.values() if term.part == unwanted.part]
@@ -109,12 +130,13 @@ def _drop(chosen: dict[tuple, Candidate], key: tuple, unwanted: Candidate, kept:
 
 
 def _identity(algebra: Algebra, candidate: Candidate) -> tuple:
-    """The same for terms that differ by a factor, or by the way in which they are written."""
+    """Return a key that is the same for terms which differ only by a factor, or by how they are written."""
     summands = sorted(algebra.polynomial(candidate.expression, {}).items())
     shape = tuple((monomial, round(value / summands[0][1], 12)) for monomial, value in summands)
     return candidate.part, candidate.coordinate, shape
 
 
-def _holds(candidate: Candidate, word: str) -> bool:
+def _is_in_group(candidate: Candidate, word: str) -> bool:
+    """Return whether a word names the candidate's part, or a function that it holds."""
     function = FUNCTIONS.get(word)
     return candidate.part == word or (isinstance(function, sp.FunctionClass) and candidate.expression.has(function))

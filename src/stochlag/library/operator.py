@@ -20,7 +20,7 @@ from stochlag.mechanics.polynomials import Algebra, Origin, Polynomial, Products
 from stochlag.mechanics.variation import velocity
 from stochlag.preparation.survey import Survey
 
-Values = dict[Candidate, float]  # a model, as the fit sees it
+Values = dict[Candidate, float]  # a model as the fit sees it: the value of each chosen candidate
 
 
 @dataclass(frozen=True)
@@ -32,36 +32,40 @@ class Share:
 
 
 class Operator:
-    """Terms as polynomials in the survey's centred and scaled variables, and their values at its sample of states."""
+    """Applies the Euler–Lagrange operator to candidates, and evaluates the results at the survey's sample of states.
+
+    The results are polynomials in the survey's centred and scaled variables.
+    """
 
     def __init__(self, survey: Survey, laws: Laws | None = None) -> None:
         self.laws = laws or Laws()
         self.survey, self.algebra = survey, Algebra(survey.centre, survey.scale)
         self.positions = [symbol(name) for name in survey.coordinates]
         self.velocities = [velocity(name) for name in survey.coordinates]
-        self._owners = {x: i for variables in (self.positions, self.velocities) for i, x in enumerate(variables)}
+        self._index_of = {x: i for variables in (self.positions, self.velocities) for i, x in enumerate(variables)}
         self._shares: dict[tuple[Candidate, tuple[float, ...]], dict[int, Share]] = {}
         self._touched: dict[Candidate, tuple[int, ...]] = {}
 
     def touched(self, candidate: Candidate) -> tuple[int, ...]:
-        """The coordinates that a term holds or acts on."""
+        """Return the indices of the coordinates that a term holds or acts on. One that has none gets the first."""
         if candidate not in self._touched:
             variables = self._stuck(candidate.expression).free_symbols
-            held = {self._owners[variable] for variable in variables if variable in self._owners}
+            held = {self._index_of[variable] for variable in variables if variable in self._index_of}
             owner = [self.survey.coordinates.index(candidate.coordinate)] if candidate.coordinate else []
             self._touched[candidate] = tuple(sorted({*held, *owner})) or (0,)
         return self._touched[candidate]
 
     def written(self, candidate: Candidate, values: Mapping[Candidate, Any]) -> sp.Expr:
-        """A term with the numbers inside it put in: its own parameters if it has any, and else the origins."""
+        """Return a term's formula with the fit's numbers put in: its parameters if it has any, and else the origins."""
         if self.laws.held_by([candidate]):
             return self.laws.put_in(candidate.expression, values)
         return moved(candidate.expression, origin_in(values))
 
     def polynomial(self, candidate: Candidate, origin: Origin) -> Polynomial:
-        """Here a term's parameters stay at their first guesses, and its hidden states stay stuck.
+        """Return a term as a polynomial about an origin.
 
-        Only the likelihood follows them further.
+        Its parameters stay at their first guesses here, and its hidden states stay stuck. Only the likelihood follows
+        them further.
         """
         expression = self._stuck(candidate.expression)
         if self.laws.held_by([candidate]):
@@ -69,19 +73,19 @@ class Operator:
         return self.algebra.polynomial(expression, origin)
 
     def shares(self, candidate: Candidate, origin: Origin) -> dict[int, Share]:
-        """By the number of the equation."""
+        """Return what a term with a coefficient of 1 adds to each equation, by the index of the coordinate."""
         key = candidate, tuple(origin.get(self.survey.coordinates[i], 0.0) for i in self.touched(candidate))
         if key not in self._shares:
             self._shares[key] = self._apply(candidate, self.polynomial(candidate, origin))
         return self._shares[key]
 
     def masses(self, share: Share) -> dict[int, Polynomial]:
-        """A share's row of the mass matrix."""
+        """Return a share's row of the mass matrix, ∂momentum/∂vⱼ, by the index j."""
         held = set().union(*map(self.algebra.symbols, share.momentum))
         return {j: self.algebra.derivative(share.momentum, v) for j, v in enumerate(self.velocities) if v in held}
 
     def net_force(self, share: Share) -> Polynomial:
-        """A share's part of the right side of mass · acceleration = force."""
+        """Return a share's part of the right side of mass · acceleration = force: its force − Σⱼ vⱼ ∂momentum/∂qⱼ."""
         if not share.momentum:
             return share.force
         rates = dict(zip(self.positions, self.velocities, strict=True))
@@ -94,7 +98,7 @@ class Operator:
         return Products(self.algebra, states, states[self.positions[0]].shape)
 
     def mass_matrices(self, values: Values) -> np.ndarray:
-        """Over (sampled state, coordinate, coordinate)."""
+        """Return a model's mass matrix at each sampled state, over (state, coordinate, coordinate)."""
         size, origin = len(self.positions), origin_in(values)
         mass = np.zeros((*self.probes.shape, size, size))
         for candidate, value in values.items():
@@ -105,7 +109,7 @@ class Operator:
         return mass
 
     def jacobians(self, values: Values) -> np.ndarray:
-        """Of the motion (q_t, M⁻¹ F) in (q, q_t), at each sampled state. The masses are held as they are there."""
+        """Return the Jacobian of (q_t, M⁻¹ F) by (q, q_t) at each sampled state. M is taken as constant there."""
         size, origin = len(self.positions), origin_in(values)
         summands: list[list[Polynomial]] = [[] for _ in range(size)]
         for candidate, value in values.items():
@@ -123,11 +127,18 @@ class Operator:
         return np.nan_to_num(jacobians)
 
     def _stuck(self, expression: sp.Expr) -> sp.Expr:
+        """Return an expression with each hidden state replaced by the stretch that it follows until it slips."""
         if not any(expression.has(symbol(state.name)) for state in self.laws.states):
             return expression
         return as_if_stuck(expression, dict(self.laws.states), self.survey.coordinates)
 
     def _apply(self, candidate: Candidate, term: Polynomial) -> dict[int, Share]:
+        """Return a candidate's shares of the equations, given its polynomial `term`.
+
+        a term L of the Lagrangian     momentum = ∂L/∂v    force = δL/δq
+        a term R of the dissipation    momentum = 0        force = −∂R/∂v
+        a term f of the forcing        momentum = 0        force = f
+        """
         if candidate.part == Part.FORCING:
             return {self.survey.coordinates.index(str(candidate.coordinate)): Share({}, term)}
         shares = {}
@@ -136,13 +147,18 @@ class Operator:
             if candidate.part == Part.DISSIPATION:
                 share = Share({}, times(along_velocity, -1))
             else:
-                share = Share({key: value for key, value in along_velocity.items() if key}, self._variation(term, i))
+                # A constant in the momentum never changes, so it is left out.
+                momentum = {monomial: value for monomial, value in along_velocity.items() if monomial}
+                share = Share(momentum, self._variation(term, i))
             if share.momentum or share.force:
                 shares[i] = share
         return shares
 
     def _variation(self, term: Polynomial, index: int) -> Polynomial:
-        """δL/δu = ∂L/∂u − D(∂L/∂u_x − D ∂L/∂u_xx), from the inside out. Particles have only the first summand."""
+        """Return δL/δu = ∂L/∂u − D(∂L/∂u_x − D ∂L/∂u_xx), where D is the total derivative along the line.
+
+        It is built from the inside out. Particles have only the first summand.
+        """
         domain, name = self.survey.domain, self.survey.coordinates[index]
         rates: dict[sp.Symbol, sp.Expr] = dict.fromkeys(domain.places, sp.S.One) | dict(pairwise(domain.slopes(name)))
         *outer, innermost = domain.slopes(name, 2)
@@ -153,4 +169,5 @@ class Operator:
 
 
 def origin_in(values: Mapping[Candidate, float]) -> dict[str, float]:
+    """Return the origins among a fit's values, by coordinate."""
     return {str(term.coordinate): value for term, value in values.items() if term.part == Part.ORIGIN}

@@ -1,6 +1,7 @@
 """A user's changes to the library, read as terms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -23,11 +24,13 @@ _GROUPS = (*FUNCTIONS, Part.DISSIPATION, Part.FORCING)  # words that drop all te
 
 @dataclass(frozen=True)
 class Overrides:
-    extra: list[Candidate]
+    """The settings under `library`, with each formula read as a candidate."""
+
+    extra: list[Candidate]  # offered beside the standard ones
     drop: list[Candidate | str]  # a term, or the name of a part or a function
-    keep: list[Candidate]
-    fixed: dict[Candidate, float]
-    only: list[Candidate]
+    keep: list[Candidate]  # in every model
+    fixed: dict[Candidate, float]  # in every model, with these coefficients
+    only: list[Candidate]  # in every model, and in place of the standard ones
     laws: Laws  # those of these terms that hold parameters or hidden states
 
     @classmethod
@@ -39,20 +42,19 @@ class Overrides:
         domain: Domain,
         conditions: Sequence[str] = (),
     ) -> Self:
+        """Read the settings for data with these signals. A `StochlagError` names the setting that is at fault."""
         names = [*domain.state_names(coordinates), *inputs, *conditions]
         taken = [*names, *driving_names(coordinates, [*inputs, *conditions])]
-        _check_parameters(settings, taken, domain)
+        _check_parameter_names(settings, taken, domain)
         rates = _rates(settings, coordinates, taken, domain)
 
         def read(key: str, text: str) -> Candidate:
-            try:
+            with _naming_the_setting(key):
                 expression = parse(text.rpartition(":")[2], [*names, *rates], parameters=settings.parameters)
                 term = _term(text, expression, coordinates, inputs, domain, rates)
                 if term.part == Part.LAGRANGIAN:
                     check_only_in_potentials(expression, rates, list(map(velocity, coordinates)))
                 return term
-            except StochlagError as error:
-                raise StochlagError(f"library.{key}: {error}") from None
 
         overrides = cls(
             extra=[read("extra", text) for text in settings.extra],
@@ -71,13 +73,21 @@ class Overrides:
         return replace(overrides, extra=overrides.extra + energies, laws=_laws(settings, named + energies, rates))
 
 
-def _check_parameters(settings: LibrarySettings, taken: Sequence[str], domain: Domain) -> None:
-    for name in settings.parameters:
+@contextmanager
+def _naming_the_setting(key: str) -> Iterator[None]:
+    """Put the name of the setting `library.key` before the message of any `StochlagError`."""
+    try:
+        yield
+    except StochlagError as error:
+        raise StochlagError(f"library.{key}: {error}") from None
+
+
+def _check_parameter_names(settings: LibrarySettings, taken: Sequence[str], domain: Domain) -> None:
+    if settings.parameters:
         domain.require_particles("library.parameters")
-        try:
+    with _naming_the_setting("parameters"):
+        for name in settings.parameters:
             check_new_name(name, taken)
-        except StochlagError as error:
-            raise StochlagError(f"library.parameters: {error}") from None
 
 
 def _rates(settings: LibrarySettings, coordinates: Sequence[str], taken: Sequence[str], domain: Domain) -> Rates:
@@ -85,10 +95,8 @@ def _rates(settings: LibrarySettings, coordinates: Sequence[str], taken: Sequenc
     if settings.states:
         domain.require_particles("library.states")
     read = partial(parse, parameters=settings.parameters)
-    try:
+    with _naming_the_setting("states"):
         return read_rates(settings.states, coordinates, [*taken, *settings.parameters], read)
-    except StochlagError as error:
-        raise StochlagError(f"library.states: {error}") from None
 
 
 def _stored_energies(rates: Rates, named: Sequence[Candidate], coordinates: Sequence[str]) -> list[Candidate]:
@@ -108,27 +116,39 @@ def _stored_energies(rates: Rates, named: Sequence[Candidate], coordinates: Sequ
 
 
 def _laws(settings: LibrarySettings, terms: Sequence[Candidate], rates: Rates) -> Laws:
-    formulas = [*(term.expression for term in terms), *rates.values()]
-    for name in settings.parameters:
-        if not any(formula.has(symbol(name)) for formula in formulas):
-            raise StochlagError(f"library.parameters: no term holds {name}; use it in library.extra, or leave it out")
-        for term in terms:
-            factor, _ = term.expression.as_independent(*term.expression.free_symbols - {symbol(name)}, as_Add=False)
-            if factor.has(symbol(name)) and not (term.expression / factor).has(symbol(name)):
-                raise StochlagError(
-                    f"library.parameters: {name} only multiplies {text_of(term.expression / factor)}, and every term "
-                    "gets a coefficient anyway; leave it out"
-                )
-    held = list(map(symbol, [*settings.parameters, *rates]))
+    """Return the user's terms that hold parameters or hidden states, with those parameters and states."""
+    with _naming_the_setting("parameters"):
+        for name in settings.parameters:
+            _check_use_of_parameter(symbol(name), terms, rates)
+    variables = list(map(symbol, [*settings.parameters, *rates]))
+    holders = tuple(dict.fromkeys(term for term in terms if term.expression.has(*variables)))
     parameters = tuple(Parameter(name, guess) for name, guess in settings.parameters.items())
     states = tuple(HiddenState(name, rate) for name, rate in rates.items())
-    return Laws(tuple(dict.fromkeys(term for term in terms if term.expression.has(*held))), parameters, states)
+    return Laws(holders, parameters, states)
+
+
+def _check_use_of_parameter(parameter: sp.Symbol, terms: Sequence[Candidate], rates: Rates) -> None:
+    """Refuse a parameter that no fit could tell: one that nothing holds, or that is only a term's factor."""
+    expressions = [term.expression for term in terms]
+    if not any(formula.has(parameter) for formula in [*expressions, *rates.values()]):
+        raise StochlagError(f"no term holds {parameter}; use it in library.extra, or leave it out")
+    for expression in expressions:
+        factor, _ = expression.as_independent(*expression.free_symbols - {parameter}, as_Add=False)
+        shape = expression / factor
+        if factor.has(parameter) and not shape.has(parameter):
+            raise StochlagError(
+                f"{parameter} only multiplies {text_of(shape)}, and every term gets a coefficient anyway; leave it out"
+            )
 
 
 def _term(
     text: str, expression: sp.Expr, coordinates: Sequence[str], inputs: Sequence[str], domain: Domain, rates: Rates
 ) -> Candidate:
-    """`x**6`, `dissipation: x_t**4`, `forcing x: f**2` or `variance x: x**4`."""
+    """Return the candidate that a user's text means, given the `expression` in it; or raise `StochlagError`.
+
+    The text is like `x**6`, `dissipation: x_t**4`, `forcing x: f**2` or `variance x: x**4`. Without a label, a term
+    belongs to the forcing if it holds an input, and else to the Lagrangian.
+    """
     label, _, formula = text.rpartition(":")
     is_driven = expression.has(*map(symbol, inputs))
     part, *owners = label.split() or [Part.FORCING if is_driven else Part.LAGRANGIAN]
@@ -161,6 +181,7 @@ def _check_density(text: str, expression: sp.Expr, name: str, domain: Domain) ->
 
 
 def _has_no_effect(part: str, expression: sp.Expr, coordinates: Sequence[str], domain: Domain, rates: Rates) -> bool:
+    """Return whether a term adds nothing to the equations of motion."""
     if part == Part.LAGRANGIAN:
         return is_null(as_if_stuck(expression, rates, coordinates), coordinates, domain)
     if part == Part.DISSIPATION:

@@ -1,4 +1,7 @@
-"""Numbers inside a term, such as a centre, a gap or an exponent. They are fitted with the coefficients."""
+"""Laws: terms that hold hidden states, or parameters such as a centre, a gap or an exponent.
+
+A parameter is fitted together with the coefficients.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -13,8 +16,10 @@ from stochlag.mechanics.model import Part
 
 @dataclass(frozen=True)
 class Parameter:
-    """A fit holds its distance from the plain value. So a fit without it means that value, as one without a term means
-    a coefficient of zero, and the search can choose between the two.
+    """A number inside a term.
+
+    What a fit holds is its distance from the `plain` value. So a fit without it means that value, as a fit without a
+    term means a coefficient of zero, and the search can choose between the two.
     """
 
     name: str
@@ -31,6 +36,7 @@ class Parameter:
         return self.plain is None
 
     def value_in(self, values: Mapping[Candidate, float | sp.Symbol]) -> sp.Expr:
+        """Return the parameter's value in a fit: its plain value, plus the fitted distance from that."""
         return sp.Integer(self.plain or 0) + values.get(self.candidate, 0)
 
 
@@ -66,16 +72,17 @@ class Laws:
         return {name: self.put_in(rate, values) for name, rate in self.states if symbol(name) in held}
 
     def first_values(self) -> dict[Candidate, float]:
-        """From which a fit starts."""
+        """Return the values from which a fit of the parameters starts."""
         return {parameter.candidate: parameter.guess - (parameter.plain or 0) for parameter in self.parameters}
 
     def put_in(self, expression: sp.Expr, values: Mapping[Candidate, float | sp.Symbol]) -> sp.Expr:
-        """The expression with each parameter's value in place of its name."""
+        """Return the expression with each parameter's value in place of its name."""
         return expression.xreplace(
             {symbol(parameter.name): parameter.value_in(values) for parameter in self.parameters}
         )
 
     def _symbols_in(self, terms: Iterable[Candidate]) -> set[sp.Symbol]:
+        """Return the symbols in some terms, and in the rates of the hidden states that these need."""
         held = set().union(*(term.expression.free_symbols for term in terms if term.part != Part.PARAMETER))
         for _ in self.states:  # the rate of one state may hold another
             held = held.union(*(rate.free_symbols for name, rate in self.states if symbol(name) in held))

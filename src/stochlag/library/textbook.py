@@ -9,9 +9,9 @@ import sympy as sp
 
 from stochlag.library.candidates import Candidate
 from stochlag.library.parameters import HiddenState, Laws, Parameter
+from stochlag.mechanics.evaluation import evaluate
 from stochlag.mechanics.formula import symbol, text_of, unused
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.series import evaluate
 from stochlag.mechanics.variation import velocity
 from stochlag.preparation.survey import Survey
 
@@ -19,13 +19,14 @@ from stochlag.preparation.survey import Survey
 # where it is Φ(−√S). This surcharge makes it 1 in 4000, so all laws together stay near the search's false alarms.
 SURCHARGE = 12.0
 
-_STOP_QUANTILES = (0.01, 0.03, 0.07, 0.15, 0.25, 0.35, 0.5, 0.65, 0.75, 0.85, 0.93, 0.97, 0.99)
+_STOP_QUANTILES = (0.01, 0.03, 0.07, 0.15, 0.25, 0.35, 0.5, 0.65, 0.75, 0.85, 0.93, 0.97, 0.99)  # of a stretch
 _CENTRE_DISTANCES = (0.5, 1, 2, 4, 8)  # from the data's mean, in units of their spread
-_EXPONENTS = (-1.0, 1.0, 3.0)
+_EXPONENTS = (-1.0, 1.0, 3.0)  # of the distance from a centre
 _LONGEST_SPRING = 10  # times the longest guess
 _NEARLY = 0.15  # of an exponent: the error that smoothed states may leave in it
 _FACTORS = (1, 0.5, 2, 0.2, 5, 0.1, 10, 0.03, 30, 0.01, 100, 1e-3, 1e3)  # by which a user's first guess may be off
-_MOST_GUESSES = 300
+_MOST_GUESSES = 300  # on a full grid. If that would be larger, some are drawn at random
+_DRAWN_GUESSES = 1200
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +36,13 @@ class Family:
     law: Laws
     guesses: np.ndarray  # over (guess, parameter)
     must_push_back: bool = False  # whether its potential must rise, as a spring's does
-    is_users: bool = False
+    is_users: bool = False  # whether the user wrote it
 
     def member(self, values: Sequence[float]) -> Laws:
-        """The law with these first guesses. It is empty where they make it a polynomial."""
+        """Return the law with these values as its first guesses.
+
+        A subclass returns an empty law where the values make it a polynomial, or a law of another family.
+        """
         pairs = zip(self.law.parameters, values, strict=True)
         return replace(self.law, parameters=tuple(replace(parameter, guess=float(value)) for parameter, value in pairs))
 
@@ -61,7 +65,11 @@ class _BacklashFamily(Family):
 
 
 class _PowerFamily(Family):
-    """V ∝ rⁿ, with n as the last parameter."""
+    """V ∝ rⁿ, with n as the last parameter.
+
+    An n near a positive even number gives a polynomial, and one near zero a logarithm. Where the nearest whole number
+    is negative or odd, it becomes the plain value of n.
+    """
 
     def member(self, values: Sequence[float]) -> Laws:
         law = super().member(values)
@@ -78,7 +86,10 @@ class _PowerFamily(Family):
 
 
 def textbook_families(survey: Survey, taken: Collection[str]) -> Iterator[Family]:
-    """`taken` are the names that no parameter may have."""
+    """Yield the central potentials, the stops and the backlashes that the surveyed coordinates could have.
+
+    `taken` are the names that no parameter may have.
+    """
     taken = {*taken, *survey.mean}
     lengths = [name for name in survey.coordinates if name not in survey.angles]
     for dimensions in (2, 3):
@@ -118,25 +129,30 @@ def bouc_wen(stretch: sp.Expr, slip: float, survey: Survey) -> Laws:
 
 
 def users_family(law: Laws, survey: Survey) -> Family:
-    """A first guess may have the wrong size or sign. One of zero says nothing, so the data's own scales stand in."""
+    """Return a user's law with many guesses about the first one, which may have the wrong size or sign.
+
+    A first guess of zero says nothing, so the data's own scales stand in for it. A parameter may also be a position, so
+    some of those are tried too.
+    """
+    places = np.ravel([np.quantile(survey.states[name], (0.1, 0.3, 0.5, 0.7, 0.9)) for name in survey.coordinates])
     choices = []
     for parameter in law.parameters:
         sizes = [parameter.guess] if parameter.guess else [1.0, *(survey.scale[name] for name in survey.coordinates)]
         scaled = [sign * factor * size for factor in _FACTORS for size in sizes for sign in (1, -1)]
-        places = [np.quantile(survey.states[name], (0.1, 0.3, 0.5, 0.7, 0.9)) for name in survey.coordinates]
-        choices.append([parameter.guess, *scaled, *np.ravel(places)])
+        choices.append([parameter.guess, *scaled, *places])
     if np.prod([float(len(values)) for values in choices]) <= _MOST_GUESSES:
         return Family(law, np.array(list(product(*choices))), is_users=True)
     random = np.random.default_rng(0)
-    drawn = np.column_stack([random.choice(values, 4 * _MOST_GUESSES) for values in choices])
+    drawn = np.column_stack([random.choice(values, _DRAWN_GUESSES) for values in choices])
     return Family(law, np.vstack([[parameter.guess for parameter in law.parameters], drawn]), is_users=True)
 
 
 def _central_potentials(survey: Survey, names: Sequence[str], taken: Collection[str]) -> Iterator[Family]:
-    """V ∝ rⁿ and V ∝ (r − l)², where r is the distance from a centre."""
+    """Yield the families V ∝ rⁿ and V ∝ (r − l)², where r is the distance of these coordinates from a centre."""
     centre = [Parameter(unused(f"{name}_centre", taken), 0.0, f"the centre's {name}", plain=0) for name in names]
     squared = sp.Add(*((symbol(name) - symbol(at.name)) ** 2 for name, at in zip(names, centre, strict=True)))
 
+    # The centre is sought at zero, at the data's mean, and on rings about that.
     mean = np.array([survey.mean[name] for name in names])
     spread = np.linalg.norm([survey.spread[name] for name in names])
     directions = np.array([steps for steps in product((-1, 0, 1), repeat=len(names)) if any(steps)])
@@ -155,7 +171,10 @@ def _central_potentials(survey: Survey, names: Sequence[str], taken: Collection[
 
 
 def _stops(stretch: sp.Expr, places: np.ndarray, taken: Collection[str]) -> Iterator[Family]:
-    """A spring that acts on one side of d alone. With z = q − d, z ± |z| is 2z on that side, and 0 on the other."""
+    """Yield the two families of a spring that acts on only one side of a place d.
+
+    With z = stretch − d, the sum z ± |z| is 2z on that side, and 0 on the other. `places` is a sample of the stretch.
+    """
     for sign, side, where in ((1, "upper", "above"), (-1, "lower", "below")):
         stop = Parameter(unused(f"{side}_stop", taken), 0.0, f"a stop acts on {text_of(stretch)} {where} it", plain=0)
         z = stretch - symbol(stop.name)
@@ -164,7 +183,10 @@ def _stops(stretch: sp.Expr, places: np.ndarray, taken: Collection[str]) -> Iter
 
 
 def _backlash(stretch: sp.Expr, places: np.ndarray, taken: Collection[str]) -> Family:
-    """A spring with a play of ±g. z + (|z − g| − |z + g|)/2 is 0 within the play, and z ∓ g beyond it."""
+    """Return the family of a spring with a play of ±g about a middle.
+
+    With z = stretch − middle, the sum z + (|z − g| − |z + g|)/2 is 0 within the play, and z ∓ g beyond it.
+    """
     middle = Parameter(unused("gap_middle", taken), 0.0, f"the middle of the play in {text_of(stretch)}", plain=0)
     gap = Parameter(unused("half_gap", taken), 0.0, f"the play in {text_of(stretch)}, to each side")
     z, g = stretch - symbol(middle.name), symbol(gap.name)
