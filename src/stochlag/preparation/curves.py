@@ -7,10 +7,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from stochlag.signal.screening import median_deviation
+
 _FEWEST_POINTS = 40
 _BENT = 5.0  # standard errors, from which a curvature counts
 _OUTLIER = 6.0  # standard deviations
-_MEDIAN_OF_NORMAL = 0.6745  # of |z|
 _WIDEST = 0.2  # of the spread along a curve: a cloud that is thicker across is no curve
 _EXACT = 1e-5  # of that spread: so thin a curve is exact but for a simulator's own errors
 _DISTORTION = 0.01  # of that spread: by so much a lens, or a camera that is not square on, may bend a circle
@@ -98,7 +99,7 @@ class Track:
 def _usual(distances: np.ndarray) -> np.ndarray:
     """Which are no outliers."""
     sizes = np.abs(distances - np.median(distances))
-    return np.asarray(sizes <= _OUTLIER * np.median(sizes) / _MEDIAN_OF_NORMAL + 1e-300)
+    return np.asarray(sizes <= _OUTLIER * median_deviation(sizes) + 1e-300)
 
 
 def _without_trend(across: np.ndarray, along: np.ndarray) -> np.ndarray:

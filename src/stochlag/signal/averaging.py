@@ -10,7 +10,7 @@ import numpy as np
 
 from stochlag.data.recording import Batch
 from stochlag.signal.screening import without_faults
-from stochlag.signal.spectra import periodogram
+from stochlag.signal.spectra import MOST_ROWS, octave_edges, periodogram
 
 SAMPLES_A_PERIOD = 32  # that the means keep of the main motion; docs/studies.md has the sweep
 _SAMPLES_A_PEAK = 8  # and of any faster oscillation, which is as coarse as the filter takes with ease
@@ -46,7 +46,8 @@ class Averaging:
         return Batch(batch.first, begins + length / 2, signals)
 
     def _means(self, time: np.ndarray, values: np.ndarray, begins: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        time, values = time[np.isfinite(values)], values[np.isfinite(values)]
+        is_read = np.isfinite(values)
+        time, values = time[is_read], values[is_read]
         if len(time) < 2:
             return np.full(len(begins), np.nan)
         edges = np.r_[time[0] - self.spacing / 2, (time[:-1] + time[1:]) / 2, time[-1] + self.spacing / 2]
@@ -65,7 +66,7 @@ class Averaging:
 
 def most_samples_to_a_mean(signals: Sequence[np.ndarray]) -> int:
     """How many samples a mean may span and still follow every one of some signals, each over (row, time)."""
-    signals = [rows[:32, :_LONGEST_ROW] for rows in signals]
+    signals = [rows[:MOST_ROWS, :_LONGEST_ROW] for rows in signals]
     by_motion = min(map(main_period, signals)) / SAMPLES_A_PERIOD
     if by_motion < 2:
         return 1
@@ -94,11 +95,8 @@ def _shortest_peak_period(rows: np.ndarray) -> float:
     """In samples, of the fastest peak in the spectrum that holds a share of the variance worth following."""
     samples = rows.shape[1]
     power = periodogram(rows[np.isfinite(rows).sum(axis=1) > 1])
-    # Bands of a sixth of an octave, and of eight lines or more, calm the periodogram's scatter.
-    edges = [1]
-    while edges[-1] < len(power):
-        edges.append(max(edges[-1] + 8, int(edges[-1] * 2 ** (1 / 6))))
+    edges = octave_edges(len(power))
     bands = np.add.reduceat(power, edges[:-1])
-    density = bands / np.diff(np.minimum(edges, len(power)))
+    density = bands / np.diff(edges.clip(max=len(power)))
     is_peak = (density > _PEAK_HEIGHT * np.minimum.accumulate(density)) & (bands > _WEAKEST_PEAK * power.sum())
-    return samples / edges[np.flatnonzero(is_peak)[-1] + 1] if is_peak.any() else np.inf
+    return float(samples / edges[np.flatnonzero(is_peak)[-1] + 1]) if is_peak.any() else np.inf

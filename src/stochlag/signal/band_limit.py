@@ -10,14 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from stochlag.signal.holes import bridged
-from stochlag.signal.spectra import bands_of, fast_length, periodogram, without_lines
+from stochlag.signal.spectra import MOST_ROWS, fast_length, in_bands, periodogram, without_tones
 
 _TINY = 1e-300  # keeps a logarithm finite
 
 # Finding the edge
 _STRETCHES = (4.0, 3.0, 2.5, 2.0, 1.5, 1.25)  # of the step. Most digitizers are flat to 0.8 of the Nyquist frequency
-_MOST_ROWS = 32  # that `periodogram` takes
-_FEWEST_SAMPLES, _SHORTEST_ROW = 1000, 200  # in those rows together, and in each
+_FEWEST_SAMPLES, _SHORTEST_ROW = 1000, 200  # in the periodogram's rows together, and in each
 _LAW_SPAN, _LAW_PIECES = 1.6, 6  # the power law is fitted from the edge over this factor up to it, in so many pieces
 _SHORT_SPAN = 1.15  # the same, at the usual edge only, where a harmonic or a tone may lie in the longer span
 _SLOPES = (-4.6, 1.0)  # of a spectrum's logarithm, beyond its peaks: a position's falls as the fourth power
@@ -39,28 +38,34 @@ _ALIASES = 3  # on each side, which are summed one by one
 
 
 def filter_edge(rows: np.ndarray) -> float | None:
-    """In cycles a sample: the frequency up to which a spectrum follows a power law, and then drops far below it."""
-    if rows[:_MOST_ROWS].size < _FEWEST_SAMPLES or rows.shape[1] < _SHORTEST_ROW:
+    """Return the edge of an anti-alias filter in cycles a sample, or None if the rows show none.
+
+    The edge is the frequency up to which the spectrum follows a power law, and beyond which it drops far below it.
+    """
+    if rows[:MOST_ROWS].size < _FEWEST_SAMPLES or rows.shape[1] < _SHORTEST_ROW:
         return None
-    power = without_lines(periodogram(rows))
+    power = without_tones(periodogram(rows))
     frequency = np.linspace(0, 0.5, len(power))
-    bands = bands_of(rows, with_lines=False)
+    bands = in_bands(power, rows.shape)
     peak = bands.frequency[np.argmax(bands.density)]
     for stretch, span in [*((stretch, _LAW_SPAN) for stretch in _STRETCHES), (_STRETCHES[-1], _SHORT_SPAN)]:
+        # Below the edge: log S = intercept + slope · log f
         edge = 0.5 / stretch
         pieces = np.array_split(np.flatnonzero((frequency > edge / span) & (frequency <= edge)), _LAW_PIECES)
         places = np.log([frequency[piece].mean() for piece in pieces])
         levels = np.log([power[piece].mean() for piece in pieces])
         slope, intercept = np.polyfit(places, levels, 1)
-        scatter = np.sqrt(2 / (len(pieces[0]) * min(len(rows), _MOST_ROWS)))  # of a level: the taper halves the lines
+        scatter = np.sqrt(2 / (len(pieces[0]) * min(len(rows), MOST_ROWS)))  # of a level: the taper halves the lines
         is_law = _SLOPES[0] < slope < _SLOPES[1] and np.std(levels - slope * places) < _OFF_THE_LAW + 2 * scatter
+        is_clear_of_the_peak = edge > _ABOVE_THE_PEAK * peak or slope > _NEARLY_FLAT
 
+        # Above the edge: the share of that law which is left
         above = frequency > _BEYOND[0] * edge
         beyond = above & (frequency <= _BEYOND[1] * edge)
         drop = np.mean(power[beyond] / np.exp(intercept + slope * np.log(frequency[beyond])))
         most = min(_DROP_AT_NYQUIST if stretch == _STRETCHES[-1] else _DROP, np.exp(-_DROP_ERRORS * scatter))
         stays_down = power[above].mean() < _REBOUND * power[beyond].mean()
-        if is_law and drop < most and stays_down and (edge > _ABOVE_THE_PEAK * peak or slope > _NEARLY_FLAT):
+        if is_law and is_clear_of_the_peak and drop < most and stays_down:
             return edge
     return None
 
@@ -77,9 +82,8 @@ def resampled(rows: np.ndarray, stretch: float, seed: Sequence[int] | None = Non
     gain, missing = _gain_of_a_mean(rows, stretch, length)
     spectrum = gain * np.fft.rfft(padded)[:, : length // 2 + 1]
     if seed is not None:
-        spectrum += np.sqrt(missing * stretch) * np.fft.rfft(
-            np.random.default_rng(seed).standard_normal((len(rows), length))
-        )
+        white = np.random.default_rng(seed).standard_normal((len(rows), length))
+        spectrum += np.sqrt(missing * stretch) * np.fft.rfft(white)
     means = level + np.fft.irfft(spectrum, length)[:, round(margin / stretch) :][:, :count] / stretch
     return np.where(_is_spoiled(rows, stretch, count), np.nan, means)
 
@@ -125,9 +129,9 @@ def _gain_of_a_mean(rows: np.ndarray, stretch: float, length: int) -> tuple[np.n
     acceleration's is below its resonance.
     """
     f = np.fft.rfftfreq(length)
-    bands = bands_of(rows, per_octave=3, with_lines=False)
+    power = without_tones(periodogram(rows))
+    bands = in_bands(power, rows.shape, per_octave=3)
     density = np.exp(np.interp(f, bands.frequency * stretch, np.log(bands.density.clip(_TINY))))
-    power = without_lines(periodogram(rows))
     lines = np.linspace(0, stretch / 2, len(power))
     low, high = (power[(lines > a) & (lines <= b)].mean() for a, b in (_LOW_BAND, _HIGH_BAND))
     exponent = np.clip(np.log(low / high) / np.log(_HIGH_MIDDLE / _LOW_MIDDLE), 0, _STEEPEST)

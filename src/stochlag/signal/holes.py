@@ -17,11 +17,17 @@ def bridged(rows: np.ndarray) -> np.ndarray:
     """Return evenly sampled rows with their NaNs filled in. A row that is all hole becomes zero."""
     if np.isfinite(rows).all():
         return rows
-    stamps, whole = np.arange(rows.shape[1]), np.zeros(rows.shape)
+    whole = np.zeros(rows.shape)
     for row, filled in zip(rows, whole, strict=True):
         if (seen := np.isfinite(row)).any():
-            filled[:] = predicted(np.interp(stamps, stamps[seen], row[seen]), ~seen)
+            filled[:] = predicted(linearly_bridged(row), ~seen)
     return whole
+
+
+def linearly_bridged(row: np.ndarray) -> np.ndarray:
+    """Return one evenly sampled row with straight lines across its holes. It must have a known value."""
+    known = np.flatnonzero(np.isfinite(row))
+    return np.interp(np.arange(len(row)), known, row[known])
 
 
 def predicted(values: np.ndarray, is_missing: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A recording cut into evenly sampled segments of one length, and their Fourier transforms."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,7 +11,7 @@ import numpy as np
 from stochlag.data.clocks import own_step
 from stochlag.data.recording import Batch, Recording
 from stochlag.signal.holes import predicted
-from stochlag.signal.spectra import fast_length
+from stochlag.signal.spectra import cosine_taper, fast_length, transforms
 
 _LONGEST = 2**18  # samples. A peak is then resolved down to a damping ratio of 1e-4, at a tenth of the rate
 _MOST_VALUES = 2**22  # in a segment, over all signals
@@ -33,8 +34,8 @@ class Segmentation:
         signals, batches = (*recording.channels, *recording.inputs), list(leading.batches())
         step = _mean_step(batches, min(signals, key=lambda name: own_step(batches, name)))
         longest = max(round(np.ptp(batch.time) / step) + 1 for batch in batches)
-        pieces = -(-longest // min(_LONGEST, _MOST_VALUES // len(signals)))
-        length = fast_length(-(-longest // pieces))
+        pieces = math.ceil(longest / min(_LONGEST, _MOST_VALUES // len(signals)))
+        length = fast_length(math.ceil(longest / pieces))
         # A taper costs data, and the leakage that it prevents is a bias. The bias stays as more segments are
         # summed while the scatter falls as the root of their number, so the taper grows as that root.
         taper = np.clip(_TAPERS[0] * np.sqrt(recording.samples / length), *_TAPERS)
@@ -56,19 +57,18 @@ class Segmentation:
             for during in self._unbroken(batch.time, np.isfinite(values).any(axis=1)):
                 even = _on_even_clock(batch.time[during], values[during], self.step)
                 if len(even) >= _SHORTEST:
-                    yield from np.array_split(even, -(-len(even) // self.length))
+                    yield from np.array_split(even, math.ceil(len(even) / self.length))
 
     def transformed(self, segment: np.ndarray) -> tuple[np.ndarray, float]:
         """Y over (line, signal), and the share of an independent value that one line is worth."""
-        taper = _tukey(len(segment), self.taper)
+        taper = _taper(len(segment), self.taper)
         energy = self.energy(len(segment))
-        tapered = (segment - segment.mean(axis=0)) * taper[:, None]
-        transform = np.sqrt(self.step / energy) * np.fft.rfft(tapered, self.length, axis=0)
-        return transform, float(energy**2 / np.sum(taper**4) / self.length)
+        transform = np.sqrt(self.step) * transforms(segment.T, taper, self.length)
+        return np.ascontiguousarray(transform.T), float(energy**2 / np.sum(taper**4) / self.length)
 
     def energy(self, samples: int) -> float:
         """Σ w², for the taper w of a segment of so many samples."""
-        return float(np.sum(_tukey(samples, self.taper) ** 2))
+        return float(np.sum(_taper(samples, self.taper) ** 2))
 
     def _unbroken(self, time: np.ndarray, is_read: np.ndarray) -> Iterator[slice]:
         read = np.flatnonzero(is_read)
@@ -105,8 +105,6 @@ def _on_even_clock(time: np.ndarray, values: np.ndarray, step: float) -> np.ndar
 
 
 @lru_cache(maxsize=2)
-def _tukey(length: int, share: float) -> np.ndarray:
-    """1 in the middle, and half a cosine at either end."""
-    place = (np.arange(length) + 0.5) / length
-    rise = (2 * np.minimum(place, 1 - place) / max(share, 1e-300)).clip(max=1)
-    return np.sin(np.pi / 2 * rise) ** 2
+def _taper(length: int, share: float) -> np.ndarray:
+    """Return the taper that fades this share of a segment, half at either end. Most segments have one length."""
+    return cosine_taper(length, share * length / 2, share * length / 2)

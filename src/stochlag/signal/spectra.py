@@ -1,5 +1,6 @@
 """Spectra of signals that may have holes, and what stands out in them."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,9 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stochlag.signal.holes import bridged
 
 _FEWEST_LINES = 8  # of a band; they calm a periodogram's scatter
-_MOST_ROWS, _LONGEST_ROW = 32, 200_000
+MOST_ROWS, _LONGEST_ROW = 32, 200_000  # that a periodogram reads
 _BESIDE = 61  # lines, of which the floor is the median
-_LINE = 15.0  # times the floor. Noise alone is as high once in 30,000
+_TONE = 15.0  # times the floor. Noise alone is as high once in 30,000
 
 
 class Bands(NamedTuple):
@@ -28,7 +29,7 @@ def periodogram(rows: np.ndarray, taper: Callable[[int], np.ndarray] = np.hannin
     `taper` gives the weights w for a length: `np.ones` is no taper. Zeros bring each row to `padding` times its length.
     Each row loses its mean, and has its holes bridged. Only the first 32 rows are used, and 200,000 samples of each.
     """
-    rows = bridged(rows[:_MOST_ROWS, :_LONGEST_ROW])
+    rows = bridged(rows[:MOST_ROWS, :_LONGEST_ROW])
     return np.mean(np.abs(transforms(rows, taper(rows.shape[1]), padding * rows.shape[1])) ** 2, axis=0)
 
 
@@ -43,31 +44,50 @@ def periodogram_frequencies(rows: np.ndarray, padding: int = 1) -> np.ndarray:
     return np.fft.rfftfreq(padding * min(rows.shape[1], _LONGEST_ROW))
 
 
-def without_lines(power: np.ndarray) -> np.ndarray:
-    """A periodogram in which hums and drives are cut down to the floor beside them."""
-    floor = _running_median(power, _BESIDE)
-    return np.where(power > _LINE * floor, floor, power)
+def cosine_taper(length: int, opening: float, closing: float) -> np.ndarray:
+    """Return Tukey's taper: it rises as sin² over `opening` samples, stays at 1, and falls over `closing` samples."""
+    middles = np.arange(length) + 0.5
+    rise = np.minimum(middles / max(opening, 0.5), middles[::-1] / max(closing, 0.5))
+    return np.sin(np.pi / 2 * rise.clip(max=1)) ** 2
 
 
-def bands_of(rows: np.ndarray, per_octave: float = 6, with_lines: bool = True) -> Bands:
-    power = periodogram(rows) if with_lines else without_lines(periodogram(rows))
-    records = min(len(rows), _MOST_ROWS)
-    edges = [1]
-    while edges[-1] < len(power):
-        edges.append(max(edges[-1] + -(-_FEWEST_LINES // records), int(edges[-1] * 2 ** (1 / per_octave))))
-    edges[-1] = len(power)
+def without_tones(power: np.ndarray) -> np.ndarray:
+    """Return a periodogram in which hums and drives are cut down to the floor, the median of the lines about them."""
+    middle = _BESIDE // 2
+    padded = np.pad(power, middle, mode="symmetric")
+    # A value is above a median if it is above more than half of the values. Counting is far quicker than sorting.
+    far_lower_lines = np.sum(power > sliding_window_view(_TONE * padded, len(power)), axis=0)
+    is_a_tone = far_lower_lines > middle
+    floor = power.copy()
+    floor[is_a_tone] = np.sort(sliding_window_view(padded, _BESIDE)[is_a_tone])[:, middle]
+    return floor
+
+
+def bands_of(rows: np.ndarray) -> Bands:
+    """Return the periodogram of some rows, averaged in sixths of an octave."""
+    return in_bands(periodogram(rows), rows.shape)
+
+
+def in_bands(power: np.ndarray, shape: tuple[int, ...], per_octave: float = 6) -> Bands:
+    """Return a periodogram averaged in fractions of an octave. `shape` is that of the rows that it was taken from."""
+    records, samples = min(shape[0], MOST_ROWS), min(shape[1], _LONGEST_ROW)
+    edges = octave_edges(len(power), math.ceil(_FEWEST_LINES / records), per_octave).clip(max=len(power))
     widths = np.diff(edges)
-    middles = (np.array(edges[:-1]) + (widths - 1) / 2) / min(rows.shape[1], _LONGEST_ROW)
+    middles = (edges[:-1] + (widths - 1) / 2) / samples
     return Bands(middles, np.add.reduceat(power, edges[:-1]) / widths, widths * records)
+
+
+def octave_edges(lines: int, fewest: int = _FEWEST_LINES, per_octave: float = 6) -> np.ndarray:
+    """Return the edges of bands that each span a fraction of an octave, and hold `fewest` lines at least.
+
+    They begin at line 1. The last edge may lie beyond the periodogram's `lines`.
+    """
+    edges = [1]
+    while edges[-1] < lines:
+        edges.append(max(edges[-1] + fewest, int(edges[-1] * 2 ** (1 / per_octave))))
+    return np.array(edges)
 
 
 def fast_length(least: int) -> int:
     """The next length that the FFT is quick at. Importing SciPy's own search would take longer than the transforms."""
-    return min(odd << max(-(-least // odd) - 1, 0).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27, 45))
-
-
-def _running_median(values: np.ndarray, width: int) -> np.ndarray:
-    """Return the median of the `width` values about each one. The width is odd, so that is the middle one of them."""
-    middle = width // 2
-    windows = sliding_window_view(np.pad(values, middle, mode="symmetric"), width)
-    return np.partition(windows, middle, axis=1)[:, middle]
+    return min(odd << max(math.ceil(least / odd) - 1, 0).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27, 45))

@@ -56,7 +56,7 @@ class Grid:
         grid = cls(step, band_edges(longest.length, step, _BAND), bin_edges(longest))
         if longest.inputs.size:  # an input steers the swings, so they do not show their own frequency
             return grid._resolving_the_response(stretches, longest.length)
-        peaks = grid.signatures(stretches).peaks
+        peaks = _peaks_by_channel(_spectral_sums(stretches, step, grid.band_edges), grid.band_edges)
         channel = int(np.argmax([max((peak.share for peak in own), default=0.0) for own in peaks]))
         if not peaks[channel]:
             return grid
@@ -68,8 +68,8 @@ class Grid:
     def sums(self, stretches: Sequence[Stretch]) -> _AllSums:
         band, finer = self.swing_band, self.response_edges
         return _AllSums(
-            sum(SpectralSums.of(stretch, self.step, self.band_edges) for stretch in stretches),
-            sum(SpectralSums.of(stretch, self.step, finer) for stretch in stretches) if finer is not None else 0,
+            _spectral_sums(stretches, self.step, self.band_edges),
+            _spectral_sums(stretches, self.step, finer) if finer is not None else 0,
             sum(DistributionSums.of(stretch, self.bin_edges) for stretch in stretches),
             sum(SwingSums.of(stretch, self.step, band) for stretch in stretches) if band else 0,
         )
@@ -79,7 +79,7 @@ class Grid:
         grid, unexplained = replace(self, response_edges=self.band_edges), np.inf
         for width in (_BAND, *_FINER_BANDS):
             edges = band_edges(length, self.step, width)
-            sums: Any = sum(SpectralSums.of(stretch, self.step, edges) for stretch in stretches)
+            sums = _spectral_sums(stretches, self.step, edges)
             left = 1 - sums.frequency_response(edges, _FOR_THE_RESPONSE).following.mean()
             if not left < _SHARPER * unexplained:
                 break
@@ -99,8 +99,7 @@ class Signatures:
     @cached_property
     def peaks(self) -> list[list[Peak]]:
         """Those of each channel."""
-        sharper = self._sums.spectral.spectrum(self.grid.band_edges, _FOR_PEAKS)
-        return [peaks_of(sharper, channel) for channel in range(len(sharper.density))]
+        return _peaks_by_channel(self._sums.spectral, self.grid.band_edges)
 
     @cached_property
     def frequency_response(self) -> FrequencyResponse | None:
@@ -128,6 +127,17 @@ def signatures_of(recording: Recording) -> Signatures:
         raise StochlagError("no stretch of the data is long enough for a spectrum; give longer records")
     grid = Grid.of(first, segmentation.step)
     return Signatures(grid, summed(partial(_sums_of, grid, stretches_of), recording))
+
+
+def _spectral_sums(stretches: Sequence[Stretch], step: float, edges: np.ndarray) -> Any:
+    """Return the `SpectralSums` of all stretches together, or zero if there are none."""
+    return sum(SpectralSums.of(stretch, step, edges) for stretch in stretches)
+
+
+def _peaks_by_channel(sums: SpectralSums, edges: np.ndarray) -> list[list[Peak]]:
+    """Return each channel's peaks, from a spectrum that is smoothed less than the one that is shown."""
+    sharper = sums.spectrum(edges, _FOR_PEAKS)
+    return [peaks_of(sharper, channel) for channel in range(len(sharper.density))]
 
 
 def _stretches_of(segmentation: Segmentation, channels: int, batch: Batch) -> list[Stretch]:

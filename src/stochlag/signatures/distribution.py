@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stochlag.signatures.stretches import Stretch, Sums, by_bin
+from stochlag.signatures.stretches import Stretch, Sums, by_bin, centred
 
 _BINS = 48
 _REACH = 1.5  # times the readings' own range, so that a model with too large a motion still shows
@@ -15,8 +15,9 @@ _PIECES = 16  # of a record, whose scatter gives the errors
 
 def bin_edges(stretch: Stretch) -> np.ndarray:
     """Return even bins over (channel, edge) that span this stretch's readings. The outer two reach to infinity."""
-    deviations = np.moveaxis(_deviations(stretch), -2, 0).reshape(stretch.readings.shape[-2], -1)
-    low, high = np.nanquantile(deviations, [_TAIL, 1 - _TAIL], axis=1)
+    deviations = np.where(np.isfinite(stretch.readings), centred(stretch.readings), np.nan)
+    by_channel = np.moveaxis(deviations, -2, 0).reshape(deviations.shape[-2], -1)
+    low, high = np.nanquantile(by_channel, [_TAIL, 1 - _TAIL], axis=1)
     reach = np.where(high > low, _REACH * (high - low) / 2, 1.0)
     return ((low + high) / 2)[:, None] + np.outer(reach, np.linspace(-1, 1, _BINS + 1))
 
@@ -46,9 +47,7 @@ class DistributionSums(Sums):
 
     @classmethod
     def of(cls, stretch: Stretch, edges: np.ndarray) -> Self:
-        deviations = _deviations(stretch)
-        is_known = np.isfinite(deviations)
-        deviations = np.where(is_known, deviations, 0.0)
+        deviations, is_known = centred(stretch.readings), np.isfinite(stretch.readings)
         places = (deviations - edges[:, :1]) / (edges[:, 1:2] - edges[:, :1])
         pieces = np.arange(stretch.length) * _PIECES // stretch.length
         bins = pieces * _BINS + places.clip(0, _BINS - 1).astype(int)
@@ -73,9 +72,3 @@ class DistributionSums(Sums):
         variance, third, fourth = self.moments / total[..., 0]
         error = np.sqrt(scatter.clip(0)) / total
         return Distribution(edges, share, error, np.sqrt(variance), third / variance**1.5, fourth / variance**2)
-
-
-def _deviations(stretch: Stretch) -> np.ndarray:
-    is_known = np.isfinite(stretch.readings)
-    sums = np.sum(stretch.readings, axis=-1, where=is_known, keepdims=True)
-    return stretch.readings - sums / is_known.sum(axis=-1, keepdims=True).clip(1)

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.signal.spectra import periodogram
+from stochlag.signal.spectra import periodogram, transforms
 from stochlag.signal.tones import Samples, amplitudes_at, steady_tone_in
 from stochlag.signatures.stretches import centred
 
+# A steady tone
 _MOSTLY = 0.5  # of the variance
 _BESIDE, _AROUND = 3, 40  # lines on each side of the tone
 _WANDERING = 1e-4  # of its power, which may lie beside it: its amplitude and its phase may wander by 1 %
@@ -15,10 +16,15 @@ _CHANCE = 4.0  # times the floor around the tone. The mean of seven lines passes
 _PARTS_OF_A_PERIOD = 100
 _UNREPEATED = 0.05  # of the spread, by which half of the readings may depart from the waveform
 _JUMP = 0.75  # of the range, in one step. A sinusoid with 4.5 samples a period moves by 0.64
+
+# A glide
 _PIECES, _FEWEST_PERIODS = 16, 3  # of a record, and of each piece
 _EVEN = 0.26  # the envelope's scatter over its mean: half of that of a randomly shaken oscillator
 _GLIDE = 1.05  # the highest frequency over the lowest
+
+# A sweep through a resonance
 _PIECES_OF_A_SWEEP = 32
+_PADDING = 4  # times a piece's length, to find its frequency between two lines
 _SWEPT, _SWEPT_IN_A_PIECE = 1.3, 0.1  # the highest frequency over the lowest; and a piece's range, as a share
 _ONE_WAY = 0.75  # of the steps, which must go the way of the one before. Of a wandering frequency's, a third do
 _RESONANT = 3.0  # times the power at the ends of the sweep
@@ -60,11 +66,15 @@ def dominant_tone(readings: np.ndarray, step: float) -> SteadyTone | None:
 
 def is_a_square_wave(readings: np.ndarray) -> bool:
     """Return whether a record only repeats one waveform, which jumps across its range. A sawtooth is such a one too."""
+    changes = np.abs(np.diff(readings))
+    least_jump = _JUMP * (np.fmax.reduce(readings) - np.fmin.reduce(readings))  # these two skip NaN
+    if not np.any(changes > least_jump):  # as in most records, which are thus spared the search for a tone
+        return False
     tone = dominant_tone(readings, step=1.0)
     if not (tone and tone.is_all):
         return False
-    jump = np.nanquantile(np.abs(np.diff(readings)), 1 - tone.frequency / 2)  # of which each period has one
-    return bool(jump > _JUMP * (np.nanmax(readings) - np.nanmin(readings)))
+    jump = np.nanquantile(changes, 1 - tone.frequency / 2)  # of which each period has one
+    return bool(jump > least_jump)
 
 
 def sweep_of(readings: np.ndarray, step: float) -> tuple[float, float] | None:
@@ -76,12 +86,13 @@ def sweep_of(readings: np.ndarray, step: float) -> tuple[float, float] | None:
     length = len(readings) // _PIECES_OF_A_SWEEP
     if length < 8 * _FEWEST_PERIODS:
         return None
-    pieces = centred(centred(readings)[: length * _PIECES_OF_A_SWEEP].reshape(-1, length))
-    power = np.abs(np.fft.rfft(pieces * np.hanning(length), 4 * length)) ** 2
-    frequency, tops = np.fft.rfftfreq(4 * length, step), power.argmax(axis=1)
-    is_near = np.abs(np.arange(len(frequency)) - tops[:, None]) <= 4 * _BESIDE + _SWEPT_IN_A_PIECE * tops[:, None]
+    pieces = centred(readings)[: length * _PIECES_OF_A_SWEEP].reshape(-1, length)
+    power = np.abs(transforms(pieces, np.hanning(length), _PADDING * length)) ** 2
+    frequency, tops = np.fft.rfftfreq(_PADDING * length, step), power.argmax(axis=1)
+    reach = _PADDING * _BESIDE + _SWEPT_IN_A_PIECE * tops[:, None]
+    is_near = np.abs(np.arange(len(frequency)) - tops[:, None]) <= reach
     loudness = np.sum(power * is_near, axis=1)
-    is_a_tone = (loudness > _MOSTLY * power.sum(axis=1)) & (tops >= 4 * _FEWEST_PERIODS)
+    is_a_tone = (loudness > _MOSTLY * power.sum(axis=1)) & (tops >= _PADDING * _FEWEST_PERIODS)
     if is_a_tone.sum() < _PIECES_OF_A_SWEEP / 2:
         return None
     tones, loudness = frequency[tops[is_a_tone]], loudness[is_a_tone]

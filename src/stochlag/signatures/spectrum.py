@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stochlag.signal.spectra import transforms
+from stochlag.signal.spectra import cosine_taper, transforms
 from stochlag.signatures.stretches import Stretch, Sums, centred
 
 _FADING = 0.05  # of a record, at each end
@@ -144,14 +144,7 @@ def _taper(inputs: np.ndarray) -> np.ndarray:
     if inputs.any():
         energy = np.cumsum(np.sum(inputs**2, axis=(0, 1)))
         opening = min(opening, int(np.searchsorted(energy, _FADING * energy[-1])) // 2)
-    weights = np.ones(length)
-    weights[:opening] = _rising(opening)
-    weights[length - closing :] = _rising(closing)[::-1]
-    return weights
-
-
-def _rising(count: int) -> np.ndarray:
-    return np.sin(np.pi / 2 * (np.arange(count) + 0.5) / max(count, 1)) ** 2
+    return cosine_taper(length, opening, closing)
 
 
 def _known_share(stretch: Stretch) -> float:

@@ -9,6 +9,7 @@ from stochlag.data.recording import Batch, Recording
 from stochlag.preparation.initial.short_swing import AsSwing, swing_through
 from stochlag.preparation.time_scales import highest_frequency, series, usual_step
 from stochlag.signal.averaging import SAMPLES_A_PERIOD, Averaging, most_samples_to_a_mean
+from stochlag.signal.holes import linearly_bridged
 from stochlag.signal.screening import WholeFrames, despiked, sensor_variance, without_faults
 from stochlag.signal.smoothing import Smoothing, smoothing_width
 from stochlag.signal.weights import Bumps, bump_in_time
@@ -145,7 +146,6 @@ def _bridged(time: np.ndarray, field: np.ndarray) -> np.ndarray:
     records, frames, sensors = field.shape
     rows = despiked(time, field.transpose(0, 2, 1).reshape(-1, frames))
     for row in rows:
-        seen = np.isfinite(row)
-        if seen.any():
-            row[:] = np.interp(np.arange(frames), np.flatnonzero(seen), row[seen])
+        if np.isfinite(row).any():
+            row[:] = linearly_bridged(row)
     return rows.reshape(records, sensors, frames).transpose(0, 2, 1) - np.nanmean(rows)

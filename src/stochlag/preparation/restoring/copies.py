@@ -6,7 +6,7 @@ vanish, all along the record, far more often than their next smallest sizes occu
 
 import numpy as np
 
-from stochlag.signal.holes import least_surprising, whitening_filter
+from stochlag.signal.holes import least_surprising, linearly_bridged, whitening_filter
 
 _VANISHING = 0.01  # of the differences' upper decile. Of Gaussian ones, 1.3 % are as small
 _BESIDE = 5  # times that size, up to which the next smallest differences are counted
@@ -46,10 +46,10 @@ def left_out(rows: np.ndarray, is_copy: np.ndarray) -> np.ndarray:
 
 def filled_in(rows: np.ndarray, is_copy: np.ndarray) -> np.ndarray:
     """Return the rows with each copy replaced by what the signal's own autoregression foretells."""
-    filled, stamps = rows.copy(), np.arange(rows.shape[1])
+    filled = rows.copy()
     for row, is_missing in zip(filled, is_copy | np.isnan(rows), strict=True):
         level = row[~is_missing].mean()
-        values = np.interp(stamps, stamps[~is_missing], row[~is_missing]) - level
+        values = linearly_bridged(left_out(row, is_missing)) - level
         # Hardly a stretch is without a copy, so the autoregression is fitted to straight lines across them.
         if (whitening := whitening_filter(values, np.zeros_like(is_missing))) is not None:
             values = least_surprising(values, is_missing, whitening)

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochlag.signal.holes import linearly_bridged
 from stochlag.signal.screening import despiked
-from stochlag.signal.spectra import periodogram, without_lines
+from stochlag.signal.spectra import periodogram, without_tones
 
 _LONGEST = 51  # samples
 _DEGREES = 0, 2, 4  # an odd one gives the same filter as the even one below it
@@ -45,7 +46,7 @@ def window_of(rows: np.ndarray, inputs: Sequence[np.ndarray] = ()) -> Window | N
     if rows.shape[1] < length:
         return None
     segments = despiked(np.arange(float(length)), _segments(rows, length))
-    power = without_lines(periodogram(_without_blows(segments), np.blackman))[1:]
+    power = without_tones(periodogram(_without_blows(segments), np.blackman))[1:]
     # The first band holds the motion, and the last quarter may hold the edge of a digitizer's filter.
     is_used = (np.arange(len(power)) >= _LINES_A_BAND) & (np.arange(len(power)) < 3 / 4 * len(power))
     for force in inputs:
@@ -78,12 +79,12 @@ def unsmoothed(time: np.ndarray, rows: np.ndarray, window: Window) -> np.ndarray
 
     weights, half = window.weights, window.samples // 2
     overlaps = np.correlate(weights, weights, "full")[: window.samples]  # the diagonals of G Gᵀ, the outermost first
-    raw, stamps = rows.copy(), np.arange(rows.shape[1])
+    raw = rows.copy()
     for row, smoothed in zip(raw, despiked(time, rows), strict=True):
         is_known = np.isfinite(smoothed)
         if is_known.sum() <= window.samples:
             continue
-        y = np.interp(stamps, stamps[is_known], smoothed[is_known])
+        y = linearly_bridged(smoothed)
         taken_out = y[half : half + len(y) - window.samples + 1] - np.convolve(y, weights, "valid")
         rounding = np.diff(np.unique(y[is_known])).min() ** 2 / 12
         bands = np.repeat(overlaps[:, None], len(taken_out), axis=1)

@@ -15,7 +15,7 @@ from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.time_grid import Screened, stamps_of
 from stochlag.preparation.views.view import View
 from stochlag.signal.averaging import Averaging
-from stochlag.signal.screening import held, without_faults
+from stochlag.signal.screening import despiked, held
 from stochlag.signal.smoothing import Smoothing
 from stochlag.statespace.observations import Observations
 
@@ -103,6 +103,7 @@ def _screened(batch: Batch, survey: Survey, channels: tuple[str, ...], left_out:
             signals[name] = np.where(all_still, np.nan, raw)
             continue
         rests_alone = still[name] & ~all_still  # one coordinate may rest while another moves
-        signals[name] = np.where(rests_alone, raw, without_faults(batch.time, raw))
+        moving = despiked(batch.time, np.where(still[name], np.nan, raw))
+        signals[name] = np.where(rests_alone, raw, moving)
         left_out["glitches"] += int(np.sum(np.isfinite(raw) & np.isnan(signals[name]) & ~all_still))
     return replace(batch, signals=signals)
