@@ -51,7 +51,7 @@ def blows_in(energy: np.ndarray) -> list[tuple[int, int]]:
     return blows
 
 
-def rings_down(stretch: np.ndarray, energy: np.ndarray) -> bool:
+def is_a_free_decay(stretch: np.ndarray, energy: np.ndarray) -> bool:
     """Whether a stretch over (sample, channel), with this energy, is a free decay from its first sample on."""
     return fades(energy) and _starts_at_once(stretch, energy)
 

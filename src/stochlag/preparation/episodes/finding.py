@@ -10,10 +10,10 @@ from itertools import pairwise
 import numpy as np
 
 from stochlag.preparation.episodes.activities import Activity, Beginning, Episode
-from stochlag.preparation.episodes.energy import blows_in, energy_of, rings_down
+from stochlag.preparation.episodes.energy import blows_in, energy_of, is_a_free_decay
 from stochlag.preparation.episodes.interruptions import interruptions
 from stochlag.preparation.episodes.releases import releases_and_blows
-from stochlag.preparation.episodes.swing import Swing
+from stochlag.preparation.episodes.swing import Means, Swing
 from stochlag.signal.averaging import main_period
 from stochlag.signal.screening import despiked, held
 
@@ -59,8 +59,11 @@ def _of_an_oscillator(time: np.ndarray, rows: np.ndarray) -> list[Beginning]:
 
     The swing shows even a gentle hand, but needs long decays. A break of the law shows at once, if it is abrupt.
     """
-    by_the_swing = _by_the_swing(time, rows)
-    by_the_law = interruptions(time, rows[0]) if len(rows) == 1 else []
+    means = Means.of(time, rows)
+    if means is None:
+        return []
+    by_the_swing = _by_the_swing(time, means)
+    by_the_law = _by_the_law(time, means) if len(rows) == 1 else []
     if not by_the_law:
         return by_the_swing
     if _samples_in_motion(by_the_swing, len(time)) < _samples_in_motion(by_the_law, len(time)) / 2:
@@ -92,14 +95,24 @@ def _activity_at(sample: int, beginnings: list[Beginning]) -> Activity:
     return next(activity for activity, first in reversed(beginnings) if first <= sample)
 
 
-def _by_the_swing(time: np.ndarray, rows: np.ndarray) -> list[Beginning]:
-    swing = Swing.of(time, rows)
-    if not (swing and (beginnings := releases_and_blows(swing))):
+def _by_the_swing(time: np.ndarray, means: Means) -> list[Beginning]:
+    """Return the episodes that the rise and fall of the swing show, with their moments turned into samples."""
+    swing = Swing.of(means)
+    beginnings = releases_and_blows(swing) if swing else []
+    if not beginnings:
         return []
-    samples = np.searchsorted(time, swing.time[[moment for _, moment in beginnings]])
+    samples = np.searchsorted(time, means.time[[moment for _, moment in beginnings]])
     samples += _PULSE * np.array([activity.is_motion for activity, _ in beginnings])
     samples[0] = 0
     return [(activity, int(sample)) for (activity, _), sample in zip(beginnings, samples, strict=True)]
+
+
+def _by_the_law(time: np.ndarray, means: Means) -> list[Beginning]:
+    """Return the episodes that the breaks of the law show, with their moments turned into samples."""
+    return [
+        (activity, int(np.searchsorted(time, means.time[moment])) if moment else 0)
+        for activity, moment in interruptions(means)
+    ]
 
 
 def _of_a_structure(record: np.ndarray) -> list[Beginning]:
@@ -107,10 +120,11 @@ def _of_a_structure(record: np.ndarray) -> list[Beginning]:
     energy = energy_of(record)
     beginnings: list[Beginning] = []
     for (blow, start), (end, _) in pairwise([(0, 0), *blows_in(energy), (len(record), 0)]):
-        beginnings += [(Activity.STRUCK, blow)] if start else []
+        if start:
+            beginnings.append((Activity.STRUCK, blow))
         if end <= start or energy[start:end].mean() < _QUIET * energy.mean():
             beginnings.append((Activity.AT_REST, start))
-        elif rings_down(record[start:end], energy[start:end]):
+        elif is_a_free_decay(record[start:end], energy[start:end]):
             beginnings.append((Activity.DECAYING, start))
         elif not start or end - start > _BRIEF * len(record):
             return []
@@ -125,9 +139,10 @@ def _of_one_motion(time: np.ndarray, rows: np.ndarray, record: np.ndarray) -> li
         return [(Activity.AT_REST, 0)]
     first = int(moving[0]) if is_still[:, : moving[0]].any() else 0
     end = int(moving[-1]) + 1 if is_still[:, moving[-1] + 1 :].any() else len(time)
-    if rings_down(record[first:end], energy_of(record[first:end])):
+    if is_a_free_decay(record[first:end], energy_of(record[first:end])):
         return [(Activity.AT_REST, 0), (Activity.DECAYING, first), (Activity.AT_REST, end)]
     if first or end < len(time):
         shortest = _SHORTEST_REST * main_period(record.T[:1, first:end])
-        first, end = first * (first > shortest), end if len(time) - end > shortest else len(time)
+        first = first if first > shortest else 0
+        end = end if len(time) - end > shortest else len(time)
     return [(Activity.AT_REST, 0), (Activity.SHAKEN, first), (Activity.AT_REST, end)]

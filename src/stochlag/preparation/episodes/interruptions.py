@@ -9,9 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial.polynomial import polyvander
 
 from stochlag.preparation.episodes.activities import Activity, Beginning
-from stochlag.preparation.episodes.swing import MATTERS, QUIET, calmed
+from stochlag.preparation.episodes.swing import QUIET, Means, rings_down
+from stochlag.signal.screening import median_deviation
 
 # docs/studies.md says how often these cut a record that has no episodes, and how often they miss one.
 _BEYOND_NOISE = 5.5  # standard deviations of a surprise
@@ -24,12 +26,11 @@ _ONE_GRIP = 0.4  # breaks that are closer belong to one hand
 _LONGEST_BLOW = 0.45
 
 _SPIKES = 0.01  # of the readings, at either extreme. They may be a blow's, and do not count for the amplitude
-_ROUNDS = 12
-_DEVIATIONS_A_MEDIAN = 1.4826  # for the size of a Gaussian
+_ROUNDS = 12  # of reweighted least squares, for each degree of the law
 
 
 @dataclass(frozen=True)
-class _Means:
+class _Motion:
     """The readings as means, from their middle and in units of their largest amplitude."""
 
     values: np.ndarray
@@ -49,101 +50,125 @@ class _Means:
     def largest_of_late(self, series: np.ndarray) -> np.ndarray:
         """Return the largest size of a series in the half period up to each moment."""
         half = math.ceil(self.period / 2)
-        return sliding_window_view(np.pad(np.abs(series), (half, 0)), half + 1).max(axis=1)
+        return sliding_window_view(np.pad(np.abs(series), (half, 0)), len(series)).max(axis=0)
 
-    def rings_down(self, stretch: slice) -> bool:
+    def is_ringing_down(self, stretch: slice) -> bool:
         """Return whether the amplitude falls from the first period to the last, and never rises again on the way."""
         length = math.ceil(self.period)
         firsts = [*range(stretch.start, stretch.stop - length, length), stretch.stop - length]
         sizes = np.array([self.amplitude(slice(first, first + length)) for first in firsts])
-        return bool(sizes[-1] < sizes[0] and np.all(sizes < np.minimum.accumulate(sizes) + MATTERS * sizes[0]))
+        return bool(rings_down(sizes, least_fall=0.0))
 
 
-def interruptions(time: np.ndarray, row: np.ndarray) -> list[Beginning]:
-    """Return the sample at which each episode begins; or nothing, unless it starts at rest and is made of decays."""
-    batch, period, samples = calmed(time, row[None])
-    readings = batch.signals["rows"][0]
-    if np.isfinite(readings).sum() < 2 * _SHORTEST_DECAY * period / samples:
+def interruptions(means: Means) -> list[Beginning]:
+    """Return the moment at which each episode begins, for a record of one channel.
+
+    The list is empty unless the record starts at rest and is made of decays.
+    """
+    (readings,) = means.values
+    if np.isfinite(readings).sum() < 2 * _SHORTEST_DECAY * means.period:
         return []
     low, middle, high = np.nanquantile(readings, [_SPIKES, 0.5, 1 - _SPIKES])
     if not high > low:
         return []
-    means = _Means((readings - middle) / ((high - low) / 2), period / samples)
-    beginnings = _episodes(means, _pauses(means)) if _begins_at_rest(means) else []
-    firsts = np.r_[0, np.searchsorted(time, batch.time[1:])]
-    return [(activity, int(firsts[moment])) for activity, moment in beginnings]
+    motion = _Motion((readings - middle) / ((high - low) / 2), means.period)
+    return _episodes(motion, _pauses(motion)) if _begins_at_rest(motion) else []
 
 
-def _begins_at_rest(means: _Means) -> bool:
+def _begins_at_rest(motion: _Motion) -> bool:
     """Return whether the first readings are near the middle, and hardly move."""
-    first, second = means.values[:2]
-    return bool(np.hypot(first, (second - first) * means.period / (2 * np.pi)) < _NEAR_REST)
+    first, second = motion.values[:2]
+    return bool(np.hypot(first, (second - first) * motion.period / (2 * np.pi)) < _NEAR_REST)
 
 
-def _breaks(means: _Means) -> np.ndarray:
+def _breaks(motion: _Motion) -> np.ndarray:
     """Return by what share of the amplitude each reading misses the law of most others; or zero, where that is slight.
 
     The law is a cubic in the last reading and the last change. It is fitted where the motion is quick, so that a long
     hold cannot pass for it, and Tukey's weights keep the breaks out. It begins linear, since a cubic could bend to a
     break before that has lost its weight.
     """
-    y = means.values
+    y = motion.values
     moments = 2 + np.flatnonzero(np.isfinite(y[2:] + y[1:-1] + y[:-2]))
-    last, change = y[moments - 1], y[moments - 1] - y[moments - 2]
-    amplitudes = means.largest_of_late(last).clip(QUIET)
-    speeds = means.largest_of_late(change)
+    present, last, change = y[moments], y[moments - 1], y[moments - 1] - y[moments - 2]
+    amplitudes = motion.largest_of_late(last).clip(QUIET)
+    least_limits = _LEAST_SURPRISE * amplitudes
+    speeds = motion.largest_of_late(change)
     is_quick = speeds >= np.median(speeds)
 
-    weights = is_quick.astype(float)
+    weights = np.ones(is_quick.sum())
     for degree in (1, 3):
-        design = np.transpose([last**i * change**j for i in range(degree + 1) for j in range(degree + 1 - i)])
-        for _ in range(_ROUNDS):
-            law = np.linalg.lstsq(design * weights[:, None], y[moments] * weights)[0]
-            surprises = np.abs(y[moments] - design @ law)
-            noise = _DEVIATIONS_A_MEDIAN * np.median(surprises[is_quick])
-            limit = np.maximum(_BEYOND_NOISE * noise, _LEAST_SURPRISE * amplitudes)
-            weights = is_quick * (1 - (surprises / limit) ** 2).clip(0)
+        terms = _products_of_powers(last, change, degree)
+        law, noise, weights = _fit_robustly(terms[:, is_quick], present[is_quick], least_limits[is_quick], weights)
+    surprises = np.abs(present - law @ terms)
+    is_a_break = surprises > np.maximum(_BEYOND_NOISE * noise, least_limits)
     breaks = np.zeros(len(y))
-    breaks[moments] = np.where(surprises > limit, surprises / amplitudes, 0.0)
+    breaks[moments] = np.where(is_a_break, surprises / amplitudes, 0.0)
     return breaks
 
 
-def _pauses(means: _Means) -> list[slice]:
+def _products_of_powers(a: np.ndarray, b: np.ndarray, degree: int) -> np.ndarray:
+    """Return aⁱ bʲ for all i + j ≤ degree, over (product, moment)."""
+    of_a, of_b = polyvander(a, degree).T, polyvander(b, degree).T
+    return np.array([of_a[i] * of_b[j] for i in range(degree + 1) for j in range(degree + 1 - i)])
+
+
+def _fit_robustly(
+    terms: np.ndarray, target: np.ndarray, least_limits: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """Fit `target` by terms over (term, moment). Return the coefficients, the residuals' scatter, and the new weights.
+
+    Each round minimises Σ (w r)² over the residuals r, and then sets w = 1 − (r / limit)², or zero beyond the limit.
+    """
+    # In an orthonormal basis the normal equations lose no digits, and a round needs no new decomposition.
+    to_basis = np.linalg.pinv(np.linalg.qr(terms.T, mode="r"), rtol=np.finfo(float).eps * len(target)).T
+    basis = to_basis @ terms
+    for _ in range(_ROUNDS):
+        weighted = basis * weights**2
+        in_basis = np.linalg.lstsq(weighted @ basis.T, weighted @ target)[0]
+        misses = np.abs(target - in_basis @ basis)
+        noise = median_deviation(misses)
+        limits = np.maximum(_BEYOND_NOISE * noise, least_limits)
+        weights = (1 - (misses / limits) ** 2).clip(0)
+    return in_basis @ to_basis, noise, weights
+
+
+def _pauses(motion: _Motion) -> list[slice]:
     """Return the stretches in which a hand or a blow acts: the breaks that follow a rest or a whole decay.
 
     The breaks that come with each swing are the spring's own, as at a stop.
     """
-    breaks = _breaks(means)
+    breaks = _breaks(motion)
     moments = np.flatnonzero(breaks)
-    groups = np.split(moments, np.flatnonzero(np.diff(moments) > _ONE_GRIP * means.period) + 1) if len(moments) else []
+    groups = np.split(moments, np.flatnonzero(np.diff(moments) > _ONE_GRIP * motion.period) + 1) if len(moments) else []
     pauses: list[slice] = []
     calm_since = 0
     for group in groups:
-        pause = slice(group[0] - 2, min(group[-1] + 1, len(means.values) - 1))
+        pause = slice(group[0] - 2, min(group[-1] + 1, len(motion.values) - 1))
         calm = slice(calm_since, pause.start)
-        interrupts_a_decay = means.lasts(calm) and breaks[group].sum() > _LEAST_PUSH
-        if not pauses or means.is_quiet(calm) or interrupts_a_decay:
+        interrupts_a_decay = motion.lasts(calm) and breaks[group].sum() > _LEAST_PUSH
+        if not pauses or motion.is_quiet(calm) or interrupts_a_decay:
             pauses.append(pause)
         calm_since = pause.stop
     return pauses
 
 
-def _episodes(means: _Means, pauses: list[slice]) -> list[Beginning]:
+def _episodes(motion: _Motion, pauses: list[slice]) -> list[Beginning]:
     """Return what happens in the pauses and between them; or nothing, if some motion between them does not decay."""
-    if not pauses or means.amplitude(slice(pauses[0].start)) > _NEAR_REST:
+    if not pauses or motion.amplitude(slice(pauses[0].start)) > _NEAR_REST:
         return []
     beginnings = [(Activity.AT_REST, 0)]
-    ends = [*(pause.start for pause in pauses[1:]), len(means.values)]
+    ends = [*(pause.start for pause in pauses[1:]), len(motion.values)]
     for pause, end in zip(pauses, ends, strict=True):
         between = slice(pause.stop, end)
-        is_a_decay = means.lasts(between) and not means.is_quiet(between)
-        if is_a_decay and not means.rings_down(between):
+        is_a_decay = motion.lasts(between) and not motion.is_quiet(between)
+        if is_a_decay and not motion.is_ringing_down(between):
             return []
         if beginnings[-1][0] != Activity.HANDLED:
-            is_a_blow = is_a_decay and pause.stop - pause.start <= _LONGEST_BLOW * means.period
+            is_a_blow = is_a_decay and pause.stop - pause.start <= _LONGEST_BLOW * motion.period
             beginnings.append((Activity.STRUCK if is_a_blow else Activity.HANDLED, pause.start))
         if is_a_decay:
             beginnings.append((Activity.DECAYING, pause.stop))
-        elif pause is pauses[-1] and means.is_quiet(between):
+        elif pause is pauses[-1] and motion.is_quiet(between):
             beginnings.append((Activity.AT_REST, pause.stop))
     return beginnings if any(activity.is_motion for activity, _ in beginnings) else []

@@ -4,12 +4,10 @@ A release or a blow raises the swing at once, and it then falls for long. Under 
 falls, and so it does where two modes beat. So a record is cut only if most of its motion is such free decays.
 """
 
-from itertools import pairwise
-
 import numpy as np
 
 from stochlag.preparation.episodes.activities import Activity, Beginning
-from stochlag.preparation.episodes.swing import MATTERS, QUIET, Swing
+from stochlag.preparation.episodes.swing import MATTERS, QUIET, Swing, rings_down
 
 # docs/studies.md says how often these cut a record that has no episodes, and how often they miss one.
 # Factors on the swing, from one window to the next
@@ -72,20 +70,24 @@ def _beginnings(swing: Swing, rise: float) -> list[Beginning]:
 
 
 def _rests_and_decays(swing: Swing, rise: float) -> tuple[list[slice], list[slice]]:
-    calm = _calm_stretches(swing, rise)
-    quiet = [stretch for stretch in calm if swing.lasting[stretch].max() < QUIET * swing.lasting.max()]
-    rests = [stretch for stretch in quiet if stretch.stop - stretch.start > swing.window / 2]
-    upsets = (slice(before.stop, after.start) for before, after in pairwise([slice(0, 0), *calm]))
-    sudden = [stretch for stretch, upset in zip(calm, upsets, strict=True) if _is_sudden(swing, upset)]
-    return rests, [stretch for stretch in sudden if stretch not in quiet and _rings_down(swing, stretch)]
+    """Return the calm stretches that are rests, and those that begin suddenly and then ring down."""
+    starts, stops = _calm_stretches(swing, rise)
+    is_quiet = _highest(swing.lasting, starts, stops) < QUIET * swing.largest
+    is_a_rest = is_quiet & (stops - starts > swing.window / 2)
+    is_a_decay = ~is_quiet & _begin_suddenly(swing, starts, stops) & _ring_down(swing, starts, stops)
+    return _slices(starts[is_a_rest], stops[is_a_rest]), _slices(starts[is_a_decay], stops[is_a_decay])
 
 
-def _is_sudden(swing: Swing, upset: slice) -> bool:
-    """Return whether much of the swing's rise comes within one window. After a hold, half of it does at least."""
-    if upset.start == upset.stop:
-        return True
-    whole_rise = swing.after[upset.stop] - swing.before[upset].min()
-    return bool(np.max(swing.after[upset] - swing.before[upset]) > _SUDDEN * whole_rise)
+def _begin_suddenly(swing: Swing, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """Return for each calm stretch whether much of the rise before it came within one window.
+
+    After a hold, half of it does at least. A stretch with which the record begins counts as sudden.
+    """
+    upsets = np.r_[0, stops][:-1]  # where the upset before each stretch begins
+    lowest_before = -_highest(-swing.before, upsets, starts)
+    whole_rise = swing.after[starts] - lowest_before
+    steepest_rise = _highest(swing.after - swing.before, upsets, starts)
+    return (upsets == starts) | (steepest_rise > _SUDDEN * whole_rise)
 
 
 def _are_most_of_it(swing: Swing, rests: list[slice], decays: list[slice]) -> bool:
@@ -98,7 +100,7 @@ def _are_most_of_it(swing: Swing, rests: list[slice], decays: list[slice]) -> bo
 
 
 def _begins_at_rest(swing: Swing) -> bool:
-    return bool(swing.before[swing.window // 2] < QUIET * swing.lasting.max())
+    return bool(swing.before[swing.window // 2] < QUIET * swing.largest)
 
 
 def _are_plainly_releases(swing: Swing, rests: list[slice], decays: list[slice]) -> bool:
@@ -117,8 +119,9 @@ def _are_plainly_releases(swing: Swing, rests: list[slice], decays: list[slice])
 def _has_an_arrow_of_time(swing: Swing, rise: float) -> bool:
     """Return whether little would decay if played backwards. Beats and random swells look the same both ways."""
     backwards = swing.backwards()
-    swells = [stretch for stretch in _calm_stretches(backwards, rise) if _rings_down(backwards, stretch)]
-    return _share_in(backwards, swells) < 1 - _IN_DECAYS
+    starts, stops = _calm_stretches(backwards, rise)
+    is_a_swell = _ring_down(backwards, starts, stops)
+    return _share_in(backwards, _slices(starts[is_a_swell], stops[is_a_swell])) < 1 - _IN_DECAYS
 
 
 def _share_in(swing: Swing, stretches: list[slice]) -> float:
@@ -127,10 +130,13 @@ def _share_in(swing: Swing, stretches: list[slice]) -> float:
     return float(sum(energy[stretch].sum() for stretch in stretches) / (energy.sum() or 1.0))
 
 
-def _calm_stretches(swing: Swing, rise: float) -> list[slice]:
-    """Return those in which the swing neither leaps up by the factor `rise` nor drops at once."""
+def _calm_stretches(swing: Swing, rise: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the starts and the stops of the calm stretches, which lie between the upsets.
+
+    In an upset the swing leaps up by the factor `rise`, or drops at once.
+    """
     before, after, window = swing.before, swing.after, swing.window
-    least = MATTERS * swing.lasting.max()
+    least = MATTERS * swing.largest
     is_rise = swing.is_sure & (after > rise * before) & (after - before > least * (rise - 1) / (_RISE - 1))
     is_drop = swing.is_sure & (before > _DROP * after) & (before - after > least / 2)
     is_drop &= np.r_[np.zeros(window), before[:-window]] < _STEADY_FALL * before
@@ -140,25 +146,53 @@ def _calm_stretches(swing: Swing, rise: float) -> list[slice]:
     is_upset = is_rise | is_drop
     if _begins_at_rest(swing):  # a rise may have begun before the windows are sure
         is_upset[: swing.is_sure.argmax()] = is_rise[swing.is_sure.argmax()]
-    for end in np.flatnonzero(is_rise[:-1] & ~is_rise[1:]):
-        is_upset[end : end + min(is_wider[end:].argmin(), window)] = True
-    for start in np.flatnonzero(~is_drop[:-1] & is_drop[1:]):
-        is_upset[max(start - window // 2, 0) : start + 1] = True
-    upsets = np.flatnonzero(np.diff(np.r_[False, is_upset, False])).reshape(-1, 2).tolist()
+    rise_ends = np.flatnonzero(is_rise[:-1] & ~is_rise[1:])
+    caught_up = np.flatnonzero(~is_wider)
+    true_ends = np.minimum(caught_up[np.searchsorted(caught_up, rise_ends)], rise_ends + window)
+    drop_starts = np.flatnonzero(~is_drop[:-1] & is_drop[1:])
+    is_upset |= _is_within(len(swing), rise_ends, true_ends)
+    is_upset |= _is_within(len(swing), (drop_starts - window // 2).clip(0), drop_starts + 1)
+
+    upsets = np.flatnonzero(np.diff(np.r_[False, is_upset, False])).reshape(-1, 2)  # over (upset, start or stop)
     # Either shows for much of a window. What is far briefer is a wiggle of several modes.
-    bounds = [0, *(edge for start, stop in upsets if stop - start > window / 3 for edge in (start, stop)), len(swing)]
-    return [slice(start, stop) for start, stop in zip(bounds[::2], bounds[1::2], strict=True) if start < stop]
+    upsets = upsets[upsets[:, 1] - upsets[:, 0] > window / 3]
+    starts, stops = np.r_[0, upsets[:, 1]], np.r_[upsets[:, 0], len(swing)]
+    return starts[starts < stops], stops[starts < stops]
 
 
-def _rings_down(swing: Swing, stretch: slice) -> bool:
-    """Return whether the swing falls over a stretch, and never rises again on the way."""
-    length = stretch.stop - stretch.start
-    if length < _SHORTEST_DECAY * swing.window:
-        return False
-    inside = swing.after[stretch.start : stretch.stop - swing.window]
-    parts = np.array([part.max() for part in np.array_split(inside, min(_LONG_DECAY, length // swing.window))])
-    never_rises = np.all(parts < np.minimum.accumulate(parts) + MATTERS * parts[0])
-    return bool(never_rises and parts[-1] < (1 - MATTERS) * parts[0])
+def _ring_down(swing: Swing, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """Return for each stretch whether it is long enough for a decay, and the highest swings of its parts ring down.
+
+    The last window is left out, since the swing after it lies beyond the stretch.
+    """
+    is_a_decay = stops - starts >= _SHORTEST_DECAY * swing.window
+    starts, lengths = starts[is_a_decay, None], (stops - starts)[is_a_decay, None]
+
+    # The parts of `np.array_split`, over (stretch, part). A stretch with fewer parts than others repeats its last.
+    counts = np.minimum(lengths // swing.window, _LONG_DECAY)
+    size, longer_ones = np.divmod(lengths - swing.window, counts)
+    numbers = np.minimum(np.arange(_LONG_DECAY), counts - 1)
+    firsts = starts + numbers * size + np.minimum(numbers, longer_ones)
+    ends = firsts + size + (numbers < longer_ones)
+
+    is_a_decay[is_a_decay] = rings_down(_highest(swing.after, firsts, ends), least_fall=MATTERS)
+    return is_a_decay
+
+
+def _highest(values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """Return `values[start:stop].max()` for each start and stop. A long shaken record has hundreds of stretches."""
+    bounds = np.stack([starts, stops], axis=-1).ravel()
+    return np.maximum.reduceat(np.append(values, 0), bounds)[::2].reshape(starts.shape)
+
+
+def _is_within(length: int, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """Return for each of `length` moments whether it lies from some start up to its stop. They may overlap."""
+    begun, over = (np.bincount(moments, minlength=length + 1).cumsum()[:length] for moments in (starts, stops))
+    return begun > over
+
+
+def _slices(starts: np.ndarray, stops: np.ndarray) -> list[slice]:
+    return list(map(slice, starts.tolist(), stops.tolist()))
 
 
 def _is_a_blow(swing: Swing, upset: slice) -> bool:

@@ -48,7 +48,8 @@ def median_deviation(sizes: np.ndarray) -> float:
 
     Up to half of them may be outliers. It vanishes if most of them are zero, which `robust_deviation` guards against.
     """
-    return _DEVIATIONS_A_MEDIAN * float(np.median(sizes))
+    ordered = np.sort(sizes)  # NumPy's sort is quicker than its median
+    return _DEVIATIONS_A_MEDIAN * float(ordered[(len(sizes) - 1) // 2] + ordered[len(sizes) // 2]) / 2
 
 
 def robust_deviation(sizes: np.ndarray) -> float:
