@@ -18,9 +18,7 @@ _AXIS = re.compile(r"(?i)(.*[^a-z]|a|acc|accel|g|gyro?|w|omega)?[xyz]")  # the n
 _MOST_SAMPLES, _FEWEST_SAMPLES = 100_000, 200
 _DEGREE = 3  # of the polynomial in the swing and its quadrature, which another axis may be
 _FOLLOWS = 0.9  # of an axis's variance, which that polynomial must explain
-_PEAK = (
-    6.0  # times the median density, and the lowest at any slower frequency. Bands of noise stay below a half of that
-)
+_PEAK = 6.0  # times the median density, and the lowest at any slower frequency. Noise stays below half of that
 
 
 def leading_axis(recording: Recording) -> str | None:
@@ -45,6 +43,7 @@ def leading_axis(recording: Recording) -> str | None:
 
 
 def _has_a_peak(values: np.ndarray) -> bool:
+    """Return whether some band of the spectrum stands far above the median, and above some slower band."""
     density = bands_of(values[None]).density
     return bool(np.any(density > _PEAK * np.maximum(np.median(density), np.minimum.accumulate(density))))
 

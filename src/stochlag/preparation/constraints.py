@@ -33,7 +33,7 @@ class Constraint:
     other_axes: tuple[str, ...] = ()  # the channels that were left out
 
     def upright(self, model: Model, columns: Recording) -> "Constraint | None":
-        """With the angle counted from where a model of it hangs; or None if it is already.
+        """Return the constraint with its angle counted from where the model hangs, or None if it is already.
 
         In the Lagrangian, a cos θ + b sin θ is a multiple of cos(θ − θ₀), where tan θ₀ = b/a.
         """
@@ -47,6 +47,7 @@ class Constraint:
         return replace(self, recording=in_its_angle(columns, circle), circle=circle)
 
     def noted_in(self, model: Model) -> Model:
+        """Return the model with the circle, the axes that were left out, and the warnings about them."""
         model = _with_error_of_length(model, self.circle) if self.circle else model
         details = {**model.details, "other_axes": list(self.other_axes)} if self.other_axes else model.details
         return replace(model, circle=self.circle, warnings=(*self.cautions, *model.warnings), details=details)
@@ -65,7 +66,7 @@ def constraint_of(recording: Recording) -> Constraint | None:
     records = [batch.signals[columns[0]] + 1j * batch.signals[columns[1]] for batch in batches]
     track = Track.of(records)
     if fitted := track.circle():
-        circle = _hanging(fitted, records, recording)
+        circle = _hanging_circle(fitted, records, recording)
         return Constraint(in_its_angle(recording, circle), circle, tuple(_cautions(circle, fitted)))
     if track.is_on_an_arc():
         return _in_one_column(recording, track)
@@ -73,19 +74,19 @@ def constraint_of(recording: Recording) -> Constraint | None:
 
 
 def in_the_coordinates_of(model: Model, recording: Recording) -> Recording:
-    """Data of a tracked point or of a device's axes, as their model takes them. Any other data stay as they are."""
+    """Return data of a tracked point or of a device's axes as their model takes them. Others stay as they are."""
     if (others := model.details.get("other_axes")) and set(others) < set(recording.channels):
         return _on_one_axis(recording, next(name for name in recording.channels if name not in others)).recording
     is_constrained = model.circle or any(caution.code == _ON_A_CURVE for caution in model.warnings)
     if is_constrained and set(model.coordinates) < set(recording.coordinates):
-        return _alone(recording, model.coordinates[0])
+        return _with_one_coordinate(recording, model.coordinates[0])
     if model.circle and set(model.circle.columns) == set(recording.coordinates) <= set(recording.channels):
         return in_its_angle(recording, model.circle)
     return recording
 
 
 def in_its_angle(recording: Recording, circle: Circle) -> Recording:
-    """With the angle on the circle in place of the two columns."""
+    """Return the recording with the angle on the circle in place of the two columns."""
     (x, y), angle = circle.columns, circle.angle
     has_rate = {f"{x}_t", f"{y}_t"} <= set(recording.channels)
     units = {name: unit for name, unit in recording.units.items() if name in ("time", *recording.given)}
@@ -100,6 +101,7 @@ def in_its_angle(recording: Recording, circle: Circle) -> Recording:
 
 
 def _with_angle(circle: Circle, given: tuple[str, ...], has_rate: bool, batch: Batch) -> Batch:
+    """Return a batch of the angle, and of its rate if it `has_rate`. Points far off the circle become NaN."""
     x, y = (batch.signals[name] for name in circle.columns)
     z = circle.from_pivot(x, y)
     is_lost = np.abs(np.abs(z) - circle.length) > max(_LOST * circle.scatter, _FAR * circle.length)
@@ -109,8 +111,8 @@ def _with_angle(circle: Circle, given: tuple[str, ...], has_rate: bool, batch: B
     return Batch(batch.first, batch.time, signals | {name: batch.signals[name] for name in given})
 
 
-def _hanging(fitted: FittedCircle, records: list[np.ndarray], recording: Recording) -> Circle:
-    """The circle with its angle counted from the direction in which the point hangs.
+def _hanging_circle(fitted: FittedCircle, records: list[np.ndarray], recording: Recording) -> Circle:
+    """Return the circle with its angle counted from the direction in which the point hangs.
 
     Under a window w that fades in and out, a pendulum's equation gives ∫ w sin(angle) dt ≈ 0. So that direction is
     nearly the one of ∫ w exp(i angle) dt. A fit then shows what is left of the error.
@@ -140,6 +142,7 @@ def _hanging(fitted: FittedCircle, records: list[np.ndarray], recording: Recordi
 
 
 def _cautions(circle: Circle, fitted: FittedCircle) -> Iterator[Caution]:
+    """Yield the warnings about a circle whose radius is vague, or from which the points stray."""
     if (share := circle.length_error / circle.length) > _VAGUE:
         yield Caution(
             "vague_length",
@@ -156,7 +159,10 @@ def _cautions(circle: Circle, fitted: FittedCircle) -> Iterator[Caution]:
 
 
 def _with_error_of_length(model: Model, circle: Circle) -> Model:
-    """The angle goes as 1/length. So its variance goes as 1/length², and an input's gain as 1/length."""
+    """Return the model with the error of the circle's radius added to those of its terms.
+
+    The angle goes as 1/length. So its variance goes as 1/length², and an input's gain as 1/length.
+    """
     powers = {Part.VARIANCE: 2, Part.FORCING: 1}
     changes = [powers.get(Part(term.part), 0) * term.coefficient for term in model.terms] + [0] * len(model.parameters)
     shares = np.array(changes) * circle.length_error / circle.length
@@ -168,28 +174,33 @@ def _with_error_of_length(model: Model, circle: Circle) -> Model:
 
 
 def _in_one_column(recording: Recording, track: Track) -> Constraint:
+    """Keep the column that moves more, of two that lie on a curve which is no circle."""
     first, second = recording.coordinates
     kept, other = (first, second) if abs(track.main_axis.real) > abs(track.main_axis.imag) else (second, first)
     message = (
         f"{first} and {second} lie on a curve that is no circle, so they are one coordinate. The model is given in "
         f"{kept} alone, and its mass may vary with {kept}. For a constant mass, give the distance along the curve."
     )
-    alone = replace(_alone(recording, kept), notes=(*recording.notes, f"{other} follows from {kept}, and is left out"))
+    note = f"{other} follows from {kept}, and is left out"
+    alone = replace(_with_one_coordinate(recording, kept), notes=(*recording.notes, note))
     return Constraint(alone, cautions=(Caution(_ON_A_CURVE, message),))
 
 
 def _on_one_axis(recording: Recording, leader: str) -> Constraint:
+    """Keep the `leader` alone, of a device's axes."""
     others = tuple(name for name in recording.channels if name != leader)
     note = f"left out: {', '.join(others)}, which only follow {leader} or hold noise, as axes on one moving body do"
-    alone = _alone(recording, Channel.named(leader, recording.coordinates).coordinate, without=others)
+    alone = _with_one_coordinate(recording, Channel.named(leader, recording.coordinates).coordinate, without=others)
     return Constraint(replace(alone, notes=(*recording.notes, note)), other_axes=others)
 
 
-def _alone(recording: Recording, coordinate: str, without: tuple[str, ...] = ()) -> Recording:
+def _with_one_coordinate(recording: Recording, coordinate: str, without: tuple[str, ...] = ()) -> Recording:
     names = (channel.name for channel in Channel.all_of([coordinate]))
     channels = tuple(name for name in names if name in recording.channels and name not in without)
-    return recording.through(partial(_only, channels + recording.given), coordinates=(coordinate,), channels=channels)
+    return recording.through(
+        partial(_with_signals, channels + recording.given), coordinates=(coordinate,), channels=channels
+    )
 
 
-def _only(names: tuple[str, ...], batch: Batch) -> Batch:
+def _with_signals(names: tuple[str, ...], batch: Batch) -> Batch:
     return replace(batch, signals={name: batch.signals[name] for name in names})

@@ -51,17 +51,17 @@ class Track:
         return complex(np.exp(0.5j * np.angle(np.mean((self.points - self.points.mean()) ** 2))))
 
     def circle(self) -> FittedCircle | None:
-        """The one that the points lie on, if there is one."""
+        """Return the circle that the points lie on, or None. Outliers are left out of the fit."""
         if len(self.points) < _FEWEST_POINTS or not self.spread:
             return None
         centre, radius = _algebraic_circle(self.points)
         for _ in range(2):
             if not radius < self.spread / _EXACT:  # a straight line
                 return None
-            centre, radius = _algebraic_circle(self.points[_usual(np.abs(self.points - centre) - radius)])
+            centre, radius = _algebraic_circle(self.points[_is_inlier(np.abs(self.points - centre) - radius)])
         if not np.std(np.abs(self.points - centre)) < _WIDEST * self.spread:
             return None
-        points = self.points[_usual(np.abs(self.points - centre) - radius)]
+        points = self.points[_is_inlier(np.abs(self.points - centre) - radius)]
         circle = _geometric_circle(points, centre, radius)
         if not circle.radius > _BENT * np.sqrt(circle.covariance[2, 2]):
             return None
@@ -76,16 +76,16 @@ class Track:
         return circle if self._is_noise(across) else None
 
     def is_on_an_arc(self) -> bool:
-        """Whether the points lie on any smooth curve that is bent, and has one point at each place along its length."""
+        """Return whether the points lie on a smooth, bent curve that has one point at each place along its length."""
         if len(self.points) < _FEWEST_POINTS or not self.spread:
             return False
         turned = (self.points - self.points.mean()) / self.main_axis
         left = _without_trend(turned.imag, turned.real)
         is_bent = np.std(turned.imag - left) > max(left.std(), _DISTORTION * self.spread)
-        return bool(is_bent) and self._is_noise(left[_usual(left)])
+        return bool(is_bent) and self._is_noise(left[_is_inlier(left)])
 
     def _is_noise(self, across: np.ndarray) -> bool:
-        """Whether the distances from a curve are a sensor's noise, and no motion of their own."""
+        """Return whether the distances from a curve are a sensor's noise, and no motion of their own."""
         if across.std() < _EXACT * self.spread:
             return True
         if not across.std() < _WIDEST * self.spread:
@@ -96,19 +96,22 @@ class Track:
         return bool(unpredicted.var() > _UNPREDICTED * present.var())
 
 
-def _usual(distances: np.ndarray) -> np.ndarray:
-    """Which are no outliers."""
+def _is_inlier(distances: np.ndarray) -> np.ndarray:
+    """Return for each distance whether it lies near their median, and so is no outlier."""
     sizes = np.abs(distances - np.median(distances))
     return np.asarray(sizes <= _OUTLIER * median_deviation(sizes) + 1e-300)
 
 
 def _without_trend(across: np.ndarray, along: np.ndarray) -> np.ndarray:
+    """Return the distances `across` a curve, less the polynomial in the place `along` it that fits them best."""
     powers = np.polynomial.chebyshev.chebvander(along / np.abs(along).max(), _TREND_DEGREE)
     return np.asarray(across - powers @ np.linalg.lstsq(powers, across)[0])
 
 
 def _algebraic_circle(points: np.ndarray) -> tuple[complex, float]:
-    """Taubin's (1991): a (|z|² − ⟨|z|²⟩) + b x + c y = 0 about the mean, with a mean square gradient of 1.
+    """Return a first centre and radius, by Taubin's (1991) fit.
+
+    It solves a (|z|² − ⟨|z|²⟩) + b x + c y = 0 about the mean, with a mean square gradient of 1.
 
     Unlike plain least squares, it is not drawn to small circles by a short arc.
     """
@@ -121,7 +124,7 @@ def _algebraic_circle(points: np.ndarray) -> tuple[complex, float]:
 
 
 def _geometric_circle(points: np.ndarray, centre: complex, radius: float) -> FittedCircle:
-    """Least squares in the distances |z − centre| − radius, by Gauss and Newton's steps from a close start."""
+    """Fit a circle by least squares in |z − centre| − radius, with Gauss and Newton's steps from a close start."""
     for _ in range(4):
         offsets = points - centre
         outwards = offsets / np.abs(offsets)

@@ -23,12 +23,16 @@ class Edited:
 
     @classmethod
     def of(cls, recording: Recording, settings: Mapping[str, Any]) -> Self:
-        """`settings` are plain data, as a model stores them."""
+        """Undo what a program did to a recording, and cut it to its free motion.
+
+        `settings` are plain data, as a model stores them.
+        """
         raw, blocks = restored(recording, settings.get("blocks", {}))
         cut = cut_into_episodes(raw) if settings.get("episodes", True) else Cut(raw, [], Counter())
         return cls(cut.recording, blocks, cut.episodes, cut.left_out)
 
     def noted_in(self, model: Model) -> Model:
+        """Return the model with the blocks that were undone, the episodes, and the samples that were left out."""
         details = {**model.details, "episodes": self.episodes}
         if by_the_fit := details.get("left_out"):
             details["left_out"] = {reason: count + self.left_out[reason] for reason, count in by_the_fit.items()}

@@ -16,6 +16,7 @@ _MOST_RECORDS = 50  # that are searched for jumps
 
 
 def surveyed_blocks(leading: Recording) -> Iterator[BlockRecord]:
+    """Yield each channel's faults that show without a model: rails, steps, an anti-alias filter, jumps and stops."""
     batches = list(leading.batches())
     for name in leading.channels:
         order = Channel.named(name, leading.coordinates).order
@@ -31,18 +32,16 @@ def surveyed_blocks(leading: Recording) -> Iterator[BlockRecord]:
         if order == 0:  # a velocity jumps at an impact, and an acceleration under dry friction
             yield from _jumps(batches, name)
             for level, side in () if rails else faults.stops(time, rows):
-                yield BlockRecord(
-                    "clipping" if faults.dwells(rows, level, side) else "stop", name, {"level": level, "side": side}
-                )
+                kind = "clipping" if faults.piles_up_beyond(rows, level, side) else "stop"
+                yield BlockRecord(kind, name, {"level": level, "side": side})
 
 
 def _jumps(batches: Sequence[Batch], name: str) -> Iterator[BlockRecord]:
     records = [(batch, row) for batch in batches for row in range(len(batch))]
     for batch, row in records[:_MOST_RECORDS]:
         for sample, size in faults.jumps(batch.time, batch.signals[name][row]):
-            yield BlockRecord(
-                "jump", name, {"size": size, "time": float(batch.time[sample]), "record": batch.first + row}
-            )
+            values = {"size": size, "time": float(batch.time[sample]), "record": batch.first + row}
+            yield BlockRecord("jump", name, values)
 
 
 @dataclass(frozen=True)

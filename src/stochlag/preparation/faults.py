@@ -48,7 +48,7 @@ _UNEVEN = 1.5  # a window's longest step over its shortest, from which a gap cou
 
 
 def rails(rows: np.ndarray) -> Iterator[tuple[float, int]]:
-    """The levels at which the readings pile up, time and again; each with its side, +1 above and −1 below."""
+    """Yield the levels at which the readings pile up time and again; each with its side, +1 above and −1 below."""
     for side in (1, -1):
         values = side * rows
         levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
@@ -72,7 +72,7 @@ def rails(rows: np.ndarray) -> Iterator[tuple[float, int]]:
 
 
 def stops(time: np.ndarray, rows: np.ndarray) -> Iterator[tuple[float, int]]:
-    """The sides at which the motion turns with a kink; each with the level beyond which a step may hold an impact."""
+    """Yield a level and a side wherever the motion turns with a kink. Beyond the level, a step may hold an impact."""
     found: dict[int, float] = {}
     rows = _without_leaps(rows)
     for width in _WIDTHS:  # a kink that drowns in the noise of single samples may show in their means
@@ -85,8 +85,11 @@ def stops(time: np.ndarray, rows: np.ndarray) -> Iterator[tuple[float, int]]:
     yield from ((level, side) for side, level in found.items())
 
 
-def dwells(rows: np.ndarray, level: float, side: int) -> bool:
-    """Whether the readings pile up beyond a stop's level, as at a rail with noise on it. A bounce leaves at once."""
+def piles_up_beyond(rows: np.ndarray, level: float, side: int) -> bool:
+    """Return whether the readings pile up beyond a stop's level, as at a rail with noise on it.
+
+    A bounce leaves at once.
+    """
     values = side * rows[np.isfinite(rows)]
     counts, _ = np.histogram(values[values > side * level], _BINS_BEYOND)
     inner, outer = np.split(counts, 2)
@@ -101,7 +104,10 @@ def _without_leaps(rows: np.ndarray) -> np.ndarray:
 
 
 def _kinks(time: np.ndarray, rows: np.ndarray) -> Iterator[tuple[float, int]]:
-    """What `stops` gives, for one width. A kink is a bend that those two samples away on either side do not share."""
+    """Yield the levels and sides of `stops`, for one width of the means.
+
+    A kink is a bend that those two samples away on either side do not share.
+    """
     second_differences = roughness(time, rows, 2)
     bends = second_differences[:, 2:-2].ravel()
     shared = ((second_differences[:, :-4] + second_differences[:, 4:]) / 2).ravel()
@@ -127,7 +133,7 @@ def _kinks(time: np.ndarray, rows: np.ndarray) -> Iterator[tuple[float, int]]:
 
 
 def step_size(rows: np.ndarray) -> float | None:
-    """The step of an encoder, if it is so coarse that readings often repeat; or else None."""
+    """Return the step of an encoder, if it is so coarse that readings often repeat; or else None."""
     changes = np.abs(np.diff(rows)).ravel()
     changes = changes[np.isfinite(changes)]
     if not changes.any() or np.mean(changes == 0) < _REPEATS:
@@ -138,7 +144,7 @@ def step_size(rows: np.ndarray) -> float | None:
 
 
 def jumps(time: np.ndarray, record: np.ndarray) -> Iterator[tuple[int, float]]:
-    """For one record: the first sample after each jump, and its size.
+    """Yield the first sample after each jump of one record's zero, and the jump's size.
 
     About each step, a polynomial with a jump at that step is fitted. The jump must be large, and the fit good.
     """

@@ -26,7 +26,7 @@ _FIELD_RECORDS = 2  # of a batch, which are enough to tell a field's time scales
 
 
 def velocity_fault(leading: Recording) -> str:
-    """Why the velocities cannot be used, in words; or nothing if they can.
+    """Return in words why the velocities cannot be used, or an empty string if they can.
 
     Over each step h, the position must follow the trapezoid rule on the velocities. The test compares the sizes of
 
@@ -65,7 +65,7 @@ def usual_step(batches: Sequence[Batch]) -> float:
 
 
 def highest_frequency(leading: Recording, batches: Sequence[Batch]) -> float:
-    """Of the fastest coordinate, in radians per unit of time. `batches` hold positions and velocities.
+    """Return the fastest coordinate's frequency, in radians per unit of time. `batches` hold rough states.
 
     A sinusoid changes by 2 sin(ω step / 2) of its spread in a step.
     """
@@ -81,7 +81,7 @@ def highest_frequency(leading: Recording, batches: Sequence[Batch]) -> float:
 
 
 def longest_stride(leading: Recording, batches: Sequence[Batch]) -> int:
-    """The most time stamps, as a power of two, over which no signal changes much."""
+    """Return the most time stamps, as a power of two, over which no signal changes much."""
     names = [*leading.coordinates, *(f"{name}_t" for name in leading.coordinates), *leading.inputs]
     stride = 1
     while stride < _LONGEST_STRIDE:
@@ -92,7 +92,7 @@ def longest_stride(leading: Recording, batches: Sequence[Batch]) -> int:
 
 
 def series(recording: Recording, batch: Batch, name: str) -> np.ndarray:
-    """A signal as rows over time. A field's are its smooth part, which is all that the library sees."""
+    """Return a signal as rows over time. A field's rows are its smooth part, which is all that the library sees."""
     values = batch.signals[name]
     if values.ndim == 2:
         return values
@@ -101,7 +101,7 @@ def series(recording: Recording, batch: Batch, name: str) -> np.ndarray:
 
 
 def _change(leading: Recording, batches: Sequence[Batch], name: str, lag: int) -> float:
-    """A signal's root-mean-square change over `lag` samples, as a share of its spread; infinite if unknown."""
+    """Return a signal's root-mean-square change over `lag` samples, as a share of its spread; infinite if unknown."""
     rows = [series(leading, batch, name)[:, ::lag] for batch in batches]
     values = _finite(rows)
     changes = _finite([np.diff(of_a_batch) for of_a_batch in rows])

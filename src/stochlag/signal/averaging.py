@@ -46,6 +46,7 @@ class Averaging:
         return Batch(batch.first, begins + length / 2, signals)
 
     def _means(self, time: np.ndarray, values: np.ndarray, begins: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Return one record's mean from each beginning to its end, or NaN where the samples do not cover that."""
         is_read = np.isfinite(values)
         time, values = time[is_read], values[is_read]
         if len(time) < 2:
@@ -65,7 +66,7 @@ class Averaging:
 
 
 def most_samples_to_a_mean(signals: Sequence[np.ndarray]) -> int:
-    """How many samples a mean may span and still follow every one of some signals, each over (row, time)."""
+    """Return how many samples a mean may span and still follow every one of some signals, each over (row, time)."""
     signals = [rows[:MOST_ROWS, :_LONGEST_ROW] for rows in signals]
     by_motion = min(map(main_period, signals)) / SAMPLES_A_PERIOD
     if by_motion < 2:
@@ -74,9 +75,10 @@ def most_samples_to_a_mean(signals: Sequence[np.ndarray]) -> int:
 
 
 def main_period(rows: np.ndarray) -> float:
-    """Return it in samples, from the mean square change over a lag, D = noise + 2 variance · (1 − cos ω lag).
+    """Return the period of the main motion, in samples.
 
-    D is halfway from the noise to twice the whole variance at a sixth of a period, whatever the noise.
+    The mean square change over a lag is D = noise + 2 variance · (1 − cos ω lag).
+    It is halfway from the noise to twice the whole variance at a sixth of a period, whatever the noise.
     """
     plateau, floor = 2 * np.nanvar(rows), None
     lags = np.unique(np.geomspace(1, max(rows.shape[1] // 2, 1), 80).astype(int))
@@ -92,7 +94,7 @@ def main_period(rows: np.ndarray) -> float:
 
 
 def _shortest_peak_period(rows: np.ndarray) -> float:
-    """In samples, of the fastest peak in the spectrum that holds a share of the variance worth following."""
+    """Return the period, in samples, of the fastest peak that holds enough of the variance; or infinity."""
     samples = rows.shape[1]
     power = periodogram(rows[np.isfinite(rows).sum(axis=1) > 1])
     edges = octave_edges(len(power))

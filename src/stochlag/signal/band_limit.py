@@ -71,7 +71,7 @@ def filter_edge(rows: np.ndarray) -> float | None:
 
 
 def resampled(rows: np.ndarray, stretch: float, seed: Sequence[int] | None = None) -> np.ndarray:
-    """Means about every `stretch`-th sample, from the first on. `stretch` is a multiple of ¼.
+    """Return the means about every `stretch`-th sample, from the first on. `stretch` is a multiple of ¼.
 
     With a `seed`, the aliases that no gain can put back are drawn. A signal that is not random has none.
     """
@@ -89,7 +89,7 @@ def resampled(rows: np.ndarray, stretch: float, seed: Sequence[int] | None = Non
 
 
 def shifted(rows: np.ndarray, samples: float) -> np.ndarray:
-    """The values so many samples later. Unlike an interpolation, it leaves white noise as it is."""
+    """Return the values so many samples later. Unlike an interpolation, it leaves white noise as it is."""
     level = np.nanmean(rows)
     padded, margin = _padded(bridged(rows) - level, 2, _PADDING)
     turns = np.exp(2j * np.pi * np.fft.rfftfreq(padded.shape[1]) * samples)
@@ -98,7 +98,7 @@ def shifted(rows: np.ndarray, samples: float) -> np.ndarray:
 
 
 def _is_spoiled(rows: np.ndarray, stretch: float, count: int) -> np.ndarray:
-    """Over (record, new sample): whether a hole or an end of the record lies within `_SPOILED` new samples."""
+    """Return over (record, new sample) whether a hole or an end of the record lies within `_SPOILED` new samples."""
     holes_so_far = np.cumsum(np.pad(np.isnan(rows), ((0, 0), (1, 1)), constant_values=True), axis=1)
     places = np.arange(count) * stretch + 1
     after = (places + _SPOILED * stretch).astype(int).clip(max=holes_so_far.shape[1] - 1)
@@ -107,7 +107,7 @@ def _is_spoiled(rows: np.ndarray, stretch: float, count: int) -> np.ndarray:
 
 
 def _padded(rows: np.ndarray, unit: int, units: int) -> tuple[np.ndarray, int]:
-    """The rows, continued smoothly for so many `units` beyond both ends and faded out; and that margin in samples.
+    """Return the rows, continued for so many `units` beyond both ends and faded out; and that margin in samples.
 
     Zeros then bring them to a length that is an even number of units, and that the FFT is quick at.
     """
@@ -120,13 +120,14 @@ def _padded(rows: np.ndarray, unit: int, units: int) -> tuple[np.ndarray, int]:
 
 
 def _gain_of_a_mean(rows: np.ndarray, stretch: float, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """At the frequency f, in cycles a new step, true means would have the spectrum
+    """Return the gain that turns the spectrum into that of means, and the density that it cannot supply.
+
+    At the frequency f, in cycles a new step, true means would have the spectrum
 
         S(f) sinc²(f) + Σₖ S(f + k) sinc²(f + k),    k = ±1, ±2, …
 
     The aliases in the sum have been filtered away. They are put back from the power law that S has at the cut.
-    This returns the gain that does so, and the density that is still missing where S is too weak to be raised, as an
-    acceleration's is below its resonance.
+    Some density is still missing where S is too weak to be raised, as an acceleration's is below its resonance.
     """
     f = np.fft.rfftfreq(length)
     power = without_tones(periodogram(rows))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stochlag.signal.holes import bridged, least_surprising, whitening_filter
+from stochlag.signal.holes import bridged, solve_for_holes, whitening_filter
 
 _ROUNDS = 4  # in which the autoregression and the values are fitted in turn
 
@@ -21,7 +21,7 @@ def declipped(record: np.ndarray, sides: np.ndarray) -> np.ndarray:
         whitening = whitening_filter(values, np.zeros(len(values), dtype=bool))
         if whitening is None:
             return np.where(is_clipped, np.nan, record)
-        values = least_surprising(values, is_clipped | np.isnan(record), whitening)
+        values = solve_for_holes(values, is_clipped | np.isnan(record), whitening)
 
         # A Gaussian that is known to lie beyond α of its standard deviations has its mean at φ(α) / (1 − Φ(α)) of them.
         deviation = np.std(np.correlate(values, whitening, "valid")) / np.linalg.norm(whitening)

@@ -9,7 +9,10 @@ _CLEAR = 3.0  # times the floor: noise alone gives a density above this about on
 
 
 def denoised(rows: np.ndarray, noise: float) -> np.ndarray:
-    """By Wiener's filter, whose gain is 1 − floor / density. What it misses is uncorrelated with what it keeps."""
+    """Return the rows without a white noise of the standard deviation `noise`.
+
+    It is Wiener's filter, whose gain is 1 − floor / density. What it misses is uncorrelated with what it keeps.
+    """
     from scipy.fft import dct, idct
     from scipy.ndimage import uniform_filter1d
 

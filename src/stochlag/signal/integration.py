@@ -13,7 +13,10 @@ LEAK = 0.2  # of the slowest peak's frequency: what is slower than this is taken
 
 
 def slowest_peak(rows: np.ndarray) -> float:
-    """In radians a sample. Velocities and accelerations have no power at rest, so their first rise is a mode."""
+    """Return the frequency of the spectrum's slowest peak, in radians a sample.
+
+    Velocities and accelerations have no power at zero frequency, so their first rise is a mode.
+    """
     bands = bands_of(rows)
     density = bands.density
     is_peak = (density > _PEAK_HEIGHT * np.minimum.accumulate(density)) & (density >= np.r_[density[1:], 0])
@@ -41,7 +44,7 @@ def leak_for(rows: np.ndarray, peak: float, order: int) -> float:
 
 
 def integrated(time: np.ndarray, values: np.ndarray, leak: float) -> np.ndarray:
-    """The x that minimises ∫ (x_t − values)² + leak² x² dt, for one record without holes.
+    """Return the x that minimises ∫ (x_t − values)² + leak² x² dt, for one record without holes.
 
     At the frequency ω it is the integral times ω² / (ω² + leak²), with no shift in phase. A constant is lost.
     """
@@ -54,5 +57,5 @@ def integrated(time: np.ndarray, values: np.ndarray, leak: float) -> np.ndarray:
 
 
 def without_drift(time: np.ndarray, values: np.ndarray, leak: float) -> np.ndarray:
-    """What is faster than `leak`."""
+    """Return one record without what is slower than the frequency `leak`, as the leaky integral of its rate."""
     return integrated(time, np.gradient(values, time), leak)

@@ -8,7 +8,9 @@ _EVEN = 1e-3  # the share by which the steps of an even grid may differ
 
 
 def midpoints(values: np.ndarray, h: np.ndarray) -> np.ndarray:
-    """The values halfway through steps of length h: from (realization, time, …) to (realization, step, …).
+    """Return the values halfway through steps of length h, over (realization, step, …).
+
+    `values` are over (realization, time, …).
 
     An input may reach a third of the sampling rate, where a cubic would lose a fifth of it. So a
     polynomial through many samples is taken, wherever the grid is even and they are all there.
@@ -22,7 +24,10 @@ def midpoints(values: np.ndarray, h: np.ndarray) -> np.ndarray:
 
 
 def _on_cubics(values: np.ndarray, h: np.ndarray) -> np.ndarray:
-    """f(½) = (f₀ + f₁)/2 − h² (f₀″ + f₁″)/16. Beside a missing sample the second term is left out."""
+    """Return the midpoints f(½) = (f₀ + f₁)/2 − h² (f₀″ + f₁″)/16.
+
+    Beside a missing sample the second term is left out.
+    """
     h = h.reshape(-1, *[1] * (values.ndim - 2))
     middles = (values[:, :-1] + values[:, 1:]) / 2
     if len(h) > 1:
@@ -35,7 +40,7 @@ def _on_cubics(values: np.ndarray, h: np.ndarray) -> np.ndarray:
 
 
 def _lagrange_weights() -> np.ndarray:
-    """wⱼ = Π xₖ/(xₖ − xⱼ) over k ≠ j, which gives the value at 0 from samples at x = ±½, ±1½, …"""
+    """Return wⱼ = Π xₖ/(xₖ − xⱼ) over k ≠ j, which give the value at 0 from samples at x = ±½, ±1½, …"""
     offsets = np.arange(-_NEIGHBOURS, _NEIGHBOURS) + 0.5
     weights = []
     for offset in offsets:

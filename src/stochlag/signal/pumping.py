@@ -20,7 +20,7 @@ _MOST_RECORDS = 16
 def pump_in(
     residuals: Sequence[Samples], positions: Sequence[Samples], velocities: Sequence[Samples], channel: int
 ) -> Tone | None:
-    """Return the pump that one coordinate's records show, if any. All three are at the same times."""
+    """Return the pump that one coordinate's records show, or None. Its residuals and states share their times."""
     longest = max(len(record.time) for record in residuals)
     numbers = [k for k, record in enumerate(residuals) if len(record.time) > max(longest / 2, 2 * _BESIDE)]
     if not numbers:
@@ -30,13 +30,17 @@ def pump_in(
     frequencies, power = mean_periodogram(products)
 
     # Each product gives a line of the periodogram two degrees of freedom.
-    freedom, own = 2 * len(products), velocities[numbers[0]].values.std() / positions[numbers[0]].values.std()
+    freedom = 2 * len(products)
     if not freedom * power.max() > -2 * np.log(_CHANCE) * power.mean():  # below any of the limits that follow
         return None
     from scipy.special import chdtri  # its import takes longer than all the rest
 
-    is_near = np.abs(np.pi * frequencies / own - 1) < _NEAR
-    least = np.where(is_near, *chdtri(freedom, _CHANCE / np.array([is_near.sum() + 1, len(power)]))) / freedom
+    # The few lines near twice the motion's ω share one chance, and all lines share another. So the first need less.
+    omega = velocities[numbers[0]].values.std() / positions[numbers[0]].values.std()
+    is_near = np.abs(np.pi * frequencies / omega - 1) < _NEAR
+    least_near, least_elsewhere = chdtri(freedom, _CHANCE / np.array([is_near.sum() + 1, len(power)])) / freedom
+    least = np.where(is_near, least_near, least_elsewhere)  # times the floor
+
     place = _SLOWEST + int((power / least)[_SLOWEST:].argmax())
     beside = np.r_[power[max(place - _BESIDE, 0) : place - _SLOWEST // 2], power[place + _SLOWEST // 2 :][:_BESIDE]]
     if not power[place] > least[place] * max(beside.mean(), power.mean()):

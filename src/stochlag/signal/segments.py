@@ -10,12 +10,12 @@ import numpy as np
 
 from stochlag.data.clocks import own_step
 from stochlag.data.recording import Batch, Recording
-from stochlag.signal.holes import predicted
+from stochlag.signal.holes import with_holes_predicted
 from stochlag.signal.spectra import cosine_taper, fast_length, transforms
 
 _LONGEST = 2**18  # samples. A peak is then resolved down to a damping ratio of 1e-4, at a tenth of the rate
 _MOST_VALUES = 2**22  # in a segment, over all signals
-_SHORTEST = 16
+_SHORTEST = 16  # samples
 _HOLE = 1.75  # a signal's own steps between two samples. Nearer ones are joined by a straight line
 _GAP, _LONG_GAP = 4.5, 0.05  # in steps, and as a share of the longest segment: a record is cut at a hole beyond both
 _TAPERS = (0.05, 0.5)  # the least and the most of a segment that is faded in or out
@@ -23,6 +23,8 @@ _TAPERS = (0.05, 0.5)  # the least and the most of a segment that is faded in or
 
 @dataclass(frozen=True)
 class Segmentation:
+    """How a recording is cut into segments, and how each is tapered and transformed."""
+
     signals: tuple[str, ...]
     step: float
     length: int  # samples in a transform. A shorter segment is padded with zeros
@@ -30,7 +32,7 @@ class Segmentation:
 
     @classmethod
     def of(cls, recording: Recording, leading: Recording) -> Self:
-        """`leading` is the recording's beginning, in memory."""
+        """Return the segmentation that suits a recording. `leading` is its beginning, in memory."""
         signals, batches = (*recording.channels, *recording.inputs), list(leading.batches())
         step = _mean_step(batches, min(signals, key=lambda name: own_step(batches, name)))
         longest = max(round(np.ptp(batch.time) / step) + 1 for batch in batches)
@@ -51,7 +53,7 @@ class Segmentation:
         return 2 * np.pi / (self.length * self.step)
 
     def segments(self, batch: Batch) -> Iterator[np.ndarray]:
-        """Each is over (sample, signal), and has no holes."""
+        """Yield the segments of a batch. Each is over (sample, signal), and has no holes."""
         for row in range(len(batch)):
             values = np.column_stack([batch.signals[name][row] for name in self.signals])
             for during in self._unbroken(batch.time, np.isfinite(values).any(axis=1)):
@@ -60,17 +62,18 @@ class Segmentation:
                     yield from np.array_split(even, math.ceil(len(even) / self.length))
 
     def transformed(self, segment: np.ndarray) -> tuple[np.ndarray, float]:
-        """Y over (line, signal), and the share of an independent value that one line is worth."""
+        """Return the transform Y over (line, signal), and the share of an independent value that one line is worth."""
         taper = _taper(len(segment), self.taper)
         energy = self.energy(len(segment))
         transform = np.sqrt(self.step) * transforms(segment.T, taper, self.length)
         return np.ascontiguousarray(transform.T), float(energy**2 / np.sum(taper**4) / self.length)
 
     def energy(self, samples: int) -> float:
-        """Σ w², for the taper w of a segment of so many samples."""
+        """Return Σ w², for the taper w of a segment of so many samples."""
         return float(np.sum(_taper(samples, self.taper) ** 2))
 
     def _unbroken(self, time: np.ndarray, is_read: np.ndarray) -> Iterator[slice]:
+        """Yield the stretches of a record that lie between its long gaps."""
         read = np.flatnonzero(is_read)
         longest_gap = max(_LONG_GAP * min(self.length, len(read)), _GAP) * self.step
         for stamps in np.split(read, 1 + np.flatnonzero(np.diff(time[read]) > longest_gap)):
@@ -79,7 +82,7 @@ class Segmentation:
 
 
 def _mean_step(batches: list[Batch], name: str) -> float:
-    """The median step of a clock that jitters is not its rate; the mean of the steps without a gap is."""
+    """Return the mean of a signal's steps, without its gaps. The median step of a jittering clock is not its rate."""
     usual = own_step(batches, name)
     steps = np.concatenate([np.diff(batch.time[np.isfinite(batch.signals[name][0])]) for batch in batches])
     steps = steps[steps < 1.5 * usual]
@@ -87,6 +90,7 @@ def _mean_step(batches: list[Batch], name: str) -> float:
 
 
 def _on_even_clock(time: np.ndarray, values: np.ndarray, step: float) -> np.ndarray:
+    """Return values over (sample, signal) at even ticks: interpolated between near samples, and predicted in holes."""
     ticks = time[0] + step * np.arange(round((time[-1] - time[0]) / step) + 1)
     if len(ticks) == len(time) and np.abs(ticks - time).max() < 0.01 * step and np.isfinite(values).all():
         return values
@@ -100,7 +104,7 @@ def _on_even_clock(time: np.ndarray, values: np.ndarray, step: float) -> np.ndar
         gap_at_tick = gaps[(np.searchsorted(time[is_read], ticks) - 1).clip(0, len(gaps) - 1)]
         is_missing = gap_at_tick > _HOLE * np.median(gaps)
         is_missing[np.round((time[is_read] - time[0]) / step).astype(int)] = False
-        filled[:] = predicted(filled, is_missing)
+        filled[:] = with_holes_predicted(filled, is_missing)
     return even
 
 

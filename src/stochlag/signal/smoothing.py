@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stochlag.data.recording import Batch
 from stochlag.signal.screening import sensor_variance, without_faults
 
-DEGREE = 4
+_DEGREE = 4
 _VALUE, _SLOPE, _CURVATURE = range(3)  # the first coefficients of a quartic in s
 
 _WIDTHS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)  # samples on each side
@@ -27,7 +27,7 @@ _RIDGE = np.diag([1e-300, 1e-12, 1e-9, 1e-5, 1e-5])
 
 
 def smoothing_width(time: np.ndarray, values: np.ndarray, noise_share: float) -> int:
-    """The fewest neighbours on each side at which the sensor's noise is this share of the acceleration's variance.
+    """Return the fewest neighbours on each side that cut the noise to this share of the acceleration's variance.
 
     `values` are positions over (realization, time). If no width gets there, the best one is taken.
     """
@@ -54,7 +54,7 @@ def smoothing_width(time: np.ndarray, values: np.ndarray, noise_share: float) ->
 
 
 def thinning(width: int) -> int:
-    """`Smoothing` keeps one of so many time stamps."""
+    """Return how many time stamps `Smoothing` turns into one, at this width."""
     return max(1, width // _OUTPUTS_A_WIDTH)
 
 
@@ -89,7 +89,7 @@ class Smoothing:
         return Batch(batch.first, batch.time[centres], signals)
 
     def _without_values(self, batch: Batch) -> Batch:
-        """For a batch that is shorter than one window."""
+        """Return a batch of NaN, for one that is shorter than a window."""
         names = [*batch.signals, *(f"{name}_t" for name in self.coordinates)]
         missing = np.full((len(batch), len(batch.time)), np.nan)
         return Batch(batch.first, batch.time, dict.fromkeys(names, missing))
@@ -100,15 +100,15 @@ def _even_offsets(width: int) -> np.ndarray:
 
 
 def _kernel(width: int) -> np.ndarray:
-    """What turns an even window into its quartic's coefficients, over (power, sample)."""
+    """Return the matrix that turns an even window into its quartic's coefficients, over (power, sample)."""
     offsets = _even_offsets(width)
     root_weights = 1 - offsets**2
-    powers = np.vander(offsets, DEGREE + 1, increasing=True)
+    powers = np.vander(offsets, _DEGREE + 1, increasing=True)
     return np.linalg.pinv(powers * root_weights[:, None]) * root_weights
 
 
 def _values_and_slopes(windows: np.ndarray, offsets: np.ndarray, is_even: np.ndarray) -> np.ndarray:
-    """From windows over (realization, window, sample) to fits over (realization, window, value or slope)."""
+    """Fit the windows over (realization, window, sample). The fits are over (realization, window, value or slope)."""
     width = windows.shape[-1] // 2
     fits = np.einsum("rtk,dk->rtd", windows, _kernel(width)[: _SLOPE + 1])
     # One kernel serves the windows that are even and whole. The others are fitted one by one.
@@ -122,7 +122,7 @@ def _values_and_slopes(windows: np.ndarray, offsets: np.ndarray, is_even: np.nda
 
 
 def _irregular_fits(offsets: np.ndarray, windows: np.ndarray) -> np.ndarray:
-    """The same for windows over (window, sample) that are uneven or have holes."""
+    """Return the value and the slope of windows over (window, sample) that are uneven or have holes."""
     weights = np.where(np.isfinite(windows), 1 - offsets**2, 0).clip(0) ** 2
     level = np.nanmean(windows, axis=1, keepdims=True)
     values = np.nan_to_num(windows - level)
@@ -130,12 +130,12 @@ def _irregular_fits(offsets: np.ndarray, windows: np.ndarray) -> np.ndarray:
     # The normal equations: Σⱼ (Σ w sⁱ⁺ʲ) cⱼ = Σ w sⁱ y
     moments, targets = [], []
     weighted_powers = weights.copy()
-    for order in range(2 * DEGREE + 1):
+    for order in range(2 * _DEGREE + 1):
         moments.append(weighted_powers.sum(axis=1))
-        if order <= DEGREE:
+        if order <= _DEGREE:
             targets.append(np.einsum("tk,tk->t", weighted_powers, values))
         weighted_powers *= offsets
-    orders = np.add.outer(range(DEGREE + 1), range(DEGREE + 1))
+    orders = np.add.outer(range(_DEGREE + 1), range(_DEGREE + 1))
     normal = np.transpose(moments)[:, orders] + _RIDGE
     coefficients = np.linalg.solve(normal, np.transpose(targets)[..., None])[..., 0]
 

@@ -58,9 +58,9 @@ def without_tones(power: np.ndarray) -> np.ndarray:
     # A value is above a median if it is above more than half of the values. Counting is far quicker than sorting.
     far_lower_lines = np.sum(power > sliding_window_view(_TONE * padded, len(power)), axis=0)
     is_a_tone = far_lower_lines > middle
-    floor = power.copy()
-    floor[is_a_tone] = np.sort(sliding_window_view(padded, _BESIDE)[is_a_tone])[:, middle]
-    return floor
+    without = power.copy()
+    without[is_a_tone] = np.sort(sliding_window_view(padded, _BESIDE)[is_a_tone])[:, middle]
+    return without
 
 
 def bands_of(rows: np.ndarray) -> Bands:
@@ -89,5 +89,8 @@ def octave_edges(lines: int, fewest: int = _FEWEST_LINES, per_octave: float = 6)
 
 
 def fast_length(least: int) -> int:
-    """The next length that the FFT is quick at. Importing SciPy's own search would take longer than the transforms."""
+    """Return the next length that the FFT is quick at.
+
+    Importing SciPy's own search would take longer than the transforms.
+    """
     return min(odd << max(math.ceil(least / odd) - 1, 0).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27, 45))

@@ -22,6 +22,8 @@ _LEAST_SHARE = 0.3  # of the readings' variance, which a steady tone must hold
 
 
 class Tone(NamedTuple):
+    """A sinusoid that was found in one channel."""
+
     frequency: float  # in cycles per unit of time
     channel: int
     strength: float  # about the χ² that it explains
@@ -41,7 +43,10 @@ def _longest_of(records: Sequence[Samples]) -> Samples:
 
 
 def mean_periodogram(records: Sequence[Samples]) -> tuple[np.ndarray, np.ndarray]:
-    """The frequencies, and the mean over the records of |Σ z exp(−2πi f t)|² / n, at half the resolution."""
+    """Return the frequencies, and the mean over the records of |Σ z exp(−2πi f t)|² / n.
+
+    The frequencies are half a spectral line apart.
+    """
     longest = _longest_of(records)
     step = float(np.median(np.diff(longest.time)))
     length = fast_length(min(int(np.ptp(longest.time) / step) + 2, 4 * len(longest.time)))
@@ -61,7 +66,10 @@ def highest_frequency(records: Sequence[Samples]) -> float:
 
 
 def refined_frequency(records: Sequence[Samples], frequencies: np.ndarray, place: int) -> float:
-    """The top of a tone, between the periodogram's points: that of a parabola through three close values."""
+    """Return the frequency of the tone at the periodogram's point `place`, more finely than those points lie.
+
+    It is the top of a parabola through the power at three close frequencies.
+    """
     frequency, spacing = frequencies[place], frequencies[1] / 2
     for _ in range(2):
         low, middle, high = (np.sum(np.abs(amplitudes_at(records, frequency + k * spacing)) ** 2) for k in (-1, 0, 1))
@@ -73,7 +81,7 @@ def refined_frequency(records: Sequence[Samples], frequencies: np.ndarray, place
 
 
 def amplitudes_at(records: Sequence[Samples], frequency: float) -> np.ndarray:
-    """Each record's a, where its tone is the real part of a · exp(2πi f t)."""
+    """Return each record's complex amplitude a, where its tone is the real part of a · exp(2πi f t)."""
     return np.array(
         [2 * values @ np.exp(-2j * np.pi * frequency * time) / max(len(time), 1) for time, values in records]
     )
@@ -101,7 +109,7 @@ def tone_in(records: Sequence[Samples], channel: int) -> Tone | None:
 
 
 def _peaks(power: np.ndarray, least: float) -> Iterator[int]:
-    """The highest few, away from the slowest lines, which belong to a drift."""
+    """Yield the places of the highest few peaks above `least`. The slowest lines belong to a drift, and are skipped."""
     is_peak = (power > least) & (power >= np.roll(power, 1)) & (power >= np.roll(power, -1))
     is_peak[:_DRIFT_POINTS] = is_peak[-2:] = False
     places = np.flatnonzero(is_peak)
@@ -118,10 +126,8 @@ def steady_tone_in(records: Sequence[Samples], channel: int) -> Tone | None:
     if np.ptp(time) * frequency < 2 * _PIECES:  # each piece needs two periods
         return None
     (amplitude,) = amplitudes_at([Samples(time, values)], frequency)
-    if (
-        _steadiness(Samples(time, values), frequency) > _STEADY
-        and abs(amplitude) ** 2 / 2 > _LEAST_SHARE * values.var()
-    ):
+    is_strong = abs(amplitude) ** 2 / 2 > _LEAST_SHARE * values.var()
+    if is_strong and _steadiness(Samples(time, values), frequency) > _STEADY:
         return Tone(frequency, channel, 0.0, amplitudes_at(records, frequency))
     return None
 

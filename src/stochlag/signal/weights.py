@@ -10,7 +10,7 @@ from numpy.polynomial import Polynomial, legendre
 from stochlag.errors import StochlagError
 from stochlag.mechanics.domain import HIGHEST_SLOPE
 
-FEWEST_SENSORS = 9
+_FEWEST_SENSORS = 9
 
 # A field's bumps, where it has sensors enough. With fewer they are narrower, blunter and less exact.
 _HALF_WIDTH, _LEAST_HALF_WIDTH = 12, 4  # in sensors
@@ -28,7 +28,7 @@ _END_NODES = 2  # at each end, which the central stencil of a fourth derivative 
 
 @lru_cache(maxsize=32)
 def stencil(points: tuple[float, ...], order: int, size: int = 7) -> np.ndarray:
-    """The matrix that gives a derivative at each point, from the polynomial through the `size` nearest ones."""
+    """Return the matrix that gives a derivative at each point, from the polynomial through the `size` nearest ones."""
     x = np.array(points)
     matrix = np.zeros((len(x), len(x)))
     for row in range(len(x)):
@@ -42,7 +42,7 @@ def stencil(points: tuple[float, ...], order: int, size: int = 7) -> np.ndarray:
 
 
 def bump(offsets: np.ndarray, power: int, orders: int, exact_to: int) -> np.ndarray:
-    """Weights for the average of each derivative under φ(s) = (1 − s²)^power.
+    """Return the weights that give the average of each derivative under φ(s) = (1 − s²)^power.
 
     `offsets` are s, over (window, point). The weights are over (order, window, point), for the
     derivatives from 0 to `orders`. They are exact for polynomials up to the degree `exact_to`.
@@ -68,7 +68,7 @@ def bump(offsets: np.ndarray, power: int, orders: int, exact_to: int) -> np.ndar
 
 
 def bump_in_time(offsets: np.ndarray) -> np.ndarray:
-    """The weights of `bump` for a film's displacement, velocity and acceleration."""
+    """Return the weights of `bump` for a film's displacement, velocity and acceleration."""
     return bump(offsets, _POWER_IN_TIME, 2, _EXACT_DEGREE_IN_TIME)
 
 
@@ -82,11 +82,11 @@ class Bumps:
     @staticmethod
     @lru_cache(maxsize=8)
     def along(points: tuple[float, ...]) -> "Bumps":
-        """Overlapping bumps from the first sensor to the last, each over the same number of sensors."""
+        """Return overlapping bumps from the first sensor to the last, each over the same number of sensors."""
         x = np.array(points)
-        if len(x) < FEWEST_SENSORS:
+        if len(x) < _FEWEST_SENSORS:
             raise StochlagError(
-                f"a field needs {FEWEST_SENSORS} sensors or more, not {len(x)}; give each as a coordinate of its own"
+                f"a field needs {_FEWEST_SENSORS} sensors or more, not {len(x)}; give each as a coordinate of its own"
             )
         # Where the bumps lie, counted in sensors
         last = len(x) - 1
@@ -112,7 +112,7 @@ class Bumps:
     @staticmethod
     @lru_cache(maxsize=8)
     def at_nodes(points: tuple[float, ...]) -> "Bumps":
-        """The paper's choice: each inner node alone, with the shortest central stencils."""
+        """Return the paper's choice: each inner node alone, with the shortest central stencils."""
         weights = [np.eye(len(points))]
         for order in range(1, HIGHEST_SLOPE + 1):
             neighbours = (order + 1) // 2  # on each side
@@ -121,11 +121,11 @@ class Bumps:
         return Bumps(np.array(weights)[:, inner], np.arange(len(points))[inner])
 
     def project(self, values: np.ndarray, order: int = 0) -> np.ndarray:
-        """The average of a derivative: from (realization, time, sensor) to (bump, realization, time)."""
+        """Return a derivative's averages over (bump, realization, time), from (realization, time, sensor)."""
         return projected(self.weights[order], values)
 
 
 def projected(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Weights over (bump, sensor) on values over (…, sensor), which gives sums over (bump, …)."""
+    """Return the sums over (bump, …) that weights over (bump, sensor) make of values over (…, sensor)."""
     sums = weights @ values.reshape(-1, values.shape[-1]).T
     return sums.reshape(len(weights), *values.shape[:-1])

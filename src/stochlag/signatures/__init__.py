@@ -31,7 +31,7 @@ _FOR_THE_SPECTRUM, _FOR_PEAKS, _FOR_THE_RESPONSE = 6, 3, 2
 
 @dataclass(frozen=True)
 class _AllSums(Sums):
-    """Each is zero where there was nothing to sum."""
+    """The sums behind each signature. A field is zero where there was nothing to sum."""
 
     spectral: Any  # SpectralSums
     responses: Any  # SpectralSums, in their own bands
@@ -63,9 +63,11 @@ class Grid:
         return replace(grid, swing_band=SwingBand.about_the_strongest(peaks[channel], channel, longest, step))
 
     def signatures(self, stretches: Sequence[Stretch]) -> "Signatures":
+        """Return the signatures of some stretches on this grid."""
         return Signatures(self, self.sums(stretches))
 
     def sums(self, stretches: Sequence[Stretch]) -> _AllSums:
+        """Return the sums over some stretches. Those of other stretches can be added to them."""
         band, finer = self.swing_band, self.response_edges
         return _AllSums(
             _spectral_sums(stretches, self.step, self.band_edges),
@@ -89,6 +91,8 @@ class Grid:
 
 @dataclass(frozen=True)
 class Signatures:
+    """The curves of a recording, or of a model's simulations. Each is computed from the sums when it is asked for."""
+
     grid: Grid
     _sums: _AllSums
 
@@ -98,18 +102,18 @@ class Signatures:
 
     @cached_property
     def peaks(self) -> list[list[Peak]]:
-        """Those of each channel."""
+        """The peaks of each channel's spectrum."""
         return _peaks_by_channel(self._sums.spectral, self.grid.band_edges)
 
     @cached_property
     def frequency_response(self) -> FrequencyResponse | None:
-        """None without an input."""
+        """The response of each channel to the inputs, or None without an input."""
         edges = self.grid.response_edges
         return None if edges is None else self._sums.responses.frequency_response(edges, _FOR_THE_RESPONSE)
 
     @cached_property
     def swings(self) -> Swings | None:
-        """Those of the strongest peak. None under an input, with no peak, or with too few periods."""
+        """The backbone of the strongest peak. It is None under an input, with no peak, or with too few periods."""
         return self._sums.swings.swings(self.grid.swing_band) if self.grid.swing_band else None
 
     @cached_property

@@ -65,7 +65,10 @@ class DistributionSums(Sums):
 
     @np.errstate(all="ignore")
     def distribution(self, edges: np.ndarray) -> Distribution:
-        """Neighbouring readings are alike, so the errors come from the pieces: Var p = Σ (n − p m)² / (Σ m)²."""
+        """Return the share of the readings in each bin, and their moments.
+
+        Neighbouring readings are alike, so the errors come from the pieces: Var p = Σ (n − p m)² / (Σ m)².
+        """
         total = self.counts.sum(axis=-1, keepdims=True)
         share = self.counts / total
         scatter = self.squares - 2 * share * self.products + share**2 * self.size_squares

@@ -19,7 +19,8 @@ class Dwell(NamedTuple):
 def ride_in(time: np.ndarray, positions: np.ndarray) -> Dwell | None:
     """Return the steady speed, other than zero, at which a body is carried along again and again; or None."""
     is_read = np.isfinite(positions)
-    time, positions, lag = time[is_read], positions[is_read], 1
+    time, positions = time[is_read], positions[is_read]
+    lag = 1  # in samples. It grows until the motion outweighs the sensor's noise in a velocity
     while 4 * lag < len(time) and np.std(positions[lag:] - positions[:-lag]) < _RADIANS / 2 * positions.std():
         lag *= 2
     if 4 * lag >= len(time):

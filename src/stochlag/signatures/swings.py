@@ -29,13 +29,14 @@ _RINGING = 1.2  # over the band's reach: the band's filter rings for about that 
 _LAGS = (1, 1 / 2, 1 / 4)  # of that time. Below 1 the filter biases ρ a little
 _VAGUE = 0.15  # radians: an error of ρ's angle, for which a shorter lag is tried
 _NOTABLE = 0.02  # of the main peak's power: a neighbour with more is kept out of the band
+_TOWARDS_A_NEIGHBOUR = 0.75  # of the way to such a peak, which the band may reach
 _MOST_BINS = 8
 _PARTS = 6  # of a bin
 _LAGS_IN_A_BIN = 3  # at least
 
 
 class SwingBand(NamedTuple):
-    """Which motion is followed."""
+    """The channel and the band of frequencies whose swings are followed."""
 
     channel: int
     frequency: float
@@ -51,7 +52,7 @@ class SwingBand(NamedTuple):
         """
         main = max(peaks, key=lambda peak: peak.share)
         others = [peak for peak in peaks if peak is not main and peak.share > _NOTABLE * main.share]
-        distances = [0.75 * abs(peak.frequency - main.frequency) for peak in others]
+        distances = [_TOWARDS_A_NEIGHBOUR * abs(peak.frequency - main.frequency) for peak in others]
         reach = min([_WIDEST * main.frequency, *distances])
         band = cls(channel, main.frequency, reach, _RINGING / reach)
         first, *_ = band.amplitudes(stretch, step)
@@ -89,7 +90,10 @@ class SwingBand(NamedTuple):
 
 
 class Swings(NamedTuple):
-    """Each is over (…, bin), and NaN for an empty bin. The amplitude is in the channel's own unit."""
+    """The frequency and the damping in each bin of amplitude.
+
+    Each field is over (…, bin), and NaN for an empty bin. The amplitude is in the channel's own unit.
+    """
 
     amplitude: np.ndarray
     frequency: np.ndarray
@@ -122,20 +126,20 @@ class SwingSums(Sums):
         bins, count = np.searchsorted(band.edges, np.abs(first)), len(band.edges) + 1
         weight = np.abs(first) ** 2
 
-        def real(values: np.ndarray) -> np.ndarray:
+        def summed(values: np.ndarray) -> np.ndarray:
             return by_bin(values, bins, count) if bins.size else np.zeros((*bins.shape[:-1], count))
 
-        def whole(values: np.ndarray) -> np.ndarray:
-            return real(values.real) + 1j * real(values.imag)
+        def summed_complex(values: np.ndarray) -> np.ndarray:
+            return summed(values.real) + 1j * summed(values.imag)
 
         return cls(
-            weights=real(weight),
-            sizes=real(weight * np.abs(first)),
-            near=whole(near * first.conj()),
-            far=whole(far * first.conj()),
-            near_squares=real(weight * np.abs(near) ** 2),
-            far_squares=real(weight * np.abs(far) ** 2),
-            crossed=whole(weight * far * near.conj()),
+            weights=summed(weight),
+            sizes=summed(weight * np.abs(first)),
+            near=summed_complex(near * first.conj()),
+            far=summed_complex(far * first.conj()),
+            near_squares=summed(weight * np.abs(near) ** 2),
+            far_squares=summed(weight * np.abs(far) ** 2),
+            crossed=summed_complex(weight * far * near.conj()),
         )
 
     @np.errstate(all="ignore")
@@ -157,6 +161,7 @@ class SwingSums(Sums):
         return type(self)(*(sums.reshape(*sums.shape[:-1], -1, _PARTS).sum(axis=-1) for sums in vars(self).values()))
 
     def _curves(self, band: SwingBand) -> Swings:
+        """Return the frequency and the damping that ρ gives in each bin, with their errors."""
         ratio = self.far / self.near  # ρ
         frequency = band.frequency + np.angle(ratio) / (2 * np.pi * band.lag)
         turned = 2 * np.pi * frequency * band.lag  # ω τ

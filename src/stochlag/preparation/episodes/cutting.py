@@ -15,12 +15,15 @@ _MOST_RECORDS, _MOST_VALUES = 32, 2**22  # A larger recording is a simulation's 
 
 
 class Cut(NamedTuple):
+    """The recording that is to be fitted, and what was found and left out on the way."""
+
     recording: Recording
     episodes: list[dict[str, Any]]  # as model.json holds them, with the times of the file's own clock
     left_out: Counter[str]  # samples, by the reasons that model.json knows
 
 
 def fits_in_memory(recording: Recording) -> bool:
+    """Return whether a recording is of particles, and small enough to be restored and cut as a whole."""
     values = recording.samples * len(recording.channels)
     return not recording.is_field and recording.realizations <= _MOST_RECORDS and values <= _MOST_VALUES
 
@@ -51,9 +54,9 @@ def cut_into_episodes(recording: Recording) -> Cut:
     ]
     loaders = tuple(replace(motion, first=recording.first + number) for number, motion in enumerate(motions))
     samples = sum(len(motion.time) for motion in motions)
-    note = "only the free motion is fitted" + f", as {len(motions)} records that each have their own start" * (
-        len(motions) > 1
-    )
+    note = "only the free motion is fitted"
+    if len(motions) > 1:
+        note += f", as {len(motions)} records that each have their own start"
     notes = (*recording.notes, note)
     free = replace(recording, loaders=loaders, realizations=len(motions), samples=samples, notes=notes)
     return Cut(free, listed, sum(map(_left_out, records, found), Counter()))
@@ -70,6 +73,6 @@ def _left_out(record: Batch, episodes: list[Episode]) -> Counter[str]:
 
 
 def _during(record: Batch, episode: Episode) -> Batch:
-    return record.part(
-        during=slice(np.searchsorted(record.time, episode.start), np.searchsorted(record.time, episode.end, "right"))
-    )
+    first = np.searchsorted(record.time, episode.start)
+    end = np.searchsorted(record.time, episode.end, "right")
+    return record.part(during=slice(first, end))

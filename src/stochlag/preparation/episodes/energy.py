@@ -31,7 +31,7 @@ def energy_of(record: np.ndarray) -> np.ndarray:
 
 
 def blows_in(energy: np.ndarray) -> list[tuple[int, int]]:
-    """The sample at which each blow sets in, and the one by which it is over."""
+    """Return for each blow the sample at which it sets in, and the one by which it is over."""
     size = max(len(energy) // _BLOCKS, _SHORTEST_BLOCK)
     highest = np.maximum.reduceat(energy, np.arange(0, len(energy), size))
     blows: list[tuple[int, int]] = []
@@ -52,12 +52,12 @@ def blows_in(energy: np.ndarray) -> list[tuple[int, int]]:
 
 
 def is_a_free_decay(stretch: np.ndarray, energy: np.ndarray) -> bool:
-    """Whether a stretch over (sample, channel), with this energy, is a free decay from its first sample on."""
+    """Return whether a stretch over (sample, channel), with this energy, is a free decay from its first sample on."""
     return fades(energy) and _starts_at_once(stretch, energy)
 
 
 def _starts_at_once(stretch: np.ndarray, energy: np.ndarray) -> bool:
-    """Whether its first periods are about its loudest. A force that lasts builds the motion up."""
+    """Return whether a stretch's first periods are about its loudest. A force that lasts builds the motion up."""
     rows = (stretch / stretch.std(axis=0).clip(_TINY)).T
     periods = round(len(stretch) * periodogram_frequencies(rows)[1 + periodogram(rows, np.ones)[1:].argmax()])
     levels = [part.mean() for part in np.array_split(energy, max(periods // _FIRST_PERIODS, 1))]
@@ -65,7 +65,7 @@ def _starts_at_once(stretch: np.ndarray, energy: np.ndarray) -> bool:
 
 
 def fades(energy: np.ndarray) -> bool:
-    """Whether the energy falls from each part of a stretch to the next, or else far from the first to the last."""
+    """Return whether the energy falls from each part of a stretch to the next, or else far from first to last."""
     if len(energy) < _SHORTEST:
         return False
     parts = np.array([part.mean() for part in np.array_split(energy, PARTS)])

@@ -47,9 +47,9 @@ def _beginnings(time: np.ndarray, rows: np.ndarray) -> list[Beginning]:
     rows = rows[np.isfinite(rows).sum(axis=1) > 1]
     if not len(rows):
         return [(Activity.AT_REST, 0)]
-    lines = np.array([np.interp(time, time[np.isfinite(row)], row[np.isfinite(row)]) for row in despiked(time, rows)])
-    with_holes = np.where(np.isnan(rows), np.nan, lines)  # straight lines cross the spikes in both
-    beginnings = _of_an_oscillator(time, with_holes) or _of_a_structure(lines.T) or _of_one_motion(time, rows, lines.T)
+    whole = np.array([np.interp(time, time[np.isfinite(row)], row[np.isfinite(row)]) for row in despiked(time, rows)])
+    with_holes = np.where(np.isnan(rows), np.nan, whole)  # straight lines cross the spikes in both
+    beginnings = _of_an_oscillator(time, with_holes) or _of_a_structure(whole.T) or _of_one_motion(time, rows, whole.T)
     ends = [*(sample for _, sample in beginnings[1:]), len(time)]
     return [(activity, start) for (activity, start), end in zip(beginnings, ends, strict=True) if start < end]
 
@@ -133,6 +133,10 @@ def _of_a_structure(record: np.ndarray) -> list[Beginning]:
 
 
 def _of_one_motion(time: np.ndarray, rows: np.ndarray, record: np.ndarray) -> list[Beginning]:
+    """Return one decay or one stretch of shaking, between any ends at which the record stands still.
+
+    `record` is `rows` over (sample, channel), without spikes and holes.
+    """
     is_still = held(time, rows)
     moving = np.flatnonzero(~(is_still | np.isnan(rows)).all(axis=0))
     if not len(moving):

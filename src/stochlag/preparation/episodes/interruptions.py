@@ -34,7 +34,7 @@ class _Motion:
     """The readings as means, from their middle and in units of their largest amplitude."""
 
     values: np.ndarray
-    period: float  # in means
+    period: float  # in moments, which are the places of the means
 
     def lasts(self, stretch: slice) -> bool:
         """Return whether a stretch is long enough to be a decay."""

@@ -27,11 +27,11 @@ _HAND_BEFORE = 2  # the same as `_HANDLED_BEFORE`. The shorter of the two is tak
 def releases_and_blows(swing: Swing) -> list[Beginning]:
     """Return the moment at which each episode begins; or nothing, if the record is not made of free decays."""
     # What was set going once may have been again, so there a fainter rise is believed too.
-    rises = (_RISE, _FAINT_RISE) if _begins_at_rest(swing) and not _wiggles(swing) else (_RISE,)
+    rises = (_RISE, _FAINT_RISE) if _begins_at_rest(swing) and not _has_faint_rises_throughout(swing) else (_RISE,)
     return max((_beginnings(swing, rise) for rise in rises), key=_count_of_decays)
 
 
-def _wiggles(swing: Swing) -> bool:
+def _has_faint_rises_throughout(swing: Swing) -> bool:
     """Return whether faint rises would cut a decay into scraps. The sum of several modes has such rises all along."""
     return _count_of_scraps(swing, _rests_and_decays(swing, _FAINT_RISE)[1]) > 0
 
@@ -49,7 +49,7 @@ def _count_of_decays(beginnings: list[Beginning]) -> int:
 def _beginnings(swing: Swing, rise: float) -> list[Beginning]:
     """Return where each episode begins; or nothing, if much of the motion is no free decay."""
     rests, decays = _rests_and_decays(swing, rise)
-    if not (decays and _are_most_of_it(swing, rests, decays) and _has_an_arrow_of_time(swing, rise)):
+    if not (decays and _are_most_of_it(swing, rests, decays) and _decays_only_forwards(swing, rise)):
         return []
     if _count_of_scraps(swing, decays) > 1:  # the record's end may cut one short. Several are a random force's lulls
         return []
@@ -100,6 +100,7 @@ def _are_most_of_it(swing: Swing, rests: list[slice], decays: list[slice]) -> bo
 
 
 def _begins_at_rest(swing: Swing) -> bool:
+    """Return whether the swing in the first half window is quiet."""
     return bool(swing.before[swing.window // 2] < QUIET * swing.largest)
 
 
@@ -116,7 +117,7 @@ def _are_plainly_releases(swing: Swing, rests: list[slice], decays: list[slice])
     return bool(is_several and are_long and are_alike)
 
 
-def _has_an_arrow_of_time(swing: Swing, rise: float) -> bool:
+def _decays_only_forwards(swing: Swing, rise: float) -> bool:
     """Return whether little would decay if played backwards. Beats and random swells look the same both ways."""
     backwards = swing.backwards()
     starts, stops = _calm_stretches(backwards, rise)

@@ -112,7 +112,10 @@ def _ranges_before(values: np.ndarray, window: int) -> tuple[np.ndarray, np.ndar
 
 
 def _period(row: np.ndarray) -> float:
-    """Return it in samples: the first lag at which the readings come back. A long hold stretches the `main_period`."""
+    """Return the period in samples: the first lag at which the readings come back.
+
+    The `main_period` is only a start, since a long hold stretches it.
+    """
     rough = main_period(row[None])
     lags = np.unique(np.round(rough * np.geomspace(1 / 8, 3 / 2, 32)).astype(int).clip(1, len(row) // 2))
     whole = linearly_bridged(row)

@@ -9,7 +9,7 @@ from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.instruments import BlockRecord, Channel
 from stochlag.preparation.fault_correction import FaultCorrection, surveyed_blocks
 from stochlag.preparation.initial.positions import RoughPositions
-from stochlag.preparation.initial.states import RoughStates, rough_field, rough_particles, rough_swing
+from stochlag.preparation.initial.states import RoughStates, rough_cosine, rough_field, rough_particles
 from stochlag.signal.screening import WholeFrames
 
 
@@ -35,10 +35,12 @@ class RoughMotion:
 
 
 def from_states(leading: Recording) -> RoughMotion:
+    """Return the motion of records whose positions and velocities can be used as they are."""
     return RoughMotion(Source.STATES, leading, RoughStates(list(leading.batches()), 0, {}), _as_read(leading), {})
 
 
 def from_a_film(leading: Recording) -> RoughMotion:
+    """Return the motion of a field whose displacement alone was read."""
     positions = _as_read(leading)
     leading = in_memory(leading, positions)
     rough = rough_field(leading)
@@ -47,13 +49,14 @@ def from_a_film(leading: Recording) -> RoughMotion:
     return RoughMotion(Source.FILM, leading, rough, positions, {}, lost_frames=lost_frames)
 
 
-def from_positions(leading: Recording, is_a_swing: bool, may_average: bool, has_soft_stops: bool) -> RoughMotion:
+def from_positions(leading: Recording, is_short: bool, may_average: bool, has_soft_stops: bool) -> RoughMotion:
+    """Return the motion of particles without good velocities: faults are corrected, and the rest is smoothed."""
     blocks = tuple(block for block in surveyed_blocks(leading) if not (has_soft_stops and block.kind == "stop"))
     steps = {name: own_step(list(leading.batches()), name) for name in (*leading.channels, *leading.given)}
     leading = in_memory(leading, FaultCorrection(blocks))
     positions = RoughPositions.of(leading)
     leading = in_memory(leading, positions)
-    rough = rough_swing(leading) if is_a_swing else rough_particles(leading, may_average)
+    rough = rough_cosine(leading) if is_short else rough_particles(leading, may_average)
     return RoughMotion(Source.POSITIONS, leading, rough, positions, steps, blocks)
 
 
@@ -62,4 +65,5 @@ def _as_read(leading: Recording) -> RoughPositions:
 
 
 def in_memory(leading: Recording, change: Callable[[Batch], Batch]) -> Recording:
+    """Return the leading records with a change made once to each batch, and kept."""
     return replace(leading, loaders=tuple(map(change, leading.batches())))

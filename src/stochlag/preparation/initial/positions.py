@@ -29,6 +29,7 @@ class RoughPositions:
 
     @classmethod
     def of(cls, leading: Recording) -> Self:
+        """Choose each coordinate's main channel, the leak of its integrals, and a common clock if one is needed."""
         batches = list(leading.batches())
         steps = {name: own_step(batches, name) for name in (*leading.channels, *leading.given)}
         channels = []
@@ -65,7 +66,7 @@ class RoughPositions:
         return Batch(batch.first, time, signals)
 
     def _position(self, time: np.ndarray, record: np.ndarray, order: int, wanted: np.ndarray) -> np.ndarray:
-        """One record, integrated `order` times, at the `wanted` times."""
+        """Return one record, integrated `order` times, at the `wanted` times."""
         from scipy.interpolate import CubicSpline
 
         is_read = np.isfinite(record)

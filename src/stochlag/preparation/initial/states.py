@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stochlag.data.recording import Batch, Recording
-from stochlag.preparation.initial.short_swing import AsSwing, swing_through
+from stochlag.preparation.initial.damped_cosine import AsDampedCosine, fit_damped_cosine
 from stochlag.preparation.time_scales import highest_frequency, series, usual_step
 from stochlag.signal.averaging import SAMPLES_A_PERIOD, Averaging, most_samples_to_a_mean
 from stochlag.signal.holes import linearly_bridged
@@ -14,7 +14,7 @@ from stochlag.signal.screening import WholeFrames, despiked, sensor_variance, wi
 from stochlag.signal.smoothing import Smoothing, smoothing_width
 from stochlag.signal.weights import Bumps, bump_in_time
 
-FEWEST_TO_A_MEAN = 3  # samples; fewer gain too little for the state that a mean adds
+_FEWEST_TO_A_MEAN = 3  # samples; fewer gain too little for the state that a mean adds
 _FEWEST_MEANS_A_RECORD, _FEWEST_MEANS_IN_ALL = 60, 150
 _SLACK = 1.5  # the factor by which a period may have fewer means than were aimed at
 _MOST_ROWS = 32  # from which the sensor's noise is taken
@@ -33,6 +33,8 @@ _SMOOTHED_BATCHES, _SMOOTHED_RECORDS = 2, 8  # for the rough states; the records
 
 @dataclass(frozen=True)
 class RoughStates:
+    """Batches of rough positions and velocities, and the smoothing that gave them."""
+
     batches: list[Batch]
     width: int  # of the smoothing window, in samples on each side
     sensor: dict[str, float]  # a first, high estimate of each sensor's variance
@@ -40,7 +42,10 @@ class RoughStates:
 
 
 def rough_particles(leading: Recording, may_average: bool) -> RoughStates:
-    """At a rate that suits the motion, if it `may_average`. `leading` holds positions and inputs alone."""
+    """Return smoothed states, at a rate that suits the motion if it `may_average`.
+
+    `leading` holds positions and inputs alone.
+    """
     batches = list(leading.batches())
     step, averaged = usual_step(batches), 1
     if may_average:
@@ -50,7 +55,7 @@ def rough_particles(leading: Recording, may_average: bool) -> RoughStates:
             sum(len(batch) * len(batch.time) for batch in batches) // _FEWEST_MEANS_IN_ALL,
         )
         averaged = min(most_samples_to_a_mean(list(longest.signals.values())), room)
-    while averaged >= FEWEST_TO_A_MEAN:
+    while averaged >= _FEWEST_TO_A_MEAN:
         means = list(map(Averaging(averaged, step, leading.coordinates), batches))
         if np.isfinite(_longest(leading, means).signals[leading.coordinates[0]]).sum() < _FEWEST_MEANS_A_RECORD / 2:
             break
@@ -63,16 +68,16 @@ def rough_particles(leading: Recording, may_average: bool) -> RoughStates:
     return _smoothed(leading, batches)
 
 
-def rough_swing(leading: Recording) -> RoughStates:
-    """From the damped cosine through a short record."""
+def rough_cosine(leading: Recording) -> RoughStates:
+    """Return the states of the damped cosine through a short record."""
     (name,) = leading.coordinates
     (batch,) = leading.batches()
-    swing = swing_through(batch.time, batch.signals[name][0])
-    return RoughStates([AsSwing(name)(batch)], width=0, sensor={name: 2 * swing.variance})
+    cosine = fit_damped_cosine(batch.time, batch.signals[name][0])
+    return RoughStates([AsDampedCosine(name)(batch)], width=0, sensor={name: 2 * cosine.variance})
 
 
 def rough_field(leading: Recording) -> RoughStates:
-    """The `width` is that of the bumps in time under which the library averages a film."""
+    """Return a film's smoothed states. Their `width` is that of the bumps in time under which the library averages."""
     (name,) = leading.coordinates
     batches = list(leading.batches())
     first_records = _longest(leading, batches).part(slice(0, _WINDOW_RECORDS))
@@ -93,7 +98,7 @@ def rough_field(leading: Recording) -> RoughStates:
 
 
 def _longest(leading: Recording, batches: list[Batch]) -> Batch:
-    """The batch with the most samples of the first coordinate."""
+    """Return the batch with the most samples of the first coordinate."""
     return max(batches, key=lambda batch: np.isfinite(batch.signals[leading.coordinates[0]]).sum())
 
 
@@ -103,7 +108,7 @@ def _smoothed(leading: Recording, batches: list[Batch]) -> RoughStates:
 
 
 def _width_and_noise(leading: Recording, batch: Batch) -> tuple[int, dict[str, float]]:
-    """The smoothing width that suits the noisiest coordinate, and each sensor's variance."""
+    """Return the smoothing width that suits the noisiest coordinate, and each sensor's variance."""
     names = leading.coordinates
     clean = {name: without_faults(batch.time, series(leading, batch, name)[:_MOST_ROWS]) for name in names}
     share = _NOISE_SHARE_WITH_VARYING_MASS if leading.angles and len(names) > 1 else _NOISE_SHARE
@@ -112,13 +117,13 @@ def _width_and_noise(leading: Recording, batch: Batch) -> tuple[int, dict[str, f
 
 
 def _film_window(leading: Recording, batch: Batch, sensor: float) -> int:
-    """The shortest half-window in which the sensor's noise is small beside the residual of a simple equation.
+    """Return the shortest half-window in which the noise is small beside the residual of a simple equation.
 
     That equation gives u_tt from u, u_xx, u_xxxx, 1, u², u³ and u_t, each averaged under the bumps.
     """
     assert leading.space is not None
     bumps = Bumps.along(tuple(leading.space))
-    field = _bridged(batch.time[:_WINDOW_FRAMES], batch.signals[leading.coordinates[0]][:, :_WINDOW_FRAMES])
+    field = _without_holes(batch.time[:_WINDOW_FRAMES], batch.signals[leading.coordinates[0]][:, :_WINDOW_FRAMES])
     smooth = bumps.project(field)
     forces = [smooth, bumps.project(field, 2), bumps.project(field, 4), *(bumps.project(field**k) for k in (0, 2, 3))]
     regressors = [*((force, 0) for force in forces), (smooth, 1)]  # each with its order of derivative in time
@@ -141,8 +146,11 @@ def _film_window(leading: Recording, batch: Batch, sensor: float) -> int:
     return half
 
 
-def _bridged(time: np.ndarray, field: np.ndarray) -> np.ndarray:
-    """A field about its mean, with straight lines across its glitches and holes. Only a window's length is at stake."""
+def _without_holes(time: np.ndarray, field: np.ndarray) -> np.ndarray:
+    """Return a field about its mean, with straight lines across its glitches and holes.
+
+    Those will do, since only a window's length is at stake.
+    """
     records, frames, sensors = field.shape
     rows = despiked(time, field.transpose(0, 2, 1).reshape(-1, frames))
     for row in rows:

@@ -13,7 +13,8 @@ from stochlag.mechanics.instruments import BlockRecord, Channel
 from stochlag.preparation.episodes.activities import Activity
 from stochlag.preparation.episodes.cutting import fits_in_memory
 from stochlag.preparation.episodes.finding import episodes_of
-from stochlag.preparation.restoring import copies, low_cut, smoothing
+from stochlag.preparation.restoring import copies, low_cut
+from stochlag.preparation.restoring.smoothing import Window, unsmoothed, window_of
 from stochlag.signal.averaging import most_samples_to_a_mean
 
 _FEWEST_SAMPLES = 200
@@ -46,19 +47,15 @@ def _processing_of(batch: Batch, name: str, inputs: tuple[str, ...]) -> BlockRec
     rows, step = batch.signals[name], float(np.median(np.diff(batch.time)))
     if np.isfinite(rows).mean() < 1 - _MOSTLY_EMPTY:
         return None
-    if share := copies.repeated(rows).mean():
+    if share := copies.repeated_frames(rows).mean():
         return BlockRecord("repeated_frames", name, {"share": float(share)})
     if share := copies.interpolated(rows).mean():
         return BlockRecord("interpolation", name, {"rate": float((1 - share) / step)})
     # The edge of an input's band would pass for a program's cut.
-    if (
-        not inputs
-        and Channel.of_name(name).order < 2
-        and (edge := low_cut.edge_of(rows))
-        and _is_steady(batch.time, rows)
-    ):
+    may_be_an_integral = not inputs and Channel.of_name(name).order < 2
+    if may_be_an_integral and (edge := low_cut.edge_of(rows)) and _is_steady(batch.time, rows):
         return BlockRecord("integration", name, {"frequency": edge / step})
-    if window := smoothing.window_of(rows, [batch.signals[name] for name in inputs]):
+    if window := window_of(rows, [batch.signals[name] for name in inputs]):
         return BlockRecord("smoothing", name, {"samples": float(window.samples), "degree": float(window.degree)})
     return None
 
@@ -69,6 +66,7 @@ def _is_steady(time: np.ndarray, rows: np.ndarray) -> bool:
 
 
 def _is_off(block: BlockRecord, settings: Mapping[str, Any]) -> bool:
+    """Return whether the settings turn a block off. The most specific key wins."""
     keys = f"{block.signal}.{block.kind}", block.kind, "all"
     return next((settings[key] for key in keys if key in settings), None) == "off"
 
@@ -85,7 +83,7 @@ def _undone(blocks: tuple[BlockRecord, ...], recording: Recording, batch: Batch)
         elif block.kind == "interpolation" and not is_an_acceleration:
             rows = copies.left_out(rows, copies.interpolated(rows))
         elif block.kind == "smoothing":
-            rows = smoothing.unsmoothed(batch.time, rows, smoothing.Window(*map(round, block.values.values())))
+            rows = unsmoothed(batch.time, rows, Window(round(block.values["samples"]), round(block.values["degree"])))
         elif block.kind == "integration":
             rows = low_cut.refilled(rows, block.values["frequency"] * step, Channel.of_name(block.signal).order)
         signals[block.signal] = rows

@@ -6,7 +6,7 @@ vanish, all along the record, far more often than their next smallest sizes occu
 
 import numpy as np
 
-from stochlag.signal.holes import least_surprising, linearly_bridged, whitening_filter
+from stochlag.signal.holes import linearly_bridged, solve_for_holes, whitening_filter
 
 _VANISHING = 0.01  # of the differences' upper decile. Of Gaussian ones, 1.3 % are as small
 _BESIDE = 5  # times that size, up to which the next smallest differences are counted
@@ -20,7 +20,7 @@ def repeats(rows: np.ndarray) -> np.ndarray:
     return np.diff(rows, prepend=np.nan) == 0
 
 
-def repeated(rows: np.ndarray) -> np.ndarray:
+def repeated_frames(rows: np.ndarray) -> np.ndarray:
     """Return the `repeats`, if no rounding, rest or rail explains them; or else no samples."""
     is_repeat, changes = repeats(rows), np.abs(np.diff(rows, prepend=np.nan))
     is_at_a_rail = (rows == np.nanmax(rows)) | (rows == np.nanmin(rows))
@@ -52,7 +52,7 @@ def filled_in(rows: np.ndarray, is_copy: np.ndarray) -> np.ndarray:
         values = linearly_bridged(left_out(row, is_missing)) - level
         # Hardly a stretch is without a copy, so the autoregression is fitted to straight lines across them.
         if (whitening := whitening_filter(values, np.zeros_like(is_missing))) is not None:
-            values = least_surprising(values, is_missing, whitening)
+            values = solve_for_holes(values, is_missing, whitening)
         row[:] = level + values
     return np.where(np.isnan(rows), np.nan, filled)
 

@@ -28,12 +28,14 @@ _TRUST = 1e-9  # the variance of the smoothed column's rounding, at least, over 
 
 
 class Window(NamedTuple):
+    """A smoothing filter: how many samples it spans, and the degree of its polynomial."""
+
     samples: int
     degree: int  # 0 for a moving average
 
     @property
     def weights(self) -> np.ndarray:
-        """Those that give the middle of the polynomial through the samples."""
+        """The weights that give the middle of the polynomial through the samples."""
         return np.linalg.pinv(np.vander(np.linspace(-1, 1, self.samples), self.degree + 1))[-1]
 
 
@@ -88,9 +90,8 @@ def unsmoothed(time: np.ndarray, rows: np.ndarray, window: Window) -> np.ndarray
         taken_out = y[half : half + len(y) - window.samples + 1] - np.convolve(y, weights, "valid")
         rounding = np.diff(np.unique(y[is_known])).min() ** 2 / 12
         bands = np.repeat(overlaps[:, None], len(taken_out), axis=1)
-        bands[-1] += np.where(
-            is_known[half : half + len(taken_out)], max(rounding / taken_out.var(), _TRUST), 1 / _TRUST
-        )
+        ridge = max(rounding / taken_out.var(), _TRUST)  # λ
+        bands[-1] += np.where(is_known[half : half + len(taken_out)], ridge, 1 / _TRUST)
         row[:] = np.where(is_known, y + np.convolve(solveh_banded(bands, taken_out), weights), np.nan)
     return raw
 

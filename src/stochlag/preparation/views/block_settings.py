@@ -20,6 +20,7 @@ class BlockSettings:
 
     @classmethod
     def of(cls, settings: Settings, recording: Recording) -> Self:
+        """Return the settings of the blocks, and refuse any that does not suit its kind or the recording."""
         signals = {
             Place.CHANNEL: recording.channels,
             Place.INPUT: recording.inputs,
@@ -45,7 +46,7 @@ class BlockSettings:
         return cls(by_key)
 
     def about(self, kind: str, signal: str) -> str | float | None:
-        """The setting for a block: "on", "off", a value or None. The most specific key wins."""
+        """Return the setting for a block: "on", "off", a value or None. The most specific key wins."""
         keys = ((kind, signal), (kind, ""), (_ALL, ""))
         return next((self.by_key[key] for key in keys if key in self.by_key), None)
 
@@ -60,7 +61,7 @@ class BlockSettings:
         return setting if isinstance(setting, float) else None
 
     def granted(self, block: BlockRecord) -> BlockRecord:
-        """The block with its known value, if it has one."""
+        """Return the block with the value that the user gave for it, if any."""
         value = self.value(block.kind, block.signal)
         if value is None:
             return block
@@ -72,6 +73,7 @@ class BlockSettings:
 
 
 def _check_setting(key: str, kind: str, setting: str | float, has_a_signal: bool) -> None:
+    """Refuse a setting that its kind of block cannot take."""
     if not has_a_signal and Place.NONE not in KINDS[kind].places:
         raise StochlagError(f"blocks.{key}: only an input can have it; name one with inputs=[…]")
     if KINDS[kind].setting is Setting.NOTHING:
@@ -85,6 +87,7 @@ def _check_setting(key: str, kind: str, setting: str | float, has_a_signal: bool
 
 
 def _check_quantity(key: str, kind: str, signals: list[str]) -> None:
+    """Refuse a block that none of these signals can have, since they read another quantity."""
     orders = KINDS[kind].orders
     if signals and not any(Channel.of_name(name).order in orders for name in signals):
         quantities = " or ".join(QUANTITIES[order] for order in orders)

@@ -11,14 +11,14 @@ from stochlag.statespace.observations import Observations
 
 @dataclass(frozen=True, eq=False)
 class Gustiness:
-    """Its logarithm runs on straight lines between some knots."""
+    """A factor on the random force's variance, whose logarithm runs on straight lines between some knots."""
 
     knots: np.ndarray  # as `places`
     logarithms: np.ndarray
 
     @property
     def extremes(self) -> dict[str, float]:
-        """The factors on the volatility."""
+        """The least and the greatest factor on the volatility."""
         return {
             "weakest": float(np.exp(self.logarithms.min() / 2)),
             "strongest": float(np.exp(self.logarithms.max() / 2)),

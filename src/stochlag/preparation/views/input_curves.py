@@ -10,31 +10,33 @@ from stochlag.statespace.observations import on_parabola
 
 
 class Curve(NamedTuple):
+    """One record of an input, as parabolas between knots."""
+
     knots: np.ndarray  # the times between the pieces
     pieces: np.ndarray  # over (piece, its start or middle or end); NaN where the input is not known
 
     @classmethod
     def smooth(cls, time: np.ndarray, values: np.ndarray) -> Self:
-        """Through the samples, and through interpolated values halfway between them."""
+        """Return the curve through the samples, and through interpolated values halfway between them."""
         return cls._of(time, [values[:-1], midpoints(values[None], np.diff(time))[0], values[1:]])
 
     @classmethod
     def held(cls, time: np.ndarray, values: np.ndarray) -> Self:
-        """Each value lasts until the next."""
+        """Return the curve on which each value lasts until the next."""
         return cls._of(time, [values[:-1]] * 3)
 
     @classmethod
     def of_means(cls, ends: np.ndarray, means: np.ndarray) -> Self:
-        """Each parabola's own mean, (start + 4 middle + end) / 6, is the given one."""
+        """Return the curve on which each parabola's own mean, (start + 4 middle + end) / 6, is the given one."""
         edges = np.r_[(means[:-1] + means[1:]) / 2, np.nan]
         start = edges[:-1]
-        end = np.where(
-            np.isnan(edges[1:]), 2 * means[1:] - start, edges[1:]
-        )  # with no mean after it, on a straight line
+        on_a_line = 2 * means[1:] - start  # the end of a piece with no mean after it
+        end = np.where(np.isnan(edges[1:]), on_a_line, edges[1:])
         return cls._of(ends, [start, (6 * means[1:] - start - end) / 4, end])
 
     @classmethod
     def _of(cls, knots: np.ndarray, columns: list[np.ndarray]) -> Self:
+        """Return the curve from its pieces' starts, middles and ends. Across a gap it is not known."""
         pieces = np.transpose(columns).reshape(-1, 3)
         steps = np.diff(knots)
         if len(steps):
@@ -42,7 +44,10 @@ class Curve(NamedTuple):
         return cls(knots, pieces)
 
     def within_steps(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The input and its rate, each over (step, its start or middle or end). No knot may lie inside a step."""
+        """Return the input and its rate, each over (step, its start or middle or end).
+
+        No knot may lie inside a step.
+        """
         moments = np.column_stack([time[:-1], (time[:-1] + time[1:]) / 2, time[1:]])
         # Before the first knot and after the last, there is a piece on which the input is not known.
         pieces = np.r_[np.full((1, 3), np.nan), self.pieces, np.full((1, 3), np.nan)]

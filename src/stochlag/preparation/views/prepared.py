@@ -10,7 +10,7 @@ from stochlag import work
 from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.instruments import GUSTINESS, Channel, rate_name
 from stochlag.preparation.fault_correction import FaultCorrection
-from stochlag.preparation.initial.short_swing import AsSwing
+from stochlag.preparation.initial.damped_cosine import AsDampedCosine
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.time_grid import Screened, stamps_of
 from stochlag.preparation.views.view import View
@@ -32,18 +32,21 @@ class PreparedData:
 
     @classmethod
     def of(cls, recording: Recording, view: View) -> Self:
+        """Correct and screen each batch of a recording, and find its rough positions and velocities."""
         survey, pieces, left_out = view.survey, [], Counter(held=0, glitches=0)
         for batch in survey.unwrapped(recording).batches():
             batch = _screened(FaultCorrection(view.blocks)(batch), survey, recording.channels, left_out)
             positions = survey.rough_positions(batch)
             if survey.averaged > 1:
                 positions = Averaging(survey.averaged, survey.sampling_step)(positions)
-            smoothing = AsSwing(*survey.coordinates) if survey.is_short else Smoothing(survey.coordinates, survey.width)
+            smoothing = (
+                AsDampedCosine(*survey.coordinates) if survey.is_short else Smoothing(survey.coordinates, survey.width)
+            )
             pieces.append(Screened(batch, positions, smoothing(positions)))
         return cls(survey, pieces, left_out)
 
     def observations(self, view: View) -> Observations:
-        """All records as one row of stamps."""
+        """Return all records, as a view reads them, in one row of the filter's stamps."""
         survey, records = self.survey, []
         work.spend(_WORK_A_SAMPLE * sum(rows.size for piece in self.pieces for rows in piece.batch.signals.values()))
         for piece in self.pieces:
@@ -66,9 +69,8 @@ def _add_tolerance(observations: Observations, tolerance: float) -> None:
 
     The sensor's fitted variance takes it up. Every view gets the same numbers, so that a result can be repeated.
     """
-    for channel, (readings, floor) in enumerate(
-        zip(observations.stamps["readings"].T, floors(observations, tolerance), strict=True)
-    ):
+    for channel, floor in enumerate(floors(observations, tolerance)):
+        readings = observations.stamps["readings"][:, channel]
         is_read = np.isfinite(readings)
         readings[is_read] += floor * np.random.default_rng(channel).standard_normal(is_read.sum())
 
@@ -79,7 +81,7 @@ def floors(observations: Observations, tolerance: float) -> np.ndarray:
 
 
 def _scales(survey: Survey) -> dict[str, float]:
-    """The usual size of each position, velocity, acceleration, input and input's rate."""
+    """Return the usual size of each position, velocity, acceleration, input and input's rate."""
     # An angle that turns many times has a large spread, but its forces change within a radian.
     scales = survey.scale | {name: min(survey.scale[name], 1.0) for name in survey.angles} | {GUSTINESS: 1.0}
     for name in survey.coordinates:
@@ -90,7 +92,10 @@ def _scales(survey: Survey) -> dict[str, float]:
 
 
 def _screened(batch: Batch, survey: Survey, channels: tuple[str, ...], left_out: Counter[str]) -> Batch:
-    """With NaN for spikes, and for ends at which all coordinates are held still. The main channels say which."""
+    """Return the batch with NaN for spikes, and for ends at which all coordinates are held still.
+
+    The main channels say which those are. The samples are counted in `left_out`.
+    """
     mains = [channel.name for channel in survey.rough_positions.channels]
     still = {name: held(batch.time, batch.signals[name]) for name in mains}
     all_still = np.all([still[name] | np.isnan(batch.signals[name]) for name in mains], axis=0)

@@ -20,7 +20,7 @@ class Series(NamedTuple):
 
 
 def readings_of(batch: Batch, view: View, channel: Channel) -> Series:
-    """A channel's readings in all records of a batch, with its delay taken out."""
+    """Return a channel's readings in all records of a batch, with its delay taken out."""
     time, rows = on_own_clock(batch, channel.name)
     delay = view.value("delay", channel.name, "time")
     if not view.windows[channel] or find(view.blocks, "exposure", channel.name):
@@ -31,7 +31,7 @@ def readings_of(batch: Batch, view: View, channel: Channel) -> Series:
 
 
 def curves_of(batch: Batch, view: View, name: str) -> list[Curve]:
-    """An input's curve in each record of a batch, at the times at which it acts."""
+    """Return an input's curve in each record of a batch, at the times at which it acts."""
     time, rows = on_own_clock(batch, name)
     delay, spacing = view.value("delay", name, "time"), view.survey.steps[name]
     is_held = bool(find(view.blocks, "hold", name))
@@ -48,7 +48,7 @@ def curves_of(batch: Batch, view: View, name: str) -> list[Curve]:
 
 
 def _means(batch: Batch, view: View, name: str, samples: Series) -> Series:
-    """A signal's means over the view's step. Those of all signals end at the same times."""
+    """Return a signal's means over the view's step. Those of all signals end at the same times."""
     spacing, first = view.survey.steps[name], batch.time[0]
     if view.is_resampled(name):
         seed = None if name in view.survey.given else [batch.first, list(view.survey.steps).index(name)]

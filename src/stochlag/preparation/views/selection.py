@@ -59,11 +59,11 @@ class Selection:
 
     def narrowed(self, inner: "Selection") -> Self:
         """Return the marks that a further selection makes among the stamps that this one keeps."""
-        marks = self.is_kept.copy(), self.is_erased.copy(), self.is_start.copy()
-        marks[0][self.is_kept] = inner.is_kept
-        marks[1][self.is_kept] |= inner.is_erased
-        marks[2][self.is_kept] |= inner.is_start
-        return type(self)(*marks, self.left_out + inner.left_out, min(self.size, inner.size))
+        is_kept, is_erased, is_start = self.is_kept.copy(), self.is_erased.copy(), self.is_start.copy()
+        is_kept[self.is_kept] = inner.is_kept
+        is_erased[self.is_kept] |= inner.is_erased
+        is_start[self.is_kept] |= inner.is_start
+        return type(self)(is_kept, is_erased, is_start, self.left_out + inner.left_out, min(self.size, inner.size))
 
     def carried(self, old: Observations, new: Observations) -> Self:
         """Return the marks on the same readings, where a block such as a delay has given those other stamps."""

@@ -28,18 +28,18 @@ class Screened:
 
 
 def stamps_of(piece: Screened, view: View) -> Iterator[np.ndarray]:
-    """The stamps of each record in turn, in the `stamp_layout`."""
+    """Yield the stamps of each record in turn, in the `stamp_layout`."""
     readings = [readings_of(piece.batch, view, channel) for channel in view.channels]
     inputs = [curves_of(piece.batch, view, name) for name in view.survey.given]
     for row in range(len(piece.batch)):
         own_readings = [Series(time, rows[row]) for time, rows in readings]
         stamps = _stamps(view, own_readings, [curves[row] for curves in inputs])
-        _add_guesses(stamps, view, piece, row)
+        _add_rough_states(stamps, view, piece, row)
         yield _with_starts(stamps, view, piece, row)
 
 
 def _stamps(view: View, readings: list[Series], curves: list[Curve]) -> np.ndarray:
-    """One record's stamps: one wherever a channel is read, a mean begins, or an input has a knot."""
+    """Return one record's stamps: one wherever a channel is read, a mean begins, or an input has a knot."""
     windows = list(view.windows.values())
     beginnings = [time - window.duration for (time, _), window in zip(readings, windows, strict=True) if window]
     clocks = [*(series.time for series in readings), *beginnings, *(curve.knots for curve in curves)]
@@ -59,7 +59,7 @@ def _stamps(view: View, readings: list[Series], curves: list[Curve]) -> np.ndarr
     return stamps
 
 
-def _add_guesses(stamps: np.ndarray, view: View, piece: Screened, row: int) -> None:
+def _add_rough_states(stamps: np.ndarray, view: View, piece: Screened, row: int) -> None:
     """Fill in the rough positions and velocities from which the filter can start."""
     survey, time = view.survey, stamps["inputs"][:, 2, -1]
     for k, name in enumerate(survey.coordinates):
@@ -71,14 +71,14 @@ def _add_guesses(stamps: np.ndarray, view: View, piece: Screened, row: int) -> N
 
 
 def _known(batch: Batch, name: str, row: int) -> tuple[np.ndarray, np.ndarray]:
-    """The times and the values at which a signal is finite; or a single zero, if there are none."""
+    """Return the times and the values at which a signal is finite; or a single zero, if there are none."""
     values = batch.signals[name][row]
     is_known = np.isfinite(values)
     return (batch.time[is_known], values[is_known]) if is_known.any() else (np.zeros(1), np.zeros(1))
 
 
 def _with_starts(stamps: np.ndarray, view: View, piece: Screened, row: int) -> np.ndarray:
-    """The stamps with their starts marked, and without those inside a long gap.
+    """Return the stamps with their starts marked, and without those inside a long gap.
 
     The filter bridges a short gap. It starts again after a long one, and wherever an input is not known.
     """

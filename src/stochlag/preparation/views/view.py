@@ -20,6 +20,8 @@ _ROUNDING = 1e-6  # of a quarter
 
 @dataclass(frozen=True, eq=False)
 class View:
+    """One way to read a recording. The filter's observations follow from it and from the prepared data."""
+
     survey: Survey
     channels: tuple[Channel, ...]  # the main one of each coordinate, and then any others
     averaged: int  # samples to a mean
@@ -30,11 +32,12 @@ class View:
 
     @property
     def fitted(self) -> list[Any]:
+        """The blocks' values that are being fitted, each once."""
         values = (value for block in self.blocks for value in block.values.values())
         return list(dict.fromkeys(value for value in values if not isinstance(value, Real)))
 
     def time_constants(self, fitted: Mapping[Any, float]) -> list[float]:
-        """Return those of the blocks, given their `fitted` values. A substep cannot follow a far shorter one."""
+        """Return the blocks' time constants, given their `fitted` values. A substep cannot follow a far shorter one."""
         times = (KINDS[block.kind].time_constant(_numbers(block, fitted)) for block in self.blocks)
         return [time for time in times if time < math.inf]
 
@@ -45,6 +48,7 @@ class View:
         return frozenset(main.coordinate for main in mains if main.order or self.hides_the_zero_of(main.name))
 
     def hides_the_zero_of(self, channel: str) -> bool:
+        """Return whether a block, such as a high-pass filter, keeps a channel from telling the origin."""
         return any(KINDS[block.kind].hides_zero for block in self.blocks if block.signal == channel)
 
     @property
@@ -54,6 +58,7 @@ class View:
         return list(filter(None, offsets))
 
     def needs_an_offset(self, position: str) -> bool:
+        """Return whether a position's zero is hidden, and no drift takes up the level of its readings."""
         return self.hides_the_zero_of(position) and not find(self.blocks, "drift", position)
 
     def allows(self, fitted: Mapping[Any, float]) -> bool:
@@ -63,19 +68,19 @@ class View:
 
     @property
     def sinusoids(self) -> list[BlockRecord]:
-        """Its hums, drives and pumps."""
+        """The blocks that are hums, drives or pumps."""
         return [block for block in self.blocks if "sine" in block.values]
 
     def count(self, kind: str) -> int:
         return sum(block.kind == kind for block in self.blocks)
 
     def value(self, kind: str, signal: str, name: str) -> float:
-        """A block's value where it is a number; zero without that block."""
+        """Return a block's value where it is a number; zero without that block."""
         block = find(self.blocks, kind, signal)
         return float(block.values[name]) if block else 0.0
 
     def reads_like(self, other: Self) -> bool:
-        """Whether both make the same observations of a recording."""
+        """Return whether both views make the same observations of a recording."""
 
         def reading(view: Self) -> tuple:
             blocks = [block for block in view.blocks if KINDS[block.kind].moves_stamps]
@@ -84,12 +89,12 @@ class View:
         return reading(self) == reading(other)
 
     def has_the_readings_of(self, other: Self) -> bool:
-        """Whether both have the same channels at the same rate. Only then can their misfits be compared."""
+        """Return whether both have the same channels at the same rate. Only then can their misfits be compared."""
         return (self.channels, self.step, self.stretch) == (other.channels, other.step, other.stretch)
 
     @property
     def searched_blocks(self) -> list[BlockRecord]:
-        """Those that belong to the model, and not to the survey."""
+        """The blocks that belong to the model, and not to the survey."""
         return [block for block in self.blocks if not KINDS[block.kind].is_surveyed]
 
     @property
@@ -106,7 +111,7 @@ class View:
 
     @cached_property
     def stretch(self) -> float:
-        """For records that an anti-alias filter has cut off: how many samples make one of the new ones. Else zero."""
+        """How many samples make one new sample, in a record that an anti-alias filter has cut off; or else zero."""
         filters = (find(self.blocks, "anti_alias", channel.name) for channel in self.channels)
         edges = [block.values["frequency"] for block in filters if block]
         if not edges:
@@ -116,7 +121,10 @@ class View:
 
     @cached_property
     def step(self) -> float:
-        """Between two readings. An accelerometer's are always means, and the means of all channels end together."""
+        """The time between two readings.
+
+        An accelerometer's are always means, and the means of all channels end together.
+        """
         own_steps = [self.survey.steps[channel.name] for channel in self.channels if channel.order == 2]
         return max([self.survey.sampling_step * (self.stretch or self.averaged), *own_steps])
 
@@ -138,13 +146,14 @@ class View:
         return windows
 
     def is_averaged(self, signal: str) -> bool:
-        """Whether means are taken, and the signal is sampled fast enough to have several samples in each."""
+        """Return whether means are taken, and the signal is sampled fast enough to have several samples in each."""
         return self.averaged > 1 and self.step / self.survey.steps[signal] > _TWO_SAMPLES
 
     def is_resampled(self, signal: str) -> bool:
-        """Whether the record is cut below an anti-alias filter's edge, and the signal has the record's own rate."""
+        """Return whether the record is cut below an anti-alias filter's edge, and the signal has the record's rate."""
         return bool(self.stretch) and math.isclose(self.survey.steps[signal], self.survey.sampling_step, rel_tol=1e-3)
 
 
 def _numbers(block: BlockRecord, fitted: Mapping[Any, float]) -> dict[str, float]:
+    """Return a block's values, with the `fitted` numbers in place of their candidates."""
     return {name: fitted.get(value, value) for name, value in block.values.items()}

@@ -29,7 +29,7 @@ __all__ = [
 
 
 def without_faults(time: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """A copy with NaN for the spikes and the still ends."""
+    """Return a copy with NaN for the spikes and the still ends."""
     moving = np.where(held(time, values), np.nan, values)
     return despiked(time, moving)
 
@@ -51,7 +51,7 @@ class WholeFrames:
         return Batch(batch.first, time[kept], signals)
 
     def kept(self, batch: Batch) -> np.ndarray:
-        """Whether each frame is whole, over (realization, time)."""
+        """Return whether each frame is whole, over (realization, time)."""
         kept = []
         for film in batch.signals[self.name]:
             by_sensor = despiked(batch.time, film.T)

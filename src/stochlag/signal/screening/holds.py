@@ -13,7 +13,7 @@ _FEWEST_SWINGS = 20  # a record with fewer is taken to have so many, so that a s
 
 
 def held(time: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Where records stand still at either end, within the sensor's noise, for a swing or longer."""
+    """Return over (record, time) where records stand still at either end, within the noise, for a swing or longer."""
     is_held = np.zeros(values.shape, dtype=bool)
     for record, marks in zip(values, is_held, strict=True):
         seen = np.flatnonzero(np.isfinite(record))
@@ -38,13 +38,16 @@ def held(time: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _samples_before_release(position: np.ndarray, band: float) -> int:
-    """How long a record stays within `band` of its start; 0 if it never leaves."""
+    """Return for how many samples a record stays within `band` of its start, or 0 if it never leaves."""
     is_away = np.abs(position - np.median(position[:_SHORTEST_HOLD])) > band
     is_moving = is_away[:-2] & is_away[1:-1] & is_away[2:]  # a lone glitch is no release
     return int(is_moving.argmax())
 
 
 def _ends_abruptly(position: np.ndarray, still: int, period: int) -> bool:
-    """Whether the motion is large at once. A swing that fades into the noise, or grows out of it, was not held."""
+    """Return whether the motion is large at once.
+
+    A swing that fades into the noise, or grows out of it, was not held.
+    """
     during, after = position[max(still - period, 0) : still], position[still : still + period]
     return bool(after.std() > _RELEASED * during.std())

@@ -12,7 +12,7 @@ _NEGLIGIBLE = 1e-6  # as a share of the 90 % quantile; a smaller median is the r
 
 
 def roughness(time: np.ndarray, values: np.ndarray, order: int) -> np.ndarray:
-    """Divided differences along the last axis, scaled so that white noise keeps its variance."""
+    """Return the divided differences along the last axis, scaled so that white noise keeps its variance."""
     count = len(time) - order
     if count < 1:
         return values[..., :0]
@@ -34,7 +34,7 @@ def roughness(time: np.ndarray, values: np.ndarray, order: int) -> np.ndarray:
 
 
 def sensor_variance(time: np.ndarray, values: np.ndarray, order: int = NOISE_ORDER) -> float:
-    """An upper estimate of the sensor's variance: the motion's own roughness adds to it."""
+    """Return an upper estimate of the sensor's variance: the motion's own roughness adds to it."""
     pieces = []
     for record in values[:_MOST_RECORDS]:
         seen = np.isfinite(record)
@@ -53,7 +53,7 @@ def median_deviation(sizes: np.ndarray) -> float:
 
 
 def robust_deviation(sizes: np.ndarray) -> float:
-    """The standard deviation behind some absolute values, without regard to the largest of them."""
+    """Return the standard deviation behind some absolute values, without regard to the largest of them."""
     from_median, from_most = np.quantile(sizes, list(_NORMAL_QUANTILES)) / list(_NORMAL_QUANTILES.values())
     if from_median > _NEGLIGIBLE * from_most:
         # The cap holds where more than a tenth of the values are outliers.

@@ -13,7 +13,7 @@ _FEWEST_DIFFERENCES = 8  # that give a standard deviation
 
 
 def despiked(time: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """A copy with NaN for the spikes."""
+    """Return a copy of values over (record, time), with NaN for the spikes."""
     values = values.copy()
     for record in values:
         for _ in range(_SPIKE_PASSES):
@@ -26,7 +26,7 @@ def despiked(time: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _spikes(time: np.ndarray, record: np.ndarray) -> list[int]:
-    """The samples that stand out in one record without holes."""
+    """Return the samples that stand out in one record without holes."""
     differences = roughness(time, record, _SPIKE_ORDER)
     if differences.size < _FEWEST_DIFFERENCES:
         return []

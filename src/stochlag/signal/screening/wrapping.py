@@ -16,7 +16,7 @@ _HALFWAY_JUMP = (0.4, 0.6)
 
 
 def wraps(values: np.ndarray, turn: float = TURN) -> bool:
-    """Whether the records fill one turn, and jump between its two edges."""
+    """Return whether the records fill one turn, and jump between its two edges."""
     span = np.nanmax(values) - np.nanmin(values)
     if not _WRAPPED_RANGE[0] * turn < span < _WRAPPED_RANGE[1] * turn:
         return False
@@ -47,7 +47,7 @@ class Unwrapping:
 
 
 def _unwrapped(angle: np.ndarray, middle: float) -> np.ndarray:
-    """One record without holes, with whole turns added to its samples."""
+    """Return one record without holes, with whole turns added to its samples so that it is continuous."""
     # Turns are counted on a running median of three points on the circle, so that a glitch adds none.
     points = np.pad(np.exp(1j * angle), 1, "edge")
     triples = sliding_window_view(points, 3)

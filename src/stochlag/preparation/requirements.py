@@ -1,4 +1,4 @@
-"""What a recording must have before any model is tried, and which of its angles wrap."""
+"""What a recording must have before any model is tried."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,14 +7,12 @@ import numpy as np
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.instruments import Channel
-from stochlag.signal.screening import TURN, wraps
 
 _FEWEST_SAMPLES = 40  # beyond those that each record spends on its start
 _SPENT_ON_A_START = 4
 _EXTREME = 1e24  # the twelfth power of more would overflow
 _DEPENDENT = 1e-12  # an eigenvalue of the coordinates' correlations that is only rounding error
 _INVOLVED = 0.01  # the entry of its eigenvector from which a coordinate is named
-_WRAP = 0.8  # of a turn: a named angle that changes by more in one step has wrapped
 
 
 def check_length(leading: Recording) -> None:
@@ -57,27 +55,6 @@ def check_independent(states: Mapping[str, np.ndarray], coordinates: Sequence[st
     if len(coordinates) > 1 and len(states[coordinates[0]]) > 2 * len(coordinates):
         values, vectors = np.linalg.eigh(np.corrcoef([states[name] for name in coordinates]))
         if values[0] < _DEPENDENT:
-            tied = ", ".join(
-                name for name, share in zip(coordinates, vectors[:, 0], strict=True) if abs(share) > _INVOLVED
-            )
+            shares = zip(coordinates, vectors[:, 0], strict=True)
+            tied = ", ".join(name for name, share in shares if abs(share) > _INVOLVED)
             raise StochlagError(f"{tied} are copies or sums of each other; leave one out with coordinates=[…]")
-
-
-@np.errstate(invalid="ignore")
-def wrapped_angles(leading: Recording) -> dict[str, float]:
-    """The coordinates that jump by a turn, each with its circular mean."""
-    if not leading.domain.has_angles:
-        return {}
-    middles = {}
-    for name in leading.coordinates:
-        if name not in leading.channels:
-            continue
-        # All records in one row, with a NaN between each two.
-        records = [np.pad(batch.signals[name], ((0, 0), (0, 1)), constant_values=np.nan) for batch in leading.batches()]
-        row = np.concatenate([padded.ravel() for padded in records])[None]
-        if wraps(row) or (name in leading.angles and np.any(np.abs(np.diff(row)) > _WRAP * TURN)):
-            middle = float(np.angle(np.nanmean(np.exp(1j * row))))
-            middles[name] = middle + TURN if middle < -np.pi / 2 else middle  # a swing about ±π is one about π
-        elif wraps(row, 360):
-            raise StochlagError(f"{name} wraps at 360; write its unit in the header, as in '{name} (deg)'")
-    return middles
