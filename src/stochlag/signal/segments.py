@@ -11,7 +11,7 @@ import numpy as np
 from stochlag.data.clocks import own_step
 from stochlag.data.recording import Batch, Recording
 from stochlag.signal.holes import with_holes_predicted
-from stochlag.signal.spectra import cosine_taper, fast_length, transforms
+from stochlag.signal.spectra import cosine_taper, fast_length
 
 _LONGEST = 2**18  # samples. A peak is then resolved down to a damping ratio of 1e-4, at a tenth of the rate
 _MOST_VALUES = 2**22  # in a segment, over all signals
@@ -65,8 +65,9 @@ class Segmentation:
         """Return the transform Y over (line, signal), and the share of an independent value that one line is worth."""
         taper = _taper(len(segment), self.taper)
         energy = self.energy(len(segment))
-        transform = np.sqrt(self.step) * transforms(segment.T, taper, self.length)
-        return np.ascontiguousarray(transform.T), float(energy**2 / np.sum(taper**4) / self.length)
+        tapered = (segment - segment.mean(axis=0)) * taper[:, None]
+        transform = np.sqrt(self.step / energy) * np.fft.rfft(tapered, self.length, axis=0)
+        return transform, float(energy**2 / np.sum(taper**4) / self.length)
 
     def energy(self, samples: int) -> float:
         """Return Σ w², for the taper w of a segment of so many samples."""
@@ -111,4 +112,4 @@ def _on_even_clock(time: np.ndarray, values: np.ndarray, step: float) -> np.ndar
 @lru_cache(maxsize=2)
 def _taper(length: int, share: float) -> np.ndarray:
     """Return the taper that fades this share of a segment, half at either end. Most segments have one length."""
-    return cosine_taper(length, share * length / 2, share * length / 2)
+    return cosine_taper(length, share / 2, share / 2)

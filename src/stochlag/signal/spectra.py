@@ -45,9 +45,9 @@ def periodogram_frequencies(rows: np.ndarray, padding: int = 1) -> np.ndarray:
 
 
 def cosine_taper(length: int, opening: float, closing: float) -> np.ndarray:
-    """Return Tukey's taper: it rises as sin² over `opening` samples, stays at 1, and falls over `closing` samples."""
-    middles = np.arange(length) + 0.5
-    rise = np.minimum(middles / max(opening, 0.5), middles[::-1] / max(closing, 0.5))
+    """Return Tukey's taper: it rises as sin² over the share `opening` of its length, and falls over `closing`."""
+    place = (np.arange(length) + 0.5) / length
+    rise = np.minimum(place / max(opening, 1e-300), (1 - place) / max(closing, 1e-300))
     return np.sin(np.pi / 2 * rise.clip(max=1)) ** 2
 
 

@@ -144,7 +144,7 @@ def _taper(inputs: np.ndarray) -> np.ndarray:
     if inputs.any():
         energy = np.cumsum(np.sum(inputs**2, axis=(0, 1)))
         opening = min(opening, int(np.searchsorted(energy, _FADING * energy[-1])) // 2)
-    return cosine_taper(length, opening, closing)
+    return cosine_taper(length, opening / length, closing / length)
 
 
 def _known_share(stretch: Stretch) -> float:
