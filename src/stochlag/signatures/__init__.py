@@ -31,7 +31,7 @@ _FOR_THE_SPECTRUM, _FOR_PEAKS, _FOR_THE_RESPONSE = 6, 3, 2
 
 @dataclass(frozen=True)
 class _AllSums(Sums):
-    """Each is zero where there was nothing to sum."""
+    """The sums behind each signature. A field is zero where there was nothing to sum."""
 
     spectral: Any  # SpectralSums
     responses: Any  # SpectralSums, in their own bands
@@ -56,20 +56,22 @@ class Grid:
         grid = cls(step, band_edges(longest.length, step, _BAND), bin_edges(longest))
         if longest.inputs.size:  # an input steers the swings, so they do not show their own frequency
             return grid._resolving_the_response(stretches, longest.length)
-        peaks = grid.signatures(stretches).peaks
+        peaks = _peaks_by_channel(_spectral_sums(stretches, step, grid.band_edges), grid.band_edges)
         channel = int(np.argmax([max((peak.share for peak in own), default=0.0) for own in peaks]))
         if not peaks[channel]:
             return grid
         return replace(grid, swing_band=SwingBand.about_the_strongest(peaks[channel], channel, longest, step))
 
     def signatures(self, stretches: Sequence[Stretch]) -> "Signatures":
+        """Return the signatures of some stretches on this grid."""
         return Signatures(self, self.sums(stretches))
 
     def sums(self, stretches: Sequence[Stretch]) -> _AllSums:
+        """Return the sums over some stretches. Those of other stretches can be added to them."""
         band, finer = self.swing_band, self.response_edges
         return _AllSums(
-            sum(SpectralSums.of(stretch, self.step, self.band_edges) for stretch in stretches),
-            sum(SpectralSums.of(stretch, self.step, finer) for stretch in stretches) if finer is not None else 0,
+            _spectral_sums(stretches, self.step, self.band_edges),
+            _spectral_sums(stretches, self.step, finer) if finer is not None else 0,
             sum(DistributionSums.of(stretch, self.bin_edges) for stretch in stretches),
             sum(SwingSums.of(stretch, self.step, band) for stretch in stretches) if band else 0,
         )
@@ -79,7 +81,7 @@ class Grid:
         grid, unexplained = replace(self, response_edges=self.band_edges), np.inf
         for width in (_BAND, *_FINER_BANDS):
             edges = band_edges(length, self.step, width)
-            sums: Any = sum(SpectralSums.of(stretch, self.step, edges) for stretch in stretches)
+            sums = _spectral_sums(stretches, self.step, edges)
             left = 1 - sums.frequency_response(edges, _FOR_THE_RESPONSE).following.mean()
             if not left < _SHARPER * unexplained:
                 break
@@ -89,6 +91,8 @@ class Grid:
 
 @dataclass(frozen=True)
 class Signatures:
+    """The curves of a recording, or of a model's simulations. Each is computed from the sums when it is asked for."""
+
     grid: Grid
     _sums: _AllSums
 
@@ -98,19 +102,18 @@ class Signatures:
 
     @cached_property
     def peaks(self) -> list[list[Peak]]:
-        """Those of each channel."""
-        sharper = self._sums.spectral.spectrum(self.grid.band_edges, _FOR_PEAKS)
-        return [peaks_of(sharper, channel) for channel in range(len(sharper.density))]
+        """The peaks of each channel's spectrum."""
+        return _peaks_by_channel(self._sums.spectral, self.grid.band_edges)
 
     @cached_property
     def frequency_response(self) -> FrequencyResponse | None:
-        """None without an input."""
+        """The response of each channel to the inputs, or None without an input."""
         edges = self.grid.response_edges
         return None if edges is None else self._sums.responses.frequency_response(edges, _FOR_THE_RESPONSE)
 
     @cached_property
     def swings(self) -> Swings | None:
-        """Those of the strongest peak. None under an input, with no peak, or with too few periods."""
+        """The backbone of the strongest peak. It is None under an input, with no peak, or with too few periods."""
         return self._sums.swings.swings(self.grid.swing_band) if self.grid.swing_band else None
 
     @cached_property
@@ -128,6 +131,17 @@ def signatures_of(recording: Recording) -> Signatures:
         raise StochlagError("no stretch of the data is long enough for a spectrum; give longer records")
     grid = Grid.of(first, segmentation.step)
     return Signatures(grid, summed(partial(_sums_of, grid, stretches_of), recording))
+
+
+def _spectral_sums(stretches: Sequence[Stretch], step: float, edges: np.ndarray) -> Any:
+    """Return the `SpectralSums` of all stretches together, or zero if there are none."""
+    return sum(SpectralSums.of(stretch, step, edges) for stretch in stretches)
+
+
+def _peaks_by_channel(sums: SpectralSums, edges: np.ndarray) -> list[list[Peak]]:
+    """Return each channel's peaks, from a spectrum that is smoothed less than the one that is shown."""
+    sharper = sums.spectrum(edges, _FOR_PEAKS)
+    return [peaks_of(sharper, channel) for channel in range(len(sharper.density))]
 
 
 def _stretches_of(segmentation: Segmentation, channels: int, batch: Batch) -> list[Stretch]:
