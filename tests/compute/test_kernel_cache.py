@@ -11,8 +11,8 @@ import pytest
 KERNELS = """
 import json, pathlib
 import looped
-from stochlag.compute.kernels import compiled, kernel_source
-generated = compiled(kernel_source(pathlib.Path("loop.txt"), {}, {})).triple
+from stochlag.compute.kernels import kernel_source, load_kernel
+generated = load_kernel(kernel_source(pathlib.Path("loop.txt"), {}, {})).triple
 print(json.dumps([[function(2.0), len(function.stats.cache_hits)] for function in (looped.double, generated)]))
 """
 

@@ -8,7 +8,7 @@ import sympy as sp
 
 from stochlag.compute.graph import Graph
 from stochlag.compute.jit import kernel
-from stochlag.compute.machine_code import compiled
+from stochlag.compute.machine_code import with_machine_code
 from stochlag.compute.table import BELL, IDENTITY, evaluate
 from stochlag.compute.tabulation import tabulate
 
@@ -27,15 +27,14 @@ def results(graph, nodes, point, parameter=1.5, steps=MANY_STEPS):
     """The nodes' values at a point, and the address of the code that gave them."""
     table, cells = tabulate(graph, [dict(enumerate(nodes, 2))], {x: 0, y: 1}, {k: parameter}, 2 + len(nodes))
     cells[:2] = point
-    with compiled(table, steps) as table:
+    with with_machine_code(table, steps) as table:
         run(table, cells)
     return cells[2 : 2 + len(nodes)], table.addresses[0]
 
 
 @pytest.fixture
 def graph():
-    graph = Graph(lambda argument: (graph.zero, graph.zero))
-    return graph
+    return Graph(lambda argument: (graph.zero, graph.zero))
 
 
 def test_one_code_serves_all_values_of_a_parameter(graph):

@@ -12,7 +12,10 @@ from platformdirs import user_cache_path
 
 @cache
 def cache_folder() -> Path:
-    """STOCHLAG_CACHE, or the user's cache folder. Where that cannot be written, a folder that ends with the process."""
+    """Return the folder that STOCHLAG_CACHE names, or else the user's cache folder.
+
+    If that cannot be written, return a temporary folder, which is removed when the process ends.
+    """
     folder = Path(os.environ.get("STOCHLAG_CACHE") or user_cache_path("stochlag"))
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -16,9 +16,9 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def keep_on_disk(compiled: Any, makes_arrays: bool = True) -> Any:
-    """What `cache=True` does for a function that Numba compiles, but with checksums.
+    """Give a function that Numba compiles a cache on disk, as `cache=True` does but with checksums, and return it.
 
-    A function that is compiled without Numba's runtime, and so never `makes_arrays`, is loaded sooner.
+    Pass `makes_arrays=False` for a function that is compiled without Numba's runtime. It is then loaded sooner.
     """
     if hasattr(compiled, "py_func"):  # under NUMBA_DISABLE_JIT it is a plain function
         with suppress(RuntimeError):  # Numba finds no place for it on a full disk
@@ -53,10 +53,10 @@ class _CheckedFiles(IndexDataCacheFile):
         return data if saved_key == key else None
 
     def _load_index(self) -> dict:
-        return super()._load_index() if _is_whole(self._index_path) else {}
+        return super()._load_index() if _is_intact(self._index_path) else {}
 
     def _load_data(self, name: str) -> Any:
-        return super()._load_data(name) if _is_whole(self._data_path(name)) else None
+        return super()._load_data(name) if _is_intact(self._data_path(name)) else None
 
     @contextmanager
     def _open_for_write(self, filepath: str) -> Iterator[io.BytesIO]:
@@ -67,7 +67,8 @@ class _CheckedFiles(IndexDataCacheFile):
             file.write(content + hashlib.sha256(content).digest())  # Numba's reader stops before the checksum
 
 
-def _is_whole(path: str) -> bool:
+def _is_intact(path: str) -> bool:
+    """Return whether the file can be read, and ends with the checksum of the rest of it."""
     try:
         content = Path(path).read_bytes()
     except OSError:

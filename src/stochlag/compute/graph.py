@@ -20,7 +20,7 @@ _OPERATIONS = {sp.sin: SIN, sp.cos: COS, sp.exp: EXP, sp.log: LOG, sp.atan: ATAN
 
 
 class Node:
-    """Σ coefficient · monomial. It adds and multiplies with nodes, numbers and SymPy expressions."""
+    """A polynomial in atoms, Σ coefficient · monomial. It can be added to, or multiplied by, any `Operand`."""
 
     __slots__ = ("graph", "summands")
 
@@ -47,7 +47,7 @@ class Node:
         return Node(self.graph, dict(product))
 
     def without(self, variables: Iterable[sp.Symbol]) -> Node:
-        """The summands that have none of these variables as a factor."""
+        """Return the sum of those summands that have none of these variables as a factor."""
         atoms = {self.graph.atom_of(variable) for variable in variables}
         kept = {monomial: value for monomial, value in self.summands.items() if atoms.isdisjoint(monomial)}
         return Node(self.graph, kept)
@@ -58,12 +58,18 @@ Gradient = dict[sp.Symbol, Node]  # without the derivatives that are zero
 
 
 class Function(NamedTuple):
+    """An atom that applies one of the operations of `table.py` to a polynomial."""
+
     operation: int
     argument: Node
 
 
 class Graph:
-    """`jump_variances` says how far to smooth sign(x) and |x|: it gives the variance of x, and that of a blur."""
+    """The atoms that a set of formulas share, and the operations on their nodes.
+
+    sign(x) and |x| are replaced by their means over a Gaussian x. For the node x, `jump_variances` returns two
+    variances: that of x itself, and that of a further blur.
+    """
 
     def __init__(self, jump_variances: Callable[[Node], tuple[Node, Node]]) -> None:
         self.atoms: list[sp.Symbol | Function] = []
@@ -74,12 +80,13 @@ class Graph:
         self._gradients: dict[tuple[frozenset[sp.Symbol], bool], dict[int, Gradient]] = defaultdict(dict)
 
     def node(self, operand: Operand) -> Node:
+        """Return a number or a SymPy expression as a node."""
         if isinstance(operand, Node):
             return operand
         if not isinstance(operand, sp.Expr) or operand.is_number:
             return Node(self, {(): float(operand)}) if operand != 0 else self.zero
         if operand not in self._nodes:
-            self._nodes[operand] = self._translated(operand)
+            self._nodes[operand] = self._translate(operand)
         return self._nodes[operand]
 
     def sum(self, nodes: Iterable[Node]) -> Node:
@@ -90,22 +97,27 @@ class Graph:
         return Node(self, {monomial: value for monomial, value in total.items() if value})
 
     def function(self, operation: int, argument: Node) -> Node:
+        """Return the node operation(argument). Equal calls share one atom."""
         key = operation, frozenset(argument.summands.items())
-        return Node(self, {(self._number(key, Function(operation, argument)),): 1.0})
+        return Node(self, {(self._atom_number(key, Function(operation, argument)),): 1.0})
 
     def bracket(self, node: Node) -> Node:
-        """The same value as one factor, which is computed once however often it is used."""
+        """Return the same value as a single factor, which is computed once however often it is used."""
         return self.function(IDENTITY, node) if len(node.summands) > 1 else node
 
     def atom_of(self, variable: sp.Symbol) -> int:
-        return self._number(variable, variable)
+        """Return the number of a variable's atom."""
+        return self._atom_number(variable, variable)
 
     def derivative(self, node: Node, variable: sp.Symbol) -> Node:
-        """Almost everywhere: a jump gives no impulse."""
+        """Return ∂node/∂variable as it is almost everywhere, so that a jump gives no impulse."""
         return self.gradient(node, frozenset([variable])).get(variable, self.zero)
 
     def gradient(self, node: Node, variables: frozenset[sp.Symbol], across_jumps: bool = False) -> Gradient:
-        """The derivatives in all these variables, by the product rule. `across_jumps` counts a smoothed sign's."""
+        """Return the derivatives in all these variables, by the product rule.
+
+        A smoothed sign counts as a constant, unless its slope is asked for by `across_jumps`.
+        """
         known = self._gradients[variables, across_jumps]
         pieces = defaultdict(list)
         for monomial, value in node.summands.items():
@@ -118,7 +130,7 @@ class Graph:
         return {variable: total for variable, summands in pieces.items() if (total := self.sum(summands))}
 
     def _chain_rule(self, atom: int, variables: frozenset[sp.Symbol], across_jumps: bool) -> Gradient:
-        """∂g(x)/∂z = g′(x) ∂x/∂z."""
+        """Return the gradient of an atom g(x), by ∂g(x)/∂z = g′(x) ∂x/∂z."""
         function = self.atoms[atom]
         if not isinstance(function, Function):
             return {function: self.node(1.0)} if function in variables else {}
@@ -131,6 +143,7 @@ class Graph:
         return {variable: outer * self.bracket(derivative) for variable, derivative in inner.items()}
 
     def _outer_derivative(self, function: Function, value: Node) -> Node:
+        """Return g′(x), for the function g(x) whose node is `value`."""
         x = function.argument
         derivatives: dict[int, Callable[[], Node]] = {
             IDENTITY: lambda: self.node(1.0),
@@ -147,7 +160,7 @@ class Graph:
         }
         return derivatives[function.operation]()
 
-    def _translated(self, expression: sp.Expr) -> Node:
+    def _translate(self, expression: sp.Expr) -> Node:
         if expression.is_Symbol:
             return Node(self, {(self.atom_of(expression),): 1.0})
         arguments = [self.node(argument) for argument in expression.args]
@@ -161,7 +174,7 @@ class Graph:
         if expression.is_Pow:
             return self._power(x, float(expression.exp))
         if expression.func in (sp.sign, sp.Abs):
-            return self._smoothed(expression.func, x)
+            return self._smooth_jump(expression.func, x)
         if expression.func == sp.tan:
             return self.function(SIN, x) * self.function(RECIPROCAL, self.function(COS, x))
         if expression.func in (sp.sinh, sp.cosh):
@@ -169,6 +182,7 @@ class Graph:
         return self.function(_OPERATIONS[expression.func], x)
 
     def _power(self, base: Node, exponent: float) -> Node:
+        """Return a whole or half power as a product, and any other as exp(exponent · log base)."""
         if not (2 * exponent).is_integer():
             return self.function(EXP, self.function(LOG, base) * exponent)
         if not exponent.is_integer():
@@ -177,7 +191,7 @@ class Graph:
             base = self.function(RECIPROCAL, base)
         return math.prod([base] * int(abs(exponent)), start=self.node(1.0))
 
-    def _smoothed(self, function: sp.FunctionClass, x: Node) -> Node:
+    def _smooth_jump(self, function: sp.FunctionClass, x: Node) -> Node:
         """Return the mean of sign(x) or |x|, for a Gaussian x of the variance s² that is blurred by a further b²:
 
             ⟨sign x⟩ = erf(x / w)        ⟨|x|⟩ = x erf(x / w) + (2 s² + b²) exp(−x² / w²) / (w √π).
@@ -192,7 +206,8 @@ class Graph:
         height = self.bracket(own * 2.0 + blur) * inverse_width * math.pi**-0.5
         return x * sign + self.function(BELL, x * inverse_width) * height
 
-    def _number(self, key: object, atom: sp.Symbol | Function) -> int:
+    def _atom_number(self, key: object, atom: sp.Symbol | Function) -> int:
+        """Return the number of the atom with this key, after adding the atom if it is new."""
         if key not in self._numbers:
             self._numbers[key] = len(self.atoms)
             self.atoms.append(atom)

@@ -1,7 +1,8 @@
-"""Loops that Numba compiles once, whatever the model: `@kernel` is called from Python, and `@routine` from kernels.
-The innermost loops of small matrices are each a `@primitive`, of `lanes.py`.
+"""Decorators for the loops that Numba compiles once, whatever the model.
 
-None may make an array. Numba then counts no references, so they compile sooner and run faster.
+Python calls a `@kernel`, and a kernel calls a `@routine` or an `@inlined` one. The innermost loops over small matrices
+are each a `@primitive`, of `lanes.py`. None of them may make an array: Numba then counts no references, so they compile
+sooner and run faster.
 """
 
 import hashlib
@@ -30,7 +31,7 @@ def kernel(function: Function) -> Function:
     # Numba would write beside the source, and would not notice an edit to a routine in another file.
     with _CONFIG_LOCK:
         usual_folder = _CONFIG.CACHE_DIR
-        _CONFIG.CACHE_DIR = str(_folder_for(Path(inspect.getfile(function)).parent))
+        _CONFIG.CACHE_DIR = str(_cache_folder_for(Path(inspect.getfile(function)).parent))
         try:
             keep_on_disk(compiled, makes_arrays=False)
         finally:
@@ -44,13 +45,16 @@ def routine(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A routine that is copied to where it is called. There the sizes of a record's arrays are constants."""
+    """Like `routine`, but copy the code into its caller, where the sizes of a structure's arrays are constants."""
     return numba.extending.register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 @cache
-def _folder_for(package: Path) -> Path:
-    """A folder that is named by the source of a kernel's package and of this one, in which all its routines lie."""
+def _cache_folder_for(package: Path) -> Path:
+    """Return the folder for a package's kernels, whose name changes with any edit to their source.
+
+    The name holds a hash of the modules of that package and of this one, in which all their routines must lie.
+    """
     digest = hashlib.sha256()
     for path in sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
         digest.update(path.read_bytes())

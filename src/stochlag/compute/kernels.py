@@ -45,32 +45,35 @@ def scratch(size, shape):
     return numba.carray(_on_stack(size), shape)
 """
 _LOADING = threading.Lock()
-_DATE = 1e9  # of every kernel's source file, in seconds since 1970; any fixed one would do
+_SOURCE_DATE = 1e9  # of every kernel's source file, in seconds since 1970; any fixed one would do
 
 
 @dataclass(frozen=True)
 class Formulas:
-    """Becomes `name(*arrays, out)`, which sets out[i] to expressions[i]; one array for each group of symbols."""
+    """Expressions that become the function `name(*arrays, out)`, which sets out[i] to expressions[i].
+
+    That function takes one array for each group of symbols in `arguments`.
+    """
 
     arguments: Sequence[Sequence[sp.Symbol]]
     expressions: Sequence[sp.Expr]
 
 
 def kernel_source(loop: Path, formulas: Mapping[str, Formulas], constants: Mapping[str, float]) -> str:
-    """The generated functions and constants, followed by the text of `loop`.
+    """Return the source of a kernel: the constants, a function for each of the `formulas`, and the text of `loop`.
 
     A loop's file declares these names, `jit`, `inline` and `scratch` under `if TYPE_CHECKING:`, and is never imported
     itself. Keep coefficients among the arguments, so that one kernel serves every model of the same form.
     `scratch(size, shape)` is an array on the stack, which the compiler can keep in registers; `size` is a constant.
     """
     parts = [_HEADER, *(f"{name} = {value!r}" for name, value in constants.items())]
-    parts += [_function(name, group) for name, group in formulas.items()]
+    parts += [_function_source(name, group) for name, group in formulas.items()]
     return "\n".join([*parts, loop.read_text(encoding="utf-8")])
 
 
 @cache
-def compiled(source: str) -> ModuleType:
-    """The module of a kernel's source. Numba compiles it once, and keeps it on disk by the source's hash."""
+def load_kernel(source: str) -> ModuleType:
+    """Return a kernel's source as a module. Numba compiles it once, and keeps it on disk under the source's hash."""
     name = f"stochlag_kernel_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     with _LOADING:
         if name not in sys.modules:
@@ -78,7 +81,8 @@ def compiled(source: str) -> ModuleType:
             if not path.exists() or path.read_bytes() != source.encode():
                 with suppress(StochlagError), replacing(path) as scratch:  # a full disk does not stop the work
                     scratch.write_bytes(source.encode())
-                    os.utime(scratch, (_DATE, _DATE))  # Numba keys on the date: jobs that race must agree on it
+                    # Numba's cache depends on the file's date, so jobs that race must agree on it.
+                    os.utime(scratch, (_SOURCE_DATE, _SOURCE_DATE))
             module = ModuleType(name)
             module.__file__ = str(path)
             sys.modules[name] = module
@@ -88,6 +92,8 @@ def compiled(source: str) -> ModuleType:
 
 
 class _Printer(PythonCodePrinter):
+    """Writes an expression as Python, with all the digits of a float, and with a sign that needs no branch."""
+
     def _print_Float(self, expr: sp.Float) -> str:
         return repr(float(expr))
 
@@ -96,8 +102,8 @@ class _Printer(PythonCodePrinter):
         return f"(1.0 * ({inner} > 0) - 1.0 * ({inner} < 0))"
 
 
-def _function(name: str, formulas: Formulas) -> str:
-    """The source of one generated function."""
+def _function_source(name: str, formulas: Formulas) -> str:
+    """Return the source of one generated function, in which shared subexpressions are computed once."""
     # Users' names never reach the source: every symbol becomes an element of an array.
     places = {
         variable: sp.Symbol(f"a{group}_{index}", real=True)

@@ -29,23 +29,31 @@ _STRIP_BYTES = LANES * _NUMBER_BYTES
 
 
 def padded(size: int) -> int:
-    """The length of the fewest strips, and at least one, that hold so many numbers."""
+    """Return `size` rounded up to whole strips, and to at least one."""
     return max(math.ceil(size / LANES), 1) * LANES
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:
-    """An array of zeros that begins at a line of the processor's cache, so that no strip lies across two."""
+    """Return an array of zeros that begins at a line of the processor's cache, so that no strip lies across two."""
     size = math.prod(shape)
     room = np.zeros(size + LANES)
     first = -room.ctypes.data % _STRIP_BYTES // _NUMBER_BYTES
     return room[first : first + size].reshape(shape)
 
 
+def aligned_copy(vector: np.ndarray) -> np.ndarray:
+    """Return a copy of a vector that begins at a line of the processor's cache."""
+    copy = aligned_zeros(len(vector))
+    copy[:] = vector
+    return copy
+
+
 def each(count: Any, step: int = 1) -> Iterator[Any]:
-    """range(0, count, step), for a count of at least one."""
+    """Yield the indices of range(0, count, step). The count must be at least one."""
     if not isinstance(count, _Value):
         yield from range(0, count, step)
         return
+    # While a kernel is compiled, write down:  index = 0; do { body; index += step } while (index < count)
     builder, before = count.builder, count.builder.block
     body, after = builder.append_basic_block(), builder.append_basic_block()
     builder.branch(body)
@@ -56,18 +64,18 @@ def each(count: Any, step: int = 1) -> Iterator[Any]:
     following = builder.add(index, cgutils.intp_t(step), flags=["nsw"])
     index.add_incoming(following, builder.block)
     turn = builder.cbranch(builder.icmp_signed("<", following, count.code), body, after)
-    turn.set_metadata("llvm.loop", _as_written(builder.module))
+    turn.set_metadata("llvm.loop", _no_unrolling(builder.module))
     builder.position_at_end(after)
 
 
 def strips(array: Any) -> Iterator[Any]:
-    """The slices that cut an array's last axis into strips."""
+    """Yield the slices that cut an array's last axis into strips."""
     for first in each(array.shape[-1], LANES):
         yield _Strip(first) if isinstance(first, _Value) else slice(first, first + LANES)
 
 
 def paired_strips(array: Any) -> Iterator[list[Any]]:
-    """The strips two at a time, if the array is a record's and has an even number of them. Else one at a time."""
+    """Return the strips two at a time if the array is a structure's field with an even number of them, else singly."""
     is_fixed = isinstance(array, _Array) and isinstance(array.kind, numba.types.NestedArray)
     if is_fixed and array.kind.shape[-1] % (2 * LANES) == 0:
         return ([_Strip(first), _Strip(first + LANES)] for first in each(array.shape[-1], 2 * LANES))
@@ -75,7 +83,7 @@ def paired_strips(array: Any) -> Iterator[list[Any]]:
 
 
 def empty_sum(index: Any) -> Any:
-    """A zero to which a loop can add with +=. It is a strip if the `index` is one, and else a number."""
+    """Return a zero to which a loop can add with +=. It is a strip if the `index` is one, and else a number."""
     if isinstance(index, _Strip):
         return _Sum(index.first.builder, _STRIP)
     return _Sum(index.builder, ir.DoubleType()) if isinstance(index, _Value) else 0.0
@@ -104,8 +112,8 @@ def primitive(function: Function) -> Function:
     return function
 
 
-def _as_written(module: Any) -> Any:
-    """A mark that keeps LLVM from unrolling a loop or vectorizing it. On so short a loop both only cost time."""
+def _no_unrolling(module: Any) -> Any:
+    """Return a mark that keeps LLVM from unrolling or vectorizing a loop. On so short a loop both only cost time."""
     mark = ir.MDValue(module, [], name=str(len(module.metadata)))
     mark.operands = mark, module.add_metadata(["llvm.loop.disable_nonforced"])  # LLVM wants it to begin with itself
     return mark
@@ -124,30 +132,31 @@ class _Value:
     def __add__(self, other: _Value | float) -> _Value:
         if self.code.type == cgutils.intp_t:
             return _Value(self.builder, self.builder.add(self.code, cgutils.intp_t(other)))
-        return self._combined(self.builder.fadd, other)
+        return self._arithmetic(self.builder.fadd, other)
 
     def __sub__(self, other: _Value | float) -> _Value:
-        return self._combined(self.builder.fsub, other)
+        return self._arithmetic(self.builder.fsub, other)
 
     def __mul__(self, other: _Value | float) -> _Value:
-        return self._combined(self.builder.fmul, other)
+        return self._arithmetic(self.builder.fmul, other)
 
     def __rmul__(self, other: float) -> _Value:
         return self * other
 
-    def _combined(self, instruction: Any, other: _Value | float) -> _Value:
+    def _arithmetic(self, instruction: Any, other: _Value | float) -> _Value:
+        """Write down an instruction on two operands. A number that meets a strip is copied to all its lanes."""
         operands = [self.code, other.code if isinstance(other, _Value) else ir.DoubleType()(other)]
         if operands[0].type != operands[1].type:
-            operands = [code if code.type == _STRIP else self._in_all_lanes(code) for code in operands]
+            operands = [code if code.type == _STRIP else self._broadcast(code) for code in operands]
         return _Value(self.builder, instruction(*operands, flags=["contract"]))  # a b + c may be one instruction
 
-    def _in_all_lanes(self, number: Any) -> Any:
+    def _broadcast(self, number: Any) -> Any:
         strip = self.builder.insert_element(_STRIP(None), number, cgutils.int32_t(0))
         return self.builder.shuffle_vector(strip, strip, ir.VectorType(cgutils.int32_t, LANES)(None))
 
 
 class _Sum(_Value):
-    """A value that changes from one turn of a loop to the next."""
+    """Stands in for a sum, which is kept in memory because it changes from one turn of a loop to the next."""
 
     def __init__(self, builder: Any, kind: Any) -> None:
         self.builder, self._place = builder, cgutils.alloca_once_value(builder, kind(None))

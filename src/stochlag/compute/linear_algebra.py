@@ -26,6 +26,14 @@ def clear(out: np.ndarray, n: int = 1) -> None:
 
 
 @primitive
+def set_diagonal(diagonal: np.ndarray, out: np.ndarray, n: int) -> None:
+    """out = diag(diagonal)."""
+    clear(out, n)
+    for i in each(n):
+        out[i, i] = diagonal[i]
+
+
+@primitive
 def copy(source: np.ndarray, out: np.ndarray, n: int = 1) -> None:
     """out = source."""
     for place in _strips_of(out, n):
@@ -138,14 +146,14 @@ def unpack(source: np.ndarray, out: np.ndarray) -> None:
 
 
 def _strips_of(array: np.ndarray, n: int) -> Iterator[Any]:
-    """The places of the strips of a vector, or of a matrix's first n rows."""
+    """Return the indices of the strips of a vector, or of a matrix's first n rows."""
     if array.ndim == 1:
         return strips(array)
     return ((i, j) for i in each(n) for j in strips(array))
 
 
 def _entries_of(array: np.ndarray) -> Iterator[Any]:
-    """The places of the entries of a vector or a matrix."""
+    """Return the indices of the entries of a vector or a matrix."""
     if array.ndim == 1:
         return each(array.shape[0])
     return ((i, j) for i in each(array.shape[0]) for j in each(array.shape[1]))

@@ -47,19 +47,23 @@ _LIBRARY_NAMES = {SQRT: "llvm.sqrt.f64", SIN: "sin", COS: "cos", EXP: "exp", LOG
 
 
 @contextmanager
-def compiled(table: Table, steps: int) -> Iterator[Table]:
-    """Give the table machine code for as long as the block runs, if that pays for a pass of so many steps."""
+def with_machine_code(table: Table, steps: int) -> Iterator[Table]:
+    """Yield the table with machine code for its sections, or as it is if that does not pay for so many steps.
+
+    The code may be used only within the `with` statement.
+    """
     if steps < _FEWEST_STEPS or len(table.summands) > _MOST_ROWS or vars(numba.config)["DISABLE_JIT"]:
         yield table
         return
     rows = table.summands[[*FACTORS, "target", "operation", "is_last"]].tolist()
     with global_compiler_lock:
-        _engine, addresses = _code_of(tuple(rows), tuple(table.edges.tolist()), table.one)
+        # `_engine` keeps the code alive while the caller uses it, even if the cache drops it.
+        _engine, addresses = _compile(tuple(rows), tuple(table.edges.tolist()), table.one)
     yield table._replace(addresses=addresses)
 
 
 @lru_cache(maxsize=64)
-def _code_of(rows: tuple[Row, ...], edges: tuple[int, ...], one: int) -> tuple[Any, np.ndarray]:
+def _compile(rows: tuple[Row, ...], edges: tuple[int, ...], one: int) -> tuple[Any, np.ndarray]:
     """Return the engine that holds the code, and each section's address. The code lasts as long as the engine."""
     module = ir.Module()
     sections = [ir.Function(module, _SECTION, f"section_{k}") for k in range(len(edges) - 1)]
@@ -89,6 +93,7 @@ class _Writer:
         self._known: dict[int, Code] = {}  # the cells that need not be fetched again
 
     def write(self, rows: Sequence[Row], numbers: range) -> None:
+        """Write the section that consists of the rows with these numbers."""
         summands = []
         for k in numbers:
             *factors, target, operation, is_last = rows[k]
@@ -102,6 +107,7 @@ class _Writer:
         self.builder.ret_void()
 
     def _apply(self, operation: int, x: Code) -> Code:
+        """Write the instructions for what `table.apply` does."""
         builder, zero, one = self.builder, _NUMBER(0.0), _NUMBER(1.0)
         if operation == IDENTITY:
             return x

@@ -3,7 +3,7 @@
 import operator
 import uuid
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import TypeVar
 
 import numpy as np
@@ -18,13 +18,16 @@ _LARGEST_KEPT_BYTES = 31 * 2**20  # just under the most that glibc will keep for
 
 
 def summed(measure: Callable[[Batch], Sum], recording: Recording) -> Sum:
-    """The sum of `measure` over all batches. It is the same to the last digit on any number of cores."""
-    tasks = [partial(_measured, measure, load) for load in recording.loaders]
+    """Return the sum of `measure` over all batches. It is the same to the last digit on any number of cores."""
+    tasks = [partial(_load_and_measure, measure, load) for load in recording.loaders]
     return sum_of(tasks, together=_batches_in_a_task(recording))
 
 
 def sum_of(tasks: Sequence[Callable[[], Sum]], together: int) -> Sum:
-    """The sum of the tasks' results, in their order. Dask gets them so many `together`, if that leaves several."""
+    """Return the sum of the tasks' results, in their order.
+
+    The tasks run in groups of so many `together`. Dask shares out the groups, unless there is only one.
+    """
     # Once it has freed so large a block, glibc keeps smaller ones for reuse. Otherwise each task
     # would have to get its memory from the system afresh.
     np.empty(_LARGEST_KEPT_BYTES, dtype=np.uint8)
@@ -35,7 +38,7 @@ def sum_of(tasks: Sequence[Callable[[], Sum]], together: int) -> Sum:
     return _sum_in_pairs(groups)
 
 
-def _measured(measure: Callable[[Batch], Sum], load: Callable[[], Batch]) -> Sum:
+def _load_and_measure(measure: Callable[[Batch], Sum], load: Callable[[], Batch]) -> Sum:
     return measure(load())
 
 
@@ -46,10 +49,7 @@ def _batches_in_a_task(recording: Recording) -> int:
 
 
 def _sum_in_order(tasks: Sequence[Callable[[], Sum]]) -> Sum:
-    total = tasks[0]()
-    for task in tasks[1:]:
-        total = operator.add(total, task())
-    return total
+    return reduce(operator.add, (task() for task in tasks))
 
 
 def _sum_in_pairs(tasks: Sequence[Callable[[], Sum]]) -> Sum:

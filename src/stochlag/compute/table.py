@@ -18,7 +18,7 @@ from llvmlite import ir
 from stochlag.compute.jit import inlined, routine
 
 IDENTITY, RECIPROCAL, SQRT, POSITIVE_PART, SIN, COS, EXP, LOG, ATAN, TANH, ERF, BELL = range(12)
-FAR = 6.0  # exp(−x²) is then below the rounding of 1
+FAR = 6.0  # beyond this |x|, the BELL exp(−x²) is below the rounding of 1, and ERF is ±1
 FACTORS = ("first", "second", "third")
 
 _CELLS = [(name, np.uint32) for name in (*FACTORS, "target")]  # unsigned, so never tested for a negative value
@@ -26,6 +26,8 @@ SUMMAND = np.dtype([("coefficient", float), *_CELLS, ("operation", np.int32), ("
 
 
 class Table(NamedTuple):
+    """The rows of all formulas. They form sections, each of which is evaluated as a whole."""
+
     summands: np.ndarray  # of `SUMMAND`
     edges: np.ndarray  # the row at which each section begins, and the number of rows
     one: int  # the cell that holds 1
@@ -49,7 +51,7 @@ def evaluate(table: Table, section: np.integer, cells: np.ndarray) -> None:
 
 @numba.extending.intrinsic
 def _run_machine_code(_: Any, address: Any, summands: Any, cells: Any) -> Any:
-    """Call the function at an address, with the beginnings of the two arrays."""
+    """Call the function at an address, and pass it pointers to the two arrays."""
 
     def write(context: Any, builder: Any, call: Any, arguments: Any) -> None:
         arrays = [context.make_array(call.args[k])(context, builder, arguments[k]).data for k in (1, 2)]
@@ -61,6 +63,7 @@ def _run_machine_code(_: Any, address: Any, summands: Any, cells: Any) -> Any:
 
 @routine
 def apply(operation: int, x: float) -> float:
+    """Return operation(x)."""
     if operation == RECIPROCAL:
         return 1.0 / x
     if operation == SQRT:

@@ -21,9 +21,10 @@ def tabulate(
     parameters: Mapping[sp.Symbol, float],
     reserved: int,
 ) -> tuple[Table, np.ndarray]:
-    """The table, and the cells that it starts from: they hold the results that are constant, and NaN for the others.
+    """Return the table of these sections, and the cells that it starts from.
 
-    `variables` says which cell holds each. The first `reserved` cells are theirs and the results'.
+    `variables` says which cell holds each variable. The first `reserved` cells are for the variables and the results.
+    A result that is constant stands in its cell already, and any other is NaN until the table is evaluated.
     """
     writer = _Writer(graph, variables, parameters, reserved)
     edges = [0]
@@ -37,11 +38,13 @@ def tabulate(
 
 
 def _varies(summands: Mapping[Factors, float]) -> bool:
-    """Whether some summand has a cell among its factors, and so is more than a number."""
+    """Return whether some summand has a cell among its factors, and so is more than a number."""
     return any(len(factors) > 0 for factors in summands)
 
 
 class _Writer:
+    """Collects the rows of a table, and gives cells to the intermediate results."""
+
     def __init__(
         self, graph: Graph, variables: Mapping[sp.Symbol, int], parameters: Mapping[sp.Symbol, float], reserved: int
     ) -> None:
@@ -64,13 +67,13 @@ class _Writer:
                 self.cells[target] = summands.get((), 0.0)
 
     def _summands(self, node: Node) -> dict[Factors, float]:
-        """A node as a polynomial in cells."""
+        """Return a node as a polynomial in cells."""
         summands: dict[Factors, float] = {}
         for monomial, coefficient in node.summands.items():
             factors: Factors = ()
             for atom in monomial:
                 if atom not in self._atoms:
-                    self._atoms[atom] = self._product(self.graph.atoms[atom])
+                    self._atoms[atom] = self._atom_in_cells(self.graph.atoms[atom])
                 number, cells = self._atoms[atom]
                 coefficient *= number
                 factors += cells
@@ -78,12 +81,12 @@ class _Writer:
                     break
             key = tuple(sorted(factors))
             total = summands.pop(key, 0.0) + coefficient
-            if not abs(total) <= _ROUNDING * abs(coefficient):
+            if not abs(total) <= _ROUNDING * abs(coefficient):  # so written that a NaN is kept
                 summands[key] = total
         return summands
 
-    def _product(self, atom: sp.Symbol | Function) -> tuple[float, Factors]:
-        """An atom as a number times some cells. It gets a formula of its own only if it needs one."""
+    def _atom_in_cells(self, atom: sp.Symbol | Function) -> tuple[float, Factors]:
+        """Return an atom as a number times some cells. It gets a formula of its own only if it needs one."""
         if not isinstance(atom, Function):
             if atom in self.variables:
                 return 1.0, (self.variables[atom],)
@@ -103,12 +106,14 @@ class _Writer:
 
     def _write_formula(self, target: int, operation: int, summands: dict[Factors, float]) -> None:
         self.cells[target] = math.nan  # until the table is evaluated
-        rows = [(coefficient, *self._three(factors), target, operation) for factors, coefficient in summands.items()]
+        rows = [
+            (coefficient, *self._three_factors(factors), target, operation) for factors, coefficient in summands.items()
+        ]
         self.rows += [(*row, False) for row in rows[:-1]]
         self.rows.append((*rows[-1], True))
 
-    def _three(self, factors: Factors) -> Factors:
-        """Three cells with the same product. Where there are more, the first three get a formula of their own."""
+    def _three_factors(self, factors: Factors) -> Factors:
+        """Return three cells with the same product. Of more than three, the first three get a formula of their own."""
         while len(factors) > len(FACTORS):
             leading, others = factors[: len(FACTORS)], factors[len(FACTORS) :]
             if leading not in self._products:

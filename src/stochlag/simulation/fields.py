@@ -7,7 +7,7 @@ from types import ModuleType
 import numpy as np
 import sympy as sp
 
-from stochlag.compute.kernels import Formulas, compiled, kernel_source
+from stochlag.compute.kernels import Formulas, kernel_source, load_kernel
 from stochlag.errors import StochlagError
 from stochlag.mechanics.formula import symbol, text_of
 from stochlag.mechanics.model import Model, Part, Term
@@ -98,4 +98,4 @@ def _kernel(equations: Equations, parameters: tuple[sp.Symbol, ...]) -> ModuleTy
     results = [force + equations.total(Part.FORCING, name), equations.total(Part.VARIANCE, name)]
     formulas = {"local": Formulas([state, list(map(symbol, equations.inputs)), parameters], results)}
     constants = {"INPUTS": len(equations.inputs), "FOLLOWS_STATE": any(result.has(*state[:3]) for result in results)}
-    return compiled(kernel_source(Path(__file__).with_name("fields_loop.py"), formulas, constants))
+    return load_kernel(kernel_source(Path(__file__).with_name("fields_loop.py"), formulas, constants))

@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 import sympy as sp
 
-from stochlag.compute.kernels import Formulas, compiled, kernel_source
+from stochlag.compute.kernels import Formulas, kernel_source, load_kernel
 from stochlag.mechanics import variation
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.friction import contact, sharply_clipped
@@ -97,7 +97,7 @@ def _kernel(equations: Equations, parameters: tuple[sp.Symbol, ...]) -> ModuleTy
         "CORRELATED": bool(equations.owners(Part.CORRELATION)),
         "RESETS": bool(resets),
     }
-    return compiled(kernel_source(Path(__file__).with_name("particles_loop.py"), formulas, constants))
+    return load_kernel(kernel_source(Path(__file__).with_name("particles_loop.py"), formulas, constants))
 
 
 def _corrections(known: list, mass: sp.Matrix, force: list[sp.Expr], variance: list[sp.Expr]) -> Formulas:

@@ -9,7 +9,7 @@ import numpy as np
 
 from stochlag.compute.jit import inlined, kernel
 from stochlag.compute.linear_algebra import add_entries, clear, copy_entries, dot, pack
-from stochlag.compute.machine_code import compiled
+from stochlag.compute.machine_code import with_machine_code
 from stochlag.compute.table import Table, evaluate
 from stochlag.statespace.kalman import begin_means, innovation_variance, predict, update
 from stochlag.statespace.layouts import Record, Trace, fields_of, trace_layout
@@ -87,7 +87,7 @@ def run_filter(
     fields = fields_of(new_trace(tables, 2) if trace is None else trace)
     cells, work = tables.workspace()
     settings = tables.settling, tables.uncounted, tables.second_start, float(gate)
-    with compiled(tables.table, len(stamps)) as table:
+    with with_machine_code(tables.table, len(stamps)) as table:
         _filter(work, stamps, table, cells, *settings, surprises, *output.arrays, fields, is_traced)
     return output
 
