@@ -24,7 +24,7 @@ from stochlag.simulation.readings import Recorder
 from stochlag.statespace import kalman
 from stochlag.statespace.assembly import state_space_of
 from stochlag.statespace.draws import drawn
-from stochlag.statespace.filter import filtered
+from stochlag.statespace.filter import run_filter
 from stochlag.statespace.layouts import stamp_layout
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.sensitivities import sources_of
@@ -57,6 +57,10 @@ def observations(readings, step=STEP, names=("x", "y")):
     stamps["step"][1:], stamps["readings"], stamps["is_sample"] = step, readings, True
     scales = {name + tail: 1.0 for name in names for tail in ("", "_t")}
     return Observations(stamps, scales, (), 2.0, step)
+
+
+def filtered(state_space, seen):
+    return run_filter(tables_of(state_space, seen), seen.stamps)
 
 
 def at_work(state_space, seen):

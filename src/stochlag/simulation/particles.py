@@ -54,7 +54,7 @@ def mixing_matrix(correlation: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=64)
 def _kernel(equations: Equations, parameters: tuple[sp.Symbol, ...]) -> ModuleType:
     names, size = equations.coordinates, len(equations.forced)
-    equations = equations.holding_still(names)
+    equations = equations.with_contacts(names)
     state = list(map(symbol, equations.states))
     rates = _placeholders("input's rate", len(equations.inputs))
     driving = [*map(symbol, equations.inputs), *rates, placeholder("step")]

@@ -13,23 +13,23 @@ _TURNING = 0.5  # of the force beyond the limit. The velocity then passes zero w
 
 
 class Rubbing(NamedTuple):
-    """The nodes from which a contact is made."""
+    """The forces on a body that rubs, as nodes. `mechanics/friction.py` explains how they make a contact."""
 
-    others: Node  # G
-    stopping: Node  # m v / τ
-    sliding: Node  # F
-    static_ratio: Node
+    others: Node  # G, the sum of the other forces
+    stopping: Node  # m v / τ, the force that would stop the body in the time τ
+    sliding: Node  # F, the friction in sliding
+    static_ratio: Node  # the breakaway force over F
 
     def averaged(self, graph: Graph, variance_of: Callable[[Node], Node]) -> Contact:
         """Return the contact, with each of its limits smoothed by the variance of what meets it."""
         others, stopping, sliding = map(graph.bracket, (self.others, self.stopping, self.sliding))
-        of_the_force = graph.bracket(variance_of(others) + sliding * sliding * _FINEST**2)
-        cancelled = _clipped(graph, others, sliding, of_the_force).value
+        force_variance = graph.bracket(variance_of(others) + sliding * sliding * _FINEST**2)
+        cancelled = _clipped(graph, others, sliding, force_variance).value
         beyond = graph.bracket(others - cancelled)
-        of_the_speed = graph.bracket(of_the_force + variance_of(stopping) + beyond * beyond * _TURNING**2)
+        speed_variance = graph.bracket(force_variance + variance_of(stopping) + beyond * beyond * _TURNING**2)
         clips = (
-            lambda value, limit: _clipped(graph, value, limit, of_the_force),
-            lambda value, limit: _clipped(graph, value, limit, of_the_speed),
+            lambda value, limit: _clipped(graph, value, limit, force_variance),
+            lambda value, limit: _clipped(graph, value, limit, speed_variance),
         )
         easing = _easing(graph, sliding, cancelled * beyond)
         parts = contact(others, stopping, sliding, sliding * self.static_ratio, clips, easing)
@@ -50,9 +50,11 @@ def _easing(graph: Graph, sliding: Node, excess: Node) -> Node:
 
 
 def _clipped(graph: Graph, value: Node, limit: Node, variance: Node) -> Clipped:
-    """Return the means of a Gaussian x of the variance s², from
+    """Return the chance that x lies within ±L, and the mean of clip(x, ±L) = (|x + L| − |x − L|) / 2.
 
-    ⟨sign x⟩ = erf(x / w)        ⟨|x|⟩ = x erf(x / w) + w exp(−x² / w²) / √π,        where w² = 2 s².
+    Here x is Gaussian about `value`, with the variance s². For any such x, with w² = 2 s²,
+
+        ⟨sign x⟩ = erf(x / w)        ⟨|x|⟩ = x erf(x / w) + w exp(−x² / w²) / √π.
     """
     width = graph.function(SQRT, variance * 2.0)
     signs, sizes = [], []

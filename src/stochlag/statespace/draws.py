@@ -1,4 +1,4 @@
-"""Readings as a model would give them, at the stamps of real ones."""
+"""Random readings that are drawn from a model, at the time stamps of real ones."""
 
 import math
 
@@ -8,12 +8,15 @@ from stochlag.compute.jit import inlined, kernel
 from stochlag.compute.linear_algebra import clear, copy, pack, subtract_outer, unpack
 from stochlag.compute.table import Table, evaluate
 from stochlag.statespace.kalman import begin_means, predict
-from stochlag.statespace.layouts import Record
+from stochlag.statespace.layouts import Struct
 from stochlag.statespace.tables import READINGS, Tables
 
 
 def drawn(tables: Tables, stamps: np.ndarray, states: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """A copy of the stamps with new readings. At each start, the motion begins from that stamp's row of `states`."""
+    """Return a copy of the stamps in which each reading is replaced by one that is drawn from the model.
+
+    At each start, the motion begins from that stamp's row of `states`.
+    """
     stamps = stamps.copy()
     normals = random.standard_normal((len(stamps), tables.sizes.states + tables.sizes.channels))
     cells, work = tables.workspace()
@@ -25,6 +28,7 @@ def drawn(tables: Tables, stamps: np.ndarray, states: np.ndarray, random: np.ran
 def _draw(
     works: np.ndarray, stamps: np.ndarray, table: Table, cells: np.ndarray, states: np.ndarray, normals: np.ndarray
 ) -> None:
+    """Overwrite the stamps' readings. A row of `normals` serves the states, then the channels."""
     work = works[0]
     for t in range(len(stamps)):
         stamp = stamps[t]
@@ -47,8 +51,8 @@ def _draw(
 
 
 @inlined
-def _draw_state(work: Record, normals: np.ndarray) -> None:
-    """m ← m + C ξ, where P = C Cᵀ. Cholesky's columns are taken from P one by one."""
+def _draw_state(work: Struct, normals: np.ndarray) -> None:
+    """Draw the state from its Gaussian: m ← m + C ξ, where P = C Cᵀ. Cholesky's columns are taken from P one by one."""
     for k in range(work.states):
         pivot = work.covariance[k, k]
         if pivot > 0.0:

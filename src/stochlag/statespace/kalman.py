@@ -1,7 +1,7 @@
 """The two steps of the extended Kalman filter, in the form of Särkkä and Solin (2019).
 
 What is known of the state z is a Gaussian, with mean m and covariance P. `predict` carries it to the next time
-stamp, and `update` takes in one reading. Both change `work`, a record of `filter_layout`, in place.
+stamp, and `update` takes in one reading. Both change `work`, a structure of `filter_layout`, in place.
 Its arrays are padded, so each operation on a matrix is told the number n of states.
 """
 
@@ -26,7 +26,7 @@ from stochlag.compute.linear_algebra import (
     transpose,
 )
 from stochlag.compute.table import Table, evaluate
-from stochlag.statespace.layouts import Record
+from stochlag.statespace.layouts import Struct
 from stochlag.statespace.tables import CORRECTION, DRIFT, LINEARIZATION
 
 _ROUNDING = 1e-13  # of what an update takes from P, and gives back so that rounding leaves P positive
@@ -34,7 +34,7 @@ _SAME_STEP = 1e-9  # two steps that differ by less than this share do so by the 
 
 
 @inlined
-def predict(work: Record, stamp: Record, is_settled: bool, table: Table, cells: np.ndarray) -> None:
+def predict(work: Struct, stamp: Struct, is_settled: bool, table: Table, cells: np.ndarray) -> None:
     """Carry the state over the step that ends at `stamp`, by
 
         dm/dt = ⟨f(z, u)⟩
@@ -50,25 +50,15 @@ def predict(work: Record, stamp: Record, is_settled: bool, table: Table, cells: 
 
     # In a linear model, the usual step always has the same transition Φ and noise Q:  P ← Φ P Φᵀ + Q
     if abs(step - work.known_step) < _SAME_STEP * step:
-        transform(work, work.known_transition)
+        _transform_covariance(work, work.known_transition)
         add(1.0, work.known_noise, work.covariance, n)
         symmetrize(work.covariance, n)
         copy(work.known_panel, work.panel, n)
         return
 
-    # The step has p panels, each with the transition E = exp(A step / p). The noise enters at their ends:
-    #     P ← Eᵖ P Eᵖᵀ + step Σⱼ weightⱼ Eᵖ⁻ʲ D Eᵖ⁻ʲᵀ
     evaluate(table, LINEARIZATION, cells)
     _exponential(work, step / work.panels)
-    for node in range(work.panels + 1):
-        weight = work.weights[node] * step
-        if node > 0:
-            transform(work, work.panel)
-        if 2 * node == work.panels:
-            scale(averaging, work.covariance, work.uncertainty, n)
-            add(averaging * weight / 2, work.diffusion, work.uncertainty, n)
-        add(weight, work.diffusion, work.covariance, n)
-    symmetrize(work.covariance, n)
+    _propagate_covariance(work, step, averaging)
 
     # With P at the middle of the step, c = ⟨f⟩ − f moves the mean by (step + step² A / 2) c.
     evaluate(table, CORRECTION, cells)
@@ -76,15 +66,15 @@ def predict(work: Record, stamp: Record, is_settled: bool, table: Table, cells: 
 
 
 @inlined
-def innovation_variance(work: Record, channel: int) -> float:
-    """S = H P Hᵀ + R_y, where H is the gradient of a channel's reading in the state, and R_y its sensor's variance."""
+def innovation_variance(work: Struct, channel: int) -> float:
+    """Return S = H P Hᵀ + R_y, where H is the gradient of a channel's reading, and R_y its sensor's variance."""
     gradient = work.gradients[channel]
     combine_rows(gradient, work.covariance, work.row, work.states)
     return dot(work.row, gradient, work.states) + work.sensor_variances[channel]
 
 
 @inlined
-def update(work: Record, channel: int, innovation: float, variance: float, gain: np.ndarray) -> None:
+def update(work: Struct, channel: int, innovation: float, variance: float, gain: np.ndarray) -> None:
     """Take in one reading, whose innovation ν is the reading less its prediction, with the variance S:
 
         K = P Hᵀ / S
@@ -101,30 +91,33 @@ def update(work: Record, channel: int, innovation: float, variance: float, gain:
 
 
 @inlined
-def transform(work: Record, transposed: np.ndarray) -> None:
+def _transform_covariance(work: Struct, transposed: np.ndarray) -> None:
     """P ← E P Eᵀ, given Eᵀ."""
     multiply(work.covariance, transposed, work.product, work.states)
     multiply(transposed.T, work.product, work.covariance, work.states)
 
 
 @inlined
-def map_linearly(work: Record, transposed: np.ndarray) -> None:
+def map_linearly(work: Struct, transposed: np.ndarray) -> None:
     """m ← J m and P ← J P Jᵀ, given Jᵀ."""
-    transform(work, transposed)
+    _transform_covariance(work, transposed)
     combine_rows(work.mean, transposed, work.row, work.states)
     copy(work.row, work.mean)
 
 
 @inlined
-def begin_means(work: Record) -> None:
+def begin_means(work: Struct) -> None:
     """z ← J z, by which the sensors that take means begin their next."""
     transpose(work.reset, work.spare, work.states)
     map_linearly(work, work.spare)
 
 
 @inlined
-def _runge_kutta(work: Record, stamp: Record, table: Table, cells: np.ndarray) -> None:
-    """One classical step of dm/dt = f(m, u). It leaves the table at the middle of the step."""
+def _runge_kutta(work: Struct, stamp: Struct, table: Table, cells: np.ndarray) -> None:
+    """Move the mean by one classical Runge–Kutta step of dm/dt = f(m, u).
+
+    It leaves the state and the inputs of the middle of the step in the cells that the table reads.
+    """
     n, step = work.states, stamp.step
     copy_entries(work.mean, work.point, n)
     for stage in range(4):
@@ -146,6 +139,26 @@ def _follow_slopes(mean: np.ndarray, middle: np.ndarray, slopes: np.ndarray, ste
         mean[i] += change
 
 
+@inlined
+def _propagate_covariance(work: Struct, step: float, averaging: float) -> None:
+    """Carry P over a step of p panels, each with the transition E = exp(A step / p). The noise enters at their ends:
+
+        P ← Eᵖ P Eᵖᵀ + step Σⱼ weightⱼ Eᵖ⁻ʲ D Eᵖ⁻ʲᵀ
+
+    It leaves `averaging` times the P of the middle of the step in `work.uncertainty`.
+    """
+    n = work.states
+    for node in range(work.panels + 1):
+        weight = work.weights[node] * step
+        if node > 0:
+            _transform_covariance(work, work.panel)
+        if 2 * node == work.panels:
+            scale(averaging, work.covariance, work.uncertainty, n)
+            add(averaging * weight / 2, work.diffusion, work.uncertainty, n)
+        add(weight, work.diffusion, work.covariance, n)
+    symmetrize(work.covariance, n)
+
+
 @primitive
 def _correct(mean: np.ndarray, correction: np.ndarray, jacobian: np.ndarray, step: float, n: int) -> None:
     """m ← m + (step + step² A / 2) c."""
@@ -157,7 +170,7 @@ def _correct(mean: np.ndarray, correction: np.ndarray, jacobian: np.ndarray, ste
 
 
 @inlined
-def _exponential(work: Record, time: float) -> None:
+def _exponential(work: Struct, time: float) -> None:
     """E = exp(A t) ≈ I + t A (I + t A / 2 (I + t A / 3)). It is formed as Eᵀ, from Aᵀ, in `work.panel`."""
     n = work.states
     multiply(work.jacobian.T, work.identity, work.product, n)
@@ -169,7 +182,7 @@ def _exponential(work: Record, time: float) -> None:
 
 @primitive
 def _subtract_square(root: np.ndarray, identity: np.ndarray, covariance: np.ndarray, n: int) -> None:
-    """P ← P − root rootᵀ, and its diagonal gets a little back."""
+    """P ← P − root rootᵀ. The diagonal gets a little back, so that rounding leaves P positive."""
     for i in each(n):
         for j in strips(covariance):
             covariance[i, j] = covariance[i, j] - root[i] * root[j] + root[i] * root[i] * _ROUNDING * identity[i, j]

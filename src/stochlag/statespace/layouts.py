@@ -1,7 +1,7 @@
-"""The records that the compiled loops work on.
+"""The layouts of the NumPy structures that the compiled loops work on.
 
-A record's shapes are part of its type, and a loop is compiled once for each type. So the filter's vectors and matrices
-are padded with zeros: one loop serves all states of up to 8 entries, another those of up to 16, and so on.
+A structure's shapes are part of its type, and a loop is compiled once for each type. So the filter's vectors and
+matrices are padded with zeros: one loop serves all states of up to 8 entries, another those of up to 16, and so on.
 """
 
 from functools import cache
@@ -11,10 +11,12 @@ import numpy as np
 
 from stochlag.compute.lanes import LANES, padded
 
-Record = Any  # one element of an array of a layout below. Its fields are attributes
+Struct = Any  # a structure: one element of an array of a layout below. In a kernel, its fields are attributes
 
 
 class Sizes(NamedTuple):
+    """The numbers that fix the layouts of a model's filter and of its trace."""
+
     states: int
     channels: int
     inputs: int  # at least one, so that a model with none shares its kernels
@@ -23,7 +25,7 @@ class Sizes(NamedTuple):
 
 @cache
 def stamp_layout(coordinates: int, channels: int, inputs: int) -> np.dtype:
-    """What is known at one time stamp."""
+    """Return the layout of what is known at one time stamp."""
     fields = [
         ("step", float),  # the time since the stamp before; zero at a start
         ("readings", float, (channels,)),  # NaN where a channel has none
@@ -39,7 +41,10 @@ def stamp_layout(coordinates: int, channels: int, inputs: int) -> np.dtype:
 
 @cache
 def filter_layout(sizes: Sizes) -> np.dtype:
-    """The filter at work. Each entry takes the room of a float, so that a table can fill some as its cells."""
+    """Return the layout of `work`, which holds all that the filter knows and computes at one stamp.
+
+    Each entry takes the room of a float, so that a table can read and fill the entries as its cells.
+    """
     width, channels = padded(sizes.states), (sizes.channels,)
     vector, square = (width,), (width, width)
     whole_strips = _floats(  # they come first, so that each begins at a line of the processor's cache
@@ -73,7 +78,7 @@ def filter_layout(sizes: Sizes) -> np.dtype:
     others = _floats(
         inputs=(sizes.inputs,),  # u, which the table reads
         readings=channels,  # h, which it fills
-        sensor_variances=channels,  # R, likewise
+        sensor_variances=channels,  # R_y, likewise
         periods=channels,  # zero for a channel that is no angle
         known_step=(),  # the length of a step whose effect on P is always the same; NaN if there is none
         # Counts of each channel's readings.
@@ -82,6 +87,23 @@ def filter_layout(sizes: Sizes) -> np.dtype:
     )
     counts = [("states", np.int64), ("panels", np.int64)]  # the entries of z, and the panels of a step
     return np.dtype(whole_strips + others + counts, align=True)
+
+
+def reserved_cells(sizes: Sizes) -> int:
+    """Return how many of a table's cells the `filter_layout` takes. They are the first."""
+    return filter_layout(sizes).itemsize // np.dtype(float).itemsize
+
+
+def view_as_work(cells: np.ndarray, sizes: Sizes) -> np.ndarray:
+    """Return a view of a table's first cells as an array of one `filter_layout`, whose fields have names."""
+    return cells[: reserved_cells(sizes)].view(filter_layout(sizes))
+
+
+@cache
+def cells_of(sizes: Sizes, field: str) -> np.ndarray:
+    """Return the numbers of the cells that a field of the `filter_layout` takes. A vector's form one column."""
+    numbers = view_as_work(np.arange(float(reserved_cells(sizes))), sizes)[0][field]
+    return numbers.astype(int).reshape(len(numbers), -1)
 
 
 class Trace(NamedTuple):
@@ -103,7 +125,7 @@ class Trace(NamedTuple):
 
 @cache
 def trace_layout(sizes: Sizes) -> np.dtype:
-    """One stamp of a `Trace`. A trace is long, so it has no padding but that of the gains."""
+    """Return the layout of one stamp of a `Trace`. A trace is long, so it has no padding but that of the gains."""
     vector, square, channels = (sizes.states,), (sizes.states, sizes.states), (sizes.channels,)
     fields = _floats(
         transition=square,
@@ -121,7 +143,10 @@ def trace_layout(sizes: Sizes) -> np.dtype:
 
 
 def fields_of(trace: np.ndarray) -> Trace:
-    """Views of the fields of an array of `trace_layout`. Their types, unlike the array's, are the same at any size."""
+    """Return views of the fields of an array of `trace_layout`.
+
+    Their types, unlike the array's, are the same at any size, so Numba need not compile anew.
+    """
     return Trace(*(trace[name] for name in Trace._fields))
 
 

@@ -14,6 +14,8 @@ _ENOUGH_STEPS = 10_000  # to tell the usual one
 
 @dataclass(frozen=True, eq=False)
 class Observations:
+    """The time stamps of all records, with the scales that the filter needs to start and to smooth its jumps."""
+
     stamps: np.ndarray  # of `stamp_layout`: the time stamps of one record after another
     scales: Mapping[str, float]  # the usual size of each position, velocity, channel and input
     angles: tuple[str, ...]  # the channels that are periodic
@@ -25,7 +27,7 @@ class Observations:
 
     @cached_property
     def usual_step(self) -> float:
-        """Between two stamps. It is shorter than the sampling step where that has been divided."""
+        """The median time between two stamps. It is shorter than the sampling step where that has been divided."""
         steps = self.stamps["step"][:_ENOUGH_STEPS]
         return float(np.median(steps[steps > 0])) if steps.any() else self.sampling_step
 
@@ -34,7 +36,7 @@ class Observations:
         return float(self.stamps["step"].max(initial=0.0))
 
     def where(self, kept: np.ndarray) -> Self:
-        """A copy of some stamps, with a new start after each that is left out."""
+        """Return a copy of the `kept` stamps, with a new start after each that is left out."""
         stamps = self.stamps.compress(kept)
         stamps["is_start"] |= np.r_[True, ~kept[:-1]][kept]
         stamps["step"][stamps["is_start"]] = 0.0
@@ -46,18 +48,18 @@ class Observations:
         return self.stamps["inputs"][:, 2, -1]
 
     def records(self) -> list[slice]:
-        """The stamps of each record."""
+        """Return the slice of the stamps that each record takes."""
         edges = [0, *(np.flatnonzero(np.diff(self.stamps["record"])) + 1).tolist(), len(self)]
         return [slice(first, last) for first, last in pairwise(edges)]
 
     def subdivided(self, parts: np.ndarray) -> Self:
-        """With each step cut into so many equal parts. The stamps that this adds have no readings."""
+        """Return a copy with each step cut into so many equal parts. The stamps that this adds have no readings."""
         if (parts == 1).all():
             return self
-        whole = np.repeat(np.arange(len(self)), parts)
-        number = np.arange(len(whole)) - (np.cumsum(parts) - parts)[whole]  # of each part within its step
-        parts = parts[whole]
-        stamps = self.stamps.take(whole)
+        origin = np.repeat(np.arange(len(self)), parts)  # the old stamp whose step each new one divides
+        number = np.arange(len(origin)) - (np.cumsum(parts) - parts)[origin]  # of each part within its step
+        parts = parts[origin]
+        stamps = self.stamps.take(origin)
         stamps["step"] /= parts
         stamps["is_sample"] = number == parts - 1
         stamps["resets"] &= stamps["is_sample"]
@@ -71,18 +73,21 @@ class Observations:
         return replace(self, stamps=stamps)
 
     def segments(self, longest: int) -> list[np.ndarray]:
-        """The stamps in pieces of about `longest` at most. The filter starts anew on each."""
+        """Return the stamps in pieces of about `longest` at most. The filter starts anew on each."""
         count = math.ceil(len(self) / longest)
         starts = np.flatnonzero(self.stamps["is_start"])
         samples = np.flatnonzero(self.stamps["is_sample"])
         edges = {0, len(self)}
         for wanted in np.arange(1, count) * len(self) // count:
-            nearest = starts[np.abs(starts - wanted).argmin()]  # a cut there loses nothing
-            edges.add(nearest if abs(nearest - wanted) < longest / 4 else samples[np.searchsorted(samples, wanted)])
+            nearest_start = starts[np.abs(starts - wanted).argmin()]
+            if abs(nearest_start - wanted) < longest / 4:  # a cut there loses nothing
+                edges.add(nearest_start)
+            else:
+                edges.add(samples[np.searchsorted(samples, wanted)])
         return [self.stamps[first:last] for first, last in pairwise(sorted(edges))]
 
 
 def on_parabola(start: np.ndarray, middle: np.ndarray, end: np.ndarray, s: np.ndarray) -> np.ndarray:
-    """The value at s of the parabola that has these three values at s = 0, ½ and 1."""
+    """Return the value at s of the parabola that has these three values at s = 0, ½ and 1."""
     bulge = middle - (start + end) / 2
     return start + s * (end - start + 4 * bulge * (1 - s))

@@ -22,7 +22,7 @@ import sympy as sp
 
 from stochlag.compute.graph import Node
 from stochlag.compute.jit import kernel
-from stochlag.compute.lanes import aligned_zeros, padded
+from stochlag.compute.lanes import aligned_copy, aligned_zeros, padded
 from stochlag.compute.linear_algebra import (
     add,
     add_entries,
@@ -38,13 +38,15 @@ from stochlag.compute.linear_algebra import (
 from stochlag.compute.table import Table, evaluate
 from stochlag.statespace.dynamics import Dynamics, dynamics_of
 from stochlag.statespace.filter import FilterOutput
-from stochlag.statespace.layouts import Trace, fields_of
+from stochlag.statespace.layouts import Trace, fields_of, reserved_cells, view_as_work
+from stochlag.statespace.matrices import derivatives
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.system import StateSpace
-from stochlag.statespace.tables import Tables, aligned_copy, is_averaged, named, reserved_cells, sizes_of, table_of
+from stochlag.statespace.tables import Tables, is_averaged, sizes_of, table_of
 
 _WITHIN_STEP, _AT_READING = np.arange(2)  # the table's sections
 _DRIFT, _DIFFUSION, _READING, _SENSOR = range(4)  # the kinds of source: δf, δD, δh and δR
+# One entry of a source: the cell that holds its value, the column that it feeds, and its place in its matrix.
 _ENTRY = np.dtype([(name, np.uint64) for name in ("kind", "cell", "column", "row", "other_row")])
 _NUMBERS_A_STRETCH = 50_000  # they stay in the processor's cache
 _SHORTEST_STRETCH = 128  # stamps
@@ -59,22 +61,22 @@ class Sources:
     of_drift: np.ndarray  # the entries of δf, each an `_ENTRY`
     of_diffusion: np.ndarray  # those of δD
     at_reading: np.ndarray  # those of δh and δR
-    parameter_of: np.ndarray  # for each column
-    is_spread: np.ndarray  # likewise
+    parameter_of: np.ndarray  # the number of each column's parameter
+    is_spread: np.ndarray  # whether each column is a spread column, and not a mean column
 
 
 def sources_of(state_space: StateSpace, parameters: Sequence[sp.Symbol], observations: Observations) -> Sources:
-    """The sources of these parameters' columns. An entry that is zero at the model's values is left out."""
+    """Return the sources of these parameters' columns. An entry that is zero at the model's values is left out."""
     absent = frozenset(name for name, value in state_space.values.items() if value == 0)
     dynamics = dynamics_of(state_space.equations, absent)
     entries = _entries(dynamics, tuple(parameters))
     first = reserved_cells(sizes_of(state_space.equations))
     sections: list[dict[int, Node]] = [{}, {}]
     for cell, (kind, _, _, node) in enumerate(entries, first):
-        sections[_section_of(kind)][cell] = node
+        sections[_WITHIN_STEP if kind in (_DRIFT, _DIFFUSION) else _AT_READING][cell] = node
     table, cells = table_of(dynamics, sections, state_space.values, observations, first + len(entries))
 
-    columns: dict[tuple[int, bool], int] = {}
+    columns: dict[tuple[int, bool], int] = {}  # the number of each, by its parameter and whether it is of the spread
     listed: list[tuple[int, ...]] = []
     for cell, (kind, parameter, place, _) in enumerate(entries, first):
         if cells[cell] != 0:
@@ -87,15 +89,11 @@ def sources_of(state_space: StateSpace, parameters: Sequence[sp.Symbol], observa
     return Sources(table, cells, *groups, parameter_of, is_spread > 0)
 
 
-def _section_of(kind: int) -> np.integer:
-    return _WITHIN_STEP if kind in (_DRIFT, _DIFFUSION) else _AT_READING
-
-
 @lru_cache(maxsize=8)
 def _entries(dynamics: Dynamics, parameters: tuple[sp.Symbol, ...]) -> list[tuple[int, int, tuple[int, int], Node]]:
-    """Each entry's kind, parameter, place and formula."""
+    """Return each entry of δf, δD, δh and δR: its kind, its parameter's number, its place and its formula."""
     force, mass, noise, readings, sensors = (
-        dynamics.changes(matrix, parameters)
+        derivatives(matrix, parameters)
         for matrix in (dynamics.force, dynamics.mass, dynamics.noise, dynamics.readings, dynamics.sensor_variances)
     )
     entries = []
@@ -113,15 +111,16 @@ def _entries(dynamics: Dynamics, parameters: tuple[sp.Symbol, ...]) -> list[tupl
 def sensitivities(
     sources: Sources, tables: Tables, stamps: np.ndarray, output: FilterOutput, trace: np.ndarray, blocks: np.ndarray
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-    """Along a segment that both passes have traced, a stretch of stamps at a time. None spans two `blocks`.
+    """Yield the columns along a segment that both passes have traced, a stretch of stamps at a time.
 
-    It yields the stretch; b / √S over (reading, column); and for each column the expectation of Σ z b / √S.
-    The readings are those of each stamp's channels in turn. The next stretch overwrites them.
+    Each item holds the stretch; b / √S over (reading, column); and for each column the expectation of Σ z b / √S.
+    The readings are those of each stamp's channels in turn, and the next stretch overwrites them.
+    `blocks` numbers the part of the data to which each stamp belongs, and no stretch spans two of those.
     """
     sizes, columns = tables.sizes, len(sources.parameter_of)
     cells = aligned_copy(sources.first_cells)
-    work = named(cells, sizes)
-    work[:] = named(tables.first_cells, sizes)
+    work = view_as_work(cells, sizes)
+    work[:] = view_as_work(tables.first_cells, sizes)
     entries = sources.of_drift, sources.of_diffusion, sources.at_reading
     formulas = sources.table, cells, is_averaged(sources.table, sizes), *entries
     passes = output.states, output.innovations, output.inverse_deviations, fields_of(trace)
@@ -156,7 +155,10 @@ def _propagate(
     out: np.ndarray,
     expectations: np.ndarray,
 ) -> None:
-    """Carry s, which is over (state, column) and stays in `room`, along the stamps from the `first` on."""
+    """Carry s along the stamps from the `first` on. Write b / √S to `out`, and add to the `expectations`.
+
+    s is over (state, column). It stays in `room` from one call to the next.
+    """
     work, s, product, drift_changes = works[0], room[0], room[1], room[2]
     n = work.states
     for t in range(first, first + len(out)):
@@ -164,6 +166,7 @@ def _propagate(
         if t == 0 or stamp.is_start:
             clear(s, n)
         else:
+            # δf and δD are taken at the middle of the step.
             unpack(states[t], work.point)
             pack(stamp.inputs[1], work.inputs)
             if needs_covariance:
@@ -196,6 +199,8 @@ def _propagate(
                 add_entries(work.point, -innovations[t, channel], trace.gains[t, channel], work.point, n)
             pack(stamp.inputs[2], work.inputs)
             evaluate(table, _AT_READING, cells)
+
+        # At each reading:  b = H s + δh + δR e,  s ← s − K b
         for channel in range(len(work.readings)):
             b = out[t - first, channel]
             combine_rows(trace.gradients[t, channel], s, b, n)

@@ -12,21 +12,21 @@ from stochlag.compute.jit import inlined, kernel
 from stochlag.compute.linear_algebra import add, clear, combine_rows, dot, pack, subtract_outer, unpack
 from stochlag.statespace.filter import FilterOutput, new_trace, run_filter
 from stochlag.statespace.kalman import map_linearly
-from stochlag.statespace.layouts import Record, Trace, fields_of
+from stochlag.statespace.layouts import Struct, Trace, fields_of
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.system import StateSpace
 from stochlag.statespace.tables import Tables, tables_of
 
 
 def smoothed(state_space: StateSpace, observations: Observations) -> np.ndarray:
-    """The mean of the state given all readings, over (stamp, state): m + P r."""
+    """Return the mean of the state given all readings, m + P r, over (stamp, state)."""
     tables = replace(tables_of(state_space, observations), uncounted=0, second_start=-1)
     _, trace = both_passes(tables, observations.stamps)
     return trace["mean"] + np.einsum("tij,tj->ti", trace["covariance"], trace["adjoint"])
 
 
 def both_passes(tables: Tables, stamps: np.ndarray) -> tuple[FilterOutput, np.ndarray]:
-    """The filter's output, and the whole trace."""
+    """Run the filter and then the backward pass. Return the filter's output, and the trace that the two have filled."""
     trace = new_trace(tables, len(stamps))
     output = run_filter(tables, stamps, trace)
     _, work = tables.workspace()
@@ -38,7 +38,10 @@ def both_passes(tables: Tables, stamps: np.ndarray) -> tuple[FilterOutput, np.nd
 def _backward(
     works: np.ndarray, stamps: np.ndarray, innovations: np.ndarray, variances: np.ndarray, trace: Trace
 ) -> None:
-    """r and N take the places of the filter's mean and covariance."""
+    """Carry r and N from the last stamp to the first, and fill the trace's fields of the backward pass.
+
+    In `work`, r and N take the places of the filter's mean and covariance.
+    """
     work = works[0]
     n, r, variance, integral = work.states, work.mean, work.covariance, work.spare
     for t in range(len(stamps) - 1, -1, -1):
@@ -69,12 +72,14 @@ def _backward(
 
 @inlined
 def _back_through_reading(
-    work: Record, channel: int, innovation: float, precision: float, gain: np.ndarray
+    work: Struct, channel: int, innovation: float, precision: float, gain: np.ndarray
 ) -> tuple[float, float]:
-    """The reverse of `update`. It returns e and d, of
+    """Carry r and N back through one reading, which is the reverse of `update`, and return e and d:
 
-    e = ν / S − Kᵀ r          r ← r + Hᵀ e
-    d = 1 / S + Kᵀ N K        N ← N − (N K) H − Hᵀ (N K − d Hᵀ)ᵀ
+        e = ν / S − Kᵀ r          r ← r + Hᵀ e
+        d = 1 / S + Kᵀ N K        N ← N − (N K) H − Hᵀ (N K − d Hᵀ)ᵀ
+
+    The `precision` is 1 / S, or zero if there is no reading that counts.
     """
     n, r, variance, weighted, gradient = work.states, work.mean, work.covariance, work.row, work.gradients[channel]
     combine_rows(gain, variance, weighted, n)

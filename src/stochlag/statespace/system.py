@@ -24,7 +24,10 @@ class Mechanics:
     rates: Rates = field(default_factory=dict)
 
     def added_states(self) -> Iterator[AddedState]:
-        """A hidden state with z_t = a − b z stays within about a / (ω + b) of zero. Its spread is a third of that."""
+        """Yield the hidden states, each with its spread.
+
+        A hidden state with z_t = a − b z stays within about a / (ω + b) of zero. Its spread is a third of that.
+        """
         omega = velocity(self.coordinates[0]) / symbol(self.coordinates[0])
         at_zero = dict.fromkeys(map(symbol, self.rates), sp.S.Zero)
 
@@ -58,6 +61,7 @@ class Equations:
 
     @cached_property
     def states(self) -> list[str]:
+        """The names of the entries of z."""
         return [*state_names(self.coordinates), *(state.name for state in self.added_states)]
 
     @cached_property
@@ -71,23 +75,24 @@ class Equations:
 
     @cached_property
     def rates(self) -> Rates:
-        """Of the mechanics' hidden states."""
+        """The rate of each hidden state of the mechanics."""
         return {state.name: self.total(Part.FORCING, state.name) for state in self.added_states if state.is_hidden}
 
-    def holding_still(self, coordinates: Iterable[str]) -> Self:
-        """Return them with the dry friction F |q_t| of these coordinates taken out of R, as a contact that can hold."""
+    def with_contacts(self, coordinates: Iterable[str]) -> Self:
+        """Return the equations with these coordinates' dry friction F |q_t| moved from R to a contact that can hold."""
         speeds = {sp.Abs(velocity(name)): name for name in coordinates}
         velocities = list(map(velocity, self.coordinates))
 
-        def moved(summand: Contribution) -> Contribution:
+        def as_contact(summand: Contribution) -> Contribution:
             if summand.part != Part.DISSIPATION:
                 return summand
             force, shape = summand.expression.as_independent(*velocities, as_Add=False)
             return Contribution(Part.SLIDING, (speeds[shape],), force) if shape in speeds else summand
 
-        return replace(self, contributions=tuple(map(moved, self.contributions))) if speeds else self
+        return replace(self, contributions=tuple(map(as_contact, self.contributions))) if speeds else self
 
     def owners(self, part: Part) -> list[tuple[str, ...]]:
+        """Return the owners that have a summand in this part, in the order of their first ones."""
         return list(dict.fromkeys(summand.owners for summand in self.contributions if summand.part == part))
 
     def summands(self, part: Part, *owners: str) -> list[sp.Expr]:
@@ -100,6 +105,8 @@ class Equations:
 
 @dataclass(frozen=True, eq=False)
 class StateSpace:
+    """A model's equations, with a value for each of their parameters."""
+
     equations: Equations
     values: Mapping[sp.Symbol, float]  # of the parameters
 
@@ -107,16 +114,16 @@ class StateSpace:
     def assembled(
         cls, mechanics: Mechanics, excitation: Block, sensors: Iterable[Block], values: Mapping[sp.Symbol, float]
     ) -> Self:
-        """The sensors come in the order of the channels."""
+        """Return the state space that these blocks make together. The sensors come in the order of the channels."""
         blocks: list[Block] = [mechanics, excitation, *sensors]
         added_states = tuple(state for block in blocks for state in block.added_states())
         contributions = tuple(contribution for block in blocks for contribution in block.contributions())
         equations = Equations(mechanics.coordinates, mechanics.inputs, added_states, contributions)
         sticking = [name for (name,) in equations.owners(Part.STATIC)]
-        return cls(_with_own_accelerations(equations).holding_still(sticking), values)
+        return cls(_with_own_accelerations(equations).with_contacts(sticking), values)
 
     def correlation(self) -> np.ndarray:
-        """Of the noises, over the `forced` states."""
+        """Return the correlation matrix of the white noises, over the `forced` states."""
         names = self.equations.forced
         matrix = np.eye(len(names))
         for pair in self.equations.owners(Part.CORRELATION):
@@ -139,5 +146,5 @@ def _with_own_accelerations(equations: Equations) -> Equations:
 
 
 def placeholder(name: str, *indices: int) -> sp.Symbol:
-    """A symbol that no user's formula can name."""
+    """Return a symbol that no user's formula can name, because its name holds a space."""
     return sp.Symbol(" ".join([name, *map(str, indices or [0])]), real=True)
