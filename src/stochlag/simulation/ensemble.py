@@ -1,4 +1,4 @@
-"""A system's ensemble: on disk, a chunk at a time, or in memory."""
+"""The ensemble of runs that a system file describes. It is written to disk a chunk at a time, or kept in memory."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -33,18 +33,15 @@ def write_ensemble(
     from stochlag.data.store import new_array, new_store, put
 
     experiment = Experiment.of(system)
-    numbers = _numbers(system) if realizations is None else realizations
+    numbers = _all_realizations(system) if realizations is None else realizations
     if not numbers or numbers.step != 1 or numbers.start < 0:
         raise StochlagError(f"realizations={numbers}: a shard is a run of one or more numbers from 0 up")
     units = units_of(system.model, system.units)
     along = {axis: len(nodes) for axis, nodes in experiment.places.items()}
-    stamps = _CHUNK * _CHUNKS_AT_ONCE // max(_CHUNKS_AT_ONCE, len(experiment.states)) // system.nodes
-    is_recorded = _is_recorded(system)  # a digitizer's filter needs whole records
-    span = experiment.samples if is_recorded else _even_share(experiment.samples, stamps)
-    rows = _even_share(len(numbers), stamps // span)
+    rows, span = _chunk_shape(system, experiment, len(numbers))
 
     with one_blas_thread():
-        simulator, spans = _source(system, experiment, seed, span)
+        simulator, spans = _simulator_and_spans(system, experiment, seed, span)
         settings = system.model_dump(mode="json", exclude={"title", "prediction", "paper", "data", "discovery"})
         made_by = {"system": settings, "seed": seed, "substeps": simulator.substeps}
         with new_store(path, attributes_of(system.model) | made_by) as store:
@@ -72,13 +69,13 @@ def write_ensemble(
 
 
 def recording_of(system: System, seed: int) -> Recording:
-    """The same ensemble, in memory."""
-    experiment, numbers = Experiment.of(system), _numbers(system)
-    _, spans = _source(system, experiment, seed, experiment.samples)
+    """Simulate the ensemble that `write_ensemble` would write, and return it in memory."""
+    experiment, numbers = Experiment.of(system), _all_realizations(system)
+    _, spans = _simulator_and_spans(system, experiment, seed, experiment.samples)
     rows = max(1, _CHUNK // (experiment.samples * experiment.start[0, 0].size))
-    heard = dict.fromkeys(Channel.of_name(name).coordinate for name in _channels(system))
+    coordinates_read = dict.fromkeys(Channel.of_name(name).coordinate for name in _channels(system))
     return Recording(
-        tuple(heard) if system.sensor_equations else system.coordinates,
+        tuple(coordinates_read) if system.sensor_equations else system.coordinates,
         tuple(next(spans(numbers[row : row + rows])) for row in range(0, len(numbers), rows)),
         len(numbers),
         len(numbers) * experiment.samples,
@@ -92,7 +89,7 @@ def recording_of(system: System, seed: int) -> Recording:
 
 
 def attributes_of(model: Model) -> dict[str, Any]:
-    """What a reader needs to know of a simulated dataset, besides its arrays."""
+    """Return what a reader needs to know of a simulated dataset, besides its arrays."""
     return {
         "stochlag_format": FORMAT,
         "stochlag_version": __version__,
@@ -103,13 +100,13 @@ def attributes_of(model: Model) -> dict[str, Any]:
 
 
 def units_of(model: Model, given: dict[str, str]) -> dict[str, str]:
-    """The given units, and the velocities' where they follow."""
+    """Return the given units, and those of the velocities where they follow from them."""
     known = [name for name in model.coordinates if name in given and "time" in given]
     return {f"{name}_t": f"{given[name]}/{given['time']}" for name in known} | given
 
 
 def _is_recorded(system: System) -> bool:
-    """Whether its ensemble holds what instruments read, and not the true motion."""
+    """Return whether a system's ensemble holds what instruments read, and not the true motion."""
     return bool(system.sensors) or system.model.has_instruments
 
 
@@ -117,10 +114,10 @@ def _channels(system: System) -> tuple[str, ...]:
     return tuple((system.sensors or system.coordinates) if _is_recorded(system) else state_names(system.coordinates))
 
 
-def _source(
+def _simulator_and_spans(
     system: System, experiment: Experiment, seed: int, span: int
 ) -> tuple[Simulator, Callable[[range], Iterator[Batch]]]:
-    """The simulator, and a function that gives some realizations in spans of time."""
+    """Return the simulator, and a function that yields the realizations of given numbers in spans of time."""
     seed = named_seed(seed, system.stream)
     if _is_recorded(system):
         recorder = Recorder(experiment, seed)
@@ -134,11 +131,19 @@ def _source(
     return simulator, spans
 
 
-def _numbers(system: System) -> range:
+def _all_realizations(system: System) -> range:
     return range(system.sampling.realizations if system.sampling else 0)
 
 
-def _even_share(total: int, most: int) -> int:
-    """A chunk's length: at most `most`, and even, because zarr pads the last chunk to full size."""
+def _chunk_shape(system: System, experiment: Experiment, realizations: int) -> tuple[int, int]:
+    """Return the numbers of realizations and of samples in one chunk of the store."""
+    stamps = _CHUNK * _CHUNKS_AT_ONCE // max(_CHUNKS_AT_ONCE, len(experiment.states)) // system.nodes
+    needs_whole_records = _is_recorded(system)  # for a digitizer's filter
+    span = experiment.samples if needs_whole_records else _chunk_length(experiment.samples, stamps)
+    return _chunk_length(realizations, stamps // span), span
+
+
+def _chunk_length(total: int, most: int) -> int:
+    """Return a length of at most `most` that cuts `total` into nearly equal chunks, since zarr pads the last one."""
     chunks = math.ceil(total / max(most, 1))
     return math.ceil(total / chunks)

@@ -20,12 +20,14 @@ from stochlag.storage.system_file import TIME, System
 
 Signal = Callable[[np.ndarray], np.ndarray]
 
-_INSTANT = 1e-6  # of a step
-_DIFFERENCE = 0.01  # of a step: the reach of the difference that gives an input's rate
+_INSTANT = 1e-6  # of the period for which an input is held: a time so near to a jump counts as on it
+_RATE_REACH = 0.01  # of a step: the reach of the difference that gives an input's rate
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
+    """A model with all that a simulation of it needs but the random numbers: `samples` samples, a `step` apart."""
+
     model: Model
     step: float
     samples: int
@@ -41,7 +43,7 @@ class Experiment:
 
     @classmethod
     def of(cls, system: System) -> Self:
-        """The experiment that a system file describes."""
+        """Return the experiment that a system file describes."""
         model = system.model
         assert system.sampling, "a system with a model has its sampling"
         grid = system.field
@@ -76,36 +78,42 @@ class Experiment:
         return self.state_space.equations.states
 
     def from_state(self, state: np.ndarray, time: float) -> Self:
-        """The same experiment, begun at a later `time` from one `state`, over (state[, x])."""
-        inputs = {name: partial(_later, signal, time) for name, signal in self.inputs.items()}
+        """Return the same experiment, begun at a later `time` from one `state`, over (state[, x])."""
+        inputs = {name: partial(_shifted, signal, time) for name, signal in self.inputs.items()}
         return replace(self, start=state[:, None], spread=None, inputs=inputs, epoch=self.epoch + time)
 
     def inputs_at(self, time: np.ndarray) -> np.ndarray:
-        """What drives the state space, over (*time.shape, input): inputs as they act, their rates, and the time."""
-        inputs, wanted = self.model.given, self.state_space.equations.inputs
-        names = driving_names(self.model.coordinates, inputs)
+        """Return what drives the state space, over (*time.shape, input).
+
+        These are the given inputs as they act, their rates, and the time, as far as the equations hold them.
+        """
+        given, wanted = self.model.given, self.state_space.equations.inputs
+        names = driving_names(self.model.coordinates, given)
         values = np.empty((*time.shape, len(wanted)))
         for column, place in enumerate(map(names.index, wanted)):
-            if place < len(inputs):
-                values[..., column] = self._acting(inputs[place], time)
-            elif place < 2 * len(inputs):
-                name = inputs[place - len(inputs)]
-                # A sensor may read the rate's own rate, so that must not jump at the samples of a recorded input.
-                reach = self.step if name in self.model.read_inputs else _DIFFERENCE * self.step
-                earlier, later = (time - reach).clip(0), time + reach
-                values[..., column] = (self._acting(name, later) - self._acting(name, earlier)) / (later - earlier)
+            if place < len(given):
+                values[..., column] = self._acting_input(given[place], time)
+            elif place < 2 * len(given):
+                values[..., column] = self._input_rate(given[place - len(given)], time)
             else:
                 values[..., column] = self.epoch + time
         return values
 
+    def inputs_by_symbol(self, time: np.ndarray) -> dict[sp.Symbol, np.ndarray]:
+        """Return each column of `inputs_at` under its symbol."""
+        symbols = map(symbol, self.state_space.equations.inputs)
+        return dict(zip(symbols, np.moveaxis(self.inputs_at(time), -1, 0), strict=True))
+
     def logged_input(self, name: str, time: np.ndarray) -> np.ndarray:
+        """Return an input as a file would hold it. Raise `StochlagError` if it has no value at one of these times."""
         values = np.reshape(self.inputs[name](time.ravel()) + np.zeros(time.size), time.shape)
         if not np.isfinite(values).all():
             when = time[~np.isfinite(values)].min()
             raise StochlagError(f"the input {name} has no value at t = {when:.6g}; give it one at all times")
         return values
 
-    def _acting(self, name: str, time: np.ndarray) -> np.ndarray:
+    def _acting_input(self, name: str, time: np.ndarray) -> np.ndarray:
+        """Return an input as it acts on the system, after any delay and any hold between its samples."""
         if delay := find(self.model.blocks, "delay", name):
             time = (time - delay.values["time"]).clip(0)
         if hold := find(self.model.blocks, "hold", name):
@@ -115,13 +123,20 @@ class Experiment:
             return np.mean([self.logged_input(name, tick * period) for tick in ticks], axis=0)
         return self.logged_input(name, time)
 
+    def _input_rate(self, name: str, time: np.ndarray) -> np.ndarray:
+        """Return the rate of an input as it acts, by a central difference."""
+        # A sensor may read the rate's own rate, so that must not jump at the samples of a recorded input.
+        reach = self.step if name in self.model.read_inputs else _RATE_REACH * self.step
+        earlier, later = (time - reach).clip(0), time + reach
+        return (self._acting_input(name, later) - self._acting_input(name, earlier)) / (later - earlier)
 
-def _later(signal: Signal, shift: float, time: np.ndarray) -> np.ndarray:
+
+def _shifted(signal: Signal, shift: float, time: np.ndarray) -> np.ndarray:
     return signal(time + shift)
 
 
 def function_of(formula: sp.Expr, variable: sp.Symbol) -> Signal:
-    """A formula of one variable, for arrays. Where it has no value it gives NaN."""
+    """Return a formula of one variable as a function of arrays. Where the formula has no value, that gives NaN."""
     if formula.is_number:
         return lambda points: np.full(np.shape(points), float(formula))
     function = array_function([variable], [formula])
@@ -129,23 +144,27 @@ def function_of(formula: sp.Expr, variable: sp.Symbol) -> Signal:
 
 
 def at_the_nodes(formula: sp.Expr, places: Mapping[str, np.ndarray]) -> np.ndarray:
-    """Return a formula of the place over a grid, which has no axes for particles."""
+    """Return the values of a formula of the place at the nodes of a grid. The grid of particles has no axes."""
     if formula.is_number:
         return np.full([len(axis) for axis in places.values()], float(formula))
     return array_function(list(map(symbol, places)), [formula])(*np.ix_(*places.values()))[..., 0]
 
 
 def sampled_signal(time: np.ndarray, values: np.ndarray) -> Signal:
-    """Between samples, on cubics through their neighbours. Gaps are bridged."""
+    """Return a function of time that interpolates these samples, and bridges their gaps.
+
+    Each step is halved twice, on cubics through the neighbouring samples. Straight lines join those points.
+    """
     time, values = time[np.isfinite(values)], values[np.isfinite(values)]
     for _ in range(2):
-        halves = np.interp(np.arange(2 * len(time) - 1) / 2, np.arange(len(time)), time)
-        time, values = (halves, np.insert(values, np.arange(1, len(values)), midpoints(values[None], np.diff(time))[0]))
+        middles = midpoints(values[None], np.diff(time))[0]
+        values = np.insert(values, np.arange(1, len(values)), middles)
+        time = np.interp(np.arange(2 * len(time) - 1) / 2, np.arange(len(time)), time)
     return lambda points: np.interp(points, time, values)
 
 
 def array_function(arguments: list[sp.Symbol], formulas: list[sp.Expr]) -> Callable[..., np.ndarray]:
-    """The formulas as one NumPy function, whose results are broadcast and stacked along a last axis."""
+    """Return the formulas as one NumPy function, whose results are broadcast and stacked along a last axis."""
     # Dummies keep users' names out of the generated code. The module, and not its name, spares a slow import.
     from sympy.printing.numpy import NumPyPrinter
 

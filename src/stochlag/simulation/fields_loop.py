@@ -7,12 +7,14 @@ import numpy as np
 
 if TYPE_CHECKING:
     jit: Any = None
-    local: Any = None
-    INPUTS = FOLLOWS_STATE = 0
+    local: Any = None  # gives the force and the variance at a node, from its u, u_t, u_x and x
+    INPUTS = 0
+    FOLLOWS_STATE = False  # whether the force or the variance depends on u, u_t or u_x
 
 
 @jit
 def turn(a: np.ndarray, b: np.ndarray, rotation: np.ndarray) -> None:
+    """Advance the amplitudes `a` and the rates `b` of free modes, by the `rotation` that `free_rotation` gives."""
     for row in range(len(a)):
         for k in range(a.shape[1]):
             position, velocity = a[row, k], b[row, k]
@@ -26,7 +28,7 @@ def advance(
     b: np.ndarray,
     modal: tuple,
     grid: tuple,
-    numbers: np.ndarray,
+    parameters: np.ndarray,
     noise: np.ndarray,
     inputs: np.ndarray,
     h: float,
@@ -53,11 +55,11 @@ def advance(
                     state[0], state[1], state[3] = u[row, node], v[row, node], space[node]
                     if FOLLOWS_STATE:
                         state[2] = (u[row, right] - u[row, left]) / (space[right] - space[left])
-                    local(state, driving, numbers, result)
+                    local(state, driving, parameters, result)
                     kick = math.sqrt(max(result[1], 0.0) * h) * noise[row, step, k]
                     if FOLLOWS_STATE:  # friction acts on the velocity halfway through the kick
                         state[1] += (kick + h * result[0]) * inverse_mass[k] / 2
-                        local(state, driving, numbers, result)
+                        local(state, driving, parameters, result)
                     push[row, k] = (kick + h * result[0]) * inverse_mass[k]
             b += np.dot(push, to_modes)
             turn(a, b, rotation)

@@ -12,8 +12,8 @@ TRAINING, PREDICTION, PILOT, COEFFICIENTS, SENSORS = range(5)  # streams that ne
 
 
 def generator(seed: int, stream: int, number: int) -> np.random.Generator:
-    """The generator of realization `number` in one of the streams."""
-    seeds = np.random.SeedSequence(_checked(seed), spawn_key=(stream, number))
+    """Return the generator of realization `number` in one of the streams."""
+    seeds = np.random.SeedSequence(_checked_seed(seed), spawn_key=(stream, number))
     return np.random.Generator(np.random.SFC64(seeds))
 
 
@@ -24,17 +24,17 @@ def named_seed(seed: int, name: str) -> int:
     """
     if not name:
         return seed
-    return int.from_bytes(hashlib.sha256(f"{_checked(seed)} {name}".encode()).digest())
+    return int.from_bytes(hashlib.sha256(f"{_checked_seed(seed)} {name}".encode()).digest())
 
 
-def _checked(seed: int) -> int:
+def _checked_seed(seed: int) -> int:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise StochlagError(f"seed={seed!r:.40}: give a whole number, 0 or more")
     return seed
 
 
 class Normals:
-    """Takes over from generators, and gives what their `standard_normal` would.
+    """Continues the streams of some generators, and gives the numbers that their `standard_normal` would.
 
     NumPy's own takes 9 ns a number, inside Numba too, against 2 ns here, and doubles the time of an oscillator's runs.
     """
@@ -43,10 +43,10 @@ class Normals:
         self._states = np.array([source.bit_generator.state["state"]["state"] for source in generators])
 
     def draw(self, rows: slice, *shape: int) -> np.ndarray:
-        """The next numbers of the generators in `rows`, over (generator, *shape)."""
-        from stochlag.simulation import normals_loop
+        """Return the next numbers of the generators in `rows`, over (generator, *shape)."""
+        from stochlag.simulation import ziggurat
 
         states = self._states[rows]  # a view, so the loop advances the generators' own states
         out = np.empty((len(states), math.prod(shape)))
-        normals_loop.draw(states, normals_loop.ziggurat(), out)
+        ziggurat.draw(states, ziggurat.layers(), out)
         return out.reshape(-1, *shape)

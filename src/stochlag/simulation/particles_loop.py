@@ -1,4 +1,4 @@
-"""The loop of the order 1.5 Taylor scheme. `kernels` compiles it beneath the formulas of `particles`."""
+"""The loop of the order 1.5 Taylor scheme. It is compiled beneath the formulas that `particles.py` writes."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     variances: Any = None
     corrections: Any = None
     reset: Any = None
-    POSITIONS = N = NUMBERS = INPUTS = DIAGONAL = CORRELATED = RESETS = 0
+    POSITIONS = N = PARAMETERS = INPUTS = DIAGONAL = CORRELATED = RESETS = 0
 
 # The state is the positions, then the N states that forces act on: the velocities, and any that blocks have added.
 S, PAIRS, MASSES, DRIVING = POSITIONS + N, 2 * N, N * (N + 1) // 2, 2 * INPUTS + 1
@@ -22,7 +22,10 @@ S, PAIRS, MASSES, DRIVING = POSITIONS + N, 2 * N, N * (N + 1) // 2, 2 * INPUTS +
 
 @inline
 def factorize(mass: np.ndarray) -> None:
-    """Cholesky's factor in place, in the packed lower triangle. A diagonal mass arrives inverted."""
+    """Replace the packed lower triangle of the mass matrix by its Cholesky factor, with the diagonal inverted.
+
+    A diagonal mass is given inverted, and needs nothing.
+    """
     if not DIAGONAL:
         for i in range(N):
             for j in range(i + 1):
@@ -35,7 +38,7 @@ def factorize(mass: np.ndarray) -> None:
 
 @jit
 def solve(mass: np.ndarray, vector: np.ndarray, first: int) -> None:
-    """Turn the N forces from `first` on into accelerations."""
+    """Turn the N forces from `first` on into accelerations, by the `mass` that has been factorized."""
     if DIAGONAL:
         for i in range(N):
             vector[first + i] *= mass[i]
@@ -51,7 +54,20 @@ def solve(mass: np.ndarray, vector: np.ndarray, first: int) -> None:
 
 
 @inline
-def increments(noise: np.ndarray, row: int, step: int, mixing: np.ndarray, h: float, wiener: np.ndarray) -> None:
+def load_state(
+    states: np.ndarray, row: int, follows_a_sample: bool, parameters: np.ndarray, y: np.ndarray, probe: np.ndarray
+) -> None:
+    """Set `y` and `probe` to one realization's state. After a sample, the sensors that take means begin their next."""
+    for i in range(S):
+        y[i] = probe[i] = states[row, i]
+    if RESETS and follows_a_sample:
+        reset(probe, parameters, y)
+        for i in range(S):
+            probe[i] = y[i]
+
+
+@inline
+def wiener_increments(noise: np.ndarray, row: int, step: int, mixing: np.ndarray, h: float, wiener: np.ndarray) -> None:
     """Set `wiener` to the N values of ΔW, and then those of ΔZ = ∫ W dt, from two standard normals ξ and η each.
 
     ΔW = √h ξ,    ΔZ = h √h (ξ + η / √3) / 2
@@ -72,7 +88,7 @@ def increments(noise: np.ndarray, row: int, step: int, mixing: np.ndarray, h: fl
 def random_change(
     y: np.ndarray,
     driving: np.ndarray,
-    numbers: np.ndarray,
+    parameters: np.ndarray,
     mass: np.ndarray,
     acceleration: np.ndarray,
     wiener: np.ndarray,
@@ -83,14 +99,14 @@ def random_change(
     Δq = M⁻¹ σ ΔZ,    Δv = M⁻¹ (σ ΔW + the corrections of higher order)
     """
     sigma, kick, extra = scratch(PAIRS, PAIRS), scratch(PAIRS, PAIRS), scratch(N, N)
-    variances(y, driving, numbers, sigma)
+    variances(y, driving, parameters, sigma)
     for i in range(N):
         sigma[i] = math.sqrt(max(sigma[i], 0.0))
         sigma[N + i] = 1 / sigma[i] if sigma[i] > 0 else 0.0
         kick[i], kick[N + i] = sigma[i] * wiener[i], sigma[i] * wiener[N + i]
     solve(mass, kick, 0)
     solve(mass, kick, N)
-    corrections(y, driving, numbers, acceleration, sigma, wiener, kick, extra)
+    corrections(y, driving, parameters, acceleration, sigma, wiener, kick, extra)
     solve(mass, extra, 0)
     for i in range(POSITIONS):
         change[i] = kick[N + i]
@@ -131,34 +147,28 @@ def advance(
     y, probe, change = scratch(S, S), scratch(S, S), scratch(S, S)
     wiener, acceleration, mass = scratch(PAIRS, PAIRS), scratch(N, N), scratch(MASSES, MASSES)
     driving = scratch(DRIVING, DRIVING)  # the inputs, their rates, and the step
-    numbers = scratch(NUMBERS, NUMBERS)  # there nothing can change them, so their roots are taken once
-    for i in range(NUMBERS):
-        numbers[i] = given[i]
+    parameters = scratch(PARAMETERS, PARAMETERS)  # nothing can change this copy, so their roots are taken once
+    for i in range(PARAMETERS):
+        parameters[i] = given[i]
     driving[2 * INPUTS] = h
     for sample in range(out.shape[2]):
         for step in range(sample * substeps, (sample + 1) * substeps):
             # Realizations take turns, so that the processor overlaps their chains of dependent operations.
             for row in range(len(states)):
                 own = min(row, len(inputs) - 1)
-                for i in range(S):
-                    y[i] = probe[i] = states[row, i]
-                if RESETS and step == sample * substeps:
-                    reset(probe, numbers, y)
-                    for i in range(S):
-                        probe[i] = y[i]
-                increments(noise, row, step, mixing, h, wiener)
-
+                load_state(states, row, step == sample * substeps, parameters, y, probe)
+                wiener_increments(noise, row, step, mixing, h, wiener)
                 for stage in range(4):  # Runge–Kutta's stages sum the terms that are free of noise
                     for i in range(INPUTS):
                         driving[i] = inputs[own, 2 * step + (stage + 1) // 2, i]
-                    masses(probe, numbers, mass)
+                    masses(probe, parameters, mass)
                     factorize(mass)
-                    forces(probe, driving, numbers, acceleration)
+                    forces(probe, driving, parameters, acceleration)
                     solve(mass, acceleration, 0)
                     if stage == 0:
                         for i in range(INPUTS):
                             driving[INPUTS + i] = (inputs[own, 2 * step + 2, i] - driving[i]) / h
-                        random_change(y, driving, numbers, mass, acceleration, wiener, change)
+                        random_change(y, driving, parameters, mass, acceleration, wiener, change)
                     add_a_stage(stage, h, y, acceleration, probe, change)
                 for i in range(S):
                     states[row, i] = out[i, row, sample] = y[i] + change[i]

@@ -1,4 +1,4 @@
-"""Membranes and plates with held edges, in their modes, with Euler–Maruyama noise at each node."""
+"""The integrator for membranes and plates with held edges, in their modes, with Euler–Maruyama noise at each node."""
 
 from collections.abc import Mapping
 
@@ -17,13 +17,16 @@ from stochlag.simulation.experiment import Experiment
 _RESOLVED = 0.3  # radians a substep, of the smoothest sixteenth of the modes, which are those that a fit uses
 _MOST_COUPLED = 5000  # nodes, whose modes are found as the eigenvectors of a full matrix
 
-Pulls = Mapping[tuple[int, ...], float]  # the coefficient of each slope in the acceleration, by its orders
+Coefficients = Mapping[tuple[int, ...], float]  # of each slope in the acceleration, by its orders along x and y
 
 
 class Sheet:
-    """The linear part is exact at any step. The rest is of second order, by Strang's splitting, as for a line."""
+    """The `Scheme` for a field over a plane.
 
-    lanes = 2
+    The linear part is exact at any step. The rest is of second order, by Strang's splitting, as for a line.
+    """
+
+    runs_at_once = 2
     tolerance = 1e-4
 
     def __init__(self, experiment: Experiment) -> None:
@@ -31,26 +34,30 @@ class Sheet:
             raise StochlagError("ends: a field over a plane is simulated with held edges; give fixed or pinned")
         model, places = normalized(experiment.model), list(experiment.places.values())
         (self._name,) = model.coordinates
-        pulls, self._local_force = _linear_and_local(model)
+        coefficients, self._local_force = _linear_and_local(model)
         self._free = np.pad(np.ones([len(axis) - 2 for axis in places], dtype=bool), 1)
         if experiment.outside is not None:
             self._free[tuple(experiment.outside.T)] = False
-        self._modes = _Modes(places, self._free, pulls)
+        self._modes = _Modes(places, self._free, coefficients)
+
         grids = np.meshgrid(*places, indexing="ij")
         self._places = {place: grid[self._free] for place, grid in zip(PLANE.places, grids, strict=True)}
         self._variance = model.variance[self._name]
         _, *slopes = PLANE.slopes(self._name)
         local_terms = (t for t in model.terms if t.part == Part.LAGRANGIAN and not t.expression.has(*slopes))
         self._local_lagrangian = sp.Add(*(term.coefficient * term.expression for term in local_terms))
-        self._spring = -pulls.get((0, 0), 0.0)
+        self._spring = -coefficients.get((0, 0), 0.0)
         self._cell = np.prod([axis[1] - axis[0] for axis in places])
         self.normals = int(self._free.sum())
 
     def energy(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """The slopes' share is summed mode by mode, because differences between nodes would miss much of it."""
+        """Return the energy of the displacements u and the velocities v, whose last two axes are over the nodes.
+
+        The slopes' share is summed mode by mode, because differences between nodes would miss much of it.
+        """
         u, v = u[..., self._free], v[..., self._free]
         of_the_slopes = self._modes.of_nodes(u) ** 2 @ (self._modes.squares - self._spring) / 2
-        potential = -self._at(self._local_lagrangian, u, np.zeros(()))
+        potential = -self._evaluate(self._local_lagrangian, u, np.zeros(()))
         return self._cell * (of_the_slopes + np.sum(v**2 / 2 + potential, axis=-1))
 
     def fewest_substeps(self, step: float) -> int:
@@ -61,41 +68,49 @@ class Sheet:
         modes, substeps = self._modes, noise.shape[1] // samples
         cosine, sine_over_omega, pull_back = free_rotation(modes.squares, h / 2)
 
-        def turned(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        def turn(a: np.ndarray, b: np.ndarray) -> np.ndarray:
             return np.array([a * cosine + b * sine_over_omega, b * cosine + a * pull_back])
 
         modal = modes.of_nodes(states[..., self._free])
         out = np.zeros((*states.shape[:2], samples, *self._free.shape))
+        # In a substep the modes turn freely for h / 2, the nodes get a kick, and the modes turn for h / 2 again.
         with np.errstate(all="ignore"):
             for substep in range(samples * substeps):
-                modal = turned(*modal)
+                modal = turn(*modal)
                 u, v = modes.at_nodes(modal)
-                push = np.sqrt(h * np.maximum(self._at(self._variance, u, v), 0)) * noise[:, substep]
-                midway = v + (h * self._at(self._local_force, u, v) + push) / 2
-                modal[1] += modes.of_nodes(h * self._at(self._local_force, u, midway) + push)
-                modal = turned(*modal)
+                push = np.sqrt(h * np.maximum(self._evaluate(self._variance, u, v), 0)) * noise[:, substep]
+                # Friction acts on the velocity halfway through the kick.
+                midway = v + (h * self._evaluate(self._local_force, u, v) + push) / 2
+                modal[1] += modes.of_nodes(h * self._evaluate(self._local_force, u, midway) + push)
+                modal = turn(*modal)
                 if (substep + 1) % substeps == 0:
                     out[:, :, substep // substeps, self._free] = modes.at_nodes(modal)
         return out
 
-    def _at(self, formula: sp.Expr, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    def _evaluate(self, formula: sp.Expr, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """Return a formula at the free nodes, where the displacements are u and the velocities v."""
         return evaluate(formula, {symbol(self._name): u, velocity(self._name): v, **self._places})
 
 
 class _Modes:
-    """Orthonormal, over the free nodes. A rectangle's are products of sines, unless a shear couples those."""
+    """A sheet's modes, which are orthonormal over its free nodes. `squares` holds their ω².
 
-    def __init__(self, places: list[np.ndarray], free: np.ndarray, pulls: Pulls) -> None:
+    A rectangle's modes are products of sines, unless a shear couples those.
+    """
+
+    def __init__(self, places: list[np.ndarray], free: np.ndarray, coefficients: Coefficients) -> None:
         from scipy.fft import dst
 
         self._sines = [np.asarray(dst(np.eye(len(axis) - 2), 1, norm="ortho")) for axis in places]
         self._shapes = None
         is_free = free[1:-1, 1:-1].ravel()
         factors = [
-            (pull, _derivative(places[0], i), _derivative(places[1], j)) for (i, j), pull in pulls.items() if pull
+            (coefficient, _derivative_matrix(places[0], i), _derivative_matrix(places[1], j))
+            for (i, j), coefficient in coefficients.items()
+            if coefficient
         ]
-        if is_free.all() and not any(i % 2 or j % 2 for i, j in pulls):
-            summands = (-pull * np.outer(np.diag(x), np.diag(y)).ravel() for pull, x, y in factors)
+        if is_free.all() and not any(i % 2 or j % 2 for i, j in coefficients):
+            summands = (-coefficient * np.outer(np.diag(x), np.diag(y)).ravel() for coefficient, x, y in factors)
             self.squares = sum(summands, start=np.zeros(len(is_free)))
             return
         if is_free.sum() > _MOST_COUPLED:
@@ -106,29 +121,31 @@ class _Modes:
         # Galerkin's method, with those sums of sines that vanish at all held nodes
         rows, columns = np.nonzero(free[1:-1, 1:-1])
         stiffness = np.zeros((len(rows), len(rows)))
-        for pull, *matrices in factors:
+        for coefficient, *matrices in factors:
             x, y = (sines @ matrix @ sines for sines, matrix in zip(self._sines, matrices, strict=True))
-            stiffness -= pull * x[np.ix_(rows, rows)] * y[np.ix_(columns, columns)]
+            stiffness -= coefficient * x[np.ix_(rows, rows)] * y[np.ix_(columns, columns)]
         self.squares, self._shapes = np.linalg.eigh((stiffness + stiffness.T) / 2)
 
     def of_nodes(self, values: np.ndarray) -> np.ndarray:
-        return self._by_sines(values) if self._shapes is None else _times(values, self._shapes)
+        """Return the modes' amplitudes, from the values at the free nodes."""
+        return self._sine_transform(values) if self._shapes is None else _times(values, self._shapes)
 
     def at_nodes(self, amplitudes: np.ndarray) -> np.ndarray:
-        return self._by_sines(amplitudes) if self._shapes is None else _times(amplitudes, self._shapes.T)
+        """Return the values at the free nodes, from the modes' amplitudes."""
+        return self._sine_transform(amplitudes) if self._shapes is None else _times(amplitudes, self._shapes.T)
 
-    def _by_sines(self, values: np.ndarray) -> np.ndarray:
-        """This transform is its own inverse."""
+    def _sine_transform(self, values: np.ndarray) -> np.ndarray:
+        """Return the sine transform along both axes, which is its own inverse."""
         x, y = self._sines
         return (x @ values.reshape(-1, len(x), len(y)) @ y).reshape(values.shape)
 
 
 def _times(values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """As one product, so that the large matrix is read only once."""
+    """Return values @ matrix. It is formed as one product, so that the large matrix is read only once."""
     return (values.reshape(-1, len(matrix)) @ matrix).reshape(values.shape)
 
 
-def _derivative(places: np.ndarray, order: int) -> np.ndarray:
+def _derivative_matrix(places: np.ndarray, order: int) -> np.ndarray:
     """Return ∫ sₘ ∂ⁿsₖ, for the orthonormal sines s of an axis."""
     length, numbers = np.ptp(places), np.arange(1, len(places) - 1)
     even = (-((np.pi * numbers / length) ** 2)) ** (order // 2)
@@ -138,18 +155,18 @@ def _derivative(places: np.ndarray, order: int) -> np.ndarray:
     return np.divide(4 * m * k / length, m**2 - k**2, out=np.zeros((len(m), len(m))), where=(m + k) % 2 == 1) * even
 
 
-def _linear_and_local(model: Model) -> tuple[Pulls, sp.Expr]:
+def _linear_and_local(model: Model) -> tuple[Coefficients, sp.Expr]:
     """Split the acceleration into what is linear in u and its slopes, and the rest, which acts at each node."""
     (name,) = model.coordinates
     if model.mass_matrix.free_symbols:
         raise StochlagError("cannot simulate a field over a plane whose mass varies; make its kinetic term constant")
     orders = PLANE.slopes(name)
     _, *slopes = orders
-    pulls, local = dict[tuple[int, ...], float](), sp.S.Zero
+    coefficients, local = dict[tuple[int, ...], float](), sp.S.Zero
     for summand in sp.Add.make_args(sp.expand_mul(model.acceleration[name])):
         number, shape = summand.as_coeff_Mul()
         if shape in orders and sum(orders[shape]) % 2 == 0:
-            pulls[orders[shape]] = float(number)
+            coefficients[orders[shape]] = float(number)
         elif shape.has(*slopes):
             raise StochlagError(
                 f"cannot simulate a field over a plane whose force holds {text_of(shape)}; keep the Lagrangian "
@@ -159,4 +176,4 @@ def _linear_and_local(model: Model) -> tuple[Pulls, sp.Expr]:
             local += summand
     if model.variance[name].has(*slopes):
         raise StochlagError("cannot simulate a field over a plane whose volatility holds a slope; leave that out")
-    return pulls, local
+    return coefficients, local

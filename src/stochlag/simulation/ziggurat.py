@@ -38,7 +38,7 @@ State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]  # SFC64's three words
 
 
 class Ziggurat(NamedTuple):
-    """Layer 0 is the base with the tail, and the others count from the top."""
+    """The tables of the layers. Layer 0 is the base with the tail, and the others count from the top."""
 
     scales: np.ndarray  # for each sign and layer, what turns a size into a number
     limits: np.ndarray  # for each sign and layer, the size below which a point is surely under the bell
@@ -46,8 +46,8 @@ class Ziggurat(NamedTuple):
 
 
 @cache
-def ziggurat() -> Ziggurat:
-    """The layers, stacked from the base upwards."""
+def layers() -> Ziggurat:
+    """Return the ziggurat, whose layers are stacked from the base upwards so that all have the same area."""
     widths = np.full(_LAYERS, _TAIL)
     heights = np.full(_LAYERS, math.exp(-(_TAIL**2) / 2))
     tail_area = math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
@@ -65,7 +65,7 @@ def ziggurat() -> Ziggurat:
 
 @routine
 def _next_bits(state: State) -> tuple[np.uint64, State]:
-    """The next 64 random bits, and the state after them."""
+    """Return the next 64 random bits, and the state after them."""
     a, b, c, counter = state
     bits = a + b + counter
     rotated = (c << _ROTATION) | (c >> _ROTATION_REST)
@@ -74,7 +74,7 @@ def _next_bits(state: State) -> tuple[np.uint64, State]:
 
 @routine
 def _next_uniform(state: State) -> tuple[float, State]:
-    """The next number in [0, 1), and the state after it."""
+    """Return the next number in [0, 1), and the state after it."""
     bits, state = _next_bits(state)
     return np.int64(bits >> _UNIFORM_SHIFT) * _UNIFORM_STEP, state  # type: ignore[return-value]
 
