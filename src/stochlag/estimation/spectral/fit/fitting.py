@@ -125,6 +125,15 @@ class ModalFit:
         )
 
     @cached_property
+    def forces_heard(self) -> float:
+        """The most random forces that the channels tell apart at one frequency: the largest tr(Fᴴ S⁻¹ F).
+
+        A force counts as 1 if it stands far above the floors, and as 0 if it is lost in them.
+        """
+        whitened = self.whittle.whitener @ self.whittle.spectrum.factor
+        return float(np.sum(np.abs(whitened) ** 2, axis=(1, 2)).max())
+
+    @cached_property
     def powers(self) -> np.ndarray:
         """Over (channel, pole): what a pole alone gives a channel, summed over the lines."""
         bins, channels = self.whittle.bins, len(self.measured.channels)

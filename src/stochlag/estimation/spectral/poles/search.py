@@ -44,10 +44,12 @@ class Poles:
 
     @property
     def cost(self) -> float:
-        """Of one pole, in χ²: the search over all lines, and its shape, forces and gains. Misfit raises it."""
-        measured = self.fit.measured
-        numbers = 2 * (len(measured.channels) + max(len(self.fit.structure) - 1, 0) + measured.known_inputs)
-        return (penalty(len(measured.spectra), self.false_alarm) + Search.FOR_A_NUMBER * numbers) * self.fit.dispersion
+        """What a pole must gain, in χ²: the price of a search over all lines, and that of its free numbers.
+
+        A fit about which the spectra scatter more than by chance raises it in proportion.
+        """
+        for_the_search = penalty(len(self.fit.measured.spectra), self.false_alarm)
+        return (for_the_search + Search.FOR_A_NUMBER * _effective_numbers(self.fit)) * self.fit.dispersion
 
     @property
     def precision(self) -> float:
@@ -68,6 +70,25 @@ class Poles:
     def without_tone(self, tone: Tone, structure: Structure) -> Self:
         measured = self.fit.measured.without(tone.frequency - tone.reach, tone.frequency + tone.reach)
         return replace(self, fit=replace(self.fit, measured=measured, structure=structure), tones=(*self.tones, tone))
+
+
+def _effective_numbers(fit: ModalFit) -> float:
+    """Return the χ² that one pole gains from noise alone, at a given frequency and damping.
+
+    A pole has a complex number for each of the C channels, for its force's correlation with each other pole's, and for
+    each known input. Each real number gains 1. But the spectra hold only the product of the shape and the drive, so a
+    needless pole picks the best matrix of rank one from a C × H matrix of noise, where H counts the forces and inputs
+    that the channels tell apart. That gains twice the square of the largest singular value, which is about
+
+        2 (√C + √H − 1)² = 2 (C + H − 1) + 4 (√C − 1) (√H − 1).
+
+    This is the edge of Marchenko and Pastur's law, shifted so that it is exact for one row or one column. The first
+    term is the plain count, and the second is added to it.
+    """
+    channels, known_inputs = len(fit.measured.channels), fit.measured.known_inputs
+    counted = 2 * (channels + max(len(fit.structure) - 1, 0) + known_inputs)
+    drives = max(fit.forces_heard + known_inputs, 1)
+    return float(counted + 4 * (np.sqrt(channels) - 1) * (np.sqrt(drives) - 1))
 
 
 def find_poles(poles: Poles, gives_up: Callable[[ModalFit], bool] = lambda _: False) -> Poles:
