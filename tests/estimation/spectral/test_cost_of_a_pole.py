@@ -7,7 +7,9 @@ import pytest
 
 from benchmarks.structures import beam
 from stochlag.data.readers.reading import read
+from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
+from stochlag.estimation.spectral.poles import finishing
 from stochlag.estimation.spectral.poles.search import Poles
 from stochlag.settings import Settings
 
@@ -33,3 +35,14 @@ def test_a_pole_costs_more_than_the_best_shape_and_force_gain_from_noise(channel
 def test_a_force_counts_only_if_the_channels_tell_it_apart(channels, clearance, heard):
     search = search_at_the_truth(beam(6, channels, samples=4000, clearance=clearance))
     assert search.fit.forces_heard == pytest.approx(heard, abs=0.2)
+
+
+def test_a_split_is_not_credited_with_finishing_the_fit_before_it(monkeypatch):
+    truth = beam(3, 2, samples=20_000)
+    analysis = ModalAnalysis.of(read(truth.record(), Settings.of()), Settings.of())
+    structure = replace(analysis.fit.structure, floors=analysis.fit.structure.floors + 0.2)
+    unfinished = replace(analysis.poles, fit=replace(analysis.fit, structure=structure))
+    assert analysis.fit.gain_over(unfinished.fit) > unfinished.cost
+
+    monkeypatch.setattr(finishing, "_fits_badly", lambda *_: True)
+    assert len(finishing.with_split_peaks(unfinished, [0]).fit.structure) == 3

@@ -29,6 +29,9 @@ def with_split_peaks(poles: Poles, modes: list[int]) -> Poles:
         fit = poles.fit
         with Attempt("modes", f"split the pole at {in_cycles(fit.structure.frequency[mode])}").running() as attempt:
             gain, split = max(((each.gain_over(fit), each) for each in _splits(poles, mode)), key=lambda pair: pair[0])
+            if gain > poles.cost:  # the search fits only roughly, and what it left undone is no gain of the split
+                poles = replace(poles, fit=fit.refitted(precision=_CLOSE))
+                gain = split.gain_over(poles.fit)
             if attempt.pays(gain - poles.cost):
                 poles = replace(poles, fit=split, margins=(*poles.margins, gain / poles.cost))
             else:
