@@ -10,12 +10,12 @@ from stochlag.data.readers.reading import read
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.poles import finishing
-from stochlag.estimation.spectral.poles.search import Poles
+from stochlag.estimation.spectral.poles.search import PoleSearch
 from stochlag.settings import Settings
 
 
 def search_at_the_truth(truth):
-    search = Poles.none(MeasuredSpectra.of(read(truth.record(), Settings.of())), 0.001)
+    search = PoleSearch.start(MeasuredSpectra.of(read(truth.record(), Settings.of())), 0.001)
     structure = replace(search.fit.structure, floors=np.log(truth.noise**2 / truth.rate)[:, None])
     for hertz, damping, shape, force in zip(truth.hertz, truth.damping, truth.shapes.T, truth.volatility, strict=True):
         structure = structure.with_mode(2 * np.pi * hertz, damping, shape + 0j, force)
@@ -41,8 +41,8 @@ def test_a_split_is_not_credited_with_finishing_the_fit_before_it(monkeypatch):
     truth = beam(3, 2, samples=20_000)
     analysis = ModalAnalysis.of(read(truth.record(), Settings.of()), Settings.of())
     structure = replace(analysis.fit.structure, floors=analysis.fit.structure.floors + 0.2)
-    unfinished = replace(analysis.poles, fit=replace(analysis.fit, structure=structure))
+    unfinished = replace(analysis.search, fit=replace(analysis.fit, structure=structure))
     assert analysis.fit.gain_over(unfinished.fit) > unfinished.cost
 
     monkeypatch.setattr(finishing, "_fits_badly", lambda *_: True)
-    assert len(finishing.with_split_peaks(unfinished, [0]).fit.structure) == 3
+    assert len(finishing.split_peaks(unfinished, [0]).fit.structure) == 3

@@ -14,12 +14,12 @@ from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.fit.cross_spectra import cross_spectra
 from stochlag.estimation.spectral.fit.envelopes import Band
 from stochlag.estimation.spectral.fit.fitting import FreeMask
+from stochlag.estimation.spectral.fit.known_inputs import Responses
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.minimizing import natural_sizes
-from stochlag.estimation.spectral.fit.responses import Responses
 from stochlag.estimation.spectral.fit.structure import Spectrum, Structure
 from stochlag.estimation.spectral.fit.whittle import Whittle
-from stochlag.estimation.spectral.poles.search import Poles, _without_needless, find_poles
+from stochlag.estimation.spectral.poles.search import PoleSearch, _drop_needless_poles, find_poles
 from stochlag.estimation.spectral.poles.steady_tones import tone_at
 from stochlag.preparation.episodes.finding import free_decays
 from stochlag.settings import Settings
@@ -133,11 +133,11 @@ def test_ring_downs_are_timed_from_the_first_that_is_long_enough_to_keep():
 def test_of_two_poles_that_cancel_each_others_forces_one_is_dropped():
     time = np.arange(6000) / 50
     ring = np.exp(-0.1 * time) * np.sin(9 * time) + 0.01 * np.random.default_rng(0).standard_normal(len(time))
-    poles = find_poles(Poles.none(MeasuredSpectra.of(read({"t": time, "x": ring}, Settings.of())), 0.001))
+    poles = find_poles(PoleSearch.start(MeasuredSpectra.of(read({"t": time, "x": ring}, Settings.of())), 0.001))
     single = poles.fit.structure
     twins = single.with_mode(single.frequency[0], single.damping[0], single.shapes[:, 0], 0)
     twins = replace(twins, forces=twins.forces + np.array([[30, 0], [-30, 0]]))
-    assert len(_without_needless(replace(poles, fit=replace(poles.fit, structure=twins))).fit.structure) == 1
+    assert len(_drop_needless_poles(replace(poles, fit=replace(poles.fit, structure=twins))).fit.structure) == 1
 
 
 def test_a_line_that_does_not_stand_above_its_ground_keeps_its_frequency():

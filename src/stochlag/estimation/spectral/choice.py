@@ -24,8 +24,8 @@ from stochlag.estimation.spectral.response.search import is_a_peak_in_the_band
 from stochlag.estimation.spectral.response.sizes import residual_share
 from stochlag.mechanics.instruments import Channel
 
-_LOG_MASS_BOUNDS = (-10, 10)  # within which those are sought
-_ROUGH = 0.025  # of the spread
+_LOG_MASS_BOUNDS = (-10, 10)  # within which the logarithms of the masses at the channels are sought
+_ROUGH = 0.025  # a tolerance from which a frequency response is explained only roughly
 _BENT = 2.0  # a stop can raise a frequency by this factor at most
 _MORE_MODES = "the data have {heard}, so each channel hears several"
 _FEWER_MODES = "the data have {heard}, and some channels hear only noise, or what others hear"
@@ -38,15 +38,15 @@ class _Peak(NamedTuple):
 
 
 def notable_peaks(measured: MeasuredSpectra) -> list[_Peak]:
-    """With no fit: the highest peak and the sharp ones, but for harmonics of others. The slowest comes first."""
+    """Return the highest peak and the sharp ones, without harmonics, the slowest first. This needs no fit."""
     peaks = peaks_above(ModalFit(Structure.without_modes(measured), measured), Search.LEAST_GAIN)
     highest = max((peak.gain for peak in peaks), default=0)
     notable = [_Peak(peak.frequency, peak.half_width) for peak in peaks if peak.is_sharp or peak.gain == highest]
-    return _unrelated(sorted(notable))
+    return _without_harmonics(sorted(notable))
 
 
 def reason_for_modes(analysis: ModalAnalysis) -> str:
-    """Why the columns are not the coordinates; empty if they may be. It is to be completed by `with_counts`."""
+    """Return why the columns are not the coordinates, or "" if they may be. `with_counts` completes the words."""
     columns = len(analysis.recording.coordinates)
     modes = len(analysis.modes)
     if _distinct_modes(analysis) > columns:
@@ -61,11 +61,14 @@ def reason_for_modes(analysis: ModalAnalysis) -> str:
 
 
 def reason_in_a_response(analysis: ResponseAnalysis) -> str:
-    """Return the same from a frequency response. A single mode may be nonlinear, so it is left to its own search."""
+    """Return why a frequency response shows that the columns are not the coordinates, or "" if they may be.
+
+    A single mode may be nonlinear, so it is left to its own search.
+    """
     fit, columns = analysis.fit, len(analysis.recording.coordinates)
     sure = [mode for mode in analysis.modes if not analysis.doubt(mode)]
     strong = [mode for mode in sure if analysis.strengths[mode] > MATTERS or not analysis.tolerance]
-    direct = fit.coefficients[:, fit.layout.residuals[0]]
+    direct = fit.coefficients[:, fit.layout.residual_terms[0]]  # r₀: the share of the input that a channel reads
     if sure and (analysis.spectra.orders == 2).all() and (np.abs(direct - 1) < Response.ON_THE_BASE).all():
         return "the data have {heard}, and the channels move with a base whose acceleration is the input"
     if len(strong) < 2 or (columns == 1 and _may_be_one_bent_peak(analysis, strong)):
@@ -78,7 +81,11 @@ def reason_in_a_response(analysis: ResponseAnalysis) -> str:
     if len(strong) == columns and (residual_share(fit) > MATTERS or is_beyond[analysis.modes].any()):
         return "the data have {heard}, and further modes lie outside the input's band"
     is_exact = not analysis.tolerance and len(analysis.modes) == len(strong)
-    if is_exact and len(strong) == columns and _are_askew(scaled_modes(analysis), _main_channels(analysis.recording)):
+    if (
+        is_exact
+        and len(strong) == columns
+        and _are_not_orthogonal(scaled_modes(analysis), _main_channels(analysis.recording))
+    ):
         return _NOT_ON_MASSES
     return ""
 
@@ -111,16 +118,17 @@ def _distinct_modes(analysis: ModalAnalysis) -> int:
     groups = sorted(clusters(fit, sure), key=lambda group: -fit.strengths[group].sum())
     strong = [_peak_of(fit, group) for group in groups if fit.strengths[group].sum() > MATTERS]
     # A strong harmonic is known by its phase, unless it shakes another coordinate near that one's resonance.
-    return len(strong if columns == 1 else _unrelated(strong))
+    return len(strong if columns == 1 else _without_harmonics(strong))
 
 
 def _peak_of(fit: ModalFit, group: list[int]) -> _Peak:
+    """Return one peak that spans a cluster of poles."""
     frequency, half_width = fit.structure.frequency[group], fit.structure.half_width[group]
     return _Peak(frequency.mean(), np.ptp(frequency) / 2 + half_width.max())
 
 
-def _unrelated(peaks: list[_Peak]) -> list[_Peak]:
-    """Return those that lie at no multiple, sum or difference of earlier ones."""
+def _without_harmonics(peaks: list[_Peak]) -> list[_Peak]:
+    """Return the peaks that lie at no multiple, sum or difference of earlier ones."""
     kept: list[_Peak] = []
     for peak in peaks:
         related = [(order * own, order * width) for own, width in kept for order in HARMONICS]
@@ -133,34 +141,38 @@ def _unrelated(peaks: list[_Peak]) -> list[_Peak]:
 
 
 def _main_channels(recording: Recording) -> list[int]:
-    """For each column, the number of the first channel that reads it."""
+    """Return for each column the number of the first channel that reads it."""
     read = [Channel.named(name, recording.coordinates).coordinate for name in recording.channels]
     return [read.index(name) for name in recording.coordinates]
 
 
 def _are_not_on_masses(analysis: ModalAnalysis) -> bool:
-    """Whether the modes are plain and exact, and no masses at the channels would give their shapes."""
+    """Return whether the modes are sure, linear and exact, and no masses at the channels give their shapes."""
     fit = analysis.fit
     assessments = [analysis.assessments[mode] for mode in analysis.modes]
     are_plain = all(assessment.is_sure and not assessment.is_nonlinear for assessment in assessments)
     if len(assessments) == 1 or not fit.is_white or not are_plain:
         return False
-    return _are_askew(ScaledModes.of(fit, analysis.modes), _main_channels(analysis.recording))
+    return _are_not_orthogonal(ScaledModes.of(fit, analysis.modes), _main_channels(analysis.recording))
 
 
-def _are_askew(form: ScaledModes, mains: list[int]) -> bool:
-    """With a mass m_c at each channel, the shapes of a linear structure are orthogonal: Σ_c m_c Φ_ca Φ_cb = 0."""
+def _are_not_orthogonal(scaled: ScaledModes, mains: list[int]) -> bool:
+    """Return whether no masses at the main channels make the shapes orthogonal, within their errors.
+
+    With a mass m_c at each channel, the shapes of a linear structure obey Σ_c m_c Φ_ca Φ_cb = 0. Shapes that are far
+    out of phase are no standing waves, and are not judged.
+    """
     from scipy.optimize import least_squares
 
-    sizes = np.linalg.norm(form.values.in_phase[mains], axis=1, keepdims=True)
-    shapes = form.values.in_phase[mains] / sizes
-    errors = form.errors.in_phase[mains] / sizes
-    quadrature = form.values.quadrature[mains] / sizes
+    sizes = np.linalg.norm(scaled.values.in_phase[mains], axis=1, keepdims=True)
+    shapes = scaled.values.in_phase[mains] / sizes
+    errors = scaled.errors.in_phase[mains] / sizes
+    quadrature = scaled.values.quadrature[mains] / sizes
     if (np.linalg.norm(quadrature, axis=0) > Columns.WHIRLING * np.linalg.norm(shapes, axis=0)).any():
         return False
 
     def cosines(log_masses: np.ndarray) -> np.ndarray:
-        """Between each two shapes, in units of their errors."""
+        """Return the cosine between each two shapes under these masses, in units of its error."""
         roots = np.exp(log_masses / 2)[:, None]
         norms = np.linalg.norm(roots * shapes, axis=0)
         units, spreads = roots * shapes / norms, roots * errors / norms
@@ -172,7 +184,7 @@ def _are_askew(form: ScaledModes, mains: list[int]) -> bool:
 
 
 def _are_dependent(analysis: ModalAnalysis) -> bool:
-    """Whether all the motion lies in fewer directions than there are columns."""
+    """Return whether all the motion lies in fewer directions than there are columns."""
     fit, assessments, mains = analysis.fit, analysis.assessments, _main_channels(analysis.recording)
     sure = [mode for mode in analysis.modes if assessments[mode].is_sure or len(assessments) == 1]
     if len(mains) == 1 or not sure or fit.measured.is_loud_above or not _floors_are_noise(fit, analysis.modes):
@@ -191,7 +203,7 @@ def _are_dependent(analysis: ModalAnalysis) -> bool:
 
 
 def _floors_are_noise(fit: ModalFit, modes: list[int]) -> bool:
-    """Whether no floor hides a motion. A coordinate that creeps or drifts has no peak, and would lie there."""
+    """Return whether no floor hides a motion. A coordinate that creeps or drifts has no peak, and would lie there."""
     floors, count = fit.whittle.spectrum.floors, fit.whittle.bins.count
     usual = np.exp(np.average(np.log(floors), axis=0, weights=count))
     is_level = np.average(floors, axis=0, weights=count) < np.sqrt(Columns.LEVEL) * usual

@@ -1,8 +1,24 @@
-"""The thresholds that decide which modes are listed. Those of one module's numerical method stay in that module."""
+"""The thresholds that decide which modes are listed, and the limits that both kinds of fit share.
+
+The constants of one module's numerical method stay in that module.
+"""
+
+from stochlag.estimation.problem import penalty
 
 MOST_CHANNELS = 40  # with twelve modes, so many take 130 million steps, or 40 s. The work grows as their square
 MATTERS = 0.01  # of a channel's variance: a pole with less may be a flaw of a nonlinear system's spectrum
 SIGNIFICANT = 3.3  # standard errors: chance exceeds them once in a thousand
+
+
+class Fitting:
+    """The bounds and the precision of a fit, whether to spectra or to a frequency response."""
+
+    HEAVIEST = 0.9  # the largest damping ratio
+    SLOWEST_DECAY = 1e-4  # the least ζ ω of a ring-down, in spectral lines
+    WIDEST_ERROR = 3.0  # in natural sizes: what the data do not tell at all gets this error
+    CLOSE = 0.05  # χ²: the last fit ends within about a fifth of a standard error
+    MOST_REBINNINGS = 4  # times that the bins may follow the poles in one fit
+    RIDGE = 1e-9  # added to a unit diagonal, so that it can be inverted
 
 
 class Tolerance:
@@ -21,10 +37,16 @@ class Search:
     """Which poles are tried, and what one must gain to be kept. Gains and costs are in χ²."""
 
     MOST_POLES = 40
+    MOST_FAILURES = 2  # rounds in a row that find nothing
     LEAST_GAIN = 16.0  # of a peak that is tried. A window's gain falls short of the fitted pole's
     FOR_A_NUMBER = 1.5  # χ². Noise alone gains 1 for each number that is fitted
     NEARLY = 0.4  # of the search's part of the cost: a peak that falls short by less is worth a word
     PLAIN_DAMPING, PLAIN_ERROR = 0.06, 0.15  # a pole with less damping, known so well, is plainly needed
+
+
+def price(tries: int, numbers: float, false_alarm: float) -> float:
+    """Return the χ² that the best of so many tries must gain, if it brings so many free numbers."""
+    return penalty(tries, false_alarm) + Search.FOR_A_NUMBER * numbers
 
 
 class Assessments:

@@ -27,7 +27,7 @@ _ITERATIONS = 20  # of the fixed point that shares out the bins
 
 @dataclass(frozen=True, eq=False)
 class CrossSpectra:
-    """Means over bins of neighbouring spectral lines."""
+    """Cross-spectral matrices, as means over bins of neighbouring spectral lines."""
 
     frequency: np.ndarray  # ω at the middle of each bin, rising
     count: np.ndarray  # how many independent values of Y a bin's mean is worth
@@ -59,26 +59,34 @@ class CrossSpectra:
         return type(self)(self.frequency[is_kept], self.count[is_kept], self.matrices[is_kept])
 
     def merged(self, firsts: np.ndarray) -> Self:
-        """In wider bins, which begin at these of the present ones."""
+        """Return the spectra in wider bins, which begin at these of the present ones."""
         count = np.add.reduceat(self.count, firsts)
         frequency = np.add.reduceat(self.count * self.frequency, firsts) / count
         return type(self)(frequency, count, np.add.reduceat(self._sums, firsts) / count[:, None, None])
 
     def in_bins_of(self, widths: np.ndarray) -> Self:
-        """In bins of about these widths, of which there is one for each present bin."""
-        passed = np.floor(np.cumsum(np.diff(self.frequency, prepend=self.frequency[0]) / widths))
-        return self.merged(np.flatnonzero(np.diff(passed, prepend=-1)))
+        """Return the spectra in bins of about these widths, of which there is one for each present bin."""
+        return self.merged(bin_starts(self.frequency, widths))
+
+
+def bin_starts(omega: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Return the places among rising frequencies at which bins begin, given the wanted width at each frequency."""
+    bin_numbers = np.floor(np.cumsum(np.diff(omega, prepend=omega[0]) / widths))
+    return np.flatnonzero(np.diff(bin_numbers, prepend=-1))
 
 
 def cross_spectra(recording: Recording, segmentation: Segmentation) -> CrossSpectra:
-    """One pass over the data, on whichever scheduler Dask has been given."""
+    """Return a recording's spectra from one pass over its data, on whichever scheduler Dask has been given."""
     return summed(partial(_of_a_batch, segmentation), recording)
 
 
-def of_transforms(
+def spectra_of_transforms(
     transforms: Iterator[tuple[np.ndarray, float]], segmentation: Segmentation, size: int
 ) -> CrossSpectra:
-    """From each segment's Y over (line, signal), and the share of an independent value that one line is worth."""
+    """Return the mean spectra of segments with `size` signals.
+
+    Each segment gives its Y over (line, signal), and the share of an independent value that one of its lines is worth.
+    """
     firsts = _first_lines(segmentation.lines, _MOST_ENTRIES // size**2)
     widths = np.diff(firsts, append=segmentation.lines)
     sums = np.zeros((len(firsts), size, size), dtype=complex)
@@ -94,11 +102,11 @@ def of_transforms(
 
 def _of_a_batch(segmentation: Segmentation, batch: Batch) -> CrossSpectra:
     transforms = map(segmentation.transformed, segmentation.segments(batch))
-    return of_transforms(transforms, segmentation, len(segmentation.signals))
+    return spectra_of_transforms(transforms, segmentation, len(segmentation.signals))
 
 
 def _products(transform: np.ndarray, firsts: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-    """Σ Y Yᴴ over each bin's lines, a few bins at a time: the products of all lines would not fit in memory."""
+    """Yield Σ Y Yᴴ over each bin's lines, a few bins at a time: all lines' products would not fit in memory."""
     edges = np.append(firsts, len(transform))
     cuts: Sequence[int] = np.flatnonzero(np.diff(firsts // _LINES_AT_ONCE, prepend=-1)).tolist()
     for first, last in zip(cuts, [*cuts[1:], len(firsts)], strict=True):
@@ -108,7 +116,10 @@ def _products(transform: np.ndarray, firsts: np.ndarray) -> Iterator[tuple[slice
 
 
 def _first_lines(lines: int, most_bins: int) -> np.ndarray:
-    """Each line is a bin if there is room. Else a bin's width is in proportion to its frequency, as a peak's is."""
+    """Return the first spectral line of each bin.
+
+    Each line is a bin if there is room. Else a bin's width is in proportion to its frequency, as a peak's is.
+    """
     if lines <= most_bins:
         return np.arange(lines)
     # With the relative width ε, the first 1/ε lines are bins of their own, and the rest fill ln(ε lines) / ε bins.

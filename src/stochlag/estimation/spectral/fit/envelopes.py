@@ -21,6 +21,8 @@ _SAMPLES_A_LINE = 4  # of an envelope, for each line on one side of its band
 
 
 class Band(NamedTuple):
+    """A narrow band about a peak, and the sum of the channels in which that peak is heard best."""
+
     frequency: float
     reach: float  # on each side
     weights: np.ndarray  # the channels' sum in which it is heard best is weightsᴴ y
@@ -36,18 +38,18 @@ class Backbone(NamedTuple):
 
 
 def heard_in(measured: MeasuredSpectra, band: Band, lines: np.ndarray) -> np.ndarray:
-    """The transforms of the band's sum of the channels, over (segment, line)."""
+    """Return the transforms of the band's sum of the channels, over (segment, line)."""
     return measured.transforms[:, lines, : len(measured.channels)] @ band.weights.conj()
 
 
 def is_steady(measured: MeasuredSpectra, band: Band) -> bool:
-    """Whether the amplitude hardly varies, as a sinusoid's."""
+    """Return whether the amplitude in a band hardly varies, as a sinusoid's."""
     power = _amplitude(measured, band) ** 2
     return bool(np.mean(power.var(axis=1) / power.mean(axis=1) ** 2) < _STEADY)
 
 
 def unsteadiness(measured: MeasuredSpectra, band: Band) -> float:
-    """n, for a random force that acts only one part in n of the time: then mean |z|⁴ = 2 n (mean |z|²)².
+    """Return n, for a random force that acts only one part in n of the time: then mean |z|⁴ = 2 n (mean |z|²)².
 
     It is 1 for a force that may be steady, and where the inputs are known.
     """
@@ -61,14 +63,17 @@ def comes_in_bursts(measured: MeasuredSpectra, band: Band) -> bool:
 
 
 def rings_down_smoothly(measured: MeasuredSpectra, band: Band) -> bool:
-    """Whether the amplitude only falls. Two modes in one band would beat."""
+    """Return whether the amplitude in a band only falls. Two modes in one band would beat."""
     size = _amplitude(measured, band)
     parts = np.array([part.mean(axis=1) for part in np.array_split(size, min(_PIECES, size.shape[1]), axis=1)])
     return bool(np.abs(np.diff(parts, axis=0)).sum() < _RIPPLE * np.sum(parts[0] - parts[-1]))
 
 
 def coherence(measured: MeasuredSpectra, band: Band, parents: Sequence[tuple[Band, int]]) -> float:
-    """The share of a band's power that the product of its parents' envelopes explains. Each has a sign, for ± its ω."""
+    """Return the share of a band's power that the product of its parents' envelopes explains.
+
+    Each parent has a sign, by which its ω is added or subtracted.
+    """
     middle = sum(sign * _middle(measured, parent) for parent, sign in parents)
     samples = _samples(measured, [band, *(parent for parent, _ in parents)])
     own = _envelope(measured, band, middle, samples)
@@ -80,10 +85,10 @@ def coherence(measured: MeasuredSpectra, band: Band, parents: Sequence[tuple[Ban
 
 
 def backbone(measured: MeasuredSpectra, band: Band, other: Band) -> Backbone:
-    """Of a band's envelope z, against the envelope u of another band, or of the same.
+    """Fit the frequency of a band's envelope z against the envelope u of another band, or of the same.
 
-    Im(z̄ z_t) is |z|² times the momentary ω. In any Gaussian signal, two close modes too, its mean at a given |z|
-    is in proportion to |z|². So the fit Im(z̄ z_t) = (a + b |u|²) |z|² has b = 0 unless a spring is nonlinear.
+    Im(z̄ z_t) is |z|² times the momentary ω. In any Gaussian signal, two close modes too, its mean at a given |z| is in
+    proportion to |z|². So the fit Im(z̄ z_t) = (a + b |u|²) |z|² has b = 0 unless a spring is nonlinear.
     """
     middle = _middle(measured, band)
     samples = _samples(measured, [max(band, other, key=lambda one: one.reach)])
@@ -91,39 +96,42 @@ def backbone(measured: MeasuredSpectra, band: Band, other: Band) -> Backbone:
     size = np.abs(envelope) / np.sqrt(np.mean(np.abs(envelope) ** 2))
     power = _amplitude(measured, other, samples).ravel() ** 2
     momentary = (rate / envelope).imag
-    # Its scatter falls as 1 / |z|, so these rows have equal errors.
     usual = np.average(power, weights=power) / 2  # the mean of a Gaussian one; more, if it comes in bursts
+
+    # The scatter of the momentary ω falls as 1 / |z|, so these rows have equal errors.
     columns = np.column_stack([size, size * power / usual])
     target = size * momentary
     influence = np.linalg.pinv(columns)
     coefficients = influence @ target
+
+    # Neighbouring rows are correlated, so the errors come from the scatter of whole pieces' pulls on the coefficients.
     pulls = influence * (target - columns @ coefficients)
     errors = np.linalg.norm([part.sum(axis=1) for part in np.array_split(pulls, _PIECES, axis=1)], axis=0)
     return Backbone(middle * measured.resolution + coefficients[0], errors[0], coefficients[1], errors[1])
 
 
 def _middle(measured: MeasuredSpectra, band: Band) -> int:
-    """The number of the spectral line at a band's middle."""
+    """Return the number of the spectral line at a band's middle."""
     return round(band.frequency / measured.resolution)
 
 
 def _reach(measured: MeasuredSpectra, band: Band) -> int:
-    """How many spectral lines a band has on each side."""
+    """Return how many spectral lines a band has on each side."""
     return max(round(band.reach / measured.resolution), _FEWEST_LINES)
 
 
 def _samples(measured: MeasuredSpectra, bands: Sequence[Band]) -> int:
-    """So many that no product of the envelopes is aliased."""
+    """Return how many samples the bands' envelopes need, so that no product of them is aliased."""
     return fast_length(_SAMPLES_A_LINE * sum(_reach(measured, band) for band in bands))
 
 
 def _amplitude(measured: MeasuredSpectra, band: Band, samples: int | None = None) -> np.ndarray:
-    """|z| over (segment, time), from so many samples a segment, or else from as many as the band needs."""
+    """Return |z| over (segment, time), from so many samples a segment, or else from as many as the band needs."""
     return np.abs(_envelope(measured, band, _middle(measured, band), samples or _samples(measured, [band])))
 
 
 def _envelope(measured: MeasuredSpectra, band: Band, middle: int, samples: int, order: int = 0) -> np.ndarray:
-    """z or its rate over (segment, time), about the spectral line `middle`, and without the segments' ends."""
+    """Return z or its rate over (segment, time), about the spectral line `middle`, without the segments' ends."""
     own, reach = _middle(measured, band), _reach(measured, band)
     lines = np.arange(max(own - reach, 1), min(own + reach + 1, measured.segmentation.lines))
     heard = heard_in(measured, band, lines)

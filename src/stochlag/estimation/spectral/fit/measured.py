@@ -12,7 +12,7 @@ from stochlag.data.clocks import own_step
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.spectral.criteria import Tolerance
-from stochlag.estimation.spectral.fit.cross_spectra import CrossSpectra, cross_spectra, of_transforms
+from stochlag.estimation.spectral.fit.cross_spectra import CrossSpectra, cross_spectra, spectra_of_transforms
 from stochlag.mechanics.instruments import Channel
 from stochlag.preparation.episodes.finding import free_decays
 from stochlag.signal.segments import Segmentation
@@ -36,7 +36,10 @@ class NoSpectrumError(StochlagError):
 
 @dataclass(frozen=True, eq=False)
 class MeasuredSpectra:
-    """The signals of the spectra are the channels, then the inputs, then a 1 for each segment whose start is fitted."""
+    """A recording's cross-spectra, with the leading segments from which they come.
+
+    The signals of the spectra are the channels, then the inputs, then a 1 for each segment whose start is fitted.
+    """
 
     channels: tuple[str, ...]
     orders: np.ndarray  # of each channel: 0 for a position, 1 for a velocity, 2 for an acceleration
@@ -54,7 +57,7 @@ class MeasuredSpectra:
 
     @classmethod
     def of(cls, recording: Recording, band: Sequence[float] | None = None) -> Self:
-        """`band` is in cycles per unit of time."""
+        """Return a recording's spectra within a band, in cycles per unit of time, or else within the usual one."""
         channels = len(recording.channels)
         signals = channels + len(recording.inputs)
         leading = recording.leading(LEADING_VALUES // signals, 1)
@@ -63,14 +66,14 @@ class MeasuredSpectra:
         transformed = [segmentation.transformed(segment) for segment in cut.segments]
         transforms = np.array([transform for transform, _ in transformed])
         if not segmentation.taper:
-            spectra = of_transforms(_with_starts(transforms), segmentation, signals + len(transforms))
+            spectra = spectra_of_transforms(_with_starts(transforms), segmentation, signals + len(transforms))
         elif cut.is_all:
-            spectra = of_transforms(iter(transformed), segmentation, signals)
+            spectra = spectra_of_transforms(iter(transformed), segmentation, signals)
         else:
             spectra = cross_spectra(recording, segmentation)
 
         slowest_step = max(own_step(list(leading.batches()), name) for name in segmentation.signals)
-        inside = _within(spectra, band, segmentation.resolution, np.pi / max(slowest_step, segmentation.step))
+        inside = _in_the_band(spectra, band, segmentation.resolution, np.pi / max(slowest_step, segmentation.step))
         quietest = _QUIETEST**2 * segmentation.step * cut.segments[0].var(axis=0)[:channels]
         inside.matrices[:, range(channels), range(channels)] += quietest
         for name, power in zip(segmentation.signals, inside.power.sum(axis=0), strict=False):
@@ -126,26 +129,26 @@ class MeasuredSpectra:
         return self.tolerance**2 * (bins.power[:, : len(self.channels)] + heights) / 2
 
     def known_inputs_in(self, segment: int, lines: np.ndarray) -> np.ndarray:
-        """The transforms z of the known inputs in a leading segment, over (line, input)."""
+        """Return the transforms z of the known inputs in a leading segment, over (line, input)."""
         start = np.arange(self.starts) == segment
         return np.column_stack([self.transforms[segment, lines, len(self.channels) :], np.tile(start, (len(lines), 1))])
 
     def signals_of(self, transforms: np.ndarray, segment: int) -> np.ndarray:
-        """Back from transforms over (line, signal) to a leading segment's samples. Its ends stay faded."""
+        """Return a leading segment's samples, from transforms over (line, signal). Its ends stay faded."""
         samples = len(self.segments[segment])
         scale = np.sqrt(self.segmentation.energy(samples) / self.segmentation.step)
         return scale * np.fft.irfft(transforms, self.segmentation.length, axis=0)[:samples]
 
     def of_segments(self, numbers: list[int]) -> Self:
-        """Return those of some segments alone. They must not be tapered."""
+        """Return the spectra of some segments alone. They must not be tapered."""
         transforms = self.transforms[numbers]
-        spectra = of_transforms(_with_starts(transforms), self.segmentation, transforms.shape[2] + len(numbers))
+        spectra = spectra_of_transforms(_with_starts(transforms), self.segmentation, transforms.shape[2] + len(numbers))
         inside = spectra.where((spectra.frequency >= self.band[0]) & (spectra.frequency <= self.band[1]))
         segments = [self.segments[number] for number in numbers]
         return replace(self, segments=segments, transforms=transforms, whole_spectra=inside, spectra=inside)
 
     def without(self, low: float, high: float) -> Self:
-        """Without the frequencies ω between these two, and the bins that reach into them."""
+        """Return the spectra without the frequencies ω between these two, and the bins that reach into them."""
         frequency = self.spectra.frequency
         reach = self.spectra.spacing / 2
         is_kept = (frequency + reach < low) | (frequency - reach > high)
@@ -170,6 +173,7 @@ class _Cut(NamedTuple):
 
     @classmethod
     def of(cls, recording: Recording, leading: Recording) -> Self:
+        """Cut the leading part of a recording into free decays, into whole records, or into tapered segments."""
         segmentation = Segmentation.of(recording, leading)
         every = (segment for batch in leading.batches() for segment in segmentation.segments(batch))
         most = max(LEADING_VALUES // (segmentation.length * len(segmentation.signals)), 1)
@@ -195,26 +199,29 @@ class _Cut(NamedTuple):
 
 
 def _are_most_of(parts: list[np.ndarray], segments: list[np.ndarray]) -> bool:
-    """In length, or in every channel's energy. Else the rest holds evidence, and blows count as a random force."""
+    """Return whether some parts make up most of the segments, in length or in every channel's energy.
+
+    If free decays do not, the rest holds evidence too, and their blows count as a random force.
+    """
     energy, whole_energy = (sum(len(piece) * piece.var(axis=0) for piece in pieces) for pieces in (parts, segments))
     return sum(map(len, parts)) > sum(map(len, segments)) / 2 or bool(np.all(energy > _NEARLY_ALL * whole_energy))
 
 
 def _of_one_length(segments: list[np.ndarray]) -> list[np.ndarray]:
-    """Cut to the shortest, without those that are far shorter than the rest."""
+    """Return the segments cut to the shortest, without those that are far shorter than the rest."""
     usual = np.median([len(segment) for segment in segments])
     long = [segment for segment in segments if len(segment) >= usual / 2]
     return [segment[: min(map(len, long))] for segment in long]
 
 
 def _with_starts(transforms: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
-    """Each segment's transforms, with one more signal for every segment: 1 for its own, and 0 for the others."""
+    """Yield each segment's transforms, with one more signal for every segment: 1 for its own, 0 for the others."""
     for transform, start in zip(transforms, np.eye(len(transforms)), strict=True):
         yield np.column_stack([transform, np.tile(start, (len(transform), 1))]), 1.0
 
 
 def _is_loud_above(spectra: CrossSpectra, top: float, channels: int) -> bool:
-    """Whether some tenth of what lies above the band is much louder than the band's own last part."""
+    """Return whether some tenth of what lies above the band is much louder than the band's own last part."""
     above = spectra.power[spectra.frequency > top, :channels]
     last = spectra.power[(spectra.frequency > _LAST_PART * top) & (spectra.frequency <= top), :channels]
     if len(above) < _FEWEST_IN_A_PART:
@@ -223,8 +230,10 @@ def _is_loud_above(spectra: CrossSpectra, top: float, channels: int) -> bool:
     return bool((np.max([np.median(part, axis=0) for part in parts], axis=0) > _LOUDER * last.mean(axis=0)).any())
 
 
-def _within(spectra: CrossSpectra, band: Sequence[float] | None, resolution: float, nyquist: float) -> CrossSpectra:
-    """The bins within the user's band, or else within the usual one."""
+def _in_the_band(
+    spectra: CrossSpectra, band: Sequence[float] | None, resolution: float, nyquist: float
+) -> CrossSpectra:
+    """Return the bins within the user's band, or else within the usual one. Refuse a band with too few."""
     low, high = 2 * np.pi * np.array(band) if band else (0.0, _FLAT * nyquist)
     low = max(low, (_FIRST_LINE - 0.5) * resolution)
     high = min(high, nyquist - resolution)

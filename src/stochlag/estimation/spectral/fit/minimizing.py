@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from stochlag import work
+from stochlag.estimation.spectral.criteria import Fitting
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.structure import Structure
 from stochlag.estimation.spectral.fit.whittle import Whittle
@@ -16,24 +17,22 @@ _PRODUCTS_A_STEP = 12_000  # n³, for n equations, that take as long as one step
 # channels fewer bins will do.
 _COARSENESS_A_CHANNEL, _COARSEST = 0.2, 1.2
 _HOPE = 15  # steps like the last one, which must be enough to reach a goal
-_HEAVIEST = 0.9  # damping ratio
 _MOST_TRIALS = 12  # of one step, each with a larger λ
 _LONGEST_STEP = 2  # in natural sizes
 _AFTER_A_FAILURE, _AFTER_A_POOR_STEP, _AFTER_A_GOOD_STEP = 5, 2, 1 / 4  # the factors by which λ changes
 _LEAST_STEP_DAMPING = 0.05  # λ
 _NEGLIGIBLE = 10  # a failed step ends the fit if it promised less than the precision over this
-_SLOWEST_DECAY = 1e-4  # ζ ω of a ring-down, in spectral lines
 _NARROWEST_PEAK = 4  # ζ ω is at least a bin's width over this
 _AT_A_BOUND = 0.01  # the share of a bound within which a damping ratio lies on it
 
 
 def natural_sizes(structure: Structure, measured: MeasuredSpectra) -> np.ndarray:
-    """For each real parameter, a change that would alter the spectrum by about itself."""
+    """Return for each real parameter its natural size: a change that would alter the spectrum by about itself."""
     sizes = structure.like(np.ones(len(structure.vector())))
     width = np.maximum(structure.half_width, measured.resolution / 2)
     sizes.log_frequency[:] = width / structure.frequency
-    reach = loudness(structure, measured)
-    sizes.shapes[:] = reach * np.max(np.abs(structure.shapes) / reach, axis=0)
+    displacement = loudness(structure, measured)
+    sizes.shapes[:] = displacement * np.max(np.abs(structure.shapes) / displacement, axis=0)
     sizes.forces[:] = np.linalg.norm(structure.forces, axis=1)[:, None]
     inputs = len(measured.inputs)
     for known_inputs in (slice(0, inputs), slice(inputs, None)):
@@ -43,7 +42,7 @@ def natural_sizes(structure: Structure, measured: MeasuredSpectra) -> np.ndarray
 
 
 def loudness(structure: Structure, measured: MeasuredSpectra) -> np.ndarray:
-    """Over (channel, mode): the displacement that all of a channel's signal at the mode's peak would stand for."""
+    """Return the displacement that all of a channel's signal at a mode's peak stands for, over (channel, mode)."""
     spectra, channels = measured.spectra, len(measured.channels)
     width = np.maximum(structure.half_width, measured.resolution)
     firsts, lasts = (np.searchsorted(spectra.frequency, structure.frequency + sign * width) for sign in (-1, 1))
@@ -54,8 +53,8 @@ def loudness(structure: Structure, measured: MeasuredSpectra) -> np.ndarray:
     return np.sqrt(np.reshape(peaks, (-1, channels)).T) / structure.frequency ** measured.orders[:, None]
 
 
-def minimized(whittle: Whittle, free: np.ndarray, precision: float, goal: float) -> Structure:
-    """The structure of the least misfit, by Levenberg and Marquardt's steps: (information + λ) δ = score.
+def minimize_misfit(whittle: Whittle, free: np.ndarray, precision: float, goal: float) -> Structure:
+    """Return the structure of the least misfit, by Levenberg and Marquardt's steps: (information + λ) δ = score.
 
     Each `free` parameter is taken in its natural size. The steps end once they gain less than the `precision`, or too
     little to bring the misfit down to the `goal`.
@@ -98,23 +97,24 @@ def minimized(whittle: Whittle, free: np.ndarray, precision: float, goal: float)
 
 
 def least_damping(structure: Structure, measured: MeasuredSpectra) -> np.ndarray:
-    """Each mode's lowest damping ratio. A spectrum shows no peak narrower than its lines, but a ring-down does."""
+    """Return each mode's lowest damping ratio. A spectrum shows no peak narrower than its lines; a ring-down does."""
     if measured.starts:
-        return _SLOWEST_DECAY * measured.resolution / structure.frequency
+        return Fitting.SLOWEST_DECAY * measured.resolution / structure.frequency
     spacing = np.interp(structure.frequency, measured.spectra.frequency, measured.spectra.spacing)
     return spacing / (_NARROWEST_PEAK * structure.frequency)
 
 
 def _bounded(structure: Structure, measured: MeasuredSpectra) -> Structure:
-    log_damping = structure.log_damping.clip(np.log(least_damping(structure, measured)), np.log(_HEAVIEST))
+    """Return the structure with its damping ratios clipped to their bounds."""
+    log_damping = structure.log_damping.clip(np.log(least_damping(structure, measured)), np.log(Fitting.HEAVIEST))
     return replace(structure, log_damping=log_damping)
 
 
 def _at_a_bound(structure: Structure, measured: MeasuredSpectra, score: np.ndarray) -> np.ndarray:
-    """For each real parameter, whether it is a damping ratio that lies on a bound and is pushed beyond it."""
+    """Return for each real parameter whether it is a damping ratio that lies on a bound and is pushed beyond it."""
     places = 2 * structure.places.log_damping
     is_lightest = structure.damping < (1 + _AT_A_BOUND) * least_damping(structure, measured)
-    is_heaviest = structure.damping > (1 - _AT_A_BOUND) * _HEAVIEST
+    is_heaviest = structure.damping > (1 - _AT_A_BOUND) * Fitting.HEAVIEST
     is_held = np.zeros(len(score), dtype=bool)
     is_held[places] = np.where(score[places] > 0, is_heaviest, is_lightest)
     return is_held

@@ -19,7 +19,7 @@ _HEARD = 0.01  # of its largest share of a channel's variance: only a channel th
 
 
 class ModalParameters(NamedTuple):
-    """The last axis of each is the mode."""
+    """The numbers that a model states for its modes. The last axis of each is the mode."""
 
     stiffness: np.ndarray  # ω²
     friction: np.ndarray  # 2 ζ ω
@@ -40,13 +40,15 @@ class ModalParameters(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ScaledModes:
+    """The modal parameters with their covariance."""
+
     values: ModalParameters
     covariance: np.ndarray  # of their vector
     scales: np.ndarray  # complex: a mode's q here, over its q in the fit
 
     @classmethod
     def of(cls, fit: ModalFit, modes: list[int]) -> Self:
-        """Of these poles. The fit's covariance C becomes J C Jᵀ, with the Jacobian J from finite differences."""
+        """Return these poles of a fit. Its covariance C becomes J C Jᵀ, with the Jacobian J from differences."""
         structure = fit.structure
         pivots = pivots_of(structure.shapes, fit.shares)[modes]
         values = _parameters(structure, fit, modes, pivots)
@@ -63,7 +65,7 @@ class ScaledModes:
         return cls(values, covariance, structure.shapes[pivots, modes])
 
     def with_frequency(self, place: int, frequency: float, error: float) -> Self:
-        """With one mode's ω from another estimate."""
+        """Return the modes with one's ω from another estimate, which is independent of the rest."""
         values, covariance, entry = self.values.vector(), self.covariance.copy(), self.places.stiffness[place]
         values[entry] = frequency**2
         covariance[entry, :] = covariance[:, entry] = 0
@@ -76,6 +78,7 @@ class ScaledModes:
 
     @property
     def places(self) -> ModalParameters:
+        """Where each parameter stands in the vector."""
         return self.values.like(np.arange(len(self.covariance)))
 
 
@@ -85,7 +88,7 @@ def pivots_of(shapes: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 
 def _parameters(structure: Structure, fit: ModalFit, modes: list[int], pivots: np.ndarray) -> ModalParameters:
-    """A structure's numbers, with each mode's shape scaled to 1 at its pivot, which is a channel."""
+    """Return a structure's numbers, with each mode's shape scaled to 1 at its pivot, which is a channel."""
     frequency, scales = structure.frequency[modes], structure.shapes[pivots, modes]
     colour = structure.colour_at(fit.measured, frequency)
     forces = structure.forces[modes] * (scales * np.sqrt(colour))[:, None]

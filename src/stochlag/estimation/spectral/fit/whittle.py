@@ -10,21 +10,17 @@ Derivatives are by the real and the imaginary part of each entry of `Structure.v
 """
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from stochlag import work
 from stochlag.estimation.spectral.fit.cross_spectra import CrossSpectra
+from stochlag.estimation.spectral.fit.known_inputs import Responses
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
-from stochlag.estimation.spectral.fit.responses import Responses
-from stochlag.estimation.spectral.fit.structure import (
-    Spectrum,
-    Structure,
-    adjoint,
-    distance_from_poles,
-    second_differences,
-)
+from stochlag.estimation.spectral.fit.oscillators import distance_from_poles
+from stochlag.estimation.spectral.fit.splines import second_differences
+from stochlag.estimation.spectral.fit.structure import Spectrum, Structure, adjoint
 
 _BEND = 1.0  # the prior's spread of a spline's second differences: from knot to knot a slope may change by about 1
 _JACOBIAN_ENTRIES = 2_000_000  # that are formed at once
@@ -36,6 +32,11 @@ class Expansion(NamedTuple):
 
     score: np.ndarray
     information: np.ndarray
+
+    @classmethod
+    def zero(cls, structure: Structure) -> Self:
+        size = 2 * len(structure.vector())
+        return cls(np.zeros(size), np.zeros((size, size)))
 
 
 class _Changes(NamedTuple):
@@ -82,7 +83,7 @@ class Whittle:
 
     @cached_property
     def misfit(self) -> float:
-        """With the splines' prior. It is infinite where S is not positive."""
+        """−2 ln likelihood, with the splines' prior. It is infinite where S is not positive."""
         try:
             log_determinant = -2 * np.log(np.einsum("kii->ki", self.whitener).real).sum(axis=1)
         except np.linalg.LinAlgError:
@@ -93,7 +94,7 @@ class Whittle:
         return float(of_data + of_prior) if np.isfinite(of_data) else np.inf
 
     def colour_between_bins(self, omega: Any) -> Any:
-        """g at one frequency or at several, interpolated from the bins."""
+        """Return g at one frequency or at several, interpolated from the bins."""
         return np.interp(omega, self.bins.frequency, self.spectrum.colour)
 
     def expansion(self, coarseness: float = 0.0) -> Expansion:
@@ -108,7 +109,10 @@ class Whittle:
         return expansion
 
     def add_known_inputs(self, expansion: Expansion) -> None:
-        """score = 2 Re Σ n tr(∂Tᴴ W (S_yz − T S_zz)) and information = 2 Re Σ n tr(∂Tᴴ W ∂T S_zz), with W = S⁻¹."""
+        """Add the part of the expansion that comes from the response T to the known inputs. With W = S⁻¹, it is
+
+        score = 2 Re Σ n tr(∂Tᴴ W (S_yz − T S_zz)),        information = 2 Re Σ n tr(∂Tᴴ W ∂T S_zz).
+        """
         bins, channels, known_inputs = self.bins, len(self.measured.channels), self.measured.known_inputs
         work.spend(_steps(len(bins), 1.4 * self.structure.gains.size * channels * (channels + known_inputs + 2)))
         weight = np.sqrt(2 * bins.count)[:, None, None]
@@ -125,21 +129,23 @@ class Whittle:
             expansion.information[np.ix_(places, places)] += (rows @ weighted.reshape(-1, len(places))).real
 
     def _of_the_random_part(self, coarseness: float) -> Expansion:
-        """score = Σ n tr((W R W − W) ∂S) and information = Σ n tr(W ∂S W ∂S), with W = S⁻¹."""
+        """Return score = Σ n tr((W R W − W) ∂S) and information = Σ n tr(W ∂S W ∂S), with W = S⁻¹."""
         from stochlag.estimation.spectral.fit.information_loop import sum_traces
 
         spectrum, count = self.spectrum, self.bins.count
         channels, omega = len(self.measured.channels), self.bins.frequency
         owner, left, right, weights = self._changes()
-        widths = np.gradient(omega) / distance_from_poles(omega, [self.structure])
+
+        # The groups of bins, whose middle one stands for the others in the information.
+        widths = np.gradient(omega) / distance_from_poles(omega, [self.structure.poles])
         firsts = np.flatnonzero(np.diff(np.cumsum(widths) // (coarseness or widths.min() / 2), prepend=-1))
         middles = (firsts + np.append(firsts[1:], len(omega))) // 2
-        pairs = len(firsts) * np.count_nonzero(weights[0]) ** 2 / 2
-        work.spend(
-            _steps(len(omega), (channels + 3 * len(self.structure)) ** 2 * (1 + channels / 3) / 9)
-            + pairs / _PAIRS_A_STEP
-        )
 
+        pairs = len(firsts) * np.count_nonzero(weights[0]) ** 2 / 2
+        entries = (channels + 3 * len(self.structure)) ** 2 * (1 + channels / 3) / 9
+        work.spend(_steps(len(omega), entries) + pairs / _PAIRS_A_STEP)
+
+        # A change weight u vᴴ and its adjoint have the score 2 Σ n weight vᴴ (W R W − W) u.
         unit_vectors = np.broadcast_to(np.eye(channels), spectrum.matrices.shape)
         shaken = spectrum.factor @ adjoint(self.structure.forces)
         vectors = self.whitener @ np.concatenate([unit_vectors, spectrum.transfer, spectrum.factor, shaken], axis=2)
@@ -147,6 +153,7 @@ class Whittle:
         owners, owned_from, owner = np.unique(owner, return_index=True, return_inverse=True)
         score = np.add.reduceat(2 * count @ (weights * excess[:, right, left]), owned_from)
 
+        # The traces for each two changes are products of the vectors' inner products.
         sums = np.zeros((len(owners), len(owners), 2), dtype=complex)
         gram = adjoint(vectors[middles]) @ vectors[middles]
         weights = weights[middles] * np.sqrt(np.add.reduceat(count, firsts))[:, None]
@@ -156,8 +163,7 @@ class Whittle:
 
         # From the complex parameters to their real and imaginary parts.
         total, difference = alike + crossed, alike - crossed
-        size = 2 * len(self.structure.vector())
-        expansion = Expansion(np.zeros(size), np.zeros((size, size)))
+        expansion = Expansion.zero(self.structure)
         expansion.score[2 * owners], expansion.score[2 * owners + 1] = score.real, -score.imag
         parts = [[total.real, -difference.imag], [-total.imag, -difference.real]]
         for row, column in np.ndindex(2, 2):
@@ -165,7 +171,10 @@ class Whittle:
         return expansion
 
     def _changes(self) -> _Changes:
-        """The vectors are the unit vectors e_c, then the columns H_m of √g H, F_m of F, and V_m of F Lᴴ."""
+        """Return how each parameter changes S, as matrices of rank one.
+
+        The vectors are the unit vectors e_c, then the columns H_m of √g H, F_m of F, and V_m of F Lᴴ.
+        """
         structure, spectrum, places = self.structure, self.spectrum, self.structure.places
         channels, modes = structure.shapes.shape
         unit = np.arange(channels)
@@ -194,6 +203,7 @@ class Whittle:
         return _Changes(owner, left, right, np.concatenate(weights, axis=1))
 
     def _add_prior(self, expansion: Expansion) -> None:
+        """Add the part of the expansion that comes from the prior on the splines' second differences."""
         places = self.structure.places
         curves = [(places.colour, self.structure.colour), *zip(places.floors, self.structure.floors, strict=True)]
         for place, curve in curves:

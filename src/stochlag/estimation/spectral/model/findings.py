@@ -1,20 +1,23 @@
 """What a modal analysis has to say beside its modes: notes, warnings, and the spectra for a report."""
 
 from collections.abc import Iterator, Sequence
+from math import tau
 from typing import Any
 
 import numpy as np
 
+from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.criteria import MATTERS
 from stochlag.estimation.spectral.fit.envelopes import comes_in_bursts, is_steady
-from stochlag.estimation.spectral.fit.responses import Responses
-from stochlag.estimation.spectral.fit.structure import Spectrum, distance_from_poles
+from stochlag.estimation.spectral.fit.known_inputs import Responses
+from stochlag.estimation.spectral.fit.oscillators import distance_from_poles
+from stochlag.estimation.spectral.fit.structure import Spectrum
 from stochlag.estimation.spectral.poles.assessments import Role
+from stochlag.estimation.spectral.poles.steady_tones import Tone
 from stochlag.mechanics.model import Caution
 from stochlag.mechanics.pace import pace_words, percent
 
-_TURN = 2 * np.pi
 _MOST_CHANNELS = 6  # whose spectra are kept
 _POINTS = 300  # of a kept spectrum, beside those at its peaks
 _BINS_TO_A_POLE = 3  # near a peak, a bin's width is its distance from the pole over this
@@ -22,9 +25,9 @@ _FREQUENCY_DIGITS = 7
 
 
 def notes(analysis: ModalAnalysis) -> Iterator[str]:
+    """Yield the notes on how the data were analysed."""
     measured = analysis.fit.measured
-    low, high = (frequency / _TURN for frequency in measured.band)
-    yield f"the columns are not the coordinates: modes were sought from {low:.3g} to {_in_hertz(analysis, high)}"
+    yield band_note(analysis.recording, measured.band)
     if measured.is_decay:
         yield "the record rings down freely" if measured.starts == 1 else f"{measured.starts} free decays were found"
     yield from measured.notes
@@ -32,8 +35,14 @@ def notes(analysis: ModalAnalysis) -> Iterator[str]:
         yield "the random force is not white: each mode has the volatility that it feels at its own frequency"
 
 
+def band_note(recording: Recording, band: tuple[float, float]) -> str:
+    """Return the note that says between which two ω the modes were sought."""
+    low, high = f"{band[0] / tau:.3g}", frequency_words(recording, band[1])
+    return f"the columns are not the coordinates: modes were sought from {low} to {high}"
+
+
 def cautions(analysis: ModalAnalysis, names: Sequence[str], with_terms: Sequence[str]) -> Iterator[Caution]:
-    """All warnings. `names` are the modes', and `with_terms` those of the modes whose nonlinear terms were found."""
+    """Yield all warnings. `names` are the modes', and `with_terms` those of the modes with nonlinear terms."""
     yield from _about_modes(analysis, names, with_terms)
     yield from _about_other_peaks(analysis)
     yield from _about_the_whole_fit(analysis)
@@ -82,9 +91,9 @@ def _about_other_peaks(analysis: ModalAnalysis) -> Iterator[Caution]:
                 f"background, and is not in the model. It may be a band of a force, or a heavily damped mode. {remedy}"
             )
             yield Caution("broad_peak", message)
-    for frequency, strength in sorted(analysis.poles.near_misses):
+    for frequency, strength in sorted(analysis.search.near_misses):
         if strength > analysis.tolerance**2:
-            place = _in_hertz(analysis, frequency / _TURN)
+            place = frequency_words(analysis.recording, frequency)
             message = f"A faint peak at {place}, with {_share(strength)}, may be another mode. Record for longer."
             yield Caution("faint_peak", message)
 
@@ -94,11 +103,11 @@ def _about_the_whole_fit(analysis: ModalAnalysis) -> Iterator[Caution]:
     _, high = measured.band
     if measured.is_loud_above and not analysis.settings.band:
         message = (
-            f"The spectrum rises above {_in_hertz(analysis, high / _TURN)}, where the analysis ends and aliases are "
-            "common, so a mode may be missing. Sample faster."
+            f"The spectrum rises above {frequency_words(analysis.recording, high)}, where the analysis ends and "
+            "aliases are common, so a mode may be missing. Sample faster."
         )
         yield Caution("peak_above_band", message)
-    if not analysis.poles.is_complete:
+    if not analysis.search.is_complete:
         yield too_many_peaks(len(fit.structure))
     if any(comes_in_bursts(measured, fit.band_of(mode)) for mode in analysis.modes if fit.strengths[mode] > MATTERS):
         factor = round(float(np.sqrt(fit.inflation)), 1)
@@ -117,28 +126,21 @@ def _about_the_whole_fit(analysis: ModalAnalysis) -> Iterator[Caution]:
         yield Caution("residuals_spectrum", message)
 
 
-def unlisted_record(analysis: ModalAnalysis) -> dict[str, Any]:
-    """The peaks that are no modes, in cycles per unit of time."""
-    fit = analysis.fit
-    return {
-        "lines": [
-            {
-                "frequency": tone.frequency / _TURN,
-                "amplitude": dict(zip(fit.measured.channels, tone.amplitudes.tolist(), strict=True)),
-            }
-            for tone in analysis.tones
-        ],
-        "harmonics": (fit.structure.frequency[analysis.poles_that_are(Role.HARMONIC)] / _TURN).tolist(),
-    }
+def unlisted_record(channels: Sequence[str], tones: Sequence[Tone], harmonics: np.ndarray) -> dict[str, Any]:
+    """Return the record of the peaks that are no modes, in cycles per unit of time. `harmonics` holds each one's ω."""
+    lines = [
+        {"frequency": tone.frequency / tau, "amplitude": dict(zip(channels, tone.amplitudes.tolist(), strict=True))}
+        for tone in tones
+    ]
+    return {"lines": lines, "harmonics": (harmonics / tau).tolist()}
 
 
 def spectra_record(analysis: ModalAnalysis, in_order: Sequence[int]) -> dict[str, Any]:
-    """One-sided densities per cycle, measured and fitted, of the channels that hear the modes best."""
+    """Return the measured and the fitted one-sided densities per cycle, of the channels that hear the modes best."""
     fit, measured = analysis.fit, analysis.fit.measured
     spectra = measured.whole_spectra
-    widths = np.minimum(
-        distance_from_poles(spectra.frequency, [fit.structure]) / _BINS_TO_A_POLE, np.ptp(measured.band) / _POINTS
-    )
+    distance = distance_from_poles(spectra.frequency, [fit.structure.poles])
+    widths = np.minimum(distance / _BINS_TO_A_POLE, np.ptp(measured.band) / _POINTS)
     bins = spectra.in_bins_of(widths)
     channels = len(measured.channels)
     fitted = Spectrum(fit.structure, measured, bins.frequency).power
@@ -155,18 +157,19 @@ def spectra_record(analysis: ModalAnalysis, in_order: Sequence[int]) -> dict[str
     ranked = list(dict.fromkeys([*heard.argmax(axis=0), *range(channels)]))
     shown = sorted(ranked[:_MOST_CHANNELS], key=in_order.index)
     return {
-        "frequency": rounded(bins.frequency / _TURN, _FREQUENCY_DIGITS),
+        "frequency": rounded(bins.frequency / tau, _FREQUENCY_DIGITS),
         "measured": {measured.channels[k]: rounded(2 * bins.power[:, k]) for k in shown},
         "model": {measured.channels[k]: rounded(2 * fitted[:, k]) for k in shown},
     }
 
 
 def _place(analysis: ModalAnalysis, pole: int) -> str:
-    return _in_hertz(analysis, analysis.fit.structure.frequency[pole] / _TURN)
+    return frequency_words(analysis.recording, analysis.fit.structure.frequency[pole])
 
 
-def _in_hertz(analysis: ModalAnalysis, frequency: float) -> str:
-    return pace_words(frequency, analysis.recording.units.get("time") == "s")
+def frequency_words(recording: Recording, omega: float) -> str:
+    """Return an angular frequency as words that can follow "at", in the recording's unit of time."""
+    return pace_words(omega / tau, recording.units.get("time") == "s")
 
 
 def _share(strength: float) -> str:

@@ -10,16 +10,15 @@ from stochlag.data.recording import Batch, Recording
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.criteria import MATTERS
 from stochlag.estimation.spectral.fit.envelopes import comes_in_bursts
-from stochlag.estimation.spectral.fit.responses import Responses
+from stochlag.estimation.spectral.fit.known_inputs import Responses
 from stochlag.estimation.spectral.fit.structure import Spectrum
-from stochlag.estimation.spectral.model.merging import is_quadratic
 from stochlag.estimation.spectral.model.motion import random_motion
 from stochlag.estimation.spectral.poles.assessments import Role
-from stochlag.estimation.spectral.poles.finishing import usual_floors
 from stochlag.estimation.spectral.poles.nonlinearity import shifts_with_amplitude
 from stochlag.library.candidates import Candidate
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Part
+from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.signal.spectra import fast_length
 
 _MOST_FAMILIES, _LARGEST_FAMILY = 4, 3  # the ordinary search grows as the fourth power of a family's size
@@ -33,7 +32,10 @@ _ABOVE_THE_TAIL = 10  # times the mode's density at the last line, so that it do
 
 
 def nonlinear_families(analysis: ModalAnalysis) -> list[list[int]]:
-    """The modes that look nonlinear. Those whose frequencies follow each other's amplitudes are searched together."""
+    """Return the modes that look nonlinear, in families that are to be searched together.
+
+    Modes are of one family if their frequencies follow each other's amplitudes.
+    """
     fit, assessments = analysis.fit, analysis.assessments
     if len(analysis.modes) == 1 and fit.measured.known_inputs:  # no envelope tells, and one column is quickly searched
         return [analysis.modes]
@@ -52,7 +54,10 @@ def nonlinear_families(analysis: ModalAnalysis) -> list[list[int]]:
 
 
 def may_be_a_term(candidate: Candidate) -> bool:
-    """In normal coordinates, only a nonlinear potential couples two modes. The random force is steady."""
+    """Return whether a candidate may be a term of a model in normal coordinates.
+
+    There only a nonlinear potential couples two modes, and the random force is steady.
+    """
     states = [Channel.of_name(str(state)) for state in candidate.expression.free_symbols]
     if candidate.part == Part.VARIANCE:
         return not states
@@ -62,8 +67,8 @@ def may_be_a_term(candidate: Candidate) -> bool:
     return is_potential and not is_quadratic(candidate.expression)
 
 
-def isolated(analysis: ModalAnalysis, names: dict[int, str], scales: dict[int, complex]) -> Recording:
-    """A recording of some modes alone. `names` and `scales` are those of their coordinates, by their poles' numbers."""
+def isolate_modes(analysis: ModalAnalysis, names: dict[int, str], scales: dict[int, complex]) -> Recording:
+    """Return a recording of some modes alone. `names` and `scales` are their coordinates', by the poles' numbers."""
     measured = analysis.fit.measured
     isolate = _without_known_responses if measured.known_inputs else _as_noisy_positions
     batches: list[Batch] = []
@@ -82,7 +87,10 @@ def isolated(analysis: ModalAnalysis, names: dict[int, str], scales: dict[int, c
 def _as_noisy_positions(
     analysis: ModalAnalysis, names: dict[int, str], scales: dict[int, complex], segment: int
 ) -> Batch:
-    """Under random forces. The time axis is that of a transform cut, or padded, to suit the modes."""
+    """Return a segment of the modes' positions under random forces, each with a white noise.
+
+    The time axis is that of a transform which is cut, or padded, to suit the modes.
+    """
     measured, segmentation = analysis.fit.measured, analysis.fit.measured.segmentation
     fastest = analysis.fit.structure.frequency[list(names)].max()
     length = fast_length(int(_SAMPLES_A_PERIOD * fastest / measured.resolution))
@@ -105,7 +113,7 @@ def _as_noisy_positions(
 def _heard_alone(
     analysis: ModalAnalysis, mode: int, family: list[int], segment: int, lines: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The transform of a mode's position plus white noise, in two parts: what is heard, and a density to be drawn.
+    """Return the transform of a mode's position plus white noise, in two parts: what is heard, and a density to draw.
 
     With the mode's shape φ, and the spectra N of all else, the sum z = φᴴ N⁻¹ Y / φᴴ N⁻¹ φ is q plus a disturbance
     of the density n = 1 / φᴴ N⁻¹ φ (Capon, 1969). The search expects a white noise, of the level n₀ that n has from
@@ -118,7 +126,7 @@ def _heard_alone(
 
     low, high = measured.band
     is_heard = (omega >= low) & (omega <= high)
-    for tone in analysis.poles.tones:
+    for tone in analysis.search.tones:
         is_heard &= np.abs(omega - tone.frequency) > tone.reach
     heard = np.flatnonzero(is_heard)
     others = [pole for pole in analysis.poles_that_are(Role.MODE, Role.TONE, Role.BACKGROUND) if pole != mode]
@@ -147,21 +155,21 @@ def _heard_alone(
 
 
 def _own_density(analysis: ModalAnalysis, mode: int, omega: np.ndarray) -> np.ndarray:
-    """s, with the poles that make the shoulders of the mode's peak."""
+    """Return the density s of a mode's position, with the poles that make the shoulders of its peak."""
     peak = analysis.fit.structure.of_modes(np.array([mode, *analysis.assessments[mode].shoulders]))
     shares = np.linalg.lstsq(peak.shapes[:, :1], peak.shapes)[0]
     colour = analysis.fit.whittle.colour_between_bins(omega)
-    return colour * np.sum(np.abs((shares * peak.receptance(omega)) @ peak.forces) ** 2, axis=1)
+    return colour * np.sum(np.abs((shares * peak.poles.receptance(omega)) @ peak.forces) ** 2, axis=1)
 
 
 def _without_known_responses(
     analysis: ModalAnalysis, names: dict[int, str], scales: dict[int, complex], segment: int
 ) -> Batch:
-    """In a ring-down, or under a measured input: the other modes' responses are subtracted."""
+    """Return a segment of a ring-down or a driven record, with the other modes subtracted from each mode's column."""
     fit, structure, measured = analysis.fit, analysis.fit.structure, analysis.fit.measured
     channels = len(measured.channels)
     recorded = measured.segments[segment]
-    weights = 1 / np.sqrt(usual_floors(fit))
+    weights = 1 / np.sqrt(fit.usual_floors)
 
     signals = {name: recorded[None, :, channels + k] for k, name in enumerate(measured.inputs)}
     for mode, name in names.items():
@@ -175,7 +183,7 @@ def _without_known_responses(
 
 
 def _response(analysis: ModalAnalysis, poles: list[int], segment: int) -> np.ndarray:
-    """What these poles give the channels, under the known inputs and the random ones. It is over (sample, channel)."""
+    """Return what these poles give the channels under the known and the random inputs, over (sample, channel)."""
     fit, measured = analysis.fit, analysis.fit.measured
     lines = np.arange(measured.segmentation.lines)
     omega = lines * measured.resolution

@@ -1,6 +1,8 @@
 """The normal coordinates behind the readings, by Wiener's filter: their mean, given all channels.
 
-Q = the response to the known inputs + √g h L Fᴴ S⁻¹ (Y − T z)
+    Q = the response to the known inputs + √g h L Fᴴ S⁻¹ (Y − T z)
+
+Here h is each mode's receptance. The other symbols are those of `fit.structure` and `fit.known_inputs`.
 """
 
 from dataclasses import replace
@@ -8,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from stochlag.estimation.spectral.fit.fitting import ModalFit
-from stochlag.estimation.spectral.fit.responses import Responses
+from stochlag.estimation.spectral.fit.known_inputs import Responses
 from stochlag.estimation.spectral.fit.structure import Spectrum, adjoint
 
 _ENTRIES = 500_000  # lines × channels × poles that are formed at once
@@ -16,7 +18,7 @@ _SAME_FILTER = 8  # lines in a row share it where channels are many. Its matrix 
 
 
 def modal_motion(fit: ModalFit, segment: int) -> tuple[np.ndarray, np.ndarray]:
-    """The positions and the velocities in a leading segment, over (sample, pole). Its ends are faded as it was."""
+    """Return the positions and the velocities in a leading segment, over (sample, pole). Its ends stay faded."""
     structure, measured = fit.structure, fit.measured
     omega = np.arange(measured.segmentation.lines) * measured.resolution
     random = random_motion(fit, segment)
@@ -32,7 +34,7 @@ def modal_motion(fit: ModalFit, segment: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def random_motion(fit: ModalFit, segment: int) -> np.ndarray:
-    """The transforms of what the random forces add to the positions, over (line, pole). They are 0 outside the band."""
+    """Return the transforms of the positions' random part, over (line, pole). They are 0 outside the band."""
     omega = np.arange(fit.measured.segmentation.lines) * fit.measured.resolution
     low, high = fit.measured.band
     inside = np.flatnonzero((omega >= low) & (omega <= high))
@@ -43,13 +45,13 @@ def random_motion(fit: ModalFit, segment: int) -> np.ndarray:
 
 
 def _in_pieces(fit: ModalFit, lines: np.ndarray) -> list[np.ndarray]:
-    """Spectral lines in pieces whose arrays fit in memory."""
+    """Return spectral lines in pieces whose arrays fit in memory."""
     at_once = max(_ENTRIES // fit.structure.shapes.size // max(fit.measured.known_inputs, 1), 1)
     return [lines[first : first + at_once] for first in range(0, len(lines), at_once)]
 
 
 def _filtered(fit: ModalFit, segment: int, lines: np.ndarray) -> np.ndarray:
-    """The random part of Q at these lines, over (line, pole)."""
+    """Return the random part of Q at these lines, over (line, pole)."""
     structure, measured = fit.structure, fit.measured
     omega, channels = lines * measured.resolution, len(measured.channels)
     readings = measured.transforms[segment, lines, :channels]

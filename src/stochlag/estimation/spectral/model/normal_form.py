@@ -14,7 +14,7 @@ from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.scaled_modes import ScaledModes
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, rate_name
-from stochlag.mechanics.model import Term
+from stochlag.mechanics.model import Part, Term
 from stochlag.mechanics.variation import velocity
 
 _MOST_SEGMENTS = 8  # from which the range of the motion is taken
@@ -23,9 +23,9 @@ _LEAST_OFFSET = 1e-3  # of a channel's range
 
 
 class _Row(NamedTuple):
-    """A term whose coefficient is a factor times one of the normal form's numbers."""
+    """A term whose coefficient is a factor times one of the modal parameters."""
 
-    part: str
+    part: Part
     expression: sp.Expr
     coordinate: str | None
     factor: float
@@ -33,7 +33,7 @@ class _Row(NamedTuple):
 
 
 def names_for(recording: Recording, modes: int) -> tuple[str, ...]:
-    """q1, q2, …, unless a column has such a name."""
+    """Return the names q1, q2, … of so many modes; or qq1, qq2, …, if a column has such a name."""
     taken = {*recording.coordinates, *recording.inputs}
     prefix = "q"
     while True:
@@ -50,37 +50,37 @@ def in_the_files_order(recording: Recording) -> list[int]:
 
 
 def terms_and_covariance(
-    form: ScaledModes, names: Sequence[str], inputs: Sequence[str], is_shaken: bool
+    scaled: ScaledModes, names: Sequence[str], inputs: Sequence[str], is_shaken: bool
 ) -> tuple[tuple[Term, ...], np.ndarray]:
-    """The terms of the linear modes, with the unit masses first, and their coefficients' covariance."""
-    values, errors, places = form.values.vector(), form.errors.vector(), form.places
+    """Return the terms of the linear modes, with the unit masses first, and their coefficients' covariance."""
+    values, errors, places = scaled.values.vector(), scaled.errors.vector(), scaled.places
     rows: list[_Row] = []
     for m, name in enumerate(names):
-        rows.append(_Row("lagrangian", symbol(name) ** 2, None, -0.5, places.stiffness[m]))
-        rows.append(_Row("dissipation", velocity(name) ** 2, None, 0.5, places.friction[m]))
-        omega = np.sqrt(form.values.stiffness[m])
+        rows.append(_Row(Part.LAGRANGIAN, symbol(name) ** 2, None, -0.5, places.stiffness[m]))
+        rows.append(_Row(Part.DISSIPATION, velocity(name) ** 2, None, 0.5, places.friction[m]))
+        omega = np.sqrt(scaled.values.stiffness[m])
         for j, signal in enumerate(inputs):  # near the resonance, i f is f_t / ω
             gains = ((signal, 1.0, places.gain[j, m]), (rate_name(signal), 1 / omega, places.gain_ahead[j, m]))
             for acting, factor, place in gains:
                 if abs(values[place]) > SIGNIFICANT * errors[place]:
-                    rows.append(_Row("forcing", symbol(acting), name, factor, place))
+                    rows.append(_Row(Part.FORCING, symbol(acting), name, factor, place))
         if is_shaken or values[places.variance[m]] > errors[places.variance[m]]:
-            rows.append(_Row("variance", sp.S.One, name, 1.0, places.variance[m]))
+            rows.append(_Row(Part.VARIANCE, sp.S.One, name, 1.0, places.variance[m]))
 
-    masses = [Term("lagrangian", velocity(name) ** 2, 0.5) for name in names]
+    masses = [Term(Part.LAGRANGIAN, velocity(name) ** 2, 0.5) for name in names]
     fitted = [
         Term(part, expression, float(factor * values[place]), float(abs(factor) * errors[place]), coordinate)
         for part, expression, coordinate, factor, place in rows
     ]
     factors = np.array([row.factor for row in rows])
     chosen = [row.place for row in rows]
-    covariance = form.covariance[np.ix_(chosen, chosen)] * np.outer(factors, factors)
+    covariance = scaled.covariance[np.ix_(chosen, chosen)] * np.outer(factors, factors)
     return (*masses, *fitted), np.pad(covariance, (len(masses), 0))
 
 
-def mixture(measured: MeasuredSpectra, form: ScaledModes, names: Sequence[str], k: int) -> Mixture:
+def mixture(measured: MeasuredSpectra, scaled: ScaledModes, names: Sequence[str], k: int) -> Mixture:
     """Return a channel's equation. The part of a shape that is a quarter period ahead reads q_t / ω, −ω q or −ω q_t."""
-    order, values, errors = int(measured.orders[k]), form.values, form.errors
+    order, values, errors = int(measured.orders[k]), scaled.values, scaled.errors
     weights, spreads = {}, {}
     for m, name in enumerate(names):
         own = Channel(name, order).name
@@ -91,6 +91,12 @@ def mixture(measured: MeasuredSpectra, form: ScaledModes, names: Sequence[str], 
             weights[ahead] = float(factor * values.quadrature[k, m])
             spreads[ahead] = float(abs(factor) * errors.quadrature[k, m])
     return Mixture(measured.channels[k], order, weights, spreads)
+
+
+def sensor_noise(measured: MeasuredSpectra, floors: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return the spread of each channel's noise, from its floor's density. It is at least what a tolerance covers."""
+    tolerated = tolerance**2 * measured.areas / np.pi
+    return np.sqrt(np.maximum(floors / measured.segmentation.step, tolerated))
 
 
 def offsets(measured: MeasuredSpectra, channels: Sequence[int], slowest: np.ndarray) -> Iterator[BlockRecord]:

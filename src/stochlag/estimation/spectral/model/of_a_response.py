@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from math import tau
 from typing import Any
 
 import numpy as np
@@ -10,38 +11,44 @@ from stochlag.estimation.account import provenance
 from stochlag.estimation.spectral.choice import with_counts
 from stochlag.estimation.spectral.criteria import SIGNIFICANT
 from stochlag.estimation.spectral.model import normal_form
-from stochlag.estimation.spectral.model.findings import doubtful_mode, too_many_peaks
+from stochlag.estimation.spectral.model.findings import (
+    band_note,
+    doubtful_mode,
+    frequency_words,
+    too_many_peaks,
+    unlisted_record,
+)
 from stochlag.estimation.spectral.poles.assessments import Role
+from stochlag.estimation.spectral.poles.steady_tones import Tone
 from stochlag.estimation.spectral.response.analysis import ResponseAnalysis
 from stochlag.estimation.spectral.response.levels import shifted_poles
 from stochlag.estimation.spectral.response.scaling import free_vibrations, scaled_modes
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture
 from stochlag.mechanics.model import Caution, Model
-from stochlag.mechanics.pace import pace_words, percent
-
-_TURN = 2 * np.pi
+from stochlag.mechanics.pace import percent
 
 
 def model_of_a_response(analysis: ResponseAnalysis, reason: str) -> Model:
     """Return the modes as a model in normal coordinates, each with its share of the input."""
     recording, measured, modes = analysis.recording, analysis.fit.lines.measured, analysis.modes
     names, channels = normal_form.names_for(recording, len(modes)), normal_form.in_the_files_order(recording)
-    form = scaled_modes(analysis)
-    terms, covariance = normal_form.terms_and_covariance(form, names, recording.inputs, is_shaken=False)
-    tolerated = analysis.tolerance**2 * measured.areas / np.pi
-    noises = np.sqrt(np.maximum(analysis.floors / measured.segmentation.step, tolerated))
+    scaled = scaled_modes(analysis)
+    terms, covariance = normal_form.terms_and_covariance(scaled, names, recording.inputs, is_shaken=False)
+    noises = normal_form.sensor_noise(measured, analysis.floors, analysis.tolerance)
+    mixtures = [normal_form.mixture(measured, scaled, names, k) for k in channels]
+    tones = [_tone(analysis, pole) for pole in analysis.poles_that_are(Role.TONE)]
+    harmonics = analysis.fit.poles.frequency[analysis.poles_that_are(Role.HARMONIC)]
 
     reason = with_counts(reason, len(channels), len(modes))
-    states = normal_form.states_record(measured, names, _motions(analysis, form.values.gain[0]))
+    states = normal_form.states_record(measured, names, _motions(analysis, scaled.values.gain[0]))
     details = {
         "estimator": {"name": "spectral", "reason": f"{reason}; the modes are fitted to the frequency response"},
         "data": normal_form.data_record(recording, measured, names, _notes(analysis)) | states,
         **provenance(analysis.settings),
         "tolerance": analysis.tolerance,
-        "band": [omega / _TURN for omega in measured.band],
+        "band": [omega / tau for omega in measured.band],
         "doubts": {name: analysis.doubt(mode) for name, mode in zip(names, modes, strict=True)},
-        "lines": [_tone(analysis, pole) for pole in analysis.poles_that_are(Role.TONE)],
-        "harmonics": (analysis.fit.poles.frequency[analysis.poles_that_are(Role.HARMONIC)] / _TURN).tolist(),
+        **unlisted_record(measured.channels, tones, harmonics),
         **_levels(analysis),
     }
     return Model(
@@ -54,18 +61,19 @@ def model_of_a_response(analysis: ResponseAnalysis, reason: str) -> Model:
         details=details,
         channels=tuple(recording.channels[k] for k in channels),
         blocks=tuple(_blocks(analysis, channels)),
-        mixtures=tuple(_with_residual_terms(normal_form.mixture(measured, form, names, k), analysis) for k in channels),
+        mixtures=tuple(_with_residual_terms(mixture, analysis) for mixture in mixtures),
     )
 
 
 def _with_residual_terms(mixture: Mixture, analysis: ResponseAnalysis) -> Mixture:
+    """Return a channel's equation with the terms in the input and its derivatives that the fit has kept."""
     fit, (signal,) = analysis.fit, analysis.recording.inputs
     channel = analysis.recording.channels.index(mixture.name)
     weights, errors = dict(mixture.weights), dict(mixture.errors)
-    for order, place in enumerate(fit.layout.residuals):
+    for order, place in enumerate(fit.layout.residual_terms):
         if weight := fit.coefficients[channel, place]:
             name = Channel(signal, order).name
-            weights[name], errors[name] = float(weight), float(fit.errors[1][channel, place])
+            weights[name], errors[name] = float(weight), float(fit.coefficient_errors[channel, place])
     return replace(mixture, weights=weights, errors=errors)
 
 
@@ -88,16 +96,14 @@ def _blocks(analysis: ResponseAnalysis, channels: Sequence[int]) -> Iterator[Blo
     slowest = analysis.noise.density(measured, np.array(measured.band[:1]))[0]
     yield from normal_form.offsets(measured, channels, slowest)
     if fit.form.has_a_delay:
-        delay, error = float(fit.poles.delay), float(fit.errors[0].delay)
+        delay, error = float(fit.poles.delay), float(fit.pole_errors.delay)
         yield BlockRecord("delay", measured.inputs[0], {"time": delay}, {"time": error})
 
 
-def _tone(analysis: ResponseAnalysis, pole: int) -> dict[str, Any]:
-    """A sinusoid of the amplitude A has the variance A² / 2."""
-    measured = analysis.fit.lines.measured
-    amplitudes = np.sqrt(2 * analysis.shares[:, pole] * measured.areas / np.pi)
-    frequency = float(analysis.fit.poles.frequency[pole] / _TURN)
-    return {"frequency": frequency, "amplitude": dict(zip(measured.channels, amplitudes.tolist(), strict=True))}
+def _tone(analysis: ResponseAnalysis, pole: int) -> Tone:
+    """Return an undamped pole as a sinusoid. One of the amplitude A has the variance A² / 2."""
+    amplitudes = np.sqrt(2 * analysis.shares[:, pole] * analysis.fit.lines.measured.areas / np.pi)
+    return Tone(float(analysis.fit.poles.frequency[pole]), amplitudes)
 
 
 def _levels(analysis: ResponseAnalysis) -> dict[str, Any]:
@@ -105,10 +111,10 @@ def _levels(analysis: ResponseAnalysis) -> dict[str, Any]:
     records = [
         {
             "input": spread,
-            "frequency": (poles.frequency / _TURN)[analysis.modes].tolist(),
-            "frequency_error": (errors.frequency * poles.frequency / _TURN)[analysis.modes].tolist(),
+            "frequency": (poles.frequency / tau)[analysis.modes].tolist(),
+            "frequency_error": (errors.log_frequency * poles.frequency / tau)[analysis.modes].tolist(),
             "damping_ratio": poles.damping[analysis.modes].tolist(),
-            "damping_ratio_error": (errors.damping * poles.damping)[analysis.modes].tolist(),
+            "damping_ratio_error": (errors.log_damping * poles.damping)[analysis.modes].tolist(),
         }
         for spread, poles, errors in analysis.levels
     ]
@@ -117,9 +123,7 @@ def _levels(analysis: ResponseAnalysis) -> dict[str, Any]:
 
 def _notes(analysis: ResponseAnalysis) -> Iterator[str]:
     lines, (signal,) = analysis.fit.lines, analysis.recording.inputs
-    low, high = lines.measured.band
-    band = f"from {low / _TURN:.3g} to {_in_hertz(analysis, high)}"
-    yield f"the columns are not the coordinates: modes were sought {band}, where {signal} has power"
+    yield f"{band_note(analysis.recording, lines.measured.band)}, where {signal} has power"
     if lines.is_struck:
         yield f"{signal} is a hammer's force, and is taken as zero between its blows"
     if on_the_base := [lines.measured.channels[k] for k in sorted(analysis.fit.form.on_the_base)]:
@@ -131,7 +135,7 @@ def _notes(analysis: ResponseAnalysis) -> Iterator[str]:
 def _cautions(analysis: ResponseAnalysis, names: Sequence[str]) -> Iterator[Caution]:
     poles = analysis.fit.poles
     for name, mode in zip(names, analysis.modes, strict=True):
-        place = _in_hertz(analysis, poles.frequency[mode])
+        place = frequency_words(analysis.recording, poles.frequency[mode])
         if doubt := analysis.doubt(mode):
             yield doubtful_mode(name, place, analysis.strengths[mode], doubt)
         if analysis.levels and shifted_poles(analysis.levels)[mode]:
@@ -141,16 +145,14 @@ def _cautions(analysis: ResponseAnalysis, names: Sequence[str]) -> Iterator[Caut
 
 
 def _change_of(analysis: ResponseAnalysis, mode: int) -> str:
+    """Return the words for how a mode changes from the weakest input to the strongest."""
     first, *_, last = analysis.levels
     shift = np.log(last.poles.frequency[mode] / first.poles.frequency[mode])
-    is_significant = abs(shift) > SIGNIFICANT * np.hypot(first.errors.frequency[mode], last.errors.frequency[mode])
+    error = np.hypot(first.errors.log_frequency[mode], last.errors.log_frequency[mode])
+    is_significant = abs(shift) > SIGNIFICANT * error
     change = f"{'stiffens' if shift > 0 else 'softens'}: its frequency moves by {percent(abs(np.expm1(shift)))}"
     return (
         f"{change if is_significant else 'keeps its frequency'} under an input {last.spread / first.spread:.2g} times "
         f"as strong, and its damping ratio goes from {first.poles.damping[mode]:.2g} to {last.poles.damping[mode]:.2g}."
         " The model is linear, and holds for the weakest input. For another level, give its records alone."
     )
-
-
-def _in_hertz(analysis: ResponseAnalysis, omega: float) -> str:
-    return pace_words(omega / _TURN, analysis.recording.units.get("time") == "s")

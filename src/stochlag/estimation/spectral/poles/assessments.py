@@ -13,13 +13,17 @@ from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.minimizing import least_damping
 from stochlag.estimation.spectral.poles import nonlinearity
 from stochlag.estimation.spectral.poles.clusters import clusters, overlap
-from stochlag.estimation.spectral.poles.search import Poles
+from stochlag.estimation.spectral.poles.search import PoleSearch
 
 _MOST_PARENTS = 6  # the strongest peaks, whose harmonics are looked for
+NEAR_THE_NOISE = "it stands only a little above the noise; record for longer"
+VAGUE_DAMPING = "the data hardly tell its damping; record for longer"
 _MAY_BE_A_HARMONIC = "its phase partly follows stronger modes, so it may be a harmonic; record a gentler motion"
 
 
 class Role(Enum):
+    """What a pole stands for."""
+
     MODE = auto()
     TONE = auto()
     HARMONIC = auto()
@@ -30,6 +34,8 @@ class Role(Enum):
 
 @dataclass(frozen=True)
 class Assessment:
+    """What is known of one pole beside its numbers."""
+
     role: Role
     is_nonlinear: bool = False
     doubt: str = ""
@@ -48,8 +54,8 @@ class _HarmonicRelations(NamedTuple):
 
 def _harmonic_relations(fit: ModalFit, roles: dict[int, Role]) -> _HarmonicRelations:
     """Test each peak against the stronger ones, for whether it is their harmonic, and else for whether it is linear."""
-    groups = sorted(clusters(fit, _with(roles, Role.MODE)), key=lambda group: -fit.strengths[group].sum())
-    tones = [[pole] for pole in _with(roles, Role.TONE)]  # a sinusoid drives its harmonics in a nonlinear mode
+    groups = sorted(clusters(fit, _in_role(roles, Role.MODE)), key=lambda group: -fit.strengths[group].sum())
+    tones = [[pole] for pole in _in_role(roles, Role.TONE)]  # a sinusoid drives its harmonics in a nonlinear mode
     own: list[list[int]] = []
     harmonics: list[int] = []
     nonlinear: set[int] = set()
@@ -71,16 +77,17 @@ def _harmonic_relations(fit: ModalFit, roles: dict[int, Role]) -> _HarmonicRelat
 
 
 @lru_cache(maxsize=1)
-def assessments_of(poles: Poles) -> list[Assessment]:
+def assessments_of(search: PoleSearch) -> list[Assessment]:
     """Return an assessment on each pole: its role, whether it is nonlinear, and any doubt."""
-    fit = poles.fit
+    fit = search.fit
     if not len(fit.structure):
         return []
     roles = {pole: _role_by_width(fit, pole) for pole in range(len(fit.structure))}
-    roles |= dict.fromkeys(nonlinearity.combination_tones(fit, _with(roles, Role.MODE)), Role.HARMONIC)
+    roles |= dict.fromkeys(nonlinearity.combination_tones(fit, _in_role(roles, Role.MODE)), Role.HARMONIC)
     own, harmonics, nonlinear, partly_locked = _harmonic_relations(fit, roles)
     roles |= dict.fromkeys(harmonics, Role.HARMONIC)
 
+    # A nonlinear mode's peak is lopsided. Its strongest pole stands for it, and the others are its shoulders.
     shoulders = {}
     for group in own:
         if group[0] in nonlinear:
@@ -88,10 +95,14 @@ def assessments_of(poles: Poles) -> list[Assessment]:
             shoulders[main] = tuple(others)
             roles |= dict.fromkeys(others, Role.SHOULDER)
 
-    modes = _with(roles, Role.MODE)
-    unsure = {mode: next(_doubts_of_its_being(poles, mode, modes), "") for mode in modes if not shoulders.get(mode)}
+    modes = _in_role(roles, Role.MODE)
+    unsure = {
+        mode: next(_doubts_of_its_existence(search, mode, modes), "") for mode in modes if not shoulders.get(mode)
+    }
     unsure |= dict.fromkeys(partly_locked.intersection(modes), _MAY_BE_A_HARMONIC)
     doubts = {mode: unsure[mode] or next(_doubts_of_its_numbers(fit, mode), "") for mode in unsure}
+
+    # Within the tolerance, tones and doubtful modes are not listed.
     for pole in np.flatnonzero(fit.strengths < fit.measured.tolerance**2).tolist():
         if doubts.pop(pole, "") or roles[pole] is Role.TONE:
             roles[pole] = Role.FAINT
@@ -101,31 +112,32 @@ def assessments_of(poles: Poles) -> list[Assessment]:
     ]
 
 
-def _with(roles: dict[int, Role], wanted: Role) -> list[int]:
+def _in_role(roles: dict[int, Role], wanted: Role) -> list[int]:
     return [pole for pole, role in roles.items() if role is wanted]
 
 
 def _role_by_width(fit: ModalFit, pole: int) -> Role:
+    """Return the role that a pole's damping and place give it: a background, a tone, or else a mode."""
     structure, measured = fit.structure, fit.measured
     low, high = measured.band
     if structure.damping[pole] > Assessments.BACKGROUND or not low < structure.frequency[pole] < high:
         return Role.BACKGROUND
-    if not measured.starts:
-        is_tone = structure.damping[pole] < Assessments.NEARLY_UNDAMPED * least_damping(structure, measured)[pole]
-    else:
-        decay = structure.half_width[pole] * 2 * np.pi / measured.resolution
+    if measured.starts:
+        decay = structure.half_width[pole] * 2 * np.pi / measured.resolution  # ζ ω T
         is_tone = decay < Assessments.UNDAMPED or (decay < 1 and fit.errors.log_damping[pole] > Assessments.VAGUE)
+    else:
+        is_tone = structure.damping[pole] < Assessments.NEARLY_UNDAMPED * least_damping(structure, measured)[pole]
     return Role.TONE if is_tone else Role.MODE
 
 
-def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[str]:
-    """The reasons for which a pole may be no mode at all."""
-    fit, structure, measured = poles.fit, poles.fit.structure, poles.fit.measured
+def _doubts_of_its_existence(search: PoleSearch, mode: int, modes: list[int]) -> Iterator[str]:
+    """Yield the reasons for which a pole may be no mode at all."""
+    fit, structure, measured = search.fit, search.fit.structure, search.fit.measured
     frequency, half_width = structure.frequency[mode], structure.half_width[mode]
-    if np.isnan(poles.margins[mode]):
+    if np.isnan(search.margins[mode]):
         yield "the search ended before it was tested; set effort=thorough"
-    if poles.margins[mode] < Assessments.CLEAR_MARGIN:
-        yield "it stands only a little above the noise; record for longer"
+    if search.margins[mode] < Assessments.CLEAR_MARGIN:
+        yield NEAR_THE_NOISE
     if structure.damping[mode] > Assessments.BROAD:
         remedy = "look at the report's frequency response" if measured.inputs else "record the force"
         yield f"it is so broad that it may be a band of a force; {remedy}"
@@ -139,8 +151,8 @@ def _doubts_of_its_being(poles: Poles, mode: int, modes: list[int]) -> Iterator[
 
 
 def _doubts_of_its_numbers(fit: ModalFit, mode: int) -> Iterator[str]:
-    """The reasons for which a mode's damping may be wrong."""
+    """Yield the reasons for which a mode's damping may be wrong."""
     if not fit.measured.starts and fit.structure.half_width[mode] < Assessments.RESOLVED * fit.measured.resolution:
         yield "its peak is hardly wider than a spectral line, so its damping may be less; record for longer"
     if fit.errors.log_damping[mode] * np.sqrt(fit.inflation) > Assessments.VAGUE:
-        yield "the data hardly tell its damping; record for longer"
+        yield VAGUE_DAMPING

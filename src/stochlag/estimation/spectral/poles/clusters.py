@@ -11,36 +11,39 @@ from stochlag.estimation.spectral.fit.minimizing import loudness
 
 
 def clusters(fit: ModalFit, poles: list[int]) -> list[list[int]]:
-    """Poles whose peaks touch and whose shapes are alike may be parts of one peak."""
+    """Return the poles in clusters, which are joined by peaks that touch and whose shapes are alike."""
     groups = {pole: [pole] for pole in poles}
     for first, second in combinations(poles, 2):
-        if separation(fit, first, second) < Assessments.TOUCHING and are_alike(fit, first, second):
+        if _separation(fit, first, second) < Assessments.TOUCHING and are_alike(fit, first, second):
             joined = sorted({*groups[first], *groups[second]})
             groups |= dict.fromkeys(joined, joined)
     return [group for pole, group in groups.items() if pole == group[0]]
 
 
 def overlap(fit: ModalFit, first: int, second: int) -> bool:
-    """Whether two poles have like shapes, and no dip between their peaks."""
-    return separation(fit, first, second) < Assessments.OVERLAPPING and are_alike(fit, first, second)
+    """Return whether two poles have like shapes, and no dip between their peaks."""
+    return _separation(fit, first, second) < Assessments.OVERLAPPING and are_alike(fit, first, second)
 
 
 def are_alike(fit: ModalFit, first: int, second: int) -> bool:
-    """Whether two shapes have a high assurance criterion |aᴴ b|² / (|a|² |b|²), in units of the channels' loudness."""
+    """Return whether two shapes have a high modal assurance criterion |aᴴ b|² / (|a|² |b|²).
+
+    Each channel is taken in units of its loudness.
+    """
     pair = [first, second]
     a, b = fit.structure.shapes[:, pair].T / loudness(fit.structure, fit.measured)[:, pair].mean(axis=1)
     return bool(abs(np.vdot(a, b)) ** 2 > Assessments.ALIKE * np.vdot(a, a).real * np.vdot(b, b).real)
 
 
-def separation(fit: ModalFit, first: int, second: int) -> float:
-    """The distance of two peaks, over the sum of their half widths."""
+def _separation(fit: ModalFit, first: int, second: int) -> float:
+    """Return the distance of two peaks, over the sum of their half widths."""
     pair = [first, second]
     widths = np.maximum(fit.structure.half_width[pair], fit.measured.resolution / 2)
     return float(np.ptp(fit.structure.frequency[pair]) / widths.sum())
 
 
-def band_of(fit: ModalFit, group: list[int]) -> Band:
-    """One band that spans the poles' own, with the weights of the strongest."""
+def band_of_cluster(fit: ModalFit, group: list[int]) -> Band:
+    """Return one band that spans the bands of a cluster's poles, with the weights of the strongest."""
     bands = [fit.band_of(pole) for pole in group]
     low = min(band.frequency - band.reach for band in bands)
     high = max(band.frequency + band.reach for band in bands)

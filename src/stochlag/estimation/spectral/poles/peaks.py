@@ -34,6 +34,8 @@ class _Window(NamedTuple):
 
 
 class Peak(NamedTuple):
+    """A place where the measured spectra stand above a fit."""
+
     frequency: float
     half_width: float
     readings: np.ndarray  # the excess at the peak is readings · readingsᴴ, over the channels
@@ -46,7 +48,7 @@ class Peak(NamedTuple):
         return abs(self.frequency - frequency) < _TOUCHING * (self.half_width + half_width)
 
     def added_to(self, structure: Structure, fit: ModalFit) -> Structure:
-        """The structure with a mode for this peak. At its own frequency, that has S = g |(iω)^o Φ L / (2 ζ ω²)|²."""
+        """Return the structure with a mode for this peak. At its own frequency, that has S = g |(iω)^o Φ L / 2ζω²|²."""
         colour = fit.whittle.colour_between_bins(self.frequency)
         shape = self.readings / (1j * self.frequency) ** fit.measured.orders
         size = np.linalg.norm(shape)
@@ -55,7 +57,10 @@ class Peak(NamedTuple):
 
 
 def peaks_above(fit: ModalFit, least_gain: float) -> list[Peak]:
-    """Windows of every width in which the whitened spectra have an eigenvalue far above 1. Sharp ones come first."""
+    """Return the peaks that would gain at least so much, the sharp ones first and then the highest.
+
+    They lie in windows of any width in which the whitened spectra have an eigenvalue far above 1.
+    """
     measured, spectra = fit.measured, fit.measured.spectra
     widths = _FINEST * spectra.frequency
     for frequency, half_width in zip(fit.structure.frequency, fit.structure.half_width, strict=True):
@@ -76,7 +81,7 @@ def peaks_above(fit: ModalFit, least_gain: float) -> list[Peak]:
 
 
 def _windows(whittle: Whittle, least_gain: float) -> Iterator[_Window]:
-    """Each window is two neighbouring cells, and the cells double in width from one pass to the next."""
+    """Yield the windows that stand out. Each is two neighbouring cells, which double in width from pass to pass."""
     bins, channels = whittle.bins, len(whittle.measured.channels)
     sums, counts = bins.count[:, None, None] * whittle.whitened, bins.count
     edges = np.arange(len(bins) + 1)
@@ -88,11 +93,13 @@ def _windows(whittle: Whittle, least_gain: float) -> Iterator[_Window]:
         # In noise alone, the largest of C eigenvalues gains about 4 (C − 1): the edge of Marchenko and Pastur's law.
         # The hurdle lies a little above that.
         hurdle = least_gain + _FOR_A_CHANNEL * (channels - 1)
+        # The norm bounds the largest eigenvalue, and so spares most windows a decomposition.
         upper_bound = 1 + np.linalg.norm(means - np.eye(channels), axis=(1, 2))
         tried = np.flatnonzero((_excess(upper_bound, count) > hurdle) & (high - low < _WIDEST * high))
         values, vectors = np.linalg.eigh(means[tried])
         level, direction = values[:, -1].clip(1), vectors[:, :, -1]
 
+        # A window is sharp if it is narrow, and stands above the higher of its two flanks in the same direction.
         flanks = [(tried + shift).clip(0, len(means) - 1) for shift in (-_FLANK, _FLANK)]
         beside = [np.einsum("ki,kij,kj->k", direction.conj(), means[flank], direction).real for flank in flanks]
         ground = np.maximum(*beside).clip(1, level)
@@ -112,7 +119,7 @@ def _windows(whittle: Whittle, least_gain: float) -> Iterator[_Window]:
 
 
 def _middle_and_half_width(whittle: Whittle, window: _Window) -> tuple[float, float]:
-    """Return those of the power in a window. The quartiles of a Lorentzian lie at its half heights."""
+    """Return the middle and the half width of a window's power. A Lorentzian's quartiles lie at its half heights."""
     frequency, direction = whittle.bins.frequency[window.bins], window.direction
     power = whittle.bins.count[window.bins] * (direction.conj() @ whittle.whitened[window.bins] @ direction).real
     low, middle, high = np.interp([0.25, 0.5, 0.75], (np.cumsum(power) - power / 2) / power.sum(), frequency)
@@ -135,11 +142,11 @@ def _peak(whittle: Whittle, window: _Window, middle: float, half_width: float) -
 
 
 def _excess(level: np.ndarray, count: np.ndarray) -> np.ndarray:
-    """Twice the log-likelihood ratio for so many lines to have this level, and not 1."""
+    """Return twice the log-likelihood ratio for so many lines to have this level, and not 1."""
     return 2 * count * (level - 1 - np.log(level))
 
 
 def _contrast(level: np.ndarray, count: np.ndarray, ground: np.ndarray, ground_count: np.ndarray) -> np.ndarray:
-    """The same, for two sets of lines to have a level each, and not one in common."""
+    """Return twice the log-likelihood ratio for two sets of lines to have a level each, and not one in common."""
     common = (count * level + ground_count * ground) / (count + ground_count)
     return 2 * (count * np.log(common / level) + ground_count * np.log(common / ground))

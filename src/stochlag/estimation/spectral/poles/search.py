@@ -8,8 +8,7 @@ import numpy as np
 
 from stochlag import work
 from stochlag.estimation.attempts import Attempt
-from stochlag.estimation.problem import penalty
-from stochlag.estimation.spectral.criteria import MATTERS, Assessments, Search
+from stochlag.estimation.spectral.criteria import MATTERS, Assessments, Search, price
 from stochlag.estimation.spectral.fit.envelopes import Band
 from stochlag.estimation.spectral.fit.fitting import ModalFit, with_best_gains
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
@@ -20,15 +19,14 @@ from stochlag.estimation.spectral.poles.steady_tones import Tone, tone_in
 _SHARE_FOR_ADDING = 0.7  # of the budget that is left. The rest is kept for testing the poles
 _APART = 0.5  # octaves. A nearer rise that is not sharp may be only a flank
 _MOST_ROUNDS = 16
-_MOST_FAILURES = 2  # rounds in a row that find nothing
 _LESSER = 0.05  # of the best peak's gain. A lesser one waits a round: it may be only the best one's shadow
 _COST_OVER_PRECISION = 30  # for the search's fits
 _TONE_REACH = 3  # half widths on each side of a peak, within which it is tested for a sinusoid
 
 
 @dataclass(frozen=True, eq=False)
-class Poles:
-    """The search so far. Not every pole is a mode: `assessments` tells them apart."""
+class PoleSearch:
+    """The state of the search for poles. Not every pole is a mode: `assessments` tells them apart."""
 
     fit: ModalFit
     false_alarm: float
@@ -39,7 +37,8 @@ class Poles:
     is_complete: bool = False
 
     @classmethod
-    def none(cls, measured: MeasuredSpectra, false_alarm: float) -> Self:
+    def start(cls, measured: MeasuredSpectra, false_alarm: float) -> Self:
+        """Return a search that has no poles yet."""
         return cls(ModalFit(Structure.without_modes(measured), measured), false_alarm)
 
     @property
@@ -48,26 +47,29 @@ class Poles:
 
         A fit about which the spectra scatter more than by chance raises it in proportion.
         """
-        for_the_search = penalty(len(self.fit.measured.spectra), self.false_alarm)
-        return (for_the_search + Search.FOR_A_NUMBER * _effective_numbers(self.fit)) * self.fit.dispersion
+        lines = len(self.fit.measured.spectra)
+        return price(lines, _effective_numbers(self.fit), self.false_alarm) * self.fit.dispersion
 
     @property
     def precision(self) -> float:
-        """To which the search fits. It only compares gains with the cost."""
+        """The χ² to which the search fits. That may be rough, since it only compares gains with the cost."""
         return self.cost / _COST_OVER_PRECISION
 
     def with_tolerance(self, tolerance: float) -> Self:
+        """Return the search at another tolerance, where the peaks that were refused may be tried again."""
         fit = replace(self.fit, measured=replace(self.fit.measured, tolerance=tolerance))
         return replace(self, fit=fit, refused=(), near_misses=())
 
     def with_near_miss(self, fit: ModalFit, pole: int, margin: float) -> Self:
-        """Return it with a note of a pole of another fit that did not pay, if it came near and looks like a mode."""
-        for_the_search = penalty(len(fit.measured.spectra), self.false_alarm) * self.fit.dispersion
-        if (1 - margin) * self.cost > Search.NEARLY * for_the_search or fit.structure.damping[pole] > Assessments.BROAD:
+        """Return the search with a note of another fit's pole, if that nearly paid and looks like a mode."""
+        for_the_search = price(len(fit.measured.spectra), 0, self.false_alarm) * self.fit.dispersion
+        shortfall = (1 - margin) * self.cost
+        if shortfall > Search.NEARLY * for_the_search or fit.structure.damping[pole] > Assessments.BROAD:
             return self
         return replace(self, near_misses=(*self.near_misses, (fit.structure.frequency[pole], fit.strengths[pole])))
 
     def without_tone(self, tone: Tone, structure: Structure) -> Self:
+        """Return the search with this structure, and with a tone's lines left out of the spectra."""
         measured = self.fit.measured.without(tone.frequency - tone.reach, tone.frequency + tone.reach)
         return replace(self, fit=replace(self.fit, measured=measured, structure=structure), tones=(*self.tones, tone))
 
@@ -91,13 +93,13 @@ def _effective_numbers(fit: ModalFit) -> float:
     return float(counted + 4 * (np.sqrt(channels) - 1) * (np.sqrt(drives) - 1))
 
 
-def find_poles(poles: Poles, gives_up: Callable[[ModalFit], bool] = lambda _: False) -> Poles:
+def find_poles(search: PoleSearch, gives_up: Callable[[ModalFit], bool] = lambda _: False) -> PoleSearch:
     """Add peaks in rounds while they pay, and then drop the poles that do not. `gives_up` may end it unfinished."""
     with work.within(_SHARE_FOR_ADDING):
-        poles = _with_all_peaks(poles, gives_up)
-    if gives_up(poles.fit):
-        return replace(poles, margins=(np.nan,) * len(poles.fit.structure))
-    return _without_needless(poles)
+        search = _add_poles_in_rounds(search, gives_up)
+    if gives_up(search.fit):
+        return replace(search, margins=(np.nan,) * len(search.fit.structure))
+    return _drop_needless_poles(search)
 
 
 def in_cycles(*omegas: float) -> str:
@@ -105,75 +107,87 @@ def in_cycles(*omegas: float) -> str:
     return ", ".join(f"{omega / (2 * np.pi):.4g}" for omega in sorted(omegas))
 
 
-def _with_all_peaks(poles: Poles, gives_up: Callable[[ModalFit], bool]) -> Poles:
+def _add_poles_in_rounds(search: PoleSearch, gives_up: Callable[[ModalFit], bool]) -> PoleSearch:
     """Add peaks in rounds, until none is left or pays. The budget may stop any round but the first."""
     failures = 0
     for _ in range(_MOST_ROUNDS):
-        count = len(poles.fit.structure)
-        poles, peaks = _next_peaks(poles)
-        if not peaks or failures == _MOST_FAILURES:
-            return replace(poles, is_complete=True)
-        if not (peaks := peaks[: Search.MOST_POLES - count]):
+        count = len(search.fit.structure)
+        search, peaks = _remove_tones_among_peaks(search)
+        peaks = _first_to_try(peaks, search.cost) if peaks else []
+        if not peaks or failures == Search.MOST_FAILURES:
+            return replace(search, is_complete=True)
+        peaks = peaks[: Search.MOST_POLES - count]
+        if not peaks:
             break
         attempt = Attempt("modes", f"add poles at {in_cycles(*(peak.frequency for peak in peaks))}")
         failures += 1
         with attempt.running(is_optional=count > 0):
-            richer = _with_peaks(poles, peaks)
-            gain = richer.fit.gain_over(poles.fit)
+            richer = _fit_with_peaks(search, peaks)
+            gain = richer.fit.gain_over(search.fit)
             if attempt.pays(gain - richer.cost):
-                poles, failures = _without_steady(richer), 0
+                search, failures = _remove_steady_poles(richer), 0
             else:
-                poles = poles.with_near_miss(richer.fit, -1, gain / richer.cost)
-        if attempt.is_out_of_work or gives_up(poles.fit):
+                search = search.with_near_miss(richer.fit, -1, gain / richer.cost)
+        if attempt.is_out_of_work or gives_up(search.fit):
             break
         if failures:
-            poles = replace(poles, refused=(*poles.refused, peaks[0]))
-    return replace(poles, is_complete=False)
+            search = replace(search, refused=(*search.refused, peaks[0]))
+    return replace(search, is_complete=False)
 
 
-def _next_peaks(poles: Poles) -> tuple[Poles, list[Peak]]:
-    """The peaks to try next. Those that are sinusoids are left out of the spectra on the way."""
+def _remove_tones_among_peaks(search: PoleSearch) -> tuple[PoleSearch, list[Peak]]:
+    """Find the peaks above the fit. Return the search without those that are sinusoids, and the others that are new."""
     peaks = []
-    for peak in peaks_above(poles.fit, Search.LEAST_GAIN):
+    for peak in peaks_above(search.fit, Search.LEAST_GAIN):
         band = Band(peak.frequency, _TONE_REACH * peak.half_width, peak.weights)
-        if tone := tone_in(poles.fit.measured, band):
-            poles = poles.without_tone(tone, poles.fit.structure)
-        elif not any(peak.touches(other.frequency, other.half_width) for other in poles.refused):
+        if tone := tone_in(search.fit.measured, band):
+            search = search.without_tone(tone, search.fit.structure)
+        elif not any(peak.touches(other.frequency, other.half_width) for other in search.refused):
             peaks.append(peak)
-    # A loud peak goes first too, though it may span few lines. A floor would soon bend to follow it.
+    return search, peaks
+
+
+def _first_to_try(peaks: list[Peak], cost: float) -> list[Peak]:
+    """Return the peaks for this round: the best one, and the others that promise to pay.
+
+    Sharp peaks go first. So does a loud one, though it may span few lines, since a floor would soon bend to follow it.
+    """
     early: list[Peak] = []
     for peak in peaks:
         is_apart = all(abs(np.log2(peak.frequency / other.frequency)) > _APART for other in early)
         if peak.is_sharp or (peak.is_loud and is_apart):
             early.append(peak)
-    peaks = early or peaks
-    least = max(_LESSER * peaks[0].gain, poles.cost) if peaks else 0
-    return poles, [peak for peak in peaks if peak is peaks[0] or peak.gain > (poles.cost if peak.is_loud else least)]
+    best, *others = early or peaks
+    least = max(_LESSER * best.gain, cost)
+    return [best, *(peak for peak in others if peak.gain > (cost if peak.is_loud else least))]
 
 
-def _with_peaks(poles: Poles, peaks: list[Peak]) -> Poles:
-    """Refitted, with one more pole for each peak."""
-    structure = poles.fit.structure
+def _fit_with_peaks(search: PoleSearch, peaks: list[Peak]) -> PoleSearch:
+    """Return the search refitted with one more pole for each peak."""
+    structure = search.fit.structure
     for peak in peaks:
-        structure = peak.added_to(structure, poles.fit)
-    return replace(poles, fit=poles.fit.refitted(with_best_gains(structure, poles.fit.measured), poles.precision))
+        structure = peak.added_to(structure, search.fit)
+    return replace(search, fit=search.fit.refit(with_best_gains(structure, search.fit.measured), search.precision))
 
 
-def _without_steady(poles: Poles) -> Poles:
-    """A machine whose speed wanders makes a peak of some width, but its amplitude gives it away."""
-    before = poles
-    for mode in reversed(range(len(poles.fit.structure))):
-        if tone := tone_in(poles.fit.measured, before.fit.band_of(mode)):
-            poles = poles.without_tone(tone, poles.fit.structure.without_mode(mode))
-    return poles if poles is before else replace(poles, fit=poles.fit.refitted())
+def _remove_steady_poles(search: PoleSearch) -> PoleSearch:
+    """Return the search with each pole of a steady amplitude taken out as a tone.
+
+    A machine whose speed wanders makes a peak of some width, but its amplitude gives it away.
+    """
+    before = search
+    for mode in reversed(range(len(search.fit.structure))):
+        if tone := tone_in(search.fit.measured, before.fit.band_of(mode)):
+            search = search.without_tone(tone, search.fit.structure.without_mode(mode))
+    return search if search is before else replace(search, fit=search.fit.refit())
 
 
-def _without_needless(poles: Poles) -> Poles:
+def _drop_needless_poles(search: PoleSearch) -> PoleSearch:
     """Refit without each pole that is not plainly needed, the worst known first, and drop it if it does not pay."""
-    margins = np.full(len(poles.fit.structure), np.inf)
-    untested = _suspects(poles.fit)
+    margins = np.full(len(search.fit.structure), np.inf)
+    untested = _suspects(search.fit)
     while untested:
-        mode, fit, cost = untested.pop(0), poles.fit, poles.cost
+        mode, fit, cost = untested.pop(0), search.fit, search.cost
         # A few bursts have a rippled spectrum, and so make faint peaks and broad ones by chance.
         is_broad = fit.structure.damping[mode] > Search.PLAIN_DAMPING and mode != fit.strengths.argmax()
         if is_broad or fit.strengths[mode] < MATTERS:
@@ -182,15 +196,15 @@ def _without_needless(poles: Poles) -> Poles:
         with Attempt("modes", f"drop the pole at {in_cycles(fit.structure.frequency[mode])}").running() as attempt:
             start = with_best_gains(fit.structure.without_mode(mode), fit.measured)
             # Twins may cancel each other's forces. The one that is left then starts far off, and must be given time.
-            hopeless = None if _are_twins(fit.structure)[mode] else (fit, 2 * cost)
-            poorer = fit.refitted(start, poles.precision, hopeless)
+            rival = None if _are_twins(fit.structure)[mode] else (fit, 2 * cost)
+            poorer = fit.refit(start, search.precision, rival)
             margins[mode] = fit.gain_over(poorer) / cost
             attempt.pays(cost * (1 - margins[mode]))
         if margins[mode] < 1:
-            poles = replace(poles.with_near_miss(fit, mode, margins[mode]), fit=poorer)
+            search = replace(search.with_near_miss(fit, mode, margins[mode]), fit=poorer)
             margins = np.delete(margins, mode)
-            untested = [other for other in _suspects(poles.fit) if margins[other] == np.inf]
-    return replace(poles, margins=tuple(margins))
+            untested = [other for other in _suspects(search.fit) if margins[other] == np.inf]
+    return replace(search, margins=tuple(margins))
 
 
 def _suspects(fit: ModalFit) -> list[int]:
@@ -206,6 +220,6 @@ def _suspects(fit: ModalFit) -> list[int]:
 
 
 def _are_twins(structure: Structure) -> np.ndarray:
-    """For each pole, whether another lies within its peak's half width."""
+    """Return for each pole whether another lies within its peak's half width."""
     distances = np.abs(np.subtract.outer(structure.frequency, structure.frequency))
     return (distances < structure.half_width).sum(axis=0) > 1

@@ -15,13 +15,18 @@ _REACHES = 3  # of the band, which are searched beside those for the ground
 
 
 class Tone(NamedTuple):
+    """A sinusoid in the channels."""
+
     frequency: float  # ω
     amplitudes: np.ndarray  # in each channel
     reach: float = 0.0  # what is left out on each side
 
 
 def tone_in(measured: MeasuredSpectra, band: Band) -> Tone | None:
-    """The sinusoid that fills the band, if one does. Known inputs may be sinusoids themselves, and then none is."""
+    """Return the sinusoid that fills a band, if one does.
+
+    Known inputs may be sinusoids themselves, so none is sought under them.
+    """
     if measured.known_inputs or not is_steady(measured, band):
         return None
     lines, inside, excess, ground = _around(measured, band)
@@ -38,7 +43,10 @@ def tone_in(measured: MeasuredSpectra, band: Band) -> Tone | None:
 
 
 def tone_at(measured: MeasuredSpectra, band: Band) -> Tone:
-    """A sinusoid of the amplitude A has the variance A² / 2 = Σ S δω / π, summed over its lines."""
+    """Return the frequency and the amplitudes of what stands above the ground in a band, taken as a sinusoid.
+
+    A sinusoid of the amplitude A has the variance A² / 2 = Σ S δω / π, summed over its lines.
+    """
     lines, inside, excess, _ = _around(measured, band)
     weights = excess**2
     frequency = np.average(lines[inside], weights=weights) * measured.resolution if weights.any() else band.frequency
@@ -48,7 +56,7 @@ def tone_at(measured: MeasuredSpectra, band: Band) -> Tone:
 
 
 def _around(measured: MeasuredSpectra, band: Band) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """Return the lines about a band, which of them a sinusoid may fill, their power above the ground, and that."""
+    """Return the lines about a band, those that a sinusoid may fill, their power above the ground, and the ground."""
     middle = round(band.frequency / measured.resolution)
     reach = _BESIDE + round(_REACHES * band.reach / measured.resolution)
     lines = np.arange(max(middle - reach, 1), min(middle + reach + 1, measured.segmentation.lines))
@@ -60,5 +68,8 @@ def _around(measured: MeasuredSpectra, band: Band) -> tuple[np.ndarray, np.ndarr
 
 
 def _mean_from_median(power: np.ndarray, segments: int) -> np.ndarray:
-    """A mean of n exponential values has its median near 1 − 1 / 3n of its mean."""
+    """Return the mean power over the lines, from its median, which a tone does not move.
+
+    A mean of n exponential values has its median near 1 − 1 / 3n of its mean.
+    """
     return np.median(power, axis=0) / (1 - 1 / (3 * segments))

@@ -16,88 +16,90 @@ from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.measured import NoSpectrumError
 from stochlag.estimation.spectral.poles.assessments import Role, assessments_of
 from stochlag.estimation.spectral.poles.nonlinearity import combination_tones, is_a_by_product
-from stochlag.estimation.spectral.poles.search import Poles, find_poles
+from stochlag.estimation.spectral.poles.search import PoleSearch, find_poles
 from stochlag.trace import Entry, Outcome
 
 
 @dataclass
-class _Search:
-    """The poles at one tolerance, and the moves that led to them."""
+class _Trial:
+    """The search at one tolerance, and the moves that led to its poles."""
 
-    poles: Poles
+    search: PoleSearch
     entries: list[Entry]
 
     @cached_property
     def explains_all(self) -> bool:
-        return self.poles.is_complete and not np.isnan(self.poles.margins).any() and self.poles.fit.is_white
+        return self.search.is_complete and not np.isnan(self.search.margins).any() and self.search.fit.is_white
 
     @cached_property
     def merit(self) -> tuple[bool, int, int]:
-        """A white fit comes first, then the most sure peaks, and then the fewest other poles.
+        """The key by which trials are ranked: a white fit first, then the most sure peaks, then the fewest others.
 
         Combination tones count as sure. Else a tolerance that hides all but one, which passes for a mode, would win.
         """
-        poles = len(self.poles.margins)
-        sure = self.sure_modes + len(combination_tones(self.poles.fit, list(range(poles))))
-        return self.explains_all, sure, sure - poles
+        count = len(self.search.margins)
+        sure = self.sure_modes + len(combination_tones(self.search.fit, list(range(count))))
+        return self.explains_all, sure, sure - count
 
     @cached_property
     def sure_modes(self) -> int:
-        return sum(assessment.role is Role.MODE and assessment.is_sure for assessment in assessments_of(self.poles))
+        return sum(assessment.role is Role.MODE and assessment.is_sure for assessment in assessments_of(self.search))
 
     def entry(self, outcome: Outcome) -> Entry:
-        end = "white" if self.explains_all else "not white" if self.poles.is_complete else "given up"
-        return Entry("modes", _words(self.poles), outcome, remark=f"{end}, with {self.sure_modes} sure modes")
+        end = "white" if self.explains_all else "not white" if self.search.is_complete else "given up"
+        return Entry("modes", _words(self.search), outcome, remark=f"{end}, with {self.sure_modes} sure modes")
 
 
-def _words(poles: Poles) -> str:
-    return f"explain the spectra to within {poles.fit.measured.tolerance:.0%}"
+def _words(search: PoleSearch) -> str:
+    return f"explain the spectra to within {search.fit.measured.tolerance:.0%}"
 
 
-def find_poles_and_tolerance(start: Poles) -> Poles:
+def find_poles_and_tolerance(start: PoleSearch) -> PoleSearch:
     """Return the exact fit if it is white, and else the best of the fits at ever smaller tolerances."""
     with trace.tracing() as entries, work.within(Tolerance.SHARE_FOR_THE_EXACT_FIT):
-        searches = [exact := _Search(find_poles(start, _follows_flaws), entries)]
+        exact = _Trial(find_poles(start, _follows_flaws), entries)
+    trials = [exact]
     if not exact.explains_all:
-        searches += reversed(_at_falling_tolerances(start))
-    best = max(searches, key=lambda search: search.merit)
+        trials += reversed(_search_at_falling_tolerances(start))
+    best = max(trials, key=lambda trial: trial.merit)
     for entry in best.entries:
         trace.note(entry)
-    for search in searches if len(searches) > 1 else ():
-        trace.note(search.entry(Outcome.TAKEN if search is best else Outcome.REFUSED))
-    poles = _covering_faint_poles(best.poles)
-    if poles is not best.poles:
-        trace.note(Entry("modes", _words(poles), Outcome.TAKEN, remark="it covers faint, doubtful modes"))
-    return poles
+    if len(trials) > 1:
+        for trial in trials:
+            trace.note(trial.entry(Outcome.TAKEN if trial is best else Outcome.REFUSED))
+    search = _cover_faint_poles(best.search)
+    if search is not best.search:
+        trace.note(Entry("modes", _words(search), Outcome.TAKEN, remark="it covers faint, doubtful modes"))
+    return search
 
 
 def _follows_flaws(fit: ModalFit) -> bool:
-    """Whether the search has begun to spend poles on by-products, so that it cannot end in an exact answer."""
-    poles = list(range(len(fit.structure)))
-    return sum(is_a_by_product(fit, pole, poles) for pole in poles) >= Tolerance.BY_PRODUCTS
+    """Return whether the search has begun to spend poles on by-products, so that it cannot end in an exact answer."""
+    every = list(range(len(fit.structure)))
+    return sum(is_a_by_product(fit, pole, every) for pole in every) >= Tolerance.BY_PRODUCTS
 
 
-def _at_falling_tolerances(start: Poles) -> list[_Search]:
-    """Each search begins where the last one ended. They stop after two in a row that are worse."""
-    searches = [_Search(start, [])]
+def _search_at_falling_tolerances(start: PoleSearch) -> list[_Trial]:
+    """Return a trial at each tolerance, until two in a row are worse. Each begins where the last one ended."""
+    trials = [_Trial(start, [])]
     with suppress(np.linalg.LinAlgError, NoSpectrumError):
         for tolerance in Tolerance.STEPS:
             with trace.tracing() as entries, work.within(Tolerance.SHARE_FOR_A_STEP):
-                poles = find_poles(searches[-1].poles.with_tolerance(tolerance))
-            searches.append(_Search(poles, searches[-1].entries + entries))
-            merits = [search.merit for search in searches[1:]]
-            if not poles.is_complete or max(merits[-2:]) < max(merits):
+                search = find_poles(trials[-1].search.with_tolerance(tolerance))
+            trials.append(_Trial(search, trials[-1].entries + entries))
+            merits = [trial.merit for trial in trials[1:]]
+            if not search.is_complete or max(merits[-2:]) < max(merits):
                 break
-    return searches[1:]
+    return trials[1:]
 
 
-def _covering_faint_poles(poles: Poles) -> Poles:
+def _cover_faint_poles(search: PoleSearch) -> PoleSearch:
     """Raise the tolerance above the faint modes that are doubtful, so that they are not listed."""
-    fit = poles.fit
+    fit = search.fit
     spreads = [
-        np.sqrt(fit.strengths[pole]) for pole, assessment in enumerate(assessments_of(poles)) if assessment.doubt
+        np.sqrt(fit.strengths[pole]) for pole, assessment in enumerate(assessments_of(search)) if assessment.doubt
     ]
     faint = max((spread for spread in spreads if spread < Tolerance.FAINT), default=0)
     if faint <= fit.measured.tolerance:
-        return poles
-    return poles.with_tolerance(min(step for step in Tolerance.STEPS if step > faint))
+        return search
+    return search.with_tolerance(min(step for step in Tolerance.STEPS if step > faint))

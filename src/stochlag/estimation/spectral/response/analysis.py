@@ -9,20 +9,20 @@ import numpy as np
 from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.criteria import MATTERS, SIGNIFICANT, Assessments, Nonlinearity, Response, Tolerance
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
-from stochlag.estimation.spectral.poles.assessments import Role
-from stochlag.estimation.spectral.poles.nonlinearity import products_at
+from stochlag.estimation.spectral.poles.assessments import NEAR_THE_NOISE, VAGUE_DAMPING, Role
+from stochlag.estimation.spectral.poles.nonlinearity import products_of_the_strongest
 from stochlag.estimation.spectral.response import sizes
 from stochlag.estimation.spectral.response.fitting import ResponseFit
-from stochlag.estimation.spectral.response.levels import Level, at_each_level, gentlest_of, shifted_poles
+from stochlag.estimation.spectral.response.levels import Level, fit_each_level, gentlest_of, shifted_poles
 from stochlag.estimation.spectral.response.lines import ExcitedLines
 from stochlag.estimation.spectral.response.noise import Noise
 from stochlag.estimation.spectral.response.search import (
     cost_of_a_pole,
+    drop_needless_poles,
     find_poles,
     is_a_peak_in_the_band,
-    without_needless_poles,
 )
-from stochlag.estimation.spectral.response.simplifying import simplified
+from stochlag.estimation.spectral.response.simplifying import simplify
 from stochlag.settings import Settings
 
 _CHANCE = 4  # standard deviations of the noise's own power
@@ -30,6 +30,8 @@ _CHANCE = 4  # standard deviations of the noise's own power
 
 @dataclass(frozen=True, eq=False)
 class ResponseAnalysis:
+    """The poles that a frequency response calls for, and what each of them is."""
+
     fit: ResponseFit
     spectra: MeasuredSpectra  # of the fitted records, also beyond the input's band
     recording: Recording
@@ -41,21 +43,21 @@ class ResponseAnalysis:
     def of(cls, recording: Recording, settings: Settings, spectra: MeasuredSpectra) -> Self:
         """Fit all records together; or the gentlest alone, if the modes change with the input's strength."""
         if gentlest := gentlest_of(spectra):
-            analysis = cls._of_all(recording, settings, gentlest)
-            levels = at_each_level(analysis.fit, spectra)
+            analysis = cls._fit_together(recording, settings, gentlest)
+            levels = fit_each_level(analysis.fit, spectra)
             if shifted_poles(levels)[analysis.modes].any():
                 return replace(analysis, levels=levels)
-        return cls._of_all(recording, settings, spectra)
+        return cls._fit_together(recording, settings, spectra)
 
     @classmethod
-    def _of_all(cls, recording: Recording, settings: Settings, spectra: MeasuredSpectra) -> Self:
+    def _fit_together(cls, recording: Recording, settings: Settings, spectra: MeasuredSpectra) -> Self:
         fit, is_complete = find_poles(ExcitedLines.of(spectra), settings.selection.false_alarm)
-        fit = without_needless_poles(fit, settings.selection.false_alarm)
+        fit = drop_needless_poles(fit, settings.selection.false_alarm)
         return cls(fit, spectra, recording, settings, is_complete)
 
     def finished(self) -> Self:
-        """With as few numbers beside the poles as the data allow."""
-        return replace(self, fit=simplified(self.fit, self.settings.selection.false_alarm))
+        """Return the analysis with as few numbers beside the poles as the data allow."""
+        return replace(self, fit=simplify(self.fit, self.settings.selection.false_alarm))
 
     @cached_property
     def shares(self) -> np.ndarray:
@@ -68,33 +70,31 @@ class ResponseAnalysis:
 
     @cached_property
     def roles(self) -> list[Role]:
-        fit, errors = self.fit, self.fit.errors[0]
+        """What each pole stands for."""
+        fit = self.fit
         decay = fit.poles.half_width * 2 * np.pi / fit.lines.measured.resolution  # ζ ω T
-        is_tone = (decay < Assessments.UNDAMPED) | ((decay < 1) & (errors.damping > Assessments.VAGUE))
+        is_undamped = (decay < Assessments.UNDAMPED) | ((decay < 1) & (fit.pole_errors.log_damping > Assessments.VAGUE))
         prominences = sizes.prominences(fit)
-        is_tone &= is_a_peak_in_the_band(fit) & (prominences > Response.A_TONE)
+        is_tone = is_undamped & is_a_peak_in_the_band(fit) & (prominences > Response.A_TONE)
         is_faint = (prominences < Response.STANDS_OUT) & (self.strengths < MATTERS)
         is_faint |= self.strengths < (self.settings.tolerance or 0.0) ** 2
-        roles = []
-        for pole in range(fit.poles.count):
-            if is_tone[pole] and (fit.lines.is_struck or self._margin(pole) < Assessments.CLEAR_MARGIN):
-                roles.append(Role.TONE)
-            elif (
-                is_faint[pole]
-                or self._margin(pole) < 1
-                or (self.strengths[pole] < Tolerance.FAINT**2 and self.doubt(pole))
-            ):
-                roles.append(Role.FAINT)
-            else:
-                roles.append(Role.HARMONIC if self._is_a_sum_tone(pole) else Role.MODE)
-        return roles
+
+        def role_of(pole: int) -> Role:
+            margin = self._margin(pole)
+            if is_tone[pole] and (fit.lines.is_struck or margin < Assessments.CLEAR_MARGIN):
+                return Role.TONE
+            if is_faint[pole] or margin < 1 or (self.strengths[pole] < Tolerance.FAINT**2 and self.doubt(pole)):
+                return Role.FAINT
+            return Role.HARMONIC if self._is_a_sum_tone(pole) else Role.MODE
+
+        return [role_of(pole) for pole in range(fit.poles.count)]
 
     @property
     def modes(self) -> list[int]:
         return self.poles_that_are(Role.MODE)
 
     def poles_that_are(self, role: Role) -> list[int]:
-        """Their numbers, slowest first."""
+        """Return the numbers of the poles with this role, the slowest first."""
         return [int(pole) for pole in np.argsort(self.fit.poles.frequency) if self.roles[pole] is role]
 
     def doubt(self, mode: int) -> str:
@@ -104,19 +104,23 @@ class ResponseAnalysis:
         if not is_a_peak_in_the_band(self.fit)[mode]:
             return "it lies outside the band, and may stand for several modes there; excite a wider band"
         if self._margin(mode) < Assessments.CLEAR_MARGIN:
-            return "it stands only a little above the noise; record for longer"
-        if self.fit.errors[0].damping[mode] > Assessments.VAGUE:
-            return "the data hardly tell its damping; record for longer"
+            return NEAR_THE_NOISE
+        if self.fit.pole_errors.log_damping[mode] > Assessments.VAGUE:
+            return VAGUE_DAMPING
         return ""
 
     @cached_property
     def noise(self) -> Noise:
-        """Of every line in the band, also those that the input leaves empty."""
-        return Noise.fitted(self.fit.lines.measured, self.fit.poles, self._omega, self._left_by_all_poles)
+        """The residuals' density, fitted to every line in the band, also those that the input leaves empty."""
+        return Noise.fitted(self.fit.lines.measured, self.fit.poles, self._omega, self._residual_power)
 
     @cached_property
     def random_forces(self) -> tuple[np.ndarray, np.ndarray]:
-        """Their variances and the errors, over (channel, pole). In a hammer test the noise's peaks are a misfit."""
+        """The variances of the random forces on the modes, and their errors, each over (channel, pole).
+
+        They are zero where they are insignificant or negligible, and in a hammer test, where the noise's peaks are a
+        misfit.
+        """
         measured = self.fit.lines.measured
         errors = self.noise.peak_errors(measured, self._omega) / np.sqrt(len(measured.segments))
         # A peak p |ω^o / D|² has the area π p ω^(2o − 3) / 4ζ.
@@ -139,7 +143,7 @@ class ResponseAnalysis:
         low, high = self.fit.lines.measured.band
         power = spectra.power[:, :channels] * spectra.count[:, None] / len(self.spectra.segments)
         beyond = power[(spectra.frequency < low) | (spectra.frequency > high)]
-        left = np.sum(self._left_by_all_poles - self.floors, axis=0) + np.sum(beyond - self.floors, axis=0).clip(0)
+        left = np.sum(self._residual_power - self.floors, axis=0) + np.sum(beyond - self.floors, axis=0).clip(0)
         return float(1 - np.max(left / power.sum(axis=0)))
 
     @cached_property
@@ -161,7 +165,7 @@ class ResponseAnalysis:
         return self.fit.lines.across_the_band * self.spectra.resolution
 
     @cached_property
-    def _left_by_all_poles(self) -> np.ndarray:
+    def _residual_power(self) -> np.ndarray:
         return sizes.residual_power(self.fit)
 
     def _margin(self, pole: int) -> float:
@@ -173,18 +177,20 @@ class ResponseAnalysis:
         """Return whether a pole rings as a product of stronger modes does. Only after a blow is that fitted.
 
         A blow starts each mode as a sine. The product of two starts as a cosine, and is known by that phase too.
+        A product of more must be far fainter than its parents.
         """
-        poles, strengths, constants = self.fit.poles, self.strengths, sizes.constants(self.fit)
         if not self.fit.lines.is_struck:
             return False
-        strongest = np.argsort(-strengths)[: Nonlinearity.MOST_PARENTS].tolist()
-        parents = [mode for mode in strongest if strengths[mode] > max(MATTERS, strengths[pole])]
-        reach = Nonlinearity.AT_A_PRODUCT * poles.half_width[pole]
-        reach += SIGNIFICANT * self.fit.errors[0].frequency[pole] * poles.frequency[pole]
-        for factors in products_at(poles, pole, parents, reach):
-            weakest = min(strengths[parent] for parent, _ in factors)
-            is_faint = strengths[pole] < min(Tolerance.FAINT**2, weakest / Nonlinearity.STRONGER)
-            turn = np.sum(constants[:, pole] ** 2) / np.sum(constants[:, strongest[0]] ** 2)
-            if turn.real < 0 if len(factors) == 2 else is_faint:
+        poles, strengths, constants = self.fit.poles, self.strengths, sizes.constants(self.fit)
+        error = self.fit.pole_errors.log_frequency[pole]
+        for factors in products_of_the_strongest(poles, pole, error, range(poles.count), strengths):
+            if len(factors) == 2:
+                # The squares of constants that are a quarter period apart have opposite signs.
+                turn = np.sum(constants[:, pole] ** 2) / np.sum(constants[:, strengths.argmax()] ** 2)
+                is_a_product = turn.real < 0
+            else:
+                weakest = min(strengths[parent] for parent, _ in factors)
+                is_a_product = strengths[pole] < min(Tolerance.FAINT**2, weakest / Nonlinearity.STRONGER)
+            if is_a_product:
                 return True
         return False

@@ -1,21 +1,22 @@
 """Records of one structure under inputs of several strengths, and how its poles move from one to the next."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stochlag.estimation.spectral.criteria import Nonlinearity, Response
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
-from stochlag.estimation.spectral.response.fitting import ResponseFit
+from stochlag.estimation.spectral.fit.oscillators import Poles
+from stochlag.estimation.spectral.response.fitting import PoleErrors, ResponseFit
 from stochlag.estimation.spectral.response.lines import ExcitedLines
-from stochlag.estimation.spectral.response.terms import Poles
 
 
 class Level(NamedTuple):
+    """The poles under an input of one strength."""
+
     spread: float  # of the input
     poles: Poles
-    errors: Poles  # of ln ω_m and ln ζ
+    errors: PoleErrors
 
 
 def gentlest_of(spectra: MeasuredSpectra) -> MeasuredSpectra | None:
@@ -24,29 +25,32 @@ def gentlest_of(spectra: MeasuredSpectra) -> MeasuredSpectra | None:
     return spectra.of_segments(groups[0]) if len(groups) > 1 else None
 
 
-def at_each_level(gentlest: ResponseFit, spectra: MeasuredSpectra) -> tuple[Level, ...]:
+def fit_each_level(gentlest: ResponseFit, spectra: MeasuredSpectra) -> tuple[Level, ...]:
     """Return the same poles as fitted to each level, the weakest first. Each fit starts where the last one ended."""
     levels, fit = [], gentlest
     for group in _groups(spectra):
-        fit = replace(
-            ResponseFit.without_poles(ExcitedLines.of(spectra.of_segments(group))), poles=fit.poles
-        ).refitted()
-        levels.append(Level(float(_spreads(spectra)[group].mean()), fit.poles, fit.errors[0]))
+        lines = ExcitedLines.of(spectra.of_segments(group))
+        fit = ResponseFit.without_poles(lines).refit(fit.poles)
+        levels.append(Level(float(_spreads(spectra)[group].mean()), fit.poles, fit.pole_errors))
     return tuple(levels)
 
 
 def shifted_poles(levels: tuple[Level, ...]) -> np.ndarray:
     """Return for each pole whether its frequency or its damping differs between the weakest and the strongest level."""
-    (_, first, first_errors), *_, (_, last, last_errors) = levels
-    is_shifted = np.zeros(first.count, dtype=bool)
-    for name, size in (("frequency", first.damping), ("damping", 1.0)):  # the change that moves a pole by a half width
-        change = np.abs(np.log(getattr(last, name) / getattr(first, name)))
-        error = np.hypot(getattr(first_errors, name), getattr(last_errors, name))
-        is_shifted |= change > np.maximum(Nonlinearity.SIGNIFICANT * error, Nonlinearity.LEAST_SHIFT * size)
-    return is_shifted
+    first, last = levels[0], levels[-1]
+
+    def matters(ratio: np.ndarray, error: np.ndarray, size: np.ndarray | float) -> np.ndarray:
+        """`size` is the change of the logarithm that moves a pole by a half width."""
+        return np.abs(np.log(ratio)) > np.maximum(Nonlinearity.SIGNIFICANT * error, Nonlinearity.LEAST_SHIFT * size)
+
+    frequency_error = np.hypot(first.errors.log_frequency, last.errors.log_frequency)
+    damping_error = np.hypot(first.errors.log_damping, last.errors.log_damping)
+    in_frequency = matters(last.poles.frequency / first.poles.frequency, frequency_error, first.poles.damping)
+    return in_frequency | matters(last.poles.damping / first.poles.damping, damping_error, 1.0)
 
 
 def _spreads(spectra: MeasuredSpectra) -> np.ndarray:
+    """Return the spread of the input in each segment."""
     return np.array([segment[:, -1].std() for segment in spectra.segments])
 
 

@@ -46,7 +46,7 @@ class ExcitedLines:
 
     @classmethod
     def of(cls, measured: MeasuredSpectra) -> Self:
-        """From spectra with one input, whose segments are not tapered."""
+        """Return the lines at which the input has power, from spectra with one input and segments without a taper."""
         inputs = np.array([segment[:, -1] for segment in measured.segments])
         blows = blows_alone(inputs)
         inputs, noise = blows or (inputs - inputs.mean(axis=1, keepdims=True), 0.0)
@@ -56,7 +56,7 @@ class ExcitedLines:
         # A double blow has no power at some frequencies, and there the noise within its window is all that is left.
         of_noise = noise**2 * np.count_nonzero(inputs) * measured.segmentation.step / inputs.shape[1]
         power = np.sum(np.abs(transforms[:, :, -1]) ** 2, axis=0)
-        numbers = _with_power(power * (power > Excitation.LOUD**2 * of_noise), measured)
+        numbers = _excited_lines(power * (power > Excitation.LOUD**2 * of_noise), measured)
         frequency = measured.whole_spectra.frequency / measured.resolution
         inside = measured.whole_spectra.where((frequency > numbers[0] - 0.5) & (frequency < numbers[-1] + 0.5))
         narrowed = replace(measured, transforms=transforms, whole_spectra=inside, spectra=inside)
@@ -74,7 +74,7 @@ class ExcitedLines:
 
     @cached_property
     def each_line(self) -> Bins:
-        """With a bin for each line."""
+        """The sums over the segments, with a bin for each line."""
         transforms = self.measured.transforms[:, self.numbers]
         force = np.linalg.norm(transforms[:, :, -1], axis=0)
         weights = transforms[:, :, -1].conj() / force
@@ -95,6 +95,7 @@ class ExcitedLines:
 
     @cached_property
     def _pushed(self) -> np.ndarray:
+        """The samples at which the input is not zero in some segment."""
         return np.flatnonzero(self.inputs.any(axis=0))
 
 
@@ -116,7 +117,7 @@ def blows_alone(inputs: np.ndarray) -> tuple[np.ndarray, float] | None:
     return deviations * is_kept, float(noise)
 
 
-def _with_power(power: np.ndarray, measured: MeasuredSpectra) -> np.ndarray:
+def _excited_lines(power: np.ndarray, measured: MeasuredSpectra) -> np.ndarray:
     """Return the numbers of the lines in the input's band.
 
     A periodic input leaves most of them empty. Those are left out, unless a transient fills them.

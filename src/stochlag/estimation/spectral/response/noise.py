@@ -10,16 +10,18 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from stochlag.estimation.spectral.criteria import Fitting
 from stochlag.estimation.spectral.fit.cross_spectra import TINY
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
-from stochlag.estimation.spectral.fit.structure import FLOOR_KNOTS, spline, spline_size
-from stochlag.estimation.spectral.response.terms import Poles
+from stochlag.estimation.spectral.fit.oscillators import Poles
+from stochlag.estimation.spectral.fit.splines import FLOOR_KNOTS, spline, spline_size
 
 _UPDATES = 12
-_RIDGE = 1e-9  # added to a unit diagonal, so that it can be inverted
 
 
 class Noise(NamedTuple):
+    """The weights of the floor and of the peaks that make up v."""
+
     poles: Poles
     floor: np.ndarray  # its coefficients, over (channel, coefficient)
     peaks: np.ndarray  # p over (channel, pole): the density of a white force that would make each peak
@@ -56,7 +58,7 @@ class Noise(NamedTuple):
         for order, density in zip(measured.orders, self.density(measured, omega).T, strict=True):
             slopes = _forms(measured, self.poles, omega, order) / density[:, None]
             sizes = np.linalg.norm(slopes, axis=0).clip(TINY)
-            information = slopes.T @ slopes / np.outer(sizes, sizes) + _RIDGE * np.eye(len(sizes))
+            information = slopes.T @ slopes / np.outer(sizes, sizes) + Fitting.RIDGE * np.eye(len(sizes))
             errors.append(np.sqrt(np.linalg.inv(information).diagonal()) / sizes)
         return np.array(errors)[:, self.floor.shape[1] :]
 

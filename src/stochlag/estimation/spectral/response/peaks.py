@@ -20,6 +20,8 @@ _ENTRIES_A_STEP = 3
 
 
 class Peak(NamedTuple):
+    """A pole that may be missing, and what it would gain."""
+
     frequency: float
     half_width: float
     gain: float  # a χ²
@@ -28,6 +30,7 @@ class Peak(NamedTuple):
         return abs(self.frequency - other.frequency) < Response.APART * (self.half_width + other.half_width)
 
     def resembles(self, other: "Peak") -> bool:
+        """Return whether two peaks touch, and their widths are at most one step of the search apart."""
         return self.touches(other) and abs(np.log(self.half_width / other.half_width)) < 1.5 * np.log(_WIDENING)
 
 
@@ -38,9 +41,9 @@ def missing_peaks(fit: ResponseFit, least_gain: float) -> list[Peak]:
     2 |Σ conj(g) r / v|² / Σ |g|² / v, for the residuals r. For all ω₀ at once, both sums are convolutions.
     """
     lines, bins, resolution = fit.lines, fit.lines.each_line, fit.lines.measured.resolution
-    left = bins.readings - fit.response_in(bins)
-    weights = bins.force[:, None] / _variance(fit, np.abs(left) ** 2)
-    matches, energies = weights * left, weights * bins.force[:, None]
+    residuals = bins.readings - fit.response_in(bins)
+    weights = bins.force[:, None] / _variance(fit, np.abs(residuals) ** 2)
+    matches, energies = weights * residuals, weights * bins.force[:, None]
 
     peaks, width = [], _NARROWEST * lines.spacing / resolution
     while width < Response.BACKGROUND * lines.numbers[-1]:
@@ -64,12 +67,15 @@ def _variance(fit: ResponseFit, power: np.ndarray) -> np.ndarray:
     power = np.minimum(power, _OUTLYING * np.column_stack([median_filter(each, _NEIGHBOURS) for each in power.T]))
     bins = fit.lines.each_line
     firsts = np.unique(np.searchsorted(bins.omega, fit.bins.omega).clip(max=len(power) - 1))
-    firsts[0], counts = 0, np.ones(len(power))
-    omega, means = (np.add.reduceat(each, firsts).T / np.add.reduceat(counts, firsts) for each in (bins.omega, power))
-    return replace(fit, noise=fit.noise_of(omega, means.T)).variance_in(bins)
+    firsts[0] = 0
+    counts = np.diff(firsts, append=len(power))
+    omega = np.add.reduceat(bins.omega, firsts) / counts
+    means = np.add.reduceat(power, firsts) / counts[:, None]
+    return replace(fit, noise=fit.noise_of(omega, means)).variance_in(bins)
 
 
 def _summed(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Return the sums of the lines' values in each cell. A cell without lines gets zero."""
     firsts = np.flatnonzero(np.diff(cells, prepend=-1))
     sums = np.zeros((cells[-1] + 1, values.shape[1]), dtype=values.dtype)
     sums[cells[firsts]] = np.add.reduceat(values, firsts)
@@ -86,6 +92,5 @@ def _gains(matches: np.ndarray, energies: np.ndarray, width: float) -> np.ndarra
         np.fft.ifft(np.fft.fft(values.T, length) * np.fft.fft(kernel))[:, : len(values)]
         for values, kernel in ((matches, form), (energies, np.abs(form) ** 2))
     )
-    return 2 * np.sum(
-        np.abs(matched) ** 2 / (np.abs(energy) + _ROUNDING * np.abs(energy).max(axis=1, keepdims=True)), axis=0
-    )
+    rounding = _ROUNDING * np.abs(energy).max(axis=1, keepdims=True)
+    return 2 * np.sum(np.abs(matched) ** 2 / (np.abs(energy) + rounding), axis=0)

@@ -42,11 +42,11 @@ def scaled_modes(analysis: ResponseAnalysis) -> ScaledModes:
         change[place] = _NUDGE * np.sqrt(fit.covariance[place, place]) + TINY
         columns.append((parameters(change).vector() - values.vector()) / change[place])
     jacobian = np.column_stack(columns)
-    form = ScaledModes(values, jacobian @ fit.covariance[np.ix_(used, used)] @ jacobian.T, np.ones(len(modes)))
-    form.covariance[form.places.variance, form.places.variance] = variance_errors**2
+    scaled = ScaledModes(values, jacobian @ fit.covariance[np.ix_(used, used)] @ jacobian.T, np.ones(len(modes)))
+    scaled.covariance[scaled.places.variance, scaled.places.variance] = variance_errors**2
     # Half of the variance in a hammer's force is in its size, and half in its phase.
-    form.covariance[form.places.gain, form.places.gain] += (fit.lines.force_error * values.gain) ** 2 / 2
-    return form
+    scaled.covariance[scaled.places.gain, scaled.places.gain] += (fit.lines.force_error * values.gain) ** 2 / 2
+    return scaled
 
 
 def free_vibrations(analysis: ResponseAnalysis) -> np.ndarray:
@@ -65,6 +65,7 @@ def free_vibrations(analysis: ResponseAnalysis) -> np.ndarray:
 
 
 def _pivots(analysis: ResponseAnalysis) -> np.ndarray:
+    """Return for each mode the channel that sets its scale."""
     return pivots_of(constants(analysis.fit), analysis.shares)[analysis.modes]
 
 

@@ -34,13 +34,15 @@ def shares(fit: ResponseFit) -> np.ndarray:
 
 def residual_share(fit: ResponseFit) -> float:
     """Return the residual terms' share of the power in the band, in the channel where that is largest."""
-    power = np.sum(np.abs(fit.response_in(fit.bins, fit.layout.residuals)) ** 2, axis=0)
+    power = np.sum(np.abs(fit.response_in(fit.bins, fit.layout.residual_terms)) ** 2, axis=0)
     return float(np.max(power / np.sum(np.abs(fit.bins.readings) ** 2, axis=0)))
 
 
 def unexplained(fit: ResponseFit) -> np.ndarray:
     """Return for each channel the power of the residuals in the bins, over that of the readings."""
-    return np.sum(np.abs(fit.left) ** 2 * fit.variance / 2, axis=0) / np.sum(np.abs(fit.bins.readings) ** 2, axis=0)
+    return np.sum(np.abs(fit.residuals) ** 2 * fit.variance / 2, axis=0) / np.sum(
+        np.abs(fit.bins.readings) ** 2, axis=0
+    )
 
 
 def residual_power(fit: ResponseFit, kept: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -54,6 +56,6 @@ def residual_power(fit: ResponseFit, kept: np.ndarray | slice = slice(None)) -> 
     for transform, start in zip(measured.transforms[:, numbers], np.eye(len(measured.transforms)), strict=True):
         starts = np.tile(start, (len(numbers), 1))
         bins = Bins(numbers * measured.resolution, transform[:, -1], transform[:, :-1], starts)
-        left = np.abs(bins.readings - fit.response_in(bins, kept))
-        power += np.where(is_empty, np.minimum(left, np.abs(bins.readings)), left) ** 2
+        residuals = np.abs(bins.readings - fit.response_in(bins, kept))
+        power += np.where(is_empty, np.minimum(residuals, np.abs(bins.readings)), residuals) ** 2
     return power / len(measured.transforms)

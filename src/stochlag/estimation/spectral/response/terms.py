@@ -14,47 +14,17 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from stochlag.estimation.spectral.fit.oscillators import Poles
 from stochlag.estimation.spectral.response.lines import Bins, ExcitedLines
 
 RESIDUAL_POWERS = np.arange(3)  # of s
 
 
-class Poles(NamedTuple):
-    """The numbers on which the response depends in no linear way."""
-
-    frequency: np.ndarray  # ω_m
-    damping: np.ndarray  # ζ
-    delay: float = 0.0  # τ
-
-    @property
-    def count(self) -> int:  # type: ignore[override]
-        return len(self.frequency)
-
-    @property
-    def half_width(self) -> np.ndarray:
-        return self.damping * self.frequency
-
-    @property
-    def rates(self) -> np.ndarray:
-        """λ. A free vibration is exp(λ t)."""
-        return self.frequency * (-self.damping + 1j * np.sqrt(1 - self.damping**2))
-
-    def receptance(self, omega: np.ndarray) -> np.ndarray:
-        """Return 1 / D, over (frequency, pole)."""
-        omega = omega[:, None]
-        return 1 / (self.frequency**2 - omega**2 + 2j * self.half_width * omega)
-
-    def moved(self, step: np.ndarray) -> Self:
-        """Return them after a step in every ln ω_m, every ln ζ, and τ."""
-        by_frequency, by_damping = np.exp(step[:-1]).reshape(2, -1)
-        return type(self)(self.frequency * by_frequency, self.damping * by_damping, self.delay + step[-1])
-
-    def without(self, poles: int | list[int]) -> Self:
-        return type(self)(np.delete(self.frequency, poles), np.delete(self.damping, poles), self.delay)
-
-
 class Layout(NamedTuple):
-    """Where the terms stand. Those of the poles come first, as rows with an entry for each pole: a, b, and the c."""
+    """The places of the terms in a channel's regression.
+
+    The poles' terms come first, as rows with an entry for each pole: a, b, and two for the c of each fitted start.
+    """
 
     poles: int
     fitted_starts: int
@@ -65,17 +35,18 @@ class Layout(NamedTuple):
 
     @property
     def of_poles(self) -> np.ndarray:
-        """Over (row, pole)."""
+        """The places of the poles' terms, over (row, pole)."""
         rows = 2 + 2 * self.fitted_starts
         return np.arange(rows * self.poles).reshape(rows, self.poles)
 
     @property
-    def residuals(self) -> np.ndarray:
+    def residual_terms(self) -> np.ndarray:
+        """The places of r₀, r₁ and r₂."""
         return self.of_poles.size + RESIDUAL_POWERS
 
     @property
     def size(self) -> int:
-        """A constant comes last for each fitted start. It is the transient of the residual terms."""
+        """The number of terms. The last are a constant for each fitted start: the residual terms' transient."""
         return self.of_poles.size + len(RESIDUAL_POWERS) + self.fitted_starts
 
 

@@ -21,35 +21,35 @@ _LARGEST_NUDGE = 1e-3  # of a logarithm
 
 
 class Responses:
-    """At some frequencies, which are the first axis of every array."""
+    """The response T of a structure to its known inputs. The first axis of every array is the frequency."""
 
     def __init__(self, structure: Structure, measured: MeasuredSpectra, omega: np.ndarray) -> None:
         self.structure, self.measured, self.omega = structure, measured, omega
-        pole = structure.frequency * (-structure.damping + 1j * np.sqrt(1 - structure.damping**2))
+        pole = structure.poles.rates
         self._derivatives = (1j * omega[:, None]) ** measured.orders
-        self._receptance = structure.receptance(omega)
-        self._lateness = np.exp(-1j * np.outer(omega, structure.delays))
+        self._receptance = structure.poles.receptance(omega)
+        self._delay_factor = np.exp(-1j * np.outer(omega, structure.delays))
         self._rates = pole ** measured.orders[:, None]
         turn = np.exp(-1j * omega * measured.segmentation.step)
         decay = np.exp(pole * measured.segmentation.step)
         self._rising, self._falling = (1 / (1 - np.outer(turn, factor)) for factor in (decay, decay.conj()))
 
     def total(self) -> np.ndarray:
-        """T, over (frequency, channel, input)."""
+        """Return T, over (frequency, channel, input)."""
         return self.by_mode(self.structure.shapes, self.structure.gains).sum(axis=-1)
 
     def by_mode(self, shapes: np.ndarray, gains: np.ndarray) -> np.ndarray:
-        """Each mode's share of T for these Φ and b, over (frequency, channel, input, mode)."""
+        """Return each mode's share of T for these Φ and b, over (frequency, channel, input, mode)."""
         inputs = len(self.measured.inputs)
         amplitudes = shapes[:, None, :] * gains.T
         forced = amplitudes[:, :inputs] * self._receptance[:, None, None, :]
-        forced *= self._derivatives[:, :, None, None] * self._lateness[:, None, :, None]
+        forced *= self._derivatives[:, :, None, None] * self._delay_factor[:, None, :, None]
         rung = amplitudes[:, inputs:] * self._rates[:, None, :]
         free = rung * self._rising[:, None, None, :] + rung.conj() * self._falling[:, None, None, :]
         return np.concatenate([forced, free], axis=2)
 
     def jacobian(self) -> tuple[np.ndarray, np.ndarray]:
-        """∂T over (frequency, channel, input, parameter), and the places of those among the real parameters.
+        """Return ∂T over (frequency, channel, input, parameter), and their places among the real parameters.
 
         A mode's share depends on no other mode's parameters, so one evaluation serves all modes.
         """
