@@ -46,7 +46,7 @@ def notable_peaks(measured: MeasuredSpectra) -> list[_Peak]:
 
 
 def reason_for_modes(analysis: ModalAnalysis) -> str:
-    """Return why the columns are not the coordinates, or "" if they may be. `with_counts` completes the words."""
+    """Return why the columns are not the coordinates, or "" if they may be. Its counts are filled in later."""
     columns = len(analysis.recording.coordinates)
     modes = len(analysis.modes)
     if _distinct_modes(analysis) > columns:
