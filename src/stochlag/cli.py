@@ -1,4 +1,4 @@
-"""The `stochlag` command. It imports what a subcommand needs only once the words are known to be right."""
+"""The `stochlag` command. It imports a subcommand's code only after the command line has been parsed."""
 
 import argparse
 import atexit
@@ -11,7 +11,8 @@ from stochlag.errors import StochlagError
 from stochlag.version import __version__
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
-_POOR = 3  # the exit status. Bad input has 1, and a wrong command line 2
+_BAD_INPUT, _WRONG_USAGE, _POOR_GRADE, _INTERRUPTED = 1, 2, 3, 130  # exit statuses
+_OUT_OF_MEMORY = "out of memory; use fewer samples or coordinates, or a zarr store of several realizations"
 _DISCOVER = """settings, as key=value (all of them: docs/settings.md):
   time=NAME or rate=HZ          the time column, or the sampling rate where there is none
   coordinates=[a,b]             columns, by header or by number from 1
@@ -55,6 +56,7 @@ example: stochlag compare swing drag --data another_swing.csv"""
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    """Run a command line, by default that of this process, and return its exit status."""
     parser = _parser()
     arguments, more = parser.parse_known_args(words)
     if flags := [word for word in more if word.startswith("-") or arguments.command == "init"]:
@@ -63,34 +65,40 @@ def main(words: Sequence[str] | None = None) -> int:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     try:
-        from stochlag import commands
-
-        if arguments.command == "init":
-            commands.init(arguments.folder)
-        elif arguments.command == "compare":
-            commands.compare([*arguments.words, *more], arguments.data)
-        elif arguments.command == "validate":
-            is_poor = commands.validate([*arguments.words, *more], arguments.data)
-            return _POOR if is_poor else 0
-        else:
-            getattr(commands, arguments.command)([*arguments.words, *more], arguments.out)
+        return _run(arguments, more)
     except StochlagError as error:
         print(f"stochlag: {error}", file=sys.stderr)
-        return 1
+        return _BAD_INPUT
     except MemoryError:
-        print(
-            "stochlag: out of memory; use fewer samples or coordinates, or a zarr store of several realizations",
-            file=sys.stderr,
-        )
-        return 1
+        print(f"stochlag: {_OUT_OF_MEMORY}", file=sys.stderr)
+        return _BAD_INPUT
     except KeyboardInterrupt:
-        return 130
+        return _INTERRUPTED
+
+
+def _run(arguments: argparse.Namespace, more: Sequence[str]) -> int:
+    """Call the subcommand, and return the exit status. `more` are the words that followed a flag's value."""
+    from stochlag import commands
+
+    if arguments.command == "init":
+        commands.init(arguments.folder)
+        return 0
+    words = [*arguments.words, *more]
+    if arguments.command == "validate":
+        is_poor = commands.validate(words, arguments.data)
+        return _POOR_GRADE if is_poor else 0
+    if arguments.command == "compare":
+        commands.compare(words, arguments.data)
+    else:
+        getattr(commands, arguments.command)(words, arguments.out)
     return 0
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that reports a wrong command line in one line, without the usage."""
+
     def error(self, message: str) -> None:  # type: ignore[override]
-        self.exit(2, f"stochlag: {message}; see {self.prog} --help\n")
+        self.exit(_WRONG_USAGE, f"stochlag: {message}; see {self.prog} --help\n")
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -1,8 +1,9 @@
-"""What the subcommands do."""
+"""What the subcommands do. Each checks its arguments before it imports the slow stages."""
 
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -49,7 +50,9 @@ def discover(words: Sequence[str], out: Path) -> None:
 def inspect(words: Sequence[str], out: Path | None) -> None:
     """Print what some files hold, with no fit, and draw it on the page `out` if one is named."""
     files, settings = _files_and_settings(words)
-    page = out and (out if out.suffix.lower() in (".html", ".htm") else out / "inspection.html")
+    page = out
+    if out and out.suffix.lower() not in (".html", ".htm"):
+        page = out / "inspection.html"
     if page:
         check_writable(page.parent)
     import numpy as np
@@ -72,8 +75,8 @@ def validate(words: Sequence[str], data: Sequence[str]) -> bool:
     """Print a model's verdict on some data, and return whether it is poor."""
     from stochlag.storage import model_file
 
-    paths, changes = _split(words)
-    files, more_changes = _split(data)
+    paths, changes = _split_words(words)
+    files, more_changes = _split_words(data)
     if len(paths) != 1 or not files:
         raise StochlagError("give one model first, and then the data, as in: validate swing --data FILE")
     model = model_file.load(Path(paths[0]))
@@ -93,12 +96,10 @@ def validate(words: Sequence[str], data: Sequence[str]) -> bool:
 
 def simulate(words: Sequence[str], out: Path) -> None:
     """Simulate a saved model, and write its runs to the file `out`."""
-    import warnings
-
     from stochlag.prediction.request import Request, write_dataset
     from stochlag.storage import model_file
 
-    files, changes = _split(words)
+    files, changes = _split_words(words)
     if len(files) != 1:
         raise StochlagError("give one model.json, or its folder, and write settings as key=value")
     request = Request.of(merged({"start": {}, "inputs": {}, "conditions": {}}, changes))
@@ -121,8 +122,8 @@ def compare(words: Sequence[str], data: Sequence[str]) -> None:
     """Print some saved models in the order of their likelihood on the data."""
     from stochlag.storage import model_file
 
-    paths, changes = _split(words)
-    files, more_changes = _split(data)
+    paths, changes = _split_words(words)
+    files, more_changes = _split_words(data)
     if not (paths and files):
         raise StochlagError("give the models first, and then the data, as in: compare first second --data FILE")
     models = [model_file.load(Path(path)) for path in paths]
@@ -138,6 +139,7 @@ def compare(words: Sequence[str], data: Sequence[str]) -> None:
 
 
 def init(folder: Path) -> None:
+    """Write a copy of the workflow into `folder`."""
     from stochlag.scaffold import write_workflow
 
     write_workflow(folder)
@@ -145,22 +147,23 @@ def init(folder: Path) -> None:
 
 
 def _files_and_settings(words: Sequence[str]) -> tuple[list[str], Settings]:
-    files, changes = _split(words)
+    """Return the files that some words name, of which there must be one, and the checked settings."""
+    files, changes = _split_words(words)
     settings = Settings.of(changes)
     if not files:
         raise StochlagError("no file is named; give one before the settings")
     return files, settings
 
 
-def _split(words: Sequence[str]) -> tuple[list[str], dict]:
+def _split_words(words: Sequence[str]) -> tuple[list[str], dict]:
     """Return the files and the settings among some words. A file's name may hold an equals sign."""
-    is_setting = [bool(re.match(r"[^/\\=]+=", word)) and not os.path.lexists(word) for word in words]
-    settings = [word for word, flag in zip(words, is_setting, strict=True) if flag]
-    return [word for word, flag in zip(words, is_setting, strict=True) if not flag], parse_overrides(settings)
+    settings = [word for word in words if re.match(r"[^/\\=]+=", word) and not os.path.lexists(word)]
+    files = [word for word in words if word not in settings]
+    return files, parse_overrides(settings)
 
 
 def _say(text: str) -> None:
-    """A terminal that lacks a letter gets its escape, and a reader that has left does not stop the work."""
+    """Print a text. A letter that the terminal lacks is escaped, and a closed pipe does not stop the work."""
     encoding = sys.stdout.encoding or "utf-8"
     try:
         print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)

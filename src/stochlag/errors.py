@@ -1,6 +1,7 @@
-"""The one exception that users see."""
+"""The exception that users see, its special cases, and two helpers for its messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 _MOST_CHOICES = 20  # that a message lists
@@ -8,16 +9,6 @@ _MOST_CHOICES = 20  # that a message lists
 
 class StochlagError(ValueError):
     """Input that cannot be used. The message is one line that names the cause and the remedy."""
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word: its likely spelling, or else the choices."""
-    choices = list(known)
-    if close := get_close_matches(word, choices, n=1):
-        return f"did you mean {close[0]!r}?"
-    if len(choices) > _MOST_CHOICES:
-        choices = [*choices[:_MOST_CHOICES], "…"]
-    return f"choose from {', '.join(choices)}"
 
 
 class NoInertiaError(StochlagError):
@@ -40,3 +31,22 @@ class UnclearRoleError(StochlagError):
 
 class DivergenceError(StochlagError):
     """A simulation ran away."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return the end of a message about an unknown word: its likely spelling, or else the choices."""
+    choices = list(known)
+    if close := get_close_matches(word, choices, n=1):
+        return f"did you mean {close[0]!r}?"
+    if len(choices) > _MOST_CHOICES:
+        choices = [*choices[:_MOST_CHOICES], "…"]
+    return f"choose from {', '.join(choices)}"
+
+
+@contextmanager
+def prefixing_errors(place: str) -> Iterator[None]:
+    """Put `place`, such as a file or a key, before the message of any `StochlagError` that the block raises."""
+    try:
+        yield
+    except StochlagError as error:
+        raise StochlagError(f"{place}: {error}") from None

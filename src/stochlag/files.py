@@ -1,5 +1,6 @@
 """Where the shipped workflow lives, and how a file is written whole or not at all."""
 
+import glob
 import os
 import re
 import shutil
@@ -17,7 +18,7 @@ _PAUSE, _MOST_PAUSES = 0.05, 100  # seconds, and how many of them, in which the 
 
 
 def template_root() -> Path:
-    """The folder that holds Snakefile, config/ and workflow/: inside a wheel, or else the checkout."""
+    """Return the folder that holds Snakefile, config/ and workflow/: inside a wheel, or else the checkout."""
     package = Path(__file__).resolve().parent
     return package / "template" if (package / "template").is_dir() else package.parents[1]
 
@@ -57,12 +58,18 @@ def replacing(path: str | Path) -> Iterator[Path]:
             _abandon(scratch)
 
 
+def remove_leftovers(path: Path) -> None:
+    """Remove the scratch paths that a killed process left while it was `replacing` this path."""
+    for scratch in path.parent.glob(f".partial-{'?' * 8}-{glob.escape(path.name)}"):
+        _remove(scratch)
+
+
 def _scratch_for(path: Path) -> Path:
     return path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
 
 
 def _abandon(scratch: Path) -> None:
-    """Remove it until it stays away. zarr's threads finish the chunks that they have begun, and make it again."""
+    """Remove a scratch path until it stays away. zarr's threads finish their chunks, and so make it again."""
     for _ in range(_MOST_PAUSES):
         if not os.path.lexists(scratch):
             return

@@ -1,4 +1,4 @@
-"""The sign of life of long work: its stage, its time, and the best model so far.
+"""The display of long work's progress: its stage, its time, and the best model so far.
 
 A terminal gets one line that is redrawn. A log gets a plain line now and then.
 """
@@ -25,7 +25,7 @@ class _State:
 
     @property
     def remarks(self) -> str:
-        """Users' names may stand in it, so it holds nothing that a terminal would obey."""
+        """The text that follows the stage. Users' names may stand in it, so control characters are removed."""
         words = "; ".join(filter(None, [self.done, self.best and f"best so far: {self.best}"]))
         return _printable(words)
 
@@ -49,7 +49,7 @@ def best_so_far(words: str) -> None:
 def progress(first_stage: str, stream: TextIO | None = None) -> Iterator[None]:
     """Show the progress on standard error, or on another stream, while the block runs."""
     stream, state, is_done = stream or sys.stderr, _State(first_stage), threading.Event()
-    show = _on_a_terminal if stream.isatty() else _in_a_log
+    show = _show_on_a_terminal if stream.isatty() else _show_in_a_log
 
     ticker = threading.Thread(target=show, args=(state, stream, is_done.wait), daemon=True)
     token = _state.set(state)
@@ -64,6 +64,7 @@ def progress(first_stage: str, stream: TextIO | None = None) -> Iterator[None]:
 
 
 def _counting_tasks(state: _State) -> AbstractContextManager:
+    """Return a context in which `state.done` follows the share of Dask's tasks that have finished."""
     from dask.callbacks import Callback
 
     def count(key: Any, result: Any, graph: Any, tasks: dict[str, Any], worker: Any) -> None:
@@ -74,7 +75,8 @@ def _counting_tasks(state: _State) -> AbstractContextManager:
     return Callback(posttask=count)
 
 
-def _on_a_terminal(state: _State, stream: TextIO, has_ended_within: Callable[[float], bool]) -> None:
+def _show_on_a_terminal(state: _State, stream: TextIO, has_ended_within: Callable[[float], bool]) -> None:
+    """Redraw one line until the work ends."""
     from tqdm import tqdm
 
     layout = "{desc}: {elapsed}{postfix}"
@@ -85,7 +87,8 @@ def _on_a_terminal(state: _State, stream: TextIO, has_ended_within: Callable[[fl
             line.update(0)
 
 
-def _in_a_log(state: _State, stream: TextIO, has_ended_within: Callable[[float], bool]) -> None:
+def _show_in_a_log(state: _State, stream: TextIO, has_ended_within: Callable[[float], bool]) -> None:
+    """Print a line at growing intervals until the work ends."""
     began, interval = time.monotonic(), LOG_INTERVAL
     while not has_ended_within(interval):
         line = "; ".join(filter(None, [f"after {time.monotonic() - began:.0f} s: {state.stage}", state.remarks]))

@@ -32,7 +32,7 @@ def write_workflow(folder: str | Path) -> None:
 
 
 def _environment() -> str:
-    """For conda: this package, from wherever it was installed."""
+    """Return a conda environment file that installs this package from where this copy came."""
     installed = distribution("stochlag")
     origin = json.loads(installed.read_text("direct_url.json") or "{}")
     source = f" @ {origin['url']}" if origin else f"=={installed.version}"

@@ -15,6 +15,7 @@ Words = Annotated[
     tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str | int) else value or ())
 ]
 Positive = Annotated[float, Field(gt=0)]
+Estimator = Literal["auto", "pooled", "ensemble_mean", "likelihood", "spectral"]
 
 
 class Section(BaseModel):
@@ -24,6 +25,8 @@ class Section(BaseModel):
 
 
 class LibrarySettings(Section):
+    """The settings `library.*`, which say what terms are candidates."""
+
     degree: Annotated[int, Field(ge=2, le=12)]
     derivatives: Literal["increments", "three_point"]
     extra: Words
@@ -47,6 +50,8 @@ class LibrarySettings(Section):
 
 
 class SelectionSettings(Section):
+    """The settings `selection.*`, which say how terms are chosen among the candidates."""
+
     method: Literal["subsets", "threshold"]
     false_alarm: Annotated[float, Field(gt=0, lt=1)]
     threshold: Positive | None
@@ -59,6 +64,8 @@ class SelectionSettings(Section):
 
 
 class Settings(Section):
+    """All settings of reading and discovery. docs/settings.md explains each."""
+
     time: str | None
     rate: Positive | None
     coordinates: Words
@@ -67,19 +74,19 @@ class Settings(Section):
     inputs: Words
     angles: Words
     conditions: Words
-    window: Annotated[tuple[float | None, float | None] | None, BeforeValidator(lambda value: _window(value))]
+    window: Annotated[tuple[float | None, float | None] | None, BeforeValidator(lambda value: _parse_window(value))]
     realization: str | None
     sheet: str | None
     decimal: Literal["point", "comma"] | None
     units: dict[str, str]
     scale: float | dict[str, float]
-    estimator: Literal["auto", "pooled", "ensemble_mean", "likelihood", "spectral"]
+    estimator: Estimator
     effort: Literal["quick", "normal", "thorough"]
     tolerance: float | None
     constraints: bool
     episodes: bool
     band: tuple[Annotated[float, Field(ge=0)], Positive] | None
-    blocks: Annotated[dict[str, Literal["on", "off"] | float], BeforeValidator(lambda value: _switches(value))]
+    blocks: Annotated[dict[str, Literal["on", "off"] | float], BeforeValidator(lambda value: _flatten_blocks(value))]
     mass: Positive | None
     library: LibrarySettings
     selection: SelectionSettings
@@ -113,7 +120,7 @@ class Settings(Section):
 
     @classmethod
     def of(cls, changes: Mapping[str, Any] | None = None) -> Self:
-        """The defaults with some changes, whose keys may be nested or dotted."""
+        """Return the defaults with some changes, whose keys may be nested or dotted."""
         return validated(cls, merged(defaults(), changes or {}))
 
 
@@ -122,10 +129,12 @@ S = TypeVar("S", bound=BaseModel)
 
 @cache
 def defaults() -> dict[str, Any]:
+    """Return the contents of config/discovery.yaml."""
     return yaml.safe_load((template_root() / "config" / "discovery.yaml").read_text(encoding="utf-8"))
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a copy of `base` with some changes. A nested or dotted key changes only that part of its section."""
     result = dict(base)
     for key, value in changes.items():
         head, dot, rest = str(key).partition(".")
@@ -139,28 +148,33 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 
 
 def validated(schema: type[S], values: Any, source: str = "") -> S:
-    """`values` as a `schema`, or one line that names the source and the wrong key."""
+    """Return `values` as a `schema`, or raise an error of one line that names the source and the wrong key."""
     try:
         return schema.model_validate(values)
     except ValidationError as error:
+        # An unknown key comes first, since a misspelling also makes the right key go missing.
         fault = min(error.errors(), key=lambda entry: entry["type"] != "extra_forbidden")
-        key = ".".join(map(str, fault["loc"]))
-        if fault["type"] == "extra_forbidden":
-            problem = f"unknown key {key!r}; {suggestion(key, _keys(schema))}"
-        elif fault["type"] == "missing":
-            problem = f"the key {key!r} is missing; add it"
-        elif fault["type"] == "value_error":
-            reason = fault["msg"].removeprefix("Value error, ")
-            problem = f"{key}: {reason}" if key else reason
-        elif fault["type"] == "float_parsing":
-            problem = f"{key}={fault['input']!r:.80}: write a plain number such as 0.25, with no unit"
-        else:
-            problem = f"{key}={fault['input']!r:.80}: {fault['msg'][0].lower()}{fault['msg'][1:]}"
+        problem = _describe_fault(fault, schema)
         raise StochlagError(f"{source}: {problem}" if source else problem) from None
 
 
+def _describe_fault(fault: Mapping[str, Any], schema: type[BaseModel]) -> str:
+    """Return one of pydantic's errors in words."""
+    key = ".".join(map(str, fault["loc"]))
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key {key!r}; {suggestion(key, _keys(schema))}"
+    if fault["type"] == "missing":
+        return f"the key {key!r} is missing; add it"
+    if fault["type"] == "value_error":
+        reason = fault["msg"].removeprefix("Value error, ")
+        return f"{key}: {reason}" if key else reason
+    if fault["type"] == "float_parsing":
+        return f"{key}={fault['input']!r:.80}: write a plain number such as 0.25, with no unit"
+    return f"{key}={fault['input']!r:.80}: {fault['msg'][0].lower()}{fault['msg'][1:]}"
+
+
 def parse_overrides(words: Sequence[str]) -> dict[str, Any]:
-    """key=value words of a command line. Values stay text until a schema says what they are."""
+    """Return the key=value words of a command line as a dict. Values stay text until a schema reads them."""
     changes: dict[str, Any] = {}
     for word in words:
         key, _, text = word.partition("=")
@@ -177,8 +191,8 @@ def parse_overrides(words: Sequence[str]) -> dict[str, Any]:
     return changes
 
 
-def _window(ends: Any) -> tuple[float | None, float | None] | None:
-    """Its start and its end as numbers. One that is null stays open."""
+def _parse_window(ends: Any) -> tuple[float | None, float | None] | None:
+    """Return a window's start and end as numbers. One that is null stays None, which leaves that side open."""
     if ends is None:
         return None
     advice = "write its start and its end as two numbers, as in window=[10,60], or [10,null] for no end"
@@ -195,20 +209,21 @@ def _window(ends: Any) -> tuple[float | None, float | None] | None:
     return start, end
 
 
-def _switches(given: Any, prefix: str = "") -> Any:
-    """The settings of blocks by their dotted keys, with true and false as on and off."""
+def _flatten_blocks(given: Any, prefix: str = "") -> Any:
+    """Return the settings of blocks by their dotted keys, with true and false as on and off."""
     if not isinstance(given, Mapping):
         return given or {}
     flat: dict[str, Any] = {}
     for key, value in given.items():
         if isinstance(value, Mapping):
-            flat |= _switches(value, f"{prefix}{key}.")
+            flat |= _flatten_blocks(value, f"{prefix}{key}.")
         else:
             flat[f"{prefix}{key}"] = {"true": "on", "false": "off"}.get(str(value).lower(), value)
     return flat
 
 
 def _keys(schema: type[BaseModel]) -> list[str]:
+    """Return the dotted keys of a schema and of its sections."""
     keys = []
     for name, field in schema.model_fields.items():
         inner = field.annotation

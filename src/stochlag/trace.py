@@ -16,6 +16,8 @@ class Outcome(StrEnum):
 
 
 class Entry(NamedTuple):
+    """One move that was weighed, and what became of it."""
+
     level: str  # what was being decided: "coordinates", "view", "structure" or "modes"
     move: str  # in words, such as "add a sensor that lags"
     outcome: Outcome

@@ -28,6 +28,7 @@ class Meter:
 
     @property
     def left(self) -> float:
+        """The steps that optional work may still take."""
         return max(self.budget - self.steps, 0.0)
 
 

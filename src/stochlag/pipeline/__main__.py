@@ -2,15 +2,14 @@
 
 import argparse
 import gc
-import glob
 import os
 import resource
-import shutil
 import sys
 import time
 from pathlib import Path
 
 from stochlag.errors import StochlagError
+from stochlag.files import remove_leftovers
 from stochlag.pipeline.locks import claim_output
 from stochlag.pipeline.tasks import read_task
 from stochlag.progress import progress
@@ -19,6 +18,7 @@ _BLAS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_M
 
 
 def main() -> int:
+    """Run the function of `stages` that the command line names, log its time and memory, and return the exit status."""
     began = time.monotonic()
     # Dask brings the threads, and one BLAS thread also makes the sums the same on any number of cores.
     os.environ.update(dict.fromkeys(_BLAS, "1"))
@@ -30,7 +30,8 @@ def main() -> int:
     job = stages.Job(**arguments)
     try:
         claim_output(job.out[0])
-        _remove_leftovers(job.out)
+        for output in job.out:
+            remove_leftovers(output)
         with progress(str(job.out[0]), sys.stdout):
             getattr(stages, name)(job)
     except StochlagError as error:
@@ -55,16 +56,6 @@ def _parser() -> argparse.ArgumentParser:
     for files in ("out", "data", "survey", "libraries", "models", "predictions", "figures", "trials"):
         parser.add_argument(f"--{files}", type=Path, nargs="*", default=[])
     return parser
-
-
-def _remove_leftovers(outputs: list[Path]) -> None:
-    """What a killed job had half written."""
-    for output in outputs:
-        for path in output.parent.glob(f".partial-{'?' * 8}-{glob.escape(output.name)}"):
-            if path.is_dir():
-                shutil.rmtree(path, ignore_errors=True)
-            else:
-                path.unlink(missing_ok=True)
 
 
 if __name__ == "__main__":

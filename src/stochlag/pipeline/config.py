@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import hydra
 import yaml
@@ -20,14 +20,13 @@ from pydantic import BeforeValidator, Field, field_validator
 from stochlag.errors import StochlagError, suggestion
 from stochlag.pipeline.as_typed import spelled
 from stochlag.pipeline.untrusted import read_as_data
-from stochlag.settings import Section, Settings, Words, defaults, merged, validated
+from stochlag.settings import Estimator, Section, Settings, Words, defaults, merged, validated
 from stochlag.storage.system_file import System
 from stochlag.storage.system_keys import Count
 
 GROUPS = ("system", "study")
 _RESERVED = ("figures", "tables", "studies")  # folders beside the systems' in results/
 _QUOTED = r"""(?:"[^"]*"|'[^']*')"""
-Estimator = Literal["auto", "pooled", "ensemble_mean", "likelihood", "spectral"]
 
 
 class Dask(Section):
