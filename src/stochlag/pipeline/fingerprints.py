@@ -14,7 +14,12 @@ _COMMON = (
 )
 _KERNELS = tuple(f"compute/{name}.py" for name in ("kernels", "jit", "checked_cache"))
 _STATE_SPACE = ("measurement", "statespace/system.py", "statespace/assembly.py")
-_SYSTEM = ("mechanics/instruments.py", "storage/system_file.py", "storage/declared_blocks.py")
+_SYSTEM = (
+    "mechanics/instruments.py",
+    "storage/system_file.py",
+    "storage/system_model.py",
+    "storage/declared_blocks.py",
+)
 _SIMULATION = (*_KERNELS, *_STATE_SPACE, *_SYSTEM, "data/store.py", "signal/interpolation.py", "simulation")
 _POLYNOMIALS = tuple(f"mechanics/{name}.py" for name in ("series", "polynomials"))
 _PREPARATION = ("data", "signal", "preparation")

@@ -3,28 +3,24 @@
 from collections.abc import Mapping, Sequence
 
 from stochlag.errors import StochlagError, suggestion
-from stochlag.measurement.kind import Place
+from stochlag.measurement.kind import BlockKind, Place
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import QUANTITIES, BlockRecord, Channel
 
 
-def declared_block(
+def declare_blocks(
     key: str, given: Mapping[str, float], coordinates: Sequence[str], channels: Sequence[str], inputs: Sequence[str]
 ) -> list[BlockRecord]:
-    """`key` is KIND or SIGNAL.KIND, as in the settings. Without a signal, each channel or else each input has one."""
+    """Return the blocks that one entry under `blocks` declares, with the values that are `given`.
+
+    `key` is KIND or SIGNAL.KIND, as in the settings. Without a signal, every signal that can have the kind gets one.
+    """
     signal, _, kind = key.rpartition(".")
     if kind not in KINDS:
         raise StochlagError(f"there is no block {kind!r:.40}; {suggestion(kind, KINDS)}")
     if KINDS[kind].written_otherwise:
         raise StochlagError(KINDS[kind].written_otherwise)
-    channels = [name for name in channels if Channel.of_name(name).order in KINDS[kind].orders]
-    if not channels and KINDS[kind].places == (Place.CHANNEL,):
-        quantities = " or ".join(QUANTITIES[order] for order in KINDS[kind].orders)
-        raise StochlagError(f"only a channel that reads the {quantities} can have it; declare one under channels")
-    places = {Place.COORDINATE: coordinates, Place.CHANNEL: channels, Place.INPUT: inputs, Place.NONE: [""]}
-    known = [name for place in KINDS[kind].places for name in places[place]]
-    if not known:
-        raise StochlagError("only an input can have it; declare one under inputs")
+    known = _possible_owners(KINDS[kind], coordinates, channels, inputs)
     if signal and signal not in known:
         raise StochlagError(f"{signal!r:.40} can have no {kind}; {suggestion(signal, known)}")
     if kind == "delay" and not signal:
@@ -35,8 +31,23 @@ def declared_block(
     return [BlockRecord(kind, owner, dict(values)) for owner in owners]
 
 
+def _possible_owners(
+    kind: BlockKind, coordinates: Sequence[str], channels: Sequence[str], inputs: Sequence[str]
+) -> list[str]:
+    """Return the signals that can have a kind of block, or raise an error if there is none."""
+    channels = [name for name in channels if Channel.of_name(name).order in kind.orders]
+    if not channels and kind.places == (Place.CHANNEL,):
+        quantities = " or ".join(QUANTITIES[order] for order in kind.orders)
+        raise StochlagError(f"only a channel that reads the {quantities} can have it; declare one under channels")
+    places = {Place.COORDINATE: coordinates, Place.CHANNEL: channels, Place.INPUT: inputs, Place.NONE: [""]}
+    owners = [name for place in kind.places for name in places[place]]
+    if not owners:
+        raise StochlagError("only an input can have it; declare one under inputs")
+    return owners
+
+
 def _checked_values(kind: str, given: Mapping[str, float]) -> dict[str, float]:
-    """All of a block's values, with the defaults. The empty name in `given` stands for the first."""
+    """Return all of a block's values, with the defaults. The empty name in `given` stands for the first."""
     names = KINDS[kind].values
     values = dict(KINDS[kind].defaults) | {name or names[0]: value for name, value in given.items()}
     if kind == "clipping":

@@ -1,4 +1,4 @@
-"""model.json: a model as text. Its terms are read back; the formulas are derived from them."""
+"""model.json: a model as text. Reading takes its terms, and derives the formulas from them again."""
 
 import json
 import math
@@ -76,6 +76,7 @@ def _with_nulls(data: Any) -> Any:
 
 
 def load(path: Path) -> Model:
+    """Read a model from a file, or from the model.json in a folder."""
     path = path / "model.json" if path.is_dir() else path
     try:
         return model_of(json.loads(path.read_text(encoding="utf-8-sig")))
@@ -88,6 +89,8 @@ def load(path: Path) -> Model:
 
 
 def record_of(model: Model) -> dict[str, Any]:
+    """Return a model as plain data, under the keys that docs/formats.md lists."""
+
     def texts(formulas: Mapping[str, sp.Expr]) -> dict[str, str]:
         return {name: text_of(formula) for name, formula in formulas.items()}
 
@@ -116,7 +119,7 @@ def record_of(model: Model) -> dict[str, Any]:
         "mixtures": [asdict(mixture) for mixture in model.mixtures],
         "circle": model.circle and asdict(model.circle) | {"positions": texts(model.circle.positions)},
         "blocks": [asdict(block) for block in model.blocks],
-        "terms": [_entry(term) for term in model.terms],
+        "terms": [_record_of_term(term) for term in model.terms],
         "parameters": {name: asdict(parameter) for name, parameter in model.parameters.items()},
         "warnings": [asdict(caution) for caution in model.warnings],
         "covariance": model.covariance,
@@ -130,35 +133,35 @@ def model_of(record: dict[str, Any]) -> Model:
         raise StochlagError(f"its format is {record['format']!r:.20}, and this release reads {FORMAT}; upgrade")
     coordinates, inputs = tuple(record["coordinates"]), tuple(record.get("inputs", ()))
     conditions = tuple(record.get("conditions", ()))
-    parameters = {name: _parameter(entry) for name, entry in record.get("parameters", {}).items()}
+    parameters = {name: _read_parameter(entry) for name, entry in record.get("parameters", {}).items()}
     domain = Domain.of(record.get("dimensions") or bool(record.get("is_field")))
-    names = _names(record, domain, coordinates, inputs + conditions, list(parameters))
-    mixtures = tuple(_mixture(entry, coordinates + inputs) for entry in record.get("mixtures", ()))
+    names = _read_names(record, domain, coordinates, inputs + conditions, list(parameters))
+    mixtures = tuple(_read_mixture(entry, coordinates + inputs) for entry in record.get("mixtures", ()))
     rates, rate_formulas = record.get("states", {}), record.get("state_formulas", {})
     return Model(
         coordinates=coordinates,
-        terms=tuple(_term(entry, names, coordinates, list(parameters)) for entry in record["terms"]),
+        terms=tuple(_read_term(entry, names, coordinates, list(parameters)) for entry in record["terms"]),
         inputs=inputs,
         angles=tuple(record.get("angles", ())),
-        noise_correlation=_correlation(record.get("noise_correlation") or ()),
+        noise_correlation=_read_correlation(record.get("noise_correlation") or ()),
         covariance=record.get("covariance"),
         sensor_noise=record.get("sensor_noise", {}),
         warnings=tuple(Caution(caution["code"], caution["message"]) for caution in record.get("warnings", ())),
         details=record.get("details", {}),
-        channels=_channels(record.get("channels", ()), mixtures, coordinates),
-        blocks=tuple(map(_block, record.get("blocks", ()))),
+        channels=_read_channels(record.get("channels", ()), mixtures, coordinates),
+        blocks=tuple(map(_read_block, record.get("blocks", ()))),
         mixtures=mixtures,
         parameters=parameters,
         conditions=conditions,
-        circle=_circle(record["circle"], coordinates) if record.get("circle") else None,
-        verdict=_verdict(record["verdict"]) if record.get("verdict") else None,
+        circle=_read_circle(record["circle"], coordinates) if record.get("circle") else None,
+        verdict=_read_verdict(record["verdict"]) if record.get("verdict") else None,
         domain=domain,
         states={name: parse(text, names) for name, text in rates.items()},
         state_formulas={name: parse(text, names, parameters=parameters) for name, text in rate_formulas.items()},
     )
 
 
-def _names(
+def _read_names(
     record: dict[str, Any], domain: Domain, coordinates: tuple[str, ...], given: tuple[str, ...], parameters: list[str]
 ) -> list[str]:
     """Return the variables that a record's formulas may hold. Refuse names that are not plain, or that clash."""
@@ -171,19 +174,19 @@ def _names(
     return names + hidden
 
 
-def _correlation(rows: Sequence[Sequence[float]]) -> list[list[float]] | None:
+def _read_correlation(rows: Sequence[Sequence[float]]) -> list[list[float]] | None:
     """Return the noises' correlation matrix, or None where they are independent."""
     matrix = [[float(value) for value in row] for row in rows]
     return matrix if any(value for i, row in enumerate(matrix) for value in row[:i]) else None
 
 
-def _channels(names: Sequence[str], mixtures: Sequence[Mixture], coordinates: tuple[str, ...]) -> tuple[str, ...]:
+def _read_channels(names: Sequence[str], mixtures: Sequence[Mixture], coordinates: tuple[str, ...]) -> tuple[str, ...]:
     """Return the names, and refuse one that is neither a mixture's nor q, q_t or q_tt."""
     mixed = [mixture.name for mixture in mixtures]
     return tuple(name if name in mixed else Channel.named(name, coordinates).name for name in names)
 
 
-def _verdict(entry: dict[str, Any]) -> Verdict:
+def _read_verdict(entry: dict[str, Any]) -> Verdict:
     checks = []
     for check in entry["checks"]:
         misfit, limit = (None if check.get(key) is None else float(check[key]) for key in ("misfit", "limit"))
@@ -191,7 +194,7 @@ def _verdict(entry: dict[str, Any]) -> Verdict:
     return Verdict(Grade(entry["grade"]), str(entry["summary"]), tuple(checks))
 
 
-def _circle(entry: dict[str, Any], coordinates: tuple[str, ...]) -> Circle:
+def _read_circle(entry: dict[str, Any], coordinates: tuple[str, ...]) -> Circle:
     x, y = entry["columns"]
     if not (x.isidentifier() and y.isidentifier() and entry["angle"] in coordinates):
         raise StochlagError("its circle must tie two plain names to a coordinate; write it again")
@@ -209,18 +212,18 @@ def _circle(entry: dict[str, Any], coordinates: tuple[str, ...]) -> Circle:
     )
 
 
-def _parameter(entry: dict[str, Any]) -> FittedParameter:
+def _read_parameter(entry: dict[str, Any]) -> FittedParameter:
     return FittedParameter(float(entry["value"]), float(entry["std_error"]), str(entry.get("meaning", "")))
 
 
-def _mixture(entry: dict[str, Any], signals: tuple[str, ...]) -> Mixture:
+def _read_mixture(entry: dict[str, Any], signals: tuple[str, ...]) -> Mixture:
     if not entry["name"].isidentifier() or not entry["weights"]:
         raise StochlagError("a channel must have a plain name, and read something; write it again")
     weights = {Channel.named(name, signals).name: float(weight) for name, weight in entry["weights"].items()}
     return Mixture.named(entry["name"], weights, {name: float(error) for name, error in entry["errors"].items()})
 
 
-def _block(entry: dict[str, Any]) -> BlockRecord:
+def _read_block(entry: dict[str, Any]) -> BlockRecord:
     if entry["kind"] not in KINDS:
         raise StochlagError(f"this release knows no block {entry['kind']!r:.40}; upgrade")
     values = {name: float(entry["values"][name]) for name in KINDS[entry["kind"]].values}
@@ -228,7 +231,8 @@ def _block(entry: dict[str, Any]) -> BlockRecord:
     return BlockRecord(entry["kind"], str(entry.get("signal", "")), values, errors)
 
 
-def _entry(term: Term) -> dict[str, Any]:
+def _record_of_term(term: Term) -> dict[str, Any]:
+    """Return a term as plain data, without the keys that have no value."""
     entry = {
         "part": term.part,
         "coordinate": term.coordinate,
@@ -241,7 +245,8 @@ def _entry(term: Term) -> dict[str, Any]:
     return {key: value for key, value in entry.items() if value is not None}
 
 
-def _term(entry: dict[str, Any], names: list[str], coordinates: tuple[str, ...], parameters: list[str]) -> Term:
+def _read_term(entry: dict[str, Any], names: list[str], coordinates: tuple[str, ...], parameters: list[str]) -> Term:
+    """Return the term that an entry describes. Only the forcing and the variance belong to a coordinate."""
     part, coordinate = entry["part"], entry.get("coordinate")
     if part not in PARTS or coordinate not in (coordinates if part in ("forcing", "variance") else (None,)):
         raise StochlagError(f"the term {entry['term']!r:.60} has a wrong part or coordinate; write it again")

@@ -1,11 +1,11 @@
-"""What a system file with a true model must satisfy, beyond the types of its keys."""
+"""What a system file must satisfy, beyond the types of its keys."""
 
 import keyword
 import math
 
 import sympy as sp
 
-from stochlag.errors import StochlagError, suggestion
+from stochlag.errors import StochlagError, prefixing_errors, suggestion
 from stochlag.measurement.kind import ForceKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.domain import PLANE
@@ -16,6 +16,15 @@ from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names, velocity
 from stochlag.storage.system_keys import SystemKeys
 
+_KEYS_BESIDE_DATA = ("format", "title", "data", "file_by_file", "discovery", "stream", "prediction", "units", "paper")
+
+
+def check_has_no_model(system: SystemKeys) -> None:
+    """Raise an error if a system of measured data sets a key that only a true model can have."""
+    for key, field in SystemKeys.model_fields.items():
+        if key not in _KEYS_BESIDE_DATA and getattr(system, key) != field.get_default(call_default_factory=True):
+            raise StochlagError(f"{key}: a system with `data` has no true model; name its columns under `discovery`")
+
 
 def check_names(system: SystemKeys) -> None:
     """Raise an error that names the first key that is missing, or that holds a wrong name."""
@@ -25,6 +34,7 @@ def check_names(system: SystemKeys) -> None:
 
 
 def _check_keys(system: SystemKeys) -> None:
+    """Refuse a system that lacks a key, or a field that has one of those for particles."""
     for key in ("coordinates", "lagrangian", "sampling"):
         if not getattr(system, key):
             raise StochlagError(f"the key {key!r} is missing; add it, or name files under `data`")
@@ -37,6 +47,7 @@ def _check_keys(system: SystemKeys) -> None:
 
 
 def _check_new_names(system: SystemKeys) -> None:
+    """Refuse a name that the file introduces, if it is no identifier or has a meaning already."""
     taken = ["t", "time", "realization", "pi"]
     for key, names in (
         ("coordinates", system.domain.state_names(system.coordinates)),
@@ -57,6 +68,7 @@ def _check_new_names(system: SystemKeys) -> None:
 
 
 def _check_used_names(system: SystemKeys) -> None:
+    """Refuse a name that the file refers to, if it has not introduced it."""
     states = state_names(system.coordinates)
     channels = [*(channel.name for channel in Channel.all_of(system.coordinates)), *system.sensor_equations]
     for key, used, known in (
@@ -84,21 +96,22 @@ def check_mechanics(model: Model) -> None:
     for term in model.terms:
         if not math.isfinite(term.coefficient):
             raise StochlagError(f"{term.part}: a coefficient is too large to represent; rescale it")
-    _check_memory_and_clock(model)
-
-
-def _check_memory_and_clock(model: Model) -> None:
-    try:
+    with prefixing_errors("lagrangian"):
         check_only_in_potentials(model.lagrangian, [*model.states, "t"], list(map(velocity, model.coordinates)))
-    except StochlagError as error:
-        raise StochlagError(f"lagrangian: {error}") from None
+    _check_sticking(model)
+
+
+def _check_sticking(model: Model) -> None:
+    """Refuse a coordinate that sticks without dry friction, or that breaks away more easily than it slides."""
     frictions = [term.expression for term in model.terms if term.part == "dissipation"]
     shapes = {friction.as_independent(*map(velocity, model.coordinates), as_Add=False)[1] for friction in frictions}
     for block in model.blocks:
-        if block.kind == "sticking" and sp.Abs(velocity(block.signal)) not in shapes:
+        if block.kind != "sticking":
+            continue
+        if sp.Abs(velocity(block.signal)) not in shapes:
             raise StochlagError(
                 f"blocks.sticking: {block.signal} has no dry friction; add a term such as "
                 f"0.1*Abs({block.signal}_t) to the dissipation"
             )
-        if block.kind == "sticking" and block.values["static_ratio"] < 1:
+        if block.values["static_ratio"] < 1:
             raise StochlagError("blocks.sticking: the breakaway force is at least the sliding one; give 1 or more")

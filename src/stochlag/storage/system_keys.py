@@ -13,12 +13,12 @@ from stochlag.settings import Positive, Section, Words
 Count = Annotated[int, Field(ge=1)]
 Formula = str  # a number arrives as its text
 End = Literal["fixed", "pinned", "clamped", "sliding", "free"]
-Ends = Annotated[tuple[End, End], BeforeValidator(lambda value: both_ends(value))]
+Ends = Annotated[tuple[End, End], BeforeValidator(lambda value: _both_ends(value))]
 _KEYED_BY_SIGNAL = ("forcing", "volatility", "inputs", "sensors", "sensor_equations", "blocks", "start", "spread")
 
 
-def both_ends(value: Any) -> Any:
-    """One word stands for a pair of ends."""
+def _both_ends(value: Any) -> Any:
+    """Return the pair of ends that one word stands for. Any other value is returned as it is."""
     if isinstance(value, str):
         return ("clamped", "free") if value == "cantilever" else (value, value)
     return value
@@ -29,6 +29,8 @@ def _for_each_axis(value: Any) -> Any:
 
 
 class Sampling(Section):
+    """How many runs are simulated, for how long, and at what step they are stored."""
+
     realizations: Count
     duration: Positive
     step: Positive
@@ -41,17 +43,19 @@ class Sampling(Section):
 
     @property
     def samples(self) -> int:
-        """Time stamps in a realization."""
+        """The number of time stamps in a realization."""
         return round(self.duration / self.step) + 1
 
 
 class Prediction(Section):
+    """The runs by which a discovered model is compared with the true one."""
+
     duration: Positive | None = None  # twice the training window if left out
     realizations: Count | None = None  # 200 for particles, the training size for a field
 
 
 class Grid(Section):
-    """A line; or a rectangle, with a pair of lengths and a pair of intervals."""
+    """A field's nodes: along a line, or over a rectangle, which has a pair of lengths and a pair of intervals."""
 
     length: Annotated[tuple[Positive, ...], BeforeValidator(_for_each_axis), Field(min_length=1, max_length=2)]
     intervals: Annotated[tuple[Annotated[int, Field(ge=4, le=1000)], ...], BeforeValidator(_for_each_axis)]
@@ -83,6 +87,8 @@ class Paper(Section):
 
 
 class SystemKeys(Section):
+    """Every key of a system file. docs/workflow.md explains them."""
+
     format: int
     title: str = ""
     coordinates: Words = ()
@@ -121,8 +127,8 @@ class SystemKeys(Section):
 
     @field_validator("coordinates", "angles", "units", *_KEYED_BY_SIGNAL)
     @classmethod
-    def _named_as_when_read(cls, given: tuple[str, ...] | dict[str, Any]) -> tuple[str, ...] | dict[str, Any]:
-        """The readers give a signal's letters their usual form, and the truth must name it as a discovery does."""
+    def _normalize_names(cls, given: tuple[str, ...] | dict[str, Any]) -> tuple[str, ...] | dict[str, Any]:
+        """Give the signals' letters the form that the readers give them, so that the truth and a discovery agree."""
         names = tuple(map(usual_form, given))
         if len(set(names)) < len(set(given)):
             raise ValueError("two names differ only in the form of a letter, as ϕ and φ do; rename one")
