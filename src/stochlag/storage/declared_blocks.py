@@ -38,7 +38,7 @@ def _possible_owners(
     channels = [name for name in channels if Channel.of_name(name).order in kind.orders]
     if not channels and kind.places == (Place.CHANNEL,):
         quantities = " or ".join(QUANTITIES[order] for order in kind.orders)
-        raise StochlagError(f"only a channel that reads the {quantities} can have it; declare one under channels")
+        raise StochlagError(f"only a channel that reads the {quantities} can have it; declare one under sensors")
     places = {Place.COORDINATE: coordinates, Place.CHANNEL: channels, Place.INPUT: inputs, Place.NONE: [""]}
     owners = [name for place in kind.places for name in places[place]]
     if not owners:
