@@ -28,6 +28,14 @@ def test_a_picture_is_turned_so_that_x_comes_first_and_both_axes_rise():
     np.testing.assert_array_equal(sheet.loaders[0]().signals["u"][0], U)
 
 
+@pytest.mark.parametrize(
+    ("names", "note"),
+    [(("x", "y"), "field: 9 × 7 sensors"), (("lat", "lon"), "field: 9 × 7 sensors, with x along lat and y along lon")],
+)
+def test_the_note_on_a_sheet_names_its_axes_only_if_they_are_renamed(names, note):
+    assert note in opened(field(*names)).notes
+
+
 def test_three_dimensions_of_space_are_refused():
     assert_refused(field("x", "y").expand_dims(z=[0.0, 1.0]), "at most two dimensions of space")
 

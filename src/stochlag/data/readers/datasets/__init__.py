@@ -134,7 +134,9 @@ def _places_and_sensors(
 def _notes_on_field(dataset: xr.Dataset, axes: Axes, places: Sequence[np.ndarray]) -> list[str]:
     if axes.across is not None:
         sizes = " × ".join(str(dataset.sizes[axis]) for axis in axes.of_space)
-        return [f"field: {sizes} sensors, with x along {axes.space} and y along {axes.across}"]
+        is_renamed = tuple(axes.of_space) != PLANE.axes
+        renaming = f", with x along {axes.space} and y along {axes.across}" if is_renamed else ""
+        return [f"field: {sizes} sensors{renaming}"]
     if axes.space is not None:
         return [f"field: {len(places[0])} of {axes.sensors(dataset)} sensors along {axes.space}"]
     return []
