@@ -45,9 +45,13 @@ _ZARR_METADATA = ("zarr.json", ".zattrs", ".zarray", ".zgroup", ".zmetadata")  #
 
 @cache
 def source_hash(stage: str) -> str:
+    """Return a hash of the source files that a stage's result depends on, so that a change of them reruns its jobs."""
     digest = hashlib.sha256()
     for part in (*_COMMON, *SOURCES[stage]):
-        for path in _files(_PACKAGE / part):
+        paths = list(_files(_PACKAGE / part))
+        if not paths:  # a module that has moved must not drop out of the hash unseen
+            raise FileNotFoundError(f"{__name__} lists the source {part}, which is not there")
+        for path in paths:
             digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 
