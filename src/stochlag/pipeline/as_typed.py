@@ -17,7 +17,10 @@ _SLURM_PROFILE = "workflow/profiles/slurm/config.yaml"
 
 
 def typed_config(workflow: Any, parsed: Mapping[str, Any]) -> dict[str, Any]:
-    """What followed --config. Snakemake reads `2024_01` as 202401 and `a: b` as a mapping, and drops a last quote."""
+    """Return what followed --config, as it was typed, and encode it for the jobs of a cluster.
+
+    Snakemake reads `2024_01` as 202401 and `a: b` as a mapping, and drops a last quote.
+    """
     given = dict(parsed)
     passed_on = []
     for argument in workflow.config_settings.config_args or []:
@@ -32,20 +35,23 @@ def typed_config(workflow: Any, parsed: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def keep_slurm_names(workflow: Any) -> None:
-    """Snakemake evaluates a profile's resources as Python, so the account 2024-117 would become 1907."""
+    """Give each rule its Slurm account and partition as they were typed.
+
+    Snakemake evaluates a profile's resources as Python, so the account 2024-117 would become 1907.
+    """
     for key in _SLURM_NAMES:
         spellings = _spellings(key, Path(workflow.basedir) / _SLURM_PROFILE)
         for rule in workflow.rules:
             given = rule.resources.get(key).raw
             if given is None:
                 continue
-            name = os.path.expandvars(spelled(str(given), spellings))
+            name = os.path.expandvars(original_spelling(str(given), spellings))
             if re.fullmatch(r"[\w.,+/@:-]+", name):  # anything else is quoted already, or is meant as an expression
                 rule.resources[key] = name
 
 
-def spelled(word: str, names: Iterable[str]) -> str:
-    """The name that turned into `word` when it was read as a number, as 2024_01 turns into 202401; or else `word`."""
+def original_spelling(word: str, names: Iterable[str]) -> str:
+    """Return the name that became `word` when it was read as a number, as 2024_01 becomes 202401; or else `word`."""
     names = list(names)
     if word in names:
         return word
@@ -53,6 +59,7 @@ def spelled(word: str, names: Iterable[str]) -> str:
 
 
 def _as_numbers(name: str) -> set[str]:
+    """Return the numbers that Python or YAML may read a name as, each as text."""
     numbers = set()
     for read in (int, float, yaml.safe_load):  # YAML takes 010 for 8
         with suppress(ValueError, yaml.YAMLError):
@@ -63,7 +70,7 @@ def _as_numbers(name: str) -> set[str]:
 
 
 def _spellings(key: str, profile: Path) -> list[str]:
-    """A resource's values, as they stand on the command line and in the profile."""
+    """Return a resource's values, as they stand on the command line and in the profile."""
     text = "\n".join(sys.argv)
     with suppress(OSError, UnicodeError):
         text += "\n" + profile.read_text(encoding="utf-8")
@@ -71,6 +78,7 @@ def _spellings(key: str, profile: Path) -> list[str]:
 
 
 def _text_or_list(text: str) -> str | list[str]:
+    """Return a value without its quotes, or the items of a list. Nothing is turned into a number."""
     if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
         text = text[1:-1]
     if text.startswith("["):

@@ -18,7 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 from pydantic import BeforeValidator, Field, field_validator
 
 from stochlag.errors import StochlagError, suggestion
-from stochlag.pipeline.as_typed import spelled
+from stochlag.pipeline.as_typed import original_spelling
 from stochlag.pipeline.untrusted import read_as_data
 from stochlag.settings import Estimator, Section, Settings, Words, defaults, merged, validated
 from stochlag.storage.system_file import System
@@ -30,6 +30,8 @@ _QUOTED = r"""(?:"[^"]*"|'[^']*')"""
 
 
 class Dask(Section):
+    """The settings `dask.*`, which say where a job's sums are taken."""
+
     scheduler: str
     workers: Count
 
@@ -66,8 +68,8 @@ class ConfigFolder:
             key = min(unknown)
             raise StochlagError(f'--config takes systems and overrides; write overrides="{key}={given[key]}"')
         self._overrides: dict[str, list[str]] = {}
-        for word in _words(given.get("overrides") or ""):
-            file, override = self._addressed(word)
+        for word in _split_overrides(given.get("overrides") or ""):
+            file, override = self._route_override(word)
             self._overrides.setdefault(file, []).append(override)
         # A folder from an earlier release lacks the settings that came later.
         values = merged(defaults(), self.composed("config")) | {key: given[key] for key in given if key == "systems"}
@@ -79,19 +81,20 @@ class ConfigFolder:
         self.system = cache(self._system)
 
     def names(self, group: str) -> list[str]:
+        """Return the names of the files in a group, which is "system" or "study"."""
         return sorted(path.stem for path in (self.path / group).glob("[!.]*.yaml"))
 
     def system_name(self, word: str) -> str:
-        """A system's name, though YAML or Hydra has read it as a number."""
-        return spelled(word, self.names("system"))
+        """Return a system's name, even if YAML or Hydra has read it as a number."""
+        return original_spelling(word, self.names("system"))
 
     def label(self, file: str) -> str:
-        """Where a fault in `file` may lie."""
+        """Return a file's name for a message. It mentions any overrides, since the fault may lie in them."""
         path = f"{self.path.name}/{file}.yaml"
         return f"{path} with its overrides" if file in self._overrides else path
 
     def settings(self, name: str, changes: Mapping[str, Any] | None = None) -> Settings:
-        """For one system: discovery.yaml, then its own `discovery`, then the overrides, then `changes`."""
+        """Return a system's settings: discovery.yaml, changed by its `discovery`, the overrides, and `changes`."""
         common = self.config.model_dump(mode="json", include=set(Settings.model_fields))
         values = merged(common, self.system(name).discovery)
         for override in self._overrides.get("config", []):
@@ -102,12 +105,12 @@ class ConfigFolder:
         return validated(Settings, merged(values, changes or {}), self.label(f"system/{name}"))
 
     def composed(self, file: str) -> dict[str, Any]:
-        """A file such as `system/duffing` as plain data."""
+        """Return a file such as `system/duffing` as plain data, with its overrides applied."""
         group, _, name = file.rpartition("/")
         if group:
             self._check_name(group, name)
         try:
-            tree = self._tree(file, group)
+            tree = self._compose_with_hydra(file, group)
             values: Any = OmegaConf.to_container(tree[group] if group else tree, resolve=True)
         except StochlagError:
             raise
@@ -122,7 +125,7 @@ class ConfigFolder:
             raise StochlagError(f"{self.label(file)}: {' '.join(reason.split())}") from None
         return values
 
-    def _tree(self, file: str, group: str) -> DictConfig:
+    def _compose_with_hydra(self, file: str, group: str) -> DictConfig:
         """Return a file as Hydra composes it with its overrides.
 
         Hydra gets only the checked values of a system or a study. In the file itself it would take a first comment
@@ -140,7 +143,7 @@ class ConfigFolder:
             return hydra.compose(file, self._overrides.get(file, []))
 
     def _place(self, error: yaml.MarkedYAMLError, file: str) -> str:
-        """The file and the line of a mistake. Hydra follows links, so the file may lie outside the workflow."""
+        """Return the file and the line of a mistake. Hydra follows links, so it may lie outside the workflow."""
         mark = error.problem_mark
         if mark is None:
             return self.label(file)
@@ -154,6 +157,7 @@ class ConfigFolder:
         return System.of(self.composed(f"system/{name}"), self.label(f"system/{name}"))
 
     def _check_name(self, group: str, name: str) -> None:
+        """Refuse a system's or a study's name that has no file, or that cannot name a folder of results."""
         file = f"{self.path.name}/{group}/{name}.yaml"
         if name not in self.names(group):
             raise StochlagError(f"there is no {file}; {suggestion(name, self.names(group))}")
@@ -162,8 +166,8 @@ class ConfigFolder:
         if not re.fullmatch(r"\w[\w-]*", name) or name in _RESERVED:
             raise StochlagError(f"{file}: rename it with letters, digits, _ and -, but not {', '.join(_RESERVED)}")
 
-    def _addressed(self, word: str) -> tuple[str, str]:
-        """The file that an override changes, and the override as Hydra takes it for that file."""
+    def _route_override(self, word: str) -> tuple[str, str]:
+        """Return the file that an override changes, and the override as Hydra takes it for that file."""
         match = re.fullmatch(r"([+~]*)([^=]+)(=.*)?", word, re.DOTALL)
         if not match or not (match[3] or match[1] == "~"):
             raise StochlagError(f"cannot read the override {word!r:.80}; write it as key=value")
@@ -196,8 +200,8 @@ def _version_base() -> dict[str, Any]:
     return {"version_base": "1.3"} if hydra.__version__.startswith("1.3.") else {}
 
 
-def _words(overrides: Any) -> list[str]:
-    """Split at the spaces that are outside quotes and brackets."""
+def _split_overrides(overrides: Any) -> list[str]:
+    """Return the single overrides. A text is split at the spaces that are outside quotes and brackets."""
     if isinstance(overrides, list):
         return [_as_text(item) for item in overrides]
     words, depth = [""], 0
@@ -211,14 +215,14 @@ def _words(overrides: Any) -> list[str]:
 
 
 def _as_text(override: Any) -> str:
-    """YAML takes text with a colon and a space for a mapping."""
+    """Return an override as text again. YAML takes one with a colon and a space for a mapping."""
     if isinstance(override, Mapping):
         return " ".join(f"{key}: {value}" for key, value in override.items())
     return str(override)
 
 
 def _escaped_keys(value: str) -> str:
-    """Hydra takes no quotes around a mapping's key, as in {'dissipation: x_t**2': 0.1}. It takes backslashes."""
+    """Replace the quotes around a mapping's keys, as in {'dissipation: x_t**2': 0.1}, by the backslashes of Hydra."""
 
     def escaped(match: re.Match[str]) -> str:
         quoted, colon = match.groups()

@@ -30,7 +30,7 @@ _VERDICT = ("signatures", "validation", "simulation", *_REPLICAS)
 _ESTIMATION = (*_LIBRARY, *_VERDICT, "mechanics", "storage", "measurement", "statespace", "estimation")
 _COMPARISON = tuple(f"reporting/studies/{name}.py" for name in ("comparison", "vectors"))
 _TRIALS = (*_COMPARISON, "pipeline/jobs/trials.py", "pipeline/jobs/faults.py")
-SOURCES = {
+SOURCES = {  # by stage: the files and folders, under the package, on which its result depends
     "simulation": _SIMULATION,
     "library": _LIBRARY,
     "regression": _ESTIMATION,
@@ -57,7 +57,7 @@ def source_hash(stage: str) -> str:
 
 
 def data_stamp(paths: Iterable[str]) -> tuple[list[int], str]:
-    """The size of each file or folder, and a hash that changes when any is replaced, even by an older one."""
+    """Return the size of each file or folder, and a hash that changes when any is replaced, even by an older one."""
     sizes = []
     digest = hashlib.sha256()
     for given in paths:
@@ -72,7 +72,7 @@ def data_stamp(paths: Iterable[str]) -> tuple[list[int], str]:
 
 
 def _files(path: Path, parents: tuple[Path, ...] = ()) -> Iterator[Path]:
-    """A file itself, or the files below a folder. Links are followed, unless they lead in a circle."""
+    """Yield a file itself, or the files below a folder. Links are followed, unless they lead in a circle."""
     if os.path.isfile(path):
         yield path
     elif os.path.isdir(path) and os.access(path, os.R_OK) and path.resolve() not in parents:
@@ -83,7 +83,7 @@ def _files(path: Path, parents: tuple[Path, ...] = ()) -> Iterator[Path]:
 
 
 def _is_litter(name: str) -> bool:
-    """What editors, file managers and Python leave in a folder."""
+    """Whether it is a name that editors, file managers or Python leave in a folder."""
     if name in _ZARR_METADATA:
         return False
     return name.startswith(".") or name.endswith("~") or name == "__pycache__"

@@ -22,9 +22,11 @@ class Load:
         return min(max(math.ceil(self.numbers / _NUMBERS_A_THREAD), 1), self.most_threads)
 
     def megabytes(self, attempt: int) -> int:
+        """Return the memory to ask for. It doubles with each further attempt."""
         return round(1200 + 300 * self.threads + self.held_bytes / 1e6) * 2 ** (attempt - 1)
 
     def minutes(self, attempt: int) -> int:
+        """Return the time to ask for. It doubles with each further attempt."""
         return math.ceil(10 + self.numbers / self.threads / _NUMBERS_A_MINUTE) * 2 ** (attempt - 1)
 
 

@@ -16,22 +16,22 @@ _UNPACKED_BY_SUFFIX = {".gz": 40, ".wav": 40, ".xlsx": 40, ".parquet": 20}
 
 
 def for_reading(path: str, size: int) -> float:
-    """A user's file, which may be held whole."""
+    """Return the bytes for a user's file of `size` bytes, which may be held whole."""
     return size * _UNPACKED_BY_SUFFIX.get(Path(path).suffix.lower(), _UNPACKED)
 
 
 def for_products(system: System) -> float:
-    """The features grow as the square of the coordinates, and their cross products as the fourth power."""
+    """Return the bytes for the features' cross products, which grow as the fourth power of the coordinates."""
     return 2000 * len(system.coordinates) ** 4
 
 
 def for_derivation(system: System) -> float:
-    """Mostly the covariance of the terms, which may couple each coordinate to every other."""
+    """Return the bytes for the covariance of the terms, which may couple each coordinate to every other."""
     return 100 * len(system.coordinates) ** 4
 
 
 def for_prediction(system: System, file_bytes: int) -> float:
-    """The runs that are simulated at once, the work on their energy, and the sums of the runs before."""
+    """Return the bytes for the runs that are simulated at once, for their energy, and for the sums of earlier runs."""
     if not system.sampling:
         runs = min(system.prediction.realizations or 20, _RUNS_AT_ONCE)
         return 6 * runs * _kept_bytes(system, file_bytes)
@@ -47,12 +47,12 @@ def for_prediction(system: System, file_bytes: int) -> float:
 
 
 def for_figures(system: System, file_bytes: int) -> float:
-    """One system's panels, and its true and discovered predictions as pictures."""
+    """Return the bytes for one system's panels, with its true and discovered predictions as pictures."""
     return 10e6 + 30 * _kept_bytes(system, file_bytes)
 
 
 def for_report(system: System, file_bytes: int) -> float:
-    """The simulations that stand beside one system's first record."""
+    """Return the bytes for the simulations that stand beside one system's first record."""
     if not system.sampling:
         return 16 * min(_measured_bytes(file_bytes), _NUMBER * _WIDEST_FILM * 5_000)
     runs, longest = (4, 5_000) if system.field else (64, 20_000)
@@ -60,12 +60,12 @@ def for_report(system: System, file_bytes: int) -> float:
 
 
 def _kept_bytes(system: System, file_bytes: int) -> float:
-    """Of one predicted run. Measured data have not been read yet, so they are taken for the widest film that fits."""
+    """Return the size of one predicted run. Measured data are not read yet, so they count as the widest film."""
     if system.sampling:
         return _NUMBER * numbers_a_time(system) * _KEPT_TIMES
     return min(2 * _measured_bytes(file_bytes), _NUMBER * _WIDEST_FILM * _KEPT_TIMES)
 
 
 def _measured_bytes(file_bytes: int) -> float:
-    """A file may give a position in four bytes, and a simulation adds its velocity."""
+    """Return the most that a file can unfold to: a position may take four bytes, and a simulation adds its velocity."""
     return 2 * _NUMBER * file_bytes / 4

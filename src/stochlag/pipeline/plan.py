@@ -13,7 +13,7 @@ from typing import Any
 
 import sympy as sp
 
-from stochlag.errors import StochlagError
+from stochlag.errors import StochlagError, prefixing_errors
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.variation import state_names
 from stochlag.pipeline import memory
@@ -29,30 +29,28 @@ SHARD_NUMBERS = 250_000_000  # 2 GB
 _MOST_INPUTS = 200  # of a system's files, that Snakemake is told of
 
 
-def described(system: System, *left_out: str) -> dict[str, Any]:
+def dump_system(system: System, *left_out: str) -> dict[str, Any]:
     """Return a system's keys as plain data for a task. A change of those that are left out then redoes nothing."""
     return system.model_dump(mode="json", exclude={"discovery", *left_out}, exclude_defaults=True)
 
 
 def may_be_an_input(path: str) -> bool:
-    """Snakemake takes {this} for a wildcard and <this> for a variable, and has no way to escape them."""
+    """Whether a rule can have this path as an input. Snakemake cannot escape a {wildcard} or a <variable>."""
     return path.isprintable() and not re.search("[{}<>]", path)
 
 
-def check_terms(system: System, settings: Settings, label: str) -> None:
+def _check_terms(system: System, settings: Settings, label: str) -> None:
     """Refuse users' terms that a simulated system has no names for. Measured data's names are not known yet."""
     library = settings.library
     if not system.data and (library.adds_terms or library.drop or library.parameters):
         from stochlag.library.overrides import Overrides
 
-        try:
+        with prefixing_errors(label):
             Overrides.of(library, system.coordinates, tuple(system.inputs), system.domain)
-        except StochlagError as error:
-            raise StochlagError(f"{label}: {error}") from None
 
 
 def _suits_the_regressions(system: System, settings: Settings) -> bool:
-    """Whether it is simulated, with every position and velocity recorded, and is linear in its coefficients."""
+    """Whether a system is simulated, with every position and velocity recorded, and is linear in its coefficients."""
     lacks_states = system.sensors and not set(state_names(system.coordinates)) <= set(system.sensors)
     if system.data or lacks_states or settings.band or system.domain == PLANE:
         return False
@@ -72,13 +70,17 @@ def _needs_parameters(system: System, settings: Settings) -> bool:
 
 
 class Plan:
-    """The checked config of a workflow folder. Rules that earlier releases wrote call its methods, so those stay."""
+    """The checked config of a workflow folder, and what follows from it for each job.
+
+    `name` is always a system's. A `shard` is a share of its realizations, named by the suffix of its files. Rules that
+    earlier releases wrote call these methods, so they keep their names.
+    """
 
     def __init__(self, folder: Path, given: Mapping[str, Any]) -> None:
         self.folder = ConfigFolder(folder, given)
         self.config = self.folder.config
         check_installed(self.config.dask.scheduler)
-        self.measured = cache(self._measured)
+        self.measured = cache(self._find_files)
         self._stamp = cache(lambda name: data_stamp(self.measured(name)))
         chosen = dict.fromkeys(map(self.folder.system_name, self.config.systems))
         names = list(chosen) or sorted(self.folder.names("system"), key=self._complexity)
@@ -92,27 +94,30 @@ class Plan:
                 "workflow lacks; write a new one with `stochlag init DIR`, and copy your config into it"
             )
         for name in names:
-            check_terms(self.folder.system(name), self.folder.settings(name), f"the library of {name}")
+            _check_terms(self.folder.system(name), self.folder.settings(name), f"the library of {name}")
             self.measured(name)
 
     def job(self, name: str) -> Callable[[Any, int], str]:
-        """A job's command. Snakemake does not track a parameter that takes `threads`, and here it must not."""
+        """Return the function that gives a rule the command of the job `name`.
+
+        It takes `threads`, and Snakemake does not track such a parameter. So a change of the cluster reruns nothing.
+        """
         dask = self.config.dask
         words = [sys.executable, "-P", "-m", "stochlag.pipeline", "--scheduler", dask.scheduler]
         words += ["--workers", str(dask.workers)]
         return lambda wildcards, threads: shlex.join([*words, "--threads", str(threads), name])
 
-    # Files
+    # The files that the rules read and write
 
     def estimators(self, name: str) -> list[str]:
-        """Return those that a system is fitted with: the config's list where the paper's regressions apply."""
+        """Return a system's estimators: the config's list where the paper's regressions apply, or else its own."""
         system, settings = self.folder.system(name), self.folder.settings(name)
         if settings.estimator == "auto" and _suits_the_regressions(system, settings):
             return list(dict.fromkeys(self.config.estimators))
         return [settings.estimator]
 
     def shards(self, name: str) -> dict[str, range]:
-        """Each shard's suffix and realizations. Measured data are not split."""
+        """Return each shard's suffix and realizations. Measured data are not split."""
         system = self.folder.system(name)
         if not system.sampling:
             return {"": range(0)}
@@ -123,17 +128,18 @@ class Plan:
         return {f"-{index}": range(total * index // count, total * (index + 1) // count) for index in range(count)}
 
     def files(self, name: str) -> list[str]:
-        """The measured files that are a rule's inputs. The task names them all, and has a stamp of them all."""
+        """Return the measured files that are a rule's inputs. The task names all files, and has a stamp of all."""
         return list(filter(may_be_an_input, self.measured(name)))[:_MOST_INPUTS]
 
     def data(self, name: str, shard: str | None = None) -> list[str]:
+        """Return a system's measured files, or else the stores of one shard or of all."""
         if self.measured(name):
             return self.files(name)
         shards = self.shards(name) if shard is None else [shard]
         return [f"results/{name}/ensemble{suffix}.zarr" for suffix in shards]
 
     def leading_data(self, name: str) -> list[str]:
-        """The shards that hold the realizations which the survey reads."""
+        """Return the shards that hold the realizations which the survey reads."""
         system, shards = self.folder.system(name), self.shards(name)
         if len(shards) == 1 or not system.sampling:
             return self.data(name)
@@ -143,10 +149,11 @@ class Plan:
         return [path for shard, rows in shards.items() if rows.start < count for path in self.data(name, shard)]
 
     def libraries(self, name: str) -> list[str]:
+        """Return the store of each shard's sums over the candidates."""
         return [f"results/{name}/library{shard}.zarr" for shard in self.shards(name)]
 
     def models(self, first_only: bool = False) -> list[str]:
-        """`first_only` serves the rules that an earlier release wrote into users' folders."""
+        """Return each model.json. `first_only` serves the rules that an earlier release wrote into users' folders."""
         return [
             f"results/{name}/{estimator}/model.json"
             for name in self.systems
@@ -154,7 +161,7 @@ class Plan:
         ]
 
     def predictions(self) -> list[str]:
-        """Those that the figures draw: the truth's and the first estimator's."""
+        """Return the predictions that the figures draw: the truth's and the first estimator's."""
         paths = []
         for name in self.systems:
             if not self.measured(name):
@@ -163,15 +170,16 @@ class Plan:
         return paths
 
     def stage_outputs(self) -> list[str]:
+        """Return the output of every stage for every system."""
         stores = [path for name in self.systems for path in self.data(name) + self.libraries(name)]
         stages = ("lagrangian.json", "volatility.json", "model.json")
         models = [str(Path(model).with_name(stage)) for model in self.models() for stage in stages]
         return stores + models + self.predictions()
 
-    # Tasks
+    # The task of each rule: see tasks.py
 
     def simulate_task(self, name: str, shard: str) -> str:
-        system = described(self.folder.system(name), "title", "prediction", "paper")
+        system = dump_system(self.folder.system(name), "title", "prediction", "paper")
         rows = self.shards(name)[shard]
         return task("simulation", system=system, seed=self.config.seed, realizations=[rows.start, rows.stop])
 
@@ -179,10 +187,10 @@ class Plan:
         unused = ["selection", "mass"]
         if self.folder.settings(name).estimator != "spectral":  # all other estimators share one library
             unused.append("estimator")
-        return task("library", **self._reading(name, *unused))
+        return task("library", **self._reading_task(name, *unused))
 
     def regression_task(self, name: str, estimator: str) -> str:
-        values = self._reading(name)
+        values = self._reading_task(name)
         values["settings"]["estimator"] = estimator
         return task("regression", **values)
 
@@ -190,21 +198,21 @@ class Plan:
         return task("derivation")
 
     def predict_task(self, name: str) -> str:
-        system = described(self.folder.system(name), "title", "paper")
-        reading = self._reading(name, "estimator", "selection", "library", "mass") if self.measured(name) else {}
+        system = dump_system(self.folder.system(name), "title", "paper")
+        reading = self._reading_task(name, "estimator", "selection", "library", "mass") if self.measured(name) else {}
         return task("prediction", system=system, seed=self.config.seed, **reading)
 
     def summary_task(self) -> str:
-        return task("reporting", systems=self._described_systems())
+        return task("reporting", systems=self._dump_systems())
 
     def report_task(self) -> str:
-        entries = [{"data": self.leading_data(name), **self._reading(name)} for name in self.systems]
-        return task("reporting", systems=self._described_systems(), entries=entries)
+        entries = [{"data": self.leading_data(name), **self._reading_task(name)} for name in self.systems]
+        return task("reporting", systems=self._dump_systems(), entries=entries)
 
-    def _described_systems(self) -> dict[str, dict[str, Any]]:
-        return {name: described(self.folder.system(name)) for name in self.systems}
+    def _dump_systems(self) -> dict[str, dict[str, Any]]:
+        return {name: dump_system(self.folder.system(name)) for name in self.systems}
 
-    # Sizes
+    # The size of each rule's job: see load.py
 
     def whole_load(self, name: str) -> Load:
         if self.measured(name):
@@ -244,13 +252,14 @@ class Plan:
     def _read_bytes(self, name: str) -> float:
         return sum(map(memory.for_reading, self.measured(name), self._sizes(name)))
 
-    def _reading(self, name: str, *unused: str) -> dict[str, Any]:
+    def _reading_task(self, name: str, *unused: str) -> dict[str, Any]:
+        """Return the part of a task that says how the data are read, without the settings that are `unused`."""
         settings = self.folder.settings(name).model_dump(mode="json", exclude={"report", *unused})
         files = self.measured(name)
         return {"settings": settings, "files": files, "measured": self._stamp(name)[1] if files else None}
 
-    def _measured(self, name: str) -> list[str]:
-        """A measured system's files. A name may hold *, ? or ~."""
+    def _find_files(self, name: str) -> list[str]:
+        """Return a measured system's files. A name may hold *, ? or ~."""
         found = []
         for pattern in map(os.path.expanduser, self.folder.system(name).data):
             if not (paths := [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern))):
@@ -260,6 +269,6 @@ class Plan:
         return list(dict.fromkeys(found))
 
     def _complexity(self, name: str) -> tuple[float, ...]:
-        """Figures and tables go from the simplest system to fields, and end with measured ones."""
+        """Return the key that sorts systems from the simplest one to fields, with measured ones last."""
         system = self.folder.system(name)
         return (math.inf,) if system.data else (system.nodes, len(system.model.terms))

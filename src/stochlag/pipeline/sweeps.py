@@ -7,7 +7,7 @@ from pydantic import Field
 from stochlag.errors import StochlagError
 from stochlag.pipeline.jobs.faults import with_fault
 from stochlag.pipeline.load import Load
-from stochlag.pipeline.plan import Plan, described
+from stochlag.pipeline.plan import Plan, dump_system
 from stochlag.pipeline.tasks import task
 from stochlag.settings import Positive, Section, Words, merged, validated
 from stochlag.storage.system_file import System
@@ -20,11 +20,15 @@ Axis = Literal["realizations", "volatility", "sensor_noise", "every"]
 
 
 class Fault(Section):
+    """A fault of a sensor or of the force, which a study gives to a system at several sizes."""
+
     sizes: Annotated[list[Positive], Field(min_length=1)]  # each in turn is the system's parameter `size`
     changes: dict[str, Any]  # keys of a system file, which replace the system's own
 
 
 class Study(Section):
+    """The keys of a file in config/study/."""
+
     title: str
     systems: Words
     seeds: Count
@@ -45,6 +49,8 @@ class Study(Section):
 
 
 class Sweeps:
+    """What the rules need to know about studies. `name` is always a study's."""
+
     def __init__(self, plan: Plan) -> None:
         self.plan, folder = plan, plan.folder
         self.studies = {
@@ -53,6 +59,7 @@ class Sweeps:
         }
 
     def trials(self, name: str) -> list[str]:
+        """Return the outputs of a study's jobs. Each job takes one system through a few seeds."""
         study = self.studies[name]
         return [
             f"results/studies/{name}/{system}-{part}.json"
@@ -61,29 +68,33 @@ class Sweeps:
         ]
 
     def trials_task(self, name: str, system: str, part: int) -> str:
+        """Return the task of the job that takes a system through this `part` of the seeds."""
         study, folder = self.studies[name], self.plan.folder
         label = folder.label(f"study/{name}")
         if folder.system(system).data:
             raise StochlagError(f"{label}: {system} has no true model to compare with; leave it out")
-        methods = {}
-        for method, changes in study.methods.items():
-            selection = merged({"selection": {}}, changes)["selection"]
-            if selection.get("method") == "threshold" and not selection.get("threshold"):
-                paper = folder.system(system).paper
-                changes = {"library": paper.library, **changes, "selection.threshold": paper.threshold}
-            methods[method] = folder.settings(system, changes).model_dump(mode="json")
-        first = self.plan.config.seed
-        seeds = list(range(first, first + study.seeds))[part * study.seeds_a_job :][: study.seeds_a_job]
+        methods = {method: self._settings_of(system, changes) for method, changes in study.methods.items()}
+        all_seeds = range(self.plan.config.seed, self.plan.config.seed + study.seeds)
+        seeds = list(all_seeds[part * study.seeds_a_job : (part + 1) * study.seeds_a_job])
         design = study.model_dump(mode="json", include={"realizations", "sweeps", "series", "faults"})
-        changed = System.of(described(folder.system(system)) | study.changes, label)
+        changed = System.of(dump_system(folder.system(system)) | study.changes, label)
         for fault, declared in study.faults.items():  # so that a wrong key stops the plan, and not a job
             with_fault(changed, declared.changes, declared.sizes[0], f"{label}: faults.{fault}")
-        return task("trials", name=system, system=described(changed), seeds=seeds, methods=methods, **design)
+        return task("trials", name=system, system=dump_system(changed), seeds=seeds, methods=methods, **design)
+
+    def _settings_of(self, system: str, changes: dict[str, Any]) -> dict[str, Any]:
+        """Return a method's settings. Thresholding with no threshold takes the paper's, and the paper's library."""
+        selection = merged({"selection": {}}, changes)["selection"]
+        if selection.get("method") == "threshold" and not selection.get("threshold"):
+            paper = self.plan.folder.system(system).paper
+            changes = {"library": paper.library, **changes, "selection.threshold": paper.threshold}
+        return self.plan.folder.settings(system, changes).model_dump(mode="json")
 
     def study_task(self, name: str) -> str:
         return task("reporting", title=self.studies[name].title)
 
     def load(self, name: str, system: str) -> Load:
+        """Return the size of one job of trials."""
         study = self.studies[name]
         whole = self.plan.whole_load(system)
         numbers = study.sizes_of_faults * _NUMBERS_A_FAULT or whole.numbers

@@ -17,6 +17,7 @@ _FOLDER = Path(".snakemake/stochlag/tasks")
 
 
 def task(stage: str, **values: Any) -> str:
+    """Return the argument that carries `values` to a job of some stage: JSON text, or the path of a file of it."""
     text = json.dumps({**values, "source": source_hash(stage)})
     if len(text) <= _LONGEST:
         return text
@@ -29,6 +30,7 @@ def task(stage: str, **values: Any) -> str:
 
 
 def read_task(argument: str) -> dict[str, Any]:
+    """Return the values that `task` has packed into an argument."""
     if argument.startswith("{"):
         return json.loads(argument)
     return json.loads(Path(argument).read_bytes())

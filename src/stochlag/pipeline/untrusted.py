@@ -44,7 +44,7 @@ def read_as_data(
 
 
 def _plain_values(path: Path, label: str) -> dict[Any, Any]:
-    """The file's values, with nothing resolved."""
+    """Return a file's values, with no interpolation resolved."""
     with path.open(encoding="utf-8") as file:
         if _PACKAGE_LINE.search("\n".join(file.read().splitlines())):
             raise StochlagError(f"{label}: '# @package' is an order to Hydra, and this file is only data; remove it")
@@ -62,6 +62,7 @@ def _plain_values(path: Path, label: str) -> dict[Any, Any]:
 
 
 def _check_size(root: yaml.Node, label: str) -> None:
+    """Refuse a file whose aliases unfold to too many values."""
     waiting = [root]
     count = 1
     while waiting:
@@ -78,6 +79,7 @@ def _check_size(root: yaml.Node, label: str) -> None:
 
 
 def _texts(value: Any) -> Iterator[str]:
+    """Yield every string among nested values."""
     if isinstance(value, dict):
         value = list(value.values())
     if isinstance(value, list):
@@ -88,7 +90,7 @@ def _texts(value: Any) -> Iterator[str]:
 
 
 def _check_interpolations(text: str, allowed_variables: Collection[str], label: str) -> None:
-    """Only `${another.key}` and `${oc.env:ALLOWED}` pass. Nothing may nest, or a name could be put together."""
+    """Refuse all but `${another.key}` and `${oc.env:ALLOWED}`. Nothing may nest, or a name could be put together."""
     for opening in _OPENING.finditer(text):
         is_escaped = len(opening[1]) % 2 == 1
         if is_escaped or _OTHER_KEY.match(text, opening.end()):
@@ -107,6 +109,7 @@ def _check_interpolations(text: str, allowed_variables: Collection[str], label: 
 
 
 def _included(values: dict[Any, Any], label: str) -> list[str]:
+    """Return the names of the files that `defaults` includes. Each must lie in the same folder."""
     names = values.get("defaults", [])
     if not isinstance(names, list) or not all(_is_plain_name(name) for name in names):
         raise StochlagError(f"{label}: defaults: list only files that lie beside it, as in [duffing, _self_]")

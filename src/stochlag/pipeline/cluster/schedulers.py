@@ -1,4 +1,4 @@
-"""Where Dask's tasks run."""
+"""The choice of Dask's scheduler for one job."""
 
 import logging
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from stochlag.errors import StochlagError
 
 
 def check_installed(scheduler: str) -> None:
+    """Raise an error if the package that a scheduler needs is missing."""
     needed = {"threads": "dask", "slurm": "dask_jobqueue"}.get(scheduler, "distributed")
     if not find_spec(needed):
         raise StochlagError(f"dask.scheduler={scheduler} needs {needed}; install stochlag with its `cluster` extra")
@@ -27,12 +28,12 @@ def scheduling(scheduler: str, workers: int, threads: int) -> Iterator[None]:
     from distributed import Client, KilledWorker
 
     with ExitStack() as stack:
-        cluster = scheduler if "://" in scheduler else stack.enter_context(_cluster(scheduler, workers))
+        cluster = scheduler if "://" in scheduler else stack.enter_context(_start_cluster(scheduler, workers))
         try:
             client = stack.enter_context(Client(cluster))
         except OSError:
             raise StochlagError(f"no Dask scheduler answers at {scheduler}; start it, or set dask.scheduler") from None
-        client.register_plugin(_preparation())
+        client.register_plugin(_blas_plugin())
         if scheduler == "slurm":
             from stochlag.pipeline.cluster.slurm_workers import on_slurm
 
@@ -43,7 +44,8 @@ def scheduling(scheduler: str, workers: int, threads: int) -> Iterator[None]:
             raise StochlagError("Dask's workers keep dying on one task; give them more memory or time") from None
 
 
-def _cluster(kind: str, workers: int) -> Any:
+def _start_cluster(kind: str, workers: int) -> Any:
+    """Return a new cluster of the kind "local" or "slurm"."""
     if kind == "local":
         from distributed import LocalCluster
 
@@ -59,7 +61,8 @@ def _cluster(kind: str, workers: int) -> Any:
     return new_cluster(workers)
 
 
-def _preparation() -> Any:
+def _blas_plugin() -> Any:
+    """Return the plugin that keeps each worker to one BLAS thread."""
     from distributed import WorkerPlugin
 
     class OneBlasThread(WorkerPlugin):

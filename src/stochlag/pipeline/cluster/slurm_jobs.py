@@ -20,7 +20,10 @@ class SlurmError(Exception):
 
 
 class SlurmJobs:
-    """dask-jobqueue writes each job's script. It would not notice a job that is refused, or that ends."""
+    """The jobs that wait or run for one cluster.
+
+    dask-jobqueue only writes each job's script, since it would not notice a job that is refused, or that ends.
+    """
 
     def __init__(self, cluster: Any) -> None:
         self._cluster = cluster
@@ -31,6 +34,7 @@ class SlurmJobs:
         return len(self._logs)
 
     def submit(self) -> None:
+        """Submit the job of one more worker."""
         scheduler, spec = self._cluster.scheduler, self._cluster.new_spec
         job = spec["cls"](scheduler.contact_address or scheduler.address, name=next(self._names), **spec["options"])
         with job.job_file() as script:
@@ -50,19 +54,21 @@ class SlurmJobs:
                 _run("scancel", number)
                 fates.append(f"Slurm would never start job {number}, for the reason {reason}")
             elif _ENDED.search(state):
-                fates.append(f"job {number} ended as {state}{_last_words(log)}")
+                fates.append(f"job {number} ended as {state}{_quote_last_line(log)}")
             else:
                 continue
             del self._logs[number]
         return fates
 
     def cancel(self) -> None:
+        """Cancel all jobs that are left."""
         if self._logs:
             with suppress(SlurmError):  # a worker that finds no scheduler ends by itself
                 _run("scancel", *self._logs)
 
 
 def _run(*command: str) -> str:
+    """Run one of Slurm's commands and return its output, or raise `SlurmError`."""
     try:
         done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_COMMAND_SECONDS)
     except OSError as error:
@@ -74,7 +80,8 @@ def _run(*command: str) -> str:
     return done.stdout
 
 
-def _last_words(log: Path) -> str:
+def _quote_last_line(log: Path) -> str:
+    """Return the end of a message that quotes a log's last line, if it has one."""
     try:
         lines = log.read_text(encoding="utf-8", errors="replace").strip().splitlines()
     except OSError:

@@ -71,11 +71,11 @@ class _Workers(Executor):
         self._jobs, self._wanted = SlurmJobs(client.cluster), wanted
         self._unfinished: set[Future] = set()
         self._losses: list[str] = []  # why each job was lost, since a task last got done
-        self._silences = 0
+        self._silences = 0  # how often squeue has failed since then
         self._pause = _FIRST_PAUSE
         self._is_closed = threading.Event()
         self._submitting = threading.Lock()  # so that no task slips in while the others are cancelled
-        self._keeper = threading.Thread(target=self._keep, daemon=True)
+        self._keeper = threading.Thread(target=self._maintain, daemon=True)
         self._keeper.start()
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future:
@@ -95,21 +95,22 @@ class _Workers(Executor):
         self._unfinished.discard(future)
         self._losses, self._silences = [], 0
 
-    def _keep(self) -> None:
+    def _maintain(self) -> None:
         """Replace lost jobs while tasks wait for them. On giving up, cancel the tasks, which ends the work."""
         try:
-            self._fill()
+            self._submit_missing()
             while not self._is_closed.wait(self._pause):
                 if self._unfinished:
                     self._pause = min(1.5 * self._pause, _LONGEST_PAUSE)
                     self._drop_lost()
-                    self._fill()
+                    self._submit_missing()
         except Exception as error:  # whatever stops this thread, the work must not wait for ever
             self.failure = str(error) or repr(error)
             with self._submitting:
                 self._executor.shutdown(wait=False)
 
     def _drop_lost(self) -> None:
+        """Ask Slurm which jobs are lost, and note why. A few questions may go unanswered."""
         try:
             fates = self._jobs.drop_lost()
         except SlurmError:
@@ -119,7 +120,7 @@ class _Workers(Executor):
         else:
             self._note_losses(fates)
 
-    def _fill(self) -> None:
+    def _submit_missing(self) -> None:
         """Submit the jobs that are missing. Raise `SlurmError` if there is none, and the attempts are used up."""
         losses = self._losses
         affordable = min(self._wanted, _ATTEMPTS * self._wanted - len(losses))

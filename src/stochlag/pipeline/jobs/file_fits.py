@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def fit_file(path: Path, settings: Settings, folder: Path) -> None:
-    """What is wrong with the file is written down and not raised, so that the other files go on."""
+    """Fit one file, and write its folder. A refusal is written down and not raised, so that the other files go on."""
     from stochlag import discovery
     from stochlag.data.readers.reading import read_apart
 
@@ -50,6 +50,7 @@ def fit_file(path: Path, settings: Settings, folder: Path) -> None:
 
 
 def load_fit(file: str, folder: Path) -> FileFit:
+    """Read the folder that `fit_file` has written. `file` is the name under which it is listed."""
     from stochlag.reporting.studies.campaign import FileFit
 
     try:
@@ -61,7 +62,7 @@ def load_fit(file: str, folder: Path) -> FileFit:
 
 
 def _single_value(word: str, condition: Condition) -> tuple[str, tuple[float, float]]:
-    """A condition's name with its unit, and its mean and standard deviation over the file."""
+    """Return a condition's name with its unit, and its mean and standard deviation over the file."""
     if condition.differs:
         raise StochlagError(
             f"its runs have several values of {word!r:.60}; give each value a file of its own, or leave out "

@@ -28,6 +28,8 @@ _MODAL = {"stochlag_format": 1, "modal": True}
 
 @dataclass(frozen=True)
 class Job:
+    """A job's command line: its task, where it may compute, and the files that its rule names."""
+
     task: dict[str, Any]
     scheduler: str
     workers: int
@@ -58,16 +60,19 @@ class Job:
         return _recording(self.task, self.data)
 
     def dask(self) -> AbstractContextManager[None]:
+        """Return the context in which Dask's tasks run where the config says."""
         return scheduling(self.scheduler, self.workers, self.threads)
 
 
 def simulate(job: Job) -> None:
+    """Simulate one shard of a system's ensemble."""
     from stochlag.simulation.ensemble import write_ensemble
 
     write_ensemble(job.system, job.task["seed"], job.out[0], range(*job.task["realizations"]), job.threads)
 
 
 def survey(job: Job) -> None:
+    """Measure the scales of the data, from which every shard builds the same candidates."""
     from stochlag import discovery
     from stochlag.preparation.survey import Survey
 
@@ -79,6 +84,7 @@ def survey(job: Job) -> None:
 
 
 def library(job: Job) -> None:
+    """Sum the products of the candidates over one shard."""
     from stochlag import discovery
     from stochlag.data.store import new_store
     from stochlag.preparation.survey import Survey
@@ -99,6 +105,7 @@ def library(job: Job) -> None:
 
 
 def lagrangian(job: Job) -> None:
+    """Find the Lagrangian from the shards' sums. Data that need no library get their whole model here."""
     from stochlag import discovery
     from stochlag.compute.threads import one_blas_thread
     from stochlag.data.store import open_whole
@@ -120,6 +127,7 @@ def lagrangian(job: Job) -> None:
 
 
 def volatility(job: Job) -> None:
+    """Add the strength of the random force to a model."""
     from stochlag import discovery
     from stochlag.preparation.initial.motion import Source
     from stochlag.preparation.survey import Survey
@@ -135,6 +143,7 @@ def volatility(job: Job) -> None:
 
 
 def derive(job: Job) -> None:
+    """Complete a model with what follows from its terms, and log its warnings."""
     from stochlag import discovery
 
     model = discovery.derive(model_file.load(job.models[0]))
@@ -144,6 +153,7 @@ def derive(job: Job) -> None:
 
 
 def fit_file(job: Job) -> None:
+    """Fit one file of a campaign."""
     from stochlag.pipeline.jobs import file_fits
 
     with scheduling("threads", job.workers, job.threads):  # the files are spread over the cluster already
@@ -151,6 +161,7 @@ def fit_file(job: Job) -> None:
 
 
 def campaign(job: Job) -> None:
+    """Write the table of a campaign's fits."""
     from stochlag.pipeline.jobs.file_fits import load_fit
     from stochlag.reporting.studies.campaign import write_campaign
 
@@ -161,28 +172,32 @@ def campaign(job: Job) -> None:
 
 
 def predict(job: Job) -> None:
+    """Simulate a discovered model, or else the true one, and save the moments of its runs."""
     from stochlag.prediction import moments
 
     model = model_file.load(job.models[0]) if job.models else job.system.model
-    found = moments.predict(
-        model, job.system, job.task["seed"], job.recording if job.system.data else None, job.threads
-    )
-    moments.save(found, model, model.details.get("data", {}).get("units", job.system.units), job.out[0])
+    measured = job.recording if job.system.data else None
+    found = moments.predict(model, job.system, job.task["seed"], measured, job.threads)
+    units = model.details.get("data", {}).get("units", job.system.units)
+    moments.save(found, model, units, job.out[0])
 
 
 def figures(job: Job) -> None:
+    """Draw the figures of all systems."""
     from stochlag.reporting.studies.figures import write_figures
 
     write_figures(_results(job), job.out[0].parent)
 
 
 def tables(job: Job) -> None:
+    """Write the tables of all systems."""
     from stochlag.reporting.studies.tables import write_tables
 
     write_tables(_results(job), job.out[0].parent)
 
 
 def report(job: Job) -> None:
+    """Write the page about all systems."""
     from stochlag.reporting.report import page
     from stochlag.reporting.studies.summary import Summary
 
@@ -196,6 +211,7 @@ def report(job: Job) -> None:
 
 
 def trials(job: Job) -> None:
+    """Run a study's trials for one system and a few seeds. The output's scratch path first holds their ensembles."""
     from stochlag.pipeline.jobs.trials import run_trials
 
     with scheduling("threads", job.workers, job.threads), replacing(job.out[0]) as scratch:
@@ -207,6 +223,7 @@ def trials(job: Job) -> None:
 
 
 def study(job: Job) -> None:
+    """Sum up the outcomes of a study's trials."""
     from stochlag.reporting.studies.sweeps import write_study
 
     outcomes = [outcome for path in job.trials for outcome in json.loads(path.read_text(encoding="utf-8"))]
@@ -214,6 +231,7 @@ def study(job: Job) -> None:
 
 
 def _recording(task: Mapping[str, Any], paths: Sequence[str | Path]) -> Recording:
+    """Read the files that a task names, or else the simulated stores at `paths`."""
     from stochlag.data.readers.reading import read
     from stochlag.settings import Settings
 
@@ -223,7 +241,7 @@ def _recording(task: Mapping[str, Any], paths: Sequence[str | Path]) -> Recordin
 
 
 def _results(job: Job) -> list[Result]:
-    """Models and predictions lie at results/<system>/<estimator>/."""
+    """Return each system with its models and predictions, which lie at results/<system>/<estimator>/."""
     from stochlag.reporting.studies.comparison import Result
     from stochlag.storage.system_file import System
 

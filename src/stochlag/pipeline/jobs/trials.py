@@ -17,7 +17,7 @@ from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, is_modal, normalized
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import state_names
-from stochlag.pipeline.jobs.faults import about_rest, incomparable, kinds_of_blocks, with_fault
+from stochlag.pipeline.jobs.faults import about_rest, incomparable_parameters, kinds_of_blocks, with_fault
 from stochlag.prediction.functions import drift_and_noise
 from stochlag.prediction.moments import predict
 from stochlag.reporting.formulas.typeset import text
@@ -35,36 +35,40 @@ _REFUSED = {"is_exact": False, "warnings": [], "estimates": {}, "true_blocks": [
 
 
 def run_trials(system: System, task: Mapping[str, Any], store: Path) -> Iterator[dict[str, Any]]:
-    """Each ensemble is written to `store`, in place of the one before."""
+    """Yield the outcome of each method, for each seed and each point of the sweeps.
+
+    Each ensemble is written to `store`, in place of the one before.
+    """
     faults = task["faults"]
     sweeps = task["sweeps"] | {label: fault["sizes"] for label, fault in faults.items()}
     points = [(axis, value) for axis, values in sweeps.items() for value in values] or [("", 0.0)]
     for seed, (axis, value) in product(task["seeds"], points):
         realizations = int(value) if axis == "realizations" else task["realizations"]
-        varied = _varied(system, realizations, value if axis == "volatility" else 1.0)
+        varied = _vary_system(system, realizations, value if axis == "volatility" else 1.0)
         if axis in faults:
             varied = with_fault(varied, faults[axis]["changes"], value)
         write_ensemble(varied, seed, store)
         recording = _as_filmed(read(store, Settings.of()), axis, value, named_seed(seed, system.stream))
 
-        limits = _limits(varied, recording) if axis == "realizations" else {}
+        limits = _cramer_rao_limits(varied, recording) if axis == "realizations" else {}
         trial = {"system": task["name"], "axis": axis, "value": value, "seed": seed, "limits": limits}
         libraries: dict[str, Any] = {}
         for method, settings in task["methods"].items():
             outcome = trial | {"method": method, "is_fault": axis in faults}
             try:
                 with discovery.refusing_degeneracy():
-                    model = _discovered(recording, Settings.of(settings), libraries)
+                    model = _discover(recording, Settings.of(settings), libraries)
             except StochlagError as error:
                 yield outcome | _REFUSED | {"refusal": str(error)}
                 continue
-            series = {"series": _series(varied, model, seed)} if task["series"] else {}
-            yield outcome | _judged(varied, model) | series
+            series = {"series": _compare_series(varied, model, seed)} if task["series"] else {}
+            yield outcome | _compare_with_truth(varied, model) | series
 
 
-def _judged(system: System, model: Model) -> dict[str, Any]:
+def _compare_with_truth(system: System, model: Model) -> dict[str, Any]:
+    """Return how a discovered model compares with the truth, as plain data."""
     comparison = compare(system, model if is_modal(model) else about_rest(model, system))
-    others = incomparable(model, system)
+    others = incomparable_parameters(model, system)
     true_kinds, found_kinds = kinds_of_blocks(system.model), kinds_of_blocks(model)
     return {
         "refusal": "",
@@ -81,6 +85,7 @@ def _judged(system: System, model: Model) -> dict[str, Any]:
 
 
 def _as_filmed(recording: Recording, axis: str, value: float, seed: int) -> Recording:
+    """Return the recording as a camera would give it, if the sweep is over its noise or its rate."""
     if axis not in ("sensor_noise", "every"):
         return recording
     spread = {name: float(recording.loaders[0]().signals[name].std()) for name in recording.coordinates}
@@ -88,8 +93,8 @@ def _as_filmed(recording: Recording, axis: str, value: float, seed: int) -> Reco
     return recording.through(camera, channels=recording.coordinates, samples=recording.samples // camera.every)
 
 
-def _discovered(recording: Recording, settings: Settings, libraries: dict[str, Any]) -> Model:
-    """Methods with the same library share its pass, as they do in the workflow."""
+def _discover(recording: Recording, settings: Settings, libraries: dict[str, Any]) -> Model:
+    """Return a method's model. Methods with the same library share its sums in `libraries`, as in the workflow."""
     if discovery.needs_no_library(recording, settings):
         return discovery.discover(recording, settings)
     if (key := settings.library.model_dump_json()) not in libraries:
@@ -100,7 +105,8 @@ def _discovered(recording: Recording, settings: Settings, libraries: dict[str, A
     return discovery.derive(discovery.find_volatility(problem, lagrangian, recording))
 
 
-def _varied(system: System, realizations: int | None, volatility: float) -> System:
+def _vary_system(system: System, realizations: int | None, volatility: float) -> System:
+    """Return the system with another number of realizations, and with each volatility times a factor."""
     values = system.model_dump(mode="json", exclude_defaults=True)
     values["sampling"]["realizations"] = realizations or values["sampling"]["realizations"]
     for name in system.values.keys() & system.volatility.values():
@@ -131,8 +137,8 @@ class _Camera:
         return replace(batch, signals=signals)
 
 
-def _limits(system: System, recording: Recording) -> dict[str, float]:
-    """The relative Cramér–Rao limit of each parameter, from Fisher's information of the true model on these states.
+def _cramer_rao_limits(system: System, recording: Recording) -> dict[str, float]:
+    """Return each parameter's relative Cramér–Rao limit, from the true model's Fisher information on these states.
 
     A step h of the velocities has the mean f h and the covariance D h. Its information on the parameters a and b is
 
@@ -160,8 +166,8 @@ def _limits(system: System, recording: Recording) -> dict[str, float]:
     return dict(zip(names, errors.tolist(), strict=True))
 
 
-def _series(system: System, model: Model, seed: int) -> dict[str, Any]:
-    """For the first coordinate: the potentials' Taylor coefficients and curves, and how long the mean is right."""
+def _compare_series(system: System, model: Model, seed: int) -> dict[str, Any]:
+    """Return, for the first coordinate, the potentials' Taylor coefficients and curves, and how long the mean holds."""
     truth, name = normalized(system.model), model.coordinates[0]
     q, covered = symbol(name), model.details["data"]["range"][name]
     grid = np.linspace(-np.pi, np.pi, 121) * max(map(abs, covered)) / 1.2  # well beyond the data
@@ -192,7 +198,7 @@ def _series(system: System, model: Model, seed: int) -> dict[str, Any]:
 
 
 def _prediction_error(system: System, model: Model, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """The time, and the error in the first coordinate's mean as a share of its largest. 1 if it diverges."""
+    """Return the time, and the error in the first coordinate's mean as a share of its largest; 1 if it diverges."""
     assert system.sampling
     name = model.coordinates[0]
     prediction = system.prediction.model_copy(update={"duration": _HORIZON * system.sampling.duration})
