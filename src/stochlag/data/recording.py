@@ -1,4 +1,4 @@
-"""What every reader gives, and every stage takes."""
+"""`Recording`, which every reader gives and every stage takes, and the `Batch` in which its values are loaded."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -29,6 +29,7 @@ class Batch:
         return len(next(iter(self.signals.values())))
 
     def part(self, rows: slice = slice(None), during: slice = slice(None)) -> "Batch":
+        """Return a view of some realizations during some of the time."""
         signals = {name: values[rows, during] for name, values in self.signals.items()}
         return Batch(self.first + (rows.start or 0), self.time[during], signals)
 
@@ -43,7 +44,7 @@ class Batch:
         return int(read[np.nanvar(frames[:, read], axis=0).argmax()]) if len(read) else 0
 
     def copy(self) -> "Batch":
-        """One that does not keep a larger batch in memory."""
+        """Return a copy which, unlike a `part`, does not keep a larger batch in memory."""
         return Batch(self.first, self.time.copy(), {name: values.copy() for name, values in self.signals.items()})
 
 
@@ -72,12 +73,12 @@ class Recording:
 
     @property
     def has_velocities(self) -> bool:
-        """Beside the positions, for every coordinate."""
+        """Whether both the position and the velocity of every coordinate are read."""
         return all(name in self.channels and f"{name}_t" in self.channels for name in self.coordinates)
 
     @property
     def given(self) -> tuple[str, ...]:
-        """The signals that the motion does not decide."""
+        """The signals that do not depend on the motion: the inputs and the conditions."""
         return *self.inputs, *self.conditions
 
     @property
@@ -107,26 +108,32 @@ class Recording:
         )
 
     def batches(self) -> Iterator[Batch]:
+        """Load the batches, one at a time."""
         return (load() for load in self.loaders)
 
     def through(self, change: Callable[[Batch], Batch], **fields: Any) -> Self:
-        """The recording whose batches pass through `change` as they are loaded."""
+        """Return the recording with some fields replaced, whose batches pass through `change` as they are loaded."""
         return replace(self, loaders=tuple(partial(_changed, change, load) for load in self.loaders), **fields)
 
     def leading(self, samples: int, realizations: int) -> Self:
-        """In memory: the first realizations that hold so many time stamps, and at least so many of them."""
+        """Load the fewest first realizations that number at least `realizations` and hold `samples` time stamps."""
         batches: list[Batch] = []
         count = stamps = 0
         for batch in self.batches():
             wanted = max(realizations - count, -(-(samples - stamps) // len(batch.time)))
-            batches.append(batch.part(slice(0, wanted)))
-            count, stamps = count + len(batches[-1]), stamps + len(batches[-1]) * len(batch.time)
+            taken = batch.part(slice(0, wanted))
+            batches.append(taken)
+            count += len(taken)
+            stamps += len(taken) * len(taken.time)
             if count >= realizations and stamps >= samples:
                 break
         return replace(self, loaders=tuple(batches), realizations=count, samples=stamps)
 
     def sample(self, samples: int, realizations: int) -> Self:
-        """As `leading`. But runs differ in their conditions, so then it is an equal share of the time of each."""
+        """Load a part of about `samples` time stamps that stands for the whole recording.
+
+        It is the `leading` realizations. If the runs differ in their conditions, it is an equal share of each run.
+        """
         if not self.conditions:
             return self.leading(samples, realizations)
         length = max(samples // self.realizations, _FEWEST_STAMPS)

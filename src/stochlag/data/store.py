@@ -21,7 +21,7 @@ from stochlag.files import replacing
 
 
 def open_whole(path: Path) -> Any:
-    """One of the workflow's stores. They have every chunk, and zarr would read a lost one as its fill value."""
+    """Open one of the workflow's stores, and refuse it if a chunk is lost, which zarr would read as its fill value."""
     store = open_store(path)
     for about in sorted((*path.glob("*/zarr.json"), *path.glob("*/.zarray"))):
         name, array = about.parent.name, store[about.parent.name]
@@ -33,7 +33,7 @@ def open_whole(path: Path) -> Any:
 
 
 def open_store(path: Path) -> Any:
-    """Any zarr group or array, once it is known that reading it and its members runs no code."""
+    """Open any zarr group or array, after a check that reading it and its members runs no code."""
     if not any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray")):
         raise StochlagError("it is a folder, but no zarr store; name the files in it")
     for pattern in ("zarr.json", ".zarray", "*/zarr.json", "*/.zarray"):
@@ -50,7 +50,7 @@ def open_store(path: Path) -> Any:
 
 
 def absent_chunks(folder: Path, array: zarr.Array) -> int:
-    """How many of an array's files are not there. Each holds a chunk, or a shard of several."""
+    """Count the files of an array that are not there. Each holds a chunk, or a shard of several."""
     if array.size <= 1:
         return 0
     found = sum(name[0].isdigit() or name[:2] == "c." for _, _, names in os.walk(folder) for name in names)
@@ -63,7 +63,7 @@ def _chunk_count(array: zarr.Array) -> int:
 
 @contextmanager
 def new_store(path: str | Path, attributes: Mapping[str, Any]) -> Iterator[zarr.Group]:
-    """An empty store under another name, which takes the place of `path` once it is filled."""
+    """Yield an empty store under another name, which takes the place of `path` once it is filled."""
     with replacing(path) as scratch:
         yield zarr.create_group(scratch, attributes=dict(attributes))
 
@@ -71,7 +71,7 @@ def new_store(path: str | Path, attributes: Mapping[str, Any]) -> Iterator[zarr.
 def new_array(
     store: zarr.Group, name: str, sizes: Mapping[str, int], chunks: Sequence[int], units: str | None, dtype: Any = float
 ) -> zarr.Array:
-    """Noisy doubles hardly compress, so a chunk is raw bytes and a checksum. Every chunk is written."""
+    """Create an array whose chunks are all written, as raw bytes with a checksum. Noisy doubles hardly compress."""
     return store.create_array(
         name,
         shape=tuple(sizes.values()),
@@ -85,20 +85,21 @@ def new_array(
 
 
 def put(store: zarr.Group, name: str, dimensions: Sequence[str], values: np.ndarray, units: str | None = None) -> None:
-    """A small array, as one chunk."""
+    """Write a small array as one chunk."""
     sizes = dict(zip(dimensions, values.shape, strict=True))
     new_array(store, name, sizes, values.shape, units, values.dtype)[...] = values
 
 
 @dataclass(frozen=True)
 class WholeChunks:
-    """Reads realizations that fill one chunk of a `new_array`. zarr would decode them all on one thread."""
+    """Reads realizations straight from the chunks of a `new_array`, which zarr would decode on one thread."""
 
     folder: Path
     shape: tuple[int, ...]  # of a chunk
 
     @classmethod
     def of(cls, folder: Path, array: zarr.Array) -> Self | None:
+        """Return the reader of an array, or None unless each of its chunks holds whole realizations as raw doubles."""
         about = array.metadata.to_dict()
         codecs = [(codec["name"], codec.get("configuration", {}).get("endian")) for codec in about.get("codecs", ())]  # type: ignore
         is_raw = codecs == [("bytes", "little"), ("crc32c", None)] and array.dtype == "<f8"
@@ -106,6 +107,7 @@ class WholeChunks:
         return cls(folder, array.chunks) if is_raw and is_whole and array.ndim > 1 else None
 
     def __call__(self, rows: range) -> np.ndarray | None:
+        """Return some realizations, or None if they lie in more than one chunk."""
         number, first = divmod(rows.start, self.shape[0])
         if first + len(rows) > self.shape[0]:
             return None

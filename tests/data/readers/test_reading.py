@@ -13,7 +13,7 @@ from format_samples import opened
 from swing import T, X, assert_is_the_swing
 
 from stochlag import StochlagError
-from stochlag.data.readers import limits
+from stochlag.data.readers import size_limits
 
 
 def workbook(path):
@@ -106,7 +106,7 @@ def test_nothing_is_unpickled(tmp_path):
 
 
 def test_the_unpacked_size_is_limited(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(size_limits, "MOST_BYTES", 10_000)
     np.savez_compressed(tmp_path / "a.npz", x=np.zeros(10_000))
     with pytest.raises(StochlagError, match="once unpacked"):
         opened(tmp_path / "a.npz")

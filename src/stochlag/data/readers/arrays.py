@@ -6,36 +6,37 @@ from typing import Any, Self
 
 import numpy as np
 
-from stochlag.data.readers.clock import advances
 from stochlag.data.readers.headers.header import Header, is_spelling_of
-from stochlag.data.readers.limits import check_size
+from stochlag.data.readers.size_limits import check_size
+from stochlag.data.readers.stamps import advances
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import (
     Variable,
     arrays_to_read,
     is_named,
-    listed,
+    named_among,
     numbers_near,
     path_of,
     rate_of_variable,
     variables_of,
 )
+from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
 
-def arranged(arrays: Mapping[str, Any], settings: Settings) -> Any:
-    """Arrays by name, which may be masked. A name such as "run/x" puts one in a group."""
+def arrange_arrays(arrays: Mapping[str, Any], settings: Settings) -> Any:
+    """Return named arrays, which may be masked, as a table or a dataset. A name such as "run/x" has a group."""
     variables = []
     for key, values in arrays.items():
         group, _, name = str(key).rpartition("/")
         if group.endswith(" ") or name.endswith((")", "]")):  # the slash of "x / mm" or "v (m/s)"
             group, name = "", str(key)
         variables += variables_of(group, name, np.asanyarray(values), {})
-    return content_of(variables, settings)
+    return arrange_variables(variables, settings)
 
 
-def content_of(variables: Sequence[Variable], settings: Settings, *, has_sensors_in_rows: bool = False) -> Any:
+def arrange_variables(variables: Sequence[Variable], settings: Settings, *, has_sensors_in_rows: bool = False) -> Any:
     """Return a file's variables as a `Table`, or as a dataset if they hold several realizations or a field.
 
     Vectors, and matrices with time down their rows, make a table. Rows over time are realizations. Beside a single
@@ -77,9 +78,9 @@ class _Arrays:
         if not every:
             raise StochlagError("it holds no arrays of numbers; save a vector for each signal")
         clock, length = _clock_and_length(every, settings)
-        timed = _real([array for array in every if length in array.values.shape], settings)
+        timed = _real_arrays([array for array in every if length in array.values.shape], settings)
         if clock and len(timed) == 1 and len(every) > 1:
-            _real(every, settings)  # refuses a complex array, which is the likelier cause
+            _real_arrays(every, settings)  # refuses a complex array, which is the likelier cause
             raise StochlagError(
                 f"no array has as many values as {clock.header.text}, which has {length}; save them at the same length"
             )
@@ -141,19 +142,22 @@ def _check_one_line(arrays: _Arrays) -> None:
 
 
 def _clock_and_length(arrays: Sequence[Variable], settings: Settings) -> tuple[Variable | None, int]:
-    """The array that is the time, if there is one, and the number of samples."""
+    """Return the array that is the time, if there is one, and the number of samples.
+
+    Of several clocks, it is the longest that fits a signal which the settings name.
+    """
+    named = named_among(arrays, settings)
     clocks = [array for array in arrays if array.values.ndim == 1 and array.name == settings.time]
     clocks = clocks or [array for array in arrays if array.is_clock]
-    named = [array for array in arrays if is_named(array.header, settings)]
-    if clocks:
-        fitting = [clock for clock in clocks if any(len(clock.values) in array.values.shape for array in named)]
-        clock = max(fitting or clocks, key=lambda clock: len(clock.values))
-        return clock, len(clock.values)
-    return None, max(max(array.values.shape) for array in named or arrays)
+    if not clocks:
+        return None, max(array.length for array in named or arrays)
+    fitting = [clock for clock in clocks if any(clock.length in array.values.shape for array in named)]
+    clock = max(fitting or clocks, key=lambda clock: clock.length)
+    return clock, clock.length
 
 
 def _places(untimed: Sequence[Variable], matrices: Sequence[np.ndarray]) -> Variable | None:
-    """Of a field's sensors: a vector x that is as long as an axis of a matrix."""
+    """Return the places of a field's sensors, if there is a vector x that is as long as an axis of a matrix."""
     for array in untimed:
         is_an_axis = array.values.ndim == 1 and any(len(array.values) in matrix.shape for matrix in matrices)
         if array.name == "x" and is_an_axis:
@@ -161,10 +165,10 @@ def _places(untimed: Sequence[Variable], matrices: Sequence[np.ndarray]) -> Vari
     return None
 
 
-def _real(arrays: Sequence[Variable], settings: Settings) -> list[Variable]:
-    """A complex array is left out only if the settings have chosen other signals."""
+def _real_arrays(arrays: Sequence[Variable], settings: Settings) -> list[Variable]:
+    """Return the real arrays. A complex one is refused, unless the settings have chosen other signals."""
     real = [array for array in arrays if array.values.dtype.kind != "c"]
-    has_choice = any(is_named(array.header, settings) for array in real)
+    has_choice = bool(named_among(real, settings))
     for array in arrays:
         if array not in real and (is_named(array.header, settings) or not has_choice):
             raise StochlagError(
@@ -175,8 +179,9 @@ def _real(arrays: Sequence[Variable], settings: Settings) -> list[Variable]:
 
 
 def _common_rate(arrays: Sequence[Variable], variables: Sequence[Variable], settings: Settings) -> float | None:
+    """Return the sampling rate that the file states for its signals, if it states one. Refuse several."""
     check_size(len(arrays))
-    named = [array for array in arrays if is_named(array.header, settings)]
+    named = named_among(arrays, settings)
     rates = {rate_of_variable(array, variables) for array in named or arrays} - {None}
     if len(rates) > 1:
         raise StochlagError("its arrays state different sampling rates; choose those of one rate with coordinates=[…]")
@@ -184,12 +189,12 @@ def _common_rate(arrays: Sequence[Variable], variables: Sequence[Variable], sett
 
 
 def _has_time_along_rows(matrix: np.ndarray, length: int) -> bool:
-    """A matrix with a clock among its rows is a table on its side, and its rows are no realizations."""
+    """Whether each row runs over time, and may be a realization. With a clock among them it is a table on its side."""
     return matrix.ndim > 2 or (len(matrix) != length and not any(map(advances, matrix[:20])))
 
 
 def _columns(arrays: Sequence[Variable], length: int) -> tuple[list[Header], list[np.ndarray], dict[str, list[str]]]:
-    """The headers and the columns, and the headers' texts for each matrix."""
+    """Return the arrays as a table's headers and columns, and the headers' texts for each matrix."""
     headers: list[Header] = []
     columns: list[np.ndarray] = []
     matrices = {}
@@ -209,6 +214,7 @@ def _columns(arrays: Sequence[Variable], length: int) -> tuple[list[Header], lis
 
 
 def _dataset(arrays: _Arrays, rate: float | None) -> Any:
+    """Return the arrays as an xarray Dataset."""
     import xarray as xr
 
     length, places = arrays.length, arrays.places
@@ -227,7 +233,7 @@ def _dataset(arrays: _Arrays, rate: float | None) -> Any:
 
 
 def _dimensions(array: Variable, length: int, places: Variable | None) -> list[str]:
-    """Each axis is told by its length. Of two that are equally long, the order is (realization, time, x)."""
+    """Name an array's axes by their lengths. Of two that are equally long, the order is (realization, time, x)."""
     shape = array.values.shape
     dimensions = ["realization"] * len(shape)
     along = [axis for axis, size in enumerate(shape) if size == length]

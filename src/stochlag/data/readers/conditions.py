@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stochlag.data.readers.headers.header import Header, MissingColumnError, find, is_spelling_of, safe_name
+from stochlag.data.readers.headers.header import Header, MissingColumnError, find_column, is_spelling_of, safe_name
 from stochlag.data.readers.headers.quantities import in_radians
 from stochlag.data.readers.variables import Variable
 from stochlag.data.recording import Batch, Recording
@@ -23,6 +23,8 @@ _MOST_LISTED = 8  # values in a note
 
 @dataclass(frozen=True, eq=False)
 class Condition:
+    """One condition's value in each run."""
+
     header: Header
     source: str  # where it stands, for the notes
     values: np.ndarray  # its mean in each run; NaN where a run has none
@@ -30,13 +32,13 @@ class Condition:
 
     @classmethod
     def logged(cls, header: Header, source: str, runs: Iterable[np.ndarray]) -> Self:
-        """From its readings in each run."""
+        """Return the condition that has these readings in each run."""
         values, jitter = np.transpose([_mean_and_deviation(readings) for readings in runs])
         return cls(header, source, values, jitter)
 
     @classmethod
     def stated(cls, number: Variable, runs: int) -> Self:
-        """From one number for all runs, or one for each."""
+        """Return the condition that a file states as one number for all runs, or as one for each."""
         if number.values.size not in (1, runs):
             raise StochlagError(
                 f"conditions: {number.header.text} has {number.values.size} values for {runs} runs; give one for each"
@@ -63,9 +65,9 @@ class Part(NamedTuple):
 
 
 def find_condition(word: str, headers: Sequence[Header], stated: Sequence[Variable]) -> int | Variable:
-    """The column that a word names; or else the number that the file states under that name."""
+    """Return the column that a word names; or else the number that the file states under that name."""
     try:
-        return find("conditions", word, headers)
+        return find_column("conditions", word, headers)
     except MissingColumnError:
         numbers = [number for number in stated if is_spelling_of(word, number.header)]
     if not numbers:
@@ -78,34 +80,34 @@ def find_condition(word: str, headers: Sequence[Header], stated: Sequence[Variab
     return numbers[0]
 
 
-def calibrated(conditions: Mapping[str, Condition], settings: Settings) -> dict[str, Condition]:
-    """With the unit and the scale that the settings give to each. Angles are in radians, as in any signal."""
+def calibrate_conditions(conditions: Mapping[str, Condition], settings: Settings) -> dict[str, Condition]:
+    """Return the conditions with the unit and the scale that the settings give to each, and with angles in radians."""
     scales = settings.scale if isinstance(settings.scale, dict) else {}
     converted = {}
     for word, condition in conditions.items():
         header = condition.header
-        unit = next((unit for key, unit in settings.units.items() if _names(key, word, header)), header.unit)
-        scale = next((scale for key, scale in scales.items() if _names(key, word, header)), 1.0)
+        unit = next((unit for key, unit in settings.units.items() if _refers_to(key, word, header)), header.unit)
+        scale = next((scale for key, scale in scales.items() if _refers_to(key, word, header)), 1.0)
         factor, unit = in_radians(unit)
         converted[word] = condition.in_unit(unit, factor * scale)
     return converted
 
 
-def for_the_signals(settings: Settings, conditions: Mapping[str, Header]) -> Settings:
-    """Without the units and the scales of the conditions, which need not be columns."""
+def settings_for_signals(settings: Settings, conditions: Mapping[str, Header]) -> Settings:
+    """Return the settings without the units and the scales of the conditions, which need not be columns."""
     changes = {}
     for setting in ("units", "scale"):
         if isinstance(given := getattr(settings, setting), dict):
             changes[setting] = {
                 key: value
                 for key, value in given.items()
-                if not any(_names(key, word, header) for word, header in conditions.items())
+                if not any(_refers_to(key, word, header) for word, header in conditions.items())
             }
     return settings.model_copy(update=changes)
 
 
-def of_all_runs(word: str, parts: Sequence[Part], labels: Sequence[str]) -> Condition:
-    """One condition through the runs of all sources. Each run must have a value, and all the same unit."""
+def join_condition(word: str, parts: Sequence[Part], labels: Sequence[str]) -> Condition:
+    """Return one condition through the runs of all sources. Each run must have a value, and all the same unit."""
     conditions = []
     for part, label in zip(parts, labels, strict=True):
         if word not in part.conditions:
@@ -128,11 +130,13 @@ def of_all_runs(word: str, parts: Sequence[Part], labels: Sequence[str]) -> Cond
 
 
 def common_constants(parts: Sequence[Part]) -> dict[str, Condition]:
+    """Return the constants that every source has, each through the runs of all."""
     names = [name for name in parts[0].constants if all(name in part.constants for part in parts)]
     return {name: _concatenated([part.constants[name] for part in parts]) for name in names}
 
 
 def check_differs(word: str, condition: Condition) -> None:
+    """Refuse a condition that changes within a run, or that is the same in all, since its effect cannot be fitted."""
     if condition.differs:
         return
     if len(condition.values) > 1 and condition.jitter.any():
@@ -153,7 +157,10 @@ def check_differs(word: str, condition: Condition) -> None:
 
 
 def with_conditions(part: Part) -> Recording:
-    """The recording with its conditions among the signals, and with a note on each. If it has none, with hints."""
+    """Return the recording with its conditions among the signals, and a note on each.
+
+    If it has none, the notes point to the constants that could serve as conditions.
+    """
     recording = part.recording
     if not part.conditions:
         hints = [
@@ -182,6 +189,8 @@ def with_conditions(part: Part) -> Recording:
 
 @dataclass(frozen=True, eq=False)
 class _AddingSignals:
+    """Adds each condition to a batch, as a signal that is constant in time."""
+
     values: Mapping[str, np.ndarray]  # of each condition, in each run
     first: int  # the number of the first run
 
@@ -193,7 +202,8 @@ class _AddingSignals:
         return replace(batch, signals=signals)
 
 
-def _names(key: str, word: str, header: Header) -> bool:
+def _refers_to(key: str, word: str, header: Header) -> bool:
+    """Whether a key under `units` or `scale` means the condition with this word and this header."""
     return key == word or is_spelling_of(key, header)
 
 

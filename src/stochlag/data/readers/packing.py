@@ -26,6 +26,7 @@ class Packing:
 
     @classmethod
     def of(cls, attributes: Mapping[Any, Any]) -> Self:
+        """Return the packing that an array's attributes state."""
         scale = _numbers(attributes, "scale_factor") or _numbers(attributes, "scale") or [1.0]
         offset = _numbers(attributes, "add_offset")
         if not offset and _numbers(attributes, "scale"):  # a lone "offset" may as well be a time or a place
@@ -43,7 +44,7 @@ class Packing:
         valid = _numbers(attributes, "valid_range")
         lowest = valid[:1] or _numbers(attributes, "valid_min")
         highest = valid[1:] or _numbers(attributes, "valid_max")
-        is_unsigned = text_of(attributes.get("_Unsigned", "")).lower() == "true"
+        is_unsigned = attribute_text(attributes.get("_Unsigned", "")).lower() == "true"
         return cls(
             scale[0], offset[0], tuple(fills), min(lowest, default=None), max(highest, default=None), is_unsigned
         )
@@ -57,7 +58,7 @@ class Packing:
         return stored.kind == "f" or not any(isinstance(end, float) for end in (self.lowest, self.highest))
 
     def unpacked(self, stored: np.ndarray) -> np.ndarray:
-        """With NaN for what is missing. An array that needs no change is not copied."""
+        """Return the values, with NaN for what is missing. An array that needs no change is not copied."""
         if stored.dtype.kind not in "iuf" or self == Packing():
             return stored
         missing = np.zeros(stored.shape, dtype=bool)
@@ -80,8 +81,8 @@ class Packing:
         return np.where(missing, np.nan, values) if missing.any() else values
 
 
-def plain(values: np.ndarray) -> np.ndarray:
-    """In a type that is safe to compute with: no mask, this machine's byte order, and no narrow integers."""
+def plain_array(values: np.ndarray) -> np.ndarray:
+    """Return an array in a type that is safe to compute with: no mask, native byte order, and no narrow integers."""
     if values.dtype.kind in "iu" and values.itemsize < 8:
         values = values.astype(np.int64)  # the difference of two 16-bit time stamps may not fit in 16 bits
     elif not values.dtype.isnative:
@@ -94,8 +95,8 @@ def plain(values: np.ndarray) -> np.ndarray:
     return numbers
 
 
-def finite(values: np.ndarray, factor: float = 1.0) -> np.ndarray:
-    """As doubles, with NaN for what is infinite. Sound doubles are not copied."""
+def finite_doubles(values: np.ndarray, factor: float = 1.0) -> np.ndarray:
+    """Return the values as doubles times a factor, with NaN for what is infinite. They are copied only if need be."""
     values = np.asarray(values, dtype=float)
     with np.errstate(all="ignore"):
         if not np.isfinite(values.sum()):
@@ -104,7 +105,7 @@ def finite(values: np.ndarray, factor: float = 1.0) -> np.ndarray:
 
 
 def texts_of(value: Any) -> list[str]:
-    """An attribute's words. Programs store them as text or as bytes, alone or in an array."""
+    """Return an attribute's strings. Programs store them as text or as bytes, alone or in an array."""
     words = []
     for word in np.ravel(value).tolist():
         if isinstance(word, bytes):
@@ -114,13 +115,14 @@ def texts_of(value: Any) -> list[str]:
     return words
 
 
-def text_of(value: Any) -> str:
+def attribute_text(value: Any) -> str:
+    """Return an attribute's string, if it holds just one."""
     words = texts_of(value)
     return words[0] if len(words) == 1 else ""
 
 
 def units_in(attributes: Mapping[Any, Any]) -> list[str]:
-    """One unit, or one for each column of a table."""
+    """Return the units among some attributes: none, one, or one for each column of a table."""
     for name in attributes:
         if str(name).lower() in ("units", "unit", "unit_string"):
             return texts_of(attributes[name])
@@ -128,7 +130,7 @@ def units_in(attributes: Mapping[Any, Any]) -> list[str]:
 
 
 def decoded(raw: bytes) -> str:
-    """Instruments that run on Windows write ° and µ in its own encoding."""
+    """Return bytes as UTF-8 text, or else in the encoding of Windows, in which instruments write ° and µ."""
     try:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -136,6 +138,7 @@ def decoded(raw: bytes) -> str:
 
 
 def _numbers(attributes: Mapping[Any, Any], name: str) -> list[float]:
+    """Return an attribute's numbers, which may be stored as text. There are none if it is missing or holds words."""
     values = np.ravel(attributes.get(name, []))
     if values.dtype.kind in "iuf":
         return values.tolist()

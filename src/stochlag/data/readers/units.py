@@ -5,7 +5,7 @@ import re
 from functools import cache, lru_cache
 from typing import Any
 
-from stochlag.data.readers.spelling import powers_of
+from stochlag.data.readers.unit_spelling import powers_of
 
 # Names that Pint lacks, or that mean something else to it: its g is a gram, and its c the speed of light.
 _FOR_PINT = {
@@ -37,7 +37,7 @@ _DAY = 86_400.0  # no record is timed in a longer unit
 
 
 def factor(unit: str, wanted: str) -> float | None:
-    """By what a number in the unit is multiplied to be in the wanted one. None if it is unknown, or of another kind."""
+    """Return the factor that brings a number from `unit` into `wanted`; None if it is unknown, or of another kind."""
     if unit == wanted:
         return 1.0
     given = _in_base_units(unit)
@@ -60,7 +60,10 @@ def is_understood(unit: str) -> bool:
 
 
 def seconds_in(unit: str) -> float | None:
-    """Whatever its case. Pint would take a pascal for a picoyear then, so short names must be those of clocks."""
+    """Return the seconds in a unit of time, in upper or lower case; or None if it is no such unit.
+
+    In lower case Pint would take a pascal for a picoyear, so a short name must be one that clocks use.
+    """
     if not re.fullmatch(r"[fpnuμµm]?s|hr?|d|\w{3,}", unit.lower()):
         return None
     seconds = factor(unit.lower(), "s")
@@ -68,7 +71,10 @@ def seconds_in(unit: str) -> float | None:
 
 
 def rate_from(value: float, unit: str | None, is_step: bool) -> float | None:
-    """A step with no unit is in seconds, and a rate in Hz. One in a unit of something else is no sampling rate."""
+    """Return the sampling rate in Hz from a step or a rate, or None if its unit is one of something else.
+
+    A step with no unit is in seconds, and a rate in Hz.
+    """
     if is_step:
         seconds = seconds_in(unit or "s")
         return 1 / (value * seconds) if seconds and value * seconds else None
@@ -77,14 +83,14 @@ def rate_from(value: float, unit: str | None, is_step: bool) -> float | None:
 
 
 def _hertz_in(unit: str) -> float | None:
-    """A sampling rate's unit may count samples or frames."""
+    """Return the hertz in a sampling rate's unit, which may count samples or frames."""
     spelled = re.sub(r"(?i)(?:sa?|samples?)/s$|[fs]ps$|^1/s$|hz$", "Hz", unit)
     return factor(re.sub("^K", "k", spelled), "Hz")
 
 
 @lru_cache(maxsize=256)
 def _in_base_units(unit: str) -> tuple[float, str] | None:
-    """Its size, and its base units. Those keep the radian, so that rad/s is not Hz."""
+    """Return a unit's size and its base units. Those keep the radian, so that rad/s is not Hz."""
     if not (powers := powers_of(unit)):
         return None
     import pint
@@ -97,7 +103,7 @@ def _in_base_units(unit: str) -> tuple[float, str] | None:
 
 
 def _for_pint(name: str) -> str:
-    """Pint's own name for it, as it is written or else in lower case. Pint raises if it has none."""
+    """Return Pint's own name for a unit, as it is written or else in lower case. Pint raises if it has none."""
     if name not in _FOR_PINT and not _registry().parse_unit_name(name):
         name = name.lower()
     return _FOR_PINT.get(name) or _registry().get_name(name) or "dimensionless"

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from stochlag.data.readers.headers.header import SIGNAL_KEYS, Header, is_spelling_of
-from stochlag.data.readers.packing import Packing, plain, text_of, units_in
+from stochlag.data.readers.headers.header import Header, is_spelling_of, signal_words
+from stochlag.data.readers.packing import Packing, attribute_text, plain_array, units_in
 from stochlag.data.readers.units import RATE_NAMES, STEP_NAMES, rate_from
+from stochlag.data.readers.wording import listed
+from stochlag.data.readers.wording import printable as printable  # reporting takes it from here
 from stochlag.errors import StochlagError, suggestion
 from stochlag.settings import Settings
 
@@ -20,6 +22,8 @@ _MINOR = 0.1  # a group with at most this share of the longest one's samples is 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
+    """An array or a single number, with its place in a file."""
+
     group: str  # a path such as "run 1/swing"; empty at the top of the file
     name: str
     values: np.ndarray
@@ -31,44 +35,56 @@ class Variable:
         return Header.of(self.name, self.unit)
 
     @property
+    def length(self) -> int:
+        """That of an array's longest axis."""
+        return max(self.values.shape)
+
+    @property
     def is_clock(self) -> bool:
         return self.values.ndim == 1 and (self.header.is_time or self.values.dtype.kind in "mM")
 
 
 def variables_of(group: str, name: str, stored: np.ndarray, attributes: Mapping[str, Any]) -> list[Variable]:
-    """An array as a variable, unpacked as its attributes say. A table with named fields is a group of them."""
+    """Return an array as a variable, unpacked as its attributes say; or no variable if it holds no numbers.
+
+    A table with named fields gives a group of variables, and a matrix with several units gives one for each.
+    """
     units = units_in(attributes)
     rate = stated_rate(scalars_of("", attributes))
     packing = Packing.of(attributes)
-    if not stored.dtype.names:
-        if stored.dtype.kind not in "iufcmM" or not stored.size:
-            return []
-        values = np.squeeze(plain(packing.unpacked(stored)))
-        if len(units) > 1 and values.ndim == 2 and len(units) in values.shape:
-            columns = values.T if values.shape[1] == len(units) else values
-            return [Variable(group, f"{name}{k + 1}", columns[k], units[k], rate) for k in range(len(units))]
-        return [Variable(group, name, values, units[0] if len(units) == 1 else "", rate)]
+    if stored.dtype.names:
+        return _variables_of_fields(path_of(group, name), stored, attributes)
+    if stored.dtype.kind not in "iufcmM" or not stored.size:
+        return []
+    values = np.squeeze(plain_array(packing.unpacked(stored)))
+    if len(units) > 1 and values.ndim == 2 and len(units) in values.shape:
+        columns = values.T if values.shape[1] == len(units) else values
+        return [Variable(group, f"{name}{k + 1}", columns[k], units[k], rate) for k in range(len(units))]
+    return [Variable(group, name, values, units[0] if len(units) == 1 else "", rate)]
 
+
+def _variables_of_fields(group: str, table: np.ndarray, attributes: Mapping[str, Any]) -> list[Variable]:
+    """Return a variable for each named field. One unit or scale for the whole table does not hold for its time."""
+    fields, units = table.dtype.names or (), units_in(attributes)
+    for_readings = {key: value for key, value in attributes.items() if not units_in({key: value})}
+    for_time = {key: value for key, value in attributes.items() if key in ("_FillValue", "missing_value")}
     variables = []
-    for k, field in enumerate(stored.dtype.names):
-        own = dict(attributes)
-        own_unit = units[k] if len(units) == len(stored.dtype.names) else ""
-        if Header.of(field).is_time:  # one scale for a whole table is that of its readings
-            own = {key: value for key, value in own.items() if key in ("_FillValue", "missing_value")}
-        elif len(units) == 1:
-            own_unit = units[0]
-        own_unit = _unit_of(field, attributes) or _unit_of(f"FIELD_{k}", attributes) or own_unit
-        own = {key: value for key, value in own.items() if not units_in({key: value})}
-        variables += variables_of(path_of(group, name), field, stored[field], own | {"units": own_unit})
+    for k, field in enumerate(fields):
+        is_time = Header.of(field).is_time
+        unit = units[k] if len(units) == len(fields) else ""
+        if len(units) == 1 and not is_time:
+            unit = units[0]
+        unit = _unit_of(field, attributes) or _unit_of(f"FIELD_{k}", attributes) or unit
+        variables += variables_of(group, field, table[field], (for_time if is_time else for_readings) | {"units": unit})
     return variables
 
 
 def scalars_of(group: str, attributes: Mapping[Any, Any]) -> list[Variable]:
-    """The attributes that are single numbers, or text such as "2.5 kg". One may be the rate, or a condition."""
+    """Return the attributes that are single numbers, or text such as "2.5 kg". One may be the rate, or a condition."""
     scalars = []
     for name, value in attributes.items():
         unit = _unit_of(str(name), attributes)
-        if isinstance(value, str | bytes) and (match := _NUMBER_IN_TEXT.fullmatch(text_of(value))):
+        if isinstance(value, str | bytes) and (match := _NUMBER_IN_TEXT.fullmatch(attribute_text(value))):
             scalars.append(Variable(group, str(name), np.array(float(match[1])), match[2] or unit))
         elif isinstance(value, int | float | np.number | np.ndarray):
             number = np.squeeze(value)
@@ -78,7 +94,7 @@ def scalars_of(group: str, attributes: Mapping[Any, Any]) -> list[Variable]:
 
 
 def numbers_near(home: str, variables: Sequence[Variable]) -> list[Variable]:
-    """The single numbers that hold for a group. Of two with one name, the nearer one counts."""
+    """Return the single numbers that hold for the group `home`. Of two with one name, the nearer one counts."""
     homes = {variable.group for variable in variables if variable.values.ndim}
     scalars = [variable for variable in variables if not variable.values.ndim and variable.values.dtype.kind in "iuf"]
     around = [scalar for scalar in scalars if is_inside(home, scalar.group)]
@@ -88,7 +104,7 @@ def numbers_near(home: str, variables: Sequence[Variable]) -> list[Variable]:
 
 
 def stated_rate(scalars: Iterable[Variable]) -> float | None:
-    """In Hz, from a number with a name such as fs, sample_rate_kHz or dt. None if its unit is not known."""
+    """Return the rate in Hz from the first number with a name such as fs, sample_rate_kHz or dt, and a known unit."""
     for scalar in scalars:
         if scalar.values.dtype.kind not in "iuf" or not 0 < scalar.values < math.inf:
             continue
@@ -101,7 +117,7 @@ def stated_rate(scalars: Iterable[Variable]) -> float | None:
 
 
 def rate_of_variable(variable: Variable, variables: Sequence[Variable]) -> float | None:
-    """Its own rate, or its group's, or that of a group around it. A rate beside other signals is theirs alone."""
+    """Return its own rate, or its group's, or that of a group around it. A rate beside other signals is theirs."""
     if variable.rate:
         return variable.rate
     scalars: dict[str, list[Variable]] = {}
@@ -124,15 +140,11 @@ def rate_of_variable(variable: Variable, variables: Sequence[Variable]) -> float
 
 
 def arrays_to_read(variables: Sequence[Variable], settings: Settings) -> list[Variable]:
-    """Those of the group that `sheet` names, or of the groups that share the main clock."""
+    """Return the arrays of the group that `sheet` names, or of the groups that share the main clock."""
     arrays = [variable for variable in variables if variable.values.ndim]
     if settings.sheet is not None:
         wanted = group_named(settings.sheet, [array.group for array in arrays])
-        direct = [array for array in arrays if array.group == wanted]
-        if all(array.is_clock for array in direct):
-            arrays = [array for array in arrays if is_inside(array.group, wanted)]
-        else:
-            arrays = direct
+        arrays = _arrays_in(wanted, arrays)
         arrays += _clock_around(wanted, arrays, variables)
 
     groups: dict[str, list[Variable]] = {}
@@ -147,7 +159,7 @@ def arrays_to_read(variables: Sequence[Variable], settings: Settings) -> list[Va
 
 
 def main_group(lengths: Mapping[str, int]) -> str:
-    """The one group that is not far shorter than the longest."""
+    """Return the one group that is not far shorter than the longest, or the top of the file if that is such a group."""
     longest = max(lengths.values())
     rivals = [group for group, length in lengths.items() if length > _MINOR * longest]
     if "" in rivals:
@@ -158,6 +170,7 @@ def main_group(lengths: Mapping[str, int]) -> str:
 
 
 def group_named(sheet: str, groups: Sequence[str]) -> str:
+    """Return the path that the setting `sheet` gives, or raise an error if none of the groups lies in it."""
     wanted = sheet.strip("/")
     if not any(is_inside(group, wanted) for group in groups):
         choices = [group or "/" for group in dict.fromkeys(groups)] or ["/"]
@@ -180,10 +193,16 @@ def may_apply(group: str, wanted: str, homes: Iterable[str]) -> bool:
 
 def is_named(header: Header, settings: Settings) -> bool:
     """Whether the settings give this signal a role."""
-    return any(is_spelling_of(word, header) for key in SIGNAL_KEYS for word in getattr(settings, key))
+    return any(is_spelling_of(word, header) for word in signal_words(settings))
+
+
+def named_among(variables: Iterable[Variable], settings: Settings) -> list[Variable]:
+    """Return those to which the settings give a role."""
+    return [variable for variable in variables if is_named(variable.header, settings)]
 
 
 def is_inside(path: str, group: str) -> bool:
+    """Whether a path is a group's own, or lies below it."""
     return not group or path == group or path.startswith(f"{group}/")
 
 
@@ -191,23 +210,21 @@ def path_of(group: str, name: str) -> str:
     return f"{group}/{name}" if group and name else group or name
 
 
-def listed(names: Iterable[str]) -> str:
-    """For a message or a note, which is one short line whatever the file's names are."""
-    return printable(", ".join(names)[:200])
-
-
-def printable(text: str) -> str:
-    """A file's name, or a name in it, may hold line ends and bytes that are no letters."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
+def _arrays_in(group: str, arrays: Sequence[Variable]) -> list[Variable]:
+    """Return a group's own arrays. If it has no signal of its own, those of the groups inside it come too."""
+    own = [array for array in arrays if array.group == group]
+    if all(array.is_clock for array in own):
+        return [array for array in arrays if is_inside(array.group, group)]
+    return own
 
 
 def _clock_around(wanted: str, arrays: Sequence[Variable], variables: Sequence[Variable]) -> list[Variable]:
-    """For a group with no time of its own, the nearest clock of its length in a group around it."""
-    longest = max(arrays, key=lambda array: max(array.values.shape))
+    """Return, for a group with no time of its own, the nearest clock of its length in a group around it."""
+    longest = max(arrays, key=lambda array: array.length)
     if any(array.is_clock for array in arrays) or rate_of_variable(longest, variables):
         return []
     around = [other for other in variables if is_inside(wanted, other.group) and other.is_clock]
-    fitting = [clock for clock in around if len(clock.values) in longest.values.shape]
+    fitting = [clock for clock in around if clock.length in longest.values.shape]
     return sorted(fitting, key=lambda clock: len(clock.group), reverse=True)[:1]
 
 
@@ -221,8 +238,8 @@ class _Sampling(NamedTuple):
     @classmethod
     def of(cls, members: Sequence[Variable], variables: Sequence[Variable]) -> Self:
         clocks = [member for member in members if member.is_clock]
-        longest = max(clocks or members, key=lambda member: max(member.values.shape))
-        return cls(max(longest.values.shape), rate_of_variable(longest, variables), bool(clocks))
+        longest = max(clocks or members, key=lambda member: member.length)
+        return cls(longest.length, rate_of_variable(longest, variables), bool(clocks))
 
 
 def _off_the_main_clock(
@@ -232,22 +249,25 @@ def _off_the_main_clock(
 
     If one of them could as well be the main one, the user must choose.
     """
-    samplings = {group: _Sampling.of(members, variables) for group, members in groups.items()}
-    timed = [group for group, own in samplings.items() if own.has_clock or own.rate or settings.rate]
+    timed = _timed_groups(groups, variables, settings)
     if not timed:
         return []
-    named = [group for group in timed if any(is_named(member.header, settings) for member in groups[group])]
-    main = max(named or timed, key=lambda group: samplings[group].length)
-    others = [group for group in timed if group != main]
-    apart = [group for group in others if not _shares_clock(groups[group], samplings[group], samplings[main])]
+    named = [group for group in timed if named_among(groups[group], settings)]
+    main = max(named or timed, key=lambda group: timed[group].length)
+    apart = [group for group in timed if group != main and not _shares_clock(groups[group], timed[group], timed[main])]
 
-    if named:
-        rivals = [group for group in apart if group in named]
-    else:
-        rivals = [group for group in apart if samplings[group].length > _MINOR * samplings[main].length]
-    if rivals:
+    major = named or [group for group in timed if timed[group].length > _MINOR * timed[main].length]
+    if rivals := [group for group in apart if group in major]:
         raise _several_groups([main, *rivals])
     return apart
+
+
+def _timed_groups(
+    groups: Mapping[str, list[Variable]], variables: Sequence[Variable], settings: Settings
+) -> dict[str, _Sampling]:
+    """Return the sampling of each group that has a clock or a rate."""
+    samplings = {group: _Sampling.of(members, variables) for group, members in groups.items()}
+    return {group: own for group, own in samplings.items() if own.has_clock or own.rate or settings.rate}
 
 
 def _shares_clock(members: Sequence[Variable], own: _Sampling, main: _Sampling) -> bool:
@@ -265,8 +285,8 @@ def _several_groups(groups: Iterable[str]) -> StochlagError:
 
 
 def _unit_of(name: str, attributes: Mapping[Any, Any]) -> str:
-    """From an attribute beside it, as dt_units is beside dt."""
+    """Return the unit that an attribute beside this one gives, as dt_units does for dt."""
     for ending in ("_units", "_unit", "_UNIT"):
         if name + ending in attributes:
-            return text_of(attributes[name + ending])
+            return attribute_text(attributes[name + ending])
     return ""

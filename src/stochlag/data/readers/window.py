@@ -17,6 +17,8 @@ FEWEST_SAMPLES = 2  # of a record that lies in the window
 
 @dataclass(frozen=True)
 class Window:
+    """The times between which a record is used, with both ends included."""
+
     start: float
     end: float
 
@@ -26,17 +28,18 @@ class Window:
         return cls(-math.inf if start is None else start, math.inf if end is None else end)
 
     def widened(self, step: float) -> Self:
-        """By a small part of a step, so that the stamp 0.30000000000000004 counts as 0.3."""
+        """Return it wider by a small part of a step, so that the stamp 0.30000000000000004 counts as 0.3."""
         slack = 1e-4 * step
         return type(self)(self.start - slack, self.end + slack)
 
     def holds(self, shown: np.ndarray) -> np.ndarray:
-        """For each time of one record."""
+        """Return whether each time of one record lies in it."""
         wider = self.widened(float(np.ptp(shown)) / len(shown))
         return (shown >= wider.start) & (shown <= wider.end)
 
 
 def missed_window(first: float, last: float, unit: str) -> StochlagError:
+    """Return the error for a window that misses a record from `first` to `last`."""
     return StochlagError(
         f"window: fewer than {FEWEST_SAMPLES} samples lie in it; choose one within {_span(first, last, unit)}, "
         "which the record spans"

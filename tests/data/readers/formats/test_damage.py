@@ -25,7 +25,7 @@ from format_samples import (
 )
 
 from stochlag import StochlagError
-from stochlag.data.readers import limits
+from stochlag.data.readers import size_limits
 
 
 def save_hdf5(path):
@@ -75,7 +75,7 @@ def test_a_truncated_file_is_refused(path, form):
 @pytest.mark.parametrize("form", SAVERS)
 def test_the_limit_on_cells_holds(path, form, monkeypatch):
     SAVERS[form](path)
-    monkeypatch.setattr(limits, "MOST_CELLS", 100)
+    monkeypatch.setattr(size_limits, "MOST_CELLS", 100)
     assert_refused(path, "cells, and the limit is")
 
 

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from format_samples import GAPPED, T, X, Y, assert_holds, assert_refused, opened
 
-from stochlag.data.readers.arrays import arranged
+from stochlag.data.readers.arrays import arrange_arrays
 from stochlag.data.readers.tables import records
 from stochlag.settings import Settings
 
@@ -31,7 +31,7 @@ def test_an_index_with_no_name_is_the_time_only_if_it_counts_no_rows():
 
 @pytest.mark.parametrize("stored", [np.nan_to_num(GAPPED, nan=-999), np.nan_to_num(1e5 * GAPPED).round().astype("i4")])
 def test_a_masked_value_is_missing(stored):
-    table = arranged({"t": T, "x": np.ma.array(stored, mask=np.isnan(GAPPED))}, Settings.of())
+    table = arrange_arrays({"t": T, "x": np.ma.array(stored, mask=np.isnan(GAPPED))}, Settings.of())
     expected = np.where(np.isnan(GAPPED), np.nan, stored)
     assert_holds(records.read_table(table, Settings.of()).recording, x=expected)
 

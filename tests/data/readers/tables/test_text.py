@@ -8,8 +8,8 @@ import pytest
 from format_samples import T, X, Y, assert_holds, assert_refused, opened
 from scipy import signal
 
-from stochlag.data.readers import formats, limits
-from stochlag.data.readers.clock import unrounded_step
+from stochlag.data.readers import formats, size_limits
+from stochlag.data.readers.stamps import unrounded_step
 
 RANDOM = np.random.default_rng(0)
 SWAY = signal.lfilter([1.0], [1, -1.92, 0.985], RANDOM.standard_normal(4003))
@@ -138,7 +138,7 @@ def test_any_other_step_is_taken_at_its_word(step):
 def test_a_table_past_the_limit_is_refused_before_it_is_parsed(tmp_path, monkeypatch, encoding, row, pack):
     (tmp_path / "a.txt").write_bytes(pack((row * 1000).encode(encoding)))
     monkeypatch.setattr(formats, "read_text", lambda *_: pd.DataFrame()["it was parsed"])
-    monkeypatch.setattr(limits, "MOST_CELLS", 2999)
+    monkeypatch.setattr(size_limits, "MOST_CELLS", 2999)
     assert_refused(tmp_path / "a.txt", r"at least 3e\+03 cells, and the limit is")
-    monkeypatch.setattr(limits, "MOST_CELLS", 3000)
+    monkeypatch.setattr(size_limits, "MOST_CELLS", 3000)
     assert_refused(tmp_path / "a.txt", "it was parsed")

@@ -6,15 +6,15 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from stochlag.data.readers.clock import rate_of
-from stochlag.data.readers.conditions import Part, calibrated, for_the_signals
+from stochlag.data.readers.conditions import Part, calibrate_conditions, settings_for_signals
 from stochlag.data.readers.datasets.axes import Axes, axes_of, sensors_of
-from stochlag.data.readers.datasets.batches import Layout, stretches, whole_runs
+from stochlag.data.readers.datasets.batches import Layout, loaders_of_pieces, loaders_of_runs
 from stochlag.data.readers.datasets.clock import Clock, clock_name
-from stochlag.data.readers.datasets.conditions import condition_at, constants_of, for_each_piece, places_of
-from stochlag.data.readers.datasets.values import chunk_length, header_of, loaded
-from stochlag.data.readers.limits import MOST_STORED, check_size
-from stochlag.data.readers.roles.assignment import SAMPLED, Roles, assign
+from stochlag.data.readers.datasets.conditions import condition_at, constants_of, for_each_piece, locate_conditions
+from stochlag.data.readers.datasets.values import chunk_length, header_of, load_values
+from stochlag.data.readers.roles.assignment import SAMPLED, Roles, assign_roles
+from stochlag.data.readers.size_limits import MOST_STORED, check_size
+from stochlag.data.readers.stamps import rate_of
 from stochlag.data.readers.window import Window
 from stochlag.data.recording import FORMAT, Recording
 from stochlag.errors import StochlagError
@@ -27,11 +27,12 @@ _FIRST_FRAMES = 2000  # in which a field's sensor must give something, to be use
 
 
 def read_dataset(dataset: xr.Dataset, settings: Settings) -> Part:
-    if _is_our_own(dataset):
-        settings = _as_written(dataset, settings)
+    """Return a dataset's recording, with the conditions that it holds. Only a sample of its values is loaded."""
+    if _is_simulated(dataset):
+        settings = _with_stated_roles(dataset, settings)
     dataset, settings = _with_units(dataset, settings)
     axes = axes_of(dataset, settings)
-    places = places_of(dataset, settings)
+    places = locate_conditions(dataset, settings)
     stamps = clock_name(dataset, axes.time, places.values(), settings)
     names = _signal_names(dataset, axes, taken=[stamps, *places.values()])
 
@@ -41,16 +42,17 @@ def read_dataset(dataset: xr.Dataset, settings: Settings) -> Part:
     dataset = _during(dataset, axes.time, clock.used)
     pieces = _pieces(dataset, axes, len(names))
     conditions = {word: condition_at(place, dataset, axes) for word, place in places.items()}
-    for_signals = for_the_signals(settings, {word: condition.header for word, condition in conditions.items()})
+    for_signals = settings_for_signals(settings, {word: condition.header for word, condition in conditions.items()})
 
     recording, steady = _recording(dataset, axes, names, clock, pieces, for_signals)
-    constants = {} if _is_our_own(dataset) else constants_of(dataset, axes, steady)
-    conditions = calibrated(conditions, settings)
+    constants = {} if _is_simulated(dataset) else constants_of(dataset, axes, steady)
+    conditions = calibrate_conditions(conditions, settings)
     records = _records_a_run(axes, pieces)
     return Part(recording, for_each_piece(conditions, records), for_each_piece(constants, records))
 
 
 def _records_a_run(axes: Axes, pieces: Sequence[slice]) -> int:
+    """Return how many records a realization counts as. The pieces of a sheet's stay one record."""
     return 1 if axes.across else len(pieces)
 
 
@@ -72,17 +74,17 @@ def _recording(
         return _one_sensor(_start_of(variables[number], axes, sampled).astype(float))
 
     headers = [header_of(dataset, name) for name in names]
-    roles = assign(headers, range(len(names)), sample, time[:sampled], settings, PLANE.axes[: len(axes.of_space)])
+    roles = assign_roles(headers, range(len(names)), sample, time[:sampled], settings, PLANE.axes[: len(axes.of_space)])
     layout = Layout(axes, sensors, _sources(variables, roles, axes))
 
     records = _records_a_run(axes, pieces)
     runs, first = axes.runs(dataset), _first_run(dataset) * records
     if len(pieces) > 1:
-        loaders = stretches(layout, clock, runs, pieces, first)
+        loaders = loaders_of_pieces(layout, clock, runs, pieces, first)
     else:
-        loaders = whole_runs(layout, time, runs, axes.sensors(dataset), first)
+        loaders = loaders_of_runs(layout, time, runs, axes.sensors(dataset), first)
 
-    on_time = clock.notes(has_window=settings.window is not None, is_simulated=_is_our_own(dataset))
+    on_time = clock.notes(has_window=settings.window is not None, is_simulated=_is_simulated(dataset))
     notes = [*dataset.encoding.get("notes", []), *on_time, *roles.notes]
     if records > 1:
         notes.append(f"each realization is read as {records} records, to spare memory")
@@ -147,19 +149,19 @@ def _units_of_space(dataset: xr.Dataset, axes: Axes) -> dict[str, str]:
     return {name: unit for name, unit in units.items() if unit}
 
 
-def _is_our_own(dataset: xr.Dataset) -> bool:
+def _is_simulated(dataset: xr.Dataset) -> bool:
     return "stochlag_format" in dataset.attrs
 
 
 def _first_run(dataset: xr.Dataset) -> int:
-    """A shard of one of our own ensembles goes on where the one before ends."""
-    if _is_our_own(dataset) and "realization" in dataset.coords:
-        return int(loaded(dataset["realization"].variable[:1])[0])
+    """Return the number of the first realization. A shard of our own ensemble goes on where the one before ends."""
+    if _is_simulated(dataset) and "realization" in dataset.coords:
+        return int(load_values(dataset["realization"].variable[:1])[0])
     return 0
 
 
-def _as_written(dataset: xr.Dataset, settings: Settings) -> Settings:
-    """A simulated dataset states its own roles."""
+def _with_stated_roles(dataset: xr.Dataset, settings: Settings) -> Settings:
+    """Return the settings with the roles that a simulated dataset states, where they give none themselves."""
     if (found := dataset.attrs["stochlag_format"]) != FORMAT:
         raise StochlagError(f"its format is {found!r:.20}, and this release reads {FORMAT}; upgrade")
     stated = {
@@ -174,7 +176,7 @@ def _as_written(dataset: xr.Dataset, settings: Settings) -> Settings:
 
 
 def _with_units(dataset: xr.Dataset, settings: Settings) -> tuple[xr.Dataset, Settings]:
-    """The units that the settings give by a variable's own name become attributes, so that a clock may have one."""
+    """Move the units that the settings give by a variable's name to its attributes, so that a clock may have one."""
     dataset = dataset.copy()
     for name in settings.units.keys() & dataset.variables.keys():
         dataset[name].attrs["units"] = settings.units[name]
@@ -183,7 +185,7 @@ def _with_units(dataset: xr.Dataset, settings: Settings) -> tuple[xr.Dataset, Se
 
 
 def _signal_names(dataset: xr.Dataset, axes: Axes, taken: Sequence[object]) -> list[Hashable]:
-    """The variables that may be signals, sorted."""
+    """Return the variables that may be signals, sorted. Those that are `taken` have another role."""
     over_time = [name for name, variable in dataset.data_vars.items() if axes.time in variable.dims]
     names = sorted((name for name in over_time if dataset[name].dtype.kind in "iuf" and name not in taken), key=str)
     if not names:
@@ -194,6 +196,7 @@ def _signal_names(dataset: xr.Dataset, axes: Axes, taken: Sequence[object]) -> l
 
 
 def _during(dataset: xr.Dataset, along: Hashable, samples: range) -> xr.Dataset:
+    """Return the part of a dataset that holds these samples."""
     if len(samples) == dataset.sizes[along]:
         return dataset
     part = dataset.isel({along: slice(samples.start, samples.stop)})
@@ -204,7 +207,7 @@ def _during(dataset: xr.Dataset, along: Hashable, samples: range) -> xr.Dataset:
 
 
 def _pieces(dataset: xr.Dataset, axes: Axes, signals: int) -> list[slice]:
-    """The stretches in which a realization is read."""
+    """Return the stretches of time in which a realization is read, so that each fits in memory."""
     samples = dataset.sizes[axes.time]
     # A store without chunks can claim any size, and even the list of its batches would not fit in memory.
     values = axes.runs(dataset) * samples * signals
@@ -222,6 +225,7 @@ def _pieces(dataset: xr.Dataset, axes: Axes, signals: int) -> list[slice]:
 
 
 def _sources(variables: Sequence[xr.Variable], roles: Roles, axes: Axes) -> dict[str, tuple[xr.Variable, float]]:
+    """Return each signal's variable, and the factor to its unit."""
     sources = {name: (variables[number], factor) for name, (number, factor) in roles.sources.items()}
     dimensions = sum(axis is not None for axis in axes)
     for name in roles.channels:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from stochlag.data.readers.datasets.values import header_of, loaded
+from stochlag.data.readers.datasets.values import header_of, load_values
 from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.units import factor
 from stochlag.errors import StochlagError, suggestion
@@ -23,6 +23,8 @@ _ACROSS = re.compile(
 
 
 class Axes(NamedTuple):
+    """The dimension that has each role, or None where there is none."""
+
     realization: Hashable | None
     time: Hashable
     space: Hashable | None
@@ -57,10 +59,13 @@ def axes_of(dataset: xr.Dataset, settings: Settings) -> Axes:
 
 
 def sensors_of(dataset: xr.Dataset, space: Hashable, start: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
-    """The places in rising order, without the sensors that gave nothing."""
+    """Return the places along one axis in rising order, and the index that picks their sensors.
+
+    If `start` holds first frames over (time, sensor), the sensors that gave nothing in them are left out.
+    """
     if space not in dataset.coords or dataset[space].dtype.kind not in "iuf":
         raise StochlagError(f"the dimension {space} has no coordinate; give it the sensors' places")
-    places = loaded(dataset[space].variable).astype(float)
+    places = load_values(dataset[space].variable).astype(float)
     order = np.argsort(places)
     order = order[np.isfinite(start).any(axis=0)[order]] if start.ndim > 1 else order
     if not (np.diff(places[order]) > 0).all():
@@ -69,6 +74,7 @@ def sensors_of(dataset: xr.Dataset, space: Hashable, start: np.ndarray) -> tuple
 
 
 def _check_named(dataset: xr.Dataset, settings: Settings) -> None:
+    """Refuse a `time` or a `realization` that the dataset does not have."""
     known = [str(name) for name in (*dataset.dims, *dataset.variables)]
     for key in ("time", "realization"):
         if (word := getattr(settings, key)) and word not in known:
@@ -109,21 +115,27 @@ def _runs_and_line(
 def _plane(dataset: xr.Dataset, free: list[Hashable], has_runs: bool, settings: Settings) -> list[Hashable]:
     """Return the two dimensions of space among the `free` ones, with that of x first; or none, if it is no sheet."""
     plane = [name for name in free if _is_across(dataset, name, settings)]
-    if has_runs and len(free) == 2:
+    if len(free) == 2 and (has_runs or _crosses_a_line(dataset, free, plane)):
         plane = free
-    elif len(free) == 2 and len(plane) == 1:  # the other one counts runs, unless it has the places of a line
-        (other,) = set(free) - set(plane)
-        is_a_line = str(plane[0]).lower() not in _SPACE and free[1] == other and other in dataset.coords
-        plane = free if is_a_line and dataset.sizes[other] > 1 else []
-    if len(free) + has_runs > 2 and len(plane) != 2:
+    if len(plane) == 2:
+        first, second = (str(name).lower() for name in plane)
+        return plane[::-1] if first == "y" or second == "x" else plane
+    if len(free) + has_runs > 2:
         raise StochlagError(
             f"its variables are over {', '.join(map(str, free))} and the time, and a field has at most two dimensions "
             "of space; name those x and y, and the one that counts runs realization"
         )
-    if len(plane) != 2:
-        return []
-    first, second = (str(name).lower() for name in plane)
-    return plane[::-1] if first == "y" or second == "x" else plane
+    return []
+
+
+def _crosses_a_line(dataset: xr.Dataset, pair: list[Hashable], spatial: list[Hashable]) -> bool:
+    """Whether only the first of two dimensions is known to be `spatial`, but the second has the places of a line.
+
+    Otherwise a dimension whose name says nothing counts the runs.
+    """
+    first, second = pair
+    has_places = second in dataset.coords and dataset.sizes[second] > 1
+    return spatial == [first] and str(first).lower() not in _SPACE and has_places
 
 
 def _is_across(dataset: xr.Dataset, dimension: Hashable, settings: Settings) -> bool:
@@ -135,6 +147,7 @@ def _is_across(dataset: xr.Dataset, dimension: Hashable, settings: Settings) -> 
 
 
 def _time_axis(dataset: xr.Dataset, dimensions: list[Hashable], settings: Settings) -> Hashable:
+    """Return the dimension of time: by the settings, by its name, or because it is the only one."""
     if settings.time:
         timed = list(dataset[settings.time].dims)
     else:

@@ -12,8 +12,8 @@ import xarray as xr
 from stochlag.data.readers.datasets.axes import Axes
 from stochlag.data.readers.datasets.clock import Clock
 from stochlag.data.readers.datasets.values import chunk_length, packing_of, refusing_damage
-from stochlag.data.readers.limits import VALUES_A_BATCH
-from stochlag.data.readers.packing import finite
+from stochlag.data.readers.packing import finite_doubles
+from stochlag.data.readers.size_limits import VALUES_A_BATCH
 from stochlag.data.recording import Batch
 
 _ALL = slice(None)
@@ -30,7 +30,7 @@ class Layout:
     sources: dict[str, tuple[xr.Variable, float]]  # each signal's variable, and the factor to its unit
 
     def values(self, variable: xr.Variable, rows: range, during: slice = _ALL) -> np.ndarray:
-        """Over (realization, time[, x[, y]])."""
+        """Load a variable in some realizations, unpacked, over (realization, time[, x[, y]])."""
         axes = self.axes
         shortcut = variable.encoding.get("shortcut") if during == _ALL else None
         with refusing_damage():
@@ -48,14 +48,18 @@ class Layout:
         return values
 
     def signals(self, rows: range, during: slice = _ALL) -> dict[str, np.ndarray]:
+        """Load every signal in some realizations, in the unit in which it is fitted."""
         return {
-            name: finite(self.values(variable, rows, during), factor)
+            name: finite_doubles(self.values(variable, rows, during), factor)
             for name, (variable, factor) in self.sources.items()
         }
 
 
-def whole_runs(layout: Layout, time: np.ndarray, runs: int, sensors: int, first: int) -> list[Callable[[], Batch]]:
-    """`first` is the number of the first realization in the whole recording."""
+def loaders_of_runs(layout: Layout, time: np.ndarray, runs: int, sensors: int, first: int) -> list[Callable[[], Batch]]:
+    """Return loaders of a few whole realizations each, in step with the store's chunks where that is possible.
+
+    `first` is the number of the first realization in the whole recording.
+    """
     variable, _ = next(iter(layout.sources.values()))
     chunk = chunk_length(variable, layout.axes.realization) or 1
     values = VALUES_A_BATCH * _FEW_SIGNALS // max(len(layout.sources), _FEW_SIGNALS)
@@ -65,24 +69,24 @@ def whole_runs(layout: Layout, time: np.ndarray, runs: int, sensors: int, first:
     elif chunk <= _LARGEST_CHUNK * together:
         together = max(together // chunk, 1) * chunk
     return [
-        partial(_of_runs, layout, time, range(row, min(row + together, runs)), first + row)
+        partial(_load_runs, layout, time, range(row, min(row + together, runs)), first + row)
         for row in range(0, runs, together)
     ]
 
 
-def stretches(
+def loaders_of_pieces(
     layout: Layout, clock: Clock, runs: int, pieces: Sequence[slice], first: int
 ) -> list[Callable[[], Batch]]:
-    """Each piece of each run counts as a record of its own, unless it is a sheet's."""
+    """Return a loader for each piece of each run. A piece counts as a record of its own, unless it is a sheet's."""
     return [
-        partial(_of_stretch, layout, clock, row, during, first + (row if layout.axes.across else number))
+        partial(_load_piece, layout, clock, row, during, first + (row if layout.axes.across else number))
         for number, (row, during) in enumerate(product(range(runs), pieces))
     ]
 
 
-def _of_runs(layout: Layout, time: np.ndarray, rows: range, number: int) -> Batch:
+def _load_runs(layout: Layout, time: np.ndarray, rows: range, number: int) -> Batch:
     return Batch(number, time, layout.signals(rows))
 
 
-def _of_stretch(layout: Layout, clock: Clock, row: int, during: slice, number: int) -> Batch:
+def _load_piece(layout: Layout, clock: Clock, row: int, during: slice, number: int) -> Batch:
     return Batch(number, clock.time(during), layout.signals(range(row, row + 1), during))

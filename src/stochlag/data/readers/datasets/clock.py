@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from stochlag.data.readers.clock import epoch_of, evened, note_on_unit, seconds_of
-from stochlag.data.readers.datasets.values import chunk_length, header_of, loaded, single_numbers
+from stochlag.data.readers.datasets.values import chunk_length, header_of, load_values, single_numbers
 from stochlag.data.readers.headers.header import Header
-from stochlag.data.readers.limits import check_size
+from stochlag.data.readers.size_limits import check_size
+from stochlag.data.readers.stamps import epoch_of, note_on_unit, seconds_of, snap_to_even_clock
 from stochlag.data.readers.variables import scalars_of, stated_rate
 from stochlag.data.readers.window import FEWEST_SAMPLES, Window, missed_window, note_on_window, shown_unit
 from stochlag.errors import StochlagError
@@ -24,7 +24,7 @@ _LOOKAHEAD = 2**21  # stamps after a missing one that must be missing too, for i
 def clock_name(
     dataset: xr.Dataset, along: Hashable, taken: Collection[Hashable], settings: Settings
 ) -> Hashable | None:
-    """The variable that holds the stamps, if one does. `taken` have another role."""
+    """Return the variable that holds the stamps, if one does. Those that are `taken` have another role."""
     names = [name for name in dataset.variables if dataset[name].dims == (along,) and name not in taken]
     if settings.time:
         return next((name for name in names if str(name) == settings.time), None)
@@ -33,6 +33,8 @@ def clock_name(
 
 @dataclass(frozen=True, eq=False)
 class Clock:
+    """The times of the samples along one dimension, from their stamps or from a rate."""
+
     along: Hashable
     used: range  # the numbers of the samples that are read
     stamps: xr.Variable | None = None  # of all samples
@@ -41,18 +43,20 @@ class Clock:
 
     @classmethod
     def of(cls, dataset: xr.Dataset, name: Hashable | None, along: Hashable, settings: Settings) -> Self:
+        """Return the clock from the setting `rate`, or else from the variable `name`, or else from a stated rate."""
         samples = range(dataset.sizes[along])
         if settings.rate:
             return cls(along, samples, rate=settings.rate)
         if name is not None and dataset[name].dtype.kind in "iufmM":
             stamps = dataset[name].variable
             check_size(cells=chunk_length(stamps, along))
-            return cls(along, range(_written(stamps)), stamps, header_of(dataset, name))
+            return cls(along, range(_count_written(stamps)), stamps, header_of(dataset, name))
         if rate := stated_rate(scalars_of("", dataset.attrs) + single_numbers(dataset)):
             return cls(along, samples, rate=rate)
         raise StochlagError(f"the dimension {along} has no times; give the sampling rate as rate=HZ")
 
     def within(self, window: Window) -> Self:
+        """Return the clock of the samples that lie in a window."""
         first, last = self._shown(self.used[0]), self._shown(self.used[-1])
         if not first <= last:
             raise StochlagError("time does not advance from its first value to its last; sort it, or give rate=HZ")
@@ -64,20 +68,20 @@ class Clock:
         return replace(self, used=self.used[start:stop])
 
     def time(self, during: slice) -> np.ndarray:
-        """Of a stretch of the samples that are used, counted from the first of these."""
+        """Return the times of a stretch of the samples that are used, counted from the first that is used."""
         if self.stamps is None:
             return np.arange(during.start, during.stop) / self.rate
         numbers = self.used[during]
-        raw = loaded(self.stamps[numbers.start : numbers.stop])
+        raw = load_values(self.stamps[numbers.start : numbers.stop])
         time = self._seconds(raw)[0]
         if (stuck := ~(np.diff(time) > 0)).any():
             number = numbers.start + stuck.argmax() + 2
             raise StochlagError(f"time does not advance at its value number {number}; sort or mend it, or give rate=HZ")
-        return evened(time, raw)
+        return snap_to_even_clock(time, raw)
 
     @property
     def unit(self) -> str:
-        """That the stamps have. Empty if it is not known, and then the time is not in seconds."""
+        """The unit of the stamps. It is empty if it is not known, and then the time is not in seconds."""
         return "s" if self.stamps is None else self._seconds(self._stamp(self.used[-1]))[1]
 
     @property
@@ -100,14 +104,14 @@ class Clock:
 
     def _stamp(self, number: int) -> np.ndarray:
         assert self.stamps is not None
-        return loaded(self.stamps[number : number + 1])
+        return load_values(self.stamps[number : number + 1])
 
     def _seconds(self, raw: np.ndarray) -> tuple[np.ndarray, str]:
         time, unit = seconds_of(np.concatenate([self._stamp(self.used.start), raw]), self.header)
         return time[1:], unit
 
     def _shown(self, number: int) -> float:
-        """A sample's time as a window counts it."""
+        """Return a sample's time as a window counts it."""
         if self.stamps is None:
             return number / self.rate
         stamp = self._stamp(number)[0]
@@ -120,12 +124,12 @@ class Clock:
         return shown_unit(self.unit, is_elapsed=self.stamps is None or self.stamps.dtype.kind in "mM")
 
 
-def _written(stamps: xr.Variable) -> int:
-    """How many stamps there are. A logger that stops early leaves the last ones missing."""
-    if not np.isnan(loaded(stamps[-1:])[0]):
+def _count_written(stamps: xr.Variable) -> int:
+    """Count the stamps that were written. A logger that stops early leaves the last ones missing."""
+    if not np.isnan(load_values(stamps[-1:])[0]):
         return len(stamps)
-    written = bisect_left(range(len(stamps)), True, key=lambda k: bool(np.isnan(loaded(stamps[k : k + 1])[0])))
-    later = loaded(stamps[written : written + _LOOKAHEAD])
+    written = bisect_left(range(len(stamps)), True, key=lambda k: bool(np.isnan(load_values(stamps[k : k + 1])[0])))
+    later = load_values(stamps[written : written + _LOOKAHEAD])
     if not written or not np.isnan(later).all():
         return len(stamps)  # some are missing elsewhere too, and `Clock.time` will say where
     return written

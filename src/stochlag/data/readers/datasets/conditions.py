@@ -8,10 +8,10 @@ import xarray as xr
 
 from stochlag.data.readers.conditions import Condition, find_condition
 from stochlag.data.readers.datasets.axes import Axes
-from stochlag.data.readers.datasets.values import header_of, loaded
+from stochlag.data.readers.datasets.values import header_of, load_values
 from stochlag.data.readers.headers.header import safe_name
-from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.roles.assignment import SAMPLED
+from stochlag.data.readers.size_limits import check_size
 from stochlag.data.readers.variables import Variable, is_named, scalars_of
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
@@ -19,8 +19,8 @@ from stochlag.settings import Settings
 Place = Hashable | Variable  # a variable's name, or a number that is stated beside the variables
 
 
-def places_of(dataset: xr.Dataset, settings: Settings) -> dict[str, Place]:
-    """Of each condition that the settings name."""
+def locate_conditions(dataset: xr.Dataset, settings: Settings) -> dict[str, Place]:
+    """Return where the dataset holds each condition that the settings name."""
     names = list(dataset.variables)
     headers = [header_of(dataset, name) for name in names]
     stated = [*scalars_of("", dataset.attrs), *dataset.encoding.get("stated", [])]
@@ -34,6 +34,7 @@ def places_of(dataset: xr.Dataset, settings: Settings) -> dict[str, Place]:
 
 
 def condition_at(place: Place, dataset: xr.Dataset, axes: Axes) -> Condition:
+    """Read a condition's value in each run."""
     runs = axes.runs(dataset)
     check_size(cells=runs)
     if isinstance(place, Variable):
@@ -42,19 +43,18 @@ def condition_at(place: Place, dataset: xr.Dataset, axes: Axes) -> Condition:
     if variable.dtype.kind not in "iuf":
         raise StochlagError(f"conditions: the variable {header.text} holds no numbers; write a number for each run")
     if set(variable.dims) <= {axes.realization}:
-        return Condition.stated(Variable("", str(place), loaded(variable), header.unit), runs)
+        return Condition.stated(Variable("", str(place), load_values(variable), header.unit), runs)
 
     # Of a very long run, readings that are spread over all of it will do.
-    spread = variable.isel(
-        {axes.time: slice(None, None, -(-dataset.sizes[axes.time] // SAMPLED))}, missing_dims="ignore"
-    )
+    stride = -(-dataset.sizes[axes.time] // SAMPLED)
+    spread = variable.isel({axes.time: slice(None, None, stride)}, missing_dims="ignore")
     check_size(cells=spread.size // spread.sizes.get(axes.realization, 1))
-    readings = (loaded(spread.isel({axes.realization: run}, missing_dims="ignore")) for run in range(runs))
+    readings = (load_values(spread.isel({axes.realization: run}, missing_dims="ignore")) for run in range(runs))
     return Condition.logged(header, f"variable {header.text}", readings)
 
 
 def constants_of(dataset: xr.Dataset, axes: Axes, steady: Iterable[Hashable]) -> dict[str, Condition]:
-    """The variables that have one value in each run. `steady` are over time, but have one in the first run."""
+    """Return the variables with one value in each run. Those that are `steady` are over time, but start constant."""
     names = [name for name, variable in dataset.variables.items() if set(variable.dims) <= {axes.realization}]
     constants = {}
     for name in (*names, *steady):
@@ -66,7 +66,7 @@ def constants_of(dataset: xr.Dataset, axes: Axes, steady: Iterable[Hashable]) ->
 
 
 def for_each_piece(conditions: dict[str, Condition], pieces: int) -> dict[str, Condition]:
-    """A realization that is read in pieces counts as so many runs."""
+    """Return the conditions with each value repeated, since a realization that is read in pieces is so many runs."""
     return {
         key: replace(condition, values=condition.values.repeat(pieces), jitter=condition.jitter.repeat(pieces))
         for key, condition in conditions.items()

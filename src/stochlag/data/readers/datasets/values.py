@@ -8,33 +8,34 @@ import numpy as np
 import xarray as xr
 
 from stochlag.data.readers.headers.header import Header
-from stochlag.data.readers.packing import Packing, plain, text_of, units_in
+from stochlag.data.readers.packing import Packing, attribute_text, plain_array, units_in
 from stochlag.data.readers.variables import Variable
+from stochlag.data.readers.wording import reason_of
 from stochlag.errors import StochlagError
 
 
 def header_of(dataset: xr.Dataset, name: Hashable) -> Header:
-    return Header.of(str(name), text_of(units_in(dataset[name].attrs)))
+    return Header.of(str(name), attribute_text(units_in(dataset[name].attrs)))
 
 
 @contextmanager
 def refusing_damage() -> Iterator[None]:
-    """A dataset is read long after it was opened, and only then does a damaged chunk show."""
+    """Turn a library's error into a refusal. A damaged chunk shows only when it is read, long after the opening."""
     try:
         yield
     except Exception as error:  # each format's library has faults of its own
-        reason = " ".join(str(error).split()) or type(error).__name__
-        raise StochlagError(f"a part of the data cannot be read ({reason:.100}); write them again") from None
+        raise StochlagError(f"a part of the data cannot be read ({reason_of(error):.100}); write them again") from None
 
 
-def loaded(variable: xr.Variable) -> np.ndarray:
+def load_values(variable: xr.Variable) -> np.ndarray:
+    """Load a variable's values, unpacked."""
     with refusing_damage():
         stored = variable.values
-    return plain(packing_of(variable).unpacked(stored))
+    return plain_array(packing_of(variable).unpacked(stored))
 
 
 def packing_of(variable: xr.Variable) -> Packing:
-    """What is left to unpack. Where xarray has scaled a variable, it has left the valid range in stored numbers."""
+    """Return what is left to unpack. Where xarray has scaled a variable, its valid range is still in stored numbers."""
     packing, done = Packing.of(variable.attrs), Packing.of(variable.encoding)
     if not done.is_scaled or not packing.limits_stored(np.dtype(variable.encoding.get("dtype", float))):
         return packing
@@ -46,12 +47,14 @@ def packing_of(variable: xr.Variable) -> Packing:
 
 
 def chunk_length(variable: xr.Variable, along: Hashable) -> int:
+    """Return the length of a variable's chunks along a dimension, or 0 if it has none."""
     return variable.encoding.get("preferred_chunks", {}).get(along, 0)
 
 
 def single_numbers(dataset: xr.Dataset) -> list[Variable]:
+    """Return the variables that have no dimension."""
     return [
-        Variable("", str(name), loaded(variable), text_of(units_in(variable.attrs)))
+        Variable("", str(name), load_values(variable), attribute_text(units_in(variable.attrs)))
         for name, variable in dataset.variables.items()
         if not variable.dims and variable.dtype.kind in "iuf"
     ]

@@ -5,26 +5,34 @@ such a file.
 """
 
 import gzip
+import re
 import warnings
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from stochlag.data.readers import limits
+from stochlag.data.readers import size_limits
 from stochlag.data.readers.formats.acquisition import lvm, seismic, strong_motion, tdms, uff, wav
 from stochlag.data.readers.formats.containers import hdf5, matlab, netcdf, numpy_files, stores
-from stochlag.data.readers.formats.frames import read_parquet, table_of_frame
+from stochlag.data.readers.formats.frames import read_parquet
 from stochlag.data.readers.formats.workbooks import read_workbook
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.tables.text import check_text_size, read_text
-from stochlag.data.readers.variables import listed
+from stochlag.data.readers.wording import printable, reason_of
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
-__all__ = ["load", "table_of_frame"]
+_START = 520  # bytes from which a format is told
+
+
+class _Format(NamedTuple):
+    recognizes: Callable[[bytes, Path], object]  # from the start of a file, and its path
+    read: Callable[[Path, Settings], Any]
 
 
 def load(path: Path, settings: Settings) -> Any:
+    """Return a file's contents as a `Table` or an xarray Dataset. Any error in reading it becomes a refusal."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about a workbook's styles, a store's metadata, and the like
@@ -36,7 +44,7 @@ def load(path: Path, settings: Settings) -> Any:
     except PermissionError:
         raise StochlagError("it may not be read; check its permissions") from None
     except Exception as error:  # each format's library has faults of its own
-        reason = listed([" ".join(str(error).split()) or type(error).__name__])
+        reason = printable(reason_of(error))
         raise StochlagError(
             f"it is damaged, truncated, or not what it seems ({reason:.100}); copy or save it again"
         ) from None
@@ -46,32 +54,10 @@ def _load(path: Path, settings: Settings) -> Any:
     if path.is_dir():
         return stores.read_store(path, settings)
     with path.open("rb") as file:
-        start = file.read(520)
-
-    if start.startswith(b"\x93NUMPY"):
-        return numpy_files.read_npy(path, settings)
-    if start.startswith(b"PK\x03\x04"):
-        return _read_archive(path, settings)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        return read_workbook(path, "xlrd", settings)
-    if start.startswith(b"PAR1"):
-        return read_parquet(path)
-    if start[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
-        return netcdf.read_classic(path, settings)
-    if start[:4] in (b"RIFF", b"RIFX", b"RF64") and start[8:12] == b"WAVE":
-        return wav.read_wav(path)
-    if start[:4] in (b"TDSm", b"TDSh"):
-        return tdms.read_tdms(path, settings)
-    if start.removeprefix(b"\xef\xbb\xbf").startswith(b"LabVIEW Measurement"):
-        return lvm.read_lvm(path, settings)
-    if uff.is_uff(start):
-        return uff.read_uff(path, settings)
-    if hdf5.is_hdf5(path):
-        if start.startswith(b"MATLAB"):
-            return matlab.read_version_7_3(path, settings)
-        return hdf5.read_hdf5(path, settings)
-    if start.startswith(b"MATLAB 5") or (path.suffix == ".mat" and b"\0" in start):
-        return matlab.read_earlier_version(path, settings)
+        start = file.read(_START)
+    for recognizes, read in _FORMATS:
+        if recognizes(start, path):
+            return read(path, settings)
     if form := seismic.seismic_format(start):
         return seismic.read_seismic(path, form, settings)
     if start.startswith(b"\x80") and path.suffix in (".pkl", ".pickle", ".p"):
@@ -80,8 +66,9 @@ def _load(path: Path, settings: Settings) -> Any:
 
 
 def _read_archive(path: Path, settings: Settings) -> Any:
+    """Read a zip archive, which may be an Excel workbook or NumPy's .npz."""
     with zipfile.ZipFile(path) as archive:
-        limits.check_size(unpacked=sum(member.file_size for member in archive.infolist()))
+        size_limits.check_size(unpacked=sum(member.file_size for member in archive.infolist()))
         names = archive.namelist()
     if any(name.startswith("xl/") for name in names):
         return read_workbook(path, "openpyxl", settings)
@@ -91,7 +78,7 @@ def _read_archive(path: Path, settings: Settings) -> Any:
 
 
 def _read_text_file(path: Path, is_gzipped: bool, settings: Settings) -> Table:
-    limits.check_size(unpacked=path.stat().st_size)
+    size_limits.check_size(unpacked=path.stat().st_size)
     with gzip.open(path) if is_gzipped else path.open("rb") as file:
         check_text_size(file)
         file.seek(0)
@@ -99,3 +86,25 @@ def _read_text_file(path: Path, is_gzipped: bool, settings: Settings) -> Table:
     if strong_motion.is_strong_motion(raw):
         return strong_motion.read_strong_motion(raw, settings)
     return read_text(raw, settings.decimal)
+
+
+def _begins(pattern: bytes) -> Callable[[bytes, Path], object]:
+    """Return the test for a file whose start matches a regular expression."""
+    return lambda start, path: re.match(pattern, start, re.DOTALL)
+
+
+# The first that recognizes a file reads it.
+_FORMATS = (
+    _Format(_begins(rb"\x93NUMPY"), numpy_files.read_npy),
+    _Format(_begins(rb"PK\x03\x04"), _read_archive),
+    _Format(_begins(rb"\xd0\xcf\x11\xe0"), lambda path, settings: read_workbook(path, "xlrd", settings)),
+    _Format(_begins(rb"PAR1"), lambda path, _: read_parquet(path)),
+    _Format(_begins(rb"CDF[\x01\x02\x05]"), netcdf.read_classic),
+    _Format(_begins(rb"(RIFF|RIFX|RF64)....WAVE"), lambda path, _: wav.read_wav(path)),
+    _Format(_begins(rb"TDS[mh]"), tdms.read_tdms),
+    _Format(_begins(rb"(\xef\xbb\xbf)?LabVIEW Measurement"), lvm.read_lvm),
+    _Format(lambda start, _: uff.is_uff(start), uff.read_uff),
+    _Format(lambda start, path: start.startswith(b"MATLAB") and hdf5.is_hdf5(path), matlab.read_version_7_3),
+    _Format(lambda _, path: hdf5.is_hdf5(path), hdf5.read_hdf5),
+    _Format(matlab.is_earlier_version, matlab.read_earlier_version),
+)

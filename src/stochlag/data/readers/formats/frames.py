@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stochlag.data.readers.clock import advances
 from stochlag.data.readers.headers.header import Header
-from stochlag.data.readers.limits import check_size
-from stochlag.data.readers.packing import plain
+from stochlag.data.readers.packing import plain_array
+from stochlag.data.readers.size_limits import check_size
+from stochlag.data.readers.stamps import advances
 from stochlag.data.readers.tables.table import Table, column_of
 from stochlag.data.readers.variables import scalars_of
 
@@ -25,26 +25,31 @@ def read_parquet(path: Path) -> Table:
 
 
 def table_of_frame(frame: pd.DataFrame) -> Table:
-    """The levels of the index come first. Those that only number the rows are left out."""
+    """Return a frame as a table. The levels of its index come first, except those that only number the rows."""
     check_size(frame.shape[1], frame.size)
     headers = [_header(label) for label in frame.columns]
-    columns = [plain(column_of(frame.iloc[:, k])) for k in range(frame.shape[1])]
+    columns = [plain_array(column_of(frame.iloc[:, k])) for k in range(frame.shape[1])]
     stated = headers + [_header(name) for name in frame.index.names if name]
     has_time = any(header.is_time for header in stated) or any(column.dtype.kind in "mM" for column in columns)
     has_records = any(header.is_record for header in stated)
+    level_headers, levels = _index_as_columns(frame.index, has_time, has_records)
+    return Table(level_headers + headers, levels + columns, stated=scalars_of("", frame.attrs))
 
-    level_headers, levels = [], []
-    for k, name in enumerate(frame.index.names):
-        level = plain(column_of(pd.Series(frame.index.get_level_values(k))))
-        is_outermost = k == 0 and frame.index.nlevels > 1
+
+def _index_as_columns(index: pd.Index, has_time: bool, has_records: bool) -> tuple[list[Header], list[np.ndarray]]:
+    """Return the levels that have a name, or that can serve as the time or the records' label that the frame lacks."""
+    headers, levels = [], []
+    for k, name in enumerate(index.names):
+        level = plain_array(column_of(pd.Series(index.get_level_values(k))))
+        is_outermost = k == 0 and index.nlevels > 1
         if not name and not has_time and _is_clock(level):
             name, has_time = "time", True
         elif not name and not has_records and is_outermost and 3 * len(pd.unique(level)) <= len(level):
             name = "record"  # the keys of pd.concat
         if name:
-            level_headers.append(_header(name))
+            headers.append(_header(name))
             levels.append(level)
-    return Table(level_headers + headers, levels + columns, stated=scalars_of("", frame.attrs))
+    return headers, levels
 
 
 def _header(label: Hashable) -> Header:

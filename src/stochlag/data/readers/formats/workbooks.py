@@ -8,11 +8,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from stochlag.data.readers.clock import unrounded
-from stochlag.data.readers.limits import MOST_COLUMNS, check_size
+from stochlag.data.readers.size_limits import MOST_COLUMNS, check_size
+from stochlag.data.readers.stamps import undo_coarse_rounding
 from stochlag.data.readers.tables.preamble import stated_numbers
 from stochlag.data.readers.tables.table import Table, first_row_of_data, is_empty, is_value, table_of
-from stochlag.data.readers.variables import listed
+from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError, suggestion
 from stochlag.settings import Settings
 
@@ -22,6 +22,7 @@ _FEWEST_ROWS = 40  # of numbers, in a sheet that holds data
 
 
 def read_workbook(path: Path, engine: Literal["openpyxl", "xlrd"], settings: Settings) -> Table:
+    """Return the table in the sheet that the settings name, or else in the one sheet that holds data."""
     with path.open("rb") as file, pd.ExcelFile(file, engine=engine) as book:
         if engine == "openpyxl":
             for sheet in book.book.worksheets:
@@ -40,6 +41,7 @@ def read_workbook(path: Path, engine: Literal["openpyxl", "xlrd"], settings: Set
 
 
 def _sheet_with_data(book: pd.ExcelFile) -> str:
+    """Return the sheet with the most rows of numbers. Refuse a workbook in which several have many."""
     counts = {}
     for name in map(str, book.sheet_names):
         top = book.parse(name, header=None, nrows=200)
@@ -51,7 +53,7 @@ def _sheet_with_data(book: pd.ExcelFile) -> str:
 
 
 def _sheet_named(book: pd.ExcelFile, word: str) -> str:
-    """By its name, or else by its number from 1."""
+    """Return the sheet that a word names: by its name, or else by its number from 1."""
     names = [str(name) for name in book.sheet_names]
     if word in names:
         return word
@@ -62,7 +64,7 @@ def _sheet_named(book: pd.ExcelFile, word: str) -> str:
 
 
 def _decimal_mark(rows: list[list[Any]], settings: Settings) -> str:
-    """Of the numbers that were typed as text."""
+    """Return the decimal mark of the numbers that were typed as text."""
     if settings.decimal:
         return "," if settings.decimal == "comma" else "."
     typed = [cell for row in rows for cell in row if isinstance(cell, str)]
@@ -72,7 +74,7 @@ def _decimal_mark(rows: list[list[Any]], settings: Settings) -> str:
 
 
 def _restore_times(cells: pd.DataFrame, book: pd.ExcelFile, name: str) -> None:
-    """Both libraries round a time to 1 ms. The file holds it more finely, as a count of days."""
+    """Replace the times among the cells, which both libraries round to 1 ms, by the finer ones that the file holds."""
     is_time = cells.map(lambda cell: isinstance(cell, datetime.datetime | datetime.time | datetime.timedelta))
     timed = [k for k in range(cells.shape[1]) if 2 * is_time[k].sum() > cells[k].notna().sum()]
     if not timed:
@@ -93,12 +95,12 @@ def _restore_times(cells: pd.DataFrame, book: pd.ExcelFile, name: str) -> None:
             start = pd.Timestamp(start) + pd.Timedelta(microseconds=round(below_a_millisecond * 1e6))
         else:
             start = pd.Timedelta(microseconds=round(days[0] * _DAY * 1e6))
-        elapsed = pd.to_timedelta(np.round(_as_the_clock_ran(seconds) * 1e9), unit="ns")
+        elapsed = pd.to_timedelta(np.round(_undo_rounding(seconds) * 1e9), unit="ns")
         cells.iloc[rows, k] = (start + elapsed).astype(object)
 
 
 def _stored_cells(book: pd.ExcelFile, name: str) -> pd.DataFrame:
-    """The sheet with its times as the numbers that the file holds."""
+    """Return the sheet with its times as the file holds them, which is as counts of days."""
     if hasattr(book.book, "sheet_by_name"):  # xlrd
         sheet = book.book.sheet_by_name(name)
         return pd.DataFrame([sheet.row_values(row) for row in range(sheet.nrows)], dtype=object)
@@ -107,12 +109,12 @@ def _stored_cells(book: pd.ExcelFile, name: str) -> pd.DataFrame:
     return book.parse(name, header=None, dtype=object)
 
 
-def _as_the_clock_ran(seconds: np.ndarray) -> np.ndarray:
-    """Without the rounding of the stored days, which would pass for the sensor's noise."""
+def _undo_rounding(seconds: np.ndarray) -> np.ndarray:
+    """Return the seconds without the rounding of the stored days, which would pass for the sensor's noise."""
     milliseconds = np.round(seconds * 1000)
     if np.abs(seconds - milliseconds / 1000).max() < _GRAIN:  # the logger itself wrote no more
         # Counted from a day before, because a stamp of 0 does not show how many digits it has.
-        return unrounded(milliseconds / 1000, milliseconds + 1000 * _DAY)
+        return undo_coarse_rounding(milliseconds / 1000, milliseconds + 1000 * _DAY)
 
     steps = np.diff(seconds)
     usual = steps[np.abs(steps - np.median(steps)) <= 2 * _GRAIN]

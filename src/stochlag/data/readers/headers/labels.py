@@ -2,7 +2,7 @@
 
 import re
 
-from stochlag.data.readers.spelling import order_of_unit, respelled
+from stochlag.data.readers.unit_spelling import order_of_unit, respelled
 from stochlag.data.readers.units import is_understood
 
 # Nearly any short word is some unit. So only these count as one without brackets, as in t_ms or in a row of units.
@@ -66,12 +66,16 @@ _MOST_WORDS = 6  # in a unit, as in m_per_s_per_s_rms
 
 
 def stem_and_unit(text: str) -> tuple[str, str]:
-    """`Time (ms)`, `x [mm] left`, `Winkel φ / rad`, `x in mm`, `Ch1, g`, `acc_x_g` and `timeMs` all give a unit."""
+    """Split a header into its name and its unit, which is empty if it gives none.
+
+    `Time (ms)`, `x [mm] left`, `Winkel φ / rad`, `x in mm`, `Ch1, g`, `acc_x_g` and `timeMs` all give a unit.
+    """
     text = re.sub(r"(?<=\S) ?\(t\)", "", text)  # x(t) is a function of time
     return _in_brackets(text) or _after_a_mark(text) or _in_the_name(text) or _after_a_comma(text) or (text, "")
 
 
 def words_of(name: str) -> list[str]:
+    """Return a name's words in lower case. A capital after a small letter starts a word."""
     return re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
@@ -80,12 +84,12 @@ def names_a_time(name: str) -> bool:
 
 
 def is_usual_unit(text: str) -> bool:
-    """Of motion or of time."""
+    """Whether it is a usual unit of motion or of time."""
     return order_of_unit(text) is not None or text.lower() in TIME_WORDS
 
 
 def _in_brackets(text: str) -> tuple[str, str] | None:
-    """Of several pairs, the last that holds a usual unit counts, as in `a (g) (filtered)`; or else the last."""
+    """Split off a unit in brackets: the last usual one, as in `a (g) (filtered)`, or else the last pair's contents."""
     pairs = list(_BRACKETS.finditer(text))
     usual = [pair for pair in pairs if is_usual_unit(pair[0][1:-1].strip())]
     pairs = usual or [pair for pair in pairs if pair.start()]
@@ -100,6 +104,7 @@ def _in_brackets(text: str) -> tuple[str, str] | None:
 
 
 def _after_a_mark(text: str) -> tuple[str, str] | None:
+    """Split off a unit that follows a slash or the word "in", or that is the whole header."""
     if "/" in text and order_of_unit(text):  # a unit with no name
         return "", text
     if len(text) > 1 and text.lower() in TIME_WORDS:
@@ -111,7 +116,7 @@ def _after_a_mark(text: str) -> tuple[str, str] | None:
 
 
 def _in_the_name(text: str) -> tuple[str, str] | None:
-    """The last stretch of words that is a unit. A name that is one identifier keeps it, so `x_mm` stays `x_mm`."""
+    """Split off the last stretch of words that is a unit. One identifier keeps it as a name, so `x_mm` stays `x_mm`."""
     if re.search(r"_tt?$", text):
         return None
     breaks = [mark for mark in _BREAK.finditer(text) if mark.start()]
@@ -127,12 +132,13 @@ def _in_the_name(text: str) -> tuple[str, str] | None:
 
 
 def _is_unit_of_time(before: str, unit: str, after: str) -> bool:
+    """Whether the words `unit`, between those `before` and `after` them, are the unit of a clock."""
     is_unit = unit.lower() in TIME_WORDS or (unit.lower() in ("min", "h") and not after)
     return is_unit and names_a_time(before) and words_of(before)[-1] != "of"  # as in time_of_day
 
 
 def _is_unit_of_motion(before: str, mark: str, unit: str, after: str) -> bool:
-    """`mark` stands between the name and the unit. It is empty in `angleDeg`."""
+    """Whether the words `unit` are the unit of a motion. `mark` stands before them, and is empty in `angleDeg`."""
     last_word = "".join(words_of(before)[-1:])
     if last_word in TIME_NAMES - {"t"} or before.lower() == "t":
         return False
@@ -151,7 +157,7 @@ def _is_unit_of_motion(before: str, mark: str, unit: str, after: str) -> bool:
 
 
 def _after_a_comma(text: str) -> tuple[str, str] | None:
-    """Any word there is meant as a unit, and so is a last word such as `counts/s`."""
+    """Split off any word after a comma, or a last word such as `counts/s`, since these are meant as units."""
     match = re.fullmatch(r"(.+?)(?:, ?([^\d\s,][^\s,]+|[mNV])|[ _]([^\s_/]+/(?i:s|sec)(?:\^?2)?))", text)
     if not match:
         return None

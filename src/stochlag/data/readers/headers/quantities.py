@@ -4,7 +4,7 @@ import re
 
 from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.headers.labels import words_of
-from stochlag.data.readers.spelling import respelled
+from stochlag.data.readers.unit_spelling import respelled
 from stochlag.data.readers.units import PER_TIME, factor, is_mechanical
 from stochlag.mechanics.instruments import QUANTITIES
 
@@ -17,7 +17,10 @@ _FILLERS = r"linear|angular|axis"
 
 
 def order_of(header: Header) -> int:
-    """Of the derivative in time: as the format states it, by an ending such as _tt, by the unit, or by a word."""
+    """Return 0 for a position, 1 for a velocity and 2 for an acceleration.
+
+    The first that tells counts: what the format states, an ending such as _tt, the unit, or a word.
+    """
     if header.quantity:
         return QUANTITIES.index(header.quantity) if header.quantity in QUANTITIES else 0
     for order in (2, 1):
@@ -33,6 +36,7 @@ def order_of(header: Header) -> int:
 
 
 def is_a_force(header: Header) -> bool:
+    """Whether it is a force or a torque, by its format, its name or its unit."""
     if header.quantity:
         return header.quantity == "force"
     is_named = bool({"force", "torque", "kraft"}.intersection(header.words))
@@ -40,7 +44,7 @@ def is_a_force(header: Header) -> bool:
 
 
 def position_name(header: Header) -> str:
-    """For a velocity or an acceleration: x for x_tt, ax or "Acceleration x". It is empty where nothing is left."""
+    """Return the position's name for a rate: x for x_tt, ax or "Acceleration x". It is empty if nothing is left."""
     name = header.bare
     if match := re.fullmatch(r"(.+)_tt?", name):
         return match[1]
@@ -52,15 +56,15 @@ def position_name(header: Header) -> str:
 
 
 def in_radians(unit: str) -> tuple[float, str]:
-    """The factor that turns any angle, or its rate, into radians; and the unit after it."""
+    """Return the factor that turns any angle, or its rate, into radians; and the unit after that."""
     for ending in PER_TIME:
         if (size := factor(unit, f"rad{ending}")) not in (None, 1.0):
             return size or 1.0, f"rad{ending}".replace("2", "²")
     return 1.0, unit
 
 
-def converted(unit: str, order: int, position: str = "") -> tuple[float, str]:
-    """The factor to the unit in which a signal is fitted, and that unit.
+def unit_for_fitting(unit: str, order: int, position: str = "") -> tuple[float, str]:
+    """Return the factor to the unit in which a signal is fitted, and that unit.
 
     Angles are in radians, and rates are per second. A rate has the unit of length of its `position`, if it has one.
     """
@@ -81,6 +85,7 @@ def converted(unit: str, order: int, position: str = "") -> tuple[float, str]:
 
 
 def position_unit(unit: str, order: int) -> str:
+    """Return the unit of the position for that of a rate of this order, as mm for mm/s; or else nothing."""
     match = re.fullmatch(rf"(.+?){_PER_SECOND[order]}", respelled(unit), re.IGNORECASE)
     return match[1] if match else ""
 

@@ -1,1 +1,1 @@
-"""Which columns are positions, velocities, accelerations or inputs. `assignment.assign` is the way in."""
+"""Which columns are positions, velocities, accelerations or inputs. `assignment.assign_roles` is the way in."""

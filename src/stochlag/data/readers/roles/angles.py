@@ -18,7 +18,10 @@ def is_named_as_an_angle(name: str) -> bool:
 
 
 def check_not_in_degrees(header: Header, name: str, values: np.ndarray, is_declared: bool) -> None:
-    """An angle with no unit is taken to be in radians. `is_declared` says whether the settings name it as one."""
+    """Refuse an angle with no unit whose values look like degrees, since it would be taken for radians.
+
+    `is_declared` says whether the settings name it as an angle.
+    """
     if header.unit or not (is_declared or is_named_as_an_angle(header.stem)):
         return
     values = values[np.isfinite(values)]
@@ -35,7 +38,7 @@ def check_not_in_degrees(header: Header, name: str, values: np.ndarray, is_decla
 
 
 def _regular_swing(values: np.ndarray) -> float:
-    """The amplitude, if it swings to and fro at a steady pace; else 0. A rotor's turns come at no such pace."""
+    """Return the amplitude, if it swings to and fro at a steady pace; else 0. A rotor's turns have no such pace."""
     low, middle, high = np.quantile(values, [0.02, 0.5, 0.98])
     amplitude = min(high - middle, middle - low)
     outside = np.flatnonzero(np.abs(values - middle) > amplitude / 4)
@@ -47,7 +50,7 @@ def _regular_swing(values: np.ndarray) -> float:
 
 
 def unwrapped_counts(counts: np.ndarray) -> tuple[np.ndarray, int]:
-    """An encoder's counts without their wraps, and the count at which they wrap; 0 if they do not."""
+    """Return an encoder's counts without their wraps, and the count at which they wrap, which is 0 if they do not."""
     is_read = np.isfinite(counts)
     known = counts[is_read]
     if len(known) < 10 or (known != np.round(known)).any():

@@ -10,18 +10,19 @@ import numpy as np
 from stochlag.data.readers.headers.header import (
     SIGNAL_KEYS,
     Header,
-    find,
+    find_column,
     label_of,
+    restore_subscripts,
     safe_name,
     with_units,
-    without_subscripts,
 )
-from stochlag.data.readers.headers.quantities import converted, order_of, position_unit
+from stochlag.data.readers.headers.quantities import order_of, position_unit, unit_for_fitting
 from stochlag.data.readers.roles.angles import check_not_in_degrees
 from stochlag.data.readers.roles.bystanders import CONSTANT
-from stochlag.data.readers.roles.coordinates import MOTION_KEYS, Columns, Named, of_a_field, of_particles, stem_of
+from stochlag.data.readers.roles.coordinates import MOTION_KEYS, Columns, Named, find_field, find_particles, stem_of
 from stochlag.data.readers.roles.pairing import Pairing
 from stochlag.data.readers.units import is_understood
+from stochlag.data.readers.wording import first_few
 from stochlag.errors import StochlagError
 from stochlag.mechanics.instruments import QUANTITIES, Channel
 from stochlag.settings import Settings
@@ -32,6 +33,8 @@ _MOST_LISTED = 12  # columns in a note
 
 @dataclass(frozen=True)
 class Roles:
+    """The signals that were found among some columns, and the notes that tell the user so."""
+
     coordinates: tuple[str, ...]
     channels: tuple[str, ...]
     inputs: tuple[str, ...]
@@ -39,7 +42,7 @@ class Roles:
     sources: dict[str, tuple[int, float]]  # each signal's column, and the factor to its unit
     units: dict[str, str]
     notes: list[str]
-    constant: list[int]  # the columns that were left out for that
+    constant: list[int]  # the columns that were left out because they never change
 
 
 class _Signal(NamedTuple):
@@ -50,7 +53,7 @@ class _Signal(NamedTuple):
     coordinate: str = ""
 
 
-def assign(
+def assign_roles(
     headers: Sequence[Header],
     usable: Sequence[int],
     sample: Callable[[int], np.ndarray],
@@ -64,10 +67,10 @@ def assign(
     `usable` are the columns of numbers that have no other role, and `sample` gives one's values at `time`. `axes` are
     a field's dimensions of space. `aside` are the columns that have been left out already, with their reasons.
     """
-    headers, sample = with_units(without_subscripts(headers), settings.units), cache(sample)
+    headers, sample = with_units(restore_subscripts(headers), settings.units), cache(sample)
     named = _named_columns(headers, usable, settings)
     free = [column for column in usable if all(column not in columns for columns in named)]
-    find_coordinates = of_a_field if axes else of_particles
+    find_coordinates = find_field if axes else find_particles
     groups, reasons, letter = find_coordinates(Pairing(headers, sample, time), named, free)
 
     coordinates = _names([stem_of(headers, group) for group in groups], letter, axes)
@@ -80,21 +83,21 @@ def assign(
     ]
     signals += [_Signal(name, "input", column) for name, column in zip(input_names, named.inputs, strict=True)]
 
-    sources, units, notes = _converted(signals, headers, settings.scale)
-    notes += filter(None, (_doubt(signal, headers) for signal in signals))
-    for signal in signals:
-        if signal.role in ("angle", "coordinate"):
-            values = sources[signal.name][1] * sample(signal.column)
-            check_not_in_degrees(headers[signal.column], signal.name, values, signal.role == "angle")
+    sources, units, notes = _convert_units(signals, headers, settings.scale)
+    notes += filter(None, (_note_on_unit(signal, headers) for signal in signals))
+    for name, role, column, *_ in signals:
+        if role in ("angle", "coordinate"):
+            _, factor = sources[name]
+            check_not_in_degrees(headers[column], name, factor * sample(column), is_declared=role == "angle")
     unused = set(usable) - {signal.column for signal in signals}
-    notes += _left_out(headers, dict.fromkeys(unused, "not asked for") | reasons | dict(aside or {}))
+    notes += _notes_on_left_out(headers, dict.fromkeys(unused, "not asked for") | reasons | dict(aside or {}))
     channels = tuple(channel.name for channel in columns)
     constant = [column for column, reason in reasons.items() if reason == CONSTANT]
     return Roles(tuple(coordinates), channels, tuple(input_names), tuple(angles), sources, units, notes, constant)
 
 
 def _names(stems: Sequence[str], letter: str, taken: Sequence[str]) -> list[str]:
-    """A stem that gives no name gets the letter, with a number if there are several."""
+    """Return a safe name for each stem. One that gives no name gets the letter, with a number if there are several."""
     names: list[str] = []
     for number, stem in enumerate(stems, 1):
         fallback = letter if len(stems) == 1 or stem[:1].isdigit() else f"{letter}{number}"
@@ -103,7 +106,7 @@ def _names(stems: Sequence[str], letter: str, taken: Sequence[str]) -> list[str]
 
 
 def _channel_columns(coordinates: Sequence[str], groups: Sequence[Columns]) -> dict[Channel, int]:
-    """The positions come first, then the velocities, then the accelerations."""
+    """Return each channel's column: first the positions, then the velocities, then the accelerations."""
     return {
         Channel(name, order): group[order]
         for order in range(len(QUANTITIES))
@@ -118,18 +121,21 @@ def _role(channel: Channel, angles: Sequence[str]) -> str:
     return "angle" if channel.name in angles else "coordinate"
 
 
-def _converted(
+def _convert_units(
     signals: Sequence[_Signal], headers: Sequence[Header], scale: float | Mapping[str, float]
 ) -> tuple[dict[str, tuple[int, float]], dict[str, str], list[str]]:
-    """Each signal's column and factor, its unit after that, and a note. Positions come before their rates."""
+    """Return each signal's column and factor, its unit after that factor, and a note on it.
+
+    The positions must come before their rates, which take their unit of length from them.
+    """
     if isinstance(scale, Mapping):
-        scales = {find("scale", word, headers): value for word, value in scale.items()}
+        scales = {find_column("scale", word, headers): value for word, value in scale.items()}
     else:
         scales = {signal.column: scale for signal in signals}
     sources, units, notes = {}, dict[str, str](), []
     for name, role, column, order, coordinate in signals:
         given, own_scale = headers[column].unit, scales.get(column, 1.0)
-        factor, units[name] = converted(given, order, units.get(coordinate, ""))
+        factor, units[name] = unit_for_fitting(given, order, units.get(coordinate, ""))
         sources[name] = column, factor * own_scale
         note = f"{role} {name}: column {label_of(headers, column)}"
         if own_scale != 1:
@@ -143,8 +149,8 @@ def _converted(
     return sources, {name: unit for name, unit in units.items() if unit}, notes
 
 
-def _doubt(signal: _Signal, headers: Sequence[Header]) -> str:
-    """A note on a channel whose unit is not understood, or is that of another quantity than the one it is read as."""
+def _note_on_unit(signal: _Signal, headers: Sequence[Header]) -> str:
+    """Return a note if a channel's unit is not understood, or is that of another quantity than it is read as."""
     header, number = headers[signal.column], signal.column + 1
     if not signal.coordinate or not header.unit:
         return ""
@@ -160,20 +166,19 @@ def _doubt(signal: _Signal, headers: Sequence[Header]) -> str:
     return ""
 
 
-def _left_out(headers: Sequence[Header], reasons: Mapping[int, str]) -> Iterator[str]:
+def _notes_on_left_out(headers: Sequence[Header], reasons: Mapping[int, str]) -> Iterator[str]:
+    """Yield a note for each reason for which columns are left out."""
     for reason in filter(None, dict.fromkeys(reasons.values())):
         columns = sorted(column for column, own in reasons.items() if own == reason)
-        labels = ", ".join(label_of(headers, column) for column in columns[:_MOST_LISTED])
-        if len(columns) > _MOST_LISTED:
-            labels += f" and {len(columns) - _MOST_LISTED} more"
+        labels = first_few([label_of(headers, column) for column in columns], _MOST_LISTED)
         yield f"left out as {reason}: {'columns' if len(columns) > 1 else 'column'} {labels}"
 
 
 def _named_columns(headers: Sequence[Header], usable: Sequence[int], settings: Settings) -> Named:
-    """Those that the settings give as positions, velocities, accelerations and inputs."""
+    """Return the columns that the settings give as positions, velocities, accelerations and inputs."""
     named, seen = [], set()
     for key in SIGNAL_KEYS:
-        named.append([find(key, word, headers) for word in getattr(settings, key)])
+        named.append([find_column(key, word, headers) for word in getattr(settings, key)])
         for column in named[-1]:
             label = label_of(headers, column)
             if column not in usable:
@@ -185,11 +190,11 @@ def _named_columns(headers: Sequence[Header], usable: Sequence[int], settings: S
 
 
 def _angle(word: str, headers: Sequence[Header], columns: dict[Channel, int]) -> str:
-    """The coordinate that a word names: itself, or the one column that reads it."""
+    """Return the coordinate that a word under `angles` names: by its own name, or by the first column that reads it."""
     first_columns = {channel.coordinate: column for channel, column in reversed(columns.items())}
     if word in first_columns:
         return word
-    named = find("angles", word, headers)
+    named = find_column("angles", word, headers)
     for name, column in first_columns.items():
         if column == named:
             return name

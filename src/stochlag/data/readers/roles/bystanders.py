@@ -31,8 +31,13 @@ _PROMINENT = 3.0  # standard errors, by which a peak stands above the valleys on
 def bystanders(
     headers: Sequence[Header], columns: Sequence[int], sample: Callable[[int], np.ndarray]
 ) -> dict[int, str]:
-    """Those whose headers or values give them away, each with its reason. Some column always remains."""
-    reasons = {column: reason for column in columns if (reason := _reason(headers[column], sample(column)))}
+    """Return the columns whose headers or values show that they are no motion, each with its reason.
+
+    If that would leave no column, none is returned.
+    """
+    reasons = {
+        column: reason for column in columns if (reason := _reason_to_leave_out(headers[column], sample(column)))
+    }
     others = list(columns)
     for column in reversed(columns):
         place = others.index(column)
@@ -46,34 +51,44 @@ def bystanders(
 def check_all_move(
     headers: Sequence[Header], lone: Sequence[int], others: Sequence[int], sample: Callable[[int], np.ndarray]
 ) -> None:
-    """Beside columns that oscillate, one that does not must look like a coordinate. `lone` have no velocity."""
-    suspects = [column for column in lone if not is_vouched_for(headers[column])]
-    if not suspects or len(lone) + len(others) == 1:
+    """Refuse a column that is a force, or that does not oscillate while others do, unless its header names a motion.
+
+    The columns would become coordinates. Those that are `lone` have no velocity, and only they are suspected.
+    """
+    columns = [*lone, *others]
+    suspects = [column for column in lone if not is_named_as_a_motion(headers[column])]
+    if not suspects or len(columns) == 1:
         return
     forces = [column for column in suspects if is_a_force(headers[column])]
-    if forces and len(forces) < len(lone) + len(others):
+    if 0 < len(forces) < len(columns):
         raise UnclearRoleError(
             f"column {label_of(headers, forces[0])} is a force; give inputs=[{forces[0] + 1}] if it drives the "
             "system, or name the coordinates with coordinates=[…]",
             {"inputs": [column + 1 for column in forces]},
         )
-    moving = [column for column in (*lone, *others) if oscillates(sample(column))]
-    families = {_family(headers[column]) for column in moving}
+    moving = [column for column in columns if _oscillates(sample(column))]
     for column in suspects:
-        is_a_quiet_sensor = _family(headers[column]) in families and not _drifts(sample(column))
-        if moving and column not in moving and not is_a_quiet_sensor:
-            example = ",".join(str(number + 1) for number in moving[:6])
-            guess = {"coordinates": [number + 1 for number in moving]}
-            raise UnclearRoleError(
-                f"column {label_of(headers, column)} does not oscillate as others do, so it may be no coordinate; "
-                f"name the coordinates, as in coordinates=[{example}], or accelerations=[…] if that is what they "
-                "read, and any force with inputs=[…]",
-                guess if _drifts(sample(column)) else guess | {"inputs": [column + 1]},
-            )
+        if moving and column not in moving:
+            _check_is_a_quiet_sensor(headers, column, moving, _drifts(sample(column)))
 
 
-def oscillates(values: np.ndarray) -> bool:
-    """Whether its spectrum has a peak, or it swings smoothly. One too short to tell may do so."""
+def _check_is_a_quiet_sensor(headers: Sequence[Header], column: int, moving: Sequence[int], drifts: bool) -> None:
+    """Refuse a column that does not oscillate, unless it is steady and is named like one of the `moving` ones."""
+    if not drifts and _family(headers[column]) in {_family(headers[other]) for other in moving}:
+        return
+    numbers = [other + 1 for other in moving]
+    example = ",".join(map(str, numbers[:6]))
+    guess = {"coordinates": numbers}
+    raise UnclearRoleError(
+        f"column {label_of(headers, column)} does not oscillate as others do, so it may be no coordinate; "
+        f"name the coordinates, as in coordinates=[{example}], or accelerations=[…] if that is what they "
+        "read, and any force with inputs=[…]",
+        guess if drifts else guess | {"inputs": [column + 1]},
+    )
+
+
+def _oscillates(values: np.ndarray) -> bool:
+    """Whether its spectrum has a peak, or it swings smoothly. One that is too short to tell counts as oscillating."""
     values = values[np.isfinite(values)]
     if len(values) < _FEWEST_SAMPLES:
         return True
@@ -84,7 +99,10 @@ def oscillates(values: np.ndarray) -> bool:
 
 
 def _swings_smoothly(values: np.ndarray) -> bool:
-    """With few periods there is no peak. But a mass keeps its velocity, so its steps resemble each other."""
+    """Whether it turns several times, and its steps resemble each other, as those of a mass do.
+
+    This serves a record with too few periods for a peak. Means over ever more samples take out the noise.
+    """
     stride = 1
     while len(values) >= _FEWEST_STEPS * stride:
         means = values[: len(values) // stride * stride].reshape(-1, stride).mean(axis=1)
@@ -103,7 +121,7 @@ def _has_a_peak(values: np.ndarray) -> bool:
     middles = np.geomspace(6, len(sums) / 1.2, 400)
 
     def level(low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
-        """The logarithm of each band's mean, and its variance: 1 / n for n lines, and twice that under a taper."""
+        """Return the log of each band's mean, and its variance: 1 / n for n bins, and twice that under a taper."""
         first = np.minimum(low * middles, len(sums) - 3).astype(int)
         last = np.clip(high * middles, first + 1, len(sums) - 1).astype(int)
         return np.log((sums[last] - sums[first]) / (last - first) + 1e-300), 2 / (last - first)
@@ -116,7 +134,8 @@ def _has_a_peak(values: np.ndarray) -> bool:
     return False
 
 
-def _reason(header: Header, values: np.ndarray) -> str:
+def _reason_to_leave_out(header: Header, values: np.ndarray) -> str:
+    """Return what a column is, if its values or its header show that it is no motion; or else nothing."""
     known = values[np.isfinite(values)]
     if len(values) > 1 and len(known) and np.ptp(known) == 0:
         return CONSTANT
@@ -126,10 +145,15 @@ def _reason(header: Header, values: np.ndarray) -> str:
         return "a switch"
     if "id" in header.words and np.array_equal(known, np.round(known)):
         return "a label"
+    return _reason_in_header(header)
+
+
+def _reason_in_header(header: Header) -> str:
     if _TEMPERATURES.fullmatch(header.unit):
         return "a temperature"
+    own_words = {word.rstrip("0123456789") for word in header.words}
     for kind, words in _KINDS.items():
-        if {word.rstrip("0123456789") for word in header.words}.intersection(words.split()):
+        if own_words.intersection(words.split()):
             return kind
     if header.unit.lower().endswith("hz") and factor(header.unit, "Hz"):
         return "part of a spectrum"
@@ -154,8 +178,8 @@ def _is_a_length(header: Header, values: np.ndarray, near: Sequence[np.ndarray])
     return False
 
 
-def is_vouched_for(header: Header) -> bool:
-    """As a motion: by its format, its name or its unit. A column with no name at all may be anything."""
+def is_named_as_a_motion(header: Header) -> bool:
+    """Whether its format, its name or its unit says that it is a motion. A column with no name may be anything."""
     if header.quantity:
         return header.quantity in QUANTITIES
     is_named = bool(header.words) and any(_COORDINATE.fullmatch(word) for word in (header.words[0], header.words[-1]))
@@ -170,6 +194,6 @@ def _drifts(values: np.ndarray) -> bool:
     return bool(np.var([part.mean() for part in np.array_split(known, 10)]) > known.var() / 4)
 
 
-def _family(header: Header) -> str | None:
-    """Sensors of one kind differ in their numbers alone."""
+def _family(header: Header) -> str:
+    """Return what sensors of one kind share: their header without its numbers. One with no name is of its own kind."""
     return re.sub(r"\d+", "", header.stem) + header.unit if header.stem else str(id(header))

@@ -36,7 +36,7 @@ class Coordinates(NamedTuple):
     letter: str  # for a coordinate whose header gives no name
 
 
-def of_particles(pairing: Pairing, named: Named, free: list[int]) -> Coordinates:
+def find_particles(pairing: Pairing, named: Named, free: list[int]) -> Coordinates:
     """Return the coordinates that the settings name; or else one for each `free` column that looks like a motion."""
     if named.has_motion:
         return Coordinates(_grouped(pairing, named, free, keeps_unpaired_rates=True), {}, "x")
@@ -50,7 +50,7 @@ def of_particles(pairing: Pairing, named: Named, free: list[int]) -> Coordinates
     return Coordinates(groups, left_out, "x")
 
 
-def of_a_field(pairing: Pairing, named: Named, free: list[int]) -> Coordinates:
+def find_field(pairing: Pairing, named: Named, free: list[int]) -> Coordinates:
     """Return the one coordinate of a field: its displacement, with the velocity that is paired with it."""
     groups = _grouped(pairing, named, free, keeps_unpaired_rates=False)
     _check_has_signals(groups, named)
@@ -65,7 +65,7 @@ def stem_of(headers: Sequence[Header], group: Columns) -> str:
 
 
 def _check_has_signals(groups: Sequence[Columns], named: Named) -> None:
-    """A file of inputs alone will do, since another file may hold the motion."""
+    """Refuse a file with no signal. One of inputs alone will do, since another file may hold the motion."""
     if not (groups or named.inputs):
         raise StochlagError(NO_COORDINATE)
 
@@ -87,7 +87,10 @@ def _grouped(pairing: Pairing, named: Named, free: list[int], *, keeps_unpaired_
 
 
 def _by_named_positions(pairing: Pairing, named: Named, free: list[int]) -> list[Columns]:
-    """The rates follow the positions' order. Velocities that are not named are sought among the `free` columns."""
+    """Return a coordinate for each position that the settings name, with the rates that they name in the same order.
+
+    If they name no velocities, these are sought among the `free` columns.
+    """
     positions = named.positions
     groups = [{0: column} for column in positions]
     for order, columns in ((1, named.velocities), (2, named.accelerations)):
@@ -116,7 +119,7 @@ def _orders_and_pairs(pairing: Pairing, named: Named, free: list[int]) -> tuple[
 
 
 def _plain_columns(pairing: Pairing, free: list[int], named: list[int]) -> list[int]:
-    """Those that would be positions with no setting. Naming one column must not change what another one means."""
+    """Return those that would be positions with no setting. Naming one column must not change what another means."""
     headers = pairing.headers
     others = bystanders(headers, sorted(free + named), pairing.sample)
     return [k for k in free if k not in others and not order_of(headers[k]) and not is_a_force(headers[k])]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from stochlag.data.readers.headers.labels import words_of
 from stochlag.data.readers.roles.angles import is_named_as_an_angle
+from stochlag.data.readers.wording import first_few
 from stochlag.data.recording import Recording
 from stochlag.mechanics.instruments import Channel
 from stochlag.settings import Settings
@@ -29,30 +30,31 @@ def hints_on(recording: Recording, settings: Settings) -> list[str]:
 
 
 def _on_drives(coordinates: Sequence[str]) -> str:
-    """A hammer's channel may be saved in the unit of the accelerometers beside it, so only its name tells."""
+    """Point to coordinates that are named like forces. A hammer's channel may have the accelerometers' unit."""
     drives = [name for name in coordinates if any(map(_DRIVE.fullmatch, words_of(name)[:1]))]
     if not 0 < len(drives) < len(coordinates):
         return ""
     return (
-        f"Named like a force, but read as a motion: {_listed(drives)}. "
+        f"Named like a force, but read as a motion: {first_few(drives, _MOST_LISTED)}. "
         "If that drives the system, stop now, and name its column in inputs=[…]."
     )
 
 
 def _on_positions(channels: Sequence[Channel]) -> str:
-    """Any column is a position until something says otherwise. One whose rate was found is surely a position."""
+    """Point to the columns that are positions only by default. One whose rate was found is surely a position."""
     with_rates = {channel.coordinate for channel in channels if channel.order}
     lone = [channel.name for channel in channels if channel.coordinate not in with_rates]
     if not lone:
         return ""
     return (
-        f"Taken for {'a position' if len(lone) == 1 else 'positions'}: {_listed(lone)}. If that is wrong, stop now, "
-        "and name the columns that you want in coordinates=[…] or accelerations=[…], and any force in inputs=[…]."
+        f"Taken for {'a position' if len(lone) == 1 else 'positions'}: {first_few(lone, _MOST_LISTED)}. "
+        "If that is wrong, stop now, and name the columns that you want in coordinates=[…] or accelerations=[…], "
+        "and any force in inputs=[…]."
     )
 
 
 def _on_angles(recording: Recording, channels: Sequence[Channel]) -> str:
-    """The terms that couple two links, such as the cosine of the angle between them, need declared angles."""
+    """Point to undeclared angles. Terms that couple two links, such as the cosine between them, need declared ones."""
     positions = [channel.name for channel in channels if not channel.order]
     angles = [name for name in positions if is_named_as_an_angle(name) or recording.units.get(name) == "rad"]
     if not angles:
@@ -61,11 +63,7 @@ def _on_angles(recording: Recording, channels: Sequence[Channel]) -> str:
 
 
 def _on_modes(channels: Sequence[Channel]) -> str:
+    """Point to the modal analysis, if all channels are accelerations."""
     if any(channel.order != 2 for channel in channels):
         return ""
     return "If the fit takes minutes and you want only a structure's modes, use estimator=spectral."
-
-
-def _listed(names: Sequence[str]) -> str:
-    shown = ", ".join(names[:_MOST_LISTED])
-    return shown if len(names) <= _MOST_LISTED else f"{shown} and {len(names) - _MOST_LISTED} more"

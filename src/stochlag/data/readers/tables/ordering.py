@@ -14,7 +14,7 @@ _SMOOTH = 5.0  # times the usual second difference: a signal that bends less goe
 
 @dataclass(frozen=True)
 class Ordering:
-    """`time` is mended in place, and `notes` say how."""
+    """Sorts a table's rows into records. It corrects `time` and `raw` in place, and its `notes` say how."""
 
     time: np.ndarray
     raw: np.ndarray  # the clock's own numbers
@@ -23,25 +23,28 @@ class Ordering:
     notes: dict[str, None] = field(default_factory=dict)
 
     def records(self, rows: np.ndarray) -> list[np.ndarray]:
-        """The rows of each record among these, in the order of time."""
+        """Split some rows into records, and return the rows of each in the order of time."""
         rows = rows[np.isfinite(self.time[rows])]
         steps = np.diff(self.time[rows])
         if (steps > 0).all():
             return [rows] if len(rows) else []
         if len(rows) > 2 and (steps < 0).all():
             return [rows[::-1]]
-        if self._unwrapped(rows):
+        if self._unwrap_clock(rows):
             return self.records(rows)
         if self._is_disordered(rows):
             self.notes["the rows were put in the order of time"] = None
             return [rows[np.argsort(self.time[rows])]]
         if np.mean(steps == 0) > 0.3 and len(rows) > 4 * _SHORTEST_RUN:
             runs = np.split(rows, 1 + np.flatnonzero(steps < 0))
-            return [record for run in runs for record in self._with_shared_stamps(run)]
-        return self._restarted(rows)
+            return [record for run in runs for record in self._split_shared_stamps(run)]
+        return self._split_at_restarts(rows)
 
-    def _unwrapped(self, rows: np.ndarray) -> bool:
-        """A clock wraps at a round number. So may a run end, but then the signals jump."""
+    def _unwrap_clock(self, rows: np.ndarray) -> bool:
+        """Undo the wraps of a clock that starts again at a round number, and return whether there were any.
+
+        A run may end at a round number too, but then the signals jump.
+        """
         if self.raw.dtype.kind not in "iuf":
             return False
         raw = self.raw[rows].astype(float)
@@ -51,12 +54,11 @@ class Ordering:
             return False
         usual = np.median(steps[steps > 0])
         laps = usual - steps[backs]
-        lap = min(
-            (2 ** round(np.log2(laps[0])), 10 ** round(np.log10(laps[0])), *_LAPS), key=lambda one: abs(one - laps[0])
-        )
+        round_laps = (2 ** round(np.log2(laps[0])), 10 ** round(np.log10(laps[0])), *_LAPS)
+        lap = min(round_laps, key=lambda one: abs(one - laps[0]))
         if np.abs(np.median(laps) - lap) > usual or np.ptp(raw) >= lap:
             return False
-        if not self._go_on(rows, backs):
+        if not self._are_signals_smooth(rows, backs):
             return False
         seconds = np.ptp(self.time[rows]) / np.ptp(raw)
         turns = np.cumsum(np.isin(np.arange(len(rows)), backs + 1))
@@ -65,8 +67,8 @@ class Ordering:
         self.notes[f"the clock wraps at {lap:.15g}"] = None
         return True
 
-    def _go_on(self, rows: np.ndarray, backs: np.ndarray) -> bool:
-        """Whether the signals run smoothly through these steps."""
+    def _are_signals_smooth(self, rows: np.ndarray, backs: np.ndarray) -> bool:
+        """Whether the signals run smoothly through the steps at which the clock goes back."""
         for signal in self.signals:
             bends = np.abs(np.diff(signal[rows], 2))
             at_the_steps = np.maximum(bends[(backs - 1).clip(0)], bends[backs.clip(max=len(bends) - 1)])
@@ -75,7 +77,7 @@ class Ordering:
         return True
 
     def _is_disordered(self, rows: np.ndarray) -> bool:
-        """Sorting two runs into each other would halve the step, or repeat the stamps."""
+        """Whether the rows are one shuffled run. Sorting two runs together would halve the step, or repeat stamps."""
         steps, sorted_steps = np.diff(self.time[rows]), np.diff(np.sort(self.time[rows]))
         if not (sorted_steps > 0).all():
             return False
@@ -83,13 +85,13 @@ class Ordering:
             np.mean(steps < 0) > 0.2 or np.quantile(sorted_steps, 0.25) > 0.75 * np.quantile(steps[steps > 0], 0.25)
         )
 
-    def _with_shared_stamps(self, rows: np.ndarray) -> list[np.ndarray]:
-        """Rows that share a stamp are the samples of one packet, or several particles that take turns."""
+    def _split_shared_stamps(self, rows: np.ndarray) -> list[np.ndarray]:
+        """Return the records among rows that share stamps: the samples of a packet, or particles that take turns."""
         firsts = np.flatnonzero(np.diff(self.time[rows], prepend=-np.inf))
         counts = np.diff(firsts, append=len(rows))
         usual = int(np.median(counts))
         if usual == 1 or len(firsts) < _SHORTEST_RUN or not self.signals:
-            return self._restarted(rows)
+            return self._split_at_restarts(rows)
 
         def change(lag: int) -> np.ndarray:
             return np.array([np.nanmean(np.abs(signal[rows][lag:] - signal[rows][:-lag])) for signal in self.signals])
@@ -98,13 +100,16 @@ class Ordering:
         if ratio < 0.7 and (counts == usual).all():
             self.notes[f"{usual} rows share each stamp, and are taken for as many records"] = None
             return [rows[turn::usual] for turn in range(usual)]
-        if ratio > 1 and self._spread(rows, firsts, counts):
+        if ratio > 1 and self._spread_packets(rows, firsts, counts):
             self.notes[f"packets of {usual} samples share a stamp, and are spread evenly"] = None
             return [rows]
-        return self._restarted(rows)
+        return self._split_at_restarts(rows)
 
-    def _spread(self, rows: np.ndarray, firsts: np.ndarray, counts: np.ndarray) -> bool:
-        """A packet arrives with its last sample, and somewhat late. Whole packets may be lost."""
+    def _spread_packets(self, rows: np.ndarray, firsts: np.ndarray, counts: np.ndarray) -> bool:
+        """Give the samples of packets even times, and return whether the packets' stamps allow that.
+
+        A packet arrives with its last sample, and somewhat late. Whole packets may be lost.
+        """
         stamps, lasts = self.time[rows[firsts]], firsts + counts - 1
         size = np.median(counts)
         step = np.median(np.diff(stamps) / counts[1:])
@@ -119,8 +124,8 @@ class Ordering:
                 return True
         return False
 
-    def _restarted(self, rows: np.ndarray) -> list[np.ndarray]:
-        """Where the clock starts again, so does a record."""
+    def _split_at_restarts(self, rows: np.ndarray) -> list[np.ndarray]:
+        """Split the rows where the clock starts again. Refuse any other step that does not go forward."""
         stamps = self.time[rows]
         backs = np.flatnonzero(np.diff(stamps) <= 0) + 1
         for begin, back in zip([0, *backs], backs, strict=False):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.data.readers.clock import unrounded_step
+from stochlag.data.readers.stamps import unrounded_step
 from stochlag.data.readers.units import RATE_NAMES, STEP_NAMES, rate_from
 from stochlag.data.readers.variables import Variable
 
@@ -37,7 +37,7 @@ _ALIKE = 20  # lines in a row, with which the data begin
 
 
 def length_of(text: str) -> int:
-    """Roughly, in lines: up to where the lines look like those late in the file."""
+    """Return roughly how many lines the preamble has: it ends where the lines look like those late in the file."""
     late = {_outline(line) for line in text[-100_000:].rstrip().split("\n")[-3 * _ALIKE : -_ALIKE]}  # above a footer
     alike = 0
     for number, line in enumerate(text.split("\n", _LONGEST)[:_LONGEST]):
@@ -48,18 +48,21 @@ def length_of(text: str) -> int:
 
 
 def _outline(line: str) -> tuple[int, bool]:
-    """How many numbers it has, and whether it begins with a word."""
+    """Return how many numbers a line has, and whether it begins with a word."""
     return len(re.findall(r"\d+(?:\.\d+)?(?:[eE][+-]?\d+)?", line[:2000])), line.lstrip(' \t"')[:1].isalpha()
 
 
 def rate_in_rows(rows: Sequence[Sequence[Any]]) -> float | None:
-    """From `Sample Interval, 2e-3` or `fs = 1 kHz`, or from a value beneath `Increment`. Two that differ give none."""
+    """Return the rate that some rows state, or None if they state none or several.
+
+    It may stand as in `Sample Interval, 2e-3` or `fs = 1 kHz`, or beneath a word such as `Increment`.
+    """
     rates = {rate for phrase in _phrases(rows) if (rate := _rate_in(phrase))}
     return min(rates) if rates and max(rates) < 1.001 * min(rates) else None
 
 
 def statements(lines: Sequence[str], separator: str) -> dict[int, tuple[str, str]]:
-    """The key and the value of each line such as `UNITS = counts` or `Gain: 2`, by its place. They are no headers."""
+    """Return the key and the value of each line such as `UNITS = counts` or `Gain: 2`, by its index."""
     found: dict[int, tuple[str, str]] = {}
     for place, line in enumerate(line[:300].strip() for line in lines):
         if separator != " " and separator in line.rstrip(separator):
@@ -77,13 +80,13 @@ def statements(lines: Sequence[str], separator: str) -> dict[int, tuple[str, str
 
 
 def stated_unit(entries: Iterable[tuple[str, str]]) -> str:
-    """Of the signals, from a line such as `UNITS = m/s^2`. Two that differ give none."""
+    """Return the signals' unit from a statement such as `UNITS = m/s^2`. Two that differ give none."""
     units = {value.strip("\"'") for key, value in entries if _UNIT_KEY.fullmatch(key)}
     return units.pop() if len(units) == 1 else ""
 
 
 def stated_numbers(lines: Sequence[str], decimal: str) -> list[Variable]:
-    """From `load = 2.5 kg`, `load (kg): 2.5`, or a name, a number and a unit in neighbouring cells."""
+    """Return the numbers in lines such as `load = 2.5 kg` or `load (kg): 2.5`, or in cells beside their names."""
     numbers = []
     for line in lines:
         for match in _NAMED_NUMBER.finditer(line[:300].replace('"', "")):
@@ -93,15 +96,21 @@ def stated_numbers(lines: Sequence[str], decimal: str) -> list[Variable]:
 
 
 def _number(text: str, decimal: str) -> float:
-    """NaN where its point or comma might stand between thousands, since it is not the table's decimal mark."""
+    """Parse a number. It is NaN if its point or comma is not the table's decimal mark, and may group thousands."""
     is_grouped = re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", text) and decimal not in text
     if is_grouped or not re.fullmatch(_NUMBER, text):
         return np.nan
     return float(text.replace(",", "."))
 
 
+def cell_text(cell: Any) -> str:
+    """Return what a cell holds as text, which is empty for None and for NaN."""
+    return "" if cell is None or cell != cell else str(cell).strip()
+
+
 def _phrases(rows: Sequence[Sequence[Any]]) -> Iterator[str]:
-    cells = [["" if cell is None or cell != cell else str(cell).strip()[:100] for cell in row[:50]] for row in rows]
+    """Yield each cell that holds a word, once with the cells to its right and once with the cell below it."""
+    cells = [[cell_text(cell)[:100] for cell in row[:50]] for row in rows]
     for row, below in zip(cells, [*cells[1:], []], strict=False):
         for k, cell in enumerate(row):
             if cell[:1].isalpha():
@@ -118,7 +127,7 @@ def _rate_in(phrase: str) -> float | None:
 
 
 def without_xvg_commands(text: str) -> str:
-    """A file for the plotting program Grace, as GROMACS writes it: its legends become a header."""
+    """Turn the legends of a file for the plotting program Grace, as GROMACS writes it, into a header."""
     if not re.search(r"(?m)^@", text[:100_000]):
         return text
     labels = dict(re.findall(r'(?m)^@\s*([xy])axis\s+label\s+"(.*)"', text))

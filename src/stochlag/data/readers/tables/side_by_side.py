@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stochlag.data.readers.clock import advances, seconds_of
 from stochlag.data.readers.headers.header import Header, label_of
+from stochlag.data.readers.stamps import advances, seconds_of
 from stochlag.data.readers.tables.stacking import stacked
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.units import seconds_in
@@ -18,8 +18,12 @@ _RUN = re.compile(
 )
 
 
-def as_one(table: Table) -> Table:
-    """With runs one below the other, and a column that numbers them; or with channels on all their clocks' stamps."""
+def merge_blocks(table: Table) -> Table:
+    """Return the table with one clock.
+
+    Blocks with the same headers are runs, and go one below the other, with a column that numbers them. Other blocks are
+    channels, and go onto the stamps of all their clocks.
+    """
     headers = _without_runs(table)
     blocks = _blocks(table, headers)
     if len(blocks) < 2:
@@ -32,30 +36,28 @@ def as_one(table: Table) -> Table:
     return _interleaved(table, headers, blocks)
 
 
-def as_a_lone_run(table: Table) -> Table:
-    """With `Angle` as the name of `Angle (deg) Run #16`, if all columns are of that run. Other runs then match it."""
+def without_run_number(table: Table) -> Table:
+    """Shorten a name such as `Angle (deg) Run #16` to `Angle`, if all columns are of that run. Others then match it."""
     texts = [header.text for header in table.headers if header.text]
     marks = {"".join(_RUN.findall(text)) for text in texts}
-    if (
-        len(marks) != 1
-        or not (mark := marks.pop())
-        or not any(text.endswith((f"){mark}", f"]{mark}")) for text in texts)
-    ):
+    mark = marks.pop() if len(marks) == 1 else ""
+    if not mark or not any(text.endswith((f"){mark}", f"]{mark}")) for text in texts):
         return table
-    plain = _without_runs(table)
-    return replace(
-        table, headers=[replace(own, stem=other.stem) for own, other in zip(table.headers, plain, strict=True)]
-    )
+    headers = [replace(own, stem=plain.stem) for own, plain in zip(table.headers, _without_runs(table), strict=True)]
+    return replace(table, headers=headers)
 
 
 def own_clock(table: Table, column: int) -> int | None:
-    """The time of the block that holds a column, if there are several blocks."""
+    """Return the time of the block that holds a column, if there are several blocks."""
     blocks = _blocks(table, _without_runs(table))
     return next((block[0] for block in blocks if column in block and len(blocks) > 1), None)
 
 
 def shorter_blocks(table: Table, clock: int | None) -> dict[int, str]:
-    """Columns that end early together, one of which rises evenly: they are another table, such as a spectrum."""
+    """Return the columns of a shorter table beside this one, such as a spectrum, each with that reason.
+
+    They end early together, and one of them rises evenly.
+    """
     ends = {k: _end(column) for k, column in enumerate(table.columns) if column.dtype.kind in "iuf"}
     longest = max(ends.values(), default=0)
     axes = [k for k, end in ends.items() if 5 < end < 0.9 * longest and k != clock and advances(table.columns[k])]
@@ -68,17 +70,18 @@ def shorter_blocks(table: Table, clock: int | None) -> dict[int, str]:
 
 
 def _without_runs(table: Table) -> list[Header]:
-    """The headers without what numbers the runs."""
+    """Return the headers without the words that number the runs."""
     return [Header.of(_RUN.sub(" ", header.text).strip(), header.unit, header.quantity) for header in table.headers]
 
 
 def _end(column: np.ndarray) -> int:
+    """Return the number of rows up to a column's last value."""
     filled = np.flatnonzero(pd.notna(column))
     return int(filled[-1]) + 1 if len(filled) else 0
 
 
 def _blocks(table: Table, headers: list[Header]) -> list[list[int]]:
-    """Each begins with its time. There are none unless every time is followed by a signal."""
+    """Return the columns of each block, with its time first. There are none unless a signal follows every time."""
     blocks: list[list[int]] = []
     for k, (header, column) in enumerate(zip(headers, table.columns, strict=True)):
         if column.dtype == object or not _end(column):
@@ -94,6 +97,7 @@ def _blocks(table: Table, headers: list[Header]) -> list[list[int]]:
 
 
 def _as_runs(table: Table, headers: list[Header], blocks: list[list[int]]) -> Table:
+    """Return the blocks one below the other."""
     rows = [np.flatnonzero(pd.notna(table.columns[block[0]])) for block in blocks]
     common = [headers[k] for k in blocks[0]]
     runs = [Table(common, [table.columns[k][own] for k in block]) for block, own in zip(blocks, rows, strict=True)]
@@ -107,6 +111,7 @@ def _as_runs(table: Table, headers: list[Header], blocks: list[list[int]]) -> Ta
 
 
 def _interleaved(table: Table, headers: list[Header], blocks: list[list[int]]) -> Table:
+    """Return the blocks on the stamps of all their clocks, with NaN where a block has no sample."""
     frames = []
     for clock, *signals in blocks:
         raw = table.columns[clock]

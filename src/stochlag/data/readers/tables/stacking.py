@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from stochlag.data.readers.headers.header import Header
-from stochlag.data.readers.limits import check_size
+from stochlag.data.readers.size_limits import check_size
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import Variable
 from stochlag.errors import StochlagError
@@ -15,7 +15,7 @@ TIME = Header.of("time", "s")  # of a column that a reader adds
 
 
 def stacked(tables: Sequence[Table]) -> Table:
-    """Records one below another, with a last column that numbers them."""
+    """Return the records one below another, with a last column that numbers them."""
     first = tables[0]
     if len(tables) == 1:
         return first
@@ -42,7 +42,7 @@ def stacked(tables: Sequence[Table]) -> Table:
 
 
 def _stated_by_run(tables: Sequence[Table]) -> list[Variable]:
-    """Each number that a table states, with its value in every table: NaN in those that lack it."""
+    """Return each number that a table states, with its value in every table: NaN in those that lack it."""
     by_name = [{number.name: number for number in table.stated} for table in tables]
     examples = {name: number for numbers in by_name for name, number in numbers.items()}
     return [
@@ -52,6 +52,7 @@ def _stated_by_run(tables: Sequence[Table]) -> list[Variable]:
 
 
 def _with_time(table: Table) -> Table:
+    """Return the table with a column of times in place of its rate."""
     if table.rate is None:
         return table
     time = np.arange(len(table.columns[0])) / table.rate

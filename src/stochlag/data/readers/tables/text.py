@@ -7,17 +7,17 @@ import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from stochlag.data.readers import limits
-from stochlag.data.readers.clock import advances
+from stochlag.data.readers import size_limits
 from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.headers.labels import is_usual_unit
 from stochlag.data.readers.headers.quantities import is_a_force
-from stochlag.data.readers.limits import check_size
-from stochlag.data.readers.spelling import order_of_unit
+from stochlag.data.readers.size_limits import check_size
+from stochlag.data.readers.stamps import advances
 from stochlag.data.readers.tables import preamble, wrapped
 from stochlag.data.readers.tables.table import (
     ORDINARY,
@@ -28,6 +28,7 @@ from stochlag.data.readers.tables.table import (
     number_pattern,
     table_of,
 )
+from stochlag.data.readers.unit_spelling import order_of_unit
 from stochlag.data.readers.units import seconds_in
 from stochlag.errors import StochlagError
 
@@ -46,13 +47,16 @@ def check_text_size(file: io.BufferedIOBase) -> None:
     while chunk := file.read(_CHUNK):
         size += len(chunk)
         lines += chunk.count(b"\n") or chunk.count(b"\r")
-        if size > limits.MOST_CELLS and not width:  # a cell takes a byte at least
+        if size > size_limits.MOST_CELLS and not width:  # a cell takes a byte at least
             width = _width_in(chunk)
         check_size(width, width * lines, size)
 
 
 def _width_in(chunk: bytes) -> int:
-    """The cells in a usual line among its last ones. Without their zeros, all encodings have the same digits."""
+    """Return the number of cells in a usual line near a chunk's end.
+
+    Without zero bytes, all encodings' digits agree.
+    """
     lines = [line.decode("latin-1") for line in chunk.replace(b"\0", b"").splitlines()[-2 * _FOOTER :]]
     _check_columns(lines)
     with suppress(StochlagError):  # the reading itself will say what is unclear
@@ -62,13 +66,13 @@ def _width_in(chunk: bytes) -> int:
 
 
 def _check_columns(lines: Sequence[str]) -> None:
-    """Before any cell is looked at. Spaces count only between numbers, and only in a late line."""
+    """Refuse lines with too many separators, before they are split. Spaces count only between numbers in late lines."""
     check_size(max((line.count(mark) for line in lines for mark in "\t;,|"), default=0))
     check_size(max((len(re.findall(r"\d +[-+.]?(?=\d)", line)) for line in lines[-2:]), default=0))
 
 
 def decoded_text(raw: bytes) -> tuple[str, str]:
-    """The text with plain line ends and signs, and the name of its encoding."""
+    """Return the text with plain line ends and signs, and the name of its encoding."""
     text, encoding = _decoded(raw)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii() or "\x1a" in text or "\0" in text:
@@ -77,41 +81,58 @@ def decoded_text(raw: bytes) -> tuple[str, str]:
 
 
 def read_text(raw: bytes, decimal: str | None) -> Table:
+    """Return the table in a text file. `decimal` is that setting: "point", "comma", or None to find it out."""
     text, encoding = decoded_text(raw)
     text = preamble.without_xvg_commands(text)
-    skipped = max(preamble.length_of(text) - _FOOTER, 0)
-    lines = text.split("\n", skipped + _HEAD)[: skipped + _HEAD]
     if not text.strip():
         raise StochlagError("it is empty; give a table with a column for each signal")
-    declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
-    if declared:
-        lines[0] = ""
-    _check_columns(lines)
-    wrapped.check_values(text)
-    body = ["" if _COMMENT.match(line) else line for line in lines]
-    separator, mark = _dialect(body[skipped:], declared[1] if declared else None, _MARKS[decimal])
-    rows = [_cells(line, separator) for line in body]
-    first = first_row_of_data(rows, mark, skipped)
-    width = max(len(row) for row in rows[first:] if row is rows[first] or any(is_value(cell, mark) for cell in row[:2]))
+    lines, (separator, mark, first, width) = _sniff_layout(text, _MARKS[decimal])
     check_size(width, width * text.count("\n"))
-    titles = [line[match.end() :] if (match := _COMMENT.match(line)) else line for line in lines[:first]]
+
+    titles = [line[match.end() :] if (match := _COMMENT.match(line)) else line for line in lines]
     above = [_cells(line, separator, width) for line in titles]
     statements = preamble.statements(titles, separator)
     frame = _frame(text, first, separator, mark, width)
     how = f"{encoding} text, {_NAMES.get(separator, repr(separator))} between cells, "
     how += "decimal point" if mark == "." else "decimal comma"
-    no_headers = _without_names(above, statements, are_words_cells=separator == _SPACES or width == 1)
+    no_headers = _lines_without_names(above, statements, are_words_cells=separator == _SPACES or width == 1)
     table = table_of(frame, above, first + 1 + np.arange(len(frame)), mark, [how], no_headers)
     if not any(header.text for header in table.headers):
         wrapped.check_count(titles, frame)
     headers = _with_stated_unit(table, preamble.stated_unit(statements.values()))
-    return replace(table, headers=headers, stated=preamble.stated_numbers(lines[:first], mark))
+    return replace(table, headers=headers, stated=preamble.stated_numbers(lines, mark))
 
 
-def _without_names(above: Sequence[Sequence[str]], statements: Collection[int], are_words_cells: bool) -> set[int]:
-    """The lines above the data that are no headers: statements, rules such as -----, and titles above statements.
+class _Layout(NamedTuple):
+    separator: str
+    mark: str  # the decimal mark
+    first: int  # the index of the first line of data
+    width: int  # the number of cells in such a line
 
-    A title can pass for a header only where its words count as cells.
+
+def _sniff_layout(text: str, mark: str | None) -> tuple[list[str], _Layout]:
+    """Return the lines above the data, and the layout of the data, as the first few hundred of their lines show it."""
+    skipped = max(preamble.length_of(text) - _FOOTER, 0)
+    lines = text.split("\n", skipped + _HEAD)[: skipped + _HEAD]
+    declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)  # as Excel reads it
+    if declared:
+        lines[0] = ""
+    _check_columns(lines)
+    wrapped.check_values(text)
+    body = ["" if _COMMENT.match(line) else line for line in lines]
+    separator, mark = _dialect(body[skipped:], declared[1] if declared else None, mark)
+    rows = [_cells(line, separator) for line in body]
+    first = first_row_of_data(rows, mark, skipped)
+    later = [row for row in rows[first + 1 :] if any(is_value(cell, mark) for cell in row[:2])]
+    return lines[:first], _Layout(separator, mark, first, width=max(map(len, [rows[first], *later])))
+
+
+def _lines_without_names(
+    above: Sequence[Sequence[str]], statements: Collection[int], are_words_cells: bool
+) -> set[int]:
+    """Return the lines above the data that are no headers: statements, rules such as -----, and some titles.
+
+    A title above statements can pass for a header only where its words count as cells.
     """
     places = set(statements) | {k for k, row in enumerate(above) if re.fullmatch(r"[-=_~]{3,}", "".join(row))}
     if are_words_cells and len(statements) > 1:
@@ -122,7 +143,7 @@ def _without_names(above: Sequence[Sequence[str]], statements: Collection[int], 
 
 
 def _with_stated_unit(table: Table, unit: str) -> list[Header]:
-    """The headers, with the unit that is stated above the table for each signal that has none.
+    """Return the headers, with the unit that is stated above the table for each signal that has none.
 
     Among several named signals, a length is not given to all, since one may be the velocity of another.
     """
@@ -138,6 +159,7 @@ def _with_stated_unit(table: Table, unit: str) -> list[Header]:
 
 
 def _decoded(raw: bytes) -> tuple[str, str]:
+    """Return the text and the name of its encoding. Refuse bytes that are no text."""
     marks = {
         codecs.BOM_UTF32_LE: "UTF-32",
         codecs.BOM_UTF32_BE: "UTF-32",
@@ -163,7 +185,7 @@ def _decoded(raw: bytes) -> tuple[str, str]:
 
 
 def _cells(line: str, separator: str, width: int = 0) -> list[str]:
-    """`width` is that of the data, where the line may be their header."""
+    """Split a line into its cells. `width` is that of the data, and is given where the line may be their header."""
     if separator == _SPACES and width:
         for pattern in (r"\s*\t\s*|\s{2,}", r"\s*,\s*", r"\s+(?![(\[/])(?<!/\s)"):  # a header may hold spaces
             if len(cells := re.split(pattern, line.strip())) == width:
@@ -180,7 +202,7 @@ def _cells(line: str, separator: str, width: int = 0) -> list[str]:
 
 
 def _dialect(lines: Sequence[str], separator: str | None, mark: str | None) -> tuple[str, str]:
-    """The separator and the decimal mark with which most cells are values. Either may be known already."""
+    """Return the separator and the decimal mark with which most cells are values. Either may be known already."""
     digital = [line for line in lines if re.search(r"\d", line)]
     sample = digital[len(digital) // 2 :]
     if not sample:
@@ -195,22 +217,36 @@ def _dialect(lines: Sequence[str], separator: str | None, mark: str | None) -> t
 
 
 def _best_dialects(sample: Sequence[str], separator: str | None, mark: str | None) -> list[tuple[str, str]]:
-    if not separator:
-        usual = (sign for sign in ";|\t" if sum(sign in line.strip() for line in sample) > len(sample) / 2)
-        separator = next(usual, None)
+    """Return the pairs of a separator and a decimal mark that tie for the highest share of values."""
+    separator = separator or _usual_separator(sample)
     options = [separator] if separator else [",", _SPACES]
-    if separator == "\t" and sum(is_value(cell, sign) for cell in _cells(sample[0], "\t") for sign in ".,") < 2:
-        options += [",", _SPACES]  # the tabs are only padding, beside spaces or after commas
-
-    def share_of_values(option: str, decimal: str) -> float:
-        cells = [cell for line in sample for cell in _cells(line, option) if not is_empty(cell)]
-        values = [cell for cell in cells if is_value(cell, decimal)]
-        if option == "," and not separator:  # a space is then more likely between cells than between thousands
-            values = [cell for cell in values if " " not in cell or ":" in cell]
-        return len(values) / max(len(cells), 1)
-
-    shares = {(option, decimal): share_of_values(option, decimal) for option in options for decimal in mark or ".,"}
+    if separator == "\t" and _are_tabs_padding(sample[0]):
+        options += [",", _SPACES]
+    shares = {
+        (option, decimal): _share_of_values(sample, option, decimal, may_be_spaces=not separator)
+        for option in options
+        for decimal in mark or ".,"
+    }
     return [dialect for dialect, share in shares.items() if share == max(shares.values())]
+
+
+def _usual_separator(sample: Sequence[str]) -> str | None:
+    """Return a semicolon, a bar or a tab, if most lines have one. Unlike a comma or a space, it is in no number."""
+    return next((sign for sign in ";|\t" if sum(sign in line.strip() for line in sample) > len(sample) / 2), None)
+
+
+def _are_tabs_padding(line: str) -> bool:
+    """Whether splitting at tabs leaves hardly a value, as when they stand beside spaces or after commas."""
+    return sum(is_value(cell, mark) for cell in _cells(line, "\t") for mark in ".,") < 2
+
+
+def _share_of_values(sample: Sequence[str], separator: str, mark: str, may_be_spaces: bool) -> float:
+    """Return the share of the filled cells that are numbers or times, if the lines are read in this way."""
+    cells = [cell for line in sample for cell in _cells(line, separator) if not is_empty(cell)]
+    values = [cell for cell in cells if is_value(cell, mark)]
+    if separator == "," and may_be_spaces:  # a space is then more likely between cells than between thousands
+        values = [cell for cell in values if " " not in cell or ":" in cell]
+    return len(values) / max(len(cells), 1)
 
 
 def _is_one_column(lines: Sequence[str], sample: Sequence[str], mark: str | None) -> bool:
@@ -227,7 +263,7 @@ def _is_one_column(lines: Sequence[str], sample: Sequence[str], mark: str | None
 
 
 def _decimal_mark(cells: Sequence[str]) -> str:
-    """By the last cell that is a number with only one of the marks."""
+    """Return the mark of the last cell that is a number with only one of the two marks."""
     for cell in reversed(cells):
         if is_value(cell, ".") != is_value(cell, ","):
             return "." if is_value(cell, ".") else ","
@@ -244,13 +280,13 @@ def _ambiguous(cell: str) -> StochlagError:
 
 
 def _frame(text: str, first: int, separator: str, mark: str, width: int) -> pd.DataFrame:
-    """The cells from the line `first` on, with a row for every line."""
+    """Return the cells from the line `first` on, with a row for every line."""
     body = _without_footer(text.split("\n", first)[-1].rstrip(), separator, mark)
     if re.search(r"[#%!*]|//", body):
         body = re.sub(rf"(?m)^[ \t]*(?:{_HASH}|%|//|!|\*).*|[ \t]+{_HASH}.*", "", body)
     if separator not in (_SPACES, "\t") and f"{separator}\n" in body:
         body = re.sub(rf"(?m)[{re.escape(separator)} ]+$", "", body)
-    frame = _parsed(body, first, separator, mark, width + 1)  # a spare column shows the lines that are too long
+    frame = _read_csv(body, first, separator, mark, width + 1)  # a spare column shows the lines that are too long
     for row in np.flatnonzero(frame[width].notna())[:1000]:
         if is_value(frame.iat[row, 0], mark):
             raise StochlagError(f"line {first + 1 + row} has more cells than those before it; mend the file")
@@ -260,7 +296,7 @@ def _frame(text: str, first: int, separator: str, mark: str, width: int) -> pd.D
 
 
 def _without_footer(body: str, separator: str, mark: str) -> str:
-    """Its words may be more than the table has columns."""
+    """Return the text without its last lines of words, which may have more cells than the table has columns."""
     for _ in range(_FOOTER):
         rest, _, last = body.rpartition("\n")
         are_values = [is_value(cell, mark) for cell in _cells(last, separator) if not is_empty(cell)]
@@ -271,7 +307,8 @@ def _without_footer(body: str, separator: str, mark: str) -> str:
     return body
 
 
-def _parsed(body: str, first: int, separator: str, mark: str, width: int) -> pd.DataFrame:
+def _read_csv(body: str, first: int, separator: str, mark: str, width: int) -> pd.DataFrame:
+    """Split the lines of data into `width` columns with pandas."""
     try:
         return pd.read_csv(
             io.BytesIO(body.encode(errors="replace")),
@@ -291,7 +328,7 @@ def _parsed(body: str, first: int, separator: str, mark: str, width: int) -> pd.
 
 
 def _check_no_cell_is_missing(frame: pd.DataFrame, body: str, first: int, mark: str, width: int) -> None:
-    """Between spaces, the later cells would slide into the wrong columns."""
+    """Refuse a short line in a table with spaces between cells, since its later cells would be in the wrong columns."""
     filled = frame.notna().to_numpy()
     short = np.flatnonzero(filled[:, 0] & ~filled[:, width - 1])
     if len(short) and not filled[short[-1] + 1 :].any():

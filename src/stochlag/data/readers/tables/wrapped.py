@@ -20,6 +20,7 @@ _ALIKE = 1.5  # the ratio within which two mean squares count as the same
 
 
 def refusal(evidence: str) -> StochlagError:
+    """Return the error for such a file."""
     return StochlagError(
         f"its samples run along the lines, and not down columns: {evidence}; "
         "save it with one time to a line, or as PEER's AT2 or CSMIP's V2"
@@ -57,5 +58,5 @@ def check_count(titles: Sequence[str], frame: pd.DataFrame) -> None:
 
 
 def _usual_square(steps: np.ndarray) -> np.ndarray:
-    """Of each column. The square of the mean size is swayed less by a few large steps than the mean square is."""
+    """Return each column's squared mean size, which a few large steps sway less than they do the mean square."""
     return np.abs(steps).mean(axis=0) ** 2

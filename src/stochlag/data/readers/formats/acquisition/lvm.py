@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.data.readers.clock import evened, unrounded_step
 from stochlag.data.readers.formats.acquisition.waveforms import Waveform, table_of_waveforms
 from stochlag.data.readers.formats.damage import truncated
 from stochlag.data.readers.headers.header import Header
-from stochlag.data.readers.limits import check_size
 from stochlag.data.readers.packing import decoded
+from stochlag.data.readers.size_limits import check_size
+from stochlag.data.readers.stamps import snap_to_even_clock, unrounded_step
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.tables.text import check_text_size
 from stochlag.errors import StochlagError
@@ -34,6 +34,7 @@ class _Piece:
 
 
 def read_lvm(path: Path, settings: Settings) -> Table:
+    """Return the channels over time as a table. Segments that follow on from each other make one record."""
     import lvm_read
 
     check_size(unpacked=path.stat().st_size)
@@ -50,12 +51,12 @@ def read_lvm(path: Path, settings: Settings) -> Table:
     if not channels:
         raise StochlagError("it holds no channel over time; save the signals themselves, and not their spectra")
     first = next(iter(channels.values()))[0]
-    waveforms = [waveform for pieces in channels.values() for waveform in _joined(pieces)]
+    waveforms = [waveform for pieces in channels.values() for waveform in _join_pieces(pieces)]
     return table_of_waveforms(waveforms, settings, [] if settings.rate else _notes_on_step(first))
 
 
 def _lines(text: str) -> tuple[list[str], str, str]:
-    """The lines as the library needs them, the separator, and the decimal mark."""
+    """Return the lines as the library needs them, the separator, and the decimal mark."""
     text = re.sub(r"\r\n?", "\n", text)
     if not text.endswith("\n") and not _is_last_row_whole(text):
         raise truncated("its last line is not complete")
@@ -73,7 +74,7 @@ def _lines(text: str) -> tuple[list[str], str, str]:
 
 
 def _is_last_row_whole(text: str) -> bool:
-    """An editor may drop the last line end. A row that was cut has fewer cells or decimals than the one above."""
+    """Whether the last row has the cells and decimals of the one above, so that only its line end is missing."""
     forms = []
     for row in text.rsplit("\n", 2)[-2:]:
         cells = re.split(r"[\t,.]", row)
@@ -82,7 +83,7 @@ def _is_last_row_whole(text: str) -> bool:
 
 
 def _check_rows(lines: Sequence[str], separator: str, decimal: str) -> None:
-    """The library would read a spoiled cell as a missing value, and two rows that ran together as one."""
+    """Refuse a cell that is no number. The library would read it as missing, and two rows that ran together as one."""
     width = cells = 0
     for line in lines:
         row = line.rstrip("\n").split(separator)
@@ -136,6 +137,7 @@ class _Segment:
         return default if cell == "" or cell != cell else cell
 
     def check_whole(self) -> None:
+        """Refuse a segment that lacks some of its channels, or all of its rows."""
         wanted = self.parsed.get("Channels", 0)
         if not self.channels or len(self.channels) != wanted:
             raise truncated(f"a segment names {len(self.channels)} channels, and its header calls for {wanted}")
@@ -143,6 +145,7 @@ class _Segment:
             raise truncated("a segment has no rows")
 
     def header(self, column: int) -> Header:
+        """Return a channel's header. A name that repeats gets its column's number."""
         name = self.names[column]
         distinct = name if self.names.count(name) == 1 else f"{name} {column + 1}"
         return Header.of(distinct, self.stated("Y_Unit_Label", column, ""))
@@ -163,7 +166,7 @@ def _pieces(segment: _Segment) -> list[_Piece]:
     found = [_piece_and_stamps(segment, column) for column in timed]
     filled = [(piece, stamps) for piece, stamps in found if len(piece.waveform.values)]
     pieces = [piece for piece, _ in filled]
-    return [_stamped(piece, stamps, [piece] if segment.has_several_clocks else pieces) for piece, stamps in filled]
+    return [_with_stamps(piece, stamps, [piece] if segment.has_several_clocks else pieces) for piece, stamps in filled]
 
 
 def _piece_and_stamps(segment: _Segment, column: int) -> tuple[_Piece, np.ndarray]:
@@ -180,7 +183,10 @@ def _piece_and_stamps(segment: _Segment, column: int) -> tuple[_Piece, np.ndarra
 
 
 def _own_rows(values: np.ndarray, count: int, longest: int) -> np.ndarray:
-    """The column of a slower channel ends early: in each segment, even if these have no headers between them."""
+    """Return the rows that hold a channel's samples.
+
+    The column of a slower channel ends early in each segment, even if these have no headers between them.
+    """
     rows = np.arange(max(count, len(np.trim_zeros(np.isfinite(values), "b"))))
     if not 0 < count < longest:
         return rows
@@ -188,8 +194,8 @@ def _own_rows(values: np.ndarray, count: int, longest: int) -> np.ndarray:
     return rows[is_own] if np.isnan(values[rows[~is_own]]).all() else rows
 
 
-def _stamped(piece: _Piece, stamps: np.ndarray, sharing: Sequence[_Piece]) -> _Piece:
-    """With its times from a column of them. That is the clock of just one among the channels `sharing` it."""
+def _with_stamps(piece: _Piece, stamps: np.ndarray, sharing: Sequence[_Piece]) -> _Piece:
+    """Return a piece with its times from a column of stamps, which is the clock of just one channel `sharing` it."""
     known = stamps[np.isfinite(stamps)]
     if not len(known):
         return piece
@@ -197,14 +203,16 @@ def _stamped(piece: _Piece, stamps: np.ndarray, sharing: Sequence[_Piece]) -> _P
     usual = float(np.median(np.diff(known))) if len(known) > 1 else 0.0
     owner = min(sharing, key=lambda other: abs(other.printed_step - usual)) if len(sharing) > 1 else piece
     if len(known) == len(stamps):
-        stamps = _as_the_clock_ran(stamps, owner.waveform.step)
+        stamps = _undo_rounding(stamps, owner.waveform.step)
 
     # Each step may be rounded, so a ratio that is whole but for that rounding is whole.
     has_steps = piece.printed_step > 0 and owner.printed_step > 0
     ratio = piece.printed_step / owner.printed_step if has_steps else 1.0
     delay = waveform.start - owner.waveform.start if has_steps and not waveform.shares_clock(owner.waveform) else 0.0
     stride = max(round(ratio), 1)
-    is_whole = abs(piece.printed_step - stride * owner.printed_step) <= stride * _doubt(owner) + _doubt(piece)
+    is_whole = abs(piece.printed_step - stride * owner.printed_step) <= stride * _rounding_of_step(
+        owner
+    ) + _rounding_of_step(piece)
     if (is_whole or not has_steps) and len(stamps[::stride]) >= count:
         own = stamps[::stride][:count] + delay
     else:
@@ -212,16 +220,16 @@ def _stamped(piece: _Piece, stamps: np.ndarray, sharing: Sequence[_Piece]) -> _P
     return replace(piece, waveform=Waveform(waveform.header, waveform.values, stamps=own))
 
 
-def _as_the_clock_ran(stamps: np.ndarray, step: float) -> np.ndarray:
-    """Without their rounding: on the stated step if they all round to that, or else on the one that fits them."""
+def _undo_rounding(stamps: np.ndarray, step: float) -> np.ndarray:
+    """Return stamps without their rounding: on the stated step if they all round to that, or else on a fitted one."""
     even = stamps[0] + step * np.arange(len(stamps))
     if step > 0 and np.abs(even - stamps).max() <= _STEP_GRAIN:
         return even
-    return stamps[0] + evened(stamps - stamps[0], stamps) if (np.diff(stamps) > 0).all() else stamps
+    return stamps[0] + snap_to_even_clock(stamps - stamps[0], stamps) if (np.diff(stamps) > 0).all() else stamps
 
 
-def _doubt(piece: _Piece) -> float:
-    """By how much its step may have been rounded, in seconds."""
+def _rounding_of_step(piece: _Piece) -> float:
+    """Return by how much a piece's step may have been rounded, in seconds."""
     step = piece.printed_step
     return _STEP_GRAIN / 2 * (1 if round(step, 6) == step else step)
 
@@ -235,8 +243,8 @@ def _time_of_day(text: str) -> float:
     return 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3]) if match else np.nan
 
 
-def _joined(pieces: Sequence[_Piece]) -> list[Waveform]:
-    """A loop writes one record as many segments. A segment that does not follow on starts a further record."""
+def _join_pieces(pieces: Sequence[_Piece]) -> list[Waveform]:
+    """Join a channel's pieces into records. A loop writes one as many segments, each of which follows on."""
     records = [[pieces[0]]]
     for piece in pieces[1:]:
         if _follows(piece, records[-1][-1]):
@@ -254,23 +262,27 @@ def _joined(pieces: Sequence[_Piece]) -> list[Waveform]:
 
 
 def _follows(piece: _Piece, before: _Piece) -> bool:
+    """Whether a piece begins where the one before it ends, by its stamps, its start or its time of day."""
     this, last = piece.waveform, before.waveform
     if this.stamps is not None or last.stamps is not None:
         return bool(this.time()[0] > last.time()[-1])
     if not 0 < last.step < np.inf:
         return False
     duration = len(last.values) * last.step
-    slack = last.step / 2 + (0 if _has_a_round_rate(last) else len(last.values) * _doubt(before))
+    slack = last.step / 2 + (0 if _has_a_round_rate(last) else len(last.values) * _rounding_of_step(before))
     passed = (this.start - last.start, piece.time_of_day - before.time_of_day)
     return this.step == last.step and any(abs(seconds - duration) < slack for seconds in passed)
 
 
 def _notes_on_step(piece: _Piece) -> list[str]:
-    """A step of 0.000605 s may stand for 31/51,200 s. Every frequency would then be wrong by as much."""
+    """Return a note if the step may be rounded, as 0.000605 s is from 31/51,200 s.
+
+    Every frequency shares that error.
+    """
     waveform, step = piece.waveform, piece.printed_step
     if waveform.stamps is not None or not 0 < step < np.inf:
         return []
-    doubt = _doubt(piece) / step
+    doubt = _rounding_of_step(piece) / step
     is_unrounded = abs(waveform.step / step - 1) > 1e-9
     if doubt < 1e-5 or (_has_a_round_rate(waveform) and not is_unrounded):
         return []

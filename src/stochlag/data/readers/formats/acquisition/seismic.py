@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.data.readers.clock import unrounded_step
 from stochlag.data.readers.formats.acquisition.waveforms import Waveform, table_of_waveforms
 from stochlag.data.readers.formats.damage import check_length, truncated
 from stochlag.data.readers.headers.header import Header
-from stochlag.data.readers.limits import check_items, check_size
+from stochlag.data.readers.size_limits import check_items, check_size
+from stochlag.data.readers.stamps import unrounded_step
 from stochlag.data.readers.tables.table import Table
-from stochlag.data.readers.variables import listed
+from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
@@ -26,17 +26,13 @@ _SAC_QUANTITIES = {  # by the header's IDEP
     8: ("nm/s2", "acceleration"),
     50: ("V", "velocity"),
 }
-_INSTRUMENTS = {
-    "H": "velocity",
-    "L": "velocity",
-    "P": "velocity",
-    "N": "acceleration",
-}  # a channel code's second letter
+# By the second letter of a channel's code
+_INSTRUMENTS = {"H": "velocity", "L": "velocity", "P": "velocity", "N": "acceleration"}
 _SMALLEST_RECORD = 128  # bytes of miniSEED. Every record's length is a multiple of it
 
 
 def seismic_format(start: bytes) -> str:
-    """ObsPy's name for the format that begins so, or else nothing."""
+    """Return ObsPy's name for the format that begins so, or else nothing."""
     if re.match(
         rb"[\d \0]{6}[DRQM][ \0][ -~\0]{12}(?:[\x07\x08].[\0\1]|.[\x07\x08].[\0\1])|000001V 010|MS\x03",
         start,
@@ -52,6 +48,7 @@ def seismic_format(start: bytes) -> str:
 
 
 def read_seismic(path: Path, form: str, settings: Settings) -> Table:
+    """Return the traces of a file in the format `form` as a table, with a column for each channel."""
     size = path.stat().st_size
     check_size(unpacked=size)
     if form == "MSEED" and size % _SMALLEST_RECORD:
@@ -78,7 +75,10 @@ def read_seismic(path: Path, form: str, settings: Settings) -> Table:
 
 
 def _traces(path: Path, form: str, headonly: bool) -> list[Any]:
-    """ObsPy gets an open file and its format. It would take a name for a pattern, and try pickles among its formats."""
+    """Read the traces, or only their headers.
+
+    ObsPy gets an open file and its format. It would take a name for a pattern, and try pickles among its formats.
+    """
     try:
         import obspy
         from obspy.io.mseed import InternalMSEEDWarning
@@ -98,13 +98,13 @@ def _traces(path: Path, form: str, headonly: bool) -> list[Any]:
 
 
 def _is_over_time(trace: Any) -> bool:
-    """A SAC file may hold a spectrum, or samples at uneven times."""
+    """Whether a trace is evenly sampled in time. A SAC file may hold a spectrum, or samples at uneven times."""
     sac = trace.stats.get("sac", {})
     return trace.stats.sampling_rate > 0 and sac.get("iftype", 1) == 1 and sac.get("leven", 1) != 0
 
 
 def _waveform(pieces: Sequence[Any], epoch: Any) -> Waveform:
-    """One channel. A gap parts its traces, and a record that was sent twice overlaps the one before."""
+    """Join one channel's traces. A gap parts them, and a record that was sent twice overlaps the one before."""
     about = pieces[0].stats
     sac = about.get("sac", {})
     by_code = _INSTRUMENTS.get(about.channel[1:2], "") if len(about.channel) == 3 else ""
@@ -112,7 +112,7 @@ def _waveform(pieces: Sequence[Any], epoch: Any) -> Waveform:
     header = Header.of("_".join(filter(None, (about.station, about.location, about.channel))), unit, quantity)
 
     def step_of(trace: Any) -> float:
-        """SAC has it in single precision."""
+        """Return the step, which SAC has rounded to single precision."""
         return unrounded_step(float(str(np.float32(sac["delta"])))) if sac else trace.stats.delta
 
     if len(pieces) == 1:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from stochlag.data.readers.clock import unrounded_step
 from stochlag.data.readers.formats.acquisition.waveforms import Waveform, table_of_waveforms
 from stochlag.data.readers.formats.damage import truncated
 from stochlag.data.readers.headers.header import Header
-from stochlag.data.readers.limits import check_items, check_size
+from stochlag.data.readers.size_limits import check_items, check_size
+from stochlag.data.readers.stamps import unrounded_step
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.tables.text import decoded_text
 from stochlag.errors import StochlagError
@@ -50,7 +50,7 @@ def read_strong_motion(raw: bytes, settings: Settings) -> Table:
 
 
 def _peer_record(text: str, kind: re.Match[str]) -> Waveform:
-    """The line above its `kind` has the earthquake, the date, the station and the direction. The last two name it."""
+    """Return the record below the line `kind`, named by the station and the direction in the line above that."""
     clock = next(filter(None, (form.match(text, kind.end()) for form in _PEER_CLOCKS)), None)
     if not clock:
         raise truncated("it does not state its NPTS and DT")
@@ -60,7 +60,7 @@ def _peer_record(text: str, kind: re.Match[str]) -> Waveform:
     header = Header.of(name, kind["unit"].rstrip(".,;"), _QUANTITIES[kind["word"].lower()])
 
     lines = text[clock.end() :].rstrip().split("\n")
-    numbers = _apart(lines)
+    numbers = _split_numbers(lines)
     # All numbers are printed alike, so a last one that was cut short lacks the exponent's digits. Padding may too.
     is_whole = [bool(re.search(r"(?i)E[+-]\d\d$", number)) for number in numbers[-2:]]
     if is_whole == [True, False] and len(numbers) == int(clock["count"]):
@@ -69,7 +69,7 @@ def _peer_record(text: str, kind: re.Match[str]) -> Waveform:
 
 
 def _read_volume_2(text: str, settings: Settings) -> Table:
-    """Each channel has its headers, and then blocks of its acceleration, its velocity and its displacement."""
+    """Return the first block of each channel, which has blocks of its acceleration, velocity and displacement."""
     blocks = []
     for block in _BLOCK.finditer(text):
         blocks.append(block)
@@ -98,27 +98,27 @@ def _read_volume_2(text: str, settings: Settings) -> Table:
 
 
 def _block_samples(block: re.Match[str], below: str) -> np.ndarray:
-    """Its numbers have a fixed width, so large ones touch. A line of words ends it."""
+    """Return the samples below a block's heading, up to a line of words. They have a fixed width, so they may touch."""
     words = re.search(r"(?im)^.*?(?:[a-z]{2}|/&)", below)
     lines = below[: words.start() if words else None].rstrip().split("\n")
     form = re.search(r"(?i)\(\d{1,2}[fe]([1-9]\d?)\.\d+\)", block["rest"])
     width, count = int(form[1]) if form else _V2_WIDTH, int(block["count"])
     lines = [line.rstrip() for line in lines]
     if any(len(line) % width for line in lines[:-1] or lines):
-        return _samples(_apart(lines), count, lines)
+        return _samples(_split_numbers(lines), count, lines)
     if len(lines[-1]) % width:
         raise truncated("the last number of a block is not complete")
     return _samples([line[k : k + width] for line in lines for k in range(0, len(line), width)], count, lines)
 
 
-def _apart(lines: Sequence[str]) -> list[str]:
-    """The numbers in these lines. A negative one may touch the one before it."""
+def _split_numbers(lines: Sequence[str]) -> list[str]:
+    """Return the numbers in these lines, as text. A negative one may touch the one before it."""
     return re.sub(r"(?<=[\d.])-", " -", " ".join(lines)).split()
 
 
 def _samples(numbers: Sequence[str], count: int, lines: Sequence[str]) -> np.ndarray:
-    """The `count` of them that a header calls for. Its writer may have filled the last line."""
-    if not 0 < count <= len(numbers) <= count + len(_apart(lines[-1:])):
+    """Parse the `count` numbers that a header calls for. Its writer may have padded the last line."""
+    if not 0 < count <= len(numbers) <= count + len(_split_numbers(lines[-1:])):
         raise truncated(f"it has {len(numbers)} samples where its header calls for {count}")
     values = pd.to_numeric(pd.Series(numbers[:count]).str.strip(), errors="coerce").to_numpy(dtype=float)
     if not np.isfinite(values).all():

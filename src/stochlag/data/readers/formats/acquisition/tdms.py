@@ -9,15 +9,16 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from stochlag.data.readers.arrays import content_of
+from stochlag.data.readers.arrays import arrange_variables
 from stochlag.data.readers.formats.acquisition.waveforms import Waveform, table_of_waveforms
 from stochlag.data.readers.formats.containers.groups import chosen_group
 from stochlag.data.readers.formats.damage import check_length, truncated
-from stochlag.data.readers.limits import check_size
-from stochlag.data.readers.packing import plain, text_of, units_in
+from stochlag.data.readers.packing import attribute_text, plain_array, units_in
+from stochlag.data.readers.size_limits import check_size
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.units import seconds_in
-from stochlag.data.readers.variables import Variable, listed, numbers_near, scalars_of
+from stochlag.data.readers.variables import Variable, numbers_near, scalars_of
+from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
@@ -29,6 +30,7 @@ _UNFINISHED = 2**64 - 1  # the length of a segment that was still being written
 
 
 def read_tdms(path: Path, settings: Settings) -> Any:
+    """Return the channels of one group as a table."""
     from nptdms import TdmsFile
 
     # Given an open file, the library ignores the index beside it, which may be stale.
@@ -43,7 +45,7 @@ def read_tdms(path: Path, settings: Settings) -> Any:
         check_size(len(channels), sum(map(len, channels)))
         check_length(path.stat().st_size, sum(map(len, channels)))  # a sample takes a byte at least
         variables = [
-            Variable(name, channel.name, plain(channel[:]), text_of(units_in(channel.properties)))
+            Variable(name, channel.name, plain_array(channel[:]), attribute_text(units_in(channel.properties)))
             for channel in channels
         ]
 
@@ -52,12 +54,12 @@ def read_tdms(path: Path, settings: Settings) -> Any:
     if any(steps) and not settings.time and not any(map(_is_a_clock, variables)):
         return replace(_table(channels, variables, settings, notes), stated=numbers_near(name, scalars))
     # Plain channels, with the time in one of them or the rate in a property.
-    table = content_of(variables + scalars, settings)
+    table = arrange_variables(variables + scalars, settings)
     return replace(table, notes=[*notes, *table.notes])
 
 
 def _signals(group: Any) -> list[Any]:
-    """The channels of numbers or times that run over time, which a spectrum does not."""
+    """Return the channels of numbers or times that run over time, which a spectrum does not."""
     return [
         channel
         for channel in group.channels()
@@ -66,12 +68,12 @@ def _signals(group: Any) -> list[Any]:
 
 
 def _is_a_clock(variable: Variable) -> bool:
-    """Beside a stated step, a name does not make a channel the time. Its values must run on, too."""
+    """Whether a channel is named as the time and also rises. Beside a stated step, a name is not enough."""
     return variable.is_clock and bool(np.mean(variable.values[1:] >= variable.values[:-1]) > 0.9)
 
 
 def _step(channel: Any) -> float | None:
-    """In seconds. It is 0 if none is stated, and None if the channel does not run over time."""
+    """Return a channel's step in seconds. It is 0 if none is stated, and None if the channel is not over time."""
     second = seconds_in(channel.properties.get("wf_xunit_string") or "s")
     if second is None or "freq" in str(channel.properties.get("wf_xname", "")).lower():
         return None
@@ -79,6 +81,10 @@ def _step(channel: Any) -> float | None:
 
 
 def _table(channels: Sequence[Any], variables: Sequence[Variable], settings: Settings, notes: list[str]) -> Table:
+    """Return channels that state their steps as a table.
+
+    One that states none takes the clock of those of its length.
+    """
     dates = [channel.properties.get("wf_start_time") for channel in channels]
     # LabVIEW writes its epoch, 1904, where the date is not known.
     known = [date for date in dates if isinstance(date, np.datetime64) and date > np.datetime64("1905")]
@@ -102,7 +108,7 @@ def _table(channels: Sequence[Any], variables: Sequence[Variable], settings: Set
 
 
 def _check_segments(file: BinaryIO, size: int) -> None:
-    """Each segment states its length. The library would read as much as is left of the last one."""
+    """Refuse a file that ends before its segments do. The library would read as much as is left of the last one."""
     place = 0
     while place < size:
         check_length(size, place + _LEAD_IN)
@@ -121,7 +127,7 @@ def _check_segments(file: BinaryIO, size: int) -> None:
 
 @contextmanager
 def _refusing_on_warnings() -> Iterator[None]:
-    """Where the library meets a scaling that it does not know, or too few values, it logs that and reads on.
+    """Turn the library's warnings into refusals. On an unknown scaling, or too few values, it only logs and reads on.
 
     Its loggers' `warning` is replaced, because a filter or a handler sees nothing once a program has silenced them.
     """

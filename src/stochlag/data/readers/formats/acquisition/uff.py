@@ -8,12 +8,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from stochlag.data.readers.clock import unrounded_step
-from stochlag.data.readers.formats.acquisition.uff_setups import of_one_kind
+from stochlag.data.readers.formats.acquisition.uff_setups import choose_setups
 from stochlag.data.readers.formats.acquisition.waveforms import Waveform, table_of_waveforms
 from stochlag.data.readers.formats.damage import truncated
 from stochlag.data.readers.headers.header import Header
-from stochlag.data.readers.limits import check_items, check_size
+from stochlag.data.readers.size_limits import check_items, check_size
+from stochlag.data.readers.stamps import unrounded_step
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.units import PER_TIME, factor, seconds_in
 from stochlag.errors import StochlagError
@@ -59,6 +59,7 @@ def is_uff(start: bytes) -> bool:
 
 
 def read_uff(path: Path, settings: Settings) -> Table:
+    """Return a file's time responses as a table. One with loose delimiters is read from a corrected copy."""
     check_size(unpacked=path.stat().st_size)
     raw = path.read_bytes().removeprefix(codecs.BOM_UTF8)
     count = _count_functions(raw)
@@ -96,14 +97,14 @@ def _read_functions(path: Path, count: int, settings: Settings) -> Table:
         # A system of units holds until the next one.
         latest = max((place for place in systems if place < number), default=min(systems, default=-1))
         waveforms.append(_waveform(function, name, systems.get(latest)))
-    waveforms, notes = of_one_kind(functions, waveforms, settings)
+    waveforms, notes = choose_setups(functions, waveforms, settings)
     if len(timed) < len(numbers):
         notes.append(f"left out: {len(numbers) - len(timed)} of {len(numbers)} functions, which are not over time")
     return table_of_waveforms(waveforms, settings, notes)
 
 
 def _opened(path: Path) -> tuple[Sequence[int], Callable[..., Any]]:
-    """The kind of each dataset, and the function that reads one."""
+    """Return the kind of each dataset, and the function that reads one."""
     import pyuff
 
     file = pyuff.UFF(str(path))
@@ -129,6 +130,7 @@ def _is_time_response(header: Mapping[str, Any]) -> bool:
 
 
 def _waveform(function: Mapping[str, Any], name: str, system: Mapping[str, Any] | None) -> Waveform:
+    """Return one function as a waveform. `system` is the dataset of units that holds for it, if there is one."""
     count, found = function["num_pts"], len(function["data"])
     if not 0 < count <= found <= count + _MOST_PADDING:
         raise truncated(f"a function has {found} values, and its header calls for {count}")
@@ -149,13 +151,12 @@ def _waveform(function: Mapping[str, Any], name: str, system: Mapping[str, Any] 
     header, values = Header.of(name, unit, quantity), sign * size * function["data"][:count]
     if function["abscissa_spacing"] == 0:
         return Waveform(header, values, stamps=second * function["x"][:count])
-    return Waveform(
-        header, values, second * function["abscissa_min"], unrounded_step(second * function["abscissa_inc"])
-    )
+    start, step = second * function["abscissa_min"], second * function["abscissa_inc"]
+    return Waveform(header, values, start, unrounded_step(step))
 
 
 def _unit_in(system: Mapping[str, Any], quantity: str, is_rotation: bool) -> tuple[str, float]:
-    """The unit that dataset 164 gives to a quantity, and the factor that brings the file's numbers into it.
+    """Return the unit that dataset 164 gives to a quantity, and the factor that brings the file's numbers into it.
 
     The dataset says how many of its units make a metre and a newton. A length that has a name is kept.
     """
@@ -176,7 +177,7 @@ def _unit_in(system: Mapping[str, Any], quantity: str, is_rotation: bool) -> tup
 
 
 def _names(functions: Sequence[Mapping[str, Any]]) -> list[str]:
-    """The first kind of label that tells the channels apart. Functions alike in all are records of one channel."""
+    """Name the functions by the first kind of label that tells them apart. Those alike in all are one channel's."""
     labels = []
     for function in functions:
         direction = _DIRECTIONS.get(abs(function["rsp_dir"]), "")

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 from stochlag.data.readers.formats.acquisition.waveforms import Waveform
-from stochlag.data.readers.headers.header import SIGNAL_KEYS, is_spelling_of
-from stochlag.data.readers.variables import is_named, listed
+from stochlag.data.readers.headers.header import is_spelling_of, signal_words
+from stochlag.data.readers.variables import is_named
+from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
@@ -15,13 +16,15 @@ _WRITING = 2  # seconds. A program that stamps each function as it writes it may
 
 
 class _Stamp(NamedTuple):
+    """When, and under which load case, a function was written."""
+
     load_case: int
     day: str
     second: int  # of that day
 
     @classmethod
     def of(cls, function: Mapping[str, Any]) -> Self:
-        """The third ID line has the date. Other words there may well differ between the channels of a setup."""
+        """Read it from the third ID line. Other words there may well differ between the channels of a setup."""
         line = function["id3"]
         day = re.search(r"\d{1,4}[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4}|[A-Za-z]{3} +\d\d?\b(?=.*\d:\d\d)", line)
         time = re.search(r"(\d\d?):(\d\d)(?::(\d\d))?", line)
@@ -29,13 +32,14 @@ class _Stamp(NamedTuple):
         return cls(function["load_case_id"], day[0].lower() if day else "", second)
 
     def follows(self, before: "_Stamp") -> bool:
+        """Whether it is so soon after another that both belong to one setup."""
         return self[:2] == before[:2] and self.second - before.second <= _WRITING
 
 
-def of_one_kind(
+def choose_setups(
     functions: Sequence[Mapping[str, Any]], waveforms: Sequence[Waveform], settings: Settings
 ) -> tuple[list[Waveform], list[str]]:
-    """The waveforms of setups that have the same channels, so that each is a record; and notes on the choice.
+    """Return the waveforms of setups that have the same channels, so that each is a record; and notes on the choice.
 
     Channels of different setups were not measured at the same time, so they never stand side by side.
     """
@@ -59,7 +63,7 @@ def of_one_kind(
 
 
 def _setups(functions: Sequence[Mapping[str, Any]], waveforms: Sequence[Waveform]) -> dict[int, list[Waveform]]:
-    """By their numbers from 1, in the order in which they first occur."""
+    """Return each setup's waveforms. The setups are numbered from 1, in the order in which they first occur."""
     stamps = [_Stamp.of(function) for function in functions]
     firsts: dict[_Stamp, _Stamp] = {}
     before = None
@@ -79,8 +83,8 @@ def _are_alike(setups: Mapping[int, list[Waveform]]) -> bool:
 
 
 def _with_the_named(setups: Mapping[int, list[Waveform]], settings: Settings) -> dict[int, list[Waveform]]:
-    """The setups that have every channel which the settings name, without their other channels."""
-    words = [word for key in SIGNAL_KEYS for word in getattr(settings, key)]
+    """Return the setups that have every channel which the settings name, without their other channels."""
+    words = signal_words(settings)
     return {
         number: [waveform for waveform in setup if is_named(waveform.header, settings)]
         for number, setup in setups.items()

@@ -8,7 +8,7 @@ import numpy as np
 
 from stochlag.data.readers.formats.damage import check_length, truncated
 from stochlag.data.readers.headers.header import Header
-from stochlag.data.readers.limits import check_items, check_size
+from stochlag.data.readers.size_limits import check_items, check_size
 from stochlag.data.readers.tables.table import Table
 from stochlag.errors import StochlagError
 
@@ -30,7 +30,7 @@ def read_wav(path: Path) -> Table:
 
 
 def _parts_of_full_scale(samples: np.ndarray) -> np.ndarray:
-    """scipy puts a sample in the highest bits of its type, so 24 bits have the full scale of 32."""
+    """Scale the samples to between −1 and 1. scipy fills a type's highest bits, so 24 bits have the scale of 32."""
     values = samples.astype(float)
     if samples.dtype.kind == "f":
         return values
@@ -41,7 +41,7 @@ def _parts_of_full_scale(samples: np.ndarray) -> np.ndarray:
 
 
 def _check_chunks(file: BinaryIO, size: int) -> None:
-    """The file is a row of chunks, each with a name and a length. scipy would read as much as is left of the data."""
+    """Walk the file's chunks, and refuse it if it is cut short or compressed. scipy would read what is left of it."""
     order = ">" if file.read(4) == b"RIFX" else "<"
     place, channels, frame_bytes, long_length = 12, 0, 0, None
     for count in range(size):

@@ -5,18 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stochlag.data.clocks import merged_times
+from stochlag.data.clocks import have_common_time, merged_times
 from stochlag.data.readers.headers.header import Header
-from stochlag.data.readers.limits import check_size
+from stochlag.data.readers.size_limits import check_size
 from stochlag.data.readers.tables.stacking import TIME, stacked
 from stochlag.data.readers.tables.table import Table
-from stochlag.data.readers.variables import is_named, listed
+from stochlag.data.readers.variables import is_named
+from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
 class Waveform:
+    """One channel in one record, timed by a start and a step, or by stamps."""
+
     header: Header
     values: np.ndarray
     start: float = 0.0  # seconds
@@ -36,7 +39,7 @@ class Waveform:
 
 
 def table_of_waveforms(waveforms: Sequence[Waveform], settings: Settings, notes: Sequence[str] = ()) -> Table:
-    """A channel that comes again belongs to a further record."""
+    """Return waveforms as a table, with a column for each channel. A channel that comes again is a further record."""
     by_name: dict[Header, list[Waveform]] = {}
     for waveform in waveforms:
         if waveform.stamps is None and not (0 < waveform.step < np.inf and np.isfinite(waveform.start)):
@@ -53,7 +56,7 @@ def table_of_waveforms(waveforms: Sequence[Waveform], settings: Settings, notes:
 
 
 def _side_by_side(waveforms: Sequence[Waveform], settings: Settings) -> Table:
-    """The channels of one record. The time comes last, so that channel 1 is column 1."""
+    """Return the channels of one record as a table. The time comes last, so that channel 1 is column 1."""
     notes = []
     if named := [waveform for waveform in waveforms if is_named(waveform.header, settings)]:
         kept = [waveform for waveform in waveforms if any(map(waveform.shares_clock, named))]
@@ -65,7 +68,7 @@ def _side_by_side(waveforms: Sequence[Waveform], settings: Settings) -> Table:
     longest = max(waveforms, key=lambda waveform: len(waveform.values))
     if all(map(longest.shares_clock, waveforms)):
         rows = [np.arange(len(waveform.values)) for waveform in waveforms]
-        columns = _spread(waveforms, rows, len(longest.values))
+        columns = _as_columns(waveforms, rows, len(longest.values))
         if longest.stamps is None:
             return Table(headers, columns, notes=notes, rate=1 / longest.step)
         return Table([*headers, TIME], [*columns, longest.stamps], notes=notes)
@@ -74,24 +77,24 @@ def _side_by_side(waveforms: Sequence[Waveform], settings: Settings) -> Table:
         raise StochlagError("its channels have different clocks; drop rate=, or choose some with coordinates=[…]")
     time, places = _merged_clock(waveforms)
     notes.append("the channels have clocks of their own, and each is read at its own times")
-    return Table([*headers, TIME], [*_spread(waveforms, places, len(time)), time], notes=notes)
+    return Table([*headers, TIME], [*_as_columns(waveforms, places, len(time)), time], notes=notes)
 
 
 def _merged_clock(waveforms: Sequence[Waveform]) -> tuple[np.ndarray, Sequence[np.ndarray]]:
-    """All the channels' times, and the rows among them of each channel."""
+    """Return the times of all channels, and the rows among them of each channel."""
     clocks = [waveform.time() for waveform in waveforms]
     for waveform, clock in zip(waveforms, clocks, strict=True):
         if len(clock) < 2 or not (np.diff(clock) > 0).all():
             raise StochlagError(
                 f"the time of {waveform.header.text!r:.60} does not advance; choose other channels with coordinates=[…]"
             )
-    if max(clock[0] for clock in clocks) >= min(clock[-1] for clock in clocks):
+    if not have_common_time(clocks):
         raise StochlagError("its channels share no stretch of time; choose those of one record with coordinates=[…]")
     return merged_times(clocks, min(float(np.median(np.diff(clock))) for clock in clocks))
 
 
-def _spread(waveforms: Sequence[Waveform], places: Sequence[np.ndarray], length: int) -> list[np.ndarray]:
-    """Columns of one length, with NaN where a channel has no sample."""
+def _as_columns(waveforms: Sequence[Waveform], places: Sequence[np.ndarray], length: int) -> list[np.ndarray]:
+    """Return columns of one length, with NaN where a channel has no sample."""
     check_size(len(waveforms), len(waveforms) * length)
     columns = []
     for waveform, rows in zip(waveforms, places, strict=True):

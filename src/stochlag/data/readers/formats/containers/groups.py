@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from stochlag.data.readers.headers.header import Header
-from stochlag.data.readers.variables import group_named, is_inside, is_named, listed, main_group
+from stochlag.data.readers.variables import group_named, is_inside, is_named, main_group
+from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
@@ -18,30 +19,36 @@ AS_STORED: dict[str, Any] = {
 
 
 def is_signal(name: str, dimensions: Sequence[str | None]) -> bool:
+    """Whether an array over these dimensions may be a signal: it is no single number, no coordinate and no clock."""
     if len(dimensions) == 1:
         return name not in dimensions and not Header.of(name).is_time
     return bool(dimensions)
 
 
 def chosen_group(signals: Mapping[str, Mapping[str, int]], settings: Settings) -> tuple[str, list[str]]:
-    """The group to read, and notes on the choice. `signals` has the size of each signal in each group."""
-    filled = [group for group, sizes in signals.items() if any(sizes.values())]
-    if not filled:
-        raise StochlagError("it is empty, or holds no signals; save a variable over time for each")
-    if settings.sheet is not None:
-        wanted = group_named(settings.sheet, filled)
-        filled = [wanted] if wanted in filled else [group for group in filled if is_inside(group, wanted)]
-
-    named = [group for group in filled if any(is_named(Header.of(name), settings) for name in signals[group])]
-    group = main_group({group: max(signals[group].values()) for group in named or filled})
+    """Return the group to read, and notes on the choice. `signals` has the size of each signal in each group."""
+    candidates = _candidate_groups(signals, settings.sheet)
+    named = [group for group in candidates if any(is_named(Header.of(name), settings) for name in signals[group])]
+    group = main_group({group: max(signals[group].values()) for group in named or candidates})
     notes = [f"group {listed([group])}"] if group else []
-    if others := [other or "/" for other in filled if other != group]:
+    if others := [other or "/" for other in candidates if other != group]:
         notes.append(f"left out: the groups {listed(others)}")
     return group, notes
 
 
+def _candidate_groups(signals: Mapping[str, Mapping[str, int]], sheet: str | None) -> list[str]:
+    """Return the groups that hold signals. With a `sheet`, that is its own group, or else those inside it."""
+    filled = [group for group, sizes in signals.items() if any(sizes.values())]
+    if not filled:
+        raise StochlagError("it is empty, or holds no signals; save a variable over time for each")
+    if sheet is None:
+        return filled
+    wanted = group_named(sheet, filled)
+    return [wanted] if wanted in filled else [group for group in filled if is_inside(group, wanted)]
+
+
 def groups_above(group: str) -> list[str]:
-    """The nearest first."""
+    """Return the groups around this one, the nearest first."""
     above = []
     while group:
         group = group.rpartition("/")[0]
@@ -50,7 +57,7 @@ def groups_above(group: str) -> list[str]:
 
 
 def with_inherited(dataset: Any, above: Sequence[Any]) -> Any:
-    """A group's clock, its sensors' places and its rate may be stated in a group around it."""
+    """Return a group's dataset with the clock, the sensors' places and the attributes of the datasets `above` it."""
     import xarray as xr
 
     for outer in above:

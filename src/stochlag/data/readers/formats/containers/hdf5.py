@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from stochlag.data.readers.arrays import content_of
+from stochlag.data.readers.arrays import arrange_variables
 from stochlag.data.readers.formats.containers import hdf5_scales
 from stochlag.data.readers.formats.containers.hdf5_scales import attributes_of
 from stochlag.data.readers.formats.containers.netcdf import read_netcdf
 from stochlag.data.readers.headers.header import Header
-from stochlag.data.readers.limits import check_items, check_size
+from stochlag.data.readers.size_limits import check_items, check_size
 from stochlag.data.readers.tables.stacking import stacked
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import (
@@ -31,7 +31,7 @@ _ELSEWHERE = "it points to data in other files; copy them into it"
 
 
 def is_hdf5(path: Path) -> bool:
-    """The signature stands at the start, or behind a user's block of 512, 1024, 2048, … bytes."""
+    """Whether the signature of HDF5 stands at the start, or behind a user's block of 512, 1024, 2048, … bytes."""
     size = path.stat().st_size
     with path.open("rb") as file:
         place = 0
@@ -44,6 +44,7 @@ def is_hdf5(path: Path) -> bool:
 
 
 def read_hdf5(path: Path, settings: Settings) -> Any:
+    """Return a file's arrays as a table or a dataset. If all their axes have labels, it is read as NetCDF."""
     import h5py
 
     with h5py.File(path, "r") as file:
@@ -51,7 +52,7 @@ def read_hdf5(path: Path, settings: Settings) -> Any:
         groups, datasets, linked = _members(file)
         if any("pandas_type" in group.attrs for group in groups.values()):
             raise StochlagError("pandas wrote it, with pickled labels; save the frame with to_parquet or to_csv")
-        if "_NCProperties" not in file.attrs and not hdf5_scales.label_every_axis(datasets.values()):
+        if "_NCProperties" not in file.attrs and not hdf5_scales.has_every_axis_labelled(datasets.values()):
             return _content(groups, datasets, linked, settings)
         if any(item.compression == "lzf" for item in datasets.values()):  # h5py's own filter, which NetCDF lacks
             return hdf5_scales.dataset_of(groups, datasets, settings)
@@ -59,7 +60,7 @@ def read_hdf5(path: Path, settings: Settings) -> Any:
 
 
 def check_links(file: Any, sheet: str | None) -> None:
-    """No other file is ever opened. A soft link could lead to one by way of an external link."""
+    """Refuse a link to another file, if the group `sheet` may need it. Any soft link could lead through one."""
     import h5py
 
     links: dict[str, Any] = {}
@@ -73,12 +74,13 @@ def check_links(file: Any, sheet: str | None) -> None:
 
 
 def check_storage(dataset: Any) -> None:
+    """Refuse a dataset whose values lie in other files."""
     if dataset.external or dataset.is_virtual:
         raise StochlagError(_ELSEWHERE)
 
 
 def _members(file: Any) -> tuple[dict[str, Any], dict[str, Any], set[str]]:
-    """The groups and the datasets under each of their paths, and the paths that are soft links."""
+    """Return the groups and the datasets under each of their paths, and the paths that are soft links."""
     import h5py
 
     groups, datasets, linked = {}, {}, set()
@@ -119,7 +121,7 @@ def _content(groups: Mapping[str, Any], datasets: Mapping[str, Any], linked: set
     variables = _variables(groups, arrays | scalars)
     if runs := _tables_of_runs(arrays):
         return _as_records(variables, runs, settings)
-    return content_of(variables, settings)
+    return arrange_variables(variables, settings)
 
 
 def _bearing_on(
@@ -150,7 +152,7 @@ def _variables(groups: Mapping[str, Any], datasets: Mapping[str, Any]) -> list[V
 
 
 def _tables_of_runs(arrays: Mapping[str, Any]) -> list[str]:
-    """The compound tables with the same fields as the longest array, if there are several; run2 before run10."""
+    """Return the compound tables with the fields of the longest array, if there are several; run2 before run10."""
     fields = max(arrays.values(), key=lambda item: item.size).dtype.names if arrays else None
     alike = [path for path, item in arrays.items() if fields and item.dtype.names == fields and item.ndim == 1]
     alike.sort(key=lambda path: re.sub(r"\d+", lambda number: number[0].zfill(12), path))
@@ -158,16 +160,16 @@ def _tables_of_runs(arrays: Mapping[str, Any]) -> list[str]:
 
 
 def _as_records(variables: Sequence[Variable], runs: Sequence[str], settings: Settings) -> Table:
-    """Each table is read with all that stands outside the tables, such as a rate."""
+    """Return the tables of runs as one. Each is read with all that stands outside them, such as a rate."""
     own: dict[str, list[Variable]] = {run: [] for run in runs}
     shared: list[Variable] = []
     for variable in variables:
         own.get(variable.group, shared).append(variable)
-    return stacked([content_of(own[run] + shared, settings) for run in runs])
+    return stacked([arrange_variables(own[run] + shared, settings) for run in runs])
 
 
 def _named_once(arrays: Mapping[str, Any], linked: set[str]) -> dict[str, Any]:
-    """Links give an array several paths. The best is beside a clock, and then the one that someone chose to add."""
+    """Keep one path for each array to which links give several: best one beside a clock, and then a soft link."""
     parts = [path.rpartition("/") for path in arrays]
     clocked = {group for group, _, name in parts if Header.of(name).is_time}
 

@@ -1,5 +1,8 @@
-"""MATLAB's files. Each version is first read into one kind of tree: dicts for structs, lists for cells and for
-arrays of structs, and arrays, texts and objects as the leaves."""
+"""MATLAB's files, of every version.
+
+Each is first read into one kind of tree: dicts for structs, lists for cells and for arrays of structs, and arrays,
+texts and objects as the leaves.
+"""
 
 import math
 from contextlib import suppress
@@ -9,15 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.data.readers.arrays import content_of
+from stochlag.data.readers.arrays import arrange_variables
 from stochlag.data.readers.formats.containers.hdf5 import check_links, check_storage
 from stochlag.data.readers.formats.containers.matlab_cells import timed_runs
 from stochlag.data.readers.formats.containers.matlab_elements import check_elements
-from stochlag.data.readers.limits import MOST_ITEMS, check_items, check_size
-from stochlag.data.readers.packing import text_of
+from stochlag.data.readers.packing import attribute_text
+from stochlag.data.readers.size_limits import MOST_ITEMS, check_items, check_size
 from stochlag.data.readers.tables.stacking import stacked
 from stochlag.data.readers.tables.table import Table
-from stochlag.data.readers.variables import Variable, is_inside, listed, path_of, stated_rate, variables_of
+from stochlag.data.readers.variables import Variable, is_inside, path_of, stated_rate, variables_of
+from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
 
@@ -26,6 +30,11 @@ _NUMBERS = ("double", "single", "int8", "int16", "int32", "int64", "uint8", "uin
 
 class _Object:
     """A table, a timetable, a datetime or another object. Only MATLAB knows how they are stored."""
+
+
+def is_earlier_version(start: bytes, path: Path) -> bool:
+    """Whether a file is of a version before 7.3. Version 4 has no header, so only its name tells."""
+    return start.startswith(b"MATLAB 5") or (path.suffix == ".mat" and b"\0" in start)
 
 
 def read_earlier_version(path: Path, settings: Settings) -> Any:
@@ -56,7 +65,7 @@ def read_version_7_3(path: Path, settings: Settings) -> Any:
 
 
 def _tree_of(value: Any) -> Any:
-    """From what scipy gives."""
+    """Return the tree of a value that scipy has loaded."""
     from scipy.io.matlab import MatlabObject, MatlabOpaque, mat_struct
 
     if isinstance(value, MatlabObject | MatlabOpaque):
@@ -68,11 +77,11 @@ def _tree_of(value: Any) -> Any:
     if value.dtype == object:
         members = [_tree_of(member) for member in value.ravel(order="F")]
         return members[0] if len(members) == 1 else members
-    return text_of(value) if value.dtype.kind == "U" else value
+    return attribute_text(value) if value.dtype.kind == "U" else value
 
 
 class _Hdf5Tree:
-    """Version 7.3 is HDF5, with each array's axes reversed and its kind in the attribute MATLAB_class."""
+    """Reads the tree of version 7.3, which is HDF5 with each array's axes reversed and its kind in MATLAB_class."""
 
     def __init__(self, file: Any) -> None:
         self._file = file
@@ -83,7 +92,7 @@ class _Hdf5Tree:
 
         self._items += 1
         check_items(self._items)
-        kind = text_of(item.attrs.get("MATLAB_class", ""))
+        kind = attribute_text(item.attrs.get("MATLAB_class", ""))
         if "MATLAB_empty" in item.attrs or "MATLAB_sparse" in item.attrs or kind in ("logical", "function_handle"):
             return None
         if kind not in (*_NUMBERS, "char", "cell", "struct"):
@@ -106,7 +115,7 @@ class _Hdf5Tree:
         return values.T
 
     def _struct(self, group: Any) -> Any:
-        """In an array of structs, each field is a list of references that has no class of its own."""
+        """Return a struct, or a list of them. In such a list each field holds references, and has no class."""
         fields = {name: self.tree_of(group[name]) for name in group}
         if fields and all(isinstance(fields[name], list) and "MATLAB_class" not in group[name].attrs for name in group):
             return [dict(zip(fields, members, strict=True)) for members in zip(*fields.values(), strict=True)]
@@ -115,6 +124,8 @@ class _Hdf5Tree:
 
 @dataclass
 class _Contents:
+    """The leaves of a tree: the variables that all runs share, those of each run, and the objects' names."""
+
     shared: list[Variable] = field(default_factory=list)
     runs: dict[int, list[Variable]] = field(default_factory=dict)  # by their place in a list, from 1
     objects: list[str] = field(default_factory=list)
@@ -151,7 +162,7 @@ class _Contents:
 
 
 def _channels(members: list[Any], group: str, name: str) -> list[Variable]:
-    """Simulink and dSPACE save a struct for each channel, with one array called values or data. These are no runs."""
+    """Return the channels of Simulink or dSPACE, if each member is a named struct with one array of values or data."""
     channels = []
     for number, member in enumerate(members, 1):
         if not isinstance(member, dict):
@@ -167,6 +178,7 @@ def _channels(members: list[Any], group: str, name: str) -> list[Variable]:
 
 
 def _content(tree: dict[str, Any], settings: Settings) -> Any:
+    """Return a tree's variables as a table or a dataset."""
     contents = _Contents()
     contents.add("", "", tree)
     runs = [run for run in contents.runs.values() if _longest(run, settings)]
@@ -176,9 +188,11 @@ def _content(tree: dict[str, Any], settings: Settings) -> Any:
     if contents.objects:
         _check_objects(contents, runs, settings)
     if not runs:
-        content = content_of(contents.shared, settings, has_sensors_in_rows=True)
+        content = arrange_variables(contents.shared, settings, has_sensors_in_rows=True)
     else:
-        tables = [content_of(_with_shared(run, contents.shared), settings, has_sensors_in_rows=True) for run in runs]
+        tables = [
+            arrange_variables(_with_shared(run, contents.shared), settings, has_sensors_in_rows=True) for run in runs
+        ]
         if len(tables) > 1 and not all(isinstance(table, Table) for table in tables):
             raise StochlagError("its runs hold matrices with time along their rows; save a column for each signal")
         content = stacked(tables)
@@ -188,13 +202,17 @@ def _content(tree: dict[str, Any], settings: Settings) -> Any:
 
 
 def _longest(variables: list[Variable], settings: Settings) -> int:
+    """Return the length of the longest array in the group that the settings choose."""
     wanted = (settings.sheet or "").strip("/")
     arrays = [variable for variable in variables if variable.values.ndim and is_inside(variable.group, wanted)]
-    return max((max(array.values.shape) for array in arrays), default=0)
+    return max((array.length for array in arrays), default=0)
 
 
 def _with_shared(run: list[Variable], shared: list[Variable]) -> list[Variable]:
-    """A run may use a clock or a rate that is saved once for all. A loop may also have left its last t and x."""
+    """Return a run's variables with the shared ones that it lacks, such as a clock or a rate.
+
+    Its own win, since a loop may have left its last t and x among the shared ones.
+    """
     own = {variable.name for variable in run}
     has_clock = any(variable.is_clock for variable in run)
     kept = [variable for variable in shared if variable.name not in own and not (has_clock and variable.is_clock)]
@@ -202,7 +220,7 @@ def _with_shared(run: list[Variable], shared: list[Variable]) -> list[Variable]:
 
 
 def _check_objects(contents: _Contents, runs: list[list[Variable]], settings: Settings) -> None:
-    """An object beside a whole record is left out. Otherwise the signals or their times are probably in it."""
+    """Refuse a file whose plain arrays lack a signal or its time, since these are then probably in its objects."""
     variables = contents.shared + [variable for run in runs for variable in run]
     has_signal = any(variable.values.ndim and not variable.is_clock for variable in variables)
     has_time = any(variable.is_clock or variable.values.ndim > 1 for variable in variables)

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterator
 
 from stochlag.data.readers.formats.damage import check_length, truncated
-from stochlag.data.readers.limits import check_size
+from stochlag.data.readers.size_limits import check_size
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15  # types of element
@@ -20,6 +20,7 @@ _COMPLEX = 0x800  # a flag
 
 
 def check_elements(raw: bytes) -> None:
+    """Refuse a file with an element that is cut short or of an unknown type, or that unpacks beyond the limits."""
     if 0 in raw[:4]:  # version 4 has neither a header nor elements
         return
     check_length(len(raw), _HEADER_BYTES)
@@ -40,6 +41,7 @@ def check_elements(raw: bytes) -> None:
 
 
 def _elements(raw: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """Yield the type and the bytes of each element in a row of them."""
     place = 0
     while place < len(raw):
         check_length(len(raw), place + 8)
@@ -56,7 +58,7 @@ def _elements(raw: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
 
 
 def _checked_cells(matrix: memoryview, order: str) -> int:
-    """How many values a matrix holds, with those of the matrices in it."""
+    """Check a matrix's types, and return how many values it holds, with those of the matrices in it."""
     if not matrix:
         return 0
     (_, flags), (_, shape), _, *contents = _elements(matrix, order)

@@ -12,7 +12,7 @@ from stochlag.data.readers.formats.containers.groups import (
     with_inherited,
 )
 from stochlag.data.readers.formats.damage import check_length, truncated
-from stochlag.data.readers.limits import check_items
+from stochlag.data.readers.size_limits import check_items
 from stochlag.data.readers.variables import path_of
 from stochlag.settings import Settings
 
@@ -20,6 +20,7 @@ _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 
 
 
 def read_netcdf(path: Path, settings: Settings) -> Any:
+    """Open one group of a file as a dataset, without loading its values."""
     import netCDF4
     import xarray as xr
 
@@ -41,7 +42,7 @@ def read_netcdf(path: Path, settings: Settings) -> Any:
 
 
 def read_classic(path: Path, settings: Settings) -> Any:
-    """The library reads zeros past the end of a classic file, so its length is checked first."""
+    """Open a file of a classic format, after a check of its length. The library would read zeros past its end."""
     size = path.stat().st_size
     with path.open("rb") as file:
         check_length(size, _ClassicHeader(file, size).end_of_data())
@@ -49,7 +50,7 @@ def read_classic(path: Path, settings: Settings) -> Any:
 
 
 def _signals(group: Any, path: str) -> dict[str, dict[str, int]]:
-    """For this group and each one in it, the size of each signal."""
+    """Return the size of each signal, for this group and for each one in it."""
     own = {
         name: math.prod(variable.shape)
         for name, variable in group.variables.items()
@@ -71,6 +72,7 @@ class _ClassicHeader:
         self._offset_bytes = 4 if version == 1 else 8
 
     def end_of_data(self) -> int:
+        """Read the whole header, and return the length in bytes that the file must have."""
         records = self._count()
         lengths = []  # of the dimensions; 0 for the unlimited one, along which the records lie
         for _ in self._list():

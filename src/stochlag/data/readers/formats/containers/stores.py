@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.data.readers.arrays import content_of
+from stochlag.data.readers.arrays import arrange_variables
 from stochlag.data.readers.formats.containers.groups import (
     AS_STORED,
     chosen_group,
@@ -15,13 +15,15 @@ from stochlag.data.readers.formats.containers.groups import (
     is_signal,
     with_inherited,
 )
-from stochlag.data.readers.limits import check_items, check_size
 from stochlag.data.readers.packing import Packing
-from stochlag.data.readers.variables import group_named, is_needed, listed, may_apply, path_of, scalars_of, variables_of
+from stochlag.data.readers.size_limits import check_items, check_size
+from stochlag.data.readers.variables import group_named, is_needed, may_apply, path_of, scalars_of, variables_of
+from stochlag.data.readers.wording import listed
 from stochlag.settings import Settings
 
 
 def read_store(path: Path, settings: Settings) -> Any:
+    """Open a store as a dataset. If its dimensions have no names, it is read whole, and may be a table."""
     import zarr
 
     from stochlag.data.store import open_store
@@ -52,6 +54,7 @@ def read_store(path: Path, settings: Settings) -> Any:
 
 
 def _read_own(path: Path) -> Any:
+    """Open one of the workflow's stores, with the shortcut that reads its chunks directly."""
     from stochlag.data.store import WholeChunks, open_whole
 
     store = open_whole(path)
@@ -63,7 +66,7 @@ def _read_own(path: Path) -> Any:
 
 
 def _members(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The groups and the arrays, by their paths in the store."""
+    """Return the groups and the arrays, by their paths in the store."""
     import zarr
 
     from stochlag.data.store import open_store
@@ -88,6 +91,7 @@ def _dimensions(array: Any) -> list[str]:
 
 
 def _opened(path: Path, group: Any) -> Any:
+    """Open a group with xarray, with each array's fill value as `_fill` understands it."""
     import xarray as xr
 
     dataset = xr.open_zarr(path, consolidated=False, chunks=None, **AS_STORED)
@@ -99,9 +103,10 @@ def _opened(path: Path, group: Any) -> Any:
 
 
 def _fill(array: Any) -> dict[str, Any]:
-    """As an attribute. zarr's default fill is 0, which is a reading like any other. Any other fill means missing.
+    """Return the fill value as an attribute, if it means "missing". zarr's default of 0 is a reading like any other.
 
-    So does 0 in a signal that is packed with an offset, in version 2: that is where xarray keeps its `_FillValue`.
+    But 0 does mean "missing" in a signal that is packed with an offset, in version 2: that is where xarray keeps its
+    `_FillValue`.
     """
     if array.dtype.kind not in "iuf" or array.fill_value is None:
         return {}
@@ -112,7 +117,7 @@ def _fill(array: Any) -> dict[str, Any]:
 
 
 def _notes_on_absent_chunks(path: Path, group: Any) -> list[str]:
-    """zarr writes no chunk that is all fill, and a chunk that was lost looks the same."""
+    """Return a note on each array that lacks chunks. zarr omits one that is all fill, and a lost one looks the same."""
     from stochlag.data.store import absent_chunks
 
     notes = []
@@ -124,7 +129,7 @@ def _notes_on_absent_chunks(path: Path, group: Any) -> list[str]:
 
 
 def _read_unlabelled(groups: Mapping[str, Any], arrays: Mapping[str, Any], settings: Settings) -> Any:
-    """Arrays whose dimensions have no names are read whole, as those of an HDF5 file are."""
+    """Return arrays whose dimensions have no names as a table or a dataset. They are read whole, as in HDF5."""
     if settings.sheet is not None:
         homes = [path.rpartition("/")[0] for path, array in arrays.items() if array.size > 1]
         wanted = group_named(settings.sheet, homes)
@@ -143,4 +148,4 @@ def _read_unlabelled(groups: Mapping[str, Any], arrays: Mapping[str, Any], setti
         variables += variables_of(group, name, np.asarray(array[...]), dict(array.attrs) | _fill(array))
     for path, member in groups.items():
         variables += scalars_of(path, dict(member.attrs))
-    return content_of(variables, settings)
+    return arrange_variables(variables, settings)

@@ -11,6 +11,7 @@ MOST_ITEMS = 20_000  # arrays and groups in one file. Links can make a small fil
 
 
 def check_size(columns: int = 0, cells: int = 0, unpacked: int = 0) -> None:
+    """Refuse data with too many columns, too many cells, or too many bytes once `unpacked`."""
     if columns > MOST_COLUMNS:
         raise StochlagError(
             f"it has {columns} columns, and the limit is {MOST_COLUMNS}; "
@@ -25,5 +26,6 @@ def check_size(columns: int = 0, cells: int = 0, unpacked: int = 0) -> None:
 
 
 def check_items(count: int) -> None:
+    """Refuse a file with too many arrays and groups."""
     if count > MOST_ITEMS:
         raise StochlagError(f"it holds more than {MOST_ITEMS} arrays and groups; save only the signals")

@@ -68,7 +68,7 @@ _RAISED = {1: "", 2: "²", 3: "³", 4: "⁴"}
 
 @lru_cache(maxsize=4096)
 def powers_of(unit: str) -> Powers:
-    """The names in a unit, with their powers. There are none if it is no product of names.
+    """Return the names in a unit, with their powers. There are none if it is no product of names.
 
     All that follows a slash divides, as it is meant to in `m/s*s`.
     """
@@ -87,7 +87,7 @@ def powers_of(unit: str) -> Powers:
 
 
 def order_of_unit(unit: str) -> int | None:
-    """0 for the usual units of length and angle, 1 for their rates, 2 for their accelerations, and else None."""
+    """Return 0 for the usual units of length and angle, 1 for their rates, 2 for their accelerations, or else None."""
     match powers_of(unit):
         case ((name, 1),) if re.fullmatch(_RATE, name):
             return 2 if "g" in name else 1
@@ -99,7 +99,7 @@ def order_of_unit(unit: str) -> int | None:
 
 
 def respelled(unit: str) -> str:
-    """A unit of motion, or anything a second, in its usual spelling. Any other unit stays as it is."""
+    """Return a unit of motion, or anything a second, in its usual spelling. Any other unit stays as it is."""
     powers = powers_of(unit)
     is_per_second = len(powers) == 2 and powers[0][1] == 1 and powers[1] in (("s", -1), ("s", -2))
     if order_of_unit(unit) is None and not is_per_second:
@@ -108,6 +108,7 @@ def respelled(unit: str) -> str:
 
 
 def _usual_name(name: str) -> str:
+    """Return the usual spelling of a name in a unit of motion. Any other name keeps its case."""
     lower = _SYNONYMS.get(name.lower(), name.lower())
     is_of_motion = re.fullmatch(f"{_LENGTH}|{_ANGLE}|{_TIME}|{_RATE}", lower)
     return lower if is_of_motion and name != "Nm" else name  # a torque is no nanometre

@@ -1,4 +1,4 @@
-"""Time stamps: as seconds, and as an even clock."""
+"""Time stamps as a file holds them: their conversion to seconds, and the undoing of their rounding."""
 
 import re
 from decimal import Decimal
@@ -17,11 +17,14 @@ _ROUND_RATES = np.unique(
     [base * 2.0**twos * 5.0**fives for base in (1, 3) for twos in range(25) for fives in range(11)]
     + [11_025 * 2.0**twos for twos in range(5)]
 )
-_LIMP = 0.5  # of the mean step: steps that differ by less are left to `evened`
+_LIMP = 0.5  # of the mean step: steps that differ by less are left to `snap_to_even_clock`
 
 
 def seconds_of(values: np.ndarray, header: Header) -> tuple[np.ndarray, str]:
-    """From the first stamp, and the unit that they had. Without a unit they stay as they are."""
+    """Return the seconds since the first stamp, and the unit that the stamps had.
+
+    If their unit is not known, the numbers keep their size, and the unit is empty.
+    """
     known = ~np.isnan(values)
     if not known.any():
         raise StochlagError(f"the time {header.text!r} is empty; choose another column with time=, or give rate=HZ")
@@ -30,16 +33,20 @@ def seconds_of(values: np.ndarray, header: Header) -> tuple[np.ndarray, str]:
         # Only the header tells 01:30 as minutes and seconds from hours and minutes.
         is_misread = re.fullmatch(r"m+:s+|min:s(ec)?", header.unit.lower()) and not (time[known] % 60).any()
         return time / 60 if is_misread else time, "clock times"
-    first = values[known][0]
-    unit = header.unit.lower().partition(" since ")[0]
-    unit = unit or next((name for size, name in _EPOCHS.items() if 0.5 * size < first < 5 * size), "")
-    if not unit and 2e4 < first < 8e4 and np.ptp(values[known]) < 1 and len(values) > 10:
-        raise StochlagError(f"the time {header.text!r} may be a spreadsheet's days; write (d) or (s) in its header")
+    unit = header.unit.lower().partition(" since ")[0] or _guess_unit(values, header)
     seconds = seconds_in(unit)
     wide = values.astype(np.int64 if values.dtype.kind in "iu" else float)  # a narrow type would overflow
     if np.abs(wide[known]).max() > _LATEST:
         raise StochlagError(f"the time {header.text!r} holds a number beyond {_LATEST:g}; mend it, or give rate=HZ")
     return (wide - wide[known][0]).astype(float) * (seconds or 1.0), unit if seconds else ""
+
+
+def _guess_unit(values: np.ndarray, header: Header) -> str:
+    """Return the unit in which the stamps would count from 1970 to today, if any. Refuse what may be days."""
+    known = values[~np.isnan(values)]
+    if 2e4 < known[0] < 8e4 and np.ptp(known) < 1 and len(values) > 10:
+        raise StochlagError(f"the time {header.text!r} may be a spreadsheet's days; write (d) or (s) in its header")
+    return next((unit for size, unit in _EPOCHS.items() if 0.5 * size < known[0] < 5 * size), "")
 
 
 def note_on_unit(found: str, written: str, word: str) -> str:
@@ -54,17 +61,18 @@ def note_on_unit(found: str, written: str, word: str) -> str:
 
 
 def epoch_of(values: np.ndarray, unit: str) -> float:
-    """The first stamp, in seconds."""
+    """Return the first stamp, in seconds."""
     first = values[~np.isnan(values)][0]
     if values.dtype.kind in "mM":
         return float((first - np.zeros((), values.dtype)) / np.timedelta64(1, "s"))
     return float(first) * (seconds_in(unit) or 1.0)
 
 
-def unrounded(time: np.ndarray, raw: np.ndarray) -> np.ndarray:
-    """An even clock that was printed with so few digits that its stamps repeat or limp; any other as it is.
+def undo_coarse_rounding(time: np.ndarray, raw: np.ndarray) -> np.ndarray:
+    """Return the times on an even clock, if they were printed so coarsely that they repeat or limp; else unchanged.
 
-    Row k must be within half of its last digit from a straight line in k.
+    `raw` are the stamps as they were printed. That of row k must be within half of its last digit from a straight line
+    in k.
     """
     steps = np.diff(time)
     if raw.dtype.kind not in "iuf" or len(time) < _FEWEST_ROUNDED or not (steps >= 0).all() or not steps.any():
@@ -80,7 +88,7 @@ def unrounded(time: np.ndarray, raw: np.ndarray) -> np.ndarray:
 
 
 def _last_digits(values: np.ndarray) -> np.ndarray:
-    """The worth of each number's last digit, whether they have so many places or so many digits."""
+    """Return the worth of each number's last digit, whether they have a fixed count of decimals or of digits."""
     decades = np.floor(np.log10(np.abs(values).clip(1e-300)))
     digits = np.empty(len(values))
     for decade in np.unique(decades):
@@ -93,37 +101,48 @@ def _last_digits(values: np.ndarray) -> np.ndarray:
     return np.maximum(digits, digits.max() * 1e-3)
 
 
-def evened(time: np.ndarray, raw: np.ndarray) -> np.ndarray:
-    """An even clock whose stamps were rounded, as it ran. Rounding would otherwise pass for the sensor's noise."""
+def snap_to_even_clock(time: np.ndarray, raw: np.ndarray) -> np.ndarray:
+    """Return rising times on an even clock, if they leave it only by their rounding; else unchanged.
+
+    `raw` are the stamps as the file holds them. There may be gaps. Rounding would otherwise pass for a sensor's noise.
+    """
     if len(time) < 3:
         return time
     steps = np.diff(time)
     usual = np.mean(steps[steps < 1.6 * np.median(steps)])
     ticks = np.r_[0, np.cumsum(np.round(steps / usual))]
-    middle = ticks - ticks.mean()
-    step = middle @ (time - time.mean()) / (middle @ middle)
+    # The least-squares line, time = start + step × tick
+    centred = ticks - ticks.mean()
+    step = centred @ (time - time.mean()) / (centred @ centred)
     if not 0 < step < np.inf:
         return time
-    slip = np.abs(time - time.mean() - step * middle)
-    # The later stamps show the rounding, since small numbers may be printed more finely.
-    later = time[-min(max(len(time) // 2, 8), 2000) :]
+    slip = np.abs(time - time.mean() - step * centred)
+
+    # Stamps are rounded to so many decimals, or to so many digits, or by the size of a date.
+    by_decimals = 0.55 * _decimal_grain(time, step) + 2 * slip.mean() / len(time) ** 0.5
+    slack = np.maximum(by_decimals, _rounding_of_floats(time, raw)) + 1e-9 * step
+    is_even = (slip <= np.minimum(slack, 0.35 * step)).all() and (np.diff(ticks) > 0).all()
+    return time[0] + step * ticks if is_even else time
+
+
+def _decimal_grain(time: np.ndarray, step: float) -> float:
+    """Return the largest power of ten, up to about the step, of which the times are multiples; or 0."""
+    later = time[-min(max(len(time) // 2, 8), 2000) :]  # since small numbers may be printed more finely
     grains = 10.0 ** np.arange(np.ceil(np.log10(step)), -13, -1)
-    grain = next((power for power in grains if _are_multiples(later - later[0], power)), 0.0)
-    # Stamps are rounded to so many places, or to so many digits, or by the size of a date.
-    digits = 0.0
-    if raw.dtype.kind == "f":
-        digits = np.spacing(np.abs(raw)) * 2 + 6e-6 * np.abs(raw) * (np.abs(raw[0]) < 1e8)
-        digits *= (time[-1] - time[0]) / abs(float(raw[-1]) - float(raw[0]))
-    slack = np.maximum(0.55 * grain + 2 * slip.mean() / len(time) ** 0.5, digits) + 1e-9 * step
-    return (
-        time[0] + step * ticks
-        if (slip <= np.minimum(slack, 0.35 * step)).all() and (np.diff(ticks) > 0).all()
-        else time
-    )
+    return next((grain for grain in grains if _are_multiples(later - later[0], grain)), 0.0)
+
+
+def _rounding_of_floats(time: np.ndarray, raw: np.ndarray) -> np.ndarray | float:
+    """Return how far each time may be off through its type's precision and, unless it is a date, through six digits."""
+    if raw.dtype.kind != "f":
+        return 0.0
+    rounding = np.spacing(np.abs(raw)) * 2 + 6e-6 * np.abs(raw) * (np.abs(raw[0]) < 1e8)
+    rounding *= (time[-1] - time[0]) / abs(float(raw[-1]) - float(raw[0]))
+    return rounding
 
 
 def rate_of(time: np.ndarray) -> float:
-    """From the mean of the usual steps, without gaps and rare slips. Their median would be a rounded one."""
+    """Return the sampling rate, from the mean step without gaps and rare slips. The median would be a rounded step."""
     if len(time) < 2:
         return 0.0
     steps = np.diff(time)
@@ -132,7 +151,7 @@ def rate_of(time: np.ndarray) -> float:
 
 
 def unrounded_step(step: float) -> float:
-    """The step of a round rate, if just one is printed as this step: 1/51,200 s for 1.95313e-5. Else the step itself.
+    """Return the step of the one round rate that prints as this step, as 1/51,200 s for 1.95313e-5; or else `step`.
 
     A step of one or two digits is taken at its word, since nearly every such step has a round rate beside it.
     """
@@ -151,15 +170,12 @@ def advances(values: np.ndarray) -> bool:
     steps = np.diff(known.astype(np.int64) if values.dtype.kind in "mMiu" else known).astype(float)
     if len(steps) < 1 or not np.isfinite(steps).all() or not (usual := np.median(steps)):
         return False
-    return bool(
-        np.mean(steps / usual > 0) > 0.9
-        and np.mean(np.abs(steps / usual - 1) < 0.5) > 0.6
-        and _is_straight(steps / usual)
-    )
+    relative = steps / usual
+    return bool(np.mean(relative > 0) > 0.9 and np.mean(np.abs(relative - 1) < 0.5) > 0.6 and _is_straight(relative))
 
 
 def _is_straight(steps: np.ndarray) -> bool:
-    """A rotor's angle rises too, but its steps change smoothly."""
+    """Whether steps near 1 vary only at random, as a clock's do. A rotor's angle has steps that change smoothly."""
     plain = steps[np.abs(steps - 1) < 0.5] - 1
     plain -= plain.mean()
     return bool(np.std(plain) < 1e-3 or plain[1:] @ plain[:-1] < 0.5 * plain @ plain)
