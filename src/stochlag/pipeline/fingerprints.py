@@ -14,7 +14,12 @@ _COMMON = (
 )
 _KERNELS = tuple(f"compute/{name}.py" for name in ("kernels", "jit", "checked_cache"))
 _STATE_SPACE = ("measurement", "statespace/system.py", "statespace/assembly.py")
-_SYSTEM = ("mechanics/instruments.py", "storage/system_file.py", "storage/declared_blocks.py")
+_SYSTEM = (
+    "mechanics/instruments.py",
+    "storage/system_file.py",
+    "storage/system_model.py",
+    "storage/declared_blocks.py",
+)
 _SIMULATION = (*_KERNELS, *_STATE_SPACE, *_SYSTEM, "data/store.py", "signal/interpolation.py", "simulation")
 _POLYNOMIALS = tuple(f"mechanics/{name}.py" for name in ("series", "polynomials"))
 _PREPARATION = ("data", "signal", "preparation")
@@ -25,7 +30,7 @@ _VERDICT = ("signatures", "validation", "simulation", *_REPLICAS)
 _ESTIMATION = (*_LIBRARY, *_VERDICT, "mechanics", "storage", "measurement", "statespace", "estimation")
 _COMPARISON = tuple(f"reporting/studies/{name}.py" for name in ("comparison", "vectors"))
 _TRIALS = (*_COMPARISON, "pipeline/jobs/trials.py", "pipeline/jobs/faults.py")
-SOURCES = {
+SOURCES = {  # by stage: the files and folders, under the package, on which its result depends
     "simulation": _SIMULATION,
     "library": _LIBRARY,
     "regression": _ESTIMATION,
@@ -40,15 +45,19 @@ _ZARR_METADATA = ("zarr.json", ".zattrs", ".zarray", ".zgroup", ".zmetadata")  #
 
 @cache
 def source_hash(stage: str) -> str:
+    """Return a hash of the source files that a stage's result depends on, so that a change of them reruns its jobs."""
     digest = hashlib.sha256()
     for part in (*_COMMON, *SOURCES[stage]):
-        for path in _files(_PACKAGE / part):
+        paths = list(_files(_PACKAGE / part))
+        if not paths:  # a module that has moved must not drop out of the hash unseen
+            raise FileNotFoundError(f"{__name__} lists the source {part}, which is not there")
+        for path in paths:
             digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 
 
 def data_stamp(paths: Iterable[str]) -> tuple[list[int], str]:
-    """The size of each file or folder, and a hash that changes when any is replaced, even by an older one."""
+    """Return the size of each file or folder, and a hash that changes when any is replaced, even by an older one."""
     sizes = []
     digest = hashlib.sha256()
     for given in paths:
@@ -63,7 +72,7 @@ def data_stamp(paths: Iterable[str]) -> tuple[list[int], str]:
 
 
 def _files(path: Path, parents: tuple[Path, ...] = ()) -> Iterator[Path]:
-    """A file itself, or the files below a folder. Links are followed, unless they lead in a circle."""
+    """Yield a file itself, or the files below a folder. Links are followed, unless they lead in a circle."""
     if os.path.isfile(path):
         yield path
     elif os.path.isdir(path) and os.access(path, os.R_OK) and path.resolve() not in parents:
@@ -74,7 +83,7 @@ def _files(path: Path, parents: tuple[Path, ...] = ()) -> Iterator[Path]:
 
 
 def _is_litter(name: str) -> bool:
-    """What editors, file managers and Python leave in a folder."""
+    """Whether it is a name that editors, file managers or Python leave in a folder."""
     if name in _ZARR_METADATA:
         return False
     return name.startswith(".") or name.endswith("~") or name == "__pycache__"
