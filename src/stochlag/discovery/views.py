@@ -207,7 +207,7 @@ def _search_with_the_impacts(first: Hypothesis) -> Hypothesis | None:
                 trial = search_one_view(first_start(problem, recording), Memory())
         except work.OutOfWorkError:
             raise HopelessError("no spring was found soon that follows them") from None
-        if trial.diagnosis.cautions():
+        if any(caution.code != "residuals_not_white" for caution in trial.diagnosis.cautions()):  # a colour is no sign
             raise HopelessError("the residuals show the impacts")
         attempt.decide(True, remark=summary(trial))
         return replace(trial, untried=())

@@ -21,6 +21,9 @@ _EXPECTED_PRICE = 2.0  # of a friction in a record that visibly decays: Akaike's
 _SENSOR_PRICE = 6.0  # lower than a term's: a sensor's noise that is left out biases the volatility
 # The surcharge that doubles a term's minimum effect. In a misspecified model a few units of χ² would settle no tie.
 _SURCHARGE_TO_DOUBLE = 4.0
+# Times the minimum effect: that of an even and an odd power together. A law that cost more would lose to the
+# polynomial that mimics it, though that fits worse and is no shorter.
+_MOST_EFFECTS = 2.5
 _LAST_RESORT_EFFECT = 30.0  # times the minimum effect
 _ORIGIN_DISCOUNT = 0.95  # a moved origin wins a tie with a constant force, since it is easier to read
 
@@ -74,14 +77,14 @@ class Prices:
         is_viscous = candidate in self.viscous
         by_chance = (self.viscous_penalty if is_viscous else self.penalty) + candidate.surcharge
         inflation = self.inflation.get(part, 1.0)
-        to_matter = 0.0 if is_viscous else self.to_matter.get(part, 0.0)
+        to_matter = 0.0 if is_viscous or candidate.part == Part.PARAMETER else self.to_matter.get(part, 0.0)
         # An origin, a constant force and a parameter only say where something is, so they need not be large.
         if part == Part.LAGRANGIAN and candidate.part != Part.FORCING and candidate.expression.is_Symbol:
             discount = _ORIGIN_DISCOUNT if candidate.part == Part.ORIGIN else 1.0
             return max(by_chance * inflation, to_matter, self.rounding) * discount
         if candidate in self.drives:
             return by_chance * inflation
-        effects = 1 + candidate.surcharge / _SURCHARGE_TO_DOUBLE
+        effects = min(1 + candidate.surcharge / _SURCHARGE_TO_DOUBLE, _MOST_EFFECTS)
         if candidate.last_resort and (self.is_lagrangian or candidate.part != Part.FORCING):
             by_chance += self.penalty
             effects += _LAST_RESORT_EFFECT
