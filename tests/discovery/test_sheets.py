@@ -69,6 +69,12 @@ def plate(along_x=0.02, mixed=0.012, along_y=0.008):
     return shaken(shapes.reshape(-1, 33, 27), omega.ravel(), x, y)
 
 
+def small_membrane(changes):
+    example = System.load(Path(__file__).parents[2] / "examples" / "membrane.yaml").model_dump()
+    small = {"field": example["field"] | {"intervals": [24, 20]}, "sampling": example["sampling"] | {"realizations": 1}}
+    return System.of(example | small | changes)
+
+
 @cache
 def model_of(data):
     return stochlag.discover(data())
@@ -210,11 +216,31 @@ def test_the_report_has_maps_and_the_dispersion(tmp_path):
     ids=["example", "shear", "plate", "orthotropic plate", "foundation", "drag"],
 )
 def test_a_system_file_is_simulated_and_found_again(tmp_path, changes):
-    example = System.load(Path(__file__).parents[2] / "examples" / "membrane.yaml").model_dump()
-    small = {"field": example["field"] | {"intervals": [24, 20]}, "sampling": example["sampling"] | {"realizations": 1}}
-    system = System.of(example | small | changes)
+    system = small_membrane(changes)
     write_ensemble(system, 0, tmp_path / "data.zarr")
     found = compare(system, stochlag.discover(tmp_path / "data.zarr"))
     assert found.is_exact
     for name, (value, error) in found.estimates.items():
         assert abs(value - found.truth[name]) < 4 * error
+
+
+@pytest.mark.parametrize(
+    ("dissipation", "is_viscous"),
+    [
+        ("gamma*u_t**2/2", True),
+        ("gamma*u_t**2*Abs(u_t)/3", False),
+        ("gamma*u_t**2/2 + u_t**2*Abs(u_t)", False),
+        ("gamma*u_t**2/2 + 1000*u**2*u_t**2", False),
+    ],
+    ids=["viscous", "drag", "viscous and drag", "growing with the displacement"],
+)
+def test_a_film_is_warned_of_if_its_friction_is_not_viscous(tmp_path, dissipation, is_viscous):
+    write_ensemble(small_membrane({"dissipation": dissipation}), 0, tmp_path / "data.zarr")
+    film = xr.open_zarr(tmp_path / "data.zarr", consolidated=False)[["u"]].load()
+    model = stochlag.discover(film + 2e-5 * np.random.default_rng(0).standard_normal(film.u.shape))
+    if is_viscous:
+        assert (model.verdict.grade, model.warnings) == ("good", ())
+    else:
+        (caution,) = [caution for caution in model.warnings if caution.code == "residuals_depend_on_state"]
+        assert "differs from a viscous one" in caution.message
+        assert model.verdict.grade != "good"

@@ -17,7 +17,7 @@ from stochlag.estimation.sheets.noise import noise_of
 from stochlag.estimation.sheets.pilot import Pilot
 from stochlag.estimation.sheets.rows import MARGIN
 from stochlag.estimation.sheets.sums import Sums
-from stochlag.estimation.sheets.terms import Forces, SheetLibrary
+from stochlag.estimation.sheets.terms import Forces, SheetLibrary, rough_frictions
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import PARTS, Model, Part, Term
@@ -43,7 +43,10 @@ def find_model(recording: Recording, settings: Settings) -> Model:
     averaging = replace(pilot.averaging, forces=forces)
 
     stage("forming the library")
-    sums = summed(partial(Sums.of, averaging), recording)
+    # The same pass sums the forces that test a film's friction. The fit does not see them.
+    tests = () if averaging.has_velocities else rough_frictions(name, origin)
+    with_tests = summed(partial(Sums.of, replace(averaging, forces=forces.with_shapes(tests))), recording)
+    sums = with_tests.of_first_shapes(len(forces.shapes))
     fit = SheetFit.of(library, forces, sums, settings.selection.false_alarm)
     if not any(term.part == Part.LAGRANGIAN for term in fit.values):
         raise StochlagError(f"no force pulls {name} back, so it shows no vibration; check the variable and its axes")
@@ -68,7 +71,7 @@ def find_model(recording: Recording, settings: Settings) -> Model:
         tuple(terms),
         covariance=covariance.tolist(),
         sensor_noise={name: float(np.sqrt(noise.sensor_variance))} if noise.sensor_variance else {},
-        warnings=tuple(doubts(pilot, averaging, sums, fit, noise)),
+        warnings=tuple(doubts(pilot, averaging, sums, with_tests, fit, noise)),
         details=details,
         domain=PLANE,
     )

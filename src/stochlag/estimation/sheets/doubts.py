@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochlag.estimation.sheets.fit import SheetFit
+from stochlag.estimation.selection.subsets import Regression
+from stochlag.estimation.sheets.fit import RESOLUTION, SheetFit
 from stochlag.estimation.sheets.noise import Noise
 from stochlag.estimation.sheets.pilot import LARGEST_TURN, Pilot
 from stochlag.estimation.sheets.rows import Averaging
 from stochlag.estimation.sheets.sums import Sums
+from stochlag.estimation.sheets.terms import Forces
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Caution
 
@@ -21,8 +23,10 @@ _UNEVEN_NOISE = 0.2  # of the variance
 _REGIONS = 3  # along each axis
 
 
-def doubts(pilot: Pilot, averaging: Averaging, sums: Sums, fit: SheetFit, noise: Noise) -> Iterator[Caution]:
-    """Yield the reasons to doubt a fit."""
+def doubts(
+    pilot: Pilot, averaging: Averaging, sums: Sums, with_tests: Sums, fit: SheetFit, noise: Noise
+) -> Iterator[Caution]:
+    """Yield the reasons to doubt a fit. `with_tests` are its `sums` with a film's rough frictions added."""
     pulls = fit.pulls
     if fit.tie:
         chosen, rival = (text_of(term.expression) for term in fit.tie)
@@ -37,6 +41,8 @@ def doubts(pilot: Pilot, averaging: Averaging, sums: Sums, fit: SheetFit, noise:
             f"Even the longest waves that the grid shows turn by {pilot.turn:.2g} radians in a step, so terms may be "
             "false. Record more frames a second, with less noise.",
         )
+    of_the_friction = [] if averaging.has_velocities else list(_of_a_films_friction(with_tests, averaging.forces))
+    yield from of_the_friction
     variance = sums.residual_autocovariance(pulls)[0]
     if variance < _NEGLIGIBLE**2 * sums.sides[0, 0, 0] / sums.counts[0]:
         return
@@ -47,7 +53,26 @@ def doubts(pilot: Pilot, averaging: Averaging, sums: Sums, fit: SheetFit, noise:
             "volatility may be far off. Look for a drive, a filter, or a shape at rest that was not subtracted.",
         )
     yield from _of_the_regions(averaging, sums, pulls)
-    yield from _of_the_noises_strength(pilot, averaging, pulls)
+    if not of_the_friction:  # a wrong friction makes the residuals grow with the motion too
+        yield from _of_the_noises_strength(pilot, averaging, pulls)
+
+
+def _of_a_films_friction(sums: Sums, forces: Forces) -> Iterator[Caution]:
+    """Warn if a film's friction is not viscous.
+
+    `sums` hold the shapes of the `forces`, and after them the rough frictions. The warning comes if one of those
+    explains a part of the acceleration that all the shapes of the forces together do not.
+    """
+    moments, count = sums.weighted_moments(), len(forces.shapes)
+    regression = Regression(moments[:, 1:], moments[:, 0])
+    viscous = regression.moves(regression.independent(range(count)))
+    gain = viscous.misfit - viscous.added[count:].min()
+    if gain > _SIGNIFICANT**2 + RESOLUTION**2 * np.sum(moments[:, 0] ** 2):
+        yield Caution(
+            "residuals_depend_on_state",
+            f"The friction differs from a viscous one by {np.sqrt(gain):.0f} standard errors, so the model holds only "
+            f"for motions of this size. Record a clean {forces.name}_t too, so that other frictions can be fitted.",
+        )
 
 
 def _of_the_regions(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Iterator[Caution]:

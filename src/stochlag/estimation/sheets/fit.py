@@ -32,13 +32,7 @@ class SheetFit:
     @classmethod
     def of(cls, library: SheetLibrary, forces: Forces, sums: Sums, false_alarm: float) -> Self:
         """By the generalized method of moments: the residuals must be uncorrelated with the instruments."""
-        first_pulls, candidates = sums.pulls_of_all_shapes(), library.candidates
-        by_fold = sums.whitened_instruments(sums.residual_autocovariance(first_pulls)) @ sums.by_fold
-        # Where the folds scatter more than white noise allows, as under a force that is smooth in space, χ² shrinks.
-        misses = by_fold @ np.r_[1, -first_pulls]
-        inflation = max(np.sum(misses**2) / misses.shape[1], 1.0)
-        moments = by_fold.sum(axis=0) / np.sqrt(inflation)
-
+        moments, candidates = sums.weighted_moments(), library.candidates
         values = np.array([library.fixed.get(term, 0.0) for term in candidates])
         design = moments[:, 1:] @ forces.shares
         regression = Regression(design, moments[:, 0] - design @ values)

@@ -21,7 +21,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stochlag.data.recording import Batch
 from stochlag.errors import StochlagError
 from stochlag.estimation.sheets.patches import Patches
-from stochlag.estimation.sheets.terms import Forces
+from stochlag.estimation.sheets.terms import ROUGH_VELOCITY, Forces
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.series import evaluate
@@ -111,6 +111,7 @@ class Averaging:
         local = [number for number in range(1 if self.has_velocities else 2, len(shapes)) if number not in self.slopes]
         if not self.has_velocities and any(shape.has(velocity(name)) for shape in shapes[2:]):
             raise StochlagError(f"only a viscous friction can be fitted with no good {name}_t; leave out the others")
+        needs_a_rough_velocity = any(shape.has(ROUGH_VELOCITY) for shape in shapes)
         places = dict(zip(PLANE.places, np.ix_(*patches.places), strict=True))
         averages = np.empty((len(batch.time), len(patches), len(shapes)))
         at_once = max(_VALUES_AT_ONCE // patches.body.size, 1)
@@ -118,6 +119,8 @@ class Averaging:
             during = slice(first, first + at_once)
             state = {signal: patches.on_the_body(batch.signals[signal.name][run, during]) for signal in read}
             u = state[symbol(name)]
+            if needs_a_rough_velocity:
+                state[ROUGH_VELOCITY] = self._rough_velocity(batch.signals[name][run], during)
             found = np.zeros((len(shapes), len(u), len(patches)))
             found[list(self.slopes)] = patches.averages(u, list(self.slopes.values()))
             for number in local:
@@ -126,6 +129,13 @@ class Averaging:
                 (found[number],) = patches.averages(frames, [(0, 0)])
             averages[during] = patches.orthonormal(found).transpose(1, 2, 0)
         return averages
+
+    def _rough_velocity(self, film: np.ndarray, during: slice) -> np.ndarray:
+        """Return (u(t) − u(t − h)) / h at some frames. It looks only back, so that it can serve as an instrument."""
+        earlier = (np.arange(len(film))[during] - self.frames_to_a_mean).clip(0)
+        change = self.patches.on_the_body(film[during] - film[earlier])
+        change[np.isnan(change)] = 0  # so that an empty cell spoils no frame but its own
+        return change / self.step
 
     def _in_even_steps(self, time: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Return the means of frames, with NaN where a frame was dropped."""

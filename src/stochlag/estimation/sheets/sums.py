@@ -1,6 +1,6 @@
 """All that a sheet's fit needs of the data, as sums whose size does not grow with the number of frames."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import reduce
 from operator import add
 from typing import Self
@@ -64,6 +64,19 @@ class Sums:
     def __add__(self, other: Self) -> Self:
         return type(self)(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
 
+    def of_first_shapes(self, count: int) -> Self:
+        """Return the sums as they would be if the forces had only their first `count` shapes."""
+        size = self.by_patch.shape[1]
+        sides, instruments = slice(1 + count), np.r_[:count, size : size + count]
+        return replace(
+            self,
+            sides=self.sides[:, sides, sides],
+            instruments=self.instruments[:, instruments[:, None], instruments],
+            by_fold=self.by_fold[:, instruments, sides],
+            by_patch=self.by_patch[:, :count, sides],
+            smoothed=self.smoothed[sides, sides],
+        )
+
     def autocovariance(self, weights: np.ndarray) -> np.ndarray:
         """Return that of a sum of the sides, by lag."""
         return self.sides @ weights @ weights / self.counts
@@ -86,6 +99,15 @@ class Sums:
         values, vectors = np.linalg.eigh(orthonormal @ np.tensordot(both_signs, self.instruments, 1) @ orthonormal.T)
         known_to = autocovariance[0] * 3 / np.sqrt(self.counts[0])  # a smaller variance is lost in its own scatter
         return (vectors / np.sqrt(values.clip(known_to))).T @ orthonormal
+
+    def weighted_moments(self) -> np.ndarray:
+        """Return the moments M over (instrument, side), weighted so that a force has χ² = |M · (1, −pulls)|²."""
+        first_pulls = self.pulls_of_all_shapes()
+        by_fold = self.whitened_instruments(self.residual_autocovariance(first_pulls)) @ self.by_fold
+        # Where the folds scatter more than white noise allows, as under a force that is smooth in space, χ² shrinks.
+        misses = by_fold @ np.r_[1, -first_pulls]
+        inflation = max(np.sum(misses**2) / misses.shape[1], 1.0)
+        return by_fold.sum(axis=0) / np.sqrt(inflation)
 
     def pulls_of_all_shapes(self) -> np.ndarray:
         """Return the coefficient of each shape in a first fit, which leaves none out."""
