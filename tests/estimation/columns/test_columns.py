@@ -31,7 +31,7 @@ def test_a_true_equations_rows_vanish_at_the_rules_order_on_an_uneven_grid(three
         truth = {
             Candidate("lagrangian", parse(text, ["x", "x_t"])): value for text, value in (("x_t**2", 0.5), ("x**2", -2))
         }
-        rows = Sampler(problem.features, 1, three_point, instruments=False).rows(recording.loaders[0]())
+        rows = Sampler(problem.features, 1, three_point, with_instruments=False).rows(recording.loaders[0]())
         errors.append(np.abs(problem.features.residuals(truth) @ rows.formed()[0][:, 0, 0] / np.sqrt(rows.steps)).max())
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.15)
 

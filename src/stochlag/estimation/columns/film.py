@@ -32,21 +32,21 @@ class FilmSampler(Sampler):
 
     bumps: Bumps
 
-    def __init__(self, features: Features, instruments: bool = True) -> None:
+    def __init__(self, features: Features, with_instruments: bool = True) -> None:
         half_width = features.operator.survey.width
-        super().__init__(features, half_width, instruments=instruments)
+        super().__init__(features, half_width, with_instruments=with_instruments)
         self.overlap = 2 * half_width + 1
         self._name = self.survey.coordinates[0]
         self._longest_gap = max(LONGEST_STEP, half_width / _LONGEST_GAP) * self.survey.step
 
     def rows(self, tile: Batch) -> Rows:
-        half_width, count = self.stride, self.count(len(tile.time))
+        half_width, count = self.stride, self.row_count(len(tile.time))
         # The numbers of each row's samples, over (row, sample)
         starts = half_width * np.arange(count)[:, None]
         past = starts + np.arange(half_width + 1)
         window = starts + half_width + np.arange(2 * half_width + 1)
 
-        weights, h = time_weights(tile.time[window])
+        weights, h = _time_weights(tile.time[window])
         state = self._state_before(tile, past, h)
         values = np.empty((self.width, self.places, len(tile), count))
         if self.instruments:
@@ -60,14 +60,14 @@ class FilmSampler(Sampler):
         return Rows.given(values, longest_step <= self._longest_gap, ends, h)
 
     def sensor_gain(self, residual: np.ndarray, time: np.ndarray) -> float:
-        """The variance that unit noise in each sensor gives a row, through the linear terms of an equation.
+        """Return the variance that unit noise in each sensor gives a row, through the linear terms of an equation.
 
         `residual` is the equation as a sum of columns, and `time` holds a record's time stamps.
         """
-        count = min(self.count(len(time)), _GAIN_WINDOWS)
+        count = min(self.row_count(len(time)), _GAIN_WINDOWS)
         windows = time[self.stride * np.arange(count)[:, None] + np.arange(self.overlap)]
         windows = windows[np.diff(windows).max(axis=1) <= self._longest_gap]
-        in_time, _ = time_weights(windows)
+        in_time, _ = _time_weights(windows)
         in_space = self.bumps.weights
 
         # Each linear term has a coefficient c, and weights X in space and T in time, by their orders.
@@ -96,7 +96,7 @@ class FilmSampler(Sampler):
         return self.features.momenta[0]
 
     def _state_before(self, tile: Batch, past: np.ndarray, h: np.ndarray) -> dict[str, np.ndarray]:
-        """The state at each window's start, over (realization, row[, sensor]), from a parabola through its past."""
+        """Return the state before each window, over (realization, row[, sensor]), from a parabola through its past."""
         latest = past[:, -1]
         offsets = (tile.time[past] - tile.time[latest, None]) / h[:, None]
         to_coefficients = np.linalg.pinv(offsets[..., None] ** np.arange(3))  # over (row, power, sample)
@@ -109,16 +109,16 @@ class FilmSampler(Sampler):
         return state
 
     def _fill_instruments(self, state: Mapping[str, np.ndarray], out: np.ndarray) -> None:
-        """`out` is over (instrument, place, realization, row)."""
-        products = self.products(state)
+        """Fill `out`, over (instrument, place, realization, row), from the state before each window."""
+        monomials = self.monomials(state)
         for k, monomial in enumerate(self.features.forces):
-            out[k] = self.averaged(products, monomial)
+            out[k] = self.averaged(monomials, monomial)
         # The velocity's slopes tell how the displacement's slopes will go on into the window.
         for k, order in enumerate(FILM_SLOPES, start=len(self.features.forces)):
             out[k] = self.bumps.project(state[f"{self._name}_t"], order)
 
     def _fill_columns(self, tile: Batch, window: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-        """`out` is over (column, place, realization, row)."""
+        """Fill `out`, over (column, place, realization, row), with each column's mean under the bumps."""
 
         def in_windows(series: np.ndarray, order: int) -> np.ndarray:
             return np.einsum("prtk,tk->prt", series[..., window], weights[order])
@@ -127,18 +127,18 @@ class FilmSampler(Sampler):
         displacement = self.bumps.project(field)
         velocity_scale = self.survey.scale[f"{self._name}_t"]
         rough_velocity = _central_differences(tile.time, field, self.stride // 2)
-        products = self.products({**tile.signals, f"{self._name}_t": rough_velocity})
+        monomials = self.monomials({**tile.signals, f"{self._name}_t": rough_velocity})
 
         out[0] = in_windows(displacement, _ACCELERATION) / velocity_scale
         for k, monomial in enumerate(self.features.forces, start=1):
             if monomial == self._velocity:
                 out[k] = in_windows(displacement, _VELOCITY) / velocity_scale
             else:
-                out[k] = in_windows(self.averaged(products, monomial), _VALUE)
+                out[k] = in_windows(self.averaged(monomials, monomial), _VALUE)
 
 
-def time_weights(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For windows over (row, sample): the weights over (order of derivative, row, sample), and the half-widths."""
+def _time_weights(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weights over (order of derivative, row, sample), and the half-widths, of windows at these times."""
     h = (times[:, -1] - times[:, 0]) / 2
     offsets = (times - times[:, :1]) / h[:, None] - 1
     orders = np.arange(_ACCELERATION + 1)[:, None, None]
@@ -149,7 +149,7 @@ def time_weights(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _central_differences(time: np.ndarray, field: np.ndarray, half_width: int) -> np.ndarray:
-    """A rough velocity, for the few terms that are not linear in it."""
+    """Return a rough velocity, for the few terms that are not linear in it."""
     index = np.arange(len(time))
     earlier = (index - half_width).clip(0)
     later = (index + half_width).clip(max=len(time) - 1)

@@ -35,7 +35,7 @@ class Recipe:
 
     @classmethod
     def of(cls, features: Sequence[tuple[Monomial, int]], sources: Sequence[Monomial]) -> Self:
-        """Each of the `features` is a monomial and a rule."""
+        """Return the recipe for some features, each of which is a monomial and a rule."""
         numbers = {source: k for k, source in enumerate(sources)}
         factors: list[tuple[int, ...]] = []
 
@@ -86,7 +86,7 @@ class Rows:
 
     @classmethod
     def given(cls, values: np.ndarray, usable: np.ndarray, state: Mapping[str, np.ndarray], steps: np.ndarray) -> Self:
-        """From features that are formed already, over (feature, place, realization, row)."""
+        """Return the rows of features that are formed already, over (feature, place, realization, row)."""
         # Each feature passes for a source, under one rule that takes its middle value alone.
         sources: list[Monomial] = [(k,) for k in range(len(values))]
         recipe = Recipe.of([(source, BEFORE) for source in sources], sources)
@@ -96,7 +96,7 @@ class Rows:
         return cls(recipe, ends, values, weights, usable, state, steps)
 
     def formed(self) -> tuple[np.ndarray, np.ndarray]:
-        """The values, over (feature, place, realization, row), and which rows are valid."""
+        """Return the values, over (feature, place, realization, row), and which rows are valid."""
         _, places, realizations, count = self.middles.shape
         series = places * realizations
         # Each series is added to a total of its own, and no products are formed.
@@ -147,7 +147,7 @@ def mirror(products: np.ndarray) -> None:
 
 
 def _table(entries: Sequence[tuple[int, ...]], width: int) -> np.ndarray:
-    """Integers over (entry, width), even where there are no entries."""
+    """Return integers over (entry, width), even where there are no entries."""
     return np.array(entries, dtype=int).reshape(-1, width)
 
 

@@ -122,6 +122,50 @@ def _form_features(
             row_sums[t] += value
 
 
+@routine
+def _zero_invalid_rows(usable: np.ndarray, begin: int, count: int, values: np.ndarray, valid: np.ndarray) -> int:
+    """Set the invalid rows of `values` to zero, and return the number of valid ones.
+
+    `valid` comes with each row's sum, which is finite only if all its features are. It is left with 1.0 or 0.0.
+    """
+    valid_rows = 0
+    for t in range(count):
+        if math.isfinite(valid[t]) and usable[begin + t]:
+            valid[t] = 1.0
+            valid_rows += 1
+        else:
+            valid[t] = 0.0
+            for feature in range(len(values)):
+                values[feature, t] = 0.0
+    return valid_rows
+
+
+@routine
+def _form_lagged_features(
+    lagged: np.ndarray, valid: np.ndarray, begin: int, count: int, values: np.ndarray, carried: np.ndarray
+) -> None:
+    """Fill in the lagged features of `values`. Each is another feature, a row later."""
+    for k in range(len(lagged)):
+        feature, original = lagged[k, 0], lagged[k, 1]
+        previous = carried[k] if begin > 0 else 0.0
+        for t in range(count):
+            values[feature, t] = previous * valid[t]
+            previous = values[original, t]
+        carried[k] = previous
+
+
+@routine
+def _add_to_totals(
+    values: np.ndarray, valid: np.ndarray, place: int, first: int, count: int, totals: np.ndarray, counts: np.ndarray
+) -> None:
+    """Add a chunk, which begins at the record's row `first`, to the sums over the realizations."""
+    for feature in range(len(values)):
+        for t in range(count):
+            totals[feature, place, np.uintp(first + t)] += values[feature, t]
+    for t in range(count):
+        counts[place, np.uintp(first + t)] += valid[t]
+
+
 @kernel
 def add_rows(
     given: Ingredients,
@@ -149,25 +193,8 @@ def add_rows(
                 _form_monomials(factors, middles, series, begin, count, at_middles)
                 _form_features(weighted, weights, at_ends, at_middles, begin, count, values, valid)
 
-                # So far `valid` holds each row's sum, which is finite only if all its features are.
-                valid_rows = 0
-                for t in range(count):
-                    if math.isfinite(valid[t]) and usable[begin + t]:
-                        valid[t] = 1.0
-                        valid_rows += 1
-                    else:
-                        valid[t] = 0.0
-                        for feature in range(len(values)):
-                            values[feature, t] = 0.0
-
-                # A lagged feature is another one, a row later.
-                for k in range(len(lagged)):
-                    feature, original = lagged[k, 0], lagged[k, 1]
-                    previous = carried[k] if begin > 0 else 0.0
-                    for t in range(count):
-                        values[feature, t] = previous * valid[t]
-                        previous = values[original, t]
-                    carried[k] = previous
+                valid_rows = _zero_invalid_rows(usable, begin, count, values, valid)
+                _form_lagged_features(lagged, valid, begin, count, values, carried)
 
                 if len(scale):
                     for feature in range(len(values)):
@@ -186,8 +213,4 @@ def add_rows(
                     rows[section, group, part] += valid_rows
 
                 if totals.size:
-                    for feature in range(len(values)):
-                        for t in range(count):
-                            totals[feature, place, np.uintp(first + begin + t)] += values[feature, t]
-                    for t in range(count):
-                        counts[place, np.uintp(first + begin + t)] += valid[t]
+                    _add_to_totals(values, valid, place, first + begin, count, totals, counts)

@@ -13,15 +13,15 @@ from stochlag.signal.weights import Bumps, projected
 _LOWEST_VARIANCE = 0.02  # as a share of its mean, so that no few rows get all the weight
 
 
-def sampler_of(features: Features, stride: int, three_point: bool = False, instruments: bool = True) -> Sampler:
-    """The sampler for the data that `features` were made for. A filmed field has a stride and a rule of its own."""
+def sampler_of(features: Features, stride: int, three_point: bool = False, with_instruments: bool = True) -> Sampler:
+    """Return the sampler for the data that `features` were made for. A film has a stride and a rule of its own."""
     if features.operator.survey.is_filmed:
-        return FilmSampler(features, instruments)
-    return Sampler(features, stride, three_point, instruments)
+        return FilmSampler(features, with_instruments)
+    return Sampler(features, stride, three_point, with_instruments)
 
 
 def noise_weighted(bumps: Bumps | None, variance: np.ndarray) -> np.ndarray:
-    """From a variance over (realization, time[, sensor]) to that of the noise over (place, realization, time)."""
+    """Turn a variance over (realization, time[, sensor]) into the rows' own, over (place, realization, time)."""
     if bumps is None:
         return variance[None]
     # The sensors' noises are independent, so Var(Σ w ξ) = Σ w² Var(ξ).
@@ -29,13 +29,13 @@ def noise_weighted(bumps: Bumps | None, variance: np.ndarray) -> np.ndarray:
 
 
 def variance_floor(sampler: Sampler, variance: Polynomial) -> float:
-    """The least variance by which a row is weighted."""
+    """Return the least variance by which a row is weighted."""
     return _LOWEST_VARIANCE * float(np.mean(sampler.features.operator.probes.of(variance)))
 
 
 def expected_variance(
     sampler: Sampler, state: Mapping[str, np.ndarray], variance: Polynomial, floor: float
 ) -> np.ndarray:
-    """At states over (realization, time[, sensor]), the noise's variance over (place, realization, time)."""
-    at_sensors = sampler.products(state).of(variance)
+    """Return the noise's variance over (place, realization, time), at states over (realization, time[, sensor])."""
+    at_sensors = sampler.monomials(state).of(variance)
     return np.fmax(noise_weighted(sampler.bumps, at_sensors), floor)

@@ -42,39 +42,40 @@ class BlockShape(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Statistics:
-    """Sums over the library's rows. Those of shards add up to those of the whole.
+class EnsembleSums:
+    """Each row's sum over the realizations, from which the paper's ensemble mean follows."""
 
-    The last three fields give the ensemble mean. They are None unless it was asked for, and all
-    realizations share their times.
-    """
+    totals: np.ndarray  # over (feature, place, row)
+    counts: np.ndarray  # the realizations in those sums, over (place, row)
+    time: np.ndarray  # the start of each row, and the end of the last
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """Sums over the library's rows. Those of shards add up to those of the whole."""
 
     survey: Survey
     products: np.ndarray  # over (section, group, part, feature, feature)
     rows: np.ndarray  # the number of valid rows, over (section, group, part)
-    totals: np.ndarray | None = None  # sums over the realizations, over (feature, place, row)
-    counts: np.ndarray | None = None  # the realizations in those sums, over (place, row)
-    time: np.ndarray | None = None  # the start of each row, and the end of the last
+    ensemble: EnsembleSums | None = None  # only if it was asked for, and all realizations share their times
 
     def __add__(self, other: Self) -> Self:
-        pooled = type(self)(self.survey, self.products + other.products, self.rows + other.rows)
-        if self.totals is None or self.counts is None or self.time is None or other.time is None:
-            return pooled
-        if not np.array_equal(self.time, other.time):
-            return pooled
-        return replace(pooled, totals=self.totals + other.totals, counts=self.counts + other.counts, time=self.time)
+        mine, theirs, ensemble = self.ensemble, other.ensemble, None
+        if mine and theirs and np.array_equal(mine.time, theirs.time):
+            ensemble = EnsembleSums(mine.totals + theirs.totals, mine.counts + theirs.counts, mine.time)
+        return type(self)(self.survey, self.products + other.products, self.rows + other.rows, ensemble)
 
     def of_mean(self) -> Self:
-        """The same cross products, formed on the ensemble-mean library as in the paper."""
+        """Return the same cross products, formed on the ensemble-mean library as in the paper."""
         if self.survey.realizations == 1:
             return self
-        if self.totals is None or self.counts is None:
+        if not self.ensemble:
             raise StochlagError(
                 "the ensemble mean needs records of one length on the same times, and short enough to hold; "
                 "use estimator=pooled"
             )
         # The mean of n realizations, times √n, so that its noise has the variance of one realization's
-        mean = self.totals / np.sqrt(self.counts.clip(1))
+        mean = self.ensemble.totals / np.sqrt(self.ensemble.counts.clip(1))
         width, places, count = mean.shape
 
         sections, groups, parts = self.rows.shape
@@ -86,7 +87,7 @@ class Statistics:
             for part, during in enumerate(np.array_split(np.arange(count), parts)):
                 piece = mean[:, place, during]
                 products[section, 0, part] += piece @ piece.T
-                rows[section, 0, part] += np.count_nonzero(self.counts[place, during])
+                rows[section, 0, part] += np.count_nonzero(self.ensemble.counts[place, during])
         return replace(self, products=products, rows=rows)
 
     def save(self, path: Path, features: Features, candidates: Sequence[Candidate]) -> None:
@@ -99,18 +100,19 @@ class Statistics:
             put(store, "feature", ["feature"], _strings(instruments + features.labels))
             put(store, "products", ["section", "group", "part", "feature", "other"], self.products)
             put(store, "rows", ["section", "group", "part"], self.rows)
-            if self.totals is None or self.counts is None or self.time is None:
+            if not self.ensemble:
                 return
-            put(store, "totals", ["feature", "place", "time"], self.totals)
-            put(store, "counts", ["place", "time"], self.counts)
-            put(store, "time", ["time"], self.time[:-1])
-            store.attrs["end"] = float(self.time[-1])
+            totals, counts, time = self.ensemble.totals, self.ensemble.counts, self.ensemble.time
+            put(store, "totals", ["feature", "place", "time"], totals)
+            put(store, "counts", ["place", "time"], counts)
+            put(store, "time", ["time"], time[:-1])
+            store.attrs["end"] = float(time[-1])
 
             labels = [f"{candidate.part}: {text_of(candidate.expression)}" for candidate in candidates]
             put(store, "candidate", ["candidate"], _strings(labels))
             put(store, "equation", ["equation"], _strings(self.survey.coordinates))
             # A row is an increment over √h. Another 1/√h makes it a rate, as in the equation of motion.
-            mean = self.totals[features.instruments :] / (self.counts.clip(1) * np.sqrt(np.diff(self.time)))
+            mean = totals[features.instruments :] / (counts.clip(1) * np.sqrt(np.diff(time)))
             library = np.tensordot(features.matrix(candidates, {}), mean, (1, 0))
             put(store, "library", ["equation", "candidate", "place", "time"], library.astype(np.float32))
 
@@ -127,18 +129,18 @@ class Statistics:
         if not with_mean or "totals" not in store:
             return pooled
         time = np.r_[store["time"][...], store.attrs["end"]]
-        return replace(pooled, totals=store["totals"][...], counts=store["counts"][...], time=time)
+        return replace(pooled, ensemble=EnsembleSums(store["totals"][...], store["counts"][...], time))
 
 
 def reduce(
     recording: Recording, sampler: Sampler, with_mean: bool = False, variance: Polynomial | None = None
 ) -> Statistics:
-    """The statistics of a whole recording. With a `variance`, each row is divided by its square root."""
-    return summed(partial(_measure, sampler, block_shape(sampler), with_mean, variance), recording)
+    """Return the statistics of a whole recording. With a `variance`, each row is divided by its square root."""
+    return summed(partial(_statistics_of_a_batch, sampler, _block_shape(sampler), with_mean, variance), recording)
 
 
-def block_shape(sampler: Sampler) -> BlockShape:
-    """Fewer blocks for a larger library. One that is too large for a single block is refused."""
+def _block_shape(sampler: Sampler) -> BlockShape:
+    """Return the numbers of blocks, which are fewer for a larger library. One too large for a block is refused."""
     block_bytes = np.dtype(float).itemsize * sampler.width**2
     if block_bytes > _MOST_BYTES:
         raise too_large(len(sampler.survey.coordinates))
@@ -148,12 +150,11 @@ def block_shape(sampler: Sampler) -> BlockShape:
     return BlockShape(min(sampler.places, _MOST_SECTIONS), groups, parts)
 
 
-def _measure(
+def _statistics_of_a_batch(
     sampler: Sampler, shape: BlockShape, with_mean: bool, variance: Polynomial | None, batch: Batch
 ) -> Statistics:
-    """The statistics of one batch."""
     width, places = sampler.width, sampler.places
-    count = sampler.count(len(batch.time))
+    count = sampler.row_count(len(batch.time))
     if sampler.survey.realizations == 1 or width * places * count > _MOST_MEAN_VALUES:
         with_mean = False
     mean_rows = count if with_mean else 0
@@ -177,11 +178,11 @@ def _measure(
     if not with_mean:
         return Statistics(sampler.survey, sums.products, sums.rows)
     time = batch.time[sampler.overlap // 2 :: sampler.stride][: count + 1]
-    return Statistics(sampler.survey, sums.products, sums.rows, sums.totals, sums.counts, time)
+    return Statistics(sampler.survey, sums.products, sums.rows, EnsembleSums(sums.totals, sums.counts, time))
 
 
 def _blocks_of(tile: Batch, places: int, shape: BlockShape) -> np.ndarray:
-    """The place, the section and the group, over (place, realization, 3)."""
+    """Return the place, the section and the group, over (place, realization, 3)."""
     place = np.arange(places)[:, None]
     section = _section_of_each(places, shape.sections)[:, None]
     group = (tile.first + np.arange(len(tile))) % shape.groups

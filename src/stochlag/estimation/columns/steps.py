@@ -55,17 +55,19 @@ class State(dict[sp.Symbol, np.ndarray]):
 class Sampler:
     """Makes rows of data with velocities, one for every `stride` time stamps.
 
-    `three_point` takes the paper's central derivative, at every other sample. Without `instruments`
-    a row holds the columns alone.
+    `three_point` takes the paper's central derivative, at every other sample. Unless it is
+    `with_instruments`, a row holds the columns alone.
     """
 
-    def __init__(self, features: Features, stride: int, three_point: bool = False, instruments: bool = True) -> None:
+    def __init__(
+        self, features: Features, stride: int, three_point: bool = False, with_instruments: bool = True
+    ) -> None:
         self.features = features
         self.survey = features.operator.survey
         self.three_point = three_point
         self.stride = 2 if three_point else stride
         self.overlap = 1  # time stamps that a row spans beyond its stride
-        self.instruments = features.instruments if instruments else 0
+        self.instruments = features.instruments if with_instruments else 0  # their number
         self.width = self.instruments + features.columns  # the features in a row
 
         self.bumps = None
@@ -74,8 +76,8 @@ class Sampler:
             self.bumps = Bumps.at_nodes(space) if three_point else Bumps.along(space)
         self.places = len(self.bumps.sensors) if self.bumps else 1
 
-    def count(self, samples: int) -> int:
-        """The number of rows that a realization with so many time stamps gives."""
+    def row_count(self, samples: int) -> int:
+        """Return the number of rows that a realization with so many time stamps gives."""
         return max((samples - self.overlap) // self.stride, 0)
 
     def tiles(self, batch: Batch) -> Iterator[tuple[int, Batch]]:
@@ -83,7 +85,7 @@ class Sampler:
         sensors = len(self.survey.space) if self.survey.space else 1
         fewest = _FEWEST_FIELD_TILE_ROWS if self.bumps else _FEWEST_PARTICLE_TILE_ROWS
         tile_rows = min(max(_NUMBERS_A_TILE // (self.width * sensors), fewest), _MOST_TILE_ROWS)
-        count = self.count(len(batch.time))
+        count = self.row_count(len(batch.time))
         for first in range(0, count, tile_rows):
             last = min(first + tile_rows, count)
             during = slice(first * self.stride, last * self.stride + self.overlap)
@@ -92,7 +94,7 @@ class Sampler:
                 yield first, batch.part(slice(realization, realization + together), during)
 
     def rows(self, tile: Batch) -> Rows:
-        """The rows of all a tile's realizations."""
+        """Return the rows of all a tile's realizations."""
         time = tile.time[:: self.stride]
         h = np.diff(time)
         ends = {name: np.ascontiguousarray(values[:, :: self.stride]) for name, values in tile.signals.items()}
@@ -106,21 +108,21 @@ class Sampler:
         usable = h <= LONGEST_STEP * self.stride * self.survey.step * thinning(self.survey.width)
         return Rows(self._recipe, self._sources(ends), self._sources(middles), weights / np.sqrt(h), usable, ends, h)
 
-    def products(self, signals: Mapping[str, np.ndarray]) -> Products:
-        """The monomials of signals over (realization, time[, sensor]), each formed when it is asked for."""
+    def monomials(self, signals: Mapping[str, np.ndarray]) -> Products:
+        """Return the monomials of signals over (realization, time[, sensor]), each formed when it is asked for."""
         state = State(self.survey, signals)
         return Products(self.features.operator.algebra, state, state.field.shape)
 
-    def averaged(self, products: Products, monomial: Monomial) -> np.ndarray:
-        """A monomial's average under each of a field's bumps, over (place, realization, time)."""
+    def averaged(self, monomials: Products, monomial: Monomial) -> np.ndarray:
+        """Return a monomial's average under each of a field's bumps, over (place, realization, time)."""
         if self.bumps is None:
-            return products[monomial][None]
+            return monomials[monomial][None]
         if order := self._slope_orders.get(monomial):
             # The derivative of a bare slope moves onto the bumps, so the data need no stencil.
             name = self.survey.coordinates[0]
             scale = self.survey.scale[f"{name}_{'x' * order}"]
-            return self.bumps.project(products.state[symbol(name)], order) / scale
-        return self.bumps.project(products[monomial])
+            return self.bumps.project(monomials.state[symbol(name)], order) / scale
+        return self.bumps.project(monomials[monomial])
 
     @cached_property
     def _recipe(self) -> Recipe:
@@ -141,11 +143,11 @@ class Sampler:
         return Recipe.of(features, list(dict.fromkeys(sources)))
 
     def _sources(self, signals: Mapping[str, np.ndarray]) -> np.ndarray:
-        """The recipe's sources, over (source, place, realization, time)."""
-        products = self.products(signals)
+        """Return the recipe's sources, over (source, place, realization, time)."""
+        monomials = self.monomials(signals)
         sources = self._recipe.sources
-        values = np.empty((len(sources), self.places, *products.shape[:2]))
-        return np.stack([self.averaged(products, source) for source in sources], out=values)
+        values = np.empty((len(sources), self.places, *monomials.shape[:2]))
+        return np.stack([self.averaged(monomials, source) for source in sources], out=values)
 
     @cached_property
     def _slope_orders(self) -> dict[Monomial, int]:
@@ -155,7 +157,7 @@ class Sampler:
         return {(number,): field_slopes.index(atom) for number, atom in enumerate(atoms) if atom in field_slopes}
 
     def _midpoints(self, ends: Mapping[str, np.ndarray], h: np.ndarray) -> dict[str, np.ndarray]:
-        """The state halfway through each step. It is on Hermite's cubic, so Simpson's rule is of fourth order."""
+        """Return the state halfway through each step, on Hermite's cubic. Simpson's rule is then of fourth order."""
         middles = {name: midpoints(ends[name], h) for name in self.survey.given}
         if self.bumps:
             h = h[:, None]
@@ -170,7 +172,7 @@ class Sampler:
 
 
 def _simpson_weights(h: np.ndarray) -> np.ndarray:
-    """The rules' weights for steps of length h, over (rule, point of the step, row)."""
+    """Return the rules' weights for steps of length h, over (rule, point of the step, row)."""
     weights = np.zeros((3, 3, len(h)))
     weights[BEFORE, START] = h
     # Δm = m₁ − m₀
@@ -182,7 +184,7 @@ def _simpson_weights(h: np.ndarray) -> np.ndarray:
 
 
 def _three_point_weights(h: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """The same for the paper's rule, on triples whose middle sample comes `before` after the first."""
+    """Return the same for the paper's rule, on triples whose middle sample comes `before` after the first."""
     after = h - before
     weights = np.zeros((3, 3, len(h)))
     weights[BEFORE, START] = h

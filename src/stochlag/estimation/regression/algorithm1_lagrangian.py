@@ -4,8 +4,12 @@ The Euler–Lagrange operator is linear in L. With L = ½ q_t² + Σ θₖ Dₖ,
 
     EL[½ q_t²] + Σ θₖ EL[Dₖ] = noise,
 
-a regression whose target is the kinetic term's column. `library.statistics` has formed the columns' cross products.
-The steps here are to solve each equation alone, to merge their terms, and to fit all equations together.
+a regression whose target is the kinetic term's column. `columns/statistics.py` has formed the columns' cross
+products. The steps here are these:
+
+    1. Solve each equation alone, for a unit mass.    `_search_one_equation`, or Algorithm 3
+    2. Merge their terms into one Lagrangian.         `merge_equations`, in merging.py
+    3. Fit all equations together.                    `PooledObjective`, in pooled.py
 """
 
 from collections.abc import Sequence
@@ -19,8 +23,8 @@ from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.fitting import FINEST_SHARE, Fit
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm3_threshold import sequential_threshold_least_squares
-from stochlag.estimation.regression.merging import merged
-from stochlag.estimation.regression.pooled import Pooled
+from stochlag.estimation.regression.merging import merge_equations
+from stochlag.estimation.regression.pooled import PooledObjective
 from stochlag.estimation.selection.couplings import reconsidered
 from stochlag.estimation.selection.outcome import model_of
 from stochlag.estimation.selection.prices import Prices
@@ -34,7 +38,7 @@ from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Caution, Model, Part, Term
 from stochlag.mechanics.polynomials import Origin
 
-_ROUGH_SHARE = 0.03  # of the acceleration: what smoothed states can tell
+_SHARE_IF_SMOOTHED = 0.03  # of the acceleration: what smoothed states can tell
 _MOST_REWEIGHTINGS = 4
 _SIMPSON_DIVISOR = 100  # (ω h)⁴ over this is the share of the acceleration that is put down to Simpson's rule
 
@@ -51,7 +55,7 @@ class Found:
 
 
 def lagrangian_of(problem: Problem, statistics: Sequence[Statistics], is_white: bool = True) -> Model:
-    """The terms of the motion, with a constant noise that weights the first pass of Algorithm 2.
+    """Return the terms of the motion, with a constant noise that weights the first pass of Algorithm 2.
 
     `statistics` are one for all equations, or one for each. `is_white` is what is known of the residuals.
     """
@@ -59,28 +63,34 @@ def lagrangian_of(problem: Problem, statistics: Sequence[Statistics], is_white: 
     if problem.settings.estimator == "ensemble_mean":
         statistics = [sums.of_mean() for sums in statistics]
     # What Simpson's rule gets wrong must not be taken for a term, however weak the noise.
-    smallest = max(FINEST_SHARE, (survey.highest_frequency * survey.step * survey.stride) ** 4 / _SIMPSON_DIVISOR)
+    turn = survey.highest_frequency * survey.step * survey.stride  # ω h
+    smallest = max(FINEST_SHARE, turn**4 / _SIMPSON_DIVISOR)
     if not threshold:
-        return _with_constant_noise(_selected(problem, problem.library, statistics, smallest, is_white))
-    found = _thresholded(problem, statistics, smallest, threshold)
+        return _with_constant_noise(_select_by_search(problem, problem.library, statistics, smallest, is_white))
+    found = _select_by_threshold(problem, statistics, smallest, threshold)
     model = _with_constant_noise(found)
     return replace(model, warnings=(*_threshold_cautions(found), *model.warnings))
 
 
 def rough_lagrangian(problem: Problem, statistics: Statistics) -> Found:
-    """From smoothed positions, as the likelihood's start."""
+    """Return the terms that smoothed positions show, from which the likelihood starts."""
     # Smoothing all but hides friction, so its rarer forms could only stand in for other terms.
     library = problem.library.where(lambda term: term.part != Part.DISSIPATION or term.surcharge < PRODUCT)
     library = replace(library, kept=library.kept | {law for law in library.laws.terms if law.moves})
-    return _selected(problem, library, [statistics], _ROUGH_SHARE, is_white=None)
+    return _select_by_search(problem, library, [statistics], _SHARE_IF_SMOOTHED, is_white=None)
 
 
-def _selected(
+def _select_by_search(
     problem: Problem, library: Library, statistics: Sequence[Statistics], smallest: float, is_white: bool | None
 ) -> Found:
-    """With the search for subsets. Residuals of which nothing can be known, `is_white` of None, are not judged."""
+    """Choose the terms by the search for the best subset.
+
+    A term must explain the share `smallest` of the acceleration. `is_white` is None where nothing can be known of the
+    residuals, and the misfit is then not judged.
+    """
     survey, prices = problem.survey, Prices.nominal(problem)
-    pooled = Pooled(statistics, problem.features, problem.features, smallest, problem.penalty)
+    pooled = PooledObjective(problem, statistics, smallest)
+    # A motion far from zero may have fewer terms about its own centre, so both origins are tried.
     origins: list[Origin] = [{}]
     far = {name: centre for name, centre in survey.centre.items() if centre and not survey.rotates(name)}
     if far and library.is_free:
@@ -88,14 +98,15 @@ def _selected(
 
     plain = library.where(lambda term: not term.last_resort)
     coordinates = range(len(survey.coordinates))
-    alone = [[_best_subset(pooled, i, plain, origin, prices) for i in coordinates] for origin in origins]
+    alone = [[_search_one_equation(pooled, i, plain, origin, prices) for i in coordinates] for origin in origins]
 
-    if len(coordinates) > FEW:
-        library = _among_coupled(problem, library, [equation for equations in alone for equation in equations])
+    if len(coordinates) > FEW:  # there are too many pairs to try them all
+        all_equations = [equation for equations in alone for equation in equations]
+        library = _without_unseen_couplings(problem, library, all_equations)
         features = Features.of(problem.operator, library.motion)
-        pooled = Pooled(statistics, problem.features, features, smallest, problem.penalty)
+        pooled = PooledObjective(problem, statistics, smallest, features)
     search = TermSearch(pooled, library, prices)
-    fits = [search.best([merged(pooled, library, *pair)]) for pair in zip(alone, origins, strict=True)]
+    fits = [search.best([merge_equations(pooled, library, *pair)]) for pair in zip(alone, origins, strict=True)]
     best = int(np.argmin([search.cost(fit) for fit in fits]))
     fit, equations, origin = fits[best], alone[best], origins[best]
 
@@ -104,33 +115,37 @@ def _selected(
         if search.prices.is_misspecified:
             fit = search.refined(fit)
     search, fit = reconsidered(search, fit, equations, origin)
-    _check(fit, "check the columns' roles, and name periodic coordinates in angles")
+    _require_a_usable_fit(fit, "check the columns' roles, and name periodic coordinates in angles")
     return Found(search, fit, pooled.variances(fit.values), equations, origin)
 
 
-def _thresholded(problem: Problem, statistics: Sequence[Statistics], smallest: float, threshold: float) -> Found:
-    """With the paper's Algorithm 3."""
-    pooled = Pooled(statistics, problem.features, problem.features, smallest, problem.penalty)
+def _select_by_threshold(
+    problem: Problem, statistics: Sequence[Statistics], smallest: float, threshold: float
+) -> Found:
+    """Choose the terms by the paper's Algorithm 3."""
+    pooled = PooledObjective(problem, statistics, smallest)
     # Least squares on all candidates at once cannot have two that say the same.
     distinct = problem.library.where(lambda term: term.surcharge < REDUNDANT)
     equations = []
-    for i, moments in enumerate(pooled.moments):
-        own, terms, target, columns = _equation(pooled, i, distinct, {})
+    for i, sums in enumerate(pooled.sums):
+        own, terms, target, columns = _columns_of_an_equation(pooled, i, distinct, {})
         kept = [k for k, term in enumerate(terms) if term in distinct.kept]
-        regression = Regression(moments.root @ columns, -moments.root @ target)
+        regression = Regression(sums.root @ columns, -sums.root @ target)
         found = sequential_threshold_least_squares(regression, threshold, kept)
         equations.append({own: 0.5} | {terms[k]: value for k, value in found.items()})
-    library = _among_coupled(problem, problem.library, equations) if len(equations) > FEW else problem.library
+    library = problem.library
+    if len(equations) > FEW:
+        library = _without_unseen_couplings(problem, library, equations)
     search = TermSearch(pooled, library, Prices.nominal(problem))
-    fit = search.fit(merged(pooled, library, equations, {}))
-    _check(fit, "raise selection.threshold, or use selection.method=subsets")
+    fit = search.fit(merge_equations(pooled, library, equations, {}))
+    _require_a_usable_fit(fit, "raise selection.threshold, or use selection.method=subsets")
     return Found(search, fit, pooled.variances(fit.values), equations, {})
 
 
-def _equation(
-    pooled: Pooled, index: int, library: Library, origin: Origin
+def _columns_of_an_equation(
+    pooled: PooledObjective, index: int, library: Library, origin: Origin
 ) -> tuple[Candidate, list[Candidate], np.ndarray, np.ndarray]:
-    """One coordinate's kinetic term and other candidates; the column of ½ q_t², and the others' columns."""
+    """Return one coordinate's kinetic term, its other candidates, the column of ½ q_t², and the others' columns."""
     operator = pooled.operator
     own = kinetic(operator.survey.coordinates[index])
     terms = [term for term in library.motion if term != own and index in operator.touched(term)]
@@ -139,10 +154,12 @@ def _equation(
     return own, terms, matrix[:, 0] / 2, matrix[:, 1:]
 
 
-def _best_subset(pooled: Pooled, index: int, library: Library, origin: Origin, prices: Prices) -> Values:
-    """The terms of one equation, for a unit mass."""
-    operator, moments = pooled.operator, pooled.moments[index]
-    own, terms, target, columns = _equation(pooled, index, library, origin)
+def _search_one_equation(
+    pooled: PooledObjective, index: int, library: Library, origin: Origin, prices: Prices
+) -> Values:
+    """Return the best subset of one equation's terms, with their coefficients for a unit mass."""
+    operator, sums = pooled.operator, pooled.sums[index]
+    own, terms, target, columns = _columns_of_an_equation(pooled, index, library, origin)
     kept = [k for k, term in enumerate(terms) if term in library.kept]
     # Each column gives up its mean mass, so that none can cancel the target.
     rows = [operator.masses(operator.shares(term, origin)[index]) for term in terms]
@@ -153,8 +170,8 @@ def _best_subset(pooled: Pooled, index: int, library: Library, origin: Origin, p
     term_prices = np.array([prices.of(term) for term in terms])
     residual, subset = target, frozenset[int]()
     for _ in range(_MOST_REWEIGHTINGS):
-        noise = np.sqrt(residual @ moments.noise @ residual)
-        regression = Regression(moments.signal @ columns / noise, -moments.signal @ target / noise)
+        noise = np.sqrt(residual @ sums.noise @ residual)
+        regression = Regression(sums.signal @ columns / noise, -sums.signal @ target / noise)
         before = subset
         _, subset = regression.best_subsets(term_prices, kept, before)[0]
         moves = regression.moves(subset)
@@ -166,19 +183,20 @@ def _best_subset(pooled: Pooled, index: int, library: Library, origin: Origin, p
     return {own: 0.5} | {terms[k]: float(value) for k, value in values}
 
 
-def _among_coupled(problem: Problem, library: Library, equations: Sequence[Values]) -> Library:
-    """Among many coordinates, only those that some equation has coupled keep their couplings as candidates."""
+def _without_unseen_couplings(problem: Problem, library: Library, equations: Sequence[Values]) -> Library:
+    """Return the library without the couplings of coordinates that none of the `equations` has coupled."""
     touched = problem.operator.touched
     links = {pair for equation in equations for term in equation for pair in combinations(touched(term), 2)}
     return library.where(lambda term: set(combinations(touched(term), 2)) <= links)
 
 
 def _threshold_cautions(found: Found) -> list[Caution]:
-    """A threshold knows nothing of the noise. The search by significance says whether its choice was a good one."""
-    ours, theirs = ({term for term in fit.values if term.moves} for fit in (found.search.refined(found.fit), found.fit))
+    """Return a warning if the search by significance would choose other terms. A threshold ignores the noise."""
+    significant = {term for term in found.search.refined(found.fit).values if term.moves}
+    large = {term for term in found.fit.values if term.moves}
     faults = [
         f"{verb} {', '.join(sorted(text_of(term.expression) for term in terms))}"
-        for verb, terms in (("keeps the needless", theirs - ours), ("misses", ours - theirs))
+        for verb, terms in (("keeps the needless", large - significant), ("misses", significant - large))
         if terms
     ]
     if not faults:
@@ -190,7 +208,7 @@ def _threshold_cautions(found: Found) -> list[Caution]:
 
 
 def _with_constant_noise(found: Found) -> Model:
-    """The fit as a model, with each equation's mean variance as its only term of noise."""
+    """Return the fit as a model, with each equation's mean variance as its only term of noise."""
     model = model_of(found.search, found.fit)
     noise = [
         Term(str(Part.VARIANCE), additive_noise(name).expression, variance, coordinate=name)
@@ -200,6 +218,6 @@ def _with_constant_noise(found: Found) -> Model:
     return replace(model, terms=(*model.terms, *noise), covariance=covariance.tolist())
 
 
-def _check(fit: Fit, remedy: str) -> None:
+def _require_a_usable_fit(fit: Fit, remedy: str) -> None:
     if not fit.is_usable:
         raise StochlagError(f"no model with a positive mass fits these data; {remedy}")

@@ -6,10 +6,10 @@ Once the Lagrangian is known, what is left of the equation of motion is the nois
 
 where G holds the candidates for the variance. The paper's steps, for each coordinate, are these:
 
-    1. Choose the candidates G.                          `Noise._residuals`
+    1. Choose the candidates G.                          `VolatilityFit._residuals`
     2. Evaluate the residual r, and G, on the data.      `Residuals`, in residuals.py
-    3. Take r² as the target, and pose the regression.   `Noise._regression`
-    4. Find a sparse β.                                  `Noise._sparse_fit`
+    3. Take r² as the target, and pose the regression.   `VolatilityFit._regression`
+    4. Find a sparse β.                                  `VolatilityFit._sparse_fit`
     5. Take the square root, σ = √(G · β).               `Model.volatility`
 
 The paper averages r² and G over the realizations, and thresholds β. Here every realization keeps its
@@ -29,9 +29,9 @@ from stochlag.estimation.columns.film import FilmSampler
 from stochlag.estimation.diagnostics import ResidualStatistics
 from stochlag.estimation.fitting import inverse_information
 from stochlag.estimation.problem import Problem, penalty
-from stochlag.estimation.regression.moments import Moments
-from stochlag.estimation.regression.residuals import Residuals, Sums
-from stochlag.estimation.regression.sensor_noise import sensor_noise
+from stochlag.estimation.regression.cross_products import CrossProducts
+from stochlag.estimation.regression.residuals import Residuals, ResidualSums
+from stochlag.estimation.regression.sensor_noise import estimate_sensor_noise
 from stochlag.estimation.selection.cancellation import Cancellation
 from stochlag.estimation.selection.rivals import rivals
 from stochlag.estimation.selection.subsets import Moves, Regression
@@ -45,7 +45,7 @@ _TINY = 1e-300  # keeps a divisor above zero
 
 
 def depends_on_state(model: Model) -> bool:
-    """Whether any of a model's variances is more than a constant."""
+    """Return whether any of a model's variances is more than a constant."""
     return any(term.part == Part.VARIANCE and term.expression != 1 for term in model.terms)
 
 
@@ -60,7 +60,7 @@ class _Variance:
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class VolatilityFit:
     """One pass over the data, and the noise that it shows."""
 
     problem: Problem
@@ -79,7 +79,7 @@ class Noise:
                 k = len(terms)
                 terms.append(replace(term, std_error=float(np.sqrt(covariance[k, k]))))
 
-        all_rivals = [rival for rival in self.before.details["rivals"] if rival["part"] != "variance"]
+        all_rivals = [rival for rival in self.before.details["rivals"] if rival["part"] != Part.VARIANCE]
         all_rivals += [rival for variance in variances for rival in variance.rivals]
         sensors = zip(names, (variance.sensor_noise for variance in variances), strict=True)
         rho, rho_error = self._correlations()
@@ -112,12 +112,12 @@ class Noise:
         return Residuals(self.before, operator, candidates)
 
     @cached_property
-    def _sums(self) -> Sums:
+    def _sums(self) -> ResidualSums:
         """Step 2: the pass over the data."""
         return summed(self._residuals, self.recording)
 
     def _variance(self, equation: int) -> _Variance:
-        """Steps 3 and 4, for one equation."""
+        """Steps 3 and 4: return the variance of one equation."""
         name, library = self.before.coordinates[equation], self.problem.library
         candidates = library.variance(name)
         fixed = np.array([library.fixed.get(candidate, 0.0) for candidate in candidates])
@@ -134,10 +134,10 @@ class Noise:
         for k, coefficient, misfit_without in zip(fit.members, fit.coefficients, fit.dropped, strict=True):
             expression = moved(candidates[k].expression, self._origin)
             evidence = float(misfit_without - fit.misfit)
-            terms.append(Term("variance", expression, float(coefficient), coordinate=name, evidence=evidence))
+            terms.append(Term(str(Part.VARIANCE), expression, float(coefficient), coordinate=name, evidence=evidence))
         for candidate in candidates:
             if candidate in library.fixed:
-                terms.append(Term("variance", candidate.expression, library.fixed[candidate], coordinate=name))
+                terms.append(Term(str(Part.VARIANCE), candidate.expression, library.fixed[candidate], coordinate=name))
         covariance = np.pad(inverse_information(design[:, fit.members]), (0, len(terms) - len(fit.members)))
         others = rivals(self.problem.operator, candidates, fit, free, kept, self._origin)
 
@@ -154,9 +154,9 @@ class Noise:
         """
         size = len(fixed)
         one_block = self._sums.products[equation][None, None, None]
-        moments = Moments(one_block, instruments=size, rows=self._sums.rows[equation], floor=np.zeros(size + 1))
-        design = moments.signal[:, :size]
-        target = moments.signal[:, size] - design @ fixed
+        signal = CrossProducts(one_block, size, self._sums.rows[equation], floor=np.zeros(size + 1)).signal
+        design = signal[:, :size]
+        target = signal[:, size] - design @ fixed
 
         # The scatter of a squared residual: as measured, and more where neighbours are alike
         statistics = self.statistics[equation]
@@ -188,13 +188,13 @@ class Noise:
         return regression.moves(constant)
 
     def _without_sensor_noise(self, variance: _Variance, sampler: FilmSampler) -> _Variance:
-        """A filmed field's rows hold some of the sensors' noise too. Take it from the constant term."""
+        """Take the sensors' noise out of the constant term. A filmed field's rows hold some of it."""
         operator = self.problem.operator
         row_variance = sum(
             term.coefficient * operator.probes.of(operator.algebra.polynomial(term.expression, {})).mean()
             for term in variance.terms
         )
-        sensor = sensor_noise(sampler, self.recording, self._residuals.equations[0], row_variance)
+        sensor = estimate_sensor_noise(sampler, self.recording, self._residuals.equations[0], row_variance)
         constant = [k for k, term in enumerate(variance.terms) if term.expression == 1]
         if sensor.variance < _SENSOR_ERRORS * sensor.error or not constant:
             return variance
@@ -208,7 +208,7 @@ class Noise:
         return _Variance(terms, covariance, variance.rivals, float(np.sqrt(sensor.variance)))
 
     def _joint_covariance(self, variances: Sequence[_Variance]) -> np.ndarray:
-        """The covariance of the motion's coefficients c, followed by the variances' β.
+        """Return the covariance of the motion's coefficients c, followed by the variances' β.
 
         The noise is a force, so an error of a mass is an error of the variance too.
         """
@@ -236,7 +236,7 @@ class Noise:
         return covariance
 
     def _correlations(self) -> tuple[np.ndarray, np.ndarray]:
-        """The noises' correlations and their errors, over (equation, equation); zero where not significant."""
+        """Return the noises' correlations and their errors, over (equation, equation); zero where not significant."""
         products = self._sums.with_each_other
         lengths = np.sqrt(np.diag(products).clip(_TINY))
         rho = (products / lengths / lengths[:, None]).clip(-1, 1)
@@ -255,5 +255,5 @@ class Noise:
 
 
 def _correlation_time(statistics: ResidualStatistics) -> float:
-    """How many products of residuals count as one independent one: 1 + 2 Σ ρ², by Bartlett's formula."""
+    """Return how many products of residuals count as one independent one: 1 + 2 Σ ρ², by Bartlett's formula."""
     return float(1 + 2 * np.sum(statistics.autocorrelation**2))

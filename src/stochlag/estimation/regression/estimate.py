@@ -1,5 +1,6 @@
-"""The regression's estimate, and what may improve it."""
+"""The result of Algorithms 1 and 2, and the tests of its residuals that may call for the likelihood instead."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -9,7 +10,7 @@ from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.laws.screen import may_offer_laws
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
-from stochlag.estimation.regression.algorithm2_volatility import Noise, depends_on_state
+from stochlag.estimation.regression.algorithm2_volatility import VolatilityFit, depends_on_state
 from stochlag.estimation.regression.omitted_forces import Increments
 from stochlag.estimation.regression.residuals import variances_of
 from stochlag.library.candidates import FEW
@@ -17,42 +18,46 @@ from stochlag.mechanics.model import Caution, Model, Part
 from stochlag.mechanics.polynomials import is_quadratic
 
 _REWEIGHTINGS = 2  # a noise that depends on the state was first fitted with the weights of a constant one
-_ENOUGH = 200_000  # samples
-_A_GLANCE = 30_000  # samples, for the tests that every fit pays for
+_SAMPLES_FOR_INPUTS = 200_000  # on which the inputs' rates are tested
+_SAMPLES_FOR_FORCES = 30_000  # fewer, since every fit pays for the tests for a pump and for hysteresis
 _FIRST_LAG_OF_A_FILM = 3  # its windows in time overlap
 
 
 @dataclass(frozen=True, eq=False)
 class RegressionEstimate:
+    """The regression's `Estimate`. It has no blocks, and no law with parameters inside a term."""
+
     problem: Problem
     recording: Recording
-    noise: Noise
+    volatility: VolatilityFit
     has_a_law = False
     untried: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem, recording: Recording, lagrangian: Model) -> Self:
-        """Algorithm 2, on the result of Algorithm 1."""
-        noise = Noise(problem, lagrangian, problem.survey.prepared(recording))
-        if depends_on_state(noise.model):
+        """Run Algorithm 2 on the result of Algorithm 1."""
+        volatility = VolatilityFit(problem, lagrangian, problem.survey.prepared(recording))
+        if depends_on_state(volatility.model):
             for _ in range(_REWEIGHTINGS):
-                noise = replace(noise, before=noise.model)
-        return cls(problem, recording, noise)
+                volatility = replace(volatility, before=volatility.model)
+        return cls(problem, recording, volatility)
 
     @cached_property
     def diagnosis(self) -> Diagnosis:
-        residuals = dict(zip(self.problem.survey.coordinates, self.noise.statistics, strict=True))
+        residuals = dict(zip(self.problem.survey.coordinates, self.volatility.statistics, strict=True))
         return Diagnosis(residuals, _FIRST_LAG_OF_A_FILM if self.problem.survey.is_filmed else 1)
 
     @property
     def is_nonlinear(self) -> bool:
-        return not all(is_quadratic(term.expression) for term in self.noise.model.terms if term.part != Part.VARIANCE)
+        return not all(
+            is_quadratic(term.expression) for term in self.volatility.model.terms if term.part != Part.VARIANCE
+        )
 
     def has_a_block(self, kind: str) -> bool:
         return False
 
     def sensor_fault(self) -> str:
-        """What the residuals show to be wrong with the positions or velocities themselves, if anything."""
+        """Return what the residuals show to be wrong with the positions or velocities themselves, if anything."""
         if not self.problem.survey.is_filmed:
             for name, residuals in self.diagnosis.residuals.items():
                 if fault := residuals.sensor_fault():
@@ -60,26 +65,27 @@ class RegressionEstimate:
         return ""
 
     def fault_of_the_force(self) -> str:
-        """What the residuals show to be wrong with the forces or the inputs, if anything."""
+        """Return what the residuals show to be wrong with the forces or the inputs, if anything."""
         if not self.diagnosis.is_white:
             return "the increments' residuals are not white"
-        survey, penalty = self.problem.survey, self.problem.penalty
+        survey, penalty, model = self.problem.survey, self.problem.penalty, self.volatility.model
         is_small = len(survey.coordinates) <= FEW
         if not (survey.inputs or is_small):
             return ""
-        batch = next(iter(survey.prepared(self.recording).batches())).part(during=slice(_ENOUGH))
-        if survey.inputs and Increments(self.noise.model, batch).evidence_of_input_rates() > penalty:
+        batch = survey.prepared(self.recording).loaders[0]().part(during=slice(_SAMPLES_FOR_INPUTS))
+        if survey.inputs and Increments(model, batch).chi_squared_of_input_rates() > penalty:
             return "the increments' residuals follow an input's changes"
         if is_small:
-            first = Increments(self.noise.model, batch.part(slice(-(-_A_GLANCE // len(batch.time))), slice(_A_GLANCE)))
+            realizations = math.ceil(_SAMPLES_FOR_FORCES / len(batch.time))
+            first = Increments(model, batch.part(slice(realizations), slice(_SAMPLES_FOR_FORCES)))
             if first.show_a_pump():
                 return "the increments' residuals show a stiffness that varies in time"
-            if self.is_nonlinear and may_offer_laws(self.problem) and first.evidence_of_hysteresis() > penalty:
+            if self.is_nonlinear and may_offer_laws(self.problem) and first.chi_squared_of_hysteresis() > penalty:
                 return "the increments' residuals show a force with a memory"
         return ""
 
     def model(self) -> Model:
-        model = self.noise.model
+        model = self.volatility.model
         if fault := self.sensor_fault():
             message = (
                 f"The residuals show that {fault}, which biases this estimator. Use estimator=auto with its defaults."
@@ -89,8 +95,11 @@ class RegressionEstimate:
 
 
 def terms_given_the_noise(estimate: RegressionEstimate) -> RegressionEstimate | None:
-    """Algorithm 1 again: with the weights of a noise that depends on the state, or at a misspecified model's prices."""
-    problem, model, is_white = estimate.problem, estimate.noise.model, estimate.diagnosis.is_white
+    """Run Algorithm 1 again with what Algorithm 2 has shown; or return None, if that would change nothing.
+
+    A noise that depends on the state gives the rows new weights. Residuals that are not white raise the terms' prices.
+    """
+    problem, model, is_white = estimate.problem, estimate.volatility.model, estimate.diagnosis.is_white
     if is_white and not depends_on_state(model):
         return None
     if depends_on_state(model):
@@ -101,4 +110,5 @@ def terms_given_the_noise(estimate: RegressionEstimate) -> RegressionEstimate | 
     again = lagrangian_of(problem, statistics, is_white)
     motion = [term for term in again.terms if term.part != Part.VARIANCE]
     noise = [term for term in model.terms if term.part == Part.VARIANCE]
-    return replace(estimate, noise=replace(estimate.noise, before=replace(again, terms=(*motion, *noise))))
+    with_the_noise = replace(again, terms=(*motion, *noise))
+    return replace(estimate, volatility=replace(estimate.volatility, before=with_the_noise))

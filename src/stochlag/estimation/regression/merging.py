@@ -10,11 +10,12 @@ from itertools import combinations
 
 import numpy as np
 
-from stochlag.estimation.regression.pooled import Pooled
+from stochlag.estimation.regression.pooled import PooledObjective
 from stochlag.estimation.selection.couplings import moved_origins
 from stochlag.library.candidates import REDUNDANT, Candidate, kinetic
 from stochlag.library.library import Library
 from stochlag.library.operator import Operator, Values
+from stochlag.mechanics.model import Part
 from stochlag.mechanics.polynomials import Origin
 
 Pair = tuple[int, int]
@@ -25,8 +26,8 @@ _GRID_POINTS = 17
 _ROUNDING = 1e-9  # of the largest singular value
 
 
-def merged(pooled: Pooled, library: Library, equations: Sequence[Values], origin: Origin) -> Values:
-    """One model from `equations`, which hold the terms of each equation for a unit mass, about `origin`."""
+def merge_equations(pooled: PooledObjective, library: Library, equations: Sequence[Values], origin: Origin) -> Values:
+    """Return one model from `equations`, which hold the terms of each equation for a unit mass, about `origin`."""
     operator = pooled.operator
     found = list(dict.fromkeys(term for equation in equations for term in equation))
     terms, look_alikes = _with_look_alikes(operator, library, found)
@@ -49,7 +50,9 @@ def merged(pooled: Pooled, library: Library, equations: Sequence[Values], origin
 class _JointFit:
     """Least squares for coefficients that several equations share, where their masses are given."""
 
-    def __init__(self, pooled: Pooled, terms: list[Candidate], equations: Sequence[Values], origin: Origin) -> None:
+    def __init__(
+        self, pooled: PooledObjective, terms: list[Candidate], equations: Sequence[Values], origin: Origin
+    ) -> None:
         self.survey = pooled.operator.survey
         self.size = len(terms)
         self.kinetic_terms = [terms.index(kinetic(name)) for name in self.survey.coordinates]
@@ -57,14 +60,14 @@ class _JointFit:
         # Each equation's design, over (row, term), in units of the noise that it had on its own
         self.designs: list[np.ndarray] = []
         matrices = pooled.features.matrix(terms, origin)
-        for matrix, moments, equation in zip(matrices, pooled.moments, equations, strict=True):
+        for matrix, sums, equation in zip(matrices, pooled.sums, equations, strict=True):
             residual = matrix @ np.array([equation.get(term, 0.0) for term in terms])
-            noise = np.sqrt(residual @ moments.noise @ residual)
+            noise = np.sqrt(residual @ sums.noise @ residual)
             # The triangle of a QR decomposition poses the same problem in fewer rows.
-            self.designs.append(np.asarray(np.linalg.qr(moments.signal @ matrix / noise, "r")))
+            self.designs.append(np.asarray(np.linalg.qr(sums.signal @ matrix / noise, "r")))
 
     def solve(self, masses: Mapping[int, float], dropped: Sequence[int]) -> tuple[np.ndarray, float]:
-        """The terms' coefficients and the misfit, for the equations in `masses`. Kinetic terms get zero."""
+        """Return the terms' coefficients and the misfit, for the equations in `masses`. Kinetic terms get zero."""
         # Equation i, over its mass: Σ c · column/mᵢ = −(its kinetic term's column)/2
         design = np.vstack([self.designs[i] / mass for i, mass in masses.items()])
         target = -np.concatenate([self.designs[i][:, self.kinetic_terms[i]] / 2 for i in masses])
@@ -78,7 +81,7 @@ class _JointFit:
         return coefficients, float(np.sum((design @ coefficients - target) ** 2))
 
     def mass_ratio(self, i: int, j: int, dropped: Sequence[int]) -> tuple[float, float]:
-        """The ratio mⱼ/mᵢ at which two equations agree best, and their misfit there."""
+        """Return the ratio mⱼ/mᵢ at which two equations agree best, and their misfit there."""
         # The first guess gives both the same kinetic energy.
         names, spread = self.survey.coordinates, self.survey.spread
         log_ratio = 2 * np.log(spread[f"{names[i]}_t"] / spread[f"{names[j]}_t"])
@@ -92,10 +95,10 @@ class _JointFit:
 def _with_look_alikes(
     operator: Operator, library: Library, found: list[Candidate]
 ) -> tuple[list[Candidate], dict[Pair, list[int]]]:
-    """In one equation a damper and a gyroscopic term look alike. Only two equations tell them apart.
+    """Add to the terms that were found those that look like them.
 
-    So where either was found, both are tried. This gives the terms with those additions, and for
-    each such pair of coordinates the indices of the two terms.
+    In one equation a damper and a gyroscopic term look alike, and only two equations tell them apart. So where either
+    was found, both are tried. It returns all terms, and for each such pair of coordinates the indices of the two.
     """
     terms = list(found)
     look_alikes = {}
@@ -103,19 +106,19 @@ def _with_look_alikes(
     for i, j in combinations(range(len(operator.positions)), 2):
         x, y = operator.positions[i], operator.positions[j]
         u, v = operator.velocities[i], operator.velocities[j]
-        shapes = [("dissipation", (u - v) ** 2), ("dissipation", u * v), ("lagrangian", x * v - y * u)]
+        shapes = [(Part.DISSIPATION, (u - v) ** 2), (Part.DISSIPATION, u * v), (Part.LAGRANGIAN, x * v - y * u)]
         alike = {offered[shape] for shape in shapes if shape in offered}
         if len(alike) != 2 or alike.isdisjoint(terms) or alike & library.kept:
             continue
         # A damper between two masses also damps each, so each needs a damper of its own to undo that.
-        needed = {*alike, Candidate("dissipation", u**2), Candidate("dissipation", v**2)}
+        needed = {*alike, Candidate(Part.DISSIPATION, u**2), Candidate(Part.DISSIPATION, v**2)}
         terms += [term for term in library.motion if term in needed and term not in terms]
         look_alikes[i, j] = sorted(terms.index(term) for term in alike)
     return terms, look_alikes
 
 
 def _links(operator: Operator, equations: Sequence[Values]) -> dict[Pair, int]:
-    """For each ordered pair of coupled coordinates, how many of their two equations found the coupling."""
+    """Return for each ordered pair of coupled coordinates how many of their two equations found the coupling."""
     neighbours = [{j for term in equation for j in operator.touched(term)} for equation in equations]
     links = {}
     for i, j in combinations(range(len(equations)), 2):
@@ -125,7 +128,7 @@ def _links(operator: Operator, equations: Sequence[Values]) -> dict[Pair, int]:
 
 
 def _masses(joint: _JointFit, links: Mapping[Pair, int], dropped: Sequence[int]) -> dict[int, float]:
-    """Each coordinate's mass, passed on along the couplings. The first of each coupled group has a unit mass."""
+    """Return each coordinate's mass, passed on along the couplings. The first of each coupled group has the mass 1."""
     coordinates = range(len(joint.designs))
     masses: dict[int, float] = {}
     while len(masses) < len(coordinates):

@@ -5,7 +5,7 @@ the part of the residuals that the instruments predict, in units of the part tha
 
     χ² = |C⁻¹ A Sᵀ|²,    where C Cᵀ = A N Aᵀ.
 
-S and N are the columns' signal and noise, from `Moments`. The misfit stays the same when an equation
+S and N are the columns' signal and noise, from `CrossProducts`. The misfit stays the same when an equation
 is scaled, so no term gains by shrinking the mass.
 """
 
@@ -18,7 +18,8 @@ import numpy as np
 from stochlag.errors import StochlagError
 from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.fitting import Blocks, Linear
-from stochlag.estimation.regression.moments import Moments
+from stochlag.estimation.problem import Problem
+from stochlag.estimation.regression.cross_products import CrossProducts
 from stochlag.library.candidates import Candidate, correlation
 from stochlag.library.features import Features
 from stochlag.library.operator import Values, origin_in
@@ -35,33 +36,33 @@ _LEAST_MASS = 1e-3  # as a share of the largest; a mass matrix with less counts 
 class _Group:
     """Equations whose rows have the same weights, so that their residuals can be compared."""
 
-    moments: Moments
+    sums: CrossProducts
     equations: list[int]
     pairs: dict[Candidate, tuple[int, int]]  # for each correlation, its two places in `equations`
 
 
-class Pooled:
-    """The objective for a fit and a search among `features`, which are some or all of `whole`.
+class PooledObjective:
+    """The misfit of all equations together, for a fit and for a search of terms.
 
-    `statistics` are those of `whole`: one for all equations, or one for each where their noises ask
-    for different weights. `smallest` is the share of the acceleration at which a term is just worth
-    the cost `penalty`.
+    `statistics` are one for all equations, or one for each where their noises ask for different weights.
+    A term that explains less than the share `smallest` of the acceleration is never worth its price.
+    `features` are some of the problem's, if not all are wanted.
     """
 
     def __init__(
-        self, statistics: Sequence[Statistics], whole: Features, features: Features, smallest: float, penalty: float
+        self, problem: Problem, statistics: Sequence[Statistics], smallest: float, features: Features | None = None
     ) -> None:
-        self.features = features
+        self.features = features = features or problem.features
         self.operator = features.operator
         self.rows = float(statistics[0].rows.sum())
         if self.rows < _FEWEST_ROWS:
             raise StochlagError("too few samples follow each other without a gap; give longer or fuller records")
 
-        instruments, columns = features.indices_in(whole)
-        chosen = np.array(instruments + [whole.instruments + column for column in columns])
-        # With this much noise in the momenta, a term of the share `smallest` gains at most `penalty`.
+        instruments, columns = features.indices_in(problem.features)
+        chosen = np.array(instruments + [problem.features.instruments + column for column in columns])
+        # With this much noise in the momenta, a term of the share `smallest` gains at most its price.
         floor = np.zeros(features.columns)
-        floor[: len(features.momenta)] = smallest**2 / penalty
+        floor[: len(features.momenta)] = smallest**2 / problem.penalty
 
         names = self.operator.survey.coordinates
         equations_of: dict[Statistics, list[int]] = {}
@@ -69,69 +70,69 @@ class Pooled:
             equations_of.setdefault(statistics[i % len(statistics)], []).append(i)
 
         self._groups: list[_Group] = []
-        for sums, equations in equations_of.items():
-            moments = Moments(sums.products[..., chosen[:, None], chosen], len(instruments), self.rows, floor)
+        for shared, equations in equations_of.items():
+            sums = CrossProducts(shared.products[..., chosen[:, None], chosen], len(instruments), self.rows, floor)
             pairs = {
                 correlation(names[equations[a]], names[equations[b]]): (a, b)
                 for a, b in combinations(range(len(equations)), 2)
             }
-            self._groups.append(_Group(moments, equations, pairs))
-        moments_of = {i: group.moments for group in self._groups for i in group.equations}
-        self.moments = [moments_of[i] for i in range(len(names))]
+            self._groups.append(_Group(sums, equations, pairs))
+        sums_of = {i: group.sums for group in self._groups for i in group.equations}
+        self.sums = [sums_of[i] for i in range(len(names))]  # of each equation
 
     def noise_candidates(self, values: Values) -> list[Candidate]:
-        """The correlations between the equations' noises. The variances are left to Algorithm 2."""
+        """Return the correlations between the equations' noises. The variances are left to Algorithm 2."""
         return [candidate for group in self._groups for candidate in group.pairs]
 
     def variances(self, values: Values) -> list[float]:
-        """The mean variance of each equation's noise."""
+        """Return the mean variance of each equation's noise."""
         residuals = self.features.residuals(values)
         return [
-            abs(float(residual @ moments.scatter @ residual))
-            for residual, moments in zip(residuals, self.moments, strict=True)
+            abs(float(residual @ sums.scatter @ residual)) for residual, sums in zip(residuals, self.sums, strict=True)
         ]
 
     def is_model(self, values: Values) -> bool:
+        """Return whether the mass matrix is positive on the data."""
         return has_inertia(self.operator.mass_matrices(values))
 
     def misfit(self, values: Values) -> float:
-        """χ², or infinity where the mass matrix is not positive on the data."""
+        """Return χ², or infinity where the values make no model."""
         if not self.is_model(values):
             return np.inf
-        return self._linear(values, [], by_block=False).misfit
+        return self._linear_problem(values, [], by_block=False).misfit
 
     def linearize(self, values: Values, parameters: Sequence[Candidate]) -> Linear:
-        """The linear problem for a fit, with each block's share of it."""
-        return self._linear(values, parameters, by_block=True)
+        """Return the linear problem for a fit, with each block's share of it."""
+        return self._linear_problem(values, parameters, by_block=True)
 
     def explore(self, values: Values, parameters: Sequence[Candidate]) -> Linear:
-        """The linear problem for a search."""
-        return self._linear(values, parameters, by_block=False)
+        """Return the linear problem for a search, which needs no blocks."""
+        return self._linear_problem(values, parameters, by_block=False)
 
-    def _linear(self, values: Values, parameters: Sequence[Candidate], by_block: bool) -> Linear:
-        """The errors whose squares sum to χ², and their Jacobian in the parameters."""
+    def _linear_problem(self, values: Values, parameters: Sequence[Candidate], by_block: bool) -> Linear:
+        """Return the errors whose squares sum to χ², and their Jacobian in the parameters."""
         all_residuals = self.features.residuals(values)
         all_jacobians = self._jacobian(values, parameters)
         designs, errors, blocks = [], [], []
         for group in self._groups:
-            moments = group.moments
+            sums = group.sums
             residuals = all_residuals[group.equations]  # A
             jacobian = all_jacobians[group.equations]
-            with_columns = residuals @ moments.noise  # A N, the residuals' covariance with the columns
+            with_columns = residuals @ sums.noise  # A N, the residuals' covariance with the columns
             covariance = with_columns @ residuals.T
-            whitening = _inverse_root(covariance)  # C⁻¹
+            whitening = _inverse_cholesky(covariance)  # C⁻¹
 
             # E = C⁻¹ A Sᵀ, over (equation, orthonormal instrument)
-            error = whitening @ residuals @ moments.signal.T
+            error = whitening @ residuals @ sums.signal.T
             # What a column shares with the noise changes the unit C, and not the misfit. So the
             # Jacobian takes the signal without it: S − Eᵀ C⁻¹ A N.
-            signal = moments.signal - error.T @ whitening @ with_columns
+            signal = sums.signal - error.T @ whitening @ with_columns
             design = np.tensordot(whitening, signal @ jacobian, 1)
             designs.append(design.reshape(error.size, -1))
             errors.append(error.ravel())
 
             if by_block:
-                blocks.append(_by_block(moments, moments.whitening.T @ design, whitening @ residuals))
+                blocks.append(_shares_of_the_blocks(sums, sums.whitening.T @ design, whitening @ residuals))
             if group.pairs:
                 design, error = _correlation_errors(group, values, parameters, covariance, with_columns @ jacobian)
                 designs.append(design)
@@ -147,8 +148,8 @@ class Pooled:
         return Linear(float(error @ error), np.vstack(designs), error, summed_blocks)
 
     def _jacobian(self, values: Values, parameters: Sequence[Candidate]) -> np.ndarray:
-        """How A changes with each parameter, over (equation, column, parameter)."""
-        jacobian = np.zeros((len(self.moments), self.features.columns, len(parameters)))
+        """Return how A changes with each parameter, over (equation, column, parameter)."""
+        jacobian = np.zeros((len(self.sums), self.features.columns, len(parameters)))
         terms = [k for k, parameter in enumerate(parameters) if parameter.moves]
         jacobian[..., terms] = self.features.matrix([parameters[k] for k in terms], origin_in(values))
 
@@ -164,7 +165,7 @@ class Pooled:
 
 
 def has_inertia(mass: np.ndarray) -> bool:
-    """Whether all mass matrices, over (state, coordinate, coordinate), are safely positive definite."""
+    """Return whether all mass matrices, over (state, coordinate, coordinate), are safely positive definite."""
     if not np.isfinite(mass).all():
         return False
     diagonal = np.einsum("sii->si", mass)
@@ -174,8 +175,8 @@ def has_inertia(mass: np.ndarray) -> bool:
     return bool(np.linalg.eigvalsh(without_units).min() > _LEAST_MASS)
 
 
-def _inverse_root(covariance: np.ndarray) -> np.ndarray:
-    """The inverse of the Cholesky factor of the residuals' covariance."""
+def _inverse_cholesky(covariance: np.ndarray) -> np.ndarray:
+    """Return the inverse of the Cholesky factor of the residuals' covariance."""
     if len(covariance) > 1:
         covariance = covariance + _SHRINKAGE * np.diag(np.diag(covariance))
     return np.linalg.inv(np.linalg.cholesky(covariance))
@@ -184,7 +185,7 @@ def _inverse_root(covariance: np.ndarray) -> np.ndarray:
 def _correlation_errors(
     group: _Group, values: Values, parameters: Sequence[Candidate], covariance: np.ndarray, change: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A correlation that the model does not admit is a misfit too: its Jacobian, and its error.
+    """Return the Jacobian and the errors of the correlations. One that the model does not admit is a misfit too.
 
     `covariance` is the residuals', V = A N Aᵀ. `change` is A N dAᵀ, over (equation, equation,
     parameter), so that dV is that plus its transpose. A model holds Fisher's z = artanh ρ, whose
@@ -205,20 +206,20 @@ def _correlation_errors(
     for k, parameter in enumerate(parameters):
         if parameter in rows:
             design[rows[parameter], k] = -1
-    weight = np.sqrt(group.moments.freedom)
+    weight = np.sqrt(group.sums.freedom)
     return design * weight, error * weight
 
 
-def _by_block(moments: Moments, best_instruments: np.ndarray, residuals: np.ndarray) -> Blocks:
-    """Each block's own gradient and information.
+def _shares_of_the_blocks(sums: CrossProducts, best_instruments: np.ndarray, residuals: np.ndarray) -> Blocks:
+    """Return each block's own gradient and information.
 
     `best_instruments` B are the sums of instruments that predict each parameter's column, over
     (equation, instrument, parameter). `residuals` are the whitened ones, C⁻¹ A.
     """
-    count = moments.instruments
+    count = sums.instruments
     # gradient = Σ Bᵀ ZᵀX (C⁻¹ A)ᵀ  and  information = Σ Bᵀ ZᵀZ B,  summed over the equations
-    errors = moments.products[..., :count, count:] @ residuals.T
+    errors = sums.products[..., :count, count:] @ residuals.T
     gradient = np.einsum("...zi,izk->...k", errors, best_instruments)
-    gram = moments.products[..., :count, :count]
+    gram = sums.products[..., :count, :count]
     information = np.sum([best.T @ gram @ best for best in best_instruments], axis=0)
     return Blocks(gradient, information)

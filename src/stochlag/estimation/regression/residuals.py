@@ -27,7 +27,7 @@ _SHORTEST_FIELD_RUN = 4  # steps; a field's candidates are costly to form at eve
 
 
 @dataclass(frozen=True)
-class Sums:
+class ResidualSums:
     """Sums over a stretch of data. The lists run over the equations."""
 
     statistics: list[ResidualStatistics]
@@ -48,7 +48,7 @@ class Sums:
 
 
 class Residuals:
-    """Called on a batch, it gives the `Sums` of a model's residuals there.
+    """Called on a batch, it gives the `ResidualSums` of a model's residuals there.
 
     `candidates` are those of each equation's variance. The model's own variance gives the weights.
     """
@@ -62,7 +62,7 @@ class Residuals:
             if term.part != Part.VARIANCE
         }
         self.features = Features.of(operator, self.motion, movable=False)
-        self.sampler = sampler_of(self.features, stride=1, instruments=False)
+        self.sampler = sampler_of(self.features, stride=1, with_instruments=False)
         self.equations = self.features.residuals(self.motion)  # over (equation, column)
         self.variances = variances_of(model, operator)
         self._floors = [variance_floor(self.sampler, variance) for variance in self.variances]
@@ -73,16 +73,16 @@ class Residuals:
         else:
             self.run_length = max(self.survey.stride, _SHORTEST_FIELD_RUN if self.survey.domain.axes else 1)
 
-    def __call__(self, batch: Batch) -> Sums:
+    def __call__(self, batch: Batch) -> ResidualSums:
         total = self._empty_sums()
         for _, tile in self.sampler.tiles(batch):
-            total += self._sums(self.sampler.rows(tile))
+            total += self._sums_of_a_tile(self.sampler.rows(tile))
         return total
 
-    def _empty_sums(self) -> Sums:
+    def _empty_sums(self) -> ResidualSums:
         size = len(self.equations)
         widths = [2 * len(candidates) + 1 for candidates in self.candidates]
-        return Sums(
+        return ResidualSums(
             statistics=[ResidualStatistics.empty()] * size,
             products=[np.zeros((width, width)) for width in widths],
             rows=np.zeros(size),
@@ -90,8 +90,7 @@ class Residuals:
             with_columns=np.zeros(self.equations.shape),
         )
 
-    def _sums(self, rows: Rows) -> Sums:
-        """The sums over one tile."""
+    def _sums_of_a_tile(self, rows: Rows) -> ResidualSums:
         values, valid = rows.formed()
         columns = values.reshape(len(values), -1)
         flat_residuals = self.equations @ columns
@@ -102,7 +101,7 @@ class Residuals:
         run_starts = np.arange(0, count, self.run_length)
         run_ends = np.append(run_starts, count)
         state = {name: signal[:, run_ends] for name, signal in rows.state.items()}
-        monomials = self.sampler.products(state)
+        monomials = self.sampler.monomials(state)
         valid_steps = np.add.reduceat(valid, run_starts, axis=-1, dtype=float)
 
         statistics, products, runs = [], [], []
@@ -115,12 +114,12 @@ class Residuals:
             residual /= np.sqrt(self._variance_before_steps(i, rows))  # in place: from here on it is z
             z, is_valid = residual.reshape(-1, count), valid.reshape(-1, count)
             statistics.append(ResidualStatistics.of(z, is_valid, self._bins(i, state), self.run_length))
-        return Sums(statistics, products, np.array(runs), flat_residuals @ flat_residuals.T, with_columns)
+        return ResidualSums(statistics, products, np.array(runs), flat_residuals @ flat_residuals.T, with_columns)
 
     def _regression_table(
         self, equation: int, monomials: Products, squares: np.ndarray, valid_steps: np.ndarray
     ) -> np.ndarray:
-        """The instruments, the columns and the target of the variance's regression, over (feature, run).
+        """Return the instruments, the columns and the target of the variance's regression, over (feature, run).
 
         `monomials` are at the runs' ends. `squares`, which is Σ r², and `valid_steps` are over
         (place, realization, run).
@@ -143,14 +142,14 @@ class Residuals:
         return table[:, is_usable]
 
     def _variance_before_steps(self, equation: int, rows: Rows) -> np.ndarray | float:
-        """The model's σ², over (place, realization, step); or one number, where it is constant."""
+        """Return the model's σ², over (place, realization, step); or one number, where it is constant."""
         variance = self.variances[equation]
         if set(variance) == {()}:
             return variance[()]
         return expected_variance(self.sampler, rows.state, variance, self._floors[equation])[..., :-1]
 
     def _bins(self, equation: int, state: Mapping[str, np.ndarray]) -> list[np.ndarray]:
-        """The bins of an equation's position and velocity before each run, over ([place,] realization, run)."""
+        """Return the bins of the position and the velocity before each run, over ([place,] realization, run)."""
         name, bumps = self.survey.coordinates[equation], self.sampler.bumps
         bins = []
         for signal in (name, f"{name}_t"):
@@ -162,7 +161,7 @@ class Residuals:
 
 
 def variances_of(model: Model, operator: Operator) -> list[Polynomial]:
-    """σ² of each of a model's equations."""
+    """Return σ² of each of a model's equations."""
     variances = []
     for name in model.coordinates:
         terms = [term for term in model.terms if term.part == Part.VARIANCE and term.coordinate == name]

@@ -1,4 +1,4 @@
-"""Parts the noise of a filmed field's sensors from the volatility.
+"""The noise of a filmed field's sensors, as told apart from the volatility.
 
 Two measured variances hold the volatility σ² and the sensors' variance s², in very different shares:
 
@@ -28,10 +28,12 @@ _LONGEST_SPAN = 1.5  # of a difference, over its usual span; a longer one crosse
 class SensorNoise(NamedTuple):
     variance: float  # s²
     error: float  # of that variance
-    gain: float
+    gain: float  # the variance that s² = 1 gives a row
 
 
-def sensor_noise(sampler: FilmSampler, recording: Recording, equation: np.ndarray, row_variance: float) -> SensorNoise:
+def estimate_sensor_noise(
+    sampler: FilmSampler, recording: Recording, equation: np.ndarray, row_variance: float
+) -> SensorNoise:
     """Solve the two equations for s². `equation` is the field's, as a sum of columns."""
     gain = sampler.sensor_gain(equation, recording.loaders[0]().time)
     share = _SHARE * sampler.survey.step**3
@@ -44,7 +46,7 @@ def sensor_noise(sampler: FilmSampler, recording: Recording, equation: np.ndarra
 
 
 def _squared_differences(sampler: FilmSampler, batch: Batch) -> np.ndarray:
-    """The sum of the squared differences of the field under its bumps, and their number."""
+    """Return the sum of the squared differences of the field under its bumps, and their number."""
     field = sampler.bumps.project(batch.signals[sampler.survey.coordinates[0]])
     differences = roughness(batch.time, field, _ORDER)
     spans = batch.time[_ORDER:] - batch.time[:-_ORDER]

@@ -16,9 +16,11 @@ _ROUNDING = 1e-14  # of a column's sum of squares; keeps the scatter positive on
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class CrossProducts:
+    """The products of all instruments and columns, and the signal and the noise that follow from them."""
+
     products: np.ndarray  # over (section, group, part, feature, feature), with the instruments first
-    instruments: int
+    instruments: int  # their number
     rows: float
     floor: np.ndarray  # for each column, what is added to its noise, as a share of its signal
 
@@ -26,10 +28,8 @@ class Moments:
     def whitening(self) -> np.ndarray:
         """W, for which W ZᵀZ Wᵀ = I; over (orthonormal instrument, instrument)."""
         gram = self._total[: self.instruments, : self.instruments]
-        lengths, eigenvalues, eigenvectors = _scaled_eigensystem(gram)
-        independent = np.flatnonzero(eigenvalues > _INDEPENDENT * eigenvalues[-1])
-        kept = independent[-int(self.rows // _ROWS_AN_INSTRUMENT) :]  # the largest come last
-        return (eigenvectors[:, kept] / np.sqrt(eigenvalues[kept])).T / lengths
+        most = int(self.rows // _ROWS_AN_INSTRUMENT)
+        return whitening_of(gram, _INDEPENDENT)[-most:]
 
     @cached_property
     def signal(self) -> np.ndarray:
@@ -67,8 +67,18 @@ class Moments:
         return self._total[self.instruments :, self.instruments :]
 
 
+def whitening_of(gram: np.ndarray, least: float) -> np.ndarray:
+    """Return W, for which W · gram · Wᵀ = I. Its rows are in the order of rising eigenvalues.
+
+    A direction is left out if its eigenvalue is below the share `least` of the largest.
+    """
+    lengths, eigenvalues, eigenvectors = _scaled_eigensystem(gram)
+    is_independent = eigenvalues > least * eigenvalues[-1]
+    return (eigenvectors[:, is_independent] / np.sqrt(eigenvalues[is_independent])).T / lengths
+
+
 def _scaled_eigensystem(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The features' lengths, and the eigenvalues and eigenvectors of their products at unit length."""
+    """Return the features' lengths, and the eigenvalues and eigenvectors of their products at unit length."""
     lengths = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
     eigenvalues, eigenvectors = np.linalg.eigh(gram / lengths / lengths[:, None])
     return lengths, eigenvalues, eigenvectors
