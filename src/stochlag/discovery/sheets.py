@@ -13,9 +13,9 @@ from stochlag.errors import StochlagError
 from stochlag.estimation.account import data_account, provenance
 from stochlag.estimation.sheets.doubts import doubts
 from stochlag.estimation.sheets.fit import SheetFit
-from stochlag.estimation.sheets.noise import noise_of
+from stochlag.estimation.sheets.noise import Noise, noise_of
 from stochlag.estimation.sheets.pilot import Pilot
-from stochlag.estimation.sheets.rows import MARGIN
+from stochlag.estimation.sheets.rows import MARGIN, Averaging
 from stochlag.estimation.sheets.sums import Sums
 from stochlag.estimation.sheets.terms import Forces, SheetLibrary, rough_frictions
 from stochlag.mechanics.domain import PLANE
@@ -52,29 +52,33 @@ def find_model(recording: Recording, settings: Settings) -> Model:
         raise StochlagError(f"no force pulls {name} back, so it shows no vibration; check the variable and its axes")
     noise = noise_of(averaging, sums, fit.pulls)
 
-    terms = [Term(str(Part.LAGRANGIAN), velocity(name) ** 2, 0.5)]
-    for (term, value), error in zip(fit.values.items(), np.sqrt(np.diag(fit.covariance)).tolist(), strict=True):
-        terms.append(Term(str(term.part), term.expression, value, error, term.coordinate, fit.evidence.get(term)))
-    terms.append(Term(str(Part.VARIANCE), sp.S.One, float(noise.variance), float(noise.variance_error), name))
-    covariance = np.pad(fit.covariance, 1)
+    covariance = np.pad(fit.covariance, 1)  # the kinetic term comes first, and the variance last
     covariance[-1, -1] = noise.variance_error**2
-    if lost := _share_of_lost_frames(recording, pilot, sums):
+    if lost := _share_of_lost_frames(recording, averaging, sums):
         data["notes"].append(f"left out: about {100 * lost:.2g} % of the frames, for a glitch or an empty cell")
     details = {
-        "estimator": {"name": "pooled", "reason": _reason(pilot)},
+        "estimator": {"name": "pooled", "reason": _describe_the_averaging(pilot)},
         "data": data,
         **provenance(settings),
         "candidates": {part: [text_of(t.expression) for t in library.candidates if t.part == part] for part in PARTS},
     }
     return Model(
         (name,),
-        tuple(terms),
+        _terms(name, fit, noise),
         covariance=covariance.tolist(),
         sensor_noise={name: float(np.sqrt(noise.sensor_variance))} if noise.sensor_variance else {},
         warnings=tuple(doubts(pilot, averaging, sums, with_tests, fit, noise)),
         details=details,
         domain=PLANE,
     )
+
+
+def _terms(name: str, fit: SheetFit, noise: Noise) -> tuple[Term, ...]:
+    """Return the kinetic term, the fitted terms and the variance."""
+    terms = [Term(str(Part.LAGRANGIAN), velocity(name) ** 2, 0.5)]
+    for (term, value), error in zip(fit.values.items(), np.sqrt(np.diag(fit.covariance)).tolist(), strict=True):
+        terms.append(Term(str(term.part), term.expression, value, error, term.coordinate, fit.evidence.get(term)))
+    return *terms, Term(str(Part.VARIANCE), sp.S.One, float(noise.variance), float(noise.variance_error), name)
 
 
 def _refuse_what_is_not_for_sheets(recording: Recording, settings: Settings) -> None:
@@ -93,23 +97,22 @@ def _refuse_what_is_not_for_sheets(recording: Recording, settings: Settings) -> 
         raise StochlagError(f"{refused[0]} cannot be used for a field over a plane; leave it out")
 
 
-def _reason(pilot: Pilot) -> str:
+def _describe_the_averaging(pilot: Pilot) -> str:
     averaging = pilot.averaging
     patches = f"the field is averaged over {len(averaging.patches)} patches"
     if averaging.has_velocities:
         return f"positions and velocities are given, and {patches}"
+    reason = pilot.velocities_fault or "only the displacement is given"
     means = f", and over {averaging.frames_to_a_mean} frames" if averaging.frames_to_a_mean > 1 else ""
-    return f"{pilot.velocities_fault or 'only the displacement is given'}, so its second differences are used; " + (
-        patches + means
-    )
+    return f"{reason}, so its second differences are used; {patches}{means}"
 
 
-def _share_of_lost_frames(recording: Recording, pilot: Pilot, sums: Sums) -> float:
-    """Return it, or 0 if it is no more than the margins of the batches."""
-    averaging = pilot.averaging
+def _share_of_lost_frames(recording: Recording, averaging: Averaging, sums: Sums) -> float:
+    """Return the share of the frames that gave no row, apart from those at the margins of the batches."""
     steps = recording.samples / averaging.frames_to_a_mean
-    stretches = max(len(recording.loaders), recording.realizations)
-    return max(float(1 - (sums.counts[0] / len(averaging.patches) + 2 * (MARGIN + 1) * stretches) / steps), 0.0)
+    with_rows = sums.counts[0] / len(averaging.patches)
+    at_margins = 2 * (MARGIN + 1) * max(len(recording.loaders), recording.realizations)
+    return max(float(1 - (with_rows + at_margins) / steps), 0.0)
 
 
 def _account(recording: Recording, pilot: Pilot) -> dict[str, Any]:
@@ -121,9 +124,12 @@ def _account(recording: Recording, pilot: Pilot) -> dict[str, Any]:
     u_t = first.signals[f"{name}_t"][0] if averaging.has_velocities else np.gradient(u, first.time, axis=0)
     states = {name: u, f"{name}_t": u_t}
     on_the_body = {state: values[:, body] for state, values in states.items()}
+    # A simulation starts from the first frame that has the most readings.
     start = int(np.isfinite(on_the_body[name] + on_the_body[f"{name}_t"]).sum(axis=1).argmax())
     motion, is_rim = np.nanvar(on_the_body[name], axis=0), ~binary_erosion(body)[body]
-    notes = [*recording.notes, *([] if body.all() else [f"the body covers {body.sum()} of the {body.size} sensors"])]
+    notes = list(recording.notes)
+    if not body.all():
+        notes.append(f"the body covers {body.sum()} of the {body.size} sensors")
     readings = {state: values[np.isfinite(values)] for state, values in on_the_body.items()}
     return data_account(recording, averaging.frame_step, notes) | {
         "range": {state: [float(values.min()), float(values.max())] for state, values in readings.items()},

@@ -41,7 +41,7 @@ def doubts(
             f"Even the longest waves that the grid shows turn by {pilot.turn:.2g} radians in a step, so terms may be "
             "false. Record more frames a second, with less noise.",
         )
-    of_the_friction = [] if averaging.has_velocities else list(_of_a_films_friction(with_tests, averaging.forces))
+    of_the_friction = [] if averaging.has_velocities else list(_check_the_friction(with_tests, averaging.forces))
     yield from of_the_friction
     variance = sums.residual_autocovariance(pulls)[0]
     if variance < _NEGLIGIBLE**2 * sums.sides[0, 0, 0] / sums.counts[0]:
@@ -52,12 +52,12 @@ def doubts(
             f"The residuals have a correlation of {noise.stray_correlation:.2f} in time, so the friction and the "
             "volatility may be far off. Look for a drive, a filter, or a shape at rest that was not subtracted.",
         )
-    yield from _of_the_regions(averaging, sums, pulls)
+    yield from _check_the_regions(averaging, sums, pulls)
     if not of_the_friction:  # a wrong friction makes the residuals grow with the motion too
-        yield from _of_the_noises_strength(pilot, averaging, pulls)
+        yield from _check_the_noises_strength(pilot, averaging, pulls)
 
 
-def _of_a_films_friction(sums: Sums, forces: Forces) -> Iterator[Caution]:
+def _check_the_friction(sums: Sums, forces: Forces) -> Iterator[Caution]:
     """Warn if a film's friction is not viscous.
 
     `sums` hold the shapes of the `forces`, and after them the rough frictions. The warning comes if one of those
@@ -75,14 +75,18 @@ def _of_a_films_friction(sums: Sums, forces: Forces) -> Iterator[Caution]:
         )
 
 
-def _of_the_regions(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Iterator[Caution]:
-    """Fit one factor of the force to each region of the body, with the earlier force as the instrument."""
+def _check_the_regions(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Iterator[Caution]:
+    """Warn if the force is not the same all over the body.
+
+    Each region gets a factor of its own on the model's force, which is fitted with the earlier force as the instrument.
+    """
     centres = averaging.patches.centres
     thirds = [np.digitize(axis, np.linspace(axis.min(), axis.max(), _REGIONS + 1)[1:-1]) for axis in centres]
     region = _REGIONS * thirds[0] + thirds[1]
     instrument = np.r_[pulls, np.zeros(len(pulls))]
     moments = pulls @ sums.by_patch
     misses, forces = moments @ np.r_[1, -pulls], moments[:, 1:] @ pulls
+    # Var(Σ z r) = Σₗ γₗ Σₜ zₜ zₜ₊ₗ, over lags of both signs. A region has its share of that, as of the force.
     lagged = sums.residual_autocovariance(pulls) * (sums.instruments @ instrument @ instrument)
     variance_a_force = abs(2 * lagged.sum() - lagged[0]) / abs(forces.sum())
     excesses = {}
@@ -101,8 +105,8 @@ def _of_the_regions(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Iter
         )
 
 
-def _of_the_noises_strength(pilot: Pilot, averaging: Averaging, pulls: np.ndarray) -> Iterator[Caution]:
-    """Compare the residuals after the larger half of the displacements with those after the smaller half."""
+def _check_the_noises_strength(pilot: Pilot, averaging: Averaging, pulls: np.ndarray) -> Iterator[Caution]:
+    """Warn if the residuals after the larger half of the displacements differ in size from those after the rest."""
     force = averaging.forces.summed(pulls)
     rows = replace(averaging, forces=force).rows(pilot.first, 0)
     residuals = rows.sides @ np.r_[1, -force.shares[:, 0]]

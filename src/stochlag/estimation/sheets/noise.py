@@ -9,7 +9,7 @@ from stochlag.estimation.sheets.sums import SMOOTHING, Sums
 
 _REACH = 3  # lags 0, 1 and 2 hold the random force
 _LAGS = len(UNDER_A_TRIANGLE)  # that hold a camera's noise
-_LINES = 64  # of a spectrum
+_BINS = 64  # of a spectrum
 _LEAST_ERROR = 0.004  # of σ². When the force acts within a step is not known, and matters by up to (ωh)² / 12
 _SIGNIFICANT = 4.0  # standard errors
 
@@ -18,27 +18,41 @@ class Noise(NamedTuple):
     variance: float  # σ², at one sensor
     variance_error: float
     sensor_variance: float
-    stray_correlation: float  # the largest of the residuals that neither explains
+    stray_correlation: float  # the largest part of the residuals' autocorrelation that neither noise explains
 
 
 def noise_of(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Noise:
     """Return the noises that the residuals of a force show. `pulls` has its coefficient of each shape."""
-    found, h, count = sums.residual_autocovariance(pulls), averaging.step, sums.counts[0]
     if averaging.has_velocities:
-        # The mean over a step moves a little of each kick into the rows beside it, so the lags are summed.
-        variance = max(2 * found[:_REACH].sum() - found[0], 0.0) * h
-        error = np.hypot(found[0] * h * np.sqrt(2 * (2 * _REACH - 1) / count), _LEAST_ERROR * variance)
-        return Noise(variance, error, 0.0, max(found[1:] / found[0], key=abs))
+        return _noise_with_velocities(averaging.step, sums, pulls)
+    return _noise_of_a_film(averaging, sums, pulls)
 
-    # Two equations: for the variance of the residuals, and for that of the smoothed residuals.
+
+def _noise_with_velocities(h: float, sums: Sums, pulls: np.ndarray) -> Noise:
+    """Return σ² = h Σ γₗ. The mean over a step moves a little of each kick into the rows beside it, hence the sum."""
+    found = sums.residual_autocovariance(pulls)
+    variance = max(2 * found[:_REACH].sum() - found[0], 0.0) * h
+    error = np.hypot(found[0] * h * np.sqrt(2 * (2 * _REACH - 1) / sums.counts[0]), _LEAST_ERROR * variance)
+    return Noise(variance, error, 0.0, max(found[1:] / found[0], key=abs))
+
+
+def _noise_of_a_film(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Noise:
+    """Solve two equations for σ² and the camera's variance s², whose spectra f in the residuals are known:
+
+        variance = σ² ⟨g f_force⟩ + s² ⟨g f_camera⟩.
+
+    The gain g is 1 for the residuals themselves. For the smoothed residuals it all but removes the camera's noise.
+    """
+    found, count = sums.residual_autocovariance(pulls), sums.counts[0]
     weights = np.r_[1, -pulls]
     variances = found[0], sums.smoothed @ weights @ weights / sums.smoothed_count
-    spectra = _spectra(np.column_stack([_of_the_force(averaging), _of_the_camera(averaging, pulls)]))
-    gains = np.array([np.ones(_LINES), _spectra(np.correlate(SMOOTHING, SMOOTHING, "full")[len(SMOOTHING) - 1 :])])
-    solving = np.linalg.inv(gains @ spectra / _LINES)
-    solution = solving @ variances
+    unit_noises = _autocovariance_of_the_force(averaging), _autocovariance_of_the_camera(averaging, pulls)
+    spectra = _spectra(np.column_stack(unit_noises))
+    gains = np.array([np.ones(_BINS), _spectra(np.correlate(SMOOTHING, SMOOTHING, "full")[len(SMOOTHING) - 1 :])])
+    inverse = np.linalg.inv(gains @ spectra / _BINS)
+    solution = inverse @ variances
     # By Bartlett's formula, the mean of a gain g times the spectrum f has the variance 2 ⟨g² f²⟩ / n.
-    errors = np.sqrt(2 / count * np.mean((solving @ gains * (spectra @ solution)) ** 2, axis=1))
+    errors = np.sqrt(2 / count * np.mean((inverse @ gains * (spectra @ solution)) ** 2, axis=1))
     explained = _cosines(len(found)).T @ spectra @ solution.clip(0)  # a negative variance would explain anything
     stray = found / found[0] - explained / explained[0]
     variance = max(solution[0], 0.0)
@@ -47,7 +61,7 @@ def noise_of(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Noise:
 
 
 def _cosines(lags: int) -> np.ndarray:
-    return np.cos(np.outer(np.pi * (np.arange(_LINES) + 0.5) / _LINES, np.arange(lags)))
+    return np.cos(np.outer(np.pi * (np.arange(_BINS) + 0.5) / _BINS, np.arange(lags)))
 
 
 def _spectra(autocovariances: np.ndarray) -> np.ndarray:
@@ -55,17 +69,17 @@ def _spectra(autocovariances: np.ndarray) -> np.ndarray:
     return 2 * _cosines(len(autocovariances)) @ autocovariances - autocovariances[0]
 
 
-def _of_the_force(averaging: Averaging) -> np.ndarray:
+def _autocovariance_of_the_force(averaging: Averaging) -> np.ndarray:
     """Return the autocovariance for σ = 1. That of white noise under a triangle is the cubic B-spline."""
-    frames = np.arange(averaging.frames_to_a_mean) / averaging.frames_to_a_mean
-    lags = np.add.outer(np.arange(_LAGS), np.subtract.outer(frames, frames).ravel())
     from scipy.interpolate import BSpline  # every command would wait for its import
 
+    frames = np.arange(averaging.frames_to_a_mean) / averaging.frames_to_a_mean
+    lags = np.add.outer(np.arange(_LAGS), np.subtract.outer(frames, frames).ravel())
     spline = BSpline.basis_element(np.arange(-2, 3), extrapolate=False)
     return np.nan_to_num(spline(lags)).mean(axis=1) / averaging.step
 
 
-def _of_the_camera(averaging: Averaging, pulls: np.ndarray) -> np.ndarray:
+def _autocovariance_of_the_camera(averaging: Averaging, pulls: np.ndarray) -> np.ndarray:
     """Return the autocovariance for a sensor's noise of unit variance, which enters both sides of the equation."""
     difference = np.pad(list(SECOND_DIFFERENCE.values()), 1) / averaging.step**2
     triangle = np.array(list(UNDER_A_TRIANGLE.values()))

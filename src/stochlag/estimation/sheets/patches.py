@@ -23,11 +23,11 @@ _UNEVEN = 0.02  # of a step: a sensor may be so far from its place on an even gr
 
 
 class Patches:
-    """Those that lie wholly on the body, so that no boundary condition is needed."""
+    """The patches that lie wholly on the body, so that no boundary condition is needed."""
 
-    def __init__(self, places: Sequence[np.ndarray], body: np.ndarray, radii: Sequence[int]) -> None:
-        self.places, self.body, self.radii = places, body, radii
-        self._along_x, self._along_y = (_bumps(axis, radius) for axis, radius in zip(places, radii, strict=True))
+    def __init__(self, places: Sequence[np.ndarray], body: np.ndarray, radii: np.ndarray) -> None:
+        self.places, self.body = places, body
+        self._along_x, self._along_y = (_bumps(axis, round(radius)) for axis, radius in zip(places, radii, strict=True))
         reach_x, reach_y = ((bumps != 0).any(axis=0).astype(float) for bumps in (self._along_x, self._along_y))
         self.fits = reach_x @ ~body @ reach_y.T == 0  # over (bump in x, bump in y)
         self.covered = reach_x.T @ self.fits @ reach_y > 0  # the sensors that are used
@@ -37,7 +37,7 @@ class Patches:
 
     @cached_property
     def centres(self) -> np.ndarray:
-        """Over (axis, patch)."""
+        """The place of each patch's peak, over (axis, patch)."""
         x, y = (
             axis[bumps[0].argmax(axis=1)]
             for axis, bumps in zip(self.places, (self._along_x, self._along_y), strict=True)
@@ -49,7 +49,7 @@ class Patches:
         return frames if self.covered.all() else np.where(self.covered, frames, 0)
 
     def averages(self, frames: np.ndarray, derivatives: Sequence[Orders]) -> list[np.ndarray]:
-        """Return each derivative of `frames` under each patch, over (frame, patch). `orthonormal` completes them."""
+        """Return each derivative of `frames` under each patch, over (frame, patch). Pass them to `orthonormal` next."""
         along_x, along_y = self._weights
         orders = sorted({i for i, _ in derivatives})
         over_x = along_x[orders].reshape(-1, frames.shape[1]) @ frames  # one large product is quicker than several
@@ -88,7 +88,7 @@ class Patches:
 
     @cached_property
     def _mean_overlaps(self) -> np.ndarray:
-        """Over the two orders in x, and then the two in y: tr(W² Xᵢ Xⱼᵀ ⊗ Yₖ Yₗᵀ) / n, for the bumps X and Y."""
+        """tr(W² Xᵢ Xⱼᵀ ⊗ Yₖ Yₗᵀ) / n, for the bumps X and Y, over their orders of derivative (i, j, k, l)."""
         inverse = np.zeros((self.fits.size, self.fits.size))
         inverse[np.ix_(self.fits.ravel(), self.fits.ravel())] = self.whitening @ self.whitening
         in_x, in_y = (np.einsum("ias,jbs->ijab", bumps, bumps) for bumps in (self._along_x, self._along_y))
@@ -101,17 +101,13 @@ def _inverse_root(overlaps: np.ndarray) -> np.ndarray:
     return vectors / np.sqrt(values) @ vectors.T
 
 
-def ever_wider(places: Sequence[np.ndarray], body: np.ndarray) -> Iterator[Patches]:
+def widening_patches(places: Sequence[np.ndarray], body: np.ndarray) -> Iterator[Patches]:
     """Yield the patches that suit a body, and then wider ones for as long as some fit."""
     for name, axis in zip("xy", places, strict=True):
         if np.abs(axis - np.linspace(axis[0], axis[-1], len(axis))).max() > _UNEVEN * np.ptp(axis) / len(axis):
             raise StochlagError(f"the sensors are unevenly spaced along {name}; resample the field on an even grid")
     radii = np.maximum(np.array(body.shape) / _RADII_A_SIDE, _USUAL_RADIUS)
-
-    def with_radii() -> Patches:
-        return Patches(places, body, radii.round().astype(int).tolist())
-
-    while len(patches := with_radii()) < _ENOUGH and radii.max() > _LEAST_RADIUS:
+    while len(patches := Patches(places, body, radii)) < _ENOUGH and radii.max() > _LEAST_RADIUS:
         radii = np.maximum(radii * _NARROWING, _LEAST_RADIUS)
     if len(patches) < _FEWEST:
         side = 2 * _LEAST_RADIUS + 2
@@ -122,16 +118,16 @@ def ever_wider(places: Sequence[np.ndarray], body: np.ndarray) -> Iterator[Patch
     while len(patches) >= _FEWEST:
         yield patches
         radii = radii * _WIDENING
-        patches = with_radii()
+        patches = Patches(places, body, radii)
 
 
 def _bumps(places: np.ndarray, radius: int) -> np.ndarray:
-    """Return the weights over (order, bump, sensor)."""
+    """Return the bumps along one axis and their derivatives, over (order, bump, sensor). `radius` is in sensors."""
     room = len(places) + 1 - 2 * radius
-    count = int(room / (_SPACING * radius)) + 1 if room >= 0 else 0
+    if room < 0:
+        return np.zeros((HIGHEST_SLOPE + 1, 0, len(places)))
+    count = int(room / (_SPACING * radius)) + 1
     centres = radius - 1 + np.linspace(0, room, count).round()
     s = (np.arange(len(places)) - centres[:, None]) / radius
     reach = radius * np.ptp(places) / (len(places) - 1)
-    if not count:
-        return np.zeros((HIGHEST_SLOPE + 1, 0, len(places)))
     return bump(s, _POWER, HIGHEST_SLOPE, _EXACT_DEGREE) / reach ** np.arange(HIGHEST_SLOPE + 1)[:, None, None]

@@ -10,7 +10,7 @@ import sympy as sp
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.sheets.noise import noise_of
-from stochlag.estimation.sheets.patches import ever_wider
+from stochlag.estimation.sheets.patches import widening_patches
 from stochlag.estimation.sheets.rows import Averaging, Rows
 from stochlag.estimation.sheets.sums import Sums
 from stochlag.estimation.sheets.terms import Forces
@@ -26,68 +26,79 @@ _CAMERAS_NOISE = -0.3  # a correlation of second differences: it is −2/3 for t
 _NOISY_VELOCITIES = -0.02  # a correlation ρ of the residuals shifts a shaken sheet's friction by the share 2ρ
 _WRONG_VELOCITIES = 0.05  # of the displacement's change
 
-_CHOSEN: "WeakKeyDictionary[Recording, Pilot]" = WeakKeyDictionary()
+# A model does not hold its pilot, and may be judged on other data. So each pilot lives as long as its recording.
+_PILOTS: "WeakKeyDictionary[Recording, Pilot]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
+    """The averaging that suits a recording, and what its trial on the first frames showed."""
+
     first: Batch  # the first frames of the first record
     averaging: Averaging  # of a linear sheet's forces
     turn: float  # radians in a step, of the waves under a patch
-    vagueness: float  # the relative error of σ², from these frames alone
+    noise_error: float  # the relative error of σ², from these frames alone
     velocities_fault: str = ""  # why they are set aside
 
     @classmethod
     def of(cls, recording: Recording) -> "Pilot":
         """Return the choice for a recording. It is made once, since the fit, the verdict and the report all need it."""
-        if recording not in _CHOSEN:
-            _CHOSEN[recording] = cls._chosen_for(recording)
-        return _CHOSEN[recording]
+        if recording not in _PILOTS:
+            _PILOTS[recording] = cls._choose(recording)
+        return _PILOTS[recording]
 
     @classmethod
-    def _chosen_for(cls, recording: Recording) -> Self:
+    def _choose(cls, recording: Recording) -> Self:
         """Take the narrowest patches whose waves the frames can follow, and whose random force shows.
 
         Wider ones see only longer waves. These are slower, and larger beside a camera's noise.
         """
-        (name,), first = recording.coordinates, recording.loaders[0]().part(slice(1), slice(_FRAMES)).copy()
+        (name,) = recording.coordinates
+        first = recording.loaders[0]().part(slice(1), slice(_FRAMES)).copy()
         if len(first.time) < _FEWEST_STEPS:
             raise StochlagError(f"{len(first.time)} frames are too few; give at least {_FEWEST_STEPS} in a record")
+        # The body is the sensors that have most of their readings.
         body = np.all([np.isfinite(first.signals[channel][0]).mean(axis=0) > 0.5 for channel in recording.channels], 0)
         if body.any() and not np.nanstd(first.signals[name][0][:, body], axis=0).any():
             raise StochlagError(f"{name} does not move in the first frames; choose those in which it does by window=")
         steps = np.diff(first.time)
-        frame_step = float(steps.sum() / (steps / np.median(steps)).round().sum())
+        frame_step = float(steps.sum() / (steps / np.median(steps)).round().sum())  # a dropped frame counts too
         linear = Forces.of(name, [(Part.FORCING, shape) for shape in (*PLANE.slopes_of_order(name, 0, 2, 4), sp.S.One)])
 
-        trials, vaguest = [], _VAGUE * np.sqrt(recording.samples / len(first.time))
-        for patches in ever_wider(list(recording.places.values()), body):
-            trials.append(cls._trial(first, Averaging(patches, linear, frame_step, recording.has_velocities)))
-            if trials[-1].turn <= LARGEST_TURN and trials[-1].vagueness <= min(vaguest, _HIDDEN):
+        # The whole recording will have a smaller error than its first frames.
+        allowed_error = min(_VAGUE * np.sqrt(recording.samples / len(first.time)), _HIDDEN)
+        trials = []
+        for patches in widening_patches(list(recording.places.values()), body):
+            trials.append(cls._try_patches(first, Averaging(patches, linear, frame_step, recording.has_velocities)))
+            if trials[-1].turn <= LARGEST_TURN and trials[-1].noise_error <= allowed_error:
                 return trials[-1]
         return min(trials, key=lambda trial: max(trial.turn, LARGEST_TURN))
 
     @classmethod
-    def _trial(cls, first: Batch, averaging: Averaging) -> Self:
+    def _try_patches(cls, first: Batch, averaging: Averaging) -> Self:
+        """Fit a linear sheet to the first frames. Set faulty velocities aside, and average a film as far as needed."""
         rows = averaging.rows(first, 0)
-        sums = _sums(rows)
+        sums = _checked_sums(rows)
         fault = _fault_of_the_velocities(rows, sums, averaging.step) if averaging.has_velocities else ""
         if fault:
             averaging = replace(averaging, has_velocities=False)
-            sums = _sums(averaging.rows(first, 0))
+            sums = _checked_sums(averaging.rows(first, 0))
         while not averaging.has_velocities and len(first.time) >= 2 * averaging.frames_to_a_mean * _FEWEST_STEPS:
             if not _calls_for_longer_means(averaging, sums):
                 break
             averaging = replace(averaging, frames_to_a_mean=2 * averaging.frames_to_a_mean)
-            sums = _sums(averaging.rows(first, 0))
+            sums = _checked_sums(averaging.rows(first, 0))
+
+        pulls = sums.fit_all_shapes()
+        noise = noise_of(averaging, sums, pulls)
         # A wave that turns by ωh in a step has the correlation cos ωh.
-        pulls = sums.pulls_of_all_shapes()
-        force, noise = sums.autocovariance(np.r_[0, pulls]), noise_of(averaging, sums, pulls)
+        force = sums.autocovariance(np.r_[0, pulls])
         turn = max(float(np.arccos(np.clip(force[1] / force[0], -1, 1))), _turn_of_all_waves(averaging, pulls))
         return cls(first, averaging, turn, noise.variance_error / noise.variance if noise.variance else np.inf, fault)
 
 
-def _sums(rows: Rows) -> Sums:
+def _checked_sums(rows: Rows) -> Sums:
+    """Return the sums of some rows, or refuse rows that have too many gaps."""
     sums = Sums.of_rows(rows)
     if not sums.smoothed_count:
         raise StochlagError(
@@ -99,7 +110,7 @@ def _sums(rows: Rows) -> Sums:
 
 def _calls_for_longer_means(averaging: Averaging, sums: Sums) -> bool:
     """Return whether a camera's noise hides the motion; or hides the random force, where the waves allow it."""
-    pulls = sums.pulls_of_all_shapes()
+    pulls = sums.fit_all_shapes()
     accelerations, residuals = sums.sides[:, 0, 0] / sums.counts, sums.residual_autocovariance(pulls)
     if accelerations[1] < _CAMERAS_NOISE * accelerations[0]:
         return True
@@ -121,7 +132,7 @@ def _fault_of_the_velocities(rows: Rows, sums: Sums, step: float) -> str:
     mean_velocity = rows.sides[:-1, :, 2][is_pair]
     if not abs(np.sum(change * mean_velocity) / np.sum(mean_velocity**2) - 1) <= _WRONG_VELOCITIES:
         return "the velocities are not the displacement's rate of change"
-    residuals = sums.residual_autocovariance(sums.pulls_of_all_shapes())
+    residuals = sums.residual_autocovariance(sums.fit_all_shapes())
     if residuals[1] / residuals[0] < _NOISY_VELOCITIES - 3 / np.sqrt(sums.counts[1]):
         return "the velocities are noisy"
     return ""

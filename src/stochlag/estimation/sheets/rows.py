@@ -43,11 +43,11 @@ _JITTER = 0.05  # of a step
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Each array is over (time, patch, …). It is zero at the times that an empty cell or a glitch has spoilt."""
+    """The rows of one record, over (time, patch, …). They are zero where an empty cell or a glitch spoils them."""
 
     sides: np.ndarray  # the acceleration, and then each shape of the forces
     instruments: np.ndarray  # each shape, and then each shape's change
-    is_whole: np.ndarray  # over time
+    is_whole: np.ndarray  # for each time, whether its rows are unspoilt
     share_noise: bool  # whether neighbours in time do, as second differences do
 
 
@@ -86,12 +86,12 @@ class Averaging:
         if self.has_velocities:
             acceleration[:] = (shifted(u_t, 1) - shifted(u_t, 0)) / h
             forces[:] = weighted(shapes, _OVER_A_STEP)
-            latest = 0
+            latest = 0  # the step from which the instruments are taken
         else:
             acceleration[:] = weighted(u, SECOND_DIFFERENCE) / h**2
             forces[:] = weighted(shapes, UNDER_A_TRIANGLE)
             forces[..., 1] = weighted(u, _RATE_UNDER_A_TRIANGLE) / h
-            latest = -2  # the camera's noise of the frame after it is in the row
+            latest = -2  # since the camera's noise of the step −1 is in the row
         instruments = np.empty((count, patches, 2 * size))
         instruments[..., :size] = shifted(shapes, latest)
         np.subtract(shifted(shapes, latest), shifted(shapes, latest - 1), out=instruments[..., size:])
@@ -108,6 +108,7 @@ class Averaging:
         """Return each shape over (frame, patch, shape). A frame with an empty cell under a patch is NaN."""
         patches, name, shapes = self.patches, self.forces.name, self.forces.shapes
         read = [symbol(name), velocity(name)] if self.has_velocities else [symbol(name)]
+        # The local shapes are formed at each sensor. A film's u_t is none of them, since `rows` takes it from u.
         local = [number for number in range(1 if self.has_velocities else 2, len(shapes)) if number not in self.slopes]
         if not self.has_velocities and any(shape.has(velocity(name)) for shape in shapes[2:]):
             raise StochlagError(f"only a viscous friction can be fitted with no good {name}_t; leave out the others")
@@ -138,7 +139,7 @@ class Averaging:
         return change / self.step
 
     def _in_even_steps(self, time: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Return the means of frames, with NaN where a frame was dropped."""
+        """Return the mean of the frames in each step, with NaN where a frame was dropped."""
         steps = np.diff(time) / self.frame_step
         if np.abs(steps - steps.round()).max(initial=0) > _JITTER or not steps.round().all():
             raise StochlagError(

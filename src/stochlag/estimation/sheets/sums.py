@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from stochlag.data.recording import Batch
+from stochlag.estimation.regression.cross_products import whitening_of
 from stochlag.estimation.sheets.rows import Averaging, Rows, moving_sums
 
 LAGS = 4  # a camera's noise reaches two rows ahead, and the next lag shows what else is left
@@ -15,10 +16,13 @@ LAGS = 4  # a camera's noise reaches two rows ahead, and the next lag shows what
 SMOOTHING = np.sin(np.pi * np.arange(1, 10) / 10) ** 2 / 5
 _SMOOTHED_EVERY = 3  # rows. Those between would add little
 _FOLDS, _ROWS_A_TURN = 16, 24  # stretches of time go to the folds in turn
+_INDEPENDENT = 1e-11  # of the instruments' largest eigenvalue; a smaller one is rounding error
 
 
 @dataclass(frozen=True, eq=False)
 class Sums:
+    """Products of the rows with each other. Those of batches add up to those of the whole."""
+
     counts: np.ndarray  # of the pairs of rows, by lag
     sides: np.ndarray  # their products, over (lag, side, side)
     instruments: np.ndarray  # over (lag, instrument, instrument)
@@ -49,6 +53,7 @@ class Sums:
             # The later lags then weigh a few per cent at most, and the instruments change little over them.
             of_instruments = np.array([_products(instruments, instruments)] * LAGS)
 
+        # The smoothed rows tell the random force from a camera's noise.
         spoilt = moving_sums(~is_whole, SMOOTHING, _SMOOTHED_EVERY)
         smoothed = moving_sums(sides, SMOOTHING, _SMOOTHED_EVERY)[spoilt == 0]
         return cls(
@@ -78,23 +83,19 @@ class Sums:
         )
 
     def autocovariance(self, weights: np.ndarray) -> np.ndarray:
-        """Return that of a sum of the sides, by lag."""
+        """Return the autocovariance of a weighted sum of the sides, by lag."""
         return self.sides @ weights @ weights / self.counts
 
     def residual_autocovariance(self, pulls: np.ndarray) -> np.ndarray:
-        """Return that of the acceleration less the force, whose coefficient of each shape is in `pulls`."""
+        """Return the autocovariance of the acceleration less the force that has these `pulls`, by lag."""
         return self.autocovariance(np.r_[1, -pulls])
 
-    def whitened_instruments(self, autocovariance: np.ndarray) -> np.ndarray:
+    def _whitening(self, autocovariance: np.ndarray) -> np.ndarray:
         """Return W, such that W · Σ instrument · residual has independent entries of unit variance.
 
         With the residuals' autocovariance γ, the covariance of that sum is Σₗ γₗ Σₜ zₜ zₜ₊ₗᵀ, over lags of both signs.
         """
-        sizes = np.sqrt(np.diag(self.instruments[0]))
-        sizes[sizes == 0] = np.inf
-        values, vectors = np.linalg.eigh(self.instruments[0] / sizes / sizes[:, None])
-        is_independent = values > 1e-11 * values[-1]
-        orthonormal = (vectors[:, is_independent] / np.sqrt(values[is_independent])).T / sizes
+        orthonormal = whitening_of(self.instruments[0], _INDEPENDENT)
         both_signs = autocovariance * np.r_[1, np.full(LAGS - 1, 2)]
         values, vectors = np.linalg.eigh(orthonormal @ np.tensordot(both_signs, self.instruments, 1) @ orthonormal.T)
         known_to = autocovariance[0] * 3 / np.sqrt(self.counts[0])  # a smaller variance is lost in its own scatter
@@ -102,16 +103,16 @@ class Sums:
 
     def weighted_moments(self) -> np.ndarray:
         """Return the moments M over (instrument, side), weighted so that a force has χ² = |M · (1, −pulls)|²."""
-        first_pulls = self.pulls_of_all_shapes()
-        by_fold = self.whitened_instruments(self.residual_autocovariance(first_pulls)) @ self.by_fold
+        first_pulls = self.fit_all_shapes()
+        by_fold = self._whitening(self.residual_autocovariance(first_pulls)) @ self.by_fold
         # Where the folds scatter more than white noise allows, as under a force that is smooth in space, χ² shrinks.
         misses = by_fold @ np.r_[1, -first_pulls]
         inflation = max(np.sum(misses**2) / misses.shape[1], 1.0)
         return by_fold.sum(axis=0) / np.sqrt(inflation)
 
-    def pulls_of_all_shapes(self) -> np.ndarray:
+    def fit_all_shapes(self) -> np.ndarray:
         """Return the coefficient of each shape in a first fit, which leaves none out."""
-        moments = self.whitened_instruments(np.eye(LAGS)[0]) @ self.by_fold.sum(axis=0)
+        moments = self._whitening(np.eye(LAGS)[0]) @ self.by_fold.sum(axis=0)
         lengths = np.linalg.norm(moments[:, 1:], axis=0)
         lengths[lengths == 0] = 1
         return np.linalg.lstsq(moments[:, 1:] / lengths, moments[:, 0], rcond=1e-8)[0] / lengths

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from stochlag.errors import StochlagError
-from stochlag.library.candidates import LOOK_ALIKE, PLAIN, UNUSUAL, Candidate, kinetic, viscous_friction
+from stochlag.library.candidates import LOOK_ALIKE, PLAIN, UNUSUAL, Candidate, additive_noise, kinetic, viscous_friction
 from stochlag.library.overrides import Overrides
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import symbol, text_of
@@ -22,7 +22,7 @@ from stochlag.settings import LibrarySettings
 ROUGH_VELOCITY = sp.Dummy("rough velocity", real=True)
 
 
-def laws(name: str) -> list[tuple[Candidate, list[Candidate]]]:
+def stiffness_laws(name: str) -> list[tuple[Candidate, list[Candidate]]]:
     """Return the tension and the bending: each as its isotropic term, and as the terms of the general law.
 
     u_xy² is missing, because it differs from u_xx u_yy by a null Lagrangian. So it is with Poisson's ratio.
@@ -47,16 +47,18 @@ def rough_frictions(name: str, origin: float) -> tuple[sp.Expr, ...]:
 
 @dataclass(frozen=True)
 class SheetLibrary:
+    """The terms that a sheet may have."""
+
     candidates: list[Candidate]
     kept: list[Candidate]  # with no selection
     fixed: dict[Candidate, float]
 
     @classmethod
     def of(cls, name: str, origin: float, has_velocities: bool, settings: LibrarySettings) -> Self:
-        """The usual candidates, with a user's changes. The local ones are powers of u − `origin`."""
+        """Return the usual candidates, with a user's changes. The local ones are powers of u − `origin`."""
         u, v = symbol(name), velocity(name)
         moved = u - origin if origin else u
-        usual = [term for isotropic, general in laws(name) for term in (isotropic, *general)]
+        usual = [term for isotropic, general in stiffness_laws(name) for term in (isotropic, *general)]
         usual.append(Candidate(Part.LAGRANGIAN, u, surcharge=UNUSUAL))
         for power in range(2, settings.degree + 1):
             usual.append(Candidate(Part.LAGRANGIAN, moved**power, surcharge=PLAIN if power in (2, 4) else UNUSUAL))
@@ -68,12 +70,13 @@ class SheetLibrary:
         changes = Overrides.of(settings, [name], (), PLANE)
         kept = [term for term in (*changes.keep, *changes.only) if term not in changes.fixed]
         offered = [term for term in (*usual, *changes.extra) if not {term, term.part} & {*changes.drop}]
-        always_in = kinetic(name), Candidate(Part.VARIANCE, sp.S.One, name)
-        if always_in[1] in changes.fixed:
+        always_in = kinetic(name), additive_noise(name)
+        if additive_noise(name) in changes.fixed:
             raise StochlagError("library.fixed: the volatility of a field over a plane is always fitted; leave it out")
         kept = [term for term in kept if term not in always_in]
         fixed = {term: value for term, value in changes.fixed.items() if term not in always_in}
-        return cls(list(dict.fromkeys([*([] if changes.only else offered), *kept, *fixed])), kept, fixed)
+        candidates = [*kept, *fixed] if changes.only else [*offered, *kept, *fixed]
+        return cls(list(dict.fromkeys(candidates)), kept, fixed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +89,7 @@ class Forces:
 
     @classmethod
     def of(cls, name: str, terms: Sequence[tuple[str, sp.Expr]]) -> Self:
-        """Each term is a part and an expression. The first two shapes are always u and u_t."""
+        """Return the forces of terms that are each a part and an expression. The first shapes are always u and u_t."""
         each = [_summands(name, part, expression) for part, expression in terms]
         shapes = tuple(dict.fromkeys([symbol(name), velocity(name), *(shape for force in each for shape in force)]))
         return cls(name, shapes, np.array([[force.get(shape, 0.0) for force in each] for shape in shapes]))
@@ -103,6 +106,7 @@ class Forces:
 
 @lru_cache(maxsize=256)
 def _summands(name: str, part: str, expression: sp.Expr) -> dict[sp.Expr, float]:
+    """Return the force of one term, as the coefficient of each of its shapes. Refuse one that a sheet cannot have."""
     lagrangian, dissipation = (expression if part == own else sp.S.Zero for own in (Part.LAGRANGIAN, Part.DISSIPATION))
     (force,) = forces(lagrangian, dissipation, [name], domain=PLANE)
     force += expression if part == Part.FORCING else 0
