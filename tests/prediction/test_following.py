@@ -12,7 +12,8 @@ from stochlag.cli import main
 from stochlag.mechanics.instruments import BlockRecord, Mixture
 from stochlag.prediction import forecasts, smoothing
 from stochlag.prediction.likelihood import log_densities
-from stochlag.prediction.observed import Observed, common_view, read_for
+from stochlag.prediction.observed import Observed, common_view
+from stochlag.prediction.reading import read_for
 
 pytestmark = pytest.mark.xdist_group("kalman")
 NOISE = 0.05  # of each sensor

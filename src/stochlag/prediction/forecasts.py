@@ -23,7 +23,7 @@ _FEWEST_STEPS = 4  # of a forecast
 
 
 class Forecast(NamedTuple):
-    """Of one channel, at the times of its readings."""
+    """A forecast of one channel, at the times of its readings."""
 
     time: np.ndarray
     readings: np.ndarray
@@ -35,7 +35,10 @@ Forecasts = dict[str, list[Forecast]]  # by channel
 
 
 def period_of(model: Model) -> float:
-    """Of the slowest coordinate. A sinusoid has ω = spread of q_t / spread of q, and so it is taken for any motion."""
+    """Return the period of the slowest coordinate.
+
+    A sinusoid has ω = spread of q_t / spread of q, and that ratio is taken for any motion.
+    """
     data, periods = model.details["data"], []
     for name in model.coordinates:
         spread = min(data["spread"][name], 1.0) if name in model.angles else data["spread"][name]  # it may rotate
@@ -45,7 +48,11 @@ def period_of(model: Model) -> float:
 
 @np.errstate(all="ignore")
 def by_the_filter(observed: Observed, begin: float, end: float, horizon: float) -> Forecasts:
-    """With no readings the filter only predicts. A reading then has the variance H P Hᵀ + R."""
+    """Return forecasts over the time `horizon`, from several origins between `begin` and `end`.
+
+    The readings after an origin are hidden, so that the filter only predicts. A reading then has the variance H P Hᵀ +
+    R.
+    """
     grid, time = observed.grid, observed.grid.time
     sensor_variances = [
         observed.model.sensor_noise.get(channel.name, 0.0) ** 2 / (window.samples if window else 1)
@@ -74,7 +81,10 @@ def by_the_filter(observed: Observed, begin: float, end: float, horizon: float) 
 
 
 def by_simulation(experiment: Experiment, record: Batch, horizon: float) -> Forecasts:
-    """Where the readings are the states, simulations start from them. The `experiment`'s time is the `record`'s."""
+    """Return forecasts as the mean and the spread of runs that start from the readings, which must be the states.
+
+    The `experiment` has the same clock as the `record`.
+    """
     model, time = experiment.model, record.time
     states = np.array([record.signals[name][0] for name in state_names(model.coordinates)])
     samples = int(np.ceil(horizon / experiment.step)) + 2
@@ -101,7 +111,10 @@ def by_simulation(experiment: Experiment, record: Batch, horizon: float) -> Fore
 
 
 def _substeps_from(experiment: Experiment, starts: np.ndarray) -> int:
-    """One pilot run serves all forecasts. It takes the outermost starts first, since those need the most substeps."""
+    """Return the substeps that serve all forecasts, from one pilot run.
+
+    That run takes the outermost starts first, since those need the most substeps.
+    """
     offsets = starts - starts.mean(axis=1, keepdims=True)
     spreads = offsets.std(axis=1, keepdims=True)
     distances = np.linalg.norm(offsets / np.where(spreads > 0, spreads, 1), axis=0)
@@ -109,6 +122,7 @@ def _substeps_from(experiment: Experiment, starts: np.ndarray) -> int:
 
 
 def _origins(begin: float, end: float, horizon: float) -> np.ndarray:
+    """Return the times at which forecasts begin. In a long record only the first few follow each other."""
     count = int((end - begin) / horizon)
     if count <= _MOST:
         return begin + horizon * np.arange(count)
@@ -116,6 +130,7 @@ def _origins(begin: float, end: float, horizon: float) -> np.ndarray:
 
 
 def _where_read(forecast: Forecast) -> Iterator[Forecast]:
+    """Yield the forecast at the times that have a reading; or nothing, if fewer than two have."""
     is_read = np.isfinite(forecast.readings)
     if is_read.sum() > 1:
         yield Forecast(*(values[is_read] for values in forecast))

@@ -23,29 +23,36 @@ from stochlag.statespace.observations import Observations
 
 _MARGIN = 10  # readings of each channel after a start, which fix the state and do not count
 _OUTLYING = 50.0  # below the usual log density: a reading that lies ten standard deviations off
-_BLOCKS = 20  # of readings, whose scatter gives the error of a difference
+_STRETCHES = 20  # of readings, whose scatter gives the error of a difference
 
 
 def log_densities(models: Sequence[Model], recording: Recording) -> np.ndarray:
-    """Of each reading given the earlier ones, over (model, reading). Their sum is the log likelihood."""
+    """Return the log density of each reading given the earlier ones, over (model, reading).
+
+    A model's log likelihood is the sum of its row.
+    """
     for model in models:
         model.domain.require_a_filter("likelihood")
     view = common_view(recording)
     prepared = PreparedData.of(recording, view)
-    counted = _counted(prepared.observations(view), has_inputs=bool(recording.inputs))
+    counted = _readings_that_count(prepared.observations(view), has_inputs=bool(recording.inputs))
     if not any(is_counted.any() for is_counted in counted):
         raise StochlagError("the data hold no stretch of three readings without a gap; give a longer record")
     return np.array([_log_densities(Observed.of(model, prepared, view), counted) for model in models])
 
 
 def error_of_sum(differences: np.ndarray) -> float:
-    """Its standard error. Neighbouring readings are alike where a model is wrong, so they are summed in blocks."""
-    sums = [block.sum() for block in np.array_split(differences, min(_BLOCKS, len(differences)))]
+    """Return the standard error of the sum of two models' differences in log density.
+
+    Neighbouring readings are alike where a model is wrong, so the error is taken from the scatter between long
+    stretches.
+    """
+    sums = [stretch.sum() for stretch in np.array_split(differences, min(_STRETCHES, len(differences)))]
     return float(np.sqrt(len(sums)) * np.std(sums))
 
 
 def unexpected_readings(densities: np.ndarray) -> str:
-    """A warning if some readings lie far from what every model predicts; or nothing."""
+    """Return a warning if some readings lie far from what every model predicts; or nothing."""
     is_outlying = np.all(densities < np.median(densities, axis=1)[:, None] - _OUTLYING, axis=0)
     if not is_outlying.any():
         return ""
@@ -58,13 +65,13 @@ def unexpected_readings(densities: np.ndarray) -> str:
     )
 
 
-def _counted(samples: Observations, has_inputs: bool) -> list[np.ndarray]:
-    """For each channel, which of its readings count."""
+def _readings_that_count(samples: Observations, has_inputs: bool) -> list[np.ndarray]:
+    """Return for each channel which of its readings count: all but the first few after each start of the filter."""
     stretches = np.cumsum(samples.stamps["is_start"])
     counted = []
     for readings in samples.stamps["readings"].T:
         _, firsts, lengths = np.unique(stretches[np.isfinite(readings)], return_index=True, return_counts=True)
-        place = np.arange(lengths.sum()) - np.repeat(firsts, lengths)
+        place = np.arange(lengths.sum()) - np.repeat(firsts, lengths)  # of each reading, within its stretch
         length = np.repeat(lengths, lengths)
         margin = np.clip(length // 3, 2, _MARGIN)
         # A model may shift an input in time, and then lacks it at the end.
@@ -75,6 +82,7 @@ def _counted(samples: Observations, has_inputs: bool) -> list[np.ndarray]:
 
 @np.errstate(all="ignore")
 def _log_densities(observed: Observed, counted: list[np.ndarray]) -> np.ndarray:
+    """Return one model's log density of each reading that counts."""
     stamps = observed.grid.stamps
     output = run_filter(replace(observed.tables, uncounted=0), stamps)
     densities = -(output.innovations**2 / output.variances + np.log(2 * np.pi * output.variances)) / 2

@@ -33,7 +33,7 @@ _TIMES_A_SPAN = 200  # that are kept of each stretch of a simulation
 
 @dataclass(frozen=True)
 class Prediction:
-    """Each array is over (time[, x]), by the name of a state or `energy`. A sheet's is its middle line along x."""
+    """The mean and the spread over (time[, x]), by a state's name or `ENERGY`. A sheet has its middle line along x."""
 
     time: np.ndarray
     space: np.ndarray | None
@@ -68,16 +68,18 @@ def predict(
     at_once = _runs_at_once(experiment)
     groups = [runs[first : first + at_once] for first in runs[::at_once]]
     with ThreadPoolExecutor(threads) as pool:
-        moments = list(pool.map(partial(_moments, simulator, thinning), groups))
+        moments = list(pool.map(partial(_simulate_moments, simulator, thinning), groups))
     mean, std = {}, {}
     for name in moments[0]:
         mean[name], std[name] = _pooled([of_a_group[name] for of_a_group in moments], list(map(len, groups)))
-    return Prediction(np.arange(len(mean[ENERGY])) * experiment.step * thinning, experiment.space, mean, std, training)
+    time = np.arange(len(mean[ENERGY])) * experiment.step * thinning
+    return Prediction(time, experiment.space, mean, std, training)
 
 
 def _training_experiment(model: Model, system: System, recording: Recording | None) -> Experiment:
+    """Return the experiment that gave the model's data: the recording's if there is one, or else the system's."""
     if recording is not None:
-        return as_recorded(model, in_the_coordinates_of(model, recording).loaders[0]())
+        return _recorded_experiment(model, in_the_coordinates_of(model, recording).loaders[0]())
     if is_modal(model):  # the system's own start is in other coordinates
         return replace(Experiment.of(system), model=model, start=_start_of(model), spread=None)
     return replace(Experiment.of(system), model=model)
@@ -89,7 +91,7 @@ def _runs_at_once(experiment: Experiment) -> int:
     return max(_SHEET_VALUES_AT_ONCE // (PLANE.predicted_times * experiment.start[:, 0].size), 1)
 
 
-def _moments(simulator: Simulator, thinning: int, runs: range) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+def _simulate_moments(simulator: Simulator, thinning: int, runs: range) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Return the mean and the variance over some runs, of each state and of the energy, at every `thinning`-th time."""
     model = simulator.experiment.model
     spans = [span.part(during=slice(None, None, thinning)) for span in simulator.spans(runs, _TIMES_A_SPAN * thinning)]
@@ -124,11 +126,12 @@ def _pooled(moments: list[tuple[np.ndarray, np.ndarray]], counts: list[int]) -> 
 
 
 def _start_of(model: Model) -> np.ndarray:
+    """Return the first state of the data that the model was found from."""
     return Request(inputs=dict.fromkeys(model.given, "0")).experiment(model).start[:, :1]
 
 
-def as_recorded(model: Model, batch: Batch) -> Experiment:
-    """The experiment of a batch's first record: its start, its length and its inputs."""
+def _recorded_experiment(model: Model, batch: Batch) -> Experiment:
+    """Return the experiment of a batch's first record: its start, its length and its inputs."""
     starts = model.details["data"]["start"]
     time = batch.time - starts["time"][0]
     inputs = {name: sampled_signal(time, batch.level(name)) for name in model.given}
@@ -137,6 +140,7 @@ def as_recorded(model: Model, batch: Batch) -> Experiment:
 
 
 def save(prediction: Prediction, model: Model, units: dict[str, str], path: Path) -> None:
+    """Write a prediction as a store that xarray opens."""
     from stochlag.data.store import new_store, put
 
     units = units_of(model, units)
@@ -150,6 +154,7 @@ def save(prediction: Prediction, model: Model, units: dict[str, str], path: Path
 
 
 def load(path: Path) -> Prediction:
+    """Read what `save` wrote."""
     from stochlag.data.store import open_whole
 
     store = open_whole(path)

@@ -1,32 +1,26 @@
-"""Data as a given model sees them: read under its names, and turned into the observations of its filter."""
+"""Data as a given model sees them: turned into the observations of its filter."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from stochlag.data.clocks import clock_of
-from stochlag.data.readers.reading import read
-from stochlag.data.readers.units import factor
 from stochlag.data.recording import Recording
-from stochlag.errors import StochlagError
 from stochlag.estimation.likelihood.gating import MANY, outliers
 from stochlag.estimation.likelihood.gusts import fitted_gustiness
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.circle import are_alike
 from stochlag.mechanics.instruments import BlockRecord, Channel, driving_names, find
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes
 from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import state_names
-from stochlag.preparation.constraints import in_the_coordinates_of
+from stochlag.prediction.reading import read_for as read_for
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.prepared import PreparedData, floors
 from stochlag.preparation.views.view import View
-from stochlag.settings import Settings
 from stochlag.statespace.assembly import state_space_of
 from stochlag.statespace.filter import FilterOutput, run_filter
 from stochlag.statespace.layouts import stamp_layout
@@ -34,33 +28,14 @@ from stochlag.statespace.observations import Observations
 from stochlag.statespace.system import StateSpace
 from stochlag.statespace.tables import Tables, tables_of
 
-# The settings that say how a file is read. Other data are first tried with those that the model was found with.
-_COLUMNS = ("time", "rate", "coordinates", "velocities", "accelerations", "inputs", "angles", "realization")
-_READING = (*_COLUMNS, "conditions", "sheet", "decimal", "units", "scale")
-
 _STABLE = 4.0  # times the fastest motion: so quickly a hidden state may decay. The longest substep is stable up to 5.6
-_SUBSTEPS = 0.5, 0.03  # the longest and the shortest, in radians of the fastest motion
+_LONGEST_SUBSTEP, _SHORTEST_SUBSTEP = 0.5, 0.03  # in radians of the fastest motion
 _TRIAL_STAMPS = 2000  # on which the substeps are chosen
 _UNNOTICED = 1e-5  # of an innovation's variance: a smaller error of the integration does not matter
 
 
-def read_for(models: Sequence[Model], data: Any, changes: Mapping[str, Any]) -> Recording:
-    """One recording that holds what each of the models reads. `changes` are settings that the user gave."""
-    inputs = list(dict.fromkeys(name for model in models for name in model.inputs))
-    conditions = list(dict.fromkeys(name for model in models for name in model.conditions))
-    given = {"inputs": inputs, "conditions": conditions}
-    plain = Settings.of({**given, **changes})
-    remembered = _remembered_settings(models, data, changes)
-    try:
-        return _checked(models, read(data, Settings.of({**given, **remembered, **changes}), must_differ=False))
-    except StochlagError:
-        if not remembered:
-            raise
-    return _checked(models, read(data, plain, must_differ=False))  # these data are laid out in another way
-
-
 def holds_the_states(model: Model, recording: Recording) -> bool:
-    """Whether the readings are the positions and the velocities themselves, so that no filter is needed."""
+    """Return whether the readings are the positions and the velocities themselves, so that no filter is needed."""
     return recording.has_velocities and not (model.channels or model.sensor_noise or model.blocks)
 
 
@@ -76,7 +51,7 @@ class Observed:
 
     @classmethod
     def as_fitted(cls, model: Model, recording: Recording) -> Self:
-        """Through all of the model's own channels, and as means if it was fitted to means."""
+        """Return the filter on all of the model's own channels, which reads means if the model was fitted to means."""
         averaged = _samples_to_a_mean(model, recording)
         # A fit by the filter that cut out no impacts has followed the motion through whatever looks like them.
         has_soft_stops = bool(model.channels) and not any(block.kind == "stop" for block in model.blocks)
@@ -93,7 +68,10 @@ class Observed:
 
     @classmethod
     def of(cls, model: Model, prepared: PreparedData, view: View) -> Self:
-        """`view` holds what the data show without a model, such as rails and jumps. The model adds its own blocks."""
+        """Return the model's filter on one view of the data.
+
+        `view` holds what the data show without a model, such as rails and jumps. The model adds its own blocks.
+        """
         view = view.adding(block for block in model.blocks if _applies(block, view))
         sensors = {sensor.name: sensor for sensor in model.sensors}
         windows = {sensors.get(channel.name, channel): window for channel, window in view.windows.items()}
@@ -104,12 +82,12 @@ class Observed:
         inputs = driving_names(model.coordinates, view.survey.given, has_gusts)
         state_space = replace(state_space, equations=replace(state_space.equations, inputs=inputs))
 
-        longest_step = min([_SUBSTEPS[0] / _fastest_rate(model, samples), *view.time_constants({})])
+        longest_step = min([_LONGEST_SUBSTEP / _fastest_rate(model, samples), *view.time_constants({})])
         observed = cls(model, view, state_space, samples, longest_step)
         if has_gusts:  # they are the record's own, and no model knows them beforehand
             gustiness = fitted_gustiness(lambda trial: replace(observed, samples=trial)._output(), samples)
             observed = replace(observed, samples=gustiness.added_to(samples))
-        return observed._refined()
+        return observed._with_enough_substeps()
 
     @cached_property
     def grid(self) -> Observations:
@@ -125,7 +103,10 @@ class Observed:
         return self.state_space.equations.channels
 
     def without_glitches(self, is_judged: bool = False) -> Self:
-        """Without the few readings that lie far beyond the model's predictions, and the ends that were handled."""
+        """Leave out the few readings that lie far beyond the model's predictions, and the ends that were handled.
+
+        If too many would go, all stay. Where the model `is_judged`, the ends count among those too.
+        """
         selection = outliers(self.tables, self.grid)
         lost = selection.left_out
         # A wrong model takes much of the motion for glitches, and must not gain by that, least of all in a score.
@@ -134,11 +115,11 @@ class Observed:
         return replace(self, samples=selection.of(self.samples))
 
     @np.errstate(all="ignore")
-    def _refined(self) -> Self:
+    def _with_enough_substeps(self) -> Self:
         """Halve the substeps until that no longer changes the innovations."""
         trial = replace(self, samples=replace(self.samples, stamps=self.samples.stamps[:_TRIAL_STAMPS]))
         coarse = trial._output().standardized
-        while trial.grid.usual_step > 2 * _SUBSTEPS[1] / _fastest_rate(self.model, self.samples):
+        while trial.grid.usual_step > 2 * _SHORTEST_SUBSTEP / _fastest_rate(self.model, self.samples):
             halved = replace(trial, longest_step=1.001 * trial.grid.usual_step / 2)  # rounding must not add a part
             fine = halved._output().standardized
             if np.mean((fine - coarse) ** 2) < _UNNOTICED * max(np.mean(fine**2), 1):
@@ -151,64 +132,10 @@ class Observed:
 
 
 def common_view(recording: Recording) -> View:
-    """Readings that depend on the data alone: one channel of each coordinate, at a rate that suits the motion."""
+    """Return a view that depends on the data alone: one channel a coordinate, at a rate that suits the motion."""
     survey = _survey_of(recording, may_average=True)
     clocks = (clock_of(recording),) * recording.realizations
     return View(survey, survey.rough_positions.channels, survey.averaged, survey.blocks, clocks)
-
-
-def _remembered_settings(models: Sequence[Model], data: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
-    if "stochlag_format" in getattr(data, "attrs", ()):  # a simulation is in the model's own names and units
-        return {}
-    stored = [model.details.get("settings", {}) for model in models]
-    scales = [settings.get("scale", 1.0) for settings in stored]
-    if "scale" not in changes and any(scale != scales[0] for scale in scales):
-        raise StochlagError("the models were found with different values of scale=; find them again with the same")
-    remembered = {key: stored[0][key] for key in _READING if stored[0].get(key)}
-    if inputs := [word for settings in stored for word in settings.get("inputs", ())]:
-        remembered["inputs"] = list(dict.fromkeys(inputs))
-    if "time" in changes:  # a rate would override it
-        remembered.pop("rate", None)
-    return remembered
-
-
-def _checked(models: Sequence[Model], recording: Recording) -> Recording:
-    if any(not are_alike(model.circle, models[0].circle) for model in models):
-        raise StochlagError("the models' angles are not on the same circle; compare models of one camera's pictures")
-    recording = in_the_coordinates_of(models[0], recording)
-    for model in models:
-        _check_names(model, recording)
-        _check_units(model, recording)
-    angles = {name for model in models for name in model.angles}
-    recording = replace(recording, angles=tuple(name for name in recording.coordinates if name in angles))
-    return recording if models[0].mixtures else replace(recording, coordinates=models[0].coordinates)
-
-
-def _check_names(model: Model, recording: Recording) -> None:
-    wanted, held = model.coordinates, recording.coordinates
-    if model.mixtures:
-        wanted, held = model.channels, recording.channels
-    if set(wanted) != set(held) or not set(model.given) <= set(recording.given):
-        raise StochlagError(
-            f"the data hold {', '.join(held + recording.given)}, and the model "
-            f"{', '.join(wanted + model.given)}; give the columns the model's names"
-        )
-    if recording.domain != model.domain:
-        raise StochlagError(
-            f"the data are of {recording.domain.noun}, and the model of {model.domain.noun}; give data like those it "
-            "was found from"
-        )
-
-
-def _check_units(model: Model, recording: Recording) -> None:
-    for name, wanted in model.details.get("data", {}).get("units", {}).items():
-        given = recording.units.get(name)
-        size = factor(given, wanted) if given else None
-        if size and size != 1:
-            raise StochlagError(
-                f"{name} is in {given} in the data, and in {wanted} in the model; convert its column, as with "
-                f"scale={{{name}:{size:g}}} units={{{name}:{wanted}}}"
-            )
 
 
 def _survey_of(recording: Recording, may_average: bool, has_soft_stops: bool = False) -> Survey:
@@ -216,7 +143,7 @@ def _survey_of(recording: Recording, may_average: bool, has_soft_stops: bool = F
 
 
 def _samples_to_a_mean(model: Model, recording: Recording) -> int:
-    """Means that span the same time as those that the model was fitted to."""
+    """Return how many of these samples span the same time as each mean that the model was fitted to."""
     averaged = model.details.get("samples_to_a_mean", 1)
     if averaged == 1:
         return 1
@@ -225,6 +152,7 @@ def _samples_to_a_mean(model: Model, recording: Recording) -> int:
 
 
 def _applies(block: BlockRecord, view: View) -> bool:
+    """Return whether a model's block is added to the view. One that the survey finds belongs to the data instead."""
     if KINDS[block.kind].is_surveyed or block.signal not in ("", *view.survey.steps):
         return False
     # Within a mean of several samples, each one's exposure hardly shows.
@@ -237,14 +165,16 @@ def _within_its_tolerance(model: Model, view: View, samples: Observations) -> Mo
         return model
     noise = dict(model.sensor_noise)
     for (channel, window), floor in zip(view.windows.items(), floors(samples, tolerance), strict=True):
-        noise[channel.name] = float(
-            np.hypot(noise.get(channel.name, 0.0), floor * np.sqrt(window.samples if window else 1))
-        )
+        of_one_sample = floor * np.sqrt(window.samples if window else 1)
+        noise[channel.name] = float(np.hypot(noise.get(channel.name, 0.0), of_one_sample))
     return replace(model, sensor_noise=noise)
 
 
 def _fastest_rate(model: Model, samples: Observations) -> float:
-    """In radians per unit of time. A model far beyond the Nyquist frequency is wrong, and not worth more substeps."""
+    """Return the fastest rate that the filter must follow, in radians per unit of time.
+
+    A model far beyond the Nyquist frequency is wrong, and not worth more substeps.
+    """
     fastest = max([samples.frequency, *(2 * np.pi * mode.frequency for mode in modes(model))])
     return min(max(fastest, _quickest_slip(model) / _STABLE), 8 * np.pi / samples.sampling_step)
 
@@ -263,7 +193,7 @@ def _quickest_slip(model: Model) -> float:
 
 
 def _with_the_models_states(model: Model, view: View, samples: Observations) -> Observations:
-    """The preparation guesses the states of the data's columns. The filter needs guesses of the model's own."""
+    """Return the samples with guesses of the model's own states, in place of those of the data's columns."""
     given, data = samples.stamps, model.details.get("data", {})
     layout = stamp_layout(len(model.coordinates), len(view.channels), given["inputs"].shape[-1])
     stamps = np.zeros(len(given), layout)

@@ -28,7 +28,7 @@ class FieldReplicas(NamedTuple):
 
 
 def cleaned(model: Model, record: Recording) -> Batch:
-    """The first record's readings without spikes, which no model makes, and with its angles unwrapped."""
+    """Return the first record's readings without spikes, which no model makes, and with its angles unwrapped."""
     batch = record.loaders[0]()
     signals = dict(batch.signals)
     # An accelerometer's readings are as rough as the force, so only positions are searched for spikes.
@@ -42,7 +42,11 @@ def cleaned(model: Model, record: Recording) -> Batch:
 
 
 def as_filtered(batch: Batch, clock: float, whole: Observed, kept: Observed) -> Batch:
-    """Without the jumps of the zero that the data show, and the samples behind the readings that were not `kept`."""
+    """Return the readings as the filter took them in.
+
+    The jumps of the zero that the data show are removed. The samples behind a reading that is in `whole`, but was not
+    `kept`, become NaN.
+    """
     jumps = tuple(block for block in whole.view.blocks if block.kind == "jump")
     signals = dict(FaultCorrection(jumps)(batch).signals)
     for c, (channel, window) in enumerate(whole.view.windows.items()):
@@ -59,7 +63,7 @@ def as_filtered(batch: Batch, clock: float, whole: Observed, kept: Observed) -> 
 
 
 def experiment_of(model: Model, record: Recording) -> Experiment:
-    """With the record's step, clock and inputs."""
+    """Return an experiment with the record's step, clock and inputs. Its start and its length are yet to be set."""
     batch = record.loaders[0]()
     inputs = {name: sampled_signal(batch.time, batch.level(name)) for name in model.given}
     step = float(np.median(np.diff(batch.time)))
@@ -68,7 +72,10 @@ def experiment_of(model: Model, record: Recording) -> Experiment:
 
 
 def of_a_field(model: Model, record: Recording, sensor: int, frames: np.ndarray) -> FieldReplicas:
-    """Only one `sensor`'s readings are kept whole, and only the film at the times of `frames`."""
+    """Simulate a field's record several times from its first state, and add the sensors' noise.
+
+    To save memory, only one `sensor`'s readings are kept whole, and the first run's film only at the times of `frames`.
+    """
     (name,), batch = model.coordinates, record.loaders[0]()
     begin, state = _first_state(model, record)
     experiment = experiment_of(model, record).from_state(state, begin)
@@ -78,8 +85,7 @@ def of_a_field(model: Model, record: Recording, sensor: int, frames: np.ndarray)
     spans = Simulator(replace(experiment, samples=samples), 0, PREDICTION).spans(range(_RUNS_OF_A_FIELD), _SPAN)
     for number, span in enumerate(spans):
         series.append(span.signals[name][..., sensor].copy())
-        is_here = wanted // _SPAN == number
-        is_here &= wanted < samples
+        is_here = (wanted // _SPAN == number) & (wanted < samples)
         film[is_here] = span.signals[name][0, wanted[is_here].astype(int) % _SPAN]
 
     runs, random = np.concatenate(series, axis=1), generator(0, SENSORS, 0)
@@ -89,11 +95,12 @@ def of_a_field(model: Model, record: Recording, sensor: int, frames: np.ndarray)
 
 
 def in_the_same_turn(angles: np.ndarray, reference: float) -> np.ndarray:
-    """Unwrapped angles, less the whole turns by which they begin away from a `reference`."""
+    """Return unwrapped angles, less the whole turns by which they begin away from a `reference`."""
     return angles - TURN * np.round((angles[np.isfinite(angles)][0] - reference) / TURN)
 
 
 def _first_state(model: Model, record: Recording) -> tuple[float, np.ndarray]:
+    """Return the time at which a field's state is first known, and that state."""
     batch, names = record.loaders[0](), state_names(model.coordinates)
     if record.has_velocities:
         state = np.array([batch.signals[name][0, 0] for name in names])

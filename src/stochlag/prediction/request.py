@@ -27,11 +27,14 @@ from stochlag.simulation.simulator import Simulator
 from stochlag.storage.system_file import TIME
 from stochlag.storage.system_keys import Count, Ends
 
-MOST_VALUES = 5e8
+_MOST_VALUES = 5e8  # that a simulation may hold in memory
+_MOST_DEFAULT_RUNS = 200
 _MARGIN = 0.25  # of the data's range, by which a simulation may leave it unremarked
 
 
 class Request(Section):
+    """The arguments of a simulation. Those that are None are taken from the data that the model was found from."""
+
     duration: Positive | None = None
     step: Positive | None = None
     realizations: Count | None = None
@@ -47,6 +50,7 @@ class Request(Section):
         return validated(cls, values)
 
     def experiment(self, model: Model) -> Experiment:
+        """Check the request against a model, and return the experiment that it asks for."""
         data = model.details.get("data", {})
         step, duration = self.step or data.get("step"), self.duration or data.get("duration")
         if not (step and duration and duration >= step):
@@ -54,16 +58,8 @@ class Request(Section):
         places = places_by_axis(data.get("space") or None, data.get("across") or None)
         if tuple(places) != model.domain.axes:
             raise StochlagError("this field's model has no sensors; simulate its system file with the workflow")
-        samples = round(min(duration / step, MOST_VALUES + 1)) + 1
-        for key, given, known in (
-            ("start", self.start, state_names(model.coordinates)),
-            ("inputs", self.inputs, model.given),
-            ("conditions", self.conditions, model.conditions),
-        ):
-            for name in set(given or ()) - set(known):
-                raise StochlagError(
-                    f"{key}: the model has no {name!r:.40}; " + (suggestion(name, known) if known else "leave it out")
-                )
+        samples = round(min(duration / step, _MOST_VALUES + 1)) + 1
+        self._refuse_unknown_names(model)
         inputs = {name: self._signal(name, step, samples) for name in model.inputs}
         inputs |= {name: function_of(sp.Float(self._condition(model, name)), TIME) for name in model.conditions}
         return Experiment(
@@ -71,30 +67,30 @@ class Request(Section):
             step,
             samples,
             self._start(model, places),
-            None,
-            inputs,
-            places.get("x"),
-            self.ends or data.get("ends") or Experiment.ends,
+            inputs=inputs,
+            space=places.get("x"),
+            ends=self.ends or data.get("ends") or Experiment.ends,
             epoch=data.get("epoch", 0.0) + data.get("start", {}).get("time", [0.0])[0],
             across=places.get("y"),
             outside=np.array(data["outside"]) if data.get("outside") else None,
         )
 
     def run(self, model: Model) -> Any:
-        """An xarray Dataset, in the layout of an ensemble's store."""
+        """Simulate the model, and return an xarray Dataset in the layout of an ensemble's store."""
         import xarray as xr
 
         experiment, data = self.experiment(model), model.details.get("data", {})
-        count = self.realizations or min(data.get("realizations", 1), 200)
-        if count * experiment.samples * experiment.start[:, 0].size > MOST_VALUES:
+        count = self.realizations or min(data.get("realizations", 1), _MOST_DEFAULT_RUNS)
+        if count * experiment.samples * experiment.start[:, 0].size > _MOST_VALUES:
             raise StochlagError(
-                f"the simulation would hold more than {MOST_VALUES:.0e} values; shorten it, or use the workflow"
+                f"the simulation would hold more than {_MOST_VALUES:.0e} values; shorten it, or use the workflow"
             )
-        batch = (
-            self._with_drawn_models(experiment, count) if self.uncertainty else self._batch(experiment, range(count))
-        )
+        if self.uncertainty:
+            batch = self._simulate_drawn_models(experiment, count)
+        else:
+            batch = self._simulate(experiment, range(count))
         batch = _with_the_circles_columns(model, batch)
-        if message := beyond_the_data(model, batch):
+        if message := _warning_beyond_the_data(model, batch):
             warnings.warn(message, stacklevel=3)
         if model.domain == PLANE and not (self.ends or data.get("ends")):
             warnings.warn("the data's edges move, but the simulation holds them, so its modes differ", stacklevel=3)
@@ -111,27 +107,38 @@ class Request(Section):
             dataset[name].attrs["units"] = units[name]
         return dataset
 
-    def _batch(self, experiment: Experiment, numbers: range) -> Batch:
-        """The true motion; and beside it what the instruments read, where they do more than add white noise."""
+    def _refuse_unknown_names(self, model: Model) -> None:
+        for key, given, known in (
+            ("start", self.start, state_names(model.coordinates)),
+            ("inputs", self.inputs, model.given),
+            ("conditions", self.conditions, model.conditions),
+        ):
+            for name in set(given or ()) - set(known):
+                raise StochlagError(
+                    f"{key}: the model has no {name!r:.40}; " + (suggestion(name, known) if known else "leave it out")
+                )
+
+    def _simulate(self, experiment: Experiment, numbers: range) -> Batch:
+        """Return the true motion; and beside it the instruments' readings, if they do more than add white noise."""
         model = experiment.model
         if not model.has_instruments:
             batch = Simulator(experiment, self.seed, PREDICTION).batch(numbers)
             wanted = (*state_names(model.coordinates), *model.states, *model.given)
             return replace(batch, signals={name: batch.signals[name] for name in wanted})
-        experiment = replace(experiment, model=before_rounding(model))
+        experiment = replace(experiment, model=_before_rounding(model))
         motion, readings = Recorder(experiment, self.seed, PREDICTION).record(numbers)
         channels = {f"{name}_reading": readings.signals[name] for name in model.channels or model.coordinates}
         return replace(motion, signals={**motion.signals, **channels})
 
-    def _with_drawn_models(self, experiment: Experiment, count: int) -> Batch:
+    def _simulate_drawn_models(self, experiment: Experiment, count: int) -> Batch:
         """Return runs that each have coefficients of their own, drawn from the model's covariance."""
-        models = (self._drawn(experiment.model, number) for number in range(count))
-        runs = [self._batch(replace(experiment, model=model), range(k, k + 1)) for k, model in enumerate(models)]
+        models = (self._draw_model(experiment.model, number) for number in range(count))
+        runs = [self._simulate(replace(experiment, model=model), range(k, k + 1)) for k, model in enumerate(models)]
         signals = {name: np.concatenate([run.signals[name] for run in runs]) for name in runs[0].signals}
         return Batch(0, runs[0].time, signals)
 
     def _start(self, model: Model, places: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Over (state, choice[, x]). With a new start, what it does not name is at rest."""
+        """Return the first states, over (state, choice[, x]). With a new start, what it does not name is at rest."""
         data, shape = model.details.get("data", {}), [len(nodes) for nodes in places.values()]
         states = []
         for name in state_names(model.coordinates):
@@ -161,6 +168,7 @@ class Request(Section):
             raise StochlagError(f"the model depends on {name}; give its value, as in {example}") from None
 
     def _signal(self, name: str, step: float, samples: int) -> Signal:
+        """Return an input as a function of time. It may be given as one, as a formula, or as a value for each step."""
         given = (self.inputs or {}).get(name)
         if callable(given):
             return given
@@ -172,7 +180,7 @@ class Request(Section):
             )
         return sampled_signal(np.arange(samples) * step, np.asarray(given, dtype=float))
 
-    def _drawn(self, model: Model, number: int) -> Model:
+    def _draw_model(self, model: Model, number: int) -> Model:
         coefficients = uncertain(model).coefficients
         normals = generator(self.seed, COEFFICIENTS, number).standard_normal(coefficients.shape[1] - 1)
         return with_values(model, coefficients @ np.r_[1, normals])
@@ -187,17 +195,18 @@ def _with_the_circles_columns(model: Model, batch: Batch) -> Batch:
     return replace(batch, signals={**batch.signals, **columns})
 
 
-def before_rounding(model: Model) -> Model:
-    """A fitted sensor's noise holds its encoder's rounding. A simulated encoder rounds again, so that share goes."""
+def _before_rounding(model: Model) -> Model:
+    """Return the model without its encoders' rounding in the sensors' noise. A simulated encoder rounds again."""
     noises = dict(model.sensor_noise)
     for block in model.blocks:
         if block.kind == "steps" and block.signal in noises:
+            # Rounding to steps of the size d adds the variance d²/12.
             noises[block.signal] = np.sqrt(max(noises[block.signal] ** 2 - block.values["size"] ** 2 / 12, 0.0))
     return replace(model, sensor_noise=noises)
 
 
-def beyond_the_data(model: Model, batch: Batch) -> str:
-    """A warning where a simulation leaves the range in which the model was seen to hold."""
+def _warning_beyond_the_data(model: Model, batch: Batch) -> str:
+    """Return a warning if a simulation leaves the range in which the model was seen to hold; or nothing."""
     ranges = model.details.get("data", {}).get("range", {})
     for name in (*model.conditions, *state_names(model.coordinates)):
         if name in ranges and not (name in model.angles and np.ptp(ranges[name]) > 2 * np.pi):
@@ -213,6 +222,7 @@ def beyond_the_data(model: Model, batch: Batch) -> str:
 
 
 def write_dataset(dataset: Any, path: Path) -> None:
+    """Write a simulation as CSV, NetCDF or zarr, as the ending of `path` says."""
     if path.suffix == ".csv" and "x" in dataset.dims:
         raise StochlagError(f"--out {path}: a field is no table; end the name in .nc or .zarr")
     if path.is_dir() and not (path / "zarr.json").is_file():

@@ -23,7 +23,7 @@ from stochlag.statespace.filter import run_filter
 
 
 def residuals_on(model: Model, recording: Recording) -> dict[str, ResidualStatistics]:
-    """In units of the model's own noise, by the estimator that the data would get.
+    """Return the statistics of a model's residuals, in units of its own noise, by the estimator that suits the data.
 
     They are listed by coordinate, or by channel where the channels mix the coordinates.
     """
@@ -33,25 +33,27 @@ def residuals_on(model: Model, recording: Recording) -> dict[str, ResidualStatis
     if not model.domain.has_a_filter or (recording.has_velocities and not has_sensors):
         survey = Survey.of(recording, "the model has sensors" if has_sensors else "", may_average=False)
         if survey.source is not Source.POSITIONS:
-            statistics = _of_the_increments(model, survey.prepared(recording), survey)
+            statistics = _increment_residuals(model, survey.prepared(recording), survey)
             return dict(zip(model.coordinates, statistics, strict=True))
-    by_channel = _of_the_filter(Observed.as_fitted(model, recording).without_glitches(is_judged=True))
+    by_channel = _filter_residuals(Observed.as_fitted(model, recording).without_glitches(is_judged=True))
     if model.mixtures:
         return by_channel
     mains = list(by_channel)[: len(model.coordinates)]
     return {Channel.named(name, model.coordinates).coordinate: by_channel[name] for name in mains}
 
 
-def _of_the_filter(observed: Observed) -> dict[str, ResidualStatistics]:
+def _filter_residuals(observed: Observed) -> dict[str, ResidualStatistics]:
+    """Return the statistics of the filter's standardized innovations, by channel."""
     output, found = run_filter(observed.tables, observed.grid.stamps), {}
     for c, name in enumerate(observed.channels):
         z = output.standardized[None, output.counted[:, c], c]
-        one_bin = np.zeros(z.shape, dtype=int)
-        found[name] = ResidualStatistics.of(z, one_bin == 0, [one_bin] * 2) if z.size else ResidualStatistics.empty()
+        is_valid, one_bin = np.ones(z.shape, dtype=bool), np.zeros(z.shape, dtype=int)
+        found[name] = ResidualStatistics.of(z, is_valid, [one_bin] * 2) if z.size else ResidualStatistics.empty()
     return found
 
 
-def _of_the_increments(model: Model, recording: Recording, survey: Survey) -> list[ResidualStatistics]:
+def _increment_residuals(model: Model, recording: Recording, survey: Survey) -> list[ResidualStatistics]:
+    """Return the statistics of the regression's residuals, for each coordinate."""
     operator = Operator(survey)
     constants: list[list[Polynomial]] = [[{(): 1.0}]] * len(model.coordinates)
     residuals = Residuals(model, operator, constants)

@@ -35,7 +35,7 @@ _INSTANT = 1e-9  # of a step
 
 
 class States(NamedTuple):
-    """Of one record, by name. They are NaN where the filter did not run, as in a long gap."""
+    """The states of one record, by name. They are NaN where the filter did not run, as in a long gap."""
 
     time: np.ndarray  # the record's own stamps
     mean: dict[str, np.ndarray]
@@ -43,12 +43,12 @@ class States(NamedTuple):
 
 
 def as_dataset(model: Model, recording: Recording) -> "xr.Dataset":
-    """Over (realization, time). Each state q has its standard deviation beside it, as q_std."""
+    """Return the states over (realization, time). Each state q has its standard deviation beside it, as q_std."""
     import xarray as xr
 
     model.domain.require_a_filter("smoothed states")
     if holds_the_states(model, recording):
-        records = list(as_read(model, recording))
+        records = list(_states_as_read(model, recording))
     else:
         records = list(smoothed(Observed.as_fitted(model, recording).without_glitches(), recording))
     units, datasets = units_of(model, dict(recording.units)), []
@@ -65,8 +65,8 @@ def as_dataset(model: Model, recording: Recording) -> "xr.Dataset":
     return dataset
 
 
-def as_read(model: Model, recording: Recording) -> Iterator[States]:
-    """Where the readings are the states, nothing is uncertain."""
+def _states_as_read(model: Model, recording: Recording) -> Iterator[States]:
+    """Yield each record's readings as its states, with no uncertainty."""
     for batch in recording.batches():
         for row in range(len(batch)):
             mean = {name: batch.signals[name][row] for name in state_names(model.coordinates)}
@@ -74,7 +74,8 @@ def as_read(model: Model, recording: Recording) -> Iterator[States]:
 
 
 def smoothed(observed: Observed, recording: Recording) -> Iterator[States]:
-    grid, names = _through_the_samples(observed), state_names(observed.model.coordinates)
+    """Yield each record's states at its own times, given all of its readings."""
+    grid, names = _grid_through_the_samples(observed), state_names(observed.model.coordinates)
     tables = replace(observed.tables, uncounted=0, second_start=-1)  # every reading tells of the states
     stamp_times = grid.time - clock_of(recording)
     records = {int(grid.stamps["record"][record.start]): record for record in grid.records()}
@@ -82,16 +83,17 @@ def smoothed(observed: Observed, recording: Recording) -> Iterator[States]:
         for number in range(batch.first, batch.first + len(batch)):
             moments = np.full((2, len(names), len(batch.time)), np.nan)
             for stretch in _stretches(grid.stamps, records.get(number, slice(0, 0))):
-                at_stamps = _in_pieces(tables, grid.stamps[stretch], len(names))
+                at_stamps = _smooth_in_pieces(tables, grid.stamps[stretch], len(names))
                 _interpolate(stamp_times[stretch], at_stamps, batch.time, moments)
             mean, std = (dict(zip(names, rows, strict=True)) for rows in moments)
             yield States(batch.time, mean, std)
 
 
-def _through_the_samples(observed: Observed) -> Observations:
-    """The filter's grid, with stamps at the data's own times, or near them.
+def _grid_through_the_samples(observed: Observed) -> Observations:
+    """Return the filter's grid, with stamps at the data's own times or near them.
 
-    A mean ends half a sample after its last one. A velocity may be far less certain between two stamps than at them.
+    A mean ends half a sample after its last one, and a delay shifts the stamps too. Interpolation alone would not do,
+    since a velocity may be far less certain between two stamps than at them.
     """
     view, samples = observed.view, observed.samples
     if not any(view.windows.values()) and not any(block.kind == "delay" for block in view.blocks):
@@ -102,31 +104,35 @@ def _through_the_samples(observed: Observed) -> Observations:
 
 
 def _stretches(stamps: np.ndarray, record: slice) -> list[slice]:
-    """From each start of the filter to the next."""
+    """Return the parts of a record from each start of the filter to the next."""
     starts = record.start + np.flatnonzero(stamps["is_start"][record])
     return [slice(first, last) for first, last in pairwise([*starts, record.stop]) if last - first > 1]
 
 
-def _in_pieces(tables: Tables, stamps: np.ndarray, states: int) -> np.ndarray:
-    """Over (mean or standard deviation, state, stamp). The pieces overlap, so that each has readings on both sides."""
+def _smooth_in_pieces(tables: Tables, stamps: np.ndarray, states: int) -> np.ndarray:
+    """Return the states over (mean or standard deviation, state, stamp).
+
+    A long stretch is cut into pieces that fit in memory. They overlap, so that each has readings on both sides.
+    """
     length = max(int(_TRACE_BYTES / (3 * trace_layout(tables.sizes).itemsize)), _FEWEST_STAMPS)
     pieces = []
     for first in range(0, len(stamps), length):
         begin = max(first - length // 4, 0)
-        moments = _moments(tables, stamps[begin : first + length + length // 4], states)
+        moments = _smooth(tables, stamps[begin : first + length + length // 4], states)
         pieces.append(moments[..., first - begin :][..., :length])
     return np.concatenate(pieces, axis=-1)
 
 
 @np.errstate(all="ignore")
-def _moments(tables: Tables, stamps: np.ndarray, states: int) -> np.ndarray:
+def _smooth(tables: Tables, stamps: np.ndarray, states: int) -> np.ndarray:
+    """Run the filter and the backward pass, and return the mean and the standard deviation of the first `states`."""
     # The backward pass keeps only ∫ N dt over each step. So an instant follows each stamp, over which N is constant.
     instant = _INSTANT * stamps["step"].max()
     doubled = np.repeat(stamps, 2)
     instants = doubled[1::2]
     instants["step"] = instant
     instants["readings"] = np.nan
-    instants["inputs"] = stamps["inputs"][:, [2]]
+    instants["inputs"] = stamps["inputs"][:, [2]]  # their values at the end of the step
     instants["is_start"] = instants["is_sample"] = instants["resets"] = False
     trace = both_passes(tables, doubled)[1][1::2]
 
@@ -140,7 +146,7 @@ def _moments(tables: Tables, stamps: np.ndarray, states: int) -> np.ndarray:
 
 
 def _interpolate(stamp_times: np.ndarray, at_stamps: np.ndarray, time: np.ndarray, moments: np.ndarray) -> None:
-    """Fill `moments` at the record's own times."""
+    """Fill `moments` at the record's own `time`, from their values at the stamps."""
     rounding = 1e-6 * (stamp_times[1] - stamp_times[0])
     inside = slice(*np.searchsorted(time, [stamp_times[0] - rounding, stamp_times[-1] + rounding]))
     places = np.searchsorted(stamp_times, time[inside] - rounding).clip(max=len(stamp_times) - 1)

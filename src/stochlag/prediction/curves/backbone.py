@@ -19,7 +19,8 @@ from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.modes import modes
 from stochlag.prediction.curves.arguments import numbers_in, rest_of
-from stochlag.prediction.curves.harmonic_balance import HarmonicBalance, amplitude_of, newton, slopes_of, solved
+from stochlag.prediction.curves.harmonic_balance import HarmonicBalance, amplitude_of
+from stochlag.prediction.curves.newton import find_root, jacobian_of, least_step
 from stochlag.prediction.curves.small_motions import SmallMotions, sensor_weights
 
 if TYPE_CHECKING:
@@ -29,6 +30,9 @@ _POINTS = 25  # of the default curve; and on the way up to a large amplitude
 _MOST_HALVINGS = 6  # of a step between two amplitudes
 _CYCLES_WITHIN = 3.0  # times the data's largest amplitude: so far a limit cycle is sought
 _SECANT_STEPS = 6
+_LARGEST_ANGLE = 3.0  # radians. A pendulum that swings further goes over the top
+# Of a swing's frequency to the one before. Less would be several swings in one period, and its inverse another mode.
+_LEAST_RATIO = 0.6
 
 
 class Swing(NamedTuple):
@@ -68,30 +72,36 @@ class Branch:
         main = int(np.abs(weights @ shape[: len(rest)]).argmax())
         self.signal, self._weights = names[main], np.pad(weights[main], (0, len(model.states)))
         self._linear = np.r_[self._balance.first_harmonic(shape / (self._weights @ shape)).ravel(), 1, 0]
+
+        # The largest amplitude in the data is taken from the coordinate that adds most to the signal.
         ranges = model.details.get("data", {}).get("range", {})
         reaches = np.array([np.ptp(ranges[name]) / 2 if name in ranges else 1.0 for name in model.coordinates])
-        reaches = np.where([name in model.angles for name in model.coordinates], reaches.clip(max=3), reaches)
+        reaches = np.where(
+            [name in model.angles for name in model.coordinates], reaches.clip(max=_LARGEST_ANGLE), reaches
+        )
         mover = np.abs(self._weights * shape).argmax()
-        self.largest_seen = float(reaches[mover] * abs(self._weights[mover]))  # in the data
+        self.largest_seen = float(reaches[mover] * abs(self._weights[mover]))
 
     def swings(self, amplitudes: np.ndarray) -> Iterator[Swing | None]:
         """Yield the swing at each of some rising amplitudes; or None, where the branch does not reach."""
         last = None
         for amplitude in amplitudes:
             swing = self.continued(last, amplitude) if last else None
-            last = swing or self._at(amplitude, self._linear)
+            last = swing or self._solve(amplitude, self._linear)
             yield last
 
     def continued(self, swing: Swing, amplitude: float, halvings: int = _MOST_HALVINGS) -> Swing | None:
         """Return the swing at another amplitude, by way of those between if the step is too long."""
-        if found := self._at(amplitude, swing.unknowns):
+        if found := self._solve(amplitude, swing.unknowns):
             return found
-        halfway = halvings and self.continued(swing, (swing.amplitude + amplitude) / 2, halvings - 1)
+        if not halvings:
+            return None
+        halfway = self.continued(swing, (swing.amplitude + amplitude) / 2, halvings - 1)
         return self.continued(halfway, amplitude, halvings - 1) if halfway else None
 
     def usual_damping_ratio(self) -> float:
-        """Return that of the largest swing within the data's range; or zero, if there is no swing."""
-        ratios = [swing.damping_ratio for swing in self.swings(_up_to(self.largest_seen)[3::4]) if swing]
+        """Return the damping ratio of the largest swing within the data's range; or zero, if there is no swing."""
+        ratios = [swing.damping_ratio for swing in self.swings(_amplitudes_up_to(self.largest_seen)[3::4]) if swing]
         return ratios[-1] if ratios else 0.0
 
     def frequency_of(self, swing: Swing) -> float:
@@ -99,28 +109,31 @@ class Branch:
 
     def errors_of(self, swing: Swing) -> tuple[float, float]:
         """Return the standard errors of the frequency and of the damping ratio: δ(unknowns) = −J⁻¹ δ(residuals)."""
-        jacobian = slopes_of(partial(self._equations, swing.amplitude), swing.unknowns)
+        jacobian = jacobian_of(partial(self._equations, swing.amplitude), swing.unknowns)
         coefficients, omega = self._orbit(swing.amplitude, swing.unknowns)
         changes = self._balance.imbalance_by_error(coefficients, omega).reshape(-1, coefficients.size)
-        shifts = solved(jacobian, np.pad(changes.T / swing.amplitude, ((0, 2), (0, 0))))
+        shifts = least_step(jacobian, np.pad(changes.T / swing.amplitude, ((0, 2), (0, 0))))
         of_omega, of_ratio = np.linalg.norm(shifts[-2:], axis=1)
         return float(self.omega * of_omega / (2 * np.pi)), float(of_ratio)
 
-    def _at(self, amplitude: float, start: np.ndarray) -> Swing | None:
-        unknowns = newton(partial(self._equations, amplitude), start)
-        # A far smaller frequency would be several swings in one period, and a far larger one another mode.
-        is_near = unknowns is not None and 0.6 < unknowns[-2] / start[-2] < 1 / 0.6
-        return Swing(amplitude, unknowns) if unknowns is not None and is_near else None
+    def _solve(self, amplitude: float, start: np.ndarray) -> Swing | None:
+        """Return the swing of this amplitude whose unknowns are near `start`; or None."""
+        unknowns = find_root(partial(self._equations, amplitude), start)
+        if unknowns is not None and _LEAST_RATIO < unknowns[-2] / start[-2] < 1 / _LEAST_RATIO:
+            return Swing(amplitude, unknowns)
+        return None
 
     def _orbit(self, amplitude: float, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the coefficients and ω that some unknowns stand for."""
         coefficients = amplitude * unknowns[..., :-2].reshape(*unknowns.shape[:-1], *self._balance.shape)
         return coefficients, self.omega * unknowns[..., -2]
 
     def _equations(self, amplitude: float, unknowns: np.ndarray) -> np.ndarray:
         """Return the balance of each harmonic; that the amplitude is the given one; and that the phase starts at 0."""
         balance, (coefficients, omega) = self._balance, self._orbit(amplitude, unknowns)
-        help_ = 2 * unknowns[..., -1, None, None] * balance.harmonics(balance.motion(coefficients, np.ones(()), 1))
-        imbalance = balance.imbalance(coefficients, omega, {}) - balance.is_a_coordinate * help_
+        # The negative friction, over ω²: 2 ζ dq/dφ
+        friction = 2 * unknowns[..., -1, None, None] * balance.harmonics(balance.motion(coefficients, np.ones(()), 1))
+        imbalance = balance.imbalance(coefficients, omega, {}) - balance.is_a_coordinate * friction
         imbalance = imbalance.reshape(*unknowns.shape[:-1], -1)
         size = amplitude_of(self._weights @ balance.motion(coefficients, omega)) - amplitude
         first_sine = coefficients[..., 2] @ self._weights
@@ -132,8 +145,8 @@ def backbone(model: Model, amplitudes: Any = None, mode: int = 0) -> "pd.DataFra
     import pandas as pd
 
     branch = Branch(model, mode)
-    wanted = _up_to(branch.largest_seen) if amplitudes is None else numbers_in(amplitudes, "amplitudes")
-    ladder = np.union1d(wanted, _up_to(wanted.max()))
+    wanted = _amplitudes_up_to(branch.largest_seen) if amplitudes is None else numbers_in(amplitudes, "amplitudes")
+    ladder = np.union1d(wanted, _amplitudes_up_to(wanted.max()))
     swings = dict(zip(ladder, branch.swings(ladder), strict=True))
     rows = []
     for amplitude in wanted:
@@ -160,7 +173,7 @@ def limit_cycles(model: Model) -> tuple[LimitCycle, ...]:
 def _limit_cycle(branch: Branch) -> LimitCycle | None:
     """Follow the growing swings until one decays. There is no cycle if the first one does, as under a dry friction."""
     below = None
-    for swing in branch.swings(_up_to(_CYCLES_WITHIN * branch.largest_seen)):
+    for swing in branch.swings(_amplitudes_up_to(_CYCLES_WITHIN * branch.largest_seen)):
         if swing is None or swing.damping_ratio >= 0:
             break
         below = swing
@@ -180,13 +193,13 @@ def _undamped_between(branch: Branch, earlier: Swing, later: Swing) -> Swing:
     return later
 
 
-def _up_to(largest: float) -> np.ndarray:
+def _amplitudes_up_to(largest: float) -> np.ndarray:
     return largest * np.arange(1, _POINTS + 1) / _POINTS
 
 
 def _shape_of(model: Model, omega: float) -> np.ndarray:
     """Return the complex shape of the mode with this undamped frequency, over the coordinates and hidden states."""
-    rates, shapes = np.linalg.eig(SmallMotions.of(model).under_unit_forces().mechanics().a)
+    rates, shapes = np.linalg.eig(SmallMotions.of(model).linear.first_order())
     distances = np.where(rates.imag > 0, np.abs(np.abs(rates) - omega), np.inf)
     size = len(model.coordinates)
     return np.delete(shapes[:, distances.argmin()], slice(size, 2 * size))

@@ -30,29 +30,32 @@ def equilibria(model: Model) -> "pd.DataFrame":
     statics, rows = Statics(model), []
     has_dry_friction = _has_dry_friction(statics)
     with np.errstate(all="ignore"):
-        for place in sorted(_places(model, statics), key=tuple):
+        for place in sorted(_find_places(model, statics), key=tuple):
             eigenvalues = _eigenvalues(statics, place)
             is_held = has_dry_friction and statics.is_stable(place)
             rows.append([*place, eigenvalues, "stable" if is_held else _stability(eigenvalues)])
     return pd.DataFrame(rows, columns=[*model.coordinates, "eigenvalues", "stability"])
 
 
-def _places(model: Model, statics: Statics) -> list[np.ndarray]:
+def _find_places(model: Model, statics: Statics) -> list[np.ndarray]:
+    """Return the rest position, and the other equilibria that Newton's method reaches from random starts."""
     rest = rest_position(model)
     found = [np.array(list(rest.values()))] if rest else []
     is_periodic = np.array([name in model.angles for name in model.coordinates])
     reach = np.where(is_periodic, np.pi, _REACH * statics.scale)
-    is_free = _free_directions(statics, found[0]) if found else np.zeros((0, len(reach)))
+    free = _free_directions(statics, found[0]) if found else np.zeros((0, len(reach)))
     count = 0 if is_linear(model) else min(_STARTS * len(reach), _MOST_STARTS)
     for start in statics.mean + reach * np.random.default_rng(0).uniform(-1, 1, (count, len(reach))):
         place = statics.equilibrium(start, is_downhill=False)
         if place is None or not _has_no_force(statics, place):
             continue
+        # An angle is brought to within half a turn of its mean, if the force repeats with each turn.
         turns = np.floor((place - statics.mean) / (2 * np.pi) + 0.5 - _SAME) * is_periodic
         if _has_no_force(statics, place - 2 * np.pi * turns):
             place = place - 2 * np.pi * turns
+        # A place is new only if it differs from each known one in a direction that is not free.
         offsets = [(place - known) / statics.scale for known in found]
-        if all(np.abs(offset - is_free.T @ is_free @ offset).max() > _SAME for offset in offsets):
+        if all(np.abs(offset - free.T @ free @ offset).max() > _SAME for offset in offsets):
             found.append(place)
     return found
 
@@ -64,7 +67,7 @@ def _free_directions(statics: Statics, place: np.ndarray) -> np.ndarray:
 
 
 def _has_no_force(statics: Statics, place: np.ndarray) -> bool:
-    """Newton's steps also end where no step can lessen the force, as on a slope with no spring."""
+    """Return whether the force vanishes at a place. Newton's steps also end on a slope that has no spring."""
     largest_stiffness = np.abs(statics.stiffness(place)).max()
     return bool(np.abs(statics.force(place)).max() <= _SAME * largest_stiffness)
 
@@ -76,7 +79,7 @@ def _eigenvalues(statics: Statics, place: np.ndarray) -> np.ndarray:
 
 
 def _has_dry_friction(statics: Statics) -> bool:
-    """Return whether every motion meets one. It stops the smallest motions, whatever their eigenvalues say."""
+    """Return whether every motion meets a dry friction. That stops the smallest, whatever their eigenvalues say."""
     parts = statics.parts
     speeds = [
         shape.args[0] for shape, (size, *_) in parts.dissipation.summands.items() if shape.func is sp.Abs and size > 0

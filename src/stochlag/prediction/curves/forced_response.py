@@ -17,7 +17,8 @@ from stochlag.mechanics.model import Model, is_linear
 from stochlag.mechanics.modes import modes
 from stochlag.prediction.curves.arguments import numbers_in, place_among, rest_of
 from stochlag.prediction.curves.backbone import Branch
-from stochlag.prediction.curves.harmonic_balance import HarmonicBalance, Pushes, amplitude_of, newton, slopes_of, solved
+from stochlag.prediction.curves.harmonic_balance import HarmonicBalance, Pushes, amplitude_of
+from stochlag.prediction.curves.newton import find_root, jacobian_of, least_step
 from stochlag.prediction.curves.small_motions import SmallMotions, sensor_weights
 
 if TYPE_CHECKING:
@@ -30,12 +31,14 @@ _SHARPEST_TURN = 0.98  # the cosine of the angle between two tangents in a row
 _MOST_POINTS = 3000
 _LARGEST_GROWTH = 1e5  # of the motion along a curve. Without friction a resonance has no top
 _QUIET = 1e-2  # of the largest coordinate's motion: a smaller one's changes count less
-_STRENGTHS, _STRENGTHS_DOWN = np.geomspace([1e-3, 10], 1, 16).T  # of the push, by which a first motion is reached
+_FROM_WEAK, _FROM_STRONG = np.geomspace([1e-3, 10], 1, 16).T  # factors of the push, that lead to a first motion
 _LEAST_DAMPING = 1e-3  # ratio, from which a default push is taken
 _NEUTRAL = 1e-6  # by which a multiplier may exceed 1
 
 
 class Orbit(NamedTuple):
+    """One periodic motion: its Fourier coefficients over (row, harmonic), and its frequency."""
+
     coefficients: np.ndarray
     omega: float
 
@@ -49,7 +52,7 @@ class Sweep:
 
     def between(self, start: float, end: float) -> Iterator[Orbit]:
         """Yield the motions from one ω towards another, until the curve leaves that band or cannot be followed."""
-        orbit, step = self._first(start), _LONGEST_STEP
+        orbit, step = self._first_orbit(start), _LONGEST_STEP
         if orbit is None:
             return
         heading, smallest = np.r_[0 * orbit.coefficients.ravel(), np.sign(end - start)], _size_of(orbit)
@@ -61,18 +64,20 @@ class Sweep:
                     return
             (orbit, heading), step = ahead, min(1.5 * step, _LONGEST_STEP)
             if not min(start, end) < orbit.omega < max(start, end):
-                last = self._at(orbit._replace(omega=np.clip(orbit.omega, min(start, end), max(start, end))))
-                yield from [last] if last else []
+                last = self._solve_near(orbit._replace(omega=np.clip(orbit.omega, min(start, end), max(start, end))))
+                if last:
+                    yield last
                 return
             if _size_of(orbit) > _LARGEST_GROWTH * smallest:
                 return
 
     def is_stable(self, orbit: Orbit) -> bool:
+        """Return whether no small disturbance of a motion grows."""
         omega = np.array(orbit.omega)
         multipliers = self.balance.multipliers(orbit.coefficients, omega, self._pushes(omega))
         return bool(np.abs(multipliers).max() < 1 + _NEUTRAL)
 
-    def _first(self, omega: float) -> Orbit | None:
+    def _first_orbit(self, omega: float) -> Orbit | None:
         """Return the motion at one frequency. It is reached from a push under which the motion is nearly linear.
 
         For a spring that is a weak push, and for a dry friction a strong one.
@@ -82,35 +87,40 @@ class Sweep:
         if not linear.any():
             raise StochlagError(f"small motions do not feel {motions.causes[self._cause]}; simulate the model instead")
         guess = self.balance.first_harmonic(linear)
-        orbit = self._at(Orbit(guess, omega))
-        return orbit or self._by_way_of(_STRENGTHS, guess, omega) or self._by_way_of(_STRENGTHS_DOWN, guess, omega)
+        return (
+            self._solve_near(Orbit(guess, omega))
+            or self._ramp_the_push(_FROM_WEAK, guess, omega)
+            or self._ramp_the_push(_FROM_STRONG, guess, omega)
+        )
 
-    def _by_way_of(self, strengths: np.ndarray, guess: np.ndarray, omega: float) -> Orbit | None:
+    def _ramp_the_push(self, strengths: np.ndarray, guess: np.ndarray, omega: float) -> Orbit | None:
+        """Solve for some factors of the push in turn, each from the one before, and return the last motion."""
         orbit = None
         for strength in strengths:
-            orbit = self._at(Orbit(strength * guess, omega), strength)
+            orbit = self._solve_near(Orbit(strength * guess, omega), strength)
             guess = orbit.coefficients / strength if orbit else guess
         return orbit
 
-    def _at(self, near: Orbit, strength: float = 1.0) -> Orbit | None:
+    def _solve_near(self, near: Orbit, strength: float = 1.0) -> Orbit | None:
         """Return the motion at the same frequency as one that is nearly right."""
         along_the_frequency = np.r_[0 * near.coefficients.ravel(), 1]
-        return self._corrected(near, along_the_frequency, 0.0, strength)
+        return self._step_and_correct(near, along_the_frequency, 0.0, strength)
 
     def _step(self, orbit: Orbit, heading: np.ndarray, step: float) -> tuple[Orbit, np.ndarray] | None:
         """Return the next motion and the direction taken; or None, if the curve turns too much for this step."""
         units = _units(orbit)
-        jacobian = slopes_of(partial(self._equations, orbit, heading / units, 0.0, 1.0), np.zeros(len(units)))
-        tangent = solved(jacobian, np.eye(len(units))[-1])
+        jacobian = jacobian_of(partial(self._equations, orbit, heading / units, 0.0, 1.0), np.zeros(len(units)))
+        tangent = least_step(jacobian, np.eye(len(units))[-1])
         tangent /= np.linalg.norm(tangent)
-        ahead = self._corrected(orbit, tangent, step)
+        ahead = self._step_and_correct(orbit, tangent, step)
         if ahead is None:
             return None
         change = np.r_[(ahead.coefficients - orbit.coefficients).ravel(), np.log(ahead.omega / orbit.omega)]
         return (ahead, change) if step > _SHARPEST_TURN * np.linalg.norm(change / units) else None
 
-    def _corrected(self, orbit: Orbit, tangent: np.ndarray, step: float, strength: float = 1.0) -> Orbit | None:
-        changes = newton(partial(self._equations, orbit, tangent, step, strength), step * tangent)
+    def _step_and_correct(self, orbit: Orbit, tangent: np.ndarray, step: float, strength: float = 1.0) -> Orbit | None:
+        """Go one step along the tangent, and return the motion at which Newton's method meets the curve; or None."""
+        changes = find_root(partial(self._equations, orbit, tangent, step, strength), step * tangent)
         if changes is None:
             return None
         coefficients, omega = _changed(orbit, changes)
@@ -133,6 +143,7 @@ class Sweep:
 
 
 def _size_of(orbit: Orbit) -> float:
+    """Return the norm of a motion's harmonics, without the constant."""
     return float(np.linalg.norm(orbit.coefficients[:, 1:]))
 
 
@@ -172,11 +183,11 @@ def forced_response(
         omega, balance = np.array(orbit.omega), sweep.balance
         of_coordinates = orbit.coefficients[: len(model.coordinates)]
         samples = np.sum([weights[k] @ balance.motion(of_coordinates, omega, k) for k in range(3)], axis=0)
-        samples = samples + (size * (1j * omega) ** np.arange(3) @ direct[:, cause] * np.exp(1j * balance.phase)).real
+        read_directly = size * (1j * omega) ** np.arange(3) @ direct[:, cause]  # the sensor's share of the push itself
+        samples = samples + (read_directly * np.exp(1j * balance.phase)).real
         _, cosine, sine, *_ = balance.harmonics(samples)
-        rows.append(
-            (orbit.omega / (2 * np.pi), amplitude_of(samples), np.arctan2(-sine, cosine), sweep.is_stable(orbit))
-        )
+        phase = np.arctan2(-sine, cosine)
+        rows.append((orbit.omega / (2 * np.pi), amplitude_of(samples), phase, sweep.is_stable(orbit)))
     table = pd.DataFrame(rows, columns=["frequency", "amplitude", "phase", "stable"])
     return table.assign(phase=np.unwrap(table["phase"]))
 
@@ -195,6 +206,7 @@ def _weights_of(motions: SmallMotions, signal: str | None) -> tuple[np.ndarray, 
 
 
 def _band_of(model: Model, band: Any) -> np.ndarray:
+    """Return the two ends of the band in hertz: as given, or else about the modes."""
     if band is not None:
         ends = numbers_in(band, "band")
         if len(ends) != 2 or ends[0] >= ends[1]:

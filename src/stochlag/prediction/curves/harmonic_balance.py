@@ -8,7 +8,7 @@ The equation of motion is evaluated at evenly spaced phases, and Newton's method
 A hidden state has such a series too, and an equation of first order. Its row follows those of the coordinates.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -19,17 +19,12 @@ from stochlag.mechanics.model import Model, is_linear, without_drives
 from stochlag.mechanics.series import Series, Values, evaluate
 from stochlag.mechanics.statics import at_rest
 from stochlag.mechanics.uncertain import uncertain
+from stochlag.prediction.curves.newton import NUDGE
 
 _HARMONICS = 40  # shared among the coordinates. A pendulum's period at 170° is then right within 10⁻⁶
 _FEWEST_HARMONICS = 5
 _PHASES = 256  # a power of two
-_NUDGE = 1e-7  # of a finite difference, in unknowns that are about 1
-_CONVERGED = 1e-9
-_MOST_JACOBIANS = 10
-_QUICK = 0.3  # the factor by which the residuals must fall in one step
-_SINGULAR = 1e-9  # of the largest singular value: a free coordinate may lie anywhere
 
-Equations = Callable[[np.ndarray], np.ndarray]  # from unknowns over (…, unknown) to residuals over (…, equation)
 Pushes = Mapping[str, np.ndarray]  # over (…, phase): the inputs and their rates; or forces, by their coordinates
 
 
@@ -97,7 +92,7 @@ class HarmonicBalance:
         """
         size, rows, scale = len(self.rest), self.shape[0], np.abs(coefficients).max()
         state = np.concatenate([self.motion(coefficients, omega), self.motion(coefficients, omega, 1)[:size]])
-        steps = _NUDGE * scale * np.repeat([1, omega], [rows, size])
+        steps = NUDGE * scale * np.repeat([1, omega], [rows, size])
         nudged = state + np.vstack([np.diag(steps), np.zeros(len(steps))])[..., None]
         position, velocity = nudged[:, :rows], nudged[:, rows:]
         accelerations, of_hidden_states = np.split(self._rates(position, velocity, pushes), [size], axis=1)
@@ -128,6 +123,7 @@ class HarmonicBalance:
         return rates
 
     def _over_the_mass(self, force: np.ndarray, values: Values) -> np.ndarray:
+        """Return M⁻¹ F, for forces over (…, coordinate, phase)."""
         entries = [[entry.value(values) for entry in row] for row in self._parts.mass]
         if not any(np.ndim(entry) for row in entries for entry in row):
             return np.linalg.inv(np.array(entries, dtype=float)) @ force
@@ -136,6 +132,7 @@ class HarmonicBalance:
         return np.linalg.solve(mass, force.swapaxes(-1, -2)[..., None])[..., 0].swapaxes(-1, -2)
 
     def _values(self, position: np.ndarray, velocity: np.ndarray, pushes: Pushes) -> dict[sp.Symbol, np.ndarray]:
+        """Return the value of each symbol in the forces, over (…, phase)."""
         values = dict(at_rest(self._parts, self.rest))
         values |= {symbol(name): push for name, push in pushes.items() if name not in self.model.coordinates}
         places = np.pad(self.rest, (0, len(self._parts.hidden)))[:, None] + position
@@ -169,34 +166,3 @@ def _top(samples: np.ndarray) -> np.ndarray:
     before, highest, after = np.moveaxis(np.take_along_axis(samples, places, axis=-1), -1, 0)
     curvature = (2 * highest - before - after).clip(np.finfo(float).tiny)
     return highest + (after - before) ** 2 / (8 * curvature)
-
-
-def slopes_of(equations: Equations, unknowns: np.ndarray) -> np.ndarray:
-    """Return the Jacobian of the residuals, by finite differences."""
-    residuals = equations(unknowns + np.vstack([_NUDGE * np.eye(len(unknowns)), np.zeros(len(unknowns))]))
-    return (residuals[:-1] - residuals[-1]).T / _NUDGE
-
-
-def solved(jacobian: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-    """Return J⁻¹ r; or the least such step, where a coordinate has no spring."""
-    return np.linalg.lstsq(jacobian, residuals, rcond=_SINGULAR)[0]
-
-
-@np.errstate(all="ignore")
-def newton(equations: Equations, unknowns: np.ndarray) -> np.ndarray | None:
-    """Return the root near these unknowns; or None, if Newton's method does not lead to one.
-
-    A Jacobian costs far more than the residuals, so it is kept for as long as they fall quickly.
-    """
-    inverse, before, jacobians = np.zeros(0), 0.0, 0
-    try:
-        while not (size := np.abs(residuals := equations(unknowns)).max()) < _CONVERGED:
-            if not size < _QUICK * before:
-                jacobians += 1
-                if jacobians > _MOST_JACOBIANS or not np.isfinite(size):
-                    return None
-                inverse = np.linalg.pinv(slopes_of(equations, unknowns), rcond=_SINGULAR)
-            unknowns, before = unknowns - inverse @ residuals, size
-    except np.linalg.LinAlgError:  # the mass vanishes there, or a force has no value
-        return None
-    return unknowns

@@ -56,37 +56,44 @@ class LinearSystem(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SmallMotions:
+    """A model's equations of small motions, with the causes that push them and the sensors that read them."""
+
     model: Model
-    causes: tuple[str, ...]
     linear: Linearization  # M, C, K, B and A
+    causes: tuple[str, ...]
     forcing: np.ndarray  # G₀ and G₁, over (order, coordinate, cause)
-    weights: np.ndarray  # W₀, W₁ and W₂, over (order, channel, coordinate)
-    direct: np.ndarray  # D₀, D₁ and D₂, over (order, channel, cause)
 
     @classmethod
     def of(cls, model: Model) -> Self:
+        """Return the small motions under the model's inputs, or under unit forces if it has none."""
         rest, parts = rest_of(model, "frequency response"), uncertain(without_drives(model))
-        motions = cls(model, (), Linearization.about(rest, parts), np.zeros(0), sensor_weights(model), np.zeros(0))
+        linear = Linearization.about(rest, parts)
         if not model.inputs:
-            return motions.under_unit_forces()
+            return cls(model, linear, model.coordinates, _unit_forces(model))
         state = at_rest(parts, rest)
         slopes = [
             [[force.diff(symbol(name)).value(state) for name in names] for force in parts.force]
             for names in (model.inputs, [rate_name(name) for name in model.inputs])
         ]
-        direct = sensor_weights(model, model.inputs)
-        return motions._under(model.inputs, np.array(slopes, dtype=float), direct)
+        return cls(model, linear, model.inputs, np.array(slopes, dtype=float))
 
     def under_unit_forces(self) -> Self:
-        identity = np.eye(len(self.mass))
-        forcing = np.array([identity, 0 * identity])
-        return self._under(self.model.coordinates, forcing, 0 * self.weights)
+        """Return the same motions with a unit force on each coordinate as their causes."""
+        return replace(self, causes=self.model.coordinates, forcing=_unit_forces(self.model))
 
-    def _under(self, causes: tuple[str, ...], forcing: np.ndarray, direct: np.ndarray) -> Self:
-        """A sensor on a moving base does not read the forces themselves, so it has D = −W₂ M⁻¹ G."""
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """W₀, W₁ and W₂, over (order, channel, coordinate)."""
+        return sensor_weights(self.model)
+
+    @cached_property
+    def direct(self) -> np.ndarray:
+        """D₀, D₁ and D₂, over (order, channel, cause)."""
+        direct = sensor_weights(self.model, self.causes) if self.causes == self.model.inputs else 0 * self.weights
+        # A sensor on a moving base does not read the forces themselves, so it has D = −W₂ M⁻¹ G.
         are_on_a_base = np.array([bool(find(self.model.blocks, "moving_base", name)) for name in self.channels])
-        direct[:2] -= are_on_a_base[:, None] * (self.weights[2] @ np.linalg.solve(self.mass, forcing))
-        return replace(self, causes=causes, forcing=forcing, direct=direct)
+        direct[:2] -= are_on_a_base[:, None] * (self.weights[2] @ np.linalg.solve(self.mass, self.forcing))
+        return direct
 
     @property
     def mass(self) -> np.ndarray:
@@ -159,6 +166,7 @@ class SmallMotions:
         return [_filter_of(self.model, name) for name in self.channels]
 
     def _timing(self, signal: str, s: np.ndarray) -> np.ndarray:
+        """Return the factor by which a signal's delay or exposure multiplies the response, over (s, 1)."""
         factor = np.ones_like(s)
         for block in self.model.blocks:
             if block.signal == signal:
@@ -192,6 +200,12 @@ def sensor_weights(model: Model, signals: tuple[str, ...] = ()) -> np.ndarray:
             if read.coordinate in signals:
                 weights[read.order, c, signals.index(read.coordinate)] = weight
     return weights
+
+
+def _unit_forces(model: Model) -> np.ndarray:
+    """Return G₀ = I and G₁ = 0."""
+    identity = np.eye(len(model.coordinates))
+    return np.array([identity, 0 * identity])
 
 
 def _filter_of(model: Model, channel: str) -> LinearSystem:
