@@ -17,7 +17,7 @@ from stochlag.estimation.sheets.noise import Noise, noise_of
 from stochlag.estimation.sheets.pilot import Pilot
 from stochlag.estimation.sheets.rows import MARGIN, Averaging
 from stochlag.estimation.sheets.sums import Sums
-from stochlag.estimation.sheets.terms import Forces, SheetLibrary, rough_frictions
+from stochlag.estimation.sheets.terms import Forces, SheetLibrary
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import PARTS, Model, Part, Term
@@ -44,8 +44,8 @@ def find_model(recording: Recording, settings: Settings) -> Model:
 
     stage("forming the library")
     # The same pass sums the forces that test a film's friction. The fit does not see them.
-    tests = () if averaging.has_velocities else rough_frictions(name, origin)
-    with_tests = summed(partial(Sums.of, replace(averaging, forces=forces.with_shapes(tests))), recording)
+    testing = replace(averaging, tests_the_friction=not averaging.has_velocities)
+    with_tests = summed(partial(Sums.of, testing), recording)
     sums = with_tests.of_first_shapes(len(forces.shapes))
     fit = SheetFit.of(library, forces, sums, settings.selection.false_alarm)
     if not any(term.part == Part.LAGRANGIAN for term in fit.values):

@@ -21,7 +21,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stochlag.data.recording import Batch
 from stochlag.errors import StochlagError
 from stochlag.estimation.sheets.patches import Patches
-from stochlag.estimation.sheets.terms import ROUGH_VELOCITY, Forces
+from stochlag.estimation.sheets.terms import Forces
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.series import evaluate
@@ -60,6 +60,7 @@ class Averaging:
     frame_step: float
     has_velocities: bool
     frames_to_a_mean: int = 1  # to quieten a camera's noise. A mean of frames obeys the same equation
+    tests_the_friction: bool = False  # whether the rough frictions follow the shapes of the forces
 
     @property
     def step(self) -> float:
@@ -71,6 +72,8 @@ class Averaging:
         count = max(len(shapes) - 2 * MARGIN, 0)
         is_read = np.isfinite(shapes[:, 0]).all(axis=1)  # the whitening takes a NaN to every patch
         is_whole = np.all([is_read[k : k + count] for k in range(2 * MARGIN + 1)], axis=0)
+        if self.tests_the_friction:
+            shapes = np.concatenate([shapes, _rough_frictions(shapes[..., 0], is_read)], axis=2)
 
         def shifted(values: np.ndarray, steps: int) -> np.ndarray:
             return values[MARGIN + steps : MARGIN + steps + count]
@@ -112,7 +115,6 @@ class Averaging:
         local = [number for number in range(1 if self.has_velocities else 2, len(shapes)) if number not in self.slopes]
         if not self.has_velocities and any(shape.has(velocity(name)) for shape in shapes[2:]):
             raise StochlagError(f"only a viscous friction can be fitted with no good {name}_t; leave out the others")
-        needs_a_rough_velocity = any(shape.has(ROUGH_VELOCITY) for shape in shapes)
         places = dict(zip(PLANE.places, np.ix_(*patches.places), strict=True))
         averages = np.empty((len(batch.time), len(patches), len(shapes)))
         at_once = max(_VALUES_AT_ONCE // patches.body.size, 1)
@@ -120,8 +122,6 @@ class Averaging:
             during = slice(first, first + at_once)
             state = {signal: patches.on_the_body(batch.signals[signal.name][run, during]) for signal in read}
             u = state[symbol(name)]
-            if needs_a_rough_velocity:
-                state[ROUGH_VELOCITY] = self._rough_velocity(batch.signals[name][run], during)
             found = np.zeros((len(shapes), len(u), len(patches)))
             found[list(self.slopes)] = patches.averages(u, list(self.slopes.values()))
             for number in local:
@@ -130,13 +130,6 @@ class Averaging:
                 (found[number],) = patches.averages(frames, [(0, 0)])
             averages[during] = patches.orthonormal(found).transpose(1, 2, 0)
         return averages
-
-    def _rough_velocity(self, film: np.ndarray, during: slice) -> np.ndarray:
-        """Return (u(t) − u(t − h)) / h at some frames. It looks only back, so that it can serve as an instrument."""
-        earlier = (np.arange(len(film))[during] - self.frames_to_a_mean).clip(0)
-        change = self.patches.on_the_body(film[during] - film[earlier])
-        change[np.isnan(change)] = 0  # so that an empty cell spoils no frame but its own
-        return change / self.step
 
     def _in_even_steps(self, time: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Return the mean of the frames in each step, with NaN where a frame was dropped."""
@@ -163,6 +156,18 @@ def moving_sums(values: np.ndarray, weights: np.ndarray, stride: int = 1) -> np.
     flat = np.ascontiguousarray(values).reshape(len(values), -1)
     windows = sliding_window_view(flat, len(weights), axis=0)[::stride]
     return (windows @ weights).reshape(-1, *values.shape[1:])
+
+
+def _rough_frictions(u: np.ndarray, is_read: np.ndarray) -> np.ndarray:
+    """Return Δu |Δu| and u² Δu over (step, patch, 2), from the displacement under each patch and its latest change.
+
+    A film lacks each sensor's velocity. These stand in for a friction that varies with the speed, and for one that
+    varies with the displacement. They can show such a friction, but cannot give its coefficient. They look only back,
+    so that they can serve as instruments.
+    """
+    from_rest = u - u[is_read].sum(axis=0) / max(is_read.sum(), 1)
+    change = np.nan_to_num(np.diff(u, axis=0, prepend=u[:1]))
+    return np.stack([change * np.abs(change), from_rest**2 * change], axis=2)
 
 
 def _without_glitches(shapes: np.ndarray) -> np.ndarray:

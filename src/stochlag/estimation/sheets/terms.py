@@ -17,10 +17,6 @@ from stochlag.mechanics.model import Part
 from stochlag.mechanics.variation import forces, velocity
 from stochlag.settings import LibrarySettings
 
-# A film has no velocities, but each sensor's latest change stands in for one. That misses the speed of the short
-# waves, so it can show that a friction is not viscous, but cannot give that friction's coefficient.
-ROUGH_VELOCITY = sp.Dummy("rough velocity", real=True)
-
 
 def stiffness_laws(name: str) -> list[tuple[Candidate, list[Candidate]]]:
     """Return the tension and the bending: each as its isotropic term, and as the terms of the general law.
@@ -37,12 +33,6 @@ def stiffness_laws(name: str) -> list[tuple[Candidate, list[Candidate]]]:
         )
         for isotropic, general in ((u_x**2 + u_y**2, tension), ((u_xx + u_yy) ** 2, bending))
     ]
-
-
-def rough_frictions(name: str, origin: float) -> tuple[sp.Expr, ...]:
-    """Return the forces that test a film's friction: one grows with the speed, and one with the displacement."""
-    moved = symbol(name) - origin if origin else symbol(name)
-    return ROUGH_VELOCITY * sp.Abs(ROUGH_VELOCITY), moved**2 * ROUGH_VELOCITY
 
 
 @dataclass(frozen=True)
@@ -93,10 +83,6 @@ class Forces:
         each = [_summands(name, part, expression) for part, expression in terms]
         shapes = tuple(dict.fromkeys([symbol(name), velocity(name), *(shape for force in each for shape in force)]))
         return cls(name, shapes, np.array([[force.get(shape, 0.0) for force in each] for shape in shapes]))
-
-    def with_shapes(self, shapes: Sequence[sp.Expr]) -> "Forces":
-        """Return the same forces with more shapes at the end, which no term exerts."""
-        return Forces(self.name, (*self.shapes, *shapes), np.pad(self.shares, ((0, len(shapes)), (0, 0))))
 
     def summed(self, pulls: np.ndarray) -> "Forces":
         """Return the one force that has these coefficients of the shapes, without the shapes that it does not need."""
