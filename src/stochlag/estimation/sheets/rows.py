@@ -43,11 +43,11 @@ _JITTER = 0.05  # of a step
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Each array is over (time, patch, …). It is zero at the times that an empty cell or a glitch has spoilt."""
+    """The rows of one record, over (time, patch, …). They are zero where an empty cell or a glitch spoils them."""
 
     sides: np.ndarray  # the acceleration, and then each shape of the forces
     instruments: np.ndarray  # each shape, and then each shape's change
-    is_whole: np.ndarray  # over time
+    is_whole: np.ndarray  # for each time, whether its rows are unspoilt
     share_noise: bool  # whether neighbours in time do, as second differences do
 
 
@@ -60,6 +60,7 @@ class Averaging:
     frame_step: float
     has_velocities: bool
     frames_to_a_mean: int = 1  # to quieten a camera's noise. A mean of frames obeys the same equation
+    tests_the_friction: bool = False  # whether the rough frictions follow the shapes of the forces
 
     @property
     def step(self) -> float:
@@ -71,6 +72,8 @@ class Averaging:
         count = max(len(shapes) - 2 * MARGIN, 0)
         is_read = np.isfinite(shapes[:, 0]).all(axis=1)  # the whitening takes a NaN to every patch
         is_whole = np.all([is_read[k : k + count] for k in range(2 * MARGIN + 1)], axis=0)
+        if self.tests_the_friction:
+            shapes = np.concatenate([shapes, _rough_frictions(shapes[..., 0], is_read)], axis=2)
 
         def shifted(values: np.ndarray, steps: int) -> np.ndarray:
             return values[MARGIN + steps : MARGIN + steps + count]
@@ -86,12 +89,12 @@ class Averaging:
         if self.has_velocities:
             acceleration[:] = (shifted(u_t, 1) - shifted(u_t, 0)) / h
             forces[:] = weighted(shapes, _OVER_A_STEP)
-            latest = 0
+            latest = 0  # the step from which the instruments are taken
         else:
             acceleration[:] = weighted(u, SECOND_DIFFERENCE) / h**2
             forces[:] = weighted(shapes, UNDER_A_TRIANGLE)
             forces[..., 1] = weighted(u, _RATE_UNDER_A_TRIANGLE) / h
-            latest = -2  # the camera's noise of the frame after it is in the row
+            latest = -2  # since the camera's noise of the step −1 is in the row
         instruments = np.empty((count, patches, 2 * size))
         instruments[..., :size] = shifted(shapes, latest)
         np.subtract(shifted(shapes, latest), shifted(shapes, latest - 1), out=instruments[..., size:])
@@ -108,6 +111,7 @@ class Averaging:
         """Return each shape over (frame, patch, shape). A frame with an empty cell under a patch is NaN."""
         patches, name, shapes = self.patches, self.forces.name, self.forces.shapes
         read = [symbol(name), velocity(name)] if self.has_velocities else [symbol(name)]
+        # The local shapes are formed at each sensor. A film's u_t is none of them, since `rows` takes it from u.
         local = [number for number in range(1 if self.has_velocities else 2, len(shapes)) if number not in self.slopes]
         if not self.has_velocities and any(shape.has(velocity(name)) for shape in shapes[2:]):
             raise StochlagError(f"only a viscous friction can be fitted with no good {name}_t; leave out the others")
@@ -128,7 +132,7 @@ class Averaging:
         return averages
 
     def _in_even_steps(self, time: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Return the means of frames, with NaN where a frame was dropped."""
+        """Return the mean of the frames in each step, with NaN where a frame was dropped."""
         steps = np.diff(time) / self.frame_step
         if np.abs(steps - steps.round()).max(initial=0) > _JITTER or not steps.round().all():
             raise StochlagError(
@@ -152,6 +156,18 @@ def moving_sums(values: np.ndarray, weights: np.ndarray, stride: int = 1) -> np.
     flat = np.ascontiguousarray(values).reshape(len(values), -1)
     windows = sliding_window_view(flat, len(weights), axis=0)[::stride]
     return (windows @ weights).reshape(-1, *values.shape[1:])
+
+
+def _rough_frictions(u: np.ndarray, is_read: np.ndarray) -> np.ndarray:
+    """Return Δu |Δu| and u² Δu over (step, patch, 2), from the displacement under each patch and its latest change.
+
+    A film lacks each sensor's velocity. These stand in for a friction that varies with the speed, and for one that
+    varies with the displacement. They can show such a friction, but cannot give its coefficient. They look only back,
+    so that they can serve as instruments.
+    """
+    from_rest = u - u[is_read].sum(axis=0) / max(is_read.sum(), 1)
+    change = np.nan_to_num(np.diff(u, axis=0, prepend=u[:1]))
+    return np.stack([change * np.abs(change), from_rest**2 * change], axis=2)
 
 
 def _without_glitches(shapes: np.ndarray) -> np.ndarray:
