@@ -19,7 +19,7 @@ from benchmarks import cases, structures
 from benchmarks.experiments import draw, running
 from stochlag import Model
 from stochlag.reporting.studies.comparison import compare
-from stochlag.reporting.studies.grids import markdown
+from stochlag.reporting.studies.table_formats import markdown
 from stochlag.scaffold import write_workflow
 from stochlag.simulation.ensemble import write_ensemble
 

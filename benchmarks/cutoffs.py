@@ -17,7 +17,7 @@ from stochlag.data.readers.reading import read
 from stochlag.estimation.selection.prices import MINIMUM_SHARES
 from stochlag.estimation.spectral.analysis import ModalAnalysis
 from stochlag.estimation.spectral.criteria import Search, Tolerance
-from stochlag.reporting.studies.grids import markdown
+from stochlag.reporting.studies.table_formats import markdown
 from stochlag.settings import Settings
 from stochlag.signal import averaging
 from stochlag.simulation.ensemble import recording_of

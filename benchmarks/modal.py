@@ -11,7 +11,7 @@ import numpy as np
 
 import stochlag
 from benchmarks.structures import random_structure
-from stochlag.reporting.studies.grids import markdown
+from stochlag.reporting.studies.table_formats import markdown
 
 PRESETS = ("Magalhaes", "Reynders", "Neu", "Kvaale", "Dederichs", "hdbscan")  # of pyOMA2's automatic picking
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import stochlag
-from stochlag.reporting.studies.grids import markdown
+from stochlag.reporting.studies.table_formats import markdown
 
 RATE = 610.35
 TRAINING = slice(40_650, 105_712)

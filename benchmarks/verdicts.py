@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochlag.reporting.studies.grids import markdown
+from stochlag.reporting.studies.table_formats import markdown
 from stochlag.simulation.ensemble import recording_of
 from stochlag.storage.system_file import System
 from stochlag.validation import validate

@@ -7,7 +7,7 @@ from stochlag.data.readers.reading import read
 from stochlag.discovery.score import Score
 from stochlag.discovery.starting import pose
 from stochlag.estimation.attempts import Attempt
-from stochlag.estimation.likelihood.first_hypothesis import first_start
+from stochlag.estimation.likelihood.first_hypothesis import fit_first_hypothesis
 from stochlag.settings import Settings
 
 FINE, STEP = 10, 0.05
@@ -51,7 +51,7 @@ def first_fit(data, **settings):
     """The hypothesis with which the search begins."""
     chosen = Settings.of(settings)
     recording = read(data, chosen)
-    return first_start(pose(recording, chosen), recording).without_outliers()
+    return fit_first_hypothesis(pose(recording, chosen), recording).fitted_without_outliers()
 
 
 def offered(moves, best):

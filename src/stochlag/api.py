@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Self
 from stochlag.compute.threads import one_blas_thread
 from stochlag.errors import StochlagError
 from stochlag.mechanics import model as mechanics
+from stochlag.mechanics.derived.modes import Mode, modes
 from stochlag.mechanics.formula import text_of
-from stochlag.mechanics.modes import Mode, modes
 from stochlag.mechanics.verdict import Verdict
 from stochlag.storage import model_file
 
@@ -486,7 +486,7 @@ class Model(mechanics.Model):
         return drift_and_noise(self, inputs or {})
 
     def _read(self, data: Any, settings: Mapping[str, Any]) -> "Recording":
-        from stochlag.prediction.observed import read_for
+        from stochlag.prediction.reading import read_for
 
         return read_for([self], data, settings)
 

@@ -82,7 +82,7 @@ def validate(words: Sequence[str], data: Sequence[str]) -> bool:
     model = model_file.load(Path(paths[0]))
     from stochlag import validation
     from stochlag.mechanics.verdict import Grade
-    from stochlag.prediction.observed import read_for
+    from stochlag.prediction.reading import read_for
     from stochlag.reporting.text.printout import describe_lines
 
     recording = read_for([model], files, changes | more_changes)
@@ -128,7 +128,7 @@ def compare(words: Sequence[str], data: Sequence[str]) -> None:
         raise StochlagError("give the models first, and then the data, as in: compare first second --data FILE")
     models = [model_file.load(Path(path)) for path in paths]
     from stochlag.prediction.likelihood import log_densities
-    from stochlag.prediction.observed import read_for
+    from stochlag.prediction.reading import read_for
     from stochlag.reporting.text.ranking import ranking
 
     recording = read_for(models, files, changes | more_changes)

@@ -8,8 +8,8 @@ import stochlag
 from stochlag import Model
 from stochlag.data.readers.reading import read
 from stochlag.mechanics.circle import Circle
-from stochlag.preparation.constraints import constraint_of
-from stochlag.preparation.curves import Track
+from stochlag.preparation.coordinates.constraints import constraint_of
+from stochlag.preparation.coordinates.tracks import Track
 from stochlag.settings import Settings
 
 

@@ -9,7 +9,7 @@ from simulated import assert_recovers, block, codes, coefficients, dataset, duff
 
 import stochlag
 from stochlag.simulation.experiment import Experiment
-from stochlag.simulation.readings import Recorder
+from stochlag.simulation.instruments.recorder import Recorder
 
 FINE = 8
 

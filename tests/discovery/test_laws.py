@@ -16,12 +16,12 @@ from stochlag.data.readers.reading import read
 from stochlag.discovery import doubts, search
 from stochlag.estimation.laws.screen import promising_laws
 from stochlag.estimation.laws.weak_form import WeakForm
-from stochlag.estimation.regression.algorithm1_lagrangian import rough_lagrangian
-from stochlag.estimation.selection.couplings import reconsidered
+from stochlag.estimation.regression.algorithm1_lagrangian import fit_initial_lagrangian
+from stochlag.estimation.selection.couplings import search_other_couplings
 from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.derived.modes import modes
 from stochlag.mechanics.formula import parse, symbol
 from stochlag.mechanics.model import with_values
-from stochlag.mechanics.modes import modes
 from stochlag.preparation.survey import Survey
 from stochlag.settings import Settings
 
@@ -223,6 +223,6 @@ def test_a_central_law_is_not_taken_apart_into_one_sided_forces():
     truth = in_a_plane("2*x**2 + 5*y**2", {"c": 0.3, "s": 1}, dissipation=DAMPERS, duration=100)
     recording = read(filmed(truth, 0.002), settings)
     problem = discovery.pose(recording, settings)
-    found = rough_lagrangian(problem, problem.statistics(recording))
+    found = fit_initial_lagrangian(problem, problem.statistics(recording))
     failed = replace(found.fit, misfit=np.inf)
-    assert reconsidered(found.search, failed, found.equations, found.origin)[1] is failed
+    assert search_other_couplings(found.search, failed, found.equations, found.origin)[1] is failed

@@ -10,7 +10,7 @@ from simulated import assert_recovers, block, codes, dataset, filmed, kinds, sys
 
 import stochlag
 from stochlag import Model, StochlagError
-from stochlag.mechanics.floquet import pumps
+from stochlag.mechanics.derived.floquet import pumps
 from stochlag.reporting.charts.loop_charts import loops
 from stochlag.signatures.dwelling import ride_in
 

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.xdist_group("kalman")
 
 def with_a_needless_term(best):
     (quartic,) = (term for term in best.library.motion if (term.part, str(term.expression)) == ("lagrangian", "x**4"))
-    return best.under(best.view, best.fit.values | {quartic: 0.0}).fitted()
+    return best.with_view(best.view, best.fit.values | {quartic: 0.0}).fitted()
 
 
 @pytest.fixture(scope="module")
@@ -40,14 +40,14 @@ def test_a_terms_price_follows_the_accepted_chance_of_a_false_one():
 
 def test_a_fit_that_lacks_a_true_term_does_not_hold_and_loses(true):
     without = {term: value for term, value in true.fit.values.items() if term != spring("x")}
-    trial = true.under(true.view, without).fitted()
+    trial = true.with_view(true.view, without).fitted()
     assert holds(true)
     assert not holds(trial)
     assert Score(true).gain(trial) < 0 < Score(trial).gain(true)
 
 
 def test_a_trial_without_a_fit_never_wins(true):
-    assert Score(true).gain(true.under(true.view, true.fit.values)) == -np.inf
+    assert Score(true).gain(true.with_view(true.view, true.fit.values)) == -np.inf
 
 
 def test_a_phase_in_each_record_costs_more_than_chance_gains_by_it():
@@ -56,5 +56,5 @@ def test_a_phase_in_each_record_costs_more_than_chance_gains_by_it():
     best = first_fit({"time": runs[0]["time"], "x": np.array([run["x"] for run in runs])})
     in_step = best.view.adding([BlockRecord("pump", "x", {"frequency": 2.0, "sine": 0.0, "cosine": 0.0})])
     views = in_step, replace(in_step, clock_shifts=tuple(0.01 * np.arange(12)))
-    shared, own = (Score(best).cost(best.under(view, best.fit.values).fitted()) for view in views)
+    shared, own = (Score(best).cost(best.with_view(view, best.fit.values).fitted()) for view in views)
     assert own - shared == pytest.approx(2 * 11, abs=0.1)

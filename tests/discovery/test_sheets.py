@@ -14,8 +14,8 @@ from scipy.special import jn_zeros, jv
 import stochlag
 from stochlag.data.readers import datasets
 from stochlag.data.readers.reading import read
-from stochlag.mechanics.series import error_of
-from stochlag.mechanics.uncertain import uncertain
+from stochlag.mechanics.algebra.uncertain_sum import error_of
+from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.reporting.studies.comparison import compare
 from stochlag.settings import Settings
 from stochlag.simulation.ensemble import write_ensemble

@@ -123,7 +123,7 @@ def test_a_plain_oscillator_that_cannot_be_fitted_does_not_refuse_the_record(mon
     def fail(_):
         raise np.linalg.LinAlgError("Singular matrix")
 
-    monkeypatch.setattr(tolerance, "as_a_plain_oscillator", fail)
+    monkeypatch.setattr(tolerance, "plain_oscillator_if_better", fail)
     model = stochlag.discover(humming(0.02), blocks=NO_BLOCKS, tolerance=0)
     assert [move["remark"] for move in moves_of(model, "failed")] == ["Singular matrix"]
     assert "residuals_not_white" in codes(model)

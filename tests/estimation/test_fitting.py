@@ -5,7 +5,7 @@ import pytest
 from oscillators import first_fit, linear
 
 from stochlag.estimation import fitting
-from stochlag.estimation.fitting import Status, fitted
+from stochlag.estimation.fitting import Status, fit_values
 from stochlag.estimation.selection.outcome import model_of
 from stochlag.library.candidates import additive_noise, spring
 
@@ -22,22 +22,22 @@ def far_off(best):
 
 
 def test_from_a_far_start_it_converges_to_the_same_minimum(best):
-    fit = fitted(best.likelihood, far_off(best), {})
+    fit = fit_values(best.likelihood, far_off(best), {})
     assert fit.status is Status.CONVERGED
     assert fit.misfit == pytest.approx(best.fit.misfit, abs=fitting.TOLERANCE)
 
 
 def test_a_negative_variance_is_no_model(best):
-    fit = fitted(best.likelihood, best.fit.values | {additive_noise("x"): -1.0}, {})
+    fit = fit_values(best.likelihood, best.fit.values | {additive_noise("x"): -1.0}, {})
     assert (fit.status, fit.misfit) == (Status.NO_MODEL, np.inf)
 
 
 def test_it_gives_up_under_a_ceiling_that_it_cannot_reach(best):
-    assert fitted(best.likelihood, far_off(best), {}, ceiling=best.fit.misfit - 1e6).status is Status.GIVEN_UP
+    assert fit_values(best.likelihood, far_off(best), {}, ceiling=best.fit.misfit - 1e6).status is Status.GIVEN_UP
 
 
 def test_running_out_of_iterations_is_not_silent(best, monkeypatch):
     monkeypatch.setattr(fitting, "_MOST_ITERATIONS", 1)
-    model = model_of(best.search, fitted(best.likelihood, far_off(best), {}))
+    model = model_of(best.search, fit_values(best.likelihood, far_off(best), {}))
     assert model.details["fit_status"] == "out of iterations"
     assert "not_converged" in {warning.code for warning in model.warnings}

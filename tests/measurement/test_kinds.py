@@ -13,7 +13,7 @@ from scipy.integrate import quad
 from scipy.linalg import solve_continuous_lyapunov
 
 from stochlag.measurement.averaging_sensor import Window
-from stochlag.measurement.chains import force_of, sensor_chain
+from stochlag.measurement.chains import random_force_block, sensor_chain
 from stochlag.measurement.kind import CurveKind, DisturbanceKind, FilterKind, ForceKind, Place, PumpingKind, Scales
 from stochlag.measurement.kinds import KINDS
 from stochlag.measurement.tone import is_likely_hum
@@ -87,7 +87,7 @@ def reading_of_a_sine(records, channel, window, omega):
 
 @pytest.mark.parametrize("name", names(ForceKind))
 def test_a_forces_gain_is_that_of_its_equations(name):
-    equations = Equations([force_of(WhiteForce({"x": sp.Float(2.5)}, {}), [record(name)])])
+    equations = Equations([random_force_block(WhiteForce({"x": sp.Float(2.5)}, {}), [record(name)])])
     densities = [equations.density(equations.sums[Part.FORCING, "x"], omega) for omega in OMEGA]
     assert densities == pytest.approx(2.5 * KINDS[name].gain(OMEGA, *values_of(KINDS[name])))
     assert not equations.sums[Part.VARIANCE, "x"]  # no white force passes by the filter
@@ -95,7 +95,7 @@ def test_a_forces_gain_is_that_of_its_equations(name):
 
 @pytest.mark.parametrize("name", names(ForceKind))
 def test_a_forces_states_start_with_their_stationary_spread(name):
-    equations = Equations([force_of(WhiteForce({"x": sp.Float(2.5)}, {}), [record(name)])])
+    equations = Equations([random_force_block(WhiteForce({"x": sp.Float(2.5)}, {}), [record(name)])])
     covariance = solve_continuous_lyapunov(equations.matrix, -np.diag(equations.variances))
     assert equations.spreads == pytest.approx(np.sqrt(np.diag(covariance)))
 

@@ -11,11 +11,11 @@ from sympy.physics.mechanics import LagrangesMethod, dynamicsymbols
 from worked import chain, model_of
 
 from stochlag import StochlagError
-from stochlag.mechanics.calculus import stratonovich, wiener_potential
+from stochlag.mechanics.derived.calculus import stratonovich, wiener_potential
+from stochlag.mechanics.derived.noether import conserved
+from stochlag.mechanics.derived.statics import rest_position
 from stochlag.mechanics.formula import parse, symbol, text_of
 from stochlag.mechanics.instruments import Mixture
-from stochlag.mechanics.noether import conserved
-from stochlag.mechanics.statics import rest_position
 from stochlag.mechanics.variation import is_null, momentum, velocity
 
 CLASSICS = {

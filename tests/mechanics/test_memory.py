@@ -9,11 +9,11 @@ from scipy import integrate, special
 from simulated import dataset, system
 
 from stochlag import StochlagError
-from stochlag.mechanics.elements import elements
-from stochlag.mechanics.floquet import pumps
+from stochlag.mechanics.derived.floquet import pumps
+from stochlag.mechanics.derived.hysteresis import elements
+from stochlag.mechanics.derived.modes import modes
+from stochlag.mechanics.derived.noether import conserved
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.modes import modes
-from stochlag.mechanics.noether import conserved
 from stochlag.prediction.curves.backbone import backbone
 from stochlag.prediction.functions import drift_and_noise
 from stochlag.reporting.text.equations import formula_of

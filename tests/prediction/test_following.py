@@ -201,7 +201,7 @@ def test_the_smoother_is_the_gaussians_conditional_even_in_pieces(monkeypatch):
 def test_a_forecast_is_the_gaussians_conditional():
     data, _ = PLAIN.record(150, 0.2)
     observed = Observed.as_fitted(PLAIN.model, read_for([PLAIN.model], data, {}))
-    forecast = forecasts.by_the_filter(observed, 0.0, 29.0, 3.1)["x"][4]
+    forecast = forecasts.forecast_by_the_filter(observed, 0.0, 29.0, 3.1)["x"][4]
     first, covariance = round(forecast.time[0] / 0.2), PLAIN.covariance(150, 0.2)
     ahead = slice(first, first + len(forecast.time))
     weights = linalg.solve(covariance[:first, :first], covariance[:first, ahead]).T

@@ -6,7 +6,7 @@ import pytest
 
 import stochlag
 from stochlag.data.readers.reading import read
-from stochlag.preparation.axes import leading_axis
+from stochlag.preparation.coordinates.axes import leading_axis
 from stochlag.settings import Settings
 
 TIME = 0.05 * np.arange(2400)

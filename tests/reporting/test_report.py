@@ -15,7 +15,7 @@ from stochlag.cli import main
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Caution, normalized
 from stochlag.mechanics.verdict import Grade, Verdict
-from stochlag.prediction.observed import read_for
+from stochlag.prediction.reading import read_for
 from stochlag.reporting.charts.beside import Beside, beside
 from stochlag.reporting.charts.model_charts import potentials
 from stochlag.reporting.drawing.chart import Chart, Curve, Source
@@ -23,8 +23,8 @@ from stochlag.reporting.drawing.svg import svg
 from stochlag.reporting.formulas.typeset import mathml
 from stochlag.reporting.opening import Opening
 from stochlag.reporting.studies.comparison import Result, compare
-from stochlag.reporting.studies.grids import write_table
-from stochlag.reporting.studies.summary import Summary
+from stochlag.reporting.studies.paper.summary import Summary
+from stochlag.reporting.studies.table_formats import write_table
 from stochlag.reporting.text.sections import sections
 
 MARKUP = "<img src=a onerror=alert(1)>"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from stochlag.signal.tones import Samples, amplitudes_at, highest_frequency, steady_tone_in, tone_in
+from stochlag.signal.fourier.tones import Samples, amplitudes_at, steady_tone_in, strongest_frequency, tone_in
 
 COUNT, STEP, FREQUENCY = 4000, 0.01, 7.313
 TIME = STEP * np.arange(COUNT)
@@ -35,7 +35,7 @@ def test_an_amplitude_holds_the_phase_at_the_time_zero():
 
 
 def test_a_frequency_is_found_as_closely_as_the_noise_allows():
-    misses = [highest_frequency([Samples(TIME, cosine(0.5, seed) + noise(seed))]) - FREQUENCY for seed in range(40)]
+    misses = [strongest_frequency([Samples(TIME, cosine(0.5, seed) + noise(seed))]) - FREQUENCY for seed in range(40)]
     assert np.sqrt(np.mean(np.square(misses))) == pytest.approx(least_error(0.5), rel=0.35)
 
 

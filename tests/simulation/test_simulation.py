@@ -8,10 +8,10 @@ from stochlag.data.readers.reading import read
 from stochlag.files import template_root
 from stochlag.prediction.moments import ENERGY, predict
 from stochlag.settings import Settings
-from stochlag.simulation.continuum import modes
 from stochlag.simulation.ensemble import write_ensemble
+from stochlag.simulation.integrators.continuum import modes
+from stochlag.simulation.integrators.particles import Particles
 from stochlag.simulation.normals import Normals, generator
-from stochlag.simulation.particles import Particles
 from stochlag.statespace.assembly import state_space_of
 from stochlag.storage.system_file import System
 

@@ -10,25 +10,25 @@ from scipy.linalg import expm, solve_discrete_lyapunov
 from worked import model_of
 
 from stochlag.compute.table import evaluate
-from stochlag.estimation.likelihood.scores import exact_scores, frozen_gain_scores
+from stochlag.estimation.likelihood.innovations.scores import exact_scores, frozen_gain_scores
+from stochlag.measurement.arriving_signal import signal_of
 from stochlag.measurement.averaging_sensor import AveragingSensor, Window
 from stochlag.measurement.block import AddedState, Contribution
 from stochlag.measurement.instant_sensor import InstantSensor
-from stochlag.measurement.signal import signal_of
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Part
 from stochlag.simulation.experiment import Experiment
-from stochlag.simulation.readings import Recorder
+from stochlag.simulation.instruments.recorder import Recorder
 from stochlag.statespace import kalman
 from stochlag.statespace.assembly import state_space_of
-from stochlag.statespace.draws import drawn
+from stochlag.statespace.draws import draw_readings
 from stochlag.statespace.filter import run_filter
 from stochlag.statespace.layouts import stamp_layout
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.sensitivities import sources_of
-from stochlag.statespace.smoother import smoothed
+from stochlag.statespace.smoother import smooth_states
 from stochlag.statespace.system import Mechanics, StateSpace, placeholder
 from stochlag.statespace.tables import DRIFT, LINEARIZATION, READINGS, tables_of
 
@@ -148,7 +148,7 @@ def test_the_filter_and_the_smoother_match_the_joint_gaussian():
 
     # The first two readings only fix the state.
     assert filtered(oscillator(), seen).misfit == pytest.approx(misfit(len(y)) - misfit(2), abs=1e-3)
-    assert smoothed(oscillator(), seen) == pytest.approx(
+    assert smooth_states(oscillator(), seen) == pytest.approx(
         joint[..., is_read, 0] @ np.linalg.solve(of_readings, y), abs=1e-4
     )
 
@@ -193,7 +193,9 @@ def test_the_scores_are_the_slopes_of_the_likelihood(changes, slack):
 
 def test_drawn_readings_have_the_stationary_variance():
     seen = observations(np.zeros(400_000))
-    stamps = drawn(tables_of(oscillator(), seen), seen.stamps, np.zeros((len(seen), 2)), np.random.default_rng(0))
+    stamps = draw_readings(
+        tables_of(oscillator(), seen), seen.stamps, np.zeros((len(seen), 2)), np.random.default_rng(0)
+    )
     assert stamps["readings"].var() == pytest.approx(solve_discrete_lyapunov(*exact_step(STEP))[0, 0] + 0.01, rel=0.06)
     assert_white(filtered(oscillator(), replace(seen, stamps=stamps)))
 

@@ -17,13 +17,13 @@ _FEWEST_TASK_SAMPLES, _MOST_TASK_SAMPLES = 100_000, 4_000_000
 _LARGEST_KEPT_BYTES = 31 * 2**20  # just under the most that glibc will keep for reuse
 
 
-def summed(measure: Callable[[Batch], Sum], recording: Recording) -> Sum:
+def sum_over_batches(measure: Callable[[Batch], Sum], recording: Recording) -> Sum:
     """Return the sum of `measure` over all batches. It is the same to the last digit on any number of cores."""
     tasks = [partial(_load_and_measure, measure, load) for load in recording.loaders]
-    return sum_of(tasks, together=_batches_in_a_task(recording))
+    return sum_tasks(tasks, together=_batches_in_a_task(recording))
 
 
-def sum_of(tasks: Sequence[Callable[[], Sum]], together: int) -> Sum:
+def sum_tasks(tasks: Sequence[Callable[[], Sum]], together: int) -> Sum:
     """Return the sum of the tasks' results, in their order.
 
     The tasks run in groups of so many `together`. Dask shares out the groups, unless there is only one.

@@ -10,7 +10,7 @@ _SAME_INSTANT = 1e-4  # of the shortest usual step
 _DATES = 1e8  # seconds. A clock that starts beyond this tells the date
 
 
-def clock_of(recording: Recording) -> float:
+def start_time_of(recording: Recording) -> float:
     """Return a model's time t at the first sample: the file's own time, or 0 if that is a date."""
     return recording.epoch if abs(recording.epoch) < _DATES else 0.0
 

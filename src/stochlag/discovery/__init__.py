@@ -15,18 +15,18 @@ from stochlag.discovery.estimators import fit_the_columns, review_the_regression
 from stochlag.discovery.first_look import belt_cautions, budget_for
 from stochlag.discovery.starting import pose
 from stochlag.errors import StochlagError
-from stochlag.estimation.account import budget_spent, described
+from stochlag.estimation.account import budget_spent, with_details
 from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.problem import Problem
-from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
+from stochlag.estimation.regression.algorithm1_lagrangian import fit_lagrangian
 from stochlag.estimation.regression.estimate import RegressionEstimate
-from stochlag.mechanics import calculus
+from stochlag.mechanics.derived import calculus
+from stochlag.mechanics.derived.boundedness import unbounded_potential_warnings
+from stochlag.mechanics.derived.noether import conserved
 from stochlag.mechanics.domain import PLANE
-from stochlag.mechanics.mass import assumed_masses, given_mass, with_mass
+from stochlag.mechanics.mass import assumed_mass_warnings, given_mass, with_mass
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.noether import conserved
-from stochlag.mechanics.stability import unbounded
 from stochlag.preparation.editing import Edited
 from stochlag.preparation.initial.motion import Source
 from stochlag.progress import stage
@@ -65,12 +65,12 @@ def derive(model: Model) -> Model:
     The equations of motion and the Hamiltonian need no step here, since they are the model's own properties.
     """
     if mass := given_mass(model):
-        model = with_mass(replace(model, warnings=(*model.warnings, *assumed_masses(model))), mass)
+        model = with_mass(replace(model, warnings=(*model.warnings, *assumed_mass_warnings(model))), mass)
     details = {key: value for key, value in model.details.items() if key != "survey"}
     details["conserved"] = conserved(model)
     details["wiener_potential"] = calculus.wiener_potential(model)
     details["stratonovich"] = calculus.stratonovich(model)
-    return replace(model, warnings=(*model.warnings, *unbounded(model)), details=details)
+    return replace(model, warnings=(*model.warnings, *unbounded_potential_warnings(model)), details=details)
 
 
 # The workflow runs the same discovery as two jobs, so that each of the paper's algorithms has its own rule.
@@ -100,7 +100,7 @@ def find_lagrangian(problem: Problem, statistics: Statistics, recording: Recordi
     """
     if problem.survey.source is Source.POSITIONS:
         return _finish_in_the_columns(lambda: fit_the_columns(problem, recording, statistics), problem, recording)
-    return described(lagrangian_of(problem, [statistics]), problem, recording)
+    return with_details(fit_lagrangian(problem, [statistics]), problem, recording)
 
 
 def find_volatility(problem: Problem, lagrangian: Model, recording: Recording) -> Model:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.initial import starts
 from stochlag.library.candidates import Candidate, sensor_of
 from stochlag.library.operator import Values
 from stochlag.measurement.kinds import KINDS
@@ -18,19 +18,19 @@ def with_further_channels(best: Hypothesis, further: list[Channel]) -> Hypothesi
     """Return the first fit to the present channels and the `further` ones."""
     settings = best.block_settings
     blocks = [starts.fitted_block(kind, channel.name, "value") for channel in further for kind in ("offset", "gain")]
-    blocks = [settings.granted(block) for block in blocks if not settings.forbids(block)]
+    blocks = [settings.with_known_value(block) for block in blocks if not settings.forbids(block)]
     values = {(block.kind, block.signal): block.values["value"] for block in blocks}
     unknowns = {key: value for key, value in values.items() if isinstance(value, Candidate)}
 
     view = replace(best.view.adding(blocks), channels=(*best.view.channels, *further))
     neutral = {value: KINDS[kind].neutral["value"] for (kind, _), value in unknowns.items()}
-    both = best.under(view, best.fit.values | starts.sensors(best.prepared, further) | neutral)
-    return both.starting_from(both.fit.values | _calibration(both, further, unknowns)).checked()
+    both = best.with_view(view, best.fit.values | starts.sensors(best.prepared, further) | neutral)
+    return both.refitted_from(both.fit.values | _calibration(both, further, unknowns)).require_usable()
 
 
 def _calibration(both: Hypothesis, further: list[Channel], unknowns: dict[tuple[str, str], Candidate]) -> Values:
     """Return first gains and offsets: a line through each new channel's readings, against what the others predict."""
-    few = both.on_a_few().likelihood
+    few = both.with_few_readings().likelihood
     deaf = {sensor_of(channel.name): _DEAF * both.whole.scales[channel.name] ** 2 for channel in further}
     output = few.output(both.fit.values | deaf)
     values: Values = {}

@@ -19,17 +19,17 @@ from stochlag.discovery.estimators import allow_a_tolerance, fit_the_columns
 from stochlag.discovery.limits import EFFORT, TOLERANCES
 from stochlag.discovery.starting import pose
 from stochlag.errors import NoInertiaError
-from stochlag.estimation.account import provenance, result_of
+from stochlag.estimation.account import model_of_estimate, provenance
 from stochlag.estimation.attempts import Attempt, HopelessError
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.laws.screen import evident_laws
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
+from stochlag.estimation.spectral.model.from_spectra import model_from_spectra
 from stochlag.estimation.spectral.model.isolation import may_be_a_term
-from stochlag.estimation.spectral.model.result import model_of
-from stochlag.library.candidates import FEW
+from stochlag.library.candidates import FEW_COORDINATES
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
-from stochlag.preparation.constraints import Constraint, constraint_of
+from stochlag.preparation.coordinates.constraints import Constraint, constraint_of
 from stochlag.progress import stage
 from stochlag.settings import Settings
 
@@ -98,7 +98,7 @@ def conclude(exact: Estimate) -> Model:
             return _in_normal_coordinates(modes, recording)
     elif spectra and _may_hide_a_mode(spectra, recording):
         return _weigh_hidden_modes(exact, spectra)
-    return result_of(allow_a_tolerance(exact))
+    return model_of_estimate(allow_a_tolerance(exact))
 
 
 def _weigh_hidden_modes(estimate: Estimate, spectra: MeasuredSpectra) -> Model:
@@ -107,12 +107,12 @@ def _weigh_hidden_modes(estimate: Estimate, spectra: MeasuredSpectra) -> Model:
     if estimate.is_nonlinear and not estimate.diagnosis.is_white:
         estimate = allow_a_tolerance(estimate, TOLERANCES.close)
         if estimate.diagnosis.is_white:
-            return result_of(estimate)
+            return model_of_estimate(estimate)
     with work.leaving(EFFORT.reserve / 2):
         modes = modal.hidden_modes(recording, settings, spectra)
     if modes and (modes.analysis.fit.is_white or not recording.has_velocities):
         return _as_a_nonlinear_oscillator(lambda: estimate, modes) or _in_normal_coordinates(modes, recording)
-    return result_of(allow_a_tolerance(estimate))
+    return model_of_estimate(allow_a_tolerance(estimate))
 
 
 def _may_hide_a_mode(spectra: MeasuredSpectra, recording: Recording) -> bool:
@@ -146,7 +146,7 @@ def _may_be_nonlinear(modes: modal.Modes) -> bool:
     analysis, columns = modes.analysis, len(modes.analysis.recording.coordinates)
     has_a_doubtful_pole = any(assessment.is_nonlinear or not assessment.is_sure for assessment in analysis.assessments)
     may_hide_the_signs = columns == 1 and (analysis.tones or analysis.fit.measured.known_inputs)
-    return columns <= FEW and bool(analysis.tolerance or has_a_doubtful_pole or may_hide_the_signs)
+    return columns <= FEW_COORDINATES and bool(analysis.tolerance or has_a_doubtful_pole or may_hide_the_signs)
 
 
 def _has_many_holes(recording: Recording) -> bool:
@@ -176,7 +176,7 @@ def _as_a_nonlinear_oscillator(fit: Callable[[], Estimate], modes: modal.Modes) 
             raise HopelessError("no nonlinear term was found")
         if not estimate.diagnosis.is_nearly_white:
             raise HopelessError("its residuals stay coloured")
-        model = result_of(estimate)
+        model = model_of_estimate(estimate)
         attempt.decide(True, remark="its residuals are white, or nearly")
         return replace(model, details={**model.details, **provenance(modes.analysis.settings)})  # the user's own
     return None
@@ -186,14 +186,14 @@ def _in_normal_coordinates(modes: modal.Modes, recording: Recording) -> Model:
     """Return the model of a modal analysis, with the nonlinear terms that a search in single modes finds."""
     stage("fitting the modes")
     analysis, reason = modes.on_all_of(recording)
-    return model_of(analysis.finished(), reason, partial(_terms_of_modes, modal.for_isolated_modes(analysis)))
+    return model_from_spectra(analysis.finished(), reason, partial(_terms_of_modes, modal.for_isolated_modes(analysis)))
 
 
 def _terms_of_modes(settings: Settings, isolated: Recording) -> Model:
     """Return the model of some modes' own motion, which the analysis has isolated from the rest."""
     problem = pose(isolated, settings)
     problem = replace(problem, library=problem.library.where(may_be_a_term))
-    return result_of(allow_a_tolerance(fit_the_columns(problem, isolated)))
+    return model_of_estimate(allow_a_tolerance(fit_the_columns(problem, isolated)))
 
 
 def _in_one_coordinate(constraint: Constraint, recording: Recording, settings: Settings) -> Model:

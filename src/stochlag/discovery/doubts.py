@@ -8,7 +8,7 @@ from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.measurement.kind import BlockKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.model import Caution, Part
-from stochlag.mechanics.pace import percent
+from stochlag.mechanics.number_words import percent
 
 _SIGNIFICANT = 3  # standard errors, by which a friction or a variance must exceed zero
 _FREE_DECAY = "Release the system and record its free decay, which shows only the true mode."

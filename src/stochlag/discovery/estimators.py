@@ -12,8 +12,8 @@ from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.laws.screen import promising_laws
 from stochlag.estimation.problem import Problem
-from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
-from stochlag.estimation.regression.estimate import RegressionEstimate, terms_given_the_noise
+from stochlag.estimation.regression.algorithm1_lagrangian import fit_lagrangian
+from stochlag.estimation.regression.estimate import RegressionEstimate, refit_given_the_noise
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import rate_name
@@ -30,13 +30,13 @@ def fit_the_columns(problem: Problem, recording: Recording, statistics: Statisti
     if problem.survey.source is Source.POSITIONS:
         # The filter's modules take a while to load, and the regression needs none of them.
         from stochlag.discovery.views import search_the_views
-        from stochlag.estimation.likelihood.first_hypothesis import first_start
+        from stochlag.estimation.likelihood.first_hypothesis import fit_first_hypothesis
 
-        return search_the_views(first_start(problem, recording, statistics))
+        return search_the_views(fit_first_hypothesis(problem, recording, statistics))
     stage("forming the library")
     statistics = statistics or problem.statistics(recording)
     stage("first fit")
-    lagrangian = lagrangian_of(problem, [statistics])  # Algorithms 1 and 3
+    lagrangian = fit_lagrangian(problem, [statistics])  # Algorithms 1 and 3
     return review_the_regression(RegressionEstimate.of(problem, recording, lagrangian))  # Algorithm 2
 
 
@@ -53,9 +53,9 @@ def review_the_regression(estimate: RegressionEstimate) -> Estimate:
     """Return the regression's estimate with its final terms, or the likelihood's where that must take over."""
     settings, recording = estimate.problem.settings, estimate.recording
     if not may_change_estimator(settings):
-        return terms_given_the_noise(estimate) or estimate
+        return refit_given_the_noise(estimate) or estimate
     if not estimate.sensor_fault():
-        estimate = terms_given_the_noise(estimate) or estimate
+        estimate = refit_given_the_noise(estimate) or estimate
     if fault := estimate.sensor_fault():
         Attempt("view", "leave the velocities aside").decide(True, remark=fault)
         return _fit_by_the_likelihood(recording, settings, fault)

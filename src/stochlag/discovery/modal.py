@@ -11,10 +11,15 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.attempts import Attempt, HopelessError
 from stochlag.estimation.spectral.analysis import ModalAnalysis
-from stochlag.estimation.spectral.choice import notable_peaks, reason_for_modes, reason_in_a_response, with_counts
+from stochlag.estimation.spectral.choice import (
+    fill_in_counts,
+    find_notable_peaks,
+    reason_for_modes,
+    reason_in_a_response,
+)
 from stochlag.estimation.spectral.criteria import MOST_CHANNELS, Response
 from stochlag.estimation.spectral.fit.measured import MOST_STARTS, MeasuredSpectra, NoSpectrumError
-from stochlag.estimation.spectral.model.of_a_response import model_of_a_response
+from stochlag.estimation.spectral.model.from_response import model_from_response
 from stochlag.estimation.spectral.response.analysis import ResponseAnalysis
 from stochlag.estimation.spectral.response.lines import blows_alone
 from stochlag.measurement.kinds import KINDS
@@ -75,10 +80,10 @@ def modes_in_the_response(recording: Recording, settings: Settings) -> Model | N
         reason = as_asked if as_asked and not is_lone_under_a_shaker else reason_in_a_response(analysis)
         if not reason:
             raise HopelessError(f"the columns can hold all modes that it shows: {len(analysis.modes)}")
-        model = model_of_a_response(analysis, reason)
+        model = model_from_response(analysis, reason)
         for entry in (*entries, *last_entries):
             trace.note(entry)
-        attempt.decide(True, remark=with_counts(reason, len(recording.channels), len(analysis.modes)))
+        attempt.decide(True, remark=fill_in_counts(reason, len(recording.channels), len(analysis.modes)))
         return model
     return None
 
@@ -142,7 +147,7 @@ def spectra_of(recording: Recording, settings: Settings) -> MeasuredSpectra | No
 
 
 def has_more_peaks_than_columns(spectra: MeasuredSpectra, recording: Recording) -> bool:
-    return len(notable_peaks(spectra)) > len(recording.coordinates)
+    return len(find_notable_peaks(spectra)) > len(recording.coordinates)
 
 
 def hidden_modes(recording: Recording, settings: Settings, spectra: MeasuredSpectra) -> Modes | None:
@@ -155,7 +160,7 @@ def hidden_modes(recording: Recording, settings: Settings, spectra: MeasuredSpec
         elif _runs_differ(recording):
             attempt.decide(False, remark="the runs differ, and only together show so many peaks")
         else:
-            attempt.decide(True, remark=with_counts(reason, len(recording.channels), len(analysis.modes)))
+            attempt.decide(True, remark=fill_in_counts(reason, len(recording.channels), len(analysis.modes)))
             return Modes(analysis, reason)
     return None
 
@@ -213,7 +218,7 @@ def _runs_differ(recording: Recording) -> bool:
 def _bands(spectra: MeasuredSpectra) -> list[tuple[float, float]]:
     """Return the lowest and the highest angular frequency of each notable peak, with close ones joined."""
     bands: list[tuple[float, float]] = []
-    for peak in notable_peaks(spectra):
+    for peak in find_notable_peaks(spectra):
         low, high = peak.frequency - peak.half_width, peak.frequency + peak.half_width
         if bands and low < (1 + _RAGGED) * bands[-1][1]:
             low = bands.pop()[0]

@@ -15,10 +15,10 @@ import numpy as np
 
 from stochlag.discovery.limits import BLOCK_PRICES, TOLERANCES
 from stochlag.estimation.fitting import FINEST_SHARE
-from stochlag.estimation.likelihood.confounders import unlikely_confounders
+from stochlag.estimation.likelihood.hints.confounders import unlikely_confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.problem import penalty
-from stochlag.estimation.scatter import all_blocks
+from stochlag.estimation.scatter import split_by_data_blocks
 from stochlag.estimation.selection.prices import TIE, Prices
 from stochlag.library.candidates import origin_of
 from stochlag.measurement.kinds import KINDS
@@ -37,7 +37,7 @@ def undemanded(hypothesis: Hypothesis, blocks: Iterable[BlockRecord]) -> list[Bl
 
 def holds(hypothesis: Hypothesis) -> bool:
     """Return whether its residuals are white, and the stretches of the data agree about its coefficients."""
-    return hypothesis.diagnosis.is_white and not all_blocks(hypothesis.fit).differs
+    return hypothesis.diagnosis.is_white and not split_by_data_blocks(hypothesis.fit).differs
 
 
 def nominal_prices(hypothesis: Hypothesis) -> Prices:
@@ -55,7 +55,7 @@ def fair_prices(hypothesis: Hypothesis, with_scatter: bool = True) -> Prices:
     least_share = max(tolerance / (np.pi * TOLERANCES.periods), FINEST_SHARE)
     wholes = replace(hypothesis.search, prices=prices).whole_effects(hypothesis.fit)
     # The model is known to be inexact, so the scatter of the stretches counts, even where chance could explain it.
-    by_scatter = prices.penalty * all_blocks(hypothesis.fit).birge_ratio if with_scatter else 0.0
+    by_scatter = prices.penalty * split_by_data_blocks(hypothesis.fit).birge_ratio if with_scatter else 0.0
     least = max(TOLERANCES.for_a_term * hypothesis.likelihood.rows, by_scatter)
     return replace(prices, to_matter={part: max(least_share**2 * whole, least) for part, whole in wholes.items()})
 
@@ -65,7 +65,7 @@ def term_prices(hypothesis: Hypothesis) -> Prices:
     search = replace(hypothesis.search, prices=fair_prices(hypothesis))
     is_white = hypothesis.diagnosis.is_white
     excess = np.inf if hypothesis.view.tolerance else hypothesis.tests.excess  # a tolerance hides what is left
-    return search.allowing_for_misfit(hypothesis.fit, is_white, not is_white, excess).prices
+    return search.with_misfit_prices(hypothesis.fit, is_white, not is_white, excess).prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +141,7 @@ class Score:
 
     def _price_of_its_blocks(self, hypothesis: Hypothesis, prices: Prices, is_coloured: bool) -> float:
         """Return the price of all its blocks. An offset that stands for an origin costs what that term would."""
-        offsets, for_sale = hypothesis.view.stand_for_origins, replace(prices, kept=frozenset())
+        offsets, for_sale = hypothesis.view.origin_offsets, replace(prices, kept=frozenset())
         of_the_offsets = sum(for_sale.of(origin_of(offset.signal)) for offset in offsets)
         others = [block for block in hypothesis.view.searched_blocks if block not in offsets]
         others = [replace(block, values=hypothesis.numbers_of(block)) for block in others]
@@ -175,7 +175,7 @@ class Score:
 
     @cached_property
     def _best_on_a_few(self) -> Hypothesis:
-        few = self.best.on_a_few()
+        few = self.best.with_few_readings()
         refitted = few.fitted()
         return refitted if refitted.fit.is_usable else few
 

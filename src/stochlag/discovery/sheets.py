@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from stochlag.compute.reduction import summed
+from stochlag.compute.reduction import sum_over_batches
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.account import data_account, provenance
 from stochlag.estimation.sheets.doubts import doubts
 from stochlag.estimation.sheets.fit import SheetFit
-from stochlag.estimation.sheets.noise import Noise, noise_of
+from stochlag.estimation.sheets.noise import SheetNoise, estimate_sheet_noise
 from stochlag.estimation.sheets.pilot import Pilot
 from stochlag.estimation.sheets.rows import MARGIN, Averaging
-from stochlag.estimation.sheets.sums import Sums
-from stochlag.estimation.sheets.terms import Forces, SheetLibrary
+from stochlag.estimation.sheets.sums import SheetSums
+from stochlag.estimation.sheets.terms import SheetForces, SheetLibrary
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import PARTS, Model, Part, Term
@@ -39,18 +39,18 @@ def find_model(recording: Recording, settings: Settings) -> Model:
     mean = data["mean"][name]
     origin = mean if abs(mean) > _FAR * data["spread"][name] else 0.0
     library = SheetLibrary.of(name, origin, pilot.averaging.has_velocities, settings.library)
-    forces = Forces.of(name, [(term.part, term.expression) for term in library.candidates])
+    forces = SheetForces.of(name, [(term.part, term.expression) for term in library.candidates])
     averaging = replace(pilot.averaging, forces=forces)
 
     stage("forming the library")
     # The same pass sums the forces that test a film's friction. The fit does not see them.
     testing = replace(averaging, tests_the_friction=not averaging.has_velocities)
-    with_tests = summed(partial(Sums.of, testing), recording)
+    with_tests = sum_over_batches(partial(SheetSums.of, testing), recording)
     sums = with_tests.of_first_shapes(len(forces.shapes))
     fit = SheetFit.of(library, forces, sums, settings.selection.false_alarm)
     if not any(term.part == Part.LAGRANGIAN for term in fit.values):
         raise StochlagError(f"no force pulls {name} back, so it shows no vibration; check the variable and its axes")
-    noise = noise_of(averaging, sums, fit.pulls)
+    noise = estimate_sheet_noise(averaging, sums, fit.pulls)
 
     covariance = np.pad(fit.covariance, 1)  # the kinetic term comes first, and the variance last
     covariance[-1, -1] = noise.variance_error**2
@@ -73,7 +73,7 @@ def find_model(recording: Recording, settings: Settings) -> Model:
     )
 
 
-def _terms(name: str, fit: SheetFit, noise: Noise) -> tuple[Term, ...]:
+def _terms(name: str, fit: SheetFit, noise: SheetNoise) -> tuple[Term, ...]:
     """Return the kinetic term, the fitted terms and the variance."""
     terms = [Term(str(Part.LAGRANGIAN), velocity(name) ** 2, 0.5)]
     for (term, value), error in zip(fit.values.items(), np.sqrt(np.diag(fit.covariance)).tolist(), strict=True):
@@ -107,7 +107,7 @@ def _describe_the_averaging(pilot: Pilot) -> str:
     return f"{reason}, so its second differences are used; {patches}{means}"
 
 
-def _share_of_lost_frames(recording: Recording, averaging: Averaging, sums: Sums) -> float:
+def _share_of_lost_frames(recording: Recording, averaging: Averaging, sums: SheetSums) -> float:
     """Return the share of the frames that gave no row, apart from those at the margins of the batches."""
     steps = recording.samples / averaging.frames_to_a_mean
     with_rows = sums.counts[0] / len(averaging.patches)

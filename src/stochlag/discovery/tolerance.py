@@ -18,11 +18,11 @@ from stochlag.discovery.search import Memory
 from stochlag.discovery.views import search_all_readings, search_one_view
 from stochlag.discovery.words import summary
 from stochlag.estimation.attempts import Attempt
-from stochlag.estimation.likelihood.forecast import as_a_plain_oscillator
+from stochlag.estimation.likelihood.hints.forecast import plain_oscillator_if_better
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.candidates import sensor_of
-from stochlag.mechanics.pace import percent
-from stochlag.preparation.views.prepared import floors
+from stochlag.mechanics.number_words import percent
+from stochlag.preparation.views.prepared import tolerance_by_channel
 from stochlag.progress import stage
 
 
@@ -42,7 +42,7 @@ def within_a_tolerance(exact: Hypothesis, largest: float = TOLERANCES.largest) -
         return exact
     best = search_all_readings(exact, Memory())
     attempt = Attempt("view", "forecast a period ahead as well as a plain oscillator does")
-    if plain := attempt.run(lambda: as_a_plain_oscillator(best)):
+    if plain := attempt.run(lambda: plain_oscillator_if_better(best)):
         attempt.decide(True, remark=summary(plain))
         return replace(plain, cautions=(*plain.cautions, doubts.PLAIN_OSCILLATOR))
     return best
@@ -83,7 +83,7 @@ def _tighten(loose: Hypothesis, least: float) -> Hypothesis:
             attempt = Attempt("view", f"tighten the tolerance to {percent(tolerance)}")
             is_as_good = False
             with attempt.running():
-                trial = _refit_at(best, tolerance).checked()
+                trial = _refit_at(best, tolerance).require_usable()
                 is_as_good = trial.diagnosis.is_white and _stays_put(loose, trial)
                 attempt.decide(is_as_good, remark=summary(trial))
             if not is_as_good:
@@ -96,12 +96,14 @@ def _tighten(loose: Hypothesis, least: float) -> Hypothesis:
 def _refit_at(best: Hypothesis, tolerance: float) -> Hypothesis:
     """Refit the same terms and blocks at another tolerance. Each sensor's variance starts with the added noise's."""
     view, values = best.view, dict(best.fit.values)
-    spreads = floors(best.whole, 1 / np.hypot(1, view.tolerance))  # of the readings without the present noise
+    spreads = tolerance_by_channel(
+        best.whole, 1 / np.hypot(1, view.tolerance)
+    )  # of the readings without the present noise
     for (channel, window), spread in zip(view.windows.items(), spreads, strict=True):
         sensor, variance = sensor_of(channel.name), spread**2 * (window.samples if window else 1.0)
         own = max(values.get(sensor, 0.0) - view.tolerance**2 * variance, 0.0)
         values[sensor] = own + tolerance**2 * variance
-    return best.under(replace(view, tolerance=tolerance), values).fitted()
+    return best.with_view(replace(view, tolerance=tolerance), values).fitted()
 
 
 def _stays_put(loose: Hypothesis, tight: Hypothesis) -> bool:

@@ -22,20 +22,20 @@ from stochlag.discovery.starting import pose
 from stochlag.discovery.words import summary
 from stochlag.estimation.attempts import Attempt, HopelessError
 from stochlag.estimation.diagnostics import ResidualStatistics
-from stochlag.estimation.likelihood import starts
-from stochlag.estimation.likelihood.first_fit import first_size
-from stochlag.estimation.likelihood.first_hypothesis import first_start
+from stochlag.estimation.likelihood.first_hypothesis import fit_first_hypothesis
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.initial import starts
+from stochlag.estimation.likelihood.initial.first_fit import first_size
 from stochlag.library.candidates import sensor_of
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import BlockRecord, Channel
 from stochlag.mechanics.model import Caution, Part
-from stochlag.mechanics.pace import percent
+from stochlag.mechanics.number_words import percent
 from stochlag.preparation.feedback import controller_gains
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.selection import Selection
 from stochlag.preparation.views.view import View
-from stochlag.signal.band_limit import filter_edge
+from stochlag.signal.fourier.band_limit import filter_edge
 
 _SENSOR_BOUND = 0.5  # the sensor's share of an innovation's variance, from which finer samples say no more
 
@@ -73,11 +73,11 @@ def search_the_views(first: Hypothesis) -> Hypothesis:
 def search_one_view(first: Hypothesis, memory: Memory) -> Hypothesis:
     """Return the best structure for a stretch of the readings; or for all of them, if its residuals are white there."""
     size = max(EFFORT.searched_size, first_size(first.whole))
-    start = first.without_outliers(size)
+    start = first.fitted_without_outliers(size)
     if not start.fit.is_usable and first.library.is_free:  # terms that suit the middle may run away on the rest
-        start = first.starting_from(first.plain_start()).without_outliers(size)
+        start = first.refitted_from(first.plain_start()).fitted_without_outliers(size)
     within = f", to within {percent(first.view.tolerance)}" if first.view.tolerance else ""
-    Attempt("structure", f"start from a first fit{within}").decide(True, remark=summary(start.checked()))
+    Attempt("structure", f"start from a first fit{within}").decide(True, remark=summary(start.require_usable()))
     best = _search_and_check(start, memory)
     return search_all_readings(best, memory) if best.diagnosis.is_white else best
 
@@ -86,19 +86,19 @@ def search_all_readings(best: Hypothesis, memory: Memory) -> Hypothesis:
     """Return the hypothesis fitted to all readings, with the terms and blocks that only so many can show."""
     if best.selection.size == np.inf:
         return best
-    start = best.without_outliers()
+    start = best.fitted_without_outliers()
     memory.reconsider(growth=start.likelihood.rows / best.likelihood.rows)
     return _search_and_check(start, memory) if start.fit.is_usable else best
 
 
 def _search_and_check(start: Hypothesis, memory: Memory) -> Hypothesis:
     """Search, and search once more if the better model shows other outliers or needs shorter substeps."""
-    start = start.with_enough_substeps()
+    start = start.fitted_with_enough_substeps()
     best = search(start, memory)
     if best.fit is start.fit:
         return best
-    again = best.without_outliers(best.selection.size)
-    again = again.with_enough_substeps() if again.fit.is_usable else best
+    again = best.fitted_without_outliers(best.selection.size)
+    again = again.fitted_with_enough_substeps() if again.fit.is_usable else best
     return best if again is best else search(again, memory)
 
 
@@ -111,14 +111,14 @@ def _below_a_hidden_edge(first: Hypothesis) -> Hypothesis:
     is_as_read = view.averaged == 1 and not view.stretch and is_even(first.prepared.pieces[0].batch.time)
     if channel.order < 2 or not is_as_read or first.block_settings.about("anti_alias", channel.name):
         return first
-    longer = first.on(Selection.stretch(first.whole, EFFORT.searched_size))
+    longer = first.with_selection(Selection.stretch(first.whole, EFFORT.searched_size))
     output = longer.likelihood.output(first.fit.values)
     edge = filter_edge(output.standardized[None, output.counted[:, 0], 0])
     if not edge:
         return first
     filtered = view.adding([BlockRecord("anti_alias", channel.name, {"frequency": edge / view.step})])
     with Attempt("view", "read only the band below a filter's edge").running() as attempt:
-        first = _first_fit_under(first, filtered).checked()
+        first = _first_fit_under(first, filtered).require_usable()
         attempt.decide(True, remark="the innovations show the edge")
     return first
 
@@ -134,7 +134,7 @@ def _search_with_causal_inputs(first: Hypothesis, memory: Memory) -> tuple[Hypot
         return search_one_view(first, memory), []
     view = _holding(first.view, names).adding(BlockRecord("feedback", name) for name in names)
     with Attempt("view", "hold the inputs that a controller computes").running(is_optional=False) as attempt:
-        held = search_one_view(_first_fit_under(first, view).checked(), Memory())
+        held = search_one_view(_first_fit_under(first, view).require_usable(), Memory())
         is_demanded = "feedback" in first.block_settings.demanded_kinds
         if attempt.decide(held.diagnosis.is_white or is_demanded, remark=summary(held)):
             return held, []
@@ -172,7 +172,7 @@ def _holding(view: View, names: list[str]) -> View:
 def _first_fit_under(best: Hypothesis, view: View) -> Hypothesis:
     """Return the first fit to a finer view. It may show a sensor's noise that the present one has hidden."""
     start = starts.sensors(best.prepared, view.channels) | best.fit.values
-    return best.under(view, start).on_a_few().first_fitted()
+    return best.with_view(view, start).with_few_readings().fitted_from_afar()
 
 
 def _without_the_filter(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] | None:
@@ -187,7 +187,7 @@ def _without_the_filter(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis]
 
     def fit() -> Hypothesis:
         unwanted = edges + undemanded(best, view.filters)
-        few = with_best_terms(_first_fit_under(best, view.without(unwanted)).checked())
+        few = with_best_terms(_first_fit_under(best, view.without(unwanted)).require_usable())
         is_promising = few.diagnosis.is_white or (few.tests.tone and not best.diagnosis.is_white)
         return search_one_view(few, Memory()) if is_promising else few
 
@@ -204,7 +204,7 @@ def _search_with_the_impacts(first: Hypothesis) -> Hypothesis | None:
         problem = pose(recording, first.problem.settings, soft)
         try:
             with work.within(EFFORT.reserve / 2):
-                trial = search_one_view(first_start(problem, recording), Memory())
+                trial = search_one_view(fit_first_hypothesis(problem, recording), Memory())
         except work.OutOfWorkError:
             raise HopelessError("no spring was found soon that follows them") from None
         if any(caution.code != "residuals_not_white" for caution in trial.diagnosis.cautions()):  # a colour is no sign
@@ -229,10 +229,10 @@ def _every_sample(best: Hypothesis, memory: Memory) -> Callable[[], Hypothesis] 
 
     def fit() -> Hypothesis:
         trial = min(map(partial(_first_fit_under, best), options), key=lambda trial: trial.fit.misfit)
-        trial = with_best_terms(trial.checked())
+        trial = with_best_terms(trial.require_usable())
         if not trial.diagnosis.is_white:
             return trial
-        trial = trial.without_outliers().checked()
+        trial = trial.fitted_without_outliers().require_usable()
         if not trial.diagnosis.is_white:
             return trial
         if not _is_white_in_sums(trial, view.averaged):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.data.clocks import clock_of
+from stochlag.data.clocks import start_time_of
 from stochlag.data.recording import Recording
 from stochlag.estimation.estimate import Estimate
 from stochlag.estimation.problem import Problem
@@ -21,9 +21,9 @@ _MOST_NAMED = 3  # of the moves that were not tried
 _LOSSES = {"glitches": "as glitches", "held": "at the ends, held still", "handled": "at the ends, being handled"}
 
 
-def result_of(estimate: Estimate) -> Model:
+def model_of_estimate(estimate: Estimate) -> Model:
     """Return an estimate's model, with how it was found and what its residuals show."""
-    model = described(estimate.model(), estimate.problem, estimate.recording)
+    model = with_details(estimate.model(), estimate.problem, estimate.recording)
     survey = estimate.problem.survey
     cautions = [*model.warnings, *estimate.diagnosis.cautions()]
     if estimate.untried:
@@ -48,7 +48,7 @@ def budget_spent(untried: Sequence[str], effort: str) -> Caution:
     )
 
 
-def described(model: Model, problem: Problem, recording: Recording) -> Model:
+def with_details(model: Model, problem: Problem, recording: Recording) -> Model:
     """Return a model with the estimator, the data and the settings in its details.
 
     A covariance that is not finite raises `LinAlgError`.
@@ -78,7 +78,7 @@ def data_account(recording: Recording, step: float, notes: list[str]) -> dict[st
         "samples": recording.samples,
         "step": step,
         "duration": step * (recording.samples / recording.realizations - 1),
-        "epoch": clock_of(recording),
+        "epoch": start_time_of(recording),
         "units": dict(recording.units),
     }
 

@@ -23,7 +23,7 @@ _STEP_SHARES = (1, 0.5, 0.2, 0.05, 0.01, 0.001)  # that the line search tries in
 
 
 @dataclass(frozen=True)
-class Blocks:
+class DataBlocks:
     """The gradient and the information of each block of the data, over (place, group of realizations, part).
 
     A block of the data is a stretch of it, and has nothing to do with the blocks that model a sensor.
@@ -34,13 +34,13 @@ class Blocks:
 
 
 @dataclass(frozen=True)
-class Linear:
+class LinearProblem:
     """An objective that is linearized: near some values, χ² changes as |residual + design · step|² does."""
 
     misfit: float
     design: np.ndarray
     residual: np.ndarray
-    blocks: Blocks | None = None
+    blocks: DataBlocks | None = None
 
     def gain(self, step: np.ndarray) -> float:
         """Return by how much a step would lower χ²."""
@@ -63,10 +63,10 @@ class Objective(Protocol):
     def misfit(self, values: Values) -> float:
         """Return χ², or −2 log likelihood. It is infinite where the values make no model."""
 
-    def linearize(self, values: Values, parameters: Sequence[Candidate]) -> Linear:
+    def linearize(self, values: Values, parameters: Sequence[Candidate]) -> LinearProblem:
         """Return the linearization for a fit: in some of the values, and with the share of each block of the data."""
 
-    def explore(self, values: Values, parameters: Sequence[Candidate]) -> Linear:
+    def explore(self, values: Values, parameters: Sequence[Candidate]) -> LinearProblem:
         """Return the linearization for a search, in many candidates. Those that are not among the values are zero."""
 
     def noise_candidates(self, values: Values) -> list[Candidate]:
@@ -94,7 +94,7 @@ class Fit:
     status: Status = Status.UNFITTED
     free: list[Candidate] = field(default_factory=list)
     covariance: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # of the free values
-    blocks: Blocks | None = None
+    blocks: DataBlocks | None = None
 
     @property
     def is_usable(self) -> bool:
@@ -108,7 +108,7 @@ class Fit:
         return float(np.sqrt(self.covariance[place, place]))
 
 
-def fitted(
+def fit_values(
     objective: Objective, start: Values, fixed: Values, tolerance: float = TOLERANCE, ceiling: float = np.inf
 ) -> Fit:
     """Return the best values for the terms of `start`, and how their fit ended.
@@ -149,7 +149,7 @@ def fitted(
     vanished = [term for term in free if term.part == Part.SENSOR and values[term] <= 0]
     if vanished:
         remaining = {term: value for term, value in values.items() if term not in vanished}
-        return fitted(objective, remaining, fixed, tolerance, ceiling)
+        return fit_values(objective, remaining, fixed, tolerance, ceiling)
     return Fit(values, misfit, status, free, inverse_information(linear.design), linear.blocks)
 
 
@@ -218,7 +218,7 @@ def _line_search(
 
 
 def _take_last_step(
-    objective: Objective, values: Values, free: list[Candidate], step: np.ndarray, linear: Linear
+    objective: Objective, values: Values, free: list[Candidate], step: np.ndarray, linear: LinearProblem
 ) -> tuple[Values, float]:
     """Return the values and the misfit after a step that promises little.
 
@@ -238,7 +238,7 @@ def _is_hopeless(excess: float, gained: float, iteration: int) -> bool:
     return (iteration > 0 and excess > 5 * gained) or (iteration > 6 and excess > 0)
 
 
-def _bounded_step(linear: Linear, values: Values, free: list[Candidate]) -> np.ndarray:
+def _bounded_step(linear: LinearProblem, values: Values, free: list[Candidate]) -> np.ndarray:
     """Return the least-squares step. A value that would pass its bound stops there, and the others are solved again."""
     lowest, highest = _step_bounds(values, free)
     lengths = column_lengths(linear.design)

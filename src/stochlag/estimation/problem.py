@@ -6,12 +6,12 @@ from typing import Self
 
 from stochlag.data.recording import Recording
 from stochlag.estimation.columns.sampling import sampler_of
-from stochlag.estimation.columns.statistics import Statistics, reduce
+from stochlag.estimation.columns.statistics import Statistics, sum_statistics
 from stochlag.library.features import Features
 from stochlag.library.library import Library
 from stochlag.library.operator import Operator
 from stochlag.library.parameters import Laws
-from stochlag.mechanics.polynomials import Polynomial
+from stochlag.mechanics.algebra.polynomials import Polynomial
 from stochlag.preparation.survey import Survey
 from stochlag.settings import Settings
 
@@ -52,7 +52,7 @@ class Problem:
         is_three_point = self.settings.library.derivatives == "three_point"
         sampler = sampler_of(self.features, self.survey.stride, is_three_point)
         with_mean = with_mean or self.settings.estimator == "ensemble_mean"
-        return reduce(self.survey.prepared(recording), sampler, with_mean, variance)
+        return sum_statistics(self.survey.prepared(recording), sampler, with_mean, variance)
 
 
 def penalty(candidates: int, false_alarm: float) -> float:

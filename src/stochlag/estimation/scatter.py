@@ -127,6 +127,6 @@ class Split:
         return _ScaledBlocks(gradient, information, covariance, scale)
 
 
-def all_blocks(fit: Fit) -> Split:
+def split_by_data_blocks(fit: Fit) -> Split:
     """Return the split that keeps every block of the data apart."""
     return Split(fit, _BLOCK_AXES)

@@ -9,8 +9,8 @@ from itertools import combinations, permutations
 
 import sympy as sp
 
+from stochlag.mechanics.dry_friction import dry_friction_shape
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.friction import dry_friction_shape
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.variation import velocity
 from stochlag.preparation.survey import Survey
@@ -23,7 +23,7 @@ UNUSUAL = 2.0  # an odd power
 LOOK_ALIKE = 8.0  # a term that mimics a commoner one, as the cosine of a length mimics its square
 # Given a² and b², either of a·b and (a − b)² says what the other does. Both together would pass for a² + b².
 REDUNDANT = 40.0
-FEW = 4  # coordinates, up to which the rarer couplings are candidates too
+FEW_COORDINATES = 4  # coordinates, up to which the rarer couplings are candidates too
 _COMMENSURATE = 30  # the ratio of two spreads, beyond which their difference is hardly more than the larger
 _SINE_SPANS = (0.05, 100)  # the least range and the largest size of what could be an angle in radians
 
@@ -96,7 +96,7 @@ def motion_candidates(survey: Survey, degree: int) -> Iterator[Candidate]:
     None is a null Lagrangian: constants and total derivatives, such as x_t·x², are never made.
     """
     names = survey.coordinates
-    are_few = len(names) <= FEW
+    are_few = len(names) <= FEW_COORDINATES
     yield from map(kinetic, names)
     for name in names:
         yield from _candidates(Part.LAGRANGIAN, _potentials(survey, name, degree))
@@ -124,7 +124,7 @@ def variance_candidates(survey: Survey, name: str) -> Iterator[Candidate]:
     q, v = symbol(name), velocity(name)
     own = [v] if survey.rotates(name) else [q, v]
     own += survey.domain.slopes_of_order(name, 1)
-    others = [other for other in survey.coordinates if other != name and len(survey.coordinates) <= FEW]
+    others = [other for other in survey.coordinates if other != name and len(survey.coordinates) <= FEW_COORDINATES]
     foreign = [*(symbol(other) for other in others if not survey.rotates(other)), *map(velocity, others)]
     inputs = list(map(symbol, survey.inputs))
 
@@ -228,7 +228,7 @@ def _dampers(survey: Survey, first: str, second: str) -> Shapes:
     u, v = velocity(first), velocity(second)
     shapes = {(u - v) ** 2: DIFFERENCE, u * v: PRODUCT}
     shapes[u * v if _are_commensurate(survey, first, second) else (u - v) ** 2] = REDUNDANT
-    if len(survey.coordinates) <= FEW:
+    if len(survey.coordinates) <= FEW_COORDINATES:
         shapes |= dict.fromkeys([(u - v) ** 2 * sp.Abs(u - v), sp.Abs(u - v)], UNUSUAL)
     return shapes
 
@@ -236,7 +236,7 @@ def _dampers(survey: Survey, first: str, second: str) -> Shapes:
 def _coupled_masses(survey: Survey, first: str, second: str) -> list[sp.Expr]:
     """Return the kinetic terms that join two coordinates: a mixed mass, and those of polar coordinates."""
     shapes = [velocity(first) * velocity(second)]
-    if len(survey.coordinates) <= FEW:
+    if len(survey.coordinates) <= FEW_COORDINATES:
         for radius, other in ((first, second), (second, first)):
             if radius not in survey.angles:
                 shapes += [symbol(radius) ** power * velocity(other) ** 2 for power in (1, 2)]

@@ -17,8 +17,8 @@ import numpy as np
 
 from stochlag.library.candidates import Candidate
 from stochlag.library.operator import Operator, Values, origin_in
+from stochlag.mechanics.algebra.polynomials import Monomial, Origin
 from stochlag.mechanics.formula import text_of
-from stochlag.mechanics.polynomials import Monomial, Origin
 
 FILM_SLOPES = (2, 4)  # the orders of the velocity's slopes that are instruments for a filmed field
 

@@ -13,9 +13,9 @@ from stochlag.library.candidates import Candidate, additive_noise, kinetic, moti
 from stochlag.library.conditions import conditional_candidates
 from stochlag.library.overrides import Overrides
 from stochlag.library.parameters import Laws
+from stochlag.mechanics.algebra.polynomials import Algebra
 from stochlag.mechanics.formula import FUNCTIONS, text_of
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.polynomials import Algebra
 from stochlag.preparation.survey import Survey
 from stochlag.settings import LibrarySettings
 
@@ -85,7 +85,7 @@ class Library:
         return replace(self, kept=self.kept - hidden, fixed=fixed).where(lambda term: term not in hidden)
 
 
-def too_large(coordinates: int) -> StochlagError:
+def too_large_error(coordinates: int) -> StochlagError:
     """Return the error for a library that does not fit into memory, given its number of coordinates."""
     return StochlagError(
         f"the library for {coordinates} coordinates is too large for memory; "
@@ -97,7 +97,7 @@ def _standard(survey: Survey, degree: int) -> list[Candidate]:
     """Return the standard candidates. Too many are refused before they are all made."""
     motion = list(islice(motion_candidates(survey, degree), _MOST_CANDIDATES + 1))
     if len(motion) > _MOST_CANDIDATES:
-        raise too_large(len(survey.coordinates))
+        raise too_large_error(len(survey.coordinates))
     return motion + [term for name in survey.coordinates for term in variance_candidates(survey, name)]
 
 

@@ -14,9 +14,17 @@ import sympy as sp
 
 from stochlag.library.candidates import Candidate
 from stochlag.library.parameters import Laws
+from stochlag.mechanics.algebra.polynomials import (
+    Algebra,
+    Origin,
+    Polynomial,
+    Products,
+    added,
+    scale_polynomial,
+    shift_to_origin,
+)
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part, as_if_stuck
-from stochlag.mechanics.polynomials import Algebra, Origin, Polynomial, Products, added, moved, times
 from stochlag.mechanics.variation import velocity
 from stochlag.preparation.survey import Survey
 
@@ -59,7 +67,7 @@ class Operator:
         """Return a term's formula with the fit's numbers put in: its parameters if it has any, and else the origins."""
         if self.laws.held_by([candidate]):
             return self.laws.put_in(candidate.expression, values)
-        return moved(candidate.expression, origin_in(values))
+        return shift_to_origin(candidate.expression, origin_in(values))
 
     def polynomial(self, candidate: Candidate, origin: Origin) -> Polynomial:
         """Return a term as a polynomial about an origin.
@@ -89,7 +97,7 @@ class Operator:
         if not share.momentum:
             return share.force
         rates = dict(zip(self.positions, self.velocities, strict=True))
-        return added([share.force, times(self.algebra.along(share.momentum, rates), -1)])
+        return added([share.force, scale_polynomial(self.algebra.along(share.momentum, rates), -1)])
 
     @cached_property
     def probes(self) -> Products:
@@ -115,7 +123,7 @@ class Operator:
         for candidate, value in values.items():
             if candidate.moves:
                 for i, share in self.shares(candidate, origin).items():
-                    summands[i].append(times(self.net_force(share), value))
+                    summands[i].append(scale_polynomial(self.net_force(share), value))
         jacobians = np.zeros((*self.probes.shape, 2 * size, 2 * size))
         jacobians[:, :size, size:] = np.eye(size)
         for i, force in enumerate(map(added, summands)):
@@ -145,7 +153,7 @@ class Operator:
         for i in self.touched(candidate):
             along_velocity = self.algebra.derivative(term, self.velocities[i])
             if candidate.part == Part.DISSIPATION:
-                share = Share({}, times(along_velocity, -1))
+                share = Share({}, scale_polynomial(along_velocity, -1))
             else:
                 # A constant in the momentum never changes, so it is left out.
                 momentum = {monomial: value for monomial, value in along_velocity.items() if monomial}
@@ -164,7 +172,9 @@ class Operator:
         *outer, innermost = domain.slopes(name, 2)
         total = self.algebra.derivative(term, innermost)
         for slope in reversed(outer):
-            total = added([self.algebra.derivative(term, slope), times(self.algebra.along(total, rates), -1)])
+            total = added(
+                [self.algebra.derivative(term, slope), scale_polynomial(self.algebra.along(total, rates), -1)]
+            )
         return total
 
 

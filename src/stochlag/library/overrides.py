@@ -13,7 +13,7 @@ from stochlag.library.candidates import Candidate, kinetic
 from stochlag.library.parameters import HiddenState, Laws, Parameter
 from stochlag.mechanics.domain import Domain
 from stochlag.mechanics.formula import FUNCTIONS, parse, symbol, text_of
-from stochlag.mechanics.hidden import check_new_name, check_only_in_potentials, read_rates
+from stochlag.mechanics.hidden_states import check_new_name, check_only_in_potentials, read_rates
 from stochlag.mechanics.instruments import driving_names
 from stochlag.mechanics.model import PARTS, Part, as_if_stuck
 from stochlag.mechanics.variation import Rates, is_null, levers, velocity

@@ -9,8 +9,8 @@ import sympy as sp
 
 from stochlag.library.candidates import Candidate
 from stochlag.library.parameters import HiddenState, Laws, Parameter
-from stochlag.mechanics.evaluation import evaluate
-from stochlag.mechanics.formula import symbol, text_of, unused
+from stochlag.mechanics.algebra.evaluation import evaluate
+from stochlag.mechanics.formula import symbol, text_of, unused_name
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.variation import velocity
 from stochlag.preparation.survey import Survey
@@ -118,7 +118,7 @@ def bouc_wen(stretch: sp.Expr, slip: float, survey: Survey) -> Laws:
 
     So it follows s at first, and slips once z nears 1 / (β + γ). Dahl's friction has γ = 0.
     """
-    z, beta, gamma = (symbol(unused(name, survey.mean)) for name in ("z", "beta", "gamma"))
+    z, beta, gamma = (symbol(unused_name(name, survey.mean)) for name in ("z", "beta", "gamma"))
     speed = stretch.xreplace({variable: velocity(variable.name) for variable in stretch.free_symbols})
     parameters = (
         Parameter(beta.name, 1 / slip, f"how soon {z} slips, and how much it loses"),
@@ -149,7 +149,7 @@ def users_family(law: Laws, survey: Survey) -> Family:
 
 def _central_potentials(survey: Survey, names: Sequence[str], taken: Collection[str]) -> Iterator[Family]:
     """Yield the families V ∝ rⁿ and V ∝ (r − l)², where r is the distance of these coordinates from a centre."""
-    centre = [Parameter(unused(f"{name}_centre", taken), 0.0, f"the centre's {name}", plain=0) for name in names]
+    centre = [Parameter(unused_name(f"{name}_centre", taken), 0.0, f"the centre's {name}", plain=0) for name in names]
     squared = sp.Add(*((symbol(name) - symbol(at.name)) ** 2 for name, at in zip(names, centre, strict=True)))
 
     # The centre is sought at zero, at the data's mean, and on rings about that.
@@ -159,11 +159,11 @@ def _central_potentials(survey: Survey, names: Sequence[str], taken: Collection[
     directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
     places = [0 * mean, mean, *(mean + far * spread * way for far in _CENTRE_DISTANCES for way in directions)]
 
-    exponent = Parameter(unused("exponent", taken), 0.0, "the power of the distance from the centre")
+    exponent = Parameter(unused_name("exponent", taken), 0.0, "the power of the distance from the centre")
     guesses = [[*place, power] for place in places for power in _EXPONENTS]
     yield _PowerFamily(_law(squared ** (symbol(exponent.name) / 2), *centre, exponent), np.array(guesses))
 
-    length = Parameter(unused("rest_length", taken), 0.0, "the spring's length without a load")
+    length = Parameter(unused_name("rest_length", taken), 0.0, "the spring's length without a load")
     usual_distances = [np.hypot(np.linalg.norm(place - mean), spread) for place in places]
     guesses = [[*place, share * r] for place, r in zip(places, usual_distances, strict=True) for share in (0.5, 0.9)]
     spring = _law((sp.sqrt(squared) - symbol(length.name)) ** 2, *centre, length)
@@ -176,7 +176,9 @@ def _stops(stretch: sp.Expr, places: np.ndarray, taken: Collection[str]) -> Iter
     With z = stretch − d, the sum z ± |z| is 2z on that side, and 0 on the other. `places` is a sample of the stretch.
     """
     for sign, side, where in ((1, "upper", "above"), (-1, "lower", "below")):
-        stop = Parameter(unused(f"{side}_stop", taken), 0.0, f"a stop acts on {text_of(stretch)} {where} it", plain=0)
+        stop = Parameter(
+            unused_name(f"{side}_stop", taken), 0.0, f"a stop acts on {text_of(stretch)} {where} it", plain=0
+        )
         z = stretch - symbol(stop.name)
         guesses = np.quantile(places, _STOP_QUANTILES)[:, None]
         yield Family(_law((z + sign * sp.Abs(z)) ** 2, stop), guesses, must_push_back=True)
@@ -187,8 +189,8 @@ def _backlash(stretch: sp.Expr, places: np.ndarray, taken: Collection[str]) -> F
 
     With z = stretch − middle, the sum z + (|z − g| − |z + g|)/2 is 0 within the play, and z ∓ g beyond it.
     """
-    middle = Parameter(unused("gap_middle", taken), 0.0, f"the middle of the play in {text_of(stretch)}", plain=0)
-    gap = Parameter(unused("half_gap", taken), 0.0, f"the play in {text_of(stretch)}, to each side")
+    middle = Parameter(unused_name("gap_middle", taken), 0.0, f"the middle of the play in {text_of(stretch)}", plain=0)
+    gap = Parameter(unused_name("half_gap", taken), 0.0, f"the play in {text_of(stretch)}, to each side")
     z, g = stretch - symbol(middle.name), symbol(gap.name)
     shape = (z + (sp.Abs(z - g) - sp.Abs(z + g)) / 2) ** 2
     edges = combinations(np.quantile(places, _STOP_QUANTILES), 2)

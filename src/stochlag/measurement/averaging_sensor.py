@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from stochlag.measurement.arriving_signal import Signal, integrated_state
 from stochlag.measurement.block import AddedState, Contribution
-from stochlag.measurement.signal import Signal, integrated_state
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import Sensor
 from stochlag.mechanics.model import Part

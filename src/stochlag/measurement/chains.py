@@ -5,13 +5,13 @@ from typing import TypeVar
 
 import sympy as sp
 
+from stochlag.measurement.arriving_signal import signal_of
 from stochlag.measurement.averaging_sensor import AveragingSensor, Window
 from stochlag.measurement.block import Block, Contribution
 from stochlag.measurement.instant_sensor import InstantSensor
 from stochlag.measurement.kind import BlockKind, DisturbanceKind, FilterKind, ForceKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.measurement.kinds.sticking import sticking_blocks
-from stochlag.measurement.signal import signal_of
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.instruments import BlockRecord, Sensor
 from stochlag.mechanics.model import Part
@@ -19,7 +19,7 @@ from stochlag.mechanics.model import Part
 _Kind = TypeVar("_Kind", bound=BlockKind)
 
 
-def force_of(source: WhiteForce, records: Sequence[BlockRecord]) -> Block:
+def random_force_block(source: WhiteForce, records: Sequence[BlockRecord]) -> Block:
     """Return the random force: the white `source` itself, or that through the filter which the records name."""
     for kind, values in _of_family(records, ForceKind):
         return kind.force(source, *values)

@@ -11,9 +11,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import sympy as sp
 
+from stochlag.measurement.arriving_signal import Signal
 from stochlag.measurement.averaging_sensor import Window
 from stochlag.measurement.block import Block
-from stochlag.measurement.signal import Signal
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.instruments import Sensor
 from stochlag.mechanics.model import Caution

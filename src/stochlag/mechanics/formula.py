@@ -46,7 +46,7 @@ def usual_form(name: str) -> str:
     return unicodedata.normalize("NFKC", name)
 
 
-def unused(name: str, taken: Collection[str]) -> str:
+def unused_name(name: str, taken: Collection[str]) -> str:
     """Return the name itself if it is not taken, and else the name with the first free number after it."""
     return next(choice for choice in (name, *(f"{name}{k}" for k in range(2, len(taken) + 3))) if choice not in taken)
 

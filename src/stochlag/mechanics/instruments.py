@@ -82,7 +82,7 @@ class BlockRecord:
     errors: Mapping[str, float] = field(default_factory=dict)  # of the values that were fitted
 
 
-def find(blocks: Iterable[BlockRecord], kind: str, signal: str = "") -> BlockRecord | None:
+def find_block(blocks: Iterable[BlockRecord], kind: str, signal: str = "") -> BlockRecord | None:
     """Return the first block of this kind on this signal, or None. The random force's signal is empty."""
     return next((block for block in blocks if (block.kind, block.signal) == (kind, signal)), None)
 

@@ -38,7 +38,7 @@ def with_mass(model: Model, mass: float) -> Model:
     return replace(model, terms=tuple(terms), covariance=covariance, blocks=tuple(blocks), details=details)
 
 
-def assumed_masses(model: Model) -> list[Caution]:
+def assumed_mass_warnings(model: Model) -> list[Caution]:
     """Return a warning if some coordinate's mass is a convention, and was not fitted. The model has unit mass."""
     first, *others = model.coordinates
     kinetic = {name: _kinetic_term(model, name) for name in others}

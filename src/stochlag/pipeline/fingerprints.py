@@ -15,16 +15,13 @@ _COMMON = (
 _KERNELS = tuple(f"compute/{name}.py" for name in ("kernels", "jit", "checked_cache"))
 _STATE_SPACE = ("measurement", "statespace/system.py", "statespace/assembly.py")
 _SYSTEM = (
-    "mechanics/instruments.py",
-    "storage/system_file.py",
-    "storage/system_model.py",
-    "storage/declared_blocks.py",
+    *(f"mechanics/{name}.py" for name in ("instruments", "dry_friction")),
+    *(f"storage/{name}.py" for name in ("system_file", "system_keys", "system_model", "declared_blocks")),
 )
 _SIMULATION = (*_KERNELS, *_STATE_SPACE, *_SYSTEM, "data/store.py", "signal/interpolation.py", "simulation")
-_POLYNOMIALS = tuple(f"mechanics/{name}.py" for name in ("series", "polynomials"))
 _PREPARATION = ("data", "signal", "preparation")
 _COLUMNS = ("library", "estimation/problem.py", "estimation/columns")
-_LIBRARY = ("compute", *_POLYNOMIALS, *_PREPARATION, *_COLUMNS, "estimation/spectral", "discovery")
+_LIBRARY = ("compute", "mechanics/algebra", *_PREPARATION, *_COLUMNS, "estimation/spectral", "discovery")
 _REPLICAS = tuple(f"prediction/{name}.py" for name in ("observed", "reenactment", "request", "curves/small_motions"))
 _VERDICT = ("signatures", "validation", "simulation", *_REPLICAS)
 _ESTIMATION = (*_LIBRARY, *_VERDICT, "mechanics", "storage", "measurement", "statespace", "estimation")

@@ -143,9 +143,9 @@ class Plan:
         system, shards = self.folder.system(name), self.shards(name)
         if len(shards) == 1 or not system.sampling:
             return self.data(name)
-        from stochlag.preparation.survey import surveyed
+        from stochlag.preparation.survey import realizations_to_survey
 
-        count = surveyed(system.sampling.samples, len(system.domain.axes))
+        count = realizations_to_survey(system.sampling.samples, len(system.domain.axes))
         return [path for shard, rows in shards.items() if rows.start < count for path in self.data(name, shard)]
 
     def libraries(self, name: str) -> list[str]:

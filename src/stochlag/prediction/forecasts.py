@@ -47,7 +47,7 @@ def period_of(model: Model) -> float:
 
 
 @np.errstate(all="ignore")
-def by_the_filter(observed: Observed, begin: float, end: float, horizon: float) -> Forecasts:
+def forecast_by_the_filter(observed: Observed, begin: float, end: float, horizon: float) -> Forecasts:
     """Return forecasts over the time `horizon`, from several origins between `begin` and `end`.
 
     The readings after an origin are hidden, so that the filter only predicts. A reading then has the variance H P Hᵀ +
@@ -80,7 +80,7 @@ def by_the_filter(observed: Observed, begin: float, end: float, horizon: float) 
     return found
 
 
-def by_simulation(experiment: Experiment, record: Batch, horizon: float) -> Forecasts:
+def forecast_by_simulation(experiment: Experiment, record: Batch, horizon: float) -> Forecasts:
     """Return forecasts as the mean and the spread of runs that start from the readings, which must be the states.
 
     The `experiment` has the same clock as the `record`.

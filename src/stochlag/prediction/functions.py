@@ -14,7 +14,7 @@ from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
 from stochlag.simulation.experiment import Experiment, Signal, array_function
-from stochlag.simulation.particles import mixing_matrix
+from stochlag.simulation.integrators.particles import mixing_matrix
 
 Function = Callable[[float, np.ndarray], np.ndarray]
 

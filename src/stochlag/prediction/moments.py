@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from stochlag.data.recording import Batch, Recording
+from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, is_modal, normalized
-from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import state_names
 from stochlag.prediction.request import Request
-from stochlag.preparation.constraints import in_the_coordinates_of
+from stochlag.preparation.coordinates.constraints import in_the_coordinates_of
 from stochlag.simulation.ensemble import attributes_of, units_of
 from stochlag.simulation.experiment import Experiment, sampled_signal
-from stochlag.simulation.fields import Field
+from stochlag.simulation.integrators.fields import Field
+from stochlag.simulation.integrators.sheets import Sheet
 from stochlag.simulation.normals import PREDICTION, named_seed
-from stochlag.simulation.sheets import Sheet
 from stochlag.simulation.simulator import Simulator
 from stochlag.storage.system_file import System
 

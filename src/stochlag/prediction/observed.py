@@ -7,19 +7,18 @@ from typing import Self
 
 import numpy as np
 
-from stochlag.data.clocks import clock_of
+from stochlag.data.clocks import start_time_of
 from stochlag.data.recording import Recording
-from stochlag.estimation.likelihood.gating import MANY, outliers
+from stochlag.estimation.likelihood.gating import MANY_GLITCHES, select_inliers
 from stochlag.estimation.likelihood.gusts import fitted_gustiness
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.instruments import BlockRecord, Channel, driving_names, find
+from stochlag.mechanics.derived.modes import modes
+from stochlag.mechanics.derived.uncertain_parts import uncertain
+from stochlag.mechanics.instruments import BlockRecord, Channel, driving_names, find_block
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.modes import modes
-from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import state_names
-from stochlag.prediction.reading import read_for as read_for
 from stochlag.preparation.survey import Survey
-from stochlag.preparation.views.prepared import PreparedData, floors
+from stochlag.preparation.views.prepared import PreparedData, tolerance_by_channel
 from stochlag.preparation.views.view import View
 from stochlag.statespace.assembly import state_space_of
 from stochlag.statespace.filter import FilterOutput, run_filter
@@ -63,7 +62,7 @@ class Observed:
                 blocks += [block for block in model.blocks if block.kind == "anti_alias"]
         further = [Channel.named(name, survey.coordinates) for name in model.channels if name in recording.channels]
         channels = tuple(dict.fromkeys([*survey.rough_positions.channels, *further]))
-        view = View(survey, channels, averaged, tuple(blocks), (clock_of(recording),) * recording.realizations)
+        view = View(survey, channels, averaged, tuple(blocks), (start_time_of(recording),) * recording.realizations)
         return cls.of(model, PreparedData.of(recording, view), view)
 
     @classmethod
@@ -76,7 +75,7 @@ class Observed:
         sensors = {sensor.name: sensor for sensor in model.sensors}
         windows = {sensors.get(channel.name, channel): window for channel, window in view.windows.items()}
         samples = _with_the_models_states(model, view, prepared.observations(view))
-        has_gusts = bool(find(model.blocks, "gusts"))
+        has_gusts = bool(find_block(model.blocks, "gusts"))
         state_space = state_space_of(_within_its_tolerance(model, view, samples), windows=windows, has_gusts=has_gusts)
         # The stamps hold every input, every rate and the time, whichever of them the model uses.
         inputs = driving_names(model.coordinates, view.survey.given, has_gusts)
@@ -107,10 +106,10 @@ class Observed:
 
         If too many would go, all stay. Where the model `is_judged`, the ends count among those too.
         """
-        selection = outliers(self.tables, self.grid)
+        selection = select_inliers(self.tables, self.grid)
         lost = selection.left_out
         # A wrong model takes much of the motion for glitches, and must not gain by that, least of all in a score.
-        if (lost.total() if is_judged else lost["glitches"]) > MANY * self.samples.stamps["readings"].size:
+        if (lost.total() if is_judged else lost["glitches"]) > MANY_GLITCHES * self.samples.stamps["readings"].size:
             return self
         return replace(self, samples=selection.of(self.samples))
 
@@ -134,7 +133,7 @@ class Observed:
 def common_view(recording: Recording) -> View:
     """Return a view that depends on the data alone: one channel a coordinate, at a rate that suits the motion."""
     survey = _survey_of(recording, may_average=True)
-    clocks = (clock_of(recording),) * recording.realizations
+    clocks = (start_time_of(recording),) * recording.realizations
     return View(survey, survey.rough_positions.channels, survey.averaged, survey.blocks, clocks)
 
 
@@ -164,7 +163,7 @@ def _within_its_tolerance(model: Model, view: View, samples: Observations) -> Mo
     if not (tolerance := model.details.get("tolerance")) or model.mixtures:
         return model
     noise = dict(model.sensor_noise)
-    for (channel, window), floor in zip(view.windows.items(), floors(samples, tolerance), strict=True):
+    for (channel, window), floor in zip(view.windows.items(), tolerance_by_channel(samples, tolerance), strict=True):
         of_one_sample = floor * np.sqrt(window.samples if window else 1)
         noise[channel.name] = float(np.hypot(noise.get(channel.name, 0.0), of_one_sample))
     return replace(model, sensor_noise=noise)
@@ -210,6 +209,6 @@ def _with_the_models_states(model: Model, view: View, samples: Observations) -> 
         stamps["guess"][:, k] = guesses[name]
         if name in view.anchored:  # the data do not tell its zero
             stamps["guess"][:, k] += data.get("mean", {}).get(name, 0.0) - view.survey.mean[name]
-        elif name in model.coordinates and (offset := find(model.blocks, "offset", name)):
+        elif name in model.coordinates and (offset := find_block(model.blocks, "offset", name)):
             stamps["guess"][:, k] -= offset.values["value"]
     return replace(samples, stamps=stamps)

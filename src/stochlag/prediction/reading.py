@@ -10,7 +10,7 @@ from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.circle import are_alike
 from stochlag.mechanics.model import Model
-from stochlag.preparation.constraints import in_the_coordinates_of
+from stochlag.preparation.coordinates.constraints import in_the_coordinates_of
 from stochlag.settings import Settings
 
 # The settings that say how a file is read. Other data are first tried with those that the model was found with.

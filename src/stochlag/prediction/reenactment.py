@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.data.clocks import clock_of
+from stochlag.data.clocks import start_time_of
 from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
@@ -27,7 +27,7 @@ class FieldReplicas(NamedTuple):
     film: np.ndarray  # the first run, over (frame, x)
 
 
-def cleaned(model: Model, record: Recording) -> Batch:
+def cleaned_readings(model: Model, record: Recording) -> Batch:
     """Return the first record's readings without spikes, which no model makes, and with its angles unwrapped."""
     batch = record.loaders[0]()
     signals = dict(batch.signals)
@@ -68,10 +68,10 @@ def experiment_of(model: Model, record: Recording) -> Experiment:
     inputs = {name: sampled_signal(batch.time, batch.level(name)) for name in model.given}
     step = float(np.median(np.diff(batch.time)))
     experiment = Request(duration=step, step=step, inputs=inputs).experiment(model)
-    return replace(experiment, epoch=clock_of(record), space=record.space)
+    return replace(experiment, epoch=start_time_of(record), space=record.space)
 
 
-def of_a_field(model: Model, record: Recording, sensor: int, frames: np.ndarray) -> FieldReplicas:
+def replicate_a_field(model: Model, record: Recording, sensor: int, frames: np.ndarray) -> FieldReplicas:
     """Simulate a field's record several times from its first state, and add the sensors' noise.
 
     To save memory, only one `sensor`'s readings are kept whole, and the first run's film only at the times of `frames`.

@@ -13,16 +13,16 @@ from pydantic import Field
 from stochlag.data.recording import Batch, places_by_axis
 from stochlag.errors import StochlagError, suggestion
 from stochlag.files import replacing
+from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import parse, symbol
 from stochlag.mechanics.model import Model, usual_conditions, with_values
-from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import state_names
 from stochlag.settings import Positive, Section, validated
 from stochlag.simulation.ensemble import attributes_of, units_of
 from stochlag.simulation.experiment import Experiment, Signal, at_the_nodes, function_of, sampled_signal
+from stochlag.simulation.instruments.recorder import Recorder
 from stochlag.simulation.normals import COEFFICIENTS, PREDICTION, generator
-from stochlag.simulation.readings import Recorder
 from stochlag.simulation.simulator import Simulator
 from stochlag.storage.system_file import TIME
 from stochlag.storage.system_keys import Count, Ends

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from stochlag.compute.reduction import summed
+from stochlag.compute.reduction import sum_over_batches
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.columns.film import FilmSampler
 from stochlag.estimation.diagnostics import ResidualStatistics
 from stochlag.estimation.regression.residuals import Residuals
 from stochlag.library.operator import Operator
+from stochlag.mechanics.algebra.polynomials import Polynomial
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Model, Part, Term
-from stochlag.mechanics.polynomials import Polynomial
 from stochlag.prediction.observed import Observed
 from stochlag.preparation.initial.motion import Source
 from stochlag.preparation.survey import Survey
@@ -62,4 +62,4 @@ def _increment_residuals(model: Model, recording: Recording, survey: Survey) -> 
         gain = residuals.sampler.sensor_gain(residuals.equations[0], recording.loaders[0]().time)
         leak = Term(Part.VARIANCE, sp.S.One, gain * model.sensor_noise.get(name, 0.0) ** 2, coordinate=name)
         residuals = Residuals(replace(model, terms=(*model.terms, leak)), operator, constants)
-    return summed(residuals, recording).statistics
+    return sum_over_batches(residuals, recording).statistics

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from stochlag.data.clocks import clock_of
+from stochlag.data.clocks import start_time_of
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.model import Model
@@ -22,7 +22,7 @@ from stochlag.prediction.observed import Observed, holds_the_states
 from stochlag.simulation.ensemble import units_of
 from stochlag.statespace.layouts import trace_layout
 from stochlag.statespace.observations import Observations
-from stochlag.statespace.smoother import both_passes
+from stochlag.statespace.smoother import filter_and_smooth
 from stochlag.statespace.tables import Tables
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def as_dataset(model: Model, recording: Recording) -> "xr.Dataset":
             attributes = {"units": units[name]} if name in units else {}
             variables[name] = "time", mean[name], attributes
             variables[f"{name}_std"] = "time", std[name], attributes
-        datasets.append(xr.Dataset(variables, {"time": time + clock_of(recording)}))
+        datasets.append(xr.Dataset(variables, {"time": time + start_time_of(recording)}))
     dataset = xr.concat(datasets, "realization", join="outer").assign_coords(realization=np.arange(len(datasets)))
     if "time" in units:
         dataset["time"].attrs["units"] = units["time"]
@@ -77,7 +77,7 @@ def smoothed(observed: Observed, recording: Recording) -> Iterator[States]:
     """Yield each record's states at its own times, given all of its readings."""
     grid, names = _grid_through_the_samples(observed), state_names(observed.model.coordinates)
     tables = replace(observed.tables, uncounted=0, second_start=-1)  # every reading tells of the states
-    stamp_times = grid.time - clock_of(recording)
+    stamp_times = grid.time - start_time_of(recording)
     records = {int(grid.stamps["record"][record.start]): record for record in grid.records()}
     for batch in recording.batches():
         for number in range(batch.first, batch.first + len(batch)):
@@ -134,7 +134,7 @@ def _smooth(tables: Tables, stamps: np.ndarray, states: int) -> np.ndarray:
     instants["readings"] = np.nan
     instants["inputs"] = stamps["inputs"][:, [2]]  # their values at the end of the step
     instants["is_start"] = instants["is_sample"] = instants["resets"] = False
-    trace = both_passes(tables, doubled)[1][1::2]
+    trace = filter_and_smooth(tables, doubled)[1][1::2]
 
     rows = trace["covariance"][:, :states]  # of P, for the positions and the velocities
     mean = trace["mean"][:, :states] + np.einsum("tij,tj->ti", rows, trace["adjoint"])

@@ -9,8 +9,8 @@ from stochlag.data.clocks import is_even, on_own_clock
 from stochlag.data.recording import Batch, Recording
 from stochlag.mechanics.instruments import BlockRecord, Channel
 from stochlag.preparation import faults
-from stochlag.signal.band_limit import filter_edge
 from stochlag.signal.declipping import declipped
+from stochlag.signal.fourier.band_limit import filter_edge
 
 _MOST_RECORDS = 50  # that are searched for jumps
 

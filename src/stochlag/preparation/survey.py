@@ -28,7 +28,7 @@ _COARSE = 0.5  # radians a step, beyond which an integral between two samples is
 _FEWEST_REALIZATIONS = 8  # that a survey reads
 
 
-def surveyed(samples_each: int, dimensions: int) -> int:
+def realizations_to_survey(samples_each: int, dimensions: int) -> int:
     """Return how many leading realizations a survey reads, of a motion in so many dimensions of space."""
     return max(_FEWEST_REALIZATIONS, math.ceil(Domain.of(dimensions).surveyed_stamps / samples_each))
 

@@ -5,11 +5,11 @@ from typing import NamedTuple, Self
 
 import sympy as sp
 
+from stochlag.mechanics.derived.modes import modes
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import find
+from stochlag.mechanics.instruments import find_block
 from stochlag.mechanics.model import Model, Part, Term, acting_inputs, has_a_linear_force, held_names
-from stochlag.mechanics.modes import modes
-from stochlag.mechanics.pace import is_in_seconds, pace_words, rounded
+from stochlag.mechanics.number_words import is_in_seconds, pace_words, rounded_words
 from stochlag.mechanics.verdict import Verdict
 from stochlag.reporting.charts.beside import Beside
 from stochlag.reporting.charts.motion_charts import Skill
@@ -92,7 +92,7 @@ def _surroundings(model: Model) -> Iterator[str]:
     if conditions := [name for name in model.conditions if name in held_names(model)]:
         yield f"Some of its coefficients depend on {_listed(conditions)}."
     if noises := _terms(model, Part.VARIANCE):
-        is_steady = all(term.expression == 1 for term in noises) and not find(model.blocks, "gusts")
+        is_steady = all(term.expression == 1 for term in noises) and not find_block(model.blocks, "gusts")
         yield f"The model takes the strength of the random force {'as constant' if is_steady else 'to vary'}."
     if lines := block_lines(model):
         effects = _count(len(lines), "effect")
@@ -143,7 +143,7 @@ def _precision(model: Model) -> Iterator[str]:
     for part, words in _PART_WORDS.items():
         errors = [term.std_error / abs(term.coefficient) for term in _terms(model, part) if term.coefficient]
         if any(errors):
-            shares.append(f"{rounded(100 * max(errors), 2)} % in {words}")
+            shares.append(f"{rounded_words(100 * max(errors), 2)} % in {words}")
     if shares:
         yield f"The largest standard error of a coefficient is {_listed(shares)}."
         yield "These errors take the terms as right, and the model is known only over the range of the data."
@@ -153,8 +153,8 @@ def _forecasts(model: Model, skill: Skill | None) -> Iterator[str]:
     """Yield the sentences on how well the model predicts the readings one period ahead."""
     if not skill:
         return
-    horizon = f"{rounded(skill.horizon, 2)} {unit_of(model, 'time') or 'units of time'}"
-    yield f"Looking {horizon} ahead, it misses the readings by {rounded(100 * skill.miss, 2)} % of their spread."
+    horizon = f"{rounded_words(skill.horizon, 2)} {unit_of(model, 'time') or 'units of time'}"
+    yield f"Looking {horizon} ahead, it misses the readings by {rounded_words(100 * skill.miss, 2)} % of their spread."
     yield "Even the true model misses, because the random force of the future is not known."
     inside = (
         f"In {_count(skill.number, 'such forecast')}, {100 * skill.inside:.0f} % of the readings lay within its band"

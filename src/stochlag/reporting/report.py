@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from stochlag.data.recording import Recording
+from stochlag.mechanics.derived.modes import Mode, modes
 from stochlag.mechanics.model import Model, Term
-from stochlag.mechanics.modes import Mode, modes
 from stochlag.reporting.charts import episode_charts, loop_charts, modal_charts, model_charts
 from stochlag.reporting.charts.beside import Beside, beside
 from stochlag.reporting.drawing.chart import Chart, Map
@@ -21,7 +21,7 @@ from stochlag.reporting.text.sections import Line, estimator_line, sections
 from stochlag.reporting.text.terms import Rival, rivals
 
 if TYPE_CHECKING:
-    from stochlag.reporting.studies.summary import Summary
+    from stochlag.reporting.studies.paper.summary import Summary
 
 _MOST_RIVALS = 2  # that are listed beside a term
 # The page lists every section of the printout under "The model", but for these, which have places of their own.

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochlag.data.recording import Batch
+from stochlag.signal.fourier.spectra import MOST_ROWS, octave_edges, periodogram
 from stochlag.signal.screening import without_faults
-from stochlag.signal.spectra import MOST_ROWS, octave_edges, periodogram
 
 SAMPLES_A_PERIOD = 32  # that the means keep of the main motion; docs/studies.md has the sweep
 _SAMPLES_A_PEAK = 8  # and of any faster oscillation, which is as coarse as the filter takes with ease

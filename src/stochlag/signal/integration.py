@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stochlag.signal.spectra import bands_of, periodogram, periodogram_frequencies
+from stochlag.signal.fourier.spectra import bands_of, periodogram, periodogram_frequencies
 
 _PEAK_HEIGHT = 4.0  # over the lowest density at any slower frequency
 _WEAKEST_PEAK = 0.01  # of the highest density

@@ -11,15 +11,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from stochlag.compute.reduction import summed
+from stochlag.compute.reduction import sum_over_batches
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
-from stochlag.signal.segments import Segmentation
+from stochlag.signal.fourier.segments import Segmentation
+from stochlag.signatures.backbone import SwingBand, Swings, SwingSums
 from stochlag.signatures.distribution import Distribution, DistributionSums, bin_edges
 from stochlag.signatures.resonances import Peak, peaks_of
 from stochlag.signatures.spectrum import FrequencyResponse, SpectralSums, Spectrum, band_edges
 from stochlag.signatures.stretches import Stretch, Sums
-from stochlag.signatures.swings import SwingBand, Swings, SwingSums
 
 _LEADING = 200_000  # time stamps, from which the bands and the bins are chosen
 _BAND = 0.005  # of its frequency
@@ -130,7 +130,7 @@ def signatures_of(recording: Recording) -> Signatures:
     if not first:
         raise StochlagError("no stretch of the data is long enough for a spectrum; give longer records")
     grid = Grid.of(first, segmentation.step)
-    return Signatures(grid, summed(partial(_sums_of, grid, stretches_of), recording))
+    return Signatures(grid, sum_over_batches(partial(_sums_of, grid, stretches_of), recording))
 
 
 def _spectral_sums(stretches: Sequence[Stretch], step: float, edges: np.ndarray) -> Any:

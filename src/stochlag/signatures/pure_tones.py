@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.signal.spectra import periodogram, transforms
-from stochlag.signal.tones import Samples, amplitudes_at, steady_tone_in
+from stochlag.signal.fourier.spectra import periodogram, transforms
+from stochlag.signal.fourier.tones import Samples, amplitudes_at, steady_tone_in
 from stochlag.signatures.stretches import centred
 
 # A steady tone

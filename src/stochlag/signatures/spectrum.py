@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stochlag.signal.spectra import cosine_taper, transforms
+from stochlag.signal.fourier.spectra import cosine_taper, transforms
 from stochlag.signatures.stretches import Stretch, Sums, centred
 
 _FADING = 0.05  # of a record, at each end

@@ -16,8 +16,8 @@ from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
 from stochlag.simulation.experiment import Experiment
+from stochlag.simulation.instruments.recorder import Recorder
 from stochlag.simulation.normals import named_seed
-from stochlag.simulation.readings import Recorder
 from stochlag.simulation.simulator import Simulator
 from stochlag.storage.system_file import System
 from stochlag.version import __version__

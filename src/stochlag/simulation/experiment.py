@@ -11,7 +11,7 @@ import sympy as sp
 from stochlag.data.recording import places_by_axis
 from stochlag.errors import StochlagError
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import driving_names, find
+from stochlag.mechanics.instruments import driving_names, find_block
 from stochlag.mechanics.model import Model
 from stochlag.signal.interpolation import midpoints
 from stochlag.statespace.assembly import state_space_of
@@ -114,9 +114,9 @@ class Experiment:
 
     def _acting_input(self, name: str, time: np.ndarray) -> np.ndarray:
         """Return an input as it acts on the system, after any delay and any hold between its samples."""
-        if delay := find(self.model.blocks, "delay", name):
+        if delay := find_block(self.model.blocks, "delay", name):
             time = (time - delay.values["time"]).clip(0)
-        if hold := find(self.model.blocks, "hold", name):
+        if hold := find_block(self.model.blocks, "hold", name):
             # A jump belongs to the steps on both sides, whose errors cancel if it has the mean of its two values.
             period = hold.values["time"]
             ticks = (np.floor(time / period + side).clip(0) for side in (-_INSTANT, _INSTANT))

@@ -39,14 +39,14 @@ class Scheme(Protocol):
 def _scheme_for(experiment: Experiment) -> Scheme:
     """Return the integrator for the model's domain. The others are not imported, which saves time."""
     if experiment.model.domain == PLANE:
-        from stochlag.simulation.sheets import Sheet
+        from stochlag.simulation.integrators.sheets import Sheet
 
         return Sheet(experiment)
     if experiment.model.domain == LINE:
-        from stochlag.simulation.fields import Field
+        from stochlag.simulation.integrators.fields import Field
 
         return Field(experiment)
-    from stochlag.simulation.particles import Particles
+    from stochlag.simulation.integrators.particles import Particles
 
     return Particles(experiment.state_space)
 

@@ -8,7 +8,7 @@ import sympy as sp
 
 from stochlag.measurement.averaging_sensor import Window
 from stochlag.measurement.block import Block, Contribution
-from stochlag.measurement.chains import force_of, sensor_chain, static_frictions
+from stochlag.measurement.chains import random_force_block, sensor_chain, static_frictions
 from stochlag.measurement.read_inputs import ReadInputs
 from stochlag.measurement.white_force import WhiteForce
 from stochlag.mechanics.formula import symbol
@@ -42,7 +42,7 @@ def state_space_of(
     else:
         sensors = _sensors(model, dict.fromkeys(map(Channel, model.coordinates)), (), symbol(time), parameters)
 
-    force = force_of(white.in_gusts() if has_gusts else white, records)
+    force = random_force_block(white.in_gusts() if has_gusts else white, records)
     rates = {name: parameters.put_into(rate) for name, rate in model.states.items()}
     mechanics = Mechanics(model.coordinates, driving, [*motion, *static_frictions(records)], rates)
     return StateSpace.assembled(mechanics, force, sensors, parameters.values)

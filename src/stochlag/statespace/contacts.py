@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from stochlag.compute.graph import Graph, Node
 from stochlag.compute.table import BELL, ERF, RECIPROCAL, SQRT
-from stochlag.mechanics.friction import Clipped, Contact, contact
+from stochlag.mechanics.dry_friction import Clipped, Contact, contact
 
 _FINEST = 0.01  # of the sliding force: no limit is sharper, so that the likelihood stays smooth
 _TURNING = 0.5  # of the force beyond the limit. The velocity then passes zero within a stage of Runge and Kutta's
 
 
 class Rubbing(NamedTuple):
-    """The forces on a body that rubs, as nodes. `mechanics/friction.py` explains how they make a contact."""
+    """The forces on a body that rubs, as nodes. `mechanics/dry_friction.py` explains how they make a contact."""
 
     others: Node  # G, the sum of the other forces
     stopping: Node  # m v / τ, the force that would stop the body in the time τ

@@ -12,7 +12,7 @@ from stochlag.statespace.layouts import Struct
 from stochlag.statespace.tables import READINGS, Tables
 
 
-def drawn(tables: Tables, stamps: np.ndarray, states: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def draw_readings(tables: Tables, stamps: np.ndarray, states: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Return a copy of the stamps in which each reading is replaced by one that is drawn from the model.
 
     At each start, the motion begins from that stamp's row of `states`.

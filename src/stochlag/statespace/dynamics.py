@@ -8,8 +8,8 @@ import sympy as sp
 from stochlag.compute.graph import Graph, Node
 from stochlag.compute.table import POSITIVE_PART, RECIPROCAL, SQRT
 from stochlag.mechanics import variation
+from stochlag.mechanics.dry_friction import Contact
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.friction import Contact
 from stochlag.mechanics.model import Part
 from stochlag.statespace.contacts import Rubbing
 from stochlag.statespace.matrices import Matrix, derivatives, jacobian_of, plus, times

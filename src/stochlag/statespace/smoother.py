@@ -18,14 +18,14 @@ from stochlag.statespace.system import StateSpace
 from stochlag.statespace.tables import Tables, tables_of
 
 
-def smoothed(state_space: StateSpace, observations: Observations) -> np.ndarray:
+def smooth_states(state_space: StateSpace, observations: Observations) -> np.ndarray:
     """Return the mean of the state given all readings, m + P r, over (stamp, state)."""
     tables = replace(tables_of(state_space, observations), uncounted=0, second_start=-1)
-    _, trace = both_passes(tables, observations.stamps)
+    _, trace = filter_and_smooth(tables, observations.stamps)
     return trace["mean"] + np.einsum("tij,tj->ti", trace["covariance"], trace["adjoint"])
 
 
-def both_passes(tables: Tables, stamps: np.ndarray) -> tuple[FilterOutput, np.ndarray]:
+def filter_and_smooth(tables: Tables, stamps: np.ndarray) -> tuple[FilterOutput, np.ndarray]:
     """Run the filter and then the backward pass. Return the filter's output, and the trace that the two have filled."""
     trace = new_trace(tables, len(stamps))
     output = run_filter(tables, stamps, trace)

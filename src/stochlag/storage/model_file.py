@@ -14,11 +14,11 @@ from stochlag.errors import StochlagError
 from stochlag.files import replacing
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.circle import Circle
+from stochlag.mechanics.derived.modes import modes
 from stochlag.mechanics.domain import Domain
 from stochlag.mechanics.formula import parse, text_of
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, driving_names
 from stochlag.mechanics.model import PARTS, Caution, FittedParameter, Model, Term
-from stochlag.mechanics.modes import modes
 from stochlag.mechanics.verdict import Check, Grade, Verdict
 
 FORMAT = 1

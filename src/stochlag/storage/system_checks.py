@@ -10,7 +10,7 @@ from stochlag.measurement.kind import ForceKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import usual_form
-from stochlag.mechanics.hidden import check_only_in_potentials
+from stochlag.mechanics.hidden_states import check_only_in_potentials
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names, velocity

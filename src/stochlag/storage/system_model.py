@@ -14,7 +14,7 @@ from stochlag.errors import StochlagError, prefixing_errors
 from stochlag.measurement.kind import FilterKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import parse, symbol
-from stochlag.mechanics.hidden import read_rates
+from stochlag.mechanics.hidden_states import read_rates
 from stochlag.mechanics.instruments import BlockRecord, Channel, Mixture, driving_names
 from stochlag.mechanics.model import Model, terms_of
 from stochlag.mechanics.variation import state_names

@@ -12,7 +12,7 @@ from stochlag.data.recording import Recording
 from stochlag.errors import DivergenceError, StochlagError
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.pace import is_in_seconds, pace_words, percent
+from stochlag.mechanics.number_words import is_in_seconds, pace_words, percent
 from stochlag.mechanics.verdict import Check, Grade, Verdict
 from stochlag.preparation.editing import as_fitted_by
 from stochlag.signatures.pure_tones import SteadyTone, dominant_tone

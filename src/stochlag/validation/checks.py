@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochlag.mechanics.derived.modes import modes
 from stochlag.mechanics.model import Model, is_linear, is_under_feedback
-from stochlag.mechanics.modes import modes
-from stochlag.mechanics.pace import is_in_seconds, pace_words, percent
+from stochlag.mechanics.number_words import is_in_seconds, pace_words, percent
 from stochlag.mechanics.verdict import Check, Grade
 from stochlag.preparation.episodes.energy import fades
 from stochlag.signatures.stretches import centred

@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stochlag.signatures import Grid, Signatures
+from stochlag.signatures.backbone import Swings
 from stochlag.signatures.spectrum import SpectralSums
-from stochlag.signatures.swings import Swings
 from stochlag.validation.replicas.runs import FREE, MEASURED, RANDOM, Replicas
 
 # Standard deviations of the replicas. With 12 of them, a further one lies beyond this once in 70, by Student's law.

@@ -14,15 +14,15 @@ from typing import Self
 import numpy as np
 
 from stochlag.data.recording import Recording
-from stochlag.estimation.sheets.noise import Noise, noise_of
+from stochlag.estimation.sheets.noise import SheetNoise, estimate_sheet_noise
 from stochlag.estimation.sheets.patches import Patches
 from stochlag.estimation.sheets.pilot import Pilot
-from stochlag.estimation.sheets.rows import Rows
-from stochlag.estimation.sheets.sums import Sums
-from stochlag.estimation.sheets.terms import Forces
+from stochlag.estimation.sheets.rows import SheetRows
+from stochlag.estimation.sheets.sums import SheetSums
+from stochlag.estimation.sheets.terms import SheetForces
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.model import Model, Part, normalized
-from stochlag.mechanics.pace import percent
+from stochlag.mechanics.number_words import percent
 from stochlag.mechanics.variation import velocity
 from stochlag.mechanics.verdict import Check, Grade
 from stochlag.validation.checks import LIMITS, graded
@@ -46,7 +46,7 @@ class Dispersion:
     measured: np.ndarray
     errors: np.ndarray
     modelled: np.ndarray
-    noise: Noise  # that the model's force leaves, for a unit mass
+    noise: SheetNoise  # that the model's force leaves, for a unit mass
     force: float  # the σ² that would alone give the accelerations
 
     @classmethod
@@ -57,7 +57,7 @@ class Dispersion:
         terms = [term for term in normalized(model).terms if term.part != Part.VARIANCE]
         terms = [term for term in terms if (term.part, term.expression) != kinetic]
         *_, u_xx, _, u_yy = PLANE.slopes(name, 2)
-        forces = Forces.of(name, [*((term.part, term.expression) for term in terms), (Part.FORCING, u_xx + u_yy)])
+        forces = SheetForces.of(name, [*((term.part, term.expression) for term in terms), (Part.FORCING, u_xx + u_yy)])
         pulls, laplacian = forces.shares[:, :-1] @ [term.coefficient for term in terms], forces.shares[:, -1]
         averaging = replace(pilot.averaging, forces=forces)
         waves = _waves(averaging.patches)
@@ -67,14 +67,14 @@ class Dispersion:
         for rows in islice(stretches, _MOST_STRETCHES):
             signals = _signals(rows, pulls, laplacian)
             amplitudes.append(signals @ waves.real + 1j * (signals @ waves.imag))
-            sums.append(Sums.of_rows(rows))
+            sums.append(SheetSums.of_rows(rows))
             if sum(part.shape[1] for part in amplitudes) >= _ENOUGH_STEPS:
                 break
         frequencies = _frequencies(*np.concatenate(amplitudes, axis=1))
         wavenumbers, measured, errors, modelled = frequencies.reshape(-1, len(DIRECTIONS), _WAVES)
         total = sum(sums[1:], start=sums[0])
         force = total.sides[0, 0, 0] / total.counts[0] * averaging.step
-        return cls(wavenumbers, measured, errors, modelled, noise_of(averaging, total, pulls), float(force))
+        return cls(wavenumbers, measured, errors, modelled, estimate_sheet_noise(averaging, total, pulls), float(force))
 
     def checks(self, model: Model) -> Iterator[Check]:
         """Yield the check of the dispersion, one of the residuals if they are smooth, and that of the volatility."""
@@ -137,7 +137,7 @@ def _waves(patches: Patches) -> np.ndarray:
     return np.linalg.solve(patches.whitening, deaf_to_long_waves)
 
 
-def _signals(rows: Rows, pulls: np.ndarray, laplacian: np.ndarray) -> np.ndarray:
+def _signals(rows: SheetRows, pulls: np.ndarray, laplacian: np.ndarray) -> np.ndarray:
     """Return the acceleration, the force, ∇²u and u; and from before the noise, u and its change."""
     acceleration, shapes = rows.sides[..., 0], rows.sides[..., 1:]
     force, curvature = np.moveaxis(shapes @ np.column_stack([pulls, laplacian]), 2, 0)

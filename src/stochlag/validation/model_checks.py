@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
+from stochlag.mechanics.derived.modes import modes
+from stochlag.mechanics.derived.statics import at_rest
+from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, Part, is_linear
-from stochlag.mechanics.modes import modes
-from stochlag.mechanics.pace import percent
-from stochlag.mechanics.statics import at_rest
-from stochlag.mechanics.uncertain import uncertain
+from stochlag.mechanics.number_words import percent
 from stochlag.mechanics.verdict import Check, Grade
 from stochlag.validation.weights import DOUBTS, FINE_DETAIL, by_weight
 

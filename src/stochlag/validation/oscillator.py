@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from stochlag.measurement.kind import ForceKind
 from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.derived.modes import modes
 from stochlag.mechanics.model import Model, Part, acting_inputs, is_linear
-from stochlag.mechanics.modes import modes
-from stochlag.mechanics.pace import is_in_seconds, pace_words
+from stochlag.mechanics.number_words import is_in_seconds, pace_words
 from stochlag.mechanics.verdict import Check, Grade
 from stochlag.signatures.pure_tones import SteadyTone, glide_of
 from stochlag.validation.comparison import Comparison

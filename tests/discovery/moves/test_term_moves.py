@@ -12,7 +12,7 @@ pytestmark = pytest.mark.xdist_group("kalman")
 def test_a_missing_term_is_added():
     first = first_fit(sensed(nonlinear(hardening)[0]))
     without = {term: value for term, value in first.fit.values.items() if str(term.expression) != "x**4"}
-    trial = taken(terms, first.under(first.view, without).fitted())
+    trial = taken(terms, first.with_view(first.view, without).fitted())
     assert terms_of(trial.fit.values).keys() == PLAIN | {("lagrangian", "x**4")}
     (quartic,) = (term for term in trial.fit.values if str(term.expression) == "x**4")
     assert abs(trial.fit.values[quartic] + 12 / 4) < 4.5 * trial.fit.error(quartic)
@@ -21,7 +21,7 @@ def test_a_missing_term_is_added():
 def test_a_needless_term_is_dropped():
     first = first_fit(linear())
     (quartic,) = (term for term in first.library.motion if (term.part, str(term.expression)) == ("lagrangian", "x**4"))
-    trial = taken(terms, first.under(first.view, first.fit.values | {quartic: 0.0}).fitted())
+    trial = taken(terms, first.with_view(first.view, first.fit.values | {quartic: 0.0}).fitted())
     assert terms_of(trial.fit.values).keys() == PLAIN
 
 
@@ -29,7 +29,7 @@ def test_a_needless_term_is_dropped():
 def test_a_fit_that_has_lost_the_motion_starts_again_from_the_peak():
     first = first_fit(linear())
     without = {term: value for term, value in first.fit.values.items() if term != spring("x")}
-    moves = offered(terms, first.under(first.view, without).fitted())
+    moves = offered(terms, first.with_view(first.view, without).fitted())
     (trial,) = (move.fit() for move in moves if move.name == "start again from the spectrum's peaks")
     assert terms_of(trial.fit.values).keys() == PLAIN
     assert abs(trial.fit.values[spring("x")] + STIFFNESS / 2) < 4.5 * trial.fit.error(spring("x"))

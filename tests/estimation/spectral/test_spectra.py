@@ -23,7 +23,7 @@ from stochlag.estimation.spectral.poles.search import PoleSearch, _drop_needless
 from stochlag.estimation.spectral.poles.steady_tones import tone_at
 from stochlag.preparation.episodes.finding import free_decays
 from stochlag.settings import Settings
-from stochlag.signal.segments import Segmentation
+from stochlag.signal.fourier.segments import Segmentation
 
 TRUTH = Truth.of([2, 3], 0.03, [[1, 0.5], [-0.4, 1]], orders=[0, 2], samples=2000)
 

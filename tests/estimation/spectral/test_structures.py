@@ -16,8 +16,8 @@ from stochlag import Model, StochlagError
 from stochlag.data.readers import datasets
 from stochlag.discovery import modal
 from stochlag.estimation.spectral.fit import measured
-from stochlag.estimation.spectral.model.result import model_of
-from stochlag.prediction.observed import read_for
+from stochlag.estimation.spectral.model.from_spectra import model_from_spectra
+from stochlag.prediction.reading import read_for
 from stochlag.reporting.charts import beside
 
 THREE = Structure.of([1.5, 4, 7], [0.01, 0.02, 0.008], [[1, 0.6, -0.5], [0.4, -1, 1]], samples=30_000)
@@ -246,7 +246,9 @@ def test_a_nonlinear_mode_gets_its_term():
 
 def test_a_nonlinear_peak_is_followed_down_to_rest_only_if_the_band_holds_all_of_it(monkeypatch):
     data = heard("q1_t**2/2 - 20*q1**2 - 3*q1**4", {"y": "q1"}, 0.001, ("1",))
-    monkeypatch.setattr(f"{model_of.__module__}.nonlinear_families", lambda _: [])  # as if no terms were found
+    monkeypatch.setattr(
+        f"{model_from_spectra.__module__}.nonlinear_families", lambda _: []
+    )  # as if no terms were found
 
     def listed_and_peak(band):
         model = stochlag.discover(data, band=band)

@@ -8,7 +8,7 @@ import pytest
 from project import MODEL, ON_LOOPBACK, assert_same_model, new_project, snakemake
 
 from stochlag import Model, StochlagError
-from stochlag.compute.reduction import sum_of
+from stochlag.compute.reduction import sum_tasks
 from stochlag.pipeline.cluster.schedulers import scheduling
 
 pytestmark = pytest.mark.slurm
@@ -85,7 +85,7 @@ def test_a_cancelled_worker_is_replaced(tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
     with dask.config.set(ON_LOOPBACK), scheduling("slurm", 1, 1):
-        first, second = sum_of([number_of_its_job] * 2, together=1)
+        first, second = sum_tasks([number_of_its_job] * 2, together=1)
     assert (tmp_path / "cancelled").read_text() in {str(int(first) - 1), str(int(second) - 1)}
 
 
@@ -102,4 +102,4 @@ def test_the_work_fails_with_the_cause_if_no_worker_can_start(key, value, cause,
     monkeypatch.chdir(tmp_path)
     settings = dask.config.set(ON_LOOPBACK | {f"jobqueue.slurm.{key}": value})
     with settings, pytest.raises(StochlagError, match=cause), scheduling("slurm", 1, 1):
-        sum_of([partial(abs, -1)] * 2, together=1)
+        sum_tasks([partial(abs, -1)] * 2, together=1)

@@ -11,7 +11,7 @@ import pytest
 from project import ON_LOOPBACK
 
 from stochlag import StochlagError
-from stochlag.compute.reduction import sum_of
+from stochlag.compute.reduction import sum_tasks
 from stochlag.pipeline.cluster import slurm_workers
 from stochlag.pipeline.cluster.schedulers import scheduling
 
@@ -43,7 +43,7 @@ def each_job_is(state):
 
 
 def a_sum():
-    return sum_of([partial(abs, -1)] * 4, together=1)
+    return sum_tasks([partial(abs, -1)] * 4, together=1)
 
 
 @pytest.mark.parametrize(
@@ -100,5 +100,5 @@ def test_a_sum_outlasts_more_workers_than_there_are_attempts(slurm):
 
     slurm(sbatch=RUN, squeue=LIST_RUNNING, scancel='for n in "$@"; do kill -KILL -- -$n; done')
     with scheduling("slurm", 1, 1):
-        assert sum_of([one_of_two_before_the_time_limit] * 4, together=1) == 4
+        assert sum_tasks([one_of_two_before_the_time_limit] * 4, together=1) == 4
     assert len(Path("submitted").read_text().split()) >= 4

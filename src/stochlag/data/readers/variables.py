@@ -12,7 +12,6 @@ from stochlag.data.readers.headers.header import Header, is_spelling_of, signal_
 from stochlag.data.readers.packing import Packing, attribute_text, plain_array, units_in
 from stochlag.data.readers.units import RATE_NAMES, STEP_NAMES, rate_from
 from stochlag.data.readers.wording import listed
-from stochlag.data.readers.wording import printable as printable  # reporting takes it from here
 from stochlag.errors import StochlagError, suggestion
 from stochlag.settings import Settings
 

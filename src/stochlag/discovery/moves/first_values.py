@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 from stochlag.discovery.moves.move import has_friction
-from stochlag.estimation.fitting import fitted
-from stochlag.estimation.likelihood import starts
+from stochlag.estimation.fitting import fit_values
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.initial import starts
 from stochlag.library.candidates import Candidate, additive_noise
 from stochlag.library.operator import Values
 from stochlag.mechanics.instruments import BlockRecord
@@ -50,6 +50,6 @@ def with_fitted_amplitudes(best: Hypothesis, view: View, start: Values, sinusoid
     They enter linearly, and until they fit the other values would go astray.
     """
     amplitudes = {block.values[name]: 0.0 for block in sinusoids for name in ("sine", "cosine")}
-    trial = best.under(view, start | amplitudes)
+    trial = best.with_view(view, start | amplitudes)
     others = {term: value for term, value in trial.fit.values.items() if term not in amplitudes}
-    return fitted(trial.likelihood, trial.fit.values, fixed=others).values
+    return fit_values(trial.likelihood, trial.fit.values, fixed=others).values

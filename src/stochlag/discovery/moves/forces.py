@@ -14,7 +14,7 @@ from stochlag.discovery.score import Score
 from stochlag.estimation.selection.prices import TIE
 from stochlag.library.candidates import Candidate, correlation, spring, viscous_friction
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.instruments import BlockRecord, find
+from stochlag.mechanics.instruments import BlockRecord, find_block
 
 _NEARLY_ONE = 0.9  # of a correlation
 _FLAT_BAND = 0.6  # a damping ratio from which a band has no resonance
@@ -49,7 +49,7 @@ def _exchanged_resonances(score: Score) -> Iterator[Move]:
     """
     best, values = score.best, score.best.fit.values
     name, *others = best.problem.survey.coordinates
-    band, stiffness = find(best.view.blocks, "band_force"), -2 * values.get(spring(name), 0.0)
+    band, stiffness = find_block(best.view.blocks, "band_force"), -2 * values.get(spring(name), 0.0)
     if not band or others or stiffness <= 0 or not isinstance(band.values["frequency"], Candidate):
         return
     frequency, ratio = band.values["frequency"], band.values["damping_ratio"]

@@ -11,7 +11,7 @@ from stochlag.discovery.moves.first_values import with_a_constant_force, with_va
 from stochlag.discovery.moves.move import Move, allowed, blocks_key, has_friction
 from stochlag.discovery.moves.trial_fits import with_best_terms
 from stochlag.discovery.score import Score
-from stochlag.estimation.likelihood.gusts import NUDGE, fitted_gustiness, steps_from
+from stochlag.estimation.likelihood.gusts import GUST_NUDGE, fitted_gustiness, gust_steps
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Part
@@ -38,8 +38,8 @@ def offers(score: Score) -> Iterator[Move]:
         return
     # The innovations under a constant force and under a slightly stronger one give the slope of χ² in each stretch.
     likelihood, values = best.likelihood, with_a_constant_force(best, best.fit.values)
-    nudged = likelihood.output(with_variances_times(best, values, np.exp(NUDGE)))
-    steps = steps_from(likelihood.output(values), nudged, likelihood.samples)
+    nudged = likelihood.output(with_variances_times(best, values, np.exp(GUST_NUDGE)))
+    steps = gust_steps(likelihood.output(values), nudged, likelihood.samples)
     if not steps:
         return
     gain = steps.gain - BLOCK_PRICES.a_value * len(steps.knots)
@@ -56,8 +56,8 @@ def _depends_on_the_state(best: Hypothesis) -> bool:
 def _fit_gusts(best: Hypothesis) -> Hypothesis:
     """Fit the gusts along all readings, under a force that does not depend on the state, and then the rest."""
     values = with_a_constant_force(best, best.fit.values)
-    steady = best.under(replace(best.view, gustiness=STEADY), values).likelihood
+    steady = best.with_view(replace(best.view, gustiness=STEADY), values).likelihood
     gustiness = fitted_gustiness(lambda samples: replace(steady, samples=samples).output(values), best.whole)
     normalized = gustiness.normalized()
     view = replace(best.view.adding([BlockRecord("gusts", "", normalized.extremes)]), gustiness=normalized)
-    return with_best_terms(best.under(view, with_variances_times(best, values, gustiness.mean)).fitted())
+    return with_best_terms(best.with_view(view, with_variances_times(best, values, gustiness.mean)).fitted())

@@ -18,18 +18,18 @@ from stochlag.discovery.moves.trial_fits import hardly_whitens, with_best_terms,
 from stochlag.discovery.score import Score, holds
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.laws.screen import may_offer_laws
-from stochlag.estimation.likelihood import starts
 from stochlag.estimation.likelihood.first_hypothesis import in_another_problem
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.initial import starts
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.selection.prices import MINIMUM_SHARES
 from stochlag.estimation.selection.subsets import Regression
 from stochlag.library.candidates import UNUSUAL, Candidate, viscous_friction
 from stochlag.library.textbook import bouc_wen, stretches_of
 from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.algebra.polynomials import is_quadratic
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part, as_if_stuck
-from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.mechanics.variation import state_names
 
 _SLIPS = (0.4, 1.5)  # the first guesses, in units of the stretch's spread
@@ -115,12 +115,12 @@ def _fit_an_element(best: Hypothesis) -> Hypothesis:
     if best.diagnosis.is_white:
         trial = start.fitted()
     else:  # the noise may be far off
-        few = start.on_a_few().first_fitted().checked()
+        few = start.with_few_readings().fitted_from_afar().require_usable()
         _give_up_unless_it_slips(few)
-        trial = few.on(best.selection).fitted()
+        trial = few.with_selection(best.selection).fitted()
         if not trial.fit.is_usable:  # a few readings can give a γ above β, with which z may run away
             trial = start.fitted()
-    _give_up_unless_it_slips(trial.checked())
+    _give_up_unless_it_slips(trial.require_usable())
     trial = with_best_terms(trial)
     _give_up_unless_it_slips(trial)
     if _share_of_the_stiffness(trial) < _LEAST_STIFFNESS:
@@ -136,7 +136,7 @@ def _with_all_its_values(trial: Hypothesis) -> Hypothesis:
     frictions = [viscous_friction(name) for name in trial.problem.survey.coordinates]
     absent = [gamma.candidate, *(term for term in frictions if term in trial.search.library.motion)]
     noises = starts.sensors(trial.prepared, trial.view.channels)
-    return trial.under(trial.view, dict.fromkeys(absent, 0.0) | noises | trial.fit.values)
+    return trial.with_view(trial.view, dict.fromkeys(absent, 0.0) | noises | trial.fit.values)
 
 
 def _share_of_the_stiffness(trial: Hypothesis) -> float:
@@ -193,7 +193,7 @@ def _starts(best: Hypothesis, stretch: sp.Expr, spread: float) -> Iterator[_Star
         if coefficients.get(element, 0.0) < 0:  # its energy is positive
             cost_without, _ = regression.best_subsets(np.array([np.inf, *prices]), kept=[], start=in_the_fit)[0]
             others = {term: value for term, value in with_a_constant_force(best, values).items() if term not in terms}
-            yield _Start(cost_without - cost, blank.under(blank.view, others | coefficients))
+            yield _Start(cost_without - cost, blank.with_view(blank.view, others | coefficients))
 
 
 def _may_mimic(term: Candidate, stretch: sp.Expr) -> bool:

@@ -16,12 +16,12 @@ from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.moves.trial_fits import fit_with_blocks_and_new_terms, with_blocks
 from stochlag.discovery.score import Score, undemanded
 from stochlag.estimation.fitting import Fit
-from stochlag.estimation.likelihood import starts
-from stochlag.estimation.likelihood.confounders import distortions
+from stochlag.estimation.likelihood.hints.confounders import distortions
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.initial import starts
 from stochlag.library.operator import Values
+from stochlag.mechanics.algebra.polynomials import is_quadratic
 from stochlag.mechanics.instruments import BlockRecord
-from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.preparation.views.view import View
 
 _OF_SECOND_ORDER = ("low_pass", "band_force")
@@ -88,7 +88,7 @@ def _fit(score: Score, view: View, firsts: list[Values]) -> Hypothesis:
     """
 
     def best_of(choices: list[Values]) -> Fit:
-        fits = (with_blocks(score.best, view, first).on_a_few().first_fitted().fit for first in choices)
+        fits = (with_blocks(score.best, view, first).with_few_readings().fitted_from_afar().fit for first in choices)
         return min(fits, key=lambda fit: fit.misfit)
 
     fit = best_of(firsts)

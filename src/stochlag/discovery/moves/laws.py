@@ -17,15 +17,15 @@ from stochlag.discovery.score import Score
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.laws.screen import may_offer_laws, nearest_law, promising_laws
 from stochlag.estimation.likelihood.first_hypothesis import with_other_laws
+from stochlag.estimation.likelihood.hints.smoothed_motion import smoothed_motion
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.estimation.likelihood.smoothed_motion import smoothed_motion
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.selection.prices import TIE
 from stochlag.library.candidates import Candidate, spring
 from stochlag.library.parameters import Laws
+from stochlag.mechanics.algebra.polynomials import is_quadratic
 from stochlag.mechanics.formula import symbol, text_of
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.polynomials import is_quadratic
 
 _SURE = 10.0  # standard errors, from which an element with a memory is not tried without
 
@@ -118,7 +118,7 @@ def _fit_without(score: Score, law: Candidate) -> Hypothesis:
     search = replace(best.search, prices=score.prices)
     others = [term for term in laws.terms if term in best.fit.values and term != law]
     orphans = [symbol(inner.name) for inner in laws.held_by([law]) if inner not in laws.held_by(others)]
-    unwanted = {law, *(term for term in search.around(best.fit).parameters if term.expression.has(*orphans))}
+    unwanted = {law, *(term for term in search.neighbourhood_of(best.fit).parameters if term.expression.has(*orphans))}
     rest = {term: value for term, value in best.fit.values.items() if term not in unwanted}
     bare = search.fit(rest, best.fit.misfit + TIE)
     return replace(best, fit=min(search.without(best.fit, unwanted), bare, key=search.cost))

@@ -9,9 +9,9 @@ from stochlag.discovery.moves.order import Urgency
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.operator import Values
+from stochlag.mechanics.algebra.polynomials import is_quadratic
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Caution, Part
-from stochlag.mechanics.polynomials import is_quadratic
 
 _FAR_SLOWER = 0.5  # of the frequency of the highest peak
 
@@ -51,7 +51,7 @@ def blocks_key(blocks: Iterable[BlockRecord]) -> Hashable:
 def allowed(best: Hypothesis, blocks: Iterable[BlockRecord]) -> list[BlockRecord]:
     """Return those that the settings allow, with the values that they give. If some are demanded, only those."""
     settings = best.block_settings
-    blocks = [settings.granted(block) for block in blocks if not settings.forbids(block)]
+    blocks = [settings.with_known_value(block) for block in blocks if not settings.forbids(block)]
     return list(filter(settings.demands, blocks)) or blocks
 
 

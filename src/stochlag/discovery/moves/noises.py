@@ -26,15 +26,15 @@ from stochlag.discovery.moves.move import (
 from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.moves.trial_fits import fit_with_blocks, fit_with_blocks_and_new_terms, nearest_start
 from stochlag.discovery.score import Score, undemanded
+from stochlag.estimation.likelihood.hints.linear_spectrum import Effect, LinearSpectrum, Prediction
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.estimation.likelihood.linear_spectrum import Effect, LinearSpectrum, Prediction
-from stochlag.estimation.likelihood.starts import fitted_block
+from stochlag.estimation.likelihood.initial.starts import fitted_block
 from stochlag.estimation.selection.prices import TIE
 from stochlag.library.candidates import Candidate, kinetic, sensor_of, spring, viscous_friction
 from stochlag.library.operator import Values
 from stochlag.measurement.kind import BlockKind, ForceKind
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.instruments import BlockRecord, find
+from stochlag.mechanics.instruments import BlockRecord, find_block
 from stochlag.mechanics.model import Part
 from stochlag.preparation.views.view import View
 
@@ -120,7 +120,9 @@ def _new_blocks(best: Hypothesis, kind: BlockKind) -> list[BlockRecord]:
         return [] if is_given else allowed(best, [fitted_block(kind.name, "", *kind.values)])
     channels = view.channels
     if kind.moves_stamps and kind.time_limits(best.scales[0]):  # it needs an even clock of instants to itself
-        has_other_times = any(view.windows.values()) or any(find(view.blocks, "delay", one.name) for one in channels)
+        has_other_times = any(view.windows.values()) or any(
+            find_block(view.blocks, "delay", one.name) for one in channels
+        )
         is_possible = not has_other_times and is_even(best.prepared.pieces[0].batch.time)
         channels = tuple(channel for channel in channels if is_possible and not channel.order)
     return allowed(best, [fitted_block(kind.name, channel.name, *kind.values) for channel in channels])
@@ -144,7 +146,7 @@ def _starts(best: Hypothesis, kind: BlockKind) -> Iterator[Effect]:
 
 def _as_fitted(best: Hypothesis, kind: BlockKind) -> Effect:
     """Return the present blocks of this kind as an effect on the spectrum."""
-    blocks = [find(best.view.blocks, kind.name, signal) for signal in _signals(best, kind)]
+    blocks = [find_block(best.view.blocks, kind.name, signal) for signal in _signals(best, kind)]
     values = [list(best.numbers_of(block).values()) if block else [1.0] * len(kind.values) for block in blocks]
     is_known = any(best.block_settings.value(kind.name, block.signal) for block in blocks if block)
     return Effect(kind, np.transpose(values), np.array(list(map(bool, blocks))), is_known)
@@ -192,12 +194,12 @@ def _view_and_start(best: Hypothesis, prediction: Prediction, gone: list[BlockKi
     view = best.view.without(block for block in best.view.blocks if KINDS[block.kind] in gone)
     start = _with_the_noises(best, prediction)
     for record in _records(best, prediction.effects):
-        block = find(view.blocks, record.kind, record.signal)
+        block = find_block(view.blocks, record.kind, record.signal)
         if not block:
             block = fitted_block(record.kind, record.signal, *record.values)
             if limits := KINDS[record.kind].time_limits(best.scales[0]):
                 block = replace(record, values={"time": float(np.clip(record.values["time"], *limits))})
-            block = best.block_settings.granted(block)
+            block = best.block_settings.with_known_value(block)
             view = view.adding([block])
         start |= {value: record.values[name] for name, value in block.values.items() if isinstance(value, Candidate)}
     return view, start

@@ -18,12 +18,12 @@ from stochlag.estimation.selection.prices import TIE
 from stochlag.library.candidates import Candidate, block_value, origin_of, spring
 from stochlag.library.operator import Values
 from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.algebra.polynomials import is_quadratic
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import BlockRecord, find
+from stochlag.mechanics.instruments import BlockRecord, find_block
 from stochlag.mechanics.model import PUMPS, Part
-from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.preparation.views.view import View
-from stochlag.signal.tones import Tone
+from stochlag.signal.fourier.tones import Tone
 
 _SAME_TONE = 0.01  # of its frequency
 _IN_STEP = 0.5  # the share of a tone's power that has one phase in all records, above which they share a clock
@@ -98,7 +98,7 @@ def _fit_a_pump(best: Hypothesis, view: View, block: BlockRecord, hertz: float) 
     if isinstance(frequency := block.values["frequency"], Candidate):
         start = start | {frequency: hertz}
     start = with_fitted_amplitudes(best, view, start, [block])
-    return with_best_terms(best.under(view, start).fitted())
+    return with_best_terms(best.with_view(view, start).fitted())
 
 
 def _as_a_moving_pivot(best: Hypothesis, pump: BlockRecord) -> Iterator[Move]:
@@ -110,7 +110,7 @@ def _as_a_moving_pivot(best: Hypothesis, pump: BlockRecord) -> Iterator[Move]:
     softens = any(values[term] > 0 and not is_quadratic(term.expression) for term in potentials)
     if pump.kind != "pump" or not softens or gravity not in best.search.library.motion:
         return
-    if best.block_settings.demands(pump) or find(best.view.blocks, "pumped_gravity", name):
+    if best.block_settings.demands(pump) or find_block(best.view.blocks, "pumped_gravity", name):
         return
     start = values
     if gravity not in values:
@@ -123,7 +123,7 @@ def _as_a_moving_pivot(best: Hypothesis, pump: BlockRecord) -> Iterator[Move]:
 
 
 def _fit_a_pendulum(best: Hypothesis, view: View, start: Values, gravity: Candidate) -> Hypothesis:
-    trial = with_best_terms(best.under(view, start).fitted())
+    trial = with_best_terms(best.with_view(view, start).fitted())
     if gravity not in trial.fit.values:
         raise HopelessError("its spring is no pendulum's")
     return trial

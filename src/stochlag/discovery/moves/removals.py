@@ -17,7 +17,7 @@ from stochlag.preparation.views.view import View
 def offers(score: Score) -> Iterator[Move]:
     """Offer to do without each block whose price is more than its error bars say that it gains."""
     best = score.best
-    blocks = [block for block in best.view.searched_blocks if block not in best.view.stand_for_origins]
+    blocks = [block for block in best.view.searched_blocks if block not in best.view.origin_offsets]
     for block in blocks:
         kind = KINDS[block.kind]
         # `noises` weighs its kinds as a whole. Here one channel may lose such a block while the others keep theirs.

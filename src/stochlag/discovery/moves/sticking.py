@@ -14,15 +14,15 @@ from stochlag.discovery.moves.trial_fits import (
     with_substeps_of_at_most,
 )
 from stochlag.discovery.score import Score
-from stochlag.estimation.laws.sliding import from_the_sliding_phases
-from stochlag.estimation.likelihood.confounders import confounders
+from stochlag.estimation.laws.sliding import fit_sliding_phases
+from stochlag.estimation.likelihood.hints.confounders import confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.estimation.likelihood.stuck import share_stuck
+from stochlag.estimation.likelihood.result.stuck import share_stuck
 from stochlag.estimation.selection.prices import TIE
 from stochlag.library.candidates import Candidate, block_value, dry_friction, sensor_of, viscous_friction
 from stochlag.library.operator import Values
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.instruments import BlockRecord, find
+from stochlag.mechanics.instruments import BlockRecord, find_block
 from stochlag.mechanics.model import Part
 from stochlag.preparation.views.view import View
 from stochlag.statespace.tables import QUICKEST_STOP
@@ -37,7 +37,7 @@ def offers(score: Score) -> Iterator[Move]:
     """Offer sticking on each coordinate that may have a dry friction; or to drop it, where that friction has gone."""
     best = score.best
     for name in best.problem.survey.coordinates:
-        if block := find(best.view.blocks, _KIND.name, name):
+        if block := find_block(best.view.blocks, _KIND.name, name):
             yield from _without_its_friction(best, block)
         elif not best.problem.survey.is_short and dry_friction(name) in best.search.library.motion:
             yield from _with_sticking(score, name)
@@ -46,7 +46,7 @@ def offers(score: Score) -> Iterator[Move]:
 def _without_its_friction(best: Hypothesis, block: BlockRecord) -> Iterator[Move]:
     if dry_friction(block.signal) not in best.fit.values:
         view = best.view.without([block])
-        fit = best.under(view, best.fit.values).fitted
+        fit = best.with_view(view, best.fit.values).fitted
         key = "without", blocks_key(view.blocks)
         yield Move(f"do without {_KIND.noun} ({block.signal})", key, Urgency.USUAL, fit)
 
@@ -64,11 +64,11 @@ def _with_sticking(score: Score, name: str) -> Iterator[Move]:
     starts = [present] if dry_friction(name) in present else []
     is_demanded = best.block_settings.demands(blocks[0])
     may_start_afresh = best.library.is_free and (is_demanded or not best.diagnosis.is_white)
-    if may_start_afresh and (forces := from_the_sliding_phases(best.problem, best.recording, is_demanded)):
+    if may_start_afresh and (forces := fit_sliding_phases(best.problem, best.recording, is_demanded)):
         noises = {term: value for term, value in present.items() if not (term.moves or term.part == Part.ORIGIN)}
         starts.append(noises | forces)
     if starts and not is_demanded:
-        motion = best.likelihood.along_the_motion(best.fit.values)
+        motion = best.likelihood.monomials_along_the_motion(best.fit.values)
         shares = [share_stuck(best.likelihood, motion, start, name, 1.0, _ABOUT_AT_REST) for start in starts]
         starts = [start for start, share in zip(starts, shares, strict=True) if share > _LEAST_SHARE]
     if starts:
@@ -83,16 +83,16 @@ def _fit(score: Score, block: BlockRecord, starts: list[Values]) -> Hypothesis:
     best, ratio = score.best, block.values["static_ratio"]
     is_given = not isinstance(ratio, Candidate)
     coulomb = block if is_given else replace(block, values={**block.values, "static_ratio": 1.0})
-    firsts = [_ready_to_stick(best, best.view.adding([coulomb]), start).on_a_few() for start in starts]
-    few = min(firsts, key=misfit_at_its_start).first_fitted().checked()
+    firsts = [_ready_to_stick(best, best.view.adding([coulomb]), start).with_few_readings() for start in starts]
+    few = min(firsts, key=misfit_at_its_start).fitted_from_afar().require_usable()
     if not is_given:
-        static = few.under(best.view.adding([block]), few.fit.values | {ratio: _FIRST_RATIO})
+        static = few.with_view(best.view.adding([block]), few.fit.values | {ratio: _FIRST_RATIO})
         if misfit_at_its_start(static) < few.fit.misfit + TIE:
             static = static.fitted()
         if static.fit.values[ratio] > 1 and static.fit.misfit < few.fit.misfit - few.search.prices.penalty:
             few = static
     give_up_if_far_worse(score, few, margin=TIE)
-    return with_best_terms(few.on(best.selection).fitted())
+    return with_best_terms(few.with_selection(best.selection).fitted())
 
 
 def _ready_to_stick(best: Hypothesis, view: View, start: Values) -> Hypothesis:
@@ -103,4 +103,4 @@ def _ready_to_stick(best: Hypothesis, view: View, start: Values) -> Hypothesis:
     for (channel, window), scales in zip(view.windows.items(), best.scales, strict=True):
         sensor = sensor_of(channel.name)
         start = {sensor: scales.surprise**2 * (window.samples if window else 1)} | start
-    return with_substeps_of_at_most(best.under(view, start), 4 * QUICKEST_STOP)
+    return with_substeps_of_at_most(best.with_view(view, start), 4 * QUICKEST_STOP)

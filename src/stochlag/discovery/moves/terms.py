@@ -11,10 +11,10 @@ from stochlag.discovery.moves.order import LAST, Urgency
 from stochlag.discovery.moves.trial_fits import TERM_ROUNDS, fit_if_promising, hardly_whitens, with_best_terms
 from stochlag.discovery.score import Score, fair_prices, holds
 from stochlag.estimation.attempts import HopelessError
-from stochlag.estimation.likelihood import starts
-from stochlag.estimation.likelihood.confounders import confounders
+from stochlag.estimation.likelihood.hints.confounders import confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.estimation.selection.couplings import reconsidered
+from stochlag.estimation.likelihood.initial import starts
+from stochlag.estimation.selection.couplings import search_other_couplings
 from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import correlation, kinetic
 from stochlag.library.operator import Values
@@ -63,13 +63,13 @@ def _other_couplings(score: Score, search: TermSearch) -> Iterator[Move]:
 
 
 def _fit_better_terms(best: Hypothesis, search: TermSearch) -> Hypothesis:
-    fit = search.refined(best.fit, TERM_ROUNDS)
+    fit = search.search_from(best.fit, TERM_ROUNDS)
     return best if fit is best.fit else replace(best, fit=fit)
 
 
 def _fit_smaller_terms(best: Hypothesis, nominal: TermSearch) -> Hypothesis:
     """Return the fit at the nominal prices. Give it up if its first round hardly helps, since it would never hold."""
-    trial = replace(best, fit=nominal.refined(best.fit, rounds=1))
+    trial = replace(best, fit=nominal.search_from(best.fit, rounds=1))
     if hardly_whitens(trial, best):
         raise HopelessError("they leave the residuals coloured")
     return trial if holds(trial) else _fit_better_terms(trial, nominal)
@@ -80,7 +80,7 @@ def _fit_afresh(score: Score) -> Hypothesis:
 
     One step ahead, a wrong model can follow the sensor and lose the motion. No single change leads back from there.
     """
-    few = score.best.starting_from(score.best.plain_start())
+    few = score.best.refitted_from(score.best.plain_start())
     return fit_if_promising(score, with_best_terms(few))
 
 
@@ -105,7 +105,7 @@ def _fit_correlated_forces(score: Score, correlations: Values) -> Hypothesis:
     values, doubtful = best.fit.values, confounders(best)
     start = {term: value for term, value in values.items() if term not in doubtful and term.part != Part.DISSIPATION}
     start |= starts.weak_friction(best.problem, best.search.library, values) | correlations
-    few = best.starting_from(start)
+    few = best.refitted_from(start)
     return fit_if_promising(score, with_best_terms(few))
 
 
@@ -113,7 +113,7 @@ def _fit_couplings(best: Hypothesis, search: TermSearch) -> Hypothesis:
     """Return the fit with coupled masses, or with couplings that are not reciprocal, if either costs less."""
     rough, names = best.rough, best.problem.survey.coordinates
     equations = rough.equations if rough else [{kinetic(name): 0.5} for name in names]
-    other, fit = reconsidered(search, best.fit, equations, rough.origin if rough else {})
+    other, fit = search_other_couplings(search, best.fit, equations, rough.origin if rough else {})
     offered = set(other.library.candidates)
     library = best.library if other.prices.is_lagrangian else best.library.where(offered.__contains__)
     return best if fit is best.fit else replace(best, library=library, search=other, fit=fit)

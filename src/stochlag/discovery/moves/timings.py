@@ -13,14 +13,14 @@ from stochlag.discovery.moves.move import Move, allowed, blocks_key
 from stochlag.discovery.moves.order import LAST, Urgency
 from stochlag.discovery.moves.trial_fits import fit_with_blocks
 from stochlag.discovery.score import Score
-from stochlag.estimation.likelihood.confounders import confounders, unlikely_confounders
-from stochlag.estimation.likelihood.findings import Timing
+from stochlag.estimation.likelihood.hints.confounders import confounders, unlikely_confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.result.block_findings import Timing
 from stochlag.estimation.selection.prices import TIE
-from stochlag.library.candidates import FEW, Candidate
+from stochlag.library.candidates import FEW_COORDINATES, Candidate
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import BlockRecord, find, rate_name
+from stochlag.mechanics.instruments import BlockRecord, find_block, rate_name
 from stochlag.preparation.views.view import View
 from stochlag.signal.screening import sensor_variance
 
@@ -42,7 +42,7 @@ def offers(score: Score) -> Iterator[Move]:
         return
     for block, gain, doubtful in (*_of_inputs(best), *_of_channels(best)):
         kind, is_demanded = KINDS[block.kind], best.block_settings.demands(block)
-        is_there = any(find(best.view.blocks, name, block.signal) for name in (kind.name, *kind.excludes))
+        is_there = any(find_block(best.view.blocks, name, block.signal) for name in (kind.name, *kind.excludes))
         blocks = allowed(best, [block])
         if is_there or not blocks or not (is_demanded or gain >= 0):
             continue
@@ -89,7 +89,7 @@ def _of_channels(best: Hypothesis) -> Iterator[_Offer]:
         return
     rates = set(map(rate_name, best.view.survey.inputs))
     couplings = [term for term in confounders(best) if str(term.expression) not in rates]
-    for channel in best.view.channels[1 : 2 * FEW]:
+    for channel in best.view.channels[1 : 2 * FEW_COORDINATES]:
         gain = best.tests.cross_excess + (TIE if couplings else -TIE)
         yield _Offer(BlockRecord("delay", channel.name, {"time": 0.0}), gain, couplings)
 
@@ -110,5 +110,5 @@ def _rewrite_as_a_delay(best: Hypothesis, view: View, rate: Candidate) -> Hypoth
     shares = fit.covariance[fit.free.index(rate)] / fit.error(rate)
     error = abs(delay.values["time"] / fit.values[rate]) * fit.error(rate)
     timing = Timing(delay.kind, delay.signal, error, dict(zip(fit.free, shares.tolist(), strict=True)))
-    trial = best.under(view, {term: value for term, value in fit.values.items() if term != rate}).fitted()
+    trial = best.with_view(view, {term: value for term, value in fit.values.items() if term != rate}).fitted()
     return replace(trial, timings=(*best.timings, timing))

@@ -15,7 +15,7 @@ from stochlag.discovery.moves.move import Move, allowed, blocks_key, can_show_a_
 from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.moves.trial_fits import fit_with_blocks
 from stochlag.discovery.score import Score
-from stochlag.estimation.likelihood.confounders import distortions
+from stochlag.estimation.likelihood.hints.confounders import distortions
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.candidates import Candidate, block_value
 from stochlag.library.operator import Values
@@ -25,8 +25,8 @@ from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Part
 from stochlag.preparation.views.selection import Selection
 from stochlag.preparation.views.view import View
-from stochlag.signal.spectra import periodogram
-from stochlag.signal.tones import Tone
+from stochlag.signal.fourier.spectra import periodogram
+from stochlag.signal.fourier.tones import Tone
 
 _RIVAL = {"hum": "drive", "drive": "hum"}
 _HIGHEST_HARMONIC = 9
@@ -158,7 +158,7 @@ def _clock_shifts(best: Hypothesis, tone: Tone, hertz: float) -> tuple[float, ..
 
     The phases are taken from all readings, since the search itself may not see every record.
     """
-    tests = best.on(Selection.everything(best.whole)).tests
+    tests = best.with_selection(Selection.everything(best.whole)).tests
     in_the_readings = tests.steady_tone if tone.strength == _TAKEN_FOR_THE_MODE else None
     phases = (in_the_readings or tests.tone_at(tone.frequency, tone.channel)).phases
     rate = 1 / best.view.step

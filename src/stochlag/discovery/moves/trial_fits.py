@@ -8,12 +8,12 @@ from stochlag.discovery.score import Score, holds, term_prices
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.fitting import TOLERANCE
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.estimation.likelihood.starts import fitted_block
-from stochlag.estimation.likelihood.timing import retimed
+from stochlag.estimation.likelihood.initial.starts import fitted_block
+from stochlag.estimation.likelihood.timing import fit_timings
 from stochlag.estimation.selection.prices import TIE
 from stochlag.library.candidates import origin_of
 from stochlag.library.operator import Values
-from stochlag.mechanics.instruments import find
+from stochlag.mechanics.instruments import find_block
 from stochlag.mechanics.model import Part
 from stochlag.preparation.views.view import View
 
@@ -30,15 +30,15 @@ def fit_with_blocks(score: Score, view: View, starts: Sequence[Values]) -> Hypot
     """
     best = score.best
     trials = [with_blocks(best, view, start) for start in starts]
-    firsts = [trial.on_a_few() for trial in trials]
+    firsts = [trial.with_few_readings() for trial in trials]
     ceiling = score.ceiling(firsts[0])
-    nearest = min((first.first_fitted(ceiling) for first in firsts), key=lambda first: first.fit.misfit)
-    few = retimed(nearest, score.cost)
+    nearest = min((first.fitted_from_afar(ceiling) for first in firsts), key=lambda first: first.fit.misfit)
+    few = fit_timings(nearest, score.cost)
     give_up_if_far_worse(score, few)
     # While the residuals are coloured, much is at stake, and the last digits of the minimum are not needed.
     tolerance = TOLERANCE if few.diagnosis.is_white else max(TOLERANCE, _ROUGH * best.likelihood.rows)
-    trial = replace(trials[0].under(few.view, few.fit.values), timings=few.timings).fitted(tolerance)
-    return trial if score.is_out_of_reach(trial) else retimed(with_best_terms(trial), score.cost)
+    trial = replace(trials[0].with_view(few.view, few.fit.values), timings=few.timings).fitted(tolerance)
+    return trial if score.is_out_of_reach(trial) else fit_timings(with_best_terms(trial), score.cost)
 
 
 def fit_with_blocks_and_new_terms(score: Score, view: View, start: Values) -> Hypothesis:
@@ -47,23 +47,23 @@ def fit_with_blocks_and_new_terms(score: Score, view: View, start: Values) -> Hy
     The trial chooses those on a few readings, before it is held against the best. Until then it may fit far worse.
     """
     whole = with_blocks(score.best, view, start)
-    few = with_best_terms(whole.on_a_few().first_fitted().checked())
+    few = with_best_terms(whole.with_few_readings().fitted_from_afar().require_usable())
     give_up_if_far_worse(score, few)
-    trial = whole.under(few.view, few.fit.values).fitted()
+    trial = whole.with_view(few.view, few.fit.values).fitted()
     return trial if score.is_out_of_reach(trial) else with_best_terms(trial)
 
 
 def fit_if_promising(score: Score, few: Hypothesis) -> Hypothesis:
     """Return a fresh start fitted to all readings that the search uses. Give it up if it is no better on its few."""
     best = score.best
-    few = _with_the_friction_of(best, few.checked())
+    few = _with_the_friction_of(best, few.require_usable())
     share = few.likelihood.rows / best.likelihood.rows  # a gain grows with the readings, and a price does not
     new_price, old_price = (sum(map(best.search.prices.of, one.fit.values)) for one in (few, best))
     gain = score.lead(few) - share * (new_price - old_price)
     has_the_same_terms = few.fit.values.keys() == best.fit.values.keys()
     if gain < (TIE if has_the_same_terms else -TIE):
         raise HopelessError("it is no better, on a first few readings")
-    return with_best_terms(few.on(best.selection).fitted())
+    return with_best_terms(few.with_selection(best.selection).fitted())
 
 
 def with_best_terms(trial: Hypothesis) -> Hypothesis:
@@ -73,7 +73,7 @@ def with_best_terms(trial: Hypothesis) -> Hypothesis:
             break
         did_hold = holds(trial)
         search = replace(trial.search, prices=term_prices(trial))
-        trial = replace(trial, fit=search.refined(trial.fit, TERM_ROUNDS))
+        trial = replace(trial, fit=search.search_from(trial.fit, TERM_ROUNDS))
         if did_hold or not holds(trial):
             break
     return trial
@@ -86,7 +86,7 @@ def with_blocks(best: Hypothesis, view: View, start: Values) -> Hypothesis:
     """
     main_channels = view.channels[: len(view.survey.coordinates)]
     for name in (channel.name for channel in main_channels if channel.order == 0):
-        offset = find(view.blocks, "offset", name)
+        offset = find_block(view.blocks, "offset", name)
         is_needed, was_needed = view.needs_an_offset(name), best.view.needs_an_offset(name)
         if is_needed and not (was_needed or offset):
             block = fitted_block("offset", name, "value")
@@ -95,12 +95,12 @@ def with_blocks(best: Hypothesis, view: View, start: Values) -> Hypothesis:
             start = start | {block.values["value"]: distance}
         elif offset and was_needed and not is_needed:
             view = view.without([offset])
-    return best.under(view, start)
+    return best.with_view(view, start)
 
 
 def nearest_start(best: Hypothesis, view: View, starts: Sequence[Values]) -> Hypothesis:
     """Return the hypothesis under another view, unfitted, at the start whose misfit is least."""
-    trials = [best.under(view, start) for start in starts]
+    trials = [best.with_view(view, start) for start in starts]
     return min(trials, key=misfit_at_its_start) if len(trials) > 1 else trials[0]
 
 
@@ -111,7 +111,7 @@ def misfit_at_its_start(unfitted: Hypothesis) -> float:
 def with_substeps_of_at_most(trial: Hypothesis, radians: float) -> Hypothesis:
     """Return a trial, unfitted, whose filter takes steps of at most so many radians of the fastest motion."""
     step = min(trial.likelihood.longest_step, radians / trial.problem.survey.highest_frequency)
-    return trial.by(replace(trial.likelihood, longest_step=step))
+    return trial.with_likelihood(replace(trial.likelihood, longest_step=step))
 
 
 def give_up_if_far_worse(score: Score, few: Hypothesis, margin: float = 0.0) -> None:

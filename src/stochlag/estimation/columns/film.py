@@ -17,7 +17,7 @@ from stochlag.data.recording import Batch
 from stochlag.estimation.columns.rows import Rows
 from stochlag.estimation.columns.steps import Sampler
 from stochlag.library.features import FILM_SLOPES, Features
-from stochlag.mechanics.polynomials import Monomial
+from stochlag.mechanics.algebra.polynomials import Monomial
 from stochlag.mechanics.variation import slopes
 from stochlag.preparation.time_scales import LONGEST_STEP
 from stochlag.signal.weights import Bumps, bump_in_time

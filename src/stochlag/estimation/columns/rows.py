@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stochlag.mechanics.polynomials import Monomial
+from stochlag.mechanics.algebra.polynomials import Monomial
 
 # The rules: a monomial's value before the step, its change over the step, and its integral over it.
 # LAG has no weights of its own: it repeats the monomial's CHANGE from the row before.

@@ -7,7 +7,7 @@ import numpy as np
 from stochlag.estimation.columns.film import FilmSampler
 from stochlag.estimation.columns.steps import Sampler
 from stochlag.library.features import Features
-from stochlag.mechanics.polynomials import Polynomial
+from stochlag.mechanics.algebra.polynomials import Polynomial
 from stochlag.signal.weights import Bumps, projected
 
 _LOWEST_VARIANCE = 0.02  # as a share of its mean, so that no few rows get all the weight

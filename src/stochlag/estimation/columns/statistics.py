@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stochlag.compute.reduction import summed
+from stochlag.compute.reduction import sum_over_batches
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.estimation.columns.rows import RowSums, mirror
@@ -20,9 +20,9 @@ from stochlag.estimation.columns.sampling import expected_variance, variance_flo
 from stochlag.estimation.columns.steps import Sampler
 from stochlag.library.candidates import Candidate
 from stochlag.library.features import Features
-from stochlag.library.library import too_large
+from stochlag.library.library import too_large_error
+from stochlag.mechanics.algebra.polynomials import Polynomial
 from stochlag.mechanics.formula import text_of
-from stochlag.mechanics.polynomials import Polynomial
 from stochlag.preparation.survey import Survey
 
 FORMAT = 1  # of the store
@@ -132,18 +132,20 @@ class Statistics:
         return replace(pooled, ensemble=EnsembleSums(store["totals"][...], store["counts"][...], time))
 
 
-def reduce(
+def sum_statistics(
     recording: Recording, sampler: Sampler, with_mean: bool = False, variance: Polynomial | None = None
 ) -> Statistics:
     """Return the statistics of a whole recording. With a `variance`, each row is divided by its square root."""
-    return summed(partial(_statistics_of_a_batch, sampler, _block_shape(sampler), with_mean, variance), recording)
+    return sum_over_batches(
+        partial(_statistics_of_a_batch, sampler, _block_shape(sampler), with_mean, variance), recording
+    )
 
 
 def _block_shape(sampler: Sampler) -> BlockShape:
     """Return the numbers of blocks, which are fewer for a larger library. One too large for a block is refused."""
     block_bytes = np.dtype(float).itemsize * sampler.width**2
     if block_bytes > _MOST_BYTES:
-        raise too_large(len(sampler.survey.coordinates))
+        raise too_large_error(len(sampler.survey.coordinates))
     blocks = int(np.clip(_SECTION_BYTES // block_bytes, 1, _MOST_BLOCKS))
     groups = min(sampler.survey.realizations, _MOST_GROUPS, max(blocks // _FEWEST_PARTS, 1))
     parts = min(blocks // groups, _MOST_PARTS)

@@ -13,8 +13,8 @@ import sympy as sp
 from stochlag.data.recording import Batch
 from stochlag.estimation.columns.rows import BEFORE, CHANGE, END, INTEGRAL, LAG, MIDDLE, START, Recipe, Rows
 from stochlag.library.features import Features
+from stochlag.mechanics.algebra.polynomials import Monomial, Products
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.polynomials import Monomial, Products
 from stochlag.mechanics.variation import SPACE, slopes
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.time_scales import LONGEST_STEP

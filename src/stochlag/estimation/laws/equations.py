@@ -12,7 +12,7 @@ from stochlag.estimation.problem import Problem
 from stochlag.estimation.selection.subsets import Regression
 from stochlag.library.candidates import REDUNDANT
 from stochlag.library.operator import Operator
-from stochlag.mechanics.polynomials import Polynomial, Products
+from stochlag.mechanics.algebra.polynomials import Polynomial, Products
 
 Members = tuple[int, ...]  # some of the columns
 

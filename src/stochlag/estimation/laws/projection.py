@@ -16,9 +16,9 @@ from stochlag.estimation.laws.weak_form import WeakForm
 from stochlag.library.candidates import Candidate
 from stochlag.library.parameters import Laws
 from stochlag.mechanics import variation
+from stochlag.mechanics.algebra.evaluation import evaluate
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.series import evaluate
 from stochlag.preparation.survey import Survey
 
 _MOST_EVALUATIONS = 25  # in one search for the parameters

@@ -6,7 +6,7 @@ from stochlag.data.recording import Batch, Recording
 from stochlag.estimation.laws.trials import Trial, Trials
 from stochlag.estimation.laws.weak_form import WeakForm
 from stochlag.estimation.problem import Problem
-from stochlag.library.candidates import FEW
+from stochlag.library.candidates import FEW_COORDINATES
 from stochlag.library.parameters import Laws
 from stochlag.library.textbook import textbook_families, users_family
 from stochlag.mechanics.model import Part
@@ -52,7 +52,9 @@ def evident_laws(problem: Problem, recording: Recording) -> list[Laws]:
 def may_offer_laws(problem: Problem) -> bool:
     """Return whether the textbook's laws are candidates. Where impacts are cut out, what is left would mislead."""
     survey = problem.survey
-    is_allowed = problem.settings.library.laws and problem.library.is_free and len(survey.coordinates) <= FEW
+    is_allowed = (
+        problem.settings.library.laws and problem.library.is_free and len(survey.coordinates) <= FEW_COORDINATES
+    )
     return is_allowed and not any(block.kind == "stop" for block in survey.blocks)
 
 

@@ -19,7 +19,7 @@ _FEWEST_ROWS = 30
 
 
 @lru_cache(maxsize=2)
-def from_the_sliding_phases(problem: Problem, recording: Recording, is_known_to_stick: bool) -> Values:
+def fit_sliding_phases(problem: Problem, recording: Recording, is_known_to_stick: bool) -> Values:
     """Return the terms of q_tt = −k (q − q₀) − c v − F sign v + Σ b u, for one coordinate that is often still.
 
     It is empty for any other motion, and where the regression gives no spring or no dry friction.

@@ -9,20 +9,20 @@ from stochlag.errors import NoInertiaError, StochlagError
 from stochlag.estimation.columns.statistics import Statistics
 from stochlag.estimation.fitting import Fit
 from stochlag.estimation.laws.screen import promising_laws
-from stochlag.estimation.likelihood import starts
-from stochlag.estimation.likelihood.assembly import Assembly
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.estimation.likelihood.libraries import expecting_friction, library_for_view, usable_library
-from stochlag.estimation.likelihood.limits import check_not_overdamped
-from stochlag.estimation.likelihood.objective import Likelihood
-from stochlag.estimation.likelihood.substeps import RADIANS_A_SUBSTEP, longest_step_for
+from stochlag.estimation.likelihood.initial import starts
+from stochlag.estimation.likelihood.initial.libraries import expecting_friction, library_for_view, usable_library
+from stochlag.estimation.likelihood.innovations.assembly import Assembly
+from stochlag.estimation.likelihood.innovations.objective import Likelihood
+from stochlag.estimation.likelihood.innovations.substeps import RADIANS_A_SUBSTEP, longest_step_for
+from stochlag.estimation.likelihood.result.data_checks import check_not_overdamped
 from stochlag.estimation.problem import Problem
-from stochlag.estimation.regression.algorithm1_lagrangian import Found, rough_lagrangian
+from stochlag.estimation.regression.algorithm1_lagrangian import LagrangianFit, fit_initial_lagrangian
 from stochlag.estimation.selection.prices import Prices
 from stochlag.estimation.selection.search import TermSearch
-from stochlag.library.candidates import FEW, Candidate
+from stochlag.library.candidates import FEW_COORDINATES, Candidate
+from stochlag.mechanics.algebra.polynomials import is_quadratic
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.block_settings import BlockSettings
 from stochlag.preparation.views.prepared import PreparedData
@@ -34,7 +34,7 @@ _MOST_NONLINEAR = 2  # terms to a coordinate in a start. An asymmetric spring be
 _FASTER = 1.3  # times the survey's highest frequency, which the first substeps follow
 
 
-def first_start(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Hypothesis:
+def fit_first_hypothesis(problem: Problem, recording: Recording, statistics: Statistics | None = None) -> Hypothesis:
     """Return the likelihood's first hypothesis. `statistics` are the library's, if they are at hand.
 
     It has the user's laws, if there are any. A textbook's law is left to the search, unless nothing else can be fitted.
@@ -63,7 +63,7 @@ def first_start(problem: Problem, recording: Recording, statistics: Statistics |
     if isinstance(refusal, NoInertiaError) and problem.survey.averaged > 1:
         # Strong friction may hide the inertia from means, and still show it to single samples.
         survey = Survey.of(recording, problem.survey.reason, may_average=False)
-        return first_start(Problem.of(survey, problem.settings), recording)
+        return fit_first_hypothesis(Problem.of(survey, problem.settings), recording)
     raise refusal
 
 
@@ -90,14 +90,14 @@ def _fit_first_terms(problem: Problem, recording: Recording, statistics: Statist
 
     trials = []
     if rough:
-        trials.append(blank.starting_from(common | starts.from_smoothed_states(problem, library, rough)))
+        trials.append(blank.refitted_from(common | starts.from_smoothed_states(problem, library, rough)))
     is_clear = all(survey.sensor[name] < _CLEAR * survey.spread[name] ** 2 for name in survey.coordinates)
     if not (is_clear and trials and trials[0].fit.is_usable and not view.anchored):
-        trials.append(blank.starting_from(common | blank.plain_start()))
-    first = min(trials, key=_price_and_misfit).checked()
+        trials.append(blank.refitted_from(common | blank.plain_start()))
+    first = min(trials, key=_price_and_misfit).require_usable()
 
     longest_step = longest_step_for(problem.operator, first.fit.values, whole.sampling_step)
-    first = first.by(replace(first.likelihood, longest_step=longest_step)).fitted().checked()
+    first = first.with_likelihood(replace(first.likelihood, longest_step=longest_step)).fitted().require_usable()
     if not first.tests.tone:  # a strong one can spoil the first fit, until the search has explained it
         check_not_overdamped(first.likelihood, first.fit)
     return first
@@ -112,15 +112,15 @@ def with_other_laws(best: Hypothesis, problem: Problem, unwanted: Collection[Can
     other = in_another_problem(replace(best, rough=rough), problem, unwanted)
     kept = other.fit.values
 
-    trials = [other.starting_from(kept)]
+    trials = [other.refitted_from(kept)]
     if rough:
         instruments = {term: value for term, value in kept.items() if term.part in (Part.BLOCK, Part.SENSOR)}
         motion = starts.laws(other.library) | starts.from_smoothed_states(problem, other.search.library, rough)
         # Behind a block, the readings' own roughness says little of the sensors, so their fitted values come first.
         start = motion | instruments if best.view.searched_blocks else instruments | motion
         longest_step = longest_step_for(problem.operator, motion, best.view.step)
-        afresh = other.by(replace(other.likelihood, longest_step=longest_step))
-        trials.append(afresh.starting_from(start))
+        afresh = other.with_likelihood(replace(other.likelihood, longest_step=longest_step))
+        trials.append(afresh.refitted_from(start))
     return min(trials, key=_price_and_misfit)
 
 
@@ -130,25 +130,27 @@ def in_another_problem(best: Hypothesis, problem: Problem, unwanted: Collection[
     old_laws = best.library.laws
     gone = {*unwanted, *old_laws.terms, *(parameter.candidate for parameter in old_laws.parameters)}
     kept = {term: value for term, value in best.fit.values.items() if not (term in gone or old_laws.held_by([term]))}
-    return replace(best, problem=problem, library=library).under(best.view, kept | starts.laws(library))
+    return replace(best, problem=problem, library=library).with_view(best.view, kept | starts.laws(library))
 
 
-def _initial_estimate(problem: Problem, statistics: Statistics) -> Found | None:
+def _initial_estimate(problem: Problem, statistics: Statistics) -> LagrangianFit | None:
     """Return what Algorithm 1 makes of smoothed states, if anything."""
     try:
-        return rough_lagrangian(replace(problem, library=problem.library.without_hidden_states()), statistics)
+        return fit_initial_lagrangian(replace(problem, library=problem.library.without_hidden_states()), statistics)
     except StochlagError:
         return None
 
 
-def _is_overgrown(problem: Problem, rough: Found) -> bool:
+def _is_overgrown(problem: Problem, rough: LagrangianFit) -> bool:
     """Return whether an initial estimate has too many nonlinear terms to start from.
 
     Among a few masses a fault of the sensors brings dozens of false terms, from which no fit finds its way.
     """
     size, library = len(problem.survey.coordinates), problem.library
     nonlinear = [term for term in rough.fit.values if not _is_linear(term)]
-    return 1 < size <= FEW and library.is_free and not library.laws and len(nonlinear) > _MOST_NONLINEAR * size
+    return (
+        1 < size <= FEW_COORDINATES and library.is_free and not library.laws and len(nonlinear) > _MOST_NONLINEAR * size
+    )
 
 
 def _is_linear(term: Candidate) -> bool:

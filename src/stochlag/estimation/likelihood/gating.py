@@ -11,7 +11,7 @@ from stochlag.statespace.filter import run_filter
 from stochlag.statespace.observations import Observations
 from stochlag.statespace.tables import Tables
 
-MANY = 0.03  # of the samples: more are not left out in silence
+MANY_GLITCHES = 0.03  # of the samples: more are not left out in silence
 _GATE = 5.5  # standard deviations of an innovation. A Gaussian passes it once in 26 million samples
 _MEDIAN_OF_CHI2 = 0.455  # with one degree of freedom
 _HANDLED = 4.0  # times the usual variance of the innovations
@@ -22,7 +22,7 @@ _ABRUPT_WITHIN = 32  # samples, about a period of means. The misfit of a decay c
 
 
 @np.errstate(all="ignore")
-def outliers(tables: Tables, grid: Observations) -> Selection:
+def select_inliers(tables: Tables, grid: Observations) -> Selection:
     """Select the samples of `grid` that are neither glitches nor at an end that was handled."""
     marked = grid.stamps.copy()
     output = run_filter(tables, marked, gate=_GATE).where(marked["is_sample"])

@@ -16,7 +16,7 @@ from stochlag.preparation.views.gustiness import STEADY, Gustiness, places
 from stochlag.statespace.filter import FilterOutput
 from stochlag.statespace.observations import Observations
 
-NUDGE = 0.05  # of λ
+GUST_NUDGE = 0.05  # of λ
 _INFORMATION = 30.0  # of a stretch, which then tells the volatility to within 9 %
 _FEWEST_STRETCHES, _MOST_STRETCHES = 4, 100
 _LARGEST = 8.0  # standard deviations, at which an innovation is cut off
@@ -36,14 +36,14 @@ class Steps(NamedTuple):
         return float(self.information @ (self.steps - np.average(self.steps, weights=self.information)) ** 2)
 
 
-def steps_from(output: FilterOutput, nudged: FilterOutput, samples: Observations, count: int = 0) -> Steps | None:
+def gust_steps(output: FilterOutput, nudged: FilterOutput, samples: Observations, count: int = 0) -> Steps | None:
     """Return the steps in `count` stretches, or in as many as the data can tell; or None, if those are too few.
 
-    `nudged` is the filter's output with λ higher by `NUDGE`.
+    `nudged` is the filter's output with λ higher by `GUST_NUDGE`.
     """
     with np.errstate(all="ignore"):
-        of_spread = np.where(output.counted, np.log(nudged.variances / output.variances), 0.0) / NUDGE
-    of_mean = (nudged.innovations - output.innovations) * output.inverse_deviations / NUDGE
+        of_spread = np.where(output.counted, np.log(nudged.variances / output.variances), 0.0) / GUST_NUDGE
+    of_mean = (nudged.innovations - output.innovations) * output.inverse_deviations / GUST_NUDGE
     z = output.standardized.clip(-_LARGEST, _LARGEST)
     scores = np.sum((z**2 - 1) * of_spread / 2 - z * of_mean, axis=1)
     information = np.sum(of_spread**2 / 2 + of_mean**2, axis=1)
@@ -66,8 +66,8 @@ def fitted_gustiness(run: Callable[[Observations], FilterOutput], samples: Obser
     """
     gustiness, count = STEADY, 0
     for _ in range(_ROUNDS):
-        nudged = replace(gustiness, logarithms=gustiness.logarithms + NUDGE)
-        found = steps_from(run(gustiness.added_to(samples)), run(nudged.added_to(samples)), samples, count)
+        nudged = replace(gustiness, logarithms=gustiness.logarithms + GUST_NUDGE)
+        found = gust_steps(run(gustiness.added_to(samples)), run(nudged.added_to(samples)), samples, count)
         if not found:
             break
         gustiness, count = Gustiness(found.knots, gustiness.logarithms + found.steps), len(found.knots)

@@ -6,35 +6,35 @@ from typing import Self
 
 import numpy as np
 
-from stochlag.data.clocks import clock_of
+from stochlag.data.clocks import start_time_of
 from stochlag.data.recording import Recording
 from stochlag.errors import NoInertiaError
 from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.fitting import TOLERANCE, Fit
-from stochlag.estimation.likelihood.assembly import Assembly
-from stochlag.estimation.likelihood.convergence import parameter_cautions
-from stochlag.estimation.likelihood.diagnosis import diagnose
-from stochlag.estimation.likelihood.findings import Timing
-from stochlag.estimation.likelihood.finishing import finished_model
-from stochlag.estimation.likelihood.first_fit import first_fit, first_size
-from stochlag.estimation.likelihood.gating import outliers
-from stochlag.estimation.likelihood.libraries import library_for_view
-from stochlag.estimation.likelihood.limits import glitch_cautions
-from stochlag.estimation.likelihood.objective import Likelihood
-from stochlag.estimation.likelihood.residual_tests import ResidualTests
-from stochlag.estimation.likelihood.starts import plain_oscillators, without_a_tone
-from stochlag.estimation.likelihood.substeps import with_shorter_substeps
+from stochlag.estimation.likelihood.gating import select_inliers
+from stochlag.estimation.likelihood.initial.first_fit import first_fit, first_size
+from stochlag.estimation.likelihood.initial.libraries import library_for_view
+from stochlag.estimation.likelihood.initial.starts import plain_oscillators, without_a_tone
+from stochlag.estimation.likelihood.innovations.assembly import Assembly
+from stochlag.estimation.likelihood.innovations.diagnosis import diagnose
+from stochlag.estimation.likelihood.innovations.objective import Likelihood
+from stochlag.estimation.likelihood.innovations.residual_tests import ResidualTests
+from stochlag.estimation.likelihood.innovations.substeps import with_shorter_substeps
+from stochlag.estimation.likelihood.result.block_findings import Timing
+from stochlag.estimation.likelihood.result.data_checks import glitch_cautions
+from stochlag.estimation.likelihood.result.finishing import finished_model
+from stochlag.estimation.likelihood.result.parameter_checks import parameter_cautions
 from stochlag.estimation.problem import Problem
-from stochlag.estimation.regression.algorithm1_lagrangian import Found
+from stochlag.estimation.regression.algorithm1_lagrangian import LagrangianFit
 from stochlag.estimation.selection.prices import Prices
 from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import Candidate
 from stochlag.library.library import Library
 from stochlag.library.operator import Values, origin_in
 from stochlag.measurement.kind import Scales
+from stochlag.mechanics.algebra.polynomials import is_quadratic
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Caution, Model, Part
-from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.preparation.views.block_settings import BlockSettings
 from stochlag.preparation.views.prepared import PreparedData
 from stochlag.preparation.views.selection import Selection
@@ -55,7 +55,7 @@ class Hypothesis:
 
     problem: Problem
     recording: Recording
-    rough: Found | None  # what the regression made of smoothed states
+    rough: LagrangianFit | None  # what the regression made of smoothed states
     library: Library  # before a view has narrowed it
     prepared: PreparedData
     whole: Observations  # all readings, under the present view
@@ -120,13 +120,13 @@ class Hypothesis:
         """Return a block's values as numbers, whether they were fitted or given."""
         return {name: self.fit.values.get(value, value) for name, value in block.values.items()}
 
-    def under(self, view: View, start: Values) -> Self:
+    def with_view(self, view: View, start: Values) -> Self:
         """Return it under another view, unfitted, with those values of `start` that the view has a use for.
 
         If the view has the same readings, the same ones are selected.
         """
         whole, selection = self.whole, self.selection
-        if not view.reads_like(self.view):
+        if not view.has_the_observations_of(self.view):
             whole = self.prepared.observations(view)
             is_comparable = view.has_the_readings_of(self.view)
             selection = selection.carried(self.whole, whole) if is_comparable else Selection.everything(whole)
@@ -150,12 +150,12 @@ class Hypothesis:
         search = TermSearch(likelihood, library, prices)
         return replace(self, whole=whole, selection=selection, search=search, fit=Fit(values))
 
-    def on(self, selection: Selection) -> Self:
+    def with_selection(self, selection: Selection) -> Self:
         """Return it on other readings, unfitted."""
         likelihood = replace(self.likelihood, samples=selection.of(self.whole))
-        return replace(self.by(likelihood), selection=selection)
+        return replace(self.with_likelihood(likelihood), selection=selection)
 
-    def by(self, likelihood: Likelihood) -> Self:
+    def with_likelihood(self, likelihood: Likelihood) -> Self:
         """Return it under another likelihood, unfitted."""
         search = TermSearch(likelihood, self.search.library, self.search.prices)
         return replace(self, search=search, fit=Fit(self.fit.values))
@@ -164,18 +164,18 @@ class Hypothesis:
         """Fit it, from a start that is near. A step that promises less than the `tolerance` in χ² is the last."""
         return replace(self, fit=self.search.fit(self.fit.values, tolerance=tolerance))
 
-    def on_a_few(self) -> Self:
+    def with_few_readings(self) -> Self:
         """Return it on a few of its readings, unfitted. A first fit to those is quick."""
         samples = self.likelihood.samples
-        return self.on(self.selection.narrowed(Selection.middle(samples, first_size(samples))))
+        return self.with_selection(self.selection.narrowed(Selection.middle(samples, first_size(samples))))
 
-    def first_fitted(self, ceiling: float = np.inf) -> Self:
+    def fitted_from_afar(self, ceiling: float = np.inf) -> Self:
         """Fit it from a start whose noise may be far off."""
         return replace(self, fit=first_fit(self.search, self.fit.values, ceiling))
 
-    def starting_from(self, start: Values) -> Self:
+    def refitted_from(self, start: Values) -> Self:
         """Return it fitted to a few of its readings, from another start that may be far off."""
-        return self.under(self.view, start).on_a_few().first_fitted()
+        return self.with_view(self.view, start).with_few_readings().fitted_from_afar()
 
     def plain_start(self, beside: float | None = None) -> Values:
         """Return a damped oscillator for each coordinate, at the peak of its spectrum, behind the present instruments.
@@ -187,26 +187,26 @@ class Hypothesis:
         samples = without_a_tone(self.whole, beside) if beside else self.whole
         return kept | plain_oscillators(self.problem, self.search.library, samples)
 
-    def without_outliers(self, size: float = np.inf) -> Self:
+    def fitted_without_outliers(self, size: float = np.inf) -> Self:
         """Fit it to about `size` readings, less those that it shows to be glitches or handling."""
         stretch = Selection.stretch(self.whole, size)
-        likelihood = self.on(stretch).likelihood
+        likelihood = self.with_selection(stretch).likelihood
         likelihood.count_work(passes=1)
-        selection = stretch.narrowed(outliers(likelihood.tables(self.fit.values), likelihood.grid))
+        selection = stretch.narrowed(select_inliers(likelihood.tables(self.fit.values), likelihood.grid))
         before, after = self.selection.left_out.total(), selection.left_out.total()
         if stretch.size == self.selection.size and self.fit.is_usable and abs(after - before) <= _SMALL_CHANGE * before:
             return self
-        return self.on(selection).fitted()
+        return self.with_selection(selection).fitted()
 
-    def with_enough_substeps(self) -> Self:
+    def fitted_with_enough_substeps(self) -> Self:
         """Divide the filter's steps and fit it again, for as long as the data can see their error."""
         finer = with_shorter_substeps(self.likelihood, self.fit.values, self.diagnosis.is_white)
         if finer is None:
             return self
-        better = self.by(finer).fitted()
-        return better.with_enough_substeps() if better.fit.is_usable else self
+        better = self.with_likelihood(finer).fitted()
+        return better.fitted_with_enough_substeps() if better.fit.is_usable else self
 
-    def checked(self) -> Self:
+    def require_usable(self) -> Self:
         """Return it, or raise `NoInertiaError` if its fit has failed."""
         if not self.fit.is_usable:
             raise NoInertiaError(self.problem.survey.coordinates)
@@ -214,7 +214,7 @@ class Hypothesis:
 
     def model(self) -> Model:
         """Make the last fit, and return its model. A motion that the readings do not show is refused here."""
-        model = finished_model(self.search, self.fit, self.timings, self.prepared, clock_of(self.recording))
+        model = finished_model(self.search, self.fit, self.timings, self.prepared, start_time_of(self.recording))
 
         averaged = self.view.averaged  # each reading that is fitted stands for so many samples
         gated = {reason: averaged * count for reason, count in self.selection.left_out.items()}

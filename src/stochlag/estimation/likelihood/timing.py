@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochlag.estimation.likelihood.findings import Timing
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
+from stochlag.estimation.likelihood.result.block_findings import Timing
 from stochlag.measurement.kind import Scales
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.instruments import BlockRecord, find
+from stochlag.mechanics.instruments import BlockRecord, find_block
 
 _MOST_TRIALS = 14  # of one time
 _REACH = 3.0  # standard errors, at which the outer points of the last parabola are sought
@@ -21,7 +21,7 @@ _ROUNDING = 1e-9  # of the range of the times
 Cost = Callable[[Hypothesis], float]
 
 
-def retimed(hypothesis: Hypothesis, cost: Cost) -> Hypothesis:
+def fit_timings(hypothesis: Hypothesis, cost: Cost) -> Hypothesis:
     """Return a hypothesis with the best time for each delay and exposure, but for those that the user gave."""
     view = hypothesis.view
     distinct = {(block.kind, "" if KINDS[block.kind].is_shared else block.signal): block for block in view.blocks}
@@ -30,7 +30,7 @@ def retimed(hypothesis: Hypothesis, cost: Cost) -> Hypothesis:
         limits = KINDS[block.kind].time_limits(Scales(step, view.survey.highest_frequency))
         if limits and hypothesis.fit.is_usable and hypothesis.block_settings.value(block.kind, block.signal) is None:
             low, high = limits
-            if find(view.blocks, "feedback", block.signal):  # a controller cannot act before it has read
+            if find_block(view.blocks, "feedback", block.signal):  # a controller cannot act before it has read
                 low = 0.0
             hypothesis = _fit_time(hypothesis, block, cost, step, low, high)
     return hypothesis
@@ -48,7 +48,7 @@ def _fit_time(
     def fit_at(time: float) -> None:
         nearby = fits[_cheapest(costs)] if costs else hypothesis
         blocks = tuple(replace(other, values={"time": time}) if other in together else other for other in view.blocks)
-        fits[time] = nearby.under(replace(view, blocks=blocks), nearby.fit.values).fitted(tolerance=_ROUGH)
+        fits[time] = nearby.with_view(replace(view, blocks=blocks), nearby.fit.values).fitted(tolerance=_ROUGH)
         costs[time] = cost(fits[time])
 
     errors = {(timing.kind, timing.signal): timing.error for timing in hypothesis.timings}
@@ -65,7 +65,7 @@ def _fit_time(
     before, after = (fits[time].fit.values for time in (earlier, later))
     shares = {term: (after[term] - before[term]) * error / (later - earlier) for term in before if term in after}
     own = [Timing(other.kind, other.signal, error, shares if other == block else {}) for other in together]
-    others = [timing for timing in hypothesis.timings if not find(together, timing.kind, timing.signal)]
+    others = [timing for timing in hypothesis.timings if not find_block(together, timing.kind, timing.signal)]
     return replace(fits[_cheapest(costs)].fitted(), timings=(*others, *own))
 
 

@@ -25,18 +25,18 @@ from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm3_threshold import sequential_threshold_least_squares
 from stochlag.estimation.regression.merging import merge_equations
 from stochlag.estimation.regression.pooled import PooledObjective
-from stochlag.estimation.selection.couplings import reconsidered
+from stochlag.estimation.selection.couplings import search_other_couplings
 from stochlag.estimation.selection.outcome import model_of
 from stochlag.estimation.selection.prices import Prices
 from stochlag.estimation.selection.search import TermSearch
 from stochlag.estimation.selection.subsets import Regression
-from stochlag.library.candidates import FEW, PRODUCT, REDUNDANT, Candidate, additive_noise, kinetic
+from stochlag.library.candidates import FEW_COORDINATES, PRODUCT, REDUNDANT, Candidate, additive_noise, kinetic
 from stochlag.library.features import Features
 from stochlag.library.library import Library
 from stochlag.library.operator import Values
+from stochlag.mechanics.algebra.polynomials import Origin
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Caution, Model, Part, Term
-from stochlag.mechanics.polynomials import Origin
 
 _SHARE_IF_SMOOTHED = 0.03  # of the acceleration: what smoothed states can tell
 _MOST_REWEIGHTINGS = 4
@@ -44,7 +44,7 @@ _SIMPSON_DIVISOR = 100  # (ω h)⁴ over this is the share of the acceleration t
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class LagrangianFit:
     """The terms that Algorithm 1 has chosen, with the search and the single equations that led to them."""
 
     search: TermSearch
@@ -54,7 +54,7 @@ class Found:
     origin: Origin  # about which those are written
 
 
-def lagrangian_of(problem: Problem, statistics: Sequence[Statistics], is_white: bool = True) -> Model:
+def fit_lagrangian(problem: Problem, statistics: Sequence[Statistics], is_white: bool = True) -> Model:
     """Return the terms of the motion, with a constant noise that weights the first pass of Algorithm 2.
 
     `statistics` are one for all equations, or one for each. `is_white` is what is known of the residuals.
@@ -72,7 +72,7 @@ def lagrangian_of(problem: Problem, statistics: Sequence[Statistics], is_white: 
     return replace(model, warnings=(*_threshold_cautions(found), *model.warnings))
 
 
-def rough_lagrangian(problem: Problem, statistics: Statistics) -> Found:
+def fit_initial_lagrangian(problem: Problem, statistics: Statistics) -> LagrangianFit:
     """Return the terms that smoothed positions show, from which the likelihood starts."""
     # Smoothing all but hides friction, so its rarer forms could only stand in for other terms.
     library = problem.library.where(lambda term: term.part != Part.DISSIPATION or term.surcharge < PRODUCT)
@@ -82,7 +82,7 @@ def rough_lagrangian(problem: Problem, statistics: Statistics) -> Found:
 
 def _select_by_search(
     problem: Problem, library: Library, statistics: Sequence[Statistics], smallest: float, is_white: bool | None
-) -> Found:
+) -> LagrangianFit:
     """Choose the terms by the search for the best subset.
 
     A term must explain the share `smallest` of the acceleration. `is_white` is None where nothing can be known of the
@@ -100,7 +100,7 @@ def _select_by_search(
     coordinates = range(len(survey.coordinates))
     alone = [[_search_one_equation(pooled, i, plain, origin, prices) for i in coordinates] for origin in origins]
 
-    if len(coordinates) > FEW:  # there are too many pairs to try them all
+    if len(coordinates) > FEW_COORDINATES:  # there are too many pairs to try them all
         all_equations = [equation for equations in alone for equation in equations]
         library = _without_unseen_couplings(problem, library, all_equations)
         features = Features.of(problem.operator, library.motion)
@@ -111,17 +111,17 @@ def _select_by_search(
     fit, equations, origin = fits[best], alone[best], origins[best]
 
     if fit.is_usable and is_white is not None:
-        search = search.allowing_for_misfit(fit, is_white)
+        search = search.with_misfit_prices(fit, is_white)
         if search.prices.is_misspecified:
-            fit = search.refined(fit)
-    search, fit = reconsidered(search, fit, equations, origin)
+            fit = search.search_from(fit)
+    search, fit = search_other_couplings(search, fit, equations, origin)
     _require_a_usable_fit(fit, "check the columns' roles, and name periodic coordinates in angles")
-    return Found(search, fit, pooled.variances(fit.values), equations, origin)
+    return LagrangianFit(search, fit, pooled.variances(fit.values), equations, origin)
 
 
 def _select_by_threshold(
     problem: Problem, statistics: Sequence[Statistics], smallest: float, threshold: float
-) -> Found:
+) -> LagrangianFit:
     """Choose the terms by the paper's Algorithm 3."""
     pooled = PooledObjective(problem, statistics, smallest)
     # Least squares on all candidates at once cannot have two that say the same.
@@ -134,12 +134,12 @@ def _select_by_threshold(
         found = sequential_threshold_least_squares(regression, threshold, kept)
         equations.append({own: 0.5} | {terms[k]: value for k, value in found.items()})
     library = problem.library
-    if len(equations) > FEW:
+    if len(equations) > FEW_COORDINATES:
         library = _without_unseen_couplings(problem, library, equations)
     search = TermSearch(pooled, library, Prices.nominal(problem))
     fit = search.fit(merge_equations(pooled, library, equations, {}))
     _require_a_usable_fit(fit, "raise selection.threshold, or use selection.method=subsets")
-    return Found(search, fit, pooled.variances(fit.values), equations, {})
+    return LagrangianFit(search, fit, pooled.variances(fit.values), equations, {})
 
 
 def _columns_of_an_equation(
@@ -190,9 +190,9 @@ def _without_unseen_couplings(problem: Problem, library: Library, equations: Seq
     return library.where(lambda term: set(combinations(touched(term), 2)) <= links)
 
 
-def _threshold_cautions(found: Found) -> list[Caution]:
+def _threshold_cautions(found: LagrangianFit) -> list[Caution]:
     """Return a warning if the search by significance would choose other terms. A threshold ignores the noise."""
-    significant = {term for term in found.search.refined(found.fit).values if term.moves}
+    significant = {term for term in found.search.search_from(found.fit).values if term.moves}
     large = {term for term in found.fit.values if term.moves}
     faults = [
         f"{verb} {', '.join(sorted(text_of(term.expression) for term in terms))}"
@@ -207,7 +207,7 @@ def _threshold_cautions(found: Found) -> list[Caution]:
     return [Caution("doubtful_threshold", message)]
 
 
-def _with_constant_noise(found: Found) -> Model:
+def _with_constant_noise(found: LagrangianFit) -> Model:
     """Return the fit as a model, with each equation's mean variance as its only term of noise."""
     model = model_of(found.search, found.fit)
     noise = [

@@ -23,7 +23,7 @@ from typing import Any
 
 import numpy as np
 
-from stochlag.compute.reduction import summed
+from stochlag.compute.reduction import sum_over_batches
 from stochlag.data.recording import Recording
 from stochlag.estimation.columns.film import FilmSampler
 from stochlag.estimation.diagnostics import ResidualStatistics
@@ -34,10 +34,10 @@ from stochlag.estimation.regression.residuals import Residuals, ResidualSums
 from stochlag.estimation.regression.sensor_noise import estimate_sensor_noise
 from stochlag.estimation.selection.cancellation import Cancellation
 from stochlag.estimation.selection.rivals import rivals
-from stochlag.estimation.selection.subsets import Moves, Regression
+from stochlag.estimation.selection.subsets import Regression, SubsetFit
 from stochlag.library.candidates import Candidate, additive_noise
+from stochlag.mechanics.algebra.polynomials import shift_to_origin
 from stochlag.mechanics.model import Model, Part, Term
-from stochlag.mechanics.polynomials import moved
 
 _SENSOR_ERRORS = 3  # the standard errors by which a sensor's variance must exceed zero
 _ROUNDING = 1e-12  # of a correlation
@@ -114,7 +114,7 @@ class VolatilityFit:
     @cached_property
     def _sums(self) -> ResidualSums:
         """Step 2: the pass over the data."""
-        return summed(self._residuals, self.recording)
+        return sum_over_batches(self._residuals, self.recording)
 
     def _variance(self, equation: int) -> _Variance:
         """Steps 3 and 4: return the variance of one equation."""
@@ -132,7 +132,7 @@ class VolatilityFit:
 
         terms = []
         for k, coefficient, misfit_without in zip(fit.members, fit.coefficients, fit.dropped, strict=True):
-            expression = moved(candidates[k].expression, self._origin)
+            expression = shift_to_origin(candidates[k].expression, self._origin)
             evidence = float(misfit_without - fit.misfit)
             terms.append(Term(str(Part.VARIANCE), expression, float(coefficient), coordinate=name, evidence=evidence))
         for candidate in candidates:
@@ -166,7 +166,7 @@ class VolatilityFit:
 
     def _sparse_fit(
         self, equation: int, regression: Regression, fixed: np.ndarray, kept: list[int], constant: list[int]
-    ) -> Moves:
+    ) -> SubsetFit:
         """Step 4: the best subset of the candidates whose variance is nowhere negative, or else the constant."""
         library = self.problem.library
         candidates = library.variance(self.before.coordinates[equation])

@@ -9,13 +9,13 @@ from stochlag.data.recording import Recording
 from stochlag.estimation.estimate import Diagnosis
 from stochlag.estimation.laws.screen import may_offer_laws
 from stochlag.estimation.problem import Problem
-from stochlag.estimation.regression.algorithm1_lagrangian import lagrangian_of
+from stochlag.estimation.regression.algorithm1_lagrangian import fit_lagrangian
 from stochlag.estimation.regression.algorithm2_volatility import VolatilityFit, depends_on_state
 from stochlag.estimation.regression.omitted_forces import Increments
 from stochlag.estimation.regression.residuals import variances_of
-from stochlag.library.candidates import FEW
+from stochlag.library.candidates import FEW_COORDINATES
+from stochlag.mechanics.algebra.polynomials import is_quadratic
 from stochlag.mechanics.model import Caution, Model, Part
-from stochlag.mechanics.polynomials import is_quadratic
 
 _REWEIGHTINGS = 2  # a noise that depends on the state was first fitted with the weights of a constant one
 _SAMPLES_FOR_INPUTS = 200_000  # on which the inputs' rates are tested
@@ -69,7 +69,7 @@ class RegressionEstimate:
         if not self.diagnosis.is_white:
             return "the increments' residuals are not white"
         survey, penalty, model = self.problem.survey, self.problem.penalty, self.volatility.model
-        is_small = len(survey.coordinates) <= FEW
+        is_small = len(survey.coordinates) <= FEW_COORDINATES
         if not (survey.inputs or is_small):
             return ""
         batch = survey.prepared(self.recording).loaders[0]().part(during=slice(_SAMPLES_FOR_INPUTS))
@@ -94,7 +94,7 @@ class RegressionEstimate:
         return model
 
 
-def terms_given_the_noise(estimate: RegressionEstimate) -> RegressionEstimate | None:
+def refit_given_the_noise(estimate: RegressionEstimate) -> RegressionEstimate | None:
     """Run Algorithm 1 again with what Algorithm 2 has shown; or return None, if that would change nothing.
 
     A noise that depends on the state gives the rows new weights. Residuals that are not white raise the terms' prices.
@@ -107,7 +107,7 @@ def terms_given_the_noise(estimate: RegressionEstimate) -> RegressionEstimate | 
         statistics = [problem.statistics(estimate.recording, variance=variance) for variance in variances]
     else:
         statistics = [problem.statistics(estimate.recording)]
-    again = lagrangian_of(problem, statistics, is_white)
+    again = fit_lagrangian(problem, statistics, is_white)
     motion = [term for term in again.terms if term.part != Part.VARIANCE]
     noise = [term for term in model.terms if term.part == Part.VARIANCE]
     with_the_noise = replace(again, terms=(*motion, *noise))

@@ -15,8 +15,8 @@ from stochlag.estimation.selection.couplings import moved_origins
 from stochlag.library.candidates import REDUNDANT, Candidate, kinetic
 from stochlag.library.library import Library
 from stochlag.library.operator import Operator, Values
+from stochlag.mechanics.algebra.polynomials import Origin
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.polynomials import Origin
 
 Pair = tuple[int, int]
 

@@ -11,12 +11,12 @@ import numpy as np
 import sympy as sp
 
 from stochlag.data.recording import Batch
+from stochlag.mechanics.algebra.evaluation import evaluate
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.series import evaluate
 from stochlag.mechanics.variation import state_names
-from stochlag.signal.pumping import pump_in
-from stochlag.signal.tones import Samples
+from stochlag.signal.fourier.pumping import pump_in
+from stochlag.signal.fourier.tones import Samples
 
 _LONGEST_STEP = 1.5  # usual steps; a longer one has lost a sample
 _TINY = 1e-300  # keeps a divisor or a logarithm's argument above zero

@@ -17,7 +17,7 @@ import numpy as np
 
 from stochlag.errors import StochlagError
 from stochlag.estimation.columns.statistics import Statistics
-from stochlag.estimation.fitting import Blocks, Linear
+from stochlag.estimation.fitting import DataBlocks, LinearProblem
 from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.cross_products import CrossProducts
 from stochlag.library.candidates import Candidate, correlation
@@ -101,15 +101,15 @@ class PooledObjective:
             return np.inf
         return self._linear_problem(values, [], by_block=False).misfit
 
-    def linearize(self, values: Values, parameters: Sequence[Candidate]) -> Linear:
+    def linearize(self, values: Values, parameters: Sequence[Candidate]) -> LinearProblem:
         """Return the linear problem for a fit, with each block's share of it."""
         return self._linear_problem(values, parameters, by_block=True)
 
-    def explore(self, values: Values, parameters: Sequence[Candidate]) -> Linear:
+    def explore(self, values: Values, parameters: Sequence[Candidate]) -> LinearProblem:
         """Return the linear problem for a search, which needs no blocks."""
         return self._linear_problem(values, parameters, by_block=False)
 
-    def _linear_problem(self, values: Values, parameters: Sequence[Candidate], by_block: bool) -> Linear:
+    def _linear_problem(self, values: Values, parameters: Sequence[Candidate], by_block: bool) -> LinearProblem:
         """Return the errors whose squares sum to χ², and their Jacobian in the parameters."""
         all_residuals = self.features.residuals(values)
         all_jacobians = self._jacobian(values, parameters)
@@ -140,12 +140,12 @@ class PooledObjective:
 
         summed_blocks = None
         if by_block:
-            summed_blocks = Blocks(
+            summed_blocks = DataBlocks(
                 gradient=np.sum([block.gradient for block in blocks], axis=0),
                 information=np.sum([block.information for block in blocks], axis=0),
             )
         error = np.concatenate(errors)
-        return Linear(float(error @ error), np.vstack(designs), error, summed_blocks)
+        return LinearProblem(float(error @ error), np.vstack(designs), error, summed_blocks)
 
     def _jacobian(self, values: Values, parameters: Sequence[Candidate]) -> np.ndarray:
         """Return how A changes with each parameter, over (equation, column, parameter)."""
@@ -210,7 +210,7 @@ def _correlation_errors(
     return design * weight, error * weight
 
 
-def _shares_of_the_blocks(sums: CrossProducts, best_instruments: np.ndarray, residuals: np.ndarray) -> Blocks:
+def _shares_of_the_blocks(sums: CrossProducts, best_instruments: np.ndarray, residuals: np.ndarray) -> DataBlocks:
     """Return each block's own gradient and information.
 
     `best_instruments` B are the sums of instruments that predict each parameter's column, over
@@ -222,4 +222,4 @@ def _shares_of_the_blocks(sums: CrossProducts, best_instruments: np.ndarray, res
     gradient = np.einsum("...zi,izk->...k", errors, best_instruments)
     gram = sums.products[..., :count, :count]
     information = np.sum([best.T @ gram @ best for best in best_instruments], axis=0)
-    return Blocks(gradient, information)
+    return DataBlocks(gradient, information)

@@ -20,8 +20,8 @@ from stochlag.estimation.diagnostics import ResidualStatistics, bins_of
 from stochlag.library.candidates import Candidate
 from stochlag.library.features import Features
 from stochlag.library.operator import Operator, Values
+from stochlag.mechanics.algebra.polynomials import Polynomial, Products, added, scale_polynomial
 from stochlag.mechanics.model import Model, Part
-from stochlag.mechanics.polynomials import Polynomial, Products, added, times
 
 _SHORTEST_FIELD_RUN = 4  # steps; a field's candidates are costly to form at every sensor
 
@@ -165,6 +165,8 @@ def variances_of(model: Model, operator: Operator) -> list[Polynomial]:
     variances = []
     for name in model.coordinates:
         terms = [term for term in model.terms if term.part == Part.VARIANCE and term.coordinate == name]
-        summands = [times(operator.algebra.polynomial(term.expression, {}), term.coefficient) for term in terms]
+        summands = [
+            scale_polynomial(operator.algebra.polynomial(term.expression, {}), term.coefficient) for term in terms
+        ]
         variances.append(added(summands))
     return variances

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochlag.compute.reduction import summed
+from stochlag.compute.reduction import sum_over_batches
 from stochlag.data.recording import Batch, Recording
 from stochlag.estimation.columns.film import FilmSampler
 from stochlag.signal.screening import roughness
@@ -37,7 +37,7 @@ def estimate_sensor_noise(
     """Solve the two equations for s². `equation` is the field's, as a sum of columns."""
     gain = sampler.sensor_gain(equation, recording.loaders[0]().time)
     share = _SHARE * sampler.survey.step**3
-    sum_of_squares, count = summed(partial(_squared_differences, sampler), recording)
+    sum_of_squares, count = sum_over_batches(partial(_squared_differences, sampler), recording)
     difference_variance = sum_of_squares / count
 
     variance = (difference_variance - share * row_variance) / (1 - share * gain)

@@ -11,9 +11,9 @@ import numpy as np
 
 from stochlag.library.candidates import Candidate
 from stochlag.library.operator import Operator
+from stochlag.mechanics.algebra.polynomials import Origin, Products
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.polynomials import Origin, Products
 
 # A true force cancels most when it has as many equilibria in the range as its degree allows, as Chebyshev's
 # polynomial has. For a potential of degree 5 the ratio is then 3.4, and it grows by 1 + √2 with each degree.

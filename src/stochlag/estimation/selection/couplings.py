@@ -9,11 +9,13 @@ from stochlag.estimation.selection.one_sided import is_one_sided, one_side_of
 from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import Candidate, kinetic, origin_of
 from stochlag.library.operator import Operator, Values
+from stochlag.mechanics.algebra.polynomials import Origin
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.polynomials import Origin
 
 
-def reconsidered(search: TermSearch, fit: Fit, equations: Sequence[Values], origin: Origin) -> tuple[TermSearch, Fit]:
+def search_other_couplings(
+    search: TermSearch, fit: Fit, equations: Sequence[Values], origin: Origin
+) -> tuple[TermSearch, Fit]:
     """Try coupled masses, and each equation on its own. Return the best fit, with the search that prices it.
 
     `equations` are each coordinate's, as it was fitted alone.

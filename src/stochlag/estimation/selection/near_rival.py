@@ -16,10 +16,10 @@ from stochlag.estimation.selection.prices import TIE, Prices
 from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import PLAIN, Candidate
 from stochlag.library.operator import Operator, Values
+from stochlag.mechanics.algebra.polynomials import is_quadratic
+from stochlag.mechanics.derived.modes import Mode, modes
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Model, Part, Term
-from stochlag.mechanics.modes import Mode, modes
-from stochlag.mechanics.polynomials import is_quadratic
 
 # In χ², two standard deviations. The linear terms are few, so few pass it by chance, and those move a mode by about
 # its error. The nonlinear ones are many, and one that passes by chance moves a mode by several errors: they need `TIE`.

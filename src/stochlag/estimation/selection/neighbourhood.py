@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from stochlag.estimation.fitting import Fit, Linear, Objective
+from stochlag.estimation.fitting import Fit, LinearProblem, Objective
 from stochlag.estimation.selection.one_sided import one_sided_candidates
 from stochlag.estimation.selection.prices import Prices
-from stochlag.estimation.selection.subsets import Moves, Regression
+from stochlag.estimation.selection.subsets import Regression, SubsetFit
 from stochlag.library.candidates import Candidate, additive_noise, kinetic, origin_of
 from stochlag.library.library import Library
 from stochlag.library.operator import Operator, Values
@@ -25,7 +25,7 @@ class Exploration:
     """
 
     parameters: list[Candidate]
-    linear: Linear
+    linear: LinearProblem
 
     @classmethod
     def of(cls, objective: Objective, library: Library, fit: Fit) -> Self:
@@ -64,7 +64,7 @@ class Neighbourhood:
         return cls(parameters, regression, regression.independent([*kept, *present]), kept)
 
     @cached_property
-    def moves(self) -> Moves:
+    def moves(self) -> SubsetFit:
         """The least squares of the fit's own columns, and the misfit after each single change to them."""
         return self.regression.moves(self.current)
 

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from stochlag.estimation.fitting import Fit, Status, correlation_matrix
-from stochlag.estimation.scatter import all_blocks
+from stochlag.estimation.scatter import split_by_data_blocks
 from stochlag.estimation.selection.disagreements import disagreements, profile
 from stochlag.estimation.selection.near_rival import near_rival
 from stochlag.estimation.selection.neighbourhood import Neighbourhood
@@ -18,9 +18,9 @@ from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import Candidate, kinetic
 from stochlag.library.operator import Operator, Values, origin_in
 from stochlag.library.parameters import Parameter
+from stochlag.mechanics.algebra.polynomials import shift_to_origin
 from stochlag.mechanics.formula import symbol, text_of
 from stochlag.mechanics.model import PARTS, Caution, FittedParameter, Model, Part, Term
-from stochlag.mechanics.polynomials import moved
 
 _MOST_SHOWN = 8  # terms in a message
 
@@ -32,14 +32,14 @@ def model_of(search: TermSearch, fit: Fit, explored: Fit | None = None) -> Model
     """
     operator, survey = search.operator, search.operator.survey
     explored = explored or fit
-    near = search.around(explored)
+    near = search.neighbourhood_of(explored)
 
     # The evidence for a term is the rise in χ² without it.
     rises = zip(near.moves.members, near.moves.dropped - near.moves.misfit, strict=True)
     evidence = {near.parameters[k]: float(rise) for k, rise in rises if near.parameters[k] not in search.prices.kept}
 
     # Where the blocks of the data scatter more than their errors allow, the errors are widened to that scatter.
-    widening = np.sqrt(all_blocks(fit).inflation)
+    widening = np.sqrt(split_by_data_blocks(fit).inflation)
     widened = replace(fit, covariance=fit.covariance * widening * widening[:, None])
 
     chosen = _in_reading_order(search, fit)
@@ -155,7 +155,7 @@ def _candidate_labels(search: TermSearch, part: str, values: Values) -> list[str
 def _one_sided_cautions(fit: Fit) -> Iterator[Caution]:
     origin = origin_in(fit.values)
     shown = [
-        f"{value:.3g}·({text_of(moved(term.expression, origin))}) on {term.coordinate}"
+        f"{value:.3g}·({text_of(shift_to_origin(term.expression, origin))}) on {term.coordinate}"
         for term, value in fit.values.items()
         if is_one_sided(term)
     ]

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from stochlag.estimation.selection.prices import TIE
-from stochlag.estimation.selection.subsets import Moves
+from stochlag.estimation.selection.subsets import SubsetFit
 from stochlag.library.candidates import Candidate, origin_of
 from stochlag.library.features import Features
 from stochlag.library.operator import Operator, Values
+from stochlag.mechanics.algebra.polynomials import Origin
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import PARTS
-from stochlag.mechanics.polynomials import Origin
 
 _RIVALS_A_TERM = 2
 
@@ -21,7 +21,7 @@ _RIVALS_A_TERM = 2
 def rivals(
     operator: Operator,
     candidates: Sequence[Candidate],
-    moves: Moves,
+    moves: SubsetFit,
     offered: Sequence[int],
     kept: Sequence[int],
     origin: Origin,

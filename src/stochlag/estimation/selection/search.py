@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stochlag.estimation.fitting import FINEST_SHARE, TOLERANCE, Fit, Objective, fitted
-from stochlag.estimation.scatter import all_blocks
+from stochlag.estimation.fitting import FINEST_SHARE, TOLERANCE, Fit, Objective, fit_values
+from stochlag.estimation.scatter import split_by_data_blocks
 from stochlag.estimation.selection.cancellation import Cancellation
 from stochlag.estimation.selection.damping import leaves_a_mode_undamped
 from stochlag.estimation.selection.neighbourhood import Exploration, Neighbourhood
@@ -63,7 +63,7 @@ class TermSearch:
         fixed = {term: value for term, value in self.library.fixed.items() if term.moves or term in values}
         # Where terms are told apart only by a large χ², the last digits of the minimum are not needed.
         coarsest = min(max(self.prices.minimum_effect.values(), default=0.0), self.objective.rows)
-        return fitted(self.objective, values | missing, fixed, max(tolerance, coarsest / 50), ceiling)
+        return fit_values(self.objective, values | missing, fixed, max(tolerance, coarsest / 50), ceiling)
 
     def cost(self, fit: Fit) -> float:
         """Return a fit's misfit plus its prices. It is infinite for a fit that cannot be a result."""
@@ -73,9 +73,9 @@ class TermSearch:
 
     def best(self, starts: Sequence[Values]) -> Fit:
         """Search from each start, and return the fit of the lowest cost."""
-        return min((self.refined(self.fit(start)) for start in starts), key=self.cost)
+        return min((self.search_from(self.fit(start)) for start in starts), key=self.cost)
 
-    def refined(self, fit: Fit, rounds: int = _MOST_ROUNDS) -> Fit:
+    def search_from(self, fit: Fit, rounds: int = _MOST_ROUNDS) -> Fit:
         """Take the first proposal whose true fit lowers the cost, and again from there, until none does."""
         if not fit.is_usable:
             return fit
@@ -94,7 +94,7 @@ class TermSearch:
 
     def expected_gain(self, fit: Fit) -> float:
         """Return by how much the best single new term would lower the cost, as the linear problem foretells it."""
-        near = self.around(fit)
+        near = self.neighbourhood_of(fit)
         # A gain E in the linear problem is −n ln(1 − E/n) in a true fit, where the noise falls too.
         shares = (near.moves.misfit - near.moves.added) / self._all_rows
         gains = -self._all_rows * np.log1p(-shares.clip(0, 0.999))
@@ -106,7 +106,7 @@ class TermSearch:
 
     def without(self, fit: Fit, unwanted: Collection[Candidate]) -> Fit:
         """Return the best model that has other terms in place of the `unwanted`; or `fit`, if none comes near."""
-        near = self.around(fit)
+        near = self.neighbourhood_of(fit)
         prices = np.array([np.inf if term in unwanted else self.prices.of(term) for term in near.parameters])
         now = near.moves.misfit + sum(self.prices.of(near.parameters[k]) for k in near.current)
         kept = [k for k in near.kept if near.parameters[k] not in unwanted]
@@ -116,9 +116,9 @@ class TermSearch:
         cost, subset = ranked[0]
         is_within_reach = cost < now + _WITHIN_REACH * self.prices.penalty
         start = self._start_for(fit, near, subset, refused=()) if is_within_reach else None
-        return self.refined(self.fit(start)) if start else fit
+        return self.search_from(self.fit(start)) if start else fit
 
-    def around(self, fit: Fit) -> Neighbourhood:
+    def neighbourhood_of(self, fit: Fit) -> Neighbourhood:
         """Return the linear problem about a fit. Only the first call for a fit takes a pass over the data."""
         if (fit, self.library) not in self._explorations:
             self._explorations[fit, self.library] = Exploration.of(self.objective, self.library, fit)
@@ -131,7 +131,7 @@ class TermSearch:
         cancellation = self._cancellation(list(values), values)
         return cancellation.fails(list(range(len(values))), np.array(list(values.values())))
 
-    def allowing_for_misfit(self, fit: Fit, is_white: bool, is_early: bool = False, excess: float = np.inf) -> Self:
+    def with_misfit_prices(self, fit: Fit, is_white: bool, is_early: bool = False, excess: float = np.inf) -> Self:
         """Return the search at the prices of a misspecified model; or this one, if nothing says that the fit is such.
 
         The signs are residuals that are not white, and blocks of the data that disagree. Significance then means
@@ -139,7 +139,7 @@ class TermSearch:
         early fit the blocks may disagree for want of a term of the Lagrangian, and must not hide that term. `excess` is
         the χ² that white residuals would gain, where that is known.
         """
-        split = all_blocks(fit)
+        split = split_by_data_blocks(fit)
         if is_white and not split.differs:
             return self
         wholes = self.whole_effects(fit)
@@ -159,7 +159,7 @@ class TermSearch:
 
     def whole_effects(self, fit: Fit) -> dict[str, float]:
         """Return the rise in an equation's χ² without any conservative force, and that without any friction."""
-        near = self.around(fit)
+        near = self.neighbourhood_of(fit)
         unpriced = [k for k in near.current if near.parameters[k] in self.prices.kept]
         effects = {}
         for part in MINIMUM_SHARES:
@@ -188,7 +188,7 @@ class TermSearch:
         The motion changes first, then the variances, and then the motion with the last resorts among its candidates.
         The variances are far from linear, so they change alone.
         """
-        near = self.around(fit)
+        near = self.neighbourhood_of(fit)
         is_variance = np.array([term.part == Part.VARIANCE for term in near.parameters], dtype=bool)
         is_last_resort = np.array([term.last_resort and term not in fit.values for term in near.parameters], dtype=bool)
         turns = [_Turn(frozen=is_variance | is_last_resort)]

@@ -19,7 +19,7 @@ _SMALL_DESIGN = 10_000  # entries. The fits of a larger design's subsets would t
 
 
 @dataclass(frozen=True)
-class Moves:
+class SubsetFit:
     """A subset's least squares, and the misfit after each single change to it, once the others have adjusted."""
 
     members: list[int]
@@ -52,7 +52,7 @@ class Regression:
         if len(both) > both.shape[1]:
             both = np.asarray(np.linalg.qr(both, "r"))  # the same cross products, in fewer rows
         self.design, self.target = both[:, :-1], both[:, -1]
-        self._solved: dict[Subset, Moves] = {}  # searches at different prices meet many of the same subsets
+        self._solved: dict[Subset, SubsetFit] = {}  # searches at different prices meet many of the same subsets
 
     def independent(self, columns: Iterable[int]) -> list[int]:
         """Return those of some columns that are no combination of earlier ones."""
@@ -68,7 +68,7 @@ class Regression:
                 basis = np.column_stack([basis, own / length])
         return kept
 
-    def moves(self, subset: Iterable[int]) -> Moves:
+    def moves(self, subset: Iterable[int]) -> SubsetFit:
         """Fit some independent columns, and return that fit with the misfit after each single change to them."""
         subset = frozenset(subset)
         moves = self._solved.get(subset) or self._solve(sorted(subset))
@@ -119,7 +119,7 @@ class Regression:
                     heapq.heappush(waiting, (cost, sorted(subset)))
         return sorted(tried, key=lambda entry: (entry[0], sorted(entry[1])))
 
-    def _solve(self, members: list[int]) -> Moves:
+    def _solve(self, members: list[int]) -> SubsetFit:
         basis, triangle = np.linalg.qr(self.design[:, members])
         inverse = np.linalg.inv(triangle)
         explained = basis.T @ self.target
@@ -142,7 +142,7 @@ class Regression:
         gains = np.full((len(members) + 1, len(self.lengths) + 1), -np.inf)
         np.divide(overlaps**2, squares, out=gains[:, :-1], where=squares > _COLLINEAR**2)
         gains[:-1, -1] = 0
-        return Moves(members, inverse @ explained / self.lengths[members], misfit, misfit + freed_target**2 - gains)
+        return SubsetFit(members, inverse @ explained / self.lengths[members], misfit, misfit + freed_target**2 - gains)
 
 
 class _PricedChanges:
@@ -154,7 +154,7 @@ class _PricedChanges:
         self.refunds = self.prices.copy()
         self.refunds[kept] = -np.inf
 
-    def cheapest(self, moves: Moves) -> list[tuple[float, Subset]]:
+    def cheapest(self, moves: SubsetFit) -> list[tuple[float, Subset]]:
         """Return the best of all additions, removals and swaps; and the best additions, even if they are not."""
         leaving = [*moves.members, self.none]
         costs = moves.changed + self.prices - self.refunds[leaving][:, None] + self.prices[moves.members].sum()
@@ -168,7 +168,7 @@ class _PricedChanges:
             if math.isfinite(cost := costs.item(goes, comes))
         ]
 
-    def removals(self, moves: Moves) -> list[tuple[float, Subset]]:
+    def removals(self, moves: SubsetFit) -> list[tuple[float, Subset]]:
         """Return every subset without one member, but for those that are kept."""
         subset, total = frozenset(moves.members), self.prices[moves.members].sum()
         return [

@@ -7,11 +7,11 @@ import numpy as np
 
 from stochlag.estimation.selection.subsets import Regression
 from stochlag.estimation.sheets.fit import RESOLUTION, SheetFit
-from stochlag.estimation.sheets.noise import Noise
+from stochlag.estimation.sheets.noise import SheetNoise
 from stochlag.estimation.sheets.pilot import LARGEST_TURN, Pilot
 from stochlag.estimation.sheets.rows import Averaging
-from stochlag.estimation.sheets.sums import Sums
-from stochlag.estimation.sheets.terms import Forces
+from stochlag.estimation.sheets.sums import SheetSums
+from stochlag.estimation.sheets.terms import SheetForces
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Caution
 
@@ -24,7 +24,7 @@ _REGIONS = 3  # along each axis
 
 
 def doubts(
-    pilot: Pilot, averaging: Averaging, sums: Sums, with_tests: Sums, fit: SheetFit, noise: Noise
+    pilot: Pilot, averaging: Averaging, sums: SheetSums, with_tests: SheetSums, fit: SheetFit, noise: SheetNoise
 ) -> Iterator[Caution]:
     """Yield the reasons to doubt a fit. `with_tests` are its `sums` with a film's rough frictions added."""
     pulls = fit.pulls
@@ -57,7 +57,7 @@ def doubts(
         yield from _check_the_noises_strength(pilot, averaging, pulls)
 
 
-def _check_the_friction(sums: Sums, forces: Forces) -> Iterator[Caution]:
+def _check_the_friction(sums: SheetSums, forces: SheetForces) -> Iterator[Caution]:
     """Warn if a film's friction is not viscous.
 
     `sums` hold the shapes of the `forces`, and after them the rough frictions. The warning comes if one of those
@@ -75,7 +75,7 @@ def _check_the_friction(sums: Sums, forces: Forces) -> Iterator[Caution]:
         )
 
 
-def _check_the_regions(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Iterator[Caution]:
+def _check_the_regions(averaging: Averaging, sums: SheetSums, pulls: np.ndarray) -> Iterator[Caution]:
     """Warn if the force is not the same all over the body.
 
     Each region gets a factor of its own on the model's force, which is fitted with the earlier force as the instrument.

@@ -8,9 +8,9 @@ import numpy as np
 
 from stochlag.estimation.problem import penalty
 from stochlag.estimation.selection.prices import TIE
-from stochlag.estimation.selection.subsets import Moves, Regression
-from stochlag.estimation.sheets.sums import Sums
-from stochlag.estimation.sheets.terms import Forces, SheetLibrary, stiffness_laws
+from stochlag.estimation.selection.subsets import Regression, SubsetFit
+from stochlag.estimation.sheets.sums import SheetSums
+from stochlag.estimation.sheets.terms import SheetForces, SheetLibrary, stiffness_laws
 from stochlag.library.candidates import Candidate, viscous_friction
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
@@ -32,7 +32,7 @@ class SheetFit:
     tie: tuple[Candidate, Candidate] | None  # a stiffness, and one of another kind that fits as well in its place
 
     @classmethod
-    def of(cls, library: SheetLibrary, forces: Forces, sums: Sums, false_alarm: float) -> Self:
+    def of(cls, library: SheetLibrary, forces: SheetForces, sums: SheetSums, false_alarm: float) -> Self:
         """Choose and fit the terms by the generalized method of moments.
 
         That method asks that the residuals be uncorrelated with the instruments.
@@ -65,7 +65,7 @@ class SheetFit:
         )
 
 
-def _find_tie(library: SheetLibrary, name: str, moves: Moves, margin: float) -> tuple[Candidate, Candidate] | None:
+def _find_tie(library: SheetLibrary, name: str, moves: SubsetFit, margin: float) -> tuple[Candidate, Candidate] | None:
     """Return a chosen stiffness, and one of another kind that fits within `margin` of it; or None.
 
     In a single mode, tension, bending and a foundation all pull in proportion to u, so the data cannot tell them apart.

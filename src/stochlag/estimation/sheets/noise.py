@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochlag.estimation.sheets.rows import SECOND_DIFFERENCE, UNDER_A_TRIANGLE, Averaging
-from stochlag.estimation.sheets.sums import SMOOTHING, Sums
+from stochlag.estimation.sheets.sums import SMOOTHING, SheetSums
 
 _REACH = 3  # lags 0, 1 and 2 hold the random force
 _LAGS = len(UNDER_A_TRIANGLE)  # that hold a camera's noise
@@ -14,29 +14,29 @@ _LEAST_ERROR = 0.004  # of σ². When the force acts within a step is not known,
 _SIGNIFICANT = 4.0  # standard errors
 
 
-class Noise(NamedTuple):
+class SheetNoise(NamedTuple):
     variance: float  # σ², at one sensor
     variance_error: float
     sensor_variance: float
     stray_correlation: float  # the largest part of the residuals' autocorrelation that neither noise explains
 
 
-def noise_of(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Noise:
+def estimate_sheet_noise(averaging: Averaging, sums: SheetSums, pulls: np.ndarray) -> SheetNoise:
     """Return the noises that the residuals of a force show. `pulls` has its coefficient of each shape."""
     if averaging.has_velocities:
         return _noise_with_velocities(averaging.step, sums, pulls)
     return _noise_of_a_film(averaging, sums, pulls)
 
 
-def _noise_with_velocities(h: float, sums: Sums, pulls: np.ndarray) -> Noise:
+def _noise_with_velocities(h: float, sums: SheetSums, pulls: np.ndarray) -> SheetNoise:
     """Return σ² = h Σ γₗ. The mean over a step moves a little of each kick into the rows beside it, hence the sum."""
     found = sums.residual_autocovariance(pulls)
     variance = max(2 * found[:_REACH].sum() - found[0], 0.0) * h
     error = np.hypot(found[0] * h * np.sqrt(2 * (2 * _REACH - 1) / sums.counts[0]), _LEAST_ERROR * variance)
-    return Noise(variance, error, 0.0, max(found[1:] / found[0], key=abs))
+    return SheetNoise(variance, error, 0.0, max(found[1:] / found[0], key=abs))
 
 
-def _noise_of_a_film(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Noise:
+def _noise_of_a_film(averaging: Averaging, sums: SheetSums, pulls: np.ndarray) -> SheetNoise:
     """Solve two equations for σ² and the camera's variance s², whose spectra f in the residuals are known:
 
         variance = σ² ⟨g f_force⟩ + s² ⟨g f_camera⟩.
@@ -57,7 +57,7 @@ def _noise_of_a_film(averaging: Averaging, sums: Sums, pulls: np.ndarray) -> Noi
     stray = found / found[0] - explained / explained[0]
     variance = max(solution[0], 0.0)
     sensor_variance = solution[1] if solution[1] > _SIGNIFICANT * errors[1] else 0.0
-    return Noise(variance, np.hypot(errors[0], _LEAST_ERROR * variance), sensor_variance, max(stray, key=abs))
+    return SheetNoise(variance, np.hypot(errors[0], _LEAST_ERROR * variance), sensor_variance, max(stray, key=abs))
 
 
 def _cosines(lags: int) -> np.ndarray:

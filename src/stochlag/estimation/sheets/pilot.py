@@ -9,11 +9,11 @@ import sympy as sp
 
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
-from stochlag.estimation.sheets.noise import noise_of
+from stochlag.estimation.sheets.noise import estimate_sheet_noise
 from stochlag.estimation.sheets.patches import widening_patches
-from stochlag.estimation.sheets.rows import Averaging, Rows
-from stochlag.estimation.sheets.sums import Sums
-from stochlag.estimation.sheets.terms import Forces
+from stochlag.estimation.sheets.rows import Averaging, SheetRows
+from stochlag.estimation.sheets.sums import SheetSums
+from stochlag.estimation.sheets.terms import SheetForces
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.model import Part
 
@@ -63,7 +63,9 @@ class Pilot:
             raise StochlagError(f"{name} does not move in the first frames; choose those in which it does by window=")
         steps = np.diff(first.time)
         frame_step = float(steps.sum() / (steps / np.median(steps)).round().sum())  # a dropped frame counts too
-        linear = Forces.of(name, [(Part.FORCING, shape) for shape in (*PLANE.slopes_of_order(name, 0, 2, 4), sp.S.One)])
+        linear = SheetForces.of(
+            name, [(Part.FORCING, shape) for shape in (*PLANE.slopes_of_order(name, 0, 2, 4), sp.S.One)]
+        )
 
         # The whole recording will have a smaller error than its first frames.
         allowed_error = min(_VAGUE * np.sqrt(recording.samples / len(first.time)), _HIDDEN)
@@ -90,16 +92,16 @@ class Pilot:
             sums = _checked_sums(averaging.rows(first, 0))
 
         pulls = sums.fit_all_shapes()
-        noise = noise_of(averaging, sums, pulls)
+        noise = estimate_sheet_noise(averaging, sums, pulls)
         # A wave that turns by ωh in a step has the correlation cos ωh.
         force = sums.autocovariance(np.r_[0, pulls])
         turn = max(float(np.arccos(np.clip(force[1] / force[0], -1, 1))), _turn_of_all_waves(averaging, pulls))
         return cls(first, averaging, turn, noise.variance_error / noise.variance if noise.variance else np.inf, fault)
 
 
-def _checked_sums(rows: Rows) -> Sums:
+def _checked_sums(rows: SheetRows) -> SheetSums:
     """Return the sums of some rows, or refuse rows that have too many gaps."""
-    sums = Sums.of_rows(rows)
+    sums = SheetSums.of_rows(rows)
     if not sums.smoothed_count:
         raise StochlagError(
             "too few frames in a row have a reading in every cell of the body; fill the gaps, or make the cells "
@@ -108,7 +110,7 @@ def _checked_sums(rows: Rows) -> Sums:
     return sums
 
 
-def _calls_for_longer_means(averaging: Averaging, sums: Sums) -> bool:
+def _calls_for_longer_means(averaging: Averaging, sums: SheetSums) -> bool:
     """Return whether a camera's noise hides the motion; or hides the random force, where the waves allow it."""
     pulls = sums.fit_all_shapes()
     accelerations, residuals = sums.sides[:, 0, 0] / sums.counts, sums.residual_autocovariance(pulls)
@@ -125,7 +127,7 @@ def _turn_of_all_waves(averaging: Averaging, pulls: np.ndarray) -> float:
     return float(abs(fourth_power) ** 0.25 * averaging.step)
 
 
-def _fault_of_the_velocities(rows: Rows, sums: Sums, step: float) -> str:
+def _fault_of_the_velocities(rows: SheetRows, sums: SheetSums, step: float) -> str:
     """Return why the velocities cannot be used, or nothing."""
     is_pair = rows.is_whole[1:] & rows.is_whole[:-1]
     change = np.diff(rows.instruments[..., 0], axis=0)[is_pair] / step

@@ -21,10 +21,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stochlag.data.recording import Batch
 from stochlag.errors import StochlagError
 from stochlag.estimation.sheets.patches import Patches
-from stochlag.estimation.sheets.terms import Forces
+from stochlag.estimation.sheets.terms import SheetForces
+from stochlag.mechanics.algebra.evaluation import evaluate
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.series import evaluate
 from stochlag.mechanics.variation import velocity
 
 # Weights in time, by the number of steps from the row's own time
@@ -42,7 +42,7 @@ _JITTER = 0.05  # of a step
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class SheetRows:
     """The rows of one record, over (time, patch, …). They are zero where an empty cell or a glitch spoils them."""
 
     sides: np.ndarray  # the acceleration, and then each shape of the forces
@@ -56,7 +56,7 @@ class Averaging:
     """How the readings become rows."""
 
     patches: Patches
-    forces: Forces
+    forces: SheetForces
     frame_step: float
     has_velocities: bool
     frames_to_a_mean: int = 1  # to quieten a camera's noise. A mean of frames obeys the same equation
@@ -66,7 +66,7 @@ class Averaging:
     def step(self) -> float:
         return self.frame_step * self.frames_to_a_mean
 
-    def rows(self, batch: Batch, run: int) -> Rows:
+    def rows(self, batch: Batch, run: int) -> SheetRows:
         """Return the rows of one of a batch's realizations."""
         shapes = self._in_even_steps(batch.time, _without_glitches(self._under_the_patches(batch, run)))
         count = max(len(shapes) - 2 * MARGIN, 0)
@@ -99,7 +99,7 @@ class Averaging:
         instruments[..., :size] = shifted(shapes, latest)
         np.subtract(shifted(shapes, latest), shifted(shapes, latest - 1), out=instruments[..., size:])
         sides[~is_whole] = instruments[~is_whole] = 0
-        return Rows(sides, instruments, is_whole, share_noise=not self.has_velocities)
+        return SheetRows(sides, instruments, is_whole, share_noise=not self.has_velocities)
 
     @cached_property
     def slopes(self) -> dict[int, tuple[int, ...]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from stochlag.data.recording import Batch
 from stochlag.estimation.regression.cross_products import whitening_of
-from stochlag.estimation.sheets.rows import Averaging, Rows, moving_sums
+from stochlag.estimation.sheets.rows import Averaging, SheetRows, moving_sums
 
 LAGS = 4  # a camera's noise reaches two rows ahead, and the next lag shows what else is left
 # Weights in time, under which a camera's noise nearly cancels
@@ -20,7 +20,7 @@ _INDEPENDENT = 1e-11  # of the instruments' largest eigenvalue; a smaller one is
 
 
 @dataclass(frozen=True, eq=False)
-class Sums:
+class SheetSums:
     """Products of the rows with each other. Those of batches add up to those of the whole."""
 
     counts: np.ndarray  # of the pairs of rows, by lag
@@ -36,7 +36,7 @@ class Sums:
         return reduce(add, (cls.of_rows(averaging.rows(batch, run)) for run in range(len(batch))))
 
     @classmethod
-    def of_rows(cls, rows: Rows) -> Self:
+    def of_rows(cls, rows: SheetRows) -> Self:
         sides, instruments, is_whole = rows.sides, rows.instruments, rows.is_whole
         count, patches, size = instruments.shape
         pairs = [np.sum(is_whole[lag:] & is_whole[: max(count - lag, 0)]) for lag in range(LAGS)]

@@ -70,7 +70,7 @@ class SheetLibrary:
 
 
 @dataclass(frozen=True, eq=False)
-class Forces:
+class SheetForces:
     """The forces of some terms, as sums of shapes. A shape is a slope of u, or a formula of u, u_t, x and y."""
 
     name: str
@@ -84,10 +84,10 @@ class Forces:
         shapes = tuple(dict.fromkeys([symbol(name), velocity(name), *(shape for force in each for shape in force)]))
         return cls(name, shapes, np.array([[force.get(shape, 0.0) for force in each] for shape in shapes]))
 
-    def summed(self, pulls: np.ndarray) -> "Forces":
+    def summed(self, pulls: np.ndarray) -> "SheetForces":
         """Return the one force that has these coefficients of the shapes, without the shapes that it does not need."""
         needed = [number for number, pull in enumerate(pulls) if pull or number < 2]
-        return Forces(self.name, tuple(self.shapes[number] for number in needed), pulls[needed, None])
+        return SheetForces(self.name, tuple(self.shapes[number] for number in needed), pulls[needed, None])
 
 
 @lru_cache(maxsize=256)

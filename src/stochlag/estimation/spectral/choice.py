@@ -37,7 +37,7 @@ class _Peak(NamedTuple):
     half_width: float
 
 
-def notable_peaks(measured: MeasuredSpectra) -> list[_Peak]:
+def find_notable_peaks(measured: MeasuredSpectra) -> list[_Peak]:
     """Return the highest peak and the sharp ones, without harmonics, the slowest first. This needs no fit."""
     peaks = peaks_above(ModalFit(Structure.without_modes(measured), measured), Search.LEAST_GAIN)
     highest = max((peak.gain for peak in peaks), default=0)
@@ -51,7 +51,7 @@ def reason_for_modes(analysis: ModalAnalysis) -> str:
     modes = len(analysis.modes)
     if _distinct_modes(analysis) > columns:
         return _MORE_MODES
-    if analysis.fit.unsteadiness > 1 and len(notable_peaks(analysis.fit.measured)) > columns:
+    if analysis.fit.unsteadiness > 1 and len(find_notable_peaks(analysis.fit.measured)) > columns:
         return "the data have {heard}, and further peaks that a few bursts of shaking leave in doubt"
     if _are_dependent(analysis):
         return _FEWER_MODES
@@ -97,7 +97,7 @@ def _may_be_one_bent_peak(analysis: ResponseAnalysis, modes: list[int]) -> bool:
     return bool(is_rough and frequencies.max() < _BENT * frequencies.min())
 
 
-def with_counts(reason: str, channels: int, modes: int) -> str:
+def fill_in_counts(reason: str, channels: int, modes: int) -> str:
     """Return a reason with its numbers. They are put in last, since the later fits may add or drop a mode."""
     return reason.format(heard=f"{_counted(channels, 'channel')} and {_counted(modes, 'mode')}")
 

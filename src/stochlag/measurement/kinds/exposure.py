@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import sympy as sp
 
+from stochlag.measurement.arriving_signal import Signal
 from stochlag.measurement.averaging_sensor import response_of_a_mean
 from stochlag.measurement.block import Block
 from stochlag.measurement.kind import FilterKind, Scales
-from stochlag.measurement.signal import Signal
 from stochlag.mechanics.instruments import Sensor
 
 _SHORTEST = 0.1  # of a step

@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 import sympy as sp
 
+from stochlag.measurement.arriving_signal import Signal
 from stochlag.measurement.block import Block
 from stochlag.measurement.kind import FilterKind
-from stochlag.measurement.signal import Signal
 from stochlag.mechanics.instruments import Sensor
 
 

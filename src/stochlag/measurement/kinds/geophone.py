@@ -6,10 +6,10 @@ A geophone is one, because its coil follows the slow motions of its case.
 import numpy as np
 import sympy as sp
 
+from stochlag.measurement.arriving_signal import Signal
 from stochlag.measurement.block import Block
 from stochlag.measurement.kind import Scales
 from stochlag.measurement.linear_filters import SecondOrder, SecondOrderKind, resonance
-from stochlag.measurement.signal import Signal
 from stochlag.mechanics.instruments import Sensor
 
 

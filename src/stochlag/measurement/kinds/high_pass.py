@@ -8,10 +8,10 @@ from collections.abc import Mapping
 import numpy as np
 import sympy as sp
 
+from stochlag.measurement.arriving_signal import Signal
 from stochlag.measurement.block import Block
 from stochlag.measurement.kind import FilterKind, Scales
 from stochlag.measurement.linear_filters import FirstOrder
-from stochlag.measurement.signal import Signal
 from stochlag.mechanics.instruments import Sensor
 
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochlag.measurement.arriving_signal import Signal, integrated_state
 from stochlag.measurement.block import AddedState, Block, Contribution, own_acceleration
 from stochlag.measurement.kind import FilterKind, Setting
-from stochlag.measurement.signal import Signal, integrated_state
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import Sensor
 from stochlag.mechanics.model import Part

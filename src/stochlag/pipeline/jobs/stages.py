@@ -184,14 +184,14 @@ def predict(job: Job) -> None:
 
 def figures(job: Job) -> None:
     """Draw the figures of all systems."""
-    from stochlag.reporting.studies.figures import write_figures
+    from stochlag.reporting.studies.paper.figures import write_figures
 
     write_figures(_results(job), job.out[0].parent)
 
 
 def tables(job: Job) -> None:
     """Write the tables of all systems."""
-    from stochlag.reporting.studies.tables import write_tables
+    from stochlag.reporting.studies.paper.tables import write_tables
 
     write_tables(_results(job), job.out[0].parent)
 
@@ -199,7 +199,7 @@ def tables(job: Job) -> None:
 def report(job: Job) -> None:
     """Write the page about all systems."""
     from stochlag.reporting.report import page
-    from stochlag.reporting.studies.summary import Summary
+    from stochlag.reporting.studies.paper.summary import Summary
 
     results = _results(job)
     entries = [

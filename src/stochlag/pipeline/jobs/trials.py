@@ -13,9 +13,9 @@ from stochlag import discovery
 from stochlag.data.readers.reading import read
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
+from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, is_modal, normalized
-from stochlag.mechanics.uncertain import uncertain
 from stochlag.mechanics.variation import state_names
 from stochlag.pipeline.jobs.faults import about_rest, incomparable_parameters, kinds_of_blocks, with_fault
 from stochlag.prediction.functions import drift_and_noise

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from stochlag.errors import StochlagError
+from stochlag.mechanics.derived.statics import rest_position
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.statics import rest_position
 
 
 def rest_of(model: Model, curve: str) -> np.ndarray:

@@ -16,8 +16,8 @@ import numpy as np
 
 from stochlag.compute.threads import one_blas_thread
 from stochlag.errors import StochlagError
+from stochlag.mechanics.derived.modes import modes
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.modes import modes
 from stochlag.prediction.curves.arguments import numbers_in, rest_of
 from stochlag.prediction.curves.harmonic_balance import HarmonicBalance, amplitude_of
 from stochlag.prediction.curves.newton import find_root, jacobian_of, least_step

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
-from stochlag.mechanics.linearization import Linearization
+from stochlag.mechanics.derived.linearization import Linearization
+from stochlag.mechanics.derived.statics import Statics, rest_position
 from stochlag.mechanics.model import Model, is_linear
-from stochlag.mechanics.statics import Statics, rest_position
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from stochlag.errors import StochlagError
+from stochlag.mechanics.derived.modes import modes
 from stochlag.mechanics.instruments import rate_name
 from stochlag.mechanics.model import Model, is_linear
-from stochlag.mechanics.modes import modes
 from stochlag.prediction.curves.arguments import numbers_in, place_among, rest_of
 from stochlag.prediction.curves.backbone import Branch
 from stochlag.prediction.curves.harmonic_balance import HarmonicBalance, Pushes, amplitude_of

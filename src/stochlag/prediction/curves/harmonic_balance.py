@@ -14,11 +14,12 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
+from stochlag.mechanics.algebra.evaluation import Values, evaluate
+from stochlag.mechanics.algebra.uncertain_sum import UncertainSum
+from stochlag.mechanics.derived.statics import at_rest
+from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, is_linear, without_drives
-from stochlag.mechanics.series import Series, Values, evaluate
-from stochlag.mechanics.statics import at_rest
-from stochlag.mechanics.uncertain import uncertain
 from stochlag.prediction.curves.newton import NUDGE
 
 _HARMONICS = 40  # shared among the coordinates. A pendulum's period at 170° is then right within 10⁻⁶
@@ -46,7 +47,7 @@ class HarmonicBalance:
         jumps = set().union(*(shape.atoms(sp.sign) for force in forces for shape in force.summands))
         self._jumps = {jump: sp.Dummy() for jump in sorted(jumps, key=sp.count_ops)}
         self._forces = [
-            Series((shape.xreplace(self._jumps), numbers) for shape, numbers in force.summands.items())
+            UncertainSum((shape.xreplace(self._jumps), numbers) for shape, numbers in force.summands.items())
             for force in forces
         ]
 

@@ -23,13 +23,13 @@ from stochlag.errors import StochlagError
 from stochlag.measurement.chains import sensor_chain
 from stochlag.measurement.kind import FilterKind
 from stochlag.measurement.kinds import KINDS
+from stochlag.mechanics.derived.linearization import Linearization
+from stochlag.mechanics.derived.modes import modes
+from stochlag.mechanics.derived.statics import at_rest
+from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.mechanics.formula import symbol
-from stochlag.mechanics.instruments import Channel, Mixture, find, rate_name
-from stochlag.mechanics.linearization import Linearization
+from stochlag.mechanics.instruments import Channel, Mixture, find_block, rate_name
 from stochlag.mechanics.model import Model, Part, without_drives
-from stochlag.mechanics.modes import modes
-from stochlag.mechanics.statics import at_rest
-from stochlag.mechanics.uncertain import uncertain
 from stochlag.prediction.curves.arguments import numbers_in, rest_of
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ class SmallMotions:
         """D₀, D₁ and D₂, over (order, channel, cause)."""
         direct = sensor_weights(self.model, self.causes) if self.causes == self.model.inputs else 0 * self.weights
         # A sensor on a moving base does not read the forces themselves, so it has D = −W₂ M⁻¹ G.
-        are_on_a_base = np.array([bool(find(self.model.blocks, "moving_base", name)) for name in self.channels])
+        are_on_a_base = np.array([bool(find_block(self.model.blocks, "moving_base", name)) for name in self.channels])
         direct[:2] -= are_on_a_base[:, None] * (self.weights[2] @ np.linalg.solve(self.mass, self.forcing))
         return direct
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochlag.data.clocks import clock_of
+from stochlag.data.clocks import start_time_of
 from stochlag.data.recording import Batch, Recording
 from stochlag.preparation.episodes.activities import Activity, Episode
 from stochlag.preparation.episodes.finding import episodes_of
@@ -36,7 +36,7 @@ def cut_into_episodes(recording: Recording) -> Cut:
     found = [
         episodes_of(record.time, np.vstack([record.signals[name] for name in recording.channels])) for record in records
     ]
-    clock = clock_of(recording)
+    clock = start_time_of(recording)
     listed = [
         {"record": record.first, "activity": str(activity), "start": clock + start, "end": clock + end}
         for record, episodes in zip(records, found, strict=True)

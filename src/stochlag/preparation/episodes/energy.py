@@ -5,7 +5,7 @@ It needs no period. So it serves a structure of many modes, whose swing is too r
 
 import numpy as np
 
-from stochlag.signal.spectra import periodogram, periodogram_frequencies
+from stochlag.signal.fourier.spectra import periodogram, periodogram_frequencies
 
 _TINY = 1e-300  # keeps a divisor above zero
 

@@ -14,7 +14,7 @@ from stochlag.preparation.episodes.activities import Activity
 from stochlag.preparation.episodes.cutting import fits_in_memory
 from stochlag.preparation.episodes.finding import episodes_of
 from stochlag.preparation.restoring import copies, low_cut
-from stochlag.preparation.restoring.smoothing import Window, unsmoothed, window_of
+from stochlag.preparation.restoring.unsmoothing import Window, unsmoothed, window_of
 from stochlag.signal.averaging import most_samples_to_a_mean
 
 _FEWEST_SAMPLES = 200

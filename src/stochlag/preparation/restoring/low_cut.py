@@ -7,8 +7,8 @@ can mimic that. Above the cut the record is exact, and below it the motion that 
 
 import numpy as np
 
+from stochlag.signal.fourier.spectra import periodogram, periodogram_frequencies
 from stochlag.signal.holes import bridged
-from stochlag.signal.spectra import periodogram, periodogram_frequencies
 
 _FEWEST_LINES = 8  # of the lowest band that is looked at
 _BANDS_AN_OCTAVE = 3

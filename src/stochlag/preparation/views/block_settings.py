@@ -60,7 +60,7 @@ class BlockSettings:
         setting = self.about(kind, signal)
         return setting if isinstance(setting, float) else None
 
-    def granted(self, block: BlockRecord) -> BlockRecord:
+    def with_known_value(self, block: BlockRecord) -> BlockRecord:
         """Return the block with the value that the user gave for it, if any."""
         value = self.value(block.kind, block.signal)
         if value is None:

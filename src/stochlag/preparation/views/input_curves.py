@@ -9,7 +9,7 @@ from stochlag.signal.interpolation import midpoints
 from stochlag.statespace.observations import on_parabola
 
 
-class Curve(NamedTuple):
+class InputCurve(NamedTuple):
     """One record of an input, as parabolas between knots."""
 
     knots: np.ndarray  # the times between the pieces

@@ -69,13 +69,13 @@ def _add_tolerance(observations: Observations, tolerance: float) -> None:
 
     The sensor's fitted variance takes it up. Every view gets the same numbers, so that a result can be repeated.
     """
-    for channel, floor in enumerate(floors(observations, tolerance)):
+    for channel, floor in enumerate(tolerance_by_channel(observations, tolerance)):
         readings = observations.stamps["readings"][:, channel]
         is_read = np.isfinite(readings)
         readings[is_read] += floor * np.random.default_rng(channel).standard_normal(is_read.sum())
 
 
-def floors(observations: Observations, tolerance: float) -> np.ndarray:
+def tolerance_by_channel(observations: Observations, tolerance: float) -> np.ndarray:
     """Return the size of a tolerance in each channel's own unit."""
     return tolerance * np.nanstd(observations.stamps["readings"], axis=0)
 

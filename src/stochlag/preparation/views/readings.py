@@ -6,12 +6,12 @@ import numpy as np
 
 from stochlag.data.clocks import on_even_clock, on_own_clock
 from stochlag.data.recording import Batch
-from stochlag.mechanics.instruments import Channel, find
-from stochlag.preparation.views.input_curves import Curve
+from stochlag.mechanics.instruments import Channel, find_block
+from stochlag.preparation.views.input_curves import InputCurve
 from stochlag.preparation.views.view import View
 from stochlag.signal.averaging import Averaging
-from stochlag.signal.band_limit import resampled, shifted
-from stochlag.signal.denoising import denoised
+from stochlag.signal.fourier.band_limit import resampled, shifted
+from stochlag.signal.fourier.denoising import denoised
 
 
 class Series(NamedTuple):
@@ -23,28 +23,28 @@ def readings_of(batch: Batch, view: View, channel: Channel) -> Series:
     """Return a channel's readings in all records of a batch, with its delay taken out."""
     time, rows = on_own_clock(batch, channel.name)
     delay = view.value("delay", channel.name, "time")
-    if not view.windows[channel] or find(view.blocks, "exposure", channel.name):
+    if not view.windows[channel] or find_block(view.blocks, "exposure", channel.name):
         return Series(time - delay if delay else time, rows)
     if delay:  # all means must end together, so here the values move, and not their times
         rows = shifted(rows, delay / view.survey.steps[channel.name])
     return _means(batch, view, channel.name, Series(time, rows))
 
 
-def curves_of(batch: Batch, view: View, name: str) -> list[Curve]:
+def curves_of(batch: Batch, view: View, name: str) -> list[InputCurve]:
     """Return an input's curve in each record of a batch, at the times at which it acts."""
     time, rows = on_own_clock(batch, name)
     delay, spacing = view.value("delay", name, "time"), view.survey.steps[name]
-    is_held = bool(find(view.blocks, "hold", name))
+    is_held = bool(find_block(view.blocks, "hold", name))
     if noise := view.value("input_noise", name, "spread"):
         rows = denoised(rows, noise)
     if view.is_resampled(name) or view.is_averaged(name):
         ends, means = _means(batch, view, name, Series(time, rows))
         if is_held:
             delay += spacing / 2  # on average, a held value acts half a sample later
-        return [Curve.of_means(ends + delay, row) for row in means]
+        return [InputCurve.of_means(ends + delay, row) for row in means]
     if delay:
         time = time + delay
-    return [Curve.held(time, row) if is_held else Curve.smooth(time, row) for row in rows]
+    return [InputCurve.held(time, row) if is_held else InputCurve.smooth(time, row) for row in rows]
 
 
 def _means(batch: Batch, view: View, name: str, samples: Series) -> Series:

@@ -7,9 +7,9 @@ import numpy as np
 
 from stochlag.data.clocks import merged_times, on_own_clock
 from stochlag.data.recording import Batch
-from stochlag.mechanics.instruments import find
+from stochlag.mechanics.instruments import find_block
 from stochlag.preparation.time_scales import LONGEST_STEP
-from stochlag.preparation.views.input_curves import Curve
+from stochlag.preparation.views.input_curves import InputCurve
 from stochlag.preparation.views.readings import Series, curves_of, readings_of
 from stochlag.preparation.views.view import View
 from stochlag.signal.integration import LEAK, without_drift
@@ -38,7 +38,7 @@ def stamps_of(piece: Screened, view: View) -> Iterator[np.ndarray]:
         yield _with_starts(stamps, view, piece, row)
 
 
-def _stamps(view: View, readings: list[Series], curves: list[Curve]) -> np.ndarray:
+def _stamps(view: View, readings: list[Series], curves: list[InputCurve]) -> np.ndarray:
     """Return one record's stamps: one wherever a channel is read, a mean begins, or an input has a knot."""
     windows = list(view.windows.values())
     beginnings = [time - window.duration for (time, _), window in zip(readings, windows, strict=True) if window]
@@ -64,7 +64,7 @@ def _add_rough_states(stamps: np.ndarray, view: View, piece: Screened, row: int)
     survey, time = view.survey, stamps["inputs"][:, 2, -1]
     for k, name in enumerate(survey.coordinates):
         known_time, position = _known(piece.positions, name, row)
-        if find(view.blocks, "drift", name) and len(position) > 2:
+        if find_block(view.blocks, "drift", name) and len(position) > 2:
             position = survey.mean[name] + without_drift(known_time, position, LEAK * survey.highest_frequency)
         stamps["guess"][:, k] = np.interp(time, known_time, position)
         stamps["guess"][:, len(survey.coordinates) + k] = np.interp(time, *_known(piece.velocities, f"{name}_t", row))

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from stochlag.measurement.averaging_sensor import Window
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.instruments import BlockRecord, Channel, find
+from stochlag.mechanics.instruments import BlockRecord, Channel, find_block
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.gustiness import Gustiness
 
@@ -52,14 +52,16 @@ class View:
         return any(KINDS[block.kind].hides_zero for block in self.blocks if block.signal == channel)
 
     @property
-    def stand_for_origins(self) -> list[BlockRecord]:
+    def origin_offsets(self) -> list[BlockRecord]:
         """The offsets that tell a rest position in the place of an origin, behind a filter that hides the zero."""
-        offsets = (find(self.blocks, "offset", name) for name in self.survey.coordinates if self.needs_an_offset(name))
+        offsets = (
+            find_block(self.blocks, "offset", name) for name in self.survey.coordinates if self.needs_an_offset(name)
+        )
         return list(filter(None, offsets))
 
     def needs_an_offset(self, position: str) -> bool:
         """Return whether a position's zero is hidden, and no drift takes up the level of its readings."""
-        return self.hides_the_zero_of(position) and not find(self.blocks, "drift", position)
+        return self.hides_the_zero_of(position) and not find_block(self.blocks, "drift", position)
 
     def allows(self, fitted: Mapping[Any, float]) -> bool:
         """Return whether the blocks may have these `fitted` values. Those that the user gave always may."""
@@ -76,10 +78,10 @@ class View:
 
     def value(self, kind: str, signal: str, name: str) -> float:
         """Return a block's value where it is a number; zero without that block."""
-        block = find(self.blocks, kind, signal)
+        block = find_block(self.blocks, kind, signal)
         return float(block.values[name]) if block else 0.0
 
-    def reads_like(self, other: Self) -> bool:
+    def has_the_observations_of(self, other: Self) -> bool:
         """Return whether both views make the same observations of a recording."""
 
         def reading(view: Self) -> tuple:
@@ -112,7 +114,7 @@ class View:
     @cached_property
     def stretch(self) -> float:
         """How many samples make one new sample, in a record that an anti-alias filter has cut off; or else zero."""
-        filters = (find(self.blocks, "anti_alias", channel.name) for channel in self.channels)
+        filters = (find_block(self.blocks, "anti_alias", channel.name) for channel in self.channels)
         edges = [block.values["frequency"] for block in filters if block]
         if not edges:
             return 0.0

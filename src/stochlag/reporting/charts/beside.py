@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from stochlag.data.clocks import clock_of
+from stochlag.data.clocks import start_time_of
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.mechanics.domain import PLANE
@@ -12,7 +12,7 @@ from stochlag.mechanics.model import Model, is_too_large_to_filter
 from stochlag.mechanics.verdict import Verdict
 from stochlag.prediction import forecasts, reenactment, smoothing
 from stochlag.prediction.observed import Observed, holds_the_states
-from stochlag.preparation.constraints import in_the_coordinates_of
+from stochlag.preparation.coordinates.constraints import in_the_coordinates_of
 from stochlag.preparation.editing import as_fitted_by
 from stochlag.reporting.charts import field_charts, motion_charts, sheet_charts
 from stochlag.reporting.charts.motion_charts import Skill
@@ -108,17 +108,17 @@ def _add_field(found: Beside, model: Model, record: Recording) -> None:
     film = field_charts.Film.of(model, record)
     found.maps.append(film.map_of_the_data())
     last = int(np.searchsorted(record.loaders[0]().time, film.frames[-1]))
-    replicas = reenactment.of_a_field(model, _part_of(record, slice(last + 1)), film.sensor, film.frames)
+    replicas = reenactment.replicate_a_field(model, _part_of(record, slice(last + 1)), film.sensor, film.frames)
     found.maps += film.charts_of_the_model(replicas)
 
 
 def _add_particles(found: Beside, model: Model, record: Recording) -> None:
     """Add the forecasts and their skill; and the smoothed states, unless the readings are the states themselves."""
-    batch, clock = reenactment.cleaned(model, record), clock_of(record)
+    batch, clock = reenactment.cleaned_readings(model, record), start_time_of(record)
     horizon = _horizon(model, batch)
     experiment = reenactment.experiment_of(model, record)
     if holds_the_states(model, record):
-        ahead = forecasts.by_simulation(experiment, batch, horizon)
+        ahead = forecasts.forecast_by_simulation(experiment, batch, horizon)
     else:
         observed = Observed.as_fitted(model, record)
         kept = observed.without_glitches()
@@ -128,7 +128,7 @@ def _add_particles(found: Beside, model: Model, record: Recording) -> None:
         settling = round(_SETTLING_STEPS * observed.view.step / experiment.step)  # in samples
         first, last = _span_of_known_states(states, settling)
         # A reading that the model did not expect must count against its forecasts, so these keep the glitches.
-        ahead = forecasts.by_the_filter(observed, clock + first, clock + last, horizon)
+        ahead = forecasts.forecast_by_the_filter(observed, clock + first, clock + last, horizon)
     found.forecasts = list(motion_charts.forecasts(model, ahead))
     found.skill = Skill.of(model, ahead, horizon, is_gaussian=not holds_the_states(model, record))
 
@@ -144,7 +144,7 @@ def _add_modes(found: Beside, model: Model, record: Recording) -> None:
             "In Python, model.smooth(data) gives the states."
         )
         return
-    batch, clock = reenactment.cleaned(model, record), clock_of(record)
+    batch, clock = reenactment.cleaned_readings(model, record), start_time_of(record)
     horizon = _horizon(model, batch)
     start = model.details["data"]["start"]["time"][0]
     if start >= batch.time[len(batch.time) // 2]:  # too little of this record would follow the model's own start
@@ -155,7 +155,7 @@ def _add_modes(found: Beside, model: Model, record: Recording) -> None:
     observed = Observed.as_fitted(model, stretch)
     states = next(smoothing.smoothed(observed, stretch))
     found.states = list(motion_charts.states(model, batch, states, clock, horizon))
-    ahead = forecasts.by_the_filter(observed, clock + batch.time[0], clock + batch.time[-1], horizon)
+    ahead = forecasts.forecast_by_the_filter(observed, clock + batch.time[0], clock + batch.time[-1], horizon)
     found.forecasts = list(motion_charts.forecasts(model, ahead))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from stochlag.data.clocks import clock_of
+from stochlag.data.clocks import start_time_of
 from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model
 from stochlag.preparation.episodes.activities import Activity
@@ -22,7 +22,7 @@ def episodes(model: Model, recording: Recording) -> Iterator[Chart]:
         return
     number, name = pauses[0]["record"], recording.channels[0]
     batch = next(batch for batch in recording.batches() if batch.first + len(batch) > number)
-    time, readings = clock_of(recording) + batch.time, batch.signals[name][number - batch.first]
+    time, readings = start_time_of(recording) + batch.time, batch.signals[name][number - batch.first]
     shown = extremes(readings, _GROUPS)
     curves = [Curve(Source.DATA, time[shown], readings[shown])]
     spans = [(pause["start"], pause["end"], pause["activity"]) for pause in pauses if pause["record"] == number]

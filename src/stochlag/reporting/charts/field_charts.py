@@ -5,15 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from stochlag.data.clocks import clock_of
+from stochlag.data.clocks import start_time_of
 from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model
 from stochlag.prediction.reenactment import FieldReplicas
 from stochlag.reporting.charts.motion_charts import time_label
 from stochlag.reporting.drawing.chart import Chart, Curve, Map, Source, band
 from stochlag.reporting.formulas.units import label_of
+from stochlag.signal.fourier.spectra import periodogram
 from stochlag.signal.screening import despiked
-from stochlag.signal.spectra import periodogram
 
 _PERIODS = 6  # of the strongest motion, that are shown
 _FRAMES, _PLACES = 300, 100  # of a map
@@ -43,7 +43,7 @@ class Film:
         last = (len(batch.time) - 1) * _PERIODS // cycles
         shown = np.unique(np.linspace(0, last, _FRAMES).round().astype(int))
         place = record.place_of(sensor)
-        return cls(model, record.space, sensor, place, batch.time[shown], field[shown], clock_of(record))
+        return cls(model, record.space, sensor, place, batch.time[shown], field[shown], start_time_of(record))
 
     @property
     def name(self) -> str:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stochlag.mechanics.elements import Element, elements
+from stochlag.mechanics.derived.hysteresis import Element, elements
+from stochlag.mechanics.derived.modes import modes
+from stochlag.mechanics.derived.statics import at_rest, rest_position
+from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.mechanics.model import Model, without_drives
-from stochlag.mechanics.modes import modes
-from stochlag.mechanics.statics import at_rest, rest_position
-from stochlag.mechanics.uncertain import uncertain
 from stochlag.reporting.drawing.chart import MOST_SHOWN, Chart, Curve, Source
 from stochlag.reporting.formulas.units import force_unit, label_of, with_unit
 from stochlag.simulation.experiment import array_function

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stochlag.mechanics.derived.modes import modes
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.modes import modes
-from stochlag.mechanics.pace import is_in_seconds, pace_words
+from stochlag.mechanics.number_words import is_in_seconds, pace_words
 from stochlag.reporting.drawing.chart import Chart, Curve, Source, band
 from stochlag.reporting.formulas.labels import Signals
 

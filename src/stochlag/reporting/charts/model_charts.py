@@ -6,11 +6,11 @@ from itertools import combinations
 import numpy as np
 import sympy as sp
 
+from stochlag.mechanics.algebra.uncertain_sum import UncertainSum, error_of, symbols_in
+from stochlag.mechanics.derived.statics import rest_position
+from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, without_drives
-from stochlag.mechanics.series import Series, error_of, symbols_in
-from stochlag.mechanics.statics import rest_position
-from stochlag.mechanics.uncertain import uncertain
 from stochlag.reporting.drawing.chart import MOST_SHOWN, Chart, Curve, Map, Source, band
 from stochlag.reporting.formulas.typeset import text
 from stochlag.reporting.formulas.units import energy_unit, force_unit, label_of, volatility_unit, with_unit
@@ -90,7 +90,7 @@ def residuals(model: Model) -> Iterator[Chart]:
         yield Chart(f"Distribution of the residuals of {name}", *labels, curves)
 
 
-def _coupled_pair(model: Model, potential: Series) -> Sequence[str]:
+def _coupled_pair(model: Model, potential: UncertainSum) -> Sequence[str]:
     """Return the first two of the shown coordinates that share a term of the potential, if any do."""
     for pair in combinations(model.coordinates[:MOST_SHOWN], 2):
         if any(set(map(symbol, pair)) <= symbols_in(shape) for shape in potential.summands):
@@ -107,7 +107,7 @@ def _grid(model: Model, name: str) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def _evaluate(model: Model, series: Series, grids: dict[str, np.ndarray]) -> np.ndarray:
+def _evaluate(model: Model, series: UncertainSum, grids: dict[str, np.ndarray]) -> np.ndarray:
     """Return a series on the grids of some variables, with every other variable at rest.
 
     Along the last axis stand the value, and then its share of each independent error.

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stochlag.data.recording import Batch
-from stochlag.mechanics.instruments import find
+from stochlag.mechanics.instruments import find_block
 from stochlag.mechanics.model import Model
 from stochlag.prediction.forecasts import IN_A_ROW, Forecast, Forecasts
 from stochlag.prediction.reenactment import in_the_same_turn
@@ -108,8 +108,8 @@ def _dots(time: np.ndarray, readings: np.ndarray) -> Curve:
 
 def _calibrated(model: Model, name: str, readings: np.ndarray, state: np.ndarray) -> np.ndarray:
     """Return the readings without the sensor's offset and gain. An angle is put in the same turn as its `state`."""
-    if offset := find(model.blocks, "offset", name):
+    if offset := find_block(model.blocks, "offset", name):
         readings = readings - offset.values["value"]
-    if gain := find(model.blocks, "gain", name):
+    if gain := find_block(model.blocks, "gain", name):
         readings = readings / gain.values["value"]
     return in_the_same_turn(readings, state[np.isfinite(state)][0]) if name in model.angles else readings

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stochlag.data.clocks import clock_of
+from stochlag.data.clocks import start_time_of
 from stochlag.data.recording import Recording
 from stochlag.mechanics.model import Model
 from stochlag.reporting.drawing.chart import Chart, Curve, Map, Source, band
@@ -16,7 +16,7 @@ from stochlag.validation.dispersion import DIRECTIONS, Dispersion
 def maps(model: Model, recording: Recording) -> Iterator[Map]:
     """Yield three frames from the beginning of the first record, in the same colours, and the spread of them all."""
     (name,), batch = model.coordinates, recording.loaders[0]()
-    film, time = batch.signals[name][0], batch.time + clock_of(recording)
+    film, time = batch.signals[name][0], batch.time + start_time_of(recording)
     readings = np.isfinite(film).sum(axis=(1, 2))  # in each frame
     whole = np.flatnonzero(readings >= np.median(readings))
     shown = whole[[0, len(whole) // 2, -1]]

@@ -6,23 +6,24 @@ from collections import defaultdict
 import numpy as np
 import sympy as sp
 
+from stochlag.mechanics.algebra.evaluation import evaluate
+from stochlag.mechanics.algebra.uncertain_sum import UncertainSum
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.series import Series, evaluate
 from stochlag.reporting.formulas.isotropy import join_laplacians
 
 _TRIAL_STATES = 200  # at which two forms of a force are compared
 _ROUNDING = 1e-9  # relative
 
 
-def simplify_force(force: Series, model: Model) -> Series:
+def simplify_force(force: UncertainSum, model: Model) -> UncertainSum:
     """Return the same force in fewer summands, where it has a stop, a centre of attraction or a Laplacian."""
     force = _drop_needless_signs(force, model)
     force = _join_central_forces(force)
     return join_laplacians(force, model)
 
 
-def _drop_needless_signs(force: Series, model: Model) -> Series:
+def _drop_needless_signs(force: UncertainSum, model: Model) -> UncertainSum:
     """Return the force without those factors sign(z) that change nothing.
 
     The derivative of a stop's (z + |z|)² holds (z + |z|) sign(z), which is just z + |z|, and backlash is similar. The
@@ -38,18 +39,18 @@ def _drop_needless_signs(force: Series, model: Model) -> Series:
         if unsigned != shape and unsigned.has(sp.Abs) and coefficient[0] and shape.free_symbols <= states.keys():
             signed[unsigned].append((shape, coefficient))
     for unsigned, summands in signed.items():
-        with_signs, without = Series(summands), evaluate(unsigned, states)
+        with_signs, without = UncertainSum(summands), evaluate(unsigned, states)
         values = with_signs.at(states)
         multiple = without @ values / (without @ without)  # by least squares
         rounding = _ROUNDING * max(abs(coefficient[0]) for _, coefficient in summands)
         if np.abs(values[:, 0] - multiple[0] * without).max() < rounding * np.abs(without).max():
             force -= with_signs
             if abs(multiple[0]) > rounding:
-                force += Series([(unsigned, multiple)])
+                force += UncertainSum([(unsigned, multiple)])
     return force
 
 
-def _join_central_forces(force: Series) -> Series:
+def _join_central_forces(force: UncertainSum) -> UncertainSum:
     """Return the force with each pair a x f(r) − a c f(r), which a derivative has split, as a (x − c) f(r)."""
     summands = dict(force.summands)
     for shape, constant_part in force.summands.items():
@@ -64,4 +65,4 @@ def _join_central_forces(force: Series) -> Series:
                 del summands[shape], summands[variable * shape]
                 summands[bracket * shape] = summands.get(bracket * shape, 0) + linear_part
                 break
-    return Series(summands.items())
+    return UncertainSum(summands.items())

@@ -4,10 +4,10 @@ import math
 
 import sympy as sp
 
+from stochlag.mechanics.algebra.uncertain_sum import UncertainSum
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.series import Series
 
 NABLAS = {"∇": 1, "∇²": 2, "∇⁴": 4}  # the beginnings of symbols' names, with their powers
 
@@ -21,7 +21,7 @@ def with_nablas(shape: sp.Expr, model: Model | None) -> sp.Expr:
     return shape.xreplace({u_x**2 + u_y**2: symbol(f"∇{name}") ** 2, u_xx + u_yy: symbol(f"∇²{name}")})
 
 
-def join_laplacians(force: Series, model: Model) -> Series:
+def join_laplacians(force: UncertainSum, model: Model) -> UncertainSum:
     """Return the force with ∇²u or ∇⁴u in place of their derivatives, if those have the right coefficients.
 
     ∇²u = u_xx + u_yy        ∇⁴u = u_xxxx + 2 u_xxyy + u_yyyy
@@ -36,7 +36,7 @@ def join_laplacians(force: Series, model: Model) -> Series:
             if all(math.isclose(summands[slope][0], multiple * first[0]) for slope, multiple in slopes.items()):
                 others = {shape: numbers for shape, numbers in summands.items() if shape not in slopes}
                 summands = {symbol(nabla + name): first} | others
-    return Series(summands.items())
+    return UncertainSum(summands.items())
 
 
 def poisson_ratio_lines(model: Model) -> list[str]:

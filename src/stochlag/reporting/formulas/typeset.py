@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 import sympy as sp
 
-from stochlag.mechanics.series import Series, error_of
+from stochlag.mechanics.algebra.uncertain_sum import UncertainSum, error_of
 from stochlag.reporting.formulas.isotropy import NABLAS, with_nablas
 from stochlag.reporting.formulas.notation import Latex, MathML, Text
 
@@ -31,13 +31,13 @@ QUADRATIC_FORM = "p M⁻¹ p"  # the name of a symbol that stands for this produ
 class Rounded(sp.Dummy):
     """A series, rounded to its errors, that can stand in a SymPy expression. `bars` writes the errors too."""
 
-    series: Series
+    series: UncertainSum
     bars: bool
 
-    def __new__(cls, series: Series, bars: bool = False) -> Rounded:
+    def __new__(cls, series: UncertainSum, bars: bool = False) -> Rounded:
         self = super().__new__(cls)
         # A summand with the value zero only carries the error of a parameter inside a term.
-        self.series = Series(summand for summand in series.summands.items() if summand[1][0]) or series
+        self.series = UncertainSum(summand for summand in series.summands.items() if summand[1][0]) or series
         self.bars = bars
         return self
 
@@ -53,7 +53,7 @@ Formula: TypeAlias = sp.Expr | Equation
 
 def measured(value: float, error: float = 0.0) -> Rounded:
     """Return a number with its error bar, as a formula."""
-    return Rounded(Series([(sp.S.One, np.array([value, error], dtype=float))]), bars=True)
+    return Rounded(UncertainSum([(sp.S.One, np.array([value, error], dtype=float))]), bars=True)
 
 
 def measured_text(value: float, error: float) -> str:

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import sympy as sp
 
+from stochlag.mechanics.derived.modes import modes
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.mass import given_mass, with_mass
 from stochlag.mechanics.model import Model, is_modal, normalized, without_drives
-from stochlag.mechanics.modes import modes
 from stochlag.mechanics.variation import velocity
 from stochlag.reporting.studies.vectors import Forces, Monomials, Vectors
 from stochlag.storage.system_file import System

@@ -8,8 +8,8 @@ from pathlib import Path
 from matplotlib.patches import Patch
 
 from stochlag.reporting.drawing.plotting import BLUE, GREY, ORANGE, RED, figure
-from stochlag.reporting.studies.grids import Cell, write_table
 from stochlag.reporting.studies.outcomes import Key, Trial, has_told
+from stochlag.reporting.studies.table_formats import Cell, write_table
 
 _ERRORS = 5  # standard errors, beyond which a parameter is wrong
 _BAR = 0.85  # of the room for one size

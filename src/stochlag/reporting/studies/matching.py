@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from stochlag.mechanics.derived.modes import modes
 from stochlag.mechanics.model import PARTS, Model, Term, is_modal
-from stochlag.mechanics.modes import modes
 from stochlag.reporting.formulas.units import coefficient_unit
 from stochlag.reporting.studies.term_shapes import shape_of, with_letters
 from stochlag.reporting.text.modes import frequency_unit

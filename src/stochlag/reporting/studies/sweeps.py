@@ -10,7 +10,6 @@ from matplotlib.ticker import LogLocator
 
 from stochlag.reporting.drawing.plotting import COLOURS, GREY, figure, make_logarithmic
 from stochlag.reporting.studies.fault_study import write_faults
-from stochlag.reporting.studies.grids import Cell, write_table
 from stochlag.reporting.studies.outcomes import (
     Key,
     Tally,
@@ -21,6 +20,7 @@ from stochlag.reporting.studies.outcomes import (
     rms_error,
     rms_limit,
 )
+from stochlag.reporting.studies.table_formats import Cell, write_table
 
 _MARKERS = "osD^v"
 _AXIS_LABELS = {

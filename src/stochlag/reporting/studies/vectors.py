@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from stochlag.mechanics.algebra.polynomials import Algebra
+from stochlag.mechanics.algebra.uncertain_sum import UncertainSum
+from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, Part, normalized, with_values, without_drives
-from stochlag.mechanics.polynomials import Algebra
-from stochlag.mechanics.series import Series
-from stochlag.mechanics.uncertain import uncertain
 from stochlag.storage.system_file import System
 
 _NUDGE = 1e-6  # of a parameter, for the differences that give the Jacobian
@@ -95,7 +95,7 @@ class Forces(Vectors):
         parts = uncertain(model)
         zero = np.zeros((_STATES, parts.coefficients.shape[1]))
         quantities = [*(entry for row in parts.mass for entry in row), *parts.force, *parts.variance, *parts.rates]
-        quantities += [Series()] * (len(self._hidden) - len(parts.hidden))
+        quantities += [UncertainSum()] * (len(self._hidden) - len(parts.hidden))
         states = self._states | dict(zip(parts.hidden, self._hidden, strict=False))
         return np.array([zero + quantity.at(states) for quantity in quantities])
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.pace import is_in_seconds
+from stochlag.mechanics.number_words import is_in_seconds
 
 _MOST_LINES = 16
 

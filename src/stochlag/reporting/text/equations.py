@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from stochlag.mechanics.algebra.uncertain_sum import UncertainSum
+from stochlag.mechanics.derived.uncertain_parts import UncertainParts, uncertain
 from stochlag.mechanics.formula import parse, symbol
 from stochlag.mechanics.instruments import Mixture, driving_names
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.series import Series
-from stochlag.mechanics.uncertain import Uncertain, uncertain
 from stochlag.mechanics.variation import velocity
 from stochlag.reporting.formulas.forces import simplify_force
 from stochlag.reporting.formulas.hamiltonian import hamiltonian_equation
@@ -87,7 +87,7 @@ def _momentum_law(law: Mapping[str, Any], model: Model) -> tuple[str, list[Equat
     return words, [Equation(symbol(letter), formula_of(law["quantity"], model))]
 
 
-def _definition(name: str, series: Series) -> list[Equation]:
+def _definition(name: str, series: UncertainSum) -> list[Equation]:
     """Return the equation `name` = `series`, with its error bars; or none, if the series is empty."""
     return [Equation(symbol(name), Rounded(series, bars=True))] if series else []
 
@@ -97,7 +97,7 @@ def _sensor_equation(mixture: Mixture) -> Equation:
     summands = [
         (symbol(name), np.array([weight, mixture.errors.get(name, 0.0)])) for name, weight in mixture.weights.items()
     ]
-    return Equation(symbol(mixture.name), Rounded(Series(summands)))
+    return Equation(symbol(mixture.name), Rounded(UncertainSum(summands)))
 
 
 def _indexed(letter: str, name: str, model: Model) -> str:
@@ -105,31 +105,31 @@ def _indexed(letter: str, name: str, model: Model) -> str:
     return letter if len(model.coordinates) == 1 else f"{letter}_{name}"
 
 
-def _volatility(variance: Series, bars: bool = False) -> sp.Expr:
+def _volatility(variance: UncertainSum, bars: bool = False) -> sp.Expr:
     """Return σ as the root of the variance; or, if it is constant, as one number with δσ = δ(σ²) / 2σ."""
     constant = variance.summands.get(sp.S.One)
     if constant is None or len(variance.summands) > 1 or constant[0] <= 0:
         return sp.sqrt(Rounded(variance, bars))
     root = np.sqrt(constant[0])
-    return Rounded(Series([(sp.S.One, np.r_[root, constant[1:] / (2 * root)])]), bars)
+    return Rounded(UncertainSum([(sp.S.One, np.r_[root, constant[1:] / (2 * root)])]), bars)
 
 
-def _motion(parts: Uncertain, shift: list[Series] | None = None) -> Iterator[Equation]:
+def _motion(parts: UncertainParts, shift: list[UncertainSum] | None = None) -> Iterator[Equation]:
     """Yield each row of M q_tt = force + M shift + σ Ẇ. The `shift` turns Itô's form into Stratonovich's."""
     model = parts.model
     for row, name in enumerate(model.coordinates):
         masses = parts.mass[row]
-        inertia = Series.sum(mass * symbol(f"{q}_tt") for mass, q in zip(masses, model.coordinates, strict=True))
+        inertia = UncertainSum.sum(mass * symbol(f"{q}_tt") for mass, q in zip(masses, model.coordinates, strict=True))
         force = simplify_force(parts.force[row], model)
         if shift:
-            force += Series.sum(mass * added for mass, added in zip(masses, shift, strict=True))
+            force += UncertainSum.sum(mass * added for mass, added in zip(masses, shift, strict=True))
         if parts.variance[row]:
             volatility, noise = _volatility(parts.variance[row]), symbol(_indexed("Ẇ", name, model))
             force += volatility.series * noise if isinstance(volatility, Rounded) else parts.one * (volatility * noise)
         yield Equation(Rounded(inertia), Rounded(force))
 
 
-def _stratonovich(parts: Uncertain) -> Iterator[Equation]:
+def _stratonovich(parts: UncertainParts) -> Iterator[Equation]:
     """Yield the equations of motion in Stratonovich's form, if that differs from Itô's."""
     model = parts.model
     if form := model.details.get("stratonovich"):

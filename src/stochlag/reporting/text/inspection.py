@@ -11,7 +11,7 @@ from stochlag.data.readers.reading import read
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import UnclearRoleError
 from stochlag.mechanics.instruments import Channel
-from stochlag.mechanics.pace import pace_words, percent, rounded
+from stochlag.mechanics.number_words import pace_words, percent, rounded_words
 from stochlag.preparation.episodes.cutting import cut_into_episodes
 from stochlag.reporting.formulas.labels import Signals
 from stochlag.reporting.formulas.typeset import measured_text
@@ -160,7 +160,7 @@ class Inspection:
         name = self.signals.channels[band.channel]
         yield f"of the peak of {name}{self.signals.place} at {self._pace(band.frequency)}"
         for k in swings.in_order():
-            amplitude = f"{rounded(swings.amplitude[k], 3)} {self.signals.units.get(name, '')}".rstrip()
+            amplitude = f"{rounded_words(swings.amplitude[k], 3)} {self.signals.units.get(name, '')}".rstrip()
             digits = int(np.clip(1 + np.ceil(np.log10(swings.frequency[k] / swings.frequency_error[k])), 2, 6))
             frequency = self._pace(swings.frequency[k], digits)
             error = percent(swings.frequency_error[k] / swings.frequency[k], digits=1)
@@ -190,7 +190,10 @@ class Inspection:
         peaks = [self._strong_peaks(c, _NOTABLE_SHARE) for c in range(len(recording.channels))]
         frequencies = [peak.frequency for own in peaks for peak in own]
         if max(map(len, peaks)) > len(recording.coordinates):
-            low, high = rounded(min(frequencies) / 2, 2), rounded(min(1.5 * max(frequencies), self._nyquist), 2)
+            low, high = (
+                rounded_words(min(frequencies) / 2, 2),
+                rounded_words(min(1.5 * max(frequencies), self._nyquist), 2),
+            )
             yield f"band=[{low},{high}], if you want only the modes: there are more peaks than coordinates"
         if frequencies and 2 * self._nyquist < _FEWEST_SAMPLES * min(frequencies):
             yield f"a faster rate: there are fewer than {_FEWEST_SAMPLES} samples a period"

@@ -5,7 +5,7 @@ import math
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import PUMPS, Model
-from stochlag.mechanics.pace import is_in_seconds, period_unit
+from stochlag.mechanics.number_words import is_in_seconds, period_unit
 from stochlag.reporting.formulas.typeset import measured_text, text
 from stochlag.reporting.text.modes import Pace, frequency_unit
 

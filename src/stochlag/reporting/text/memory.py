@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from stochlag.mechanics.elements import elements
-from stochlag.mechanics.floquet import Pump, pumps
+from stochlag.mechanics.algebra.uncertain_sum import error_of
+from stochlag.mechanics.derived.floquet import Pump, pumps
+from stochlag.mechanics.derived.hysteresis import elements
 from stochlag.mechanics.model import PUMPS, Model, Part
-from stochlag.mechanics.pace import rounded
-from stochlag.mechanics.series import error_of
+from stochlag.mechanics.number_words import rounded_words
 from stochlag.mechanics.variation import velocity
 from stochlag.reporting.formulas.typeset import measured_text
 from stochlag.reporting.formulas.units import force_unit
@@ -62,7 +62,7 @@ def _threshold_line(pump: Pump) -> str:
     if pump.threshold == 0:
         return "small motions would grow even without the pump"
     threshold = measured_text(100 * pump.threshold, 100 * pump.threshold_error)
-    ratio = rounded(pump.depth / pump.threshold, 2)
+    ratio = rounded_words(pump.depth / pump.threshold, 2)
     line = f"that is {ratio} times the threshold of parametric resonance, {threshold} %"
     if abs(pump.depth - pump.threshold) < _CLEAR * math.hypot(pump.depth_error, pump.threshold_error):
         return f"{line}, and the errors leave it open whether small motions grow"

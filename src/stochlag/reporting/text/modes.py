@@ -7,12 +7,12 @@ from typing import NamedTuple, Self
 
 import sympy as sp
 
-from stochlag.mechanics.elements import elements
+from stochlag.mechanics.derived.hysteresis import elements
+from stochlag.mechanics.derived.modes import Mode, modes
+from stochlag.mechanics.derived.statics import rest_position
 from stochlag.mechanics.instruments import Channel, rate_name
 from stochlag.mechanics.model import Model, Part, usual_conditions
-from stochlag.mechanics.modes import Mode, modes
-from stochlag.mechanics.pace import is_in_seconds, pace_words, period_unit, rounded
-from stochlag.mechanics.statics import rest_position
+from stochlag.mechanics.number_words import is_in_seconds, pace_words, period_unit, rounded_words
 from stochlag.mechanics.variation import velocity
 from stochlag.prediction.curves.backbone import limit_cycles
 from stochlag.reporting.formulas.typeset import Rounded, measured, measured_text, text
@@ -67,7 +67,7 @@ def _level_lines(model: Model) -> list[str]:
     def series(key: str, mode: int) -> str:
         return " → ".join(measured_text(level[key][mode], level[f"{key}_error"][mode]) for level in levels)
 
-    spreads = " → ".join(rounded(level["input"], 3) for level in levels)
+    spreads = " → ".join(rounded_words(level["input"], 3) for level in levels)
     lines = [f"as the spread of {model.inputs[0]} goes {spreads}:"]
     for mode, name in enumerate(model.coordinates):
         frequencies = f"{series('frequency', mode)} {frequency_unit(model)}"
@@ -80,8 +80,8 @@ def limit_cycle_lines(model: Model) -> list[str]:
     lines = []
     for period, amplitude, signal in limit_cycles(model):
         unit, seconds = period_unit(1 / period, is_in_seconds(model)) or ("s", 1)
-        lasts = f"{rounded(period / seconds, 4)} {unit if is_in_seconds(model) else 'units of time'}"
-        size = f"{rounded(amplitude, 3)} {unit_of(model, Channel.of_name(signal).coordinate)}".rstrip()
+        lasts = f"{rounded_words(period / seconds, 4)} {unit if is_in_seconds(model) else 'units of time'}"
+        size = f"{rounded_words(amplitude, 3)} {unit_of(model, Channel.of_name(signal).coordinate)}".rstrip()
         lines.append(f"a limit cycle with a period of {lasts}, in which {signal} has an amplitude of {size}")
     return lines
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stochlag.data.readers.variables import printable
+from stochlag.data.readers.wording import printable
 from stochlag.mechanics.model import Model
 from stochlag.prediction.likelihood import error_of_sum, unexpected_readings
 from stochlag.reporting.text.printout import INDENT, WIDTH

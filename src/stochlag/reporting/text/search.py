@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.pace import percent
+from stochlag.mechanics.number_words import percent
 from stochlag.trace import Outcome
 
 

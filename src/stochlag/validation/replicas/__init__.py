@@ -3,7 +3,7 @@
 from stochlag.data.recording import Recording
 from stochlag.mechanics.domain import LINE
 from stochlag.mechanics.model import Model, is_linear, is_too_large_to_filter
-from stochlag.preparation.constraints import in_the_coordinates_of
+from stochlag.preparation.coordinates.constraints import in_the_coordinates_of
 from stochlag.validation.replicas.runs import Replicas
 
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochlag.mechanics.derived.statics import rest_position
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.statics import rest_position
 from stochlag.prediction.curves.small_motions import SmallMotions
 from stochlag.statespace.observations import Observations
 

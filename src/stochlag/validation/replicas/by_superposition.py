@@ -14,15 +14,15 @@ import numpy as np
 
 from stochlag.data.recording import Recording
 from stochlag.estimation.spectral.response.lines import blows_alone
+from stochlag.mechanics.derived.statics import at_rest
+from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.statics import at_rest
-from stochlag.mechanics.uncertain import uncertain
 from stochlag.prediction.curves.small_motions import SmallMotions
 from stochlag.preparation.episodes.finding import free_decays
-from stochlag.signal.segments import Segmentation
-from stochlag.signal.spectra import fast_length
+from stochlag.signal.fourier.segments import Segmentation
+from stochlag.signal.fourier.spectra import fast_length
 from stochlag.signatures.stretches import Stretch
-from stochlag.simulation.particles import mixing_matrix
+from stochlag.simulation.integrators.particles import mixing_matrix
 from stochlag.validation.replicas.beginnings import START, before_a_blow
 from stochlag.validation.replicas.runs import (
     FREE,

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochlag.data.clocks import clock_of
+from stochlag.data.clocks import start_time_of
 from stochlag.data.recording import Batch, Recording
+from stochlag.mechanics.derived.modes import modes
 from stochlag.mechanics.instruments import driving_names, rate_name
 from stochlag.mechanics.model import Model
-from stochlag.mechanics.modes import modes
 from stochlag.mechanics.variation import state_names
-from stochlag.preparation.views.input_curves import Curve
+from stochlag.preparation.views.input_curves import InputCurve
 from stochlag.statespace.assembly import state_space_of
 from stochlag.statespace.layouts import stamp_layout
 from stochlag.statespace.observations import Observations
@@ -37,7 +37,7 @@ def filter_of_states(model: Model, recording: Recording) -> tuple[Tables, Observ
     step = float(np.median(np.diff(records[0].time)))
     every = 1 if model.inputs else max(int(_STEP / (omega * step)), 1)  # an input may change faster than the motion
     thinned = (record.part(during=slice(None, None, every)) for record in records)
-    stamps = [_stamps(model, record, clock_of(recording)) for record in thinned]
+    stamps = [_stamps(model, record, start_time_of(recording)) for record in thinned]
     samples = Observations(np.concatenate(stamps), spreads, model.angles, omega, every * step)
     grid = samples.subdivided(np.ceil(omega * samples.stamps["step"] / _STEP - 1e-6).astype(int).clip(1, _MOST_PARTS))
 
@@ -63,7 +63,7 @@ def _stamps(model: Model, record: Batch, clock: float) -> np.ndarray:
     stamps["guess"] = np.transpose([record.signals[name][0] for name in state_names(model.coordinates)])
     stamps["readings"] = stamps["guess"][:, :size]
     for k, name in enumerate(model.given):
-        curve = Curve.smooth(time, record.signals[name][0])
+        curve = InputCurve.smooth(time, record.signals[name][0])
         stamps["inputs"][1:, :, k], stamps["inputs"][1:, :, given + k] = curve.within_steps(time)
     stamps["inputs"][:, :, -1] = clock + time[:, None] - np.outer(stamps["step"], [1, 0.5, 0])
 

@@ -17,7 +17,7 @@ def of_a_field(model: Model, recording: Recording) -> Replicas:
     beginning = beginning_of(recording, _MOST_VALUES // recording.sensors)
     (name,), batch = model.coordinates, beginning.loaders[0]()
     sensor = batch.liveliest_sensor(name)
-    runs = reenactment.of_a_field(model, beginning, sensor, np.zeros(0)).at_the_sensor
+    runs = reenactment.replicate_a_field(model, beginning, sensor, np.zeros(0)).at_the_sensor
 
     def on_their_clock(values: np.ndarray) -> np.ndarray:
         is_read = np.isfinite(values)

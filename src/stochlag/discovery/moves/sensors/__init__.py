@@ -9,7 +9,7 @@ from stochlag.discovery.limits import TOLERANCES
 from stochlag.discovery.moves.move import Move
 from stochlag.discovery.moves.sensors import base, curvature, filters
 from stochlag.discovery.score import Score
-from stochlag.estimation.likelihood.confounders import distortions
+from stochlag.estimation.likelihood.hints.confounders import distortions
 
 
 def offers(score: Score) -> Iterator[Move]:

@@ -9,7 +9,7 @@ from stochlag.discovery.moves.order import LAST, Urgency
 from stochlag.discovery.moves.sensors.slope import new_blocks
 from stochlag.discovery.moves.trial_fits import fit_with_blocks, misfit_at_its_start, nearest_start
 from stochlag.discovery.score import Score, undemanded
-from stochlag.estimation.likelihood.starts import fitted_block
+from stochlag.estimation.likelihood.initial.starts import fitted_block
 from stochlag.measurement.kinds import KINDS
 
 

@@ -9,11 +9,11 @@ from stochlag.discovery.moves.order import VERY_LAST, Urgency
 from stochlag.discovery.moves.sensors.slope import gain_by_one_step, key_of, new_blocks
 from stochlag.discovery.moves.trial_fits import fit_with_blocks, fit_with_blocks_and_new_terms
 from stochlag.discovery.score import Score, holds, undemanded
-from stochlag.estimation.likelihood.confounders import confounders, distortions, unlikely_confounders
+from stochlag.estimation.likelihood.hints.confounders import confounders, distortions, unlikely_confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.measurement.kind import BlockKind, CurveKind, FilterKind
 from stochlag.measurement.kinds import KINDS
-from stochlag.mechanics.instruments import find
+from stochlag.mechanics.instruments import find_block
 
 _FAINT = 0.03  # of a high-pass's first frequency: so low a corner shifts the phase by a hundredth of a radian
 _DEAR = 50.0  # in χ², beyond its price
@@ -51,7 +51,7 @@ def _filters(score: Score) -> Iterator[Move]:
 def _of_second_order(score: Score) -> Iterator[Move]:
     """Offer a geophone in the place of a high-pass that was found. It advances the phase as much if 2 ζ ω₂ = ω₁."""
     best, kind = score.best, KINDS["geophone"]
-    first_order = find(best.view.blocks, "high_pass", best.view.channels[0].name)
+    first_order = find_block(best.view.blocks, "high_pass", best.view.channels[0].name)
     if first_order and not best.block_settings.demands(first_order) and (blocks := new_blocks(best, kind)):
         ratio = kind.defaults["damping_ratio"]
         firsts = best.numbers_of(first_order)["frequency"] / (2 * ratio), ratio

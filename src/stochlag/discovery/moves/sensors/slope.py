@@ -8,8 +8,8 @@ from stochlag.discovery.moves.first_values import first_values_of
 from stochlag.discovery.moves.move import allowed
 from stochlag.discovery.moves.trial_fits import with_blocks
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.estimation.likelihood.libraries import rate_terms
-from stochlag.estimation.likelihood.starts import fitted_block
+from stochlag.estimation.likelihood.initial.libraries import rate_terms
+from stochlag.estimation.likelihood.initial.starts import fitted_block
 from stochlag.measurement.kind import BlockKind
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Part

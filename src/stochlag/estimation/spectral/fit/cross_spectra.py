@@ -14,9 +14,9 @@ from typing import Self
 
 import numpy as np
 
-from stochlag.compute.reduction import summed
+from stochlag.compute.reduction import sum_over_batches
 from stochlag.data.recording import Batch, Recording
-from stochlag.signal.segments import Segmentation
+from stochlag.signal.fourier.segments import Segmentation
 
 TINY = 1e-300  # keeps a divisor or a weight above zero
 
@@ -77,7 +77,7 @@ def bin_starts(omega: np.ndarray, widths: np.ndarray) -> np.ndarray:
 
 def cross_spectra(recording: Recording, segmentation: Segmentation) -> CrossSpectra:
     """Return a recording's spectra from one pass over its data, on whichever scheduler Dask has been given."""
-    return summed(partial(_of_a_batch, segmentation), recording)
+    return sum_over_batches(partial(_of_a_batch, segmentation), recording)
 
 
 def spectra_of_transforms(

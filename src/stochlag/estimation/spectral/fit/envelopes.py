@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
-from stochlag.signal.spectra import fast_length
+from stochlag.signal.fourier.spectra import fast_length
 
 _STEADY = 0.1  # var |z|² / (mean |z|²)². It is 0 for a sinusoid, and 1 for a Gaussian envelope
 _BURSTS = 3.0  # the least `unsteadiness`. Twenty independent values of a Gaussian envelope reach it once in 30,000

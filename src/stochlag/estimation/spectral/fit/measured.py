@@ -15,7 +15,7 @@ from stochlag.estimation.spectral.criteria import Tolerance
 from stochlag.estimation.spectral.fit.cross_spectra import CrossSpectra, cross_spectra, spectra_of_transforms
 from stochlag.mechanics.instruments import Channel
 from stochlag.preparation.episodes.finding import free_decays
-from stochlag.signal.segments import Segmentation
+from stochlag.signal.fourier.segments import Segmentation
 
 LEADING_VALUES = 2**22  # that are held in memory, for what spectra cannot show
 MOST_STARTS = 16  # segments whose first states are fitted

@@ -16,7 +16,7 @@ from stochlag.estimation.spectral.fit.structure import Spectrum
 from stochlag.estimation.spectral.poles.assessments import Role
 from stochlag.estimation.spectral.poles.steady_tones import Tone
 from stochlag.mechanics.model import Caution
-from stochlag.mechanics.pace import pace_words, percent
+from stochlag.mechanics.number_words import pace_words, percent
 
 _MOST_CHANNELS = 6  # whose spectra are kept
 _POINTS = 300  # of a kept spectrum, beside those at its peaks

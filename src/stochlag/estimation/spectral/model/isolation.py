@@ -16,10 +16,10 @@ from stochlag.estimation.spectral.model.motion import random_motion
 from stochlag.estimation.spectral.poles.assessments import Role
 from stochlag.estimation.spectral.poles.nonlinearity import shifts_with_amplitude
 from stochlag.library.candidates import Candidate
+from stochlag.mechanics.algebra.polynomials import is_quadratic
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import Part
-from stochlag.mechanics.polynomials import is_quadratic
-from stochlag.signal.spectra import fast_length
+from stochlag.signal.fourier.spectra import fast_length
 
 _MOST_FAMILIES, _LARGEST_FAMILY = 4, 3  # the ordinary search grows as the fourth power of a family's size
 _MOST_SAMPLES = 200_000

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from stochlag.mechanics.algebra.polynomials import is_quadratic
 from stochlag.mechanics.instruments import Channel
 from stochlag.mechanics.model import PARTS, Caution, Model, Part, Term
-from stochlag.mechanics.polynomials import is_quadratic
 from stochlag.mechanics.variation import velocity
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from stochlag import work
 from stochlag.estimation.spectral.criteria import Response
 from stochlag.estimation.spectral.response.fitting import ResponseFit
-from stochlag.signal.spectra import fast_length
+from stochlag.signal.fourier.spectra import fast_length
 
 _NARROWEST, _WIDENING = 0.5, 2.5  # fitted lines in the first half width that is tried, and the factor to the next
 _ROUNDING = 1e-12  # of a convolution's largest value

@@ -1,0 +1,1 @@
+"""What a fitted hypothesis suggests to the search: other blocks, other laws, or a plainer model."""

@@ -1,0 +1,1 @@
+"""Quick arithmetic on formulas, where SymPy's own is too slow or forgets the errors."""

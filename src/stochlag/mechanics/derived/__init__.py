@@ -1,0 +1,1 @@
+"""What follows from a model's terms: its rest position, modes, stability and conservation laws."""

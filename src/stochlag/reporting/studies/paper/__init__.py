@@ -1,0 +1,1 @@
+"""The paper's figures and tables, and the summary that opens the workflow's report."""
