@@ -12,6 +12,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TextIO
 
+from stochlag.wording import without_escapes
+
 PATIENCE = 2.0  # seconds: quicker work shows nothing on a terminal
 LOG_INTERVAL = 10.0  # seconds before a log's first line. Each further one waits half as long again
 _TICK = 0.2  # seconds between two redrawings
@@ -27,7 +29,7 @@ class _State:
     def remarks(self) -> str:
         """The text that follows the stage. Users' names may stand in it, so control characters are removed."""
         words = "; ".join(filter(None, [self.done, self.best and f"best so far: {self.best}"]))
-        return _printable(words)
+        return without_escapes(words)
 
 
 _state: ContextVar[_State | None] = ContextVar("state", default=None)
@@ -36,7 +38,7 @@ _state: ContextVar[_State | None] = ContextVar("state", default=None)
 def stage(name: str) -> None:
     """Say what the work is doing now. Outside `progress` it does nothing."""
     if state := _state.get():
-        state.stage = _printable(name)
+        state.stage = without_escapes(name)
 
 
 def best_so_far(words: str) -> None:
@@ -95,7 +97,3 @@ def _show_in_a_log(state: _State, stream: TextIO, has_ended_within: Callable[[fl
         with suppress(OSError, ValueError):  # a log that has gone does not stop the work
             print(line, file=stream, flush=True)
         interval *= 1.5
-
-
-def _printable(words: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in words)

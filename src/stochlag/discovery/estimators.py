@@ -15,6 +15,7 @@ from stochlag.estimation.problem import Problem
 from stochlag.estimation.regression.algorithm1_lagrangian import fit_lagrangian
 from stochlag.estimation.regression.estimate import RegressionEstimate, refit_given_the_noise
 from stochlag.measurement.kinds import KINDS
+from stochlag.measurement.kinds.sticking import sticking_blocks
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import rate_name
 from stochlag.preparation.initial.motion import Source
@@ -88,5 +89,5 @@ def _needs_the_filter(trial: Estimate) -> bool:
     if trial.has_a_law:
         return True
     rates = [symbol(rate_name(name)) for name in model.inputs]
-    has_blocks = any(block.kind == "sticking" or not KINDS[block.kind].is_expected for block in model.blocks)
+    has_blocks = bool(sticking_blocks(model.blocks)) or any(not KINDS[block.kind].is_expected for block in model.blocks)
     return trial.diagnosis.is_white and (has_blocks or any(term.expression in rates for term in model.terms))

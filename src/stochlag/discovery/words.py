@@ -4,8 +4,9 @@ from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.library.candidates import Candidate
 from stochlag.mechanics.formula import text_of
 from stochlag.mechanics.model import Part
+from stochlag.wording import first_few
 
-_MOST_NAMED = 6  # terms and blocks
+_MOST_NAMED = 7  # terms and blocks
 
 
 def summary(hypothesis: Hypothesis) -> str:
@@ -14,14 +15,14 @@ def summary(hypothesis: Hypothesis) -> str:
     terms = [_name_of(term) for term in hypothesis.fit.values if term.moves and term not in masses]
     kinds = dict.fromkeys(block.kind for block in hypothesis.view.searched_blocks)
     residuals = "white" if hypothesis.diagnosis.is_white else "coloured"
-    return f"{_listed([*terms, *kinds]) or 'a free mass'}, with {residuals} residuals"
+    return f"{first_few([*terms, *kinds], _MOST_NAMED) or 'a free mass'}, with {residuals} residuals"
 
 
 def changes(before: Hypothesis, after: Hypothesis) -> str:
     """Return what the second has gained and lost. It is empty if they have the same terms and blocks."""
     old, new = _parts(before), _parts(after)
-    gained, lost = [part for part in new if part not in old], [part for part in old if part not in new]
-    return "; ".join(f"{verb} {_listed(parts)}" for verb, parts in (("adds", gained), ("drops", lost)) if parts)
+    by_verb = {"adds": [part for part in new if part not in old], "drops": [part for part in old if part not in new]}
+    return "; ".join(f"{verb} {first_few(parts, _MOST_NAMED)}" for verb, parts in by_verb.items() if parts)
 
 
 def _parts(hypothesis: Hypothesis) -> list[str]:
@@ -43,8 +44,3 @@ def _name_of(term: Candidate) -> str:
         case Part.SENSOR:
             return f"the noise of {text}"
     return f"the {term.part} of {text}"
-
-
-def _listed(words: list[str]) -> str:
-    rest = len(words) - _MOST_NAMED
-    return ", ".join(words) if rest <= 1 else f"{', '.join(words[:_MOST_NAMED])} and {rest} more"

@@ -13,6 +13,7 @@ import numpy as np
 
 from stochlag.estimation.fitting import Fit
 from stochlag.mechanics.model import Part
+from stochlag.numerics import TINY
 
 CHANCE = 1e-4  # the probability of a false alarm in each test
 _BLOCK_AXES = (0, 1, 2)  # the section of a field, the group of realizations, and the part of the time
@@ -21,7 +22,6 @@ _BLOCK_AXES = (0, 1, 2)  # the section of a field, the group of realizations, an
 _ROUNDING = 1e-12  # as a share of its largest eigenvalue
 _LEAST_INFORMATION = 1e-9  # with less, a block says nothing about a combination of terms
 _RIDGE = 1e-10  # gives such a combination a huge error, and not an infinite one
-_TINY = 1e-300  # keeps a divisor above zero
 
 
 def is_beyond_chance(chi2: float, freedom: float) -> bool:
@@ -85,7 +85,7 @@ class Split:
             observed = np.sum((gradient @ covariance) ** 2, axis=0)
             gradient_covariance = information - information @ covariance @ information
             expected = np.diag(covariance @ gradient_covariance.sum(axis=0) @ covariance)
-            ratios[self.places] = observed / expected.clip(_TINY)
+            ratios[self.places] = observed / expected.clip(TINY)
         return ratios.clip(1)
 
     def estimates(self) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ _SYSTEM = (
     *(f"storage/{name}.py" for name in ("system_file", "system_keys", "system_model", "declared_blocks")),
 )
 _SIMULATION = (*_KERNELS, *_STATE_SPACE, *_SYSTEM, "data/store.py", "signal/interpolation.py", "simulation")
-_PREPARATION = ("data", "signal", "preparation")
+_PREPARATION = ("numerics.py", "wording.py", "data", "signal", "preparation")
 _COLUMNS = ("library", "estimation/problem.py", "estimation/columns")
 _LIBRARY = ("compute", "mechanics/algebra", *_PREPARATION, *_COLUMNS, "estimation/spectral", "discovery")
 _REPLICAS = tuple(f"prediction/{name}.py" for name in ("observed", "reenactment", "request", "curves/small_motions"))

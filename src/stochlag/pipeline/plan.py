@@ -14,6 +14,7 @@ from typing import Any
 import sympy as sp
 
 from stochlag.errors import StochlagError, prefixing_errors
+from stochlag.measurement.kinds.sticking import sticking_blocks
 from stochlag.mechanics.domain import PLANE
 from stochlag.mechanics.variation import state_names
 from stochlag.pipeline import memory
@@ -60,7 +61,7 @@ def _suits_the_regressions(system: System, settings: Settings) -> bool:
 def _needs_parameters(system: System, settings: Settings) -> bool:
     """Whether it has a law, such as an orbit's, a stop's or a joint's, that the two regressions cannot fit."""
     model = system.model
-    lagrangian, sticks = model.lagrangian, any(block.kind == "sticking" for block in model.blocks)
+    lagrangian, sticks = model.lagrangian, sticking_blocks(model.blocks)
     if settings.library.law_setting or model.states or sticks or lagrangian.has(model.time):
         return True
     if system.field or settings.library.adds_terms:

@@ -10,6 +10,7 @@ import numpy as np
 from stochlag.errors import StochlagError
 from stochlag.measurement.kind import ForceKind
 from stochlag.measurement.kinds import KINDS
+from stochlag.measurement.kinds.sticking import sticking_blocks
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
@@ -63,5 +64,5 @@ def _refuse_what_has_no_drift(model: Model, inputs: Mapping[str, Any]) -> None:
         raise StochlagError(
             "its random force is coloured, so positions and velocities are not its whole state; simulate it"
         )
-    if any(block.kind == "sticking" for block in model.blocks):
+    if sticking_blocks(model.blocks):
         raise StochlagError("its friction sticks, which no smooth drift describes; simulate it")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stochlag.numerics import TINY
 from stochlag.preparation.episodes.energy import NEARLY_LOUDEST, PARTS, fades
 from stochlag.statespace.observations import Observations
 
@@ -24,6 +25,6 @@ def rings_down_at_once(observations: Observations, record: slice) -> bool:
 def kinetic_energy(observations: Observations, record: slice) -> np.ndarray:
     """Return Σ v² over the period that follows each stamp of a record, in no unit. A drift hardly shows in it."""
     _, velocities = np.split(observations.stamps["guess"][record], 2, axis=1)
-    sums = np.cumsum(np.sum((velocities / velocities.std(axis=0).clip(1e-300)) ** 2, axis=1))
+    sums = np.cumsum(np.sum((velocities / velocities.std(axis=0).clip(TINY)) ** 2, axis=1))
     period = round(2 * np.pi / (observations.frequency * observations.usual_step))
     return sums[period:] - sums[: len(sums[period:])]

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from stochlag.numerics import TINY
 from stochlag.signal.screening import robust_deviation
 
 _LAGS = 8  # of each signal, in the regression
@@ -45,7 +46,7 @@ def controller_gains(command: np.ndarray, readings: np.ndarray) -> np.ndarray | 
 
 def _regression(design: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, float]:
     """Return the coefficients and the residuals' scatter. The steps of a set point are outliers, and are left out."""
-    lengths, is_usual = np.linalg.norm(design, axis=0).clip(1e-300), np.ones(len(target), dtype=bool)
+    lengths, is_usual = np.linalg.norm(design, axis=0).clip(TINY), np.ones(len(target), dtype=bool)
     for _ in range(3):
         coefficients = np.linalg.lstsq(design[is_usual] / lengths, target[is_usual])[0] / lengths
         misses = np.abs(target - design @ coefficients)

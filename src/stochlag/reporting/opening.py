@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import sympy as sp
 
+from stochlag.measurement.kinds.sticking import sticking_blocks
 from stochlag.mechanics.derived.modes import modes
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.instruments import find_block
@@ -103,7 +104,7 @@ def _memory_and_pumping(model: Model) -> Iterator[str]:
     """Yield the sentences on hysteresis, on sticking, and on a stiffness that varies in time."""
     if model.states:
         yield f"Its forces depend on where it has been, through the hidden state {_listed(list(model.states))}."
-    if sticking := [block.signal for block in model.blocks if block.kind == "sticking"]:
+    if sticking := [block.signal for block in sticking_blocks(model.blocks)]:
         yield f"The dry friction can hold {_listed(sticking)} still."
     if model.lagrangian.has(model.time):
         yield "Its stiffness varies in time."

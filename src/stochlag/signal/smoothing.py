@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stochlag.data.recording import Batch
+from stochlag.numerics import TINY
 from stochlag.signal.screening import sensor_variance, without_faults
 
 _DEGREE = 4
@@ -23,7 +24,7 @@ _EVEN = 1e-3  # in steps: how far a time stamp may be off in an even window
 _FEWEST_AROUND_A_HOLE = 4  # samples in the window of one that is missing
 
 # Added to the normal equations, for each power. A window with few points thus falls back on a lower degree.
-_RIDGE = np.diag([1e-300, 1e-12, 1e-9, 1e-5, 1e-5])
+_RIDGE = np.diag([TINY, 1e-12, 1e-9, 1e-5, 1e-5])
 
 
 def smoothing_width(time: np.ndarray, values: np.ndarray, noise_share: float) -> int:

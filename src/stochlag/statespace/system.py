@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from stochlag.measurement.block import AddedState, Block, Contribution, own_acceleration
+from stochlag.mechanics.dry_friction import dry_friction_shape
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part
 from stochlag.mechanics.variation import Rates, derivative, forces, mass_matrix, state_names, velocity
@@ -80,7 +81,7 @@ class Equations:
 
     def with_contacts(self, coordinates: Iterable[str]) -> Self:
         """Return the equations with these coordinates' dry friction F |q_t| moved from R to a contact that can hold."""
-        speeds = {sp.Abs(velocity(name)): name for name in coordinates}
+        speeds = {dry_friction_shape(name): name for name in coordinates}
         velocities = list(map(velocity, self.coordinates))
 
         def as_contact(summand: Contribution) -> Contribution:

@@ -3,12 +3,12 @@
 import keyword
 import math
 
-import sympy as sp
-
 from stochlag.errors import StochlagError, prefixing_errors, suggestion
 from stochlag.measurement.kind import ForceKind
 from stochlag.measurement.kinds import KINDS
+from stochlag.measurement.kinds.sticking import sticking_blocks
 from stochlag.mechanics.domain import PLANE
+from stochlag.mechanics.dry_friction import dry_friction_shape
 from stochlag.mechanics.formula import usual_form
 from stochlag.mechanics.hidden_states import check_only_in_potentials
 from stochlag.mechanics.instruments import Channel
@@ -105,10 +105,8 @@ def _check_sticking(model: Model) -> None:
     """Refuse a coordinate that sticks without dry friction, or that breaks away more easily than it slides."""
     frictions = [term.expression for term in model.terms if term.part == "dissipation"]
     shapes = {friction.as_independent(*map(velocity, model.coordinates), as_Add=False)[1] for friction in frictions}
-    for block in model.blocks:
-        if block.kind != "sticking":
-            continue
-        if sp.Abs(velocity(block.signal)) not in shapes:
+    for block in sticking_blocks(model.blocks):
+        if dry_friction_shape(block.signal) not in shapes:
             raise StochlagError(
                 f"blocks.sticking: {block.signal} has no dry friction; add a term such as "
                 f"0.1*Abs({block.signal}_t) to the dissipation"

@@ -161,5 +161,5 @@ def _parse_mixture(
 def _check_unfiltered(key: str, kinds: Sequence[str]) -> None:
     """Refuse a gain or a filter among the blocks of a sensor that reads an input."""
     for kind in kinds:
-        if kind == "gain" or isinstance(KINDS[kind], FilterKind):
+        if isinstance(KINDS[kind], FilterKind):
             raise StochlagError(f"{key}: a sensor that reads an input cannot have a {kind}; leave out either")

@@ -20,9 +20,9 @@ from stochlag.data.readers.variables import (
     rate_of_variable,
     variables_of,
 )
-from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
+from stochlag.wording import listed
 
 
 def arrange_arrays(arrays: Mapping[str, Any], settings: Settings) -> Any:

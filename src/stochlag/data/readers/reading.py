@@ -20,10 +20,10 @@ from stochlag.data.readers.roles.coordinates import NO_COORDINATE
 from stochlag.data.readers.tables import records
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import scalars_of
-from stochlag.data.readers.wording import counted, printable
 from stochlag.data.recording import Recording
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
+from stochlag.wording import counted, printable
 
 _OF_COLUMNS = (*SIGNAL_KEYS, "angles", "conditions", "units", "scale")
 

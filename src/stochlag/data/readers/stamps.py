@@ -8,6 +8,7 @@ import numpy as np
 from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.units import seconds_in
 from stochlag.errors import StochlagError
+from stochlag.numerics import TINY
 
 _EPOCHS = {1e18: "ns", 1e15: "μs", 1e12: "ms"}  # the size of today's date, by the unit that it is counted in
 _FEWEST_ROUNDED = 50  # rows, to tell a rounded clock from an uneven one
@@ -89,7 +90,7 @@ def undo_coarse_rounding(time: np.ndarray, raw: np.ndarray) -> np.ndarray:
 
 def _last_digits(values: np.ndarray) -> np.ndarray:
     """Return the worth of each number's last digit, whether they have a fixed count of decimals or of digits."""
-    decades = np.floor(np.log10(np.abs(values).clip(1e-300)))
+    decades = np.floor(np.log10(np.abs(values).clip(TINY)))
     digits = np.empty(len(values))
     for decade in np.unique(decades):
         inside = decades == decade

@@ -11,9 +11,9 @@ import numpy as np
 from stochlag.data.readers.headers.header import Header, is_spelling_of, signal_words
 from stochlag.data.readers.packing import Packing, attribute_text, plain_array, units_in
 from stochlag.data.readers.units import RATE_NAMES, STEP_NAMES, rate_from
-from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError, suggestion
 from stochlag.settings import Settings
+from stochlag.wording import listed
 
 _NUMBER_IN_TEXT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?) ?([^\d\s.,:/+-]\S*)?")
 _MINOR = 0.1  # a group with at most this share of the longest one's samples is housekeeping, such as a thermometer

@@ -27,6 +27,7 @@ from stochlag.estimation.selection.subsets import Regression
 from stochlag.library.candidates import UNUSUAL, Candidate, viscous_friction
 from stochlag.library.textbook import bouc_wen, stretches_of
 from stochlag.measurement.kinds import KINDS
+from stochlag.measurement.kinds.sticking import sticking_blocks
 from stochlag.mechanics.algebra.polynomials import is_quadratic
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Part, as_if_stuck
@@ -51,7 +52,7 @@ def offers(score: Score) -> Iterator[Move]:
     survey = best.problem.survey
     if survey.is_short or not may_offer_laws(best.problem) or best.problem.settings.library.law_setting:
         return
-    if best.library.laws.rates_for(best.fit.values) or best.has_a_block("sticking"):
+    if best.library.laws.rates_for(best.fit.values) or sticking_blocks(best.view.blocks):
         return
     if is_lost(best):  # an element would only take the place of the spring
         return

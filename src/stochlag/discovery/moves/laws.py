@@ -23,6 +23,7 @@ from stochlag.estimation.problem import Problem
 from stochlag.estimation.selection.prices import TIE
 from stochlag.library.candidates import Candidate, spring
 from stochlag.library.parameters import Laws
+from stochlag.measurement.kinds.sticking import sticking_blocks
 from stochlag.mechanics.algebra.polynomials import is_quadratic
 from stochlag.mechanics.formula import symbol, text_of
 from stochlag.mechanics.model import Part
@@ -54,7 +55,7 @@ def _removals(score: Score, in_use: list[Candidate]) -> Iterator[Move]:
 
 def _calls_for_a_law(best: Hypothesis, powers: list[Candidate]) -> bool:
     """Return whether a law that the fit lacks has left its sign: a polynomial in its place, or flawed residuals."""
-    if best.has_a_block("sticking"):  # its stops mislead the screen, so it takes a longer polynomial
+    if sticking_blocks(best.view.blocks):  # its stops mislead the screen, so it takes a longer polynomial
         return len(powers) > 1
     # The screen knows no coupled masses. Beside those it would offer laws in their place, so a flaw is not enough.
     are_masses_coupled = np.triu(best.problem.operator.mass_matrices(best.fit.values), 1).any()

@@ -120,9 +120,8 @@ def _new_blocks(best: Hypothesis, kind: BlockKind) -> list[BlockRecord]:
         return [] if is_given else allowed(best, [fitted_block(kind.name, "", *kind.values)])
     channels = view.channels
     if kind.moves_stamps and kind.time_limits(best.scales[0]):  # it needs an even clock of instants to itself
-        has_other_times = any(view.windows.values()) or any(
-            find_block(view.blocks, "delay", one.name) for one in channels
-        )
+        has_a_delay = any(find_block(view.blocks, "delay", channel.name) for channel in channels)
+        has_other_times = has_a_delay or any(view.windows.values())
         is_possible = not has_other_times and is_even(best.prepared.pieces[0].batch.time)
         channels = tuple(channel for channel in channels if is_possible and not channel.order)
     return allowed(best, [fitted_block(kind.name, channel.name, *kind.values) for channel in channels])

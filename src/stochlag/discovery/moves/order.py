@@ -25,5 +25,5 @@ class Urgency(IntEnum):
     TONE_OF_THE_OTHER_KIND = auto()
     GEOPHONE = auto()
     STICKING = auto()
-    FRESH_START = auto()
     FRESH_START_WITH_A_DRIFT = auto()
+    FRESH_START = auto()  # it adds nothing, so a drift is believed only where the plain start is lost too

@@ -18,6 +18,7 @@ from stochlag.estimation.selection.couplings import search_other_couplings
 from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import correlation, kinetic
 from stochlag.library.operator import Values
+from stochlag.measurement.kinds.sticking import sticking_blocks
 from stochlag.mechanics.model import Part
 
 _SEVERAL = 2.0  # times the gain of the best single term. Several often come together, and their trial is cheap
@@ -44,7 +45,7 @@ def offers(score: Score) -> Iterator[Move]:
             place = _SEVERAL * gain - 1  # behind the change above, where both expect the same
             yield Move("add smaller terms", key, place, partial(_fit_smaller_terms, best, nominal))
 
-    if not best.diagnosis.is_nearly_white and best.library.is_free and not best.has_a_block("sticking"):
+    if not best.diagnosis.is_nearly_white and best.library.is_free and not sticking_blocks(best.view.blocks):
         place = Urgency.FRESH_START if is_lost(best) else LAST
         yield Move("start again from the spectrum's peaks", ("afresh", blocks), place, partial(_fit_afresh, score))
     if len(best.problem.survey.coordinates) > 1:

@@ -38,10 +38,10 @@ from stochlag.estimation.selection.subsets import Regression, SubsetFit
 from stochlag.library.candidates import Candidate, additive_noise
 from stochlag.mechanics.algebra.polynomials import shift_to_origin
 from stochlag.mechanics.model import Model, Part, Term
+from stochlag.numerics import TINY
 
 _SENSOR_ERRORS = 3  # the standard errors by which a sensor's variance must exceed zero
 _ROUNDING = 1e-12  # of a correlation
-_TINY = 1e-300  # keeps a divisor above zero
 
 
 def depends_on_state(model: Model) -> bool:
@@ -161,7 +161,7 @@ class VolatilityFit:
         # The scatter of a squared residual: as measured, and more where neighbours are alike
         statistics = self.statistics[equation]
         variance = statistics.mean_square**2 * statistics.variance_of_squares * _correlation_time(statistics)
-        scatter = np.sqrt(max(variance, _TINY))
+        scatter = np.sqrt(max(variance, TINY))
         return design / scatter, target / scatter
 
     def _sparse_fit(
@@ -238,7 +238,7 @@ class VolatilityFit:
     def _correlations(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the noises' correlations and their errors, over (equation, equation); zero where not significant."""
         products = self._sums.with_each_other
-        lengths = np.sqrt(np.diag(products).clip(_TINY))
+        lengths = np.sqrt(np.diag(products).clip(TINY))
         rho = (products / lengths / lengths[:, None]).clip(-1, 1)
         count = self.statistics[0].count / max(_correlation_time(statistics) for statistics in self.statistics)
 

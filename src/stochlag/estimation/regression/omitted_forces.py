@@ -15,11 +15,11 @@ from stochlag.mechanics.algebra.evaluation import evaluate
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
+from stochlag.numerics import TINY
 from stochlag.signal.fourier.pumping import pump_in
 from stochlag.signal.fourier.tones import Samples
 
 _LONGEST_STEP = 1.5  # usual steps; a longer one has lost a sample
-_TINY = 1e-300  # keeps a divisor or a logarithm's argument above zero
 
 
 class Increments:
@@ -76,7 +76,7 @@ class Increments:
         """
         before = [*(signal[:, :-1] for signal in self._signals.values()), *used, np.ones(self._is_whole.shape)]
         known, new = (np.column_stack([column[self._is_whole] for column in columns]) for columns in (before, forces))
-        known = known / np.linalg.norm(known, axis=0).clip(_TINY)
+        known = known / np.linalg.norm(known, axis=0).clip(TINY)
         new = new - known @ np.linalg.lstsq(known.T @ known, known.T @ new)[0]
         products = (r[self._is_whole, None] * new for r in self._residuals)
         return max(float(np.nan_to_num(each.sum(axis=0) ** 2 / np.sum(each**2, axis=0)).max()) for each in products)
@@ -91,6 +91,6 @@ def _dahl_stretch(stretch: np.ndarray) -> np.ndarray:
     """
     steps = np.nan_to_num(np.diff(stretch) / np.nanstd(stretch))
     path = np.cumsum(np.abs(steps), axis=1)
-    gains = np.log(-(1 + np.sign(steps)) * np.expm1(-np.abs(steps)) + _TINY) + path
+    gains = np.log(-(1 + np.sign(steps)) * np.expm1(-np.abs(steps)) + TINY) + path
     after = np.exp(np.logaddexp(np.logaddexp.accumulate(gains, axis=1), 0.0) - path) - 1
     return np.pad(after[:, :-1], ((0, 0), (1, 0)))

@@ -23,6 +23,7 @@ from stochlag.estimation.spectral.response.scaling import scaled_modes
 from stochlag.estimation.spectral.response.search import is_a_peak_in_the_band
 from stochlag.estimation.spectral.response.sizes import residual_share
 from stochlag.mechanics.instruments import Channel
+from stochlag.wording import counted
 
 _LOG_MASS_BOUNDS = (-10, 10)  # within which the logarithms of the masses at the channels are sought
 _ROUGH = 0.025  # a tolerance from which a frequency response is explained only roughly
@@ -99,11 +100,7 @@ def _may_be_one_bent_peak(analysis: ResponseAnalysis, modes: list[int]) -> bool:
 
 def fill_in_counts(reason: str, channels: int, modes: int) -> str:
     """Return a reason with its numbers. They are put in last, since the later fits may add or drop a mode."""
-    return reason.format(heard=f"{_counted(channels, 'channel')} and {_counted(modes, 'mode')}")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+    return reason.format(heard=f"{counted(channels, 'channel')} and {counted(modes, 'mode')}")
 
 
 def _distinct_modes(analysis: ModalAnalysis) -> int:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from stochlag.numerics import TINY
 from stochlag.signal.screening import median_deviation
 
 _FEWEST_POINTS = 40
@@ -99,7 +100,7 @@ class Track:
 def _is_inlier(distances: np.ndarray) -> np.ndarray:
     """Return for each distance whether it lies near their median, and so is no outlier."""
     sizes = np.abs(distances - np.median(distances))
-    return np.asarray(sizes <= _OUTLIER * median_deviation(sizes) + 1e-300)
+    return np.asarray(sizes <= _OUTLIER * median_deviation(sizes) + TINY)
 
 
 def _without_trend(across: np.ndarray, along: np.ndarray) -> np.ndarray:
@@ -119,7 +120,7 @@ def _algebraic_circle(points: np.ndarray) -> tuple[complex, float]:
     z = (points - mean) / spread
     columns = np.column_stack([(np.abs(z) ** 2 - 1) / 2, z.real, z.imag])
     a, b, c = np.linalg.eigh(columns.T @ columns)[1][:, 0]
-    centre = -(b + 1j * c) / (a or 1e-300)
+    centre = -(b + 1j * c) / (a or TINY)
     return complex(mean + spread * centre), float(spread * np.hypot(abs(centre), 1))
 
 

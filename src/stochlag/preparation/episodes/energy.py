@@ -5,9 +5,8 @@ It needs no period. So it serves a structure of many modes, whose swing is too r
 
 import numpy as np
 
+from stochlag.numerics import TINY
 from stochlag.signal.fourier.spectra import periodogram, periodogram_frequencies
-
-_TINY = 1e-300  # keeps a divisor above zero
 
 # A blow
 _BLOCKS = 256  # in which a record is searched for blows
@@ -27,7 +26,7 @@ NEARLY_LOUDEST = 0.8  # of the highest energy over so many periods, which the fi
 def energy_of(record: np.ndarray) -> np.ndarray:
     """Return the sum of the squares at each sample of a record over (sample, channel), made equally loud."""
     centred = record - np.median(record, axis=0)
-    return np.sum(centred**2 / np.mean(centred**2, axis=0).clip(_TINY), axis=1)
+    return np.sum(centred**2 / np.mean(centred**2, axis=0).clip(TINY), axis=1)
 
 
 def blows_in(energy: np.ndarray) -> list[tuple[int, int]]:
@@ -58,7 +57,7 @@ def is_a_free_decay(stretch: np.ndarray, energy: np.ndarray) -> bool:
 
 def _starts_at_once(stretch: np.ndarray, energy: np.ndarray) -> bool:
     """Return whether a stretch's first periods are about its loudest. A force that lasts builds the motion up."""
-    rows = (stretch / stretch.std(axis=0).clip(_TINY)).T
+    rows = (stretch / stretch.std(axis=0).clip(TINY)).T
     periods = round(len(stretch) * periodogram_frequencies(rows)[1 + periodogram(rows, np.ones)[1:].argmax()])
     levels = [part.mean() for part in np.array_split(energy, max(periods // _FIRST_PERIODS, 1))]
     return bool(levels[0] > NEARLY_LOUDEST * max(levels))

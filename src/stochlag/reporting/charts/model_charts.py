@@ -11,6 +11,7 @@ from stochlag.mechanics.derived.statics import rest_position
 from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, without_drives
+from stochlag.numerics import TINY
 from stochlag.reporting.drawing.chart import MOST_SHOWN, Chart, Curve, Map, Source, band
 from stochlag.reporting.formulas.typeset import text
 from stochlag.reporting.formulas.units import energy_unit, force_unit, label_of, volatility_unit, with_unit
@@ -138,7 +139,7 @@ def _without_poles(values: np.ndarray) -> np.ndarray:
 
 def _root(variance: np.ndarray) -> np.ndarray:
     """Return σ from σ², with its shares of the errors: δσ = δ(σ²) / 2σ, but at most √δ(σ²) where σ is near zero."""
-    root, shares = np.sqrt(variance[:, :1].clip(1e-300)), np.abs(variance[:, 1:])
+    root, shares = np.sqrt(variance[:, :1].clip(TINY)), np.abs(variance[:, 1:])
     return np.hstack([root, np.minimum(shares / (2 * root), np.sqrt(shares))])
 
 

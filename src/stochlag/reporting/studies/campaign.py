@@ -10,7 +10,6 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from stochlag.data.readers.wording import printable
 from stochlag.mechanics.model import Model, is_modal
 from stochlag.mechanics.verdict import Grade
 from stochlag.reporting.drawing.plotting import BLUE, GREY, RED, figure
@@ -18,6 +17,7 @@ from stochlag.reporting.formulas.units import with_unit
 from stochlag.reporting.studies.matching import Quantity, coefficients, inner_numbers, modal_values
 from stochlag.reporting.studies.table_formats import write_table
 from stochlag.validation.weights import weightiest
+from stochlag.wording import printable
 
 _COLUMNS = 3
 _MOST_PANELS = 24

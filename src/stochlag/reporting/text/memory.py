@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import sympy as sp
 
+from stochlag.measurement.kinds.sticking import sticking_blocks
 from stochlag.mechanics.algebra.uncertain_sum import error_of
 from stochlag.mechanics.derived.floquet import Pump, pumps
 from stochlag.mechanics.derived.hysteresis import elements
+from stochlag.mechanics.dry_friction import dry_friction_shape
 from stochlag.mechanics.model import PUMPS, Model, Part
 from stochlag.mechanics.number_words import rounded_words
-from stochlag.mechanics.variation import velocity
 from stochlag.reporting.formulas.typeset import measured_text
 from stochlag.reporting.formulas.units import force_unit
 from stochlag.reporting.text.instruments import block_line
@@ -31,11 +31,9 @@ def hysteresis_lines(model: Model) -> Iterator[str]:
 def sticking_lines(model: Model) -> Iterator[str]:
     """Yield the lines on each coordinate that sticks: for how long, and at what forces it slides and breaks away."""
     frictions = {term.expression: term for term in model.terms if term.part == Part.DISSIPATION}
-    for block in model.blocks:
-        if block.kind != "sticking":
-            continue
+    for block in sticking_blocks(model.blocks):
         yield block_line(block, model) if block.values["share"] else f"{block.signal} can stick"
-        if friction := frictions.get(sp.Abs(velocity(block.signal))):
+        if friction := frictions.get(dry_friction_shape(block.signal)):
             ratio, ratio_error = block.values["static_ratio"], block.errors.get("static_ratio", 0.0)
             sliding = np.array([friction.coefficient, friction.std_error])
             # The breakaway force is ratio × sliding, with one share of its error from each factor.

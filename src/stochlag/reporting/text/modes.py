@@ -5,15 +5,13 @@ import math
 from functools import partial
 from typing import NamedTuple, Self
 
-import sympy as sp
-
 from stochlag.mechanics.derived.hysteresis import elements
 from stochlag.mechanics.derived.modes import Mode, modes
 from stochlag.mechanics.derived.statics import rest_position
+from stochlag.mechanics.dry_friction import dry_friction_shape
 from stochlag.mechanics.instruments import Channel, rate_name
 from stochlag.mechanics.model import Model, Part, usual_conditions
 from stochlag.mechanics.number_words import is_in_seconds, pace_words, period_unit, rounded_words
-from stochlag.mechanics.variation import velocity
 from stochlag.prediction.curves.backbone import limit_cycles
 from stochlag.reporting.formulas.typeset import Rounded, measured, measured_text, text
 from stochlag.reporting.formulas.units import unit_of
@@ -88,7 +86,7 @@ def limit_cycle_lines(model: Model) -> list[str]:
 
 def _has_dry_friction(model: Model) -> bool:
     """Return whether the dissipation has a term |q_t| with a positive coefficient."""
-    speeds = [sp.Abs(velocity(name)) for name in model.coordinates]
+    speeds = [dry_friction_shape(name) for name in model.coordinates]
     frictions = (term for term in model.terms if term.part == Part.DISSIPATION and term.coefficient > 0)
     return any(term.expression in speeds for term in frictions)
 

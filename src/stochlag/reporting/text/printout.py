@@ -9,6 +9,7 @@ from stochlag.reporting.formulas.notation import Text
 from stochlag.reporting.formulas.typeset import Equation, pieces
 from stochlag.reporting.known import with_known_details
 from stochlag.reporting.text.sections import Line, sections
+from stochlag.wording import without_escapes
 
 WIDTH = 100
 INDENT = "  "
@@ -52,7 +53,7 @@ def _rows(lines: list[Line], model: Model) -> Iterator[str]:
 
 
 def _wrapped(words: str, mark: str = "") -> list[str]:
-    shown = "".join(letter if letter.isprintable() else " " for letter in words)  # no escape codes from a file
+    shown = without_escapes(words)
     return textwrap.wrap(shown, WIDTH - len(INDENT), initial_indent=mark, subsequent_indent=INDENT)
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stochlag.data.readers.wording import printable
 from stochlag.mechanics.model import Model
 from stochlag.prediction.likelihood import error_of_sum, unexpected_readings
 from stochlag.reporting.text.printout import INDENT, WIDTH
+from stochlag.wording import printable
 
 _CLEAR = 2.0  # standard errors of a difference
 _LEAST_LEAD = 2.0  # in log likelihood: a ratio of about seven to one

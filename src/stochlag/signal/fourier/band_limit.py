@@ -9,10 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stochlag.numerics import TINY
 from stochlag.signal.fourier.spectra import MOST_ROWS, fast_length, in_bands, periodogram, without_tones
 from stochlag.signal.holes import bridged
-
-_TINY = 1e-300  # keeps a logarithm finite
 
 # Finding the edge
 _STRETCHES = (4.0, 3.0, 2.5, 2.0, 1.5, 1.25)  # of the step. Most digitizers are flat to 0.8 of the Nyquist frequency
@@ -132,7 +131,7 @@ def _gain_of_a_mean(rows: np.ndarray, stretch: float, length: int) -> tuple[np.n
     f = np.fft.rfftfreq(length)
     power = without_tones(periodogram(rows))
     bands = in_bands(power, rows.shape, per_octave=3)
-    density = np.exp(np.interp(f, bands.frequency * stretch, np.log(bands.density.clip(_TINY))))
+    density = np.exp(np.interp(f, bands.frequency * stretch, np.log(bands.density.clip(TINY))))
     lines = np.linspace(0, stretch / 2, len(power))
     low, high = (power[(lines > a) & (lines <= b)].mean() for a, b in (_LOW_BAND, _HIGH_BAND))
     exponent = np.clip(np.log(low / high) / np.log(_HIGH_MIDDLE / _LOW_MIDDLE), 0, _STEEPEST)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stochlag.numerics import TINY
 from stochlag.signal.holes import bridged
 
 _LINES = 9  # of the periodogram, over which its density is taken
@@ -18,5 +19,5 @@ def denoised(rows: np.ndarray, noise: float) -> np.ndarray:
 
     spectrum = dct(bridged(rows), norm="ortho")
     density = uniform_filter1d(spectrum**2, 2 * _LINES, axis=1)
-    gain = np.where(density > _CLEAR * noise**2, 1 - noise**2 / density.clip(1e-300), 0.0)
+    gain = np.where(density > _CLEAR * noise**2, 1 - noise**2 / density.clip(TINY), 0.0)
     return np.where(np.isnan(rows), np.nan, idct(gain * spectrum, norm="ortho"))

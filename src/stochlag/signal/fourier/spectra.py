@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from stochlag.numerics import TINY
 from stochlag.signal.holes import bridged
 
 _FEWEST_LINES = 8  # of a band; they calm a periodogram's scatter
@@ -47,7 +48,7 @@ def periodogram_frequencies(rows: np.ndarray, padding: int = 1) -> np.ndarray:
 def cosine_taper(length: int, opening: float, closing: float) -> np.ndarray:
     """Return Tukey's taper: it rises as sin² over the share `opening` of its length, and falls over `closing`."""
     place = (np.arange(length) + 0.5) / length
-    rise = np.minimum(place / max(opening, 1e-300), (1 - place) / max(closing, 1e-300))
+    rise = np.minimum(place / max(opening, TINY), (1 - place) / max(closing, TINY))
     return np.sin(np.pi / 2 * rise.clip(max=1)) ** 2
 
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from stochlag.numerics import DEVIATIONS_A_MEDIAN
+
 _EVEN = 1e-6  # the share by which the steps of an even grid may differ
 NOISE_ORDER = 6  # differences of so high an order keep the sensor's noise, and little of the motion
 _MOST_RECORDS = 200  # that an estimate of the sensor's noise looks at
 
-_DEVIATIONS_A_MEDIAN = 1.4826  # a Gaussian's standard deviation over the median of its absolute values
 _NORMAL_QUANTILES = {0.5: 0.674, 0.9: 1.645}  # of |z|, for a standard normal z
 _NEGLIGIBLE = 1e-6  # as a share of the 90 % quantile; a smaller median is the rounding error of zero
 
@@ -49,7 +50,7 @@ def median_deviation(sizes: np.ndarray) -> float:
     Up to half of them may be outliers. It vanishes if most of them are zero, which `robust_deviation` guards against.
     """
     ordered = np.sort(sizes)  # NumPy's sort is quicker than its median
-    return _DEVIATIONS_A_MEDIAN * float(ordered[(len(sizes) - 1) // 2] + ordered[len(sizes) // 2]) / 2
+    return DEVIATIONS_A_MEDIAN * float(ordered[(len(sizes) - 1) // 2] + ordered[len(sizes) // 2]) / 2
 
 
 def robust_deviation(sizes: np.ndarray) -> float:

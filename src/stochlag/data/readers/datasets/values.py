@@ -10,8 +10,8 @@ import xarray as xr
 from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.packing import Packing, attribute_text, plain_array, units_in
 from stochlag.data.readers.variables import Variable
-from stochlag.data.readers.wording import reason_of
 from stochlag.errors import StochlagError
+from stochlag.wording import reason_of
 
 
 def header_of(dataset: xr.Dataset, name: Hashable) -> Header:

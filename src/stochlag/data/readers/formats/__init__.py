@@ -19,9 +19,9 @@ from stochlag.data.readers.formats.frames import read_parquet
 from stochlag.data.readers.formats.workbooks import read_workbook
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.tables.text import check_text_size, read_text
-from stochlag.data.readers.wording import printable, reason_of
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
+from stochlag.wording import printable, reason_of
 
 _START = 520  # bytes from which a format is told
 

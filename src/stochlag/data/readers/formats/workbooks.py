@@ -12,9 +12,9 @@ from stochlag.data.readers.size_limits import MOST_COLUMNS, check_size
 from stochlag.data.readers.stamps import undo_coarse_rounding
 from stochlag.data.readers.tables.preamble import stated_numbers
 from stochlag.data.readers.tables.table import Table, first_row_of_data, is_empty, is_value, table_of
-from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError, suggestion
 from stochlag.settings import Settings
+from stochlag.wording import listed
 
 _DAY = 86400  # seconds
 _GRAIN = 2e-6  # seconds. A date is a count of days with 15 or 16 digits, so it is no finer than this

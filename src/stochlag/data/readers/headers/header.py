@@ -13,6 +13,7 @@ from stochlag.data.readers.units import seconds_in
 from stochlag.errors import StochlagError, suggestion
 from stochlag.mechanics.formula import FUNCTIONS
 from stochlag.settings import Settings
+from stochlag.wording import without_escapes
 
 _SIGNAL = {"waveform", "response", "signal", "history", "trace", "domain"}  # a "Time Waveform" is no clock
 _COUNTER = {
@@ -68,7 +69,7 @@ class Header:
     @classmethod
     def of(cls, text: str, unit: str = "", quantity: str = "") -> Self:
         """Parse a header's text. A `unit` that the format states wins over one in it, such as `(Trigger)`."""
-        text = " ".join("".join(letter if letter.isprintable() else " " for letter in str(text)[:200]).split())
+        text = " ".join(without_escapes(str(text)[:200]).split())
         plain, stated = (unicodedata.normalize("NFKC", words).strip() for words in (text, unit))
         stated = re.sub(r"^[(\[](.*)[)\]]$", r"\1", stated)
         stem, written = stem_and_unit(plain)

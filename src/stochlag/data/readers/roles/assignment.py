@@ -22,10 +22,10 @@ from stochlag.data.readers.roles.bystanders import CONSTANT
 from stochlag.data.readers.roles.coordinates import MOTION_KEYS, Columns, Named, find_field, find_particles, stem_of
 from stochlag.data.readers.roles.pairing import Pairing
 from stochlag.data.readers.units import is_understood
-from stochlag.data.readers.wording import first_few
 from stochlag.errors import StochlagError
 from stochlag.mechanics.instruments import QUANTITIES, Channel
 from stochlag.settings import Settings
+from stochlag.wording import first_few
 
 SAMPLED = 20_000  # values from which a column's role is told
 _MOST_LISTED = 12  # columns in a note

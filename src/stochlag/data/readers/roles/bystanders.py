@@ -10,6 +10,7 @@ from stochlag.data.readers.headers.quantities import is_a_force, order_of
 from stochlag.data.readers.units import factor, is_mechanical
 from stochlag.errors import UnclearRoleError
 from stochlag.mechanics.instruments import QUANTITIES
+from stochlag.numerics import TINY
 
 CONSTANT = "constant"
 _KINDS = {
@@ -124,7 +125,7 @@ def _has_a_peak(values: np.ndarray) -> bool:
         """Return the log of each band's mean, and its variance: 1 / n for n bins, and twice that under a taper."""
         first = np.minimum(low * middles, len(sums) - 3).astype(int)
         last = np.clip(high * middles, first + 1, len(sums) - 1).astype(int)
-        return np.log((sums[last] - sums[first]) / (last - first) + 1e-300), 2 / (last - first)
+        return np.log((sums[last] - sums[first]) / (last - first) + TINY), 2 / (last - first)
 
     for width in (1.02, 1.15):
         peak, variance = level(1 / width, width)

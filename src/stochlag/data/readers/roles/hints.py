@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from stochlag.data.readers.headers.labels import words_of
 from stochlag.data.readers.roles.angles import is_named_as_an_angle
-from stochlag.data.readers.wording import first_few
 from stochlag.data.recording import Recording
 from stochlag.mechanics.instruments import Channel
 from stochlag.settings import Settings
+from stochlag.wording import first_few
 
 _DRIVE = re.compile(r"f[xyz]?\d*|(force|torque|kraft|hammer|shaker|excitation|drive|input)\d*")
 _MOST_LISTED = 6  # names in a sentence

@@ -18,10 +18,10 @@ from stochlag.data.readers.tables.runs import Runs
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import Variable
 from stochlag.data.readers.window import Window
-from stochlag.data.readers.wording import counted
 from stochlag.data.recording import Batch, Recording
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
+from stochlag.wording import counted
 
 
 def read_table(table: Table, settings: Settings) -> Part:

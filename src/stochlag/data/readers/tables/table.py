@@ -16,8 +16,8 @@ from stochlag.data.readers.size_limits import check_size
 from stochlag.data.readers.tables.preamble import cell_text, rate_in_rows
 from stochlag.data.readers.unit_spelling import order_of_unit
 from stochlag.data.readers.variables import Variable
-from stochlag.data.readers.wording import counted
 from stochlag.errors import StochlagError
+from stochlag.wording import counted
 
 MISSING = {"", "-", "--", "?", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "#nv", "<na>", "inf", "-inf", "nat"}
 MISSING |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}  # a spreadsheet's errors

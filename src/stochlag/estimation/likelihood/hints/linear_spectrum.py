@@ -22,9 +22,9 @@ import numpy as np
 from stochlag import work
 from stochlag.estimation.fitting import correlation_matrix
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.estimation.spectral.fit.structure import adjoint
 from stochlag.library.candidates import sensor_of
 from stochlag.measurement.kind import BlockKind, DisturbanceKind, FilterKind, ForceKind
+from stochlag.numerics import TINY, adjoint
 from stochlag.signal.fourier.spectra import fast_length
 
 _MOST_READINGS = 2**17
@@ -158,7 +158,7 @@ class LinearSpectrum:
         # A tone has moves of its own, so its line is cut down.
         for inside in np.split(transforms, firsts[1:]):
             power = np.abs(inside) ** 2
-            inside /= np.sqrt((power / (_TONE * np.median(power, axis=0) + 1e-300)).clip(1))
+            inside /= np.sqrt((power / (_TONE * np.median(power, axis=0) + TINY)).clip(1))
         products = np.add.reduceat(transforms[:, :, None] * transforms[:, None, :].conj(), firsts)
         return np.add.reduceat(omega, firsts) / lines, lines * len(z) / length, products / lines[:, None, None]
 

@@ -9,6 +9,7 @@ import numpy as np
 from stochlag.estimation.likelihood.innovations.objective import Likelihood
 from stochlag.estimation.scatter import is_beyond_chance
 from stochlag.library.operator import Values
+from stochlag.numerics import TINY
 from stochlag.signal.fourier.pumping import pump_in
 from stochlag.signal.fourier.spectra import periodogram
 from stochlag.signal.fourier.tones import Samples, Tone, amplitudes_at, steady_tone_in, strongest_frequency, tone_in
@@ -16,7 +17,6 @@ from stochlag.signal.fourier.tones import Samples, Tone, amplitudes_at, steady_t
 _LARGEST = 8  # standard deviations, at which an innovation is cut off
 _QUICK_LENGTH = 64  # the transform is given a multiple of so many innovations
 _FIRST_BAND = 8  # lines of the periodogram
-_TINY = 1e-300  # keeps a logarithm finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ def _excess_in_bands(z: np.ndarray) -> float:
     """
     if len(z) < 8 * _FIRST_BAND:
         return 0.0
-    power = periodogram(z[None, : len(z) - len(z) % _QUICK_LENGTH], np.ones)[1:] + _TINY
+    power = periodogram(z[None, : len(z) - len(z) % _QUICK_LENGTH], np.ones)[1:] + TINY
     half_octaves = int(2 * np.log2(len(power) / _FIRST_BAND))
     edges = np.unique(np.r_[0, np.geomspace(_FIRST_BAND, len(power), half_octaves + 1).round().astype(int)])
     widths = np.diff(edges)

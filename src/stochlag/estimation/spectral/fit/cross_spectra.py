@@ -16,9 +16,8 @@ import numpy as np
 
 from stochlag.compute.reduction import sum_over_batches
 from stochlag.data.recording import Batch, Recording
+from stochlag.numerics import TINY
 from stochlag.signal.fourier.segments import Segmentation
-
-TINY = 1e-300  # keeps a divisor or a weight above zero
 
 _MOST_ENTRIES = 4_000_000  # of all matrices together: 64 MB
 _LINES_AT_ONCE = 4096

@@ -8,7 +8,7 @@ import numpy as np
 
 from stochlag import work
 from stochlag.estimation.spectral.criteria import Fitting, Tolerance
-from stochlag.estimation.spectral.fit.cross_spectra import TINY, CrossSpectra
+from stochlag.estimation.spectral.fit.cross_spectra import CrossSpectra
 from stochlag.estimation.spectral.fit.envelopes import Band, unsteadiness
 from stochlag.estimation.spectral.fit.known_inputs import Responses
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
@@ -16,6 +16,7 @@ from stochlag.estimation.spectral.fit.minimizing import minimize_misfit, natural
 from stochlag.estimation.spectral.fit.oscillators import distance_from_poles, keep_their_bins
 from stochlag.estimation.spectral.fit.structure import Spectrum, Structure
 from stochlag.estimation.spectral.fit.whittle import Expansion, Whittle
+from stochlag.numerics import TINY
 
 # A bin's width, over its distance from the nearest pole. Taking S at its middle errs by a quarter of the square.
 COARSE, FINE = 0.25, 0.08

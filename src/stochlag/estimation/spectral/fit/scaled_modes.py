@@ -9,10 +9,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stochlag.estimation.spectral.fit.cross_spectra import TINY
 from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.minimizing import natural_sizes
 from stochlag.estimation.spectral.fit.structure import Structure
+from stochlag.numerics import TINY
 
 _NUDGE = 1e-5  # of a parameter's natural size
 _HEARD = 0.01  # of its largest share of a channel's variance: only a channel that hears a mode may set its scale

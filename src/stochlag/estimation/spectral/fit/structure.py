@@ -17,6 +17,7 @@ import numpy as np
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.oscillators import Poles
 from stochlag.estimation.spectral.fit.splines import COLOUR_KNOTS, FLOOR_KNOTS, second_differences, spline, spline_size
+from stochlag.numerics import adjoint
 
 _FIRST_BINS = 20  # the first floors are drawn through bins whose width is their frequency over this
 
@@ -152,8 +153,3 @@ class Spectrum:
     def power(self) -> np.ndarray:
         """Each channel's own density, over (frequency, channel)."""
         return np.einsum("kii->ki", self.matrices).real
-
-
-def adjoint(matrices: np.ndarray) -> np.ndarray:
-    """Return the conjugate transpose of each matrix in a stack."""
-    return matrices.conj().swapaxes(-1, -2)

@@ -20,7 +20,8 @@ from stochlag.estimation.spectral.fit.known_inputs import Responses
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.oscillators import distance_from_poles
 from stochlag.estimation.spectral.fit.splines import second_differences
-from stochlag.estimation.spectral.fit.structure import Spectrum, Structure, adjoint
+from stochlag.estimation.spectral.fit.structure import Spectrum, Structure
+from stochlag.numerics import adjoint
 
 _BEND = 1.0  # the prior's spread of a spline's second differences: from knot to knot a slope may change by about 1
 _JACOBIAN_ENTRIES = 2_000_000  # that are formed at once

@@ -11,7 +11,8 @@ import numpy as np
 
 from stochlag.estimation.spectral.fit.fitting import ModalFit
 from stochlag.estimation.spectral.fit.known_inputs import Responses
-from stochlag.estimation.spectral.fit.structure import Spectrum, adjoint
+from stochlag.estimation.spectral.fit.structure import Spectrum
+from stochlag.numerics import adjoint
 
 _ENTRIES = 500_000  # lines × channels × poles that are formed at once
 _SAME_FILTER = 8  # lines in a row share it where channels are many. Its matrix inverse would take too long

@@ -13,11 +13,12 @@ import numpy as np
 
 from stochlag import work
 from stochlag.estimation.spectral.criteria import Fitting, Search
-from stochlag.estimation.spectral.fit.cross_spectra import TINY, bin_starts
+from stochlag.estimation.spectral.fit.cross_spectra import bin_starts
 from stochlag.estimation.spectral.fit.oscillators import Poles, distance_from_poles, keep_their_bins
 from stochlag.estimation.spectral.response.lines import Bins, ExcitedLines
 from stochlag.estimation.spectral.response.noise import Noise
 from stochlag.estimation.spectral.response.terms import RESIDUAL_POWERS, Layout, terms_at
+from stochlag.numerics import TINY
 
 _FINENESS = 0.06  # a bin's width over its distance from the nearest pole. The response errs by 1/12 of the square
 _LEAST_ERROR = 1e-3  # of the response in a bin. It covers that error

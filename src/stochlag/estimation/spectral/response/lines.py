@@ -8,8 +8,8 @@ import numpy as np
 
 from stochlag.estimation.spectral.criteria import MATTERS, SIGNIFICANT, Excitation
 from stochlag.estimation.spectral.fit.measured import FEWEST_LINES, MeasuredSpectra, NoSpectrumError
+from stochlag.numerics import DEVIATIONS_A_MEDIAN
 
-_SPREAD_OF_NOISE = 1.4826  # times its median deviation, if it is Gaussian
 _PARTS, _FEWEST_SMOOTHED = 200, 17  # the input's power is smoothed over one part of its lines, and so many at least
 
 
@@ -108,7 +108,7 @@ def blows_alone(inputs: np.ndarray) -> tuple[np.ndarray, float] | None:
 
     deviations = inputs - np.median(inputs, axis=1, keepdims=True)
     sizes = np.abs(deviations)
-    noise = _SPREAD_OF_NOISE * np.median(sizes)
+    noise = DEVIATIONS_A_MEDIAN * np.median(sizes)
     is_loud = sizes > max(Excitation.LOUD * noise, Excitation.FAINTEST * sizes.max())
     if not 0 < is_loud.mean() < Excitation.BRIEF or deviations[~is_loud].std() > Excitation.QUIET * sizes.max():
         return None

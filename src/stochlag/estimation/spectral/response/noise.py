@@ -11,10 +11,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stochlag.estimation.spectral.criteria import Fitting
-from stochlag.estimation.spectral.fit.cross_spectra import TINY
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.fit.oscillators import Poles
 from stochlag.estimation.spectral.fit.splines import FLOOR_KNOTS, spline, spline_size
+from stochlag.numerics import TINY
 
 _UPDATES = 12
 

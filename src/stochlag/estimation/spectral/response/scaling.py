@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stochlag.estimation.spectral.fit.cross_spectra import TINY
 from stochlag.estimation.spectral.fit.scaled_modes import ModalParameters, ScaledModes, pivots_of
 from stochlag.estimation.spectral.response.analysis import ResponseAnalysis
 from stochlag.estimation.spectral.response.sizes import constants
 from stochlag.estimation.spectral.response.terms import complex_constants, transients_from_rest
+from stochlag.numerics import TINY
 
 _NUDGE = 1e-3  # of a standard error
 

@@ -15,9 +15,9 @@ from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.size_limits import check_items, check_size
 from stochlag.data.readers.stamps import unrounded_step
 from stochlag.data.readers.tables.table import Table
-from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
+from stochlag.wording import listed
 
 _SAC_HEADER, _SAC_VERSION = 632, slice(304, 308)  # bytes
 _SAC_QUANTITIES = {  # by the header's IDEP

@@ -18,9 +18,9 @@ from stochlag.data.readers.size_limits import check_size
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.units import seconds_in
 from stochlag.data.readers.variables import Variable, numbers_near, scalars_of
-from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
+from stochlag.wording import listed
 
 _LEAD_IN = 28  # bytes at the start of each segment
 _BIG_ENDIAN = 64  # a flag in them

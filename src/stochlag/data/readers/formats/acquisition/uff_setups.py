@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self
 from stochlag.data.readers.formats.acquisition.waveforms import Waveform
 from stochlag.data.readers.headers.header import is_spelling_of, signal_words
 from stochlag.data.readers.variables import is_named
-from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
+from stochlag.wording import listed
 
 _WRITING = 2  # seconds. A program that stamps each function as it writes it may let so many pass between two
 

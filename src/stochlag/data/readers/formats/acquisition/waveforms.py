@@ -11,9 +11,9 @@ from stochlag.data.readers.size_limits import check_size
 from stochlag.data.readers.tables.stacking import TIME, stacked
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import is_named
-from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
+from stochlag.wording import listed
 
 
 @dataclass(frozen=True, eq=False)

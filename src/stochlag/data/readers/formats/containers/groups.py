@@ -5,9 +5,9 @@ from typing import Any
 
 from stochlag.data.readers.headers.header import Header
 from stochlag.data.readers.variables import group_named, is_inside, is_named, main_group
-from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
+from stochlag.wording import listed
 
 # The numbers are unpacked later, a part at a time. An index would hold all time stamps in memory.
 AS_STORED: dict[str, Any] = {

@@ -21,9 +21,9 @@ from stochlag.data.readers.size_limits import MOST_ITEMS, check_items, check_siz
 from stochlag.data.readers.tables.stacking import stacked
 from stochlag.data.readers.tables.table import Table
 from stochlag.data.readers.variables import Variable, is_inside, path_of, stated_rate, variables_of
-from stochlag.data.readers.wording import listed
 from stochlag.errors import StochlagError
 from stochlag.settings import Settings
+from stochlag.wording import listed
 
 _NUMBERS = ("double", "single", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64", "")
 

@@ -18,8 +18,8 @@ from stochlag.data.readers.formats.containers.groups import (
 from stochlag.data.readers.packing import Packing
 from stochlag.data.readers.size_limits import check_items, check_size
 from stochlag.data.readers.variables import group_named, is_needed, may_apply, path_of, scalars_of, variables_of
-from stochlag.data.readers.wording import listed
 from stochlag.settings import Settings
+from stochlag.wording import listed
 
 
 def read_store(path: Path, settings: Settings) -> Any:

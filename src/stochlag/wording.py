@@ -1,4 +1,4 @@
-"""Small parts of the readers' notes and messages. Each stays on one line, whatever a file holds."""
+"""Small parts of notes and messages. Each stays on one line, whatever a file holds."""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,6 +8,11 @@ _LONGEST_LIST = 200  # characters
 def printable(text: str) -> str:
     """Return a text with ? for each line end or other character that cannot be printed."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def without_escapes(text: str) -> str:
+    """Return a text with a space for each such character, so that no file can steer a terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def listed(names: Iterable[str]) -> str:
