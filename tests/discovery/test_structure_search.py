@@ -23,7 +23,7 @@ from stochlag import work
 from stochlag.discovery import search
 from stochlag.discovery.limits import Effort
 from stochlag.discovery.moves import tones
-from stochlag.discovery.moves.move import Move
+from stochlag.discovery.moves.move import Move, TooFaintError
 from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.score import Score
 from stochlag.errors import NoInertiaError
@@ -160,6 +160,18 @@ def test_a_block_that_leaves_a_flaw_gives_way_to_a_close_rival_that_does_better(
     monkeypatch.setattr(Score, "price_of", lambda *_: 0.0)  # so that the weaker one pays too
     taken = search._round(Score(first), search.Memory(), [])
     assert blocks_of(taken)["hum", "x"]["frequency"] == pytest.approx(4.1, abs=0.01)
+
+
+@pytest.mark.parametrize(("growth", "is_tried_again"), [(2, False), (10, True)])
+def test_a_move_that_is_too_faint_is_tried_again_only_on_enough_further_readings(monkeypatch, growth, is_tried_again):
+    def foretell():
+        raise TooFaintError("the slope shows none", gain=3.0, price=20.0)
+
+    monkeypatch.setattr(search, "OFFERS", {"faint": lambda _: [Move("see it", "faint", 1.0, foretell)]})
+    memory = search.Memory()
+    assert search._round(Score(first_fit(linear())), memory, []) is None
+    memory.reconsider(growth)
+    assert ("faint" not in memory.tried) == is_tried_again
 
 
 def test_a_long_shot_is_given_up_before_it_spends_the_budget(monkeypatch):

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
-from oscillators import STEP, blocks_of, first_fit, lasting_noise, linear, noise, offered, plus, taken
+from oscillators import STEP, blocks_of, first_fit, lasting_noise, linear, noise, offered, plus, ring_down, taken
 from simulated import block, kinds
 
 import stochlag
+from stochlag.discovery import search
 from stochlag.discovery.moves import noises
+from stochlag.discovery.score import Score
+from stochlag.library.candidates import spring
 
 pytestmark = pytest.mark.xdist_group("kalman")
 
@@ -19,6 +22,15 @@ def test_a_drift_is_the_first_offer_that_pays():
     trial = taken(noises, first_fit(drifting(0.1)))
     assert blocks_of(trial) == {("drift", "x"): {"strength": pytest.approx(0.1, rel=0.1)}}
     assert trial.diagnosis.is_white
+
+
+def test_a_lost_fit_starts_again_plainly_before_it_gets_a_drift():
+    first = first_fit(ring_down())
+    without_a_spring = {term: value for term, value in first.fit.values.items() if term != spring("x")}
+    lost = first.with_view(first.view, without_a_spring).fitted()
+    assert any("drifting zero" in move.name for move in offered(noises, lost))
+    better = search._round(Score(lost), search.Memory(), [])
+    assert spring("x") in better.fit.values and not blocks_of(better)
 
 
 def test_a_forbidden_block_is_not_offered():
