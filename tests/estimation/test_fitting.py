@@ -24,7 +24,7 @@ def far_off(best):
 def test_from_a_far_start_it_converges_to_the_same_minimum(best):
     fit = fit_values(best.likelihood, far_off(best), {})
     assert fit.status is Status.CONVERGED
-    assert fit.misfit == pytest.approx(best.fit.misfit, abs=fitting.TOLERANCE)
+    assert fit.misfit == pytest.approx(best.fit.misfit, abs=fitting.PRECISION)
 
 
 def test_a_negative_variance_is_no_model(best):
@@ -38,6 +38,6 @@ def test_it_gives_up_under_a_ceiling_that_it_cannot_reach(best):
 
 def test_running_out_of_iterations_is_not_silent(best, monkeypatch):
     monkeypatch.setattr(fitting, "_MOST_ITERATIONS", 1)
-    model = model_of(best.search, fit_values(best.likelihood, far_off(best), {}))
+    model = model_of(best.term_search, fit_values(best.likelihood, far_off(best), {}))
     assert model.details["fit_status"] == "out of iterations"
     assert "not_converged" in {warning.code for warning in model.warnings}

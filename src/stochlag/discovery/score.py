@@ -42,18 +42,18 @@ def holds(hypothesis: Hypothesis) -> bool:
 
 def nominal_prices(hypothesis: Hypothesis) -> Prices:
     """Return the prices of the terms for a hypothesis that holds."""
-    search = hypothesis.search
+    search = hypothesis.term_search
     return Prices.nominal(hypothesis.problem, search.library, search.prices.is_lagrangian)
 
 
-def fair_prices(hypothesis: Hypothesis, with_scatter: bool = True) -> Prices:
+def prices_within_the_tolerance(hypothesis: Hypothesis, with_scatter: bool = True) -> Prices:
     """Return the nominal prices. Under a tolerance, each is at least the χ² at which a term begins to matter."""
     prices, tolerance = nominal_prices(hypothesis), hypothesis.view.tolerance
     if not tolerance:
         return prices
     # An error ε of the restoring force shifts the phase by π ε in each period.
     least_share = max(tolerance / (np.pi * TOLERANCES.periods), FINEST_SHARE)
-    wholes = replace(hypothesis.search, prices=prices).whole_effects(hypothesis.fit)
+    wholes = replace(hypothesis.term_search, prices=prices).whole_effects(hypothesis.fit)
     # The model is known to be inexact, so the scatter of the stretches counts, even where chance could explain it.
     by_scatter = prices.penalty * split_by_data_blocks(hypothesis.fit).birge_ratio if with_scatter else 0.0
     least = max(TOLERANCES.for_a_term * hypothesis.likelihood.rows, by_scatter)
@@ -61,8 +61,8 @@ def fair_prices(hypothesis: Hypothesis, with_scatter: bool = True) -> Prices:
 
 
 def term_prices(hypothesis: Hypothesis) -> Prices:
-    """Return the prices that suit a hypothesis: the fair ones if it holds, and else the wary ones."""
-    search = replace(hypothesis.search, prices=fair_prices(hypothesis))
+    """Return the prices that suit a hypothesis: those above if it holds, and else the wary ones."""
+    search = replace(hypothesis.term_search, prices=prices_within_the_tolerance(hypothesis))
     is_white = hypothesis.diagnosis.is_white
     excess = np.inf if hypothesis.view.tolerance else hypothesis.tests.excess  # a tolerance hides what is left
     return search.with_misfit_prices(hypothesis.fit, is_white, not is_white, excess).prices
@@ -100,7 +100,7 @@ class Score:
         prices = replace(nominal_prices(hypothesis), to_matter=self.prices.to_matter)
         if wary:
             prices = replace(wary, kept=prices.kept, is_lagrangian=prices.is_lagrangian)
-        with_the_terms = replace(hypothesis.search, prices=prices).cost(hypothesis.fit)  # χ², and their prices
+        with_the_terms = replace(hypothesis.term_search, prices=prices).cost(hypothesis.fit)  # χ², and their prices
         with_the_terms += BLOCK_PRICES.unlikely * len(unlikely_confounders(hypothesis))
         if hypothesis.view.searched_blocks != self.best.view.searched_blocks:
             # Every sensor has some noise, so a block earns nothing by hiding it.
@@ -204,4 +204,4 @@ def _further_phases(hypothesis: Hypothesis) -> int:
 
 
 def _price_of_sensors(hypothesis: Hypothesis) -> float:
-    return sum(hypothesis.search.prices.of(term) for term in hypothesis.fit.values if term.part == Part.SENSOR)
+    return sum(hypothesis.term_search.prices.of(term) for term in hypothesis.fit.values if term.part == Part.SENSOR)

@@ -63,8 +63,8 @@ _NOTICEABLE = 0.01  # in χ²: a smaller gain is the rounding of two fits
 class Tried(NamedTuple):
     """What is kept of a move that was tried. Its gain is the first of these less the second."""
 
-    lower_misfit: float = -np.inf
-    higher_price: float = 0.0
+    misfit_drop: float = -np.inf
+    price_rise: float = 0.0
 
 
 class Fitted(NamedTuple):
@@ -90,8 +90,8 @@ class Memory:
         """Keep a doubt about a close decision, unless the winner also fits clearly better."""
         if is_taken and move.kind:  # the earlier decisions were about other blocks
             self.doubts.clear()
-        lower_misfit = self.tried[move.key].lower_misfit
-        winners_lead = lower_misfit if is_taken else -lower_misfit
+        misfit_drop = self.tried[move.key].misfit_drop
+        winners_lead = misfit_drop if is_taken else -misfit_drop
         doubt = move.if_barely_taken if is_taken else move.if_barely_refused
         if doubt and abs(gain) < TIE and winners_lead < TIE:
             self.doubts[move.key] = doubt
@@ -99,9 +99,9 @@ class Memory:
     def reconsider(self, growth: float) -> None:
         """Forget the moves that may pay on so many times more readings. A misfit grows, and a price does not."""
         self.before_the_faults = None  # they have whitened the residuals
-        for key, (lower_misfit, higher_price) in list(self.tried.items()):
-            was_taken = lower_misfit > higher_price  # and it may have been undone since
-            if was_taken or growth * lower_misfit - higher_price > -TIE:
+        for key, (misfit_drop, price_rise) in list(self.tried.items()):
+            was_taken = misfit_drop > price_rise  # and it may have been undone since
+            if was_taken or growth * misfit_drop - price_rise > -TIE:
                 del self.tried[key]
                 if not was_taken:
                     self.doubts.pop(key, None)
@@ -120,9 +120,9 @@ def search(best: Hypothesis, memory: Memory) -> Hypothesis:
         best = better
 
     best = _without_unconvincing_blocks(best, memory)
-    priced = replace(best.search, prices=term_prices(best))
+    priced = replace(best.term_search, prices=term_prices(best))
     cautions = (*dict.fromkeys(memory.doubts.values()), *unmended(best, memory.helped))
-    return replace(best, search=priced, cautions=cautions, untried=tuple(untried))
+    return replace(best, term_search=priced, cautions=cautions, untried=tuple(untried))
 
 
 def _without_unconvincing_blocks(best: Hypothesis, memory: Memory) -> Hypothesis:
@@ -232,9 +232,9 @@ def _decide(fitted: Fitted, score: Score, memory: Memory) -> bool:
     """Return whether a move that was fitted is taken, and put that into the memory and the trace."""
     move, trial, gain, attempt = fitted
     best, difference = score.best, changes(score.best, trial)
-    lower_misfit = score.misfit(best) - score.misfit(trial) if np.isfinite(gain) else gain
-    memory.tried[move.key] = Tried(lower_misfit, np.nan_to_num(lower_misfit - gain))
-    if difference and _structure(trial) in memory.left and lower_misfit < TIE:
+    misfit_drop = score.misfit(best) - score.misfit(trial) if np.isfinite(gain) else gain
+    memory.tried[move.key] = Tried(misfit_drop, np.nan_to_num(misfit_drop - gain))
+    if difference and _structure(trial) in memory.left and misfit_drop < TIE:
         return attempt.decide(False, remark="it leads back to a model that was given up")
 
     is_taken = move.is_demanded or gain > (_NOTICEABLE if difference else TIE)

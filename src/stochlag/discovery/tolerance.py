@@ -88,7 +88,7 @@ def _tighten(loose: Hypothesis, least: float) -> Hypothesis:
                 attempt.decide(is_as_good, remark=summary(trial))
             if not is_as_good:
                 break
-            best = replace(trial, search=replace(trial.search, prices=loose.search.prices))
+            best = replace(trial, term_search=replace(trial.term_search, prices=loose.term_search.prices))
         tolerance /= TOLERANCES.rung
     return best
 

@@ -2,6 +2,9 @@
 
 The misfits of two views do not compare, since they are of other readings. So one rule decides, that of `merit`: a view
 is better if the model's residuals are white in it, and it then asks more of the model.
+
+Three views replace the first one, and so have no rival to be compared with: that with the impacts, that below a
+filter's edge, and that with a controller's inputs held.
 """
 
 from collections.abc import Callable
@@ -87,6 +90,8 @@ def search_all_readings(best: Hypothesis, memory: Memory) -> Hypothesis:
     if best.selection.size == np.inf:
         return best
     start = best.fitted_without_outliers()
+    if start.fit.is_usable:
+        Attempt("structure", "go on with all readings").decide(True, remark=summary(start))
     memory.reconsider(growth=start.likelihood.rows / best.likelihood.rows)
     return _search_and_check(start, memory) if start.fit.is_usable else best
 

@@ -11,7 +11,7 @@ _MOST_NAMED = 7  # terms and blocks
 
 def summary(hypothesis: Hypothesis) -> str:
     """Return its terms and blocks, and whether its residuals are white."""
-    masses = hypothesis.search.library.kept
+    masses = hypothesis.term_search.library.kept
     terms = [_name_of(term) for term in hypothesis.fit.values if term.moves and term not in masses]
     kinds = dict.fromkeys(block.kind for block in hypothesis.view.searched_blocks)
     residuals = "white" if hypothesis.diagnosis.is_white else "coloured"

@@ -13,7 +13,7 @@ from stochlag.library.operator import Operator, Values
 from stochlag.mechanics.model import Part
 
 FINEST_SHARE = 1e-6  # of the acceleration: a smaller term may be an error of the arithmetic, ours or a simulator's
-TOLERANCE = 2.0  # in χ²: so near its minimum, the quadratic is as good as the real thing
+PRECISION = 2.0  # in χ²: so near its minimum, the quadratic is as good as the real thing
 _ROUNDING = 1e-9  # of the largest singular value
 _FULL_CORRELATION = 4.5  # atanh ρ, for ρ = 0.9998. Beyond it the misfit is flat, and a fit would stall
 _MOST_ITERATIONS = 40
@@ -109,11 +109,11 @@ class Fit:
 
 
 def fit_values(
-    objective: Objective, start: Values, fixed: Values, tolerance: float = TOLERANCE, ceiling: float = np.inf
+    objective: Objective, start: Values, fixed: Values, precision: float = PRECISION, ceiling: float = np.inf
 ) -> Fit:
     """Return the best values for the terms of `start`, and how their fit ended.
 
-    A step that gains less than `tolerance` is the last. A fit that will not get below `ceiling` ends early.
+    A step that gains less than `precision` is the last. A fit that will not get below `ceiling` ends early.
     """
     start = start | {
         term: _bounded_correlation(value) for term, value in start.items() if term.part == Part.CORRELATION
@@ -129,16 +129,16 @@ def fit_values(
             return Fit(values, status=Status.RAN_AWAY)
         step = _bounded_step(linear, values, free)
         promised = linear.gain(step)
-        if promised < tolerance:
+        if promised < precision:
             values, misfit = _take_last_step(objective, values, free, step, linear)
             status = Status.CONVERGED
             break
         # Near the minimum, a step that fails has met the error of the linearization, and shorter ones would too.
-        is_near = promised < 10 * tolerance
+        is_near = promised < 10 * precision
         shares = _STEP_SHARES[:2] if is_near else _STEP_SHARES
         values, misfit = _line_search(objective, values, free, [share * step for share in shares], linear.misfit)
         gained = linear.misfit - misfit
-        if gained < tolerance / 10:
+        if gained < precision / 10:
             status = Status.CONVERGED if is_near else Status.STALLED
             break
         if _is_hopeless(misfit - ceiling, gained, iteration):
@@ -149,7 +149,7 @@ def fit_values(
     vanished = [term for term in free if term.part == Part.SENSOR and values[term] <= 0]
     if vanished:
         remaining = {term: value for term, value in values.items() if term not in vanished}
-        return fit_values(objective, remaining, fixed, tolerance, ceiling)
+        return fit_values(objective, remaining, fixed, precision, ceiling)
     return Fit(values, misfit, status, free, inverse_information(linear.design), linear.blocks)
 
 

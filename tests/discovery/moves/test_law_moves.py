@@ -26,7 +26,7 @@ def test_a_stop_takes_the_place_of_a_polynomial_and_then_stays():
 def test_a_stop_costs_no_more_than_the_two_powers_that_mimic_it(wariness):
     """Where the model is misspecified, or within a tolerance, the better fit must then decide between them."""
     trial = taken(laws, first_fit(sensed(nonlinear(with_a_stop)[0])))
-    prices = replace(trial.search.prices, **{wariness: {"lagrangian": 1000.0}})
+    prices = replace(trial.term_search.prices, **{wariness: {"lagrangian": 1000.0}})
     stop = [term for term in trial.fit.values if "upper_stop" in str(term.expression)]
     powers = [term for term in trial.library.motion if str(term.expression) in ("x**4", "x**5")]
     assert len(stop) == len(powers) == 2

@@ -41,7 +41,9 @@ def without_terms(best: Hypothesis, doubtful: Sequence[Candidate]) -> Values:
 
 def with_some_friction(best: Hypothesis, values: Values) -> Values:
     """Return some values with a weak viscous friction, unless they have a friction."""
-    return values if has_friction(values) else values | starts.weak_friction(best.problem, best.search.library, values)
+    if has_friction(values):
+        return values
+    return values | starts.weak_friction(best.problem, best.term_search.library, values)
 
 
 def with_fitted_amplitudes(best: Hypothesis, view: View, start: Values, sinusoids: Iterable[BlockRecord]) -> Values:

@@ -63,7 +63,7 @@ def _exchanged_resonances(score: Score) -> Iterator[Move]:
     start[ratio] = max(values.get(viscous_friction(name), 0.0) / of_the_mode, _LEAST_BAND_DAMPING)
     start = with_variances_times(best, start, (of_the_band**2 / stiffness) ** 2)
 
-    linear = {*best.search.library.kept, spring(name), viscous_friction(name)}
+    linear = {*best.term_search.library.kept, spring(name), viscous_friction(name)}
     plain = {term: value for term, value in start.items() if not term.moves or term in linear}
     fit = partial(fit_with_blocks, score, best.view, [plain, start] if plain != start else [start])
     yield Move(

@@ -135,7 +135,7 @@ def _with_all_its_values(trial: Hypothesis) -> Hypothesis:
     """Return it unfitted, with γ, the viscous frictions and the sensors' noises. Without them it may lose early."""
     _, gamma = trial.library.laws.parameters
     frictions = [viscous_friction(name) for name in trial.problem.survey.coordinates]
-    absent = [gamma.candidate, *(term for term in frictions if term in trial.search.library.motion)]
+    absent = [gamma.candidate, *(term for term in frictions if term in trial.term_search.library.motion)]
     noises = starts.sensors(trial.prepared, trial.view.channels)
     return trial.with_view(trial.view, dict.fromkeys(absent, 0.0) | noises | trial.fit.values)
 
@@ -174,11 +174,11 @@ def _starts(best: Hypothesis, stretch: sp.Expr, spread: float) -> Iterator[_Star
 
     # The element is the first column, and the present terms follow it.
     present = [term for term in best.fit.free if term in blank.fit.values and (term.moves or term.part == Part.ORIGIN)]
-    offered = [term for term in blank.search.library.motion if term not in blank.library.kept]
+    offered = [term for term in blank.term_search.library.motion if term not in blank.library.kept]
     inputs = list(map(symbol, survey.inputs))
     plain = [term for term in offered if _may_mimic(term, stretch) or term.expression in inputs]
     terms = list(dict.fromkeys([element, *present, *plain]))
-    prices, in_the_fit = list(map(best.search.prices.of, terms[1:])), range(1, 1 + len(present))
+    prices, in_the_fit = list(map(best.term_search.prices.of, terms[1:])), range(1, 1 + len(present))
 
     for slip in _SLIPS:
         values = {term: value for term, value in blank.fit.values.items() if term != gamma.candidate}

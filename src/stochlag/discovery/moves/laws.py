@@ -48,7 +48,7 @@ def _removals(score: Score, in_use: list[Candidate]) -> Iterator[Move]:
     for law in in_use:
         # Other powers can take the place of a stop, however significant that is. None can take that of a memory.
         is_needed = best.library.laws.rates_for({law: 1.0}) and abs(best.fit.values[law]) > _SURE * best.fit.error(law)
-        if law not in best.search.library.kept and not is_needed:
+        if law not in best.term_search.library.kept and not is_needed:
             key = "without", law, frozenset(best.fit.values), blocks_key(best.view.blocks)
             yield Move(f"do without {text_of(law.expression)}", key, LAST, partial(_fit_without, score, law))
 
@@ -116,7 +116,7 @@ def _may_stand_in_for_a_law(term: Candidate, angles: tuple[str, ...]) -> bool:
 def _fit_without(score: Score, law: Candidate) -> Hypothesis:
     """Return the fit without a law and its parameters: with plainer terms in its place, or with none."""
     best, laws = score.best, score.best.library.laws
-    search = replace(best.search, prices=score.prices)
+    search = replace(best.term_search, prices=score.prices)
     others = [term for term in laws.terms if term in best.fit.values and term != law]
     orphans = [symbol(inner.name) for inner in laws.held_by([law]) if inner not in laws.held_by(others)]
     unwanted = {law, *(term for term in search.neighbourhood_of(best.fit).parameters if term.expression.has(*orphans))}
@@ -136,7 +136,7 @@ def _fit_the_screened_laws(score: Score) -> Hypothesis:
     trials = [with_best_terms(with_other_laws(best, _problem_with(best, laws))) for laws in screened if laws]
     if not trials:
         raise HopelessError("none does better than the plain terms")
-    return fit_if_promising(score, min(trials, key=lambda few: few.search.cost(few.fit)))
+    return fit_if_promising(score, min(trials, key=lambda few: few.term_search.cost(few.fit)))
 
 
 def _fit_the_nearest_law(score: Score, powers: list[Candidate]) -> Hypothesis:

@@ -214,7 +214,7 @@ def _with_the_noises(best: Hypothesis, prediction: Prediction) -> Values:
 
 def _with_the_mechanics(best: Hypothesis, start: Values, prediction: Prediction) -> Values:
     """Return a start whose friction is viscous, and as predicted. So is the stiffness, of one coordinate."""
-    names, library = best.problem.survey.coordinates, best.search.library
+    names, library = best.problem.survey.coordinates, best.term_search.library
     values = {term: value for term, value in start.items() if term.part != Part.DISSIPATION or term in library.kept}
     for name in names:
         if viscous_friction(name) in library.candidates:

@@ -108,7 +108,7 @@ def _as_a_moving_pivot(best: Hypothesis, pump: BlockRecord) -> Iterator[Move]:
     in_the_lagrangian = (term for term in values if term.part == Part.LAGRANGIAN)
     potentials = [term for term in in_the_lagrangian if term.expression.free_symbols == {symbol(name)}]
     softens = any(values[term] > 0 and not is_quadratic(term.expression) for term in potentials)
-    if pump.kind != "pump" or not softens or gravity not in best.search.library.motion:
+    if pump.kind != "pump" or not softens or gravity not in best.term_search.library.motion:
         return
     if best.block_settings.demands(pump) or find_block(best.view.blocks, "pumped_gravity", name):
         return

@@ -39,7 +39,7 @@ def offers(score: Score) -> Iterator[Move]:
     for name in best.problem.survey.coordinates:
         if block := find_block(best.view.blocks, _KIND.name, name):
             yield from _without_its_friction(best, block)
-        elif not best.problem.survey.is_short and dry_friction(name) in best.search.library.motion:
+        elif not best.problem.survey.is_short and dry_friction(name) in best.term_search.library.motion:
             yield from _with_sticking(score, name)
 
 
@@ -59,7 +59,8 @@ def _with_sticking(score: Score, name: str) -> Iterator[Move]:
     if not blocks:
         return
     present = with_a_constant_force(best, without_terms(best, confounders(best)))
-    if viscous_friction(name) in best.search.library.motion:  # the terms that mimic the stops may have taken its place
+    # The terms that mimic the stops may have taken the viscous friction's place.
+    if viscous_friction(name) in best.term_search.library.motion:
         present = {viscous_friction(name): 0.0} | present
     starts = [present] if dry_friction(name) in present else []
     is_demanded = best.block_settings.demands(blocks[0])
@@ -89,7 +90,7 @@ def _fit(score: Score, block: BlockRecord, starts: list[Values]) -> Hypothesis:
         static = few.with_view(best.view.adding([block]), few.fit.values | {ratio: _FIRST_RATIO})
         if misfit_at_its_start(static) < few.fit.misfit + TIE:
             static = static.fitted()
-        if static.fit.values[ratio] > 1 and static.fit.misfit < few.fit.misfit - few.search.prices.penalty:
+        if static.fit.values[ratio] > 1 and static.fit.misfit < few.fit.misfit - few.term_search.prices.penalty:
             few = static
     give_up_if_far_worse(score, few, margin=TIE)
     return with_best_terms(few.with_selection(best.selection).fitted())

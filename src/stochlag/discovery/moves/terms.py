@@ -9,7 +9,7 @@ import numpy as np
 from stochlag.discovery.moves.move import Move, blocks_key, is_lost
 from stochlag.discovery.moves.order import LAST, Urgency
 from stochlag.discovery.moves.trial_fits import TERM_ROUNDS, fit_if_promising, hardly_whitens, with_best_terms
-from stochlag.discovery.score import Score, fair_prices, holds
+from stochlag.discovery.score import Score, holds, prices_within_the_tolerance
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.likelihood.hints.confounders import confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
@@ -31,7 +31,7 @@ def offers(score: Score) -> Iterator[Move]:
     blocks = blocks_key(best.view.blocks)
     here = frozenset(best.fit.values), blocks, best.likelihood.rows, len(best.likelihood.grid)
 
-    search = replace(best.search, prices=score.prices)
+    search = replace(best.term_search, prices=score.prices)
     gain = _SEVERAL * search.expected_gain(best.fit)
     if search.cancels(best.fit.values):  # such terms cannot stay
         gain = Urgency.TERMS_THAT_CANCEL
@@ -39,7 +39,7 @@ def offers(score: Score) -> Iterator[Move]:
 
     if not holds(best):  # a small term, or one of the noise, may be all that is missing
         # The stretches may well disagree only for want of these terms, so their scatter does not raise the price.
-        nominal = replace(search, prices=fair_prices(best, with_scatter=False))
+        nominal = replace(search, prices=prices_within_the_tolerance(best, with_scatter=False))
         if (gain := nominal.expected_gain(best.fit)) > 0:
             key = "small terms", blocks, best.selection.size, best.diagnosis.is_white and here
             place = _SEVERAL * gain - 1  # behind the change above, where both expect the same
@@ -105,7 +105,7 @@ def _fit_correlated_forces(score: Score, correlations: Values) -> Hypothesis:
     best = score.best
     values, doubtful = best.fit.values, confounders(best)
     start = {term: value for term, value in values.items() if term not in doubtful and term.part != Part.DISSIPATION}
-    start |= starts.weak_friction(best.problem, best.search.library, values) | correlations
+    start |= starts.weak_friction(best.problem, best.term_search.library, values) | correlations
     few = best.refitted_from(start)
     return fit_if_promising(score, with_best_terms(few))
 
@@ -117,4 +117,4 @@ def _fit_couplings(best: Hypothesis, search: TermSearch) -> Hypothesis:
     other, fit = search_other_couplings(search, best.fit, equations, rough.origin if rough else {})
     offered = set(other.library.candidates)
     library = best.library if other.prices.is_lagrangian else best.library.where(offered.__contains__)
-    return best if fit is best.fit else replace(best, library=library, search=other, fit=fit)
+    return best if fit is best.fit else replace(best, library=library, term_search=other, fit=fit)

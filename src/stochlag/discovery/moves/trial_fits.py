@@ -6,7 +6,7 @@ from dataclasses import replace
 from stochlag.discovery.moves.move import allowed, has_friction
 from stochlag.discovery.score import Score, holds, term_prices
 from stochlag.estimation.attempts import HopelessError
-from stochlag.estimation.fitting import TOLERANCE
+from stochlag.estimation.fitting import PRECISION
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.initial.starts import fitted_block
 from stochlag.estimation.likelihood.timing import fit_timings
@@ -36,8 +36,8 @@ def fit_with_blocks(score: Score, view: View, starts: Sequence[Values]) -> Hypot
     few = fit_timings(nearest, score.cost)
     give_up_if_far_worse(score, few)
     # While the residuals are coloured, much is at stake, and the last digits of the minimum are not needed.
-    tolerance = TOLERANCE if few.diagnosis.is_white else max(TOLERANCE, _ROUGH * best.likelihood.rows)
-    trial = replace(trials[0].with_view(few.view, few.fit.values), timings=few.timings).fitted(tolerance)
+    precision = PRECISION if few.diagnosis.is_white else max(PRECISION, _ROUGH * best.likelihood.rows)
+    trial = replace(trials[0].with_view(few.view, few.fit.values), timings=few.timings).fitted(precision)
     return trial if score.is_out_of_reach(trial) else fit_timings(with_best_terms(trial), score.cost)
 
 
@@ -58,7 +58,7 @@ def fit_if_promising(score: Score, few: Hypothesis) -> Hypothesis:
     best = score.best
     few = _with_the_friction_of(best, few.require_usable())
     share = few.likelihood.rows / best.likelihood.rows  # a gain grows with the readings, and a price does not
-    new_price, old_price = (sum(map(best.search.prices.of, one.fit.values)) for one in (few, best))
+    new_price, old_price = (sum(map(best.term_search.prices.of, one.fit.values)) for one in (few, best))
     gain = score.lead(few) - share * (new_price - old_price)
     has_the_same_terms = few.fit.values.keys() == best.fit.values.keys()
     if gain < (TIE if has_the_same_terms else -TIE):
@@ -72,7 +72,7 @@ def with_best_terms(trial: Hypothesis) -> Hypothesis:
         if not trial.fit.is_usable:
             break
         did_hold = holds(trial)
-        search = replace(trial.search, prices=term_prices(trial))
+        search = replace(trial.term_search, prices=term_prices(trial))
         trial = replace(trial, fit=search.search_from(trial.fit, TERM_ROUNDS))
         if did_hold or not holds(trial):
             break
@@ -129,5 +129,5 @@ def _with_the_friction_of(best: Hypothesis, few: Hypothesis) -> Hypothesis:
     friction = {term: value for term, value in best.fit.values.items() if term.part == Part.DISSIPATION}
     if not friction or has_friction(few.fit.values):
         return few
-    damped = replace(few, fit=few.search.fit(few.fit.values | friction))
+    damped = replace(few, fit=few.term_search.fit(few.fit.values | friction))
     return damped if damped.fit.misfit < few.fit.misfit else few

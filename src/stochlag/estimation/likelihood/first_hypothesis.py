@@ -115,7 +115,7 @@ def with_other_laws(best: Hypothesis, problem: Problem, unwanted: Collection[Can
     trials = [other.refitted_from(kept)]
     if rough:
         instruments = {term: value for term, value in kept.items() if term.part in (Part.BLOCK, Part.SENSOR)}
-        motion = starts.laws(other.library) | starts.from_smoothed_states(problem, other.search.library, rough)
+        motion = starts.laws(other.library) | starts.from_smoothed_states(problem, other.term_search.library, rough)
         # Behind a block, the readings' own roughness says little of the sensors, so their fitted values come first.
         start = motion | instruments if best.view.searched_blocks else instruments | motion
         longest_step = longest_step_for(problem.operator, motion, best.view.step)
@@ -158,4 +158,4 @@ def _is_linear(term: Candidate) -> bool:
 
 
 def _price_and_misfit(trial: Hypothesis) -> float:
-    return trial.fit.misfit + sum(map(trial.search.prices.of, trial.fit.values))
+    return trial.fit.misfit + sum(map(trial.term_search.prices.of, trial.fit.values))

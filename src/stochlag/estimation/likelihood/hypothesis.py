@@ -10,7 +10,7 @@ from stochlag.data.clocks import start_time_of
 from stochlag.data.recording import Recording
 from stochlag.errors import NoInertiaError
 from stochlag.estimation.estimate import Diagnosis
-from stochlag.estimation.fitting import TOLERANCE, Fit
+from stochlag.estimation.fitting import PRECISION, Fit
 from stochlag.estimation.likelihood.gating import select_inliers
 from stochlag.estimation.likelihood.initial.first_fit import first_fit, first_size
 from stochlag.estimation.likelihood.initial.libraries import library_for_view
@@ -60,17 +60,17 @@ class Hypothesis:
     prepared: PreparedData
     whole: Observations  # all readings, under the present view
     selection: Selection  # those of them that are fitted
-    search: TermSearch
+    term_search: TermSearch
     fit: Fit
     timings: tuple[Timing, ...] = ()  # the errors of delays and exposures, which are fitted apart
     cautions: tuple[Caution, ...] = ()  # what the search that ended here could not settle
     untried: tuple[str, ...] = ()  # what that search had no work left for
-    next_rung: "tuple[Hypothesis, float] | None" = None  # the start and the tolerance at which a failed climb goes on
+    next_rung: "tuple[Hypothesis, float] | None" = None  # where `discovery/tolerance.py` may resume its ladder
 
     @property
     def likelihood(self) -> Likelihood:
-        assert isinstance(self.search.objective, Likelihood)
-        return self.search.objective
+        assert isinstance(self.term_search.objective, Likelihood)
+        return self.term_search.objective
 
     @property
     def view(self) -> View:
@@ -146,9 +146,9 @@ class Hypothesis:
         block_time = 1.001 * max(quickest, _FINEST_TIME * view.step)  # rounding must not add a substep
         assembly = Assembly(self.problem.operator, library, view)
         likelihood = Likelihood(assembly, selection.of(whole), self.likelihood.longest_step, block_time)
-        prices = Prices.nominal(self.problem, library, self.search.prices.is_lagrangian)
+        prices = Prices.nominal(self.problem, library, self.term_search.prices.is_lagrangian)
         search = TermSearch(likelihood, library, prices)
-        return replace(self, whole=whole, selection=selection, search=search, fit=Fit(values))
+        return replace(self, whole=whole, selection=selection, term_search=search, fit=Fit(values))
 
     def with_selection(self, selection: Selection) -> Self:
         """Return it on other readings, unfitted."""
@@ -157,12 +157,12 @@ class Hypothesis:
 
     def with_likelihood(self, likelihood: Likelihood) -> Self:
         """Return it under another likelihood, unfitted."""
-        search = TermSearch(likelihood, self.search.library, self.search.prices)
-        return replace(self, search=search, fit=Fit(self.fit.values))
+        search = TermSearch(likelihood, self.term_search.library, self.term_search.prices)
+        return replace(self, term_search=search, fit=Fit(self.fit.values))
 
-    def fitted(self, tolerance: float = TOLERANCE) -> Self:
-        """Fit it, from a start that is near. A step that promises less than the `tolerance` in χ² is the last."""
-        return replace(self, fit=self.search.fit(self.fit.values, tolerance=tolerance))
+    def fitted(self, precision: float = PRECISION) -> Self:
+        """Fit it, from a start that is near. A step that promises less than the `precision` in χ² is the last."""
+        return replace(self, fit=self.term_search.fit(self.fit.values, precision=precision))
 
     def with_few_readings(self) -> Self:
         """Return it on a few of its readings, unfitted. A first fit to those is quick."""
@@ -171,7 +171,7 @@ class Hypothesis:
 
     def fitted_from_afar(self, ceiling: float = np.inf) -> Self:
         """Fit it from a start whose noise may be far off."""
-        return replace(self, fit=first_fit(self.search, self.fit.values, ceiling))
+        return replace(self, fit=first_fit(self.term_search, self.fit.values, ceiling))
 
     def refitted_from(self, start: Values) -> Self:
         """Return it fitted to a few of its readings, from another start that may be far off."""
@@ -185,7 +185,7 @@ class Hypothesis:
         parts = (Part.BLOCK, Part.SENSOR, Part.FORCING)
         kept = {term: value for term, value in self.fit.values.items() if term.part in parts}
         samples = without_a_tone(self.whole, beside) if beside else self.whole
-        return kept | plain_oscillators(self.problem, self.search.library, samples)
+        return kept | plain_oscillators(self.problem, self.term_search.library, samples)
 
     def fitted_without_outliers(self, size: float = np.inf) -> Self:
         """Fit it to about `size` readings, less those that it shows to be glitches or handling."""
@@ -214,7 +214,7 @@ class Hypothesis:
 
     def model(self) -> Model:
         """Make the last fit, and return its model. A motion that the readings do not show is refused here."""
-        model = finished_model(self.search, self.fit, self.timings, self.prepared, start_time_of(self.recording))
+        model = finished_model(self.term_search, self.fit, self.timings, self.prepared, start_time_of(self.recording))
 
         averaged = self.view.averaged  # each reading that is fitted stands for so many samples
         gated = {reason: averaged * count for reason, count in self.selection.left_out.items()}

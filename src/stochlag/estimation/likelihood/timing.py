@@ -48,7 +48,7 @@ def _fit_time(
     def fit_at(time: float) -> None:
         nearby = fits[_cheapest(costs)] if costs else hypothesis
         blocks = tuple(replace(other, values={"time": time}) if other in together else other for other in view.blocks)
-        fits[time] = nearby.with_view(replace(view, blocks=blocks), nearby.fit.values).fitted(tolerance=_ROUGH)
+        fits[time] = nearby.with_view(replace(view, blocks=blocks), nearby.fit.values).fitted(precision=_ROUGH)
         costs[time] = cost(fits[time])
 
     errors = {(timing.kind, timing.signal): timing.error for timing in hypothesis.timings}

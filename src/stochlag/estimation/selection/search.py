@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stochlag.estimation.fitting import FINEST_SHARE, TOLERANCE, Fit, Objective, fit_values
+from stochlag.estimation.fitting import FINEST_SHARE, PRECISION, Fit, Objective, fit_values
 from stochlag.estimation.scatter import split_by_data_blocks
 from stochlag.estimation.selection.cancellation import Cancellation
 from stochlag.estimation.selection.damping import leaves_a_mode_undamped
@@ -57,13 +57,13 @@ class TermSearch:
         """The number of residuals in all equations together."""
         return self.objective.rows * len(self.operator.positions)
 
-    def fit(self, values: Values, ceiling: float = np.inf, tolerance: float = TOLERANCE) -> Fit:
+    def fit(self, values: Values, ceiling: float = np.inf, precision: float = PRECISION) -> Fit:
         """Fit the terms of `values`, together with those that the user wants in every model."""
         missing = {term: 0.0 for term in self.library.motion if term in self.library.kept and term not in values}
         fixed = {term: value for term, value in self.library.fixed.items() if term.moves or term in values}
         # Where terms are told apart only by a large χ², the last digits of the minimum are not needed.
         coarsest = min(max(self.prices.minimum_effect.values(), default=0.0), self.objective.rows)
-        return fit_values(self.objective, values | missing, fixed, max(tolerance, coarsest / 50), ceiling)
+        return fit_values(self.objective, values | missing, fixed, max(precision, coarsest / 50), ceiling)
 
     def cost(self, fit: Fit) -> float:
         """Return a fit's misfit plus its prices. It is infinite for a fit that cannot be a result."""

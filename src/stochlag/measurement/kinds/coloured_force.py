@@ -16,7 +16,7 @@ from stochlag.mechanics.model import Part
 class ColouredForceKind(ForceKind):
     name = "coloured_force"
     values = positive = ("time",)
-    noun = "a random force with a memory"
+    noun = "a coloured random force"
     sentence = "the random force lasts for {time} {s}"
 
     def force(self, source: WhiteForce, time: sp.Expr) -> Block:

@@ -72,5 +72,5 @@ def _varying_masses(best: Hypothesis) -> list[Candidate]:
     """Return the terms by which the mass or the random force varies with the position."""
     (position, *_), (velocity, *_) = best.problem.operator.positions, best.problem.operator.velocities
     needed = {Part.LAGRANGIAN: {position, velocity}, Part.VARIANCE: {position}}
-    terms = (term for term in best.fit.values if term.part in needed and term not in best.search.library.kept)
+    terms = (term for term in best.fit.values if term.part in needed and term not in best.term_search.library.kept)
     return [term for term in terms if term.expression.free_symbols >= needed[Part(term.part)]]

@@ -32,7 +32,7 @@ def gain_by_one_step(best: Hypothesis, blocks: Sequence[BlockRecord], firsts: Se
     """Return the χ² that blocks would gain beside the present terms, by one linear step from faint ones."""
     own = first_values_of(blocks, firsts)
     trial = with_blocks(best, best.view.adding(blocks), best.fit.values | own)
-    others = [term for term in trial.fit.values if term not in trial.search.library.fixed and term not in own]
+    others = [term for term in trial.fit.values if term not in trial.term_search.library.fixed and term not in own]
     others = [term for term in others if term in best.fit.free or term.part == Part.BLOCK]
     if best.diagnosis.is_white:  # so slight a shift of the phase may as well be that of a clock
         others += [term for term in rate_terms(best.problem) if term not in others]

@@ -20,7 +20,7 @@ def confounders(hypothesis: Hypothesis) -> list[Candidate]:
         is_linear = len(term.expression.free_symbols & velocities) == 2 and term.expression.is_Add
         return term.part == Part.LAGRANGIAN and is_linear
 
-    terms = [term for term in hypothesis.fit.values if term not in hypothesis.search.library.kept]
+    terms = [term for term in hypothesis.fit.values if term not in hypothesis.term_search.library.kept]
     return [term for term in terms if term in rates or is_one_sided(term) or is_gyroscopic(term)]
 
 
@@ -51,7 +51,7 @@ def distortions(hypothesis: Hypothesis) -> list[Candidate]:
         has = term.expression.free_symbols
         return bool(has & {position, velocity}) if term.part == Part.VARIANCE else has >= {position, velocity}
 
-    found = [term for term in values if varies(term) and term not in hypothesis.search.library.kept]
+    found = [term for term in values if varies(term) and term not in hypothesis.term_search.library.kept]
     springs = [term for term in values if term.part == Part.LAGRANGIAN and term not in found]
     is_linear = all(is_quadratic(term.expression) for term in springs)
     return [] if is_linear and hypothesis.diagnosis.is_white else found
