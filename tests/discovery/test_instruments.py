@@ -1,6 +1,7 @@
 """Sensors that lag, drift, hum or read a rate. Each fault is made here, from the true motion, with NumPy alone."""
 
 import numpy as np
+import oscillators
 import pandas as pd
 import pytest
 from scipy import signal
@@ -111,6 +112,16 @@ def test_two_files_on_their_own_clocks(tmp_path):
     pd.DataFrame({"t": time[::5], "x": noisy(data["x"].values[::5], 0.004)}).to_csv(tmp_path / "a.csv", index=False)
     pd.DataFrame({"t": time, "y_t": noisy(data["y_t"].values, 0.02)}).to_csv(tmp_path / "b.csv", index=False)
     assert_recovers(truth, stochlag.discover([tmp_path / "a.csv", tmp_path / "b.csv"]))
+
+
+def test_an_input_that_alone_is_fast_enough_for_means():
+    slow, faster = oscillators.forced(), 4
+    time = oscillators.STEP / faster * np.arange(faster * len(slow["time"]))
+    x = np.full(len(time), np.nan)
+    x[::faster] = slow["x"]
+    model = stochlag.discover({"time": time, "x": x, "u": oscillators.multisine(time)}, inputs=["u"])
+    assert oscillators.motion_terms(model) == oscillators.PLAIN | {("forcing", "u")}, model
+    oscillators.assert_has(model, "forcing", "u", 1.0)
 
 
 def test_a_rail_is_named_and_its_samples_are_left_out():

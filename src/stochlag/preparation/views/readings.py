@@ -58,7 +58,8 @@ def _means(batch: Batch, view: View, name: str, samples: Series) -> Series:
         beginning = first - view.step / 2
     else:
         averaged = [channel.name for channel, window in view.windows.items() if window]
-        slowest = max(averaged, key=lambda name: view.survey.steps[name])
+        # An input may be the only signal that is fast enough for means. They then begin with its own samples.
+        slowest = max(averaged, key=view.survey.steps.__getitem__, default=name)
         beginning = on_own_clock(batch, slowest)[0][0] - view.survey.steps[slowest] / 2
     averaging = Averaging(view.step / spacing, spacing, beginning=beginning)
     averages = averaging(Batch(batch.first, samples.time, {name: samples.rows}))
