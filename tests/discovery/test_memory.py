@@ -236,6 +236,14 @@ def test_a_joint_that_sticks():
     assert "breaks away at 1." in " ".join(str(model).split())
 
 
+@pytest.mark.slow
+def test_a_high_breakaway_force_is_found_beyond_lower_ones_that_fit_worse():
+    time = STEP * np.arange(2000)
+    x = sliding(1.5 * multisine(0.5 * np.arange(2000 * 100) * STEP / 100), breakaway=1.8)
+    model = stochlag.discover(sensed(x, size=2e-4) | {"u": 1.5 * multisine(0.5 * time)}, inputs=["u"])
+    assert block(model, "sticking").values["static_ratio"] == pytest.approx(1.8, rel=0.05)
+
+
 def test_only_a_ride_on_a_belt_is_taken_for_one():
     time = STEP * np.arange(1500)
     ride = ride_in(time, sliding(np.zeros(1500 * 20), belt=0.1, fine=20) + noise(1500, 1e-4))

@@ -4,16 +4,20 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from stochlag.discovery.moves.first_values import with_a_constant_force, without_terms
 from stochlag.discovery.moves.move import Move, allowed, blocks_key
 from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.moves.trial_fits import (
     give_up_if_far_worse,
     misfit_at_its_start,
+    nearest_start,
     with_best_terms,
     with_substeps_of_at_most,
 )
 from stochlag.discovery.score import Score
+from stochlag.estimation.fitting import PRECISION
 from stochlag.estimation.laws.sliding import fit_sliding_phases
 from stochlag.estimation.likelihood.hints.confounders import confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
@@ -30,7 +34,7 @@ from stochlag.statespace.tables import QUICKEST_STOP
 _KIND = KINDS["sticking"]
 _LEAST_SHARE = 0.02  # of the time
 _ABOUT_AT_REST = 0.3  # radians. A filter that does not know of sticking lets the body creep about so fast
-_FIRST_RATIO = 1.2  # a handbook's static coefficients are 1.1 to 1.5 times the kinetic ones
+_RATIO_STEP, _HIGHEST_START = 0.1, 2.0  # most static coefficients of friction are up to twice the kinetic ones
 
 
 def offers(score: Score) -> Iterator[Move]:
@@ -86,14 +90,31 @@ def _fit(score: Score, block: BlockRecord, starts: list[Values]) -> Hypothesis:
     coulomb = block if is_given else replace(block, values={**block.values, "static_ratio": 1.0})
     firsts = [_ready_to_stick(best, best.view.adding([coulomb]), start).with_few_readings() for start in starts]
     few = min(firsts, key=misfit_at_its_start).fitted_from_afar().require_usable()
-    if not is_given:
-        static = few.with_view(best.view.adding([block]), few.fit.values | {ratio: _FIRST_RATIO})
-        if misfit_at_its_start(static) < few.fit.misfit + TIE:
-            static = static.fitted()
-        if static.fit.values[ratio] > 1 and static.fit.misfit < few.fit.misfit - few.term_search.prices.penalty:
-            few = static
     give_up_if_far_worse(score, few, margin=TIE)
-    return with_best_terms(few.with_selection(best.selection).fitted())
+    trial = few.with_selection(best.selection).fitted()
+    if not is_given:
+        trial = _with_a_larger_breakaway(trial.require_usable(), best.view.adding([block]), ratio)
+    return with_best_terms(trial)
+
+
+def _with_a_larger_breakaway(coulomb: Hypothesis, view: View, ratio: Candidate) -> Hypothesis:
+    """Return the fit with a breakaway force above the sliding one, if that pays like a term; or else Coulomb's.
+
+    Each stop in the record leaves a step in the misfit against their ratio, at which a fit stalls. So the fit starts
+    from the best ratio on a grid, and again from a higher one for as long as that helps.
+    """
+    grid = np.arange(1 + _RATIO_STEP, _HIGHEST_START + _RATIO_STEP / 2, _RATIO_STEP).tolist()
+    static = nearest_start(coulomb, view, [coulomb.fit.values | {ratio: first} for first in grid])
+    if not misfit_at_its_start(static) < coulomb.fit.misfit:
+        return coulomb
+    static = static.fitted()
+    while static.fit.is_usable:
+        higher = static.with_view(view, static.fit.values | {ratio: static.fit.values[ratio] + _RATIO_STEP}).fitted()
+        if not higher.fit.misfit < static.fit.misfit - PRECISION:
+            break
+        static = higher
+    pays = static.fit.misfit < coulomb.fit.misfit - coulomb.term_search.prices.penalty
+    return static if pays and static.fit.values[ratio] > 1 else coulomb
 
 
 def _ready_to_stick(best: Hypothesis, view: View, start: Values) -> Hypothesis:
