@@ -1,5 +1,7 @@
 """How a fit says that it has ended."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from oscillators import first_fit, linear
@@ -30,6 +32,12 @@ def test_from_a_far_start_it_converges_to_the_same_minimum(best):
 def test_a_negative_variance_is_no_model(best):
     fit = fit_values(best.likelihood, best.fit.values | {additive_noise("x"): -1.0}, {})
     assert (fit.status, fit.misfit) == (Status.NO_MODEL, np.inf)
+
+
+def test_a_step_is_found_even_if_a_values_bounds_cross(monkeypatch):
+    monkeypatch.setattr(fitting, "_step_bounds", lambda *_: (np.array([1.0, -9.0]), np.array([-1.0, 9.0])))
+    problem = SimpleNamespace(design=np.eye(2), residual=np.array([-3.0, -2.0]))
+    assert fitting._bounded_step(problem, {}, ["crossed", "free"]) == pytest.approx([-1.0, 2.0])
 
 
 def test_it_gives_up_under_a_ceiling_that_it_cannot_reach(best):

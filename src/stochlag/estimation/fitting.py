@@ -247,7 +247,7 @@ def _bounded_step(linear: LinearProblem, values: Values, free: list[Candidate]) 
     while True:
         target = -linear.residual - linear.design[:, ~loose] @ step[~loose]
         step[loose] = np.linalg.lstsq(scaled[:, loose], target, rcond=_ROUNDING)[0] / lengths[loose]
-        beyond = (step < lowest) | (step > highest)
+        beyond = loose & ((step < lowest) | (step > highest))  # each value is stopped only once, so the loop ends
         if not beyond.any():
             return step
         step = step.clip(lowest, highest)
