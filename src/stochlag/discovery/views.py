@@ -90,10 +90,11 @@ def search_all_readings(best: Hypothesis, memory: Memory) -> Hypothesis:
     if best.selection.size == np.inf:
         return best
     start = best.fitted_without_outliers()
-    if start.fit.is_usable:
-        Attempt("structure", "go on with all readings").decide(True, remark=summary(start))
     memory.reconsider(growth=start.likelihood.rows / best.likelihood.rows)
-    return _search_and_check(start, memory) if start.fit.is_usable else best
+    if not start.fit.is_usable:
+        return best
+    Attempt("structure", "go on with all readings").decide(True, remark=summary(start))
+    return _search_and_check(start, memory)
 
 
 def _search_and_check(start: Hypothesis, memory: Memory) -> Hypothesis:

@@ -1,14 +1,14 @@
 """A user's changes to the library, read as terms."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
 import sympy as sp
 
-from stochlag.errors import StochlagError, suggestion
+from stochlag.errors import StochlagError, prefixing_errors, suggestion
 from stochlag.library.candidates import Candidate, kinetic
 from stochlag.library.parameters import HiddenState, Laws, Parameter
 from stochlag.mechanics.domain import Domain
@@ -73,13 +73,9 @@ class Overrides:
         return replace(overrides, extra=overrides.extra + energies, laws=_laws(settings, named + energies, rates))
 
 
-@contextmanager
-def _naming_the_setting(key: str) -> Iterator[None]:
+def _naming_the_setting(key: str) -> AbstractContextManager[None]:
     """Put the name of the setting `library.key` before the message of any `StochlagError`."""
-    try:
-        yield
-    except StochlagError as error:
-        raise StochlagError(f"library.{key}: {error}") from None
+    return prefixing_errors(f"library.{key}")
 
 
 def _check_parameter_names(settings: LibrarySettings, taken: Sequence[str], domain: Domain) -> None:
