@@ -58,7 +58,7 @@ def search_the_views(first: Hypothesis) -> Hypothesis:
     best = _search_with_the_impacts(first)
     cautions: list[Caution] = []
     if not best:
-        best, cautions = _search_with_causal_inputs(_below_a_hidden_edge(first), memory)
+        best, cautions = _search_with_causal_inputs(_in_its_band(first), memory)
     untried: list[str] = []
     for name, offer in _OTHER_VIEWS.items():
         if fit := offer(best, memory):
@@ -108,6 +108,39 @@ def _search_and_check(start: Hypothesis, memory: Memory) -> Hypothesis:
     return best if again is best else search(again, memory)
 
 
+def _in_its_band(first: Hypothesis) -> Hypothesis:
+    """Return the first fit, once its innovations have had their say about an anti-alias filter."""
+    return _beyond_a_false_edge(first) if _found_edges(first) else _below_a_hidden_edge(first)
+
+
+def _found_edges(hypothesis: Hypothesis) -> list[BlockRecord]:
+    return [block for block in undemanded(hypothesis, hypothesis.view.blocks) if block.kind == "anti_alias"]
+
+
+def _on_the_searched_stretch(first: Hypothesis) -> Hypothesis:
+    """Return the first fit on as many readings as the search will have, without fitting it again."""
+    return first.with_selection(Selection.stretch(first.whole, EFFORT.searched_size))
+
+
+def _beyond_a_false_edge(first: Hypothesis) -> Hypothesis:
+    """Return the first fit to the whole band, if its residuals are white there and coloured below the edge.
+
+    The spectrum's fall beyond a harmonic can pass for a filter's edge. A search below it would end in false blocks.
+    """
+    if _on_the_searched_stretch(first).diagnosis.is_white:
+        return first
+    with Attempt("view", "begin with the whole band").running() as attempt:
+        whole = _few_without(first, _found_edges(first))
+        if attempt.decide(whole.diagnosis.is_white, remark=summary(whole)):
+            return whole
+    return first
+
+
+def _few_without(best: Hypothesis, blocks: list[BlockRecord]) -> Hypothesis:
+    """Return the fit to a few readings without some filters, and with its terms chosen again."""
+    return with_best_terms(_first_fit_under(best, best.view.without(blocks)).require_usable())
+
+
 def _below_a_hidden_edge(first: Hypothesis) -> Hypothesis:
     """Return the first fit below an accelerometer's anti-alias filter, if only its innovations show that filter.
 
@@ -117,8 +150,7 @@ def _below_a_hidden_edge(first: Hypothesis) -> Hypothesis:
     is_as_read = view.averaged == 1 and not view.stretch and is_even(first.prepared.pieces[0].batch.time)
     if channel.order < 2 or not is_as_read or first.block_settings.about("anti_alias", channel.name):
         return first
-    longer = first.with_selection(Selection.stretch(first.whole, EFFORT.searched_size))
-    output = longer.likelihood.output(first.fit.values)
+    output = _on_the_searched_stretch(first).likelihood.output(first.fit.values)
     edge = filter_edge(output.standardized[None, output.counted[:, 0], 0])
     if not edge:
         return first
@@ -184,16 +216,14 @@ def _first_fit_under(best: Hypothesis, view: View) -> Hypothesis:
 def _without_the_filter(best: Hypothesis, _: Memory) -> Callable[[], Hypothesis] | None:
     """Offer the whole band, if a model below an anti-alias filter's edge is flawed or needs further filters.
 
-    The spectrum's fall beyond a harmonic can pass for that edge. Other blocks then make up for it.
+    Another fault may have hidden from the first fit that the edge is false.
     """
-    view = best.view
-    edges = [block for block in undemanded(best, view.blocks) if block.kind == "anti_alias"]
+    view, edges = best.view, _found_edges(best)
     if not edges or (best.diagnosis.is_white and not view.filters):
         return None
 
     def fit() -> Hypothesis:
-        unwanted = edges + undemanded(best, view.filters)
-        few = with_best_terms(_first_fit_under(best, view.without(unwanted)).require_usable())
+        few = _few_without(best, edges + undemanded(best, view.filters))
         is_promising = few.diagnosis.is_white or (few.tests.tone and not best.diagnosis.is_white)
         return search_one_view(few, Memory()) if is_promising else few
 
@@ -210,7 +240,7 @@ def _search_with_the_impacts(first: Hypothesis) -> Hypothesis | None:
         problem = pose(recording, first.problem.settings, soft)
         try:
             with work.within(EFFORT.reserve / 2):
-                trial = search_one_view(fit_first_hypothesis(problem, recording), Memory())
+                trial = search_one_view(_in_its_band(fit_first_hypothesis(problem, recording)), Memory())
         except work.OutOfWorkError:
             raise HopelessError("no spring was found soon that follows them") from None
         if any(caution.code != "residuals_not_white" for caution in trial.diagnosis.cautions()):  # a colour is no sign

@@ -229,7 +229,8 @@ def _dampers(survey: Survey, first: str, second: str) -> Shapes:
     shapes = {(u - v) ** 2: DIFFERENCE, u * v: PRODUCT}
     shapes[u * v if _are_commensurate(survey, first, second) else (u - v) ** 2] = REDUNDANT
     if len(survey.coordinates) <= FEW_COORDINATES:
-        shapes |= dict.fromkeys([(u - v) ** 2 * sp.Abs(u - v), sp.Abs(u - v)], UNUSUAL)
+        # Under random forces, these mimic the viscous damper. That has no discount here, as it has on a lone mass.
+        shapes |= dict.fromkeys([(u - v) ** 2 * sp.Abs(u - v), sp.Abs(u - v)], LOOK_ALIKE)
     return shapes
 
 

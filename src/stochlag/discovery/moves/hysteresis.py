@@ -58,7 +58,8 @@ def offers(score: Score) -> Iterator[Move]:
         return
     if _may_be_mimicked(best) or (not holds(best) and (best.is_nonlinear or len(survey.coordinates) == 1)):
         fit = partial(_fit_an_element, best)
-        allowance = EFFORT.for_an_unlikely_move  # it is offered far more often than it is taken
+        # Coloured residuals call for it far more often than it is taken. Beside white ones, its slope is a rare sign.
+        allowance = EFFORT.for_a_block if best.diagnosis.is_white else EFFORT.for_an_unlikely_move
         yield Move("add a hysteretic element", _key(best), _place_in_the_queue(best), fit, allowance=allowance)
 
 

@@ -113,11 +113,12 @@ def _is_possible(best: Hypothesis, prediction: Prediction) -> bool:
 def _new_blocks(best: Hypothesis, kind: BlockKind) -> list[BlockRecord]:
     """Return a block of this kind, with values to be fitted, for each signal that may have one; or none at all."""
     view = best.view
-    if any(block.kind == kind.name for block in view.blocks):
+    demanded = best.block_settings.demanded_kinds
+    has_a_demanded_rival = kind.name not in demanded and any(kind.is_a_rival_of(KINDS[name]) for name in demanded)
+    if has_a_demanded_rival or any(block.kind == kind.name for block in view.blocks):
         return []
     if isinstance(kind, ForceKind):
-        is_given = any(isinstance(KINDS[name], ForceKind) for name in best.block_settings.demanded_kinds - {kind.name})
-        return [] if is_given else allowed(best, [fitted_block(kind.name, "", *kind.values)])
+        return allowed(best, [fitted_block(kind.name, "", *kind.values)])
     channels = view.channels
     if kind.moves_stamps and kind.time_limits(best.scales[0]):  # it needs an even clock of instants to itself
         has_a_delay = any(find_block(view.blocks, "delay", channel.name) for channel in channels)

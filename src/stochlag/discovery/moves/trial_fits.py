@@ -38,7 +38,11 @@ def fit_with_blocks(score: Score, view: View, starts: Sequence[Values]) -> Hypot
     # While the residuals are coloured, much is at stake, and the last digits of the minimum are not needed.
     precision = PRECISION if few.diagnosis.is_white else max(PRECISION, _ROUGH * best.likelihood.rows)
     trial = replace(trials[0].with_view(few.view, few.fit.values), timings=few.timings).fitted(precision)
-    return trial if score.is_out_of_reach(trial) else fit_timings(with_best_terms(trial), score.cost)
+    trial = fit_timings(trial, score.cost)  # a few readings may have told nothing of a slight delay
+    if score.is_out_of_reach(trial):
+        return trial
+    chosen = with_best_terms(trial)
+    return trial if chosen.fit is trial.fit else fit_timings(chosen, score.cost)
 
 
 def fit_with_blocks_and_new_terms(score: Score, view: View, start: Values) -> Hypothesis:

@@ -78,11 +78,10 @@ def _gain_of_a_high_pass(score: Score) -> float:
     if holds(best):
         return 0.0
     (first,) = kind.starts(best.scales[0])[0]
-    # Its trial is dear, and one that matters gains many times its price.
-    price = score.price_of(blocks, not best.diagnosis.is_white) + _DEAR
-    gain = gain_by_one_step(best, blocks, [_FAINT * first]) - price
-    # Against a measured force, that one step falls far short. It would lose to the colours that only mimic the lead.
-    return gain + best.tests.excess if is_driven and gain > 0 else gain
+    # Its trial is dear, and one that matters gains many times its price. One step shows only a small part of that.
+    gain = gain_by_one_step(best, blocks, [_FAINT * first], distortions(best)) - score.price_of(blocks) - _DEAR
+    # A curve, a law or a colour would mimic the lead, so it goes before them. But a drive misleads that step.
+    return Urgency.HIGH_PASS if gain > 0 and not best.tests.steady_tone else gain
 
 
 def _is_a_filter(kind: BlockKind, best: Hypothesis) -> bool:

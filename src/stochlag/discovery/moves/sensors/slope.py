@@ -4,12 +4,13 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from stochlag.discovery.moves.first_values import first_values_of
+from stochlag.discovery.moves.first_values import first_values_of, without_terms
 from stochlag.discovery.moves.move import allowed
 from stochlag.discovery.moves.trial_fits import with_blocks
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.initial.libraries import rate_terms
 from stochlag.estimation.likelihood.initial.starts import fitted_block
+from stochlag.library.candidates import Candidate
 from stochlag.measurement.kind import BlockKind
 from stochlag.mechanics.instruments import BlockRecord
 from stochlag.mechanics.model import Part
@@ -28,10 +29,15 @@ def key_of(best: Hypothesis, kind: BlockKind) -> Hashable:
     return kind.name, best.has_a_law, best.diagnosis.is_white, bool(best.view.filters)
 
 
-def gain_by_one_step(best: Hypothesis, blocks: Sequence[BlockRecord], firsts: Sequence[float]) -> float:
-    """Return the χ² that blocks would gain beside the present terms, by one linear step from faint ones."""
+def gain_by_one_step(
+    best: Hypothesis, blocks: Sequence[BlockRecord], firsts: Sequence[float], mimics: Sequence[Candidate] = ()
+) -> float:
+    """Return the χ² that blocks would gain beside the present terms, by one linear step from faint ones.
+
+    The `mimics` are left out of those terms, since they would have taken the slope that shows the blocks.
+    """
     own = first_values_of(blocks, firsts)
-    trial = with_blocks(best, best.view.adding(blocks), best.fit.values | own)
+    trial = with_blocks(best, best.view.adding(blocks), without_terms(best, mimics) | own)
     others = [term for term in trial.fit.values if term not in trial.term_search.library.fixed and term not in own]
     others = [term for term in others if term in best.fit.free or term.part == Part.BLOCK]
     if best.diagnosis.is_white:  # so slight a shift of the phase may as well be that of a clock
