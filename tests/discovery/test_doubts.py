@@ -1,10 +1,25 @@
 """The warnings about flaws that no block mends."""
 
 import pytest
-from oscillators import FREQUENCY, fine_times, forced, linear, multisine, wobbling
+from oscillators import (
+    FINE,
+    FREQUENCY,
+    fine_times,
+    first_fit,
+    forced,
+    hardening,
+    lasting_noise,
+    linear,
+    multisine,
+    nonlinear,
+    sensed,
+    wobbling,
+)
 from simulated import codes, kinds
 
 import stochlag
+from stochlag.discovery import doubts
+from stochlag.discovery.search import Memory, search
 
 pytestmark = pytest.mark.xdist_group("kalman")
 
@@ -32,3 +47,13 @@ def test_a_controller_whose_input_does_not_fit_as_a_held_one():
     model = stochlag.discover(data | {"u": 5 * multisine(data["time"]) - 40 * data["x"]}, **EXACTLY_IN_THE_COLUMNS)
     assert "feedback" in codes(model)
     assert "feedback" not in kinds(model)
+
+
+@pytest.mark.parametrize(("blocks", "expected"), [({}, [doubts.COLOURED_DECAY]), ({"coloured_force": "on"}, [])])
+def test_a_nonlinear_decay_under_a_colour_is_doubted_unless_the_user_names_it(blocks, expected):
+    draught = lasting_noise(1200 * FINE, 0.03, time=2.0)
+    x, _ = nonlinear(hardening, 1200, push=draught, shaking=0.0, friction=0.1, start=1.0)
+    best = search(first_fit(sensed(x, size=1e-4), blocks=blocks), Memory())
+    assert best.is_nonlinear
+    assert best.has_a_block("coloured_force")
+    assert [caution for caution in best.cautions if caution.code == "doubtful_filter"] == expected

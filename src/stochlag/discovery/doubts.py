@@ -3,9 +3,10 @@
 from collections.abc import Collection
 
 from stochlag.discovery.limits import BLOCK_PRICES
+from stochlag.discovery.moves.move import is_a_decay
 from stochlag.discovery.score import undemanded
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
-from stochlag.measurement.kind import BlockKind
+from stochlag.measurement.kind import BlockKind, ForceKind
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.model import Caution, Part
 from stochlag.mechanics.number_words import percent
@@ -23,11 +24,23 @@ CURVE_OR_MASS = Caution(
     "The data cannot tell a sensor that is not linear, which is taken, from a mass that varies with the position. "
     "Calibrate the sensor over its whole range. If it is linear, say so with blocks.curve=off blocks.saturation=off.",
 )
+RATE_OR_DELAY = Caution(
+    "ambiguous_block",
+    "The data cannot tell a force that follows a rate, such as a gyroscopic one, which is taken, from a signal that "
+    "was logged late. Feed one signal to both channels, which shows their timing. Then give the delay, as in "
+    "blocks.NAME.delay=0.001, or set blocks.delay=off.",
+)
 STEADY_SINE = Caution(
     "unrecorded_drive",
     "The motion is a steady sine, which neither decays nor wanders. It is fitted as a frictionless oscillator, but a "
     "drive that was not recorded would look the same, whatever the system. Switch the drive off, and record the "
     "decay.",
+)
+COLOURED_DECAY = Caution(
+    "doubtful_filter",
+    "The record rings down, and yet its nonlinear model needs a random force that is not white. Such a force can take "
+    "up what the model misses of the decay, as behind a filter in the sensor, and the terms may then be far off. If "
+    "the sensor has a filter, name it, as with blocks.high_pass=on. If the force is really coloured, name that block.",
 )
 PLAIN_OSCILLATOR = Caution(
     "plain_oscillator",
@@ -93,11 +106,21 @@ def unmended(best: Hypothesis, helped: Collection[str]) -> list[Caution]:
     if _is_a_steady_sine(best):
         return [STEADY_SINE]
     if best.diagnosis.is_white:
-        return []
+        return [COLOURED_DECAY] if _is_a_decay_under_a_colour(best) else []
     tests, kinds = best.tests, set(helped)
     if tests.tone and tests.tone.strength > BLOCK_PRICES.share_of_the_excess * tests.excess:
         kinds.add("drive")
     return list(dict.fromkeys(filter(None, (KINDS[name].unmended for name in sorted(kinds)))))
+
+
+def _is_a_decay_under_a_colour(best: Hypothesis) -> bool:
+    """Return whether a nonlinear model of a ring-down has a filter of the force, which the search has found.
+
+    A decay's harmonics fade smoothly, so any misfit of theirs looks like a slow force. Under a tolerance,
+    `about_the_filter` says so of any filter.
+    """
+    has_a_colour = any(isinstance(KINDS[block.kind], ForceKind) for block in undemanded(best, best.view.filters))
+    return has_a_colour and is_a_decay(best) and best.is_nonlinear and not best.view.tolerance
 
 
 def follows_a_steady_tone(best: Hypothesis) -> bool:

@@ -7,6 +7,9 @@ from simulated import dataset, duffing, kinds
 
 import stochlag
 from stochlag.discovery.moves import terms, timings
+from stochlag.discovery.moves.trial_fits import fit_with_blocks
+from stochlag.discovery.score import Score
+from stochlag.mechanics.instruments import BlockRecord
 
 pytestmark = pytest.mark.xdist_group("kalman")
 
@@ -46,3 +49,18 @@ def test_an_input_that_moves_in_steps_is_held():
 
 def test_an_input_that_is_logged_well_gets_no_block():
     assert not taken(timings, with_its_terms(forced()))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_channels_delay_is_fitted_on_all_readings_before_it_is_judged(seed):
+    """Only the spring between two masses shows that b is read half a step after a, so a few readings place it badly."""
+    together, against = (
+        linear(30_000, seed=2 * seed + mode, left_side=(1, 0.4, stiffness))["x"]
+        for mode, stiffness in enumerate((9.0, 13.0))
+    )
+    data = {"time": 2 * STEP * np.arange(15_000), "a": (together + against)[::2], "b": (together - against)[1::2]}
+    best = first_fit(data)
+    view = best.view.adding([BlockRecord("delay", "b", {"time": 0.0})])
+    trial = fit_with_blocks(Score(best), view, [best.fit.values])
+    (timing,) = trial.timings
+    assert abs(blocks_of(trial)["delay", "b"]["time"] + STEP) < 4.5 * timing.error < 1.5 * STEP

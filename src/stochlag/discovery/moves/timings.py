@@ -53,8 +53,10 @@ def offers(score: Score) -> Iterator[Move]:
             start = {term: value for term, value in best.fit.values.items() if term not in doubtful}
             fit = partial(fit_with_blocks, score, view, [start])
         name, place = f"add {kind.noun} ({block.signal})", Urgency.USUAL if is_demanded else gain
-        doubt = doubts.tie(kind, None) if set(doubtful) & set(unlikely_confounders(best)) else None
-        yield Move(name, blocks_key(view.blocks), place, fit, kind.name, is_demanded, if_barely_taken=doubt)
+        move = Move(name, blocks_key(view.blocks), place, fit, kind.name, is_demanded)
+        if set(doubtful) & set(unlikely_confounders(best)):
+            move = move._replace(if_barely_taken=doubts.tie(kind, None), if_barely_refused=doubts.RATE_OR_DELAY)
+        yield move
 
 
 def _of_inputs(best: Hypothesis) -> Iterator[_Offer]:

@@ -1,0 +1,43 @@
+"""The moves that give the sensor a filter."""
+
+import numpy as np
+import pytest
+from oscillators import STEP, blocks_of, first_fit, hardening, linear, nonlinear, offered, sensed, taken
+from scipy import signal
+
+from stochlag.discovery.moves import noises, terms
+from stochlag.discovery.moves.order import Urgency
+from stochlag.discovery.moves.sensors import filters
+
+pytestmark = pytest.mark.xdist_group("kalman")
+
+
+def behind_a_filter(numerator, denominator):
+    """The first fit to the ring-down of a hardening spring, with the false terms that the filter calls for."""
+    x, _ = nonlinear(hardening, 1500, shaking=0.02, friction=0.1, start=1.5)
+    _, reading, _ = signal.lsim((numerator, denominator), x, STEP * np.arange(len(x)))
+    first = first_fit(sensed(reading[100:], size=0.001))  # the filter has settled by then
+    return taken(terms, first) or first
+
+
+def urgent_kinds(best):
+    return [move.kind for move in offered(filters, best) if move.expected_gain > Urgency.LAW_FOR_POWERS]
+
+
+def test_a_high_pass_goes_before_a_law_that_would_mimic_it():
+    best = behind_a_filter([1, 0], [1, 1.0])
+    assert urgent_kinds(best) == ["high_pass"]
+    assert blocks_of(taken(filters, best))["high_pass", "x"]["frequency"] == pytest.approx(1 / (2 * np.pi), rel=0.15)
+
+
+def test_a_lag_is_no_sign_of_a_high_pass():
+    """Both shift the harmonics against the fundamental, but in opposite senses."""
+    assert urgent_kinds(behind_a_filter([1], [0.15, 1])) == []
+
+
+def test_a_demanded_high_pass_is_not_exchanged_for_a_geophone():
+    data = linear(9000)
+    _, reading, _ = signal.lsim(([1, 0, 0], [1, 2.0, 4.0]), data["x"], data["time"])
+    with_it = offered(noises, first_fit(sensed(reading), blocks={"high_pass": "on"}))[0].fit()
+    assert ("high_pass", "x") in blocks_of(with_it)
+    assert "geophone" not in [move.kind for move in (*offered(noises, with_it), *offered(filters, with_it))]
