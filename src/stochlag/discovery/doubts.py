@@ -3,7 +3,6 @@
 from collections.abc import Collection
 
 from stochlag.discovery.limits import BLOCK_PRICES
-from stochlag.discovery.moves.move import is_a_decay
 from stochlag.discovery.score import undemanded
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.measurement.kind import BlockKind, ForceKind
@@ -120,7 +119,7 @@ def _is_a_decay_under_a_colour(best: Hypothesis) -> bool:
     `about_the_filter` says so of any filter.
     """
     has_a_colour = any(isinstance(KINDS[block.kind], ForceKind) for block in undemanded(best, best.view.filters))
-    return has_a_colour and is_a_decay(best) and best.is_nonlinear and not best.view.tolerance
+    return has_a_colour and best.is_a_decay and best.is_nonlinear and not best.view.tolerance
 
 
 def follows_a_steady_tone(best: Hypothesis) -> bool:

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from stochlag.discovery.moves.move import Move, blocks_key, is_a_decay
+from stochlag.discovery.moves.move import Move, blocks_key
 from stochlag.discovery.moves.order import LAST, Urgency
 from stochlag.discovery.moves.trial_fits import fit_if_promising, with_best_terms
 from stochlag.discovery.score import Score
@@ -104,7 +104,7 @@ def _is_unlike_a_spring(best: Hypothesis, powers: list[Candidate]) -> bool:
     """
     shapes = [term.expression for term in powers if len(term.expression.free_symbols) == 1]
     degrees = [sp.degree(shape) for shape in shapes if shape.is_polynomial()]
-    lowest_suspect = 3 if is_a_decay(best) else 5
+    lowest_suspect = 3 if best.is_a_decay else 5
     return len(shapes) + best.has_a_law > 2 or any(degree >= lowest_suspect and degree % 2 for degree in degrees)
 
 

@@ -60,11 +60,6 @@ def can_show_a_fault(best: Hypothesis) -> bool:
     return not best.problem.survey.is_short and bool(best.diagnosis.judged)
 
 
-def is_a_decay(best: Hypothesis) -> bool:
-    """Return whether the record visibly rings down. Only then does the library expect a term, which is a friction."""
-    return bool(best.library.expected)
-
-
 def has_friction(values: Values) -> bool:
     return any(term.part == Part.DISSIPATION for term in values)
 
@@ -88,7 +83,7 @@ def is_lost(best: Hypothesis) -> bool:
     if not all(any(shape.has(q) for shape in springs) for q in operator.positions):
         return True
     is_driven = operator.survey.inputs or best.view.sinusoids
-    if len(operator.positions) > 1 or is_driven or is_a_decay(best):  # a short decay has no sharp peak
+    if len(operator.positions) > 1 or is_driven or best.is_a_decay:  # a short decay has no sharp peak
         return False
     return mean_stiffness(best, values) < _FAR_SLOWER**2 * mean_stiffness(best, best.plain_start())
 

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from stochlag.discovery.moves.first_values import with_a_constant_force, with_fitted_amplitudes, with_some_friction
-from stochlag.discovery.moves.move import Move, allowed, blocks_key, can_show_a_fault, is_a_decay
+from stochlag.discovery.moves.move import Move, allowed, blocks_key, can_show_a_fault
 from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.moves.trial_fits import with_best_terms
 from stochlag.discovery.score import Score, undemanded
@@ -38,7 +38,7 @@ def offers(score: Score) -> Iterator[Move]:
         yield from _as_a_moving_pivot(best, present[0])
         return
     yield from _as_demanded(best)
-    if is_a_decay(best):  # a decay keeps its phase, so a pump could pass for any friction or stiffness there
+    if best.is_a_decay:  # a decay keeps its phase, so a pump could pass for any friction or stiffness there
         return
     names = best.problem.survey.coordinates
     if (tone := best.tests.pump) and not _follows_a_tone(best, tone.frequency):

@@ -85,6 +85,11 @@ class Hypothesis:
         is_linear = all(is_quadratic(term.expression) for term in self.fit.values if term.moves)
         return self.has_a_law or not is_linear
 
+    @property
+    def is_a_decay(self) -> bool:
+        """Whether the record visibly rings down. Only then does the library expect a term, which is a friction."""
+        return bool(self.library.expected)
+
     @cached_property
     def block_settings(self) -> BlockSettings:
         return BlockSettings.of(self.problem.settings, self.recording)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from stochlag.discovery.moves.first_values import first_values_of
-from stochlag.discovery.moves.move import Move, allowed, blocks_key, is_a_decay
+from stochlag.discovery.moves.move import Move, allowed, blocks_key
 from stochlag.discovery.moves.order import LAST, Urgency
 from stochlag.discovery.moves.sensors.slope import new_blocks
 from stochlag.discovery.moves.trial_fits import fit_with_blocks, misfit_at_its_start, nearest_start
@@ -23,7 +23,7 @@ def _moving_base(score: Score) -> Iterator[Move]:
     best, kind = score.best, KINDS["moving_base"]
     is_demanded = kind.name in best.block_settings.demanded_kinds
     stand_ins = undemanded(best, best.view.filters)
-    is_shaken = not is_a_decay(best)  # nothing moves the base of a free decay
+    is_shaken = not best.is_a_decay  # nothing moves the base of a free decay
     # A recorded base is an input in the accelerometer's own unit.
     units = best.recording.units
     own_unit = units.get(best.view.channels[0].name, "none")
