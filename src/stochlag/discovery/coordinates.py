@@ -141,12 +141,15 @@ def _spectra_come_first(spectra: MeasuredSpectra, recording: Recording) -> bool:
 def _may_be_nonlinear(modes: modal.Modes) -> bool:
     """Return whether one nonlinear oscillator might explain the peaks.
 
-    Sure linear modes that fit exactly rule that out. But one column's ring-down or drive may hide the signs.
+    Sure linear modes that fit exactly rule that out. But one column's ring-down or drive may hide the signs. And an
+    orbit moves all its columns at one frequency, which looks like one mode in several channels.
     """
     analysis, columns = modes.analysis, len(modes.analysis.recording.coordinates)
     has_a_doubtful_pole = any(assessment.is_nonlinear or not assessment.is_sure for assessment in analysis.assessments)
     may_hide_the_signs = columns == 1 and (analysis.tones or analysis.fit.measured.known_inputs)
-    return columns <= FEW_COORDINATES and bool(analysis.tolerance or has_a_doubtful_pole or may_hide_the_signs)
+    may_be_an_orbit = len(analysis.modes) < columns
+    is_suspect = analysis.tolerance or has_a_doubtful_pole or may_hide_the_signs or may_be_an_orbit
+    return columns <= FEW_COORDINATES and bool(is_suspect)
 
 
 def _has_many_holes(recording: Recording) -> bool:

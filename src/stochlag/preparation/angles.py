@@ -27,3 +27,8 @@ def wrapped_angles(leading: Recording) -> dict[str, float]:
         elif wraps(row, 360):
             raise StochlagError(f"{name} wraps at 360; write its unit in the header, as in '{name} (deg)'")
     return middles
+
+
+def goes_round(lowest: float, highest: float) -> bool:
+    """Return whether an unwrapped angle with this range rotates, and does not only swing."""
+    return bool(highest - lowest > 1.5 * TURN)

@@ -14,14 +14,14 @@ from stochlag.files import replacing
 from stochlag.mechanics.domain import LINE, PARTICLES, Domain
 from stochlag.mechanics.instruments import BlockRecord, Channel
 from stochlag.preparation import requirements, time_scales
-from stochlag.preparation.angles import wrapped_angles
+from stochlag.preparation.angles import goes_round, wrapped_angles
 from stochlag.preparation.fault_correction import FaultCorrection
 from stochlag.preparation.initial.damped_cosine import AsDampedCosine, is_short
 from stochlag.preparation.initial.motion import Source, from_a_film, from_positions, from_states, in_memory
 from stochlag.preparation.initial.positions import RoughPositions
 from stochlag.preparation.initial.sampled_states import end_conditions, first_states, probes_of, sampled_states
 from stochlag.signal.averaging import Averaging
-from stochlag.signal.screening import TURN, Unwrapping, WholeFrames
+from stochlag.signal.screening import Unwrapping, WholeFrames
 from stochlag.signal.smoothing import Smoothing
 
 _COARSE = 0.5  # radians a step, beyond which an integral between two samples is not accurate
@@ -156,7 +156,7 @@ class Survey:
 
     def rotates(self, name: str) -> bool:
         """Return whether a coordinate is an angle that goes round, and does not only swing."""
-        return name in self.angles and self.range[name][1] - self.range[name][0] > 1.5 * TURN
+        return name in self.angles and goes_round(*self.range[name])
 
     def unwrapped(self, recording: Recording) -> Recording:
         return recording.through(Unwrapping(self.middles)) if self.middles else recording

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stochlag.data.recording import Batch, Recording
+from stochlag.preparation.angles import goes_round
 from stochlag.preparation.initial.damped_cosine import AsDampedCosine, fit_damped_cosine
 from stochlag.preparation.time_scales import highest_frequency, series, usual_step
 from stochlag.signal.averaging import SAMPLES_A_PERIOD, Averaging, most_samples_to_a_mean
@@ -54,7 +55,7 @@ def rough_particles(leading: Recording, may_average: bool) -> RoughStates:
             len(longest.time) // _FEWEST_MEANS_A_RECORD,
             sum(len(batch) * len(batch.time) for batch in batches) // _FEWEST_MEANS_IN_ALL,
         )
-        averaged = min(most_samples_to_a_mean(list(longest.signals.values())), room)
+        averaged = min(most_samples_to_a_mean(_as_felt(leading, longest)), room)
     while averaged >= _FEWEST_TO_A_MEAN:
         means = list(map(Averaging(averaged, step, leading.coordinates), batches))
         if np.isfinite(_longest(leading, means).signals[leading.coordinates[0]]).sum() < _FEWEST_MEANS_A_RECORD / 2:
@@ -66,6 +67,16 @@ def rough_particles(leading: Recording, may_average: bool) -> RoughStates:
             return replace(rough, averaged=averaged)
         averaged = int(averaged * samples_a_period / SAMPLES_A_PERIOD)
     return _smoothed(leading, batches)
+
+
+def _as_felt(leading: Recording, batch: Batch) -> list[np.ndarray]:
+    """Return the signals whose changes the forces follow. Of an angle that goes round, that is its sine.
+
+    Such an angle wanders through many turns, beside which its swings would look like a noise.
+    """
+    signals = batch.signals
+    rotating = [name for name in leading.angles if goes_round(np.nanmin(signals[name]), np.nanmax(signals[name]))]
+    return [np.sin(rows) if name in rotating else rows for name, rows in signals.items()]
 
 
 def rough_cosine(leading: Recording) -> RoughStates:
