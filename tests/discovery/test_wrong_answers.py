@@ -17,6 +17,7 @@ from oscillators import (
     lasting_noise,
     linear,
     motion_terms,
+    moves_of,
     multisine,
     noise,
     nonlinear,
@@ -157,3 +158,12 @@ def test_a_rail_shows_under_coarse_steps_and_the_top_of_a_sine_is_none():
     assert not list(rails(rounded[None]))
     for amplitude in np.linspace(12, 13, 11):
         assert not list(rails(np.round(amplitude * np.sin(0.1 * np.arange(30_000.0)))[None]))
+
+
+def test_a_law_gets_its_turn_where_two_columns_move_at_one_frequency():
+    """They might be an orbit's. Here they are two sensors on one mass, so the one mode stays."""
+    data = linear(6000)
+    model = stochlag.discover({"time": data["time"], "a": data["x"], "b": 0.6 * data["x"] + noise(6000, 0.003, seed=7)})
+    (turn,) = (move for move in moves_of(model) if "nonlinear oscillator" in move["move"])
+    assert (turn["outcome"], turn["remark"]) == ("refused", "no law stands out")
+    assert model.coordinates == ("q1",)
