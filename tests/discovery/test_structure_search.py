@@ -185,3 +185,11 @@ def test_a_long_shot_is_given_up_before_it_spends_the_budget(monkeypatch):
     (entry,) = (entry for entry in moves_of(model) if entry["move"] == "wander")
     assert (entry["outcome"], entry["work"]) == ("refused", pytest.approx(8e6, abs=1e6))
     assert kinds(model) == {"hum"}
+
+
+@pytest.mark.parametrize(("misfit_drop", "is_tried_again"), [(-6.0, True), (-30.0, False)])
+def test_a_close_loss_is_tried_again_on_more_readings(misfit_drop, is_tried_again):
+    """A hum and a drive cost the same, and on a few readings the true one may lose by chance."""
+    memory = search.Memory(tried={"hum": search.Tried(misfit_drop, price_rise=0.0)})
+    memory.reconsider(growth=5.0)
+    assert ("hum" not in memory.tried) == is_tried_again

@@ -101,7 +101,8 @@ class Memory:
         self.before_the_faults = None  # they have whitened the residuals
         for key, (misfit_drop, price_rise) in list(self.tried.items()):
             was_taken = misfit_drop > price_rise  # and it may have been undone since
-            if was_taken or growth * misfit_drop - price_rise > -TIE:
+            may_pay = max(misfit_drop, growth * misfit_drop) - price_rise > -TIE  # a close loss may have been chance
+            if was_taken or may_pay:
                 del self.tried[key]
                 if not was_taken:
                     self.doubts.pop(key, None)

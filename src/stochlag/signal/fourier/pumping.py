@@ -26,11 +26,11 @@ def pump_in(
     if not numbers:
         return None
     with_positions, with_velocities = (_products(residuals, states) for states in (positions, velocities))
-    products = [both[k] for k in numbers[:_MOST_RECORDS] for both in (with_positions, with_velocities)]
+    pairs = [(with_positions[k], with_velocities[k]) for k in numbers[:_MOST_RECORDS]]
+    products = [product for pair in pairs for product in pair]
     frequencies, power = mean_periodogram(products)
 
-    # Each product gives a line of the periodogram two degrees of freedom.
-    freedom = 2 * len(products)
+    freedom = _degrees_of_freedom(pairs)
     if not freedom * power.max() > -2 * np.log(_CHANCE) * power.mean():  # below any of the limits that follow
         return None
     from scipy.special import chdtri  # its import takes longer than all the rest
@@ -48,6 +48,19 @@ def pump_in(
     frequency = refined_frequency(products, frequencies, place)
     strength = freedom * (power[place] / power.mean() - 1)
     return Tone(frequency, channel, float(strength), amplitudes_at(with_positions, frequency))
+
+
+def _degrees_of_freedom(pairs: Sequence[tuple[Samples, Samples]]) -> float:
+    """Return those of a line of the products' mean periodogram, by Satterthwaite's rule: 2 (tr C)² / tr C².
+
+    C holds the mean products of the two series of each record. Independent series of one size give two each. But the
+    runs of a rotor or of a free mass stray far apart, and then the furthest one is nearly all that counts.
+    """
+    moments = []
+    for with_position, with_velocity in pairs:
+        both = np.array([with_position.values, with_velocity.values])
+        moments.append(both @ both.T / both.shape[1])
+    return float(2 * np.trace(sum(moments)) ** 2 / np.sum(np.square(moments)))
 
 
 def _products(residuals: Sequence[Samples], states: Sequence[Samples]) -> list[Samples]:
