@@ -17,6 +17,7 @@ from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.mechanics.instruments import BlockRecord, Channel, driving_names, find_block
 from stochlag.mechanics.model import Model
 from stochlag.mechanics.variation import state_names
+from stochlag.numerics import TINY
 from stochlag.preparation.survey import Survey
 from stochlag.preparation.views.prepared import PreparedData, tolerance_by_channel
 from stochlag.preparation.views.view import View
@@ -186,7 +187,7 @@ def _quickest_slip(model: Model) -> float:
     parts = uncertain(model)
     corners = np.array(list(product(*(ranges[v.name] for v in parts.velocities)))).T
     state = {q: np.mean(ranges[q.name]) for q in parts.positions} | dict(zip(parts.velocities, corners, strict=True))
-    state |= dict.fromkeys(parts.hidden, np.finfo(float).tiny)
+    state |= dict.fromkeys(parts.hidden, TINY)
     slopes = [rate.diff(z).value(state) for z, rate in zip(parts.hidden, parts.rates, strict=True)]
     return float(max(np.max(np.abs(slope)) for slope in slopes))
 

@@ -48,7 +48,7 @@ def smoothing_width(time: np.ndarray, values: np.ndarray, noise_share: float) ->
         to_acceleration = 2 * _kernel(width)[_CURVATURE] / (width + 1) ** 2
         accelerations = np.convolve(known - known.mean(), to_acceleration, "valid")
         from_noise = noise * (to_acceleration @ to_acceleration)
-        shares[width] = from_noise / max(np.var(accelerations), np.finfo(float).tiny)
+        shares[width] = from_noise / max(np.var(accelerations), TINY)
         if shares[width] <= noise_share:
             break
     return spacing * min(shares, key=shares.__getitem__)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochlag.numerics import TINY
 from stochlag.signatures.spectrum import Spectrum
 
 _SIGNIFICANT = 5.0  # standard errors. The largest of a thousand chance rises is about four
@@ -20,7 +21,7 @@ class Peak(NamedTuple):
 def peaks_of(spectrum: Spectrum, channel: int) -> list[Peak]:
     """Return the peaks that stand out by more than chance in one channel, the slowest first."""
     density, power = spectrum.density[channel], spectrum.power[channel]
-    level = np.log(density.clip(np.finfo(float).tiny))
+    level = np.log(density.clip(TINY))
     is_a_maximum = (level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:])
     maxima = (1 + np.flatnonzero(is_a_maximum)).tolist()
     tops = [top for top in maxima if _stands_out(level, top, spectrum.averages)]

@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from stochlag.numerics import TINY
 from stochlag.signal.fourier.spectra import cosine_taper, transforms
 from stochlag.signatures.stretches import Stretch, Sums, centred
 
@@ -103,7 +104,7 @@ class SpectralSums(Sums):
         inverse = np.linalg.pinv(np.moveaxis(input_powers, -1, 0), hermitian=True)
         response = np.einsum("...cib,bij->...cjb", crossed, inverse)
         explained = np.einsum("...cib,...cib->...cb", response, crossed.conj()).real
-        coherence = (explained / powers.clip(np.finfo(float).tiny)).clip(0, 1)
+        coherence = (explained / powers.clip(TINY)).clip(0, 1)
 
         # Var |H| = ½ (1 − γ²) S ⟨U Uᴴ⟩⁻¹ / (averages − inputs), after Bendat and Piersol.
         freedom = (averages - len(input_powers)).clip(0.5)
@@ -111,7 +112,7 @@ class SpectralSums(Sums):
         error = np.sqrt(noise[..., None, :] * np.einsum("bii->ib", inverse).real.clip(0))
         width = np.diff(edges)
         input_power = np.einsum("iib->ib", input_powers).real / lines * width
-        unexplained = (2 * noise * averages / lines) @ width / ((powers / lines) @ width).clip(np.finfo(float).tiny)
+        unexplained = (2 * noise * averages / lines) @ width / ((powers / lines) @ width).clip(TINY)
         following = (1 - unexplained).clip(0)
         return FrequencyResponse(self._frequency(edges), response, error, coherence, input_power, width, following)
 

@@ -8,6 +8,7 @@ import numpy as np
 from stochlag.data.recording import Batch
 from stochlag.errors import StochlagError
 from stochlag.mechanics.domain import LINE, PLANE
+from stochlag.numerics import TINY
 from stochlag.simulation.divergence import divergence_error, is_bounded
 from stochlag.simulation.experiment import Experiment
 from stochlag.simulation.normals import PILOT, TRAINING, Normals, generator
@@ -171,5 +172,5 @@ class Simulator:
                 for values in (ends[0] - ends[1], ends[1] - states, states)
             )
             # The floor is for rounding, in a state that is far from zero or does not move.
-            error = np.max(change / (motion + 1e-7 * substeps * size + np.finfo(float).tiny))
+            error = np.max(change / (motion + 1e-7 * substeps * size + TINY))
         return float(error) if np.isfinite(error) else np.inf

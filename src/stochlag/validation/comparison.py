@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from stochlag.numerics import TINY
 from stochlag.signatures import Grid, Signatures
 from stochlag.signatures.backbone import Swings
 from stochlag.signatures.spectrum import SpectralSums
@@ -17,7 +18,6 @@ from stochlag.validation.replicas.runs import FREE, MEASURED, RANDOM, Replicas
 
 # Standard deviations of the replicas. With 12 of them, a further one lies beyond this once in 70, by Student's law.
 CHANCE = 3.0
-_TINY = np.finfo(float).tiny
 
 
 class Scatter(NamedTuple):
@@ -92,7 +92,7 @@ class Comparison:
         width, measured = self.measured.spectrum.width, self.measured.spectrum.power
         modelled = self.runs.spectrum.power[RANDOM].mean(axis=0)
         # A density scatters by a factor, so its band of chance is taken on the logarithms.
-        low, high = np.exp(Scatter.of(np.log(self.runs.spectrum.power.clip(_TINY))).edges())
+        low, high = np.exp(Scatter.of(np.log(self.runs.spectrum.power.clip(TINY))).edges())
         excess = np.abs(measured - measured.clip(low, high))
         shares = excess / (measured + modelled).sum(axis=1, keepdims=True)
         channel = int(shares.sum(axis=1).argmax())
@@ -107,7 +107,7 @@ class Comparison:
         response, runs = Scatter.of(self.runs.frequency_response.response), self.runs.frequency_response
         weights = runs.input_power
         larger = np.maximum(np.abs(response.measured), np.abs(response.mean))
-        shares = weights * response.excess**2 / np.sum(weights * larger**2, axis=(1, 2), keepdims=True).clip(_TINY)
+        shares = weights * response.excess**2 / np.sum(weights * larger**2, axis=(1, 2), keepdims=True).clip(TINY)
         worst = np.unravel_index(shares.argmax(), shares.shape)
         sizes = np.abs([response.measured[worst], response.mean[worst]]).tolist()
         return Misfit(np.sqrt(shares.sum(axis=(1, 2)).mean()), int(worst[0]), runs.frequency[worst[2]], *sizes)
@@ -136,7 +136,7 @@ class Comparison:
         assert isinstance(sums, SpectralSums)
         powers = sums.spectrum(grid.band_edges, reach=1).power.sum(axis=-1)
         squares = powers / self.measured.spectrum.power.sum(axis=-1)
-        scatter = Scatter.of(np.log(squares.clip(_TINY)))
+        scatter = Scatter.of(np.log(squares.clip(TINY)))
         excess = (squares[MEASURED] - np.exp(scatter.edges()[1])).clip(0)
         channel = int(excess.argmax())
         sizes = np.sqrt(squares[MEASURED, channel]), np.exp(scatter.mean[channel] / 2)

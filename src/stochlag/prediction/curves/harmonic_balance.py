@@ -20,6 +20,7 @@ from stochlag.mechanics.derived.statics import at_rest
 from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.mechanics.formula import symbol
 from stochlag.mechanics.model import Model, is_linear, without_drives
+from stochlag.numerics import TINY
 from stochlag.prediction.curves.newton import NUDGE
 
 _HARMONICS = 40  # shared among the coordinates. A pendulum's period at 170° is then right within 10⁻⁶
@@ -153,7 +154,7 @@ def _exponentials(matrices: np.ndarray) -> np.ndarray:
 def _mean_sign(values: np.ndarray) -> np.ndarray:
     """Return the mean of sign(x) over the cell about each phase. Unlike the sign itself, it changes with no jump."""
     change = np.abs(np.roll(values, -1, axis=-1) - np.roll(values, 1, axis=-1)) / 2  # across one cell
-    return (2 * values / change.clip(np.finfo(float).tiny)).clip(-1, 1)
+    return (2 * values / change.clip(TINY)).clip(-1, 1)
 
 
 def amplitude_of(samples: np.ndarray) -> np.ndarray:
@@ -165,5 +166,5 @@ def _top(samples: np.ndarray) -> np.ndarray:
     """Return the top of the parabola through the highest sample and its two neighbours."""
     places = (samples.argmax(axis=-1)[..., None] + [-1, 0, 1]) % _PHASES
     before, highest, after = np.moveaxis(np.take_along_axis(samples, places, axis=-1), -1, 0)
-    curvature = (2 * highest - before - after).clip(np.finfo(float).tiny)
+    curvature = (2 * highest - before - after).clip(TINY)
     return highest + (after - before) ** 2 / (8 * curvature)

@@ -6,6 +6,7 @@ import numpy as np
 
 from stochlag.mechanics.derived.statics import rest_position
 from stochlag.mechanics.model import Model
+from stochlag.numerics import TINY
 from stochlag.prediction.curves.small_motions import SmallMotions
 from stochlag.statespace.observations import Observations
 
@@ -21,7 +22,7 @@ def before_a_blow(inputs: np.ndarray) -> int:
     A run must not take its start from later readings. It would copy the response that it is to predict.
     """
     deviations = inputs - np.median(inputs, axis=1, keepdims=True)
-    shares = deviations**2 / np.sum(deviations**2, axis=1, keepdims=True).clip(np.finfo(float).tiny)
+    shares = deviations**2 / np.sum(deviations**2, axis=1, keepdims=True).clip(TINY)
     return int(np.sum(np.cumsum(shares, axis=1).max(axis=0, initial=0) < _EARLY_INPUT))
 
 

@@ -17,6 +17,7 @@ from stochlag.estimation.spectral.response.lines import blows_alone
 from stochlag.mechanics.derived.statics import at_rest
 from stochlag.mechanics.derived.uncertain_parts import uncertain
 from stochlag.mechanics.model import Model
+from stochlag.numerics import TINY
 from stochlag.prediction.curves.small_motions import SmallMotions
 from stochlag.preparation.episodes.finding import free_decays
 from stochlag.signal.fourier.segments import Segmentation
@@ -155,12 +156,12 @@ def _fitted_vibration(
     waves = np.exp(np.outer(turns, np.arange(wanted.shape[-1])))
 
     def beginning(signals: np.ndarray) -> np.ndarray:
-        first = signals[..., :start] / spreads.clip(np.finfo(float).tiny)[:, None]
+        first = signals[..., :start] / spreads.clip(TINY)[:, None]
         return (first - first.mean(axis=-1, keepdims=True)).reshape(len(signals), -1).T
 
     # Re(c · vibration) = Re c · Re vibration − Im c · Im vibration
     vibrations = beginning(shapes.T[:, :, None] * waves[:, None, :start])
-    sizes = np.linalg.norm(vibrations, axis=0).clip(np.finfo(float).tiny)
+    sizes = np.linalg.norm(vibrations, axis=0).clip(TINY)
     design = np.hstack([vibrations.real / sizes, -vibrations.imag / sizes])
     if not np.isfinite(design).all():  # a mode grows without bound
         return np.full(wanted.shape, np.inf)
