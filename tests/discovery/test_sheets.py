@@ -138,9 +138,11 @@ def test_a_wrong_models_residuals_have_a_true_correlation():
     assert 0.5 < float(finding.split()[-1]) <= 1
 
 
-def test_one_mode_does_not_tell_the_law():
+@pytest.mark.parametrize("omega", [40, 50, 60, 70])
+def test_one_mode_does_not_tell_the_law(omega):
+    """With no noise at all, the residuals are rounding errors, which differ from one frequency to the next."""
     x, y, time = plate().x, plate().y, plate().time
-    mode = np.sin(np.pi * x) * np.sin(np.pi * y / 0.8) * np.cos(50 * time) * np.exp(-time)
+    mode = np.sin(np.pi * x) * np.sin(np.pi * y / 0.8) * np.cos(omega * time) * np.exp(-time)
     model = stochlag.discover(mode.to_dataset(name="u"))
     assert ([caution.code for caution in model.warnings], model.verdict.grade) == (["too_few_waves"], "fair")
 

@@ -19,7 +19,8 @@ def test_runs_that_stray_far_apart_show_no_pump():
         generator = np.random.default_rng(seed)
         velocities = np.r_[10, generator.standard_normal(7)][:, None] * np.ones_like(TIME)
         residuals = generator.standard_normal(velocities.shape)
-        alarms += bool(pump_in(records(residuals), records(velocities * TIME), records(velocities), channel=0))
+        with np.errstate(all="ignore"):  # as in a search: a free mass has no frequency of its own
+            alarms += bool(pump_in(records(residuals), records(velocities * TIME), records(velocities), channel=0))
     assert alarms <= 1
 
 

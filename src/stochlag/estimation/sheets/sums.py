@@ -17,6 +17,7 @@ SMOOTHING = np.sin(np.pi * np.arange(1, 10) / 10) ** 2 / 5
 _SMOOTHED_EVERY = 3  # rows. Those between would add little
 _FOLDS, _ROWS_A_TURN = 16, 24  # stretches of time go to the folds in turn
 _INDEPENDENT = 1e-11  # of the instruments' largest eigenvalue; a smaller one is rounding error
+_ROUNDING = 1e-13  # of a sum of n products: about √n times the machine's precision, for n up to a million
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +84,13 @@ class SheetSums:
         )
 
     def autocovariance(self, weights: np.ndarray) -> np.ndarray:
-        """Return the autocovariance of a weighted sum of the sides, by lag."""
-        return self.sides @ weights @ weights / self.counts
+        """Return the autocovariance of a weighted sum of the sides, by lag.
+
+        In data with no noise the sides cancel, and rounding could leave a variance below zero. So it counts as a noise.
+        """
+        products = self.sides @ weights @ weights
+        products[0] += _ROUNDING * np.abs(self.sides[0]) @ np.abs(weights) @ np.abs(weights)
+        return products / self.counts
 
     def residual_autocovariance(self, pulls: np.ndarray) -> np.ndarray:
         """Return the autocovariance of the acceleration less the force that has these `pulls`, by lag."""
