@@ -56,6 +56,24 @@ def test_a_forced_stop_is_not_several_modes():
     assert abs(stop.value - 0.3) < 4.5 * stop.std_error < 0.03
 
 
+def test_a_swept_hardening_spring_is_not_close_modes_under_a_random_force():
+    def sweep(time):
+        return np.sin(2 * time + time**2 / 320)
+
+    data = sensed(nonlinear(hardening, 8000, push=0.8 * sweep(fine_times(8000)), shaking=0.05, friction=0.25)[0])
+    model = stochlag.discover(data | {"u": sweep(data["time"])}, inputs=["u"])
+    assert motion_terms(model) == PLAIN | {("lagrangian", "x**4"), ("forcing", "u")}
+    assert_has(model, "lagrangian", "x**4", -12 / 4)
+
+
+@pytest.mark.slow
+def test_two_close_modes_under_a_measured_and_a_random_force_are_not_one_bent_peak():
+    u = noise(8000, seed=7)
+    first, second = (linear(8000, np.repeat(u, FINE), 0.05, seed, (1, 0.15, k)) for seed, k in ((1, 9), (2, 16)))
+    model = stochlag.discover(first | {"x": first["x"] + second["x"], "u": u}, inputs=["u"])
+    assert [2 * np.pi * mode.frequency for mode in model.modes] == pytest.approx([3, 4], rel=0.005)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_record_that_visibly_decays_gets_a_friction(seed):
     """It falls to a seventh in ten periods, but the random force leaves the friction uncertain by a fifth."""

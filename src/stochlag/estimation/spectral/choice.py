@@ -92,9 +92,15 @@ def reason_in_a_response(analysis: ResponseAnalysis) -> str:
 
 
 def _may_be_one_bent_peak(analysis: ResponseAnalysis, modes: list[int]) -> bool:
-    """Return whether a few close modes explain a shaken response only roughly. A nonlinear resonance looks so."""
-    frequencies = analysis.fit.poles.frequency[modes]
-    is_rough = analysis.tolerance > _ROUGH and not analysis.fit.lines.is_struck
+    """Return whether a few close modes explain a shaken response only roughly. A nonlinear resonance looks so.
+
+    What they miss of it lies near their peaks, where it may pass for the response to a random force.
+    """
+    frequencies = analysis.fit.poles.frequency[[mode for mode in modes if analysis.strengths[mode] > MATTERS]]
+    if len(frequencies) < 2 or analysis.fit.lines.is_struck:
+        return False
+    variances, _ = analysis.random_forces
+    is_rough = analysis.tolerance > _ROUGH or variances.any()
     return bool(is_rough and frequencies.max() < _BENT * frequencies.min())
 
 
