@@ -208,6 +208,14 @@ def test_a_pump_below_its_threshold():
     assert "so small motions do not grow" in " ".join(str(model).split())
 
 
+@pytest.mark.slow
+def test_a_pump_stays_under_a_tolerance():
+    """It gains far less than a sensor's fault must, but without it the friction would be wrong."""
+    model = stochlag.discover(sensed(pumped(20_000)[0]), tolerance=0.05)
+    (pump,) = pumps(model)
+    assert abs(pump.depth - 0.15) < 4.5 * pump.depth_error < 0.15, model
+
+
 @pytest.mark.exhaustive
 def test_an_element_with_exact_velocities():
     keys = {"dissipation": "0.3*x_t**2", "states": {"z": "x_t - 4*Abs(x_t)*z"}, "step": 0.01, "duration": 1500}

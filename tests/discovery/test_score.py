@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from oscillators import first_fit, linear
+from oscillators import fine_times, first_fit, linear, multisine
 
 from stochlag.discovery.score import Score, holds
 from stochlag.library.candidates import spring
@@ -58,3 +58,12 @@ def test_a_phase_in_each_record_costs_more_than_chance_gains_by_it():
     views = in_step, replace(in_step, clock_shifts=tuple(0.01 * np.arange(12)))
     shared, own = (Score(best).cost(best.with_view(view, best.fit.values).fitted()) for view in views)
     assert own - shared == pytest.approx(2 * 11, abs=0.1)
+
+
+@pytest.mark.parametrize(("friction", "is_raised"), [(0.05, False), (4.0, True)])
+def test_under_a_tolerance_a_spring_must_gain_more_than_the_error_of_a_strong_friction(friction, is_raised):
+    data = linear(push=multisine(fine_times(3000)), shaking=0.02, left_side=(1, friction, 9))
+    best = first_fit(data | {"u": multisine(data["time"])}, inputs=["u"], tolerance=0.01)
+    of_a_tenth = 0.1**2 * best.term_search.whole_effects(best.fit)["dissipation"]
+    assert (Score(best).prices.to_matter["lagrangian"] == pytest.approx(of_a_tenth)) == is_raised
+    assert Score(best).prices.to_matter["lagrangian"] >= 0.999 * of_a_tenth

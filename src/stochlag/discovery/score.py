@@ -19,11 +19,11 @@ from stochlag.estimation.likelihood.hints.confounders import unlikely_confounder
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.problem import penalty
 from stochlag.estimation.scatter import split_by_data_blocks
-from stochlag.estimation.selection.prices import TIE, Prices
+from stochlag.estimation.selection.prices import MINIMUM_SHARES, TIE, Prices
 from stochlag.library.candidates import origin_of
 from stochlag.measurement.kinds import KINDS
 from stochlag.mechanics.instruments import BlockRecord
-from stochlag.mechanics.model import Part
+from stochlag.mechanics.model import PUMPS, Part
 
 # Other terms will not make up for a block that loses more than these.
 _OUT_OF_REACH = 4 * TIE  # in χ², about the price of two terms
@@ -57,7 +57,11 @@ def prices_within_the_tolerance(hypothesis: Hypothesis, with_scatter: bool = Tru
     # The model is known to be inexact, so the scatter of the stretches counts, even where chance could explain it.
     by_scatter = prices.penalty * split_by_data_blocks(hypothesis.fit).birge_ratio if with_scatter else 0.0
     least = max(TOLERANCES.for_a_term * hypothesis.likelihood.rows, by_scatter)
-    return replace(prices, to_matter={part: max(least_share**2 * whole, least) for part, whole in wholes.items()})
+    to_matter = {part: max(least_share**2 * whole, least) for part, whole in wholes.items()}
+    # No formula is true to the finer share of a real friction. If friction is strong, that error passes for a spring.
+    leak = MINIMUM_SHARES[Part.DISSIPATION] ** 2 * wholes[Part.DISSIPATION]
+    to_matter[Part.LAGRANGIAN] = max(to_matter[Part.LAGRANGIAN], leak)
+    return replace(prices, to_matter=to_matter)
 
 
 def term_prices(hypothesis: Hypothesis) -> Prices:
@@ -164,9 +168,16 @@ class Score:
 
         # Each fault must also matter: beside what is left to explain, and beside the tolerance.
         faults = [name for name, _ in prices if not KINDS[name].is_expected]
-        to_matter = BLOCK_PRICES.share_of_the_excess * best.tests.excess if is_coloured else 0.0
-        to_matter += TOLERANCES.for_a_block * best.likelihood.rows if best.view.tolerance else 0.0
-        return sum(prices.values()) + to_matter * len(faults)
+        of_the_excess = BLOCK_PRICES.share_of_the_excess * best.tests.excess if is_coloured else 0.0
+        return sum(prices.values()) + sum(of_the_excess + self._price_of_the_tolerance(name) for name in faults)
+
+    def _price_of_the_tolerance(self, kind: str) -> float:
+        """Return what a block of this kind must gain under a tolerance. A pump is a term of the Lagrangian."""
+        if not self.best.view.tolerance:
+            return 0.0
+        if kind in PUMPS:
+            return self.prices.to_matter[Part.LAGRANGIAN]
+        return TOLERANCES.for_a_block * self.best.likelihood.rows
 
     @cached_property
     def prices(self) -> Prices:
