@@ -3,10 +3,26 @@
 from dataclasses import replace
 
 import pytest
-from oscillators import first_fit, hardening, linear, nonlinear, offered, sensed, taken, with_a_stop
+from oscillators import (
+    PLAIN,
+    STIFFNESS,
+    first_fit,
+    hardening,
+    linear,
+    nonlinear,
+    offered,
+    sensed,
+    taken,
+    terms_of,
+    with_a_stop,
+)
 
 from stochlag.discovery.moves import laws
-from stochlag.library.textbook import textbook_families
+from stochlag.estimation.likelihood.first_hypothesis import in_another_problem
+from stochlag.estimation.problem import Problem
+from stochlag.library.candidates import spring
+from stochlag.library.textbook import bouc_wen, textbook_families
+from stochlag.mechanics.formula import symbol
 
 pytestmark = pytest.mark.xdist_group("kalman")
 
@@ -53,3 +69,14 @@ def test_a_play_with_one_edge_beyond_the_motion_is_no_play():
     (play,) = (family for family in textbook_families(survey, ()) if len(family.law.parameters) == 2)
     assert play.member([0.0, 0.2])
     assert not play.member([-2.4, 2.6])  # the spread of x is 0.37
+
+
+def test_an_element_that_never_slips_gives_way_to_a_spring():
+    first = first_fit(linear())
+    survey = first.problem.survey
+    element = bouc_wen(symbol("x"), slip=1e4, survey=survey)
+    blank = in_another_problem(first, Problem.of(survey, first.problem.settings, element), unwanted=[spring("x")])
+    (stored,) = element.terms
+    with_it = blank.with_view(blank.view, blank.fit.values | {stored: -STIFFNESS / 2}).fitted()
+    assert with_it.has_a_law
+    assert terms_of(taken(laws, with_it).fit.values).keys() == PLAIN

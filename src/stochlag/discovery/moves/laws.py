@@ -46,11 +46,21 @@ def offers(score: Score) -> Iterator[Move]:
 def _removals(score: Score, in_use: list[Candidate]) -> Iterator[Move]:
     best = score.best
     for law in in_use:
-        # Other powers can take the place of a stop, however significant that is. None can take that of a memory.
-        is_needed = best.library.laws.rates_for({law: 1.0}) and abs(best.fit.values[law]) > _SURE * best.fit.error(law)
-        if law not in best.term_search.library.kept and not is_needed:
+        if law not in best.term_search.library.kept and not _is_a_sure_memory(best, law):
             key = "without", law, frozenset(best.fit.values), blocks_key(best.view.blocks)
             yield Move(f"do without {text_of(law.expression)}", key, LAST, partial(_fit_without, score, law))
+
+
+def _is_a_sure_memory(best: Hypothesis, law: Candidate) -> bool:
+    """Return whether a law has a hidden state, and both its size and a number inside it are far from zero.
+
+    Other powers can take the place of a stop, however significant that is. None can take that of a memory. But an
+    element that never slips remembers nothing, and is a plain spring.
+    """
+    laws, fit = best.library.laws, best.fit
+    numbers = [parameter.candidate for parameter in laws.held_by([law]) if parameter.candidate in fit.free]
+    sure = [term for term in (law, *numbers) if abs(fit.values[term]) > _SURE * fit.error(term)]
+    return bool(laws.rates_for({law: 1.0})) and law in sure and (len(sure) > 1 or not numbers)
 
 
 def _calls_for_a_law(best: Hypothesis, powers: list[Candidate]) -> bool:
