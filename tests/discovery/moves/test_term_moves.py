@@ -1,5 +1,7 @@
 """The moves among the library's terms."""
 
+import math
+
 import pytest
 from oscillators import PLAIN, STIFFNESS, first_fit, hardening, linear, nonlinear, offered, sensed, taken, terms_of
 
@@ -39,3 +41,11 @@ def test_the_true_terms_are_weighed_and_left_alone():
     first = first_fit(linear())
     assert offered(terms, first)
     assert not taken(terms, first)
+
+
+def test_only_the_budget_limits_a_change_that_clearly_pays():
+    first = first_fit(sensed(nonlinear(hardening)[0]))
+    without = {term: value for term, value in first.fit.values.items() if str(term.expression) != "x**4"}
+    lacking = first.with_view(first.view, without).fitted()
+    changes = (move for best in (lacking, first) for move in offered(terms, best) if move.name == "change the terms")
+    assert [move.allowance for move in changes] == [math.inf, None]

@@ -54,7 +54,7 @@ def offers(score: Score) -> Iterator[Move]:
     present = [_as_fitted(best, kind) for kind in kinds if any(block.kind == kind.name for block in best.view.blocks)]
     absent = [kind for kind in kinds if _new_blocks(best, kind)]
     demanded = [kind for kind in absent if kind.name in best.block_settings.demanded_kinds]
-    if not (present or demanded or best.tests.excess > TIE):
+    if not (present or demanded or best.tests.excess > _excess_by_chance(best)):
         return
     spectrum = LinearSpectrum(best, present)
     now = spectrum.fitted(present)
@@ -67,6 +67,11 @@ def offers(score: Score) -> Iterator[Move]:
         # One that nearly pays is fitted too, if the user should hear of that. Nonlinear terms may also tip it.
         if move.expected_gain > (-TIE if move.if_barely_refused else 0.0):
             yield move
+
+
+def _excess_by_chance(best: Hypothesis) -> float:
+    """Return the excess χ² that white innovations may show. As a sum over the channels, it grows as their root."""
+    return TIE * np.sqrt(len(best.view.channels))
 
 
 def _expected_gain(score: Score, now: Prediction, prediction: Prediction) -> float:
@@ -91,7 +96,8 @@ def _predictions(
     yield from added
 
     # Two faults together can each look like a third. Pairs are worth a try if one block leaves enough unexplained.
-    if added and best.tests.excess - (now.misfit - min(one.misfit for one in added)) > 2 * TIE:
+    largest_gain = max((now.misfit - one.misfit for one in added), default=np.inf)
+    if best.tests.excess - largest_gain > 2 * _excess_by_chance(best):
         for first, second in islice(combinations(sorted(added, key=lambda one: one.misfit), 2), _MOST_PAIRS):
             if not first.effects[-1].kind.is_a_rival_of(second.effects[-1].kind):
                 yield with_one_more(first.effects, second.effects[-1].kind)

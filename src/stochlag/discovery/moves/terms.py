@@ -15,6 +15,7 @@ from stochlag.estimation.likelihood.hints.confounders import confounders
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
 from stochlag.estimation.likelihood.initial import starts
 from stochlag.estimation.selection.couplings import search_other_couplings
+from stochlag.estimation.selection.prices import TIE
 from stochlag.estimation.selection.search import TermSearch
 from stochlag.library.candidates import correlation, kinetic
 from stochlag.library.operator import Values
@@ -35,7 +36,8 @@ def offers(score: Score) -> Iterator[Move]:
     gain = _SEVERAL * search.expected_gain(best.fit)
     if search.cancels(best.fit.values):  # such terms cannot stay
         gain = Urgency.TERMS_THAT_CANCEL
-    yield Move("change the terms", ("terms", here), gain, partial(_fit_better_terms, best, search))
+    move = Move("change the terms", ("terms", here), gain, partial(_fit_better_terms, best, search))
+    yield move._replace(allowance=np.inf) if gain > TIE else move  # a term that clearly pays is no unlikely move
 
     if not holds(best):  # a small term, or one of the noise, may be all that is missing
         # The stretches may well disagree only for want of these terms, so their scatter does not raise the price.
