@@ -64,6 +64,15 @@ def tie(chosen: BlockKind, rival: BlockKind | None) -> Caution | None:
     )
 
 
+def filter_or_distortion(kind: BlockKind) -> Caution:
+    """Return the warning that a sensor's filter explains the harmonics as well as the terms or the curve that stay."""
+    return Caution(
+        "ambiguous_block",
+        f"The harmonics of the motion fit as well with {kind.noun}, and the nonlinear terms are then others. "
+        f"{kind.test} Or compare with blocks.{kind.name}=on.",
+    )
+
+
 def near_miss(kind: BlockKind) -> Caution:
     """Return the warning that a block nearly paid its price."""
     return Caution(

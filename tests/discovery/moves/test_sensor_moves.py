@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from oscillators import STEP, blocks_of, first_fit, hardening, linear, nonlinear, offered, sensed, taken
+from oscillators import STEP, assert_has, blocks_of, first_fit, hardening, linear, nonlinear, offered, sensed, taken
 from scipy import signal
+from simulated import kinds
 
+import stochlag
 from stochlag.discovery.moves import noises, terms
 from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.moves.sensors import filters
@@ -41,3 +43,23 @@ def test_a_demanded_high_pass_is_not_exchanged_for_a_geophone():
     with_it = offered(noises, first_fit(sensed(reading), blocks={"high_pass": "on"}))[0].fit()
     assert ("high_pass", "x") in blocks_of(with_it)
     assert "geophone" not in [move.kind for move in (*offered(noises, with_it), *offered(filters, with_it))]
+
+
+def uneven_ring_down(square, corner, sensor_noise, seed):
+    """The spring is stiffer on one side, and a high-pass hides the shift of the mean that this causes."""
+    x, _ = nonlinear(lambda x: 9 * x + square * x**2 + x**3, 1600, shaking=0.005, friction=0.04, start=1.0, seed=seed)
+    _, reading, _ = signal.lsim(([1, 0], [1, corner]), x, STEP * np.arange(len(x)))
+    return sensed(reading[200:], size=sensor_noise)
+
+
+@pytest.mark.slow
+def test_a_high_pass_with_a_small_odd_power_takes_the_place_of_a_curve():
+    model = stochlag.discover(uneven_ring_down(square=-2.0, corner=0.5, sensor_noise=0.02, seed=22))
+    assert kinds(model) == {"high_pass", "offset"}
+    assert_has(model, "lagrangian", "x**3", 2 / 3)
+
+
+def test_a_high_pass_that_ties_with_a_varying_mass_is_named():
+    model = stochlag.discover(uneven_ring_down(square=1.2, corner=0.25, sensor_noise=0.02, seed=10))
+    (doubt,) = model.warnings
+    assert (doubt.code, "blocks.high_pass=on" in doubt.message) == ("ambiguous_block", True)

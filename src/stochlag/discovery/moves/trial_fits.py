@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from stochlag.discovery.moves.move import allowed, has_friction
-from stochlag.discovery.score import Score, holds, term_prices
+from stochlag.discovery.score import Score, holds, prices_within_the_tolerance, term_prices
 from stochlag.estimation.attempts import HopelessError
 from stochlag.estimation.fitting import PRECISION
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
@@ -41,7 +41,7 @@ def fit_with_blocks(score: Score, view: View, starts: Sequence[Values]) -> Hypot
     trial = fit_timings(trial, score.cost)  # a few readings may have told nothing of a slight delay
     if score.is_out_of_reach(trial):
         return trial
-    chosen = with_best_terms(trial)
+    chosen = _with_terms_beside(score, trial)
     return trial if chosen.fit is trial.fit else fit_timings(chosen, score.cost)
 
 
@@ -51,10 +51,10 @@ def fit_with_blocks_and_new_terms(score: Score, view: View, start: Values) -> Hy
     The trial chooses those on a few readings, before it is held against the best. Until then it may fit far worse.
     """
     whole = with_blocks(score.best, view, start)
-    few = with_best_terms(whole.with_few_readings().fitted_from_afar().require_usable())
+    few = _with_terms_beside(score, whole.with_few_readings().fitted_from_afar().require_usable())
     give_up_if_far_worse(score, few)
     trial = whole.with_view(few.view, few.fit.values).fitted()
-    return trial if score.is_out_of_reach(trial) else with_best_terms(trial)
+    return trial if score.is_out_of_reach(trial) else _with_terms_beside(score, trial)
 
 
 def fit_if_promising(score: Score, few: Hypothesis) -> Hypothesis:
@@ -126,6 +126,17 @@ def give_up_if_far_worse(score: Score, few: Hypothesis, margin: float = 0.0) -> 
 def hardly_whitens(trial: Hypothesis, best: Hypothesis) -> bool:
     """Return whether a trial leaves the residuals nearly as coloured as the best hypothesis does."""
     return not trial.diagnosis.is_white and trial.tests.excess > _STILL_COLOURED * best.tests.excess
+
+
+def _with_terms_beside(score: Score, trial: Hypothesis) -> Hypothesis:
+    """Return a trial with its terms chosen again, at the prices by which it will be judged.
+
+    Beside a hypothesis that holds, those are the nominal ones. The trial may lack only a small term to hold too.
+    """
+    if not (holds(score.best) and trial.fit.is_usable):
+        return with_best_terms(trial)
+    nominal = replace(trial.term_search, prices=prices_within_the_tolerance(trial))
+    return replace(trial, fit=nominal.search_from(trial.fit, TERM_ROUNDS))
 
 
 def _with_the_friction_of(best: Hypothesis, few: Hypothesis) -> Hypothesis:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from stochlag.discovery import doubts
 from stochlag.discovery.moves.first_values import first_values_of, without_terms
 from stochlag.discovery.moves.move import Move, mimic_a_steep_filter
 from stochlag.discovery.moves.order import VERY_LAST, Urgency
@@ -45,7 +46,9 @@ def _filters(score: Score) -> Iterator[Move]:
             fit = partial(fit_with_blocks_and_new_terms, score, view, starts[0])
         else:
             fit = partial(fit_with_blocks, score, view, starts)
-        yield Move(f"add {kind.noun}", key_of(best, kind), gain if gain > 0 else VERY_LAST, fit, kind.name)
+        place = gain if gain > 0 else VERY_LAST
+        doubt = doubts.filter_or_distortion(kind) if curves or distortions(best) else None
+        yield Move(f"add {kind.noun}", key_of(best, kind), place, fit, kind.name, if_barely_refused=doubt)
 
 
 def _of_second_order(score: Score) -> Iterator[Move]:
