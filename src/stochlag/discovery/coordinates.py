@@ -22,7 +22,7 @@ from stochlag.errors import NoInertiaError
 from stochlag.estimation.account import model_of_estimate, provenance
 from stochlag.estimation.attempts import Attempt, HopelessError
 from stochlag.estimation.estimate import Estimate
-from stochlag.estimation.laws.screen import evident_laws
+from stochlag.estimation.laws.screen import has_an_evident_law
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.model.from_spectra import model_from_spectra
 from stochlag.estimation.spectral.model.isolation import may_be_a_term
@@ -94,7 +94,8 @@ def conclude(exact: Estimate) -> Model:
     spectra = None if is_explained else modal.spectra_of(recording, settings)
 
     if spectra and _spectra_come_first(spectra, recording):  # they have had their turn, and left it to the columns
-        if len(recording.coordinates) > 1 and (modes := modal.exact_modes(recording, settings, spectra)):
+        lacks_a_mode = not exact.diagnosis.is_nearly_white
+        if len(recording.coordinates) > 1 and (modes := modal.exact_modes(recording, settings, spectra, lacks_a_mode)):
             return _in_normal_coordinates(modes, recording)
     elif spectra and _may_hide_a_mode(spectra, recording):
         return _weigh_hidden_modes(exact, spectra)
@@ -162,7 +163,7 @@ def _fit_the_columns_beside_modes(recording: Recording, settings: Settings) -> E
     """Return the estimate with no band of the force, which would only be another name for a second mode."""
     problem = pose(recording, settings.model_copy(update={"blocks": {"band_force": "off"}}))
     are_positions = set(recording.coordinates) <= set(recording.channels)
-    if len(recording.coordinates) > 1 and not (are_positions and evident_laws(problem, recording)):
+    if len(recording.coordinates) > 1 and not (are_positions and has_an_evident_law(problem, recording)):
         raise HopelessError("no law stands out")  # the search in several columns is slow
     return fit_the_columns(problem, recording)
 

@@ -165,16 +165,25 @@ def hidden_modes(recording: Recording, settings: Settings, spectra: MeasuredSpec
     return None
 
 
-def exact_modes(recording: Recording, settings: Settings, spectra: MeasuredSpectra) -> Modes | None:
-    """Return one linear mode for each column, if those explain the spectra exactly, where a search has failed."""
+def exact_modes(
+    recording: Recording, settings: Settings, spectra: MeasuredSpectra, may_be_more: bool = False
+) -> Modes | None:
+    """Return one linear mode for each column, if those explain the spectra exactly, where a search has failed.
+
+    There `may_be_more` modes than columns, if that search has left a whole motion unexplained. By chance they may have
+    stood at the sums of each other's frequencies, and so passed for the harmonics of a nonlinear system.
+    """
     attempt = Attempt("coordinates", "explain by linear modes what the columns' search could not")
     with trace.tracing():  # the same analysis stands in the trace already
         analysis = ModalAnalysis.of(_leading_part(recording), settings, spectra)
     assessments = [analysis.assessments[mode] for mode in analysis.modes]
-    are_plain = all(assessment.is_sure and not assessment.is_nonlinear for assessment in assessments)
-    is_exact = analysis.fit.is_white and not analysis.tolerance and len(analysis.modes) == len(recording.coordinates)
+    are_sure = all(assessment.is_sure for assessment in assessments)
+    are_linear = not any(assessment.is_nonlinear for assessment in assessments)
+    surplus = len(analysis.modes) - len(recording.coordinates)
+    can_be_listed = (surplus == 0 and are_linear) or (surplus > 0 and may_be_more)
+    is_exact = analysis.fit.is_white and not analysis.tolerance
     reason = "no terms in the columns were found that explain the readings as well as these modes do"
-    return Modes(analysis, reason) if attempt.decide(are_plain and is_exact) else None
+    return Modes(analysis, reason) if attempt.decide(are_sure and can_be_listed and is_exact) else None
 
 
 def for_isolated_modes(analysis: ModalAnalysis) -> Settings:

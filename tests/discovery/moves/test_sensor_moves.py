@@ -8,8 +8,14 @@ from simulated import kinds
 
 import stochlag
 from stochlag.discovery.moves import noises, terms
+from stochlag.discovery.moves.first_values import first_values_of
+from stochlag.discovery.moves.move import has_friction
 from stochlag.discovery.moves.order import Urgency
 from stochlag.discovery.moves.sensors import filters
+from stochlag.discovery.moves.sensors.slope import new_blocks
+from stochlag.discovery.moves.trial_fits import fit_with_blocks_and_new_terms
+from stochlag.discovery.score import Score
+from stochlag.measurement.kinds import KINDS
 
 pytestmark = pytest.mark.xdist_group("kalman")
 
@@ -63,3 +69,11 @@ def test_a_high_pass_that_ties_with_a_varying_mass_is_named():
     model = stochlag.discover(uneven_ring_down(square=1.2, corner=0.25, sensor_noise=0.02, seed=10))
     (doubt,) = model.warnings
     assert (doubt.code, "blocks.high_pass=on" in doubt.message) == ("ambiguous_block", True)
+
+
+def test_a_trial_keeps_a_friction_that_its_first_few_readings_cannot_pay_for():
+    best = first_fit(linear(30_000, left_side=(1, 0.04, 9), shaking=0.25))
+    assert has_friction(best.fit.values)
+    view = best.view.adding(blocks := new_blocks(best, KINDS["curve"]))
+    trial = fit_with_blocks_and_new_terms(Score(best), view, best.fit.values | first_values_of(blocks, (0.0, 0.0)))
+    assert has_friction(trial.fit.values)

@@ -14,11 +14,13 @@ import stochlag
 from benchmarks.structures import Structure, beam, random_structure
 from stochlag import Model, StochlagError
 from stochlag.data.readers import datasets
+from stochlag.data.readers.reading import read
 from stochlag.discovery import modal
 from stochlag.estimation.spectral.fit import measured
 from stochlag.estimation.spectral.model.from_spectra import model_from_spectra
 from stochlag.prediction.reading import read_for
 from stochlag.reporting.charts import beside
+from stochlag.settings import Settings
 
 THREE = Structure.of([1.5, 4, 7], [0.01, 0.02, 0.008], [[1, 0.6, -0.5], [0.4, -1, 1]], samples=30_000)
 TWO_MODES = "(q1_t**2 + q2_t**2)/2 - 20*q1**2 - 140*q2**2"
@@ -295,3 +297,11 @@ def test_a_store_that_is_not_held_in_memory_is_used_whole(tmp_path, monkeypatch)
     assert_has_modes(model, THREE)
     # The Cramér–Rao limit of a lone mode's frequency is √(ζ f / 2π T).
     assert model.modes[0].frequency_error == pytest.approx(np.sqrt(0.01 * 1.5 / (2 * np.pi * 7500)), rel=0.35)
+
+
+def test_more_modes_than_columns_are_listed_only_where_a_search_has_missed_a_motion():
+    settings = Settings.of()
+    recording = read(THREE.record(), settings)
+    spectra = modal.spectra_of(recording, settings)
+    assert not modal.exact_modes(recording, settings, spectra)
+    assert len(modal.exact_modes(recording, settings, spectra, may_be_more=True).analysis.modes) == 3

@@ -52,6 +52,7 @@ def fit_with_blocks_and_new_terms(score: Score, view: View, start: Values) -> Hy
     """
     whole = with_blocks(score.best, view, start)
     few = _with_terms_beside(score, whole.with_few_readings().fitted_from_afar().require_usable())
+    few = _with_the_friction_of(score.best, few)
     give_up_if_far_worse(score, few)
     trial = whole.with_view(few.view, few.fit.values).fitted()
     return trial if score.is_out_of_reach(trial) else _with_terms_beside(score, trial)

@@ -37,16 +37,15 @@ def nearest_law(problem: Problem, recording: Recording, motion: Sequence[Batch])
     return trial.laws if trial else Laws()
 
 
-def evident_laws(problem: Problem, recording: Recording) -> list[Laws]:
-    """Return the promising laws, if a textbook's stands far above the plain terms and needs little help from them."""
+def has_an_evident_law(problem: Problem, recording: Recording) -> bool:
+    """Return whether a textbook's law beats the plain terms by the price of a term, and needs little help from them."""
     trials = _trials(problem, recording)
     if not trials or problem.library.laws:
-        return []
-    ranked = _textbook_trials(trials)
-    pairs = zip(trials.equations, ranked[0].backgrounds, strict=True)
+        return False
+    best = _textbook_trials(trials)[0]
+    pairs = zip(trials.equations, best.backgrounds, strict=True)
     helpers = sum(equation.degrees[k] > 1 for equation, members in pairs for k in members)
-    contenders = _contenders(trials, ranked)
-    return contenders if all(contenders) and helpers <= _MOST_HELPERS * len(trials.equations) else []
+    return best.cost < trials.plain.cost - problem.penalty and helpers <= _MOST_HELPERS * len(trials.equations)
 
 
 def may_offer_laws(problem: Problem) -> bool:
