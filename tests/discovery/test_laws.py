@@ -14,7 +14,7 @@ import stochlag
 from stochlag import Model, StochlagError, discovery
 from stochlag.data.readers.reading import read
 from stochlag.discovery import doubts, search
-from stochlag.estimation.laws.screen import has_an_evident_law, promising_laws
+from stochlag.estimation.laws.screen import evident_law, promising_laws
 from stochlag.estimation.laws.weak_form import WeakForm
 from stochlag.estimation.regression.algorithm1_lagrangian import fit_initial_lagrangian
 from stochlag.estimation.selection.couplings import search_other_couplings
@@ -193,7 +193,7 @@ def test_a_law_is_evident_even_where_a_polynomial_is_still_worth_a_fit():
     recording = read(filmed(spring_pendulum(), 5e-4), settings)
     problem = discovery.pose(recording, settings)
     assert not all(promising_laws(problem, recording))  # the plain terms come close
-    assert has_an_evident_law(problem, recording)
+    assert "rest_length" in [parameter.name for parameter in evident_law(problem, recording).parameters]
 
 
 @pytest.mark.slow

@@ -22,7 +22,7 @@ from stochlag.errors import NoInertiaError
 from stochlag.estimation.account import model_of_estimate, provenance
 from stochlag.estimation.attempts import Attempt, HopelessError
 from stochlag.estimation.estimate import Estimate
-from stochlag.estimation.laws.screen import has_an_evident_law
+from stochlag.estimation.laws.screen import evident_law
 from stochlag.estimation.spectral.fit.measured import MeasuredSpectra
 from stochlag.estimation.spectral.model.from_spectra import model_from_spectra
 from stochlag.estimation.spectral.model.isolation import may_be_a_term
@@ -163,7 +163,7 @@ def _fit_the_columns_beside_modes(recording: Recording, settings: Settings) -> E
     """Return the estimate with no band of the force, which would only be another name for a second mode."""
     problem = pose(recording, settings.model_copy(update={"blocks": {"band_force": "off"}}))
     are_positions = set(recording.coordinates) <= set(recording.channels)
-    if len(recording.coordinates) > 1 and not (are_positions and has_an_evident_law(problem, recording)):
+    if len(recording.coordinates) > 1 and not (are_positions and evident_law(problem, recording)):
         raise HopelessError("no law stands out")  # the search in several columns is slow
     return fit_the_columns(problem, recording)
 

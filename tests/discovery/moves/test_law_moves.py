@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from oscillators import (
     PLAIN,
@@ -9,6 +10,7 @@ from oscillators import (
     first_fit,
     hardening,
     linear,
+    noise,
     nonlinear,
     offered,
     sensed,
@@ -16,6 +18,7 @@ from oscillators import (
     terms_of,
     with_a_stop,
 )
+from scipy.integrate import solve_ivp
 
 from stochlag.discovery.moves import laws
 from stochlag.estimation.likelihood.first_hypothesis import in_another_problem
@@ -80,3 +83,17 @@ def test_an_element_that_never_slips_gives_way_to_a_spring():
     with_it = blank.with_view(blank.view, blank.fit.values | {stored: -STIFFNESS / 2}).fitted()
     assert with_it.has_a_law
     assert terms_of(taken(laws, with_it).fit.values).keys() == PLAIN
+
+
+@pytest.mark.slow
+def test_an_orbit_starts_again_from_its_law_before_any_block_is_tried():
+    def gravity(_, state):
+        return np.r_[state[2:], -state[:2] / np.linalg.norm(state[:2]) ** 3]
+
+    time = 0.1 * np.arange(1500)
+    x, y, *_ = solve_ivp(gravity, time[[0, -1]], [1, 0, 0, 1.2], t_eval=time, rtol=1e-9, atol=1e-9).y
+    first = first_fit({"time": time, "x": x + noise(1500, 1e-3), "y": y + noise(1500, 1e-3, seed=2)})
+    move, *_ = offered(laws, first)
+    assert (move.name, move.is_urgent) == ("start again from a law", True)
+    trial = move.fit()
+    assert trial.has_a_law and trial.diagnosis.is_nearly_white

@@ -15,7 +15,7 @@ from stochlag.discovery.moves.order import LAST, Urgency
 from stochlag.discovery.moves.trial_fits import fit_if_promising, with_best_terms
 from stochlag.discovery.score import Score
 from stochlag.estimation.attempts import HopelessError
-from stochlag.estimation.laws.screen import may_offer_laws, nearest_law, promising_laws
+from stochlag.estimation.laws.screen import evident_law, may_offer_laws, nearest_law, promising_laws
 from stochlag.estimation.likelihood.first_hypothesis import with_other_laws
 from stochlag.estimation.likelihood.hints.smoothed_motion import smoothed_motion
 from stochlag.estimation.likelihood.hypothesis import Hypothesis
@@ -39,6 +39,8 @@ def offers(score: Score) -> Iterator[Move]:
     yield from _removals(score, in_use)
     if not in_use and may_offer_laws(best.problem) and _calls_for_a_law(best, powers):
         yield _search_by_the_screen(score, powers)
+    if not in_use and may_offer_laws(best.problem) and _may_be_an_orbit(best):
+        yield Move("start again from a law", "evident law", Urgency.FRESH_START, partial(_fit_the_evident_law, score))
     if _may_replace_powers(best):
         yield from _replacement(score, [term for term in powers if term not in in_use])
 
@@ -70,6 +72,16 @@ def _calls_for_a_law(best: Hypothesis, powers: list[Candidate]) -> bool:
     # The screen knows no coupled masses. Beside those it would offer laws in their place, so a flaw is not enough.
     are_masses_coupled = np.triu(best.problem.operator.mass_matrices(best.fit.values), 1).any()
     return bool(powers or (best.diagnosis.cautions() and not are_masses_coupled))
+
+
+def _may_be_an_orbit(best: Hypothesis) -> bool:
+    """Return whether several positions are far from explained. No polynomial follows a central force round its centre.
+
+    Blocks would then spend the budget on the misfit, before a law had its turn.
+    """
+    channels = best.view.channels
+    are_positions = len(channels) > 1 and not any(channel.order for channel in channels)
+    return are_positions and not best.diagnosis.is_nearly_white
 
 
 def _search_by_the_screen(score: Score, powers: list[Candidate]) -> Move:
@@ -147,6 +159,15 @@ def _fit_the_screened_laws(score: Score) -> Hypothesis:
     if not trials:
         raise HopelessError("none does better than the plain terms")
     return fit_if_promising(score, min(trials, key=lambda few: few.term_search.cost(few.fit)))
+
+
+def _fit_the_evident_law(score: Score) -> Hypothesis:
+    """Return the fit of the law that stands out in the positions as they were read."""
+    best = score.best
+    laws = evident_law(_problem_with(best), best.recording)
+    if not laws:
+        raise HopelessError("none stands out")
+    return fit_if_promising(score, with_best_terms(with_other_laws(best, _problem_with(best, laws))))
 
 
 def _fit_the_nearest_law(score: Score, powers: list[Candidate]) -> Hypothesis:

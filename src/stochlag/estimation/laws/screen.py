@@ -37,15 +37,16 @@ def nearest_law(problem: Problem, recording: Recording, motion: Sequence[Batch])
     return trial.laws if trial else Laws()
 
 
-def has_an_evident_law(problem: Problem, recording: Recording) -> bool:
-    """Return whether a textbook's law beats the plain terms by the price of a term, and needs little help from them."""
+def evident_law(problem: Problem, recording: Recording) -> Laws:
+    """Return the textbook's law that beats the plain terms by a term's price, with little help from them; or none."""
     trials = _trials(problem, recording)
     if not trials or problem.library.laws:
-        return False
+        return Laws()
     best = _textbook_trials(trials)[0]
     pairs = zip(trials.equations, best.backgrounds, strict=True)
     helpers = sum(equation.degrees[k] > 1 for equation, members in pairs for k in members)
-    return best.cost < trials.plain.cost - problem.penalty and helpers <= _MOST_HELPERS * len(trials.equations)
+    is_evident = best.cost < trials.plain.cost - problem.penalty and helpers <= _MOST_HELPERS * len(trials.equations)
+    return best.laws if is_evident else Laws()
 
 
 def may_offer_laws(problem: Problem) -> bool:
