@@ -21,6 +21,7 @@ from oscillators import (
 from scipy.integrate import solve_ivp
 
 from stochlag.discovery.moves import laws
+from stochlag.discovery.score import Score
 from stochlag.estimation.likelihood.first_hypothesis import in_another_problem
 from stochlag.estimation.problem import Problem
 from stochlag.library.candidates import spring
@@ -96,4 +97,6 @@ def test_an_orbit_starts_again_from_its_law_before_any_block_is_tried():
     move, *_ = offered(laws, first)
     assert (move.name, move.is_urgent) == ("start again from a law", True)
     trial = move.fit()
-    assert trial.has_a_law and trial.diagnosis.is_nearly_white
+    assert Score(first).gain(trial) > 0
+    (exponent,) = (inner for inner in trial.library.laws.parameters if inner.name == "exponent")
+    assert exponent.value_in(trial.fit.values) == -1  # Newton's law of gravity
