@@ -86,7 +86,7 @@ def test_a_sensor_on_a_base_that_was_not_recorded():
     assert abs(model.frequency_response([FREQUENCY / 100]).item()) == pytest.approx(1, rel=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_gusts_give_the_right_mechanics_and_no_alarm():
     time = oscillators.fine_times(12_000)
     strength = np.exp(0.8 * np.sin(time / 13) + 0.4 * np.sin(time / 5.1))

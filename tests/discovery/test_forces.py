@@ -68,7 +68,7 @@ def test_under_a_linear_system_a_lag_and_a_colour_are_said_to_tie():
     assert "response to a step" in warning.message
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_an_unrecorded_drive_under_a_coloured_force():
     truth = duffing(duration=600, step=0.05, forcing={"x": "3*sin(4.3*t)"}, blocks={"coloured_force": 0.4})
     model = stochlag.discover(filmed(truth, 0.003))
@@ -109,7 +109,7 @@ def test_a_slow_decay_is_no_steady_sine():
     assert not model.warnings
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_one_force_for_two_storeys():
     truth = system(
         "(x_t**2 + m*y_t**2)/2 - (a*x**2 + b*(y - x)**2)/2",

@@ -144,7 +144,7 @@ def test_a_zero_that_jumps():
     assert block(model, "jump").values["size"] == pytest.approx(0.4, abs=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_stop_that_is_struck():
     x, v, h = np.zeros(200_000), 0.0, 0.001
     for k, kick in enumerate(np.sqrt(h) * np.random.default_rng(0).standard_normal(len(x) - 1)):

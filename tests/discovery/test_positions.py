@@ -166,7 +166,7 @@ def test_a_weak_coupling_gives_the_masses():
     [lambda v, noise: v + 0.05 * noise, lambda v, _: np.convolve(v, np.ones(5) / 5, "same"), lambda v, _: 57.3 * v],
     ids=["noisy", "filtered", "other units"],
 )
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_bad_velocities_are_set_aside(spoil):
     truth = duffing()
     data = dataset(truth)

@@ -66,7 +66,7 @@ def test_a_swept_hardening_spring_is_not_close_modes_under_a_random_force():
     assert_has(model, "lagrangian", "x**4", -12 / 4)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_two_close_modes_under_a_measured_and_a_random_force_are_not_one_bent_peak():
     u = noise(8000, seed=7)
     first, second = (linear(8000, np.repeat(u, FINE), 0.05, seed, (1, 0.15, k)) for seed, k in ((1, 9), (2, 16)))

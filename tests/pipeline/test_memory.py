@@ -39,7 +39,7 @@ def test_the_least_request_covers_a_modal_analysis():
     assert Load().megabytes(1) > 1.2 * 1100
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_long_prediction_stays_within_its_request(folder):
     write(
         "system/spring",

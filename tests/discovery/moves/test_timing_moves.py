@@ -28,7 +28,7 @@ def test_a_delay_takes_the_place_of_the_inputs_rate():
     assert terms_of(trial.fit.values).keys() == PLAIN | {("forcing", "u")}
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("seed", range(2))
 def test_a_faint_delay_is_credited_with_the_price_of_the_rate_that_it_replaces(seed):
     """A few readings place such a delay badly, so its first fit to all of them is worse than the rate's."""

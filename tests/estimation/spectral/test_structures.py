@@ -200,7 +200,7 @@ def test_a_mode_that_the_record_is_too_short_for_is_doubtful():
     assert "doubtful_mode" in codes(model)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_peak_too_narrow_to_show_a_damping_is_mentioned():
     truth = Structure.of([1, 4, 7], [0.001, 0.02, 0.02], [[1, 1, 1]], samples=12_000, clearance=1e3)
     assert codes(stochlag.discover(truth.record())) & {"narrow_peak", "doubtful_mode"}
