@@ -7,7 +7,7 @@ import pytest
 from oscillators import fine_times, first_fit, linear, multisine
 
 from stochlag.discovery.score import Score, holds
-from stochlag.library.candidates import spring
+from stochlag.library.candidates import origin_of, spring
 from stochlag.mechanics.instruments import BlockRecord
 
 pytestmark = pytest.mark.xdist_group("kalman")
@@ -67,3 +67,4 @@ def test_under_a_tolerance_a_spring_must_gain_more_than_the_error_of_a_strong_fr
     of_a_tenth = 0.1**2 * best.term_search.whole_effects(best.fit)["dissipation"]
     assert (Score(best).prices.to_matter["lagrangian"] == pytest.approx(of_a_tenth)) == is_raised
     assert Score(best).prices.to_matter["lagrangian"] >= 0.999 * of_a_tenth
+    assert not is_raised or Score(best).prices.of(origin_of("x")) < of_a_tenth / 2

@@ -60,6 +60,7 @@ def prices_within_the_tolerance(hypothesis: Hypothesis, with_scatter: bool = Tru
     to_matter = {part: max(least_share**2 * whole, least) for part, whole in wholes.items()}
     # No formula is true to the finer share of a real friction. If friction is strong, that error passes for a spring.
     leak = MINIMUM_SHARES[Part.DISSIPATION] ** 2 * wholes[Part.DISSIPATION]
+    to_matter[Part.ORIGIN] = to_matter[Part.LAGRANGIAN]  # that error moves no rest position
     to_matter[Part.LAGRANGIAN] = max(to_matter[Part.LAGRANGIAN], leak)
     return replace(prices, to_matter=to_matter)
 

@@ -81,6 +81,7 @@ class Prices:
         # An origin, a constant force and a parameter only say where something is, so they need not be large.
         if part == Part.LAGRANGIAN and candidate.part != Part.FORCING and candidate.expression.is_Symbol:
             discount = _ORIGIN_DISCOUNT if candidate.part == Part.ORIGIN else 1.0
+            to_matter = min(to_matter, self.to_matter.get(Part.ORIGIN, to_matter))
             return max(by_chance * inflation, to_matter, self.rounding) * discount
         if candidate in self.drives:
             return by_chance * inflation
