@@ -37,9 +37,10 @@ def offers(score: Score) -> Iterator[Move]:
     in_use = [law for law in best.library.laws.terms if law in best.fit.values]
     powers = [term for term in best.fit.values if _may_stand_in_for_a_law(term, best.problem.survey.angles)]
     yield from _removals(score, in_use)
-    if not in_use and may_offer_laws(best.problem) and _calls_for_a_law(best, powers):
+    may_lack_a_law = not in_use and may_offer_laws(best.problem)
+    if may_lack_a_law and _calls_for_a_law(best, powers):
         yield _search_by_the_screen(score, powers)
-    if not in_use and may_offer_laws(best.problem) and _may_be_an_orbit(best):
+    if may_lack_a_law and _may_be_an_orbit(best):
         yield Move("start again from a law", "evident law", Urgency.FRESH_START, partial(_fit_the_evident_law, score))
     if _may_replace_powers(best):
         yield from _replacement(score, [term for term in powers if term not in in_use])
@@ -60,9 +61,14 @@ def _is_a_sure_memory(best: Hypothesis, law: Candidate) -> bool:
     element that never slips remembers nothing, and is a plain spring.
     """
     laws, fit = best.library.laws, best.fit
+
+    def is_sure(term: Candidate) -> bool:
+        return bool(abs(fit.values[term]) > _SURE * fit.error(term))
+
+    if not (laws.rates_for({law: 1.0}) and is_sure(law)):
+        return False
     numbers = [parameter.candidate for parameter in laws.held_by([law]) if parameter.candidate in fit.free]
-    sure = [term for term in (law, *numbers) if abs(fit.values[term]) > _SURE * fit.error(term)]
-    return bool(laws.rates_for({law: 1.0})) and law in sure and (len(sure) > 1 or not numbers)
+    return not numbers or any(map(is_sure, numbers))
 
 
 def _calls_for_a_law(best: Hypothesis, powers: list[Candidate]) -> bool:

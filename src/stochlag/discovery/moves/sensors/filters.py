@@ -28,7 +28,8 @@ def offers(score: Score) -> Iterator[Move]:
 def _filters(score: Score) -> Iterator[Move]:
     """Offer each filter of a sensor if terms or a curve may mimic one, and a high-pass if the slope of χ² shows it."""
     best = score.best
-    doubtful = distortions(best) + confounders(best)
+    distorted = distortions(best)
+    doubtful = distorted + confounders(best)
     found = undemanded(best, best.view.searched_blocks)
     curves = [block for block in found if isinstance(KINDS[block.kind], CurveKind) and best.is_nonlinear]
     for kind in KINDS.values():
@@ -47,7 +48,7 @@ def _filters(score: Score) -> Iterator[Move]:
         else:
             fit = partial(fit_with_blocks, score, view, starts)
         place = gain if gain > 0 else VERY_LAST
-        doubt = doubts.filter_or_distortion(kind) if curves or distortions(best) else None
+        doubt = doubts.filter_or_distortion(kind) if curves or distorted else None
         yield Move(f"add {kind.noun}", key_of(best, kind), place, fit, kind.name, if_barely_refused=doubt)
 
 
